@@ -1,0 +1,9 @@
+"""Non-life claims reserving with state-space models, beside the chain ladder."""
+
+from ssreserve.errors import ReservingError
+from ssreserve.reserves.draws import Draws
+from ssreserve.reserves.forecast import Forecast
+from ssreserve.triangle.core import Triangle
+from ssreserve.version import __version__
+
+__all__ = ["Draws", "Forecast", "ReservingError", "Triangle", "__version__"]

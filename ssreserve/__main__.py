@@ -1,0 +1,5 @@
+"""`python -m ssreserve`."""
+
+from ssreserve.cli.app import main
+
+main()

@@ -1,0 +1,41 @@
+"""Array types and the few helpers that several packages share."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+_Array = TypeVar("_Array", bound=NDArray[Any])
+
+
+def frozen(array: _Array) -> _Array:
+    """A read-only copy."""
+    copy = array.copy()
+    copy.flags.writeable = False
+    return copy
+
+
+def correlation_of(covariance: Floats) -> Floats:
+    """Correlations. A variable that does not vary is uncorrelated with the others."""
+    deviation = np.sqrt(np.maximum(np.diag(covariance), 0.0))
+    inverse = np.divide(1.0, deviation, out=np.zeros_like(deviation), where=deviation > 0)
+    correlation = covariance * np.outer(inverse, inverse)
+    np.fill_diagonal(correlation, 1.0)
+    return correlation
+
+
+def covariance_root(covariance: Floats) -> Floats:
+    """R with R R' = covariance, for singular or badly scaled matrices too, batched.
+
+    The symmetric root of the correlations is unique and continuous, so seeded draws do not
+    depend on how LAPACK orders or signs eigenvectors.
+    """
+    deviation = np.sqrt(np.maximum(np.diagonal(covariance, axis1=-2, axis2=-1), 0.0))
+    scale = np.where(deviation > 0, deviation, 1.0)
+    values, vectors = np.linalg.eigh(covariance / (scale[..., :, None] * scale[..., None, :]))
+    root = (vectors * np.sqrt(np.maximum(values, 0.0))[..., None, :]) @ vectors.mT
+    return deviation[..., :, None] * root

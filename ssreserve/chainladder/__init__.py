@@ -1,0 +1,1 @@
+"""The chain-ladder family: Mack, ODP, Braun and Taylor."""

@@ -1,0 +1,46 @@
+"""The `ssreserve` command."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from ssreserve.cli.output import complain
+from ssreserve.errors import ReservingError
+from ssreserve.version import __version__
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"ssreserve {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Claims reserves and their distribution, from a run-off triangle."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. A refusal exits with 2 and one plain message."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A label outside a legacy console's code page must not lose the result.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="ssreserve")
+    except ReservingError as refusal:
+        complain("error", [str(refusal)])
+        sys.exit(2)

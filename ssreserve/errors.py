@@ -1,0 +1,44 @@
+"""The one error that the package raises on purpose."""
+
+from collections.abc import Collection
+from numbers import Integral
+from typing import Literal
+
+Reason = Literal[
+    "unreadable",  # not a file or table of a known kind
+    "bad_data",  # a cell, label or shape is wrong
+    "ambiguous",  # two readings are possible, and an option settles it
+    "too_large",
+    "bad_option",
+    "too_little_data",
+    "cannot_fit",  # the data break the method's assumptions
+]
+
+
+class ReservingError(ValueError):
+    """A refusal: a `reason` code, the `problem` in the user's labels, and the `remedy`."""
+
+    def __init__(self, reason: Reason, problem: str, remedy: str) -> None:
+        super().__init__(reason, problem, remedy)
+        self.reason = reason
+        self.problem = problem
+        self.remedy = remedy
+
+    def __str__(self) -> str:
+        return f"{self.problem} {self.remedy}"
+
+
+def require_choice(option: str, value: object, choices: Collection[str]) -> None:
+    """Refuse a value that is not among an option's choices."""
+    if not isinstance(value, str) or value not in choices:
+        raise ReservingError(
+            "bad_option", f"Unknown {option} {value!r}.", f"Choose from: {', '.join(choices)}."
+        )
+
+
+def require_count(option: str, value: object, minimum: int) -> None:
+    """Refuse anything but a whole number of at least `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise ReservingError(
+            "bad_option", f"{option} is {value!r}.", f"Give a whole number of {minimum} or more."
+        )

@@ -1,0 +1,1 @@
+"""Triangles in: files, frames and the bundled examples."""

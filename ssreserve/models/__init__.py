@@ -1,0 +1,1 @@
+"""State-space models of log development factors."""

@@ -1,0 +1,46 @@
+"""The record of what was assumed, left out or repaired on the way to a result."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Note:
+    """A plain sentence. A warning is one that could change a reader's trust in the numbers."""
+
+    text: str
+    is_warning: bool
+
+
+def warning(text: str) -> Note:
+    return Note(text, is_warning=True)
+
+
+def assumption(text: str) -> Note:
+    return Note(text, is_warning=False)
+
+
+class Noted:
+    """A result that carries notes, its own and those of whatever it was made from."""
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        raise NotImplementedError
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What was left out or repaired, or makes the numbers doubtful."""
+        return tuple(dict.fromkeys(note.text for note in self.notes if note.is_warning))
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """What was taken as given, or chosen by the user."""
+        return tuple(dict.fromkeys(note.text for note in self.notes if not note.is_warning))
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Join items for a message, counting those past the first few."""
+    names = [str(item) for item in items]
+    if len(names) > most:
+        return f"{', '.join(names[:most])} and {len(names) - most} more"
+    return ", ".join(names)

@@ -1,0 +1,1 @@
+"""The forecast that every method returns: its tables and its draws."""

@@ -1,0 +1,1 @@
+"""A GLS and Kalman engine for any linear Gaussian time series."""

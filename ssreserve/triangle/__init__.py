@@ -1,0 +1,1 @@
+"""The immutable run-off triangle: cells, periods, exposure and exclusions."""

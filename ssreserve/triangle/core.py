@@ -1,0 +1,176 @@
+"""The `Triangle` that users hold."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ssreserve.arrays import Floats, Ints, Mask
+from ssreserve.notes import Note, Noted
+from ssreserve.triangle import exclusions
+from ssreserve.triangle.labels import place_labels
+from ssreserve.triangle.parts import Parts, require_observations, settle
+from ssreserve.triangle.table import unpack_exposure, unpack_table
+from ssreserve.triangle.timeline import Timeline, grain_name
+
+
+class Triangle(Noted):
+    """Cumulative claims by origin (rows) and age (columns), of any shape. Immutable.
+
+    `cumulative` is a 2-D array or a wide DataFrame, with NaN where nothing is observed. Zero is
+    an amount. A NaN is *future* if it lies after the latest diagonal, and *missing* otherwise.
+    `exposure` has one number for each origin. The grains ("year", "half", "quarter" or "month")
+    say how long the periods are where the labels do not.
+    """
+
+    __slots__ = ("_parts",)
+
+    def __init__(
+        self,
+        cumulative: Any,
+        exposure: Any = None,
+        *,
+        origins: Iterable[object] | None = None,
+        ages: Iterable[object] | None = None,
+        origin_grain: str | None = None,
+        development_grain: str | None = None,
+        name: str = "",
+    ) -> None:
+        cells, origin_labels, age_labels = unpack_table(cumulative, origins, ages)
+        require_observations(cells)
+        timeline, order, notes = place_labels(
+            origin_labels, age_labels, ~np.isnan(cells), origin_grain, development_grain
+        )
+        if exposure is not None:
+            exposure = unpack_exposure(exposure, origin_labels)[order]
+        self._parts = settle(Parts(cells[order], timeline, exposure, None, tuple(notes), name))
+
+    @property
+    def parts(self) -> Parts:
+        return self._parts
+
+    @property
+    def timeline(self) -> Timeline:
+        return self._parts.timeline
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return self._parts.notes
+
+    @property
+    def name(self) -> str:
+        return self._parts.name
+
+    @property
+    def cumulative(self) -> Floats:
+        return self._parts.cumulative
+
+    @property
+    def exposure(self) -> Floats | None:
+        return self._parts.exposure
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.origins), len(self.ages)
+
+    @property
+    def origins(self) -> tuple[str, ...]:
+        return self.timeline.origins
+
+    @property
+    def ages(self) -> tuple[str, ...]:
+        return self.timeline.ages
+
+    @property
+    def origin_grain(self) -> str:
+        return grain_name(self.timeline.origin_length)
+
+    @property
+    def development_grain(self) -> str:
+        return grain_name(self.timeline.development_length)
+
+    @property
+    def valuation(self) -> str:
+        """The calendar period of the latest diagonal."""
+        return self.timeline.diagonal_label(self.timeline.latest_diagonal)
+
+    @property
+    def observed(self) -> Mask:
+        return ~np.isnan(self.cumulative)
+
+    @property
+    def future(self) -> Mask:
+        return self.timeline.future
+
+    @property
+    def missing(self) -> Mask:
+        """Cells that are past, but were not recorded."""
+        return ~self.observed & ~self.future
+
+    @property
+    def excluded(self) -> Mask:
+        """True where the development *into* a cell is left out of estimation."""
+        assert self._parts.excluded is not None
+        return self._parts.excluded
+
+    @property
+    def latest_column(self) -> Ints:
+        """The position of each origin's last observed age."""
+        return len(self.ages) - 1 - np.argmax(self.observed[:, ::-1], axis=1)
+
+    @property
+    def latest(self) -> Floats:
+        """Each origin's last observed amount."""
+        return self.cumulative[np.arange(len(self.origins)), self.latest_column]
+
+    def to_frame(self) -> pd.DataFrame:
+        """The cumulative amounts, origins by ages."""
+        return self.labelled(self.cumulative, self.ages)
+
+    def link_ratios(self) -> pd.DataFrame:
+        """Each amount over the one before it; NaN where that is unobserved or not positive."""
+        before, after = self.cumulative[:, :-1], self.cumulative[:, 1:]
+        ratios = np.divide(after, before, out=np.full(before.shape, np.nan), where=before > 0)
+        return self.labelled(ratios, map("{}-{}".format, self.ages, self.ages[1:]))
+
+    def exclude(
+        self,
+        *,
+        cells: Iterable[tuple[object, object]] = (),
+        origins: Iterable[object] = (),
+        diagonals: Iterable[object] = (),
+        keep_last: int | None = None,
+        highest: int = 0,
+        lowest: int = 0,
+    ) -> "Triangle":
+        """A copy with link ratios left out of estimation, for every method.
+
+        A cell is (origin, age), and names the ratio that starts there. `keep_last` keeps the
+        latest n ratios at each age; `highest` and `lowest` then trim what remains. The amounts
+        stay, so every origin is still projected from its latest value.
+        """
+        parts = exclusions.exclude_named(self._parts, cells, origins, diagonals)
+        if keep_last is not None:
+            parts = exclusions.keep_latest(parts, keep_last)
+        return from_parts(exclusions.exclude_extremes(parts, highest, lowest))
+
+    def labelled(self, values: Floats, columns: Iterable[str]) -> pd.DataFrame:
+        return pd.DataFrame(
+            values,
+            index=pd.Index(self.origins, name="origin"),
+            columns=pd.Index(list(columns), name="age"),
+            copy=True,
+        )
+
+    def __repr__(self) -> str:
+        title = f"Triangle {self.name!r}" if self.name else "Triangle"
+        origins, ages = self.shape
+        return f"<{title}: {origins} origins by {ages} ages, latest diagonal {self.valuation}>"
+
+
+def from_parts(parts: Parts) -> Triangle:
+    """A triangle whose timeline is already known."""
+    triangle = Triangle.__new__(Triangle)
+    triangle._parts = settle(parts)
+    return triangle

@@ -1,0 +1,57 @@
+"""The contents of a triangle, and the invariants that every method relies on."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ssreserve.arrays import Floats, Mask, frozen
+from ssreserve.errors import ReservingError
+from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.triangle.timeline import Timeline
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """Cumulative amounts, oldest origin first, NaN where missing or in the future.
+
+    `excluded[i, j]` leaves the step that ends at age j out of estimation: the ratio and the
+    increment into that cell, or for j = 0 the first amount.
+    """
+
+    cumulative: Floats
+    timeline: Timeline
+    exposure: Floats | None = None
+    excluded: Mask | None = None
+    notes: tuple[Note, ...] = ()
+    name: str = ""
+
+
+def require_observations(cumulative: Floats) -> None:
+    if np.isnan(cumulative).all():
+        raise ReservingError(
+            "too_little_data", "The triangle holds no amounts.", "Give at least one number."
+        )
+
+
+def settle(parts: Parts) -> Parts:
+    """Make the arrays read-only, with something observed in every origin and at every age."""
+    require_observations(parts.cumulative)
+    observed = ~np.isnan(parts.cumulative)
+    rows, columns = observed.sum(axis=1) > 0, observed.sum(axis=0) > 0
+    excluded = np.zeros_like(observed) if parts.excluded is None else parts.excluded
+    notes = list(parts.notes)
+    if not rows.all():
+        empty = listing(np.array(parts.timeline.origins)[~rows])
+        notes.append(warning(f"Origin {empty} has no amounts and is left out, of the total too."))
+    if not columns.all():
+        empty = listing(np.array(parts.timeline.ages)[~columns])
+        notes.append(assumption(f"Age {empty} has no amounts and is left out."))
+    kept = np.ix_(rows, columns)
+    return replace(
+        parts,
+        cumulative=frozen(parts.cumulative[kept]),
+        timeline=parts.timeline.select(rows, columns),
+        exposure=None if parts.exposure is None else frozen(parts.exposure[rows]),
+        excluded=frozen(excluded[kept]),
+        notes=tuple(notes),
+    )

@@ -1,0 +1,85 @@
+"""Where each origin, age and cell of a triangle lies in time, counted in whole months."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ssreserve.arrays import Ints, Mask, frozen
+
+GRAIN_MONTHS = {"year": 12, "half": 6, "quarter": 3, "month": 1}
+
+
+def grain_name(months: int) -> str:
+    names = {length: name for name, length in GRAIN_MONTHS.items()}
+    return names.get(months, f"{months} months")
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Labels as the user wrote them, and their places in time.
+
+    An instant is a count of months. If `dated`, 12 × 2024 is the start of January 2024 and so
+    also the end of December 2023; otherwise the first origin starts at 0. Origins and ages
+    increase, but need not be evenly spaced.
+    """
+
+    origins: tuple[str, ...]
+    ages: tuple[str, ...]
+    origin_starts: tuple[int, ...]
+    age_months: tuple[int, ...]  # from the start of the origin to the cell's valuation
+    origin_length: int
+    valuation: int  # cells valued after this instant are in the future
+    dated: bool
+
+    @cached_property
+    def instants(self) -> Ints:
+        """When each cell is valued."""
+        return frozen(np.add.outer(self.origin_starts, self.age_months))
+
+    @property
+    def future(self) -> Mask:
+        return self.instants > self.valuation
+
+    @cached_property
+    def development_length(self) -> int:
+        """Months in one development period."""
+        return int(np.gcd.reduce(np.diff(self.age_months))) or self.origin_length
+
+    @cached_property
+    def calendar_length(self) -> int:
+        """Months from one diagonal to the next."""
+        spacings = [self.development_length, *np.diff(self.origin_starts)]
+        return int(np.gcd.reduce(spacings))
+
+    @cached_property
+    def diagonals(self) -> Ints:
+        """The diagonal of each cell, from 0 at the top left."""
+        return frozen((self.instants - self.instants[0, 0]) // self.calendar_length)
+
+    @property
+    def latest_diagonal(self) -> int:
+        return (self.valuation - int(self.instants[0, 0])) // self.calendar_length
+
+    def diagonal_label(self, diagonal: int) -> str:
+        """The calendar period that ends on a diagonal: 2024, 2024Q3, 2024-06, or its number."""
+        if not self.dated:
+            return str(diagonal + 1)
+        instant = int(self.instants[0, 0]) + diagonal * self.calendar_length
+        year, month = divmod(instant - 1, 12)
+        if self.calendar_length == 12 and month == 11:
+            return str(year)
+        if self.calendar_length == 3 and month % 3 == 2:
+            return f"{year}Q{month // 3 + 1}"
+        return f"{year}-{month + 1:02d}"
+
+    def select(self, rows: Mask, columns: Mask) -> "Timeline":
+        """The timeline of some origins and ages."""
+        kept_rows, kept_columns = np.flatnonzero(rows), np.flatnonzero(columns)
+        return replace(
+            self,
+            origins=tuple(self.origins[i] for i in kept_rows),
+            origin_starts=tuple(self.origin_starts[i] for i in kept_rows),
+            ages=tuple(self.ages[j] for j in kept_columns),
+            age_months=tuple(self.age_months[j] for j in kept_columns),
+        )
