@@ -1,9 +1,19 @@
 """Non-life claims reserving with state-space models, beside the chain ladder."""
 
 from ssreserve.errors import ReservingError
+from ssreserve.io.examples import load_example
+from ssreserve.io.reader import read_triangle
 from ssreserve.reserves.draws import Draws
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.triangle.core import Triangle
 from ssreserve.version import __version__
 
-__all__ = ["Draws", "Forecast", "ReservingError", "Triangle", "__version__"]
+__all__ = [
+    "Draws",
+    "Forecast",
+    "ReservingError",
+    "Triangle",
+    "__version__",
+    "load_example",
+    "read_triangle",
+]

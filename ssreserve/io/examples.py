@@ -1,0 +1,54 @@
+"""The published triangles that ship with the package."""
+
+from dataclasses import replace
+from importlib.resources import files
+from typing import Literal, overload
+
+import pandas as pd
+
+from ssreserve.errors import require_choice
+from ssreserve.notes import assumption
+from ssreserve.triangle.core import Triangle, from_parts
+
+_BRAUN = "Reinsurance Association of America (2001), as in Braun (2004)"
+SOURCES = {
+    "afg": "Reinsurance Association of America (1991), as in de Jong (2004)",
+    "taylor-ashe": "Taylor and Ashe (1983)",
+    "mortgage": "Sanders (1990), as in Mack (1993)",
+    "braun-general-liability": _BRAUN,
+    "braun-auto-liability": _BRAUN,
+}
+PORTFOLIOS = {"braun": ("braun-general-liability", "braun-auto-liability")}
+EXAMPLES = (*SOURCES, *PORTFOLIOS)
+
+_OneLine = Literal[
+    "afg", "taylor-ashe", "mortgage", "braun-general-liability", "braun-auto-liability"
+]
+
+
+@overload
+def load_example(name: _OneLine) -> Triangle: ...
+@overload
+def load_example(name: Literal["braun"]) -> tuple[Triangle, ...]: ...
+@overload
+def load_example(name: str) -> Triangle | tuple[Triangle, ...]: ...
+def load_example(name: str) -> Triangle | tuple[Triangle, ...]:
+    """A published triangle, or a tuple of related lines.
+
+    "afg", "taylor-ashe", "mortgage", "braun-general-liability" and "braun-auto-liability" are
+    one triangle each. "braun" is the last two together, in that order.
+    """
+    lines = example_lines(name)
+    return lines if name in PORTFOLIOS else lines[0]
+
+
+def example_lines(name: str) -> tuple[Triangle, ...]:
+    require_choice("example", name, EXAMPLES)
+    return tuple(_load(line) for line in PORTFOLIOS.get(name, (name,)))
+
+
+def _load(name: str) -> Triangle:
+    with (files("ssreserve.io") / "data" / f"{name}.csv").open("rb") as file:
+        parts = Triangle(pd.read_csv(file, index_col=0), name=name).parts
+    credit = assumption(f"The data are from {SOURCES[name]}.")
+    return from_parts(replace(parts, notes=(credit, *parts.notes)))
