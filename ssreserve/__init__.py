@@ -1,5 +1,6 @@
 """Non-life claims reserving with state-space models, beside the chain ladder."""
 
+from ssreserve.chainladder.mack.model import Mack
 from ssreserve.errors import ReservingError
 from ssreserve.io.examples import load_example
 from ssreserve.io.reader import read_triangle
@@ -11,6 +12,7 @@ from ssreserve.version import __version__
 __all__ = [
     "Draws",
     "Forecast",
+    "Mack",
     "ReservingError",
     "Triangle",
     "__version__",

@@ -1,0 +1,1 @@
+"""Braun's chain ladder for correlated lines."""

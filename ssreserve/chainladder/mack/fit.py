@@ -1,0 +1,156 @@
+"""Mack's model fitted to one triangle."""
+
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ssreserve.arrays import Floats
+from ssreserve.chainladder.factors import quotient
+from ssreserve.chainladder.mack import checks
+from ssreserve.chainladder.mack.bootstrap import factor_bootstrap
+from ssreserve.chainladder.mack.estimates import Estimates, estimate
+from ssreserve.chainladder.mack.lognormal import Lognormal
+from ssreserve.chainladder.mack.one_year import one_year_table
+from ssreserve.chainladder.mack.options import Options
+from ssreserve.chainladder.mack.paths import line_paths, period_covariances, reserve_covariances
+from ssreserve.errors import require_choice
+from ssreserve.notes import Note, Noted, assumption
+from ssreserve.reserves.draws import DEFAULT_SEED, Draws
+from ssreserve.reserves.forecast import Forecast
+from ssreserve.reserves.projection import Projection
+from ssreserve.triangle.core import Triangle
+
+NAME = "mack"
+_LAW = assumption(
+    "Draws and quantiles take each ultimate as lognormal, with Mack's mean and error."
+)
+
+
+class MackFit(Noted):
+    """Development factors with their errors. Made by `Mack.fit`."""
+
+    def __init__(self, triangle: Triangle, options: Options) -> None:
+        self.triangle = triangle
+        self._options = options
+        self._estimates = estimate(triangle, options)
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return (*self.triangle.notes, *self._estimates.notes)
+
+    @property
+    def params(self) -> pd.Series:
+        """Each "factor[1-2]", then each "sigma[1-2]"."""
+        estimates = self._estimates
+        names = [f"{kind}[{label}]" for kind in ("factor", "sigma") for label in estimates.labels]
+        return pd.Series(np.append(estimates.factors, estimates.sigmas), names, name="estimate")
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each step between ages, and for a tail. The sources say how each arose."""
+        estimates = self._estimates
+        return pd.DataFrame(
+            {
+                "factor": estimates.factors,
+                "se": estimates.ses,
+                "sigma": estimates.sigmas,
+                "to_ultimate": np.cumprod(estimates.factors[::-1])[::-1],
+                "ratios": np.pad(estimates.ratios.counts, (0, int(estimates.has_tail))),
+                "factor_source": estimates.sources,
+                "sigma_source": estimates.sigma_sources,
+            },
+            index=pd.Index(estimates.labels, name="age"),
+        )
+
+    def forecast(self) -> Forecast:
+        """Reserves with Mack's process and estimation errors, and lognormal draws."""
+        return self._forecast(_projection(self._estimates))
+
+    def one_year(self, year: int = 1) -> pd.DataFrame:
+        """Merz and Wüthrich's `one_year_se`, beside each `reserve` and its `se` to ultimate.
+
+        It is the error of the change in the estimated ultimate over the next twelve months, or
+        over a later `year` as seen from today. Its squares over all years add up to se².
+        """
+        return one_year_table(self._estimates, self.forecast().summary(), year)
+
+    def fitted(self) -> pd.DataFrame:
+        """Each observed cumulative as its factor predicts it from the one before."""
+        return self._by_cell(self._fitted())
+
+    def residuals(self, kind: str = "standardised") -> pd.DataFrame:
+        """Actual less fitted: "raw" amounts, or "standardised" by their standard deviations.
+
+        Excluded ratios have residuals too. A standardised one is NaN where sigma is zero.
+        """
+        require_choice("kind", kind, ("standardised", "raw"))
+        cumulative, estimates = self.triangle.cumulative, self._estimates
+        residuals = cumulative[:, 1:] - self._fitted()
+        if kind == "standardised":
+            size = abs(cumulative[:, :-1]) ** (1 - estimates.power / 2)
+            residuals = quotient(residuals, size * estimates.sigmas[: size.shape[1]])
+        return self._by_cell(residuals)
+
+    def bootstrap(self, draws: int | None = None, seed: int = DEFAULT_SEED) -> Draws:
+        """Draws of the reserve from link ratios resampled within each age (Mack and Venter)."""
+        sampler = factor_bootstrap(self._estimates)
+        projection = replace(_projection(self._estimates), sampler=sampler)
+        return self._forecast(projection).simulate(draws, seed)
+
+    def calendar_test(self, level: float = 0.95) -> checks.AssumptionTest:
+        """Mack's test that no diagonal holds mostly high or mostly low ratios."""
+        return checks.calendar_test(self.triangle, self._estimates.ratios, level)
+
+    def factor_correlation_test(self, level: float = 0.5) -> checks.AssumptionTest:
+        """Mack's test that successive ratios are uncorrelated, at his strict level of 50%."""
+        return checks.factor_correlation_test(self.triangle, self._estimates.ratios, level)
+
+    def _forecast(self, projection: Projection) -> Forecast:
+        return Forecast(NAME, self.triangle, projection, (*self.notes, _LAW), self._details())
+
+    def _details(self) -> dict[str, Any]:
+        estimates, options = self._estimates, asdict(self._options)
+        del options["correlation"]
+        options["factors"] = dict(options["factors"] or ())
+        columns = {
+            "age": estimates.labels,
+            "factor": estimates.factors.tolist(),
+            "se": estimates.ses.tolist(),
+            "sigma": estimates.sigmas.tolist(),
+            "factor_source": estimates.sources,
+            "sigma_source": estimates.sigma_sources,
+        }
+        steps = [
+            dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+        ]
+        return {"options": options, "steps": steps}
+
+    def _fitted(self) -> Floats:
+        before, after = self.triangle.cumulative[:, :-1], self.triangle.cumulative[:, 1:]
+        fitted = before * self._estimates.factors[: before.shape[1]]
+        return np.where((before > 0) & ~np.isnan(after), fitted, np.nan)
+
+    def _by_cell(self, values: Floats) -> pd.DataFrame:
+        """The triangle's layout. Nothing precedes the first age, so it has no fitted values."""
+        cells = np.pad(values, ((0, 0), (1, 0)), constant_values=np.nan)
+        return self.triangle.labelled(cells, self.triangle.ages)
+
+    def __repr__(self) -> str:
+        return f"<Mack fit of {self.triangle!r}: {len(self.warnings)} warnings>"
+
+
+def estimates_of(fit: MackFit) -> Estimates:
+    return fit._estimates
+
+
+def _projection(estimates: Estimates) -> Projection:
+    paths = line_paths(estimates)
+    process, estimation = reserve_covariances(paths)
+    return Projection(
+        increments=np.column_stack([np.zeros(paths.ahead.shape[1]), paths.increments[0]]),
+        process_covariance=process[0, 0],
+        estimation_covariance=estimation[0, 0],
+        period_variance=period_covariances(paths)[:, 0, 0],
+        sampler=Lognormal(paths).sample_line,
+    )
