@@ -1,6 +1,7 @@
 """Non-life claims reserving with state-space models, beside the chain ladder."""
 
 from ssreserve.chainladder.mack.model import Mack
+from ssreserve.chainladder.odp.model import ODP
 from ssreserve.errors import ReservingError
 from ssreserve.io.examples import load_example
 from ssreserve.io.reader import read_triangle
@@ -10,6 +11,7 @@ from ssreserve.triangle.core import Triangle
 from ssreserve.version import __version__
 
 __all__ = [
+    "ODP",
     "Draws",
     "Forecast",
     "Mack",

@@ -1,0 +1,76 @@
+"""The estimates that every model of this family comes down to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ssreserve.arrays import Floats, Mask
+from ssreserve.errors import ReservingError
+from ssreserve.notes import Note, warning
+from ssreserve.triangle.core import Triangle
+
+
+@dataclass(frozen=True, eq=False)
+class Effects:
+    """After a cumulative X, an increment has mean m = X^λ·x_i·y_j and variance φ_j·|m|^p.
+
+    λ (`recursion`) is 0 in the cross-classified model and 1 in the ODP Mack model.
+    `covariance` is that of the relative errors in x (`levels`) and then y (`pattern`).
+    """
+
+    levels: Floats
+    pattern: Floats
+    covariance: Floats
+    dispersion: Floats
+    power: float = 1.0
+    recursion: float = 0.0
+
+    def variances(self, means: Floats) -> Floats:
+        """The variances of increments with these means. The last axis is the age."""
+        return np.where(means != 0, self.dispersion * np.abs(means) ** self.power, 0.0)
+
+    def fitted(self, triangle: Triangle) -> Floats:
+        """The mean of each increment, given the observed amount before it."""
+        return past_weights(triangle, self.recursion) * np.outer(self.levels, self.pattern)
+
+    def path(self, start: Floats, ahead: Mask) -> tuple[Floats, Floats]:
+        """Increments m projected from each origin's `start`, and their slopes dm/dX."""
+        means = np.where(ahead, np.outer(self.levels, self.pattern), 0.0)
+        slopes = np.zeros_like(means)
+        if self.recursion:
+            amount = np.array(start)
+            for mean, slope in zip(means.T, slopes.T, strict=True):
+                mean *= np.maximum(amount, 0.0) ** self.recursion
+                np.divide(self.recursion * mean, amount, out=slope, where=amount > 0)
+                amount += mean
+        return means, slopes
+
+
+def past_weights(triangle: Triangle, recursion: float) -> Floats:
+    """X^λ for the amount X before each cell: 1 at the first age, 0 if X is not positive."""
+    weights = np.ones(triangle.shape)
+    weights[:, 1:] = np.fmax(triangle.cumulative[:, :-1], 0.0) ** recursion
+    return weights
+
+
+def pearson_dispersion(
+    amounts: Floats, means: Floats, used: Mask, power: float, parameters: int
+) -> float:
+    """Pearson's φ. A cell with mean zero has no variance, so it says nothing of φ."""
+    cells = used & (means != 0)
+    count = int(cells.sum())
+    if count <= parameters:
+        raise ReservingError(
+            "too_little_data",
+            f"The {count} usable increments leave nothing to estimate the dispersion from, "
+            f"after the model's {parameters} parameters.",
+            "Give more origins with development, or exclude less.",
+        )
+    squares = (amounts[cells] - means[cells]) ** 2 / np.abs(means[cells]) ** power
+    return float(squares.sum() / (count - parameters))
+
+
+def exact_fit(amounts: Floats, means: Floats, used: Mask) -> list[Note]:
+    if not np.allclose(amounts[used], means[used], rtol=1e-9, atol=0.0):
+        return []
+    return [warning("The model fits every increment exactly, so its errors are zero.")]

@@ -1,0 +1,139 @@
+"""The fitted cross-classified model, and the choice of how to simulate from it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ssreserve.chainladder.odp.bootstrap import Resampler, Tally
+from ssreserve.chainladder.odp.effects import Effects
+from ssreserve.chainladder.odp.increment_fit import IncrementFit
+from ssreserve.chainladder.odp.increments import Increments
+from ssreserve.chainladder.odp.moments import project
+from ssreserve.chainladder.odp.parametric import parametric_sampler
+from ssreserve.errors import ReservingError
+from ssreserve.notes import Note, assumption, warning
+from ssreserve.reserves.draws import DEFAULT_SEED, Draws
+from ssreserve.reserves.forecast import Forecast
+from ssreserve.reserves.projection import Projection
+
+_PILOT_CELLS = 1_000_000
+_FEW_DEGENERATE = 0.01
+_MANY_DEGENERATE = 0.25
+_AGREEMENT = 0.2  # of the analytic error, for the mean and for the deviation
+
+
+@dataclass(frozen=True, eq=False)
+class Bootstrap:
+    """Draws, with the number of degenerate pseudo-triangles that were `redrawn`, and the number
+    of draws that kept one or more `negative_means` among their future increments."""
+
+    draws: Draws
+    redrawn: int
+    negative_means: int
+
+
+class ODPFit(IncrementFit):
+    """Made by `ODP.fit`."""
+
+    def __init__(
+        self,
+        increments: Increments,
+        effects: Effects,
+        estimates: pd.DataFrame,
+        notes: Iterable[Note],
+        details: Mapping[str, Any],
+    ) -> None:
+        triangle = increments.triangle
+        super().__init__("odp", triangle, effects, increments.used, estimates, notes, details)
+        self._increments = increments
+
+    def forecast(self) -> Forecast:
+        """Reserves with analytic errors. A note says how its draws are made."""
+        triangle, details = self.triangle, dict(self._details)
+        projection = project(triangle, self._effects, parametric_sampler(triangle, self._effects))
+        notes = []
+        asked, details["simulation"] = details["simulation"], "parametric"
+        if self._is_plain and asked != "parametric":
+            resampler = Resampler(self._increments, self._effects)
+            count = int(np.clip(_PILOT_CELLS // projection.increments.size, 100, 2_000))
+            share, mean, deviation = resampler.pilot(np.random.default_rng(DEFAULT_SEED), count)
+            details["pilot"] = {"draws": count, "degenerate": round(share * count)}
+            if asked is None and share > _MANY_DEGENERATE:
+                notes.append(_abandoned(share, count))
+            else:
+                notes += _pilot_notes(projection, count, share, mean, deviation)
+                projection = replace(projection, sampler=resampler.sample)
+                details["simulation"] = "bootstrap"
+        notes.append(assumption(_HOW_DRAWN[details["simulation"]]))
+        return Forecast(self.name, triangle, projection, (*self.notes, *notes), details)
+
+    def bootstrap(self, draws: int | None = None, seed: int = DEFAULT_SEED) -> Bootstrap:
+        """The England–Verrall bootstrap with its counts.
+
+        The draws are those of `forecast().simulate(draws, seed)`, when that is the bootstrap.
+        """
+        if not self._is_plain:
+            raise no_bootstrap()
+        tally = Tally()
+        sampler = partial(Resampler(self._increments, self._effects).sample, tally=tally)
+        projection = project(self.triangle, self._effects, sampler)
+        sample = Forecast(self.name, self.triangle, projection, (), {}).simulate(draws, seed)
+        return Bootstrap(sample, tally.redrawn, tally.negative_means)
+
+    @property
+    def _is_plain(self) -> bool:
+        return self._effects.power == 1 and not self._details["hoerl"]
+
+
+_HOW_DRAWN = {
+    "bootstrap": "Draws are the England–Verrall bootstrap, with gamma process error.",
+    "parametric": "Draws have lognormal errors in the fitted means, and gamma process error.",
+}
+
+
+def no_bootstrap() -> ReservingError:
+    return ReservingError(
+        "bad_option",
+        "The bootstrap is for the plain ODP model: power 1, and no Hoerl curve.",
+        "Use forecast().simulate(), which draws from the fitted law.",
+    )
+
+
+def _abandoned(share: float, count: int) -> Note:
+    return warning(
+        f"The bootstrap breaks down here: {share:.0%} of {count:,} trial pseudo-triangles were "
+        "degenerate. Draws and quantiles come from the fitted law instead. The data are thin "
+        "for their dispersion, so the analytic errors are rough too."
+    )
+
+
+def _pilot_notes(
+    projection: Projection, count: int, share: float, mean: float, deviation: float
+) -> list[Note]:
+    notes = []
+    if share >= _FEW_DEGENERATE:
+        notes.append(
+            warning(
+                f"In a trial of the bootstrap, {share:.0%} of {count:,} pseudo-triangles were "
+                "degenerate. Such draws are replaced, so the far quantiles depend on that rule."
+            )
+        )
+    reserve = projection.increments.sum()
+    variance = projection.process_covariance.sum() + projection.estimation_covariance.sum()
+    error = np.sqrt(max(variance, 0.0))
+    # Three standard errors of the trial's own noise are not held against the bootstrap.
+    allowed = max(_AGREEMENT, 3 / np.sqrt(count)) * error + 1e-9 * abs(reserve)
+    if max(abs(mean - reserve), abs(deviation - error)) > allowed and error > 0:
+        notes.append(
+            warning(
+                "The bootstrap disagrees with the analytic figures: in a trial its mean was "
+                f"{(mean - reserve) / error:+.2f} standard errors from the reserve, and its "
+                f"deviation {deviation / error:.2f} times the standard error. Quantiles come "
+                'from the bootstrap; ODP(simulation="parametric") follows the analytic figures.'
+            )
+        )
+    return notes

@@ -1,0 +1,144 @@
+"""The log-link GLM, by statsmodels: any Tweedie power, and a Hoerl curve for the pattern."""
+
+import warnings
+
+import numpy as np
+
+from ssreserve.arrays import Floats
+from ssreserve.chainladder.odp.effects import Effects, pearson_dispersion
+from ssreserve.chainladder.odp.estimation import dispersion_of, marginal_solution
+from ssreserve.chainladder.odp.increments import Increments, name_ages, name_cells
+from ssreserve.errors import ReservingError
+from ssreserve.triangle.timeline import Timeline
+
+_LARGEST_DESIGN = 16_000_000  # cells × parameters; statsmodels holds several copies
+_MOST_ITERATIONS = 300
+_TOLERANCE = 1e-10
+_RUN_AWAY = 1e8  # condition of the standardised information matrix, per parameter
+
+
+def free_effects(increments: Increments, power: float) -> Effects:
+    """A free share for each age at which anything moves."""
+    columns = increments.columns
+    moves = (increments.amounts != 0).any(axis=0)
+    if (bad := moves & (increments.column_sums <= 0)).any():
+        raise ReservingError(
+            "cannot_fit",
+            f"The increments at age {name_ages(increments.triangle, bad)} do not add up to a "
+            f"positive amount, which the GLM with power {power:g} needs.",
+            "Use power=1, which allows it, or exclude the negative increments.",
+        )
+    levels, pattern = marginal_solution(increments, increments.used.astype(float))
+    basis = np.eye(len(columns))[:, columns][:, 1:]
+    first, *later = pattern[columns]
+    start = np.log(np.append(levels[increments.rows] * first, np.divide(later, first)))
+    levels, pattern, covariance, _ = _fit(increments, basis, columns * 1.0, power, start)
+    dispersion = dispersion_of(increments, np.outer(levels, pattern), power)
+    return _effects(levels, pattern, covariance, dispersion, power)
+
+
+def hoerl_effects(
+    increments: Increments, power: float
+) -> tuple[Effects, dict[str, tuple[float, float]]]:
+    """Shares in proportion to t^b·e^(ct) in development period t, and b and c with errors."""
+    time, width = _hoerl_times(increments.triangle.timeline)
+    basis = np.column_stack([np.log(time), time])
+    rows = increments.rows
+    start = np.append(np.log(increments.row_sums[rows] / (increments.used @ width)[rows]), [0, 0])
+    if power != 1:
+        start = _fit(increments, basis, width, 1.0, start)[3]
+    levels, pattern, covariance, estimates = _fit(increments, basis, width, power, start)
+    means = np.outer(levels, pattern)
+    dispersion = pearson_dispersion(increments.amounts, means, increments.used, power, len(start))
+    unmap = np.linalg.pinv(basis)
+    variances = np.diag(unmap @ covariance[len(rows) :, len(rows) :] @ unmap.T)
+    pairs = zip(estimates[-2:].tolist(), np.sqrt(dispersion * variances).tolist(), strict=True)
+    curve = dict(zip(("hoerl_b", "hoerl_c"), pairs, strict=True))
+    return _effects(levels, pattern, covariance, dispersion, power), curve
+
+
+def _hoerl_times(timeline: Timeline) -> tuple[Floats, Floats]:
+    """t = 1, 2, ... on an even grid. A longer or shorter step is centred, and has its width."""
+    ends = np.array(timeline.age_months) / timeline.development_length
+    width = np.diff(ends, prepend=0.0)
+    return ends - (width - 1) / 2, width
+
+
+def _effects(
+    levels: Floats, pattern: Floats, covariance: Floats, dispersion: float, power: float
+) -> Effects:
+    total, dispersions = pattern.sum(), np.full(len(pattern), dispersion)
+    return Effects(levels * total, pattern / total, dispersion * covariance, dispersions, power)
+
+
+def _fit(
+    increments: Increments, basis: Floats, width: Floats, power: float, start: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Fit ln mean = a_i + ln width_j + basis_j·b. Gives levels, shares, their relative
+    covariance at φ = 1, and (a, b)."""
+    origins, count = len(increments.rows), int(increments.rows.sum())
+    mapping = np.zeros((origins + len(width), len(start)))
+    mapping[np.flatnonzero(increments.rows), np.arange(count)] = 1.0
+    mapping[origins:, count:] = basis
+    rows, columns = np.nonzero(increments.used & (width > 0))
+    if len(rows) * len(start) > _LARGEST_DESIGN:
+        raise ReservingError(
+            "too_large",
+            f"The GLM would have {len(rows):,} increments and {len(start)} parameters.",
+            "Use a coarser grain, or the plain ODP, which has no such limit.",
+        )
+    design = mapping[rows] + mapping[origins + columns]
+    if np.linalg.matrix_rank(design.T @ design, hermitian=True) < len(start):
+        raise ReservingError(
+            "too_little_data",
+            "The usable increments cover too few ages to give the Hoerl curve its shape.",
+            "Give at least three ages, or leave the curve out.",
+        )
+    # In units of the mean increment, so that convergence does not depend on the currency.
+    unit = np.abs(increments.amounts[rows, columns]).mean()
+    shift = np.log(unit) * (np.arange(len(start)) < count)
+    amounts, offset = increments.amounts[rows, columns] / unit, np.log(width[columns])
+    found = _solve(amounts, design, offset, power, start - shift)
+    if found is None:
+        raise _no_convergence(increments, power)
+    estimates, covariance = found[0] + shift, found[1] * unit ** (power - 2)
+    effects = np.exp(mapping @ estimates)
+    levels, pattern = effects[:origins] * increments.rows, effects[origins:] * width
+    return levels, pattern, mapping @ covariance @ mapping.T, estimates
+
+
+def _solve(
+    amounts: Floats, design: Floats, offset: Floats, power: float, start: Floats
+) -> tuple[Floats, Floats] | None:
+    """Estimates and their covariance at φ = 1, or None if the fit runs away."""
+    from statsmodels.genmod import families
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    # Only the variance function matters to the estimates. The Gaussian family lends it a
+    # deviance that stays finite at negative increments, as the Tweedie deviance does not.
+    family = families.Gaussian(families.links.Log())
+    family.variance = families.varfuncs.Power(power)
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # a failure is judged below, and refused in plain words
+        try:
+            result = GLM(amounts, design, family, offset=offset, hasconst=True).fit(
+                start, _MOST_ITERATIONS, tol=_TOLERANCE, scale=1.0, tol_criterion="params"
+            )
+        except (ValueError, np.linalg.LinAlgError):
+            return None
+        information = design.T * np.exp((2 - power) * (design @ result.params + offset)) @ design
+        size = np.sqrt(np.diag(information))
+        scale = np.outer(size, size)
+        if not result.converged or not np.isfinite(information / scale).all():
+            return None
+        if np.linalg.cond(information / scale) > _RUN_AWAY * len(start):
+            return None
+    return result.params, np.linalg.inv(information / scale) / scale
+
+
+def _no_convergence(increments: Increments, power: float) -> ReservingError:
+    problem = f"The GLM with power {power:g} does not converge."
+    if (suspect := increments.used & (increments.amounts <= 0)).any():
+        cells = name_cells(increments.triangle, suspect)
+        problem += f" The likely cause is that the increment into {cells} is not positive."
+    return ReservingError("cannot_fit", problem, "Use the plain ODP, or exclude those increments.")

@@ -1,0 +1,151 @@
+"""The increments that a cross-classified model is fitted to, and what had to be left out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ssreserve.arrays import Floats, Mask
+from ssreserve.errors import ReservingError
+from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.reserves.projection import cells_ahead, projectable
+from ssreserve.triangle.core import Triangle
+
+# A sum this small, against the cumulatives that it was differenced from, is rounding error.
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Increments:
+    """`amounts` is zero wherever `used` is not set."""
+
+    triangle: Triangle
+    amounts: Floats
+    used: Mask
+    row_sums: Floats
+    column_sums: Floats  # exactly zero where the amounts cancel
+    notes: tuple[Note, ...]
+
+    @property
+    def rows(self) -> Mask:
+        """Origins whose level the increments give."""
+        return self.row_sums > 0
+
+    @property
+    def columns(self) -> Mask:
+        """Ages at which there is any development on balance."""
+        return self.column_sums != 0
+
+    @property
+    def anchored(self) -> Mask:
+        """Origins that must be projected, though no usable increments give their level."""
+        return ~self.rows & projectable(self.triangle) & cells_ahead(self.triangle).any(axis=1)
+
+
+def all_increments(triangle: Triangle) -> Floats:
+    """Each amount less the one before it; NaN where either is unobserved."""
+    return np.diff(triangle.cumulative, axis=1, prepend=0.0)
+
+
+def net_sums(triangle: Triangle, used: Mask, axis: int) -> Floats:
+    """Sums of the used increments, exactly zero where they cancel, in any currency unit."""
+    amounts = np.where(used, all_increments(triangle), 0.0)
+    size = np.where(amounts != 0, np.abs(triangle.cumulative) + np.abs(amounts), 0.0)
+    sums = amounts.sum(axis=axis)
+    return np.where(np.abs(sums) > _ROUNDING * size.sum(axis=axis), sums, 0.0)
+
+
+def usable_increments(triangle: Triangle, candidates: Mask | None = None) -> Increments:
+    """Known increments that are not excluded, in origins where they add to a positive amount."""
+    amounts = all_increments(triangle)
+    known = ~np.isnan(amounts) & ~triangle.excluded
+    if candidates is not None:
+        known &= candidates
+    row_sums = np.maximum(net_sums(triangle, known, axis=1), 0.0)
+    used = known & (row_sums > 0)[:, None]
+    if not used.any():
+        raise ReservingError(
+            "too_little_data",
+            "No origin has usable increments that add up to a positive amount.",
+            "Give more data, or exclude less.",
+        )
+    notes = _departures(triangle, known, used)
+    column_sums = net_sums(triangle, used, axis=0)
+    return Increments(triangle, np.where(used, amounts, 0.0), used, row_sums, column_sums, notes)
+
+
+def name_cells(triangle: Triangle, cells: Mask) -> str:
+    return listing(f"{triangle.origins[i]} (age {triangle.ages[j]})" for i, j in np.argwhere(cells))
+
+
+def name_ages(triangle: Triangle, columns: Mask) -> str:
+    return listing(np.array(triangle.ages)[columns])
+
+
+def name_origins(triangle: Triangle, rows: Mask) -> str:
+    return listing(np.array(triangle.origins)[rows])
+
+
+def ages_without_data(increments: Increments) -> list[Note]:
+    """Take the last ages as flat if nothing is known of them, and refuse an earlier such age."""
+    triangle = increments.triangle
+    empty = ~increments.used.any(axis=0)
+    last = np.logical_and.accumulate(empty[::-1])[::-1]
+    needed = cells_ahead(triangle)[projectable(triangle)].any(axis=0) | increments.anchored.any()
+    if (lacking := empty & needed & ~last).any():
+        raise ReservingError(
+            "too_little_data",
+            f"There is no usable increment at age {name_ages(triangle, lacking)}.",
+            "Fill the gaps, exclude less, or let ODP(hoerl=True) bridge that age.",
+        )
+    return no_development(triangle, last & needed)
+
+
+def no_development(triangle: Triangle, columns: Mask) -> list[Note]:
+    if not columns.any():
+        return []
+    text = (
+        f"There is no usable increment at age {name_ages(triangle, columns)}, so no development "
+        "is projected there. The reserve and its error leave out whatever would emerge."
+    )
+    return [warning(text)]
+
+
+def _departures(triangle: Triangle, known: Mask, used: Mask) -> tuple[Note, ...]:
+    """Where the data make this model part from the chain ladder."""
+    amounts = all_increments(triangle)
+    notes = []
+    if (unknown := triangle.observed & np.isnan(amounts)).any():
+        notes.append(
+            warning(
+                f"The increment into {name_cells(triangle, unknown)} is unknown, because the "
+                "amount before it is missing. Each origin's level comes from its known "
+                "increments, so the reserve differs from the chain ladder's."
+            )
+        )
+    if triangle.excluded.any():
+        notes.append(
+            warning(
+                "Excluded increments count neither in the pattern nor in their origin's level, so "
+                "the reserve differs from the chain ladder's, which scales the latest value."
+            )
+        )
+    if (dropped := (known & ~used & (amounts != 0)).any(axis=1)).any():
+        notes.append(
+            warning(
+                f"The usable increments of origin {name_origins(triangle, dropped)} do not add up "
+                "to a positive amount and are left out of estimation, so the reserve may differ "
+                "from the chain ladder's."
+            )
+        )
+    no_ratio = np.zeros_like(used)
+    before, after = triangle.cumulative[:, :-1], triangle.cumulative[:, 1:]
+    no_ratio[:, 1:] = used[:, 1:] & (before <= 0) & ((before != 0) | (after != 0))
+    if no_ratio.any():
+        notes.append(
+            assumption(
+                f"The increment into {name_cells(triangle, no_ratio)} follows an amount that is "
+                "not positive. It is used, though it has no link ratio, so the reserve differs "
+                "from that of a chain ladder which leaves the ratio out."
+            )
+        )
+    return tuple(notes)

@@ -1,0 +1,98 @@
+"""The specification of the over-dispersed Poisson model and its Tweedie relatives."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+import pandas as pd
+
+from ssreserve.chainladder.odp.estimation import anchor, column_notes, marginal_effects
+from ssreserve.chainladder.odp.fit import ODPFit, no_bootstrap
+from ssreserve.chainladder.odp.glm import free_effects, hoerl_effects
+from ssreserve.chainladder.odp.increment_fit import estimate_row, level_and_share_rows
+from ssreserve.chainladder.odp.increments import ages_without_data, usable_increments
+from ssreserve.errors import ReservingError, require_choice
+from ssreserve.notes import assumption
+from ssreserve.triangle.core import Triangle
+
+
+@dataclass(frozen=True, kw_only=True)
+class ODP:
+    """Independent increments with mean m = level × share and variance φ·m^power.
+
+    `power` is 1 for the over-dispersed Poisson model, 2 for the gamma and 0 for least squares.
+    `hoerl` makes the shares follow t^b·e^(ct) in the development period t. `simulation` is
+    "bootstrap" or "parametric". By default the plain model is bootstrapped, unless too many
+    pseudo-triangles are degenerate, and the others are parametric.
+    """
+
+    name: ClassVar[str] = "odp"
+
+    power: float = 1
+    hoerl: bool = False
+    simulation: Literal["bootstrap", "parametric"] | None = None
+
+    def __post_init__(self) -> None:
+        if not is_number(self.power) or not (self.power == 0 or 1 <= self.power <= 3):
+            raise ReservingError(
+                "bad_option",
+                f"power is {self.power!r}.",
+                "Give 0, or a Tweedie power from 1 (Poisson) through 2 (gamma) to 3.",
+            )
+        if not isinstance(self.hoerl, bool | np.bool_):
+            raise ReservingError("bad_option", f"hoerl is {self.hoerl!r}.", "Give True or False.")
+        if self.simulation is not None:
+            require_choice("simulation", self.simulation, ("bootstrap", "parametric"))
+        if self.simulation == "bootstrap" and (self.hoerl or self.power != 1):
+            raise no_bootstrap()
+
+    def fit(self, triangle: Triangle) -> ODPFit:
+        require_triangle(triangle)
+        increments, power = usable_increments(triangle), float(self.power)
+        notes = list(increments.notes)
+        curve: dict[str, tuple[float, float]] = {}
+        if self.hoerl:
+            effects, curve = hoerl_effects(increments, power)
+            notes.append(assumption("The pattern is a Hoerl curve, not the chain ladder's."))
+        else:
+            notes += ages_without_data(increments) + column_notes(increments)
+            effects = (
+                marginal_effects(increments) if power == 1 else free_effects(increments, power)
+            )
+        if power != 1:
+            notes.append(
+                assumption(
+                    f"The variance goes with the mean to the power {power:g}, so the reserve "
+                    "is not the chain ladder's."
+                )
+            )
+        effects, anchor_notes = anchor(effects, increments)
+        dispersion = float(effects.dispersion[0])
+        rows = [
+            *level_and_share_rows(triangle, effects),
+            *(estimate_row(name, *estimate) for name, estimate in curve.items()),
+            estimate_row("dispersion", dispersion),
+        ]
+        details: dict[str, Any] = {
+            "power": power,
+            "hoerl": bool(self.hoerl),
+            "simulation": self.simulation,
+            "dispersion": dispersion,
+            "shares": effects.pattern.tolist(),
+            **{name: value for name, (value, _) in curve.items()},
+        }
+        return ODPFit(increments, effects, pd.concat(rows), notes + anchor_notes, details)
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def require_triangle(triangle: object) -> None:
+    if not isinstance(triangle, Triangle):
+        raise ReservingError(
+            "bad_option",
+            f"A model is fitted to a Triangle, not to a {type(triangle).__name__}.",
+            "Make one with Triangle(...) or read_triangle(...).",
+        )
