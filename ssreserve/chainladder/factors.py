@@ -45,7 +45,7 @@ class Ratios:
     @cached_property
     def sigmas(self) -> Floats:
         """σ_k, and NaN for a step with fewer than two ratios."""
-        return np.sqrt(quotient((self.deviations**2).sum(axis=0), self.counts - 1.0))
+        return np.sqrt(quotient((self.deviations**2).sum(axis=0), (self.counts - 1).astype(float)))
 
 
 def find_ratios(triangle: Triangle, power: int = 1) -> tuple[Ratios, list[Note]]:

@@ -19,6 +19,7 @@ class Coverage:
     from_exposure: Mask
     not_projected: Mask
     notes: tuple[Note, ...]
+    addition: Projection | None  # the part of `projection` that comes from exposure
 
     @property
     def statuses(self) -> list[str]:
@@ -36,6 +37,7 @@ def cover(triangle: Triangle, projection: Projection) -> Coverage:
     still_open = cells_ahead(triangle).any(axis=1)
     lacking = ~projectable(triangle) & still_open
     from_exposure = np.zeros_like(lacking)
+    addition = None
     notes = _shape_notes(triangle, tail)
     if lacking.any() and (found := project_from_exposure(triangle, lacking, tail)):
         addition, from_exposure = found
@@ -62,7 +64,7 @@ def cover(triangle: Triangle, projection: Projection) -> Coverage:
                 "project it from. Give exposure for it and for older origins (--exposure)."
             )
         )
-    return Coverage(projection, from_exposure, lacking, tuple(notes))
+    return Coverage(projection, from_exposure, lacking, tuple(notes), addition)
 
 
 def _shape_notes(triangle: Triangle, tail: bool) -> list[Note]:

@@ -27,6 +27,13 @@ class Draws:
     seed: int
 
 
+@dataclass(frozen=True, eq=False)
+class PortfolioDraws(Draws):
+    """Joint draws of several lines. The columns of `by_line` add up to `total` too."""
+
+    by_line: Floats
+
+
 def default_draws(cells: int) -> int:
     """100,000 draws, falling to 10,000 for large triangles."""
     return int(np.clip(_CELLS_BY_DEFAULT // max(cells, 1) // 10_000, 1, 10)) * 10_000
@@ -60,6 +67,11 @@ def collect(sampler: Sampler, periods: Ints, draws: int, seed: int) -> Draws:
         for rows, columns, amounts in sampler(rng, span.stop - span.start):
             add_rows(by_origin[:, span], rows, amounts)
             add_rows(by_period[:, span], periods[rows, columns], amounts)
+    return sealed(by_origin, by_period, seed)
+
+
+def sealed(by_origin: Floats, by_period: Floats, seed: int) -> Draws:
+    """Read-only draws, from sums that have a column for each draw."""
     total = by_origin.sum(axis=0)
     if not np.isfinite(total).all():
         raise ReservingError(

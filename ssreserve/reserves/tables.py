@@ -27,21 +27,20 @@ def reserve_table(
     )
     se = np.sqrt(process_variance + estimation_variance)
     no_reserve = np.where(se == 0, 0.0, np.nan)
-    table = pd.DataFrame(
-        {
-            "latest": latest,
-            "ultimate": latest + reserve,
-            "reserve": reserve,
-            "se": se,
-            "process_se": np.sqrt(process_variance),
-            "estimation_se": np.sqrt(estimation_variance),
-            "cv": np.divide(se, np.abs(reserve), out=no_reserve, where=reserve != 0),
-            "status": list(statuses),
-        },
+    figures = {
+        "ultimate": latest + reserve,
+        "reserve": reserve,
+        "se": se,
+        "process_se": np.sqrt(process_variance),
+        "estimation_se": np.sqrt(estimation_variance),
+        "cv": np.divide(se, np.abs(reserve), out=no_reserve, where=reserve != 0),
+    }
+    for column in figures.values():
+        column[np.array(statuses) == "not projected"] = np.nan
+    return pd.DataFrame(
+        {"latest": latest, **figures, "status": list(statuses)},
         index=pd.Index([*origins, "total"], name="origin"),
     )
-    table.loc[table["status"] == "not projected", "ultimate":"cv"] = np.nan
-    return table
 
 
 def strict(value: Any) -> Any:

@@ -34,7 +34,7 @@ class AssumptionTest:
 def calendar_test(triangle: Triangle, ratios: Ratios, level: float) -> AssumptionTest:
     """Z = Σ min(small, large): a calendar effect fills a diagonal with ratios of one kind."""
     values = _comparable(ratios)
-    sides = np.sign(values - values.median()).to_numpy()
+    sides = np.sign((values - values.median()).to_numpy())
     diagonals = triangle.timeline.diagonals[:, 1:]
     size = int(diagonals.max()) + 1
     small, large = (np.bincount(diagonals[sides == side], minlength=size) for side in (-1, 1))

@@ -22,8 +22,8 @@ class Estimates:
     """
 
     triangle: Triangle
+    options: Options
     ratios: Ratios
-    power: int
     labels: list[str]
     factors: Floats
     ses: Floats
@@ -33,13 +33,16 @@ class Estimates:
     notes: tuple[Note, ...]
 
     @property
+    def power(self) -> int:
+        return WEIGHT_POWERS[self.options.average]
+
+    @property
     def has_tail(self) -> bool:
         return self.factors.size == len(self.triangle.ages)
 
 
 def estimate(triangle: Triangle, options: Options) -> Estimates:
-    power = WEIGHT_POWERS[options.average]
-    ratios, notes = find_ratios(triangle, power)
+    ratios, notes = find_ratios(triangle, WEIGHT_POWERS[options.average])
     selection = select_factors(triangle, ratios, options)
     sigmas, sigma_sources, sigma_notes = complete_sigmas(
         triangle, ratios.sigmas, selection.needed & ~selection.ended, options.last_sigma
@@ -57,7 +60,16 @@ def estimate(triangle: Triangle, options: Options) -> Estimates:
         sigma_sources.append(tail.sigma_source)
         notes += tail.notes
     return Estimates(
-        triangle, ratios, power, labels, factors, ses, sigmas, sources, sigma_sources, tuple(notes)
+        triangle,
+        options,
+        ratios,
+        labels,
+        factors,
+        ses,
+        sigmas,
+        sources,
+        sigma_sources,
+        tuple(notes),
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats
-from ssreserve.chainladder.factors import quotient
+from ssreserve.chainladder.factors import ROUNDING, quotient
 from ssreserve.chainladder.mack import checks
 from ssreserve.chainladder.mack.bootstrap import factor_bootstrap
 from ssreserve.chainladder.mack.estimates import Estimates, estimate
@@ -15,7 +15,6 @@ from ssreserve.chainladder.mack.lognormal import Lognormal
 from ssreserve.chainladder.mack.one_year import one_year_table
 from ssreserve.chainladder.mack.options import Options
 from ssreserve.chainladder.mack.paths import line_paths, period_covariances, reserve_covariances
-from ssreserve.errors import require_choice
 from ssreserve.notes import Note, Noted, assumption
 from ssreserve.reserves.draws import DEFAULT_SEED, Draws
 from ssreserve.reserves.forecast import Forecast
@@ -33,7 +32,6 @@ class MackFit(Noted):
 
     def __init__(self, triangle: Triangle, options: Options) -> None:
         self.triangle = triangle
-        self._options = options
         self._estimates = estimate(triangle, options)
 
     @property
@@ -76,21 +74,20 @@ class MackFit(Noted):
         return one_year_table(self._estimates, self.forecast().summary(), year)
 
     def fitted(self) -> pd.DataFrame:
-        """Each observed cumulative as its factor predicts it from the one before."""
-        return self._by_cell(self._fitted())
+        """Fitted increments, (f − 1) × the amount before; NaN for cells that are not in the fit."""
+        before = self.triangle.cumulative[:, :-1]
+        return self._by_cell(before * (self._estimates.factors[: before.shape[1]] - 1))
 
-    def residuals(self, kind: str = "standardised") -> pd.DataFrame:
-        """Actual less fitted: "raw" amounts, or "standardised" by their standard deviations.
+    def residuals(self) -> pd.DataFrame:
+        """(Increment − fitted) / its deviation; NaN for cells that are not in the fit.
 
-        Excluded ratios have residuals too. A standardised one is NaN where sigma is zero.
+        Where sigma is zero, it is 0 if the cell is as fitted, else NaN.
         """
-        require_choice("kind", kind, ("standardised", "raw"))
-        cumulative, estimates = self.triangle.cumulative, self._estimates
-        residuals = cumulative[:, 1:] - self._fitted()
-        if kind == "standardised":
-            size = abs(cumulative[:, :-1]) ** (1 - estimates.power / 2)
-            residuals = quotient(residuals, size * estimates.sigmas[: size.shape[1]])
-        return self._by_cell(residuals)
+        estimates, ratios = self._estimates, self._estimates.ratios
+        count = ratios.counts.size
+        gaps = ratios.values - estimates.factors[:count]
+        scaled = quotient(np.sqrt(ratios.weights) * gaps, estimates.sigmas[:count])
+        return self._by_cell(np.where(abs(gaps) <= ROUNDING * abs(ratios.values), 0.0, scaled))
 
     def bootstrap(self, draws: int | None = None, seed: int = DEFAULT_SEED) -> Draws:
         """Draws of the reserve from link ratios resampled within each age (Mack and Venter)."""
@@ -110,7 +107,7 @@ class MackFit(Noted):
         return Forecast(NAME, self.triangle, projection, (*self.notes, _LAW), self._details())
 
     def _details(self) -> dict[str, Any]:
-        estimates, options = self._estimates, asdict(self._options)
+        estimates, options = self._estimates, asdict(self._estimates.options)
         del options["correlation"]
         options["factors"] = dict(options["factors"] or ())
         columns = {
@@ -126,14 +123,10 @@ class MackFit(Noted):
         ]
         return {"options": options, "steps": steps}
 
-    def _fitted(self) -> Floats:
-        before, after = self.triangle.cumulative[:, :-1], self.triangle.cumulative[:, 1:]
-        fitted = before * self._estimates.factors[: before.shape[1]]
-        return np.where((before > 0) & ~np.isnan(after), fitted, np.nan)
-
     def _by_cell(self, values: Floats) -> pd.DataFrame:
-        """The triangle's layout. Nothing precedes the first age, so it has no fitted values."""
-        cells = np.pad(values, ((0, 0), (1, 0)), constant_values=np.nan)
+        """The triangle's layout. Nothing precedes the first age, so it is not in the fit."""
+        cells = np.full(self.triangle.shape, np.nan)
+        cells[:, 1:] = np.where(self._estimates.ratios.used, values, np.nan)
         return self.triangle.labelled(cells, self.triangle.ages)
 
     def __repr__(self) -> str:

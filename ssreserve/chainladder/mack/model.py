@@ -1,9 +1,12 @@
 """The chain ladder as users specify it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
+from ssreserve.chainladder.braun.fit import BraunFit
 from ssreserve.chainladder.mack.fit import NAME, MackFit
 from ssreserve.chainladder.mack.options import Options
+from ssreserve.errors import ReservingError
 from ssreserve.triangle.core import Triangle
 
 
@@ -26,4 +29,30 @@ class Mack(Options):
 
     def fit(self, triangle: Triangle) -> MackFit:
         """Estimate the factors of one triangle, from the ratios that it does not exclude."""
+        if not isinstance(triangle, Triangle):
+            raise ReservingError(
+                "bad_option",
+                f"Mack.fit takes a Triangle, not a {type(triangle).__name__}.",
+                "Make one with Triangle(...) or read_triangle(...). For several, use fit_lines.",
+            )
         return MackFit(triangle, self)
+
+    def fit_lines(self, triangles: Iterable[Triangle | MackFit]) -> BraunFit:
+        """Fit each line, and Braun's correlations between them.
+
+        A line that needs options of its own, such as a tail, is given as its finished fit.
+        """
+        lines = list(triangles) if isinstance(triangles, Iterable) else []
+        if not lines or not all(isinstance(line, Triangle | MackFit) for line in lines):
+            raise ReservingError(
+                "bad_option",
+                "The lines are not a list of triangles.",
+                "Give a list with a Triangle, or the result of Mack(...).fit, for each line.",
+            )
+        if self.factors and len(lines) > 1:
+            raise ReservingError(
+                "bad_option",
+                "Selected factors belong to one line, and there are several.",
+                "Fit that line first: Mack().fit_lines([Mack(factors=...).fit(first), second]).",
+            )
+        return BraunFit(lines, self)

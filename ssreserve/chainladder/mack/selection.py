@@ -39,7 +39,7 @@ class Selection:
 def select_factors(triangle: Triangle, ratios: Ratios, options: Options) -> Selection:
     """Every factor that a projection needs, or a refusal that names the one that is lacking."""
     _require_ratios(triangle, ratios)
-    needed = cells_ahead(triangle)[projectable(triangle), 1:].any(axis=0)
+    needed = cells_ahead(triangle)[projectable(triangle), 1:].sum(axis=0) > 0
     chosen = _chosen(triangle, options)
     selected = ~np.isnan(chosen)
     factors = np.where(selected, chosen, ratios.averages)

@@ -87,7 +87,7 @@ def _from_neighbours(ages: Floats, estimated: Floats, line: tuple[float, float] 
     known = ~np.isnan(estimated)
     sigmas = np.interp(ages, ages[known], estimated[known])
     if line is not None:
-        first = np.argmax(known)
+        first = int(np.argmax(known))
         # One step back at most: a trend from late ages can explode when run far backwards.
         trend = np.exp(line[0] + line[1] * ages[max(first - 1, 0)])
         sigmas[:first] = np.maximum(sigmas[:first], trend)

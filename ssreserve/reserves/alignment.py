@@ -1,0 +1,170 @@
+"""Placing several lines on one timeline, by their labels."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from ssreserve.arrays import Ints
+from ssreserve.errors import ReservingError
+from ssreserve.notes import Note
+from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.timeline import Timeline, grain_name
+
+_REGRAIN = "Read all the lines at one grain (--grain)."
+_RELABEL = "Label the origins of all the lines in the same way."
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    """The timeline of all the lines' origins and ages, and where each line's own lie on it."""
+
+    names: tuple[str, ...]
+    timeline: Timeline
+    rows: tuple[Ints, ...]
+    columns: tuple[Ints, ...]
+
+
+def align(triangles: Sequence[Triangle]) -> Alignment:
+    """Refuse lines whose grains or valuation dates differ. Their extents may."""
+    if not triangles:
+        raise ReservingError("bad_option", "There are no lines.", "Give at least one triangle.")
+    names = distinct_names(triangle.name for triangle in triangles)
+    timelines = [triangle.timeline for triangle in triangles]
+    for name, timeline in zip(names, timelines, strict=True):
+        _require_like(names[0], timelines[0], name, timeline)
+    shifts = _shifts(names, timelines)
+    origins: dict[int, str] = {}
+    ages: dict[int, str] = {}
+    starts = [np.add(t.origin_starts, shift) for t, shift in zip(timelines, shifts, strict=True)]
+    for timeline, own in zip(timelines, starts, strict=True):
+        origins = dict(zip(own.tolist(), timeline.origins, strict=True)) | origins
+        ages = dict(zip(timeline.age_months, timeline.ages, strict=True)) | ages
+    first = timelines[0]
+    union = Timeline(
+        origins=tuple(origins[start] for start in sorted(origins)),
+        ages=tuple(ages[months] for months in sorted(ages)),
+        origin_starts=tuple(sorted(origins)),
+        age_months=tuple(sorted(ages)),
+        origin_length=first.origin_length,
+        valuation=first.valuation,
+        dated=first.dated,
+    )
+    _require_one_calendar(names, timelines, shifts, union)
+    return Alignment(
+        names,
+        union,
+        tuple(np.searchsorted(union.origin_starts, own) for own in starts),
+        tuple(np.searchsorted(union.age_months, timeline.age_months) for timeline in timelines),
+    )
+
+
+def distinct_names(names: Iterable[str]) -> tuple[str, ...]:
+    """An empty name becomes "line 2", and a repeat "motor (2)". "total" is the portfolio's."""
+    given = [name.strip() or f"line {number}" for number, name in enumerate(names, 1)]
+    chosen: list[str] = []
+    for name in given:
+        candidate, copy = name, 1
+        while candidate in (*chosen, "total") or (copy > 1 and candidate in given):
+            copy += 1
+            candidate = f"{name} ({copy})"
+        chosen.append(candidate)
+    return tuple(chosen)
+
+
+def notes_by_line(names: Sequence[str], notes: Sequence[Sequence[Note]]) -> list[Note]:
+    """Each note under its line's name, or once without a name if every line has it."""
+    common = set(notes[0]).intersection(*notes[1:])
+    return [
+        note if note in common else Note(f"{name}: {note.text}", note.is_warning)
+        for name, own in zip(names, notes, strict=True)
+        for note in own
+    ]
+
+
+@contextmanager
+def named_refusals(name: str) -> Iterator[None]:
+    """Say which line a refusal is about."""
+    try:
+        yield
+    except ReservingError as error:
+        raise ReservingError(error.reason, f"{name}: {error.problem}", error.remedy) from None
+
+
+def _require_like(first_name: str, first: Timeline, name: str, other: Timeline) -> None:
+    for kind, ours, theirs in (
+        ("origin", first.origin_length, other.origin_length),
+        ("development", first.development_length, other.development_length),
+    ):
+        if ours != theirs:
+            raise ReservingError(
+                "bad_data",
+                f"The {kind} grain of {first_name} is {grain_name(ours)}, "
+                f"but that of {name} is {grain_name(theirs)}.",
+                _REGRAIN,
+            )
+    if first.dated != other.dated:
+        raise ReservingError(
+            "bad_data",
+            f"The origins of {first_name} start at {first.origins[0]} and those of {name} at "
+            f"{other.origins[0]}: only one line has dates.",
+            _RELABEL,
+        )
+
+
+def _shifts(names: Sequence[str], timelines: Sequence[Timeline]) -> list[int]:
+    """Months to add to each line's instants. Undated lines each count from their own start."""
+    first = timelines[0]
+    if first.dated:
+        return [0] * len(timelines)
+    places = dict(zip(first.origins, first.origin_starts, strict=True))
+    shifts = {0: 0}
+    while waiting := [line for line in range(len(timelines)) if line not in shifts]:
+        linked = [line for line in waiting if places.keys() & set(timelines[line].origins)]
+        if not linked:
+            raise ReservingError(
+                "bad_data",
+                f"{names[waiting[0]]} has no origin in common with {names[0]}, and no dates to "
+                "place it by.",
+                "Label the origins with years or dates.",
+            )
+        timeline = timelines[linked[0]]
+        own = dict(zip(timeline.origins, timeline.origin_starts, strict=True))
+        shift = shifts[linked[0]] = next(places[x] - own[x] for x in own if x in places)
+        places = {label: start + shift for label, start in own.items()} | places
+    return [shifts[line] for line in range(len(timelines))]
+
+
+def _require_one_calendar(
+    names: Sequence[str], timelines: Sequence[Timeline], shifts: Sequence[int], union: Timeline
+) -> None:
+    first = timelines[0]
+    overlapping = (np.diff(union.origin_starts) < union.origin_length).any()
+    if overlapping or len(set(union.origins)) < len(union.origins):
+        spans = "; ".join(
+            f"{name} has {t.origins[0]} to {t.origins[-1]}"
+            for name, t in zip(names, timelines, strict=True)
+        )
+        raise ReservingError(
+            "bad_data", f"The lines' origin periods do not coincide: {spans}.", _RELABEL
+        )
+    for name, timeline, shift in zip(names, timelines, shifts, strict=True):
+        if (gap := timeline.valuation + shift - first.valuation) != 0:
+            when = f"{abs(gap)} months {'later' if gap > 0 else 'earlier'}"
+            dates = [t.diagonal_label(t.latest_diagonal) for t in (first, timeline)]
+            raise ReservingError(
+                "bad_data",
+                f"{names[0]} is valued at {dates[0]} and {name} at {dates[1]}, {when}."
+                if first.dated
+                else f"By the origins' labels, {name} is valued {when} than {names[0]}.",
+                "Cut the lines to one valuation date, or correct their labels.",
+            )
+    for name, timeline in zip(names, timelines, strict=True):
+        if timeline.calendar_length != union.calendar_length:
+            raise ReservingError(
+                "bad_data",
+                f"The diagonals of {name} are {timeline.calendar_length} months apart, and those "
+                f"of the lines together {union.calendar_length}.",
+                _REGRAIN,
+            )

@@ -1,0 +1,165 @@
+"""The tables that one line's forecast and a portfolio's have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ssreserve.arrays import Floats, correlation_of
+from ssreserve.errors import ReservingError
+from ssreserve.notes import Note, Noted
+from ssreserve.reserves.draws import (
+    DEFAULT_LEVELS,
+    DEFAULT_SEED,
+    Draws,
+    checked_levels,
+    default_draws,
+)
+from ssreserve.reserves.tables import SCHEMA_VERSION, origins_and_total, reserve_table, strict
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """All that is known of the reserves without simulation."""
+
+    name: str
+    valuation: str
+    origins: Sequence[str]
+    latest: Floats
+    reserves: Floats
+    process_covariance: Floats
+    estimation_covariance: Floats
+    statuses: Sequence[str]  # of each origin, then of the total
+    periods: Sequence[str]
+    period_amounts: Floats
+    period_variance: Floats
+    cells: int  # the work in one draw
+
+
+class BaseForecast(Noted, ABC):
+    """Reserves by origin and by period, with their errors and quantiles."""
+
+    def __init__(
+        self, model: str, moments: Moments, notes: Iterable[Note], details: Mapping[str, Any]
+    ) -> None:
+        self.model = model
+        self._moments = moments
+        self._notes = tuple(notes)
+        self._details = dict(details)
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return self._notes
+
+    @abstractmethod
+    def simulate(self, draws: int | None = None, seed: int = DEFAULT_SEED) -> Draws:
+        """Draws of the reserve, with process and estimation error. A seed fixes them."""
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each origin, then "total". Nothing in it is simulated.
+
+        se² = process_se² + estimation_se². An origin whose `status` is "not projected" has NaN
+        for all but its latest value, and makes the total "incomplete".
+        """
+        moments = self._moments
+        return reserve_table(
+            moments.origins,
+            moments.latest,
+            moments.reserves,
+            moments.process_covariance,
+            moments.estimation_covariance,
+            moments.statuses,
+        )
+
+    def quantiles(
+        self,
+        levels: float | Iterable[float] = DEFAULT_LEVELS,
+        draws: int | None = None,
+        seed: int = DEFAULT_SEED,
+    ) -> pd.DataFrame:
+        """Quantiles of the reserve: a row for each origin, then "total"; a column for each level.
+
+        They come from `simulate(draws, seed)`, except that an origin's are exact if the forecast
+        has a `growth()`.
+        """
+        levels = checked_levels(levels)
+        return self._quantiles(self.simulate(draws, seed), levels)
+
+    def by_period(self) -> pd.DataFrame:
+        """The expected `amount` that emerges in each future calendar period, and its `se`."""
+        moments = self._moments
+        se = np.sqrt(np.maximum(moments.period_variance, 0.0))
+        return pd.DataFrame(
+            {"amount": moments.period_amounts, "se": se},
+            index=pd.Index(moments.periods, name="period"),
+        )
+
+    def correlation(self) -> pd.DataFrame:
+        """Correlations between the prediction errors of the origins' reserves."""
+        return self._square(self._moments.process_covariance + self._moments.estimation_covariance)
+
+    def to_dict(
+        self,
+        levels: float | Iterable[float] = DEFAULT_LEVELS,
+        draws: int | None = None,
+        seed: int = DEFAULT_SEED,
+    ) -> dict[str, Any]:
+        """What `ssreserve forecast --format json` prints: plain values, with None for NaN."""
+        levels = checked_levels(levels)
+        return self._as_dict(self.simulate(draws, seed), levels)
+
+    def _as_dict(self, sample: Draws, levels: list[float]) -> dict[str, Any]:
+        return {
+            "schema_version": SCHEMA_VERSION,
+            "model": self.model,
+            "name": self._moments.name,
+            "valuation": self._moments.valuation,
+            **origins_and_total(self.summary(), self._quantiles(sample, levels)),
+            "periods": strict(self.by_period().reset_index().to_dict("records")),
+            "fit": strict(self._details),
+            "draws": sample.total.size,
+            "seed": int(sample.seed),
+            "warnings": list(self.warnings),
+            "assumptions": list(self.assumptions),
+        }
+
+    def _quantiles(self, sample: Draws, levels: list[float]) -> pd.DataFrame:
+        values = self._quantile_values(sample, levels)
+        values[np.array(self._moments.statuses) == "not projected"] = np.nan
+        index = pd.Index([*self._moments.origins, "total"], name="origin")
+        return pd.DataFrame(values, index=index, columns=levels)
+
+    def _quantile_values(self, sample: Draws, levels: list[float]) -> Floats:
+        return np.array([np.quantile(x, levels) for x in (*sample.by_origin.T, sample.total)])
+
+    def _count(self, draws: int | None) -> int:
+        return default_draws(self._moments.cells) if draws is None else draws
+
+    def _square(self, covariance: Floats) -> pd.DataFrame:
+        index = pd.Index(self._moments.origins, name="origin")
+        return pd.DataFrame(correlation_of(covariance), index=index, columns=index)
+
+    def __repr__(self) -> str:
+        total = self.summary().iloc[-1]
+        figures = f"reserve {_amount(total['reserve'])}, se {_amount(total['se'])}"
+        return f"<{type(self).__name__} by {self.model}: {figures}, {len(self.warnings)} warnings>"
+
+
+def _amount(value: float) -> str:
+    return format(value, ",.0f" if abs(value) >= 1e5 else ",.6g")
+
+
+def moments_of(forecast: BaseForecast) -> Moments:
+    return forecast._moments
+
+
+def require_finite(model: str, *moments: Floats) -> None:
+    if not all(np.isfinite(moment).all() for moment in moments):
+        raise ReservingError(
+            "cannot_fit",
+            f"The {model} model gives no finite reserve and error on this triangle.",
+            "Exclude the extreme link ratios, or choose another model.",
+        )

@@ -1,0 +1,166 @@
+"""The distribution of what is still to be paid on several related lines."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ssreserve.arrays import Floats, correlation_of
+from ssreserve.notes import Note, assumption, listing
+from ssreserve.reserves.alignment import Alignment, align, notes_by_line
+from ssreserve.reserves.base import BaseForecast, Moments, moments_of, require_finite
+from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED, PortfolioDraws, checked_levels
+from ssreserve.reserves.forecast import Forecast
+from ssreserve.reserves.joint import Dependence, collect_lines, portfolio_periods
+from ssreserve.reserves.tables import reserve_table, strict
+
+
+class PortfolioForecast(BaseForecast):
+    """The sum of several lines, with the tables and draws of a `Forecast`.
+
+    An origin is "incomplete" if some of the lines that have it leave it out.
+    """
+
+    def __init__(
+        self,
+        model: str,
+        lines: Sequence[Forecast],
+        dependence: Dependence,
+        notes: Iterable[Note],
+        details: Mapping[str, Any],
+    ) -> None:
+        """`notes` are about the lines together: each line's own come with its forecast."""
+        self._lines = tuple(lines)
+        self._alignment = alignment = align([line.triangle for line in lines])
+        self._sampler = dependence.sampler
+        own = [moments_of(line) for line in lines]
+        between = 1 - np.eye(len(lines))
+        process = dependence.process_covariance * between[..., None, None]
+        estimation = dependence.estimation_covariance * between[..., None, None]
+        period_variance = (dependence.period_covariance * between).sum(axis=(1, 2))
+        require_finite(model, process, estimation, period_variance)
+
+        places, periods = portfolio_periods(alignment, [moments.periods for moments in own])
+        latest, reserves = np.zeros((2, len(alignment.timeline.origins)))
+        amounts = np.zeros(len(periods))
+        for line, (moments, rows) in enumerate(zip(own, alignment.rows, strict=True)):
+            latest[rows] += moments.latest
+            reserves[rows] += moments.reserves
+            process[line, line][np.ix_(rows, rows)] = moments.process_covariance
+            estimation[line, line][np.ix_(rows, rows)] = moments.estimation_covariance
+            amounts[places[line]] += moments.period_amounts
+            period_variance[places[line]] += moments.period_variance
+        self._line_covariances = process.sum(axis=(2, 3)), estimation.sum(axis=(2, 3))
+        timeline = alignment.timeline
+        moments = Moments(
+            name=" + ".join(alignment.names),
+            valuation=timeline.diagonal_label(timeline.latest_diagonal),
+            origins=timeline.origins,
+            latest=latest,
+            reserves=reserves,
+            process_covariance=process.sum(axis=(0, 1)),
+            estimation_covariance=estimation.sum(axis=(0, 1)),
+            statuses=_statuses(alignment, own),
+            periods=periods,
+            period_amounts=amounts,
+            period_variance=period_variance,
+            cells=sum(moments.cells for moments in own),
+        )
+        line_notes = notes_by_line(alignment.names, [line.notes for line in lines])
+        super().__init__(model, moments, (*line_notes, *_absent(alignment), *notes), details)
+
+    @property
+    def lines(self) -> Mapping[str, Forecast]:
+        """Each line's own forecast. Its draws are its own too: `simulate` has the joint ones."""
+        return MappingProxyType(dict(zip(self._alignment.names, self._lines, strict=True)))
+
+    def simulate(self, draws: int | None = None, seed: int = DEFAULT_SEED) -> PortfolioDraws:
+        """Joint draws of the reserve, with process and estimation error. A seed fixes them."""
+        return collect_lines(self._sampler, self._lines, self._alignment, self._count(draws), seed)
+
+    def by_line(self) -> pd.DataFrame:
+        """The columns of `summary`, with a row for each line, then "total"."""
+        own = [moments_of(line) for line in self._lines]
+        table = reserve_table(
+            self._alignment.names,
+            np.array([moments.latest.sum() for moments in own]),
+            np.array([moments.reserves.sum() for moments in own]),
+            *self._line_covariances,
+            [moments.statuses[-1] for moments in (*own, self._moments)],
+        )
+        return table.rename_axis("line")
+
+    def line_correlation(self) -> pd.DataFrame:
+        """Correlations between the prediction errors of the lines' total reserves."""
+        index = pd.Index(self._alignment.names, name="line")
+        process, estimation = self._line_covariances
+        return pd.DataFrame(correlation_of(process + estimation), index=index, columns=index)
+
+    def diversification(
+        self,
+        levels: float | Iterable[float] = DEFAULT_LEVELS,
+        draws: int | None = None,
+        seed: int = DEFAULT_SEED,
+    ) -> pd.DataFrame:
+        """The lines' `separate` figures added up, the `portfolio`'s, and the `benefit` between.
+
+        The rows are "se", then the quantile at each level, from `simulate(draws, seed)`.
+        """
+        levels = checked_levels(levels)
+        return self._diversification(self.simulate(draws, seed), levels)
+
+    def to_dict(
+        self,
+        levels: float | Iterable[float] = DEFAULT_LEVELS,
+        draws: int | None = None,
+        seed: int = DEFAULT_SEED,
+    ) -> dict[str, Any]:
+        """The portfolio as `Forecast.to_dict` has it, and the same for each of the `lines`."""
+        levels = checked_levels(levels)
+        sample = self.simulate(draws, seed)
+        return {
+            **self._as_dict(sample, levels),
+            "lines": [
+                line.to_dict(levels, sample.total.size, seed) | {"name": name}
+                for name, line in self.lines.items()
+            ],
+            "line_correlation": strict(self.line_correlation().to_numpy()),
+            "diversification": strict(self._diversification(sample, levels).to_dict("index")),
+        }
+
+    def _diversification(self, sample: PortfolioDraws, levels: list[float]) -> pd.DataFrame:
+        se: Floats = self.by_line()["se"].to_numpy()
+        separate = np.append(se[:-1].sum(), np.quantile(sample.by_line, levels, axis=0).sum(axis=1))
+        portfolio = np.append(se[-1], np.quantile(sample.total, levels))
+        return pd.DataFrame(
+            {"separate": separate, "portfolio": portfolio, "benefit": separate - portfolio},
+            index=pd.Index(["se", *levels], name="measure"),
+        )
+
+
+def _absent(alignment: Alignment) -> list[Note]:
+    origins = np.array(alignment.timeline.origins)
+    return [
+        assumption(
+            f"{name} has no origin {listing(np.delete(origins, rows))}, and adds nothing there."
+        )
+        for name, rows in zip(alignment.names, alignment.rows, strict=True)
+        if rows.size < origins.size
+    ]
+
+
+def _statuses(alignment: Alignment, lines: Sequence[Moments]) -> list[str]:
+    found: list[set[str]] = [set() for _ in alignment.timeline.origins]
+    for moments, rows in zip(lines, alignment.rows, strict=True):
+        for row, status in zip(rows, moments.statuses[:-1], strict=True):
+            found[row].add(status)
+    complete = all(moments.statuses[-1] == "ok" for moments in lines)
+    return [*map(_joint_status, found), "ok" if complete else "incomplete"]
+
+
+def _joint_status(statuses: set[str]) -> str:
+    if "not projected" in statuses:
+        return "incomplete" if len(statuses) > 1 else "not projected"
+    return "from exposure" if "from exposure" in statuses else "ok"
