@@ -24,6 +24,7 @@ class Effects:
     dispersion: Floats
     power: float = 1.0
     recursion: float = 0.0
+    first_means: Floats | None = None  # where the first age does not follow x_i·y_1
 
     def variances(self, means: Floats) -> Floats:
         """The variances of increments with these means. The last axis is the age."""
@@ -31,7 +32,10 @@ class Effects:
 
     def fitted(self, triangle: Triangle) -> Floats:
         """The mean of each increment, given the observed amount before it."""
-        return past_weights(triangle, self.recursion) * np.outer(self.levels, self.pattern)
+        means = past_weights(triangle, self.recursion) * np.outer(self.levels, self.pattern)
+        if self.first_means is not None:
+            means[:, 0] = self.first_means
+        return means
 
     def path(self, start: Floats, ahead: Mask) -> tuple[Floats, Floats]:
         """Increments m projected from each origin's `start`, and their slopes dm/dX."""

@@ -21,12 +21,12 @@ from ssreserve.reserves.projection import cells_ahead, projectable
 _NO_SHARE = 1e-9
 
 
-def marginal_effects(increments: Increments, weights: Floats | None = None) -> Effects:
+def marginal_effects(increments: Increments, weights: Floats | float = 1.0) -> Effects:
     """The ODP estimates, where an increment's mean is weight × level × share.
 
     The errors rest on Var = φ·|mean|, which is the GLM's variance wherever the GLM exists.
     """
-    weights = increments.used * (1.0 if weights is None else weights)
+    weights = np.where(increments.used, weights, 0.0)
     levels, pattern = marginal_solution(increments, weights)
     means = weights * np.outer(levels, pattern)
     dispersion = dispersion_of(increments, means, 1.0)
@@ -74,13 +74,19 @@ def require_linked(increments: Increments) -> None:
         )
 
 
-def anchor(effects: Effects, increments: Increments) -> tuple[Effects, list[Note]]:
-    """Give each origin that still lacks a level the chain ladder's: latest / share developed."""
+def anchor(
+    effects: Effects, increments: Increments, within: Floats | None = None
+) -> tuple[Effects, list[Note]]:
+    """Give each origin that still lacks a level the chain ladder's: latest / share developed.
+
+    `within` is the covariance of a row's increments at level 1, if they are not independent.
+    """
     triangle, anchored = increments.triangle, increments.anchored
     if not anchored.any():
         return effects, []
     names = name_origins(triangle, anchored)
-    shares = ~cells_ahead(triangle)[anchored] * effects.pattern
+    behind = ~cells_ahead(triangle)[anchored]
+    shares = behind * effects.pattern
     developed, latest = shares.sum(axis=1), triangle.latest[anchored]
     if (developed <= _NO_SHARE * np.abs(effects.pattern).sum()).any():
         raise ReservingError(
@@ -95,7 +101,9 @@ def anchor(effects: Effects, increments: Increments) -> tuple[Effects, list[Note
     mapping = np.eye(len(effects.covariance))
     mapping[rows, len(levels) :] = -shares / developed[:, None]
     covariance = mapping @ effects.covariance @ mapping.T
-    covariance[rows, rows] += effects.variances(levels[rows, None] * shares).sum(axis=1) / latest**2
+    means = levels[rows, None] * shares
+    spread = effects.variances(means) if within is None else levels[rows, None] * (behind @ within)
+    covariance[rows, rows] += (spread * behind).sum(axis=1) / latest**2
     note = warning(
         f"No usable increments give the level of origin {names}. It is taken from the latest "
         "value, as in the chain ladder."

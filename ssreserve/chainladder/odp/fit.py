@@ -1,16 +1,13 @@
 """The fitted cross-classified model, and the choice of how to simulate from it."""
 
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ssreserve.chainladder.odp.bootstrap import Resampler, Tally
-from ssreserve.chainladder.odp.effects import Effects
-from ssreserve.chainladder.odp.increment_fit import IncrementFit
+from ssreserve.chainladder.odp.increment_fit import PARAMETRIC, Estimates, IncrementFit
 from ssreserve.chainladder.odp.increments import Increments
 from ssreserve.chainladder.odp.moments import project
 from ssreserve.chainladder.odp.parametric import parametric_sampler
@@ -24,14 +21,14 @@ _PILOT_CELLS = 1_000_000
 _FEW_DEGENERATE = 0.01
 _MANY_DEGENERATE = 0.25
 _AGREEMENT = 0.2  # of the analytic error, for the mean and for the deviation
+_BOOTSTRAPPED = assumption("Draws are the England–Verrall bootstrap, with gamma process error.")
 
 
 @dataclass(frozen=True, eq=False)
-class Bootstrap:
+class Bootstrap(Draws):
     """Draws, with the number of degenerate pseudo-triangles that were `redrawn`, and the number
     of draws that kept one or more `negative_means` among their future increments."""
 
-    draws: Draws
     redrawn: int
     negative_means: int
 
@@ -39,17 +36,15 @@ class Bootstrap:
 class ODPFit(IncrementFit):
     """Made by `ODP.fit`."""
 
-    def __init__(
-        self,
-        increments: Increments,
-        effects: Effects,
-        estimates: pd.DataFrame,
-        notes: Iterable[Note],
-        details: Mapping[str, Any],
-    ) -> None:
-        triangle = increments.triangle
-        super().__init__("odp", triangle, effects, increments.used, estimates, notes, details)
+    def __init__(self, increments: Increments, estimates: Estimates) -> None:
+        super().__init__("odp", increments.triangle, estimates)
         self._increments = increments
+
+    def fitted(self) -> pd.DataFrame:
+        """Each observed cumulative as level × share developed, whatever came before it."""
+        means = np.outer(self._effects.levels, np.cumsum(self._effects.pattern))
+        known = self.triangle.observed & (self._effects.levels > 0)[:, None]
+        return self.triangle.labelled(np.where(known, means, np.nan), self.triangle.ages)
 
     def forecast(self) -> Forecast:
         """Reserves with analytic errors. A note says how its draws are made."""
@@ -68,7 +63,7 @@ class ODPFit(IncrementFit):
                 notes += _pilot_notes(projection, count, share, mean, deviation)
                 projection = replace(projection, sampler=resampler.sample)
                 details["simulation"] = "bootstrap"
-        notes.append(assumption(_HOW_DRAWN[details["simulation"]]))
+        notes.append(_BOOTSTRAPPED if details["simulation"] == "bootstrap" else PARAMETRIC)
         return Forecast(self.name, triangle, projection, (*self.notes, *notes), details)
 
     def bootstrap(self, draws: int | None = None, seed: int = DEFAULT_SEED) -> Bootstrap:
@@ -82,17 +77,11 @@ class ODPFit(IncrementFit):
         sampler = partial(Resampler(self._increments, self._effects).sample, tally=tally)
         projection = project(self.triangle, self._effects, sampler)
         sample = Forecast(self.name, self.triangle, projection, (), {}).simulate(draws, seed)
-        return Bootstrap(sample, tally.redrawn, tally.negative_means)
+        return Bootstrap(**vars(sample), **vars(tally))
 
     @property
     def _is_plain(self) -> bool:
         return self._effects.power == 1 and not self._details["hoerl"]
-
-
-_HOW_DRAWN = {
-    "bootstrap": "Draws are the England–Verrall bootstrap, with gamma process error.",
-    "parametric": "Draws have lognormal errors in the fitted means, and gamma process error.",
-}
 
 
 def no_bootstrap() -> ReservingError:

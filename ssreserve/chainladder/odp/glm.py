@@ -32,7 +32,7 @@ def free_effects(increments: Increments, power: float) -> Effects:
     basis = np.eye(len(columns))[:, columns][:, 1:]
     first, *later = pattern[columns]
     start = np.log(np.append(levels[increments.rows] * first, np.divide(later, first)))
-    levels, pattern, covariance, _ = _fit(increments, basis, columns * 1.0, power, start)
+    levels, pattern, covariance, _ = _fit(increments, basis, columns.astype(float), power, start)
     dispersion = dispersion_of(increments, np.outer(levels, pattern), power)
     return _effects(levels, pattern, covariance, dispersion, power)
 

@@ -1,6 +1,7 @@
 """What the fits of the cross-classified, ODP Mack and semi-recursive models have in common."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,33 +12,37 @@ from ssreserve.chainladder.odp.effects import Effects, exact_fit
 from ssreserve.chainladder.odp.increments import all_increments, name_ages
 from ssreserve.chainladder.odp.moments import cells_projected, project
 from ssreserve.chainladder.odp.parametric import parametric_sampler
-from ssreserve.notes import Note, Noted, warning
+from ssreserve.errors import require_choice
+from ssreserve.notes import Note, Noted, assumption, warning
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.triangle.core import Triangle
 
 _DOMINANT = 0.8
+PARAMETRIC = assumption("Draws come from the fitted law, with the analytic error in its means.")
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """What an estimator hands over to become a fit."""
+
+    effects: Effects
+    used: Mask
+    table: pd.DataFrame
+    notes: tuple[Note, ...]
+    details: Mapping[str, Any]
 
 
 class IncrementFit(Noted):
     """A fitted model of the increments, whose variances follow from their means."""
 
-    def __init__(
-        self,
-        name: str,
-        triangle: Triangle,
-        effects: Effects,
-        used: Mask,
-        estimates: pd.DataFrame,
-        notes: Iterable[Note],
-        details: Mapping[str, Any],
-    ) -> None:
+    def __init__(self, name: str, triangle: Triangle, estimates: Estimates) -> None:
         self.name = name
         self.triangle = triangle
-        self._effects = effects
-        self._used = used
-        self._estimates = estimates
-        self._details = dict(details)
-        self._notes = (*triangle.notes, *notes, *self._doubts())
+        self._effects = estimates.effects
+        self._used = estimates.used
+        self._table = estimates.table
+        self._details = estimates.details
+        self._notes = (*triangle.notes, *estimates.notes, *self._doubts())
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -46,29 +51,39 @@ class IncrementFit(Noted):
     @property
     def params(self) -> "pd.Series[float]":
         """The estimates, by name."""
-        return self._estimates["estimate"].copy()
+        return self._table["estimate"].copy()
 
     def summary(self) -> pd.DataFrame:
         """Each parameter's `estimate` and `se`. A dispersion is taken as known, and has no `se`."""
-        return self._estimates.copy()
+        return self._table.copy()
 
     def fitted(self) -> pd.DataFrame:
-        """Fitted increments; NaN for cells that are not in the fit."""
+        """Each cumulative in the fit, as the model predicts it from the one before."""
+        before = np.pad(self.triangle.cumulative[:, :-1], ((0, 0), (1, 0)))
+        return self.fitted_increments() + before
+
+    def fitted_increments(self) -> pd.DataFrame:
+        """The mean of each increment; NaN for cells that are not in the fit."""
         means = np.where(self._used, self._effects.fitted(self.triangle), np.nan)
         return self.triangle.labelled(means, self.triangle.ages)
 
-    def residuals(self) -> pd.DataFrame:
-        """(Increment − fitted) / its deviation; NaN for cells that are not in the fit.
+    def residuals(self, kind: str = "standardised") -> pd.DataFrame:
+        """Increments less their means: "raw", or "standardised" by their standard deviations.
 
-        Where the model gives a cell no variance, it is 0 if the cell is as fitted, else NaN.
+        They are NaN for cells that are not in the fit. Where the model gives a cell no variance,
+        the standardised one is 0 if the cell is as fitted, and NaN otherwise.
         """
+        require_choice("kind", kind, ("standardised", "raw"))
+        if kind == "raw":
+            return -self.fitted_increments() + all_increments(self.triangle)
         return self.triangle.labelled(self._residuals(), self.triangle.ages)
 
     def forecast(self) -> Forecast:
         """Reserves with analytic errors, and draws from the fitted law."""
         sampler = parametric_sampler(self.triangle, self._effects)
         projection = project(self.triangle, self._effects, sampler)
-        return Forecast(self.name, self.triangle, projection, self.notes, self._details)
+        notes = (*self.notes, PARAMETRIC)
+        return Forecast(self.name, self.triangle, projection, notes, self._details)
 
     def _residuals(self) -> Floats:
         means = self._effects.fitted(self.triangle)
@@ -111,17 +126,24 @@ def estimate_row(name: str, value: float, error: float = np.nan) -> pd.DataFrame
     return pd.DataFrame({"estimate": value, "se": error}, index=pd.Index([name], name="parameter"))
 
 
-def level_and_share_rows(triangle: Triangle, effects: Effects) -> list[pd.DataFrame]:
-    """Levels and shares, with their errors under the constraint that the shares add up to 1."""
+def effect_rows(
+    triangle: Triangle,
+    effects: Effects,
+    names: tuple[str, str] = ("level", "share"),
+    unit: Mask | None = None,
+) -> list[pd.DataFrame]:
+    """Row and column effects with errors, scaled so that those of the `unit` ages add up to 1."""
     origins = len(effects.levels)
+    base = effects.pattern if unit is None else effects.pattern * unit
     mapping = np.eye(len(effects.covariance))
-    mapping[:origins, origins:] += effects.pattern
-    mapping[origins:, origins:] -= effects.pattern
+    mapping[:origins, origins:] += base / base.sum()
+    mapping[origins:, origins:] -= base / base.sum()
     relative = np.sqrt(np.maximum((mapping @ effects.covariance * mapping).sum(axis=1), 0.0))
-    errors = relative * np.abs(np.append(effects.levels, effects.pattern))
+    levels, pattern = effects.levels * base.sum(), effects.pattern / base.sum()
+    errors = relative * np.abs(np.append(levels, pattern))
     known = effects.levels > 0
     labels = np.array(triangle.origins)[known]
     return [
-        estimate_rows("level", labels, effects.levels[known], errors[:origins][known]),
-        estimate_rows("share", triangle.ages, effects.pattern, errors[origins:]),
+        estimate_rows(names[0], labels, levels[known], errors[:origins][known]),
+        estimate_rows(names[1], triangle.ages, pattern, errors[origins:]),
     ]

@@ -88,8 +88,8 @@ def name_origins(triangle: Triangle, rows: Mask) -> str:
 def ages_without_data(increments: Increments) -> list[Note]:
     """Take the last ages as flat if nothing is known of them, and refuse an earlier such age."""
     triangle = increments.triangle
-    empty = ~increments.used.any(axis=0)
-    last = np.logical_and.accumulate(empty[::-1])[::-1]
+    empty = increments.used.sum(axis=0) == 0
+    last = np.cumsum(~empty[::-1])[::-1] == 0
     needed = cells_ahead(triangle)[projectable(triangle)].any(axis=0) | increments.anchored.any()
     if (lacking := empty & needed & ~last).any():
         raise ReservingError(

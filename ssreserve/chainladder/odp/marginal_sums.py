@@ -123,7 +123,7 @@ def _newton(weights: Floats, rows: Floats, columns: Floats, pattern: Floats) -> 
 def _solve_each(matrices: Floats, vectors: Floats) -> Floats:
     """Batched solutions, with NaN for the singular members."""
     try:
-        return np.linalg.solve(matrices, vectors[:, :, None])[:, :, 0]
+        return np.asarray(np.linalg.solve(matrices, vectors[:, :, None])[:, :, 0], dtype=float)
     except np.linalg.LinAlgError:
         regular = np.isfinite(np.linalg.slogdet(matrices).logabsdet)
         solutions = np.full_like(vectors, np.nan)

@@ -10,7 +10,7 @@ import pandas as pd
 from ssreserve.chainladder.odp.estimation import anchor, column_notes, marginal_effects
 from ssreserve.chainladder.odp.fit import ODPFit, no_bootstrap
 from ssreserve.chainladder.odp.glm import free_effects, hoerl_effects
-from ssreserve.chainladder.odp.increment_fit import estimate_row, level_and_share_rows
+from ssreserve.chainladder.odp.increment_fit import Estimates, effect_rows, estimate_row
 from ssreserve.chainladder.odp.increments import ages_without_data, usable_increments
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.notes import assumption
@@ -70,7 +70,7 @@ class ODP:
         effects, anchor_notes = anchor(effects, increments)
         dispersion = float(effects.dispersion[0])
         rows = [
-            *level_and_share_rows(triangle, effects),
+            *effect_rows(triangle, effects),
             *(estimate_row(name, *estimate) for name, estimate in curve.items()),
             estimate_row("dispersion", dispersion),
         ]
@@ -82,7 +82,8 @@ class ODP:
             "shares": effects.pattern.tolist(),
             **{name: value for name, (value, _) in curve.items()},
         }
-        return ODPFit(increments, effects, pd.concat(rows), notes + anchor_notes, details)
+        table, notes = pd.concat(rows), notes + anchor_notes
+        return ODPFit(increments, Estimates(effects, increments.used, table, tuple(notes), details))
 
 
 def is_number(value: object) -> bool:

@@ -44,7 +44,7 @@ def _process(variances: Floats, slopes: Floats, periods: Ints, count: int) -> tu
         shared = (1 + h) * (shared + h * total) + noise
         total = (1 + h) ** 2 * total + noise
     ahead = periods >= 0
-    return total, np.bincount(periods[ahead], added[ahead], count)
+    return total, np.bincount(periods[ahead], added[ahead], count).astype(float)
 
 
 def _gradients(means: Floats, slopes: Floats, periods: Ints, count: int) -> tuple[Floats, Floats]:

@@ -1,0 +1,1 @@
+"""Taylor's recursive and semi-recursive chain ladders, and their correlations."""

@@ -1,0 +1,137 @@
+"""Correlations between one origin's future cumulatives, given its latest value.
+
+`factors` are those still ahead of the origin, so row m of a result is the cumulative after
+m + 1 more steps. Parameters are taken as known. A cumulative that cannot vary is reported as
+uncorrelated with the others. A factor below 1 takes its ODP variance from the absolute mean.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ssreserve.arrays import Floats, correlation_of, frozen
+from ssreserve.chainladder.odp.model import is_number
+from ssreserve.errors import ReservingError, require_count
+from ssreserve.reserves.draws import DEFAULT_SEED, chunks
+
+DEFAULT_DRAWS = 200_000
+_LARGEST_POISSON_MEAN = 1e15
+
+
+def mack_correlation(factors: ArrayLike, sigmas: ArrayLike) -> Floats:
+    """Under Mack's model, where the next cumulative has mean f·X and variance σ²·X."""
+    f = _factors(factors)
+    return _chain(f, _by_step("sigmas", sigmas, f) ** 2 * _reached(f))
+
+
+def odp_mack_correlation(factors: ArrayLike, dispersion: ArrayLike = 1.0) -> Floats:
+    """Under the ODP Mack model: Mack's, with σ² = φ·(f − 1)."""
+    f = _factors(factors)
+    return _chain(f, _odp_variances(f, dispersion))
+
+
+def cross_classified_correlation(factors: ArrayLike, dispersion: ArrayLike = 1.0) -> Floats:
+    """Under the cross-classified ODP model whose shares imply these factors."""
+    f = _factors(factors)
+    return _chain(np.ones_like(f), _odp_variances(f, dispersion))
+
+
+def semi_recursive_correlation(
+    factors: ArrayLike,
+    dispersion: ArrayLike = 1.0,
+    *,
+    recursion: float,
+    latest: float,
+    expected: float,
+    draws: int = DEFAULT_DRAWS,
+    seed: int = DEFAULT_SEED,
+) -> Floats:
+    """Under the semi-recursive model with λ = `recursion`, which has no closed form.
+
+    The origin stands at `latest`, where its level implies `expected`. Increments are simulated
+    as φ times a Poisson count.
+    """
+    f = _factors(factors)
+    phi = _by_step("dispersion", dispersion, f)
+    require_recursion(recursion)
+    require_count("draws", draws, 2)
+    require_count("seed", seed, 0)
+    for option, value in (("latest", latest), ("expected", expected)):
+        if not is_number(value) or not 0 < value < np.inf:
+            raise ReservingError("bad_option", f"{option} is {value!r}.", "Give a positive amount.")
+    path = expected * _reached(f)
+    sums, products = np.zeros(len(f)), np.zeros((len(f), len(f)))
+    centre = None
+    for span, rng in chunks(draws, seed, len(f)):
+        amounts = np.empty((len(f), span.stop - span.start))
+        reached = np.full(amounts.shape[1], float(latest))
+        for j in range(len(f)):
+            means = (np.maximum(reached, 0.0) / path[j]) ** recursion * path[j] * (f[j] - 1)
+            amounts[j] = reached = reached + _scaled_poisson(rng, means, phi[j])
+        # Measured from the first draw, a constant is exactly zero and nothing large cancels.
+        centre = amounts[:, :1].copy() if centre is None else centre
+        amounts -= centre
+        sums += amounts.sum(axis=1)
+        products += amounts @ amounts.T
+    return frozen(correlation_of(products - np.outer(sums, sums) / draws))
+
+
+def require_recursion(recursion: float) -> None:
+    if not is_number(recursion) or not 0 <= recursion <= 1:
+        raise ReservingError(
+            "bad_option",
+            f"recursion is {recursion!r}.",
+            "Give a number from 0 (cross-classified) to 1 (ODP Mack).",
+        )
+
+
+def _chain(slopes: Floats, noise: Floats) -> Floats:
+    """Correlations of X_m = slope_m·X_(m−1) + an uncorrelated term with variance noise_m."""
+    covariance = np.zeros((len(slopes) + 1, len(slopes) + 1))
+    for m, (slope, added) in enumerate(zip(slopes, noise, strict=True), start=1):
+        covariance[m, :m] = covariance[:m, m] = slope * covariance[m - 1, :m]
+        covariance[m, m] = slope**2 * covariance[m - 1, m - 1] + added
+    return frozen(correlation_of(covariance[1:, 1:]))
+
+
+def _reached(f: Floats) -> Floats:
+    """The expected cumulative before each step, from a start of 1."""
+    return np.cumprod(np.append(1.0, f[:-1]))
+
+
+def _odp_variances(f: Floats, dispersion: ArrayLike) -> Floats:
+    return _by_step("dispersion", dispersion, f) * np.abs(f - 1) * _reached(f)
+
+
+def _scaled_poisson(rng: np.random.Generator, means: Floats, dispersion: float) -> Floats:
+    if np.abs(means).max() >= _LARGEST_POISSON_MEAN * dispersion:
+        return rng.normal(means, np.sqrt(dispersion * np.abs(means)))
+    return np.copysign(dispersion * rng.poisson(np.abs(means) / dispersion), means)
+
+
+def _numbers(values: ArrayLike) -> Floats:
+    try:
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        return np.array(np.nan)
+
+
+def _factors(factors: ArrayLike) -> Floats:
+    f = _numbers(factors)
+    if f.ndim != 1 or not f.size or not (np.isfinite(f) & (f > 0)).all():
+        raise ReservingError(
+            "bad_option",
+            "The factors are not a list of positive numbers.",
+            "Give one for each step ahead of the origin.",
+        )
+    return f
+
+
+def _by_step(option: str, values: ArrayLike, f: Floats) -> Floats:
+    given = _numbers(values)
+    if given.shape not in ((), f.shape) or not (np.isfinite(given) & (given >= 0)).all():
+        raise ReservingError(
+            "bad_option",
+            f"The values of {option} do not match the {len(f)} factors, or one is negative.",
+            "Give one number, or one for each factor.",
+        )
+    return np.broadcast_to(given, f.shape)
