@@ -1,0 +1,171 @@
+"""Re-running a system in filters that this package did not write.
+
+Neither statsmodels nor filterpy lets one disturbance drive both equations, or dimensions vary.
+So the exported state is (α_t, ε_t, β), with α_t and ε_t padded with zeros to their largest size.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ssreserve.arrays import Floats
+from ssreserve.errors import ReservingError
+from ssreserve.statespace.filtered import checked_observations
+from ssreserve.statespace.system import System
+
+
+@dataclass(frozen=True)
+class _Padded:
+    """x_{t+1} = d_t + T_t x_t + N(0, Q_t) and y_t = c_t + Z_t x_t. Index 0 is the initial step."""
+
+    observations: Floats
+    offset: Floats
+    design: Floats
+    state_offset: Floats
+    transition: Floats
+    state_covariance: Floats
+    first_coefficient: int
+
+    def before_start(self, coefficients: Any) -> Floats:
+        """x_0, for a known β. Its other parts never reach x_1, or are in `state_covariance`."""
+        size = self.transition.shape[-1] - self.first_coefficient
+        beta = np.asarray(coefficients, dtype=float)
+        if beta.shape != (size,):
+            raise ReservingError(
+                "bad_option",
+                f"The system has {size} coefficients, not {beta.shape}.",
+                "Give one number for each.",
+            )
+        return np.concatenate([np.zeros(self.first_coefficient), beta])
+
+
+def _pad(system: System, observations: Iterable[Any]) -> _Padded:
+    series = checked_observations(system, observations)
+    if system.batch_shape or any(y.ndim > 1 for y in series):
+        raise ReservingError("bad_option", "A batch cannot be exported.", "Export each member.")
+    frames = system.layout.frames[: len(series) + 1]
+    states = max(frame.next_states for frame in frames)
+    shocks = max((frame.disturbances for frame in frames[1:]), default=0)
+    first = states + shocks
+    size, width = first + system.layout.coefficients, max(1, *(f.observations for f in frames))
+    count = len(frames)
+    padded = _Padded(
+        np.full((count, width), np.nan),
+        np.zeros((count, width)),
+        np.zeros((count, width, size)),
+        np.zeros((count, size)),
+        np.zeros((count, size, size)),
+        np.zeros((count, size, size)),
+        first,
+    )
+    for t, frame in enumerate(frames):
+        means, carry, noise = frame.split(frame.joint(system.values))
+        seen, following = frame.observations, frame.next_states
+        loadings = np.zeros((seen + following, size))
+        loadings[:, : frame.states], loadings[:, first:] = carry, means[:, 1:]
+        if t:
+            loadings[:, states : states + frame.disturbances] = noise
+            padded.observations[t, :seen] = series[t - 1]
+        else:
+            padded.state_covariance[0, :following, :following] = noise @ noise.T
+        padded.offset[t, :seen], padded.state_offset[t, :following] = np.split(means[:, 0], [seen])
+        padded.design[t, :seen], padded.transition[t, :following] = np.split(loadings, [seen])
+        padded.transition[t, first:, first:] = np.eye(size - first)
+        padded.state_covariance[t, states:first, states:first] = np.eye(shocks)
+    return padded
+
+
+def to_statsmodels(system: System, observations: Iterable[Any], coefficients: Any = None) -> Any:
+    """A statsmodels `MLEModel` without free parameters: call `.filter([])` or `.loglike([])`.
+
+    With `coefficients` as β, its likelihood is the one at that β. Without, β has an exact
+    diffuse start, and its likelihood is the diffuse one.
+    """
+    from statsmodels.tsa.statespace.initialization import Initialization
+    from statsmodels.tsa.statespace.mlemodel import MLEModel
+
+    padded = _pad(system, observations)
+    size, first = padded.transition.shape[-1], padded.first_coefficient
+    # statsmodels cannot start a state as a mix of diffuse ones, so a system whose first state
+    # loads on β keeps its initial step, as a first period with nothing observed.
+    skip = int(coefficients is not None or not padded.transition[0, :first, first:].any())
+    start = padded.before_start(np.zeros(size - first) if coefficients is None else coefficients)
+    covariance = np.zeros((size, size))
+    if skip:
+        start = padded.state_offset[0] + padded.transition[0] @ start
+        covariance = padded.state_covariance[0]
+    initialization = Initialization(size)
+    known = first if coefficients is None else size
+    if known:
+        initialization.set(
+            (0, known), "known", constant=start[:known], stationary_cov=covariance[:known, :known]
+        )
+    if known < size:
+        initialization.set((known, size), "diffuse")
+
+    model = MLEModel(padded.observations[skip:], k_states=size, initialization=initialization)
+    model["selection"] = np.eye(size)
+    for name, matrices in {
+        "obs_intercept": padded.offset,
+        "design": padded.design,
+        "state_intercept": padded.state_offset,
+        "transition": padded.transition,
+        "state_cov": padded.state_covariance,
+    }.items():
+        model[name] = np.moveaxis(matrices[skip:], 0, -1)
+    model.ssm.filter_univariate = True
+    # Its test for a steady state takes no account of dimensions that vary.
+    model.ssm.tolerance = 0.0
+    return model
+
+
+@dataclass(frozen=True)
+class FilterpyRun:
+    """A `filterpy.kalman.KalmanFilter`, and the keyword arguments for each step's two calls.
+
+    `updates[t]` has only the observed rows, and is None if there are none.
+    """
+
+    kalman_filter: Any
+    predictions: tuple[dict[str, Floats], ...]
+    updates: tuple[dict[str, Floats] | None, ...]
+
+    def run(self) -> tuple[Floats, Floats, float]:
+        """Filtered means, their covariances and the log-likelihood, all computed by filterpy."""
+        from copy import deepcopy
+
+        kalman, means, covariances, loglik = deepcopy(self.kalman_filter), [], [], 0.0
+        for prediction, update in zip(self.predictions, self.updates, strict=True):
+            kalman.predict(**prediction)
+            if update is not None:
+                kalman.dim_z = update["z"].size
+                kalman.update(**update)
+                loglik += kalman.log_likelihood
+            means.append(kalman.x.copy())
+            covariances.append(kalman.P.copy())
+        return np.array(means), np.array(covariances), float(loglik)
+
+
+def to_filterpy(system: System, observations: Iterable[Any], coefficients: Any = ()) -> FilterpyRun:
+    """The system at a known β, as filterpy has no diffuse start. Every F_t must be invertible."""
+    from filterpy.kalman import KalmanFilter
+
+    padded = _pad(system, observations)
+    size = padded.transition.shape[-1]
+    kalman = KalmanFilter(dim_x=size, dim_z=padded.observations.shape[-1])
+    kalman.x, kalman.P = padded.before_start(coefficients), np.zeros((size, size))
+    identity = np.eye(size)
+    predictions: list[dict[str, Floats]] = []
+    updates: list[dict[str, Floats] | None] = []
+    for t, y in enumerate(padded.observations[1:]):
+        transition, covariance = padded.transition[t], padded.state_covariance[t]
+        predictions.append(
+            {"u": padded.state_offset[t], "B": identity, "F": transition, "Q": covariance}
+        )
+        seen = ~np.isnan(y)
+        z = (y - padded.offset[t + 1])[seen]
+        update = {"z": z, "R": np.zeros((z.size, z.size)), "H": padded.design[t + 1, seen]}
+        updates.append(update if z.size else None)
+    return FilterpyRun(kalman, tuple(predictions), tuple(updates))

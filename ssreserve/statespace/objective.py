@@ -1,0 +1,158 @@
+"""The log-likelihood of a family of systems and its gradient, for many points at once."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from ssreserve.arrays import Floats, Ints, Mask
+from ssreserve.errors import ReservingError
+from ssreserve.statespace.backward import score
+from ssreserve.statespace.forward import run_forward
+from ssreserve.statespace.gls import solve_gls
+from ssreserve.statespace.layout import Layout
+from ssreserve.statespace.parameters import Space, Values
+from ssreserve.statespace.system import System, packed_system
+
+_NUMBERS_PER_PASS = 4_000_000
+_LARGEST_ENTRY = 1e60  # its square, and that of its inverse, must not overflow in sums
+
+
+class Family(Protocol):
+    """Systems of one layout, whose values are a fixed linear map of a few terms."""
+
+    @property
+    def layout(self) -> Layout: ...
+
+    def terms(self, parameters: Values, batch: tuple[int, ...]) -> Floats: ...
+
+    def values(self, terms: Floats) -> Floats: ...
+
+    def gather(self, derivatives: Floats) -> Floats:
+        """The transpose of `values`."""
+
+
+def system_of(family: Family, parameters: Values, batch: tuple[int, ...] = ()) -> System:
+    return packed_system(family.layout, family.values(family.terms(parameters, batch)))
+
+
+class BuiltFamily:
+    """The systems that a user's function builds, one set of values at a time."""
+
+    def __init__(self, build: Callable[[dict[str, float]], System], first: System) -> None:
+        self._build = build
+        self.layout = first.layout
+
+    def terms(self, parameters: Values, batch: tuple[int, ...]) -> Floats:
+        terms = np.empty((*batch, self.layout.frames[-1].entries.stop))
+        for member in np.ndindex(batch):
+            system = self._build({name: float(value[member]) for name, value in parameters.items()})
+            if system.batch_shape or not system.layout.matches(self.layout):
+                raise ReservingError(
+                    "bad_option",
+                    "The function built a batch, or systems of different shapes.",
+                    "Return one system, with the same matrices for all values.",
+                )
+            terms[member] = system.values
+        return terms
+
+    def values(self, terms: Floats) -> Floats:
+        return terms
+
+    def gather(self, derivatives: Floats) -> Floats:
+        return derivatives
+
+
+class Objective:
+    """Points are rows of coordinates. `series` says which batch member of the data each is for.
+
+    Where a system overflows, or cannot have made the data, the log-likelihood is −∞.
+    """
+
+    def __init__(
+        self, family: Family, space: Space, observations: Sequence[Floats], diffuse: bool
+    ) -> None:
+        self.family, self.space, self.diffuse = family, space, diffuse
+        self.observations = observations
+
+    def loglik(self, points: Floats, series: Ints) -> Floats:
+        parts = [self._evaluate(points[part], series[part], False) for part in self._parts(points)]
+        return np.concatenate([loglik for loglik, _, _ in parts])
+
+    def with_gradient(self, points: Floats, series: Ints) -> tuple[Floats, Floats]:
+        loglik, gradient = np.empty(len(points)), np.empty(points.shape)
+        for part in self._parts(points):
+            loglik[part], by_term, singular = self._evaluate(points[part], series[part], True)
+            gradient[part] = self._chain(points[part], series[part], by_term, singular)
+        unusable = ~np.isfinite(gradient).all(axis=-1) | np.isinf(loglik)
+        loglik[unusable], gradient[unusable] = -np.inf, 0.0
+        return loglik, gradient
+
+    def curvature(self, points: Floats, series: Ints, gradient: Floats | None = None) -> Floats:
+        """Minus the Hessian, by differences of the gradient: one-sided if it is given."""
+        size = points.shape[-1]
+        step = 1e-4 if gradient is None else 1e-5
+        ahead = np.minimum(points[:, None] + step * np.eye(size), self.space.upper)
+        behind = np.maximum(points[:, None] - step * np.eye(size), self.space.lower)
+
+        def gradients(moved: Floats) -> Floats:
+            flat = self.with_gradient(moved.reshape(-1, size), np.repeat(series, size))[1]
+            return flat.reshape(moved.shape)
+
+        if gradient is None:
+            change = gradients(ahead) - gradients(behind)
+        else:
+            ahead = np.where((points + step > self.space.upper)[..., None], behind, ahead)
+            change, behind = gradients(ahead) - gradient[:, None], points[:, None]
+        distance = (ahead - behind).diagonal(0, -2, -1)[..., None]
+        hessian = np.divide(change, distance, out=np.zeros_like(change), where=distance != 0)
+        return -(hessian + hessian.mT) / 2
+
+    def _parts(self, points: Floats) -> Iterator[slice]:
+        size = max(1, _NUMBERS_PER_PASS // self.family.layout.footprint)
+        return (slice(first, first + size) for first in range(0, len(points), size))
+
+    def _terms(self, points: Floats) -> Floats:
+        parameters = self.space.named(self.space.to_values(points))
+        return self.family.terms(parameters, points.shape[:-1])
+
+    @np.errstate(all="ignore")
+    def _evaluate(self, points: Floats, series: Ints, slopes: bool) -> tuple[Floats, Floats, Mask]:
+        """The log-likelihood, its derivative by each term, and where that is not to be had."""
+        terms = self._terms(points)
+        loglik, by_term = np.full(len(points), -np.inf), np.zeros_like(terms)
+        singular = np.zeros(len(points), dtype=bool)
+        sane = (np.abs(terms) < _LARGEST_ENTRY).all(axis=-1)
+        if not sane.any():
+            return loglik, by_term, singular
+        system = packed_system(self.family.layout, self.family.values(terms[sane]))
+        data = [y if y.ndim == 1 else y[series[sane]] for y in self.observations]
+        updates, _ = run_forward(system, data)
+        gls = solve_gls(updates)
+        value = gls.diffuse if self.diffuse else gls.profile
+        valid = gls.possible & gls.identified & np.isfinite(value)
+        loglik[sane], singular[sane] = np.where(valid, value, -np.inf), valid & gls.singular
+        if slopes:
+            derivatives = score(updates, gls, self.diffuse, system.values.shape[-1])
+            by_term[sane] = self.family.gather(derivatives)
+        return loglik, by_term, singular
+
+    @np.errstate(all="ignore")
+    def _chain(self, points: Floats, series: Ints, by_term: Floats, singular: Mask) -> Floats:
+        """The gradient: the terms are cheap, so they are differenced, and the filter is not."""
+        size = points.shape[-1]
+        step = np.where(self.space.is_deviation, np.minimum(1e-5, points / 100), 1e-5)
+        moves = np.eye(size) * step[..., None]
+        around = points[:, None] + np.stack([moves, -moves])
+        # Within the bounds, save that a deviation needs both sides of its floor.
+        floor = np.where(self.space.is_deviation, 0.0, self.space.lower)
+        around = np.clip(around, floor, self.space.upper)
+        distance = (around[0] - around[1]).diagonal(0, -2, -1)
+        ahead, behind = self._terms(around)
+        change = ((ahead - behind) @ by_term[..., None])[..., 0]
+        if singular.any():
+            probes = around[:, singular]
+            members = np.broadcast_to(series[singular, None], probes.shape[:-1])
+            logliks = self.loglik(probes.reshape(-1, size), members.ravel()).reshape(members.shape)
+            change[singular] = logliks[0] - logliks[1]
+        return np.divide(change, distance, out=np.zeros_like(change), where=distance > 0)

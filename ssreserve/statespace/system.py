@@ -1,0 +1,179 @@
+"""A linear Gaussian system in de Jong's general form (A-1)."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ssreserve.arrays import Floats, frozen
+from ssreserve.errors import ReservingError
+from ssreserve.statespace.layout import Frame, Layout
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Step:
+    """y_t = c + X β + Z α_t + G ε_t and α_{t+1} = d + W β + T α_t + H ε_t, with ε_t ~ N(0, I).
+
+    ================  ======  ==============================
+    word              symbol  shape, after any batch axes
+    ================  ======  ==============================
+    offset            c       observations
+    regressors        X       observations × coefficients
+    design            Z       observations × states
+    noise             G       observations × disturbances
+    state_offset      d       next states
+    state_regressors  W       next states × coefficients
+    transition        T       next states × states
+    state_noise       H       next states × disturbances
+    ================  ======  ==============================
+
+    What is left out is zero.
+    """
+
+    offset: Any = None
+    regressors: Any = None
+    design: Any = None
+    noise: Any = None
+    state_offset: Any = None
+    state_regressors: Any = None
+    transition: Any = None
+    state_noise: Any = None
+
+
+_ROWS = ("observations", "next states")
+_COLUMNS = ("constant", "coefficients", "states", "disturbances")
+_NAMES = (
+    ("offset", "regressors", "design", "noise"),
+    ("state_offset", "state_regressors", "transition", "state_noise"),
+)
+_Blocks = dict[tuple[int, int], Floats]
+
+
+class System:
+    """A sequence of steps, whose dimensions may vary. `system[t]` gives step t back, from 0.
+
+    `initial` makes the first state, α_1 = d + W β + H ε_0. A state with an unknown start loads
+    on a coefficient: β is handled exactly, never by a large variance. Leading axes of any
+    matrix are a batch of systems.
+    """
+
+    layout: Layout
+    values: Floats
+
+    def __init__(self, steps: Sequence[Step], initial: Step | None = None) -> None:
+        given = [initial or Step(), *steps]
+        blocks = [_blocks(step, t) for t, step in enumerate(given)]
+        sizes = _sizes(blocks)
+        try:
+            batch = np.broadcast_shapes(*(m.shape[:-2] for step in blocks for m in step.values()))
+        except ValueError:
+            raise _bad("The matrices' batch axes do not broadcast together.") from None
+        frames, values, count = [], [np.zeros((*batch, 0))], 0
+        for step, (rows, columns) in zip(blocks, sizes, strict=True):
+            grid = np.arange(sum(rows) * sum(columns)).reshape(sum(rows), sum(columns))
+            places = [_block(grid, rows, columns, key).ravel() for key in step]
+            for place, matrix in zip(places, step.values(), strict=True):
+                whole = np.broadcast_to(matrix, (*batch, *matrix.shape[-2:]))
+                values.append(whole.reshape(*batch, place.size))
+            positions = np.concatenate([np.zeros(0, dtype=np.intp), *places])
+            entries = slice(count, count + positions.size)
+            frames.append(Frame(*rows, 1 + columns[1], *columns[2:], positions, entries))
+            count = entries.stop
+        self.layout = Layout(tuple(frames))
+        self.values = frozen(np.concatenate(values, axis=-1))
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        return self.values.shape[:-1]
+
+    @property
+    def initial(self) -> Step:
+        return self._step(self.layout.frames[0])
+
+    def __len__(self) -> int:
+        return len(self.layout.frames) - 1
+
+    def __getitem__(self, t: int) -> Step:
+        return self._step(self.layout.frames[1:][t])
+
+    def __iter__(self) -> Iterator[Step]:
+        return map(self._step, self.layout.frames[1:])
+
+    def _step(self, frame: Frame) -> Step:
+        joint = frozen(frame.joint(self.values))
+        rows = (frame.observations, frame.next_states)
+        columns = (1, frame.means - 1, frame.states, frame.disturbances)
+        matrices = {}
+        for r, names in enumerate(_NAMES):
+            for c, name in enumerate(names):
+                block = _block(joint, rows, columns, (r, c))
+                matrices[name] = block if c else block[..., 0]
+        return Step(**matrices)
+
+
+def packed_system(layout: Layout, values: Floats) -> System:
+    system = System.__new__(System)
+    system.layout, system.values = layout, values
+    return system
+
+
+def _block(joint: Any, rows: Sequence[int], columns: Sequence[int], key: tuple[int, int]) -> Any:
+    top, left = sum(rows[: key[0]]), sum(columns[: key[1]])
+    return joint[..., top : top + rows[key[0]], left : left + columns[key[1]]]
+
+
+def _blocks(step: Step, t: int) -> _Blocks:
+    blocks = {}
+    for r, names in enumerate(_NAMES):
+        for c, name in enumerate(names):
+            if getattr(step, name) is None:
+                continue
+            try:
+                matrix = np.asarray(getattr(step, name), dtype=float)
+            except (TypeError, ValueError):
+                raise _bad(f"{name} of {_where(t)} is not an array of numbers.") from None
+            if matrix.ndim < (2 if c else 1):
+                raise _bad(f"{name} of {_where(t)} must be a {'matrix' if c else 'vector'}.")
+            if not np.isfinite(matrix).all():
+                raise _bad(f"{name} of {_where(t)} holds NaN or infinity.")
+            blocks[r, c] = matrix if c else matrix[..., None]
+    return blocks
+
+
+def _sizes(blocks: list[_Blocks]) -> list[tuple[tuple[int, int], tuple[int, int, int, int]]]:
+    """Each step's dimensions, from whichever matrices show them."""
+    known = {("observations", 0): 0, ("states", 0): 0}
+
+    def key(dimension: str, t: int) -> tuple[str, int]:
+        if dimension == "next states":
+            return "states", t + 1
+        return dimension, 0 if dimension == "coefficients" else t
+
+    for t, step in enumerate(blocks):
+        for (r, c), matrix in step.items():
+            for dimension, size in zip((_ROWS[r], _COLUMNS[c]), matrix.shape[-2:], strict=True):
+                if (expected := known.setdefault(key(dimension, t), size)) != size:
+                    raise _bad(
+                        f"{_NAMES[r][c]} of {_where(t)} has {size} {dimension}, "
+                        f"where {expected} are expected."
+                    )
+
+    def size_of(dimension: str, t: int) -> int:
+        return known.get(key(dimension, t), 0)
+
+    return [
+        (
+            (size_of("observations", t), size_of("next states", t)),
+            (1, size_of("coefficients", t), size_of("states", t), size_of("disturbances", t)),
+        )
+        for t in range(len(blocks))
+    ]
+
+
+def _where(t: int) -> str:
+    return f"step {t - 1}" if t else "the initial step"
+
+
+def _bad(problem: str) -> ReservingError:
+    return ReservingError("bad_data", problem, "See the table of shapes in help(Step).")

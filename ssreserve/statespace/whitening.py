@@ -1,0 +1,74 @@
+"""Turning correlated variables into independent ones, singular covariances included."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from ssreserve.arrays import Floats, Mask
+
+# A variance counts as zero below this share of the terms that it was computed from.
+NEGLIGIBLE = 1e-11
+
+
+@dataclass(frozen=True)
+class Whitening:
+    """With F = L D L' and L unit lower triangular, `matrix` is D^(−1/2) L⁻¹.
+
+    A variable that those before it determine is `exact`: its row of `matrix` is zero, its
+    variance is left out of `log_determinant`, and its row of `eliminator`, L⁻¹, is the
+    combination that does not vary. Both are None when no variable is exact.
+    """
+
+    matrix: Floats
+    log_determinant: Floats
+    exact: Mask | None = None
+    eliminator: Floats | None = None
+
+
+def whiten(covariance: Floats, magnitude: Floats) -> Whitening:
+    """Factor a batch of covariances. `magnitude` is each variance before any cancellation."""
+    variance = covariance.diagonal(0, -2, -1)
+    floor = NEGLIGIBLE * magnitude
+    if (variance > floor).all():
+        scale = 1 / np.sqrt(variance)
+        if np.count_nonzero(covariance) == variance.size:
+            identity = np.eye(variance.shape[-1])
+            return Whitening(identity * scale[..., None], np.log(variance).sum(axis=-1))
+        with suppress(np.linalg.LinAlgError):
+            root = np.linalg.cholesky(covariance * scale[..., None] * scale[..., None, :])
+            pivots = root.diagonal(0, -2, -1) ** 2 * variance
+            if (pivots > floor).all():
+                matrix = _invert_lower(np.asarray(root, dtype=float)) * scale[..., None, :]
+                return Whitening(matrix, np.log(pivots).sum(axis=-1))
+    return _eliminate(covariance, floor)
+
+
+def _invert_lower(root: Floats) -> Floats:
+    """NumPy has no triangular inverse, and its general one is slow on large or many matrices."""
+    size = root.shape[-1]
+    if size > 32:
+        half = size // 2
+        top, bottom = _invert_lower(root[..., :half, :half]), _invert_lower(root[..., half:, half:])
+        inverse = np.zeros_like(root)
+        inverse[..., :half, :half], inverse[..., half:, half:] = top, bottom
+        inverse[..., half:, :half] = -bottom @ root[..., half:, :half] @ top
+        return inverse
+    return np.asarray(np.linalg.inv(root), dtype=float)
+
+
+def _eliminate(covariance: Floats, floor: Floats) -> Whitening:
+    """Gaussian elimination in the given order, stepping over zero pivots."""
+    work = covariance.copy()
+    eliminator = np.broadcast_to(np.eye(work.shape[-1]), work.shape).copy()
+    for i in range(work.shape[-1]):
+        pivot = work[..., i, i, None]
+        usable = pivot > floor[..., i, None]
+        factor = np.where(usable, work[..., i + 1 :, i], 0.0) / np.where(usable, pivot, 1.0)
+        work[..., i + 1 :, :] -= factor[..., None] * work[..., i, None, :]
+        eliminator[..., i + 1 :, :] -= factor[..., None] * eliminator[..., i, None, :]
+    pivots = work.diagonal(0, -2, -1)
+    exact = ~(pivots > floor)
+    pivots = np.where(exact, 1.0, pivots)
+    matrix = np.where(exact[..., None], 0.0, eliminator / np.sqrt(pivots)[..., None])
+    return Whitening(matrix, np.log(pivots).sum(axis=-1), exact, eliminator)

@@ -1,0 +1,32 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from ssreserve.statespace import kalman_filter
+from ssreserve.statespace.compiler import compile_network
+from ssreserve.statespace.network import ONE, Network
+from ssreserve.statespace.objective import system_of
+
+
+@given(st.integers(0, 10_000))
+def test_a_compiled_network_has_the_moments_of_its_equations(seed):
+    rng = np.random.default_rng(seed)
+    network, shock_times = Network(), rng.integers(0, 5, 8)
+    nodes = [ONE, *network.shocks(shock_times)]
+    times, rows = [0, *shock_times], list(np.eye(9))
+    for time in np.sort(rng.integers(0, 5, 12)):
+        earlier = np.flatnonzero(np.array(times) <= time)
+        sources, weights = rng.choice(earlier, 3), rng.normal(size=3)
+        variable = network.variables(time)
+        network.link(variable, np.array(nodes)[sources], network.constants(weights))
+        rows.append(weights @ np.array(rows)[sources])
+        nodes.append(int(variable))
+        times.append(time)
+    chosen = rng.choice(len(nodes), 7)
+    when = np.array(times)[chosen] + rng.integers(0, 2, 7)
+    blueprint = compile_network(network, np.array(nodes)[chosen], when, 6)
+    forecast = kalman_filter(system_of(blueprint, {}), []).forecast_jointly()
+    expected = np.array(rows)[chosen][np.concatenate(blueprint.outputs)]
+    assert_allclose(forecast.mean, expected[:, 0], atol=1e-10)
+    assert_allclose(forecast.covariance, expected[:, 1:] @ expected[:, 1:].T, atol=1e-10)
