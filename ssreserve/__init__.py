@@ -3,8 +3,10 @@
 from ssreserve.chainladder.mack.model import Mack
 from ssreserve.chainladder.odp.model import ODP
 from ssreserve.errors import ReservingError
+from ssreserve.fitting import fit
 from ssreserve.io.examples import load_example
 from ssreserve.io.reader import read_triangle
+from ssreserve.models.model import Model
 from ssreserve.reserves.draws import Draws
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.triangle.core import Triangle
@@ -15,9 +17,11 @@ __all__ = [
     "Draws",
     "Forecast",
     "Mack",
+    "Model",
     "ReservingError",
     "Triangle",
     "__version__",
+    "fit",
     "load_example",
     "read_triangle",
 ]

@@ -35,6 +35,7 @@ class Blueprint:
 
     layout: Layout
     coefficients: Ints  # the node behind each element of β
+    output_nodes: Ints
     outputs: tuple[Ints, ...]  # for each step, which of the requested outputs make up y_t
     states: tuple[Ints, ...]  # for each step and one more, the nodes that make up α_t
     shocks: tuple[Ints, ...]  # for each step, the nodes that make up ε_t
@@ -119,6 +120,7 @@ def compile_network(network: Network, outputs: Ints, times: Ints, steps: int) ->
     return Blueprint(
         layout=Layout(tuple(frames)),
         coefficients=coefficients,
+        output_nodes=outputs,
         outputs=_by_time(np.arange(times.size), times, output_counts),
         states=_by_time(slot_nodes, slot_times, state_counts),
         shocks=_by_time(shocks, node_times[shocks], shock_counts),

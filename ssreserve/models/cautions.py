@@ -1,0 +1,95 @@
+"""What a reader should be told about how a fit ended, and about its forecast."""
+
+import numpy as np
+
+from ssreserve.arrays import Floats
+from ssreserve.errors import ReservingError
+from ssreserve.models.line import Line
+from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.reserves.projection import Growth, cells_ahead, projectable
+from ssreserve.statespace.estimation import Estimate
+
+_SKEWED = 1.5  # mean over median of an ultimate
+_OVERSTATED = 3.0  # the law's σ_j over the column's own
+
+
+def search_notes(estimate: Estimate, method: str) -> list[Note]:
+    notes = []
+    if refusal := refusal_to_forecast(estimate, method):
+        return [warning(str(refusal))]
+    if estimate.ran_away:
+        notes.append(
+            warning(
+                f"The likelihood is unbounded along {listing(estimate.ran_away)}; this fit is "
+                f"only its best local maximum. {_remedy(method)}"
+            )
+        )
+    for name in estimate.at_boundary:
+        value = estimate.params[name]
+        if value == 0:
+            notes.append(assumption(f"{name} is estimated at 0: the data show no such effect."))
+        elif name.endswith("accident_step"):
+            notes.append(
+                warning(
+                    f"{name} ends at its upper limit, the pure random walk: each age is "
+                    "forecast from its latest ratio alone."
+                )
+            )
+        else:
+            notes.append(warning(f"{name} ends at the limit of its range, {value:.6g}."))
+    return notes
+
+
+def refusal_to_forecast(estimate: Estimate, method: str) -> ReservingError | None:
+    """Where the search stopped is no estimate, and a reserve from it would only look like one."""
+    if estimate.status == "unbounded":
+        problem = f"The likelihood is unbounded along {listing(estimate.ran_away)}"
+    elif estimate.status == "not_converged":
+        problem = "The search for the likelihood's maximum did not converge"
+    else:
+        return None
+    return ReservingError(
+        "cannot_fit", f"{problem}, so there is no estimate to forecast from.", _remedy(method)
+    )
+
+
+def _remedy(method: str) -> str:
+    other = "reml" if method == "ml" else "moments"
+    return f"Use --method {other}, a simpler model, or fix the parameter (--fix)."
+
+
+def law_notes(line: Line, sigma: Floats) -> list[Note]:
+    """A few very quiet late ages can tilt the line in ln σ_j far above the early ones."""
+    factors = line.factors
+    needed = cells_ahead(line.triangle)[projectable(line.triangle)].any(axis=0)
+    own = factors.deviations
+    overstated = needed & (factors.counts >= 4) & (own > 0) & (sigma > _OVERSTATED * own)
+    material = sigma**2 > 0.05 * (sigma[needed] ** 2).sum()
+    if not (overstated & material).any():
+        return []
+    return [
+        warning(
+            f"σ from age {factors.name_columns(overstated & material)} is over {_OVERSTATED:g} "
+            "times the spread of the ratios there, which raises the reserve and its error. "
+            "Compare with --variance free."
+        )
+    ]
+
+
+def skew_notes(line: Line, growth: Growth) -> list[Note]:
+    variance = np.diag(growth.covariance)
+    skewed = variance / 2 > np.log(_SKEWED)
+    if not skewed.any():
+        return []
+    triangle, factors, worst = line.triangle, line.factors, int(variance.argmax())
+    distance = np.nan_to_num(np.abs(factors.delta - factors.means)) * cells_ahead(triangle)[worst]
+    i, j = np.unravel_index(distance.argmax(), distance.shape)
+    return [
+        warning(
+            f"The mean for origin {listing(np.array(triangle.origins)[skewed])} rests on a long "
+            f"lognormal tail: the expected ultimate of {triangle.origins[worst]} is "
+            f"{np.exp(variance[worst] / 2):.3g} times its median. The most extreme ratio behind "
+            f"that is {triangle.origins[i]} (age {triangle.ages[j - 1]} to {triangle.ages[j]}); "
+            "consider excluding it, or another model."
+        )
+    ]

@@ -1,0 +1,20 @@
+"""What every component offers the assembler."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+from ssreserve.models.line import Line
+
+
+class Component(ABC):
+    """An immutable description of one effect."""
+
+    name: ClassVar[str]
+    # Components attach in this order, so that a mix is the same however it is written.
+    rank: ClassVar[int]
+    # Variance components are biased, or unbounded, under ML.
+    default_method: ClassVar[str] = "reml"
+
+    @abstractmethod
+    def attach(self, line: Line) -> None:
+        """Declare hyperparameters, and add equations to the line's network."""

@@ -1,0 +1,113 @@
+"""Random walks down the columns (§4.2) and along the calendar (§4.3)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ssreserve.arrays import Floats
+from ssreserve.errors import ReservingError
+from ssreserve.models.components.base import Component
+from ssreserve.models.line import Getter, Line
+from ssreserve.notes import assumption, warning
+from ssreserve.statespace.parameters import LARGEST_DEVIATION, Values
+
+
+@dataclass(frozen=True, kw_only=True)
+class AccidentEffect(Component):
+    """Each column's mean walks from origin to origin with step r·σ_j, as (12).
+
+    Column 0 measures volume, and is left alone unless `first_column` asks for the paper's form.
+    """
+
+    first_column: bool = False
+
+    name = "accident"
+    rank = 30
+
+    def attach(self, line: Line) -> None:
+        if line.workshop.method == "moments" and np.isinf(line.guesses[0].accident):
+            line.note(warning("The moments point to a pure random walk down each column."))
+        step = line.declare(
+            "accident_step", "deviation", lambda guess: min(guess.accident, LARGEST_DEVIATION)
+        )
+        network, timeline = line.network, line.triangle.timeline
+        distances = np.diff(timeline.origin_starts) / timeline.origin_length
+        lengths, which = np.unique(np.sqrt(distances), return_inverse=True)
+        steps = network.weights(lambda values: step(values) * lengths, lengths.size)[which]
+        # Each origin's step makes the level of the next.
+        origins, ages = line.triangle.origins, line.triangle.ages
+        shocks, levels = network.shocks(line.times[:-1]), network.variables(line.times[:-1])
+        line.label(shocks, lambda i, j: f"accident step[{origins[i + 1]}, {ages[j]}]")
+        line.label(levels, lambda i, j: f"accident[{origins[i + 1]}, {ages[j]}]")
+        network.link(levels, shocks, steps[:, None])
+        network.link(levels[1:], levels[:-1])
+        first = 0 if self.first_column else 1
+        network.link(line.standardised[1:, first:], levels[:, first:])
+        line.imply("accident_weight", _smoothing_weight(step))
+
+
+def _smoothing_weight(step: Getter) -> Getter:
+    """The paper's c, written so that it holds at r = 0."""
+
+    def weight(values: Values) -> Floats:
+        r = step(values)
+        return 2 * r / (r + np.sqrt(r**2 + 4))
+
+    return weight
+
+
+@dataclass(frozen=True, kw_only=True)
+class CalendarEffect(Component):
+    """Every factor on a diagonal gains σ_j·τ, and τ walks from 0 with step λ.
+
+    With `fixed_effects`, the limit of large λ, each diagonal's τ is a coefficient, and future
+    diagonals keep the last one. Column 0 is left alone unless `first_column` is set.
+    """
+
+    first_column: bool = False
+    fixed_effects: bool = False
+
+    name = "calendar"
+    rank = 40
+
+    def attach(self, line: Line) -> None:
+        first = 0 if self.first_column else 1
+        if self.fixed_effects:
+            _attach_fixed_effects(line, first)
+            return
+        given = line.fixed("calendar_step") is not None
+        if line.workshop.method == "moments" and np.isinf(line.guesses[0].calendar) and not given:
+            raise ReservingError(
+                "cannot_fit",
+                "The moments give no finite calendar_step: successive differences down the "
+                "columns are not negatively correlated.",
+                "Use --method reml.",
+            )
+        step = line.declare("calendar_step", "deviation", lambda guess: guess.calendar)
+        network, start = line.network, int(line.times[0, 0])
+        times = np.arange(start, line.times.max())
+        shocks, levels = network.shocks(times), network.variables(times)
+        line.label(shocks, lambda k: f"calendar step[{line.diagonal_label(times[k] + 1)}]")
+        line.label(levels, lambda k: f"calendar[{line.diagonal_label(times[k] + 1)}]")
+        network.link(levels, shocks, network.weights(step))
+        network.link(levels[1:], levels[:-1])
+        affected = line.times > start
+        affected[:, :first] = False
+        network.link(line.standardised[affected], levels[line.times[affected] - start - 1])
+
+
+def _attach_fixed_effects(line: Line, first: int) -> None:
+    affected = line.varies & (np.arange(line.varies.size) >= first)
+    # The first diagonal with data has τ = 0, and one without data keeps the τ before it.
+    times = np.unique(line.times[line.factors.seen & affected])[1:]
+    effects = line.network.coefficients(times.size)
+    line.label(effects, lambda k: f"calendar[{line.diagonal_label(times[k])}]")
+    which = np.searchsorted(times, line.times, side="right") - 1
+    cells = affected & (which >= 0)
+    line.network.link(line.standardised[cells], effects[which[cells]])
+    line.note(
+        assumption(
+            "Future diagonals keep the latest fixed calendar effect. The errors allow for "
+            "estimating it, but not for further calendar movement."
+        )
+    )

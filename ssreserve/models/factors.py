@@ -1,0 +1,161 @@
+"""The log development factors δ_ij that a triangle shows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ssreserve.arrays import Floats, Ints, Mask, frozen
+from ssreserve.errors import ReservingError
+from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.reserves.projection import cells_ahead, projectable
+from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.steps import find_steps, name_steps
+
+SAME = 1e-11  # log factors this close differ only by rounding
+
+
+@dataclass(frozen=True)
+class Span:
+    """δ_first + ... + δ_last of one origin, seen across a gap."""
+
+    origin: int
+    first: int
+    last: int
+    value: float
+
+    @property
+    def columns(self) -> slice:
+        return slice(self.first, self.last + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class LogFactors:
+    """δ_ij = ln(c_ij / c_i,j−1) and δ_i0 = ln c_i0, with NaN where not usable."""
+
+    triangle: Triangle
+    delta: Floats
+    spans: tuple[Span, ...]
+    estimable: Mask  # columns whose mean the data determine
+    notes: tuple[Note, ...]
+
+    @cached_property
+    def seen(self) -> Mask:
+        return ~np.isnan(self.delta)
+
+    @cached_property
+    def counts(self) -> Ints:
+        return self.seen.sum(axis=0)
+
+    @cached_property
+    def means(self) -> Floats:
+        """As (5); 0 for a column with no factor."""
+        return np.nansum(self.delta, axis=0) / np.maximum(self.counts, 1)
+
+    @cached_property
+    def deviations(self) -> Floats:
+        """As (5); exactly 0 for a column that does not vary."""
+        squares = np.nansum((self.delta - self.means) ** 2, axis=0)
+        deviations = np.sqrt(squares / np.maximum(self.counts, 1))
+        return np.where(deviations > SAME, deviations, 0.0)
+
+    @cached_property
+    def flat(self) -> Mask:
+        """Columns seen not to vary, and lone unmoved factors that follow one."""
+        flat = (self.counts > 1) & (self.deviations == 0)
+        for j in np.flatnonzero((self.counts == 1) & (np.abs(self.means) < SAME)):
+            flat[j] = j > 1 and flat[j - 1]
+        return flat
+
+    @cached_property
+    def positions(self) -> Floats:
+        """The paper's j: each age in development periods from the first."""
+        timeline = self.triangle.timeline
+        months = np.array(timeline.age_months)
+        return (months - months[0]) / timeline.development_length
+
+    def name_columns(self, chosen: Mask) -> str:
+        """Ratios by the ages that they join, for a message."""
+        ages = self.triangle.ages
+        return listing(
+            f"{ages[j - 1]} to {ages[j]}" if j else f"{ages[0]} (the first amounts)"
+            for j in np.flatnonzero(chosen)
+        )
+
+
+def log_factors(triangle: Triangle) -> LogFactors:
+    steps = find_steps(triangle.parts)
+    defined = (steps.before > 0) & (steps.after > 0)
+    usable = defined & ~steps.excluded
+    logs = np.zeros(usable.size)
+    logs[usable] = np.log(steps.after[usable]) - np.log(steps.before[usable])
+    delta = np.full(triangle.shape, np.nan)
+    single = usable & steps.adjacent
+    delta[steps.origin[single], steps.end[single]] = logs[single]
+    has_level = (triangle.cumulative[:, 0] > 0) & ~triangle.excluded[:, 0]
+    delta[has_level, 0] = np.log(triangle.cumulative[has_level, 0])
+
+    across = np.flatnonzero(usable & ~steps.adjacent)
+    spans = [
+        Span(int(steps.origin[k]), int(steps.start[k]) + 1, int(steps.end[k]), float(logs[k]))
+        for k in across
+    ]
+    estimable = _estimable((~np.isnan(delta)).sum(axis=0) > 0, spans)
+    kept = np.zeros_like(usable)
+    kept[across] = [estimable[span.columns].all() for span in spans]
+
+    notes = []
+    for chosen, note in [
+        (~defined & ~steps.excluded, "Left out, because an amount is zero or negative: {}."),
+        (usable & ~steps.adjacent & ~kept, "Left out, as no data split it by age: {}."),
+    ]:
+        if chosen.any():
+            notes.append(
+                warning(note.format(f"the ratio of {name_steps(triangle.parts, steps, chosen)}"))
+            )
+    if kept.any():
+        names = name_steps(triangle.parts, steps, kept)
+        notes.append(assumption(f"The ratio of {names} crosses a gap, and counts as a sum of δ's."))
+    kept_spans = tuple(span for span, k in zip(spans, across, strict=True) if kept[k])
+    factors = LogFactors(triangle, frozen(delta), kept_spans, estimable, ())
+    notes += _require_enough(factors)
+    return LogFactors(triangle, factors.delta, kept_spans, estimable, tuple(notes))
+
+
+def _estimable(direct: Mask, spans: list[Span]) -> Mask:
+    """A sum across a gap settles one more mean, once the others in it are settled."""
+    estimable = direct.copy()
+    while settling := [span for span in spans if (~estimable[span.columns]).sum() == 1]:
+        for span in settling:
+            estimable[span.columns] = True
+    return estimable
+
+
+def _require_enough(factors: LogFactors) -> list[Note]:
+    triangle = factors.triangle
+    if not (factors.counts[1:] > 1).any():
+        raise ReservingError(
+            "too_little_data",
+            "No age has two usable link ratios, so their spread cannot be estimated.",
+            "Give at least two origins with positive amounts at the same two successive ages, "
+            "or exclude less.",
+        )
+    lacking = cells_ahead(triangle)[projectable(triangle)].any(axis=0) & ~factors.estimable
+    last = int(np.flatnonzero(factors.estimable)[-1])
+    if lacking[:last].any():
+        lacking[last:] = False
+        raise ReservingError(
+            "too_little_data",
+            f"There is no usable link ratio from age {factors.name_columns(lacking)}, "
+            "which an origin has still to pass through.",
+            "Give an origin with positive amounts at both ages, exclude less, or use a coarser "
+            "grain (--grain).",
+        )
+    if not lacking.any():
+        return []
+    return [
+        warning(
+            f"There is no usable link ratio after age {triangle.ages[last]}, so no development "
+            "is forecast beyond it. The reserve is too low if claims still move then."
+        )
+    ]
