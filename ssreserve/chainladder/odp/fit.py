@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.chainladder.odp.bootstrap import Resampler, Tally
-from ssreserve.chainladder.odp.increment_fit import PARAMETRIC, Estimates, IncrementFit
+from ssreserve.chainladder.odp.increment_fit import PARAMETRIC, Estimates, IncrementFit, swamped
 from ssreserve.chainladder.odp.increments import Increments
 from ssreserve.chainladder.odp.moments import project
 from ssreserve.chainladder.odp.parametric import parametric_sampler
@@ -50,7 +50,7 @@ class ODPFit(IncrementFit):
         """Reserves with analytic errors. A note says how its draws are made."""
         triangle, details = self.triangle, dict(self._details)
         projection = project(triangle, self._effects, parametric_sampler(triangle, self._effects))
-        notes = []
+        notes = swamped(triangle, projection)
         asked, details["simulation"] = details["simulation"], "parametric"
         if self._is_plain and asked != "parametric":
             resampler = Resampler(self._increments, self._effects)

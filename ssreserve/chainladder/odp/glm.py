@@ -1,20 +1,16 @@
 """The log-link GLM, by statsmodels: any Tweedie power, and a Hoerl curve for the pattern."""
 
-import warnings
-
 import numpy as np
 
 from ssreserve.arrays import Floats
 from ssreserve.chainladder.odp.effects import Effects, pearson_dispersion
 from ssreserve.chainladder.odp.estimation import dispersion_of, marginal_solution
 from ssreserve.chainladder.odp.increments import Increments, name_ages, name_cells
+from ssreserve.chainladder.odp.scoring import fit_log_link
 from ssreserve.errors import ReservingError
 from ssreserve.triangle.timeline import Timeline
 
 _LARGEST_DESIGN = 16_000_000  # cells × parameters; statsmodels holds several copies
-_MOST_ITERATIONS = 300
-_TOLERANCE = 1e-10
-_RUN_AWAY = 1e8  # condition of the standardised information matrix, per parameter
 
 
 def free_effects(increments: Increments, power: float) -> Effects:
@@ -98,7 +94,7 @@ def _fit(
     unit = np.abs(increments.amounts[rows, columns]).mean()
     shift = np.log(unit) * (np.arange(len(start)) < count)
     amounts, offset = increments.amounts[rows, columns] / unit, np.log(width[columns])
-    found = _solve(amounts, design, offset, power, start - shift)
+    found = fit_log_link(amounts, design, offset, power, start - shift)
     if found is None:
         raise _no_convergence(increments, power)
     estimates, covariance = found[0] + shift, found[1] * unit ** (power - 2)
@@ -107,37 +103,10 @@ def _fit(
     return levels, pattern, mapping @ covariance @ mapping.T, estimates
 
 
-def _solve(
-    amounts: Floats, design: Floats, offset: Floats, power: float, start: Floats
-) -> tuple[Floats, Floats] | None:
-    """Estimates and their covariance at φ = 1, or None if the fit runs away."""
-    from statsmodels.genmod import families
-    from statsmodels.genmod.generalized_linear_model import GLM
-
-    # Only the variance function matters to the estimates. The Gaussian family lends it a
-    # deviance that stays finite at negative increments, as the Tweedie deviance does not.
-    family = families.Gaussian(families.links.Log())
-    family.variance = families.varfuncs.Power(power)
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # a failure is judged below, and refused in plain words
-        try:
-            result = GLM(amounts, design, family, offset=offset, hasconst=True).fit(
-                start, _MOST_ITERATIONS, tol=_TOLERANCE, scale=1.0, tol_criterion="params"
-            )
-        except (ValueError, np.linalg.LinAlgError):
-            return None
-        information = design.T * np.exp((2 - power) * (design @ result.params + offset)) @ design
-        size = np.sqrt(np.diag(information))
-        scale = np.outer(size, size)
-        if not result.converged or not np.isfinite(information / scale).all():
-            return None
-        if np.linalg.cond(information / scale) > _RUN_AWAY * len(start):
-            return None
-    return result.params, np.linalg.inv(information / scale) / scale
-
-
 def _no_convergence(increments: Increments, power: float) -> ReservingError:
-    problem = f"The GLM with power {power:g} does not converge."
+    problem = (
+        f"The GLM with power {power:g} does not converge: some of its means sink towards zero."
+    )
     if (suspect := increments.used & (increments.amounts <= 0)).any():
         cells = name_cells(increments.triangle, suspect)
         problem += f" The likely cause is that the increment into {cells} is not positive."

@@ -31,7 +31,7 @@ def unlinked(cells: Mask) -> tuple[Mask, Mask]:
     """Rows and columns that no chain of cells joins to the fullest column."""
     columns = np.arange(cells.shape[1]) == np.argmax(cells.sum(axis=0))
     while True:
-        rows = cells[:, columns].any(axis=1)
+        rows = cells[:, columns].sum(axis=1) > 0
         reached = cells[rows].any(axis=0)
         if (reached <= columns).all():
             return ~rows, ~columns
