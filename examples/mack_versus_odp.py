@@ -34,13 +34,13 @@ print(pd.DataFrame(cases).T.to_string(float_format="{:,.0f}".format))
 origin = full.origins[1]
 mack, odp = ssr.Mack().fit(full), ssr.ODP().fit(full)
 one_origin = {
-    "actual": amounts.loc[origin],
+    "increment": amounts.loc[origin] - amounts.loc[origin].shift(fill_value=0),
     "mack fitted": mack.fitted().loc[origin],
     "odp fitted": odp.fitted().loc[origin],
     "mack residual": mack.residuals().loc[origin],
     "odp residual": odp.residuals().loc[origin],
 }
-print(f"\nOrigin {origin}: Mack fits each amount from the one before, ODP from the latest.")
+print(f"\nOrigin {origin}: Mack fits an increment from the amount before it, ODP from the latest.")
 print(pd.DataFrame(one_origin).dropna(how="all").round(2).to_string(na_rep=""))
 
 smallest = ssr.Triangle([[np.nan, 150, 165], [110, 170, np.nan], [120, np.nan, np.nan]])

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from ssreserve.chainladder.odp.bootstrap import Resampler, Tally
 from ssreserve.chainladder.odp.increment_fit import PARAMETRIC, Estimates, IncrementFit, swamped
@@ -39,12 +38,6 @@ class ODPFit(IncrementFit):
     def __init__(self, increments: Increments, estimates: Estimates) -> None:
         super().__init__("odp", increments.triangle, estimates)
         self._increments = increments
-
-    def fitted(self) -> pd.DataFrame:
-        """Each observed cumulative as level × share developed, whatever came before it."""
-        means = np.outer(self._effects.levels, np.cumsum(self._effects.pattern))
-        known = self.triangle.observed & (self._effects.levels > 0)[:, None]
-        return self.triangle.labelled(np.where(known, means, np.nan), self.triangle.ages)
 
     def forecast(self) -> Forecast:
         """Reserves with analytic errors. A note says how its draws are made."""

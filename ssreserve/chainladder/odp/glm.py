@@ -8,6 +8,7 @@ from ssreserve.chainladder.odp.estimation import dispersion_of, marginal_solutio
 from ssreserve.chainladder.odp.increments import Increments, name_ages, name_cells
 from ssreserve.chainladder.odp.scoring import fit_log_link
 from ssreserve.errors import ReservingError
+from ssreserve.notes import Note, assumption, warning
 from ssreserve.triangle.timeline import Timeline
 
 _LARGEST_DESIGN = 16_000_000  # cells × parameters; statsmodels holds several copies
@@ -51,6 +52,26 @@ def hoerl_effects(
     pairs = zip(estimates[-2:].tolist(), np.sqrt(dispersion * variances).tolist(), strict=True)
     curve = dict(zip(("hoerl_b", "hoerl_c"), pairs, strict=True))
     return _effects(levels, pattern, covariance, dispersion, power), curve
+
+
+def hoerl_notes(increments: Increments, effects: Effects) -> list[Note]:
+    """Say where the curve stands in for data, and refuse to follow a rising one past them."""
+    triangle = increments.triangle
+    empty = increments.used.sum(axis=0) == 0
+    rates = effects.pattern / _hoerl_times(triangle.timeline)[1]
+    notes = [assumption("The pattern is a Hoerl curve, not the chain ladder's.")]
+    if rates[-1] > rates[-2] and empty[-1]:
+        raise ReservingError(
+            "cannot_fit",
+            f"The Hoerl curve is rising at age {triangle.ages[-1]}, beyond the usable increments.",
+            "Leave the curve out.",
+        )
+    if rates[-1] > rates[-2]:
+        notes.append(warning("The Hoerl curve is rising at the last age, so it does not run off."))
+    if empty.any():
+        ages = name_ages(triangle, empty)
+        notes.append(warning(f"Age {ages} has no usable increment, and rests on the curve alone."))
+    return notes
 
 
 def _hoerl_times(timeline: Timeline) -> tuple[Floats, Floats]:

@@ -12,7 +12,6 @@ from ssreserve.chainladder.odp.effects import Effects, exact_fit
 from ssreserve.chainladder.odp.increments import all_increments, name_ages, name_origins
 from ssreserve.chainladder.odp.moments import cells_projected, project
 from ssreserve.chainladder.odp.parametric import parametric_sampler
-from ssreserve.errors import require_choice
 from ssreserve.notes import Note, Noted, assumption, warning
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.projection import Projection
@@ -60,24 +59,15 @@ class IncrementFit(Noted):
         return self._table.copy()
 
     def fitted(self) -> pd.DataFrame:
-        """Each cumulative in the fit, as the model predicts it from the one before."""
-        before = np.pad(self.triangle.cumulative[:, :-1], ((0, 0), (1, 0)))
-        return self.fitted_increments() + before
-
-    def fitted_increments(self) -> pd.DataFrame:
-        """The mean of each increment; NaN for cells that are not in the fit."""
+        """Fitted increments; NaN for cells that are not in the fit."""
         means = np.where(self._used, self._effects.fitted(self.triangle), np.nan)
         return self.triangle.labelled(means, self.triangle.ages)
 
-    def residuals(self, kind: str = "standardised") -> pd.DataFrame:
-        """Increments less their means: "raw", or "standardised" by their standard deviations.
+    def residuals(self) -> pd.DataFrame:
+        """(Increment − fitted) / its deviation; NaN for cells that are not in the fit.
 
-        They are NaN for cells that are not in the fit. Where the model gives a cell no variance,
-        the standardised one is 0 if the cell is as fitted, and NaN otherwise.
+        Where the model gives a cell no variance, it is 0 if the cell is as fitted, else NaN.
         """
-        require_choice("kind", kind, ("standardised", "raw"))
-        if kind == "raw":
-            return -self.fitted_increments() + all_increments(self.triangle)
         return self.triangle.labelled(self._residuals(), self.triangle.ages)
 
     def forecast(self) -> Forecast:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ssreserve.chainladder.odp.estimation import anchor, column_notes, marginal_effects
 from ssreserve.chainladder.odp.fit import ODPFit, no_bootstrap
-from ssreserve.chainladder.odp.glm import free_effects, hoerl_effects
+from ssreserve.chainladder.odp.glm import free_effects, hoerl_effects, hoerl_notes
 from ssreserve.chainladder.odp.increment_fit import Estimates, effect_rows, estimate_row
 from ssreserve.chainladder.odp.increments import ages_without_data, usable_increments
 from ssreserve.errors import ReservingError, require_choice
@@ -54,7 +54,7 @@ class ODP:
         curve: dict[str, tuple[float, float]] = {}
         if self.hoerl:
             effects, curve = hoerl_effects(increments, power)
-            notes.append(assumption("The pattern is a Hoerl curve, not the chain ladder's."))
+            notes += hoerl_notes(increments, effects)
         else:
             notes += ages_without_data(increments) + column_notes(increments)
             effects = (
