@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from types import MappingProxyType
 from typing import Any
 
@@ -100,17 +100,7 @@ class BraunFit(Noted):
 
     def forecast(self) -> PortfolioForecast:
         """The portfolio's reserves with Braun's errors, and joint lognormal draws."""
-        found, lines = self._correlations, []
-        for name, fit in self._fits.items():
-            with named_refusals(name):
-                lines.append(fit.forecast())
-        paths = self._grid.paths(found.used, found.used * found.overlap)
-        dependence = Dependence(
-            *reserve_covariances(paths),
-            period_covariances(paths),
-            partial(_sample, self._grid, Lognormal(paths)),
-        )
-        return PortfolioForecast(NAME, lines, dependence, found.notes, self._details())
+        return self._forecast
 
     def summed(self) -> MackFit:
         """The fit of the lines added into one triangle, which Braun advises against."""
@@ -148,6 +138,19 @@ class BraunFit(Noted):
     def best_estimate_range(self, probability: float = 0.5) -> tuple[float, float]:
         """Braun's range for the expected reserve: the same, with the estimation error alone."""
         return self._range("estimation_se", probability)
+
+    @cached_property
+    def _forecast(self) -> PortfolioForecast:
+        found, lines = self._correlations, []
+        for name, fit in self._fits.items():
+            with named_refusals(name):
+                lines.append(fit.forecast())
+        paths = self._grid.paths(found.used, found.used * found.overlap)
+        law, (process, estimation) = Lognormal(paths), reserve_covariances(paths)
+        sampler = partial(_sample, self._grid, law)
+        dependence = Dependence(process, estimation, period_covariances(paths), sampler)
+        notes = (*found.notes, *law.mismatch(process.sum() + estimation.sum()))
+        return PortfolioForecast(NAME, lines, dependence, notes, self._details())
 
     def _range(self, error: str, probability: float) -> tuple[float, float]:
         total = self.forecast().summary().iloc[-1]

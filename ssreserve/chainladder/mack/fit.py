@@ -15,13 +15,15 @@ from ssreserve.chainladder.mack.lognormal import Lognormal
 from ssreserve.chainladder.mack.one_year import one_year_table
 from ssreserve.chainladder.mack.options import Options
 from ssreserve.chainladder.mack.paths import line_paths, period_covariances, reserve_covariances
-from ssreserve.notes import Note, Noted, assumption
+from ssreserve.notes import Note, Noted, assumption, listing, warning
 from ssreserve.reserves.draws import DEFAULT_SEED, Draws
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.projection import Projection
 from ssreserve.triangle.core import Triangle
 
 NAME = "mack"
+_SKEWED = 2.0  # times the ultimate: there the median is under half the mean
+_MATERIAL = 0.05  # of the total variance
 _LAW = assumption(
     "Draws and quantiles take each ultimate as lognormal, with Mack's mean and error."
 )
@@ -104,7 +106,8 @@ class MackFit(Noted):
         return checks.factor_correlation_test(self.triangle, self._estimates.ratios, level)
 
     def _forecast(self, projection: Projection) -> Forecast:
-        return Forecast(NAME, self.triangle, projection, (*self.notes, _LAW), self._details())
+        notes = (*self.notes, _LAW, *_skew_notes(self.triangle, projection))
+        return Forecast(NAME, self.triangle, projection, notes, self._details())
 
     def _details(self) -> dict[str, Any]:
         estimates, options = self._estimates, asdict(self._estimates.options)
@@ -135,6 +138,22 @@ class MackFit(Noted):
 
 def estimates_of(fit: MackFit) -> Estimates:
     return fit._estimates
+
+
+def _skew_notes(triangle: Triangle, projection: Projection) -> list[Note]:
+    covariance = projection.process_covariance + projection.estimation_covariance
+    variances = np.diag(covariance)
+    ultimates = triangle.latest + projection.increments.sum(axis=1)
+    skewed = variances > np.maximum((_SKEWED * ultimates) ** 2, _MATERIAL * covariance.sum())
+    if not skewed.any():
+        return []
+    return [
+        warning(
+            f"The error of origin {listing(np.array(triangle.origins)[skewed])} is over "
+            f"{_SKEWED:g} times its ultimate. Much of it lies in very rare outcomes, so draws may "
+            "spread less than the standard error says, and the quantiles are rough."
+        )
+    ]
 
 
 def _projection(estimates: Estimates) -> Projection:

@@ -15,9 +15,12 @@ from ssreserve.arrays import Floats, Ints, covariance_root
 from ssreserve.chainladder.factors import quotient
 from ssreserve.chainladder.mack.paths import Paths
 from ssreserve.errors import ReservingError
+from ssreserve.notes import Note, warning
 from ssreserve.reserves.projection import Block
 
 _MOST_NUMBERS_KEPT = 200_000_000
+_CLOSE = 0.05
+_QUICK_WORK = 2e9  # ten lines of 50 origins, or two of 170
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,32 @@ class Lognormal:
             amounts *= levels[step.lines, step.origins]
             levels[step.lines, step.origins] += amounts
             yield step.position, step.lines, step.origins, amounts
+
+    def mismatch(self, variance: float) -> list[Note]:
+        """A warning if the total that is drawn is far from having the formulas' `variance`.
+
+        Widely spread lognormals cannot reach every correlation, least of all negative ones.
+        """
+        paths = self._paths
+        if (paths.ahead.sum(axis=(0, 1)).astype(float) ** 3).sum() > _QUICK_WORK:
+            return []
+        ultimates = paths.ultimates.ravel()
+        logs = np.zeros((ultimates.size,) * 2)
+        for step in self._steps:
+            place = step.lines * paths.ahead.shape[1] + step.origins
+            logs[np.ix_(place, place)] += step.root @ step.root.T
+        drawn = np.sqrt(max(float(ultimates @ np.expm1(logs) @ ultimates), 0.0))
+        error = np.sqrt(max(variance, 0.0))
+        if abs(drawn - error) <= _CLOSE * error + 1e-6 * ultimates.sum():
+            return []
+        gap = f"of {drawn / error:.2f} times" if drawn < 10 * error else "far above"
+        return [
+            warning(
+                "Lognormal draws cannot have these correlations together with errors this wide. "
+                f"The total that is drawn, and so its quantiles, has a deviation {gap} "
+                "the standard error."
+            )
+        ]
 
     @cached_property
     def _steps(self) -> list[_Step]:

@@ -57,6 +57,13 @@ def complete_sigmas(
             notes.append(warning(f"{text} Too few positive estimates precede it for {rule!r}."))
     elif not isinstance(rule, str):
         notes.append(warning("last_sigma is not used: the last sigma is estimated or not needed."))
+    if source == "loglinear" and (rising := late & wanted & (sigmas > sigmas[known[-1]])).any():
+        notes.append(
+            warning(
+                f"The log-linear sigma at ages {name_ages(triangle, rising)} is above the last one "
+                "that is estimated. Compare the error under Mack's rule."
+            )
+        )
     if (still := wanted & (sigmas == 0) & (sources != "given")).any():
         notes.append(
             warning(
