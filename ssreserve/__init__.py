@@ -1,5 +1,6 @@
 """Non-life claims reserving with state-space models, beside the chain ladder."""
 
+from ssreserve.analysis.comparison import compare
 from ssreserve.chainladder.mack.model import Mack
 from ssreserve.chainladder.odp.model import ODP
 from ssreserve.errors import ReservingError
@@ -21,6 +22,7 @@ __all__ = [
     "ReservingError",
     "Triangle",
     "__version__",
+    "compare",
     "fit",
     "load_example",
     "read_triangle",

@@ -48,13 +48,7 @@ def fit(
     """
     chosen = specification(model)
     several = isinstance(triangle, list | tuple)
-    lines = list(triangle) if isinstance(triangle, list | tuple) else [triangle]
-    if not lines or not all(isinstance(line, Triangle) for line in lines):
-        raise ReservingError(
-            "bad_option",
-            "A model is fitted to a Triangle, or to a list of them.",
-            "Make one with Triangle(...) or read_triangle(...).",
-        )
+    lines = require_triangles(triangle)
     options: dict[str, Any] = {}
     if isinstance(chosen, Model):
         options = {"method": method, "fixed": fixed}
@@ -73,3 +67,14 @@ def fit(
             "Fit each alone, or use --model mack for them jointly.",
         )
     return chosen.fit_lines(lines, **options)
+
+
+def require_triangles(triangle: object) -> list[Triangle]:
+    lines: list[Any] = list(triangle) if isinstance(triangle, list | tuple) else [triangle]
+    if not lines or not all(isinstance(line, Triangle) for line in lines):
+        raise ReservingError(
+            "bad_option",
+            "A model is fitted to a Triangle, or to a list of them.",
+            "Make one with Triangle(...) or read_triangle(...).",
+        )
+    return lines

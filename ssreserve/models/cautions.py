@@ -10,6 +10,7 @@ from ssreserve.reserves.projection import Growth, cells_ahead, projectable
 from ssreserve.statespace.estimation import Estimate
 
 _SKEWED = 1.5  # mean over median of an ultimate
+_RUN_AWAY_MEAN = 10.0  # the same, for all origins together
 _OVERSTATED = 3.0  # the law's σ_j over the column's own
 
 
@@ -77,19 +78,24 @@ def law_notes(line: Line, sigma: Floats) -> list[Note]:
 
 
 def skew_notes(line: Line, growth: Growth) -> list[Note]:
-    variance = np.diag(growth.covariance)
-    skewed = variance / 2 > np.log(_SKEWED)
+    """Warn of means that lie far out in their lognormal tails, and refuse a total that does."""
+    log_skew = np.diag(growth.covariance) / 2
+    skewed = log_skew > np.log(_SKEWED)
     if not skewed.any():
         return []
-    triangle, factors, worst = line.triangle, line.factors, int(variance.argmax())
+    triangle, factors, worst = line.triangle, line.factors, int(log_skew.argmax())
     distance = np.nan_to_num(np.abs(factors.delta - factors.means)) * cells_ahead(triangle)[worst]
     i, j = np.unravel_index(distance.argmax(), distance.shape)
-    return [
-        warning(
-            f"The mean for origin {listing(np.array(triangle.origins)[skewed])} rests on a long "
-            f"lognormal tail: the expected ultimate of {triangle.origins[worst]} is "
-            f"{np.exp(variance[worst] / 2):.3g} times its median. The most extreme ratio behind "
-            f"that is {triangle.origins[i]} (age {triangle.ages[j - 1]} to {triangle.ages[j]}); "
-            "consider excluding it, or another model."
-        )
-    ]
+    with np.errstate(over="ignore"):
+        skew = np.exp(log_skew)
+    problem = (
+        f"The mean for origin {listing(np.array(triangle.origins)[skewed])} rests on a long "
+        f"lognormal tail: the expected ultimate of {triangle.origins[worst]} is "
+        f"{skew[worst]:.3g} times its median."
+    )
+    ratio = f"{triangle.origins[i]} (age {triangle.ages[j - 1]} to {triangle.ages[j]})"
+    remedy = f"Consider another model, or excluding the most extreme ratio behind it, {ratio}."
+    medians = np.maximum(triangle.latest, 0) * np.exp(np.minimum(growth.mean, 100))
+    if not medians @ np.minimum(skew, 1e100) < _RUN_AWAY_MEAN * medians.sum():
+        raise ReservingError("cannot_fit", f"{problem} No reserve can be read from it.", remedy)
+    return [warning(f"{problem} {remedy}")]

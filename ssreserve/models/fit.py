@@ -105,7 +105,7 @@ class StateSpaceFit(Noted):
     def standardised_factors(self) -> pd.DataFrame:
         """(δ_ij − μ_j) / σ_j, as (7) and Table 5; 0 where σ_j is 0."""
         scale = np.where(self._sigma > 0, self._sigma, np.inf)
-        return (self.log_factors() - self.by_age()["mu"]) / scale
+        return self.log_factors().sub(self.by_age()["mu"]).div(scale)
 
     def summary(self) -> Summary:
         errors, estimate = self.standard_errors, self._estimate
@@ -136,8 +136,7 @@ class StateSpaceFit(Noted):
             raise refusal
         projection = self._outlook.projection()
         assert projection.growth is not None
-        with np.errstate(over="ignore"):
-            notes = (*self.notes, *cautions.skew_notes(self._assembly.line, projection.growth))
+        notes = (*self.notes, *cautions.skew_notes(self._assembly.line, projection.growth))
         details = {
             "method": self.method,
             "variance": self.variance,

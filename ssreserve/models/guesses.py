@@ -68,7 +68,7 @@ def adjacent_correlation(factors: LogFactors, j: int) -> float:
     pairs = factors.delta[factors.seen[:, j - 1] & factors.seen[:, j], j - 1 : j + 1]
     if len(pairs) < 3 or pairs.std(axis=0).min() < SAME:
         return np.nan
-    return float(np.corrcoef(pairs.T)[0, 1])
+    return float(np.asarray(np.corrcoef(pairs.T))[0, 1])
 
 
 def _typical_difference(factors: LogFactors) -> Floats:

@@ -2,19 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-
-import numpy as np
+from typing import Any
 
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.models.assembly import assemble
 from ssreserve.models.components.base import Component
 from ssreserve.models.components.development import DevelopmentEffect
 from ssreserve.models.components.walks import AccidentEffect, CalendarEffect
+from ssreserve.models.estimation import estimate_parameters
 from ssreserve.models.fit import StateSpaceFit
 from ssreserve.models.variance import VARIANCE_LAWS
-from ssreserve.statespace.estimation import evaluate, maximise
-from ssreserve.statespace.objective import Objective
-from ssreserve.statespace.parameters import Space
 from ssreserve.triangle.core import Triangle
 
 METHODS = ("ml", "reml", "moments")
@@ -50,6 +47,11 @@ class Model:
         object.__setattr__(self, "components", ordered)
         object.__setattr__(self, "variance", variance)
 
+    def changed(self, **changes: Any) -> "Model":
+        """A copy with other `components` or options."""
+        arguments = vars(self) | changes
+        return Model(*arguments.pop("components"), **arguments)
+
     @property
     def name(self) -> str:
         return "+".join(component.name for component in self.components) or "basic"
@@ -68,14 +70,5 @@ class Model:
         require_choice("method", method, METHODS)
         assembly = assemble(triangle, self.components, self.variance, method, dict(fixed or {}))
         blueprint = assembly.compile()
-        space, starts = Space(assembly.workshop.parameters), assembly.workshop.starts
-        objective = Objective(blueprint, space, assembly.observations(blueprint), method == "reml")
-        if method == "moments":
-            estimate = evaluate(objective, np.array([parameter.start for parameter in space.free]))
-        else:
-            points = [
-                dict(zip(starts, point, strict=True))
-                for point in zip(*starts.values(), strict=True)
-            ]
-            estimate = maximise(objective, points)
+        estimate = estimate_parameters(assembly, blueprint)
         return StateSpaceFit(self.name, self.variance, assembly, blueprint, estimate)

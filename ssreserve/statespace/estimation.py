@@ -30,8 +30,8 @@ class Estimate:
 
     `status` is "converged" at an interior maximum; "boundary" if the parameters `at_boundary`
     sit on a bound, or have reached a limit towards which the likelihood levels off; "unbounded"
-    if it rises without limit along those in `ran_away`; and otherwise "not_converged". If only
-    some starts ran away, the result is the best of the others, and `ran_away` is still set.
+    if it rises without limit along those in `ran_away`; and otherwise "not_converged". Where some
+    starts run away and others find a proper maximum, that is the result, and `ran_away` is set.
     """
 
     params: Mapping[str, float]
@@ -111,7 +111,7 @@ def maximise(objective: Objective, starts: Sequence[Mapping[str, float]]) -> Est
     space = objective.space
     if not space.free:
         return evaluate(objective, np.zeros(0))
-    points = np.unique([space.start(start) for start in starts], axis=0)
+    points = np.array(list(dict.fromkeys(tuple(space.start(start)) for start in starts)))
     summit = _pushed_to_limits(objective, points, np.zeros(len(points), np.intp))
     at_end, away = ends_reached(space, summit)
     best = int(best_start(space, summit, len(points))[0])
@@ -152,8 +152,12 @@ def ends_reached(space: Space, summit: Summit) -> tuple[Mask, Mask]:
 
 
 def best_start(space: Space, summit: Summit, starts: int) -> Ints:
-    """In each run of `starts` rows, the highest proper maximum; of equals, the one at an end."""
+    """In each run of `starts` rows, the highest proper maximum; of equals, the one at an end.
+
+    If the first and best-informed start runs away, the opposite bound is no answer.
+    """
     at_end, away = ends_reached(space, summit)
+    away = away | (at_end & np.repeat(away[::starts], starts, axis=0))
     proper = ~away.any(axis=-1) & (summit.steepness <= _ACCEPTABLE) & np.isfinite(summit.loglik)
     proper, merit = (x.reshape(-1, starts) for x in (proper, summit.loglik + _TIE * at_end.sum(-1)))
     eligible = proper | ~proper.any(axis=-1, keepdims=True)

@@ -1,11 +1,13 @@
 """What every component offers the assembler."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import ClassVar
 
 from ssreserve.models.line import Line
 
 
+@dataclass(frozen=True)
 class Component(ABC):
     """An immutable description of one effect."""
 

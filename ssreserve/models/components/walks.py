@@ -47,7 +47,7 @@ class AccidentEffect(Component):
 
 
 def _smoothing_weight(step: Getter) -> Getter:
-    """The paper's c, written so that it holds at r = 0."""
+    """The filter's steady gain c, which the formula printed in §4.2 misses except at its ends."""
 
     def weight(values: Values) -> Floats:
         r = step(values)
@@ -87,8 +87,8 @@ class CalendarEffect(Component):
         network, start = line.network, int(line.times[0, 0])
         times = np.arange(start, line.times.max())
         shocks, levels = network.shocks(times), network.variables(times)
-        line.label(shocks, lambda k: f"calendar step[{line.diagonal_label(times[k] + 1)}]")
-        line.label(levels, lambda k: f"calendar[{line.diagonal_label(times[k] + 1)}]")
+        line.label(shocks, lambda k: f"calendar step[{line.diagonal_label(start + k + 1)}]")
+        line.label(levels, lambda k: f"calendar[{line.diagonal_label(start + k + 1)}]")
         network.link(levels, shocks, network.weights(step))
         network.link(levels[1:], levels[:-1])
         affected = line.times > start
@@ -101,7 +101,7 @@ def _attach_fixed_effects(line: Line, first: int) -> None:
     # The first diagonal with data has τ = 0, and one without data keeps the τ before it.
     times = np.unique(line.times[line.factors.seen & affected])[1:]
     effects = line.network.coefficients(times.size)
-    line.label(effects, lambda k: f"calendar[{line.diagonal_label(times[k])}]")
+    line.label(effects, lambda k: f"calendar[{line.diagonal_label(times.item(k))}]")
     which = np.searchsorted(times, line.times, side="right") - 1
     cells = affected & (which >= 0)
     line.network.link(line.standardised[cells], effects[which[cells]])
