@@ -6,6 +6,9 @@ from typing import Annotated
 
 import typer
 
+from ssreserve.cli.compare import compare
+from ssreserve.cli.forecast import forecast
+from ssreserve.cli.groups import with_option_groups
 from ssreserve.cli.output import complain
 from ssreserve.errors import ReservingError
 from ssreserve.version import __version__
@@ -16,6 +19,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+for command in (forecast, compare):
+    app.command()(with_option_groups(command))
 
 
 def _show_version(wanted: bool) -> None:

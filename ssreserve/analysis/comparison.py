@@ -1,0 +1,116 @@
+"""Several methods on one triangle, side by side."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any
+
+import pandas as pd
+
+from ssreserve.errors import ReservingError
+from ssreserve.fitting import PRESETS, fit, require_triangles, specification
+from ssreserve.notes import Note, Noted, warning
+from ssreserve.reserves.alignment import distinct_names
+from ssreserve.reserves.base import BaseForecast
+from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED
+from ssreserve.reserves.tables import SCHEMA_VERSION
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Noted):
+    """The `forecasts` of the methods that fit, and the `refusals` of those that do not."""
+
+    forecasts: Mapping[str, BaseForecast]
+    refusals: Mapping[str, ReservingError]
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """Each note once, after the methods that it applies to unless that is all of them."""
+        holders: dict[Note, list[str]] = {}
+        for name, forecast in self.forecasts.items():
+            for note in dict.fromkeys(forecast.notes):
+                holders.setdefault(note, []).append(name)
+        notes = [
+            note
+            if len(names) == len(self.forecasts)
+            else Note(f"{', '.join(names)}: {note.text}", note.is_warning)
+            for note, names in holders.items()
+        ]
+        return (
+            *notes,
+            *(warning(f"{name} cannot fit: {why}") for name, why in self.refusals.items()),
+        )
+
+    def summary(self) -> pd.DataFrame:
+        """As de Jong's Table 2: origins and "total", by ("reserve" or "se", method)."""
+        tables = {name: forecast.summary() for name, forecast in self.forecasts.items()}
+        columns = {
+            (kind, name): t[kind] for kind in ("reserve", "se") for name, t in tables.items()
+        }
+        return pd.DataFrame(columns).rename_axis(columns=["figure", "model"])
+
+    def totals(
+        self,
+        levels: float | Iterable[float] | None = None,
+        draws: int | None = None,
+        seed: int = DEFAULT_SEED,
+    ) -> pd.DataFrame:
+        """Each method's total, with its quantiles at any `levels`."""
+        rows = {}
+        for name, forecast in self.forecasts.items():
+            rows[name] = forecast.summary().iloc[-1].to_dict()
+            if levels is not None:
+                rows[name] |= forecast.quantiles(levels, draws, seed).iloc[-1].to_dict()
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
+
+    def to_dict(
+        self,
+        levels: float | Iterable[float] = DEFAULT_LEVELS,
+        draws: int | None = None,
+        seed: int = DEFAULT_SEED,
+    ) -> dict[str, Any]:
+        """What `ssreserve compare --format json` prints."""
+        fitted = [
+            forecast.to_dict(levels, draws, seed) | {"model": name, "status": "ok"}
+            for name, forecast in self.forecasts.items()
+        ]
+        refused = [
+            {"model": name, "status": "refused", "reason": str(refusal)}
+            for name, refusal in self.refusals.items()
+        ]
+        return {
+            "schema_version": SCHEMA_VERSION,
+            "models": fitted + refused,
+            "warnings": list(self.warnings),
+            "assumptions": list(self.assumptions),
+        }
+
+    def __repr__(self) -> str:
+        lines = [self.summary().to_string(float_format="{:,.6g}".format)]
+        return "\n".join(lines + [f"Warning: {text}" for text in self.warnings])
+
+
+def compare(
+    triangle: Any, models: Iterable[Any] | Mapping[str, Any] = tuple(PRESETS)
+) -> Comparison:
+    """Forecast with each model. One that cannot fit gives its reason, and the others still run.
+
+    `models` holds what `fit` takes, or maps labels to them.
+    """
+    require_triangles(triangle)
+    if isinstance(models, str) or not isinstance(models, Iterable):
+        models = [models]
+    chosen = list(map(specification, models.values() if isinstance(models, Mapping) else models))
+    if not chosen:
+        raise ReservingError("bad_option", "There are no models to compare.", "Give at least one.")
+    labels = map(str, models) if isinstance(models, Mapping) else (model.name for model in chosen)
+    forecasts, refusals = {}, {}
+    for name, model in zip(distinct_names(labels), chosen, strict=True):
+        try:
+            forecasts[name] = fit(triangle, model).forecast()
+        except ReservingError as refusal:
+            refusals[name] = refusal
+    if not forecasts:
+        name, first = next(iter(refusals.items()))
+        raise ReservingError(first.reason, f"No model fits. {name}: {first.problem}", first.remedy)
+    return Comparison(MappingProxyType(forecasts), MappingProxyType(refusals))
