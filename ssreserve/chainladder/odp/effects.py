@@ -57,6 +57,11 @@ def past_weights(triangle: Triangle, recursion: float) -> Floats:
     return weights
 
 
+def misfit(amounts: Floats, means: Floats) -> Floats:
+    """Actual less fitted, and exactly zero where only rounding parts them."""
+    return np.where(np.isclose(amounts, means, rtol=1e-9, atol=0.0), 0.0, amounts - means)
+
+
 def pearson_dispersion(
     amounts: Floats, means: Floats, used: Mask, power: float, parameters: int
 ) -> float:
@@ -70,11 +75,11 @@ def pearson_dispersion(
             f"after the model's {parameters} parameters.",
             "Give more origins with development, or exclude less.",
         )
-    squares = (amounts[cells] - means[cells]) ** 2 / np.abs(means[cells]) ** power
+    squares = misfit(amounts, means)[cells] ** 2 / np.abs(means[cells]) ** power
     return float(squares.sum() / (count - parameters))
 
 
 def exact_fit(amounts: Floats, means: Floats, used: Mask) -> list[Note]:
-    if not np.allclose(amounts[used], means[used], rtol=1e-9, atol=0.0):
+    if misfit(amounts, means)[used].any():
         return []
     return [warning("The model fits every increment exactly, so its errors are zero.")]

@@ -16,7 +16,7 @@ from ssreserve.reserves.draws import DEFAULT_SEED, Draws
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.projection import Projection
 
-_PILOT_CELLS = 1_000_000
+_PILOT_CELLS = 4_000_000
 _FEW_DEGENERATE = 0.01
 _MANY_DEGENERATE = 0.25
 _AGREEMENT = 0.2  # of the analytic error, for the mean and for the deviation

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Mask
-from ssreserve.chainladder.odp.effects import Effects, exact_fit
+from ssreserve.chainladder.odp.effects import Effects, exact_fit, misfit
 from ssreserve.chainladder.odp.increments import all_increments, name_ages, name_origins
 from ssreserve.chainladder.odp.moments import cells_projected, project
 from ssreserve.chainladder.odp.parametric import parametric_sampler
@@ -79,11 +79,10 @@ class IncrementFit(Noted):
 
     def _residuals(self) -> Floats:
         means = self._effects.fitted(self.triangle)
-        amounts = all_increments(self.triangle)
+        gaps = misfit(all_increments(self.triangle), means)
         deviations = np.sqrt(self._effects.variances(means))
-        exact = np.isclose(amounts, means, rtol=1e-9, atol=0.0)
-        residuals = np.where(exact, 0.0, np.nan)
-        np.divide(amounts - means, deviations, out=residuals, where=~exact & (deviations > 0))
+        residuals = np.where(gaps == 0, 0.0, np.nan)
+        np.divide(gaps, deviations, out=residuals, where=deviations > 0)
         return np.where(self._used, residuals, np.nan)
 
     def _doubts(self) -> list[Note]:

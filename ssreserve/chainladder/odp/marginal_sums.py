@@ -56,7 +56,9 @@ def relative_covariance(means: Floats, margins: Floats) -> Floats:
     """
     slope = margin_covariance(means)
     free = np.diag(slope) != 0
-    free[len(means) + np.argmax(np.abs(means.sum(axis=0)))] = False
+    sums = np.abs(means.sum(axis=0))
+    # The first of those near the top, so that rounding does not decide a tie.
+    free[len(means) + np.argmax(sums > 0.999 * sums.max())] = False
     block = np.ix_(free, free)
     size = np.sqrt(np.abs(np.diag(slope)[free]))
     scale = np.outer(size, size)

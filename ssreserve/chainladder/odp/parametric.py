@@ -15,7 +15,9 @@ def signed_gamma(rng: np.random.Generator, means: Floats, scale: Floats | float)
     """Draws with these means and variances scale·|mean|. A negative mean gives a negative draw."""
     if not np.all(scale > 0):
         return means
-    return np.copysign(rng.standard_gamma(np.abs(means) / scale) * scale, means)
+    # NumPy changes its method at shapes 0 and 1: rounding keeps a tie the same in any currency.
+    shapes = np.round(np.abs(means) / scale, 10)
+    return np.copysign(rng.standard_gamma(shapes) * scale, means)
 
 
 def parametric_sampler(triangle: Triangle, effects: Effects) -> Sampler:

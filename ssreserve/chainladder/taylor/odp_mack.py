@@ -8,7 +8,7 @@ import pandas as pd
 
 from ssreserve.arrays import Floats
 from ssreserve.chainladder.factors import find_ratios, quotient, step_labels
-from ssreserve.chainladder.odp.effects import Effects, past_weights, pearson_dispersion
+from ssreserve.chainladder.odp.effects import Effects, misfit, past_weights, pearson_dispersion
 from ssreserve.chainladder.odp.estimation import column_notes
 from ssreserve.chainladder.odp.increment_fit import (
     Estimates,
@@ -105,7 +105,8 @@ def _dispersion(increments: Increments, means: Floats, by_age: bool) -> tuple[Fl
     common = pearson_dispersion(amounts, means, used, 1.0, int(moves.sum()))
     if not by_age:
         return np.full(len(moves), common), []
-    dispersion = quotient(quotient((amounts - means) ** 2, np.abs(means), 0.0).sum(axis=0), spare)
+    squares = quotient(misfit(amounts, means) ** 2, np.abs(means), 0.0)
+    dispersion = quotient(squares.sum(axis=0), spare)
     filled = pd.Series(dispersion).ffill().bfill().to_numpy()
     notes = []
     if (single := moves & (spare == 0)).any():

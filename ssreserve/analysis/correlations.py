@@ -1,0 +1,130 @@
+"""Taylor's correlations of an origin's future cumulatives, beside a state-space model's own."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ssreserve import fitting
+from ssreserve.arrays import Floats
+from ssreserve.chainladder import (
+    ODP,
+    Mack,
+    ODPMack,
+    SemiRecursive,
+    mack_correlation,
+    odp_mack_correlation,
+)
+from ssreserve.chainladder.odp.model import require_triangle
+from ssreserve.chainladder.taylor.semi_recursive import developing_origin
+from ssreserve.errors import ReservingError
+from ssreserve.notes import Note, Noted, assumption, warning
+from ssreserve.triangle.core import Triangle
+
+__all__ = ["Correlations", "cumulative_correlations"]
+
+_Found = tuple[Floats, Noted]
+_TERMS = assumption(
+    "Correlations are given the data so far, with the parameters taken as known. An amount "
+    "that a model does not let vary is shown as uncorrelated."
+)
+
+
+class Correlations(Noted):
+    """One origin's correlations under several models. Made by `cumulative_correlations`."""
+
+    def __init__(self, origin: str, table: pd.DataFrame, notes: tuple[Note, ...]) -> None:
+        self.origin = origin
+        self._table = table
+        self._notes = notes
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return self._notes
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each pair of future ages, and a column for each model.
+
+        A model that cannot be fitted has NaN, and a warning gives its reason.
+        """
+        return self._table.copy()
+
+    def __repr__(self) -> str:
+        return f"Correlations of origin {self.origin}'s future cumulatives\n{self._table.round(3)}"
+
+
+def cumulative_correlations(
+    triangle: Triangle, origin: object = None, models: Any = "development"
+) -> Correlations:
+    """Mack, ODP Mack and the cross-classified ODP, and then `models`, side by side.
+
+    `origin` is by default the newest with a positive latest value. `models` is a state-space
+    model or its name, a `SemiRecursive`, or a dict of them by column name.
+    """
+    require_triangle(triangle)
+    if origin is None:
+        origin = triangle.origins[-1 - int(np.argmax(triangle.latest[::-1] > 0))]
+    row = developing_origin(triangle, origin)
+    label, column = triangle.origins[row], int(triangle.latest_column[row])
+    ages = np.array(triangle.ages[column + 1 :])
+    if len(ages) < 2:
+        raise ReservingError(
+            "too_little_data",
+            f"Origin {label} has a single age ahead of it.",
+            "Choose an origin with two or more.",
+        )
+    methods: dict[str, Callable[[], _Found]] = {
+        "mack": partial(_mack, triangle, column),
+        "odp_mack": partial(_odp_mack, triangle, column),
+        "odp": partial(_own, triangle, label, SemiRecursive(recursion=0)),
+    }
+    for name, model in _by_name(models).items():
+        methods[name] = partial(_own, triangle, label, model)
+
+    earlier, later = np.triu_indices(len(ages), k=1)
+    index = pd.MultiIndex.from_arrays([ages[earlier], ages[later]], names=["age", "later_age"])
+    table, notes = pd.DataFrame(index=index), [*triangle.notes, _TERMS]
+    for name, method in methods.items():
+        try:
+            matrix, fit = method()
+        except ReservingError as refusal:
+            table[name] = np.nan
+            notes.append(warning(f"{name} cannot be fitted. {refusal}"))
+            continue
+        table[name] = matrix[earlier, later]
+        own = (note for note in fit.notes if note not in triangle.notes)
+        notes += [Note(f"{name}: {note.text}", note.is_warning) for note in own]
+    return Correlations(label, table, tuple(notes))
+
+
+def _by_name(models: Any) -> dict[str, Any]:
+    if not isinstance(models, Mapping):
+        models = {getattr(models, "name", str(models)): models}
+    chosen = {str(name): fitting.specification(model) for name, model in models.items()}
+    for name, model in chosen.items():
+        if name in ("mack", "odp_mack", "odp") or isinstance(model, Mack | ODPMack | ODP):
+            raise ReservingError(
+                "bad_option",
+                f"The table already has the chain ladder's columns, and cannot add {name!r}.",
+                "Give a state-space model or a SemiRecursive, under a name of its own.",
+            )
+    return chosen
+
+
+def _mack(triangle: Triangle, column: int) -> _Found:
+    fit = Mack().fit(triangle)
+    steps = fit.summary().iloc[column:]
+    return mack_correlation(steps["factor"].to_numpy(), steps["sigma"].to_numpy()), fit
+
+
+def _odp_mack(triangle: Triangle, column: int) -> _Found:
+    fit = ODPMack().fit(triangle)
+    return odp_mack_correlation(fit.params.filter(like="factor").to_numpy()[column:]), fit
+
+
+def _own(triangle: Triangle, origin: str, model: Any) -> _Found:
+    fit = fitting.fit(triangle, model)
+    options = {} if isinstance(model, SemiRecursive) else {"process_only": True}
+    return fit.cumulative_correlation(origin, **options).to_numpy(), fit
