@@ -9,6 +9,7 @@ import typer
 from ssreserve.cli.compare import compare
 from ssreserve.cli.forecast import forecast
 from ssreserve.cli.groups import with_option_groups
+from ssreserve.cli.inspect import inspect
 from ssreserve.cli.output import complain
 from ssreserve.errors import ReservingError
 from ssreserve.version import __version__
@@ -19,7 +20,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (forecast, compare):
+for command in (inspect, forecast, compare):
     app.command()(with_option_groups(command))
 
 

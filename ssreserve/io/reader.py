@@ -1,14 +1,82 @@
 """`read_triangle`."""
 
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
-import pandas as pd
-
+from ssreserve.errors import ReservingError
+from ssreserve.io.building import build_triangle, finished
+from ssreserve.io.interchange import chainladder_parts, is_chainladder
+from ssreserve.io.loading import load_table
+from ssreserve.io.options import checked_options
+from ssreserve.io.source import source_name
 from ssreserve.triangle.core import Triangle
 
 
-def read_triangle(source: Any) -> Triangle:
-    """A triangle from a wide CSV file."""
-    name = Path(source).stem if isinstance(source, str | Path) else ""
-    return Triangle(pd.read_csv(source, index_col=0), name=name)
+def read_triangle(
+    source: Any,
+    *,
+    incremental: bool = False,
+    cumulative: bool = False,
+    sheet: str | int | None = None,
+    block: str | int | None = None,
+    origin: str | None = None,
+    development: str | None = None,
+    value: str | None = None,
+    exposure: str | None = None,
+    where: Mapping[str, object] | None = None,
+    grain: str | None = None,
+    origin_grain: str | None = None,
+    development_grain: str | None = None,
+    year_end: int | str | None = None,
+    valuation: object = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    encoding: str | None = None,
+) -> Triangle:
+    """A triangle from a wide table, a long table or a listing of payments.
+
+    `source` is a path or an open file (CSV, xlsx, xls, ods, Parquet), a pandas or Polars frame,
+    an array, or a chainladder-python Triangle. What is assumed or left out is recorded in the
+    result's `assumptions` and `warnings`. What is ambiguous is refused, naming one of these:
+
+    incremental, cumulative: what the amounts are. Cumulative is assumed, unless they look not.
+    sheet, block: which sheet, and which table on it, by name or title or by number from 1.
+    origin, development, value, exposure: the names of columns.
+    where: rows to keep, as {"line": "motor"}. A list of values, or "*", sums those segments.
+    grain, origin_grain, development_grain: "year", "half", "quarter" or "month". Finer data are
+        merged into these periods.
+    year_end: the last month of a fiscal year.
+    valuation: the date or period to which the data are complete.
+    decimal: the decimal mark, "point" or "comma".
+    date_order: "dmy", "mdy" or "ymd".
+    encoding: of a text file, such as "cp1250".
+    """
+    options = checked_options(
+        incremental=incremental,
+        cumulative=cumulative,
+        sheet=sheet,
+        block=block,
+        origin=origin,
+        development=development,
+        value=value,
+        exposure=exposure,
+        where=where,
+        grain=grain,
+        origin_grain=origin_grain,
+        development_grain=development_grain,
+        year_end=year_end,
+        valuation=valuation,
+        decimal=decimal,
+        date_order=date_order,
+        encoding=encoding,
+    )
+    try:
+        if is_chainladder(source):
+            return finished(chainladder_parts(source, options), options)
+        return build_triangle(load_table(source, options), options, source_name(source))
+    except MemoryError:
+        raise ReservingError(
+            "too_large",
+            "There is not enough memory to read this.",
+            "Remove the columns that the triangle does not need, or sum the rows by month first.",
+        ) from None

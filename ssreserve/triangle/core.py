@@ -1,16 +1,23 @@
 """The `Triangle` that users hold."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.notes import Note, Noted
-from ssreserve.triangle import exclusions
-from ssreserve.triangle.labels import place_labels
-from ssreserve.triangle.parts import Parts, require_observations, settle
+from ssreserve.errors import ReservingError
+from ssreserve.notes import Note, Noted, warning
+from ssreserve.triangle import exclusions, slices
+from ssreserve.triangle.diagonal import cut_at, without_part_period, zero_filled_after
+from ssreserve.triangle.export import to_chainladder
+from ssreserve.triangle.falls import measure_falls
+from ssreserve.triangle.labels import Hints, place_labels
+from ssreserve.triangle.parts import Parts, settle
+from ssreserve.triangle.periods import read_year_end
+from ssreserve.triangle.regrain import grain_months, regrain
 from ssreserve.triangle.table import unpack_exposure, unpack_table
 from ssreserve.triangle.timeline import Timeline, grain_name
 
@@ -20,6 +27,7 @@ class Triangle(Noted):
 
     `cumulative` is a 2-D array or a wide DataFrame, with NaN where nothing is observed. Zero is
     an amount. A NaN is *future* if it lies after the latest diagonal, and *missing* otherwise.
+    The columns are ages, or valuation periods.
     `exposure` has one number for each origin. The grains ("year", "half", "quarter" or "month")
     say how long the periods are where the labels do not.
     """
@@ -38,13 +46,11 @@ class Triangle(Noted):
         name: str = "",
     ) -> None:
         cells, origin_labels, age_labels = unpack_table(cumulative, origins, ages)
-        require_observations(cells)
-        timeline, order, notes = place_labels(
-            origin_labels, age_labels, ~np.isnan(cells), origin_grain, development_grain
-        )
         if exposure is not None:
-            exposure = unpack_exposure(exposure, origin_labels)[order]
-        self._parts = settle(Parts(cells[order], timeline, exposure, None, tuple(notes), name))
+            exposure = unpack_exposure(exposure, origin_labels)
+        hints = Hints(grain_months(origin_grain), grain_months(development_grain), firm=True)
+        parts = place_labels(cells, origin_labels, age_labels, exposure, hints)
+        self._parts = settle(replace(_checked(parts, hints), name=name))
 
     @property
     def parts(self) -> Parts:
@@ -155,6 +161,38 @@ class Triangle(Noted):
             parts = exclusions.keep_latest(parts, keep_last)
         return from_parts(exclusions.exclude_extremes(parts, highest, lowest))
 
+    def as_of(self, period: object) -> "Triangle":
+        """The triangle as it stood at the end of a period (2021, "2021Q3") or on a date.
+
+        Where the origins are not calendar periods, give the number of a diagonal, from 1.
+        """
+        return from_parts(slices.as_of(self._parts, period))
+
+    def regrain(
+        self,
+        grain: str | None = None,
+        *,
+        origin_grain: str | None = None,
+        development_grain: str | None = None,
+        year_end: int | str | None = None,
+    ) -> "Triangle":
+        """The triangle in longer periods. `grain` sets both, unless one is given by itself.
+
+        Development periods are counted back from the valuation, so the latest diagonal is kept.
+        `year_end` is the last month of a fiscal year.
+        """
+        length, step = grain_months(origin_grain or grain), grain_months(development_grain or grain)
+        month = read_year_end(year_end)
+        if month and not length == 12 > self.timeline.origin_length:
+            raise ReservingError(
+                "bad_option", "year_end applies only to merging origins into years.", "Drop it."
+            )
+        return from_parts(regrain(self._parts, length, step, month))
+
+    def to_chainladder(self) -> Any:
+        """The amounts as a chainladder-python Triangle, which keeps no zeros or exclusions."""
+        return to_chainladder(self._parts)
+
     def labelled(self, values: Floats, columns: Iterable[str]) -> pd.DataFrame:
         return pd.DataFrame(
             values,
@@ -167,6 +205,31 @@ class Triangle(Noted):
         title = f"Triangle {self.name!r}" if self.name else "Triangle"
         origins, ages = self.shape
         return f"<{title}: {origins} origins by {ages} ages, latest diagonal {self.valuation}>"
+
+
+def _checked(parts: Parts, hints: Hints) -> Parts:
+    """Guard a table that was handed over as it is against the usual slips."""
+    timeline = parts.timeline
+    for kind, given, shown in (
+        ("origin", hints.origin_length, timeline.origin_length),
+        ("development", hints.development_length, timeline.development_length),
+    ):
+        if given and given != shown and (kind == "origin" or len(timeline.ages) > 1):
+            raise ReservingError(
+                "bad_option",
+                f"{kind}_grain is {grain_name(given)!r}, but by the labels each {kind} period is "
+                f"one {grain_name(shown)}.",
+                "Drop the argument. To merge periods, use regrain.",
+            )
+    if (latest := zero_filled_after(parts)) is not None:
+        note = warning(
+            "The zeros after the latest diagonal are taken as future cells, not amounts."
+        )
+        parts = cut_at(parts, latest, note)
+    if measure_falls(parts.cumulative).looks_incremental:
+        note = warning("The amounts fall as increments do. They are taken as cumulative.")
+        parts = replace(parts, notes=(*parts.notes, note))
+    return without_part_period(parts)
 
 
 def from_parts(parts: Parts) -> Triangle:

@@ -9,6 +9,8 @@ from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption, listing, warning
 from ssreserve.triangle.timeline import Timeline
 
+_WHOLE_PERIOD = "It is projected as a whole period, so its reserve includes claims yet to occur."
+
 
 @dataclass(frozen=True, eq=False)
 class Parts:
@@ -39,19 +41,43 @@ def settle(parts: Parts) -> Parts:
     observed = ~np.isnan(parts.cumulative)
     rows, columns = observed.sum(axis=1) > 0, observed.sum(axis=0) > 0
     excluded = np.zeros_like(observed) if parts.excluded is None else parts.excluded
-    notes = list(parts.notes)
+    # A slice has another newest origin, so that warning is made afresh.
+    notes = [note for note in parts.notes if not note.text.endswith(_WHOLE_PERIOD)]
     if not rows.all():
         empty = listing(np.array(parts.timeline.origins)[~rows])
         notes.append(warning(f"Origin {empty} has no amounts and is left out, of the total too."))
     if not columns.all():
         empty = listing(np.array(parts.timeline.ages)[~columns])
         notes.append(assumption(f"Age {empty} has no amounts and is left out."))
+    kept = keep(parts, rows, columns)
+    return replace(
+        kept,
+        cumulative=frozen(kept.cumulative),
+        exposure=None if kept.exposure is None else frozen(kept.exposure),
+        excluded=frozen(excluded[np.ix_(rows, columns)]),
+        notes=(*notes, *_part_exposed(kept.timeline)),
+    )
+
+
+def keep(parts: Parts, rows: Mask, columns: Mask) -> Parts:
+    """Some origins and ages."""
     kept = np.ix_(rows, columns)
     return replace(
         parts,
-        cumulative=frozen(parts.cumulative[kept]),
+        cumulative=parts.cumulative[kept],
         timeline=parts.timeline.select(rows, columns),
-        exposure=None if parts.exposure is None else frozen(parts.exposure[rows]),
-        excluded=frozen(excluded[kept]),
-        notes=tuple(notes),
+        exposure=None if parts.exposure is None else parts.exposure[rows],
+        excluded=None if parts.excluded is None else parts.excluded[kept],
     )
+
+
+def _part_exposed(timeline: Timeline) -> list[Note]:
+    months = timeline.valuation - timeline.origin_starts[-1]
+    if months >= timeline.origin_length:
+        return []
+    return [
+        warning(
+            f"Origin {timeline.origins[-1]} has run for {months} of its "
+            f"{timeline.origin_length} months. {_WHOLE_PERIOD}"
+        )
+    ]

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from datetime import date
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -15,9 +16,13 @@ from ssreserve.notes import listing
 
 
 def label_text(label: object) -> str:
-    """A label as text, with 2017.0 as 2017."""
+    """A label as text, with 2017.0 as 2017 and a timestamp as its date."""
     if isinstance(label, float | np.floating) and float(label).is_integer():
         return str(int(label))
+    if isinstance(label, np.datetime64):
+        return str(label.astype("datetime64[D]"))
+    if isinstance(label, date):
+        return label.isoformat()[:10]
     return str(label).strip()
 
 
@@ -27,7 +32,7 @@ def unpack_table(
     """Cells, origin labels and age labels. An unlabelled table counts both from 1."""
     if isinstance(table, pd.DataFrame):
         origins = table.index if origins is None else origins
-        ages = table.columns if ages is None else ages
+        ages = table.columns.get_level_values(-1) if ages is None else ages
     cells = _as_array(table)
     if cells.ndim != 2 or not cells.size:
         raise ReservingError(

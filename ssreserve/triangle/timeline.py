@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ssreserve.arrays import Ints, Mask, frozen
 
@@ -13,6 +14,11 @@ GRAIN_MONTHS = {"year": 12, "half": 6, "quarter": 3, "month": 1}
 def grain_name(months: int) -> str:
     names = {length: name for name, length in GRAIN_MONTHS.items()}
     return names.get(months, f"{months} months")
+
+
+def spacing(places: ArrayLike) -> int:
+    """The longest step that reaches all these whole numbers; 0 if there is only one."""
+    return int(np.gcd.reduce(np.diff(places)))
 
 
 @dataclass(frozen=True)
@@ -44,7 +50,7 @@ class Timeline:
     @cached_property
     def development_length(self) -> int:
         """Months in one development period."""
-        return int(np.gcd.reduce(np.diff(self.age_months))) or self.origin_length
+        return spacing(self.age_months) or self.origin_length
 
     @cached_property
     def calendar_length(self) -> int:

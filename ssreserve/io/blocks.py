@@ -1,0 +1,64 @@
+"""A block of a sheet that may hold a triangle, and what single cells look like."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from ssreserve.io.sheet import Sheet, column_letters
+from ssreserve.notes import Note
+from ssreserve.triangle.ages import Age, parse_age
+from ssreserve.triangle.limits import MAX_PERIODS
+from ssreserve.triangle.origins import origin_number
+from ssreserve.triangle.periods import Calendar, read_periods
+
+
+@dataclass(frozen=True)
+class Block:
+    """Rows and columns of a sheet. `names` and `across` go by column position."""
+
+    sheet: Sheet
+    header: int
+    rows: Sequence[int]
+    stop: int  # the first row that may belong to another block
+    names: dict[int, str]
+    across: dict[int, str]  # a wide block's ages or valuations
+    origin: int | None = None
+    title: str = ""
+    notes: tuple[Note, ...] = ()
+    is_doubtful: bool = False  # taken only if there is nothing better
+
+    @property
+    def span(self) -> range:
+        columns = [*self.names, *self.across]
+        return range(min(columns), max(columns) + 1)
+
+    def __str__(self) -> str:
+        corner = f"{column_letters(self.span.start)}{self.header + self.sheet.first_row}"
+        sheet = f" of sheet {self.sheet.name!r}" if self.sheet.name else ""
+        title = f" ({self.title.splitlines()[-1][:50]!r})" if self.title else ""
+        return f"the table at {corner}{sheet}{title}"
+
+
+@lru_cache(maxsize=16384)
+def is_period(text: str) -> bool:
+    return read_periods([text], Calendar())[0] is not None
+
+
+@lru_cache(maxsize=16384)
+def as_age(text: str) -> Age | None:
+    age = parse_age(text)
+    return age if age and not (age.number >= MAX_PERIODS and is_period(text)) else None
+
+
+def is_origin(text: str) -> bool:
+    number = origin_number(text)
+    return (number is not None and abs(number) <= MAX_PERIODS) or is_period(text)
+
+
+def title_above(sheet: Sheet, row: int, columns: range, floor: int) -> str:
+    """The lines of text over a block, from row `floor` down."""
+    lines = []
+    for above in range(max(floor, row - 12), row):
+        cells = filter(None, sheet.texts(above)[columns.start : columns.stop])
+        lines.append(" ".join(dict.fromkeys(cells)))
+    return "\n".join(filter(None, lines))

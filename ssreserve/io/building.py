@@ -1,0 +1,128 @@
+"""From a loaded table to a triangle."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ssreserve.errors import ReservingError
+from ssreserve.io import listing, vocabulary
+from ssreserve.io.basis import accumulated, as_cumulative
+from ssreserve.io.grid import Grid
+from ssreserve.io.latest import settle_latest
+from ssreserve.io.long import long_grid
+from ssreserve.io.options import Options
+from ssreserve.io.records import read_records
+from ssreserve.io.segments import select
+from ssreserve.io.split_periods import join_split_periods
+from ssreserve.io.table import Table
+from ssreserve.io.wide import wide_grid
+from ssreserve.notes import Note, assumption
+from ssreserve.triangle.ages import unit_in
+from ssreserve.triangle.core import Triangle, from_parts
+from ssreserve.triangle.dates import numeric_dates, settle_date_order
+from ssreserve.triangle.diagonal import cut_at
+from ssreserve.triangle.labels import Hints, place_labels
+from ssreserve.triangle.parts import Parts, keep
+from ssreserve.triangle.regrain import regrain
+
+
+def build_triangle(table: Table, options: Options, name: str = "") -> Triangle:
+    """The triangle in a table, or in those of its rows that `Table.take` has picked."""
+    table = join_split_periods(select(table, options), options)
+    if table.across:
+        grid = wide_grid(table, options)
+        parts, labels = _from_grid(grid, options), [*grid.origins, *grid.columns]
+    else:
+        parts, labels = _from_records(table, options)
+    parts = replace(parts, name=name, notes=(*parts.notes, *_date_notes(labels, options)))
+    return finished(parts, options)
+
+
+def finished(parts: Parts, options: Options) -> Triangle:
+    """At the grains that were asked for."""
+    parts = regrain(parts, options.origin_length, options.development_length, options.year_end)
+    timeline = parts.timeline
+    fiscal = timeline.dated and (timeline.origin_starts[0] - (options.year_end or 0)) % 12 == 0
+    if options.year_end and timeline.origin_length == 12 and timeline.dated and not fiscal:
+        raise ReservingError(
+            "bad_option",
+            f"By its label, origin {timeline.origins[0]} does not end in month {options.year_end}.",
+            "Drop --year-end.",
+        )
+    if options.year_end:
+        year = timeline.dated and timeline.origin_length == 12
+        text = (
+            f"Years end with month {options.year_end}, and a single year names the one they end in."
+            if year
+            else "--year-end places only labels marked as fiscal: the origins are not years."
+        )
+        parts = replace(parts, notes=(*parts.notes, assumption(text)))
+    return from_parts(parts)
+
+
+def _from_records(table: Table, options: Options) -> tuple[Parts, list[str]]:
+    records = read_records(table, options)
+    labels = [*records.origin.labels, *records.development.labels]
+    losses = listing.axis_periods(records, records.origin)
+    payments = listing.axis_periods(records, records.development) if losses else None
+    exact_losses = listing.has_exact_dates(losses)
+    if not options.incremental:
+        repeats = payments and len({period.start for period in payments}) < len(set(payments))
+        if exact_losses or (repeats and len(set(payments or ())) > len(labels) // 2 + 2):
+            raise ReservingError(
+                "ambiguous",
+                "The dates are of single claims or payments, so this looks like a listing, whose "
+                "amounts are incremental.",
+                "Pass --incremental to add them up. Cumulative amounts need one row for each "
+                "origin period and valuation.",
+            )
+    elif losses and payments and listing.has_exact_dates(payments, of_payments=True):
+        parts = listing.listing_increments(records, losses, payments, options)
+        return accumulated(cut_at(parts, parts.timeline.valuation), True), labels
+    elif losses and exact_losses:
+        if not payments:
+            raise ReservingError(
+                "ambiguous",
+                f"The origins are exact dates, so the lags in {records.development.name!r} could "
+                "count from the date or from the start of its period.",
+                "Give dates of payment (--development), or origin periods (--origin).",
+            )
+        records = listing.by_origin_period(records, losses, options)
+        step = options.development_length or options.origin_length or 12
+        grid = long_grid(records, options, is_listing=True)
+        parts = _from_grid(grid, replace(options, date_order=records.calendar.date_order))
+        return regrain(parts, None, step, None), labels
+    grid = long_grid(records, options, is_listing=False)
+    return _from_grid(grid, replace(options, date_order=records.calendar.date_order)), labels
+
+
+def _from_grid(grid: Grid, options: Options) -> Parts:
+    origin_unit, development_unit = (
+        unit_in(vocabulary.words(name)) for name in (grid.origin_name, grid.development_name)
+    )
+    hints = Hints(
+        origin_unit or options.origin_length,
+        development_unit or options.development_length,
+        calendar=options.calendar,
+    )
+    parts = place_labels(grid.cells, grid.origins, grid.columns, grid.exposure, hints)
+    parts = settle_latest(replace(parts, notes=(*grid.notes, *parts.notes)), grid.heading, options)
+    if options.incremental:
+        return accumulated(_without_unvalued_ages(parts), grid.is_long)
+    return as_cumulative(parts, grid.heading, options)
+
+
+def _without_unvalued_ages(parts: Parts) -> Parts:
+    """Blank ages at the right-hand edge are not known to have had no payments."""
+    last = int(np.flatnonzero(~np.isnan(parts.cumulative).all(axis=0))[-1])
+    origins, ages = parts.cumulative.shape
+    return keep(parts, np.ones(origins, dtype=bool), np.arange(ages) <= last)
+
+
+def _date_notes(labels: list[str], options: Options) -> list[Note]:
+    if not numeric_dates(labels):
+        unused = assumption("--date-order had no effect: no date is written like 03/04/2020.")
+        return [unused] if options.date_order else []
+    order = options.date_order or settle_date_order(labels)
+    first = {"dmy": "day", "mdy": "month", "ymd": "year"}
+    return [assumption(f"Dates have the {first[order]} first (--date-order).")] if order else []

@@ -1,0 +1,136 @@
+"""Finding long tables, and tables of bare numbers."""
+
+from collections.abc import Iterator
+from itertools import groupby, pairwise
+
+from ssreserve.io import vocabulary
+from ssreserve.io.blocks import Block, as_age, is_origin, is_period, title_above
+from ssreserve.io.number_style import is_number, text_style
+from ssreserve.io.sheet import Sheet, column_letters
+from ssreserve.io.wide_blocks import wide_blocks
+from ssreserve.notes import assumption, warning
+
+
+def long_blocks(sheet: Sheet, row: int, floor: int, named: bool) -> Iterator[Block]:
+    """The blocks that have this row as a header of words, over rows of records.
+
+    If options have `named` the columns, the header may look like anything.
+    """
+    texts = sheet.texts(row)
+    if sum(map(bool, texts)) < 3:
+        return
+    below = sheet.filled_rows(row + 1, range(len(texts)), 30)
+
+    def in_use(j: int) -> bool:
+        return bool(texts[j]) or any(sheet.text(i, j) for i in below)
+
+    for used, stretch in groupby(
+        range(len(texts)), key=lambda j: bool(sheet.separator) or in_use(j)
+    ):
+        columns = list(filter(in_use, stretch))
+        if used and _is_header(sheet, row, columns, named):
+            stop = _end(sheet, row, columns)
+            names = {j: texts[j] or f"column {column_letters(j)}" for j in columns}
+            title = title_above(sheet, row, range(columns[0], columns[-1] + 1), floor)
+            doubtful = not _has_two_axes(sheet, names, below)
+            yield Block(
+                sheet, row, range(row + 1, stop), stop, names, {}, None, title, (), doubtful
+            )
+
+
+def _is_value(text: str) -> bool:
+    return is_number(text) or is_period(text)
+
+
+def _is_header(sheet: Sheet, row: int, columns: list[int], named: bool) -> bool:
+    names = {text for j in columns if (text := sheet.text(row, j))}
+    if len(names) < 3 or sum(map(_is_value, names)) > (len(names) - 3 if named else 0):
+        return False
+    below = sheet.filled_rows(row + 1, columns, 3)
+    if not below or wide_blocks(sheet, below[0], below[0]):
+        return False
+
+    records = [_is_record(sheet, i, columns) for i in below]
+    # A row of units, or a first record with a blank in it, may come between.
+    sure = any(map(vocabulary.names_origin, names)) and any(
+        map(vocabulary.names_development, names)
+    )
+    return records[0] or ((sure or named) and any(records))
+
+
+def _has_two_axes(sheet: Sheet, names: dict[int, str], below: list[int]) -> bool:
+    """A summary by origin, with its latest and ultimate, has only one."""
+    axes = []
+    for j, name in names.items():
+        cells = [sheet.text(i, j) for i in below]
+        timely = vocabulary.names_development(name) or vocabulary.names_origin(name)
+        if timely or 2 * sum(map(is_origin, cells)) > len(cells):
+            axes.append(len(set(cells)) < len(cells) or vocabulary.names_time(name))
+    return len(axes) > 1 and any(axes)
+
+
+def _end(sheet: Sheet, header: int, columns: list[int]) -> int:
+    """Where another table starts, after a blank row. The header alone again is a page break."""
+    blank = None
+    for i in range(header + 1, len(sheet.head)):
+        if not any(sheet.text(i, j) for j in columns):
+            blank = i
+        elif blank is None:
+            continue
+        elif sheet.texts(i) == sheet.texts(header) and _follows_records(sheet, i, columns):
+            blank = None
+        elif _is_header(sheet, i, columns, False) or wide_blocks(sheet, i, i):
+            while blank > header + 1 and sum(map(bool, sheet.texts(blank - 1))) < 2:
+                blank -= 1  # its titles
+            return blank
+        elif _is_record(sheet, i, columns):
+            blank = None
+    return len(sheet.head)
+
+
+def _is_record(sheet: Sheet, row: int, columns: list[int]) -> bool:
+    cells = [sheet.text(row, j) for j in columns]
+    return any(map(is_number, cells)) and sum(bool(_is_value(t) or as_age(t)) for t in cells) > 2
+
+
+def _follows_records(sheet: Sheet, row: int, columns: list[int]) -> bool:
+    """Whether there is no title between a row and the records above it."""
+    above = next(i for i in range(row - 1, -1, -1) if any(sheet.texts(i)))
+    return _is_record(sheet, above, columns)
+
+
+def bare_block(sheet: Sheet) -> Block | None:
+    """Numbers with no origins beside them, or no ages above them, or neither."""
+    rows = [i for i in range(len(sheet.head)) if any(sheet.texts(i))]
+    if not rows or sheet.to_end:
+        return None
+    top = sheet.texts(rows[0])
+    ages = [as_age(text) for text in top]
+    numbers = [age.number for age in ages if age]
+    steps = {later - earlier for earlier, later in pairwise(numbers)}
+    regular = all(ages) and len(steps) == 1 and steps <= {1, 3, 6, 12} and numbers[0] <= 12
+    headed = len(rows) > 1 and not sheet.is_bare and (regular or sheet.first_row < 1)
+    body = rows[1:] if headed else rows
+    side = [sheet.text(i, 0) for i in body]
+    dated = len(body) > 1 and all(map(is_period, side))
+    if dated and all(text.isdecimal() and len(text) == 4 for text in side):
+        years = sorted(map(int, side))
+        dated = years[-1] - years[0] < len(years) + 2
+    width = max(len(sheet.head[i]) for i in rows)
+    columns = range(int(dated), width)
+    cells = (sheet.text(i, j) for i in body[:3] for j in columns)
+    if len(columns) < 2 or not all(text_style(text).is_readable for text in cells):
+        return None
+    full = all(sheet.text(i, j) for i in body for j in range(width))
+    if (dated and len(set(side)) < len(side)) or (full and not dated and sheet.separator):
+        return None  # records without a header
+    if headed and not all(ages[int(dated) :]):
+        return None
+    across = {j: sheet.text(rows[0], j) if headed else str(j + 1 - dated) for j in columns}
+    lacking = " or ".join(["origin"] * (not dated) + ["age"] * (not headed))
+    note = f"There are no {lacking} labels, so they are counted from 1, and all else is amounts."
+    notes = (warning(note) if sheet.separator or sheet.name else assumption(note),)
+    names = {0: "origin"} if dated else {}
+    return Block(
+        sheet, rows[0], body, len(sheet.head), names, across, 0 if dated else None, "", notes
+    )

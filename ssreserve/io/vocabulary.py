@@ -1,0 +1,72 @@
+"""What the words in headers and titles usually mean."""
+
+import re
+from functools import lru_cache
+
+from ssreserve.triangle.dates import simplified
+
+_WHEN = r"(?:date|dt|day|year|yr|half|quarter|qtr|month|mth|period|time)"
+
+
+class Meaning:
+    """Whole words that give a header or title one meaning."""
+
+    def __init__(self, pattern: str) -> None:
+        self._pattern = re.compile(rf"\b(?:{pattern})\b")
+
+    def __call__(self, text: str) -> bool:
+        return bool(self._pattern.search(words(text)))
+
+
+@lru_cache(maxsize=4096)
+def words(text: str) -> str:
+    """'CumPaid_Loss' as 'cum paid loss'."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text[:2000])
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", simplified(spaced)))
+
+
+names_origin = Meaning(
+    r"accident\w*|acc|acc?yr|origin\w*|occur\w*|incident|injury|underwriting\w*|uw|uwy|uy|ay|aq|"
+    r"yoa|dol|doa|cohort|vintage|year of account|date of loss|"
+    rf"(?:loss|policy|claim|event|service|incurred|incurral|exposure) ?{_WHEN}|"
+    r"schaden(?:jahr|datum|tag)|anfall\w*|zeichnungsjahr|survenance|date (?:de |du )?sinistre|"
+    r"ocurrencia|accadimento|schadejaar|skadear"
+)
+names_development = Meaning(
+    r"dev|devel\w*|devlag|devyr|devyear|dy|dq|lag|age|delay|maturity|duration|elapsed|months|"
+    r"valuation\w*|valued|val ?(?:date|dt|year|yr)|eval\w*|as ?of|as ?at|snapshot|calendar\w*|cy|"
+    rf"(?:payment|paid|pay|pmt|cal|transaction|trans|txn|book\w*|post\w*|accounting) ?{_WHEN}|"
+    rf"{_WHEN} (?:of )?(?:paid|payment|transaction)|paid (?:on|at)|"
+    r"abwicklung\w*|entwicklung\w*|zahl\w*(?:datum|jahr)|stichtag|buchungs\w*|kalenderjahr|"
+    r"date (?:de )?(?:paiement|reglement)|desarrollo|fecha (?:de )?pago|sviluppo|ontwikkel\w*"
+)
+names_time = Meaning(rf"{_WHEN}|datum|jahr|annee|fecha")
+names_amount = Meaning(
+    r"\w*paid\w*|payments?|incur\w*|reported|amounts?|amt|values?|loss|losses|claims|cum\w*|"
+    r"incr\w*|cost|gross|net|outstanding|case|reserves?|counts?|recover\w*|expenses?|alae|"
+    r"\w*betrag|\w*zahlung(?:en)?|montant|paiements?|reglements?|importe|bedrag"
+)
+names_exposure = Meaning(
+    r"\w*premiums?|prem|\w*prem(?:net|dir)|exposures?|ep|gep|nep|gwp|nwp|policies|payroll|"
+    r"vehicle years|volume|\w*pramien?|\w*praemien?|beitrage?|primes?|primas?|premi[eo]?"
+)
+names_identifier = Meaning(
+    r"id|no|nr|num|number|ref|reference|key|index|row|unnamed|\w*nummer|^(?:claim|policy)$"
+)
+names_segment = Meaning(
+    r"line|lob|class|company|insurer|entity|segment|product|portfolio|book|branch|region|state|"
+    r"country|territory|peril|cover|coverage|currency|ccy|grcode|grname|group|business|division|"
+    r"scenario|basis|measure|metric|variable|type|sparte|branche|ramo"
+)
+names_measure = Meaning(r"currency|ccy|wahrung|devise|scenario|basis|measure|metric|variable")
+names_total = Meaning(r"(?:sub|grand)? ?totals?|totale|totaal|totaux|sum|summe|gesamt\w*|all")
+names_summary = Meaning(
+    r"(?:sub|grand)? ?totals?|totale|totaal|totaux|sum|summe|gesamt\w*|all|average|avg|mean|median|"
+    r"weighted|simple|volume|selected|factors?|ratios?|ldfs?|cdfs?|ata|link|latest|current|"
+    r"diagonal|ult|ultimate|reserves?|ibnr|outstanding|tail|check|count|min|max|notes?|comments?"
+)
+names_prior = Meaning(r"prior|earlier|before|pre|older|previous|vorjahre|anterieurs?")
+names_ratios = Meaning(r"ratios?|factors?|link|ldfs?|cdfs?|ata|age to age|\w*faktoren|facteurs")
+names_incremental = Meaning(r"incr|incre?mental\w*|increments?|inkrement\w*|non ?cumulative")
+names_cumulative = Meaning(r"(?<!non )cum\w*|kumul\w*|to date")
+names_incurred = Meaning(r"incur\w*|reported|aufwand|charges?")

@@ -1,0 +1,145 @@
+"""Merging origins and development periods into longer ones."""
+
+import numpy as np
+
+from ssreserve.arrays import Floats, Ints
+from ssreserve.errors import ReservingError, require_choice
+from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.triangle.diagonal import without_empty_ages
+from ssreserve.triangle.parts import Parts, require_observations
+from ssreserve.triangle.periods import period_label
+from ssreserve.triangle.timeline import GRAIN_MONTHS, Timeline, grain_name
+
+
+def grain_months(grain: str | None) -> int | None:
+    if grain is None:
+        return None
+    require_choice("grain", grain, GRAIN_MONTHS)
+    return GRAIN_MONTHS[grain]
+
+
+def period_starts(months: Ints, length: int, year_end: int | None) -> Ints:
+    """The start of the period that holds each month. Only whole years are fiscal."""
+    return months - (months - ((year_end or 0) if length == 12 else 0)) % length
+
+
+def anchored_ages(starts: Ints, step: int, valuation: int, oldest: int) -> Ints:
+    """Ages in months whose diagonals lead up to the valuation: 6, 18, 30 at mid-year."""
+    first = (valuation - int(starts[0]) - 1) % step + 1
+    return np.arange(first, oldest + step, step)
+
+
+def require_development_within(origin_length: int, step: int) -> None:
+    if step > origin_length:
+        raise ReservingError(
+            "bad_option",
+            f"A development period of one {grain_name(step)} is longer than an origin of one "
+            f"{grain_name(origin_length)}, so the origins would share no ages.",
+            f"Lengthen both, with --grain {grain_name(step)}.",
+        )
+
+
+def regrain(parts: Parts, length: int | None, step: int | None, year_end: int | None) -> Parts:
+    """Origins of `length` months and development periods of `step`; None keeps what there is."""
+    old = parts.timeline
+    length, step = length or old.origin_length, step or old.development_length
+    if len(old.ages) == 1 and length == old.origin_length:
+        return parts
+    if (length, step) == (old.origin_length, old.development_length):
+        return parts
+    _require_possible(parts, length, step)
+    old_starts = np.array(old.origin_starts)
+    merged = old_starts
+    if length > old.origin_length:
+        merged = period_starts(old_starts, length, year_end)
+        if (old_starts + old.origin_length > merged + length).any():
+            raise ReservingError(
+                "bad_option",
+                f"Origins such as {old.origins[0]} straddle the end of a {grain_name(length)}.",
+                "Pass a --year-end on which an origin ends.",
+            )
+    starts, group = np.unique(merged, return_inverse=True)
+    oldest = min(old.valuation - starts[0], (old_starts - merged).max() + old.age_months[-1])
+    ages = anchored_ages(starts, step, old.valuation, int(oldest))
+    own_ages = ages[None, :] - (old_starts - merged)[:, None]
+    cells = _sum_by(group, _amounts_at(parts, own_ages))
+    started = _sum_by(group, (own_ages > 0).astype(float)) > 0
+    cells[~started | (np.add.outer(starts, ages) > old.valuation)] = np.nan
+    require_observations(cells)
+
+    labels = _labels(old, starts, group, length)
+    timeline = Timeline(
+        labels,
+        tuple(map(str, ages)),
+        tuple(starts.tolist()),
+        tuple(ages.tolist()),
+        length,
+        old.valuation,
+        old.dated,
+    )
+    exposure = None if parts.exposure is None else _sum_by(group, parts.exposure)
+    notes = (*parts.notes, *_notes(parts, timeline, group, step))
+    return without_empty_ages(Parts(cells, timeline, exposure, None, notes, parts.name))
+
+
+def _require_possible(parts: Parts, length: int, step: int) -> None:
+    old = parts.timeline
+    if parts.excluded is not None and parts.excluded.any():
+        raise ReservingError(
+            "bad_option", "Exclusions do not carry over to other periods.", "Regrain first."
+        )
+    for kind, have, wanted in (
+        ("origin", old.origin_length, length),
+        ("development", old.development_length, step),
+    ):
+        if wanted % have:
+            raise ReservingError(
+                "bad_option",
+                f"Each {kind} period is one {grain_name(have)}, which cannot be split into "
+                f"periods of one {grain_name(wanted)}.",
+                "Choose a longer grain, or start from finer data.",
+            )
+    require_development_within(length, step)
+
+
+def _amounts_at(parts: Parts, ages: Ints) -> Floats:
+    """Each origin's amount at these ages: zero before it starts, and flat after the last age."""
+    known = np.array(parts.timeline.age_months)
+    columns = np.minimum(np.searchsorted(known, ages), len(known) - 1)
+    amounts = np.take_along_axis(parts.cumulative, columns, axis=1)
+    return np.where(ages <= 0, 0.0, np.where(known[columns] <= ages, amounts, np.nan))
+
+
+def _sum_by(group: Ints, values: Floats) -> Floats:
+    return np.add.reduceat(values, np.flatnonzero(np.diff(group, prepend=-1)), axis=0)
+
+
+def _labels(old: Timeline, starts: Ints, group: Ints, length: int) -> tuple[str, ...]:
+    if length == old.origin_length:
+        return old.origins
+    if old.dated:
+        return tuple(period_label(int(start), length) for start in starts)
+    members = [np.flatnonzero(group == k) for k in range(len(starts))]
+    return tuple(f"{old.origins[rows[0]]} to {old.origins[rows[-1]]}" for rows in members)
+
+
+def _notes(parts: Parts, new: Timeline, group: Ints, step: int) -> list[Note]:
+    old = parts.timeline
+    notes = [
+        assumption(
+            f"Regrained to origins of one {grain_name(new.origin_length)} and development periods "
+            f"of one {grain_name(step)}, counted back from the valuation. Ages are in months."
+        )
+    ]
+    elapsed = np.minimum(new.valuation - np.array(new.origin_starts), new.origin_length)
+    short = np.bincount(group) * old.origin_length < elapsed
+    if short.any():
+        notes.append(
+            warning(
+                f"Origin {listing(np.array(new.origins)[short])} lacks some of its "
+                f"{grain_name(old.origin_length)}s, so it may develop unlike the others."
+            )
+        )
+    if parts.exposure is not None and elapsed[-1] < new.origin_length > old.origin_length:
+        notes.append(warning(f"The exposure of origin {new.origins[-1]} covers only part of it."))
+    return notes

@@ -1,0 +1,42 @@
+"""A triangle as it stood at an earlier valuation."""
+
+from ssreserve.errors import ReservingError
+from ssreserve.notes import assumption
+from ssreserve.triangle.dates import last_day, settle_date_order
+from ssreserve.triangle.diagonal import cut_at
+from ssreserve.triangle.exclusions import find_label
+from ssreserve.triangle.parts import Parts
+from ssreserve.triangle.periods import Calendar, read_period
+from ssreserve.triangle.table import label_text
+from ssreserve.triangle.timeline import Timeline
+
+
+def as_of(parts: Parts, period: object) -> Parts:
+    timeline = parts.timeline
+    label = label_text(period)
+    instant = instant_of(timeline, label, "The as-of period")
+    first = int(timeline.instants[0, 0])
+    if not first <= instant < timeline.valuation + timeline.calendar_length:
+        raise ReservingError(
+            "bad_option",
+            f"The triangle has no valuation as of {label}.",
+            f"Choose one from {timeline.diagonal_label(0)} to "
+            f"{timeline.diagonal_label(timeline.latest_diagonal)}.",
+        )
+    reached = timeline.diagonal_label((instant - first) // timeline.calendar_length)
+    note = assumption(f"As of {label}: everything after the diagonal of {reached} is left out.")
+    return cut_at(parts, instant, note)
+
+
+def instant_of(timeline: Timeline, label: str, option: str, order: str | None = None) -> int:
+    """The last month-end in a period, or the instant of a diagonal given by its own label."""
+    diagonals = [timeline.diagonal_label(t) for t in range(timeline.latest_diagonal + 1)]
+    if label in diagonals or not timeline.dated:
+        diagonal = find_label("diagonal", label, diagonals)
+        return int(timeline.instants[0, 0]) + diagonal * timeline.calendar_length
+    if label in timeline.origins:
+        return timeline.origin_starts[timeline.origins.index(label)] + timeline.origin_length
+    year_end = timeline.origin_starts[0] % 12 if timeline.origin_length == 12 else 0
+    calendar = Calendar(year_end or None, order or settle_date_order([label]))
+    period = read_period(option, label, calendar)
+    return period.start if 0 < period.day < last_day(period.start) - 3 else period.end
