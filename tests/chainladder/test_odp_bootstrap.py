@@ -51,9 +51,9 @@ def test_the_counts_belong_to_the_forecasts_own_draws():
     run, forecast = fit.bootstrap(12_000, seed=3), fit.forecast()
     assert_array_equal(run.total, forecast.simulate(12_000, seed=3).total)
     assert not np.array_equal(run.total, fit.bootstrap(12_000, seed=4).total)
-    pilot = forecast.to_dict(draws=10)["fit"]["pilot"]
+    trial = forecast.to_dict(draws=10)["fit"]["trial"]
     share = run.redrawn / (run.redrawn + 12_000)
-    assert share == pytest.approx(pilot["degenerate"] / pilot["draws"], abs=0.015)
+    assert share == pytest.approx(trial["degenerate"] / trial["draws"], abs=0.015)
     assert share > 0.02
     assert (run.by_origin < 0).any(axis=1).sum() <= run.negative_means < 12_000
     said = " ".join(forecast.warnings)

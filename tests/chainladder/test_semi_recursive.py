@@ -136,6 +136,13 @@ def test_with_little_noise_draws_have_the_first_order_moments(model):
     assert_allclose(draws.by_period.std(axis=0), forecast.by_period()["se"], rtol=0.015)
 
 
+def test_a_warning_tells_when_errors_compound_beyond_first_order():
+    forecast = SemiRecursive(recursion=0.95, estimator="glm").fit(GENINS).forecast()
+    assert forecast.simulate(20_000).total.std() > 1.5 * forecast.summary().loc["total", "se"]
+    assert "disagrees with the analytic" in " ".join(forecast.warnings)
+    assert not SemiRecursive(recursion=0.95).fit(GENINS).forecast().warnings
+
+
 def test_fitted_correlations_lie_between_the_ends():
     origin = GENINS.origins[-1]
     low, middle, high = (

@@ -102,7 +102,7 @@ class Resampler:
         sound &= (exposed > _LEAST_DIVISOR * fitted[:, None]).all(axis=0)
         return levels, pattern, sound
 
-    def pilot(self, rng: np.random.Generator, draws: int) -> tuple[float, float, float]:
+    def trial(self, rng: np.random.Generator, draws: int) -> tuple[float, float, float]:
         """The share of degenerate draws, and the mean and deviation of the total in the rest."""
         levels, pattern, sound = self.refit(rng, draws)
         if sound.sum() < 2:

@@ -6,20 +6,19 @@ from functools import partial
 import numpy as np
 
 from ssreserve.chainladder.odp.bootstrap import Resampler, Tally
-from ssreserve.chainladder.odp.increment_fit import PARAMETRIC, Estimates, IncrementFit, swamped
+from ssreserve.chainladder.odp.increment_fit import PARAMETRIC, Estimates, IncrementFit
 from ssreserve.chainladder.odp.increments import Increments
 from ssreserve.chainladder.odp.moments import project
 from ssreserve.chainladder.odp.parametric import parametric_sampler
+from ssreserve.chainladder.odp.trial import disagreement, swamped, trial_draws
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.draws import DEFAULT_SEED, Draws
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.projection import Projection
 
-_PILOT_CELLS = 4_000_000
 _FEW_DEGENERATE = 0.01
 _MANY_DEGENERATE = 0.25
-_AGREEMENT = 0.2  # of the analytic error, for the mean and for the deviation
 _BOOTSTRAPPED = assumption("Draws are the England–Verrall bootstrap, with gamma process error.")
 
 
@@ -47,13 +46,13 @@ class ODPFit(IncrementFit):
         asked, details["simulation"] = details["simulation"], "parametric"
         if self._is_plain and asked != "parametric":
             resampler = Resampler(self._increments, self._effects)
-            count = int(np.clip(_PILOT_CELLS // projection.increments.size, 100, 2_000))
-            share, mean, deviation = resampler.pilot(np.random.default_rng(DEFAULT_SEED), count)
-            details["pilot"] = {"draws": count, "degenerate": round(share * count)}
+            count = trial_draws(projection)
+            share, mean, deviation = resampler.trial(np.random.default_rng(DEFAULT_SEED), count)
+            details["trial"] = {"draws": count, "degenerate": round(share * count)}
             if asked is None and share > _MANY_DEGENERATE:
                 notes.append(_abandoned(share, count))
             else:
-                notes += _pilot_notes(projection, count, share, mean, deviation)
+                notes += _trial_notes(projection, count, share, mean, deviation)
                 projection = replace(projection, sampler=resampler.sample)
                 details["simulation"] = "bootstrap"
         notes.append(_BOOTSTRAPPED if details["simulation"] == "bootstrap" else PARAMETRIC)
@@ -93,7 +92,7 @@ def _abandoned(share: float, count: int) -> Note:
     )
 
 
-def _pilot_notes(
+def _trial_notes(
     projection: Projection, count: int, share: float, mean: float, deviation: float
 ) -> list[Note]:
     notes = []
@@ -104,18 +103,8 @@ def _pilot_notes(
                 "degenerate. Such draws are replaced, so the far quantiles depend on that rule."
             )
         )
-    reserve = projection.increments.sum()
-    variance = projection.process_covariance.sum() + projection.estimation_covariance.sum()
-    error = np.sqrt(max(variance, 0.0))
-    # Three standard errors of the trial's own noise are not held against the bootstrap.
-    allowed = max(_AGREEMENT, 3 / np.sqrt(count)) * error + 1e-9 * abs(reserve)
-    if max(abs(mean - reserve), abs(deviation - error)) > allowed and error > 0:
-        notes.append(
-            warning(
-                "The bootstrap disagrees with the analytic figures: in a trial its mean was "
-                f"{(mean - reserve) / error:+.2f} standard errors from the reserve, and its "
-                f"deviation {deviation / error:.2f} times the standard error. Quantiles come "
-                'from the bootstrap; ODP(simulation="parametric") follows the analytic figures.'
-            )
-        )
-    return notes
+    advice = (
+        'Quantiles come from the bootstrap; ODP(simulation="parametric") follows the analytic '
+        "figures."
+    )
+    return notes + disagreement(projection, mean, deviation, advice)

@@ -9,16 +9,15 @@ import pandas as pd
 
 from ssreserve.arrays import Floats, Mask
 from ssreserve.chainladder.odp.effects import Effects, exact_fit, misfit
-from ssreserve.chainladder.odp.increments import all_increments, name_ages, name_origins
+from ssreserve.chainladder.odp.increments import all_increments, name_ages
 from ssreserve.chainladder.odp.moments import cells_projected, project
 from ssreserve.chainladder.odp.parametric import parametric_sampler
+from ssreserve.chainladder.odp.trial import disagreement, swamped, trial_moments
 from ssreserve.notes import Note, Noted, assumption, warning
 from ssreserve.reserves.forecast import Forecast
-from ssreserve.reserves.projection import Projection
 from ssreserve.triangle.core import Triangle
 
 _DOMINANT = 0.8
-_MATERIAL = 0.05
 PARAMETRIC = assumption("Draws come from the fitted law, with the analytic error in its means.")
 
 
@@ -74,7 +73,10 @@ class IncrementFit(Noted):
         """Reserves with analytic errors, and draws from the fitted law."""
         sampler = parametric_sampler(self.triangle, self._effects)
         projection = project(self.triangle, self._effects, sampler)
-        notes = (*self.notes, *swamped(self.triangle, projection), PARAMETRIC)
+        notes = [*self.notes, *swamped(self.triangle, projection), PARAMETRIC]
+        if self._effects.recursion:
+            advice = "Errors compound along the recursion, and only the draws follow that."
+            notes += disagreement(projection, *trial_moments(projection), advice)
         return Forecast(self.name, self.triangle, projection, notes, self._details)
 
     def _residuals(self) -> Floats:
@@ -105,20 +107,6 @@ class IncrementFit(Noted):
 
     def __repr__(self) -> str:
         return f"<Fit of {self.name} to {self.triangle!r}, {len(self.warnings)} warnings>"
-
-
-def swamped(triangle: Triangle, projection: Projection) -> list[Note]:
-    """Warn of origins that matter to the total error, and whose error exceeds their ultimate."""
-    variances = np.diag(projection.process_covariance + projection.estimation_covariance)
-    ultimates = triangle.latest + projection.increments.sum(axis=1)
-    origins = (variances > ultimates**2) & (variances > _MATERIAL * variances.sum())
-    if not origins.any():
-        return []
-    text = (
-        f"The error of origin {name_origins(triangle, origins)} exceeds its whole ultimate. The "
-        "analytic errors are first-order, so they are rough at that size, and draws may differ."
-    )
-    return [warning(text)]
 
 
 def estimate_rows(name: str, labels: Iterable[str], values: Floats, errors: Floats) -> pd.DataFrame:

@@ -26,7 +26,7 @@ from ssreserve.triangle.exclusions import find_label
 
 _FIRST_ORDER = assumption(
     "The reserve and its errors are first-order figures, along the fitted path. The draws follow "
-    "the recursion itself, so their mean differs a little."
+    "the recursion itself, so their mean and spread differ."
 )
 
 
