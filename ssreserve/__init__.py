@@ -7,7 +7,7 @@ from ssreserve.errors import ReservingError
 from ssreserve.fitting import fit
 from ssreserve.io.examples import load_example
 from ssreserve.io.reader import read_triangle
-from ssreserve.models.model import Model
+from ssreserve.models.specification import Model, Stacked
 from ssreserve.reserves.draws import Draws
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.triangle.core import Triangle
@@ -20,6 +20,7 @@ __all__ = [
     "Mack",
     "Model",
     "ReservingError",
+    "Stacked",
     "Triangle",
     "__version__",
     "compare",

@@ -39,3 +39,11 @@ def covariance_root(covariance: Floats) -> Floats:
     values, vectors = np.linalg.eigh(covariance / (scale[..., :, None] * scale[..., None, :]))
     root = (vectors * np.sqrt(np.maximum(values, 0.0))[..., None, :]) @ vectors.mT
     return deviation[..., :, None] * root
+
+
+def repaired_correlation(matrix: Floats, floor: float = 0.0) -> Floats:
+    """Raise the eigenvalues to `floor`, then scale the diagonal back to 1. Batched."""
+    values, vectors = np.linalg.eigh(matrix)
+    raised = (vectors * np.maximum(values, floor)[..., None, :]) @ vectors.mT
+    scale = np.sqrt(np.diagonal(raised, axis1=-2, axis2=-1))
+    return raised / (scale[..., :, None] * scale[..., None, :])

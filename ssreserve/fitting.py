@@ -6,16 +6,15 @@ from typing import Any
 from ssreserve.chainladder.mack.model import Mack
 from ssreserve.chainladder.odp.model import ODP
 from ssreserve.errors import ReservingError
-from ssreserve.models.model import EFFECTS, Model
+from ssreserve.models import specification as state_space
+from ssreserve.models.estimation import solve
+from ssreserve.models.fit import StateSpaceFit
+from ssreserve.models.specification import EFFECTS, Model, Stacked, named_model
+from ssreserve.models.stacked_fit import StackedFit
 from ssreserve.triangle.core import Triangle
 
 DEFAULT_MODEL = "development"
-PRESETS: dict[str, Any] = {
-    "basic": Model(variance="free"),
-    **{name: Model(name) for name in EFFECTS},
-    "mack": Mack(),
-    "odp": ODP(),
-}
+PRESETS: dict[str, Any] = {**state_space.PRESETS, "mack": Mack(), "odp": ODP()}
 
 
 def specification(model: Any) -> Any:
@@ -23,14 +22,16 @@ def specification(model: Any) -> Any:
     if isinstance(model, str):
         if model in PRESETS:
             return PRESETS[model]
-        if "+" in model:
-            return Model(*(name.strip() for name in model.split("+")))
-    elif hasattr(model, "fit") and hasattr(model, "name") and not isinstance(model, type):
+        if "+" in model or model in (*EFFECTS, "none"):
+            return named_model(model)
+    elif isinstance(model, Model | Stacked) or (
+        hasattr(model, "fit") and hasattr(model, "name") and not isinstance(model, type)
+    ):
         return model
     raise ReservingError(
         "bad_option",
         f"Unknown model {model!r}.",
-        f"Choose from {', '.join(PRESETS)}, or a mix such as development+calendar.",
+        f"Choose from {', '.join(PRESETS)}, or join with + any of {', '.join(EFFECTS)}.",
     )
 
 
@@ -41,32 +42,33 @@ def fit(
     *,
     fixed: Mapping[str, float] | None = None,
 ) -> Any:
-    """Fit a preset, a `Model`, `Mack` or `ODP` to a triangle, or jointly to a list of them.
+    """Fit a preset, `Model`, `Stacked`, `Mack` or `ODP` to a triangle, or jointly to a list.
 
     For state-space models, `method` is "ml", "reml" or "moments", and `fixed` holds
     hyperparameters at given values.
     """
-    chosen = specification(model)
-    several = isinstance(triangle, list | tuple)
-    lines = require_triangles(triangle)
-    options: dict[str, Any] = {}
-    if isinstance(chosen, Model):
-        options = {"method": method, "fixed": fixed}
-    elif method is not None or fixed:
+    chosen, lines = specification(model), require_triangles(triangle)
+    several = not isinstance(triangle, Triangle)
+    if isinstance(chosen, Model) and not several:
+        return StateSpaceFit(solve(chosen, lines, method, fixed))
+    if isinstance(chosen, Model | Stacked):
+        stacked = Stacked(chosen) if isinstance(chosen, Model) else chosen
+        return StackedFit(solve(stacked, lines, method, fixed))
+    if method is not None or fixed:
         raise ReservingError(
             "bad_option",
             f"--method and --fix belong to the state-space models, not to {chosen.name}.",
             "Leave them out.",
         )
     if not several:
-        return chosen.fit(triangle, **options)
+        return chosen.fit(triangle)
     if not hasattr(chosen, "fit_lines"):
         raise ReservingError(
             "bad_option",
             f"The {chosen.name} model takes one triangle at a time.",
-            "Fit each alone, or use --model mack for them jointly.",
+            "Fit each alone, or fit them jointly with mack or a state-space model.",
         )
-    return chosen.fit_lines(lines, **options)
+    return chosen.fit_lines(lines)
 
 
 def require_triangles(triangle: object) -> list[Triangle]:

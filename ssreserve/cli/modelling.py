@@ -8,7 +8,7 @@ import typer
 
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import DEFAULT_MODEL, PRESETS, fit, specification
-from ssreserve.models.model import METHODS, Model
+from ssreserve.models.specification import METHODS, Model, Stacked
 from ssreserve.models.variance import VARIANCE_LAWS
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED
 from ssreserve.triangle.core import Triangle

@@ -1,104 +1,151 @@
-"""Stacking a model's components into one system for a triangle."""
+"""Stacking components, and triangles, into one system."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.errors import ReservingError
-from ssreserve.models.components.base import Component
 from ssreserve.models.components.walks import AccidentEffect, CalendarEffect
-from ssreserve.models.factors import SAME, log_factors
-from ssreserve.models.guesses import moment_guess, starting_guesses
-from ssreserve.models.line import Line, Workshop
+from ssreserve.models.coupling import Between, Coupling, couple
+from ssreserve.models.factors import SAME, LogFactors, log_factors
+from ssreserve.models.guesses import Guess, moment_guess, starting_guesses
+from ssreserve.models.line import Line
+from ssreserve.models.specification import Model
 from ssreserve.models.variance import Deviations, declare_deviations
-from ssreserve.notes import assumption, listing, warning
+from ssreserve.models.workshop import Workshop
+from ssreserve.notes import warning
+from ssreserve.reserves.alignment import Alignment, align, named_refusals
 from ssreserve.statespace.compiler import Blueprint, compile_network
-from ssreserve.statespace.network import ONE
+from ssreserve.statespace.network import ONE, Network
 from ssreserve.triangle.core import Triangle
 
 
 @dataclass(frozen=True, eq=False)
-class Assembly:
-    """A network, and the nodes of it that were observed, on diagonals 0 ... `past` − 1."""
+class Part:
+    """One assembled line."""
 
-    workshop: Workshop
+    model: Model
     line: Line
     deviations: Deviations
     means: Ints  # each column's coefficient, or −1 where the mean is known
-    nodes: Ints
-    times: Ints
+    observed: Ints  # for each cell, the node whose value the data give there, or −1
     values: Floats
-    past: int
 
-    def compile(self, nodes: Ints | None = None, times: Ints | None = None) -> Blueprint:
-        """The system of the data, followed by further nodes at future times."""
+
+@dataclass(frozen=True, eq=False)
+class Assembly:
+    """A network whose data lie on diagonals 0 ... `past` − 1."""
+
+    workshop: Workshop
+    alignment: Alignment
+    coupling: Coupling
+    parts: tuple[Part, ...]
+
+    @property
+    def past(self) -> int:
+        return self.alignment.timeline.latest_diagonal + 1
+
+    @property
+    def data(self) -> Floats:
+        return np.concatenate([part.values[part.observed >= 0] for part in self.parts])
+
+    def compile(
+        self, nodes: Ints | None = None, times: Ints | None = None, network: Network | None = None
+    ) -> Blueprint:
+        """The system of the data, and of any further nodes at their times."""
         if nodes is None or times is None:
             nodes = times = np.zeros(0, dtype=np.intp)
         return compile_network(
-            self.workshop.network,
-            np.concatenate([self.nodes, nodes]),
-            np.concatenate([self.times, times]),
+            network or self.workshop.network,
+            np.concatenate([*(p.observed[p.observed >= 0] for p in self.parts), nodes]),
+            np.concatenate([*(p.line.times[p.observed >= 0] for p in self.parts), times]),
             max(self.past, int(times.max(initial=0)) + 1),
         )
 
     def observations(self, blueprint: Blueprint) -> list[Floats]:
-        return blueprint.arrange(self.values, self.past)
+        """Each past y_t, in which any further nodes are missing."""
+        data = self.data
+        further = np.full(blueprint.output_nodes.size - data.size, np.nan)
+        return blueprint.arrange(np.concatenate([data, further]), self.past)
 
 
 def assemble(
-    triangle: Triangle,
-    components: Sequence[Component],
-    law: str,
-    method: str,
-    fixed: Mapping[str, float],
+    workshop: Workshop, triangles: Sequence[Triangle], models: Sequence[Model], between: Between
 ) -> Assembly:
-    _require_numbers(fixed)
-    factors = log_factors(triangle)
-    workshop = Workshop(method, fixed, notes=list(factors.notes))
-    accident = any(isinstance(c, AccidentEffect) for c in components)
-    calendar = any(isinstance(c, CalendarEffect) and not c.fixed_effects for c in components)
-    guesses = (
-        [moment_guess(factors, accident, calendar)]
-        if method == "moments"
-        else starting_guesses(factors, accident, calendar)
+    alignment = align(triangles)
+    coupling = couple(workshop, alignment, between)
+    several, parts = len(triangles) > 1, []
+    for k, (name, triangle, model) in enumerate(
+        zip(alignment.names, triangles, models, strict=True)
+    ):
+        place = np.ix_(alignment.rows[k], alignment.columns[k])
+        with named_refusals(name if several else ""):
+            factors = log_factors(triangle)
+            for component in model.components:
+                factors = component.prepare(factors)
+            line = Line(
+                workshop,
+                f"{name}." if several else "",
+                factors,
+                _guesses(factors, model, workshop.method),
+                alignment.timeline.diagonals[place],
+                coupling.noise[k][place],
+                coupling.calendar_shocks[k],
+            )
+            parts.append(_assemble_line(line, model))
+    # A line's own parameters come first, and then those between lines.
+    workshop.parameters.sort(
+        key=lambda p: not p.name.startswith(tuple(x.line.prefix for x in parts))
     )
-    line = Line(workshop, factors, guesses, triangle.timeline.diagonals)
-    deviations = declare_deviations(line, law)
-    line.varies = deviations.varies
-    means = _attach_means(line)
-    for component in components:
+    workshop.account_for_fixed()
+    return Assembly(workshop, alignment, coupling, tuple(parts))
+
+
+def _guesses(factors: LogFactors, model: Model, method: str) -> list[Guess]:
+    accident = any(isinstance(c, AccidentEffect) for c in model.components)
+    calendar = CalendarEffect.walks_in(model.components)
+    if method == "moments":
+        return [moment_guess(factors, accident, calendar)]
+    return starting_guesses(factors, accident, calendar)
+
+
+def _assemble_line(line: Line, model: Model) -> Part:
+    network, factors = line.network, line.factors
+    deviations = declare_deviations(line, model.variance)
+    line.varies = varies = deviations.varies
+    unscaled = network.variables(line.times)
+    means = _attach_means(line, unscaled)
+    for component in model.components:
         component.attach(line)
-    network, varies = workshop.network, line.varies
     network.link(line.standardised, line.noise)
     sigma = network.weights(deviations, varies.size)
-    network.link(line.cells[:, varies], line.standardised[:, varies], sigma[varies])
-    _account_for_fixed(workshop)
-    nodes, times, values = _observed(line, means >= 0)
-    past = triangle.timeline.latest_diagonal + 1
-    return Assembly(workshop, line, deviations, means, nodes, times, values, past)
+    network.link(unscaled[:, varies], line.standardised[:, varies], sigma[varies])
+    network.link(
+        line.cells, unscaled, ONE if factors.scale is None else network.constants(factors.scale)
+    )
+    return Part(model, line, deviations, means, *_observed(line, means >= 0))
 
 
-def _attach_means(line: Line) -> Ints:
+def _attach_means(line: Line, cells: Ints) -> Ints:
     """μ_j is a coefficient, unless σ_j = 0 lets the data give it outright."""
     factors, network = line.factors, line.network
     unknown = factors.estimable & (line.varies | (factors.counts == 0))
     means = np.full(unknown.size, -1)
     means[unknown] = network.coefficients(int(unknown.sum()))
     line.label(means, lambda j: f"mu[{line.triangle.ages[j]}]")
-    network.link(line.cells[:, unknown], means[unknown])
+    network.link(cells[:, unknown], means[unknown])
     known = ~unknown & (np.abs(factors.means) > 0)
-    network.link(line.cells[:, known], ONE, network.constants(factors.means[known]))
+    network.link(cells[:, known], ONE, network.constants(factors.means[known]))
     return means
 
 
-def _observed(line: Line, modelled: Mask) -> tuple[Ints, Ints, Floats]:
-    """Nodes, times and values of the factors in the likelihood, oldest origin first."""
+def _observed(line: Line, modelled: Mask) -> tuple[Ints, Floats]:
+    """The factors in the likelihood. A sum across a gap stands in the cell where it ends."""
     factors, network = line.factors, line.network
-    seen = factors.seen & modelled
-    nodes, values = np.where(seen, line.cells, -1), factors.delta.copy()
+    nodes = np.where(factors.seen & modelled, line.cells, -1)
+    scale = np.ones(nodes.shape) if factors.scale is None else factors.scale
+    values = factors.delta * scale
     origins, ages = line.triangle.origins, line.triangle.ages
     for span in factors.spans:
         i, columns = span.origin, span.columns
@@ -108,33 +155,11 @@ def _observed(line: Line, modelled: Mask) -> tuple[Ints, Ints, Floats]:
             network.link(sums, line.cells[i, columns])
             network.link(sums[1:], sums[:-1])
             nodes[i, span.last], values[i, span.last] = sums[-1], span.value
-        elif abs(span.value - factors.means[columns].sum()) > SAME:
+        elif abs(span.value - factors.means[columns] @ scale[i, columns]) > SAME:
             line.note(
                 warning(
                     f"Left out: the ratio of {origins[i]} (age {ages[span.first - 1]} to "
                     f"{ages[span.last]}), which moves across a gap where σ is 0."
                 )
             )
-    used = nodes >= 0
-    return nodes[used], line.times[used], values[used]
-
-
-def _require_numbers(fixed: Mapping[str, float]) -> None:
-    for name, value in fixed.items():
-        if not isinstance(value, Real) or not np.isfinite(value):
-            raise ReservingError(
-                "bad_option", f"{name} is fixed at {value!r}.", "Give a finite number."
-            )
-
-
-def _account_for_fixed(workshop: Workshop) -> None:
-    names = [parameter.name for parameter in workshop.parameters]
-    if unknown := [name for name in workshop.fixed if name not in names]:
-        raise ReservingError(
-            "bad_option",
-            f"This model has no parameter {listing(unknown)} to fix.",
-            f"It has {listing(names, 14) or 'none'}; any column's sigma_j can be fixed too.",
-        )
-    if workshop.fixed:
-        given = ", ".join(f"{name} = {value:g}" for name, value in workshop.fixed.items())
-        workshop.notes.append(assumption(f"Fixed, not estimated: {given}."))
+    return nodes, values

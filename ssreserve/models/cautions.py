@@ -6,7 +6,7 @@ from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
 from ssreserve.models.line import Line
 from ssreserve.notes import Note, assumption, listing, warning
-from ssreserve.reserves.projection import Growth, cells_ahead, projectable
+from ssreserve.reserves.projection import cells_ahead, projectable
 from ssreserve.statespace.estimation import Estimate
 
 _SKEWED = 1.5  # mean over median of an ultimate
@@ -77,9 +77,9 @@ def law_notes(line: Line, sigma: Floats) -> list[Note]:
     ]
 
 
-def skew_notes(line: Line, growth: Growth) -> list[Note]:
+def skew_notes(line: Line, mean: Floats, variance: Floats) -> list[Note]:
     """Warn of means that lie far out in their lognormal tails, and refuse a total that does."""
-    log_skew = np.diag(growth.covariance) / 2
+    log_skew = variance / 2
     skewed = log_skew > np.log(_SKEWED)
     if not skewed.any():
         return []
@@ -95,7 +95,7 @@ def skew_notes(line: Line, growth: Growth) -> list[Note]:
     )
     ratio = f"{triangle.origins[i]} (age {triangle.ages[j - 1]} to {triangle.ages[j]})"
     remedy = f"Consider another model, or excluding the most extreme ratio behind it, {ratio}."
-    medians = np.maximum(triangle.latest, 0) * np.exp(np.minimum(growth.mean, 100))
+    medians = np.maximum(triangle.latest, 0) * np.exp(np.minimum(mean, 100))
     if not medians @ np.minimum(skew, 1e100) < _RUN_AWAY_MEAN * medians.sum():
         raise ReservingError("cannot_fit", f"{problem} No reserve can be read from it.", remedy)
     return [warning(f"{problem} {remedy}")]

@@ -1,6 +1,6 @@
 """The log development factors δ_ij that a triangle shows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -38,6 +38,7 @@ class LogFactors:
     spans: tuple[Span, ...]
     estimable: Mask  # columns whose mean the data determine
     notes: tuple[Note, ...]
+    scale: Floats | None = None  # known multipliers s_ij, which `delta` has been divided by
 
     @cached_property
     def seen(self) -> Mask:
@@ -58,6 +59,12 @@ class LogFactors:
         squares = np.nansum((self.delta - self.means) ** 2, axis=0)
         deviations = np.sqrt(squares / np.maximum(self.counts, 1))
         return np.where(deviations > SAME, deviations, 0.0)
+
+    @cached_property
+    def scores(self) -> Floats:
+        """The z_ij of (7), in columns where they are not forced to ±1 or 0."""
+        usable = (self.counts > 2) & (self.deviations > 0)
+        return (self.delta - self.means) / np.where(usable, self.deviations, np.nan)
 
     @cached_property
     def flat(self) -> Mask:
@@ -118,8 +125,7 @@ def log_factors(triangle: Triangle) -> LogFactors:
         notes.append(assumption(f"The ratio of {names} crosses a gap, and counts as a sum of δ's."))
     kept_spans = tuple(span for span, k in zip(spans, across, strict=True) if kept[k])
     factors = LogFactors(triangle, frozen(delta), kept_spans, estimable, ())
-    notes += _require_enough(factors)
-    return LogFactors(triangle, factors.delta, kept_spans, estimable, tuple(notes))
+    return replace(factors, notes=(*notes, *_require_enough(factors)))
 
 
 def _estimable(direct: Mask, spans: list[Span]) -> Mask:

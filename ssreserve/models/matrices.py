@@ -5,16 +5,16 @@ import pandas as pd
 from ssreserve.arrays import Ints
 from ssreserve.models.assembly import Assembly
 from ssreserve.statespace.compiler import Blueprint
-from ssreserve.statespace.system import System
+from ssreserve.statespace.objective import system_of
+from ssreserve.statespace.parameters import Values
 from ssreserve.triangle.exclusions import find_label
 
 
 def labelled_matrices(
-    assembly: Assembly, blueprint: Blueprint, system: System, diagonal: object
+    assembly: Assembly, blueprint: Blueprint, values: Values, diagonal: object
 ) -> dict[str, pd.DataFrame]:
-    t = find_label(
-        "diagonal", diagonal, list(map(assembly.line.diagonal_label, range(len(system))))
-    )
+    system, timeline = system_of(blueprint, values), assembly.alignment.timeline
+    t = find_label("diagonal", diagonal, list(map(timeline.diagonal_label, range(len(system)))))
 
     def names(nodes: Ints) -> list[str]:
         return [assembly.workshop.describe(node) for node in nodes.tolist()]

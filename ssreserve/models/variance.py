@@ -7,7 +7,8 @@ import numpy as np
 from ssreserve.arrays import Floats, Mask
 from ssreserve.errors import ReservingError
 from ssreserve.models.guesses import Guess
-from ssreserve.models.line import Getter, Line
+from ssreserve.models.line import Line
+from ssreserve.models.workshop import Getter
 from ssreserve.notes import assumption, warning
 from ssreserve.statespace.parameters import Values
 

@@ -85,10 +85,12 @@ def notes_by_line(names: Sequence[str], notes: Sequence[Sequence[Note]]) -> list
 
 @contextmanager
 def named_refusals(name: str) -> Iterator[None]:
-    """Say which line a refusal is about."""
+    """Say which line a refusal is about, if it has a name."""
     try:
         yield
     except ReservingError as error:
+        if not name:
+            raise
         raise ReservingError(error.reason, f"{name}: {error.problem}", error.remedy) from None
 
 

@@ -30,8 +30,7 @@ class Moments:
     origins: Sequence[str]
     latest: Floats
     reserves: Floats
-    process_covariance: Floats
-    estimation_covariance: Floats
+    shares: Mapping[str, Floats]  # the parts of the reserves' covariance
     statuses: Sequence[str]  # of each origin, then of the total
     periods: Sequence[str]
     period_amounts: Floats
@@ -61,7 +60,8 @@ class BaseForecast(Noted, ABC):
     def summary(self) -> pd.DataFrame:
         """A row for each origin, then "total". Nothing in it is simulated.
 
-        se² = process_se² + estimation_se². An origin whose `status` is "not projected" has NaN
+        se² is process_se² + estimation_se², and hyperparameter_se² if those were integrated out.
+        An origin whose `status` is "not projected" has NaN
         for all but its latest value, and makes the total "incomplete".
         """
         moments = self._moments
@@ -69,8 +69,7 @@ class BaseForecast(Noted, ABC):
             moments.origins,
             moments.latest,
             moments.reserves,
-            moments.process_covariance,
-            moments.estimation_covariance,
+            moments.shares,
             moments.statuses,
         )
 
@@ -99,7 +98,7 @@ class BaseForecast(Noted, ABC):
 
     def correlation(self) -> pd.DataFrame:
         """Correlations between the prediction errors of the origins' reserves."""
-        return self._square(self._moments.process_covariance + self._moments.estimation_covariance)
+        return self._square(np.sum(list(self._moments.shares.values()), axis=0))
 
     def to_dict(
         self,
@@ -150,6 +149,13 @@ class BaseForecast(Noted, ABC):
 
 def _amount(value: float) -> str:
     return format(value, ",.0f" if abs(value) >= 1e5 else ",.6g")
+
+
+def error_shares(source: object) -> dict[str, Floats]:
+    """The covariances that a projection or a dependence has."""
+    words = ("process", "estimation", "hyperparameter")
+    shares = {word: getattr(source, f"{word}_covariance") for word in words}
+    return {word: matrix for word, matrix in shares.items() if matrix is not None}
 
 
 def moments_of(forecast: BaseForecast) -> Moments:

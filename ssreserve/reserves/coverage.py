@@ -1,7 +1,7 @@
 """Accounting for every origin: projected by the method, from exposure, or not at all."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ssreserve.triangle.core import Triangle
 @dataclass(frozen=True)
 class Coverage:
     projection: Projection
+    by_method: Mask
     from_exposure: Mask
     not_projected: Mask
     notes: tuple[Note, ...]
@@ -35,7 +36,8 @@ def cover(triangle: Triangle, projection: Projection) -> Coverage:
     origins = np.array(triangle.origins)
     tail = projection.increments.shape[1] > len(triangle.ages)
     still_open = cells_ahead(triangle).any(axis=1)
-    lacking = ~projectable(triangle) & still_open
+    projected = projectable(triangle) if projection.projected is None else projection.projected
+    lacking = ~projected & still_open
     from_exposure = np.zeros_like(lacking)
     addition = None
     notes = _shape_notes(triangle, tail)
@@ -64,7 +66,7 @@ def cover(triangle: Triangle, projection: Projection) -> Coverage:
                 "project it from. Give exposure for it and for older origins (--exposure)."
             )
         )
-    return Coverage(projection, from_exposure, lacking, tuple(notes), addition)
+    return Coverage(projection, projected, from_exposure, lacking, tuple(notes), addition)
 
 
 def _shape_notes(triangle: Triangle, tail: bool) -> list[Note]:
@@ -88,11 +90,11 @@ def _added(first: Projection, second: Projection) -> Projection:
         yield from first.sampler(rng, draws)
         yield from second.sampler(rng, draws)
 
-    return Projection(
+    return replace(
+        first,
         increments=first.increments + second.increments,
         process_covariance=first.process_covariance + second.process_covariance,
         estimation_covariance=first.estimation_covariance + second.estimation_covariance,
         period_variance=first.period_variance + second.period_variance,
         sampler=sampler,
-        growth=first.growth,
     )

@@ -10,7 +10,7 @@ import pandas as pd
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note
-from ssreserve.reserves.base import BaseForecast, Moments, require_finite
+from ssreserve.reserves.base import BaseForecast, Moments, error_shares, require_finite
 from ssreserve.reserves.coverage import Coverage, cover
 from ssreserve.reserves.draws import DEFAULT_SEED, Draws, collect
 from ssreserve.reserves.projection import (
@@ -18,7 +18,6 @@ from ssreserve.reserves.projection import (
     Projection,
     cells_ahead,
     future_periods,
-    projectable,
 )
 from ssreserve.triangle.core import Triangle
 
@@ -34,13 +33,7 @@ class Forecast(BaseForecast):
         notes: Iterable[Note],
         details: Mapping[str, Any],
     ) -> None:
-        require_finite(
-            model,
-            projection.increments,
-            projection.process_covariance,
-            projection.estimation_covariance,
-            projection.period_variance,
-        )
+        require_finite(model, projection.increments, projection.period_variance)
         self.triangle = triangle
         self._coverage = cover(triangle, projection)
         self._projection = projection = self._coverage.projection
@@ -50,14 +43,15 @@ class Forecast(BaseForecast):
         amounts = np.bincount(
             self._periods[ahead], projection.increments[ahead], len(period_labels)
         )
+        shares = error_shares(projection)
+        require_finite(model, *shares.values())
         moments = Moments(
             name=triangle.name,
             valuation=triangle.valuation,
             origins=triangle.origins,
             latest=triangle.latest,
             reserves=projection.increments.sum(axis=1),
-            process_covariance=projection.process_covariance,
-            estimation_covariance=projection.estimation_covariance,
+            shares=shares,
             statuses=self._coverage.statuses,
             periods=period_labels,
             period_amounts=amounts.astype(float),
@@ -86,7 +80,7 @@ class Forecast(BaseForecast):
             {"mean": growth.mean, "sd": _deviation(growth)},
             index=pd.Index(self.triangle.origins, name="origin"),
         )
-        table.loc[~projectable(self.triangle)] = np.nan
+        table.loc[~self._coverage.by_method] = np.nan
         return table
 
     def growth_correlation(self) -> pd.DataFrame:
@@ -95,11 +89,11 @@ class Forecast(BaseForecast):
 
     def _quantile_values(self, sample: Draws, levels: list[float]) -> Floats:
         values = super()._quantile_values(sample, levels)
-        if (growth := self._projection.growth) is not None:
-            exact = projectable(self.triangle)
+        if (growth := self._projection.growth) is not None and growth.base is not None:
+            exact = self._coverage.by_method
             scores = [NormalDist().inv_cdf(level) for level in levels]
             logs = growth.mean[:, None] + np.outer(_deviation(growth), scores)
-            values[:-1][exact] = (self.triangle.latest[:, None] * np.expm1(logs))[exact]
+            values[:-1][exact] = (growth.base[:, None] * np.expm1(logs))[exact]
         return values
 
     def _growth(self) -> Growth:

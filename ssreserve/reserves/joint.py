@@ -28,6 +28,7 @@ class Dependence:
     estimation_covariance: Floats
     period_covariance: Floats
     sampler: JointSampler
+    hyperparameter_covariance: Floats | None = None
 
 
 def portfolio_periods(

@@ -10,7 +10,7 @@ import pandas as pd
 from ssreserve.arrays import Floats, correlation_of
 from ssreserve.notes import Note, assumption, listing
 from ssreserve.reserves.alignment import Alignment, align, notes_by_line
-from ssreserve.reserves.base import BaseForecast, Moments, moments_of, require_finite
+from ssreserve.reserves.base import BaseForecast, Moments, error_shares, moments_of, require_finite
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED, PortfolioDraws, checked_levels
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.joint import Dependence, collect_lines, portfolio_periods
@@ -37,10 +37,9 @@ class PortfolioForecast(BaseForecast):
         self._sampler = dependence.sampler
         own = [moments_of(line) for line in lines]
         between = 1 - np.eye(len(lines))
-        process = dependence.process_covariance * between[..., None, None]
-        estimation = dependence.estimation_covariance * between[..., None, None]
+        shares = {k: x * between[..., None, None] for k, x in error_shares(dependence).items()}
         period_variance = (dependence.period_covariance * between).sum(axis=(1, 2))
-        require_finite(model, process, estimation, period_variance)
+        require_finite(model, *shares.values(), period_variance)
 
         places, periods = portfolio_periods(alignment, [moments.periods for moments in own])
         latest, reserves = np.zeros((2, len(alignment.timeline.origins)))
@@ -48,11 +47,11 @@ class PortfolioForecast(BaseForecast):
         for line, (moments, rows) in enumerate(zip(own, alignment.rows, strict=True)):
             latest[rows] += moments.latest
             reserves[rows] += moments.reserves
-            process[line, line][np.ix_(rows, rows)] = moments.process_covariance
-            estimation[line, line][np.ix_(rows, rows)] = moments.estimation_covariance
+            for word, matrix in moments.shares.items():
+                shares[word][line, line][np.ix_(rows, rows)] = matrix
             amounts[places[line]] += moments.period_amounts
             period_variance[places[line]] += moments.period_variance
-        self._line_covariances = process.sum(axis=(2, 3)), estimation.sum(axis=(2, 3))
+        self._line_shares = {word: x.sum(axis=(2, 3)) for word, x in shares.items()}
         timeline = alignment.timeline
         moments = Moments(
             name=" + ".join(alignment.names),
@@ -60,8 +59,7 @@ class PortfolioForecast(BaseForecast):
             origins=timeline.origins,
             latest=latest,
             reserves=reserves,
-            process_covariance=process.sum(axis=(0, 1)),
-            estimation_covariance=estimation.sum(axis=(0, 1)),
+            shares={word: x.sum(axis=(0, 1)) for word, x in shares.items()},
             statuses=_statuses(alignment, own),
             periods=periods,
             period_amounts=amounts,
@@ -87,7 +85,7 @@ class PortfolioForecast(BaseForecast):
             self._alignment.names,
             np.array([moments.latest.sum() for moments in own]),
             np.array([moments.reserves.sum() for moments in own]),
-            *self._line_covariances,
+            self._line_shares,
             [moments.statuses[-1] for moments in (*own, self._moments)],
         )
         return table.rename_axis("line")
@@ -95,8 +93,8 @@ class PortfolioForecast(BaseForecast):
     def line_correlation(self) -> pd.DataFrame:
         """Correlations between the prediction errors of the lines' total reserves."""
         index = pd.Index(self._alignment.names, name="line")
-        process, estimation = self._line_covariances
-        return pd.DataFrame(correlation_of(process + estimation), index=index, columns=index)
+        covariance = np.sum(list(self._line_shares.values()), axis=0)
+        return pd.DataFrame(correlation_of(covariance), index=index, columns=index)
 
     def diversification(
         self,

@@ -16,17 +16,22 @@ Sampler = Callable[[np.random.Generator, int], Iterable[Block]]
 
 @dataclass(frozen=True)
 class Growth:
-    """The normal law of g_i = ln(ultimate / latest), for methods that have one."""
+    """Moments of the log growth g_i to ultimate, for methods that model it.
+
+    `base` is set if g_i is normal and the reserve is base × (e^g − 1).
+    """
 
     mean: Floats
     covariance: Floats
+    base: Floats | None
 
 
 @dataclass(frozen=True)
 class Projection:
     """Moments and draws of the increments after each origin's latest value.
 
-    A method projects the origins that `projectable` names, and leaves zeros for the others.
+    A method projects the origins in `projected`, or else those that `projectable` names, and
+    leaves zeros for the others.
     `increments` holds expected amounts, with zeros up to the latest age; one column more than
     the triangle has is a tail. The covariances are of the reserves, origin by origin.
     `period_variance` is that of the sum in each of `future_periods`.
@@ -38,6 +43,8 @@ class Projection:
     period_variance: Floats
     sampler: Sampler
     growth: Growth | None = None
+    hyperparameter_covariance: Floats | None = None
+    projected: Mask | None = None
 
 
 def projectable(triangle: Triangle) -> Mask:

@@ -1,6 +1,6 @@
 """The layout of a reserve table, as a DataFrame and as strict JSON."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,24 +15,22 @@ def reserve_table(
     origins: Sequence[str],
     latest: Floats,
     reserve: Floats,
-    process: Floats,
-    estimation: Floats,
+    shares: Mapping[str, Floats],
     statuses: Sequence[str],
 ) -> pd.DataFrame:
-    """A row for each origin, then "total", from the reserves and their two covariances."""
+    """A row for each origin, then "total", from the reserves and the parts of their covariance."""
     latest, reserve = np.append(latest, latest.sum()), np.append(reserve, reserve.sum())
-    process_variance, estimation_variance = (
-        np.maximum(np.append(np.diag(matrix), matrix.sum()), 0.0)
-        for matrix in (process, estimation)
-    )
-    se = np.sqrt(process_variance + estimation_variance)
+    variances = {
+        word: np.maximum(np.append(np.diag(matrix), matrix.sum()), 0.0)
+        for word, matrix in shares.items()
+    }
+    se = np.sqrt(np.sum(list(variances.values()), axis=0))
     no_reserve = np.where(se == 0, 0.0, np.nan)
     figures = {
         "ultimate": latest + reserve,
         "reserve": reserve,
         "se": se,
-        "process_se": np.sqrt(process_variance),
-        "estimation_se": np.sqrt(estimation_variance),
+        **{f"{word}_se": np.sqrt(variance) for word, variance in variances.items()},
         "cv": np.divide(se, np.abs(reserve), out=no_reserve, where=reserve != 0),
     }
     for column in figures.values():

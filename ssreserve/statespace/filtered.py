@@ -9,7 +9,7 @@ from ssreserve.arrays import Floats, Ints, frozen
 from ssreserve.errors import ReservingError, require_count
 from ssreserve.statespace.backward import Smoothed, smooth
 from ssreserve.statespace.forward import Gaussian, run_forward
-from ssreserve.statespace.future import forecasts, joint_forecast, paths
+from ssreserve.statespace.future import Launch, batch_paths, forecasts, joint_forecast
 from ssreserve.statespace.gls import Normal, solve_gls
 from ssreserve.statespace.system import System
 
@@ -103,10 +103,14 @@ class Filtered:
         They include the error in β and in the current state.
         """
         require_count("draws", draws, 1)
-        rng = np.random.default_rng(seed)
-        augmented = np.repeat(self._gls.augmented[..., None], draws, axis=-1)
-        augmented[..., 1:, :] += self._gls.root @ rng.standard_normal(augmented[..., 1:, :].shape)
-        return paths(self._future, self.system.values, self._next_state, augmented, rng)
+        batch = self._gls.augmented.shape[:-1]
+        return batch_paths(self.launch(), batch, draws, np.random.default_rng(seed))
+
+    def launch(self) -> Launch:
+        gls = self._gls
+        return Launch.of(
+            self._future, self.system.values, self._next_state, gls.augmented, gls.root
+        )
 
 
 def kalman_filter(system: System, observations: Iterable[Any]) -> Filtered:
@@ -129,11 +133,12 @@ def simulate(
             f"The system has {system.layout.coefficients} coefficients, not {beta.shape}.",
             "Give one number for each.",
         )
-    means = np.append(1.0, beta)
-    augmented = np.broadcast_to(means[:, None], (*system.batch_shape, means.size, draws))
-    nothing = Gaussian(np.zeros((0, means.size)), np.zeros((0, 0)))
-    rng = np.random.default_rng(seed)
-    series = paths(system.layout.frames, system.values, nothing, augmented, rng)
+    batch, size = system.batch_shape, beta.size + 1
+    augmented = np.broadcast_to(np.append(1.0, beta), (*batch, size))
+    nothing = Gaussian(np.zeros((*batch, 0, size)), np.zeros((0, 0)))
+    known = np.zeros((beta.size, beta.size))
+    launch = Launch.of(system.layout.frames, system.values, nothing, augmented, known)
+    series = batch_paths(launch, batch, draws, np.random.default_rng(seed))
     return [np.moveaxis(y, -1, 0) for y in series][1:]
 
 

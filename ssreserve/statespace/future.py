@@ -1,11 +1,12 @@
 """The steps after the data: their forecasts, and simulated paths."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ssreserve.arrays import Floats, covariance_root
+from ssreserve.arrays import Floats, Ints, covariance_root
 from ssreserve.statespace.forward import Gaussian, predict
 from ssreserve.statespace.layout import Frame
 
@@ -43,24 +44,97 @@ def joint_forecast(frames: Sequence[Frame], values: Floats, state: Gaussian) -> 
     return Gaussian(mean, covariance)
 
 
-def paths(
-    frames: Sequence[Frame],
-    values: Floats,
-    state: Gaussian,
-    augmented: Floats,
-    rng: np.random.Generator,
+@dataclass(frozen=True, eq=False)
+class Launch:
+    """Where paths start: (γ, α) is `mean` + `root` × standard normals. Axis 0 is the member."""
+
+    frames: Sequence[Frame]
+    values: Floats
+    mean: Floats
+    root: Floats
+
+    @classmethod
+    def of(
+        cls,
+        frames: Sequence[Frame],
+        values: Floats,
+        state: Gaussian,
+        augmented: Floats,
+        root: Floats,
+    ) -> "Launch":
+        """From the state given β, and from γ̂ and the root of its covariance."""
+        batch, means, states = augmented.shape[:-1], augmented.shape[-1], state.mean.shape[-2]
+        both = np.concatenate(
+            [np.broadcast_to(np.eye(means), (*batch, means, means)), state.mean], -2
+        )
+        spread = np.zeros((*batch, means + states, means - 1 + states))
+        spread[..., : means - 1] = both[..., 1:] @ root
+        spread[..., means:, means - 1 :] = covariance_root(state.covariance)
+        count = int(np.prod(batch))
+        values = np.broadcast_to(values, (*batch, values.shape[-1]))
+        mean = (both @ augmented[..., None]).reshape(count, means + states, 1)
+        return cls(
+            frames,
+            values.reshape(count, values.shape[-1]),
+            mean,
+            spread.reshape(count, *spread.shape[-2:]),
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["Launch"]) -> "Launch":
+        fields = zip(*((part.values, part.mean, part.root) for part in parts), strict=True)
+        return cls(parts[0].frames, *map(np.concatenate, fields))
+
+
+def paths(launch: Launch, counts: Ints, rng: np.random.Generator) -> Iterator[Floats]:
+    """Simulated y_t for each step, as observations × draws: `counts` of each member in turn."""
+    draws, members = int(counts.sum()), np.flatnonzero(counts)
+    spans = [
+        slice(end - counts[k], end)
+        for k, end in zip(members, np.cumsum(counts[members]), strict=True)
+    ]
+    shocks = rng.standard_normal((launch.root.shape[-1], draws))
+    current = np.empty((launch.mean.shape[-2], draws))
+    for k, span in zip(members, spans, strict=True):
+        current[:, span] = launch.mean[k] + launch.root[k] @ shocks[:, span]
+    values = launch.values[members]
+    for frame in launch.frames:
+        inputs = np.empty((frame.shape[1], draws))
+        inputs[: len(current)] = current
+        rng.standard_normal(out=inputs[len(current) :])
+        outputs = np.empty((frame.shape[0], draws))
+        if _is_large(frame, values[0]):
+            joint = _sparse(frame, np.arange(values.shape[-1], dtype=float))
+            entries = joint.data.astype(np.intp)
+            for own, span in zip(values, spans, strict=True):
+                joint.data = own[entries]
+                outputs[:, span] = joint @ inputs[:, span]
+        else:
+            for joint, span in zip(frame.joint(values), spans, strict=True):
+                np.matmul(joint, inputs[:, span], out=outputs[:, span])
+        yield outputs[: frame.observations]
+        current = np.concatenate([inputs[: frame.means], outputs[frame.observations :]])
+
+
+def mixed_paths(
+    launch: Launch, weights: Floats, draws: int, rng: np.random.Generator
 ) -> Iterator[Floats]:
-    """Simulated y_t for each step, shaped (..., observations, draws), for draws of γ."""
-    batch, draws = augmented.shape[:-2], augmented.shape[-1]
-    shocks = rng.standard_normal((*batch, state.mean.shape[-2], draws))
-    current = state.mean @ augmented + covariance_root(state.covariance) @ shocks
-    for frame in frames:
-        shocks = rng.standard_normal((*batch, frame.disturbances, draws))
-        inputs = np.concatenate([augmented, current, shocks], axis=-2)
-        joint = _sparse(frame, values) if _is_large(frame, values) else frame.joint(values)
-        outputs = joint @ inputs
-        yield outputs[..., : frame.observations, :]
-        current = outputs[..., frame.observations :, :]
+    """Paths from members chosen in proportion to their weights, in random order."""
+    if weights.size == 1:
+        return paths(launch, np.array([draws]), rng)
+    edges = np.floor(np.cumsum(weights) / weights.sum() * draws + rng.random() * (1 - 1e-9))
+    edges[-1] = draws
+    order = rng.permutation(draws)
+    counts = np.diff(edges, prepend=0).astype(np.intp)
+    return (y.take(order, axis=1) for y in paths(launch, counts, rng))
+
+
+def batch_paths(
+    launch: Launch, batch: tuple[int, ...], draws: int, rng: np.random.Generator
+) -> Iterator[Floats]:
+    """As many paths from every member, shaped (..., observations, draws)."""
+    for y in paths(launch, np.full(len(launch.mean), draws), rng):
+        yield np.moveaxis(y.reshape(len(y), *batch, draws), 0, -2)
 
 
 def _advance(frame: Frame, values: Floats, state: Gaussian) -> Gaussian:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Mask
+from ssreserve.arrays import Floats, Mask, repaired_correlation
 from ssreserve.chainladder.braun.grid import Grid
 from ssreserve.chainladder.factors import quotient
 from ssreserve.errors import ReservingError
@@ -111,11 +111,9 @@ def _unknown_pairs(grid: Grid, unknown: Mask) -> list[Note]:
 
 def _repair(grid: Grid, used: Floats) -> list[Note]:
     """Replace, in place, matrices that are not correlations: drop their negative eigenvalues."""
-    values, vectors = np.linalg.eigh(used)
-    broken, slight = values[:, 0] < -_TOLERATED, values[:, 0] < -1e-9
-    clipped = (vectors[broken] * np.maximum(values[broken], 0.0)[:, None]) @ vectors[broken].mT
-    scale = np.sqrt(np.diagonal(clipped, axis1=1, axis2=2))
-    used[broken] = clipped / (scale[:, :, None] * scale[:, None, :])
+    smallest = np.linalg.eigvalsh(used)[:, 0]
+    broken, slight = smallest < -_TOLERATED, smallest < -1e-9
+    used[broken] = repaired_correlation(used[broken])
     notes = []
     if broken.any():
         notes.append(

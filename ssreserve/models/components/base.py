@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
+from ssreserve.models.factors import LogFactors
 from ssreserve.models.line import Line
 
 
@@ -16,6 +17,10 @@ class Component(ABC):
     rank: ClassVar[int]
     # Variance components are biased, or unbounded, under ML.
     default_method: ClassVar[str] = "reml"
+
+    def prepare(self, factors: LogFactors) -> LogFactors:
+        """Restate the data, before anything is estimated from them."""
+        return factors
 
     @abstractmethod
     def attach(self, line: Line) -> None:

@@ -8,7 +8,8 @@ from ssreserve.arrays import Floats
 from ssreserve.errors import require_count
 from ssreserve.models.components.base import Component
 from ssreserve.models.guesses import adjacent_correlation
-from ssreserve.models.line import Getter, Line
+from ssreserve.models.line import Line
+from ssreserve.models.workshop import Getter
 from ssreserve.notes import warning
 from ssreserve.statespace.parameters import Values
 

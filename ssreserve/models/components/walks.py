@@ -1,5 +1,6 @@
 """Random walks down the columns (§4.2) and along the calendar (§4.3)."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,8 @@ import numpy as np
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
 from ssreserve.models.components.base import Component
-from ssreserve.models.line import Getter, Line
+from ssreserve.models.line import Line
+from ssreserve.models.workshop import Getter
 from ssreserve.notes import assumption, warning
 from ssreserve.statespace.parameters import LARGEST_DEVIATION, Values
 
@@ -41,8 +43,9 @@ class AccidentEffect(Component):
         line.label(levels, lambda i, j: f"accident[{origins[i + 1]}, {ages[j]}]")
         network.link(levels, shocks, steps[:, None])
         network.link(levels[1:], levels[:-1])
-        first = 0 if self.first_column else 1
-        network.link(line.standardised[1:, first:], levels[:, first:])
+        affected = line.from_column(0 if self.first_column else 1)
+        affected[0] = False
+        line.add_effect(self.name, affected, levels[affected[1:]])
         line.imply("accident_weight", _smoothing_weight(step))
 
 
@@ -86,14 +89,17 @@ class CalendarEffect(Component):
         step = line.declare("calendar_step", "deviation", lambda guess: guess.calendar)
         network, start = line.network, int(line.times[0, 0])
         times = np.arange(start, line.times.max())
-        shocks, levels = network.shocks(times), network.variables(times)
+        shocks, levels = line.calendar_shocks[times], network.variables(times)
         line.label(shocks, lambda k: f"calendar step[{line.diagonal_label(start + k + 1)}]")
         line.label(levels, lambda k: f"calendar[{line.diagonal_label(start + k + 1)}]")
         network.link(levels, shocks, network.weights(step))
         network.link(levels[1:], levels[:-1])
-        affected = line.times > start
-        affected[:, :first] = False
-        network.link(line.standardised[affected], levels[line.times[affected] - start - 1])
+        affected = (line.times > start) & line.from_column(first)
+        line.add_effect(self.name, affected, levels[line.times[affected] - start - 1])
+
+    @classmethod
+    def walks_in(cls, components: Iterable[Component]) -> bool:
+        return any(isinstance(one, cls) and not one.fixed_effects for one in components)
 
 
 def _attach_fixed_effects(line: Line, first: int) -> None:
@@ -104,7 +110,7 @@ def _attach_fixed_effects(line: Line, first: int) -> None:
     line.label(effects, lambda k: f"calendar[{line.diagonal_label(times.item(k))}]")
     which = np.searchsorted(times, line.times, side="right") - 1
     cells = affected & (which >= 0)
-    line.network.link(line.standardised[cells], effects[which[cells]])
+    line.add_effect("calendar", cells, effects[which[cells]])
     line.note(
         assumption(
             "Future diagonals keep the latest fixed calendar effect. The errors allow for "

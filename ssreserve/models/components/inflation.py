@@ -1,0 +1,129 @@
+"""Known calendar inflation, past and future (§4.4)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ssreserve.arrays import Floats
+from ssreserve.errors import ReservingError
+from ssreserve.models.components.base import Component
+from ssreserve.models.factors import LogFactors
+from ssreserve.models.line import Line
+from ssreserve.notes import assumption
+from ssreserve.triangle.exclusions import find_label
+from ssreserve.triangle.table import label_text
+from ssreserve.triangle.timeline import Timeline
+
+Rates = float | tuple[tuple[str, float], ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inflation(Component):
+    """Annual rates: one number, or a mapping from calendar period to rate, with 0 elsewhere.
+
+    δ_ij is multiplied by s_ij, as in §4.4. By default prices compound, and s_ij is what inflating
+    each increment of the average origin does to its δ. `literal` takes the paper's s = 1 + r.
+    With `past` at 0, `future` is inflation over and above what the data hold.
+    """
+
+    past: Any = 0.0
+    future: Any = 0.0
+    literal: bool = False
+
+    name = "inflation"
+    rank = 0
+    default_method = "ml"
+
+    def __post_init__(self) -> None:
+        vars(self).update(past=checked_rates(self.past), future=checked_rates(self.future))
+
+    def prepare(self, factors: LogFactors) -> LogFactors:
+        timeline = factors.triangle.timeline
+        rates = rates_by_diagonal(timeline, self.past, self.future)
+        if self.literal:
+            scale = 1 + rates[timeline.diagonals]
+        else:
+            prices, scale = price_levels(timeline, rates), np.ones(factors.delta.shape)
+            # The pattern without inflation and the scale depend on each other, but weakly.
+            for _ in range(30):
+                pattern = replace(factors, delta=factors.delta / scale).means
+                scale = inflation_scale(np.broadcast_to(pattern, scale.shape), prices)
+        scale[:, 0] = 1.0
+        first = np.log(price_levels(timeline, rates)[:, 0]) * (not self.literal)
+        delta = factors.delta / scale
+        delta[:, 0] -= first
+        return replace(factors, delta=delta, scale=scale)
+
+    def attach(self, line: Line) -> None:
+        line.note(
+            assumption(
+                f"Inflation is {describe_rates(self.past)} in the past, and "
+                f"{describe_rates(self.future)} in the future. Reserves are in future money."
+            )
+        )
+
+
+def checked_rates(given: Any) -> Rates:
+    if hasattr(given, "items") or isinstance(given, Mapping):
+        given = tuple(given.items())
+    pairs = given if isinstance(given, tuple) else (("", given),)
+    for pair in pairs:
+        rate = pair[-1] if isinstance(pair, tuple) and len(pair) == 2 else None
+        if not isinstance(rate, Real) or not -0.5 < float(rate) < 1:
+            raise ReservingError(
+                "bad_option",
+                f"The inflation rate {given if rate is None else rate!r} is out of range.",
+                "Write 3% as 0.03, between −0.5 and 1: one rate, "
+                " or a mapping from calendar period to rate.",
+            )
+    if isinstance(given, tuple):
+        return tuple((label_text(period), float(rate)) for period, rate in given)
+    return float(given)
+
+
+def describe_rates(rates: Rates) -> str:
+    if isinstance(rates, tuple):
+        return ", ".join(f"{100 * rate:g}% a year in {period}" for period, rate in rates)
+    return f"{100 * rates:g}% a year"
+
+
+def rates_by_diagonal(timeline: Timeline, past: Rates, future: Rates) -> Floats:
+    count, first = int(timeline.diagonals.max()) + 1, timeline.latest_diagonal + 1
+    rates = np.zeros(max(count, first))
+    for word, given, span in [
+        ("past", past, range(first)),
+        ("future", future, range(first, count)),
+    ]:
+        if not isinstance(given, tuple):
+            rates[span] = given
+            continue
+        labels = [timeline.diagonal_label(t) for t in span]
+        for period, rate in given:
+            rates[span[find_label(f"{word} period", period, labels)]] = rate
+    return rates
+
+
+def price_levels(timeline: Timeline, rates: Floats) -> Floats:
+    """The price index in each cell, 1 on the latest diagonal."""
+    logs = np.cumsum(np.log1p(rates)) * timeline.calendar_length / 12
+    return np.exp(logs - logs[timeline.latest_diagonal])[timeline.diagonals]
+
+
+def inflation_scale(delta: Floats, prices: Floats) -> Floats:
+    """By how much pricing the increments of the paths `delta` multiplies each factor."""
+    real = np.exp(np.cumsum(delta, axis=1) - delta[:, :1])
+    nominal = np.cumsum(np.diff(real, axis=1, prepend=0.0) * prices, axis=1)
+    if (nominal <= 0).any():
+        raise ReservingError(
+            "cannot_fit",
+            "With this inflation, the falling amounts would drop to zero or below.",
+            "Use lower rates.",
+        )
+    scale = np.ones(delta.shape)
+    scale[:, 1:] = prices[:, 1:] * real[:, :-1] / nominal[:, :-1]
+    moving = np.abs(delta[:, 1:]) > 1e-7
+    np.divide(np.diff(np.log(nominal), axis=1), delta[:, 1:], out=scale[:, 1:], where=moving)
+    return scale

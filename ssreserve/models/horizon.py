@@ -1,0 +1,60 @@
+"""The cells still to come in all the lines, on one grid, and changes that can be made to them."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from ssreserve.arrays import Floats, Ints, Mask
+from ssreserve.models.assembly import Assembly
+from ssreserve.reserves.projection import cells_ahead, future_periods
+
+
+@dataclass(frozen=True, eq=False)
+class Adjustment:
+    """Forecast δ' = scale·δ + shift + noise, and amounts that grow from `base`.
+
+    The noise has variance `process` for a cell alone, and `estimation` shared down a line's
+    column. A tail is a column that has only a shift and noise. Grids are shaped as the horizon.
+    """
+
+    base: Floats
+    scale: Floats
+    shift: Floats
+    process: Floats
+    estimation: Floats
+
+
+class Horizon:
+    """The lines' origins one under another, by their ages and one column more for a tail."""
+
+    def __init__(self, assembly: Assembly) -> None:
+        triangles = [part.line.triangle for part in assembly.parts]
+        sizes = np.array([triangle.shape for triangle in triangles])
+        edges = np.cumulative_sum(sizes[:, 0], include_initial=True)
+        self.rows = [slice(int(a), int(b)) for a, b in pairwise(edges)]
+        self.line: Ints = np.repeat(np.arange(len(sizes)), sizes[:, 0])
+        self.shape = int(edges[-1]), int(sizes[:, 1].max()) + 1
+        self.latest = np.concatenate([triangle.latest for triangle in triangles])
+        self.tails = [part.model.tail is not None for part in assembly.parts]
+        self.ahead: Mask = np.zeros(self.shape, dtype=bool)
+        self.nodes: Ints = np.full(self.shape, -1)
+        self.periods: Ints = np.full(self.shape, -1)
+        for rows, part, tail in zip(self.rows, assembly.parts, self.tails, strict=True):
+            triangle = part.line.triangle
+            ages = len(triangle.ages)
+            self.ahead[rows, : ages + tail] = cells_ahead(triangle, tail)
+            self.nodes[rows, :ages] = np.where(cells_ahead(triangle), part.line.cells, -1)
+            self.periods[rows, :ages] = future_periods(triangle)[0]
+        self.modelled = self.nodes >= 0
+        # The tails, and the ultimates, are reported in one step after the last period.
+        self.last_period = int(self.periods.max()) + 1
+        self.periods[self.ahead & ~self.modelled] = self.last_period
+        self.times = assembly.past + self.periods
+
+    def unadjusted(self, base: Floats) -> Adjustment:
+        """No change, but that an origin without a base does not grow."""
+        zeros = np.zeros(self.shape)
+        return Adjustment(
+            base, (self.modelled & (base > 0)[:, None]).astype(float), zeros, zeros, zeros
+        )

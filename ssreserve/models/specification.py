@@ -1,0 +1,189 @@
+"""Describing a model of one triangle, or of several."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ssreserve.errors import ReservingError, require_choice
+from ssreserve.models.components.base import Component
+from ssreserve.models.components.development import DevelopmentEffect
+from ssreserve.models.components.diagonal import AutoregressiveEffect, BandedEffect
+from ssreserve.models.components.walks import AccidentEffect, CalendarEffect
+from ssreserve.models.coupling import STRUCTURES, Structure
+from ssreserve.models.tail import require_tail
+from ssreserve.models.variance import VARIANCE_LAWS
+
+METHODS = ("ml", "reml", "moments")
+EFFECTS: dict[str, Component] = {
+    effect.name: effect
+    for effect in (
+        DevelopmentEffect(),
+        AccidentEffect(),
+        CalendarEffect(),
+        AutoregressiveEffect(),
+        BandedEffect(),
+    )
+}
+
+
+@dataclass(frozen=True, init=False)
+class Model:
+    """δ_ij = μ_j + σ_j × (noise + effects), for any mix of components or their names.
+
+    variance: the law for σ_j: "free"; "loglinear", with σ_0 and σ_1 free and ln σ_j = a + b·j
+        after; or "geometric", σ_j = σ_0·e^(b·j).
+    tail: growth after the last age: a factor, or a curve that μ_j and σ_j decay along,
+        "exponential" as (16) or "inverse_power".
+    tail_se: the standard error of the tail factor, in place of the curve's.
+    tail_years: how far a curve runs.
+    """
+
+    components: tuple[Component, ...]
+    variance: str
+    tail: str | float | None
+    tail_se: float | None
+    tail_years: int
+
+    def __init__(
+        self,
+        *components: Component | str,
+        variance: str = "loglinear",
+        tail: str | float | None = None,
+        tail_se: float | None = None,
+        tail_years: int = 100,
+    ) -> None:
+        require_choice("variance law", variance, VARIANCE_LAWS)
+        require_tail(tail, tail_se, tail_years)
+        chosen: dict[str, Component] = {}
+        for given in components:
+            if not isinstance(given, Component):
+                require_choice("component", given, EFFECTS)
+            component = given if isinstance(given, Component) else EFFECTS[given]
+            if component.name in chosen:
+                raise ReservingError(
+                    "bad_option", f"The {component.name} effect is given twice.", "Give it once."
+                )
+            chosen[component.name] = component
+        ordered = tuple(sorted(chosen.values(), key=lambda component: component.rank))
+        vars(self).update(
+            components=ordered, variance=variance, tail=tail, tail_se=tail_se, tail_years=tail_years
+        )
+
+    def changed(self, **changes: Any) -> "Model":
+        """A copy with other `components` or options."""
+        arguments = vars(self) | changes
+        return Model(*arguments.pop("components"), **arguments)
+
+    @property
+    def name(self) -> str:
+        plain = "basic" if self.variance == "free" else "none"
+        return "+".join(component.name for component in self.components) or plain
+
+    @property
+    def default_method(self) -> str:
+        return "reml" if any(c.default_method == "reml" for c in self.components) else "ml"
+
+
+PRESETS = {
+    "basic": Model(variance="free"),
+    **{name: Model(name) for name in ("development", "accident", "calendar")},
+}
+
+
+def named_model(name: str) -> Model:
+    """A preset, a mix of components such as "development+calendar", or "none" of them."""
+    if name in PRESETS:
+        return PRESETS[name]
+    return Model() if name == "none" else Model(*(word.strip() for word in name.split("+")))
+
+
+@dataclass(frozen=True, init=False)
+class Stacked:
+    """Several lines in one system: one model for them all, or one for each.
+
+    correlation: of the lines' noise in the same cell: "none", "constant" (one value), "full"
+        (a matrix), "by_age" (a matrix for each age), or a given number or matrix.
+    calendar_correlation: of their calendar shocks: the same, but for "by_age".
+    first_column: correlate the first amounts too, as (18) does. They measure volume, so two
+        growing books would read as correlated.
+    """
+
+    models: tuple[Model, ...]
+    correlation: Structure
+    calendar_correlation: Structure
+    first_column: bool
+
+    def __init__(
+        self,
+        *models: Model | str,
+        correlation: Any = "full",
+        calendar_correlation: Any = "none",
+        first_column: bool = False,
+    ) -> None:
+        if not models or not all(isinstance(model, Model | str) for model in models):
+            raise ReservingError(
+                "bad_option",
+                "Stacked takes state-space models, or their names.",
+                'Give one for all the lines, as in Stacked("development"), or one for each.',
+            )
+        vars(self).update(
+            models=tuple(named_model(m) if isinstance(m, str) else m for m in models),
+            correlation=_structure("correlation", correlation, STRUCTURES),
+            calendar_correlation=_structure(
+                "calendar_correlation", calendar_correlation, STRUCTURES[:3]
+            ),
+            first_column=bool(first_column),
+        )
+        walks = sum(CalendarEffect.walks_in(model.components) for model in self.models)
+        if self.calendar_correlation != "none" and walks < len(self.models):
+            raise ReservingError(
+                "bad_option",
+                "Calendar shocks can be correlated only if every line has a calendar walk.",
+                "Add the calendar effect to the model.",
+            )
+
+    def changed(self, **changes: Any) -> "Stacked":
+        """A copy with other `models` or options."""
+        arguments = vars(self) | changes
+        return Stacked(*arguments.pop("models"), **arguments)
+
+    def for_lines(self, count: int) -> tuple[Model, ...]:
+        if len(self.models) not in (1, count):
+            raise ReservingError(
+                "bad_option",
+                f"There are {len(self.models)} models for {count} lines.",
+                "Give one model for them all, or one for each.",
+            )
+        return self.models * (count // len(self.models))
+
+    @property
+    def name(self) -> str:
+        return ", ".join(dict.fromkeys(model.name for model in self.models))
+
+    @property
+    def default_method(self) -> str:
+        return "reml" if any(model.default_method == "reml" for model in self.models) else "ml"
+
+
+def _structure(option: str, given: Any, words: Sequence[str]) -> Structure:
+    if isinstance(given, str):
+        require_choice(option, given, words)
+        return given
+    try:
+        matrix = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        matrix = np.array(np.nan)
+    if isinstance(given, Real) and abs(matrix) <= 1:
+        return float(matrix)
+    square = matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1]
+    if square and np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1):
+        return tuple(map(tuple, matrix.tolist()))
+    raise ReservingError(
+        "bad_option",
+        f"{option} is {given!r}.",
+        f"Give {', '.join(words)}, a number between −1 and 1, or a symmetric matrix with 1s on "
+        "its diagonal.",
+    )
