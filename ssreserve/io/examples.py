@@ -11,32 +11,47 @@ from ssreserve.notes import assumption
 from ssreserve.triangle.core import Triangle, from_parts
 
 _BRAUN = "Reinsurance Association of America (2001), as in Braun (2004)"
+_CLASSES = "de Jong (2004), Table 12, in $ million"
 SOURCES = {
     "afg": "Reinsurance Association of America (1991), as in de Jong (2004)",
     "taylor-ashe": "Taylor and Ashe (1983)",
     "mortgage": "Sanders (1990), as in Mack (1993)",
     "braun-general-liability": _BRAUN,
     "braun-auto-liability": _BRAUN,
+    "class-1": _CLASSES,
+    "class-2": _CLASSES,
+    "class-3": _CLASSES,
 }
-PORTFOLIOS = {"braun": ("braun-general-liability", "braun-auto-liability")}
+PORTFOLIOS = {
+    "braun": ("braun-general-liability", "braun-auto-liability"),
+    "three-classes": ("class-1", "class-2", "class-3"),
+}
 EXAMPLES = (*SOURCES, *PORTFOLIOS)
 
 _OneLine = Literal[
-    "afg", "taylor-ashe", "mortgage", "braun-general-liability", "braun-auto-liability"
+    "afg",
+    "taylor-ashe",
+    "mortgage",
+    "braun-general-liability",
+    "braun-auto-liability",
+    "class-1",
+    "class-2",
+    "class-3",
 ]
 
 
 @overload
 def load_example(name: _OneLine) -> Triangle: ...
 @overload
-def load_example(name: Literal["braun"]) -> tuple[Triangle, ...]: ...
+def load_example(name: Literal["braun", "three-classes"]) -> tuple[Triangle, ...]: ...
 @overload
 def load_example(name: str) -> Triangle | tuple[Triangle, ...]: ...
 def load_example(name: str) -> Triangle | tuple[Triangle, ...]:
     """A published triangle, or a tuple of related lines.
 
     "afg", "taylor-ashe", "mortgage", "braun-general-liability" and "braun-auto-liability" are
-    one triangle each. "braun" is the last two together, in that order.
+    one triangle each. "braun" is the last two together, in that order. "three-classes" is
+    "class-1", "class-2" and "class-3", which can be loaded alone too.
     """
     lines = example_lines(name)
     return lines if name in PORTFOLIOS else lines[0]
