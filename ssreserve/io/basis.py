@@ -12,6 +12,7 @@ from ssreserve.io.options import Options
 from ssreserve.notes import Note, assumption, listing, warning
 from ssreserve.triangle.falls import measure_falls
 from ssreserve.triangle.parts import Parts
+from ssreserve.triangle.timeline import spacing
 
 
 def accumulated(parts: Parts, blanks_are_routine: bool) -> Parts:
@@ -103,8 +104,10 @@ def _gap_notes(parts: Parts) -> list[Note]:
     if lost.any():
         notes.append(assumption("The earliest diagonals are not recorded."))
     # Nor is it a gap that quarterly origins are valued only once a year.
-    valued = np.isin(parts.timeline.instants, parts.timeline.instants[observed])
-    gaps = ~observed & valued & observed.any(axis=1, keepdims=True) & observed.any(axis=0)
+    timeline = parts.timeline
+    step = spacing(np.unique(timeline.instants[observed])) or 1
+    due = ((timeline.valuation - timeline.instants) % step == 0) & ~timeline.future & ~lost
+    gaps = ~observed & due & observed.any(axis=1, keepdims=True)
     if gaps.any():
         notes.append(warning(f"An amount is missing: {name_cells(parts, gaps)}."))
     positive = np.nan_to_num(cells) > 0

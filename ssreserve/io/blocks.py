@@ -1,5 +1,6 @@
 """A block of a sheet that may hold a triangle, and what single cells look like."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -52,7 +53,12 @@ def as_age(text: str) -> Age | None:
 
 def is_origin(text: str) -> bool:
     number = origin_number(text)
-    return (number is not None and abs(number) <= MAX_PERIODS) or is_period(text)
+    return (number is not None and abs(number) <= MAX_PERIODS) or is_period(plain_year(text))
+
+
+def plain_year(text: str) -> str:
+    """2017, for a year that a spreadsheet has formatted as the amount 2,017."""
+    return re.sub(r"^(1(?=.9)|2(?=.0))[,. \u00a0\u202f'](\d{3})$", r"\1\2", text)
 
 
 def title_above(sheet: Sheet, row: int, columns: range, floor: int) -> str:

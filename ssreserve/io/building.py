@@ -5,13 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from ssreserve.errors import ReservingError
-from ssreserve.io import listing, vocabulary
+from ssreserve.io import vocabulary
 from ssreserve.io.basis import accumulated, as_cumulative
 from ssreserve.io.grid import Grid
 from ssreserve.io.latest import settle_latest
+from ssreserve.io.listing import listing_increments
+from ssreserve.io.listing_dates import (
+    are_payment_dates,
+    axis_periods,
+    by_origin_period,
+    has_exact_dates,
+    is_crowded,
+)
 from ssreserve.io.long import long_grid
 from ssreserve.io.options import Options
-from ssreserve.io.records import read_records
+from ssreserve.io.records import Records, read_records
 from ssreserve.io.segments import select
 from ssreserve.io.split_periods import join_split_periods
 from ssreserve.io.table import Table
@@ -32,10 +40,14 @@ def build_triangle(table: Table, options: Options, name: str = "") -> Triangle:
     if table.across:
         grid = wide_grid(table, options)
         parts, labels = _from_grid(grid, options), [*grid.origins, *grid.columns]
+        order = options.date_order or settle_date_order(labels)
     else:
-        parts, labels = _from_records(table, options)
-    parts = replace(parts, name=name, notes=(*parts.notes, *_date_notes(labels, options)))
-    return finished(parts, options)
+        records = read_records(table, options)
+        order = records.calendar.date_order
+        parts = _from_records(records, replace(options, date_order=order))
+        labels = [*records.origin.labels, *records.development.labels]
+    notes = _date_notes([*labels, options.valuation or ""], order)
+    return finished(replace(parts, name=name, notes=(*parts.notes, *notes)), options)
 
 
 def finished(parts: Parts, options: Options) -> Triangle:
@@ -60,40 +72,33 @@ def finished(parts: Parts, options: Options) -> Triangle:
     return from_parts(parts)
 
 
-def _from_records(table: Table, options: Options) -> tuple[Parts, list[str]]:
-    records = read_records(table, options)
-    labels = [*records.origin.labels, *records.development.labels]
-    losses = listing.axis_periods(records, records.origin)
-    payments = listing.axis_periods(records, records.development) if losses else None
-    exact_losses = listing.has_exact_dates(losses)
-    if not options.incremental:
-        repeats = payments and len({period.start for period in payments}) < len(set(payments))
-        if exact_losses or (repeats and len(set(payments or ())) > len(labels) // 2 + 2):
-            raise ReservingError(
-                "ambiguous",
-                "The dates are of single claims or payments, so this looks like a listing, whose "
-                "amounts are incremental.",
-                "Pass --incremental to add them up. Cumulative amounts need one row for each "
-                "origin period and valuation.",
-            )
-    elif losses and payments and listing.has_exact_dates(payments, of_payments=True):
-        parts = listing.listing_increments(records, losses, payments, options)
-        return accumulated(cut_at(parts, parts.timeline.valuation), True), labels
-    elif losses and exact_losses:
-        if not payments:
-            raise ReservingError(
-                "ambiguous",
-                f"The origins are exact dates, so the lags in {records.development.name!r} could "
-                "count from the date or from the start of its period.",
-                "Give dates of payment (--development), or origin periods (--origin).",
-            )
-        records = listing.by_origin_period(records, losses, options)
-        step = options.development_length or options.origin_length or 12
-        grid = long_grid(records, options, is_listing=True)
-        parts = _from_grid(grid, replace(options, date_order=records.calendar.date_order))
-        return regrain(parts, None, step, None), labels
-    grid = long_grid(records, options, is_listing=False)
-    return _from_grid(grid, replace(options, date_order=records.calendar.date_order)), labels
+def _from_records(records: Records, options: Options) -> Parts:
+    losses = axis_periods(records, records.origin)
+    payments = axis_periods(records, records.development) if losses else None
+    exact_losses = has_exact_dates(losses)
+    if not options.incremental and (exact_losses or is_crowded(payments)):
+        raise ReservingError(
+            "ambiguous",
+            "The dates are of single claims or payments, so this looks like a listing, whose "
+            "amounts are incremental.",
+            "Pass --incremental to add them up. Cumulative amounts need one row for each origin "
+            "period and valuation.",
+        )
+    if options.incremental and losses and payments and are_payment_dates(payments):
+        parts = listing_increments(records, losses, payments, options)
+        return accumulated(cut_at(parts, parts.timeline.valuation), blanks_are_routine=True)
+    if not (losses and exact_losses):
+        return _from_grid(long_grid(records, options, is_listing=False), options)
+    if not payments:
+        raise ReservingError(
+            "ambiguous",
+            f"The origins are exact dates, so the lags in {records.development.name!r} could "
+            "count from the date or from the start of its period.",
+            "Give dates of payment (--development), or origin periods (--origin).",
+        )
+    grid = long_grid(by_origin_period(records, losses, options), options, is_listing=True)
+    step = options.development_length or options.origin_length or 12
+    return regrain(_from_grid(grid, options), None, step, None)
 
 
 def _from_grid(grid: Grid, options: Options) -> Parts:
@@ -119,10 +124,10 @@ def _without_unvalued_ages(parts: Parts) -> Parts:
     return keep(parts, np.ones(origins, dtype=bool), np.arange(ages) <= last)
 
 
-def _date_notes(labels: list[str], options: Options) -> list[Note]:
+def _date_notes(labels: list[str], order: str | None) -> list[Note]:
+    if order is None:
+        return []
     if not numeric_dates(labels):
-        unused = assumption("--date-order had no effect: no date is written like 03/04/2020.")
-        return [unused] if options.date_order else []
-    order = options.date_order or settle_date_order(labels)
-    first = {"dmy": "day", "mdy": "month", "ymd": "year"}
-    return [assumption(f"Dates have the {first[order]} first (--date-order).")] if order else []
+        return [assumption("--date-order had no effect: no date is written like 03/04/2020.")]
+    first = {"dmy": "day", "mdy": "month", "ymd": "year"}[order]
+    return [assumption(f"Dates have the {first} first (--date-order).")]

@@ -45,22 +45,35 @@ class Column:
     def labels(self) -> tuple[Ints, list[str]]:
         """The distinct texts without times of day, and which of them each row holds."""
         known: dict[str, int] = {}
-        positions = []
+        positions: list[NDArray[Any]] = []
         for batch in self.batches():
             texts = (TIME_OF_DAY.sub("", t) if ":" in t else t for t in map(cell_text, batch))
-            positions.append(np.array([known.setdefault(text, len(known)) for text in texts]))
+            positions.append(
+                np.fromiter((known.setdefault(t, len(known)) for t in texts), np.int32)
+            )
             require_within(f"Column {self.name!r}", len(known), MAX_LABELS, "different labels")
         return np.concatenate(positions)[self.codes], list(known)
 
 
 def cell_text(cell: object) -> str:
     if isinstance(cell, str):
-        return cell.strip().strip("\ufeff\u200b")
+        return label_text(cell.strip("\ufeff\u200b"))
     return "" if cell is None or cell is pd.NA or cell != cell else label_text(cell)
 
 
 def narrowed(codes: NDArray[np.integer]) -> NDArray[np.integer]:
     return codes.astype(np.min_scalar_type(int(codes.max(initial=0))))
+
+
+def chained(pieces: Sequence[Column]) -> Column:
+    """The column whose rows were read in these pieces."""
+    sizes = [len(piece.values) for piece in pieces]
+    kind = np.min_scalar_type(sum(sizes))
+    offsets = np.cumsum([0, *sizes[:-1]]).astype(kind)
+    codes = [piece.codes.astype(kind) + k for piece, k in zip(pieces, offsets, strict=True)]
+    alike = len({piece.values.dtype for piece in pieces}) == 1
+    values = [piece.values if alike else piece.values.astype(object) for piece in pieces]
+    return Column("", np.concatenate(codes), np.concatenate(values))
 
 
 def column_of(name: str, cells: Sequence[object]) -> Column:

@@ -38,11 +38,14 @@ def likely_cutoff(months: Ints, days: Ints, origins: Ints, step: int) -> tuple[D
     """The end of the last payment's period, if so long a silence is likely by chance.
 
     Earlier periods show what share s of payments comes later in the period than the last one
-    did. Of n payments in a whole period, none would with probability (1 − s)ⁿ. Failing that, the
-    end of the quarter is tried, then of the month.
+    did. Of n payments in a whole period, none would with probability (1 − s)ⁿ. Nor is a month
+    without payments likely where few recent months were. Failing that, the end of the quarter
+    is tried, then of the month.
     """
     stamps = months * 32 + days
     last = Date(*divmod(int(stamps.max()), 32))
+    span = min(24, last.month - int(months.min()) + 1)
+    quiet = 1 - len(np.unique(months[months > last.month - span])) / span
     for length in (length for length in dict.fromkeys((step, 3, 1)) if length <= step):
         start = last.month - (last.month - int(origins.min())) % length
         current = months >= start
@@ -50,13 +53,14 @@ def likely_cutoff(months: Ints, days: Ints, origins: Ints, step: int) -> tuple[D
         share = float(np.mean(place > stamps.max() - 32 * start)) if place.size else 0.0
         # Payments of one origin on one day may be one event.
         count = len(np.unique(origins[current] * 32 * 12 + stamps[current] - 32 * start))
-        if (1 - share) ** count >= _PLAUSIBLE:
+        silent_months = start + length - 1 - last.month
+        if not share or min((1 - share) ** count, quiet**silent_months) >= _PLAUSIBLE:
             end = Date(start + length - 1, last_day(start + length - 1))
             text = (
                 f"The last payment is on {last}, and the listing is taken to be complete to {end} "
                 "(--valuation)."
             )
-            return end, warning(text) if share > 0.1 and end.month > last.month else assumption(
+            return end, warning(text) if share > 0.05 and end.month > last.month else assumption(
                 text
             )
     return last, warning(

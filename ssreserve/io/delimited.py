@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.errors import ReservingError
-from ssreserve.io.columns import Column, narrowed
+from ssreserve.io.alignment import align_header, restore_blanks
+from ssreserve.io.columns import Column, chained, narrowed
 from ssreserve.io.encoding import survey
 from ssreserve.io.limits import BATCH, HEAD_CELLS, HEAD_ROWS, require_table_size
 from ssreserve.io.number_style import is_number
 from ssreserve.io.sheet import Sheet
-from ssreserve.triangle.ages import parse_age
 from ssreserve.triangle.periods import Calendar, read_periods
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -40,7 +40,10 @@ def text_sheet(file: IO[bytes], given_encoding: str | None) -> Sheet:
         more = next(rows, None) is not None
     require_table_size("The file", lines, cells // max(len(head), 1))
     require_table_size("The file", 1, max(map(len, head), default=0))
-    _align_header(head, separator)
+    if separator == " ":
+        with _opened(file, encoding) as text:
+            restore_blanks(head, list(islice(text, len(head))))
+    align_header(head, separator)
     to_end = partial(_read_to_end, file, encoding, separator) if more else None
     return Sheet("", head, to_end, separator, tuple(notes))
 
@@ -118,36 +121,20 @@ def _is_clean(field: str) -> bool:
     return is_number(field) or bool(read_periods([field], Calendar())[0])
 
 
-def _align_header(rows: list[list[str]], separator: str) -> None:
-    """Mend a header that lacks its corner, as R writes it, or whose corner spaces have split."""
-    for k, header in enumerate(rows[:20]):
-        words = next((j for j, cell in enumerate(header) if parse_age(cell)), len(header))
-        below = next((row for row in rows[k + 1 : k + 3] if len(row) > 1), [])
-        if sum(map(bool, header)) > 2 and (separator != " " or len(header) - words > 1):
-            width = max(map(len, rows[k + 1 : k + 1500]), default=0)
-            if not words and len(header) + 1 == width and below and is_number(below[-1]):
-                header.insert(0, "")
-            elif separator == " " and words > 1 and len(header) - words + 1 == width:
-                header[:words] = [" ".join(header[:words])]
-            return
-
-
 def _read_to_end(
     file: IO[bytes], encoding: str, separator: str, start: int, wanted: Sequence[int], width: int
 ) -> list[Column]:
     """Read a chunk at a time, keeping each chunk's distinct texts in a packed array."""
-    codes: list[list[np.ndarray]] = [[] for _ in wanted]
-    values: list[list[np.ndarray]] = [[] for _ in wanted]
+    pieces: list[list[Column]] = [[] for _ in wanted]
     row = start + 1
     for chunk in _chunks(file, encoding, separator, start, width):
-        if (spilt := np.flatnonzero(chunk[str(width)].to_numpy() != "")).size:
+        if (spilt := np.flatnonzero(chunk[width].to_numpy() != "")).size:
             raise too_many_fields(row + int(spilt[0]))
         row += len(chunk)
-        for k, position in enumerate(wanted):
-            local, distinct = pd.factorize(chunk[str(position)].to_numpy())
-            codes[k].append(narrowed(local + sum(map(len, values[k]))))
-            values[k].append(distinct.astype(np.dtypes.StringDType()))
-    return [Column("", np.concatenate(codes.pop(0)), np.concatenate(values.pop(0))) for _ in wanted]
+        for column, position in zip(pieces, wanted, strict=True):
+            codes, distinct = pd.factorize(chunk[position].to_numpy())
+            column.append(Column("", narrowed(codes), distinct.astype(np.dtypes.StringDType())))
+    return [chained(pieces.pop(0)) for _ in wanted]
 
 
 def _chunks(
@@ -161,6 +148,7 @@ def _chunks(
                 _Padded(text, separator, width),
                 sep=r"\s+" if separator == " " else separator,
                 header=0,
+                names=range(width + 1),
                 index_col=False,
                 dtype=object,
                 na_filter=False,

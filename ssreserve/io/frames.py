@@ -1,8 +1,8 @@
-"""pandas and Polars frames, arrays and Parquet."""
+"""pandas and Polars frames, and arrays."""
 
 from collections.abc import Sequence
 from functools import partial
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,9 @@ from ssreserve.io.columns import Column, column_of, narrowed
 from ssreserve.io.limits import (
     HEAD_CELLS,
     HEAD_ROWS,
-    MAX_FILE_BYTES,
     require_table_size,
-    require_within,
 )
 from ssreserve.io.sheet import Sheet
-from ssreserve.io.workbook import refusing_damage
 
 
 def frame_sheet(source: Any) -> Sheet:
@@ -39,23 +36,6 @@ def frame_sheet(source: Any) -> Sheet:
     to_end = partial(_to_end, frame, len(headers)) if len(frame) > count else None
     is_bare = not headers and all(dtype.kind in "iuf" for dtype in frame.dtypes)
     return Sheet("", head, to_end, first_row=1 - len(headers), is_bare=is_bare)
-
-
-def parquet_sheet(file: IO[bytes]) -> Sheet:
-    try:
-        from pyarrow import parquet
-    except ImportError:
-        raise ReservingError(
-            "unreadable", "Reading Parquet needs pyarrow.", "Run: pip install 'ssreserve[parquet]'"
-        ) from None
-    with refusing_damage("Parquet table"):
-        about = parquet.read_metadata(file)
-        require_table_size("The file", about.num_rows, about.num_columns)
-        unpacked = sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))
-        require_within("Unpacked, the file", unpacked, MAX_FILE_BYTES, "bytes")
-        table = parquet.ParquetFile(file, pre_buffer=False).read(use_threads=False)
-        table.validate(full=True)
-        return frame_sheet(table.to_pandas(date_as_object=False, use_threads=False))
 
 
 def _as_frame(source: Any) -> pd.DataFrame:
@@ -97,10 +77,10 @@ def _counts_rows(frame: pd.DataFrame) -> bool:
 def _to_end(
     frame: pd.DataFrame, headers: int, start: int, wanted: Sequence[int], width: int
 ) -> list[Column]:
-    return [_column(frame.iloc[start - headers :, position]) for position in wanted]
+    return [series_column(frame.iloc[start - headers :, position]) for position in wanted]
 
 
-def _column(series: "pd.Series[Any]") -> Column:
+def series_column(series: "pd.Series[Any]") -> Column:
     if series.dtype.kind in "iuf":
         codes, numbers = pd.factorize(
             series.to_numpy(float, na_value=np.nan), use_na_sentinel=False

@@ -8,7 +8,7 @@ import numpy as np
 from ssreserve.errors import ReservingError
 from ssreserve.io.basis import name_cells
 from ssreserve.io.options import Options
-from ssreserve.notes import assumption, listing, warning
+from ssreserve.notes import Note, assumption, listing, warning
 from ssreserve.triangle import diagonal
 from ssreserve.triangle.dates import month_label, simplified
 from ssreserve.triangle.parts import Parts
@@ -45,7 +45,16 @@ def settle_latest(parts: Parts, heading: str, options: Options) -> Parts:
         begun = parts.timeline.origin_starts[-1] + parts.timeline.origin_length
         late = begun < parts.timeline.valuation
         parts = replace(parts, notes=(*parts.notes, warning(text) if late else assumption(text)))
-    return parts
+    return replace(parts, notes=(*parts.notes, *_skipped_ages(parts)))
+
+
+def _skipped_ages(parts: Parts) -> list[Note]:
+    steps = np.diff(parts.timeline.age_months)
+    if not steps.size or steps.min() == steps.max():
+        return []
+    j = int(np.argmax(steps > steps.min()))
+    earlier, later = parts.timeline.ages[j : j + 2]
+    return [warning(f"The ages are unevenly spaced: {earlier} is followed by {later}.")]
 
 
 def _has_unknown_year_end(parts: Parts, options: Options) -> bool:

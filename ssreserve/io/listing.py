@@ -1,117 +1,26 @@
 """Dated payments, where no row means no payment."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Ints
+from ssreserve.arrays import Ints
 from ssreserve.errors import ReservingError
 from ssreserve.io.cutoff import likely_cutoff, require_no_stray
+from ssreserve.io.listing_dates import has_exact_dates, merged_exposure, origin_periods
 from ssreserve.io.long import summing_notes
 from ssreserve.io.options import Options
-from ssreserve.io.records import Axis, Records
+from ssreserve.io.records import Records
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.triangle.dates import Date, last_day, settle_date_order
 from ssreserve.triangle.limits import require_size
-from ssreserve.triangle.origins import place_origins, spacing_of
 from ssreserve.triangle.parts import Parts
-from ssreserve.triangle.periods import Period, period_label, read_period, read_periods
-from ssreserve.triangle.regrain import anchored_ages, period_starts, require_development_within
+from ssreserve.triangle.periods import Period, read_period
+from ssreserve.triangle.regrain import anchored_ages, require_development_within
 from ssreserve.triangle.timeline import Timeline, grain_name
 
-_STRAY_ORIGIN_MONTHS, _STRAY_PAYMENT_MONTHS = 240, 12
-
-
-def axis_periods(records: Records, axis: Axis) -> list[Period] | None:
-    """The period or date of each label, or None if the labels are numbers or names."""
-    periods = read_periods(axis.labels, records.calendar)
-    unread = np.array([period is None for period in periods])
-    if 2 * unread[axis.codes].sum() > len(axis.codes):
-        return None
-    if unread.any():
-        row = axis.first_row(unread)
-        raise ReservingError(
-            "bad_data",
-            f"Column {axis.name!r} of row {records.table.rows[row]} holds "
-            f"{axis.of_row(row)[:40]!r}, which is not a date or period as the others are.",
-            "Correct it, or check --date-order.",
-        )
-    return list(filter(None, periods))
-
-
-def has_exact_dates(periods: list[Period] | None, of_payments: bool = False) -> bool:
-    """Whether dates are of single events, and do not stand for periods or valuations."""
-    if not periods or not all(period.day for period in periods):
-        return False
-    if not of_payments:
-        months = {period.start for period in periods}
-        return len(months) < len(set(periods)) or (
-            spacing_of(periods) is None and len({period.day for period in periods}) > 1
-        )
-    # The last of a series of valuations may come early.
-    regular = sorted(set(periods))[:-1] if len(set(periods)) > 2 else periods
-    return spacing_of(regular) in {None, 1}
-
-
-def origin_periods(
-    records: Records, periods: list[Period], options: Options
-) -> tuple[Axis, Ints, int]:
-    """The origin period of each row: as an axis, the start of each label, and their length."""
-    origin = records.origin
-    months = np.array([period.start for period in periods])
-    require_no_stray(origin, months, records.table.rows, _STRAY_ORIGIN_MONTHS, "Correct it.")
-    own = None
-    if not any(period.day for period in periods) or (len(periods) > 1 and spacing_of(periods)):
-        placed = place_origins(origin.labels, records.calendar)
-        if placed.fiscal and options.year_end is None:
-            raise ReservingError(
-                "ambiguous",
-                f"Origin {origin.labels[0]} is in a fiscal year, whose dates are not known.",
-                "Pass --year-end MONTH.",
-            )
-        if not periods[0].day or not (options.origin_length or options.year_end):
-            months, own = placed.starts, placed.length
-    length = options.origin_length or own or 12
-    if own and length % own:
-        raise ReservingError(
-            "bad_option",
-            f"Each origin is one {grain_name(own)}, which cannot be split.",
-            "Choose a longer grain, or give the dates of loss.",
-        )
-    starts = months if length == own else period_starts(months, length, options.year_end)
-    count = int(np.ptp(starts)) // length + 1
-    require_size("origin", count, *(origin.labels[k] for k in (months.argmin(), months.argmax())))
-    every = starts.min() + length * np.arange(count)
-    written = dict(zip(starts.tolist(), origin.labels, strict=True))
-    kept = written if length == own and not periods[0].day else {}
-    labels = [kept.get(start) or period_label(start, length) for start in every.tolist()]
-    return (
-        Axis(origin.name, ((starts - starts.min()) // length)[origin.codes], labels),
-        every,
-        length,
-    )
-
-
-def merged_exposure(
-    records: Records, merged: Axis, exact: bool, options: Options
-) -> tuple[Floats | None, list[Note]]:
-    if records.exposure is None:
-        return None, []
-    if exact:
-        options.forbid(["exposure"], "origins that are dates of single claims")
-        return None, [assumption("The exposure is not used, as the origins are dates of claims.")]
-    target = np.zeros(len(records.exposure), dtype=np.intp)
-    target[records.origin.codes] = merged.codes
-    size = len(merged.labels)
-    sums = np.bincount(target, records.exposure, size)
-    return np.where(np.bincount(target, minlength=size) > 0, sums, np.nan), []
-
-
-def by_origin_period(records: Records, periods: list[Period], options: Options) -> Records:
-    """Records with each date of loss replaced by its period."""
-    origin, _, _ = origin_periods(records, periods, options)
-    exposure, notes = merged_exposure(records, origin, True, options)
-    return replace(records, origin=origin, exposure=exposure, notes=(*records.notes, *notes))
+_STRAY_PAYMENT_MONTHS = 12
 
 
 def listing_increments(
@@ -122,14 +31,19 @@ def listing_increments(
     step = options.development_length or length
     require_development_within(length, step)
     paid = records.development
-    months = np.array([period.start for period in payments])
-    days = np.array([period.day for period in payments])
+    # There may be millions of rows.
+    months: Any = np.array([period.start for period in payments], dtype=np.int32)
+    days: Any = np.array([period.day for period in payments], dtype=np.int8)
     notes = [*records.notes, *summing_notes(records, options)]
     if options.valuation is None:
         remedy = "Correct it. If it is right, or to leave out later rows, pass --valuation."
         late = np.maximum(months, int(np.median(months[paid.codes])))
         require_no_stray(paid, late, records.table.rows, _STRAY_PAYMENT_MONTHS, remedy)
-    months, days, row_starts = months[paid.codes], days[paid.codes], starts[origin.codes]
+    months, days, row_starts = (
+        months[paid.codes],
+        days[paid.codes],
+        starts.astype(months.dtype)[origin.codes],
+    )
     notes += _early_payments(records, losses, months, days, row_starts)
     if options.valuation is None:
         cutoff, note = likely_cutoff(months, days, row_starts, step)
@@ -193,7 +107,9 @@ def _early_payments(
 ) -> list[Note]:
     # Payments that are all dated the 1st are booked by month.
     exact = has_exact_dates(losses) and bool((days > 1).any())
-    occurred = np.array([period.start * 32 + period.day for period in losses])[records.origin.codes]
+    occurred = np.array([period.start * 32 + period.day for period in losses], np.int32)[
+        records.origin.codes
+    ]
     before_period = months < row_starts
     early = before_period | (exact & (months * 32 + days < occurred))
     if not early.any():

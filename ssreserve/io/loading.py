@@ -3,25 +3,24 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from statistics import median
 from typing import Any
 
 import numpy as np
 
 from ssreserve.errors import ReservingError
-from ssreserve.io import vocabulary
-from ssreserve.io.blocks import Block, as_age
+from ssreserve.io.blocks import Block, is_period
+from ssreserve.io.choice import choose, heading_of
 from ssreserve.io.columns import Column, column_of
 from ssreserve.io.delimited import too_many_fields
 from ssreserve.io.limits import HEAD_CELLS, HEAD_ROWS
 from ssreserve.io.long_blocks import bare_block, long_blocks
-from ssreserve.io.number_style import text_style
+from ssreserve.io.number_style import is_number, text_style
 from ssreserve.io.options import Options
 from ssreserve.io.sheet import Sheet
 from ssreserve.io.source import opened_sheets
-from ssreserve.io.table import Table, matching
+from ssreserve.io.table import Table
 from ssreserve.io.wide_blocks import wide_blocks
-from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.notes import Note, warning
 
 
 def load_table(source: Any, options: Options) -> Table:
@@ -29,8 +28,25 @@ def load_table(source: Any, options: Options) -> Table:
         blocks = [block for sheet in sheets for block in _blocks(sheet, options)]
         if not blocks:
             blocks = list(filter(None, map(bare_block, sheets)))
-        block, notes = _choose(blocks, options)
+        block, notes = choose(blocks, options)
+        notes += _origins_below(block, blocks)
         return _table(block).noting(*block.sheet.notes, *notes, *block.notes)
+
+
+def _origins_below(block: Block, blocks: list[Block]) -> list[Note]:
+    """Warn of new origins further down that no table accounts for."""
+    sheet, origin = block.sheet, block.origin
+    if origin is None:
+        return []
+    known = {sheet.text(i, origin) for i in block.rows}
+    placed = {i for other in blocks if other.sheet is sheet for i in other.rows}
+    for i in range(block.stop, len(sheet.head)):
+        label = sheet.text(i, origin)
+        new = i not in placed and label not in known and is_period(label)
+        if new and is_number(sheet.text(i, min(block.across))):
+            row = i + sheet.first_row
+            return [warning(f"Row {row} ({label}) lies apart from the triangle and is left out.")]
+    return []
 
 
 def _blocks(sheet: Sheet, options: Options) -> Iterator[Block]:
@@ -55,98 +71,11 @@ def _blocks(sheet: Sheet, options: Options) -> Iterator[Block]:
     yield from found
 
 
-def _choose(blocks: list[Block], options: Options) -> tuple[Block, list[Note]]:
-    ratios = [block for block in blocks if _holds_ratios(block)]
-    candidates = [block for block in blocks if not any(block is other for other in ratios)]
-    if not candidates and any(map(_labelled_as_ratios, ratios)):
-        raise ReservingError(
-            "bad_data",
-            f"The only triangle, {ratios[0]}, holds ratios.",
-            "Give the amounts that they were worked out from.",
-        )
-    candidates = candidates or ratios
-    for name in (options.origin, options.development, options.value, options.exposure):
-        having = [b for b in candidates if name and matching(name, list(b.names.values()))]
-        candidates = having or candidates
-    candidates = [block for block in candidates if not block.is_doubtful] or candidates
-    if not candidates:
-        raise ReservingError(
-            "unreadable",
-            "No triangle is found.",
-            "Give a header row of ages or valuations with the origins down the side, or columns "
-            "headed origin, development and amount.",
-        )
-    numbered = "; ".join(f"{k} is {block}" for k, block in enumerate(candidates[:12], start=1))
-    if options.block is not None:
-        candidates = _picked(candidates, options.block)
-        if len(candidates) != 1:
-            raise ReservingError(
-                "bad_option",
-                f"--block {options.block} does not pick one table: {numbered}.",
-                "Give its number, or a word from its title.",
-            )
-    if len(candidates) > 1:
-        sheets = {block.sheet.name for block in candidates}
-        raise ReservingError(
-            "ambiguous",
-            f"There are {len(candidates)} tables that could be the triangle: {numbered}.",
-            "Choose with --sheet NAME or --block NUMBER."
-            if len(sheets) > 1
-            else "Choose with --block NUMBER.",
-        )
-    chosen = candidates[0]
-    others = [block for block in blocks if block is not chosen]
-    notes = [assumption(f"Read {chosen}.")] if others or chosen.sheet.name else []
-    if others:
-        notes.append(assumption(f"Left out: {listing(others)}."))
-    return chosen, notes
-
-
-def _picked(blocks: list[Block], wanted: str) -> list[Block]:
-    if wanted.isdecimal() and len(wanted) < 4:
-        return [block for k, block in enumerate(blocks, start=1) if k == int(wanted)]
-    return [block for block in blocks if wanted.casefold() in _heading(block).casefold()]
-
-
-def _heading(block: Block) -> str:
-    corner = block.names.get(block.origin, "") if block.origin is not None else ""
-    return "\n".join(filter(None, [block.sheet.name, block.title, corner]))
-
-
-def _labelled_as_ratios(block: Block) -> bool:
-    first = as_age(next(iter(block.across.values())))
-    nearest = "\n".join(_heading(block).splitlines()[-2:])
-    return bool(first and first.start is not None) or vocabulary.names_ratios(nearest)
-
-
-def _holds_ratios(block: Block) -> bool:
-    """Link ratios are small, and settle near 1. Percentages are no amounts either."""
-    columns = [
-        [text for i in block.rows[:40] if (text := block.sheet.text(i, j))] for j in block.across
-    ]
-    cells = [text for column in columns for text in column]
-    if not cells or 2 * sum(text.endswith("%") for text in cells) > len(cells):
-        return bool(cells)
-    small = re.compile(r"\d\d?(?:[.,]\d+)?", re.ASCII)
-    numbers = [[float(t.replace(",", ".")) for t in c if small.fullmatch(t)] for c in columns]
-    levels = [median(kept) for column in numbers if (kept := list(filter(None, column)))]
-    fractional = any(number % 1 for column in numbers for number in column)
-    if not fractional or sum(map(len, numbers)) < 0.8 * sum(t[-1].isdigit() for t in cells):
-        return False
-    settles = 0.9 < levels[-1] < 1.2 and levels[0] > 0.9 * levels[-1]
-    return settles or (_labelled_as_ratios(block) and levels[-1] < 5)
-
-
 def _table(block: Block) -> Table:
     sheet = block.sheet
-    rows: Any = np.array(block.rows)
-    if sheet.separator and (block.origin is not None or not block.across):
-        width = len(sheet.head[block.header])
-        spilt = next(
-            (i for i in block.rows if any(map(str.strip, map(str, sheet.head[i][width:])))), None
-        )
-        if spilt is not None and width > max(block.across or block.names):
-            raise too_many_fields(spilt + sheet.first_row)
+    rows = np.array(block.rows)
+    if sheet.separator:
+        _require_no_spill(block)
     unfinished = sheet.to_end is not None and block.stop >= len(sheet.head) - 1
     if unfinished and block.across:
         raise ReservingError(
@@ -168,13 +97,26 @@ def _table(block: Block) -> Table:
         rows=rows + sheet.first_row,
         across=tuple(sheet.column(name, j, block.rows) for j, name in block.across.items()),
         origin=origin.name if origin else None,
-        title=_heading(block),
+        title=heading_of(block),
         decimal=_decimal_elsewhere(block),
         separator=sheet.separator,
     )
     if sheet.to_end and not unfinished:
         return table.noting(warning(f"Rows after {len(sheet.head):,} are not looked at."))
     return table
+
+
+def _require_no_spill(block: Block) -> None:
+    """A separator inside an unquoted field shifts the rest of its row."""
+    sheet = block.sheet
+    width = max(
+        len(sheet.head[block.header]),
+        block.span.stop if not block.across else max(block.across) + 1,
+    )
+    for row in block.rows:
+        extra = sheet.texts(row)[width:] if len(sheet.head[row]) > width else []
+        if any(map(is_number, extra) if block.across else extra) and block.header != block.rows[0]:
+            raise too_many_fields(row + sheet.first_row)
 
 
 def _origin_column(block: Block, columns: list[Column]) -> Column | None:

@@ -68,7 +68,11 @@ def long_grid(records: Records, options: Options, is_listing: bool) -> Grid:
 def summing_notes(records: Records, options: Options) -> list[Note]:
     """Say what rows were taken together."""
     notes = []
-    for column, _, labels in dividers(records.roles.others(records.table), options):
+    groups = summed_groups(records.table, options)
+    for column, codes, labels in dividers(records.roles.others(records.table), options):
+        # A company's name follows from the code that was asked to be summed.
+        if options.where and count_repeats(groups * len(labels) + codes) == count_repeats(groups):
+            continue
         if vocabulary.names_measure(column.name):
             raise several_triangles([(column, labels)])
         text = f"All of column {column.name!r} ({listing(labels, 4)}) is taken together (--where)."

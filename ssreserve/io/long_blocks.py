@@ -46,6 +46,8 @@ def _is_header(sheet: Sheet, row: int, columns: list[int], named: bool) -> bool:
     names = {text for j in columns if (text := sheet.text(row, j))}
     if len(names) < 3 or sum(map(_is_value, names)) > (len(names) - 3 if named else 0):
         return False
+    if not named and 2 * sum(as_age(name) is not None for name in names) > len(names):
+        return False
     below = sheet.filled_rows(row + 1, columns, 3)
     if not below or wide_blocks(sheet, below[0], below[0]):
         return False
@@ -129,7 +131,8 @@ def bare_block(sheet: Sheet) -> Block | None:
     across = {j: sheet.text(rows[0], j) if headed else str(j + 1 - dated) for j in columns}
     lacking = " or ".join(["origin"] * (not dated) + ["age"] * (not headed))
     note = f"There are no {lacking} labels, so they are counted from 1, and all else is amounts."
-    notes = (warning(note) if sheet.separator or sheet.name else assumption(note),)
+    record = warning if sheet.separator or sheet.name else assumption
+    notes = (record(note),) if lacking else ()
     names = {0: "origin"} if dated else {}
     return Block(
         sheet, rows[0], body, len(sheet.head), names, across, 0 if dated else None, "", notes

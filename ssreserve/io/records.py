@@ -9,7 +9,7 @@ from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.errors import ReservingError
 from ssreserve.io import vocabulary
 from ssreserve.io.amounts import read_amounts
-from ssreserve.io.blocks import is_period
+from ssreserve.io.blocks import is_period, plain_year
 from ssreserve.io.columns import Column
 from ssreserve.io.number_style import is_number, text_style
 from ssreserve.io.options import Options
@@ -18,7 +18,7 @@ from ssreserve.io.segments import summed_groups
 from ssreserve.io.table import Table
 from ssreserve.notes import Note, assumption, listing, warning
 from ssreserve.triangle.dates import settle_date_order
-from ssreserve.triangle.periods import Calendar
+from ssreserve.triangle.periods import Calendar, read_periods
 
 
 @dataclass(frozen=True)
@@ -85,10 +85,29 @@ def _records(table: Table, roles: Roles, options: Options) -> Records:
         groups = summed_groups(table, options)
         exposure, note = _exposure(read[1].name, exposures[0], origin, groups, options)
         notes.append(note)
-    order = options.date_order or settle_date_order([*origin.labels, *development.labels])
+    order = options.date_order or _date_order(origin, development)
     calendar = replace(options.calendar, date_order=order)
     notes = [*table.notes, *notes]
     return Records(table, roles, origin, development, amounts, exposure, calendar, tuple(notes))
+
+
+def _date_order(origin: Axis, development: Axis) -> str | None:
+    """Where no date settles it, only one order may put every payment after its loss."""
+    try:
+        return settle_date_order([*origin.labels, *development.labels])
+    except ReservingError as refusal:
+        possible = [order for order in ("dmy", "mdy") if _in_sequence(origin, development, order)]
+        if refusal.reason == "ambiguous" and len(possible) == 1:
+            return possible[0]
+        raise
+
+
+def _in_sequence(origin: Axis, development: Axis, order: str) -> bool:
+    stamps = []
+    for axis in (origin, development):
+        periods = read_periods(axis.labels, Calendar(date_order=order))
+        stamps.append(np.array([32 * p.start + p.day if p else 0 for p in periods])[axis.codes])
+    return bool((stamps[0] <= stamps[1]).all())
 
 
 def _axis(column: Column) -> Axis:
@@ -97,7 +116,7 @@ def _axis(column: Column) -> Axis:
         days = np.datetime64("1899-12-30") + np.array([int(label[:5]) for label in labels])
         merged, dates = pd.factorize(days.astype(str).astype(object))
         codes, labels = merged[codes], dates.tolist()
-    return Axis(column.name, codes, labels)
+    return Axis(column.name, codes, list(map(plain_year, labels)))
 
 
 def _without_furniture(table: Table, roles: Roles) -> Table:

@@ -9,9 +9,10 @@ from typing import IO, Any
 
 from ssreserve.errors import ReservingError
 from ssreserve.io.delimited import text_sheet
-from ssreserve.io.frames import frame_sheet, parquet_sheet
+from ssreserve.io.frames import frame_sheet
 from ssreserve.io.limits import MAX_FILE_BYTES, require_within
 from ssreserve.io.options import Options
+from ssreserve.io.parquet import parquet_sheet
 from ssreserve.io.sheet import Sheet
 from ssreserve.io.workbook import workbook_sheets
 

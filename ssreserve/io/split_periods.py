@@ -50,7 +50,7 @@ def _joined(year: Column, part: Column) -> Column | None:
     if possible.isdisjoint(numbers):
         return None
     endings = [_LETTERS[unit] + n if n in possible else f" {n}" for n in numbers]
-    codes, pairs = pd.factorize(year_codes * len(parts) + part_codes)
+    codes, pairs = pd.factorize(year_codes.astype(np.int64) * len(parts) + part_codes)
     texts = [years[pair // len(parts)] + endings[pair % len(parts)] for pair in pairs]
     return Column(year.name, narrowed(codes), np.array(texts, dtype=object))
 

@@ -9,7 +9,7 @@ from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import ReservingError
 from ssreserve.io import vocabulary
 from ssreserve.io.amounts import read_amounts
-from ssreserve.io.blocks import as_age, is_period
+from ssreserve.io.blocks import as_age, is_period, plain_year
 from ssreserve.io.columns import Column
 from ssreserve.io.grid import Grid
 from ssreserve.io.number_style import is_number
@@ -30,11 +30,20 @@ def wide_grid(table: Table, options: Options) -> Grid:
     if options.origin is not None:
         origin = table.named("--origin", options.origin)
     codes, origins = origin.labels()
+    origins = list(map(plain_year, origins))
     columns = [column.name for column in table.across]
     require_size("origin", len(origins), origins[0], origins[-1])
     require_size("development", len(columns), columns[0], columns[-1])
     beside = [column for column in table.columns if column is not origin]
     exposure, notes = find_exposure(table, options, beside)
+    twins = [c for c in beside if vocabulary.names_origin(c.name) and mostly(is_period, c)]
+    if exposure and any(twin.sample() != origin.sample() for twin in twins):
+        raise ReservingError(
+            "bad_data",
+            f"Column {exposure.name!r} may follow column {twins[0].name!r}, whose origins are not "
+            "in the triangle's rows.",
+            "Put each exposure in its origin's row.",
+        )
     beside = [column for column in beside if column is not exposure]
     _require_distinct(table, options, origins, codes, beside)
 
@@ -90,7 +99,12 @@ def _by_origin(cells: Floats, codes: Ints, origins: list[str]) -> Floats:
 
 def _unused(columns: list[Column], options: Options) -> list[Note]:
     notes = []
-    known = (vocabulary.names_summary, vocabulary.names_exposure, vocabulary.names_identifier)
+    known = (
+        vocabulary.names_summary,
+        vocabulary.names_exposure,
+        vocabulary.names_identifier,
+        vocabulary.names_origin,
+    )
     for column in columns:
         if any(matching(name, [column.name]) for name in options.where):
             continue

@@ -14,6 +14,13 @@ from ssreserve.io.sheet import Sheet, column_letters
 from ssreserve.io.table import matching
 from ssreserve.notes import Note, assumption, listing, warning
 
+_USUAL_AGES = [
+    ["0", "1", "2", "3"],
+    ["1", "2", "3", "4"],
+    ["3", "6", "9", "12"],
+    ["12", "24", "36", "48"],
+]
+
 
 def wide_blocks(
     sheet: Sheet, row: int, floor: int, origin_name: str | None = None, taken: Collection[int] = ()
@@ -26,6 +33,9 @@ def wide_blocks(
         left = sides[-1][1][-1] + 1 if sides else 0
         free = [j for j in range(left, run[0]) if j not in taken]
         origin = _origin_column(sheet, row, free, run, origin_name)
+        if origin is None and len(runs) == 1:
+            named = [j for j in range(run[-1], len(texts)) if vocabulary.names_origin(texts[j])]
+            origin = _origin_column(sheet, row, named, run, origin_name)
         if origin is not None:
             sides.append((origin, run))
         elif sides and {texts[j] for j in run}.isdisjoint(texts[j] for j in sides[-1][1]):
@@ -98,8 +108,11 @@ def _origin_column(
 ) -> int | None:
     below = sheet.filled_rows(row + 1, [*columns, *run], 12)
     ranked = []
+    counts = [sheet.text(row, j) for j in run]
+    plain_header = len(run) > 3 and counts[:4] in _USUAL_AGES
     for j in columns:
-        name = sheet.text(row, j)
+        # Beside 1, 2, 3, 4, a date in the corner is the valuation and no origin.
+        name = "" if plain_header and is_origin(sheet.text(row, j)) else sheet.text(row, j)
         cells = [text for text in (sheet.text(i, j) for i in below) if text]
         dated, placed = sum(map(is_period, cells)), sum(map(is_origin, cells))
         if is_period(name) and dated:
@@ -111,8 +124,10 @@ def _origin_column(
         if 3 * placed >= len(cells) or texts:
             chosen = wanted is not None and bool(matching(wanted, [name]))
             is_index = not named and vocabulary.names_identifier(name)
-            ranked.append((chosen, named and placed > 0, dated > 0, not is_index, placed > 0, -j))
-    return -max(ranked)[-1] if ranked else None
+            nearest = j if named else -j
+            rank = (chosen, named and placed > 0, dated > 0, not is_index, placed > 0, nearest)
+            ranked.append((rank, j))
+    return max(ranked)[1] if ranked else None
 
 
 def _with_rows(frame: Block) -> Iterator[Block]:
@@ -133,6 +148,8 @@ def _with_rows(frame: Block) -> Iterator[Block]:
         if free_text and rows and not label:
             stop = i
             break
+        if rows and rows[-1] < i - 1 and _is_footnote(sheet, i, run):
+            continue
         if is_origin(label) or (free_text and label and not vocabulary.names_summary(label)):
             key = (label, *(t for j in labels if not is_number(t := sheet.text(i, j))))
             if key in seen and rows[-1] < i - 1:
@@ -147,10 +164,20 @@ def _with_rows(frame: Block) -> Iterator[Block]:
         yield _finished(replace(frame, is_doubtful=free_text), rows, others, stop)
 
 
+def _is_footnote(sheet: Sheet, row: int, run: list[int]) -> bool:
+    cells = [text for j in run if (text := sheet.text(row, j))]
+    return len(cells) == 1 and cells[0][0].isalpha() and len(cells[0].split()) > 1
+
+
 def _starts_table(sheet: Sheet, row: int, run: list[int], after_gap: bool) -> bool:
     texts = sheet.texts(row)
-    if any(found[0] <= run[-1] and found[-1] >= run[0] for found in _runs(texts)):
-        return True
+    for found in _runs(texts):
+        # Small subtotals can pass for ages, so with no gap above they must plainly be a header.
+        labels = [texts[j] for j in found]
+        plain = not all(map(is_number, labels[1:])) or labels[:4] in _USUAL_AGES
+        summary = vocabulary.names_total(" ".join(texts[: run[0]]))
+        if found[0] <= run[-1] and found[-1] >= run[0] and (plain or (after_gap and not summary)):
+            return True
     words = [text for text in texts[run[0] : run[-1] + 1] if text[:1].isalpha()]
     below = sheet.filled_rows(row + 1, run, 1)
     named = any(map(vocabulary.names_summary, words)) or any(map(vocabulary.names_amount, words))
@@ -163,7 +190,7 @@ def _finished(frame: Block, rows: list[int], others: list[int], stop: int) -> Bl
     routine, notes = [], list[Note]()
     for i in others:
         label, number = sheet.text(i, origin), i + sheet.first_row
-        side = " ".join(sheet.texts(i)[frame.span.start : min(frame.across)])
+        side = " ".join(sheet.texts(i)[frame.span.start : min(frame.across)]) or label
         if vocabulary.names_prior(label) or label.startswith(("<", "≤")):
             notes.append(
                 warning(
@@ -171,17 +198,17 @@ def _finished(frame: Block, rows: list[int], others: list[int], stop: int) -> Bl
                     "total reserve too."
                 )
             )
-        elif vocabulary.names_summary(side):
+        elif vocabulary.names_summary(side) or vocabulary.names_exposure(side):
             routine.append(repr(side.strip()))
-        elif rows[0] < i < rows[-1] or re.match(r"\w?\d\w\w", label):
+        elif not label and _holds_totals(frame, rows, i):
+            routine.append(f"{number} (totals)")
+        elif i < rows[-1] or re.match(r"\w?\d\w\w", label) or _continues(frame, rows[-1], i):
             raise ReservingError(
                 "bad_data",
                 f"Row {number} has amounts, but {label[:40]!r} is not an origin like "
                 f"{sheet.text(rows[0], origin)!r}.",
                 "Correct the label or remove the row.",
             )
-        elif not label and _holds_totals(frame, rows, i):
-            routine.append(f"{number} (totals)")
         else:
             notes.append(warning(f"Row {number} ({label[:40]!r}) has no origin and is left out."))
     if routine:
@@ -192,7 +219,22 @@ def _finished(frame: Block, rows: list[int], others: list[int], stop: int) -> Bl
         if j == origin or any(sheet.text(i, j) for i in rows)
     }
     last = max([rows[-1], *others])
-    return replace(frame, rows=rows, stop=min(last + 1, stop), names=names, notes=tuple(notes))
+    # One column of figures by origin, such as premiums, is hardly a triangle.
+    lone = not any(sheet.text(i, j) for i in rows for j in list(frame.across)[1:])
+    return replace(
+        frame,
+        rows=rows,
+        stop=min(last + 1, stop),
+        names=names,
+        notes=tuple(notes),
+        is_doubtful=frame.is_doubtful or lone,
+    )
+
+
+def _continues(frame: Block, last: int, row: int) -> bool:
+    """Whether a row is the next step of the staircase. Factors and totals are longer."""
+    counts = [sum(is_number(frame.sheet.text(i, j)) for j in frame.across) for i in (last, row)]
+    return row == last + 1 and counts[1] < counts[0]
 
 
 def _holds_totals(frame: Block, rows: list[int], row: int) -> bool:

@@ -24,6 +24,7 @@ _UNITS = {
     12: r"d?y|yrs?|years?|jahre?|ans?|annees?|anos?|jaar",
 }
 _CALENDAR_WORDS = {"unnamed", "ay", "cy", "fy", "uy", "ye"}
+_NUMERALS = "one two three four five six seven eight nine ten eleven twelve".split()  # noqa: SIM905
 _DAYS_IN_MONTH = 365.25 / 12
 
 
@@ -48,7 +49,7 @@ class Ages:
 
 
 def parse_age(label: str) -> Age | None:
-    found = _AGE.fullmatch(simplified(label)) if len(label) <= LONGEST_LABEL else None
+    found = _AGE.fullmatch(_in_figures(simplified(label))) if len(label) <= LONGEST_LABEL else None
     if not found:
         return None
     words = re.findall("[a-z]+", f"{found['before'] or ''} {found['after']}")
@@ -61,6 +62,16 @@ def parse_age(label: str) -> Age | None:
         words=" ".join(others),
         start=int(found["start"]) if found["start"] else None,
     )
+
+
+def _in_figures(text: str) -> str:
+    """Number the ages of N, N+1, and of the "one year later" in published accounts."""
+    if text in {"n", "t"}:
+        return f"{text}+0"
+    if re.fullmatch(r"(at )?(the )?end of [a-z ]*year", text):
+        return "0 years later"
+    first, _, rest = text.partition(" ")
+    return f"{_NUMERALS.index(first) + 1} {rest}" if first in _NUMERALS and rest else text
 
 
 def unit_in(text: str) -> int | None:

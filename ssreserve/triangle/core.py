@@ -154,7 +154,7 @@ class Triangle(Noted):
 
         A cell is (origin, age), and names the ratio that starts there. `keep_last` keeps the
         latest n ratios at each age; `highest` and `lowest` then trim what remains. The amounts
-        stay, so every origin is still projected from its latest value.
+        stay, and so do the latest values that factors are applied to.
         """
         parts = exclusions.exclude_named(self._parts, cells, origins, diagonals)
         if keep_last is not None:

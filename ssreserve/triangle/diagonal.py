@@ -43,7 +43,11 @@ def zero_filled_after(parts: Parts, incremental: bool = False) -> int | None:
     # Whole diagonals of zeros with blanks beyond are real, in a book with next to no claims.
     whole = zeros[(instants > latest) & ~parts.timeline.future].all()
     wiped_out = (zeros[:, 1:] & moving[:, :-1]).any(axis=1).sum()
-    if whole and parts.timeline.future.any() and (incremental or wiped_out < 2):
+    if (
+        whole
+        and parts.timeline.future.any()
+        and (incremental or 2 * wiped_out < max(len(cells) - 1, 3))
+    ):
         return None
     return latest
 

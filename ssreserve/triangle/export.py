@@ -37,5 +37,5 @@ def to_chainladder(parts: Parts) -> Any:
         development="_valuation",
         columns=name,
         cumulative=True,
-        trailing=bool(timeline.origin_starts[0] % timeline.origin_length),
+        trailing=True,
     )

@@ -17,8 +17,13 @@ from ssreserve.notes import listing
 
 def label_text(label: object) -> str:
     """A label as text, with 2017.0 as 2017 and a timestamp as its date."""
+    if isinstance(label, str):
+        text = label.strip()
+        return text[:-2] if text.endswith(".0") and text[:-2].isdecimal() else text
     if isinstance(label, float | np.floating) and float(label).is_integer():
         return str(int(label))
+    if isinstance(label, pd.Period) and label.freqstr[:2] in {"Y-", "Q-"}:
+        return str(label) if label.freqstr.endswith("DEC") else f"FY{label}"
     if isinstance(label, np.datetime64):
         return str(label.astype("datetime64[D]"))
     if isinstance(label, date):

@@ -47,13 +47,13 @@ def infer_year_end(cells: Floats, origins: Origins, instants: Ints) -> Origins:
     gaps = np.diff(np.unique(instants))
     step = min(int(np.sort(gaps)[gaps.size // 2]), 12) if gaps.size else 12
     used = np.nan_to_num(cells) != 0
-    firsts = np.where(used, instants, instants.max()).min(axis=1)[used.any(axis=1)]
-    month = int(np.bincount((firsts - step) % 12, minlength=1).argmax())
+    firsts = np.where(used, instants, instants.max()).min(axis=1)
+    leads = (origins.starts + step - firsts)[used.any(axis=1)] % 12
+    lead = int(np.bincount(leads, minlength=1).argmax())
     note = assumption(
-        f"The fiscal year ends with month {month or 12}, judging by the valuation dates "
-        "(--year-end)."
+        f"The fiscal year ends with month {12 - lead}, judging by the valuation dates (--year-end)."
     )
-    return replace(origins, starts=origins.starts - (-month % 12), notes=(*origins.notes, note))
+    return replace(origins, starts=origins.starts - lead, notes=(*origins.notes, note))
 
 
 def by_age(

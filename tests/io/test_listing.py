@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import ssreserve as ssr
-from ssreserve.io import delimited, frames
+from ssreserve.io import delimited, frames, parquet
 from tests.io.books import read, refusal, says
 
 
@@ -77,6 +77,15 @@ def test_a_sparse_listing_runs_to_the_year_end():
     assert says([note.text for note in triangle.notes], "complete to 2024-12-31")
 
 
+def test_monthly_bookings_that_stop_in_november_are_not_a_whole_year():
+    months = pd.date_range("2023-01", "2024-11-30", freq="ME")
+    rows = [(year, day, 1) for year in (2023, 2024) for day in months if day.year >= year]
+    assert listed(pd.DataFrame(rows, columns=["origin", "paid_date", "amount"])).ages == (
+        "11",
+        "23",
+    )
+
+
 def test_a_stated_valuation_cuts_the_listing():
     triangle = listed(payments(), valuation="2023-09-30")
     assert_sums(triangle, payments("2023-09-30"), valued="2023-09-30")
@@ -105,6 +114,11 @@ def test_dates_that_settle_nothing_are_refused():
     options = {"incremental": True, "grain": "quarter"}
     assert read(text, date_order="dmy", **options).origins[0] == "2020Q2"
     assert read(text, date_order="mdy", **options).origins[0] == "2020Q1"
+
+
+def test_no_payment_comes_before_its_loss():
+    text = "loss date,paid date,amount\n11/02/2020,05/10/2020,1\n11/03/2021,05/11/2021,2\n"
+    assert says(read(text, incremental=True).assumptions, "day first")
 
 
 @pytest.mark.parametrize(
@@ -181,6 +195,8 @@ def short_head(monkeypatch):
     """Make a small file go the way of one with millions of rows."""
     monkeypatch.setattr(delimited, "HEAD_ROWS", 50)
     monkeypatch.setattr(delimited, "BATCH", 100)
+    monkeypatch.setattr(parquet, "HEAD_ROWS", 50)
+    monkeypatch.setattr(parquet, "BATCH", 100)
     monkeypatch.setattr(frames, "HEAD_ROWS", 50)
 
 
@@ -191,6 +207,7 @@ def test_streaming_gives_the_same():
     assert_sums(
         read(f'"Two\nlines"\n\n{text}Total;;;1\n'.encode("utf-16"), incremental=True), frame
     )
+    assert_sums(read(frame.to_parquet(), incremental=True), frame)
     for source in (frame, frame.astype(str), frame.astype(object)):
         assert_sums(ssr.read_triangle(source, incremental=True), frame)
 

@@ -137,6 +137,20 @@ def test_a_missing_row_is_a_gap_in_cumulatives_and_no_payment_in_increments():
     assert not triangle.missing.any()
 
 
+def test_a_missing_diagonal_or_age_is_warned_of():
+    rows = long("origin,valuation,paid", "{year},{valued},{amount}").splitlines()
+    assert says(read("\n".join(r for r in rows if ",2022," not in r)).warnings, "2020 at age 36")
+    rows = long().splitlines()
+    assert says(read("\n".join(r for r in rows if ",3," not in r)).warnings, "2 is followed by 4")
+
+
+def test_quarterly_origins_may_be_valued_yearly():
+    text = "origin,valuation,paid\n2023Q3,2023,5\n2023Q4,2023,3\n2023Q3,2024,9\n2023Q4,2024,8\n"
+    triangle = read(text)
+    assert (triangle.ages, triangle.latest.tolist()) == (("3", "6", "15", "18"), [9, 8])
+    assert triangle.warnings == ()
+
+
 def test_payments_that_are_reversed_leave_exactly_zero():
     text = "origin,1,2,3\n2020,0.1,0.2,-0.3\n2021,1,1,\n2022,1,,\n"
     assert read(text, incremental=True).latest[0] == 0

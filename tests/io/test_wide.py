@@ -73,6 +73,30 @@ CLEAN = {
     "valuations newest first": wide(by_valuation()[:, ::-1], ages=YEARS[::-1], blank="-"),
     "fiscal valuations": wide(by_valuation(), *[[f"{y - 1}/{y % 100}" for y in YEARS]] * 2),
     "short fiscal years": wide(by_valuation(), *[[f"{y - 2001}/{y % 100}" for y in YEARS]] * 2),
+    "origins on the right": joined(row[::-1] for row in wide_rows()),
+    "years as amounts": wide(origins=[f'"{year:,}"' for year in YEARS]),
+    "years as floats": wide(origins=map(float, YEARS), ages=map(float, MONTHS)),
+    "a date in the corner": wide(corner="31/12/2024"),
+    "N, N+1": wide(ages=["N", "N+1", "N+2", "N+3", "N+4"]),
+    "published accounts": wide(
+        PAID.T,
+        [
+            "At end of accident year",
+            "One year later",
+            "Two years later",
+            "3 years later",
+            "Four years later",
+        ],
+        YEARS,
+    ),
+    "small total on top": wide().replace("2020,", "Total,9,8,7,6,5\n2020,"),
+    "premiums below": wide() + "\nAY,Premium\n" + joined(zip(YEARS, PREMIUM, strict=True)),
+    "numbered footnotes": wide() + "\n1,Amounts in GBP\n2,Net of reinsurance\n",
+    "a remark in the margin": wide().replace("167816", "167816,checked"),
+    "valuations aligned by spaces": "".join(
+        "".join(f"{cell:>9}" for cell in row) + "\n"
+        for row in wide_rows(by_valuation(), ages=YEARS)
+    ),
     "named origins": wide(origins="ABCDE"),
     "footnote marks": wide(origins=[2020, 2021, 2022, "2023 (a)", "2024*"]),
     "ages with units": wide(
@@ -121,6 +145,9 @@ def test_exposure_follows_its_origin_and_can_be_named():
         (wide().replace("2024", "2O24"), ["2O24"]),
         (wide().replace("2024", "2024 YTD"), ["2024 YTD"]),
         (wide().replace("2022", ""), ["Row 4"]),
+        (wide().replace("2023,", "2020-2022,1,2,5,9,4\n2023,"), ["2020-2022"]),
+        (wide().replace("2020", "n/a"), ["Row 2"]),
+        (wide().replace("2024", "#REF!"), ["Row 6"]),
         (wide().replace("2022", "222"), ["222"]),
         (wide().replace("2022", "2021"), ["2021", "more than once"]),
         (wide(ages=[12, 24, "3b", 48, 60]), ["3b"]),
@@ -199,6 +226,23 @@ def test_projections_in_the_lower_right_are_cut_by_the_valuation():
     text = wide(np.where(np.isnan(PAID), 2e5 + 1e4 * np.arange(5), PAID))
     assert says(read(text).warnings, "--valuation")
     assert_paid(read(text, valuation=2024))
+
+
+def test_premiums_in_a_table_of_their_own_must_line_up():
+    def sheet(years):
+        premiums = [["AY", "Premium"], *zip(years, PREMIUM, strict=True)]
+        return joined([*a, "", *b] for a, b in zip(premiums, wide_rows(), strict=True))
+
+    assert_paid(read(sheet(YEARS)))
+    assert "origin's row" in refusal(sheet(YEARS[::-1]))
+
+
+def test_origins_cut_off_from_the_triangle_are_warned_of():
+    assert says(read(wide().replace("2023,", "\n,Paid,Reserve\n2023,")).warnings, "Row 7 (2023)")
+
+
+def test_a_missing_corner_is_warned_of():
+    assert says(read(wide().replace("167816", "")).warnings, "origin 2020 at age 5")
 
 
 def test_a_stray_future_amount_is_named():

@@ -142,6 +142,14 @@ def test_valuation_columns():
     np.testing.assert_array_equal(ssr.Triangle(frame).cumulative, CELLS)
 
 
+@pytest.mark.parametrize(("freq", "ends", "step"), [("Y-JUN", "YE-JUN", 12), ("Q-MAR", "QE", 3)])
+def test_fiscal_pandas_periods(freq, ends, step):
+    origins = pd.period_range("2020-02-01", periods=3, freq=freq)
+    valuations = pd.date_range("2020-02-01", periods=3, freq=ends)
+    frame = pd.DataFrame([np.roll(row, i) for i, row in enumerate(CELLS)], origins, valuations)
+    assert ssr.Triangle(frame).timeline.age_months == (step, 2 * step, 3 * step)
+
+
 def test_a_skipped_origin_keeps_its_place_in_time():
     triangle = ssr.Triangle(staircase([4, 3, 1]), origins=[2018, 2019, 2021])
     assert not triangle.missing.any()

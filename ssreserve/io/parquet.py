@@ -1,0 +1,63 @@
+"""Parquet."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+from typing import IO, Any
+
+import pandas as pd
+
+from ssreserve.errors import ReservingError
+from ssreserve.io.columns import Column, chained
+from ssreserve.io.frames import frame_sheet, series_column
+from ssreserve.io.limits import (
+    BATCH,
+    HEAD_CELLS,
+    HEAD_ROWS,
+    MAX_FILE_BYTES,
+    require_table_size,
+    require_within,
+)
+from ssreserve.io.sheet import Sheet
+from ssreserve.io.workbook import refusing_damage
+
+
+def parquet_sheet(file: IO[bytes]) -> Sheet:
+    try:
+        import pyarrow
+        from pyarrow import parquet
+    except ImportError:
+        raise ReservingError(
+            "unreadable", "Reading Parquet needs pyarrow.", "Run: pip install 'ssreserve[parquet]'"
+        ) from None
+    # This makes pandas register its periods, which would otherwise be read as bare integers.
+    pyarrow.array(pd.period_range("2000", periods=1, freq="Y"))
+    with refusing_damage("Parquet table"):
+        source = parquet.ParquetFile(file, pre_buffer=False)
+        about = source.metadata
+        require_table_size("The file", about.num_rows, about.num_columns)
+        unpacked = sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))
+        require_within("Unpacked, the file", unpacked, MAX_FILE_BYTES, "bytes")
+        count = min(HEAD_ROWS, HEAD_CELLS // about.num_columns)
+        if about.num_rows <= count:
+            return frame_sheet(_frame(source.read(use_threads=False), keep_index=True))
+        head = frame_sheet(_frame(next(source.iter_batches(count, use_threads=False))))
+        return replace(head, to_end=partial(_to_end, source))
+
+
+def _frame(table: Any, keep_index: bool = False) -> pd.DataFrame:
+    table.validate(full=True)
+    return table.to_pandas(date_as_object=False, use_threads=False, ignore_metadata=not keep_index)
+
+
+def _to_end(source: Any, start: int, wanted: Sequence[int], width: int) -> list[Column]:
+    """A column and a batch at a time, so that the whole table is never unpacked at once."""
+    with refusing_damage("Parquet table"):
+        columns = []
+        for name in (source.schema_arrow.names[position] for position in wanted):
+            batches = source.iter_batches(BATCH, columns=[name], use_threads=False)
+            frames = (_frame(batch) for batch in batches)
+            first = next(frames).iloc[start - 1 :]
+            columns.append(chained([series_column(f[name]) for f in chain([first], frames)]))
+        return columns
