@@ -37,24 +37,27 @@ def ascend(
     count, size = points.shape
     loglik, gradient = objective.with_gradient(points, series)
     metric = np.tile(np.eye(size), (count, 1, 1))
-    fraction = np.ones(count)
+    measured, fraction = np.ones((count, size)), np.ones(count)
     fresh_starts = np.full(count, 2)
 
     def steepness() -> Floats:
-        slopes = gradient * _movable(points, gradient, lower, upper)
-        return _in_standard_errors(slopes, metric)
+        # The lesser curvature counts, so that a metric gone astray cannot hide a slope.
+        precision = np.clip(metric.diagonal(0, -2, -1), 1.0, np.maximum(measured, 1.0))
+        slopes = np.abs(gradient) * _movable(points, gradient, lower, upper)
+        return (slopes / np.sqrt(precision)).max(axis=-1, initial=0.0)
 
     def measure(which: Ints) -> None:
         if which.size:
             metric[which] = _positive(
                 objective.curvature(points[which], series[which], gradient[which])
             )
-            fraction[which] = 1.0
+            measured[which], fraction[which] = metric[which].diagonal(0, -2, -1), 1.0
 
     if curvature is None:
         measure(np.flatnonzero(steepness() > tolerance))
     else:
         metric[:] = _positive(curvature)
+        measured[:] = metric.diagonal(0, -2, -1)
 
     for _ in range(_ROUNDS):
         climbing = steepness() > tolerance
@@ -85,11 +88,6 @@ def ascend(
 
 def _movable(points: Floats, direction: Floats, lower: Floats, upper: Floats) -> Mask:
     return ~(((points <= lower) & (direction < 0)) | ((points >= upper) & (direction > 0)))
-
-
-def _in_standard_errors(slopes: Floats, metric: Floats) -> Floats:
-    precision = np.sqrt(np.maximum(metric.diagonal(0, -2, -1), 1.0))
-    return (np.abs(slopes) / precision).max(axis=-1, initial=0.0)
 
 
 def _newton_direction(

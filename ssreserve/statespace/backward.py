@@ -43,6 +43,8 @@ def smoothing_errors(updates: Sequence[Update]) -> Iterator[tuple[Update, Gaussi
         yield update, Gaussian(errors, covariance)
         carry = update.frame.split(update.joint)[1]
         pull, pull_covariance = carry.mT @ errors, carry.mT @ covariance @ carry
+        # An asymmetry from rounding would grow from step to step.
+        pull_covariance = (pull_covariance + pull_covariance.mT) / 2
 
 
 def smooth(values: Floats, updates: Sequence[Update], gls: Gls) -> Smoothed:

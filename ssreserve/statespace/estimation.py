@@ -151,14 +151,14 @@ def ends_reached(space: Space, summit: Summit) -> tuple[Mask, Mask]:
     return low | high, away | (high & ~space.closed[1] & (summit.gradient > _STILL_RISING))
 
 
-def best_start(space: Space, summit: Summit, starts: int) -> Ints:
+def best_start(space: Space, summit: Summit, starts: int, stalled: float = _ACCEPTABLE) -> Ints:
     """In each run of `starts` rows, the highest proper maximum; of equals, the one at an end.
 
     If the first and best-informed start runs away, the opposite bound is no answer.
     """
     at_end, away = ends_reached(space, summit)
     away = away | (at_end & np.repeat(away[::starts], starts, axis=0))
-    proper = ~away.any(axis=-1) & (summit.steepness <= _ACCEPTABLE) & np.isfinite(summit.loglik)
+    proper = ~away.any(axis=-1) & (summit.steepness <= stalled) & np.isfinite(summit.loglik)
     proper, merit = (x.reshape(-1, starts) for x in (proper, summit.loglik + _TIE * at_end.sum(-1)))
     eligible = proper | ~proper.any(axis=-1, keepdims=True)
     return np.where(eligible, merit, -np.inf).argmax(axis=-1) + starts * np.arange(len(merit))

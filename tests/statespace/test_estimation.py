@@ -45,6 +45,23 @@ def test_the_score_is_the_derivative_by_every_entry(seed, diffuse):
     assert_allclose(exact, (ahead - behind) / 2e-6, atol=1e-6 * (1 + np.abs(exact).max()))
 
 
+def test_the_score_stays_exact_over_a_long_series():
+    rng = np.random.default_rng(0)
+    step = Step(
+        design=rng.normal(size=(5, 2)),
+        noise=np.eye(5, 7),
+        transition=np.eye(2),
+        state_noise=np.pad([[1.0, 0.0], [0.7, 0.7]], ((0, 0), (5, 0))),
+    )
+    system, data = System([step] * 200, Step(state_regressors=np.eye(2))), rng.normal(size=(200, 5))
+    updates, _ = run_forward(system, list(data))
+    direction = rng.normal(size=system.values.size)
+    moved = packed_system(system.layout, system.values + 1e-6 * np.outer([1, -1], direction))
+    ahead, behind = kalman_filter(moved, data).diffuse_loglik
+    slope = score(updates, solve_gls(updates), True, direction.size) @ direction
+    assert slope == pytest.approx((ahead - behind) / 2e-6, rel=1e-6)
+
+
 def test_the_nile_local_level_matches_durbin_and_koopman():
     flow = nile.load().data["volume"].to_numpy()
     parameters = [Parameter(name, 80.0, "deviation", scale=100.0) for name in ("noise", "step")]
