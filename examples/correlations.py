@@ -1,7 +1,7 @@
 """How strongly an origin's next cumulative foretells its later ones, under five models."""
 
 import ssreserve as ssr
-from ssreserve.analysis.correlations import cumulative_correlations
+from ssreserve.analysis import cumulative_correlations
 from ssreserve.chainladder import SemiRecursive, semi_recursive_correlation
 
 triangle = ssr.load_example("afg")

@@ -1,6 +1,10 @@
 """Non-life claims reserving with state-space models, beside the chain ladder."""
 
+from ssreserve.analysis.backtesting.run import backtest
 from ssreserve.analysis.comparison import compare
+from ssreserve.analysis.diagnostics.result import diagnose
+from ssreserve.analysis.stressing.result import stress
+from ssreserve.analysis.structure.likelihood_ratio import likelihood_ratio_test
 from ssreserve.chainladder.mack.model import Mack
 from ssreserve.chainladder.odp.model import ODP
 from ssreserve.errors import ReservingError
@@ -23,8 +27,12 @@ __all__ = [
     "Stacked",
     "Triangle",
     "__version__",
+    "backtest",
     "compare",
+    "diagnose",
     "fit",
+    "likelihood_ratio_test",
     "load_example",
     "read_triangle",
+    "stress",
 ]

@@ -22,8 +22,9 @@ def compare(
     output: FormatOption = Format.table,
 ) -> None:
     """Set the methods' reserves and errors side by side."""
-    models = tuning.models(model or list(PRESETS))
-    result = comparison.compare(one_or_all(reading.triangles()), models)
+    triangles = reading.triangles()
+    models = tuning.models(model or list(PRESETS), len(triangles))
+    result = comparison.compare(one_or_all(triangles), models)
     table = result.summary()
     if output == Format.json:
         write_json(result.to_dict(*sampling.arguments))

@@ -8,8 +8,10 @@ import typer
 
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import DEFAULT_MODEL, PRESETS, fit, specification
+from ssreserve.models.components.inflation import Inflation
 from ssreserve.models.specification import METHODS, Model, Stacked
 from ssreserve.models.variance import VARIANCE_LAWS
+from ssreserve.notes import listing
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED
 from ssreserve.triangle.core import Triangle
 
@@ -57,8 +59,9 @@ class Tuning:
     order: Annotated[int | None, option("N", "Development effect: how many θ's. [default: 1]")] = (
         None
     )
+    width: Annotated[int | None, option("N", "Banded effect: its width. [default: 1]")] = None
     first_column: Annotated[
-        bool, flag("--first-column", "Accident and calendar effects act on the first amounts too.")
+        bool, flag("--first-column", "Effects and correlations act on the first amounts too.")
     ] = False
     fixed_effects: Annotated[
         bool, flag("--fixed-effects", "Calendar effect: a coefficient for each diagonal.")
@@ -72,42 +75,78 @@ class Tuning:
         str | None, option("TAIL", "A tail factor, or a curve: exponential or inverse_power.")
     ] = None
     tail_se: Annotated[float | None, option("X", "Standard error of the tail factor.")] = None
-    tail_sigma: Annotated[float | None, option("X", "Sigma of the tail.")] = None
+    tail_sigma: Annotated[float | None, option("X", "Mack: sigma of the tail.")] = None
     tail_years: Annotated[int | None, option("N", "How far a tail curve runs.")] = None
     correlation: Annotated[
-        str | None, option("KIND", "Between lines: constant, by_age or a number.")
+        str | None, option("KIND", "Between lines: none, constant, full, by_age or a number.")
+    ] = None
+    calendar_correlation: Annotated[
+        str | None, option("KIND", "Between the lines' calendar shocks: the same, but by_age.")
+    ] = None
+    past_inflation: Annotated[
+        list[str] | None, option("[PERIOD=]X", "State-space: annual inflation in the data.")
+    ] = None
+    future_inflation: Annotated[
+        list[str] | None, option("[PERIOD=]X", "State-space: annual inflation to come.")
     ] = None
     power: Annotated[float | None, option("P", "ODP: the Tweedie power; 2 is gamma.")] = None
     hoerl: Annotated[bool, flag("--hoerl", "ODP: a Hoerl curve for the pattern.")] = False
 
-    def models(self, names: Sequence[str]) -> list[Any]:
-        """The named models, each with the options that it takes. One that none takes is refused."""
+    def models(self, names: Sequence[str], lines: int = 1) -> list[Any]:
+        """The named models for so many lines, each with the options that it takes."""
+        models = map(specification, names)
+        return self.applied(
+            [Stacked(m) if lines > 1 and isinstance(m, Model) else m for m in models], lines
+        )
+
+    def applied(self, models: Sequence[Any], lines: int = 1) -> list[Any]:
+        """An option that none of the models takes is refused."""
         given = {k: v for k, v in vars(self).items() if v is not None and v is not False}
-        for key in given.keys() & {"last_sigma", "tail", "correlation"}:
+        between = given.keys() & {"correlation", "calendar_correlation"}
+        if between and lines == 1:
+            raise ReservingError(
+                "bad_option", f"{_flag(min(between))} is between lines.", "Give several files."
+            )
+        for key in between | (given.keys() & {"last_sigma", "tail"}):
             given[key] = number_or_word(given[key])
         if "factors" in given:
             given["factors"] = assignments("--factor", self.factors)
+        rates = {
+            k: _rates(k, given[k]) for k in given.keys() & {"past_inflation", "future_inflation"}
+        }
         used: set[str] = set()
 
-        def taken_by(part: Any) -> dict[str, Any]:
+        def tuned(part: Any) -> Any:
             taken = {f.name: given[f.name] for f in fields(part) if f.name in given}
             used.update(taken)
-            return taken
+            if isinstance(part, Stacked):
+                return part.changed(models=list(map(tuned, part.models)), **taken)
+            if not isinstance(part, Model):
+                return replace(part, **taken)
+            components = list(map(tuned, part.components))
+            if rates:
+                used.update(rates)
+                components.append(Inflation(**{k.split("_")[0]: v for k, v in rates.items()}))
+            return part.changed(components=components, **taken)
 
-        models = []
-        for model in map(specification, names):
-            if isinstance(model, Model):
-                components = [replace(part, **taken_by(part)) for part in model.components]
-                models.append(model.changed(components=components, **taken_by(model)))
-            else:
-                models.append(replace(model, **taken_by(model)))
-        if unused := [key.replace("factors", "factor") for key in given if key not in used]:
+        result = list(map(tuned, models))
+        if unused := [key for key in given if key not in used]:
             raise ReservingError(
                 "bad_option",
-                f"--{unused[0].replace('_', '-')} does not apply to {', '.join(names)}.",
+                f"{_flag(unused[0])} does not apply to {listing(model.name for model in models)}.",
                 "Leave it out, or choose a --model that takes it.",
             )
-        return models
+        return result
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("factors", "factor").replace("_", "-")
+
+
+def _rates(name: str, texts: list[str]) -> Any:
+    if len(texts) == 1 and "=" not in texts[0]:
+        return number_or_word(texts[0])
+    return assignments(_flag(name), texts)
 
 
 @dataclass(frozen=True)
@@ -117,11 +156,7 @@ class Fitting:
     fix: Annotated[list[str] | None, option("NAME=X", "Hold a hyperparameter at a value.")] = None
 
     def fit(self, triangles: list[Triangle], tuning: Tuning) -> Any:
-        if tuning.correlation is not None and len(triangles) == 1:
-            raise ReservingError(
-                "bad_option", "--correlation is between lines.", "Give several files, or omit it."
-            )
-        (model,) = tuning.models([self.model])
+        (model,) = tuning.models([self.model], len(triangles))
         return fit(one_or_all(triangles), model, self.method, fixed=assignments("--fix", self.fix))
 
 

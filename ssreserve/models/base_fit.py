@@ -9,7 +9,7 @@ from ssreserve import statespace
 from ssreserve.errors import ReservingError
 from ssreserve.models.matrices import labelled_matrices
 from ssreserve.models.solution import Solution
-from ssreserve.notes import Noted
+from ssreserve.notes import Note, Noted
 from ssreserve.statespace.export import FilterpyRun
 from ssreserve.statespace.filtered import Filtered
 from ssreserve.summary import Summary
@@ -19,6 +19,10 @@ class BaseFit(Noted):
     def __init__(self, solution: Solution) -> None:
         self._solution, self._estimate = solution, solution.estimate
         self.model, self.method = solution.specification.name, solution.method
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return self._solution.notes
 
     @property
     def status(self) -> str:

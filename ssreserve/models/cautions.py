@@ -77,7 +77,7 @@ def law_notes(line: Line, sigma: Floats) -> list[Note]:
     ]
 
 
-def skew_notes(line: Line, mean: Floats, variance: Floats) -> list[Note]:
+def skew_notes(line: Line, mean: Floats, variance: Floats, judged: bool) -> list[Note]:
     """Warn of means that lie far out in their lognormal tails, and refuse a total that does."""
     log_skew = variance / 2
     skewed = log_skew > np.log(_SKEWED)
@@ -93,6 +93,8 @@ def skew_notes(line: Line, mean: Floats, variance: Floats) -> list[Note]:
         f"lognormal tail: the expected ultimate of {triangle.origins[worst]} is "
         f"{skew[worst]:.3g} times its median."
     )
+    if judged:
+        return [warning(problem)]
     ratio = f"{triangle.origins[i]} (age {triangle.ages[j - 1]} to {triangle.ages[j]})"
     remedy = f"Consider another model, or excluding the most extreme ratio behind it, {ratio}."
     medians = np.maximum(triangle.latest, 0) * np.exp(np.minimum(mean, 100))

@@ -8,7 +8,6 @@ from ssreserve.errors import ReservingError
 from ssreserve.models.base_fit import BaseFit
 from ssreserve.models.lognormal import lognormal_moments
 from ssreserve.models.solution import Solution
-from ssreserve.notes import Note
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.statespace.gls import Normal
 from ssreserve.summary import Summary
@@ -23,10 +22,6 @@ class StateSpaceFit(BaseFit):
         (part,) = solution.assembly.parts
         self.triangle, self.variance = part.line.triangle, part.model.variance
         self._factors = part.line.factors
-
-    @property
-    def notes(self) -> tuple[Note, ...]:
-        return *self._solution.line_notes(0), *self._solution.shared_notes
 
     def by_age(self) -> pd.DataFrame:
         """For the factor into each age: the `count` used, `mu`, `mu_se` and `sigma`."""

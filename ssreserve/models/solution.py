@@ -1,6 +1,6 @@
 """An assembled model with its hyperparameters estimated: what lies behind every fit."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -16,12 +16,13 @@ from ssreserve.models.publication import Outcome, line_forecast, outcome_of, por
 from ssreserve.models.specification import Model, Stacked
 from ssreserve.models.tail import Tail, find_tail
 from ssreserve.notes import Note, assumption
-from ssreserve.reserves.alignment import named_refusals
+from ssreserve.reserves.alignment import named_refusals, notes_by_line
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.statespace.compiler import Blueprint
-from ssreserve.statespace.estimation import Estimate
-from ssreserve.statespace.parameters import Values
+from ssreserve.statespace.estimation import Estimate, evaluate
+from ssreserve.statespace.objective import Objective
+from ssreserve.statespace.parameters import Space, Values
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,23 @@ class Solution:
     @cached_property
     def values(self) -> Values:
         return {name: np.array(value) for name, value in self.estimate.params.items()}
+
+    def with_params(self, values: Mapping[str, float], scales: Mapping[str, float]) -> "Solution":
+        """The same system with some hyperparameters set or scaled, and none estimated again."""
+        estimate, changed = self.estimate, []
+        for parameter in estimate.objective.space.parameters:
+            name = parameter.name
+            value = values.get(name, estimate.params[name]) * scales.get(name, 1.0)
+            changed.append(replace(parameter, start=value, fixed=True))
+        old = estimate.objective
+        objective = Objective(old.family, Space(changed), old.observations, old.diffuse)
+        fixed = evaluate(objective, np.zeros(0))
+        return replace(
+            self,
+            estimate=replace(
+                estimate, params=fixed.params, filtered=fixed.filtered, at_boundary=()
+            ),
+        )
 
     def sigma(self, k: int) -> Floats:
         return self.assembly.parts[k].deviations(self.values)
@@ -57,12 +75,12 @@ class Solution:
         sigma, delta = self.sigma(k), self.assembly.parts[k].line.factors.delta
         return (delta - self.mu(k)[0]) / np.where(sigma > 0, sigma, np.inf)
 
-    def correlations(self) -> Floats:
+    def correlations(self, values: Values | None = None) -> Floats:
         """Between the lines' noise: ages × lines × lines."""
         alignment = self.assembly.alignment
         matrices = np.tile(np.eye(len(alignment.names)), (len(alignment.timeline.ages), 1, 1))
         for ages, correlation in self.assembly.coupling.groups:
-            matrices[ages] = correlation.matrix(self.values)
+            matrices[ages] = correlation.matrix(self.values if values is None else values)
         return matrices
 
     def innovations(self, k: int) -> Floats:
@@ -83,6 +101,12 @@ class Solution:
     @property
     def shared_notes(self) -> tuple[Note, ...]:
         return *self.assembly.workshop.notes, *cautions.search_notes(self.estimate, self.method)
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        names = self.assembly.alignment.names
+        own = notes_by_line(names, [self.line_notes(k) for k in range(len(names))])
+        return *own, *self.shared_notes
 
     @cached_property
     def prospect(self) -> Prospect:
@@ -130,8 +154,9 @@ class Solution:
         return outcome_of(prospect, amounts, adjustment.base, prospect.sampler(adjustment))
 
     def forecast(
-        self, outcome: Outcome, notes: Sequence[Note] = ()
+        self, outcome: Outcome, notes: Sequence[Note] = (), judged: bool = False
     ) -> Forecast | PortfolioForecast:
+        """If the user has `judged` the errors, a mean far out in its tail is not refused."""
         estimate, notes = self.estimate, (*self.shared_notes, *notes)
         details = {
             "method": self.method,
@@ -142,22 +167,29 @@ class Solution:
             "params": dict(estimate.params),
         }
         if isinstance(self.specification, Model):
-            return self._line_forecast(outcome, 0, notes, details)
+            return self._line_forecast(outcome, 0, notes, details, judged)
         lines = []
         for k, name in enumerate(self.assembly.alignment.names):
             with named_refusals(name):
-                lines.append(self._line_forecast(outcome, k, (), {"method": self.method}))
+                lines.append(self._line_forecast(outcome, k, (), {"method": self.method}, judged))
         details["correlation"] = self.specification.correlation
         details["calendar_correlation"] = self.specification.calendar_correlation
         name = self.specification.name
         return portfolio_forecast(self.prospect, outcome, name, lines, notes, details)
 
     def _line_forecast(
-        self, outcome: Outcome, k: int, shared: Sequence[Note], details: dict[str, Any]
+        self,
+        outcome: Outcome,
+        k: int,
+        shared: Sequence[Note],
+        details: dict[str, Any],
+        judged: bool,
     ) -> Forecast:
         part, rows, tail = self.assembly.parts[k], self.prospect.horizon.rows[k], self.tails[k]
         growth = outcome.growth
-        skew = cautions.skew_notes(part.line, growth.mean[rows], np.diag(growth.covariance)[rows])
+        skew = cautions.skew_notes(
+            part.line, growth.mean[rows], np.diag(growth.covariance)[rows], judged
+        )
         notes, details = (
             [*self.line_notes(k), *shared, *skew],
             details | {"variance": part.model.variance},

@@ -7,8 +7,6 @@ from ssreserve.arrays import Floats
 from ssreserve.models.base_fit import BaseFit
 from ssreserve.models.solution import Solution
 from ssreserve.models.specification import Stacked
-from ssreserve.notes import Note
-from ssreserve.reserves.alignment import notes_by_line
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.summary import Summary
 from ssreserve.triangle.exclusions import find_label
@@ -21,11 +19,6 @@ class StackedFit(BaseFit):
         super().__init__(solution)
         self.triangles = tuple(part.line.triangle for part in solution.assembly.parts)
         self._names = solution.assembly.alignment.names
-
-    @property
-    def notes(self) -> tuple[Note, ...]:
-        own = [self._solution.line_notes(k) for k in range(len(self._names))]
-        return *notes_by_line(self._names, own), *self._solution.shared_notes
 
     def by_age(self) -> pd.DataFrame:
         """By line and age: the `count` of factors used, `mu`, `mu_se` and `sigma`."""

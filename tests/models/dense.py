@@ -99,10 +99,10 @@ def amount_moments(latest, mean, process, estimation):
     return expected, scale * np.expm1(process + estimation), scale * np.expm1(estimation)
 
 
-def simulated(rng, params, shape, law="loglinear", first_column=False, stride=1):
+def simulated(rng, params, shape, law="loglinear", first_column=False, stride=1, noise=None):
     """A triangle drawn straight from the model's equations; also its full rectangle."""
     i, j = np.indices(shape)
-    noise = rng.normal(size=shape)
+    noise = rng.normal(size=shape) if noise is None else noise.copy()
     r = params.get("development_correlation", 0.0)
     noise[:, 1] = np.sqrt(1 - r**2) * noise[:, 1] + r * noise[:, 0]
     accident = params.get("accident_step", 0) * np.cumsum(rng.normal(size=shape) * (i > 0), axis=0)
@@ -114,6 +114,13 @@ def simulated(rng, params, shape, law="loglinear", first_column=False, stride=1)
     cells = np.where(stride * i + j < stride * shape[0], full, np.nan)
     grain = {1: "year", 2: "half", 4: "quarter"}[stride]
     return ssr.Triangle(cells, origin_grain="year", development_grain=grain), full
+
+
+def simulated_lines(rng, params, shape, correlation):
+    """Triangles whose noise in the same cell, from column 1, has the given correlation matrix."""
+    noise = rng.normal(size=(len(correlation), *shape))
+    noise[..., 1:] = np.tensordot(np.linalg.cholesky(correlation), noise[..., 1:], 1)
+    return [simulated(rng, params, shape, noise=own)[0] for own in noise]
 
 
 SIGMAS = {"sigma_0": 0.4, "sigma_1": 0.2, "log_sigma_intercept": -2.0, "log_sigma_slope": -0.25}

@@ -1,0 +1,1 @@
+"""What happens if the estimates are wrong: scenarios, rankings and reverse stress."""

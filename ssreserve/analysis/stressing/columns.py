@@ -1,0 +1,111 @@
+"""Stresses of σ_j, μ_j and future inflation, as adjustments of the cells still to come.
+
+What the data said about each cell's mean stays. A new σ_j stretches the cell's whole forecast
+error about that mean, the error of estimating μ_j included.
+"""
+
+from dataclasses import replace
+from numbers import Integral
+
+import numpy as np
+
+from ssreserve.analysis.stressing.scenario import Scenario
+from ssreserve.arrays import Floats
+from ssreserve.errors import ReservingError, require_choice
+from ssreserve.models.components.inflation import (
+    checked_rates,
+    inflation_scale,
+    price_levels,
+    rates_by_diagonal,
+)
+from ssreserve.models.horizon import Adjustment
+from ssreserve.models.solution import Solution
+from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.exclusions import find_label
+
+
+def chosen_lines(solution: Solution, scenario: Scenario) -> list[int]:
+    names = solution.assembly.alignment.names
+    if scenario.line is None:
+        return list(range(len(names)))
+    require_choice("line", scenario.line, names)
+    return [names.index(scenario.line)]
+
+
+def stress_columns(solution: Solution, scenario: Scenario, adjustment: Adjustment) -> Adjustment:
+    if not scenario.changes.keys() & {"sigma", "sigma_scale", "mu", "mu_scale", "inflation"}:
+        return adjustment
+    horizon = solution.prospect.horizon
+    # Each cell as its mean, a multiple of its forecast error, and further noise.
+    means = solution.prospect.cell_means * adjustment.scale + adjustment.shift
+    scale, process, estimation = (
+        grid.copy() for grid in (adjustment.scale, adjustment.process, adjustment.estimation)
+    )
+    for k in chosen_lines(solution, scenario):
+        rows, factors = horizon.rows[k], solution.assembly.parts[k].line.factors
+        triangle, ages = factors.triangle, factors.counts.size
+        live = horizon.ahead[rows] & (adjustment.base[rows] > 0)[:, None]
+        sigma, mu = np.zeros((2, horizon.shape[1]))
+        sigma[:ages], mu[:ages] = solution.sigma(k), np.nan_to_num(solution.mu(k)[0])
+        sigma[ages], mu[ages] = (
+            np.sqrt(process[rows, ages].max()),
+            (means * horizon.ahead)[rows, ages][-1],
+        )
+
+        new_sigma, stretch = _changed(scenario, "sigma", sigma, triangle, lowest=0.0)
+        fresh = live * np.where(sigma > 0, 0.0, new_sigma**2)
+        counts = np.pad(np.maximum(factors.counts, 1), (0, sigma.size - ages), constant_values=1)
+        scale[rows] *= stretch
+        process[rows] = process[rows] * stretch**2 + fresh
+        estimation[rows] = estimation[rows] * stretch**2 + fresh / counts
+        means[rows] += live * (_changed(scenario, "mu", mu, triangle, lowest=-np.inf)[0] - mu)
+
+        if scenario.inflation is not None:
+            inflated = _inflation(triangle, means[rows] * live, scenario)
+            means[rows] *= inflated
+            scale[rows] *= inflated
+            process[rows] *= inflated**2
+            estimation[rows] *= inflated**2
+    shift = means - scale * solution.prospect.cell_means
+    return replace(adjustment, scale=scale, shift=shift, process=process, estimation=estimation)
+
+
+def _changed(
+    scenario: Scenario, name: str, fitted: Floats, triangle: Triangle, lowest: float
+) -> tuple[Floats, Floats]:
+    """The values after setting and then scaling, and their ratios to the fitted ones."""
+    values, factors = fitted.copy(), np.ones(fitted.size)
+    for key, value in scenario.entries(name, lowest, blanket=False).items():
+        values[column_of(triangle, key, scenario.by_age)] = value
+    for key, factor in scenario.entries(f"{name}_scale", lowest).items():
+        factors[slice(None) if key is None else column_of(triangle, key, scenario.by_age)] = factor
+    values *= factors
+    return values, np.divide(values, fitted, out=factors, where=fitted != 0)
+
+
+def column_of(triangle: Triangle, key: object, by_age: bool) -> int:
+    """The j of a key: j itself, or the age that the factor leads to."""
+    last = len(triangle.ages) - 1
+    j = find_label("age", key, triangle.ages) if by_age else key
+    if isinstance(j, str) and j.isdecimal():
+        j = int(j)
+    if not isinstance(j, Integral) or not 1 <= int(j) <= last:
+        raise ReservingError(
+            "bad_option",
+            f"No factor that is forecast {'leads to age' if by_age else 'has j ='} {key}.",
+            f"j runs from 1, the factor from age {triangle.ages[0]} to {triangle.ages[1]}, to "
+            f"{last}. With --by-age, name the age that the factor leads to.",
+        )
+    return int(j)
+
+
+def _inflation(triangle: Triangle, means: Floats, scenario: Scenario) -> Floats:
+    """Multipliers of δ that price each increment of the central path. A tail is priced as if it
+    fell in the period after the last age."""
+    timeline, ages = triangle.timeline, len(triangle.ages)
+    rates = rates_by_diagonal(timeline, 0.0, checked_rates(scenario.inflation))
+    prices = np.ones(means.shape)
+    prices[:, :ages] = price_levels(timeline, rates)
+    step = (1 + rates[-1]) ** (timeline.development_length / 12)
+    prices[:, ages:] = prices[:, [ages - 1]] * step
+    return inflation_scale(means, prices)

@@ -1,0 +1,115 @@
+"""A set of changes to a fitted model's future."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ssreserve.errors import ReservingError, require_choice
+from ssreserve.triangle.table import label_text
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Scenario:
+    """The keywords of `ssreserve.stress`, which describes them."""
+
+    sigma: Any = None
+    sigma_scale: Any = None
+    mu: Any = None
+    mu_scale: Any = None
+    params: Any = None
+    params_scale: Any = None
+    inflation: Any = None
+    growth: Any = None
+    growth_scale: Any = None
+    growth_sd: Any = None
+    growth_sd_scale: Any = None
+    growth_correlation: Any = None
+    prior_ultimates: Any = None
+    loss_ratio: Any = None
+    by_age: bool = False
+    line: str | None = None
+
+    @classmethod
+    def of(cls, changes: Mapping[str, Any]) -> "Scenario":
+        for name in changes:
+            require_choice("stress", name, [field.name for field in fields(cls)])
+        return cls(**changes)
+
+    @property
+    def changes(self) -> dict[str, Any]:
+        given = {
+            k: v for k, v in vars(self).items() if v is not None and k not in ("by_age", "line")
+        }
+        return {name: _plain(value) for name, value in given.items()}
+
+    @property
+    def acts_on_growth(self) -> bool:
+        return any(name.startswith("growth") for name in self.changes)
+
+    @property
+    def has_prior(self) -> bool:
+        return self.prior_ultimates is not None or self.loss_ratio is not None
+
+    def entries(self, name: str, lowest: float = -np.inf, blanket: bool = True) -> dict[Any, float]:
+        """A change as checked numbers by key. One number for everything has the key None."""
+        given = getattr(self, name)
+        if given is None:
+            return {}
+        if isinstance(given, Mapping | pd.Series):
+            given = dict(given.items())
+        elif blanket:
+            given = {None: given}
+        else:
+            raise ReservingError(
+                "bad_option",
+                f"{name} does not say what it is for.",
+                "Give it as KEY=VALUE, or a dict.",
+            )
+        for key, value in given.items():
+            if (
+                not isinstance(value, Real)
+                or not np.isfinite(float(value))
+                or float(value) < lowest
+            ):
+                where = "" if key is None else f" for {key}"
+                least = f" of {lowest:g} or more" if np.isfinite(lowest) else ""
+                raise ReservingError(
+                    "bad_option", f"{name}{where} is {value!r}.", f"Give a finite number{least}."
+                )
+        # A blanket value comes first, so that particular ones override it.
+        return dict(
+            sorted(((k, float(v)) for k, v in given.items()), key=lambda x: x[0] is not None)
+        )
+
+    def describe(self) -> str:
+        words = []
+        for name, value in self.changes.items():
+            if isinstance(value, dict):
+                unit = ("age " if self.by_age else "j = ") * name.startswith(("sigma", "mu"))
+                words += [
+                    f"{name}[{unit * (key != 'all')}{key}] = {x:g}" for key, x in value.items()
+                ]
+            else:
+                words.append(
+                    f"{name} = {value:g}" if isinstance(value, float) else f"{name} as given"
+                )
+        return ", ".join(words) + (f", in {self.line}" if self.line else "")
+
+
+def _plain(value: Any) -> Any:
+    """As JSON can hold it."""
+    if isinstance(value, Mapping | pd.Series):
+        return {_key_text(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, Real):
+        return float(value)
+    return np.asarray(value).tolist()
+
+
+def _key_text(key: object) -> str:
+    if isinstance(key, tuple):
+        return ":".join(map(label_text, key))
+    return "all" if key is None else label_text(key)

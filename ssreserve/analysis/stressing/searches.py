@@ -1,0 +1,197 @@
+"""Many stresses at once: a grid, a ranking of the σ_j, and the scaling that reaches a target."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ssreserve.analysis.stressing.result import Stress, stress, stressed_forecast
+from ssreserve.analysis.stressing.scenario import Scenario
+from ssreserve.errors import ReservingError
+from ssreserve.models.base_fit import solution_of
+from ssreserve.notes import Note, Noted
+from ssreserve.reserves.base import BaseForecast
+from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
+from ssreserve.reserves.tables import strict
+
+RANKING_DRAWS = 20_000
+_MOST_SCENARIOS = 1000
+_LARGEST_SCALE = 64.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenarios(Noted):
+    """The total reserve under each of several scenarios, on common random numbers."""
+
+    base: BaseForecast
+    draws: int | None
+    seed: int
+    _table: pd.DataFrame
+    _notes: tuple[Note, ...]
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return self._notes
+
+    def summary(self) -> pd.DataFrame:
+        return self._table.copy()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The base forecast's dictionary, with a list of `scenarios`."""
+        return self.base.to_dict(draws=self.draws, seed=self.seed) | {
+            "scenarios": strict(self._table.reset_index().to_dict("records")),
+            "warnings": list(self.warnings),
+        }
+
+    def __repr__(self) -> str:
+        return self._table.to_string()
+
+
+def stress_grid(
+    fit: Any,
+    levels: float | Iterable[float] = (0.75, 0.995),
+    draws: int | None = None,
+    seed: int = DEFAULT_SEED,
+    **changes: Any,
+) -> Scenarios:
+    """Every combination of the values in lists, in `stress`'s keywords: sigma={1: [0.5, 0.7]}.
+
+    The first row is the base.
+    """
+    options = [_alternatives(value) for value in changes.values()]
+    if not 0 < (count := int(np.prod(list(map(len, options)), dtype=float))) <= _MOST_SCENARIOS:
+        raise ReservingError(
+            "bad_option", f"The grid has {count:,} scenarios.", f"Give 1 to {_MOST_SCENARIOS:,}."
+        )
+    scenarios = [
+        Scenario.of(dict(zip(changes, chosen, strict=True))) for chosen in product(*options)
+    ]
+    return _run(fit, scenarios, levels, draws, seed)
+
+
+def rank_sigmas(
+    fit: Any,
+    scale: float = 1.25,
+    level: float = 0.995,
+    draws: int | None = RANKING_DRAWS,
+    seed: int = DEFAULT_SEED,
+) -> Scenarios:
+    """Scale each σ_j in turn, and rank by the change in the quantile at `level`."""
+    solution = solution_of(fit, "A stress")
+    horizon, names = solution.prospect.horizon, solution.assembly.alignment.names
+    scenarios, labels = [], []
+    for k, part in enumerate(solution.assembly.parts):
+        ages, line = part.line.triangle.ages, names[k] if len(names) > 1 else None
+        ahead = horizon.modelled[horizon.rows[k], : len(ages)].any(axis=0)
+        for j in np.flatnonzero(ahead & (solution.sigma(k) > 0)).tolist():
+            scenarios.append(Scenario(sigma_scale={j: scale}, line=line))
+            labels.append({"line": names[k], "j": j, "age": ages[j], "sigma": solution.sigma(k)[j]})
+    if not scenarios:
+        raise ReservingError("cannot_fit", "Every σ_j ahead is 0.", "Set one, by --sigma.")
+    (level,) = checked_levels(level)
+    result = _run(fit, scenarios, level, draws, seed)
+    table = result.summary().rename(columns={level: "quantile", "change": "reserve_change"})
+    table["quantile_change"] = table["quantile"] - table["quantile"].iloc[0]
+    table = pd.DataFrame(labels, index=table.index[1:]).join(table)
+    order = np.argsort(-table["quantile_change"].abs().to_numpy(), kind="stable")
+    return replace(result, _table=table.iloc[order])
+
+
+def reverse_stress(
+    fit: Any,
+    target: float,
+    level: float | None = None,
+    columns: Sequence[object] | None = None,
+    draws: int | None = None,
+    seed: int = DEFAULT_SEED,
+    **changes: Any,
+) -> Stress:
+    """The scaling of σ that takes the total's quantile at `level`, or its mean, to `target`.
+
+    `columns` limits it to some j. The factor is the result's `scenario["sigma_scale"]`.
+    """
+    from scipy.optimize import brentq
+
+    solution = solution_of(fit, "A stress")
+    if "sigma_scale" in changes or not np.isfinite(target):
+        raise ReservingError(
+            "bad_option",
+            "A reverse stress finds the scale of σ.",
+            "Give a finite target, and no scale.",
+        )
+
+    def scaled(factor: float) -> dict[str, Any]:
+        return changes | {"sigma_scale": dict.fromkeys(columns, factor) if columns else factor}
+
+    @cache
+    def shortfall(factor: float) -> float:
+        forecast = stressed_forecast(solution, Scenario.of(scaled(factor)))
+        if level is None:
+            return float(forecast.summary()["reserve"].iloc[-1]) - target
+        return float(forecast.quantiles(level, draws, seed).to_numpy()[-1, 0]) - target
+
+    tried = [1.0, 0.0]
+    shortfall(1.0)
+    factor = 1.0
+    while shortfall(1.0) * shortfall(tried[-1]) > 0:
+        factor *= 1.5
+        try:
+            shortfall(factor)
+        except ReservingError:
+            factor = np.inf  # the mean overflows
+        if factor > _LARGEST_SCALE:
+            reached = [shortfall(one) + target for one in tried]
+            raise ReservingError(
+                "cannot_fit",
+                f"No scaling of σ from 0 to {max(tried):.3g} reaches {target:,.6g}: it runs "
+                f"from {min(reached):,.6g} to {max(reached):,.6g}.",
+                "Choose a target in that range, or stress μ_j.",
+            )
+        tried.append(factor)
+    other = tried[-2] if len(tried) > 3 else 1.0
+    return stress(fit, **scaled(brentq(shortfall, other, tried[-1], xtol=1e-7)))
+
+
+def _alternatives(value: Any) -> list[Any]:
+    if isinstance(value, Mapping):
+        choices = product(*map(_alternatives, value.values()))
+        return [dict(zip(value, chosen, strict=True)) for chosen in choices]
+    several = isinstance(value, list | tuple | range) or (
+        isinstance(value, np.ndarray) and value.ndim == 1
+    )
+    return list(value) if several else [value]
+
+
+def _run(
+    fit: Any,
+    scenarios: list[Scenario],
+    levels: float | Iterable[float],
+    draws: int | None,
+    seed: int,
+) -> Scenarios:
+    solution, levels = solution_of(fit, "A stress"), checked_levels(levels)
+    base = solution.forecast(solution.outcome())
+
+    def totals(forecast: BaseForecast) -> dict[Any, float]:
+        total = forecast.summary().iloc[-1]
+        quantiles = np.quantile(forecast.simulate(draws, seed).total, levels)
+        return {
+            "reserve": total["reserve"],
+            "se": total["se"],
+            **dict(zip(levels, quantiles, strict=True)),
+        }
+
+    rows, labels, notes = [totals(base)], ["base"], list(base.notes)
+    for scenario in scenarios:
+        forecast = stressed_forecast(solution, scenario)
+        rows.append(totals(forecast))
+        labels.append(scenario.describe())
+        own = [note for note in forecast.notes if note.is_warning and note not in base.notes]
+        notes += [replace(note, text=f"{labels[-1]}: {note.text}") for note in own]
+    table = pd.DataFrame(rows, index=pd.Index(labels, name="scenario"))
+    table.insert(1, "change", table["reserve"] - table["reserve"].iloc[0])
+    return Scenarios(base, draws, seed, table, tuple(notes))

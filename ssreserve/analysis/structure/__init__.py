@@ -1,0 +1,1 @@
+"""Which correlation is real: likelihood-ratio tests, rankings and profile intervals."""

@@ -1,0 +1,150 @@
+"""Testing a structure against a simpler one."""
+
+from dataclasses import dataclass
+from math import comb, sqrt
+from typing import Any
+
+import numpy as np
+
+from ssreserve.analysis.progress import progress_bar
+from ssreserve.analysis.structure.nesting import Nesting, require_nested
+from ssreserve.analysis.structure.replicates import null_statistics
+from ssreserve.analysis.structure.words import structure_name, without_effects
+from ssreserve.errors import ReservingError, require_count
+from ssreserve.models.base_fit import solution_of
+from ssreserve.models.estimation import solve
+from ssreserve.models.solution import Solution
+from ssreserve.models.workshop import own_name
+from ssreserve.notes import Note, Noted, assumption, warning
+from ssreserve.reserves.draws import DEFAULT_SEED
+from ssreserve.reserves.tables import SCHEMA_VERSION
+
+DEFAULT_REPLICATES = 499
+_MOST_REPLICATES = 100_000
+_TIE = 1e-4  # statistics this close are equal, within the refits' precision
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LikelihoodRatioTest(Noted):
+    """`p_value` is the bootstrap's, with Monte Carlo error `p_value_se`. Trust it over χ²'s."""
+
+    null: str
+    alternative: str
+    method: str
+    statistic: float
+    df: int
+    p_value: float
+    p_value_se: float
+    p_value_asymptotic: float
+    replicates: int
+    seed: int
+    _notes: tuple[Note, ...]
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return self._notes
+
+    def to_dict(self) -> dict[str, Any]:
+        figures = {name: value for name, value in vars(self).items() if name != "_notes"}
+        notes = {"warnings": list(self.warnings), "assumptions": list(self.assumptions)}
+        return {"schema_version": SCHEMA_VERSION, **figures, **notes}
+
+    def __repr__(self) -> str:
+        return (
+            f"<{self.alternative} against {self.null}: LR {self.statistic:.3f} on {self.df} df, "
+            f"p = {self.p_value:.3f} (asymptotic {self.p_value_asymptotic:.3g})>"
+        )
+
+
+def likelihood_ratio_test(
+    alternative: Any,
+    null: Any = None,
+    *,
+    replicates: int = DEFAULT_REPLICATES,
+    seed: int = DEFAULT_SEED,
+    progress: bool = False,
+) -> LikelihoodRatioTest:
+    """Test one state-space fit against another that is nested in it.
+
+    The null defaults to the same model with its correlation between lines off, if it has any,
+    and otherwise with all its effects off. The p-value is the share of triangles simulated from
+    the null whose statistic is as large. `progress` shows a bar on a terminal's standard error.
+    """
+    large = solution_of(alternative, "A likelihood-ratio test")
+    small = default_null(large) if null is None else solution_of(null, "A likelihood-ratio test")
+    with progress_bar("Bootstrap", replicates, progress) as advance:
+        return run_test(small, large, replicates, seed, advance)
+
+
+def default_null(alternative: Solution) -> Solution:
+    null = without_effects(alternative.specification)
+    fixed = alternative.assembly.workshop.fixed
+    triangles = [part.line.triangle for part in alternative.assembly.parts]
+    plain = solve(null, triangles, alternative.method, {})
+    names = {*plain.estimate.params, *map(own_name, plain.estimate.params)}
+    kept = {k: v for k, v in fixed.items() if k in names or own_name(k).startswith("sigma_")}
+    return solve(null, triangles, alternative.method, kept) if kept else plain
+
+
+def require_replicates(replicates: int, seed: int) -> None:
+    require_count("replicates", replicates, 19)
+    require_count("seed", seed, 0)
+    if replicates > _MOST_REPLICATES:
+        raise ReservingError(
+            "too_large", f"replicates is {replicates:,}.", f"Give at most {_MOST_REPLICATES:,}."
+        )
+
+
+def run_test(
+    null: Solution, alternative: Solution, replicates: int, seed: int, advance: Any
+) -> LikelihoodRatioTest:
+    require_replicates(replicates, seed)
+    nesting = require_nested(null, alternative)
+    statistic = 2 * (alternative.estimate.loglik - null.estimate.loglik)
+    if statistic < -_TIE:
+        raise ReservingError(
+            "cannot_fit",
+            "The alternative's fit is worse than the null's, so its search missed the maximum.",
+            "Use a simpler alternative, or fix some of its parameters.",
+        )
+    notes, failed = list(alternative.notes), 0
+    if statistic < _TIE:
+        statistic, as_large = 0.0, replicates  # no replicate can be smaller
+        advance(replicates)
+    else:
+        statistics = null_statistics(null, alternative, replicates, seed, advance)
+        as_large, failed = (
+            int(x.sum()) for x in (statistics > statistic - _TIE, np.isinf(statistics))
+        )
+    if failed:
+        notes.append(
+            (warning if failed > 0.01 * replicates else assumption)(
+                f"{failed} of the {replicates} simulated triangles have no proper maximum. They "
+                "count as at least as extreme as the data, which can only raise the p-value."
+            )
+        )
+    p = (as_large + 1) / (replicates + 1)
+    return LikelihoodRatioTest(
+        null=structure_name(null.specification),
+        alternative=structure_name(alternative.specification),
+        method=alternative.method,
+        statistic=statistic,
+        df=nesting.df,
+        p_value=p,
+        p_value_se=sqrt(p * (1 - p) / replicates),
+        p_value_asymptotic=_asymptotic(statistic, nesting),
+        replicates=int(replicates),
+        seed=int(seed),
+        _notes=tuple(notes),
+    )
+
+
+def _asymptotic(statistic: float, nesting: Nesting) -> float:
+    """A binomial mixture of χ²'s: each boundary parameter stays at 0 half of the time."""
+    from scipy.special import chdtrc
+
+    if statistic == 0:
+        return 1.0
+    edge = nesting.on_boundary
+    tails = [chdtrc(nesting.df - k, statistic) if k < nesting.df else 0 for k in range(edge + 1)]
+    return float(sum(comb(edge, k) * tail for k, tail in enumerate(tails)) / 2**edge)

@@ -1,0 +1,142 @@
+"""Whether one fit is a special case of another, and where it lies among the other's parameters."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ssreserve.arrays import Floats
+from ssreserve.errors import ReservingError
+from ssreserve.models.components.base import Component
+from ssreserve.models.components.development import DevelopmentEffect
+from ssreserve.models.components.diagonal import BandedEffect
+from ssreserve.models.components.inflation import Inflation
+from ssreserve.models.solution import Solution
+from ssreserve.statespace.estimation import evaluate
+from ssreserve.statespace.parameters import Values
+
+
+@dataclass(frozen=True)
+class Nesting:
+    df: int
+    on_boundary: int  # how many of the further parameters the null holds at the edge of their range
+
+
+def require_nested(null: Solution, alternative: Solution) -> Nesting:
+    _require_same_likelihood(null, alternative)
+    for small, large in zip(null.assembly.parts, alternative.assembly.parts, strict=True):
+        if small.model.variance != large.model.variance:
+            raise _not_nested(
+                f"their variance laws differ ({small.model.variance} and {large.model.variance})",
+                "Give both the same law: the null without effects is `none`, not `basic`.",
+            )
+        others = {component.name: component for component in large.model.components}
+        for component in small.model.components:
+            if not _within(component, others.pop(component.name, None)):
+                raise _not_nested(
+                    f"the alternative does not contain the null's {component.name} effect"
+                )
+        if any(isinstance(component, Inflation) for component in others.values()):
+            raise _not_nested("only one allows for inflation", "Give both the same inflation.")
+    more_coefficients = alternative.blueprint.coefficients.size > null.blueprint.coefficients.size
+    if more_coefficients and null.method == "reml":
+        raise ReservingError(
+            "bad_option",
+            "REML likelihoods of models with different fixed effects cannot be compared.",
+            "Use --method ml.",
+        )
+    if null.assembly.data.size != alternative.assembly.data.size:
+        raise _not_nested("they use different ratios", "Fix the same σ_j in both.")
+    _require_reproducible(null, alternative, exactly=not more_coefficients)
+    df = alternative.estimate.parameter_count - null.estimate.parameter_count
+    if df < 1:
+        raise _not_nested("the alternative has nothing more to estimate on these data")
+    space, free = alternative.estimate.objective.space, null.estimate.objective.space.names
+    at_null = embedded(null, alternative, null.values)
+    further = np.array([name not in free for name in space.names], dtype=bool)
+    return Nesting(df, int((further & space.is_deviation & (at_null == 0)).sum()))
+
+
+def embedded(null: Solution, alternative: Solution, values: Values) -> Floats:
+    """The alternative's free parameters that give the null with `values`. An absent effect is 0."""
+    given = {name: float(value) for name, value in values.items()}
+    coupling, own = alternative.assembly.coupling, null.assembly.coupling
+    matrices = null.correlations(values)
+    for ages, correlation in coupling.groups:
+        given |= correlation.values_for(matrices[ages][0])
+    if coupling.calendar is not None:
+        identity = np.eye(matrices.shape[-1])
+        given |= coupling.calendar.values_for(
+            own.calendar.matrix(values) if own.calendar else identity
+        )
+    return np.array([given.get(name, 0.0) for name in alternative.estimate.objective.space.names])
+
+
+def _require_same_likelihood(null: Solution, alternative: Solution) -> None:
+    methods = {null.method, alternative.method}
+    if not methods <= {"ml", "reml"} or len(methods) > 1:
+        raise ReservingError(
+            "bad_option",
+            f"The fits are by {null.method} and {alternative.method}, so their maximised "
+            "likelihoods cannot be compared.",
+            "Fit both by ml, or both by reml.",
+        )
+    ours, theirs = ([p.line.triangle for p in s.assembly.parts] for s in (null, alternative))
+    if len(ours) != len(theirs) or not all(
+        np.array_equal(a.cumulative, b.cumulative, equal_nan=True)
+        and np.array_equal(a.excluded, b.excluded)
+        and np.array_equal(a.timeline.diagonals, b.timeline.diagonals)
+        for a, b in zip(ours, theirs, strict=True)
+    ):
+        raise ReservingError(
+            "bad_option",
+            "The fits are of different data or exclusions.",
+            "Fit both models to the same triangles.",
+        )
+    for solution in (null, alternative):
+        require_maximum(solution)
+
+
+def require_maximum(solution: Solution) -> None:
+    estimate = solution.estimate
+    if estimate.ran_away or estimate.status == "not_converged":
+        fault = "is unbounded" if estimate.ran_away else "was not maximised"
+        raise ReservingError(
+            "cannot_fit",
+            f"The likelihood of the {solution.specification.name} model {fault}, so there is no "
+            "maximum to compare.",
+            "Use --method reml." if solution.method == "ml" else "Use a simpler model.",
+        )
+
+
+def _within(small: Component, large: Component | None) -> bool:
+    if isinstance(small, DevelopmentEffect) and isinstance(large, DevelopmentEffect):
+        return small.order <= large.order
+    if isinstance(small, BandedEffect) and isinstance(large, BandedEffect):
+        return small == large or (
+            replace(small, width=large.width) == large and small.width < large.width
+        )
+    return small == large
+
+
+def _require_reproducible(null: Solution, alternative: Solution, exactly: bool) -> None:
+    """The proof of nesting: at a null with no parameter at 0, the likelihoods must agree."""
+    objective = null.estimate.objective
+    space = objective.space
+    point = space.start(null.estimate.params)
+    nudges = np.linspace(0.02, 0.05, point.size)
+    inward = np.where(space.is_deviation, point < 1, point <= 0)
+    ordinary = evaluate(objective, space.to_values(point + np.where(inward, nudges, -nudges)))
+    values = {name: np.array(value) for name, value in ordinary.params.items()}
+    try:
+        gain = evaluate(alternative.estimate.objective, embedded(null, alternative, values)).loglik
+        gain -= ordinary.loglik
+    except ReservingError:
+        gain = -np.inf
+    if gain < -1e-6 or (exactly and gain > 1e-6):
+        raise _not_nested("no values of the alternative's free parameters give the null")
+
+
+def _not_nested(
+    reason: str, remedy: str = "Choose an alternative that adds to the null, or compare by AIC."
+) -> ReservingError:
+    return ReservingError("bad_option", f"The models are not nested: {reason}.", remedy)

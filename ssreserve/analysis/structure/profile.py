@@ -1,0 +1,87 @@
+"""Profile-likelihood intervals for hyperparameters."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ssreserve.analysis.structure.nesting import require_maximum
+from ssreserve.errors import ReservingError, require_choice
+from ssreserve.models.base_fit import solution_of
+from ssreserve.models.workshop import own_name
+from ssreserve.reserves.draws import checked_levels
+from ssreserve.statespace.ascent import ascend
+from ssreserve.statespace.estimation import Estimate
+from ssreserve.statespace.objective import Objective
+from ssreserve.statespace.parameters import Space
+
+
+def profile_intervals(
+    fit: Any, parameters: str | Iterable[str] | None = None, level: float = 0.95
+) -> pd.DataFrame:
+    """The `lower` and `upper` values at which the best likelihood falls by χ²₁(level) / 2.
+
+    By default they are for every free parameter other than the σ_j. An end that the likelihood
+    does not rule out is the parameter's own limit: 0, ±1 or infinity. The cut-off is asymptotic,
+    so on a small triangle the intervals are a guide.
+    """
+    solution = solution_of(fit, "A profile interval")
+    if solution.method not in ("ml", "reml"):
+        raise ReservingError(
+            "bad_option", "A profile interval starts from a maximum.", "Fit by ml or reml."
+        )
+    require_maximum(solution)
+    (level,) = checked_levels(level)
+    estimate, free = solution.estimate, solution.estimate.objective.space.names
+    if parameters is None:
+        parameters = [name for name in free if "sigma" not in own_name(name).split("[")[0]]
+    drop, rows = NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2, {}
+    for name in [parameters] if isinstance(parameters, str) else parameters:
+        require_choice("free parameter", name, free)
+        rows[name] = [
+            estimate.params[name],
+            *(_end(estimate, name, drop, side) for side in (-1, 1)),
+        ]
+    columns = ["estimate", "lower", "upper"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("parameter")
+
+
+def _end(estimate: Estimate, name: str, drop: float, side: int) -> float:
+    from scipy.optimize import brentq
+
+    objective = estimate.objective
+    space = objective.space
+    k = space.names.index(name)
+    centre = space.start(estimate.params)
+    others = np.delete(centre, k)
+
+    def value_at(coordinate: float) -> float:
+        return float(
+            space.to_final_values(np.where(np.arange(centre.size) == k, coordinate, centre))[k]
+        )
+
+    def excess(coordinate: float) -> float:
+        nonlocal others
+        held = replace(space.free[k], start=value_at(coordinate), fixed=True)
+        rest = Space([held if p.name == name else p for p in space.parameters])
+        inner = Objective(objective.family, rest, objective.observations, objective.diffuse)
+        summit = ascend(inner, others[None], np.zeros(1, np.intp), 1e-5)
+        others = summit.points[0]
+        return max(float(summit.loglik[0]) - estimate.loglik, -1e6) + drop
+
+    limit = float(space.upper[k] if side > 0 else space.lower[k])
+    inside, step = float(centre[k]), 0.25
+    while inside != limit:
+        outside = float(np.clip(inside + side * step, space.lower[k], space.upper[k]))
+        if excess(outside) < 0:
+            return value_at(brentq(excess, inside, outside, xtol=1e-6))
+        inside, step = outside, 2 * step
+    if space.closed[int(side > 0), k]:
+        return value_at(limit)
+    domain = space.free[k].domain
+    if domain == "correlation":
+        return float(side)
+    return 0.0 if domain == "positive" and side < 0 else side * np.inf

@@ -1,0 +1,161 @@
+"""All the structures on the same data, best first."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ssreserve.analysis.progress import progress_bar
+from ssreserve.analysis.structure.likelihood_ratio import require_replicates, run_test
+from ssreserve.analysis.structure.nesting import require_maximum
+from ssreserve.analysis.structure.words import named_structure, structure_name
+from ssreserve.errors import ReservingError, require_choice
+from ssreserve.fitting import require_triangles
+from ssreserve.models.estimation import solve
+from ssreserve.models.solution import Solution
+from ssreserve.models.specification import Model, Stacked
+from ssreserve.notes import Note, Noted, assumption, warning
+from ssreserve.reserves.draws import DEFAULT_SEED
+from ssreserve.reserves.tables import SCHEMA_VERSION, strict
+
+RANKING_REPLICATES = 199
+_TEST = ("statistic", "df", "p_value", "p_value_asymptotic")
+_COLUMNS = ("loglik", "aic", "bic", *_TEST, "reserve", "se")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ranking(Noted):
+    null: str
+    method: str
+    replicates: int
+    seed: int
+    _table: pd.DataFrame
+    _notes: tuple[Note, ...]
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return self._notes
+
+    def summary(self) -> pd.DataFrame:
+        """By AIC. Tests are against the null, whose own are NaN. Warnings explain other NaNs."""
+        return self._table.copy()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The top-level test is that of `alternative`, the best by AIC other than the null."""
+        structures = strict(self._table.reset_index().to_dict("records"))
+        for row in structures:
+            row["df"] = row["df"] and int(row["df"])
+        best = next(row for row in structures if row["p_value"] is not None)
+        return {
+            "schema_version": SCHEMA_VERSION,
+            "null": self.null,
+            "alternative": best["structure"],
+            "method": self.method,
+            **{key: best[key] for key in _TEST},
+            "replicates": self.replicates,
+            "seed": self.seed,
+            "structures": structures,
+            "warnings": list(self.warnings),
+            "assumptions": list(self.assumptions),
+        }
+
+    def __repr__(self) -> str:
+        return self._table.to_string()
+
+
+def candidates(null: str, lines: int) -> list[str]:
+    """What can be added to the null: effects in one triangle, or correlations between several."""
+    words = [word for word in null.split("+") if word != "none"]
+    if lines > 1:
+        further = ["constant", *["full"] * (lines > 2), "by_age"]
+        further += ["calendar_shocks", "constant+calendar_shocks"]
+    else:
+        main = [word for word in ("development", "accident", "calendar") if word not in words]
+        further = ["+".join(mix) for size in (1, 2, 3) for mix in combinations(main, size)]
+        further += [word for word in ("autoregressive", "banded") if word not in words]
+    return ["+".join([*words, addition]) for addition in further]
+
+
+def rank_structures(
+    triangle: Any,
+    structures: Iterable[Any] | None = None,
+    null: Any = "none",
+    *,
+    method: str = "reml",
+    replicates: int = RANKING_REPLICATES,
+    seed: int = DEFAULT_SEED,
+    progress: bool = False,
+) -> Ranking:
+    """Fit each structure by one method, and test it against the null.
+
+    A structure is a `Model`, a `Stacked`, or words such as "development+calendar" or "by_age".
+    """
+    lines = require_triangles(triangle)
+    require_choice("method", method, ("reml", "ml"))
+    require_replicates(replicates, seed)
+
+    def settled(given: Any) -> Model | Stacked:
+        if isinstance(given, Model):
+            return given if len(lines) == 1 else Stacked(given, correlation="none")
+        return given if isinstance(given, Stacked) else named_structure(str(given), len(lines))
+
+    base = solve(settled(null), lines, method, None)
+    require_maximum(base)
+    null_name = structure_name(base.specification)
+    if structures is None:
+        structures = candidates(null_name, len(lines))
+    chosen = list(map(settled, [structures] if isinstance(structures, str) else structures))
+    notes, refusals = list(base.notes), []
+    rows = {null_name: _figures(base, null_name, notes)}
+    with progress_bar("Bootstrap", replicates * len(chosen), progress) as advance:
+        for structure in chosen:
+            name = structure_name(structure)
+            name += f" ({len(rows)})" * (name in rows)
+            rows[name] = {}
+            try:
+                solution = solve(structure, lines, method, None)
+                test = run_test(base, solution, replicates, seed, advance)
+            except ReservingError as refusal:
+                refusals.append(refusal)
+                notes.append(warning(f"{name} is not ranked. {refusal}"))
+                advance(replicates)
+                continue
+            own = [note for note in test.notes if note.is_warning and note not in base.notes]
+            notes += [warning(f"{name}: {note.text}") for note in own]
+            rows[name] = _figures(solution, name, notes) | {k: getattr(test, k) for k in _TEST}
+    if len(refusals) == len(chosen):
+        raise (
+            refusals[0]
+            if refusals
+            else ReservingError("bad_option", "There is nothing to rank.", "Give a structure.")
+        )
+    notes.append(_selection_note(chosen))
+    table = pd.DataFrame(list(rows.values()), index=list(rows), columns=list(_COLUMNS), dtype=float)
+    table = table.iloc[np.argsort(table["aic"].round(6).to_numpy(), kind="stable")]
+    return Ranking(
+        null_name, method, int(replicates), int(seed), table.rename_axis("structure"), tuple(notes)
+    )
+
+
+def _figures(solution: Solution, name: str, notes: list[Note]) -> dict[str, float]:
+    estimate = solution.estimate
+    figures = {"loglik": estimate.loglik, "aic": estimate.aic, "bic": estimate.bic}
+    try:
+        forecast = solution.forecast(solution.outcome())
+    except ReservingError as refusal:
+        notes.append(warning(f"{name} gives no reserve. {refusal}"))
+        return figures
+    total = forecast.summary().iloc[-1]
+    if total["status"] != "ok":
+        notes.append(warning("The reserves leave out origins that are not projected."))
+    return figures | {"reserve": total["reserve"], "se": total["se"]}
+
+
+def _selection_note(structures: Sequence[object]) -> Note:
+    return assumption(
+        f"Each p-value is for its structure alone: the smallest of {len(structures)} overstates "
+        "the evidence."
+    )

@@ -1,0 +1,50 @@
+"""Structures by name: effects within a triangle, and correlations between lines, joined by +."""
+
+from ssreserve.errors import ReservingError, require_choice
+from ssreserve.models.components.inflation import Inflation
+from ssreserve.models.specification import EFFECTS, Model, Stacked
+
+BETWEEN_LINES = ("lines", "constant", "full", "by_age", "calendar_shocks")
+
+
+def named_structure(text: str, lines: int) -> Model | Stacked:
+    """The word "lines" is a full matrix; "calendar_shocks" correlates the lines' calendar walks."""
+    words = [word.strip() for word in text.split("+")]
+    for word in words:
+        require_choice("structure", word, ("none", "basic", *EFFECTS, *BETWEEN_LINES))
+    effects = [word for word in words if word in EFFECTS]
+    if "calendar_shocks" in words and "calendar" not in effects:
+        effects.append("calendar")
+    model = Model(*effects, variance="free" if "basic" in words else "loglinear")
+    between = [word.replace("lines", "full") for word in words if word in BETWEEN_LINES[:-1]]
+    if len(between) > 1 or (lines == 1 and set(words) & set(BETWEEN_LINES)):
+        raise ReservingError(
+            "bad_option",
+            f"{text} does not suit {lines} line{'s' * (lines > 1)}.",
+            "Correlation between lines takes several files, and one of lines, constant and by_age.",
+        )
+    if lines == 1:
+        return model
+    shocks = "full" if "calendar_shocks" in words else "none"
+    return Stacked(model, correlation=[*between, "none"][0], calendar_correlation=shocks)
+
+
+def structure_name(structure: Model | Stacked) -> str:
+    if isinstance(structure, Model):
+        return structure.name
+    words = [structure.name] * (structure.name != "none")
+    if structure.correlation != "none":
+        words.append(structure.correlation if isinstance(structure.correlation, str) else "given")
+    words += ["calendar_shocks"] * (structure.calendar_correlation != "none")
+    return "+".join(words) or "none"
+
+
+def without_effects(structure: Model | Stacked) -> Model | Stacked:
+    """With the correlation between lines off, if there is any, and otherwise every effect."""
+    if isinstance(structure, Model):
+        return structure.changed(
+            components=[c for c in structure.components if isinstance(c, Inflation)]
+        )
+    if structure.correlation == structure.calendar_correlation == "none":
+        return structure.changed(models=list(map(without_effects, structure.models)))
+    return structure.changed(correlation="none", calendar_correlation="none")
