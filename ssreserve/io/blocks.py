@@ -10,7 +10,7 @@ from ssreserve.notes import Note
 from ssreserve.triangle.ages import Age, parse_age
 from ssreserve.triangle.limits import MAX_PERIODS
 from ssreserve.triangle.origins import origin_number
-from ssreserve.triangle.periods import Calendar, read_periods
+from ssreserve.triangle.periods import FIRST_YEAR, Calendar, read_periods
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def as_age(text: str) -> Age | None:
 
 def is_origin(text: str) -> bool:
     number = origin_number(text)
-    return (number is not None and abs(number) <= MAX_PERIODS) or is_period(plain_year(text))
+    return (number is not None and abs(number) < FIRST_YEAR) or is_period(plain_year(text))
 
 
 def plain_year(text: str) -> str:

@@ -134,7 +134,7 @@ def _checked(parts: Parts, heading: str, options: Options) -> Parts:
 def _titled_valuations(heading: str) -> list[int]:
     """The instants that "as at 30 June 2024" could mean."""
     for line in heading.splitlines():
-        for found in _AS_AT.finditer(simplified(line)):
+        for found in _AS_AT.finditer(simplified(line[:300])):
             words = found[1].split()
             for count in range(len(words), 0, -1):
                 label = " ".join(words[:count]).strip(".,;:()")

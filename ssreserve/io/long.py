@@ -42,7 +42,9 @@ def long_grid(records: Records, options: Options, is_listing: bool) -> Grid:
     if options.incremental:
         notes += summing_notes(records, options)
         if repeats and not is_listing:
-            notes.append(warning(f"{repeats:,} rows repeat a cell, and are added to it."))
+            names = (column.name for column in records.roles.others(records.table))
+            record = assumption if any(map(vocabulary.names_identifier, names)) else warning
+            notes.append(record(f"{repeats:,} rows repeat a cell, and are added to it."))
     else:
         if repeats:
             used, note = _without_copies(records, keys)

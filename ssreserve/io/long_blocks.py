@@ -74,12 +74,15 @@ def _has_two_axes(sheet: Sheet, names: dict[int, str], below: list[int]) -> bool
 def _end(sheet: Sheet, header: int, columns: list[int]) -> int:
     """Where another table starts, after a blank row. The header alone again is a page break."""
     blank = None
+    usual = _kinds(sheet, sheet.filled_rows(header + 1, columns, 2)[-1], columns)
     for i in range(header + 1, len(sheet.head)):
         if not any(sheet.text(i, j) for j in columns):
             blank = i
-        elif blank is None:
-            continue
-        elif sheet.texts(i) == sheet.texts(header) and _follows_records(sheet, i, columns):
+        elif (
+            blank is None
+            or _kinds(sheet, i, columns) == usual
+            or (sheet.texts(i) == sheet.texts(header) and _follows_records(sheet, i, columns))
+        ):
             blank = None
         elif _is_header(sheet, i, columns, False) or wide_blocks(sheet, i, i):
             while blank > header + 1 and sum(map(bool, sheet.texts(blank - 1))) < 2:
@@ -88,6 +91,10 @@ def _end(sheet: Sheet, header: int, columns: list[int]) -> int:
         elif _is_record(sheet, i, columns):
             blank = None
     return len(sheet.head)
+
+
+def _kinds(sheet: Sheet, row: int, columns: list[int]) -> list[bool]:
+    return [_is_value(sheet.text(row, j)) for j in columns]
 
 
 def _is_record(sheet: Sheet, row: int, columns: list[int]) -> bool:

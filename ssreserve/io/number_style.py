@@ -13,7 +13,22 @@ _CURRENCY = re.compile(
     r"DKK|PLN|CZK|HUF|BRL|MXN|AED|SAR|MYR|[kK]r\.?|S?Fr\.?|Rs\.?|RM|zł|Kč|Ft|^R"
 )
 _SIGNS = {"#": 1, "+#": 1, "#+": 1, "-#": -1, "#-": -1, "(#)": -1}
-_BLANKS = {"", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "<na>", "nat", ".", "..", "\\n"}
+_BLANKS = {
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "#n/a",
+    "nan",
+    "null",
+    "none",
+    "<na>",
+    "nat",
+    "xxx",
+    ".",
+    "..",
+    "\\n",
+}
 GROUP_SPACES = " '’\u00a0\u202f\u2009"
 _TIDY = str.maketrans("−–—‒", "----", " \t\r\n\u00a0\u202f\u2009\u200b\u200e\u200f\ufeff\"'=")
 

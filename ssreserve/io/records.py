@@ -1,5 +1,6 @@
 """The rows of a long table, as labels and amounts."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -133,7 +134,8 @@ def _without_furniture(table: Table, roles: Roles) -> Table:
     suspect = np.flatnonzero((unplaced[0] | unplaced[1]) & ~is_total)
     entries, codes = np.unique(value.codes[suspect], return_inverse=True)
     texts = [str(cell) for cell in value.values[entries]]
-    no_amount = suspect[~np.array([is_number(text) for text in texts], dtype=bool)[codes]]
+    holding = [is_number(text) and bool(re.search("[1-9]", text)) for text in texts]
+    no_amount = suspect[~np.array(holding, dtype=bool)[codes]]
     for row in np.setdiff1d(suspect, no_amount)[:1000]:
         is_total[row] = any(vocabulary.names_total(column.text(row)) for column in table.columns)
     is_note = np.zeros_like(is_total)

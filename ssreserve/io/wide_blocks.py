@@ -107,6 +107,9 @@ def _origin_column(
     sheet: Sheet, row: int, columns: list[int], run: list[int], wanted: str | None
 ) -> int | None:
     below = sheet.filled_rows(row + 1, [*columns, *run], 12)
+    under = [sheet.text(i, run[0]) for i in below[:3]]
+    if len(under) > 1 and all(is_period(text) and not is_number(text) for text in under):
+        return None  # dates under dates are records
     ranked = []
     counts = [sheet.text(row, j) for j in run]
     plain_header = len(run) > 3 and counts[:4] in _USUAL_AGES
@@ -118,7 +121,12 @@ def _origin_column(
         if is_period(name) and dated:
             return None  # this row is data
         named = vocabulary.names_origin(name)
-        if not cells or is_origin(name) or (vocabulary.names_exposure(name) and not named):
+        if (
+            not cells
+            or is_origin(name)
+            or is_number(name)
+            or (vocabulary.names_exposure(name) and not named)
+        ):
             continue
         texts = len(set(cells)) == len(cells) > 1 and not any(map(is_number, cells))
         if 3 * placed >= len(cells) or texts:
@@ -175,7 +183,8 @@ def _starts_table(sheet: Sheet, row: int, run: list[int], after_gap: bool) -> bo
         # Small subtotals can pass for ages, so with no gap above they must plainly be a header.
         labels = [texts[j] for j in found]
         plain = not all(map(is_number, labels[1:])) or labels[:4] in _USUAL_AGES
-        summary = vocabulary.names_total(" ".join(texts[: run[0]]))
+        side = " ".join(texts[: run[0]])
+        summary = vocabulary.names_total(side) or vocabulary.names_prior(side)
         if found[0] <= run[-1] and found[-1] >= run[0] and (plain or (after_gap and not summary)):
             return True
     words = [text for text in texts[run[0] : run[-1] + 1] if text[:1].isalpha()]

@@ -158,6 +158,8 @@ def _by_age(
     cells, ages = cells[:, order], replace(ages, counts=ages.counts[order])
     require_upright(cells, origins)
 
+    if not axis.dated and (numbered := parse_age(origins[0])):  # Q1, Q2, Q3
+        hints = replace(hints, origin_length=hints.origin_length or numbered.unit)
     grains = _possible_grains(axis, ages, hints)
     layouts = [(axis.starts * (1 if axis.dated else o), ages.months(unit)) for o, unit in grains]
     best = best_fit(outline_of(cells), layouts)

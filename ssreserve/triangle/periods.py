@@ -9,6 +9,7 @@ from ssreserve.errors import ReservingError
 from ssreserve.triangle.dates import full_year, month_label, month_number, parse_date, simplified
 
 LONGEST_LABEL = 60
+FIRST_YEAR = 1800  # smaller numbers count periods
 
 _WORD = (
     r"(?:accident|acc|underwriting|uw|policy|report(?:ing)?|calendar|origin|loss|valuation|val|"

@@ -150,6 +150,19 @@ def test_periods_in_place_of_dates(change):
     assert triangle.warnings == ()
 
 
+@pytest.mark.parametrize("first", [lambda n: n + 1795, "C{}".format])
+def test_a_row_of_dates_is_not_a_header(first):
+    frame = payments(count=300)
+    text = frame.assign(claim=frame.claim.map(first)).to_csv(index=False)
+    assert_sums(read(text.replace("\n", "\n\n"), incremental=True, valuation=2024), frame)
+    assert "No triangle" in refusal(text.partition("\n")[2], incremental=True)
+
+
+def test_claims_with_nothing_paid_need_no_payment_date():
+    text = payments().to_csv(index=False) + "1,2024-03-01,,0\n2,2024-03-01,,\n"
+    assert_sums(read(text, incremental=True), payments())
+
+
 def test_a_listing_must_be_declared():
     assert "--incremental" in refusal(payments().to_csv(index=False))
 

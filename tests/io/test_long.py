@@ -61,6 +61,13 @@ def test_two_value_columns_need_a_choice():
     assert says([refusal(text, value="payed")], "'payed'", "'incurred'")
 
 
+def test_two_tables_need_a_choice():
+    text = f"Paid\n{long()}\nIncurred\n{long(cells=2 * PAID)}"
+    assert "--block" in refusal(text)
+    assert_paid(read(text, block="Paid"))
+    assert_paid(read(text, block="Incurred"), 2 * PAID)
+
+
 def test_two_origin_columns_need_a_choice():
     text = long("accident year,underwriting year,lag,paid", "{year},{year},{lag},{amount}")
     assert "--origin" in refusal(text)

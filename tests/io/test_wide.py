@@ -228,6 +228,13 @@ def test_projections_in_the_lower_right_are_cut_by_the_valuation():
     assert_paid(read(text, valuation=2024))
 
 
+def test_an_annual_statement_exhibit():
+    text = wide(by_valuation(), ages=YEARS, blank="XXX").replace(
+        "\n2020", "\nPrior,000,5,6,7,8\n2020"
+    )
+    assert_paid(read(text), clean=False)
+
+
 def test_premiums_in_a_table_of_their_own_must_line_up():
     def sheet(years):
         premiums = [["AY", "Premium"], *zip(years, PREMIUM, strict=True)]
