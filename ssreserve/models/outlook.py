@@ -40,12 +40,14 @@ class GrowthPlan:
     def __init__(self, assembly: Assembly, horizon: Horizon, adjustment: Adjustment) -> None:
         self._horizon, self._adjustment = horizon, adjustment
         network, modelled = assembly.workshop.network.copy(), horizon.modelled
-        times = np.where(horizon.ahead, horizon.times, 0)
-        # Past an origin's last age, its sum stands still.
-        self.sums = network.variables(np.maximum.accumulate(times, axis=1))
-        network.link(self.sums[:, 1:], self.sums[:, :-1])
+        sums = network.variables(np.where(modelled, horizon.times, 0))
+        continued = modelled[:, 1:] & modelled[:, :-1]
+        network.link(sums[:, 1:][continued], sums[:, :-1][continued])
         scales = network.constants(adjustment.scale[modelled])
-        network.link(self.sums[modelled], horizon.nodes[modelled], scales)
+        network.link(sums[modelled], horizon.nodes[modelled], scales)
+        # Before an origin's first cell ahead its sum is empty, and after its last it stands still.
+        last = np.maximum.accumulate(modelled * np.arange(horizon.shape[1]), axis=1)
+        self.sums = np.take_along_axis(sums, last, axis=1)
         self._assembly, self._network = assembly, network
 
     def report(self, rows: Ints, columns: Ints, times: Ints) -> Report:

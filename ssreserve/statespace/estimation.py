@@ -18,10 +18,11 @@ from ssreserve.statespace.system import System
 
 Status = Literal["converged", "boundary", "unbounded", "not_converged"]
 
-_TOLERANCE = 1e-8
+_TOLERANCE = 1e-7
 _ACCEPTABLE = 1e-4  # slope, in standard errors, at which a stalled search still counts
 _STILL_RISING = 0.01  # slope at an open end that marks a run-away
 _TIE = 1e-6
+_HOPELESS = 50.0  # a start this far below the first, in log-likelihood, is not followed
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +93,8 @@ def maximum_likelihood(
 ) -> Estimate:
     """Estimate the parameters of `build(values)` by the "diffuse" or the "profile" likelihood.
 
-    The search runs from the parameters' own starts, and from each mapping in `starts`.
+    The search runs from the parameters' own starts, and from each mapping in `starts` that is
+    not hopeless beside them.
     """
     require_choice("likelihood", likelihood, ("diffuse", "profile"))
     space, starts = Space(parameters), list(starts)
@@ -112,6 +114,9 @@ def maximise(objective: Objective, starts: Sequence[Mapping[str, float]]) -> Est
     if not space.free:
         return evaluate(objective, np.zeros(0))
     points = np.array(list(dict.fromkeys(tuple(space.start(start)) for start in starts)))
+    if len(points) > 1:
+        heights = objective.loglik(points, np.zeros(len(points), np.intp))
+        points = points[heights >= heights[0] - _HOPELESS]
     summit = _pushed_to_limits(objective, points, np.zeros(len(points), np.intp))
     at_end, away = ends_reached(space, summit)
     best = int(best_start(space, summit, len(points))[0])

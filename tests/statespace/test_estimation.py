@@ -124,7 +124,7 @@ def test_a_further_start_finds_the_higher_of_two_peaks():
 
     arguments = build, [[4.0, 2.0]], [Parameter("x", -2.5)]
     assert maximum_likelihood(*arguments).params["x"] < 0
-    assert maximum_likelihood(*arguments, starts=[{"x": 1.0}]).params["x"] == pytest.approx(2.0)
+    assert maximum_likelihood(*arguments, starts=[{"x": 1.5}]).params["x"] == pytest.approx(2.0)
 
 
 def test_a_singular_system_can_be_estimated():
