@@ -9,6 +9,8 @@ from ssreserve.chainladder.mack.model import Mack
 from ssreserve.chainladder.odp.model import ODP
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import fit
+from ssreserve.io.curve import read_curve
+from ssreserve.io.draws import write_draws
 from ssreserve.io.examples import load_example
 from ssreserve.io.reader import read_triangle
 from ssreserve.models.specification import Model, Stacked
@@ -33,6 +35,8 @@ __all__ = [
     "fit",
     "likelihood_ratio_test",
     "load_example",
+    "read_curve",
     "read_triangle",
     "stress",
+    "write_draws",
 ]

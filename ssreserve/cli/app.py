@@ -7,12 +7,14 @@ from typing import Annotated
 import typer
 
 from ssreserve.cli.backtest import backtest
+from ssreserve.cli.cashflows import cashflows
 from ssreserve.cli.compare import compare
 from ssreserve.cli.diagnose import diagnose
 from ssreserve.cli.forecast import forecast
 from ssreserve.cli.groups import with_option_groups
 from ssreserve.cli.inspect import inspect
 from ssreserve.cli.output import complain
+from ssreserve.cli.risk import risk
 from ssreserve.cli.stress import stress
 from ssreserve.cli.structure import structure_test
 from ssreserve.errors import ReservingError
@@ -24,7 +26,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (inspect, forecast, compare, diagnose, backtest):
+for command in (inspect, forecast, cashflows, risk, compare, diagnose, backtest):
     app.command()(with_option_groups(command))
 app.command()(with_option_groups(stress))
 app.command("test")(with_option_groups(structure_test))

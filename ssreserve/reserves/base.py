@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ import pandas as pd
 from ssreserve.arrays import Floats, correlation_of
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, Noted
+from ssreserve.reserves.discounting import Discount
 from ssreserve.reserves.draws import (
     DEFAULT_LEVELS,
     DEFAULT_SEED,
@@ -19,6 +20,13 @@ from ssreserve.reserves.draws import (
     default_draws,
 )
 from ssreserve.reserves.tables import SCHEMA_VERSION, origins_and_total, reserve_table, strict
+
+if TYPE_CHECKING:  # they are built on forecasts, so the methods import them when called
+    from ssreserve.reserves.cash_flows import CashFlows
+    from ssreserve.reserves.risk import Risk
+
+CASH_FLOW_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95, 0.995)
+RISK_LEVELS = (0.75, 0.9, 0.95, 0.99, 0.995)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +103,54 @@ class BaseForecast(Noted, ABC):
             {"amount": moments.period_amounts, "se": se},
             index=pd.Index(moments.periods, name="period"),
         )
+
+    def cash_flows(
+        self,
+        levels: float | Iterable[float] = CASH_FLOW_LEVELS,
+        draws: int | None = None,
+        seed: int = DEFAULT_SEED,
+        *,
+        discount: Discount = None,
+        timing: str = "middle",
+        tail_delay: float = 1.0,
+    ) -> "CashFlows":
+        """The payments in each future period, with their quantiles and present values.
+
+        `discount` is a yearly rate, spot rates by term in years, or what `read_curve` returns.
+        Amounts are paid at the "start", "middle" or "end" of their period, and an origin's tail
+        `tail_delay` years after its last age.
+        """
+        from ssreserve.reserves.cash_flows import CashFlows
+        from ssreserve.reserves.schedule import schedule
+
+        payments = schedule(self, discount, timing, tail_delay)
+        return CashFlows(payments, checked_levels(levels), draws, seed)
+
+    def risk(
+        self,
+        levels: float | Iterable[float] = RISK_LEVELS,
+        draws: int | None = None,
+        seed: int = DEFAULT_SEED,
+        *,
+        discount: Discount = None,
+        timing: str = "middle",
+        tail_delay: float = 1.0,
+        booked: float | None = None,
+        cost_of_capital: float = 0.06,
+        capital: float | Iterable[float] | None = None,
+    ) -> "Risk":
+        """Values at risk and margins of the reserve, discounted as in `cash_flows`.
+
+        `booked` is a reserve to place in the distribution. `capital` is today's, or each year's;
+        by default it starts at the 99.5% margin.
+        """
+        from ssreserve.reserves.capital import capital_plan
+        from ssreserve.reserves.risk import Risk
+        from ssreserve.reserves.schedule import schedule
+
+        payments = schedule(self, discount, timing, tail_delay)
+        plan = capital_plan(payments, cost_of_capital, capital)
+        return Risk(payments, plan, checked_levels(levels), booked, draws, seed)
 
     def correlation(self) -> pd.DataFrame:
         """Correlations between the prediction errors of the origins' reserves."""

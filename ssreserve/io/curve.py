@@ -1,0 +1,191 @@
+"""Reading a discount curve: a column of terms and a column of rates."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ssreserve.arrays import Floats
+from ssreserve.errors import ReservingError
+from ssreserve.io.columns import cell_text
+from ssreserve.io.number_style import is_number
+from ssreserve.io.options import checked_options
+from ssreserve.io.sheet import Sheet, column_letters
+from ssreserve.io.source import opened_sheets
+from ssreserve.io.table import matching
+from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.reserves.discounting import HIGHEST_USUAL_RATE, Curve, spot_curve
+
+_TERM = re.compile(r"(\d+(?:[.,]\d+)?) ?(y|yrs?|years?|m|mo|mths?|months?|q|quarters?)?", re.I)
+_RATE = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)\s*(%|bps?)?", re.I)
+_IN_A_YEAR = {"y": 1, "q": 4, "m": 12}
+_IN_ONE = {"%": 100, "b": 10_000}
+_FORM = "Give a column of terms in years, then one of spot rates such as 3%."
+
+
+@dataclass(frozen=True)
+class _Column:
+    heading: str
+    texts: Sequence[str]
+    rows: Sequence[int]
+
+    def has(self, pattern: str) -> bool:
+        return bool(re.search(pattern, self.heading, re.IGNORECASE))
+
+    def parsed(self, form: re.Pattern[str], what: str) -> tuple[Floats, list[str]]:
+        """The numbers, and the first letter of each one's unit. No term or rate has thousands."""
+        numbers, units = [], []
+        for row, text in zip(self.rows, self.texts, strict=True):
+            if not (found := form.fullmatch(text.replace("−", "-"))):
+                problem = f"Row {row} of the curve holds {text[:40]!r}, which is not a {what}."
+                raise ReservingError("bad_data", problem, _FORM)
+            numbers.append(float(found[1].replace(",", ".")))
+            units.append((found[2] or "")[:1].lower())
+        return np.array(numbers), units
+
+
+def read_curve(
+    source: Any,
+    *,
+    column: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+) -> Curve:
+    """A curve for `discount=`, from any kind of file that `read_triangle` takes.
+
+    Terms come first, in years or as "6M". `column` names the rates, if there are several. They
+    are spot rates compounded yearly, unless their heading says "forward", "continuous" or
+    "discount factor".
+    """
+    with opened_sheets(source, checked_options(sheet=sheet, encoding=encoding)) as sheets:
+        tables = [(page, columns) for page in sheets if (columns := _columns(page))]
+    if not tables:
+        raise ReservingError("bad_data", "The file holds no curve.", _FORM)
+    if len(tables) > 1:
+        names = listing(repr(page.name) for page, _ in tables)
+        remedy = "Name one (--curve-sheet)."
+        raise ReservingError("ambiguous", f"The sheets {names} could each be the curve.", remedy)
+    ((page, (first, *others)),) = tables
+    terms = _terms(first)
+    rates, notes = _spot_rates(terms, _chosen(others, column))
+    return spot_curve(zip(terms.tolist(), rates.tolist(), strict=True), (*page.notes, *notes))
+
+
+def _columns(sheet: Sheet) -> list[_Column]:
+    """The table from the first row that starts with a term, under the headings above it."""
+    lines = [[cell_text(cell) for cell in row] for row in sheet.head]
+    filled = [i for i, line in enumerate(lines) if any(line)]
+    starts = (i for i in filled if sum(map(bool, lines[i])) > 1)
+    top = next((i for i in starts if _TERM.fullmatch(next(filter(None, lines[i])))), None)
+    if top is None:
+        return []
+    if sheet.to_end:
+        raise ReservingError("too_large", "The curve has too many rows.", _FORM)
+    header = max((i for i in filled if i < top and sum(map(bool, lines[i])) > 1), default=None)
+    # A lone remark under the table is no part of it.
+    while sum(map(bool, lines[filled[-1]])) == 1 and not re.match(
+        r"\d", "".join(lines[filled[-1]])
+    ):
+        filled.pop()
+    rows = [i for i in filled if i >= top or (header is not None and i > header)]
+    used = sorted({j for i in rows for j, text in enumerate(lines[i]) if text})
+    if header is not None and sheet.separator and used[-1] >= len(lines[header]):
+        raise ReservingError(
+            "bad_data",
+            "The curve has more fields than headings.",
+            "With decimal commas, separate the fields by semicolons.",
+        )
+    return [
+        _Column(
+            (header is not None and sheet.text(header, j)) or f"column {column_letters(j)}",
+            [sheet.text(i, j) for i in rows],
+            [i + sheet.first_row for i in rows],
+        )
+        for j in used
+    ]
+
+
+def _chosen(columns: list[_Column], wanted: str | None) -> _Column:
+    headings = [column.heading for column in columns]
+    found = matching(wanted, headings) if wanted is not None else list(range(len(columns)))
+    if wanted is None and len(found) > 1:
+        found = [k for k in found if any(map(_is_rate, columns[k].texts))] or found
+    if len(found) == 1:
+        return columns[found[0]]
+    raise ReservingError(
+        "ambiguous" if found else "bad_option",
+        "The curve has several columns of rates." if found else f"The curve has no {wanted!r}.",
+        f"Choose --curve-column from {listing(map(repr, headings), 20)}.",
+    )
+
+
+def _is_rate(text: str) -> bool:
+    return is_number(text) or bool(_RATE.fullmatch(text))
+
+
+def _terms(column: _Column) -> Floats:
+    numbers, units = column.parsed(_TERM, "term")
+    usual = next((word[0] for word in ("month", "quarter", "year") if column.has(word)), "")
+    like_months = (numbers % 3 == 0).all() and numbers.max() >= 12
+    if not usual and not all(units) and (any(units) or like_months):
+        raise ReservingError(
+            "ambiguous",
+            "The curve's terms could be in years or in months.",
+            'Head them "years" or "months".',
+        )
+    return np.array(numbers / [_IN_A_YEAR[unit or usual or "y"] for unit in units])
+
+
+def _spot_rates(terms: Floats, column: _Column) -> tuple[Floats, list[Note]]:
+    numbers, units = column.parsed(_RATE, "rate")
+    if column.has(r"factor|\bdf\b"):
+        factors = numbers / [_IN_ONE.get(unit, 1) for unit in units]
+        if not ((factors > 0) & (factors < 2)).all():
+            raise ReservingError(
+                "bad_data", "A discount factor is not between 0 and 2.", "Write it as 0.97."
+            )
+        forces, notes = -np.log(factors), [assumption("The curve holds discount factors.")]
+    else:
+        rates, notes = _fractions(numbers, units, column)
+        if (rates <= -1).any():
+            raise ReservingError("bad_data", "The curve has a rate of -100% or less.", _FORM)
+        continuous, forward = column.has("continuous"), column.has(r"forward|\bfwd")
+        if not continuous and not forward:
+            return rates, notes
+        yearly = rates if continuous else np.log1p(rates)
+        forces, order = yearly * terms, np.argsort(terms)
+        if continuous:
+            notes.append(assumption("The curve's rates are compounded continuously."))
+        if forward:
+            forces[order] = np.cumsum(yearly[order] * np.diff(terms[order], prepend=0))
+            notes.append(assumption("The curve holds forward rates, each from the term before."))
+    yearly = np.divide(forces, terms, out=np.zeros_like(forces), where=terms > 0)
+    return np.expm1(np.minimum(yearly, 100)), notes
+
+
+def _fractions(numbers: Floats, units: list[str], column: _Column) -> tuple[Floats, list[Note]]:
+    """Rates as shares of 1, where the file leaves no doubt of their unit."""
+    usual = "%" if column.has(r"%|per ?cent|\bpct") else "b" * column.has(r"\bbps?\b|basis p")
+    bare = np.abs(numbers[[not unit for unit in units]])
+    largest, notes = float(bare.max(initial=0.0)), []
+    if largest == 0:
+        doubtful = False
+    elif usual:
+        # A workbook's 3% is stored as 0.03, whatever its heading says.
+        doubtful = largest <= HIGHEST_USUAL_RATE
+    else:
+        like_factors = bare.size > 1 and bool(1 <= bare.min() < 1.1)
+        doubtful = any(units) or HIGHEST_USUAL_RATE < largest <= 1 or like_factors
+        usual = "%" * bool(largest > 1)
+        text = f"The curve's {largest:g} is read as {largest * (1 if usual else 100):g}%."
+        notes = [warning(text) if usual else assumption(text)]
+    if doubtful:
+        raise ReservingError(
+            "ambiguous",
+            f"The curve's {largest:g} could be {largest:g}%, {100 * largest:g}% or a factor.",
+            'Write % after every rate; or give 3% as 0.03, under a heading without "%"; or head '
+            'the column "discount factor".',
+        )
+    return numbers / [_IN_ONE.get(unit or usual, 1) for unit in units], notes

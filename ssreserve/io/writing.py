@@ -1,0 +1,77 @@
+"""Writing a file whole or not at all, and never over an input."""
+
+import os
+import secrets
+import shutil
+import unicodedata
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO
+
+from ssreserve.errors import ReservingError
+
+FilePath = str | os.PathLike[str]
+
+
+def require_writable(path: FilePath, inputs: Iterable[FilePath] = ()) -> Path:
+    """The file that a path leads to. Call this before long work, so that a refusal comes early."""
+    name = repr(os.fspath(path))[:200]
+    try:
+        target = Path(os.path.realpath(path))
+        exists, has_folder = target.exists(), target.parent.is_dir()
+    except (OSError, ValueError) as error:
+        raise _unwritable(path, error) from error
+    if not has_folder:
+        raise ReservingError("bad_option", f"The folder of {name} does not exist.", "Create it.")
+    if exists and not target.is_file():
+        raise ReservingError("bad_option", f"{name} is not an ordinary file.", "Name a file.")
+    if exists and any(_is_same(target, source) for source in inputs):
+        raise ReservingError(
+            "bad_option", f"{name} is an input, and is not written over.", "Choose another name."
+        )
+    if exists and not os.access(target, os.W_OK):
+        raise ReservingError("bad_option", f"{name} is read-only.", "Choose another name.")
+    return target
+
+
+@contextmanager
+def atomic_file(path: FilePath, inputs: Iterable[FilePath] = ()) -> Iterator[IO[bytes]]:
+    """A binary file that takes the place of `path` only once the block has ended well."""
+    target = require_writable(path, inputs)
+    draft = target.with_name(f".ssreserve-{secrets.token_hex(8)}.tmp")
+    try:
+        with draft.open("xb") as file:
+            if target.exists():
+                shutil.copymode(target, draft)
+            yield file
+        # Opened afresh, since some writers close the file that they are given.
+        with draft.open("ab") as file:
+            os.fsync(file.fileno())
+        draft.replace(target)
+    except OSError as error:
+        raise _unwritable(path, error) from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def one_line(text: str) -> str:
+    """A label with a space for each control character."""
+    return "".join(" " if unicodedata.category(char) in {"Cc", "Cs"} else char for char in text)
+
+
+def _is_same(target: Path, source: FilePath) -> bool:
+    try:
+        return target.samefile(source)
+    except (OSError, ValueError):
+        return False
+
+
+def _unwritable(path: FilePath, error: Exception) -> ReservingError:
+    reason = getattr(error, "strerror", None) or error
+    return ReservingError(
+        "bad_option",
+        f"{repr(os.fspath(path))[:200]} cannot be written: {reason}.",
+        "Close it if it is open elsewhere, or choose another place.",
+    )

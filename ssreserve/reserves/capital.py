@@ -1,0 +1,75 @@
+"""The cost of holding capital until the reserve has run off."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ssreserve.arrays import Floats
+from ssreserve.errors import ReservingError
+from ssreserve.notes import Note, assumption, warning
+from ssreserve.reserves.discounting import checked_rate, is_number, percent
+from ssreserve.reserves.schedule import Schedule
+
+CAPITAL_LEVEL = 0.995
+
+
+@dataclass(frozen=True, eq=False)
+class CapitalPlan:
+    """The capital at the start of each year is `shape` times a scale."""
+
+    shape: Floats
+    prices: Floats  # the present cost of holding 1 through each year
+    is_simulated: bool  # the scale is the margin at CAPITAL_LEVEL, and otherwise 1
+    notes: tuple[Note, ...]
+
+
+def capital_plan(
+    schedule: Schedule, rate: float, capital: float | Iterable[float] | None
+) -> CapitalPlan:
+    rate = checked_rate("The cost of capital", rate, lowest=0)
+    shape, notes = _run_off(schedule), []
+    run_off = "runs off with the present value of the expected amounts still to come"
+    if capital is None:
+        basis = (
+            f"is the {percent(CAPITAL_LEVEL)} value at risk of the whole run-off, not of one "
+            f"year, less the best estimate, and {run_off}"
+        )
+    elif not isinstance(capital, Iterable):
+        shape = shape * _checked([capital])
+        basis = f"starts at {capital:,.10g} as given, and {run_off}"
+    else:
+        given = _checked(list(capital))
+        basis = "is as given for each year"
+        if given.size < shape.size:
+            text = f"Capital is given for {given.size} of the run-off's {shape.size} years."
+            notes.append(warning(f"{text} None is held after that."))
+        shape = given
+    notes.append(
+        assumption(f"Capital {basis}. It costs {percent(rate)} a year, paid at each year's end.")
+    )
+    prices = rate * schedule.curve.factors(np.arange(1.0, shape.size + 1))
+    return CapitalPlan(shape, prices, capital is None, (*notes,))
+
+
+def _run_off(schedule: Schedule) -> Floats:
+    """What is outstanding at the start of each year, as a share of today's.
+
+    Recoveries count by their size: they are uncertain too, and a net amount could be near 0.
+    """
+    sizes = np.abs(schedule.present_values)
+    if not sizes.any():
+        return np.ones(1)
+    years = np.arange(np.ceil(schedule.ends[sizes > 0].max()))
+    left = [sizes[(schedule.ends > year) & (schedule.times >= year)].sum() for year in years]
+    return np.array(left / schedule.curve.factors(years) / left[0])
+
+
+def _checked(amounts: list[float]) -> Floats:
+    if not amounts or not all(is_number(amount) and amount >= 0 for amount in amounts):
+        raise ReservingError(
+            "bad_option",
+            "The capital is not made of amounts of 0 or more.",
+            "Give today's capital, or one amount for each year.",
+        )
+    return np.array(amounts, dtype=float)

@@ -1,0 +1,103 @@
+"""Discount factors from a flat rate or a curve of spot rates."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ssreserve.arrays import Floats, frozen
+from ssreserve.errors import ReservingError
+from ssreserve.notes import Note, assumption, warning
+
+LONGEST_TERM = 200
+HIGHEST_USUAL_RATE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Spot `rates`, compounded once a year, at increasing `terms` in years."""
+
+    terms: Floats
+    rates: Floats
+    notes: tuple[Note, ...] = ()
+
+    def factors(self, years: Floats) -> Floats:
+        """Forward rates are constant between terms, and the last spot rate holds beyond them."""
+        forces = np.log1p(self.rates)
+        within = np.interp(years, np.append(0, self.terms), np.append(0, forces * self.terms))
+        return np.exp(-np.where(years > self.terms[-1], forces[-1] * years, within))
+
+
+Discount = float | Mapping[float, float] | pd.Series | Curve | None
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and np.isfinite(float(value))
+
+
+def checked_rate(what: str, rate: Any, lowest: float = -0.1) -> float:
+    if not is_number(rate) or not lowest <= rate < 1:
+        raise ReservingError(
+            "bad_option",
+            f"{what} is {rate!r}.",
+            f"Give a number from {lowest:g} to below 1, writing 3% as 0.03.",
+        )
+    return float(rate)
+
+
+def spot_curve(points: Iterable[tuple[Any, Any]], notes: Iterable[Note] = ()) -> Curve:
+    """A curve from (term, rate) pairs in any order."""
+    rates: dict[float, float] = {}
+    for term, rate in points:
+        if not is_number(term) or not 0 <= term <= LONGEST_TERM or term in rates:
+            raise ReservingError(
+                "bad_data",
+                f"The curve's term {term} is repeated, or not from 0 to {LONGEST_TERM} years.",
+                "Give each term once, in years from the valuation date.",
+            )
+        rates[float(term)] = checked_rate(f"The rate at term {float(term):g}", rate)
+    terms = sorted(rates.keys() - {0.0})
+    if not terms:
+        raise ReservingError("bad_data", "The curve has no term above 0.", "Give at least one.")
+    return Curve(frozen(np.array(terms)), frozen(np.array([rates[t] for t in terms])), (*notes,))
+
+
+def curve_for(discount: Discount, horizon: float) -> tuple[Curve, list[Note]]:
+    """The curve that an option stands for, and what it assumes of payments up to `horizon`."""
+    if discount is None:
+        return spot_curve([(1, 0.0)]), [assumption("Amounts are not discounted.")]
+    if isinstance(discount, Curve | Mapping | pd.Series):
+        curve = discount if isinstance(discount, Curve) else spot_curve(discount.items())
+        notes = [*curve.notes, *_curve_notes(curve, horizon)]
+    else:
+        rate = checked_rate("The discount rate", discount)
+        curve = spot_curve([(1, rate)])
+        notes = [assumption(f"Amounts are discounted at {percent(rate)}, compounded yearly.")]
+    if (highest := curve.rates.max()) > HIGHEST_USUAL_RATE:
+        notes.append(warning(f"A discount rate is {percent(highest)} a year. Is that meant?"))
+    return curve, notes
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.6g}%"
+
+
+def _curve_notes(curve: Curve, horizon: float) -> list[Note]:
+    first, last = (f"{percent(curve.rates[k])} at term {curve.terms[k]:g}" for k in (0, -1))
+    notes = [
+        assumption(
+            f"Amounts are discounted on spot rates compounded yearly, from {first} to {last} "
+            "(in years), with constant forward rates between terms."
+        )
+    ]
+    if horizon > curve.terms[-1]:
+        notes.append(
+            warning(
+                f"The curve ends at term {curve.terms[-1]:g}, but payments run to {horizon:g} "
+                "years. Its last spot rate is used for them."
+            )
+        )
+    return notes
