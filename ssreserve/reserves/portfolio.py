@@ -1,6 +1,6 @@
 """The distribution of what is still to be paid on several related lines."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
@@ -12,8 +12,9 @@ from ssreserve.notes import Note, assumption, listing
 from ssreserve.reserves.alignment import Alignment, align, notes_by_line
 from ssreserve.reserves.base import BaseForecast, Moments, error_shares, moments_of, require_finite
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED, PortfolioDraws, checked_levels
-from ssreserve.reserves.forecast import Forecast
-from ssreserve.reserves.joint import Dependence, collect_lines, portfolio_periods
+from ssreserve.reserves.forecast import Forecast, coverage_of
+from ssreserve.reserves.joint import Dependence, JointSampler, collect_lines, portfolio_periods
+from ssreserve.reserves.projection import Block
 from ssreserve.reserves.tables import reserve_table, strict
 
 
@@ -136,6 +137,22 @@ class PortfolioForecast(BaseForecast):
             {"separate": separate, "portfolio": portfolio, "benefit": separate - portfolio},
             index=pd.Index(["se", *levels], name="measure"),
         )
+
+
+def cell_sampler(forecast: Forecast | PortfolioForecast) -> JointSampler:
+    """Draws of every projected cell of one line or several, before they are added up."""
+
+    def blocks(rng: np.random.Generator, count: int) -> Iterator[tuple[int, Block]]:
+        if isinstance(forecast, Forecast):
+            sampler = coverage_of(forecast).projection.sampler
+            yield from ((0, block) for block in sampler(rng, count))
+            return
+        yield from forecast._sampler(rng, count)
+        for k, line in enumerate(forecast.lines.values()):
+            if (addition := coverage_of(line).addition) is not None:
+                yield from ((k, block) for block in addition.sampler(rng, count))
+
+    return blocks
 
 
 def _absent(alignment: Alignment) -> list[Note]:

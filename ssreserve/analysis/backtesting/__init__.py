@@ -1,0 +1,1 @@
+"""Refitting at past valuations, and scoring the forecasts against what followed."""

@@ -1,0 +1,114 @@
+"""The lines as they stood at past valuations, with nothing in them that came later."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ssreserve.errors import ReservingError, require_count
+from ssreserve.reserves.alignment import align, named_refusals
+from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.slices import instant_of
+from ssreserve.triangle.table import label_text
+
+_MOST_BY_DEFAULT = 12
+# A triangle keeps only its notes to tell how its exclusions were chosen.
+_EXCLUDED = "Excluded:"
+_BY_NAME = ("Excluded: the ratio of", "Excluded: every ratio of", "Excluded: the development")
+
+
+@dataclass(frozen=True)
+class Rules:
+    """Exclusions that depend on the data, and so are made afresh at each valuation."""
+
+    keep_last: int | None
+    highest: int
+    lowest: int
+
+    def __post_init__(self) -> None:
+        for name, least in (("keep_last", 1), ("highest", 0), ("lowest", 0)):
+            if name != "keep_last" or self.keep_last is not None:
+                require_count(name, getattr(self, name), least)
+
+
+class History:
+    """A valuation is known by how many diagonals `back` it lies from the latest."""
+
+    def __init__(self, lines: Sequence[Triangle], rules: Rules) -> None:
+        alignment = align(lines)
+        self.lines, self.names, self.timeline = lines, alignment.names, alignment.timeline
+        self._rules = rules
+        for name, line in zip(self.names, lines, strict=True):
+            with named_refusals(name if len(lines) > 1 else ""):
+                _require_no_rules(line)
+
+    def label(self, back: int) -> str:
+        return self.timeline.diagonal_label(self.timeline.latest_diagonal - back)
+
+    def choose(self, periods: int | None, valuations: Any) -> list[int]:
+        """The valuations asked for, the oldest first."""
+        latest = self.timeline.latest_diagonal
+        if not latest:
+            raise ReservingError(
+                "too_little_data",
+                "There is only one diagonal, and so no past valuation to refit at.",
+                "Give a triangle with more history.",
+            )
+        if valuations is not None:
+            if periods is not None:
+                raise ReservingError(
+                    "bad_option", "Both periods and valuations are given.", "Give one of them."
+                )
+            return self._named(valuations)
+        if periods is None:
+            periods = min((latest + 1) // 2, _MOST_BY_DEFAULT)
+        require_count("periods", periods, 1)
+        if periods > latest:
+            raise ReservingError(
+                "bad_option",
+                f"periods is {periods}, but there are only {latest} past valuations.",
+                f"Give at most {latest}.",
+            )
+        return list(range(periods, 0, -1))
+
+    def at(self, back: int) -> list[Triangle]:
+        past = []
+        for name, line in zip(self.names, self.lines, strict=True):
+            with named_refusals(name if len(self.lines) > 1 else ""):
+                if (diagonal := line.timeline.latest_diagonal - back) < 0:
+                    raise ReservingError(
+                        "too_little_data",
+                        f"There are no origins yet at {self.label(back)}.",
+                        "Choose a later valuation.",
+                    )
+                then = line.as_of(line.timeline.diagonal_label(diagonal))
+                past.append(then.exclude(**vars(self._rules)))
+        return past
+
+    def _named(self, valuations: Any) -> list[int]:
+        several = isinstance(valuations, Iterable) and not isinstance(valuations, str)
+        timeline, chosen = self.timeline, set()
+        for valuation in valuations if several else [valuations]:
+            instant = instant_of(timeline, label_text(valuation), "The valuation")
+            diagonal = (instant - int(timeline.instants[0, 0])) // timeline.calendar_length
+            if not 0 <= diagonal < timeline.latest_diagonal:
+                raise ReservingError(
+                    "bad_option",
+                    f"{label_text(valuation)} is not a past valuation.",
+                    f"Choose from {timeline.diagonal_label(0)} to {self.label(1)}.",
+                )
+            chosen.add(timeline.latest_diagonal - diagonal)
+        if not chosen:
+            raise ReservingError("bad_option", "There are no valuations.", "Give at least one.")
+        return sorted(chosen, reverse=True)
+
+
+def _require_no_rules(line: Triangle) -> None:
+    """Let through only exclusions that are known to have been made by name."""
+    made = [note.text for note in line.notes if note.text.startswith(_EXCLUDED)]
+    if not all(text.startswith(_BY_NAME) for text in made) or (line.excluded.any() and not made):
+        raise ReservingError(
+            "bad_option",
+            "The triangle's exclusions were chosen by a rule from all of today's data, which a "
+            "past valuation could not have seen.",
+            "Give keep_last, highest and lowest to backtest instead, to apply at each valuation.",
+        )

@@ -1,0 +1,170 @@
+"""What `backtest` returns."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ssreserve.analysis import scores
+from ssreserve.analysis.backtesting.windows import TOTAL
+from ssreserve.notes import Note, Noted, assumption, listing, warning
+from ssreserve.reserves.tables import SCHEMA_VERSION, strict
+
+COVERAGES = {"coverage_50": 0.5, "coverage_90": 0.9, "coverage_99": 0.99}
+_GROUP = ["model", "horizon", "line"]
+_OVERLAP = assumption(
+    "The outcomes are not independent: windows to date overlap, and the origins of one valuation "
+    "share their estimates and their calendar periods. Coverage and the KS distance therefore "
+    "describe these outcomes, and are not tests."
+)
+_COVERED = assumption(
+    "A refit is scored on the ages that it had seen and the origins that it projected. Other "
+    "development of those days' origins, any tail included, is shown as not scored."
+)
+
+
+class Backtest(Noted):
+    """Past forecasts against their outcomes. Made by `backtest`.
+
+    The `horizon` is the "next" period after a valuation, or all periods "to_date". For a
+    portfolio the tables have a `line` too, the last of which is "total".
+    """
+
+    def __init__(
+        self,
+        rows: pd.DataFrame,
+        refits: pd.DataFrame,
+        levels: Sequence[float],
+        several: bool,
+        seed: int,
+        notes: Iterable[Note],
+    ) -> None:
+        self._levels, self._several, self._seed = list(levels), several, int(seed)
+        self._figures = ["actual", "expected", "sd", *levels, "percentile", "crps"]
+        columns = [*_GROUP, "valuation", "origin", *self._figures, "not_scored", "status", "reason"]
+        rows = rows.reindex(columns=columns)
+        order = [pd.factorize(rows[name])[0] for name in _GROUP]
+        order[2] = np.where(rows["line"] == TOTAL, len(rows), order[2])
+        self._rows = rows.iloc[np.lexsort(order[::-1])]
+        self._refits, self._notes = refits.set_index(["model", "valuation"]), tuple(notes)
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        refits = self._refits.reset_index()
+        refused = refits[refits["status"] == "refused"]
+        notes = [
+            warning(f"{model} is refused at {listing(own['valuation'], 12)}, and not scored: {why}")
+            for (model, why), own in refused.groupby(["model", "reason"], sort=False)
+        ]
+        for model, own in refits[refits["warnings"].map(len) > 0].groupby("model", sort=False):
+            where = listing(own["valuation"])
+            notes.append(warning(f"{model} has warnings at {where}: see the table of refits."))
+        empty = self._rows[self._rows["status"] == "nothing to score"]
+        if len(empty):
+            names = listing(empty["valuation"].unique())
+            notes.append(warning(f"At {names} some forecast has no known outcome to score."))
+        sums = self._outcomes(False).groupby(_GROUP)["actual"].sum(min_count=1)
+        if sums.groupby(["horizon", "line"]).nunique().max() > 1:
+            notes.append(
+                warning("The models were scored on different cells: compare them by relative_crps.")
+            )
+        return *self._notes, *notes, _COVERED, _OVERLAP
+
+    def summary(self, by_origin: bool = False) -> pd.DataFrame:
+        """Each model's scores over the valuations: of their totals, or of each origin's outcome.
+
+        `actual` and `expected` are sums, and `percentile` and `crps` means. `relative_crps` is a
+        ratio to the first model's, over the outcomes that both were scored on.
+        """
+        outcomes, totals = self._outcomes(by_origin), self._outcomes(False)
+        rows = []
+        for key, own in totals.groupby(_GROUP, sort=False):
+            model, horizon, line = key
+            if by_origin and line == TOTAL:
+                continue
+            peers = outcomes[(outcomes["horizon"] == horizon) & (outcomes["line"] == line)]
+            peers = peers.dropna(subset="actual")
+            scored = peers[peers["model"] == model]
+            counts = {"outcomes": len(scored), "refused": int((own["status"] == "refused").sum())}
+            rows.append(dict(zip(_GROUP, key, strict=True)) | counts | _scores(scored, peers))
+        return self._indexed(pd.DataFrame(rows))
+
+    def by_valuation(self) -> pd.DataFrame:
+        """Each valuation's `actual` and `expected` total. A row without scores has a `reason`."""
+        return self._indexed(self._outcomes(False).drop(columns="origin"), "valuation")
+
+    def by_origin(self) -> pd.DataFrame:
+        """The same for each origin that was scored."""
+        table = self._outcomes(True).drop(columns="not_scored")
+        return self._indexed(table, "valuation", "origin")
+
+    def pp(self, by_origin: bool = False) -> pd.DataFrame:
+        """The p–p plot: the sorted `percentile`s, and where `uniform` ones would lie."""
+        outcomes = self._outcomes(by_origin).dropna(subset="percentile")
+        rows = [
+            (*key, uniform, percentile)
+            for key, own in outcomes.groupby(_GROUP, sort=False)
+            for uniform, percentile in zip(*scores.pp_points(own["percentile"]), strict=True)
+        ]
+        return self._indexed(pd.DataFrame(rows, columns=[*_GROUP, "uniform", "percentile"]))
+
+    def refits(self) -> pd.DataFrame:
+        """Each refit's `status`, the `reason` for a refusal, its `draws` and its `warnings`."""
+        return self._refits[["status", "reason", "draws", "warnings"]].copy()
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `ssreserve backtest --format json` prints: each table as a list of rows."""
+        tables = {
+            "summary": self.summary(),
+            "summary_by_origin": self.summary(by_origin=True),
+            "valuations": self.by_valuation(),
+            "origins": self.by_origin(),
+            "pp": self.pp(),
+            "pp_by_origin": self.pp(by_origin=True),
+            "refits": self.refits(),
+        }
+        records = {name: table.reset_index().to_dict("records") for name, table in tables.items()}
+        for row in records["valuations"] + records["origins"]:
+            row["quantiles"] = {level: row.pop(level) for level in self._levels}
+        notes = {"warnings": self.warnings, "assumptions": self.assumptions}
+        return strict({"schema_version": SCHEMA_VERSION, **records, "seed": self._seed, **notes})
+
+    def _outcomes(self, by_origin: bool) -> pd.DataFrame:
+        return self._rows[(self._rows["origin"] != TOTAL) == bool(by_origin)]
+
+    def _indexed(self, table: pd.DataFrame, *further: str) -> pd.DataFrame:
+        table = table.set_index([*_GROUP, *further])
+        return table if self._several else table.droplevel("line")
+
+    def __repr__(self) -> str:
+        lines = [self.summary().to_string(float_format="{:,.4g}".format)]
+        lines += [f"Warning: {text}" for text in self.warnings]
+        return "\n".join([*lines, f"Note: {_OVERLAP.text}"])
+
+
+def _scores(scored: pd.DataFrame, peers: pd.DataFrame) -> dict[str, Any]:
+    """`peers` are all the models' outcomes, the first model's first."""
+    names = ["actual", "expected", "ratio", "percentile", *COVERAGES, "ks", "crps", "relative_crps"]
+    figures: dict[str, Any] = dict.fromkeys(names, np.nan)
+    if scored.empty:
+        return figures | {"note": "nothing was scored"}
+    actual, expected = scored["actual"].sum(), scored["expected"].sum()
+    figures |= {"actual": actual, "expected": expected, "crps": scored["crps"].mean()}
+    lacking = []
+    if expected > 0:
+        figures["ratio"] = actual / expected
+    else:
+        lacking.append("no growth was expected")
+    if (percentiles := scored["percentile"].dropna().to_numpy()).size:
+        figures |= {name: scores.coverage(percentiles, p) for name, p in COVERAGES.items()}
+        figures |= {"percentile": percentiles.mean(), "ks": scores.ks_distance(percentiles)}
+    else:
+        lacking.append("no forecast had a spread")
+    first = peers[peers["model"] == peers["model"].iloc[0]]
+    both = scored.merge(first, on=["valuation", "origin", "actual"], suffixes=("", "_first"))
+    if (base := both["crps_first"][both["status_first"] == "ok"].sum()) > 0:
+        figures["relative_crps"] = both["crps"].sum() / base
+    else:
+        lacking.append("the first model has no error to compare with")
+    return figures | {"note": "; ".join(lacking)}

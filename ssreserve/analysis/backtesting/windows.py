@@ -1,0 +1,125 @@
+"""What followed one past valuation, set against the forecast that was made at it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ssreserve.analysis import scores
+from ssreserve.arrays import Floats, Ints, Mask
+from ssreserve.reserves.base import moments_of, require_finite
+from ssreserve.reserves.draws import add_rows, chunks, default_draws, require_draws
+from ssreserve.reserves.forecast import Forecast, coverage_of
+from ssreserve.reserves.portfolio import PortfolioForecast, cell_sampler
+from ssreserve.triangle.core import Triangle
+
+HORIZONS = ("next", "to_date")
+TOTAL = "total"
+_ROUNDING = 1e-10  # of the amounts that an outcome is the difference of
+_MOST_DRAWS = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """For each origin of the past triangle, its development up to the last cell now known."""
+
+    cells: Mask  # on the forecast's grid, where any tail is never scored
+    actual: Floats
+    expected: Floats
+    size: Floats
+    not_scored: float  # development in the same time that the forecast does not cover
+
+    @property
+    def scored(self) -> Mask:
+        return np.asarray(self.cells.any(axis=1))
+
+
+def window(forecast: Forecast, now: Triangle, back: int, ahead: int) -> Window:
+    """The first `ahead` periods after the valuation that lies `back` from the latest."""
+    past, coverage, timeline = forecast.triangle, coverage_of(forecast), now.timeline
+    increments = coverage.projection.increments
+    rows = np.searchsorted(timeline.origin_starts, past.timeline.origin_starts)
+    columns = np.searchsorted(timeline.age_months, past.timeline.age_months)
+    end = timeline.latest_diagonal - back + ahead
+    known = np.where(timeline.diagonals <= end, now.cumulative, np.nan)[rows]
+    reached = np.where(coverage.not_projected, past.latest_column, _last(known[:, columns]))
+    every, ages = np.arange(rows.size), np.arange(increments.shape[1])
+    cells = (ages > past.latest_column[:, None]) & (ages <= reached[:, None])
+    amounts = known[every, columns[reached]]
+    return Window(
+        cells,
+        amounts - past.latest,
+        (increments * cells).sum(axis=1),
+        np.maximum(np.abs(amounts), np.abs(past.latest)),
+        float((known[every, _last(known)] - amounts).sum()),
+    )
+
+
+def _last(amounts: Floats) -> Ints:
+    return amounts.shape[1] - 1 - np.argmax(~np.isnan(amounts[:, ::-1]), axis=1)
+
+
+def draw_count(forecast: Forecast | PortfolioForecast) -> int:
+    """10,000 draws, falling to 2,000 for large triangles."""
+    return min(default_draws(moments_of(forecast).cells) // 5, _MOST_DRAWS)
+
+
+def simulated(
+    forecast: Forecast | PortfolioForecast,
+    windows: Sequence[Sequence[Window]],
+    draws: int,
+    seed: int,
+) -> list[Floats]:
+    """For each line, joint draws of its windows, shaped (windows, origins, draws)."""
+    shapes = [(len(own), own[0].actual.size) for own in windows]
+    require_draws(draws, seed, sum(a * b for a, b in shapes))
+    sums, sampler = [np.zeros((*shape, draws)) for shape in shapes], cell_sampler(forecast)
+    for span, rng in chunks(draws, seed, moments_of(forecast).cells):
+        for line, (rows, columns, amounts) in sampler(rng, span.stop - span.start):
+            for total, one in zip(sums[line], windows[line], strict=True):
+                if (inside := one.cells[rows, columns]).any():
+                    add_rows(total[:, span], rows[inside], amounts[inside])
+    require_finite(forecast.model, *sums)
+    return sums
+
+
+def scored_rows(
+    labels: Sequence[str],
+    windows: Sequence[Window],
+    draws: Sequence[Floats],
+    levels: Sequence[float],
+) -> Iterator[dict[Any, Any]]:
+    """A row for each scored origin that has a label, then for the total of all the windows."""
+    scored = np.concatenate([one.scored for one in windows])
+    left = {"not_scored": sum(one.not_scored for one in windows)}
+    if not scored.any():
+        reason = "No cell that was forecast in this time is known."
+        yield {"origin": TOTAL, **left, "status": "nothing to score", "reason": reason}
+        return
+
+    def with_total(parts: Sequence[Floats]) -> Floats:
+        own = np.concatenate(parts)[scored]
+        return np.concatenate([own[: own.shape[0] * bool(labels)], own.sum(axis=0, keepdims=True)])
+
+    actual, expected, size = (
+        with_total([getattr(one, name) for one in windows])
+        for name in ("actual", "expected", "size")
+    )
+    sample, rounding = with_total(draws), _ROUNDING * size
+    # A forecast without spread that comes true says nothing about the ranges.
+    certain = np.abs(sample - actual[:, None]).max(axis=1) <= rounding
+    figures: dict[Any, Floats] = {
+        "actual": actual,
+        "expected": expected,
+        "sd": sample.std(axis=1),
+        **dict(zip(levels, np.quantile(sample, levels, axis=1), strict=True)),
+        "percentile": np.where(certain, np.nan, scores.percentile(sample, actual, rounding)),
+        "crps": scores.crps(sample, actual),
+    }
+    origins = [label for label, on in zip(labels, scored, strict=False) if on]
+    for k, origin in enumerate([*origins, TOTAL]):
+        row: dict[Any, Any] = {"origin": origin, **{name: x[k] for name, x in figures.items()}}
+        row["status"] = "certain" if certain[k] else "ok"
+        row["reason"] = "Forecast without spread, and came true." if certain[k] else ""
+        yield row | (left if k == len(origins) else {})

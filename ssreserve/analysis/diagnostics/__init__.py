@@ -1,0 +1,1 @@
+"""Whether a fitted model's residuals look as it says they should."""
