@@ -3,18 +3,24 @@
 from collections.abc import Iterable
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Protocol
+
+import pandas as pd
 
 from ssreserve.errors import ReservingError
 from ssreserve.io.writing import FilePath, atomic_file, one_line, require_writable
-from ssreserve.reserves.simulated import Simulated
+
+
+class Simulated(Protocol):
+    def draws(self) -> pd.DataFrame: ...
 
 
 def write_draws(result: Simulated, path: FilePath, *, overwrite: bool = False) -> None:
-    """Save the `draws()` of cash flows or risk measures as .csv or .parquet, at full precision.
+    """Save the `draws()` of `cash_flows`, `risk` or `one_year` as .csv or .parquet, unrounded.
 
     A file that exists is refused unless `overwrite` is set.
     """
-    if not isinstance(result, Simulated):
+    if not callable(getattr(result, "draws", None)):
         raise ReservingError(
             "bad_option",
             f"A {type(result).__name__} has no labelled draws to write.",

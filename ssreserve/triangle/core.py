@@ -11,7 +11,12 @@ from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, Noted, warning
 from ssreserve.triangle import exclusions, slices
-from ssreserve.triangle.diagonal import cut_at, without_part_period, zero_filled_after
+from ssreserve.triangle.diagonal import (
+    carried_forward_after,
+    cut_at,
+    without_part_period,
+    zero_filled_after,
+)
 from ssreserve.triangle.export import to_chainladder
 from ssreserve.triangle.falls import measure_falls
 from ssreserve.triangle.labels import Hints, place_labels
@@ -226,6 +231,12 @@ def _checked(parts: Parts, hints: Hints) -> Parts:
             "The zeros after the latest diagonal are taken as future cells, not amounts."
         )
         parts = cut_at(parts, latest, note)
+    elif carried_forward_after(parts) is not None:
+        note = warning(
+            "Every origin repeats its amount to the right of one diagonal. If those cells are "
+            "future, make them NaN."
+        )
+        parts = replace(parts, notes=(*parts.notes, note))
     if measure_falls(parts.cumulative).looks_incremental:
         note = warning("The amounts fall as increments do. They are taken as cumulative.")
         parts = replace(parts, notes=(*parts.notes, note))

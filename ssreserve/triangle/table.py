@@ -1,5 +1,6 @@
 """Turning an array or a wide DataFrame into checked numbers and labels."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from datetime import date
@@ -14,12 +15,15 @@ from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
 from ssreserve.notes import listing
 
+_AS_FLOAT = re.compile(r"[0-9]{1,15}\.0|[0-9]\.[0-9]+[eE]\+0?[0-9]")
+
 
 def label_text(label: object) -> str:
     """A label as text, with 2017.0 as 2017 and a timestamp as its date."""
     if isinstance(label, str):
         text = label.strip()
-        return text[:-2] if text.endswith(".0") and text[:-2].isdecimal() else text
+        whole = "." in text and _AS_FLOAT.fullmatch(text) and float(text).is_integer()
+        return str(int(float(text))) if whole else text
     if isinstance(label, float | np.floating) and float(label).is_integer():
         return str(int(label))
     if isinstance(label, pd.Period) and label.freqstr[:2] in {"Y-", "Q-"}:

@@ -97,6 +97,7 @@ CLEAN = {
         "".join(f"{cell:>9}" for cell in row) + "\n"
         for row in wide_rows(by_valuation(), ages=YEARS)
     ),
+    "all in exponents": wide(origins=map("{:.18e}".format, YEARS), show="{:.18e}".format),
     "named origins": wide(origins="ABCDE"),
     "footnote marks": wide(origins=[2020, 2021, 2022, "2023 (a)", "2024*"]),
     "ages with units": wide(

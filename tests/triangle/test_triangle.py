@@ -63,6 +63,11 @@ def test_a_book_that_has_stopped_writing_keeps_its_zeros():
     np.testing.assert_array_equal(ssr.Triangle(cells).cumulative, cells)
 
 
+def test_amounts_carried_forward_are_warned_of():
+    filled = np.fmax.accumulate(published("genins").cumulative, axis=1)
+    assert "make them NaN" in ssr.Triangle(filled).warnings[0]
+
+
 def test_increments_are_warned_of():
     assert "increments" in ssr.Triangle(np.diff(published("raa").cumulative, prepend=0)).warnings[0]
 
