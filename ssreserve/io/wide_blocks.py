@@ -13,6 +13,7 @@ from ssreserve.io.number_style import is_number
 from ssreserve.io.sheet import Sheet, column_letters
 from ssreserve.io.table import matching
 from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.triangle.periods import Calendar, read_periods
 
 _USUAL_AGES = [
     ["0", "1", "2", "3"],
@@ -95,12 +96,17 @@ def _is_a_year_of_days_on(earlier: str, later: str) -> bool:
 def _is_regular(labels: list[str]) -> bool:
     """Whether labels advance as a header's do, and amounts do not."""
     ages = [age for age in map(as_age, labels) if age]
-    if len(ages) < len(labels) or any(age.words or age.unit or age.start for age in ages):
+    if not all(map(is_number, labels)) and (
+        len(ages) < len(labels)
+        or any(age.words or age.unit or age.start is not None for age in ages)
+    ):
         return True
-    numbers = sorted(age.number for age in ages)
+    # Amounts such as 18009 and 201103 can pass for periods, but not for successive ones.
+    periods = filter(None, read_periods(labels, Calendar()))
+    numbers = sorted([age.number for age in ages] or [period.start for period in periods])
     steps = Counter(later - earlier for earlier, later in pairwise(numbers))
     usual = sum(steps[step] for step in (0.25, 0.5, 1, 3, 6, 12, 30, 31, 90, 91, 92, 365, 366))
-    return 2 * usual >= len(numbers) - 1 or (len(numbers) > 3 and len(steps) == 1)
+    return 2 * usual >= len(labels) - 1 or (len(numbers) > 3 and len(steps) == 1)
 
 
 def _origin_column(

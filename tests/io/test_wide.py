@@ -236,6 +236,15 @@ def test_an_annual_statement_exhibit():
     assert_paid(read(text), clean=False)
 
 
+@pytest.mark.parametrize(
+    "row", [[18009, 18608, 18662], [201103, 202105, 210007], [1850, 2011, 2107]]
+)
+@pytest.mark.parametrize("origins", ["ABC", YEARS[:3]])
+def test_amounts_that_look_like_periods_are_no_header(row, origins):
+    cells = np.where(np.isnan(PAID[2:, :3]), NAN, row)
+    assert_paid(read(wide(cells, origins) + joined([["Total", *row]])), cells)
+
+
 def test_premiums_in_a_table_of_their_own_must_line_up():
     def sheet(years):
         premiums = [["AY", "Premium"], *zip(years, PREMIUM, strict=True)]
