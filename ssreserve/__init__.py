@@ -3,6 +3,8 @@
 from ssreserve.analysis.backtesting.run import backtest
 from ssreserve.analysis.comparison import compare
 from ssreserve.analysis.diagnostics.result import diagnose
+from ssreserve.analysis.one_year import one_year
+from ssreserve.analysis.rolling.result import roll_forward
 from ssreserve.analysis.stressing.result import stress
 from ssreserve.analysis.structure.likelihood_ratio import likelihood_ratio_test
 from ssreserve.chainladder.mack.model import Mack
@@ -35,8 +37,10 @@ __all__ = [
     "fit",
     "likelihood_ratio_test",
     "load_example",
+    "one_year",
     "read_curve",
     "read_triangle",
+    "roll_forward",
     "stress",
     "write_draws",
 ]

@@ -13,8 +13,10 @@ from ssreserve.cli.diagnose import diagnose
 from ssreserve.cli.forecast import forecast
 from ssreserve.cli.groups import with_option_groups
 from ssreserve.cli.inspect import inspect
+from ssreserve.cli.one_year import one_year
 from ssreserve.cli.output import complain
 from ssreserve.cli.risk import risk
+from ssreserve.cli.roll_forward import roll_forward
 from ssreserve.cli.stress import stress
 from ssreserve.cli.structure import structure_test
 from ssreserve.errors import ReservingError
@@ -26,7 +28,17 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (inspect, forecast, cashflows, risk, compare, diagnose, backtest):
+for command in (
+    inspect,
+    forecast,
+    cashflows,
+    risk,
+    one_year,
+    roll_forward,
+    compare,
+    diagnose,
+    backtest,
+):
     app.command()(with_option_groups(command))
 app.command()(with_option_groups(stress))
 app.command("test")(with_option_groups(structure_test))

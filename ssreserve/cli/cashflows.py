@@ -4,7 +4,7 @@ from ssreserve.cli.display import show_assumptions, show_frame, warn_of
 from ssreserve.cli.modelling import Fitting, Sampling, Tuning
 from ssreserve.cli.output import Format, FormatOption, decimals_for, say, write_csv, write_json
 from ssreserve.cli.reading import Reading
-from ssreserve.cli.valuing import Discounting, SaveDraws, drawn, title
+from ssreserve.cli.valuing import Discounting, SaveDraws, drawn, guard_draws, title
 from ssreserve.io.draws import write_draws
 from ssreserve.reserves.base import CASH_FLOW_LEVELS
 from ssreserve.reserves.cash_flows import CashFlows
@@ -20,7 +20,7 @@ def cashflows(
     output: FormatOption = Format.table,
 ) -> None:
     """Payments by future period, with their distribution and present value."""
-    discounting.guard(save_draws, reading)
+    guard_draws(save_draws, reading, discounting.curve)
     keywords = discounting.keywords()
     forecast = fitting.fit(reading.triangles(), tuning).forecast()
     levels = sorted({*CASH_FLOW_LEVELS, *(sampling.quantile or ())})

@@ -21,7 +21,6 @@ from ssreserve.triangle.core import Triangle
 
 class Show(StrEnum):
     reserves = "reserves"
-    periods = "periods"
     completed = "completed"
     growth = "growth"
 
@@ -34,8 +33,8 @@ def forecast(
     show: Annotated[
         Show,
         typer.Option(
-            help="Reserves by origin, sums by calendar period, the completed triangle, or the "
-            "log growth and its correlations."
+            help="Reserves by origin, the completed triangle, or the log growth and its "
+            "correlations."
         ),
     ] = Show.reserves,
     output: FormatOption = Format.table,
@@ -85,6 +84,7 @@ def _write_text(result: BaseForecast, triangles: list[Triangle], document: dict[
     say()
     say(f"Quantiles of the total reserve ({document['draws']:,} draws, seed {document['seed']})")
     quantiles = {"total": document["total"]["quantiles"]}
+    quantiles["Monte Carlo se"] = document["total"]["quantiles_mc_se"]
     if isinstance(result, PortfolioForecast):
         spread = document["diversification"]
         quantiles["diversification"] = {key: spread[key]["benefit"] for key in quantiles["total"]}
@@ -110,13 +110,11 @@ def _write_chain_ladder(triangles: list[Triangle], decimals: int, has_tail: bool
 
 
 def _write_view(result: BaseForecast, show: Show, output: Format) -> None:
-    if show == Show.periods:
-        table = result.by_period()
-    elif not isinstance(result, Forecast):
+    if not isinstance(result, Forecast):
         raise ReservingError(
             "bad_option", f"--show {show} is for one triangle.", "Run it on each in turn."
         )
-    elif show == Show.completed:
+    if show == Show.completed:
         table = result.completed()
     else:
         table = result.growth().join(result.growth_correlation())

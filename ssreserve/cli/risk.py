@@ -5,8 +5,9 @@ from typing import Annotated
 import pandas as pd
 import typer
 
+from ssreserve.analysis.one_year import one_year
 from ssreserve.cli.display import percent, show_assumptions, show_frame, warn_of
-from ssreserve.cli.modelling import Fitting, Sampling, Tuning, option
+from ssreserve.cli.modelling import Fitting, Sampling, Tuning, flag, option
 from ssreserve.cli.output import (
     Format,
     FormatOption,
@@ -18,7 +19,8 @@ from ssreserve.cli.output import (
     write_table,
 )
 from ssreserve.cli.reading import Reading
-from ssreserve.cli.valuing import Discounting, SaveDraws, drawn, rate, title
+from ssreserve.cli.valuing import Discounting, SaveDraws, drawn, guard_draws, rate, title
+from ssreserve.errors import ReservingError
 from ssreserve.io.draws import write_draws
 from ssreserve.reserves.base import RISK_LEVELS
 from ssreserve.reserves.draws import checked_levels
@@ -44,11 +46,18 @@ def risk(
         list[float] | None,
         option("X", "Today's capital, or repeated, each year's. [default: the 99.5% margin]"),
     ] = None,
+    one_year_capital: Annotated[
+        bool, flag("--one-year-capital", "Hold each year's 99.5% one-year value at risk.")
+    ] = False,
     save_draws: SaveDraws = None,
     output: FormatOption = Format.table,
 ) -> None:
     """Values at risk and risk margins, allocated to origins and lines."""
-    discounting.guard(save_draws, reading)
+    guard_draws(save_draws, reading, discounting.curve)
+    if capital and one_year_capital:
+        raise ReservingError(
+            "bad_option", "Both --capital and --one-year-capital are given.", "Choose one."
+        )
     keywords = discounting.keywords() | {
         "booked": booked,
         "cost_of_capital": rate("--cost-of-capital", cost_of_capital),
@@ -56,8 +65,10 @@ def risk(
     }
     levels = sorted(checked_levels([*RISK_LEVELS, confidence, *(sampling.quantile or ())]))
     triangles = reading.triangles()
-    forecast = fitting.fit(triangles, tuning).forecast()
-    result = forecast.risk(levels, sampling.draws, sampling.seed, **keywords)
+    fit = fitting.fit(triangles, tuning)
+    if one_year_capital:
+        keywords["capital"] = one_year(fit, draws=sampling.draws, seed=sampling.seed)
+    result = fit.forecast().risk(levels, sampling.draws, sampling.seed, **keywords)
     if save_draws is not None:
         write_draws(result, save_draws, overwrite=True)
     kinds = ("origin", "line")[: len(triangles)]

@@ -1,4 +1,4 @@
-"""The options that `cashflows` and `risk` share."""
+"""Options for discounting and for draws, which several commands share."""
 
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -11,6 +11,8 @@ from ssreserve.errors import ReservingError
 from ssreserve.io.curve import read_curve
 from ssreserve.io.draws import require_draws_file
 
+DrawCount = Annotated[int | None, option("N", "Simulations; by default up to 100,000.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="Fixes the simulations.")]
 SaveDraws = Annotated[str | None, option("FILE", "Save the draws as .csv or .parquet.")]
 
 
@@ -44,11 +46,12 @@ class Discounting:
             discount = rate("--discount", self.discount)
         return {"discount": discount, "timing": self.timing, "tail_delay": self.tail_delay}
 
-    def guard(self, save_draws: str | None, reading: Reading) -> None:
-        """Refuse to save draws over an input, or where they cannot go."""
-        files = ["/dev/stdin" if file == "-" else file for file in reading.files or ()]
-        if save_draws is not None:
-            require_draws_file(save_draws, [*files, *filter(None, [self.curve])])
+
+def guard_draws(save_draws: str | None, reading: Reading, curve: str | None = None) -> None:
+    """Refuse to save draws over an input, or where they cannot go."""
+    files = ["/dev/stdin" if file == "-" else file for file in reading.files or ()]
+    if save_draws is not None:
+        require_draws_file(save_draws, [*files, *filter(None, [curve])])
 
 
 def rate(flag: str, text: str) -> float:

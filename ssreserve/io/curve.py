@@ -60,7 +60,7 @@ def read_curve(
     "discount factor".
     """
     with opened_sheets(source, checked_options(sheet=sheet, encoding=encoding)) as sheets:
-        tables = [(page, columns) for page in sheets if (columns := _columns(page))]
+        tables = [(page, columns) for page in sheets if (columns := _columns(_split(page)))]
     if not tables:
         raise ReservingError("bad_data", "The file holds no curve.", _FORM)
     if len(tables) > 1:
@@ -71,6 +71,18 @@ def read_curve(
     terms = _terms(first)
     rates, notes = _spot_rates(terms, _chosen(others, column))
     return spot_curve(zip(terms.tolist(), rates.tolist(), strict=True), (*page.notes, *notes))
+
+
+def _split(sheet: Sheet) -> Sheet:
+    """Terms and rates with units can make a file seem to be separated by spaces."""
+    if sheet.separator != " ":
+        return sheet
+    lines = [" ".join(sheet.texts(i)) for i in range(len(sheet.head))]
+    for separator in ";,":
+        rows = [[cell.strip() for cell in line.split(separator)] for line in lines]
+        if any(row[1:] and _TERM.fullmatch(row[0]) and _RATE.fullmatch(row[1]) for row in rows):
+            return Sheet(sheet.name, rows, sheet.to_end, separator, sheet.notes)
+    return sheet
 
 
 def _columns(sheet: Sheet) -> list[_Column]:

@@ -8,8 +8,10 @@ import pandas as pd
 from ssreserve import statespace
 from ssreserve.errors import ReservingError
 from ssreserve.models.matrices import labelled_matrices
+from ssreserve.models.one_year import ONE_YEAR_LEVEL, DevelopmentResults
 from ssreserve.models.solution import Solution
 from ssreserve.notes import Note, Noted
+from ssreserve.reserves.draws import DEFAULT_SEED
 from ssreserve.statespace.export import FilterpyRun
 from ssreserve.statespace.filtered import Filtered
 from ssreserve.summary import Summary
@@ -66,6 +68,22 @@ class BaseFit(Noted):
         errors = np.sqrt(np.diag(filtered.coefficient_covariance))
         names = map(solution.assembly.workshop.describe, solution.blueprint.coefficients.tolist())
         return pd.DataFrame({"estimate": filtered.coefficients, "se": errors}, index=list(names))
+
+    def one_year(
+        self,
+        year: int = 1,
+        *,
+        level: float = ONE_YEAR_LEVEL,
+        draws: int | None = None,
+        seed: int = DEFAULT_SEED,
+    ) -> pd.DataFrame:
+        """The exact `one_year_se`, beside each `reserve` and its `se` to ultimate.
+
+        It is the error of the change in the estimated ultimate over the next twelve months, or
+        over a later `year` as seen from today. Its squares over all years add up to se².
+        `value_at_risk` is the simulated rise at `level`. `ssreserve.one_year` has the run-off.
+        """
+        return DevelopmentResults(self._solution, year, level, draws, seed).by_origin()
 
     def matrices(self, diagonal: object) -> dict[str, pd.DataFrame]:
         """The labelled matrices of one past or future diagonal, keyed as `Step`'s fields."""

@@ -11,6 +11,7 @@ import pandas as pd
 from ssreserve.arrays import Floats, correlation_of
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, Noted
+from ssreserve.reserves import measures
 from ssreserve.reserves.discounting import Discount
 from ssreserve.reserves.draws import (
     DEFAULT_LEVELS,
@@ -22,6 +23,7 @@ from ssreserve.reserves.draws import (
 from ssreserve.reserves.tables import SCHEMA_VERSION, origins_and_total, reserve_table, strict
 
 if TYPE_CHECKING:  # they are built on forecasts, so the methods import them when called
+    from ssreserve.reserves.capital import Capital
     from ssreserve.reserves.cash_flows import CashFlows
     from ssreserve.reserves.risk import Risk
 
@@ -137,12 +139,12 @@ class BaseForecast(Noted, ABC):
         tail_delay: float = 1.0,
         booked: float | None = None,
         cost_of_capital: float = 0.06,
-        capital: float | Iterable[float] | None = None,
+        capital: "Capital" = None,
     ) -> "Risk":
         """Values at risk and margins of the reserve, discounted as in `cash_flows`.
 
-        `booked` is a reserve to place in the distribution. `capital` is today's, or each year's;
-        by default it starts at the 99.5% margin.
+        `booked` is a reserve to place in the distribution. `capital` is today's, each year's, or
+        the result of `one_year`; by default it starts at the 99.5% margin.
         """
         from ssreserve.reserves.capital import capital_plan
         from ssreserve.reserves.risk import Risk
@@ -167,12 +169,15 @@ class BaseForecast(Noted, ABC):
         return self._as_dict(self.simulate(draws, seed), levels)
 
     def _as_dict(self, sample: Draws, levels: list[float]) -> dict[str, Any]:
+        tables = origins_and_total(self.summary(), self._quantiles(sample, levels))
+        errors = measures.quantiles(sample.total, levels).error
+        tables["total"]["quantiles_mc_se"] = strict(dict(zip(levels, errors, strict=True)))
         return {
             "schema_version": SCHEMA_VERSION,
             "model": self.model,
             "name": self._moments.name,
             "valuation": self._moments.valuation,
-            **origins_and_total(self.summary(), self._quantiles(sample, levels)),
+            **tables,
             "periods": strict(self.by_period().reset_index().to_dict("records")),
             "fit": strict(self._details),
             "draws": sample.total.size,

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
 
 import numpy as np
+import pandas as pd
 
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
@@ -14,26 +16,43 @@ from ssreserve.reserves.schedule import Schedule
 CAPITAL_LEVEL = 0.995
 
 
+@runtime_checkable
+class YearlyCapital(Protocol):
+    """A one-year result."""
+
+    level: float
+
+    def run_off(self) -> pd.DataFrame: ...
+
+
+Capital = float | Iterable[float] | YearlyCapital | None
+
+
 @dataclass(frozen=True, eq=False)
 class CapitalPlan:
     """The capital at the start of each year is `shape` times a scale."""
 
     shape: Floats
+    errors: Floats  # Monte Carlo errors of `shape`, taken as independent
     prices: Floats  # the present cost of holding 1 through each year
     is_simulated: bool  # the scale is the margin at CAPITAL_LEVEL, and otherwise 1
     notes: tuple[Note, ...]
 
 
-def capital_plan(
-    schedule: Schedule, rate: float, capital: float | Iterable[float] | None
-) -> CapitalPlan:
+def capital_plan(schedule: Schedule, rate: float, capital: Capital) -> CapitalPlan:
     rate = checked_rate("The cost of capital", rate, lowest=0)
-    shape, notes = _run_off(schedule), []
+    shape, errors, notes = _run_off(schedule), None, []
     run_off = "runs off with the present value of the expected amounts still to come"
     if capital is None:
         basis = (
             f"is the {percent(CAPITAL_LEVEL)} value at risk of the whole run-off, not of one "
             f"year, less the best estimate, and {run_off}"
+        )
+    elif isinstance(capital, YearlyCapital):
+        shape, errors = _values_at_risk(capital)
+        basis = (
+            f"is the {percent(capital.level)} value at risk of each year's development result, "
+            "as seen from today and not discounted"
         )
     elif not isinstance(capital, Iterable):
         shape = shape * _checked([capital])
@@ -49,7 +68,8 @@ def capital_plan(
         assumption(f"Capital {basis}. It costs {percent(rate)} a year, paid at each year's end.")
     )
     prices = rate * schedule.curve.factors(np.arange(1.0, shape.size + 1))
-    return CapitalPlan(shape, prices, capital is None, (*notes,))
+    errors = np.zeros_like(shape) if errors is None else errors
+    return CapitalPlan(shape, errors, prices, capital is None, (*notes,))
 
 
 def _run_off(schedule: Schedule) -> Floats:
@@ -63,6 +83,18 @@ def _run_off(schedule: Schedule) -> Floats:
     years = np.arange(np.ceil(schedule.ends[sizes > 0].max()))
     left = [sizes[(schedule.ends > year) & (schedule.times >= year)].sum() for year in years]
     return np.array(left / schedule.curve.factors(years) / left[0])
+
+
+def _values_at_risk(result: YearlyCapital) -> tuple[Floats, Floats]:
+    table = result.run_off()
+    if "value_at_risk" not in table:
+        raise ReservingError(
+            "bad_option",
+            "Merz and Wüthrich's formula gives an error, but no value at risk to hold as capital.",
+            "Use a state-space model, or give each year's capital.",
+        )
+    values, errors = table[["value_at_risk", "value_at_risk_mc_se"]].to_numpy().T
+    return np.maximum(values, 0.0), errors
 
 
 def _checked(amounts: list[float]) -> Floats:

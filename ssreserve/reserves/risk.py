@@ -43,7 +43,15 @@ class Risk(Simulated):
         self._mean = float(schedule.present_values.sum())
         (worst,), (error,) = measures.quantiles(sample.total, [CAPITAL_LEVEL])
         self._margin, self._margin_error = float(worst - self._mean), float(error)
-        self._scale = np.array([max(self._margin, 0.0), error] if plan.is_simulated else [1.0, 0])
+        # Each year's capital and the whole cost of it, beside their errors.
+        if plan.is_simulated:
+            self._held = np.outer(plan.shape, [max(self._margin, 0.0), error])
+            self._cost = plan.prices @ self._held
+        else:
+            self._held = np.column_stack([plan.shape, plan.errors])
+            self._cost = np.array(
+                [plan.prices @ plan.shape, np.linalg.norm(plan.prices * plan.errors)]
+            )
         self._notes += (*self._cautions(),)
 
     def summary(self) -> pd.DataFrame:
@@ -59,13 +67,13 @@ class Risk(Simulated):
 
     def totals(self) -> pd.DataFrame:
         """The `value` and `mc_se` of the figures that belong to no level. 0 marks an exact one."""
-        plan, total = self._plan, self._sample.total
+        total = self._sample.total
         rows: dict[str, Any] = {
             "reserve": (self._schedule.amounts.sum(), 0.0),
             "best_estimate": (self._mean, 0.0),
             "standard_deviation": measures.deviation(total),
-            "capital": plan.shape[0] * self._scale,
-            "cost_of_capital_margin": plan.shape @ plan.prices * self._scale,
+            "capital": self._held[0],
+            "cost_of_capital_margin": self._cost,
         }
         if self._booked is not None:
             rows["booked"] = (self._booked, 0.0)
@@ -75,7 +83,7 @@ class Risk(Simulated):
 
     def capital(self) -> pd.DataFrame:
         """The `capital` held through each future year, and the present value of its `cost`."""
-        held = np.outer(self._plan.shape, self._scale)
+        held = self._held
         return pd.DataFrame(
             np.hstack([held, held * self._plan.prices[:, None]]),
             pd.RangeIndex(1, len(held) + 1, name="year"),
@@ -134,7 +142,7 @@ class Risk(Simulated):
 
     def _capital_costs(self, parts: Floats, means: Floats) -> dict[str, Floats]:
         """The cost of capital, shared as the margin at the capital's level is."""
-        cost = self._plan.shape @ self._plan.prices * self._scale[0]
+        cost, given_error = self._cost[0], 0.0 if self._plan.is_simulated else self._cost[1]
         if self._margin <= 1e-12 * abs(self._mean):
             sizes = np.abs(means[:-1]) if means[:-1].any() else np.ones(means.size - 1)
             shares, errors = np.append(sizes / sizes.sum(), 1.0), np.zeros_like(means)
@@ -145,7 +153,7 @@ class Risk(Simulated):
             errors = np.sqrt(at.noise + (slope * self._margin_error) ** 2) / self._margin
         return {
             "cost_of_capital_margin": cost * shares,
-            "cost_of_capital_margin_mc_se": cost * errors,
+            "cost_of_capital_margin_mc_se": np.hypot(cost * errors, given_error * shares),
         }
 
     def _cautions(self) -> Iterator[Note]:

@@ -55,9 +55,7 @@ def test_csv_has_a_row_for_each_origin_and_any_quantile_asked_for(run):
     assert float(rows[-1]["quantile_0.75"]) < float(rows[-1]["quantile_0.8"])
 
 
-@pytest.mark.parametrize(
-    ("show", "figure"), [("periods", "1999"), ("completed", "25,147"), ("growth", "0.433")]
-)
+@pytest.mark.parametrize(("show", "figure"), [("completed", "25,147"), ("growth", "0.433")])
 def test_the_other_tables_come_in_every_format(run, show, figure):
     arguments = ("forecast", *AFG, "--show", show, "--format")
     assert figure in run(*arguments, "table").out

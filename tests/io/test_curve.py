@@ -22,6 +22,7 @@ def read(text, encoding="utf-8", **options):
         "1;2,5%\n2;3,125%\n",
         'term,rate\n1,"2,5%"\n2,"3,125%"\n',
         "Échéance\tTaux (%)\n1\t2,5\n2\t3,125\n",
+        "time to maturity,spot rate\n1 year,2.5 %\n2 years,3.125 %\n",
         "term rate\n1 2.5%\n2 3.125%\n",
         "Risk-free curve\n\nterm,spot\n12M,250bp\n2Y,312.5bp\n\nSource: the bank\n",
         "months,rate,comment\n12,2.5%,liquid\n24,3.125%,\n",

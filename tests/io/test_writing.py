@@ -53,7 +53,7 @@ def risk():
 def test_draws_come_back_exactly_and_labels_stay_text(risk, tmp_path):
     ssr.write_draws(risk, tmp_path / "draws.csv")
     ssr.write_draws(risk, tmp_path / "draws.parquet")
-    text = pd.read_csv(tmp_path / "draws.csv", index_col="draw", float_precision="round_trip")
+    text = pd.read_csv(tmp_path / "draws.csv", index_col="draw", dtype=str).map(float)
     np.testing.assert_array_equal(text, risk.draws())
     np.testing.assert_array_equal(pd.read_parquet(tmp_path / "draws.parquet").iloc[:, 1:], text)
     assert list(text.columns[-2:]) == ["line =1+1", 'line a,"b" =2']

@@ -1,0 +1,170 @@
+"""The one-year view of a fit, beside Merz and Wüthrich's."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ssreserve.chainladder.mack.fit import MackFit
+from ssreserve.chainladder.mack.model import Mack
+from ssreserve.errors import ReservingError
+from ssreserve.models.base_fit import BaseFit, solution_of
+from ssreserve.models.one_year import ONE_YEAR_LEVEL, DevelopmentResults
+from ssreserve.notes import Note, Noted, assumption, warning
+from ssreserve.reserves.base import moments_of
+from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
+from ssreserve.reserves.portfolio import PortfolioForecast
+from ssreserve.reserves.schedule import lines_of
+from ssreserve.reserves.simulated import records
+from ssreserve.reserves.tables import SCHEMA_VERSION, strict
+
+_BESIDE = ["one_year_se", "se"]
+
+
+def one_year(
+    fit: Any, level: float = ONE_YEAR_LEVEL, draws: int | None = None, seed: int = DEFAULT_SEED
+) -> "OneYear":
+    """How far the estimated ultimates may move in the next twelve months, and in later years.
+
+    `fit` is of a state-space model, on one line or several, or of Mack's on one. The value at
+    risk is the rise in the estimate at `level`. Mack's model has none.
+    """
+    (level,) = checked_levels([level])
+    if isinstance(fit, MackFit):
+        return OneYear(fit, None, level, seed)
+    if not isinstance(fit, BaseFit):
+        raise ReservingError(
+            "bad_option",
+            f"A {type(fit).__name__} has no one-year result.",
+            "Fit a state-space model, or mack to one triangle.",
+        )
+    results = DevelopmentResults(solution_of(fit, "one_year"), 1, level, draws, seed, whole=True)
+    return OneYear(fit, results, level, seed)
+
+
+class OneYear(Noted):
+    """Made by `one_year`. Columns that start with `mack_` are the plain chain ladder's."""
+
+    def __init__(
+        self, fit: Any, results: DevelopmentResults | None, level: float, seed: int
+    ) -> None:
+        self.level, self._results, self._seed = level, results, seed
+        self._forecast = results.forecast if results else fit.forecast()
+        self._lines = lines_of(self._forecast)
+        notes = [assumption("A result is the rise in the estimated ultimate, not discounted.")]
+        if results is None:
+            self._origins, self._years = fit.one_year(), _mack_run_off(fit).to_frame()
+            self._by_line = None
+            notes += _mack_notes(self._origins)
+        else:
+            self._origins, self._years = results.by_origin(), results.run_off()
+            self._by_line = (
+                results.by_line() if isinstance(results.forecast, PortfolioForecast) else None
+            )
+            notes += [*results.notes(), *self._add_chain_ladder()]
+        self._notes = (*self._forecast.notes, *notes)
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return self._notes
+
+    def summary(self) -> pd.DataFrame:
+        """The fit's `one_year()`: a row for each origin, then "total"."""
+        return self._origins.copy()
+
+    def by_line(self) -> pd.DataFrame:
+        """The same, with a row for each line, then "total"."""
+        if self._by_line is not None:
+            return self._by_line.copy()
+        index = pd.Index([*self._lines, "total"], name="line")
+        return self._origins.iloc[[-1, -1]].set_axis(index)
+
+    def run_off(self) -> pd.DataFrame:
+        """The total's result in each future year, as seen from today.
+
+        `remaining_se` is the error still to emerge from the start of that year.
+        """
+        table = self._years.copy()
+        squares = table["one_year_se"].to_numpy() ** 2
+        table.insert(1, "remaining_se", np.sqrt(np.cumsum(squares[::-1])[::-1]))
+        return table
+
+    def draws(self) -> pd.DataFrame:
+        """The first year's `total`, "origin …" and "line …" results, then each "year …" total."""
+        if self._results is None:
+            raise ReservingError(
+                "bad_option",
+                "Merz and Wüthrich's formula gives an error, but no draws.",
+                "Use a state-space model.",
+            )
+        return self._results.draws()
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `ssreserve one-year --format json` prints."""
+        moments, results = moments_of(self._forecast), self._results
+        *origins, total = records(self._origins)
+        del total["origin"]
+        document = {
+            "schema_version": SCHEMA_VERSION,
+            "model": self._forecast.model,
+            "name": moments.name,
+            "valuation": moments.valuation,
+            "origins": origins,
+            "total": total,
+            "lines": records(self.by_line())[:-1],
+            "run_off": records(self.run_off()),
+            "level": results and self.level,
+            "draws": results and results.count,
+            "seed": results and self._seed,
+            "warnings": self.warnings,
+            "assumptions": self.assumptions,
+        }
+        return dict(strict(document))
+
+    def _add_chain_ladder(self) -> list[Note]:
+        fits, notes = {}, []
+        for name, line in self._lines.items():
+            try:
+                fit = Mack().fit(line.triangle)
+                fits[name] = fit, fit.one_year()[_BESIDE].add_prefix("mack_")
+            except ReservingError as refusal:
+                notes.append(warning(f"Mack's model cannot fit {name}: {refusal.problem}"))
+        if not fits:
+            return notes
+        text = "The mack columns are Merz and Wüthrich's, by the plain chain ladder without a tail."
+        if self._by_line is None:
+            ((fit, table),) = fits.values()
+            self._origins = _before_status(self._origins, table)
+            yearly = _mack_run_off(fit).reindex(self._years.index, fill_value=0.0)
+            self._years["mack_one_year_se"] = yearly
+        else:
+            totals = pd.DataFrame({name: table.iloc[-1] for name, (_, table) in fits.items()}).T
+            self._by_line = _before_status(self._by_line, totals)
+            text += " Their formula is for one line, so the total has none."
+        for name, (_, table) in fits.items():
+            if table["mack_one_year_se"].isna().any():
+                notes.append(warning(f"The mack columns leave out some origins of {name}."))
+        return [*notes, assumption(text)]
+
+    def __repr__(self) -> str:
+        return f"{self.summary().to_string()}\n\n{self.run_off().to_string()}"
+
+
+def _mack_run_off(fit: MackFit) -> "pd.Series[float]":
+    timeline = fit.triangle.timeline
+    years = max(1, -(-(int(timeline.instants.max()) - timeline.valuation) // 12))
+    errors = [fit.one_year(year)["one_year_se"].iloc[-1] for year in range(1, years + 2)]
+    if errors[-1] == 0:  # that year is only for a tail
+        errors.pop()
+    return pd.Series(errors, pd.RangeIndex(1, len(errors) + 1, name="year"), name="one_year_se")
+
+
+def _mack_notes(table: pd.DataFrame) -> Iterator[Note]:
+    yield assumption("The errors are Merz and Wüthrich's. Their formula gives no quantile.")
+    if (table["status"] == "from exposure").any():
+        yield warning("The one-year result leaves out origins that are projected from exposure.")
+
+
+def _before_status(table: pd.DataFrame, more: pd.DataFrame) -> pd.DataFrame:
+    return table.drop(columns="status").join(more).assign(status=table["status"])

@@ -1,0 +1,1 @@
+"""From one valuation to the next: actual against expected, and why the ultimates moved."""
