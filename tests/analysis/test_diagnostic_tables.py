@@ -84,6 +84,15 @@ def test_equation_18_and_table_13():
     assert_allclose(table.xs("after first", level="age"), later)
 
 
+def test_correlation_between_lines_does_not_depend_on_the_fitted_effects():
+    lines = ssr.load_example("three-classes")
+    basic, calendar = (
+        ssr.diagnose(ssr.fit(lines, ssr.Stacked(name, correlation="none"))).between_lines()
+        for name in ("basic", "calendar")
+    )
+    assert_allclose(calendar["correlation"], basic["correlation"])
+
+
 def test_three_classes_have_table_12s_moments_and_their_credit():
     means = [[0.036, 0.000, 0.000], [0.057, 0.002, 0.001], [0.110, 0.022, 0.001]]
     sigmas = [[0.267, 0.011, 0.002], [0.130, 0.026, 0.002], [0.185, 0.053, 0.017]]

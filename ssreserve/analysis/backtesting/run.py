@@ -99,7 +99,7 @@ class _Plan:
 
     def refit(self, model: Any, back: int) -> tuple[list[Row], Row]:
         past, names = self.history.at(back), self.history.names
-        options = {"method": self.method, "fixed": self.fixed} if _is_state_space(model) else {}
+        method, fixed = (self.method, self.fixed) if _is_state_space(model) else (None, None)
         every = list(range(len(past)))
         rows: list[Row] = []
         warnings, count = [], 0
@@ -107,7 +107,7 @@ class _Plan:
             name = names[group[0]] if self.apart(model) else ""
             with named_refusals(name):
                 data: Any = past if self.several and not name else past[group[0]]
-                forecast = fit(data, model, **options).forecast()
+                forecast = fit(data, model, method, fixed=fixed).forecast()
                 count = self.draws or windows.draw_count(forecast)
                 rows += self._rows(forecast, group, back, count)
             warnings += [f"{name}: {text}" if name else text for text in forecast.warnings]

@@ -26,6 +26,8 @@ def between_table(lines: Sequence[Residuals]) -> pd.DataFrame:
     """For each pair: over "all" ages as (18), "after first" without volume, and as Table 13."""
     alignment, rows = align([line.triangle for line in lines]), []
     grids = [np.where(present(line.varied), line.standardised, np.nan) for line in lines]
+    # As (7): a fitted μ_j and σ_j need not centre and scale an age's own values.
+    grids = list(map(permutation.unit_columns, grids))
     whole, later = (aligned_scores(alignment, grids, first) for first in (True, False))
     for p, q in combinations(range(len(lines)), 2):
         names, pair = (lines[p].name, lines[q].name), whole[[p, q]]

@@ -38,9 +38,14 @@ def normal_scores(grid: Floats) -> Floats:
     # Rounding keeps ties tied in any currency unit.
     ranks = pd.DataFrame(grid.round(7)).rank().to_numpy()
     counts = present(grid).sum(axis=0)
-    scores = centred(ndtri((ranks - 0.375) / (counts + 0.25)))
-    spread = np.sqrt(np.nansum(scores**2, axis=0) / np.maximum(counts, 1))
-    return scores / np.where(spread > 1e-9, spread, np.nan)
+    return unit_columns(ndtri((ranks - 0.375) / (counts + 0.25)))
+
+
+def unit_columns(grid: Floats) -> Floats:
+    """Each column with mean 0 and variance 1; NaN if it is constant."""
+    gaps = centred(grid)
+    spread = np.sqrt(np.nansum(gaps**2, axis=0) / np.maximum(present(grid).sum(axis=0), 1))
+    return gaps / np.where(spread > 1e-9, spread, np.nan)
 
 
 def centred(grid: Floats) -> Floats:

@@ -10,7 +10,7 @@ from ssreserve.analysis.diagnostics.check import Check, not_applicable
 from ssreserve.analysis.diagnostics.patterns import rank_check
 from ssreserve.analysis.diagnostics.residuals import Residuals, present
 from ssreserve.analysis.diagnostics.tables import not_estimable
-from ssreserve.arrays import Floats
+from ssreserve.arrays import Floats, Ints
 
 _FEWEST_FOR_SHAPE = 8
 _MOST_FOR_SHAPIRO = 5000
@@ -53,9 +53,7 @@ def _normality(line: Residuals) -> Check:
         statistic, p = stats.shapiro(z)
     else:
         statistic, p = stats.jarque_bera(z)
-    gaps = permutation.centred(line.tested[:, present(line.tested).sum(axis=0) > 2])
-    spread = np.sqrt(np.nanmean(gaps**2, axis=0))
-    u = gaps / np.where(spread > 1e-9, spread, np.nan)
+    u = permutation.unit_columns(line.tested[:, present(line.tested).sum(axis=0) > 2])
     evidence = (
         f"The residuals are not normal: their skewness is {np.nanmean(u**3):.2f} and their excess "
         f"kurtosis {np.nanmean(u**4) - 3:.2f}, so the far quantiles are doubtful"
@@ -71,7 +69,7 @@ def _independent_scores(grid: Floats) -> Floats:
     Residuals scaled by their whole column are not, and would fail a test too often.
     """
     values = np.nan_to_num(grid)
-    older = np.cumsum(present(grid), axis=0) - present(grid)
+    older: Ints = np.cumsum(present(grid), axis=0) - present(grid)
     means = (np.cumsum(values, axis=0) - values) / np.maximum(older, 1)
     errors = (grid - means) * np.sqrt(older / (older + 1))
     squares = np.nancumsum(errors**2, axis=0)
