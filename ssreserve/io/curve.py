@@ -74,15 +74,20 @@ def read_curve(
 
 
 def _split(sheet: Sheet) -> Sheet:
-    """Terms and rates with units can make a file seem to be separated by spaces."""
-    if sheet.separator != " ":
+    """Terms and rates with units can hide the separator from the reader of triangles."""
+    lines = [sheet.texts(i) for i in range(len(sheet.head))]
+    if not sheet.separator or _has_point(lines):
         return sheet
-    lines = [" ".join(sheet.texts(i)) for i in range(len(sheet.head))]
-    for separator in ";,":
-        rows = [[cell.strip() for cell in line.split(separator)] for line in lines]
-        if any(row[1:] and _TERM.fullmatch(row[0]) and _RATE.fullmatch(row[1]) for row in rows):
+    for separator in "\t;, ":
+        texts = (sheet.separator.join(line) for line in lines)
+        rows = [[cell.strip() for cell in text.split(separator)] for text in texts]
+        if _has_point(rows):
             return Sheet(sheet.name, rows, sheet.to_end, separator, sheet.notes)
     return sheet
+
+
+def _has_point(rows: list[list[str]]) -> bool:
+    return any(row[1:] and _TERM.fullmatch(row[0]) and _RATE.fullmatch(row[1]) for row in rows)
 
 
 def _columns(sheet: Sheet) -> list[_Column]:
