@@ -87,7 +87,11 @@ def _write_text(result: BaseForecast, triangles: list[Triangle], document: dict[
     quantiles["Monte Carlo se"] = document["total"]["quantiles_mc_se"]
     if isinstance(result, PortfolioForecast):
         spread = document["diversification"]
-        quantiles["diversification"] = {key: spread[key]["benefit"] for key in quantiles["total"]}
+        for label, name in [
+            ("diversification", "benefit"),
+            ("its Monte Carlo se", "benefit_mc_se"),
+        ]:
+            quantiles[label] = {key: spread[key][name] for key in quantiles["total"]}
     show_frame(pd.DataFrame(quantiles).T.rename(columns=float), decimals)
     if result.model != "mack" or len(triangles) == 1:
         _write_chain_ladder(triangles, decimals, "tail" in result.by_period().index)

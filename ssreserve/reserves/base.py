@@ -169,9 +169,14 @@ class BaseForecast(Noted, ABC):
         return self._as_dict(self.simulate(draws, seed), levels)
 
     def _as_dict(self, sample: Draws, levels: list[float]) -> dict[str, Any]:
-        tables = origins_and_total(self.summary(), self._quantiles(sample, levels))
-        errors = measures.quantiles(sample.total, levels).error
-        tables["total"]["quantiles_mc_se"] = strict(dict(zip(levels, errors, strict=True)))
+        quantiles = self._quantiles(sample, levels)
+        tables = origins_and_total(self.summary(), quantiles)
+        rows, columns = (*tables["origins"], tables["total"]), (*sample.by_origin.T, sample.total)
+        for row, column, given in zip(rows, columns, quantiles.to_numpy(), strict=True):
+            drawn = measures.quantiles(column, levels)
+            # A quantile that is not that of the draws is exact, or else NaN.
+            errors = np.where(given == drawn.value, drawn.error, 0 * np.abs(given))
+            row["quantiles_mc_se"] = strict(dict(zip(levels, errors, strict=True)))
         return {
             "schema_version": SCHEMA_VERSION,
             "model": self.model,

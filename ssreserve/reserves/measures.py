@@ -26,6 +26,15 @@ def quantiles(draws: Floats, levels: Sequence[float]) -> Estimate:
     return Estimate(value, spread * (above - below) / (high - low))
 
 
+def benefit_error(parts: Floats, total: Floats, level: float) -> float:
+    """The error of the parts' quantiles, added up, less the total's. They share their draws."""
+    pull = np.zeros(total.size)
+    for sign, draws in ((-1, total), *((1, part) for part in parts.T)):
+        (value,), (error,) = quantiles(draws, [level])
+        pull += sign * error * (draws > value)
+    return float(pull.std() / np.sqrt(level * (1 - level)))
+
+
 def tail_means(total: Floats, parts: Floats, level: float, at_quantile: Floats) -> Estimate:
     """The mean of each column of `parts` over the worst 1 − level of the total's draws.
 

@@ -14,6 +14,7 @@ from ssreserve.reserves.base import BaseForecast, Moments, error_shares, moments
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED, PortfolioDraws, checked_levels
 from ssreserve.reserves.forecast import Forecast, coverage_of
 from ssreserve.reserves.joint import Dependence, JointSampler, collect_lines, portfolio_periods
+from ssreserve.reserves.measures import benefit_error
 from ssreserve.reserves.projection import Block
 from ssreserve.reserves.tables import reserve_table, strict
 
@@ -106,6 +107,7 @@ class PortfolioForecast(BaseForecast):
         """The lines' `separate` figures added up, the `portfolio`'s, and the `benefit` between.
 
         The rows are "se", then the quantile at each level, from `simulate(draws, seed)`.
+        `benefit_mc_se` is the benefit's Monte Carlo standard error.
         """
         levels = checked_levels(levels)
         return self._diversification(self.simulate(draws, seed), levels)
@@ -133,8 +135,14 @@ class PortfolioForecast(BaseForecast):
         se: Floats = self.by_line()["se"].to_numpy()
         separate = np.append(se[:-1].sum(), np.quantile(sample.by_line, levels, axis=0).sum(axis=1))
         portfolio = np.append(se[-1], np.quantile(sample.total, levels))
+        errors = [0.0, *(benefit_error(sample.by_line, sample.total, p) for p in levels)]
         return pd.DataFrame(
-            {"separate": separate, "portfolio": portfolio, "benefit": separate - portfolio},
+            {
+                "separate": separate,
+                "portfolio": portfolio,
+                "benefit": separate - portfolio,
+                "benefit_mc_se": errors,
+            },
             index=pd.Index(["se", *levels], name="measure"),
         )
 

@@ -101,7 +101,7 @@ def test_draws_add_up_and_have_the_moments_with_exposure_too():
 
 def test_diversification_is_that_of_normals():
     table = portfolio(PAIR).diversification(0.975)
-    assert table.loc["se"].tolist() == pytest.approx([9, 63**0.5, 9 - 63**0.5])
+    assert table.loc["se"].tolist() == pytest.approx([9, 63**0.5, 9 - 63**0.5, 0])
     assert table.loc[0.975, "benefit"] == pytest.approx(1.96 * (9 - 63**0.5), rel=0.05)
     assert_allclose(portfolio(PAIR, 1.0).diversification(0.9, 100)["benefit"], 0, atol=1e-6)
 

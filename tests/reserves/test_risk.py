@@ -70,6 +70,20 @@ def test_monte_carlo_errors_match_the_spread_over_seeds():
     assert np.abs(ratios - 1).max() < 0.28, pd.Series(ratios)
 
 
+def test_the_error_of_a_diversification_benefit_matches_the_spread_over_seeds():
+    lines = [ssr.Triangle(line.to_frame().iloc[-5:, :3]) for line in ssr.load_example("braun")]
+    forecast = ssr.fit(lines, "mack").forecast()
+    rows = pd.DataFrame([forecast.diversification(0.9, 2_000, seed).iloc[1] for seed in range(80)])
+    assert rows["benefit"].std() == pytest.approx(rows["benefit_mc_se"].mean(), rel=0.28)
+
+
+@pytest.mark.parametrize(("model", "exact"), [("basic", True), ("mack", False)])
+def test_a_forecasts_quantiles_have_errors_unless_they_are_exact(model, exact):
+    document = ssr.fit(ssr.load_example("afg"), model).forecast().to_dict(0.9, 1_000)
+    assert (document["origins"][-1]["quantiles_mc_se"]["0.9"] == 0) == exact
+    assert document["total"]["quantiles_mc_se"]["0.9"] > 0
+
+
 def test_a_margin_below_zero_and_too_few_draws_are_warned_of():
     triangle = ssr.Triangle(ssr.load_example("afg").cumulative[:, :2])
     forecast = ssr.fit(triangle, "basic", "reml", fixed={"sigma_1": 1.6}).forecast()
