@@ -9,11 +9,11 @@ from ssreserve.errors import ReservingError
 from ssreserve.models import specification as state_space
 from ssreserve.models.estimation import solve
 from ssreserve.models.fit import StateSpaceFit
-from ssreserve.models.specification import EFFECTS, Model, Stacked, named_model
+from ssreserve.models.specification import COMPONENTS, Model, Stacked, named_model
 from ssreserve.models.stacked_fit import StackedFit
 from ssreserve.triangle.core import Triangle
 
-DEFAULT_MODEL = "development"
+DEFAULT_MODEL = "auto"
 PRESETS: dict[str, Any] = {**state_space.PRESETS, "mack": Mack(), "odp": ODP()}
 
 
@@ -22,7 +22,7 @@ def specification(model: Any) -> Any:
     if isinstance(model, str):
         if model in PRESETS:
             return PRESETS[model]
-        if "+" in model or model in (*EFFECTS, "none"):
+        if "+" in model or model in (*COMPONENTS, "none"):
             return named_model(model)
     elif isinstance(model, Model | Stacked) or (
         hasattr(model, "fit") and hasattr(model, "name") and not isinstance(model, type)
@@ -31,7 +31,7 @@ def specification(model: Any) -> Any:
     raise ReservingError(
         "bad_option",
         f"Unknown model {model!r}.",
-        f"Choose from {', '.join(PRESETS)}, or join with + any of {', '.join(EFFECTS)}.",
+        f"Choose from {', '.join(PRESETS)}, or join with + any of {', '.join(COMPONENTS)}.",
     )
 
 
@@ -41,23 +41,26 @@ def fit(
     method: str | None = None,
     *,
     fixed: Mapping[str, float] | None = None,
+    priors: Mapping[str, tuple[float, float]] | None = None,
+    seed: int = 0,
 ) -> Any:
     """Fit a preset, `Model`, `Stacked`, `Mack` or `ODP` to a triangle, or jointly to a list.
 
-    For state-space models, `method` is "ml", "reml" or "moments", and `fixed` holds
-    hyperparameters at given values.
+    For state-space models, `method` is "ml", "reml", "moments" or "bayes", and `fixed` holds
+    hyperparameters at given values. Under "bayes", `priors` gives (centre, spread) by name, and
+    `seed` places the points that integrate them out.
     """
     chosen, lines = specification(model), require_triangles(triangle)
     several = not isinstance(triangle, Triangle)
     if isinstance(chosen, Model) and not several:
-        return StateSpaceFit(solve(chosen, lines, method, fixed))
+        return StateSpaceFit(solve(chosen, lines, method, fixed, priors, seed))
     if isinstance(chosen, Model | Stacked):
         stacked = Stacked(chosen) if isinstance(chosen, Model) else chosen
-        return StackedFit(solve(stacked, lines, method, fixed))
-    if method is not None or fixed:
+        return StackedFit(solve(stacked, lines, method, fixed, priors, seed))
+    if method is not None or fixed or priors:
         raise ReservingError(
             "bad_option",
-            f"--method and --fix belong to the state-space models, not to {chosen.name}.",
+            f"--method, --fix and --prior are for state-space models, not {chosen.name}.",
             "Leave them out.",
         )
     if not several:

@@ -17,10 +17,16 @@ class Summary:
     facts: Mapping[str, object]
     tables: Mapping[str, pd.DataFrame]
     notes: tuple[Note, ...]
+    findings: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         width = max(map(len, self.facts), default=0)
         lines = [self.title, ""]
+        if self.findings:
+            lines += [
+                *(textwrap.fill(f"- {x}", 100, subsequent_indent="  ") for x in self.findings),
+                "",
+            ]
         lines += [f"{name:<{width}}  {_text(value)}" for name, value in self.facts.items()]
         for name, table in self.tables.items():
             if len(table):

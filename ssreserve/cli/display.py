@@ -9,7 +9,11 @@ import pandas as pd
 from ssreserve.cli.output import complain, number, plain, say, write_table
 from ssreserve.notes import Noted
 
-_HEADINGS = {"process_se": "process", "estimation_se": "estimation"}
+_HEADINGS = {
+    "process_se": "process",
+    "estimation_se": "estimation",
+    "hyperparameter_se": "hyperparameter",
+}
 
 
 def percent(level: float) -> str:
@@ -48,7 +52,11 @@ def _cell(value: Any, decimals: int | None) -> str:
 
 def paragraph(text: str, lead: str = "") -> None:
     for line in textwrap.wrap(
-        plain(text), 100, initial_indent=lead, subsequent_indent=" " * len(lead)
+        plain(text),
+        100,
+        break_on_hyphens=False,
+        initial_indent=lead,
+        subsequent_indent=" " * len(lead),
     ):
         say(line)
 

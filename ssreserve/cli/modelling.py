@@ -154,10 +154,19 @@ class Fitting:
     model: Annotated[str, typer.Option(metavar="NAME", help=MODEL_HELP)] = DEFAULT_MODEL
     method: Annotated[str | None, option("M", f"State-space: {', '.join(METHODS)}.")] = None
     fix: Annotated[list[str] | None, option("NAME=X", "Hold a hyperparameter at a value.")] = None
+    prior: Annotated[
+        list[str] | None, option("NAME=CENTRE,SPREAD", "Replace a prior, under bayes.")
+    ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        """Those of `ssreserve.fit` after the model."""
+        pairs = (text.rpartition("=") for text in self.prior or ())
+        priors = {name: tuple(map(number_or_word, pair.split(","))) for name, _, pair in pairs}
+        return {"method": self.method, "fixed": assignments("--fix", self.fix), "priors": priors}
 
     def fit(self, triangles: list[Triangle], tuning: Tuning) -> Any:
         (model,) = tuning.models([self.model], len(triangles))
-        return fit(one_or_all(triangles), model, self.method, fixed=assignments("--fix", self.fix))
+        return fit(one_or_all(triangles), model, **self.keywords())
 
 
 def one_or_all(triangles: list[Triangle]) -> Triangle | list[Triangle]:

@@ -3,6 +3,9 @@
 from ssreserve.models.components.development import DevelopmentEffect
 from ssreserve.models.components.diagonal import AutoregressiveEffect, BandedEffect
 from ssreserve.models.components.inflation import Inflation
+from ssreserve.models.components.shrinkage import ModelError, ShrunkMeans
+from ssreserve.models.components.speed import CalendarShocks, OriginShocks, SettlementSpeed
+from ssreserve.models.components.volume import LossRatioReversion, Offset, VolumeWeights
 from ssreserve.models.components.walks import AccidentEffect, CalendarEffect
 
 __all__ = [
@@ -10,6 +13,14 @@ __all__ = [
     "AutoregressiveEffect",
     "BandedEffect",
     "CalendarEffect",
+    "CalendarShocks",
     "DevelopmentEffect",
     "Inflation",
+    "LossRatioReversion",
+    "ModelError",
+    "Offset",
+    "OriginShocks",
+    "SettlementSpeed",
+    "ShrunkMeans",
+    "VolumeWeights",
 ]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -48,7 +49,13 @@ class Assembly:
 
     @property
     def data(self) -> Floats:
-        return np.concatenate([part.values[part.observed >= 0] for part in self.parts])
+        """The lines' factors, and then a 0 for each coefficient that has a prior."""
+        values = [part.values[part.observed >= 0] for part in self.parts]
+        return np.concatenate([*values, np.zeros(self.anchors.size)])
+
+    @property
+    def anchors(self) -> Ints:
+        return np.concatenate([np.zeros(0, np.intp), *self.workshop.anchors])
 
     def compile(
         self, nodes: Ints | None = None, times: Ints | None = None, network: Network | None = None
@@ -58,8 +65,12 @@ class Assembly:
             nodes = times = np.zeros(0, dtype=np.intp)
         return compile_network(
             network or self.workshop.network,
-            np.concatenate([*(p.observed[p.observed >= 0] for p in self.parts), nodes]),
-            np.concatenate([*(p.line.times[p.observed >= 0] for p in self.parts), times]),
+            np.concatenate(
+                [*(p.observed[p.observed >= 0] for p in self.parts), self.anchors, nodes]
+            ),
+            np.concatenate(
+                [*(p.line.times[p.observed >= 0] for p in self.parts), 0 * self.anchors, times]
+            ),
             max(self.past, int(times.max(initial=0)) + 1),
         )
 
@@ -81,7 +92,8 @@ def assemble(
     ):
         place = np.ix_(alignment.rows[k], alignment.columns[k])
         with named_refusals(name if several else ""):
-            factors = log_factors(triangle)
+            offsets = (component.offsets(triangle) for component in model.components)
+            factors = log_factors(triangle, next((x for x in offsets if x is not None), None))
             for component in model.components:
                 factors = component.prepare(factors)
             line = Line(
@@ -92,6 +104,7 @@ def assemble(
                 alignment.timeline.diagonals[place],
                 coupling.noise[k][place],
                 coupling.calendar_shocks[k],
+                partial(coupling.related_shocks, workshop, k, alignment.rows[k]),
             )
             parts.append(_assemble_line(line, model))
     # A line's own parameters come first, and then those between lines.
@@ -114,13 +127,16 @@ def _assemble_line(line: Line, model: Model) -> Part:
     network, factors = line.network, line.factors
     deviations = declare_deviations(line, model.variance)
     line.varies = varies = deviations.varies
-    unscaled = network.variables(line.times)
-    means = _attach_means(line, unscaled)
+    unscaled, line.deviations = line.unscaled, deviations
+    line.means = means = _attach_means(line, unscaled)
     for component in model.components:
         component.attach(line)
     network.link(line.standardised, line.noise)
     sigma = network.weights(deviations, varies.size)
-    network.link(unscaled[:, varies], line.standardised[:, varies], sigma[varies])
+    weighted = line.standardised
+    if line.weights is not None:
+        weighted = network.scaled(weighted, network.constants(line.weights))
+    network.link(unscaled[:, varies], weighted[:, varies], sigma[varies])
     network.link(
         line.cells, unscaled, ONE if factors.scale is None else network.constants(factors.scale)
     )

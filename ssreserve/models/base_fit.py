@@ -7,6 +7,7 @@ import pandas as pd
 
 from ssreserve import statespace
 from ssreserve.errors import ReservingError
+from ssreserve.models.findings import findings
 from ssreserve.models.matrices import labelled_matrices
 from ssreserve.models.one_year import ONE_YEAR_LEVEL, DevelopmentResults
 from ssreserve.models.solution import Solution
@@ -33,16 +34,16 @@ class BaseFit(Noted):
 
     @property
     def loglik(self) -> float:
-        """The diffuse log-likelihood under "reml", and otherwise the profile one."""
+        """The diffuse log-likelihood under "reml" and "bayes", and otherwise the profile one."""
         return self._estimate.loglik
 
     @property
     def aic(self) -> float:
-        return self._estimate.aic
+        return self._solution.criteria[0]
 
     @property
     def bic(self) -> float:
-        return self._estimate.bic
+        return self._solution.criteria[1]
 
     @property
     def params(self) -> "pd.Series[float]":
@@ -51,10 +52,30 @@ class BaseFit(Noted):
 
     @property
     def standard_errors(self) -> "pd.Series[float]":
-        """Of `params`. NaN where `summary()` gives the reason."""
+        """Of `params`; under "bayes", posterior deviations. `summary()` explains any NaN."""
         if self.method == "moments":
             return self.params * np.nan
+        if (integration := self._solution.integration) is not None:
+            members = integration.members
+            values = np.array([members.values[name] for name in self.params.index]).reshape(
+                -1, members.weights.size
+            )
+            errors = np.sqrt(np.diag(members.spread(values.T)))
+            return pd.Series(
+                np.where(np.ptp(values, axis=1) > 0, errors, np.nan), self.params.index
+            )
         return pd.Series(dict(self._estimate.standard_errors), dtype=float)
+
+    @property
+    def effective_sample_size(self) -> float | None:
+        """Of the importance sample under "bayes", and otherwise None."""
+        integration = self._solution.integration
+        return None if integration is None else integration.effective_size
+
+    @property
+    def findings(self) -> tuple[str, ...]:
+        """Under "bayes": what the fit found and what drives the range, in plain words."""
+        return findings(self._solution)
 
     @property
     def implied(self) -> "pd.Series[float]":
@@ -117,14 +138,21 @@ class BaseFit(Noted):
             "method": self.method,
             **facts,
             "status": self.status,
-            "observations": int(self.filtered.observation_count),
+            "observations": self._solution.observation_count,
             "likelihood": "diffuse" if self._estimate.objective.diffuse else "profile",
             "log-likelihood": self.loglik,
             "AIC": self.aic,
             "BIC": self.bic,
         }
+        if self.effective_sample_size is not None:
+            common["effective sample size"] = round(self.effective_sample_size)
+            priors = self._solution.assembly.workshop.used_priors
+            for k, column in enumerate(("prior", "prior_spread")):
+                parameters.insert(2 + k, column, [priors[name][k] for name in errors.index])
         tables = {"parameters": parameters, "implied": self.implied.to_frame("value"), **tables}
-        return Summary(f"State-space model: {self.model}", common, tables, self.notes)
+        return Summary(
+            f"State-space model: {self.model}", common, tables, self.notes, self.findings
+        )
 
     def _by_age(self, k: int) -> pd.DataFrame:
         solution = self._solution
@@ -140,6 +168,8 @@ class BaseFit(Noted):
             return "fixed"
         if self.method == "moments":
             return "moments give no se"
+        if self.method == "bayes":
+            return "held at its mode"
         return "at boundary" if name in self._estimate.at_boundary else "no strict maximum"
 
     def __repr__(self) -> str:

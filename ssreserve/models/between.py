@@ -8,11 +8,12 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints, repaired_correlation
 from ssreserve.errors import ReservingError
-from ssreserve.models.workshop import Getter, Workshop
+from ssreserve.models.workshop import Getter, Prior, Workshop
 from ssreserve.notes import warning
 from ssreserve.statespace.parameters import Values
 
 _SMALLEST_EIGENVALUE = 0.01  # of a start or a moment estimate
+_PRIOR = Prior(0.0, 0.5)
 _MARGIN = 1e-6  # inside the least common correlation that is possible
 
 
@@ -60,7 +61,7 @@ def common_correlation(workshop: Workshop, name: str, guess: Floats) -> Correlat
         return {name: float(matrix[np.triu_indices(count, 1)].mean())}
 
     start = values_for(_usable(workshop, name, guess))[name]
-    rho = workshop.declare(name, "correlation", [start], lower=lower)
+    rho = workshop.declare(name, "correlation", [start], lower=lower, prior=_PRIOR)
     identity = np.eye(count)
 
     def root(values: Values) -> Floats:
@@ -93,7 +94,7 @@ def full_correlation(
         }
 
     starts = values_for(_usable(workshop, name, guess))
-    getters = [workshop.declare(one, "correlation", [starts[one]]) for one in names]
+    getters = [workshop.declare(one, "correlation", [starts[one]], prior=_PRIOR) for one in names]
     columns, rows = np.array(pairs).T
 
     def root(values: Values) -> Floats:

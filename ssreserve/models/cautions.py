@@ -6,7 +6,7 @@ from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
 from ssreserve.models.line import Line
 from ssreserve.notes import Note, assumption, listing, warning
-from ssreserve.reserves.projection import cells_ahead, projectable
+from ssreserve.reserves.projection import cells_ahead
 from ssreserve.statespace.estimation import Estimate
 
 _SKEWED = 1.5  # mean over median of an ultimate
@@ -62,7 +62,7 @@ def _remedy(method: str) -> str:
 def law_notes(line: Line, sigma: Floats) -> list[Note]:
     """A few very quiet late ages can tilt the line in ln σ_j far above the early ones."""
     factors = line.factors
-    needed = cells_ahead(line.triangle)[projectable(line.triangle)].any(axis=0)
+    needed = cells_ahead(line.triangle)[factors.base > 0].any(axis=0)
     own = factors.deviations
     overstated = needed & (factors.counts >= 4) & (own > 0) & (sigma > _OVERSTATED * own)
     material = sigma**2 > 0.05 * (sigma[needed] ** 2).sum()
@@ -97,7 +97,28 @@ def skew_notes(line: Line, mean: Floats, variance: Floats, judged: bool) -> list
         return [warning(problem)]
     ratio = f"{triangle.origins[i]} (age {triangle.ages[j - 1]} to {triangle.ages[j]})"
     remedy = f"Consider another model, or excluding the most extreme ratio behind it, {ratio}."
-    medians = np.maximum(triangle.latest, 0) * np.exp(np.minimum(mean, 100))
+    medians = factors.base * np.exp(np.minimum(mean, 100))
     if not medians @ np.minimum(skew, 1e100) < _RUN_AWAY_MEAN * medians.sum():
         raise ReservingError("cannot_fit", f"{problem} No reserve can be read from it.", remedy)
     return [warning(f"{problem} {remedy}")]
+
+
+def offset_notes(line: Line, variance: float) -> list[Note]:
+    """With an offset, even an empty or erratic book gets a forecast: say what it rests on."""
+    triangle, notes = line.triangle, []
+    if not line.factors.offsets.any():
+        return []
+    empty = (triangle.latest <= 0) & (line.factors.base > 0) & cells_ahead(triangle).any(axis=1)
+    if empty.any():
+        names = listing(np.array(triangle.origins)[empty])
+        notes.append(
+            warning(f"Origin {names} has no positive latest value, and is projected from exposure.")
+        )
+    if np.sqrt(variance) > np.nanmax(np.abs(triangle.cumulative), axis=1).sum():
+        notes.append(
+            warning(
+                "The standard error exceeds all the claims to date. This book is too small or "
+                "erratic for the reserve to be booked without other evidence."
+            )
+        )
+    return notes

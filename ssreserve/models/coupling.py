@@ -42,6 +42,25 @@ class Coupling:
     calendar_shocks: Ints
     groups: list[tuple[Mask, Correlation]] = field(default_factory=list)  # of ages
     calendar: Correlation | None = None
+    _related: dict[str, Ints] = field(default_factory=dict)
+
+    def related_shocks(
+        self, workshop: Workshop, k: int, rows: Ints, name: str, by_origin: bool
+    ) -> Ints:
+        """Line k's part of further shocks, correlated as the noise is if that has one matrix."""
+        count, origins = self.noise.shape[:2]
+        if name not in self._related:
+            times = (
+                np.zeros(origins, np.intp)
+                if by_origin
+                else np.arange(self.calendar_shocks.shape[1])
+            )
+            if len(self.groups) == 1:
+                self._related[name] = self.groups[0][1].mix(workshop, times, count)
+            else:
+                self._related[name] = workshop.network.shocks(np.tile(times, (count, 1)))
+                workshop.label(self._related[name], lambda _, place: f"{name}[{place + 1}]")
+        return self._related[name][k, rows] if by_origin else self._related[name][k]
 
 
 def couple(workshop: Workshop, alignment: Alignment, between: Between) -> Coupling:

@@ -1,15 +1,17 @@
-"""Estimating a model's hyperparameters by moments, ML or REML."""
+"""Estimating a model's hyperparameters by moments, ML or REML, or integrating them out."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from ssreserve.errors import require_choice
+from ssreserve.errors import ReservingError, require_choice, require_count
 from ssreserve.models.assembly import assemble
+from ssreserve.models.bayes import integrate_line, join_lines
 from ssreserve.models.coupling import Between
 from ssreserve.models.solution import Solution
 from ssreserve.models.specification import METHODS, Model, Stacked
-from ssreserve.models.workshop import Workshop, own_name
+from ssreserve.models.workshop import Workshop
 from ssreserve.reserves.alignment import align, named_refusals
 from ssreserve.statespace.estimation import Estimate, evaluate, maximise
 from ssreserve.statespace.objective import Objective
@@ -22,56 +24,81 @@ def solve(
     triangles: Sequence[Triangle],
     method: str | None,
     fixed: Mapping[str, float] | None,
+    priors: Mapping[str, Any] | None = None,
+    seed: int = 0,
 ) -> Solution:
-    method = specification.default_method if method is None else method
-    require_choice("method", method, METHODS)
-    workshop = Workshop(method, dict(fixed or {}))
-    if isinstance(specification, Model):
-        models, between = (specification,), Between()
-    else:
-        models = specification.for_lines(len(triangles))  # type: ignore[assignment]
-        between = _start_from_separate_fits(workshop, specification, triangles)
+    method = _checked_method(specification, method)
+    require_count("seed", seed, 0)
+    workshop = Workshop(method, dict(fixed or {}), dict(priors or {}))
+    alone: list[Solution] = []
+    between = Between()
+    models = (
+        (specification,)
+        if isinstance(specification, Model)
+        else specification.for_lines(len(triangles))
+    )
+    if isinstance(specification, Stacked) and len(triangles) > 1:
+        alone = _separate_fits(workshop, triangles, models, seed)
+        structures = specification.correlation, specification.calendar_correlation
+        between = Between(
+            *structures, specification.first_column, [x.innovations(0) for x in alone]
+        )
     assembly = assemble(workshop, triangles, models, between)
     blueprint = assembly.compile()
     space, observations = Space(workshop.parameters), assembly.observations(blueprint)
-    objective = Objective(blueprint, space, observations, diffuse=method == "reml")
-    if method != "moments":
+    objective = Objective(blueprint, space, observations, diffuse=method in ("reml", "bayes"))
+    integration = None
+    if method == "moments":
+        estimate = _by_moments(objective, rescale=not alone)
+    elif method != "bayes":
         estimate = maximise(objective, workshop.starting_points())
+    elif alone:
+        lines = [one.integration for one in alone if one.integration]
+        estimate, integration = join_lines(
+            workshop, objective, assembly.alignment.names, lines, seed
+        )
     else:
-        estimate = _by_moments(objective, rescale=not workshop.initial)
-    return Solution(specification, assembly, blueprint, estimate)
+        estimate, integration = integrate_line(workshop, objective, seed)
+    return Solution(specification, assembly, blueprint, estimate, integration)
 
 
-def _start_from_separate_fits(
-    workshop: Workshop, stacked: Stacked, triangles: Sequence[Triangle]
-) -> Between:
+def _checked_method(specification: Model | Stacked, method: str | None) -> str:
+    method = specification.default_method if method is None else method
+    require_choice("method", method, METHODS)
+    if specification.default_method == "bayes" and method in ("ml", "moments"):
+        raise ReservingError(
+            "bad_option",
+            f"The {specification.name} model rests on priors, and has no fit by {method}.",
+            "Use --method bayes or reml, or a model such as --model development.",
+        )
+    return method
+
+
+def _separate_fits(
+    workshop: Workshop, triangles: Sequence[Triangle], models: Sequence[Model], seed: int
+) -> list[Solution]:
     """Each line alone gives its own parameters' starts, and innovations to correlate."""
-    if len(triangles) == 1:
-        return Between()
-    initial: dict[str, float] = {}
-    innovations = []
-    models = stacked.for_lines(len(triangles))
+    solutions = []
     for name, triangle, model in zip(align(triangles).names, triangles, models, strict=True):
         with named_refusals(name):
-            alone = solve(
-                model, [triangle], workshop.method, _fixed_in(workshop, name, triangle, model)
-            )
-        initial |= {f"{name}.{key}": value for key, value in alone.estimate.params.items()}
-        innovations.append(alone.innovations(0))
-    workshop.initial = initial
-    return Between(
-        stacked.correlation, stacked.calendar_correlation, stacked.first_column, innovations
-    )
+            names = _parameter_names(workshop, triangle, model)
+            fixed, priors = (_for_line(x, name, names) for x in (workshop.fixed, workshop.priors))
+            solutions.append(solve(model, [triangle], workshop.method, fixed, priors, seed))
+        found = solutions[-1].estimate.params
+        workshop.initial = {**workshop.initial, **{f"{name}.{k}": v for k, v in found.items()}}
+    return solutions
 
 
-def _fixed_in(workshop: Workshop, line: str, triangle: Triangle, model: Model) -> dict[str, float]:
-    """The fixed values that are this line's."""
-    if not workshop.fixed:
-        return {}
+def _parameter_names(workshop: Workshop, triangle: Triangle, model: Model) -> set[str]:
+    if not (workshop.fixed or workshop.priors):
+        return set()
     trial = assemble(Workshop("reml", {}), [triangle], [model], Between()).workshop
-    names = {p.name for p in trial.parameters} | {f"sigma_{j}" for j in range(len(triangle.ages))}
-    given = {name: workshop.given(f"{line}.{name}") for name in map(own_name, workshop.fixed)}
-    return {name: value for name, value in given.items() if name in names and value is not None}
+    return {p.name for p in trial.parameters} | {f"sigma_{j}" for j in range(len(triangle.ages))}
+
+
+def _for_line(given: Mapping[str, Any], line: str, names: set[str]) -> dict[str, Any]:
+    own = {name: given.get(f"{line}.{name}", given.get(name)) for name in sorted(names)}
+    return {name: value for name, value in own.items() if value is not None}
 
 
 def _by_moments(objective: Objective, rescale: bool) -> Estimate:

@@ -7,8 +7,9 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask, frozen
 from ssreserve.errors import ReservingError
+from ssreserve.models.volumes import Volumes, find_volumes
 from ssreserve.notes import Note, assumption, listing, warning
-from ssreserve.reserves.projection import cells_ahead, projectable
+from ssreserve.reserves.projection import cells_ahead
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.steps import find_steps, name_steps
 
@@ -37,7 +38,8 @@ class LogFactors:
     delta: Floats
     spans: tuple[Span, ...]
     estimable: Mask  # columns whose mean the data determine
-    notes: tuple[Note, ...]
+    offsets: Floats  # κ_i, added to each amount of an origin
+    notes: tuple[Note, ...] = ()
     scale: Floats | None = None  # known multipliers s_ij, which `delta` has been divided by
 
     @cached_property
@@ -81,6 +83,51 @@ class LogFactors:
         months = np.array(timeline.age_months)
         return (months - months[0]) / timeline.development_length
 
+    @property
+    def origin_length(self) -> float:
+        """In years, as are `step_lengths` and `years`."""
+        return self.triangle.timeline.origin_length / 12
+
+    @cached_property
+    def step_lengths(self) -> Floats:
+        return np.diff(self.triangle.timeline.age_months, prepend=0) / 12
+
+    @cached_property
+    def years(self) -> Floats:
+        """From the middle of the origin to the middle of each step: j itself on annual data."""
+        return np.cumsum(self.step_lengths) - (self.step_lengths + self.origin_length) / 2
+
+    @cached_property
+    def volumes(self) -> Volumes:
+        return find_volumes(self.triangle)
+
+    @cached_property
+    def typical(self) -> Floats:
+        """m_j, the log of each column's volume-weighted factor; 0 for column 0."""
+        amounts = np.nan_to_num(self.triangle.cumulative) + self.offsets[:, None]
+        before, after = (
+            (x * self.seen[:, 1:]).sum(axis=0) for x in (amounts[:, :-1], amounts[:, 1:])
+        )
+        return np.append(
+            0.0, np.log(np.divide(after, before, out=np.ones_like(after), where=before > 0))
+        )
+
+    @cached_property
+    def base(self) -> Floats:
+        """What each origin grows from; 0 for one that cannot be projected."""
+        latest = self.triangle.latest
+        by_exposure = self.offsets.any() and self.volumes.from_exposure
+        return np.where((latest > 0) | by_exposure, np.maximum(latest + self.offsets, 0.0), 0.0)
+
+    @cached_property
+    def real_shares(self) -> Floats:
+        """The part of each cell's expected amount plus offset that is not offset."""
+        if not self.offsets.any():
+            return np.ones(self.delta.shape)
+        expected = self.volumes.expected
+        whole = expected + self.offsets[:, None]
+        return np.divide(expected, whole, out=np.ones_like(whole), where=whole > 0)
+
     def name_columns(self, chosen: Mask) -> str:
         """Ratios by the ages that they join, for a message."""
         ages = self.triangle.ages
@@ -90,17 +137,20 @@ class LogFactors:
         )
 
 
-def log_factors(triangle: Triangle) -> LogFactors:
+def log_factors(triangle: Triangle, offsets: Floats | None = None) -> LogFactors:
     steps = find_steps(triangle.parts)
-    defined = (steps.before > 0) & (steps.after > 0)
+    offsets = np.zeros(len(triangle.origins)) if offsets is None else offsets
+    before, after = steps.before + offsets[steps.origin], steps.after + offsets[steps.origin]
+    defined = (before > 0) & (after > 0)
     usable = defined & ~steps.excluded
     logs = np.zeros(usable.size)
-    logs[usable] = np.log(steps.after[usable]) - np.log(steps.before[usable])
+    logs[usable] = np.log(after[usable]) - np.log(before[usable])
     delta = np.full(triangle.shape, np.nan)
     single = usable & steps.adjacent
     delta[steps.origin[single], steps.end[single]] = logs[single]
-    has_level = (triangle.cumulative[:, 0] > 0) & ~triangle.excluded[:, 0]
-    delta[has_level, 0] = np.log(triangle.cumulative[has_level, 0])
+    first = triangle.cumulative[:, 0] + offsets
+    has_level = (first > 0) & ~triangle.excluded[:, 0]
+    delta[has_level, 0] = np.log(first[has_level])
 
     across = np.flatnonzero(usable & ~steps.adjacent)
     spans = [
@@ -124,7 +174,7 @@ def log_factors(triangle: Triangle) -> LogFactors:
         names = name_steps(triangle.parts, steps, kept)
         notes.append(assumption(f"The ratio of {names} crosses a gap, and counts as a sum of δ's."))
     kept_spans = tuple(span for span, k in zip(spans, across, strict=True) if kept[k])
-    factors = LogFactors(triangle, frozen(delta), kept_spans, estimable, ())
+    factors = LogFactors(triangle, frozen(delta), kept_spans, estimable, offsets)
     return replace(factors, notes=(*notes, *_require_enough(factors)))
 
 
@@ -146,7 +196,7 @@ def _require_enough(factors: LogFactors) -> list[Note]:
             "Give at least two origins with positive amounts at the same two successive ages, "
             "or exclude less.",
         )
-    lacking = cells_ahead(triangle)[projectable(triangle)].any(axis=0) & ~factors.estimable
+    lacking = cells_ahead(triangle)[factors.base > 0].any(axis=0) & ~factors.estimable
     last = int(np.flatnonzero(factors.estimable)[-1])
     if lacking[:last].any():
         lacking[last:] = False

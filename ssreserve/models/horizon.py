@@ -36,6 +36,7 @@ class Horizon:
         self.line: Ints = np.repeat(np.arange(len(sizes)), sizes[:, 0])
         self.shape = int(edges[-1]), int(sizes[:, 1].max()) + 1
         self.latest = np.concatenate([triangle.latest for triangle in triangles])
+        self.base = np.concatenate([part.line.factors.base for part in assembly.parts])
         self.tails = [part.model.tail is not None for part in assembly.parts]
         self.ahead: Mask = np.zeros(self.shape, dtype=bool)
         self.nodes: Ints = np.full(self.shape, -1)

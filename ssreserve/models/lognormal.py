@@ -1,14 +1,15 @@
 """From normal log growth to exact moments of amounts."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ssreserve.arrays import Floats
 from ssreserve.models.horizon import Horizon
+from ssreserve.models.members import Chunk
 from ssreserve.models.outlook import GrowthPlan
 from ssreserve.statespace.gls import Normal
-from ssreserve.statespace.parameters import Values
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,7 @@ class Amounts:
 
     increments: Floats  # on the horizon's grid
     log_means: Floats  # of the growth up to each cell
+    log_variances: Floats
     period_covariance: Floats  # periods, the tails last, × lines × lines
     growth: Normal  # to the ultimate
 
@@ -33,19 +35,20 @@ def lognormal_moments(logs: Normal) -> tuple[Floats, Floats, Floats]:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def amounts_given(
-    plan: GrowthPlan, horizon: Horizon, base: Floats, values: Values, batch: tuple[int, ...]
-) -> Amounts:
-    count, lines = int(np.prod(batch)), len(horizon.rows)
-    gains, log_means = np.zeros((2, count, *horizon.shape))
+def amounts_given(plan: GrowthPlan, horizon: Horizon, base: Floats, chunk: Chunk) -> Amounts:
+    count, lines = int(np.prod(chunk.batch)), len(horizon.rows)
+    gains, log_means, log_variances = np.zeros((3, count, *horizon.shape))
     periods = np.zeros((count, horizon.last_period + 1, lines, lines))
-    steps = plan.steps(values, batch)
+    steps = plan.steps(chunk)
     for period in range(horizon.last_period + 1):
         rows, columns, signs, logs = next(steps)
         gain, process, estimation = lognormal_moments(logs)
         after = signs > 0
         gains[:, rows[after], columns[after]] = gain[..., after]
         log_means[:, rows[after], columns[after]] = logs.mean[..., after]
+        log_variances[:, rows[after], columns[after]] = logs.covariance.diagonal(0, -2, -1)[
+            ..., after
+        ]
         weights = signs * base[rows] * np.equal.outer(np.arange(lines), horizon.line[rows])
         periods[:, period] = weights @ (process + estimation) @ weights.T
     growth = next(steps)[-1]
@@ -54,6 +57,7 @@ def amounts_given(
     return Amounts(
         increments,
         log_means,
+        log_variances,
         periods,
         Normal(
             growth.mean.reshape(count, size),
@@ -64,11 +68,8 @@ def amounts_given(
 
 
 def joined(parts: list[Amounts]) -> Amounts:
-    def stacked(objects: list[object], name: str) -> Floats:
-        return np.concatenate([getattr(one, name) for one in objects])
+    def stacked(objects: list[Any], skipped: str = "") -> dict[str, Any]:
+        names = vars(objects[0]).keys() - {skipped}
+        return {name: np.concatenate([getattr(one, name) for one in objects]) for name in names}
 
-    growths: list[object] = [part.growth for part in parts]
-    growth = Normal(*(stacked(growths, name) for name in vars(parts[0].growth)))
-    names = ("increments", "log_means", "period_covariance")
-    first, second, third = (stacked(list(parts), name) for name in names)
-    return Amounts(first, second, third, growth)
+    return Amounts(**stacked(parts, "growth"), growth=Normal(**stacked([p.growth for p in parts])))

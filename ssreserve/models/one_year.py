@@ -83,7 +83,7 @@ class DevelopmentResults:
             "Each year's diagonals update the means and the states. Origins that have not begun "
             "add nothing, and tell nothing of the others."
         )
-        if self._solution.prospect.members.weights.size == 1:
+        if not self._solution.prospect.members.integrated:
             yield assumption(
                 "The hyperparameters, such as the σ_j, stay as fitted: the result leaves out "
                 "what estimating them again would change."

@@ -14,6 +14,7 @@ import numpy as np
 from ssreserve.arrays import Floats, Ints, covariance_root
 from ssreserve.errors import ReservingError
 from ssreserve.models.horizon import Adjustment
+from ssreserve.models.members import Tempering
 from ssreserve.models.one_year_updates import outlook
 from ssreserve.models.prospect import Prospect
 from ssreserve.reserves.draws import require_draws
@@ -61,9 +62,10 @@ class Emergence:
         totals, by_origin = np.zeros((years, draws)), np.zeros((size, draws))
         logs, ultimates = np.zeros((size, draws)), np.zeros((members.weights.size, size))
         first = 0
-        for launch in self._launches():
+        for chunk in self._prospect.cell_chunks():
+            launch = self._prospect.launch(chunk)
             own = slice(first, first := first + len(launch.values))
-            ultimates[own], learnt = self._learning(launch)
+            ultimates[own], learnt = self._learning(launch, chunk.tempering)
             places = [np.flatnonzero(owners == k) for k in range(own.start, own.stop)]
             scale = ultimates[own, :, None] * ultimates[own, None, :]
             for year, news in enumerate(islice(learnt, years)):
@@ -89,12 +91,9 @@ class Emergence:
             )
         return YearlyResults(covariances, float(spread.sum()), totals, by_origin)
 
-    def _launches(self) -> Iterator[Launch]:
-        cells = self._prospect.cells
-        for values, batch in self._prospect.members.chunks(cells.blueprint.layout.footprint):
-            yield cells.filter(values, batch).launch()
-
-    def _learning(self, launch: Launch) -> tuple[Floats, Iterator[Floats]]:
+    def _learning(
+        self, launch: Launch, tempering: Tempering | None
+    ) -> tuple[Floats, Iterator[Floats]]:
         """Today's ultimates, and S_y − S_{y−1} for each year in turn."""
         horizon, adjustment = self._prospect.horizon, self._adjustment
         size, scales = horizon.shape[0], adjustment.scale[horizon.modelled]
@@ -104,14 +103,19 @@ class Emergence:
             for cells in self._prospect.cells.future_order
         ]
         today = outlook(launch, sums, size)
-        mean = today.mean + (adjustment.shift * horizon.ahead).sum(axis=1)
-        ultimates = adjustment.base * np.exp(mean + (today.variance + np.diag(self._tail)) / 2)
+        stretch, shift = np.ones(size), adjustment.shift
+        if tempering is not None:
+            stretch, shift = tempering.stretch, shift + adjustment.scale * tempering.shift
+        mean = stretch * today.mean + (shift * horizon.ahead).sum(axis=-1)
+        variance = stretch**2 * today.variance + np.diag(self._tail)
+        ultimates = adjustment.base * np.exp(mean + variance / 2)
 
         def yearly() -> Iterator[Floats]:
             for year, from_tails in enumerate(self._tail_news(), 1):
                 news = np.repeat(from_tails[None], len(ultimates), axis=0)
                 for revision in islice(today.revisions, int((self._step_years == year).sum())):
-                    news += revision @ revision.mT
+                    stretched = revision * stretch[..., None]
+                    news += stretched @ stretched.mT
                 yield news
 
         return ultimates, yearly()

@@ -8,6 +8,7 @@ import numpy as np
 from ssreserve.arrays import Floats, Ints
 from ssreserve.models.assembly import Assembly
 from ssreserve.models.horizon import Adjustment, Horizon
+from ssreserve.models.members import Chunk
 from ssreserve.statespace.compiler import Blueprint
 from ssreserve.statespace.filtered import Filtered
 from ssreserve.statespace.gls import Normal
@@ -53,12 +54,18 @@ class GrowthPlan:
     def report(self, rows: Ints, columns: Ints, times: Ints) -> Report:
         return Report(self._assembly, self.sums[rows, columns], times, self._network)
 
-    def adjusted(self, logs: Normal, rows: Ints, columns: Ints) -> Normal:
-        """Add the shifts and the further noise to sums that run up to the given cells."""
+    def adjusted(
+        self, logs: Normal, rows: Ints, columns: Ints, stretch: Floats | None, shifts: Floats
+    ) -> Normal:
+        """Stretch and shift sums that run up to the given cells, and add the further noise."""
         horizon, adjustment = self._horizon, self._adjustment
         within = horizon.ahead[rows] & (np.arange(horizon.shape[1]) <= columns[:, None])
-        mean = logs.mean + (adjustment.shift[rows] * within).sum(axis=1)
-        covariances = [logs.process_covariance, logs.estimation_covariance]
+        mean, covariances = logs.mean, [logs.process_covariance, logs.estimation_covariance]
+        if stretch is not None:
+            own = stretch[..., rows]
+            mean, scale = mean * own, own[..., :, None] * own[..., None, :]
+            covariances = [covariance * scale for covariance in covariances]
+        mean = mean + shifts[..., rows, columns]
         for k, (variance, group) in enumerate(
             [(adjustment.process, rows), (adjustment.estimation, horizon.line[rows])]
         ):
@@ -88,18 +95,35 @@ class GrowthPlan:
     def footprint(self) -> int:
         return self._by_period[0].blueprint.layout.footprint
 
-    def steps(
-        self, values: Values, batch: tuple[int, ...]
-    ) -> Iterator[tuple[Ints, Ints, Ints, Normal]]:
+    def steps(self, chunk: Chunk) -> Iterator[tuple[Ints, Ints, Ints, Normal]]:
         """For each period, the tails, and then the ultimates: rows, columns, signs and sums.
 
         A cell's increment is the amount at its sum with sign 1, less that with sign −1.
         """
         report, rows, columns, signs = self._by_period
-        forecasts = report.filter(values, batch).forecast()
+        forecasts, changes = (
+            report.filter(chunk.values, chunk.batch).forecast(),
+            self._changes(chunk),
+        )
         for chosen, logs in zip(report.future_order, forecasts, strict=True):
             here = rows[chosen], columns[chosen]
-            yield *here, signs[chosen], self.adjusted(logs, *here)
+            yield *here, signs[chosen], self.adjusted(logs, *here, *changes)
+
+    def path(self, chunk: Chunk, row: int) -> Normal:
+        """One origin's log growth from its latest value to each later age."""
+        columns = np.flatnonzero(self._horizon.modelled[row])
+        rows = np.full(columns.size, row)
+        end = np.full(columns.size, self._assembly.past + self._horizon.last_period)
+        *_, logs = self.report(rows, columns, end).filter(chunk.values, chunk.batch).forecast()
+        return self.adjusted(logs, rows, columns, *self._changes(chunk))
+
+    def _changes(self, chunk: Chunk) -> tuple[Floats | None, Floats]:
+        """Each origin's stretch, and the shifts summed along the rows."""
+        shift, tempering = self._adjustment.shift, chunk.tempering
+        if tempering is not None:
+            shift = shift + self._adjustment.scale * tempering.shift
+        sums = np.cumsum(shift * self._horizon.ahead, axis=-1)
+        return None if tempering is None else tempering.stretch, sums
 
 
 def cell_report(assembly: Assembly, horizon: Horizon) -> Report:
@@ -107,12 +131,14 @@ def cell_report(assembly: Assembly, horizon: Horizon) -> Report:
     return Report(assembly, horizon.nodes[horizon.modelled], horizon.times[horizon.modelled])
 
 
-def cell_means(report: Report, filtered: Filtered, horizon: Horizon) -> Floats:
-    """The forecast of each δ_ij, on the horizon's grid, after any batch axes."""
-    batch = filtered.system.batch_shape
-    flat = np.zeros((*batch, int(horizon.modelled.sum())))
-    for chosen, logs in zip(report.future_order, filtered.forecast(), strict=True):
-        flat[..., chosen] = logs.mean
-    means = np.zeros((*batch, *horizon.shape))
-    means[..., horizon.modelled] = flat
-    return means
+def cell_means(report: Report, chunk: Chunk, horizon: Horizon) -> Floats:
+    """The forecast of each δ_ij: members, by the horizon's grid."""
+    flat = np.zeros((int(np.prod(chunk.batch)), int(horizon.modelled.sum())))
+    forecasts = report.filter(chunk.values, chunk.batch).forecast()
+    for chosen, logs in zip(report.future_order, forecasts, strict=True):
+        flat[:, chosen] = logs.mean
+    means = np.zeros((len(flat), *horizon.shape))
+    means[:, horizon.modelled] = flat
+    if chunk.tempering is None:
+        return means
+    return means * chunk.tempering.stretch[..., None] + chunk.tempering.shift

@@ -48,7 +48,9 @@ def outcome_of(prospect: Prospect, amounts: Amounts, base: Floats, sampler: Samp
         increments=members.average(amounts.increments),
         process=scale * members.average(process),
         estimation=scale * members.average(estimation),
-        hyperparameter=members.spread(amounts.increments.sum(axis=-1)) if mixed else None,
+        hyperparameter=members.spread(amounts.increments.sum(axis=-1))
+        if members.integrated
+        else None,
         period_covariance=periods,
         growth=Growth(
             members.average(logs.mean),

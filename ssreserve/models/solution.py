@@ -10,11 +10,14 @@ import numpy as np
 from ssreserve.arrays import Floats
 from ssreserve.models import cautions
 from ssreserve.models.assembly import Assembly
+from ssreserve.models.bayes import Integration
 from ssreserve.models.horizon import Adjustment
-from ssreserve.models.prospect import Members, Prospect
+from ssreserve.models.members import Members
+from ssreserve.models.prospect import Prospect
 from ssreserve.models.publication import Outcome, line_forecast, outcome_of, portfolio_forecast
 from ssreserve.models.specification import Model, Stacked
 from ssreserve.models.tail import Tail, find_tail
+from ssreserve.models.tempering import tempered
 from ssreserve.notes import Note, assumption
 from ssreserve.reserves.alignment import named_refusals, notes_by_line
 from ssreserve.reserves.forecast import Forecast
@@ -31,6 +34,7 @@ class Solution:
     assembly: Assembly
     blueprint: Blueprint
     estimate: Estimate
+    integration: Integration | None = None
 
     @property
     def method(self) -> str:
@@ -50,12 +54,33 @@ class Solution:
         old = estimate.objective
         objective = Objective(old.family, Space(changed), old.observations, old.diffuse)
         fixed = evaluate(objective, np.zeros(0))
-        return replace(
-            self,
-            estimate=replace(
-                estimate, params=fixed.params, filtered=fixed.filtered, at_boundary=()
-            ),
+        estimate = replace(estimate, params=fixed.params, filtered=fixed.filtered, at_boundary=())
+        integration = self.integration
+        if integration is not None:
+            members = integration.members
+            moved = {
+                name: np.full(own.size, values[name]) if name in values else own
+                for name, own in members.values.items()
+            }
+            moved = {name: own * scales.get(name, 1.0) for name, own in moved.items()}
+            integration = replace(integration, members=replace(members, values=moved))
+        return replace(self, estimate=estimate, integration=integration)
+
+    @property
+    def observation_count(self) -> int:
+        return int(self.estimate.filtered.observation_count) - self.assembly.anchors.size
+
+    @property
+    def criteria(self) -> tuple[float, float]:
+        """AIC and BIC. A coefficient with a prior is no free parameter."""
+        estimate = self.estimate
+        count = estimate.parameter_count
+        kept = 1 - self.assembly.anchors.size / count if count else 1.0
+        aic, bic = (
+            kept * (x + 2 * estimate.loglik) - 2 * estimate.loglik
+            for x in (estimate.aic, estimate.bic)
         )
+        return aic, bic
 
     def sigma(self, k: int) -> Floats:
         return self.assembly.parts[k].deviations(self.values)
@@ -95,12 +120,20 @@ class Solution:
         return grid
 
     def line_notes(self, k: int) -> tuple[Note, ...]:
-        line = self.assembly.parts[k].line
-        return *line.triangle.notes, *line.notes, *cautions.law_notes(line, self.sigma(k))
+        part = self.assembly.parts[k]
+        tilted = (
+            [] if part.model.variance == "shrunk" else cautions.law_notes(part.line, self.sigma(k))
+        )
+        return *part.line.triangle.notes, *part.line.notes, *tilted
 
     @property
     def shared_notes(self) -> tuple[Note, ...]:
-        return *self.assembly.workshop.notes, *cautions.search_notes(self.estimate, self.method)
+        sampling = self.integration.notes if self.integration else ()
+        return (
+            *self.assembly.workshop.notes,
+            *cautions.search_notes(self.estimate, self.method),
+            *sampling,
+        )
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -109,8 +142,15 @@ class Solution:
         return *own, *self.shared_notes
 
     @cached_property
+    def _tempered(self) -> tuple[Prospect, list[list[Note]]]:
+        members = (
+            self.integration.members if self.integration else Members.single(self.estimate.params)
+        )
+        return tempered(Prospect(self.assembly, members))
+
+    @property
     def prospect(self) -> Prospect:
-        return Prospect(self.assembly, Members.single(dict(self.estimate.params)))
+        return self._tempered[0]
 
     @cached_property
     def tails(self) -> list[Tail | None]:
@@ -135,23 +175,41 @@ class Solution:
     def adjustment(self, base: Floats | None = None) -> Adjustment:
         """The future as fitted, with any tails. An origin grows from a positive `base`."""
         horizon = self.prospect.horizon
-        base = np.maximum(horizon.latest, 0.0) if base is None else base
+        plain = horizon.unadjusted(horizon.base if base is None else base)
+        if not any(self.tails):
+            return plain
+        # A tail multiplies the amounts, not their offsets.
+        offsets = np.concatenate([part.line.factors.offsets for part in self.assembly.parts])
+        shares = np.sign(plain.base)
+        if offsets.any():
+            whole = horizon.base + self._without_tails.sum(axis=1)
+            shares *= np.maximum(1 - np.divide(offsets, whole, out=0 * whole, where=whole > 0), 0.0)
         grids = np.zeros((3, *horizon.shape))
         for rows, part, tail in zip(horizon.rows, self.assembly.parts, self.tails, strict=True):
             if tail is not None:
-                moments = tail.mean, tail.process, tail.estimation
-                grids[:, rows, len(part.line.triangle.ages)] = np.outer(moments, base[rows] > 0)
+                grids[:, rows, len(part.line.triangle.ages)] = tail.diluted(shares[rows])
         shift, process, estimation = grids
-        return replace(
-            horizon.unadjusted(base), shift=shift, process=process, estimation=estimation
-        )
+        return replace(plain, shift=shift, process=process, estimation=estimation)
+
+    @cached_property
+    def _without_tails(self) -> Floats:
+        prospect = self.prospect
+        amounts = prospect.amounts(prospect.horizon.unadjusted(prospect.horizon.base))
+        return prospect.members.average(amounts.increments)
 
     def outcome(self, adjustment: Adjustment | None = None) -> Outcome:
+        if adjustment is None:
+            return self._fitted_outcome
         if refusal := cautions.refusal_to_forecast(self.estimate, self.method):
             raise refusal
-        prospect, adjustment = self.prospect, adjustment or self.adjustment()
-        amounts = prospect.amounts(adjustment)
-        return outcome_of(prospect, amounts, adjustment.base, prospect.sampler(adjustment))
+        amounts = self.prospect.amounts(adjustment)
+        return outcome_of(
+            self.prospect, amounts, adjustment.base, self.prospect.sampler(adjustment)
+        )
+
+    @cached_property
+    def _fitted_outcome(self) -> Outcome:
+        return self.outcome(self.adjustment())
 
     def forecast(
         self, outcome: Outcome, notes: Sequence[Note] = (), judged: bool = False
@@ -162,10 +220,12 @@ class Solution:
             "method": self.method,
             "status": estimate.status,
             "loglik": estimate.loglik,
-            "aic": estimate.aic,
-            "bic": estimate.bic,
+            "aic": self.criteria[0],
+            "bic": self.criteria[1],
             "params": dict(estimate.params),
         }
+        if self.integration is not None:
+            details["effective_sample_size"] = self.integration.effective_size
         if isinstance(self.specification, Model):
             return self._line_forecast(outcome, 0, notes, details, judged)
         lines = []
@@ -190,10 +250,10 @@ class Solution:
         skew = cautions.skew_notes(
             part.line, growth.mean[rows], np.diag(growth.covariance)[rows], judged
         )
-        notes, details = (
-            [*self.line_notes(k), *shared, *skew],
-            details | {"variance": part.model.variance},
-        )
+        notes = [*self.line_notes(k), *shared, *self._tempered[1][k], *skew]
+        variance = sum(x[rows, rows].sum() for x in (outcome.process, outcome.estimation))
+        notes += cautions.offset_notes(part.line, variance)
+        details = details | {"variance": part.model.variance}
         if tail is not None:
             increments = outcome.increments[rows]
             amount, total = increments[:, len(part.line.triangle.ages)].sum(), increments.sum()

@@ -11,12 +11,15 @@ from ssreserve.errors import ReservingError, require_choice
 from ssreserve.models.components.base import Component
 from ssreserve.models.components.development import DevelopmentEffect
 from ssreserve.models.components.diagonal import AutoregressiveEffect, BandedEffect
+from ssreserve.models.components.shrinkage import ModelError, ShrunkMeans
+from ssreserve.models.components.speed import CalendarShocks, OriginShocks, SettlementSpeed
+from ssreserve.models.components.volume import LossRatioReversion, Offset, VolumeWeights
 from ssreserve.models.components.walks import AccidentEffect, CalendarEffect
 from ssreserve.models.coupling import STRUCTURES, Structure
 from ssreserve.models.tail import require_tail
 from ssreserve.models.variance import VARIANCE_LAWS
 
-METHODS = ("ml", "reml", "moments")
+METHODS = ("ml", "reml", "moments", "bayes")
 EFFECTS: dict[str, Component] = {
     effect.name: effect
     for effect in (
@@ -27,6 +30,18 @@ EFFECTS: dict[str, Component] = {
         BandedEffect(),
     )
 }
+_AUTO = (
+    Offset(),
+    EFFECTS["calendar"],
+    VolumeWeights(),
+    ShrunkMeans(),
+    SettlementSpeed(),
+    OriginShocks(),
+    CalendarShocks(),
+    LossRatioReversion(),
+    ModelError(),
+)
+COMPONENTS = EFFECTS | {component.name: component for component in _AUTO}
 
 
 @dataclass(frozen=True, init=False)
@@ -34,7 +49,7 @@ class Model:
     """δ_ij = μ_j + σ_j × (noise + effects), for any mix of components or their names.
 
     variance: the law for σ_j: "free"; "loglinear", with σ_0 and σ_1 free and ln σ_j = a + b·j
-        after; or "geometric", σ_j = σ_0·e^(b·j).
+        after; "geometric", σ_j = σ_0·e^(b·j); or "shrunk", as in `auto`.
     tail: growth after the last age: a factor, or a curve that μ_j and σ_j decay along,
         "exponential" as (16) or "inverse_power".
     tail_se: the standard error of the tail factor, in place of the curve's.
@@ -60,8 +75,8 @@ class Model:
         chosen: dict[str, Component] = {}
         for given in components:
             if not isinstance(given, Component):
-                require_choice("component", given, EFFECTS)
-            component = given if isinstance(given, Component) else EFFECTS[given]
+                require_choice("component", given, COMPONENTS)
+            component = given if isinstance(given, Component) else COMPONENTS[given]
             if component.name in chosen:
                 raise ReservingError(
                     "bad_option", f"The {component.name} effect is given twice.", "Give it once."
@@ -79,25 +94,30 @@ class Model:
 
     @property
     def name(self) -> str:
-        plain = "basic" if self.variance == "free" else "none"
-        return "+".join(component.name for component in self.components) or plain
+        words = [component.name for component in self.components]
+        if self.variance == "shrunk" and set(_AUTO) <= set(self.components):
+            words = ["auto", *(c.name for c in self.components if c not in _AUTO)]
+        return "+".join(words) or ("basic" if self.variance == "free" else "none")
 
     @property
     def default_method(self) -> str:
-        return "reml" if any(c.default_method == "reml" for c in self.components) else "ml"
+        law = "bayes" if self.variance == "shrunk" else "ml"
+        return max([law, *(c.default_method for c in self.components)], key=METHODS.index)
 
 
 PRESETS = {
+    "auto": Model(*_AUTO, variance="shrunk"),
     "basic": Model(variance="free"),
     **{name: Model(name) for name in ("development", "accident", "calendar")},
 }
 
 
 def named_model(name: str) -> Model:
-    """A preset, a mix of components such as "development+calendar", or "none" of them."""
-    if name in PRESETS:
-        return PRESETS[name]
-    return Model() if name == "none" else Model(*(word.strip() for word in name.split("+")))
+    """A preset, a mix such as "development+calendar" or "auto+accident", or "none"."""
+    words = [word.strip() for word in name.split("+")]
+    if words[0] == "auto":
+        return Model(*_AUTO, *words[1:], variance="shrunk")
+    return PRESETS.get(name) or (Model() if name == "none" else Model(*words))
 
 
 @dataclass(frozen=True, init=False)
@@ -165,7 +185,7 @@ class Stacked:
 
     @property
     def default_method(self) -> str:
-        return "reml" if any(model.default_method == "reml" for model in self.models) else "ml"
+        return max((model.default_method for model in self.models), key=METHODS.index)
 
 
 def _structure(option: str, given: Any, words: Sequence[str]) -> Structure:

@@ -38,6 +38,12 @@ class Tail:
     details: dict[str, Any]
     notes: tuple[Note, ...]
 
+    def diluted(self, shares: Floats) -> Floats:
+        """The three moments, for amounts that are only these shares of what grows."""
+        variances = np.outer([self.process, self.estimation], shares**2)
+        gain = np.expm1(self.mean + (self.process + self.estimation) / 2)
+        return np.vstack([np.log1p(gain * shares) - variances.sum(axis=0) / 2, variances])
+
 
 def require_tail(tail: object, se: object, years: object) -> None:
     require_count("tail_years", years, 1)
@@ -61,6 +67,9 @@ def find_tail(
     later = j[-1] + 1 + np.arange(years * 12 // timeline.development_length)
     # Per development period, so that unevenly spaced ages lie on one curve.
     lengths = np.diff(j)
+    if factors.offsets.any():
+        shares = np.maximum(factors.real_shares[factors.offsets > 0].mean(axis=0), 0.01)
+        mu, sigma = mu / shares, sigma / shares
     x, beyond = j[1:] - (lengths - 1) / 2, later
     if tail == "inverse_power":
         x, beyond = np.log(x), np.log(later)

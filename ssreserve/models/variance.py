@@ -1,4 +1,4 @@
-"""The laws for σ_j: free, log-linear from j = 2, or geometric throughout."""
+"""The laws for σ_j: free, log-linear from j = 2, geometric throughout, or shrunk."""
 
 from dataclasses import dataclass
 
@@ -8,11 +8,12 @@ from ssreserve.arrays import Floats, Mask
 from ssreserve.errors import ReservingError
 from ssreserve.models.guesses import Guess
 from ssreserve.models.line import Line
-from ssreserve.models.workshop import Getter
+from ssreserve.models.shrunk import declare_shrunk
+from ssreserve.models.workshop import Getter, Prior
 from ssreserve.notes import assumption, warning
 from ssreserve.statespace.parameters import Values
 
-VARIANCE_LAWS = ("free", "loglinear", "geometric")
+VARIANCE_LAWS = ("free", "loglinear", "geometric", "shrunk")
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,8 @@ def declare_deviations(line: Line, law: str) -> Deviations:
             f"sigma_{np.argmax(zeroed & informative)} is fixed at 0, but those ratios vary.",
             "Fix it above 0.",
         )
+    if law == "shrunk":
+        return _shrunk_deviations(line, given, zeroed)
     first = {"free": columns.size, "loglinear": 2, "geometric": 0}[law]
     candidates = factors.estimable & ~factors.flat & ~given
     on_line = candidates & (columns >= first)
@@ -68,6 +71,8 @@ def declare_deviations(line: Line, law: str) -> Deviations:
             f"sigma_{j}",
             "deviation" if zeroed[j] else "positive",
             lambda guess, j=j: guess.deviations[j],  # type: ignore[misc]
+            prior=Prior(0.05, 2.0) if j else Prior(0.5, 2.0),
+            unit=np.sqrt(factors.step_lengths[j] / factors.origin_length) if j else 1.0,
         )
     if law == "geometric" and given[0] and on_line.any():
         on_line[0] = True
@@ -75,6 +80,20 @@ def declare_deviations(line: Line, law: str) -> Deviations:
     _note_zeros(line, ~varies & factors.estimable & ~given)
     along = _declare_line(line, on_line, law) if on_line.any() else None
     return Deviations(varies, on_line, along, own)
+
+
+def _shrunk_deviations(line: Line, given: Mask, zeroed: Mask) -> Deviations:
+    """σ_0 is that of (5): it matters only to effects that reach column 0."""
+    factors = line.factors
+    on_line = factors.estimable & ~given & (np.arange(given.size) > 0)
+    own: dict[int, Getter] = {0: lambda _: factors.deviations[:1]}
+    for j in np.flatnonzero(given).tolist():
+        own[j] = line.declare_from_prior(f"sigma_{j}", "positive", Prior(1.0, 0.0))
+    varies = (on_line | given) & factors.estimable & ~zeroed
+    varies[0] |= factors.deviations[0] > 0
+    return Deviations(
+        varies, on_line, declare_shrunk(line, on_line) if on_line.any() else None, own
+    )
 
 
 def _declare_line(line: Line, on_line: Mask, law: str) -> Getter:
@@ -94,12 +113,19 @@ def _declare_line(line: Line, on_line: Mask, law: str) -> Getter:
 
     held = line.fixed("log_sigma_slope") is None and _slope_must_be_held(line, on_line, x)
     positions = factors.positions[on_line]
+    period = factors.triangle.timeline.development_length / 12
+    decay = {"prior": Prior(-0.3, 0.3), "unit": period}
     if law == "geometric":
-        level = line.declare("sigma_0", "positive", lambda guess: np.exp(intercept_guess(guess)))
-        slope = line.declare("log_sigma_slope", "real", slope_guess, held)
+        level = line.declare(
+            "sigma_0",
+            "positive",
+            lambda guess: np.exp(intercept_guess(guess)),
+            prior=Prior(0.3, 2.0),
+        )
+        slope = line.declare("log_sigma_slope", "real", slope_guess, held, **decay)
         return lambda values: level(values) * np.exp(slope(values) * positions)
-    intercept = line.declare("log_sigma_intercept", "real", intercept_guess)
-    slope = line.declare("log_sigma_slope", "real", slope_guess, held)
+    intercept = line.declare("log_sigma_intercept", "real", intercept_guess, prior=Prior(-2.0, 2.0))
+    slope = line.declare("log_sigma_slope", "real", slope_guess, held, **decay)
     return lambda values: np.exp(intercept(values) + slope(values) * positions)
 
 

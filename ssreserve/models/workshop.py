@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,17 +16,30 @@ from ssreserve.statespace.parameters import Domain, Parameter, Values
 Getter = Callable[[Values], Floats]
 
 
+class Prior(NamedTuple):
+    """Normal about `centre`: on the log scale for a size, on Fisher's for a correlation.
+
+    A `spread` of 0 holds the parameter at the centre.
+    """
+
+    centre: float
+    spread: float
+
+
 @dataclass
 class Workshop:
     """With several lines, a line's parameter is "line.name"; fixing "name" fixes it in all."""
 
     method: str
     fixed: Mapping[str, float]
+    priors: Mapping[str, Any] = field(default_factory=dict)  # in place of the components' own
     initial: Mapping[str, float] = field(default_factory=dict)  # starts that replace guesses
     network: Network = field(default_factory=Network)
     parameters: list[Parameter] = field(default_factory=list)
     starts: dict[str, list[float]] = field(default_factory=dict)
     implied: dict[str, Getter] = field(default_factory=dict)
+    used_priors: dict[str, Prior] = field(default_factory=dict)
+    anchors: list[Ints] = field(default_factory=list)  # nodes observed to be 0 at time 0
     notes: list[Note] = field(default_factory=list)
     _labels: list[tuple[Ints, Callable[..., str]]] = field(default_factory=list)
 
@@ -35,6 +49,11 @@ class Workshop:
                 raise ReservingError(
                     "bad_option", f"{name} is fixed at {value!r}.", "Give a finite number."
                 )
+        self.priors = {name: _checked_prior(name, prior) for name, prior in self.priors.items()}
+        if self.priors and self.method != "bayes":
+            raise ReservingError(
+                "bad_option", f"Priors have no effect under {self.method}.", "Use --method bayes."
+            )
 
     def given(self, name: str) -> float | None:
         return self.fixed.get(name, self.fixed.get(own_name(name)))
@@ -46,14 +65,45 @@ class Workshop:
         starts: Sequence[float],
         held: bool = False,
         lower: float = -np.inf,
+        prior: Prior = Prior(0.0, 1.0),  # noqa: B008
+        unit: float = 1.0,
     ) -> Getter:
-        """Add a hyperparameter. The getter gives it with a last axis of 1, ready to broadcast."""
+        """Add a hyperparameter. The getter gives it with a last axis of 1, ready to broadcast.
+
+        A prior is stated per year, and `unit` turns that into the parameter's own periods.
+        With no `starts`, the search begins at the prior's centre.
+        """
+        given, bayes = self.given(name), self.method == "bayes"
+        centre, spread = self.priors.get(name, self.priors.get(own_name(name), prior))
+        if bayes and domain == "deviation" and given != 0:
+            domain, starts = "positive", ()
+        elif domain == "positive" and given == 0 and not starts:
+            domain = "deviation"
+        if bayes and given is None:
+            Parameter(f"The prior's centre for {name}", centre, domain)  # refuses a bad one
+        self.used_priors[name] = Prior(centre * unit, spread * (unit if domain == "real" else 1))
+        if not starts or (bayes and spread == 0):
+            starts, held = [centre * unit], held or spread == 0
         starts = [self.initial[name]] if name in self.initial else starts
-        given = self.given(name)
         start = float(starts[0]) if given is None else given
         self.parameters.append(Parameter(name, start, domain, held or given is not None, lower))
         self.starts[name] = list(starts)
         return lambda values: values[name][..., None]
+
+    def held(self, variables: Ints, coefficients: Ints | None = None) -> Ints:
+        """Coefficients whose prior is the law of some variables of time 0.
+
+        Observing that they differ by 0 gives the exact diffuse likelihood, and spares the states
+        that would carry the variables through every diagonal.
+        """
+        if coefficients is None:
+            coefficients = self.network.coefficients(variables.size)
+        differences = self.network.scaled(variables, self.network.constants(-1.0))
+        self.network.link(differences, coefficients)
+        self.anchors.append(
+            self.label(differences, lambda k: f"prior of {self.describe(coefficients.item(k))}")
+        )
+        return coefficients
 
     def starting_points(self) -> list[dict[str, float]]:
         """The k-th start of every parameter, or its first if it has fewer."""
@@ -66,12 +116,15 @@ class Workshop:
     def account_for_fixed(self) -> None:
         names = [parameter.name for parameter in self.parameters]
         known = {*names, *map(own_name, names)}
-        if unknown := [name for name in self.fixed if name not in known]:
+        if unknown := [name for name in (*self.fixed, *self.priors) if name not in known]:
             raise ReservingError(
                 "bad_option",
-                f"This model has no parameter {listing(unknown)} to fix.",
+                f"This model has no parameter {listing(unknown)}.",
                 f"It has {listing(names, 14) or 'none'}; any column's sigma_j can be fixed too.",
             )
+        if self.priors:
+            chosen = ", ".join(f"{k} = {a:g} ± {b:g}" for k, (a, b) in self.priors.items())
+            self.notes.append(assumption(f"Priors as given: {chosen}."))
         if self.fixed:
             given = ", ".join(f"{name} = {value:g}" for name, value in self.fixed.items())
             self.notes.append(assumption(f"Fixed, not estimated: {given}."))
@@ -91,3 +144,15 @@ class Workshop:
 def own_name(name: str) -> str:
     """A parameter's name without its line."""
     return name if name.endswith("]") else name.rpartition(".")[2]
+
+
+def _checked_prior(name: str, given: Any) -> Prior:
+    numbers = tuple(given) if isinstance(given, tuple | list) else ()
+    finite = all(isinstance(x, Real) and np.isfinite(float(x)) for x in numbers)
+    if len(numbers) != 2 or not finite or numbers[1] < 0:
+        raise ReservingError(
+            "bad_option",
+            f"The prior of {name} is {given!r}.",
+            "Give a centre, and a spread of 0 or more.",
+        )
+    return Prior(*map(float, numbers))

@@ -118,15 +118,16 @@ def paths(launch: Launch, counts: Ints, rng: np.random.Generator) -> Iterator[Fl
 
 def mixed_paths(
     launch: Launch, weights: Floats, draws: int, rng: np.random.Generator
-) -> Iterator[Floats]:
-    """Paths from members chosen in proportion to their weights, in random order."""
+) -> tuple[Ints, Iterator[Floats]]:
+    """Each draw's member, chosen in proportion to the weights and in random order, and its path."""
     if weights.size == 1:
-        return paths(launch, np.array([draws]), rng)
+        return np.zeros(draws, np.intp), paths(launch, np.array([draws]), rng)
     edges = np.floor(np.cumsum(weights) / weights.sum() * draws + rng.random() * (1 - 1e-9))
     edges[-1] = draws
     order = rng.permutation(draws)
     counts = np.diff(edges, prepend=0).astype(np.intp)
-    return (y.take(order, axis=1) for y in paths(launch, counts, rng))
+    owners = np.repeat(np.arange(weights.size), counts)[order]
+    return owners, (y.take(order, axis=1) for y in paths(launch, counts, rng))
 
 
 def batch_paths(

@@ -6,7 +6,8 @@ import pytest
 import ssreserve as ssr
 from ssreserve.models.base_fit import solution_of
 from ssreserve.models.fit import StateSpaceFit
-from ssreserve.models.prospect import Members, Prospect
+from ssreserve.models.members import Members
+from ssreserve.models.prospect import Prospect
 from tests.models import dense
 
 AFG = ssr.load_example("afg")
@@ -35,7 +36,7 @@ def mixture(fit, factors, weights):
     values = {name: np.full(len(factors), value) for name, value in fit.params.items()}
     values["sigma_1"] = values["sigma_1"] * factors
     values["log_sigma_intercept"] = values["log_sigma_intercept"] + np.log(factors)
-    members = Members(values, np.array(weights) / np.sum(weights))
+    members = Members(values, np.array(weights) / np.sum(weights), integrated=True)
     vars(solution)["prospect"] = Prospect(solution.assembly, members)
     return StateSpaceFit(solution)
 

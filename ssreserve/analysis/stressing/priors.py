@@ -69,5 +69,9 @@ def apply_priors(solution: Solution, priors: Floats, adjustment: Adjustment) -> 
     expected = np.log1p(np.cumsum(prospect.members.average(amounts.increments), axis=1))
     excess = np.where(ahead, np.diff(np.where(ahead, expected - logs, 0.0), prepend=0.0), 0.0)
     growth = prospect.members.average(amounts.growth.mean)
-    base = np.where(chosen, priors * np.exp(-growth), adjustment.base)
+    # With an offset, g is the growth of more than the amount: this leaves it the amount's share.
+    lines = [part.line.factors for part in solution.assembly.parts]
+    real = [own.real_shares[np.arange(own.base.size), own.triangle.latest_column] for own in lines]
+    ultimate = np.maximum(np.exp(growth) - 1 + np.concatenate(real), np.finfo(float).eps)
+    base = np.where(chosen, priors / ultimate, adjustment.base)
     return replace(adjustment, base=base, shift=adjustment.shift - excess)

@@ -93,6 +93,13 @@ def _require_same_likelihood(null: Solution, alternative: Solution) -> None:
             "Fit both models to the same triangles.",
         )
     for solution in (null, alternative):
+        if solution.specification.default_method == "bayes":
+            raise ReservingError(
+                "bad_option",
+                f"The {solution.specification.name} model takes figures from the data, so "
+                "triangles simulated from it cannot be refitted like for like.",
+                "Test the paper's structures, or compare the models by a back-test.",
+            )
         require_maximum(solution)
 
 

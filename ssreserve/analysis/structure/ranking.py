@@ -71,7 +71,7 @@ def candidates(null: str, lines: int) -> list[str]:
     words = [word for word in null.split("+") if word != "none"]
     if lines > 1:
         further = ["constant", *["full"] * (lines > 2), "by_age"]
-        further += ["calendar_shocks", "constant+calendar_shocks"]
+        further += ["calendar_correlation", "constant+calendar_correlation"]
     else:
         main = [word for word in ("development", "accident", "calendar") if word not in words]
         further = ["+".join(mix) for size in (1, 2, 3) for mix in combinations(main, size)]

@@ -4,16 +4,16 @@ from ssreserve.errors import ReservingError, require_choice
 from ssreserve.models.components.inflation import Inflation
 from ssreserve.models.specification import EFFECTS, Model, Stacked
 
-BETWEEN_LINES = ("lines", "constant", "full", "by_age", "calendar_shocks")
+BETWEEN_LINES = ("lines", "constant", "full", "by_age", "calendar_correlation")
 
 
 def named_structure(text: str, lines: int) -> Model | Stacked:
-    """The word "lines" is a full matrix; "calendar_shocks" correlates the lines' calendar walks."""
+    """The word "lines" is a full matrix, and "calendar_correlation" brings calendar walks."""
     words = [word.strip() for word in text.split("+")]
     for word in words:
         require_choice("structure", word, ("none", "basic", *EFFECTS, *BETWEEN_LINES))
     effects = [word for word in words if word in EFFECTS]
-    if "calendar_shocks" in words and "calendar" not in effects:
+    if "calendar_correlation" in words and "calendar" not in effects:
         effects.append("calendar")
     model = Model(*effects, variance="free" if "basic" in words else "loglinear")
     between = [word.replace("lines", "full") for word in words if word in BETWEEN_LINES[:-1]]
@@ -25,7 +25,7 @@ def named_structure(text: str, lines: int) -> Model | Stacked:
         )
     if lines == 1:
         return model
-    shocks = "full" if "calendar_shocks" in words else "none"
+    shocks = "full" if "calendar_correlation" in words else "none"
     return Stacked(model, correlation=[*between, "none"][0], calendar_correlation=shocks)
 
 
@@ -35,7 +35,7 @@ def structure_name(structure: Model | Stacked) -> str:
     words = [structure.name] * (structure.name != "none")
     if structure.correlation != "none":
         words.append(structure.correlation if isinstance(structure.correlation, str) else "given")
-    words += ["calendar_shocks"] * (structure.calendar_correlation != "none")
+    words += ["calendar_correlation"] * (structure.calendar_correlation != "none")
     return "+".join(words) or "none"
 
 

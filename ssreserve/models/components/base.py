@@ -4,8 +4,10 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
+from ssreserve.arrays import Floats
 from ssreserve.models.factors import LogFactors
 from ssreserve.models.line import Line
+from ssreserve.triangle.core import Triangle
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,10 @@ class Component(ABC):
     # Variance components are biased, or unbounded, under ML.
     default_method: ClassVar[str] = "reml"
 
+    def offsets(self, triangle: Triangle) -> Floats | None:
+        """Amounts to add to each origin before taking logs."""
+        return None
+
     def prepare(self, factors: LogFactors) -> LogFactors:
         """Restate the data, before anything is estimated from them."""
         return factors
@@ -25,3 +31,10 @@ class Component(ABC):
     @abstractmethod
     def attach(self, line: Line) -> None:
         """Declare hyperparameters, and add equations to the line's network."""
+
+
+@dataclass(frozen=True)
+class PriorComponent(Component):
+    """One that rests on priors, or on figures taken from the data: it has no ML or moment fit."""
+
+    default_method = "bayes"

@@ -9,7 +9,7 @@ from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
 from ssreserve.models.components.base import Component
 from ssreserve.models.line import Line
-from ssreserve.models.workshop import Getter
+from ssreserve.models.workshop import Getter, Prior
 from ssreserve.notes import assumption, warning
 from ssreserve.statespace.parameters import LARGEST_DEVIATION, Values
 
@@ -30,7 +30,12 @@ class AccidentEffect(Component):
         if line.workshop.method == "moments" and np.isinf(line.guesses[0].accident):
             line.note(warning("The moments point to a pure random walk down each column."))
         step = line.declare(
-            "accident_step", "deviation", lambda guess: min(guess.accident, LARGEST_DEVIATION)
+            "accident_step",
+            "deviation",
+            lambda guess: min(guess.accident, LARGEST_DEVIATION),
+            prior=Prior(0.15, 0.75),
+            unit=line.factors.origin_length
+            * np.sqrt(line.triangle.timeline.development_length / 12),
         )
         network, timeline = line.network, line.triangle.timeline
         distances = np.diff(timeline.origin_starts) / timeline.origin_length
@@ -86,7 +91,15 @@ class CalendarEffect(Component):
                 "columns are not negatively correlated.",
                 "Use --method reml.",
             )
-        step = line.declare("calendar_step", "deviation", lambda guess: guess.calendar)
+        timeline = line.triangle.timeline
+        months = timeline.origin_length * timeline.development_length * timeline.calendar_length
+        step = line.declare(
+            "calendar_step",
+            "deviation",
+            lambda guess: guess.calendar,
+            prior=Prior(0.2, 0.5),
+            unit=np.sqrt(months / 12**3),
+        )
         network, start = line.network, int(line.times[0, 0])
         times = np.arange(start, line.times.max())
         shocks, levels = line.calendar_shocks[times], network.variables(times)

@@ -1,0 +1,87 @@
+"""What a fit found, and what drives its range, in plain words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ssreserve.errors import ReservingError
+from ssreserve.models.solution import Solution
+from ssreserve.reserves.portfolio import PortfolioForecast
+
+_CLEAR = 1.5  # standard errors, or prior spreads, from the prior
+_SIZES = {
+    "log_sigma_level": "The link ratios scatter",
+    "origin_shock": "Whole origins depart from the pattern",
+    "calendar_shock": "Single calendar periods depart from the pattern",
+    "calendar_step": "Development drifts along the calendar",
+    "accident_step": "Single ages drift from origin to origin",
+}
+_SHARES = {
+    "process_se": "the randomness of future development",
+    "estimation_se": "estimating the pattern and each origin's speed",
+    "hyperparameter_se": "doubt about how large those errors are",
+}
+
+
+def findings(solution: Solution) -> tuple[str, ...]:
+    """Only a posterior has findings: the structure tests speak for the other fits."""
+    if solution.integration is None:
+        return ()
+    found = []
+    for part in solution.assembly.parts:
+        prefix = part.line.prefix
+        lead = f"{prefix.removesuffix('.')}: " if prefix else ""
+        own = [*_speed(solution, prefix), *_sizes(solution, prefix)]
+        found += [lead + text for text in own]
+    return *found, *_drivers(solution)
+
+
+def _speed(solution: Solution, prefix: str) -> Iterator[str]:
+    names = map(solution.assembly.workshop.describe, solution.blueprint.coefficients.tolist())
+    for k, name in enumerate(names):
+        if name == f"{prefix}speed trend":
+            filtered = solution.estimate.filtered
+            trend, se = filtered.coefficients[k], np.sqrt(filtered.coefficient_covariance[k, k])
+            size = f"{100 * abs(trend):.1f}% a year (s.e. {100 * se:.1f}%)"
+            way = "more" if trend > 0 else "less"
+            if abs(trend) > _CLEAR * se:
+                yield f"Later origins develop {way}, by {size}. The forecast carries that on."
+            else:
+                yield f"There is no clear trend: later origins develop {way}, by {size}."
+
+
+def _sizes(solution: Solution, prefix: str) -> Iterator[str]:
+    space, unusual = solution.estimate.objective.space, False
+    priors, point = solution.assembly.workshop.used_priors, space.start(solution.estimate.params)
+    shifts = point - space.start({name: priors[name].centre for name in space.names})
+    for name, shift in zip(space.names, shifts, strict=True):
+        subject = _SIZES.get(name.removeprefix(prefix)) if name.startswith(prefix) else None
+        if subject and abs(shift) > _CLEAR / 2 * priors[name].spread:
+            unusual = True
+            yield f"{subject} {np.exp(shift):.2g} times as much as the prior expects."
+    if not unusual:
+        yield "No effect is far from its prior size, so the priors help to set the range."
+
+
+def _drivers(solution: Solution) -> Iterator[str]:
+    try:
+        forecast = solution.forecast(solution.outcome())
+    except ReservingError as refusal:
+        yield f"There is no forecast. {refusal}"
+        return
+    table = forecast.summary()
+    total = table.iloc[-1]
+    if not total["se"] > 0:
+        return
+    shares = ", ".join(
+        f"{(total[k] / total['se']) ** 2:.0%} from {why}" for k, why in _SHARES.items()
+    )
+    yield f"The reserve's variance comes {shares}."
+    correlation = forecast.correlation()
+    if isinstance(forecast, PortfolioForecast):
+        table, correlation = forecast.by_line(), forecast.line_correlation()
+    errors = np.nan_to_num(table["se"].to_numpy(float)[:-1])
+    parts = errors * (correlation.to_numpy() @ errors) / total["se"] ** 2
+    worst = int(parts.argmax())
+    name = f"{str(table.index.name).capitalize()} {table.index[worst]}"
+    yield f"{name} drives the range most, with {parts[worst]:.0%} of that variance."
