@@ -13,6 +13,7 @@ from ssreserve.statespace.objective import Objective
 
 _LONGEST_STEP = 2.0
 _ROUNDS = 400
+_SETTLED = 1e-3
 _SHORTEST_FRACTION = 1e-7
 
 
@@ -31,9 +32,14 @@ def ascend(
     tolerance: float,
     curvature: Floats | None = None,
 ) -> Summit:
-    """Projected BFGS with backtracking, from the measured curvature or a given one."""
-    lower, upper = objective.space.lower, objective.space.upper
-    points = starts.copy()
+    """Projected BFGS with backtracking, from the measured curvature or a given one.
+
+    A deviation that starts at 0 stays there until the rest have settled, so that the result is
+    never worse than the model without it.
+    """
+    space, points = objective.space, starts.copy()
+    lower = space.lower
+    upper = np.where(space.is_deviation & (starts <= lower), lower, space.upper)
     count, size = points.shape
     loglik, gradient = objective.with_gradient(points, series)
     metric = np.tile(np.eye(size), (count, 1, 1))
@@ -54,12 +60,15 @@ def ascend(
             measured[which], fraction[which] = metric[which].diagonal(0, -2, -1), 1.0
 
     if curvature is None:
-        measure(np.flatnonzero(steepness() > tolerance))
+        measure(np.flatnonzero((steepness() > tolerance) | (upper < space.upper).any(axis=-1)))
     else:
         metric[:] = _positive(curvature)
         measured[:] = metric.diagonal(0, -2, -1)
 
     for _ in range(_ROUNDS):
+        upper[(steepness() <= max(tolerance, _SETTLED)) | (fraction < _SHORTEST_FRACTION)] = (
+            space.upper
+        )
         climbing = steepness() > tolerance
         stalled = np.flatnonzero(climbing & (fraction < _SHORTEST_FRACTION) & (fresh_starts > 0))
         fresh_starts[stalled] -= 1
@@ -68,8 +77,8 @@ def ascend(
         if not live.size:
             break
         here, slope = points[live], gradient[live]
-        direction = _newton_direction(metric[live], here, slope, lower, upper)
-        trial = np.clip(here + fraction[live, None] * direction, lower, upper)
+        direction = _newton_direction(metric[live], here, slope, lower, upper[live])
+        trial = np.clip(here + fraction[live, None] * direction, lower, upper[live])
         new_loglik, new_slope = objective.with_gradient(trial, series[live])
         step = trial - here
         promised, gained = np.vecdot(slope, step), new_loglik - loglik[live]

@@ -1,8 +1,9 @@
 """How often the likelihood-ratio tests reject at 5%, on simulated 10 × 10 triangles.
 
-python -m tests.benchmarks.size_and_power
+python -m tests.benchmarks.size_and_power [TEST ...]
 """
 
+import sys
 import time
 
 import numpy as np
@@ -39,7 +40,8 @@ def rejections(case, value, count):
 def main():
     print("| Test | Size | Size by χ² | Alternative | Power | Seconds for one test |")
     print("|---|---|---|---|---|---|")
-    for case, (name, value) in CASES.items():
+    for case in sys.argv[1:] or CASES:
+        name, value = CASES[case]
         size, by_chi = rejections(case, 0.0, NULL_TRIANGLES)
         power, _ = rejections(case, value, POWER_TRIANGLES)
         fit, started = fitted(case, value, np.random.default_rng(1)), time.process_time()

@@ -56,6 +56,15 @@ def test_no_other_optimiser_beats_the_fit_on_the_dense_likelihood(name):
     assert fit.loglik >= -best.fun - 1e-8
 
 
+def test_a_walk_is_never_fitted_worse_than_no_walk():
+    # This likelihood has a peak at 0, and a lower one at 0.35 that steals an unguarded search.
+    rng = np.random.default_rng([2, 1000])
+    *_, triangle = (dense.simulated(rng, dense.SIGMAS, (10, 10))[0] for _ in range(42))
+    fit = ssr.fit(triangle, "calendar")
+    assert fit.params["calendar_step"] == 0
+    assert fit.loglik == pytest.approx(ssr.fit(triangle, "none", "reml").loglik)
+
+
 def test_the_accident_model_on_mortgage_is_finite_by_reml_and_unbounded_by_ml():
     mortgage = published("mortgage")
     fit = ssr.fit(mortgage, "accident")
