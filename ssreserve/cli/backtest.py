@@ -11,7 +11,14 @@ from ssreserve.analysis.backtesting import run
 from ssreserve.analysis.backtesting.result import COVERAGES, Backtest
 from ssreserve.cli.display import paragraph, show_assumptions, warn_of
 from ssreserve.cli.long_tables import show_long
-from ssreserve.cli.modelling import MODEL_HELP, Sampling, Tuning, assignments, one_or_all, option
+from ssreserve.cli.modelling import (
+    MODEL_HELP,
+    Fitting,
+    Sampling,
+    Tuning,
+    one_or_all,
+    option,
+)
 from ssreserve.cli.output import Format, FormatOption, decimals_for, say, write_csv, write_json
 from ssreserve.cli.reading import Reading
 from ssreserve.fitting import DEFAULT_MODEL
@@ -50,6 +57,7 @@ def backtest(
     ] = None,
     method: Annotated[str | None, option("M", f"State-space: {', '.join(METHODS)}.")] = None,
     fix: Annotated[list[str] | None, option("NAME=X", "Hold a hyperparameter at a value.")] = None,
+    prior: Annotated[list[str] | None, option("NAME=CENTRE,SPREAD", "Replace a prior.")] = None,
     periods: Annotated[
         int | None, option("N", "How many past valuations; by default half, and at most 12.")
     ] = None,
@@ -67,8 +75,7 @@ def backtest(
     result = run.backtest(
         one_or_all(triangles),
         tuning.models(model or [DEFAULT_MODEL], len(triangles)),
-        method,
-        fixed=assignments("--fix", fix),
+        **Fitting(method=method, fix=fix, prior=prior).keywords(),
         periods=periods,
         valuations=at or None,
         keep_last=reading.keep_last,

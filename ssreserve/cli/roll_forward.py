@@ -8,7 +8,7 @@ import pandas as pd
 
 from ssreserve.analysis.rolling import result as rolling
 from ssreserve.cli.display import show_assumptions, show_frame, warn_of
-from ssreserve.cli.modelling import Fitting, Tuning, assignments, one_or_all, option
+from ssreserve.cli.modelling import Fitting, Tuning, one_or_all, option
 from ssreserve.cli.output import Format, FormatOption, decimals_for, say, write_csv, write_json
 from ssreserve.cli.reading import Reading
 from ssreserve.cli.valuing import DrawCount, Seed, drawn, title
@@ -41,10 +41,9 @@ def roll_forward(
     result = rolling.roll_forward(
         one_or_all(triangles),
         model,
-        fitting.method,
         since=since,
         previous=_earlier(unruled, previous) if previous else None,
-        fixed=assignments("--fix", fitting.fix),
+        **fitting.keywords(),
         keep_last=reading.keep_last,
         highest=reading.exclude_highest,
         lowest=reading.exclude_lowest,

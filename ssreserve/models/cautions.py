@@ -1,5 +1,7 @@
 """What a reader should be told about how a fit ended, and about its forecast."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ssreserve.arrays import Floats
@@ -11,6 +13,7 @@ from ssreserve.statespace.estimation import Estimate
 
 _SKEWED = 1.5  # mean over median of an ultimate
 _RUN_AWAY_MEAN = 10.0  # the same, for all origins together
+_FEWEST_PER_PARAMETER = 3
 _OVERSTATED = 3.0  # the law's σ_j over the column's own
 
 
@@ -57,6 +60,20 @@ def refusal_to_forecast(estimate: Estimate, method: str) -> ReservingError | Non
 def _remedy(method: str) -> str:
     other = "reml" if method == "ml" else "moments"
     return f"Use --method {other}, a simpler model, or fix the parameter (--fix)."
+
+
+def sample_size_notes(lines: Sequence[Line], estimate: Estimate) -> list[Note]:
+    """A point estimate takes its hyperparameters as known, which few ratios cannot bear."""
+    spare = sum(np.maximum(line.factors.counts - 1, 0)[1:][line.varies[1:]].sum() for line in lines)
+    free = sum(not name.endswith("sigma_0") for name in estimate.objective.space.names)
+    if spare >= _FEWEST_PER_PARAMETER * free:
+        return []
+    return [
+        warning(
+            f"Only {spare} spare ratios stand behind {free} estimated hyperparameters. The errors "
+            "take those as known, and may be far too small: compare with --model auto."
+        )
+    ]
 
 
 def law_notes(line: Line, sigma: Floats) -> list[Note]:

@@ -128,7 +128,13 @@ class Solution:
 
     @property
     def shared_notes(self) -> tuple[Note, ...]:
-        sampling = self.integration.notes if self.integration else ()
+        sampling = (
+            self.integration.notes
+            if self.integration
+            else cautions.sample_size_notes(
+                [part.line for part in self.assembly.parts], self.estimate
+            )
+        )
         return (
             *self.assembly.workshop.notes,
             *cautions.search_notes(self.estimate, self.method),

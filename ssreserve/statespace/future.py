@@ -10,7 +10,7 @@ from ssreserve.arrays import Floats, Ints, covariance_root
 from ssreserve.statespace.forward import Gaussian, predict
 from ssreserve.statespace.layout import Frame
 
-_DENSE_ENTRIES = 2_500  # above this size, sparse products repay their set-up
+_DENSE_ENTRIES = 12_000  # above this size, sparse products repay their set-up
 
 
 def forecasts(frames: Sequence[Frame], values: Floats, state: Gaussian) -> Iterator[Gaussian]:

@@ -49,7 +49,7 @@ def keep_latest(parts: Parts, count: int) -> Parts:
     has_step[:, 0] = ~np.isnan(parts.cumulative[:, 0])
     rank_from_latest = np.cumsum(has_step[::-1], axis=0)[::-1]
     note = assumption(f"Excluded: all but the latest {count} ratios at each age.")
-    return _with_mask(parts, rank_from_latest > count, [note])
+    return _with_mask(replace(parts, ruled=True), rank_from_latest > count, [note])
 
 
 def exclude_extremes(parts: Parts, highest: int, lowest: int) -> Parts:
@@ -81,7 +81,7 @@ def exclude_extremes(parts: Parts, highest: int, lowest: int) -> Parts:
     ]
     if spared:
         notes.append(assumption(f"Too few ratios start at age {listing(spared)} to trim any."))
-    return _with_mask(parts, mask, notes)
+    return _with_mask(replace(parts, ruled=True), mask, notes)
 
 
 def find_label(kind: str, label: object, labels: Sequence[str]) -> int:

@@ -26,6 +26,7 @@ class Parts:
     excluded: Mask | None = None
     notes: tuple[Note, ...] = ()
     name: str = ""
+    ruled: bool = False  # some exclusions were chosen from the data, not by name
 
 
 def require_observations(cumulative: Floats) -> None:

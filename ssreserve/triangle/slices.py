@@ -23,9 +23,21 @@ def as_of(parts: Parts, period: object) -> Parts:
             f"Choose one from {timeline.diagonal_label(0)} to "
             f"{timeline.diagonal_label(timeline.latest_diagonal)}.",
         )
+    if instant < timeline.valuation:
+        require_no_rules(parts, "after as_of")
     reached = timeline.diagonal_label((instant - first) // timeline.calendar_length)
     note = assumption(f"As of {label}: everything after the diagonal of {reached} is left out.")
     return cut_at(parts, instant, note)
+
+
+def require_no_rules(parts: Parts, instead: str) -> None:
+    if parts.ruled:
+        raise ReservingError(
+            "bad_option",
+            "The triangle's exclusions were chosen by a rule from all of today's data, which a "
+            "past valuation could not have seen.",
+            f"Give keep_last, highest and lowest {instead} instead.",
+        )
 
 
 def instant_of(timeline: Timeline, label: str, option: str, order: str | None = None) -> int:

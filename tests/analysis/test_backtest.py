@@ -226,3 +226,8 @@ def test_the_currency_unit_only_scales(unit):
 def test_bad_options(options, words):
     with pytest.raises(ssr.ReservingError, match=words):
         ssr.backtest(AFG, **({"model": "mack"} | options))
+
+
+def test_a_slice_refuses_exclusions_that_were_chosen_from_later_data():
+    with pytest.raises(ssr.ReservingError, match="after as_of"):
+        ssr.load_example("afg").exclude(highest=1).as_of(1988)

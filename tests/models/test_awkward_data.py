@@ -104,6 +104,7 @@ def test_a_book_that_started_late_is_forecast_to_its_last_known_age():
 def test_small_triangles_hold_what_they_cannot_estimate():
     three, four = (ssr.fit(ssr.Triangle(GENINS[-n:, :n]), "development") for n in (3, 4))
     assert says(three, "development_correlation is held at 0")
+    assert says(four, "may be far too small")
     assert four.params["log_sigma_slope"] == 0
     assert any("held at 0" in text for text in four.assumptions)
     assert (three.status, four.status) == ("converged", "converged")

@@ -7,13 +7,10 @@ from typing import Any
 from ssreserve.errors import ReservingError, require_count
 from ssreserve.reserves.alignment import align, named_refusals
 from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.slices import instant_of
+from ssreserve.triangle.slices import instant_of, require_no_rules
 from ssreserve.triangle.table import label_text
 
 _MOST_BY_DEFAULT = 12
-# A triangle keeps only its notes to tell how its exclusions were chosen.
-_EXCLUDED = "Excluded:"
-_BY_NAME = ("Excluded: the ratio of", "Excluded: every ratio of", "Excluded: the development")
 
 
 @dataclass(frozen=True)
@@ -33,13 +30,13 @@ class Rules:
 class History:
     """A valuation is known by how many diagonals `back` it lies from the latest."""
 
-    def __init__(self, lines: Sequence[Triangle], rules: Rules) -> None:
+    def __init__(self, lines: Sequence[Triangle], rules: Rules, caller: str = "backtest") -> None:
         alignment = align(lines)
         self.lines, self.names, self.timeline = lines, alignment.names, alignment.timeline
         self._rules = rules
         for name, line in zip(self.names, lines, strict=True):
             with named_refusals(name if len(lines) > 1 else ""):
-                _require_no_rules(line)
+                require_no_rules(line.parts, f"to {caller}")
 
     def label(self, back: int) -> str:
         return self.timeline.diagonal_label(self.timeline.latest_diagonal - back)
@@ -100,15 +97,3 @@ class History:
         if not chosen:
             raise ReservingError("bad_option", "There are no valuations.", "Give at least one.")
         return sorted(chosen, reverse=True)
-
-
-def _require_no_rules(line: Triangle) -> None:
-    """Let through only exclusions that are known to have been made by name."""
-    made = [note.text for note in line.notes if note.text.startswith(_EXCLUDED)]
-    if not all(text.startswith(_BY_NAME) for text in made) or (line.excluded.any() and not made):
-        raise ReservingError(
-            "bad_option",
-            "The triangle's exclusions were chosen by a rule from all of today's data, which a "
-            "past valuation could not have seen.",
-            "Give keep_last, highest and lowest to backtest instead, to apply at each valuation.",
-        )

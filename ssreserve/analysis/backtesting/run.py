@@ -30,6 +30,7 @@ def backtest(
     method: str | None = None,
     *,
     fixed: Mapping[str, float] | None = None,
+    priors: Mapping[str, tuple[float, float]] | None = None,
     periods: int | None = None,
     valuations: Any = None,
     keep_last: int | None = None,
@@ -43,20 +44,21 @@ def backtest(
     """Refit at past valuations, and score each forecast against what is now known.
 
     model: what `fit` takes, a list of those, or a mapping from labels to them.
-    method, fixed: as for `fit`; they apply to the state-space models.
+    method, fixed, priors: as for `fit`; they apply to the state-space models.
     periods: how many of the latest past valuations: by default half of all, and at most 12.
     valuations: in place of `periods`, their labels.
     keep_last, highest, lowest: as for `Triangle.exclude`, applied afresh at each valuation.
     levels: the quantiles to report beside each outcome.
     """
-    lines, models = require_triangles(triangle), _labelled(model, method, fixed)
+    options: dict[str, Any] = {"method": method, "fixed": fixed, "priors": priors}
+    lines, models = require_triangles(triangle), _labelled(model, options)
     rules = Rules(keep_last, highest, lowest)
     history = History(lines, rules)
     require_count("seed", seed, 0)
     if draws is not None:
         require_count("draws", draws, 2)
     several, backs = not isinstance(triangle, Triangle), history.choose(periods, valuations)
-    plan = _Plan(history, several, method, fixed, checked_levels(levels), draws, seed)
+    plan = _Plan(history, several, options, checked_levels(levels), draws, seed)
     rows, refits, refusals = [], [], []
     with progress_bar("Refitting", len(models) * len(backs), progress) as advance:
         for name, one in models.items():
@@ -87,8 +89,7 @@ def backtest(
 class _Plan:
     history: History
     several: bool
-    method: str | None
-    fixed: Mapping[str, float] | None
+    options: Mapping[str, Any]  # of the state-space fits
     levels: list[float]
     draws: int | None
     seed: int
@@ -99,7 +100,7 @@ class _Plan:
 
     def refit(self, model: Any, back: int) -> tuple[list[Row], Row]:
         past, names = self.history.at(back), self.history.names
-        method, fixed = (self.method, self.fixed) if _is_state_space(model) else (None, None)
+        options = self.options if _is_state_space(model) else {}
         every = list(range(len(past)))
         rows: list[Row] = []
         warnings, count = [], 0
@@ -107,7 +108,7 @@ class _Plan:
             name = names[group[0]] if self.apart(model) else ""
             with named_refusals(name):
                 data: Any = past if self.several and not name else past[group[0]]
-                forecast = fit(data, model, method, fixed=fixed).forecast()
+                forecast = fit(data, model, **options).forecast()
                 count = self.draws or windows.draw_count(forecast)
                 rows += self._rows(forecast, group, back, count)
             warnings += [f"{name}: {text}" if name else text for text in forecast.warnings]
@@ -140,17 +141,19 @@ def _is_state_space(model: Any) -> bool:
     return isinstance(model, Model | Stacked)
 
 
-def _labelled(models: Any, method: str | None, fixed: Mapping[str, float] | None) -> dict[str, Any]:
+def _labelled(models: Any, options: Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(models, str) or not isinstance(models, Iterable):
         models = [models]
     chosen = list(map(specification, models.values() if isinstance(models, Mapping) else models))
     if not chosen:
         raise ReservingError("bad_option", "There are no models to test.", "Give at least one.")
-    if method is not None:
-        require_choice("method", method, METHODS)
-    if (method is not None or fixed) and not any(map(_is_state_space, chosen)):
+    if options["method"] is not None:
+        require_choice("method", options["method"], METHODS)
+    if any(options.values()) and not any(map(_is_state_space, chosen)):
         raise ReservingError(
-            "bad_option", "--method and --fix belong to the state-space models.", "Leave them out."
+            "bad_option",
+            "--method, --fix and --prior are for state-space models.",
+            "Leave them out.",
         )
     labels = map(str, models) if isinstance(models, Mapping) else (model.name for model in chosen)
     return dict(zip(distinct_names(labels), chosen, strict=True))

@@ -36,6 +36,7 @@ def roll_forward(
     since: object = None,
     previous: Triangle | Sequence[Triangle] | None = None,
     fixed: Mapping[str, float] | None = None,
+    priors: Mapping[str, tuple[float, float]] | None = None,
     keep_last: int | None = None,
     highest: int = 0,
     lowest: int = 0,
@@ -56,7 +57,7 @@ def roll_forward(
     def forecast(lines: list[Triangle], when: str) -> Any:
         with named_refusals(when):
             data = lines[0] if isinstance(triangle, Triangle) else lines
-            return fit(data, model, method, fixed=fixed).forecast()
+            return fit(data, model, method, fixed=fixed, priors=priors).forecast()
 
     closing = forecast(dates.closing, "")
     count = draw_count(moments_of(closing).cells, draws)

@@ -25,11 +25,7 @@ class Valuations:
 def valuations(
     lines: Sequence[Triangle], since: object, previous: Sequence[Triangle] | None, rules: Rules
 ) -> Valuations:
-    try:
-        history = History(lines, rules)
-    except ReservingError as refusal:
-        remedy = refusal.remedy.replace("to backtest", "to roll_forward")
-        raise ReservingError(refusal.reason, refusal.problem, remedy) from None
+    history = History(lines, rules, "roll_forward")
     closing = [line.exclude(**vars(rules)) for line in lines]
     if previous is None:
         backs = history.choose(1, None) if since is None else history.choose(None, [since])
