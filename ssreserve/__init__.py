@@ -18,6 +18,7 @@ from ssreserve.io.reader import read_triangle
 from ssreserve.models.specification import Model, Stacked
 from ssreserve.reserves.draws import Draws
 from ssreserve.reserves.forecast import Forecast
+from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.triangle.core import Triangle
 from ssreserve.version import __version__
 
@@ -27,6 +28,7 @@ __all__ = [
     "Forecast",
     "Mack",
     "Model",
+    "PortfolioForecast",
     "ReservingError",
     "Stacked",
     "Triangle",
