@@ -11,11 +11,14 @@ from ssreserve.statespace.ascent import Summit, ascend
 from ssreserve.statespace.objective import Objective
 
 _MODE_TOLERANCE = 0.02  # in standard errors: the weights correct what is left
-_WIDENING = 1.1  # of the proposal, since too narrow a one gives wild weights
 _FLATTEST = 0.8  # least curvature of the proposal, where the prior's is 1
-_ENOUGH = 0.5  # effective sample size, as a share of the points asked for
-_ROUNDS = 3
-_NEGLIGIBLE = 1e-6
+_SOUND = 0.5  # effective sample size, as a share of the points asked for
+_NEGLIGIBLE = 1e-4  # of the largest weight
+_DOMINANT = 0.1  # a point with this weight may lie on the slope of another mode
+# Each stage's points and the effective size that ends it, as multiples of the points asked for,
+# and the widening of its proposal. A posterior that fails the first is far from normal, and
+# needs a larger sample for the same accuracy.
+_STAGES = ((1, 0.75, 1.1), (2, 2.0, 1.5), (2, 2.0, 1.3), (3, 2.0, 1.3))
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +32,7 @@ class Posterior:
 
     @property
     def is_sound(self) -> bool:
-        return self.effective_size >= _ENOUGH * self.wanted
+        return self.effective_size >= _SOUND * self.wanted
 
 
 class _WithPrior(Objective):
@@ -54,55 +57,83 @@ class _WithPrior(Objective):
         return -(((points - self._centre) / self._spread) ** 2).sum(axis=-1) / 2
 
 
+@dataclass(frozen=True, eq=False)
+class _Proposal:
+    mean: Floats
+    root: Floats
+    count: int
+
+    def log_mass(self, points: Floats) -> Floats:
+        """Its density times its number of points, but for a constant."""
+        normals = np.linalg.solve(self.root, (points - self.mean).T)
+        return np.log(self.count) - np.log(np.diag(self.root)).sum() - (normals**2).sum(axis=0) / 2
+
+
 def posterior_mode(objective: Objective, centre: Floats, spread: Floats) -> Floats:
-    return _summit(_WithPrior(objective, centre, spread)).points[0]
+    return _summit(_WithPrior(objective, centre, spread), objective.space.start({})).points[0]
 
 
-def _summit(target: Objective) -> Summit:
-    return ascend(target, target.space.start({})[None], np.zeros(1, np.intp), _MODE_TOLERANCE)
+def _summit(target: Objective, start: Floats) -> Summit:
+    return ascend(target, start[None], np.zeros(1, np.intp), _MODE_TOLERANCE)
+
+
+def _laplace(target: Objective, start: Floats, spread: Floats) -> tuple[Floats, Floats]:
+    """The nearest mode, and a covariance from the curvature there."""
+    summit, scales = _summit(target, start), np.outer(spread, spread)
+    curvature = target.curvature(summit.points, np.zeros(1, np.intp), summit.gradient)[0]
+    values, vectors = np.linalg.eigh(curvature * scales)
+    return summit.points[0], (vectors / np.maximum(values, _FLATTEST)) @ vectors.T * scales
 
 
 def integrate(
     objective: Objective, centre: Floats, spread: Floats, count: int, seed: int
 ) -> Posterior:
-    """Draw `count` points about the mode. If few carry the weight, adapt and draw more."""
+    """Draw `count` points about the mode. If few carry the weight, adapt and draw more.
+
+    Every stage's points are kept, and weighed against the mixture of all the proposals so far.
+    """
     space = objective.space
     if not space.free:
         return Posterior(np.zeros((1, 0)), np.ones(1), 1.0, 1)
-    target, first = _WithPrior(objective, centre, spread), np.zeros(1, np.intp)
-    summit = _summit(target)
-    scales = np.outer(spread, spread)
-    values, vectors = np.linalg.eigh(
-        target.curvature(summit.points, first, summit.gradient)[0] * scales
-    )
-    mean, covariance = (
-        summit.points[0],
-        (vectors / np.maximum(values, _FLATTEST)) @ vectors.T * scales,
-    )
-    rng, best = np.random.default_rng(seed), None
-    for round_ in range(_ROUNDS):
-        normals = _balanced_normals(max(count, 4 * mean.size) * 2**round_, mean.size, rng)
-        points = mean + _WIDENING * normals @ np.linalg.cholesky(covariance).T
-        inside = ((points >= space.lower) & (points <= space.upper)).all(axis=-1)
-        points, normals = points[inside], normals[inside]
-        logs = target.loglik(points, np.zeros(len(points), np.intp)) + (normals**2).sum(axis=-1) / 2
-        if not np.isfinite(logs).any():
+    target, rng = _WithPrior(objective, centre, spread), np.random.default_rng(seed)
+    mean, covariance = _laplace(target, space.start({}), spread)
+    modes, proposals = [mean], []
+    points, densities, weights = np.zeros((0, mean.size)), np.zeros(0), np.zeros(0)
+    for multiple, enough, widening in _STAGES:
+        if weights.size:
+            mean, covariance = _adapted(points, weights, covariance)
+        if weights.size and weights.max() > _DOMINANT:
+            mode, around = _laplace(target, points[weights.argmax()], spread)
+            if all(np.linalg.norm((mode - known) / spread) > 1 for known in modes):
+                modes.append(mode)
+                mean, covariance = mode, around
+        normals = _balanced_normals(max(count, 4 * mean.size) * multiple, mean.size, rng)
+        proposals.append(_Proposal(mean, widening * np.linalg.cholesky(covariance), len(normals)))
+        new = mean + normals @ proposals[-1].root.T
+        new = new[((new >= space.lower) & (new <= space.upper)).all(axis=-1)]
+        if len(new):
+            points = np.concatenate([points, new])
+            densities = np.append(densities, target.loglik(new, np.zeros(len(new), np.intp)))
+        if not np.isfinite(densities).any():
             raise ReservingError(
-                "cannot_fit", "The data are impossible under the priors.", "Use wider priors."
+                "cannot_fit",
+                "The priors allow no hyperparameters under which the data are possible.",
+                "Give priors nearer to the defaults.",
             )
+        logs = densities - np.logaddexp.reduce([one.log_mass(points) for one in proposals])
         weights = np.exp(logs - logs.max())
-        kept = weights > _NEGLIGIBLE
-        points, weights = points[kept], weights[kept] / weights[kept].sum()
-        size = float(1 / (weights @ weights))
-        if best is None or size > best.effective_size:
-            best = Posterior(points, weights, size, count)
-        if best.is_sound:
+        weights[weights < _NEGLIGIBLE] = 0.0
+        weights /= weights.sum()
+        if 1 / (weights @ weights) >= enough * count:
             break
-        trust, centred = size / (size + 2 * mean.size), points - weights @ points
-        covariance = trust * (centred.T * weights) @ centred + (1 - trust) * covariance
-        mean = trust * weights @ points + (1 - trust) * mean
-    assert best is not None
-    return best
+    return Posterior(points[weights > 0], weights[weights > 0], 1 / float(weights @ weights), count)
+
+
+def _adapted(points: Floats, weights: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+    """The sample's moments. The fewer points count, the more of the old covariance is kept."""
+    trust = 1 / (1 + 2 * len(covariance) * (weights @ weights))
+    centred = points - weights @ points
+    return weights @ points, trust * (centred.T * weights) @ centred + (1 - trust) * covariance
 
 
 def _balanced_normals(count: int, size: int, rng: np.random.Generator) -> Floats:
