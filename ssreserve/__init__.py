@@ -7,6 +7,7 @@ from ssreserve.analysis.one_year import one_year
 from ssreserve.analysis.rolling.result import roll_forward
 from ssreserve.analysis.stressing.result import stress
 from ssreserve.analysis.structure.likelihood_ratio import likelihood_ratio_test
+from ssreserve.batching.run import batch
 from ssreserve.chainladder.mack.model import Mack
 from ssreserve.chainladder.odp.model import ODP
 from ssreserve.errors import ReservingError
@@ -34,6 +35,7 @@ __all__ = [
     "Triangle",
     "__version__",
     "backtest",
+    "batch",
     "compare",
     "diagnose",
     "fit",

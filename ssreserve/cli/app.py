@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from ssreserve.cli.backtest import backtest
+from ssreserve.cli.batch import batch
 from ssreserve.cli.cashflows import cashflows
 from ssreserve.cli.compare import compare
 from ssreserve.cli.diagnose import diagnose
@@ -39,6 +40,7 @@ for command in (
     compare,
     diagnose,
     backtest,
+    batch,
 ):
     app.command()(with_option_groups(command))
 app.command()(with_option_groups(stress))

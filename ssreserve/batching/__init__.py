@@ -1,0 +1,1 @@
+"""Many triangles, each forecast by itself: from files, through workers, to one table."""

@@ -1,0 +1,167 @@
+"""`batch`."""
+
+import inspect
+import json
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from typing import Any
+
+from ssreserve.analysis.progress import progress_bar
+from ssreserve.batching.checkpoint import Checkpoint, open_checkpoint, require_usable
+from ssreserve.batching.cluster import connected, on_cluster
+from ssreserve.batching.fingerprint import data_of, options_of
+from ssreserve.batching.pool import on_cores
+from ssreserve.batching.result import Batch
+from ssreserve.batching.segment import Outcome, Refusal, Segment, Segments, refusal_of
+from ssreserve.batching.sources import read_segments
+from ssreserve.batching.work import Task, refused_row
+from ssreserve.errors import ReservingError, require_choice, require_count
+from ssreserve.fitting import DEFAULT_MODEL, specification
+from ssreserve.io.options import checked_options
+from ssreserve.io.reader import read_triangle
+from ssreserve.io.writing import FilePath
+from ssreserve.models.specification import METHODS, Model
+from ssreserve.notes import Note, assumption
+from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED, checked_levels
+from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.table import label_text
+
+Adjustment = Callable[[Triangle], Triangle]
+
+
+def batch(
+    source: Any,
+    model: Any = DEFAULT_MODEL,
+    method: str | None = None,
+    *,
+    segment: str | Sequence[str] = (),
+    fixed: Mapping[str, float] | None = None,
+    priors: Mapping[str, tuple[float, float]] | None = None,
+    adjust: Adjustment | None = None,
+    levels: float | Iterable[float] = DEFAULT_LEVELS,
+    draws: int | None = None,
+    seed: int = DEFAULT_SEED,
+    workers: int | None = None,
+    dask: Any = None,
+    checkpoint: FilePath | None = None,
+    progress: bool = True,
+    **reading: Any,
+) -> Batch:
+    """Forecast many triangles, each by itself. A bad one gets a reason and stops no other.
+
+    source: a file or frame that the columns in `segment` divide; a folder; a dict of triangles,
+        or of what `read_triangle` reads; or a chainladder-python Triangle of several segments.
+    model, method, fixed, priors: as for `fit`. Other keywords are those of `read_triangle`.
+    adjust: applied to each triangle once it is read, as in `lambda t: t.exclude(keep_last=5)`.
+    levels, draws, seed: for the quantiles of each total. With no levels, nothing is simulated.
+    workers: how many processes; by default, one for each core.
+    dask: a scheduler's address or a `distributed.Client`, to use in place of this machine.
+    checkpoint: a file that segments are added to as they finish, and that a rerun resumes from.
+    progress: show a bar, if standard error is a terminal.
+    """
+    chosen = specification(model)
+    task = Task(chosen, method, fixed, priors, tuple(checked_levels(levels)), draws, seed)
+    _require_options(task, workers, dask, adjust, reading)
+    task = replace(task, seed=int(seed))
+    names = segment if isinstance(segment, list | tuple) else [segment]
+    target = None if checkpoint is None else require_usable(checkpoint, source, options_of(task))
+    with ExitStack() as stack:
+        client = None if dask is None else stack.enter_context(connected(dask))
+        segments = read_segments(source, list(map(label_text, names)), reading, progress)
+        members = [Segment(s.labels, _adjusted(s.outcome, adjust)) for s in segments.members]
+        segments, record = replace(segments, members=members), None
+        if target is not None:
+            record = stack.enter_context(
+                open_checkpoint(target, options_of(task), data_of(members))
+            )
+            segments = replace(segments, notes=(*segments.notes, *_resumed_notes(record)))
+        return Batch(task, segments, _rows(task, segments, record, workers, client, progress))
+
+
+def _rows(
+    task: Task,
+    segments: Segments,
+    record: Checkpoint | None,
+    workers: int | None,
+    client: Any,
+    progress: bool,
+) -> list[str]:
+    members = segments.members
+    rows, jobs = [""] * len(members), []
+    for k, member in enumerate(members):
+        if isinstance(member.outcome, Refusal):
+            rows[k] = refused_row(member.outcome, member.outcome)
+        elif record and member.labels in record.rows:
+            rows[k] = _with_warnings(record.rows.pop(member.labels), member.outcome)
+        else:
+            jobs.append((k, member.outcome))
+    finished = on_cores(task, jobs, workers) if client is None else on_cluster(task, jobs, client)
+    with progress_bar("Forecasting", len(members), progress) as advance, closing(finished):
+        advance(len(members) - len(jobs))
+        for k, row in finished:
+            rows[k] = row
+            if record:
+                record.add(members[k].labels, row)
+            advance(1)
+    return rows
+
+
+def _with_warnings(row: str, triangle: Triangle) -> str:
+    """The same numbers may have been read with other doubts this time."""
+    stored = json.loads(row)
+    new = [text for text in triangle.warnings if text not in stored["warnings"]]
+    return json.dumps({**stored, "warnings": [*new, *stored["warnings"]]}) if new else row
+
+
+def _adjusted(outcome: Outcome, adjust: Adjustment | None) -> Outcome:
+    if adjust is None or isinstance(outcome, Refusal):
+        return outcome
+    try:
+        adjusted = adjust(outcome)
+    except Exception as error:
+        return refusal_of(error)
+    if not isinstance(adjusted, Triangle):
+        raise ReservingError(
+            "bad_option", f"adjust gave a {type(adjusted).__name__}.", "Return a Triangle from it."
+        )
+    return adjusted
+
+
+def _resumed_notes(record: Checkpoint) -> list[Note]:
+    texts = [f"Segments taken from the checkpoint: {len(record.rows):,}."] * bool(record.rows)
+    if record.damaged:
+        texts.append(f"Torn or altered lines of the checkpoint, ignored: {record.damaged:,}.")
+    return list(map(assumption, texts))
+
+
+def _require_options(
+    task: Task, workers: object, dask: object, adjust: object, reading: Mapping[str, Any]
+) -> None:
+    """Refuse at once what would refuse every segment."""
+    for name in reading:
+        require_choice("option", name, list(inspect.signature(read_triangle).parameters)[1:])
+    checked_options(**reading)
+    require_count("seed", task.seed, 0)
+    for name, count in (("draws", task.draws), ("workers", workers)):
+        if count is not None:
+            require_count(name, count, 1)
+    if task.method is not None:
+        require_choice("method", task.method, METHODS)
+    tuned = task.method is not None or task.fixed or task.priors
+    for wrong, problem, remedy in (
+        (
+            tuned and not isinstance(task.model, Model),
+            f"--method, --fix and --prior are for state-space models, not {task.model.name}.",
+            "Leave them out.",
+        ),
+        (workers and dask is not None, "Both --workers and --dask are given.", "Choose one."),
+        (task.draws and not task.levels, "--draws is given without quantiles.", "Drop it."),
+        (
+            adjust is not None and not callable(adjust),
+            f"adjust is {adjust!r}.",
+            "Give a function from a Triangle to a Triangle.",
+        ),
+    ):
+        if wrong:
+            raise ReservingError("bad_option", problem, remedy)

@@ -1,0 +1,119 @@
+"""The segments in a table, a folder or a mapping."""
+
+import os
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ssreserve.analysis.progress import progress_bar
+from ssreserve.batching.segment import Segment, Segments, attempt, refusal_of
+from ssreserve.batching.splitting import split_table
+from ssreserve.errors import ReservingError
+from ssreserve.io.interchange import is_chainladder
+from ssreserve.io.loading import load_table
+from ssreserve.io.options import checked_options
+from ssreserve.io.reader import read_triangle
+from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.table import label_text
+
+
+def read_segments(
+    source: Any, columns: Sequence[str], reading: Mapping[str, Any], progress: bool
+) -> Segments:
+    if is_folder(source):
+        files, notes = _files(Path(source))
+        found = _each("file", files, columns, reading, progress)
+        return replace(found, notes=(*notes, *found.notes))
+    if isinstance(source, Mapping):
+        named = [(label_text(name), member) for name, member in source.items()]
+        return _each("name", named, columns, reading, progress)
+    if is_chainladder(source) and not columns:
+        return _from_chainladder(source, reading)
+    if not columns or is_chainladder(source) or isinstance(source, Triangle | list | tuple):
+        raise ReservingError(
+            "bad_option",
+            "A batch takes a table and the columns that divide it, a folder, or named triangles.",
+            "Pass --segment COLUMN with a table. In Python, give triangles as a dict by name.",
+        )
+    options = checked_options(**reading)
+    return split_table(load_table(source, options), columns, options, progress)
+
+
+def is_folder(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) and os.path.isdir(source)  # noqa: PTH112
+
+
+def _files(folder: Path) -> tuple[list[tuple[str, Any]], tuple[Note, ...]]:
+    try:
+        entries = sorted(folder.iterdir(), key=lambda path: path.name)
+    except OSError as error:
+        raise ReservingError(
+            "unreadable", f"{str(folder)!r} cannot be read: {error.strerror}.", "Check the folder."
+        ) from error
+    # Excel keeps a ~$ file beside each workbook that is open.
+    hidden = [path.name for path in entries if path.name.startswith((".", "~$"))]
+    entries = [path for path in entries if not path.name.startswith((".", "~$"))]
+    # A broken link is a file that cannot be read, and gets a row.
+    others = [path for path in entries if path.exists() and not path.is_file()]
+    notes = [assumption(f"Hidden files are left out: {listing(hidden)}.")] if hidden else []
+    if others:
+        names = listing(path.name for path in others)
+        notes.append(warning(f"Only the folder's own files are read, and not {names}."))
+    return [(path.name, path) for path in entries if path not in others], tuple(notes)
+
+
+def _each(
+    kind: str,
+    sources: Sequence[tuple[str, Any]],
+    columns: Sequence[str],
+    reading: Mapping[str, Any],
+    progress: bool,
+) -> Segments:
+    """Sources that are read apart from one another."""
+    if not sources:
+        raise ReservingError("too_little_data", "There are no triangles.", "Give at least one.")
+    name, count = Counter(name for name, _ in sources).most_common(1)[0]
+    if count > 1:
+        raise ReservingError("bad_option", f"Two triangles are named {name!r}.", "Rename one.")
+    if (reading or columns) and any(isinstance(source, Triangle) for _, source in sources):
+        raise ReservingError(
+            "bad_option",
+            f"{next(iter(reading), 'segment')} does not apply to a finished Triangle.",
+            "Drop it.",
+        )
+    members: list[Segment] = []
+    notes: list[Note] = []
+    with progress_bar("Reading", len(sources), progress) as advance:
+        for name, source in sources:
+            if not columns:
+                members.append(Segment((name,), attempt(partial(_whole, source, reading))))
+            else:
+                inner = _divided(source, columns, reading)
+                members += [Segment((name, *s.labels), s.outcome) for s in inner.members]
+                notes += [replace(note, text=f"In {name}: {note.text}") for note in inner.notes]
+            advance(1)
+    return Segments((f"source {kind}" if kind in columns else kind, *columns), members, (*notes,))
+
+
+def _whole(source: Any, reading: Mapping[str, Any]) -> Triangle:
+    return source if isinstance(source, Triangle) else read_triangle(source, **reading)
+
+
+def _divided(source: Any, columns: Sequence[str], reading: Mapping[str, Any]) -> Segments:
+    options = checked_options(**reading)
+    try:
+        return split_table(load_table(source, options), columns, options, progress=False)
+    except Exception as error:
+        return Segments(tuple(columns), [Segment(("",) * len(columns), refusal_of(error))])
+
+
+def _from_chainladder(source: Any, reading: Mapping[str, Any]) -> Segments:
+    members = [
+        Segment(tuple(map(label_text, labels)), attempt(_whole, source.iloc[k], reading))
+        for k, labels in enumerate(source.index.itertuples(index=False))
+    ]
+    return Segments(tuple(map(str, source.index.columns)), members)

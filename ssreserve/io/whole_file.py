@@ -1,0 +1,141 @@
+"""What a table of many segments shows as a whole, however bad some of their cells are."""
+
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ssreserve.arrays import Ints, Mask
+from ssreserve.errors import ReservingError
+from ssreserve.io import vocabulary
+from ssreserve.io.amounts import _by_style, _decimal_mark
+from ssreserve.io.columns import Column
+from ssreserve.io.cutoff import likely_cutoff
+from ssreserve.io.listing import _STRAY_PAYMENT_MONTHS
+from ssreserve.io.listing_dates import are_payment_dates
+from ssreserve.io.number_style import Style
+from ssreserve.io.options import Options
+from ssreserve.io.records import Axis, _axis, _date_order
+from ssreserve.io.roles import Roles, assign_roles
+from ssreserve.io.table import Table
+from ssreserve.notes import Note
+from ssreserve.triangle.periods import read_periods
+from ssreserve.triangle.regrain import period_starts
+
+
+@dataclass(frozen=True)
+class Cutoff:
+    """The date to which a listing is complete, and the stray rows that lie beyond it."""
+
+    date: str
+    note: Note
+    strays: Mask
+
+
+@dataclass(frozen=True)
+class WholeFile:
+    """A table and options under which every segment's cells are read alike."""
+
+    table: Table
+    options: Options
+    roles: Roles | None = None  # of a long table
+    is_listing: bool = False
+    cutoff: Cutoff | None = None
+    doubtful: Mask | None = None  # rows that the file's decimal mark, being unknown, would decide
+    certain: Mask | None = None  # rows that show their own
+
+    def require_decimal_mark(self, rows: Ints) -> None:
+        if self.doubtful is None or self.certain is None or self.certain[rows].any():
+            return
+        if self.doubtful[rows].any():
+            raise ReservingError(
+                "ambiguous",
+                f"In row {self.table.rows[rows[self.doubtful[rows]][0]]} the mark could set off "
+                "thousands or decimals, and the file as a whole does not settle it.",
+                "Pass --decimal point or --decimal comma, to name the decimal mark.",
+            )
+
+
+def settle_file(table: Table, options: Options) -> WholeFile:
+    """Fix the columns' roles, the decimal mark, the order of dates and a listing's cut-off."""
+    if table.across:
+        return _with_decimal_mark(WholeFile(table, options), table.across)
+    roles = assign_roles(table, options)
+    if roles.exposure is None:
+        # A segment in which all premium columns but one are blank must not adopt that one.
+        spare = [c for c in roles.others(table) if _is_spare_exposure(c, options)]
+        kept = tuple(c for c in table.columns if not any(c is other for other in spare))
+        table, notes = replace(table, columns=kept), roles.notes
+        roles = replace(assign_roles(table, options), notes=notes)
+    origin, development, value = (
+        table.columns[k] for k in (roles.origin, roles.development, roles.value)
+    )
+    names = [column.name for column in table.columns]
+    if len(set(names)) == len(names):
+        options = replace(
+            options, origin=origin.name, development=development.name, value=value.name
+        )
+    losses, payments = _axis(origin), _axis(development)
+    # Where the dates disagree, each segment has to show its own order.
+    with suppress(ReservingError):
+        options = replace(options, date_order=options.date_order or _date_order(losses, payments))
+    whole = WholeFile(table.noting(*roles.notes[1:]), options, roles)
+    amounts = [table.columns[k] for k in (roles.value, roles.exposure) if k is not None]
+    return _with_decimal_mark(_with_cutoff(whole, losses, payments), amounts)
+
+
+def _is_spare_exposure(column: Column, options: Options) -> bool:
+    return vocabulary.names_exposure(column.name) and column.name not in options.where
+
+
+def _with_decimal_mark(whole: WholeFile, columns: Sequence[Column]) -> WholeFile:
+    if whole.options.decimal:
+        return whole
+    counts: Counter[Style] = Counter()
+    doubtful, certain = np.zeros((2, len(whole.table.rows)), dtype=bool)
+    for column in columns:
+        kinds = np.zeros((2, len(column.values)), dtype=bool)
+        for style, entries, _ in _by_style(column):
+            counts[style] += len(entries)
+            kinds[0, entries], kinds[1, entries] = style.is_ambiguous, len(style.marks) == 1
+        doubtful |= kinds[0, column.codes]
+        certain |= kinds[1, column.codes]
+    try:
+        mark, _ = _decimal_mark(counts, dict.fromkeys(counts, ""), whole.table, None)
+    except ReservingError:
+        return replace(whole, doubtful=doubtful, certain=certain)
+    return replace(whole, table=replace(whole.table, decimal=mark))
+
+
+def _with_cutoff(whole: WholeFile, origin: Axis, development: Axis) -> WholeFile:
+    """A small segment's last payment says little of when the listing was drawn."""
+    options = whole.options
+    if not options.incremental:
+        return whole
+    losses, payments = (read_periods(a.labels, options.calendar) for a in (origin, development))
+    starts = np.array([p.start if p else -1 for p in losses], np.int32)[origin.codes]
+    months, days = (
+        np.array([getattr(p, name) if p else -1 for p in payments], np.int32)[development.codes]
+        for name in ("start", "day")
+    )
+    dated = (starts >= 0) & (months >= starts)
+    if 2 * dated.sum() <= dated.size or not are_payment_dates(list(filter(None, payments))):
+        return whole
+    if options.valuation:
+        return replace(whole, is_listing=True)
+    distinct, counts = np.unique(months[dated], return_counts=True)
+    few_after = (dated.sum() - np.cumsum(counts))[:-1] <= max(2, dated.sum() // 100)
+    gaps = np.flatnonzero(few_after & (np.diff(distinct) > _STRAY_PAYMENT_MONTHS))
+    strays = months > distinct[gaps[0] if gaps.size else -1]
+    used = dated & ~strays
+    own = max((p.length for p in losses if p and not p.day), default=12)
+    length = options.origin_length or own
+    date, note = likely_cutoff(
+        months[used].astype(np.intp),
+        days[used].astype(np.intp),
+        period_starts(starts[used].astype(np.intp), length, options.year_end),
+        options.development_length or length,
+    )
+    return replace(whole, is_listing=True, cutoff=Cutoff(str(date), note, strays))

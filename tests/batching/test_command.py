@@ -1,0 +1,71 @@
+"""`ssreserve batch`."""
+
+import io
+import json
+
+import pandas as pd
+import pytest
+
+import ssreserve as ssr
+from tests.batching.books import book, cumulated, payments
+
+MACK = ("--model", "mack", "--workers", 1)
+
+
+@pytest.fixture
+def file(tmp_path):
+    frame = pd.concat([book(2), cumulated(payments("=1+1\x1b[2J", 5)).assign(paid=0)])
+    frame.to_csv(tmp_path / "book.csv", index=False)
+    return tmp_path / "book.csv"
+
+
+def test_json_is_that_of_python_and_of_forecast(run, file):
+    options = ("--keep-last", 3, "--tail", 1.02, "--draws", 300, "--seed", 4, "--format", "json")
+    done = run("batch", file, "--segment", "line", *MACK, *options)
+    document = json.loads(done.out)
+    assert (done.code, document["schema_version"]) == (0, 1)
+    first, _, last = document["segments"]
+    assert (first["segment"], first["keys"], first["status"]) == ("s0", {"line": "s0"}, "ok")
+    assert (last["status"], "total" in last) == ("refused", False)
+    assert "no usable link ratio" in last["reason"]
+    alone = run("forecast", file, "--where", "line=s0", "--model", "mack", *options)
+    assert first["total"] == json.loads(alone.out)["total"]
+    python = ssr.batch(
+        file,
+        ssr.Mack(tail=1.02),
+        segment="line",
+        adjust=lambda triangle: triangle.exclude(keep_last=3),
+        draws=300,
+        seed=4,
+    )
+    assert document == python.to_dict()
+
+
+def test_text_and_csv_keep_labels_as_text(run, file):
+    text = run("batch", file, "--segment", "line", *MACK, "--draws", 300)
+    assert "2 of 3 segments" in text.out
+    assert "99.5%" in text.out
+    assert "Refused: =1+1\\x1b[2J: The triangle has no usable" in text.out
+    file.write_text(file.read_text().replace("line", "status"))
+    done = run("batch", file, "--segment", "status", *MACK, "--no-quantiles", "--format", "csv")
+    table = pd.read_csv(io.StringIO(done.out))
+    assert list(table["segment_status"]) == ["s0", "s1", "'=1+1\\x1b[2J"]
+    assert list(table["status"]) == ["ok", "ok", "refused"]
+
+
+def test_examples_and_several_files(run, file):
+    quick = (*MACK, "--no-quantiles", "--format", "csv")
+    done = run("batch", "--example", "afg", "--example", "braun", *quick)
+    assert round(pd.read_csv(io.StringIO(done.out))["reserve"][0]) == 52_135
+    done = run("batch", file, file.with_name("absent.csv"), "--where", "line=s0", *quick)
+    assert list(pd.read_csv(io.StringIO(done.out))["status"]) == ["ok", "refused"]
+
+
+def test_exit_codes(run, file, monkeypatch):
+    assert run("batch", file).code == 2
+    assert run("batch").code == 2
+    none = run("batch", file, "--segment", "line", *MACK, "--as-of", 1990)
+    assert (none.code, "No segment has a forecast" in none.err) == (2, True)
+    monkeypatch.setattr(ssr.Mack, "fit", lambda *_: 1 / 0)
+    faulty = run("batch", file, "--segment", "line", *MACK)
+    assert (faulty.code, "no fault of the data" in faulty.out) == (1, True)

@@ -1,0 +1,162 @@
+"""Workers, faults and checkpoints."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import ssreserve as ssr
+from tests.batching.books import QUICK, Moody, book, named
+
+
+def test_an_exception_is_a_row_that_blames_the_program(tmp_path):
+    (tmp_path / "s1").write_text("fail")
+    model, path = Moody(str(tmp_path)), tmp_path / "run.jsonl"
+    result = ssr.batch(named(3), model, checkpoint=path, **QUICK)
+    assert list(result.summary()["reason_code"]) == ["", "program_fault", ""]
+    assert "ZeroDivisionError in books.py" in result.summary().loc["s1", "reason"]
+    assert "The program itself failed on s1." in result.warnings
+    (tmp_path / "s1").unlink()
+    model.fitted()
+    assert not ssr.batch(named(3), model, checkpoint=path, **QUICK).warnings
+    assert model.fitted() == ["s1"]
+
+
+def test_workers_agree_with_one_process_and_outlive_a_loss(tmp_path):
+    triangles, model = named(4), Moody(str(tmp_path))
+    expected = ssr.batch(triangles, model, draws=300, workers=1).to_dict()["segments"]
+    (tmp_path / "s3").write_text("die")
+    found = ssr.batch(triangles, model, draws=300, workers=2).to_dict()["segments"]
+    assert found[:3] == expected[:3]
+    assert found[3]["reason_code"] == "program_fault"
+    assert "died twice" in found[3]["reason"]
+
+
+def test_a_dask_cluster_agrees_by_client_and_by_address():
+    from distributed import Client, LocalCluster
+
+    expected = ssr.batch(named(3), draws=300, workers=1).to_dict()
+    # With no dashboard, the scheduler still serves its health pages somewhere.
+    loopback = {"dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=2,
+            processes=False,
+            protocol="tcp://",
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs=loopback,
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        assert ssr.batch(named(3), draws=300, dask=client).to_dict() == expected
+        assert ssr.batch(named(3), draws=300, dask=cluster.scheduler_address).to_dict() == expected
+        assert sum(worker.state.executed_count for worker in cluster.workers.values()) == 6
+    with pytest.raises(ssr.ReservingError, match="closed"):
+        ssr.batch(named(1), dask=client)
+
+
+def test_a_segment_has_one_blas_thread_and_the_callers_are_restored():
+    seen = []
+
+    def threads():
+        return {x["num_threads"] for x in threadpool_info() if x["user_api"] == "blas"}
+
+    class Watching:
+        name = "mack"
+
+        def fit(self, triangle):
+            seen.append(threads())
+            return ssr.Mack().fit(triangle)
+
+    ssr.batch(named(1), Watching(), **QUICK)
+    with threadpool_limits(2):
+        before = threads()
+        ssr.batch(named(1), Watching(), **QUICK)
+        assert threads() == before
+    assert seen == [{1}, {1}]
+
+
+def test_an_interrupted_run_costs_only_what_was_unfinished(tmp_path):
+    triangles, model, path = named(4), Moody(str(tmp_path)), tmp_path / "run.jsonl"
+    options = {"draws": 200, "workers": 1}
+    expected = ssr.batch(triangles, model, **options).to_dict()["segments"]
+    (tmp_path / "s2").write_text("interrupt")
+    with pytest.raises(KeyboardInterrupt):
+        ssr.batch(triangles, model, checkpoint=path, **options)
+    (tmp_path / "s2").unlink()
+    whole = path.read_bytes()
+    altered = whole.replace(b'"reserve":', b'"reserve":1', 1)
+    for contents, refitted in [
+        (whole, ["s2", "s3"]),
+        (whole[:-1], ["s2", "s3"]),
+        (whole[:-40], ["s1", "s2", "s3"]),
+        (whole + b"\0\xff\0", ["s2", "s3"]),
+        (altered, ["s0", "s2", "s3"]),
+    ]:
+        path.write_bytes(contents)
+        model.fitted()
+        for wanted in (refitted, []):
+            resumed = ssr.batch(triangles, model, checkpoint=path, **options)
+            assert model.fitted() == wanted
+            assert resumed.to_dict()["segments"] == expected
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"model": ssr.Mack(tail=1.05)}, "other options: model"),
+        ({"seed": 1}, "other options: seed"),
+        ({"levels": 0.9}, "other options: levels"),
+        ({"source": book(3)}, "other data"),
+        ({"source": book(2).assign(paid=book(2)["paid"] + 1)}, "other data"),
+        ({"adjust": lambda triangle: triangle.exclude(keep_last=2)}, "other data"),
+    ],
+)
+def test_a_checkpoint_is_not_mixed_with_another_run(tmp_path, changes, words):
+    path = tmp_path / "run.jsonl"
+    run = {"source": book(2), "model": "mack", "segment": "line", "checkpoint": path, **QUICK}
+    ssr.batch(**run)
+    before = path.read_bytes()
+    with pytest.raises(ssr.ReservingError, match=words):
+        ssr.batch(**run | changes)
+    assert path.read_bytes() == before
+
+
+def test_a_checkpoint_is_written_over_nothing(tmp_path):
+    data, other, newer = (tmp_path / name for name in ("data.csv", "other.txt", "newer.jsonl"))
+    book(1).to_csv(data, index=False)
+    other.write_text("Minutes\n")
+    newer.write_text(json.dumps({"format": "ssreserve-batch", "format_version": 2}) + "\n")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    for source, path, words in [
+        (data, data, "is an input"),
+        ({"a": data}, data, "is an input"),
+        (data, other, "not a batch's checkpoint"),
+        (data, newer, "format version 2"),
+        (tmp_path, tmp_path / "new.jsonl", "one of the inputs"),
+    ]:
+        with pytest.raises(ssr.ReservingError, match=words):
+            ssr.batch(source, "mack", segment="line", checkpoint=path, **QUICK)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_checkpoint_of_format_1_still_resumes(tmp_path, monkeypatch):
+    """The stored file is never to be made again: it stands for those that users hold."""
+    path = shutil.copy(Path(__file__).with_name("format_1.jsonl"), tmp_path)
+    monkeypatch.setattr("ssreserve.batching.result.__version__", "99")
+    triangles = {name: ssr.load_example(name) for name in ("afg", "taylor-ashe")}
+    result = ssr.batch(triangles, "mack", levels=0.75, draws=1000, checkpoint=path, workers=1)
+    assert result.assumptions == ("Segments taken from the checkpoint: 1.",)
+    assert "This is ssreserve 99, but a checkpoint" in result.warnings[-1]
+    assert list(result.summary()["se"].round()) == [26_909, 2_447_095]  # Mack (1993, 1994)
+
+
+@pytest.mark.parametrize("model", ["auto", "development+calendar", "odp"])
+def test_any_kind_of_model_can_be_recorded(tmp_path, model):
+    for _ in range(2):
+        result = ssr.batch(named(1), model, checkpoint=tmp_path / "run.jsonl", **QUICK)
+    assert result.assumptions == ("Segments taken from the checkpoint: 1.",)

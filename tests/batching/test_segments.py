@@ -1,0 +1,256 @@
+"""Dividing a source, and what a file settles for all its segments."""
+
+import io
+from importlib.resources import files
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import ssreserve as ssr
+from tests.batching.books import (
+    QUICK,
+    book,
+    cumulated,
+    named,
+    on_last_diagonal,
+    payments,
+    reserve_by_hand,
+)
+
+
+def table_of(source, **options):
+    return ssr.batch(source, "mack", **{"segment": "line", **QUICK, **options}).summary()
+
+
+def warned(table, words):
+    return [line for line, texts in table["warnings"].items() if words in " ".join(texts)]
+
+
+def test_segments_keep_their_extents_and_a_bad_one_stops_no_other():
+    short = cumulated(payments("short", 7, size=4, first=2021))
+    broken = cumulated(payments("broken", 8)).astype({"paid": object})
+    broken.loc[3, "paid"] = "twelve"
+    frame = pd.concat([book(2), broken, short, cumulated(payments("empty", 9)).assign(paid=0)])
+    result = ssr.batch(frame, "mack", segment="line", **QUICK)
+    table = result.summary()
+    assert list(table.index) == ["s0", "s1", "broken", "short", "empty"]
+    assert list(table["reason_code"]) == ["", "", "bad_data", "", "too_little_data"]
+    assert "'twelve'" in table.loc["broken", "reason"]
+    for line in ("s0", "s1", "short"):
+        expected = reserve_by_hand(frame[frame["line"] == line])
+        assert table.loc[line, "reserve"] == pytest.approx(expected, rel=1e-12)
+    assert list(result.by_origin().loc["short"].index) == ["2021", "2022", "2023", "2024"]
+    assert result.warnings == ("There is no forecast for 2 of 5 segments.",)
+
+
+@pytest.mark.parametrize("model", ["auto", "odp"])
+def test_a_row_is_the_forecast_made_alone(model):
+    frame = book(2)
+    row = ssr.batch(frame, model, segment="line", draws=500, seed=3, workers=1).to_dict()
+    alone = ssr.fit(ssr.read_triangle(frame, where={"line": "s1"}), model).forecast()
+    expected = alone.to_dict(draws=500, seed=3)
+    for key in ("total", "warnings", "assumptions", "valuation", "draws"):
+        assert row["segments"][1][key] == expected[key]
+
+
+@settings(max_examples=5)
+@given(st.integers(0, 1000))
+def test_the_order_of_rows_changes_no_figure(seed):
+    shuffled = table_of(book().sample(frac=1, random_state=seed)).sort_index()
+    pd.testing.assert_frame_equal(shuffled, table_of(book()), check_exact=True)
+
+
+def test_an_incomplete_total_shows():
+    frame = book(2)
+    frame.loc[(frame["line"] == "s1") & (frame["origin"] == 2024), "paid"] = 0
+    table = table_of(frame)
+    assert list(table["total_status"]) == ["ok", "incomplete"]
+    assert warned(table, "Origin 2024 is not projected") == ["s1"]
+
+
+@pytest.mark.parametrize("layout", ["no rows", "zeros", "wide", "numbered"])
+def test_a_last_diagonal_of_no_payments_keeps_the_files_valuation(layout):
+    frame = pd.concat([payments("busy", 0), payments("quiet", 1)], ignore_index=True)
+    frame = frame[(frame["line"] == "busy") | (frame["origin"] < 2024)]
+    frame.loc[on_last_diagonal(frame, "quiet"), "paid"] = 0
+    expected = reserve_by_hand(cumulated(frame[frame["line"] == "quiet"]))
+    if layout == "wide":
+        frame = frame.pivot(index=["line", "origin"], columns="lag", values="paid")
+        frame = frame.fillna(0).reset_index()
+    elif layout != "zeros":
+        frame = frame[frame["paid"] != 0]
+    if layout == "numbered":
+        frame = frame.assign(origin=frame["origin"] - 2019)
+    table = table_of(frame, incremental=True)
+    assert table["valuation"].nunique() == 1
+    assert table.loc["quiet", "reserve"] == pytest.approx(expected, rel=1e-12)
+    assert warned(table, "Read alone") == ([] if layout == "zeros" else ["quiet"])
+
+
+def test_a_segment_without_the_first_lag_is_placed_as_the_others():
+    frame = pd.concat([payments("usual", 0), payments("slow", 1)], ignore_index=True)
+    frame = frame[(frame["line"] == "usual") | (frame["lag"] > 1)]
+    table = table_of(frame.assign(lag=frame["lag"] - 1), incremental=True)
+    assert list(table["valuation"]) == ["2024", "2024"]
+
+
+@pytest.mark.parametrize("filler", ["zeros", "no rows"])
+def test_cumulative_amounts_that_end_early_are_warned_of(filler):
+    frame = book()
+    frame.loc[on_last_diagonal(frame, "s1"), "paid"] = 0
+    frame = frame if filler == "zeros" else frame[frame["paid"] > 0]
+    result = ssr.batch(frame, "mack", segment="line", **QUICK)
+    assert warned(result.summary(), "earlier than the rest of the file: at 2023, not 2024") == [
+        "s1"
+    ]
+    assert "2 at 2024, 1 at 2023" in result.warnings[-1]
+
+
+def test_one_stray_row_moves_no_other_segment():
+    frame = pd.concat([payments(f"s{k}", k) for k in range(5)], ignore_index=True)
+    stray = pd.DataFrame([("s0", 2024, 2, 5)], columns=frame.columns)
+    table = table_of(pd.concat([frame, stray]), incremental=True)
+    assert warned(table, "later than the rest") == ["s0"]
+    pd.testing.assert_frame_equal(table[1:], table_of(frame, incremental=True)[1:])
+
+
+def listing_of(frame):
+    year = frame["origin"] + frame["lag"] - 1
+    day = np.where(frame["line"] == "busy", "/12/", "/03/")
+    return pd.DataFrame(
+        {
+            "line": frame["line"],
+            "loss_date": [f"0{k % 7 + 2}/01/{x}" for k, x in enumerate(frame["origin"])],
+            "payment_date": np.where(day == "/12/", "30", "05") + day + year.astype(str),
+            "amount": frame["paid"],
+        }
+    )
+
+
+def test_a_listing_has_one_cutoff_and_one_order_of_dates():
+    frame = pd.concat([payments("busy", 0), payments("quiet", 1)], ignore_index=True)
+    frame = frame[(frame["line"] == "busy") | (frame["origin"] < 2024)]
+    frame.loc[on_last_diagonal(frame, "quiet"), "paid"] = 0
+    listed = listing_of(frame[frame["paid"] > 0])
+    listed.loc[99] = ("typo", "02/01/2020", "05/03/2042", 1)
+    table = table_of(listed, incremental=True)
+    assert list(table["valuation"]) == ["2024", "2024", ""]
+    expected = reserve_by_hand(cumulated(frame[frame["line"] == "quiet"]))
+    assert table.loc["quiet", "reserve"] == pytest.approx(expected, rel=1e-12)
+    assert "over a year after the rest of the file" in table.loc["typo", "reason"]
+    with pytest.raises(ssr.ReservingError, match="looks like a listing"):
+        table_of(listed)
+
+
+def test_the_decimal_mark_is_the_files():
+    frame = book(9)
+    frame["paid"] += 1000
+    texts = frame["paid"].map("{:,}".format).str.replace(",", ".")
+
+    def read(texts):
+        return table_of(io.StringIO(frame.assign(paid=texts).to_csv(sep=";", index=False)))
+
+    # One cell, far down, shows that the points set off thousands.
+    shown = texts.mask(texts.index == 134, texts + ",0")
+    assert list(read(shown)["reserve"]) == list(table_of(frame)["reserve"])
+    one_doubtful = read(texts.where(frame["line"] == "s1", frame["paid"].astype(str)))
+    assert list(one_doubtful["reason_code"]) == ["", "ambiguous", *[""] * 7]
+
+
+def test_cumulative_or_not_is_the_files():
+    falling = payments("falling", 1)
+    lone = table_of(pd.concat([book(10), falling]))
+    assert (lone["status"] == "ok").all()
+    assert warned(lone, "fall as increments do") == ["falling"]
+    divided = table_of(pd.concat([book(2), falling]))
+    assert warned(divided, "1 of the file's 3 segments look incremental") == ["s0", "s1"]
+    assert divided.loc["falling", "reason_code"] == "ambiguous"
+    with pytest.raises(ssr.ReservingError, match=r"In 2 of the file's 3 segments.*--incremental"):
+        table_of(pd.concat([book(1), falling, payments("too", 2)]))
+
+
+def test_no_segment_adopts_one_of_several_premiums():
+    frame = book(2).assign(gross_premium=5000.0, net_premium=4000.0)
+    frame.loc[frame["line"] == "s1", "net_premium"] = np.nan
+    frame.loc[frame["origin"] == 2024, "paid"] = 0
+    assert set(table_of(frame)["total_status"]) == {"incomplete"}
+    assert set(table_of(frame, exposure="gross premium")["total_status"]) == {"ok"}
+
+
+def test_where_chooses_and_sums_within_segments():
+    frame = pd.concat([book(2).assign(region="north"), book(1).assign(region="south")])
+    table = table_of(frame, where={"region": ["north", "south"]})
+    assert list(table["reserve"]) == pytest.approx(table_of(book(2))["reserve"] * [2, 1])
+    assert list(table_of(frame)["reason_code"]) == ["ambiguous", ""]
+    both = table_of(frame, segment=["line", "region"], where={"line": "s0"})
+    assert list(both.index) == [("s0", "north"), ("s0", "south")]
+
+
+def test_odd_labels_are_segments_and_furniture_is_not():
+    frame = book(4).replace({"line": {"s0": "Motor", "s1": "motor", "s2": "*", "s3": ""}})
+    text = frame.to_csv(index=False).splitlines()
+    source = io.StringIO("\n".join([*text[:16], text[0], *text[16:]]))
+    result = ssr.batch(source, "mack", segment="line", **QUICK)
+    assert list(result.summary().index) == ["Motor", "motor", "*", ""]
+    assert list(result.summary()["reserve"]) == list(table_of(book(4))["reserve"])
+    assert "blank for its segment" in result.warnings[0]
+    assert "'Motor' and 'motor'" in result.warnings[1]
+
+
+def test_a_folder(tmp_path):
+    book(2).to_csv(tmp_path / "two.csv", index=False)
+    book(1).to_csv(tmp_path / "one.csv", index=False)
+    for name in ("notes.txt", ".hidden"):
+        (tmp_path / name).write_text("Nothing here.")
+    (tmp_path / "old").mkdir()
+    result = ssr.batch(tmp_path, "mack", **QUICK)
+    assert dict(result.summary()["reason_code"]) == {
+        "notes.txt": "unreadable",
+        "one.csv": "",
+        "two.csv": "ambiguous",
+    }
+    assert "not old" in result.warnings[0]
+    divided = table_of(tmp_path)
+    assert list(divided["status"]) == ["refused", "ok", "ok", "ok"]
+    assert divided.loc["two.csv", "reserve"].equals(table_of(book(2))["reserve"])
+
+
+def test_schedule_p_agrees_with_chainladder_python():
+    import chainladder
+
+    frame = pd.read_csv(files("chainladder") / "utils" / "data" / "clrd.csv", nrows=165)
+    columns = {"origin": "AccidentYear", "development": "DevelopmentYear"}
+    theirs = chainladder.Triangle(
+        frame, **columns, columns="CumPaidLoss", index="GRCODE", cumulative=True
+    )
+    expected = chainladder.Chainladder().fit(theirs).ibnr_.sum("origin").values.ravel()
+    table = table_of(frame, segment="GRCODE", value="CumPaidLoss", **columns)
+    assert list(table["reserve"]) == pytest.approx(expected, rel=1e-10)
+    assert list(table_of(theirs, segment=())["reserve"]) == list(table["reserve"])
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"segment": ()}, "--segment COLUMN"),
+        ({"segment": "branch"}, "none such"),
+        ({"segment": "paid", "value": "paid"}, "two roles"),
+        ({"method": "reml"}, "state-space"),
+        ({"workers": 0}, "workers is 0"),
+        ({"dask": "somewhere"}, "Choose one"),
+        ({"draws": 10}, "without quantiles"),
+        ({"incrementl": True}, "Unknown option"),
+        ({"adjust": lambda triangle: None}, "Return a Triangle"),
+    ],
+)
+def test_what_would_refuse_every_segment_refuses_the_run(options, words):
+    with pytest.raises(ssr.ReservingError, match=words):
+        table_of(book(1), **options)
+
+
+def test_finished_triangles_take_no_reading_options():
+    with pytest.raises(ssr.ReservingError, match="incremental does not apply"):
+        ssr.batch(named(1), incremental=True)
