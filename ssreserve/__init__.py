@@ -1,5 +1,6 @@
 """Non-life claims reserving with state-space models, beside the chain ladder."""
 
+from ssreserve import plots
 from ssreserve.analysis.backtesting.run import backtest
 from ssreserve.analysis.comparison import compare
 from ssreserve.analysis.diagnostics.result import diagnose
@@ -17,6 +18,7 @@ from ssreserve.io.draws import write_draws
 from ssreserve.io.examples import load_example
 from ssreserve.io.reader import read_triangle
 from ssreserve.models.specification import Model, Stacked
+from ssreserve.report.writing import write_report
 from ssreserve.reserves.draws import Draws
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
@@ -42,9 +44,11 @@ __all__ = [
     "likelihood_ratio_test",
     "load_example",
     "one_year",
+    "plots",
     "read_curve",
     "read_triangle",
     "roll_forward",
     "stress",
     "write_draws",
+    "write_report",
 ]

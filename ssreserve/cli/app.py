@@ -16,6 +16,7 @@ from ssreserve.cli.groups import with_option_groups
 from ssreserve.cli.inspect import inspect
 from ssreserve.cli.one_year import one_year
 from ssreserve.cli.output import complain
+from ssreserve.cli.report import report
 from ssreserve.cli.risk import risk
 from ssreserve.cli.roll_forward import roll_forward
 from ssreserve.cli.stress import stress
@@ -40,6 +41,7 @@ for command in (
     compare,
     diagnose,
     backtest,
+    report,
     batch,
 ):
     app.command()(with_option_groups(command))

@@ -1,0 +1,24 @@
+"""Pictures of triangles, fits and forecasts.
+
+A picture of one panel takes and returns an `Axes`, and one of several a `Figure`. Without one it
+makes its own, which pyplot knows nothing of.
+"""
+
+from ssreserve.plots.development import fans, first_development
+from ssreserve.plots.diagnostics import effects, residual_map, residuals
+from ssreserve.plots.methods import comparison, pp, stress_ranking
+from ssreserve.plots.reserve import cash_flows, distribution, exceedance
+
+__all__ = [
+    "cash_flows",
+    "comparison",
+    "distribution",
+    "effects",
+    "exceedance",
+    "fans",
+    "first_development",
+    "pp",
+    "residual_map",
+    "residuals",
+    "stress_ranking",
+]

@@ -1,0 +1,165 @@
+"""How origins develop: fans of their future, and de Jong's Figure 4."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ssreserve.arrays import Floats
+from ssreserve.plots import style
+from ssreserve.reserves.base import BaseForecast
+from ssreserve.reserves.draws import DEFAULT_SEED, chunks, require_draws
+from ssreserve.reserves.forecast import Forecast
+from ssreserve.reserves.portfolio import cell_sampler
+from ssreserve.reserves.schedule import lines_of
+from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.exclusions import find_label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+FAN_DRAWS = 4000
+_FAN_LEVELS = (0.05, 0.25, 0.75, 0.95)
+_MOST_NAMED = 15  # points, beyond which their names would overlap
+
+
+def fans(
+    forecast: BaseForecast,
+    origins: Iterable[object] | None = None,
+    draws: int = FAN_DRAWS,
+    seed: int = DEFAULT_SEED,
+    *,
+    line: str | None = None,
+    figure: Figure | None = None,
+) -> Figure:
+    """For each origin: its amounts so far, their expected path, and 50% and 90% bands.
+
+    By default it shows up to nine origins that are still developing, evenly spread.
+    """
+    style.require_kind("fans", forecast, BaseForecast, "a fit's forecast()")
+    own = style.one_line_of(lines_of(forecast), line)
+    if origins is None:
+        rows = developing(own, 9)
+    else:
+        alone = isinstance(origins, str) or not isinstance(origins, Iterable)
+        given = [origins] if alone else origins
+        rows = list(dict.fromkeys(find_label("origin", x, own.triangle.origins) for x in given))
+    if not rows:
+        raise style.nothing_to_draw("There is no developing origin to draw.", "Name some origins.")
+    bands = fan_bands(own, rows, draws, seed)
+    columns = min(len(rows), 3 if len(rows) <= 9 else 4)
+    height = -(-len(rows) // columns)
+    if figure is None:
+        figure = style.new_figure(max(3 * columns, 5.5), 2.2 * height + 0.7)
+    for k, (row, band) in enumerate(zip(rows, bands, strict=True)):
+        ax = figure.add_subplot(height, columns, k + 1)
+        entries = draw_fan(ax, own, row, band)
+        style.titles(ax, "Age" * (k + columns >= len(rows)), "Cumulative" * (k % columns == 0))
+    outside = "outside " * (figure.get_constrained_layout())
+    place: Any = f"{outside}upper center"
+    figure.legend(
+        entries.values(), entries, loc=place, ncols=4, frameon=False, fontsize=style.SMALL
+    )
+    return figure
+
+
+def first_development(triangle: Triangle, *, ax: Axes | None = None) -> Axes:
+    """De Jong's Figure 4: each origin's first log factor against its first log amount."""
+    style.require_kind("first_development", triangle, Triangle, "one Triangle")
+    rows, x, y = first_pairs(triangle)
+    ax = style.panel(ax, grid="both")
+    ax.plot(x, y, "o", color=style.BLUE, markersize=5 if rows.size <= 40 else 3)
+    if rows.size <= _MOST_NAMED:
+        _name_points(ax, x, y, [triangle.origins[i] for i in rows])
+    if rows.size > 2 and min(np.ptp(x), np.ptp(y)) > 1e-9:
+        ends = np.array([x.min(), x.max()])
+        (fitted,) = ax.plot(ends, np.polyval(np.polyfit(x, y, 1), ends), "--", color=style.ORANGE)
+        text = f"Least squares: correlation {np.corrcoef(x, y)[0, 1]:z.2f}".replace("-", "−")
+        style.legend(ax, {text: fitted})
+    ax.margins(0.12)
+    first, second = (style.literal(age, 14) for age in triangle.ages[:2])
+    style.titles(ax, f"Log amount at age {first}", f"Log factor from age {first} to {second}")
+    return ax
+
+
+def first_pairs(triangle: Triangle) -> tuple[Any, Floats, Floats]:
+    """The origins that have δ_i0 and δ_i1, and those values."""
+    amounts = triangle.cumulative[:, :2]
+    usable = (amounts > 0).all(axis=1) & ~triangle.excluded[:, :2].any(axis=1)
+    if amounts.shape[1] < 2 or not usable.any():
+        raise style.nothing_to_draw(
+            "No origin has a usable ratio between the first two ages.", "Try longer periods."
+        )
+    logs = np.log(amounts[usable])
+    return np.flatnonzero(usable), logs[:, 0], logs[:, 1] - logs[:, 0]
+
+
+def developing(forecast: Forecast, most: int) -> list[int]:
+    """Origins with a reserve or an error, evenly spread and ending at the latest."""
+    table = forecast.summary().iloc[:-1]
+    rows = np.flatnonzero((table["se"] > 0) | (table["reserve"].abs() > 0))
+    places = np.linspace(rows.size - 1, 0, min(rows.size, most)).round().astype(int)
+    return sorted(rows[places].tolist())
+
+
+def fan_bands(forecast: Forecast, rows: Sequence[int], draws: int, seed: int) -> Floats:
+    """Quantiles of the cumulative amounts, shaped (rows, levels, ages and any tail)."""
+    triangle, width = forecast.triangle, forecast.completed().shape[1]
+    require_draws(draws, seed, len(rows) * width)
+    place = np.full(len(triangle.origins), -1)
+    place[list(rows)] = np.arange(len(rows))
+    paths, sampler = np.zeros((len(rows), width, draws)), cell_sampler(forecast)
+    for span, rng in chunks(draws, seed, place.size * width):
+        for _, (i, j, amounts) in sampler(rng, span.stop - span.start):
+            shown = place[i] >= 0
+            paths[place[i[shown]], j[shown], span] = amounts[shown]
+    growth = np.quantile(np.cumsum(paths, axis=1, out=paths), _FAN_LEVELS, axis=-1)
+    return triangle.latest[list(rows), None, None] + growth.swapaxes(0, 1)
+
+
+def draw_fan(ax: Axes, forecast: Forecast, row: int, band: Floats) -> dict[str, Any]:
+    """Returns what a legend needs."""
+    triangle, completed = forecast.triangle, forecast.completed()
+    months, last = np.array(triangle.timeline.age_months, float), triangle.latest_column[row]
+    step = max(triangle.timeline.development_length, np.ptp(months) / 9)
+    places = np.append(months, months[-1] + step)[: completed.shape[1]]
+    path, ahead = completed.to_numpy()[row], slice(last, None)
+    style.panel(ax)
+    (seen,) = ax.plot(
+        months, triangle.cumulative[row], "o-", color=style.INK, lw=1.2, ms=3 - (months.size > 24)
+    )
+    entries = {
+        "Observed": seen,
+        "Expected": ax.plot(places[ahead], path[ahead], "--", color=style.BLUE, lw=1.5)[0],
+    }
+    for name, (low, high), colour in (("90%", (0, 3), style.PALE), ("50%", (1, 2), style.MID)):
+        entries[f"{name} range"] = ax.fill_between(  # type: ignore[assignment]
+            places[ahead], band[low, ahead], band[high, ahead], color=colour, linewidth=0
+        )
+    ax.update_datalim([(places[0], 0), (places[-1], 0)])
+    projected = not np.isnan(path[-1])
+    title = style.literal(triangle.origins[row], 24) + ("" if projected else " (not projected)")
+    ax.set_title(title, loc="left", fontsize=style.SMALL + 1, fontweight="bold")
+    style.label_ticks(ax.xaxis, list(completed.columns), places, room=30)
+    style.amount_ticks(ax.yaxis, 5)
+    return entries
+
+
+def _name_points(ax: Axes, x: Floats, y: Floats, names: Sequence[str]) -> None:
+    """A name that would cover an earlier one is left out."""
+    points = np.column_stack([x / (np.ptp(x) or 1), y / (np.ptp(y) or 1)])
+    named: list[int] = []
+    for k, name in enumerate(names):
+        if not (np.abs(points[named] - points[k]) < (0.13, 0.07)).all(axis=1).any():
+            named.append(k)
+            ax.annotate(
+                style.literal(name, 12),
+                (x[k], y[k]),
+                (4, 4),
+                textcoords="offset points",
+                fontsize=style.SMALL - 1,
+                color=style.GREY,
+            )

@@ -1,0 +1,81 @@
+"""What it takes to run a report again. Of a path it keeps only the file's name."""
+
+import hashlib
+import json
+import platform
+from collections.abc import Iterable, Mapping, Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ssreserve.fitting import PRESETS
+from ssreserve.io.writing import FilePath
+from ssreserve.report.content import Blocks, Fact, Facts, Text
+from ssreserve.report.study import Study
+from ssreserve.reserves.discounting import Curve
+from ssreserve.triangle.core import Triangle
+from ssreserve.version import __version__
+
+_ABOVE = ("seed", "draws")
+
+
+def file_hashes(inputs: Iterable[FilePath]) -> list[Fact]:
+    """A pipe cannot be read twice, so it has only the hash of its triangle."""
+    facts = []
+    for path in map(Path, inputs):
+        try:
+            if path.is_file():
+                with path.open("rb") as file:
+                    digest = hashlib.file_digest(file, "sha256").hexdigest()
+                facts.append(Fact(f"File {path.name}", digest))
+        except OSError as error:
+            facts.append(Fact(f"File {path.name}", f"cannot be read: {error.strerror}"))
+    return facts
+
+
+def triangle_hash(triangle: Triangle) -> str:
+    """Of the labels, amounts, exposure and exclusions, however they were stored."""
+    timeline, exposure = triangle.timeline, triangle.exposure
+    content = [
+        [timeline.origins, timeline.ages, list(map(int, timeline.age_months))],
+        (triangle.cumulative + 0.0).tolist(),
+        None if exposure is None else exposure.tolist(),
+        triangle.excluded.tolist(),
+    ]
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()
+
+
+def record(study: Study, files: Sequence[Fact], command: str) -> Blocks:
+    yield Text("The same data, options and versions give the same figures.")
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas"))
+    yield Facts(
+        [
+            *[Fact("Command", command)] * bool(command),
+            Fact("Version", f"ssreserve {__version__}"),
+            Fact("Libraries", f"Python {platform.python_version()}, {libraries}"),
+            Fact("Seed", str(study.seed)),
+            Fact("Draws", study.draws, 0),
+        ],
+        "Run",
+    )
+    triangles = [
+        Fact(study.of_line("Triangle as used", name), triangle_hash(line.triangle))
+        for name, line in study.lines.items()
+    ]
+    yield Facts([*files, *triangles], "SHA-256 of the inputs")
+    options = vars(study.options) | {"levels": study.levels, "model": study.label}
+    if study.label not in PRESETS:
+        options["specification"] = study.model
+    given = {name: x for name, x in options.items() if x is not None and name not in _ABOVE}
+    texts = {name: _written(value) for name, value in given.items()}
+    yield Facts([Fact(name, text) for name, text in texts.items() if text != "{}"], "Options")
+
+
+def _written(value: object) -> str:
+    if isinstance(value, Curve):
+        value = dict(zip(value.terms.tolist(), value.rates.tolist(), strict=True))
+    if isinstance(value, Mapping | pd.Series):
+        return str({key: np.asarray(item).tolist() for key, item in value.items()})
+    return str(value)

@@ -1,0 +1,118 @@
+"""What the reserve and its error are sensitive to."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ssreserve.analysis.stressing.result import stressed_forecast
+from ssreserve.analysis.stressing.scenario import Scenario
+from ssreserve.errors import ReservingError
+from ssreserve.models.base_fit import solution_of
+from ssreserve.notes import Note, assumption, warning
+from ssreserve.plots.methods import draw_changes
+from ssreserve.report.content import Blocks, Chart, Picture, Table, Text
+from ssreserve.report.study import HUGE, LARGE, Study
+from ssreserve.reserves.base import BaseForecast
+
+_SCALE = 1.25
+_SCENARIOS: dict[str, dict[str, Any]] = {
+    "Inflation 1% a year higher": {"inflation": 0.01},
+    "Inflation 3% a year higher": {"inflation": 0.03},
+    "Every μ 5% higher": {"mu_scale": 1.05},
+    "Every σ 25% higher": {"sigma_scale": _SCALE},
+}
+
+
+def stress(study: Study) -> Blocks:
+    if not study.state_space:
+        raise ReservingError(
+            "bad_option",
+            f"Stresses change a state-space model's estimates, and {study.model.name} has none.",
+            "Choose a model such as auto.",
+        )
+    yield Text(
+        "Each stress changes some estimates and forecasts again, without refitting. μ is the mean "
+        "log development factor into an age, and σ its standard deviation."
+    )
+    notes: list[Note] = []
+    scenarios = dict(list(_SCENARIOS.items())[:: 3 if study.cells > HUGE else 1])
+    forecasts = dict(_stressed(study, scenarios, notes))
+    table = _totals(study, {"As fitted": study.forecast} | forecasts).drop(
+        columns="change_in_error"
+    )
+    totals = [study.total, *(x.simulate(study.draws, study.seed).total for x in forecasts.values())]
+    for level in (0.75, 0.995):
+        table[level] = np.quantile(totals, level, axis=1)
+    yield Table("Scenarios", table, caption=f"The quantiles are from {study.drawn}.")
+    bands = {} if study.cells > HUGE else _bands(study)
+    if ranked := dict(_stressed(study, bands, notes)):
+        yield from _ranking(_totals(study, ranked))
+    if study.cells > HUGE:
+        yield Text("On data of this size the ages are not ranked. Run: ssreserve stress", "absent")
+    yield from notes
+    yield assumption("The stresses are illustrations of a fixed size, and have no probability.")
+
+
+def _ranking(table: pd.DataFrame) -> Blocks:
+    table = table.sort_values("change_in_error", ascending=False, kind="stable")
+    for column, figure, title in (
+        ("change_in_error", "the standard error", "Which ages drive the error"),
+        ("change_in_reserve", "the reserve", "Which ages drive the reserve"),
+    ):
+        changes = table[column].rename(lambda ages: ages if ":" in ages else f"Age {ages}")
+        yield Picture(
+            title,
+            partial(draw_changes, changes=changes, figure=figure),
+            "Each σ in turn is 25% higher. The changes are exact.",
+        )
+    yield Table(
+        "Each σ 25% higher in turn",
+        table.rename_axis("age"),
+        place="folded",
+        charts=[Chart("bar", ["change_in_error", "change_in_reserve"], "Age", "Change")],
+    )
+
+
+def _bands(study: Study) -> dict[str, dict[str, Any]]:
+    """Each age alone, or runs of ages that lengthen as development dies away."""
+    most = max(2, (6 if study.cells > LARGE else 14) // len(study.lines))
+    scenarios = {}
+    for name, line in study.lines.items():
+        ages = line.triangle.ages
+        edges = np.arange(line.triangle.latest_column.min() + 1, len(ages) + 1)
+        if edges.size - 1 > most:
+            steps = np.geomspace(1, edges.size - most, most + 1).round().astype(int) - 1
+            edges = edges[steps + np.arange(most + 1)]
+        for first, after in pairwise(edges.tolist()):
+            label = ages[first] + f" to {ages[after - 1]}" * (after - first > 1)
+            scenarios[f"{name}: {label}" if study.several else label] = {
+                "sigma_scale": dict.fromkeys(range(first, after), _SCALE),
+                "line": name if study.several else None,
+            }
+    return scenarios
+
+
+def _stressed(
+    study: Study, scenarios: dict[str, dict[str, Any]], notes: list[Note]
+) -> Iterator[tuple[str, BaseForecast]]:
+    solution = solution_of(study.fit, "A stress")
+    for label, changes in scenarios.items():
+        try:
+            forecast = stressed_forecast(solution, Scenario.of(changes))
+        except ReservingError as refusal:
+            notes.append(warning(f"The stress “{label}” is left out. {refusal}"))
+            continue
+        new = [text for text in forecast.warnings if text not in study.forecast.warnings]
+        notes += [warning(f"{label}: {text}") for text in new]
+        yield label, forecast
+
+
+def _totals(study: Study, forecasts: dict[str, BaseForecast]) -> pd.DataFrame:
+    rows = {name: x.summary()[["reserve", "se"]].iloc[-1] for name, x in forecasts.items()}
+    table, base = pd.DataFrame(rows).T.rename_axis("scenario"), study.table.iloc[-1]
+    table.insert(1, "change_in_reserve", table["reserve"] - base["reserve"])
+    return table.assign(change_in_error=table["se"] - base["se"])

@@ -1,0 +1,158 @@
+"""The development behind the reserve: fans, estimates, the data, and the forecast's law."""
+
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ssreserve.arrays import Floats
+from ssreserve.models.base_fit import solution_of
+from ssreserve.plots.development import FAN_DRAWS, developing, draw_fan, fan_bands
+from ssreserve.plots.reserve import histogram
+from ssreserve.report.content import Blocks, Chart, Fact, Facts, Picture, Table, Text, tidy
+from ssreserve.report.study import Study, fold_if_long
+from ssreserve.reserves.forecast import Forecast
+from ssreserve.summary import Summary
+
+
+def development(study: Study) -> Blocks:
+    for name, line in study.lines.items():
+        yield from _fans(study, name, line)
+    yield from _estimates(study)
+    for k, (name, line) in enumerate(study.lines.items()):
+        title, triangle = partial(study.of_line, name=name), line.triangle
+        if study.state_space:
+            delta = solution_of(study.fit, "A report").assembly.parts[k].line.factors.delta
+            factors = triangle.labelled(delta, triangle.ages)
+            caption = "As the model takes them, after any offset, inflation and exclusions."
+            yield Table(title("Log factors δ"), factors, 3, {}, caption, "folded", grid=True)
+        completed = line.completed()
+        ahead = np.arange(completed.shape[1]) > triangle.latest_column[:, None]
+        increments = completed - completed.shift(axis=1, fill_value=0)
+        for words, table in (("cumulatives", completed), ("increments", increments)):
+            yield Table(
+                title(f"Completed {words}"),
+                table,
+                caption="Expected amounts are marked. Cash flows are their sums along diagonals.",
+                place="folded",
+                flags=pd.DataFrame(ahead, table.index, table.columns),
+                grid=True,
+            )
+
+
+def data(study: Study) -> Blocks:
+    for name, line in study.lines.items():
+        title, triangle = partial(study.of_line, name=name), line.triangle
+        origins, ages = triangle.shape
+        yield Text(
+            f"{name if study.several else 'The triangle'} has {origins} origins "
+            f"({triangle.origins[0]} to {triangle.origins[-1]}) and {ages} ages "
+            f"({triangle.ages[0]} to {triangle.ages[-1]}), with {triangle.observed.sum():,} "
+            f"amounts. Its latest diagonal is {triangle.valuation}."
+        )
+        yield Table(
+            title("Cumulative amounts"),
+            triangle.to_frame(),
+            place="open" if ages <= 10 and origins <= 24 else "folded",
+            charts=[Chart("line", [], "Age", "Cumulative amount")],
+            grid=True,
+        )
+        ratios = triangle.link_ratios()
+        yield Table(
+            title("Link ratios"),
+            ratios,
+            3,
+            caption="Marked ratios are excluded." * bool(triangle.excluded.any()),
+            place="folded",
+            flags=pd.DataFrame(triangle.excluded[:, 1:], ratios.index, ratios.columns),
+            grid=True,
+        )
+        if triangle.exposure is not None:
+            exposure = pd.DataFrame({"exposure": triangle.exposure}, ratios.index)
+            yield Table(title("Exposure"), exposure, "general", place="folded")
+
+
+def distribution(study: Study) -> Blocks:
+    """De Jong's sheet of forecasts."""
+    for name, line in study.lines.items() if study.state_space else ():
+        table = line.growth().join(line.summary()[["reserve", "cv"]])
+        yield Table(
+            study.of_line("Log growth to ultimate", name),
+            table.rename(columns={"mean": "Mean, g", "sd": "Error, ν"}),
+            4,
+            {"reserve": "amount", "cv": "percent"},
+            place="workbook",
+        )
+        title = study.of_line("Correlations of the log growth", name)
+        yield Table(title, line.growth_correlation(), 2, place="workbook", grid=True)
+    correlation = study.forecast.correlation()
+    yield Table("Correlations of the reserves", correlation, 2, place="workbook", grid=True)
+    quantiles = study.forecast.quantiles(study.levels, study.draws, study.seed)
+    yield Table("Quantiles by origin", quantiles, place="workbook")
+    bins = histogram(study.total, 100).reset_index().rename(columns={"amount": "up_to"})
+    yield Table(
+        "Simulated distribution of the total reserve",
+        bins.set_axis(pd.RangeIndex(1, 101, name="bin")),
+        "p",
+        {"up_to": "amount"},
+        f"Share is f(x), and exceedance 1 − F(x); {study.drawn}. The furthest 0.25% have no bin.",
+        place="workbook",
+        charts=[
+            Chart("column", ["share"], "Total reserve", "Share of draws", x="up_to"),
+            Chart("line", ["exceedance"], "Total reserve", "Chance of more", x="up_to"),
+        ],
+    )
+
+
+def _fans(study: Study, name: str, line: Forecast) -> Blocks:
+    rows = developing(line, 3 if study.several else 6)
+
+    @cache
+    def bands() -> Floats:
+        return fan_bands(line, rows, min(study.draws, FAN_DRAWS), study.seed)
+
+    def draw(k: int, ax: Any) -> None:
+        draw_fan(ax, line, rows[k], bands()[k])
+        ax.set_title("", loc="left")
+        ax.set_xlabel("Age")
+
+    if study.several:
+        yield Text(name, "heading")
+    for k, row in enumerate(rows):
+        key = "Cumulative amounts, their expected path, and 50% and 90% ranges." * (k == 0)
+        yield Picture(f"Origin {line.triangle.origins[row]}", partial(draw, k), key, small=True)
+
+
+def _estimates(study: Study) -> Blocks:
+    summary = study.fit.summary()
+    if not isinstance(summary, Summary):
+        for name, fit in getattr(study.fit, "lines", {}).items():
+            yield _chain_ladder(f"Estimates: {name}", fit.summary())
+        yield _chain_ladder("Between the lines" if study.several else "Estimates", summary)
+        return
+    facts = [
+        Fact(name[:1].upper() + name[1:], value, 2 if isinstance(value, float) else 0)
+        for name, value in summary.facts.items()
+    ]
+    yield Facts(facts, summary.title)
+    for name, title in (("parameters", "Hyperparameters"), ("implied", "Implied values")):
+        table = tidy(summary.tables[name]).rename_axis("name")
+        yield Table(title, table, "general", place=fold_if_long(table))
+    by_age = study.fit.by_age()
+    for name in study.lines:
+        table = by_age.loc[name] if study.several else by_age
+        yield Table(
+            study.of_line("Log factors by age", name),
+            table,
+            4,
+            caption="The first age's is the log of the first amount, and not a factor.",
+            place="folded",
+            charts=[Chart("line", ["mu", "sigma"], "Age", "Log factor", skip=1)],
+        )
+
+
+def _chain_ladder(title: str, table: pd.DataFrame) -> Table:
+    factors = dict.fromkeys(("factor", "to_ultimate"), 4)
+    charts = [Chart("line", ["factor"], "Age", "Factor")] * ("factor" in table)
+    return Table(title, tidy(table), "general", factors, place=fold_if_long(table), charts=charts)
