@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from ssreserve import notebook
 from ssreserve.notes import Note
 
 
@@ -18,6 +19,11 @@ class Summary:
     tables: Mapping[str, pd.DataFrame]
     notes: tuple[Note, ...]
     findings: tuple[str, ...] = ()
+
+    def _repr_html_(self) -> str:
+        tables = {name: notebook.table(table) for name, table in self.tables.items() if len(table)}
+        parts = {"": notebook.facts(self.facts), **tables}
+        return notebook.card(self.title, parts, self.notes, self.findings)
 
     def __repr__(self) -> str:
         width = max(map(len, self.facts), default=0)

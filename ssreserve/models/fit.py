@@ -42,6 +42,9 @@ class StateSpaceFit(BaseFit):
     def summary(self) -> Summary:
         return self._summary({"variance law": self.variance}, {"by age": self.by_age()})
 
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
     def forecast(self) -> Forecast:
         forecast = self._solution.forecast(self._solution.outcome())
         assert isinstance(forecast, Forecast)

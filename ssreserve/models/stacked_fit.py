@@ -50,6 +50,9 @@ class StackedFit(BaseFit):
         facts |= {name: x if isinstance(x, str) else "given" for name, x in structures.items()}
         return self._summary(facts, {"by age": self.by_age()})
 
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
     def forecast(self) -> PortfolioForecast:
         forecast = self._solution.forecast(self._solution.outcome())
         assert isinstance(forecast, PortfolioForecast)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ssreserve import notebook
 from ssreserve.arrays import Floats, correlation_of
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, Noted
@@ -206,6 +207,11 @@ class BaseForecast(Noted, ABC):
     def _square(self, covariance: Floats) -> pd.DataFrame:
         index = pd.Index(self._moments.origins, name="origin")
         return pd.DataFrame(correlation_of(covariance), index=index, columns=index)
+
+    def _repr_html_(self) -> str:
+        moments, table = self._moments, self.summary()
+        title = f"{moments.name or 'Triangle'}: {self.model}, latest diagonal {moments.valuation}"
+        return notebook.card(title, {"": notebook.table(table, table["ultimate"])}, self.notes)
 
     def __repr__(self) -> str:
         total = self.summary().iloc[-1]

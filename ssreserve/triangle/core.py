@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ssreserve import notebook
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, Noted, warning
@@ -205,6 +206,10 @@ class Triangle(Noted):
             columns=pd.Index(list(columns), name="age"),
             copy=True,
         )
+
+    def _repr_html_(self) -> str:
+        table = notebook.table(self.to_frame(), self.latest, blank="")
+        return notebook.card(repr(self)[1:-1], {"": table}, self.notes)
 
     def __repr__(self) -> str:
         title = f"Triangle {self.name!r}" if self.name else "Triangle"

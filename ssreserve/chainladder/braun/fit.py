@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ssreserve import notebook
 from ssreserve.arrays import Floats
 from ssreserve.chainladder.braun.comparison import (
     correlation_columns,
@@ -176,6 +177,9 @@ class BraunFit(Noted):
             "correlations": self.summary().reset_index().to_dict("records"),
             "constant_correlation": self._correlations.constant.tolist(),
         }
+
+    def _repr_html_(self) -> str:
+        return notebook.card(repr(self)[1:-1], {"": notebook.table(self.summary())}, self.notes)
 
     def __repr__(self) -> str:
         return f"<Braun fit of {', '.join(self._fits)}: {len(self.warnings)} warnings>"

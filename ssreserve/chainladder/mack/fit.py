@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ssreserve import notebook
 from ssreserve.arrays import Floats
 from ssreserve.chainladder.factors import ROUNDING, quotient
 from ssreserve.chainladder.mack import checks
@@ -131,6 +132,9 @@ class MackFit(Noted):
         cells = np.full(self.triangle.shape, np.nan)
         cells[:, 1:] = np.where(self._estimates.ratios.used, values, np.nan)
         return self.triangle.labelled(cells, self.triangle.ages)
+
+    def _repr_html_(self) -> str:
+        return notebook.card(repr(self)[1:-1], {"": notebook.table(self.summary())}, self.notes)
 
     def __repr__(self) -> str:
         return f"<Mack fit of {self.triangle!r}: {len(self.warnings)} warnings>"

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ssreserve import notebook
 from ssreserve.arrays import Floats, Mask
 from ssreserve.chainladder.odp.effects import Effects, exact_fit, misfit
 from ssreserve.chainladder.odp.increments import all_increments, name_ages
@@ -104,6 +105,9 @@ class IncrementFit(Noted):
                 )
             )
         return notes
+
+    def _repr_html_(self) -> str:
+        return notebook.card(repr(self)[1:-1], {"": notebook.table(self.summary())}, self.notes)
 
     def __repr__(self) -> str:
         return f"<Fit of {self.name} to {self.triangle!r}, {len(self.warnings)} warnings>"
