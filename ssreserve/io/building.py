@@ -17,6 +17,7 @@ from ssreserve.io.listing_dates import (
     has_exact_dates,
     is_crowded,
 )
+from ssreserve.io.listing_doubts import listing_doubts
 from ssreserve.io.long import long_grid
 from ssreserve.io.options import Options
 from ssreserve.io.records import Records, read_records
@@ -32,6 +33,7 @@ from ssreserve.triangle.diagonal import cut_at
 from ssreserve.triangle.labels import Hints, place_labels
 from ssreserve.triangle.parts import Parts, keep
 from ssreserve.triangle.regrain import regrain
+from ssreserve.triangle.scale import scale_notes
 
 
 def build_triangle(table: Table, options: Options, name: str = "") -> Triangle:
@@ -46,7 +48,7 @@ def build_triangle(table: Table, options: Options, name: str = "") -> Triangle:
         order = records.calendar.date_order
         parts = _from_records(records, replace(options, date_order=order))
         labels = [*records.origin.labels, *records.development.labels]
-    notes = _date_notes([*labels, options.valuation or ""], order)
+    notes = [*_date_notes([*labels, options.valuation or ""], order), *scale_notes(parts)]
     return finished(replace(parts, name=name, notes=(*parts.notes, *notes)), options)
 
 
@@ -84,6 +86,8 @@ def _from_records(records: Records, options: Options) -> Parts:
             "Pass --incremental to add them up. Cumulative amounts need one row for each origin "
             "period and valuation.",
         )
+    if options.incremental and payments and (exact_losses or is_crowded(payments)):
+        records = replace(records, notes=(*records.notes, *listing_doubts(records, options)))
     if options.incremental and losses and payments and are_payment_dates(payments):
         parts = listing_increments(records, losses, payments, options)
         return accumulated(cut_at(parts, parts.timeline.valuation), blanks_are_routine=True)

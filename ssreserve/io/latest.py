@@ -99,6 +99,7 @@ def _at_valuation(parts: Parts, options: Options) -> Parts:
 
 def _checked(parts: Parts, heading: str, options: Options) -> Parts:
     timeline = parts.timeline
+    notes = []
     if timeline.dated and not _has_unknown_year_end(parts, options):
         start = timeline.valuation - timeline.development_length
         stated = _titled_valuations(heading)
@@ -111,8 +112,17 @@ def _checked(parts: Parts, heading: str, options: Options) -> Parts:
                 f"Pass --valuation {month} to leave it out, --year-end if the years are fiscal, "
                 f"or --valuation {end} if it is whole.",
             )
+        if stated and all(
+            abs(instant - timeline.valuation) >= max(timeline.development_length, 3)
+            for instant in stated
+        ):
+            notes.append(
+                warning(
+                    f"The title values the data at {month_label(stated[0] - 1)}, but the amounts "
+                    f"run to {month_label(timeline.valuation - 1)}. Check the latest diagonal."
+                )
+            )
     observed = ~np.isnan(parts.cumulative)
-    notes = []
     if observed[-1, -1] and min(observed.shape) > 1:
         notes.append(
             warning(

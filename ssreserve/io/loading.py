@@ -16,11 +16,14 @@ from ssreserve.io.limits import HEAD_CELLS, HEAD_ROWS
 from ssreserve.io.long_blocks import bare_block, long_blocks
 from ssreserve.io.number_style import is_number, text_style
 from ssreserve.io.options import Options
-from ssreserve.io.sheet import Sheet
+from ssreserve.io.segments import with_labels_filled_down
+from ssreserve.io.sheet import Sheet, column_letters
 from ssreserve.io.source import opened_sheets
 from ssreserve.io.table import Table
 from ssreserve.io.wide_blocks import wide_blocks
-from ssreserve.notes import Note, warning
+from ssreserve.notes import Note, listing, warning
+
+_AS_AT = re.compile(r"\b(?:as (?:at|of)|valuation date|data to)[ :].{4,30}", re.IGNORECASE)
 
 
 def load_table(source: Any, options: Options) -> Table:
@@ -29,8 +32,36 @@ def load_table(source: Any, options: Options) -> Table:
         if not blocks:
             blocks = list(filter(None, map(bare_block, sheets)))
         block, notes = choose(blocks, options)
-        notes += _origins_below(block, blocks)
-        return _table(block).noting(*block.sheet.notes, *notes, *block.notes)
+        notes += [*_origins_below(block, blocks), *_failed_cells(block)]
+        table = with_labels_filled_down(_table(block))
+        title = "\n".join([table.title, *_dated_footnotes(block, blocks)])
+        return replace(table, title=title).noting(*block.sheet.notes, *notes, *block.notes)
+
+
+def _failed_cells(block: Block) -> list[Note]:
+    sheet = block.sheet
+    columns = set(block.across or block.names)
+    last = block.rows[-1] if block.across or block.stop < len(sheet.head) else np.inf
+    cells = sorted((i, j) for i, j in sheet.failed if j in columns and block.header < i <= last)
+    if not cells:
+        return []
+    names = listing(f"{column_letters(j)}{i + sheet.first_row}" for i, j in cells)
+    return [
+        warning(
+            f"Cell {names} holds an error or a formula with no saved value, and is read as blank. "
+            "If it should hold an amount, recalculate the workbook and save it."
+        )
+    ]
+
+
+def _dated_footnotes(block: Block, blocks: list[Block]) -> list[str]:
+    """The "as at" phrases under the sheet's last table. Under another, they may be a title."""
+    sheet = block.sheet
+    if not block.across or any(b.sheet is sheet and b.header >= block.stop for b in blocks):
+        return []
+    rows = range(block.stop, min(block.stop + 8, len(sheet.head)))
+    lines = (" ".join(filter(None, sheet.texts(i)[:40])) for i in rows)
+    return [found[0] for line in lines if (found := _AS_AT.search(line))]
 
 
 def _origins_below(block: Block, blocks: list[Block]) -> list[Note]:

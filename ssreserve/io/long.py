@@ -13,6 +13,7 @@ from ssreserve.io.grid import Grid
 from ssreserve.io.options import Options
 from ssreserve.io.records import Axis, Records
 from ssreserve.io.segments import (
+    cannot_be_summed,
     count_repeats,
     dividers,
     refuse_segments,
@@ -75,12 +76,13 @@ def summing_notes(records: Records, options: Options) -> list[Note]:
         # A company's name follows from the code that was asked to be summed.
         if options.where and count_repeats(groups * len(labels) + codes) == count_repeats(groups):
             continue
-        if vocabulary.names_measure(column.name):
+        few = labels if len(labels) <= 30 else []
+        if cannot_be_summed(column, labels):
             raise several_triangles([(column, labels)])
         text = f"All of column {column.name!r} ({listing(labels, 4)}) is taken together (--where)."
-        if vocabulary.names_segment(column.name):
+        if vocabulary.names_segment(column.name) or any(map(vocabulary.names_non_payment, few)):
             notes.append(warning(text))
-        elif len(labels) <= 30 and not is_period(labels[0]) and not labels[0].isdecimal():
+        elif few and not is_period(labels[0]) and not labels[0].isdecimal():
             notes.append(assumption(text))
     blank = np.isnan(records.amounts)
     if options.incremental and blank.any():

@@ -1,6 +1,7 @@
 """Columns that divide a table into several triangles: choosing rows, and never summing unasked."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,30 @@ from ssreserve.io.limits import MAX_LABELS
 from ssreserve.io.number_style import is_number
 from ssreserve.io.options import Options
 from ssreserve.io.table import Table, matching
-from ssreserve.notes import assumption, listing, warning
+from ssreserve.notes import Note, assumption, listing, warning
+
+
+def with_labels_filled_down(table: Table) -> Table:
+    """A wide table whose segments are named once, as merged cells and pivot tables name them."""
+    if not table.across:
+        return table
+    origin = next(column for column in table.columns if column.name == table.origin)
+    stacked = count_repeats(origin.labels()[0]) > 0
+    columns, notes = [], []
+    for column in table.columns:
+        codes, labels = column.labels()
+        named = np.array([bool(label) for label in labels])[codes]
+        sparse = named[0] and not named.all()
+        once = not (named[1:] & (codes[1:] == codes[:-1])).any()
+        worded = stacked and not any(map(is_number, labels))
+        segment = vocabulary.names_segment(column.name) or worded
+        if sparse and once and segment and not vocabulary.names_summary(column.name):
+            above = np.maximum.accumulate(np.where(named, np.arange(len(codes)), 0))
+            columns.append(column.take(above))
+            notes.append(assumption(f"A blank in column {column.name!r} repeats the label above."))
+        else:
+            columns.append(column)
+    return replace(table, columns=tuple(columns)).noting(*notes)
 
 
 def select(table: Table, options: Options) -> Table:
@@ -38,9 +62,31 @@ def select(table: Table, options: Options) -> Table:
             )
         ]
         if len(kept) > 1 and (totals := list(filter(vocabulary.names_total, kept))):
-            notes.append(warning(f"{column.name} = {totals[0]!r} may count the others twice."))
+            text = f"{column.name} = {totals[0]!r} may count the others twice."
+            if "*" in wanted and any(map(vocabulary.is_only_total, totals)):
+                remedy = f"In place of *, give --where '{column.name}=VALUE' for each one to sum."
+                raise ReservingError("ambiguous", text, remedy)
+            notes.append(warning(text))
+        if "" in labels and "" not in kept:
+            notes += _unlabelled(table, column, np.flatnonzero(codes == labels.index("")))
         table = table.take(np.flatnonzero(np.isin(codes, list(chosen))), *notes)
     return table
+
+
+def _unlabelled(table: Table, column: Column, rows: Ints) -> list[Note]:
+    """Rows of data that name no segment, and so may belong to the one that was chosen."""
+    for row in rows[:1000]:
+        texts = [other.text(row) for other in (*table.columns, *table.across)]
+        if sum(map(bool, texts)) > 1 and any(map(is_number, texts)):
+            if any(map(vocabulary.names_total, texts)):
+                continue
+            return [
+                warning(
+                    f"Rows with no {column.name!r} are left out, the first being row "
+                    f"{table.rows[row]}. If they belong to the label above, fill it in."
+                )
+            ]
+    return []
 
 
 def summed_groups(table: Table, options: Options) -> Ints:
@@ -89,11 +135,20 @@ def refuse_segments(keys: Ints, columns: Sequence[Column], options: Options) -> 
         raise several_triangles(telling)
 
 
+def cannot_be_summed(column: Column, labels: list[str]) -> bool:
+    """Whether a column tells currencies or measures apart."""
+    return (
+        vocabulary.names_measure(column.name) or sum(map(vocabulary.is_currency, labels[:30])) > 1
+    )
+
+
 def several_triangles(telling: Sequence[tuple[Column, list[str]]]) -> ReservingError:
     found = " and ".join(f"{c.name!r} ({listing(labels, 4)})" for c, labels in telling)
     choice = " ".join(f"--where '{c.name}={labels[0]}'" for c, labels in telling)
+    first, labels = telling[0]
+    summing = f", or sum them with --where '{first.name}=*'"
     return ReservingError(
         "ambiguous",
         f"The table holds several triangles, one for each segment in column {found}.",
-        f"Choose one, as in {choice}, or sum them with --where '{telling[0][0].name}=*'.",
+        f"Choose one, as in {choice}{'' if cannot_be_summed(first, labels) else summing}.",
     )

@@ -18,6 +18,7 @@ class Sheet:
     notes: tuple[Note, ...] = ()
     first_row: int = 1  # what the user calls the top row
     is_bare: bool = False  # an array of numbers, none of which is a header
+    failed: frozenset[tuple[int, int]] = frozenset()  # errors and unsaved formulas, read as blank
     _texts: dict[int, list[str]] = field(default_factory=dict, repr=False)
 
     def texts(self, row: int) -> list[str]:

@@ -51,7 +51,8 @@ names_exposure = Meaning(
     r"vehicle years|volume|\w*pramien?|\w*praemien?|beitrage?|primes?|primas?|premi[eo]?"
 )
 names_identifier = Meaning(
-    r"id|no|nr|num|number|ref|reference|key|index|row|unnamed|\w*nummer|^(?:claim|policy)$"
+    r"id|no|nr|num|number|ref|reference|key|index|row|unnamed|\w*nummer|^(?:claim|policy)$|"
+    r"(?:claim|clm|policy|pol)(?:id|no|nr|num|number|ref)"
 )
 names_segment = Meaning(
     r"line|lob|class|company|insurer|entity|segment|product|portfolio|book|branch|region|state|"
@@ -59,13 +60,23 @@ names_segment = Meaning(
     r"scenario|basis|measure|metric|variable|type|sparte|branche|ramo"
 )
 names_measure = Meaning(r"currency|ccy|wahrung|devise|scenario|basis|measure|metric|variable")
+is_currency = Meaning(
+    r"^(?:usd|eur|gbp|jpy|chf|cad|aud|nzd|cny|hkd|sgd|inr|krw|zar|brl|mxn|sek|nok|dkk|pln|czk|aed)$"
+)
+names_non_payment = Meaning(
+    r"void\w*|cancel\w*|revers\w*|rejected|reserves?|outstanding|estimates?|^(?:cr|credit)$"
+)
+names_claim_event = Meaning(r"report(?:ed)?|notif\w*|clos\w*|open\w*|melde\w*|declaration")
+is_only_total = Meaning(r"^(?:(?:grand )?totals?|totale|totaal|summe|gesamt|all(?: lines)?)$")
 names_total = Meaning(r"(?:sub|grand)? ?totals?|totale|totaal|totaux|sum|summe|gesamt\w*|all")
 names_summary = Meaning(
     r"(?:sub|grand)? ?totals?|totale|totaal|totaux|sum|summe|gesamt\w*|all|average|avg|mean|median|"
     r"weighted|simple|volume|selected|factors?|ratios?|ldfs?|cdfs?|ata|link|latest|current|"
     r"diagonal|ult|ultimate|reserves?|ibnr|outstanding|tail|check|count|min|max|notes?|comments?"
 )
-names_prior = Meaning(r"prior|earlier|before|pre|older|previous|vorjahre|anterieurs?")
+names_prior = Meaning(
+    r"prior|earlier|before|pre|older|previous|vorjahre|fruher|anterieurs?|anteriores"
+)
 names_ratios = Meaning(r"ratios?|factors?|link|ldfs?|cdfs?|ata|age to age|\w*faktoren|facteurs")
 names_incremental = Meaning(r"incr|incre?mental\w*|increments?|inkrement\w*|non ?cumulative")
 names_cumulative = Meaning(r"(?<!non )cum\w*|kumul\w*|to date")

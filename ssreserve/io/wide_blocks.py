@@ -164,7 +164,10 @@ def _with_rows(frame: Block) -> Iterator[Block]:
             break
         if rows and rows[-1] < i - 1 and _is_footnote(sheet, i, run):
             continue
-        if is_origin(label) or (free_text and label and not vocabulary.names_summary(label)):
+        if not rows and not label and _holds_units(sheet, i, run):
+            continue
+        worded = free_text and label and not vocabulary.names_summary(label)
+        if is_origin(label) or (worded and not _follows_ages(frame, rows, label)):
             key = (label, *(t for j in labels if not is_number(t := sheet.text(i, j))))
             if key in seen and rows[-1] < i - 1:
                 yield _finished(frame, rows, others, i)
@@ -176,6 +179,19 @@ def _with_rows(frame: Block) -> Iterator[Block]:
             others.append(i)
     if any(re.search(r"\d", sheet.text(i, j)) for i in rows for j in run):
         yield _finished(replace(frame, is_doubtful=free_text), rows, others, stop)
+
+
+def _holds_units(sheet: Sheet, row: int, run: list[int]) -> bool:
+    """£000 under every age."""
+    texts = {sheet.text(row, j) for j in run}
+    return len(texts) == 1 and bool(re.fullmatch(r"\D+000s?", texts.pop()))
+
+
+def _follows_ages(frame: Block, rows: list[int], label: str) -> bool:
+    """Published accounts have ages down the side, and then rows such as "Cumulative payments"."""
+    sides = (frame.sheet.text(i, frame.origin or 0) for i in rows)
+    dated = all(map(is_period, frame.across.values()))
+    return len(rows) > 1 and not as_age(label) and dated and all(map(as_age, sides))
 
 
 def _is_footnote(sheet: Sheet, row: int, run: list[int]) -> bool:

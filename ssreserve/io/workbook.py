@@ -11,6 +11,7 @@ from ssreserve.io.columns import Column, column_of
 from ssreserve.io.limits import HEAD_ROWS, MAX_UNPACKED_BYTES, require_within
 from ssreserve.io.sheet import Sheet
 from ssreserve.io.table import matching
+from ssreserve.io.workbook_errors import failed_cells
 from ssreserve.io.workbook_size import require_modest, require_unpacked_size
 from ssreserve.notes import assumption, listing
 
@@ -33,8 +34,10 @@ def workbook_sheets(file: IO[bytes], zipped: bool, wanted: str | None) -> list[S
         notes = [assumption(f"The hidden sheet {listing(map(repr, hidden))} is not read.")]
         if wanted is not None:
             names, hidden = [_named(wanted, [sheet.name for sheet in sheets])], []
+        failed = {}
         if archive and not is_ods:
             require_modest(archive, names)
+            failed = failed_cells(archive, names)
         grids = [book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names]
     return [
         Sheet(
@@ -42,6 +45,7 @@ def workbook_sheets(file: IO[bytes], zipped: bool, wanted: str | None) -> list[S
             rows[:HEAD_ROWS],
             partial(_to_end, rows) if len(rows) > HEAD_ROWS else None,
             notes=tuple(notes) if hidden else (),
+            failed=failed.get(name, frozenset()),
         )
         for name, rows in zip(names, grids, strict=True)
     ]

@@ -44,6 +44,11 @@ def require_unpacked_size(archive: ZipFile) -> None:
 
 
 def _xlsx_extents(archive: ZipFile, sheets: list[str]) -> Iterator[tuple[str, _Extent]]:
+    return ((name, _xlsx_extent(archive, member)) for name, member in xlsx_members(archive, sheets))
+
+
+def xlsx_members(archive: ZipFile, sheets: list[str]) -> Iterator[tuple[str, str]]:
+    """Each sheet's name, and where the archive keeps it."""
     members = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
     book = ElementTree.fromstring(archive.read(members["xl/workbook.xml"]))
     links = ElementTree.fromstring(archive.read(members["xl/_rels/workbook.xml.rels"]))
@@ -53,7 +58,7 @@ def _xlsx_extents(archive: ZipFile, sheets: list[str]) -> Iterator[tuple[str, _E
             link = next(value for key, value in sheet.items() if key.endswith("}id"))
             target = targets[link].lower()
             path = target if target.startswith("xl/") else posixpath.join("xl", target)
-            yield name, _xlsx_extent(archive, members[path.lstrip("/")])
+            yield name, members[path.lstrip("/")]
 
 
 def _xlsx_extent(archive: ZipFile, member: str) -> _Extent:
@@ -65,7 +70,11 @@ def _xlsx_extent(archive: ZipFile, member: str) -> _Extent:
             letters.update(column.upper() for column, _ in cells)
             tail = chunk[-1000:]
     last = max(letters, key=lambda column: (len(column), column))[:6]
-    return rows, sum((letter - 64) * 26**place for place, letter in enumerate(last[::-1]))
+    return rows, column_number(last)
+
+
+def column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(letters[::-1]))
 
 
 def _ods_extents(archive: ZipFile) -> list[tuple[str, _Extent]]:

@@ -65,11 +65,12 @@ def parse_age(label: str) -> Age | None:
 
 
 def _in_figures(text: str) -> str:
-    """Number the ages of N, N+1, and of the "one year later" in published accounts."""
+    """Number the ages of N, N+1, and the "one year later" and "10 & +" of published accounts."""
     if text in {"n", "t"}:
         return f"{text}+0"
     if re.fullmatch(r"(at )?(the )?end of [a-z ]*year", text):
         return "0 years later"
+    text = re.sub(r" ?(?:&|and) ?(?:\+|over|later|more)$", "+", text)
     first, _, rest = text.partition(" ")
     return f"{_NUMERALS.index(first) + 1} {rest}" if first in _NUMERALS and rest else text
 

@@ -24,6 +24,7 @@ from ssreserve.triangle.labels import Hints, place_labels
 from ssreserve.triangle.parts import Parts, settle
 from ssreserve.triangle.periods import read_year_end
 from ssreserve.triangle.regrain import grain_months, regrain
+from ssreserve.triangle.scale import scale_notes
 from ssreserve.triangle.table import unpack_exposure, unpack_table
 from ssreserve.triangle.timeline import Timeline, grain_name
 
@@ -245,7 +246,7 @@ def _checked(parts: Parts, hints: Hints) -> Parts:
     if measure_falls(parts.cumulative).looks_incremental:
         note = warning("The amounts fall as increments do. They are taken as cumulative.")
         parts = replace(parts, notes=(*parts.notes, note))
-    return without_part_period(parts)
+    return without_part_period(replace(parts, notes=(*parts.notes, *scale_notes(parts))))
 
 
 def from_parts(parts: Parts) -> Triangle:

@@ -1,0 +1,145 @@
+"""Files that are easily read as a wrong triangle without a word."""
+
+import io
+
+import numpy as np
+import openpyxl
+import pytest
+
+import ssreserve as ssr
+from tests.io.books import INCREMENTS, PAID, PREMIUM, YEARS, joined, long, read, wide, wide_rows
+
+
+def is_paid(triangle, scale=1):
+    return np.array_equal(triangle.cumulative, scale * PAID, equal_nan=True)
+
+
+def warns(triangle, *words):
+    return any(all(word in text for word in words) for text in triangle.warnings)
+
+
+def workbook(rows):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for row in rows:
+        book.active.append(row)
+    book.save(file)
+    return file.getvalue()
+
+
+def stacked(*lines):
+    rows = [["line", *wide_rows()[0]]]
+    for scale, line in enumerate(lines, start=1):
+        rows += [["" if i else line, *r] for i, r in enumerate(wide_rows(scale * PAID)[1:])]
+    return joined(rows)
+
+
+def payments(name="note", labels=("a", "a"), dated="payment_date", claim="claim"):
+    rows = [[claim, "loss_date", dated, "amount", name]]
+    for k, (i, j) in enumerate(np.argwhere(~np.isnan(PAID))):
+        dates = f"{2020 + i}-02-{k + 10}", f"{2020 + i + j}-12-31"
+        rows.append([k + 7001, *dates, INCREMENTS[i, j], labels[k % 2]])
+    return rows
+
+
+def test_a_segment_named_once_covers_the_rows_below():
+    text = stacked("motor", "home")
+    assert is_paid(read(text, where={"line": "motor"}))
+    assert is_paid(read(text, where={"line": "home"}), 2)
+    assert is_paid(read(text, where={"line": "*"}), 3)
+    assert is_paid(read(stacked("motor"), where={"line": "motor"}))
+
+
+def test_long_rows_without_a_segment_are_not_dropped_in_silence():
+    text = long("line,origin,lag,paid", "motor,{year},{lag},{amount}")
+    assert not read(text + ",Total,,1\n", where={"line": "motor"}).warnings
+    triangle = read(text.replace("motor,2024", ",2024"), where={"line": "motor"})
+    assert warns(triangle, "no 'line'", "row 16")
+
+
+def test_a_star_does_not_add_a_total_to_its_parts():
+    with pytest.raises(ssr.ReservingError, match="twice"):
+        read(stacked("motor", "home", "Total"), where={"line": "*"})
+    assert is_paid(read(stacked("motor", "All risks"), where={"line": "*"}), 3)
+
+
+@pytest.mark.parametrize("failure", ["#REF!", "#VALUE!", "=Data!A1"])
+def test_a_latest_diagonal_of_failed_cells_is_named(failure):
+    rows = wide_rows(show=float, blank=None)
+    for i in range(5):
+        rows[i + 1][5 - i] = failure
+    assert warns(read(workbook(rows)), "F2, E3, D4, C5, B6")
+
+
+def test_failed_cells_elsewhere_and_future_markers_are_routine():
+    rows = [*wide_rows(show=float, blank="#N/A"), ["Total", "=SUM(B2:B6)", "#DIV/0!"]]
+    triangle = read(workbook(rows))
+    assert is_paid(triangle)
+    assert not triangle.warnings
+
+
+def test_currencies_are_known_by_their_codes():
+    with pytest.raises(ssr.ReservingError, match="EUR") as refusal:
+        read(joined(payments("curr", ("EUR", "JPY"))), incremental=True)
+    assert "sum" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("labels", [("Paid", "Reserve"), ("Cleared", "Void"), ("DR", "CR")])
+def test_rows_that_may_be_no_payments_get_a_warning(labels):
+    assert warns(read(joined(payments("kind", labels)), incremental=True), labels[1])
+
+
+def test_overlapping_extracts_get_a_warning():
+    rows = payments(claim="CLAIMNO")
+    clean = read(joined(rows), incremental=True)
+    assert is_paid(clean)
+    assert not clean.warnings
+    assert warns(read(joined(rows + rows[1:]), incremental=True), "50%", "row 17")
+
+
+def test_a_date_of_report_is_not_a_date_of_payment():
+    text = joined(payments(dated="report_date"))
+    assert warns(read(text, incremental=True), "report_date")
+    assert not read(text, incremental=True, development="report_date").warnings
+
+
+@pytest.mark.parametrize("last", ["4 & +", "4 and over", "4+"])
+def test_an_open_last_age_is_read(last):
+    assert is_paid(read(wide(INCREMENTS, ages=[0, 1, 2, 3, last]), incremental=True))
+
+
+def test_a_row_of_units_is_skipped():
+    header, *body = wide_rows()
+    assert is_paid(read(joined([header, ["", *["£000"] * 5], *body])))
+
+
+def test_the_table_of_published_accounts():
+    ages = ["At end of accident year", "One year later", *(f"{n} years later" for n in (2, 3, 4))]
+    rows = [*wide_rows(PAID.T, ages, YEARS), ["Cumulative payments", *["(30000)"] * 5]]
+    assert is_paid(read(joined(rows)))
+
+
+def test_a_footnote_dates_the_latest_diagonal():
+    assert not read(wide() + "\nNote: as at 31 December 2024\n").warnings
+    with pytest.raises(ssr.ReservingError, match="2024-09"):
+        read(wide() + "\nNote: as at 30 September 2024\n")
+
+
+@pytest.mark.parametrize("year", [2023, 2025])
+def test_a_title_a_whole_diagonal_from_the_amounts(year):
+    assert warns(read(f"Paid as at 31 December {year}\n" + wide()), f"{year}-12", "2024-12")
+
+
+@pytest.mark.parametrize("slip", [1000, 0.001])
+def test_figures_in_other_units(slip):
+    cells, premium = PAID.copy(), np.array(PREMIUM, dtype=float)
+    cells[2, 2] *= slip
+    premium[-1] *= slip
+    assert warns(read(wide(cells), cumulative=True), "origin 2022 at age 3", "units")
+    assert warns(ssr.Triangle(PAID, origins=YEARS, exposure=premium), "origin 2024", "units")
+    cells = PAID.copy()
+    cells[-1] *= slip
+    assert not ssr.Triangle(cells, origins=YEARS, exposure=premium).warnings
+
+
+def test_a_ledger_sign():
+    assert warns(read(wide(-PAID)), "sign")
