@@ -98,8 +98,10 @@ class Workshop:
         """
         if coefficients is None:
             coefficients = self.network.coefficients(variables.size)
-        differences = self.network.scaled(variables, self.network.constants(-1.0))
-        self.network.link(differences, coefficients)
+        # In this unit, each such observation adds no ln 2π of its own to the likelihood.
+        unit = (2 * np.pi) ** -0.5
+        differences = self.network.scaled(variables, self.network.constants(-unit))
+        self.network.link(differences, coefficients, self.network.constants(unit))
         self.anchors.append(
             self.label(differences, lambda k: f"prior of {self.describe(coefficients.item(k))}")
         )

@@ -8,6 +8,7 @@ import numpy as np
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
 from ssreserve.models.components.base import PriorComponent
+from ssreserve.models.factors import LogFactors
 from ssreserve.models.line import Line
 from ssreserve.models.volumes import find_volumes
 from ssreserve.models.workshop import Prior
@@ -107,7 +108,8 @@ class LossRatioReversion(PriorComponent):
         # Past ratios are data. Only later ones need a place in the state.
         carried = (np.cumsum(known, axis=1) > 0) & ~known & usable
         network.link(levels[carried], line.cells[carried])
-        start = np.where(known[:, :-1], ratios[:, :-1], 0.0) - np.diff(norm, axis=1)
+        start = np.where(known[:, :-1], ratios[:, :-1], 0.0)
+        start -= np.diff(norm, axis=1) * _further_inflation(factors)
         network.link(levels[:, 1:][carried[:, 1:]], ONE, network.constants(start[carried[:, 1:]]))
         onward = carried[:, 1:] & carried[:, :-1]
         network.link(levels[:, 1:][onward], levels[:, :-1][onward])
@@ -125,3 +127,11 @@ class LossRatioReversion(PriorComponent):
             return -strength(values) * annual * steps / np.sqrt(length * spread + annual**2)
 
         network.link(line.unscaled[:, 1:], before, network.weights(slopes, steps.size))
+
+
+def _further_inflation(factors: LogFactors) -> Floats | float:
+    """Each factor's multiplier over those behind the pattern. Given inflation must not revert."""
+    if factors.scale is None:
+        return 1.0
+    past = (factors.scale * factors.seen).sum(axis=0) / np.maximum(factors.counts, 1)
+    return (factors.scale / np.where(factors.counts > 0, past, 1.0))[:, 1:]
