@@ -8,7 +8,8 @@ from ssreserve.errors import ReservingError
 from ssreserve.models.solution import Solution
 from ssreserve.reserves.portfolio import PortfolioForecast
 
-_CLEAR = 1.5  # standard errors, or prior spreads, from the prior
+_CLEAR = 1.5  # standard errors from 0
+_UNUSUAL = 0.75  # prior spreads from the prior's centre
 _SIZES = {
     "log_sigma_level": "The link ratios scatter",
     "origin_shock": "Whole origins depart from the pattern",
@@ -18,8 +19,8 @@ _SIZES = {
 }
 _SHARES = {
     "process_se": "the randomness of future development",
-    "estimation_se": "estimating the pattern and each origin's speed",
-    "hyperparameter_se": "doubt about how large those errors are",
+    "estimation_se": "estimating the pattern and the effects",
+    "hyperparameter_se": "doubt about the hyperparameters",
 }
 
 
@@ -37,6 +38,8 @@ def findings(solution: Solution) -> tuple[str, ...]:
 
 
 def _speed(solution: Solution, prefix: str) -> Iterator[str]:
+    if not solution.estimate.params.get(f"{prefix}speed_trend"):
+        return
     names = map(solution.assembly.workshop.describe, solution.blueprint.coefficients.tolist())
     for k, name in enumerate(names):
         if name == f"{prefix}speed trend":
@@ -47,19 +50,25 @@ def _speed(solution: Solution, prefix: str) -> Iterator[str]:
             if abs(trend) > _CLEAR * se:
                 yield f"Later origins develop {way}, by {size}. The forecast carries that on."
             else:
-                yield f"There is no clear trend: later origins develop {way}, by {size}."
+                yield (
+                    "There is no clear trend in the speed of settlement. The forecast has later "
+                    f"origins develop {way}, by {size}."
+                )
 
 
 def _sizes(solution: Solution, prefix: str) -> Iterator[str]:
-    space, unusual = solution.estimate.objective.space, False
+    space, usual = solution.estimate.objective.space, []
     priors, point = solution.assembly.workshop.used_priors, space.start(solution.estimate.params)
     shifts = point - space.start({name: priors[name].centre for name in space.names})
     for name, shift in zip(space.names, shifts, strict=True):
         subject = _SIZES.get(name.removeprefix(prefix)) if name.startswith(prefix) else None
-        if subject and abs(shift) > _CLEAR / 2 * priors[name].spread:
-            unusual = True
-            yield f"{subject} {np.exp(shift):.2g} times as much as the prior expects."
-    if not unusual:
+        if subject is None:
+            continue
+        usual.append(abs(shift) <= _UNUSUAL * priors[name].spread)
+        if not usual[-1]:
+            way = "more" if shift > 0 else "less"
+            yield f"{subject} {way} than the prior expects: {np.exp(shift):.2g} times as much."
+    if usual and all(usual):
         yield "No effect is far from its prior size, so the priors help to set the range."
 
 
@@ -73,10 +82,8 @@ def _drivers(solution: Solution) -> Iterator[str]:
     total = table.iloc[-1]
     if not total["se"] > 0:
         return
-    shares = ", ".join(
-        f"{(total[k] / total['se']) ** 2:.0%} from {why}" for k, why in _SHARES.items()
-    )
-    yield f"The reserve's variance comes {shares}."
+    *shares, last = (f"{(total[k] / total['se']) ** 2:.0%} from {x}" for k, x in _SHARES.items())
+    yield f"The reserve's variance comes {', '.join(shares)}, and {last}."
     correlation = forecast.correlation()
     if isinstance(forecast, PortfolioForecast):
         table, correlation = forecast.by_line(), forecast.line_correlation()

@@ -74,7 +74,10 @@ class Forecast(BaseForecast):
         return triangle.labelled(values, [*triangle.ages, *["tail"] * self._tail])
 
     def growth(self) -> pd.DataFrame:
-        """The `mean` g_i and error `sd` ν_i of ln(ultimate / latest), for state-space models."""
+        """The `mean` g_i and error `sd` ν_i of ln(ultimate / latest), for state-space models.
+
+        Under an offset, as in `auto`, it is added to both amounts.
+        """
         growth = self._growth()
         table = pd.DataFrame(
             {"mean": growth.mean, "sd": _deviation(growth)},

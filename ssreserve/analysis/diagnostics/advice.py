@@ -2,7 +2,7 @@
 
 from ssreserve.analysis.diagnostics.check import Check
 from ssreserve.analysis.diagnostics.residuals import Residuals
-from ssreserve.models.specification import EFFECTS
+from ssreserve.models.specification import COMPONENTS, PRESETS
 
 _RECENT = "only the recent ratios (--keep-last)"
 _OUTCOMES = "see how the ranges held on past outcomes (backtest)"
@@ -39,7 +39,9 @@ def _advice(check: Check, line: Residuals) -> str:
             return _try(line, ("accident",), _RECENT)
         case "calendar" | "mack_calendar":
             once = f"leaving out a one-off ({check.option or '--exclude-diagonal'})"
-            return _try(line, ("calendar", "banded"), once)
+            # Calendar shocks already correlate the cells of a diagonal.
+            shocked = "calendar_shocks" in _components(line)
+            return _try(line, ("calendar",) if shocked else ("calendar", "banded"), once)
         case "origin":
             return f"If that origin is unlike the rest, try leaving it out ({check.option})"
         case "first_development":
@@ -57,7 +59,9 @@ def _volume_advice(large_vary_more: bool, line: Residuals) -> str:
         return f"Try a {'higher' if large_vary_more else 'lower'} variance power (--power)"
     if large_vary_more:
         return f"Check whether the business changed as it grew, and try {_RECENT}"
-    return "Try a model that gives large origins more weight (--model mack)"
+    if "volume" in _components(line):
+        return "Large origins already weigh more. Try leaving out the smallest (--exclude-origin)"
+    return "Try a model that gives large origins more weight (--model auto)"
 
 
 def _try(line: Residuals, effects: tuple[str, ...], otherwise: str) -> str:
@@ -77,4 +81,9 @@ def _components(line: Residuals) -> list[str]:
 def _with(line: Residuals, effect: str) -> str:
     """The option for this model with one more effect; empty if its parts have no such names."""
     names = list(dict.fromkeys([*_components(line), effect]))
-    return f"--model {'+'.join(names)}" if set(names) <= EFFECTS.keys() else ""
+    if not set(names) <= COMPONENTS.keys():
+        return ""
+    auto = [component.name for component in PRESETS["auto"].components]
+    if set(auto) <= set(names):
+        names = ["auto", *(name for name in names if name not in auto)]
+    return f"--model {'+'.join(names)}"
