@@ -40,6 +40,7 @@ TIME_OF_DAY = re.compile(
 )
 _YEAR_FIRST = re.compile(r"(\d{4})[-/. ](\d\d?)[-/. ](\d\d?)|([12]\d{3})(\d\d)(\d\d)")
 _NUMERIC = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
+_SPAN = re.compile(r" ?- ?| to ")
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
 _NAMED = (
@@ -102,10 +103,22 @@ def parse_date(text: str, order: str | None) -> Date | None:
     return None
 
 
+def spanned_year(text: str) -> int | None:
+    """The first month of a year written as 7/1/2019-6/30/2020, which shows its own date order."""
+    for dash in _SPAN.finditer(text if len(text) > 14 else ""):
+        for order in ("dmy", "mdy"):
+            first = parse_date(text[: dash.start()], order)
+            if first and first.day == 1:
+                ends = Date(first.month + 11, last_day(first.month + 11)), Date(first.month + 12, 1)
+                if parse_date(text[dash.end() :], order) in ends:
+                    return first.month
+    return None
+
+
 def numeric_dates(labels: Iterable[str]) -> list[re.Match[str]]:
     """The labels that hold a date such as 03/04/2020."""
     found = (_NUMERIC.search(label) for label in labels if not _YEAR_FIRST.search(label))
-    return [match for match in found if match]
+    return [match for match in found if match and not spanned_year(simplified(match.string))]
 
 
 def settle_date_order(labels: Iterable[str]) -> str | None:

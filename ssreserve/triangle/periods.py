@@ -6,7 +6,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ssreserve.errors import ReservingError
-from ssreserve.triangle.dates import full_year, month_label, month_number, parse_date, simplified
+from ssreserve.triangle.dates import (
+    full_year,
+    month_label,
+    month_number,
+    parse_date,
+    simplified,
+    spanned_year,
+)
 
 LONGEST_LABEL = 60
 FIRST_YEAR = 1800  # smaller numbers count periods
@@ -93,6 +100,8 @@ def read_periods(labels: Sequence[str], calendar: Calendar) -> list[Period | Non
             periods.append(_part_of_year(*pair, part_months))
         elif date := parse_date(text, calendar.date_order):
             periods.append(Period(date.month, 1, date.day))
+        elif start := spanned_year(text):
+            periods.append(Period(start, 12))
         else:
             periods.append(_named_period(text, fiscal, shift))
     return periods

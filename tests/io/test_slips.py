@@ -143,3 +143,20 @@ def test_figures_in_other_units(slip):
 
 def test_a_ledger_sign():
     assert warns(read(wide(-PAID)), "sign")
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "7/1/{0}-6/30/{1}",
+        "7/1/{0} - 7/1/{1}",
+        "01.07.{0} - 30.06.{1}",
+        "{0}-07-01 to {1}-06-30",
+        "1 Jul {0} – 30 Jun {1}",
+    ],
+)
+def test_policy_years_written_as_two_dates(form):
+    triangle = read(wide(PAID[::-1], [form.format(year - 1, year) for year in YEARS[::-1]]))
+    assert is_paid(triangle)
+    assert triangle.valuation == "2024-06"
+    assert not triangle.warnings
