@@ -1,7 +1,7 @@
 """Stacking components, and triangles, into one system."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -10,7 +10,7 @@ from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.models.components.walks import AccidentEffect, CalendarEffect
 from ssreserve.models.coupling import Between, Coupling, couple
 from ssreserve.models.factors import SAME, LogFactors, log_factors
-from ssreserve.models.guesses import Guess, moment_guess, starting_guesses
+from ssreserve.models.guesses import Guess, moment_guess, starting_guesses, with_steps
 from ssreserve.models.line import Line
 from ssreserve.models.specification import Model
 from ssreserve.models.variance import Deviations, declare_deviations
@@ -91,6 +91,7 @@ def assemble(
         zip(alignment.names, triangles, models, strict=True)
     ):
         place = np.ix_(alignment.rows[k], alignment.columns[k])
+        prefix = f"{name}." if several else ""
         with named_refusals(name if several else ""):
             offsets = (component.offsets(triangle) for component in model.components)
             factors = log_factors(triangle, next((x for x in offsets if x is not None), None))
@@ -98,9 +99,9 @@ def assemble(
                 factors = component.prepare(factors)
             line = Line(
                 workshop,
-                f"{name}." if several else "",
+                prefix,
                 factors,
-                _guesses(factors, model, workshop.method),
+                _guesses(factors, model, workshop, prefix),
                 alignment.timeline.diagonals[place],
                 coupling.noise[k][place],
                 coupling.calendar_shocks[k],
@@ -115,12 +116,26 @@ def assemble(
     return Assembly(workshop, alignment, coupling, tuple(parts))
 
 
-def _guesses(factors: LogFactors, model: Model, method: str) -> list[Guess]:
+def _guesses(factors: LogFactors, model: Model, workshop: Workshop, prefix: str) -> list[Guess]:
     accident = any(isinstance(c, AccidentEffect) for c in model.components)
     calendar = CalendarEffect.walks_in(model.components)
-    if method == "moments":
-        return [moment_guess(factors, accident, calendar)]
-    return starting_guesses(factors, accident, calendar)
+    if workshop.method == "moments":
+        guesses = [moment_guess(factors, accident, calendar)]
+    else:
+        guesses = starting_guesses(factors, accident, calendar)
+    down = workshop.given(f"{prefix}accident_step") if accident else None
+    along = workshop.given(f"{prefix}calendar_step") if calendar else None
+    if down is None and along is None:
+        return guesses
+    # The σ_j must go with the steps that will be used.
+    steps = [
+        (one.accident if down is None else down, one.calendar if along is None else along)
+        for one in guesses
+    ]
+    return [
+        replace(with_steps(factors, *pair), effects_off=one.effects_off)
+        for one, pair in zip(guesses, steps, strict=True)
+    ]
 
 
 def _assemble_line(line: Line, model: Model) -> Part:

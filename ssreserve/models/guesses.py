@@ -33,16 +33,17 @@ def moment_guess(factors: LogFactors, accident: bool, calendar: bool) -> Guess:
     lag_one = np.nansum(products, axis=0)[pairs > 0] / pairs[pairs > 0]
     mean = float(lag_one.mean()) if lag_one.size else -0.5
     total = np.inf if mean >= 0 else max(-2 - 1 / mean, 0.0)
+    stride = _stride(factors)
     if not (accident and calendar) or np.isinf(total):
         step = float(np.sqrt(total))
-        return with_steps(factors, step if accident else 0.0, step if calendar else 0.0)
+        return with_steps(factors, step if accident else 0.0, step / stride if calendar else 0.0)
     shared = float(np.clip(_same_diagonal(factors, scaled) * (2 + total), 0, total))
-    return with_steps(factors, float(np.sqrt(total - shared)), float(np.sqrt(shared)))
+    return with_steps(factors, float(np.sqrt(total - shared)), float(np.sqrt(shared)) / stride)
 
 
 def with_steps(factors: LogFactors, accident: float, calendar: float) -> Guess:
     """The σ_j that go with given steps."""
-    total = min(accident**2 + calendar**2, LARGEST_DEVIATION**2)
+    total = min(accident**2 + (calendar * _stride(factors)) ** 2, LARGEST_DEVIATION**2)
     difference = _typical_difference(factors)
     deviations = np.where(np.isnan(difference), factors.deviations * np.sqrt(2), difference)
     deviations /= np.sqrt(2 + total)
@@ -69,6 +70,12 @@ def adjacent_correlation(factors: LogFactors, j: int) -> float:
     if len(pairs) < 3 or pairs.std(axis=0).min() < SAME:
         return np.nan
     return float(np.asarray(np.corrcoef(pairs.T))[0, 1])
+
+
+def _stride(factors: LogFactors) -> float:
+    """The calendar walk's deviation from one origin to the next, in its steps."""
+    timeline = factors.triangle.timeline
+    return float(np.sqrt(timeline.origin_length / timeline.calendar_length))
 
 
 def _typical_difference(factors: LogFactors) -> Floats:

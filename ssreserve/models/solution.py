@@ -11,6 +11,7 @@ from ssreserve.arrays import Floats
 from ssreserve.models import cautions
 from ssreserve.models.assembly import Assembly
 from ssreserve.models.bayes import Integration
+from ssreserve.models.components.inflation import Inflation
 from ssreserve.models.horizon import Adjustment
 from ssreserve.models.members import Members
 from ssreserve.models.prospect import Prospect
@@ -18,6 +19,7 @@ from ssreserve.models.publication import Outcome, line_forecast, outcome_of, por
 from ssreserve.models.specification import Model, Stacked
 from ssreserve.models.tail import Tail, find_tail
 from ssreserve.models.tempering import tempered
+from ssreserve.models.workshop import own_name
 from ssreserve.notes import Note, assumption
 from ssreserve.reserves.alignment import named_refusals, notes_by_line
 from ssreserve.reserves.forecast import Forecast
@@ -50,7 +52,10 @@ class Solution:
         for parameter in estimate.objective.space.parameters:
             name = parameter.name
             value = values.get(name, estimate.params[name]) * scales.get(name, 1.0)
-            changed.append(replace(parameter, start=value, fixed=True))
+            # A prior keeps an effect's size above 0, but a stress may switch the effect off.
+            off = value == 0 and parameter.domain == "positive" and "sigma_" not in own_name(name)
+            domain = "deviation" if off else parameter.domain
+            changed.append(replace(parameter, start=value, fixed=True, domain=domain))
         old = estimate.objective
         objective = Objective(old.family, Space(changed), old.observations, old.diffuse)
         fixed = evaluate(objective, np.zeros(0))
@@ -158,6 +163,19 @@ class Solution:
     def prospect(self) -> Prospect:
         return self._tempered[0]
 
+    def forecast_mu(self, k: int, net: bool = False) -> Floats:
+        """Line k's mean δ still to come in each column, effects included; if none is, its μ_j.
+
+        With a walk, μ_j itself is only the level at the start. `net` takes inflation out.
+        """
+        horizon, factors = self.prospect.horizon, self.assembly.parts[k].line.factors
+        cells = horizon.rows[k], slice(factors.counts.size)
+        means, ahead = self.prospect.cell_means[cells], horizon.modelled[cells]
+        if net and factors.scale is not None:
+            means = means / factors.scale
+        counts = ahead.sum(axis=0)
+        return np.divide((means * ahead).sum(axis=0), counts, out=self.mu(k)[0], where=counts > 0)
+
     @cached_property
     def tails(self) -> list[Tail | None]:
         tails: list[Tail | None] = []
@@ -169,7 +187,7 @@ class Solution:
                     if model.tail is None
                     else find_tail(
                         factors,
-                        self.mu(k)[0],
+                        self.forecast_mu(k, net=True),
                         self.sigma(k),
                         model.tail,
                         model.tail_se,
@@ -193,6 +211,9 @@ class Solution:
         grids = np.zeros((3, *horizon.shape))
         for rows, part, tail in zip(horizon.rows, self.assembly.parts, self.tails, strict=True):
             if tail is not None:
+                for component in part.model.components:
+                    if isinstance(component, Inflation) and isinstance(part.model.tail, str):
+                        shares[rows] *= component.tail_scale(part.line.factors, tail.term)
                 grids[:, rows, len(part.line.triangle.ages)] = tail.diluted(shares[rows])
         shift, process, estimation = grids
         return replace(plain, shift=shift, process=process, estimation=estimation)

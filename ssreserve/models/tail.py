@@ -35,11 +35,12 @@ class Tail:
     mean: float
     process: float
     estimation: float
+    term: float  # its mean delay after the last age, in development periods
     details: dict[str, Any]
     notes: tuple[Note, ...]
 
     def diluted(self, shares: Floats) -> Floats:
-        """The three moments, for amounts that are only these shares of what grows."""
+        """The three moments, where only these shares or multiples of what grows gain it."""
         variances = np.outer([self.process, self.estimation], shares**2)
         gain = np.expm1(self.mean + (self.process + self.estimation) / 2)
         return np.vstack([np.log1p(gain * shares) - variances.sum(axis=0) / 2, variances])
@@ -89,6 +90,7 @@ def find_tail(
             )
         steps = means.at(beyond)
         mean, slopes = float(steps.sum()), np.array([steps.sum(), steps @ beyond])
+        term = float(steps @ (later - j[-1])) / mean
         estimation = float(slopes @ means.covariance @ slopes)
         if mean + (process + estimation) / 2 > _LARGEST_FITTED:
             raise ReservingError(
@@ -100,7 +102,7 @@ def find_tail(
         if (~(mu[1:] > SAME)).any():
             notes.append(warning("The tail curve leaves out the ages where μ_j is not positive."))
     else:
-        estimation = float(np.log1p(((se or 0.0) / tail) ** 2))
+        term, estimation = 1.0, float(np.log1p(((se or 0.0) / tail) ** 2))
         mean = float(np.log(tail)) - (process + estimation) / 2
         if se is None:
             notes.append(warning("The tail factor is taken as known: give its error by --tail-se."))
@@ -113,7 +115,7 @@ def find_tail(
             "are taken as independent of the others."
         )
     )
-    return Tail(mean, process, estimation, details, tuple(notes))
+    return Tail(mean, process, estimation, term, details, tuple(notes))
 
 
 def _decay(x: Floats, y: Floats) -> Decay | None:

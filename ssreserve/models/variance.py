@@ -105,10 +105,12 @@ def _declare_line(line: Line, on_line: Mask, law: str) -> Getter:
     def slope_guess(guess: Guess) -> float:
         if (given := line.fixed("log_sigma_slope")) is not None:
             return given
-        return float(np.polyfit(x, np.log(guess.deviations[fitted]), 1)[0]) if x.size > 1 else 0.0
+        # A held slope is the same in every model, so that they stay nested.
+        deviations = factors.deviations if held else guess.deviations
+        return float(np.polyfit(x, np.log(deviations[fitted]), 1)[0]) if x.size > 1 else 0.0
 
     def intercept_guess(guess: Guess) -> float:
-        slope = slope_guess(line.guesses[0] if held else guess)
+        slope = slope_guess(guess)
         return float(np.mean(np.log(guess.deviations[fitted]) - slope * x))
 
     held = line.fixed("log_sigma_slope") is None and _slope_must_be_held(line, on_line, x)

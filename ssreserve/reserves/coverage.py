@@ -49,7 +49,8 @@ def cover(triangle: Triangle, projection: Projection) -> Coverage:
             warning(
                 f"Origin {listing(origins[from_exposure])} has no positive latest value. It is "
                 "projected from exposure to the last age, at the triangle's average increments "
-                "per unit of exposure, and taken as independent of the other origins."
+                "per unit of exposure, and taken as independent of the other origins. No tail, "
+                "inflation or stress applies to it."
             )
         )
     if lacking.any():

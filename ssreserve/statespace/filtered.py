@@ -19,7 +19,7 @@ class Filtered:
 
     def __init__(self, system: System, observations: list[Floats]) -> None:
         self.system = system
-        self.observations = tuple(observations)
+        self.observations = tuple(map(frozen, observations))
         self._updates, self._next_state = run_forward(system, observations)
         self._gls = solve_gls(self._updates)
         self._future = system.layout.frames[len(self._updates) :]

@@ -156,7 +156,10 @@ def test_innovations_are_the_cholesky_residuals():
 def test_fixed_calendar_effects_are_their_coefficients():
     fit = ssr.fit(ssr.load_example("taylor-ashe"), ssr.Model(CalendarEffect(fixed_effects=True)))
     coefficients = fit.coefficients().filter(like="calendar", axis=0)
-    assert_allclose(ssr.diagnose(fit).effects()[["estimate", "se"]], coefficients, atol=1e-9)
+    typical = np.exp(np.log(fit.by_age()["sigma"].iloc[1:]).mean())
+    assert_allclose(
+        ssr.diagnose(fit).effects()[["estimate", "se"]] * typical, coefficients, atol=1e-9
+    )
 
 
 def test_an_effect_of_a_new_kind_is_labelled_by_what_its_cells_share():

@@ -45,11 +45,12 @@ def test_a_hyperparameter_is_set_or_scaled_with_the_others_held():
 
 
 def test_mu_moves_the_growth_of_the_origins_that_have_it_ahead():
-    mu = WALKS.by_age()["mu"]
-    result = ssr.stress(WALKS, mu={"3": 0.9}, mu_scale={"2": 1.1}, by_age=True)
+    fit = ssr.fit(GENINS, "calendar", fixed={"calendar_step": 0.3})
+    result = ssr.stress(fit, mu={"3": 0.9}, mu_scale={"2": 1.1}, by_age=True)
     change = result.stressed.growth() - result.base.growth()
-    third = 0.9 - mu["3"]
-    assert_allclose(change["mean"], [*[0] * 8, third, third + 0.1 * mu["2"]], atol=1e-12)
+    *_, third, second = np.diff(result.base.growth()["mean"])  # the factors as forecast
+    assert_allclose(change["mean"], [*[0] * 8, 0.9 - third, 0.9 - third + 0.1 * second], atol=1e-12)
+    assert_allclose(ssr.stress(WALKS, mu_scale=0).stressed.growth()["mean"], 0, atol=1e-12)
     assert_allclose(change["sd"], 0, atol=1e-12)
 
 
@@ -200,3 +201,20 @@ def test_the_command_reaches_every_kind_of_stress(run):
     assert "changes no reserve" in command("--sigma-scale 1").err
     for text in ("--prior-ultimate 1990=25,000", "--sigma x", "--rank --mu 1=1", "--model mack"):
         assert command(text).code == 2
+
+
+def test_origins_that_move_as_one_can_be_uncorrelated():
+    model = ssr.Model(tail=1.5, tail_se=0.1)
+    result = ssr.stress(
+        ssr.fit(ssr.Triangle(GENINS.cumulative[:, :3]), model), growth_correlation=0
+    )
+    assert_allclose(result.stressed.growth(), result.base.growth(), atol=1e-9)
+    assert_allclose(result.stressed.growth_correlation(), np.eye(10), atol=1e-7)
+
+
+def test_an_origin_from_exposure_keeps_its_draws_and_is_said_to_escape_the_stress():
+    cells = GENINS.cumulative.copy()
+    cells[-1, 0] = 0
+    result = ssr.stress(ssr.fit(ssr.Triangle(cells, GENINS.exposure), "none"), growth_scale=1)
+    assert_allclose(result.stressed.simulate(50).total, result.base.simulate(50).total)
+    assert any("stress applies to it" in text for text in result.warnings)

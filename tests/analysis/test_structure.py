@@ -151,3 +151,15 @@ def test_the_command_tests_ranks_and_refuses(run):
             )
     refused = run("test", "--example", "afg", "--alt", "calendar", "--null", "accident")
     assert (refused.code, "not nested" in refused.err) == (2, True)
+
+
+def test_named_structures_keep_the_nulls_tail():
+    table = rank_structures(published("genins"), "calendar", ssr.Model(tail=1.1)).summary()
+    assert table.loc["calendar", "reserve"] == pytest.approx(table.loc["none", "reserve"])
+
+
+def test_models_that_hold_the_slope_of_sigma_are_still_nested():
+    cells = published("genins").cumulative.copy()
+    cells[1:, 4:] = np.nan
+    fit = ssr.fit(ssr.Triangle(cells), "calendar", "ml")
+    assert ssr.likelihood_ratio_test(fit, replicates=19).df == 1

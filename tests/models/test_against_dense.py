@@ -145,7 +145,8 @@ def test_fixed_calendar_effects_agree_with_dense_algebra_and_are_the_limit_of_th
     fit = ssr.fit(triangle, ssr.Model(CalendarEffect(fixed_effects=True)), fixed=dense.SIGMAS)
     i, j = (index.ravel() for index in np.indices((8, 8)))
     sigma = dense.deviations(dense.SIGMAS, 8, "loglinear")[j] * (j > 0)
-    effects = np.equal.outer(np.minimum(i + j, 7), np.arange(2, 8)) * sigma[:, None]
+    typical = np.exp(np.log(sigma[1:8]).mean())
+    effects = np.equal.outer(np.minimum(i + j, 7), np.arange(2, 8)) * sigma[:, None] / typical
     oracle = dense.DenseFit(
         *dense.sums_seen(triangle.cumulative),
         np.column_stack([np.eye(8)[j], effects]),
@@ -154,7 +155,7 @@ def test_fixed_calendar_effects_agree_with_dense_algebra_and_are_the_limit_of_th
     assert fit.loglik == pytest.approx(oracle.diffuse, abs=1e-8)
     assert_forecast_matches(fit, oracle)
     walk = ssr.fit(triangle, "calendar", fixed=dense.SIGMAS | {"calendar_step": 1000.0})
-    assert walk.loglik + 6 * np.log(1000) == pytest.approx(fit.loglik, abs=1e-4)
+    assert walk.loglik + 6 * np.log(1000 * typical) == pytest.approx(fit.loglik, abs=1e-4)
 
 
 def test_an_origins_cumulatives_have_the_dense_correlations():

@@ -139,3 +139,23 @@ def test_matrices_can_be_read_for_past_and_future_diagonals():
 def test_bad_options_are_refused(arguments, words):
     with pytest.raises(ssr.ReservingError, match=words):
         ssr.fit(published("raa"), **{"model": "development"} | arguments)
+
+
+def test_reml_spends_a_degree_of_freedom_on_each_fixed_calendar_effect():
+    fit = ssr.fit(published("genins"), ssr.Model(ssr.models.CalendarEffect(fixed_effects=True)))
+    assert (fit.innovations() ** 2).sum(axis=None) == pytest.approx(55 - 18, rel=1e-5)
+
+
+@pytest.mark.parametrize("walk", ["accident", "calendar"])
+def test_moments_give_the_sigmas_that_go_with_a_fixed_step(walk):
+    fixed = {f"{walk}_step": 0.2, "sigma_0": 0.3}
+    fit = ssr.fit(published("mortgage"), walk, "moments", fixed=fixed)
+    differences = fit.log_factors().iloc[:, 1].diff()
+    assert fit.params["sigma_1"] == pytest.approx(np.sqrt((differences**2).mean() / (2 + 0.2**2)))
+
+
+def test_the_moment_estimate_of_the_calendar_step_is_for_one_diagonal():
+    truth = dense.truth("calendar") | {"sigma_1": 0.02, "log_sigma_intercept": -4.0}
+    triangle, _ = dense.simulated(np.random.default_rng(0), truth, (200, 12), stride=4)
+    step = ssr.fit(triangle, "calendar", "moments").params["calendar_step"]
+    assert step == pytest.approx(0.7, rel=0.25)

@@ -151,3 +151,30 @@ def test_a_tail_that_does_not_decay_is_refused():
     )
     with pytest.raises(ssr.ReservingError, match="decay"):
         fit.forecast()
+
+
+def tail_amount(forecast):
+    return forecast.by_period().loc["tail", "amount"]
+
+
+def test_a_fitted_tail_is_inflated_as_the_body_is():
+    def fit(*inflation):
+        model = ssr.Model(*inflation, variance="free", tail="exponential")
+        return ssr.fit(ssr.load_example("taylor-ashe"), model)
+
+    plain = fit()
+    steady, rising = (fit(Inflation(past=past, future=0.05)).forecast() for past in (0.05, 0))
+    assert tail_amount(steady) == pytest.approx(tail_amount(plain.forecast()), rel=0.05)
+    stressed = ssr.stress(plain, inflation=0.05).stressed
+    assert tail_amount(rising) == pytest.approx(tail_amount(stressed), rel=0.05)
+
+
+def test_a_tail_extends_the_present_level_of_a_walk():
+    fit = ssr.fit(
+        ssr.load_example("braun-general-liability"), ssr.Model("calendar", tail="exponential")
+    )
+    forecast = fit.forecast()
+    ahead = np.diff(forecast.growth()["mean"])
+    slope, intercept = np.polyfit(np.arange(13, 0, -1), np.log(ahead), 1)
+    tail = forecast.to_dict(draws=9)["fit"]["tail"]
+    assert (tail["mu_intercept"], tail["mu_slope"]) == pytest.approx((intercept, slope))

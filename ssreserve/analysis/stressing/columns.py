@@ -15,7 +15,7 @@ from ssreserve.errors import ReservingError, require_choice
 from ssreserve.models.components.inflation import (
     checked_rates,
     inflation_scale,
-    price_levels,
+    prices_with_tail,
     rates_by_diagonal,
 )
 from ssreserve.models.horizon import Adjustment
@@ -46,22 +46,25 @@ def stress_columns(solution: Solution, scenario: Scenario, adjustment: Adjustmen
         triangle, ages = factors.triangle, factors.counts.size
         live = horizon.ahead[rows] & (adjustment.base[rows] > 0)[:, None]
         sigma, mu = np.zeros((2, horizon.shape[1]))
-        sigma[:ages], mu[:ages] = solution.sigma(k), np.nan_to_num(solution.mu(k)[0])
-        sigma[ages], mu[ages] = (
-            np.sqrt(process[rows, ages].max()),
-            (means * horizon.ahead)[rows, ages][-1],
-        )
+        sigma[:ages], mu[:ages] = solution.sigma(k), np.nan_to_num(solution.forecast_mu(k))
+        sigma[ages] = np.sqrt(process[rows, ages].max())
 
-        new_sigma, stretch = _changed(scenario, "sigma", sigma, triangle, lowest=0.0)
+        new_sigma, factor = _changes(scenario, "sigma", sigma, triangle, lowest=0.0)
+        new_sigma *= factor
+        stretch = np.divide(new_sigma, sigma, out=factor, where=sigma > 0)
         fresh = live * np.where(sigma > 0, 0.0, new_sigma**2)
         counts = np.pad(np.maximum(factors.counts, 1), (0, sigma.size - ages), constant_values=1)
         scale[rows] *= stretch
         process[rows] = process[rows] * stretch**2 + fresh
         estimation[rows] = estimation[rows] * stretch**2 + fresh / counts
-        means[rows] += live * (_changed(scenario, "mu", mu, triangle, lowest=-np.inf)[0] - mu)
+        new_mu, factor = _changes(scenario, "mu", mu, triangle, lowest=-np.inf)
+        means[rows] = (means[rows] + live * (new_mu - mu)) * factor
 
         if scenario.inflation is not None:
-            inflated = _inflation(triangle, means[rows] * live, scenario)
+            tail = solution.tails[k]
+            inflated = _inflation(
+                triangle, means[rows] * live, scenario, tail.term if tail else 1.0
+            )
             means[rows] *= inflated
             scale[rows] *= inflated
             process[rows] *= inflated**2
@@ -70,17 +73,16 @@ def stress_columns(solution: Solution, scenario: Scenario, adjustment: Adjustmen
     return replace(adjustment, scale=scale, shift=shift, process=process, estimation=estimation)
 
 
-def _changed(
+def _changes(
     scenario: Scenario, name: str, fitted: Floats, triangle: Triangle, lowest: float
 ) -> tuple[Floats, Floats]:
-    """The values after setting and then scaling, and their ratios to the fitted ones."""
+    """The values as set, and the factors that then scale them."""
     values, factors = fitted.copy(), np.ones(fitted.size)
     for key, value in scenario.entries(name, lowest, blanket=False).items():
         values[column_of(triangle, key, scenario.by_age)] = value
     for key, factor in scenario.entries(f"{name}_scale", lowest).items():
         factors[slice(None) if key is None else column_of(triangle, key, scenario.by_age)] = factor
-    values *= factors
-    return values, np.divide(values, fitted, out=factors, where=fitted != 0)
+    return values, factors
 
 
 def column_of(triangle: Triangle, key: object, by_age: bool) -> int:
@@ -99,13 +101,11 @@ def column_of(triangle: Triangle, key: object, by_age: bool) -> int:
     return int(j)
 
 
-def _inflation(triangle: Triangle, means: Floats, scenario: Scenario) -> Floats:
-    """Multipliers of δ that price each increment of the central path. A tail is priced as if it
-    fell in the period after the last age."""
-    timeline, ages = triangle.timeline, len(triangle.ages)
+def _inflation(triangle: Triangle, means: Floats, scenario: Scenario, tail_term: float) -> Floats:
+    """Multipliers of δ that price each increment of the central path."""
+    timeline = triangle.timeline
     rates = rates_by_diagonal(timeline, 0.0, checked_rates(scenario.inflation))
-    prices = np.ones(means.shape)
-    prices[:, :ages] = price_levels(timeline, rates)
-    step = (1 + rates[-1]) ** (timeline.development_length / 12)
-    prices[:, ages:] = prices[:, [ages - 1]] * step
-    return inflation_scale(means, prices)
+    prices = prices_with_tail(timeline, rates, tail_term)
+    return inflation_scale(
+        means, np.pad(prices, ((0, 0), (0, means.shape[1] - prices.shape[1])), "edge")
+    )

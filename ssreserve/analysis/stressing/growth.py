@@ -46,9 +46,11 @@ def stress_growth(
     old = correlation_of(fitted.covariance)
     new, notes = _correlations(scenario, old, origins, sd > 0)
 
-    mixing = sd[:, None] * covariance_root(new) @ np.linalg.pinv(covariance_root(old))
-    # An origin that had no error draws a fresh one.
-    slope, fresh = mixing / np.where(old_sd > 0, old_sd, np.inf), mixing * (old_sd == 0)
+    mixing, root = sd[:, None] * covariance_root(new), covariance_root(old)
+    whitener = np.linalg.pinv(root, rtol=1e-6)
+    slope = mixing @ whitener / np.where(old_sd > 0, old_sd, np.inf)
+    # Directions in which the fitted g had no error draw a fresh one.
+    fresh = mixing @ (np.diag(old_sd == 0) + np.eye(sd.size) - whitener @ root)
     logs = amounts.growth
     stressed = Normal(
         mean + (logs.mean - fitted.mean) @ slope.T,
@@ -76,7 +78,9 @@ def stress_growth(
         for block_rows, _, increments in sampler(rng, draws):
             reserves[block_rows] += increments
         drawn = np.log1p(reserves / np.where(live, base, 1.0)[:, None]) - fitted.mean[:, None]
-        growth = mean[:, None] + slope @ drawn + fresh @ rng.standard_normal(drawn.shape)
+        growth = (
+            mean[:, None] + slope @ drawn + fresh @ rng.spawn(1)[0].standard_normal(drawn.shape)
+        )
         departure = base[:, None] * np.expm1(growth) - expected.sum(axis=1)[:, None]
         yield (
             rows,

@@ -11,7 +11,7 @@ import pandas as pd
 from ssreserve.analysis.progress import progress_bar
 from ssreserve.analysis.structure.likelihood_ratio import require_replicates, run_test
 from ssreserve.analysis.structure.nesting import require_maximum
-from ssreserve.analysis.structure.words import named_structure, structure_name
+from ssreserve.analysis.structure.words import named_structure, structure_name, with_options_of
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.fitting import require_triangles
 from ssreserve.models.estimation import solve
@@ -68,7 +68,7 @@ class Ranking(Noted):
 
 def candidates(null: str, lines: int) -> list[str]:
     """What can be added to the null: effects in one triangle, or correlations between several."""
-    words = [word for word in null.split("+") if word != "none"]
+    words = [word for word in null.split("+") if word not in ("none", "inflation")]
     if lines > 1:
         further = ["constant", *["full"] * (lines > 2), "by_age"]
         further += ["calendar_correlation", "constant+calendar_correlation"]
@@ -92,6 +92,7 @@ def rank_structures(
     """Fit each structure by one method, and test it against the null.
 
     A structure is a `Model`, a `Stacked`, or words such as "development+calendar" or "by_age".
+    One given in words takes the null's options, such as its tail.
     """
     lines = require_triangles(triangle)
     require_choice("method", method, ("reml", "ml"))
@@ -107,7 +108,10 @@ def rank_structures(
     null_name = structure_name(base.specification)
     if structures is None:
         structures = candidates(null_name, len(lines))
-    chosen = list(map(settled, [structures] if isinstance(structures, str) else structures))
+    chosen = [
+        with_options_of(settled(one), base.specification) if isinstance(one, str) else settled(one)
+        for one in ([structures] if isinstance(structures, str) else structures)
+    ]
     notes, refusals = list(base.notes), []
     rows = {null_name: _figures(base, null_name, notes)}
     with progress_bar("Bootstrap", replicates * len(chosen), progress) as advance:

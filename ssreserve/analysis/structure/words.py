@@ -29,6 +29,20 @@ def named_structure(text: str, lines: int) -> Model | Stacked:
     return Stacked(model, correlation=[*between, "none"][0], calendar_correlation=shocks)
 
 
+def with_options_of(structure: Model | Stacked, null: Model | Stacked) -> Model | Stacked:
+    """A named structure with the null's tail, inflation, law and settings of shared effects."""
+    if isinstance(structure, Stacked) and isinstance(null, Stacked):
+        models = [with_options_of(structure.models[0], own) for own in null.models]
+        return structure.changed(models=models, first_column=null.first_column)
+    assert isinstance(structure, Model)
+    assert isinstance(null, Model)
+    own = {component.name: component for component in null.components}
+    components = [own.get(component.name, component) for component in structure.components]
+    components += [c for c in null.components if isinstance(c, Inflation)]
+    law = "free" if structure.variance == "free" else null.variance
+    return null.changed(components=components, variance=law)
+
+
 def structure_name(structure: Model | Stacked) -> str:
     if isinstance(structure, Model):
         return structure.name

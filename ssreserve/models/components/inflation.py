@@ -57,6 +57,17 @@ class Inflation(Component):
         delta[:, 0] -= first
         return replace(factors, delta=delta, scale=scale)
 
+    def tail_scale(self, factors: LogFactors, term: float) -> Floats:
+        """Each origin's s for a tail that falls `term` periods after the last age."""
+        timeline = factors.triangle.timeline
+        rates = rates_by_diagonal(timeline, self.past, self.future)
+        if self.literal:
+            return np.full(len(timeline.origins), 1 + rates[-1])
+        prices = prices_with_tail(timeline, rates, term)
+        return inflation_scale(
+            np.broadcast_to(np.append(factors.means, 0.0), prices.shape), prices
+        )[:, -1]
+
     def attach(self, line: Line) -> None:
         line.note(
             assumption(
@@ -110,6 +121,14 @@ def price_levels(timeline: Timeline, rates: Floats) -> Floats:
     """The price index in each cell, 1 on the latest diagonal."""
     logs = np.cumsum(np.log1p(rates)) * timeline.calendar_length / 12
     return np.exp(logs - logs[timeline.latest_diagonal])[timeline.diagonals]
+
+
+def prices_with_tail(timeline: Timeline, rates: Floats, term: float) -> Floats:
+    """One more column: `term` periods at the last rate after the last age, or after today."""
+    prices = price_levels(timeline, rates)
+    start = np.where(timeline.future[:, -1], prices[:, -1], 1.0)
+    rise = (1 + rates[-1]) ** (term * timeline.development_length / 12)
+    return np.column_stack([prices, start * rise])
 
 
 def inflation_scale(delta: Floats, prices: Floats) -> Floats:

@@ -121,9 +121,19 @@ def _attach_fixed_effects(line: Line, first: int) -> None:
     times = np.unique(line.times[line.factors.seen & affected])[1:]
     effects = line.network.coefficients(times.size)
     line.label(effects, lambda k: f"calendar[{line.diagonal_label(times.item(k))}]")
-    which = np.searchsorted(times, line.times, side="right") - 1
-    cells = affected & (which >= 0)
-    line.add_effect("calendar", cells, effects[which[cells]])
+    every = np.arange(line.times.max() + 1)
+    which = np.searchsorted(times, every, side="right") - 1
+    levels, reached = line.network.variables(every), which >= 0
+
+    def unit(values: Values) -> Floats:
+        # Coefficients in units of δ, not of σ, so that REML spends a degree of freedom on each.
+        logs = np.log(line.deviations(values)[..., affected])
+        return np.exp(-logs.mean(axis=-1, keepdims=True))
+
+    if times.size:
+        line.network.link(levels[reached], effects[which[reached]], line.network.weights(unit))
+    cells = affected & reached[line.times]
+    line.add_effect("calendar", cells, levels[line.times[cells]])
     line.note(
         assumption(
             "Future diagonals keep the latest fixed calendar effect. The errors allow for "
