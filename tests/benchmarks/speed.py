@@ -1,0 +1,272 @@
+"""Speed beside the peers, and its growth with size: python tests/benchmarks/speed.py [--quick]
+
+docs/performance.md has the method.
+"""
+
+import os
+
+os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
+
+import argparse
+import json
+import platform
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from contextlib import suppress
+from importlib.metadata import version
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import ssreserve as ssr
+
+DRAWS = 10_000
+COLUMNS = {"origin": "AccidentYear", "development": "DevelopmentLag", "value": "CumPaidLoss"}
+PEER_SCRIPT = (
+    "import chainladder as cl; print(cl.MackChainladder().fit(cl.load_sample('raa')).summary_)"
+)
+
+
+def simulated(size, seed=0):
+    """A triangle from the calendar model, whose pattern is stretched to its size."""
+    rng = np.random.default_rng([size, seed])
+    ages = np.arange(size)
+    means = np.append(8.0, 9 / size * np.exp(-5 * ages[1:] / size))
+    sigmas = np.append(0.2, 0.15 * means[1:])
+    diagonals = np.add.outer(ages, ages)
+    walk = np.append(0, np.cumsum(rng.normal(0, 1.5 / np.sqrt(size), 2 * size)))
+    logs = means + sigmas * (rng.normal(size=(size, size)) + walk[diagonals] * (ages > 0))
+    return ssr.Triangle(np.where(diagonals < size, np.exp(np.cumsum(logs, axis=1)), np.nan))
+
+
+def processor_seconds():
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
+def best(*works, repeats=5, patience=20.0):
+    """Each work's least processor time, and its result. They take turns, so share any load."""
+    least, spent, results = [np.inf] * len(works), [0.0] * len(works), [None] * len(works)
+    for _ in range(repeats):
+        for k, work in enumerate(works):
+            if spent[k] < patience:
+                start = processor_seconds()
+                results[k] = work()
+                seconds = processor_seconds() - start
+                least[k], spent[k] = min(least[k], seconds), spent[k] + seconds
+    return least, results
+
+
+def require_close(what, ours, theirs, tolerance):
+    if not np.max(np.abs(np.subtract(ours, theirs))) <= tolerance:
+        raise SystemExit(f"The work is not the same. {what}: {ours} against {theirs}.")
+
+
+def row(work, ours, theirs, target, also=True):
+    ratio = theirs / ours
+    shown = [
+        f"{x:.3g}×" if x >= 1 or target >= 1 else f"{1 / x:.3g}× its time" for x in (ratio, target)
+    ]
+    met = "yes" if ratio >= target and also else "no"
+    print(f"| {work} | {ours:.3g} | {theirs:.3g} | {shown[0]} | {shown[1]} | {met} |", flush=True)
+
+
+def calendar_row(size, target):
+    from calendar_peer import CalendarModel
+
+    triangle = simulated(size)
+    (ours, theirs), (fit, (peer, optimum)) = best(
+        lambda: ssr.fit(triangle, "calendar", "reml"),
+        lambda: CalendarModel.fitted(triangle.cumulative),
+    )
+    require_close("The likelihood at our estimate", fit.loglik, peer.loglike_of(fit), 1e-6)
+    require_close("The maximum", fit.loglik, peer.loglike(optimum), 0.01)
+    row(f"Calendar model by REML, n = {size}", ours, theirs, target)
+    return f"n = {size}: ours {fit.loglik:.4f}, statsmodels {peer.loglike(optimum):.4f}"
+
+
+def mack_row(cl):
+    afg, raa = ssr.load_example("afg"), cl.load_sample("raa")
+
+    def peer():
+        fit = cl.MackChainladder().fit(
+            cl.Development(sigma_interpolation="mack").fit_transform(raa)
+        )
+        return fit.summary_, fit.total_mack_std_err_
+
+    (ours, theirs), (table, (_, se)) = best(lambda: ssr.fit(afg, "mack").forecast().summary(), peer)
+    require_close("Mack's error", table["se"].iloc[-1], se.to_numpy().item(), 0.01)
+    row("Mack with its table, 10 × 10", ours, theirs, 30)
+
+
+def draws_of(triangle, model, draws=DRAWS):
+    return ssr.fit(triangle, model).forecast().simulate(draws, seed=1).total
+
+
+def bootstrap_rows(cl, sizes):
+    ashe, genins = ssr.load_example("taylor-ashe"), cl.load_sample("genins")
+
+    def peer():
+        samples = cl.BootstrapODPSample(n_sims=DRAWS, random_state=1).fit_transform(genins)
+        return cl.Chainladder().fit(samples).ibnr_.sum("origin").values.ravel()
+
+    (odp, auto, theirs), (ours, _, peers) = best(
+        lambda: draws_of(ashe, "odp"), lambda: draws_of(ashe, "auto"), peer
+    )
+    for moment in (np.mean, np.std):
+        require_close(f"The ratio of {moment.__name__}s", moment(ours) / moment(peers), 1, 0.05)
+    row("ODP bootstrap, 10,000 draws", odp, theirs, 10)
+    row("`auto` with 10,000 draws, 10 × 10", auto, theirs, 5)
+    for size, within in sizes:
+        seconds, megabytes = apart("auto", size, 1, DRAWS)
+        name = f"`auto` with 10,000 draws, {size} × {size} ({megabytes:.0f} MB)"
+        row(name, seconds, theirs, 1 / within, megabytes < 1000)
+
+
+def clrd():
+    return pd.read_csv(files("chainladder") / "utils" / "data" / "clrd.csv")
+
+
+def portfolio_row(cl):
+    frame = clrd()
+    triangles = {
+        f"{code} {line}": ssr.read_triangle(rows, cumulative=True, **COLUMNS)
+        for (code, line), rows in frame.groupby(["GRCODE", "LOB"])
+    }
+    peers = cl.Triangle(
+        frame, "AccidentYear", "DevelopmentYear", "CumPaidLoss", ["GRCODE", "LOB"], cumulative=True
+    )
+
+    def peer():
+        fit = cl.MackChainladder().fit(peers)
+        return fit.ibnr_.sum("origin").values.ravel(), fit.total_mack_std_err_
+
+    def each():
+        forecasts = []
+        for triangle in triangles.values():
+            with suppress(ssr.ReservingError):
+                forecasts.append(ssr.fit(triangle, "mack").forecast())
+        return forecasts
+
+    def batched():
+        return ssr.batch(triangles, "mack", levels=(), workers=1, progress=False).summary()
+
+    (ours, whole, theirs), (_, table, (reserves, _)) = best(each, batched, peer)
+    # The two treat zeros differently.
+    positive = np.array([np.nanmin(triangle.cumulative) > 0 for triangle in triangles.values()])
+    require_close(
+        "The reserves", table["reserve"][positive], np.nan_to_num(reserves[positive]), 1e-4
+    )
+    row(f"Mack on the {len(triangles)} paid triangles of `clrd`", ours, theirs, 1)
+    row("The same through `batch`, with tables and warnings", whole, theirs, 1)
+
+
+def python(*arguments):
+    done = subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True)
+    if done.returncode:
+        raise SystemExit(done.stderr)
+    return done.stdout
+
+
+def process_row():
+    (ours, theirs), _ = best(
+        lambda: python("-m", "ssreserve", "forecast", "--example", "afg"),
+        lambda: python("-c", PEER_SCRIPT),
+    )
+    row("`ssreserve forecast --example afg`, whole process", ours, theirs, 2)
+
+
+def peers_table(quick):
+    import chainladder as cl
+
+    print("| Work | ssreserve, s | Peer, s | Ratio | Target | Met |\n|---|--:|--:|--:|--:|---|")
+    maxima = [calendar_row(*case) for case in [(10, 1.5), (40, 10), (120, 30)][: 3 - quick]]
+    mack_row(cl)
+    bootstrap_rows(cl, [(40, 3), (120, 30)][: 2 - quick])
+    portfolio_row(cl)
+    process_row()
+    print("\nThe calendar model's maximum log-likelihood:", "; ".join(maxima))
+
+
+def apart(*case):
+    """Seconds and peak megabytes of a case, in a process of its own."""
+    return json.loads(python(__file__, "--case", json.dumps(case)).splitlines()[-1])
+
+
+def peak_megabytes():
+    status = Path("/proc/self/status")
+    if status.exists():  # Linux's getrusage would count the parent's memory too
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def run_case(model, *size):
+    if isinstance(size[0], str):
+        options = {"segment": ["GRCODE", "LOB"], "draws": 1000, "workers": 1, **COLUMNS}
+        (seconds,), _ = best(lambda: ssr.batch(size[0], model, **options).summary(), repeats=1)
+    else:
+        origins, lines, draws = size
+        triangles = [simulated(origins, seed) for seed in range(lines)]
+        given = triangles if lines > 1 else triangles[0]
+        draws_of(simulated(6), model, 10)  # for the imports
+        (seconds,), _ = best(lambda: draws_of(given, model, draws), repeats=3, patience=5)
+    print(json.dumps([seconds, peak_megabytes()]))
+
+
+def growth_table(quick):
+    models = ("auto", "calendar", "mack", "odp")
+    cases = [(n, 1, DRAWS) for n in (10, 20, 40, 100)[: 4 - quick]]
+    cases += [(10, lines, DRAWS) for lines in (2, 5, 10, 20)[: 4 - 2 * quick]]
+    cases += [(10, 1, draws) for draws in (100_000, 1_000_000)]
+    print("| Origins | Lines | Draws |", " | ".join(f"`{m}`" for m in models), "|")
+    print("|--:" * (3 + len(models)) + "|")
+    for case in cases:
+        cells = [
+            ""
+            if model == "odp" and case[1] > 1
+            else "{:.3g} s, {:.0f} MB".format(*apart(model, *case))
+            for model in models
+        ]
+        print("| {} | {} | {:,} |".format(*case), " | ".join(cells), "|", flush=True)
+
+
+def segments_table(quick):
+    frame = clrd()
+    print("| Segments | Model | Seconds | ms a segment | MB |\n|--:|---|--:|--:|--:|")
+    tenth = frame[frame.groupby(["GRCODE", "LOB"]).ngroup() % 10 == 0]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "book.csv")
+        for model, book in [("mack", frame), ("auto", tenth)][: 2 - quick]:
+            for copies in (1, 10):
+                codes = (book["GRCODE"] + 100_000 * k for k in range(copies))
+                pd.concat([book.assign(GRCODE=code) for code in codes]).to_csv(path, index=False)
+                count = copies * book.groupby(["GRCODE", "LOB"]).ngroups
+                seconds, megabytes = apart(model, str(path))
+                figures = f"{seconds:.3g} | {1000 * seconds / count:.1f} | {megabytes:.0f}"
+                print(f"| {count:,} | `{model}` | {figures} |", flush=True)
+
+
+TABLES = {"peers": peers_table, "growth": growth_table, "segments": segments_table}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="skip n = 120 and other long cases")
+    parser.add_argument("--table", choices=[*TABLES, "all"], default="peers")
+    parser.add_argument("--case", help=argparse.SUPPRESS)
+    asked = parser.parse_args()
+    warnings.simplefilter("ignore")
+    if asked.case:
+        run_case(*json.loads(asked.case))
+        sys.exit()
+    names = ("numpy", "pandas", "statsmodels", "chainladder")
+    print(f"Python {platform.python_version()},", ", ".join(f"{x} {version(x)}" for x in names))
+    for name, table in TABLES.items():
+        if asked.table in {name, "all"}:
+            print()
+            table(asked.quick)
