@@ -20,6 +20,7 @@ PRESETS: dict[str, Any] = {**state_space.PRESETS, "mack": Mack(), "odp": ODP()}
 def specification(model: Any) -> Any:
     """The model that a preset's name, or a mix such as "development+calendar", stands for."""
     if isinstance(model, str):
+        model = model.lower()
         if model in PRESETS:
             return PRESETS[model]
         if "+" in model or model in (*COMPONENTS, "none"):
@@ -31,7 +32,8 @@ def specification(model: Any) -> Any:
     raise ReservingError(
         "bad_option",
         f"Unknown model {model!r}.",
-        f"Choose from {', '.join(PRESETS)}, or join with + any of {', '.join(COMPONENTS)}.",
+        f"Choose from {', '.join(PRESETS)}, or join components with +. The chain ladder is mack, "
+        "and Bornhuetter–Ferguson is a stress (--loss-ratio, --prior-ultimate).",
     )
 
 

@@ -36,6 +36,9 @@ class Comparison(Noted):
             else Note(f"{', '.join(names)}: {note.text}", note.is_warning)
             for note, names in holders.items()
         ]
+        untailed = [n for n, one in self.forecasts.items() if "tail" not in one.by_period().index]
+        if 0 < len(untailed) < len(self.forecasts):
+            notes.append(warning(f"{', '.join(untailed)} has no tail, unlike the other methods."))
         return (
             *notes,
             *(warning(f"{name} cannot fit: {why}") for name, why in self.refusals.items()),

@@ -36,7 +36,7 @@ def one_year(
     if not isinstance(fit, BaseFit):
         raise ReservingError(
             "bad_option",
-            f"A {type(fit).__name__} has no one-year result.",
+            f"This {type(fit).__name__} has no one-year result.",
             "Fit a state-space model, or mack to one triangle.",
         )
     results = DevelopmentResults(solution_of(fit, "one_year"), 1, level, draws, seed, whole=True)

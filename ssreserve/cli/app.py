@@ -12,7 +12,7 @@ from ssreserve.cli.cashflows import cashflows
 from ssreserve.cli.compare import compare
 from ssreserve.cli.diagnose import diagnose
 from ssreserve.cli.forecast import forecast
-from ssreserve.cli.groups import with_option_groups
+from ssreserve.cli.groups import StrictCommand, with_option_groups
 from ssreserve.cli.inspect import inspect
 from ssreserve.cli.one_year import one_year
 from ssreserve.cli.output import complain
@@ -41,12 +41,12 @@ for command in (
     compare,
     diagnose,
     backtest,
+    stress,
     report,
     batch,
 ):
-    app.command()(with_option_groups(command))
-app.command()(with_option_groups(stress))
-app.command("test")(with_option_groups(structure_test))
+    app.command(cls=StrictCommand)(with_option_groups(command))
+app.command("test", cls=StrictCommand)(with_option_groups(structure_test))
 
 
 def _show_version(wanted: bool) -> None:

@@ -24,7 +24,7 @@ def cashflows(
     keywords = discounting.keywords()
     forecast = fitting.fit(reading.triangles(), tuning).forecast()
     levels = sorted({*CASH_FLOW_LEVELS, *(sampling.quantile or ())})
-    flows = forecast.cash_flows(levels, sampling.draws, sampling.seed, **keywords)
+    flows = forecast.cash_flows(levels=levels, draws=sampling.draws, seed=sampling.seed, **keywords)
     if save_draws is not None:
         write_draws(flows, save_draws, overwrite=True)
     if output == Format.json:

@@ -1,10 +1,15 @@
-"""Options that several commands share, declared once as a dataclass."""
+"""How commands take options: shared ones declared once as a dataclass, and none given twice."""
 
 import dataclasses
 import functools
 import inspect
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
+
+from typer.core import TyperCommand
+
+from ssreserve.errors import ReservingError
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -30,3 +35,18 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
     return run
+
+
+class StrictCommand(TyperCommand):
+    """Refuses a second value for an option that takes one, where Click would keep the last."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        *_, given = self.make_parser(ctx).parse_args(args=list(args))
+        for option, times in Counter(given).items():
+            if times > 1 and not (option.multiple or getattr(option, "is_flag", False)):
+                raise ReservingError(
+                    "bad_option",
+                    f"{option.opts[0]} is given {times} times, but takes one value.",
+                    "Give it once, and run the command again for each of the others.",
+                )
+        return super().parse_args(ctx, args)

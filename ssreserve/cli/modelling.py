@@ -33,12 +33,20 @@ def number_or_word(text: str) -> float | str:
         return text
 
 
+def rate_or_word(text: str) -> float | str:
+    """The same, with 3% as 0.03."""
+    value = number_or_word(text.removesuffix("%"))
+    if isinstance(value, str):
+        return text
+    return value / 100 if text.endswith("%") else value
+
+
 def assignments(name: str, texts: Sequence[str] | None) -> dict[str, float]:
     """KEY=NUMBER options as a mapping."""
     values = {}
     for text in texts or ():
         key, _, given = text.rpartition("=")
-        value = number_or_word(given)
+        value = rate_or_word(given)
         if not key or isinstance(value, str) or key.strip() in values:
             raise ReservingError(
                 "bad_option",
@@ -145,7 +153,7 @@ def _flag(name: str) -> str:
 
 def _rates(name: str, texts: list[str]) -> Any:
     if len(texts) == 1 and "=" not in texts[0]:
-        return number_or_word(texts[0])
+        return rate_or_word(texts[0])
     return assignments(_flag(name), texts)
 
 

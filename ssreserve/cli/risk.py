@@ -68,7 +68,9 @@ def risk(
     fit = fitting.fit(triangles, tuning)
     if one_year_capital:
         keywords["capital"] = one_year(fit, draws=sampling.draws, seed=sampling.seed)
-    result = fit.forecast().risk(levels, sampling.draws, sampling.seed, **keywords)
+    result = fit.forecast().risk(
+        levels=levels, draws=sampling.draws, seed=sampling.seed, **keywords
+    )
     if save_draws is not None:
         write_draws(result, save_draws, overwrite=True)
     kinds = ("origin", "line")[: len(triangles)]

@@ -7,7 +7,15 @@ import pandas as pd
 
 from ssreserve.analysis.stressing import result, searches
 from ssreserve.cli.display import paragraph, percent, show_assumptions, show_frame, warn_of
-from ssreserve.cli.modelling import Fitting, Sampling, Tuning, flag, number_or_word, option
+from ssreserve.cli.modelling import (
+    Fitting,
+    Sampling,
+    Tuning,
+    flag,
+    number_or_word,
+    option,
+    rate_or_word,
+)
 from ssreserve.cli.output import Format, FormatOption, decimals_for, say, write_csv, write_json
 from ssreserve.cli.reading import Reading
 from ssreserve.errors import ReservingError
@@ -21,12 +29,11 @@ class Changes:
     """Each field is the keyword of that name of `ssreserve.stress`."""
 
     sigma: Annotated[
-        Texts, option("J=X", "Set σ_j. Values X,X,... make a grid, here and below.")
+        Texts, option("J=X", "Set σ_j, by j or as 12-24. Values X,X,... make a grid.")
     ] = None
     sigma_scale: Annotated[Texts, option("[J=]X", "Scale one σ_j, or all.")] = None
     mu: Annotated[Texts, option("J=X", "Set μ_j.")] = None
     mu_scale: Annotated[Texts, option("[J=]X", "Scale one μ_j, or all.")] = None
-    by_age: Annotated[bool, flag("--by-age", "J is the age that the factor leads to.")] = False
     params: Annotated[Texts, option("NAME=X", "Set a hyperparameter.", "--param")] = None
     params_scale: Annotated[Texts, option("NAME=X", "Scale one.", "--param-scale")] = None
     growth: Annotated[Texts, option("ORIGIN=X", "Set g_i, the log growth to ultimate.")] = None
@@ -45,7 +52,7 @@ class Changes:
 
     def keywords(self) -> tuple[dict[str, Any], bool]:
         """The changes, and whether any has several values."""
-        keywords: dict[str, Any] = {"by_age": self.by_age, "line": self.line}
+        keywords: dict[str, Any] = {"line": self.line}
         grid = False
         for name, texts in vars(self).items():
             if isinstance(texts, list):
@@ -60,7 +67,7 @@ class Changes:
 def _entry(name: str, text: str) -> tuple[Any, Any]:
     key, _, given = text.rpartition("=")
     pieces = [piece.strip() for piece in given.split(",")]
-    values = [number_or_word(piece) for piece in pieces]
+    values = [rate_or_word(piece) for piece in pieces]
     # 25,000 is one amount with a separator, far more often than it is 25 and 0.
     separated = any(len(piece) == 3 and piece.isdecimal() for piece in pieces[1:])
     if separated or any(isinstance(value, str) for value in values):
@@ -102,7 +109,7 @@ def stress(
     """Change σ_j, μ_j or other estimates, and set the forecast beside the base."""
     keywords, grid = changes.keywords()
     fit, (_, draws, seed) = fitting.fit(reading.triangles(), tuning), sampling.arguments
-    stresses = keywords.keys() - {"by_age", "line"}
+    stresses = keywords.keys() - {"line"}
     if reach is not None and not (rank or grid):
         target = _target(reach, fit, sampling)
         found = searches.reverse_stress(

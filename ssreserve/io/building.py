@@ -31,7 +31,7 @@ from ssreserve.triangle.core import Triangle, from_parts
 from ssreserve.triangle.dates import numeric_dates, settle_date_order
 from ssreserve.triangle.diagonal import cut_at
 from ssreserve.triangle.labels import Hints, place_labels
-from ssreserve.triangle.parts import Parts, keep
+from ssreserve.triangle.parts import INCURRED, Parts, keep
 from ssreserve.triangle.regrain import regrain
 from ssreserve.triangle.scale import scale_notes
 
@@ -116,6 +116,8 @@ def _from_grid(grid: Grid, options: Options) -> Parts:
     )
     parts = place_labels(grid.cells, grid.origins, grid.columns, grid.exposure, hints)
     parts = settle_latest(replace(parts, notes=(*grid.notes, *parts.notes)), grid.heading, options)
+    if vocabulary.names_incurred(grid.heading):
+        parts = replace(parts, notes=(*parts.notes, INCURRED))
     if options.incremental:
         return accumulated(_without_unvalued_ages(parts), grid.is_long)
     return as_cumulative(parts, grid.heading, options)

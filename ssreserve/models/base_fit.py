@@ -181,7 +181,7 @@ def solution_of(fit: object, purpose: str) -> Solution:
     if not isinstance(fit, BaseFit):
         raise ReservingError(
             "bad_option",
-            f"{purpose} takes the fit of a state-space model, not a {type(fit).__name__}.",
-            "Choose a model other than mack and odp.",
+            f"{purpose} takes the fit of a state-space model, not this {type(fit).__name__}.",
+            "Give what fit() returns, for a model other than mack and odp.",
         )
     return fit._solution

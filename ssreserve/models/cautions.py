@@ -13,6 +13,8 @@ from ssreserve.statespace.estimation import Estimate
 
 _SKEWED = 1.5  # mean over median of an ultimate
 _RUN_AWAY_MEAN = 10.0  # the same, for all origins together
+_FAR = 1 / 3  # an origin's reserve from the chain ladder's
+_MATERIAL = 0.1  # of the total reserve
 _FEWEST_PER_PARAMETER = 3
 _OVERSTATED = 3.0  # the law's σ_j over the column's own
 
@@ -120,7 +122,7 @@ def skew_notes(line: Line, mean: Floats, variance: Floats, judged: bool) -> list
     return [warning(f"{problem} {remedy}")]
 
 
-def offset_notes(line: Line, variance: float) -> list[Note]:
+def offset_notes(line: Line, reserves: Floats, variance: float) -> list[Note]:
     """With an offset, even an empty or erratic book gets a forecast: say what it rests on."""
     triangle, notes = line.triangle, []
     if not line.factors.offsets.any():
@@ -131,6 +133,7 @@ def offset_notes(line: Line, variance: float) -> list[Note]:
         notes.append(
             warning(f"Origin {names} has no positive latest value, and is projected from exposure.")
         )
+    notes += _credibility_notes(line, reserves)
     if np.sqrt(variance) > np.nanmax(np.abs(triangle.cumulative), axis=1).sum():
         notes.append(
             warning(
@@ -139,3 +142,25 @@ def offset_notes(line: Line, variance: float) -> list[Note]:
             )
         )
     return notes
+
+
+def _credibility_notes(line: Line, reserves: Floats) -> list[Note]:
+    """Name origins whose reserve owes much more to their expected size than to their own claims."""
+    triangle, volumes = line.triangle, line.factors.volumes
+    developed = volumes.pattern[triangle.latest_column]
+    own = triangle.latest
+    ladder = np.divide(own, developed, out=reserves + own, where=developed > 0) - own
+    gaps = np.abs(reserves - ladder)
+    material = gaps > _MATERIAL * max(np.abs(reserves).sum(), np.abs(ladder[own > 0]).sum())
+    named = (own > 0) & material & (gaps > _FAR * np.minimum(reserves, ladder))
+    if not named.any():
+        return []
+    cause = "its exposure" if volumes.from_exposure else "the origins around it"
+    advice = "check its exposure" if volumes.from_exposure else "give exposure (--exposure)"
+    return [
+        warning(
+            f"The reserve of origin {listing(np.array(triangle.origins)[named])} is far from what "
+            f"the chain ladder makes of its own claims, as the model also credits {cause}. If "
+            f"its volume really differs, {advice}, or prefer --model mack."
+        )
+    ]

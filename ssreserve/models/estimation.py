@@ -1,6 +1,7 @@
 """Estimating a model's hyperparameters by moments, ML or REML, or integrating them out."""
 
 from collections.abc import Mapping, Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from ssreserve.errors import ReservingError, require_choice, require_count
 from ssreserve.models.assembly import assemble
 from ssreserve.models.bayes import integrate_line, join_lines
-from ssreserve.models.coupling import Between
+from ssreserve.models.coupling import STRUCTURES, Between
 from ssreserve.models.solution import Solution
 from ssreserve.models.specification import METHODS, Model, Stacked
 from ssreserve.models.workshop import Workshop
@@ -38,6 +39,8 @@ def solve(
         else specification.for_lines(len(triangles))
     )
     if isinstance(specification, Stacked) and len(triangles) > 1:
+        if method == "bayes" and specification.correlation in STRUCTURES[1:]:
+            _require_distinct(triangles)
         alone = _separate_fits(workshop, triangles, models, seed)
         structures = specification.correlation, specification.calendar_correlation
         between = Between(
@@ -72,6 +75,18 @@ def _checked_method(specification: Model | Stacked, method: str | None) -> str:
             "Use --method bayes or reml, or a model such as --model development.",
         )
     return method
+
+
+def _require_distinct(triangles: Sequence[Triangle]) -> None:
+    """A prior would hide that the likelihood of their correlation is unbounded."""
+    named = zip(align(triangles).names, triangles, strict=True)
+    for (name, one), (other_name, other) in combinations(named, 2):
+        if np.array_equal(one.cumulative, other.cumulative, equal_nan=True):
+            raise ReservingError(
+                "cannot_fit",
+                f"{name} and {other_name} are the same triangle, so their correlation is 1.",
+                "Give each line once.",
+            )
 
 
 def _separate_fits(

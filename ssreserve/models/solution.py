@@ -279,7 +279,8 @@ class Solution:
         )
         notes = [*self.line_notes(k), *shared, *self._tempered[1][k], *skew]
         variance = sum(x[rows, rows].sum() for x in (outcome.process, outcome.estimation))
-        notes += cautions.offset_notes(part.line, variance)
+        reserves = outcome.increments[rows, : len(part.line.triangle.ages)].sum(axis=1)
+        notes += cautions.offset_notes(part.line, reserves, variance)
         details = details | {"variance": part.model.variance}
         if tail is not None:
             increments = outcome.increments[rows]

@@ -16,7 +16,7 @@ from ssreserve.models.components.speed import CalendarShocks, OriginShocks, Sett
 from ssreserve.models.components.volume import LossRatioReversion, Offset, VolumeWeights
 from ssreserve.models.components.walks import AccidentEffect, CalendarEffect
 from ssreserve.models.coupling import STRUCTURES, Structure
-from ssreserve.models.tail import require_tail
+from ssreserve.models.tail import DEFAULT_YEARS, require_tail
 from ssreserve.models.variance import VARIANCE_LAWS
 
 METHODS = ("ml", "reml", "moments", "bayes")
@@ -42,11 +42,14 @@ _AUTO = (
     ModelError(),
 )
 COMPONENTS = EFFECTS | {component.name: component for component in _AUTO}
+_LAWS = {"auto": "shrunk", "basic": "free", "none": "loglinear"}
 
 
 @dataclass(frozen=True, init=False)
 class Model:
     """δ_ij = μ_j + σ_j × (noise + effects), for any mix of components or their names.
+
+    A preset's name brings its components and its law: Model("auto", tail=1.05).
 
     variance: the law for σ_j: "free"; "loglinear", with σ_0 and σ_1 free and ln σ_j = a + b·j
         after; "geometric", σ_j = σ_0·e^(b·j); or "shrunk", as in `auto`.
@@ -65,15 +68,18 @@ class Model:
     def __init__(
         self,
         *components: Component | str,
-        variance: str = "loglinear",
+        variance: str | None = None,
         tail: str | float | None = None,
         tail_se: float | None = None,
-        tail_years: int = 100,
+        tail_years: int = DEFAULT_YEARS,
     ) -> None:
+        presets = [word for word in components if isinstance(word, str) and word in _LAWS]
+        if variance is None:
+            variance = _LAWS[presets[0]] if presets else "loglinear"
         require_choice("variance law", variance, VARIANCE_LAWS)
         require_tail(tail, tail_se, tail_years)
         chosen: dict[str, Component] = {}
-        for given in components:
+        for given in (*_AUTO * ("auto" in presets), *(c for c in components if c not in presets)):
             if not isinstance(given, Component):
                 require_choice("component", given, COMPONENTS)
             component = given if isinstance(given, Component) else COMPONENTS[given]
@@ -105,19 +111,12 @@ class Model:
         return max([law, *(c.default_method for c in self.components)], key=METHODS.index)
 
 
-PRESETS = {
-    "auto": Model(*_AUTO, variance="shrunk"),
-    "basic": Model(variance="free"),
-    **{name: Model(name) for name in ("development", "accident", "calendar")},
-}
+PRESETS = {name: Model(name) for name in ("auto", "basic", "development", "accident", "calendar")}
 
 
 def named_model(name: str) -> Model:
     """A preset, a mix such as "development+calendar" or "auto+accident", or "none"."""
-    words = [word.strip() for word in name.split("+")]
-    if words[0] == "auto":
-        return Model(*_AUTO, *words[1:], variance="shrunk")
-    return PRESETS.get(name) or (Model() if name == "none" else Model(*words))
+    return Model(*(word.strip() for word in name.split("+")))
 
 
 @dataclass(frozen=True, init=False)

@@ -12,6 +12,7 @@ from ssreserve.models.factors import SAME, LogFactors
 from ssreserve.notes import Note, assumption, warning
 
 CURVES = ("exponential", "inverse_power")
+DEFAULT_YEARS = 100
 _LARGEST_FITTED = np.log(2.0)
 _GIVE = "Give the tail as a factor, such as --tail 1.05."
 
@@ -56,6 +57,8 @@ def require_tail(tail: object, se: object, years: object) -> None:
         raise ReservingError(
             "bad_option", f"tail_se is {se!r}.", "Give zero or more, and a tail as well."
         )
+    if years != DEFAULT_YEARS and tail is None:
+        raise ReservingError("bad_option", "tail_years is given without a tail.", "Give both.")
     if isinstance(years, int) and years > 1000:
         raise ReservingError("bad_option", f"tail_years is {years}.", "Give at most 1000.")
 

@@ -77,9 +77,9 @@ class Study:
         self.decimals = decimals_for(self.table["ultimate"].iloc[:-1])
         self.draws = draw_count(moments_of(self.forecast).cells, options.draws)
         self.risk = self.forecast.risk(
-            sorted({*RISK_LEVELS, *self.levels}),
-            self.draws,
-            self.seed,
+            levels=sorted({*RISK_LEVELS, *self.levels}),
+            draws=self.draws,
+            seed=self.seed,
             **options.named("discount", "timing", "tail_delay", "booked", "cost_of_capital"),
         )
         self.total = self.forecast.simulate(self.draws, self.seed).total

@@ -109,10 +109,10 @@ class BaseForecast(Noted, ABC):
 
     def cash_flows(
         self,
+        *,
         levels: float | Iterable[float] = CASH_FLOW_LEVELS,
         draws: int | None = None,
         seed: int = DEFAULT_SEED,
-        *,
         discount: Discount = None,
         timing: str = "middle",
         tail_delay: float = 1.0,
@@ -131,10 +131,10 @@ class BaseForecast(Noted, ABC):
 
     def risk(
         self,
+        *,
         levels: float | Iterable[float] = RISK_LEVELS,
         draws: int | None = None,
         seed: int = DEFAULT_SEED,
-        *,
         discount: Discount = None,
         timing: str = "middle",
         tail_delay: float = 1.0,

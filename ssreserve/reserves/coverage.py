@@ -40,7 +40,7 @@ def cover(triangle: Triangle, projection: Projection) -> Coverage:
     lacking = ~projected & still_open
     from_exposure = np.zeros_like(lacking)
     addition = None
-    notes = _shape_notes(triangle, tail)
+    notes = _shape_notes(triangle, tail) + (_tail_notes(triangle, projection) if tail else [])
     if lacking.any() and (found := project_from_exposure(triangle, lacking, tail)):
         addition, from_exposure = found
         projection = _added(projection, addition)
@@ -84,6 +84,13 @@ def _shape_notes(triangle: Triangle, tail: bool) -> list[Note]:
             )
         )
     return notes
+
+
+def _tail_notes(triangle: Triangle, projection: Projection) -> list[Note]:
+    increments = projection.increments
+    if increments[:, -1].sum() <= abs(triangle.latest.sum() + increments[:, :-1].sum()):
+        return []
+    return [warning("The tail more than doubles the ultimates. A tail of 5% is the factor 1.05.")]
 
 
 def _added(first: Projection, second: Projection) -> Projection:

@@ -17,6 +17,7 @@ from ssreserve.reserves.joint import portfolio_periods
 from ssreserve.reserves.portfolio import PortfolioForecast, cell_sampler
 from ssreserve.reserves.projection import cells_ahead, future_periods
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.parts import INCURRED
 
 TIMINGS = {"start": 0.0, "middle": 0.5, "end": 1.0}
 
@@ -98,7 +99,9 @@ def schedule(forecast: BaseForecast, discount: Discount, timing: str, delay: flo
         count, any_tail = count + times.size, any_tail or tail
     owners, origins, periods, amounts, times, ends = map(np.concatenate, zip(*parts, strict=True))
     curve, notes = curve_for(discount, times.max(initial=0.0))
-    notes += _timing_notes(timing, delay if any_tail else None) + _cash_notes(alignment.names)
+    notes += _timing_notes(timing, delay if any_tail else None) + _cash_notes(
+        alignment.names, [line.triangle for line in lines]
+    )
     return Schedule(
         forecast, (*cells,), owners, origins, periods, amounts, times, ends, curve, (*notes,)
     )
@@ -129,11 +132,16 @@ def _timing_notes(timing: str, delay: float | None) -> list[Note]:
     return notes
 
 
-def _cash_notes(names: tuple[str, ...]) -> list[Note]:
+def _cash_notes(names: tuple[str, ...], triangles: list[Triangle]) -> list[Note]:
     why = (
         "What emerges in an incurred triangle is not cash: it is paid later, and leaves out "
         "the payment of case reserves."
     )
-    if incurred := [name for name in names if re.search("incurred|reported", name, re.IGNORECASE)]:
-        return [warning(f"By its name, {listing(incurred)} holds incurred amounts. {why}")]
+    incurred = [
+        name
+        for name, triangle in zip(names, triangles, strict=True)
+        if INCURRED in triangle.notes or re.search("incurred|reported", name, re.IGNORECASE)
+    ]
+    if incurred:
+        return [warning(f"By its name or heading, {listing(incurred)} is incurred. {why}")]
     return [assumption(f"The amounts are taken to be payments. {why}")]

@@ -9,7 +9,11 @@ from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption, listing, warning
 from ssreserve.triangle.timeline import Timeline
 
-_WHOLE_PERIOD = "It is projected as a whole period, so its reserve includes claims yet to occur."
+_WHOLE_PERIOD = (
+    "It is projected as a whole period, so its reserve includes claims yet to occur, and any "
+    "exposure must be the whole period's."
+)
+INCURRED = assumption("The file calls these amounts incurred or reported.")
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,7 +46,7 @@ def test_a_hyperparameter_is_set_or_scaled_with_the_others_held():
 
 def test_mu_moves_the_growth_of_the_origins_that_have_it_ahead():
     fit = ssr.fit(GENINS, "calendar", fixed={"calendar_step": 0.3})
-    result = ssr.stress(fit, mu={"3": 0.9}, mu_scale={"2": 1.1}, by_age=True)
+    result = ssr.stress(fit, mu={"2-3": 0.9}, mu_scale={1: 1.1})
     change = result.stressed.growth() - result.base.growth()
     *_, third, second = np.diff(result.base.growth()["mean"])  # the factors as forecast
     assert_allclose(change["mean"], [*[0] * 8, 0.9 - third, 0.9 - third + 0.1 * second], atol=1e-12)
@@ -163,14 +163,15 @@ def test_reverse_stress_reaches_its_target(target):
         ({}, "No stress"),
         ({"sigmas": {1: 1}}, "Unknown stress"),
         ({"sigma": 0.5}, "what it is for"),
-        ({"sigma": {0: 0.5}}, "j runs from 1"),
-        ({"sigma": {12: 0.5}}, "--by-age"),
+        ({"sigma": {0: 0.5}}, "runs from 1"),
+        ({"sigma": {12: 0.5}}, "j = 1 is 0-1"),
         ({"sigma": {1: -0.5}}, "0 or more"),
         ({"mu": {1: np.nan}}, "finite"),
         ({"params": {"theta": 1}}, "no parameter theta"),
         ({"growth": {1981: 0.1}}, "still developing"),
         ({"growth_correlation": 1.5}, "within"),
         ({"inflation": 5}, "0.03"),
+        ({"loss_ratio": 70}, "as 0.7"),
         ({"loss_ratio": 0.7}, "no exposure"),
         ({"sigma_scale": 2, "line": "fire"}, "Unknown line"),
     ],
@@ -196,7 +197,7 @@ def test_the_command_reaches_every_kind_of_stress(run):
     )
     pair = json.loads(command("--growth-correlation 1989:1990=0.9").out)
     assert pair["total"]["se"] > pair["base"]["total"]["se"]
-    for text in ("--prior-ultimate 1990=25000", "--rank", "--inflation 0,0.03"):
+    for text in ("--prior-ultimate 1990=25000", "--rank", "--inflation 0,3%"):
         assert all("reserve" in command(text, output).out for output in ("table", "csv"))
     assert "changes no reserve" in command("--sigma-scale 1").err
     for text in ("--prior-ultimate 1990=25,000", "--sigma x", "--rank --mu 1=1", "--model mack"):

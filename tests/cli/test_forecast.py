@@ -104,6 +104,9 @@ def test_several_files_with_mack_are_braun(run):
     ("arguments", "words"),
     [
         ("", "--example afg"),
+        ("--example afg --model mack --model odp", "--model is given 2 times"),
+        ("--example afg --tail-years 5", "without a tail"),
+        ("--example afg --example afg", "the same triangle"),
         ("nowhere.csv", "nowhere.csv"),
         ("--example afg --model chain", "Unknown model"),
         ("--example afg --model basic --hoerl", "--hoerl does not apply to basic"),
@@ -140,3 +143,26 @@ def test_a_forecast_runs_as_a_process_without_the_heavy_libraries():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "63,131" in done.stdout
     assert not [name for name in ("statsmodels", "matplotlib") if name in done.stderr]
+
+
+def test_the_default_model_takes_a_tail_in_python_as_on_the_command_line(run):
+    result = run("forecast", DATA / "raa.csv", "--tail", 1.05, "--format", "json", "--draws", 9)
+    expected = ssr.fit(published("raa"), ssr.Model("auto", tail=1.05)).forecast().summary()
+    assert strict_json(result.out)["total"]["se"] == pytest.approx(expected.loc["total", "se"])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("forecast --example afg --model Mack --tail 5", "more than doubles"),
+        ("compare --example afg --model mack --model odp --tail 1.05", "odp has no tail"),
+    ],
+)
+def test_likely_slips_are_warned_of(run, arguments, words):
+    assert words in run(*arguments.split(), "--draws", 9).err
+
+
+def test_a_heading_that_says_incurred_warns_against_discounting(run, tmp_path):
+    path = tmp_path / "book.csv"
+    path.write_text("Incurred claims\n" + (DATA / "raa.csv").read_text())
+    assert "is not cash" in run("cashflows", path, "--model", "mack", "--discount", "3%").err

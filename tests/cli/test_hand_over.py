@@ -45,9 +45,9 @@ def test_the_options_reach_the_risk_measures(run, tmp_path):
         ssr.fit(AFG, ssr.Mack(tail=1.05))
         .forecast()
         .risk(
-            [0.75, 0.8, 0.9, 0.95, 0.99, 0.995],
-            200,
-            2,
+            levels=[0.75, 0.8, 0.9, 0.95, 0.99, 0.995],
+            draws=200,
+            seed=2,
             discount={1: 0.025, 20: 0.04},
             timing="end",
             tail_delay=3,

@@ -140,3 +140,10 @@ def test_draws_are_seeded_add_up_and_have_the_exact_moments():
     exact = forecast.quantiles(0.9, draws=10).iloc[1:-1, 0].to_numpy()
     assert_allclose((draws.by_origin[:, 1:] < exact).mean(axis=0), 0.9, atol=0.005)
     assert not draws.total.flags.writeable
+
+
+@pytest.mark.parametrize(("factor", "warned"), [(0.05, True), (1, False), (5, True)])
+def test_auto_says_when_it_overrules_an_origins_own_claims(factor, warned):
+    cells = published("mw2008").cumulative.copy()
+    cells[-1] *= factor
+    assert says(ssr.fit(ssr.Triangle(cells), "auto").forecast(), "origin 9 is far from") == warned

@@ -125,7 +125,7 @@ def test_matrices_can_be_read_for_past_and_future_diagonals():
     ("arguments", "words"),
     [
         ({"model": "developement"}, "Unknown model"),
-        ({"model": "basic+calendar"}, "Unknown component"),
+        ({"model": "mack+calendar"}, "Unknown component"),
         ({"model": "calendar+calendar"}, "given twice"),
         ({"method": "ols"}, "Unknown method"),
         ({"model": "mack", "method": "ml"}, "state-space"),

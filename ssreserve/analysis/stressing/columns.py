@@ -5,7 +5,7 @@ error about that mean, the error of estimating μ_j included.
 """
 
 from dataclasses import replace
-from numbers import Integral
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from ssreserve.models.components.inflation import (
 from ssreserve.models.horizon import Adjustment
 from ssreserve.models.solution import Solution
 from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.exclusions import find_label
+from ssreserve.triangle.table import label_text
 
 
 def chosen_lines(solution: Solution, scenario: Scenario) -> list[int]:
@@ -79,26 +79,23 @@ def _changes(
     """The values as set, and the factors that then scale them."""
     values, factors = fitted.copy(), np.ones(fitted.size)
     for key, value in scenario.entries(name, lowest, blanket=False).items():
-        values[column_of(triangle, key, scenario.by_age)] = value
+        values[column_of(triangle, key)] = value
     for key, factor in scenario.entries(f"{name}_scale", lowest).items():
-        factors[slice(None) if key is None else column_of(triangle, key, scenario.by_age)] = factor
+        factors[slice(None) if key is None else column_of(triangle, key)] = factor
     return values, factors
 
 
-def column_of(triangle: Triangle, key: object, by_age: bool) -> int:
-    """The j of a key: j itself, or the age that the factor leads to."""
-    last = len(triangle.ages) - 1
-    j = find_label("age", key, triangle.ages) if by_age else key
-    if isinstance(j, str) and j.isdecimal():
-        j = int(j)
-    if not isinstance(j, Integral) or not 1 <= int(j) <= last:
-        raise ReservingError(
-            "bad_option",
-            f"No factor that is forecast {'leads to age' if by_age else 'has j ='} {key}.",
-            f"j runs from 1, the factor from age {triangle.ages[0]} to {triangle.ages[1]}, to "
-            f"{last}. With --by-age, name the age that the factor leads to.",
-        )
-    return int(j)
+def column_of(triangle: Triangle, key: object) -> int:
+    """The j of a key: j itself, or the two ages that the factor joins."""
+    pairs = [f"{start}-{end}" for start, end in pairwise(triangle.ages)]
+    for names in (pairs, [str(j + 1) for j in range(len(pairs))]):
+        if label_text(key) in names:
+            return names.index(label_text(key)) + 1
+    raise ReservingError(
+        "bad_option",
+        f"No factor that is forecast is called {key}.",
+        f"Give j, which runs from 1 to {len(pairs)}, or both ages: j = 1 is {pairs[0]}.",
+    )
 
 
 def _inflation(triangle: Triangle, means: Floats, scenario: Scenario, tail_term: float) -> Floats:

@@ -13,6 +13,7 @@ from ssreserve.models.solution import Solution
 from ssreserve.notes import Note, assumption, listing
 from ssreserve.triangle.exclusions import find_label
 
+_LARGEST_RATIO = 10.0
 PRIOR_NOTE: Note = assumption(
     "Bornhuetter–Ferguson: an origin with a prior ultimate U has the mean reserve U·(1 − e^(−g)). "
     "Its error is that of the development alone, as the prior is taken as certain."
@@ -35,6 +36,12 @@ def prior_ultimates(solution: Solution, scenario: Scenario) -> Floats:
         for key, ratio in scenario.entries("loss_ratio", lowest=0.0).items():
             ratios[slice(None) if key is None else find_label("origin", key, triangle.origins)] = (
                 ratio
+            )
+        if (ratios > _LARGEST_RATIO).any():
+            raise ReservingError(
+                "bad_option",
+                f"A loss ratio of {np.nanmax(ratios):g} is {100 * np.nanmax(ratios):g}%.",
+                "Write 70% as 0.7. For a cost per unit of exposure, give prior ultimates.",
             )
         exposure = np.full(own.size, np.nan) if triangle.exposure is None else triangle.exposure
         if (lacking := ~np.isnan(ratios) & ~(exposure >= 0)).any():

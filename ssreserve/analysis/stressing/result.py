@@ -40,7 +40,6 @@ class Stress(Noted):
     @property
     def scenario(self) -> dict[str, Any]:
         return self._scenario.changes | {
-            "by_age": self._scenario.by_age,
             "line": self._scenario.line,
         }
 
@@ -97,7 +96,7 @@ class Stress(Noted):
 def stress(fit: Any, **changes: Any) -> Stress:
     """Forecast from a state-space fit with some of its estimates changed. Nothing is refitted.
 
-    sigma, mu: {j: value}. With `by_age=True` the keys are the ages that the factors lead to.
+    sigma, mu: {j: value}. In place of j, a factor can be named by its ages: "12-24".
     params: {hyperparameter: value}. The filter is run again with them.
     growth, growth_sd: {origin: g_i or ν_i}.
     sigma_scale, mu_scale, params_scale, growth_scale, growth_sd_scale: multipliers by the same

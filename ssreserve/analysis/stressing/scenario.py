@@ -30,7 +30,6 @@ class Scenario:
     growth_correlation: Any = None
     prior_ultimates: Any = None
     loss_ratio: Any = None
-    by_age: bool = False
     line: str | None = None
 
     @classmethod
@@ -41,9 +40,7 @@ class Scenario:
 
     @property
     def changes(self) -> dict[str, Any]:
-        given = {
-            k: v for k, v in vars(self).items() if v is not None and k not in ("by_age", "line")
-        }
+        given = {k: v for k, v in vars(self).items() if v is not None and k != "line"}
         return {name: _plain(value) for name, value in given.items()}
 
     @property
@@ -89,9 +86,9 @@ class Scenario:
         words = []
         for name, value in self.changes.items():
             if isinstance(value, dict):
-                unit = ("age " if self.by_age else "j = ") * name.startswith(("sigma", "mu"))
+                unit = "j = " * name.startswith(("sigma", "mu"))
                 words += [
-                    f"{name}[{unit * (key != 'all')}{key}] = {x:g}" for key, x in value.items()
+                    f"{name}[{unit * key.isdecimal()}{key}] = {x:g}" for key, x in value.items()
                 ]
             else:
                 words.append(

@@ -46,6 +46,10 @@ class Options:
                     "bad_option", f"{option} is given without a tail.", "Give tail= as well."
                 )
         require_count("tail_years", self.tail_years, 1)
+        if self.tail_years != Options.tail_years and not isinstance(self.tail, str):
+            raise ReservingError(
+                "bad_option", "tail_years is given without a tail curve.", "Give both."
+            )
         if self.tail_years > _MOST_TAIL_YEARS:
             raise ReservingError(
                 "bad_option",

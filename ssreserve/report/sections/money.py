@@ -14,7 +14,9 @@ _ALLOCATED = 0.75
 
 def cash_flows(study: Study) -> Blocks:
     valuing = study.options.named("discount", "timing", "tail_delay")
-    flows = study.forecast.cash_flows((0.05, 0.5, 0.95), study.draws, study.seed, **valuing)
+    flows = study.forecast.cash_flows(
+        levels=(0.05, 0.5, 0.95), draws=study.draws, seed=study.seed, **valuing
+    )
     table = flows.summary()
     total, discounted = table.iloc[-1], study.options.discount is not None
     yield Text(
