@@ -57,8 +57,14 @@ def _text(row: dict[str, Any]) -> str:
 def _forecast(task: Task, triangle: Triangle) -> dict[str, Any]:
     fitted = fit(triangle, task.model, task.method, fixed=task.fixed, priors=task.priors)
     forecast = fitted.forecast()
-    *origins, total = forecast.summary().reset_index().to_dict("records")
-    del total["origin"]
+    table = forecast.summary()
+    names = table.columns.tolist()
+    # Several times faster than the frame's own to_dict.
+    *figures, total = (
+        {name: None if x != x else x for name, x in zip(names, row, strict=True)}
+        for row in table.to_numpy().tolist()
+    )
+    origins = [{"origin": x, **row} for x, row in zip(triangle.origins, figures, strict=True)]
     total |= {"quantiles": {}, "quantiles_mc_se": {}}
     draws = 0
     if task.levels:
@@ -71,7 +77,7 @@ def _forecast(task: Task, triangle: Triangle) -> dict[str, Any]:
         "status": "ok",
         "valuation": triangle.valuation,
         "total": strict(total),
-        "origins": strict(origins),
+        "origins": origins,
         "draws": draws,
         "warnings": forecast.warnings,
         "assumptions": forecast.assumptions,

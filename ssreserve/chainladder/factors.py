@@ -52,18 +52,19 @@ def find_ratios(triangle: Triangle, power: int = 1) -> tuple[Ratios, list[Note]]
     """The ratios that are defined, adjacent and not excluded, and what was left out."""
     steps = find_steps(triangle.parts)
     defined = steps.before > 0
-    used = defined & steps.adjacent & ~steps.excluded
+    adjacent, included = steps.adjacent, ~steps.excluded
+    used = defined & adjacent & included
     shape = (len(triangle.origins), len(triangle.ages) - 1)
     values, weights = np.zeros(shape), np.zeros(shape)
     cells = steps.origin[used], steps.start[used]
-    values[cells] = steps.after[used] / steps.before[used]
-    weights[cells] = steps.before[used] ** power
+    before = steps.before[used]
+    values[cells], weights[cells] = steps.after[used] / before, before**power
     notes = []
     for left_out, why in (
         (~defined, "start from an amount that is not positive"),
-        (defined & ~steps.adjacent, "cross a missing cell"),
+        (defined & ~adjacent, "cross a missing cell"),
     ):
-        if (chosen := left_out & ~steps.excluded).any():
+        if (chosen := left_out & included).any():
             names = name_steps(triangle.parts, steps, chosen)
             notes.append(warning(f"The averages leave out ratios that {why}: {names}."))
     return Ratios(values, weights), notes
@@ -76,10 +77,11 @@ def step_labels(triangle: Triangle) -> list[str]:
 
 def name_ages(triangle: Triangle, chosen: Mask) -> str:
     """Chosen steps, for a message."""
-    return listing(label for label, on in zip(step_labels(triangle), chosen, strict=True) if on)
+    ages = triangle.ages
+    return listing(f"{ages[k]}-{ages[k + 1]}" for k in chosen.nonzero()[0].tolist())
 
 
 def quotient(top: Floats, bottom: Floats, otherwise: float = np.nan) -> Floats:
     """top / bottom where bottom is positive."""
-    out = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), otherwise)
+    out = np.full(np.broadcast(top, bottom).shape, otherwise)
     return np.divide(top, bottom, out=out, where=bottom > 0)

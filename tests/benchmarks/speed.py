@@ -167,18 +167,23 @@ def portfolio_row(cl):
     row("The same through `batch`, with tables and warnings", whole, theirs, 1)
 
 
-def python(*arguments):
-    done = subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True)
+def python(*arguments, env=None):
+    command = [sys.executable, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, env=env)
     if done.returncode:
         raise SystemExit(done.stderr)
     return done.stdout
 
 
 def process_row():
-    (ours, theirs), _ = best(
-        lambda: python("-m", "ssreserve", "forecast", "--example", "afg"),
-        lambda: python("-c", PEER_SCRIPT),
-    )
+    # An installed package is compiled already, but a checkout need not be. The first run does it.
+    with tempfile.TemporaryDirectory() as cache:
+        env = os.environ | {"PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
+        (ours, theirs), _ = best(
+            lambda: python("-m", "ssreserve", "forecast", "--example", "afg", env=env),
+            lambda: python("-c", PEER_SCRIPT, env=env),
+            patience=60,
+        )
     row("`ssreserve forecast --example afg`, whole process", ours, theirs, 2)
 
 

@@ -1,6 +1,6 @@
 """Mack's model fitted to one triangle."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -111,7 +111,7 @@ class MackFit(Noted):
         return Forecast(NAME, self.triangle, projection, notes, self._details())
 
     def _details(self) -> dict[str, Any]:
-        estimates, options = self._estimates, asdict(self._estimates.options)
+        estimates, options = self._estimates, dict(vars(self._estimates.options))
         del options["correlation"]
         options["factors"] = dict(options["factors"] or ())
         columns = {
@@ -146,7 +146,7 @@ def estimates_of(fit: MackFit) -> Estimates:
 
 def _skew_notes(triangle: Triangle, projection: Projection) -> list[Note]:
     covariance = projection.process_covariance + projection.estimation_covariance
-    variances = np.diag(covariance)
+    variances = covariance.diagonal()
     ultimates = triangle.latest + projection.increments.sum(axis=1)
     skewed = variances > np.maximum((_SKEWED * ultimates) ** 2, _MATERIAL * covariance.sum())
     if not skewed.any():
@@ -163,8 +163,10 @@ def _skew_notes(triangle: Triangle, projection: Projection) -> list[Note]:
 def _projection(estimates: Estimates) -> Projection:
     paths = line_paths(estimates)
     process, estimation = reserve_covariances(paths)
+    increments = np.zeros((paths.ahead.shape[1], paths.ahead.shape[2] + 1))
+    increments[:, 1:] = paths.increments[0]
     return Projection(
-        increments=np.column_stack([np.zeros(paths.ahead.shape[1]), paths.increments[0]]),
+        increments=increments,
         process_covariance=process[0, 0],
         estimation_covariance=estimation[0, 0],
         period_variance=period_covariances(paths)[:, 0, 0],

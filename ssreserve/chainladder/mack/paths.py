@@ -12,7 +12,7 @@ import numpy as np
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.chainladder.factors import quotient
 from ssreserve.chainladder.mack.estimates import Estimates
-from ssreserve.reserves.projection import cells_ahead, future_periods, projectable
+from ssreserve.reserves.projection import future_periods, projectable
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,18 +36,19 @@ class Paths:
     @property
     def ultimates(self) -> Floats:
         """Lines × origins, and zero for an origin with nothing ahead."""
-        last = self.ahead.shape[2] - 1 - np.argmax(self.ahead[..., ::-1], axis=2)
-        return np.take_along_axis(self.after, last[..., None], axis=2)[..., 0]
+        lines, origins, steps = self.ahead.shape
+        last = steps - 1 - self.ahead[..., ::-1].argmax(axis=2)
+        return self.after[np.arange(lines)[:, None], np.arange(origins), last]
 
 
 def line_paths(estimates: Estimates) -> Paths:
     triangle, tail = estimates.triangle, estimates.has_tail
-    ahead = cells_ahead(triangle, tail)[:, 1:] & projectable(triangle)[:, None]
+    periods, labels = future_periods(triangle, tail)
+    ahead = (periods[:, 1:] >= 0) & projectable(triangle)[:, None]
     factors = np.where(ahead, estimates.factors, 1.0)
-    levels = np.cumprod(np.column_stack([triangle.latest, factors]), axis=1)
+    levels = np.concatenate([triangle.latest[:, None], factors], axis=1).cumprod(axis=1)
     before, after = np.where(ahead, levels[:, :-1], 0.0), np.where(ahead, levels[:, 1:], 0.0)
     process = quotient(estimates.sigmas / factors, ahead * before ** (estimates.power / 2), 0.0)
-    periods, labels = future_periods(triangle, tail)
     alone = np.ones((estimates.factors.size, 1, 1))
     return Paths(
         ahead=ahead[None],

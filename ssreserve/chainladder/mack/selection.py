@@ -30,10 +30,12 @@ class Selection:
 
     @property
     def sources(self) -> list[str]:
-        kinds = [self.selected, self.bridged, self.ended, np.isnan(self.factors)]
-        return np.select(
-            kinds, ["selected", "across gap", "no data", "not needed"], "average"
-        ).tolist()
+        sources = np.full(self.factors.size, "average", dtype=object)
+        sources[np.isnan(self.factors)] = "not needed"
+        sources[self.ended] = "no data"
+        sources[self.bridged] = "across gap"
+        sources[self.selected] = "selected"
+        return sources.tolist()
 
 
 def select_factors(triangle: Triangle, ratios: Ratios, options: Options) -> Selection:
@@ -77,9 +79,11 @@ def select_factors(triangle: Triangle, ratios: Ratios, options: Options) -> Sele
 
 
 def _chosen(triangle: Triangle, options: Options) -> Floats:
+    chosen = np.full(len(triangle.ages) - 1, np.nan)
+    if not options.factors:
+        return chosen
     labels = step_labels(triangle)
-    chosen = np.full(len(labels), np.nan)
-    for age, value in dict(options.factors or ()).items():
+    for age, value in dict(options.factors).items():
         if age in (triangle.ages[-1], "tail"):
             raise ReservingError(
                 "bad_option",

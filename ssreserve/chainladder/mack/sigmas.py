@@ -23,11 +23,12 @@ def complete_sigmas(
     sigmas = estimated.copy()
     sources = np.full(sigmas.size, "estimated", dtype=object)
     ages = np.array(triangle.timeline.age_months[:-1], dtype=float)
-    line = log_line(ages, estimated)
     late = np.arange(sigmas.size) > (known[-1] if known.size else -1)
+    early = np.isnan(estimated) & ~late
+    line = log_line(ages, estimated) if rule == "loglinear" or early.any() else None
     notes = []
 
-    if (early := np.isnan(estimated) & ~late).any():
+    if early.any():
         sigmas[early], sources[early] = _from_neighbours(ages, estimated, line)[early], "neighbours"
         if (early & wanted).any():
             notes.append(
