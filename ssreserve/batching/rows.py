@@ -56,7 +56,7 @@ class SegmentReader:
                 row = whole.table.rows[rows[cutoff.strays[rows]][0]]
                 raise ReservingError(
                     "bad_data",
-                    f"Row {row} is paid over a year after the rest of the file.",
+                    f"Row {row} is paid after {cutoff.date}, where the rest of the file ends.",
                     "Correct it. If it is right, or to leave out later rows, pass --valuation.",
                 )
         return build_triangle(table, options)

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ssreserve.arrays import Ints, Mask
 from ssreserve.errors import ReservingError
@@ -19,10 +20,13 @@ from ssreserve.io.number_style import Style
 from ssreserve.io.options import Options
 from ssreserve.io.records import Axis, _axis, _date_order
 from ssreserve.io.roles import Roles, assign_roles
+from ssreserve.io.segments import summed_groups
 from ssreserve.io.table import Table
 from ssreserve.notes import Note
 from ssreserve.triangle.periods import read_periods
 from ssreserve.triangle.regrain import period_starts
+
+_MANY_SEGMENTS = 4
 
 
 @dataclass(frozen=True)
@@ -125,17 +129,31 @@ def _with_cutoff(whole: WholeFile, origin: Axis, development: Axis) -> WholeFile
         return whole
     if options.valuation:
         return replace(whole, is_listing=True)
-    distinct, counts = np.unique(months[dated], return_counts=True)
-    few_after = (dated.sum() - np.cumsum(counts))[:-1] <= max(2, dated.sum() // 100)
-    gaps = np.flatnonzero(few_after & (np.diff(distinct) > _STRAY_PAYMENT_MONTHS))
-    strays = months > distinct[gaps[0] if gaps.size else -1]
-    used = dated & ~strays
     own = max((p.length for p in losses if p and not p.day), default=12)
     length = options.origin_length or own
+    step = options.development_length or length
+    periods = period_starts(months.astype(np.intp), step, options.year_end)
+    segments = summed_groups(whole.table, options)
+    strays = months > _last_month(months[dated], periods[dated], segments[dated])
+    used = dated & ~strays
     date, note = likely_cutoff(
         months[used].astype(np.intp),
         days[used].astype(np.intp),
         period_starts(starts[used].astype(np.intp), length, options.year_end),
-        options.development_length or length,
+        step,
     )
     return replace(whole, is_listing=True, cutoff=Cutoff(str(date), note, strays))
+
+
+def _last_month(months: NDArray[np.integer], periods: Ints, segments: Ints) -> int:
+    """That of the last payment, but for a few that would move every segment's valuation."""
+    distinct, counts = np.unique(months, return_counts=True)
+    few_after = (months.size - np.cumsum(counts))[:-1] <= max(2, months.size // 100)
+    gaps = np.flatnonzero(few_after & (np.diff(distinct) > _STRAY_PAYMENT_MONTHS))
+    last = int(distinct[gaps[0] if gaps.size else -1])
+    current = periods == periods[months <= last].max()
+    earlier = periods < periods[current][0]
+    before = periods == periods[earlier].max(initial=-1)
+    alone = np.ptp(segments[current]) == 0 and np.unique(segments[before]).size >= _MANY_SEGMENTS
+    few = current.sum() <= max(2, before.sum() // 100)
+    return int(months[earlier].max()) if alone and few else last

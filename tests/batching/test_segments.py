@@ -140,9 +140,20 @@ def test_a_listing_has_one_cutoff_and_one_order_of_dates():
     assert list(table["valuation"]) == ["2024", "2024", ""]
     expected = reserve_by_hand(cumulated(frame[frame["line"] == "quiet"]))
     assert table.loc["quiet", "reserve"] == pytest.approx(expected, rel=1e-12)
-    assert "over a year after the rest of the file" in table.loc["typo", "reason"]
+    assert "after 2024-12-31, where the rest of the file ends" in table.loc["typo", "reason"]
     with pytest.raises(ssr.ReservingError, match="looks like a listing"):
         table_of(listed)
+
+
+@pytest.mark.parametrize("slip", ["15/03/2025", "31/12/9999", "01/13/2021", "soon", ""])
+def test_a_slip_in_one_segment_of_a_listing_changes_no_other(slip):
+    lines = enumerate(["busy", "a", "b", "c"])
+    listed = listing_of(pd.concat([payments(x, k) for k, x in lines], ignore_index=True))
+    expected = table_of(listed, incremental=True)["reserve"]
+    listed.loc[99] = ("bad", "02/01/2020", slip, 1)
+    table = table_of(listed, incremental=True)
+    assert table.loc["bad", "status"] == "refused"
+    assert table["reserve"][:4].equals(expected)
 
 
 def test_the_decimal_mark_is_the_files():
@@ -187,6 +198,8 @@ def test_where_chooses_and_sums_within_segments():
     assert list(table_of(frame)["reason_code"]) == ["ambiguous", ""]
     both = table_of(frame, segment=["line", "region"], where={"line": "s0"})
     assert list(both.index) == [("s0", "north"), ("s0", "south")]
+    apart = ssr.batch(book(), "mack", segment="line", where={"line": ["s0", "s1"]}, **QUICK)
+    assert "summed" not in str(apart.to_dict())
 
 
 def test_odd_labels_are_segments_and_furniture_is_not():

@@ -227,7 +227,7 @@ def run_case(model, *size):
 def growth_table(quick):
     models = ("auto", "calendar", "mack", "odp")
     cases = [(n, 1, DRAWS) for n in (10, 20, 40, 100)[: 4 - quick]]
-    cases += [(10, lines, DRAWS) for lines in (2, 5, 10, 20)[: 4 - 2 * quick]]
+    cases += [(10, lines, DRAWS) for lines in (2, 5, 10)[: 3 - quick]]
     cases += [(10, 1, draws) for draws in (100_000, 1_000_000)]
     print("| Origins | Lines | Draws |", " | ".join(f"`{m}`" for m in models), "|")
     print("|--:" * (3 + len(models)) + "|")
