@@ -14,7 +14,7 @@ from ssreserve.models.guesses import Guess, moment_guess, starting_guesses, with
 from ssreserve.models.line import Line
 from ssreserve.models.specification import Model
 from ssreserve.models.variance import Deviations, declare_deviations
-from ssreserve.models.workshop import Workshop
+from ssreserve.models.workshop import Getter, Workshop
 from ssreserve.notes import warning
 from ssreserve.reserves.alignment import Alignment, align, named_refusals
 from ssreserve.statespace.compiler import Blueprint, compile_network
@@ -142,16 +142,20 @@ def _assemble_line(line: Line, model: Model) -> Part:
     network, factors = line.network, line.factors
     deviations = declare_deviations(line, model.variance)
     line.varies = varies = deviations.varies
-    unscaled, line.deviations = line.unscaled, deviations
+    unscaled, line.deviations = line.unscaled, deviations.of_effects
     line.means = means = _attach_means(line, unscaled)
     for component in model.components:
         component.attach(line)
-    network.link(line.standardised, line.noise)
-    sigma = network.weights(deviations, varies.size)
-    weighted = line.standardised
-    if line.weights is not None:
-        weighted = network.scaled(weighted, network.constants(line.weights))
-    network.link(unscaled[:, varies], weighted[:, varies], sigma[varies])
+    terms: list[tuple[Ints, Getter]] = [(line.standardised, deviations.of_effects)]
+    if deviations.floors is None:
+        network.link(line.standardised, line.noise)
+    else:
+        terms.append((line.noise, deviations))
+    for nodes, getter in terms:
+        sigma = network.weights(getter, varies.size)
+        if line.weights is not None:
+            nodes = network.scaled(nodes, network.constants(line.weights))
+        network.link(unscaled[:, varies], nodes[:, varies], sigma[varies])
     network.link(
         line.cells, unscaled, ONE if factors.scale is None else network.constants(factors.scale)
     )

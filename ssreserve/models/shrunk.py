@@ -8,7 +8,8 @@ from ssreserve.models.line import Line
 from ssreserve.models.workshop import Getter, Prior
 from ssreserve.statespace.parameters import Values
 
-_FLOOR = 0.001  # of σ, a year: it keeps the likelihood of a flat column finite
+_NOISE_FLOOR = 0.001  # a year: it keeps the likelihood of a flat column finite
+_FLOOR = 1e-5  # of σ itself, so that no prior on a late μ_j is singular
 _PIVOT_YEARS = 3.0
 
 
@@ -28,6 +29,11 @@ def declare_shrunk(line: Line, columns: Mask) -> Getter:
         return np.sqrt((np.exp(2 * np.clip(log, -30, 3)) + _FLOOR**2) * per_step)
 
     return sigma
+
+
+def noise_floors(factors: LogFactors) -> Floats:
+    """Only the noise has them. In a walk they would add up over a long triangle's flat columns."""
+    return _NOISE_FLOOR * np.sqrt(factors.step_lengths / factors.origin_length)
 
 
 def _movement(factors: LogFactors) -> Floats:

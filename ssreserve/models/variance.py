@@ -8,7 +8,7 @@ from ssreserve.arrays import Floats, Mask
 from ssreserve.errors import ReservingError
 from ssreserve.models.guesses import Guess
 from ssreserve.models.line import Line
-from ssreserve.models.shrunk import declare_shrunk
+from ssreserve.models.shrunk import declare_shrunk, noise_floors
 from ssreserve.models.workshop import Getter, Prior
 from ssreserve.notes import assumption, warning
 from ssreserve.statespace.parameters import Values
@@ -24,8 +24,13 @@ class Deviations:
     on_line: Mask
     line: Getter | None
     own: dict[int, Getter]
+    floors: Floats | None = None  # of the noise alone
 
     def __call__(self, values: Values) -> Floats:
+        sigma = self.of_effects(values)
+        return sigma if self.floors is None else np.hypot(sigma, self.floors)
+
+    def of_effects(self, values: Values) -> Floats:
         batch = next(iter(values.values())).shape if values else ()
         sigma = np.zeros((*batch, self.varies.size))
         if self.line is not None:
@@ -91,9 +96,8 @@ def _shrunk_deviations(line: Line, given: Mask, zeroed: Mask) -> Deviations:
         own[j] = line.declare_from_prior(f"sigma_{j}", "positive", Prior(1.0, 0.0))
     varies = (on_line | given) & factors.estimable & ~zeroed
     varies[0] |= factors.deviations[0] > 0
-    return Deviations(
-        varies, on_line, declare_shrunk(line, on_line) if on_line.any() else None, own
-    )
+    along = declare_shrunk(line, on_line) if on_line.any() else None
+    return Deviations(varies, on_line, along, own, noise_floors(factors) * on_line)
 
 
 def _declare_line(line: Line, on_line: Mask, law: str) -> Getter:

@@ -6,6 +6,7 @@ python -m tests.benchmarks.auto_grains [REPLICATES]
 import resource
 import sys
 import time
+from importlib.resources import files
 
 import numpy as np
 
@@ -70,7 +71,16 @@ def sizes():
         )
 
 
+def aggregated():
+    """chainladder's `quarterly` sample has annual origins and quarterly ages."""
+    for value in ("paid", "incurred"):
+        fine = ssr.read_triangle(files("chainladder") / "utils/data/quarterly.csv", value=value)
+        for triangle in (fine, fine.regrain("year")):
+            print(value, triangle.shape, ssr.fit(triangle).forecast(), flush=True)
+
+
 if __name__ == "__main__":
+    aggregated()
     sizes()
     print("Mean / outcome, mean and se / annual, rms errors of auto and Mack, 90% coverage")
     for name, settings in STUDIES.items():

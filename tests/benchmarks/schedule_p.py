@@ -37,7 +37,7 @@ CHOSEN = {
     "reversion": (0.2, 0.0),
     "mean_signal": (2.0, 0.7),
 }
-TRIAL_DRAWS = 1000  # enough to compare priors, as all trials share their random numbers
+TRIAL_DRAWS = 500  # enough to compare priors, as all trials share their random numbers
 BESIDE_OFFSET = (
     *("calendar", "volume", "shrunk_means", "speed", "origin_shocks", "calendar_shocks"),
     *("reversion", "model_error"),

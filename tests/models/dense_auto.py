@@ -110,7 +110,7 @@ class DenseAuto:
             + 0.5 * np.log(r[1:]).mean()
             + value("log_sigma_power") * logs
         )
-        annual = np.hypot(annual, 0.001)
+        annual = np.hypot(annual, 1e-5)
         sigma = annual * np.sqrt(steps / length)
         sigma[0] = np.nanstd(np.log(self.amounts[~self.triangle.excluded[:, 0], 0]))
         i, j = (index.ravel() for index in np.indices(self.amounts.shape))
@@ -118,7 +118,7 @@ class DenseAuto:
         v = np.clip(self.sizes.mean() / self.sizes, 0.1, 10) ** ("volume" in self.components)
         scaled = sigma[j] * np.sqrt(v[i])
         late = (t > 3.5 + 1e-9) & ("shrunk_means" in self.components)
-        covariance = np.diag(scaled**2)
+        covariance = np.diag(scaled**2 + (j > 0) * 0.001**2 * v[i] * steps[j] / length)
         for loadings, kernel in [
             (value("calendar_step") * scaled * (j > 0), np.minimum.outer(dates, dates)),
             (value("speed_trend") * m[j] * (s - centres[j]), 1.0),

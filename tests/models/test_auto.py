@@ -133,6 +133,12 @@ def test_a_book_that_never_moves_has_no_reserve_to_speak_of():
     assert 0 < se < 0.01
 
 
+def test_decades_of_flat_ages_add_little_error():
+    increments, exposure = payments(np.random.default_rng(2), 30)
+    long, short = (total(book(increments, exposure, ages_kept=kept)[0]) for kept in (30, 14))
+    assert_allclose(long, short, rtol=0.1)
+
+
 def test_an_exact_pattern_gives_the_chain_ladder():
     pattern = 1 - 0.5 ** np.arange(1.0, 9.0)
     triangle = ssr.Triangle(np.where(KNOWN, 1000 * pattern, np.nan))
