@@ -33,7 +33,7 @@ def report(
         str, typer.Option(metavar="RATE", help="The yearly cost of holding capital.")
     ] = "6%",
     replicates: Annotated[
-        int | None, option("N", "Of the structure tests. [default: 199; fewer on large data]")
+        int | None, option("N", "Of the structure tests. [default: 99; fewer on large data]")
     ] = None,
     periods: Annotated[int | None, option("N", "How many past valuations to back-test.")] = None,
     skip: Annotated[

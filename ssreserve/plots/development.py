@@ -37,7 +37,7 @@ def fans(
 ) -> Figure:
     """For each origin: its amounts so far, their expected path, and 50% and 90% bands.
 
-    By default it shows up to nine origins that are still developing, evenly spread.
+    By default it shows up to nine origins that are still developing, mostly recent ones.
     """
     style.require_kind("fans", forecast, BaseForecast, "a fit's forecast()")
     own = style.one_line_of(lines_of(forecast), line)
@@ -58,7 +58,7 @@ def fans(
         ax = figure.add_subplot(height, columns, k + 1)
         entries = draw_fan(ax, own, row, band)
         style.titles(ax, "Age" * (k + columns >= len(rows)), "Cumulative" * (k % columns == 0))
-    outside = "outside " * (figure.get_constrained_layout())
+    outside = "outside " * bool(figure.get_constrained_layout())
     place: Any = f"{outside}upper center"
     figure.legend(
         entries.values(), entries, loc=place, ncols=4, frameon=False, fontsize=style.SMALL
@@ -70,6 +70,10 @@ def first_development(triangle: Triangle, *, ax: Axes | None = None) -> Axes:
     """De Jong's Figure 4: each origin's first log factor against its first log amount."""
     style.require_kind("first_development", triangle, Triangle, "one Triangle")
     rows, x, y = first_pairs(triangle)
+    if not rows.size:
+        raise style.nothing_to_draw(
+            "No origin has a usable ratio between the first two ages.", "Try longer periods."
+        )
     ax = style.panel(ax, grid="both")
     ax.plot(x, y, "o", color=style.BLUE, markersize=5 if rows.size <= 40 else 3)
     if rows.size <= _MOST_NAMED:
@@ -89,20 +93,18 @@ def first_pairs(triangle: Triangle) -> tuple[Any, Floats, Floats]:
     """The origins that have δ_i0 and δ_i1, and those values."""
     amounts = triangle.cumulative[:, :2]
     usable = (amounts > 0).all(axis=1) & ~triangle.excluded[:, :2].any(axis=1)
-    if amounts.shape[1] < 2 or not usable.any():
-        raise style.nothing_to_draw(
-            "No origin has a usable ratio between the first two ages.", "Try longer periods."
-        )
+    usable &= amounts.shape[1] == 2
     logs = np.log(amounts[usable])
-    return np.flatnonzero(usable), logs[:, 0], logs[:, 1] - logs[:, 0]
+    return np.flatnonzero(usable), logs[:, 0], logs[:, -1] - logs[:, 0]
 
 
 def developing(forecast: Forecast, most: int) -> list[int]:
-    """Origins with a reserve or an error, evenly spread and ending at the latest."""
+    """Origins with a reserve or an error, from the latest back at widening steps."""
     table = forecast.summary().iloc[:-1]
     rows = np.flatnonzero((table["se"] > 0) | (table["reserve"].abs() > 0))
-    places = np.linspace(rows.size - 1, 0, min(rows.size, most)).round().astype(int)
-    return sorted(rows[places].tolist())
+    steps = np.arange(count := min(rows.size, most))
+    back = steps + ((rows.size - count) * (steps / max(count, 1)) ** 2).round().astype(int)
+    return sorted(rows[rows.size - 1 - back].tolist())
 
 
 def fan_bands(forecast: Forecast, rows: Sequence[int], draws: int, seed: int) -> Floats:
@@ -152,13 +154,20 @@ def _name_points(ax: Axes, x: Floats, y: Floats, names: Sequence[str]) -> None:
     """A name that would cover an earlier one is left out."""
     points = np.column_stack([x / (np.ptp(x) or 1), y / (np.ptp(y) or 1)])
     named: list[int] = []
+    slope = np.polyfit(x, y, 1) if np.ptp(x) > 1e-9 else np.array([0, y.mean()])
+    # Each name goes on the side of its point that is away from the fitted line.
+    ups = np.where(y >= np.polyval(slope, x), 1, -1)
+    rights = ups if slope[0] <= 0 else -ups
     for k, name in enumerate(names):
-        if not (np.abs(points[named] - points[k]) < (0.13, 0.07)).all(axis=1).any():
+        near = (np.abs(points[named] - points[k]) < (0.13, 0.07)).all(axis=1)
+        if not (near & (ups[named] == ups[k])).any():
             named.append(k)
             ax.annotate(
                 style.literal(name, 12),
                 (x[k], y[k]),
-                (4, 4),
+                (3 * rights[k], 3 * ups[k]),
+                ha="left" if rights[k] > 0 else "right",
+                va="bottom" if ups[k] > 0 else "top",
                 textcoords="offset points",
                 fontsize=style.SMALL - 1,
                 color=style.GREY,

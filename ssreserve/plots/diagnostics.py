@@ -153,14 +153,14 @@ def draw_effect(ax: Axes | None, table: pd.DataFrame, effect: str) -> Axes:
         (entries[name],) = ax.plot(
             x, rows["estimate"], color=colour, ls=dashes, marker=marker, ms=3.5 * (len(x) <= 24)
         )
-    style.label_ticks(ax.xaxis, labels)
+    style.label_ticks(ax.xaxis, labels, room=32)
     style.titles(ax, VIEWS[along], f"{style.literal(effect).capitalize()} effect, in units of σ")
     style.legend(ax, entries)
     return ax
 
 
 def _dots(ax: Axes, x: Any, y: Any) -> None:
-    size, alpha = float(np.clip(36 / np.sqrt(len(x) + 1), 1.3, 4)), 0.8 if len(x) < 300 else 0.45
+    size, alpha = float(np.clip(60 / np.sqrt(len(x) + 1), 1.5, 4)), 0.8 if len(x) < 300 else 0.55
     many = len(x) > _MOST_VECTORS
     ax.plot(x, y, "o", color=style.BLUE, ms=size, mew=0, alpha=alpha, rasterized=many)
 

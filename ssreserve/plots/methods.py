@@ -94,13 +94,13 @@ def pp(
 
 def draw_totals(ax: Axes | None, totals: pd.DataFrame) -> Axes:
     ax, rows = style.panel(ax, 1.4 + 0.4 * len(totals), "x"), np.arange(len(totals))
+    ax.use_sticky_edges = False
     low, lower, upper, high = (totals[level] for level in RANGES)
     wide = ax.barh(rows, high - low, 0.5, low, color=style.PALE)
     narrow = ax.barh(rows, upper - lower, 0.5, lower, color=style.MID)
     (means,) = ax.plot(totals["reserve"], rows, "D", color=style.INK, markersize=5)
     marks = np.where(totals["status"] == "ok", "", " (incomplete)")
     _name_rows(ax, [style.literal(x, 28) + m for x, m in zip(totals.index, marks, strict=True)])
-    ax.use_sticky_edges = False
     style.amount_ticks(ax.xaxis, 5)
     style.titles(ax, "Total reserve")
     style.legend(ax, {"Mean": means, "50% range": narrow, "90% range": wide})

@@ -70,7 +70,7 @@ def cash_flows(flows: CashFlows, *, ax: Axes | None = None) -> Axes:
         (entries["Present value"],) = ax.plot(
             places, table["present_value"], "D", color=style.ORANGE, markersize=4 if few else 1.8
         )
-    style.label_ticks(ax.xaxis, list(table.index))
+    style.label_ticks(ax.xaxis, list(table.index), room=48)
     style.amount_ticks(ax.yaxis)
     style.titles(ax, "Calendar period", "Amount")
     style.legend(ax, entries)

@@ -95,7 +95,9 @@ def label_ticks(axis: Axis, labels: Sequence[object], places: Any = None, room: 
     places = np.arange(len(texts)) if places is None else np.asarray(places)
     width = 3 if axis is axis.axes.yaxis else max(map(len, texts), default=0) + 2
     least = len(texts) * width / room
-    step = next((n for n in (1, 2, 3, 4, 6, 8, 12, 24, 36) if n >= least), int(least) + 1)
+    quarters = any("Q" in text for text in texts)
+    steps = (1, 2, 4, 8, 12, 16, 20, 40) if quarters else (1, 2, 3, 4, 6, 12, 24, 36)
+    step = next((n for n in steps if n >= least), int(least) + 1)
     kept = list(range(0, len(texts), step))
     if texts and texts[-1] == "tail":
         kept = [*(k for k in kept if k <= len(texts) - 1 - step), len(texts) - 1]

@@ -7,7 +7,7 @@ import numpy as np
 from ssreserve.plots.style import BLUE, FAINT, GREEN, GREY, INK, ORANGE
 from ssreserve.report.content import Chart, Table
 
-WIDTH, HEIGHT = 520, 300  # pixels
+WIDTH, HEIGHT = 480, 290  # pixels
 _COLOURS = (BLUE, ORANGE, GREEN, INK, "#56b4e9", "#e69f00", "#cc79a7", GREY)
 _DASHES = ("solid", "dash", "round_dot")
 _MOST_SERIES = 12
@@ -36,7 +36,8 @@ def chart_of(book: Any, sheet: str, top: int, table: Table, chart: Chart) -> Any
     for k, (name, categories, values) in enumerate(series):
         cells = {"name": name, "categories": categories, "values": values}
         result.add_series(cells | _look(chart.kind, k, len(frame)))
-    font, title = {"size": 9, "color": INK}, {"size": 9, "bold": False, "color": GREY}
+    font = {"name": "Arial", "size": 9, "color": INK}
+    title = font | {"bold": False, "color": GREY}
     axis = {"num_font": font, "name_font": title, "line": {"color": GREY}, "label_position": "low"}
     grid = {"major_gridlines": {"visible": True, "line": {"color": FAINT}}}
     labels = axis | {"name": chart.x_title, "major_gridlines": {"visible": False}}
@@ -46,6 +47,8 @@ def chart_of(book: Any, sheet: str, top: int, table: Table, chart: Chart) -> Any
             "num_format": "General",
             "min": float(np.floor(np.nan_to_num(frame[chart.x].min()))),
         }
+    elif chart.x is not None:
+        labels |= {"interval_unit": 15, "interval_tick": 15, "num_font": font | {"rotation": -45}}
     if chart.kind == "bar":
         labels, amounts = amounts | {"label_position": "high"}, labels | {"reverse": True}
     result.set_x_axis(labels)

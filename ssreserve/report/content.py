@@ -46,7 +46,7 @@ _HEADINGS = {
 @dataclass(frozen=True)
 class Text:
     text: str
-    role: Literal["lead", "body", "heading", "absent"] = "body"
+    role: Literal["lead", "body", "heading", "key", "absent"] = "body"  # a key is to pictures
 
 
 @dataclass(frozen=True)

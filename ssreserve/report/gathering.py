@@ -49,7 +49,7 @@ def gather(
         for name, (heading, gatherer) in chosen.items():
             blocks, notes[heading], failure = _collected(gatherer, study)
             sections.append(Section(name, heading, blocks))
-            warnings += [f"{heading} is not complete. {failure}"] * bool(failure)
+            warnings += [f"{heading}: not complete. {failure}"] * bool(failure)
             advance(1)
     skipped = [_SECTIONS[name][0] for name in OPTIONAL if name in skip]
     sections.append(Section("assumptions", "Assumptions and warnings", _listed(notes, skipped)))

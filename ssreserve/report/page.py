@@ -19,8 +19,9 @@ from ssreserve.plots.style import INK, new_figure
 from ssreserve.report.content import Kind, Picture, Report, Section, Table
 from ssreserve.version import __version__
 
-_SIZES = {False: (4.7, 3.15), True: (3.2, 2.35)}  # inches, by whether the picture is small
+_SIZES = {False: (4.4, 3.0), True: (3.2, 2.35)}  # inches, by whether the picture is small
 _LARGEST_TABLE = 4000  # cells. A larger one is for the workbook
+_LONGEST_LABEL = 16  # characters. A longer one may wrap
 _SETTINGS = {
     "svg.fonttype": "none",  # the browser sets the text, so any script's letters show
     "svg.hashsalt": "ssreserve",  # the same report is the same file
@@ -89,7 +90,8 @@ def _cells(table: Table, decimals: int) -> Iterator[list[_Cell]]:
         for k, (value, flagged) in enumerate(row):
             repeated = k < len(labels) and labels[: k + 1] == above[: k + 1]
             blank = repeated or (table.grid and pd.isna(value))
-            style = " ".join(["text"] * texts[k] + ["flag"] * (flagged and not blank))
+            long = isinstance(value, str) and len(value) > _LONGEST_LABEL
+            style = " ".join(["text"] * texts[k] + ["long"] * long + ["flag"] * flagged)
             cells.append(_Cell("" if blank else shown(value, kinds[k], decimals), style))
         above = labels
         yield cells

@@ -13,9 +13,12 @@ from ssreserve.plots.style import FAINT, GREY, INK
 from ssreserve.report import charts
 from ssreserve.report.content import Bullets, Facts, Kind, Report, Section, Table, Text
 from ssreserve.report.page import shown
+from ssreserve.report.printing import set_up_pages
 
 _NAVY, _RUST = "#0b5a8a", "#a8480a"
-_ROW = 20  # pixels
+_FONT = {"font_name": "Arial", "font_size": 10, "font_color": INK}
+_ROW, _LINE = 16.5, 13.5  # points
+_CHART_ROWS = math.ceil(0.75 * charts.HEIGHT / _ROW) + 1
 _SPAN = 125  # characters that a paragraph runs across
 _WIDEST = 44
 _LONG = 45  # rows, beyond which a table's charts come before it
@@ -26,8 +29,9 @@ def workbook(report: Report) -> bytes:
     import xlsxwriter
 
     file = io.BytesIO()
-    font = {"font_name": "Calibri", "font_size": 11}
-    with xlsxwriter.Workbook(file, {"in_memory": True, "default_format_properties": font}) as book:
+    # Column widths count characters of the default font, so it is one that every system can match.
+    settings = {"in_memory": True, "default_format_properties": dict(_FONT)}
+    with xlsxwriter.Workbook(file, settings) as book:
         book.set_properties({"title": plain(report.title), "comments": "Made by ssreserve"})
         styles: dict[Any, Any] = {}
         for section in report.sections:
@@ -42,7 +46,9 @@ class _Sheet:
         self._book, self._styles, self._report, self._section = book, styles, report, section
         self._name = _SHEETS.get(section.name, section.name.capitalize())
         self._sheet, self._row = book.add_worksheet(self._name), 0
-        self._widths = [18.0] + [12.0] * 9
+        self._heights: dict[int, float] = {0: 26}
+        self._starts: list[int] = []
+        self._widths = [18.0] + [13.0] * 9
         for column, width in self._needs():
             self._widths += [12.0] * (column + 1 - len(self._widths))
             self._widths[column] = max(self._widths[column], min(width + 2.5, _WIDEST))
@@ -52,19 +58,14 @@ class _Sheet:
         for column, width in enumerate(self._widths):
             sheet.set_column(column, column, width)
         sheet.hide_gridlines(2)
-        sheet.set_landscape()
-        sheet.set_paper(9)
-        sheet.set_margins(0.5, 0.5, 0.6, 0.7)
-        sheet.fit_to_pages(math.ceil(sum(self._widths) / 230), 0)
-        sheet.set_footer("&L&A&R&P")
         sheet.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})  # labels such as 2024
-        sheet.set_row(0, 24)
         self._put(0, self._section.title, bold=True, font_size=16, font_color=_NAVY)
         self._row += 1
         self._paragraph(f"{report.title} · {report.subtitle}", font_color=GREY)
         self._row += 1
         for block in self._section.blocks:
-            if isinstance(block, Text) and block.role != "heading":
+            self._starts.append(self._row)
+            if isinstance(block, Text) and block.role not in ("heading", "key"):
                 self._paragraph(block.text, italic=block.role == "absent")
             elif isinstance(block, Bullets):
                 self._heading(block.title, _RUST if block.are_warnings else _NAVY)
@@ -77,6 +78,12 @@ class _Sheet:
             else:
                 continue
             self._row += 1
+        heights = [self._heights.get(row, _ROW) for row in range(self._row)]
+        for row, height in enumerate(heights):
+            sheet.set_row(row, height)
+        set_up_pages(
+            sheet, 5.25 * sum(self._widths) + 3.75 * len(self._widths), heights, self._starts
+        )
 
     def _facts(self, block: Facts) -> None:
         self._heading(block.title)
@@ -93,16 +100,20 @@ class _Sheet:
         self._heading(table.title)
         if table.caption:
             self._paragraph(table.caption, font_color=GREY)
-        chart_rows = math.ceil(len(table.charts) / 2) * (charts.HEIGHT // _ROW + 1)
+        chart_rows = math.ceil(len(table.charts) / 2) * _CHART_ROWS
         start, before = self._row, len(table.frame) > _LONG
         self._row = top = start + chart_rows * before
         kinds, texts, header = table.column_kinds(), table.text_columns(), table.header()
         aligns = ["left" if is_text else "right" for is_text in texts]
-        lines = max(math.ceil(len(x) / (w - 2)) for x, w in zip(header, self._widths, strict=False))
-        self._sheet.set_row(top, 15 * max(lines, 1) + 3)
+        lines = max(math.ceil(len(x) / (w - 1)) for x, w in zip(header, self._widths, strict=False))
+        self._heights[top] = _LINE * max(lines, 1) + 4
+        self._starts += [top] * (top > start)
         look: dict[str, Any] = {"bold": True, "font_color": "white", "bg_color": _NAVY}
+        indents = [int(is_text and k >= table.depth) for k, is_text in enumerate(texts)]
         for column, name in enumerate(header):
-            self._put(column, name, align=aligns[column], text_wrap=True, **look)
+            self._put(
+                column, name, align=aligns[column], indent=indents[column], text_wrap=True, **look
+            )
         for number, cells in enumerate(table.rows(), 1):
             self._row += 1
             total = table.has_total and number == len(table.frame)
@@ -111,12 +122,11 @@ class _Sheet:
                 mark = {"bold": total or flagged, "font_color": _RUST if flagged else INK}
                 if flagged and self._section.name == "development":
                     mark = {"italic": True, "font_color": _NAVY}
-                indent = int(texts[column] and column >= table.depth)
                 self._put(
                     column,
                     value,
                     kinds[column],
-                    indent=indent,
+                    indent=indents[column],
                     align=aligns[column],
                     **rule,
                     **mark,
@@ -124,9 +134,10 @@ class _Sheet:
         self._row += 1
         for k, chart in enumerate(table.charts):
             if drawn := charts.chart_of(self._book, self._name, top, table, chart):
-                across, down = k % 2 * (charts.WIDTH + 10), k // 2 * (charts.HEIGHT + _ROW) + 10
-                place = {"x_offset": across, "y_offset": down, "description": plain(table.title)}
-                self._sheet.insert_chart(start if before else self._row, 0, drawn, place)
+                row = (start if before else self._row) + k // 2 * _CHART_ROWS
+                self._starts += [row] * (row > start)
+                place = {"x_offset": k % 2 * (charts.WIDTH + 10), "y_offset": 10}
+                self._sheet.insert_chart(row, 0, drawn, place | {"description": plain(table.title)})
         self._row += chart_rows * (not before)
 
     def _heading(self, title: str, colour: str = _NAVY) -> None:
@@ -143,7 +154,7 @@ class _Sheet:
         self._sheet.merge_range(self._row, column, self._row, last, "", self._style(look))
         self._put(column, text, **look)
         lines = math.ceil(len(text) / sum(self._widths[column : last + 1]))
-        self._sheet.set_row(self._row, min(15 * max(lines, 1), 400))
+        self._heights[self._row] = min(_LINE * max(lines, 1) + 3, 400)
         self._row += 1
 
     def _put(self, column: int, value: Any, kind: Kind = "general", **look: Any) -> None:
@@ -172,7 +183,7 @@ class _Sheet:
     def _style(self, look: dict[str, Any]) -> Any:
         key = tuple(sorted(look.items()))
         if key not in self._styles:
-            self._styles[key] = self._book.add_format({"font_color": INK} | look)
+            self._styles[key] = self._book.add_format(look)
         return self._styles[key]
 
     def _needs(self) -> Iterator[tuple[int, float]]:

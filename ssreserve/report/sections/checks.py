@@ -25,20 +25,24 @@ def structure(study: Study) -> Blocks:
     _require_asked(study, replicates, "--replicates 19")
     chosen = None
     if replicates is None:
-        replicates = 199 if cells <= MEDIUM else 99 if cells <= LARGE / 2 else 19
+        replicates = 99 if cells <= MEDIUM else 39 if cells <= LARGE else 19
         if cells > LARGE:
             chosen = ["constant"] if study.several else ["development", "accident", "calendar"]
     ranking = rank_structures(study.data, chosen, replicates=replicates, seed=study.seed)
     table = ranking.summary()
     null = "independent lines" if study.several else "no effect"
-    found = list(table.index[table["p_value"] <= _LEVEL])
+    passed = {name: set(name.split("+")) for name in table.index[table["p_value"] <= _LEVEL]}
+    # A mix beats the null whenever one of its parts does, which says nothing for the other parts.
+    found = [name for name, own in passed.items() if not any(x < own for x in passed.values())]
+    mixes = ", and so the mixes that include it" if len(found) == 1 else ", and so their mixes"
     yield Text(
         f"Each structure is fitted by {ranking.method} and tested against {null} (none). "
         f"The best by AIC is {table.index[0]}. "
         + (
-            f"At the 5% level the data support {', '.join(found)}."
+            f"At the 5% level the data support {' and '.join(found)}"
+            f"{mixes * (len(found) < len(passed))}."
             if found
-            else "None is significant at the 5% level, which does not show that it is absent."
+            else "No structure is significant at 5%, which does not show that all are absent."
         )
         + " These are plain models with the log-linear variance law, whichever this report uses."
     )
@@ -46,7 +50,7 @@ def structure(study: Study) -> Blocks:
     caption += f"{1 / (replicates + 1):.2g}."
     if study.options.replicates is None and cells > MEDIUM:
         fewer = "Fewer replicates" + " and structures" * bool(chosen)
-        saving = f"{fewer} are used on data of this size; --replicates N runs them all with N."
+        saving = f"{fewer} are used on data of this size, unless --replicates is given."
         caption += f" {saving}"
         yield assumption(saving)
     yield Table(

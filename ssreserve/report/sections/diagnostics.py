@@ -9,6 +9,7 @@ from ssreserve import plots
 from ssreserve.analysis.diagnostics.cells import FLAG
 from ssreserve.analysis.diagnostics.residuals import Residuals, residuals_of
 from ssreserve.plots import diagnostics as panels
+from ssreserve.plots.development import first_pairs
 from ssreserve.report.content import Blocks, Bullets, Chart, Kind, Picture, Table, Text, tidy
 from ssreserve.report.study import Study
 
@@ -58,7 +59,7 @@ def diagnostics(study: Study) -> Blocks:
 
 
 def residual_points(study: Study) -> Blocks:
-    """De Jong's Figure 3, for a workbook's charts."""
+    """De Jong's Figures 3 and 4, for a workbook's charts."""
     for line in residuals_of(study.fit):
         points = panels.points(line, line.standardised)
         labels = [np.take(line.triangle.origins, points["origin"])]
@@ -82,6 +83,16 @@ def residual_points(study: Study) -> Blocks:
             place="workbook",
             charts=charts,
         )
+    for name, forecast in study.lines.items():
+        rows, amounts, factors = first_pairs(forecast.triangle)
+        origins = pd.Index(np.take(forecast.triangle.origins, rows), name="origin")
+        yield Table(
+            study.of_line("First amount and first factor", name),
+            pd.DataFrame({"log_amount": amounts, "log_factor": factors}, origins),
+            3,
+            place="workbook",
+            charts=[Chart("scatter", ["log_factor"], "Log amount", "Log factor", x="log_amount")],
+        )
 
 
 def _pictures(line: Residuals, effects: pd.DataFrame) -> Blocks:
@@ -100,7 +111,7 @@ def _pictures(line: Residuals, effects: pd.DataFrame) -> Blocks:
         yield Picture(
             f"Residuals by {panels.VIEWS[view].lower()}",
             partial(panels.draw_scatter, line=line, values=values, view=view),
-            "The band should hold 90%. The line joins the means." * (view == "age"),
+            "Band: 90% expected. Line: the means." * (view == "age"),
             small=True,
         )
     yield Picture("Normal probability plot", partial(panels.draw_normal, values=values), small=True)

@@ -4,6 +4,7 @@ from functools import partial
 
 from ssreserve import plots
 from ssreserve.analysis.one_year import one_year as one_year_result
+from ssreserve.chainladder.mack.fit import MackFit
 from ssreserve.formatting import percent
 from ssreserve.report.content import Blocks, Chart, Fact, Facts, Picture, Place, Table, Text, tidy
 from ssreserve.report.study import Study, fold_if_long
@@ -85,6 +86,9 @@ def risk(study: Study) -> Blocks:
 
 
 def one_year(study: Study) -> Blocks:
+    if not (study.state_space or isinstance(study.fit, MackFit)):
+        yield Text("Not computed. It takes a state-space model, or mack on one line.", "absent")
+        return
     result = one_year_result(study.fit, draws=study.draws, seed=study.seed)
     table = result.summary()
     total = table.iloc[-1]

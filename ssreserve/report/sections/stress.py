@@ -29,18 +29,23 @@ _SCENARIOS: dict[str, dict[str, Any]] = {
 
 def stress(study: Study) -> Blocks:
     if not study.state_space:
+        name = study.model.name
+        yield Text(
+            f"Not computed. Stresses are of state-space models, and {name} is not one.", "absent"
+        )
+        return
+    if study.cells > HUGE and study.fit.method == "bayes":
         raise ReservingError(
-            "bad_option",
-            f"Stresses change a state-space model's estimates, and {study.model.name} has none.",
-            "Choose a model such as auto.",
+            "too_large",
+            f"With {study.cells:,} cells, each stress takes as long as the forecast did.",
+            "Run the ones that you need with ssreserve stress.",
         )
     yield Text(
         "Each stress changes some estimates and forecasts again, without refitting. μ is the mean "
         "log development factor into an age, and σ its standard deviation."
     )
     notes: list[Note] = []
-    scenarios = dict(list(_SCENARIOS.items())[:: 3 if study.cells > HUGE else 1])
-    forecasts = dict(_stressed(study, scenarios, notes))
+    forecasts = dict(_stressed(study, _SCENARIOS, notes))
     table = _totals(study, {"As fitted": study.forecast} | forecasts).drop(
         columns="change_in_error"
     )

@@ -17,6 +17,11 @@ from ssreserve.summary import Summary
 
 
 def development(study: Study) -> Blocks:
+    yield Text(
+        "Each origin's cumulative amounts so far, their expected path, and its central 50% and "
+        "90% ranges.",
+        "key",
+    )
     for name, line in study.lines.items():
         yield from _fans(study, name, line)
     yield from _estimates(study)
@@ -120,8 +125,7 @@ def _fans(study: Study, name: str, line: Forecast) -> Blocks:
     if study.several:
         yield Text(name, "heading")
     for k, row in enumerate(rows):
-        key = "Cumulative amounts, their expected path, and 50% and 90% ranges." * (k == 0)
-        yield Picture(f"Origin {line.triangle.origins[row]}", partial(draw, k), key, small=True)
+        yield Picture(f"Origin {line.triangle.origins[row]}", partial(draw, k), small=True)
 
 
 def _estimates(study: Study) -> Blocks:
