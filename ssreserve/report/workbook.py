@@ -92,8 +92,8 @@ class _Sheet:
             if isinstance(fact.value, str):
                 self._paragraph(fact.value, 1)
                 continue
-            self._put(1, fact.value, fact.kind, bold=block.headline, align="left")
-            self._put(2, fact.remark, font_color=GREY)
+            self._put(1, fact.value, fact.kind, bold=block.headline, align="left", valign="top")
+            self._put(2, fact.remark, font_color=GREY, valign="top")
             self._row += 1
 
     def _table(self, table: Table) -> None:
