@@ -109,16 +109,22 @@ def _declare_line(line: Line, on_line: Mask, law: str) -> Getter:
     def slope_guess(guess: Guess) -> float:
         if (given := line.fixed("log_sigma_slope")) is not None:
             return given
+        if x.size < 2:
+            return 0.0
         # A held slope is the same in every model, so that they stay nested.
-        deviations = factors.deviations if held else guess.deviations
-        return float(np.polyfit(x, np.log(deviations[fitted]), 1)[0]) if x.size > 1 else 0.0
+        logs = np.log((factors.deviations if held else guess.deviations)[fitted])
+        centred = x - np.average(x, weights=weights)
+        return float((weights * centred) @ logs / ((weights * centred) @ centred))
 
     def intercept_guess(guess: Guess) -> float:
-        slope = slope_guess(guess)
-        return float(np.mean(np.log(guess.deviations[fitted]) - slope * x))
+        logs = np.log(guess.deviations[fitted])
+        return float(np.average(logs - slope_guess(guess) * x, weights=weights))
 
     held = line.fixed("log_sigma_slope") is None and _slope_must_be_held(line, on_line, x)
     positions = factors.positions[on_line]
+    # The paper's estimate is unweighted. A search starts better from the columns with many ratios.
+    searched = line.workshop.method != "moments" and not held
+    weights = (factors.counts[fitted] - 1.0) ** (2 * searched)
     period = factors.triangle.timeline.development_length / 12
     decay = {"prior": Prior(-0.3, 0.3), "unit": period}
     if law == "geometric":

@@ -67,6 +67,7 @@ class Workshop:
         lower: float = -np.inf,
         prior: Prior = Prior(0.0, 1.0),  # noqa: B008
         unit: float = 1.0,
+        scale: float = 1.0,
     ) -> Getter:
         """Add a hyperparameter. The getter gives it with a last axis of 1, ready to broadcast.
 
@@ -86,7 +87,9 @@ class Workshop:
             starts, held = [centre * unit], held or spread == 0
         starts = [self.initial[name]] if name in self.initial else starts
         start = float(starts[0]) if given is None else given
-        self.parameters.append(Parameter(name, start, domain, held or given is not None, lower))
+        self.parameters.append(
+            Parameter(name, start, domain, held or given is not None, lower, scale=scale)
+        )
         self.starts[name] = list(starts)
         return lambda values: values[name][..., None]
 

@@ -8,25 +8,7 @@ from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.statespace.layout import Frame, Layout
 from ssreserve.statespace.network import ONE, Equations, Kind, Network, WeightFunction
 from ssreserve.statespace.parameters import Values
-
-
-@dataclass(frozen=True, eq=False)
-class _Sums:
-    """A sparse 0/1 matrix: output k adds the inputs `picks[starts[k]:starts[k + 1]]`."""
-
-    picks: Ints
-    starts: Ints
-
-    @classmethod
-    def of(cls, outputs: Ints, inputs: Ints) -> "_Sums":
-        order = np.argsort(outputs, kind="stable")
-        return cls(inputs[order], np.flatnonzero(np.diff(outputs[order], prepend=-1)))
-
-    def __call__(self, inputs: Floats) -> Floats:
-        picked = inputs[..., self.picks]
-        if self.starts.size == self.picks.size:
-            return picked
-        return np.add.reduceat(picked, self.starts, axis=-1)
+from ssreserve.statespace.sums import Sums
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +23,8 @@ class Blueprint:
     shocks: tuple[Ints, ...]  # for each step, the nodes that make up ε_t
     weight_functions: tuple[tuple[WeightFunction, int], ...]
     factors: Ints
-    values: _Sums
-    gather: _Sums
+    values: Sums
+    gather: Sums
 
     def terms(self, parameters: Values, batch: tuple[int, ...]) -> Floats:
         weights = np.empty((*batch, sum(count for _, count in self.weight_functions)))
@@ -126,8 +108,8 @@ def compile_network(network: Network, outputs: Ints, times: Ints, steps: int) ->
         shocks=_by_time(shocks, node_times[shocks], shock_counts),
         weight_functions=equations.weight_functions,
         factors=products,
-        values=_Sums.of(entries, terms),
-        gather=_Sums.of(terms, entries),
+        values=Sums.of(entries, terms),
+        gather=Sums.of(terms, entries),
     )
 
 

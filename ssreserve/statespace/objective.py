@@ -1,12 +1,14 @@
 """The log-likelihood of a family of systems and its gradient, for many points at once."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.errors import ReservingError
+from ssreserve.statespace.at_once import Regression, as_regression
 from ssreserve.statespace.backward import score
 from ssreserve.statespace.forward import run_forward
 from ssreserve.statespace.gls import solve_gls
@@ -108,6 +110,16 @@ class Objective:
         hessian = np.divide(change, distance, out=np.zeros_like(change), where=distance != 0)
         return -(hessian + hessian.mT) / 2
 
+    @cached_property
+    def _at_once(self) -> tuple[Regression, Floats] | None:
+        """The quicker form of the same likelihood, and all the data in one vector."""
+        layout, series = self.family.layout, self.observations
+        if len(series) != len(layout.frames) - 1 or len({y.shape[:-1] for y in series}) != 1:
+            return None
+        y = np.concatenate(series, axis=-1)
+        regression = None if np.isnan(y).any() else as_regression(layout)
+        return None if regression is None else (regression, y)
+
     def _parts(self, points: Floats) -> Iterator[slice]:
         size = max(1, _NUMBERS_PER_PASS // self.family.layout.footprint)
         return (slice(first, first + size) for first in range(0, len(points), size))
@@ -125,7 +137,18 @@ class Objective:
         sane = (np.abs(terms) < _LARGEST_ENTRY).all(axis=-1)
         if not sane.any():
             return loglik, by_term, singular
-        system = packed_system(self.family.layout, self.family.values(terms[sane]))
+        values = self.family.values(terms)
+        if self._at_once is not None and sane.all():
+            regression, y = self._at_once
+            y = y if y.ndim == 1 else y[series]
+            found, derivatives, sound = regression.evaluate(values, y, self.diffuse, slopes)
+            if sound.all():
+                return (
+                    found,
+                    by_term if derivatives is None else self.family.gather(derivatives),
+                    singular,
+                )
+        system = packed_system(self.family.layout, values[sane])
         data = [y if y.ndim == 1 else y[series[sane]] for y in self.observations]
         updates, _ = run_forward(system, data)
         gls = solve_gls(updates)

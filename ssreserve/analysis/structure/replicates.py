@@ -52,8 +52,8 @@ class _Refitter:
         """The best point for each chosen series, its likelihood, and whether it is a maximum."""
         points = starts[:, None]
         if self.space.is_deviation.any():
-            strong = np.where(self.space.is_deviation, np.log1p(_STRONG_STEP**2), starts)
-            points = np.stack([starts, np.clip(strong, self.space.lower, self.space.upper)], axis=1)
+            strong = self.space.to_coordinates(np.full(starts.shape, _STRONG_STEP))
+            points = np.stack([starts, np.where(self.space.is_deviation, strong, starts)], axis=1)
         tries = points.shape[1]
         summit = self._climb(points, chosen)
         best = best_start(self.space, summit, tries, _STALLED)

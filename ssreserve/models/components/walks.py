@@ -13,6 +13,8 @@ from ssreserve.models.workshop import Getter, Prior
 from ssreserve.notes import assumption, warning
 from ssreserve.statespace.parameters import LARGEST_DEVIATION, Values
 
+_VISIBLE_STEP = 0.1  # a whole diagonal shows λ, so the likelihood bends at small values
+
 
 @dataclass(frozen=True, kw_only=True)
 class AccidentEffect(Component):
@@ -99,6 +101,7 @@ class CalendarEffect(Component):
             lambda guess: guess.calendar,
             prior=Prior(0.2, 0.5),
             unit=np.sqrt(months / 12**3),
+            scale=_VISIBLE_STEP,
         )
         network, start = line.network, int(line.times[0, 0])
         times = np.arange(start, line.times.max())
