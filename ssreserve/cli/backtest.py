@@ -19,9 +19,10 @@ from ssreserve.cli.modelling import (
     one_or_all,
     option,
 )
-from ssreserve.cli.output import Format, FormatOption, decimals_for, say, write_csv, write_json
+from ssreserve.cli.output import Format, FormatOption, say, write_csv, write_json
 from ssreserve.cli.reading import Reading
 from ssreserve.fitting import DEFAULT_MODEL
+from ssreserve.formatting import decimals_for
 from ssreserve.models.specification import METHODS
 
 

@@ -2,9 +2,10 @@
 
 from ssreserve.cli.display import show_assumptions, show_frame, warn_of
 from ssreserve.cli.modelling import Fitting, Sampling, Tuning
-from ssreserve.cli.output import Format, FormatOption, decimals_for, say, write_csv, write_json
+from ssreserve.cli.output import Format, FormatOption, say, write_csv, write_json
 from ssreserve.cli.reading import Reading
 from ssreserve.cli.valuing import Discounting, SaveDraws, drawn, guard_draws, title
+from ssreserve.formatting import decimals_for
 from ssreserve.io.draws import write_draws
 from ssreserve.reserves.base import CASH_FLOW_LEVELS
 from ssreserve.reserves.cash_flows import CashFlows

@@ -5,9 +5,10 @@ from typing import Annotated
 from ssreserve.analysis import comparison
 from ssreserve.cli.display import paragraph, show_assumptions, show_frame, warn_of
 from ssreserve.cli.modelling import MODEL_HELP, Sampling, Tuning, one_or_all, option
-from ssreserve.cli.output import Format, FormatOption, decimals_for, say, write_csv, write_json
+from ssreserve.cli.output import Format, FormatOption, say, write_csv, write_json
 from ssreserve.cli.reading import Reading
 from ssreserve.fitting import PRESETS
+from ssreserve.formatting import decimals_for
 
 _LEVELS = (0.75, 0.995)
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from ssreserve.cli.output import complain, number, plain, say, write_table
+from ssreserve.cli.output import complain, number, say, write_table
+from ssreserve.formatting import percent, plain
 from ssreserve.notes import Noted
 
 _HEADINGS = {
@@ -14,10 +15,6 @@ _HEADINGS = {
     "estimation_se": "estimation",
     "hyperparameter_se": "hyperparameter",
 }
-
-
-def percent(level: float) -> str:
-    return f"{100 * level:.10g}%"
 
 
 def show_frame(

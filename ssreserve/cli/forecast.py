@@ -9,9 +9,10 @@ import typer
 from ssreserve.analysis.comparison import compare
 from ssreserve.cli.display import paragraph, show_assumptions, show_frame, warn_of
 from ssreserve.cli.modelling import Fitting, Sampling, Tuning, one_or_all
-from ssreserve.cli.output import Format, FormatOption, decimals_for, say, write_csv, write_json
+from ssreserve.cli.output import Format, FormatOption, say, write_csv, write_json
 from ssreserve.cli.reading import Reading
 from ssreserve.errors import ReservingError
+from ssreserve.formatting import decimals_for
 from ssreserve.reserves.base import BaseForecast
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast

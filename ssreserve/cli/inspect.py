@@ -11,7 +11,6 @@ from ssreserve.cli.output import (
     Format,
     FormatOption,
     complain,
-    decimals_for,
     number,
     say,
     write_csv,
@@ -19,6 +18,7 @@ from ssreserve.cli.output import (
     write_table,
 )
 from ssreserve.cli.reading import Reading
+from ssreserve.formatting import decimals_for
 from ssreserve.reserves.tables import SCHEMA_VERSION
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.steps import find_steps

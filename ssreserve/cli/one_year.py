@@ -6,11 +6,12 @@ import pandas as pd
 import typer
 
 from ssreserve.analysis import one_year as analysis
-from ssreserve.cli.display import percent, show_assumptions, show_frame, warn_of
+from ssreserve.cli.display import show_assumptions, show_frame, warn_of
 from ssreserve.cli.modelling import Fitting, Tuning
-from ssreserve.cli.output import Format, FormatOption, decimals_for, say, write_csv, write_json
+from ssreserve.cli.output import Format, FormatOption, say, write_csv, write_json
 from ssreserve.cli.reading import Reading
 from ssreserve.cli.valuing import DrawCount, SaveDraws, Seed, drawn, guard_draws, title
+from ssreserve.formatting import decimals_for, percent
 from ssreserve.io.draws import write_draws
 from ssreserve.models.one_year import ONE_YEAR_LEVEL
 from ssreserve.reserves.draws import DEFAULT_SEED

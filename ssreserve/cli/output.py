@@ -4,7 +4,6 @@ import csv
 import json
 import math
 import sys
-import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from enum import StrEnum
 from typing import Annotated, Any
@@ -12,6 +11,8 @@ from typing import Annotated, Any
 import pandas as pd
 import typer
 from rich.cells import cell_len
+
+from ssreserve.formatting import plain
 
 
 class Format(StrEnum):
@@ -21,14 +22,6 @@ class Format(StrEnum):
 
 
 FormatOption = Annotated[Format, typer.Option("--format", help="How to write the result.")]
-
-
-def plain(text: str) -> str:
-    """Text with control characters spelt out, so that it cannot drive the terminal."""
-    return "".join(
-        ascii(char)[1:-1] if unicodedata.category(char) in {"Cc", "Cf", "Cs", "Zl", "Zp"} else char
-        for char in text
-    )
 
 
 def say(text: str = "") -> None:
@@ -41,12 +34,6 @@ def complain(kind: str, messages: Iterable[str]) -> None:
     sys.stdout.flush()
     for message in messages:
         print(f"{kind}: {plain(message)}", file=sys.stderr)
-
-
-def decimals_for(amounts: Iterable[float]) -> int:
-    """Decimal places that show the largest amount to five figures."""
-    largest = max((abs(amount) for amount in amounts if math.isfinite(amount)), default=0.0)
-    return max(0, 4 - math.floor(math.log10(largest))) if largest else 0
 
 
 def number(value: float, decimals: int, blank: str = "-") -> str:

@@ -6,12 +6,11 @@ import pandas as pd
 import typer
 
 from ssreserve.analysis.one_year import one_year
-from ssreserve.cli.display import percent, show_assumptions, show_frame, warn_of
+from ssreserve.cli.display import show_assumptions, show_frame, warn_of
 from ssreserve.cli.modelling import Fitting, Sampling, Tuning, flag, option
 from ssreserve.cli.output import (
     Format,
     FormatOption,
-    decimals_for,
     number,
     say,
     write_csv,
@@ -21,6 +20,7 @@ from ssreserve.cli.output import (
 from ssreserve.cli.reading import Reading
 from ssreserve.cli.valuing import Discounting, SaveDraws, drawn, guard_draws, rate, title
 from ssreserve.errors import ReservingError
+from ssreserve.formatting import decimals_for, percent
 from ssreserve.io.draws import write_draws
 from ssreserve.reserves.base import RISK_LEVELS
 from ssreserve.reserves.draws import checked_levels

@@ -9,10 +9,11 @@ import pandas as pd
 from ssreserve.analysis.rolling import result as rolling
 from ssreserve.cli.display import show_assumptions, show_frame, warn_of
 from ssreserve.cli.modelling import Fitting, Tuning, one_or_all, option
-from ssreserve.cli.output import Format, FormatOption, decimals_for, say, write_csv, write_json
+from ssreserve.cli.output import Format, FormatOption, say, write_csv, write_json
 from ssreserve.cli.reading import Reading
 from ssreserve.cli.valuing import DrawCount, Seed, drawn, title
 from ssreserve.errors import ReservingError
+from ssreserve.formatting import decimals_for
 from ssreserve.reserves.alignment import named_refusals
 from ssreserve.reserves.draws import DEFAULT_SEED
 from ssreserve.triangle.core import Triangle

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import pandas as pd
 
 from ssreserve.analysis.stressing import result, searches
-from ssreserve.cli.display import paragraph, percent, show_assumptions, show_frame, warn_of
+from ssreserve.cli.display import paragraph, show_assumptions, show_frame, warn_of
 from ssreserve.cli.modelling import (
     Fitting,
     Sampling,
@@ -16,9 +16,10 @@ from ssreserve.cli.modelling import (
     option,
     rate_or_word,
 )
-from ssreserve.cli.output import Format, FormatOption, decimals_for, say, write_csv, write_json
+from ssreserve.cli.output import Format, FormatOption, say, write_csv, write_json
 from ssreserve.cli.reading import Reading
 from ssreserve.errors import ReservingError
+from ssreserve.formatting import decimals_for, percent
 
 Texts = list[str] | None
 _TAIL_LEVEL = 0.995

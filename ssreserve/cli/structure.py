@@ -10,10 +10,11 @@ from ssreserve.analysis.structure.profile import profile_intervals
 from ssreserve.analysis.structure.words import BETWEEN_LINES, named_structure
 from ssreserve.cli.display import paragraph, show_assumptions, show_frame, warn_of
 from ssreserve.cli.modelling import Tuning, one_or_all, option
-from ssreserve.cli.output import Format, FormatOption, decimals_for, say, write_csv, write_json
+from ssreserve.cli.output import Format, FormatOption, say, write_csv, write_json
 from ssreserve.cli.reading import Reading
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import fit
+from ssreserve.formatting import decimals_for
 from ssreserve.models.specification import EFFECTS
 from ssreserve.reserves.draws import DEFAULT_SEED
 from ssreserve.reserves.tables import strict
