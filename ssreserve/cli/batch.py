@@ -12,20 +12,12 @@ import typer
 from ssreserve.batching import run
 from ssreserve.batching.result import Batch, heading_of, segments_of
 from ssreserve.batching.segment import FAULT, name_of
-from ssreserve.cli.display import paragraph, percent, show_assumptions, warn_of
+from ssreserve.cli.display import paragraph, show_assumptions, warn_of
 from ssreserve.cli.modelling import Fitting, Sampling, Tuning, flag, option
-from ssreserve.cli.output import (
-    Format,
-    FormatOption,
-    complain,
-    decimals_for,
-    number,
-    say,
-    write_csv,
-    write_table,
-)
+from ssreserve.cli.output import Format, FormatOption, complain, number, say, write_csv, write_table
 from ssreserve.cli.reading import Reading
 from ssreserve.errors import ReservingError
+from ssreserve.formatting import decimals_for, percent
 from ssreserve.notes import listing
 
 _SHOWN_LEVELS = (0.75, 0.995)
