@@ -38,7 +38,7 @@ def read_amounts(
     counts: Counter[Style] = Counter()
     examples: dict[Style, str] = {}
     for column in columns:
-        for style, entries, texts in _by_style(column):
+        for style, entries, texts in group_by_style(column):
             counts[style] += len(entries)
             if style not in examples:
                 examples[style] = describe(column, entries[0])
@@ -51,7 +51,7 @@ def read_amounts(
                     + (" If it is garbled, pass the file's --encoding." if garbled else ""),
                 )
     _require_one_currency(examples)
-    mark, notes = _decimal_mark(counts, examples, table, decimal)
+    mark, notes = settle_decimal_mark(counts, examples, table, decimal)
     amounts = []
     for column in columns:
         values = _numbers(column, mark)
@@ -65,7 +65,7 @@ def read_amounts(
     return amounts, notes
 
 
-def _by_style(column: Column) -> Iterator[tuple[Style, Ints, list[str]]]:
+def group_by_style(column: Column) -> Iterator[tuple[Style, Ints, list[str]]]:
     """The text entries of a column, a style at a time."""
     if column.values.dtype.kind == "f":
         return
@@ -88,7 +88,7 @@ def _numbers(column: Column, mark: str) -> Floats:
     if column.values.dtype.kind == "O":
         values[:] = [np.nan if isinstance(cell, str) else cell + 0.0 for cell in column.values]
     plain = str.maketrans(mark, ".", GROUP_SPACES + ".,".replace(mark, ""))
-    for style, entries, texts in _by_style(column):
+    for style, entries, texts in group_by_style(column):
         if style.is_dash:
             values[entries] = DASH
         elif style.marks:
@@ -107,7 +107,7 @@ def _require_one_currency(examples: dict[Style, str]) -> None:
         )
 
 
-def _decimal_mark(
+def settle_decimal_mark(
     counts: Counter[Style], examples: dict[Style, str], table: Table, given: str | None
 ) -> tuple[str, list[Note]]:
     shown = {style.marks: style for style, _ in counts.most_common()[::-1] if len(style.marks) == 1}

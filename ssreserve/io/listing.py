@@ -20,7 +20,7 @@ from ssreserve.triangle.periods import Period, read_period
 from ssreserve.triangle.regrain import anchored_ages, require_development_within
 from ssreserve.triangle.timeline import Timeline, grain_name
 
-_STRAY_PAYMENT_MONTHS = 12
+STRAY_PAYMENT_MONTHS = 12
 
 
 def listing_increments(
@@ -38,7 +38,7 @@ def listing_increments(
     if options.valuation is None:
         remedy = "Correct it. If it is right, or to leave out later rows, pass --valuation."
         late = np.maximum(months, int(np.median(months[paid.codes])))
-        require_no_stray(paid, late, records.table.rows, _STRAY_PAYMENT_MONTHS, remedy)
+        require_no_stray(paid, late, records.table.rows, STRAY_PAYMENT_MONTHS, remedy)
     months, days, row_starts = (
         months[paid.codes],
         days[paid.codes],

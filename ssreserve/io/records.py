@@ -60,7 +60,7 @@ def read_records(table: Table, options: Options) -> Records:
 
 
 def _records(table: Table, roles: Roles, options: Options) -> Records:
-    origin, development = (_axis(table.columns[k]) for k in (roles.origin, roles.development))
+    origin, development = (read_axis(table.columns[k]) for k in (roles.origin, roles.development))
 
     def locate(column: Column, row: int) -> str:
         return (
@@ -86,13 +86,13 @@ def _records(table: Table, roles: Roles, options: Options) -> Records:
         groups = summed_groups(table, options)
         exposure, note = _exposure(read[1].name, exposures[0], origin, groups, options)
         notes.append(note)
-    order = options.date_order or _date_order(origin, development)
+    order = options.date_order or columns_date_order(origin, development)
     calendar = replace(options.calendar, date_order=order)
     notes = [*table.notes, *notes]
     return Records(table, roles, origin, development, amounts, exposure, calendar, tuple(notes))
 
 
-def _date_order(origin: Axis, development: Axis) -> str | None:
+def columns_date_order(origin: Axis, development: Axis) -> str | None:
     """Where no date settles it, only one order may put every payment after its loss."""
     try:
         return settle_date_order([*origin.labels, *development.labels])
@@ -111,7 +111,7 @@ def _in_sequence(origin: Axis, development: Axis, order: str) -> bool:
     return bool((stamps[0] <= stamps[1]).all())
 
 
-def _axis(column: Column) -> Axis:
+def read_axis(column: Column) -> Axis:
     codes, labels = column.labels()
     if all(map(is_serial, labels)) and not all(map(is_period, labels)):
         days = np.datetime64("1899-12-30") + np.array([int(label[:5]) for label in labels])

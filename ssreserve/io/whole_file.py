@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 from ssreserve.arrays import Ints, Mask
 from ssreserve.errors import ReservingError
 from ssreserve.io import vocabulary
-from ssreserve.io.amounts import _by_style, _decimal_mark
+from ssreserve.io.amounts import group_by_style, settle_decimal_mark
 from ssreserve.io.columns import Column
 from ssreserve.io.cutoff import likely_cutoff
-from ssreserve.io.listing import _STRAY_PAYMENT_MONTHS
+from ssreserve.io.listing import STRAY_PAYMENT_MONTHS
 from ssreserve.io.listing_dates import are_payment_dates
 from ssreserve.io.number_style import Style
 from ssreserve.io.options import Options
-from ssreserve.io.records import Axis, _axis, _date_order
+from ssreserve.io.records import Axis, columns_date_order, read_axis
 from ssreserve.io.roles import Roles, assign_roles
 from ssreserve.io.segments import summed_groups
 from ssreserve.io.table import Table
@@ -81,10 +81,12 @@ def settle_file(table: Table, options: Options) -> WholeFile:
         options = replace(
             options, origin=origin.name, development=development.name, value=value.name
         )
-    losses, payments = _axis(origin), _axis(development)
+    losses, payments = read_axis(origin), read_axis(development)
     # Where the dates disagree, each segment has to show its own order.
     with suppress(ReservingError):
-        options = replace(options, date_order=options.date_order or _date_order(losses, payments))
+        options = replace(
+            options, date_order=options.date_order or columns_date_order(losses, payments)
+        )
     whole = WholeFile(table.noting(*roles.notes[1:]), options, roles)
     amounts = [table.columns[k] for k in (roles.value, roles.exposure) if k is not None]
     return _with_decimal_mark(_with_cutoff(whole, losses, payments), amounts)
@@ -101,13 +103,13 @@ def _with_decimal_mark(whole: WholeFile, columns: Sequence[Column]) -> WholeFile
     doubtful, certain = np.zeros((2, len(whole.table.rows)), dtype=bool)
     for column in columns:
         kinds = np.zeros((2, len(column.values)), dtype=bool)
-        for style, entries, _ in _by_style(column):
+        for style, entries, _ in group_by_style(column):
             counts[style] += len(entries)
             kinds[0, entries], kinds[1, entries] = style.is_ambiguous, len(style.marks) == 1
         doubtful |= kinds[0, column.codes]
         certain |= kinds[1, column.codes]
     try:
-        mark, _ = _decimal_mark(counts, dict.fromkeys(counts, ""), whole.table, None)
+        mark, _ = settle_decimal_mark(counts, dict.fromkeys(counts, ""), whole.table, None)
     except ReservingError:
         return replace(whole, doubtful=doubtful, certain=certain)
     return replace(whole, table=replace(whole.table, decimal=mark))
@@ -149,7 +151,7 @@ def _last_month(months: NDArray[np.integer], periods: Ints, segments: Ints) -> i
     """That of the last payment, but for a few that would move every segment's valuation."""
     distinct, counts = np.unique(months, return_counts=True)
     few_after = (months.size - np.cumsum(counts))[:-1] <= max(2, months.size // 100)
-    gaps = np.flatnonzero(few_after & (np.diff(distinct) > _STRAY_PAYMENT_MONTHS))
+    gaps = np.flatnonzero(few_after & (np.diff(distinct) > STRAY_PAYMENT_MONTHS))
     last = int(distinct[gaps[0] if gaps.size else -1])
     current = periods == periods[months <= last].max()
     earlier = periods < periods[current][0]
