@@ -17,8 +17,6 @@ class Amounts:
     """Moments given the hyperparameters. The first axis runs over their sets."""
 
     increments: Floats  # on the horizon's grid
-    log_means: Floats  # of the growth up to each cell
-    log_variances: Floats
     period_covariance: Floats  # periods, the tails last, × lines × lines
     growth: Normal  # to the ultimate
 
@@ -37,7 +35,7 @@ def lognormal_moments(logs: Normal) -> tuple[Floats, Floats, Floats]:
 @np.errstate(over="ignore", invalid="ignore")
 def amounts_given(plan: GrowthPlan, horizon: Horizon, base: Floats, chunk: Chunk) -> Amounts:
     count, lines = int(np.prod(chunk.batch)), len(horizon.rows)
-    gains, log_means, log_variances = np.zeros((3, count, *horizon.shape))
+    gains = np.zeros((count, *horizon.shape))
     periods = np.zeros((count, horizon.last_period + 1, lines, lines))
     steps = plan.steps(chunk)
     for period in range(horizon.last_period + 1):
@@ -45,10 +43,6 @@ def amounts_given(plan: GrowthPlan, horizon: Horizon, base: Floats, chunk: Chunk
         gain, process, estimation = lognormal_moments(logs)
         after = signs > 0
         gains[:, rows[after], columns[after]] = gain[..., after]
-        log_means[:, rows[after], columns[after]] = logs.mean[..., after]
-        log_variances[:, rows[after], columns[after]] = logs.covariance.diagonal(0, -2, -1)[
-            ..., after
-        ]
         weights = signs * base[rows] * np.equal.outer(np.arange(lines), horizon.line[rows])
         periods[:, period] = weights @ (process + estimation) @ weights.T
     growth = next(steps)[-1]
@@ -56,8 +50,6 @@ def amounts_given(plan: GrowthPlan, horizon: Horizon, base: Floats, chunk: Chunk
     increments = np.where(horizon.ahead, np.diff(gains, prepend=0.0), 0.0) * base[:, None]
     return Amounts(
         increments,
-        log_means,
-        log_variances,
         periods,
         Normal(
             growth.mean.reshape(count, size),

@@ -50,6 +50,12 @@ class GrowthPlan:
         last = np.maximum.accumulate(modelled * np.arange(horizon.shape[1]), axis=1)
         self.sums = np.take_along_axis(sums, last, axis=1)
         self._assembly, self._network = assembly, network
+        # Process noise is an origin's own, and estimation noise is shared by its line.
+        noise = [
+            (0, adjustment.process, np.arange(horizon.shape[0])),
+            (1, adjustment.estimation, horizon.line),
+        ]
+        self._further_noise = [one for one in noise if one[1].any()]
 
     def report(self, rows: Ints, columns: Ints, times: Ints) -> Report:
         return Report(self._assembly, self.sums[rows, columns], times, self._network)
@@ -58,22 +64,18 @@ class GrowthPlan:
         self, logs: Normal, rows: Ints, columns: Ints, stretch: Floats | None, shifts: Floats
     ) -> Normal:
         """Stretch and shift sums that run up to the given cells, and add the further noise."""
-        horizon, adjustment = self._horizon, self._adjustment
-        within = horizon.ahead[rows] & (np.arange(horizon.shape[1]) <= columns[:, None])
+        horizon = self._horizon
         mean, covariances = logs.mean, [logs.process_covariance, logs.estimation_covariance]
         if stretch is not None:
             own = stretch[..., rows]
             mean, scale = mean * own, own[..., :, None] * own[..., None, :]
             covariances = [covariance * scale for covariance in covariances]
         mean = mean + shifts[..., rows, columns]
-        for k, (variance, group) in enumerate(
-            [(adjustment.process, rows), (adjustment.estimation, horizon.line[rows])]
-        ):
-            if variance.any():
-                loadings = np.sqrt(variance[rows]) * within
-                covariances[k] = covariances[k] + loadings @ loadings.T * np.equal.outer(
-                    group, group
-                )
+        for k, variance, group in self._further_noise:
+            within = horizon.ahead[rows] & (np.arange(horizon.shape[1]) <= columns[:, None])
+            loadings = np.sqrt(variance[rows]) * within
+            shared = np.equal.outer(group[rows], group[rows])
+            covariances[k] = covariances[k] + loadings @ loadings.T * shared
         return Normal(mean, *covariances)
 
     @cached_property
@@ -108,6 +110,27 @@ class GrowthPlan:
         for chosen, logs in zip(report.future_order, forecasts, strict=True):
             here = rows[chosen], columns[chosen]
             yield *here, signs[chosen], self.adjusted(logs, *here, *changes)
+
+    @cached_property
+    def by_cell(self) -> Report:
+        """The system that reports the sum up to each cell ahead, and no more."""
+        rows, columns = np.nonzero(self._horizon.ahead)
+        return self.report(rows, columns, self._horizon.times[rows, columns])
+
+    def marginals(self, chunk: Chunk) -> Floats:
+        """The mean and the variance of each of those sums: 2 × members × the horizon's grid."""
+        rows, columns = np.nonzero(self._horizon.ahead)
+        moments = np.zeros((2, int(np.prod(chunk.batch)), *self._horizon.shape))
+        forecasts = self.by_cell.filter(chunk.values, chunk.batch).forecast()
+        changes = self._changes(chunk)
+        for chosen, plain in zip(self.by_cell.future_order, forecasts, strict=True):
+            i, j = rows[chosen], columns[chosen]
+            logs = self.adjusted(plain, i, j, *changes)
+            moments[0][:, i, j], moments[1][:, i, j] = (
+                logs.mean,
+                logs.covariance.diagonal(0, -2, -1),
+            )
+        return moments
 
     def path(self, chunk: Chunk, row: int) -> Normal:
         """One origin's log growth from its latest value to each later age."""

@@ -42,6 +42,12 @@ class Prospect:
         chunks = self.members.chunks(plan.footprint)
         return joined([amounts_given(plan, self.horizon, adjustment.base, one) for one in chunks])
 
+    def log_moments(self, adjustment: Adjustment) -> Floats:
+        """Each member's mean, and then its variance, of the log growth up to each cell."""
+        plan = GrowthPlan(self.assembly, self.horizon, adjustment)
+        chunks = self.members.chunks(plan.by_cell.blueprint.layout.footprint)
+        return np.concatenate([plan.marginals(chunk) for chunk in chunks], axis=1)
+
     def growth_paths(self, adjustment: Adjustment, row: int) -> Iterator[Normal]:
         """For each member, one origin's log growth from its latest value to each later age."""
         plan = GrowthPlan(self.assembly, self.horizon, adjustment)

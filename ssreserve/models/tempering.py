@@ -31,8 +31,9 @@ def tempered(plain: Prospect) -> tuple[Prospect, list[list[Note]]]:
         [(r.largest_variance, r.widening, r.chance) if r else (np.inf, 1.0, 0.0) for r in rules]
     ).T
     widening = np.where(chance > 0, widening, 1.0)
-    amounts = plain.amounts(horizon.unadjusted(np.sign(horizon.base)))
-    variance = np.maximum(amounts.growth.covariance.diagonal(0, -2, -1), 1e-300)
+    means, variances = plain.log_moments(horizon.unadjusted(np.sign(horizon.base)))
+    last = (horizon.modelled * np.arange(horizon.shape[1])).max(axis=1)
+    variance = np.maximum(variances[:, np.arange(last.size), last], 1e-300)
     bound, widening, share = bound[horizon.line], widening[horizon.line], float(chance.max())
 
     count = members.weights.size
@@ -43,8 +44,8 @@ def tempered(plain: Prospect) -> tuple[Prospect, list[list[Note]]]:
     squared = np.concatenate([usual[:count], wider])
     stretch = np.sqrt(squared)
     # The log sum to each cell keeps its centre, less what keeps its amount's mean.
-    sums = (1 - stretch[..., None]) * amounts.log_means[chosen]
-    sums += (usual - squared)[..., None] * amounts.log_variances[chosen] / 2
+    sums = (1 - stretch[..., None]) * means[chosen]
+    sums += (usual - squared)[..., None] * variances[chosen] / 2
     shift = np.where(horizon.modelled, np.diff(sums, prepend=0.0), 0.0)
     weights = np.append(
         members.weights * (1 - share), np.full(wide.size, share / max(wide.size, 1))

@@ -72,7 +72,7 @@ def apply_priors(solution: Solution, priors: Floats, adjustment: Adjustment) -> 
     prospect, chosen = solution.prospect, ~np.isnan(priors)
     unit = replace(adjustment, base=np.where(chosen, 1.0, 0.0))
     amounts, ahead = prospect.amounts(unit), prospect.horizon.ahead & chosen[:, None]
-    logs = prospect.members.average(amounts.log_means)
+    logs = prospect.members.average(prospect.log_moments(unit)[0])
     expected = np.log1p(np.cumsum(prospect.members.average(amounts.increments), axis=1))
     excess = np.where(ahead, np.diff(np.where(ahead, expected - logs, 0.0), prepend=0.0), 0.0)
     growth = prospect.members.average(amounts.growth.mean)
