@@ -170,19 +170,17 @@ def with_multiples(cases, multiples, draws):
 def leave_one_line_out(panel, draws):
     """Choose each prior from half, the same and double on three lines, and score the fourth."""
     mack = scored(panel, lambda case: yardstick(case, draws))
-    # Every second insurer, which has a case for paid and one for incurred.
-    half = [case for k, case in enumerate(panel) if k % 4 < 2]
-    auto = with_multiples(half, {}, TRIAL_DRAWS)
+    auto = with_multiples(panel, {}, TRIAL_DRAWS)
     trials = {
         (name, multiple): auto
         if multiple == 1
-        else with_multiples(half, {name: multiple}, TRIAL_DRAWS)
+        else with_multiples(panel, {name: multiple}, TRIAL_DRAWS)
         for name in CHOSEN
         for multiple in (0.5, 1, 2)
     }
 
     def loss(found, line):
-        rest = [case for case in half if case.line != line]
+        rest = [case for case in panel if case.line != line]
         bases = [case.basis for case in rest]
         own, reference = (x["crps"][rest].groupby(bases).mean() for x in (found, mack))
         return (own / reference).sum()
