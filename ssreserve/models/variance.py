@@ -91,6 +91,13 @@ def _shrunk_deviations(line: Line, given: Mask, zeroed: Mask) -> Deviations:
     """σ_0 is that of (5): it matters only to effects that reach column 0."""
     factors = line.factors
     on_line = factors.estimable & ~given & (np.arange(given.size) > 0)
+    if (flat := on_line & factors.flat).any():
+        line.note(
+            warning(
+                f"The ratios from age {factors.name_columns(flat)} do not vary. The model still "
+                "allows for some movement there, so origins that look settled keep an error."
+            )
+        )
     own: dict[int, Getter] = {0: lambda _: factors.deviations[:1]}
     for j in np.flatnonzero(given).tolist():
         own[j] = line.declare_from_prior(f"sigma_{j}", "positive", Prior(1.0, 0.0))

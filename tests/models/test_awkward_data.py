@@ -147,3 +147,13 @@ def test_auto_says_when_it_overrules_an_origins_own_claims(factor, warned):
     cells = published("mw2008").cumulative.copy()
     cells[-1] *= factor
     assert says(ssr.fit(ssr.Triangle(cells), "auto").forecast(), "origin 9 is far from") == warned
+
+
+def test_auto_says_that_it_does_not_take_flat_ages_as_certain():
+    cells = GENINS.copy()
+    cells[:, 5:] = np.where(np.isnan(cells[:, 5:]), np.nan, cells[:, [4]])
+    forecast = ssr.fit(ssr.Triangle(cells), "auto").forecast()
+    settled = forecast.summary().iloc[1:5]
+    assert says(forecast, "do not vary")
+    assert (settled["reserve"].abs() < 0.001 * settled["latest"]).all()
+    assert (settled["se"] > 0).all()
