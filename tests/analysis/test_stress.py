@@ -219,3 +219,13 @@ def test_an_origin_from_exposure_keeps_its_draws_and_is_said_to_escape_the_stres
     result = ssr.stress(ssr.fit(ssr.Triangle(cells, GENINS.exposure), "none"), growth_scale=1)
     assert_allclose(result.stressed.simulate(50).total, result.base.simulate(50).total)
     assert any("stress applies to it" in text for text in result.warnings)
+
+
+def test_a_value_set_under_an_offset_is_said_to_be_on_its_scale():
+    fit = ssr.fit(AFG, "auto")
+    for model, changes, warned in [
+        (fit, {"sigma": {1: 0.61}}, True),
+        (fit, {"sigma_scale": 1.1}, False),
+        (BASIC, {"sigma": {1: 0.61}}, False),
+    ]:
+        assert any("on that scale" in x for x in ssr.stress(model, **changes).warnings) == warned

@@ -20,6 +20,12 @@ from ssreserve.reserves.base import BaseForecast
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED
 from ssreserve.reserves.tables import strict
 
+_OFFSET_SCALE = warning(
+    "This model's log factors are of the amounts plus an offset, so they are smaller than those "
+    "of the link ratios, and the values set here are on that scale. To judge by the link ratios, "
+    "scale in place of setting, or use --model basic."
+)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Stress(Noted):
@@ -138,6 +144,9 @@ def stressed_forecast(solution: Solution, scenario: Scenario) -> BaseForecast:
         outcome = solution.outcome(adjustment)
     if scenario.has_prior:
         outcome = replace(outcome, projected=outcome.projected | ~np.isnan(priors))
+    offset = any(part.line.factors.offsets.any() for part in solution.assembly.parts)
+    if offset and scenario.changes.keys() & {"sigma", "mu", "growth", "growth_sd"}:
+        notes.append(_OFFSET_SCALE)
     notes.append(assumption(f"Stressed: {scenario.describe()}."))
     return solution.forecast(outcome, notes, judged=True)
 
