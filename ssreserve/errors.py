@@ -1,7 +1,8 @@
 """The one error that the package raises on purpose."""
 
+import math
 from collections.abc import Collection
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Literal
 
 Reason = Literal[
@@ -26,6 +27,11 @@ class ReservingError(ValueError):
 
     def __str__(self) -> str:
         return f"{self.problem} {self.remedy}"
+
+
+def is_number(value: object) -> bool:
+    """A finite real number; True and False do not count."""
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def require_choice(option: str, value: object, choices: Collection[str]) -> None:

@@ -1,6 +1,6 @@
 """One entry point for fitting any model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ssreserve.chainladder.mack.model import Mack
@@ -11,6 +11,7 @@ from ssreserve.models.estimation import solve
 from ssreserve.models.fit import StateSpaceFit
 from ssreserve.models.specification import COMPONENTS, Model, Stacked, named_model
 from ssreserve.models.stacked_fit import StackedFit
+from ssreserve.reserves.alignment import distinct_names
 from ssreserve.triangle.core import Triangle
 
 DEFAULT_MODEL = "auto"
@@ -74,6 +75,19 @@ def fit(
             "Fit each alone, or fit them jointly with mack or a state-space model.",
         )
     return chosen.fit_lines(lines)
+
+
+def labelled_models(models: Any, purpose: str) -> dict[str, Any]:
+    """One model, several, or a mapping of labels to them, as specifications by distinct label."""
+    if isinstance(models, str) or not isinstance(models, Iterable):
+        models = [models]
+    chosen = list(map(specification, models.values() if isinstance(models, Mapping) else models))
+    if not chosen:
+        raise ReservingError(
+            "bad_option", f"There are no models to {purpose}.", "Give at least one."
+        )
+    labels = map(str, models) if isinstance(models, Mapping) else (model.name for model in chosen)
+    return dict(zip(distinct_names(labels), chosen, strict=True))
 
 
 def require_triangles(triangle: object) -> list[Triangle]:

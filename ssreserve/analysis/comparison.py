@@ -8,9 +8,8 @@ from typing import Any
 import pandas as pd
 
 from ssreserve.errors import ReservingError
-from ssreserve.fitting import PRESETS, fit, require_triangles, specification
+from ssreserve.fitting import PRESETS, fit, labelled_models, require_triangles
 from ssreserve.notes import Note, Noted, warning
-from ssreserve.reserves.alignment import distinct_names
 from ssreserve.reserves.base import BaseForecast
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED
 from ssreserve.reserves.tables import SCHEMA_VERSION
@@ -101,14 +100,8 @@ def compare(
     `models` holds what `fit` takes, or maps labels to them.
     """
     require_triangles(triangle)
-    if isinstance(models, str) or not isinstance(models, Iterable):
-        models = [models]
-    chosen = list(map(specification, models.values() if isinstance(models, Mapping) else models))
-    if not chosen:
-        raise ReservingError("bad_option", "There are no models to compare.", "Give at least one.")
-    labels = map(str, models) if isinstance(models, Mapping) else (model.name for model in chosen)
     forecasts, refusals = {}, {}
-    for name, model in zip(distinct_names(labels), chosen, strict=True):
+    for name, model in labelled_models(models, "compare").items():
         try:
             forecasts[name] = fit(triangle, model).forecast()
         except ReservingError as refusal:

@@ -74,7 +74,7 @@ def _sizes(solution: Solution, prefix: str) -> Iterator[str]:
 
 def _drivers(solution: Solution) -> Iterator[str]:
     try:
-        forecast = solution.forecast(solution.outcome())
+        forecast = solution.forecast()
     except ReservingError as refusal:
         yield f"There is no forecast. {refusal}"
         return

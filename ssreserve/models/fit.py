@@ -46,7 +46,7 @@ class StateSpaceFit(BaseFit):
         return self.summary()._repr_html_()
 
     def forecast(self) -> Forecast:
-        forecast = self._solution.forecast(self._solution.outcome())
+        forecast = self._solution.forecast()
         assert isinstance(forecast, Forecast)
         return forecast
 

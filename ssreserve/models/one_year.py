@@ -34,7 +34,7 @@ class DevelopmentResults:
     ) -> None:
         require_count("year", year, 1)
         (self.level,) = checked_levels([level])
-        self.forecast = solution.forecast(solution.outcome())
+        self.forecast = solution.forecast()
         self._solution, self._year = solution, year
         self.count = draw_count(moments_of(self.forecast).cells, draws)
         emergence = Emergence(solution.prospect, solution.adjustment())

@@ -113,9 +113,11 @@ class Solution(Estimates):
         return self.outcome(self.adjustment())
 
     def forecast(
-        self, outcome: Outcome, notes: Sequence[Note] = (), judged: bool = False
+        self, outcome: Outcome | None = None, notes: Sequence[Note] = (), judged: bool = False
     ) -> Forecast | PortfolioForecast:
         """If the user has `judged` the errors, a mean far out in its tail is not refused."""
+        if outcome is None:
+            outcome = self.outcome()
         estimate, notes = self.estimate, (*self.shared_notes, *notes)
         details = {
             "method": self.method,

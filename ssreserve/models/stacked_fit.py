@@ -54,7 +54,7 @@ class StackedFit(BaseFit):
         return self.summary()._repr_html_()
 
     def forecast(self) -> PortfolioForecast:
-        forecast = self._solution.forecast(self._solution.outcome())
+        forecast = self._solution.forecast()
         assert isinstance(forecast, PortfolioForecast)
         return forecast
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, is_number
 from ssreserve.notes import Note, assumption, warning
-from ssreserve.reserves.discounting import checked_rate, is_number, percent
+from ssreserve.reserves.discounting import checked_rate, percent
 from ssreserve.reserves.schedule import Schedule
 
 CAPITAL_LEVEL = 0.995

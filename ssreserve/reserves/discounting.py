@@ -2,14 +2,13 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, frozen
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, is_number
 from ssreserve.notes import Note, assumption, warning
 
 LONGEST_TERM = 200
@@ -32,10 +31,6 @@ class Curve:
 
 
 Discount = float | Mapping[float, float] | pd.Series | Curve | None
-
-
-def is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and np.isfinite(float(value))
 
 
 def checked_rate(what: str, rate: Any, lowest: float = -0.1) -> float:

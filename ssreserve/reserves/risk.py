@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats
-from ssreserve.errors import ReservingError, require_choice
+from ssreserve.errors import ReservingError, is_number, require_choice
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves import measures
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.capital import CAPITAL_LEVEL, CapitalPlan
-from ssreserve.reserves.discounting import is_number, percent
+from ssreserve.reserves.discounting import percent
 from ssreserve.reserves.draws import PortfolioDraws, checked_levels
 from ssreserve.reserves.schedule import Schedule, lines_of
 from ssreserve.reserves.simulated import Simulated, draw_count, records

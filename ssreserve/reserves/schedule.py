@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints
-from ssreserve.errors import ReservingError, require_choice
+from ssreserve.errors import ReservingError, is_number, require_choice
 from ssreserve.notes import Note, assumption, listing, warning
 from ssreserve.reserves.alignment import align
 from ssreserve.reserves.base import BaseForecast, moments_of
-from ssreserve.reserves.discounting import LONGEST_TERM, Curve, Discount, curve_for, is_number
+from ssreserve.reserves.discounting import LONGEST_TERM, Curve, Discount, curve_for
 from ssreserve.reserves.draws import Draws, PortfolioDraws, add_rows, chunks, require_draws, sealed
 from ssreserve.reserves.forecast import Forecast, coverage_of
 from ssreserve.reserves.joint import portfolio_periods

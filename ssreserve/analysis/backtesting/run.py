@@ -12,10 +12,10 @@ from ssreserve.analysis.backtesting.result import Backtest
 from ssreserve.analysis.backtesting.windows import HORIZONS, TOTAL
 from ssreserve.analysis.progress import progress_bar
 from ssreserve.errors import ReservingError, require_choice, require_count
-from ssreserve.fitting import DEFAULT_MODEL, fit, require_triangles, specification
+from ssreserve.fitting import DEFAULT_MODEL, fit, labelled_models, require_triangles
 from ssreserve.models.specification import METHODS, Model, Stacked
 from ssreserve.notes import Note, assumption, warning
-from ssreserve.reserves.alignment import distinct_names, named_refusals, notes_by_line
+from ssreserve.reserves.alignment import named_refusals, notes_by_line
 from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.triangle.core import Triangle
@@ -142,21 +142,16 @@ def _is_state_space(model: Any) -> bool:
 
 
 def _labelled(models: Any, options: Mapping[str, Any]) -> dict[str, Any]:
-    if isinstance(models, str) or not isinstance(models, Iterable):
-        models = [models]
-    chosen = list(map(specification, models.values() if isinstance(models, Mapping) else models))
-    if not chosen:
-        raise ReservingError("bad_option", "There are no models to test.", "Give at least one.")
+    chosen = labelled_models(models, "test")
     if options["method"] is not None:
         require_choice("method", options["method"], METHODS)
-    if any(options.values()) and not any(map(_is_state_space, chosen)):
+    if any(options.values()) and not any(map(_is_state_space, chosen.values())):
         raise ReservingError(
             "bad_option",
             "--method, --fix and --prior are for state-space models.",
             "Leave them out.",
         )
-    labels = map(str, models) if isinstance(models, Mapping) else (model.name for model in chosen)
-    return dict(zip(distinct_names(labels), chosen, strict=True))
+    return chosen
 
 
 def _notes(plan: _Plan, models: Mapping[str, Any], rules: Rules) -> list[Note]:

@@ -118,9 +118,7 @@ def stress(fit: Any, **changes: Any) -> Stress:
         raise ReservingError(
             "bad_option", "No stress is given.", "Give one, such as --sigma 1=0.61."
         )
-    return Stress(
-        solution.forecast(solution.outcome()), stressed_forecast(solution, scenario), scenario
-    )
+    return Stress(solution.forecast(), stressed_forecast(solution, scenario), scenario)
 
 
 def stressed_forecast(solution: Solution, scenario: Scenario) -> BaseForecast:

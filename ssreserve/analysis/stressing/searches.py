@@ -174,7 +174,7 @@ def _run(
     seed: int,
 ) -> Scenarios:
     solution, levels = solution_of(fit, "A stress"), checked_levels(levels)
-    base = solution.forecast(solution.outcome())
+    base = solution.forecast()
 
     def totals(forecast: BaseForecast) -> dict[Any, float]:
         total = forecast.summary().iloc[-1]

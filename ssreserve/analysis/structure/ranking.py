@@ -148,7 +148,7 @@ def _figures(solution: Solution, name: str, notes: list[Note]) -> dict[str, floa
     estimate = solution.estimate
     figures = {"loglik": estimate.loglik, "aic": estimate.aic, "bic": estimate.bic}
     try:
-        forecast = solution.forecast(solution.outcome())
+        forecast = solution.forecast()
     except ReservingError as refusal:
         notes.append(warning(f"{name} gives no reserve. {refusal}"))
         return figures

@@ -3,13 +3,12 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import pandas as pd
 
 from ssreserve.chainladder.factors import WEIGHT_POWERS
-from ssreserve.errors import ReservingError, require_choice, require_count
+from ssreserve.errors import ReservingError, is_number, require_choice, require_count
 from ssreserve.triangle.table import label_text
 
 SIGMA_RULES = ("mack", "loglinear")
@@ -71,10 +70,6 @@ class Options:
                 "bad_option", f"{option} is {value!r}.", f"Give a number {wanted}{choices}."
             )
         object.__setattr__(self, option, float(value))
-
-
-def is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def require_probability(option: str, value: Any) -> None:

@@ -1,7 +1,6 @@
 """The specification of the over-dispersed Poisson model and its Tweedie relatives."""
 
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -12,7 +11,7 @@ from ssreserve.chainladder.odp.fit import ODPFit, no_bootstrap
 from ssreserve.chainladder.odp.glm import free_effects, hoerl_effects, hoerl_notes
 from ssreserve.chainladder.odp.increment_fit import Estimates, effect_rows, estimate_row
 from ssreserve.chainladder.odp.increments import ages_without_data, usable_increments
-from ssreserve.errors import ReservingError, require_choice
+from ssreserve.errors import ReservingError, is_number, require_choice
 from ssreserve.notes import assumption
 from ssreserve.triangle.core import Triangle
 
@@ -84,10 +83,6 @@ class ODP:
         }
         table, notes = pd.concat(rows), notes + anchor_notes
         return ODPFit(increments, Estimates(effects, increments.used, table, tuple(notes), details))
-
-
-def is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
 
 
 def require_triangle(triangle: object) -> None:

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ssreserve.arrays import Floats, correlation_of, frozen
-from ssreserve.chainladder.odp.model import is_number
-from ssreserve.errors import ReservingError, require_count
+from ssreserve.errors import ReservingError, is_number, require_count
 from ssreserve.reserves.draws import DEFAULT_SEED, chunks
 
 DEFAULT_DRAWS = 200_000
