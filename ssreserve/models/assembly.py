@@ -18,7 +18,7 @@ from ssreserve.models.workshop import Getter, Workshop
 from ssreserve.notes import warning
 from ssreserve.reserves.alignment import Alignment, align, named_refusals
 from ssreserve.statespace.compiler import Blueprint, compile_network
-from ssreserve.statespace.network import ONE, Network
+from ssreserve.statespace.network import ONE
 from ssreserve.triangle.core import Triangle
 
 
@@ -57,14 +57,12 @@ class Assembly:
     def anchors(self) -> Ints:
         return np.concatenate([np.zeros(0, np.intp), *self.workshop.anchors])
 
-    def compile(
-        self, nodes: Ints | None = None, times: Ints | None = None, network: Network | None = None
-    ) -> Blueprint:
+    def compile(self, nodes: Ints | None = None, times: Ints | None = None) -> Blueprint:
         """The system of the data, and of any further nodes at their times."""
         if nodes is None or times is None:
             nodes = times = np.zeros(0, dtype=np.intp)
         return compile_network(
-            network or self.workshop.network,
+            self.workshop.network,
             np.concatenate(
                 [*(p.observed[p.observed >= 0] for p in self.parts), self.anchors, nodes]
             ),

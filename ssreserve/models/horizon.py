@@ -48,9 +48,11 @@ class Horizon:
             self.nodes[rows, :ages] = np.where(cells_ahead(triangle), part.line.cells, -1)
             self.periods[rows, :ages] = future_periods(triangle)[0]
         self.modelled = self.nodes >= 0
-        # The tails, and the ultimates, are reported in one step after the last period.
+        # The tails fall in one period of their own, after the others.
         self.last_period = int(self.periods.max()) + 1
-        self.periods[self.ahead & ~self.modelled] = self.last_period
+        rows_with_tails, tail_columns = np.nonzero(self.ahead & ~self.modelled)
+        self.tail_cells = rows_with_tails, tail_columns
+        self.periods[self.tail_cells] = self.last_period
         self.times = assembly.past + self.periods
 
     def unadjusted(self, base: Floats) -> Adjustment:

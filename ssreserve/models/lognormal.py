@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 
 from ssreserve.arrays import Floats
-from ssreserve.models.horizon import Horizon
-from ssreserve.models.members import Chunk
-from ssreserve.models.outlook import GrowthPlan
+from ssreserve.models.growth import LogGrowth
 from ssreserve.statespace.gls import Normal
 
 
@@ -26,37 +24,30 @@ def lognormal_moments(logs: Normal) -> tuple[Floats, Floats, Floats]:
 
     By the law of total variance, estimation is the covariance of E[e^x | β].
     """
-    gain = np.expm1(logs.mean + logs.covariance.diagonal(0, -2, -1) / 2)
+    gain = _gain(logs.mean, logs.covariance)
     scale = (1 + gain[..., :, None]) * (1 + gain[..., None, :])
     process = scale * np.exp(logs.estimation_covariance) * np.expm1(logs.process_covariance)
     return gain, process, scale * np.expm1(logs.estimation_covariance)
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def amounts_given(plan: GrowthPlan, horizon: Horizon, base: Floats, chunk: Chunk) -> Amounts:
-    count, lines = int(np.prod(chunk.batch)), len(horizon.rows)
-    gains = np.zeros((count, *horizon.shape))
-    periods = np.zeros((count, horizon.last_period + 1, lines, lines))
-    steps = plan.steps(chunk)
-    for period in range(horizon.last_period + 1):
-        rows, columns, signs, logs = next(steps)
-        gain, process, estimation = lognormal_moments(logs)
-        after = signs > 0
-        gains[:, rows[after], columns[after]] = gain[..., after]
-        weights = signs * base[rows] * np.equal.outer(np.arange(lines), horizon.line[rows])
-        periods[:, period] = weights @ (process + estimation) @ weights.T
-    growth = next(steps)[-1]
-    size = horizon.shape[0]
+def amounts_given(growth: LogGrowth) -> Amounts:
+    horizon, base = growth.horizon, growth.adjustment.base
+    lines = len(horizon.rows)
+    by_line = base * np.equal.outer(np.arange(lines), horizon.line)
+    gains = np.zeros((growth.count, *horizon.shape))
+    periods = np.zeros((growth.count, horizon.last_period + 1, lines, lines))
+    for period, sums in enumerate(growth.by_period()):
+        gain, own = _gain(sums.mean, sums.covariance), slice(sums.reached)
+        gains[:, sums.rows[own], sums.columns[own]] = gain[:, own]
+        weights = sums.signs * by_line[:, sums.rows] * (1 + gain[:, None])
+        periods[:, period] = weights @ np.expm1(sums.covariance) @ weights.mT
     increments = np.where(horizon.ahead, np.diff(gains, prepend=0.0), 0.0) * base[:, None]
-    return Amounts(
-        increments,
-        periods,
-        Normal(
-            growth.mean.reshape(count, size),
-            growth.process_covariance.reshape(count, size, size),
-            growth.estimation_covariance.reshape(count, size, size),
-        ),
-    )
+    return Amounts(increments, periods, growth.to_ultimate())
+
+
+def _gain(mean: Floats, covariance: Floats) -> Floats:
+    return np.expm1(mean + covariance.diagonal(0, -2, -1) / 2)
 
 
 def joined(parts: list[Amounts]) -> Amounts:

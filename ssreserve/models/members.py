@@ -8,9 +8,6 @@ import numpy as np
 from ssreserve.arrays import Floats, Ints
 from ssreserve.statespace.parameters import Values
 
-_NUMBERS_PER_PASS = 1_500_000
-_SMALLEST_BATCH = 8  # below this, one system at a time is quicker, as it can be sparse
-
 
 @dataclass(frozen=True, eq=False)
 class Tempering:
@@ -19,15 +16,21 @@ class Tempering:
     stretch: Floats
     shift: Floats
 
-    def __getitem__(self, members: slice | int) -> "Tempering":
+    def __getitem__(self, members: slice) -> "Tempering":
         return Tempering(self.stretch[members], self.shift[members])
 
 
 @dataclass(frozen=True, eq=False)
 class Chunk:
+    """Some members, as one batch."""
+
+    span: slice
     values: Values
-    batch: tuple[int, ...]
     tempering: Tempering | None
+
+    @property
+    def batch(self) -> tuple[int]:
+        return (self.span.stop - self.span.start,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +44,13 @@ class Members:
     def single(cls, params: Mapping[str, float]) -> "Members":
         return cls({name: np.array([value]) for name, value in params.items()}, np.ones(1))
 
-    def chunks(self, footprint: int) -> Iterator[Chunk]:
-        count, size = self.weights.size, _NUMBERS_PER_PASS // footprint
-        batched = min(count, size) >= _SMALLEST_BATCH
-        for first in range(0, count, size if batched else 1):
-            own: slice | int = slice(first, first + size) if batched else first
-            values = {name: np.asarray(value[own]) for name, value in self.values.items()}
-            yield Chunk(values, np.shape(self.weights[own]), self.tempering and self.tempering[own])
+    def chunks(self, size: int) -> Iterator[Chunk]:
+        """In batches of `size`, or one at a time if that is 0."""
+        count, size = self.weights.size, max(size, 1)
+        for first in range(0, count, size):
+            own = slice(first, min(first + size, count))
+            values = {name: value[own] for name, value in self.values.items()}
+            yield Chunk(own, values, self.tempering and self.tempering[own])
 
     def average(self, values: Floats) -> Floats:
         return np.tensordot(self.weights, values, 1)

@@ -61,11 +61,9 @@ class Emergence:
         covariances = np.zeros((years, size, size))
         totals, by_origin = np.zeros((years, draws)), np.zeros((size, draws))
         logs, ultimates = np.zeros((size, draws)), np.zeros((members.weights.size, size))
-        first = 0
         for chunk in self._prospect.cell_chunks():
-            launch = self._prospect.launch(chunk)
-            own = slice(first, first := first + len(launch.values))
-            ultimates[own], learnt = self._learning(launch, chunk.tempering)
+            own = chunk.span
+            ultimates[own], learnt = self._learning(self._prospect.launch[own], chunk.tempering)
             places = [np.flatnonzero(owners == k) for k in range(own.start, own.stop)]
             scale = ultimates[own, :, None] * ultimates[own, None, :]
             for year, news in enumerate(islice(learnt, years)):

@@ -5,80 +5,109 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ssreserve.arrays import Floats
+from ssreserve.arrays import Floats, Ints
 from ssreserve.models.assembly import Assembly
+from ssreserve.models.growth import Cells, LogGrowth
 from ssreserve.models.horizon import Adjustment, Horizon
 from ssreserve.models.lognormal import Amounts, amounts_given, joined
 from ssreserve.models.members import Chunk, Members
-from ssreserve.models.outlook import GrowthPlan, Report, cell_means, cell_report
+from ssreserve.models.outlook import Report, cell_report
 from ssreserve.reserves.projection import Block, Sampler
 from ssreserve.statespace.future import Launch, mixed_paths
 from ssreserve.statespace.gls import Normal
+from ssreserve.statespace.running import expectations
+
+_NUMBERS_PER_PASS = 1_500_000  # that a filter keeps of all its steps
+_NUMBERS_PER_STEP = 150_000  # so that a step of the running sums stays in the processor's cache
 
 
 class Prospect:
+    """The data are filtered once for each member. All else follows from where that ends."""
+
     def __init__(self, assembly: Assembly, members: Members) -> None:
         self.assembly, self.members = assembly, members
         self.horizon = Horizon(assembly)
+
+    def repeating(self, chosen: Ints, members: Members) -> "Prospect":
+        """With members that have the hyperparameters of the chosen ones of these."""
+        other = Prospect(self.assembly, members)
+        vars(other).update(cells=self.cells, launch=self.launch[chosen])
+        return other
 
     @cached_property
     def cells(self) -> Report:
         return cell_report(self.assembly, self.horizon)
 
-    def cell_chunks(self) -> Iterator[Chunk]:
-        return self.members.chunks(self.cells.blueprint.layout.footprint)
+    @cached_property
+    def launch(self) -> Launch:
+        filters = (self.cells.filter(chunk.values, chunk.batch) for chunk in self.cell_chunks())
+        return Launch.joined([filtered.launch() for filtered in filters])
 
-    def launch(self, chunk: Chunk) -> Launch:
-        return self.cells.filter(chunk.values, chunk.batch).launch()
+    def cell_chunks(self) -> Iterator[Chunk]:
+        return self.members.chunks(_NUMBERS_PER_PASS // self.cells.blueprint.layout.footprint)
 
     @cached_property
     def cell_means(self) -> Floats:
         """The forecast of each δ_ij."""
-        means = [cell_means(self.cells, chunk, self.horizon) for chunk in self.cell_chunks()]
-        return self.members.average(np.concatenate(means))
+        means = np.zeros((self.members.weights.size, *self.horizon.shape))
+        for (rows, columns), mean in zip(self._steps, expectations(self.launch), strict=True):
+            means[:, rows, columns] = mean
+        if (tempering := self.members.tempering) is not None:
+            means = means * tempering.stretch[..., None] + tempering.shift
+        return self.members.average(means)
 
     def amounts(self, adjustment: Adjustment) -> Amounts:
-        plan = GrowthPlan(self.assembly, self.horizon, adjustment)
-        chunks = self.members.chunks(plan.footprint)
-        return joined([amounts_given(plan, self.horizon, adjustment.base, one) for one in chunks])
+        return joined([amounts_given(growth) for _, growth in self._growths(adjustment)])
 
     def log_moments(self, adjustment: Adjustment) -> Floats:
         """Each member's mean, and then its variance, of the log growth up to each cell."""
-        plan = GrowthPlan(self.assembly, self.horizon, adjustment)
-        chunks = self.members.chunks(plan.by_cell.blueprint.layout.footprint)
-        return np.concatenate([plan.marginals(chunk) for chunk in chunks], axis=1)
+        return np.concatenate([one.marginals() for _, one in self._growths(adjustment)], axis=1)
 
     def growth_paths(self, adjustment: Adjustment, row: int) -> Iterator[Normal]:
         """For each member, one origin's log growth from its latest value to each later age."""
-        plan = GrowthPlan(self.assembly, self.horizon, adjustment)
-        for chunk in self.cell_chunks():
-            parts = vars(plan.path(chunk, row)).values()
-            for member in np.ndindex(chunk.batch):
-                yield Normal(*(part[member] for part in parts))
+        horizon = self.horizon
+        columns = np.flatnonzero(horizon.modelled[row])
+        end = np.full(columns.size, self.assembly.past + horizon.last_period)
+        report = Report(self.assembly, horizon.nodes[row, columns], end)
+        adding = np.tri(columns.size) * adjustment.scale[row, columns]
+        for chunk, growth in self._growths(adjustment):
+            *_, cells = report.filter(chunk.values, chunk.batch).forecast()
+            covariances = cells.process_covariance, cells.estimation_covariance
+            sums = Normal(cells.mean @ adding.T, *(adding @ x @ adding.T for x in covariances))
+            parts = vars(growth.adjusted(sums, np.full(columns.size, row), columns)).values()
+            yield from (Normal(*own) for own in zip(*parts, strict=True))
 
     def sampler(self, adjustment: Adjustment) -> Sampler:
         """Every adjustment of one prospect draws the same random numbers for the same seed."""
         return partial(self._sample, adjustment)
 
     @cached_property
-    def _launch(self) -> Launch:
-        return Launch.joined([self.launch(chunk) for chunk in self.cell_chunks()])
+    def _steps(self) -> list[Cells]:
+        """The cells of each future period."""
+        rows, columns = np.nonzero(self.horizon.modelled)
+        return [(rows[chosen], columns[chosen]) for chosen in self.cells.future_order]
+
+    def _growths(self, adjustment: Adjustment) -> Iterator[tuple[Chunk, LogGrowth]]:
+        horizon, launch = self.horizon, self.launch
+        sums = 2 * horizon.shape[0]
+        for chunk in self.members.chunks(_NUMBERS_PER_STEP // (sums * (sums + launch.means))):
+            own = launch[chunk.span]
+            yield chunk, LogGrowth(horizon, self._steps, adjustment, own, chunk.tempering)
 
     def _factors(self, rng: np.random.Generator, draws: int) -> Iterator[Block]:
         """Draws of the δ_ij in order of time, and then zeros for the tails."""
-        horizon, tempering = self.horizon, self.members.tempering
-        all_rows, all_columns = np.nonzero(horizon.modelled)
-        owners, paths = mixed_paths(self._launch, self.members.weights, draws, rng)
-        for chosen, values in zip(self.cells.future_order, paths, strict=True):
-            rows, columns = all_rows[chosen], all_columns[chosen]
+        tempering = self.members.tempering
+        owners, paths = mixed_paths(self.launch, self.members.weights, draws, rng)
+        for (rows, columns), values in zip(self._steps, paths, strict=True):
             if tempering is not None:
-                values = values * tempering.stretch[:, rows].T.take(owners, axis=1)
+                values *= tempering.stretch[:, rows].T.take(owners, axis=1)
                 values += tempering.shift[:, rows, columns].T.take(owners, axis=1)
             # An origin with overdue cells has several in one step, which compound in turn.
             turn = np.arange(rows.size) - np.searchsorted(rows, rows)
-            for now in (turn == k for k in range(turn.max(initial=-1) + 1)):
+            turns = turn.max(initial=-1) + 1
+            for now in (turn == k if turns > 1 else slice(None) for k in range(turns)):
                 yield rows[now], columns[now], values[now]
-        rows, columns = np.nonzero(horizon.ahead & ~horizon.modelled)
+        rows, columns = self.horizon.tail_cells
         yield rows, columns, np.zeros((rows.size, draws))
 
     def _sample(

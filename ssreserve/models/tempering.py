@@ -60,7 +60,7 @@ def tempered(plain: Prospect) -> tuple[Prospect, list[list[Note]]]:
         _held_notes(p.line.triangle, held[rows])
         for p, rows in zip(parts, horizon.rows, strict=True)
     ]
-    return Prospect(plain.assembly, result), notes
+    return plain.repeating(chosen, result), notes
 
 
 def _held_notes(triangle: Triangle, held: Mask) -> list[Note]:

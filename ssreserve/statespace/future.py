@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -10,13 +9,11 @@ from ssreserve.arrays import Floats, Ints, covariance_root
 from ssreserve.statespace.forward import Gaussian, predict
 from ssreserve.statespace.layout import Frame
 
-_DENSE_ENTRIES = 12_000  # above this size, sparse products repay their set-up
-
 
 def forecasts(frames: Sequence[Frame], values: Floats, state: Gaussian) -> Iterator[Gaussian]:
     """y_t for each step in turn, given the state before the first."""
     for frame in frames:
-        ahead = _advance(frame, values, state)
+        ahead = predict(frame, frame.joint(values), state)
         seen = frame.observations
         yield Gaussian(ahead.mean[..., :seen, :], ahead.covariance[..., :seen, :seen])
         state = Gaussian(ahead.mean[..., seen:, :], ahead.covariance[..., seen:, seen:])
@@ -46,9 +43,13 @@ def joint_forecast(frames: Sequence[Frame], values: Floats, state: Gaussian) -> 
 
 @dataclass(frozen=True, eq=False)
 class Launch:
-    """Where paths start: (γ, α) is `mean` + `root` × standard normals. Axis 0 is the member."""
+    """Where paths start: (γ, α) is `mean` + `root` × standard normals. Axis 0 is the member.
+
+    The first `means` − 1 normals are the error of β̂, and the rest the state's own.
+    """
 
     frames: Sequence[Frame]
+    means: int  # the length of γ
     values: Floats
     mean: Floats
     root: Floats
@@ -75,6 +76,7 @@ class Launch:
         mean = (both @ augmented[..., None]).reshape(count, means + states, 1)
         return cls(
             frames,
+            means,
             values.reshape(count, values.shape[-1]),
             mean,
             spread.reshape(count, *spread.shape[-2:]),
@@ -83,7 +85,11 @@ class Launch:
     @classmethod
     def joined(cls, parts: Sequence["Launch"]) -> "Launch":
         fields = zip(*((part.values, part.mean, part.root) for part in parts), strict=True)
-        return cls(parts[0].frames, *map(np.concatenate, fields))
+        return cls(parts[0].frames, parts[0].means, *map(np.concatenate, fields))
+
+    def __getitem__(self, members: slice | Ints) -> "Launch":
+        parts = self.values[members], self.mean[members], self.root[members]
+        return Launch(self.frames, self.means, *parts)
 
 
 def paths(launch: Launch, counts: Ints, rng: np.random.Generator) -> Iterator[Floats]:
@@ -97,23 +103,21 @@ def paths(launch: Launch, counts: Ints, rng: np.random.Generator) -> Iterator[Fl
     current = np.empty((launch.mean.shape[-2], draws))
     for k, span in zip(members, spans, strict=True):
         current[:, span] = launch.mean[k] + launch.root[k] @ shocks[:, span]
-    values = launch.values[members]
+    values = launch.values if counts.all() else launch.values[members]
+    # γ stays where it is, and each step writes only its state and its disturbances.
+    space = np.empty((max([len(current), *(sum(f.shape) for f in launch.frames)]), draws))
+    space[: len(current)] = current
     for frame in launch.frames:
-        inputs = np.empty((frame.shape[1], draws))
-        inputs[: len(current)] = current
-        rng.standard_normal(out=inputs[len(current) :])
-        outputs = np.empty((frame.shape[0], draws))
-        if _is_large(frame, values[0]):
-            joint = _sparse(frame, np.arange(values.shape[-1], dtype=float))
-            entries = joint.data.astype(np.intp)
-            for own, span in zip(values, spans, strict=True):
-                joint.data = own[entries]
-                outputs[:, span] = joint @ inputs[:, span]
+        inputs = space[: frame.shape[1]]
+        rng.standard_normal(out=inputs[frame.means + frame.states :])
+        if frame.sparse is not None:
+            outputs = frame.sparse.times_in_turn(values, counts[members], inputs)
         else:
+            outputs = np.empty((frame.shape[0], draws))
             for joint, span in zip(frame.joint(values), spans, strict=True):
                 np.matmul(joint, inputs[:, span], out=outputs[:, span])
+        space[frame.means : frame.means + frame.next_states] = outputs[frame.observations :]
         yield outputs[: frame.observations]
-        current = np.concatenate([inputs[: frame.means], outputs[frame.observations :]])
 
 
 def mixed_paths(
@@ -136,25 +140,3 @@ def batch_paths(
     """As many paths from every member, shaped (..., observations, draws)."""
     for y in paths(launch, np.full(len(launch.mean), draws), rng):
         yield np.moveaxis(y.reshape(len(y), *batch, draws), 0, -2)
-
-
-def _advance(frame: Frame, values: Floats, state: Gaussian) -> Gaussian:
-    if not _is_large(frame, values) or state.mean.ndim > 2:
-        return predict(frame, frame.joint(values), state)
-    joint = _sparse(frame, values)
-    first, second = frame.means, frame.means + frame.states
-    carry, noise = joint[:, first:second], joint[:, second:]
-    covariance = carry @ (carry @ state.covariance).T + (noise @ noise.T).toarray()
-    return Gaussian(joint[:, :first].toarray() + carry @ state.mean, covariance)
-
-
-def _is_large(frame: Frame, values: Floats) -> bool:
-    entries = frame.shape[0] * frame.shape[1]
-    return values.ndim == 1 and entries > max(_DENSE_ENTRIES, 10 * frame.positions.size)
-
-
-def _sparse(frame: Frame, values: Floats) -> Any:
-    from scipy.sparse import csr_array
-
-    places = np.divmod(frame.positions, frame.shape[1])
-    return csr_array((values[frame.entries], places), shape=frame.shape)

@@ -14,6 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints
+from ssreserve.statespace.sparse import Pattern
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,24 @@ class Frame:
         """The columns for (1, β), for α_t and for ε_t."""
         first, second = self.means, self.means + self.states
         return joint[..., :first], joint[..., first:second], joint[..., second:]
+
+    @cached_property
+    def sparse(self) -> Pattern | None:
+        """The joint matrix's pattern, if products gain from it."""
+        return self._pattern(self.shape[1])
+
+    @cached_property
+    def sparse_means(self) -> Pattern | None:
+        """The same, of the columns for (1, β)."""
+        return self._pattern(self.means)
+
+    def _pattern(self, width: int) -> Pattern | None:
+        shape = self.shape[0], width
+        rows, columns = np.divmod(self.positions, self.shape[1])
+        kept = np.flatnonzero(columns < width)
+        if not Pattern.pays(shape, kept.size):
+            return None
+        return Pattern(rows[kept], columns[kept], self.entries.start + kept, shape)
 
 
 @dataclass(frozen=True, eq=False)

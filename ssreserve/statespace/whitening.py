@@ -9,6 +9,7 @@ from ssreserve.arrays import Floats, Mask
 
 # A variance counts as zero below this share of the terms that it was computed from.
 NEGLIGIBLE = 1e-11
+_SMALL = 32  # up to this size, SciPy is not worth importing
 
 
 @dataclass(frozen=True)
@@ -45,15 +46,13 @@ def whiten(covariance: Floats, magnitude: Floats) -> Whitening:
 
 
 def _invert_lower(root: Floats) -> Floats:
-    """NumPy has no triangular inverse, and its general one is slow on large or many matrices."""
-    size = root.shape[-1]
-    if size > 32:
-        half = size // 2
-        top, bottom = _invert_lower(root[..., :half, :half]), _invert_lower(root[..., half:, half:])
-        inverse = np.zeros_like(root)
-        inverse[..., :half, :half], inverse[..., half:, half:] = top, bottom
-        inverse[..., half:, :half] = -bottom @ root[..., half:, :half] @ top
-        return inverse
+    """NumPy has only a general inverse, which is slow on large matrices. `root` may be spoilt."""
+    if root.shape[-1] > _SMALL:
+        from scipy.linalg.lapack import dtrtri
+
+        for member in np.ndindex(root.shape[:-2]):
+            root[member] = dtrtri(root[member].T, overwrite_c=True)[0].T
+        return root
     return np.asarray(np.linalg.inv(root), dtype=float)
 
 
