@@ -50,7 +50,9 @@ class Estimates:
         old = estimate.objective
         objective = Objective(old.family, Space(changed), old.observations, old.diffuse)
         fixed = evaluate(objective, np.zeros(0))
-        estimate = replace(estimate, params=fixed.params, filtered=fixed.filtered, at_boundary=())
+        estimate = replace(
+            estimate, params=fixed.params, filtered=fixed.filtered, at_boundary=(), undetermined=()
+        )
         integration = self.integration
         if integration is not None:
             members = integration.members

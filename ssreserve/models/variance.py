@@ -120,12 +120,12 @@ def _declare_line(line: Line, on_line: Mask, law: str) -> Getter:
             return 0.0
         # A held slope is the same in every model, so that they stay nested.
         logs = np.log((factors.deviations if held else guess.deviations)[fitted])
-        centred = x - np.average(x, weights=weights)
+        centred = x - weights @ x / weights.sum()
         return float((weights * centred) @ logs / ((weights * centred) @ centred))
 
     def intercept_guess(guess: Guess) -> float:
         logs = np.log(guess.deviations[fitted])
-        return float(np.average(logs - slope_guess(guess) * x, weights=weights))
+        return float(weights @ (logs - slope_guess(guess) * x) / weights.sum())
 
     held = line.fixed("log_sigma_slope") is None and _slope_must_be_held(line, on_line, x)
     positions = factors.positions[on_line]

@@ -9,12 +9,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
+from ssreserve.statespace.newton import movable, newton_direction, positive, updated
 from ssreserve.statespace.objective import Objective
 
-_LONGEST_STEP = 2.0
 _ROUNDS = 400
-_SETTLED = 1e-3
 _SHORTEST_FRACTION = 1e-7
+_HOPELESS = 50.0  # a rival that starts this far below the first, in log-likelihood, is not followed
+_WAYPOINTS = np.arange(1, 6) / 6  # at which to look for a valley between two rivals
+# The rest are in standard errors.
+_FAINTEST_PULL = 1e-5  # below this the likelihood is flat, and rounding would choose the way
+_NEARLY_SETTLED = 0.3
+_NEAR_THE_TOP = 0.02
+_SAME_HILL = 0.5
+_FEW_COORDINATES = 8  # up to this many, measuring the curvature again saves more than it costs
 
 
 @dataclass(frozen=True)
@@ -31,112 +38,147 @@ def ascend(
     series: Ints,
     tolerance: float,
     curvature: Floats | None = None,
+    rivals: bool = False,
 ) -> Summit:
     """Projected BFGS with backtracking, from the measured curvature or a given one.
 
-    A deviation that starts at 0 stays there until the rest have settled, so that the result is
-    never worse than the model without it.
+    A deviation that starts at an end stays there until it pulls far harder than the rest, so that
+    the result is no worse than the model without it. `rivals` are starts on one problem: one that
+    is on the same hill as a higher one stops, and takes its result.
     """
-    space, points = objective.space, starts.copy()
-    lower = space.lower
-    upper = np.where(space.is_deviation & (starts <= lower), lower, space.upper)
-    count, size = points.shape
-    loglik, gradient = objective.with_gradient(points, series)
-    metric = np.tile(np.eye(size), (count, 1, 1))
-    measured, fraction = np.ones((count, size)), np.ones(count)
-    fresh_starts = np.full(count, 2)
-
-    def steepness() -> Floats:
-        # The lesser curvature counts, so that a metric gone astray cannot hide a slope.
-        precision = np.clip(metric.diagonal(0, -2, -1), 1.0, np.maximum(measured, 1.0))
-        slopes = np.abs(gradient) * _movable(points, gradient, lower, upper)
-        return (slopes / np.sqrt(precision)).max(axis=-1, initial=0.0)
-
-    def measure(which: Ints) -> None:
-        if which.size:
-            metric[which] = _positive(
-                objective.curvature(points[which], series[which], gradient[which])
-            )
-            measured[which], fraction[which] = metric[which].diagonal(0, -2, -1), 1.0
-
+    climb = _Climb(objective, starts, series)
+    count, size = starts.shape
+    own = np.arange(count)
+    leaders = behind = np.where(rivals & (climb.loglik < climb.loglik[0] - _HOPELESS), 0, own)
     if curvature is None:
-        measure(np.flatnonzero((steepness() > tolerance) | (upper < space.upper).any(axis=-1)))
+        climb.measure((behind == own) & ((climb.steepness() > tolerance) | climb.is_held))
     else:
-        metric[:] = _positive(curvature)
-        measured[:] = metric.diagonal(0, -2, -1)
-
+        climb.adopt(slice(None), curvature)
+    fresh_starts = np.full(count, 2)
+    unpolished = np.full(count, rivals and size <= _FEW_COORDINATES)
     for _ in range(_ROUNDS):
-        upper[(steepness() <= max(tolerance, _SETTLED)) | (fraction < _SHORTEST_FRACTION)] = (
-            space.upper
-        )
-        climbing = steepness() > tolerance
-        stalled = np.flatnonzero(climbing & (fraction < _SHORTEST_FRACTION) & (fresh_starts > 0))
-        fresh_starts[stalled] -= 1
-        measure(stalled)
-        live = np.flatnonzero(climbing & (fraction >= _SHORTEST_FRACTION))
+        steepness = climb.steepness()
+        if (freed := climb.release(steepness, tolerance)).size:
+            steepness = climb.steepness()
+        climbing = steepness > tolerance
+        if rivals and count > 1:
+            able = (behind == own) & ~(climbing & climb.stalled)
+            for row in freed[able[freed]]:
+                behind[row] = climb.straight_above(row, able)
+                able[row] = behind[row] == row
+            leaders = np.where(behind == own, climb.close_above(climbing, able), behind)
+            while (leaders != leaders[leaders]).any():
+                leaders = leaders[leaders]
+            climbing &= leaders == own
+        stalled = climbing & climb.stalled & (fresh_starts > 0)
+        # The true curvature at the top gains several digits a step.
+        polish = climbing & unpolished & (steepness < _NEAR_THE_TOP)
+        fresh_starts -= stalled
+        unpolished &= ~polish
+        climb.measure(stalled | polish)
+        live = np.flatnonzero(climbing & ~climb.stalled)
         if not live.size:
             break
-        here, slope = points[live], gradient[live]
-        direction = _newton_direction(metric[live], here, slope, lower, upper[live])
-        trial = np.clip(here + fraction[live, None] * direction, lower, upper[live])
-        new_loglik, new_slope = objective.with_gradient(trial, series[live])
+        climb.step(live)
+    results = climb.points, climb.loglik, climb.gradient, climb.steepness()
+    return Summit(*(result[leaders] for result in results))
+
+
+class _Climb:
+    """Where each problem's search stands."""
+
+    def __init__(self, objective: Objective, starts: Floats, series: Ints) -> None:
+        self._objective, self._series, space = objective, series, objective.space
+        self.points = starts.copy()
+        self.loglik, self.gradient = objective.with_gradient(self.points, series)
+        at_top = space.is_deviation & (starts >= space.upper)
+        self._held = at_top | space.is_deviation & (starts <= space.lower)
+        self._inward = np.where(at_top, -1.0, 1.0)
+        self._lower = np.where(self._held, starts, space.lower)
+        self._upper = np.where(self._held, starts, space.upper)
+        count, size = starts.shape
+        self._metric = np.tile(np.eye(size), (count, 1, 1))
+        self._measured, self._fraction = np.ones((count, size)), np.ones(count)
+
+    @property
+    def stalled(self) -> Mask:
+        return self._fraction < _SHORTEST_FRACTION
+
+    @property
+    def is_held(self) -> Mask:
+        return self._held.any(axis=-1)
+
+    def steepness(self) -> Floats:
+        free = movable(self.points, self.gradient, self._lower, self._upper)
+        return (np.abs(self._slopes()) * free).max(axis=-1, initial=0.0)
+
+    def measure(self, chosen: Mask) -> None:
+        if chosen.any():
+            given = self.points[chosen], self._series[chosen], self.gradient[chosen]
+            self.adopt(chosen, self._objective.curvature(*given))
+
+    def adopt(self, chosen: Mask | slice, curvature: Floats) -> None:
+        self._metric[chosen], self._fraction[chosen] = positive(curvature), 1.0
+        self._measured[chosen] = self._metric[chosen].diagonal(0, -2, -1)
+
+    def release(self, steepness: Floats, tolerance: float) -> Ints:
+        """Free the held deviations that are ready. Gives the problems that had any."""
+        if not self._held.any():
+            return np.zeros(0, np.intp)
+        rest, pull = np.where(self.stalled, 0.0, steepness)[:, None], self._slopes() * self._inward
+        settled = rest <= np.maximum(np.minimum(pull / 5, _NEARLY_SETTLED), tolerance)
+        rows, columns = ready = np.nonzero(self._held & settled & (pull > _FAINTEST_PULL))
+        if rows.size:
+            space, self._held[ready] = self._objective.space, False
+            self._lower[ready], self._upper[ready] = space.lower[columns], space.upper[columns]
+        return np.flatnonzero(np.bincount(rows))
+
+    def straight_above(self, row: int, able: Mask) -> int:
+        """The highest of the `able`, if the straight way there crosses no valley; else `row`."""
+        top = int(np.where(able, self.loglik, -np.inf).argmax())
+        if not self.loglik[top] > self.loglik[row] or self.is_held[row]:
+            return row
+        way = self.points[row] + _WAYPOINTS[:, None] * (self.points[top] - self.points[row])
+        heights = self._objective.loglik(way, self._series[[row] * len(way)])
+        heights = np.concatenate([self.loglik[[row]], heights, self.loglik[[top]]])
+        # The other may not have reached its summit, so the last stretch can go down.
+        return top if (heights[1:-1] > heights[:-2] + _FAINTEST_PULL).all() else row
+
+    def close_above(self, climbing: Mask, able: Mask) -> Ints:
+        """For each that is climbing, the highest of the `able` close above it; otherwise itself."""
+        gaps = self.points[:, None] - self.points
+        close = able & (self.loglik > self.loglik[:, None]) & (climbing & ~self.is_held)[:, None]
+        # Where the likelihood is flat, standard errors are no measure of what is close.
+        close &= np.abs(gaps).max(axis=-1) < _SAME_HILL
+        if not close.any():
+            return np.arange(able.size)
+        close &= np.einsum("ijk,jkl,ijl->ij", gaps, self._metric, gaps) < _SAME_HILL**2
+        # One at an end of its range is not lured off it by a gain that may be rounding.
+        at_end = (self.points <= self._lower) | (self.points >= self._upper)
+        close &= ~(at_end[:, None] & (gaps != 0)).any(axis=-1)
+        highest = np.where(close, self.loglik, -np.inf).argmax(axis=-1)
+        return np.where(close.any(axis=-1), highest, np.arange(able.size))
+
+    def step(self, live: Ints) -> None:
+        here, slope, before = self.points[live], self.gradient[live], self.loglik[live]
+        lower, upper, fraction = self._lower[live], self._upper[live], self._fraction[live]
+        direction = newton_direction(self._metric[live], here, slope, lower, upper)
+        trial = np.minimum(np.maximum(here + fraction[:, None] * direction, lower), upper)
+        loglik, new_slope = self._objective.with_gradient(trial, self._series[live])
         step = trial - here
-        promised, gained = np.vecdot(slope, step), new_loglik - loglik[live]
+        promised, gained = np.vecdot(slope, step), loglik - before
         # So near the top that rounding hides the gain, the slope along the step decides.
-        lost_in_rounding = (np.abs(gained) < 1e-12 * (1 + np.abs(loglik[live]))) & (
+        lost_in_rounding = (np.abs(gained) < 1e-12 * (1 + np.abs(before))) & (
             np.abs(np.vecdot(new_slope, step)) < 0.9 * promised
         )
         better = (promised > 0) & ((gained > 1e-4 * promised) | lost_in_rounding)
-        moved = live[better]
-        metric[moved] = _updated(metric[moved], step[better], (slope - new_slope)[better])
-        points[moved], loglik[moved] = trial[better], new_loglik[better]
-        gradient[moved] = new_slope[better]
-        fraction[live] = np.where(better, np.minimum(1.0, 10 * fraction[live]), fraction[live] / 4)
-    return Summit(points, loglik, gradient, steepness())
+        moved, change = live[better], (slope - new_slope)[better]
+        self._metric[moved] = updated(self._metric[moved], step[better], change)
+        self.points[moved], self.loglik[moved] = trial[better], loglik[better]
+        self.gradient[moved] = new_slope[better]
+        self._fraction[live] = np.where(better, np.minimum(1.0, 10 * fraction), fraction / 4)
 
-
-def _movable(points: Floats, direction: Floats, lower: Floats, upper: Floats) -> Mask:
-    return ~(((points <= lower) & (direction < 0)) | ((points >= upper) & (direction > 0)))
-
-
-def _newton_direction(
-    metric: Floats, points: Floats, slope: Floats, lower: Floats, upper: Floats
-) -> Floats:
-    """The Newton step among the coordinates that it does not push against a bound."""
-    free = _movable(points, slope, lower, upper)
-    identity = np.eye(slope.shape[-1])
-    while True:
-        reduced = np.where(free[..., None] & free[..., None, :], metric, identity)
-        solution = np.linalg.solve(reduced * (1 + 1e-12 * identity), (slope * free)[..., None])
-        direction = np.where(free, solution[..., 0], 0.0)
-        allowed = _movable(points, direction, lower, upper)
-        if allowed.all():
-            length = np.abs(direction).max(axis=-1, keepdims=True)
-            return direction * _LONGEST_STEP / np.maximum(length, _LONGEST_STEP)
-        free &= allowed
-
-
-def _positive(curvature: Floats) -> Floats:
-    """The nearest metric that leads uphill."""
-    scale = np.sqrt(np.maximum(np.abs(curvature.diagonal(0, -2, -1)), 1e-2))
-    scales = scale[..., None] * scale[..., None, :]
-    values, vectors = np.linalg.eigh(curvature / scales)
-    return (vectors * np.maximum(np.abs(values), 1e-3)[..., None, :]) @ vectors.mT * scales
-
-
-def _updated(metric: Floats, step: Floats, change: Floats) -> Floats:
-    """The BFGS update, with Powell's damping to keep the metric positive."""
-    expected = (metric @ step[..., None])[..., 0]
-    assumed, seen = np.vecdot(step, expected)[..., None], np.vecdot(step, change)[..., None]
-    too_flat = seen < 0.2 * assumed
-    weight = np.divide(0.8 * assumed, assumed - seen, out=np.ones_like(seen), where=too_flat)
-    change = weight * change + (1 - weight) * expected
-    seen = np.vecdot(step, change)[..., None]
-    usable = (assumed > 0) & (seen > 0)
-    added = np.divide(change, seen, out=np.zeros_like(change), where=usable)
-    removed = np.divide(expected, assumed, out=np.zeros_like(change), where=usable)
-    return (
-        metric
-        + added[..., None] * change[..., None, :]
-        - removed[..., None] * expected[..., None, :]
-    )
+    def _slopes(self) -> Floats:
+        """In standard errors. The lesser curvature counts, so a stray metric cannot hide one."""
+        precision = np.minimum(self._metric.diagonal(0, -2, -1), self._measured)
+        return self.gradient / np.sqrt(np.maximum(precision, 1.0))

@@ -1,18 +1,19 @@
 """The likelihood and its score without a loop over time, for diagonal plus low-rank systems.
 
 Where every observation has noise of its own and the states are few, the whole series is one
-small ridge regression on w = (1, β, u), for the disturbances u that are shared. Observations
+small ridge regression on w = (1, u, β), for the disturbances u that are shared. Observations
 load sparsely on z = (w, all states) = B w. Searches use this; results come from the filter.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.statespace.layout import Layout
 from ssreserve.statespace.sums import Sums
-from ssreserve.statespace.whitening import whiten
+from ssreserve.statespace.whitening import invert_lower, whiten
 
 _MOST_LOADINGS = 4  # of one observation
 _MOST_PER_STEP = 3  # states and shared disturbances, beyond which the filter is quicker
@@ -23,11 +24,11 @@ _MOST_UNKNOWNS = 600
 class Regression:
     """Each array of entries holds positions among the system's values."""
 
-    means: int
-    free: int  # the length of w
+    shared: int  # the length of u
+    free: int  # of w
     size: int  # of z
     own_noise: Ints  # one entry for each observation
-    loadings: Ints  # observations × a few entries, padded with −1
+    loadings: Ints  # a few entries × observations, padded with −1
     columns: Ints  # the element of z that each of those multiplies
     pairs: Sums  # from products of an observation's loadings to `pair_places` in a z × z matrix
     pair_places: Ints
@@ -39,59 +40,58 @@ class Regression:
     ) -> tuple[Floats, Floats | None, Mask]:
         """For a batch: the log-likelihood, its derivative by each value, and where they hold."""
         count, free, states = len(values), self.free, self.size - self.free
-        noise = values[:, self.own_noise]
-        loadings = values[:, self.loadings] * (self.loadings >= 0)
-        weighted = loadings / noise[..., None] ** 2
-        # y enters as a loading on the constant.
-        rows = np.concatenate([loadings, -np.broadcast_to(y, noise.shape)[..., None]], axis=-1)
-        rows /= noise[..., None]
+        noise = values.take(self.own_noise, axis=1)
+        # Each observation over its noise. y enters as a loading on the constant.
+        rows = np.empty((count, len(self.loadings) + 1, noise.shape[-1]))
+        rows[:, :-1], rows[:, -1] = values.take(self.loadings, axis=1) * (self.loadings >= 0), -y
+        rows /= noise[:, None]
         gram = np.zeros((count, self.size, self.size))
-        products = (rows[..., :, None] * rows[..., None, :]).reshape(count, -1)
+        products = (rows[:, :, None] * rows[:, None]).reshape(count, -1)
         gram.reshape(count, -1)[:, self.pair_places] = self.pairs(products)
 
         steps = np.zeros((count, states, self.size))
         steps.reshape(count, -1)[:, self.state_places] = values[:, self.state_entries]
-        carried = np.linalg.inv(np.eye(states) - steps[..., free:])
+        carried = invert_lower(np.eye(states) - steps[..., free:])
         lift = carried @ steps[..., :free]
         half = gram[..., :free] + gram[..., free:] @ lift
         normal = half[:, :free] + lift.mT @ half[:, free:]
-        shared = np.arange(self.means, free)
+        shared = np.arange(1, 1 + self.shared)
         normal[:, shared, shared] += 1.0
 
         # With u before β, the leading block of the factor serves the profile likelihood.
-        order = np.concatenate([shared, np.arange(1, self.means)])
-        information = normal[:, order[:, None], order]
+        information = normal[:, 1:, 1:]
         whitening = whiten(information, information.diagonal(0, -2, -1))
-        root = np.zeros((count, free, order.size))
-        root[:, order] = whitening.matrix.mT
-        w = -root @ (root.mT @ normal[..., :1])
-        w[:, 0] = 1.0
-        z = np.concatenate([w, lift @ w], axis=1)[..., 0]
-        residuals = y - (loadings * z[:, self.columns]).sum(axis=-1)
-        kept = order.size if diffuse else shared.size
-        log_determinant = -2 * np.log(whitening.matrix.diagonal(0, -2, -1)[:, :kept]).sum(axis=-1)
-        squares = ((residuals / noise) ** 2).sum(axis=-1) + (z[:, shared] ** 2).sum(axis=-1)
-        loglik = -(np.log(2 * np.pi * noise**2).sum(axis=-1) + log_determinant + squares) / 2
+        root = np.zeros((count, free, free))
+        root[:, 0, 0], root[:, 1:, 1:] = 1.0, whitening.matrix.mT
+        root[:, 1:, :1] = -whitening.matrix.mT @ (whitening.matrix @ normal[:, 1:, :1])
+        # The first column is the estimate of z, and the others are a root of its covariance.
+        kept = free if diffuse else 1 + self.shared
+        root = root[..., : kept if slopes else 1]
+        spread = np.concatenate([root, lift @ root], axis=1)
+        z = spread[..., 0].take(self.columns, axis=1)
+        residuals = -rows[:, -1] - (rows[:, :-1] * z).sum(axis=1)
+        pivots = whitening.matrix.diagonal(0, -2, -1)[:, : kept - 1]
+        squares = np.vecdot(residuals, residuals) + (root[:, shared, 0] ** 2).sum(axis=-1)
+        loglik = np.log(pivots).sum(axis=-1) - (np.log(2 * np.pi * noise**2).sum(-1) + squares) / 2
         sound = np.isfinite(loglik)
         if whitening.exact is not None:
             sound &= ~whitening.exact.any(axis=-1)
         if not slopes:
             return loglik, None, sound
 
-        root = root[..., :kept]
-        spread = np.concatenate([root, lift @ root], axis=1)
-        covariance = (spread @ spread.mT)[:, self.columns[:, :, None], self.columns[:, None, :]]
-        pulled = (covariance * weighted[..., None, :]).sum(axis=-1)
+        covariance = (spread[..., 1:] @ spread[..., 1:].mT).reshape(count, -1)
+        pulled = (covariance.take(self._covariance_places, axis=1) * rows[:, None, :-1]).sum(axis=2)
         derivatives = np.zeros((count, values.shape[-1] + 1))  # the last takes the padding
-        derivatives[:, self.loadings] = (residuals / noise**2)[..., None] * z[
-            :, self.columns
-        ] - pulled
-        leverage = (pulled * loadings).sum(axis=-1)
-        derivatives[:, self.own_noise] = ((residuals / noise) ** 2 + leverage - 1) / noise
-        by_states = (half[:, free:] @ w) * z[:, None] + half[:, free:] @ root @ spread.mT
-        by_steps = -(carried.mT @ by_states).reshape(count, -1)
-        derivatives[:, self.state_entries] = by_steps[:, self.state_places]
+        derivatives[:, self.loadings] = (residuals[:, None] * z - pulled) / noise[:, None]
+        leverage = (pulled * rows[:, :-1]).sum(axis=1)
+        derivatives[:, self.own_noise] = (residuals**2 + leverage - 1) / noise
+        by_steps = (carried.mT @ half[:, free:] @ root @ spread.mT).reshape(count, -1)
+        derivatives[:, self.state_entries] = -by_steps[:, self.state_places]
         return loglik, derivatives[:, :-1], sound
+
+    @cached_property
+    def _covariance_places(self) -> Ints:
+        return self.columns[:, None] * self.size + self.columns
 
 
 def as_regression(layout: Layout) -> Regression | None:
@@ -119,24 +119,24 @@ def as_regression(layout: Layout) -> Regression | None:
     ):
         return None
     size = int(free + states)
-    columns = np.select(
-        [is_shock, columns >= means],
-        [means + np.searchsorted(shared, shock), free + first_held + columns - means],
-        columns,
+    columns = np.where(
+        is_shock,
+        1 + np.searchsorted(shared, shock),
+        columns + np.where(columns >= means, shared.size + first_held, shared.size * (columns > 0)),
     )
     entries = np.flatnonzero(observed & ~private)
     entries = entries[np.argsort(rows[entries], kind="stable")]
     places = np.arange(entries.size) - np.searchsorted(rows[entries], rows[entries])
     if (width := int(places.max(initial=0)) + 1) > _MOST_LOADINGS:
         return None
-    loadings = np.full((observations, width), -1)
-    loadings[rows[entries], places] = entries
+    loadings = np.full((width, observations), -1)
+    loadings[places, rows[entries]] = entries
     targets = np.where(loadings >= 0, columns[loadings], 0)
-    padded = np.pad(targets, ((0, 0), (0, 1)))
-    pair_places, pairs = np.unique(padded[:, :, None] * size + padded[:, None], return_inverse=True)
+    padded = np.concatenate([targets, np.zeros((1, observations), np.intp)])
+    pair_places, pairs = np.unique(padded[:, None] * size + padded, return_inverse=True)
     own_noise, state_entries = np.flatnonzero(private), np.flatnonzero(~observed)
     return Regression(
-        means=means,
+        shared=shared.size,
         free=free,
         size=size,
         own_noise=own_noise[np.argsort(rows[own_noise])],

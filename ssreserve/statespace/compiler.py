@@ -1,6 +1,7 @@
 """From a network's equations to the layout of a system with few states."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -80,7 +81,7 @@ def compile_network(network: Network, outputs: Ints, times: Ints, steps: int) ->
     when = np.concatenate([node_times[targets], slot_times[copies] - 1])
     rows = np.concatenate([own_row[targets], slot_rows[copies]])
     sources = np.concatenate([sources, slot_nodes[copies]])
-    factors = np.pad(factors, ((0, int(copies.sum())), (0, 0)), constant_values=ONE)
+    factors = np.concatenate([factors, np.full((copies.sum(), factors.shape[1]), ONE)])
     columns = own_column[sources]
     held = ~is_mean[sources] & (node_times[sources] < when)
     slots = (first_slot[sources] + when - node_times[sources] - 1)[held]
@@ -177,4 +178,5 @@ def _places(times: Ints, steps: int) -> tuple[Ints, Ints]:
 
 
 def _by_time(items: Ints, times: Ints, counts: Ints) -> tuple[Ints, ...]:
-    return tuple(np.split(items[np.argsort(times, kind="stable")], np.cumsum(counts)[:-1]))
+    ordered, edges = items[np.argsort(times, kind="stable")], [0, *np.cumsum(counts).tolist()]
+    return tuple(ordered[first:stop] for first, stop in pairwise(edges))

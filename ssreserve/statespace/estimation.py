@@ -1,7 +1,7 @@
 """Maximum likelihood for hyperparameters, with a plain account of how the search ended."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any, Literal
@@ -22,7 +22,7 @@ _TOLERANCE = 1e-7
 _ACCEPTABLE = 1e-4  # slope, in standard errors, at which a stalled search still counts
 _STILL_RISING = 0.01  # slope at an open end that marks a run-away
 _TIE = 1e-6
-_HOPELESS = 50.0  # a start this far below the first, in log-likelihood, is not followed
+_APART = 0.5  # in coordinates: summits further apart than this are not one
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +33,7 @@ class Estimate:
     sit on a bound, or have reached a limit towards which the likelihood levels off; "unbounded"
     if it rises without limit along those in `ran_away`; and otherwise "not_converged". Where some
     starts run away and others find a proper maximum, that is the result, and `ran_away` is set.
+    `undetermined` names the deviations for which other starts found other values as good.
     """
 
     params: Mapping[str, float]
@@ -41,6 +42,7 @@ class Estimate:
     ran_away: tuple[str, ...]
     filtered: Filtered
     objective: Objective
+    undetermined: tuple[str, ...] = ()
 
     @property
     def loglik(self) -> float:
@@ -114,10 +116,7 @@ def maximise(objective: Objective, starts: Sequence[Mapping[str, float]]) -> Est
     if not space.free:
         return evaluate(objective, np.zeros(0))
     points = np.array(list(dict.fromkeys(tuple(space.start(start)) for start in starts)))
-    if len(points) > 1:
-        heights = objective.loglik(points, np.zeros(len(points), np.intp))
-        points = points[heights >= heights[0] - _HOPELESS]
-    summit = _pushed_to_limits(objective, points, np.zeros(len(points), np.intp))
+    summit = _pushed_to_limits(objective, points)
     at_end, away = ends_reached(space, summit)
     best = int(best_start(space, summit, len(points))[0])
     status: Status = "boundary" if at_end[best].any() else "converged"
@@ -126,13 +125,17 @@ def maximise(objective: Objective, starts: Sequence[Mapping[str, float]]) -> Est
     elif summit.steepness[best] > _ACCEPTABLE or np.isinf(summit.loglik[best]):
         status = "not_converged"
     names = np.array(space.names)
-    return evaluate(
+    estimate = evaluate(
         objective,
         space.to_final_values(summit.points[best]),
         status,
         tuple(names[at_end[best] & ~away[best]].tolist()),
         tuple(names[away[best] if status == "unbounded" else away.any(axis=0)].tolist()),
     )
+    heights, top = summit.loglik, summit.loglik[best]
+    equals = summit.points[(heights > top - 2 * _TIE) & (heights < top + 2 * _TIE)]
+    flat = space.is_deviation & (np.abs(equals - summit.points[best]) > _APART).any(axis=0)
+    return replace(estimate, undetermined=tuple(names[flat].tolist()))
 
 
 def evaluate(
@@ -157,22 +160,25 @@ def ends_reached(space: Space, summit: Summit) -> tuple[Mask, Mask]:
 
 
 def best_start(space: Space, summit: Summit, starts: int, stalled: float = _ACCEPTABLE) -> Ints:
-    """In each run of `starts` rows, the highest proper maximum; of equals, the one at an end.
+    """In each run of `starts` rows, the highest proper maximum; of equals, the one at an end,
+    and above all the one with its deviations at 0.
 
     If the first and best-informed start runs away, the opposite bound is no answer.
     """
     at_end, away = ends_reached(space, summit)
     away = away | (at_end & np.repeat(away[::starts], starts, axis=0))
     proper = ~away.any(axis=-1) & (summit.steepness <= stalled) & np.isfinite(summit.loglik)
-    proper, merit = (x.reshape(-1, starts) for x in (proper, summit.loglik + _TIE * at_end.sum(-1)))
+    off = space.is_deviation & (summit.points <= space.lower)
+    merit = summit.loglik + _TIE * (at_end.sum(axis=-1) + off.sum(axis=-1))
+    proper, merit = proper.reshape(-1, starts), merit.reshape(-1, starts)
     eligible = proper | ~proper.any(axis=-1, keepdims=True)
     return np.where(eligible, merit, -np.inf).argmax(axis=-1) + starts * np.arange(len(merit))
 
 
-def _pushed_to_limits(objective: Objective, starts: Floats, series: Ints) -> Summit:
+def _pushed_to_limits(objective: Objective, starts: Floats) -> Summit:
     """Climb; then, as a slope that dies away stops short of its limit, try the limit itself."""
-    space = objective.space
-    summit = ascend(objective, starts, series, _TOLERANCE)
+    space, series = objective.space, np.zeros(len(starts), np.intp)
+    summit = ascend(objective, starts, series, _TOLERANCE, rivals=True)
     travel = summit.points - starts
     rows, columns = np.nonzero((np.abs(travel) > 2) & ~ends_reached(space, summit)[0])
     if not rows.size:
@@ -185,7 +191,7 @@ def _pushed_to_limits(objective: Objective, starts: Floats, series: Ints) -> Sum
         return summit
     points = summit.points.copy()
     points[rows[no_worse], columns[no_worse]] = limits[no_worse]
-    return ascend(objective, points, series, _TOLERANCE)
+    return ascend(objective, points, series, _TOLERANCE, rivals=True)
 
 
 def _is_strictly_positive(information: Floats) -> bool:

@@ -82,8 +82,9 @@ class Network:
 
     def link(self, targets: Any, sources: Any, weights: Any = ONE) -> None:
         """Add weight × source to each target."""
-        columns = np.broadcast_arrays(targets, sources, weights)
-        self._links.append(np.array([column.ravel() for column in columns], dtype=np.intp))
+        links = np.empty((3, *np.broadcast(targets, sources, weights).shape), dtype=np.intp)
+        links[0], links[1], links[2] = targets, sources, weights
+        self._links.append(links.reshape(3, -1))
 
     def scaled(self, sources: Ints, weights: Any) -> Ints:
         """New variables, weight × source, at the sources' own times."""

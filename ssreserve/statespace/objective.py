@@ -77,15 +77,16 @@ class Objective:
         self.family, self.space, self.diffuse = family, space, diffuse
         self.observations = observations
 
+    @np.errstate(all="ignore")
     def loglik(self, points: Floats, series: Ints) -> Floats:
-        parts = [self._evaluate(points[part], series[part], False) for part in self._parts(points)]
-        return np.concatenate([loglik for loglik, _, _ in parts])
+        parts = self._parts(points)
+        found = [self._evaluate(self._terms(points[part]), series[part], False) for part in parts]
+        return np.concatenate([loglik for loglik, _, _ in found])
 
     def with_gradient(self, points: Floats, series: Ints) -> tuple[Floats, Floats]:
         loglik, gradient = np.empty(len(points)), np.empty(points.shape)
         for part in self._parts(points):
-            loglik[part], by_term, singular = self._evaluate(points[part], series[part], True)
-            gradient[part] = self._chain(points[part], series[part], by_term, singular)
+            loglik[part], gradient[part] = self._with_gradient(points[part], series[part])
         unusable = ~np.isfinite(gradient).all(axis=-1) | np.isinf(loglik)
         loglik[unusable], gradient[unusable] = -np.inf, 0.0
         return loglik, gradient
@@ -128,12 +129,10 @@ class Objective:
         parameters = self.space.named(self.space.to_values(points))
         return self.family.terms(parameters, points.shape[:-1])
 
-    @np.errstate(all="ignore")
-    def _evaluate(self, points: Floats, series: Ints, slopes: bool) -> tuple[Floats, Floats, Mask]:
+    def _evaluate(self, terms: Floats, series: Ints, slopes: bool) -> tuple[Floats, Floats, Mask]:
         """The log-likelihood, its derivative by each term, and where that is not to be had."""
-        terms = self._terms(points)
-        loglik, by_term = np.full(len(points), -np.inf), np.zeros_like(terms)
-        singular = np.zeros(len(points), dtype=bool)
+        loglik, by_term = np.full(len(terms), -np.inf), np.zeros(terms.shape)
+        singular = np.zeros(len(terms), dtype=bool)
         sane = (np.abs(terms) < _LARGEST_ENTRY).all(axis=-1)
         if not sane.any():
             return loglik, by_term, singular
@@ -161,21 +160,22 @@ class Objective:
         return loglik, by_term, singular
 
     @np.errstate(all="ignore")
-    def _chain(self, points: Floats, series: Ints, by_term: Floats, singular: Mask) -> Floats:
-        """The gradient: the terms are cheap, so they are differenced, and the filter is not."""
-        size = points.shape[-1]
-        step = np.where(self.space.is_deviation, np.minimum(1e-5, points / 100), 1e-5)
-        moves = np.eye(size) * step[..., None]
-        around = points[:, None] + np.stack([moves, -moves])
+    def _with_gradient(self, points: Floats, series: Ints) -> tuple[Floats, Floats]:
+        """The chain rule: the terms are cheap, so they are differenced, and the filter is not."""
+        size, space = points.shape[-1], self.space
+        step = np.where(space.is_deviation, np.minimum(1e-5, points / 100), 1e-5)
         # Within the bounds, save that a deviation needs both sides of its floor.
-        floor = np.where(self.space.is_deviation, 0.0, self.space.lower)
-        around = np.clip(around, floor, self.space.upper)
-        distance = (around[0] - around[1]).diagonal(0, -2, -1)
-        ahead, behind = self._terms(around)
-        change = ((ahead - behind) @ by_term[..., None])[..., 0]
+        floor = np.where(space.is_deviation, 0.0, space.lower)
+        high, low = np.minimum(points + step, space.upper), np.maximum(points - step, floor)
+        around = np.repeat(points[:, None], 2 * size + 1, axis=1)
+        each = np.arange(size)
+        around[:, each, each], around[:, size + each, each] = high, low
+        terms = self._terms(around)
+        loglik, by_term, singular = self._evaluate(terms[:, -1], series, True)
+        change = ((terms[:, :size] - terms[:, size:-1]) @ by_term[..., None])[..., 0]
         if singular.any():
-            probes = around[:, singular]
-            members = np.broadcast_to(series[singular, None], probes.shape[:-1])
-            logliks = self.loglik(probes.reshape(-1, size), members.ravel()).reshape(members.shape)
-            change[singular] = logliks[0] - logliks[1]
-        return np.divide(change, distance, out=np.zeros_like(change), where=distance > 0)
+            probes = around[singular, :-1].reshape(-1, size)
+            logliks = self.loglik(probes, np.repeat(series[singular], 2 * size))
+            ahead, behind = np.split(logliks.reshape(-1, 2 * size), 2, axis=1)
+            change[singular] = ahead - behind
+        return loglik, np.divide(change, high - low, out=np.zeros(change.shape), where=high > low)

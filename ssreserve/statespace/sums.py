@@ -20,7 +20,7 @@ class Sums:
         return cls(inputs[order], np.flatnonzero(np.diff(outputs[order], prepend=-1)))
 
     def __call__(self, inputs: Floats) -> Floats:
-        picked = inputs[..., self.picks]
+        picked = inputs.take(self.picks, axis=-1)
         if self.starts.size == self.picks.size:
             return picked
         return np.add.reduceat(picked, self.starts, axis=-1)

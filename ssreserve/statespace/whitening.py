@@ -40,12 +40,12 @@ def whiten(covariance: Floats, magnitude: Floats) -> Whitening:
             root = np.linalg.cholesky(covariance * scale[..., None] * scale[..., None, :])
             pivots = root.diagonal(0, -2, -1) ** 2 * variance
             if (pivots > floor).all():
-                matrix = _invert_lower(np.asarray(root, dtype=float)) * scale[..., None, :]
+                matrix = invert_lower(np.asarray(root, dtype=float)) * scale[..., None, :]
                 return Whitening(matrix, np.log(pivots).sum(axis=-1))
     return _eliminate(covariance, floor)
 
 
-def _invert_lower(root: Floats) -> Floats:
+def invert_lower(root: Floats) -> Floats:
     """NumPy has only a general inverse, which is slow on large matrices. `root` may be spoilt."""
     if root.shape[-1] > _SMALL:
         from scipy.linalg.lapack import dtrtri

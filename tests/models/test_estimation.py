@@ -159,3 +159,21 @@ def test_the_moment_estimate_of_the_calendar_step_is_for_one_diagonal():
     triangle, _ = dense.simulated(np.random.default_rng(0), truth, (200, 12), stride=4)
     step = ssr.fit(triangle, "calendar", "moments").params["calendar_step"]
     assert step == pytest.approx(0.7, rel=0.25)
+
+
+@pytest.mark.parametrize("model", ["calendar", "accident"])
+@pytest.mark.parametrize("unit", [1e-3, 1, 7, 1e3, 123456.7])
+def test_a_step_that_the_data_cannot_show_is_zero_and_is_named(model, unit):
+    # Two ratios at the only age that moves: any step fits as well as none.
+    amounts = np.array([[100, 150, 150], [120, 200, np.nan], [90, np.nan, np.nan]])
+    triangle, name = ssr.Triangle(amounts * unit), f"{model}_step"
+    fit = ssr.fit(triangle, model)
+    assert ssr.fit(triangle, model, fixed={name: 3.0}).loglik == pytest.approx(fit.loglik, abs=1e-6)
+    assert fit.params[name] == 0
+    assert any(f"do not determine {name}" in text for text in fit.forecast().warnings)
+
+
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("model", ["calendar", "accident"])
+def test_published_triangles_determine_their_steps(name, model):
+    assert not any("do not determine" in text for text in ssr.fit(published(name), model).warnings)

@@ -141,3 +141,37 @@ def test_a_singular_system_can_be_estimated():
 def test_a_start_outside_its_domain_is_refused(arguments):
     with pytest.raises(ReservingError):
         Parameter(*arguments)
+
+
+def two_hills(first, second):
+    """The deviation is right for the data near x = 0 and near x = 4, by more or less."""
+    y = np.random.default_rng(0).normal(size=40)
+
+    def build(p):
+        gap = min(first + p["x"] ** 2, second + (p["x"] - 4) ** 2)
+        return sample_of(y)({"sd": y.std(ddof=1) * np.exp(gap / 4)})
+
+    return build, [y]
+
+
+@pytest.mark.parametrize(("gaps", "summit"), [((0.5, 1.0), 0.0), ((1.0, 0.5), 4.0)])
+@pytest.mark.parametrize("starts", [(0.1, 0.3, 5.0), (3.9, 4.2, -1.0), (1.7, 2.3)])
+def test_starts_on_one_hill_do_not_hide_a_higher_one(gaps, summit, starts):
+    others = [{"x": x} for x in starts[1:]]
+    found = maximum_likelihood(*two_hills(*gaps), [Parameter("x", starts[0])], starts=others)
+    assert found.status == "converged"
+    assert found.params["x"] == pytest.approx(summit, abs=1e-6)
+
+
+def test_a_start_at_zero_finds_a_peak_beyond_a_valley_from_a_higher_start():
+    y = np.random.default_rng(0).normal(size=40)
+
+    def build(p):
+        x = np.log1p(p["step"] ** 2)
+        return sample_of(y)(
+            {"sd": y.std(ddof=1) * np.exp(min((x - 1) ** 2 + 0.2, (x - 5) ** 2 + 0.6))}
+        )
+
+    parameters = [Parameter("step", np.sqrt(np.expm1(5.1)), "deviation")]
+    found = maximum_likelihood(build, [y], parameters, starts=[{"step": 0.0}])
+    assert np.log1p(found.params["step"] ** 2) == pytest.approx(1, abs=1e-6)
