@@ -1,6 +1,5 @@
 """A batch's one table."""
 
-import json
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ssreserve.batching.entry import Entry
 from ssreserve.batching.segment import FAULT, Segments, name_of
 from ssreserve.batching.work import Task
 from ssreserve.notes import Note, Noted, listing, warning
@@ -20,12 +20,12 @@ _FIGURES = ("latest", "ultimate", "reserve", "se", "cv")
 class Batch(Noted):
     """A row for every segment. Made by `batch`. Its own notes are those of the run as a whole."""
 
-    def __init__(self, task: Task, segments: Segments, rows: Sequence[str]) -> None:
+    def __init__(self, task: Task, segments: Segments, entries: Sequence[Entry]) -> None:
         self.model: str = task.model.name
         self._task = task
         self._columns = segments.columns
         self._labels = [segment.labels for segment in segments.members]
-        self._rows = rows
+        self._entries = entries
         self._notes = (*segments.notes, *self._overall_notes())
 
     @property
@@ -38,29 +38,26 @@ class Batch(Noted):
         `total_status` is "incomplete" if the total leaves out an origin. Columns headed by a
         level are quantiles, and `warnings` holds a tuple of sentences.
         """
-        records: list[dict[Any, Any]] = []
-        for row in map(json.loads, self._rows):
-            total = row.get("total", {})
-            quantiles = total.get("quantiles", {})
-            records.append(
-                {
-                    "status": row["status"],
-                    "total_status": total.get("status", ""),
-                    "valuation": row["valuation"] or "",
-                    **{name: _number(total.get(name)) for name in _FIGURES},
-                    **{level: _number(quantiles.get(str(level))) for level in self._task.levels},
-                    "reason_code": row.get("reason_code", ""),
-                    "reason": row.get("reason", ""),
-                    "warnings": tuple(row["warnings"]),
-                }
-            )
-        return pd.DataFrame(records, index=_index(self._labels, self._columns))
+        heads = [entry.head for entry in self._entries]
+        totals = [head.get("total", {}) for head in heads]
+        quantiles = [total.get("quantiles", {}) for total in totals]
+        columns: dict[Any, Any] = {
+            "status": [head["status"] for head in heads],
+            "total_status": [total.get("status", "") for total in totals],
+            "valuation": [head["valuation"] or "" for head in heads],
+            **{name: _numbers(totals, name) for name in _FIGURES},
+            **{level: _numbers(quantiles, str(level)) for level in self._task.levels},
+            "reason_code": [head.get("reason_code", "") for head in heads],
+            "reason": [head.get("reason", "") for head in heads],
+            "warnings": [tuple(head["warnings"]) for head in heads],
+        }
+        return pd.DataFrame(columns, index=_index(self._labels, self._columns))
 
     def by_origin(self) -> pd.DataFrame:
         """The rows of each forecast's `summary()` but its total, one segment after another."""
         labels, columns = [], defaultdict(list)
-        for segment, row in zip(self._labels, map(json.loads, self._rows), strict=True):
-            for origin in row.get("origins", ()):
+        for segment, entry in zip(self._labels, self._entries, strict=True):
+            for origin in entry.whole().get("origins", ()):
                 labels.append((*segment, origin["origin"]))
                 for name in _FIGURES:
                     columns[name].append(_number(origin[name]))
@@ -76,7 +73,7 @@ class Batch(Noted):
         faulty, incomplete = [], []
         valuations: Counter[str] = Counter()
         versions = set()
-        for labels, row in zip(self._labels, map(json.loads, self._rows), strict=True):
+        for labels, row in zip(self._labels, (e.head for e in self._entries), strict=True):
             versions.add(row["version"])
             if row.get("reason_code") == FAULT:
                 faulty.append(name_of(labels))
@@ -84,8 +81,10 @@ class Batch(Noted):
                 valuations[row["valuation"]] += 1
                 incomplete += [name_of(labels)] * (row["total"]["status"] == "incomplete")
         texts = []
-        if refused := len(self._rows) - valuations.total():
-            texts.append(f"There is no forecast for {refused:,} of {len(self._rows):,} segments.")
+        if refused := len(self._entries) - valuations.total():
+            texts.append(
+                f"There is no forecast for {refused:,} of {len(self._entries):,} segments."
+            )
         if faulty:
             texts.append(f"The program itself failed on {listing(faulty)}.")
         if incomplete:
@@ -101,8 +100,8 @@ class Batch(Noted):
         return list(map(warning, texts))
 
     def __repr__(self) -> str:
-        good = sum(json.loads(row)["status"] == "ok" for row in self._rows)
-        return f"<Batch by {self.model}: {good:,} ok, {len(self._rows) - good:,} refused>"
+        good = sum(entry.head["status"] == "ok" for entry in self._entries)
+        return f"<Batch by {self.model}: {good:,} ok, {len(self._entries) - good:,} refused>"
 
 
 def heading_of(batch: Batch) -> dict[str, Any]:
@@ -116,7 +115,7 @@ def heading_of(batch: Batch) -> dict[str, Any]:
 
 
 def segments_of(batch: Batch) -> Iterator[dict[str, Any]]:
-    for labels, row in zip(batch._labels, map(json.loads, batch._rows), strict=True):
+    for labels, row in zip(batch._labels, map(Entry.whole, batch._entries), strict=True):
         del row["version"]
         keys = dict(zip(batch._columns, labels, strict=True))
         yield {"segment": name_of(labels), "keys": keys, **row}
@@ -124,6 +123,10 @@ def segments_of(batch: Batch) -> Iterator[dict[str, Any]]:
 
 def _number(value: float | None) -> float:
     return np.nan if value is None else value
+
+
+def _numbers(records: Sequence[dict[str, Any]], key: str) -> list[float]:
+    return [_number(record.get(key)) for record in records]
 
 
 def _index(labels: Sequence[tuple[str, ...]], names: Sequence[str]) -> pd.Index:

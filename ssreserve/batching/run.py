@@ -2,7 +2,7 @@
 
 import inspect
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from typing import Any
@@ -10,12 +10,13 @@ from typing import Any
 from ssreserve.analysis.progress import progress_bar
 from ssreserve.batching.checkpoint import Checkpoint, open_checkpoint, require_usable
 from ssreserve.batching.cluster import connected, on_cluster
+from ssreserve.batching.entry import Entry, refused_entry
 from ssreserve.batching.fingerprint import data_of, options_of
 from ssreserve.batching.pool import on_cores
 from ssreserve.batching.result import Batch
 from ssreserve.batching.segment import Outcome, Refusal, Segment, Segments, refusal_of
 from ssreserve.batching.sources import read_segments
-from ssreserve.batching.work import Task, refused_row
+from ssreserve.batching.work import Job, Task, stacked_entries
 from ssreserve.errors import ReservingError, require_choice, require_count
 from ssreserve.fitting import DEFAULT_MODEL, specification
 from ssreserve.io.options import checked_options
@@ -76,35 +77,52 @@ def batch(
                 open_checkpoint(target, options_of(task), data_of(members))
             )
             segments = replace(segments, notes=(*segments.notes, *_resumed_notes(record)))
-        return Batch(task, segments, _rows(task, segments, record, workers, client, progress))
+        return Batch(task, segments, _entries(task, segments, record, workers, client, progress))
 
 
-def _rows(
+def _entries(
     task: Task,
     segments: Segments,
     record: Checkpoint | None,
     workers: int | None,
     client: Any,
     progress: bool,
-) -> list[str]:
+) -> list[Entry]:
     members = segments.members
-    rows, jobs = [""] * len(members), []
+    entries: dict[int, Entry] = {}
+    jobs = []
     for k, member in enumerate(members):
         if isinstance(member.outcome, Refusal):
-            rows[k] = refused_row(member.outcome, member.outcome)
+            entries[k] = refused_entry(member.outcome, member.outcome)
         elif record and member.labels in record.rows:
-            rows[k] = _with_warnings(record.rows.pop(member.labels), member.outcome)
+            row = _with_warnings(record.rows.pop(member.labels), member.outcome)
+            entries[k] = Entry.parsed(row)
         else:
             jobs.append((k, member.outcome))
-    finished = on_cores(task, jobs, workers) if client is None else on_cluster(task, jobs, client)
+    finished = _finished(task, jobs, workers, client)
     with progress_bar("Forecasting", len(members), progress) as advance, closing(finished):
-        advance(len(members) - len(jobs))
-        for k, row in finished:
-            rows[k] = row
+        advance(len(entries))
+        for k, entry in finished:
+            entries[k] = entry
             if record:
-                record.add(members[k].labels, row)
+                record.add(members[k].labels, entry.text())
             advance(1)
-    return rows
+    return [entries[k] for k in range(len(members))]
+
+
+def _finished(
+    task: Task, jobs: Sequence[Job], workers: int | None, client: Any
+) -> Generator[tuple[int, Entry], None, None]:
+    """A stack takes less time than handing its triangles to workers would."""
+    left = dict(jobs)
+    if client is None:
+        for k, entry in stacked_entries(task, jobs):
+            del left[k]
+            yield k, entry
+    if jobs := list(left.items()):
+        rows = on_cores(task, jobs, workers) if client is None else on_cluster(task, jobs, client)
+        with closing(rows):
+            yield from ((k, Entry.parsed(row)) for k, row in rows)
 
 
 def _with_warnings(row: str, triangle: Triangle) -> str:

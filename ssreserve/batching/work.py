@@ -1,19 +1,26 @@
-"""Forecasting one segment, the same in whichever process it runs."""
+"""Forecasting segments, the same in whichever process and in whatever company they run."""
 
 import importlib
-import json
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from ssreserve.batching.segment import Outcome, Refusal, refusal_of
+import numpy as np
+
+from ssreserve.batching.entry import Entry, forecast_entry, refused_entry
+from ssreserve.batching.segment import Refusal, refusal_of
+from ssreserve.chainladder.mack.fit import stack_briefs
+from ssreserve.chainladder.mack.model import Mack
+from ssreserve.errors import ReservingError
 from ssreserve.fitting import fit
 from ssreserve.reserves import measures
+from ssreserve.reserves.briefs import Brief
 from ssreserve.reserves.tables import strict
 from ssreserve.triangle.core import Triangle
-from ssreserve.version import __version__
+from ssreserve.triangle.ledger import Ledger
+from ssreserve.triangle.stack import Stack, stacks
 
 # A position in the batch, with the triangle to forecast or with the row that came of it.
 Job = tuple[int, Triangle]
@@ -37,51 +44,55 @@ def forecast_job(task: Task, position: int, triangle: Triangle) -> Done:
     """The row as JSON text, which is small, and the same from a worker or a checkpoint."""
     try:
         with _BLAS.one_thread():
-            return position, _text(_forecast(task, triangle))
+            return position, _forecast(task, triangle).text()
     except Exception as error:
         return position, refused_row(refusal_of(error), triangle)
 
 
-def refused_row(refusal: Refusal, source: Outcome) -> str:
-    row = {"status": "refused", "reason": str(refusal), "reason_code": refusal.code}
-    if isinstance(source, Refusal):
-        return _text({**row, "valuation": None, "warnings": [], "assumptions": []})
-    notes = {"warnings": source.warnings, "assumptions": source.assumptions}
-    return _text({**row, "valuation": source.valuation, **notes})
+def refused_row(refusal: Refusal, triangle: Triangle) -> str:
+    return refused_entry(refusal, triangle).text()
 
 
-def _text(row: dict[str, Any]) -> str:
-    return json.dumps({**row, "version": __version__}, allow_nan=False, separators=(",", ":"))
+def stacked_entries(task: Task, jobs: Sequence[Job]) -> Iterator[tuple[int, Entry]]:
+    """Mack's tables, for all the triangles of one shape at once. Other jobs are passed over."""
+    if type(task.model) is not Mack or task.levels:
+        return
+    for places, stack in stacks([triangle for _, triangle in jobs]):
+        for member, outcome in _stack_outcomes(stack, task.model).items():
+            position, triangle = jobs[places[member]]
+            if isinstance(outcome, Brief):
+                yield position, forecast_entry(triangle, outcome)
+            else:
+                yield position, refused_entry(refusal_of(outcome), triangle)
 
 
-def _forecast(task: Task, triangle: Triangle) -> dict[str, Any]:
+def _stack_outcomes(stack: Stack, model: Mack) -> dict[int, Brief | ReservingError]:
+    ledger = Ledger(len(stack.triangles))
+    try:
+        # A refused member's arithmetic runs on with the others'.
+        with _BLAS.one_thread(), np.errstate(all="ignore"):
+            briefs = stack_briefs(stack, ledger, model)
+    except Exception:
+        # Those without a refusal of their own go alone, where a fault stops no other.
+        briefs = {}
+    return {**briefs, **ledger.refusals}
+
+
+def _forecast(task: Task, triangle: Triangle) -> Entry:
     fitted = fit(triangle, task.model, task.method, fixed=task.fixed, priors=task.priors)
     forecast = fitted.forecast()
     table = forecast.summary()
-    names = table.columns.tolist()
-    # Several times faster than the frame's own to_dict.
-    *figures, total = (
-        {name: None if x != x else x for name, x in zip(names, row, strict=True)}
-        for row in table.to_numpy().tolist()
-    )
-    origins = [{"origin": x, **row} for x, row in zip(triangle.origins, figures, strict=True)]
-    total |= {"quantiles": {}, "quantiles_mc_se": {}}
-    draws = 0
-    if task.levels:
-        sample = forecast.simulate(task.draws, task.seed).total
-        values, errors = measures.quantiles(sample, task.levels)
-        total["quantiles"] = dict(zip(task.levels, values, strict=True))
-        total["quantiles_mc_se"] = dict(zip(task.levels, errors, strict=True))
-        draws = sample.size
-    return {
-        "status": "ok",
-        "valuation": triangle.valuation,
-        "total": strict(total),
-        "origins": origins,
-        "draws": draws,
-        "warnings": forecast.warnings,
-        "assumptions": forecast.assumptions,
+    statuses = table.pop("status").tolist()
+    brief = Brief(table.columns.tolist(), table.to_numpy(), statuses, forecast.notes)
+    if not task.levels:
+        return forecast_entry(triangle, brief)
+    sample = forecast.simulate(task.draws, task.seed).total
+    values, errors = measures.quantiles(sample, task.levels)
+    quantiles = {
+        "quantiles": dict(zip(task.levels, values, strict=True)),
+        "quantiles_mc_se": dict(zip(task.levels, errors, strict=True)),
     }
+    return forecast_entry(triangle, brief, strict(quantiles), sample.size)
 
 
 class _Blas:

@@ -1,13 +1,16 @@
 """The link ratios between adjacent ages, and their weighted averages."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.notes import Note, listing, warning
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.ledger import Ledger
+from ssreserve.triangle.stack import Stack
 from ssreserve.triangle.steps import find_steps, name_steps
 
 # Mack's α: a ratio is weighted by the amount that it starts from, to this power.
@@ -18,10 +21,16 @@ ROUNDING = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Ratios:
-    """Origins by steps, where step k leads from age k to k + 1. Zero where no ratio is used."""
+    """Origins by steps, where step k leads from age k to k + 1. Zero where no ratio is used.
+
+    Those of a stack have a leading axis.
+    """
 
     values: Floats
     weights: Floats
+
+    def __getitem__(self, member: int) -> "Ratios":
+        return Ratios(self.values[member], self.weights[member])
 
     @cached_property
     def used(self) -> Mask:
@@ -29,45 +38,47 @@ class Ratios:
 
     @cached_property
     def counts(self) -> Ints:
-        return self.used.sum(axis=0)
+        return self.used.sum(axis=-2)
 
     @cached_property
     def averages(self) -> Floats:
         """f_k = Σ w·F / Σ w, and NaN for a step without ratios."""
-        return quotient((self.weights * self.values).sum(axis=0), self.weights.sum(axis=0))
+        return quotient((self.weights * self.values).sum(axis=-2), self.weights.sum(axis=-2))
 
     @cached_property
     def deviations(self) -> Floats:
         """√w·(F − f_k), which has variance σ_k² but for the error in f_k."""
-        gaps = np.where(self.used, self.values - self.averages, 0.0)
+        gaps = np.where(self.used, self.values - self.averages[..., None, :], 0.0)
         return np.sqrt(self.weights) * np.where(abs(gaps) > ROUNDING * abs(self.values), gaps, 0.0)
 
     @cached_property
     def sigmas(self) -> Floats:
         """σ_k, and NaN for a step with fewer than two ratios."""
-        return np.sqrt(quotient((self.deviations**2).sum(axis=0), (self.counts - 1).astype(float)))
+        return np.sqrt(quotient((self.deviations**2).sum(axis=-2), (self.counts - 1).astype(float)))
 
 
 def find_ratios(triangle: Triangle, power: int = 1) -> tuple[Ratios, list[Note]]:
     """The ratios that are defined, adjacent and not excluded, and what was left out."""
-    steps = find_steps(triangle.parts)
-    defined = steps.before > 0
-    adjacent, included = steps.adjacent, ~steps.excluded
-    used = defined & adjacent & included
-    shape = (len(triangle.origins), len(triangle.ages) - 1)
-    values, weights = np.zeros(shape), np.zeros(shape)
-    cells = steps.origin[used], steps.start[used]
-    before = steps.before[used]
-    values[cells], weights[cells] = steps.after[used] / before, before**power
-    notes = []
-    for left_out, why in (
-        (~defined, "start from an amount that is not positive"),
-        (defined & ~adjacent, "cross a missing cell"),
-    ):
-        if (chosen := left_out & included).any():
-            names = name_steps(triangle.parts, steps, chosen)
-            notes.append(warning(f"The averages leave out ratios that {why}: {names}."))
-    return Ratios(values, weights), notes
+    ledger = Ledger()
+    return stack_ratios(Stack([triangle]), ledger, power)[0], ledger.notes[0]
+
+
+def stack_ratios(stack: Stack, ledger: Ledger, power: int) -> Ratios:
+    parts = stack.first.parts
+    steps = find_steps(parts)
+    defined = stack.cumulative[:, steps.origin, steps.start] > 0
+    included = ~stack.excluded[:, steps.origin, steps.end]
+
+    def left_out(why: str, chosen: Mask) -> Note:
+        names = name_steps(parts, steps, chosen)
+        return warning(f"The averages leave out ratios that {why}: {names}.")
+
+    ledger.note(~defined & included, partial(left_out, "start from an amount that is not positive"))
+    ledger.note(defined & ~steps.adjacent & included, partial(left_out, "cross a missing cell"))
+    before, after = stack.cumulative[..., :-1], stack.cumulative[..., 1:]
+    used = (before > 0) & ~np.isnan(after) & ~stack.excluded[..., 1:]
+    before = np.where(used, before, 1.0)
+    return Ratios(np.where(used, after / before, 0.0), np.where(used, before**power, 0.0))
 
 
 def step_labels(triangle: Triangle) -> list[str]:
@@ -81,7 +92,19 @@ def name_ages(triangle: Triangle, chosen: Mask) -> str:
     return listing(f"{ages[k]}-{ages[k + 1]}" for k in chosen.nonzero()[0].tolist())
 
 
-def quotient(top: Floats, bottom: Floats, otherwise: float = np.nan) -> Floats:
+def note_ages(
+    ledger: Ledger, triangle: Triangle, chosen: Mask, kind: Callable[[str], Note], text: str
+) -> None:
+    """A note for each member with chosen steps, whose names take the place of {} in the text."""
+    ledger.note(chosen, lambda own: kind(text.format(name_ages(triangle, own))))
+
+
+def last_chosen(chosen: Mask) -> Ints:
+    """In each row, kept as an axis: the position of the last chosen step, or −1."""
+    return (chosen * np.arange(1, chosen.shape[-1] + 1)).max(axis=-1, keepdims=True) - 1
+
+
+def quotient(top: Floats, bottom: Floats | Ints, otherwise: float = np.nan) -> Floats:
     """top / bottom where bottom is positive."""
     out = np.full(np.broadcast(top, bottom).shape, otherwise)
     return np.divide(top, bottom, out=out, where=bottom > 0)

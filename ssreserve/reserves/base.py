@@ -236,8 +236,12 @@ def moments_of(forecast: BaseForecast) -> Moments:
 
 def require_finite(model: str, *moments: Floats) -> None:
     if not all(np.isfinite(moment).all() for moment in moments):
-        raise ReservingError(
-            "cannot_fit",
-            f"The {model} model gives no finite reserve and error on this triangle.",
-            "Exclude the extreme link ratios, or choose another model.",
-        )
+        raise not_finite(model)
+
+
+def not_finite(model: str) -> ReservingError:
+    return ReservingError(
+        "cannot_fit",
+        f"The {model} model gives no finite reserve and error on this triangle.",
+        "Exclude the extreme link ratios, or choose another model.",
+    )

@@ -2,15 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ssreserve.arrays import Mask
+from ssreserve.arrays import Floats, Mask
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption, listing, warning
 from ssreserve.reserves.exposure import project_from_exposure
 from ssreserve.reserves.projection import Block, Projection, cells_ahead, projectable
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.ledger import Ledger
+
+_STATUSES = np.array(["ok", "from exposure", "not projected", "incomplete"], dtype=object)
+_DOUBLED = warning("The tail more than doubles the ultimates. A tail of 5% is the factor 1.05.")
 
 
 @dataclass(frozen=True)
@@ -25,72 +31,82 @@ class Coverage:
     @property
     def statuses(self) -> list[str]:
         """One word for each origin, then one for the total."""
-        by_origin = np.select(
-            [self.not_projected, self.from_exposure], ["not projected", "from exposure"], "ok"
-        )
-        return [*by_origin.tolist(), "incomplete" if self.not_projected.any() else "ok"]
+        return statuses_of(self.not_projected, self.from_exposure).tolist()
+
+
+def statuses_of(not_projected: Mask, from_exposure: Mask) -> NDArray[np.object_]:
+    by_origin = np.where(not_projected, 2, from_exposure)
+    total = 3 * not_projected.any(axis=-1, keepdims=True)
+    return _STATUSES[np.concatenate([by_origin, total], axis=-1)]
 
 
 def cover(triangle: Triangle, projection: Projection) -> Coverage:
     """Add what exposure can give to a method's projection, and say what is still lacking."""
-    origins = np.array(triangle.origins)
     tail = projection.increments.shape[1] > len(triangle.ages)
-    still_open = cells_ahead(triangle).any(axis=1)
     projected = projectable(triangle) if projection.projected is None else projection.projected
-    lacking = ~projected & still_open
+    lacking = ~projected & cells_ahead(triangle).any(axis=1)
     from_exposure = np.zeros_like(lacking)
-    addition = None
-    notes = _shape_notes(triangle, tail) + (_tail_notes(triangle, projection) if tail else [])
+    addition, ledger = None, Ledger()
+    note_shape(ledger, triangle, triangle.latest[None], projection.increments[None])
     if lacking.any() and (found := project_from_exposure(triangle, lacking, tail)):
         addition, from_exposure = found
         projection = _added(projection, addition)
         lacking &= ~from_exposure
-        notes.append(
+        ledger.note_all(
             warning(
-                f"Origin {listing(origins[from_exposure])} has no positive latest value. It is "
+                f"Origin {_named(triangle, from_exposure)} has no positive latest value. It is "
                 "projected from exposure to the last age, at the triangle's average increments "
                 "per unit of exposure, and taken as independent of the other origins. No tail, "
                 "inflation or stress applies to it."
             )
         )
     if lacking.any():
-        if (lacking == still_open).all():
-            raise ReservingError(
-                "too_little_data",
-                "No origin that is still developing has a positive latest value.",
-                "Give exposure (--exposure) for them and for older origins, to project from.",
-            )
-        notes.append(
-            warning(
-                f"Origin {listing(origins[lacking])} is not projected, and the total reserve "
-                "leaves it out: its latest value is not positive, and there is no exposure to "
-                "project it from. Give exposure for it and for older origins (--exposure)."
-            )
-        )
-    return Coverage(projection, projected, from_exposure, lacking, tuple(notes), addition)
+        note_lacking(ledger, triangle, lacking[None])
+    return Coverage(projection, projected, from_exposure, lacking, (*ledger.notes[0],), addition)
 
 
-def _shape_notes(triangle: Triangle, tail: bool) -> list[Note]:
-    notes = []
+def note_shape(ledger: Ledger, triangle: Triangle, latest: Floats, increments: Floats) -> None:
+    """Where development starts and ends, for a stack of triangles shaped like this one."""
+    tail = increments.shape[-1] > len(triangle.ages)
     if not tail:
-        notes.append(assumption(f"There is no development after age {triangle.ages[-1]}."))
-    overdue = (cells_ahead(triangle) & ~triangle.future).any(axis=1)
+        ledger.note_all(assumption(f"There is no development after age {triangle.ages[-1]}."))
+    overdue = np.asarray((cells_ahead(triangle) & ~triangle.future).any(axis=1))
     if overdue.any():
-        notes.append(
+        ledger.note_all(
             warning(
-                f"Origin {listing(np.array(triangle.origins)[overdue])} has no amount on the "
+                f"Origin {_named(triangle, overdue)} has no amount on the "
                 f"latest diagonal ({triangle.valuation}). Its reserve runs from its last known "
                 "amount, and the development since then counts in the first future period."
             )
         )
-    return notes
+    if tail:
+        before = (latest + increments[..., :-1].sum(axis=-1)).sum(axis=-1)
+        ledger.note(increments[..., -1].sum(axis=-1) > abs(before), lambda _: _DOUBLED)
 
 
-def _tail_notes(triangle: Triangle, projection: Projection) -> list[Note]:
-    increments = projection.increments
-    if increments[:, -1].sum() <= abs(triangle.latest.sum() + increments[:, :-1].sum()):
-        return []
-    return [warning("The tail more than doubles the ultimates. A tail of 5% is the factor 1.05.")]
+def note_lacking(ledger: Ledger, triangle: Triangle, lacking: Mask) -> None:
+    """Of each member's origins that nothing projects."""
+    still_open = cells_ahead(triangle).any(axis=1)
+    ledger.refuse(
+        lacking & (lacking == still_open).all(axis=-1, keepdims=True),
+        lambda _: ReservingError(
+            "too_little_data",
+            "No origin that is still developing has a positive latest value.",
+            "Give exposure (--exposure) for them and for older origins, to project from.",
+        ),
+    )
+    ledger.note(
+        lacking,
+        lambda own: warning(
+            f"Origin {_named(triangle, own)} is not projected, and the total reserve "
+            "leaves it out: its latest value is not positive, and there is no exposure to "
+            "project it from. Give exposure for it and for older origins (--exposure)."
+        ),
+    )
+
+
+def _named(triangle: Triangle, origins: Mask) -> str:
+    return listing(compress(triangle.origins, origins))
 
 
 def _added(first: Projection, second: Projection) -> Projection:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ssreserve.arrays import Floats
 
@@ -19,12 +20,22 @@ def reserve_table(
     statuses: Sequence[str],
 ) -> pd.DataFrame:
     """A row for each origin, then "total", from the reserves and the parts of their covariance."""
-    latest, reserve = np.append(latest, latest.sum()), np.append(reserve, reserve.sum())
+    return pd.DataFrame(
+        {**reserve_figures(latest, reserve, shares, statuses), "status": list(statuses)},
+        index=pd.Index([*origins, "total"], name="origin"),
+    )
+
+
+def reserve_figures(
+    latest: Floats, reserve: Floats, shares: Mapping[str, Floats], statuses: ArrayLike
+) -> dict[str, Floats]:
+    """That table's columns of numbers. All the arguments may have a leading axis."""
+    latest, reserve = (_with_total(x, x.sum(axis=-1)) for x in (latest, reserve))
     variances = {
-        word: np.maximum(np.append(np.diag(matrix), matrix.sum()), 0.0)
+        word: np.maximum(_with_total(matrix.diagonal(0, -2, -1), matrix.sum(axis=(-2, -1))), 0.0)
         for word, matrix in shares.items()
     }
-    se = np.sqrt(np.sum(list(variances.values()), axis=0))
+    se = np.sqrt(sum(variances.values()))
     no_reserve = np.where(se == 0, 0.0, np.nan)
     figures = {
         "ultimate": latest + reserve,
@@ -33,12 +44,14 @@ def reserve_table(
         **{f"{word}_se": np.sqrt(variance) for word, variance in variances.items()},
         "cv": np.divide(se, np.abs(reserve), out=no_reserve, where=reserve != 0),
     }
+    not_projected = np.asarray(statuses) == "not projected"
     for column in figures.values():
-        column[np.array(statuses) == "not projected"] = np.nan
-    return pd.DataFrame(
-        {"latest": latest, **figures, "status": list(statuses)},
-        index=pd.Index([*origins, "total"], name="origin"),
-    )
+        column[not_projected] = np.nan
+    return {"latest": latest, **figures}
+
+
+def _with_total(parts: Floats, total: Floats) -> Floats:
+    return np.concatenate([parts, total[..., None]], axis=-1)
 
 
 def strict(value: Any) -> Any:

@@ -41,7 +41,5 @@ def name_steps(parts: Parts, steps: Steps, chosen: Mask) -> str:
     origins, ages = parts.timeline.origins, parts.timeline.ages
     return listing(
         f"{origins[i]} (age {ages[start]} to {ages[end]})"
-        for i, start, end in zip(
-            steps.origin[chosen], steps.start[chosen], steps.end[chosen], strict=True
-        )
+        for i, start, end in np.array([steps.origin, steps.start, steps.end]).T[chosen].tolist()
     )

@@ -157,14 +157,15 @@ def portfolio_row(cl):
     def batched():
         return ssr.batch(triangles, "mack", levels=(), workers=1, progress=False).summary()
 
-    (ours, whole, theirs), (_, table, (reserves, _)) = best(each, batched, peer)
+    (looped, ours, theirs), (_, table, (reserves, _)) = best(each, batched, peer)
     # The two treat zeros differently.
     positive = np.array([np.nanmin(triangle.cumulative) > 0 for triangle in triangles.values()])
     require_close(
         "The reserves", table["reserve"][positive], np.nan_to_num(reserves[positive]), 1e-4
     )
-    row(f"Mack on the {len(triangles)} paid triangles of `clrd`", ours, theirs, 1)
-    row("The same through `batch`, with tables and warnings", whole, theirs, 1)
+    row(f"Mack on the {len(triangles)} paid triangles of `clrd`, by `batch`", ours, theirs, 1)
+    figures = f"{looped:.3g} | {theirs:.3g} | {theirs / looped:.3g}×"
+    print(f"| The same by a loop over `fit` | {figures} | | |")
 
 
 def python(*arguments, env=None):

@@ -1,17 +1,19 @@
-"""The parameters of Mack's model on one triangle."""
+"""The parameters of Mack's model on one triangle, or on a stack of them."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from ssreserve.arrays import Floats
-from ssreserve.chainladder.factors import WEIGHT_POWERS, Ratios, find_ratios, step_labels
+from ssreserve.chainladder.factors import WEIGHT_POWERS, Ratios, quotient, stack_ratios, step_labels
 from ssreserve.chainladder.mack.options import Options
 from ssreserve.chainladder.mack.selection import select_factors
 from ssreserve.chainladder.mack.sigmas import complete_sigmas
-from ssreserve.chainladder.mack.tail import find_tail
+from ssreserve.chainladder.mack.tail import Tail, find_tail, wants_tail
 from ssreserve.notes import Note
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.ledger import Ledger
+from ssreserve.triangle.stack import Stack
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,42 +43,73 @@ class Estimates:
         return self.factors.size == len(self.triangle.ages)
 
 
+class StackEstimates:
+    """The same for every member of a stack: `factors`, `ses` and `sigmas` are members by steps."""
+
+    def __init__(self, stack: Stack, ledger: Ledger, options: Options) -> None:
+        self.stack, self._ledger, self._options = stack, ledger, options
+        self.power, self.has_tail = WEIGHT_POWERS[options.average], wants_tail(options)
+        self._ratios = ratios = stack_ratios(stack, ledger, self.power)
+        self._selection = selection = select_factors(stack, ledger, ratios, options)
+        self.factors, wanted = selection.factors, selection.needed & ~selection.ended
+        self.sigmas, self._sigma_sources = complete_sigmas(
+            stack.first, ledger, ratios.sigmas, wanted, options.last_sigma
+        )
+        self.sigmas[np.isnan(self.factors)], self.sigmas[selection.ended] = np.nan, 0.0
+        self.ses = self.sigmas / np.sqrt(self._weights())
+        self._tails: dict[int, Tail] = {}
+        if self.has_tail:
+            self._add_tails()
+
+    def __getitem__(self, member: int) -> Estimates:
+        triangle, selection = self.stack.triangles[member], self._selection
+        labels, sources = step_labels(triangle), selection.sources(member)
+        lacking = selection.ended[member] | np.isnan(selection.factors[member])
+        sigma_sources = self._sigma_sources[member].tolist()
+        for k in np.flatnonzero(lacking):
+            sigma_sources[k] = sources[k]
+        if tail := self._tails.get(member):
+            labels.append("tail")
+            sources.append(tail.source)
+            sigma_sources.append(tail.sigma_source)
+        return Estimates(
+            triangle,
+            self._options,
+            self._ratios[member],
+            labels,
+            self.factors[member],
+            self.ses[member],
+            self.sigmas[member],
+            sources,
+            sigma_sources,
+            tuple(self._ledger.notes[member]),
+        )
+
+    def _weights(self) -> Floats:
+        """The weight behind each factor: without ratios, that of one ratio at the ages around."""
+        weights, counts = self._ratios.weights.sum(axis=-2), self._ratios.counts
+        singles, steps = quotient(weights, counts), np.arange(counts.shape[-1])
+
+        def interpolate(k: int) -> None:
+            known = counts[k] > 0
+            singles[k] = np.interp(steps, steps[known], singles[k, known])
+
+        self._ledger.each(counts == 0, interpolate)
+        return np.where(counts > 0, weights, singles)
+
+    def _add_tails(self) -> None:
+        added = np.full((3, len(self.factors), 1), np.nan)
+
+        def find(k: int) -> None:
+            own = self.factors[k], self._selection.ended[k], self.sigmas[k], self.ses[k]
+            self._tails[k] = tail = find_tail(self.stack.first, *own, self._options)
+            added[:, k, 0] = tail.factor, tail.se, tail.sigma
+            self._ledger.notes[k] += tail.notes
+
+        self._ledger.each(np.ones(len(self.factors), dtype=bool), find)
+        steps = np.array([self.factors, self.ses, self.sigmas])
+        self.factors, self.ses, self.sigmas = np.concatenate([steps, added], axis=-1)
+
+
 def estimate(triangle: Triangle, options: Options) -> Estimates:
-    ratios, notes = find_ratios(triangle, WEIGHT_POWERS[options.average])
-    selection = select_factors(triangle, ratios, options)
-    sigmas, sigma_sources, sigma_notes = complete_sigmas(
-        triangle, ratios.sigmas, selection.needed & ~selection.ended, options.last_sigma
-    )
-    factors, sources, labels = selection.factors, selection.sources, step_labels(triangle)
-    for k in np.flatnonzero(selection.ended | np.isnan(factors)):
-        sigmas[k], sigma_sources[k] = 0.0 if selection.ended[k] else np.nan, sources[k]
-    ses = sigmas / np.sqrt(_weights(ratios))
-    notes += [*selection.notes, *sigma_notes]
-    if tail := find_tail(triangle, selection, sigmas, ses, options):
-        factors = np.append(factors, tail.factor)
-        ses, sigmas = np.append(ses, tail.se), np.append(sigmas, tail.sigma)
-        labels.append("tail")
-        sources.append(tail.source)
-        sigma_sources.append(tail.sigma_source)
-        notes += tail.notes
-    return Estimates(
-        triangle,
-        options,
-        ratios,
-        labels,
-        factors,
-        ses,
-        sigmas,
-        sources,
-        sigma_sources,
-        tuple(notes),
-    )
-
-
-def _weights(ratios: Ratios) -> Floats:
-    """The weight behind each factor: without ratios, that of one ratio at the ages around."""
-    weights, known = ratios.weights.sum(axis=0), ratios.counts > 0
-    if known.all():
-        return weights
-    single = weights[known] / ratios.counts[known]
-    return np.where(known, weights, np.interp(np.arange(known.size), np.flatnonzero(known), single))
+    return StackEstimates(Stack([triangle]), Ledger(), options)[0]

@@ -1,26 +1,35 @@
 """Mack's model fitted to one triangle."""
 
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ssreserve import notebook
-from ssreserve.arrays import Floats
+from ssreserve.arrays import Floats, Mask
 from ssreserve.chainladder.factors import ROUNDING, quotient
 from ssreserve.chainladder.mack import checks
 from ssreserve.chainladder.mack.bootstrap import factor_bootstrap
-from ssreserve.chainladder.mack.estimates import Estimates, estimate
+from ssreserve.chainladder.mack.estimates import Estimates, StackEstimates, estimate
 from ssreserve.chainladder.mack.lognormal import Lognormal
 from ssreserve.chainladder.mack.one_year import one_year_table
 from ssreserve.chainladder.mack.options import Options
-from ssreserve.chainladder.mack.paths import line_paths, period_covariances, reserve_covariances
+from ssreserve.chainladder.mack.paths import (
+    Paths,
+    line_paths,
+    period_covariances,
+    reserve_covariances,
+)
 from ssreserve.notes import Note, Noted, assumption, listing, warning
+from ssreserve.reserves.briefs import Brief, briefs_of
 from ssreserve.reserves.draws import DEFAULT_SEED, Draws
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.projection import Projection
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.ledger import Ledger
+from ssreserve.triangle.stack import Stack
 
 NAME = "mack"
 _SKEWED = 2.0  # times the ultimate: there the median is under half the mean
@@ -107,7 +116,10 @@ class MackFit(Noted):
         return checks.factor_correlation_test(self.triangle, self._estimates.ratios, level)
 
     def _forecast(self, projection: Projection) -> Forecast:
-        notes = (*self.notes, _LAW, *_skew_notes(self.triangle, projection))
+        ledger, ultimates = Ledger(), self.triangle.latest + projection.increments.sum(axis=1)
+        covariance = projection.process_covariance + projection.estimation_covariance
+        _note_law(ledger, self.triangle, ultimates[None], covariance[None])
+        notes = (*self.notes, *ledger.notes[0])
         return Forecast(NAME, self.triangle, projection, notes, self._details())
 
     def _details(self) -> dict[str, Any]:
@@ -144,31 +156,37 @@ def estimates_of(fit: MackFit) -> Estimates:
     return fit._estimates
 
 
-def _skew_notes(triangle: Triangle, projection: Projection) -> list[Note]:
-    covariance = projection.process_covariance + projection.estimation_covariance
-    variances = covariance.diagonal()
-    ultimates = triangle.latest + projection.increments.sum(axis=1)
-    skewed = variances > np.maximum((_SKEWED * ultimates) ** 2, _MATERIAL * covariance.sum())
-    if not skewed.any():
-        return []
-    return [
-        warning(
-            f"The error of origin {listing(np.array(triangle.origins)[skewed])} is over "
+def stack_briefs(stack: Stack, ledger: Ledger, options: Options) -> dict[int, Brief]:
+    """What `fit(triangle).forecast()` would tabulate and note, for many triangles in one pass."""
+    increments, process, estimation = _moments(line_paths(StackEstimates(stack, ledger, options)))
+    _note_law(ledger, stack.first, stack.latest + increments.sum(axis=-1), process + estimation)
+    shares = {"process": process, "estimation": estimation}
+    return briefs_of(NAME, stack, ledger, increments, shares)
+
+
+def _note_law(ledger: Ledger, triangle: Triangle, ultimates: Floats, covariance: Floats) -> None:
+    def skew_note(skewed: Mask) -> Note:
+        return warning(
+            f"The error of origin {listing(compress(triangle.origins, skewed))} is over "
             f"{_SKEWED:g} times its ultimate. Much of it lies in very rare outcomes, so draws may "
             "spread less than the standard error says, and the quantiles are rough."
         )
-    ]
+
+    material = _MATERIAL * covariance.sum(axis=(-2, -1))[:, None]
+    bound = np.maximum((_SKEWED * ultimates) ** 2, material)
+    ledger.note_all(_LAW)
+    ledger.note(covariance.diagonal(0, -2, -1) > bound, skew_note)
+
+
+def _moments(paths: Paths) -> tuple[Floats, Floats, Floats]:
+    """Of one line: its increments, and its process and estimation covariances."""
+    process, estimation = (x[..., 0, 0, :, :] for x in reserve_covariances(paths))
+    increments = np.zeros((*process.shape[:-1], paths.ahead.shape[-1] + 1))
+    increments[..., 1:] = paths.increments[..., 0, :, :]
+    return increments, process, estimation
 
 
 def _projection(estimates: Estimates) -> Projection:
     paths = line_paths(estimates)
-    process, estimation = reserve_covariances(paths)
-    increments = np.zeros((paths.ahead.shape[1], paths.ahead.shape[2] + 1))
-    increments[:, 1:] = paths.increments[0]
-    return Projection(
-        increments=increments,
-        process_covariance=process[0, 0],
-        estimation_covariance=estimation[0, 0],
-        period_variance=period_covariances(paths)[:, 0, 0],
-        sampler=Lognormal(paths).sample_line,
-    )
+    by_period = period_covariances(paths)[:, 0, 0]
+    return Projection(*_moments(paths), by_period, Lognormal(paths).sample_line)

@@ -11,13 +11,17 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.chainladder.factors import quotient
-from ssreserve.chainladder.mack.estimates import Estimates
+from ssreserve.chainladder.mack.estimates import Estimates, StackEstimates
 from ssreserve.reserves.projection import future_periods, projectable
+from ssreserve.triangle.core import Triangle
 
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """Arrays are lines × origins × steps, and zero where the step is not ahead of the origin."""
+    """Arrays are lines × origins × steps, and zero where the step is not ahead of the origin.
+
+    A stack has a leading axis on those that differ between its members.
+    """
 
     ahead: Mask
     before: Floats
@@ -36,27 +40,29 @@ class Paths:
     @property
     def ultimates(self) -> Floats:
         """Lines × origins, and zero for an origin with nothing ahead."""
-        lines, origins, steps = self.ahead.shape
-        last = steps - 1 - self.ahead[..., ::-1].argmax(axis=2)
-        return self.after[np.arange(lines)[:, None], np.arange(origins), last]
+        last = self.ahead.shape[-1] - 1 - self.ahead[..., ::-1].argmax(axis=-1, keepdims=True)
+        return np.take_along_axis(self.after, last, axis=-1)[..., 0]
 
 
-def line_paths(estimates: Estimates) -> Paths:
-    triangle, tail = estimates.triangle, estimates.has_tail
-    periods, labels = future_periods(triangle, tail)
-    ahead = (periods[:, 1:] >= 0) & projectable(triangle)[:, None]
-    factors = np.where(ahead, estimates.factors, 1.0)
-    levels = np.concatenate([triangle.latest[:, None], factors], axis=1).cumprod(axis=1)
-    before, after = np.where(ahead, levels[:, :-1], 0.0), np.where(ahead, levels[:, 1:], 0.0)
-    process = quotient(estimates.sigmas / factors, ahead * before ** (estimates.power / 2), 0.0)
-    alone = np.ones((estimates.factors.size, 1, 1))
+def line_paths(estimates: Estimates | StackEstimates) -> Paths:
+    source = estimates.triangle if isinstance(estimates, Estimates) else estimates.stack
+    triangle = source if isinstance(source, Triangle) else source.first
+    periods, labels = future_periods(triangle, estimates.has_tail)
+    periods = periods[None, :, 1:]
+    ahead = (periods >= 0) & projectable(source)[..., None, :, None]
+    by_step = ..., None, None, slice(None)
+    factors = np.where(ahead, estimates.factors[by_step], 1.0)
+    levels = np.concatenate([source.latest[..., None, :, None], factors], axis=-1).cumprod(axis=-1)
+    before, after = np.where(ahead, levels[..., :-1], 0.0), np.where(ahead, levels[..., 1:], 0.0)
+    spread = ahead * before ** (estimates.power / 2)
+    alone = np.ones((factors.shape[-1], 1, 1))
     return Paths(
-        ahead=ahead[None],
-        before=before[None],
-        after=after[None],
-        process=process[None],
-        estimation=np.where(ahead, estimates.ses / factors, 0.0)[None],
-        periods=np.where(ahead, periods[:, 1:], 0)[None],
+        ahead=ahead,
+        before=before,
+        after=after,
+        process=quotient(estimates.sigmas[by_step] / factors, spread, 0.0),
+        estimation=np.where(ahead, estimates.ses[by_step] / factors, 0.0),
+        periods=np.maximum(periods, 0),
         period_count=len(labels),
         process_correlation=alone,
         estimation_correlation=alone,
@@ -67,9 +73,13 @@ def reserve_covariances(paths: Paths) -> tuple[Floats, Floats]:
     """Process and estimation covariances of the reserves: lines × lines × origins × origins."""
     ultimates = paths.ultimates[..., None]
     own, shared = ultimates * paths.process, ultimates * paths.estimation
-    process = np.einsum("lik,mik,klm->lmi", own, own, paths.process_correlation)
-    weighted = shared[:, None] * paths.estimation_correlation.transpose(1, 2, 0)[:, :, None]
-    return process[..., None] * np.eye(own.shape[1]), weighted @ shared.mT
+
+    def weighted(shocks: Floats, correlation: Floats) -> Floats:
+        return shocks[..., None, :, :] * correlation.transpose(1, 2, 0)[:, :, None]
+
+    process = (weighted(own, paths.process_correlation) * own[..., None, :, :, :]).sum(axis=-1)
+    estimation = weighted(shared, paths.estimation_correlation) @ shared[..., None, :, :, :].mT
+    return process[..., None] * np.eye(own.shape[-2]), estimation
 
 
 def period_covariances(paths: Paths) -> Floats:

@@ -1,78 +1,101 @@
 """σ_k for the steps that have too few ratios to estimate it."""
 
+from functools import partial
+
 import numpy as np
+from numpy.typing import NDArray
 
 from ssreserve.arrays import Floats, Mask
-from ssreserve.chainladder.factors import name_ages
+from ssreserve.chainladder.factors import last_chosen, note_ages
 from ssreserve.errors import ReservingError
-from ssreserve.notes import Note, assumption, warning
+from ssreserve.notes import assumption, warning
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.ledger import Ledger
+
+_HOW = {
+    "loglinear": "is extrapolated log-linearly from the positive estimates",
+    "mack": "follows Mack's rule from the two before it",
+    "neighbours": "repeats the only estimate",
+}
+_EARLY = (
+    "Ages {} have fewer than two usable ratios. Their sigma is taken from the ages around them."
+)
+_UNUSED = warning("last_sigma is not used: the last sigma is estimated or not needed.")
+_RISING = (
+    "The log-linear sigma at ages {} is above the last one that is estimated. Compare the error "
+    "under Mack's rule."
+)
+_STILL = (
+    "Sigma is zero at ages {}, as the ratios do not vary. The standard error allows for no "
+    "uncertainty there."
+)
 
 
 def complete_sigmas(
-    triangle: Triangle, estimated: Floats, wanted: Mask, rule: str | float
-) -> tuple[Floats, list[str], list[Note]]:
-    """Each step's σ, where it came from, and notes on the `wanted` ones that were filled in."""
-    known = np.flatnonzero(~np.isnan(estimated))
-    if not known.size and isinstance(rule, str):
-        raise ReservingError(
-            "too_little_data",
-            "No age has two usable link ratios, so their spread cannot be estimated.",
-            "Give more origins or diagonals, or a number as Mack(last_sigma=...).",
-        )
-    sigmas = estimated.copy()
-    sources = np.full(sigmas.size, "estimated", dtype=object)
+    triangle: Triangle, ledger: Ledger, estimated: Floats, wanted: Mask, rule: str | float
+) -> tuple[Floats, NDArray[np.object_]]:
+    """Each member's σ at each step, and where it came from. Filling a `wanted` one is noted."""
+    last = last_chosen(~np.isnan(estimated))
+    if isinstance(rule, str):
+        ledger.refuse(last < 0, _no_spread)
+    sigmas, sources = estimated.copy(), np.full(estimated.shape, "estimated", dtype=object)
     ages = np.array(triangle.timeline.age_months[:-1], dtype=float)
-    late = np.arange(sigmas.size) > (known[-1] if known.size else -1)
+    late = np.arange(ages.size) > last
     early = np.isnan(estimated) & ~late
-    line = log_line(ages, estimated) if rule == "loglinear" or early.any() else None
-    notes = []
+    note = partial(note_ages, ledger, triangle)
 
-    if early.any():
-        sigmas[early], sources[early] = _from_neighbours(ages, estimated, line)[early], "neighbours"
-        if (early & wanted).any():
-            notes.append(
-                warning(
-                    f"Ages {name_ages(triangle, early & wanted)} have fewer than two usable "
-                    "ratios. Their sigma is taken from the ages around them."
-                )
-            )
+    def fill_early(k: int) -> None:
+        sigmas[k, early[k]] = _from_neighbours(ages, estimated[k])[early[k]]
 
-    if not isinstance(rule, str):
-        sigmas[late], source, how = rule, "given", f"is given as {rule:g}"
-    elif rule == "loglinear" and line is not None:
-        sigmas[late] = np.exp(line[0] + line[1] * ages[late])
-        source, how = "loglinear", "is extrapolated log-linearly from the positive estimates"
-    elif known[-1] > 0:
-        for k in np.flatnonzero(late):
-            sigmas[k] = _macks_rule(sigmas[k - 2], sigmas[k - 1])
-        source, how = "mack", "follows Mack's rule from the two before it"
+    ledger.each(early, fill_early)
+    sources[early] = "neighbours"
+    note(early & wanted, warning, _EARLY)
+
+    if isinstance(rule, str):
+        filled = _extrapolate(ledger, sigmas, estimated, ages, late, rule)
+        for source, steps in filled.items():
+            sources[steps], text = source, f"Sigma at ages {{}} {_HOW[source]}."
+            if source == rule:
+                note(steps & wanted, assumption, text)
+            else:
+                why = f"Too few positive estimates precede it for {rule!r}."
+                note(steps & wanted, warning, f"{text} {why}")
+        above = sigmas > sigmas[np.arange(len(last))[:, None], last]
+        note(filled["loglinear"] & wanted & above, warning, _RISING)
+        note(wanted & (sigmas == 0), warning, _STILL)
     else:
-        sigmas[late], source, how = sigmas[0], "neighbours", "repeats the only estimate"
-    sources[late] = source
-    if (late & wanted).any():
-        text = f"Sigma at ages {name_ages(triangle, late & wanted)} {how}."
-        if source in (rule, "given"):
-            notes.append(assumption(text))
-        else:
-            notes.append(warning(f"{text} Too few positive estimates precede it for {rule!r}."))
-    elif not isinstance(rule, str):
-        notes.append(warning("last_sigma is not used: the last sigma is estimated or not needed."))
-    if source == "loglinear" and (rising := late & wanted & (sigmas > sigmas[known[-1]])).any():
-        notes.append(
-            warning(
-                f"The log-linear sigma at ages {name_ages(triangle, rising)} is above the last one "
-                "that is estimated. Compare the error under Mack's rule."
-            )
-        )
-    if (still := wanted & (sigmas == 0) & (sources != "given")).any():
-        notes.append(
-            warning(
-                f"Sigma is zero at ages {name_ages(triangle, still)}, as the ratios do not vary. "
-                "The standard error allows for no uncertainty there."
-            )
-        )
-    return sigmas, sources.tolist(), notes
+        sigmas[late], sources[late] = rule, "given"
+        note(late & wanted, assumption, f"Sigma at ages {{}} is given as {rule:g}.")
+        ledger.note((late & wanted).sum(axis=-1) == 0, lambda _: _UNUSED)
+        note(wanted & (sigmas == 0) & ~late, warning, _STILL)
+    return sigmas, sources
+
+
+def _extrapolate(
+    ledger: Ledger, sigmas: Floats, estimated: Floats, ages: Floats, late: Mask, rule: str
+) -> dict[str, Mask]:
+    """Fill in the late σ_k by the rule, or by a simpler one. Gives the steps that each filled."""
+    on_line = np.zeros_like(late)
+
+    def follow_line(k: int) -> None:
+        if (line := log_line(ages, estimated[k])) is not None:
+            sigmas[k, late[k]], on_line[k] = np.exp(line[0] + line[1] * ages[late[k]]), late[k]
+
+    ledger.each(late & (rule == "loglinear"), follow_line)
+    repeated = late & ~on_line & late[:, :2].any(axis=-1, keepdims=True)
+    np.copyto(sigmas, sigmas[:, :1], where=repeated)
+    by_rule = late & ~on_line & ~repeated
+    for k in np.flatnonzero(by_rule.any(axis=0)):
+        sigmas[by_rule[:, k], k] = _macks_rule(*sigmas[by_rule[:, k], k - 2 : k].T)
+    return {"loglinear": on_line, "mack": by_rule, "neighbours": repeated}
+
+
+def _no_spread(_: Mask) -> ReservingError:
+    return ReservingError(
+        "too_little_data",
+        "No age has two usable link ratios, so their spread cannot be estimated.",
+        "Give more origins or diagonals, or a number as Mack(last_sigma=...).",
+    )
 
 
 def log_line(x: Floats, y: Floats) -> tuple[float, float] | None:
@@ -85,16 +108,16 @@ def log_line(x: Floats, y: Floats) -> tuple[float, float] | None:
     return float(logs.mean() - slope * x.mean()), float(slope)
 
 
-def _macks_rule(earlier: float, later: float) -> float:
+def _macks_rule(earlier: Floats, later: Floats) -> Floats:
     """min(σ²_{k−1} / σ_{k−2}, σ_{k−2}, σ_{k−1}), without the 0 / 0 of flat columns."""
-    return later**2 / earlier if later < earlier else earlier
+    return np.divide(later**2, earlier, out=earlier.copy(), where=later < earlier)
 
 
-def _from_neighbours(ages: Floats, estimated: Floats, line: tuple[float, float] | None) -> Floats:
+def _from_neighbours(ages: Floats, estimated: Floats) -> Floats:
     """Interpolation; before the first estimate, the log-linear trend if that is higher."""
     known = ~np.isnan(estimated)
     sigmas = np.interp(ages, ages[known], estimated[known])
-    if line is not None:
+    if (line := log_line(ages, estimated)) is not None:
         first = int(np.argmax(known))
         # One step back at most: a trend from late ages can explode when run far backwards.
         trend = np.exp(line[0] + line[1] * ages[max(first - 1, 0)])

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssreserve.arrays import Floats
+from ssreserve.arrays import Floats, Mask
 from ssreserve.chainladder.factors import ROUNDING, name_ages
 from ssreserve.chainladder.mack.options import Options
-from ssreserve.chainladder.mack.selection import Selection
 from ssreserve.chainladder.mack.sigmas import log_line
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption, warning
@@ -28,20 +27,24 @@ class Tail:
     notes: tuple[Note, ...]
 
 
+def wants_tail(options: Options) -> bool:
+    """A bare factor of 1 is no tail."""
+    return options.tail not in (None, 1) or bool(options.tail_se or options.tail_sigma)
+
+
 def find_tail(
-    triangle: Triangle, selection: Selection, sigmas: Floats, ses: Floats, options: Options
-) -> Tail | None:
-    """The tail that the options ask for. A bare factor of 1 is no tail."""
-    if options.tail is None or (options.tail == 1 and not (options.tail_se or options.tail_sigma)):
-        return None
+    triangle: Triangle, factors: Floats, ended: Mask, sigmas: Floats, ses: Floats, options: Options
+) -> Tail:
+    """The tail that the options ask for, after one triangle's steps."""
+    assert options.tail is not None
     timeline = triangle.timeline
     ages = np.array(timeline.age_months) / timeline.development_length
     # Growth in one development period, so that unevenly spaced ages lie on one curve.
-    growth = np.where(selection.factors > 1 + ROUNDING, selection.factors, np.nan)
+    growth = np.where(factors > 1 + ROUNDING, factors, np.nan)
     growth = growth ** (1 / np.diff(ages)) - 1
     if isinstance(options.tail, str):
         source = options.tail
-        factor, notes = _fitted(triangle, selection, ages, growth, options)
+        factor, notes = _fitted(triangle, factors, ended, ages, growth, options)
     else:
         source, factor = "given", options.tail
         notes = [assumption(f"The tail factor after age {triangle.ages[-1]} is {factor:g}.")]
@@ -59,13 +62,13 @@ def find_tail(
 
 
 def _fitted(
-    triangle: Triangle, selection: Selection, ages: Floats, growth: Floats, options: Options
+    triangle: Triangle, factors: Floats, ended: Mask, ages: Floats, growth: Floats, options: Options
 ) -> tuple[float, list[Note]]:
     """ln(f − 1) is linear in age (exponential), or in its logarithm (inverse power)."""
-    if selection.ended.any():
+    if ended.any():
         raise ReservingError(
             "too_little_data",
-            f"A fitted tail cannot follow ages {name_ages(triangle, selection.ended)}, which have "
+            f"A fitted tail cannot follow ages {name_ages(triangle, ended)}, which have "
             "no usable ratio.",
             f"Select factors for them. Or: {_GIVE}",
         )
@@ -95,7 +98,7 @@ def _fitted(
             f"run for {options.tail_years} years after age {triangle.ages[-1]}."
         )
     ]
-    if (ignored := np.isnan(growth) & ~np.isnan(selection.factors)).any():
+    if (ignored := np.isnan(growth) & ~np.isnan(factors)).any():
         notes.append(
             warning(
                 f"The tail's curve leaves out ages {name_ages(triangle, ignored)}, whose factors "
