@@ -9,9 +9,10 @@ import pandas as pd
 
 from ssreserve.analysis.progress import progress_bar
 from ssreserve.arrays import Ints
-from ssreserve.batching.agreement import agree_on_basis, agree_on_time
+from ssreserve.batching.agreement import agree_on_basis
 from ssreserve.batching.rows import SegmentReader
 from ssreserve.batching.segment import Segment, Segments, name_of
+from ssreserve.batching.timing import agree_on_time
 from ssreserve.errors import ReservingError
 from ssreserve.io.columns import Column
 from ssreserve.io.options import Options

@@ -24,6 +24,7 @@ def accumulated(parts: Parts, blanks_are_routine: bool) -> Parts:
         notes.append(assumption("A cell with no row had no payment."))
     elif blank.any():
         notes.append(warning(f"A blank is read as no payment: {name_cells(parts, blank)}."))
+    notes += _run_off_notes(parts, is_doubtful=blanks_are_routine)
     paid = np.nan_to_num(increments) + 0.0
     if _lost_diagonals(parts, paid == 0).any() and _starts_late(parts, paid):
         notes.append(
@@ -45,7 +46,8 @@ def accumulated(parts: Parts, blanks_are_routine: bool) -> Parts:
 def as_cumulative(parts: Parts, heading: str, options: Options) -> Parts:
     parts = settle_dashes(parts, "A dash")
     notes = [] if options.cumulative else _require_cumulative(parts.cumulative, heading)
-    return replace(parts, notes=(*parts.notes, *notes, *_gap_notes(parts)))
+    notes += [*_gap_notes(parts), *_run_off_notes(parts, is_doubtful=False)]
+    return replace(parts, notes=(*parts.notes, *notes))
 
 
 def settle_dashes(parts: Parts, what: str) -> Parts:
@@ -67,6 +69,17 @@ def settle_dashes(parts: Parts, what: str) -> Parts:
 def name_cells(parts: Parts, chosen: Mask) -> str:
     origins, ages = parts.timeline.origins, parts.timeline.ages
     return listing((f"origin {origins[i]} at age {ages[j]}" for i, j in np.argwhere(chosen)), 5)
+
+
+def _run_off_notes(parts: Parts, is_doubtful: bool) -> list[Note]:
+    """Where no row means no payment, a new origin with nothing paid yet leaves no trace."""
+    timeline = parts.timeline
+    if not timeline.is_in_run_off:
+        return []
+    last = timeline.origins[-1]
+    if is_doubtful:
+        return [warning(f"No origin after {last} has a payment, so none has a reserve.")]
+    return [assumption(f"There is no origin after {last}, so the business is in run-off.")]
 
 
 def _lost_diagonals(parts: Parts, empty: Mask) -> Mask:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ssreserve.arrays import Ints
 from ssreserve.errors import ReservingError
 from ssreserve.io.basis import name_cells
 from ssreserve.io.options import Options
@@ -15,6 +16,7 @@ from ssreserve.triangle.parts import Parts
 from ssreserve.triangle.periods import Calendar, read_periods
 from ssreserve.triangle.slices import instant_of
 
+_THIN = 4  # times as many payments, on one of the three diagonals before
 _AS_AT = re.compile(
     r"\b(?:as (?:at|of|on)|at|valued|valuation(?: date)?|evaluated|data to|stand|per|au)[ :]+"
     r"(?=([^\n]{4,30}))"
@@ -46,6 +48,11 @@ def settle_latest(parts: Parts, heading: str, options: Options) -> Parts:
         late = begun < parts.timeline.valuation
         parts = replace(parts, notes=(*parts.notes, warning(text) if late else assumption(text)))
     return replace(parts, notes=(*parts.notes, *_skipped_ages(parts)))
+
+
+def is_thin(counts: Ints) -> bool:
+    """Whether the last of the diagonals with payments has so few that they may have strayed."""
+    return bool(_THIN * counts[-1] <= counts[-4:-1].max(initial=0))
 
 
 def _skipped_ages(parts: Parts) -> list[Note]:
@@ -131,7 +138,11 @@ def _checked(parts: Parts, heading: str, options: Options) -> Parts:
             )
         )
     due = timeline.instants == timeline.valuation
-    if not options.incremental and 2 * (due & observed).sum() < due.sum():
+    if options.incremental:
+        few = is_thin(np.unique(timeline.instants[observed], return_counts=True)[1])
+    else:
+        few = 2 * (due & observed).sum() < due.sum()
+    if few:
         notes.append(
             warning(
                 f"Few origins reach the latest diagonal: {name_cells(parts, due & observed)}. "

@@ -81,10 +81,6 @@ def listing_increments(
         ),
         *exposure_notes,
     ]
-    if starts[-1] + length < valuation:
-        notes.append(
-            warning(f"No origin after {origin.labels[-1]} has a payment, so none has a reserve.")
-        )
     increments = np.where(timeline.future, np.nan, cells.reshape(len(starts), len(ages)))
     return Parts(increments, timeline, exposure, None, tuple(notes))
 

@@ -67,6 +67,11 @@ class Timeline:
     def latest_diagonal(self) -> int:
         return (self.valuation - int(self.instants[0, 0])) // self.calendar_length
 
+    @property
+    def is_in_run_off(self) -> bool:
+        """Whether an origin after the last would have reached the first age by now."""
+        return self.origin_starts[-1] + self.origin_length + self.age_months[0] <= self.valuation
+
     def diagonal_label(self, diagonal: int) -> str:
         """The calendar period that ends on a diagonal: 2024, 2024Q3, 2024-06, or its number."""
         if not self.dated:
