@@ -12,6 +12,7 @@ from ssreserve.cli.output import complain, say
 from ssreserve.cli.reading import Reading
 from ssreserve.cli.valuing import Discounting, rate
 from ssreserve.report.gathering import OPTIONAL
+from ssreserve.report.record import short_names
 from ssreserve.report.study import Options
 from ssreserve.report.writing import LEVELS, publish, require_report_files
 
@@ -63,15 +64,15 @@ def report(
         replicates=replicates,
         periods=periods,
     )
-    command = _command(context)
+    command = _command(context, short_names(inputs))
     warnings = publish(triangles, outputs, options, skip or [], title, inputs, command, True)
     for name in outputs:
         say(f"Wrote {name}")
     complain("warning", warnings)
 
 
-def _command(context: typer.Context) -> str:
-    """The command as it was understood, with each path cut to its file's name."""
+def _command(context: typer.Context, inputs: dict[str, str]) -> str:
+    """The command as it was understood, with the inputs' short names and the outputs' own."""
     files, words = [], []
     for parameter in context.command.params:
         name = parameter.name or ""
@@ -79,7 +80,7 @@ def _command(context: typer.Context) -> str:
         if given is None or given == parameter.default:
             continue
         for value in given if isinstance(given, list | tuple) else [given]:
-            text = Path(value).name if name in _PATHS else str(value)
+            text = inputs.get(value, Path(value).name) if name in _PATHS else str(value)
             if name == "files":
                 files.append(f"./{text}" if text.startswith("-") and text != "-" else text)
             else:

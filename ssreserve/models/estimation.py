@@ -1,7 +1,6 @@
 """Estimating a model's hyperparameters by moments, ML or REML, or integrating them out."""
 
 from collections.abc import Mapping, Sequence
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from ssreserve.models.coupling import STRUCTURES, Between
 from ssreserve.models.solution import Solution
 from ssreserve.models.specification import METHODS, Model, Stacked
 from ssreserve.models.workshop import Workshop
-from ssreserve.reserves.alignment import align, named_refusals
+from ssreserve.reserves.alignment import align, named_refusals, twins
 from ssreserve.statespace.estimation import Estimate, evaluate, maximise
 from ssreserve.statespace.objective import Objective
 from ssreserve.statespace.parameters import Space
@@ -79,14 +78,12 @@ def _checked_method(specification: Model | Stacked, method: str | None) -> str:
 
 def _require_distinct(triangles: Sequence[Triangle]) -> None:
     """A prior would hide that the likelihood of their correlation is unbounded."""
-    named = zip(align(triangles).names, triangles, strict=True)
-    for (name, one), (other_name, other) in combinations(named, 2):
-        if np.array_equal(one.cumulative, other.cumulative, equal_nan=True):
-            raise ReservingError(
-                "cannot_fit",
-                f"{name} and {other_name} are the same triangle, so their correlation is 1.",
-                "Give each line once.",
-            )
+    if pairs := twins(triangles):
+        raise ReservingError(
+            "cannot_fit",
+            f"{' and '.join(pairs[0])} are the same triangle, so their correlation is 1.",
+            "Give each line once.",
+        )
 
 
 def _separate_fits(

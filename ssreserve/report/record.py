@@ -1,7 +1,8 @@
-"""What it takes to run a report again. Of a path it keeps only the file's name."""
+"""What it takes to run a report again. Of a path it keeps only what tells the file apart."""
 
 import hashlib
 import json
+import os
 import platform
 from collections.abc import Iterable, Mapping, Sequence
 from importlib.metadata import version
@@ -21,17 +22,29 @@ from ssreserve.version import __version__
 _ABOVE = ("seed", "draws")
 
 
+def short_names(paths: Iterable[FilePath]) -> dict[str, str]:
+    """Each file's name. Files that share one keep their paths from the folder that holds them."""
+    whole = {os.fspath(path): Path(os.path.abspath(path)) for path in paths}  # noqa: PTH100
+    names = {}
+    for given, path in whole.items():
+        namesakes = [other for other in whole.values() if other.name == path.name]
+        shared = (up for up in path.parents if all(x.is_relative_to(up) for x in namesakes))
+        folder = next(shared, None)  # there is none across drives
+        names[given] = (path.relative_to(folder) if folder else path).as_posix()
+    return names
+
+
 def file_hashes(inputs: Iterable[FilePath]) -> list[Fact]:
     """A pipe cannot be read twice, so it has only the hash of its triangle."""
     facts = []
-    for path in map(Path, inputs):
+    for given, name in short_names(inputs).items():
         try:
-            if path.is_file():
+            if (path := Path(given)).is_file():
                 with path.open("rb") as file:
                     digest = hashlib.file_digest(file, "sha256").hexdigest()
-                facts.append(Fact(f"File {path.name}", digest))
+                facts.append(Fact(f"File {name}", digest))
         except OSError as error:
-            facts.append(Fact(f"File {path.name}", f"cannot be read: {error.strerror}"))
+            facts.append(Fact(f"File {name}", f"cannot be read: {error.strerror}"))
     return facts
 
 

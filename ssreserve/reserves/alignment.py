@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -71,6 +72,16 @@ def distinct_names(names: Iterable[str]) -> tuple[str, ...]:
             candidate = f"{name} ({copy})"
         chosen.append(candidate)
     return tuple(chosen)
+
+
+def twins(triangles: Sequence[Triangle]) -> list[tuple[str, str]]:
+    """The names of each pair of lines that have the same amounts."""
+    named = zip(distinct_names(t.name for t in triangles), triangles, strict=True)
+    return [
+        (name, other_name)
+        for (name, one), (other_name, other) in combinations(named, 2)
+        if np.array_equal(one.cumulative, other.cumulative, equal_nan=True)
+    ]
 
 
 def notes_by_line(names: Sequence[str], notes: Sequence[Sequence[Note]]) -> list[Note]:

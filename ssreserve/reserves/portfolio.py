@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, correlation_of
-from ssreserve.notes import Note, assumption, listing
-from ssreserve.reserves.alignment import Alignment, align, notes_by_line
+from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.reserves.alignment import Alignment, align, notes_by_line, twins
 from ssreserve.reserves.base import BaseForecast, Moments, error_shares, moments_of, require_finite
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED, PortfolioDraws, checked_levels
 from ssreserve.reserves.forecast import Forecast, coverage_of
@@ -69,7 +69,8 @@ class PortfolioForecast(BaseForecast):
             cells=sum(moments.cells for moments in own),
         )
         line_notes = notes_by_line(alignment.names, [line.notes for line in lines])
-        super().__init__(model, moments, (*line_notes, *_absent(alignment), *notes), details)
+        own_notes = *_absent(alignment), *_counted_twice(lines)
+        super().__init__(model, moments, (*line_notes, *own_notes, *notes), details)
 
     @property
     def lines(self) -> Mapping[str, Forecast]:
@@ -171,6 +172,13 @@ def _absent(alignment: Alignment) -> list[Note]:
         )
         for name, rows in zip(alignment.names, alignment.rows, strict=True)
         if rows.size < origins.size
+    ]
+
+
+def _counted_twice(lines: Sequence[Forecast]) -> list[Note]:
+    return [
+        warning(f"{one} and {other} have the same amounts, and the total counts both.")
+        for one, other in twins([line.triangle for line in lines])
     ]
 
 

@@ -175,6 +175,29 @@ def test_the_recorded_command_makes_the_same_file_again(run, tmp_path, monkeypat
     assert (tmp_path / "r.html").read_bytes() == first
 
 
+def test_the_record_tells_files_of_one_name_apart(run, tmp_path, monkeypatch):
+    paths = [tmp_path / "paid.csv", tmp_path / "q4" / "paid.csv"]
+    paths[1].parent.mkdir()
+    for path, line in zip(paths, ssr.load_example("braun"), strict=True):
+        line.to_frame().to_csv(path)
+    options = ["--model", "mack", "--draws", 200, *(x for s in only() for x in ("--skip", s))]
+    assert run("report", *paths, "-o", tmp_path / "r.html", *options).code == 0
+    first, page = (tmp_path / "r.html").read_bytes(), Page(tmp_path / "r.html")
+    assert {"File paid.csv", "File q4/paid.csv"} <= set(page.texts)
+    monkeypatch.chdir(tmp_path)
+    (command,) = (text for text in page.texts if text.startswith("ssreserve report"))
+    assert run(*shlex.split(command)[1:]).code == 0
+    assert (tmp_path / "r.html").read_bytes() == first
+
+
+def test_a_line_that_is_given_twice_is_warned_of():
+    def doubts(lines):
+        return [x for x in ssr.fit(lines, "mack").forecast().warnings if "counts both" in x]
+
+    assert len(doubts([AFG, AFG])) == 1
+    assert doubts(list(ssr.load_example("braun"))) == []
+
+
 def test_several_lines(tmp_path):
     skip = only("risk", "stress", "one-year", "development", "diagnostics", "backtest")
     lines = ssr.load_example("braun")
