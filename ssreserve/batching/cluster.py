@@ -1,5 +1,6 @@
 """Segments on a Dask cluster."""
 
+import logging
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
@@ -57,7 +58,11 @@ def on_cluster(task: Task, jobs: Sequence[Job], client: Any) -> Generator[Done, 
             finished.add(future)
 
     try:
-        submit(max(_FEWEST_UNDER_WAY, 4 * sum(client.nthreads().values())))
+        if not (threads := sum(client.nthreads().values())):
+            logging.getLogger("ssreserve").warning(
+                "The Dask cluster has no workers. Waiting for one."
+            )
+        submit(max(_FEWEST_UNDER_WAY, 4 * threads))
         for future in finished:
             position, triangle = under_way.pop(future)
             if future.cancelled():

@@ -14,8 +14,8 @@ from ssreserve.batching.entry import Entry, refused_entry
 from ssreserve.batching.fingerprint import data_of, options_of
 from ssreserve.batching.pool import on_cores
 from ssreserve.batching.result import Batch
-from ssreserve.batching.segment import Outcome, Refusal, Segment, Segments, refusal_of
-from ssreserve.batching.sources import read_segments
+from ssreserve.batching.segment import Outcome, Refusal, Segment, Segments, raised_here, refusal_of
+from ssreserve.batching.sources import by_name, read_segments
 from ssreserve.batching.work import Job, Task, stacked_entries
 from ssreserve.errors import ReservingError, require_choice, require_count
 from ssreserve.fitting import DEFAULT_MODEL, specification
@@ -51,8 +51,8 @@ def batch(
 ) -> Batch:
     """Forecast many triangles, each by itself. A bad one gets a reason and stops no other.
 
-    source: a file or frame that the columns in `segment` divide; a folder; a dict of triangles,
-        or of what `read_triangle` reads; or a chainladder-python Triangle of several segments.
+    source: a file or frame that the columns in `segment` divide; a folder; a list of files; a
+        dict of triangles, or of what `read_triangle` reads; or a chainladder-python Triangle.
     model, method, fixed, priors: as for `fit`. Other keywords are those of `read_triangle`.
     adjust: applied to each triangle once it is read, as in `lambda t: t.exclude(keep_last=5)`.
     levels, draws, seed: for the quantiles of each total. With no levels, nothing is simulated.
@@ -61,7 +61,7 @@ def batch(
     checkpoint: a file that segments are added to as they finish, and that a rerun resumes from.
     progress: show a bar, if standard error is a terminal.
     """
-    chosen = specification(model)
+    chosen, source = specification(model), by_name(source)
     task = Task(chosen, method, fixed, priors, tuple(checked_levels(levels)), draws, seed)
     _require_options(task, workers, dask, adjust, reading)
     task = replace(task, seed=int(seed))
@@ -138,7 +138,11 @@ def _adjusted(outcome: Outcome, adjust: Adjustment | None) -> Outcome:
     try:
         adjusted = adjust(outcome)
     except Exception as error:
-        return refusal_of(error)
+        if raised_here(error):
+            return refusal_of(error)
+        return Refusal(
+            "bad_option", f"adjust raised {repr(error)[:300]}.", "Correct that function."
+        )
     if not isinstance(adjusted, Triangle):
         raise ReservingError(
             "bad_option", f"adjust gave a {type(adjusted).__name__}.", "Return a Triangle from it."

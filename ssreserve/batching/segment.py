@@ -54,6 +54,13 @@ def refusal_of(error: BaseException) -> Refusal:
     return fault(f"{type(error).__name__}{place}: {str(error)[:300]}")
 
 
+def raised_here(error: BaseException) -> bool:
+    """Whether an error that a user's function let out is a refusal, or came from this package."""
+    called = list(traceback.walk_tb(error.__traceback__))[1:]
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in called)
+    return isinstance(error, ReservingError) or any(x.startswith("ssreserve.") for x in modules)
+
+
 def fault(what: str) -> Refusal:
     return Refusal(
         FAULT,

@@ -43,6 +43,14 @@ def read_segments(
     return split_table(load_table(source, options), columns, options, progress)
 
 
+def by_name(source: Any) -> Any:
+    """A list of files as a mapping from their paths. Any other source stays as it is."""
+    is_list = isinstance(source, list | tuple) and len(source) > 0
+    if is_list and all(isinstance(file, str | os.PathLike) for file in source):
+        return {os.fspath(file): file for file in source}
+    return source
+
+
 def is_folder(source: Any) -> bool:
     return isinstance(source, str | os.PathLike) and os.path.isdir(source)  # noqa: PTH112
 

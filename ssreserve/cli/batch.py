@@ -1,9 +1,13 @@
 """`ssreserve batch`."""
 
 import json
+import signal
 import sys
 import textwrap
+import threading
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any
 
 import pandas as pd
@@ -13,6 +17,7 @@ from ssreserve.batching import run
 from ssreserve.batching.result import Batch, heading_of, segments_of
 from ssreserve.batching.segment import FAULT, name_of
 from ssreserve.cli.display import paragraph, show_assumptions, warn_of
+from ssreserve.cli.exclusions import SegmentExclusions
 from ssreserve.cli.modelling import Fitting, Sampling, Tuning, flag, option
 from ssreserve.cli.output import Format, FormatOption, complain, number, say, write_csv, write_table
 from ssreserve.cli.reading import Reading
@@ -48,20 +53,23 @@ def batch(
         )
     levels, draws, seed = sampling.arguments
     source, keywords = _source(reading)
-    result = run.batch(
-        source,
-        tuning.models([fitting.model])[0],
-        segment=segment or (),
-        adjust=reading.adjusted,
-        levels=() if no_quantiles else levels,
-        draws=draws,
-        seed=seed,
-        workers=workers,
-        dask=dask,
-        checkpoint=checkpoint,
-        **fitting.keywords(),
-        **keywords,
-    )
+    exclusions = SegmentExclusions(reading)
+    with _stopping_workers():
+        result = run.batch(
+            source,
+            tuning.models([fitting.model])[0],
+            segment=segment or (),
+            adjust=exclusions,
+            levels=() if no_quantiles else levels,
+            draws=draws,
+            seed=seed,
+            workers=workers,
+            dask=dask,
+            checkpoint=checkpoint,
+            **fitting.keywords(),
+            **keywords,
+        )
+    exclusions.require_all_found()
     table = result.summary()
     if output == Format.json:
         _write_json(result)
@@ -76,6 +84,19 @@ def batch(
         raise ReservingError(
             "cannot_fit", "No segment has a forecast.", f"The first: {table['reason'].iloc[0]}"
         )
+
+
+@contextmanager
+def _stopping_workers() -> Iterator[None]:
+    """A termination unwinds as Ctrl-C does, so that the workers end with the command."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _source(reading: Reading) -> tuple[Any, dict[str, Any]]:

@@ -2,6 +2,7 @@
 
 import io
 import json
+import signal
 
 import pandas as pd
 import pytest
@@ -59,6 +60,30 @@ def test_examples_and_several_files(run, file):
     assert round(pd.read_csv(io.StringIO(done.out))["reserve"][0]) == 52_135
     done = run("batch", file, file.with_name("absent.csv"), "--where", "line=s0", *quick)
     assert list(pd.read_csv(io.StringIO(done.out))["status"]) == ["ok", "refused"]
+
+
+@pytest.mark.parametrize(
+    "exclusion", [("--exclude-origin", 2020), ("--exclude", "2020:2"), ("--exclude-diagonal", 2020)]
+)
+def test_an_exclusion_applies_to_the_segments_that_have_it(run, tmp_path, exclusion):
+    path, options = tmp_path / "book.csv", ("--model", "mack", "--draws", 50, "--format", "json")
+    pd.concat([book(1), cumulated(payments("young", 1, 4, 2021))]).to_csv(path, index=False)
+    done = run("batch", path, "--segment", "line", *options, *exclusion)
+    old, young = json.loads(done.out)["segments"]
+    for row, given in ((old, exclusion), (young, ())):
+        alone = run("forecast", path, "--where", f"line={row['segment']}", *options, *given)
+        assert row["total"] == json.loads(alone.out)["total"]
+    assert "{} {} does not concern this segment.".format(*exclusion) in young["assumptions"]
+    slip = str(exclusion[1]).replace("2020", "2002")
+    refused = run("batch", path, "--segment", "line", *options, exclusion[0], slip)
+    assert (refused.code, refused.out, "'2002'" in refused.err) == (2, "", True)
+
+
+def test_a_termination_unwinds_the_run(run, file, monkeypatch):
+    before = signal.getsignal(signal.SIGTERM)
+    monkeypatch.setattr(ssr.Mack, "fit", lambda *_: signal.raise_signal(signal.SIGTERM))
+    assert run("batch", file, "--segment", "line", *MACK).code == 143
+    assert signal.getsignal(signal.SIGTERM) == before
 
 
 def test_exit_codes(run, file, monkeypatch):

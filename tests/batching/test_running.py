@@ -1,7 +1,9 @@
 """Workers, faults and checkpoints."""
 
 import json
+import logging
 import shutil
+import threading
 from pathlib import Path
 
 import pytest
@@ -9,6 +11,16 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import ssreserve as ssr
 from tests.batching.books import QUICK, Moody, book, named
+
+LOOPBACK = {
+    "threads_per_worker": 2,
+    "processes": False,
+    "protocol": "tcp://",
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    # With no dashboard, the scheduler still serves its health pages somewhere.
+    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+}
 
 
 def test_an_exception_is_a_row_that_blames_the_program(tmp_path):
@@ -38,25 +50,31 @@ def test_a_dask_cluster_agrees_by_client_and_by_address():
     from distributed import Client, LocalCluster
 
     expected = ssr.batch(named(3), draws=300, workers=1).to_dict()
-    # With no dashboard, the scheduler still serves its health pages somewhere.
-    loopback = {"dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=2,
-            processes=False,
-            protocol="tcp://",
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs=loopback,
-        ) as cluster,
-        Client(cluster) as client,
-    ):
+    with LocalCluster(n_workers=2, **LOOPBACK) as cluster, Client(cluster) as client:
         assert ssr.batch(named(3), draws=300, dask=client).to_dict() == expected
         assert ssr.batch(named(3), draws=300, dask=cluster.scheduler_address).to_dict() == expected
         assert sum(worker.state.executed_count for worker in cluster.workers.values()) == 6
     with pytest.raises(ssr.ReservingError, match="closed"):
         ssr.batch(named(1), dask=client)
+
+
+def test_a_cluster_without_workers_says_that_it_waits(caplog):
+    from distributed import Client, LocalCluster
+
+    class Scaling(logging.Handler):
+        def emit(self, record):
+            cluster.scale(1)
+
+    logger, handler = logging.getLogger("ssreserve"), Scaling()
+    with LocalCluster(n_workers=0, **LOOPBACK) as cluster, Client(cluster) as client:
+        logger.addHandler(handler)
+        # So that a run that says nothing fails, and does not hang.
+        (fallback := threading.Timer(30, cluster.scale, [1])).start()
+        result = ssr.batch(named(1), "mack", levels=(), dask=client)
+        fallback.cancel()
+        logger.removeHandler(handler)
+    assert "has no workers" in caplog.text
+    assert list(result.summary()["status"]) == ["ok"]
 
 
 def test_a_segment_has_one_blas_thread_and_the_callers_are_restored():

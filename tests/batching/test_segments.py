@@ -117,6 +117,62 @@ def test_one_stray_row_moves_no_other_segment():
     pd.testing.assert_frame_equal(table[1:], table_of(frame, incremental=True)[1:])
 
 
+@pytest.mark.parametrize("stray", [(2024, 2), (2020, 9)])
+@pytest.mark.parametrize(("count", "strays"), [(2, 1), (3, 1), (6, 2)])
+def test_stray_rows_move_no_other_segment_of_a_small_file(count, strays, stray):
+    frame = pd.concat([payments(f"s{k}", k) for k in range(count)], ignore_index=True)
+    rows = pd.DataFrame([(f"s{k}", *stray, 5) for k in range(strays)], columns=frame.columns)
+    table = table_of(pd.concat([frame, rows]), incremental=True)
+    expected = [reserve_by_hand(own) for _, own in cumulated(frame).groupby("line")]
+    assert list(table["reserve"][strays:]) == pytest.approx(expected[strays:], rel=1e-12)
+    assert not any(table["warnings"][strays:])
+    assert warned(table, "If a row has strayed") == list(table.index[:strays])
+    stated = table_of(pd.concat([frame, rows]), incremental=True, valuation="2024")
+    assert list(stated["reserve"]) == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize("stray", [(2024, 2), (2020, 9)])
+def test_a_stray_increment_is_named_in_a_triangle_read_alone(stray):
+    frame = payments("only", 0)
+    assert ssr.read_triangle(frame, incremental=True).warnings == ()
+    frame.loc[99] = ("only", *stray, 5)
+    first = ssr.read_triangle(frame, incremental=True).warnings[0]
+    assert "Few origins reach the latest diagonal: origin {} at age {}.".format(*stray) in first
+
+
+@pytest.mark.parametrize("incremental", [True, False])
+def test_a_segment_without_the_newest_origin_is_warned_of(incremental):
+    frame = pd.concat([payments("whole", 0), payments("late", 1)], ignore_index=True)
+    frame = frame[(frame["line"] == "whole") | (frame["origin"] < 2024)]
+    frame = frame if incremental else cumulated(frame)
+    assert warned(table_of(frame, incremental=incremental), "o origin after 2023") == ["late"]
+    alone = ssr.read_triangle(frame, incremental=incremental, where={"line": "late"})
+    assert "o origin after 2023" in " ".join(alone.warnings if incremental else alone.assumptions)
+
+
+def test_a_young_segment_is_warned_of_and_a_short_tailed_one_is_not():
+    young, short = payments("young", 1, size=4, first=2021), payments("short", 2)
+    frame = cumulated(pd.concat([payments("old", 0), young, short[short["lag"] < 5]]))
+    assert warned(table_of(frame), "only age 4, and others in the file age 5") == ["young"]
+
+
+def test_a_list_of_files_is_read_as_on_the_command_line(tmp_path):
+    paths = [tmp_path / "a.csv", tmp_path / "b.csv"]
+    for path, (_, rows) in zip(paths, book(2).groupby("line"), strict=True):
+        rows.to_csv(path, index=False)
+    table = ssr.batch(paths, "mack", **QUICK).summary()
+    assert list(table.index) == list(map(str, paths))
+    assert list(table["reserve"]) == list(table_of(book(2))["reserve"])
+    with pytest.raises(ssr.ReservingError, match="input"):
+        ssr.batch(paths, "mack", checkpoint=paths[0], **QUICK)
+
+
+def test_an_error_in_the_users_function_is_not_blamed_on_the_program():
+    table = table_of(book(1), adjust=lambda triangle: 1 / 0)
+    assert table.loc["s0", "reason_code"] == "bad_option"
+    assert "adjust raised ZeroDivisionError" in table.loc["s0", "reason"]
+
+
 def listing_of(frame):
     year = frame["origin"] + frame["lag"] - 1
     day = np.where(frame["line"] == "busy", "/12/", "/03/")
