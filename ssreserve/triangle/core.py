@@ -130,12 +130,12 @@ class Triangle(Noted):
     @property
     def latest_column(self) -> Ints:
         """The position of each origin's last observed age."""
-        return len(self.ages) - 1 - np.argmax(self.observed[:, ::-1], axis=1)
+        return self._parts.latest_column.copy()
 
     @property
     def latest(self) -> Floats:
         """Each origin's last observed amount."""
-        return self.cumulative[np.arange(len(self.origins)), self.latest_column]
+        return self.cumulative[np.arange(len(self.origins)), self._parts.latest_column]
 
     def to_frame(self) -> pd.DataFrame:
         """The cumulative amounts, origins by ages."""

@@ -1,10 +1,11 @@
 """The contents of a triangle, and the invariants that every method relies on."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Mask, frozen
+from ssreserve.arrays import Floats, Ints, Mask, frozen
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption, listing, warning
 from ssreserve.triangle.timeline import Timeline
@@ -31,6 +32,11 @@ class Parts:
     notes: tuple[Note, ...] = ()
     name: str = ""
     ruled: bool = False  # some exclusions were chosen from the data, not by name
+
+    @cached_property
+    def latest_column(self) -> Ints:
+        """Of settled parts, whose amounts cannot change."""
+        return self.cumulative.shape[1] - 1 - np.isnan(self.cumulative[:, ::-1]).argmin(axis=1)
 
 
 def require_observations(cumulative: Floats) -> None:
