@@ -30,18 +30,19 @@ def search_notes(estimate: Estimate, method: str) -> list[Note]:
                 f"only its best local maximum. {_remedy(method)}"
             )
         )
-    for name in dict.fromkeys((*estimate.undetermined, *estimate.at_boundary)):
+    notes += [
+        warning(
+            f"The data do not determine {name}: other values fit as well as the "
+            f"{estimate.params[name]:.6g} that is used, and may give another forecast. Fix it "
+            "(--fix), or use --model auto."
+        )
+        for name in estimate.undetermined
+    ]
+    for name in estimate.at_boundary:
         value = estimate.params[name]
-        if name in estimate.undetermined:
-            notes.append(
-                warning(
-                    f"The data do not determine {name}: other values fit as well as the "
-                    f"{value:.6g} that is used, and may give another forecast. Fix it (--fix), or "
-                    "use --model auto."
-                )
-            )
-        elif value == 0:
-            notes.append(assumption(f"{name} is estimated at 0: the data show no such effect."))
+        if value == 0:
+            if name not in estimate.undetermined:
+                notes.append(assumption(f"{name} is estimated at 0: the data show no such effect."))
         elif name.endswith("accident_step"):
             notes.append(
                 warning(

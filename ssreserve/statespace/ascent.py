@@ -18,6 +18,7 @@ _HOPELESS = 50.0  # a rival that starts this far below the first, in log-likelih
 _WAYPOINTS = np.arange(1, 6) / 6  # at which to look for a valley between two rivals
 # The rest are in standard errors.
 _FAINTEST_PULL = 1e-5  # below this the likelihood is flat, and rounding would choose the way
+_SETTLED = 1e-3
 _NEARLY_SETTLED = 0.3
 _NEAR_THE_TOP = 0.02
 _SAME_HILL = 0.5
@@ -42,9 +43,9 @@ def ascend(
 ) -> Summit:
     """Projected BFGS with backtracking, from the measured curvature or a given one.
 
-    A deviation that starts at an end stays there until it pulls far harder than the rest, so that
-    the result is no worse than the model without it. `rivals` are starts on one problem: one that
-    is on the same hill as a higher one stops, and takes its result.
+    A deviation that starts at 0 stays there until the rest have settled, so that the result is no
+    worse than the model without it. `rivals` are starts on one problem. If it has at most one
+    deviation, a start that is on the same hill as a higher one stops, and takes its result.
     """
     climb = _Climb(objective, starts, series)
     count, size = starts.shape
@@ -55,13 +56,13 @@ def ascend(
     else:
         climb.adopt(slice(None), curvature)
     fresh_starts = np.full(count, 2)
-    unpolished = np.full(count, rivals and size <= _FEW_COORDINATES)
+    unpolished = np.full(count, rivals and size <= _FEW_COORDINATES and not climb.has_ridges)
     for _ in range(_ROUNDS):
         steepness = climb.steepness()
         if (freed := climb.release(steepness, tolerance)).size:
             steepness = climb.steepness()
         climbing = steepness > tolerance
-        if rivals and count > 1:
+        if rivals and count > 1 and not climb.has_ridges:
             able = (behind == own) & ~(climbing & climb.stalled)
             for row in freed[able[freed]]:
                 behind[row] = climb.straight_above(row, able)
@@ -91,7 +92,9 @@ class _Climb:
         self._objective, self._series, space = objective, series, objective.space
         self.points = starts.copy()
         self.loglik, self.gradient = objective.with_gradient(self.points, series)
-        at_top = space.is_deviation & (starts >= space.upper)
+        # One deviation can dwarf another, so faint slopes and near starts can lead far apart.
+        self.has_ridges = space.is_deviation.sum() > 1
+        at_top = space.is_deviation & (starts >= space.upper) & (not self.has_ridges)
         self._held = at_top | space.is_deviation & (starts <= space.lower)
         self._inward = np.where(at_top, -1.0, 1.0)
         self._lower = np.where(self._held, starts, space.lower)
@@ -126,8 +129,12 @@ class _Climb:
         if not self._held.any():
             return np.zeros(0, np.intp)
         rest, pull = np.where(self.stalled, 0.0, steepness)[:, None], self._slopes() * self._inward
-        settled = rest <= np.maximum(np.minimum(pull / 5, _NEARLY_SETTLED), tolerance)
-        rows, columns = ready = np.nonzero(self._held & settled & (pull > _FAINTEST_PULL))
+        if self.has_ridges:
+            settled = rest <= max(tolerance, _SETTLED)
+        else:
+            settled = rest <= np.maximum(np.minimum(pull / 5, _NEARLY_SETTLED), tolerance)
+            settled &= pull > _FAINTEST_PULL
+        rows, columns = ready = np.nonzero(self._held & settled)
         if rows.size:
             space, self._held[ready] = self._objective.space, False
             self._lower[ready], self._upper[ready] = space.lower[columns], space.upper[columns]
@@ -136,7 +143,7 @@ class _Climb:
     def straight_above(self, row: int, able: Mask) -> int:
         """The highest of the `able`, if the straight way there crosses no valley; else `row`."""
         top = int(np.where(able, self.loglik, -np.inf).argmax())
-        if not self.loglik[top] > self.loglik[row] or self.is_held[row]:
+        if not self.loglik[top] > self.loglik[row]:
             return row
         way = self.points[row] + _WAYPOINTS[:, None] * (self.points[top] - self.points[row])
         heights = self._objective.loglik(way, self._series[[row] * len(way)])
