@@ -119,6 +119,27 @@ def test_profile_intervals_end_where_the_likelihood_has_fallen_enough():
     assert 0 < walk["lower"] < walk["upper"] == np.inf
 
 
+def test_profile_intervals_where_the_other_parameters_have_several_maxima():
+    # Paid private auto of insurer 10308, 1988 to 1997, from the CAS Schedule P database.
+    rows = [
+        [50, 72, *[76] * 8],
+        [48, 62, *[89] * 7],
+        [49, 80, *[99] * 6],
+        [48, 73, 75, 77, 78, 80, 81],
+        [44, *[45] * 5],
+        [52, 75, 82, 110, 111],
+        [51, 90, 92, 95],
+        [120, 168, 168],
+        [40, 52],
+        [43],
+    ]
+    triangle = ssr.Triangle([row + [np.nan] * (10 - len(row)) for row in rows])
+    fit = ssr.fit(triangle, "accident+calendar")
+    for name, end in profile_intervals(fit)["upper"].items():
+        held = ssr.fit(triangle, "accident+calendar", fixed={name: end})
+        assert 2 * (fit.loglik - held.loglik) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=1e-4)
+
+
 def test_the_ranking_has_each_structures_own_fit_and_a_reason_for_any_other():
     ranking = rank_structures(RAA, ["development", "calendar", "basic+accident"], replicates=19)
     table = ranking.summary()

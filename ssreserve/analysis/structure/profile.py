@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cache
 from statistics import NormalDist
 from typing import Any
 
@@ -56,21 +57,26 @@ def _end(estimate: Estimate, name: str, drop: float, side: int) -> float:
     space = objective.space
     k = space.names.index(name)
     centre = space.start(estimate.params)
-    others = np.delete(centre, k)
+    starts = np.tile(np.delete(centre, k), (2, 1))
 
     def value_at(coordinate: float) -> float:
         return float(
             space.to_final_values(np.where(np.arange(centre.size) == k, coordinate, centre))[k]
         )
 
+    # The others can have several maxima, so where a climb ends depends on where it starts. Each
+    # point is judged once, from the estimate and from the last point found inside.
+    @cache
     def excess(coordinate: float) -> float:
-        nonlocal others
         held = replace(space.free[k], start=value_at(coordinate), fixed=True)
         rest = Space([held if p.name == name else p for p in space.parameters])
         inner = Objective(objective.family, rest, objective.observations, objective.diffuse)
-        summit = ascend(inner, others[None], np.zeros(1, np.intp), 1e-5)
-        others = summit.points[0]
-        return max(float(summit.loglik[0]) - estimate.loglik, -1e6) + drop
+        summit = ascend(inner, starts, np.zeros(2, np.intp), 1e-5)
+        best = int(summit.loglik.argmax())
+        found = max(float(summit.loglik[best]) - estimate.loglik, -1e6) + drop
+        if found >= 0:
+            starts[1] = summit.points[best]
+        return found
 
     limit = float(space.upper[k] if side > 0 else space.lower[k])
     inside, step = float(centre[k]), 0.25
