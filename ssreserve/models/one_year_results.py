@@ -19,7 +19,7 @@ from ssreserve.models.one_year_updates import outlook
 from ssreserve.models.prospect import Prospect
 from ssreserve.reserves.draws import require_draws
 from ssreserve.statespace.future import Launch
-from ssreserve.statespace.whitening import whiten
+from ssreserve.statespace.whitening import NEGLIGIBLE, whiten
 
 _DRAWS_PER_PASS = 5_000
 
@@ -127,6 +127,9 @@ class Emergence:
             revision = left[:, seen] @ whitener.T
             news = revision @ revision.T
             left = left - news
+            # Rounding left behind would count as variance, and change which draws a seed gives.
+            unknown = np.diag(left) > NEGLIGIBLE * np.diag(self._tail)
+            left *= np.outer(unknown, unknown)
             yield news
 
 

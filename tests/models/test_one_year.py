@@ -208,3 +208,13 @@ def test_one_year_capital_sets_the_cost_of_capital():
     assert value == pytest.approx(0.06 * held @ 1.02 ** -np.arange(1, 6))
     assert error == pytest.approx(risk.allocation().loc["total", "cost_of_capital_margin_mc_se"])
     assert error > 0
+
+
+@pytest.mark.parametrize("unit", [3, 7, 1000])
+def test_the_currency_unit_changes_no_draw_under_a_tail(unit):
+    def risks(amounts):
+        fit = ssr.fit(ssr.Triangle(amounts), ssr.Model("calendar", tail="exponential"), "moments")
+        return ssr.one_year(fit, draws=200).run_off()["value_at_risk"]
+
+    amounts = ssr.load_example("taylor-ashe").cumulative
+    np.testing.assert_allclose(risks(amounts * unit) / unit, risks(amounts), rtol=1e-5)
