@@ -1,7 +1,7 @@
 """The record of what was assumed, left out or repaired on the way to a result."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -10,14 +10,15 @@ class Note:
 
     text: str
     is_warning: bool
+    since: int | None = field(default=None, compare=False)  # false of a triangle valued earlier
 
 
-def warning(text: str) -> Note:
-    return Note(text, is_warning=True)
+def warning(text: str, since: int | None = None) -> Note:
+    return Note(text, True, since)
 
 
-def assumption(text: str) -> Note:
-    return Note(text, is_warning=False)
+def assumption(text: str, since: int | None = None) -> Note:
+    return Note(text, False, since)
 
 
 class Noted:

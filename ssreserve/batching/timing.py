@@ -1,14 +1,15 @@
 """Placing one file's segments at its valuation, and saying where their extents differ."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
 from ssreserve.batching.rows import SegmentReader
 from ssreserve.batching.segment import Outcome, noting
-from ssreserve.io.latest import is_thin
+from ssreserve.io.latest import THIN
 from ssreserve.notes import Note, warning
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.dates import month_label
@@ -30,10 +31,15 @@ def agree_on_time(reader: SegmentReader, outcomes: list[Outcome]) -> list[Outcom
     incremental = reader.whole.options.incremental
     grains = _commonest(map(_grains, voters.values()))
     ends = {k: _end(triangle) for k, triangle in voters.items() if _grains(triangle) == grains}
-    if incremental:
-        end = _end_of_increments([voters[k] for k in ends], bool(reader.whole.options.valuation))
-    else:
+    doubted: list[int] = []
+    if not incremental:
         end = _commonest(ends.values())
+    else:
+        # Quiet segments have no last payments, but one segment's stray row must not move the rest.
+        backers = 1 if len(ends) < 5 else max(2, len(ends) // 100)
+        end = sorted(ends.values())[-backers]
+        if not reader.whole.options.valuation:
+            end, doubted = _without_strays({k: voters[k] for k in ends}, end)
     usual = voters[next(k for k in ends if ends[k] == end)]
     known = reader.known_cells([k for k in ends if ends[k] <= end]) if incremental else None
     stated = {"valuation": month_label(end - 1)} if usual.timeline.dated else {}
@@ -50,30 +56,44 @@ def agree_on_time(reader: SegmentReader, outcomes: list[Outcome]) -> list[Outcom
         agreed[k] = noting(triangle, *_differences(triangle, usual))
     alike = {k: x for k in ends if isinstance(x := agreed[k], Triangle) and _end(x) == end}
     longest = max(alike.values(), key=lambda triangle: triangle.timeline.age_months[-1])
-    # The reader itself warns of increments that have no new origins.
-    still_written = not (incremental or all(x.timeline.is_in_run_off for x in alike.values()))
+    # The reader itself warns of a long table of increments that has no new origins.
+    is_said = incremental and reader.whole.roles is not None
+    still_written = not (is_said or all(x.timeline.is_in_run_off for x in alike.values()))
+    doubts = [_passed_over(voters[k]) for k in doubted[:1]]
     for k, triangle in alike.items():
-        agreed[k] = noting(triangle, *_shortfalls(triangle, longest, still_written))
+        own = [replace(note, since=triangle.timeline.valuation) for note in doubts]
+        agreed[k] = noting(triangle, *own, *_shortfalls(triangle, longest, still_written))
     return agreed
 
 
-def _end_of_increments(triangles: Sequence[Triangle], is_stated: bool) -> int:
-    """Quiet segments have no last payments, but a stray row must not move the rest."""
-    ends = np.sort([_end(triangle) for triangle in triangles])
-    backers = 1 if ends.size < 5 else max(2, ends.size // 100)
-    paid = [
-        t.timeline.instants[np.nan_to_num(np.diff(t.cumulative, prepend=0.0)) != 0] + _shift(t)
-        for t in triangles
-    ]
-    instants, counts = np.unique(np.concatenate(paid), return_counts=True)
-    # What most of the segments reach needs no other evidence.
-    middle = int(ends[(ends.size - 1) // 2])
-    for end in np.unique(ends[(ends > middle) & (ends <= ends[-backers])])[::-1].tolist():
-        if is_stated or not is_thin(
-            np.append(counts[instants < end], counts[instants == end].sum())
-        ):
-            return end
-    return middle
+def _without_strays(triangles: dict[int, Triangle], latest: int) -> tuple[int, list[int]]:
+    """The last end, up to `latest`, that does not rest on strays; and the segments passed over."""
+    ends = {k: _end(triangle) for k, triangle in triangles.items()}
+    # What most of the segments reach needs no other evidence, and shows how many payments is usual.
+    middle = sorted(ends.values())[(len(ends) - 1) // 2]
+    if middle >= latest:
+        return latest, []
+    paid = {
+        k: t.timeline.instants[np.nan_to_num(np.diff(t.cumulative, prepend=0.0)) != 0] + _shift(t)
+        for k, t in triangles.items()
+    }
+    counts = Counter(np.concatenate(list(paid.values())).tolist())
+    usual = min((n for instant, n in counts.items() if middle - 12 < instant <= middle), default=0)
+    doubted: list[int] = []
+    for end in sorted({end for end in ends.values() if middle < end <= latest}, reverse=True):
+        reaching = [k for k in ends if ends[k] == end]
+        if THIN * counts[end] > usual or any((paid[k] == end).sum() > 1 for k in reaching):
+            return end, doubted
+        doubted += reaching
+    return middle, doubted
+
+
+def _passed_over(later: Triangle) -> Note:
+    date = f" ({later.valuation})" * later.timeline.dated
+    return warning(
+        f"A few payments of other segments lie on a later diagonal{date}, and are taken for "
+        "strays. If the file is complete to then, this reserve is too high: pass --valuation."
+    )
 
 
 def _commonest(votes: Iterable[_Vote]) -> _Vote:
@@ -113,7 +133,8 @@ def _differences(triangle: Triangle, usual: Triangle) -> list[Note]:
         notes.append(
             warning(
                 f"The segment is valued {way} than the rest of the file{dates}. Its reserve is as "
-                f"at its own latest diagonal.{stray}"
+                f"at its own latest diagonal.{stray}",
+                since=min(_end(triangle), _end(usual)) - _shift(triangle) + 1,
             )
         )
     if _grains(triangle) != _grains(usual) and len(triangle.ages) > 1:
@@ -129,16 +150,16 @@ def _shortfalls(triangle: Triangle, longest: Triangle, still_written: bool) -> l
     if is_young and timeline.age_months[-1] < longest.timeline.age_months[-1]:
         notes.append(
             warning(
-                f"The segment has reached only age {triangle.ages[-1]}, and others in the file age "
-                f"{longest.ages[-1]}. Its own data give no development beyond that, and any tail "
-                "starts there."
+                "The segment is younger than others in the file, and has not reached their last "
+                "age. Its data give no development beyond its own, and any tail starts there."
             )
         )
     if still_written and timeline.is_in_run_off:
         notes.append(
             warning(
                 f"The segment has no origin after {triangle.origins[-1]}, though others in the "
-                "file have. If it is still written, its total leaves the newest claims out."
+                "file have. If it is still written, its total leaves the newest claims out.",
+                since=timeline.next_origin_due,
             )
         )
     return notes

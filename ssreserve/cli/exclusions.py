@@ -7,6 +7,9 @@ from ssreserve.cli.reading import Reading
 from ssreserve.errors import ReservingError
 from ssreserve.notes import assumption
 from ssreserve.triangle.core import Triangle, from_parts
+from ssreserve.triangle.origins import origin_number
+from ssreserve.triangle.periods import Calendar, read_period
+from ssreserve.triangle.timeline import Timeline
 
 _NAMED = ("exclude", "exclude_origin", "exclude_diagonal")
 
@@ -29,6 +32,9 @@ class SegmentExclusions:
             try:
                 Reading(**alone).adjusted(then)
             except ReservingError as refusal:
+                # A period that the segment has at another grain, or by another name, concerns it.
+                if not _lies_outside(then.timeline, name, value):
+                    raise
                 self._misses.setdefault((name, value), refusal)
                 flag = f"--{name.replace('_', '-')} {value}"
                 notes.append(assumption(f"{flag} does not concern this segment."))
@@ -45,3 +51,20 @@ class SegmentExclusions:
             if key not in self._found:
                 problem = f"In every segment: {refusal.problem}"
                 raise ReservingError(refusal.reason, problem, refusal.remedy)
+
+
+def _lies_outside(timeline: Timeline, name: str, value: str) -> bool:
+    """Whether an exclusion's origin or diagonal is wholly before the segment's, or after them."""
+    label = value.partition(":")[0].strip() if name == "exclude" else value
+    by_origin = name != "exclude_diagonal"
+    if not timeline.dated:
+        number, first, last = map(origin_number, (label, timeline.origins[0], timeline.origins[-1]))
+        if number is None or first is None or last is None:
+            return False
+        return by_origin and not first <= number <= last
+    try:
+        period = read_period("the exclusion", label, Calendar())
+    except ReservingError:
+        return False
+    end = timeline.origin_starts[-1] + timeline.origin_length if by_origin else timeline.valuation
+    return period.end <= timeline.origin_starts[0] or period.start >= end

@@ -76,10 +76,10 @@ def _run_off_notes(parts: Parts, is_doubtful: bool) -> list[Note]:
     timeline = parts.timeline
     if not timeline.is_in_run_off:
         return []
-    last = timeline.origins[-1]
+    last, since = timeline.origins[-1], timeline.next_origin_due
     if is_doubtful:
-        return [warning(f"No origin after {last} has a payment, so none has a reserve.")]
-    return [assumption(f"There is no origin after {last}, so the business is in run-off.")]
+        return [warning(f"No origin after {last} has a payment, so none has a reserve.", since)]
+    return [assumption(f"There is no origin after {last}, so the business is in run-off.", since)]
 
 
 def _lost_diagonals(parts: Parts, empty: Mask) -> Mask:

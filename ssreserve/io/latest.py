@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ssreserve.arrays import Ints
 from ssreserve.errors import ReservingError
 from ssreserve.io.basis import name_cells
 from ssreserve.io.options import Options
@@ -16,7 +15,7 @@ from ssreserve.triangle.parts import Parts
 from ssreserve.triangle.periods import Calendar, read_periods
 from ssreserve.triangle.slices import instant_of
 
-_THIN = 4  # times as many payments, on one of the three diagonals before
+THIN = 4  # a last diagonal with this many times fewer payments than is usual may hold only strays
 _AS_AT = re.compile(
     r"\b(?:as (?:at|of|on)|at|valued|valuation(?: date)?|evaluated|data to|stand|per|au)[ :]+"
     r"(?=([^\n]{4,30}))"
@@ -48,11 +47,6 @@ def settle_latest(parts: Parts, heading: str, options: Options) -> Parts:
         late = begun < parts.timeline.valuation
         parts = replace(parts, notes=(*parts.notes, warning(text) if late else assumption(text)))
     return replace(parts, notes=(*parts.notes, *_skipped_ages(parts)))
-
-
-def is_thin(counts: Ints) -> bool:
-    """Whether the last of the diagonals with payments has so few that they may have strayed."""
-    return bool(_THIN * counts[-1] <= counts[-4:-1].max(initial=0))
 
 
 def _skipped_ages(parts: Parts) -> list[Note]:
@@ -138,15 +132,17 @@ def _checked(parts: Parts, heading: str, options: Options) -> Parts:
             )
         )
     due = timeline.instants == timeline.valuation
-    if options.incremental:
-        few = is_thin(np.unique(timeline.instants[observed], return_counts=True)[1])
-    else:
-        few = 2 * (due & observed).sum() < due.sum()
+    few = 2 * (due & observed).sum() < due.sum()
+    if few and options.incremental:
+        # Many cells have no payment, so only the diagonals before can show how many is few.
+        counts = np.unique(timeline.instants[observed], return_counts=True)[1]
+        few = THIN * counts[-1] <= counts[-4:-1].max(initial=0)
     if few:
         notes.append(
             warning(
                 f"Few origins reach the latest diagonal: {name_cells(parts, due & observed)}. "
-                "If that is a stray amount, remove it or pass --valuation."
+                "If that is a stray amount, remove it or pass --valuation.",
+                since=timeline.valuation,
             )
         )
     return replace(parts, notes=(*parts.notes, *notes))

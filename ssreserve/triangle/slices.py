@@ -1,5 +1,7 @@
 """A triangle as it stood at an earlier valuation."""
 
+from dataclasses import replace
+
 from ssreserve.errors import ReservingError
 from ssreserve.notes import assumption
 from ssreserve.triangle.dates import last_day, settle_date_order
@@ -27,7 +29,8 @@ def as_of(parts: Parts, period: object) -> Parts:
         require_no_rules(parts, "after as_of")
     reached = timeline.diagonal_label((instant - first) // timeline.calendar_length)
     note = assumption(f"As of {label}: everything after the diagonal of {reached} is left out.")
-    return cut_at(parts, instant, note)
+    true_then = tuple(x for x in parts.notes if x.since is None or x.since <= instant)
+    return cut_at(replace(parts, notes=true_then), instant, note)
 
 
 def require_no_rules(parts: Parts, instead: str) -> None:

@@ -68,9 +68,13 @@ class Timeline:
         return (self.valuation - int(self.instants[0, 0])) // self.calendar_length
 
     @property
+    def next_origin_due(self) -> int:
+        """When an origin after the last would reach the first age."""
+        return self.origin_starts[-1] + self.origin_length + self.age_months[0]
+
+    @property
     def is_in_run_off(self) -> bool:
-        """Whether an origin after the last would have reached the first age by now."""
-        return self.origin_starts[-1] + self.origin_length + self.age_months[0] <= self.valuation
+        return self.next_origin_due <= self.valuation
 
     def diagonal_label(self, diagonal: int) -> str:
         """The calendar period that ends on a diagonal: 2024, 2024Q3, 2024-06, or its number."""

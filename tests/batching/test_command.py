@@ -79,6 +79,20 @@ def test_an_exclusion_applies_to_the_segments_that_have_it(run, tmp_path, exclus
     assert (refused.code, refused.out, "'2002'" in refused.err) == (2, "", True)
 
 
+def test_an_exclusion_at_another_grain_is_refused_and_not_passed_over(run, tmp_path):
+    book(1).to_csv(tmp_path / "years.csv", index=False)
+    ages = range(3, 25, 3)
+    cells = [(year, age, 100 * age) for year in (2022, 2023, 2024) for age in ages]
+    quarters = pd.DataFrame(cells, columns=["origin", "age", "paid"]).query(
+        "12 * origin + age <= 24300"
+    )
+    quarters.to_csv(tmp_path / "quarters.csv", index=False)
+    options = (*MACK, "--no-quantiles", "--format", "csv", "--exclude-diagonal", 2023)
+    table = pd.read_csv(io.StringIO(run("batch", tmp_path, *options).out), index_col="file")
+    assert table["status"].to_dict() == {"quarters.csv": "refused", "years.csv": "ok"}
+    assert "There is no diagonal '2023'" in table.loc["quarters.csv", "reason"]
+
+
 def test_a_termination_unwinds_the_run(run, file, monkeypatch):
     before = signal.getsignal(signal.SIGTERM)
     monkeypatch.setattr(ssr.Mack, "fit", lambda *_: signal.raise_signal(signal.SIGTERM))

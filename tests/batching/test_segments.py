@@ -125,7 +125,7 @@ def test_stray_rows_move_no_other_segment_of_a_small_file(count, strays, stray):
     table = table_of(pd.concat([frame, rows]), incremental=True)
     expected = [reserve_by_hand(own) for _, own in cumulated(frame).groupby("line")]
     assert list(table["reserve"][strays:]) == pytest.approx(expected[strays:], rel=1e-12)
-    assert not any(table["warnings"][strays:])
+    assert warned(table, "are taken for strays") == list(table.index[strays:])
     assert warned(table, "If a row has strayed") == list(table.index[:strays])
     stated = table_of(pd.concat([frame, rows]), incremental=True, valuation="2024")
     assert list(stated["reserve"]) == pytest.approx(expected, rel=1e-12)
@@ -153,7 +153,35 @@ def test_a_segment_without_the_newest_origin_is_warned_of(incremental):
 def test_a_young_segment_is_warned_of_and_a_short_tailed_one_is_not():
     young, short = payments("young", 1, size=4, first=2021), payments("short", 2)
     frame = cumulated(pd.concat([payments("old", 0), young, short[short["lag"] < 5]]))
-    assert warned(table_of(frame), "only age 4, and others in the file age 5") == ["young"]
+    assert warned(table_of(frame), "has not reached their last age") == ["young"]
+
+
+def test_a_quiet_last_diagonal_with_several_payments_of_a_segment_is_real():
+    frame = pd.concat([payments(f"s{k}", k) for k in range(4)], ignore_index=True)
+    last = frame["origin"] + frame["lag"] == 2025
+    frame = frame[~last | ((frame["line"] == "s0") & (frame["origin"] > 2022))]
+    assert set(table_of(frame, incremental=True)["valuation"]) == {"2024"}
+
+
+def test_a_wide_segment_of_increments_without_the_newest_origin_is_warned_of():
+    frame = pd.concat([payments("whole", 0), payments("late", 1)[:-1]])
+    wide = frame.pivot(index=["line", "origin"], columns="lag", values="paid").reset_index()
+    assert warned(table_of(wide, incremental=True), "o origin after 2023") == ["late"]
+
+
+def test_a_complete_rectangle_of_increments_has_no_stray():
+    frame = payments("only", 0, size=9, first=2010).query("origin < 2015 and lag < 6")
+    assert "stray" not in " ".join(ssr.read_triangle(frame, incremental=True).warnings)
+
+
+@pytest.mark.parametrize("incremental", [True, False])
+def test_an_earlier_valuation_drops_the_warnings_that_were_not_yet_true(incremental):
+    stale = payments("stale", 2).query("origin + lag < 2025")
+    frame = pd.concat([payments("a", 0), payments("b", 3), payments("late", 1)[:-1], stale])
+    frame = frame if incremental else cumulated(frame.reset_index(drop=True))
+    assert warned(table_of(frame, incremental=incremental), "o origin after 2023")
+    table = table_of(frame, incremental=incremental, adjust=lambda t: t.as_of(2023))
+    assert warned(table, "o origin after") == warned(table, "valued earlier") == []
 
 
 def test_a_list_of_files_is_read_as_on_the_command_line(tmp_path):
