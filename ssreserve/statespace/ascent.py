@@ -27,6 +27,7 @@ _FEW_COORDINATES = 8  # up to this many, measuring the curvature again saves mor
 
 @dataclass(frozen=True)
 class Summit:
+    starts: Floats  # those that were followed
     points: Floats
     loglik: Floats
     gradient: Floats
@@ -47,12 +48,15 @@ def ascend(
     worse than the model without it. `rivals` are starts on one problem. If it has at most one
     deviation, a start that is on the same hill as a higher one stops, and takes its result.
     """
-    climb = _Climb(objective, starts, series)
+    loglik, gradient = objective.with_gradient(starts, series)
+    if rivals:
+        kept = loglik >= loglik[0] - _HOPELESS
+        starts, series, loglik, gradient = (x[kept] for x in (starts, series, loglik, gradient))
+    climb = _Climb(objective, starts, series, loglik, gradient)
     count, size = starts.shape
-    own = np.arange(count)
-    leaders = behind = np.where(rivals & (climb.loglik < climb.loglik[0] - _HOPELESS), 0, own)
+    own, leaders, behind = np.tile(np.arange(count), (3, 1))
     if curvature is None:
-        climb.measure((behind == own) & ((climb.steepness() > tolerance) | climb.is_held))
+        climb.measure((climb.steepness() > tolerance) | climb.is_held)
     else:
         climb.adopt(slice(None), curvature)
     fresh_starts = np.full(count, 2)
@@ -82,16 +86,17 @@ def ascend(
             break
         climb.step(live)
     results = climb.points, climb.loglik, climb.gradient, climb.steepness()
-    return Summit(*(result[leaders] for result in results))
+    return Summit(starts, *(result[leaders] for result in results))
 
 
 class _Climb:
     """Where each problem's search stands."""
 
-    def __init__(self, objective: Objective, starts: Floats, series: Ints) -> None:
+    def __init__(
+        self, objective: Objective, starts: Floats, series: Ints, loglik: Floats, gradient: Floats
+    ) -> None:
         self._objective, self._series, space = objective, series, objective.space
-        self.points = starts.copy()
-        self.loglik, self.gradient = objective.with_gradient(self.points, series)
+        self.points, self.loglik, self.gradient = starts.copy(), loglik, gradient
         # One deviation can dwarf another, so faint slopes and near starts can lead far apart.
         self.has_ridges = space.is_deviation.sum() > 1
         at_top = space.is_deviation & (starts >= space.upper) & (not self.has_ridges)

@@ -118,7 +118,7 @@ def maximise(objective: Objective, starts: Sequence[Mapping[str, float]]) -> Est
     points = np.array(list(dict.fromkeys(tuple(space.start(start)) for start in starts)))
     summit = _pushed_to_limits(objective, points)
     at_end, away = ends_reached(space, summit)
-    best = int(best_start(space, summit, len(points))[0])
+    best = int(best_start(space, summit, len(summit.points))[0])
     status: Status = "boundary" if at_end[best].any() else "converged"
     if away[best].any():
         status = "unbounded"
@@ -179,7 +179,7 @@ def _pushed_to_limits(objective: Objective, starts: Floats) -> Summit:
     """Climb; then, as a slope that dies away stops short of its limit, try the limit itself."""
     space, series = objective.space, np.zeros(len(starts), np.intp)
     summit = ascend(objective, starts, series, _TOLERANCE, rivals=True)
-    travel = summit.points - starts
+    travel = summit.points - summit.starts
     rows, columns = np.nonzero((np.abs(travel) > 2) & ~ends_reached(space, summit)[0])
     if not rows.size:
         return summit
@@ -191,7 +191,7 @@ def _pushed_to_limits(objective: Objective, starts: Floats) -> Summit:
         return summit
     points = summit.points.copy()
     points[rows[no_worse], columns[no_worse]] = limits[no_worse]
-    return ascend(objective, points, series, _TOLERANCE, rivals=True)
+    return ascend(objective, points, series[: len(points)], _TOLERANCE, rivals=True)
 
 
 def _is_strictly_positive(information: Floats) -> bool:

@@ -163,6 +163,21 @@ def test_starts_on_one_hill_do_not_hide_a_higher_one(gaps, summit, starts):
     assert found.params["x"] == pytest.approx(summit, abs=1e-6)
 
 
+@pytest.mark.parametrize("deviations", [0, 1, 2])
+def test_a_hopeless_start_is_not_followed(deviations):
+    y, tried = np.random.default_rng(0).normal(size=40), []
+
+    def build(p):
+        tried.append(p["sd"])
+        return sample_of(y)(p)
+
+    idle = [Parameter(f"d{k}", 0.0, "deviation") for k in range(deviations)]
+    parameters = [Parameter("sd", 1.0, "positive"), *idle]
+    found = maximum_likelihood(build, [y], parameters, starts=[{"sd": 1e4}])
+    assert found.params["sd"] == pytest.approx(y.std(ddof=1))
+    assert not [sd for sd in tried if 2 < sd < 9_000]
+
+
 def test_a_start_at_zero_finds_a_peak_beyond_a_valley_from_a_higher_start():
     y = np.random.default_rng(0).normal(size=40)
 
