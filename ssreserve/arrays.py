@@ -19,6 +19,11 @@ def frozen(array: _Array) -> _Array:
     return copy
 
 
+def product(left: Floats, right: Floats) -> Floats:
+    """left @ right, which NumPy does slowly if the inner size is 1, as it is with one state."""
+    return left * right if left.shape[-1] == 1 else left @ right
+
+
 def correlation_of(covariance: Floats) -> Floats:
     """Correlations. A variable that does not vary is uncorrelated with the others."""
     deviation = np.sqrt(np.maximum(np.diag(covariance), 0.0))

@@ -102,7 +102,8 @@ class LogGrowth:
 
     def _of_period(self, rows: Ints, columns: Ints, mean: Floats, covariance: Floats) -> Sums:
         # An origin with overdue cells has several in one period.
-        firsts, lasts = np.diff(rows, prepend=-1) > 0, np.diff(rows, append=-1) != 0
+        firsts, lasts = np.ones((2, rows.size), dtype=bool)
+        firsts[1:] = lasts[:-1] = rows[1:] != rows[:-1]
         signs, reached = np.append(lasts, np.full(firsts.sum(), -1)), rows.size
         rows, columns = np.append(rows, rows[firsts]), np.append(columns, columns[firsts] - 1)
         mean, scale = self._moved(mean, rows, columns)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssreserve.arrays import Floats
+from ssreserve.arrays import Floats, product
 from ssreserve.statespace.forward import Gaussian, Update, predict
 from ssreserve.statespace.gls import Gls, Normal
 
@@ -34,11 +34,11 @@ def smoothing_errors(updates: Sequence[Update]) -> Iterator[tuple[Update, Gaussi
         spread = pull_covariance @ gain
         size = update.joint.shape[-2]
         covariance = np.empty((*batch, size, size))
-        covariance[..., :seen, :seen] = whitener.mT @ whitener + gain.mT @ spread
+        covariance[..., :seen, :seen] = whitener.mT @ whitener + product(gain.mT, spread)
         covariance[..., seen:, :seen] = -spread
         covariance[..., :seen, seen:] = -spread.mT
         covariance[..., seen:, seen:] = pull_covariance
-        errors = whitener.mT @ (update.innovations - update.gain.mT @ pull)
+        errors = whitener.mT @ (update.innovations - product(update.gain.mT, pull))
         errors = np.concatenate([errors, pull], axis=-2)
         yield update, Gaussian(errors, covariance)
         carry = update.frame.split(update.joint)[1]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Ints, Mask
+from ssreserve.arrays import Floats, Ints, Mask, product
 from ssreserve.statespace.layout import Frame
 from ssreserve.statespace.system import System
 from ssreserve.statespace.whitening import NEGLIGIBLE, whiten
@@ -52,8 +52,11 @@ def predict(frame: Frame, joint: Floats, state: Gaussian) -> Gaussian:
     means, carry, noise = frame.split(joint)
     if not frame.states:
         return Gaussian(means, noise @ noise.mT)
-    covariance = carry @ state.covariance @ carry.mT + noise @ noise.mT
-    return Gaussian(means + carry @ state.mean, covariance)
+    return Gaussian(means + product(carry, state.mean), spread_ahead(carry, noise, state))
+
+
+def spread_ahead(carry: Floats, noise: Floats, state: Gaussian) -> Floats:
+    return product(carry @ state.covariance, carry.mT) + noise @ noise.mT
 
 
 def run_forward(system: System, observations: Sequence[Floats]) -> tuple[list[Update], Gaussian]:

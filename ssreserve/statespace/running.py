@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Ints
-from ssreserve.statespace.forward import Gaussian
+from ssreserve.arrays import Floats, Ints, product
+from ssreserve.statespace.forward import Gaussian, spread_ahead
 from ssreserve.statespace.future import Launch
 from ssreserve.statespace.gls import Normal
 from ssreserve.statespace.layout import Frame
@@ -57,27 +57,28 @@ class RunningSums:
         """Take the next step. `groups` says which sum each observation joins, in rising order."""
         seen, sums = frame.observations, self._sums
         ahead, with_sums = self._predict(frame)
-        firsts = np.searchsorted(groups, groups)
-        is_last = np.append(groups[1:] != groups[:-1], True)[:seen]
-        last = slice(None) if is_last.all() else is_last
-        moving = groups[last]
+        repeats = np.flatnonzero(groups[1:] == groups[:-1]) + 1
+        last = _as_slice(
+            np.delete(np.arange(seen), repeats - 1) if repeats.size else np.arange(seen)
+        )
+        each, moving = _as_slice(groups), _as_slice(groups[last])
 
         def gains(rows: Floats) -> Floats:
             """What each observation's sum has gained in this step, up to and with it."""
             weighted = rows[:, :seen] * weights[:, None]
-            for k in np.flatnonzero(firsts < np.arange(seen)):
+            for k in repeats:
                 weighted[:, k] += weighted[:, k - 1]
             return weighted
 
         # The covariances of the gains: with (y_t, α_{t+1}), and with the sums so far.
         with_ahead, with_old = gains(ahead.covariance), gains(with_sums)
-        with_all = sums.covariance[:, groups] + with_old
+        with_all = sums.covariance[:, each] + with_old
         after = Gaussian(
-            sums.mean[:, groups] + gains(ahead.mean),
-            with_all[..., groups] + with_old[..., groups].mT + gains(with_ahead.mT),
+            sums.mean[:, each] + gains(ahead.mean),
+            with_all[..., each] + with_old[..., each].mT + gains(with_ahead.mT),
         )
-        before = Gaussian(sums.mean[:, moving], sums.covariance[:, moving][..., moving])
-        move = Move(after, before, with_all[..., moving])
+        before = sums.mean[:, moving].copy(), sums.covariance[:, moving][..., moving].copy()
+        move = Move(after, Gaussian(*before), with_all[..., moving].copy())
 
         with_all[..., moving] = after.covariance[..., last]
         sums.mean[:, moving] = after.mean[:, last]
@@ -100,9 +101,16 @@ class RunningSums:
             mean = frame.sparse_means.times(self._values[0], self._coefficients[0])[None]
         else:
             mean = means @ self._coefficients
-        mean += carry @ self._state.mean
-        covariance = carry @ self._state.covariance @ carry.mT + noise @ noise.mT
-        return Gaussian(mean, covariance), carry @ self._with_state.mT
+        mean += product(carry, self._state.mean)
+        ahead = Gaussian(mean, spread_ahead(carry, noise, self._state))
+        return ahead, product(carry, self._with_state.mT)
+
+
+def _as_slice(places: Ints) -> Ints | slice:
+    """Successive places, as most are, index far more quickly as a slice."""
+    if places.size and (places[1:] - places[:-1] == 1).all():
+        return slice(places[0], places[-1] + 1)
+    return places
 
 
 def expectations(launch: Launch) -> Iterator[Floats]:

@@ -33,7 +33,7 @@ def whiten(covariance: Floats, magnitude: Floats) -> Whitening:
     floor = NEGLIGIBLE * magnitude
     if (variance > floor).all():
         scale = 1 / np.sqrt(variance)
-        if np.count_nonzero(covariance) == variance.size:
+        if not covariance[..., -1:, :-1].any() and np.count_nonzero(covariance) == variance.size:
             identity = np.eye(variance.shape[-1])
             return Whitening(identity * scale[..., None], np.log(variance).sum(axis=-1))
         with suppress(np.linalg.LinAlgError):
