@@ -27,6 +27,7 @@ import pandas as pd
 import ssreserve as ssr
 
 DRAWS = 10_000
+BRIEF = 50  # turns at work that takes milliseconds, which a moment's load would swamp
 COLUMNS = {"origin": "AccidentYear", "development": "DevelopmentLag", "value": "CumPaidLoss"}
 PEER_SCRIPT = (
     "import chainladder as cl; print(cl.MackChainladder().fit(cl.load_sample('raa')).summary_)"
@@ -84,6 +85,7 @@ def calendar_row(size, target):
     (ours, theirs), (fit, (peer, optimum)) = best(
         lambda: ssr.fit(triangle, "calendar", "reml"),
         lambda: CalendarModel.fitted(triangle.cumulative),
+        repeats=BRIEF if size <= 10 else 5,
     )
     require_close("The likelihood at our estimate", fit.loglik, peer.loglike_of(fit), 1e-6)
     require_close("The maximum", fit.loglik, peer.loglike(optimum), 0.01)
@@ -100,7 +102,9 @@ def mack_row(cl):
         )
         return fit.summary_, fit.total_mack_std_err_
 
-    (ours, theirs), (table, (_, se)) = best(lambda: ssr.fit(afg, "mack").forecast().summary(), peer)
+    (ours, theirs), (table, (_, se)) = best(
+        lambda: ssr.fit(afg, "mack").forecast().summary(), peer, repeats=BRIEF
+    )
     require_close("Mack's error", table["se"].iloc[-1], se.to_numpy().item(), 0.01)
     row("Mack with its table, 10 × 10", ours, theirs, 30)
 
@@ -124,7 +128,10 @@ def bootstrap_rows(cl, sizes):
     row("ODP bootstrap, 10,000 draws", odp, theirs, 10)
     row("`auto` with 10,000 draws, 10 × 10", auto, theirs, 5)
     for size, within in sizes:
-        seconds, megabytes = apart("auto", size, 1, DRAWS)
+        # The machine's load drifts, so the peer is timed again between these long runs.
+        turns = [(apart("auto", size, 1, DRAWS), best(peer, repeats=1)[0][0]) for _ in range(3)]
+        (seconds, _), theirs = (min(side) for side in zip(*turns, strict=True))
+        megabytes = max(own[1] for own, _ in turns)
         name = f"`auto` with 10,000 draws, {size} × {size} ({megabytes:.0f} MB)"
         row(name, seconds, theirs, 1 / within, megabytes < 1000)
 
