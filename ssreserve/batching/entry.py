@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from ssreserve.batching.segment import Outcome, Refusal
+from ssreserve.batching.segment import Refusal
 from ssreserve.reserves.briefs import Brief
 from ssreserve.triangle.core import Triangle
 from ssreserve.version import __version__
@@ -50,8 +50,8 @@ def forecast_entry(
     return Entry(head, partial(_forecast_text, head, triangle.origins, brief))
 
 
-def refused_entry(refusal: Refusal, source: Outcome) -> Entry:
-    triangle = None if isinstance(source, Refusal) else source
+def refused_entry(refusal: Refusal, triangle: Triangle | None = None) -> Entry:
+    """There is no triangle if the segment could not be read."""
     head = {
         "status": "refused",
         "reason": str(refusal),

@@ -93,7 +93,7 @@ def _entries(
     jobs = []
     for k, member in enumerate(members):
         if isinstance(member.outcome, Refusal):
-            entries[k] = refused_entry(member.outcome, member.outcome)
+            entries[k] = refused_entry(member.outcome)
         elif record and member.labels in record.rows:
             row = _with_warnings(record.rows.pop(member.labels), member.outcome)
             entries[k] = Entry.parsed(row)

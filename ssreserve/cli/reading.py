@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ssreserve.cli.modelling import option
 from ssreserve.errors import ReservingError
 from ssreserve.io.building import finished
 from ssreserve.io.examples import EXAMPLES, example_lines
@@ -21,10 +22,6 @@ _KEYWORDS = (
 )
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
-
-
 @dataclass(frozen=True)
 class Reading:
     files: Annotated[
@@ -34,7 +31,7 @@ class Reading:
         ),
     ] = None
     example: Annotated[
-        list[str] | None, _option("NAME", f"In place of a file: {', '.join(EXAMPLES)}.")
+        list[str] | None, option("NAME", f"In place of a file: {', '.join(EXAMPLES)}.")
     ] = None
     incremental: Annotated[
         bool, typer.Option("--incremental", help="The amounts are increments or payments.")
@@ -42,45 +39,45 @@ class Reading:
     cumulative: Annotated[
         bool, typer.Option("--cumulative", help="The amounts are cumulative, however they fall.")
     ] = False
-    sheet: Annotated[str | None, _option("NAME", "The sheet, by name or number from 1.")] = None
+    sheet: Annotated[str | None, option("NAME", "The sheet, by name or number from 1.")] = None
     block: Annotated[
-        str | None, _option("N", "Which table, by number or by a word of its title.")
+        str | None, option("N", "Which table, by number or by a word of its title.")
     ] = None
-    origin: Annotated[str | None, _option("COLUMN", "Origin periods or dates of loss.")] = None
+    origin: Annotated[str | None, option("COLUMN", "Origin periods or dates of loss.")] = None
     development: Annotated[
-        str | None, _option("COLUMN", "Ages, valuations or dates of payment.")
+        str | None, option("COLUMN", "Ages, valuations or dates of payment.")
     ] = None
-    value: Annotated[str | None, _option("COLUMN", "The amounts.")] = None
-    exposure: Annotated[str | None, _option("COLUMN", "Premium or other exposure.")] = None
+    value: Annotated[str | None, option("COLUMN", "The amounts.")] = None
+    exposure: Annotated[str | None, option("COLUMN", "Premium or other exposure.")] = None
     where: Annotated[
         list[str] | None,
-        _option("COLUMN=VALUE", "Read only these rows. Several values, or *, are summed."),
+        option("COLUMN=VALUE", "Read only these rows. Several values, or *, are summed."),
     ] = None
-    grain: Annotated[str | None, _option("PERIOD", "year, half, quarter or month.")] = None
-    origin_grain: Annotated[str | None, _option("PERIOD", "The grain of origins alone.")] = None
+    grain: Annotated[str | None, option("PERIOD", "year, half, quarter or month.")] = None
+    origin_grain: Annotated[str | None, option("PERIOD", "The grain of origins alone.")] = None
     development_grain: Annotated[
-        str | None, _option("PERIOD", "The grain of development alone.")
+        str | None, option("PERIOD", "The grain of development alone.")
     ] = None
-    year_end: Annotated[str | None, _option("MONTH", "The last month of a fiscal year.")] = None
-    valuation: Annotated[
-        str | None, _option("DATE", "The date to which the data are complete.")
-    ] = None
-    decimal: Annotated[str | None, _option("MARK", "The decimal mark: point or comma.")] = None
-    date_order: Annotated[str | None, _option("ORDER", "dmy, mdy or ymd.")] = None
-    encoding: Annotated[str | None, _option("NAME", "The encoding of a text file.")] = None
-    as_of: Annotated[str | None, _option("PERIOD", "Go back to an earlier diagonal.")] = None
+    year_end: Annotated[str | None, option("MONTH", "The last month of a fiscal year.")] = None
+    valuation: Annotated[str | None, option("DATE", "The date to which the data are complete.")] = (
+        None
+    )
+    decimal: Annotated[str | None, option("MARK", "The decimal mark: point or comma.")] = None
+    date_order: Annotated[str | None, option("ORDER", "dmy, mdy or ymd.")] = None
+    encoding: Annotated[str | None, option("NAME", "The encoding of a text file.")] = None
+    as_of: Annotated[str | None, option("PERIOD", "Go back to an earlier diagonal.")] = None
     exclude: Annotated[
-        list[str] | None, _option("ORIGIN:AGE", "Exclude the ratio that starts at a cell.")
+        list[str] | None, option("ORIGIN:AGE", "Exclude the ratio that starts at a cell.")
     ] = None
-    exclude_origin: Annotated[
-        list[str] | None, _option("ORIGIN", "Exclude an origin's ratios.")
-    ] = None
+    exclude_origin: Annotated[list[str] | None, option("ORIGIN", "Exclude an origin's ratios.")] = (
+        None
+    )
     exclude_diagonal: Annotated[
-        list[str] | None, _option("PERIOD", "Exclude the development during a period.")
+        list[str] | None, option("PERIOD", "Exclude the development during a period.")
     ] = None
-    keep_last: Annotated[int | None, _option("N", "Use the latest N ratios at each age.")] = None
-    exclude_highest: Annotated[int, _option("N", "Exclude the N highest ratios at each age.")] = 0
-    exclude_lowest: Annotated[int, _option("N", "Exclude the N lowest ratios at each age.")] = 0
+    keep_last: Annotated[int | None, option("N", "Use the latest N ratios at each age.")] = None
+    exclude_highest: Annotated[int, option("N", "Exclude the N highest ratios at each age.")] = 0
+    exclude_lowest: Annotated[int, option("N", "Exclude the N lowest ratios at each age.")] = 0
 
     def triangles(self) -> list[Triangle]:
         """The files in their order, then the examples."""

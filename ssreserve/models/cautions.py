@@ -10,6 +10,7 @@ from ssreserve.models.line import Line
 from ssreserve.notes import Note, assumption, listing, warning
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.statespace.estimation import Estimate
+from ssreserve.triangle.naming import name_origins
 
 _SKEWED = 1.5  # mean over median of an ultimate
 _RUN_AWAY_MEAN = 10.0  # the same, for all origins together
@@ -117,7 +118,7 @@ def skew_notes(line: Line, mean: Floats, variance: Floats, judged: bool) -> list
     with np.errstate(over="ignore"):
         skew = np.exp(log_skew)
     problem = (
-        f"The mean for origin {listing(np.array(triangle.origins)[skewed])} rests on a long "
+        f"The mean for origin {name_origins(triangle, skewed)} rests on a long "
         f"lognormal tail: the expected ultimate of {triangle.origins[worst]} is "
         f"{skew[worst]:.3g} times its median."
     )
@@ -138,7 +139,7 @@ def offset_notes(line: Line, reserves: Floats, variance: float) -> list[Note]:
         return []
     empty = (triangle.latest <= 0) & (line.factors.base > 0) & cells_ahead(triangle).any(axis=1)
     if empty.any():
-        names = listing(np.array(triangle.origins)[empty])
+        names = name_origins(triangle, empty)
         notes.append(
             warning(f"Origin {names} has no positive latest value, and is projected from exposure.")
         )
@@ -168,7 +169,7 @@ def _credibility_notes(line: Line, reserves: Floats) -> list[Note]:
     advice = "check its exposure" if volumes.from_exposure else "give exposure (--exposure)"
     return [
         warning(
-            f"The reserve of origin {listing(np.array(triangle.origins)[named])} is far from what "
+            f"The reserve of origin {name_origins(triangle, named)} is far from what "
             f"the chain ladder makes of its own claims, as the model also credits {cause}. If "
             f"its volume really differs, {advice}, or prefer --model mack."
         )

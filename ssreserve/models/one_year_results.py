@@ -94,11 +94,10 @@ class Emergence:
     ) -> tuple[Floats, Iterator[Floats]]:
         """Today's ultimates, and S_y − S_{y−1} for each year in turn."""
         horizon, adjustment = self._prospect.horizon, self._adjustment
-        size, scales = horizon.shape[0], adjustment.scale[horizon.modelled]
-        rows = np.nonzero(horizon.modelled)[0]
+        size = horizon.shape[0]
         sums = [
-            np.equal.outer(np.arange(size), rows[cells]) * scales[cells]
-            for cells in self._prospect.cells.future_order
+            np.equal.outer(np.arange(size), rows) * adjustment.scale[rows, columns]
+            for rows, columns in self._prospect.steps
         ]
         today = outlook(launch, sums, size)
         stretch, shift = np.ones(size), adjustment.shift

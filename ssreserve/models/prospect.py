@@ -50,7 +50,7 @@ class Prospect:
     def cell_means(self) -> Floats:
         """The forecast of each δ_ij."""
         means = np.zeros((self.members.weights.size, *self.horizon.shape))
-        for (rows, columns), mean in zip(self._steps, expectations(self.launch), strict=True):
+        for (rows, columns), mean in zip(self.steps, expectations(self.launch), strict=True):
             means[:, rows, columns] = mean
         if (tempering := self.members.tempering) is not None:
             means = means * tempering.stretch[..., None] + tempering.shift
@@ -82,7 +82,7 @@ class Prospect:
         return partial(self._sample, adjustment)
 
     @cached_property
-    def _steps(self) -> list[Cells]:
+    def steps(self) -> list[Cells]:
         """The cells of each future period."""
         rows, columns = np.nonzero(self.horizon.modelled)
         return [(rows[chosen], columns[chosen]) for chosen in self.cells.future_order]
@@ -92,13 +92,13 @@ class Prospect:
         sums = 2 * horizon.shape[0]
         for chunk in self.members.chunks(_NUMBERS_PER_STEP // (sums * (sums + launch.means))):
             own = launch[chunk.span]
-            yield chunk, LogGrowth(horizon, self._steps, adjustment, own, chunk.tempering)
+            yield chunk, LogGrowth(horizon, self.steps, adjustment, own, chunk.tempering)
 
     def _factors(self, rng: np.random.Generator, draws: int) -> Iterator[Block]:
         """Draws of the δ_ij in order of time, and then zeros for the tails."""
         tempering = self.members.tempering
         owners, paths = mixed_paths(self.launch, self.members.weights, draws, rng)
-        for (rows, columns), values in zip(self._steps, paths, strict=True):
+        for (rows, columns), values in zip(self.steps, paths, strict=True):
             if tempering is not None:
                 values *= tempering.stretch[:, rows].T.take(owners, axis=1)
                 values += tempering.shift[:, rows, columns].T.take(owners, axis=1)

@@ -11,8 +11,9 @@ from ssreserve.arrays import Mask
 from ssreserve.models.components.shrinkage import ModelError
 from ssreserve.models.members import Members, Tempering
 from ssreserve.models.prospect import Prospect
-from ssreserve.notes import Note, listing, warning
+from ssreserve.notes import Note, warning
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.naming import name_origins
 
 _PLAIN_BAYES = ModelError(chance=0.0, widening=1.0, largest_variance=2.0)
 _BOUND_MATTERS = 0.1  # the weight of the members that it holds back
@@ -66,7 +67,7 @@ def tempered(plain: Prospect) -> tuple[Prospect, list[list[Note]]]:
 def _held_notes(triangle: Triangle, held: Mask) -> list[Note]:
     if not held.any():
         return []
-    names = listing(np.array(triangle.origins)[held])
+    names = name_origins(triangle, held)
     return [
         warning(
             f"Origin {names} is so uncertain that its log variance is held to a bound. Its mean "

@@ -6,8 +6,9 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Mask
 from ssreserve.errors import ReservingError
-from ssreserve.notes import Note, listing, warning
+from ssreserve.notes import Note, warning
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.naming import name_origins
 
 _MEMORY = 0.7  # the weight, in an origin's size, of another origin one year away
 _FASTEST_GROWTH = 0.5  # of the book, a year, where there is no exposure to show it
@@ -39,7 +40,7 @@ def find_volumes(triangle: Triangle) -> Volumes:
     developed, years = pattern[triangle.latest_column], origin_years(triangle)
     exposure, notes = triangle.exposure, []
     if exposure is not None and (lacking := ~(exposure > 0) & (largest > 0)).any():
-        names = listing(np.array(triangle.origins)[lacking])
+        names = name_origins(triangle, lacking)
         notes.append(warning(f"Exposure is not used: origin {names} has claims but no exposure."))
         exposure = None
     live = largest > 0 if exposure is None else exposure > 0

@@ -2,18 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ssreserve.arrays import Floats, Mask
 from ssreserve.errors import ReservingError
-from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.exposure import project_from_exposure
 from ssreserve.reserves.projection import Block, Projection, cells_ahead, projectable
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.ledger import Ledger
+from ssreserve.triangle.naming import name_origins
 
 _STATUSES = np.array(["ok", "from exposure", "not projected", "incomplete"], dtype=object)
 _DOUBLED = warning("The tail more than doubles the ultimates. A tail of 5% is the factor 1.05.")
@@ -54,8 +54,8 @@ def cover(triangle: Triangle, projection: Projection) -> Coverage:
         lacking &= ~from_exposure
         ledger.note_all(
             warning(
-                f"Origin {_named(triangle, from_exposure)} has no positive latest value. It is "
-                "projected from exposure to the last age, at the triangle's average increments "
+                f"Origin {name_origins(triangle, from_exposure)} has no positive latest value. It "
+                "is projected from exposure to the last age, at the triangle's average increments "
                 "per unit of exposure, and taken as independent of the other origins. No tail, "
                 "inflation or stress applies to it."
             )
@@ -74,7 +74,7 @@ def note_shape(ledger: Ledger, triangle: Triangle, latest: Floats, increments: F
     if overdue.any():
         ledger.note_all(
             warning(
-                f"Origin {_named(triangle, overdue)} has no amount on the "
+                f"Origin {name_origins(triangle, overdue)} has no amount on the "
                 f"latest diagonal ({triangle.valuation}). Its reserve runs from its last known "
                 "amount, and the development since then counts in the first future period."
             )
@@ -98,15 +98,11 @@ def note_lacking(ledger: Ledger, triangle: Triangle, lacking: Mask) -> None:
     ledger.note(
         lacking,
         lambda own: warning(
-            f"Origin {_named(triangle, own)} is not projected, and the total reserve "
+            f"Origin {name_origins(triangle, own)} is not projected, and the total reserve "
             "leaves it out: its latest value is not positive, and there is no exposure to "
             "project it from. Give exposure for it and for older origins (--exposure)."
         ),
     )
-
-
-def _named(triangle: Triangle, origins: Mask) -> str:
-    return listing(compress(triangle.origins, origins))
 
 
 def _added(first: Projection, second: Projection) -> Projection:

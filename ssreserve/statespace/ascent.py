@@ -152,9 +152,9 @@ class _Climb:
             return row
         way = self.points[row] + _WAYPOINTS[:, None] * (self.points[top] - self.points[row])
         heights = self._objective.loglik(way, self._series[[row] * len(way)])
-        heights = np.concatenate([self.loglik[[row]], heights, self.loglik[[top]]])
-        # The other may not have reached its summit, so the last stretch can go down.
-        return top if (heights[1:-1] > heights[:-2] + _FAINTEST_PULL).all() else row
+        # The last stretch is not judged: the other may not have reached its summit.
+        before = np.append(self.loglik[row], heights[:-1])
+        return top if (heights > before + _FAINTEST_PULL).all() else row
 
     def close_above(self, climbing: Mask, able: Mask) -> Ints:
         """For each that is climbing, the highest of the `able` close above it; otherwise itself."""

@@ -1,7 +1,6 @@
 """Mack's model fitted to one triangle."""
 
 from dataclasses import replace
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -22,13 +21,14 @@ from ssreserve.chainladder.mack.paths import (
     period_covariances,
     reserve_covariances,
 )
-from ssreserve.notes import Note, Noted, assumption, listing, warning
+from ssreserve.notes import Note, Noted, assumption, warning
 from ssreserve.reserves.briefs import Brief, briefs_of
 from ssreserve.reserves.draws import DEFAULT_SEED, Draws
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.projection import Projection
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.ledger import Ledger
+from ssreserve.triangle.naming import name_origins
 from ssreserve.triangle.stack import Stack
 
 NAME = "mack"
@@ -167,7 +167,7 @@ def stack_briefs(stack: Stack, ledger: Ledger, options: Options) -> dict[int, Br
 def _note_law(ledger: Ledger, triangle: Triangle, ultimates: Floats, covariance: Floats) -> None:
     def skew_note(skewed: Mask) -> Note:
         return warning(
-            f"The error of origin {listing(compress(triangle.origins, skewed))} is over "
+            f"The error of origin {name_origins(triangle, skewed)} is over "
             f"{_SKEWED:g} times its ultimate. Much of it lies in very rare outcomes, so draws may "
             "spread less than the standard error says, and the quantiles are rough."
         )

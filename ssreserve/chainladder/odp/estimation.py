@@ -6,7 +6,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats
 from ssreserve.chainladder.odp.effects import Effects, pearson_dispersion
-from ssreserve.chainladder.odp.increments import Increments, name_ages, name_cells, name_origins
+from ssreserve.chainladder.odp.increments import Increments, name_ages, name_cells
 from ssreserve.chainladder.odp.marginal_sums import (
     margin_covariance,
     relative_covariance,
@@ -16,6 +16,7 @@ from ssreserve.chainladder.odp.marginal_sums import (
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, warning
 from ssreserve.reserves.projection import cells_ahead, projectable
+from ssreserve.triangle.naming import name_origins
 
 # A share of the ultimate below this is a zero that rounding has disturbed.
 _NO_SHARE = 1e-9

@@ -9,6 +9,7 @@ from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption, listing, warning
 from ssreserve.reserves.projection import cells_ahead, projectable
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.naming import name_origins
 
 # A sum this small, against the cumulatives that it was differenced from, is rounding error.
 _ROUNDING = 1e-13
@@ -79,10 +80,6 @@ def name_cells(triangle: Triangle, cells: Mask) -> str:
 
 def name_ages(triangle: Triangle, columns: Mask) -> str:
     return listing(np.array(triangle.ages)[columns])
-
-
-def name_origins(triangle: Triangle, rows: Mask) -> str:
-    return listing(np.array(triangle.origins)[rows])
 
 
 def ages_without_data(increments: Increments) -> list[Note]:

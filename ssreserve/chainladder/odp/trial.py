@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ssreserve.chainladder.odp.increments import name_origins
 from ssreserve.notes import Note, warning
 from ssreserve.reserves.draws import DEFAULT_SEED
 from ssreserve.reserves.projection import Projection
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.naming import name_origins
 
 _TRIAL_CELLS = 4_000_000
 _AGREEMENT = 0.2  # of the analytic error, for the mean and for the deviation

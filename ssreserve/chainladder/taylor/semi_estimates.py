@@ -21,7 +21,6 @@ from ssreserve.chainladder.odp.increments import (
     all_increments,
     name_ages,
     name_cells,
-    name_origins,
     usable_increments,
 )
 from ssreserve.chainladder.odp.marginal_sums import relative_covariance
@@ -29,6 +28,7 @@ from ssreserve.chainladder.odp.moments import cells_projected
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.naming import name_origins
 
 
 def chain_ladder_estimates(triangle: Triangle, recursion: float) -> Estimates:

@@ -12,10 +12,11 @@ from ssreserve.models.factors import LogFactors
 from ssreserve.models.line import Line
 from ssreserve.models.volumes import find_volumes
 from ssreserve.models.workshop import Prior
-from ssreserve.notes import assumption, listing, warning
+from ssreserve.notes import assumption, warning
 from ssreserve.statespace.network import ONE
 from ssreserve.statespace.parameters import Values
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.naming import name_origins
 
 _LARGEST_WEIGHT = 10.0
 
@@ -59,7 +60,7 @@ class Offset(PriorComponent):
         if (unusual := (triangle.cumulative <= 0).any(axis=1) & (volumes.sizes > 0)).any():
             line.note(
                 warning(
-                    f"Origin {listing(np.array(triangle.origins)[unusual])} has a zero or negative "
+                    f"Origin {name_origins(triangle, unusual)} has a zero or negative "
                     "amount. Its link ratio is undefined, but with the offset that development "
                     "still counts. Exclude it if the amount is not real."
                 )
