@@ -19,6 +19,8 @@ class Sheet:
     first_row: int = 1  # what the user calls the top row
     is_bare: bool = False  # an array of numbers, none of which is a header
     failed: frozenset[tuple[int, int]] = frozenset()  # errors and unsaved formulas, read as blank
+    epoch: str = "1899-12-30"  # the date of day number 0, or "1904-01-01" in a 1904 workbook
+    hidden_columns: frozenset[int] = frozenset()  # counted from 0
     _texts: dict[int, list[str]] = field(default_factory=dict, repr=False)
 
     def texts(self, row: int) -> list[str]:
