@@ -31,7 +31,12 @@ class ReservingError(ValueError):
 
 def is_number(value: object) -> bool:
     """A finite real number; True and False do not count."""
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return False
+    try:
+        return math.isfinite(value)
+    except OverflowError:  # a whole number too large for a float
+        return False
 
 
 def require_choice(option: str, value: object, choices: Collection[str]) -> None:
@@ -42,9 +47,23 @@ def require_choice(option: str, value: object, choices: Collection[str]) -> None
         )
 
 
-def require_count(option: str, value: object, minimum: int) -> None:
-    """Refuse anything but a whole number of at least `minimum`."""
+def require_number(option: str, value: object, low: float, high: float) -> None:
+    """Refuse anything but a finite number from `low` to `high`, both included."""
+    if not (isinstance(value, Real) and is_number(value) and low <= float(value) <= high):
+        raise ReservingError(
+            "bad_option", f"{option} is {value!r}.", f"Give a number from {low:,} to {high:,}."
+        )
+
+
+def require_count(option: str, value: object, minimum: int, maximum: int | None = None) -> None:
+    """Refuse anything but a whole number of at least `minimum` and at most `maximum`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise ReservingError(
             "bad_option", f"{option} is {value!r}.", f"Give a whole number of {minimum} or more."
+        )
+    if maximum is not None and int(value) > maximum:
+        raise ReservingError(
+            "bad_option",
+            f"{option} is {value!r}.",
+            f"Give a whole number from {minimum:,} to {maximum:,}.",
         )
