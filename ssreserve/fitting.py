@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from ssreserve.chainladder.mack.model import Mack
+from ssreserve.chainladder.mack.model import ChainLadder, Mack
 from ssreserve.chainladder.odp.model import ODP
 from ssreserve.errors import ReservingError
 from ssreserve.models import specification as state_space
@@ -15,15 +15,18 @@ from ssreserve.reserves.alignment import distinct_names
 from ssreserve.triangle.core import Triangle
 
 DEFAULT_MODEL = "auto"
+# A comparison or a report fits all of these unless told otherwise.
 PRESETS: dict[str, Any] = {**state_space.PRESETS, "mack": Mack(), "odp": ODP()}
+# The textbook chain ladder is fitted on request: on most triangles it would only repeat mack.
+NAMED: dict[str, Any] = {**PRESETS, "chainladder": ChainLadder()}
 
 
 def specification(model: Any) -> Any:
     """The model that a preset's name, or a mix such as "development+calendar", stands for."""
     if isinstance(model, str):
         model = model.lower()
-        if model in PRESETS:
-            return PRESETS[model]
+        if model in NAMED:
+            return NAMED[model]
         if "+" in model or model in (*COMPONENTS, "none"):
             return named_model(model)
     elif isinstance(model, Model | Stacked) or (
@@ -33,8 +36,8 @@ def specification(model: Any) -> Any:
     raise ReservingError(
         "bad_option",
         f"Unknown model {model!r}.",
-        f"Choose from {', '.join(PRESETS)}, or join components with +. The chain ladder is mack, "
-        "and Bornhuetter–Ferguson is a stress (--loss-ratio, --prior-ultimate).",
+        f"Choose from {', '.join(NAMED)}, or join components with +. "
+        "Bornhuetter–Ferguson is a stress (--loss-ratio, --prior-ultimate).",
     )
 
 

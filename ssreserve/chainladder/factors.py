@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.notes import Note, listing, warning
+from ssreserve.notes import Note, assumption, listing, warning
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.ledger import Ledger
 from ssreserve.triangle.stack import Stack
@@ -63,7 +63,8 @@ def find_ratios(triangle: Triangle, power: int = 1) -> tuple[Ratios, list[Note]]
     return stack_ratios(Stack([triangle]), ledger, power)[0], ledger.notes[0]
 
 
-def stack_ratios(stack: Stack, ledger: Ledger, power: int) -> Ratios:
+def stack_ratios(stack: Stack, ledger: Ledger, power: int, every_row: bool = False) -> Ratios:
+    """`every_row` says that the factors will count the rows without a ratio, as the notes tell."""
     parts = stack.first.parts
     steps = find_steps(parts)
     defined = stack.cumulative[:, steps.origin, steps.start] > 0
@@ -73,8 +74,20 @@ def stack_ratios(stack: Stack, ledger: Ledger, power: int) -> Ratios:
         names = name_steps(parts, steps, chosen)
         return warning(f"The averages leave out ratios that {why}: {names}.")
 
-    ledger.note(~defined & included, partial(left_out, "start from an amount that is not positive"))
-    ledger.note(defined & ~steps.adjacent & included, partial(left_out, "cross a missing cell"))
+    def counted(chosen: Mask) -> Note:
+        return assumption(
+            "The factors count development from an amount that is not positive, which Mack's "
+            f"leave out: {name_steps(parts, steps, chosen)}. It widens their errors, and is not "
+            "in sigma."
+        )
+
+    if every_row:
+        ledger.note(~defined & steps.adjacent & included, counted)
+    else:
+        why = "start from an amount that is not positive"
+        ledger.note(~defined & included, partial(left_out, why))
+    across = (defined | every_row) & ~steps.adjacent & included
+    ledger.note(across, partial(left_out, "cross a missing cell"))
     before, after = stack.cumulative[..., :-1], stack.cumulative[..., 1:]
     used = (before > 0) & ~np.isnan(after) & ~stack.excluded[..., 1:]
     before = np.where(used, before, 1.0)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from ssreserve.errors import ReservingError
-from ssreserve.fitting import DEFAULT_MODEL, PRESETS, fit, specification
+from ssreserve.fitting import DEFAULT_MODEL, NAMED, fit, specification
 from ssreserve.models.components.inflation import Inflation
 from ssreserve.models.specification import METHODS, Model, Stacked
 from ssreserve.models.variance import VARIANCE_LAWS
@@ -15,7 +15,7 @@ from ssreserve.notes import listing
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED
 from ssreserve.triangle.core import Triangle
 
-MODEL_HELP = f"{', '.join(PRESETS)}, or a mix such as development+calendar."
+MODEL_HELP = f"{', '.join(NAMED)}, or a mix such as development+calendar."
 
 
 def option(metavar: str, text: str, *names: str) -> Any:

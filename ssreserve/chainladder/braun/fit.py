@@ -19,7 +19,7 @@ from ssreserve.chainladder.braun.comparison import (
 )
 from ssreserve.chainladder.braun.correlations import correlate
 from ssreserve.chainladder.braun.grid import Grid
-from ssreserve.chainladder.mack.fit import NAME, MackFit, estimates_of
+from ssreserve.chainladder.mack.fit import MackFit, estimates_of
 from ssreserve.chainladder.mack.lognormal import Lognormal
 from ssreserve.chainladder.mack.options import Options
 from ssreserve.chainladder.mack.paths import period_covariances, reserve_covariances
@@ -39,7 +39,7 @@ class BraunFit(Noted):
 
     def __init__(self, lines: Sequence[Triangle | MackFit], options: Options) -> None:
         self.triangles = tuple(x.triangle if isinstance(x, MackFit) else x for x in lines)
-        self._options = options
+        self.name, self._options = options.name, options
         self._alignment = align(self.triangles)
         self._fits: dict[str, MackFit] = {}
         for name, line in zip(self._alignment.names, lines, strict=True):
@@ -151,7 +151,7 @@ class BraunFit(Noted):
         sampler = partial(_sample, self._grid, law)
         dependence = Dependence(process, estimation, period_covariances(paths), sampler)
         notes = (*found.notes, *law.mismatch(process.sum() + estimation.sum()))
-        return PortfolioForecast(NAME, lines, dependence, notes, self._details())
+        return PortfolioForecast(self.name, lines, dependence, notes, self._details())
 
     def _range(self, error: str, probability: float) -> tuple[float, float]:
         total = self.forecast().summary().iloc[-1]

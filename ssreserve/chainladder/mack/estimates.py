@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssreserve.arrays import Floats
+from ssreserve.arrays import Floats, Mask
 from ssreserve.chainladder.factors import WEIGHT_POWERS, Ratios, quotient, stack_ratios, step_labels
+from ssreserve.chainladder.mack.column_sums import ColumnSums
 from ssreserve.chainladder.mack.options import Options
 from ssreserve.chainladder.mack.selection import select_factors
 from ssreserve.chainladder.mack.sigmas import complete_sigmas
 from ssreserve.chainladder.mack.tail import Tail, find_tail, wants_tail
+from ssreserve.errors import ReservingError
 from ssreserve.notes import Note
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.ledger import Ledger
@@ -47,16 +49,21 @@ class StackEstimates:
     """The same for every member of a stack: `factors`, `ses` and `sigmas` are members by steps."""
 
     def __init__(self, stack: Stack, ledger: Ledger, options: Options) -> None:
-        self.stack, self._ledger, self._options = stack, ledger, options
+        self.stack, self._ledger, self.options = stack, ledger, options
         self.power, self.has_tail = WEIGHT_POWERS[options.average], wants_tail(options)
-        self._ratios = ratios = stack_ratios(stack, ledger, self.power)
-        self._selection = selection = select_factors(stack, ledger, ratios, options)
+        self._ratios = ratios = stack_ratios(stack, ledger, self.power, options.every_row)
+        ledger.refuse(ratios.counts.sum(axis=-1) == 0, _no_ratios)
+        sums = ColumnSums(stack, ratios) if options.every_row else None
+        averages = sums.factors if sums else ratios.averages
+        self._selection = selection = select_factors(stack, ledger, averages, options)
         self.factors, wanted = selection.factors, selection.needed & ~selection.ended
         self.sigmas, self._sigma_sources = complete_sigmas(
             stack.first, ledger, ratios.sigmas, wanted, options.last_sigma
         )
         self.sigmas[np.isnan(self.factors)], self.sigmas[selection.ended] = np.nan, 0.0
         self.ses = self.sigmas / np.sqrt(self._weights())
+        if sums:
+            self.ses = sums.ses(self.sigmas, self.ses)
         self._tails: dict[int, Tail] = {}
         if self.has_tail:
             self._add_tails()
@@ -74,7 +81,7 @@ class StackEstimates:
             sigma_sources.append(tail.sigma_source)
         return Estimates(
             triangle,
-            self._options,
+            self.options,
             self._ratios[member],
             labels,
             self.factors[member],
@@ -102,13 +109,22 @@ class StackEstimates:
 
         def find(k: int) -> None:
             own = self.factors[k], self._selection.ended[k], self.sigmas[k], self.ses[k]
-            self._tails[k] = tail = find_tail(self.stack.first, *own, self._options)
+            self._tails[k] = tail = find_tail(self.stack.first, *own, self.options)
             added[:, k, 0] = tail.factor, tail.se, tail.sigma
             self._ledger.notes[k] += tail.notes
 
         self._ledger.each(np.ones(len(self.factors), dtype=bool), find)
         steps = np.array([self.factors, self.ses, self.sigmas])
         self.factors, self.ses, self.sigmas = np.concatenate([steps, added], axis=-1)
+
+
+def _no_ratios(_: Mask) -> ReservingError:
+    return ReservingError(
+        "too_little_data",
+        "The triangle has no usable link ratio.",
+        "The chain ladder needs origins with amounts at two successive ages, the first of "
+        "them positive and the ratio not excluded.",
+    )
 
 
 def estimate(triangle: Triangle, options: Options) -> Estimates:

@@ -25,13 +25,12 @@ from ssreserve.notes import Note, Noted, assumption, warning
 from ssreserve.reserves.briefs import Brief, briefs_of
 from ssreserve.reserves.draws import DEFAULT_SEED, Draws
 from ssreserve.reserves.forecast import Forecast
-from ssreserve.reserves.projection import Projection
+from ssreserve.reserves.projection import Projection, cells_ahead
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.ledger import Ledger
 from ssreserve.triangle.naming import name_origins
 from ssreserve.triangle.stack import Stack
 
-NAME = "mack"
 _SKEWED = 2.0  # times the ultimate: there the median is under half the mean
 _MATERIAL = 0.05  # of the total variance
 _LAW = assumption(
@@ -43,7 +42,7 @@ class MackFit(Noted):
     """Development factors with their errors. Made by `Mack.fit`."""
 
     def __init__(self, triangle: Triangle, options: Options) -> None:
-        self.triangle = triangle
+        self.name, self.triangle = options.name, triangle
         self._estimates = estimate(triangle, options)
 
     @property
@@ -119,8 +118,11 @@ class MackFit(Noted):
         ledger, ultimates = Ledger(), self.triangle.latest + projection.increments.sum(axis=1)
         covariance = projection.process_covariance + projection.estimation_covariance
         _note_law(ledger, self.triangle, ultimates[None], covariance[None])
+        if self._estimates.options.every_row:
+            projection = replace(projection, projected=~np.isnan(self.triangle.latest))
+            ledger.note_all(*_not_positive(self.triangle))
         notes = (*self.notes, *ledger.notes[0])
-        return Forecast(NAME, self.triangle, projection, notes, self._details())
+        return Forecast(self.name, self.triangle, projection, notes, self._details())
 
     def _details(self) -> dict[str, Any]:
         estimates, options = self._estimates, dict(vars(self._estimates.options))
@@ -149,7 +151,7 @@ class MackFit(Noted):
         return notebook.card(repr(self)[1:-1], {"": notebook.table(self.summary())}, self.notes)
 
     def __repr__(self) -> str:
-        return f"<Mack fit of {self.triangle!r}: {len(self.warnings)} warnings>"
+        return f"<{self.name.title()} fit of {self.triangle!r}: {len(self.warnings)} warnings>"
 
 
 def estimates_of(fit: MackFit) -> Estimates:
@@ -161,7 +163,20 @@ def stack_briefs(stack: Stack, ledger: Ledger, options: Options) -> dict[int, Br
     increments, process, estimation = _moments(line_paths(StackEstimates(stack, ledger, options)))
     _note_law(ledger, stack.first, stack.latest + increments.sum(axis=-1), process + estimation)
     shares = {"process": process, "estimation": estimation}
-    return briefs_of(NAME, stack, ledger, increments, shares)
+    return briefs_of(options.name, stack, ledger, increments, shares)
+
+
+def _not_positive(triangle: Triangle) -> list[Note]:
+    origins = (triangle.latest <= 0) & cells_ahead(triangle).any(axis=1)
+    if not origins.any():
+        return []
+    return [
+        warning(
+            f"Origin {name_origins(triangle, origins)} has no positive latest value. The chain "
+            "ladder scales it all the same, so its ultimate is zero or negative. With exposure "
+            "(--exposure), mack projects it from that."
+        )
+    ]
 
 
 def _note_law(ledger: Ledger, triangle: Triangle, ultimates: Floats, covariance: Floats) -> None:

@@ -72,7 +72,7 @@ class Lognormal:
             logs[np.ix_(place, place)] += step.root @ step.root.T
         drawn = np.sqrt(max(float(ultimates @ np.expm1(logs) @ ultimates), 0.0))
         error = np.sqrt(max(variance, 0.0))
-        if abs(drawn - error) <= _CLOSE * error + 1e-6 * ultimates.sum():
+        if abs(drawn - error) <= _CLOSE * error + 1e-6 * abs(ultimates).sum():
             return []
         gap = f"of {drawn / error:.2f} times" if drawn < 10 * error else "far above"
         return [

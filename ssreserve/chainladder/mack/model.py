@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import ClassVar
 
 from ssreserve.chainladder.braun.fit import BraunFit
-from ssreserve.chainladder.mack.fit import NAME, MackFit
+from ssreserve.chainladder.mack.fit import MackFit
 from ssreserve.chainladder.mack.options import Options
 from ssreserve.errors import ReservingError
 from ssreserve.triangle.core import Triangle
@@ -22,10 +23,6 @@ class Mack(Options):
     tail_years: how far a fitted curve runs.
     correlation: between lines: "by_age", "constant" (one estimate for all ages), or a number.
     """
-
-    @property
-    def name(self) -> str:
-        return NAME
 
     def fit(self, triangle: Triangle) -> MackFit:
         """Estimate the factors of one triangle, from the ratios that it does not exclude."""
@@ -56,3 +53,15 @@ class Mack(Options):
                 "Fit that line first: Mack().fit_lines([Mack(factors=...).fit(first), second]).",
             )
         return BraunFit(lines, self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChainLadder(Mack):
+    """The textbook chain ladder: f_k = Σ C_i,k+1 / Σ C_ik over every row, whatever its sign.
+
+    Every ultimate is the latest amount times the factors ahead. The options and errors are those
+    of `Mack`, which it equals where all the amounts are positive.
+    """
+
+    name: ClassVar[str] = "chainladder"
+    every_row: ClassVar[bool] = True

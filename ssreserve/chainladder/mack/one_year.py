@@ -38,7 +38,7 @@ def _emerged(estimates: Estimates, years: int) -> Floats:
     waiting = ahead & ~seen
 
     # A new ratio's share of the updated factor is w / (W + Σ w), where W = σ² / se².
-    weights = seen * paths.before[0] ** estimates.power * np.nan_to_num(estimates.ses) ** 2
+    weights = seen * abs(paths.before[0]) ** estimates.power * np.nan_to_num(estimates.ses) ** 2
     shares = quotient(weights, np.nan_to_num(estimates.sigmas) ** 2 + weights.sum(axis=0), 0.0)
     update = (shares**2 * own).sum(axis=0) + shares.sum(axis=0) ** 2 * shared
     by_origin = ultimates**2 * ((seen * (own + shared)).sum(axis=1) + waiting @ update)

@@ -3,12 +3,16 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
+from ssreserve.arrays import Mask
 from ssreserve.chainladder.factors import WEIGHT_POWERS
 from ssreserve.errors import ReservingError, is_number, require_choice, require_count
+from ssreserve.reserves.projection import projectable
+from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.stack import Stack
 from ssreserve.triangle.table import label_text
 
 SIGMA_RULES = ("mack", "loglinear")
@@ -21,6 +25,9 @@ _MOST_TAIL_YEARS = 1000
 class Options:
     """The fields of `Mack`, which describes them."""
 
+    name: ClassVar[str] = "mack"
+    every_row: ClassVar[bool] = False  # amounts of zero or less count like any other
+
     average: str = "volume"
     last_sigma: str | float = "mack"
     factors: Mapping[Any, float] | tuple[tuple[str, float], ...] | None = None
@@ -32,6 +39,12 @@ class Options:
 
     def __post_init__(self) -> None:
         require_choice("average", self.average, WEIGHT_POWERS)
+        if self.every_row and self.average != "volume":
+            raise ReservingError(
+                "bad_option",
+                f"The {self.name} model divides column sums, and has no {self.average} average.",
+                "Use mack for it.",
+            )
         self._settle("last_sigma", SIGMA_RULES, "zero or more", 0.0)
         self._settle("correlation", CORRELATIONS, "from −1 to 1", -1.0, 1.0)
         if self.tail is not None:
@@ -57,6 +70,10 @@ class Options:
             )
         # Pairs, unlike the caller's dict, cannot change, and can be hashed and pickled.
         object.__setattr__(self, "factors", _pairs(self.factors))
+
+    def scales(self, source: Triangle | Stack) -> Mask:
+        """The origins whose latest amounts the factors carry forward."""
+        return abs(source.latest) > 0 if self.every_row else projectable(source)
 
     def _settle(
         self, option: str, words: tuple[str, ...], wanted: str, low: float, high: float = math.inf

@@ -12,7 +12,7 @@ import numpy as np
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.chainladder.factors import quotient
 from ssreserve.chainladder.mack.estimates import Estimates, StackEstimates
-from ssreserve.reserves.projection import future_periods, projectable
+from ssreserve.reserves.projection import future_periods
 from ssreserve.triangle.core import Triangle
 
 
@@ -49,12 +49,12 @@ def line_paths(estimates: Estimates | StackEstimates) -> Paths:
     triangle = source if isinstance(source, Triangle) else source.first
     periods, labels = future_periods(triangle, estimates.has_tail)
     periods = periods[None, :, 1:]
-    ahead = (periods >= 0) & projectable(source)[..., None, :, None]
+    ahead = (periods >= 0) & estimates.options.scales(source)[..., None, :, None]
     by_step = ..., None, None, slice(None)
     factors = np.where(ahead, estimates.factors[by_step], 1.0)
     levels = np.concatenate([source.latest[..., None, :, None], factors], axis=-1).cumprod(axis=-1)
     before, after = np.where(ahead, levels[..., :-1], 0.0), np.where(ahead, levels[..., 1:], 0.0)
-    spread = ahead * before ** (estimates.power / 2)
+    spread = np.where(ahead, np.abs(before) ** (estimates.power / 2), 0.0)
     alone = np.ones((factors.shape[-1], 1, 1))
     return Paths(
         ahead=ahead,

@@ -8,7 +8,6 @@ import numpy as np
 from ssreserve.arrays import Floats, Mask
 from ssreserve.chainladder.factors import (
     ROUNDING,
-    Ratios,
     last_chosen,
     name_ages,
     note_ages,
@@ -17,7 +16,7 @@ from ssreserve.chainladder.factors import (
 from ssreserve.chainladder.mack.options import Options
 from ssreserve.errors import ReservingError
 from ssreserve.notes import assumption, warning
-from ssreserve.reserves.projection import cells_ahead, projectable
+from ssreserve.reserves.projection import cells_ahead
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_label
 from ssreserve.triangle.ledger import Ledger
@@ -54,14 +53,13 @@ class Selection:
         return sources.tolist()
 
 
-def select_factors(stack: Stack, ledger: Ledger, ratios: Ratios, options: Options) -> Selection:
+def select_factors(stack: Stack, ledger: Ledger, averages: Floats, options: Options) -> Selection:
     """Every factor that a projection needs, or a refusal that names the one that is lacking."""
     triangle = stack.first
-    ledger.refuse(ratios.counts.sum(axis=-1) == 0, _no_ratios)
-    needed = projectable(stack) @ cells_ahead(triangle)[:, 1:]
+    needed = options.scales(stack) @ cells_ahead(triangle)[:, 1:]
     chosen = _chosen(triangle, options)
     selected = ~np.isnan(chosen)
-    factors = np.where(selected, chosen, ratios.averages)
+    factors = np.where(selected, chosen, averages)
     bridged, crossed = np.zeros((2, *factors.shape), dtype=bool)
 
     def bridge(k: int) -> None:
@@ -124,15 +122,6 @@ def _bridge(triangle: Triangle, factors: Floats, needed: Mask) -> tuple[Mask, Ma
     bridged = needed & (expected > 0)
     factors[bridged] = actual[bridged] / expected[bridged]
     return bridged, crossed
-
-
-def _no_ratios(_: Mask) -> ReservingError:
-    return ReservingError(
-        "too_little_data",
-        "The triangle has no usable link ratio.",
-        "The chain ladder needs origins with amounts at two successive ages, the first of "
-        "them positive and the ratio not excluded.",
-    )
 
 
 def _lacking(triangle: Triangle, steps: Mask) -> ReservingError:
