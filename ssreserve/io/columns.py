@@ -58,6 +58,8 @@ class Column:
 def cell_text(cell: object) -> str:
     if isinstance(cell, str):
         return label_text(cell.strip("\ufeff\u200b"))
+    if isinstance(cell, np.ndarray):
+        return str(cell.tolist())
     return "" if cell is None or cell is pd.NA or cell != cell else label_text(cell)
 
 

@@ -1,28 +1,31 @@
 """pandas and Polars frames, and arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ssreserve.errors import ReservingError
-from ssreserve.io.columns import Column, column_of, narrowed
+from ssreserve.io import vocabulary
+from ssreserve.io.columns import Column, cell_text, column_of, narrowed
 from ssreserve.io.limits import (
     HEAD_CELLS,
     HEAD_ROWS,
     require_table_size,
 )
 from ssreserve.io.sheet import Sheet
+from ssreserve.triangle.ages import parse_age
+from ssreserve.triangle.periods import Calendar, read_periods
 
 
 def frame_sheet(source: Any) -> Sheet:
     """A frame as it would be saved: its header, then its rows."""
     frame = _as_frame(source)
     require_table_size("The table", *frame.shape)
-    if frame.index.nlevels > 1 or frame.index.name is not None or not _counts_rows(frame):
-        names = [str(name or "") for name in frame.index.names]
+    if names := _index_names(frame):
         frame = frame.rename_axis(index=names).reset_index(allow_duplicates=True)
     # Columns that are merely numbered from 0 are no header.
     levels = [frame.columns.get_level_values(k).tolist() for k in range(frame.columns.nlevels)]
@@ -32,7 +35,8 @@ def frame_sheet(source: Any) -> Sheet:
             low if low != "" else top for top, low in zip(headers[0], headers[-1], strict=True)
         ]
     count = min(HEAD_ROWS, HEAD_CELLS // max(frame.shape[1], 1))
-    head = [*headers, *frame.iloc[:count].astype(object).to_numpy().tolist()]
+    columns = [_without_arrow(series.iloc[:count]).tolist() for _, series in frame.items()]
+    head = [*headers, *map(list, zip(*columns, strict=True))]
     to_end = partial(_to_end, frame, len(headers)) if len(frame) > count else None
     is_bare = not headers and all(dtype.kind in "iuf" for dtype in frame.dtypes)
     return Sheet("", head, to_end, first_row=1 - len(headers), is_bare=is_bare)
@@ -45,10 +49,11 @@ def _as_frame(source: Any) -> pd.DataFrame:
         return source
     library = type(source).__module__.partition(".")[0]
     if library == "polars" and hasattr(source, "lazy"):
-        # Column by column, which needs no pyarrow.
-        return pd.DataFrame({series.name: series.to_numpy() for series in source.lazy().collect()})
+        return pd.DataFrame(
+            {column.name: _from_polars(column) for column in source.lazy().collect()}
+        )
     if library == "pyarrow" and hasattr(source, "column_names"):
-        return source.to_pandas()
+        return source.to_pandas(date_as_object=False)
     if isinstance(source, list | tuple) and all(isinstance(row, list | tuple) for row in source):
         width = max(map(len, source), default=0)
         source = [[*row, *[np.nan] * (width - len(row))] for row in source]
@@ -65,13 +70,45 @@ def _as_frame(source: Any) -> pd.DataFrame:
     )
 
 
-def _counts_rows(frame: pd.DataFrame) -> bool:
-    """Whether an unnamed index is only what numbering, filtering or shuffling rows leaves."""
+def _from_polars(series: Any) -> Any:
+    """A column's values, by a way that needs no pyarrow."""
+    if getattr(series.dtype, "time_zone", None):
+        # NumPy has no zones, and would be given the date in Greenwich.
+        series = series.dt.replace_time_zone(None)
+    if series.dtype.is_nested():
+        return pd.Series(series.to_list(), dtype=object)
+    is_huge = str(series.dtype).endswith("Int128")
+    return (series.cast(float) if is_huge else series).to_numpy()
+
+
+def _index_names(frame: pd.DataFrame) -> list[str]:
+    """The header of each level of the index, or none if it only numbers the rows."""
     index = frame.index
-    if not pd.api.types.is_integer_dtype(index) or not len(index):
-        return not len(index)
-    years = index.min() >= 1800 and index.max() < 2300
-    return not years
+    if index.nlevels > 1 or index.name is not None:
+        return [str(name or "") for name in index.names]
+    if _is_indexed_by_origin(frame.iloc[:HEAD_ROWS]):
+        # A long table's columns are known by their names. A wide one needs none in its corner.
+        return ["origin" if index.has_duplicates else ""]
+    return [] if pd.api.types.is_integer_dtype(index) or not len(index) else [""]
+
+
+def _is_indexed_by_origin(frame: pd.DataFrame) -> bool:
+    """The row numbers that filtering leaves can look like periods too: 2019, 202301.
+
+    But origins either repeat or have ages or valuations across the top, and are given only once.
+    """
+    names = [cell_text(name) for name in frame.columns.get_level_values(-1)]
+    is_wide = sum(bool(parse_age(name)) or _are_periods([name]) for name in names) > 1
+    if not (is_wide or frame.index.has_duplicates) or not _are_periods(frame.index):
+        return False
+    named = (k for k, name in enumerate(names) if vocabulary.names_origin(name))
+    return not any(_are_periods(frame.iloc[:, k]) for k in named)
+
+
+def _are_periods(cells: Iterable[object]) -> bool:
+    """Most are enough, so that a mistyped origin is refused and not dropped with the rest."""
+    labels = [cell_text(cell) for cell in islice(cells, 200)]
+    return 2 * read_periods(labels, Calendar()).count(None) < len(labels)
 
 
 def _to_end(
@@ -80,7 +117,17 @@ def _to_end(
     return [series_column(frame.iloc[start - headers :, position]) for position in wanted]
 
 
+def _without_arrow(series: "pd.Series[Any]") -> "pd.Series[Any]":
+    """The same values in pandas' own types, as many of its methods fail on Arrow's."""
+    if not isinstance(series.dtype, pd.ArrowDtype):
+        return series
+    import pyarrow
+
+    return pyarrow.array(series).to_pandas(date_as_object=False)
+
+
 def series_column(series: "pd.Series[Any]") -> Column:
+    series = _without_arrow(series)
     if series.dtype.kind in "iuf":
         codes, numbers = pd.factorize(
             series.to_numpy(float, na_value=np.nan), use_na_sentinel=False
@@ -91,6 +138,9 @@ def series_column(series: "pd.Series[Any]") -> Column:
     try:
         codes, distinct = pd.factorize(series, use_na_sentinel=False)
     except TypeError:  # cells that are lists
+        return column_of("", series.tolist())
+    if series.dtype == object and any(getattr(cell, "tzinfo", None) for cell in distinct):
+        # One instant, which counts as one value, can be two dates in two zones.
         return column_of("", series.tolist())
     if isinstance(series.dtype, pd.StringDtype):
         texts = np.asarray(pd.Index(distinct).fillna(""), dtype=object)

@@ -22,6 +22,8 @@ from ssreserve.io.limits import (
 from ssreserve.io.sheet import Sheet
 from ssreserve.io.workbook import refusing_damage
 
+_UNNAMED_INDEX = "__index_level_0__"  # the column in which pandas saves it
+
 
 def parquet_sheet(file: IO[bytes]) -> Sheet:
     try:
@@ -42,8 +44,13 @@ def parquet_sheet(file: IO[bytes]) -> Sheet:
         count = min(HEAD_ROWS, HEAD_CELLS // about.num_columns)
         if about.num_rows <= count:
             return frame_sheet(_frame(source.read(use_threads=False), keep_index=True))
-        head = frame_sheet(_frame(next(source.iter_batches(count, use_threads=False))))
-        return replace(head, to_end=partial(_to_end, source))
+        first = _frame(next(source.iter_batches(count, use_threads=False)))
+        if _UNNAMED_INDEX in first:
+            first = first.set_index(_UNNAMED_INDEX).rename_axis(index=None)
+        head, names = frame_sheet(first), list(first.columns)
+        if len(head.head[0]) > len(names):  # the index holds labels, and comes first
+            names.insert(0, _UNNAMED_INDEX)
+        return replace(head, to_end=partial(_to_end, source, names))
 
 
 def _frame(table: Any, keep_index: bool = False) -> pd.DataFrame:
@@ -51,11 +58,13 @@ def _frame(table: Any, keep_index: bool = False) -> pd.DataFrame:
     return table.to_pandas(date_as_object=False, use_threads=False, ignore_metadata=not keep_index)
 
 
-def _to_end(source: Any, start: int, wanted: Sequence[int], width: int) -> list[Column]:
+def _to_end(
+    source: Any, names: list[str], start: int, wanted: Sequence[int], width: int
+) -> list[Column]:
     """A column and a batch at a time, so that the whole table is never unpacked at once."""
     with refusing_damage("Parquet table"):
         columns = []
-        for name in (source.schema_arrow.names[position] for position in wanted):
+        for name in (names[position] for position in wanted):
             batches = source.iter_batches(BATCH, columns=[name], use_threads=False)
             frames = (_frame(batch) for batch in batches)
             first = next(frames).iloc[start - 1 :]
