@@ -1,7 +1,8 @@
 """xlsx, xls and ods."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import IO, Any
 from zipfile import ZipFile
@@ -9,46 +10,89 @@ from zipfile import ZipFile
 from ssreserve.errors import ReservingError
 from ssreserve.io.columns import Column, column_of
 from ssreserve.io.limits import HEAD_ROWS, MAX_UNPACKED_BYTES, require_within
+from ssreserve.io.ods import ods_surveys
 from ssreserve.io.sheet import Sheet
+from ssreserve.io.survey import Survey
 from ssreserve.io.table import matching
-from ssreserve.io.workbook_errors import failed_cells
-from ssreserve.io.workbook_size import require_modest, require_unpacked_size
-from ssreserve.notes import assumption, listing
+from ssreserve.io.workbook_size import require_checksums, require_room, require_unpacked_size
+from ssreserve.io.xls import xls_surveys
+from ssreserve.io.xlsx import Xlsx
+from ssreserve.notes import assumption, listing, warning
 
 
 def workbook_sheets(file: IO[bytes], zipped: bool, wanted: str | None) -> list[Sheet]:
-    """The sheet that is named, or else every visible one."""
-    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+    """The sheet that is named, or else every visible one that can be read."""
+    from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
     require_within("The workbook", file.seek(0, 2), MAX_UNPACKED_BYTES, "bytes")
     with refusing_damage("workbook"):
-        archive = _archive(file) if zipped else None
-        is_ods = archive is not None and "content.xml" in archive.namelist()
-        if archive and is_ods:
-            require_modest(archive, None)
+        book, survey_of = _opened(file, zipped)
+    listed = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    names = [sheet.name for sheet in listed if sheet.visible == SheetVisibleEnum.Visible]
+    notes = []
+    if wanted is not None:
+        names = [_named(wanted, [sheet.name for sheet in listed])]
+    elif hidden := [sheet.name for sheet in listed if sheet.name not in names]:
+        notes.append(assumption(f"The hidden sheet {listing(map(repr, hidden))} is not read."))
+    sheets, refusals = [], []
+    surveys: list[Survey] = []
+    for name in names:
+        try:
+            with refusing_damage("workbook"):
+                survey = survey_of(name)
+                require_room(name, survey, surveys)
+                rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        except ReservingError as refusal:
+            refusals.append(refusal)
+            reason = refusal.problem if refusal.reason == "too_large" else "It is damaged."
+            notes.append(warning(f"Sheet {name!r} is not read. {reason}"))
+        else:
+            surveys.append(survey)
+            sheets.append(_sheet(name, rows, survey))
+    if refusals and not any(sheet.head for sheet in sheets):
+        raise refusals[0]
+    return [replace(sheet, notes=tuple(notes)) for sheet in sheets]
+
+
+def _opened(file: IO[bytes], zipped: bool) -> tuple[Any, Callable[[str], Survey]]:
+    """calamine's workbook, and the survey of a sheet by its name."""
+    if not zipped:
+        book = _calamine(file)
         file.seek(0)
-        book = CalamineWorkbook.from_filelike(file)
-        sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-        names = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
-        hidden = [sheet.name for sheet in sheets if sheet.name not in names]
-        notes = [assumption(f"The hidden sheet {listing(map(repr, hidden))} is not read.")]
-        if wanted is not None:
-            names, hidden = [_named(wanted, [sheet.name for sheet in sheets])], []
-        failed = {}
-        if archive and not is_ods:
-            require_modest(archive, names)
-            failed = failed_cells(archive, names)
-        grids = [book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names]
-    return [
-        Sheet(
-            name,
-            rows[:HEAD_ROWS],
-            partial(_to_end, rows) if len(rows) > HEAD_ROWS else None,
-            notes=tuple(notes) if hidden else (),
-            failed=failed.get(name, frozenset()),
-        )
-        for name, rows in zip(names, grids, strict=True)
-    ]
+        return book, dict(zip(book.sheet_names, xls_surveys(file.read()), strict=True)).__getitem__
+    archive = _archive(file)
+    if "content.xml" not in archive.namelist():
+        xlsx = Xlsx(archive)
+        require_checksums(archive, but=xlsx.members.values())  # a sheet's survey checks its own
+        return _calamine(file), xlsx.survey
+    require_checksums(archive)
+    surveys = ods_surveys(archive)
+    # calamine loads all the sheets of an ods at once.
+    for k, (name, survey) in enumerate(surveys.items()):
+        require_room(name, survey, list(surveys.values())[:k])
+    return _calamine(file), surveys.__getitem__
+
+
+def _calamine(file: IO[bytes]) -> Any:
+    from python_calamine import CalamineWorkbook
+
+    file.seek(0)
+    return CalamineWorkbook.from_filelike(file)
+
+
+def _sheet(name: str, rows: list[list[Any]], survey: Survey) -> Sheet:
+    failed = survey.cells(survey.failed)
+    for i, j in failed | survey.cells(survey.blank):
+        if i < len(rows) and j < len(rows[i]):
+            rows[i][j] = ""
+    return Sheet(
+        name,
+        rows[:HEAD_ROWS],
+        partial(_to_end, rows) if len(rows) > HEAD_ROWS else None,
+        failed=failed,
+        epoch=survey.epoch,
+        hidden_columns=frozenset(survey.hidden_columns),
+    )
 
 
 @contextmanager

@@ -58,7 +58,7 @@ def test_a_stray_cell_in_the_far_corner_of_an_xlsx():
     book["Junk"]["XFD1048576"] = 1
     book["Paid"]["XFD1048576"].number_format = "0"  # formatting alone takes no room
     book.save(file := io.BytesIO())
-    assert_too_large(file.getvalue(), "'Junk'.*1,048,576.*XFD")
+    assert_too_large(file.getvalue(), "'Junk'.*1,048,576.*XFD", sheet="Junk")
     assert_paid(read(file.getvalue(), sheet="Paid"))
 
 
