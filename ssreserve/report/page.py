@@ -2,15 +2,17 @@
 
 import base64
 import io
+import unicodedata
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from importlib.resources import files
-from itertools import groupby
+from itertools import groupby, pairwise
 from numbers import Real
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ssreserve.errors import ReservingError
@@ -22,6 +24,9 @@ from ssreserve.version import __version__
 _SIZES = {False: (4.4, 3.0), True: (3.2, 2.35)}  # inches, by whether the picture is small
 _LARGEST_TABLE = 4000  # cells. A larger one is for the workbook
 _LONGEST_LABEL = 16  # characters. A longer one may wrap
+# Widths in ems, which err on the wide side as the reader's font is not known.
+_WIDEST_TABLE = 76  # fills the page in type of 12 pixels
+_PADDING, _LONG_CELL = 1.3, 11  # as in page.css
 _SETTINGS = {
     "svg.fonttype": "none",  # the browser sets the text, so any script's letters show
     "svg.hashsalt": "ssreserve",  # the same report is the same file
@@ -34,6 +39,15 @@ _SETTINGS = {
 class _Cell:
     text: str
     style: str
+
+
+@dataclass(frozen=True)
+class _Part:
+    """A table's labels, with as many of its columns as fit across the page."""
+
+    header: Sequence[_Cell]
+    rows: Sequence[Sequence[_Cell]]
+    width: float  # in ems
 
 
 def page(report: Report) -> bytes:
@@ -54,7 +68,7 @@ def page(report: Report) -> bytes:
         sections=[(section, runs) for section, runs in sections if runs],
         css=Markup((folder / "page.css").read_text("utf-8")),
         shown=partial(shown, decimals=report.decimals),
-        cells=partial(_cells, decimals=report.decimals),
+        parts=partial(_parts, decimals=report.decimals),
         drawn=lambda picture: tuple(map(Markup.escape, _drawn(picture))),
         largest=_LARGEST_TABLE,
         version=__version__,
@@ -80,6 +94,43 @@ def _runs(section: Section) -> Iterator[tuple[str, list[Any]]]:
     blocks = [x for x in section.blocks if not (isinstance(x, Table) and x.place == "workbook")]
     for (name, _), run in groupby(blocks, lambda x: (type(x).__name__, getattr(x, "small", None))):
         yield name, list(run)
+
+
+def _parts(table: Table, decimals: int) -> list[_Part]:
+    """The fewest parts that fit, of about as many columns each."""
+    names = zip(table.header(), table.text_columns(), strict=True)
+    header, rows = (
+        [_Cell(name, "text" * is_text) for name, is_text in names],
+        [*_cells(table, decimals)],
+    )
+    widths = [_column_width(head, cells) for head, *cells in zip(header, *rows, strict=True)]
+    # A Monte Carlo error stays beside its figure.
+    starts = [
+        k for k in range(table.depth, len(header)) if k == table.depth or header[k].text != "±"
+    ]
+    for count in range(1, len(starts) + 1):
+        edges = [*(run[0] for run in np.array_split(starts, count)), len(header)]
+        chosen = [[*range(table.depth), *range(*ends)] for ends in pairwise(edges)]
+        sizes = [sum(widths[k] for k in columns) for columns in chosen]
+        if max(sizes) <= _WIDEST_TABLE:
+            break
+    return [
+        _Part([header[k] for k in columns], [[row[k] for k in columns] for row in rows], size)
+        for columns, size in zip(chosen, sizes, strict=True)
+    ]
+
+
+def _column_width(head: _Cell, cells: Sequence[_Cell]) -> float:
+    """A heading wraps between words, and a long text anywhere."""
+    texts = [*head.text.split(" "), *(cell.text for cell in cells if "long" not in cell.style)]
+    widest = max(sum(map(_character_width, plain(text))) for text in texts) + _PADDING
+    return max(widest, _LONG_CELL * any("long" in cell.style for cell in cells))
+
+
+def _character_width(char: str) -> float:
+    if char in " ,.:iljrtf":
+        return 0.42
+    return 1.05 if char in "%−±mwMW" or unicodedata.east_asian_width(char) in "WF" else 0.7
 
 
 def _cells(table: Table, decimals: int) -> Iterator[list[_Cell]]:

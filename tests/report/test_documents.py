@@ -260,12 +260,18 @@ def test_the_command_never_writes_over_its_input(run, tmp_path):
     assert "is an input" in result.err
 
 
-def test_a_browser_loads_it_without_errors_or_requests(folder):
+@pytest.fixture(scope="module")
+def browser():
     names = ("chromium", "chromium-browser", "google-chrome")
     if not (program := next(filter(None, map(shutil.which, names)), None)):
         pytest.skip("No chromium or google-chrome is on PATH.")
     playwright = pytest.importorskip("playwright.sync_api")
     quiet = "--disable-quic --disable-background-networking --disable-component-update"
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=program, args=quiet.split())
+
+
+def test_a_browser_loads_it_without_errors_or_requests(browser, folder):
     faulty = folder / "faulty.html"
     faulty.write_text('<img src="absent.png">')
 
@@ -278,16 +284,48 @@ def test_a_browser_loads_it_without_errors_or_requests(folder):
         tab.goto(path.as_uri())
         return tab, [x for x in requests if x != path.as_uri() and x[:5] != "data:"], errors
 
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=program, args=quiet.split())
-        tab, requests, errors = visit(browser, folder / "review.html")
-        assert (requests, errors, tab.title()) == ([], [], TITLE)
-        widths = tab.evaluate("[...document.images].map(image => image.naturalWidth)")
-        assert len(widths) > 15
-        assert min(widths) > 0
+    tab, requests, errors = visit(browser, folder / "review.html")
+    assert (requests, errors, tab.title()) == ([], [], TITLE)
+    widths = tab.evaluate("[...document.images].map(image => image.naturalWidth)")
+    assert len(widths) > 15
+    assert min(widths) > 0
+    tab.evaluate("document.querySelectorAll('details').forEach(one => one.open = true)")
+    assert tab.evaluate("document.documentElement.scrollWidth") == 360
+    # The same listeners do notice a page that asks for another file.
+    _, requests, errors = visit(browser, faulty)
+    assert requests
+    assert errors
+
+
+@pytest.fixture(scope="module")
+def trillions(tmp_path_factory):
+    """A report of two lines of 14 ages, in a currency of small units."""
+    path = tmp_path_factory.mktemp("large") / "review.html"
+    lines = [ssr.Triangle(x.to_frame() * 1e7, name=x.name) for x in ssr.load_example("braun")]
+    skip = only("risk", "cashflows", "data")
+    ssr.write_report(lines, path, "mack", draws=200, discount=0.03, levels=0.999, skip=skip)
+    return path
+
+
+def test_no_table_is_cut_off_on_a_usual_screen(browser, folder, trillions):
+    cut_off = """[...document.querySelectorAll('.scroll')]
+        .filter(box => box.scrollWidth > box.clientWidth).map(box => box.ariaLabel)"""
+    for path in (folder / "review.html", trillions):
+        tab = browser.new_page(offline=True)
+        tab.goto(path.as_uri())
         tab.evaluate("document.querySelectorAll('details').forEach(one => one.open = true)")
-        assert tab.evaluate("document.documentElement.scrollWidth") == 360
-        # The same listeners do notice a page that asks for another file.
-        _, requests, errors = visit(browser, faulty)
-        assert requests
-        assert errors
+        for width in (768, 1024, 1200, 1920):
+            tab.set_viewport_size({"width": width, "height": 800})
+            assert tab.evaluate(cut_off) == []
+            assert tab.evaluate("document.documentElement.scrollWidth") == width
+        sizes = "cells => cells.map(cell => parseFloat(getComputedStyle(cell).fontSize))"
+        assert min(tab.eval_on_selector_all("td", sizes)) >= 12
+        # On a phone, tables keep their type and scroll.
+        tab.set_viewport_size({"width": 360, "height": 800})
+        assert "Quantiles of the total reserve" in tab.evaluate(cut_off)
+
+
+def test_a_table_in_several_parts_has_every_figure(trillions):
+    texts = Page(trillions).texts
+    amounts = 1e7 * ssr.load_example("braun")[0].cumulative
+    assert {f"{x:,.0f}" for x in amounts[~np.isnan(amounts)]} <= set(texts)
