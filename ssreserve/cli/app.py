@@ -1,8 +1,11 @@
 """The `ssreserve` command."""
 
+import errno
 import io
+import os
 import sys
-from typing import Annotated
+from contextlib import suppress
+from typing import Annotated, TextIO
 
 import typer
 
@@ -22,6 +25,7 @@ from ssreserve.cli.roll_forward import roll_forward
 from ssreserve.cli.stress import stress
 from ssreserve.cli.structure import structure_test
 from ssreserve.errors import ReservingError
+from ssreserve.io.writing import NO_ROOM
 from ssreserve.version import __version__
 
 app = typer.Typer(
@@ -71,7 +75,39 @@ def main(arguments: list[str] | None = None) -> None:
         # A label outside a legacy console's code page must not lose the result.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="ssreserve")
+        try:
+            app(arguments, prog_name="ssreserve")
+        finally:
+            sys.stdout.flush()
     except ReservingError as refusal:
-        complain("error", [str(refusal)])
-        sys.exit(2)
+        _stop(2, str(refusal))
+    except MemoryError:
+        _stop(2, "There is not enough memory. Ask for fewer --draws, or use a coarser --grain.")
+    except BrokenPipeError:
+        _stop(1)  # the reader, such as `head`, has all that it wants
+    except OSError as error:
+        if error.errno not in (*NO_ROOM, errno.EIO):
+            raise
+        what = repr(error.filename) if error.filename else "The output"
+        _stop(
+            2,
+            f"{what} cannot be written in full: {error.strerror}. "
+            "Free some space, or choose another place, and run the command again.",
+        )
+
+
+def _stop(code: int, *errors: str) -> None:
+    _flush_or_discard(sys.stdout)
+    with suppress(OSError):
+        complain("error", errors)
+    _flush_or_discard(sys.stderr)
+    sys.exit(code)
+
+
+def _flush_or_discard(stream: TextIO) -> None:
+    """Python would otherwise try a failed stream again as it exits, and report that too."""
+    try:
+        stream.flush()
+    except OSError:
+        with suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

@@ -1,8 +1,10 @@
 """Writing results as text, CSV or JSON, such that users' labels stay plain text."""
 
 import csv
+import io
 import json
 import math
+import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from enum import StrEnum
@@ -13,6 +15,9 @@ import typer
 from rich.cells import cell_len
 
 from ssreserve.formatting import plain
+
+# Joiners and the soft hyphen are invisible, but part of how some names are spelt.
+_BETWEEN_JOINERS = re.compile("[^\u200c\u200d\u00ad]+")
 
 
 class Format(StrEnum):
@@ -59,7 +64,12 @@ def write_table(header: Sequence[str], rows: Iterable[Sequence[str]], total: boo
 
 
 def write_csv(table: pd.DataFrame) -> None:
-    """A frame and its index at full precision, with empty cells for NaN."""
+    """A frame and its index at full precision, with empty cells for NaN.
+
+    It is UTF-8 whatever the console's code page, so that labels still match their source.
+    """
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
     flat = table.reset_index()
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(_csv_cell(str(name)) for name in flat.columns)
@@ -72,7 +82,7 @@ def write_json(document: Mapping[str, Any]) -> None:
 
 def _csv_cell(value: Any) -> Any:
     if isinstance(value, str):
-        text = plain(value)
+        text = value if value.isprintable() else _BETWEEN_JOINERS.sub(lambda x: plain(x[0]), value)
         # A spreadsheet would run these as formulas.
         return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
     return "" if pd.isna(value) else value

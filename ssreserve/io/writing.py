@@ -1,17 +1,19 @@
 """Writing a file whole or not at all, and never over an input."""
 
+import errno
 import os
 import secrets
 import shutil
 import unicodedata
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
 from ssreserve.errors import ReservingError
 
 FilePath = str | os.PathLike[str]
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # on the disk, in a quota, or in one file
 
 
 def require_writable(path: FilePath, inputs: Iterable[FilePath] = ()) -> Path:
@@ -56,6 +58,16 @@ def atomic_file(path: FilePath, inputs: Iterable[FilePath] = ()) -> Iterator[IO[
             draft.unlink()
 
 
+def write_together(contents: Iterable[tuple[FilePath, bytes]], inputs: Sequence[FilePath]) -> None:
+    """No file is replaced until all of them are on the disk."""
+    with ExitStack() as drafts:
+        for path, content in contents:
+            file = drafts.enter_context(atomic_file(path, inputs))
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+
+
 def one_line(text: str) -> str:
     """A label with a space for each control character."""
     return "".join(" " if unicodedata.category(char) in {"Cc", "Cs"} else char for char in text)
@@ -70,8 +82,10 @@ def _is_same(target: Path, source: FilePath) -> bool:
 
 def _unwritable(path: FilePath, error: Exception) -> ReservingError:
     reason = getattr(error, "strerror", None) or error
+    is_full = getattr(error, "errno", None) in NO_ROOM
+    remedy = "Free some space" if is_full else "Close it if it is open elsewhere"
     return ReservingError(
         "bad_option",
         f"{repr(os.fspath(path))[:200]} cannot be written: {reason}.",
-        "Close it if it is open elsewhere, or choose another place.",
+        f"{remedy}, or choose another place.",
     )

@@ -7,7 +7,7 @@ from typing import Any
 
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.fitting import DEFAULT_MODEL
-from ssreserve.io.writing import FilePath, atomic_file, require_writable
+from ssreserve.io.writing import FilePath, require_writable, write_together
 from ssreserve.report.gathering import OPTIONAL, gather
 from ssreserve.report.page import page
 from ssreserve.report.record import file_hashes
@@ -47,7 +47,7 @@ def write_report(
     inputs: FilePath | Iterable[FilePath] = (),
     overwrite: bool = False,
     progress: bool = False,
-) -> None:
+) -> tuple[str, ...]:
     """Fit a model to one line or several, and write its review as .html or .xlsx.
 
     path: one file, or several, which then hold the same figures.
@@ -59,6 +59,8 @@ def write_report(
     skip: sections to leave out, such as "backtest".
     inputs: the files that the data came from. Their hashes are recorded, and none is written over.
     overwrite: whether to replace a file that exists.
+
+    Returns the report's warnings.
     """
     given = locals()
     options = Options(**{name: given[name] for name in Options.__dataclass_fields__})
@@ -70,7 +72,7 @@ def write_report(
                 f"{os.fspath(name)!r} exists.",
                 "Choose another name, or pass overwrite=True.",
             )
-    publish(triangle, paths, options, _listed(skip), title, sources, "", progress)
+    return publish(triangle, paths, options, _listed(skip), title, sources, "", progress)
 
 
 def publish(
@@ -82,17 +84,15 @@ def publish(
     inputs: Sequence[FilePath],
     command: str,
     progress: bool,
-) -> Sequence[str]:
-    """Write the files, once all of them are ready. Returns the main warnings."""
+) -> tuple[str, ...]:
+    """Write the files, once all of them are ready. Returns the warnings."""
     for name in skip:
         require_choice("section", name, OPTIONAL)
     files = file_hashes(inputs)
     report = gather(Study(triangle, options), title, skip, files, command, progress)
     contents = [_WRITERS[Path(path).suffix.lower()](report) for path in paths]
-    for path, content in zip(paths, contents, strict=True):
-        with atomic_file(path, inputs) as file:
-            file.write(content)
-    return report.warnings
+    write_together(zip(paths, contents, strict=True), inputs)
+    return tuple(report.warnings)
 
 
 def require_report_files(paths: Sequence[FilePath], inputs: Sequence[FilePath]) -> list[Path]:
