@@ -15,13 +15,15 @@ from ssreserve.triangle.core import Triangle
 _TRIAL_SECONDS = 1.0
 _START_SECONDS = 3.0  # work that is left must outweigh starting the workers
 _MOST_LOSSES = 5  # in a row
+_MOST_PER_CORE = 4  # more processes would only use up memory
 
 
 def on_cores(task: Task, jobs: Sequence[Job], workers: int | None) -> Generator[Done, None, None]:
     """Rows as they complete. Without a number of `workers`, a short run stays in this process."""
     from joblib import cpu_count
 
-    waiting, count = deque(jobs), min(workers or cpu_count(), len(jobs))
+    waiting, cores = deque(jobs), cpu_count()
+    count = min(workers or cores, _MOST_PER_CORE * cores, len(jobs))
     start = time.monotonic()
     while waiting and (count == 1 or (not workers and _is_short(start, len(jobs), len(waiting)))):
         yield forecast_job(task, *waiting.popleft())

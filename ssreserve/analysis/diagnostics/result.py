@@ -4,7 +4,6 @@ import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from ssreserve.analysis.diagnostics.patterns import pattern_checks
 from ssreserve.analysis.diagnostics.residuals import Residuals, present, residuals_of
 from ssreserve.analysis.diagnostics.shape import shape_checks
 from ssreserve.chainladder.braun.fit import BraunFit
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, is_number
 from ssreserve.models.base_fit import BaseFit, solution_of
 from ssreserve.notes import Note, Noted, assumption
 from ssreserve.reserves.tables import SCHEMA_VERSION, strict
@@ -202,7 +201,7 @@ def diagnose(fit: Any, level: float = DEFAULT_LEVEL) -> Diagnostics:
 
     If the model holds, the chance of having any finding at all is at most about `level`.
     """
-    if isinstance(level, bool) or not isinstance(level, Real) or not 0 < float(level) <= 0.5:
+    if not is_number(level) or not 0 < level <= 0.5:
         raise ReservingError(
             "bad_option",
             f"The level is {level!r}.",

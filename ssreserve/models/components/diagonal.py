@@ -11,6 +11,9 @@ from ssreserve.models.line import Line
 from ssreserve.models.workshop import Getter
 from ssreserve.notes import assumption
 from ssreserve.statespace.parameters import Values
+from ssreserve.triangle.limits import MAX_PERIODS
+
+_WIDEST_ON_ANY = 50  # loadings that can be searched for in seconds, even if no cells show them
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +54,7 @@ class BandedEffect(Component):
     rank = 10
 
     def __post_init__(self) -> None:
-        require_count("width", self.width, 1)
+        require_count("width", self.width, 1, MAX_PERIODS)
         if self.correlations is not None:
             band = _checked_band(self.correlations)
             vars(self).update(correlations=band, width=len(band))
@@ -87,6 +90,13 @@ class BandedEffect(Component):
         return lambda _: weights
 
     def _estimated(self, line: Line) -> Getter:
+        longest = min(line.times.shape)
+        if self.width > max(longest, _WIDEST_ON_ANY):
+            raise ReservingError(
+                "bad_option",
+                f"width is {self.width}, but no diagonal has more than {longest} cells.",
+                f"Give a whole number from 1 to {longest}.",
+            )
         z = line.factors.scores[:, 1:]
         first = float(np.clip(_mean_product(z[1:, :-1], z[:-1, 1:]), -0.49, 0.49))
         estimate = 2 * first / (1 + np.sqrt(1 - 4 * first**2))
@@ -122,11 +132,12 @@ def _mean_product(first: Floats, second: Floats) -> float:
 def _checked_band(given: tuple[float, ...]) -> tuple[float, ...]:
     try:
         band = np.trim_zeros(np.array(given, dtype=float, ndmin=1), "b")
-        angles = np.outer(np.linspace(0, np.pi, 2001), np.arange(1, band.size + 1))
-        possible = band.size > 0 and (1 + 2 * np.cos(angles) @ band).min() >= -1e-12
-    except (TypeError, ValueError):
-        possible = False
-    if not possible:
+    except (TypeError, ValueError, OverflowError):
+        band = np.zeros(0)
+    require_count("The number of correlations", band.size, 0, MAX_PERIODS)
+    angles = np.outer(np.linspace(0, np.pi, 2001), np.arange(1, band.size + 1))
+    possible = band.size > 0 and band.ndim == 1 and np.abs(band).max() <= 1
+    if not (possible and (1 + 2 * np.cos(angles) @ band).min() >= -1e-12):
         raise ReservingError(
             "bad_option",
             f"No long diagonal can have the band of correlations {given!r}.",

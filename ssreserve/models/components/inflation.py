@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from ssreserve.arrays import Floats
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, is_number
 from ssreserve.models.components.base import Component
 from ssreserve.models.factors import LogFactors
 from ssreserve.models.line import Line
@@ -83,12 +82,12 @@ def checked_rates(given: Any) -> Rates:
     pairs = given if isinstance(given, tuple) else (("", given),)
     for pair in pairs:
         rate = pair[-1] if isinstance(pair, tuple) and len(pair) == 2 else None
-        if not isinstance(rate, Real) or not -0.5 < float(rate) < 1:
+        if rate is None or not is_number(rate) or not -0.5 < rate < 1:
             raise ReservingError(
                 "bad_option",
                 f"The inflation rate {given if rate is None else rate!r} is out of range.",
                 "Write 3% as 0.03, between −0.5 and 1: one rate, "
-                " or a mapping from calendar period to rate.",
+                "or a mapping from calendar period to rate.",
             )
     if isinstance(given, tuple):
         return tuple((label_text(period), float(rate)) for period, rate in given)

@@ -1,11 +1,10 @@
 """Pooling the late μ_j, which few ratios show, and allowing for the model being wrong."""
 
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import require_number
 from ssreserve.models.components.base import PriorComponent
 from ssreserve.models.line import Line
 from ssreserve.models.workshop import Prior
@@ -60,16 +59,9 @@ class ModelError(PriorComponent):
     rank = 90
 
     def __post_init__(self) -> None:
-        for option, low, high in [
-            ("chance", 0, 0.9),
-            ("widening", 1, 10),
-            ("largest_variance", 1e-6, 10),
-        ]:
-            value = getattr(self, option)
-            if not (isinstance(value, Real) and low <= float(value) <= high):
-                raise ReservingError(
-                    "bad_option", f"{option} is {value!r}.", f"Give a number from {low} to {high}."
-                )
+        require_number("chance", self.chance, 0, 0.9)
+        require_number("widening", self.widening, 1, 10)
+        require_number("largest_variance", self.largest_variance, 1e-6, 10)
 
     def attach(self, line: Line) -> None:
         line.note(
