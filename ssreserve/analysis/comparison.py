@@ -12,7 +12,7 @@ from ssreserve.fitting import PRESETS, fit, labelled_models, require_triangles
 from ssreserve.notes import Note, Noted, warning
 from ssreserve.reserves.base import BaseForecast
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED
-from ssreserve.reserves.tables import SCHEMA_VERSION
+from ssreserve.reserves.tables import SCHEMA_VERSION, with_warnings
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,17 +24,7 @@ class Comparison(Noted):
 
     @property
     def notes(self) -> tuple[Note, ...]:
-        """Each note once, after the methods that it applies to unless that is all of them."""
-        holders: dict[Note, list[str]] = {}
-        for name, forecast in self.forecasts.items():
-            for note in dict.fromkeys(forecast.notes):
-                holders.setdefault(note, []).append(name)
-        notes = [
-            note
-            if len(names) == len(self.forecasts)
-            else Note(f"{', '.join(names)}: {note.text}", note.is_warning)
-            for note, names in holders.items()
-        ]
+        notes = notes_by_method({name: one.notes for name, one in self.forecasts.items()})
         untailed = [n for n, one in self.forecasts.items() if "tail" not in one.by_period().index]
         if 0 < len(untailed) < len(self.forecasts):
             notes.append(warning(f"{', '.join(untailed)} has no tail, unlike the other methods."))
@@ -88,8 +78,21 @@ class Comparison(Noted):
         }
 
     def __repr__(self) -> str:
-        lines = [self.summary().to_string(float_format="{:,.6g}".format)]
-        return "\n".join(lines + [f"Warning: {text}" for text in self.warnings])
+        return with_warnings(self.summary().to_string(float_format="{:,.6g}".format), self)
+
+
+def notes_by_method(notes: Mapping[str, Iterable[Note]]) -> list[Note]:
+    """Each note once, after the methods that it applies to unless that is all of them."""
+    holders: dict[Note, list[str]] = {}
+    for name, own in notes.items():
+        for note in dict.fromkeys(own):
+            holders.setdefault(note, []).append(name)
+    return [
+        note
+        if len(names) == len(notes)
+        else Note(f"{', '.join(names)}: {note.text}", note.is_warning)
+        for note, names in holders.items()
+    ]
 
 
 def compare(

@@ -17,7 +17,7 @@ from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.schedule import lines_of
 from ssreserve.reserves.simulated import records
-from ssreserve.reserves.tables import SCHEMA_VERSION, strict
+from ssreserve.reserves.tables import SCHEMA_VERSION, strict, with_warnings
 
 _BESIDE = ["one_year_se", "se"]
 
@@ -142,13 +142,18 @@ class OneYear(Noted):
             totals = pd.DataFrame({name: table.iloc[-1] for name, (_, table) in fits.items()}).T
             self._by_line = _before_status(self._by_line, totals)
             text += " Their formula is for one line, so the total has none."
-        for name, (_, table) in fits.items():
+        for name, (fit, table) in fits.items():
+            notes += [
+                warning(f"In the one-year result's mack columns for {name}: {doubt}")
+                for doubt in fit.forecast().warnings
+                if doubt not in self._lines[name].warnings
+            ]
             if table["mack_one_year_se"].isna().any():
                 notes.append(warning(f"The mack columns leave out some origins of {name}."))
         return [*notes, assumption(text)]
 
     def __repr__(self) -> str:
-        return f"{self.summary().to_string()}\n\n{self.run_off().to_string()}"
+        return with_warnings(f"{self.summary().to_string()}\n\n{self.run_off().to_string()}", self)
 
 
 def _mack_run_off(fit: MackFit) -> "pd.Series[float]":

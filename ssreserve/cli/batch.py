@@ -77,6 +77,8 @@ def batch(
         write_csv(_flat(table))
     else:
         _write_text(result, table, [] if no_quantiles else [*(sampling.quantile or _SHOWN_LEVELS)])
+    for name, warnings in zip(_names(table), table["warnings"], strict=True):
+        complain("warning", (f"{name}: {text}" for text in warnings))
     warn_of(result)
     if (table["reason_code"] == FAULT).any():
         raise typer.Exit(1)
@@ -130,8 +132,12 @@ def _flat(table: pd.DataFrame) -> pd.DataFrame:
     return flat.rename_axis(index=names)
 
 
+def _names(table: pd.DataFrame) -> list[str]:
+    return [name_of(x if isinstance(x, tuple) else (x,)) for x in table.index]
+
+
 def _write_text(result: Batch, table: pd.DataFrame, levels: list[float]) -> None:
-    names = [name_of(x if isinstance(x, tuple) else (x,)) for x in table.index]
+    names = _names(table)
     good = int((table["status"] == "ok").sum())
     say(f"{result.model} model: {good:,} of {len(table):,} segments forecast")
     say()
@@ -159,5 +165,3 @@ def _write_text(result: Batch, table: pd.DataFrame, levels: list[float]) -> None
         say()
         paragraph(f"{listing(those, len(those))}: {reason}", "Refused: ")
     show_assumptions(result)
-    for name, warnings in zip(names, table["warnings"], strict=True):
-        complain("warning", (f"{name}: {text}" for text in warnings))

@@ -95,11 +95,12 @@ def _write_text(result: BaseForecast, triangles: list[Triangle], document: dict[
             quantiles[label] = {key: spread[key][name] for key in quantiles["total"]}
     show_frame(pd.DataFrame(quantiles).T.rename(columns=float), decimals)
     if result.model != "mack" or len(triangles) == 1:
-        _write_chain_ladder(triangles, decimals, "tail" in result.by_period().index)
+        _write_chain_ladder(result, triangles, decimals)
     show_assumptions(result)
 
 
-def _write_chain_ladder(triangles: list[Triangle], decimals: int, has_tail: bool) -> None:
+def _write_chain_ladder(result: BaseForecast, triangles: list[Triangle], decimals: int) -> None:
+    has_tail = "tail" in result.by_period().index
     say()
     say("Plain chain ladder on the same data" + (", without a tail" if has_tail else ""))
     try:
@@ -112,6 +113,11 @@ def _write_chain_ladder(triangles: list[Triangle], decimals: int, has_tail: bool
     show_frame(others.totals()[["reserve", "se", "cv", "status"]], decimals)
     for name, reason in others.refusals.items():
         paragraph(f"{name} cannot fit: {reason.problem}")
+    # These are of this table alone, so they stand under it.
+    for name, other in others.forecasts.items():
+        for text in other.warnings:
+            if text not in result.warnings:
+                paragraph(f"{name}: {text}", "Warning: ")
 
 
 def _write_view(result: BaseForecast, show: Show, output: Format) -> None:

@@ -131,10 +131,12 @@ class Solution(Estimates):
             details["effective_sample_size"] = self.integration.effective_size
         if isinstance(self.specification, Model):
             return self._line_forecast(outcome, 0, notes, details, judged)
-        lines = []
+        # Each line's figures rest on the joint fit, so they share its warnings.
+        lines, doubts = [], [note for note in notes if note.is_warning]
         for k, name in enumerate(self.assembly.alignment.names):
             with named_refusals(name):
-                lines.append(self._line_forecast(outcome, k, (), {"method": self.method}, judged))
+                own = {"method": self.method}
+                lines.append(self._line_forecast(outcome, k, doubts, own, judged))
         details["correlation"] = self.specification.correlation
         details["calendar_correlation"] = self.specification.calendar_correlation
         name = self.specification.name

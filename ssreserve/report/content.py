@@ -54,6 +54,7 @@ class Bullets:
     title: str
     items: Sequence[str]
     are_warnings: bool = False
+    folded: bool = False  # on the page
 
 
 @dataclass(frozen=True)
@@ -161,7 +162,7 @@ class Report:
     subtitle: str
     decimals: int  # of amounts
     sections: Sequence[Section]
-    warnings: Sequence[str]  # the forecast's own, and the parts that are missing
+    warnings: Sequence[str]  # the forecast's own, then each section's after its heading
 
 
 def heading(name: object) -> str:

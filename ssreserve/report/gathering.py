@@ -32,6 +32,17 @@ _SECTIONS: dict[str, tuple[str, Gatherer]] = {
     "data": ("Data", workings.data),
 }
 OPTIONAL = tuple(_SECTIONS)[1:]
+# A sheet is often read alone, so these repeat the warnings of the forecast that they are built on.
+_ON_THE_FORECAST = {
+    "comparison",
+    "stress",
+    "cashflows",
+    "risk",
+    "one-year",
+    "distribution",
+    "development",
+}
+_REPEATED = "The forecast's warnings apply to these figures too"
 
 
 def gather(
@@ -48,8 +59,15 @@ def gather(
     with progress_bar("Gathering", len(chosen), progress) as advance:
         for name, (heading, gatherer) in chosen.items():
             blocks, notes[heading], failure = _collected(gatherer, study)
+            if name in _ON_THE_FORECAST and study.forecast.warnings:
+                blocks.append(
+                    Bullets(_REPEATED, study.forecast.warnings, are_warnings=True, folded=True)
+                )
             sections.append(Section(name, heading, blocks))
-            warnings += [f"{heading}: not complete. {failure}"] * bool(failure)
+            warnings += [f"{heading}: {text}" for text in _doubts(notes[heading], study)]
+            if failure:
+                warnings.append(f"{heading}: not complete. {failure}")
+                notes[heading].append(Note(f"Not complete. {failure}", is_warning=True))
             advance(1)
     skipped = [_SECTIONS[name][0] for name in OPTIONAL if name in skip]
     sections.append(Section("assumptions", "Assumptions and warnings", _listed(notes, skipped)))
@@ -78,13 +96,15 @@ def _collected(gatherer: Gatherer, study: Study) -> tuple[list[Block], list[Note
     except FAILURES as error:
         failure = str(error)
         blocks.append(Text(f"{'The rest is not' if blocks else 'Not'} computed. {error}", "absent"))
-    own = set(study.forecast.notes)
-    doubts = {note.text: None for note in notes if note.is_warning and note not in own}
-    if doubts:
-        blocks.append(Bullets("Warnings", list(doubts), are_warnings=True))
-    if failure:
-        notes.append(Note(f"Not complete. {failure}", is_warning=True))
+    if doubts := _doubts(notes, study):
+        blocks.append(Bullets("Warnings", doubts, are_warnings=True))
     return blocks, notes, failure
+
+
+def _doubts(notes: Sequence[Note], study: Study) -> list[str]:
+    """A section's warnings, other than the forecast's."""
+    own = set(study.forecast.notes)
+    return [note.text for note in dict.fromkeys(notes) if note.is_warning and note not in own]
 
 
 def _listed(notes: Mapping[str, Sequence[Note]], skipped: Sequence[str]) -> list[Block]:

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats
-from ssreserve.errors import ReservingError, is_number
-from ssreserve.notes import Note, assumption, warning
+from ssreserve.errors import ReservingError, is_number, require_number
+from ssreserve.notes import Note, Noted, assumption, warning
 from ssreserve.reserves.discounting import checked_rate, percent
 from ssreserve.reserves.schedule import Schedule
 
 CAPITAL_LEVEL = 0.995
+_LARGEST_CAPITAL = 1e300  # so that the years' costs can still be added up
 
 
 @runtime_checkable
@@ -41,7 +42,8 @@ class CapitalPlan:
 
 def capital_plan(schedule: Schedule, rate: float, capital: Capital) -> CapitalPlan:
     rate = checked_rate("The cost of capital", rate, lowest=0)
-    shape, errors, notes = _run_off(schedule), None, []
+    shape, errors = _run_off(schedule), None
+    notes: list[Note] = []
     run_off = "runs off with the present value of the expected amounts still to come"
     if capital is None:
         basis = (
@@ -50,6 +52,8 @@ def capital_plan(schedule: Schedule, rate: float, capital: Capital) -> CapitalPl
         )
     elif isinstance(capital, YearlyCapital):
         shape, errors = _values_at_risk(capital)
+        if isinstance(capital, Noted):
+            notes += map(warning, capital.warnings)
         basis = (
             f"is the {percent(capital.level)} value at risk of each year's development result, "
             "as seen from today and not discounted"
@@ -104,4 +108,5 @@ def _checked(amounts: list[float]) -> Floats:
             "The capital is not made of amounts of 0 or more.",
             "Give today's capital, or one amount for each year.",
         )
+    require_number("capital", max(amounts), 0, _LARGEST_CAPITAL)
     return np.array(amounts, dtype=float)

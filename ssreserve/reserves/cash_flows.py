@@ -11,6 +11,7 @@ from ssreserve.reserves import measures
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.schedule import Schedule, lines_of
 from ssreserve.reserves.simulated import Simulated, draw_count, records
+from ssreserve.reserves.tables import with_warnings
 
 
 class CashFlows(Simulated):
@@ -113,4 +114,4 @@ class CashFlows(Simulated):
         )
 
     def __repr__(self) -> str:
-        return self.summary().to_string()
+        return with_warnings(self.summary().to_string(), self)

@@ -1,13 +1,13 @@
 """Seeded draws of the reserve, made a chunk at a time so that memory stays bounded."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from numbers import Real
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints
-from ssreserve.errors import ReservingError, require_count
+from ssreserve.errors import ReservingError, is_number, require_count
+from ssreserve.notes import Note, Noted
 from ssreserve.reserves.projection import Sampler
 
 DEFAULT_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
@@ -18,13 +18,17 @@ _MOST_NUMBERS_KEPT = 250_000_000  # 2 GB
 
 
 @dataclass(frozen=True, eq=False)
-class Draws:
-    """Simulated reserves, a row for each draw. Origins and periods each add up to `total`."""
+class Draws(Noted):
+    """Simulated reserves, a row for each draw. Origins and periods each add up to `total`.
+
+    The `warnings` and `assumptions` are those of the forecast that they are drawn from.
+    """
 
     total: Floats
     by_origin: Floats
     by_period: Floats
     seed: int
+    notes: tuple[Note, ...] = field(default=(), kw_only=True, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +104,7 @@ def checked_levels(levels: float | Iterable[float]) -> list[float]:
     """Quantile levels, each strictly between 0 and 1."""
     given = list(levels) if isinstance(levels, Iterable) else [levels]
     for level in given:
-        if not isinstance(level, Real) or not 0 < float(level) < 1:
+        if not is_number(level) or not 0 < level < 1:
             raise ReservingError(
                 "bad_option",
                 f"The quantile level {level!r} is not between 0 and 1.",

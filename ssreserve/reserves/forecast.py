@@ -1,6 +1,7 @@
 """The distribution of what is still to be paid, whichever method made it."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from statistics import NormalDist
 from typing import Any
 
@@ -62,7 +63,8 @@ class Forecast(BaseForecast):
 
     def simulate(self, draws: int | None = None, seed: int = DEFAULT_SEED) -> Draws:
         """Draws of the reserve, with process and estimation error. A seed fixes them."""
-        return collect(self._projection.sampler, self._periods, self._count(draws), seed)
+        sample = collect(self._projection.sampler, self._periods, self._count(draws), seed)
+        return replace(sample, notes=self.notes)
 
     def completed(self) -> pd.DataFrame:
         """The cumulative triangle, with expected amounts after each origin's latest value."""

@@ -1,6 +1,7 @@
 """The distribution of what is still to be paid on several related lines."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
 
@@ -79,7 +80,9 @@ class PortfolioForecast(BaseForecast):
 
     def simulate(self, draws: int | None = None, seed: int = DEFAULT_SEED) -> PortfolioDraws:
         """Joint draws of the reserve, with process and estimation error. A seed fixes them."""
-        return collect_lines(self._sampler, self._lines, self._alignment, self._count(draws), seed)
+        count = self._count(draws)
+        sample = collect_lines(self._sampler, self._lines, self._alignment, count, seed)
+        return replace(sample, notes=self.notes)
 
     def by_line(self) -> pd.DataFrame:
         """The columns of `summary`, with a row for each line, then "total"."""

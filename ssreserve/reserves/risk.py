@@ -16,6 +16,7 @@ from ssreserve.reserves.discounting import percent
 from ssreserve.reserves.draws import PortfolioDraws, checked_levels
 from ssreserve.reserves.schedule import Schedule, lines_of
 from ssreserve.reserves.simulated import Simulated, draw_count, records
+from ssreserve.reserves.tables import with_warnings
 
 
 class Risk(Simulated):
@@ -183,4 +184,4 @@ class Risk(Simulated):
             )
 
     def __repr__(self) -> str:
-        return f"{self.totals().to_string()}\n\n{self.summary().to_string()}"
+        return with_warnings(f"{self.totals().to_string()}\n\n{self.summary().to_string()}", self)

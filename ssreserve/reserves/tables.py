@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ssreserve.arrays import Floats
+from ssreserve.notes import Noted
 
 SCHEMA_VERSION = 1
 
@@ -73,3 +74,8 @@ def origins_and_total(summary: pd.DataFrame, quantiles: pd.DataFrame) -> dict[st
     total = rows.pop()
     del total["origin"]
     return {"origins": strict(rows), "total": strict(total)}
+
+
+def with_warnings(text: str, result: Noted) -> str:
+    """A result's printed figures, and then its warnings."""
+    return "\n".join([text, *(f"Warning: {warning}" for warning in result.warnings)])

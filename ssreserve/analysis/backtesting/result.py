@@ -9,7 +9,7 @@ import pandas as pd
 from ssreserve.analysis import scores
 from ssreserve.analysis.backtesting.windows import TOTAL
 from ssreserve.notes import Note, Noted, assumption, listing, warning
-from ssreserve.reserves.tables import SCHEMA_VERSION, strict
+from ssreserve.reserves.tables import SCHEMA_VERSION, strict, with_warnings
 
 COVERAGES = {"coverage_50": 0.5, "coverage_90": 0.9, "coverage_99": 0.99}
 _GROUP = ["model", "horizon", "line"]
@@ -60,6 +60,11 @@ class Backtest(Noted):
         for model, own in refits[refits["warnings"].map(len) > 0].groupby("model", sort=False):
             where = listing(own["valuation"])
             notes.append(warning(f"{model} has warnings at {where}: see the table of refits."))
+            # Those of the data are among the back-test's own already.
+            each = own.explode("warnings")
+            each = each[~each["warnings"].isin([note.text for note in self._notes])]
+            for text, valuations in each.groupby("warnings", sort=False)["valuation"]:
+                notes.append(warning(f"{model} at {listing(valuations, 12)}: {text}"))
         empty = self._rows[self._rows["status"] == "nothing to score"]
         if len(empty):
             names = listing(empty["valuation"].unique())
@@ -138,9 +143,8 @@ class Backtest(Noted):
         return table if self._several else table.droplevel("line")
 
     def __repr__(self) -> str:
-        lines = [self.summary().to_string(float_format="{:,.4g}".format)]
-        lines += [f"Warning: {text}" for text in self.warnings]
-        return "\n".join([*lines, f"Note: {_OVERLAP.text}"])
+        table = self.summary().to_string(float_format="{:,.4g}".format)
+        return f"{with_warnings(table, self)}\nNote: {_OVERLAP.text}"
 
 
 def _scores(scored: pd.DataFrame, peers: pd.DataFrame) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.draws import DEFAULT_SEED
 from ssreserve.reserves.schedule import lines_of
 from ssreserve.reserves.simulated import draw_count, records
-from ssreserve.reserves.tables import SCHEMA_VERSION, strict
+from ssreserve.reserves.tables import SCHEMA_VERSION, strict, with_warnings
 from ssreserve.triangle.core import Triangle
 
 _MEANINGS = (
@@ -190,7 +190,8 @@ class RollForward(Noted):
             )
 
     def __repr__(self) -> str:
-        return f"{self.actual_vs_expected().to_string()}\n\n{self.summary().to_string()}"
+        tables = f"{self.actual_vs_expected().to_string()}\n\n{self.summary().to_string()}"
+        return with_warnings(tables, self)
 
 
 def _status(statuses: set[str], is_origin: bool) -> str:

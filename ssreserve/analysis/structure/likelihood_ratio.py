@@ -1,6 +1,6 @@
 """Testing a structure against a simpler one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import comb, sqrt
 from typing import Any
 
@@ -73,7 +73,9 @@ def likelihood_ratio_test(
     large = solution_of(alternative, "A likelihood-ratio test")
     small = default_null(large) if null is None else solution_of(null, "A likelihood-ratio test")
     with progress_bar("Bootstrap", replicates, progress) as advance:
-        return run_test(small, large, replicates, seed, advance)
+        test = run_test(small, large, replicates, seed, advance)
+    own = [note.text for note in small.notes if note.is_warning and note not in test.notes]
+    return replace(test, _notes=(*test.notes, *(warning(f"{test.null}: {x}") for x in own)))
 
 
 def default_null(alternative: Solution) -> Solution:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ssreserve.analysis.comparison import notes_by_method
 from ssreserve.analysis.progress import progress_bar
 from ssreserve.analysis.structure.likelihood_ratio import require_replicates, run_test
 from ssreserve.analysis.structure.nesting import require_maximum
@@ -19,7 +20,7 @@ from ssreserve.models.solution import Solution
 from ssreserve.models.specification import Model, Stacked
 from ssreserve.notes import Note, Noted, assumption, warning
 from ssreserve.reserves.draws import DEFAULT_SEED
-from ssreserve.reserves.tables import SCHEMA_VERSION, strict
+from ssreserve.reserves.tables import SCHEMA_VERSION, strict, with_warnings
 
 RANKING_REPLICATES = 199
 _TEST = ("statistic", "df", "p_value", "p_value_asymptotic")
@@ -63,7 +64,7 @@ class Ranking(Noted):
         }
 
     def __repr__(self) -> str:
-        return self._table.to_string()
+        return with_warnings(self._table.to_string(), self)
 
 
 def candidates(null: str, lines: int) -> list[str]:
@@ -113,7 +114,9 @@ def rank_structures(
         for one in ([structures] if isinstance(structures, str) else structures)
     ]
     notes, refusals = list(base.notes), []
-    rows = {null_name: _figures(base, null_name, notes)}
+    doubts: dict[str, list[Note]] = {}
+    rows: dict[str, dict[str, float]] = {}
+    rows[null_name], doubts[null_name] = _figures(base)
     with progress_bar("Bootstrap", replicates * len(chosen), progress) as advance:
         for structure in chosen:
             name = structure_name(structure)
@@ -129,14 +132,15 @@ def rank_structures(
                 continue
             own = [note for note in test.notes if note.is_warning and note not in base.notes]
             notes += [warning(f"{name}: {note.text}") for note in own]
-            rows[name] = _figures(solution, name, notes) | {k: getattr(test, k) for k in _TEST}
+            figures, doubts[name] = _figures(solution)
+            rows[name] = figures | {k: getattr(test, k) for k in _TEST}
     if len(refusals) == len(chosen):
         raise (
             refusals[0]
             if refusals
             else ReservingError("bad_option", "There is nothing to rank.", "Give a structure.")
         )
-    notes.append(_selection_note(chosen))
+    notes += [*notes_by_method(doubts), _selection_note(chosen)]
     table = pd.DataFrame(list(rows.values()), index=list(rows), columns=list(_COLUMNS), dtype=float)
     table = table.iloc[np.argsort(table["aic"].round(6).to_numpy(), kind="stable")]
     return Ranking(
@@ -144,18 +148,19 @@ def rank_structures(
     )
 
 
-def _figures(solution: Solution, name: str, notes: list[Note]) -> dict[str, float]:
+def _figures(solution: Solution) -> tuple[dict[str, float], list[Note]]:
+    """A structure's row, and the warnings that its forecast adds to its fit's."""
     estimate = solution.estimate
     figures = {"loglik": estimate.loglik, "aic": estimate.aic, "bic": estimate.bic}
     try:
         forecast = solution.forecast()
     except ReservingError as refusal:
-        notes.append(warning(f"{name} gives no reserve. {refusal}"))
-        return figures
+        return figures, [warning(f"There is no reserve. {refusal}")]
+    notes = [note for note in forecast.notes if note.is_warning and note not in solution.notes]
     total = forecast.summary().iloc[-1]
     if total["status"] != "ok":
         notes.append(warning("The reserves leave out origins that are not projected."))
-    return figures | {"reserve": total["reserve"], "se": total["se"]}
+    return figures | {"reserve": total["reserve"], "se": total["se"]}, notes
 
 
 def _selection_note(structures: Sequence[object]) -> Note:
