@@ -18,7 +18,7 @@ import pandas as pd
 from ssreserve.errors import ReservingError
 from ssreserve.formatting import fixed, general, plain
 from ssreserve.plots.style import INK, new_figure
-from ssreserve.report.content import Kind, Picture, Report, Section, Table
+from ssreserve.report.content import Bullets, Kind, Picture, Report, Section, Table
 from ssreserve.version import __version__
 
 _SIZES = {False: (4.4, 3.0), True: (3.2, 2.35)}  # inches, by whether the picture is small
@@ -47,7 +47,7 @@ class _Part:
 
     header: Sequence[_Cell]
     rows: Sequence[Sequence[_Cell]]
-    width: float  # in ems
+    width: float  # in ems, of the widest part, so that all are in one size of type
 
 
 def page(report: Report) -> bytes:
@@ -92,6 +92,8 @@ def shown(value: Any, kind: Kind, decimals: int) -> str:
 def _runs(section: Section) -> Iterator[tuple[str, list[Any]]]:
     """Neighbouring blocks of one type, so that pictures can share a row."""
     blocks = [x for x in section.blocks if not (isinstance(x, Table) and x.place == "workbook")]
+    if all(isinstance(x, Bullets) and x.folded for x in blocks):
+        return  # remarks on figures that only the workbook has
     for (name, _), run in groupby(blocks, lambda x: (type(x).__name__, getattr(x, "small", None))):
         yield name, list(run)
 
@@ -111,12 +113,12 @@ def _parts(table: Table, decimals: int) -> list[_Part]:
     for count in range(1, len(starts) + 1):
         edges = [*(run[0] for run in np.array_split(starts, count)), len(header)]
         chosen = [[*range(table.depth), *range(*ends)] for ends in pairwise(edges)]
-        sizes = [sum(widths[k] for k in columns) for columns in chosen]
-        if max(sizes) <= _WIDEST_TABLE:
+        widest = max(sum(widths[k] for k in columns) for columns in chosen)
+        if widest <= _WIDEST_TABLE:
             break
     return [
-        _Part([header[k] for k in columns], [[row[k] for k in columns] for row in rows], size)
-        for columns, size in zip(chosen, sizes, strict=True)
+        _Part([header[k] for k in columns], [[row[k] for k in columns] for row in rows], widest)
+        for columns in chosen
     ]
 
 

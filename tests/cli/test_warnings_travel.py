@@ -113,7 +113,9 @@ def test_the_report_and_each_sheet_of_figures_have_them(fit, tmp_path):
     require_all(" ".join(found))
     assert any(x.startswith("The one-year view: The one-year result leaves out") for x in found)
     page, book = html.unescape(paths[0].read_text("utf-8")), openpyxl.load_workbook(paths[1])
-    for name in ("Summary", "Cash flows", "Risk", "One-year", "Distribution"):
+    assert 'id="distribution"' not in page  # its figures are only in the workbook
+    require_all(" ".join(str(row[0]) for row in book["Distribution"].values))
+    for name in ("Summary", "Cash flows", "Risk", "One-year"):
         require_all(" ".join(str(row[0]) for row in book[name].values))
         section = page.split(f'<section id="{name.lower().replace(" ", "")}">')[1]
         require_all(section.split("</section>")[0])

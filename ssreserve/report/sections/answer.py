@@ -16,7 +16,7 @@ from ssreserve.reserves.portfolio import PortfolioForecast
 
 _ERRORS = (
     "The standard error is that of prediction. Its square is the sum of the squares of the parts "
-    "to its right. CV is the error over the reserve. Nothing in the table is simulated."
+    "that follow it. CV is the error over the reserve. Nothing in the table is simulated."
 )
 
 
