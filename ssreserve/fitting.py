@@ -12,7 +12,7 @@ from ssreserve.models.fit import StateSpaceFit
 from ssreserve.models.specification import COMPONENTS, Model, Stacked, named_model
 from ssreserve.models.stacked_fit import StackedFit
 from ssreserve.reserves.alignment import distinct_names
-from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.core import Triangle, require_claims
 
 DEFAULT_MODEL = "auto"
 # A comparison or a report fits all of these unless told otherwise.
@@ -101,4 +101,6 @@ def require_triangles(triangle: object) -> list[Triangle]:
             "A model is fitted to a Triangle, or to a list of them.",
             "Make one with Triangle(...) or read_triangle(...).",
         )
+    for line in lines:
+        require_claims(line)
     return lines

@@ -38,7 +38,7 @@ def split_table(table: Table, names: Sequence[str], options: Options, progress: 
             )
     chosen = [*(table.named("--where", name).name for name in options.where), *columns]
     # What --where keeps is summed only within a segment, and is noted there.
-    table = replace(select(table, options), notes=table.notes)
+    table = replace(select(table, options), notes=table.notes, elsewhere=())
     options = replace(options, where=dict.fromkeys(chosen, ("*",)))
     whole = settle_file(join_split_periods(table, options), options)
     groups = _groups(whole.table, [whole.table.named("--segment", name) for name in columns])

@@ -56,13 +56,10 @@ def agree_on_time(reader: SegmentReader, outcomes: list[Outcome]) -> list[Outcom
         agreed[k] = noting(triangle, *_differences(triangle, usual))
     alike = {k: x for k in ends if isinstance(x := agreed[k], Triangle) and _end(x) == end}
     longest = max(alike.values(), key=lambda triangle: triangle.timeline.age_months[-1])
-    # The reader itself warns of a long table of increments that has no new origins.
-    is_said = incremental and reader.whole.roles is not None
-    still_written = not (is_said or all(x.timeline.is_in_run_off for x in alike.values()))
     doubts = [_passed_over(voters[k]) for k in doubted[:1]]
     for k, triangle in alike.items():
         own = [replace(note, since=triangle.timeline.valuation) for note in doubts]
-        agreed[k] = noting(triangle, *own, *_shortfalls(triangle, longest, still_written))
+        agreed[k] = noting(triangle, *own, *_youth(triangle, longest))
     return agreed
 
 
@@ -143,23 +140,15 @@ def _differences(triangle: Triangle, usual: Triangle) -> list[Note]:
     return notes
 
 
-def _shortfalls(triangle: Triangle, longest: Triangle, still_written: bool) -> list[Note]:
-    """What a segment's total leaves out, and the others' totals do not."""
-    notes, timeline = [], triangle.timeline
+def _youth(triangle: Triangle, longest: Triangle) -> list[Note]:
+    """The development that a segment's total leaves out, and the others' totals do not."""
+    timeline = triangle.timeline
     is_young = timeline.instants[0, -1] == timeline.valuation
-    if is_young and timeline.age_months[-1] < longest.timeline.age_months[-1]:
-        notes.append(
-            warning(
-                "The segment is younger than others in the file, and has not reached their last "
-                "age. Its data give no development beyond its own, and any tail starts there."
-            )
+    if not is_young or timeline.age_months[-1] >= longest.timeline.age_months[-1]:
+        return []
+    return [
+        warning(
+            "The segment is younger than others in the file, and has not reached their last "
+            "age. Its data give no development beyond its own, and any tail starts there."
         )
-    if still_written and timeline.is_in_run_off:
-        notes.append(
-            warning(
-                f"The segment has no origin after {triangle.origins[-1]}, though others in the "
-                "file have. If it is still written, its total leaves the newest claims out.",
-                since=timeline.next_origin_due,
-            )
-        )
-    return notes
+    ]

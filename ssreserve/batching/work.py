@@ -57,6 +57,7 @@ def stacked_entries(task: Task, jobs: Sequence[Job]) -> Iterator[tuple[int, Entr
     """Mack's tables, for all the triangles of one shape at once. Other jobs are passed over."""
     if type(task.model) is not Mack or task.levels:
         return
+    jobs = [job for job in jobs if job[1].measure != "case"]  # each is refused by itself
     for places, stack in stacks([triangle for _, triangle in jobs]):
         for member, outcome in _stack_outcomes(stack, task.model).items():
             position, triangle = jobs[places[member]]

@@ -48,6 +48,7 @@ def _document(triangle: Triangle) -> dict[str, Any]:
     return {
         "schema_version": SCHEMA_VERSION,
         "name": triangle.name,
+        "measure": triangle.measure,
         "origin_grain": triangle.origin_grain,
         "development_grain": triangle.development_grain,
         "valuation": triangle.valuation,
@@ -79,7 +80,8 @@ def _show(triangle: Triangle) -> None:
         f"{triangle.development_grain}, latest diagonal {triangle.valuation}"
     )
     say()
-    say(f"Cumulative amounts{' (? is missing)' if triangle.missing.any() else ''}")
+    held = "Case reserves outstanding" if triangle.measure == "case" else "Cumulative amounts"
+    say(f"{held}{' (? is missing)' if triangle.missing.any() else ''}")
     frame = _frame(triangle)
     decimals = decimals_for(triangle.latest)
     blanks = np.where(triangle.missing, "?", "")

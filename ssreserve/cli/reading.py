@@ -17,7 +17,8 @@ from ssreserve.triangle.core import Triangle, from_parts
 
 _GRAINS = ("grain", "origin_grain", "development_grain")
 _KEYWORDS = (
-    *("incremental", "cumulative", "sheet", "block", "origin", "development", "value", "exposure"),
+    *("incremental", "cumulative", "count", "measure", "sheet", "block", "range"),
+    *("origin", "development", "value", "exposure"),
     *("where", *_GRAINS, "year_end", "valuation", "decimal", "date_order", "encoding"),
 )
 
@@ -39,16 +40,25 @@ class Reading:
     cumulative: Annotated[
         bool, typer.Option("--cumulative", help="The amounts are cumulative, however they fall.")
     ] = False
+    count: Annotated[bool, typer.Option("--count", help="Count the rows of a claim register.")] = (
+        False
+    )
+    measure: Annotated[
+        str | None, option("KIND", "What the amounts are: paid, incurred, case or count.")
+    ] = None
     sheet: Annotated[str | None, option("NAME", "The sheet, by name or number from 1.")] = None
     block: Annotated[
         str | None, option("N", "Which table, by number or by a word of its title.")
     ] = None
+    range: Annotated[str | None, option("CELLS", "Read only these cells, as in D8:J14.")] = None
     origin: Annotated[str | None, option("COLUMN", "Origin periods or dates of loss.")] = None
     development: Annotated[
         str | None, option("COLUMN", "Ages, valuations or dates of payment.")
     ] = None
     value: Annotated[str | None, option("COLUMN", "The amounts.")] = None
-    exposure: Annotated[str | None, option("COLUMN", "Premium or other exposure.")] = None
+    exposure: Annotated[
+        str | None, option("NAME", "The column, row or sheet of premium or other exposure.")
+    ] = None
     where: Annotated[
         list[str] | None,
         option("COLUMN=VALUE", "Read only these rows. Several values, or *, are summed."),

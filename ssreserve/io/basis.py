@@ -11,6 +11,7 @@ from ssreserve.io.amounts import is_dash
 from ssreserve.io.options import Options
 from ssreserve.notes import Note, assumption, listing, warning
 from ssreserve.triangle.falls import measure_falls
+from ssreserve.triangle.measure import MEASURES, measure_named
 from ssreserve.triangle.parts import Parts
 from ssreserve.triangle.timeline import spacing
 
@@ -24,7 +25,6 @@ def accumulated(parts: Parts, blanks_are_routine: bool) -> Parts:
         notes.append(assumption("A cell with no row had no payment."))
     elif blank.any():
         notes.append(warning(f"A blank is read as no payment: {name_cells(parts, blank)}."))
-    notes += _run_off_notes(parts, is_doubtful=blanks_are_routine)
     paid = np.nan_to_num(increments) + 0.0
     if _lost_diagonals(parts, paid == 0).any() and _starts_late(parts, paid):
         notes.append(
@@ -45,9 +45,31 @@ def accumulated(parts: Parts, blanks_are_routine: bool) -> Parts:
 
 def as_cumulative(parts: Parts, heading: str, options: Options) -> Parts:
     parts = settle_dashes(parts, "A dash")
-    notes = [] if options.cumulative else _require_cumulative(parts.cumulative, heading)
-    notes += [*_gap_notes(parts), *_run_off_notes(parts, is_doubtful=False)]
-    return replace(parts, notes=(*parts.notes, *notes))
+    is_declared = options.cumulative or parts.measure == "case"
+    notes = [] if is_declared else _require_cumulative(parts, heading)
+    return replace(parts, notes=(*parts.notes, *notes, *_gap_notes(parts)))
+
+
+def with_measure(parts: Parts, heading: str, name: str, options: Options) -> Parts:
+    """The measure that is declared, or else named nearest to the amounts, which are as given."""
+    measure = options.measure or measure_named([*reversed(heading.splitlines()), name])
+    if measure == "case" and not options.measure and not options.incremental:
+        # "Outstanding claims" also heads many a triangle of cumulative claims.
+        falls = measure_falls(parts.cumulative)
+        if falls.steps and falls.share < 0.1 and falls.kept > 0.9:
+            measure = None
+    if measure == "case" and options.incremental and not vocabulary.names_movement(heading):
+        raise ReservingError(
+            "bad_data",
+            "The amounts are case reserves outstanding: balances, which cannot be added up "
+            "across ages.",
+            "Drop --incremental. If they are payments, pass --measure paid; if they are changes "
+            "in the reserves, say so in their heading.",
+        )
+    if measure is None or options.measure:
+        return replace(parts, measure=measure)
+    note = assumption(f"By their heading or name, the amounts are {MEASURES[measure]} (--measure).")
+    return replace(parts, measure=measure, notes=(*parts.notes, note))
 
 
 def settle_dashes(parts: Parts, what: str) -> Parts:
@@ -71,17 +93,6 @@ def name_cells(parts: Parts, chosen: Mask) -> str:
     return listing((f"origin {origins[i]} at age {ages[j]}" for i, j in np.argwhere(chosen)), 5)
 
 
-def _run_off_notes(parts: Parts, is_doubtful: bool) -> list[Note]:
-    """Where no row means no payment, a new origin with nothing paid yet leaves no trace."""
-    timeline = parts.timeline
-    if not timeline.is_in_run_off:
-        return []
-    last, since = timeline.origins[-1], timeline.next_origin_due
-    if is_doubtful:
-        return [warning(f"No origin after {last} has a payment, so none has a reserve.", since)]
-    return [assumption(f"There is no origin after {last}, so the business is in run-off.", since)]
-
-
 def _lost_diagonals(parts: Parts, empty: Mask) -> Mask:
     """The cells before the first diagonal that holds anything, if they are more than a corner."""
     instants = parts.timeline.instants
@@ -96,15 +107,15 @@ def _starts_late(parts: Parts, paid: Floats) -> bool:
     return bool(firsts[0] >= np.median(firsts[len(firsts) // 2 :]) + 12)
 
 
-def _require_cumulative(cells: Floats, heading: str) -> list[Note]:
-    falls = measure_falls(cells)
+def _require_cumulative(parts: Parts, heading: str) -> list[Note]:
+    falls, may_fall = measure_falls(parts.cumulative), parts.measure == "incurred"
     evidence = f"{falls.share:.0%} of the steps from one age to the next are falls"
     remedy = "Pass --incremental if they are, or --cumulative if they are not."
     if vocabulary.names_incremental(heading) and not vocabulary.names_cumulative(heading):
         raise ReservingError("ambiguous", "The heading says the amounts are incremental.", remedy)
-    if falls.looks_incremental and not vocabulary.names_incurred(heading):
+    if falls.dies_away or (falls.looks_incremental and not may_fall):
         raise ReservingError("ambiguous", f"The amounts look incremental: {evidence}.", remedy)
-    if falls.looks_incremental or (falls.is_doubtful and not vocabulary.names_incurred(heading)):
+    if falls.looks_incremental or (falls.is_doubtful and not may_fall):
         return [warning(f"The amounts may be incremental: {evidence}. {remedy}")]
     return [assumption("The amounts are cumulative.")]
 
@@ -125,7 +136,7 @@ def _gap_notes(parts: Parts) -> list[Note]:
         notes.append(warning(f"An amount is missing: {name_cells(parts, gaps)}."))
     positive = np.nan_to_num(cells) > 0
     dips = (cells == 0) & (np.cumsum(positive, axis=1) > 0)
-    if dips.any():
+    if dips.any() and parts.measure != "case":
         notes.append(
             warning(
                 f"The cumulative amount falls to exactly zero: {name_cells(parts, dips)}. "

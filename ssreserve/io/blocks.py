@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
+from ssreserve.errors import ReservingError
 from ssreserve.io.sheet import Sheet, column_letters
 from ssreserve.notes import Note
 from ssreserve.triangle.ages import Age, parse_age
 from ssreserve.triangle.limits import MAX_PERIODS
+from ssreserve.triangle.measure import Measure, measure_named
 from ssreserve.triangle.origins import origin_number
 from ssreserve.triangle.periods import FIRST_YEAR, Calendar, read_periods
 
@@ -27,6 +29,18 @@ class Block:
     title: str = ""
     notes: tuple[Note, ...] = ()
     is_doubtful: bool = False  # taken only if there is nothing better
+    is_unlabelled: bool = False  # it lacks origins or ages
+    fault: ReservingError | None = None  # raised only if this is the block to be read
+
+    @property
+    def heading(self) -> str:
+        """The lines of words that describe the amounts, the nearest last."""
+        corner = self.names.get(self.origin, "") if self.origin is not None else ""
+        return "\n".join(filter(None, [self.sheet.name, self.title, corner]))
+
+    @property
+    def measure(self) -> Measure | None:
+        return measure_named(reversed(self.heading.splitlines()))
 
     @property
     def span(self) -> range:
@@ -36,7 +50,9 @@ class Block:
     def __str__(self) -> str:
         corner = f"{column_letters(self.span.start)}{self.header + self.sheet.first_row}"
         sheet = f" of sheet {self.sheet.name!r}" if self.sheet.name else ""
-        title = f" ({self.title.splitlines()[-1][:50]!r})" if self.title else ""
+        lines = self.title.splitlines()
+        telling = [line for line in lines if measure_named([line])] or lines
+        title = f" ({telling[-1][:50]!r})" if lines else ""
         return f"the table at {corner}{sheet}{title}"
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ssreserve.errors import ReservingError
 from ssreserve.io import vocabulary
-from ssreserve.io.basis import accumulated, as_cumulative
+from ssreserve.io.basis import accumulated, as_cumulative, with_measure
 from ssreserve.io.grid import Grid
 from ssreserve.io.latest import settle_latest
 from ssreserve.io.listing import listing_increments
@@ -19,7 +19,14 @@ from ssreserve.io.listing_dates import (
 )
 from ssreserve.io.listing_doubts import listing_doubts
 from ssreserve.io.long import long_grid
+from ssreserve.io.loss_run import (
+    claim_codes,
+    doubts_of_adding_up,
+    loss_run_grid,
+    says_totals_to_date,
+)
 from ssreserve.io.options import Options
+from ssreserve.io.premium import times_premium, with_premium_from_elsewhere
 from ssreserve.io.records import Records, read_records
 from ssreserve.io.segments import select
 from ssreserve.io.split_periods import join_split_periods
@@ -31,7 +38,7 @@ from ssreserve.triangle.core import Triangle, from_parts
 from ssreserve.triangle.dates import numeric_dates, settle_date_order
 from ssreserve.triangle.diagonal import cut_at
 from ssreserve.triangle.labels import Hints, place_labels
-from ssreserve.triangle.parts import INCURRED, Parts, keep
+from ssreserve.triangle.parts import Parts, keep
 from ssreserve.triangle.regrain import regrain
 from ssreserve.triangle.scale import scale_notes
 
@@ -41,15 +48,25 @@ def build_triangle(table: Table, options: Options, name: str = "") -> Triangle:
     table = join_split_periods(select(table, options), options)
     if table.across:
         grid = wide_grid(table, options)
-        parts, labels = _from_grid(grid, options), [*grid.origins, *grid.columns]
+        parts, labels = _from_grid(grid, options, name), [*grid.origins, *grid.columns]
         order = options.date_order or settle_date_order(labels)
     else:
         records = read_records(table, options)
         order = records.calendar.date_order
-        parts = _from_records(records, replace(options, date_order=order))
+        parts = _from_records(records, replace(options, date_order=order), name)
         labels = [*records.origin.labels, *records.development.labels]
+    if parts.exposure is None and not _has_own_premium(table, options):
+        parts = with_premium_from_elsewhere(parts, table, options)
+    if table.holds_loss_ratios:
+        parts = times_premium(parts, any(x.endswith("%") for x in table.across[0].sample()))
     notes = [*_date_notes([*labels, options.valuation or ""], order), *scale_notes(parts)]
     return finished(replace(parts, name=name, notes=(*parts.notes, *notes)), options)
+
+
+def _has_own_premium(table: Table, options: Options) -> bool:
+    if options.exposure:
+        return table.has(options.exposure)
+    return any(vocabulary.names_exposure(column.name) for column in table.columns)
 
 
 def finished(parts: Parts, options: Options) -> Triangle:
@@ -74,38 +91,54 @@ def finished(parts: Parts, options: Options) -> Triangle:
     return from_parts(parts)
 
 
-def _from_records(records: Records, options: Options) -> Parts:
+def _from_records(records: Records, options: Options, name: str) -> Parts:
+    """A long table has a row for each cell, for each payment, or for each claim at each date."""
     losses = axis_periods(records, records.origin)
     payments = axis_periods(records, records.development) if losses else None
-    exact_losses = has_exact_dates(losses)
-    if not options.incremental and (exact_losses or is_crowded(payments)):
-        raise ReservingError(
-            "ambiguous",
-            "The dates are of single claims or payments, so this looks like a listing, whose "
-            "amounts are incremental.",
-            "Pass --incremental to add them up. Cumulative amounts need one row for each origin "
-            "period and valuation.",
-        )
-    if options.incremental and payments and (exact_losses or is_crowded(payments)):
-        records = replace(records, notes=(*records.notes, *listing_doubts(records, options)))
-    if options.incremental and losses and payments and are_payment_dates(payments):
-        parts = listing_increments(records, losses, payments, options)
-        return accumulated(cut_at(parts, parts.timeline.valuation), blanks_are_routine=True)
-    if not (losses and exact_losses):
-        return _from_grid(long_grid(records, options, is_listing=False), options)
-    if not payments:
+    exact_losses, claims = has_exact_dates(losses), None
+    by_claim = exact_losses or is_crowded(payments)
+    payment_dates = payments is not None and are_payment_dates(payments)
+    if losses and exact_losses and not payments:
         raise ReservingError(
             "ambiguous",
             f"The origins are exact dates, so the lags in {records.development.name!r} could "
             "count from the date or from the start of its period.",
             "Give dates of payment (--development), or origin periods (--origin).",
         )
-    grid = long_grid(by_origin_period(records, losses, options), options, is_listing=True)
-    step = options.development_length or options.origin_length or 12
-    return regrain(_from_grid(grid, options), None, step, None)
+    if options.incremental and by_claim and not options.count:
+        records = replace(records, notes=(*records.notes, *doubts_of_adding_up(records)))
+    if options.incremental and by_claim:
+        records = replace(records, notes=(*records.notes, *listing_doubts(records, options)))
+    if options.incremental and losses and payments and payment_dates:
+        parts = listing_increments(records, losses, payments, options)
+        parts = with_measure(parts, records.heading, name, options)
+        return accumulated(cut_at(parts, parts.timeline.valuation), blanks_are_routine=True)
+
+    is_loss_run = False
+    if says_totals_to_date(records, options) and not is_crowded(payments):
+        claims = claim_codes(records)
+        several = claims is not None and claims.max() >= len(records.origin.labels)
+        is_loss_run = exact_losses or several
+    if by_claim and not (options.incremental or is_loss_run):
+        raise ReservingError(
+            "ambiguous",
+            "The dates are of single claims or payments, so this looks like a listing.",
+            "If each row is a payment, pass --incremental to add them up. If it is a claim's "
+            "total to date at one of a few evaluations, pass --cumulative.",
+        )
+    if losses and exact_losses:
+        records = by_origin_period(records, losses, options)
+    if is_loss_run:
+        grid = loss_run_grid(records, claims, options)
+    else:
+        grid = long_grid(records, options, is_listing=exact_losses)
+    parts = _from_grid(grid, options, name)
+    if not exact_losses:
+        return parts
+    return regrain(parts, None, options.development_length or options.origin_length or 12, None)
 
 
-def _from_grid(grid: Grid, options: Options) -> Parts:
+def _from_grid(grid: Grid, options: Options, name: str) -> Parts:
     origin_unit, development_unit = (
         unit_in(vocabulary.words(name)) for name in (grid.origin_name, grid.development_name)
     )
@@ -116,8 +149,7 @@ def _from_grid(grid: Grid, options: Options) -> Parts:
     )
     parts = place_labels(grid.cells, grid.origins, grid.columns, grid.exposure, hints)
     parts = settle_latest(replace(parts, notes=(*grid.notes, *parts.notes)), grid.heading, options)
-    if vocabulary.names_incurred(grid.heading):
-        parts = replace(parts, notes=(*parts.notes, INCURRED))
+    parts = with_measure(parts, grid.heading, name, options)
     if options.incremental:
         return accumulated(_without_unvalued_ages(parts), grid.is_long)
     return as_cumulative(parts, grid.heading, options)

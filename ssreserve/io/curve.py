@@ -60,7 +60,8 @@ def read_curve(
     "discount factor".
     """
     with opened_sheets(source, checked_options(sheet=sheet, encoding=encoding)) as sheets:
-        tables = [(page, columns) for page in sheets if (columns := _columns(_split(page)))]
+        pages = sheets if sheet is None else sheets[:1]
+        tables = [(page, columns) for page in pages if (columns := _columns(_split(page)))]
     if not tables:
         raise ReservingError("bad_data", "The file holds no curve.", _FORM)
     if len(tables) > 1:

@@ -9,6 +9,7 @@ import pandas as pd
 from ssreserve.errors import require_choice
 from ssreserve.notes import assumption
 from ssreserve.triangle.core import Triangle, from_parts
+from ssreserve.triangle.measure import Measure
 
 _BRAUN = "Reinsurance Association of America (2001), as in Braun (2004)"
 _CLASSES = "de Jong (2004), Table 12, in $ million"
@@ -21,6 +22,12 @@ SOURCES = {
     "class-1": _CLASSES,
     "class-2": _CLASSES,
     "class-3": _CLASSES,
+}
+_MEASURES: dict[str, Measure] = {
+    "afg": "incurred",
+    "taylor-ashe": "paid",
+    "braun-general-liability": "incurred",
+    "braun-auto-liability": "incurred",
 }
 PORTFOLIOS = {
     "braun": ("braun-general-liability", "braun-auto-liability"),
@@ -64,6 +71,8 @@ def example_lines(name: str) -> tuple[Triangle, ...]:
 
 def _load(name: str) -> Triangle:
     with (files("ssreserve.io") / "data" / f"{name}.csv").open("rb") as file:
-        parts = Triangle(pd.read_csv(file, index_col=0), name=name).parts
+        parts = Triangle(
+            pd.read_csv(file, index_col=0), name=name, measure=_MEASURES.get(name)
+        ).parts
     credit = assumption(f"The data are from {SOURCES[name]}.")
     return from_parts(replace(parts, notes=(credit, *parts.notes)))

@@ -13,6 +13,7 @@ from ssreserve.io.latest import settle_latest
 from ssreserve.io.options import Options
 from ssreserve.io.table import matching
 from ssreserve.notes import assumption, listing
+from ssreserve.triangle.measure import measure_named
 from ssreserve.triangle.parts import Parts, require_observations
 from ssreserve.triangle.periods import period_label
 from ssreserve.triangle.timeline import Timeline
@@ -29,6 +30,8 @@ def chainladder_parts(source: Any, options: Options) -> Parts:
     unused = [
         "sheet",
         "block",
+        "range",
+        "count",
         "origin",
         "development",
         "where",
@@ -69,6 +72,7 @@ def chainladder_parts(source: Any, options: Options) -> Parts:
         None if exposure is None else _latest(values[exposure]),
         notes=(note,) if np.isnan(values[value][~timeline.future]).any() else (),
         name=names[value],
+        measure=options.measure or measure_named([names[value]]),
     )
     if options.valuation:
         parts = settle_latest(parts, "", options)

@@ -15,6 +15,7 @@ from ssreserve.triangle.origins import place_origins, spacing_of
 from ssreserve.triangle.periods import Period, period_label, read_periods
 from ssreserve.triangle.regrain import period_starts
 from ssreserve.triangle.timeline import grain_name
+from ssreserve.triangle.valuations import with_late_closes_moved
 
 _STRAY_ORIGIN_MONTHS = 240
 
@@ -52,6 +53,7 @@ def are_payment_dates(periods: list[Period]) -> bool:
     """Whether these are dates, and not a series of valuations, whose last may come early."""
     if not all(period.day for period in periods):
         return False
+    periods = with_late_closes_moved(periods)
     regular = sorted(set(periods))[:-1] if len(set(periods)) > 2 else periods
     return spacing_of(regular) in {None, 1}
 

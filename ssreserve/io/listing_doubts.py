@@ -12,8 +12,8 @@ _ROWS_COMPARED = 100_000
 
 
 def listing_doubts(records: Records, options: Options) -> list[Note]:
-    notes, dated = _copies(records), records.development.name
-    chosen = options.development or vocabulary.names_development(dated)
+    notes, dated = repeated_rows(records), records.development.name
+    chosen = options.count or options.development or vocabulary.names_development(dated)
     if vocabulary.names_claim_event(dated) and not chosen:
         notes.append(
             warning(
@@ -24,7 +24,7 @@ def listing_doubts(records: Records, options: Options) -> list[Note]:
     return notes
 
 
-def _copies(records: Records) -> list[Note]:
+def repeated_rows(records: Records) -> list[Note]:
     """Extracts that overlap repeat whole rows. Without a claim's number, so may true payments."""
     table = records.table
     if not any(vocabulary.names_identifier(c.name) for c in records.roles.others(table)):

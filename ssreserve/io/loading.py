@@ -1,25 +1,27 @@
 """From a source to the one table in it that holds the triangle."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ssreserve.errors import ReservingError
+from ssreserve.io import vocabulary
 from ssreserve.io.blocks import Block, is_period
-from ssreserve.io.choice import choose, heading_of
+from ssreserve.io.cell_range import cropped
+from ssreserve.io.choice import Kind, choose, holds_loss_ratios, kind_of
 from ssreserve.io.columns import Column, column_of
 from ssreserve.io.delimited import too_many_fields
 from ssreserve.io.limits import HEAD_CELLS, HEAD_ROWS
-from ssreserve.io.long_blocks import bare_block, long_blocks
+from ssreserve.io.long_blocks import long_blocks
 from ssreserve.io.number_style import is_number, text_style
-from ssreserve.io.options import Options
+from ssreserve.io.options import ROWS_COUNTED, Options
 from ssreserve.io.segments import with_labels_filled_down
 from ssreserve.io.sheet import Sheet, column_letters
 from ssreserve.io.source import opened_sheets
 from ssreserve.io.table import Table
+from ssreserve.io.unlabelled import unlabelled_blocks, whole_sheet_block
 from ssreserve.io.wide_blocks import wide_blocks
 from ssreserve.notes import Note, listing, warning
 
@@ -28,14 +30,73 @@ _AS_AT = re.compile(r"\b(?:as (?:at|of)|valuation date|data to)[ :].{4,30}", re.
 
 def load_table(source: Any, options: Options) -> Table:
     with opened_sheets(source, options) as sheets:
-        blocks = [block for sheet in sheets for block in _blocks(sheet, options)]
+        searched = sheets if options.sheet is None else sheets[:1]
+        if options.range:
+            blocks = _blocks_in_range(cropped(searched, options.range), options)
+        else:
+            blocks = [block for sheet in searched for block in _blocks(sheet, options)]
         if not blocks:
-            blocks = list(filter(None, map(bare_block, sheets)))
+            raise _nothing_found(searched)
         block, notes = choose(blocks, options)
         notes += [*_origins_below(block, blocks), *_failed_cells(block)]
-        table = with_labels_filled_down(_table(block))
-        title = "\n".join([table.title, *_dated_footnotes(block, blocks)])
-        return replace(table, title=title).noting(*block.sheet.notes, *notes, *block.notes)
+        table = with_labels_filled_down(_table(_without_hidden_premium(block, options)))
+        table = replace(
+            _with_row_counts(table) if options.count else table,
+            title="\n".join([table.title, *_dated_footnotes(block, blocks)]),
+            holds_loss_ratios=holds_loss_ratios(block),
+            elsewhere=_sheets_for_premium(block, blocks, sheets, options),
+        )
+        return table.noting(*block.sheet.notes, *notes, *block.notes)
+
+
+def _nothing_found(sheets: list[Sheet]) -> ReservingError:
+    causes = dict.fromkeys(n.text for sheet in sheets for n in sheet.notes)
+    if any(sheet.failed for sheet in sheets):
+        causes["Some cells hold errors, or formulas with no saved value: recalculate them."] = None
+    return ReservingError(
+        "unreadable",
+        " ".join(["No triangle is found.", *causes]),
+        "Give a header row of ages or valuations with the origins down the side, or columns "
+        "headed origin, development and amount. --range names a triangle's cells, and --count "
+        "counts the rows of a claim register.",
+    )
+
+
+def _sheets_for_premium(
+    block: Block, blocks: list[Block], sheets: list[Sheet], options: Options
+) -> tuple[tuple[Sheet, ...], ...]:
+    """Its own sheet and then all, for as long as the triangles on them can be of one book."""
+    if options.exposure:
+        return (tuple(sheets),)
+    if options.where or options.range:
+        return ()
+    if options.sheet is not None:
+        blocks = [*blocks, *(b for sheet in sheets[1:] for b in _blocks(sheet, Options()))]
+    triangles = [b for b in blocks if kind_of(b) <= Kind.DAMAGED]
+    scopes = []
+    for scope in ([block.sheet], sheets):
+        measures = [b.measure for b in triangles if any(b.sheet is sheet for sheet in scope)]
+        if len(measures) < 2 or (all(measures) and len(set(measures)) == len(measures)):
+            scopes.append(tuple(scope))
+    return tuple(scopes)
+
+
+def _without_hidden_premium(block: Block, options: Options) -> Block:
+    """Of several premium columns, those that the author hid give way to one that is shown."""
+    premiums = {j for j, name in block.names.items() if vocabulary.names_exposure(name)}
+    hidden = premiums & block.sheet.hidden_columns - {block.origin}
+    if options.exposure or not hidden or hidden == premiums:
+        return block
+    return replace(block, names={j: name for j, name in block.names.items() if j not in hidden})
+
+
+def _with_row_counts(table: Table) -> Table:
+    if table.across:
+        raise ReservingError(
+            "bad_option", "--count does not apply to a wide table.", "Pass --measure count instead."
+        )
+    ones = Column(ROWS_COUNTED, np.zeros(len(table.rows), np.uint8), np.ones(1))
+    return replace(table, columns=(*table.columns, ones))
 
 
 def _failed_cells(block: Block) -> list[Note]:
@@ -80,32 +141,65 @@ def _origins_below(block: Block, blocks: list[Block]) -> list[Note]:
     return []
 
 
-def _blocks(sheet: Sheet, options: Options) -> Iterator[Block]:
+def _blocks_in_range(sheet: Sheet, options: Options) -> list[Block]:
+    """One table of all the cells, with its labels if the range takes them in."""
+    whole = whole_sheet_block(sheet)
+    filled = [i for i in range(len(sheet.head)) if any(sheet.texts(i))]
+    labelled = _labelled_blocks(sheet, options)
+    if whole and not any(block.header == filled[0] for block in labelled):
+        return [whole]
+    if not labelled:
+        raise ReservingError(
+            "bad_data",
+            f"The cells {options.range} are not one table of amounts.",
+            "Give --range the amounts alone, or the amounts with their origins and ages.",
+        )
+    return labelled
+
+
+def _blocks(sheet: Sheet, options: Options) -> list[Block]:
+    found = _labelled_blocks(sheet, options)
+    if not found and (whole := whole_sheet_block(sheet)) and not _is_broken_up(sheet):
+        return [whole]
+    return found if sheet.to_end else [*found, *unlabelled_blocks(sheet, found)]
+
+
+def _is_broken_up(sheet: Sheet) -> bool:
+    return len(list(unlabelled_blocks(sheet, []))) > 1
+
+
+def _labelled_blocks(sheet: Sheet, options: Options) -> list[Block]:
     named = bool(options.development or options.value)
     found: list[Block] = []
     row = 0
     while row < len(sheet.head) and not sheet.is_bare:
-        above = [block for block in found if block.stop > row]
+        # A wide table's captions can pass for a long one's header, until its ages come.
+        captions = [b for b in found if not b.across and row - b.header <= 3 and not named]
+        above = [b for b in found if b.stop > row and not any(b is c for c in captions)]
         floor = max((block.stop for block in found if block.stop <= row), default=0)
         taken = {j for block in above for j in block.span}
         if sum(bool(text) for j, text in enumerate(sheet.texts(row)) if j not in taken) > 1:
-            long = list(long_blocks(sheet, row, floor, named))
+            long = list(long_blocks(sheet, row, floor, options))
             sure = {j for block in long if named or not block.is_doubtful for j in block.span}
             wide = wide_blocks(sheet, row, floor, options.origin, sure | taken)
             covered = {j for block in wide for j in block.across}
             new = [*wide, *(block for block in long if covered.isdisjoint(block.span))]
+            claimed = {j for block in wide if not block.is_doubtful for j in block.span}
+            wrong = [b for b in captions if claimed.intersection(b.span)]
+            found = [b for b in found if not any(b is caption for caption in wrong)]
+            taken |= {j for b in found if b.stop > row for j in b.span}
             found += [block for block in new if taken.isdisjoint(block.across or block.span)]
-        whole = [b.stop for b in found if b.stop > row and len(b.span) >= len(sheet.head[row])]
+        whole = [b.stop for b in above if len(b.span) >= len(sheet.head[row])]
         row = max([row + 1, *whole])
         if len(found) > 500:
             break
-    yield from found
+    return found
 
 
 def _table(block: Block) -> Table:
     sheet = block.sheet
     rows = np.array(block.rows)
-    if sheet.separator:
+    if sheet.separator and not block.is_unlabelled:
         _require_no_spill(block)
     unfinished = sheet.to_end is not None and block.stop >= len(sheet.head) - 1
     if unfinished and block.across:
@@ -128,9 +222,10 @@ def _table(block: Block) -> Table:
         rows=rows + sheet.first_row,
         across=tuple(sheet.column(name, j, block.rows) for j, name in block.across.items()),
         origin=origin.name if origin else None,
-        title=heading_of(block),
+        title=block.heading,
         decimal=_decimal_elsewhere(block),
         separator=sheet.separator,
+        epoch=sheet.epoch,
     )
     if sheet.to_end and not unfinished:
         return table.noting(warning(f"Rows after {len(sheet.head):,} are not looked at."))

@@ -1,23 +1,24 @@
-"""Finding long tables, and tables of bare numbers."""
+"""Finding long tables: a header of words over rows of records."""
 
 from collections.abc import Iterator
-from itertools import groupby, pairwise
+from itertools import groupby
 
 from ssreserve.io import vocabulary
 from ssreserve.io.blocks import Block, as_age, is_origin, is_period, title_above
-from ssreserve.io.number_style import is_number, text_style
+from ssreserve.io.number_style import is_number
+from ssreserve.io.options import Options
 from ssreserve.io.sheet import Sheet, column_letters
 from ssreserve.io.wide_blocks import wide_blocks
-from ssreserve.notes import assumption, warning
 
 
-def long_blocks(sheet: Sheet, row: int, floor: int, named: bool) -> Iterator[Block]:
+def long_blocks(sheet: Sheet, row: int, floor: int, options: Options) -> Iterator[Block]:
     """The blocks that have this row as a header of words, over rows of records.
 
-    If options have `named` the columns, the header may look like anything.
+    If options name the columns, the header may look like anything.
     """
+    named = bool(options.development or options.value)
     texts = sheet.texts(row)
-    if sum(map(bool, texts)) < 3:
+    if sum(map(bool, texts)) < (2 if options.count else 3):
         return
     below = sheet.filled_rows(row + 1, range(len(texts)), 30)
 
@@ -28,7 +29,8 @@ def long_blocks(sheet: Sheet, row: int, floor: int, named: bool) -> Iterator[Blo
         range(len(texts)), key=lambda j: bool(sheet.separator) or in_use(j)
     ):
         columns = list(filter(in_use, stretch))
-        if used and _is_header(sheet, row, columns, named):
+        is_register = options.count and _heads_dates(sheet, row, columns)
+        if used and (is_register or _is_header(sheet, row, columns, named)):
             stop = _end(sheet, row, columns)
             names = {j: texts[j] or f"column {column_letters(j)}" for j in columns}
             title = title_above(sheet, row, range(columns[0], columns[-1] + 1), floor)
@@ -58,6 +60,15 @@ def _is_header(sheet: Sheet, row: int, columns: list[int], named: bool) -> bool:
         map(vocabulary.names_development, names)
     )
     return records[0] or ((sure or named) and any(records))
+
+
+def _heads_dates(sheet: Sheet, row: int, columns: list[int]) -> bool:
+    """A claim register needs no amounts: words over two columns of dates will do."""
+    below = sheet.filled_rows(row + 1, columns, 3)
+    if any(_is_value(sheet.text(row, j)) for j in columns):
+        return False
+    dated = [j for j in columns if any(is_period(sheet.text(i, j)) for i in below)]
+    return sum(bool(sheet.text(row, j)) for j in dated) > 1
 
 
 def _has_two_axes(sheet: Sheet, names: dict[int, str], below: list[int]) -> bool:
@@ -106,41 +117,3 @@ def _follows_records(sheet: Sheet, row: int, columns: list[int]) -> bool:
     """Whether there is no title between a row and the records above it."""
     above = next(i for i in range(row - 1, -1, -1) if any(sheet.texts(i)))
     return _is_record(sheet, above, columns)
-
-
-def bare_block(sheet: Sheet) -> Block | None:
-    """Numbers with no origins beside them, or no ages above them, or neither."""
-    rows = [i for i in range(len(sheet.head)) if any(sheet.texts(i))]
-    if not rows or sheet.to_end:
-        return None
-    top = sheet.texts(rows[0])
-    ages = [as_age(text) for text in top]
-    numbers = [age.number for age in ages if age]
-    steps = {later - earlier for earlier, later in pairwise(numbers)}
-    regular = all(ages) and len(steps) == 1 and steps <= {1, 3, 6, 12} and numbers[0] <= 12
-    headed = len(rows) > 1 and not sheet.is_bare and (regular or sheet.first_row < 1)
-    body = rows[1:] if headed else rows
-    side = [sheet.text(i, 0) for i in body]
-    dated = len(body) > 1 and all(map(is_period, side))
-    if dated and all(text.isdecimal() and len(text) == 4 for text in side):
-        years = sorted(map(int, side))
-        dated = years[-1] - years[0] < len(years) + 2
-    width = max(len(sheet.head[i]) for i in rows)
-    columns = range(int(dated), width)
-    cells = (sheet.text(i, j) for i in body[:3] for j in columns)
-    if len(columns) < 2 or not all(text_style(text).is_readable for text in cells):
-        return None
-    full = all(sheet.text(i, j) for i in body for j in range(width))
-    if (dated and len(set(side)) < len(side)) or (full and not dated and sheet.separator):
-        return None  # records without a header
-    if headed and not all(ages[int(dated) :]):
-        return None
-    across = {j: sheet.text(rows[0], j) if headed else str(j + 1 - dated) for j in columns}
-    lacking = " or ".join(["origin"] * (not dated) + ["age"] * (not headed))
-    note = f"There are no {lacking} labels, so they are counted from 1, and all else is amounts."
-    record = warning if sheet.separator or sheet.name else assumption
-    notes = (record(note),) if lacking else ()
-    names = {0: "origin"} if dated else {}
-    return Block(
-        sheet, rows[0], body, len(sheet.head), names, across, 0 if dated else None, "", notes
-    )

@@ -6,10 +6,12 @@ from typing import Any
 
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.triangle.dates import DATE_ORDERS
+from ssreserve.triangle.measure import MEASURES, Measure
 from ssreserve.triangle.periods import Calendar, read_year_end
 from ssreserve.triangle.regrain import grain_months
 from ssreserve.triangle.table import label_text
 
+ROWS_COUNTED = "rows counted"  # the column of ones that --count adds
 _DECIMAL_MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
 
 
@@ -19,8 +21,11 @@ class Options:
 
     incremental: bool = False
     cumulative: bool = False
+    count: bool = False
+    measure: Measure | None = None
     sheet: str | None = None
     block: str | None = None
+    range: str | None = None
     origin: str | None = None
     development: str | None = None
     value: str | None = None
@@ -53,6 +58,8 @@ def checked_options(
     *,
     incremental: bool = False,
     cumulative: bool = False,
+    count: bool = False,
+    measure: Measure | None = None,
     where: Mapping[str, object] | None = None,
     grain: str | None = None,
     origin_grain: str | None = None,
@@ -66,6 +73,16 @@ def checked_options(
         raise ReservingError(
             "bad_option", "Both --incremental and --cumulative are given.", "Choose one."
         )
+    if measure is not None:
+        require_choice("measure", measure, MEASURES)
+    if count:
+        if cumulative or labels.get("value") is not None or measure not in (None, "count"):
+            raise ReservingError(
+                "bad_option",
+                "--count counts rows, so --cumulative, --value and --measure do not apply.",
+                "Drop one or the other.",
+            )
+        incremental, measure, labels["value"] = True, "count", ROWS_COUNTED
     if decimal is not None:
         require_choice("decimal mark", decimal, _DECIMAL_MARKS)
     if date_order is not None:
@@ -85,6 +102,8 @@ def checked_options(
     return Options(
         incremental=incremental,
         cumulative=cumulative,
+        count=count,
+        measure=measure,
         where={label_text(name): _texts(wanted) for name, wanted in (where or {}).items()},
         origin_length=grain_months(origin_grain) or both,
         development_length=grain_months(development_grain) or both,

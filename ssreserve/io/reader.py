@@ -10,6 +10,7 @@ from ssreserve.io.loading import load_table
 from ssreserve.io.options import checked_options
 from ssreserve.io.source import source_name
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.measure import Measure
 
 
 def read_triangle(
@@ -17,8 +18,11 @@ def read_triangle(
     *,
     incremental: bool = False,
     cumulative: bool = False,
+    count: bool = False,
+    measure: Measure | None = None,
     sheet: str | int | None = None,
     block: str | int | None = None,
+    range: str | None = None,
     origin: str | None = None,
     development: str | None = None,
     value: str | None = None,
@@ -40,7 +44,10 @@ def read_triangle(
     result's `assumptions` and `warnings`. What is ambiguous is refused, naming one of these:
 
     incremental, cumulative: what the amounts are. Cumulative is assumed, unless they look not.
+    count: count the rows of a claim register, in place of adding up amounts.
+    measure: "paid", "incurred", "case" or "count", where no heading or name says which.
     sheet, block: which sheet, and which table on it, by name or title or by number from 1.
+    range: the cells to read, such as "D8:J14", whatever surrounds them.
     origin, development, value, exposure: the names of columns.
     where: rows to keep, as {"line": "motor"}. A list of values, or "*", sums those segments.
     grain, origin_grain, development_grain: "year", "half", "quarter" or "month". Finer data are
@@ -54,8 +61,11 @@ def read_triangle(
     options = checked_options(
         incremental=incremental,
         cumulative=cumulative,
+        count=count,
+        measure=measure,
         sheet=sheet,
         block=block,
+        range=range,
         origin=origin,
         development=development,
         value=value,

@@ -51,16 +51,39 @@ class Records:
 
     @property
     def heading(self) -> str:
-        return f"{self.table.title}\n{self.table.columns[self.roles.value].name}"
+        amount = self.table.columns[self.roles.value].name
+        return "\n".join([self.table.title, amount, self.table.label])
 
 
 def read_records(table: Table, options: Options) -> Records:
     roles = assign_roles(table, options)
-    return _records(_without_furniture(table.noting(*roles.notes), roles), roles, options)
+    table = table.noting(*roles.notes)
+    if options.count:
+        table = _dated_rows(table, roles)
+    return _records(_without_furniture(table, roles), roles, options)
+
+
+def _dated_rows(table: Table, roles: Roles) -> Table:
+    """The rows of a register that count. A claim that has not closed has no date of closure."""
+    has_origin, has_date = (
+        np.array([not _is_no_label(label) for label in labels])[codes]
+        for codes, labels in (table.columns[k].labels() for k in (roles.origin, roles.development))
+    )
+    notes = []
+    if (undated := has_origin & ~has_date).any():
+        name = table.columns[roles.development].name
+        notes.append(warning(f"Row {listing(table.rows[undated])} has no {name!r}: not counted."))
+    for column in roles.others(table):
+        if vocabulary.names_identifier(column.name) and "claim" in vocabulary.words(column.name):
+            repeats = int(pd.Series(column.values[column.codes[has_date]]).duplicated().sum())
+            if repeats:
+                text = f"{repeats:,} rows repeat a {column.name!r}, and each is counted."
+                notes.append(warning(text))
+    return table.take(np.flatnonzero(has_date), *notes)
 
 
 def _records(table: Table, roles: Roles, options: Options) -> Records:
-    origin, development = (read_axis(table.columns[k]) for k in (roles.origin, roles.development))
+    origin, development = (read_axis(table, k) for k in (roles.origin, roles.development))
 
     def locate(column: Column, row: int) -> str:
         return (
@@ -111,10 +134,11 @@ def _in_sequence(origin: Axis, development: Axis, order: str) -> bool:
     return bool((stamps[0] <= stamps[1]).all())
 
 
-def read_axis(column: Column) -> Axis:
+def read_axis(table: Table, position: int) -> Axis:
+    column = table.columns[position]
     codes, labels = column.labels()
     if all(map(is_serial, labels)) and not all(map(is_period, labels)):
-        days = np.datetime64("1899-12-30") + np.array([int(label[:5]) for label in labels])
+        days = np.datetime64(table.epoch) + np.array([int(label[:5]) for label in labels])
         merged, dates = pd.factorize(days.astype(str).astype(object))
         codes, labels = merged[codes], dates.tolist()
     return Axis(column.name, codes, list(map(plain_year, labels)))

@@ -46,6 +46,8 @@ def find_exposure(
     table: Table, options: Options, free: Sequence[Column]
 ) -> tuple[Column | None, list[Note]]:
     if options.exposure is not None:
+        if table.elsewhere and not table.has(options.exposure):
+            return None, []
         return table.named("--exposure", options.exposure), []
     found = [c for c in free if vocabulary.names_exposure(c.name) and mostly(is_number, c)]
     found = [c for c in found if not vocabulary.names_ratios(c.name)]
@@ -170,18 +172,35 @@ def _value(free: list[Column], table: Table) -> Column:
 
     def is_amount(column: Column) -> bool:
         name = column.name
+        if _identifies_rows(column):
+            return False
         if vocabulary.names_amount(name) and not mostly(is_period, column):
             return True
         unnamed = re.fullmatch("column [A-Z]+", name) and column is table.columns[0]
         return not unnamed and not any(test(name) for test in (*labels, *counts))
 
     found = _one("--value", "amount", list(filter(is_amount, numeric)))
+    named = [column for column in free if vocabulary.names_amount(column.name)]
     # A column that is named as amounts but holds text is refused by its first bad cell.
-    found = found or _one("--value", "amount", [c for c in free if vocabulary.names_amount(c.name)])
+    found = found or _one("--value", "amount", [c for c in named if not _identifies_rows(c)])
     if found is None:
         raise ReservingError(
             "bad_data",
             "No column holds amounts.",
-            f"Pass --value, from {listing((repr(c.name) for c in table.columns), 20)}.",
+            f"Pass --value, from {listing((repr(c.name) for c in table.columns), 20)}, or --count "
+            "to count the rows.",
         )
     return found
+
+
+def _identifies_rows(column: Column) -> bool:
+    """Whole numbers of one length, all different, that are named or run as identifiers do."""
+    texts = column.sample()
+    if len(set(texts)) < max(len(texts), 6) or not all(map(str.isdecimal, texts)):
+        return False
+    numbers = list(map(int, texts))
+    successive = max(numbers) - min(numbers) < 2 * len(column.codes)
+    one_length = len(set(map(len, texts))) == 1 and len(texts[0]) > 3
+    if vocabulary.names_amount(column.name):
+        return vocabulary.names_identifier(column.name) and one_length and successive
+    return successive or (one_length and numbers == sorted(numbers))

@@ -15,6 +15,7 @@ from ssreserve.io.number_style import is_number
 from ssreserve.io.options import Options
 from ssreserve.io.table import Table, matching
 from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.triangle.measure import measure_named, measure_of_sum
 
 
 def with_labels_filled_down(table: Table) -> Table:
@@ -67,6 +68,12 @@ def select(table: Table, options: Options) -> Table:
                 remedy = f"In place of *, give --where '{column.name}=VALUE' for each one to sum."
                 raise ReservingError("ambiguous", text, remedy)
             notes.append(warning(text))
+        measures = measure_of_sum(kept)
+        if len(measures) > 1:
+            raise several_triangles([(column, kept)])
+        # One label, or paid with case reserves, can say what the amounts are.
+        if measures and all(measure_named([label]) for label in kept):
+            table = replace(table, label=measures.pop() if len(kept) > 1 else kept[0])
         if "" in labels and "" not in kept:
             notes += _unlabelled(table, column, np.flatnonzero(codes == labels.index("")))
         table = table.take(np.flatnonzero(np.isin(codes, list(chosen))), *notes)
@@ -137,9 +144,9 @@ def refuse_segments(keys: Ints, columns: Sequence[Column], options: Options) -> 
 
 def cannot_be_summed(column: Column, labels: list[str]) -> bool:
     """Whether a column tells currencies or measures apart."""
-    return (
-        vocabulary.names_measure(column.name) or sum(map(vocabulary.is_currency, labels[:30])) > 1
-    )
+    currencies = sum(map(vocabulary.is_currency, labels[:30]))
+    measures = measure_of_sum(labels[:30])
+    return vocabulary.names_measure(column.name) or currencies > 1 or len(measures) > 1
 
 
 def several_triangles(telling: Sequence[tuple[Column, list[str]]]) -> ReservingError:

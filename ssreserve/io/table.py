@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from ssreserve.arrays import Ints
 from ssreserve.errors import ReservingError
 from ssreserve.io.columns import Column
+from ssreserve.io.sheet import Sheet
 from ssreserve.io.vocabulary import words
 from ssreserve.notes import Note, listing
 
@@ -19,9 +20,13 @@ class Table:
     across: tuple[Column, ...] = ()
     origin: str | None = None  # the column that labels a wide table's rows
     title: str = ""
+    label: str = ""  # of the rows that --where chose, if it names their measure
     decimal: str | None = None  # the mark that the rest of the file shows
     separator: str | None = None
     notes: tuple[Note, ...] = ()
+    epoch: str = "1899-12-30"  # the date of day number 0
+    holds_loss_ratios: bool = False
+    elsewhere: tuple[tuple[Sheet, ...], ...] = ()  # where to look for its premium, nearest first
 
     def take(self, rows: Ints, *notes: Note) -> "Table":
         """Some of the rows, such as one segment's."""
@@ -40,6 +45,9 @@ class Table:
 
     def noting(self, *notes: Note) -> "Table":
         return replace(self, notes=(*self.notes, *notes))
+
+    def has(self, name: str) -> bool:
+        return bool(matching(name, [column.name for column in self.columns]))
 
     def named(self, option: str, name: str) -> Column:
         """The column that an option names."""

@@ -1,9 +1,8 @@
 """What the words in headers and titles usually mean."""
 
 import re
-from functools import lru_cache
 
-from ssreserve.triangle.dates import simplified
+from ssreserve.triangle.measure import words as words
 
 _WHEN = r"(?:date|dt|day|year|yr|half|quarter|qtr|month|mth|period|time)"
 
@@ -16,13 +15,6 @@ class Meaning:
 
     def __call__(self, text: str) -> bool:
         return bool(self._pattern.search(words(text)))
-
-
-@lru_cache(maxsize=4096)
-def words(text: str) -> str:
-    """'CumPaid_Loss' as 'cum paid loss'."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text[:2000])
-    return " ".join(re.findall(r"[^\W\d_]+|\d+", simplified(spaced)))
 
 
 names_origin = Meaning(
@@ -51,8 +43,8 @@ names_exposure = Meaning(
     r"vehicle years|volume|\w*pramien?|\w*praemien?|beitrage?|primes?|primas?|premi[eo]?"
 )
 names_identifier = Meaning(
-    r"id|no|nr|num|number|ref|reference|key|index|row|unnamed|\w*nummer|^(?:claim|policy)$|"
-    r"(?:claim|clm|policy|pol)(?:id|no|nr|num|number|ref)"
+    r"id|no|nr|nbr|num|number|ref|reference|key|index|row|unnamed|\w*nummer|^(?:claim|policy)$|"
+    r"(?:claim|clm|policy|pol)(?:id|no|nr|nbr|num|number|ref)"
 )
 names_segment = Meaning(
     r"line|lob|class|company|insurer|entity|segment|product|portfolio|book|branch|region|state|"
@@ -79,5 +71,13 @@ names_prior = Meaning(
 )
 names_ratios = Meaning(r"ratios?|factors?|link|ldfs?|cdfs?|ata|age to age|\w*faktoren|facteurs")
 names_incremental = Meaning(r"incr|incre?mental\w*|increments?|inkrement\w*|non ?cumulative")
-names_cumulative = Meaning(r"(?<!non )cum\w*|kumul\w*|to date")
-names_incurred = Meaning(r"incur\w*|reported|aufwand|charges?")
+names_cumulative = Meaning(r"(?<!non )cum\w*|kumul\w*|to date|itd|ptd")
+names_movement = Meaning(r"movements?|changes?|transactions?")
+names_payment = Meaning(r"payments?|in (?:the )?(?:period|year|quarter|month)")
+names_rate = Meaning(r"rates?|changes?|growth|index|weighted|average|avg|per|unearned|ceded")
+names_pattern = Meaning(r"pattern|developed|of ult\w*|percent\w* (?:paid|reported)|weights?")
+names_unit = Meaning(r"amounts|(?:paid|reported|incurred) (?:loss(?:es)?|claims) (?:in|per)")
+names_evaluation = Meaning(r"valuation\w*|valued|val|eval\w*|as ?of|as ?at|snapshot|stichtag")
+names_loss_ratios = Meaning(
+    r"(?:loss|claims?) ratios?|[pi]?lrs?|schadenquoten?|sinistralite|of (?:earned )?premiums?"
+)

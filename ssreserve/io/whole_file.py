@@ -81,7 +81,7 @@ def settle_file(table: Table, options: Options) -> WholeFile:
         options = replace(
             options, origin=origin.name, development=development.name, value=value.name
         )
-    losses, payments = read_axis(origin), read_axis(development)
+    losses, payments = read_axis(table, roles.origin), read_axis(table, roles.development)
     # Where the dates disagree, each segment has to show its own order.
     with suppress(ReservingError):
         options = replace(

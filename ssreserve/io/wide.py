@@ -19,6 +19,7 @@ from ssreserve.io.segments import count_repeats, refuse_segments, summed_groups
 from ssreserve.io.table import Table, matching
 from ssreserve.notes import Note, assumption, listing, warning
 from ssreserve.triangle.limits import require_size
+from ssreserve.triangle.measure import measures_in
 from ssreserve.triangle.periods import Calendar, read_periods
 from ssreserve.triangle.staircase import outline_of
 from ssreserve.triangle.timeline import spacing
@@ -51,6 +52,12 @@ def wide_grid(table: Table, options: Options) -> Grid:
         return f"Origin {origins[codes[row]]}, column {column.name} (row {table.rows[row]})"
 
     read = [*table.across, *([exposure] if exposure else [])]
+    if table.holds_loss_ratios:
+        if len(codes) > len(origins):
+            raise ReservingError(
+                "bad_data", "Loss ratios cannot be summed.", "Read one segment, with --where."
+            )
+        read = list(map(_without_percent_signs, read))
     amounts, number_notes = read_amounts(read, table, options.decimal, locate)
     cells = _by_origin(np.column_stack(amounts), codes, origins)
     if exposure:
@@ -61,10 +68,15 @@ def wide_grid(table: Table, options: Options) -> Grid:
         columns,
         cells[:, -1] + 0.0 if exposure else None,
         (*table.notes, *number_notes, *notes, *_unused(beside, options)),
-        table.title,
+        f"{table.title}\n{table.label}",
         origin.name,
     )
     return _upright(grid)
+
+
+def _without_percent_signs(column: Column) -> Column:
+    cells = [cell.rstrip("% \u00a0") if isinstance(cell, str) else cell for cell in column.values]
+    return replace(column, values=np.array(cells, dtype=object))
 
 
 def _require_distinct(
@@ -104,6 +116,7 @@ def _unused(columns: list[Column], options: Options) -> list[Note]:
         vocabulary.names_exposure,
         vocabulary.names_identifier,
         vocabulary.names_origin,
+        measures_in,
     )
     for column in columns:
         if any(matching(name, [column.name]) for name in options.where):

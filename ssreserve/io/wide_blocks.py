@@ -34,6 +34,8 @@ def wide_blocks(
         left = sides[-1][1][-1] + 1 if sides else 0
         free = [j for j in range(left, run[0]) if j not in taken]
         origin = _origin_column(sheet, row, free, run, origin_name)
+        if origin is None and _has_number_in_corner(sheet, row, run):
+            origin, run = run[0], run[1:]
         if origin is None and len(runs) == 1:
             named = [j for j in range(run[-1], len(texts)) if vocabulary.names_origin(texts[j])]
             origin = _origin_column(sheet, row, named, run, origin_name)
@@ -54,16 +56,35 @@ def wide_blocks(
             stop = sides[k + 1][0] if sides[k + 1][0] > run[-1] else sides[k + 1][1][0]
         beside = sorted({origin, *range(start, stop)} - {*run, *taken})
         names = {j: _name(sheet, row, j, floor) for j in beside}
-        title = title_above(sheet, row, range(start, stop), floor)
+        title = _title(sheet, row, range(start, stop), run, floor)
         frame = Block(sheet, row, (), row + 1, names, {j: texts[j] for j in run}, origin, title)
         blocks.extend(_with_rows(frame))
     return blocks
 
 
+def _title(sheet: Sheet, row: int, span: range, run: list[int], floor: int) -> str:
+    """The lines above a block, and last the caption of the ages, without the side columns'."""
+    title = title_above(sheet, row, span, floor)
+    caption = title_above(sheet, row, range(run[0], run[-1] + 1), max(floor, row - 3))
+    if not caption or title.endswith(caption):
+        return title
+    return f"{title}\n{caption}"
+
+
 def _name(sheet: Sheet, row: int, column: int, floor: int) -> str:
-    """A header cell, or in a header of two rows the cell over it."""
-    over = sheet.text(row - 1, column) if row > floor else ""
+    """A header cell, or in a header of several rows the cell in the nearest row above."""
+    above = (i for i in range(row - 1, max(floor, row - 3) - 1, -1) if any(sheet.texts(i)))
+    nearest = next(above, None)
+    over = "" if nearest is None else sheet.text(nearest, column)
     return sheet.text(row, column) or over or f"column {column_letters(column)}"
+
+
+def _has_number_in_corner(sheet: Sheet, row: int, run: list[int]) -> bool:
+    """Whether the first of a run of ages is a stray number, with the origins under it."""
+    under = [sheet.text(i, run[0]) for i in sheet.filled_rows(row + 1, run[:1], 4)]
+    starts = [period.start for period in read_periods(under, Calendar()) if period]
+    successive = len(starts) > 2 and {b - a for a, b in pairwise(starts)} in ({1}, {3}, {6}, {12})
+    return successive and [sheet.text(row, j) for j in run[1:5]] in _USUAL_AGES
 
 
 def _runs(texts: list[str]) -> list[list[int]]:
@@ -106,7 +127,8 @@ def _is_regular(labels: list[str]) -> bool:
     numbers = sorted([age.number for age in ages] or [period.start for period in periods])
     steps = Counter(later - earlier for earlier, later in pairwise(numbers))
     usual = sum(steps[step] for step in (0.25, 0.5, 1, 3, 6, 12, 30, 31, 90, 91, 92, 365, 366))
-    return 2 * usual >= len(labels) - 1 or (len(numbers) > 3 and len(steps) == 1)
+    even = len(numbers) > 3 and len(steps) == 1
+    return 2 * usual >= len(labels) - 1 or (even and (not ages or numbers[0] <= min(steps)))
 
 
 def _origin_column(
@@ -118,12 +140,14 @@ def _origin_column(
         return None  # dates under dates are records
     ranked = []
     counts = [sheet.text(row, j) for j in run]
-    plain_header = len(run) > 3 and counts[:4] in _USUAL_AGES
+    plain_header = counts[:4] in _USUAL_AGES and len(set(counts)) == len(counts)
     for j in columns:
-        # Beside 1, 2, 3, 4, a date in the corner is the valuation and no origin.
-        name = "" if plain_header and is_origin(sheet.text(row, j)) else sheet.text(row, j)
+        name = sheet.text(row, j)
         cells = [text for text in (sheet.text(i, j) for i in below) if text]
         dated, placed = sum(map(is_period, cells)), sum(map(is_origin, cells))
+        # Beside 1, 2, 3, 4, a date or a stray number in the corner is no origin.
+        if plain_header and (is_origin(name) or (is_number(name) and dated == len(cells))):
+            name = "" if dated or len(set(cells)) == len(cells) else name
         if is_period(name) and dated:
             return None  # this row is data
         named = vocabulary.names_origin(name)
@@ -150,6 +174,12 @@ def _with_rows(frame: Block) -> Iterator[Block]:
     labels = [j for j in frame.names if j < run[0] and j != origin]
     ahead = sheet.filled_rows(frame.header + 1, [origin], 12)
     free_text = not any(is_origin(sheet.text(i, origin)) for i in ahead[:4])
+    # Published accounts have ages down the side, among rows such as "Cumulative payments".
+    ages_down = (
+        free_text
+        and all(map(is_period, frame.across.values()))
+        and sum(as_age(sheet.text(i, origin)) is not None for i in ahead) > 1
+    )
     rows: list[int] = []
     others: list[int] = []
     seen: set[tuple[str, ...]] = set()
@@ -167,11 +197,14 @@ def _with_rows(frame: Block) -> Iterator[Block]:
         if not rows and not label and _holds_units(sheet, i, run):
             continue
         worded = free_text and label and not vocabulary.names_summary(label)
-        if is_origin(label) or (worded and not _follows_ages(frame, rows, label)):
+        if is_origin(label) or (as_age(label) if ages_down else worded):
             key = (label, *(t for j in labels if not is_number(t := sheet.text(i, j))))
-            if key in seen and rows[-1] < i - 1:
-                yield _finished(frame, rows, others, i)
-                title = title_above(sheet, i, frame.span, rows[-1] + 1)
+            again = key in seen or (ages_down and _goes_back(frame, rows, label))
+            if ages_down and not rows and (caption := _caption(frame, i)):
+                frame = replace(frame, title=f"{frame.title}\n{caption}".strip())
+            if again and rows[-1] < i - 1:
+                yield _finished(replace(frame, is_doubtful=free_text), rows, others, i)
+                title = _title(sheet, i, frame.span, run, max([rows[-1], *others]) + 1)
                 frame, rows, others, seen = replace(frame, title=title, header=i - 1), [], [], set()
             seen.add(key)
             rows.append(i)
@@ -187,11 +220,17 @@ def _holds_units(sheet: Sheet, row: int, run: list[int]) -> bool:
     return len(texts) == 1 and bool(re.fullmatch(r"\D+000s?", texts.pop()))
 
 
-def _follows_ages(frame: Block, rows: list[int], label: str) -> bool:
-    """Published accounts have ages down the side, and then rows such as "Cumulative payments"."""
-    sides = (frame.sheet.text(i, frame.origin or 0) for i in rows)
-    dated = all(map(is_period, frame.across.values()))
-    return len(rows) > 1 and not as_age(label) and dated and all(map(as_age, sides))
+def _goes_back(frame: Block, rows: list[int], label: str) -> bool:
+    """Whether an age down the side is earlier than the one above it."""
+    above = as_age(frame.sheet.text(rows[-1], frame.origin or 0)) if rows else None
+    age = as_age(label)
+    return bool(above and age and age.number < above.number)
+
+
+def _caption(frame: Block, row: int) -> str:
+    """A line of words alone between the header and the first row."""
+    texts = frame.sheet.texts(row - 1)[frame.span.start : frame.span.stop]
+    return "" if row - 1 == frame.header or any(map(is_number, texts)) else " ".join(texts).strip()
 
 
 def _is_footnote(sheet: Sheet, row: int, run: list[int]) -> bool:
@@ -218,7 +257,7 @@ def _starts_table(sheet: Sheet, row: int, run: list[int], after_gap: bool) -> bo
 def _finished(frame: Block, rows: list[int], others: list[int], stop: int) -> Block:
     """Account for the rows that hold numbers but no origin."""
     sheet, origin = frame.sheet, frame.origin or 0
-    routine, notes = [], list[Note]()
+    routine, notes, faults = [], list[Note](), []
     for i in others:
         label, number = sheet.text(i, origin), i + sheet.first_row
         side = " ".join(sheet.texts(i)[frame.span.start : min(frame.across)]) or label
@@ -233,12 +272,14 @@ def _finished(frame: Block, rows: list[int], others: list[int], stop: int) -> Bl
             routine.append(repr(side.strip()))
         elif not label and _holds_totals(frame, rows, i):
             routine.append(f"{number} (totals)")
-        elif i < rows[-1] or re.match(r"\w?\d\w\w", label) or _continues(frame, rows[-1], i):
-            raise ReservingError(
-                "bad_data",
-                f"Row {number} has amounts, but {label[:40]!r} is not an origin like "
-                f"{sheet.text(rows[0], origin)!r}.",
-                "Correct the label or remove the row.",
+        elif _is_mislabelled(frame, rows, i):
+            faults.append(
+                ReservingError(
+                    "bad_data",
+                    f"Row {number} has amounts, but {label[:40]!r} is not an origin like "
+                    f"{sheet.text(rows[0], origin)!r}.",
+                    "Correct the label, remove the row, or name the triangle's cells with --range.",
+                )
             )
         else:
             notes.append(warning(f"Row {number} ({label[:40]!r}) has no origin and is left out."))
@@ -259,7 +300,59 @@ def _finished(frame: Block, rows: list[int], others: list[int], stop: int) -> Bl
         names=names,
         notes=tuple(notes),
         is_doubtful=frame.is_doubtful or lone,
+        fault=faults[0] if faults else _damaged_header(frame, rows, names),
     )
+
+
+def _is_mislabelled(frame: Block, rows: list[int], row: int) -> bool:
+    """Whether a row of numbers that has no origin belongs to the triangle all the same."""
+    sheet, origin = frame.sheet, frame.origin or 0
+    if row < rows[0] and not is_origin(sheet.text(rows[0], origin)):
+        return row == rows[0] - 1 and bool(sheet.text(row, origin))
+    looks_dated = re.match(r"\w?\d\w\w", sheet.text(row, origin)) and row <= rows[-1] + 2
+    return row < rows[-1] or bool(looks_dated) or _continues(frame, rows[-1], row)
+
+
+def _damaged_header(frame: Block, rows: list[int], names: dict[int, str]) -> ReservingError | None:
+    """A column among the ages, or carrying their staircase on, under a label that is no age."""
+    sheet, run = frame.sheet, list(frame.across)
+
+    def filled(column: int) -> set[int]:
+        return {i for i in rows if _is_amount(sheet.text(i, column))}
+
+    usual = (vocabulary.names_summary, vocabulary.names_exposure, vocabulary.names_origin)
+    unknown = {j for j in names if not any(says(names[j]) for says in usual)}
+    damaged = [j for j in sorted(unknown) if run[0] < j < run[-1] and filled(j)]
+    if 2 * len(damaged) >= len(run):
+        damaged = []  # factors or increments between every two ages
+    for column, end, inner in ((run[0] - 1, run[0], run[1]), (run[-1] + 1, run[-1], run[-2])):
+        if column not in unknown or column == frame.origin:
+            continue
+        own, beside, further = filled(column), filled(end), filled(inner)
+        shortens = set() < own < beside and beside <= further
+        lengthens = further < beside < own and len(own - beside) == len(beside - further)
+        ages = [age.number for j in (end, inner) if (age := as_age(frame.across[j]))]
+        lacks_first = len(ages) == 2 and ages[1] == 1.5 * ages[0] and own >= beside > set()
+        if shortens or (lengthens and not _is_first_age(ages)) or lacks_first:
+            damaged.append(column)
+    if not damaged:
+        return None
+    cell = f"{column_letters(damaged[0])}{frame.header + sheet.first_row}"
+    return ReservingError(
+        "bad_data",
+        f"The column headed {sheet.text(frame.header, damaged[0])[:40]!r} ({cell}) looks like part "
+        f"of the triangle, but is not labelled like {frame.across[run[0]]!r}.",
+        "Correct the label. If the column is no part of the triangle, leave it out with --range.",
+    )
+
+
+def _is_amount(text: str) -> bool:
+    return is_number(text) and bool(re.search("[1-9]", text))
+
+
+def _is_first_age(ages: list[float]) -> bool:
+    """Whether the first of two successive ages leaves no room for one before it."""
+    return len(ages) == 2 and ages[0] < ages[1] and (2 * ages[0] < ages[1] or ages[0] == 12)
 
 
 def _continues(frame: Block, last: int, row: int) -> bool:

@@ -21,7 +21,7 @@ from ssreserve.notes import assumption, listing, warning
 
 
 def workbook_sheets(file: IO[bytes], zipped: bool, wanted: str | None) -> list[Sheet]:
-    """The sheet that is named, or else every visible one that can be read."""
+    """Every visible sheet that can be read. One that is named comes first, hidden or not."""
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
     require_within("The workbook", file.seek(0, 2), MAX_UNPACKED_BYTES, "bytes")
@@ -31,7 +31,8 @@ def workbook_sheets(file: IO[bytes], zipped: bool, wanted: str | None) -> list[S
     names = [sheet.name for sheet in listed if sheet.visible == SheetVisibleEnum.Visible]
     notes = []
     if wanted is not None:
-        names = [_named(wanted, [sheet.name for sheet in listed])]
+        wanted = _named(wanted, [sheet.name for sheet in listed])
+        names = [wanted, *(name for name in names if name != wanted)]
     elif hidden := [sheet.name for sheet in listed if sheet.name not in names]:
         notes.append(assumption(f"The hidden sheet {listing(map(repr, hidden))} is not read."))
     sheets, refusals = [], []
@@ -43,9 +44,12 @@ def workbook_sheets(file: IO[bytes], zipped: bool, wanted: str | None) -> list[S
                 require_room(name, survey, surveys)
                 rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
         except ReservingError as refusal:
+            if name == wanted:
+                raise
             refusals.append(refusal)
             reason = refusal.problem if refusal.reason == "too_large" else "It is damaged."
-            notes.append(warning(f"Sheet {name!r} is not read. {reason}"))
+            if wanted is None:
+                notes.append(warning(f"Sheet {name!r} is not read. {reason}"))
         else:
             surveys.append(survey)
             sheets.append(_sheet(name, rows, survey))

@@ -11,6 +11,7 @@ from ssreserve.arrays import Ints
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.measure import MEASURES
 from ssreserve.triangle.timeline import Timeline, grain_name
 
 _REGRAIN = "Read all the lines at one grain (--grain)."
@@ -28,10 +29,11 @@ class Alignment:
 
 
 def align(triangles: Sequence[Triangle]) -> Alignment:
-    """Refuse lines whose grains or valuation dates differ. Their extents may."""
+    """Refuse lines whose measures, grains or valuation dates differ. Their extents may."""
     if not triangles:
         raise ReservingError("bad_option", "There are no lines.", "Give at least one triangle.")
     names = distinct_names(triangle.name for triangle in triangles)
+    _require_one_measure(names, triangles)
     timelines = [triangle.timeline for triangle in triangles]
     for name, timeline in zip(names, timelines, strict=True):
         _require_like(names[0], timelines[0], name, timeline)
@@ -103,6 +105,18 @@ def named_refusals(name: str) -> Iterator[None]:
         if not name:
             raise
         raise ReservingError(error.reason, f"{name}: {error.problem}", error.remedy) from None
+
+
+def _require_one_measure(names: Sequence[str], triangles: Sequence[Triangle]) -> None:
+    holders = {t.measure: name for name, t in zip(names, triangles, strict=True) if t.measure}
+    if len(holders) > 1:
+        held = " and ".join(f"{name!r} holds {MEASURES[kind]}" for kind, name in holders.items())
+        raise ReservingError(
+            "bad_data",
+            f"{held}. Several triangles are added up as lines of business, and different "
+            "measures cannot be added.",
+            "Forecast each alone. If a heading or name misleads, pass --measure.",
+        )
 
 
 def _require_like(first_name: str, first: Timeline, name: str, other: Timeline) -> None:

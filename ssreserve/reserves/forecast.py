@@ -20,7 +20,7 @@ from ssreserve.reserves.projection import (
     cells_ahead,
     future_periods,
 )
-from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.core import Triangle, require_claims
 
 
 class Forecast(BaseForecast):
@@ -34,6 +34,7 @@ class Forecast(BaseForecast):
         notes: Iterable[Note],
         details: Mapping[str, Any],
     ) -> None:
+        require_claims(triangle)
         require_finite(model, projection.increments, projection.period_variance)
         self.triangle = triangle
         self._coverage = cover(triangle, projection)

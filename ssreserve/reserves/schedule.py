@@ -1,6 +1,5 @@
 """When each projected cell is paid, and what it is worth at the valuation date."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +16,6 @@ from ssreserve.reserves.joint import portfolio_periods
 from ssreserve.reserves.portfolio import PortfolioForecast, cell_sampler
 from ssreserve.reserves.projection import cells_ahead, future_periods
 from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.parts import INCURRED
 
 TIMINGS = {"start": 0.0, "middle": 0.5, "end": 1.0}
 
@@ -137,11 +135,11 @@ def _cash_notes(names: tuple[str, ...], triangles: list[Triangle]) -> list[Note]
         "What emerges in an incurred triangle is not cash: it is paid later, and leaves out "
         "the payment of case reserves."
     )
-    incurred = [
-        name
-        for name, triangle in zip(names, triangles, strict=True)
-        if INCURRED in triangle.notes or re.search("incurred|reported", name, re.IGNORECASE)
-    ]
-    if incurred:
-        return [warning(f"By its name or heading, {listing(incurred)} is incurred. {why}")]
-    return [assumption(f"The amounts are taken to be payments. {why}")]
+    measures = dict(zip(names, (triangle.measure for triangle in triangles), strict=True))
+    if incurred := [name for name, measure in measures.items() if measure == "incurred"]:
+        return [warning(f"The measure of {listing(incurred)} is incurred. {why}")]
+    if counts := [name for name, measure in measures.items() if measure == "count"]:
+        return [warning(f"The measure of {listing(counts)} is a count of claims, and not cash.")]
+    if all(measures.values()):
+        return []
+    return [assumption(f"The amounts are taken to be payments (--measure). {why}")]

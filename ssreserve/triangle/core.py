@@ -9,7 +9,7 @@ import pandas as pd
 
 from ssreserve import notebook
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, require_choice
 from ssreserve.notes import Note, Noted, warning
 from ssreserve.triangle import exclusions, slices
 from ssreserve.triangle.diagonal import (
@@ -21,6 +21,7 @@ from ssreserve.triangle.diagonal import (
 from ssreserve.triangle.export import to_chainladder
 from ssreserve.triangle.falls import measure_falls
 from ssreserve.triangle.labels import Hints, place_labels
+from ssreserve.triangle.measure import MEASURES, Measure, measure_named
 from ssreserve.triangle.parts import Parts, settle
 from ssreserve.triangle.periods import read_year_end
 from ssreserve.triangle.regrain import grain_months, regrain
@@ -36,7 +37,8 @@ class Triangle(Noted):
     an amount. A NaN is *future* if it lies after the latest diagonal, and *missing* otherwise.
     The columns are ages, or valuation periods.
     `exposure` has one number for each origin. The grains ("year", "half", "quarter" or "month")
-    say how long the periods are where the labels do not.
+    say how long the periods are where the labels do not. `measure` is "paid", "incurred", "case"
+    (reserves outstanding) or "count"; by default it is whichever of them `name` names.
     """
 
     __slots__ = ("_parts",)
@@ -51,13 +53,17 @@ class Triangle(Noted):
         origin_grain: str | None = None,
         development_grain: str | None = None,
         name: str = "",
+        measure: Measure | None = None,
     ) -> None:
+        if measure is not None:
+            require_choice("measure", measure, MEASURES)
         cells, origin_labels, age_labels = unpack_table(cumulative, origins, ages)
         if exposure is not None:
             exposure = unpack_exposure(exposure, origin_labels)
         hints = Hints(grain_months(origin_grain), grain_months(development_grain), firm=True)
         parts = place_labels(cells, origin_labels, age_labels, exposure, hints)
-        self._parts = settle(replace(_checked(parts, hints), name=name))
+        parts = replace(parts, name=name, measure=measure or measure_named([str(name)]))
+        self._parts = settle(_checked(parts, hints))
 
     @property
     def parts(self) -> Parts:
@@ -74,6 +80,11 @@ class Triangle(Noted):
     @property
     def name(self) -> str:
         return self._parts.name
+
+    @property
+    def measure(self) -> Measure | None:
+        """What the amounts are: "paid", "incurred", "case" or "count"; None if nothing says."""
+        return self._parts.measure
 
     @property
     def cumulative(self) -> Floats:
@@ -243,10 +254,21 @@ def _checked(parts: Parts, hints: Hints) -> Parts:
             "future, make them NaN."
         )
         parts = replace(parts, notes=(*parts.notes, note))
-    if measure_falls(parts.cumulative).looks_incremental:
+    if parts.measure != "case" and measure_falls(parts.cumulative).looks_incremental:
         note = warning("The amounts fall as increments do. They are taken as cumulative.")
         parts = replace(parts, notes=(*parts.notes, note))
     return without_part_period(replace(parts, notes=(*parts.notes, *scale_notes(parts))))
+
+
+def require_claims(triangle: Triangle) -> None:
+    """Refuse to project balances, which fall to nothing and have no ultimate."""
+    if triangle.measure == "case":
+        raise ReservingError(
+            "cannot_fit",
+            "The amounts are case reserves outstanding, which are balances and not claims to date.",
+            "Add the cumulative payments to them, and forecast that incurred triangle. If they "
+            "are something else, pass --measure.",
+        )
 
 
 def from_parts(parts: Parts) -> Triangle:

@@ -15,12 +15,16 @@ class Falls:
     steps: int = 0  # from a positive amount to the next
     share: float = 0.0  # of those that go down
     settled: float = 1.0  # the share of each row's later steps that move by under 10%
-    kept: float = 1.0  # the median row's latest amount over its highest
+    kept: float = 1.0  # the median older row's latest amount over its highest
+
+    @property
+    def dies_away(self) -> bool:
+        """As not even incurred amounts do."""
+        return self.share > 0.5 and self.kept < 0.2
 
     @property
     def looks_incremental(self) -> bool:
-        unsettled = self.share >= 0.3 and self.settled <= 0.4 and self.kept < 0.75
-        return unsettled or (self.share > 0.5 and self.kept < 0.2)
+        return self.dies_away or (self.share >= 0.3 and self.settled <= 0.4 and self.kept < 0.75)
 
     @property
     def is_doubtful(self) -> bool:
@@ -41,6 +45,8 @@ def measure_falls(cells: Floats) -> Falls:
         return Falls()
     late = usable & (np.cumsum(usable, axis=1) > counts // 2) & (counts > 1)
     steady = np.abs(after[late] - before[late]) < 0.1 * before[late]
+    # Increments may rise for some years, so young rows have had no time to fall.
+    long_rows &= observed.sum(axis=1) >= np.median(observed[long_rows].sum(axis=1))
     rows = cells[long_rows]
     latest = rows[np.arange(len(rows)), -1 - np.argmax(observed[long_rows, ::-1], axis=1)]
     return Falls(

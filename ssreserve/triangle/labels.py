@@ -8,7 +8,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import ReservingError
-from ssreserve.notes import Note, assumption, warning
+from ssreserve.notes import Note, assumption, listing, warning
 from ssreserve.triangle import valuations
 from ssreserve.triangle.ages import Ages, count_ages, parse_age
 from ssreserve.triangle.dates import settle_date_order
@@ -119,6 +119,9 @@ def _by_valuation(
         )
     length = axis.length
     notes = [assumption("Development is labelled by valuation. Ages are shown in months.")]
+    given, periods = periods, valuations.with_late_closes_moved(periods)
+    if late := [label for label, a, b in zip(columns, given, periods, strict=True) if a != b]:
+        notes.append(assumption(f"The close of {listing(late)} is taken as the month-end before."))
     in_use = np.flatnonzero(~np.isnan(cells).all(axis=0)).tolist()
     if (odd := valuations.ends_mid_month([periods[j] for j in in_use])) is not None:
         left_out = columns[in_use.pop(odd)]
@@ -126,7 +129,8 @@ def _by_valuation(
         notes.append(valuations.part_period_warning(left_out, kept))
     cells = cells[:, in_use]
     columns, periods = [columns[j] for j in in_use], [periods[j] for j in in_use]
-    instants = valuations.valuation_instants(cells, axis, periods)
+    instants, named_by_start = valuations.valuation_instants(cells, axis, periods)
+    notes += named_by_start
     _order("valuation", columns, instants, spacing(instants) or 1)
     dates = not any(period.fiscal or period.length == 12 for period in periods)
     if axis.fiscal and calendar.year_end is None and dates:

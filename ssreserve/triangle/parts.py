@@ -8,13 +8,15 @@ import numpy as np
 from ssreserve.arrays import Floats, Ints, Mask, frozen
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.triangle.measure import Measure
+from ssreserve.triangle.periods import period_label
 from ssreserve.triangle.timeline import Timeline
 
 _WHOLE_PERIOD = (
     "It is projected as a whole period, so its reserve includes claims yet to occur, and any "
     "exposure must be the whole period's."
 )
-INCURRED = assumption("The file calls these amounts incurred or reported.")
+_RUN_OFF = "Unless the business is in run-off, the total leaves out the newest claims."
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,7 @@ class Parts:
     notes: tuple[Note, ...] = ()
     name: str = ""
     ruled: bool = False  # some exclusions were chosen from the data, not by name
+    measure: Measure | None = None
 
     @cached_property
     def latest_column(self) -> Ints:
@@ -52,8 +55,8 @@ def settle(parts: Parts) -> Parts:
     observed = ~np.isnan(parts.cumulative)
     rows, columns = observed.sum(axis=1) > 0, observed.sum(axis=0) > 0
     excluded = np.zeros_like(observed) if parts.excluded is None else parts.excluded
-    # A slice has another newest origin, so that warning is made afresh.
-    notes = [note for note in parts.notes if not note.text.endswith(_WHOLE_PERIOD)]
+    # A slice has another newest origin, so the warnings about it are made afresh.
+    notes = [note for note in parts.notes if not note.text.endswith((_WHOLE_PERIOD, _RUN_OFF))]
     if not rows.all():
         empty = listing(np.array(parts.timeline.origins)[~rows])
         notes.append(warning(f"Origin {empty} has no amounts and is left out, of the total too."))
@@ -66,7 +69,7 @@ def settle(parts: Parts) -> Parts:
         cumulative=frozen(kept.cumulative),
         exposure=None if kept.exposure is None else frozen(kept.exposure),
         excluded=frozen(excluded[np.ix_(rows, columns)]),
-        notes=(*notes, *_part_exposed(kept.timeline)),
+        notes=(*notes, *_part_exposed(kept.timeline), *_lacking_origins(kept.timeline)),
     )
 
 
@@ -80,6 +83,17 @@ def keep(parts: Parts, rows: Mask, columns: Mask) -> Parts:
         exposure=None if parts.exposure is None else parts.exposure[rows],
         excluded=None if parts.excluded is None else parts.excluded[kept],
     )
+
+
+def _lacking_origins(timeline: Timeline) -> list[Note]:
+    if not timeline.is_in_run_off:
+        return []
+    text = f"There is no origin after {timeline.origins[-1]}"
+    if timeline.dated:
+        length = timeline.origin_length
+        starts = range(timeline.origin_starts[-1] + length, timeline.valuation, length)
+        text += f", so no reserve for {listing((period_label(x, length) for x in starts), 4)}"
+    return [warning(f"{text}. {_RUN_OFF}")]
 
 
 def _part_exposed(timeline: Timeline) -> list[Note]:

@@ -79,7 +79,9 @@ def regrain(parts: Parts, length: int | None, step: int | None, year_end: int | 
     )
     exposure = None if parts.exposure is None else _sum_by(group, parts.exposure)
     notes = (*parts.notes, *_notes(parts, timeline, group, step))
-    return without_empty_ages(Parts(cells, timeline, exposure, None, notes, parts.name))
+    return without_empty_ages(
+        Parts(cells, timeline, exposure, None, notes, parts.name, measure=parts.measure)
+    )
 
 
 def _require_possible(parts: Parts, length: int, step: int) -> None:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ssreserve.errors import ReservingError
 from ssreserve.notes import assumption
-from ssreserve.triangle.dates import last_day, settle_date_order
+from ssreserve.triangle.dates import full_year, last_day, settle_date_order
 from ssreserve.triangle.diagonal import cut_at
 from ssreserve.triangle.exclusions import find_label
 from ssreserve.triangle.parts import Parts
@@ -16,7 +16,7 @@ from ssreserve.triangle.timeline import Timeline
 def as_of(parts: Parts, period: object) -> Parts:
     timeline = parts.timeline
     label = label_text(period)
-    instant = instant_of(timeline, label, "The as-of period")
+    instant = instant_of(timeline, _diagonal_by_number(timeline, label), "The as-of period")
     first = int(timeline.instants[0, 0])
     if not first <= instant < timeline.valuation + timeline.calendar_length:
         raise ReservingError(
@@ -31,6 +31,22 @@ def as_of(parts: Parts, period: object) -> Parts:
     note = assumption(f"As of {label}: everything after the diagonal of {reached} is left out.")
     true_then = tuple(x for x in parts.notes if x.since is None or x.since <= instant)
     return cut_at(replace(parts, notes=true_then), instant, note)
+
+
+def _diagonal_by_number(timeline: Timeline, label: str) -> str:
+    """The period of the diagonal that a small number counts from 1. Other labels are kept."""
+    count = timeline.latest_diagonal + 1
+    if not (timeline.dated and label.isdecimal() and len(label) < 4 and 1 <= int(label) <= count):
+        return label
+    period = timeline.diagonal_label(int(label) - 1)
+    years = range(timeline.origin_starts[0] // 12, (timeline.valuation - 1) // 12 + 1)
+    if len(label) == 2 and full_year(label) in years and str(full_year(label)) != period:
+        raise ReservingError(
+            "ambiguous",
+            f"As of {label} could mean the year {full_year(label)}, or the diagonal of {period}.",
+            "Write the period in full.",
+        )
+    return period
 
 
 def require_no_rules(parts: Parts, instead: str) -> None:

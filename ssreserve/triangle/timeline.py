@@ -69,8 +69,9 @@ class Timeline:
 
     @property
     def next_origin_due(self) -> int:
-        """When an origin after the last would reach the first age."""
-        return self.origin_starts[-1] + self.origin_length + self.age_months[0]
+        """When an origin after the last would reach the first age, or else its own end."""
+        first_age = min(self.age_months[0], self.origin_length)
+        return self.origin_starts[-1] + self.origin_length + first_age
 
     @property
     def is_in_run_off(self) -> bool:

@@ -8,22 +8,40 @@ import numpy as np
 from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption, warning
-from ssreserve.triangle.dates import month_label
+from ssreserve.triangle.dates import last_day, month_label
 from ssreserve.triangle.limits import require_size
 from ssreserve.triangle.origins import Origins
 from ssreserve.triangle.periods import Period
-from ssreserve.triangle.timeline import spacing
+from ssreserve.triangle.timeline import grain_name, spacing
 
 
-def valuation_instants(cells: Floats, origins: Origins, periods: Sequence[Period]) -> Ints:
+def valuation_instants(
+    cells: Floats, origins: Origins, periods: Sequence[Period]
+) -> tuple[Ints, list[Note]]:
     """When each column is valued."""
+    starts = np.array([period.start for period in periods])
     instants = np.array([period.start if period.day == 1 else period.end for period in periods])
-    if all(period.day == 1 for period in periods):
-        rows, columns = np.nonzero(np.nan_to_num(cells))
-        if (instants[columns] <= origins.starts[rows]).any():
-            # Nothing is paid by an origin's first day, so each date names the period it starts.
-            return instants + (spacing(instants) or origins.length or 1)
-    return instants
+    first_days = all(period.day == 1 for period in periods)
+    months = all(period.length == 1 and not period.day for period in periods)
+    rows, columns = np.nonzero(np.nan_to_num(cells))
+    # Nothing is paid by an origin's first day, so each label names the period that it starts.
+    if (first_days or months) and (starts[columns] <= origins.starts[rows]).any():
+        step = spacing(starts) or (origins.length if first_days else 1) or 1
+        note = assumption(f"Each valuation stands for the {grain_name(step)} that it starts.")
+        return starts + step, [note] if step > 1 else []
+    return instants, []
+
+
+def with_late_closes_moved(periods: Sequence[Period]) -> list[Period]:
+    """Among regular month-ends, a close in the first week of a month is the last month's."""
+    late = {period for period in periods if 1 <= period.day <= 7}
+    punctual = {period for period in periods if period.is_month_end}
+    if not late or len(late) >= len(punctual) or len(late | punctual) < len(set(periods)):
+        return list(periods)
+    moved = [Period(p.start - 1, 1, last_day(p.start - 1)) if p in late else p for p in periods]
+    gaps = set(np.diff(np.unique([period.start for period in moved])).tolist())
+    regular = gaps in ({1}, {3}, {6}, {12}) and len(set(moved)) == len(set(periods))
+    return moved if regular else list(periods)
 
 
 def ends_mid_month(periods: Sequence[Period]) -> int | None:

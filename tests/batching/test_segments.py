@@ -147,7 +147,7 @@ def test_a_segment_without_the_newest_origin_is_warned_of(incremental):
     frame = frame if incremental else cumulated(frame)
     assert warned(table_of(frame, incremental=incremental), "o origin after 2023") == ["late"]
     alone = ssr.read_triangle(frame, incremental=incremental, where={"line": "late"})
-    assert "o origin after 2023" in " ".join(alone.warnings if incremental else alone.assumptions)
+    assert "o origin after 2023" in " ".join(alone.warnings)
 
 
 def test_a_young_segment_is_warned_of_and_a_short_tailed_one_is_not():

@@ -12,7 +12,11 @@ INPUTS = Path(__file__).parents[1] / "data" / "inputs"
 with (INPUTS / "expected.csv").open() as file:
     CASES = [(r["file"], r["options"], r["chain_ladder_reserve"]) for r in csv.DictReader(file)]
 READABLE = [case for case in CASES if not case[2].startswith("refuse")]
-DOUBTFUL = {"shape_gap.csv": "2019 at age 3", "long_mid_year.csv": "6 of its 12 months"}
+DOUBTFUL = {
+    "shape_gap.csv": "2019 at age 3",
+    "long_mid_year.csv": "6 of its 12 months",
+    "shape_runoff.csv": "no reserve for 2023, 2024",
+}
 
 
 def chain_ladder_reserve(cells):

@@ -155,7 +155,8 @@ def test_quarterly_origins_may_be_valued_yearly():
     text = "origin,valuation,paid\n2023Q3,2023,5\n2023Q4,2023,3\n2023Q3,2024,9\n2023Q4,2024,8\n"
     triangle = read(text)
     assert (triangle.ages, triangle.latest.tolist()) == (("3", "6", "15", "18"), [9, 8])
-    assert triangle.warnings == ()
+    assert len(triangle.warnings) == 1
+    assert says(triangle.warnings, "no origin after 2023Q4")
 
 
 def test_payments_that_are_reversed_leave_exactly_zero():

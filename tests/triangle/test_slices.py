@@ -39,10 +39,17 @@ def test_as_of_keeps_exposure_exclusions_and_name():
     assert (past.exposure.tolist(), past.excluded.sum(), past.name) == ([0, 1, 2], 1, "raa")
 
 
-@pytest.mark.parametrize("period", [1980, 1991, "soon", 3])
+@pytest.mark.parametrize("period", [1980, 1991, "soon", 11])
 def test_as_of_outside_the_triangle(period):
     with pytest.raises(ssr.ReservingError, match=str(period)):
         RAA.as_of(period)
+
+
+def test_as_of_the_number_of_a_diagonal():
+    assert RAA.as_of(3).valuation == "1983"
+    long = ssr.Triangle(np.ones((30, 1)), origins=range(1995, 2025))
+    with pytest.raises(ssr.ReservingError, match="the year 2023, or the diagonal of 2017"):
+        long.as_of(23)
 
 
 def test_the_part_exposed_warning_follows_the_slice():

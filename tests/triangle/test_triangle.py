@@ -28,7 +28,8 @@ def test_any_shape(origins, ages, extra):
     triangle = ssr.Triangle(cells)
     np.testing.assert_array_equal(triangle.cumulative, cells)
     np.testing.assert_array_equal(triangle.future, future)
-    assert triangle.warnings == ()
+    in_run_off = not future[origins - 1, 1:2].all()
+    assert [text[:24] for text in triangle.warnings] == ["There is no origin after"] * in_run_off
 
 
 def test_it_cannot_be_changed():

@@ -1,0 +1,67 @@
+"""What a triangle's amounts measure, and the words of a heading or name that say so."""
+
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Literal
+
+from ssreserve.triangle.dates import simplified
+
+Measure = Literal["paid", "incurred", "case", "count"]
+
+MEASURES: dict[Measure, str] = {
+    "paid": "paid claims",
+    "incurred": "incurred claims",
+    "case": "case reserves outstanding",
+    "count": "claim counts",
+}
+
+_WORDS: dict[Measure, str] = {
+    "paid": r"(?:cum|incr?|net|gross|total)?paid(?:loss(?:es)?)?|payments?|\w*zahlung(?:en)?|"
+    r"bezahlt\w*|paiements?|reglements?|versements?|pagos|pagad[oa]s|pagamenti|betaald\w*",
+    "incurred": r"(?:cum)?incur\w*|reported|\w*aufwand|\w*aufwendungen|charges?|incurrid[oa]s",
+    "case": r"case (?:reserves?|estimates?|os)|outstanding|rbns|^(?:case|os|o s)$",
+    "count": r"counts?|(?:number|no) of \w+|claims? numbers|\w*anzahl|nombre de \w+",
+}
+# These name a date, a period or a valuation's result, and not the amounts.
+_OTHER_USES = re.compile(
+    r"\b(?:(?:incurred|reported|paid|payment) (?:date|year|quarter|month|period|lag)s?|"
+    r"(?:date|year|quarter|month|period)s? (?:of )?(?:incurred|reported|paid|payment)$|"
+    r"incurred but not \w+(?: reported)?|number of (?:year|month)s|"
+    r"outstanding (?:claims? )?(?:liabilit|provision|valuation)\w*)\b"
+)
+
+
+@lru_cache(maxsize=4096)
+def words(text: str) -> str:
+    """'CumPaid_Loss' as 'cum paid loss'."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text[:2000])
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", simplified(spaced)))
+
+
+@lru_cache(maxsize=4096)
+def measures_in(text: str) -> frozenset[Measure]:
+    """Every measure that a line of text names."""
+    plain = _OTHER_USES.sub("", words(text))
+    named = {name for name, pattern in _WORDS.items() if re.search(rf"\b(?:{pattern})\b", plain)}
+    if "count" in named:  # "reported count"
+        return frozenset({"count"})
+    if {"paid", "case"} <= named and re.search(r"\+|\bplus\b", text, re.IGNORECASE):
+        return frozenset({"incurred"})
+    if {"incurred", "case"} == named:  # "incurred, including case reserves"
+        return frozenset({"incurred"})
+    return frozenset(named)
+
+
+def measure_named(lines: Iterable[str]) -> Measure | None:
+    """The measure of the first line that names any, unless that line names several."""
+    for line in lines:
+        if named := measures_in(line):
+            return next(iter(named)) if len(named) == 1 else None
+    return None
+
+
+def measure_of_sum(labels: Iterable[str]) -> set[Measure]:
+    """The measures among the labels of rows that are added up. Paid plus case is incurred."""
+    named = {measure for label in labels if (measure := measure_named([label]))}
+    return {"incurred"} if named == {"paid", "case"} else named
