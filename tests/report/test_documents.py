@@ -223,6 +223,23 @@ def test_a_section_that_fails_gives_its_reason_and_the_rest_appear(run, tmp_path
     assert "only 9 past valuations" in book["Back-test"]["A4"].value
 
 
+@pytest.mark.parametrize(
+    ("measure", "ending"),
+    [
+        ("paid", "Nothing is discounted."),
+        ("incurred", "Incurred claims are amounts that emerge, and not cash."),
+        ("count", "Counts of claims are not cash."),
+        (None, "the data do not say what they measure."),
+    ],
+)
+def test_the_report_says_what_the_amounts_measure(tmp_path, measure, ending):
+    triangle, skip = ssr.Triangle(AFG.to_frame(), measure=measure), only("cashflows", "data")
+    ssr.write_report(triangle, tmp_path / "r.xlsx", "mack", draws=100, skip=skip)
+    book = openpyxl.load_workbook(tmp_path / "r.xlsx")
+    assert book["Cash flows"]["A4"].value.endswith(ending)
+    assert book["Data"]["A4"].value.endswith(f"Its measure is {measure or 'not stated'}.")
+
+
 def test_an_incomplete_total_says_so_beside_the_answer(tmp_path):
     amounts = AFG.to_frame()
     amounts.iloc[-1, 0] = 0

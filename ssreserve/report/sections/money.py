@@ -28,7 +28,7 @@ def cash_flows(study: Study) -> Blocks:
             if discounted
             else "Nothing is discounted."
         )
-        + " If the triangle is of incurred claims, these are amounts that emerge, and not cash."
+        + _whether_cash(study)
     )
     yield Picture("Amounts by future period", partial(plots.cash_flows, flows), study.drawn + ".")
     valued = ["discount_factor", "present_value"] if discounted else []
@@ -44,6 +44,17 @@ def cash_flows(study: Study) -> Blocks:
         yield Table("Cash flows by line", flows.by_line(), place="folded", grid=True)
     yield Table("Monte Carlo errors of the quantiles", flows.quantiles_mc_se(), place="workbook")
     yield from flows.notes
+
+
+def _whether_cash(study: Study) -> str:
+    measures = {line.triangle.measure for line in study.lines.values()}
+    if "incurred" in measures:
+        return " Incurred claims are amounts that emerge, and not cash."
+    if "count" in measures:
+        return " Counts of claims are not cash."
+    if None in measures:
+        return " They are taken to be payments, as the data do not say what they measure."
+    return ""
 
 
 def risk(study: Study) -> Blocks:

@@ -54,7 +54,8 @@ def data(study: Study) -> Blocks:
             f"{name if study.several else 'The triangle'} has {origins} origins "
             f"({triangle.origins[0]} to {triangle.origins[-1]}) and {ages} ages "
             f"({triangle.ages[0]} to {triangle.ages[-1]}), with {triangle.observed.sum():,} "
-            f"amounts. Its latest diagonal is {triangle.valuation}."
+            f"amounts. Its latest diagonal is {triangle.valuation}. "
+            f"Its measure is {triangle.measure or 'not stated'}."
         )
         yield Table(
             title("Cumulative amounts"),
