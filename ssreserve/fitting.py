@@ -5,7 +5,7 @@ from typing import Any
 
 from ssreserve.chainladder.mack.model import ChainLadder, Mack
 from ssreserve.chainladder.odp.model import ODP
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, is_number, require_number
 from ssreserve.models import specification as state_space
 from ssreserve.models.estimation import solve
 from ssreserve.models.fit import StateSpaceFit
@@ -19,6 +19,7 @@ DEFAULT_MODEL = "auto"
 PRESETS: dict[str, Any] = {**state_space.PRESETS, "mack": Mack(), "odp": ODP()}
 # The textbook chain ladder is fitted on request: on most triangles it would only repeat mack.
 NAMED: dict[str, Any] = {**PRESETS, "chainladder": ChainLadder()}
+_LARGEST = 10**9  # hyperparameters are on the scale of logarithms
 
 
 def specification(model: Any) -> Any:
@@ -58,6 +59,7 @@ def fit(
     """
     chosen, lines = specification(model), require_triangles(triangle)
     several = not isinstance(triangle, Triangle)
+    _require_sizes(fixed, priors)
     if isinstance(chosen, Model) and not several:
         return StateSpaceFit(solve(chosen, lines, method, fixed, priors, seed))
     if isinstance(chosen, Model | Stacked):
@@ -78,6 +80,18 @@ def fit(
             "Fit each alone, or fit them jointly with mack or a state-space model.",
         )
     return chosen.fit_lines(lines)
+
+
+def _require_sizes(
+    fixed: Mapping[str, float] | None, priors: Mapping[str, tuple[float, float]] | None
+) -> None:
+    """The model checks each value against its parameter's domain; none has use for a vast one."""
+    for name, value in dict(fixed or {}).items():
+        if is_number(value):
+            require_number(f"The fixed {name}", value, -_LARGEST, _LARGEST)
+    for name, prior in dict(priors or {}).items():
+        for value in filter(is_number, prior if isinstance(prior, tuple | list) else ()):
+            require_number(f"A figure in the prior of {name}", value, -_LARGEST, _LARGEST)
 
 
 def labelled_models(models: Any, purpose: str) -> dict[str, Any]:

@@ -111,6 +111,8 @@ def test_bornhuetter_ferguson_is_the_papers_formula():
     growth = WALKS.forecast().growth()["mean"]
     result = ssr.stress(WALKS, loss_ratio=0.7, prior_ultimates={10: 6e6})
     priors = np.append(0.7 * GENINS.exposure[:-1], 6e6)
+    # The development effect would tie the newest origin's g to its own first amount.
+    growth.iloc[-1] = np.log(ssr.Mack(tail=1.03).fit(GENINS).summary()["to_ultimate"].iloc[0])
     assert_allclose(result.summary()["reserve"][:-1], priors * (1 - np.exp(-growth)))
     one = ssr.stress(BASIC, prior_ultimates={1990: 25_000}).summary()
     assert_allclose(one["change"][:-2], 0, atol=1e-8)

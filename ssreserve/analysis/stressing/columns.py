@@ -49,7 +49,7 @@ def stress_columns(solution: Solution, scenario: Scenario, adjustment: Adjustmen
         sigma[:ages], mu[:ages] = solution.sigma(k), np.nan_to_num(solution.forecast_mu(k))
         sigma[ages] = np.sqrt(process[rows, ages].max())
 
-        new_sigma, factor = _changes(scenario, "sigma", sigma, triangle, lowest=0.0)
+        new_sigma, factor = _changes(scenario, "sigma", sigma, triangle)
         new_sigma *= factor
         stretch = np.divide(new_sigma, sigma, out=factor, where=sigma > 0)
         fresh = live * np.where(sigma > 0, 0.0, new_sigma**2)
@@ -57,7 +57,7 @@ def stress_columns(solution: Solution, scenario: Scenario, adjustment: Adjustmen
         scale[rows] *= stretch
         process[rows] = process[rows] * stretch**2 + fresh
         estimation[rows] = estimation[rows] * stretch**2 + fresh / counts
-        new_mu, factor = _changes(scenario, "mu", mu, triangle, lowest=-np.inf)
+        new_mu, factor = _changes(scenario, "mu", mu, triangle)
         means[rows] = (means[rows] + live * (new_mu - mu)) * factor
 
         if scenario.inflation is not None:
@@ -74,13 +74,13 @@ def stress_columns(solution: Solution, scenario: Scenario, adjustment: Adjustmen
 
 
 def _changes(
-    scenario: Scenario, name: str, fitted: Floats, triangle: Triangle, lowest: float
+    scenario: Scenario, name: str, fitted: Floats, triangle: Triangle
 ) -> tuple[Floats, Floats]:
     """The values as set, and the factors that then scale them."""
     values, factors = fitted.copy(), np.ones(fitted.size)
-    for key, value in scenario.entries(name, lowest, blanket=False).items():
+    for key, value in scenario.entries(name, blanket=False).items():
         values[column_of(triangle, key)] = value
-    for key, factor in scenario.entries(f"{name}_scale", lowest).items():
+    for key, factor in scenario.entries(f"{name}_scale").items():
         factors[slice(None) if key is None else column_of(triangle, key)] = factor
     return values, factors
 

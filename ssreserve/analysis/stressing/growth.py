@@ -41,8 +41,8 @@ def stress_growth(
     fitted = outcome_of(prospect, amounts, base, sampler).growth
     live = horizon.ahead.any(axis=1) & (base > 0)
     old_sd = np.sqrt(np.maximum(np.diag(fitted.covariance), 0.0))
-    mean = _changed(scenario, "growth", fitted.mean, origins, live, -np.inf)
-    sd = _changed(scenario, "growth_sd", old_sd, origins, live, 0.0)
+    mean = _changed(scenario, "growth", fitted.mean, origins, live)
+    sd = _changed(scenario, "growth_sd", old_sd, origins, live)
     old = correlation_of(fitted.covariance)
     new, notes = _correlations(scenario, old, origins, sd > 0)
 
@@ -99,12 +99,11 @@ def _changed(
     fitted: Floats,
     origins: tuple[str, ...],
     live: Mask,
-    lowest: float,
 ) -> Floats:
     values, factors = fitted.copy(), np.ones(fitted.size)
-    for key, value in scenario.entries(name, lowest, blanket=False).items():
+    for key, value in scenario.entries(name, blanket=False).items():
         values[_row(key, origins, live)] = value
-    for key, factor in scenario.entries(f"{name}_scale", lowest).items():
+    for key, factor in scenario.entries(f"{name}_scale").items():
         factors[slice(None) if key is None else _row(key, origins, live)] = factor
     return values * factors
 

@@ -1,4 +1,8 @@
-"""Bornhuetter–Ferguson (§5.3): the reserve is a prior ultimate times 1 − e^(−g)."""
+"""Bornhuetter–Ferguson (§5.3): the reserve is a prior ultimate times 1 − e^(−g).
+
+The method exists to keep an origin's own amount out of its reserve. Where a model's g depends on
+that amount, the chain ladder's pattern takes its place, and the model gives only the errors.
+"""
 
 from dataclasses import replace
 
@@ -6,12 +10,18 @@ import numpy as np
 
 from ssreserve.analysis.stressing.columns import chosen_lines
 from ssreserve.analysis.stressing.scenario import Scenario
-from ssreserve.arrays import Floats
+from ssreserve.arrays import Floats, Mask
 from ssreserve.errors import ReservingError
+from ssreserve.models.components.development import DevelopmentEffect
+from ssreserve.models.components.inflation import Inflation
+from ssreserve.models.components.volume import LossRatioReversion, Offset
+from ssreserve.models.factors import LogFactors
 from ssreserve.models.horizon import Adjustment
 from ssreserve.models.solution import Solution
+from ssreserve.models.specification import Model
 from ssreserve.notes import Note, assumption, listing
 from ssreserve.triangle.exclusions import find_label
+from ssreserve.triangle.naming import name_origins
 
 _LARGEST_RATIO = 10.0
 PRIOR_NOTE: Note = assumption(
@@ -33,7 +43,7 @@ def prior_ultimates(solution: Solution, scenario: Scenario) -> Floats:
         triangle, own = factors.triangle, priors[horizon.rows[k]]
         origins = np.array(triangle.origins)
         ratios = np.full(own.size, np.nan)
-        for key, ratio in scenario.entries("loss_ratio", lowest=0.0).items():
+        for key, ratio in scenario.entries("loss_ratio").items():
             ratios[slice(None) if key is None else find_label("origin", key, triangle.origins)] = (
                 ratio
             )
@@ -51,7 +61,7 @@ def prior_ultimates(solution: Solution, scenario: Scenario) -> Floats:
                 "Give exposure (--exposure), or prior ultimates.",
             )
         own[:] = ratios * exposure
-        for key, amount in scenario.entries("prior_ultimates", 0.0, blanket=False).items():
+        for key, amount in scenario.entries("prior_ultimates", blanket=False).items():
             own[find_label("origin", key, triangle.origins)] = amount
         # Unknown ages after the last known one are warned of; one before it leaves g unknown.
         unknown = ~factors.estimable & (
@@ -67,6 +77,79 @@ def prior_ultimates(solution: Solution, scenario: Scenario) -> Floats:
     return priors
 
 
+def common_pattern(solution: Solution, priors: Floats) -> tuple[Adjustment, list[Note]]:
+    """The future as fitted, but that no origin with a prior develops by its own amount.
+
+    With a share p_j developed and an offset of s ultimates, e^δ_j = (p_j + s) / (p_j−1 + s).
+    """
+    prospect, horizon = solution.prospect, solution.prospect.horizon
+    fitted = solution.adjustment(np.where(np.isnan(priors), horizon.base, 1.0))
+    shift, process, estimation = (
+        x.copy() for x in (fitted.shift, fitted.process, fitted.estimation)
+    )
+    notes = []
+    for rows, part, tail in zip(horizon.rows, solution.assembly.parts, solution.tails, strict=True):
+        factors, ages = part.line.factors, len(part.line.triangle.ages)
+        chosen = ~np.isnan(priors[rows]) & _follows_own_amount(part.model, factors)
+        if not chosen.any():
+            continue
+        offsets = _relative_offsets(factors)
+        levels = np.maximum(factors.volumes.pattern + offsets[:, None], np.finfo(float).eps)
+        means = np.diff(np.log(levels), axis=1)
+        if factors.scale is not None:
+            # The pattern already holds the inflation of the cells that it was estimated from.
+            past = (factors.scale * factors.seen).sum(axis=0) / np.maximum(factors.counts, 1)
+            means *= (factors.scale / np.where(factors.counts > 0, past, 1.0))[:, 1:]
+        cells = rows, slice(1, ages)
+        moved = chosen[:, None] & horizon.modelled[cells]
+        shift[cells] = np.where(moved, means - prospect.cell_means[cells], shift[cells])
+        if tail is not None:
+            shares = 1 / (1 + offsets)
+            for component in part.model.components:
+                if isinstance(component, Inflation) and isinstance(part.model.tail, str):
+                    shares *= component.tail_scale(factors, tail.term)
+            mean, own, shared = tail.diluted(shares)[:, chosen]
+            cell = rows.start + np.flatnonzero(chosen), ages
+            shift[cell], process[cell], estimation[cell] = mean + (own + shared) / 2, own, shared
+        if (named := chosen & horizon.ahead[rows].any(axis=1)).any():
+            notes.append(
+                assumption(
+                    f"For origin {name_origins(factors.triangle, named)}, e^(−g) is the share "
+                    "developed on the chain ladder's pattern, as this model's own depends on the "
+                    "origin's claims."
+                )
+            )
+    return replace(fitted, shift=shift, process=process, estimation=estimation), notes
+
+
+def _follows_own_amount(model: Model, factors: LogFactors) -> Mask:
+    """Origins whose forecast δ's change if all their amounts are scaled."""
+    follows = np.zeros(factors.base.size, dtype=bool)
+    for component in model.components:
+        if isinstance(component, DevelopmentEffect):
+            follows |= factors.triangle.latest_column < component.order
+        follows |= isinstance(component, Offset | LossRatioReversion)
+        follows |= bool(getattr(component, "first_column", False))
+    return follows
+
+
+def _relative_offsets(factors: LogFactors) -> Floats:
+    """Each κ_i over its origin's expected ultimate. An origin with no size takes the usual one."""
+    if not factors.offsets.any():
+        return factors.offsets
+    sizes = factors.volumes.sizes
+    relative = factors.offsets / np.where(sizes > 0, sizes, np.nan)
+    return np.where(sizes > 0, relative, np.nanmedian(relative))
+
+
+def _real_shares(factors: LogFactors) -> Floats:
+    """The part of each origin's expected latest amount plus offset that is not offset."""
+    if not factors.offsets.any():
+        return np.ones(factors.base.size)
+    developed = factors.volumes.pattern[factors.triangle.latest_column]
+    return developed / (developed + _relative_offsets(factors))
+
+
 def apply_priors(solution: Solution, priors: Floats, adjustment: Adjustment) -> Adjustment:
     """Centre each path on e^(its log mean), and grow it from U·e^(−g) in place of the latest."""
     prospect, chosen = solution.prospect, ~np.isnan(priors)
@@ -77,8 +160,7 @@ def apply_priors(solution: Solution, priors: Floats, adjustment: Adjustment) -> 
     excess = np.where(ahead, np.diff(np.where(ahead, expected - logs, 0.0), prepend=0.0), 0.0)
     growth = prospect.members.average(amounts.growth.mean)
     # With an offset, g is the growth of more than the amount: this leaves it the amount's share.
-    lines = [part.line.factors for part in solution.assembly.parts]
-    real = [own.real_shares[np.arange(own.base.size), own.triangle.latest_column] for own in lines]
+    real = [_real_shares(part.line.factors) for part in solution.assembly.parts]
     ultimate = np.maximum(np.exp(growth) - 1 + np.concatenate(real), np.finfo(float).eps)
     base = np.where(chosen, priors / ultimate, adjustment.base)
     return replace(adjustment, base=base, shift=adjustment.shift - excess)

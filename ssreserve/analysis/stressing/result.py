@@ -9,7 +9,12 @@ import pandas as pd
 
 from ssreserve.analysis.stressing.columns import stress_columns
 from ssreserve.analysis.stressing.growth import stress_growth
-from ssreserve.analysis.stressing.priors import PRIOR_NOTE, apply_priors, prior_ultimates
+from ssreserve.analysis.stressing.priors import (
+    PRIOR_NOTE,
+    apply_priors,
+    common_pattern,
+    prior_ultimates,
+)
 from ssreserve.analysis.stressing.scenario import Scenario
 from ssreserve.errors import ReservingError
 from ssreserve.models.base_fit import solution_of
@@ -129,13 +134,15 @@ def stressed_forecast(solution: Solution, scenario: Scenario) -> BaseForecast:
             "Stress μ_j or σ_j with it.",
         )
     solution = _with_params(solution, scenario)
-    adjustment, notes = solution.adjustment(), []
+    notes: list[Note] = []
     if scenario.has_prior:
         priors = prior_ultimates(solution, scenario)
-        adjustment = solution.adjustment(np.where(np.isnan(priors), adjustment.base, 1.0))
+        adjustment, notes = common_pattern(solution, priors)
+    else:
+        adjustment = solution.adjustment()
     adjustment = stress_columns(solution, scenario, adjustment)
     if scenario.has_prior:
-        adjustment, notes = apply_priors(solution, priors, adjustment), [PRIOR_NOTE]
+        adjustment, notes = apply_priors(solution, priors, adjustment), [PRIOR_NOTE, *notes]
     if scenario.acts_on_growth:
         outcome, notes = stress_growth(solution, scenario, adjustment)
     else:

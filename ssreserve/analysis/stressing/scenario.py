@@ -8,8 +8,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssreserve.errors import ReservingError, require_choice
+from ssreserve.errors import ReservingError, is_number, require_choice, require_number
 from ssreserve.triangle.table import label_text
+
+# Far wider than any use, and narrow enough that a slip is named before it overflows.
+_RANGES = {
+    "sigma": (0, 100),
+    "sigma_scale": (0, 10**6),
+    "mu": (-100, 100),
+    "mu_scale": (-(10**6), 10**6),
+    "params": (-(10**9), 10**9),
+    "params_scale": (-(10**9), 10**9),
+    "growth": (-100, 100),
+    "growth_scale": (-(10**6), 10**6),
+    "growth_sd": (0, 100),
+    "growth_sd_scale": (0, 10**6),
+    "growth_correlation": (-100, 100),  # held within ±1 with the rest of its matrix
+    "prior_ultimates": (0, 10**18),
+    "loss_ratio": (0, 10**6),  # over 10 is refused where it is applied, with advice
+}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -51,7 +68,7 @@ class Scenario:
     def has_prior(self) -> bool:
         return self.prior_ultimates is not None or self.loss_ratio is not None
 
-    def entries(self, name: str, lowest: float = -np.inf, blanket: bool = True) -> dict[Any, float]:
+    def entries(self, name: str, blanket: bool = True) -> dict[Any, float]:
         """A change as checked numbers by key. One number for everything has the key None."""
         given = getattr(self, name)
         if given is None:
@@ -67,16 +84,12 @@ class Scenario:
                 "Give it as KEY=VALUE, or a dict.",
             )
         for key, value in given.items():
-            if (
-                not isinstance(value, Real)
-                or not np.isfinite(float(value))
-                or float(value) < lowest
-            ):
-                where = "" if key is None else f" for {key}"
-                least = f" of {lowest:g} or more" if np.isfinite(lowest) else ""
-                raise ReservingError(
-                    "bad_option", f"{name}{where} is {value!r}.", f"Give a finite number{least}."
-                )
+            low, high = _RANGES[name]
+            option = name if key is None else f"{name} for {key}"
+            if not is_number(value) or (low == 0 and value < 0):
+                remedy = f"Give a finite number{' of 0 or more' * (low == 0)}."
+                raise ReservingError("bad_option", f"{option} is {value!r}.", remedy)
+            require_number(option, value, low, high)
         # A blanket value comes first, so that particular ones override it.
         return dict(
             sorted(((k, float(v)) for k, v in given.items()), key=lambda x: x[0] is not None)
@@ -102,7 +115,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Mapping | pd.Series):
         return {_key_text(key): _plain(item) for key, item in value.items()}
     if isinstance(value, Real):
-        return float(value)
+        return float(value) if is_number(value) else str(value)
     return np.asarray(value).tolist()
 
 

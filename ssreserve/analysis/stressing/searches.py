@@ -11,7 +11,7 @@ import pandas as pd
 
 from ssreserve.analysis.stressing.result import Stress, stress, stressed_forecast
 from ssreserve.analysis.stressing.scenario import Scenario
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, is_number
 from ssreserve.models.base_fit import solution_of
 from ssreserve.notes import Note, Noted
 from ssreserve.reserves.base import BaseForecast
@@ -117,7 +117,7 @@ def reverse_stress(
     from scipy.optimize import brentq
 
     solution = solution_of(fit, "A stress")
-    if "sigma_scale" in changes or not np.isfinite(target):
+    if "sigma_scale" in changes or not is_number(target):
         raise ReservingError(
             "bad_option",
             "A reverse stress finds the scale of σ.",
