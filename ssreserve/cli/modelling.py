@@ -85,6 +85,10 @@ class Tuning:
     tail_se: Annotated[float | None, option("X", "Standard error of the tail factor.")] = None
     tail_sigma: Annotated[float | None, option("X", "Mack: sigma of the tail.")] = None
     tail_years: Annotated[int | None, option("N", "How far a tail curve runs.")] = None
+    tail_ages: Annotated[
+        str | None,
+        option("FROM:TO", "The ages that a tail curve is fitted on; either is optional."),
+    ] = None
     correlation: Annotated[
         str | None, option("KIND", "Between lines: none, constant, full, by_age or a number.")
     ] = None

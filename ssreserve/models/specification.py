@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from ssreserve.errors import ReservingError, require_choice
+from ssreserve.errors import ReservingError, is_number, require_choice
 from ssreserve.models.components.base import Component
 from ssreserve.models.components.development import DevelopmentEffect
 from ssreserve.models.components.diagonal import AutoregressiveEffect, BandedEffect
@@ -16,8 +15,9 @@ from ssreserve.models.components.speed import CalendarShocks, OriginShocks, Sett
 from ssreserve.models.components.volume import LossRatioReversion, Offset, VolumeWeights
 from ssreserve.models.components.walks import AccidentEffect, CalendarEffect
 from ssreserve.models.coupling import STRUCTURES, Structure
-from ssreserve.models.tail import DEFAULT_YEARS, require_tail
+from ssreserve.models.tail import LogTailOptions
 from ssreserve.models.variance import VARIANCE_LAWS
+from ssreserve.reserves.tail import DEFAULT_YEARS
 
 METHODS = ("ml", "reml", "moments", "bayes")
 EFFECTS: dict[str, Component] = {
@@ -77,7 +77,7 @@ class Model:
         if variance is None:
             variance = _LAWS[presets[0]] if presets else "loglinear"
         require_choice("variance law", variance, VARIANCE_LAWS)
-        require_tail(tail, tail_se, tail_years)
+        LogTailOptions(tail=tail, tail_se=tail_se, tail_years=tail_years)  # refuses bad ones
         chosen: dict[str, Component] = {}
         for given in (*_AUTO * ("auto" in presets), *(c for c in components if c not in presets)):
             if not isinstance(given, Component):
@@ -193,9 +193,9 @@ def _structure(option: str, given: Any, words: Sequence[str]) -> Structure:
         return given
     try:
         matrix = np.array(given, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         matrix = np.array(np.nan)
-    if isinstance(given, Real) and abs(matrix) <= 1:
+    if is_number(given) and abs(matrix) <= 1:
         return float(matrix)
     square = matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1]
     if square and np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1):

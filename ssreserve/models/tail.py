@@ -1,32 +1,33 @@
 """Growth after the last age, from the decay of μ_j and σ_j (§5.2)."""
 
 from dataclasses import dataclass
-from numbers import Real
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ssreserve.arrays import Floats
-from ssreserve.errors import ReservingError, require_choice, require_count
+from ssreserve.errors import ReservingError
 from ssreserve.models.factors import SAME, LogFactors
 from ssreserve.notes import Note, assumption, warning
+from ssreserve.reserves.tail import (
+    CHOOSE,
+    LARGEST_FITTED,
+    TAKEN_AS_KNOWN,
+    LogLine,
+    TailOptions,
+    chosen_steps,
+    curve_notes,
+    describe_span,
+    given_notes,
+    log_line,
+)
 
-CURVES = ("exponential", "inverse_power")
-DEFAULT_YEARS = 100
-_LARGEST_FITTED = np.log(2.0)
-_GIVE = "Give the tail as a factor, such as --tail 1.05."
 
+@dataclass(frozen=True, kw_only=True)
+class LogTailOptions(TailOptions):
+    """The curve of the σ_j runs on under a given factor too."""
 
-@dataclass(frozen=True)
-class Decay:
-    """ln y = intercept + slope·x, by least squares."""
-
-    intercept: float
-    slope: float
-    covariance: Floats
-
-    def at(self, x: Floats) -> Floats:
-        return np.exp(self.intercept + self.slope * x)
+    extends_sigma: ClassVar[bool] = True
 
 
 @dataclass(frozen=True)
@@ -47,27 +48,18 @@ class Tail:
         return np.vstack([np.log1p(gain * shares) - variances.sum(axis=0) / 2, variances])
 
 
-def require_tail(tail: object, se: object, years: object) -> None:
-    require_count("tail_years", years, 1)
-    if isinstance(tail, str):
-        require_choice("tail", tail, CURVES)
-    elif tail is not None and not (isinstance(tail, Real) and 0 < float(tail) < np.inf):
-        raise ReservingError("bad_option", f"tail is {tail!r}.", _GIVE)
-    if se is not None and (tail is None or not isinstance(se, Real) or not 0 <= float(se) < np.inf):
-        raise ReservingError(
-            "bad_option", f"tail_se is {se!r}.", "Give zero or more, and a tail as well."
-        )
-    if years != DEFAULT_YEARS and tail is None:
-        raise ReservingError("bad_option", "tail_years is given without a tail.", "Give both.")
-    if isinstance(years, int) and years > 1000:
-        raise ReservingError("bad_option", f"tail_years is {years}.", "Give at most 1000.")
-
-
 def find_tail(
-    factors: LogFactors, mu: Floats, sigma: Floats, tail: str | float, se: float | None, years: int
+    factors: LogFactors,
+    mu: Floats,
+    sigma: Floats,
+    tail: str | float,
+    se: float | None,
+    years: int,
+    ages: str | None = None,
 ) -> Tail:
     """The curves run through j ≥ 1, wherever the value is positive, as in (16)."""
-    timeline, j = factors.triangle.timeline, factors.positions
+    options = LogTailOptions(tail=tail, tail_se=se, tail_years=years, tail_ages=ages)
+    triangle, timeline, j = factors.triangle, factors.triangle.timeline, factors.positions
     later = j[-1] + 1 + np.arange(years * 12 // timeline.development_length)
     # Per development period, so that unevenly spaced ages lie on one curve.
     lengths = np.diff(j)
@@ -77,7 +69,12 @@ def find_tail(
     x, beyond = j[1:] - (lengths - 1) / 2, later
     if tail == "inverse_power":
         x, beyond = np.log(x), np.log(later)
-    means, spreads = _decay(x, mu[1:] / lengths), _decay(x, sigma[1:] / np.sqrt(lengths))
+    chosen = chosen_steps(triangle, options)
+    growth, deviations = (
+        np.where(chosen & (y > SAME), y, np.nan)
+        for y in (mu[1:] / lengths, sigma[1:] / np.sqrt(lengths))
+    )
+    means, spreads = _decay(x, growth), _decay(x, deviations)
     notes = []
     details: dict[str, Any] = {}
     process = float((spreads.at(beyond) ** 2).sum()) if spreads else 0.0
@@ -89,29 +86,41 @@ def find_tail(
     if isinstance(tail, str):
         if means is None:
             raise ReservingError(
-                "cannot_fit", "A tail curve needs three positive μ_j that decay with age.", _GIVE
+                "cannot_fit", "A tail curve needs three positive μ_j that decay with age.", CHOOSE
             )
         steps = means.at(beyond)
-        mean, slopes = float(steps.sum()), np.array([steps.sum(), steps @ beyond])
+        mean = float(steps.sum())
         term = float(steps @ (later - j[-1])) / mean
-        estimation = float(slopes @ means.covariance @ slopes)
-        if mean + (process + estimation) / 2 > _LARGEST_FITTED:
+        estimation = means.variance_of_sum(beyond, steps)
+        if mean + (process + estimation) / 2 > np.log(LARGEST_FITTED):
             raise ReservingError(
-                "cannot_fit", "The μ_j decay so slowly that the tail factor would pass 2.", _GIVE
+                "cannot_fit", "The μ_j decay so slowly that the tail factor would pass 2.", CHOOSE
             )
-        if se is not None:
-            estimation = float(np.log1p((se / np.exp(mean + process / 2)) ** 2))
+
+        def error_of(line: LogLine) -> float:
+            steps = line.at(beyond)
+            if se is None:
+                return line.variance_of_sum(beyond, steps)
+            return float(np.log1p((se / np.exp(steps.sum() + process / 2)) ** 2))
+
+        def tail_of(line: LogLine) -> float:
+            variance = process + np.nan_to_num(error_of(line))
+            return float(np.exp(line.at(beyond).sum() + variance / 2))
+
+        estimation = error_of(means)
         details |= {"mu_intercept": means.intercept, "mu_slope": means.slope}
-        if (~(mu[1:] > SAME)).any():
-            notes.append(warning("The tail curve leaves out the ages where μ_j is not positive."))
+        notes += curve_notes(triangle, chosen, np.exp(mu[1:]), x, growth, tail_of)
     else:
         term, estimation = 1.0, float(np.log1p(((se or 0.0) / tail) ** 2))
         mean = float(np.log(tail)) - (process + estimation) / 2
+        notes += given_notes(tail)
         if se is None:
-            notes.append(warning("The tail factor is taken as known: give its error by --tail-se."))
+            notes.append(TAKEN_AS_KNOWN)
     factor = float(np.exp(mean + (process + estimation) / 2))
     details |= {"factor": factor, "se": factor * float(np.sqrt(np.expm1(estimation)))}
     source = f"from the {tail} curve over {years} years" if isinstance(tail, str) else "as given"
+    if ages:
+        source += f", fitted{describe_span(options)}"
     notes.append(
         assumption(
             f"The tail factor after age {timeline.ages[-1]} is {factor:.4f}, {source}. Its errors "
@@ -121,13 +130,7 @@ def find_tail(
     return Tail(mean, process, estimation, term, details, tuple(notes))
 
 
-def _decay(x: Floats, y: Floats) -> Decay | None:
-    usable = y > SAME
-    if usable.sum() < 3:
-        return None
-    design = np.column_stack([np.ones(x.size), x])[usable]
-    inverse = np.linalg.inv(design.T @ design)
-    line = inverse @ design.T @ np.log(y[usable])
-    residuals = np.log(y[usable]) - design @ line
-    covariance = inverse * (residuals @ residuals) / (residuals.size - 2)
-    return Decay(float(line[0]), float(line[1]), covariance) if line[1] < 0 else None
+def _decay(x: Floats, y: Floats) -> LogLine | None:
+    """It takes three points to give the line an error."""
+    line = log_line(x, y)
+    return line if line and line.falls and (y > 0).sum() > 2 else None

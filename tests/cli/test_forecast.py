@@ -155,7 +155,7 @@ def test_the_default_model_takes_a_tail_in_python_as_on_the_command_line(run):
     ("arguments", "words"),
     [
         ("forecast --example afg --model Mack --tail 5", "more than doubles"),
-        ("compare --example afg --model mack --model odp --tail 1.05", "odp has no tail"),
+        ("compare --example afg --model mack --model odp --tail 0.6", "give 1.6"),
     ],
 )
 def test_likely_slips_are_warned_of(run, arguments, words):

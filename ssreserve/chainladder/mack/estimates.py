@@ -51,7 +51,7 @@ class StackEstimates:
     def __init__(self, stack: Stack, ledger: Ledger, options: Options) -> None:
         self.stack, self._ledger, self.options = stack, ledger, options
         self.power, self.has_tail = WEIGHT_POWERS[options.average], wants_tail(options)
-        self._ratios = ratios = stack_ratios(stack, ledger, self.power, options.every_row)
+        self.ratios = ratios = stack_ratios(stack, ledger, self.power, options.every_row)
         ledger.refuse(ratios.counts.sum(axis=-1) == 0, _no_ratios)
         sums = ColumnSums(stack, ratios) if options.every_row else None
         averages = sums.factors if sums else ratios.averages
@@ -82,7 +82,7 @@ class StackEstimates:
         return Estimates(
             triangle,
             self.options,
-            self._ratios[member],
+            self.ratios[member],
             labels,
             self.factors[member],
             self.ses[member],
@@ -94,7 +94,7 @@ class StackEstimates:
 
     def _weights(self) -> Floats:
         """The weight behind each factor: without ratios, that of one ratio at the ages around."""
-        weights, counts = self._ratios.weights.sum(axis=-2), self._ratios.counts
+        weights, counts = self.ratios.weights.sum(axis=-2), self.ratios.counts
         singles, steps = quotient(weights, counts), np.arange(counts.shape[-1])
 
         def interpolate(k: int) -> None:

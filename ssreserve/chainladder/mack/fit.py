@@ -11,6 +11,7 @@ from ssreserve.arrays import Floats, Mask
 from ssreserve.chainladder.factors import ROUNDING, quotient
 from ssreserve.chainladder.mack import checks
 from ssreserve.chainladder.mack.bootstrap import factor_bootstrap
+from ssreserve.chainladder.mack.dominance import note_dominant
 from ssreserve.chainladder.mack.estimates import Estimates, StackEstimates, estimate
 from ssreserve.chainladder.mack.lognormal import Lognormal
 from ssreserve.chainladder.mack.one_year import one_year_table
@@ -25,7 +26,7 @@ from ssreserve.notes import Note, Noted, assumption, warning
 from ssreserve.reserves.briefs import Brief, briefs_of
 from ssreserve.reserves.draws import DEFAULT_SEED, Draws
 from ssreserve.reserves.forecast import Forecast
-from ssreserve.reserves.projection import Projection, cells_ahead
+from ssreserve.reserves.projection import Projection, Sampler, cells_ahead
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.ledger import Ledger
 from ssreserve.triangle.naming import name_origins
@@ -74,7 +75,7 @@ class MackFit(Noted):
 
     def forecast(self) -> Forecast:
         """Reserves with Mack's process and estimation errors, and lognormal draws."""
-        return self._forecast(_projection(self._estimates))
+        return self._forecast()
 
     def one_year(self, year: int = 1) -> pd.DataFrame:
         """Merz and Wüthrich's `one_year_se`, beside each `reserve` and its `se` to ultimate.
@@ -102,9 +103,7 @@ class MackFit(Noted):
 
     def bootstrap(self, draws: int | None = None, seed: int = DEFAULT_SEED) -> Draws:
         """Draws of the reserve from link ratios resampled within each age (Mack and Venter)."""
-        sampler = factor_bootstrap(self._estimates)
-        projection = replace(_projection(self._estimates), sampler=sampler)
-        return self._forecast(projection).simulate(draws, seed)
+        return self._forecast(factor_bootstrap(self._estimates)).simulate(draws, seed)
 
     def calendar_test(self, level: float = 0.95) -> checks.AssumptionTest:
         """Mack's test that no diagonal holds mostly high or mostly low ratios."""
@@ -114,8 +113,14 @@ class MackFit(Noted):
         """Mack's test that successive ratios are uncorrelated, at his strict level of 50%."""
         return checks.factor_correlation_test(self.triangle, self._estimates.ratios, level)
 
-    def _forecast(self, projection: Projection) -> Forecast:
-        ledger, ultimates = Ledger(), self.triangle.latest + projection.increments.sum(axis=1)
+    def _forecast(self, sampler: Sampler | None = None) -> Forecast:
+        paths, ledger = line_paths(self._estimates), Ledger()
+        by_period = period_covariances(paths)[:, 0, 0]
+        projection = Projection(
+            *_moments(paths), by_period, sampler or Lognormal(paths).sample_line
+        )
+        ultimates = self.triangle.latest + projection.increments.sum(axis=1)
+        note_dominant(ledger, self.triangle, self._estimates.ratios, paths)
         covariance = projection.process_covariance + projection.estimation_covariance
         _note_law(ledger, self.triangle, ultimates[None], covariance[None])
         if self._estimates.options.every_row:
@@ -160,7 +165,10 @@ def estimates_of(fit: MackFit) -> Estimates:
 
 def stack_briefs(stack: Stack, ledger: Ledger, options: Options) -> dict[int, Brief]:
     """What `fit(triangle).forecast()` would tabulate and note, for many triangles in one pass."""
-    increments, process, estimation = _moments(line_paths(StackEstimates(stack, ledger, options)))
+    estimates = StackEstimates(stack, ledger, options)
+    paths = line_paths(estimates)
+    increments, process, estimation = _moments(paths)
+    note_dominant(ledger, stack.first, estimates.ratios, paths)
     _note_law(ledger, stack.first, stack.latest + increments.sum(axis=-1), process + estimation)
     shares = {"process": process, "estimation": estimation}
     return briefs_of(options.name, stack, ledger, increments, shares)
@@ -199,9 +207,3 @@ def _moments(paths: Paths) -> tuple[Floats, Floats, Floats]:
     increments = np.zeros((*process.shape[:-1], paths.ahead.shape[-1] + 1))
     increments[..., 1:] = paths.increments[..., 0, :, :]
     return increments, process, estimation
-
-
-def _projection(estimates: Estimates) -> Projection:
-    paths = line_paths(estimates)
-    by_period = period_covariances(paths)[:, 0, 0]
-    return Projection(*_moments(paths), by_period, Lognormal(paths).sample_line)

@@ -21,6 +21,7 @@ class Mack(Options):
     tail: a factor after the last age, or a curve to fit: "exponential" or "inverse_power".
     tail_se, tail_sigma: the tail's errors. By default, those of a factor of its size.
     tail_years: how far a fitted curve runs.
+    tail_ages: the ages between which it is fitted: "24:84", ":84" or (24, None).
     correlation: between lines: "by_age", "constant" (one estimate for all ages), or a number.
     """
 

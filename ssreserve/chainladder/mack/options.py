@@ -1,6 +1,5 @@
 """The choices that make up a chain-ladder model, and their checks."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -9,20 +8,21 @@ import pandas as pd
 
 from ssreserve.arrays import Mask
 from ssreserve.chainladder.factors import WEIGHT_POWERS
-from ssreserve.errors import ReservingError, is_number, require_choice, require_count
+from ssreserve.errors import ReservingError, is_number, require_choice
 from ssreserve.reserves.projection import projectable
+from ssreserve.reserves.tail import TailOptions, require_needed
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.stack import Stack
 from ssreserve.triangle.table import label_text
 
 SIGMA_RULES = ("mack", "loglinear")
-TAIL_CURVES = ("exponential", "inverse_power")
 CORRELATIONS = ("by_age", "constant")
-_MOST_TAIL_YEARS = 1000
+_LARGEST_SIGMA = 1e18  # it grows with the currency unit
+_LARGEST_FACTOR = 1e9
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class Options(TailOptions):
     """The fields of `Mack`, which describes them."""
 
     name: ClassVar[str] = "mack"
@@ -31,10 +31,7 @@ class Options:
     average: str = "volume"
     last_sigma: str | float = "mack"
     factors: Mapping[Any, float] | tuple[tuple[str, float], ...] | None = None
-    tail: str | float | None = None
-    tail_se: float | None = None
     tail_sigma: float | None = None
-    tail_years: int = 100
     correlation: str | float = "by_age"
 
     def __post_init__(self) -> None:
@@ -45,29 +42,17 @@ class Options:
                 f"The {self.name} model divides column sums, and has no {self.average} average.",
                 "Use mack for it.",
             )
-        self._settle("last_sigma", SIGMA_RULES, "zero or more", 0.0)
+        self._settle(
+            "last_sigma", SIGMA_RULES, f"from 0 to {_LARGEST_SIGMA:g}", 0.0, _LARGEST_SIGMA
+        )
         self._settle("correlation", CORRELATIONS, "from −1 to 1", -1.0, 1.0)
-        if self.tail is not None:
-            self._settle("tail", TAIL_CURVES, "above zero, such as 1.05", math.ulp(0.0))
-        for option in ("tail_se", "tail_sigma"):
-            if getattr(self, option) is None:
-                continue
-            self._settle(option, (), "zero or more", 0.0)
-            if self.tail is None:
-                raise ReservingError(
-                    "bad_option", f"{option} is given without a tail.", "Give tail= as well."
-                )
-        require_count("tail_years", self.tail_years, 1)
-        if self.tail_years != Options.tail_years and not isinstance(self.tail, str):
-            raise ReservingError(
-                "bad_option", "tail_years is given without a tail curve.", "Give both."
-            )
-        if self.tail_years > _MOST_TAIL_YEARS:
-            raise ReservingError(
-                "bad_option",
-                f"tail_years is {self.tail_years}.",
-                f"Give at most {_MOST_TAIL_YEARS}.",
-            )
+        super().__post_init__()
+        if self.tail_sigma is not None:
+            self._settle("tail_sigma", (), f"from 0 to {_LARGEST_SIGMA:g}", 0.0, _LARGEST_SIGMA)
+            require_needed("tail_sigma", self.tail is not None, "a tail")
+        for option in ("tail", "tail_se"):
+            if is_number(value := getattr(self, option)):
+                object.__setattr__(self, option, float(value))
         # Pairs, unlike the caller's dict, cannot change, and can be hashed and pickled.
         object.__setattr__(self, "factors", _pairs(self.factors))
 
@@ -76,7 +61,7 @@ class Options:
         return abs(source.latest) > 0 if self.every_row else projectable(source)
 
     def _settle(
-        self, option: str, words: tuple[str, ...], wanted: str, low: float, high: float = math.inf
+        self, option: str, words: tuple[str, ...], wanted: str, low: float, high: float
     ) -> None:
         value = getattr(self, option)
         if isinstance(value, str) and value in words:
@@ -110,10 +95,10 @@ def _pairs(factors: Any) -> tuple[tuple[str, float], ...] | None:
             "Give a dict from the age that a factor starts at to its value: {12: 2.5, 24: 1.4}.",
         )
     for age, value in factors:
-        if not is_number(value) or value <= 0:
+        if not is_number(value) or not 0 < value <= _LARGEST_FACTOR:
             raise ReservingError(
                 "bad_option",
                 f"The factor selected at age {label_text(age)} is {value!r}.",
-                "Give a number above zero.",
+                f"Give a number above zero, and at most {_LARGEST_FACTOR:,.0f}.",
             )
     return tuple((label_text(age), float(value)) for age, value in factors) or None

@@ -9,6 +9,7 @@ from ssreserve.arrays import Floats, Mask
 from ssreserve.chainladder.factors import last_chosen, note_ages
 from ssreserve.errors import ReservingError
 from ssreserve.notes import assumption, warning
+from ssreserve.reserves.tail import log_line
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.ledger import Ledger
 
@@ -79,7 +80,7 @@ def _extrapolate(
 
     def follow_line(k: int) -> None:
         if (line := log_line(ages, estimated[k])) is not None:
-            sigmas[k, late[k]], on_line[k] = np.exp(line[0] + line[1] * ages[late[k]]), late[k]
+            sigmas[k, late[k]], on_line[k] = line.at(ages[late[k]]), late[k]
 
     ledger.each(late & (rule == "loglinear"), follow_line)
     repeated = late & ~on_line & late[:, :2].any(axis=-1, keepdims=True)
@@ -98,16 +99,6 @@ def _no_spread(_: Mask) -> ReservingError:
     )
 
 
-def log_line(x: Floats, y: Floats) -> tuple[float, float] | None:
-    """Intercept and slope of ln y on x, over the positive y, if there are two."""
-    positive = y > 0
-    if positive.sum() < 2:
-        return None
-    x, logs = x[positive], np.log(y[positive])
-    slope = (x - x.mean()) @ logs / ((x - x.mean()) ** 2).sum()
-    return float(logs.mean() - slope * x.mean()), float(slope)
-
-
 def _macks_rule(earlier: Floats, later: Floats) -> Floats:
     """min(σ²_{k−1} / σ_{k−2}, σ_{k−2}, σ_{k−1}), without the 0 / 0 of flat columns."""
     return np.divide(later**2, earlier, out=earlier.copy(), where=later < earlier)
@@ -120,6 +111,6 @@ def _from_neighbours(ages: Floats, estimated: Floats) -> Floats:
     if (line := log_line(ages, estimated)) is not None:
         first = int(np.argmax(known))
         # One step back at most: a trend from late ages can explode when run far backwards.
-        trend = np.exp(line[0] + line[1] * ages[max(first - 1, 0)])
+        trend = line.at(ages[max(first - 1, 0)])
         sigmas[:first] = np.maximum(sigmas[:first], trend)
     return sigmas

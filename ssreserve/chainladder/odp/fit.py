@@ -10,12 +10,14 @@ from ssreserve.chainladder.odp.increment_fit import PARAMETRIC, Estimates, Incre
 from ssreserve.chainladder.odp.increments import Increments
 from ssreserve.chainladder.odp.moments import project
 from ssreserve.chainladder.odp.parametric import parametric_sampler
+from ssreserve.chainladder.odp.tail import with_tail
 from ssreserve.chainladder.odp.trial import disagreement, swamped, trial_draws
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.draws import DEFAULT_SEED, Draws
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.projection import Projection
+from ssreserve.reserves.tail import FactorTail
 
 _FEW_DEGENERATE = 0.01
 _MANY_DEGENERATE = 0.25
@@ -34,9 +36,11 @@ class Bootstrap(Draws):
 class ODPFit(IncrementFit):
     """Made by `ODP.fit`."""
 
-    def __init__(self, increments: Increments, estimates: Estimates) -> None:
+    def __init__(
+        self, increments: Increments, estimates: Estimates, tail: FactorTail | None
+    ) -> None:
         super().__init__("odp", increments.triangle, estimates)
-        self._increments = increments
+        self._increments, self._tail = increments, tail
 
     def forecast(self) -> Forecast:
         """Reserves with analytic errors. A note says how its draws are made."""
@@ -56,6 +60,7 @@ class ODPFit(IncrementFit):
                 projection = replace(projection, sampler=resampler.sample)
                 details["simulation"] = "bootstrap"
         notes.append(_BOOTSTRAPPED if details["simulation"] == "bootstrap" else PARAMETRIC)
+        projection = with_tail(triangle, self._effects, projection, self._tail)
         return Forecast(self.name, triangle, projection, (*self.notes, *notes), details)
 
     def bootstrap(self, draws: int | None = None, seed: int = DEFAULT_SEED) -> Bootstrap:
@@ -68,6 +73,7 @@ class ODPFit(IncrementFit):
         tally = Tally()
         sampler = partial(Resampler(self._increments, self._effects).sample, tally=tally)
         projection = project(self.triangle, self._effects, sampler)
+        projection = with_tail(self.triangle, self._effects, projection, self._tail)
         sample = Forecast(self.name, self.triangle, projection, (), {}).simulate(draws, seed)
         return Bootstrap(**vars(sample), **vars(tally))
 

@@ -11,19 +11,24 @@ from ssreserve.chainladder.odp.fit import ODPFit, no_bootstrap
 from ssreserve.chainladder.odp.glm import free_effects, hoerl_effects, hoerl_notes
 from ssreserve.chainladder.odp.increment_fit import Estimates, effect_rows, estimate_row
 from ssreserve.chainladder.odp.increments import ages_without_data, usable_increments
+from ssreserve.chainladder.odp.tail import find_tail
 from ssreserve.errors import ReservingError, is_number, require_choice
 from ssreserve.notes import assumption
+from ssreserve.reserves.tail import TailOptions
 from ssreserve.triangle.core import Triangle
 
 
 @dataclass(frozen=True, kw_only=True)
-class ODP:
+class ODP(TailOptions):
     """Independent increments with mean m = level × share and variance φ·m^power.
 
     `power` is 1 for the over-dispersed Poisson model, 2 for the gamma and 0 for least squares.
     `hoerl` makes the shares follow t^b·e^(ct) in the development period t. `simulation` is
     "bootstrap" or "parametric". By default the plain model is bootstrapped, unless too many
     pseudo-triangles are degenerate, and the others are parametric.
+
+    `tail`, `tail_se`, `tail_years` and `tail_ages` are as for `Mack`. A curve is fitted to the
+    factors that the shares imply, and its regression gives the tail's error.
     """
 
     name: ClassVar[str] = "odp"
@@ -33,6 +38,7 @@ class ODP:
     simulation: Literal["bootstrap", "parametric"] | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not is_number(self.power) or not (self.power == 0 or 1 <= self.power <= 3):
             raise ReservingError(
                 "bad_option",
@@ -67,12 +73,16 @@ class ODP:
                 )
             )
         effects, anchor_notes = anchor(effects, increments)
+        notes += anchor_notes
         dispersion = float(effects.dispersion[0])
         rows = [
             *effect_rows(triangle, effects),
             *(estimate_row(name, *estimate) for name, estimate in curve.items()),
             estimate_row("dispersion", dispersion),
         ]
+        if tail := find_tail(increments, effects, self):
+            rows.append(estimate_row("tail", tail.factor, tail.se))
+            notes += tail.notes
         details: dict[str, Any] = {
             "power": power,
             "hoerl": bool(self.hoerl),
@@ -81,8 +91,10 @@ class ODP:
             "shares": effects.pattern.tolist(),
             **{name: value for name, (value, _) in curve.items()},
         }
-        table, notes = pd.concat(rows), notes + anchor_notes
-        return ODPFit(increments, Estimates(effects, increments.used, table, tuple(notes), details))
+        if tail:
+            details["tail"] = {"factor": tail.factor, "se": tail.se, "source": tail.source}
+        estimates = Estimates(effects, increments.used, pd.concat(rows), tuple(notes), details)
+        return ODPFit(increments, estimates, tail)
 
 
 def require_triangle(triangle: object) -> None:

@@ -1,0 +1,318 @@
+"""Development after the last age: the options that ask for it, and the curve fitted for it.
+
+A curve is ln y = a + b·x, by least squares, where y is the growth in one development period and
+x is the age ("exponential") or its logarithm ("inverse_power").
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ssreserve.arrays import Floats, Mask
+from ssreserve.errors import (
+    ReservingError,
+    is_number,
+    require_count,
+    require_number,
+)
+from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.exclusions import find_label
+from ssreserve.triangle.table import label_text
+
+CURVES = ("exponential", "inverse_power")
+DEFAULT_YEARS = 100
+LARGEST_FITTED = 2.0
+GIVE = "Give the tail as a factor, such as --tail 1.05."
+CHOOSE = f"{GIVE} Or choose the ages that the curve is fitted on (--tail-ages FROM:TO)."
+TAKEN_AS_KNOWN = warning("The tail factor is taken as known: give its error by --tail-se.")
+
+_MOST_YEARS = 1000
+_LARGEST_GIVEN = 1000
+_SURELY_A_RATE = 0.5
+_PERHAPS_A_RATE = 0.8
+_ROUNDING = 1e-12
+_FAR_BELOW = 0.1  # of the growth that the curve through the other ages expects
+_MATTERS = 0.25  # of the tail's growth
+_LEAST_CHANGE = 0.001  # in the tail factor
+
+
+@dataclass(frozen=True, kw_only=True)
+class TailOptions:
+    """The options that every model has for a tail.
+
+    tail: a factor after the last age, or a curve to fit: "exponential" or "inverse_power".
+    tail_se: the standard error of the tail factor.
+    tail_years: how far a curve runs.
+    tail_ages: the ages between which a curve is fitted: "24:84" or (24, 84). Either may be left
+        out, as in ":84" or (None, 84).
+    """
+
+    # Whether a curve of σ gives even a given factor its process error, and so needs tail_years.
+    extends_sigma: ClassVar[bool] = False
+
+    tail: str | float | None = None
+    tail_se: float | None = None
+    tail_years: int = DEFAULT_YEARS
+    tail_ages: str | tuple[object, object] | None = None
+
+    def __post_init__(self) -> None:
+        _require_tail(self.tail)
+        if self.tail_se is not None:
+            require_number("tail_se", self.tail_se, 0, _LARGEST_GIVEN)
+            require_needed("tail_se", self.tail is not None, "a tail")
+        require_count("tail_years", self.tail_years, 1)
+        if self.tail_years > _MOST_YEARS:
+            raise ReservingError(
+                "bad_option", f"tail_years is {self.tail_years}.", f"Give at most {_MOST_YEARS}."
+            )
+        fitted = isinstance(self.tail, str)
+        if self.tail_years != DEFAULT_YEARS:
+            runs = fitted or (self.extends_sigma and self.tail is not None)
+            require_needed("tail_years", runs, "a tail curve")
+        if self.tail_ages is not None:
+            object.__setattr__(self, "tail_ages", _span(self.tail_ages))
+            require_needed("tail_ages", fitted, "a tail curve")
+
+
+def require_needed(option: str, needed: bool, by: str) -> None:
+    if not needed:
+        raise ReservingError(
+            "bad_option",
+            f"{option} is given without {by}.",
+            "Give --tail exponential, for one, or leave the option out.",
+        )
+
+
+def _require_tail(tail: str | float | None) -> None:
+    if tail is None or (isinstance(tail, str) and tail in CURVES):
+        return
+    if isinstance(tail, str) or not is_number(tail) or not 0 < tail <= _LARGEST_GIVEN:
+        raise ReservingError(
+            "bad_option",
+            f"tail is {tail!r}.",
+            f"Give a factor above zero and at most {_LARGEST_GIVEN:,}, such as 1.05 for 5% more, "
+            f"or one of: {', '.join(CURVES)}.",
+        )
+    if tail < _SURELY_A_RATE:
+        raise ReservingError("bad_option", *_rate_for_factor(float(tail)))
+
+
+def _rate_for_factor(tail: float) -> tuple[str, str]:
+    return (
+        f"A tail factor of {tail:g} takes {100 * (1 - tail):g}% off every ultimate.",
+        f"To add {100 * tail:g}%, give {1 + tail:g}.",
+    )
+
+
+def given_notes(tail: float) -> list[Note]:
+    """Recoveries can take a real tail a little under 1, but seldom far under."""
+    return [warning(" ".join(_rate_for_factor(float(tail))))] if tail < _PERHAPS_A_RATE else []
+
+
+def _span(ages: object) -> str:
+    """As "FROM:TO"."""
+    ends = ages.split(":") if isinstance(ages, str) else ages
+    if not isinstance(ends, tuple | list) or len(ends) != 2:
+        raise ReservingError(
+            "bad_option",
+            f"tail_ages is {ages!r}.",
+            "Give two of the triangle's ages as FROM:TO, such as 24:84. Either may be left out.",
+        )
+    return ":".join("" if end is None else label_text(end).strip() for end in ends)
+
+
+def chosen_steps(triangle: Triangle, options: TailOptions) -> Mask:
+    """The steps from one age to the next that lie within `tail_ages`."""
+    ages = triangle.ages
+    start, end = _span(options.tail_ages or ":").split(":")
+    first = find_label("tail age", start, ages) if start else 0
+    last = find_label("tail age", end, ages) if end else len(ages) - 1
+    if options.tail_ages and last - first < 2:
+        raise ReservingError(
+            "bad_option",
+            f"tail_ages {options.tail_ages} spans fewer than two factors.",
+            f"Give a wider span, the earlier age first. The whole is {ages[0]}:{ages[-1]}.",
+        )
+    steps = np.arange(len(ages) - 1)
+    return (first <= steps) & (steps < last)
+
+
+def describe_span(options: TailOptions) -> str:
+    """For a note: " from age 24 up to age 84", or nothing."""
+    start, end = _span(options.tail_ages or ":").split(":")
+    return f" from age {start}" * bool(start) + f" up to age {end}" * bool(end)
+
+
+@dataclass(frozen=True)
+class LogLine:
+    """ln y = intercept + slope·x. Their `covariance` is NaN if it rests on two points."""
+
+    intercept: float
+    slope: float
+    covariance: Floats
+
+    @property
+    def falls(self) -> bool:
+        return self.slope < -_ROUNDING
+
+    def log_at(self, x: Floats | float) -> Floats:
+        return np.asarray(self.intercept + self.slope * x)
+
+    def at(self, x: Floats | float) -> Floats:
+        return np.exp(self.log_at(x))
+
+    def variance_of_sum(self, x: Floats, weights: Floats) -> float:
+        """Of a sum over x, whose terms change by `weights` for a unit change in ln y."""
+        gradient = np.array([weights.sum(), weights @ x])
+        return float(gradient @ self.covariance @ gradient)
+
+
+def log_line(x: Floats, y: Floats) -> LogLine | None:
+    """Least squares over the positive y, if there are two."""
+    positive = y > 0
+    if (count := positive.sum()) < 2:
+        return None
+    x, logs = x[positive], np.log(y[positive])
+    centre = x.mean()
+    squares = ((x - centre) ** 2).sum()
+    slope = (x - centre) @ logs / squares
+    intercept = logs.mean() - slope * centre
+    residuals = logs - intercept - slope * x
+    variance = residuals @ residuals / (count - 2) if count > 2 else np.nan
+    shape = np.array([[squares / count + centre**2, -centre], [-centre, 1.0]]) / squares
+    return LogLine(float(intercept), float(slope), variance * shape)
+
+
+def curve_notes(
+    triangle: Triangle,
+    chosen: Mask,
+    factors: Floats,
+    x: Floats,
+    growth: Floats,
+    tail_of: Callable[[LogLine], float],
+) -> list[Note]:
+    """Name the factors that a curve leaves out, and any so near 1 that they drive it.
+
+    The arrays are by step, and `growth` is NaN where it is not in the fit. `tail_of` gives the
+    tail factor under a curve.
+    """
+    ages, notes = triangle.ages, []
+
+    def named(steps: Mask) -> str:
+        return listing(f"{ages[k]}-{ages[k + 1]} ({factors[k]:.6g})" for k in np.flatnonzero(steps))
+
+    if (ignored := chosen & np.isnan(growth) & ~np.isnan(factors)).any():
+        notes.append(
+            warning(
+                f"The tail's curve leaves out ages {named(ignored)}, whose factors are not "
+                "above 1. It may overstate the tail."
+            )
+        )
+    low = _far_below(x, growth)
+    line, other = log_line(x, growth), log_line(x, np.where(low, np.nan, growth))
+    if low.any() and line and other:
+        with np.errstate(over="ignore"):
+            tail, without = tail_of(line), tail_of(other) if other.falls else np.inf
+        if abs(without - tail) > max(_MATTERS * (tail - 1), _LEAST_CHANGE):
+            outcome = (
+                f"be {without:.4f}" if without <= LARGEST_FITTED else f"pass {LARGEST_FITTED:g}"
+            )
+            notes.append(
+                warning(
+                    f"The factor at ages {named(low)} is so near 1 that it drives the tail's "
+                    f"curve. The tail is {tail:.4f}, and without that factor would {outcome}. "
+                    "Choose the ages to fit on (--tail-ages FROM:TO), or give the tail as a factor."
+                )
+            )
+    return notes
+
+
+def _far_below(x: Floats, growth: Floats) -> Mask:
+    """The smallest growths, if all lie far below the curve through the rest.
+
+    Up to a third are tried together, as one would hide another.
+    """
+    count = int((growth > 0).sum())
+    smallest = np.argsort(growth)
+    for size in range(max(count // 3, 1), 0, -1):
+        low = np.isin(np.arange(growth.size), smallest[:size])
+        line = log_line(x, np.where(low, np.nan, growth))
+        if line and (np.log(growth[low] / _FAR_BELOW) < line.log_at(x[low])).all():
+            return low
+    return np.zeros(growth.size, dtype=bool)
+
+
+@dataclass(frozen=True)
+class FactorTail:
+    """A tail that follows development factors. `se` is the curve's, and NaN if it has none."""
+
+    factor: float
+    se: float
+    source: str
+    notes: tuple[Note, ...]
+
+
+def growth_by_age(triangle: Triangle, factors: Floats) -> tuple[Floats, Floats]:
+    """The ages in development periods, and f − 1 for one period; NaN unless f is above 1.
+
+    Unevenly spaced ages then lie on one curve.
+    """
+    timeline = triangle.timeline
+    ages = np.array(timeline.age_months) / timeline.development_length
+    return ages, np.where(factors > 1 + _ROUNDING, factors, np.nan) ** (1 / np.diff(ages)) - 1
+
+
+def factor_tail(
+    triangle: Triangle, factors: Floats, ended: Mask, options: TailOptions
+) -> FactorTail:
+    """The tail after these factors, one for each step. `ended` marks last steps with no data."""
+    assert options.tail is not None
+    if not isinstance(options.tail, str):
+        given = float(options.tail)
+        note = assumption(f"The tail factor after age {triangle.ages[-1]} is {given:g}.")
+        return FactorTail(given, np.nan, "given", (note, *given_notes(given)))
+    if ended.any():
+        steps = listing(f"{triangle.ages[k]}-{triangle.ages[k + 1]}" for k in np.flatnonzero(ended))
+        raise ReservingError(
+            "too_little_data",
+            f"A fitted tail cannot follow ages {steps}, which have no usable ratio.",
+            f"{GIVE} Or, with mack, select factors for them.",
+        )
+    chosen = chosen_steps(triangle, options)
+    ages, growth = growth_by_age(triangle, np.where(chosen, factors, np.nan))
+    periods = options.tail_years * 12 // triangle.timeline.development_length
+    x, beyond = ages[:-1], ages[-1] + np.arange(periods)
+    if options.tail == "inverse_power":
+        x, beyond = np.log(x), np.log(beyond)
+    line = log_line(x, growth)
+    if line is None or not line.falls:
+        raise ReservingError(
+            "cannot_fit",
+            "A tail is fitted to factors above 1 that fall with age, and "
+            + ("there are fewer than two." if line is None else "these do not fall."),
+            CHOOSE,
+        )
+
+    @np.errstate(over="ignore")
+    def tail_of(line: LogLine) -> float:
+        return float(np.exp(np.logaddexp(0.0, line.log_at(beyond)).sum()))
+
+    if (factor := tail_of(line)) > LARGEST_FITTED:
+        raise ReservingError(
+            "cannot_fit",
+            f"The factors fall so slowly that the {options.tail} tail exceeds "
+            f"{LARGEST_FITTED:g}, and most of the claims would lie beyond the data.",
+            f"{CHOOSE} Or shorten --tail-years.",
+        )
+    later = line.at(beyond)
+    se = factor * float(np.sqrt(line.variance_of_sum(beyond, later / (1 + later))))
+    note = assumption(
+        f"The tail factor {factor:.6g} is an {options.tail} curve fitted to the factors"
+        f"{describe_span(options)}, and run for {options.tail_years} years after age "
+        f"{triangle.ages[-1]}."
+    )
+    doubts = curve_notes(triangle, chosen, factors, x, growth, tail_of)
+    return FactorTail(factor, se, options.tail, (note, *doubts))
