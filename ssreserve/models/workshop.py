@@ -160,4 +160,10 @@ def _checked_prior(name: str, given: Any) -> Prior:
             f"The prior of {name} is {given!r}.",
             "Give a centre, and a spread of 0 or more.",
         )
+    if 0 < numbers[1] < 1e-150:  # its square would be 0
+        raise ReservingError(
+            "bad_option",
+            f"The prior of {name} has a spread of {numbers[1]!r}.",
+            "Give a larger one, or 0 to hold the parameter at the centre.",
+        )
     return Prior(*map(float, numbers))
