@@ -19,7 +19,10 @@ DEFAULT_MODEL = "auto"
 PRESETS: dict[str, Any] = {**state_space.PRESETS, "mack": Mack(), "odp": ODP()}
 # The textbook chain ladder is fitted on request: on most triangles it would only repeat mack.
 NAMED: dict[str, Any] = {**PRESETS, "chainladder": ChainLadder()}
-_LARGEST = 10**9  # hyperparameters are on the scale of logarithms
+# Hyperparameters are on the scale of logarithms.
+_LARGEST_FIXED = 1000
+_LARGEST_PRIOR = 10**9
+_SMALLEST_PRIOR = 1e-100  # its square must not round to zero
 
 
 def specification(model: Any) -> Any:
@@ -88,10 +91,12 @@ def _require_sizes(
     """The model checks each value against its parameter's domain; none has use for a vast one."""
     for name, value in dict(fixed or {}).items():
         if is_number(value):
-            require_number(f"The fixed {name}", value, -_LARGEST, _LARGEST)
+            require_number(f"The fixed {name}", value, -_LARGEST_FIXED, _LARGEST_FIXED)
     for name, prior in dict(priors or {}).items():
         for value in filter(is_number, prior if isinstance(prior, tuple | list) else ()):
-            require_number(f"A figure in the prior of {name}", value, -_LARGEST, _LARGEST)
+            if value != 0:
+                size = f"The size of a figure in the prior of {name}"
+                require_number(size, abs(value), _SMALLEST_PRIOR, _LARGEST_PRIOR)
 
 
 def labelled_models(models: Any, purpose: str) -> dict[str, Any]:

@@ -34,7 +34,7 @@ _LARGEST_GIVEN = 1000
 _SURELY_A_RATE = 0.5
 _PERHAPS_A_RATE = 0.8
 _ROUNDING = 1e-12
-_FAR_BELOW = 0.1  # of the growth that the curve through the other ages expects
+_FAR_BELOW = 0.25  # of the growth that the curve through the other ages expects
 _MATTERS = 0.25  # of the tail's growth
 _LEAST_CHANGE = 0.001  # in the tail factor
 

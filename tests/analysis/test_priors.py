@@ -82,3 +82,11 @@ def test_a_prior_serves_an_empty_origin_without_exposure():
     row = ssr.stress(fit, prior_ultimates={2021: 10500}).summary().loc["2021"]
     assert (row["reserve"], row["status"]) == (pytest.approx(by_hand(NIL)[3].sum()), "ok")
     assert 0 < row["se"] < row["reserve"]
+
+
+@pytest.mark.parametrize(
+    "keywords", [{"fixed": {"reversion": 1e9}}, {"priors": {"calendar_step": (0.1, 1e-300)}}]
+)
+def test_hyperparameters_that_would_overflow_are_refused(keywords):
+    with pytest.raises(ssr.ReservingError, match="Give a number from"):
+        ssr.fit(LIGHT, **keywords)

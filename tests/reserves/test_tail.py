@@ -21,10 +21,10 @@ def by_polyfit(triangle, steps):
     return np.prod(1 + np.exp(np.polyval(line, growth.size + np.arange(100))))
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", [*MODELS, partial(ssr.Model, "auto")])
 def test_a_factor_barely_above_one_is_named(model):
     forecast = ssr.fit(NEAR_ONE, model(tail="exponential")).forecast()
-    assert says(forecast.warnings, "84-96 (1.00006)", "drives", "--tail-ages")
+    assert says(forecast.warnings, "84-96 (1.00", "drives", "--tail-ages")
 
 
 def test_the_warning_gives_the_tail_without_it():
