@@ -51,8 +51,10 @@ class Block:
         corner = f"{column_letters(self.span.start)}{self.header + self.sheet.first_row}"
         sheet = f" of sheet {self.sheet.name!r}" if self.sheet.name else ""
         lines = self.title.splitlines()
-        telling = [line for line in lines if measure_named([line])] or lines
-        title = f" ({telling[-1][:50]!r})" if lines else ""
+        telling = [line for line in lines if measure_named([line])]
+        corner_text = self.names.get(self.origin, "") if self.origin is not None else ""
+        telling = [corner_text] if measure_named([corner_text]) else telling or lines
+        title = f" ({telling[-1][:50]!r})" if telling else ""
         return f"the table at {corner}{sheet}{title}"
 
 

@@ -22,11 +22,12 @@ from ssreserve.io.long import long_grid
 from ssreserve.io.loss_run import (
     claim_codes,
     doubts_of_adding_up,
+    lists_reserves,
     loss_run_grid,
     says_totals_to_date,
 )
 from ssreserve.io.options import Options
-from ssreserve.io.premium import times_premium, with_premium_from_elsewhere
+from ssreserve.io.premium import as_amounts, with_premium_from_elsewhere
 from ssreserve.io.records import Records, read_records
 from ssreserve.io.segments import select
 from ssreserve.io.split_periods import join_split_periods
@@ -57,8 +58,7 @@ def build_triangle(table: Table, options: Options, name: str = "") -> Triangle:
         labels = [*records.origin.labels, *records.development.labels]
     if parts.exposure is None and not _has_own_premium(table, options):
         parts = with_premium_from_elsewhere(parts, table, options)
-    if table.holds_loss_ratios:
-        parts = times_premium(parts, any(x.endswith("%") for x in table.across[0].sample()))
+    parts = as_amounts(parts, table, options)
     notes = [*_date_notes([*labels, options.valuation or ""], order), *scale_notes(parts)]
     return finished(replace(parts, name=name, notes=(*parts.notes, *notes)), options)
 
@@ -105,6 +105,8 @@ def _from_records(records: Records, options: Options, name: str) -> Parts:
             "count from the date or from the start of its period.",
             "Give dates of payment (--development), or origin periods (--origin).",
         )
+    if lists_reserves(records) and not options.measure:
+        options = replace(options, measure="case")
     if options.incremental and by_claim and not options.count:
         records = replace(records, notes=(*records.notes, *doubts_of_adding_up(records)))
     if options.incremental and by_claim:

@@ -140,7 +140,7 @@ def _are_percentages(cells: list[str]) -> bool:
 
 
 def holds_loss_ratios(block: Block) -> bool:
-    """Fractions or percentages, under a caption that says so or beside a premium."""
+    """Percentages or fractions, under a caption that says so or beside a premium."""
     cells = [text for column in _first_cells(block) for text in column]
     numbers = list(filter(None, _small_numbers(cells, 3)))
     if _are_percentages(cells):
@@ -149,23 +149,30 @@ def holds_loss_ratios(block: Block) -> bool:
         level = median(numbers)
     else:
         return False
-    if caption := _caption(block):
+    # Figures such as 62.5 may well be millions, so "Paid claims" is caption enough for them.
+    if caption := _caption(block, could_be_amounts=level > 5):
         return vocabulary.names_loss_ratios(caption) and level < 200
     premiums = [
         block.sheet.text(block.rows[0], j)
         for j, name in block.names.items()
-        if vocabulary.names_exposure(name)
+        if vocabulary.names_premium(name)
     ]
     large = any(is_number(text) and not _small_numbers([text], 2) for text in premiums)
     return large and (level == 0 or (level < 1 and any(number % 1 for number in numbers)))
 
 
-def _caption(block: Block) -> str:
+def _caption(block: Block, could_be_amounts: bool) -> str:
     """The nearest line that says whether a block holds amounts, loss ratios or other ratios."""
+    says = (
+        vocabulary.names_ratios,
+        vocabulary.names_loss_ratios,
+        vocabulary.names_pattern,
+        vocabulary.names_unit,
+    )
     for line in reversed(block.heading.splitlines()):
-        if vocabulary.names_ratios(line) or vocabulary.names_loss_ratios(line):
+        if could_be_amounts and measures_in(line):
             return line
-        if vocabulary.names_pattern(line) or vocabulary.names_unit(line):
+        if any(test(line) for test in says) and not vocabulary.only_mentions_loss_ratios(line):
             return line
     return ""
 
@@ -188,4 +195,6 @@ def _holds_factors(block: Block) -> bool:
     if not fractional or sum(map(len, numbers)) < 0.8 * sum(t[-1].isdigit() for t in cells):
         return False
     settles = 0.9 < levels[-1] < 1.2 and levels[0] > 0.9 * levels[-1]
+    if vocabulary.names_pattern(_caption(block, could_be_amounts=False)) and max(levels) <= 1:
+        return True
     return settles or (_labelled_as_ratios(block) and levels[-1] < 5)

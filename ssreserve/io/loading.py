@@ -67,7 +67,8 @@ def _sheets_for_premium(
 ) -> tuple[tuple[Sheet, ...], ...]:
     """Its own sheet and then all, for as long as the triangles on them can be of one book."""
     if options.exposure:
-        return (tuple(sheets),)
+        own = tuple(sheet for sheet in sheets if sheet.name == block.sheet.name)
+        return own, tuple(sheets)
     if options.where or options.range:
         return ()
     if options.sheet is not None:

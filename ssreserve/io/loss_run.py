@@ -30,6 +30,12 @@ def says_totals_to_date(records: Records, options: Options) -> bool:
     return options.cumulative or vocabulary.names_cumulative(amount) or evaluated
 
 
+def lists_reserves(records: Records) -> bool:
+    """A plain "Reserve" at each evaluation is the case reserve, which as a title it need not be."""
+    amount, dated = records.table.columns[records.roles.value].name, records.development.name
+    return vocabulary.is_only_reserve(amount) and vocabulary.names_evaluation(dated)
+
+
 def doubts_of_adding_up(records: Records) -> list[Note]:
     """Refuse or doubt --incremental on rows for single claims that their headers call totals."""
     amount, dated = records.table.columns[records.roles.value].name, records.development.name

@@ -37,7 +37,7 @@ class _Series:
 def with_premium_from_elsewhere(parts: Parts, table: Table, options: Options) -> Parts:
     """Exposure from another block or sheet: the one that --exposure names, or the only one."""
     named = options.exposure
-    for sheets in table.elsewhere if named is None else table.elsewhere[-1:]:
+    for sheets in table.elsewhere:
         found = {s.cells: s for sheet in sheets for s in _on_sheet(sheet, parts, options)}
         if len(found) == 1:
             return _with_series(parts, next(iter(found.values())), table, options)
@@ -77,9 +77,7 @@ def _on_sheet(sheet: Sheet, parts: Parts, options: Options) -> Iterator[_Series]
     def is_wanted(text: str) -> bool:
         if heading:
             return bool(matching(heading, [text]))
-        return vocabulary.names_exposure(text) and not (
-            vocabulary.names_ratios(text) or vocabulary.names_rate(text) or measures_in(text)
-        )
+        return vocabulary.names_exposure(text) and not _names_other_figures(text)
 
     def down(i: int, j: int) -> object:
         return head[i][j] if i < len(head) and j < len(head[i]) else ""
@@ -95,7 +93,7 @@ def _on_sheet(sheet: Sheet, parts: Parts, options: Options) -> Iterator[_Series]
     ]
     wanted = [heading for heading in headings if is_wanted(heading[2])]
     if not wanted and is_wanted(sheet.name):
-        wanted = [(i, j, x) for i, j, x in headings if i < 10 and not measures_in(x)]
+        wanted = [(i, j, x) for i, j, x in headings if i < 10 and not _names_other_figures(x)]
     origins = _keys(parts.timeline.origins, options.calendar)
     where = f" of sheet {sheet.name!r}" if sheet.name else ""
     for i, j, text in wanted[:200]:
@@ -103,6 +101,11 @@ def _on_sheet(sheet: Sheet, parts: Parts, options: Options) -> Iterator[_Series]
         under = _numbers_under(down, i, j, origins, options.calendar)
         if cells := under or _numbers_under(across, j, i, origins, options.calendar):
             yield _Series(place, cells)
+
+
+def _names_other_figures(text: str) -> bool:
+    others = (vocabulary.names_ratios, vocabulary.names_derived, vocabulary.names_result)
+    return any(says(text) for says in others) or bool(measures_in(text))
 
 
 def _keys(labels: Sequence[str], calendar: Calendar) -> list[object]:
@@ -124,9 +127,11 @@ def _numbers_under(
         column += 1
         if is_number(cell_text(cell(rows[0], column + 1))):
             return ()
-    # An age, a period or a measure in between is the numbers' own heading.
+        if _names_other_figures(cell_text(cell(row, column))):
+            return ()
+    # An age, a period or other figures in between are the numbers' own heading.
     between = [cell_text(cell(i, column)) for i in range(row + 1, min(rows))]
-    if any(as_age(text) or is_period(text) or measures_in(text) for text in between):
+    if any(as_age(text) or is_period(text) or _names_other_figures(text) for text in between):
         return ()
     cells = tuple(cell(i, column) for i in rows)
     return cells if all(is_number(cell_text(x)) for x in cells) else ()
@@ -148,7 +153,27 @@ def _origin_rows(
     return [rows[origin] for origin in origins]
 
 
-def times_premium(parts: Parts, are_percentages: bool) -> Parts:
+def as_amounts(parts: Parts, table: Table, options: Options) -> Parts:
+    """Loss ratios multiplied by the premium, and anything else as it stands."""
+    if table.holds_loss_ratios:
+        return _times_premium(parts, any(x.endswith("%") for x in table.across[0].sample()))
+    # Fractions that no caption explains, or whose caption --range has cut off.
+    cells = np.nan_to_num(parts.cumulative)
+    if np.abs(cells).max() > 5 or not (cells % 1).any():
+        return parts
+    dwarfed = parts.exposure is not None and np.median(np.nan_to_num(parts.exposure)) > 20
+    if dwarfed and vocabulary.names_premium(options.exposure or ""):
+        return _times_premium(parts, are_percentages=False)
+    if not (dwarfed or options.range):
+        return parts
+    doubt = warning(
+        "The figures are read as amounts, but could be loss ratios. If so, head them 'Loss "
+        "ratios', or name their premium with --exposure."
+    )
+    return replace(parts, notes=(*parts.notes, doubt))
+
+
+def _times_premium(parts: Parts, are_percentages: bool) -> Parts:
     """Amounts from loss ratios, which may be fractions or percentages."""
     ratios, premium = parts.cumulative, parts.exposure
     if premium is None:

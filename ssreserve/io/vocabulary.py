@@ -38,12 +38,15 @@ names_amount = Meaning(
     r"incr\w*|cost|gross|net|outstanding|case|reserves?|counts?|recover\w*|expenses?|alae|"
     r"\w*betrag|\w*zahlung(?:en)?|montant|paiements?|reglements?|importe|bedrag"
 )
-names_exposure = Meaning(
-    r"\w*premiums?|prem|\w*prem(?:net|dir)|exposures?|ep|gep|nep|gwp|nwp|policies|payroll|"
-    r"vehicle years|volume|\w*pramien?|\w*praemien?|beitrage?|primes?|primas?|premi[eo]?"
+_PREMIUM = (
+    r"\w*premiums?|prem|\w*prem(?:net|dir)|ep|[gn][ew]p|[gn]p[ew]|\w*pramien?|\w*praemien?|"
+    r"beitrage?|primes?|primas?|premi[eo]?"
 )
+names_premium = Meaning(_PREMIUM)
+names_exposure = Meaning(rf"{_PREMIUM}|exposures?|policies|payroll|vehicle years|volume")
 names_identifier = Meaning(
-    r"id|no|nr|nbr|num|number|ref|reference|key|index|row|unnamed|\w*nummer|^(?:claim|policy)$|"
+    r"id|no|nr|nbr|num|number|ref|reference|key|index|row|unnamed|\w*nummer|"
+    r"^(?:claim|claimant|file|policy)$|"
     r"(?:claim|clm|policy|pol)(?:id|no|nr|nbr|num|number|ref)"
 )
 names_segment = Meaning(
@@ -74,10 +77,34 @@ names_incremental = Meaning(r"incr|incre?mental\w*|increments?|inkrement\w*|non 
 names_cumulative = Meaning(r"(?<!non )cum\w*|kumul\w*|to date|itd|ptd")
 names_movement = Meaning(r"movements?|changes?|transactions?")
 names_payment = Meaning(r"payments?|in (?:the )?(?:period|year|quarter|month)")
-names_rate = Meaning(r"rates?|changes?|growth|index|weighted|average|avg|per|unearned|ceded")
-names_pattern = Meaning(r"pattern|developed|of ult\w*|percent\w* (?:paid|reported)|weights?")
-names_unit = Meaning(r"amounts|(?:paid|reported|incurred) (?:loss(?:es)?|claims) (?:in|per)")
-names_evaluation = Meaning(r"valuation\w*|valued|val|eval\w*|as ?of|as ?at|snapshot|stichtag")
-names_loss_ratios = Meaning(
-    r"(?:loss|claims?) ratios?|[pi]?lrs?|schadenquoten?|sinistralite|of (?:earned )?premiums?"
+names_derived = Meaning(  # a figure that is worked out from a premium, and is none
+    r"rates?|changes?|growth|index|weighted|average|avg|per|unearned|ceded|used|x|times|elr|pure"
 )
+names_result = Meaning(r"reserves?|ibnr|latest|^ult\w*(?: loss(?:es)?| claims)?$")
+names_pattern = Meaning(r"pattern|developed|of ult\w*|percent\w* (?:paid|reported)|weights?")
+names_unit = Meaning(
+    r"amounts(?! (?:are )?in)|(?:paid|reported|incurred) (?:loss(?:es)? |claims )?(?:in )?"
+    r"(?:[a-z]{3} )?(?:m|mn|millions?|000s?|thousands)"
+)
+names_evaluation = Meaning(r"valuation\w*|valued|val|eval\w*|as ?of|as ?at|snapshot|stichtag")
+is_only_reserve = Meaning(r"^(?:total |loss |claims? |open |current )?reserves?(?: amount)?$")
+# "Paid loss ratios" are what a table holds. "Loss ratio method" is only what it is for.
+_LOSS_RATIOS = r"(?:(?:loss|claims?) ratios?|[pi]?lrs?|schadenquoten?|sinistralite)"
+_names_loss_ratios = Meaning(_LOSS_RATIOS)
+_names_loss_ratio_topic = Meaning(
+    rf"(?:and|expected|priori|initial|selected|target|plan) {_LOSS_RATIOS}|"
+    rf"{_LOSS_RATIOS} (?:methods?|approach|technique|analysis|study|review|exercise|example|and)"
+)
+_PERCENT_OF_PREMIUM = re.compile(
+    r"\(%\)|\bin %(?! of)|(?:%|percent\w*|share|proportion) of (?:\w+ ){0,2}premium", re.IGNORECASE
+)
+
+
+def names_loss_ratios(text: str) -> bool:
+    if _PERCENT_OF_PREMIUM.search(text):
+        return not names_pattern(text)
+    return _names_loss_ratios(text) and not _names_loss_ratio_topic(text)
+
+
+def only_mentions_loss_ratios(text: str) -> bool:
+    return _names_loss_ratio_topic(text)

@@ -41,6 +41,8 @@ def wide_blocks(
             origin = _origin_column(sheet, row, named, run, origin_name)
         if origin is not None:
             sides.append((origin, run))
+        elif sides and is_period(texts[sides[-1][1][0]]) and not is_period(texts[run[0]]):
+            continue  # "One year" and "Two year" development, after the valuations
         elif sides and {texts[j] for j in run}.isdisjoint(texts[j] for j in sides[-1][1]):
             # One run with a mistyped label in it, which is refused by name later.
             between = (j for j in range(left, run[0]) if not vocabulary.names_summary(texts[j]))
@@ -64,8 +66,17 @@ def wide_blocks(
 
 def _title(sheet: Sheet, row: int, span: range, run: list[int], floor: int) -> str:
     """The lines above a block, and last the caption of the ages, without the side columns'."""
-    title = title_above(sheet, row, span, floor)
-    caption = title_above(sheet, row, range(run[0], run[-1] + 1), max(floor, row - 3))
+    near = max(floor, row - 3)
+    # Just above the columns of results on the right, such as a claim count, are their headers.
+    results = range(run[-1] + 1, span.stop)
+    body = sheet.filled_rows(row + 1, run, 3)
+    stop = next((j for j in results if any(is_number(sheet.text(i, j)) for i in body)), span.stop)
+    lines = (
+        title_above(sheet, near, span, max(floor, row - 12)),
+        title_above(sheet, row, range(span.start, stop), near),
+    )
+    title = "\n".join(filter(None, lines))
+    caption = title_above(sheet, row, range(run[0], run[-1] + 1), near)
     if not caption or title.endswith(caption):
         return title
     return f"{title}\n{caption}"
@@ -156,6 +167,7 @@ def _origin_column(
             or is_origin(name)
             or is_number(name)
             or (vocabulary.names_exposure(name) and not named)
+            or (vocabulary.names_prior(name) and not named and not dated)
         ):
             continue
         texts = len(set(cells)) == len(cells) > 1 and not any(map(is_number, cells))

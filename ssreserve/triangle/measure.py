@@ -19,15 +19,18 @@ MEASURES: dict[Measure, str] = {
 _WORDS: dict[Measure, str] = {
     "paid": r"(?:cum|incr?|net|gross|total)?paid(?:loss(?:es)?)?|payments?|\w*zahlung(?:en)?|"
     r"bezahlt\w*|paiements?|reglements?|versements?|pagos|pagad[oa]s|pagamenti|betaald\w*",
-    "incurred": r"(?:cum)?incur\w*|reported|\w*aufwand|\w*aufwendungen|charges?|incurrid[oa]s",
+    "incurred": r"(?:cum)?incur(?!ral)\w*|reported|\w*aufwand|\w*aufwendungen|charges?|"
+    r"incurrid[oa]s",
     "case": r"case (?:reserves?|estimates?|os)|outstanding|rbns|^(?:case|os|o s)$",
     "count": r"counts?|(?:number|no) of \w+|claims? numbers|\w*anzahl|nombre de \w+",
 }
 # These name a date, a period or a valuation's result, and not the amounts.
 _OTHER_USES = re.compile(
-    r"\b(?:(?:incurred|reported|paid|payment) (?:date|year|quarter|month|period|lag)s?|"
+    r"\b(?:(?:(?:incurred|paid) (?:vs |and )?)?"
+    r"(?:incurred|reported|paid|payment) (?:date|year|quarter|month|period|lag)s?|"
     r"(?:date|year|quarter|month|period)s? (?:of )?(?:incurred|reported|paid|payment)$|"
-    r"incurred but not \w+(?: reported)?|number of (?:year|month)s|"
+    r"incurred but not \w+(?: reported)?|number of (?:\w+ )?(?:year|quarter|month|period)s|"
+    r"in which \w+ were incurred|reported at year end|"
     r"outstanding (?:claims? )?(?:liabilit|provision|valuation)\w*)\b"
 )
 

@@ -231,3 +231,107 @@ def test_unlabelled_triangles_under_titles():
     for content in (stacked, beside):
         assert_paid(read(content, block="home"), 2 * PAID, clean=False)
         assert "2 tables" in refusal(content)
+
+
+MILLIONS = PAID / 2000
+
+
+@pytest.mark.parametrize(
+    "titles",
+    [
+        ["Paid claims and loss ratios"],
+        ["Loss ratio method"],
+        ["Expected loss ratio 65%"],
+        ["Claims paid, net of premium refunds"],
+        ["Loss ratios", "Cumulative paid claims"],
+    ],
+)
+def test_a_title_that_mentions_loss_ratios_leaves_millions_as_they_are(titles):
+    for rows in (table(MILLIONS), with_premium(table(MILLIONS))):
+        triangle = read(joined([*([f'"{title}"'] for title in titles), *rows]))
+        np.testing.assert_allclose(triangle.cumulative, MILLIONS)
+
+
+@pytest.mark.parametrize(("title", "name"), [("Motor", "Policies"), ("Paid $m", "Premium $000")])
+def test_small_amounts_are_not_multiplied_by_their_exposure(title, name):
+    triangle = read(joined([[title], *with_premium(table(RATIOS), name)]))
+    assert_paid(triangle, RATIOS, clean=False)
+    assert says(triangle.warnings, "could be loss ratios")
+
+
+@pytest.mark.parametrize(
+    ("titles", "scale"),
+    [(["Paid loss ratios", "Amounts in USD thousands"], 1), (["Paid losses (%)"], 100)],
+)
+def test_other_captions_of_loss_ratios(titles, scale):
+    rows = [*([title] for title in titles), *with_premium(table(scale * RATIOS), "NPE")]
+    assert_paid(read(joined(rows)), clean=False)
+
+
+def test_loss_ratios_in_a_range_are_multiplied_by_a_named_premium():
+    content = workbook({"Motor": [["Paid loss ratios"], *table(RATIOS), [], *DOWN]})
+    assert says(read(content, range="A2:F7").warnings, "could be loss ratios")
+    assert_paid(read(content, range="A2:F7", exposure="Earned premium"))
+
+
+def test_a_pattern_is_no_rival_to_the_amounts():
+    assert_paid(read(joined([["Paid"], *table(), [], ["% of ultimate"], *table(PAID / 2e5)])))
+
+
+def test_a_named_premium_is_sought_on_the_lines_own_sheet_first():
+    doubled = [DOWN[0], *([year, 2 * x] for year, x in DOWN[1:])]
+    content = workbook({"Home": [*doubled, [], *table(2 * PAID)], "Motor": [*DOWN, [], *table()]})
+    for choice in ({"sheet": "Motor"}, {"block": "motor"}, {"range": "Motor!A8:F13"}):
+        assert read(content, exposure="Earned premium", **choice).exposure.tolist() == PREMIUM
+
+
+@pytest.mark.parametrize(
+    ("sheet", "head"),
+    [
+        ("Results", [["Premium risk"], ["AY", "Reserve"]]),
+        ("Exposure", [["AY", "Rate change"]]),
+        ("Results", [["AY", "Premium x ELR"]]),
+        ("Results", [["AY", "Used-up premium"]]),
+    ],
+)
+def test_workings_are_no_premium(sheet, head):
+    assert read(workbook({"Claims": table(), sheet: [*head, *DOWN[1:]]})).exposure is None
+
+
+def test_a_statutory_exhibit_with_one_and_two_year_development():
+    rows = wide_rows(by_valuation(), ages=YEARS, corner="Years in which losses were incurred")
+    rows = [[*rows[0], "One year", "Two year"], *([*row, 5, 6] for row in rows[1:])]
+    triangle = read(joined([["Cumulative paid net losses reported at year end"], *rows]))
+    assert_paid(triangle, clean=False)
+    assert triangle.measure == "paid"
+
+
+def test_a_claim_count_beside_the_triangle_is_not_its_measure():
+    head = ["Incurred claims", *[""] * 5, "Number of reported claims"]
+    rows = table()
+    triangle = read(workbook({"Note": [head, rows[0], *([*row, 88] for row in rows[1:])]}))
+    assert triangle.measure == "incurred"
+
+
+def test_a_prior_column_before_origins_that_run_across():
+    rows = [["Accident year", "2019 and prior", *YEARS]]
+    for k, row in enumerate(PAID.T.tolist()):
+        rows.append([f"{k + 1} years later", "", *("" if x != x else x for x in row)])
+    rows.append(["Current estimate", 55, *np.nanmax(PAID, axis=1).tolist()])
+    assert_paid(read(workbook({"Note": rows})), clean=False)
+
+
+@pytest.mark.parametrize("line", ["Number of development years", "Month of incurral"])
+def test_words_about_the_axes_name_no_measure(line):
+    assert read(joined([["Paid"], [line], *table()])).measure == "paid"
+
+
+def test_a_loss_runs_plain_reserve_is_a_balance():
+    run = (
+        "file,loss date,valuation date,reserve\n"
+        "A,2023-02-11,2023-12-31,90\nA,2023-02-11,2024-12-31,30\n"
+        "B,2023-05-02,2023-12-31,10\nC,2024-07-19,2024-12-31,70\n"
+    )
+    assert read(run).measure == "case"
+    np.testing.assert_array_equal(read(run).cumulative, [[100, 30], [70, np.nan]])
+    assert "balances" in refusal(run, incremental=True)
