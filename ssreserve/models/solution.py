@@ -60,12 +60,7 @@ class Solution(Estimates):
                     None
                     if model.tail is None
                     else find_tail(
-                        factors,
-                        self.forecast_mu(k, net=True),
-                        self.sigma(k),
-                        model.tail,
-                        model.tail_se,
-                        model.tail_years,
+                        factors, self.forecast_mu(k, net=True), self.sigma(k), model.tail_options
                     )
                 )
         return tails

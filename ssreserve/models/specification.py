@@ -57,6 +57,7 @@ class Model:
         "exponential" as (16) or "inverse_power".
     tail_se: the standard error of the tail factor, in place of the curve's.
     tail_years: how far a curve runs.
+    tail_ages: the ages between which it is fitted: "24:84", ":84" or (24, None).
     """
 
     components: tuple[Component, ...]
@@ -64,6 +65,7 @@ class Model:
     tail: str | float | None
     tail_se: float | None
     tail_years: int
+    tail_ages: str | tuple[object, object] | None
 
     def __init__(
         self,
@@ -72,12 +74,15 @@ class Model:
         tail: str | float | None = None,
         tail_se: float | None = None,
         tail_years: int = DEFAULT_YEARS,
+        tail_ages: str | tuple[object, object] | None = None,
     ) -> None:
         presets = [word for word in components if isinstance(word, str) and word in _LAWS]
         if variance is None:
             variance = _LAWS[presets[0]] if presets else "loglinear"
         require_choice("variance law", variance, VARIANCE_LAWS)
-        LogTailOptions(tail=tail, tail_se=tail_se, tail_years=tail_years)  # refuses bad ones
+        options = LogTailOptions(
+            tail=tail, tail_se=tail_se, tail_years=tail_years, tail_ages=tail_ages
+        )
         chosen: dict[str, Component] = {}
         for given in (*_AUTO * ("auto" in presets), *(c for c in components if c not in presets)):
             if not isinstance(given, Component):
@@ -89,8 +94,15 @@ class Model:
                 )
             chosen[component.name] = component
         ordered = tuple(sorted(chosen.values(), key=lambda component: component.rank))
-        vars(self).update(
-            components=ordered, variance=variance, tail=tail, tail_se=tail_se, tail_years=tail_years
+        vars(self).update(components=ordered, variance=variance, **vars(options))
+
+    @property
+    def tail_options(self) -> LogTailOptions:
+        return LogTailOptions(
+            tail=self.tail,
+            tail_se=self.tail_se,
+            tail_years=self.tail_years,
+            tail_ages=self.tail_ages,
         )
 
     def changed(self, **changes: Any) -> "Model":

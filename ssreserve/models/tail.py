@@ -48,17 +48,10 @@ class Tail:
         return np.vstack([np.log1p(gain * shares) - variances.sum(axis=0) / 2, variances])
 
 
-def find_tail(
-    factors: LogFactors,
-    mu: Floats,
-    sigma: Floats,
-    tail: str | float,
-    se: float | None,
-    years: int,
-    ages: str | None = None,
-) -> Tail:
+def find_tail(factors: LogFactors, mu: Floats, sigma: Floats, options: TailOptions) -> Tail:
     """The curves run through j ≥ 1, wherever the value is positive, as in (16)."""
-    options = LogTailOptions(tail=tail, tail_se=se, tail_years=years, tail_ages=ages)
+    tail, se, years = options.tail, options.tail_se, options.tail_years
+    assert tail is not None
     triangle, timeline, j = factors.triangle, factors.triangle.timeline, factors.positions
     later = j[-1] + 1 + np.arange(years * 12 // timeline.development_length)
     # Per development period, so that unevenly spaced ages lie on one curve.
@@ -119,7 +112,7 @@ def find_tail(
     factor = float(np.exp(mean + (process + estimation) / 2))
     details |= {"factor": factor, "se": factor * float(np.sqrt(np.expm1(estimation)))}
     source = f"from the {tail} curve over {years} years" if isinstance(tail, str) else "as given"
-    if ages:
+    if options.tail_ages:
         source += f", fitted{describe_span(options)}"
     notes.append(
         assumption(

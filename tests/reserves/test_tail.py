@@ -120,3 +120,11 @@ def test_odp_tail_errors_by_hand():
     ours, without = (body["latest"] + x.bootstrap(5000).total for x in (fit, plain))
     assert ours.mean() == pytest.approx(1.1 * without.mean(), rel=0.002)
     assert (fit.bootstrap(50).total == fit.forecast().simulate(50).total).all()
+
+
+def test_a_state_space_curve_is_fitted_between_the_ages_given():
+    model = ssr.Model("basic", tail="exponential", tail_ages=(24, 84))
+    tail = ssr.fit(NEAR_ONE, model).forecast().to_dict(draws=9)["fit"]["tail"]
+    means = np.nanmean(np.diff(np.log(NEAR_ONE.cumulative)), axis=0)
+    line = np.polyfit(np.arange(2, 7), np.log(means[1:6]), 1)
+    assert_allclose([tail["mu_slope"], tail["mu_intercept"]], line)
