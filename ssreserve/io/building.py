@@ -18,7 +18,7 @@ from ssreserve.io.listing_dates import (
     is_crowded,
 )
 from ssreserve.io.listing_doubts import listing_doubts
-from ssreserve.io.long import long_grid
+from ssreserve.io.long import lists_loss_ratios, long_grid
 from ssreserve.io.loss_run import (
     claim_codes,
     doubts_of_adding_up,
@@ -56,6 +56,7 @@ def build_triangle(table: Table, options: Options, name: str = "") -> Triangle:
         order = records.calendar.date_order
         parts = _from_records(records, replace(options, date_order=order), name)
         labels = [*records.origin.labels, *records.development.labels]
+        table = replace(table, holds_loss_ratios=lists_loss_ratios(records, options))
     if parts.exposure is None and not _has_own_premium(table, options):
         parts = with_premium_from_elsewhere(parts, table, options)
     parts = as_amounts(parts, table, options)

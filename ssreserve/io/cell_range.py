@@ -15,6 +15,7 @@ from ssreserve.notes import assumption, listing
 
 _CELL = r"\$?([A-Z]{1,3})\$?([1-9][0-9]{0,7})"
 _RANGE = re.compile(rf"(?:'?(.+?)'?!)?{_CELL} ?: ?{_CELL}", re.IGNORECASE)
+_PERCENTAGE = re.compile(r"(-?[0-9]{1,3}(?:[.,][0-9]+)?)\s?%")
 
 
 def cropped(sheets: list[Sheet], text: str) -> Sheet:
@@ -51,11 +52,17 @@ def _column_number(letters: str) -> int:
     return sum(26**k * (ord(c) - ord("A") + 1) for k, c in enumerate(reversed(letters.upper())))
 
 
+def _as_fraction(cell: object) -> object:
+    """62.5% as the 0.625 that a workbook would hold."""
+    found = _PERCENTAGE.fullmatch(cell.strip()) if isinstance(cell, str) else None
+    return float(found[1].replace(",", ".")) / 100 if found else cell
+
+
 def _crop(sheet: Sheet, rows: range, columns: range) -> Sheet:
     """The cells keep their places, so that messages name them as the user sees them."""
     margin = [""] * columns.start
     head = [
-        [*margin, *cells[columns.start : columns.stop]] if i in rows else []
+        [*margin, *map(_as_fraction, cells[columns.start : columns.stop])] if i in rows else []
         for i, cells in enumerate(sheet.head[: rows.stop])
     ]
     read_all = sheet.to_end

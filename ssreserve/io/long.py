@@ -68,6 +68,18 @@ def long_grid(records: Records, options: Options, is_listing: bool) -> Grid:
     )
 
 
+def lists_loss_ratios(records: Records, options: Options) -> bool:
+    """Whether the amounts' own header calls them loss ratios, and there is a premium to hand."""
+    header = records.table.columns[records.roles.value].name
+    if not vocabulary.names_loss_ratios(header) or records.exposure is None:
+        return False
+    if summed_groups(records.table, options).any():
+        raise ReservingError(
+            "bad_data", "Loss ratios cannot be summed.", "Read one segment, with --where."
+        )
+    return True
+
+
 def summing_notes(records: Records, options: Options) -> list[Note]:
     """Say what rows were taken together."""
     notes = []

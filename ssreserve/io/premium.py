@@ -54,7 +54,8 @@ def with_premium_from_elsewhere(parts: Parts, table: Table, options: Options) ->
             "bad_option",
             f"--exposure names {named!r}, and no such column, row or sheet has a number for each "
             "origin.",
-            f"The triangle's own columns are {names}.",
+            f"The triangle's own columns are {names}."
+            + (" Take the origins into --range." if options.range else ""),
         )
     return parts
 
@@ -155,16 +156,17 @@ def _origin_rows(
 
 def as_amounts(parts: Parts, table: Table, options: Options) -> Parts:
     """Loss ratios multiplied by the premium, and anything else as it stands."""
-    if table.holds_loss_ratios:
-        return _times_premium(parts, any(x.endswith("%") for x in table.across[0].sample()))
-    # Fractions that no caption explains, or whose caption --range has cut off.
-    cells = np.nan_to_num(parts.cumulative)
-    if np.abs(cells).max() > 5 or not (cells % 1).any():
-        return parts
+    if table.holds_loss_ratios and not (options.range and parts.exposure is None):
+        first = [text for column in table.across[:1] for text in column.sample()]
+        return _times_premium(parts, any(text.endswith("%") for text in first))
+    # What is left has no caption that settles it, or one that --range has cut off.
+    cells = np.abs(np.nan_to_num(parts.cumulative))
+    fractions = cells.max() <= 5 and (cells % 1).any()
     dwarfed = parts.exposure is not None and np.median(np.nan_to_num(parts.exposure)) > 20
-    if dwarfed and vocabulary.names_premium(options.exposure or ""):
+    if fractions and dwarfed and vocabulary.names_premium(options.exposure or ""):
         return _times_premium(parts, are_percentages=False)
-    if not (dwarfed or options.range):
+    titled = cells.max() < 200 and any(map(vocabulary.names_loss_ratios, table.title.splitlines()))
+    if not (titled or (fractions and (dwarfed or options.range))):
         return parts
     doubt = warning(
         "The figures are read as amounts, but could be loss ratios. If so, head them 'Loss "

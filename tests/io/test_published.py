@@ -335,3 +335,24 @@ def test_a_loss_runs_plain_reserve_is_a_balance():
     assert read(run).measure == "case"
     np.testing.assert_array_equal(read(run).cumulative, [[100, 30], [70, np.nan]])
     assert "balances" in refusal(run, incremental=True)
+
+
+@pytest.mark.parametrize("cells", ["B3:F7", "A2:F7", "A1:F7"])
+def test_a_range_reads_percentages_that_have_no_premium(cells):
+    rows = [["Paid loss ratios"], *table(RATIOS, show=lambda x: f"{100 * float(x)!r}%")]
+    triangle = read(joined(rows), range=cells)
+    assert_paid(triangle, RATIOS, clean=False)
+    assert says(triangle.warnings, "could be loss ratios")
+
+
+@pytest.mark.parametrize("scale", [1, 100])
+def test_loss_ratios_in_a_long_table(scale):
+    header, row = "origin,lag,paid loss ratio,premium", "{year},{lag},{amount},{premium}"
+    assert_paid(read(long(header, row, scale * RATIOS)), clean=scale == 1)
+    lines = long(f"line,{header}", f"a,{row}", RATIOS) + long("", f"b,{row}", RATIOS)
+    assert "cannot be summed" in refusal(lines, where={"line": "*"})
+
+
+def test_a_title_of_loss_ratios_above_a_nearer_caption_is_a_doubt():
+    rows = [["Loss ratios"], ["Paid"], *with_premium(table(MILLIONS))]
+    assert says(read(joined(rows)).warnings, "could be loss ratios")
