@@ -8,6 +8,7 @@ from ssreserve.triangle.parts import Parts
 
 _SLIP = 200  # a slip of units is a factor of 1,000, give or take the true difference
 _ALIKE = 5
+_NEXT_TO_NOTHING = 1e-5  # of the usual amount: a stand-in for zero, and no slow start
 
 
 def scale_notes(parts: Parts) -> list[Note]:
@@ -28,6 +29,11 @@ def scale_notes(parts: Parts) -> list[Note]:
                 f"An amount is over {_SLIP} times larger or smaller than is usual at its age: "
                 f"{places}. Check its units."
             )
+        )
+    if (tiny := (sizes < _NEXT_TO_NOTHING) & ~odd & usual.any(axis=1, keepdims=True)).any():
+        places = listing((f"origin {origins[i]} at age {ages[j]}" for i, j in np.argwhere(tiny)), 5)
+        notes.append(
+            warning(f"An amount is next to nothing: {places}. If it is unknown, leave it blank.")
         )
     if parts.exposure is not None:
         first = np.where(cells[:, 0] > 0, cells[:, 0], np.nan)

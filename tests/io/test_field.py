@@ -34,3 +34,9 @@ def test_result(run, monkeypatch, arguments, right):
     monkeypatch.chdir(FIELD)
     result = run(*shlex.split(arguments), "--format", "json")
     assert any(holds(one, result) for one in right.split(" | ")), result.err
+
+
+@pytest.mark.parametrize("model", ["auto", "development", "odp"])
+def test_a_stand_in_for_zero_is_named_under_every_model(run, model):
+    result = run("forecast", FIELD / "tiny_for_zero.csv", "--model", model, "--draws", 100)
+    assert "next to nothing: origin 2021 at age 12" in result.err
