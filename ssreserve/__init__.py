@@ -1,12 +1,12 @@
 """Non-life claims reserving with state-space models, beside the chain ladder."""
 
 from ssreserve import plots
-from ssreserve.analysis.backtesting.run import backtest
+from ssreserve.analysis.backtesting.backtest import backtest
 from ssreserve.analysis.comparison import compare
-from ssreserve.analysis.diagnostics.result import diagnose
+from ssreserve.analysis.diagnostics.diagnose import diagnose
 from ssreserve.analysis.one_year import one_year
-from ssreserve.analysis.rolling.result import roll_forward
-from ssreserve.analysis.stressing.result import stress
+from ssreserve.analysis.roll_forward import roll_forward
+from ssreserve.analysis.stressing.stress import stress
 from ssreserve.analysis.structure.likelihood_ratio import likelihood_ratio_test
 from ssreserve.batching.run import batch
 from ssreserve.chainladder.mack.model import Mack
@@ -18,7 +18,7 @@ from ssreserve.io.draws import write_draws
 from ssreserve.io.examples import load_example
 from ssreserve.io.reader import read_triangle
 from ssreserve.models.specification import Model, Stacked
-from ssreserve.report.writing import write_report
+from ssreserve.report.write import write_report
 from ssreserve.reserves.draws import Draws
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast

@@ -9,15 +9,15 @@ import pandas as pd
 from ssreserve.chainladder.mack.fit import MackFit
 from ssreserve.chainladder.mack.model import Mack
 from ssreserve.errors import ReservingError
-from ssreserve.models.base_fit import BaseFit, solution_of
 from ssreserve.models.one_year import ONE_YEAR_LEVEL, DevelopmentResults
+from ssreserve.models.results import BaseFit, solution_of
 from ssreserve.notes import Note, Noted, assumption, warning
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
 from ssreserve.reserves.portfolio import PortfolioForecast
-from ssreserve.reserves.schedule import lines_of
 from ssreserve.reserves.simulated import records
 from ssreserve.reserves.tables import SCHEMA_VERSION, strict, with_warnings
+from ssreserve.reserves.valuation.schedule import lines_of
 
 _BESIDE = ["one_year_se", "se"]
 

@@ -5,7 +5,7 @@ from ssreserve.batching.segment import Outcome, Refusal, noting
 from ssreserve.errors import ReservingError
 from ssreserve.notes import warning
 from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.falls import measure_falls
+from ssreserve.triangle.sanity_checks import measure_falls
 
 _FEW = 0.1
 

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from ssreserve.batching.segment import refusal_of
-from ssreserve.batching.work import Done, Job, Task, forecast_job, refused_row
+from ssreserve.batching.task import Done, Job, Task, forecast_job, refused_row
 from ssreserve.errors import ReservingError
 
 _FEWEST_UNDER_WAY = 64

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from ssreserve.batching.segment import Refusal
-from ssreserve.reserves.briefs import Brief
+from ssreserve.reserves.stack_tables import Brief
 from ssreserve.triangle.core import Triangle
 from ssreserve.version import __version__
 

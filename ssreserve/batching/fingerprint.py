@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.batching.segment import Segment
-from ssreserve.batching.work import Task
+from ssreserve.batching.task import Task
 from ssreserve.errors import ReservingError
 from ssreserve.triangle.core import Triangle
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from ssreserve.arrays import Ints
 from ssreserve.batching.segment import Outcome, attempt
+from ssreserve.batching.whole_file import WholeFile
 from ssreserve.errors import ReservingError
-from ssreserve.io.building import build_triangle
-from ssreserve.io.columns import Column
-from ssreserve.io.table import Table
-from ssreserve.io.whole_file import WholeFile
+from ssreserve.io.interpret.build import build_triangle
+from ssreserve.io.table.columns import Column
+from ssreserve.io.table.table import Table
 from ssreserve.triangle.core import Triangle
 
 

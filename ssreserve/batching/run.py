@@ -7,16 +7,16 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from typing import Any
 
-from ssreserve.analysis.progress import progress_bar
 from ssreserve.batching.checkpoint import Checkpoint, open_checkpoint, require_usable
 from ssreserve.batching.cluster import connected, on_cluster
 from ssreserve.batching.entry import Entry, refused_entry
+from ssreserve.batching.executors import on_cores
 from ssreserve.batching.fingerprint import data_of, options_of
-from ssreserve.batching.pool import on_cores
 from ssreserve.batching.result import Batch
 from ssreserve.batching.segment import Outcome, Refusal, Segment, Segments, raised_here, refusal_of
 from ssreserve.batching.sources import by_name, read_segments
-from ssreserve.batching.work import Job, Task, stacked_entries
+from ssreserve.batching.task import Job, Task, stacked_entries
+from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError, require_choice, require_count
 from ssreserve.fitting import DEFAULT_MODEL, specification
 from ssreserve.io.options import checked_options
@@ -26,7 +26,7 @@ from ssreserve.models.specification import METHODS, Model
 from ssreserve.notes import Note, assumption
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED, checked_levels
 from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.table import label_text
+from ssreserve.triangle.from_table import label_text
 
 Adjustment = Callable[[Triangle], Triangle]
 

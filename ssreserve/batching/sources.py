@@ -8,17 +8,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ssreserve.analysis.progress import progress_bar
 from ssreserve.batching.segment import Segment, Segments, attempt, refusal_of
-from ssreserve.batching.splitting import split_table
+from ssreserve.batching.split import split_table
+from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError
-from ssreserve.io.interchange import is_chainladder
-from ssreserve.io.loading import load_table
+from ssreserve.io.from_chainladder import is_chainladder
+from ssreserve.io.locate.find_table import load_table
 from ssreserve.io.options import checked_options
 from ssreserve.io.reader import read_triangle
 from ssreserve.notes import Note, assumption, listing, warning
 from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.table import label_text
+from ssreserve.triangle.from_table import label_text
 
 
 def read_segments(

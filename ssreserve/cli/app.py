@@ -9,21 +9,21 @@ from typing import Annotated, TextIO
 
 import typer
 
-from ssreserve.cli.backtest import backtest
-from ssreserve.cli.batch import batch
-from ssreserve.cli.cashflows import cashflows
-from ssreserve.cli.compare import compare
-from ssreserve.cli.diagnose import diagnose
-from ssreserve.cli.forecast import forecast
-from ssreserve.cli.groups import StrictCommand, with_option_groups
-from ssreserve.cli.inspect import inspect
-from ssreserve.cli.one_year import one_year
+from ssreserve.cli.commands.backtest import backtest
+from ssreserve.cli.commands.batch import batch
+from ssreserve.cli.commands.cashflows import cashflows
+from ssreserve.cli.commands.compare import compare
+from ssreserve.cli.commands.diagnose import diagnose
+from ssreserve.cli.commands.forecast import forecast
+from ssreserve.cli.commands.inspect import inspect
+from ssreserve.cli.commands.one_year import one_year
+from ssreserve.cli.commands.report import report
+from ssreserve.cli.commands.risk import risk
+from ssreserve.cli.commands.roll_forward import roll_forward
+from ssreserve.cli.commands.stress import stress
+from ssreserve.cli.commands.test import structure_test
+from ssreserve.cli.options.groups import StrictCommand, with_option_groups
 from ssreserve.cli.output import complain
-from ssreserve.cli.report import report
-from ssreserve.cli.risk import risk
-from ssreserve.cli.roll_forward import roll_forward
-from ssreserve.cli.stress import stress
-from ssreserve.cli.structure import structure_test
 from ssreserve.errors import ReservingError
 from ssreserve.io.writing import NO_ROOM
 from ssreserve.version import __version__

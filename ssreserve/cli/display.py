@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ssreserve.cli.output import complain, number, say, write_table
-from ssreserve.formatting import percent, plain
+from ssreserve.display.numbers import percent, plain
 from ssreserve.notes import Noted
 
 _HEADINGS = {

@@ -14,7 +14,7 @@ import pandas as pd
 import typer
 from rich.cells import cell_len
 
-from ssreserve.formatting import plain
+from ssreserve.display.numbers import plain
 
 # Joiners and the soft hyphen are invisible, but part of how some names are spelt.
 _BETWEEN_JOINERS = re.compile("[^\u200c\u200d\u00ad]+")

@@ -4,7 +4,7 @@ import re
 
 from ssreserve.io.blocks import is_period
 from ssreserve.io.number_style import is_number
-from ssreserve.triangle.ages import parse_age
+from ssreserve.triangle.labels.ages import parse_age
 
 
 def restore_blanks(rows: list[list[str]], lines: list[str]) -> None:

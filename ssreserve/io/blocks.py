@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from ssreserve.errors import ReservingError
-from ssreserve.io.sheet import Sheet, column_letters
+from ssreserve.io.table.sheet import Sheet, column_letters
 from ssreserve.notes import Note
-from ssreserve.triangle.ages import Age, parse_age
+from ssreserve.triangle.labels.ages import Age, parse_age
+from ssreserve.triangle.labels.origins import origin_number
+from ssreserve.triangle.labels.periods import FIRST_YEAR, Calendar, read_periods
 from ssreserve.triangle.limits import MAX_PERIODS
 from ssreserve.triangle.measure import Measure, measure_named
-from ssreserve.triangle.origins import origin_number
-from ssreserve.triangle.periods import FIRST_YEAR, Calendar, read_periods
 
 
 @dataclass(frozen=True)

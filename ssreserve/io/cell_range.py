@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from ssreserve.errors import ReservingError
-from ssreserve.io.columns import Column
 from ssreserve.io.number_style import is_number
-from ssreserve.io.sheet import Sheet
-from ssreserve.io.table import matching
+from ssreserve.io.table.columns import Column
+from ssreserve.io.table.sheet import Sheet
+from ssreserve.io.table.table import matching
 from ssreserve.notes import assumption, listing
 
 _CELL = r"\$?([A-Z]{1,3})\$?([1-9][0-9]{0,7})"

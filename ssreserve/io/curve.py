@@ -9,14 +9,14 @@ import numpy as np
 
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
-from ssreserve.io.columns import cell_text
+from ssreserve.io.formats.detect import opened_sheets
 from ssreserve.io.number_style import is_number
 from ssreserve.io.options import checked_options
-from ssreserve.io.sheet import Sheet, column_letters
-from ssreserve.io.source import opened_sheets
-from ssreserve.io.table import matching
+from ssreserve.io.table.columns import cell_text
+from ssreserve.io.table.sheet import Sheet, column_letters
+from ssreserve.io.table.table import matching
 from ssreserve.notes import Note, assumption, listing, warning
-from ssreserve.reserves.discounting import HIGHEST_USUAL_RATE, Curve, spot_curve
+from ssreserve.reserves.valuation.discounting import HIGHEST_USUAL_RATE, Curve, spot_curve
 
 _TERM = re.compile(r"(\d+(?:[.,]\d+)?) ?(y|yrs?|years?|m|mo|mths?|months?|q|quarters?)?", re.I)
 _RATE = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)\s*(%|bps?)?", re.I)

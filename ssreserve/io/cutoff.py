@@ -4,9 +4,9 @@ import numpy as np
 
 from ssreserve.arrays import Ints
 from ssreserve.errors import ReservingError
-from ssreserve.io.records import Axis
+from ssreserve.io.interpret.records import Axis
 from ssreserve.notes import Note, assumption, warning
-from ssreserve.triangle.dates import Date, last_day
+from ssreserve.triangle.labels.dates import Date, last_day
 from ssreserve.triangle.limits import MAX_PERIODS
 
 _PLAUSIBLE = 0.01

@@ -4,7 +4,7 @@ import codecs
 from typing import IO
 
 from ssreserve.errors import ReservingError
-from ssreserve.io.limits import MAX_LINE_CHARACTERS, MAX_ROWS, require_within
+from ssreserve.io.table.limits import MAX_LINE_CHARACTERS, MAX_ROWS, require_within
 from ssreserve.notes import Note, assumption
 
 _MARKS = (

@@ -7,15 +7,15 @@ import numpy as np
 from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import ReservingError
 from ssreserve.io.cutoff import require_no_stray
+from ssreserve.io.interpret.records import Axis, Records
 from ssreserve.io.options import Options
-from ssreserve.io.records import Axis, Records
 from ssreserve.notes import Note, assumption
+from ssreserve.triangle.labels.origins import place_origins, spacing_of
+from ssreserve.triangle.labels.periods import Period, period_label, read_periods
+from ssreserve.triangle.labels.valuations import with_late_closes_moved
 from ssreserve.triangle.limits import require_size
-from ssreserve.triangle.origins import place_origins, spacing_of
-from ssreserve.triangle.periods import Period, period_label, read_periods
 from ssreserve.triangle.regrain import period_starts
 from ssreserve.triangle.timeline import grain_name
-from ssreserve.triangle.valuations import with_late_closes_moved
 
 _STRAY_ORIGIN_MONTHS = 240
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ssreserve.io import vocabulary
+from ssreserve.io.interpret.records import Records
 from ssreserve.io.options import Options
-from ssreserve.io.records import Records
+from ssreserve.io.table import vocabulary
 from ssreserve.notes import Note, warning
 
 _ROWS_COMPARED = 100_000

@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 from zipfile import ZipFile
 
-from ssreserve.io.survey import EPOCH_1900, NOT_AVAILABLE, Survey, area
+from ssreserve.io.formats.survey import EPOCH_1900, NOT_AVAILABLE, Survey, area
 
 _OFFICE, _TABLE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("office", "table", "text")

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ssreserve.errors import ReservingError, require_choice
-from ssreserve.triangle.dates import DATE_ORDERS
+from ssreserve.triangle.from_table import label_text
+from ssreserve.triangle.labels.dates import DATE_ORDERS
+from ssreserve.triangle.labels.periods import Calendar, read_year_end
 from ssreserve.triangle.measure import MEASURES, Measure
-from ssreserve.triangle.periods import Calendar, read_year_end
 from ssreserve.triangle.regrain import grain_months
-from ssreserve.triangle.table import label_text
 
 ROWS_COUNTED = "rows counted"  # the column of ones that --count adds
 _DECIMAL_MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}

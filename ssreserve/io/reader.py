@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from ssreserve.errors import ReservingError
-from ssreserve.io.building import build_triangle, finished
-from ssreserve.io.interchange import chainladder_parts, is_chainladder
-from ssreserve.io.loading import load_table
+from ssreserve.io.formats.detect import source_name
+from ssreserve.io.from_chainladder import chainladder_parts, is_chainladder
+from ssreserve.io.interpret.build import build_triangle, finished
+from ssreserve.io.locate.find_table import load_table
 from ssreserve.io.options import checked_options
-from ssreserve.io.source import source_name
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.measure import Measure
 

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ssreserve.io import vocabulary
 from ssreserve.io.blocks import is_period
-from ssreserve.io.columns import Column, narrowed
+from ssreserve.io.interpret.column_roles import mostly
 from ssreserve.io.options import Options
-from ssreserve.io.roles import mostly
-from ssreserve.io.table import Table, matching
+from ssreserve.io.table import vocabulary
+from ssreserve.io.table.columns import Column, narrowed
+from ssreserve.io.table.table import Table, matching
 from ssreserve.notes import assumption
-from ssreserve.triangle.ages import unit_in
+from ssreserve.triangle.labels.ages import unit_in
 
 _LETTERS = {1: "M", 3: "Q", 6: "H"}
 

@@ -8,9 +8,9 @@ from collections.abc import Collection
 from zipfile import ZipFile
 
 from ssreserve.errors import ReservingError
-from ssreserve.io.limits import MAX_UNPACKED_BYTES, MAX_WORKBOOK_CELLS, require_within
-from ssreserve.io.sheet import column_letters
-from ssreserve.io.survey import Survey
+from ssreserve.io.formats.survey import Survey
+from ssreserve.io.table.limits import MAX_UNPACKED_BYTES, MAX_WORKBOOK_CELLS, require_within
+from ssreserve.io.table.sheet import column_letters
 
 
 def require_room(name: str, survey: Survey, others: Collection[Survey]) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from io import StringIO
 from struct import unpack_from
 
-from ssreserve.io.survey import EPOCH_1900, EPOCH_1904, Survey, area
+from ssreserve.io.formats.survey import EPOCH_1900, EPOCH_1904, Survey, area
 
 _BOF, _EOF, _BOUND_SHEET, _DATE_1904, _RECALC_ID = 0x809, 0x0A, 0x85, 0x22, 0x1C1
 _FORMULA, _BOOL_ERR, _COL_INFO = 0x06, 0x205, 0x7D

@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 from zipfile import ZipFile
 
-from ssreserve.io.sheet import column_letters
-from ssreserve.io.survey import EPOCH_1900, EPOCH_1904, NOT_AVAILABLE, Area, Survey, area
+from ssreserve.io.formats.survey import EPOCH_1900, EPOCH_1904, NOT_AVAILABLE, Area, Survey, area
+from ssreserve.io.table.sheet import column_letters
 
 _TRUE, _FALSE = {"1", "true"}, {"0", "false"}
 _COLUMNS = {column_letters(column): column for column in range(26 * 27)}  # A to ZZ

@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
+from ssreserve.models.building.builder import Getter, Workshop
+from ssreserve.models.building.line_correlation import Between, Coupling, couple
+from ssreserve.models.building.log_factors import SAME, LogFactors, log_factors
+from ssreserve.models.building.start_values import Guess, moment_guess, starting_guesses, with_steps
+from ssreserve.models.building.variance_laws import Deviations, declare_deviations
 from ssreserve.models.components.walks import AccidentEffect, CalendarEffect
-from ssreserve.models.coupling import Between, Coupling, couple
-from ssreserve.models.factors import SAME, LogFactors, log_factors
-from ssreserve.models.guesses import Guess, moment_guess, starting_guesses, with_steps
 from ssreserve.models.line import Line
 from ssreserve.models.specification import Model
-from ssreserve.models.variance import Deviations, declare_deviations
-from ssreserve.models.workshop import Getter, Workshop
 from ssreserve.notes import warning
 from ssreserve.reserves.alignment import Alignment, align, named_refusals
 from ssreserve.statespace.compiler import Blueprint, compile_network

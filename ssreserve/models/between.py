@@ -8,7 +8,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints, repaired_correlation
 from ssreserve.errors import ReservingError
-from ssreserve.models.workshop import Getter, Prior, Workshop
+from ssreserve.models.building.builder import Getter, Prior, Workshop
 from ssreserve.notes import warning
 from ssreserve.statespace.parameters import Values
 

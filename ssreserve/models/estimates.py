@@ -8,16 +8,16 @@ from typing import Self
 import numpy as np
 
 from ssreserve.arrays import Floats
-from ssreserve.models import cautions
+from ssreserve.models import warnings
 from ssreserve.models.assembly import Assembly
-from ssreserve.models.bayes import Integration
+from ssreserve.models.building.builder import own_name
+from ssreserve.models.posterior import Integration
 from ssreserve.models.specification import Model, Stacked
-from ssreserve.models.workshop import own_name
 from ssreserve.notes import Note
 from ssreserve.reserves.alignment import notes_by_line
 from ssreserve.statespace.compiler import Blueprint
-from ssreserve.statespace.estimation import Estimate, evaluate
-from ssreserve.statespace.objective import Objective
+from ssreserve.statespace.estimation.likelihood import Objective
+from ssreserve.statespace.estimation.mle import Estimate, evaluate
 from ssreserve.statespace.parameters import Space, Values
 
 
@@ -120,7 +120,7 @@ class Estimates:
     def line_notes(self, k: int) -> tuple[Note, ...]:
         part = self.assembly.parts[k]
         tilted = (
-            [] if part.model.variance == "shrunk" else cautions.law_notes(part.line, self.sigma(k))
+            [] if part.model.variance == "shrunk" else warnings.law_notes(part.line, self.sigma(k))
         )
         return *part.line.triangle.notes, *part.line.notes, *tilted
 
@@ -129,13 +129,13 @@ class Estimates:
         sampling = (
             self.integration.notes
             if self.integration
-            else cautions.sample_size_notes(
+            else warnings.sample_size_notes(
                 [part.line for part in self.assembly.parts], self.estimate
             )
         )
         return (
             *self.assembly.workshop.notes,
-            *cautions.search_notes(self.estimate, self.method),
+            *warnings.search_notes(self.estimate, self.method),
             *sampling,
         )
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from ssreserve.errors import ReservingError, require_choice, require_count
 from ssreserve.models.assembly import assemble
-from ssreserve.models.bayes import integrate_line, join_lines
-from ssreserve.models.coupling import STRUCTURES, Between
-from ssreserve.models.solution import Solution
+from ssreserve.models.building.builder import Workshop
+from ssreserve.models.building.line_correlation import STRUCTURES, Between
+from ssreserve.models.fitted import Solution
+from ssreserve.models.posterior import integrate_line, join_lines
 from ssreserve.models.specification import METHODS, Model, Stacked
-from ssreserve.models.workshop import Workshop
 from ssreserve.reserves.alignment import align, named_refusals, twins
-from ssreserve.statespace.estimation import Estimate, evaluate, maximise
-from ssreserve.statespace.objective import Objective
+from ssreserve.statespace.estimation.likelihood import Objective
+from ssreserve.statespace.estimation.mle import Estimate, evaluate, maximise
 from ssreserve.statespace.parameters import Space
 from ssreserve.triangle.core import Triangle
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ssreserve.errors import ReservingError
-from ssreserve.models.solution import Solution
+from ssreserve.models.fitted import Solution
 from ssreserve.reserves.portfolio import PortfolioForecast
 
 _CLEAR = 1.5  # standard errors from 0

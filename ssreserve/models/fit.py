@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import correlation_of
+from ssreserve.display.summary import Summary
 from ssreserve.errors import ReservingError
-from ssreserve.models.base_fit import BaseFit
+from ssreserve.models.fitted import Solution
 from ssreserve.models.lognormal import lognormal_moments
-from ssreserve.models.solution import Solution
+from ssreserve.models.results import BaseFit
 from ssreserve.reserves.forecast import Forecast
-from ssreserve.statespace.gls import Normal
-from ssreserve.summary import Summary
+from ssreserve.statespace.kalman.gls import Normal
 from ssreserve.triangle.exclusions import find_label
 
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.models.factors import LogFactors
-from ssreserve.models.guesses import Guess
-from ssreserve.models.workshop import Getter, Prior, Workshop
+from ssreserve.models.building.builder import Getter, Prior, Workshop
+from ssreserve.models.building.log_factors import LogFactors
+from ssreserve.models.building.start_values import Guess
 from ssreserve.notes import Note
 from ssreserve.statespace.parameters import Domain
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ssreserve.arrays import Floats
-from ssreserve.models.growth import LogGrowth
-from ssreserve.statespace.gls import Normal
+from ssreserve.models.forecasting.moments import LogGrowth
+from ssreserve.statespace.kalman.gls import Normal
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import pandas as pd
 from ssreserve.arrays import Ints
 from ssreserve.models.assembly import Assembly
 from ssreserve.statespace.compiler import Blueprint
-from ssreserve.statespace.objective import system_of
+from ssreserve.statespace.estimation.likelihood import system_of
 from ssreserve.statespace.parameters import Values
 from ssreserve.triangle.exclusions import find_label
 

@@ -8,10 +8,10 @@ import pandas as pd
 
 from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import require_count
+from ssreserve.models.fitted import Solution
 from ssreserve.models.one_year_results import Emergence
-from ssreserve.models.solution import Solution
 from ssreserve.notes import Note, assumption, warning
-from ssreserve.reserves import measures
+from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.draws import checked_levels
 from ssreserve.reserves.portfolio import PortfolioForecast
@@ -78,7 +78,7 @@ class DevelopmentResults:
         return pd.DataFrame(columns, pd.RangeIndex(1, results.totals.shape[1] + 1, name="draw"))
 
     def notes(self) -> Iterator[Note]:
-        yield from measures.thin_tail_notes(self._results.totals.shape[1], [self.level])
+        yield from monte_carlo.thin_tail_notes(self._results.totals.shape[1], [self.level])
         yield assumption(
             "Each year's diagonals update the means and the states. Origins that have not begun "
             "add nothing, and tell nothing of the others."
@@ -131,7 +131,7 @@ class DevelopmentResults:
         ].copy()
 
     def _figures(self, variances: Floats, draws: Floats, index: pd.Index) -> pd.DataFrame:
-        found = np.array([measures.quantiles(row, [self.level]) for row in draws])[..., 0]
+        found = np.array([monte_carlo.quantiles(row, [self.level]) for row in draws])[..., 0]
         return pd.DataFrame(
             np.column_stack([np.sqrt(np.maximum(variances, 0.0)), found]),
             index,

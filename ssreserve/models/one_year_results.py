@@ -13,13 +13,13 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints, covariance_root
 from ssreserve.errors import ReservingError
-from ssreserve.models.horizon import Adjustment
+from ssreserve.models.forecasting.future_cells import Adjustment
+from ssreserve.models.forecasting.predictive import Prospect
 from ssreserve.models.members import Tempering
 from ssreserve.models.one_year_updates import outlook
-from ssreserve.models.prospect import Prospect
 from ssreserve.reserves.draws import require_draws
-from ssreserve.statespace.future import Launch
-from ssreserve.statespace.whitening import NEGLIGIBLE, whiten
+from ssreserve.statespace.kalman.forecast import Launch
+from ssreserve.statespace.linalg import NEGLIGIBLE, whiten
 
 _DRAWS_PER_PASS = 5_000
 

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssreserve.arrays import Floats
-from ssreserve.statespace.future import Launch
+from ssreserve.statespace.kalman.forecast import Launch
 from ssreserve.statespace.layout import Frame
-from ssreserve.statespace.whitening import NEGLIGIBLE, whiten
+from ssreserve.statespace.linalg import NEGLIGIBLE, whiten
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,10 +2,10 @@
 
 from ssreserve.arrays import Ints
 from ssreserve.models.assembly import Assembly
-from ssreserve.models.horizon import Horizon
+from ssreserve.models.forecasting.future_cells import Horizon
 from ssreserve.statespace.compiler import Blueprint
-from ssreserve.statespace.filtered import Filtered
-from ssreserve.statespace.objective import system_of
+from ssreserve.statespace.estimation.likelihood import system_of
+from ssreserve.statespace.kalman.results import Filtered
 from ssreserve.statespace.parameters import Values
 
 

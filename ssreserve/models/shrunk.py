@@ -3,9 +3,9 @@
 import numpy as np
 
 from ssreserve.arrays import Floats, Mask
-from ssreserve.models.factors import LogFactors
+from ssreserve.models.building.builder import Getter, Prior
+from ssreserve.models.building.log_factors import LogFactors
 from ssreserve.models.line import Line
-from ssreserve.models.workshop import Getter, Prior
 from ssreserve.statespace.parameters import Values
 
 _NOISE_FLOOR = 0.001  # a year: it keeps the likelihood of a flat column finite

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from ssreserve.errors import ReservingError, is_number, require_choice
+from ssreserve.models.building.line_correlation import STRUCTURES, Structure
+from ssreserve.models.building.variance_laws import VARIANCE_LAWS
 from ssreserve.models.components.base import Component
 from ssreserve.models.components.development import DevelopmentEffect
 from ssreserve.models.components.diagonal import AutoregressiveEffect, BandedEffect
@@ -14,9 +16,7 @@ from ssreserve.models.components.shrinkage import ModelError, ShrunkMeans
 from ssreserve.models.components.speed import CalendarShocks, OriginShocks, SettlementSpeed
 from ssreserve.models.components.volume import LossRatioReversion, Offset, VolumeWeights
 from ssreserve.models.components.walks import AccidentEffect, CalendarEffect
-from ssreserve.models.coupling import STRUCTURES, Structure
 from ssreserve.models.tail import LogTailOptions
-from ssreserve.models.variance import VARIANCE_LAWS
 from ssreserve.reserves.tail import DEFAULT_YEARS
 
 METHODS = ("ml", "reml", "moments", "bayes")

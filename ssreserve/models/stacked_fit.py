@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats
-from ssreserve.models.base_fit import BaseFit
-from ssreserve.models.solution import Solution
+from ssreserve.display.summary import Summary
+from ssreserve.models.fitted import Solution
+from ssreserve.models.results import BaseFit
 from ssreserve.models.specification import Stacked
 from ssreserve.reserves.portfolio import PortfolioForecast
-from ssreserve.summary import Summary
 from ssreserve.triangle.exclusions import find_label
 
 

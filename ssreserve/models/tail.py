@@ -7,7 +7,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
-from ssreserve.models.factors import SAME, LogFactors
+from ssreserve.models.building.log_factors import SAME, LogFactors
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.tail import (
     CHOOSE,

@@ -13,7 +13,7 @@ from ssreserve.reserves.base import BaseForecast
 from ssreserve.reserves.draws import DEFAULT_SEED, chunks, require_draws
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import cell_sampler
-from ssreserve.reserves.schedule import lines_of
+from ssreserve.reserves.valuation.schedule import lines_of
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_label
 

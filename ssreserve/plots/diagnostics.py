@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.analysis.diagnostics.cells import FLAG
+from ssreserve.analysis.diagnostics.diagnose import diagnose
 from ssreserve.analysis.diagnostics.residuals import Residuals, residuals_of
-from ssreserve.analysis.diagnostics.result import diagnose
 from ssreserve.arrays import Floats
 from ssreserve.errors import require_choice
 from ssreserve.plots import style

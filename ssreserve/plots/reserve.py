@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats
-from ssreserve.formatting import percent
+from ssreserve.display.numbers import percent
 from ssreserve.plots import style
 from ssreserve.reserves.base import BaseForecast
-from ssreserve.reserves.cash_flows import CashFlows
 from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
+from ssreserve.reserves.valuation.cash_flows import CashFlows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from ssreserve.display.numbers import plain
 from ssreserve.errors import ReservingError, require_choice
-from ssreserve.formatting import plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

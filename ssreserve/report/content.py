@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from ssreserve.formatting import percent
+from ssreserve.display.numbers import percent
 from ssreserve.notes import Note
 
 # How a number is shown. An int is a count of decimal places.

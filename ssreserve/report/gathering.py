@@ -5,28 +5,35 @@ from functools import partial
 
 import numpy as np
 
-from ssreserve.analysis.progress import progress_bar
+from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note
 from ssreserve.report.content import Block, Blocks, Bullets, Fact, Report, Section, Table, Text
+from ssreserve.report.context import Study
 from ssreserve.report.record import record
-from ssreserve.report.sections import answer, checks, diagnostics, money, stress, workings
-from ssreserve.report.study import Study
+from ssreserve.report.sections import (
+    cash_and_risk,
+    diagnostics,
+    stress,
+    summary,
+    validation,
+    workings,
+)
 from ssreserve.reserves.base import moments_of
 
 FAILURES = (ReservingError, ArithmeticError, np.linalg.LinAlgError)
 Gatherer = Callable[[Study], Blocks]
 _SECTIONS: dict[str, tuple[str, Gatherer]] = {
-    "summary": ("The reserve", answer.summary),
-    "comparison": ("Comparison with the chain ladder", answer.comparison),
-    "structure": ("Structure tests", checks.structure),
+    "summary": ("The reserve", summary.summary),
+    "comparison": ("Comparison with the chain ladder", summary.comparison),
+    "structure": ("Structure tests", validation.structure),
     "diagnostics": ("Diagnostics", diagnostics.diagnostics),
     "residuals": ("Residuals", diagnostics.residual_points),
-    "backtest": ("Back-test", checks.backtest),
+    "backtest": ("Back-test", validation.backtest),
     "stress": ("Stress", stress.stress),
-    "cashflows": ("Cash flows", money.cash_flows),
-    "risk": ("Risk margins", money.risk),
-    "one-year": ("The one-year view", money.one_year),
+    "cashflows": ("Cash flows", cash_and_risk.cash_flows),
+    "risk": ("Risk margins", cash_and_risk.risk),
+    "one-year": ("The one-year view", cash_and_risk.one_year),
     "distribution": ("The forecast's distribution", workings.distribution),
     "development": ("Development and estimates", workings.development),
     "data": ("Data", workings.data),

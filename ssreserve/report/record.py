@@ -14,8 +14,8 @@ import pandas as pd
 from ssreserve.fitting import PRESETS
 from ssreserve.io.writing import FilePath
 from ssreserve.report.content import Blocks, Fact, Facts, Text
-from ssreserve.report.study import Study
-from ssreserve.reserves.discounting import Curve
+from ssreserve.report.context import Study
+from ssreserve.reserves.valuation.discounting import Curve
 from ssreserve.triangle.core import Triangle
 from ssreserve.version import __version__
 

@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ssreserve import notebook
 from ssreserve.arrays import Floats, correlation_of
+from ssreserve.display import notebook
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, Noted
-from ssreserve.reserves import measures
-from ssreserve.reserves.discounting import Discount
+from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.draws import (
     DEFAULT_LEVELS,
     DEFAULT_SEED,
@@ -22,11 +21,12 @@ from ssreserve.reserves.draws import (
     default_draws,
 )
 from ssreserve.reserves.tables import SCHEMA_VERSION, origins_and_total, reserve_table, strict
+from ssreserve.reserves.valuation.discounting import Discount
 
 if TYPE_CHECKING:  # they are built on forecasts, so the methods import them when called
     from ssreserve.reserves.capital import Capital
-    from ssreserve.reserves.cash_flows import CashFlows
-    from ssreserve.reserves.risk import Risk
+    from ssreserve.reserves.valuation.cash_flows import CashFlows
+    from ssreserve.reserves.valuation.risk import Risk
 
 CASH_FLOW_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95, 0.995)
 RISK_LEVELS = (0.75, 0.9, 0.95, 0.99, 0.995)
@@ -123,8 +123,8 @@ class BaseForecast(Noted, ABC):
         Amounts are paid at the "start", "middle" or "end" of their period, and an origin's tail
         `tail_delay` years after its last age.
         """
-        from ssreserve.reserves.cash_flows import CashFlows
-        from ssreserve.reserves.schedule import schedule
+        from ssreserve.reserves.valuation.cash_flows import CashFlows
+        from ssreserve.reserves.valuation.schedule import schedule
 
         payments = schedule(self, discount, timing, tail_delay)
         return CashFlows(payments, checked_levels(levels), draws, seed)
@@ -148,8 +148,8 @@ class BaseForecast(Noted, ABC):
         the result of `one_year`; by default it starts at the 99.5% margin.
         """
         from ssreserve.reserves.capital import capital_plan
-        from ssreserve.reserves.risk import Risk
-        from ssreserve.reserves.schedule import schedule
+        from ssreserve.reserves.valuation.risk import Risk
+        from ssreserve.reserves.valuation.schedule import schedule
 
         payments = schedule(self, discount, timing, tail_delay)
         plan = capital_plan(payments, cost_of_capital, capital)
@@ -174,7 +174,7 @@ class BaseForecast(Noted, ABC):
         tables = origins_and_total(self.summary(), quantiles)
         rows, columns = (*tables["origins"], tables["total"]), (*sample.by_origin.T, sample.total)
         for row, column, given in zip(rows, columns, quantiles.to_numpy(), strict=True):
-            drawn = measures.quantiles(column, levels)
+            drawn = monte_carlo.quantiles(column, levels)
             # A quantile that is not that of the draws is exact, or else NaN.
             errors = np.where(given == drawn.value, drawn.error, 0 * np.abs(given))
             row["quantiles_mc_se"] = strict(dict(zip(levels, errors, strict=True)))

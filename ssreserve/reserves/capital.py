@@ -10,8 +10,8 @@ import pandas as pd
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError, is_number, require_number
 from ssreserve.notes import Note, Noted, assumption, warning
-from ssreserve.reserves.discounting import checked_rate, percent
-from ssreserve.reserves.schedule import Schedule
+from ssreserve.reserves.valuation.discounting import checked_rate, percent
+from ssreserve.reserves.valuation.schedule import Schedule
 
 CAPITAL_LEVEL = 0.995
 _LARGEST_CAPITAL = 1e300  # so that the years' costs can still be added up

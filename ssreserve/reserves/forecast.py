@@ -12,7 +12,6 @@ from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note
 from ssreserve.reserves.base import BaseForecast, Moments, error_shares, require_finite
-from ssreserve.reserves.coverage import Coverage, cover
 from ssreserve.reserves.draws import DEFAULT_SEED, Draws, collect
 from ssreserve.reserves.projection import (
     Growth,
@@ -20,6 +19,7 @@ from ssreserve.reserves.projection import (
     cells_ahead,
     future_periods,
 )
+from ssreserve.reserves.unprojected import Coverage, cover
 from ssreserve.triangle.core import Triangle, require_claims
 
 

@@ -15,7 +15,7 @@ from ssreserve.reserves.base import BaseForecast, Moments, error_shares, moments
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED, PortfolioDraws, checked_levels
 from ssreserve.reserves.forecast import Forecast, coverage_of
 from ssreserve.reserves.joint import Dependence, JointSampler, collect_lines, portfolio_periods
-from ssreserve.reserves.measures import benefit_error
+from ssreserve.reserves.monte_carlo import benefit_error
 from ssreserve.reserves.projection import Block
 from ssreserve.reserves.tables import reserve_table, strict
 

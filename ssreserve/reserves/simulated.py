@@ -10,9 +10,9 @@ from ssreserve.errors import require_count
 from ssreserve.notes import Note, Noted
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.draws import Draws, PortfolioDraws, default_draws
-from ssreserve.reserves.measures import FEWEST_DRAWS
-from ssreserve.reserves.schedule import Schedule, lines_of
+from ssreserve.reserves.monte_carlo import FEWEST_DRAWS
 from ssreserve.reserves.tables import SCHEMA_VERSION, strict
+from ssreserve.reserves.valuation.schedule import Schedule, lines_of
 
 
 class Simulated(Noted):

@@ -20,7 +20,7 @@ from ssreserve.errors import (
 from ssreserve.notes import Note, assumption, listing, warning
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_label
-from ssreserve.triangle.table import label_text
+from ssreserve.triangle.from_table import label_text
 
 CURVES = ("exponential", "inverse_power")
 DEFAULT_YEARS = 100

@@ -12,7 +12,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
-from ssreserve.statespace.filtered import checked_observations
+from ssreserve.statespace.kalman.results import checked_observations
 from ssreserve.statespace.system import System
 
 

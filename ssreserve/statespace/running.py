@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, product
-from ssreserve.statespace.forward import Gaussian, spread_ahead
-from ssreserve.statespace.future import Launch
-from ssreserve.statespace.gls import Normal
+from ssreserve.statespace.kalman.filter import Gaussian, spread_ahead
+from ssreserve.statespace.kalman.forecast import Launch
+from ssreserve.statespace.kalman.gls import Normal
 from ssreserve.statespace.layout import Frame
 
 

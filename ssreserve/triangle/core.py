@@ -7,26 +7,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssreserve import notebook
 from ssreserve.arrays import Floats, Ints, Mask
+from ssreserve.display import notebook
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.notes import Note, Noted, warning
 from ssreserve.triangle import exclusions, slices
-from ssreserve.triangle.diagonal import (
+from ssreserve.triangle.data import Parts, settle
+from ssreserve.triangle.export import to_chainladder
+from ssreserve.triangle.from_table import unpack_exposure, unpack_table
+from ssreserve.triangle.labels.periods import read_year_end
+from ssreserve.triangle.labels.place import Hints, place_labels
+from ssreserve.triangle.latest_diagonal import (
     carried_forward_after,
     cut_at,
     without_part_period,
     zero_filled_after,
 )
-from ssreserve.triangle.export import to_chainladder
-from ssreserve.triangle.falls import measure_falls
-from ssreserve.triangle.labels import Hints, place_labels
 from ssreserve.triangle.measure import MEASURES, Measure, measure_named
-from ssreserve.triangle.parts import Parts, settle
-from ssreserve.triangle.periods import read_year_end
 from ssreserve.triangle.regrain import grain_months, regrain
+from ssreserve.triangle.sanity_checks import measure_falls
 from ssreserve.triangle.scale import scale_notes
-from ssreserve.triangle.table import unpack_exposure, unpack_table
 from ssreserve.triangle.timeline import Timeline, grain_name
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from ssreserve.arrays import Mask
 from ssreserve.errors import ReservingError, require_count
 from ssreserve.notes import Note, assumption, listing, warning
-from ssreserve.triangle.parts import Parts
+from ssreserve.triangle.data import Parts
+from ssreserve.triangle.from_table import label_text
 from ssreserve.triangle.steps import Steps, find_steps, name_steps
-from ssreserve.triangle.table import label_text
 
 
 def exclude_named(parts: Parts, cells: Any, origins: Any, diagonals: Any) -> Parts:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.errors import ReservingError
-from ssreserve.triangle.parts import Parts
+from ssreserve.triangle.data import Parts
 
 _FIRST_UNDATED_MONTH = 12 * 2001
 

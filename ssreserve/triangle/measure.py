@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import Literal
 
-from ssreserve.triangle.dates import simplified
+from ssreserve.triangle.labels.dates import simplified
 
 Measure = Literal["paid", "incurred", "case", "count"]
 

@@ -5,9 +5,9 @@ import numpy as np
 from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.notes import Note, assumption, listing, warning
-from ssreserve.triangle.diagonal import without_empty_ages
-from ssreserve.triangle.parts import Parts, require_observations
-from ssreserve.triangle.periods import period_label
+from ssreserve.triangle.data import Parts, require_observations
+from ssreserve.triangle.labels.periods import period_label
+from ssreserve.triangle.latest_diagonal import without_empty_ages
 from ssreserve.triangle.timeline import GRAIN_MONTHS, Timeline, grain_name
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Mask
 from ssreserve.notes import Note, listing, warning
-from ssreserve.triangle.parts import Parts
+from ssreserve.triangle.data import Parts
 
 _SLIP = 200  # a slip of units is a factor of 1,000, give or take the true difference
 _ALIKE = 5

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 from ssreserve.errors import ReservingError
 from ssreserve.notes import assumption
-from ssreserve.triangle.dates import full_year, last_day, settle_date_order
-from ssreserve.triangle.diagonal import cut_at
+from ssreserve.triangle.data import Parts
 from ssreserve.triangle.exclusions import find_label
-from ssreserve.triangle.parts import Parts
-from ssreserve.triangle.periods import Calendar, read_period
-from ssreserve.triangle.table import label_text
+from ssreserve.triangle.from_table import label_text
+from ssreserve.triangle.labels.dates import full_year, last_day, settle_date_order
+from ssreserve.triangle.labels.periods import Calendar, read_period
+from ssreserve.triangle.latest_diagonal import cut_at
 from ssreserve.triangle.timeline import Timeline
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.notes import listing
-from ssreserve.triangle.parts import Parts
+from ssreserve.triangle.data import Parts
 
 
 @dataclass(frozen=True)

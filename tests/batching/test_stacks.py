@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ssreserve as ssr
-from ssreserve.batching.work import Task, forecast_job, stacked_entries
+from ssreserve.batching.task import Task, forecast_job, stacked_entries
 from tests.batching.books import QUICK, book, named, reserve_by_hand
 
 MODELS = [

@@ -9,7 +9,7 @@ import typer
 
 import ssreserve as ssr
 from ssreserve import models
-from ssreserve.batching import pool
+from ssreserve.batching import executors
 from ssreserve.cli.app import app
 from ssreserve.report.gathering import OPTIONAL
 
@@ -133,8 +133,8 @@ def test_no_more_than_four_workers_start_for_each_core(monkeypatch):
         return True
 
     monkeypatch.setattr("joblib.cpu_count", lambda: 3)
-    monkeypatch.setattr(pool, "_pooled", pooled)
-    list(pool.on_cores(None, [(k, AFG) for k in range(1000)], 10**9))
+    monkeypatch.setattr(executors, "_pooled", pooled)
+    list(executors.on_cores(None, [(k, AFG) for k in range(1000)], 10**9))
     assert started == [12]
 
 

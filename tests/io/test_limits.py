@@ -6,9 +6,11 @@ import pandas as pd
 import pytest
 
 import ssreserve as ssr
-from ssreserve.io import encoding, limits, source, workbook_size
+from ssreserve.io import encoding, workbook_size
+from ssreserve.io.formats import detect
+from ssreserve.io.table import limits
 from tests.io.books import assert_paid, long, read, wide
-from tests.io.test_sources import LONG, numbers, workbook
+from tests.io.formats.test_sources import LONG, numbers, workbook
 
 
 def assert_too_large(content, words, **options):
@@ -28,7 +30,7 @@ def test_a_file_past_the_limit_is_not_read(tmp_path):
 @pytest.mark.parametrize(
     ("module", "limit", "content", "words"),
     [
-        (source, "MAX_FILE_BYTES", lambda: wide(), "10 bytes"),
+        (detect, "MAX_FILE_BYTES", lambda: wide(), "10 bytes"),
         (encoding, "MAX_ROWS", lambda: long(), "10 rows"),
         (limits, "MAX_CELLS", lambda: long(), "10 cells"),
         (limits, "MAX_ROWS", LONG.to_parquet, "10 rows"),

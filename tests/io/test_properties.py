@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 import ssreserve as ssr
 from tests.io.books import joined, plain, read, wide_rows
-from tests.io.test_listing import payments
-from tests.io.test_long import CLEAN as LONG_FILES
-from tests.io.test_sources import LONG, numbers, workbook
-from tests.io.test_wide import CLEAN as WIDE_FILES
+from tests.io.formats.test_sources import LONG, numbers, workbook
+from tests.io.interpret.test_listing import payments
+from tests.io.interpret.test_long import CLEAN as LONG_FILES
+from tests.io.locate.test_wide import CLEAN as WIDE_FILES
 
 
 @st.composite

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import ssreserve as ssr
-from ssreserve.statespace import posterior
+from ssreserve.statespace.estimation import importance_sampling
 from tests.io.test_expected import INPUTS, READABLE
 from tests.models.claims import book, payments
 
@@ -45,7 +45,7 @@ def test_the_seed_fixes_the_result_and_barely_moves_it(name):
 
 def test_a_poor_sample_is_warned_of(monkeypatch):
     assert not says(ssr.fit(AFG), "poorly sampled")
-    monkeypatch.setattr(posterior, "_STAGES", ((1, 0.75, 3.0),))
+    monkeypatch.setattr(importance_sampling, "_STAGES", ((1, 0.75, 3.0),))
     fit = ssr.fit(AFG)
     assert says(fit.forecast(), f"effective sample size is {fit.effective_sample_size:.0f}")
 

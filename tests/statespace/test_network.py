@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 
 from ssreserve.statespace import kalman_filter
 from ssreserve.statespace.compiler import compile_network
+from ssreserve.statespace.estimation.likelihood import system_of
 from ssreserve.statespace.network import ONE, Network
-from ssreserve.statespace.objective import system_of
 
 
 @given(st.integers(0, 10_000))

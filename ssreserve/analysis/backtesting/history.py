@@ -7,8 +7,8 @@ from typing import Any
 from ssreserve.errors import ReservingError, require_count
 from ssreserve.reserves.alignment import align, named_refusals
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.from_table import label_text
 from ssreserve.triangle.slices import instant_of, require_no_rules
-from ssreserve.triangle.table import label_text
 
 _MOST_BY_DEFAULT = 12
 

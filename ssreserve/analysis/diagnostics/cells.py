@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ssreserve.analysis.diagnostics.paper_tables import not_estimable
 from ssreserve.analysis.diagnostics.permutation import centred
 from ssreserve.analysis.diagnostics.residuals import Residuals, present
-from ssreserve.analysis.diagnostics.tables import not_estimable
 from ssreserve.arrays import Floats
 
 FLAG = 1.645  # the paper's frame: one residual in ten is beyond it by chance

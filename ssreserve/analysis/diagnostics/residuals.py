@@ -7,15 +7,15 @@ from typing import Literal
 import numpy as np
 
 from ssreserve.arrays import Floats, Mask
-from ssreserve.chainladder.braun.fit import BraunFit
-from ssreserve.chainladder.factors import quotient
+from ssreserve.chainladder.link_ratios import quotient
+from ssreserve.chainladder.mack.braun import BraunFit
 from ssreserve.chainladder.mack.fit import MackFit, estimates_of
 from ssreserve.chainladder.odp.increment_fit import IncrementFit
 from ssreserve.chainladder.odp.increments import all_increments
 from ssreserve.chainladder.taylor.odp_mack import ODPMack
 from ssreserve.errors import ReservingError
-from ssreserve.models.base_fit import BaseFit, solution_of
-from ssreserve.models.solution import Solution
+from ssreserve.models.fitted import Solution
+from ssreserve.models.results import BaseFit, solution_of
 from ssreserve.models.specification import Model
 from ssreserve.triangle.core import Triangle
 

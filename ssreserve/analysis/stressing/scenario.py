@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.errors import ReservingError, is_number, require_choice, require_number
-from ssreserve.triangle.table import label_text
+from ssreserve.triangle.from_table import label_text
 
 # Far wider than any use, and narrow enough that a slip is named before it overflows.
 _RANGES = {

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssreserve.analysis.stressing.result import Stress, stress, stressed_forecast
 from ssreserve.analysis.stressing.scenario import Scenario
+from ssreserve.analysis.stressing.stress import Stress, stress, stressed_forecast
 from ssreserve.errors import ReservingError, is_number
-from ssreserve.models.base_fit import solution_of
+from ssreserve.models.results import solution_of
 from ssreserve.notes import Note, Noted
 from ssreserve.reserves.base import BaseForecast
 from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ssreserve.analysis.progress import progress_bar
+from ssreserve.analysis.structure.names import structure_name, without_effects
 from ssreserve.analysis.structure.nesting import Nesting, require_nested
 from ssreserve.analysis.structure.replicates import null_statistics
-from ssreserve.analysis.structure.words import structure_name, without_effects
+from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError, require_count
-from ssreserve.models.base_fit import solution_of
+from ssreserve.models.building.builder import own_name
 from ssreserve.models.estimation import solve
-from ssreserve.models.solution import Solution
-from ssreserve.models.workshop import own_name
+from ssreserve.models.fitted import Solution
+from ssreserve.models.results import solution_of
 from ssreserve.notes import Note, Noted, assumption, warning
 from ssreserve.reserves.draws import DEFAULT_SEED
 from ssreserve.reserves.tables import SCHEMA_VERSION

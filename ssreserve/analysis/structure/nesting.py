@@ -10,8 +10,8 @@ from ssreserve.models.components.base import Component
 from ssreserve.models.components.development import DevelopmentEffect
 from ssreserve.models.components.diagonal import BandedEffect
 from ssreserve.models.components.inflation import Inflation
-from ssreserve.models.solution import Solution
-from ssreserve.statespace.estimation import evaluate
+from ssreserve.models.fitted import Solution
+from ssreserve.statespace.estimation.mle import evaluate
 from ssreserve.statespace.parameters import Values
 
 

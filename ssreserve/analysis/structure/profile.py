@@ -11,12 +11,12 @@ import pandas as pd
 
 from ssreserve.analysis.structure.nesting import require_maximum
 from ssreserve.errors import ReservingError, require_choice
-from ssreserve.models.base_fit import solution_of
-from ssreserve.models.workshop import own_name
+from ssreserve.models.building.builder import own_name
+from ssreserve.models.results import solution_of
 from ssreserve.reserves.draws import checked_levels
-from ssreserve.statespace.ascent import ascend
-from ssreserve.statespace.estimation import Estimate
-from ssreserve.statespace.objective import Objective
+from ssreserve.statespace.estimation.bfgs import ascend
+from ssreserve.statespace.estimation.likelihood import Objective
+from ssreserve.statespace.estimation.mle import Estimate
 from ssreserve.statespace.parameters import Space
 
 

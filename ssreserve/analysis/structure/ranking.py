@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.analysis.comparison import notes_by_method
-from ssreserve.analysis.progress import progress_bar
 from ssreserve.analysis.structure.likelihood_ratio import require_replicates, run_test
+from ssreserve.analysis.structure.names import named_structure, structure_name, with_options_of
 from ssreserve.analysis.structure.nesting import require_maximum
-from ssreserve.analysis.structure.words import named_structure, structure_name, with_options_of
+from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.fitting import require_triangles
 from ssreserve.models.estimation import solve
-from ssreserve.models.solution import Solution
+from ssreserve.models.fitted import Solution
 from ssreserve.models.specification import Model, Stacked
 from ssreserve.notes import Note, Noted, assumption, warning
 from ssreserve.reserves.draws import DEFAULT_SEED

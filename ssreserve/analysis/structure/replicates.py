@@ -6,11 +6,11 @@ import numpy as np
 
 from ssreserve.analysis.structure.nesting import embedded
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.models.solution import Solution
+from ssreserve.models.fitted import Solution
 from ssreserve.statespace import simulate
-from ssreserve.statespace.ascent import Summit, ascend
-from ssreserve.statespace.estimation import best_start, ends_reached
-from ssreserve.statespace.objective import Objective
+from ssreserve.statespace.estimation.bfgs import Summit, ascend
+from ssreserve.statespace.estimation.likelihood import Objective
+from ssreserve.statespace.estimation.mle import best_start, ends_reached
 
 _TOLERANCE = 2e-3  # in standard errors, so the likelihood is right to about 1e-5
 _STALLED = 0.05

@@ -7,13 +7,13 @@ from statistics import NormalDist
 import numpy as np
 
 from ssreserve.arrays import Floats
-from ssreserve.chainladder.factors import quotient
+from ssreserve.chainladder.link_ratios import quotient
 from ssreserve.chainladder.mack.options import require_probability
 from ssreserve.errors import ReservingError
 from ssreserve.notes import assumption
 from ssreserve.reserves.alignment import Alignment
 from ssreserve.triangle.core import Triangle, from_parts
-from ssreserve.triangle.parts import Parts
+from ssreserve.triangle.data import Parts
 
 
 def correlation_columns(errors: Floats, portfolio: Floats) -> dict[str, Floats]:

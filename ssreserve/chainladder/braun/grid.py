@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ssreserve.arrays import Floats
 from ssreserve.chainladder.mack.estimates import Estimates
-from ssreserve.chainladder.mack.paths import Paths, line_paths
+from ssreserve.chainladder.mack.prediction_error import Paths, line_paths
 from ssreserve.reserves.alignment import Alignment
 from ssreserve.reserves.joint import portfolio_periods
 from ssreserve.reserves.projection import future_periods

@@ -6,7 +6,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats
 from ssreserve.chainladder.mack.estimates import Estimates
-from ssreserve.chainladder.mack.paths import line_paths
+from ssreserve.chainladder.mack.prediction_error import line_paths
 from ssreserve.reserves.projection import Block, Sampler
 
 

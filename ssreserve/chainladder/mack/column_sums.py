@@ -3,7 +3,7 @@
 import numpy as np
 
 from ssreserve.arrays import Floats, Mask
-from ssreserve.chainladder.factors import ROUNDING, Ratios
+from ssreserve.chainladder.link_ratios import ROUNDING, Ratios
 from ssreserve.triangle.stack import Stack
 
 

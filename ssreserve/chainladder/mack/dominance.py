@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.chainladder.factors import ROUNDING, Ratios, quotient
-from ssreserve.chainladder.mack.paths import Paths
+from ssreserve.chainladder.link_ratios import ROUNDING, Ratios, quotient
+from ssreserve.chainladder.mack.prediction_error import Paths
 from ssreserve.notes import Note, listing, warning
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.ledger import Ledger

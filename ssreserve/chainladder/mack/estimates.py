@@ -5,7 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssreserve.arrays import Floats, Mask
-from ssreserve.chainladder.factors import WEIGHT_POWERS, Ratios, quotient, stack_ratios, step_labels
+from ssreserve.chainladder.link_ratios import (
+    WEIGHT_POWERS,
+    Ratios,
+    quotient,
+    stack_ratios,
+    step_labels,
+)
 from ssreserve.chainladder.mack.column_sums import ColumnSums
 from ssreserve.chainladder.mack.options import Options
 from ssreserve.chainladder.mack.selection import select_factors

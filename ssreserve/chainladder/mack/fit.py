@@ -6,27 +6,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssreserve import notebook
 from ssreserve.arrays import Floats, Mask
-from ssreserve.chainladder.factors import ROUNDING, quotient
-from ssreserve.chainladder.mack import checks
+from ssreserve.chainladder.link_ratios import ROUNDING, quotient
+from ssreserve.chainladder.mack import assumption_tests
 from ssreserve.chainladder.mack.bootstrap import factor_bootstrap
 from ssreserve.chainladder.mack.dominance import note_dominant
 from ssreserve.chainladder.mack.estimates import Estimates, StackEstimates, estimate
-from ssreserve.chainladder.mack.lognormal import Lognormal
 from ssreserve.chainladder.mack.one_year import one_year_table
 from ssreserve.chainladder.mack.options import Options
-from ssreserve.chainladder.mack.paths import (
+from ssreserve.chainladder.mack.prediction_error import (
     Paths,
     line_paths,
     period_covariances,
     reserve_covariances,
 )
+from ssreserve.chainladder.mack.simulation import Lognormal
+from ssreserve.display import notebook
 from ssreserve.notes import Note, Noted, assumption, warning
-from ssreserve.reserves.briefs import Brief, briefs_of
 from ssreserve.reserves.draws import DEFAULT_SEED, Draws
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.projection import Projection, Sampler, cells_ahead
+from ssreserve.reserves.stack_tables import Brief, briefs_of
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.ledger import Ledger
 from ssreserve.triangle.naming import name_origins
@@ -105,13 +105,15 @@ class MackFit(Noted):
         """Draws of the reserve from link ratios resampled within each age (Mack and Venter)."""
         return self._forecast(factor_bootstrap(self._estimates)).simulate(draws, seed)
 
-    def calendar_test(self, level: float = 0.95) -> checks.AssumptionTest:
+    def calendar_test(self, level: float = 0.95) -> assumption_tests.AssumptionTest:
         """Mack's test that no diagonal holds mostly high or mostly low ratios."""
-        return checks.calendar_test(self.triangle, self._estimates.ratios, level)
+        return assumption_tests.calendar_test(self.triangle, self._estimates.ratios, level)
 
-    def factor_correlation_test(self, level: float = 0.5) -> checks.AssumptionTest:
+    def factor_correlation_test(self, level: float = 0.5) -> assumption_tests.AssumptionTest:
         """Mack's test that successive ratios are uncorrelated, at his strict level of 50%."""
-        return checks.factor_correlation_test(self.triangle, self._estimates.ratios, level)
+        return assumption_tests.factor_correlation_test(
+            self.triangle, self._estimates.ratios, level
+        )
 
     def _forecast(self, sampler: Sampler | None = None) -> Forecast:
         paths, ledger = line_paths(self._estimates), Ledger()

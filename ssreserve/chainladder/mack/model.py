@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar
 
-from ssreserve.chainladder.braun.fit import BraunFit
+from ssreserve.chainladder.mack.braun import BraunFit
 from ssreserve.chainladder.mack.fit import MackFit
 from ssreserve.chainladder.mack.options import Options
 from ssreserve.errors import ReservingError

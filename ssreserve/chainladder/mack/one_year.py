@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats
-from ssreserve.chainladder.factors import quotient
+from ssreserve.chainladder.link_ratios import quotient
 from ssreserve.chainladder.mack.estimates import Estimates
-from ssreserve.chainladder.mack.paths import line_paths
+from ssreserve.chainladder.mack.prediction_error import line_paths
 from ssreserve.errors import require_count
 from ssreserve.reserves.projection import cells_ahead
 

@@ -7,13 +7,13 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from ssreserve.arrays import Mask
-from ssreserve.chainladder.factors import WEIGHT_POWERS
+from ssreserve.chainladder.link_ratios import WEIGHT_POWERS
 from ssreserve.errors import ReservingError, is_number, require_choice
 from ssreserve.reserves.projection import projectable
 from ssreserve.reserves.tail import TailOptions, require_needed
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.from_table import label_text
 from ssreserve.triangle.stack import Stack
-from ssreserve.triangle.table import label_text
 
 SIGMA_RULES = ("mack", "loglinear")
 CORRELATIONS = ("by_age", "constant")

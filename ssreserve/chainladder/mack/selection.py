@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ssreserve.arrays import Floats, Mask
-from ssreserve.chainladder.factors import (
+from ssreserve.chainladder.link_ratios import (
     ROUNDING,
     last_chosen,
     name_ages,

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssreserve.arrays import Floats, Mask
-from ssreserve.chainladder.factors import last_chosen, note_ages
+from ssreserve.chainladder.link_ratios import last_chosen, note_ages
 from ssreserve.errors import ReservingError
 from ssreserve.notes import assumption, warning
 from ssreserve.reserves.tail import log_line

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from ssreserve.chainladder.odp.bootstrap import Resampler, Tally
 from ssreserve.chainladder.odp.increment_fit import PARAMETRIC, Estimates, IncrementFit
 from ssreserve.chainladder.odp.increments import Increments
 from ssreserve.chainladder.odp.moments import project
 from ssreserve.chainladder.odp.parametric import parametric_sampler
+from ssreserve.chainladder.odp.simulation import Resampler, Tally
 from ssreserve.chainladder.odp.tail import with_tail
 from ssreserve.chainladder.odp.trial import disagreement, swamped, trial_draws
 from ssreserve.errors import ReservingError

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ssreserve.chainladder.factors import quotient
+from ssreserve.chainladder.link_ratios import quotient
 from ssreserve.chainladder.odp.effects import Effects
 from ssreserve.chainladder.odp.increments import Increments
 from ssreserve.chainladder.odp.parametric import signed_gamma

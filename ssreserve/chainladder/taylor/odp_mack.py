@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats
-from ssreserve.chainladder.factors import find_ratios, quotient, step_labels
+from ssreserve.chainladder.link_ratios import find_ratios, quotient, step_labels
 from ssreserve.chainladder.odp.effects import Effects, misfit, past_weights, pearson_dispersion
 from ssreserve.chainladder.odp.estimation import column_notes
 from ssreserve.chainladder.odp.increment_fit import (

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Mask
-from ssreserve.chainladder.factors import quotient
+from ssreserve.chainladder.link_ratios import quotient
 from ssreserve.chainladder.odp.effects import Effects, past_weights
 from ssreserve.chainladder.odp.estimation import (
     anchor,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from ssreserve.arrays import Floats
-from ssreserve.models.factors import LogFactors
+from ssreserve.models.building.log_factors import LogFactors
 from ssreserve.models.line import Line
 from ssreserve.triangle.core import Triangle
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import ReservingError, require_count
+from ssreserve.models.building.builder import Getter
 from ssreserve.models.components.base import Component
 from ssreserve.models.line import Line
-from ssreserve.models.workshop import Getter
 from ssreserve.notes import assumption
 from ssreserve.statespace.parameters import Values
 from ssreserve.triangle.limits import MAX_PERIODS

@@ -8,12 +8,12 @@ import numpy as np
 
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError, is_number
+from ssreserve.models.building.log_factors import LogFactors
 from ssreserve.models.components.base import Component
-from ssreserve.models.factors import LogFactors
 from ssreserve.models.line import Line
 from ssreserve.notes import assumption
 from ssreserve.triangle.exclusions import find_label
-from ssreserve.triangle.table import label_text
+from ssreserve.triangle.from_table import label_text
 from ssreserve.triangle.timeline import Timeline
 
 Rates = float | tuple[tuple[str, float], ...]

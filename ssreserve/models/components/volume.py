@@ -7,11 +7,11 @@ import numpy as np
 
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
+from ssreserve.models.building.builder import Prior
+from ssreserve.models.building.log_factors import LogFactors
+from ssreserve.models.building.volumes import find_volumes
 from ssreserve.models.components.base import PriorComponent
-from ssreserve.models.factors import LogFactors
 from ssreserve.models.line import Line
-from ssreserve.models.volumes import find_volumes
-from ssreserve.models.workshop import Prior
 from ssreserve.notes import assumption, warning
 from ssreserve.statespace.network import ONE
 from ssreserve.statespace.parameters import Values

@@ -7,9 +7,9 @@ import numpy as np
 
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
+from ssreserve.models.building.builder import Getter, Prior
 from ssreserve.models.components.base import Component
 from ssreserve.models.line import Line
-from ssreserve.models.workshop import Getter, Prior
 from ssreserve.notes import assumption, warning
 from ssreserve.statespace.parameters import LARGEST_DEVIATION, Values
 

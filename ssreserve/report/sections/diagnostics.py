@@ -11,7 +11,7 @@ from ssreserve.analysis.diagnostics.residuals import Residuals, residuals_of
 from ssreserve.plots import diagnostics as panels
 from ssreserve.plots.development import first_pairs
 from ssreserve.report.content import Blocks, Bullets, Chart, Kind, Picture, Table, Text, tidy
-from ssreserve.report.study import Study
+from ssreserve.report.context import Study
 
 _TESTS = {
     "outlier": "One cell far from the others",

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssreserve.analysis.stressing.result import stressed_forecast
 from ssreserve.analysis.stressing.scenario import Scenario
+from ssreserve.analysis.stressing.stress import stressed_forecast
 from ssreserve.errors import ReservingError
-from ssreserve.models.base_fit import solution_of
+from ssreserve.models.results import solution_of
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.plots.methods import draw_changes
 from ssreserve.report.content import Blocks, Chart, Picture, Table, Text
-from ssreserve.report.study import HUGE, LARGE, Study
+from ssreserve.report.context import HUGE, LARGE, Study
 from ssreserve.reserves.base import BaseForecast
 
 _SCALE = 1.25

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats
-from ssreserve.models.base_fit import solution_of
+from ssreserve.display.summary import Summary
+from ssreserve.models.results import solution_of
 from ssreserve.plots.development import FAN_DRAWS, developing, draw_fan, fan_bands
 from ssreserve.plots.reserve import histogram
 from ssreserve.report.content import Blocks, Chart, Fact, Facts, Picture, Table, Text, tidy
-from ssreserve.report.study import Study, fold_if_long
+from ssreserve.report.context import Study, fold_if_long
 from ssreserve.reserves.forecast import Forecast
-from ssreserve.summary import Summary
 
 
 def development(study: Study) -> Blocks:

@@ -1,0 +1,180 @@
+"""`backtest`: the refits, and their record."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from ssreserve.analysis.backtesting import outcomes as windows
+from ssreserve.analysis.backtesting.history import History, Rules
+from ssreserve.analysis.backtesting.outcomes import HORIZONS, TOTAL
+from ssreserve.analysis.backtesting.result import Backtest
+from ssreserve.display.progress import progress_bar
+from ssreserve.errors import ReservingError, require_choice, require_count
+from ssreserve.fitting import DEFAULT_MODEL, fit, labelled_models, require_triangles
+from ssreserve.models.specification import METHODS, Model, Stacked
+from ssreserve.notes import Note, assumption, warning
+from ssreserve.reserves.alignment import named_refusals, notes_by_line
+from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
+from ssreserve.reserves.portfolio import PortfolioForecast
+from ssreserve.triangle.core import Triangle
+
+LEVELS = (0.05, 0.95)
+Row = dict[Any, Any]
+
+
+def backtest(
+    triangle: Triangle | Sequence[Triangle],
+    model: Any = DEFAULT_MODEL,
+    method: str | None = None,
+    *,
+    fixed: Mapping[str, float] | None = None,
+    priors: Mapping[str, tuple[float, float]] | None = None,
+    periods: int | None = None,
+    valuations: Any = None,
+    keep_last: int | None = None,
+    highest: int = 0,
+    lowest: int = 0,
+    levels: float | Iterable[float] = LEVELS,
+    draws: int | None = None,
+    seed: int = DEFAULT_SEED,
+    progress: bool = False,
+) -> Backtest:
+    """Refit at past valuations, and score each forecast against what is now known.
+
+    model: what `fit` takes, a list of those, or a mapping from labels to them.
+    method, fixed, priors: as for `fit`; they apply to the state-space models.
+    periods: how many of the latest past valuations: by default half of all, and at most 12.
+    valuations: in place of `periods`, their labels.
+    keep_last, highest, lowest: as for `Triangle.exclude`, applied afresh at each valuation.
+    levels: the quantiles to report beside each outcome.
+    """
+    options: dict[str, Any] = {"method": method, "fixed": fixed, "priors": priors}
+    lines, models = require_triangles(triangle), _labelled(model, options)
+    rules = Rules(keep_last, highest, lowest)
+    history = History(lines, rules)
+    require_count("seed", seed, 0)
+    if draws is not None:
+        require_count("draws", draws, 2)
+    several, backs = not isinstance(triangle, Triangle), history.choose(periods, valuations)
+    plan = _Plan(history, several, options, checked_levels(levels), draws, seed)
+    rows, refits, refusals = [], [], []
+    with progress_bar("Refitting", len(models) * len(backs), progress) as advance:
+        for name, one in models.items():
+            for back in backs:
+                place = {"model": name, "valuation": history.label(back)}
+                try:
+                    found, outcome = plan.refit(one, back)
+                except ReservingError as refusal:
+                    if refusal.reason == "too_large":
+                        raise
+                    refusals.append((place, refusal))
+                    outcome = {"status": "refused", "reason": str(refusal)}
+                    found = [row | outcome for row in plan.blank_rows(one)]
+                rows += [place | row for row in found]
+                refits.append(place | {"draws": 0, "warnings": ()} | outcome)
+                advance(1)
+    if len(refusals) == len(refits):
+        place, last = refusals[-1]
+        problem = (
+            f"Every refit is refused. {place['model']} at {place['valuation']}: {last.problem}"
+        )
+        raise ReservingError(last.reason, problem, last.remedy)
+    notes = _notes(plan, models, rules)
+    return Backtest(pd.DataFrame(rows), pd.DataFrame(refits), plan.levels, several, seed, notes)
+
+
+@dataclass(frozen=True)
+class _Plan:
+    history: History
+    several: bool
+    options: Mapping[str, Any]  # of the state-space fits
+    levels: list[float]
+    draws: int | None
+    seed: int
+
+    def apart(self, model: Any) -> bool:
+        """Whether the lines must be fitted one by one."""
+        return self.several and not (_is_state_space(model) or hasattr(model, "fit_lines"))
+
+    def refit(self, model: Any, back: int) -> tuple[list[Row], Row]:
+        past, names = self.history.at(back), self.history.names
+        options = self.options if _is_state_space(model) else {}
+        every = list(range(len(past)))
+        rows: list[Row] = []
+        warnings, count = [], 0
+        for group in [[k] for k in every] if self.apart(model) else [every]:
+            name = names[group[0]] if self.apart(model) else ""
+            with named_refusals(name):
+                data: Any = past if self.several and not name else past[group[0]]
+                forecast = fit(data, model, **options).forecast()
+                count = self.draws or windows.draw_count(forecast)
+                rows += self._rows(forecast, group, back, count)
+            warnings += [f"{name}: {text}" if name else text for text in forecast.warnings]
+        return rows, {"status": "ok", "reason": "", "draws": count, "warnings": tuple(warnings)}
+
+    def blank_rows(self, model: Any) -> list[Row]:
+        names = [*self.history.names, *[TOTAL] * (self.several and not self.apart(model))]
+        return [{"horizon": h, "line": name, "origin": TOTAL} for h in HORIZONS for name in names]
+
+    def _rows(self, forecast: Any, group: list[int], back: int, count: int) -> Iterator[Row]:
+        history, joint = self.history, isinstance(forecast, PortfolioForecast)
+        lines = list(forecast.lines.values()) if joint else [forecast]
+        found = [
+            [windows.window(line, history.lines[k], back, ahead) for ahead in (1, back)]
+            for k, line in zip(group, lines, strict=True)
+        ]
+        samples = windows.simulated(forecast, found, count, self.seed)
+        for h, horizon in enumerate(HORIZONS):
+            own, drawn = [one[h] for one in found], [sample[h] for sample in samples]
+            parts = [
+                (history.names[k], line.triangle.origins, [one], [sample])
+                for k, line, one, sample in zip(group, lines, own, drawn, strict=True)
+            ]
+            for name, origins, chosen, sample in parts + [(TOTAL, (), own, drawn)] * joint:
+                for row in windows.scored_rows(origins, chosen, sample, self.levels):
+                    yield {"horizon": horizon, "line": name} | row
+
+
+def _is_state_space(model: Any) -> bool:
+    return isinstance(model, Model | Stacked)
+
+
+def _labelled(models: Any, options: Mapping[str, Any]) -> dict[str, Any]:
+    chosen = labelled_models(models, "test")
+    if options["method"] is not None:
+        require_choice("method", options["method"], METHODS)
+    if any(options.values()) and not any(map(_is_state_space, chosen.values())):
+        raise ReservingError(
+            "bad_option",
+            "--method, --fix and --prior are for state-space models.",
+            "Leave them out.",
+        )
+    return chosen
+
+
+def _notes(plan: _Plan, models: Mapping[str, Any], rules: Rules) -> list[Note]:
+    lines = plan.history.lines
+    notes = notes_by_line(plan.history.names, [line.notes for line in lines])
+    notes += [
+        warning(f"{name} fits each line alone, so it has no score for the portfolio.")
+        for name, model in models.items()
+        if plan.apart(model)
+    ]
+    if any(line.excluded.any() for line in lines):
+        notes.append(
+            warning(
+                "Ratios excluded by name are left out of every refit, though they may have been "
+                "chosen with hindsight. They still count in the outcomes."
+            )
+        )
+    if given := ", ".join(f"{name} = {value}" for name, value in vars(rules).items() if value):
+        notes.append(assumption(f"Ratios are excluded afresh at each valuation, with {given}."))
+    notes.append(
+        assumption(
+            "Each refit sees only the amounts known at its valuation. Exposure, and any figures "
+            "that the model is given, are today's."
+        )
+    )
+    return notes

@@ -1,0 +1,64 @@
+"""Correlation between the lines' standardised triangles (§7)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ssreserve.analysis.diagnostics import permutation
+from ssreserve.analysis.diagnostics.check import Check
+from ssreserve.analysis.diagnostics.paper_tables import not_estimable
+from ssreserve.analysis.diagnostics.residuals import Residuals, present
+from ssreserve.analysis.diagnostics.trend_tests import rank_check
+from ssreserve.arrays import Floats
+from ssreserve.models.between import sample_correlation
+from ssreserve.models.building.line_correlation import aligned_scores
+from ssreserve.reserves.alignment import align
+
+POOLED = ("all", "after first")
+_INDEX = ["line", "other", "age"]
+
+
+def between_table(lines: Sequence[Residuals]) -> pd.DataFrame:
+    """For each pair: over "all" ages as (18), "after first" without volume, and as Table 13."""
+    alignment, rows = align([line.triangle for line in lines]), []
+    grids = [np.where(present(line.varied), line.standardised, np.nan) for line in lines]
+    # As (7): a fitted μ_j and σ_j need not centre and scale an age's own values.
+    grids = list(map(permutation.unit_columns, grids))
+    whole, later = (aligned_scores(alignment, grids, first) for first in (True, False))
+    for p, q in combinations(range(len(lines)), 2):
+        names, pair = (lines[p].name, lines[q].name), whole[[p, q]]
+        for label, scores in zip(POOLED, (pair, later[[p, q]]), strict=True):
+            rows.append((*names, label, *_correlation(scores.reshape(2, -1))))
+        for j, age in enumerate(alignment.timeline.ages):
+            rows.append((*names, age, *_correlation(pair[:, :, j])))
+    return pd.DataFrame(rows, columns=[*_INDEX, "cases", "correlation", "note"]).set_index(_INDEX)
+
+
+def _correlation(pair: Floats) -> tuple[Any, ...]:
+    both = pair[:, present(pair).all(axis=0)]
+    cases = both.shape[1]
+    if cases < 3 or both.std(axis=1).min() <= 1e-9:
+        return cases, np.nan, not_estimable("needs 3 cells that vary in both lines")
+    return cases, sample_correlation(both)[0, 1], ""
+
+
+def between_check(lines: Sequence[Residuals]) -> Check:
+    """The most correlated pair of lines' innovations, allowing for the number of pairs."""
+    alignment = align([line.triangle for line in lines])
+    aligned = aligned_scores(alignment, [line.tested for line in lines], first_column=False)
+    scores, checks = list(map(permutation.normal_scores, aligned)), []
+    for p, q in combinations(range(len(lines)), 2):
+        found = permutation.paired(scores[p], scores[q])
+        word = "together" if found.excess > 0 else "in opposite ways"
+        evidence = (
+            f"{lines[p].name} and {lines[q].name} move {word}, beyond what the fit allows for"
+        )
+        checks.append(rank_check("between_lines", found, evidence, two_sided=True))
+    if not (usable := [check for check in checks if check.in_family]):
+        return checks[0]
+    worst = min(usable, key=lambda check: check.p_value)
+    return replace(worst, p_value=min(worst.p_value * len(usable), 1.0))

@@ -1,0 +1,211 @@
+"""`diagnose`, and what it returns."""
+
+import textwrap
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ssreserve.analysis.diagnostics import advice, cells, effects, paper_tables
+from ssreserve.analysis.diagnostics import between_lines as between
+from ssreserve.analysis.diagnostics.check import Check, adjusted_p_values
+from ssreserve.analysis.diagnostics.distribution_tests import shape_checks
+from ssreserve.analysis.diagnostics.residuals import Residuals, present, residuals_of
+from ssreserve.analysis.diagnostics.trend_tests import pattern_checks
+from ssreserve.chainladder.mack.braun import BraunFit
+from ssreserve.errors import ReservingError, is_number
+from ssreserve.models.results import BaseFit, solution_of
+from ssreserve.notes import Note, Noted, assumption
+from ssreserve.reserves.tables import SCHEMA_VERSION, strict
+
+DEFAULT_LEVEL = 0.05
+TABLES = (
+    *("standardised", "innovations", "moments", "correlations"),
+    *("cells", "effects", "between_lines", "tests"),
+)
+_FEW = 100  # residuals, below which only a large fault shows
+
+
+class Diagnostics(Noted):
+    """Tables of a fit's residuals, tests of them, and `findings`. Made by `diagnose`.
+
+    For several lines, each table's index starts with the line.
+    """
+
+    def __init__(self, fit: Any, level: float) -> None:
+        self._fit, self._lines, self.level = fit, residuals_of(fit), level
+        self._several = hasattr(fit, "triangles")
+        self.model: str = getattr(fit, "model", None) or getattr(fit, "name", "mack")
+        self._checks: list[tuple[Residuals | None, Check]] = [
+            (line, check)
+            for line in self._lines
+            for check in (*shape_checks(line), *pattern_checks(line))
+        ]
+        if len(self._lines) > 1:
+            self._checks.append((None, _between_check(fit, self._lines)))
+        self._adjusted = adjusted_p_values([check for _, check in self._checks])
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        texts = [
+            "The moments and correlations include the first amounts, and make no allowance for "
+            "their number: one lower tail in ten is below 0.05 or above 0.95 by chance. The "
+            "findings rest on the tests alone."
+        ]
+        if any(line.model and line.model.components for line in self._lines):
+            texts.append("Innovations and effects take the hyperparameters at their estimates.")
+        return *self._fit.notes, *map(assumption, texts)
+
+    @property
+    def findings(self) -> tuple[str, ...]:
+        """Each failed test in words, with what to try next; the strongest first. Often empty."""
+        order = np.argsort([check.p_value for _, check in self._checks], kind="stable")
+        return tuple(filter(None, map(self._finding, order.tolist())))
+
+    @property
+    def verdict(self) -> str:
+        """One sentence on the tests as a whole."""
+        made, failed = int(present(self._adjusted).sum()), len(self.findings)
+        if not made:
+            return "There are too few residuals that vary for any test, so the model is unchecked."
+        allowing = f"at the {100 * self.level:g}% level, allowing for their number"
+        if failed:
+            return f"The model fails {failed} of {made} tests {allowing}."
+        count = max(int(present(line.tested).sum()) for line in self._lines)
+        caution = f" With {count} residuals, only a large fault would show." if count < _FEW else ""
+        return f"The model fails none of {made} tests {allowing}.{caution}"
+
+    def standardised(self) -> pd.DataFrame:
+        """(δ_ij − μ_j) / σ_j, as de Jong's Table 5. For Mack and ODP, their `residuals()`."""
+        return self._each(lambda x: x.triangle.labelled(x.standardised, x.triangle.ages))
+
+    def innovations(self) -> pd.DataFrame:
+        """What is left once the model's effects are allowed for. The other tables use these."""
+        return self._each(lambda x: x.triangle.labelled(x.innovations, x.triangle.ages))
+
+    def moments(self) -> pd.DataFrame:
+        """Table 6: the `mean` and `sd` in each accident and calendar period, with lower tails."""
+        return self._each(paper_tables.moment_table)
+
+    def correlations(self) -> pd.DataFrame:
+        """Table 7: each age's, origin's and diagonal's multiple `correlation` with its past."""
+        return self._each(paper_tables.correlation_table)
+
+    def cells(self) -> pd.DataFrame:
+        """The cells beyond ±1.645, by the age that they end at; the least likely first."""
+        return self._each(cells.flagged_cells)
+
+    def effects(self) -> pd.DataFrame:
+        """Smoothed effects in units of σ_j, with 90% bands. Empty for a model without any.
+
+        An effect whose level the μ_j absorb is `centred` on its average over the past.
+        """
+        return self._joined(self._effects).copy()
+
+    def between_lines(self) -> pd.DataFrame:
+        """Correlations of the standardised triangles, as (18) and Table 13. Empty for one line."""
+        return between.between_table(self._lines)
+
+    def tests(self) -> pd.DataFrame:
+        """Every test, with its `p_value`, Holm's `adjusted_p_value`, and any `finding`."""
+        rows = [
+            {
+                "line": line.name if line else "total",
+                "test": check.name,
+                "cases": check.cases,
+                "statistic": check.statistic,
+                "p_value": check.p_value,
+                "adjusted_p_value": self._adjusted[k],
+                "note": check.note,
+                "finding": self._finding(k),
+            }
+            for k, (line, check) in enumerate(self._checks)
+        ]
+        table = pd.DataFrame(rows).set_index(["line", "test"])
+        return table if self._several else table.droplevel("line")
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `ssreserve diagnose --format json` prints: each table as a list of rows."""
+        document = {
+            "schema_version": SCHEMA_VERSION,
+            "model": self.model,
+            "params": self._fit.params.to_dict(),
+            "level": self.level,
+            **{name: self._records(name) for name in TABLES},
+            "verdict": self.verdict,
+            "findings": self.findings,
+            "warnings": self.warnings,
+            "assumptions": self.assumptions,
+        }
+        return strict(document)
+
+    def _records(self, name: str) -> list[dict[Any, Any]]:
+        table = getattr(self, name)()
+        if name in ("standardised", "innovations"):
+            table = table.stack().dropna().rename("value")
+        return table.reset_index().to_dict("records")
+
+    @cached_property
+    def _effects(self) -> list[pd.DataFrame]:
+        if isinstance(self._fit, BaseFit):
+            return effects.effect_tables(solution_of(self._fit, "diagnose"))
+        return [effects.effect_table([])] * len(self._lines)
+
+    def _finding(self, k: int) -> str:
+        (line, check), adjusted = self._checks[k], float(self._adjusted[k])
+        if not adjusted <= self.level:
+            return ""
+        prefix = f"{line.name}: " if line and self._several else ""
+        return prefix + advice.finding(check, adjusted, line)
+
+    def _each(self, table_of: Callable[[Residuals], pd.DataFrame]) -> pd.DataFrame:
+        return self._joined(list(map(table_of, self._lines)))
+
+    def _joined(self, parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
+        if not self._several:
+            return parts[0]
+        return pd.concat(parts, keys=[line.name for line in self._lines], names=["line"])
+
+    def __repr__(self) -> str:
+        return "\n".join(in_words(self))
+
+
+def in_words(result: Diagnostics) -> list[str]:
+    """The verdict and the numbered findings as lines, none of which splits an option."""
+    lines = textwrap.wrap(result.verdict, 100)
+    for number, text in enumerate(result.findings, 1):
+        lead = f"{number}. "
+        lines += textwrap.wrap(
+            text,
+            100,
+            initial_indent=lead,
+            subsequent_indent=" " * len(lead),
+            break_on_hyphens=False,
+        )
+    return lines
+
+
+def _between_check(fit: object, lines: Sequence[Residuals]) -> Check:
+    check = between.between_check(lines)
+    # Braun's residuals keep the correlation that he models, where innovations are rid of it.
+    if isinstance(fit, BraunFit) and (fit.summary()["used"].abs() > 0).any():
+        note = check.note or "for information: the fit allows for correlation"
+        return replace(check, counts=False, note=note)
+    return check
+
+
+def diagnose(fit: Any, level: float = DEFAULT_LEVEL) -> Diagnostics:
+    """Examine the residuals of any fitted model, of one line or several.
+
+    If the model holds, the chance of having any finding at all is at most about `level`.
+    """
+    if not is_number(level) or not 0 < level <= 0.5:
+        raise ReservingError(
+            "bad_option",
+            f"The level is {level!r}.",
+            "Give the chance of a false finding, above 0 and up to 0.5: 5% is 0.05.",
+        )
+    return Diagnostics(fit, float(level))

@@ -1,0 +1,114 @@
+"""Tests of the residuals' size and shape."""
+
+import shlex
+
+import numpy as np
+
+from ssreserve.analysis.diagnostics import permutation
+from ssreserve.analysis.diagnostics.cells import FLAG, cell_p_values, studentised
+from ssreserve.analysis.diagnostics.check import Check, not_applicable
+from ssreserve.analysis.diagnostics.paper_tables import not_estimable
+from ssreserve.analysis.diagnostics.residuals import Residuals, present
+from ssreserve.analysis.diagnostics.trend_tests import rank_check
+from ssreserve.arrays import Floats, Ints
+
+_FEWEST_FOR_SHAPE = 8
+_MOST_FOR_SHAPIRO = 5000
+
+
+def shape_checks(line: Residuals) -> list[Check]:
+    return [_outlier(line), _normality(line), _spread_by_age(line), _spread_by_volume(line)]
+
+
+def _outlier(line: Residuals) -> Check:
+    p = cell_p_values(line)
+    cases = int(present(p).sum())
+    if not cases:
+        return Check("outlier", note=not_estimable("too few residuals vary"))
+    # A cell that the model finds ordinary is no outlier, however alike its neighbours are.
+    p = np.where(present(p) & (np.abs(line.varied) > FLAG), np.minimum(p * cases, 1.0), 1.0)
+    ranking = np.lexsort((-np.abs(np.nan_to_num(line.tested)).ravel(), p.ravel()))
+    i, j = divmod(int(ranking[0]), p.shape[1])
+    triangle, z = line.triangle, line.varied[i, j]
+    origin = triangle.origins[i]
+    start = triangle.ages[max(np.flatnonzero(triangle.observed[i, :j]), default=0)]
+    evidence = (
+        f"The development of origin {origin} from age {start} to {triangle.ages[j]} is far "
+        f"{'above' if z > 0 else 'below'} what the other cells suggest"
+    )
+    if others := max(int((p < 0.05).sum()) - 1, 0):
+        evidence += f", and it is the worst of {others + 1} such cells"
+    option = f"--exclude {shlex.quote(f'{origin}:{start}')}"
+    return Check("outlier", cases, z, p[i, j], evidence, option=option)
+
+
+def _normality(line: Residuals) -> Check:
+    from scipy import stats
+
+    z = _independent_scores(line.tested)
+    if z.size < _FEWEST_FOR_SHAPE or np.ptp(z) < 1e-9:
+        reason = f"needs {_FEWEST_FOR_SHAPE} residuals after the first two at each age"
+        return Check("normality", z.size, note=not_estimable(reason))
+    if z.size <= _MOST_FOR_SHAPIRO:
+        statistic, p = stats.shapiro(z)
+    else:
+        statistic, p = stats.jarque_bera(z)
+    u = permutation.unit_columns(line.tested[:, present(line.tested).sum(axis=0) > 2])
+    evidence = (
+        f"The residuals are not normal: their skewness is {np.nanmean(u**3):.2f} and their excess "
+        f"kurtosis {np.nanmean(u**4) - 3:.2f}, so the far quantiles are doubtful"
+    )
+    assumed = line.family == "state-space"
+    note = "" if assumed else "for information: the model does not assume it"
+    return Check("normality", z.size, float(statistic), float(p), evidence, note, assumed)
+
+
+def _independent_scores(grid: Floats) -> Floats:
+    """Each residual against the older ones at its age: independent normals, if those are normal.
+
+    Residuals scaled by their whole column are not, and would fail a test too often.
+    """
+    values = np.nan_to_num(grid)
+    older: Ints = np.cumsum(present(grid), axis=0) - present(grid)
+    means = (np.cumsum(values, axis=0) - values) / np.maximum(older, 1)
+    errors = (grid - means) * np.sqrt(older / (older + 1))
+    squares = np.nancumsum(errors**2, axis=0)
+    z = studentised(np.where(squares > 1e-14, errors, np.nan), squares, older)
+    return z[present(z)]
+
+
+def _spread_by_age(line: Residuals) -> Check:
+    """Each age's sum of squares against a χ² with the mean and variance that the model implies."""
+    from scipy.special import chdtrc
+
+    name = "spread_by_age"
+    if line.own_spread:
+        return not_applicable(name, "each age has its own σ")
+    free = np.where(present(line.tested), 1 - line.leverage, 0.0)
+    ages = np.flatnonzero(free.sum(axis=0) > 0.5)
+    if ages.size < 2 or not (np.abs(line.tested) > 0).any():
+        return Check(name, ages.size, note=not_estimable("needs two ages that vary"))
+    squares = np.nansum(line.tested**2 * free, axis=0)[ages]
+    freedom = free.sum(axis=0)[ages]
+    # Maximum likelihood understates every σ alike, which is not this test's concern.
+    ratios = squares / freedom / (squares.sum() / freedom.sum())
+    df = 2 * freedom**2 / (free * (2 + 1.5 * line.skewness**2)).sum(axis=0)[ages]
+    p = chdtrc(df, df * ratios)
+    worst = int(np.argmin(p))
+    labels, j, size = line.triangle.ages, ages[worst], float(np.sqrt(ratios[worst]))
+    evidence = (
+        f"Development from age {labels[j - 1]} to {labels[j]} varies {size:.1f} times as much "
+        "as the model's law for the spread allows"
+    )
+    return Check(name, ages.size, size, min(float(p[worst]) * ages.size, 1.0), evidence)
+
+
+def _spread_by_volume(line: Residuals) -> Check:
+    volume = line.log_volume
+    sizes = np.where(present(volume), np.abs(line.tested), np.nan)
+    # Two residuals about their own mean are the same size.
+    sizes[:, present(sizes).sum(axis=0) < 3] = np.nan
+    found = permutation.against(permutation.normal_scores(sizes), volume)
+    word = "more" if found.excess > 0 else "less"
+    evidence = f"Large origins vary {word}, against small ones, than the model assumes"
+    return rank_check("spread_by_volume", found, evidence, two_sided=True)

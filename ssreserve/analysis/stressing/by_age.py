@@ -1,0 +1,108 @@
+"""Stresses of σ_j, μ_j and future inflation, as adjustments of the cells still to come.
+
+What the data said about each cell's mean stays. A new σ_j stretches the cell's whole forecast
+error about that mean, the error of estimating μ_j included.
+"""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from ssreserve.analysis.stressing.scenario import Scenario
+from ssreserve.arrays import Floats
+from ssreserve.errors import ReservingError, require_choice
+from ssreserve.models.components.inflation import (
+    checked_rates,
+    inflation_scale,
+    prices_with_tail,
+    rates_by_diagonal,
+)
+from ssreserve.models.fitted import Solution
+from ssreserve.models.forecasting.future_cells import Adjustment
+from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.from_table import label_text
+
+
+def chosen_lines(solution: Solution, scenario: Scenario) -> list[int]:
+    names = solution.assembly.alignment.names
+    if scenario.line is None:
+        return list(range(len(names)))
+    require_choice("line", scenario.line, names)
+    return [names.index(scenario.line)]
+
+
+def stress_columns(solution: Solution, scenario: Scenario, adjustment: Adjustment) -> Adjustment:
+    if not scenario.changes.keys() & {"sigma", "sigma_scale", "mu", "mu_scale", "inflation"}:
+        return adjustment
+    horizon = solution.prospect.horizon
+    # Each cell as its mean, a multiple of its forecast error, and further noise.
+    means = solution.prospect.cell_means * adjustment.scale + adjustment.shift
+    scale, process, estimation = (
+        grid.copy() for grid in (adjustment.scale, adjustment.process, adjustment.estimation)
+    )
+    for k in chosen_lines(solution, scenario):
+        rows, factors = horizon.rows[k], solution.assembly.parts[k].line.factors
+        triangle, ages = factors.triangle, factors.counts.size
+        live = horizon.ahead[rows] & (adjustment.base[rows] > 0)[:, None]
+        sigma, mu = np.zeros((2, horizon.shape[1]))
+        sigma[:ages], mu[:ages] = solution.sigma(k), np.nan_to_num(solution.forecast_mu(k))
+        sigma[ages] = np.sqrt(process[rows, ages].max())
+
+        new_sigma, factor = _changes(scenario, "sigma", sigma, triangle)
+        new_sigma *= factor
+        stretch = np.divide(new_sigma, sigma, out=factor, where=sigma > 0)
+        fresh = live * np.where(sigma > 0, 0.0, new_sigma**2)
+        counts = np.pad(np.maximum(factors.counts, 1), (0, sigma.size - ages), constant_values=1)
+        scale[rows] *= stretch
+        process[rows] = process[rows] * stretch**2 + fresh
+        estimation[rows] = estimation[rows] * stretch**2 + fresh / counts
+        new_mu, factor = _changes(scenario, "mu", mu, triangle)
+        means[rows] = (means[rows] + live * (new_mu - mu)) * factor
+
+        if scenario.inflation is not None:
+            tail = solution.tails[k]
+            inflated = _inflation(
+                triangle, means[rows] * live, scenario, tail.term if tail else 1.0
+            )
+            means[rows] *= inflated
+            scale[rows] *= inflated
+            process[rows] *= inflated**2
+            estimation[rows] *= inflated**2
+    shift = means - scale * solution.prospect.cell_means
+    return replace(adjustment, scale=scale, shift=shift, process=process, estimation=estimation)
+
+
+def _changes(
+    scenario: Scenario, name: str, fitted: Floats, triangle: Triangle
+) -> tuple[Floats, Floats]:
+    """The values as set, and the factors that then scale them."""
+    values, factors = fitted.copy(), np.ones(fitted.size)
+    for key, value in scenario.entries(name, blanket=False).items():
+        values[column_of(triangle, key)] = value
+    for key, factor in scenario.entries(f"{name}_scale").items():
+        factors[slice(None) if key is None else column_of(triangle, key)] = factor
+    return values, factors
+
+
+def column_of(triangle: Triangle, key: object) -> int:
+    """The j of a key: j itself, or the two ages that the factor joins."""
+    pairs = [f"{start}-{end}" for start, end in pairwise(triangle.ages)]
+    for names in (pairs, [str(j + 1) for j in range(len(pairs))]):
+        if label_text(key) in names:
+            return names.index(label_text(key)) + 1
+    raise ReservingError(
+        "bad_option",
+        f"No factor that is forecast is called {key}.",
+        f"Give j, which runs from 1 to {len(pairs)}, or both ages: j = 1 is {pairs[0]}.",
+    )
+
+
+def _inflation(triangle: Triangle, means: Floats, scenario: Scenario, tail_term: float) -> Floats:
+    """Multipliers of δ that price each increment of the central path."""
+    timeline = triangle.timeline
+    rates = rates_by_diagonal(timeline, 0.0, checked_rates(scenario.inflation))
+    prices = prices_with_tail(timeline, rates, tail_term)
+    return inflation_scale(
+        means, np.pad(prices, ((0, 0), (0, means.shape[1] - prices.shape[1])), "edge")
+    )

@@ -1,0 +1,164 @@
+"""Stresses of the g_i, their errors ν_i and their correlations (§5.3, Appendix A).
+
+The stressed g is a linear map of the fitted one, so its moments are exact and its draws use the
+same random numbers.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ssreserve.analysis.stressing.scenario import Scenario
+from ssreserve.arrays import Floats, Mask, correlation_of, covariance_root, repaired_correlation
+from ssreserve.errors import ReservingError
+from ssreserve.models.fitted import Solution
+from ssreserve.models.forecasting.forecast import Outcome, outcome_of
+from ssreserve.models.forecasting.future_cells import Adjustment
+from ssreserve.models.lognormal import lognormal_moments
+from ssreserve.notes import Note, assumption, warning
+from ssreserve.reserves.projection import Block
+from ssreserve.statespace.kalman.gls import Normal
+from ssreserve.triangle.exclusions import find_label
+
+_TIMING = assumption(
+    "A stress of g_i or ν_i says nothing of timing: each origin's departure from its expected "
+    "reserve is spread over its periods in proportion to their expected amounts."
+)
+
+
+def stress_growth(
+    solution: Solution, scenario: Scenario, adjustment: Adjustment
+) -> tuple[Outcome, list[Note]]:
+    if len(solution.assembly.parts) > 1:
+        raise ReservingError(
+            "bad_option", "Stresses of g_i and ν_i are for one triangle.", "Stress each alone."
+        )
+    prospect, base = solution.prospect, adjustment.base
+    horizon, origins = prospect.horizon, solution.assembly.alignment.timeline.origins
+    amounts, sampler = prospect.amounts(adjustment), prospect.sampler(adjustment)
+    fitted = outcome_of(prospect, amounts, base, sampler).growth
+    live = horizon.ahead.any(axis=1) & (base > 0)
+    old_sd = np.sqrt(np.maximum(np.diag(fitted.covariance), 0.0))
+    mean = _changed(scenario, "growth", fitted.mean, origins, live)
+    sd = _changed(scenario, "growth_sd", old_sd, origins, live)
+    old = correlation_of(fitted.covariance)
+    new, notes = _correlations(scenario, old, origins, sd > 0)
+
+    mixing, root = sd[:, None] * covariance_root(new), covariance_root(old)
+    whitener = np.linalg.pinv(root, rtol=1e-6)
+    slope = mixing @ whitener / np.where(old_sd > 0, old_sd, np.inf)
+    # Directions in which the fitted g had no error draw a fresh one.
+    fresh = mixing @ (np.diag(old_sd == 0) + np.eye(sd.size) - whitener @ root)
+    logs = amounts.growth
+    stressed = Normal(
+        mean + (logs.mean - fitted.mean) @ slope.T,
+        slope @ logs.process_covariance @ slope.T + fresh @ fresh.T,
+        slope @ logs.estimation_covariance @ slope.T,
+    )
+    with np.errstate(over="ignore", invalid="ignore"):
+        gain, process, estimation = lognormal_moments(stressed)
+    expected = prospect.members.average(amounts.increments)
+    sizes = np.where(
+        np.abs(expected).sum(axis=1, keepdims=True) > 0,
+        np.abs(expected),
+        horizon.ahead * live[:, None],
+    )
+    shares = sizes / np.maximum(sizes.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+    rows, columns = np.nonzero(horizon.ahead)
+    timing = np.zeros((horizon.last_period + 1, base.size))
+    np.add.at(
+        timing, (horizon.periods[rows, columns], rows), (shares * base[:, None])[rows, columns]
+    )
+    periods = ((timing @ (process + estimation)) * timing).sum(axis=-1)[..., None, None]
+
+    def sample(rng: np.random.Generator, draws: int) -> Iterator[Block]:
+        reserves = np.zeros((base.size, draws))
+        for block_rows, _, increments in sampler(rng, draws):
+            reserves[block_rows] += increments
+        drawn = np.log1p(reserves / np.where(live, base, 1.0)[:, None]) - fitted.mean[:, None]
+        growth = (
+            mean[:, None] + slope @ drawn + fresh @ rng.spawn(1)[0].standard_normal(drawn.shape)
+        )
+        departure = base[:, None] * np.expm1(growth) - expected.sum(axis=1)[:, None]
+        yield (
+            rows,
+            columns,
+            expected[rows, columns, None] + shares[rows, columns, None] * departure[rows],
+        )
+
+    increments = expected + shares * (base * gain - expected.sum(axis=1))[..., None]
+    amounts = replace(amounts, increments=increments, period_covariance=periods, growth=stressed)
+    return outcome_of(prospect, amounts, base, sample), [*notes, _TIMING]
+
+
+def _changed(
+    scenario: Scenario,
+    name: str,
+    fitted: Floats,
+    origins: tuple[str, ...],
+    live: Mask,
+) -> Floats:
+    values, factors = fitted.copy(), np.ones(fitted.size)
+    for key, value in scenario.entries(name, blanket=False).items():
+        values[_row(key, origins, live)] = value
+    for key, factor in scenario.entries(f"{name}_scale").items():
+        factors[slice(None) if key is None else _row(key, origins, live)] = factor
+    return values * factors
+
+
+def _row(key: object, origins: tuple[str, ...], live: Mask) -> int:
+    row = find_label("origin", key, origins)
+    if not live[row]:
+        raise ReservingError(
+            "bad_option",
+            f"The growth of origin {origins[row]} is not uncertain, or not forecast.",
+            "Choose one that is still developing, or give it an error (--growth-sd) or a tail.",
+        )
+    return row
+
+
+def _correlations(
+    scenario: Scenario, fitted: Floats, origins: tuple[str, ...], varies: Mask
+) -> tuple[Floats, list[Note]]:
+    given, matrix = scenario.growth_correlation, fitted.copy()
+    if given is None:
+        return matrix, []
+    if isinstance(given, Mapping) or np.ndim(given) == 0:
+        for key, value in scenario.entries("growth_correlation").items():
+            if key is None:
+                matrix[np.outer(varies, varies) & ~np.eye(varies.size, dtype=bool)] = value
+            elif isinstance(key, tuple) and len(key) == 2:
+                p, q = (_row(label, origins, varies) for label in key)
+                matrix[p, q] = matrix[q, p] = value
+            else:
+                raise _bad_correlation(f"{key!r} is not a pair of origins.")
+    elif isinstance(given, pd.DataFrame):
+        places = ([find_label("origin", x, origins) for x in axis] for axis in given.axes)
+        matrix[np.ix_(*places)] = given.to_numpy(float)
+    elif np.shape(given) == matrix.shape:
+        matrix = np.array(given, dtype=float)
+    else:
+        raise _bad_correlation(f"The correlations have the shape {np.shape(given)}.")
+    within = (np.abs(matrix) <= 1 + 1e-12).all()
+    if not (within and np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1)):
+        raise _bad_correlation(
+            "The correlations are not symmetric, within ±1 and 1 on the diagonal."
+        )
+    matrix = np.where(np.outer(varies, varies), matrix, np.eye(varies.size))
+    if (smallest := np.linalg.eigvalsh(matrix)[0]) > -1e-10:
+        return matrix, []
+    repaired = repaired_correlation(matrix)
+    note = warning(
+        f"The stressed correlations are impossible together (an eigenvalue is {smallest:.3g}). "
+        "They are repaired by setting negative eigenvalues to 0, which moves one by as much as "
+        f"{np.abs(repaired - matrix).max():.3f}; growth_correlation() shows the result."
+    )
+    return repaired, [note]
+
+
+def _bad_correlation(problem: str) -> ReservingError:
+    return ReservingError(
+        "bad_option", problem, "Give one number, numbers by pair of origins, or the whole matrix."
+    )

@@ -1,0 +1,166 @@
+"""Bornhuetter–Ferguson (§5.3): the reserve is a prior ultimate times 1 − e^(−g).
+
+The method exists to keep an origin's own amount out of its reserve. Where a model's g depends on
+that amount, the chain ladder's pattern takes its place, and the model gives only the errors.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ssreserve.analysis.stressing.by_age import chosen_lines
+from ssreserve.analysis.stressing.scenario import Scenario
+from ssreserve.arrays import Floats, Mask
+from ssreserve.errors import ReservingError
+from ssreserve.models.building.log_factors import LogFactors
+from ssreserve.models.components.development import DevelopmentEffect
+from ssreserve.models.components.inflation import Inflation
+from ssreserve.models.components.volume import LossRatioReversion, Offset
+from ssreserve.models.fitted import Solution
+from ssreserve.models.forecasting.future_cells import Adjustment
+from ssreserve.models.specification import Model
+from ssreserve.notes import Note, assumption, listing
+from ssreserve.triangle.exclusions import find_label
+from ssreserve.triangle.naming import name_origins
+
+_LARGEST_RATIO = 10.0
+PRIOR_NOTE: Note = assumption(
+    "Bornhuetter–Ferguson: an origin with a prior ultimate U has the mean reserve U·(1 − e^(−g)). "
+    "Its error is that of the development alone, as the prior is taken as certain."
+)
+
+
+def prior_ultimates(solution: Solution, scenario: Scenario) -> Floats:
+    """For each row of the horizon; NaN where there is none."""
+    horizon, lines = solution.prospect.horizon, chosen_lines(solution, scenario)
+    priors = np.full(horizon.shape[0], np.nan)
+    if scenario.prior_ultimates is not None and len(lines) > 1:
+        raise ReservingError(
+            "bad_option", "Prior ultimates belong to one line.", "Name it (--line)."
+        )
+    for k in lines:
+        factors = solution.assembly.parts[k].line.factors
+        triangle, own = factors.triangle, priors[horizon.rows[k]]
+        origins = np.array(triangle.origins)
+        ratios = np.full(own.size, np.nan)
+        for key, ratio in scenario.entries("loss_ratio").items():
+            ratios[slice(None) if key is None else find_label("origin", key, triangle.origins)] = (
+                ratio
+            )
+        if (ratios > _LARGEST_RATIO).any():
+            raise ReservingError(
+                "bad_option",
+                f"A loss ratio of {np.nanmax(ratios):g} is {100 * np.nanmax(ratios):g}%.",
+                "Write 70% as 0.7. For a cost per unit of exposure, give prior ultimates.",
+            )
+        exposure = np.full(own.size, np.nan) if triangle.exposure is None else triangle.exposure
+        if (lacking := ~np.isnan(ratios) & ~(exposure >= 0)).any():
+            raise ReservingError(
+                "too_little_data",
+                f"Origin {listing(origins[lacking])} has no exposure to apply the loss ratio to.",
+                "Give exposure (--exposure), or prior ultimates.",
+            )
+        own[:] = ratios * exposure
+        for key, amount in scenario.entries("prior_ultimates", blanket=False).items():
+            own[find_label("origin", key, triangle.origins)] = amount
+        # Unknown ages after the last known one are warned of; one before it leaves g unknown.
+        unknown = ~factors.estimable & (
+            np.arange(factors.counts.size) < np.flatnonzero(factors.estimable)[-1]
+        )
+        ahead = horizon.ahead[horizon.rows[k], : unknown.size]
+        if (blocked := ~np.isnan(own) & (ahead & unknown).any(axis=1)).any():
+            raise ReservingError(
+                "too_little_data",
+                f"Origin {listing(origins[blocked])} has an age ahead with no usable ratio.",
+                "Give it no prior.",
+            )
+    return priors
+
+
+def common_pattern(solution: Solution, priors: Floats) -> tuple[Adjustment, list[Note]]:
+    """The future as fitted, but that no origin with a prior develops by its own amount.
+
+    With a share p_j developed and an offset of s ultimates, e^δ_j = (p_j + s) / (p_j−1 + s).
+    """
+    prospect, horizon = solution.prospect, solution.prospect.horizon
+    fitted = solution.adjustment(np.where(np.isnan(priors), horizon.base, 1.0))
+    shift, process, estimation = (
+        x.copy() for x in (fitted.shift, fitted.process, fitted.estimation)
+    )
+    notes = []
+    for rows, part, tail in zip(horizon.rows, solution.assembly.parts, solution.tails, strict=True):
+        factors, ages = part.line.factors, len(part.line.triangle.ages)
+        chosen = ~np.isnan(priors[rows]) & _follows_own_amount(part.model, factors)
+        if not chosen.any():
+            continue
+        offsets = _relative_offsets(factors)
+        levels = np.maximum(factors.volumes.pattern + offsets[:, None], np.finfo(float).eps)
+        means = np.diff(np.log(levels), axis=1)
+        if factors.scale is not None:
+            # The pattern already holds the inflation of the cells that it was estimated from.
+            past = (factors.scale * factors.seen).sum(axis=0) / np.maximum(factors.counts, 1)
+            means *= (factors.scale / np.where(factors.counts > 0, past, 1.0))[:, 1:]
+        cells = rows, slice(1, ages)
+        moved = chosen[:, None] & horizon.modelled[cells]
+        shift[cells] = np.where(moved, means - prospect.cell_means[cells], shift[cells])
+        if tail is not None:
+            shares = 1 / (1 + offsets)
+            for component in part.model.components:
+                if isinstance(component, Inflation) and isinstance(part.model.tail, str):
+                    shares *= component.tail_scale(factors, tail.term)
+            mean, own, shared = tail.diluted(shares)[:, chosen]
+            cell = rows.start + np.flatnonzero(chosen), ages
+            shift[cell], process[cell], estimation[cell] = mean + (own + shared) / 2, own, shared
+        if (named := chosen & horizon.ahead[rows].any(axis=1)).any():
+            notes.append(
+                assumption(
+                    f"For origin {name_origins(factors.triangle, named)}, e^(−g) is the share "
+                    "developed on the chain ladder's pattern, as this model's own depends on the "
+                    "origin's claims."
+                )
+            )
+    return replace(fitted, shift=shift, process=process, estimation=estimation), notes
+
+
+def _follows_own_amount(model: Model, factors: LogFactors) -> Mask:
+    """Origins whose forecast δ's change if all their amounts are scaled."""
+    follows = np.zeros(factors.base.size, dtype=bool)
+    for component in model.components:
+        if isinstance(component, DevelopmentEffect):
+            follows |= factors.triangle.latest_column < component.order
+        follows |= isinstance(component, Offset | LossRatioReversion)
+        follows |= bool(getattr(component, "first_column", False))
+    return follows
+
+
+def _relative_offsets(factors: LogFactors) -> Floats:
+    """Each κ_i over its origin's expected ultimate. An origin with no size takes the usual one."""
+    if not factors.offsets.any():
+        return factors.offsets
+    sizes = factors.volumes.sizes
+    relative = factors.offsets / np.where(sizes > 0, sizes, np.nan)
+    return np.where(sizes > 0, relative, np.nanmedian(relative))
+
+
+def _real_shares(factors: LogFactors) -> Floats:
+    """The part of each origin's expected latest amount plus offset that is not offset."""
+    if not factors.offsets.any():
+        return np.ones(factors.base.size)
+    developed = factors.volumes.pattern[factors.triangle.latest_column]
+    return developed / (developed + _relative_offsets(factors))
+
+
+def apply_priors(solution: Solution, priors: Floats, adjustment: Adjustment) -> Adjustment:
+    """Centre each path on e^(its log mean), and grow it from U·e^(−g) in place of the latest."""
+    prospect, chosen = solution.prospect, ~np.isnan(priors)
+    unit = replace(adjustment, base=np.where(chosen, 1.0, 0.0))
+    amounts, ahead = prospect.amounts(unit), prospect.horizon.ahead & chosen[:, None]
+    logs = prospect.members.average(prospect.log_moments(unit)[0])
+    expected = np.log1p(np.cumsum(prospect.members.average(amounts.increments), axis=1))
+    excess = np.where(ahead, np.diff(np.where(ahead, expected - logs, 0.0), prepend=0.0), 0.0)
+    growth = prospect.members.average(amounts.growth.mean)
+    # With an offset, g is the growth of more than the amount: this leaves it the amount's share.
+    real = [_real_shares(part.line.factors) for part in solution.assembly.parts]
+    ultimate = np.maximum(np.exp(growth) - 1 + np.concatenate(real), np.finfo(float).eps)
+    base = np.where(chosen, priors / ultimate, adjustment.base)
+    return replace(adjustment, base=base, shift=adjustment.shift - excess)

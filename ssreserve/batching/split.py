@@ -1,0 +1,89 @@
+"""One table's rows, divided into segments and read alike."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ssreserve.arrays import Ints
+from ssreserve.batching.agreement import agree_on_basis
+from ssreserve.batching.rows import SegmentReader
+from ssreserve.batching.segment import Segment, Segments, name_of
+from ssreserve.batching.valuation import agree_on_time
+from ssreserve.batching.whole_file import settle_file
+from ssreserve.display.progress import progress_bar
+from ssreserve.errors import ReservingError
+from ssreserve.io.options import Options
+from ssreserve.io.split_periods import join_split_periods
+from ssreserve.io.table.columns import Column
+from ssreserve.io.table.segments import select
+from ssreserve.io.table.table import Table, matching
+from ssreserve.notes import Note, listing, warning
+
+Groups = dict[tuple[str, ...], Ints]
+
+
+def split_table(table: Table, names: Sequence[str], options: Options, progress: bool) -> Segments:
+    """The segments in the order of their first rows."""
+    columns = tuple(table.named("--segment", name).name for name in names)
+    roles = (options.origin, options.development, options.value, options.exposure, table.origin)
+    every = [column.name for column in table.columns]
+    taken = {every[k] for role in roles if role for k in matching(role, every)}
+    for name in columns:
+        if columns.count(name) > 1 or name in taken:
+            raise ReservingError(
+                "bad_option", f"Column {name!r} is named for two roles.", "Name it only once."
+            )
+    chosen = [*(table.named("--where", name).name for name in options.where), *columns]
+    # What --where keeps is summed only within a segment, and is noted there.
+    table = replace(select(table, options), notes=table.notes, elsewhere=())
+    options = replace(options, where=dict.fromkeys(chosen, ("*",)))
+    whole = settle_file(join_split_periods(table, options), options)
+    groups = _groups(whole.table, [whole.table.named("--segment", name) for name in columns])
+    reader = SegmentReader(whole, list(groups.values()))
+    outcomes = []
+    with progress_bar("Reading", len(groups), progress) as advance:
+        for k in range(len(groups)):
+            outcomes.append(reader.read(k))
+            advance(1)
+    outcomes = agree_on_time(reader, agree_on_basis(reader, outcomes))
+    members = [Segment(*pair) for pair in zip(groups, outcomes, strict=True)]
+    return Segments(columns, members, _label_notes(whole.table, groups))
+
+
+def _groups(table: Table, columns: Sequence[Column]) -> Groups:
+    labelled = [column.labels() for column in columns]
+    group = np.zeros(len(table.rows), dtype=np.intp)
+    for codes, labels in labelled:
+        group = pd.factorize(group * len(labels) + codes)[0]
+    order = np.argsort(group, kind="stable")
+    groups = {
+        tuple(labels[codes[rows[0]]] for codes, labels in labelled): rows
+        for rows in np.split(order, np.cumsum(np.bincount(group))[:-1])
+    }
+    # Blank rows and repeated headers are no segments.
+    cells = (*table.columns, *table.across)
+    return {
+        labels: rows
+        for labels, rows in groups.items()
+        if any(column.text(row) not in {"", column.name} for row in rows for column in cells)
+    }
+
+
+def _label_notes(table: Table, groups: Groups) -> tuple[Note, ...]:
+    notes = []
+    if blank := [rows for labels, rows in groups.items() if "" in labels]:
+        rows = listing(np.sort(table.rows[np.concatenate(blank)]))
+        notes.append(
+            warning(f"Row {rows} has a blank for its segment, and is in none of the named ones.")
+        )
+    alike = defaultdict(list)
+    for labels in groups:
+        alike[tuple("".join(label.casefold().split()) for label in labels)].append(name_of(labels))
+    if twins := [" and ".join(map(repr, names)) for names in alike.values() if len(names) > 1]:
+        notes.append(
+            warning(f"Segments that differ only in case or spaces are apart: {listing(twins)}.")
+        )
+    return tuple(notes)

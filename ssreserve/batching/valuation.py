@@ -1,0 +1,154 @@
+"""Placing one file's segments at its valuation, and saying where their extents differ."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from ssreserve.batching.rows import SegmentReader
+from ssreserve.batching.segment import Outcome, noting
+from ssreserve.io.interpret.valuation import THIN
+from ssreserve.notes import Note, warning
+from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.labels.dates import month_label
+from ssreserve.triangle.labels.origins import origin_number
+from ssreserve.triangle.timeline import grain_name
+
+_Vote = TypeVar("_Vote", int, tuple[int, int])
+
+
+def agree_on_time(reader: SegmentReader, outcomes: list[Outcome]) -> list[Outcome]:
+    """Bring increments up to the file's valuation, and warn of whatever still differs from it."""
+    voters = {
+        k: outcome
+        for k, outcome in enumerate(outcomes)
+        if isinstance(outcome, Triangle) and np.nan_to_num(outcome.cumulative).any()
+    }
+    if not voters:
+        return outcomes
+    incremental = reader.whole.options.incremental
+    grains = _commonest(map(_grains, voters.values()))
+    ends = {k: _end(triangle) for k, triangle in voters.items() if _grains(triangle) == grains}
+    doubted: list[int] = []
+    if not incremental:
+        end = _commonest(ends.values())
+    else:
+        # Quiet segments have no last payments, but one segment's stray row must not move the rest.
+        backers = 1 if len(ends) < 5 else max(2, len(ends) // 100)
+        end = sorted(ends.values())[-backers]
+        if not reader.whole.options.valuation:
+            end, doubted = _without_strays({k: voters[k] for k in ends}, end)
+    usual = voters[next(k for k in ends if ends[k] == end)]
+    known = reader.known_cells([k for k in ends if ends[k] <= end]) if incremental else None
+    stated = {"valuation": month_label(end - 1)} if usual.timeline.dated else {}
+    first_age = dict(zip(usual.ages, usual.timeline.age_months, strict=True))
+    agreed = list(outcomes)
+    for k, triangle in voters.items():
+        age, months = triangle.ages[0], triangle.timeline.age_months[0]
+        astray = _grains(triangle) != grains or first_age.get(age, months) != months
+        if incremental and not reader.whole.is_listing and (astray or _end(triangle) < end):
+            again = reader.read(k, known, **({} if reader.whole.options.valuation else stated))
+            if isinstance(again, Triangle) and (_end(again), _grains(again)) == (end, grains):
+                agreed[k] = noting(again, _brought_up(triangle, again))
+                continue
+        agreed[k] = noting(triangle, *_differences(triangle, usual))
+    alike = {k: x for k in ends if isinstance(x := agreed[k], Triangle) and _end(x) == end}
+    longest = max(alike.values(), key=lambda triangle: triangle.timeline.age_months[-1])
+    doubts = [_passed_over(voters[k]) for k in doubted[:1]]
+    for k, triangle in alike.items():
+        own = [replace(note, since=triangle.timeline.valuation) for note in doubts]
+        agreed[k] = noting(triangle, *own, *_youth(triangle, longest))
+    return agreed
+
+
+def _without_strays(triangles: dict[int, Triangle], latest: int) -> tuple[int, list[int]]:
+    """The last end, up to `latest`, that does not rest on strays; and the segments passed over."""
+    ends = {k: _end(triangle) for k, triangle in triangles.items()}
+    # What most of the segments reach needs no other evidence, and shows how many payments is usual.
+    middle = sorted(ends.values())[(len(ends) - 1) // 2]
+    if middle >= latest:
+        return latest, []
+    paid = {
+        k: t.timeline.instants[np.nan_to_num(np.diff(t.cumulative, prepend=0.0)) != 0] + _shift(t)
+        for k, t in triangles.items()
+    }
+    counts = Counter(np.concatenate(list(paid.values())).tolist())
+    usual = min((n for instant, n in counts.items() if middle - 12 < instant <= middle), default=0)
+    doubted: list[int] = []
+    for end in sorted({end for end in ends.values() if middle < end <= latest}, reverse=True):
+        reaching = [k for k in ends if ends[k] == end]
+        if THIN * counts[end] > usual or any((paid[k] == end).sum() > 1 for k in reaching):
+            return end, doubted
+        doubted += reaching
+    return middle, doubted
+
+
+def _passed_over(later: Triangle) -> Note:
+    date = f" ({later.valuation})" * later.timeline.dated
+    return warning(
+        f"A few payments of other segments lie on a later diagonal{date}, and are taken for "
+        "strays. If the file is complete to then, this reserve is too high: pass --valuation."
+    )
+
+
+def _commonest(votes: Iterable[_Vote]) -> _Vote:
+    counts = Counter(votes)
+    return max(counts, key=lambda vote: (counts[vote], vote))
+
+
+def _grains(triangle: Triangle) -> tuple[int, int]:
+    return triangle.timeline.origin_length, triangle.timeline.development_length
+
+
+def _end(triangle: Triangle) -> int:
+    return triangle.timeline.valuation + _shift(triangle)
+
+
+def _shift(triangle: Triangle) -> int:
+    """To a scale of time that segments share, though their numbered origins start apart."""
+    timeline = triangle.timeline
+    first = 0 if timeline.dated else origin_number(timeline.origins[0]) or 0
+    return first * timeline.origin_length
+
+
+def _brought_up(alone: Triangle, agreed: Triangle) -> Note:
+    return warning(
+        f"Read alone, the segment would have its latest diagonal at {alone.valuation}. It is "
+        f"placed as the file's other segments are, valued at {agreed.valuation}, with nothing "
+        "paid where it shows no payment. If the file is not complete to then, pass --valuation."
+    )
+
+
+def _differences(triangle: Triangle, usual: Triangle) -> list[Note]:
+    notes = []
+    if _end(triangle) != _end(usual):
+        way = "earlier" if _end(triangle) < _end(usual) else "later"
+        dates = f": at {triangle.valuation}, not {usual.valuation}" if usual.timeline.dated else ""
+        stray = " If a row has strayed, correct it or pass --valuation." * (way == "later")
+        notes.append(
+            warning(
+                f"The segment is valued {way} than the rest of the file{dates}. Its reserve is as "
+                f"at its own latest diagonal.{stray}",
+                since=min(_end(triangle), _end(usual)) - _shift(triangle) + 1,
+            )
+        )
+    if _grains(triangle) != _grains(usual) and len(triangle.ages) > 1:
+        own, common = (" by ".join(map(grain_name, _grains(t))) for t in (triangle, usual))
+        notes.append(warning(f"The segment is read as {own}, and most of the file as {common}."))
+    return notes
+
+
+def _youth(triangle: Triangle, longest: Triangle) -> list[Note]:
+    """The development that a segment's total leaves out, and the others' totals do not."""
+    timeline = triangle.timeline
+    is_young = timeline.instants[0, -1] == timeline.valuation
+    if not is_young or timeline.age_months[-1] >= longest.timeline.age_months[-1]:
+        return []
+    return [
+        warning(
+            "The segment is younger than others in the file, and has not reached their last "
+            "age. Its data give no development beyond its own, and any tail starts there."
+        )
+    ]

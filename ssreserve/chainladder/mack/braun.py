@@ -1,0 +1,202 @@
+"""Mack's model fitted to each of several lines, with Braun's correlations between them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property, partial
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ssreserve.arrays import Floats
+from ssreserve.chainladder.braun.comparison import (
+    correlation_columns,
+    lognormal_range,
+    summed_triangle,
+)
+from ssreserve.chainladder.braun.grid import Grid
+from ssreserve.chainladder.mack.braun_correlations import correlate
+from ssreserve.chainladder.mack.fit import MackFit, estimates_of
+from ssreserve.chainladder.mack.options import Options
+from ssreserve.chainladder.mack.prediction_error import period_covariances, reserve_covariances
+from ssreserve.chainladder.mack.simulation import Lognormal
+from ssreserve.display import notebook
+from ssreserve.errors import ReservingError, require_choice
+from ssreserve.notes import Note, Noted
+from ssreserve.reserves.alignment import align, named_refusals, notes_by_line
+from ssreserve.reserves.joint import Dependence
+from ssreserve.reserves.portfolio import PortfolioForecast
+from ssreserve.reserves.projection import Block
+from ssreserve.triangle.core import Triangle
+
+_ERRORS = {"prediction": "se", "estimation": "estimation_se", "process": "process_se"}
+
+
+class BraunFit(Noted):
+    """Each line's chain ladder, and how their ratios move together. Made by `Mack.fit_lines`."""
+
+    def __init__(self, lines: Sequence[Triangle | MackFit], options: Options) -> None:
+        self.triangles = tuple(x.triangle if isinstance(x, MackFit) else x for x in lines)
+        self.name, self._options = options.name, options
+        self._alignment = align(self.triangles)
+        self._fits: dict[str, MackFit] = {}
+        for name, line in zip(self._alignment.names, lines, strict=True):
+            with named_refusals(name):
+                self._fits[name] = line if isinstance(line, MackFit) else MackFit(line, options)
+        self._grid = Grid([estimates_of(fit) for fit in self._fits.values()], self._alignment)
+        self._correlations = correlate(self._grid, options.correlation)
+
+    @property
+    def lines(self) -> Mapping[str, MackFit]:
+        """Each line's own fit, by name."""
+        return MappingProxyType(self._fits)
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        own = notes_by_line(self._alignment.names, [fit.notes for fit in self._fits.values()])
+        return (*own, *self._correlations.notes)
+
+    @property
+    def params(self) -> pd.Series:
+        """Each line's, as "motor: factor[1-2]", then each "correlation[motor, fire, 1-2]"."""
+        values = {
+            f"{name}: {label}": value
+            for name, fit in self._fits.items()
+            for label, value in fit.params.items()
+        }
+        for row in self.summary().reset_index().itertuples():
+            values[f"correlation[{row.line}, {row.other}, {row.age}]"] = row.used
+        return pd.Series(values, name="estimate")
+
+    def summary(self) -> pd.DataFrame:
+        """Braun's Table 3, for each pair of lines and each age that both have.
+
+        `covariance` is ρ, `correlation` is ρ / (σ·τ), and `used` is what the errors rest on.
+        Estimates are NaN with fewer than two `ratios` in common, or where a sigma is zero.
+        """
+        found, grid, names = self._correlations, self._grid, np.array(self._alignment.names)
+        shared = np.triu(grid.taken[:, :, None] & grid.taken[:, None, :], 1)
+        line, other, step = np.nonzero(shared.transpose(1, 2, 0))
+        cells = step, line, other
+        return pd.DataFrame(
+            {
+                "ratios": found.pairs[cells].astype(int),
+                "w_squared": found.overlap[cells] ** 2,
+                "covariance": found.covariance[cells],
+                "correlation": found.estimated[cells],
+                "used": found.used[cells],
+            },
+            index=pd.MultiIndex.from_arrays(
+                [names[line], names[other], np.array(grid.labels)[step]],
+                names=["line", "other", "age"],
+            ),
+        )
+
+    def constant_correlation(self) -> pd.DataFrame:
+        """Braun's ψ for each pair of lines: the weighted average of the correlations by age."""
+        index = pd.Index(self._alignment.names, name="line")
+        return pd.DataFrame(self._correlations.constant, index=index, columns=index, copy=True)
+
+    def forecast(self) -> PortfolioForecast:
+        """The portfolio's reserves with Braun's errors, and joint lognormal draws."""
+        return self._forecast
+
+    def summed(self) -> MackFit:
+        """The fit of the lines added into one triangle, which Braun advises against."""
+        options, *others = {replace(x.options, correlation="by_age") for x in self._grid.lines}
+        if others:
+            raise ReservingError(
+                "bad_option",
+                "The lines have different options, and their sum can have only one set.",
+                "Fit all the lines with one Mack(...).",
+            )
+        return MackFit(summed_triangle(self.triangles, self._alignment), options)
+
+    def reserves(self) -> pd.DataFrame:
+        """Braun's Table 4: the reserves of each line, the portfolio, and the summed triangle."""
+        lines, portfolio, summed = self._side_by_side("reserve")
+        return _table(lines, {"portfolio": portfolio.to_numpy(), **summed})
+
+    def errors(self, kind: str = "prediction") -> pd.DataFrame:
+        """Braun's Tables 5 to 7: the "process" (his random), "estimation" or "prediction" error.
+
+        Beside the portfolio's stand the correlation that it implies (NaN unless two lines have
+        an error), what correlations of 1, 0 and −1 would give, and the summed triangle's.
+        """
+        require_choice("kind", kind, _ERRORS)
+        lines, portfolio, summed = self._side_by_side(_ERRORS[kind])
+        own = portfolio.to_numpy()
+        assumed = correlation_columns(lines.fillna(0.0).to_numpy().T, own)
+        assumed = {name: np.where(np.isnan(own), np.nan, x) for name, x in assumed.items()}
+        return _table(lines, {"portfolio": own, **assumed, **summed})
+
+    def reserve_range(self, probability: float = 0.9) -> tuple[float, float]:
+        """Braun's range for the outcome: lognormal, with equal chances each side of the mean."""
+        return self._range("se", probability)
+
+    def best_estimate_range(self, probability: float = 0.5) -> tuple[float, float]:
+        """Braun's range for the expected reserve: the same, with the estimation error alone."""
+        return self._range("estimation_se", probability)
+
+    @cached_property
+    def _forecast(self) -> PortfolioForecast:
+        found, lines = self._correlations, []
+        for name, fit in self._fits.items():
+            with named_refusals(name):
+                lines.append(fit.forecast())
+        paths = self._grid.paths(found.used, found.used * found.overlap)
+        law, (process, estimation) = Lognormal(paths), reserve_covariances(paths)
+        sampler = partial(_sample, self._grid, law)
+        dependence = Dependence(process, estimation, period_covariances(paths), sampler)
+        notes = (*found.notes, *law.mismatch(process.sum() + estimation.sum()))
+        return PortfolioForecast(self.name, lines, dependence, notes, self._details())
+
+    def _range(self, error: str, probability: float) -> tuple[float, float]:
+        total = self.forecast().summary().iloc[-1]
+        return lognormal_range(float(total["reserve"]), float(total[error]), probability)
+
+    def _side_by_side(self, column: str) -> tuple[pd.DataFrame, pd.Series, dict[str, Floats]]:
+        """One column of the summaries. That of the sum is left out if `summed` refuses."""
+        forecast = self.forecast()
+        portfolio = forecast.summary()[column]
+        lines = np.zeros((len(self._fits), len(portfolio)))
+        for own, line, rows in zip(
+            lines, forecast.lines.values(), self._alignment.rows, strict=True
+        ):
+            own[[*rows, -1]] = line.summary()[column]
+        summed = {}
+        with suppress(ReservingError):
+            summed["summed"] = self.summed().forecast().summary()[column].to_numpy()
+        return pd.DataFrame(lines.T, portfolio.index, list(self._fits)), portfolio, summed
+
+    def _details(self) -> dict[str, Any]:
+        return {
+            "options": {"correlation": self._options.correlation},
+            "correlations": self.summary().reset_index().to_dict("records"),
+            "constant_correlation": self._correlations.constant.tolist(),
+        }
+
+    def _repr_html_(self) -> str:
+        return notebook.card(repr(self)[1:-1], {"": notebook.table(self.summary())}, self.notes)
+
+    def __repr__(self) -> str:
+        return f"<Braun fit of {', '.join(self._fits)}: {len(self.warnings)} warnings>"
+
+
+def _table(lines: pd.DataFrame, columns: Mapping[str, Floats]) -> pd.DataFrame:
+    """A line that has the name of another column is told apart from it."""
+    lines = lines.rename(columns={name: f"{name} (line)" for name in columns})
+    return lines.assign(**columns)
+
+
+def _sample(
+    grid: Grid, law: Lognormal, rng: np.random.Generator, draws: int
+) -> Iterator[tuple[int, Block]]:
+    for step, lines, origins, amounts in law.sample(rng, draws):
+        for line in np.unique(lines).tolist():
+            own = lines == line
+            rows = np.searchsorted(grid.alignment.rows[line], origins[own])
+            column = np.searchsorted(grid.steps[line], step) + 1
+            yield line, (rows, np.full(rows.size, column), amounts[own])

@@ -1,0 +1,136 @@
+"""Braun's ρ_k and ψ: how the lines' ratios at one origin and age move together."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ssreserve.arrays import Floats, Mask, repaired_correlation
+from ssreserve.chainladder.braun.grid import Grid
+from ssreserve.chainladder.link_ratios import quotient
+from ssreserve.errors import ReservingError
+from ssreserve.notes import Note, assumption, listing, warning
+
+# Braun's unbiased estimate can pass 1 by a hair (1.001 in his own Table 3), and he keeps it.
+_TOLERATED = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Correlations:
+    """Arrays are steps × lines × lines. What is estimated is NaN where it cannot be."""
+
+    pairs: Floats  # origins with a ratio in both lines
+    overlap: Floats  # Braun's w: the correlation of two averages, if their ratios' is 1
+    covariance: Floats  # ρ
+    estimated: Floats  # ρ / (σ·τ)
+    constant: Floats  # ψ, lines × lines
+    used: Floats
+    notes: tuple[Note, ...]
+
+
+def correlate(grid: Grid, choice: str | float) -> Correlations:
+    ratios = [line.ratios for line in grid.lines]
+    weights = grid.place([own.weights for own in ratios]).transpose(2, 0, 1)
+    deviations = grid.place([own.deviations for own in ratios]).transpose(2, 0, 1)
+    present = (weights > 0).astype(float)
+    shares = quotient(weights, weights.sum(axis=2, keepdims=True), 0.0)
+    pairs, overlap = present @ present.mT, np.sqrt(shares) @ np.sqrt(shares).mT
+
+    # E Σ deviation·deviation′ = divisor·ρ. With the same origins in both, it is n − 2 + w².
+    divisor = pairs - shares @ present.mT - present @ shares.mT + overlap**2
+    divisor = np.where(pairs > 1, divisor, 0.0)
+    covariance = quotient(deviations @ deviations.mT, divisor)
+    sigmas = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
+    estimated = quotient(covariance, sigmas[:, :, None] * sigmas[:, None, :])
+    known = ~np.isnan(estimated)
+    constant = quotient(np.nansum(divisor * estimated, axis=0), (divisor * known).sum(axis=0))
+
+    # Tails rest on no ratios, so unequal weights do not dilute the correlation of their errors.
+    rests = present.sum(axis=2) > 0
+    overlap = np.where(rests[:, :, None] | rests[:, None, :], overlap, 1.0)
+    line_count = len(ratios)
+    overlap[:, range(line_count), range(line_count)] = 1.0
+
+    if choice == "by_age":
+        used, notes = np.nan_to_num(estimated), _unknown_ages(grid, pairs)
+    elif choice == "constant":
+        used = np.tile(np.nan_to_num(constant), (len(pairs), 1, 1))
+        notes = [assumption("Each pair of lines has one estimated correlation at all ages.")]
+    else:
+        used = np.full(pairs.shape, _attainable(float(choice), line_count))
+        notes = [assumption(f"The lines' link ratios are given a correlation of {choice:g}.")]
+    if isinstance(choice, str):
+        notes += _unknown_pairs(grid, np.isnan(constant))
+    used[:, range(line_count), range(line_count)] = 1.0
+    notes += [*_unshared_ages(grid), *_repair(grid, used)]
+    return Correlations(pairs, overlap, covariance, estimated, constant, used, tuple(notes))
+
+
+def _attainable(correlation: float, line_count: int) -> float:
+    if correlation * (line_count - 1) < -1:
+        raise ReservingError(
+            "bad_option",
+            f"{line_count} lines cannot all have a correlation of {correlation:g}.",
+            f"Give at least −1/{line_count - 1}.",
+        )
+    return correlation
+
+
+def _unknown_ages(grid: Grid, pairs: Floats) -> list[Note]:
+    shared = grid.taken[:, :, None] & grid.taken[:, None, :]
+    few = np.triu(shared & (pairs < 2), 1).sum(axis=(1, 2)) > 0
+    if not few.any():
+        return []
+    # Braun himself sets the last one to zero. More than that can understate the error.
+    note = warning if few.sum() > 1 or (grid.has_tail and few[-1]) else assumption
+    return [
+        note(
+            f"At ages {_name_steps(grid, few)}, lines with fewer than two ratios in common are "
+            'taken as uncorrelated. Mack(correlation="constant") applies their average there.'
+        )
+    ]
+
+
+def _unshared_ages(grid: Grid) -> list[Note]:
+    unshared = grid.taken.sum(axis=1) < len(grid.lines)
+    text = (
+        f"Not every line has ages {_name_steps(grid, unshared)}. Development there is correlated "
+        "only between the lines that do."
+    )
+    return [assumption(text)] if unshared.any() else []
+
+
+def _unknown_pairs(grid: Grid, unknown: Mask) -> list[Note]:
+    names = grid.alignment.names
+    pairs = [f"{names[a]} with {names[b]}" for a, b in np.argwhere(np.triu(unknown, 1))]
+    text = (
+        f"The correlation of {listing(pairs)} is taken as zero: at no age do their ratios vary "
+        "over two origins in common. Give one as Mack(correlation=...)."
+    )
+    return [warning(text)] if pairs else []
+
+
+def _repair(grid: Grid, used: Floats) -> list[Note]:
+    """Replace, in place, matrices that are not correlations: drop their negative eigenvalues."""
+    smallest = np.linalg.eigvalsh(used)[:, 0]
+    broken, slight = smallest < -_TOLERATED, smallest < -1e-9
+    used[broken] = repaired_correlation(used[broken])
+    notes = []
+    if broken.any():
+        notes.append(
+            warning(
+                f"The correlations estimated at ages {_name_steps(grid, broken)} are impossible, "
+                "alone or together. The errors and draws use the nearby ones in the fit's summary."
+            )
+        )
+    if (slight & ~broken).any():
+        notes.append(
+            assumption(
+                f"The correlations at ages {_name_steps(grid, slight & ~broken)} are just outside "
+                "what is possible. The errors keep them, and the draws use the nearest possible."
+            )
+        )
+    return notes
+
+
+def _name_steps(grid: Grid, chosen: Mask) -> str:
+    return listing(np.array(grid.labels)[chosen])

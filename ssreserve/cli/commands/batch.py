@@ -1,0 +1,167 @@
+"""`ssreserve batch`."""
+
+import json
+import signal
+import sys
+import textwrap
+import threading
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+import pandas as pd
+import typer
+
+from ssreserve.batching import run
+from ssreserve.batching.result import Batch, heading_of, segments_of
+from ssreserve.batching.segment import FAULT, name_of
+from ssreserve.cli.display import paragraph, show_assumptions, warn_of
+from ssreserve.cli.options.exclusions import SegmentExclusions
+from ssreserve.cli.options.model import Fitting, Sampling, Tuning, flag, option
+from ssreserve.cli.options.reading import Reading
+from ssreserve.cli.output import Format, FormatOption, complain, number, say, write_csv, write_table
+from ssreserve.display.numbers import decimals_for, percent
+from ssreserve.errors import ReservingError
+from ssreserve.notes import listing
+
+_SHOWN_LEVELS = (0.75, 0.995)
+
+
+def batch(
+    reading: Reading,
+    fitting: Fitting,
+    tuning: Tuning,
+    sampling: Sampling,
+    segment: Annotated[
+        list[str] | None, option("COLUMN", "A column that divides the file; repeatable.")
+    ] = None,
+    no_quantiles: Annotated[
+        bool, flag("--no-quantiles", "Simulate nothing, which is several times faster.")
+    ] = False,
+    workers: Annotated[int | None, option("N", "Processes; by default one for each core.")] = None,
+    dask: Annotated[str | None, option("ADDRESS", "Run on this Dask scheduler's workers.")] = None,
+    checkpoint: Annotated[
+        str | None, option("FILE", "Keep finished segments here, and resume from it.")
+    ] = None,
+    output: FormatOption = Format.table,
+) -> None:
+    """Forecast every segment of a file, or every file in a folder, each by itself."""
+    if no_quantiles and sampling.quantile:
+        raise ReservingError(
+            "bad_option", "Both --quantile and --no-quantiles are given.", "Choose one."
+        )
+    levels, draws, seed = sampling.arguments
+    source, keywords = _source(reading)
+    exclusions = SegmentExclusions(reading)
+    with _stopping_workers():
+        result = run.batch(
+            source,
+            tuning.models([fitting.model])[0],
+            segment=segment or (),
+            adjust=exclusions,
+            levels=() if no_quantiles else levels,
+            draws=draws,
+            seed=seed,
+            workers=workers,
+            dask=dask,
+            checkpoint=checkpoint,
+            **fitting.keywords(),
+            **keywords,
+        )
+    exclusions.require_all_found()
+    table = result.summary()
+    if output == Format.json:
+        _write_json(result)
+    elif output == Format.csv:
+        write_csv(_flat(table))
+    else:
+        _write_text(result, table, [] if no_quantiles else [*(sampling.quantile or _SHOWN_LEVELS)])
+    for name, warnings in zip(_names(table), table["warnings"], strict=True):
+        complain("warning", (f"{name}: {text}" for text in warnings))
+    warn_of(result)
+    if (table["reason_code"] == FAULT).any():
+        raise typer.Exit(1)
+    if not (table["status"] == "ok").any():
+        raise ReservingError(
+            "cannot_fit", "No segment has a forecast.", f"The first: {table['reason'].iloc[0]}"
+        )
+
+
+@contextmanager
+def _stopping_workers() -> Iterator[None]:
+    """A termination unwinds as Ctrl-C does, so that the workers end with the command."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _source(reading: Reading) -> tuple[Any, dict[str, Any]]:
+    files = reading.files or []
+    if files and reading.example:
+        raise ReservingError("bad_option", "Both a file and --example are given.", "Choose one.")
+    if not files:
+        # The batch applies the exclusions itself.
+        grains = Reading(example=reading.example, **reading.keywords())
+        return {triangle.name: triangle for triangle in grains.triangles()}, {}
+    sources = {
+        file: getattr(sys.stdin, "buffer", sys.stdin) if file == "-" else file for file in files
+    }
+    return sources if len(files) > 1 else sources[files[0]], reading.keywords()
+
+
+def _write_json(result: Batch) -> None:
+    """A segment at a time, since thousands of them as one text would outweigh the run."""
+    print(json.dumps(heading_of(result), indent=2).removesuffix("\n}") + ',\n  "segments": [')
+    for position, segment in enumerate(segments_of(result)):
+        text = textwrap.indent(json.dumps(segment, indent=2, allow_nan=False), "    ")
+        print(",\n" * bool(position) + text, end="")
+    print("\n  ]\n}")
+
+
+def _flat(table: pd.DataFrame) -> pd.DataFrame:
+    flat = table.assign(warnings=table["warnings"].map(" ".join)).rename(
+        columns=lambda name: f"quantile_{name}" if isinstance(name, float) else name
+    )
+    names = [f"segment_{name}" if name in flat else str(name) for name in flat.index.names]
+    return flat.rename_axis(index=names)
+
+
+def _names(table: pd.DataFrame) -> list[str]:
+    return [name_of(x if isinstance(x, tuple) else (x,)) for x in table.index]
+
+
+def _write_text(result: Batch, table: pd.DataFrame, levels: list[float]) -> None:
+    names = _names(table)
+    good = int((table["status"] == "ok").sum())
+    say(f"{result.model} model: {good:,} of {len(table):,} segments forecast")
+    say()
+    amounts = ["latest", "ultimate", "reserve", "se", *levels]
+    decimals = decimals_for([table["ultimate"].abs().median()])
+    rows = [
+        [
+            name,
+            row["total_status"] or row["status"],
+            row["valuation"] or "-",
+            *(number(row[column], decimals) for column in amounts),
+            number(row["cv"], 2),
+            str(len(row["warnings"])),
+        ]
+        for name, row in zip(names, table.to_dict("records"), strict=True)
+    ]
+    headings = [percent(x) if isinstance(x, float) else str(x) for x in amounts]
+    title = " / ".join(map(str, table.index.names))
+    write_table([title, "status", "valuation", *headings, "cv", "warnings"], rows)
+    refused = defaultdict(list)
+    for name, reason in zip(names, table["reason"], strict=True):
+        if reason:
+            refused[reason].append(name)
+    for reason, those in refused.items():
+        say()
+        paragraph(f"{listing(those, len(those))}: {reason}", "Refused: ")
+    show_assumptions(result)

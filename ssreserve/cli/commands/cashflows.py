@@ -1,0 +1,65 @@
+"""`ssreserve cashflows`."""
+
+from ssreserve.cli.display import show_assumptions, show_frame, warn_of
+from ssreserve.cli.options.discounting import Discounting, SaveDraws, drawn, guard_draws, title
+from ssreserve.cli.options.model import Fitting, Sampling, Tuning
+from ssreserve.cli.options.reading import Reading
+from ssreserve.cli.output import Format, FormatOption, say, write_csv, write_json
+from ssreserve.display.numbers import decimals_for
+from ssreserve.io.draws import write_draws
+from ssreserve.reserves.base import CASH_FLOW_LEVELS
+from ssreserve.reserves.valuation.cash_flows import CashFlows
+
+
+def cashflows(
+    reading: Reading,
+    fitting: Fitting,
+    tuning: Tuning,
+    discounting: Discounting,
+    sampling: Sampling,
+    save_draws: SaveDraws = None,
+    output: FormatOption = Format.table,
+) -> None:
+    """Payments by future period, with their distribution and present value."""
+    guard_draws(save_draws, reading, discounting.curve)
+    keywords = discounting.keywords()
+    forecast = fitting.fit(reading.triangles(), tuning).forecast()
+    levels = sorted({*CASH_FLOW_LEVELS, *(sampling.quantile or ())})
+    flows = forecast.cash_flows(levels=levels, draws=sampling.draws, seed=sampling.seed, **keywords)
+    if save_draws is not None:
+        write_draws(flows, save_draws, overwrite=True)
+    if output == Format.json:
+        write_json(flows.to_dict())
+    elif output == Format.csv:
+        parts = [
+            flows.quantiles().add_prefix("quantile_"),
+            flows.quantiles_mc_se().add_prefix("quantile_mc_se_"),
+        ]
+        if flows.by_line().shape[1] > 1:
+            parts.append(flows.by_line().add_prefix("amount_"))
+        write_csv(flows.summary().join(parts))
+    else:
+        _write_text(flows, keywords["discount"] is not None)
+    warn_of(flows)
+
+
+def _write_text(flows: CashFlows, discounted: bool) -> None:
+    document, table = flows.to_dict(), flows.summary()
+    decimals, places = decimals_for(table["amount"]), {"time": 2, "discount_factor": 4}
+    say(title("cash flows", document))
+    say()
+    show_frame(table if discounted else table[["amount", "se", "time"]], decimals, places)
+    tables = {
+        f"Quantiles, not discounted ({drawn(document)})": flows.quantiles(),
+        "Their Monte Carlo standard errors": flows.quantiles_mc_se(),
+    }
+    if len(document["lines"]) > 1:
+        tables["Expected amounts by line"] = flows.by_line().add_prefix(" ")
+    if discounted:
+        for by in ("origin", "line")[: len(document["lines"])]:
+            tables[f"Present values by {by}"] = flows.allocation(by)
+    for heading, frame in tables.items():
+        say()
+        say(heading)
+        show_frame(frame, decimals, places)
+    show_assumptions(flows)

@@ -1,0 +1,138 @@
+"""`ssreserve diagnose`."""
+
+from enum import StrEnum
+from typing import Annotated, Any
+
+import pandas as pd
+import typer
+
+from ssreserve.analysis.diagnostics import diagnose as diagnostics
+from ssreserve.analysis.diagnostics.diagnose import DEFAULT_LEVEL, TABLES, Diagnostics
+from ssreserve.chainladder.mack.braun import BraunFit
+from ssreserve.cli.display import paragraph, warn_of
+from ssreserve.cli.long_tables import show_long
+from ssreserve.cli.options.model import Fitting, Tuning
+from ssreserve.cli.options.reading import Reading
+from ssreserve.cli.output import Format, FormatOption, say, write_csv, write_json
+from ssreserve.display.summary import Summary
+
+
+class Show(StrEnum):
+    standardised = "standardised"
+    innovations = "innovations"
+    moments = "moments"
+    correlations = "correlations"
+    cells = "cells"
+    effects = "effects"
+    between_lines = "between_lines"
+    tests = "tests"
+
+
+_TITLES = {
+    "standardised": "Standardised residuals",
+    "innovations": "Innovations: the residuals once the model's effects are allowed for",
+    "moments": "Mean and spread in each period",
+    "correlations": "Multiple correlation with earlier periods",
+    "cells": "Cells beyond ±1.645, as one in ten is by chance",
+    "effects": "Smoothed effects in units of σ, with 90% bands",
+    "between_lines": "Correlation between the lines' standardised residuals",
+    "tests": "Tests",
+}
+_PLACES = {"statistic": 3, "p_value": 4, "adjusted_p_value": 4}
+_MOST_ROWS, _MOST_COLUMNS, _MOST_CELLS = 60, 20, 10
+
+
+def diagnose(
+    reading: Reading,
+    fitting: Fitting,
+    tuning: Tuning,
+    level: Annotated[
+        float, typer.Option(metavar="P", help="The chance of any finding, if the model holds.")
+    ] = DEFAULT_LEVEL,
+    show: Annotated[
+        Show | None, typer.Option(help="One table, in full. CSV gives the tests by default.")
+    ] = None,
+    output: FormatOption = Format.table,
+) -> None:
+    """Examine a fit's residuals, and say what to try next. Several files are fitted jointly."""
+    fit = fitting.fit(reading.triangles(), tuning)
+    result = diagnostics.diagnose(fit, level)
+    if output == Format.table:
+        # On a terminal too, the findings come last.
+        warn_of(result)
+        _write_text(fit, result, show)
+        return
+    if output == Format.csv:
+        write_csv(getattr(result, show or Show.tests)())
+    else:
+        others = set(TABLES) - {show} if show else ()
+        write_json({key: x for key, x in result.to_dict().items() if key not in others})
+    warn_of(result)
+
+
+def _write_text(fit: Any, result: Diagnostics, show: Show | None) -> None:
+    if show is None:
+        _write_summary(fit, result.model)
+    for name in (show,) if show else TABLES:
+        table = getattr(result, name)()
+        if not show and (table.empty or (name == "innovations" and _adds_nothing(result))):
+            continue
+        say(_TITLES[name])
+        _write_table(name, table, whole=show is not None)
+        say()
+    if show is None:
+        for text in result.assumptions:
+            paragraph(text, "Note: ")
+        say()
+    say("Findings")
+    for line in diagnostics.in_words(result):
+        say(line)
+
+
+def _adds_nothing(result: Diagnostics) -> bool:
+    return not ((result.innovations() - result.standardised()).abs() > 1e-6).to_numpy().any()
+
+
+def _write_table(name: str, table: pd.DataFrame, whole: bool) -> None:
+    if table.empty:
+        say("This fit has none.")
+        return
+    shown = table.drop(columns="finding") if name == "tests" else table
+    omitted = ""
+    if not whole and name == "cells":
+        shown = shown.sort_values("p_value", kind="stable").head(_MOST_CELLS)
+        omitted = "more"
+    elif not whole and name in ("correlations", "between_lines"):
+        shown, omitted = shown[shown["note"] == ""], "with too few cases are not estimable"
+    if (
+        not whole
+        and name != "tests"
+        and (len(shown) > _MOST_ROWS or shown.shape[1] > _MOST_COLUMNS)
+    ):
+        say(f"{len(table):,} rows: see --show {name}.")
+        return
+    if len(shown):
+        show_long(shown, 3 if name == "between_lines" else 2, _PLACES)
+    if len(shown) < len(table):
+        say(f"{len(table) - len(shown):,} {omitted}: see --show {name}.")
+
+
+def _write_summary(fit: Any, model: str) -> None:
+    summary = fit.summary()
+    if isinstance(summary, Summary):
+        say(summary.title)
+        for name, value in summary.facts.items():
+            say(f"{name}: {value:.6g}" if isinstance(value, float) else f"{name}: {value}")
+        tables = dict(summary.tables)
+    else:
+        say(f"Model: {model}")
+        tables = {"estimates": summary}
+        if isinstance(fit, BraunFit):
+            lines = {name: line.summary() for name, line in fit.lines.items()}
+            tables = {"estimates": pd.concat(lines, names=["line"]), "between lines": summary}
+    for name, table in tables.items():
+        if len(table):
+            say()
+            say(name.capitalize())
+            show_long(table)
+    say()

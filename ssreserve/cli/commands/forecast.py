@@ -1,0 +1,146 @@
+"""`ssreserve forecast`."""
+
+from enum import StrEnum
+from typing import Annotated, Any
+
+import pandas as pd
+import typer
+
+from ssreserve.analysis.comparison import compare
+from ssreserve.cli.display import paragraph, show_assumptions, show_frame, warn_of
+from ssreserve.cli.options.model import Fitting, Sampling, Tuning, one_or_all
+from ssreserve.cli.options.reading import Reading
+from ssreserve.cli.output import Format, FormatOption, say, write_csv, write_json
+from ssreserve.display.numbers import decimals_for
+from ssreserve.errors import ReservingError
+from ssreserve.reserves.base import BaseForecast
+from ssreserve.reserves.forecast import Forecast
+from ssreserve.reserves.portfolio import PortfolioForecast
+from ssreserve.reserves.tables import SCHEMA_VERSION, strict
+from ssreserve.triangle.core import Triangle
+
+
+class Show(StrEnum):
+    reserves = "reserves"
+    completed = "completed"
+    growth = "growth"
+
+
+def forecast(
+    reading: Reading,
+    fitting: Fitting,
+    tuning: Tuning,
+    sampling: Sampling,
+    show: Annotated[
+        Show,
+        typer.Option(
+            help="Reserves by origin, the completed triangle, or the log growth and its "
+            "correlations."
+        ),
+    ] = Show.reserves,
+    output: FormatOption = Format.table,
+) -> None:
+    """Forecast reserves and their distribution. Several files are fitted jointly."""
+    triangles = reading.triangles()
+    result = fitting.fit(triangles, tuning).forecast()
+    if show != Show.reserves:
+        _write_view(result, show, output)
+    elif output == Format.json:
+        write_json(result.to_dict(*sampling.arguments))
+    elif output == Format.csv:
+        write_csv(_flat_table(result.to_dict(*sampling.arguments)))
+    else:
+        _write_text(result, triangles, result.to_dict(*sampling.arguments))
+    warn_of(result)
+
+
+def _flat_table(document: dict[str, Any]) -> pd.DataFrame:
+    """The reserves and their quantiles. Lines come one after another, then the portfolio."""
+    if "lines" in document:
+        tables = {line["name"]: _flat_table(line) for line in document["lines"]}
+        whole = _flat_table({key: document[key] for key in ("origins", "total")})
+        return pd.concat(tables | {"total": whole}, names=["line"])
+    rows = [*document["origins"], {"origin": "total", **document["total"]}]
+    return (
+        pd.json_normalize(rows, sep="_")
+        .set_index("origin")
+        .rename(columns=lambda name: name.replace("quantiles_", "quantile_"))
+    )
+
+
+def _write_text(result: BaseForecast, triangles: list[Triangle], document: dict[str, Any]) -> None:
+    table = result.summary()
+    decimals = decimals_for(table["ultimate"])
+    method = document["fit"].get("method")
+    how = f"{result.model} model" + (f" by {method}" if method else "")
+    say(f"{document['name'] or 'Triangle'}: {how}, latest diagonal {document['valuation']}")
+    say()
+    show_frame(table, decimals)
+    if isinstance(result, PortfolioForecast):
+        say()
+        show_frame(result.by_line(), decimals)
+        say()
+        say("Correlation of the lines' reserves")
+        show_frame(result.line_correlation(), 2)
+    say()
+    say(f"Quantiles of the total reserve ({document['draws']:,} draws, seed {document['seed']})")
+    quantiles = {"total": document["total"]["quantiles"]}
+    quantiles["Monte Carlo se"] = document["total"]["quantiles_mc_se"]
+    if isinstance(result, PortfolioForecast):
+        spread = document["diversification"]
+        for label, name in [
+            ("diversification", "benefit"),
+            ("its Monte Carlo se", "benefit_mc_se"),
+        ]:
+            quantiles[label] = {key: spread[key][name] for key in quantiles["total"]}
+    show_frame(pd.DataFrame(quantiles).T.rename(columns=float), decimals)
+    if result.model != "mack" or len(triangles) == 1:
+        _write_chain_ladder(result, triangles, decimals)
+    show_assumptions(result)
+
+
+def _write_chain_ladder(result: BaseForecast, triangles: list[Triangle], decimals: int) -> None:
+    has_tail = "tail" in result.by_period().index
+    say()
+    say("Plain chain ladder on the same data" + (", without a tail" if has_tail else ""))
+    try:
+        others = compare(
+            one_or_all(triangles), ["mack", "odp"] if len(triangles) == 1 else ["mack"]
+        )
+    except ReservingError as refusal:
+        paragraph(refusal.problem)
+        return
+    show_frame(others.totals()[["reserve", "se", "cv", "status"]], decimals)
+    for name, reason in others.refusals.items():
+        paragraph(f"{name} cannot fit: {reason.problem}")
+    # These are of this table alone, so they stand under it.
+    for name, other in others.forecasts.items():
+        for text in other.warnings:
+            if text not in result.warnings:
+                paragraph(f"{name}: {text}", "Warning: ")
+
+
+def _write_view(result: BaseForecast, show: Show, output: Format) -> None:
+    if not isinstance(result, Forecast):
+        raise ReservingError(
+            "bad_option", f"--show {show} is for one triangle.", "Run it on each in turn."
+        )
+    if show == Show.completed:
+        table = result.completed()
+    else:
+        table = result.growth().join(result.growth_correlation())
+    if output == Format.json:
+        write_json(
+            {
+                "schema_version": SCHEMA_VERSION,
+                "model": result.model,
+                show.value: strict(table.reset_index().to_dict("records")),
+                "warnings": list(result.warnings),
+                "assumptions": list(result.assumptions),
+            }
+        )
+    elif output == Format.csv:
+        write_csv(table)
+    else:
+        show_frame(table, 3 if show == Show.growth else decimals_for(table.to_numpy().ravel()))
+        show_assumptions(result)

@@ -1,0 +1,122 @@
+"""`ssreserve inspect`: a triangle as it was understood."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ssreserve.arrays import Floats
+from ssreserve.cli.options.reading import Reading
+from ssreserve.cli.output import (
+    Format,
+    FormatOption,
+    complain,
+    number,
+    say,
+    write_csv,
+    write_json,
+    write_table,
+)
+from ssreserve.display.numbers import decimals_for
+from ssreserve.reserves.tables import SCHEMA_VERSION
+from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.steps import find_steps
+
+
+def inspect(reading: Reading, output: FormatOption = Format.table) -> None:
+    """Show the triangle as understood, its link ratios, and all that was assumed or left out."""
+    triangle = reading.triangle()
+    if output is Format.json:
+        write_json(_document(triangle))
+    elif output is Format.csv:
+        write_csv(_frame(triangle))
+    else:
+        _show(triangle)
+    complain("warning", triangle.warnings)
+
+
+def _frame(triangle: Triangle) -> pd.DataFrame:
+    frame = triangle.to_frame()
+    if triangle.exposure is not None:
+        frame.insert(0, "exposure", triangle.exposure)
+    return frame
+
+
+def _document(triangle: Triangle) -> dict[str, Any]:
+    steps = find_steps(triangle.parts)
+    return {
+        "schema_version": SCHEMA_VERSION,
+        "name": triangle.name,
+        "measure": triangle.measure,
+        "origin_grain": triangle.origin_grain,
+        "development_grain": triangle.development_grain,
+        "valuation": triangle.valuation,
+        "origins": triangle.origins,
+        "ages": triangle.ages,
+        "exposure": None if triangle.exposure is None else _with_nulls(triangle.exposure),
+        "cumulative": _with_nulls(triangle.cumulative),
+        "link_ratios": _with_nulls(triangle.link_ratios().to_numpy()),
+        "missing": _cells(triangle, *np.nonzero(triangle.missing)),
+        "excluded": _cells(triangle, steps.origin[steps.excluded], steps.start[steps.excluded]),
+        "assumptions": triangle.assumptions,
+        "warnings": triangle.warnings,
+    }
+
+
+def _with_nulls(values: Floats) -> Any:
+    return np.where(np.isfinite(values), values, np.array(None)).tolist()
+
+
+def _cells(triangle: Triangle, rows: Any, columns: Any) -> list[dict[str, str]]:
+    pairs = zip(rows, columns, strict=True)
+    return [{"origin": triangle.origins[i], "age": triangle.ages[j]} for i, j in pairs]
+
+
+def _show(triangle: Triangle) -> None:
+    origins, ages = triangle.shape
+    say(
+        f"{triangle.name}: {origins} origins by {triangle.origin_grain}, {ages} ages by "
+        f"{triangle.development_grain}, latest diagonal {triangle.valuation}"
+    )
+    say()
+    held = "Case reserves outstanding" if triangle.measure == "case" else "Cumulative amounts"
+    say(f"{held}{' (? is missing)' if triangle.missing.any() else ''}")
+    frame = _frame(triangle)
+    decimals = decimals_for(triangle.latest)
+    blanks = np.where(triangle.missing, "?", "")
+    if triangle.exposure is not None:
+        blanks = np.column_stack([np.full(origins, "?"), blanks])
+    write_table(
+        ["origin", *frame.columns],
+        (
+            [origin, *map(number, row, [decimals] * len(row), marks)]
+            for origin, row, marks in zip(triangle.origins, frame.to_numpy(), blanks, strict=True)
+        ),
+    )
+    if ages > 1:
+        say()
+        _show_ratios(triangle)
+    if triangle.assumptions:
+        say()
+        say("Assumed")
+        for text in triangle.assumptions:
+            say(f"- {text}")
+
+
+def _show_ratios(triangle: Triangle) -> None:
+    ratios = triangle.link_ratios()
+    values, excluded = ratios.to_numpy(), triangle.excluded[:, 1:]
+    undefined = np.isnan(values) & ~triangle.future[:, 1:]
+    keys = ["[ ] is excluded"] * bool(excluded.any()) + ["- is undefined"] * bool(undefined.any())
+    say(f"Link ratios ({', '.join(keys)})" if keys else "Link ratios")
+
+    def cell(i: int, j: int) -> str:
+        text = number(values[i, j], 3, "-" if undefined[i, j] else "")
+        return f"[{text}]" if excluded[i, j] and not math.isnan(values[i, j]) else text
+
+    rows = np.flatnonzero(~triangle.future[:, 1]).tolist()
+    write_table(
+        ["origin", *ratios.columns],
+        ([triangle.origins[i], *(cell(i, j) for j in range(values.shape[1]))] for i in rows),
+    )

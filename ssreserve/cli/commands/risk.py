@@ -1,0 +1,132 @@
+"""`ssreserve risk`."""
+
+from typing import Annotated
+
+import pandas as pd
+import typer
+
+from ssreserve.analysis.one_year import one_year
+from ssreserve.cli.display import show_assumptions, show_frame, warn_of
+from ssreserve.cli.options.discounting import (
+    Discounting,
+    SaveDraws,
+    drawn,
+    guard_draws,
+    rate,
+    title,
+)
+from ssreserve.cli.options.model import Fitting, Sampling, Tuning, flag, option
+from ssreserve.cli.options.reading import Reading
+from ssreserve.cli.output import (
+    Format,
+    FormatOption,
+    number,
+    say,
+    write_csv,
+    write_json,
+    write_table,
+)
+from ssreserve.display.numbers import decimals_for, percent
+from ssreserve.errors import ReservingError
+from ssreserve.io.draws import write_draws
+from ssreserve.reserves.base import RISK_LEVELS
+from ssreserve.reserves.draws import checked_levels
+from ssreserve.reserves.valuation.risk import Risk
+
+_SHORT = {"value_at_risk": "VaR", "tail_value_at_risk": "TVaR", "cost_of_capital_margin": "CoC"}
+
+
+def risk(
+    reading: Reading,
+    fitting: Fitting,
+    tuning: Tuning,
+    discounting: Discounting,
+    sampling: Sampling,
+    confidence: Annotated[
+        float, typer.Option(metavar="LEVEL", help="The level of the margin that is allocated.")
+    ] = 0.75,
+    booked: Annotated[float | None, option("X", "A reserve to place in the distribution.")] = None,
+    cost_of_capital: Annotated[
+        str, typer.Option(metavar="RATE", help="The yearly cost of holding capital.")
+    ] = "6%",
+    capital: Annotated[
+        list[float] | None,
+        option("X", "Today's capital, or repeated, each year's. [default: the 99.5% margin]"),
+    ] = None,
+    one_year_capital: Annotated[
+        bool, flag("--one-year-capital", "Hold each year's 99.5% one-year value at risk.")
+    ] = False,
+    save_draws: SaveDraws = None,
+    output: FormatOption = Format.table,
+) -> None:
+    """Values at risk and risk margins, allocated to origins and lines."""
+    guard_draws(save_draws, reading, discounting.curve)
+    if capital and one_year_capital:
+        raise ReservingError(
+            "bad_option", "Both --capital and --one-year-capital are given.", "Choose one."
+        )
+    keywords = discounting.keywords() | {
+        "booked": booked,
+        "cost_of_capital": rate("--cost-of-capital", cost_of_capital),
+        "capital": capital[0] if capital and len(capital) == 1 else capital or None,
+    }
+    levels = sorted(checked_levels([*RISK_LEVELS, confidence, *(sampling.quantile or ())]))
+    triangles = reading.triangles()
+    fit = fitting.fit(triangles, tuning)
+    if one_year_capital:
+        keywords["capital"] = one_year(fit, draws=sampling.draws, seed=sampling.seed)
+    result = fit.forecast().risk(
+        levels=levels, draws=sampling.draws, seed=sampling.seed, **keywords
+    )
+    if save_draws is not None:
+        write_draws(result, save_draws, overwrite=True)
+    kinds = ("origin", "line")[: len(triangles)]
+    if output == Format.json:
+        write_json(result.to_dict())
+    elif output == Format.csv:
+        write_csv(_flat_table(result, levels, kinds))
+    else:
+        _write_text(result, confidence, kinds)
+    warn_of(result)
+
+
+def _flat_table(result: Risk, levels: list[float], kinds: tuple[str, ...]) -> pd.DataFrame:
+    tables = {(level, by): result.allocation(by, level) for level in levels for by in kinds}
+    table = pd.concat(tables, names=["level", "by", "label"])
+    if "booked" in (totals := result.totals()).index:
+        whole = table.index.get_level_values("label") == "total"
+        table.loc[whole, ["booked_percentile", "booked_percentile_mc_se"]] = totals.to_numpy()[-1]
+    return table
+
+
+def _write_text(result: Risk, confidence: float, kinds: tuple[str, ...]) -> None:
+    document, levels = result.to_dict(), result.summary()
+    decimals = decimals_for(levels["value_at_risk"])
+    say(title("risk", document))
+    say(f"± is the Monte Carlo standard error of the figure before it ({drawn(document)})")
+    say()
+    rows = []
+    for name, (value, error) in zip(result.totals().index, result.totals().to_numpy(), strict=True):
+        cells = [
+            f"{x:.2%}" if name == "booked_percentile" else number(x, decimals)
+            for x in (value, error)
+        ]
+        rows.append([name.replace("_", " "), cells[0], cells[1] if error else ""])
+    write_table(["", "value", "±"], rows)
+    say()
+    _show(levels.rename(index=percent), decimals)
+    for by in kinds:
+        say()
+        say(f"Allocation by {by} at {percent(confidence)}, with the cost-of-capital margin (CoC)")
+        _show(result.allocation(by, confidence), decimals)
+    say()
+    say("Capital held through each year, and the present value of its cost")
+    _show(result.capital(), decimals)
+    show_assumptions(result)
+
+
+def _show(table: pd.DataFrame, decimals: int) -> None:
+    names = [
+        "±" if x.endswith("mc_se") else _SHORT.get(x, x.replace("_", " ")) for x in table.columns
+    ]
+    show_frame(table.set_axis(names, axis=1), decimals)

@@ -1,0 +1,188 @@
+"""`ssreserve stress`."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import pandas as pd
+
+from ssreserve.analysis.stressing import searches
+from ssreserve.analysis.stressing import stress as result
+from ssreserve.cli.display import paragraph, show_assumptions, show_frame, warn_of
+from ssreserve.cli.options.model import (
+    Fitting,
+    Sampling,
+    Tuning,
+    flag,
+    number_or_word,
+    option,
+    rate_or_word,
+)
+from ssreserve.cli.options.reading import Reading
+from ssreserve.cli.output import Format, FormatOption, say, write_csv, write_json
+from ssreserve.display.numbers import decimals_for, percent
+from ssreserve.errors import ReservingError
+
+Texts = list[str] | None
+_TAIL_LEVEL = 0.995
+
+
+@dataclass(frozen=True)
+class Changes:
+    """Each field is the keyword of that name of `ssreserve.stress`."""
+
+    sigma: Annotated[
+        Texts, option("J=X", "Set σ_j, by j or as 12-24. Values X,X,... make a grid.")
+    ] = None
+    sigma_scale: Annotated[Texts, option("[J=]X", "Scale one σ_j, or all.")] = None
+    mu: Annotated[Texts, option("J=X", "Set μ_j.")] = None
+    mu_scale: Annotated[Texts, option("[J=]X", "Scale one μ_j, or all.")] = None
+    params: Annotated[Texts, option("NAME=X", "Set a hyperparameter.", "--param")] = None
+    params_scale: Annotated[Texts, option("NAME=X", "Scale one.", "--param-scale")] = None
+    growth: Annotated[Texts, option("ORIGIN=X", "Set g_i, the log growth to ultimate.")] = None
+    growth_scale: Annotated[Texts, option("[ORIGIN=]X", "Scale one g_i, or all.")] = None
+    growth_sd: Annotated[Texts, option("ORIGIN=X", "Set its error ν_i.")] = None
+    growth_sd_scale: Annotated[Texts, option("[ORIGIN=]X", "Scale one ν_i, or all.")] = None
+    growth_correlation: Annotated[
+        Texts, option("[ORIGIN:ORIGIN=]X", "Set the correlation of two g_i, or of all.")
+    ] = None
+    inflation: Annotated[Texts, option("[PERIOD=]X", "Further future inflation: 0.03.")] = None
+    prior_ultimates: Annotated[
+        Texts, option("ORIGIN=X", "Bornhuetter–Ferguson from a prior ultimate.", "--prior-ultimate")
+    ] = None
+    loss_ratio: Annotated[Texts, option("[ORIGIN=]X", "The same, from exposure: 0.7.")] = None
+    line: Annotated[str | None, option("NAME", "Stress this line alone.")] = None
+
+    def keywords(self) -> tuple[dict[str, Any], bool]:
+        """The changes, and whether any has several values."""
+        keywords: dict[str, Any] = {"line": self.line}
+        grid = False
+        for name, texts in vars(self).items():
+            if isinstance(texts, list):
+                entries = dict(_entry(name, text) for text in texts)
+                if len(entries) < len(texts):
+                    raise _unreadable(name, " ".join(texts))
+                grid |= any(isinstance(value, list) for value in entries.values())
+                keywords[name] = entries[None] if list(entries) == [None] else entries
+        return keywords, grid
+
+
+def _entry(name: str, text: str) -> tuple[Any, Any]:
+    key, _, given = text.rpartition("=")
+    pieces = [piece.strip() for piece in given.split(",")]
+    values = [rate_or_word(piece) for piece in pieces]
+    # 25,000 is one amount with a separator, far more often than it is 25 and 0.
+    separated = any(len(piece) == 3 and piece.isdecimal() for piece in pieces[1:])
+    if separated or any(isinstance(value, str) for value in values):
+        raise _unreadable(name, text)
+    pair = name == "growth_correlation" and key
+    return tuple(key.split(":")) if pair else key.strip() or None, values if values[1:] else values[
+        0
+    ]
+
+
+def _unreadable(name: str, text: str) -> ReservingError:
+    return ReservingError(
+        "bad_option",
+        f"The {name.replace('_', ' ')} {text} cannot be read.",
+        "Write KEY=NUMBER once for each key, with a decimal point and no thousands separators. "
+        "Commas part the values of a grid.",
+    )
+
+
+def stress(
+    reading: Reading,
+    fitting: Fitting,
+    tuning: Tuning,
+    changes: Changes,
+    sampling: Sampling,
+    rank: Annotated[
+        bool, flag("--rank", "Rank the σ_j by their effect; the default without a stress.")
+    ] = False,
+    reach: Annotated[
+        str | None,
+        option(
+            "TARGET",
+            "Find the scaling of σ that takes the mean, or the --quantile, to an amount or to a "
+            "percentile of the base such as 99.5%.",
+        ),
+    ] = None,
+    output: FormatOption = Format.table,
+) -> None:
+    """Change σ_j, μ_j or other estimates, and set the forecast beside the base."""
+    keywords, grid = changes.keywords()
+    fit, (_, draws, seed) = fitting.fit(reading.triangles(), tuning), sampling.arguments
+    stresses = keywords.keys() - {"line"}
+    if reach is not None and not (rank or grid):
+        target = _target(reach, fit, sampling)
+        found = searches.reverse_stress(
+            fit, target, _level(sampling), None, draws, seed, **keywords
+        )
+        _write_stress(found, sampling, output)
+    elif reach is None and (rank or not stresses):
+        scale = keywords.get("sigma_scale", 1.25)
+        if stresses - {"sigma_scale"} or changes.line or not isinstance(scale, float):
+            raise ReservingError(
+                "bad_option", "--rank takes no stress but one --sigma-scale.", "Leave the rest out."
+            )
+        level = _level(sampling) or _TAIL_LEVEL
+        ranking = searches.rank_sigmas(fit, scale, level, draws or searches.RANKING_DRAWS, seed)
+        title = f"Each σ_j times {scale:g}, by its effect on the {percent(level)} quantile"
+        _write_scenarios(ranking, title, output)
+    elif reach is not None:
+        raise ReservingError("bad_option", "--reach takes no --rank or grid.", "Leave one out.")
+    elif grid:
+        levels = sampling.quantile or (0.75, _TAIL_LEVEL)
+        scenarios = searches.stress_grid(fit, levels, draws, seed, **keywords)
+        _write_scenarios(scenarios, "Total reserve, on common random numbers", output)
+    else:
+        _write_stress(result.stress(fit, **keywords), sampling, output)
+
+
+def _level(sampling: Sampling) -> float | None:
+    if sampling.quantile and len(sampling.quantile) > 1:
+        raise ReservingError("bad_option", "--rank and --reach take one --quantile.", "Choose one.")
+    return sampling.quantile[0] if sampling.quantile else None
+
+
+def _target(text: str, fit: Any, sampling: Sampling) -> float:
+    value = number_or_word(text.removesuffix("%"))
+    if isinstance(value, str):
+        raise ReservingError(
+            "bad_option", f"--reach {text} cannot be read.", "Give an amount, or one like 99.5%."
+        )
+    if not text.endswith("%"):
+        return value
+    return float(fit.forecast().quantiles(value / 100, sampling.draws, sampling.seed).iloc[-1, 0])
+
+
+def _write_stress(found: result.Stress, sampling: Sampling, output: Format) -> None:
+    if output == Format.json:
+        write_json(found.to_dict(*sampling.arguments))
+    elif output == Format.csv:
+        write_csv(found.summary())
+    else:
+        table, quantiles = found.summary(), found.quantiles(*sampling.arguments)
+        decimals = decimals_for(table["latest"])
+        paragraph(f"{found.base.model} model, with {found.description}")
+        say()
+        show_frame(table, decimals)
+        say()
+        say("Quantiles of the total reserve, on common random numbers")
+        show_frame(quantiles, decimals)
+        show_assumptions(found)
+    warn_of(found)
+
+
+def _write_scenarios(found: searches.Scenarios, title: str, output: Format) -> None:
+    table: pd.DataFrame = found.summary()
+    if output == Format.json:
+        write_json(found.to_dict())
+    elif output == Format.csv:
+        write_csv(table)
+    else:
+        say(title)
+        if "j" in table:
+            table = table.set_index("j").drop(columns=["line"] * (table["line"].nunique() == 1))
+        show_frame(table, decimals_for(table["reserve"]), {"sigma": 4})
+        show_assumptions(found)
+    warn_of(found)

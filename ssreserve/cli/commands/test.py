@@ -1,0 +1,122 @@
+"""`ssreserve test`."""
+
+from typing import Annotated, Any
+
+import pandas as pd
+import typer
+
+from ssreserve.analysis.structure import likelihood_ratio, ranking
+from ssreserve.analysis.structure.names import BETWEEN_LINES, named_structure
+from ssreserve.analysis.structure.profile import profile_intervals
+from ssreserve.cli.display import paragraph, show_assumptions, show_frame, warn_of
+from ssreserve.cli.options.model import Tuning, one_or_all, option
+from ssreserve.cli.options.reading import Reading
+from ssreserve.cli.output import Format, FormatOption, say, write_csv, write_json
+from ssreserve.display.numbers import decimals_for
+from ssreserve.errors import ReservingError
+from ssreserve.fitting import fit
+from ssreserve.models.specification import EFFECTS
+from ssreserve.reserves.draws import DEFAULT_SEED
+from ssreserve.reserves.tables import strict
+
+_MOST_INTERVALS = 12
+_PLACES = {"loglik": 2, "aic": 2, "bic": 2, "statistic": 3, "df": 0, "p_value": 3, "asymptotic": 4}
+
+
+def structure_test(
+    reading: Reading,
+    tuning: Tuning,
+    alt: Annotated[
+        str | None,
+        option(
+            "WORDS",
+            f"The structure to test: {', '.join(EFFECTS)}; between files, "
+            f"{', '.join(BETWEEN_LINES)}; or several joined by +. Without it, all are ranked.",
+        ),
+    ] = None,
+    null: Annotated[
+        str | None, option("WORDS", "The simpler structure. [default: --alt off]")
+    ] = None,
+    model: Annotated[str | None, option("WORDS", "Effects that both structures have.")] = None,
+    method: Annotated[str | None, option("M", "ml or reml.")] = None,
+    replicates: Annotated[
+        int | None, option("N", "Simulated triangles. [default: 499; ranking 199]")
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Fixes the bootstrap.")] = DEFAULT_SEED,
+    output: FormatOption = Format.table,
+) -> None:
+    """Test a correlation structure by likelihood ratio, or rank them all."""
+    triangles = reading.triangles()
+    data = one_or_all(triangles)
+    if tuning.correlation is not None or tuning.calendar_correlation is not None:
+        raise ReservingError(
+            "bad_option", "A test names its correlations by --alt.", "Use --alt lines, for one."
+        )
+    sizes: dict[str, Any] = {} if replicates is None else {"replicates": replicates}
+
+    def structures(*names: str) -> list[Any]:
+        whole = ("+".join(dict.fromkeys(f"{model or 'none'}+{name}".split("+"))) for name in names)
+        return tuning.applied([named_structure(name, len(triangles)) for name in whole])
+
+    if alt is None:
+        base = "+".join(filter(None, (model, null))) or "none"
+        simplest, *others = structures(base, *ranking.candidates(base, len(triangles)))
+        table = ranking.rank_structures(
+            data, others, simplest, method=method or "reml", seed=seed, progress=True, **sizes
+        )
+        _write_ranking(table, output)
+        return
+    larger, smaller = structures(alt, null or "none")
+    alternative = fit(data, larger, method)
+    simpler = fit(data, smaller, alternative.method) if null or model else None
+    found = likelihood_ratio.likelihood_ratio_test(
+        alternative, simpler, seed=seed, progress=True, **sizes
+    )
+    _write_test(found, alternative, output)
+
+
+def _write_test(
+    found: likelihood_ratio.LikelihoodRatioTest, alternative: Any, output: Format
+) -> None:
+    document = found.to_dict()
+    if output == Format.csv:
+        row = {key: value for key, value in document.items() if not isinstance(value, list)}
+        write_csv(pd.DataFrame([row]).drop(columns="schema_version").set_index("alternative"))
+        warn_of(found)
+        return
+    # Each interval takes a score of refits, so a large matrix of correlations gets none.
+    few = found.df <= _MOST_INTERVALS
+    intervals = profile_intervals(alternative, None if few else [])
+    if output == Format.json:
+        write_json(document | {"intervals": strict(intervals.reset_index().to_dict("records"))})
+    else:
+        say(f"{found.alternative} against {found.null}, by {found.method}")
+        say()
+        say(f"likelihood ratio    {found.statistic:.3f} on {found.df} df")
+        how = f"{found.replicates:,} replicates, seed {found.seed}"
+        say(f"p-value             {found.p_value:.3f} ({how})")
+        say(f"asymptotic p-value  {found.p_value_asymptotic:.3g}")
+        if few and len(intervals):
+            say()
+            say("95% profile-likelihood intervals")
+            show_frame(intervals, 3)
+        show_assumptions(found)
+    warn_of(found)
+
+
+def _write_ranking(found: ranking.Ranking, output: Format) -> None:
+    table = found.summary()
+    if output == Format.json:
+        write_json(found.to_dict())
+    elif output == Format.csv:
+        write_csv(table)
+    else:
+        paragraph(
+            f"Structures by AIC, fitted by {found.method} and tested against {found.null} "
+            f"({found.replicates:,} replicates, seed {found.seed})"
+        )
+        say()
+        table = table.rename(columns={"p_value_asymptotic": "asymptotic"})
+        show_frame(table, decimals_for(table["reserve"]), _PLACES)
+        show_assumptions(found)
+    warn_of(found)

@@ -1,0 +1,73 @@
+"""Options for discounting and for draws, which several commands share."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import typer
+
+from ssreserve.cli.options.model import option
+from ssreserve.cli.options.reading import Reading
+from ssreserve.errors import ReservingError
+from ssreserve.io.curve import read_curve
+from ssreserve.io.draws import require_draws_file
+
+DrawCount = Annotated[int | None, option("N", "Simulations; by default up to 100,000.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="Fixes the simulations.")]
+SaveDraws = Annotated[str | None, option("FILE", "Save the draws as .csv or .parquet.")]
+
+
+@dataclass(frozen=True)
+class Discounting:
+    discount: Annotated[str | None, option("RATE", "A flat yearly rate: 0.03 or 3%.")] = None
+    curve: Annotated[str | None, option("FILE", "Terms in years, and spot rates.")] = None
+    curve_column: Annotated[str | None, option("NAME", "The curve's column of rates.")] = None
+    curve_sheet: Annotated[str | None, option("NAME", "The curve's sheet.")] = None
+    timing: Annotated[
+        str, typer.Option(metavar="WHEN", help="Payment in each period: start, middle or end.")
+    ] = "middle"
+    tail_delay: Annotated[
+        float, typer.Option(metavar="YEARS", help="From an origin's last age to its tail.")
+    ] = 1.0
+
+    def keywords(self) -> dict[str, Any]:
+        """For `cash_flows` and `risk`."""
+        discount: Any = None
+        if self.curve is not None and self.discount is not None:
+            raise ReservingError(
+                "bad_option", "Both --discount and --curve are given.", "Choose one."
+            )
+        if self.curve is not None:
+            discount = read_curve(self.curve, column=self.curve_column, sheet=self.curve_sheet)
+        elif self.curve_column is not None or self.curve_sheet is not None:
+            raise ReservingError(
+                "bad_option", "A column or sheet is named, but no curve.", "Give --curve FILE."
+            )
+        elif self.discount is not None:
+            discount = rate("--discount", self.discount)
+        return {"discount": discount, "timing": self.timing, "tail_delay": self.tail_delay}
+
+
+def guard_draws(save_draws: str | None, reading: Reading, curve: str | None = None) -> None:
+    """Refuse to save draws over an input, or where they cannot go."""
+    files = ["/dev/stdin" if file == "-" else file for file in reading.files or ()]
+    if save_draws is not None:
+        require_draws_file(save_draws, [*files, *filter(None, [curve])])
+
+
+def rate(flag: str, text: str) -> float:
+    bare = text.strip().removesuffix("%")
+    try:
+        return float(bare.replace(",", ".")) / (1 if bare == text.strip() else 100)
+    except ValueError:
+        raise ReservingError(
+            "bad_option", f"{flag} is {text!r}.", "Give a rate, such as 0.03 or 3%."
+        ) from None
+
+
+def title(what: str, document: dict[str, Any]) -> str:
+    name, model = document["name"] or "Triangle", document["model"]
+    return f"{name}: {what} by the {model} model, latest diagonal {document['valuation']}"
+
+
+def drawn(document: dict[str, Any]) -> str:
+    return f"{document['draws']:,} draws, seed {document['seed']}"

@@ -1,0 +1,1 @@
+"""Showing results: numbers as text, notebook tables and progress."""

@@ -1,0 +1,144 @@
+"""xlsx, xls and ods."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import IO, Any
+from zipfile import ZipFile
+
+from ssreserve.errors import ReservingError
+from ssreserve.io.formats.survey import Survey
+from ssreserve.io.ods import ods_surveys
+from ssreserve.io.table.columns import Column, column_of
+from ssreserve.io.table.limits import HEAD_ROWS, MAX_UNPACKED_BYTES, require_within
+from ssreserve.io.table.sheet import Sheet
+from ssreserve.io.table.table import matching
+from ssreserve.io.workbook_size import require_checksums, require_room, require_unpacked_size
+from ssreserve.io.xls import xls_surveys
+from ssreserve.io.xlsx import Xlsx
+from ssreserve.notes import assumption, listing, warning
+
+
+def workbook_sheets(file: IO[bytes], zipped: bool, wanted: str | None) -> list[Sheet]:
+    """Every visible sheet that can be read. One that is named comes first, hidden or not."""
+    from python_calamine import SheetTypeEnum, SheetVisibleEnum
+
+    require_within("The workbook", file.seek(0, 2), MAX_UNPACKED_BYTES, "bytes")
+    with refusing_damage("workbook"):
+        book, survey_of = _opened(file, zipped)
+    listed = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    names = [sheet.name for sheet in listed if sheet.visible == SheetVisibleEnum.Visible]
+    notes = []
+    if wanted is not None:
+        wanted = _named(wanted, [sheet.name for sheet in listed])
+        names = [wanted, *(name for name in names if name != wanted)]
+    elif hidden := [sheet.name for sheet in listed if sheet.name not in names]:
+        notes.append(assumption(f"The hidden sheet {listing(map(repr, hidden))} is not read."))
+    sheets, refusals = [], []
+    surveys: list[Survey] = []
+    for name in names:
+        try:
+            with refusing_damage("workbook"):
+                survey = survey_of(name)
+                require_room(name, survey, surveys)
+                rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        except ReservingError as refusal:
+            if name == wanted:
+                raise
+            refusals.append(refusal)
+            reason = refusal.problem if refusal.reason == "too_large" else "It is damaged."
+            if wanted is None:
+                notes.append(warning(f"Sheet {name!r} is not read. {reason}"))
+        else:
+            surveys.append(survey)
+            sheets.append(_sheet(name, rows, survey))
+    if refusals and not any(sheet.head for sheet in sheets):
+        raise refusals[0]
+    return [replace(sheet, notes=tuple(notes)) for sheet in sheets]
+
+
+def _opened(file: IO[bytes], zipped: bool) -> tuple[Any, Callable[[str], Survey]]:
+    """calamine's workbook, and the survey of a sheet by its name."""
+    if not zipped:
+        book = _calamine(file)
+        file.seek(0)
+        return book, dict(zip(book.sheet_names, xls_surveys(file.read()), strict=True)).__getitem__
+    archive = _archive(file)
+    if "content.xml" not in archive.namelist():
+        xlsx = Xlsx(archive)
+        require_checksums(archive, but=xlsx.members.values())  # a sheet's survey checks its own
+        return _calamine(file), xlsx.survey
+    require_checksums(archive)
+    surveys = ods_surveys(archive)
+    # calamine loads all the sheets of an ods at once.
+    for k, (name, survey) in enumerate(surveys.items()):
+        require_room(name, survey, list(surveys.values())[:k])
+    return _calamine(file), surveys.__getitem__
+
+
+def _calamine(file: IO[bytes]) -> Any:
+    from python_calamine import CalamineWorkbook
+
+    file.seek(0)
+    return CalamineWorkbook.from_filelike(file)
+
+
+def _sheet(name: str, rows: list[list[Any]], survey: Survey) -> Sheet:
+    failed = survey.cells(survey.failed)
+    for i, j in failed | survey.cells(survey.blank):
+        if i < len(rows) and j < len(rows[i]):
+            rows[i][j] = ""
+    return Sheet(
+        name,
+        rows[:HEAD_ROWS],
+        partial(_to_end, rows) if len(rows) > HEAD_ROWS else None,
+        failed=failed,
+        epoch=survey.epoch,
+        hidden_columns=frozenset(survey.hidden_columns),
+    )
+
+
+@contextmanager
+def refusing_damage(kind: str) -> Iterator[None]:
+    """Readers of binary formats fail in many ways, a Rust panic among them."""
+    try:
+        yield
+    except (ReservingError, MemoryError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:
+        raise ReservingError(
+            "unreadable",
+            f"The file cannot be opened as a {kind}: it is damaged, protected by a password, or "
+            "of another kind.",
+            "Save it again without a password, or as CSV.",
+        ) from error
+
+
+def _archive(file: IO[bytes]) -> ZipFile:
+    archive = ZipFile(file)
+    members = {name.lower().replace("\\", "/") for name in archive.namelist()}
+    if not members & {"xl/workbook.xml", "content.xml"}:
+        raise ReservingError(
+            "unreadable",
+            "The file is a zip archive, but not an xlsx or ods workbook.",
+            "Unpack it, or save it as xlsx.",
+        )
+    require_unpacked_size(archive)
+    return archive
+
+
+def _named(wanted: str, names: list[str]) -> str:
+    if found := matching(wanted, names):
+        return names[found[0]]
+    if wanted in map(str, range(1, len(names) + 1)):
+        return names[int(wanted) - 1]
+    raise ReservingError(
+        "bad_option",
+        f"The workbook has no sheet {wanted!r}.",
+        f"Choose --sheet from {listing(map(repr, names), 20)}, or give its number from 1.",
+    )
+
+
+def _to_end(rows: list[list[Any]], start: int, wanted: Sequence[int], width: int) -> list[Column]:
+    return [column_of("", [row[column] for row in rows[start:]]) for column in wanted]

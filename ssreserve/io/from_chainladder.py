@@ -1,0 +1,113 @@
+"""A chainladder-python Triangle, read through its public attributes."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ssreserve.arrays import Floats
+from ssreserve.errors import ReservingError
+from ssreserve.io.interpret.cumulative import accumulated, as_cumulative, settle_dashes
+from ssreserve.io.interpret.valuation import settle_latest
+from ssreserve.io.options import Options
+from ssreserve.io.table.numbers import DASH
+from ssreserve.io.table.table import matching
+from ssreserve.notes import assumption, listing
+from ssreserve.triangle.data import Parts, require_observations
+from ssreserve.triangle.labels.periods import period_label
+from ssreserve.triangle.measure import measure_named
+from ssreserve.triangle.timeline import Timeline
+
+_MONTHS = {"Y": 12, "S": 6, "Q": 3, "M": 1}
+
+
+def is_chainladder(source: Any) -> bool:
+    kinds = ((kind.__module__.partition(".")[0], kind.__name__) for kind in type(source).__mro__)
+    return ("chainladder", "Triangle") in kinds
+
+
+def chainladder_parts(source: Any, options: Options) -> Parts:
+    unused = [
+        "sheet",
+        "block",
+        "range",
+        "count",
+        "origin",
+        "development",
+        "where",
+        "decimal",
+        "date_order",
+        "encoding",
+    ]
+    options.forbid(unused, "a chainladder Triangle")
+    if source.is_pattern or source.is_ultimate or source.shape[0] != 1:
+        raise ReservingError(
+            "bad_data",
+            "This chainladder Triangle holds factors, ultimates or several segments.",
+            "Give one segment of claims, such as triangle.iloc[0] or triangle.sum().",
+        )
+    declared = source.is_cumulative
+    if declared is not None:
+        wrong = "incremental" if declared else "cumulative"
+        options.forbid([wrong], "a Triangle that declares itself otherwise")
+        options = replace(options, incremental=not declared, cumulative=bool(declared))
+    source = source.val_to_dev().set_backend("numpy")
+    names = [str(name) for name in source.columns]
+    exposure = _position("--exposure", options.exposure, names)
+    others = [name for k, name in enumerate(names) if k != exposure]
+    if options.value is None and len(others) != 1:
+        raise ReservingError(
+            "ambiguous", f"The amount could be {listing(map(repr, names))}.", "Choose with value=."
+        )
+    value = _position("--value", options.value or others[0], names) or 0
+    timeline = _timeline(source)
+    values = np.where(timeline.future, np.nan, np.asarray(source.values[0], dtype=float))
+    require_observations(values[value])
+    # There a zero is stored as missing, so a past blank is as doubtful as a dash.
+    cells = np.where(np.isnan(values[value]) & ~timeline.future, DASH, values[value])
+    note = assumption("chainladder-python stores zero as missing, so the two cannot be told apart.")
+    parts = Parts(
+        cells,
+        timeline,
+        None if exposure is None else _latest(values[exposure]),
+        notes=(note,) if np.isnan(values[value][~timeline.future]).any() else (),
+        name=names[value],
+        measure=options.measure or measure_named([names[value]]),
+    )
+    if options.valuation:
+        parts = settle_latest(parts, "", options)
+    if options.incremental:
+        return accumulated(parts, blanks_are_routine=True)
+    return as_cumulative(settle_dashes(parts, "A blank"), names[value], options)
+
+
+def _position(option: str, name: str | None, names: list[str]) -> int | None:
+    if name is None:
+        return None
+    if not (found := matching(name, names)):
+        raise ReservingError(
+            "bad_option",
+            f"{option} names the column {name!r}, and there is none such.",
+            f"The columns are {listing(map(repr, names))}.",
+        )
+    return found[0]
+
+
+def _timeline(source: Any) -> Timeline:
+    length = _MONTHS[source.origin_grain]
+    starts = [12 * day.year + day.month - 1 for day in source.origin.to_timestamp(how="start")]
+    ages = [int(age) for age in source.development]
+    valued = source.valuation_date
+    return Timeline(
+        origins=tuple(period_label(start, length) for start in starts),
+        ages=tuple(map(str, ages)),
+        origin_starts=tuple(starts),
+        age_months=tuple(ages),
+        origin_length=length,
+        valuation=12 * valued.year + valued.month,
+        dated=True,
+    )
+
+
+def _latest(cells: Floats) -> Floats:
+    return cells[np.arange(len(cells)), -1 - np.argmax(~np.isnan(cells[:, ::-1]), axis=1)]

@@ -1,0 +1,174 @@
+"""From a loaded table to a triangle."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ssreserve.errors import ReservingError
+from ssreserve.io.grid import Grid
+from ssreserve.io.interpret.cumulative import accumulated, as_cumulative, with_measure
+from ssreserve.io.interpret.long import lists_loss_ratios, long_grid
+from ssreserve.io.interpret.loss_run import (
+    claim_codes,
+    doubts_of_adding_up,
+    lists_reserves,
+    loss_run_grid,
+    says_totals_to_date,
+)
+from ssreserve.io.interpret.premium import as_amounts, with_premium_from_elsewhere
+from ssreserve.io.interpret.records import Records, read_records
+from ssreserve.io.interpret.transactions import listing_increments
+from ssreserve.io.interpret.valuation import settle_latest
+from ssreserve.io.interpret.wide import wide_grid
+from ssreserve.io.listing_dates import (
+    are_payment_dates,
+    axis_periods,
+    by_origin_period,
+    has_exact_dates,
+    is_crowded,
+)
+from ssreserve.io.listing_doubts import listing_doubts
+from ssreserve.io.options import Options
+from ssreserve.io.split_periods import join_split_periods
+from ssreserve.io.table import vocabulary
+from ssreserve.io.table.segments import select
+from ssreserve.io.table.table import Table
+from ssreserve.notes import Note, assumption
+from ssreserve.triangle.core import Triangle, from_parts
+from ssreserve.triangle.data import Parts, keep
+from ssreserve.triangle.labels.ages import unit_in
+from ssreserve.triangle.labels.dates import numeric_dates, settle_date_order
+from ssreserve.triangle.labels.place import Hints, place_labels
+from ssreserve.triangle.latest_diagonal import cut_at
+from ssreserve.triangle.regrain import regrain
+from ssreserve.triangle.scale import scale_notes
+
+
+def build_triangle(table: Table, options: Options, name: str = "") -> Triangle:
+    """The triangle in a table, or in those of its rows that `Table.take` has picked."""
+    table = join_split_periods(select(table, options), options)
+    if table.across:
+        grid = wide_grid(table, options)
+        parts, labels = _from_grid(grid, options, name), [*grid.origins, *grid.columns]
+        order = options.date_order or settle_date_order(labels)
+    else:
+        records = read_records(table, options)
+        order = records.calendar.date_order
+        parts = _from_records(records, replace(options, date_order=order), name)
+        labels = [*records.origin.labels, *records.development.labels]
+        table = replace(table, holds_loss_ratios=lists_loss_ratios(records, options))
+    if parts.exposure is None and not _has_own_premium(table, options):
+        parts = with_premium_from_elsewhere(parts, table, options)
+    parts = as_amounts(parts, table, options)
+    notes = [*_date_notes([*labels, options.valuation or ""], order), *scale_notes(parts)]
+    return finished(replace(parts, name=name, notes=(*parts.notes, *notes)), options)
+
+
+def _has_own_premium(table: Table, options: Options) -> bool:
+    if options.exposure:
+        return table.has(options.exposure)
+    return any(vocabulary.names_exposure(column.name) for column in table.columns)
+
+
+def finished(parts: Parts, options: Options) -> Triangle:
+    """At the grains that were asked for."""
+    parts = regrain(parts, options.origin_length, options.development_length, options.year_end)
+    timeline = parts.timeline
+    fiscal = timeline.dated and (timeline.origin_starts[0] - (options.year_end or 0)) % 12 == 0
+    if options.year_end and timeline.origin_length == 12 and timeline.dated and not fiscal:
+        raise ReservingError(
+            "bad_option",
+            f"By its label, origin {timeline.origins[0]} does not end in month {options.year_end}.",
+            "Drop --year-end.",
+        )
+    if options.year_end:
+        year = timeline.dated and timeline.origin_length == 12
+        text = (
+            f"Years end with month {options.year_end}, and a single year names the one they end in."
+            if year
+            else "--year-end places only labels marked as fiscal: the origins are not years."
+        )
+        parts = replace(parts, notes=(*parts.notes, assumption(text)))
+    return from_parts(parts)
+
+
+def _from_records(records: Records, options: Options, name: str) -> Parts:
+    """A long table has a row for each cell, for each payment, or for each claim at each date."""
+    losses = axis_periods(records, records.origin)
+    payments = axis_periods(records, records.development) if losses else None
+    exact_losses, claims = has_exact_dates(losses), None
+    by_claim = exact_losses or is_crowded(payments)
+    payment_dates = payments is not None and are_payment_dates(payments)
+    if losses and exact_losses and not payments:
+        raise ReservingError(
+            "ambiguous",
+            f"The origins are exact dates, so the lags in {records.development.name!r} could "
+            "count from the date or from the start of its period.",
+            "Give dates of payment (--development), or origin periods (--origin).",
+        )
+    if lists_reserves(records) and not options.measure:
+        options = replace(options, measure="case")
+    if options.incremental and by_claim and not options.count:
+        records = replace(records, notes=(*records.notes, *doubts_of_adding_up(records)))
+    if options.incremental and by_claim:
+        records = replace(records, notes=(*records.notes, *listing_doubts(records, options)))
+    if options.incremental and losses and payments and payment_dates:
+        parts = listing_increments(records, losses, payments, options)
+        parts = with_measure(parts, records.heading, name, options)
+        return accumulated(cut_at(parts, parts.timeline.valuation), blanks_are_routine=True)
+
+    is_loss_run = False
+    if says_totals_to_date(records, options) and not is_crowded(payments):
+        claims = claim_codes(records)
+        several = claims is not None and claims.max() >= len(records.origin.labels)
+        is_loss_run = exact_losses or several
+    if by_claim and not (options.incremental or is_loss_run):
+        raise ReservingError(
+            "ambiguous",
+            "The dates are of single claims or payments, so this looks like a listing.",
+            "If each row is a payment, pass --incremental to add them up. If it is a claim's "
+            "total to date at one of a few evaluations, pass --cumulative.",
+        )
+    if losses and exact_losses:
+        records = by_origin_period(records, losses, options)
+    if is_loss_run:
+        grid = loss_run_grid(records, claims, options)
+    else:
+        grid = long_grid(records, options, is_listing=exact_losses)
+    parts = _from_grid(grid, options, name)
+    if not exact_losses:
+        return parts
+    return regrain(parts, None, options.development_length or options.origin_length or 12, None)
+
+
+def _from_grid(grid: Grid, options: Options, name: str) -> Parts:
+    origin_unit, development_unit = (
+        unit_in(vocabulary.words(name)) for name in (grid.origin_name, grid.development_name)
+    )
+    hints = Hints(
+        origin_unit or options.origin_length,
+        development_unit or options.development_length,
+        calendar=options.calendar,
+    )
+    parts = place_labels(grid.cells, grid.origins, grid.columns, grid.exposure, hints)
+    parts = settle_latest(replace(parts, notes=(*grid.notes, *parts.notes)), grid.heading, options)
+    parts = with_measure(parts, grid.heading, name, options)
+    if options.incremental:
+        return accumulated(_without_unvalued_ages(parts), grid.is_long)
+    return as_cumulative(parts, grid.heading, options)
+
+
+def _without_unvalued_ages(parts: Parts) -> Parts:
+    """Blank ages at the right-hand edge are not known to have had no payments."""
+    last = int(np.flatnonzero(~np.isnan(parts.cumulative).all(axis=0))[-1])
+    origins, ages = parts.cumulative.shape
+    return keep(parts, np.ones(origins, dtype=bool), np.arange(ages) <= last)
+
+
+def _date_notes(labels: list[str], order: str | None) -> list[Note]:
+    if order is None:
+        return []
+    if not numeric_dates(labels):
+        return [assumption("--date-order had no effect: no date is written like 03/04/2020.")]
+    first = {"dmy": "day", "mdy": "month", "ymd": "year"}[order]
+    return [assumption(f"Dates have the {first} first (--date-order).")]

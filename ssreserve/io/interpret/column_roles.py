@@ -1,0 +1,206 @@
+"""Which columns hold the origin, the development, the amount and the exposure."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ssreserve.errors import ReservingError
+from ssreserve.io.blocks import as_age, is_origin, is_period
+from ssreserve.io.number_style import is_number, text_style
+from ssreserve.io.options import Options
+from ssreserve.io.table import vocabulary
+from ssreserve.io.table.columns import Column
+from ssreserve.io.table.table import Table, matching
+from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.triangle.labels.periods import Calendar, read_periods
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Positions among a long table's columns."""
+
+    origin: int
+    development: int
+    value: int
+    exposure: int | None
+    notes: tuple[Note, ...]
+
+    def others(self, table: Table) -> list[Column]:
+        used = {self.origin, self.development, self.value, self.exposure}
+        return [column for k, column in enumerate(table.columns) if k not in used]
+
+
+def mostly(test: Callable[[str], object], column: Column) -> bool:
+    texts = [text for text in column.sample() if not text_style(text).is_dash]
+    return bool(texts) and 2 * sum(bool(test(text)) for text in texts) > len(texts)
+
+
+def is_serial(text: str) -> bool:
+    """A spreadsheet's day number, from 1954 to 2119."""
+    return bool(re.fullmatch(r"[2-7][0-9]{4}(?:[.,][0-9]+)?", text))
+
+
+def find_exposure(
+    table: Table, options: Options, free: Sequence[Column]
+) -> tuple[Column | None, list[Note]]:
+    if options.exposure is not None:
+        if table.elsewhere and not table.has(options.exposure):
+            return None, []
+        return table.named("--exposure", options.exposure), []
+    found = [c for c in free if vocabulary.names_exposure(c.name) and mostly(is_number, c)]
+    found = [c for c in found if not vocabulary.names_ratios(c.name)]
+    if len(found) > 1:
+        names = listing(repr(column.name) for column in found)
+        return None, [assumption(f"No exposure is read, as it could be {names} (--exposure).")]
+    return (found[0] if found else None), []
+
+
+def assign_roles(table: Table, options: Options) -> Roles:
+    flags = {
+        "--origin": options.origin,
+        "--development": options.development,
+        "--value": options.value,
+    }
+    given = {flag: table.named(flag, name) for flag, name in flags.items() if name is not None}
+    if len({id(column) for column in given.values()}) < len(given):
+        raise ReservingError(
+            "bad_option", "One column is named for two roles.", "Name three different columns."
+        )
+    spoken_for = [*(c.name for c in given.values()), options.exposure or "", *options.where]
+    free = [c for c in table.columns if not any(matching(n, [c.name]) for n in spoken_for)]
+    origin, development, notes = _axes(free, given.get("--origin"), given.get("--development"))
+    free = [c for c in free if c is not origin and c is not development]
+    exposure, exposure_notes = find_exposure(table, options, free)
+    value = given.get("--value") or _value([c for c in free if c is not exposure], table)
+    place = {id(column): k for k, column in enumerate(table.columns)}
+    roles = Roles(
+        place[id(origin)], place[id(development)], place[id(value)], place.get(id(exposure)), ()
+    )
+    unused = listing(repr(column.name) for column in roles.others(table))
+    summary = assumption(
+        f"The origin is column {origin.name!r}, the development {development.name!r} and the "
+        f"amount {value.name!r}.{f' Not used: {unused}.' if unused else ''}"
+    )
+    return replace(roles, notes=(summary, *notes, *exposure_notes))
+
+
+def _is_dated(column: Column) -> bool:
+    name = column.name
+    timely = vocabulary.names_time(name) or vocabulary.names_origin(name)
+    return mostly(is_period, column) or (timely and mostly(is_serial, column))
+
+
+def _axes(
+    free: list[Column], origin: Column | None, development: Column | None
+) -> tuple[Column, Column, list[Note]]:
+    if origin and development:
+        return origin, development, []
+    timely = [c for c in free if _is_dated(c) or mostly(lambda t: is_origin(t) or as_age(t), c)]
+    later = [c for c in timely if vocabulary.names_development(c.name)]
+    earlier = [c for c in timely if vocabulary.names_origin(c.name) and not _among(c, later)]
+    origin = origin or _one("--origin", "origin", _most_exact(earlier))
+    # A valuation says all that a lag does, and more.
+    dated = _most_exact(later) if origin is None or _is_dated(origin) else []
+    development = development or _one("--development", "development", dated or later)
+    if origin and development:
+        return origin, development, []
+
+    def could_be(column: Column) -> bool:
+        name = column.name
+        other = (vocabulary.names_amount, vocabulary.names_exposure, vocabulary.names_identifier)
+        named = any(test(name) for test in (*other, vocabulary.names_segment))
+        return (
+            column is not origin
+            and column is not development
+            and (vocabulary.names_time(name) or not named)
+        )
+
+    rest = list(filter(could_be, timely))
+    needed = (origin is None) + (development is None)
+    if len(rest) == needed + 1 and rest[-1] is free[-1] and not _is_dated(rest[-1]):
+        rest.pop()  # small amounts look like ages
+    if len(rest) != needed:
+        flags = ["--origin"] * (origin is None) + ["--development"] * (development is None)
+        roles = " and which the ".join(flag[2:] for flag in flags)
+        raise ReservingError(
+            "ambiguous",
+            f"The headers do not show which column is the {roles}.",
+            f"Pass {' and '.join(flags)}, from {listing((repr(c.name) for c in free), 20)}.",
+        )
+    if needed == 1:
+        return origin or rest[0], development or rest[0], []
+    if not any(map(_is_dated, rest)):
+        doubt = f"Only its place suggests that {rest[0].name!r} is the origin (--origin)."
+        return rest[0], rest[1], [warning(doubt)]
+    first, second = sorted(rest, key=_average_month)
+    return first, second, []
+
+
+def _among(column: Column, columns: Sequence[Column]) -> bool:
+    return any(column is other for other in columns)
+
+
+def _most_exact(columns: list[Column]) -> list[Column]:
+    return list(filter(_is_dated, columns)) or columns
+
+
+def _average_month(column: Column) -> float:
+    periods = list(filter(None, read_periods(column.sample(), Calendar())))
+    return (
+        float(np.mean([period.start for period in periods]))
+        if _is_dated(column) and periods
+        else np.inf
+    )
+
+
+def _one(flag: str, role: str, candidates: list[Column]) -> Column | None:
+    if len(candidates) > 1:
+        raise ReservingError(
+            "ambiguous",
+            f"The {role} could be column {listing(repr(c.name) for c in candidates)}.",
+            f"Choose with {flag}.",
+        )
+    return candidates[0] if candidates else None
+
+
+def _value(free: list[Column], table: Table) -> Column:
+    numeric = [c for c in free if mostly(is_number, c) and not vocabulary.names_exposure(c.name)]
+    labels = (vocabulary.names_identifier, vocabulary.names_segment, vocabulary.names_time)
+    counts = (vocabulary.names_origin, vocabulary.names_development)
+
+    def is_amount(column: Column) -> bool:
+        name = column.name
+        if _identifies_rows(column):
+            return False
+        if vocabulary.names_amount(name) and not mostly(is_period, column):
+            return True
+        unnamed = re.fullmatch("column [A-Z]+", name) and column is table.columns[0]
+        return not unnamed and not any(test(name) for test in (*labels, *counts))
+
+    found = _one("--value", "amount", list(filter(is_amount, numeric)))
+    named = [column for column in free if vocabulary.names_amount(column.name)]
+    # A column that is named as amounts but holds text is refused by its first bad cell.
+    found = found or _one("--value", "amount", [c for c in named if not _identifies_rows(c)])
+    if found is None:
+        raise ReservingError(
+            "bad_data",
+            "No column holds amounts.",
+            f"Pass --value, from {listing((repr(c.name) for c in table.columns), 20)}, or --count "
+            "to count the rows.",
+        )
+    return found
+
+
+def _identifies_rows(column: Column) -> bool:
+    """Whole numbers of one length, all different, that are named or run as identifiers do."""
+    texts = column.sample()
+    if len(set(texts)) < max(len(texts), 6) or not all(map(str.isdecimal, texts)):
+        return False
+    numbers = list(map(int, texts))
+    successive = max(numbers) - min(numbers) < 2 * len(column.codes)
+    one_length = len(set(map(len, texts))) == 1 and len(texts[0]) > 3
+    if vocabulary.names_amount(column.name):
+        return vocabulary.names_identifier(column.name) and one_length and successive
+    return successive or (one_length and numbers == sorted(numbers))

@@ -1,0 +1,146 @@
+"""Cumulative or incremental: adding up the one, and checking that the other is what it claims."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ssreserve.arrays import Floats, Mask
+from ssreserve.errors import ReservingError
+from ssreserve.io.options import Options
+from ssreserve.io.table import vocabulary
+from ssreserve.io.table.numbers import is_dash
+from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.triangle.data import Parts
+from ssreserve.triangle.measure import MEASURES, measure_named
+from ssreserve.triangle.sanity_checks import measure_falls
+from ssreserve.triangle.timeline import spacing
+
+
+def accumulated(parts: Parts, blanks_are_routine: bool) -> Parts:
+    """Running sums of increments, in which a past cell with no amount is no payment."""
+    increments, future = parts.cumulative, parts.timeline.future
+    blank = np.isnan(increments) & ~future
+    notes = [assumption("The amounts are increments, and are added up along each origin.")]
+    if blank.any() and blanks_are_routine:
+        notes.append(assumption("A cell with no row had no payment."))
+    elif blank.any():
+        notes.append(warning(f"A blank is read as no payment: {name_cells(parts, blank)}."))
+    paid = np.nan_to_num(increments) + 0.0
+    if _lost_diagonals(parts, paid == 0).any() and _starts_late(parts, paid):
+        notes.append(
+            warning(
+                "Nothing is paid on the earliest diagonals. If those payments are missing, the "
+                "older origins' cumulative amounts are too low and their ratios too high."
+            )
+        )
+    if measure_falls(increments).looks_cumulative:
+        notes.append(
+            warning("The amounts are declared incremental, but level off as cumulative ones do.")
+        )
+    sums = np.cumsum(paid, axis=1)
+    # Payments that are reversed in full leave zero, not rounding dust to divide by.
+    sums[np.abs(sums) <= 1e-12 * np.cumsum(np.abs(paid), axis=1)] = 0.0
+    return replace(parts, cumulative=np.where(future, np.nan, sums), notes=(*parts.notes, *notes))
+
+
+def as_cumulative(parts: Parts, heading: str, options: Options) -> Parts:
+    parts = settle_dashes(parts, "A dash")
+    is_declared = options.cumulative or parts.measure == "case"
+    notes = [] if is_declared else _require_cumulative(parts, heading)
+    return replace(parts, notes=(*parts.notes, *notes, *_gap_notes(parts)))
+
+
+def with_measure(parts: Parts, heading: str, name: str, options: Options) -> Parts:
+    """The measure that is declared, or else named nearest to the amounts, which are as given."""
+    measure = options.measure or measure_named([*reversed(heading.splitlines()), name])
+    if measure == "case" and not options.measure and not options.incremental:
+        # "Outstanding claims" also heads many a triangle of cumulative claims.
+        falls = measure_falls(parts.cumulative)
+        if falls.steps and falls.share < 0.1 and falls.kept > 0.9:
+            measure = None
+    if measure == "case" and options.incremental and not vocabulary.names_movement(heading):
+        raise ReservingError(
+            "bad_data",
+            "The amounts are case reserves outstanding: balances, which cannot be added up "
+            "across ages.",
+            "Drop --incremental. If they are payments, pass --measure paid; if they are changes "
+            "in the reserves, say so in their heading.",
+        )
+    if measure is None or options.measure:
+        return replace(parts, measure=measure)
+    note = assumption(f"By their heading or name, the amounts are {MEASURES[measure]} (--measure).")
+    return replace(parts, measure=measure, notes=(*parts.notes, note))
+
+
+def settle_dashes(parts: Parts, what: str) -> Parts:
+    """Before an origin's first amount a dash is zero. After it, or on lost diagonals, unknown."""
+    cells = parts.cumulative
+    dashes = is_dash(cells)
+    if not dashes.any():
+        return parts
+    begun = np.cumsum(np.nan_to_num(cells) != 0, axis=1) > 0
+    unknown = dashes & (begun | _lost_diagonals(parts, dashes | np.isnan(cells)))
+    note = assumption(f"{what} is read as zero: {name_cells(parts, dashes & ~unknown)}.")
+    return replace(
+        parts,
+        cumulative=np.where(unknown, np.nan, cells + 0.0),
+        notes=(*parts.notes, note) if (dashes & ~unknown).any() else parts.notes,
+    )
+
+
+def name_cells(parts: Parts, chosen: Mask) -> str:
+    origins, ages = parts.timeline.origins, parts.timeline.ages
+    return listing((f"origin {origins[i]} at age {ages[j]}" for i, j in np.argwhere(chosen)), 5)
+
+
+def _lost_diagonals(parts: Parts, empty: Mask) -> Mask:
+    """The cells before the first diagonal that holds anything, if they are more than a corner."""
+    instants = parts.timeline.instants
+    lost = instants < instants[~empty].min(initial=parts.timeline.valuation)
+    return lost & (lost[:, 0].sum() > 1) & (not empty.all())
+
+
+def _starts_late(parts: Parts, paid: Floats) -> bool:
+    """Whether the oldest origin's first payment comes a year or more later than is usual."""
+    paying = (paid != 0).any(axis=1)
+    firsts = np.array(parts.timeline.age_months)[np.argmax(paid[paying] != 0, axis=1)]
+    return bool(firsts[0] >= np.median(firsts[len(firsts) // 2 :]) + 12)
+
+
+def _require_cumulative(parts: Parts, heading: str) -> list[Note]:
+    falls, may_fall = measure_falls(parts.cumulative), parts.measure == "incurred"
+    evidence = f"{falls.share:.0%} of the steps from one age to the next are falls"
+    remedy = "Pass --incremental if they are, or --cumulative if they are not."
+    if vocabulary.names_incremental(heading) and not vocabulary.names_cumulative(heading):
+        raise ReservingError("ambiguous", "The heading says the amounts are incremental.", remedy)
+    if falls.dies_away or (falls.looks_incremental and not may_fall):
+        raise ReservingError("ambiguous", f"The amounts look incremental: {evidence}.", remedy)
+    if falls.looks_incremental or (falls.is_doubtful and not may_fall):
+        return [warning(f"The amounts may be incremental: {evidence}. {remedy}")]
+    return [assumption("The amounts are cumulative.")]
+
+
+def _gap_notes(parts: Parts) -> list[Note]:
+    cells = parts.cumulative
+    observed = ~np.isnan(cells)
+    lost = _lost_diagonals(parts, ~observed)
+    notes = []
+    if lost.any():
+        notes.append(assumption("The earliest diagonals are not recorded."))
+    # Nor is it a gap that quarterly origins are valued only once a year.
+    timeline = parts.timeline
+    step = spacing(np.unique(timeline.instants[observed])) or 1
+    due = ((timeline.valuation - timeline.instants) % step == 0) & ~timeline.future & ~lost
+    gaps = ~observed & due & observed.any(axis=1, keepdims=True)
+    if gaps.any():
+        notes.append(warning(f"An amount is missing: {name_cells(parts, gaps)}."))
+    positive = np.nan_to_num(cells) > 0
+    dips = (cells == 0) & (np.cumsum(positive, axis=1) > 0)
+    if dips.any() and parts.measure != "case":
+        notes.append(
+            warning(
+                f"The cumulative amount falls to exactly zero: {name_cells(parts, dips)}. "
+                "If it is unknown, leave it blank."
+            )
+        )
+    return notes

@@ -1,0 +1,164 @@
+"""Settling a file's latest diagonal: filler, part periods, and the stated valuation."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from ssreserve.errors import ReservingError
+from ssreserve.io.interpret.cumulative import name_cells
+from ssreserve.io.options import Options
+from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.triangle import latest_diagonal
+from ssreserve.triangle.data import Parts
+from ssreserve.triangle.labels.dates import month_label, simplified
+from ssreserve.triangle.labels.periods import Calendar, read_periods
+from ssreserve.triangle.slices import instant_of
+
+THIN = 4  # a last diagonal with this many times fewer payments than is usual may hold only strays
+_AS_AT = re.compile(
+    r"\b(?:as (?:at|of|on)|at|valued|valuation(?: date)?|evaluated|data to|stand|per|au)[ :]+"
+    r"(?=([^\n]{4,30}))"
+)
+
+
+def settle_latest(parts: Parts, heading: str, options: Options) -> Parts:
+    origins = parts.timeline.origins
+    if (latest := latest_diagonal.zero_filled_after(parts, options.incremental)) is not None:
+        note = assumption("Zeros and dashes after the latest diagonal are future cells.")
+        # A stated valuation can make a last diagonal of no payments real.
+        if options.incremental and options.valuation:
+            latest = max(latest, _stated(parts, options))
+        parts = latest_diagonal.cut_at(parts, latest, note)
+    elif (
+        not options.incremental
+        and (latest := latest_diagonal.carried_forward_after(parts)) is not None
+    ):
+        note = warning(
+            "Every origin repeats its amount to the right of one diagonal, so those cells are "
+            "taken as future. If they are real, pass --valuation."
+        )
+        parts = parts if options.valuation else latest_diagonal.cut_at(parts, latest, note)
+    parts = (
+        _at_valuation(parts, options) if options.valuation else _checked(parts, heading, options)
+    )
+    parts = latest_diagonal.without_part_period(parts)
+    parts = latest_diagonal.cut_at(parts, parts.timeline.valuation)
+    if unborn := origins[len(parts.timeline.origins) :]:
+        text = f"Origin {listing(unborn)} has no amounts by the latest diagonal and is left out."
+        begun = parts.timeline.origin_starts[-1] + parts.timeline.origin_length
+        late = begun < parts.timeline.valuation
+        parts = replace(parts, notes=(*parts.notes, warning(text) if late else assumption(text)))
+    return replace(parts, notes=(*parts.notes, *_skipped_ages(parts)))
+
+
+def _skipped_ages(parts: Parts) -> list[Note]:
+    steps = np.diff(parts.timeline.age_months)
+    if not steps.size or steps.min() == steps.max():
+        return []
+    j = int(np.argmax(steps > steps.min()))
+    earlier, later = parts.timeline.ages[j : j + 2]
+    return [warning(f"The ages are unevenly spaced: {earlier} is followed by {later}.")]
+
+
+def _has_unknown_year_end(parts: Parts, options: Options) -> bool:
+    timeline = parts.timeline
+    fiscal = any(p and p.fiscal for p in read_periods(timeline.origins, options.calendar))
+    return fiscal and options.year_end is None and timeline.origin_starts[0] % 12 == 0
+
+
+def _stated(parts: Parts, options: Options) -> int:
+    label = options.valuation or ""
+    if _has_unknown_year_end(parts, options) and label not in parts.timeline.origins:
+        raise ReservingError(
+            "ambiguous",
+            f"The origins are fiscal years, so --valuation {label} cannot be placed among them.",
+            "Pass --year-end MONTH too.",
+        )
+    return instant_of(parts.timeline, label, "--valuation", options.date_order)
+
+
+def _at_valuation(parts: Parts, options: Options) -> Parts:
+    timeline = parts.timeline
+    instant = _stated(parts, options)
+    valued = np.unique(timeline.instants[~np.isnan(parts.cumulative)])
+    if instant < valued[0]:
+        raise ReservingError(
+            "bad_option",
+            f"--valuation {options.valuation} is before the first amount.",
+            f"Choose one from {latest_diagonal.instant_label(timeline, int(valued[0]))} on.",
+        )
+    if instant > timeline.valuation:
+        end = latest_diagonal.instant_label(timeline, timeline.valuation)
+        note = warning(f"The valuation is {options.valuation}, but the data end at {end}.")
+        return replace(parts, notes=(*parts.notes, note))
+    if instant not in valued:
+        return latest_diagonal.cut_before_part(parts, instant)
+    later = int(((timeline.instants > instant) & ~np.isnan(parts.cumulative)).sum())
+    dropped = f" The {later:,} cells after it are left out." if later else ""
+    return latest_diagonal.cut_at(
+        parts, instant, assumption(f"The valuation is {options.valuation}.{dropped}")
+    )
+
+
+def _checked(parts: Parts, heading: str, options: Options) -> Parts:
+    timeline = parts.timeline
+    notes = []
+    if timeline.dated and not _has_unknown_year_end(parts, options):
+        start = timeline.valuation - timeline.development_length
+        stated = _titled_valuations(heading)
+        if stated and all(start < instant < timeline.valuation for instant in stated):
+            month, end = month_label(stated[0] - 1), month_label(timeline.valuation - 1)
+            raise ReservingError(
+                "ambiguous",
+                f"The title values the data at {month}, but by the ages the latest diagonal runs "
+                f"to {end}, so it may cover only part of a period.",
+                f"Pass --valuation {month} to leave it out, --year-end if the years are fiscal, "
+                f"or --valuation {end} if it is whole.",
+            )
+        if stated and all(
+            abs(instant - timeline.valuation) >= max(timeline.development_length, 3)
+            for instant in stated
+        ):
+            notes.append(
+                warning(
+                    f"The title values the data at {month_label(stated[0] - 1)}, but the amounts "
+                    f"run to {month_label(timeline.valuation - 1)}. Check the latest diagonal."
+                )
+            )
+    observed = ~np.isnan(parts.cumulative)
+    if observed[-1, -1] and min(observed.shape) > 1:
+        notes.append(
+            warning(
+                "Every origin has reached the last age. If the lower right holds projections, "
+                "pass --valuation."
+            )
+        )
+    due = timeline.instants == timeline.valuation
+    few = 2 * (due & observed).sum() < due.sum()
+    if few and options.incremental:
+        # Many cells have no payment, so only the diagonals before can show how many is few.
+        counts = np.unique(timeline.instants[observed], return_counts=True)[1]
+        few = THIN * counts[-1] <= counts[-4:-1].max(initial=0)
+    if few:
+        notes.append(
+            warning(
+                f"Few origins reach the latest diagonal: {name_cells(parts, due & observed)}. "
+                "If that is a stray amount, remove it or pass --valuation.",
+                since=timeline.valuation,
+            )
+        )
+    return replace(parts, notes=(*parts.notes, *notes))
+
+
+def _titled_valuations(heading: str) -> list[int]:
+    """The instants that "as at 30 June 2024" could mean."""
+    for line in heading.splitlines():
+        for found in _AS_AT.finditer(simplified(line[:300])):
+            words = found[1].split()
+            for count in range(len(words), 0, -1):
+                label = " ".join(words[:count]).strip(".,;:()")
+                readings = (read_periods([label], Calendar(None, o))[0] for o in ("dmy", "mdy"))
+                if periods := [period for period in readings if period and period.length < 12]:
+                    return [p.start if p.day == 1 else p.end for p in periods]
+    return []

@@ -1,0 +1,1 @@
+"""Finding the table that holds the triangle, among all else on the sheets."""

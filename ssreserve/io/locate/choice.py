@@ -1,0 +1,200 @@
+"""Choosing the block that holds the triangle, among ratios, summaries and rivals."""
+
+import re
+from enum import IntEnum
+from statistics import median
+
+from ssreserve.errors import ReservingError
+from ssreserve.io.blocks import Block, as_age
+from ssreserve.io.number_style import is_number
+from ssreserve.io.options import Options
+from ssreserve.io.table import vocabulary
+from ssreserve.io.table.table import matching
+from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.triangle.measure import measures_in
+
+
+class Kind(IntEnum):
+    """What a block holds. One is read unasked only if there is none of an earlier kind."""
+
+    AMOUNTS = 0
+    LOSS_RATIOS = 1
+    DAMAGED = 2
+    DOUBTFUL = 3  # its origins are free text, or it has one column
+    UNLABELLED = 4
+    SUMMARY = 5  # a long table without two axes
+    FACTORS = 6  # link ratios, percentages or weights
+
+
+def choose(blocks: list[Block], options: Options) -> tuple[Block, list[Note]]:
+    """The block to read, and a record of those left out."""
+    kinds = {id(block): kind_of(block) for block in blocks}
+    ranked = sorted(blocks, key=lambda block: kinds[id(block)])
+    ranked = [block for block in ranked if kinds[id(block)] != Kind.FACTORS] or ranked
+    for name in (options.origin, options.development, options.value):
+        having = [b for b in ranked if name and matching(name, list(b.names.values()))]
+        ranked = having or ranked
+    candidates = ranked if options.block is None else _picked(ranked, options.block)
+    best = [block for block in candidates if kinds[id(block)] == kinds[id(candidates[0])]]
+    if options.exposure and options.block is None:
+        best = [b for b in best if matching(options.exposure, list(b.names.values()))] or best
+    if len(best) != 1 and not (best and kinds[id(best[0])] == Kind.DAMAGED):
+        raise _no_single_table(ranked, best, options)
+    chosen, kind = best[0], kinds[id(best[0])]
+    others = [block for block in blocks if block is not chosen]
+    if chosen.fault:
+        raise _with_place(chosen.fault, chosen, ranked)
+    if kind == Kind.FACTORS and _labelled_as_ratios(chosen) and not options.range:
+        raise ReservingError(
+            "bad_data",
+            f"The only triangle, {chosen}, holds ratios.",
+            "Give the amounts that they were worked out from. If they are amounts, name their "
+            "cells with --range.",
+        )
+    notes = [assumption(f"Read {chosen}.")] if others or chosen.sheet.name else []
+    if others:
+        notes.append(assumption(f"Left out: {listing(others)}."))
+    for block in others:
+        if block.fault and kinds[id(block)] == Kind.DAMAGED and options.block is None:
+            notes.append(warning(f"Left out as unreadable: {block}. {block.fault.problem}"))
+    return chosen, notes
+
+
+def kind_of(block: Block) -> Kind:
+    if not block.across:
+        return Kind.SUMMARY if block.is_doubtful else Kind.AMOUNTS
+    loss_ratios = holds_loss_ratios(block)
+    if not loss_ratios and _holds_factors(block):
+        return Kind.FACTORS
+    if block.is_unlabelled:
+        return Kind.UNLABELLED
+    if block.is_doubtful:
+        return Kind.DOUBTFUL
+    if block.fault:
+        return Kind.DAMAGED
+    return Kind.LOSS_RATIOS if loss_ratios else Kind.AMOUNTS
+
+
+def _picked(blocks: list[Block], wanted: str) -> list[Block]:
+    """By number, by measure, or by words of the heading."""
+    if wanted.isdecimal() and len(wanted) < 4:
+        return [block for k, block in enumerate(blocks, start=1) if k == int(wanted)]
+    words = wanted.casefold().split()
+
+    def has_word(block: Block, word: str) -> bool:
+        return word == block.measure or word in block.heading.casefold()
+
+    phrase = [block for block in blocks if wanted.casefold() in block.heading.casefold()]
+    found = phrase or [block for block in blocks if all(has_word(block, w) for w in words)]
+    # A sheet's title may name every measure on it, and the caption only the block's own.
+    own = [block for block in found if block.measure in measures_in(wanted)]
+    return own or found
+
+
+def _numbered(ranked: list[Block], chosen: list[Block]) -> str:
+    shown = {id(block) for block in chosen}
+    found = [f"{k} is {block}" for k, block in enumerate(ranked, start=1) if id(block) in shown]
+    more = f"; and {len(found) - 30} more" if len(found) > 30 else ""
+    return "; ".join(found[:30]) + more
+
+
+def _no_single_table(ranked: list[Block], best: list[Block], options: Options) -> ReservingError:
+    usable = _numbered(ranked, best or [block for block in ranked if not block.fault])
+    if options.block is not None:
+        return ReservingError(
+            "bad_option",
+            f"--block {options.block} does not pick one table: {usable}.",
+            "Give its number or words from its title, or its cells with --range.",
+        )
+    several_sheets = len({block.sheet.name for block in best}) > 1
+    return ReservingError(
+        "ambiguous",
+        f"There are {len(best)} tables that could be the triangle: {usable}.",
+        f"Choose with {'--sheet NAME or ' if several_sheets else ''}--block NUMBER, or give the "
+        "cells with --range.",
+    )
+
+
+def _with_place(fault: ReservingError, block: Block, ranked: list[Block]) -> ReservingError:
+    """A block's fault, with where it is and what else could be read."""
+    if len(ranked) == 1 and not block.sheet.name:
+        return fault
+    usable = _numbered(ranked, [other for other in ranked if not other.fault])
+    remedy = f"{fault.remedy} Or choose another with --block: {usable}." if usable else fault.remedy
+    return ReservingError(fault.reason, f"In {block}: {fault.problem}", remedy)
+
+
+def _first_cells(block: Block) -> list[list[str]]:
+    """By column, the texts of the first rows."""
+    rows = block.rows[:40]
+    return [[text for i in rows if (text := block.sheet.text(i, j))] for j in block.across]
+
+
+def _small_numbers(texts: list[str], digits: int) -> list[float]:
+    small = re.compile(rf"\d{{1,{digits}}}(?:[.,]\d+)?", re.ASCII)
+    return [float(text.replace(",", ".")) for text in texts if small.fullmatch(text)]
+
+
+def _are_percentages(cells: list[str]) -> bool:
+    return 2 * sum(text.endswith("%") for text in cells) > len(cells)
+
+
+def holds_loss_ratios(block: Block) -> bool:
+    """Percentages or fractions, under a caption that says so or beside a premium."""
+    cells = [text for column in _first_cells(block) for text in column]
+    numbers = list(filter(None, _small_numbers(cells, 3)))
+    if _are_percentages(cells):
+        level = 0.0
+    elif 2 * len(numbers) > sum(bool(re.search("[1-9]", text)) for text in cells):
+        level = median(numbers)
+    else:
+        return False
+    # Figures such as 62.5 may well be millions, so "Paid claims" is caption enough for them.
+    if caption := _caption(block, could_be_amounts=level > 5):
+        return vocabulary.names_loss_ratios(caption) and level < 200
+    premiums = [
+        block.sheet.text(block.rows[0], j)
+        for j, name in block.names.items()
+        if vocabulary.names_premium(name)
+    ]
+    large = any(is_number(text) and not _small_numbers([text], 2) for text in premiums)
+    return large and (level == 0 or (level < 1 and any(number % 1 for number in numbers)))
+
+
+def _caption(block: Block, could_be_amounts: bool) -> str:
+    """The nearest line that says whether a block holds amounts, loss ratios or other ratios."""
+    says = (
+        vocabulary.names_ratios,
+        vocabulary.names_loss_ratios,
+        vocabulary.names_pattern,
+        vocabulary.names_unit,
+    )
+    for line in reversed(block.heading.splitlines()):
+        if could_be_amounts and measures_in(line):
+            return line
+        if any(test(line) for test in says) and not vocabulary.only_mentions_loss_ratios(line):
+            return line
+    return ""
+
+
+def _labelled_as_ratios(block: Block) -> bool:
+    first = as_age(next(iter(block.across.values())))
+    nearest = "\n".join(block.heading.splitlines()[-2:])
+    return bool(first and first.start is not None) or vocabulary.names_ratios(nearest)
+
+
+def _holds_factors(block: Block) -> bool:
+    """Link ratios are small, and settle near 1. Percentages and weights are no amounts either."""
+    columns = _first_cells(block)
+    cells = [text for column in columns for text in column]
+    if not cells or _are_percentages(cells) or set(cells) <= {"0", "1"}:
+        return bool(cells)
+    numbers = [_small_numbers(column, 2) for column in columns]
+    levels = [median(kept) for column in numbers if (kept := list(filter(None, column)))]
+    fractional = any(number % 1 for column in numbers for number in column)
+    if not fractional or sum(map(len, numbers)) < 0.8 * sum(t[-1].isdigit() for t in cells):
+        return False
+    settles = 0.9 < levels[-1] < 1.2 and levels[0] > 0.9 * levels[-1]
+    if vocabulary.names_pattern(_caption(block, could_be_amounts=False)) and max(levels) <= 1:
+        return True
+    return settles or (_labelled_as_ratios(block) and levels[-1] < 5)

@@ -1,0 +1,264 @@
+"""From a source to the one table in it that holds the triangle."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ssreserve.errors import ReservingError
+from ssreserve.io.blocks import Block, is_period
+from ssreserve.io.cell_range import cropped
+from ssreserve.io.formats.detect import opened_sheets
+from ssreserve.io.formats.text import too_many_fields
+from ssreserve.io.locate.choice import Kind, choose, holds_loss_ratios, kind_of
+from ssreserve.io.locate.long import long_blocks
+from ssreserve.io.locate.unlabelled import unlabelled_blocks, whole_sheet_block
+from ssreserve.io.locate.wide import wide_blocks
+from ssreserve.io.number_style import is_number, text_style
+from ssreserve.io.options import ROWS_COUNTED, Options
+from ssreserve.io.table import vocabulary
+from ssreserve.io.table.columns import Column, column_of
+from ssreserve.io.table.limits import HEAD_CELLS, HEAD_ROWS
+from ssreserve.io.table.segments import with_labels_filled_down
+from ssreserve.io.table.sheet import Sheet, column_letters
+from ssreserve.io.table.table import Table
+from ssreserve.notes import Note, listing, warning
+
+_AS_AT = re.compile(r"\b(?:as (?:at|of)|valuation date|data to)[ :].{4,30}", re.IGNORECASE)
+
+
+def load_table(source: Any, options: Options) -> Table:
+    with opened_sheets(source, options) as sheets:
+        searched = sheets if options.sheet is None else sheets[:1]
+        if options.range:
+            blocks = _blocks_in_range(cropped(searched, options.range), options)
+        else:
+            blocks = [block for sheet in searched for block in _blocks(sheet, options)]
+        if not blocks:
+            raise _nothing_found(searched)
+        block, notes = choose(blocks, options)
+        notes += [*_origins_below(block, blocks), *_failed_cells(block)]
+        table = with_labels_filled_down(_table(_without_hidden_premium(block, options)))
+        table = replace(
+            _with_row_counts(table) if options.count else table,
+            title="\n".join([table.title, *_dated_footnotes(block, blocks)]),
+            holds_loss_ratios=holds_loss_ratios(block),
+            elsewhere=_sheets_for_premium(block, blocks, sheets, options),
+        )
+        return table.noting(*block.sheet.notes, *notes, *block.notes)
+
+
+def _nothing_found(sheets: list[Sheet]) -> ReservingError:
+    causes = dict.fromkeys(n.text for sheet in sheets for n in sheet.notes)
+    if any(sheet.failed for sheet in sheets):
+        causes["Some cells hold errors, or formulas with no saved value: recalculate them."] = None
+    return ReservingError(
+        "unreadable",
+        " ".join(["No triangle is found.", *causes]),
+        "Give a header row of ages or valuations with the origins down the side, or columns "
+        "headed origin, development and amount. --range names a triangle's cells, and --count "
+        "counts the rows of a claim register.",
+    )
+
+
+def _sheets_for_premium(
+    block: Block, blocks: list[Block], sheets: list[Sheet], options: Options
+) -> tuple[tuple[Sheet, ...], ...]:
+    """Its own sheet and then all, for as long as the triangles on them can be of one book."""
+    if options.exposure:
+        own = tuple(sheet for sheet in sheets if sheet.name == block.sheet.name)
+        return own, tuple(sheets)
+    if options.where or options.range:
+        return ()
+    if options.sheet is not None:
+        blocks = [*blocks, *(b for sheet in sheets[1:] for b in _blocks(sheet, Options()))]
+    triangles = [b for b in blocks if kind_of(b) <= Kind.DAMAGED]
+    scopes = []
+    for scope in ([block.sheet], sheets):
+        measures = [b.measure for b in triangles if any(b.sheet is sheet for sheet in scope)]
+        if len(measures) < 2 or (all(measures) and len(set(measures)) == len(measures)):
+            scopes.append(tuple(scope))
+    return tuple(scopes)
+
+
+def _without_hidden_premium(block: Block, options: Options) -> Block:
+    """Of several premium columns, those that the author hid give way to one that is shown."""
+    premiums = {j for j, name in block.names.items() if vocabulary.names_exposure(name)}
+    hidden = premiums & block.sheet.hidden_columns - {block.origin}
+    if options.exposure or not hidden or hidden == premiums:
+        return block
+    return replace(block, names={j: name for j, name in block.names.items() if j not in hidden})
+
+
+def _with_row_counts(table: Table) -> Table:
+    if table.across:
+        raise ReservingError(
+            "bad_option", "--count does not apply to a wide table.", "Pass --measure count instead."
+        )
+    ones = Column(ROWS_COUNTED, np.zeros(len(table.rows), np.uint8), np.ones(1))
+    return replace(table, columns=(*table.columns, ones))
+
+
+def _failed_cells(block: Block) -> list[Note]:
+    sheet = block.sheet
+    columns = set(block.across or block.names)
+    last = block.rows[-1] if block.across or block.stop < len(sheet.head) else np.inf
+    cells = sorted((i, j) for i, j in sheet.failed if j in columns and block.header < i <= last)
+    if not cells:
+        return []
+    names = listing(f"{column_letters(j)}{i + sheet.first_row}" for i, j in cells)
+    return [
+        warning(
+            f"Cell {names} holds an error or a formula with no saved value, and is read as blank. "
+            "If it should hold an amount, recalculate the workbook and save it."
+        )
+    ]
+
+
+def _dated_footnotes(block: Block, blocks: list[Block]) -> list[str]:
+    """The "as at" phrases under the sheet's last table. Under another, they may be a title."""
+    sheet = block.sheet
+    if not block.across or any(b.sheet is sheet and b.header >= block.stop for b in blocks):
+        return []
+    rows = range(block.stop, min(block.stop + 8, len(sheet.head)))
+    lines = (" ".join(filter(None, sheet.texts(i)[:40])) for i in rows)
+    return [found[0] for line in lines if (found := _AS_AT.search(line))]
+
+
+def _origins_below(block: Block, blocks: list[Block]) -> list[Note]:
+    """Warn of new origins further down that no table accounts for."""
+    sheet, origin = block.sheet, block.origin
+    if origin is None:
+        return []
+    known = {sheet.text(i, origin) for i in block.rows}
+    placed = {i for other in blocks if other.sheet is sheet for i in other.rows}
+    for i in range(block.stop, len(sheet.head)):
+        label = sheet.text(i, origin)
+        new = i not in placed and label not in known and is_period(label)
+        if new and is_number(sheet.text(i, min(block.across))):
+            row = i + sheet.first_row
+            return [warning(f"Row {row} ({label}) lies apart from the triangle and is left out.")]
+    return []
+
+
+def _blocks_in_range(sheet: Sheet, options: Options) -> list[Block]:
+    """One table of all the cells, with its labels if the range takes them in."""
+    whole = whole_sheet_block(sheet)
+    filled = [i for i in range(len(sheet.head)) if any(sheet.texts(i))]
+    labelled = _labelled_blocks(sheet, options)
+    if whole and not any(block.header == filled[0] for block in labelled):
+        return [whole]
+    if not labelled:
+        raise ReservingError(
+            "bad_data",
+            f"The cells {options.range} are not one table of amounts.",
+            "Give --range the amounts alone, or the amounts with their origins and ages.",
+        )
+    return labelled
+
+
+def _blocks(sheet: Sheet, options: Options) -> list[Block]:
+    found = _labelled_blocks(sheet, options)
+    if not found and (whole := whole_sheet_block(sheet)) and not _is_broken_up(sheet):
+        return [whole]
+    return found if sheet.to_end else [*found, *unlabelled_blocks(sheet, found)]
+
+
+def _is_broken_up(sheet: Sheet) -> bool:
+    return len(list(unlabelled_blocks(sheet, []))) > 1
+
+
+def _labelled_blocks(sheet: Sheet, options: Options) -> list[Block]:
+    named = bool(options.development or options.value)
+    found: list[Block] = []
+    row = 0
+    while row < len(sheet.head) and not sheet.is_bare:
+        # A wide table's captions can pass for a long one's header, until its ages come.
+        captions = [b for b in found if not b.across and row - b.header <= 3 and not named]
+        above = [b for b in found if b.stop > row and not any(b is c for c in captions)]
+        floor = max((block.stop for block in found if block.stop <= row), default=0)
+        taken = {j for block in above for j in block.span}
+        if sum(bool(text) for j, text in enumerate(sheet.texts(row)) if j not in taken) > 1:
+            long = list(long_blocks(sheet, row, floor, options))
+            sure = {j for block in long if named or not block.is_doubtful for j in block.span}
+            wide = wide_blocks(sheet, row, floor, options.origin, sure | taken)
+            covered = {j for block in wide for j in block.across}
+            new = [*wide, *(block for block in long if covered.isdisjoint(block.span))]
+            claimed = {j for block in wide if not block.is_doubtful for j in block.span}
+            wrong = [b for b in captions if claimed.intersection(b.span)]
+            found = [b for b in found if not any(b is caption for caption in wrong)]
+            taken |= {j for b in found if b.stop > row for j in b.span}
+            found += [block for block in new if taken.isdisjoint(block.across or block.span)]
+        whole = [b.stop for b in above if len(b.span) >= len(sheet.head[row])]
+        row = max([row + 1, *whole])
+        if len(found) > 500:
+            break
+    return found
+
+
+def _table(block: Block) -> Table:
+    sheet = block.sheet
+    rows = np.array(block.rows)
+    if sheet.separator and not block.is_unlabelled:
+        _require_no_spill(block)
+    unfinished = sheet.to_end is not None and block.stop >= len(sheet.head) - 1
+    if unfinished and block.across:
+        raise ReservingError(
+            "too_large",
+            f"A wide table may have {HEAD_ROWS:,} rows and {HEAD_CELLS:,} cells; this has more.",
+            "Give it as a long table, or use longer periods.",
+        )
+    if sheet.to_end and unfinished:
+        read = sheet.to_end(block.header + 1, list(block.names), len(sheet.head[block.header]))
+        columns = [
+            replace(c, name=name) for c, name in zip(read, block.names.values(), strict=True)
+        ]
+        rows = block.header + 1 + np.arange(len(columns[0].codes), dtype=np.int32)
+    else:
+        columns = [sheet.column(name, j, block.rows) for j, name in block.names.items()]
+    origin = _origin_column(block, columns)
+    table = Table(
+        columns=(origin,) if origin and not columns else tuple(columns),
+        rows=rows + sheet.first_row,
+        across=tuple(sheet.column(name, j, block.rows) for j, name in block.across.items()),
+        origin=origin.name if origin else None,
+        title=block.heading,
+        decimal=_decimal_elsewhere(block),
+        separator=sheet.separator,
+        epoch=sheet.epoch,
+    )
+    if sheet.to_end and not unfinished:
+        return table.noting(warning(f"Rows after {len(sheet.head):,} are not looked at."))
+    return table
+
+
+def _require_no_spill(block: Block) -> None:
+    """A separator inside an unquoted field shifts the rest of its row."""
+    sheet = block.sheet
+    width = max(
+        len(sheet.head[block.header]),
+        block.span.stop if not block.across else max(block.across) + 1,
+    )
+    for row in block.rows:
+        extra = sheet.texts(row)[width:] if len(sheet.head[row]) > width else []
+        if any(map(is_number, extra) if block.across else extra) and block.header != block.rows[0]:
+            raise too_many_fields(row + sheet.first_row)
+
+
+def _origin_column(block: Block, columns: list[Column]) -> Column | None:
+    if not block.across:
+        return None
+    if block.origin is None:
+        return column_of("origin", range(1, len(block.rows) + 1))
+    return columns[list(block.names).index(block.origin)]
+
+
+def _decimal_elsewhere(block: Block) -> str | None:
+    """The mark that totals, factors or other blocks show beyond doubt."""
+    head = block.sheet.head
+    rows = [*head[:100], *head[block.stop - 5 : block.stop + 100]]
+    styles = {text_style(cell) for row in rows for cell in row[:40] if isinstance(cell, str)}
+    # Short ones, such as 1.2 and 2021.03, may be versions and labels.
+    plain = {s.marks for s in styles if len(s.marks) == 1 and re.search(r"[.,]999", s.core)}
+    return plain.pop() if len(plain) == 1 else None

@@ -1,0 +1,1 @@
+"""Sheets, columns and tables, and the words and numbers in them."""

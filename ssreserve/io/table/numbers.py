@@ -1,0 +1,156 @@
+"""Reading columns of amounts, with one decimal mark for all of them."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ssreserve.arrays import Floats, Ints, Mask
+from ssreserve.errors import ReservingError
+from ssreserve.io.number_style import GROUP_SPACES, Style, masked, style_of
+from ssreserve.io.table.columns import Column
+from ssreserve.io.table.table import Table
+from ssreserve.notes import Note, assumption
+
+# A dash is nothing paid, nothing known or not yet due, by its place. Until that is known it is
+# the negative zero, which no number that is read can be.
+DASH = -0.0
+_LARGEST = 1e150  # its square is finite
+_NAMES = {".": "point", ",": "comma"}
+
+Locate = Callable[[Column, int], str]
+
+
+def is_dash(cells: Floats) -> Mask:
+    return (cells == 0) & np.signbit(cells)
+
+
+def read_amounts(
+    columns: Sequence[Column], table: Table, decimal: str | None, locate: Locate
+) -> tuple[list[Floats], list[Note]]:
+    """The number in each row of each column, NaN if blank. `locate` names a cell for a refusal."""
+
+    def describe(column: Column, entry: int) -> str:
+        row = int(np.argmax(column.codes == entry))
+        return f"{locate(column, row)} holds {column.text(row)[:40]!r}"
+
+    counts: Counter[Style] = Counter()
+    examples: dict[Style, str] = {}
+    for column in columns:
+        for style, entries, texts in group_by_style(column):
+            counts[style] += len(entries)
+            if style not in examples:
+                examples[style] = describe(column, entries[0])
+            if not style.is_readable:
+                garbled = table.separator and not texts[0].isascii()
+                raise ReservingError(
+                    "bad_data",
+                    f"{examples[style]}, which is not a number.",
+                    "Correct it, or leave it blank if it is unknown."
+                    + (" If it is garbled, pass the file's --encoding." if garbled else ""),
+                )
+    _require_one_currency(examples)
+    mark, notes = settle_decimal_mark(counts, examples, table, decimal)
+    amounts = []
+    for column in columns:
+        values = _numbers(column, mark)
+        if (huge := np.abs(values) > _LARGEST).any():
+            raise ReservingError(
+                "bad_data",
+                f"{describe(column, int(np.argmax(huge)))}, which is too large to be an amount.",
+                "Correct it, or leave it blank if it is unknown.",
+            )
+        amounts.append(values[column.codes])
+    return amounts, notes
+
+
+def group_by_style(column: Column) -> Iterator[tuple[Style, Ints, list[str]]]:
+    """The text entries of a column, a style at a time."""
+    if column.values.dtype.kind == "f":
+        return
+    start = 0
+    for batch in column.batches():
+        entries = np.flatnonzero([isinstance(cell, str) for cell in batch])
+        texts = np.array(batch, dtype=object)[entries]
+        if entries.size:
+            codes, masks = pd.factorize(np.array(masked(texts.tolist()), dtype=object))
+            groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+            for mask, group in zip(masks, groups, strict=True):
+                yield style_of(mask), start + entries[group], texts[group].tolist()
+        start += len(batch)
+
+
+def _numbers(column: Column, mark: str) -> Floats:
+    if column.values.dtype.kind == "f":
+        return column.values + 0.0
+    values = np.full(len(column.values), np.nan)
+    if column.values.dtype.kind == "O":
+        values[:] = [np.nan if isinstance(cell, str) else cell + 0.0 for cell in column.values]
+    plain = str.maketrans(mark, ".", GROUP_SPACES + ".,".replace(mark, ""))
+    for style, entries, texts in group_by_style(column):
+        if style.is_dash:
+            values[entries] = DASH
+        elif style.marks:
+            start, stop = style.digits
+            digits = "\0".join([text[start:stop] for text in texts]).translate(plain).split("\0")
+            values[entries] = style.sign * np.fromiter(map(float, digits), float) + 0.0
+    return values
+
+
+def _require_one_currency(examples: dict[Style, str]) -> None:
+    signs = {style.currency: example for style, example in examples.items() if style.currency}
+    if len(signs) > 1:
+        first, second, *_ = signs.values()
+        raise ReservingError(
+            "bad_data", f"The currencies differ. {first}. {second}.", "Convert them to one."
+        )
+
+
+def settle_decimal_mark(
+    counts: Counter[Style], examples: dict[Style, str], table: Table, given: str | None
+) -> tuple[str, list[Note]]:
+    shown = {style.marks: style for style, _ in counts.most_common()[::-1] if len(style.marks) == 1}
+    doubtful = [style for style in counts if style.is_ambiguous]
+    if given:
+        if wrong := shown.get(".,".replace(given, "")):
+            raise ReservingError(
+                "bad_data",
+                f"{examples[wrong]}, which is not a number with a decimal {_NAMES[given]}.",
+                "Correct it, or change --decimal.",
+            )
+        unused = [assumption("--decimal had no effect: no amount is text with a point or comma.")]
+        return given, [] if shown or doubtful else unused
+    if len(shown) == 2:
+        raise ReservingError(
+            "bad_data",
+            f"The decimal marks differ. {examples[shown['.']]}. {examples[shown[',']]}.",
+            "Write all amounts one way.",
+        )
+    if not shown and not doubtful:
+        return ".", []
+    mark = next(iter(shown), None) or table.decimal or _likely_mark(counts, doubtful, table)
+    if mark is None:
+        raise ReservingError(
+            "ambiguous",
+            f"{examples[doubtful[0]]}, where the mark could set off thousands or decimals, and "
+            "nothing else in the file settles it.",
+            "Pass --decimal point or --decimal comma, to name the decimal mark.",
+        )
+    note = assumption(f"The decimal mark is a {_NAMES[mark]} (--decimal).")
+    return mark, [note] if doubtful or mark == "," else []
+
+
+def _likely_mark(counts: Counter[Style], doubtful: list[Style], table: Table) -> str | None:
+    """The decimal mark where every mark in sight has three digits after it."""
+    seen = {"." if "." in style.core else "," for style in doubtful}
+    if len(seen) == 2:
+        return "." if table.separator == "," else None
+    other = "," if "." in seen else "."
+    # Beside 987, a file with three decimals throughout would have 987.000.
+    bare = any(style.core in {"99", "999"} for style in counts)
+    if table.separator == ",":
+        return None if bare and other == "," else "."
+    if any(style.currency[-1:] in {"$", "£"} and style.currency != "R$" for style in doubtful):
+        return "." if other == "." else None
+    return other if bare and sum(counts[style] for style in doubtful) >= 5 else None

@@ -1,0 +1,70 @@
+"""Named columns: what loading gives and building takes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from ssreserve.arrays import Ints
+from ssreserve.errors import ReservingError
+from ssreserve.io.table.columns import Column
+from ssreserve.io.table.sheet import Sheet
+from ssreserve.io.table.vocabulary import words
+from ssreserve.notes import Note, listing
+
+
+@dataclass(frozen=True)
+class Table:
+    """A long table, or a wide one if some columns lie `across`, one for each age or valuation."""
+
+    columns: tuple[Column, ...]
+    rows: Ints  # as numbered in the source
+    across: tuple[Column, ...] = ()
+    origin: str | None = None  # the column that labels a wide table's rows
+    title: str = ""
+    label: str = ""  # of the rows that --where chose, if it names their measure
+    decimal: str | None = None  # the mark that the rest of the file shows
+    separator: str | None = None
+    notes: tuple[Note, ...] = ()
+    epoch: str = "1899-12-30"  # the date of day number 0
+    holds_loss_ratios: bool = False
+    elsewhere: tuple[tuple[Sheet, ...], ...] = ()  # where to look for its premium, nearest first
+
+    def take(self, rows: Ints, *notes: Note) -> "Table":
+        """Some of the rows, such as one segment's."""
+        if not rows.size:
+            raise ReservingError(
+                "too_little_data", "The table holds no amounts.", "Give at least one row of data."
+            )
+        if len(rows) == len(self.rows):
+            return self.noting(*notes)
+        return replace(
+            self.noting(*notes),
+            columns=tuple(column.take(rows) for column in self.columns),
+            across=tuple(column.take(rows) for column in self.across),
+            rows=self.rows[rows],
+        )
+
+    def noting(self, *notes: Note) -> "Table":
+        return replace(self, notes=(*self.notes, *notes))
+
+    def has(self, name: str) -> bool:
+        return bool(matching(name, [column.name for column in self.columns]))
+
+    def named(self, option: str, name: str) -> Column:
+        """The column that an option names."""
+        names = [column.name for column in self.columns]
+        found = matching(name, names)
+        if len(found) != 1:
+            raise ReservingError(
+                "bad_option",
+                f"{option} names the column {name!r}, and there are {len(found) or 'none'} such.",
+                f"The columns are {listing(map(repr, names), 20)}.",
+            )
+        return self.columns[found[0]]
+
+
+def matching(name: str, names: Sequence[str]) -> list[int]:
+    """Where a name is: exactly, or else apart from case, spaces and punctuation."""
+    loose = words(name).replace(" ", "")
+    return [k for k, other in enumerate(names) if other == name] or [
+        k for k, other in enumerate(names) if loose and words(other).replace(" ", "") == loose
+    ]

@@ -1,0 +1,1 @@
+"""What components build a system with."""

@@ -1,0 +1,185 @@
+"""The laws for σ_j: free, log-linear from j = 2, geometric throughout, or shrunk."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ssreserve.arrays import Floats, Mask
+from ssreserve.errors import ReservingError
+from ssreserve.models.building.builder import Getter, Prior
+from ssreserve.models.building.start_values import Guess
+from ssreserve.models.line import Line
+from ssreserve.models.shrunk import declare_shrunk, noise_floors
+from ssreserve.notes import assumption, warning
+from ssreserve.statespace.parameters import Values
+
+VARIANCE_LAWS = ("free", "loglinear", "geometric", "shrunk")
+
+
+@dataclass(frozen=True)
+class Deviations:
+    """σ_j as a function of the hyperparameters. It is 0 outside `varies`."""
+
+    varies: Mask
+    on_line: Mask
+    line: Getter | None
+    own: dict[int, Getter]
+    floors: Floats | None = None  # of the noise alone
+
+    def __call__(self, values: Values) -> Floats:
+        sigma = self.of_effects(values)
+        return sigma if self.floors is None else np.hypot(sigma, self.floors)
+
+    def of_effects(self, values: Values) -> Floats:
+        batch = next(iter(values.values())).shape if values else ()
+        sigma = np.zeros((*batch, self.varies.size))
+        if self.line is not None:
+            sigma[..., self.on_line] = self.line(values)
+        for j, getter in self.own.items():
+            sigma[..., j] = getter(values)[..., 0]
+        return sigma
+
+
+def declare_deviations(line: Line, law: str) -> Deviations:
+    """Declare a law's hyperparameters. Any σ_j that the user fixes is taken off the law.
+
+    A column that is seen not to vary has σ_j = 0 under every law. Its likelihood would be
+    infinite, and would drag a line through the other columns with it.
+    """
+    factors = line.factors
+    columns = np.arange(factors.counts.size)
+    given = np.array([line.fixed(f"sigma_{j}") is not None for j in columns])
+    zeroed = np.array([line.fixed(f"sigma_{j}") == 0 for j in columns])
+    informative = factors.deviations > 0
+    if (zeroed & informative).any():
+        raise ReservingError(
+            "bad_option",
+            f"sigma_{np.argmax(zeroed & informative)} is fixed at 0, but those ratios vary.",
+            "Fix it above 0.",
+        )
+    if law == "shrunk":
+        return _shrunk_deviations(line, given, zeroed)
+    first = {"free": columns.size, "loglinear": 2, "geometric": 0}[law]
+    candidates = factors.estimable & ~factors.flat & ~given
+    on_line = candidates & (columns >= first)
+    if not (on_line & informative).any():
+        on_line[:] = False
+    elif candidates[1] and not informative[1]:
+        on_line[1] = True
+    free = informative & ~on_line & ~given
+
+    own = {}
+    for j in np.flatnonzero(free | given).tolist():
+        if law == "geometric" and j == 0 and on_line.any():
+            continue
+        own[j] = line.declare(
+            f"sigma_{j}",
+            "deviation" if zeroed[j] else "positive",
+            lambda guess, j=j: guess.deviations[j],  # type: ignore[misc]
+            prior=Prior(0.05, 2.0) if j else Prior(0.5, 2.0),
+            unit=np.sqrt(factors.step_lengths[j] / factors.origin_length) if j else 1.0,
+        )
+    if law == "geometric" and given[0] and on_line.any():
+        on_line[0] = True
+    varies = (free | given | on_line) & factors.estimable & ~zeroed
+    _note_zeros(line, ~varies & factors.estimable & ~given)
+    along = _declare_line(line, on_line, law) if on_line.any() else None
+    return Deviations(varies, on_line, along, own)
+
+
+def _shrunk_deviations(line: Line, given: Mask, zeroed: Mask) -> Deviations:
+    """σ_0 is that of (5): it matters only to effects that reach column 0."""
+    factors = line.factors
+    on_line = factors.estimable & ~given & (np.arange(given.size) > 0)
+    if (flat := on_line & factors.flat).any():
+        line.note(
+            warning(
+                f"The ratios from age {factors.name_columns(flat)} do not vary. The model still "
+                "allows for some movement there, so origins that look settled keep an error."
+            )
+        )
+    own: dict[int, Getter] = {0: lambda _: factors.deviations[:1]}
+    for j in np.flatnonzero(given).tolist():
+        own[j] = line.declare_from_prior(f"sigma_{j}", "positive", Prior(1.0, 0.0))
+    varies = (on_line | given) & factors.estimable & ~zeroed
+    varies[0] |= factors.deviations[0] > 0
+    along = declare_shrunk(line, on_line) if on_line.any() else None
+    return Deviations(varies, on_line, along, own, noise_floors(factors) * on_line)
+
+
+def _declare_line(line: Line, on_line: Mask, law: str) -> Getter:
+    """ln σ_j = a + b j, from least squares on the ln σ̂_j."""
+    factors = line.factors
+    fitted = on_line & (factors.deviations > 0)
+    x = factors.positions[fitted]
+
+    def slope_guess(guess: Guess) -> float:
+        if (given := line.fixed("log_sigma_slope")) is not None:
+            return given
+        if x.size < 2:
+            return 0.0
+        # A held slope is the same in every model, so that they stay nested.
+        logs = np.log((factors.deviations if held else guess.deviations)[fitted])
+        centred = x - weights @ x / weights.sum()
+        return float((weights * centred) @ logs / ((weights * centred) @ centred))
+
+    def intercept_guess(guess: Guess) -> float:
+        logs = np.log(guess.deviations[fitted])
+        return float(weights @ (logs - slope_guess(guess) * x) / weights.sum())
+
+    held = line.fixed("log_sigma_slope") is None and _slope_must_be_held(line, on_line, x)
+    positions = factors.positions[on_line]
+    # The paper's estimate is unweighted. A search starts better from the columns with many ratios.
+    searched = line.workshop.method != "moments" and not held
+    weights = (factors.counts[fitted] - 1.0) ** (2 * searched)
+    period = factors.triangle.timeline.development_length / 12
+    decay = {"prior": Prior(-0.3, 0.3), "unit": period}
+    if law == "geometric":
+        level = line.declare(
+            "sigma_0",
+            "positive",
+            lambda guess: np.exp(intercept_guess(guess)),
+            prior=Prior(0.3, 2.0),
+        )
+        slope = line.declare("log_sigma_slope", "real", slope_guess, held, **decay)
+        return lambda values: level(values) * np.exp(slope(values) * positions)
+    intercept = line.declare("log_sigma_intercept", "real", intercept_guess, prior=Prior(-2.0, 2.0))
+    slope = line.declare("log_sigma_slope", "real", slope_guess, held, **decay)
+    return lambda values: np.exp(intercept(values) + slope(values) * positions)
+
+
+def _slope_must_be_held(line: Line, on_line: Mask, informative: Floats) -> bool:
+    """ML fits a lone ratio exactly, and can gain without limit by tilting σ to 0 there."""
+    positions, counts = line.factors.positions[on_line], line.factors.counts[on_line]
+    if informative.size < 2:
+        if positions.size > 1:
+            line.note(
+                assumption("Too few ages vary to show a slope in ln σ_j, so it is held at 0.")
+            )
+        return True
+    centre = np.average(positions, weights=counts)
+    if line.workshop.method == "ml" and not informative[0] < centre < informative[-1]:
+        line.note(
+            warning(
+                "The likelihood is unbounded in the slope of ln σ_j, because of ages with a "
+                "single ratio. The slope is held at its moment estimate; --method reml can fit it."
+            )
+        )
+        return True
+    return False
+
+
+def _note_zeros(line: Line, zero: Mask) -> None:
+    factors = line.factors
+    for chosen, cause in [
+        (zero & factors.flat, "the ratios there do not vary"),
+        (zero & ~factors.flat, "there are too few ratios there to show a spread"),
+    ]:
+        if chosen[1:].any():
+            chosen[0] = False
+            line.note(
+                warning(
+                    f"σ is 0 from age {factors.name_columns(chosen)}, because {cause}. That "
+                    "development is forecast as certain, and is left out of the likelihood."
+                )
+            )

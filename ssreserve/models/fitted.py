@@ -1,0 +1,173 @@
+"""Estimates, and the forecasts that follow from them: what lies behind every fit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ssreserve.arrays import Floats
+from ssreserve.models import warnings
+from ssreserve.models.components.inflation import Inflation
+from ssreserve.models.estimates import Estimates
+from ssreserve.models.forecasting.forecast import (
+    Outcome,
+    line_forecast,
+    outcome_of,
+    portfolio_forecast,
+)
+from ssreserve.models.forecasting.future_cells import Adjustment
+from ssreserve.models.forecasting.model_error import tempered
+from ssreserve.models.forecasting.predictive import Prospect
+from ssreserve.models.members import Members
+from ssreserve.models.specification import Model
+from ssreserve.models.tail import Tail, find_tail
+from ssreserve.notes import Note, assumption
+from ssreserve.reserves.alignment import named_refusals
+from ssreserve.reserves.forecast import Forecast
+from ssreserve.reserves.portfolio import PortfolioForecast
+
+
+@dataclass(frozen=True, eq=False)
+class Solution(Estimates):
+    @cached_property
+    def _tempered(self) -> tuple[Prospect, list[list[Note]]]:
+        members = (
+            self.integration.members if self.integration else Members.single(self.estimate.params)
+        )
+        return tempered(Prospect(self.assembly, members))
+
+    @property
+    def prospect(self) -> Prospect:
+        return self._tempered[0]
+
+    def forecast_mu(self, k: int, net: bool = False) -> Floats:
+        """Line k's mean δ still to come in each column, effects included; if none is, its μ_j.
+
+        With a walk, μ_j itself is only the level at the start. `net` takes inflation out.
+        """
+        horizon, factors = self.prospect.horizon, self.assembly.parts[k].line.factors
+        cells = horizon.rows[k], slice(factors.counts.size)
+        means, ahead = self.prospect.cell_means[cells], horizon.modelled[cells]
+        if net and factors.scale is not None:
+            means = means / factors.scale
+        counts = ahead.sum(axis=0)
+        return np.divide((means * ahead).sum(axis=0), counts, out=self.mu(k)[0], where=counts > 0)
+
+    @cached_property
+    def tails(self) -> list[Tail | None]:
+        tails: list[Tail | None] = []
+        for k, part in enumerate(self.assembly.parts):
+            model, factors = part.model, part.line.factors
+            with named_refusals(part.line.prefix.removesuffix(".")):
+                tails.append(
+                    None
+                    if model.tail is None
+                    else find_tail(
+                        factors, self.forecast_mu(k, net=True), self.sigma(k), model.tail_options
+                    )
+                )
+        return tails
+
+    def adjustment(self, base: Floats | None = None) -> Adjustment:
+        """The future as fitted, with any tails. An origin grows from a positive `base`."""
+        horizon = self.prospect.horizon
+        plain = horizon.unadjusted(horizon.base if base is None else base)
+        if not any(self.tails):
+            return plain
+        # A tail multiplies the amounts, not their offsets.
+        offsets = np.concatenate([part.line.factors.offsets for part in self.assembly.parts])
+        shares = np.sign(plain.base)
+        if offsets.any():
+            whole = horizon.base + self._without_tails.sum(axis=1)
+            shares *= np.maximum(1 - np.divide(offsets, whole, out=0 * whole, where=whole > 0), 0.0)
+        grids = np.zeros((3, *horizon.shape))
+        for rows, part, tail in zip(horizon.rows, self.assembly.parts, self.tails, strict=True):
+            if tail is not None:
+                for component in part.model.components:
+                    if isinstance(component, Inflation) and isinstance(part.model.tail, str):
+                        shares[rows] *= component.tail_scale(part.line.factors, tail.term)
+                grids[:, rows, len(part.line.triangle.ages)] = tail.diluted(shares[rows])
+        shift, process, estimation = grids
+        return replace(plain, shift=shift, process=process, estimation=estimation)
+
+    @cached_property
+    def _without_tails(self) -> Floats:
+        prospect = self.prospect
+        amounts = prospect.amounts(prospect.horizon.unadjusted(prospect.horizon.base))
+        return prospect.members.average(amounts.increments)
+
+    def outcome(self, adjustment: Adjustment | None = None) -> Outcome:
+        if adjustment is None:
+            return self._fitted_outcome
+        if refusal := warnings.refusal_to_forecast(self.estimate, self.method):
+            raise refusal
+        amounts = self.prospect.amounts(adjustment)
+        return outcome_of(
+            self.prospect, amounts, adjustment.base, self.prospect.sampler(adjustment)
+        )
+
+    @cached_property
+    def _fitted_outcome(self) -> Outcome:
+        return self.outcome(self.adjustment())
+
+    def forecast(
+        self, outcome: Outcome | None = None, notes: Sequence[Note] = (), judged: bool = False
+    ) -> Forecast | PortfolioForecast:
+        """If the user has `judged` the errors, a mean far out in its tail is not refused."""
+        if outcome is None:
+            outcome = self.outcome()
+        estimate, notes = self.estimate, (*self.shared_notes, *notes)
+        details = {
+            "method": self.method,
+            "status": estimate.status,
+            "loglik": estimate.loglik,
+            "aic": self.criteria[0],
+            "bic": self.criteria[1],
+            "params": dict(estimate.params),
+        }
+        if self.integration is not None:
+            details["effective_sample_size"] = self.integration.effective_size
+        if isinstance(self.specification, Model):
+            return self._line_forecast(outcome, 0, notes, details, judged)
+        # Each line's figures rest on the joint fit, so they share its warnings.
+        lines, doubts = [], [note for note in notes if note.is_warning]
+        for k, name in enumerate(self.assembly.alignment.names):
+            with named_refusals(name):
+                own = {"method": self.method}
+                lines.append(self._line_forecast(outcome, k, doubts, own, judged))
+        details["correlation"] = self.specification.correlation
+        details["calendar_correlation"] = self.specification.calendar_correlation
+        name = self.specification.name
+        return portfolio_forecast(self.prospect, outcome, name, lines, notes, details)
+
+    def _line_forecast(
+        self,
+        outcome: Outcome,
+        k: int,
+        shared: Sequence[Note],
+        details: dict[str, Any],
+        judged: bool,
+    ) -> Forecast:
+        part, rows, tail = self.assembly.parts[k], self.prospect.horizon.rows[k], self.tails[k]
+        growth = outcome.growth
+        skew = warnings.skew_notes(
+            part.line, growth.mean[rows], np.diag(growth.covariance)[rows], judged
+        )
+        notes = [*self.line_notes(k), *shared, *self._tempered[1][k], *skew]
+        variance = sum(x[rows, rows].sum() for x in (outcome.process, outcome.estimation))
+        reserves = outcome.increments[rows, : len(part.line.triangle.ages)].sum(axis=1)
+        notes += warnings.offset_notes(part.line, reserves, variance)
+        details = details | {"variance": part.model.variance}
+        if tail is not None:
+            increments = outcome.increments[rows]
+            amount, total = increments[:, len(part.line.triangle.ages)].sum(), increments.sum()
+            details["tail"] = tail.details | {
+                "reserve": amount,
+                "share": amount / (total or np.nan),
+            }
+            notes += tail.notes
+            if total > 0:
+                notes.append(assumption(f"The tail is {amount / total:.1%} of the reserve."))
+        return line_forecast(self.prospect, outcome, k, notes, details)

@@ -1,0 +1,129 @@
+"""Turning moments on the horizon's grid into the forecast of each line, and of their sum."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ssreserve.arrays import Floats, Mask
+from ssreserve.models.forecasting.predictive import Prospect
+from ssreserve.models.lognormal import Amounts, lognormal_moments
+from ssreserve.notes import Note
+from ssreserve.reserves.forecast import Forecast
+from ssreserve.reserves.joint import Dependence
+from ssreserve.reserves.portfolio import PortfolioForecast
+from ssreserve.reserves.projection import Block, Growth, Projection, Sampler, future_periods
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The law of all the lines' future amounts, averaged over the hyperparameters."""
+
+    increments: Floats
+    process: Floats
+    estimation: Floats
+    hyperparameter: Floats | None
+    period_covariance: Floats
+    growth: Growth
+    projected: Mask
+    sampler: Sampler
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def outcome_of(prospect: Prospect, amounts: Amounts, base: Floats, sampler: Sampler) -> Outcome:
+    members, horizon = prospect.members, prospect.horizon
+    _, process, estimation = lognormal_moments(amounts.growth)
+    scale = np.outer(base, base)
+    periods, mixed = members.average(amounts.period_covariance), members.weights.size > 1
+    if mixed:
+        rows, columns = np.nonzero(horizon.ahead)
+        sums = np.zeros((*periods.shape[:2], members.weights.size))
+        places = horizon.periods[rows, columns], horizon.line[rows]
+        np.add.at(sums, places, amounts.increments[:, rows, columns].T)
+        periods = periods + members.spread(np.moveaxis(sums, -1, 0))
+    logs = amounts.growth
+    return Outcome(
+        increments=members.average(amounts.increments),
+        process=scale * members.average(process),
+        estimation=scale * members.average(estimation),
+        hyperparameter=members.spread(amounts.increments.sum(axis=-1))
+        if members.integrated
+        else None,
+        period_covariance=periods,
+        growth=Growth(
+            members.average(logs.mean),
+            members.average(logs.covariance) + members.spread(logs.mean),
+            None if mixed else base,
+        ),
+        projected=base > 0,
+        sampler=sampler,
+    )
+
+
+def line_forecast(
+    prospect: Prospect, outcome: Outcome, k: int, notes: Sequence[Note], details: Mapping[str, Any]
+) -> Forecast:
+    part, rows = prospect.assembly.parts[k], prospect.horizon.rows[k]
+    triangle, tail = part.line.triangle, prospect.horizon.tails[k]
+    periods = [*range(len(future_periods(triangle)[1])), *[-1] * tail]
+    growth = outcome.growth
+
+    def sampler(rng: np.random.Generator, draws: int) -> Iterator[Block]:
+        return (block for line, block in _by_line(prospect, outcome, rng, draws) if line == k)
+
+    projection = Projection(
+        increments=outcome.increments[rows, : len(triangle.ages) + tail],
+        process_covariance=outcome.process[rows, rows],
+        estimation_covariance=outcome.estimation[rows, rows],
+        period_variance=outcome.period_covariance[periods, k, k],
+        sampler=sampler,
+        growth=Growth(
+            growth.mean[rows],
+            growth.covariance[rows, rows],
+            None if growth.base is None else growth.base[rows],
+        ),
+        hyperparameter_covariance=(
+            None if outcome.hyperparameter is None else outcome.hyperparameter[rows, rows]
+        ),
+        projected=outcome.projected[rows],
+    )
+    return Forecast(part.model.name, triangle, projection, notes, details)
+
+
+def portfolio_forecast(
+    prospect: Prospect,
+    outcome: Outcome,
+    name: str,
+    lines: Sequence[Forecast],
+    notes: Sequence[Note],
+    details: Mapping[str, Any],
+) -> PortfolioForecast:
+    horizon, alignment = prospect.horizon, prospect.assembly.alignment
+    origins, count = np.concatenate(alignment.rows), len(alignment.timeline.origins)
+
+    def aligned(covariance: Floats) -> Floats:
+        placed = np.zeros((len(lines), len(lines), count, count))
+        placed[horizon.line[:, None], horizon.line, origins[:, None], origins] = covariance
+        return placed
+
+    dependence = Dependence(
+        aligned(outcome.process),
+        aligned(outcome.estimation),
+        outcome.period_covariance[: horizon.last_period + any(horizon.tails)],
+        partial(_by_line, prospect, outcome),
+        None if outcome.hyperparameter is None else aligned(outcome.hyperparameter),
+    )
+    return PortfolioForecast(name, lines, dependence, notes, details)
+
+
+def _by_line(
+    prospect: Prospect, outcome: Outcome, rng: np.random.Generator, draws: int
+) -> Iterator[tuple[int, Block]]:
+    horizon = prospect.horizon
+    for rows, columns, amounts in outcome.sampler(rng, draws):
+        for k, span in enumerate(horizon.rows):
+            own = slice(*np.searchsorted(rows, [span.start, span.stop]))
+            if own.stop > own.start:
+                yield k, (rows[own] - span.start, columns[own], amounts[own])

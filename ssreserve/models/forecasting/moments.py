@@ -1,0 +1,128 @@
+"""The normal law of each origin's log growth from its latest value, under an adjustment."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ssreserve.arrays import Floats, Ints
+from ssreserve.models.forecasting.future_cells import Adjustment, Horizon
+from ssreserve.models.members import Tempering
+from ssreserve.statespace.kalman.forecast import Launch
+from ssreserve.statespace.kalman.gls import Normal
+from ssreserve.statespace.running import Move, RunningSums
+
+Cells = tuple[Ints, Ints]  # rows and columns of the horizon
+
+
+class Sums(NamedTuple):
+    """The log growth up to some cells, for each member.
+
+    The first `reached` are one period's own cells. The amounts at them all, times their `signs`,
+    add up to what is paid in that period.
+    """
+
+    rows: Ints
+    columns: Ints
+    signs: Ints
+    reached: int
+    mean: Floats
+    covariance: Floats
+
+
+class LogGrowth:
+    """One pass over the future, by `marginals` or `by_period`, for a batch of members.
+
+    `steps` has the cells that each step of the launch observes.
+    """
+
+    def __init__(
+        self,
+        horizon: Horizon,
+        steps: Sequence[Cells],
+        adjustment: Adjustment,
+        launch: Launch,
+        tempering: Tempering | None,
+    ) -> None:
+        self.horizon, self.adjustment, self.count = horizon, adjustment, len(launch.values)
+        self._steps, self._frames = steps, launch.frames
+        self._sums = RunningSums(launch, horizon.shape[0])
+        self._stretch = None if tempering is None else tempering.stretch
+        shift = adjustment.shift + (0 if tempering is None else adjustment.scale * tempering.shift)
+        self._shifts = np.cumsum(shift * horizon.ahead, axis=-1)
+        # Process noise is an origin's own, and estimation noise is shared by its line.
+        groups = np.arange(horizon.shape[0]), horizon.line
+        noise = zip((adjustment.process, adjustment.estimation), groups, strict=True)
+        self._noise = [(k, *one) for k, one in enumerate(noise) if one[0].any()]
+
+    def marginals(self) -> Floats:
+        """The mean and the variance up to each cell ahead: 2 × members × the horizon's grid."""
+        horizon = self.horizon
+        moments = np.zeros((2, self.count, *horizon.shape))
+        for (rows, columns), move in self._moves():
+            moments[:, :, rows, columns] = move.marginals()
+        rows, columns = horizon.tail_cells
+        if rows.size:
+            totals = self._sums.so_far()
+            variances = totals.covariance.diagonal(0, -2, -1)
+            moments[:, :, rows, columns] = totals.mean[:, rows], variances[:, rows]
+        if self._stretch is not None:
+            moments *= np.array([self._stretch, self._stretch**2])[..., None]
+        moments[0] += self._shifts
+        for _, variance, _ in self._noise:
+            moments[1] += np.cumsum(variance * horizon.ahead, axis=-1)
+        return np.where(horizon.ahead, moments, 0.0)
+
+    def by_period(self) -> Iterator[Sums]:
+        """Those of each period in turn, and then of the tails."""
+        for cells, move in self._moves():
+            yield self._of_period(*cells, *move.jointly())
+        totals = self._sums.so_far()
+        rows, columns = self.horizon.tail_cells
+        twice = np.tile(rows, 2)
+        covariance = totals.covariance[:, twice][..., twice]
+        yield self._of_period(rows, columns, totals.mean[:, twice], covariance)
+
+    def to_ultimate(self) -> Normal:
+        """Where the pass has ended."""
+        origins, width = self.horizon.shape
+        return self.adjusted(self._sums.so_far(), np.arange(origins), np.full(origins, width - 1))
+
+    def adjusted(self, logs: Normal, rows: Ints, columns: Ints) -> Normal:
+        """Stretch and shift sums that run up to the given cells, and add the further noise."""
+        mean, scale = self._moved(logs.mean, rows, columns)
+        parts = [logs.process_covariance * scale, logs.estimation_covariance * scale]
+        for k, covariance in self._further_noise(rows, columns):
+            parts[k] += covariance
+        return Normal(mean, *parts)
+
+    def _moves(self) -> Iterator[tuple[Cells, Move]]:
+        for frame, cells in zip(self._frames, self._steps, strict=True):
+            yield cells, self._sums.advance(frame, cells[0], self.adjustment.scale[cells])
+
+    def _of_period(self, rows: Ints, columns: Ints, mean: Floats, covariance: Floats) -> Sums:
+        # An origin with overdue cells has several in one period.
+        firsts, lasts = np.ones((2, rows.size), dtype=bool)
+        firsts[1:] = lasts[:-1] = rows[1:] != rows[:-1]
+        signs, reached = np.append(lasts, np.full(firsts.sum(), -1)), rows.size
+        rows, columns = np.append(rows, rows[firsts]), np.append(columns, columns[firsts] - 1)
+        mean, scale = self._moved(mean, rows, columns)
+        covariance *= scale
+        for _, further in self._further_noise(rows, columns):
+            covariance += further
+        return Sums(rows, columns, signs, reached, mean, covariance)
+
+    def _moved(self, mean: Floats, rows: Ints, columns: Ints) -> tuple[Floats, Floats | float]:
+        """The means, and what the covariances are to be multiplied by."""
+        shifts = self._shifts[..., rows, columns]
+        if self._stretch is None or ((own := self._stretch[:, rows]) == 1).all():
+            return mean + shifts, 1.0
+        return mean * own + shifts, own[:, :, None] * own[:, None, :]
+
+    def _further_noise(self, rows: Ints, columns: Ints) -> Iterator[tuple[int, Floats]]:
+        """Its covariance: part 0 is process noise, and part 1 estimation noise."""
+        horizon = self.horizon
+        for k, variance, group in self._noise:
+            within = horizon.ahead[rows] & (np.arange(horizon.shape[1]) <= columns[:, None])
+            loadings = np.sqrt(variance[rows]) * within
+            yield k, loadings @ loadings.T * np.equal.outer(group[rows], group[rows])

@@ -1,0 +1,187 @@
+"""What fits of one triangle and of several have in common."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ssreserve import statespace
+from ssreserve.display.summary import Summary
+from ssreserve.errors import ReservingError
+from ssreserve.models.findings import findings
+from ssreserve.models.fitted import Solution
+from ssreserve.models.matrices import labelled_matrices
+from ssreserve.models.one_year import ONE_YEAR_LEVEL, DevelopmentResults
+from ssreserve.notes import Note, Noted
+from ssreserve.reserves.draws import DEFAULT_SEED
+from ssreserve.statespace.export import FilterpyRun
+from ssreserve.statespace.kalman.results import Filtered
+
+
+class BaseFit(Noted):
+    def __init__(self, solution: Solution) -> None:
+        self._solution, self._estimate = solution, solution.estimate
+        self.model, self.method = solution.specification.name, solution.method
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return self._solution.notes
+
+    @property
+    def status(self) -> str:
+        """One of "converged", "boundary", "unbounded" and "not_converged"."""
+        return self._estimate.status
+
+    @property
+    def loglik(self) -> float:
+        """The diffuse log-likelihood under "reml" and "bayes", and otherwise the profile one."""
+        return self._estimate.loglik
+
+    @property
+    def aic(self) -> float:
+        return self._solution.criteria[0]
+
+    @property
+    def bic(self) -> float:
+        return self._solution.criteria[1]
+
+    @property
+    def params(self) -> "pd.Series[float]":
+        """The hyperparameters, fixed ones included."""
+        return pd.Series(dict(self._estimate.params), dtype=float)
+
+    @property
+    def standard_errors(self) -> "pd.Series[float]":
+        """Of `params`; under "bayes", posterior deviations. `summary()` explains any NaN."""
+        if self.method == "moments":
+            return self.params * np.nan
+        if (integration := self._solution.integration) is not None:
+            members = integration.members
+            values = np.array([members.values[name] for name in self.params.index]).reshape(
+                -1, members.weights.size
+            )
+            errors = np.sqrt(np.diag(members.spread(values.T)))
+            return pd.Series(
+                np.where(np.ptp(values, axis=1) > 0, errors, np.nan), self.params.index
+            )
+        return pd.Series(dict(self._estimate.standard_errors), dtype=float)
+
+    @property
+    def effective_sample_size(self) -> float | None:
+        """Of the importance sample under "bayes", and otherwise None."""
+        integration = self._solution.integration
+        return None if integration is None else integration.effective_size
+
+    @property
+    def findings(self) -> tuple[str, ...]:
+        """Under "bayes": what the fit found and what drives the range, in plain words."""
+        return findings(self._solution)
+
+    @property
+    def implied(self) -> "pd.Series[float]":
+        """Other forms of the hyperparameters, such as the paper's θ and weight c."""
+        getters, values = self._solution.assembly.workshop.implied, self._solution.values
+        return pd.Series({name: get(values)[0] for name, get in getters.items()}, dtype=float)
+
+    def coefficients(self) -> pd.DataFrame:
+        """The GLS `estimate` of each element of β, and its `se`."""
+        filtered, solution = self.filtered, self._solution
+        errors = np.sqrt(np.diag(filtered.coefficient_covariance))
+        names = map(solution.assembly.workshop.describe, solution.blueprint.coefficients.tolist())
+        return pd.DataFrame({"estimate": filtered.coefficients, "se": errors}, index=list(names))
+
+    def one_year(
+        self,
+        year: int = 1,
+        *,
+        level: float = ONE_YEAR_LEVEL,
+        draws: int | None = None,
+        seed: int = DEFAULT_SEED,
+    ) -> pd.DataFrame:
+        """The exact `one_year_se`, beside each `reserve` and its `se` to ultimate.
+
+        It is the error of the change in the estimated ultimate over the next twelve months, or
+        over a later `year` as seen from today. Its squares over all years add up to se².
+        `value_at_risk` is the simulated rise at `level`. `ssreserve.one_year` has the run-off.
+        """
+        return DevelopmentResults(self._solution, year, level, draws, seed).by_origin()
+
+    def matrices(self, diagonal: object) -> dict[str, pd.DataFrame]:
+        """The labelled matrices of one past or future diagonal, keyed as `Step`'s fields."""
+        solution = self._solution
+        blueprint = solution.prospect.cells.blueprint
+        return labelled_matrices(solution.assembly, blueprint, solution.values, diagonal)
+
+    @property
+    def filtered(self) -> Filtered:
+        """The engine's pass over the data, with its `system` and `observations`."""
+        return self._estimate.filtered
+
+    def to_statsmodels(self) -> Any:
+        """The fitted system as an `MLEModel`, whose `.loglike([])` is `loglik`."""
+        filtered = self.filtered
+        beta = None if self._estimate.objective.diffuse else filtered.coefficients
+        return statespace.to_statsmodels(filtered.system, filtered.observations, beta)
+
+    def to_filterpy(self) -> FilterpyRun:
+        """The fitted system for filterpy, at the estimate of β: its likelihood is the profile."""
+        filtered = self.filtered
+        return statespace.to_filterpy(filtered.system, filtered.observations, filtered.coefficients)
+
+    def _summary(self, facts: dict[str, object], tables: dict[str, pd.DataFrame]) -> Summary:
+        errors = self.standard_errors
+        reasons = [
+            "" if np.isfinite(errors[name]) else self._why_no_error(name) for name in errors.index
+        ]
+        parameters = pd.DataFrame({"estimate": self.params, "se": errors, "note": reasons})
+        common = {
+            "method": self.method,
+            **facts,
+            "status": self.status,
+            "observations": self._solution.observation_count,
+            "likelihood": "diffuse" if self._estimate.objective.diffuse else "profile",
+            "log-likelihood": self.loglik,
+            "AIC": self.aic,
+            "BIC": self.bic,
+        }
+        if self.effective_sample_size is not None:
+            common["effective sample size"] = round(self.effective_sample_size)
+            priors = self._solution.assembly.workshop.used_priors
+            for k, column in enumerate(("prior", "prior_spread")):
+                parameters.insert(2 + k, column, [priors[name][k] for name in errors.index])
+        tables = {"parameters": parameters, "implied": self.implied.to_frame("value"), **tables}
+        return Summary(
+            f"State-space model: {self.model}", common, tables, self.notes, self.findings
+        )
+
+    def _by_age(self, k: int) -> pd.DataFrame:
+        solution = self._solution
+        factors, (mu, se) = solution.assembly.parts[k].line.factors, solution.mu(k)
+        sigma = np.where(factors.estimable, solution.sigma(k), np.nan)
+        return pd.DataFrame(
+            {"count": factors.counts, "mu": mu, "mu_se": se, "sigma": sigma},
+            index=pd.Index(factors.triangle.ages, name="age"),
+        )
+
+    def _why_no_error(self, name: str) -> str:
+        if name not in self._estimate.objective.space.names:
+            return "fixed"
+        if self.method == "moments":
+            return "moments give no se"
+        if self.method == "bayes":
+            return "held at its mode"
+        return "at boundary" if name in self._estimate.at_boundary else "no strict maximum"
+
+    def __repr__(self) -> str:
+        return f"<{self.model} model by {self.method}: {self.status}, loglik {self.loglik:.4f}>"
+
+
+def solution_of(fit: object, purpose: str) -> Solution:
+    """What lies behind a state-space fit; a refusal for anything else."""
+    if not isinstance(fit, BaseFit):
+        raise ReservingError(
+            "bad_option",
+            f"{purpose} takes the fit of a state-space model, not this {type(fit).__name__}.",
+            "Give what fit() returns, for a model other than mack and odp.",
+        )
+    return fit._solution

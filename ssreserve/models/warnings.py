@@ -1,0 +1,176 @@
+"""What a reader should be told about how a fit ended, and about its forecast."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ssreserve.arrays import Floats
+from ssreserve.errors import ReservingError
+from ssreserve.models.line import Line
+from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.reserves.projection import cells_ahead
+from ssreserve.statespace.estimation.mle import Estimate
+from ssreserve.triangle.naming import name_origins
+
+_SKEWED = 1.5  # mean over median of an ultimate
+_RUN_AWAY_MEAN = 10.0  # the same, for all origins together
+_FAR = 1 / 3  # an origin's reserve from the chain ladder's
+_MATERIAL = 0.1  # of the total reserve
+_FEWEST_PER_PARAMETER = 3
+_OVERSTATED = 3.0  # the law's σ_j over the column's own
+
+
+def search_notes(estimate: Estimate, method: str) -> list[Note]:
+    notes = []
+    if refusal := refusal_to_forecast(estimate, method):
+        return [warning(str(refusal))]
+    if estimate.ran_away:
+        notes.append(
+            warning(
+                f"The likelihood is unbounded along {listing(estimate.ran_away)}; this fit is "
+                f"only its best local maximum. {_remedy(method)}"
+            )
+        )
+    notes += [
+        warning(
+            f"The data do not determine {name}: other values fit as well as the "
+            f"{estimate.params[name]:.6g} that is used, and may give another forecast. Fix it "
+            "(--fix), or use --model auto."
+        )
+        for name in estimate.undetermined
+    ]
+    for name in estimate.at_boundary:
+        value = estimate.params[name]
+        if value == 0:
+            if name not in estimate.undetermined:
+                notes.append(assumption(f"{name} is estimated at 0: the data show no such effect."))
+        elif name.endswith("accident_step"):
+            notes.append(
+                warning(
+                    f"{name} ends at its upper limit, the pure random walk: each age is "
+                    "forecast from its latest ratio alone."
+                )
+            )
+        else:
+            notes.append(warning(f"{name} ends at the limit of its range, {value:.6g}."))
+    return notes
+
+
+def refusal_to_forecast(estimate: Estimate, method: str) -> ReservingError | None:
+    """Where the search stopped is no estimate, and a reserve from it would only look like one."""
+    if estimate.status == "unbounded":
+        problem = f"The likelihood is unbounded along {listing(estimate.ran_away)}"
+    elif estimate.status == "not_converged":
+        problem = "The search for the likelihood's maximum did not converge"
+    else:
+        return None
+    return ReservingError(
+        "cannot_fit", f"{problem}, so there is no estimate to forecast from.", _remedy(method)
+    )
+
+
+def _remedy(method: str) -> str:
+    other = "reml" if method == "ml" else "moments"
+    return f"Use --method {other}, a simpler model, or fix the parameter (--fix)."
+
+
+def sample_size_notes(lines: Sequence[Line], estimate: Estimate) -> list[Note]:
+    """A point estimate takes its hyperparameters as known, which few ratios cannot bear."""
+    spare = sum(np.maximum(line.factors.counts - 1, 0)[1:][line.varies[1:]].sum() for line in lines)
+    free = sum(not name.endswith("sigma_0") for name in estimate.objective.space.names)
+    if spare >= _FEWEST_PER_PARAMETER * free:
+        return []
+    return [
+        warning(
+            f"Only {spare} spare ratios stand behind {free} estimated hyperparameters. The errors "
+            "take those as known, and may be far too small: compare with --model auto."
+        )
+    ]
+
+
+def law_notes(line: Line, sigma: Floats) -> list[Note]:
+    """A few very quiet late ages can tilt the line in ln σ_j far above the early ones."""
+    factors = line.factors
+    needed = cells_ahead(line.triangle)[factors.base > 0].any(axis=0)
+    own = factors.deviations
+    overstated = needed & (factors.counts >= 4) & (own > 0) & (sigma > _OVERSTATED * own)
+    material = sigma**2 > 0.05 * (sigma[needed] ** 2).sum()
+    if not (overstated & material).any():
+        return []
+    return [
+        warning(
+            f"σ from age {factors.name_columns(overstated & material)} is over {_OVERSTATED:g} "
+            "times the spread of the ratios there, which raises the reserve and its error. "
+            "Compare with --variance free."
+        )
+    ]
+
+
+def skew_notes(line: Line, mean: Floats, variance: Floats, judged: bool) -> list[Note]:
+    """Warn of means that lie far out in their lognormal tails, and refuse a total that does."""
+    log_skew = variance / 2
+    skewed = log_skew > np.log(_SKEWED)
+    if not skewed.any():
+        return []
+    triangle, factors, worst = line.triangle, line.factors, int(log_skew.argmax())
+    distance = np.nan_to_num(np.abs(factors.delta - factors.means)) * cells_ahead(triangle)[worst]
+    i, j = np.unravel_index(distance.argmax(), distance.shape)
+    with np.errstate(over="ignore"):
+        skew = np.exp(log_skew)
+    problem = (
+        f"The mean for origin {name_origins(triangle, skewed)} rests on a long "
+        f"lognormal tail: the expected ultimate of {triangle.origins[worst]} is "
+        f"{skew[worst]:.3g} times its median."
+    )
+    if judged:
+        return [warning(problem)]
+    ratio = f"{triangle.origins[i]} (age {triangle.ages[j - 1]} to {triangle.ages[j]})"
+    remedy = f"Consider another model, or excluding the most extreme ratio behind it, {ratio}."
+    medians = factors.base * np.exp(np.minimum(mean, 100))
+    if not medians @ np.minimum(skew, 1e100) < _RUN_AWAY_MEAN * medians.sum():
+        raise ReservingError("cannot_fit", f"{problem} No reserve can be read from it.", remedy)
+    return [warning(f"{problem} {remedy}")]
+
+
+def offset_notes(line: Line, reserves: Floats, variance: float) -> list[Note]:
+    """With an offset, even an empty or erratic book gets a forecast: say what it rests on."""
+    triangle, notes = line.triangle, []
+    if not line.factors.offsets.any():
+        return []
+    empty = (triangle.latest <= 0) & (line.factors.base > 0) & cells_ahead(triangle).any(axis=1)
+    if empty.any():
+        names = name_origins(triangle, empty)
+        notes.append(
+            warning(f"Origin {names} has no positive latest value, and is projected from exposure.")
+        )
+    notes += _credibility_notes(line, reserves)
+    if np.sqrt(variance) > np.nanmax(np.abs(triangle.cumulative), axis=1).sum():
+        notes.append(
+            warning(
+                "The standard error exceeds all the claims to date. This book is too small or "
+                "erratic for the reserve to be booked without other evidence."
+            )
+        )
+    return notes
+
+
+def _credibility_notes(line: Line, reserves: Floats) -> list[Note]:
+    """Name origins whose reserve owes much more to their expected size than to their own claims."""
+    triangle, volumes = line.triangle, line.factors.volumes
+    developed = volumes.pattern[triangle.latest_column]
+    own = triangle.latest
+    ladder = np.divide(own, developed, out=reserves + own, where=developed > 0) - own
+    gaps = np.abs(reserves - ladder)
+    material = gaps > _MATERIAL * max(np.abs(reserves).sum(), np.abs(ladder[own > 0]).sum())
+    named = (own > 0) & material & (gaps > _FAR * np.minimum(reserves, ladder))
+    if not named.any():
+        return []
+    cause = "its exposure" if volumes.from_exposure else "the origins around it"
+    advice = "check its exposure" if volumes.from_exposure else "give exposure (--exposure)"
+    return [
+        warning(
+            f"The reserve of origin {name_origins(triangle, named)} is far from what "
+            f"the chain ladder makes of its own claims, as the model also credits {cause}. If "
+            f"its volume really differs, {advice}, or prefer --model mack."
+        )
+    ]

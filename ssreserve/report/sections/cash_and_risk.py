@@ -1,0 +1,128 @@
+"""When the reserve is paid, the margins on it, and how far it may move in a year."""
+
+from functools import partial
+
+from ssreserve import plots
+from ssreserve.analysis.one_year import one_year as one_year_result
+from ssreserve.chainladder.mack.fit import MackFit
+from ssreserve.display.numbers import percent
+from ssreserve.report.content import Blocks, Chart, Fact, Facts, Picture, Place, Table, Text, tidy
+from ssreserve.report.context import Study, fold_if_long
+
+_PLUS_MINUS = "± is the Monte Carlo standard error of the figure before it."
+_ALLOCATED = 0.75
+
+
+def cash_flows(study: Study) -> Blocks:
+    valuing = study.options.named("discount", "timing", "tail_delay")
+    flows = study.forecast.cash_flows(
+        levels=(0.05, 0.5, 0.95), draws=study.draws, seed=study.seed, **valuing
+    )
+    table = flows.summary()
+    total, discounted = table.iloc[-1], study.options.discount is not None
+    yield Text(
+        f"The expected amounts add up to the reserve of {study.amount(total['amount'])}, and fall "
+        f"due in {total['time']:.1f} years on average. "
+        + (
+            f"Their present value is {study.amount(total['present_value'])}."
+            if discounted
+            else "Nothing is discounted."
+        )
+        + _whether_cash(study)
+    )
+    yield Picture("Amounts by future period", partial(plots.cash_flows, flows), study.drawn + ".")
+    valued = ["discount_factor", "present_value"] if discounted else []
+    table = table[["amount", "se"]].join(flows.quantiles()).join(table[["time", *valued]])
+    yield Table(
+        "Cash flows",
+        table.rename(columns={"time": "years_to_payment"}),
+        kinds={"years_to_payment": 2, "discount_factor": 4},
+        caption="Quantiles are not discounted, and do not add up over periods.",
+        charts=[Chart("column", ["amount", *valued[1:]], "Calendar period", "Amount")],
+    )
+    if study.several:
+        yield Table("Cash flows by line", flows.by_line(), place="folded", grid=True)
+    yield Table("Monte Carlo errors of the quantiles", flows.quantiles_mc_se(), place="workbook")
+    yield from flows.notes
+
+
+def _whether_cash(study: Study) -> str:
+    measures = {line.triangle.measure for line in study.lines.values()}
+    if "incurred" in measures:
+        return " Incurred claims are amounts that emerge, and not cash."
+    if "count" in measures:
+        return " Counts of claims are not cash."
+    if None in measures:
+        return " They are taken to be payments, as the data do not say what they measure."
+    return ""
+
+
+def risk(study: Study) -> Blocks:
+    result, options = study.risk, study.options
+    basis = "not discounted" if options.discount is None else "discounted"
+    yield Text(
+        f"These figures are for the whole run-off, and are {basis}. They describe the model's "
+        "distribution, and are not a calculation under any regulatory or accounting standard."
+    )
+    labels = {
+        "best_estimate": "Best estimate",
+        "standard_deviation": "Standard deviation of the draws",
+        "capital": "Capital today, as the 99.5% margin",
+        "cost_of_capital_margin": f"Cost-of-capital margin at {percent(options.cost_of_capital)}",
+        "booked": "Booked reserve",
+        "booked_percentile": "Chance that it is enough",
+    }
+    facts = []
+    for name, value, error in result.totals().drop("reserve").itertuples():
+        chance = name == "booked_percentile"
+        remark = f"± {f'{error:.1%}' if chance else study.amount(error)}" * bool(error)
+        facts.append(Fact(labels[name], value, "percent" if chance else "amount", remark))
+    yield Facts(facts)
+    yield Table(
+        "Value at risk and margin",
+        result.summary().drop(columns="margin_mc_se", errors="ignore"),
+        caption=f"The margin is the value at risk less the best estimate. {_PLUS_MINUS}",
+    )
+    for by in ("line", "origin")[not study.several :]:
+        table = result.allocation(by, _ALLOCATED).drop(columns="value_at_risk_mc_se")
+        yield Table(
+            f"Allocation by {by} at {percent(_ALLOCATED)}",
+            tidy(table),
+            caption="Each part's mean when the total is at, or beyond, its value at risk. The "
+            "parts add up.",
+            place="open" if by == "line" else "folded",
+        )
+    yield Table("Capital and its cost by year", result.capital(), place="folded")
+    yield from result.notes
+
+
+def one_year(study: Study) -> Blocks:
+    if not (study.state_space or isinstance(study.fit, MackFit)):
+        yield Text("Not computed. It takes a state-space model, or mack on one line.", "absent")
+        return
+    result = one_year_result(study.fit, draws=study.draws, seed=study.seed)
+    table = result.summary()
+    total = table.iloc[-1]
+    text = (
+        "Over the next twelve months the estimated ultimate has a standard error of "
+        f"{study.amount(total['one_year_se'])}, against {study.amount(total['se'])} to the end."
+    )
+    caption = ""
+    if "value_at_risk" in total:
+        rise = study.amount(total["value_at_risk"])
+        text += f" There is a 0.5% chance that it rises by more than {rise}."
+        caption = f"Value at risk is the rise in the estimate at 99.5%. {_PLUS_MINUS}"
+    if total.get("status", "ok") != "ok":
+        text += " Some origins are left out."
+    yield Text(text)
+    if study.several:
+        yield Table("One-year result by line", tidy(result.by_line()), caption=caption)
+    place: Place = "folded" if study.several else fold_if_long(table)
+    yield Table("One-year result by origin", tidy(table), caption=caption, place=place)
+    yield Table(
+        "Run-off of the risk, as seen from today",
+        result.run_off(),
+        caption="The squares of the yearly errors add up to the square of the standard error.",
+        charts=[Chart("line", ["one_year_se", "remaining_se"], "Year", "Standard error")],
+    )
+    yield from result.notes

@@ -1,0 +1,165 @@
+"""The reserve and its range, and the same by other methods."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ssreserve.display.numbers import percent
+from ssreserve.notes import Note
+from ssreserve.plots.methods import RANGES, draw_totals
+from ssreserve.plots.reserve import MARKED, draw_distribution, draw_exceedance
+from ssreserve.report.content import Blocks, Bullets, Chart, Fact, Facts, Picture, Table, Text, tidy
+from ssreserve.report.context import HUGE, Study, fold_if_long
+from ssreserve.reserves import monte_carlo
+from ssreserve.reserves.portfolio import PortfolioForecast
+
+_ERRORS = (
+    "The standard error is that of prediction. Its square is the sum of the squares of the parts "
+    "that follow it. CV is the error over the reserve. Nothing in the table is simulated."
+)
+
+
+def summary(study: Study) -> Blocks:
+    forecast, total = study.forecast, study.table.iloc[-1]
+    yield _headline(study)
+    yield Text(" ".join(_in_words(study)), "lead")
+    if forecast.warnings:
+        yield Bullets("Warnings", forecast.warnings, are_warnings=True)
+    yield Picture(
+        "Distribution of the total reserve",
+        lambda ax: draw_distribution(ax, forecast, study.total, MARKED),
+        f"{study.drawn}. The furthest 0.25% are off the chart.",
+    )
+    yield Picture(
+        "Chance of exceeding an amount",
+        lambda ax: draw_exceedance(ax, forecast, study.total, MARKED),
+        "The scale of chances is logarithmic.",
+    )
+    if isinstance(forecast, PortfolioForecast):
+        yield Table("Reserves by line", tidy(forecast.by_line()), kinds={"cv": "percent"})
+    yield Table(
+        "Reserves by origin",
+        tidy(study.table),
+        kinds={"cv": "percent"},
+        caption=_ERRORS,
+        charts=[Chart("column", ["reserve", "se"], "Origin", "Amount")],
+    )
+    yield _quantiles(study, total["reserve"])
+    if isinstance(forecast, PortfolioForecast):
+        yield from _portfolio(study, forecast)
+    if findings := getattr(study.fit, "findings", ()):
+        yield Bullets("What the model found", findings)
+    checks = study.diagnostics
+    yield Bullets("What the diagnostics found", [checks.verdict, *checks.findings])
+
+
+def comparison(study: Study) -> Blocks:
+    result = study.comparison
+    totals = result.totals([*RANGES, 0.995], study.draws, study.seed)
+    tail = "tail" in study.forecast.by_period().index
+    yield Text(
+        "The first row is this report's model. The others are presets with their default options, "
+        f"on the same data{' and without a tail' if tail else ''}. "
+        + (
+            "Mack is the chain ladder with Braun's correlations between the lines."
+            if study.several
+            else "Mack and ODP are two models of the chain ladder."
+        )
+        + " The triangles are large, so the other state-space presets are left out."
+        * (study.cells > HUGE)
+    )
+    yield Picture("Total reserve by method", partial(draw_totals, totals=totals), study.drawn + ".")
+    table = totals[["reserve", "se", "cv", 0.75, 0.95, 0.995, "status"]].copy()
+    table.insert(1, "difference", table["reserve"] - table["reserve"].iloc[0])
+    yield Table(
+        "Totals by method",
+        tidy(table),
+        kinds={"cv": "percent"},
+        charts=[Chart("column", ["reserve", "se"], "Method", "Amount")],
+    )
+    for name, refusal in result.refusals.items():
+        yield Text(f"{name} cannot fit. {refusal}", "absent")
+    by_origin = result.summary()
+    for figure, title in (("reserve", "Reserves"), ("se", "Standard errors")):
+        yield Table(
+            f"{title} by origin and method",
+            pd.DataFrame(by_origin[figure]),
+            place=fold_if_long(by_origin) if figure == "reserve" else "folded",
+            grid=True,
+        )
+    own = set(study.forecast.notes)
+    others = {
+        name: [note for note in forecast.notes if note not in own]
+        for name, forecast in result.forecasts.items()
+    }
+    for note in dict.fromkeys(note for notes in others.values() for note in notes):
+        names = ", ".join(name for name, notes in others.items() if note in notes)
+        yield Note(f"{names}: {note.text}", note.is_warning)
+
+
+def _headline(study: Study) -> Facts:
+    total = study.table.iloc[-1]
+    complete = total["status"] == "ok"
+    basis = "Mean, not discounted" if complete else "Incomplete: some origins are left out"
+    share = f"{total['cv']:.1%} of the reserve" if np.isfinite(total["cv"]) else ""
+    facts = [Fact("Reserve", total["reserve"], remark=basis)]
+    facts.append(Fact("Standard error", total["se"], remark=share))
+    for level, value, error in zip(
+        MARKED, *monte_carlo.quantiles(study.total, MARKED), strict=True
+    ):
+        remark = f"± {study.amount(error)} from simulation"
+        facts.append(Fact(f"{percent(level)} quantile", value, remark=remark))
+    return Facts(facts, headline=True)
+
+
+def _in_words(study: Study) -> list[str]:
+    reserve, amount = study.table["reserve"].iloc[-1], study.amount
+    low, high = map(amount, np.quantile(study.total, [0.05, 0.95]))
+    words = [
+        f"The {study.label} model puts the reserve at {amount(reserve)}, and gives a 90% chance "
+        f"that the outcome lies between {low} and {high}."
+    ]
+    if study.label != "mack" and (ladder := study.comparison.forecasts.get("mack")):
+        other = ladder.summary().iloc[-1]
+        untailed = ", without a tail," * ("tail" in study.forecast.by_period().index)
+        words.append(
+            f"The plain chain ladder{untailed} gives {amount(other['reserve'])}, with a standard "
+            f"error of {amount(other['se'])}"
+            + ("." if other["status"] == "ok" else ", leaving some origins out.")
+        )
+    figures = study.risk.totals()["value"]
+    discounted = study.options.discount is not None
+    if discounted:
+        words.append(f"Discounted, the best estimate is {amount(figures['best_estimate'])}.")
+    if "booked" in figures:
+        words.append(
+            f"The booked reserve of {amount(figures['booked'])} is enough in "
+            f"{figures['booked_percentile']:.1%} of {'discounted ' * discounted}outcomes."
+        )
+    return words
+
+
+def _quantiles(study: Study, reserve: float) -> Table:
+    levels = sorted({0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975, 0.99, 0.995, *study.levels})
+    values, errors = monte_carlo.quantiles(study.total, levels)
+    rows = {"Quantile": values, "Less the reserve": values - reserve, "Monte Carlo error": errors}
+    return Table(
+        "Quantiles of the total reserve",
+        pd.DataFrame.from_dict(rows, orient="index", columns=levels),
+        caption=f"Not discounted; {study.drawn}.",
+    )
+
+
+def _portfolio(study: Study, forecast: PortfolioForecast) -> Blocks:
+    benefit = forecast.diversification(MARKED, study.draws, study.seed)
+    yield Table(
+        "Diversification",
+        benefit.rename(index={"se": "Standard error"}),
+        caption="The lines' separate figures added up, against the portfolio's. ± is the Monte "
+        "Carlo standard error.",
+    )
+    yield Table("Correlation of the lines' reserves", forecast.line_correlation(), 2, grid=True)
+    for name, line in study.lines.items():
+        table = tidy(line.summary())
+        yield Table(f"Reserves by origin: {name}", table, kinds={"cv": "percent"}, place="folded")

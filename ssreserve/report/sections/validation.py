@@ -1,0 +1,140 @@
+"""Whether the model suits the data: structure tests, diagnostics and the back-test."""
+
+from functools import partial
+
+import pandas as pd
+
+from ssreserve import plots
+from ssreserve.analysis.backtesting.backtest import backtest as run_backtest
+from ssreserve.analysis.structure.ranking import rank_structures
+from ssreserve.errors import ReservingError
+from ssreserve.notes import assumption
+from ssreserve.report.content import Blocks, Chart, Kind, Picture, Table, Text, tidy
+from ssreserve.report.context import HUGE, LARGE, MEDIUM, Study, fold_if_long
+
+_LEVEL = 0.05
+_BACKTEST_DRAWS = 5000
+_SCORES: dict[object, Kind] = {
+    **dict.fromkeys(("percentile", "coverage_50", "coverage_90", "coverage_99"), "percent"),
+    **dict.fromkeys(("ratio", "ks", "relative_crps"), 2),
+}
+
+
+def structure(study: Study) -> Blocks:
+    cells, replicates = study.cells, study.options.replicates
+    _require_asked(study, replicates, "--replicates 19")
+    chosen = None
+    if replicates is None:
+        replicates = 99 if cells <= MEDIUM else 39 if cells <= LARGE else 19
+        if cells > LARGE:
+            chosen = ["constant"] if study.several else ["development", "accident", "calendar"]
+    ranking = rank_structures(study.data, chosen, replicates=replicates, seed=study.seed)
+    table = ranking.summary()
+    null = "independent lines" if study.several else "no effect"
+    passed = {name: set(name.split("+")) for name in table.index[table["p_value"] <= _LEVEL]}
+    # A mix beats the null whenever one of its parts does, which says nothing for the other parts.
+    found = [name for name, own in passed.items() if not any(x < own for x in passed.values())]
+    mixes = ", and so the mixes that include it" if len(found) == 1 else ", and so their mixes"
+    yield Text(
+        f"Each structure is fitted by {ranking.method} and tested against {null} (none). "
+        f"The best by AIC is {table.index[0]}. "
+        + (
+            f"At the 5% level the data support {' and '.join(found)}"
+            f"{mixes * (len(found) < len(passed))}."
+            if found
+            else "No structure is significant at 5%, which does not show that all are absent."
+        )
+        + " These are plain models with the log-linear variance law, whichever this report uses."
+    )
+    caption = f"P-values are from {replicates:,} simulated triangles, so none is below "
+    caption += f"{1 / (replicates + 1):.2g}."
+    if study.options.replicates is None and cells > MEDIUM:
+        fewer = "Fewer replicates" + " and structures" * bool(chosen)
+        saving = f"{fewer} are used on data of this size, unless --replicates is given."
+        caption += f" {saving}"
+        yield assumption(saving)
+    yield Table(
+        "Structures, best AIC first",
+        table,
+        2,
+        {"df": 0, "p_value": "p", "p_value_asymptotic": "p", "reserve": "amount", "se": "amount"},
+        caption,
+        flags=table[["p_value"]] <= _LEVEL,
+    )
+    yield from ranking.notes
+
+
+def backtest(study: Study) -> Blocks:
+    options, periods = study.options, study.options.periods
+    _require_asked(study, periods, "--periods 2")
+    if periods is None and study.cells > LARGE:
+        periods = min(4, max(x.triangle.timeline.latest_diagonal for x in study.lines.values()))
+        yield assumption(f"On data of this size it goes back {periods} periods; see --periods.")
+    result = run_backtest(
+        study.untrimmed,
+        {study.label: study.model} | ({} if study.label == "mack" else {"mack": "mack"}),
+        **options.named("method", "fixed", "priors", "keep_last", "highest", "lowest", "seed"),
+        periods=periods,
+        draws=min(study.draws, _BACKTEST_DRAWS),
+    )
+    outcomes, scores = result.by_valuation(), result.summary()
+    count = len(outcomes.index.unique("valuation"))
+    yield Text(
+        f"At each of {count} past valuations the data were cut back and the model fitted afresh. "
+        "Its forecast is set against what happened in the next period, and in all periods to date. "
+        "Mostly high percentiles mean that it under-reserved. The outcomes are not independent."
+    )
+    if not result.pp(by_origin=True).empty:
+        for horizon, words in (("next", "the next period"), ("to_date", "all periods to date")):
+            yield Picture(
+                f"Percentiles of outcomes: {words}",
+                partial(plots.pp, result, horizon),
+                "A point for each origin and valuation. A sound model follows the diagonal.",
+            )
+    yield Table(
+        "Scores of the total",
+        tidy(_total(scores).drop(columns=["coverage_99", "ks", "crps", "percentile"])),
+        kinds=_SCORES,
+        caption="Ratio is actual over expected. CRPS scores the whole distribution, and lower is "
+        "better.",
+    )
+    own = _total(outcomes).loc[study.label].drop(columns=["sd", "crps"])
+    yield Table(
+        "Actual against expected",
+        tidy(pd.DataFrame(own)),
+        kinds=_SCORES,
+        caption="Development at ages that a refit had not yet seen is not scored.",
+        place=fold_if_long(own),
+    )
+    for title, table in (("All scores", scores), ("All outcomes", outcomes)):
+        yield Table(title, tidy(table), kinds=_SCORES, place="workbook")
+    refits = result.refits()
+    refits = refits.assign(warnings=refits["warnings"].map(" ".join))
+    yield Table("Refits", tidy(refits), place="folded")
+    points = result.pp(by_origin=True).reset_index()
+    points = points[(points["model"] == study.label) & (points["horizon"] == "next")]
+    yield Table(
+        "P–p plot of this model's outcomes by origin, for the next period",
+        points.drop(columns="model").set_index("line" if study.several else "horizon")[
+            ["uniform", "percentile"]
+        ],
+        "percent",
+        place="workbook",
+        charts=[Chart("scatter", ["percentile"], "Uniform", "Percentile", x="uniform")],
+    )
+    yield from result.notes
+
+
+def _total(table: pd.DataFrame) -> pd.DataFrame:
+    if "line" in table.index.names:
+        table = table[table.index.get_level_values("line") == "total"].droplevel("line")
+    return table.rename(index={"to_date": "to date"}, level="horizon")
+
+
+def _require_asked(study: Study, given: int | None, option: str) -> None:
+    if given is None and study.cells > HUGE:
+        raise ReservingError(
+            "too_large",
+            f"With {study.cells:,} cells this would take minutes, so it is run only if asked for.",
+            f"Give {option} or more.",
+        )

@@ -1,0 +1,60 @@
+"""The reserve tables of a whole stack of triangles, without a `Forecast` for each."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ssreserve.arrays import Floats
+from ssreserve.notes import Note, Noted
+from ssreserve.reserves.base import not_finite
+from ssreserve.reserves.projection import cells_ahead, projectable
+from ssreserve.reserves.tables import reserve_figures
+from ssreserve.reserves.unprojected import note_lacking, note_shape, statuses_of
+from ssreserve.triangle.ledger import Ledger
+from ssreserve.triangle.stack import Stack
+
+
+@dataclass(frozen=True, eq=False)
+class Brief(Noted):
+    """A forecast's `summary()` and its notes. `figures` has a column for each of the `names`."""
+
+    names: Sequence[str]
+    figures: Floats
+    statuses: Sequence[str] | NDArray[np.object_]
+    own_notes: tuple[Note, ...]
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return self.own_notes
+
+
+def briefs_of(
+    model: str,
+    stack: Stack,
+    ledger: Ledger,
+    increments: Floats,
+    shares: Mapping[str, Floats],
+) -> dict[int, Brief]:
+    """By member, from the parts of a `Projection` with a leading axis.
+
+    A member is left out, and not refused, if it has origins that exposure might project.
+    """
+    first, count = stack.first, len(stack.triangles)
+    for moment in (increments, *shares.values()):
+        ledger.refuse(~np.isfinite(moment), lambda _: not_finite(model))
+    note_shape(ledger, first, stack.latest, increments)
+    lacking = ~projectable(stack) & cells_ahead(first).any(axis=1)
+    has_exposure = np.array([triangle.exposure is not None for triangle in stack.triangles])
+    left_out = has_exposure & lacking.any(axis=1)
+    note_lacking(ledger, first, lacking & ~left_out[:, None])
+    statuses = statuses_of(lacking, np.zeros_like(lacking))
+    columns = reserve_figures(stack.latest, increments.sum(axis=-1), shares, statuses)
+    names, figures = tuple(columns), np.stack(list(columns.values()), axis=-1)
+    rows = zip(range(count), stack.triangles, figures, statuses, ledger.notes, strict=True)
+    return {
+        member: Brief(names, own, words, (*triangle.notes, *notes))
+        for member, triangle, own, words, notes in rows
+        if not left_out[member] and member not in ledger.refusals
+    }

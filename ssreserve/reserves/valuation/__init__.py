@@ -1,0 +1,1 @@
+"""When the reserve is paid, and what it is worth: cash flows and risk."""

@@ -1,0 +1,117 @@
+"""What is to be paid in each future period: its distribution and its present value."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ssreserve.arrays import Floats, Ints
+from ssreserve.errors import require_choice
+from ssreserve.reserves import monte_carlo
+from ssreserve.reserves.base import moments_of
+from ssreserve.reserves.simulated import Simulated, draw_count, records
+from ssreserve.reserves.tables import with_warnings
+from ssreserve.reserves.valuation.schedule import Schedule, lines_of
+
+
+class CashFlows(Simulated):
+    """Made by a forecast's `cash_flows()`. Its quantiles and `draws()` are not discounted."""
+
+    def __init__(
+        self, schedule: Schedule, levels: list[float], draws: int | None, seed: int
+    ) -> None:
+        count = draw_count(moments_of(schedule.forecast).cells, draws)
+        sample = schedule.forecast.simulate(count, seed)
+        super().__init__(schedule, sample, monte_carlo.thin_tail_notes(count, levels))
+        self._levels = levels
+        self._quantiles = [
+            monte_carlo.quantiles(x, levels) for x in (*sample.by_period.T, sample.total)
+        ]
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each future period, then "total". Nothing in it is simulated.
+
+        The expected `amount` and its `se`; the `time` of payment in years and the
+        `discount_factor`, averaged by size where a row's cells differ; and the `present_value`.
+        """
+        table = self._sums(self._schedule.periods, self._moments.periods, "period")
+        forecast = self._schedule.forecast
+        table.insert(1, "se", [*forecast.by_period()["se"], forecast.summary()["se"].iloc[-1]])
+        return table
+
+    def quantiles(self) -> pd.DataFrame:
+        """The rows of `summary`, and a column for each level."""
+        return self._by_level([estimate.value for estimate in self._quantiles])
+
+    def quantiles_mc_se(self) -> pd.DataFrame:
+        """The Monte Carlo standard error of each of the `quantiles`."""
+        return self._by_level([estimate.error for estimate in self._quantiles])
+
+    def allocation(self, by: str = "origin") -> pd.DataFrame:
+        """The amount and its present value for each "origin" or "line", then "total"."""
+        require_choice("by", by, ("origin", "line"))
+        if by == "line":
+            return self._sums(self._schedule.lines, lines_of(self._schedule.forecast), by)
+        table = self._sums(self._schedule.origins, self._moments.origins, by)
+        table.loc[np.array(self._moments.statuses) == "not projected"] = np.nan
+        return table.assign(status=self._moments.statuses)
+
+    def by_line(self) -> pd.DataFrame:
+        """Expected amounts, with the rows of `summary` and a column for each line."""
+        schedule, names = self._schedule, list(lines_of(self._schedule.forecast))
+        sums = np.zeros((len(self._moments.periods) + 1, len(names)))
+        np.add.at(sums, (schedule.periods, schedule.lines), schedule.amounts)
+        sums[-1] = sums.sum(axis=0)
+        return pd.DataFrame(sums, self._index, pd.Index(names, name="line"))
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `ssreserve cashflows --format json` prints."""
+        rows = records(self.summary())
+        for row, estimate in zip(rows, self._quantiles, strict=True):
+            row["quantiles"] = dict(zip(self._levels, estimate.value, strict=True))
+            row["quantiles_mc_se"] = dict(zip(self._levels, estimate.error, strict=True))
+        total = rows.pop()
+        del total["period"]
+        amounts = self.by_line().iloc[:-1]
+        lines = records(self.allocation("line"))[:-1]
+        return self._document(
+            {
+                "periods": rows,
+                "total": total,
+                "origins": records(self.allocation())[:-1],
+                "lines": [row | {"amounts": amounts[row["line"]].to_dict()} for row in lines],
+            }
+        )
+
+    @property
+    def _index(self) -> pd.Index:
+        return pd.Index([*self._moments.periods, "total"], name="period")
+
+    def _by_level(self, rows: list[Floats]) -> pd.DataFrame:
+        return pd.DataFrame(np.array(rows), self._index, self._levels)
+
+    def _sums(self, groups: Ints, labels: Any, name: str) -> pd.DataFrame:
+        schedule = self._schedule
+
+        def summed(values: Floats) -> Floats:
+            return np.append(np.bincount(groups, values, len(labels)), values.sum())
+
+        def averaged(values: Floats, otherwise: float) -> Floats:
+            result = np.full(len(labels) + 1, otherwise)
+            for weights in (np.ones_like(values), np.abs(schedule.amounts)):
+                size = summed(weights)
+                np.divide(summed(weights * values), size, out=result, where=size > 0)
+            return result
+
+        return pd.DataFrame(
+            {
+                "amount": summed(schedule.amounts),
+                "time": averaged(schedule.times, 0.0),
+                "discount_factor": averaged(schedule.factors, 1.0),
+                "present_value": summed(schedule.present_values),
+            },
+            index=pd.Index([*labels, "total"], name=name),
+        )
+
+    def __repr__(self) -> str:
+        return with_warnings(self.summary().to_string(), self)

@@ -1,0 +1,187 @@
+"""Risk measures and margins of the reserve, and their allocation."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ssreserve.arrays import Floats
+from ssreserve.errors import ReservingError, is_number, require_choice
+from ssreserve.notes import Note, assumption, warning
+from ssreserve.reserves import monte_carlo
+from ssreserve.reserves.base import moments_of
+from ssreserve.reserves.capital import CAPITAL_LEVEL, CapitalPlan
+from ssreserve.reserves.draws import PortfolioDraws, checked_levels
+from ssreserve.reserves.simulated import Simulated, draw_count, records
+from ssreserve.reserves.tables import with_warnings
+from ssreserve.reserves.valuation.discounting import percent
+from ssreserve.reserves.valuation.schedule import Schedule, lines_of
+
+
+class Risk(Simulated):
+    """Made by a forecast's `risk()`. With a discount, its figures and `draws()` are present values.
+
+    A column that ends in `mc_se` is a Monte Carlo standard error.
+    """
+
+    def __init__(
+        self,
+        schedule: Schedule,
+        plan: CapitalPlan,
+        levels: list[float],
+        booked: float | None,
+        draws: int | None,
+        seed: int,
+    ) -> None:
+        if booked is not None and not is_number(booked):
+            raise ReservingError(
+                "bad_option", f"The booked reserve is {booked!r}.", "Give an amount."
+            )
+        sample = schedule.simulate(draw_count(moments_of(schedule.forecast).cells, draws), seed)
+        super().__init__(schedule, sample, plan.notes)
+        self._plan, self._levels, self._booked = plan, levels, booked
+        self._mean = float(schedule.present_values.sum())
+        (worst,), (error,) = monte_carlo.quantiles(sample.total, [CAPITAL_LEVEL])
+        self._margin, self._margin_error = float(worst - self._mean), float(error)
+        # Each year's capital and the whole cost of it, beside their errors.
+        if plan.is_simulated:
+            self._held = np.outer(plan.shape, [max(self._margin, 0.0), error])
+            self._cost = plan.prices @ self._held
+        else:
+            self._held = np.column_stack([plan.shape, plan.errors])
+            self._cost = np.array(
+                [plan.prices @ plan.shape, np.linalg.norm(plan.prices * plan.errors)]
+            )
+        self._notes += (*self._cautions(),)
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each level: `value_at_risk`, `tail_value_at_risk` and `margin`.
+
+        The margin is the value at risk less the best estimate, and has the same error.
+        """
+        rows = [self._measures(self._sample.total[:, None], self._mean, p) for p in self._levels]
+        return pd.DataFrame(
+            [{name: column[0] for name, column in row.items()} for row in rows],
+            index=pd.Index(self._levels, name="level"),
+        )
+
+    def totals(self) -> pd.DataFrame:
+        """The `value` and `mc_se` of the figures that belong to no level. 0 marks an exact one."""
+        total = self._sample.total
+        rows: dict[str, Any] = {
+            "reserve": (self._schedule.amounts.sum(), 0.0),
+            "best_estimate": (self._mean, 0.0),
+            "standard_deviation": monte_carlo.deviation(total),
+            "capital": self._held[0],
+            "cost_of_capital_margin": self._cost,
+        }
+        if self._booked is not None:
+            rows["booked"] = (self._booked, 0.0)
+            rows["booked_percentile"] = monte_carlo.share_below(total, self._booked)
+        values = np.array(list(rows.values()), dtype=float)
+        return pd.DataFrame(values, pd.Index(list(rows), name="figure"), ["value", "mc_se"])
+
+    def capital(self) -> pd.DataFrame:
+        """The `capital` held through each future year, and the present value of its `cost`."""
+        held = self._held
+        return pd.DataFrame(
+            np.hstack([held, held * self._plan.prices[:, None]]),
+            pd.RangeIndex(1, len(held) + 1, name="year"),
+            ["capital", "capital_mc_se", "cost", "cost_mc_se"],
+        )
+
+    def allocation(self, by: str = "origin", level: float = 0.75) -> pd.DataFrame:
+        """What each "origin" or "line" contributes to the figures at a level, then "total".
+
+        These are its means where the total is at, or beyond, its value at risk, so they add up.
+        """
+        require_choice("by", by, ("origin", "line"))
+        (level,) = checked_levels([level])
+        schedule, sample = self._schedule, self._sample
+        if by == "origin":
+            labels, groups, parts = self._moments.origins, schedule.origins, sample.by_origin
+            statuses = self._moments.statuses
+        else:
+            lines = lines_of(schedule.forecast)
+            labels, groups = list(lines), schedule.lines
+            parts = sample.by_line if isinstance(sample, PortfolioDraws) else sample.total[:, None]
+            statuses = [moments_of(x).statuses[-1] for x in (*lines.values(), schedule.forecast)]
+        means = np.append(np.bincount(groups, schedule.present_values, len(labels)), self._mean)
+        parts = np.column_stack([parts, sample.total])
+        columns = self._measures(parts, means, level) | self._capital_costs(parts, means)
+        table = pd.DataFrame(
+            {"best_estimate": means, **columns}, pd.Index([*labels, "total"], name=by)
+        )
+        table.loc[np.array(statuses) == "not projected"] = np.nan
+        return table.assign(status=statuses)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `ssreserve risk --format json` prints."""
+        levels = records(self.summary())
+        for row in levels:
+            for by in ("origin", "line"):
+                row[f"{by}s"] = records(self.allocation(by, row["level"]))[:-1]
+        totals = self.totals().to_dict("index")
+        return self._document(
+            {"totals": totals, "levels": levels, "capital": records(self.capital())}
+        )
+
+    def _measures(self, parts: Floats, means: Floats | float, level: float) -> dict[str, Floats]:
+        total = self._sample.total
+        at = monte_carlo.contributions(total, parts, level)
+        error = np.sqrt(at.noise + (at.slope * monte_carlo.quantiles(total, [level]).error) ** 2)
+        beyond = monte_carlo.tail_means(total, parts, level, at.value)
+        return {
+            "value_at_risk": at.value,
+            "value_at_risk_mc_se": error,
+            "tail_value_at_risk": beyond.value,
+            "tail_value_at_risk_mc_se": beyond.error,
+            "margin": at.value - means,
+            "margin_mc_se": error,
+        }
+
+    def _capital_costs(self, parts: Floats, means: Floats) -> dict[str, Floats]:
+        """The cost of capital, shared as the margin at the capital's level is."""
+        cost, given_error = self._cost[0], 0.0 if self._plan.is_simulated else self._cost[1]
+        if self._margin <= 1e-12 * abs(self._mean):
+            sizes = np.abs(means[:-1]) if means[:-1].any() else np.ones(means.size - 1)
+            shares, errors = np.append(sizes / sizes.sum(), 1.0), np.zeros_like(means)
+        else:
+            at = monte_carlo.contributions(self._sample.total, parts, CAPITAL_LEVEL)
+            shares = (at.value - means) / self._margin
+            slope = at.slope - (0 if self._plan.is_simulated else shares)
+            errors = np.sqrt(at.noise + (slope * self._margin_error) ** 2) / self._margin
+        return {
+            "cost_of_capital_margin": cost * shares,
+            "cost_of_capital_margin_mc_se": np.hypot(cost * errors, given_error * shares),
+        }
+
+    def _cautions(self) -> Iterator[Note]:
+        total = self._sample.total
+        yield from monte_carlo.thin_tail_notes(total.size, [*self._levels, CAPITAL_LEVEL])
+        yield assumption(
+            "Risk measures cover what the model knows of, over the whole run-off. They are not "
+            "a calculation under any regulatory or accounting standard."
+        )
+        gap, spread = total.mean() - self._mean, total.std()
+        if abs(gap) > max(4 * spread / np.sqrt(total.size), 0.01 * abs(self._mean)):
+            yield warning(
+                f"The draws average {total.mean():,.6g}, against a best estimate of "
+                f"{self._mean:,.6g}. The margins include that difference."
+            )
+        upper = [level for level in (*self._levels, CAPITAL_LEVEL) if level >= 0.7]
+        short = [p for p in upper if np.quantile(total, p) < self._mean - 1e-9 * abs(self._mean)]
+        if short:
+            yield warning(
+                f"The margin at {percent(max(short))} is negative: the distribution is so skewed "
+                "that its mean lies above that quantile."
+            )
+        if (share := monte_carlo.largest_share(total)) > 0.1 and total.size >= 1000:
+            yield warning(
+                f"One draw makes up {share:.0%} of the variance. The standard deviation and the "
+                "tail value at risk are less sure than their Monte Carlo errors say."
+            )
+
+    def __repr__(self) -> str:
+        return with_warnings(f"{self.totals().to_string()}\n\n{self.summary().to_string()}", self)

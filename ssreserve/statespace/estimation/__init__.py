@@ -1,0 +1,1 @@
+"""Estimating hyperparameters, or integrating them out."""

@@ -1,0 +1,181 @@
+"""The log-likelihood of a family of systems and its gradient, for many points at once."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from ssreserve.arrays import Floats, Ints, Mask
+from ssreserve.errors import ReservingError
+from ssreserve.statespace.estimation.low_rank import Regression, as_regression
+from ssreserve.statespace.kalman.filter import run_forward
+from ssreserve.statespace.kalman.gls import solve_gls
+from ssreserve.statespace.kalman.smoother import score
+from ssreserve.statespace.layout import Layout
+from ssreserve.statespace.parameters import Space, Values
+from ssreserve.statespace.system import System, packed_system
+
+_NUMBERS_PER_PASS = 4_000_000
+_LARGEST_ENTRY = 1e60  # its square, and that of its inverse, must not overflow in sums
+
+
+class Family(Protocol):
+    """Systems of one layout, whose values are a fixed linear map of a few terms."""
+
+    @property
+    def layout(self) -> Layout: ...
+
+    def terms(self, parameters: Values, batch: tuple[int, ...]) -> Floats: ...
+
+    def values(self, terms: Floats) -> Floats: ...
+
+    def gather(self, derivatives: Floats) -> Floats:
+        """The transpose of `values`."""
+
+
+def system_of(family: Family, parameters: Values, batch: tuple[int, ...] = ()) -> System:
+    return packed_system(family.layout, family.values(family.terms(parameters, batch)))
+
+
+class BuiltFamily:
+    """The systems that a user's function builds, one set of values at a time."""
+
+    def __init__(self, build: Callable[[dict[str, float]], System], first: System) -> None:
+        self._build = build
+        self.layout = first.layout
+
+    def terms(self, parameters: Values, batch: tuple[int, ...]) -> Floats:
+        terms = np.empty((*batch, self.layout.frames[-1].entries.stop))
+        for member in np.ndindex(batch):
+            system = self._build({name: float(value[member]) for name, value in parameters.items()})
+            if system.batch_shape or not system.layout.matches(self.layout):
+                raise ReservingError(
+                    "bad_option",
+                    "The function built a batch, or systems of different shapes.",
+                    "Return one system, with the same matrices for all values.",
+                )
+            terms[member] = system.values
+        return terms
+
+    def values(self, terms: Floats) -> Floats:
+        return terms
+
+    def gather(self, derivatives: Floats) -> Floats:
+        return derivatives
+
+
+class Objective:
+    """Points are rows of coordinates. `series` says which batch member of the data each is for.
+
+    Where a system overflows, or cannot have made the data, the log-likelihood is −∞.
+    """
+
+    def __init__(
+        self, family: Family, space: Space, observations: Sequence[Floats], diffuse: bool
+    ) -> None:
+        self.family, self.space, self.diffuse = family, space, diffuse
+        self.observations = observations
+
+    @np.errstate(all="ignore")
+    def loglik(self, points: Floats, series: Ints) -> Floats:
+        parts = self._parts(points)
+        found = [self._evaluate(self._terms(points[part]), series[part], False) for part in parts]
+        return np.concatenate([loglik for loglik, _, _ in found])
+
+    def with_gradient(self, points: Floats, series: Ints) -> tuple[Floats, Floats]:
+        loglik, gradient = np.empty(len(points)), np.empty(points.shape)
+        for part in self._parts(points):
+            loglik[part], gradient[part] = self._with_gradient(points[part], series[part])
+        unusable = ~np.isfinite(gradient).all(axis=-1) | np.isinf(loglik)
+        loglik[unusable], gradient[unusable] = -np.inf, 0.0
+        return loglik, gradient
+
+    def curvature(self, points: Floats, series: Ints, gradient: Floats | None = None) -> Floats:
+        """Minus the Hessian, by differences of the gradient: one-sided if it is given."""
+        size = points.shape[-1]
+        step = 1e-4 if gradient is None else 1e-5
+        ahead = np.minimum(points[:, None] + step * np.eye(size), self.space.upper)
+        behind = np.maximum(points[:, None] - step * np.eye(size), self.space.lower)
+
+        def gradients(moved: Floats) -> Floats:
+            flat = self.with_gradient(moved.reshape(-1, size), np.repeat(series, size))[1]
+            return flat.reshape(moved.shape)
+
+        if gradient is None:
+            change = gradients(ahead) - gradients(behind)
+        else:
+            ahead = np.where((points + step > self.space.upper)[..., None], behind, ahead)
+            change, behind = gradients(ahead) - gradient[:, None], points[:, None]
+        distance = (ahead - behind).diagonal(0, -2, -1)[..., None]
+        hessian = np.divide(change, distance, out=np.zeros_like(change), where=distance != 0)
+        return -(hessian + hessian.mT) / 2
+
+    @cached_property
+    def _at_once(self) -> tuple[Regression, Floats] | None:
+        """The quicker form of the same likelihood, and all the data in one vector."""
+        layout, series = self.family.layout, self.observations
+        if len(series) != len(layout.frames) - 1 or len({y.shape[:-1] for y in series}) != 1:
+            return None
+        y = np.concatenate(series, axis=-1)
+        regression = None if np.isnan(y).any() else as_regression(layout)
+        return None if regression is None else (regression, y)
+
+    def _parts(self, points: Floats) -> Iterator[slice]:
+        size = max(1, _NUMBERS_PER_PASS // self.family.layout.footprint)
+        return (slice(first, first + size) for first in range(0, len(points), size))
+
+    def _terms(self, points: Floats) -> Floats:
+        parameters = self.space.named(self.space.to_values(points))
+        return self.family.terms(parameters, points.shape[:-1])
+
+    def _evaluate(self, terms: Floats, series: Ints, slopes: bool) -> tuple[Floats, Floats, Mask]:
+        """The log-likelihood, its derivative by each term, and where that is not to be had."""
+        loglik, by_term = np.full(len(terms), -np.inf), np.zeros(terms.shape)
+        singular = np.zeros(len(terms), dtype=bool)
+        sane = (np.abs(terms) < _LARGEST_ENTRY).all(axis=-1)
+        if not sane.any():
+            return loglik, by_term, singular
+        values = self.family.values(terms)
+        if self._at_once is not None and sane.all():
+            regression, y = self._at_once
+            y = y if y.ndim == 1 else y[series]
+            found, derivatives, sound = regression.evaluate(values, y, self.diffuse, slopes)
+            if sound.all():
+                return (
+                    found,
+                    by_term if derivatives is None else self.family.gather(derivatives),
+                    singular,
+                )
+        system = packed_system(self.family.layout, values[sane])
+        data = [y if y.ndim == 1 else y[series[sane]] for y in self.observations]
+        updates, _ = run_forward(system, data)
+        gls = solve_gls(updates)
+        value = gls.diffuse if self.diffuse else gls.profile
+        valid = gls.possible & gls.identified & np.isfinite(value)
+        loglik[sane], singular[sane] = np.where(valid, value, -np.inf), valid & gls.singular
+        if slopes:
+            derivatives = score(updates, gls, self.diffuse, system.values.shape[-1])
+            by_term[sane] = self.family.gather(derivatives)
+        return loglik, by_term, singular
+
+    @np.errstate(all="ignore")
+    def _with_gradient(self, points: Floats, series: Ints) -> tuple[Floats, Floats]:
+        """The chain rule: the terms are cheap, so they are differenced, and the filter is not."""
+        size, space = points.shape[-1], self.space
+        step = np.where(space.is_deviation, np.minimum(1e-5, points / 100), 1e-5)
+        # Within the bounds, save that a deviation needs both sides of its floor.
+        floor = np.where(space.is_deviation, 0.0, space.lower)
+        high, low = np.minimum(points + step, space.upper), np.maximum(points - step, floor)
+        around = np.repeat(points[:, None], 2 * size + 1, axis=1)
+        each = np.arange(size)
+        around[:, each, each], around[:, size + each, each] = high, low
+        terms = self._terms(around)
+        loglik, by_term, singular = self._evaluate(terms[:, -1], series, True)
+        change = ((terms[:, :size] - terms[:, size:-1]) @ by_term[..., None])[..., 0]
+        if singular.any():
+            probes = around[singular, :-1].reshape(-1, size)
+            logliks = self.loglik(probes, np.repeat(series[singular], 2 * size))
+            ahead, behind = np.split(logliks.reshape(-1, 2 * size), 2, axis=1)
+            change[singular] = ahead - behind
+        return loglik, np.divide(change, high - low, out=np.zeros(change.shape), where=high > low)

@@ -1,0 +1,201 @@
+"""Maximum likelihood for hyperparameters, with a plain account of how the search ended."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any, Literal
+
+import numpy as np
+
+from ssreserve.arrays import Floats, Ints, Mask
+from ssreserve.errors import ReservingError, require_choice
+from ssreserve.statespace.estimation.bfgs import Summit, ascend
+from ssreserve.statespace.estimation.likelihood import BuiltFamily, Objective, system_of
+from ssreserve.statespace.kalman.results import Filtered, checked_observations
+from ssreserve.statespace.parameters import Parameter, Space
+from ssreserve.statespace.system import System
+
+Status = Literal["converged", "boundary", "unbounded", "not_converged"]
+
+_TOLERANCE = 1e-7
+_ACCEPTABLE = 1e-4  # slope, in standard errors, at which a stalled search still counts
+_STILL_RISING = 0.01  # slope at an open end that marks a run-away
+_TIE = 1e-6
+_APART = 0.5  # in coordinates: summits further apart than this are not one
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Hyperparameters, and the system that they give. Made by `maximum_likelihood`.
+
+    `status` is "converged" at an interior maximum; "boundary" if the parameters `at_boundary`
+    sit on a bound, or have reached a limit towards which the likelihood levels off; "unbounded"
+    if it rises without limit along those in `ran_away`; and otherwise "not_converged". Where some
+    starts run away and others find a proper maximum, that is the result, and `ran_away` is set.
+    `undetermined` names the deviations for which other starts found other values as good.
+    """
+
+    params: Mapping[str, float]
+    status: Status
+    at_boundary: tuple[str, ...]
+    ran_away: tuple[str, ...]
+    filtered: Filtered
+    objective: Objective
+    undetermined: tuple[str, ...] = ()
+
+    @property
+    def loglik(self) -> float:
+        filtered = self.filtered
+        return float(filtered.diffuse_loglik if self.objective.diffuse else filtered.profile_loglik)
+
+    @property
+    def parameter_count(self) -> int:
+        """Free hyperparameters and coefficients."""
+        return len(self.objective.space.free) + self.filtered.coefficients.size
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.parameter_count - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """The diffuse likelihood spends one observation on each coefficient."""
+        spent = self.filtered.coefficients.size * self.objective.diffuse
+        count = max(int(self.filtered.observation_count) - spent, 1)
+        return float(self.parameter_count * np.log(count) - 2 * self.loglik)
+
+    @cached_property
+    def standard_errors(self) -> Mapping[str, float]:
+        """From the observed information. NaN for a parameter that is fixed or at a boundary,
+        and for all of them if the search did not end at a strict maximum.
+        """
+        space = self.objective.space
+        errors = dict.fromkeys(self.params, np.nan)
+        inside = np.array([name not in self.at_boundary for name in space.names], dtype=bool)
+        if inside.any() and self.status in ("converged", "boundary"):
+            point = space.start(self.params)
+            curvature = self.objective.curvature(point[None], np.zeros(1, np.intp))[0]
+            information = curvature[np.ix_(inside, inside)]
+            if _is_strictly_positive(information):
+                step = np.where(space.is_deviation, point * 1e-5, 1e-5)
+                slope = (space.to_values(point + step) - space.to_values(point - step)) / (2 * step)
+                deviations = slope[inside] * np.sqrt(np.diag(np.linalg.inv(information)))
+                errors |= zip(np.array(space.names)[inside], deviations.tolist(), strict=True)
+        return MappingProxyType(errors)
+
+
+def maximum_likelihood(
+    build: Callable[[dict[str, float]], System],
+    observations: Iterable[Any],
+    parameters: Sequence[Parameter],
+    *,
+    likelihood: str = "diffuse",
+    starts: Iterable[Mapping[str, float]] = (),
+) -> Estimate:
+    """Estimate the parameters of `build(values)` by the "diffuse" or the "profile" likelihood.
+
+    The search runs from the parameters' own starts, and from each mapping in `starts` that is
+    not hopeless beside them.
+    """
+    require_choice("likelihood", likelihood, ("diffuse", "profile"))
+    space, starts = Space(parameters), list(starts)
+    for start in starts:
+        for name in start:
+            require_choice("parameter", name, space.names)
+    first = build({parameter.name: parameter.start for parameter in parameters})
+    series = checked_observations(first, observations)
+    if any(y.ndim > 1 for y in series):
+        raise ReservingError("bad_data", "The data are a batch.", "Estimate one series at a time.")
+    objective = Objective(BuiltFamily(build, first), space, series, likelihood == "diffuse")
+    return maximise(objective, [{}, *starts])
+
+
+def maximise(objective: Objective, starts: Sequence[Mapping[str, float]]) -> Estimate:
+    space = objective.space
+    if not space.free:
+        return evaluate(objective, np.zeros(0))
+    points = np.array(list(dict.fromkeys(tuple(space.start(start)) for start in starts)))
+    summit = _pushed_to_limits(objective, points)
+    at_end, away = ends_reached(space, summit)
+    best = int(best_start(space, summit, len(summit.points))[0])
+    status: Status = "boundary" if at_end[best].any() else "converged"
+    if away[best].any():
+        status = "unbounded"
+    elif summit.steepness[best] > _ACCEPTABLE or np.isinf(summit.loglik[best]):
+        status = "not_converged"
+    names = np.array(space.names)
+    estimate = evaluate(
+        objective,
+        space.to_final_values(summit.points[best]),
+        status,
+        tuple(names[at_end[best] & ~away[best]].tolist()),
+        tuple(names[away[best] if status == "unbounded" else away.any(axis=0)].tolist()),
+    )
+    heights, top = summit.loglik, summit.loglik[best]
+    equals = summit.points[(heights > top - 2 * _TIE) & (heights < top + 2 * _TIE)]
+    flat = space.is_deviation & (np.abs(equals - summit.points[best]) > _APART).any(axis=0)
+    return replace(estimate, undetermined=tuple(names[flat].tolist()))
+
+
+def evaluate(
+    objective: Objective,
+    values: Floats,
+    status: Status = "converged",
+    at_boundary: tuple[str, ...] = (),
+    ran_away: tuple[str, ...] = (),
+) -> Estimate:
+    """The estimate at given values of the free parameters."""
+    named = objective.space.named(values)
+    filtered = Filtered(system_of(objective.family, named), list(objective.observations))
+    params = MappingProxyType({name: float(value) for name, value in named.items()})
+    return Estimate(params, status, at_boundary, ran_away, filtered, objective)
+
+
+def ends_reached(space: Space, summit: Summit) -> tuple[Mask, Mask]:
+    """Coordinates at an end of the box, and those at an open end with the likelihood rising."""
+    low, high = summit.points <= space.lower, summit.points >= space.upper
+    away = low & ~space.closed[0] & (summit.gradient < -_STILL_RISING)
+    return low | high, away | (high & ~space.closed[1] & (summit.gradient > _STILL_RISING))
+
+
+def best_start(space: Space, summit: Summit, starts: int, stalled: float = _ACCEPTABLE) -> Ints:
+    """In each run of `starts` rows, the highest proper maximum; of equals, the one at an end,
+    and above all the one with its deviations at 0.
+
+    If the first and best-informed start runs away, the opposite bound is no answer.
+    """
+    at_end, away = ends_reached(space, summit)
+    away = away | (at_end & np.repeat(away[::starts], starts, axis=0))
+    proper = ~away.any(axis=-1) & (summit.steepness <= stalled) & np.isfinite(summit.loglik)
+    off = space.is_deviation & (summit.points <= space.lower)
+    merit = summit.loglik + _TIE * (at_end.sum(axis=-1) + off.sum(axis=-1))
+    proper, merit = proper.reshape(-1, starts), merit.reshape(-1, starts)
+    eligible = proper | ~proper.any(axis=-1, keepdims=True)
+    return np.where(eligible, merit, -np.inf).argmax(axis=-1) + starts * np.arange(len(merit))
+
+
+def _pushed_to_limits(objective: Objective, starts: Floats) -> Summit:
+    """Climb; then, as a slope that dies away stops short of its limit, try the limit itself."""
+    space, series = objective.space, np.zeros(len(starts), np.intp)
+    summit = ascend(objective, starts, series, _TOLERANCE, rivals=True)
+    travel = summit.points - summit.starts
+    rows, columns = np.nonzero((np.abs(travel) > 2) & ~ends_reached(space, summit)[0])
+    if not rows.size:
+        return summit
+    limits = np.where(travel > 0, space.upper, space.lower)[rows, columns]
+    probes = summit.points[rows]
+    probes[np.arange(rows.size), columns] = limits
+    no_worse = objective.loglik(probes, series[rows]) > summit.loglik[rows] - _TIE
+    if not no_worse.any():
+        return summit
+    points = summit.points.copy()
+    points[rows[no_worse], columns[no_worse]] = limits[no_worse]
+    return ascend(objective, points, series[: len(points)], _TOLERANCE, rivals=True)
+
+
+def _is_strictly_positive(information: Floats) -> bool:
+    diagonal = np.diag(information)
+    if not (diagonal > 0).all():
+        return False
+    return bool(np.linalg.eigvalsh(information / np.sqrt(np.outer(diagonal, diagonal)))[0] > 1e-7)

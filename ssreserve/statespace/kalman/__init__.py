@@ -1,0 +1,1 @@
+"""The filter, the smoother, GLS and forecasts."""

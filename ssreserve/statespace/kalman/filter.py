@@ -1,0 +1,149 @@
+"""The augmented Kalman filter.
+
+β is unknown, so every mean is carried as a matrix that multiplies γ = (1, β).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ssreserve.arrays import Floats, Ints, Mask, product
+from ssreserve.statespace.layout import Frame
+from ssreserve.statespace.linalg import NEGLIGIBLE, whiten
+from ssreserve.statespace.system import System
+
+
+@dataclass(frozen=True, slots=True)
+class Gaussian:
+    """A vector that, given β, is N(`mean` @ γ, `covariance`)."""
+
+    mean: Floats
+    covariance: Floats
+
+
+@dataclass(frozen=True, slots=True)
+class ExactRows:
+    """Combinations of observations without noise: `rows` @ γ = 0 wherever `chosen`."""
+
+    rows: Floats
+    magnitude: Floats  # of the terms in `rows`, before they cancel
+    chosen: Mask
+
+
+@dataclass(frozen=True, slots=True)
+class Update:
+    """What one step of the filter leaves for GLS and the smoother."""
+
+    frame: Frame
+    state: Gaussian  # α_t given y_1 ... y_{t−1}
+    rows: Ints | slice  # the joint matrix's rows for what is observed, and for α_{t+1}
+    joint: Floats  # those rows
+    whitener: Floats  # F_t^(−1/2)
+    innovations: Floats  # times γ, they are independent N(0, 1)
+    gain: Floats  # cov(α_{t+1}, those innovations)
+    log_determinant: Floats
+    count: Ints | int  # of innovations that vary
+    exact: ExactRows | None
+
+
+def predict(frame: Frame, joint: Floats, state: Gaussian) -> Gaussian:
+    """(y_t, α_{t+1}) ~ N((B + M A) γ, M P M' + J J'), for the joint matrix (B, M, J)."""
+    means, carry, noise = frame.split(joint)
+    if not frame.states:
+        return Gaussian(means, noise @ noise.mT)
+    return Gaussian(means + product(carry, state.mean), spread_ahead(carry, noise, state))
+
+
+def spread_ahead(carry: Floats, noise: Floats, state: Gaussian) -> Floats:
+    return product(carry @ state.covariance, carry.mT) + noise @ noise.mT
+
+
+def run_forward(system: System, observations: Sequence[Floats]) -> tuple[list[Update], Gaussian]:
+    """Filter as many steps as there are observations; also gives the state that follows them."""
+    batch = np.broadcast_shapes(system.batch_shape, *(y.shape[:-1] for y in observations))
+    values = np.broadcast_to(system.values, (*batch, system.values.shape[-1]))
+    frames = system.layout.frames
+    state = Gaussian(np.zeros((*batch, 0, frames[0].means)), np.zeros((*batch, 0, 0)))
+    updates = []
+    for frame, y in zip(frames, [np.zeros(0), *observations], strict=False):
+        update, state = _condition(frame, frame.joint(values), state, y)
+        updates.append(update)
+    return updates, state
+
+
+def _condition(frame: Frame, joint: Floats, state: Gaussian, y: Floats) -> tuple[Update, Gaussian]:
+    """α_{t+1} | y_t has mean a + K v and covariance P − K K', for whitened innovations v."""
+    rows, joint, y, absent = _observed_part(frame, joint, y)
+    seen = y.shape[-1]
+    ahead = predict(frame, joint, state)
+    magnitude = _variance_magnitude(frame, joint, state)
+    variance = ahead.covariance[..., :seen, :seen]
+    count: Ints | int = seen
+    if absent is not None:
+        variance = variance + np.eye(seen) * absent[..., None]
+        count = seen - absent.sum(axis=-1)
+    whitening = whiten(variance, magnitude[..., :seen])
+    errors = -ahead.mean[..., :seen, :]
+    errors[..., 0] += y
+    innovations = whitening.matrix @ errors
+    gain = ahead.covariance[..., seen:, :seen] @ whitening.matrix.mT
+
+    exact = None
+    if whitening.exact is not None and whitening.eliminator is not None:
+        means, carry, _ = frame.split(np.abs(joint[..., :seen, :]))
+        terms = means + carry @ np.abs(state.mean)
+        terms[..., 0] += np.abs(y)
+        eliminator = whitening.eliminator
+        exact = ExactRows(eliminator @ errors, np.abs(eliminator) @ terms, whitening.exact)
+        count = count - whitening.exact.sum(axis=-1)
+
+    prior = Gaussian(ahead.mean[..., seen:, :], ahead.covariance[..., seen:, seen:])
+    posterior = _without_residue(prior, gain, innovations, magnitude[..., seen:])
+    update = Update(
+        frame, state, rows, joint, whitening.matrix, innovations, gain,
+        whitening.log_determinant, count, exact,
+    )  # fmt: skip
+    return update, posterior
+
+
+def _observed_part(
+    frame: Frame, joint: Floats, y: Floats
+) -> tuple[Ints | slice, Floats, Floats, Mask | None]:
+    """Drop rows that the whole batch lacks, and blank those that only some members lack."""
+    missing = np.isnan(y)
+    if not missing.any():
+        return slice(None), joint, y, None
+    seen = np.flatnonzero(~missing.reshape(-1, y.shape[-1]).all(axis=0))
+    rows = np.concatenate([seen, np.arange(frame.observations, frame.shape[0])])
+    joint, y, absent = joint[..., rows, :], y[..., seen], missing[..., seen]
+    if not absent.any():
+        return rows, joint, y, None
+    joint[..., : seen.size, :] *= ~absent[..., None]
+    return rows, joint, np.where(absent, 0.0, y), absent
+
+
+def _variance_magnitude(frame: Frame, joint: Floats, state: Gaussian) -> Floats:
+    _, carry, noise = frame.split(joint)
+    own = np.einsum("...ij,...ij->...i", noise, noise)
+    if not frame.states:
+        return own
+    return own + np.einsum(
+        "...ij,...ij,...j->...i", carry, carry, state.covariance.diagonal(0, -2, -1)
+    )
+
+
+def _without_residue(
+    prior: Gaussian, gain: Floats, innovations: Floats, magnitude: Floats
+) -> Gaussian:
+    """The updated state. One that the data fix exactly must not keep rounding error as variance."""
+    if not magnitude.size:
+        return prior
+    mean = prior.mean + gain @ innovations
+    covariance = prior.covariance - gain @ gain.mT
+    varies = covariance.diagonal(0, -2, -1) > NEGLIGIBLE * magnitude
+    if not varies.all():
+        covariance *= varies[..., None] & varies[..., None, :]
+        mean *= np.abs(mean) > NEGLIGIBLE * np.abs(prior.mean)
+    # Rounding leaves an asymmetry that an unstable transition would amplify.
+    return Gaussian(mean, (covariance + covariance.mT) / 2)

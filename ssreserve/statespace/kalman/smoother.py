@@ -1,0 +1,98 @@
+"""The backward pass, which gives both the smoother and the likelihood's gradient."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ssreserve.arrays import Floats, product
+from ssreserve.statespace.kalman.filter import Gaussian, Update, predict
+from ssreserve.statespace.kalman.gls import Gls, Normal
+
+
+@dataclass(frozen=True)
+class Smoothed:
+    """α_t, ε_t and y_t given all the data. Observations that were missing are estimated."""
+
+    states: tuple[Normal, ...]
+    disturbances: tuple[Normal, ...]
+    observations: tuple[Normal, ...]
+
+
+def smoothing_errors(updates: Sequence[Update]) -> Iterator[tuple[Update, Gaussian]]:
+    """λ_t = (u_t, r_t) and its covariance Λ_t, from the last step to the first.
+
+    u_t = F⁻¹ v_t − K' r_t, and r_{t−1} = M' λ_t.
+    """
+    last = updates[-1]
+    batch, states = last.gain.shape[:-2], last.frame.next_states
+    pull = np.zeros((*batch, states, last.frame.means))
+    pull_covariance = np.zeros((*batch, states, states))
+    for update in reversed(updates):
+        whitener, seen = update.whitener, update.whitener.shape[-1]
+        gain = update.gain @ whitener
+        spread = pull_covariance @ gain
+        size = update.joint.shape[-2]
+        covariance = np.empty((*batch, size, size))
+        covariance[..., :seen, :seen] = whitener.mT @ whitener + product(gain.mT, spread)
+        covariance[..., seen:, :seen] = -spread
+        covariance[..., :seen, seen:] = -spread.mT
+        covariance[..., seen:, seen:] = pull_covariance
+        errors = whitener.mT @ (update.innovations - product(update.gain.mT, pull))
+        errors = np.concatenate([errors, pull], axis=-2)
+        yield update, Gaussian(errors, covariance)
+        carry = update.frame.split(update.joint)[1]
+        pull, pull_covariance = carry.mT @ errors, carry.mT @ covariance @ carry
+        # An asymmetry from rounding would grow from step to step.
+        pull_covariance = (pull_covariance + pull_covariance.mT) / 2
+
+
+def smooth(values: Floats, updates: Sequence[Update], gls: Gls) -> Smoothed:
+    """z gains C λ_t in mean and loses C Λ_t C' in covariance, for C = cov(z, (y_t, α_{t+1}))."""
+    states, disturbances, observations = [], [], []
+    for update, errors in smoothing_errors(updates):
+        frame, state = update.frame, update.state
+        _, carry, noise = frame.split(update.joint)
+
+        def given_data(prior: Gaussian, cross: Floats, errors: Gaussian = errors) -> Normal:
+            covariance = prior.covariance - cross @ errors.covariance @ cross.mT
+            return gls.resolve(Gaussian(prior.mean + cross @ errors.mean, covariance))
+
+        state_cross = state.covariance @ carry.mT
+        states.append(given_data(state, state_cross))
+        shocks = Gaussian(np.zeros((frame.disturbances, frame.means)), np.eye(frame.disturbances))
+        disturbances.append(given_data(shocks, noise.mT))
+        rows = frame.joint(values)[..., : frame.observations, :]
+        _, design, own_noise = frame.split(rows)
+        cross = design @ state_cross + own_noise @ noise.mT
+        observations.append(given_data(predict(frame, rows, state), cross))
+    # The last entries belong to the initial step.
+    return Smoothed(*(tuple(reversed(part[:-1])) for part in (states, disturbances, observations)))
+
+
+def score(updates: Sequence[Update], gls: Gls, diffuse: bool, size: int) -> Floats:
+    """The log-likelihood's derivative by each of a system's `size` stored values.
+
+    With Γ = E[γγ'] and Ω = λ Γ λ' − Λ, the derivatives by (B, M, J) are λΓ, λΓA' + ΩMP and ΩJ.
+    The profile likelihood takes γ as known. Not valid where the system is singular.
+    """
+    augmented = gls.augmented
+    # Γ is kept as a root, because its entries can dwarf λΓλ'.
+    root = augmented[..., None]
+    if diffuse:
+        root = np.zeros((*augmented.shape, augmented.shape[-1]))
+        root[..., 0], root[..., 1:, 1:] = augmented, gls.root
+    batch = augmented.shape[:-1]
+    derivatives = np.zeros((*batch, size))
+    for update, errors in smoothing_errors(updates):
+        frame, state = update.frame, update.state
+        _, carry, noise = frame.split(update.joint)
+        scaled = errors.mean @ root
+        weighted = scaled @ root.mT
+        excess = scaled @ scaled.mT - errors.covariance
+        by_carry = weighted @ state.mean.mT + excess @ carry @ state.covariance
+        whole = np.zeros((*batch, *frame.shape))
+        whole[..., update.rows, :] = np.concatenate([weighted, by_carry, excess @ noise], axis=-1)
+        flat = whole.reshape(*batch, frame.shape[0] * frame.shape[1])
+        derivatives[..., frame.entries] = flat[..., frame.positions]
+    return derivatives

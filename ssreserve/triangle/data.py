@@ -1,0 +1,108 @@
+"""The contents of a triangle, and the invariants that every method relies on."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ssreserve.arrays import Floats, Ints, Mask, frozen
+from ssreserve.errors import ReservingError
+from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.triangle.labels.periods import period_label
+from ssreserve.triangle.measure import Measure
+from ssreserve.triangle.timeline import Timeline
+
+_WHOLE_PERIOD = (
+    "It is projected as a whole period, so its reserve includes claims yet to occur, and any "
+    "exposure must be the whole period's."
+)
+_RUN_OFF = "Unless the business is in run-off, the total leaves out the newest claims."
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """Cumulative amounts, oldest origin first, NaN where missing or in the future.
+
+    `excluded[i, j]` leaves the step that ends at age j out of estimation: the ratio and the
+    increment into that cell, or for j = 0 the first amount.
+    """
+
+    cumulative: Floats
+    timeline: Timeline
+    exposure: Floats | None = None
+    excluded: Mask | None = None
+    notes: tuple[Note, ...] = ()
+    name: str = ""
+    ruled: bool = False  # some exclusions were chosen from the data, not by name
+    measure: Measure | None = None
+
+    @cached_property
+    def latest_column(self) -> Ints:
+        """Of settled parts, whose amounts cannot change."""
+        return self.cumulative.shape[1] - 1 - np.isnan(self.cumulative[:, ::-1]).argmin(axis=1)
+
+
+def require_observations(cumulative: Floats) -> None:
+    if np.isnan(cumulative).all():
+        raise ReservingError(
+            "too_little_data", "The triangle holds no amounts.", "Give at least one number."
+        )
+
+
+def settle(parts: Parts) -> Parts:
+    """Make the arrays read-only, with something observed in every origin and at every age."""
+    require_observations(parts.cumulative)
+    observed = ~np.isnan(parts.cumulative)
+    rows, columns = observed.sum(axis=1) > 0, observed.sum(axis=0) > 0
+    excluded = np.zeros_like(observed) if parts.excluded is None else parts.excluded
+    # A slice has another newest origin, so the warnings about it are made afresh.
+    notes = [note for note in parts.notes if not note.text.endswith((_WHOLE_PERIOD, _RUN_OFF))]
+    if not rows.all():
+        empty = listing(np.array(parts.timeline.origins)[~rows])
+        notes.append(warning(f"Origin {empty} has no amounts and is left out, of the total too."))
+    if not columns.all():
+        empty = listing(np.array(parts.timeline.ages)[~columns])
+        notes.append(assumption(f"Age {empty} has no amounts and is left out."))
+    kept = keep(parts, rows, columns)
+    return replace(
+        kept,
+        cumulative=frozen(kept.cumulative),
+        exposure=None if kept.exposure is None else frozen(kept.exposure),
+        excluded=frozen(excluded[np.ix_(rows, columns)]),
+        notes=(*notes, *_part_exposed(kept.timeline), *_lacking_origins(kept.timeline)),
+    )
+
+
+def keep(parts: Parts, rows: Mask, columns: Mask) -> Parts:
+    """Some origins and ages."""
+    kept = np.ix_(rows, columns)
+    return replace(
+        parts,
+        cumulative=parts.cumulative[kept],
+        timeline=parts.timeline.select(rows, columns),
+        exposure=None if parts.exposure is None else parts.exposure[rows],
+        excluded=None if parts.excluded is None else parts.excluded[kept],
+    )
+
+
+def _lacking_origins(timeline: Timeline) -> list[Note]:
+    if not timeline.is_in_run_off:
+        return []
+    text = f"There is no origin after {timeline.origins[-1]}"
+    if timeline.dated:
+        length = timeline.origin_length
+        starts = range(timeline.origin_starts[-1] + length, timeline.valuation, length)
+        text += f", so no reserve for {listing((period_label(x, length) for x in starts), 4)}"
+    return [warning(f"{text}. {_RUN_OFF}")]
+
+
+def _part_exposed(timeline: Timeline) -> list[Note]:
+    months = timeline.valuation - timeline.origin_starts[-1]
+    if months >= timeline.origin_length:
+        return []
+    return [
+        warning(
+            f"Origin {timeline.origins[-1]} has run for {months} of its "
+            f"{timeline.origin_length} months. {_WHOLE_PERIOD}"
+        )
+    ]

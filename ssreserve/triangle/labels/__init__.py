@@ -1,0 +1,1 @@
+"""Reading the labels of origins, ages and valuations."""

@@ -1,0 +1,208 @@
+"""Placing a table's row and column labels in time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from statistics import mode
+
+import numpy as np
+
+from ssreserve.arrays import Floats, Ints
+from ssreserve.errors import ReservingError
+from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.triangle.data import Parts, require_observations
+from ssreserve.triangle.labels import valuations
+from ssreserve.triangle.labels.ages import Ages, count_ages, parse_age
+from ssreserve.triangle.labels.dates import settle_date_order
+from ssreserve.triangle.labels.origins import Origins, place_origins, require_all
+from ssreserve.triangle.labels.periods import Calendar, Period, read_periods
+from ssreserve.triangle.limits import MAX_PERIODS, require_size
+from ssreserve.triangle.staircase import best_fit, outline_of, require_upright
+from ssreserve.triangle.timeline import GRAIN_MONTHS, Timeline, grain_name, spacing
+
+_LENGTHS = tuple(GRAIN_MONTHS.values())
+
+
+@dataclass(frozen=True)
+class Hints:
+    """Period lengths in months, for labels that do not show them.
+
+    Unless they are `firm`, the shape of the triangle may overrule them.
+    """
+
+    origin_length: int | None = None
+    development_length: int | None = None
+    firm: bool = False
+    calendar: Calendar = Calendar()  # noqa: RUF009 (it is frozen)
+
+
+@dataclass(frozen=True)
+class _Placed:
+    cells: Floats
+    starts: Ints
+    origin_length: int
+    ages: Sequence[str]
+    age_months: Ints
+    notes: Sequence[Note]
+
+
+def place_labels(
+    cells: Floats,
+    origins: Sequence[str],
+    columns: Sequence[str],
+    exposure: Floats | None,
+    hints: Hints,
+) -> Parts:
+    """The cells by origin and age, oldest first. Columns are ages or valuation periods."""
+    require_observations(cells)
+    calendar = hints.calendar
+    if calendar.date_order is None:
+        calendar = replace(calendar, date_order=settle_date_order([*origins, *columns]))
+    axis = place_origins(origins, calendar, hints.origin_length)
+    order = _order("origin", origins, axis.starts, axis.length or 1)
+    cells, origins = cells[order], [origins[i] for i in order]
+    axis = replace(axis, starts=axis.starts[order])
+
+    periods = read_periods(columns, calendar)
+    # Y12 and X12 are ages, although the same could be years.
+    ages = [parse_age(column) for column in columns]
+    counted = all(age and age.number < MAX_PERIODS and age.start is None for age in ages)
+    ranges = all(age and age.start is not None for age in ages) and not all(periods)
+    if 2 * sum(map(bool, periods)) >= len(columns) and not (counted or ranges):
+        require_all("valuation", columns, periods)
+        placed = _by_valuation(cells, axis, origins, columns, list(filter(None, periods)), calendar)
+    else:
+        placed = _by_age(cells, axis, origins, columns, hints)
+    require_observations(placed.cells)
+    instants = np.add.outer(placed.starts, placed.age_months)
+    timeline = Timeline(
+        origins=tuple(origins),
+        ages=tuple(placed.ages),
+        origin_starts=tuple(placed.starts.tolist()),
+        age_months=tuple(placed.age_months.tolist()),
+        origin_length=placed.origin_length,
+        valuation=int(instants[~np.isnan(placed.cells)].max()),
+        dated=axis.dated,
+    )
+    notes = (*placed.notes, *_skipped_origins(timeline))
+    return Parts(placed.cells, timeline, None if exposure is None else exposure[order], None, notes)
+
+
+def _order(kind: str, labels: Sequence[str], places: Ints, step: int) -> Ints:
+    order = np.argsort(places, kind="stable")
+    if (same := np.flatnonzero(np.diff(places[order]) == 0)).size:
+        first, second = (labels[i] for i in order[same[0] : same[0] + 2])
+        raise ReservingError(
+            "bad_data",
+            f"The {kind} labels {first} and {second} name the same period.",
+            "Merge or relabel them.",
+        )
+    count = int(np.ptp(places)) // step + 1
+    if count > len(labels):
+        require_size(kind, count, labels[order[0]], labels[order[-1]])
+    return order
+
+
+def _by_valuation(
+    cells: Floats,
+    axis: Origins,
+    origins: Sequence[str],
+    columns: Sequence[str],
+    periods: list[Period],
+    calendar: Calendar,
+) -> _Placed:
+    if axis.length is None:
+        raise ReservingError(
+            "bad_data",
+            f"The development label {columns[0]} is a calendar period, but origin {origins[0]} "
+            "is not.",
+            "Give origins as rows and ages as columns, or label the origins with their periods.",
+        )
+    length = axis.length
+    notes = [assumption("Development is labelled by valuation. Ages are shown in months.")]
+    given, periods = periods, valuations.with_late_closes_moved(periods)
+    if late := [label for label, a, b in zip(columns, given, periods, strict=True) if a != b]:
+        notes.append(assumption(f"The close of {listing(late)} is taken as the month-end before."))
+    in_use = np.flatnonzero(~np.isnan(cells).all(axis=0)).tolist()
+    if (odd := valuations.ends_mid_month([periods[j] for j in in_use])) is not None:
+        left_out = columns[in_use.pop(odd)]
+        kept = columns[max(in_use, key=lambda j: periods[j].end)]
+        notes.append(valuations.part_period_warning(left_out, kept))
+    cells = cells[:, in_use]
+    columns, periods = [columns[j] for j in in_use], [periods[j] for j in in_use]
+    instants, named_by_start = valuations.valuation_instants(cells, axis, periods)
+    notes += named_by_start
+    _order("valuation", columns, instants, spacing(instants) or 1)
+    dates = not any(period.fiscal or period.length == 12 for period in periods)
+    if axis.fiscal and calendar.year_end is None and dates:
+        axis = valuations.infer_year_end(cells, axis, instants)
+    cells, months = valuations.by_age(cells, axis.starts, instants, origins, columns)
+    labels = [str(age) for age in months]
+    return _Placed(cells, axis.starts, length, labels, months, [*axis.notes, *notes])
+
+
+def _by_age(
+    cells: Floats, axis: Origins, origins: Sequence[str], columns: Sequence[str], hints: Hints
+) -> _Placed:
+    notes = list(axis.notes)
+    if axis.fiscal and hints.calendar.year_end is None:
+        notes.append(assumption("Diagonals are named by the year in which the fiscal year ends."))
+    parsed = [parse_age(column) for column in columns]
+    if 2 * sum(map(bool, parsed)) > len(columns):
+        usual = mode(age.words for age in parsed if age)
+        require_all("age", columns, [age if age and age.words == usual else None for age in parsed])
+        ages = count_ages(columns, list(filter(None, parsed)))
+    else:
+        ages = Ages(np.arange(1, len(columns) + 1), None)
+        notes.append(assumption("The columns are successive ages, in the order given."))
+    step = spacing(ages.counts) or 1
+    order = _order("development", columns, ages.counts, step)
+    if step > 1 and ages.counts.min() == 0 and not np.nan_to_num(cells[:, order[0]]).any():
+        notes.append(assumption(f"Age {columns[order[0]]} holds no amounts and is left out."))
+        order = order[1:]
+    cells, ages = cells[:, order], replace(ages, counts=ages.counts[order])
+    require_upright(cells, origins)
+
+    if not axis.dated and (numbered := parse_age(origins[0])):  # Q1, Q2, Q3
+        hints = replace(hints, origin_length=hints.origin_length or numbered.unit)
+    grains = _possible_grains(axis, ages, hints)
+    layouts = [(axis.starts * (1 if axis.dated else o), ages.months(unit)) for o, unit in grains]
+    best = best_fit(outline_of(cells), layouts)
+    length, (starts, months) = grains[best][0], layouts[best]
+    labels = [columns[j] for j in order]
+    if best or not axis.dated or ages.unit is None or ages.counts[0] == 0:
+        notes.append(
+            assumption(
+                f"Each origin is one {grain_name(length)}, and age {labels[0]} is "
+                f"{months[0]} month{'s' * bool(months[0] - 1)} from its start"
+                f"{', judging by the shape of the latest diagonal' if best else ''}."
+            )
+        )
+    return _Placed(cells, starts, length, labels, months, notes)
+
+
+def _possible_grains(axis: Origins, ages: Ages, hints: Hints) -> list[tuple[int, int]]:
+    """(origin length, months in one count of age), the likeliest first."""
+    origin, development = hints.origin_length, hints.development_length
+    step = spacing(ages.counts) or 1
+    if axis.length or (origin and hints.firm):
+        lengths = [axis.length or origin or 12]
+    else:
+        shown = step * ages.unit if ages.unit and len(ages.counts) > 1 else None
+        usual = shown if shown in _LENGTHS else origin or development or 12
+        lengths = list(dict.fromkeys([usual, *_LENGTHS]))
+    if ages.unit:
+        return [(length, ages.unit) for length in lengths]
+    if development and hints.firm:
+        return [(length, development) for length in lengths]
+    usual = max(min(development or lengths[0], lengths[0]) // step, 1)
+    others = [(o, unit) for o in lengths for unit in _LENGTHS if unit <= o or axis.dated]
+    return [(lengths[0], usual), *others]
+
+
+def _skipped_origins(timeline: Timeline) -> list[Note]:
+    gaps = np.flatnonzero(np.diff(timeline.origin_starts) > timeline.origin_length)
+    if not gaps.size:
+        return []
+    before, after = timeline.origins[gaps[0] : gaps[0] + 2]
+    others = f", nor in {gaps.size - 1} more such gaps" if gaps.size > 1 else ""
+    return [warning(f"There is no origin between {before} and {after}{others}.")]
