@@ -14,9 +14,9 @@ from ssreserve.chainladder.odp.model import ODP
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import fit
 from ssreserve.io.curve import read_curve
-from ssreserve.io.draws import write_draws
 from ssreserve.io.examples import load_example
 from ssreserve.io.reader import read_triangle
+from ssreserve.io.writing import write_draws
 from ssreserve.models.specification import Model, Stacked
 from ssreserve.report.write import write_report
 from ssreserve.reserves.draws import Draws

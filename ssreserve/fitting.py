@@ -8,9 +8,8 @@ from ssreserve.chainladder.odp.model import ODP
 from ssreserve.errors import ReservingError, is_number, require_number
 from ssreserve.models import specification as state_space
 from ssreserve.models.estimation import solve
-from ssreserve.models.fit import StateSpaceFit
+from ssreserve.models.results import StackedFit, StateSpaceFit
 from ssreserve.models.specification import COMPONENTS, Model, Stacked, named_model
-from ssreserve.models.stacked_fit import StackedFit
 from ssreserve.reserves.alignment import distinct_names
 from ssreserve.triangle.core import Triangle, require_claims
 

@@ -15,9 +15,8 @@ from ssreserve.notes import Note, Noted, assumption, warning
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
 from ssreserve.reserves.portfolio import PortfolioForecast
-from ssreserve.reserves.simulated import records
 from ssreserve.reserves.tables import SCHEMA_VERSION, strict, with_warnings
-from ssreserve.reserves.valuation.schedule import lines_of
+from ssreserve.reserves.valuation.schedule import lines_of, records
 
 _BESIDE = ["one_year_se", "se"]
 

@@ -1,31 +1,122 @@
-"""Rolling a reserve forward to a new valuation."""
+"""Rolling a reserve forward to a new valuation, and what moved it."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ssreserve.analysis.backtesting.history import Rules
-from ssreserve.analysis.rolling.movements import CHANGES, development, line_table, simulated
-from ssreserve.analysis.rolling.valuations import Valuations, valuations
-from ssreserve.analysis.scores import percentile
-from ssreserve.errors import require_choice
+from ssreserve.analysis.backtesting.history import History, Rules
+from ssreserve.analysis.backtesting.outcomes import percentile
+from ssreserve.arrays import Floats, Ints, Mask
+from ssreserve.errors import ReservingError, require_choice
 from ssreserve.fitting import DEFAULT_MODEL, fit, require_triangles
 from ssreserve.notes import Note, Noted, assumption, listing, warning
 from ssreserve.reserves.alignment import align, named_refusals
 from ssreserve.reserves.base import moments_of
-from ssreserve.reserves.draws import DEFAULT_SEED
-from ssreserve.reserves.simulated import draw_count, records
+from ssreserve.reserves.draws import DEFAULT_SEED, add_rows, chunks, require_draws
+from ssreserve.reserves.forecast import Forecast, coverage_of
+from ssreserve.reserves.portfolio import PortfolioForecast, cell_sampler
 from ssreserve.reserves.tables import SCHEMA_VERSION, strict, with_warnings
-from ssreserve.reserves.valuation.schedule import lines_of
+from ssreserve.reserves.valuation.schedule import draw_count, lines_of, records
 from ssreserve.triangle.core import Triangle
 
+CHANGES = ["restatement", "experience", "re_estimation", "new_origin"]
 _MEANINGS = (
     "Experience is actual less expected, carried to the ultimate by the opening forecast's "
     "pattern, plus any development that it did not forecast. Re-estimation is the rest of the "
     "change, from fitting the model again."
 )
+
+
+@dataclass(frozen=True, eq=False)
+class Valuations:
+    opening: list[Triangle]
+    restated: list[Triangle] | None  # today's data at the opening date, if they differ
+    closing: list[Triangle]
+    since: str
+    is_cut: bool  # the opening lines are cut from today's
+    notes: tuple[Note, ...]
+
+
+def valuations(
+    lines: Sequence[Triangle], since: object, previous: Sequence[Triangle] | None, rules: Rules
+) -> Valuations:
+    history = History(lines, rules, "roll_forward")
+    closing = [line.exclude(**vars(rules)) for line in lines]
+    if previous is None:
+        backs = history.choose(1, None) if since is None else history.choose(None, [since])
+        return Valuations(history.at(backs[0]), None, closing, history.label(backs[0]), True, ())
+    if since is not None:
+        raise ReservingError(
+            "bad_option", "Both --since and --previous are given.", "Give one of them."
+        )
+    if len(previous) != len(lines):
+        raise ReservingError(
+            "bad_option",
+            f"There are {len(lines)} lines now, and {len(previous)} before.",
+            "Give a previous triangle for each line, in the same order.",
+        )
+    _require_same_order(previous, lines)
+    align(previous)
+    pairs = zip(history.names, previous, lines, strict=True)
+    (back, *_) = [_diagonals_back(*three) for three in pairs]
+    opening, restated = [line.exclude(**vars(rules)) for line in previous], history.at(back)
+    notes = [
+        warning(f"The history of {name} up to {history.label(back)} has changed: {change}.")
+        for name, old, new in zip(history.names, opening, restated, strict=True)
+        if (change := _change(old, new))
+    ]
+    return Valuations(
+        opening, restated if notes else None, closing, history.label(back), False, (*notes,)
+    )
+
+
+def _require_same_order(previous: Sequence[Triangle], lines: Sequence[Triangle]) -> None:
+    names = [line.name for line in lines]
+    for old, name in zip(previous, names, strict=True):
+        if old.name and old.name != name and old.name in names:
+            raise ReservingError(
+                "bad_option",
+                f"The previous {old.name} is paired with today's {name}.",
+                "Give the lines in the same order.",
+            )
+
+
+def _diagonals_back(name: str, old: Triangle, new: Triangle) -> int:
+    then, now = old.timeline, new.timeline
+    common = [origin for origin in old.origins if origin in new.origins]
+    grains = [(t.origin_length, t.calendar_length) for t in (then, now)]
+    if not common or grains[0] != grains[1]:
+        raise ReservingError(
+            "bad_data",
+            f"The previous triangle of {name} has other origins or grains than today's.",
+            "Label them in the same way, and read them at one grain (--grain).",
+        )
+    ages = [t.valuation - t.origin_starts[t.origins.index(common[-1])] for t in (then, now)]
+    back, rest = divmod(ages[1] - ages[0], now.calendar_length)
+    if rest or not 0 < back <= now.latest_diagonal:
+        raise ReservingError(
+            "bad_data",
+            f"The previous triangle of {name} is valued at {old.valuation}, which is not an "
+            f"earlier diagonal of today's (latest {new.valuation}).",
+            "Give the newer triangle first, and the older as --previous.",
+        )
+    return back
+
+
+def _change(old: Triangle, new: Triangle) -> str:
+    """What differs between two records of one valuation, in words."""
+    before, after = (t.to_frame().set_axis(t.timeline.age_months, axis=1) for t in (old, new))
+    before, after = before.align(after)
+    same = np.isclose(before, after, rtol=1e-12, atol=0, equal_nan=True).all(axis=1)
+    if not same.all():
+        return f"the amounts of origin {listing(before.index[np.flatnonzero(~same)])}"
+    if not np.array_equal(old.excluded, new.excluded):
+        return "the ratios that are excluded"
+    exposures = [np.zeros(0) if t.exposure is None else t.exposure for t in (old, new)]
+    return "" if np.array_equal(exposures[0], exposures[1], equal_nan=True) else "the exposure"
 
 
 def roll_forward(
@@ -198,3 +289,95 @@ def _status(statuses: set[str], is_origin: bool) -> str:
     if is_origin and len(statuses) == 1:
         return statuses.pop()
     return "incomplete" if "not projected" in statuses else "ok"
+
+
+@dataclass(frozen=True, eq=False)
+class Development:
+    """For each origin of the earlier forecast."""
+
+    cells: Mask  # those that it projected and that have since been seen
+    actual: Floats
+    expected: Floats
+    unforeseen: Floats  # what it made no forecast of
+    experience: Floats
+
+
+def development(before: Forecast, now: Triangle) -> Development:
+    then, coverage = before.triangle, coverage_of(before)
+    increments = coverage.projection.increments
+    rows = np.array([now.origins.index(origin) for origin in then.origins])
+    columns = np.searchsorted(now.timeline.age_months, then.timeline.age_months)
+    amounts = now.cumulative[np.ix_(rows, columns)]
+    reached = (~np.isnan(amounts) * np.arange(columns.size)).max(axis=1)
+    reached = np.where(coverage.not_projected, then.latest_column, reached)
+    positions = np.arange(increments.shape[1])
+    cells = (positions > then.latest_column[:, None]) & (positions <= reached[:, None])
+    amount = amounts[np.arange(rows.size), reached]
+    actual, expected = amount - then.latest, (increments * cells).sum(axis=1)
+    unforeseen = now.latest[rows] - amount
+    # The old pattern, applied to the new amount. What rests on exposure ignores the amount.
+    due, ultimate = then.latest + expected, then.latest + increments.sum(axis=1)
+    usable = coverage.by_method & (due > 0) & (ultimate > 0)
+    factors = np.divide(ultimate, due, out=np.ones(rows.size), where=usable)
+    return Development(
+        cells, actual, expected, unforeseen, (actual - expected) * factors + unforeseen
+    )
+
+
+def line_table(
+    opening: Forecast, restated: Forecast, closing: Forecast, seen: Development
+) -> pd.DataFrame:
+    """A row for each origin of either date. One that is not projected stands at its latest."""
+    first, second, last = map(_ultimates, (opening, restated, closing))
+    index = pd.Index(list(dict.fromkeys([*first.index, *second.index, *last.index])), name="origin")
+    own = {name: values for name, values in vars(seen).items() if name != "cells"}
+    table = pd.DataFrame(own | {"compared": seen.cells.any(axis=1)}, second.index)
+    table = table.astype(float).reindex(index, fill_value=0.0)
+    first, second, last = (x.reindex(index, fill_value=0.0) for x in (first, second, last))
+    was, now = (_statuses(forecast).reindex(index) for forecast in (restated, closing))
+    is_new = was.isna() | (was == "not projected")
+    table.loc[is_new, "experience"] = 0.0
+    return table.assign(
+        opening=first,
+        restatement=second - first,
+        re_estimation=(last - second - table["experience"]).where(~is_new, 0.0),
+        new_origin=(last - second).where(is_new, 0.0),
+        closing=last,
+        status=np.select(
+            [now.isna(), now == "not projected", was.isna(), is_new],
+            ["dropped", "not projected", "new", "newly projected"],
+            "ok",
+        ),
+    )
+
+
+def simulated(
+    before: Forecast | PortfolioForecast,
+    seen: Sequence[Development],
+    places: Sequence[Ints],
+    size: int,
+    draws: int,
+    seed: int,
+) -> Floats:
+    """Draws of the development that was seen, in the row that `places` gives each origin."""
+    require_draws(draws, seed, size)
+    sums, sampler = np.zeros((size, draws)), cell_sampler(before)
+    for span, rng in chunks(draws, seed, moments_of(before).cells):
+        waiting = sum(int(line.cells.sum()) for line in seen)
+        for line, (rows, columns, amounts) in sampler(rng, span.stop - span.start):
+            wanted = seen[line].cells[rows, columns]
+            add_rows(sums[:, span], places[line][rows[wanted]], amounts[wanted])
+            waiting -= int(wanted.sum())
+            if not waiting:
+                break
+    return sums
+
+
+def _ultimates(forecast: Forecast) -> "pd.Series[float]":
+    moments = moments_of(forecast)
+    return pd.Series(moments.latest + moments.reserves, list(moments.origins))
+
+
+def _statuses(forecast: Forecast) -> "pd.Series[str]":
+    moments = moments_of(forecast)
+    return pd.Series(list(moments.statuses[:-1]), list(moments.origins))

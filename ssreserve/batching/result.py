@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssreserve.batching.entry import Entry
 from ssreserve.batching.segment import FAULT, Segments, name_of
-from ssreserve.batching.task import Task
+from ssreserve.batching.task import Entry, Task
 from ssreserve.notes import Note, Noted, listing, warning
 from ssreserve.reserves.tables import SCHEMA_VERSION
 from ssreserve.version import __version__

@@ -7,15 +7,18 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from typing import Any
 
-from ssreserve.batching.checkpoint import Checkpoint, open_checkpoint, require_usable
-from ssreserve.batching.cluster import connected, on_cluster
-from ssreserve.batching.entry import Entry, refused_entry
-from ssreserve.batching.executors import on_cores
-from ssreserve.batching.fingerprint import data_of, options_of
+from ssreserve.batching.checkpoint import (
+    Checkpoint,
+    data_of,
+    open_checkpoint,
+    options_of,
+    require_usable,
+)
+from ssreserve.batching.executors import connected, on_cluster, on_cores
 from ssreserve.batching.result import Batch
 from ssreserve.batching.segment import Outcome, Refusal, Segment, Segments, raised_here, refusal_of
 from ssreserve.batching.sources import by_name, read_segments
-from ssreserve.batching.task import Job, Task, stacked_entries
+from ssreserve.batching.task import Entry, Job, Task, refused_entry, stacked_entries
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError, require_choice, require_count
 from ssreserve.fitting import DEFAULT_MODEL, specification

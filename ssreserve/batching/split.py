@@ -8,20 +8,21 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Ints
-from ssreserve.batching.agreement import agree_on_basis
-from ssreserve.batching.rows import SegmentReader
-from ssreserve.batching.segment import Segment, Segments, name_of
+from ssreserve.batching.segment import Outcome, Refusal, Segment, Segments, name_of, noting
 from ssreserve.batching.valuation import agree_on_time
-from ssreserve.batching.whole_file import settle_file
+from ssreserve.batching.whole_file import SegmentReader, settle_file
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError
+from ssreserve.io.interpret.column_roles import join_split_periods
 from ssreserve.io.options import Options
-from ssreserve.io.split_periods import join_split_periods
 from ssreserve.io.table.columns import Column
 from ssreserve.io.table.segments import select
 from ssreserve.io.table.table import Table, matching
 from ssreserve.notes import Note, listing, warning
+from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.sanity_checks import measure_falls
 
+_FEW = 0.1
 Groups = dict[tuple[str, ...], Ints]
 
 
@@ -87,3 +88,36 @@ def _label_notes(table: Table, groups: Groups) -> tuple[Note, ...]:
             warning(f"Segments that differ only in case or spaces are apart: {listing(twins)}.")
         )
     return tuple(notes)
+
+
+def agree_on_basis(reader: SegmentReader, outcomes: list[Outcome]) -> list[Outcome]:
+    """One column's amounts are all cumulative or all incremental."""
+    options = reader.whole.options
+    doubts = {
+        k: outcome
+        for k, outcome in enumerate(outcomes)
+        if isinstance(outcome, Refusal)
+        and outcome.code == "ambiguous"
+        and "--incremental" in outcome.remedy
+    }
+    if options.incremental or not doubts:
+        return outcomes
+    falls = (measure_falls(x.cumulative) for x in outcomes if isinstance(x, Triangle))
+    telling = len(doubts) + sum(bool(f.steps) and not f.is_doubtful for f in falls)
+    share = f"{len(doubts):,} of the file's {len(outcomes):,} segments"
+    if 2 * len(doubts) > telling:
+        first = next(iter(doubts.values()))
+        raise ReservingError("ambiguous", f"In {share}: {first.problem}", first.remedy)
+    if len(doubts) > _FEW * telling:
+        note = warning(
+            f"The amounts are read as cumulative, but {share} look incremental. Pass "
+            "--incremental or --cumulative."
+        )
+        return [noting(outcome, note) for outcome in outcomes]
+    note = warning(
+        "The amounts fall as increments do, but are read as cumulative like the rest of the file."
+    )
+    return [
+        noting(reader.read(k, cumulative=True), note) if k in doubts else outcome
+        for k, outcome in enumerate(outcomes)
+    ]

@@ -7,8 +7,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from ssreserve.batching.rows import SegmentReader
 from ssreserve.batching.segment import Outcome, noting
+from ssreserve.batching.whole_file import SegmentReader
 from ssreserve.io.interpret.valuation import THIN
 from ssreserve.notes import Note, warning
 from ssreserve.triangle.core import Triangle

@@ -9,9 +9,8 @@ import numpy as np
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.notes import Note, assumption, listing, warning
 from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.ledger import Ledger
-from ssreserve.triangle.stack import Stack
-from ssreserve.triangle.steps import find_steps, name_steps
+from ssreserve.triangle.exclusions import find_steps, name_steps
+from ssreserve.triangle.stack import Ledger, Stack
 
 # Mack's α: a ratio is weighted by the amount that it starts from, to this power.
 WEIGHT_POWERS = {"volume": 1, "simple": 0, "regression": 2}

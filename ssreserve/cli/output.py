@@ -6,6 +6,7 @@ import json
 import math
 import re
 import sys
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from enum import StrEnum
 from typing import Annotated, Any
@@ -14,10 +15,16 @@ import pandas as pd
 import typer
 from rich.cells import cell_len
 
-from ssreserve.display.numbers import plain
+from ssreserve.display.numbers import percent, plain
+from ssreserve.notes import Noted
 
 # Joiners and the soft hyphen are invisible, but part of how some names are spelt.
 _BETWEEN_JOINERS = re.compile("[^\u200c\u200d\u00ad]+")
+_HEADINGS = {
+    "process_se": "process",
+    "estimation_se": "estimation",
+    "hyperparameter_se": "hyperparameter",
+}
 
 
 class Format(StrEnum):
@@ -86,3 +93,66 @@ def _csv_cell(value: Any) -> Any:
         # A spreadsheet would run these as formulas.
         return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
     return "" if pd.isna(value) else value
+
+
+def show_frame(
+    frame: pd.DataFrame, decimals: int | None = None, places: Mapping[Any, int] | None = None
+) -> None:
+    """Numbers to `decimals`, or to a column's own `places`, or else to four figures.
+
+    A column headed by a float is a quantile, and a `status` is shown only if it says something.
+    """
+    if "status" in frame and (frame["status"] == "ok").all():
+        frame = frame.drop(columns="status")
+    header = [percent(name) if isinstance(name, float) else str(name) for name in frame.columns]
+    chosen = [{"cv": 2, **(places or {})}.get(name, decimals) for name in frame.columns]
+    rows = [
+        [str(label), *(_cell(value, digits) for value, digits in zip(values, chosen, strict=True))]
+        for label, *values in frame.itertuples()
+    ]
+    write_table(
+        [str(frame.index.name or ""), *(_HEADINGS.get(name, name) for name in header)],
+        rows,
+        total=len(frame) > 1 and frame.index[-1] == "total",
+    )
+
+
+def _cell(value: Any, decimals: int | None) -> str:
+    if not isinstance(value, float):
+        return "-" if value is None else str(value)
+    if decimals is None and pd.notna(value):
+        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e16 else f"{value:z#.4g}"
+    return number(value, decimals or 0)
+
+
+def paragraph(text: str, lead: str = "") -> None:
+    for line in textwrap.wrap(
+        plain(text),
+        100,
+        break_on_hyphens=False,
+        initial_indent=lead,
+        subsequent_indent=" " * len(lead),
+    ):
+        say(line)
+
+
+def show_assumptions(result: Noted) -> None:
+    if result.assumptions:
+        say()
+        for text in result.assumptions:
+            paragraph(text, "Note: ")
+
+
+def warn_of(result: Noted) -> None:
+    complain("warning", result.warnings)
+
+
+def show_long(
+    table: pd.DataFrame, decimals: int | None = None, places: Mapping[Any, int] | None = None
+) -> None:
+    """As `show_frame`, with a column for each level, and without columns that hold no text."""
+    blank = [name for name in table if table[name].eq("").all()]
+    table = table.drop(columns=blank)
+    if table.index.nlevels > 1:
+        table = table.reset_index(list(range(1, table.index.nlevels)), allow_duplicates=True)
+    show_frame(table, decimals, places)

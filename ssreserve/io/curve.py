@@ -10,9 +10,9 @@ import numpy as np
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
 from ssreserve.io.formats.detect import opened_sheets
-from ssreserve.io.number_style import is_number
 from ssreserve.io.options import checked_options
 from ssreserve.io.table.columns import cell_text
+from ssreserve.io.table.numbers import is_number
 from ssreserve.io.table.sheet import Sheet, column_letters
 from ssreserve.io.table.table import matching
 from ssreserve.notes import Note, assumption, listing, warning

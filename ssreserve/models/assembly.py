@@ -5,21 +5,23 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.models.building.builder import Getter, Workshop
+from ssreserve.models.building.builder import Getter, Line, Workshop
 from ssreserve.models.building.line_correlation import Between, Coupling, couple
 from ssreserve.models.building.log_factors import SAME, LogFactors, log_factors
 from ssreserve.models.building.start_values import Guess, moment_guess, starting_guesses, with_steps
 from ssreserve.models.building.variance_laws import Deviations, declare_deviations
 from ssreserve.models.components.walks import AccidentEffect, CalendarEffect
-from ssreserve.models.line import Line
 from ssreserve.models.specification import Model
 from ssreserve.notes import warning
 from ssreserve.reserves.alignment import Alignment, align, named_refusals
-from ssreserve.statespace.compiler import Blueprint, compile_network
-from ssreserve.statespace.network import ONE
+from ssreserve.statespace.estimation.likelihood import system_of
+from ssreserve.statespace.network import ONE, Blueprint, compile_network
+from ssreserve.statespace.parameters import Values
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.exclusions import find_label
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,3 +198,27 @@ def _observed(line: Line, modelled: Mask) -> tuple[Ints, Floats]:
                 )
             )
     return nodes, values
+
+
+def labelled_matrices(
+    assembly: Assembly, blueprint: Blueprint, values: Values, diagonal: object
+) -> dict[str, pd.DataFrame]:
+    system, timeline = system_of(blueprint, values), assembly.alignment.timeline
+    t = find_label("diagonal", diagonal, list(map(timeline.diagonal_label, range(len(system)))))
+
+    def names(nodes: Ints) -> list[str]:
+        return [assembly.workshop.describe(node) for node in nodes.tolist()]
+
+    step = system[t]
+    observations = names(blueprint.output_nodes[blueprint.outputs[t]])
+    following = names(blueprint.states[t + 1])
+    columns = ["1"], *map(names, (blueprint.coefficients, blueprint.states[t], blueprint.shocks[t]))
+    tables = {}
+    for rows, fields in [
+        (observations, ("offset", "regressors", "design", "noise")),
+        (following, ("state_offset", "state_regressors", "transition", "state_noise")),
+    ]:
+        for field, labels in zip(fields, columns, strict=True):
+            matrix = getattr(step, field).reshape(len(rows), len(labels))
+            tables[field] = pd.DataFrame(matrix, index=rows, columns=labels, copy=True)
+    return tables

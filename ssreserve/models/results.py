@@ -1,4 +1,4 @@
-"""What fits of one triangle and of several have in common."""
+"""The fits that users hold: of one triangle, and of several."""
 
 from typing import Any
 
@@ -6,16 +6,23 @@ import numpy as np
 import pandas as pd
 
 from ssreserve import statespace
+from ssreserve.arrays import Floats, correlation_of
 from ssreserve.display.summary import Summary
 from ssreserve.errors import ReservingError
+from ssreserve.models.assembly import labelled_matrices
 from ssreserve.models.findings import findings
 from ssreserve.models.fitted import Solution
-from ssreserve.models.matrices import labelled_matrices
+from ssreserve.models.forecasting.moments import lognormal_moments
 from ssreserve.models.one_year import ONE_YEAR_LEVEL, DevelopmentResults
+from ssreserve.models.specification import Stacked
 from ssreserve.notes import Note, Noted
 from ssreserve.reserves.draws import DEFAULT_SEED
+from ssreserve.reserves.forecast import Forecast
+from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.statespace.export import FilterpyRun
+from ssreserve.statespace.kalman.gls import Normal
 from ssreserve.statespace.kalman.results import Filtered
+from ssreserve.triangle.exclusions import find_label
 
 
 class BaseFit(Noted):
@@ -185,3 +192,112 @@ def solution_of(fit: object, purpose: str) -> Solution:
             "Give what fit() returns, for a model other than mack and odp.",
         )
     return fit._solution
+
+
+class StateSpaceFit(BaseFit):
+    """Estimates, and the forecast that follows from them. Made by `ssreserve.fit`."""
+
+    def __init__(self, solution: Solution) -> None:
+        super().__init__(solution)
+        (part,) = solution.assembly.parts
+        self.triangle, self.variance = part.line.triangle, part.model.variance
+        self._factors = part.line.factors
+
+    def by_age(self) -> pd.DataFrame:
+        """For the factor into each age: the `count` used, `mu`, `mu_se` and `sigma`."""
+        return self._by_age(0)
+
+    def log_factors(self) -> pd.DataFrame:
+        """The δ_ij (Table 3), net of any inflation. NaN where unobserved, undefined or excluded."""
+        return self.triangle.labelled(self._factors.delta, self.triangle.ages)
+
+    def standardised_factors(self) -> pd.DataFrame:
+        """(δ_ij − μ_j) / σ_j, as (7) and Table 5; 0 where σ_j is 0."""
+        return self.triangle.labelled(self._solution.standardised(0), self.triangle.ages)
+
+    def innovations(self) -> pd.DataFrame:
+        """Each factor's standardised error of prediction from all those before it."""
+        return self.triangle.labelled(self._solution.innovations(0), self.triangle.ages)
+
+    def summary(self) -> Summary:
+        return self._summary({"variance law": self.variance}, {"by age": self.by_age()})
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    def forecast(self) -> Forecast:
+        forecast = self._solution.forecast()
+        assert isinstance(forecast, Forecast)
+        return forecast
+
+    def cumulative_correlation(self, origin: object, process_only: bool = False) -> pd.DataFrame:
+        """Correlations between one origin's future cumulatives. `process_only` takes β as known."""
+        row = find_label("origin", origin, self.triangle.origins)
+        ages = self.triangle.ages[self.triangle.latest_column[row] + 1 :]
+        prospect, adjustment = self._solution.prospect, self._solution.adjustment()
+        if not ages or adjustment.base[row] <= 0:
+            raise ReservingError(
+                "bad_option",
+                f"The model forecasts no development for origin {self.triangle.origins[row]}.",
+                "Choose one that is still developing, from a positive amount.",
+            )
+        paths = list(prospect.growth_paths(adjustment, row))
+        if process_only:
+            paths = [Normal(p.mean, p.process_covariance, 0 * p.process_covariance) for p in paths]
+        gains, process, estimation = map(np.array, zip(*map(lognormal_moments, paths), strict=True))
+        covariance = prospect.members.average(process + estimation)
+        if not process_only:
+            covariance += prospect.members.spread(gains)
+        index = pd.Index(ages, name="age")
+        return pd.DataFrame(correlation_of(covariance), index=index, columns=index)
+
+
+class StackedFit(BaseFit):
+    """Joint estimates for related lines. Made by `ssreserve.fit` from a list of triangles."""
+
+    def __init__(self, solution: Solution) -> None:
+        super().__init__(solution)
+        self.triangles = tuple(part.line.triangle for part in solution.assembly.parts)
+        self._names = solution.assembly.alignment.names
+
+    def by_age(self) -> pd.DataFrame:
+        """By line and age: the `count` of factors used, `mu`, `mu_se` and `sigma`."""
+        tables = {name: self._by_age(k) for k, name in enumerate(self._names)}
+        return pd.concat(tables, names=["line"])
+
+    def correlation(self, age: object = None) -> pd.DataFrame:
+        """Between the lines' noise in the factors into an age; by default the second age."""
+        ages = self._solution.assembly.alignment.timeline.ages
+        return self._square(
+            self._solution.correlations()[1 if age is None else find_label("age", age, ages)]
+        )
+
+    def calendar_correlation(self) -> pd.DataFrame:
+        """Between the lines' calendar shocks."""
+        found = self._solution.assembly.coupling.calendar
+        return self._square(
+            found.matrix(self._solution.values) if found else np.eye(len(self._names))
+        )
+
+    def summary(self) -> Summary:
+        stacked = self._solution.specification
+        assert isinstance(stacked, Stacked)
+        structures = {
+            "correlation": stacked.correlation,
+            "calendar correlation": stacked.calendar_correlation,
+        }
+        facts: dict[str, object] = {"lines": ", ".join(self._names)}
+        facts |= {name: x if isinstance(x, str) else "given" for name, x in structures.items()}
+        return self._summary(facts, {"by age": self.by_age()})
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    def forecast(self) -> PortfolioForecast:
+        forecast = self._solution.forecast()
+        assert isinstance(forecast, PortfolioForecast)
+        return forecast
+
+    def _square(self, matrix: Floats) -> pd.DataFrame:
+        index = pd.Index(self._names, name="line")
+        return pd.DataFrame(matrix, index=index, columns=index)

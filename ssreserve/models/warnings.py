@@ -6,11 +6,11 @@ import numpy as np
 
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
-from ssreserve.models.line import Line
+from ssreserve.models.building.builder import Line
 from ssreserve.notes import Note, assumption, listing, warning
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.statespace.estimation.mle import Estimate
-from ssreserve.triangle.naming import name_origins
+from ssreserve.triangle.core import name_origins
 
 _SKEWED = 1.5  # mean over median of an ultimate
 _RUN_AWAY_MEAN = 10.0  # the same, for all origins together

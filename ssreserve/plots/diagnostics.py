@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ssreserve.analysis.diagnostics.cells import FLAG
 from ssreserve.analysis.diagnostics.diagnose import diagnose
+from ssreserve.analysis.diagnostics.distribution_tests import FLAG
 from ssreserve.analysis.diagnostics.residuals import Residuals, residuals_of
 from ssreserve.arrays import Floats
 from ssreserve.errors import require_choice

@@ -16,9 +16,8 @@ from ssreserve.models.specification import Stacked
 from ssreserve.report.content import Place
 from ssreserve.reserves.base import RISK_LEVELS, BaseForecast, moments_of
 from ssreserve.reserves.draws import checked_levels
-from ssreserve.reserves.simulated import draw_count
 from ssreserve.reserves.valuation.discounting import Discount
-from ssreserve.reserves.valuation.schedule import lines_of
+from ssreserve.reserves.valuation.schedule import draw_count, lines_of
 from ssreserve.triangle.core import Triangle
 
 # Cells, in all lines together, beyond which the slow parts do less and say so.

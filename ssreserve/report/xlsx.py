@@ -2,23 +2,31 @@
 
 import io
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, pairwise
 from numbers import Real
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ssreserve.display.numbers import plain
-from ssreserve.plots.style import FAINT, GREY, INK
-from ssreserve.report import charts
-from ssreserve.report.content import Bullets, Facts, Kind, Report, Section, Table, Text
+from ssreserve.plots.style import BLUE, FAINT, GREEN, GREY, INK, ORANGE
+from ssreserve.report.content import Bullets, Chart, Facts, Kind, Report, Section, Table, Text
 from ssreserve.report.html import shown
-from ssreserve.report.printing import set_up_pages
 
+WIDTH, HEIGHT = 480, 290  # pixels
+_COLOURS = (BLUE, ORANGE, GREEN, INK, "#56b4e9", "#e69f00", "#cc79a7", GREY)
+_DASHES = ("solid", "dash", "round_dot")
+_MOST_SERIES = 12
+_SHORT, _LONG_RUN = 595, 842  # the sides of A4, in points
+_SIDE, _TOP, _BOTTOM = 36, 43, 50
+_WIDEST_UPRIGHT = 1000
+_SMALLEST = 0.42
 _NAVY, _RUST = "#0b5a8a", "#a8480a"
 _FONT = {"font_name": "Arial", "font_size": 10, "font_color": INK}
 _ROW, _LINE = 16.5, 13.5  # points
-_CHART_ROWS = math.ceil(0.75 * charts.HEIGHT / _ROW) + 1
+_CHART_ROWS = math.ceil(0.75 * HEIGHT / _ROW) + 1
 _SPAN = 125  # characters that a paragraph runs across
 _WIDEST = 44
 _LONG = 45  # rows, beyond which a table's charts come before it
@@ -133,10 +141,10 @@ class _Sheet:
                 )
         self._row += 1
         for k, chart in enumerate(table.charts):
-            if drawn := charts.chart_of(self._book, self._name, top, table, chart):
+            if drawn := chart_of(self._book, self._name, top, table, chart):
                 row = (start if before else self._row) + k // 2 * _CHART_ROWS
                 self._starts += [row] * (row > start)
-                place = {"x_offset": k % 2 * (charts.WIDTH + 10), "y_offset": 10}
+                place = {"x_offset": k % 2 * (WIDTH + 10), "y_offset": 10}
                 self._sheet.insert_chart(row, 0, drawn, place | {"description": plain(table.title)})
         self._row += chart_rows * (not before)
 
@@ -203,3 +211,89 @@ class _Sheet:
                     for column, (value, _) in enumerate(cells):
                         if column < len(cells) - 1 or not isinstance(value, str):
                             yield column, len(shown(value, kinds[column], decimals))
+
+
+def chart_of(book: Any, sheet: str, top: int, table: Table, chart: Chart) -> Any:
+    """`top` is the row of the table's header. Names are read from cells, so none is a formula."""
+    frame, depth = table.frame, table.depth
+    first, last = top + 1 + chart.skip, top + len(frame) - table.has_total
+    if last < first:
+        return None
+
+    def down(name: Any) -> list[Any]:
+        column = depth - 1 if name is None else depth + list(frame.columns).index(name)
+        return [sheet, first, column, last, column]
+
+    def across(row: int) -> list[Any]:
+        return [sheet, row, depth, row, depth + frame.shape[1] - 1]
+
+    if chart.columns:
+        series = [([sheet, top, down(y)[2]], down(chart.x), down(y)) for y in chart.columns]
+    else:
+        rows = np.unique(np.linspace(first, last, _MOST_SERIES).round().astype(int)).tolist()
+        series = [([sheet, row, 0], across(top), across(row)) for row in rows]
+    result = book.add_chart({"type": chart.kind})
+    for k, (name, categories, values) in enumerate(series):
+        cells = {"name": name, "categories": categories, "values": values}
+        result.add_series(cells | _look(chart.kind, k, len(frame)))
+    font = {"name": "Arial", "size": 9, "color": INK}
+    title = font | {"bold": False, "color": GREY}
+    axis = {"num_font": font, "name_font": title, "line": {"color": GREY}, "label_position": "low"}
+    grid = {"major_gridlines": {"visible": True, "line": {"color": FAINT}}}
+    labels = axis | {"name": chart.x_title, "major_gridlines": {"visible": False}}
+    amounts = axis | grid | {"name": chart.y_title, "num_format": _axis_format(table, chart)}
+    if chart.kind == "scatter":
+        labels |= {
+            "num_format": "General",
+            "min": float(np.floor(np.nan_to_num(frame[chart.x].min()))),
+        }
+    elif chart.x is not None:
+        labels |= {"interval_unit": 15, "interval_tick": 15, "num_font": font | {"rotation": -45}}
+    if chart.kind == "bar":
+        labels, amounts = amounts | {"label_position": "high"}, labels | {"reverse": True}
+    result.set_x_axis(labels)
+    result.set_y_axis(amounts)
+    result.set_title({"none": True})
+    place = "right" if len(series) > 3 else "top"
+    result.set_legend({"position": place, "font": font, "none": len(series) == 1})
+    result.set_chartarea({"border": {"color": FAINT}})
+    result.set_size({"width": WIDTH, "height": HEIGHT})
+    return result
+
+
+def _axis_format(table: Table, chart: Chart) -> str:
+    shown = table.frame[list(chart.columns)] if chart.columns else table.frame
+    return "#,##0" if shown.abs().max().max() >= 100 else "General"
+
+
+def _look(kind: str, k: int, points: int) -> dict[str, Any]:
+    colour = _COLOURS[k % len(_COLOURS)]
+    if kind == "line":
+        return {"line": {"color": colour, "width": 1.5, "dash_type": _DASHES[k % len(_DASHES)]}}
+    if kind == "scatter":
+        paint = {"fill": {"color": colour}, "border": {"color": colour}}
+        return {"marker": {"type": "circle", "size": 4 if points < 300 else 2, **paint}}
+    return {"fill": {"color": colour}, "gap": 50 if points < 50 else 10}
+
+
+def set_up_pages(sheet: Any, width: float, heights: Sequence[float], starts: Sequence[int]) -> None:
+    """`starts` are the rows before which a page may end. All lengths are in points."""
+    across, down = (_SHORT, _LONG_RUN) if width <= _WIDEST_UPRIGHT else (_LONG_RUN, _SHORT)
+    pages = math.ceil(_SMALLEST * width / (across - 2 * _SIDE))
+    scale = min(pages * (across - 2 * _SIDE) / width, 1.0)
+    # Programs differ a little on a column's width and a row's height, so some room is spare.
+    room = 0.92 * (down - _TOP - _BOTTOM) / scale
+    tops, breaks, used = [0.0, *accumulate(heights)], [], 0.0
+    for start, end in pairwise(sorted({0, *starts, len(heights)})):
+        size = tops[end] - tops[start]
+        if used + size > room and used > 0.2 * room:
+            breaks.append(start)
+            used = 0.0
+        used += size
+    if across > down:
+        sheet.set_landscape()
+    sheet.set_paper(9)
+    sheet.set_margins(_SIDE / 72, _SIDE / 72, _TOP / 72, _BOTTOM / 72)
+    sheet.fit_to_pages(pages, 0)
+    sheet.set_h_pagebreaks(breaks)
+    sheet.set_footer("&L&A&R&P")

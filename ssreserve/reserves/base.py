@@ -24,9 +24,8 @@ from ssreserve.reserves.tables import SCHEMA_VERSION, origins_and_total, reserve
 from ssreserve.reserves.valuation.discounting import Discount
 
 if TYPE_CHECKING:  # they are built on forecasts, so the methods import them when called
-    from ssreserve.reserves.capital import Capital
     from ssreserve.reserves.valuation.cash_flows import CashFlows
-    from ssreserve.reserves.valuation.risk import Risk
+    from ssreserve.reserves.valuation.risk import Capital, Risk
 
 CASH_FLOW_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95, 0.995)
 RISK_LEVELS = (0.75, 0.9, 0.95, 0.99, 0.995)
@@ -147,8 +146,7 @@ class BaseForecast(Noted, ABC):
         `booked` is a reserve to place in the distribution. `capital` is today's, each year's, or
         the result of `one_year`; by default it starts at the 99.5% margin.
         """
-        from ssreserve.reserves.capital import capital_plan
-        from ssreserve.reserves.valuation.risk import Risk
+        from ssreserve.reserves.valuation.risk import Risk, capital_plan
         from ssreserve.reserves.valuation.schedule import schedule
 
         payments = schedule(self, discount, timing, tail_delay)

@@ -12,8 +12,7 @@ from ssreserve.reserves.base import not_finite
 from ssreserve.reserves.projection import cells_ahead, projectable
 from ssreserve.reserves.tables import reserve_figures
 from ssreserve.reserves.unprojected import note_lacking, note_shape, statuses_of
-from ssreserve.triangle.ledger import Ledger
-from ssreserve.triangle.stack import Stack
+from ssreserve.triangle.stack import Ledger, Stack
 
 
 @dataclass(frozen=True, eq=False)

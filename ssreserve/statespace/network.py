@@ -8,12 +8,15 @@ just from the step that makes it to the last step that reads it.
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Ints
+from ssreserve.arrays import Floats, Ints, Mask
+from ssreserve.statespace.linalg import Sums
 from ssreserve.statespace.parameters import Values
+from ssreserve.statespace.system import Frame, Layout
 
 ONE = 0  # both the node that is the constant 1, and the weight 1
 
@@ -103,3 +106,173 @@ class Network:
         self._kinds.append(np.full(moments.size, kind, dtype=np.intp))
         self._node_count += moments.size
         return np.arange(self._node_count - moments.size, self._node_count).reshape(moments.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Blueprint:
+    """A family of systems. Each term is a product of the network's weights."""
+
+    layout: Layout
+    coefficients: Ints  # the node behind each element of β
+    output_nodes: Ints
+    outputs: tuple[Ints, ...]  # for each step, which of the requested outputs make up y_t
+    states: tuple[Ints, ...]  # for each step and one more, the nodes that make up α_t
+    shocks: tuple[Ints, ...]  # for each step, the nodes that make up ε_t
+    weight_functions: tuple[tuple[WeightFunction, int], ...]
+    factors: Ints
+    values: Sums
+    gather: Sums
+
+    def terms(self, parameters: Values, batch: tuple[int, ...]) -> Floats:
+        weights = np.empty((*batch, sum(count for _, count in self.weight_functions)))
+        done = 0
+        for function, count in self.weight_functions:
+            weights[..., done : done + count] = function(parameters)
+            done += count
+        terms = weights[..., self.factors[:, 0]]
+        for factor in self.factors.T[1:]:
+            terms *= weights[..., factor]
+        return terms
+
+    def arrange(self, data: Floats, steps: int) -> list[Floats]:
+        """Values in the order of the requested outputs, as y_t for the first `steps` steps."""
+        return [data[..., chosen] for chosen in self.outputs[:steps]]
+
+
+def compile_network(network: Network, outputs: Ints, times: Ints, steps: int) -> Blueprint:
+    """The system of `steps` steps that observes each output node at its given time."""
+    network = network.copy()
+    observed = network.variables(times)
+    network.link(observed, outputs)
+    equations = network.equations()
+    kinds, node_times = equations.kinds, equations.times
+    targets, sources, factors = _expand(equations, observed)
+
+    # A node is in α_t from just after its own time up to the last time that it is read.
+    last_read = np.full(kinds.size, -1)
+    np.maximum.at(last_read, sources, node_times[targets])
+    is_mean = kinds <= Kind.COEFFICIENT
+    lifetime = np.where(is_mean, 0, np.maximum(last_read - node_times, 0))
+    first_slot = np.cumsum(lifetime) - lifetime
+    slot_nodes = np.repeat(np.arange(kinds.size), lifetime)
+    slot_age = np.arange(slot_nodes.size) - first_slot[slot_nodes]
+    slot_times = node_times[slot_nodes] + 1 + slot_age
+    slot_places, state_counts = _places(slot_times, steps + 1)
+    output_places, output_counts = _places(times, steps)
+    shocks = np.flatnonzero((kinds == Kind.SHOCK) & (last_read >= 0))
+    shock_places, shock_counts = _places(node_times[shocks], steps)
+    coefficients = np.flatnonzero((kinds == Kind.COEFFICIENT) & (last_read >= 0))
+    means = 1 + coefficients.size
+
+    own_column = np.zeros(kinds.size, dtype=np.intp)
+    own_column[coefficients] = np.arange(1, means)
+    own_column[shocks] = means + state_counts[node_times[shocks]] + shock_places
+    slot_rows = output_counts[slot_times - 1] + slot_places
+    own_row = np.zeros(kinds.size, dtype=np.intp)
+    own_row[lifetime > 0] = slot_rows[slot_age == 0]
+    own_row[observed] = output_places
+
+    # Slots that copy a shock, or the slot before, join the links as entries of weight 1.
+    copies = (slot_age > 0) | (kinds[slot_nodes] == Kind.SHOCK)
+    when = np.concatenate([node_times[targets], slot_times[copies] - 1])
+    rows = np.concatenate([own_row[targets], slot_rows[copies]])
+    sources = np.concatenate([sources, slot_nodes[copies]])
+    factors = np.concatenate([factors, np.full((copies.sum(), factors.shape[1]), ONE)])
+    columns = own_column[sources]
+    held = ~is_mean[sources] & (node_times[sources] < when)
+    slots = (first_slot[sources] + when - node_times[sources] - 1)[held]
+    columns[held] = means + slot_places[slots]
+
+    widths = means + state_counts[:-1] + shock_counts
+    offsets = np.cumulative_sum(widths * (output_counts + state_counts[1:]), include_initial=True)
+    flat, entries = np.unique(offsets[when] + rows * widths[when] + columns, return_inverse=True)
+    edges = np.searchsorted(flat, offsets)
+    frames = [Frame(0, 0, means, 0, 0, flat[:0], slice(0, 0))]
+    for t in range(steps):
+        span = slice(int(edges[t]), int(edges[t + 1]))
+        sizes = output_counts[t], state_counts[t + 1], means, state_counts[t], shock_counts[t]
+        seen, following, _, states, disturbances = map(int, sizes)
+        frames.append(
+            Frame(seen, following, means, states, disturbances, flat[span] - offsets[t], span)
+        )
+    products, terms = _distinct_rows(factors)
+    return Blueprint(
+        layout=Layout(tuple(frames)),
+        coefficients=coefficients,
+        output_nodes=outputs,
+        outputs=_by_time(np.arange(times.size), times, output_counts),
+        states=_by_time(slot_nodes, slot_times, state_counts),
+        shocks=_by_time(shocks, node_times[shocks], shock_counts),
+        weight_functions=equations.weight_functions,
+        factors=products,
+        values=Sums.of(entries, terms),
+        gather=Sums.of(terms, entries),
+    )
+
+
+def _expand(equations: Equations, observed: Ints) -> tuple[Ints, Ints, Ints]:
+    """The links that matter, with each variable of the target's own time replaced by its sum.
+
+    Gives targets, sources, and for each link the weights whose product it carries.
+    """
+    times, is_variable = equations.times, equations.kinds == Kind.VARIABLE
+    if (times[equations.sources] > times[equations.targets]).any():
+        raise ValueError("a variable is linked to a later node")
+    live = _needed(equations, observed)[equations.targets]
+    defined = np.bincount(equations.targets, minlength=times.size) > 0
+    live &= defined[equations.sources] | ~is_variable[equations.sources]
+    order = np.flatnonzero(live)[np.argsort(equations.targets[live], kind="stable")]
+    targets, sources = equations.targets[order], equations.sources[order]
+    weights = equations.weights[order]
+    counts = np.bincount(targets, minlength=times.size)
+    firsts = np.cumsum(counts) - counts
+
+    kept = np.zeros(times.size, dtype=bool)
+    kept[observed] = kept[sources[times[sources] < times[targets]]] = True
+    heads, tails, factors = (
+        targets[kept[targets]],
+        sources[kept[targets]],
+        weights[kept[targets], None],
+    )
+    while (inline := is_variable[tails] & (times[tails] == times[heads])).any():
+        repeats = np.where(inline, counts[tails], 1)
+        parent = np.repeat(np.arange(heads.size), repeats)
+        within = np.arange(parent.size) - (np.cumsum(repeats) - repeats)[parent]
+        inline = inline[parent]
+        link = np.where(inline, firsts[tails[parent]] + within, 0)
+        heads, tails = heads[parent], np.where(inline, sources[link], tails[parent])
+        factors = np.column_stack([factors[parent], np.where(inline, weights[link], ONE)])
+    factors = np.sort(factors, axis=1)[:, ::-1]
+    return heads, tails, factors[:, : max(1, int((factors != ONE).any(axis=0).sum()))]
+
+
+def _needed(equations: Equations, observed: Ints) -> Mask:
+    needed = np.zeros(equations.kinds.size, dtype=bool)
+    needed[observed] = True
+    targets, sources = equations.targets, equations.sources
+    while (reached := needed[targets]).any():
+        needed[sources[reached]] = True
+        targets, sources = targets[~reached], sources[~reached]
+    return needed
+
+
+def _distinct_rows(rows: Ints) -> tuple[Ints, Ints]:
+    """As np.unique along axis 0, which is slow on long arrays."""
+    codes = np.zeros(len(rows), dtype=np.intp)
+    for column in rows.T:
+        codes = np.unique(codes * (column.max(initial=0) + 1) + column, return_inverse=True)[1]
+    return rows[np.unique(codes, return_index=True)[1]], codes
+
+
+def _places(times: Ints, steps: int) -> tuple[Ints, Ints]:
+    """Each item's place among those of its time, and how many each time has."""
+    counts = np.bincount(times, minlength=steps)
+    order = np.argsort(times, kind="stable")
+    places = np.empty_like(order)
+    places[order] = np.arange(times.size) - (np.cumsum(counts) - counts)[times[order]]
+    return places, counts
+
+
+def _by_time(items: Ints, times: Ints, counts: Ints) -> tuple[Ints, ...]:
+    ordered, edges = items[np.argsort(times, kind="stable")], [0, *np.cumsum(counts).tolist()]
+    return tuple(ordered[first:stop] for first, stop in pairwise(edges))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,9 @@ import pandas as pd
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.display import notebook
 from ssreserve.errors import ReservingError, require_choice
-from ssreserve.notes import Note, Noted, warning
+from ssreserve.notes import Note, Noted, listing, warning
 from ssreserve.triangle import exclusions, slices
 from ssreserve.triangle.data import Parts, settle
-from ssreserve.triangle.export import to_chainladder
 from ssreserve.triangle.from_table import unpack_exposure, unpack_table
 from ssreserve.triangle.labels.periods import read_year_end
 from ssreserve.triangle.labels.place import Hints, place_labels
@@ -25,9 +25,10 @@ from ssreserve.triangle.latest_diagonal import (
 )
 from ssreserve.triangle.measure import MEASURES, Measure, measure_named
 from ssreserve.triangle.regrain import grain_months, regrain
-from ssreserve.triangle.sanity_checks import measure_falls
-from ssreserve.triangle.scale import scale_notes
+from ssreserve.triangle.sanity_checks import measure_falls, scale_notes
 from ssreserve.triangle.timeline import Timeline, grain_name
+
+_FIRST_UNDATED_MONTH = 12 * 2001
 
 
 class Triangle(Noted):
@@ -276,3 +277,37 @@ def from_parts(parts: Parts) -> Triangle:
     triangle = Triangle.__new__(Triangle)
     triangle._parts = settle(parts)
     return triangle
+
+
+def to_chainladder(parts: Parts) -> Any:
+    try:
+        import chainladder
+    except ImportError:
+        raise ReservingError(
+            "bad_option", "chainladder-python is not installed.", "Run: pip install chainladder"
+        ) from None
+    timeline = parts.timeline
+    rows, columns = np.nonzero(~np.isnan(parts.cumulative))
+    since_1970 = (0 if timeline.dated else _FIRST_UNDATED_MONTH) - 12 * 1970
+    starts = (np.array(timeline.origin_starts)[rows] + since_1970).astype("datetime64[M]")
+    ends = (timeline.instants[rows, columns] + since_1970).astype("datetime64[M]")
+    name = parts.name or "values"
+    records = pd.DataFrame(
+        {
+            "_origin": starts.astype("datetime64[s]"),
+            "_valuation": (ends - np.timedelta64(1, "D")).astype("datetime64[s]"),
+            name: parts.cumulative[rows, columns],
+        }
+    )
+    return chainladder.Triangle(
+        records,
+        origin="_origin",
+        development="_valuation",
+        columns=name,
+        cumulative=True,
+        trailing=True,
+    )
+
+
+def name_origins(triangle: Triangle, chosen: Mask) -> str:
+    return listing(compress(triangle.origins, chosen))

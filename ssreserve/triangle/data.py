@@ -17,6 +17,7 @@ _WHOLE_PERIOD = (
     "exposure must be the whole period's."
 )
 _RUN_OFF = "Unless the business is in run-off, the total leaves out the newest claims."
+MAX_PERIODS = 1_500  # origins, and ages
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,3 +107,14 @@ def _part_exposed(timeline: Timeline) -> list[Note]:
             f"{timeline.origin_length} months. {_WHOLE_PERIOD}"
         )
     ]
+
+
+def require_size(kind: str, count: int, first: str, last: str) -> None:
+    """Refuse an axis that would need too many periods, before anything is allocated."""
+    if count > MAX_PERIODS:
+        raise ReservingError(
+            "too_large",
+            f"From {first} to {last} there are {count:,} {kind} periods, "
+            f"and the limit is {MAX_PERIODS:,}.",
+            "Correct a stray label or date, or use longer periods.",
+        )

@@ -1,17 +1,52 @@
-"""Choosing link ratios to leave out of estimation."""
+"""The steps from one cumulative to the next, and choosing some to leave out of estimation."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ssreserve.arrays import Mask
+from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.errors import ReservingError, require_count
 from ssreserve.notes import Note, assumption, listing, warning
 from ssreserve.triangle.data import Parts
 from ssreserve.triangle.from_table import label_text
-from ssreserve.triangle.steps import Steps, find_steps, name_steps
+
+
+@dataclass(frozen=True)
+class Steps:
+    """One entry for each pair of successive observed cells of an origin, in row order."""
+
+    origin: Ints
+    start: Ints
+    end: Ints  # beyond start + 1 where the step crosses a gap
+    before: Floats
+    after: Floats
+    excluded: Mask
+
+    @property
+    def adjacent(self) -> Mask:
+        return self.end == self.start + 1
+
+
+def find_steps(parts: Parts) -> Steps:
+    rows, columns = np.nonzero(~np.isnan(parts.cumulative))
+    same_row = rows[1:] == rows[:-1]
+    origin, start, end = rows[1:][same_row], columns[:-1][same_row], columns[1:][same_row]
+    excluded = np.zeros(origin.size, dtype=bool)
+    if parts.excluded is not None:
+        excluded = parts.excluded[origin, end]
+    amounts = parts.cumulative
+    return Steps(origin, start, end, amounts[origin, start], amounts[origin, end], excluded)
+
+
+def name_steps(parts: Parts, steps: Steps, chosen: Mask) -> str:
+    """Chosen steps in the user's labels, for a message."""
+    origins, ages = parts.timeline.origins, parts.timeline.ages
+    return listing(
+        f"{origins[i]} (age {ages[start]} to {ages[end]})"
+        for i, start, end in np.array([steps.origin, steps.start, steps.end]).T[chosen].tolist()
+    )
 
 
 def exclude_named(parts: Parts, cells: Any, origins: Any, diagonals: Any) -> Parts:

@@ -11,7 +11,7 @@ from importlib.resources import files
 import numpy as np
 
 import ssreserve as ssr
-from ssreserve.analysis import scores
+from ssreserve.analysis.backtesting import outcomes
 from tests.models.claims import GRAINS, book, payments
 
 STUDIES = {
@@ -27,7 +27,7 @@ def forecast_row(triangle, outcome):
     forecast = ssr.fit(triangle).forecast()
     reserve, se = forecast.summary().loc["total", ["reserve", "se"]]
     ladder = ssr.fit(triangle, "mack").forecast().summary().loc["total", "reserve"]
-    return reserve, se, outcome, ladder, scores.percentile(forecast.simulate(500).total, outcome)
+    return reserve, se, outcome, ladder, outcomes.percentile(forecast.simulate(500).total, outcome)
 
 
 def study(label, options, replicates):
@@ -42,7 +42,7 @@ def study(label, options, replicates):
             f"{np.median(reserve / rows[0, :, 0]):.3f}",
             f"{np.median(se / rows[0, :, 1]):.2f}",
             *(f"{np.sqrt(np.mean((x / outcome - 1) ** 2)):.1%}" for x in (reserve, ladder)),
-            f"{scores.coverage(p, 0.9):.0%} |",
+            f"{outcomes.coverage(p, 0.9):.0%} |",
             sep=" | ",
             flush=True,
         )

@@ -9,7 +9,7 @@ import time
 import numpy as np
 
 import ssreserve as ssr
-from ssreserve.analysis import scores
+from ssreserve.analysis.backtesting import outcomes
 from tests.analysis.simulators import from_noise, planted
 from tests.models.dense import simulated, truth
 
@@ -28,7 +28,7 @@ def calibration(count):
                 continue
             found.append(result.by_valuation()["percentile"])
         for horizon, p in zip(("next", "to_date"), np.array(found).T, strict=True):
-            figures = f"90%: {scores.coverage(p, 0.9):.1%}  KS: {scores.ks_distance(p):.3f}"
+            figures = f"90%: {outcomes.coverage(p, 0.9):.1%}  KS: {outcomes.ks_distance(p):.3f}"
             print(f"{label:<10}{horizon:<8}{p.size:>5}  {figures}", flush=True)
 
 

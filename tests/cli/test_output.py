@@ -12,7 +12,7 @@ import pytest
 
 import ssreserve as ssr
 from ssreserve.cli.app import main
-from ssreserve.report.gathering import OPTIONAL
+from ssreserve.report.write import OPTIONAL
 
 MACK = ["--example", "afg", "--model", "mack", "--draws", "200"]
 SKIPS = [f"--skip={name}" for name in OPTIONAL]

@@ -11,7 +11,7 @@ import ssreserve as ssr
 from ssreserve import models
 from ssreserve.batching import executors
 from ssreserve.cli.app import app
-from ssreserve.report.gathering import OPTIONAL
+from ssreserve.report.write import OPTIONAL
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import ssreserve as ssr
-from ssreserve.io import encoding, workbook_size
-from ssreserve.io.formats import detect
+from ssreserve.io.formats import detect, survey
+from ssreserve.io.formats import text as encoding
 from ssreserve.io.table import limits
 from tests.io.books import assert_paid, long, read, wide
 from tests.io.formats.test_sources import LONG, numbers, workbook
@@ -34,7 +34,7 @@ def test_a_file_past_the_limit_is_not_read(tmp_path):
         (encoding, "MAX_ROWS", lambda: long(), "10 rows"),
         (limits, "MAX_CELLS", lambda: long(), "10 cells"),
         (limits, "MAX_ROWS", LONG.to_parquet, "10 rows"),
-        (workbook_size, "MAX_UNPACKED_BYTES", lambda: workbook(Paid=numbers()), "Unpacked"),
+        (survey, "MAX_UNPACKED_BYTES", lambda: workbook(Paid=numbers()), "Unpacked"),
     ],
 )
 def test_each_limit_is_checked(monkeypatch, module, limit, content, words):

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 import ssreserve as ssr
-from ssreserve.models.fit import StateSpaceFit
 from ssreserve.models.forecasting.predictive import Prospect
-from ssreserve.models.members import Members
-from ssreserve.models.results import solution_of
+from ssreserve.models.posterior import Members
+from ssreserve.models.results import StateSpaceFit, solution_of
 from tests.models import dense
 
 AFG = ssr.load_example("afg")

@@ -115,7 +115,7 @@ def test_refusals(draw, words):
 def test_nothing_is_imported_early_and_no_setting_changes(tmp_path):
     script = """
 import sys, ssreserve as ssr, ssreserve.cli.app
-from ssreserve.report.gathering import OPTIONAL
+from ssreserve.report.write import OPTIONAL
 assert not {"matplotlib", "jinja2", "xlsxwriter"} & set(sys.modules)
 import matplotlib
 matplotlib.rcParams["axes.facecolor"] = "black"

@@ -15,7 +15,7 @@ import pytest
 
 import ssreserve as ssr
 from ssreserve.cli.app import main
-from ssreserve.report.gathering import OPTIONAL
+from ssreserve.report.write import OPTIONAL
 
 AFG = ssr.load_example("afg")
 LABELS = ["<script>x</script>", "=1+1", r"$\bad{$", "<r><t>x</t></r>", "{{ 7*7 }}", "日本\x1b"]

@@ -10,8 +10,7 @@ from numpy.testing import assert_allclose
 import ssreserve as ssr
 from ssreserve.notes import assumption, warning
 from ssreserve.reserves.alignment import align, distinct_names
-from ssreserve.reserves.joint import Dependence, portfolio_periods
-from ssreserve.reserves.portfolio import PortfolioForecast
+from ssreserve.reserves.portfolio import Dependence, PortfolioForecast, portfolio_periods
 from ssreserve.reserves.projection import Projection, cells_ahead, future_periods, projectable
 
 

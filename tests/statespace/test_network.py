@@ -4,9 +4,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from ssreserve.statespace import kalman_filter
-from ssreserve.statespace.compiler import compile_network
 from ssreserve.statespace.estimation.likelihood import system_of
-from ssreserve.statespace.network import ONE, Network
+from ssreserve.statespace.network import ONE, Network, compile_network
 
 
 @given(st.integers(0, 10_000))

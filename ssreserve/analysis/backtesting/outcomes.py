@@ -1,12 +1,12 @@
-"""What followed one past valuation, set against the forecast that was made at it."""
+"""What followed one past valuation, scored against the forecast that was made then."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ssreserve.analysis import scores
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.reserves.base import moments_of, require_finite
 from ssreserve.reserves.draws import add_rows, chunks, default_draws, require_draws
@@ -114,8 +114,8 @@ def scored_rows(
         "expected": expected,
         "sd": sample.std(axis=1),
         **dict(zip(levels, np.quantile(sample, levels, axis=1), strict=True)),
-        "percentile": np.where(certain, np.nan, scores.percentile(sample, actual, rounding)),
-        "crps": scores.crps(sample, actual),
+        "percentile": np.where(certain, np.nan, percentile(sample, actual, rounding)),
+        "crps": crps(sample, actual),
     }
     origins = [label for label, on in zip(labels, scored, strict=False) if on]
     for k, origin in enumerate([*origins, TOTAL]):
@@ -123,3 +123,40 @@ def scored_rows(
         row["status"] = "certain" if certain[k] else "ok"
         row["reason"] = "Forecast without spread, and came true." if certain[k] else ""
         yield row | (left if k == len(origins) else {})
+
+
+def crps(draws: ArrayLike, outcome: ArrayLike) -> Floats:
+    """The continuous ranked probability score, E|X − y| − E|X − X'| / 2, in units of the amounts.
+
+    Lower is better. Pairs of distinct draws are averaged, so their number brings no bias.
+    """
+    errors = np.sort(np.asarray(draws, dtype=float) - np.asarray(outcome)[..., None], axis=-1)
+    n = errors.shape[-1]
+    weights = (2 * np.arange(n) - n + 1) / (n * max(n - 1, 1))
+    return np.maximum(np.abs(errors).mean(axis=-1) - errors @ weights, 0.0)
+
+
+def percentile(draws: ArrayLike, outcome: ArrayLike, tolerance: ArrayLike = 0.0) -> Floats:
+    """The share of draws below the outcome, from 0 to 1. Those within `tolerance` count half."""
+    errors = np.asarray(draws, dtype=float) - np.asarray(outcome)[..., None]
+    margin = np.asarray(tolerance, dtype=float)[..., None]
+    return ((errors < -margin).mean(axis=-1) + (errors <= margin).mean(axis=-1)) / 2
+
+
+def coverage(percentiles: ArrayLike, probability: float) -> float:
+    """The share of outcomes inside the central interval that has this probability."""
+    distance = np.abs(np.asarray(percentiles, dtype=float) - 0.5)
+    return float(np.mean(distance <= probability / 2 + 1e-12))
+
+
+def ks_distance(percentiles: ArrayLike) -> float:
+    """Kolmogorov and Smirnov's distance of the percentiles from uniform, from 0 to 1."""
+    ordered = np.sort(np.asarray(percentiles, dtype=float), axis=None)
+    steps = np.arange(ordered.size + 1) / ordered.size
+    return float(np.maximum(steps[1:] - ordered, ordered - steps[:-1]).max())
+
+
+def pp_points(percentiles: ArrayLike) -> tuple[Floats, Floats]:
+    """Where uniform percentiles would lie on average, and where these do, in rising order."""
+    ordered = np.sort(np.asarray(percentiles, dtype=float), axis=None)
+    return np.arange(1, ordered.size + 1) / (ordered.size + 1.0), ordered

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssreserve.analysis import scores
+from ssreserve.analysis.backtesting import outcomes as scores
 from ssreserve.analysis.backtesting.outcomes import TOTAL
 from ssreserve.notes import Note, Noted, assumption, listing, warning
 from ssreserve.reserves.tables import SCHEMA_VERSION, strict, with_warnings

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssreserve.analysis.diagnostics import permutation
+from ssreserve.analysis.diagnostics import trend_tests
 from ssreserve.analysis.diagnostics.check import Check
 from ssreserve.analysis.diagnostics.paper_tables import not_estimable
 from ssreserve.analysis.diagnostics.residuals import Residuals, present
 from ssreserve.analysis.diagnostics.trend_tests import rank_check
 from ssreserve.arrays import Floats
-from ssreserve.models.between import sample_correlation
-from ssreserve.models.building.line_correlation import aligned_scores
+from ssreserve.models.building.line_correlation import aligned_scores, sample_correlation
 from ssreserve.reserves.alignment import align
 
 POOLED = ("all", "after first")
@@ -27,7 +26,7 @@ def between_table(lines: Sequence[Residuals]) -> pd.DataFrame:
     alignment, rows = align([line.triangle for line in lines]), []
     grids = [np.where(present(line.varied), line.standardised, np.nan) for line in lines]
     # As (7): a fitted μ_j and σ_j need not centre and scale an age's own values.
-    grids = list(map(permutation.unit_columns, grids))
+    grids = list(map(trend_tests.unit_columns, grids))
     whole, later = (aligned_scores(alignment, grids, first) for first in (True, False))
     for p, q in combinations(range(len(lines)), 2):
         names, pair = (lines[p].name, lines[q].name), whole[[p, q]]
@@ -50,9 +49,9 @@ def between_check(lines: Sequence[Residuals]) -> Check:
     """The most correlated pair of lines' innovations, allowing for the number of pairs."""
     alignment = align([line.triangle for line in lines])
     aligned = aligned_scores(alignment, [line.tested for line in lines], first_column=False)
-    scores, checks = list(map(permutation.normal_scores, aligned)), []
+    scores, checks = list(map(trend_tests.normal_scores, aligned)), []
     for p, q in combinations(range(len(lines)), 2):
-        found = permutation.paired(scores[p], scores[q])
+        found = trend_tests.paired(scores[p], scores[q])
         word = "together" if found.excess > 0 else "in opposite ways"
         evidence = (
             f"{lines[p].name} and {lines[q].name} move {word}, beyond what the fit allows for"

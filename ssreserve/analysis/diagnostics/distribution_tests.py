@@ -1,17 +1,20 @@
-"""Tests of the residuals' size and shape."""
+"""Tests of the residuals' size and shape, and of single cells that stand out."""
 
 import shlex
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ssreserve.analysis.diagnostics import permutation
-from ssreserve.analysis.diagnostics.cells import FLAG, cell_p_values, studentised
+from ssreserve.analysis.diagnostics import trend_tests
 from ssreserve.analysis.diagnostics.check import Check, not_applicable
 from ssreserve.analysis.diagnostics.paper_tables import not_estimable
 from ssreserve.analysis.diagnostics.residuals import Residuals, present
-from ssreserve.analysis.diagnostics.trend_tests import rank_check
+from ssreserve.analysis.diagnostics.trend_tests import centred, rank_check
 from ssreserve.arrays import Floats, Ints
 
+FLAG = 1.645  # the paper's frame: one residual in ten is beyond it by chance
+_FEWEST_AT_AGE = 4
 _FEWEST_FOR_SHAPE = 8
 _MOST_FOR_SHAPIRO = 5000
 
@@ -53,7 +56,7 @@ def _normality(line: Residuals) -> Check:
         statistic, p = stats.shapiro(z)
     else:
         statistic, p = stats.jarque_bera(z)
-    u = permutation.unit_columns(line.tested[:, present(line.tested).sum(axis=0) > 2])
+    u = trend_tests.unit_columns(line.tested[:, present(line.tested).sum(axis=0) > 2])
     evidence = (
         f"The residuals are not normal: their skewness is {np.nanmean(u**3):.2f} and their excess "
         f"kurtosis {np.nanmean(u**4) - 3:.2f}, so the far quantiles are doubtful"
@@ -108,7 +111,74 @@ def _spread_by_volume(line: Residuals) -> Check:
     sizes = np.where(present(volume), np.abs(line.tested), np.nan)
     # Two residuals about their own mean are the same size.
     sizes[:, present(sizes).sum(axis=0) < 3] = np.nan
-    found = permutation.against(permutation.normal_scores(sizes), volume)
+    found = trend_tests.against(trend_tests.normal_scores(sizes), volume)
     word = "more" if found.excess > 0 else "less"
     evidence = f"Large origins vary {word}, against small ones, than the model assumes"
     return rank_check("spread_by_volume", found, evidence, two_sided=True)
+
+
+def _against_own_age(line: Residuals) -> Floats:
+    """Each residual against the others at its age, as the normal score of an exact t."""
+    gaps = centred(line.tested)
+    n = present(gaps).sum(axis=0)
+    own = np.where(n >= _FEWEST_AT_AGE, gaps, np.nan) * np.sqrt(n / np.maximum(n - 1, 1))
+    return studentised(own, np.nansum(gaps**2, axis=0), n - 1.0)
+
+
+def _against_all_ages(line: Residuals) -> Floats:
+    """Each residual against the spread that the model gives its cell."""
+    free = np.where(present(line.tested), 1 - line.leverage, 0.0)
+    return studentised(line.tested, np.nansum(line.tested**2 * free), free.sum())
+
+
+def studentised(values: Floats, squares: Any, freedom: Any) -> Floats:
+    """Normal scores of values that are part of a sum of `squares`, each against the rest of it.
+
+    NaN where the rest has no spread to measure by.
+    """
+    from scipy.special import ndtri, stdtr
+
+    rest = squares - values**2
+    usable = (rest > 1e-9 * squares) & (freedom > 1.5)
+    df = np.maximum(freedom - 1, 0.5)
+    t = np.abs(values) / np.sqrt(np.where(usable, rest, np.nan) / df)
+    return -np.sign(values) * ndtri(np.maximum(stdtr(df, -t), 1e-300))
+
+
+def cell_p_values(line: Residuals) -> Floats:
+    """Two-sided, for each cell alone. The upper tail allows for the model's own skewness."""
+    from scipy.special import gammaincc, ndtr
+
+    views = []
+    if not line.has_levels:
+        views.append(_against_own_age(line))
+    if not line.own_spread:
+        views.append(_against_all_ages(line))
+    z = np.array(views)
+    shape = 4 / np.maximum(line.skewness, 1e-3) ** 2
+    skewed = gammaincc(shape, shape + np.abs(z) * np.sqrt(shape))
+    tails = np.maximum(ndtr(-np.abs(z)), np.where((z > 0) & (line.skewness > 0), skewed, 0.0))
+    return np.minimum(2 * np.fmin.reduce(tails) * present(z).sum(axis=0), 1.0)
+
+
+def flagged_cells(line: Residuals) -> pd.DataFrame:
+    """The cells beyond ±1.645, the least likely first."""
+    triangle, p = line.triangle, cell_p_values(line)
+    rows, columns = np.nonzero(np.abs(line.varied) > FLAG)
+    chance = p[rows, columns]
+    reasons = np.select(
+        [columns == 0, np.isnan(chance)],
+        ["not tested: a first amount", not_estimable("too few others vary at this age")],
+        "",
+    )
+    table = pd.DataFrame(
+        {
+            "origin": [triangle.origins[i] for i in rows],
+            "age": [triangle.ages[j] for j in columns],
+            "innovation": line.varied[rows, columns],
+            "p_value": chance,
+            "adjusted_p_value": np.minimum(chance * present(p).sum(), 1.0),
+            "note": reasons,
+        }
+    )
+    return table.sort_values("p_value", kind="stable").set_index(["origin", "age"])

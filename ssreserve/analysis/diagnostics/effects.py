@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints
+from ssreserve.models.building.builder import Line
 from ssreserve.models.fitted import Solution
-from ssreserve.models.line import Line
-from ssreserve.models.outlook import Report
+from ssreserve.models.forecasting.future_cells import Report
 
 _BAND = NormalDist().inv_cdf(0.95)
 _INDEX = ["effect", "origin", "age", "period"]

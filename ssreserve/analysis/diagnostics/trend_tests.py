@@ -1,14 +1,18 @@
-"""Tests for trends and correlation among one line's residuals."""
+"""Rank tests for trends and correlation among one line's residuals.
+
+Shuffling within an age allows for its fitted mean and spread, and needs no normality. Ranks keep
+one wild cell from passing for a pattern.
+"""
 
 import shlex
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from ssreserve.analysis.diagnostics import permutation
 from ssreserve.analysis.diagnostics.check import Check, not_applicable
 from ssreserve.analysis.diagnostics.paper_tables import not_estimable
-from ssreserve.analysis.diagnostics.permutation import Statistic
 from ssreserve.analysis.diagnostics.residuals import Residuals, present
 from ssreserve.arrays import Floats, Ints
 from ssreserve.chainladder.mack.assumption_tests import AssumptionTest
@@ -19,8 +23,109 @@ _FEWEST_ORIGINS = 4
 _OFFSET = "each origin's fitted level makes its residuals offset each other"
 
 
+@dataclass(frozen=True)
+class Statistic:
+    """A sum less its expected value, over `cases` terms."""
+
+    excess: float
+    variance: float
+    cases: int
+    skewness: float = 0.0
+
+    @property
+    def score(self) -> float:
+        return float(self.excess / np.sqrt(self.variance))
+
+    @property
+    def average(self) -> float:
+        return self.excess / self.cases
+
+
+def normal_scores(grid: Floats) -> Floats:
+    """Each column's ranks as normal scores with mean 0 and variance 1; NaN if it is constant."""
+    from scipy.special import ndtri
+
+    # Rounding keeps ties tied in any currency unit.
+    ranks = pd.DataFrame(grid.round(7)).rank().to_numpy()
+    counts = present(grid).sum(axis=0)
+    return unit_columns(ndtri((ranks - 0.375) / (counts + 0.25)))
+
+
+def unit_columns(grid: Floats) -> Floats:
+    """Each column with mean 0 and variance 1; NaN if it is constant."""
+    gaps = centred(grid)
+    spread = np.sqrt(np.nansum(gaps**2, axis=0) / np.maximum(present(grid).sum(axis=0), 1))
+    return gaps / np.where(spread > 1e-9, spread, np.nan)
+
+
+def centred(grid: Floats) -> Floats:
+    return grid - np.nansum(grid, axis=0) / np.maximum(present(grid).sum(axis=0), 1)
+
+
+def _lack(scores: Floats) -> Floats:
+    """1 / (n − 1): minus the covariance of two scores in one column."""
+    return 1 / np.maximum(present(scores).sum(axis=0) - 1, 1)
+
+
+def against(scores: Floats, covariate: Floats) -> Statistic:
+    """Σ x·a, with x centred within each column. Its `average` is a correlation."""
+    x = centred(np.where(present(scores), covariate, np.nan))
+    squares, cases = np.nansum(x**2, axis=0), int(present(x).sum())
+    if squares.sum() < 1e-18 * max(cases, 1):
+        return Statistic(0.0, 0.0, cases)
+    unit = squares.sum() / cases
+    variance = squares @ (1 + _lack(scores)) / unit
+    return Statistic(float(np.nansum(x * scores) / np.sqrt(unit)), float(variance), cases)
+
+
+def paired(first: Floats, second: Floats) -> Statistic:
+    """Σ a·b over the cells of two grids whose matching columns are shuffled apart."""
+    products = first * second
+    pairs = present(products).sum(axis=0)
+    variance = pairs + pairs * (pairs - 1) * _lack(first) * _lack(second)
+    return Statistic(float(np.nansum(products)), float(variance.sum()), int(pairs.sum()))
+
+
+def down_columns(scores: Floats) -> Statistic:
+    """Σ a_ij·a_i+1,j, which is Moran's statistic on a chain. A column needs four scores."""
+    scores = scores[:, present(scores).sum(axis=0) > 3]
+    products = scores[1:] * scores[:-1]
+    links = present(products)
+    n, m = present(scores).sum(axis=0).astype(float), links.sum(axis=0)
+    touching = 2 * (links[1:] & links[:-1]).sum(axis=0)  # ordered pairs that share a cell
+    fourth = np.nansum(scores**4, axis=0)
+    # E a²b², E a²bc and E abcd, for distinct draws without replacement.
+    same = (n**2 - fourth) / (n * (n - 1))
+    shared = (2 * fourth - n**2) / (n * (n - 1) * (n - 2))
+    apart = -3 * shared / (n - 3)
+    mean = -m / (n - 1)
+    square = m * same + touching * shared + (m * (m - 1) - touching) * apart
+    excess = np.nansum(products) - mean.sum()
+    return Statistic(float(excess), float((square - mean**2).sum()), int(m.sum()))
+
+
+def within_groups(scores: Floats, groups: Ints) -> Statistic:
+    """Σ a·b over all pairs in one group. A group has at most one cell in each column."""
+    member = np.zeros((groups.max() + 1, scores.shape[1]))
+    member[groups[present(scores)], np.nonzero(present(scores))[1]] = 1.0
+    sums, sizes = group_sums(scores, groups)
+    pairs, lack = np.triu(member.T @ member, 1), _lack(scores)
+    variance = float((pairs + pairs * (pairs - 1) * np.outer(lack, lack)).sum())
+    # The third moment comes mostly from triples in one group.
+    skewness = (sizes * (sizes - 1) * (sizes - 2)).sum() / max(pairs.sum(), 1.0) ** 1.5
+    excess = (sums @ sums - np.nansum(scores**2)) / 2
+    return Statistic(float(excess), variance, int(pairs.sum()), float(skewness))
+
+
+def group_sums(scores: Floats, groups: Ints) -> tuple[Floats, Ints]:
+    """Each group's sum, and its size, which is also the variance of the sum."""
+    seen, count = present(scores), int(groups.max()) + 1
+    sums = np.bincount(groups[seen], scores[seen], count).astype(float)
+    return sums, np.bincount(groups[seen], minlength=count)
+
+
 def pattern_checks(line: Residuals) -> list[Check]:
-    scores, timeline = permutation.normal_scores(line.tested), line.triangle.timeline
+    scores, timeline = normal_scores(line.tested), line.triangle.timeline
     periods = [timeline.diagonal_label(t) for t in range(timeline.latest_diagonal + 1)]
     checks = [
         _trend(scores, np.array(timeline.origin_starts, dtype=float)),
@@ -66,7 +171,7 @@ def rank_check(name: str, found: Statistic, evidence: str, two_sided: bool) -> C
 
 
 def _trend(scores: Floats, starts: Floats) -> Check:
-    found = permutation.against(scores, starts[:, None])
+    found = against(scores, starts[:, None])
     word = "risen" if found.excess > 0 else "fallen"
     evidence = f"Development has {word} from older origins to newer ones, beyond what is modelled"
     return rank_check("trend", found, evidence, two_sided=True)
@@ -74,11 +179,11 @@ def _trend(scores: Floats, starts: Floats) -> Check:
 
 def _accident(scores: Floats) -> Check:
     evidence = "Successive origins develop alike at the same age, as if its mean were drifting"
-    return rank_check("accident", permutation.down_columns(scores), evidence, two_sided=False)
+    return rank_check("accident", down_columns(scores), evidence, two_sided=False)
 
 
 def _development(scores: Floats) -> Check:
-    found = permutation.paired(scores[:, :-1], scores[:, 1:])
+    found = paired(scores[:, :-1], scores[:, 1:])
     word = "high" if found.excess > 0 else "low"
     evidence = f"High development at one age tends to be followed by {word} development at the next"
     return rank_check("development", found, evidence, two_sided=True)
@@ -88,10 +193,10 @@ def _shared(name: str, scores: Floats, groups: Ints, labels: Sequence[str]) -> C
     """The better of two tests, at twice its p-value: all groups a little apart, or one far."""
     from scipy.special import ndtr
 
-    overall = rank_check(name, permutation.within_groups(scores, groups), "", two_sided=False)
+    overall = rank_check(name, within_groups(scores, groups), "", two_sided=False)
     if not overall.in_family:
         return overall
-    sums, sizes = permutation.group_sums(scores, groups)
+    sums, sizes = group_sums(scores, groups)
     z = np.where(sizes > 1, sums / np.sqrt(np.maximum(sizes, 1)), 0.0)
     worst = int(np.argmax(np.abs(z).round(9)))
     single = 2 * float(ndtr(-abs(z[worst]))) * int((sizes > 1).sum())

@@ -16,7 +16,7 @@ from ssreserve.errors import ReservingError
 from ssreserve.models.fitted import Solution
 from ssreserve.models.forecasting.forecast import Outcome, outcome_of
 from ssreserve.models.forecasting.future_cells import Adjustment
-from ssreserve.models.lognormal import lognormal_moments
+from ssreserve.models.forecasting.moments import lognormal_moments
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.projection import Block
 from ssreserve.statespace.kalman.gls import Normal

@@ -20,8 +20,8 @@ from ssreserve.models.fitted import Solution
 from ssreserve.models.forecasting.future_cells import Adjustment
 from ssreserve.models.specification import Model
 from ssreserve.notes import Note, assumption, listing
+from ssreserve.triangle.core import name_origins
 from ssreserve.triangle.exclusions import find_label
-from ssreserve.triangle.naming import name_origins
 
 _LARGEST_RATIO = 10.0
 PRIOR_NOTE: Note = assumption(

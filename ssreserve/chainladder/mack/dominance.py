@@ -12,7 +12,7 @@ from ssreserve.chainladder.link_ratios import ROUNDING, Ratios, quotient
 from ssreserve.chainladder.mack.prediction_error import Paths
 from ssreserve.notes import Note, listing, warning
 from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.ledger import Ledger
+from ssreserve.triangle.stack import Ledger
 
 _FAR = 10.0  # times the median deviation at the same age
 _TINY = 1e-3  # of the largest weight at the same age

@@ -9,28 +9,25 @@ import pandas as pd
 from ssreserve.arrays import Floats, Mask
 from ssreserve.chainladder.link_ratios import ROUNDING, quotient
 from ssreserve.chainladder.mack import assumption_tests
-from ssreserve.chainladder.mack.bootstrap import factor_bootstrap
 from ssreserve.chainladder.mack.dominance import note_dominant
 from ssreserve.chainladder.mack.estimates import Estimates, StackEstimates, estimate
-from ssreserve.chainladder.mack.one_year import one_year_table
 from ssreserve.chainladder.mack.options import Options
 from ssreserve.chainladder.mack.prediction_error import (
     Paths,
     line_paths,
+    one_year_table,
     period_covariances,
     reserve_covariances,
 )
-from ssreserve.chainladder.mack.simulation import Lognormal
+from ssreserve.chainladder.mack.simulation import Lognormal, factor_bootstrap
 from ssreserve.display import notebook
 from ssreserve.notes import Note, Noted, assumption, warning
 from ssreserve.reserves.draws import DEFAULT_SEED, Draws
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.projection import Projection, Sampler, cells_ahead
 from ssreserve.reserves.stack_tables import Brief, briefs_of
-from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.ledger import Ledger
-from ssreserve.triangle.naming import name_origins
-from ssreserve.triangle.stack import Stack
+from ssreserve.triangle.core import Triangle, name_origins
+from ssreserve.triangle.stack import Ledger, Stack
 
 _SKEWED = 2.0  # times the ultimate: there the median is under half the mean
 _MATERIAL = 0.05  # of the total variance

@@ -11,7 +11,7 @@ from ssreserve.errors import ReservingError
 from ssreserve.notes import assumption, warning
 from ssreserve.reserves.tail import log_line
 from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.ledger import Ledger
+from ssreserve.triangle.stack import Ledger
 
 _HOW = {
     "loglinear": "is extrapolated log-linearly from the positive estimates",

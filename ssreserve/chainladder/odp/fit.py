@@ -5,13 +5,18 @@ from functools import partial
 
 import numpy as np
 
+from ssreserve.chainladder.odp.effects import project
 from ssreserve.chainladder.odp.increment_fit import PARAMETRIC, Estimates, IncrementFit
 from ssreserve.chainladder.odp.increments import Increments
-from ssreserve.chainladder.odp.moments import project
-from ssreserve.chainladder.odp.parametric import parametric_sampler
-from ssreserve.chainladder.odp.simulation import Resampler, Tally
+from ssreserve.chainladder.odp.simulation import (
+    Resampler,
+    Tally,
+    disagreement,
+    parametric_sampler,
+    swamped,
+    trial_draws,
+)
 from ssreserve.chainladder.odp.tail import with_tail
-from ssreserve.chainladder.odp.trial import disagreement, swamped, trial_draws
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.draws import DEFAULT_SEED, Draws

@@ -8,11 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Mask
-from ssreserve.chainladder.odp.effects import Effects, exact_fit, misfit
+from ssreserve.chainladder.odp.effects import Effects, cells_projected, exact_fit, misfit, project
 from ssreserve.chainladder.odp.increments import all_increments, name_ages
-from ssreserve.chainladder.odp.moments import cells_projected, project
-from ssreserve.chainladder.odp.parametric import parametric_sampler
-from ssreserve.chainladder.odp.trial import disagreement, swamped, trial_moments
+from ssreserve.chainladder.odp.simulation import (
+    disagreement,
+    parametric_sampler,
+    swamped,
+    trial_moments,
+)
 from ssreserve.display import notebook
 from ssreserve.notes import Note, Noted, assumption, warning
 from ssreserve.reserves.forecast import Forecast

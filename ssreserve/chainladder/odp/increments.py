@@ -8,8 +8,7 @@ from ssreserve.arrays import Floats, Mask
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption, listing, warning
 from ssreserve.reserves.projection import cells_ahead, projectable
-from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.naming import name_origins
+from ssreserve.triangle.core import Triangle, name_origins
 
 # A sum this small, against the cumulatives that it was differenced from, is rounding error.
 _ROUNDING = 1e-13

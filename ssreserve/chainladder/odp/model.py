@@ -6,11 +6,11 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 import pandas as pd
 
-from ssreserve.chainladder.odp.estimation import anchor, column_notes, marginal_effects
 from ssreserve.chainladder.odp.fit import ODPFit, no_bootstrap
 from ssreserve.chainladder.odp.glm import free_effects, hoerl_effects, hoerl_notes
 from ssreserve.chainladder.odp.increment_fit import Estimates, effect_rows, estimate_row
 from ssreserve.chainladder.odp.increments import ages_without_data, usable_increments
+from ssreserve.chainladder.odp.marginal_sums import anchor, column_notes, marginal_effects
 from ssreserve.chainladder.odp.tail import find_tail
 from ssreserve.errors import ReservingError, is_number, require_choice
 from ssreserve.notes import assumption

@@ -1,4 +1,4 @@
-"""The bootstrap of England and Verrall: resample residuals, refit, then add process error.
+"""Draws of the reserve: England and Verrall's bootstrap, or from the fitted law.
 
 A refit divides by the level behind each age and by the share developed behind each origin. A
 pseudo-triangle is *degenerate* if it has no solution, or if one of those divisors falls below a
@@ -10,17 +10,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Mask
-from ssreserve.chainladder.odp.effects import Effects
+from ssreserve.arrays import Floats, Mask, covariance_root
+from ssreserve.chainladder.odp.effects import Effects, cells_projected
 from ssreserve.chainladder.odp.increments import Increments
 from ssreserve.chainladder.odp.marginal_sums import solve_margins
-from ssreserve.chainladder.odp.moments import cells_projected
-from ssreserve.chainladder.odp.parametric import signed_gamma
 from ssreserve.errors import ReservingError
-from ssreserve.reserves.projection import Block, cells_ahead
+from ssreserve.notes import Note, warning
+from ssreserve.reserves.draws import DEFAULT_SEED
+from ssreserve.reserves.projection import Block, Projection, Sampler, cells_ahead
+from ssreserve.triangle.core import Triangle, name_origins
 
 _LEAST_DIVISOR = 0.1
 _MOST_ROUNDS = 200
+_TRIAL_CELLS = 4_000_000
+_AGREEMENT = 0.2  # of the analytic error, for the mean and for the deviation
+_MATERIAL = 0.05  # of the origins' variances, added up
 
 
 @dataclass
@@ -121,3 +125,95 @@ def _pool(amounts: Floats, means: Floats, used: Mask, dispersion: float) -> Floa
     if not residuals.size or not residuals.std():
         return np.zeros(1)
     return (residuals - residuals.mean()) * np.sqrt(dispersion) / residuals.std()
+
+
+def signed_gamma(rng: np.random.Generator, means: Floats, scale: Floats | float) -> Floats:
+    """Draws with these means and variances scale·|mean|. A negative mean gives a negative draw."""
+    if not np.all(scale > 0):
+        return means
+    # NumPy changes its method at shapes 0 and 1: rounding keeps a tie the same in any currency.
+    shapes = np.round(np.abs(means) / scale, 10)
+    return np.copysign(rng.standard_gamma(shapes) * scale, means)
+
+
+def parametric_sampler(triangle: Triangle, effects: Effects) -> Sampler:
+    """Each cell's mean is scaled by a factor with mean 1 and the analytic relative variance.
+
+    The factor is lognormal up to a relative variance of 1, and any more is added as a normal
+    term: a wider lognormal would hide its variance in draws too rare to be seen. Where means may
+    have either sign, it is all normal.
+    """
+    expected, _ = effects.path(triangle.latest, cells_projected(triangle))
+    origins, own = len(expected), np.diag(effects.covariance)
+    relative = own[:origins, None] + own[origins:] + 2 * effects.covariance[:origins, origins:]
+    relative = np.maximum(relative, 0.0)
+    signed = effects.power == 0 or (effects.pattern < 0).any()
+    skewed = np.minimum(relative, 0.0 if signed else 1.0)
+    spread = np.sqrt(np.log1p(skewed))
+    excess = np.sqrt(spread**2 + (relative - skewed)) - spread
+    deviation = np.sqrt(np.where(relative > 0, relative, 1.0))
+    variances = effects.variances(expected)
+
+    def sampler(rng: np.random.Generator, draws: int) -> Iterator[Block]:
+        errors = covariance_root(effects.covariance) @ rng.standard_normal((len(own), draws))
+        reached = np.repeat(triangle.latest[:, None], draws, axis=1)
+        for j in np.flatnonzero(expected.any(axis=0)):
+            rows = np.flatnonzero(expected[:, j])
+            cells = rows, j, None
+            means = effects.levels[rows, None] * effects.pattern[j]
+            if effects.recursion:
+                means = means * np.maximum(reached[rows], 0.0) ** effects.recursion
+            shocks = (errors[rows] + errors[origins + j]) / deviation[cells]
+            scaled = means * np.exp(spread[cells] * (shocks - spread[cells] / 2))
+            if effects.power == 0:
+                amounts = rng.normal(scaled, np.sqrt(variances[cells]))
+            else:
+                amounts = signed_gamma(rng, scaled, variances[cells] / np.abs(expected[cells]))
+            amounts = amounts + means * excess[cells] * shocks
+            reached[rows] += amounts
+            yield rows, np.full(len(rows), j), amounts
+
+    return sampler
+
+
+def trial_draws(projection: Projection) -> int:
+    return int(np.clip(_TRIAL_CELLS // projection.increments.size, 100, 2_000))
+
+
+def trial_moments(projection: Projection) -> tuple[float, float]:
+    """The mean and deviation of the total in a short seeded run."""
+    totals = np.zeros(trial_draws(projection))
+    for _, _, amounts in projection.sampler(np.random.default_rng(DEFAULT_SEED), len(totals)):
+        totals += amounts.sum(axis=0)
+    return float(totals.mean()), float(totals.std(ddof=1))
+
+
+def disagreement(projection: Projection, mean: float, deviation: float, advice: str) -> list[Note]:
+    """Warn if a trial's total is far from the analytic one."""
+    reserve = projection.increments.sum()
+    variance = projection.process_covariance.sum() + projection.estimation_covariance.sum()
+    error = np.sqrt(max(variance, 0.0))
+    # Three standard errors of the trial's own noise are not held against it.
+    allowed = max(_AGREEMENT, 3 / np.sqrt(trial_draws(projection))) * error + 1e-9 * abs(reserve)
+    if not (error > 0 and max(abs(mean - reserve), abs(deviation - error)) > allowed):
+        return []
+    text = (
+        "The simulation disagrees with the analytic figures: in a trial its mean was "
+        f"{(mean - reserve) / error:+.2f} standard errors from the reserve, and its deviation "
+        f"{deviation / error:.2f} times the standard error. {advice}"
+    )
+    return [warning(text)]
+
+
+def swamped(triangle: Triangle, projection: Projection) -> list[Note]:
+    """Warn of origins that matter to the total error, and whose error exceeds their ultimate."""
+    variances = np.diag(projection.process_covariance + projection.estimation_covariance)
+    ultimates = triangle.latest + projection.increments.sum(axis=1)
+    origins = (variances > ultimates**2) & (variances > _MATERIAL * variances.sum())
+    if not origins.any():
+        return []
+    text = (
+        f"The error of origin {name_origins(triangle, origins)} exceeds its whole ultimate. The "
+        "analytic errors are first-order, so they are rough at that size, and draws may differ."
+    )
+    return [warning(text)]

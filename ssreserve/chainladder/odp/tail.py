@@ -12,7 +12,7 @@ import numpy as np
 from ssreserve.chainladder.link_ratios import quotient
 from ssreserve.chainladder.odp.effects import Effects
 from ssreserve.chainladder.odp.increments import Increments
-from ssreserve.chainladder.odp.parametric import signed_gamma
+from ssreserve.chainladder.odp.simulation import signed_gamma
 from ssreserve.reserves.projection import Block, Projection, projectable
 from ssreserve.reserves.tail import TAKEN_AS_KNOWN, FactorTail, TailOptions, factor_tail
 from ssreserve.triangle.core import Triangle

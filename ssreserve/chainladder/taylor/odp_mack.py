@@ -8,8 +8,13 @@ import pandas as pd
 
 from ssreserve.arrays import Floats
 from ssreserve.chainladder.link_ratios import find_ratios, quotient, step_labels
-from ssreserve.chainladder.odp.effects import Effects, misfit, past_weights, pearson_dispersion
-from ssreserve.chainladder.odp.estimation import column_notes
+from ssreserve.chainladder.odp.effects import (
+    Effects,
+    cells_projected,
+    misfit,
+    past_weights,
+    pearson_dispersion,
+)
 from ssreserve.chainladder.odp.increment_fit import (
     Estimates,
     IncrementFit,
@@ -23,8 +28,8 @@ from ssreserve.chainladder.odp.increments import (
     name_ages,
     net_sums,
 )
+from ssreserve.chainladder.odp.marginal_sums import column_notes
 from ssreserve.chainladder.odp.model import require_triangle
-from ssreserve.chainladder.odp.moments import cells_projected
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.notes import Note, assumption
 from ssreserve.triangle.core import Triangle

@@ -6,9 +6,31 @@ from typing import ClassVar, Literal
 import numpy as np
 import pandas as pd
 
-from ssreserve.chainladder.odp.increment_fit import IncrementFit
+from ssreserve.arrays import Floats, Mask
+from ssreserve.chainladder.link_ratios import quotient
+from ssreserve.chainladder.odp.effects import Effects, cells_projected, past_weights
+from ssreserve.chainladder.odp.increment_fit import (
+    Estimates,
+    IncrementFit,
+    effect_rows,
+    estimate_row,
+)
+from ssreserve.chainladder.odp.increments import (
+    ages_without_data,
+    all_increments,
+    name_ages,
+    name_cells,
+    usable_increments,
+)
+from ssreserve.chainladder.odp.marginal_sums import (
+    anchor,
+    column_notes,
+    dispersion_of,
+    marginal_effects,
+    marginal_solution,
+    relative_covariance,
+)
 from ssreserve.chainladder.odp.model import require_triangle
-from ssreserve.chainladder.odp.moments import cells_projected
 from ssreserve.chainladder.taylor.correlations import (
     DEFAULT_DRAWS,
     cross_classified_correlation,
@@ -17,11 +39,10 @@ from ssreserve.chainladder.taylor.correlations import (
     semi_recursive_correlation,
 )
 from ssreserve.chainladder.taylor.odp_mack import odp_mack_estimates
-from ssreserve.chainladder.taylor.semi_estimates import chain_ladder_estimates, glm_estimates
 from ssreserve.errors import ReservingError, require_choice
-from ssreserve.notes import assumption
+from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.draws import DEFAULT_SEED
-from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.core import Triangle, name_origins
 from ssreserve.triangle.exclusions import find_label
 
 _FIRST_ORDER = assumption(
@@ -108,3 +129,111 @@ def developing_origin(triangle: Triangle, origin: object) -> int:
             "Choose an origin that is projected.",
         )
     return row
+
+
+def chain_ladder_estimates(triangle: Triangle, recursion: float) -> Estimates:
+    """The ODP levels α and shares β, so that a = α^(1−λ) and ψ_j = β_j / (β_1 + … + β_(j−1))^λ.
+
+    Their errors allow for the dependence within a row that λ brings.
+    """
+    increments = usable_increments(triangle)
+    notes = [*increments.notes, *ages_without_data(increments), *column_notes(increments)]
+    used = increments.used
+    levels, shares = marginal_solution(increments, used.astype(float))
+    developed = np.append(0.0, np.cumsum(shares)[:-1])
+    lacking = cells_projected(triangle).any(axis=0) & (shares != 0) & (developed <= 0)
+    if recursion and lacking.any():
+        raise ReservingError(
+            "cannot_fit",
+            f"The expected amount before age {name_ages(triangle, lacking)} is not positive.",
+            "Exclude the negative increments, or use recursion=0.",
+        )
+    inverse = quotient(np.ones_like(shares), developed, 0.0)
+    rates = shares * inverse**recursion
+    rates[0] = shares[0]
+    means = past_weights(triangle, recursion) * np.outer(levels ** (1 - recursion), rates)
+    means[:, 0] = levels * shares[0]
+    dispersion = dispersion_of(increments, means, 1.0)
+
+    within = dispersion * _increment_covariance(shares, recursion * shares * inverse)
+    covariance = relative_covariance(
+        used * np.outer(levels, shares), _margins(used, levels, within)
+    )
+    plain = Effects(levels, shares, covariance, np.full(len(shares), dispersion))
+    plain, anchor_notes = anchor(plain, increments, within)
+
+    origins = len(levels)
+    mapping = np.eye(len(covariance))
+    mapping[:origins] *= 1 - recursion
+    mapping[origins:, origins:] -= recursion * np.tril(np.outer(inverse, shares), -1)
+    effects = replace(
+        plain,
+        levels=plain.levels ** (1 - recursion),
+        pattern=rates,
+        covariance=mapping @ plain.covariance @ mapping.T,
+        recursion=recursion,
+        first_means=means[:, 0],
+    )
+    notes += [*anchor_notes, *_impossible(triangle, recursion)]
+    table = pd.concat([*effect_rows(triangle, plain), estimate_row("dispersion", dispersion)])
+    details = {"dispersion": dispersion, "shares": shares.tolist()}
+    return Estimates(effects, used, table, tuple(notes), details)
+
+
+def glm_estimates(triangle: Triangle, recursion: float) -> Estimates:
+    """The Poisson GLM with offset λ·ln X, whose equations are marginal sums with weights X^λ."""
+    weights = past_weights(triangle, recursion)
+    increments = usable_increments(triangle, weights > 0)
+    if increments.anchored.any():
+        raise ReservingError(
+            "too_little_data",
+            "No usable increments give the level of origin "
+            f"{name_origins(triangle, increments.anchored)}.",
+            'Exclude less, or use estimator="chain_ladder".',
+        )
+    notes = [
+        *increments.notes,
+        *ages_without_data(increments),
+        *column_notes(increments),
+        *_impossible(triangle, recursion),
+    ]
+    if recursion:
+        notes.append(assumption("The estimates are the offset GLM's, not the chain ladder's."))
+    # X^λ carries a power of the currency unit, and the first age does not: take it out.
+    units = quotient((weights * increments.used).sum(axis=0), increments.used.sum(axis=0), 1.0)
+    effects = marginal_effects(increments, weights / units)
+    effects = replace(effects, pattern=effects.pattern / units, recursion=recursion)
+    dispersion = float(effects.dispersion[0])
+    first = np.arange(len(units)) == np.argmax(increments.columns)
+    rows = effect_rows(triangle, effects, ("origin", "age"), first)
+    table = pd.concat([*rows, estimate_row("dispersion", dispersion)])
+    return Estimates(effects, increments.used, table, tuple(notes), {"dispersion": dispersion})
+
+
+def _increment_covariance(shares: Floats, slopes: Floats) -> Floats:
+    """Of one row's increments at level 1 and φ = 1, to first order: Y_j = slope_j·X + noise."""
+    count = len(shares)
+    response = np.linalg.inv(np.eye(count) - slopes[:, None] * np.tri(count, k=-1))
+    return response * np.abs(shares) @ response.T
+
+
+def _margins(used: Mask, levels: Floats, within: Floats) -> Floats:
+    """Covariance of the row and column sums, where row i has covariance level_i × `within`."""
+    weighted = used * levels[:, None]
+    crossed = weighted * (used @ within)
+    return np.block(
+        [[np.diag(crossed.sum(axis=1)), crossed], [crossed.T, within * (used.T @ weighted)]]
+    )
+
+
+def _impossible(triangle: Triangle, recursion: float) -> list[Note]:
+    moved = np.nan_to_num(all_increments(triangle)) != 0
+    cells = moved & (past_weights(triangle, recursion) == 0) & ~triangle.excluded
+    if not cells.any():
+        return []
+    text = (
+        f"The increment into {name_cells(triangle, cells)} follows an amount that is not "
+        "positive, after which this model allows no development. It has no residual, and does "
+        "not count towards the dispersion."
+    )
+    return [warning(text)]

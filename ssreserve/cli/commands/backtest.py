@@ -9,11 +9,19 @@ import typer
 
 from ssreserve.analysis.backtesting import backtest as run
 from ssreserve.analysis.backtesting.result import COVERAGES, Backtest
-from ssreserve.cli.display import paragraph, show_assumptions, warn_of
-from ssreserve.cli.long_tables import show_long
 from ssreserve.cli.options.model import MODEL_HELP, Fitting, Sampling, Tuning, one_or_all, option
 from ssreserve.cli.options.reading import Reading
-from ssreserve.cli.output import Format, FormatOption, say, write_csv, write_json
+from ssreserve.cli.output import (
+    Format,
+    FormatOption,
+    paragraph,
+    say,
+    show_assumptions,
+    show_long,
+    warn_of,
+    write_csv,
+    write_json,
+)
 from ssreserve.display.numbers import decimals_for
 from ssreserve.fitting import DEFAULT_MODEL
 from ssreserve.models.specification import METHODS

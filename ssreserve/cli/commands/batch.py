@@ -16,11 +16,21 @@ import typer
 from ssreserve.batching import run
 from ssreserve.batching.result import Batch, heading_of, segments_of
 from ssreserve.batching.segment import FAULT, name_of
-from ssreserve.cli.display import paragraph, show_assumptions, warn_of
 from ssreserve.cli.options.exclusions import SegmentExclusions
 from ssreserve.cli.options.model import Fitting, Sampling, Tuning, flag, option
 from ssreserve.cli.options.reading import Reading
-from ssreserve.cli.output import Format, FormatOption, complain, number, say, write_csv, write_table
+from ssreserve.cli.output import (
+    Format,
+    FormatOption,
+    complain,
+    number,
+    paragraph,
+    say,
+    show_assumptions,
+    warn_of,
+    write_csv,
+    write_table,
+)
 from ssreserve.display.numbers import decimals_for, percent
 from ssreserve.errors import ReservingError
 from ssreserve.notes import listing

@@ -1,12 +1,20 @@
 """`ssreserve cashflows`."""
 
-from ssreserve.cli.display import show_assumptions, show_frame, warn_of
 from ssreserve.cli.options.discounting import Discounting, SaveDraws, drawn, guard_draws, title
 from ssreserve.cli.options.model import Fitting, Sampling, Tuning
 from ssreserve.cli.options.reading import Reading
-from ssreserve.cli.output import Format, FormatOption, say, write_csv, write_json
+from ssreserve.cli.output import (
+    Format,
+    FormatOption,
+    say,
+    show_assumptions,
+    show_frame,
+    warn_of,
+    write_csv,
+    write_json,
+)
 from ssreserve.display.numbers import decimals_for
-from ssreserve.io.draws import write_draws
+from ssreserve.io.writing import write_draws
 from ssreserve.reserves.base import CASH_FLOW_LEVELS
 from ssreserve.reserves.valuation.cash_flows import CashFlows
 

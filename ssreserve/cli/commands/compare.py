@@ -3,10 +3,19 @@
 from typing import Annotated
 
 from ssreserve.analysis import comparison
-from ssreserve.cli.display import paragraph, show_assumptions, show_frame, warn_of
 from ssreserve.cli.options.model import MODEL_HELP, Sampling, Tuning, one_or_all, option
 from ssreserve.cli.options.reading import Reading
-from ssreserve.cli.output import Format, FormatOption, say, write_csv, write_json
+from ssreserve.cli.output import (
+    Format,
+    FormatOption,
+    paragraph,
+    say,
+    show_assumptions,
+    show_frame,
+    warn_of,
+    write_csv,
+    write_json,
+)
 from ssreserve.display.numbers import decimals_for
 from ssreserve.fitting import PRESETS
 

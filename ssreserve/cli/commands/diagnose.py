@@ -9,11 +9,18 @@ import typer
 from ssreserve.analysis.diagnostics import diagnose as diagnostics
 from ssreserve.analysis.diagnostics.diagnose import DEFAULT_LEVEL, TABLES, Diagnostics
 from ssreserve.chainladder.mack.braun import BraunFit
-from ssreserve.cli.display import paragraph, warn_of
-from ssreserve.cli.long_tables import show_long
 from ssreserve.cli.options.model import Fitting, Tuning
 from ssreserve.cli.options.reading import Reading
-from ssreserve.cli.output import Format, FormatOption, say, write_csv, write_json
+from ssreserve.cli.output import (
+    Format,
+    FormatOption,
+    paragraph,
+    say,
+    show_long,
+    warn_of,
+    write_csv,
+    write_json,
+)
 from ssreserve.display.summary import Summary
 
 

@@ -7,10 +7,19 @@ import pandas as pd
 import typer
 
 from ssreserve.analysis.comparison import compare
-from ssreserve.cli.display import paragraph, show_assumptions, show_frame, warn_of
 from ssreserve.cli.options.model import Fitting, Sampling, Tuning, one_or_all
 from ssreserve.cli.options.reading import Reading
-from ssreserve.cli.output import Format, FormatOption, say, write_csv, write_json
+from ssreserve.cli.output import (
+    Format,
+    FormatOption,
+    paragraph,
+    say,
+    show_assumptions,
+    show_frame,
+    warn_of,
+    write_csv,
+    write_json,
+)
 from ssreserve.display.numbers import decimals_for
 from ssreserve.errors import ReservingError
 from ssreserve.reserves.base import BaseForecast

@@ -21,7 +21,7 @@ from ssreserve.cli.output import (
 from ssreserve.display.numbers import decimals_for
 from ssreserve.reserves.tables import SCHEMA_VERSION
 from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.steps import find_steps
+from ssreserve.triangle.exclusions import find_steps
 
 
 def inspect(reading: Reading, output: FormatOption = Format.table) -> None:

@@ -6,13 +6,21 @@ import pandas as pd
 import typer
 
 from ssreserve.analysis import one_year as analysis
-from ssreserve.cli.display import show_assumptions, show_frame, warn_of
 from ssreserve.cli.options.discounting import DrawCount, SaveDraws, Seed, drawn, guard_draws, title
 from ssreserve.cli.options.model import Fitting, Tuning
 from ssreserve.cli.options.reading import Reading
-from ssreserve.cli.output import Format, FormatOption, say, write_csv, write_json
+from ssreserve.cli.output import (
+    Format,
+    FormatOption,
+    say,
+    show_assumptions,
+    show_frame,
+    warn_of,
+    write_csv,
+    write_json,
+)
 from ssreserve.display.numbers import decimals_for, percent
-from ssreserve.io.draws import write_draws
+from ssreserve.io.writing import write_draws
 from ssreserve.models.one_year import ONE_YEAR_LEVEL
 from ssreserve.reserves.draws import DEFAULT_SEED
 

@@ -12,9 +12,8 @@ from ssreserve.cli.options.model import Fitting, Sampling, Tuning, option
 from ssreserve.cli.options.reading import Reading
 from ssreserve.cli.output import complain, say
 from ssreserve.report.context import Options
-from ssreserve.report.gathering import OPTIONAL
 from ssreserve.report.record import short_names
-from ssreserve.report.write import LEVELS, publish, require_report_files
+from ssreserve.report.write import LEVELS, OPTIONAL, publish, require_report_files
 
 _PATHS = ("files", "outputs", "curve")
 

@@ -6,7 +6,6 @@ import pandas as pd
 import typer
 
 from ssreserve.analysis.one_year import one_year
-from ssreserve.cli.display import show_assumptions, show_frame, warn_of
 from ssreserve.cli.options.discounting import (
     Discounting,
     SaveDraws,
@@ -22,13 +21,16 @@ from ssreserve.cli.output import (
     FormatOption,
     number,
     say,
+    show_assumptions,
+    show_frame,
+    warn_of,
     write_csv,
     write_json,
     write_table,
 )
 from ssreserve.display.numbers import decimals_for, percent
 from ssreserve.errors import ReservingError
-from ssreserve.io.draws import write_draws
+from ssreserve.io.writing import write_draws
 from ssreserve.reserves.base import RISK_LEVELS
 from ssreserve.reserves.draws import checked_levels
 from ssreserve.reserves.valuation.risk import Risk

@@ -7,11 +7,19 @@ from typing import Annotated, Any
 import pandas as pd
 
 from ssreserve.analysis import roll_forward as rolling
-from ssreserve.cli.display import show_assumptions, show_frame, warn_of
 from ssreserve.cli.options.discounting import DrawCount, Seed, drawn, title
 from ssreserve.cli.options.model import Fitting, Tuning, one_or_all, option
 from ssreserve.cli.options.reading import Reading
-from ssreserve.cli.output import Format, FormatOption, say, write_csv, write_json
+from ssreserve.cli.output import (
+    Format,
+    FormatOption,
+    say,
+    show_assumptions,
+    show_frame,
+    warn_of,
+    write_csv,
+    write_json,
+)
 from ssreserve.display.numbers import decimals_for
 from ssreserve.errors import ReservingError
 from ssreserve.reserves.alignment import named_refusals

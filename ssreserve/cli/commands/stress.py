@@ -7,7 +7,6 @@ import pandas as pd
 
 from ssreserve.analysis.stressing import searches
 from ssreserve.analysis.stressing import stress as result
-from ssreserve.cli.display import paragraph, show_assumptions, show_frame, warn_of
 from ssreserve.cli.options.model import (
     Fitting,
     Sampling,
@@ -18,7 +17,17 @@ from ssreserve.cli.options.model import (
     rate_or_word,
 )
 from ssreserve.cli.options.reading import Reading
-from ssreserve.cli.output import Format, FormatOption, say, write_csv, write_json
+from ssreserve.cli.output import (
+    Format,
+    FormatOption,
+    paragraph,
+    say,
+    show_assumptions,
+    show_frame,
+    warn_of,
+    write_csv,
+    write_json,
+)
 from ssreserve.display.numbers import decimals_for, percent
 from ssreserve.errors import ReservingError
 

@@ -8,10 +8,19 @@ import typer
 from ssreserve.analysis.structure import likelihood_ratio, ranking
 from ssreserve.analysis.structure.names import BETWEEN_LINES, named_structure
 from ssreserve.analysis.structure.profile import profile_intervals
-from ssreserve.cli.display import paragraph, show_assumptions, show_frame, warn_of
 from ssreserve.cli.options.model import Tuning, one_or_all, option
 from ssreserve.cli.options.reading import Reading
-from ssreserve.cli.output import Format, FormatOption, say, write_csv, write_json
+from ssreserve.cli.output import (
+    Format,
+    FormatOption,
+    paragraph,
+    say,
+    show_assumptions,
+    show_frame,
+    warn_of,
+    write_csv,
+    write_json,
+)
 from ssreserve.display.numbers import decimals_for
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import fit

@@ -9,7 +9,7 @@ from ssreserve.cli.options.model import option
 from ssreserve.cli.options.reading import Reading
 from ssreserve.errors import ReservingError
 from ssreserve.io.curve import read_curve
-from ssreserve.io.draws import require_draws_file
+from ssreserve.io.writing import require_draws_file
 
 DrawCount = Annotated[int | None, option("N", "Simulations; by default up to 100,000.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="Fixes the simulations.")]

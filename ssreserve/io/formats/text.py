@@ -1,5 +1,6 @@
-"""CSV and its relatives."""
+"""CSV and its relatives: the encoding, the separator, and fields that need lining up."""
 
+import codecs
 import csv
 import io
 import re
@@ -13,14 +14,29 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.errors import ReservingError
-from ssreserve.io.alignment import align_header, restore_blanks
-from ssreserve.io.encoding import survey
-from ssreserve.io.number_style import is_number
 from ssreserve.io.table.columns import Column, chained, narrowed
-from ssreserve.io.table.limits import BATCH, HEAD_CELLS, HEAD_ROWS, require_table_size
-from ssreserve.io.table.sheet import Sheet
+from ssreserve.io.table.limits import (
+    BATCH,
+    HEAD_CELLS,
+    HEAD_ROWS,
+    MAX_LINE_CHARACTERS,
+    MAX_ROWS,
+    require_table_size,
+    require_within,
+)
+from ssreserve.io.table.numbers import is_number
+from ssreserve.io.table.sheet import Sheet, is_period
+from ssreserve.notes import Note, assumption
+from ssreserve.triangle.labels.ages import parse_age
 from ssreserve.triangle.labels.periods import Calendar, read_periods
 
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 
 
@@ -173,3 +189,90 @@ class _Padded(io.TextIOBase):
     def read(self, size: int | None = -1, /) -> str:
         header, self._header = self._header, ""
         return header or self._text.read(size or -1)
+
+
+def survey(file: IO[bytes], given: str | None) -> tuple[str, int, list[Note]]:
+    """The encoding and the number of lines, from one quick pass."""
+    file.seek(0)
+    marked = given or _marked(file.read(4096))
+    for encoding in [marked] if marked else ["utf-8", "cp1252", "latin-1"]:
+        try:
+            lines = _count_lines(file, encoding)
+        except UnicodeError:
+            continue
+        guessed = not marked and encoding != "utf-8"
+        note = assumption(f"The text is not UTF-8, and is read as {encoding} (--encoding).")
+        return encoding, lines, [note] if guessed else []
+    raise ReservingError(
+        "unreadable", f"The file is not valid {marked} text.", "Pass its real --encoding."
+    )
+
+
+def _marked(start: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero byte of every digit.
+    for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
+        if 2 * zeros.count(0) > len(zeros) and start.count(0) < 0.6 * len(start):
+            return encoding
+    return None
+
+
+def _count_lines(file: IO[bytes], encoding: str) -> int:
+    try:
+        "".encode(encoding)
+        decoder = codecs.getincrementaldecoder(encoding)()
+    except (LookupError, ValueError):
+        raise ReservingError(
+            "bad_option", f"Unknown encoding {encoding!r}.", "Give a name such as utf-8 or cp1252."
+        ) from None
+    file.seek(0)
+    lines = unbroken = 0
+    while chunk := file.read(MAX_LINE_CHARACTERS // 4):
+        text = decoder.decode(chunk)
+        if "\0" in text:
+            raise ReservingError(
+                "unreadable",
+                "The file is not text, a workbook or Parquet.",
+                "Save it as CSV or xlsx. If it is text, pass its --encoding.",
+            )
+        breaks = text.count("\n") or text.count("\r")
+        lines += breaks
+        unbroken = 0 if breaks else unbroken + len(text)
+        require_within("The file", lines, MAX_ROWS, "rows")
+        require_within("A line", unbroken, MAX_LINE_CHARACTERS, "characters")
+    decoder.decode(b"", final=True)
+    return lines + 1
+
+
+def restore_blanks(rows: list[list[str]], lines: list[str]) -> None:
+    """In right-aligned columns, put back the blank cells that splitting at spaces has lost."""
+    header: list[int] = []
+    for row, line in zip(rows, lines, strict=False):
+        ends = [field.end() for field in re.finditer(r"\S+", line)]
+        if len(ends) == len(row) > 1 and set(ends[1:]) <= set(header):
+            cells = dict(zip(ends, row, strict=True))
+            row[1:] = [cells.get(end, "") for end in header if ends[0] < end <= ends[-1]]
+        elif len(ends) > 2:
+            header = [
+                end for end, cell in zip(ends, row, strict=False) if _is_label(cell)
+            ] or header
+
+
+def _is_label(field: str) -> bool:
+    return bool(parse_age(field)) or is_period(field)
+
+
+def align_header(rows: list[list[str]], separator: str) -> None:
+    """Mend a header that lacks its corner, as R writes it, or whose corner spaces have split."""
+    for k, header in enumerate(rows[:20]):
+        words = next((j for j, cell in enumerate(header) if parse_age(cell)), len(header))
+        below = next((row for row in rows[k + 1 : k + 3] if len(row) > 1), [])
+        if sum(map(bool, header)) > 2 and (separator != " " or len(header) - words > 1):
+            width = max(map(len, rows[k + 1 : k + 1500]), default=0)
+            if not words and len(header) + 1 == width and below and is_number(below[-1]):
+                header.insert(0, "")
+            elif separator == " " and words > 1 and len(header) - words + 1 == width:
+                header[:words] = [" ".join(header[:words])]
+            return

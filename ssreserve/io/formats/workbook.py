@@ -8,15 +8,19 @@ from typing import IO, Any
 from zipfile import ZipFile
 
 from ssreserve.errors import ReservingError
-from ssreserve.io.formats.survey import Survey
-from ssreserve.io.ods import ods_surveys
+from ssreserve.io.formats.survey import (
+    Survey,
+    Xlsx,
+    ods_surveys,
+    require_checksums,
+    require_room,
+    require_unpacked_size,
+    xls_surveys,
+)
 from ssreserve.io.table.columns import Column, column_of
 from ssreserve.io.table.limits import HEAD_ROWS, MAX_UNPACKED_BYTES, require_within
 from ssreserve.io.table.sheet import Sheet
 from ssreserve.io.table.table import matching
-from ssreserve.io.workbook_size import require_checksums, require_room, require_unpacked_size
-from ssreserve.io.xls import xls_surveys
-from ssreserve.io.xlsx import Xlsx
 from ssreserve.notes import assumption, listing, warning
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ssreserve.errors import ReservingError
-from ssreserve.io.grid import Grid
+from ssreserve.io.interpret.column_roles import join_split_periods
 from ssreserve.io.interpret.cumulative import accumulated, as_cumulative, with_measure
 from ssreserve.io.interpret.long import lists_loss_ratios, long_grid
 from ssreserve.io.interpret.loss_run import (
@@ -17,22 +17,21 @@ from ssreserve.io.interpret.loss_run import (
 )
 from ssreserve.io.interpret.premium import as_amounts, with_premium_from_elsewhere
 from ssreserve.io.interpret.records import Records, read_records
-from ssreserve.io.interpret.transactions import listing_increments
-from ssreserve.io.interpret.valuation import settle_latest
-from ssreserve.io.interpret.wide import wide_grid
-from ssreserve.io.listing_dates import (
+from ssreserve.io.interpret.transactions import (
     are_payment_dates,
     axis_periods,
     by_origin_period,
     has_exact_dates,
     is_crowded,
+    listing_doubts,
+    listing_increments,
 )
-from ssreserve.io.listing_doubts import listing_doubts
+from ssreserve.io.interpret.valuation import settle_latest
+from ssreserve.io.interpret.wide import wide_grid
 from ssreserve.io.options import Options
-from ssreserve.io.split_periods import join_split_periods
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.segments import select
-from ssreserve.io.table.table import Table
+from ssreserve.io.table.table import Grid, Table
 from ssreserve.notes import Note, assumption
 from ssreserve.triangle.core import Triangle, from_parts
 from ssreserve.triangle.data import Parts, keep
@@ -41,7 +40,7 @@ from ssreserve.triangle.labels.dates import numeric_dates, settle_date_order
 from ssreserve.triangle.labels.place import Hints, place_labels
 from ssreserve.triangle.latest_diagonal import cut_at
 from ssreserve.triangle.regrain import regrain
-from ssreserve.triangle.scale import scale_notes
+from ssreserve.triangle.sanity_checks import scale_notes
 
 
 def build_triangle(table: Table, options: Options, name: str = "") -> Triangle:

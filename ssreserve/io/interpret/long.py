@@ -7,8 +7,6 @@ import pandas as pd
 
 from ssreserve.arrays import Ints
 from ssreserve.errors import ReservingError
-from ssreserve.io.blocks import is_period
-from ssreserve.io.grid import Grid
 from ssreserve.io.interpret.records import Axis, Records
 from ssreserve.io.options import Options
 from ssreserve.io.table import vocabulary
@@ -20,8 +18,10 @@ from ssreserve.io.table.segments import (
     several_triangles,
     summed_groups,
 )
+from ssreserve.io.table.sheet import is_period
+from ssreserve.io.table.table import Grid
 from ssreserve.notes import Note, assumption, listing, warning
-from ssreserve.triangle.limits import MAX_PERIODS, require_size
+from ssreserve.triangle.data import MAX_PERIODS, require_size
 from ssreserve.triangle.timeline import spacing
 
 

@@ -7,14 +7,14 @@ import pandas as pd
 
 from ssreserve.arrays import Ints
 from ssreserve.errors import ReservingError
-from ssreserve.io.blocks import as_age
-from ssreserve.io.grid import Grid
 from ssreserve.io.interpret.long import long_grid
 from ssreserve.io.interpret.records import Records
-from ssreserve.io.listing_doubts import repeated_rows
+from ssreserve.io.interpret.transactions import repeated_rows
 from ssreserve.io.options import Options
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.segments import count_repeats, summed_groups
+from ssreserve.io.table.sheet import as_age
+from ssreserve.io.table.table import Grid
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.triangle.labels.periods import read_periods
 from ssreserve.triangle.measure import measure_named

@@ -7,13 +7,11 @@ import numpy as np
 
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
-from ssreserve.io.blocks import as_age, is_origin, is_period, plain_year
-from ssreserve.io.number_style import is_number
 from ssreserve.io.options import Options
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column, cell_text, column_of
-from ssreserve.io.table.numbers import read_amounts
-from ssreserve.io.table.sheet import Sheet, column_letters
+from ssreserve.io.table.numbers import is_number, read_amounts
+from ssreserve.io.table.sheet import Sheet, as_age, column_letters, is_origin, is_period, plain_year
 from ssreserve.io.table.table import Table, matching
 from ssreserve.notes import Note, assumption, listing, warning
 from ssreserve.triangle.data import Parts

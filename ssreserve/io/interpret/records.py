@@ -8,14 +8,13 @@ import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.errors import ReservingError
-from ssreserve.io.blocks import is_period, plain_year
 from ssreserve.io.interpret.column_roles import Roles, assign_roles, is_serial
-from ssreserve.io.number_style import is_number, text_style
 from ssreserve.io.options import Options
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column
-from ssreserve.io.table.numbers import read_amounts
+from ssreserve.io.table.numbers import is_number, read_amounts, text_style
 from ssreserve.io.table.segments import summed_groups
+from ssreserve.io.table.sheet import is_period, plain_year
 from ssreserve.io.table.table import Table
 from ssreserve.notes import Note, assumption, listing, warning
 from ssreserve.triangle.labels.dates import settle_date_order

@@ -1,26 +1,30 @@
-"""Dated payments, where no row means no payment."""
+"""A listing of dated payments, where no row means no payment."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ssreserve.arrays import Ints
+from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import ReservingError
-from ssreserve.io.cutoff import likely_cutoff, require_no_stray
 from ssreserve.io.interpret.long import summing_notes
-from ssreserve.io.interpret.records import Records
-from ssreserve.io.listing_dates import has_exact_dates, merged_exposure, origin_periods
+from ssreserve.io.interpret.records import Axis, Records
 from ssreserve.io.options import Options
+from ssreserve.io.table import vocabulary
 from ssreserve.notes import Note, assumption, warning
-from ssreserve.triangle.data import Parts
+from ssreserve.triangle.data import MAX_PERIODS, Parts, require_size
 from ssreserve.triangle.labels.dates import Date, last_day, settle_date_order
-from ssreserve.triangle.labels.periods import Period, read_period
-from ssreserve.triangle.limits import require_size
-from ssreserve.triangle.regrain import anchored_ages, require_development_within
+from ssreserve.triangle.labels.origins import place_origins, spacing_of
+from ssreserve.triangle.labels.periods import Period, period_label, read_period, read_periods
+from ssreserve.triangle.labels.valuations import with_late_closes_moved
+from ssreserve.triangle.regrain import anchored_ages, period_starts, require_development_within
 from ssreserve.triangle.timeline import Timeline, grain_name
 
+_PLAUSIBLE = 0.01
+_STRAY_ORIGIN_MONTHS = 240
 STRAY_PAYMENT_MONTHS = 12
+_ROWS_COMPARED = 100_000
 
 
 def listing_increments(
@@ -120,3 +124,196 @@ def _early_payments(
             "bad_data", text, "Correct it, or check --origin, --development and --date-order."
         )
     return [warning(f"{text} The {early.sum():,} such rows count in the first period.")]
+
+
+def require_no_stray(axis: Axis, months: Ints, rows: Ints, quiet: int, remedy: str) -> None:
+    """Refuse a few rows that lie far beyond the rest, across more than `quiet` empty months."""
+    distinct, codes = np.unique(months, return_inverse=True)
+    if len(distinct) < 2:
+        return
+    counts = np.bincount(codes[axis.codes], minlength=len(distinct))
+    gaps = np.diff(distinct)
+    before, total = np.cumsum(counts)[:-1], counts.sum()
+    few = np.minimum(before, total - before) <= max(2, total // 100)
+    usual = np.quantile(gaps, 0.9, method="lower")
+    stray = (gaps > MAX_PERIODS) | (few & (gaps > max(quiet, 2 * usual)))
+    if stray.any():
+        k = int(np.argmax(np.where(stray, gaps, 0)))
+        row = axis.first_row(codes == (k if before[k] < total - before[k] else k + 1))
+        raise ReservingError(
+            "too_large" if gaps[k] > MAX_PERIODS else "bad_data",
+            f"The date {axis.of_row(row)} in column {axis.name!r}, row {rows[row]}, lies "
+            f"{gaps[k] / 12:,.1f} years from the rest.",
+            remedy,
+        )
+
+
+def likely_cutoff(months: Ints, days: Ints, origins: Ints, step: int) -> tuple[Date, Note]:
+    """The end of the last payment's period, if so long a silence is likely by chance.
+
+    Earlier periods show what share s of payments comes later in the period than the last one
+    did. Of n payments in a whole period, none would with probability (1 − s)ⁿ. Nor is a month
+    without payments likely where few recent months were. Failing that, the end of the quarter
+    is tried, then of the month.
+    """
+    stamps = months * 32 + days
+    last = Date(*divmod(int(stamps.max()), 32))
+    span = min(24, last.month - int(months.min()) + 1)
+    quiet = 1 - len(np.unique(months[months > last.month - span])) / span
+    for length in (length for length in dict.fromkeys((step, 3, 1)) if length <= step):
+        start = last.month - (last.month - int(origins.min())) % length
+        current = months >= start
+        place = (stamps[~current] - 32 * start) % (32 * length)
+        share = float(np.mean(place > stamps.max() - 32 * start)) if place.size else 0.0
+        # Payments of one origin on one day may be one event.
+        count = len(np.unique(origins[current] * 32 * 12 + stamps[current] - 32 * start))
+        silent_months = start + length - 1 - last.month
+        if not share or min((1 - share) ** count, quiet**silent_months) >= _PLAUSIBLE:
+            end = Date(start + length - 1, last_day(start + length - 1))
+            text = (
+                f"The last payment is on {last}, and the listing is taken to be complete to {end} "
+                "(--valuation)."
+            )
+            return end, warning(text) if share > 0.05 and end.month > last.month else assumption(
+                text
+            )
+    return last, warning(
+        f"The listing seems to stop on {last}, so every development period ends on that day of "
+        "the month. If it is complete to another date, pass --valuation."
+    )
+
+
+def axis_periods(records: Records, axis: Axis) -> list[Period] | None:
+    """The period or date of each label, or None if the labels are numbers or names."""
+    periods = read_periods(axis.labels, records.calendar)
+    unread = np.array([period is None for period in periods])
+    if 2 * unread[axis.codes].sum() > len(axis.codes):
+        return None
+    if unread.any():
+        row = axis.first_row(unread)
+        raise ReservingError(
+            "bad_data",
+            f"Column {axis.name!r} of row {records.table.rows[row]} holds "
+            f"{axis.of_row(row)[:40]!r}, which is not a date or period as the others are.",
+            "Correct it, or check --date-order.",
+        )
+    return list(filter(None, periods))
+
+
+def is_crowded(periods: list[Period] | None) -> bool:
+    """Whether several dates often share a month, as no series of valuations does."""
+    return len(set(periods or ())) > len({period.start for period in periods or ()}) + 2
+
+
+def has_exact_dates(losses: list[Period] | None) -> bool:
+    """Whether origins are the dates of single losses, and do not stand for periods."""
+    if not losses or not all(period.day for period in losses):
+        return False
+    return spacing_of(losses) is None and len({period.day for period in losses}) > 1
+
+
+def are_payment_dates(periods: list[Period]) -> bool:
+    """Whether these are dates, and not a series of valuations, whose last may come early."""
+    if not all(period.day for period in periods):
+        return False
+    periods = with_late_closes_moved(periods)
+    regular = sorted(set(periods))[:-1] if len(set(periods)) > 2 else periods
+    return spacing_of(regular) in {None, 1}
+
+
+def origin_periods(
+    records: Records, periods: list[Period], options: Options
+) -> tuple[Axis, Ints, int]:
+    """The origin period of each row: as an axis, the start of each label, and their length."""
+    origin = records.origin
+    months = np.array([period.start for period in periods])
+    require_no_stray(origin, months, records.table.rows, _STRAY_ORIGIN_MONTHS, "Correct it.")
+    own = None
+    if not any(period.day for period in periods) or (len(periods) > 1 and spacing_of(periods)):
+        placed = place_origins(origin.labels, records.calendar)
+        if placed.fiscal and options.year_end is None:
+            raise ReservingError(
+                "ambiguous",
+                f"Origin {origin.labels[0]} is in a fiscal year, whose dates are not known.",
+                "Pass --year-end MONTH.",
+            )
+        if not periods[0].day or not (options.origin_length or options.year_end):
+            months, own = placed.starts, placed.length
+    length = options.origin_length or own or 12
+    if own and length % own:
+        raise ReservingError(
+            "bad_option",
+            f"Each origin is one {grain_name(own)}, which cannot be split.",
+            "Choose a longer grain, or give the dates of loss.",
+        )
+    starts = months if length == own else period_starts(months, length, options.year_end)
+    count = int(np.ptp(starts)) // length + 1
+    require_size("origin", count, *(origin.labels[k] for k in (months.argmin(), months.argmax())))
+    every = starts.min() + length * np.arange(count)
+    written = dict(zip(starts.tolist(), origin.labels, strict=True))
+    kept = written if length == own and not periods[0].day else {}
+    labels = [kept.get(start) or period_label(start, length) for start in every.tolist()]
+    return (
+        Axis(
+            origin.name,
+            ((starts - starts.min()) // length).astype(origin.codes.dtype)[origin.codes],
+            labels,
+        ),
+        every,
+        length,
+    )
+
+
+def merged_exposure(
+    records: Records, merged: Axis, exact: bool, options: Options
+) -> tuple[Floats | None, list[Note]]:
+    if records.exposure is None:
+        return None, []
+    if exact:
+        options.forbid(["exposure"], "origins that are dates of single claims")
+        return None, [assumption("The exposure is not used, as the origins are dates of claims.")]
+    target = np.zeros(len(records.exposure), dtype=np.intp)
+    target[records.origin.codes] = merged.codes
+    size = len(merged.labels)
+    sums = np.bincount(target, records.exposure, size)
+    return np.where(np.bincount(target, minlength=size) > 0, sums, np.nan), []
+
+
+def by_origin_period(records: Records, periods: list[Period], options: Options) -> Records:
+    """Records with each date of loss replaced by its period."""
+    origin, _, _ = origin_periods(records, periods, options)
+    exposure, notes = merged_exposure(records, origin, True, options)
+    return replace(records, origin=origin, exposure=exposure, notes=(*records.notes, *notes))
+
+
+def listing_doubts(records: Records, options: Options) -> list[Note]:
+    notes, dated = repeated_rows(records), records.development.name
+    chosen = options.count or options.development or vocabulary.names_development(dated)
+    if vocabulary.names_claim_event(dated) and not chosen:
+        notes.append(
+            warning(
+                f"Column {dated!r} is taken as the date of payment (--development). If each "
+                "row is a claim's total to date, the triangle leaves out how known claims develop."
+            )
+        )
+    return notes
+
+
+def repeated_rows(records: Records) -> list[Note]:
+    """Extracts that overlap repeat whole rows. Without a claim's number, so may true payments."""
+    table = records.table
+    if not any(vocabulary.names_identifier(c.name) for c in records.roles.others(table)):
+        return []
+    # Copies share their origin, so some origins can stand for a large listing.
+    every = len(table.rows) // _ROWS_COMPARED + 1
+    rows = np.flatnonzero(records.origin.codes % every == 0)[: 2 * _ROWS_COMPARED]
+    cells = pd.DataFrame({k: c.values[c.codes[rows]] for k, c in enumerate(table.columns)})
+    copies = cells.duplicated().to_numpy()
+    if copies.sum() < max(2, len(rows) / 100):
+        return []
+    return [
+        warning(
+            f"About {copies.mean():.0%} of the rows repeat another in every column, such as row "
+            f"{table.rows[rows[copies][0]]}. All are added up: remove any that are copies."
+        )
+    ]

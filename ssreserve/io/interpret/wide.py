@@ -7,21 +7,19 @@ import pandas as pd
 
 from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import ReservingError
-from ssreserve.io.blocks import as_age, is_period, plain_year
-from ssreserve.io.grid import Grid
 from ssreserve.io.interpret.column_roles import find_exposure, mostly
-from ssreserve.io.number_style import is_number
 from ssreserve.io.options import Options
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column
-from ssreserve.io.table.numbers import read_amounts
+from ssreserve.io.table.numbers import is_number, read_amounts
 from ssreserve.io.table.segments import count_repeats, refuse_segments, summed_groups
-from ssreserve.io.table.table import Table, matching
+from ssreserve.io.table.sheet import as_age, is_period, plain_year
+from ssreserve.io.table.table import Grid, Table, matching
 from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.triangle.data import require_size
 from ssreserve.triangle.labels.periods import Calendar, read_periods
-from ssreserve.triangle.limits import require_size
+from ssreserve.triangle.labels.place import outline_of
 from ssreserve.triangle.measure import measures_in
-from ssreserve.triangle.staircase import outline_of
 from ssreserve.triangle.timeline import spacing
 
 

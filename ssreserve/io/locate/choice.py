@@ -5,10 +5,10 @@ from enum import IntEnum
 from statistics import median
 
 from ssreserve.errors import ReservingError
-from ssreserve.io.blocks import Block, as_age
-from ssreserve.io.number_style import is_number
 from ssreserve.io.options import Options
 from ssreserve.io.table import vocabulary
+from ssreserve.io.table.numbers import is_number
+from ssreserve.io.table.sheet import Block, as_age
 from ssreserve.io.table.table import matching
 from ssreserve.notes import Note, assumption, listing, warning
 from ssreserve.triangle.measure import measures_in

@@ -1,30 +1,32 @@
 """From a source to the one table in it that holds the triangle."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ssreserve.errors import ReservingError
-from ssreserve.io.blocks import Block, is_period
-from ssreserve.io.cell_range import cropped
 from ssreserve.io.formats.detect import opened_sheets
 from ssreserve.io.formats.text import too_many_fields
 from ssreserve.io.locate.choice import Kind, choose, holds_loss_ratios, kind_of
 from ssreserve.io.locate.long import long_blocks
 from ssreserve.io.locate.unlabelled import unlabelled_blocks, whole_sheet_block
 from ssreserve.io.locate.wide import wide_blocks
-from ssreserve.io.number_style import is_number, text_style
 from ssreserve.io.options import ROWS_COUNTED, Options
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column, column_of
 from ssreserve.io.table.limits import HEAD_CELLS, HEAD_ROWS
+from ssreserve.io.table.numbers import is_number, text_style
 from ssreserve.io.table.segments import with_labels_filled_down
-from ssreserve.io.table.sheet import Sheet, column_letters
-from ssreserve.io.table.table import Table
-from ssreserve.notes import Note, listing, warning
+from ssreserve.io.table.sheet import Block, Sheet, column_letters, is_period
+from ssreserve.io.table.table import Table, matching
+from ssreserve.notes import Note, assumption, listing, warning
 
+_CELL = r"\$?([A-Z]{1,3})\$?([1-9][0-9]{0,7})"
+_RANGE = re.compile(rf"(?:'?(.+?)'?!)?{_CELL} ?: ?{_CELL}", re.IGNORECASE)
+_PERCENTAGE = re.compile(r"(-?[0-9]{1,3}(?:[.,][0-9]+)?)\s?%")
 _AS_AT = re.compile(r"\b(?:as (?:at|of)|valuation date|data to)[ :].{4,30}", re.IGNORECASE)
 
 
@@ -262,3 +264,61 @@ def _decimal_elsewhere(block: Block) -> str | None:
     # Short ones, such as 1.2 and 2021.03, may be versions and labels.
     plain = {s.marks for s in styles if len(s.marks) == 1 and re.search(r"[.,]999", s.core)}
     return plain.pop() if len(plain) == 1 else None
+
+
+def cropped(sheets: list[Sheet], text: str) -> Sheet:
+    """The one sheet that has numbers in a range, with every cell outside it blank."""
+    found = _RANGE.fullmatch(text)
+    if not found:
+        raise ReservingError(
+            "bad_option", f"--range is {text!r}.", "Write it as D8:J14, or as Paid!D8:J14."
+        )
+    top, bottom = sorted(int(row) for row in (found[3], found[5]))
+    left, right = sorted(_column_number(letters) for letters in (found[2], found[4]))
+    if found[1]:
+        sheets = [sheets[k] for k in matching(found[1], [sheet.name for sheet in sheets])]
+    crops = [_crop(sheet, range(top - 1, bottom), range(left - 1, right)) for sheet in sheets]
+    crops = [
+        sheet
+        for sheet in crops
+        if any(is_number(cell) for i in range(len(sheet.head)) for cell in sheet.texts(i))
+    ]
+    if not crops:
+        raise ReservingError(
+            "bad_option", f"There are no numbers in {text}.", "Check --range and --sheet."
+        )
+    if len(crops) > 1:
+        names = listing((repr(sheet.name) for sheet in crops), 20)
+        raise ReservingError(
+            "ambiguous", f"{text} holds numbers on sheets {names}.", "Choose with --sheet NAME."
+        )
+    note = assumption(f"Only the cells {text} are looked at.")
+    return replace(crops[0], notes=(*crops[0].notes, note))
+
+
+def _column_number(letters: str) -> int:
+    return sum(26**k * (ord(c) - ord("A") + 1) for k, c in enumerate(reversed(letters.upper())))
+
+
+def _as_fraction(cell: object) -> object:
+    """62.5% as the 0.625 that a workbook would hold."""
+    found = _PERCENTAGE.fullmatch(cell.strip()) if isinstance(cell, str) else None
+    return float(found[1].replace(",", ".")) / 100 if found else cell
+
+
+def _crop(sheet: Sheet, rows: range, columns: range) -> Sheet:
+    """The cells keep their places, so that messages name them as the user sees them."""
+    margin = [""] * columns.start
+    head = [
+        [*margin, *map(_as_fraction, cells[columns.start : columns.stop])] if i in rows else []
+        for i, cells in enumerate(sheet.head[: rows.stop])
+    ]
+    read_all = sheet.to_end
+
+    def to_end(start: int, wanted: Sequence[int], width: int) -> list[Column]:
+        assert read_all is not None
+        whole = read_all(start, wanted, len(sheet.head[start - 1]))
+        return [c.take(np.arange(min(len(c.codes), rows.stop - start))) for c in whole]
+
+    goes_on = read_all is not None and rows.stop > len(sheet.head)
+    return replace(sheet, head=head, to_end=to_end if goes_on else None, _texts={})

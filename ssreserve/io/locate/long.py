@@ -3,12 +3,19 @@
 from collections.abc import Iterator
 from itertools import groupby
 
-from ssreserve.io.blocks import Block, as_age, is_origin, is_period, title_above
 from ssreserve.io.locate.wide import wide_blocks
-from ssreserve.io.number_style import is_number
 from ssreserve.io.options import Options
 from ssreserve.io.table import vocabulary
-from ssreserve.io.table.sheet import Sheet, column_letters
+from ssreserve.io.table.numbers import is_number
+from ssreserve.io.table.sheet import (
+    Block,
+    Sheet,
+    as_age,
+    column_letters,
+    is_origin,
+    is_period,
+    title_above,
+)
 
 
 def long_blocks(sheet: Sheet, row: int, floor: int, options: Options) -> Iterator[Block]:

@@ -3,9 +3,8 @@
 from collections.abc import Collection, Iterator, Sequence
 from itertools import groupby, pairwise
 
-from ssreserve.io.blocks import Block, as_age, is_period, title_above
-from ssreserve.io.number_style import is_number, text_style
-from ssreserve.io.table.sheet import Sheet
+from ssreserve.io.table.numbers import is_number, text_style
+from ssreserve.io.table.sheet import Block, Sheet, as_age, is_period, title_above
 from ssreserve.notes import assumption, warning
 
 

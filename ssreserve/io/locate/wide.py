@@ -7,10 +7,17 @@ from dataclasses import replace
 from itertools import pairwise
 
 from ssreserve.errors import ReservingError
-from ssreserve.io.blocks import Block, as_age, is_origin, is_period, title_above
-from ssreserve.io.number_style import is_number
 from ssreserve.io.table import vocabulary
-from ssreserve.io.table.sheet import Sheet, column_letters
+from ssreserve.io.table.numbers import is_number
+from ssreserve.io.table.sheet import (
+    Block,
+    Sheet,
+    as_age,
+    column_letters,
+    is_origin,
+    is_period,
+    title_above,
+)
 from ssreserve.io.table.table import matching
 from ssreserve.notes import Note, assumption, listing, warning
 from ssreserve.triangle.labels.periods import Calendar, read_periods

@@ -8,11 +8,11 @@ import pandas as pd
 
 from ssreserve.arrays import Ints
 from ssreserve.errors import ReservingError
-from ssreserve.io.number_style import is_number
 from ssreserve.io.options import Options
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column
 from ssreserve.io.table.limits import MAX_LABELS
+from ssreserve.io.table.numbers import is_number
 from ssreserve.io.table.table import Table, matching
 from ssreserve.notes import Note, assumption, listing, warning
 from ssreserve.triangle.measure import measure_named, measure_of_sum

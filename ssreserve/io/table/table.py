@@ -1,9 +1,9 @@
-"""Named columns: what loading gives and building takes."""
+"""Named columns, which are found in a sheet; and the grid of amounts that they become."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ssreserve.arrays import Ints
+from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import ReservingError
 from ssreserve.io.table.columns import Column
 from ssreserve.io.table.sheet import Sheet
@@ -68,3 +68,18 @@ def matching(name: str, names: Sequence[str]) -> list[int]:
     return [k for k, other in enumerate(names) if other == name] or [
         k for k, other in enumerate(names) if loose and words(other).replace(" ", "") == loose
     ]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Cells as they were given, cumulative or not, with NaN where there is none."""
+
+    cells: Floats
+    origins: list[str]
+    columns: list[str]
+    exposure: Floats | None
+    notes: tuple[Note, ...]
+    heading: str  # the words that describe the amounts
+    origin_name: str = ""
+    development_name: str = ""
+    is_long: bool = False

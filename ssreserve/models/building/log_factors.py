@@ -11,7 +11,7 @@ from ssreserve.models.building.volumes import Volumes, find_volumes
 from ssreserve.notes import Note, assumption, listing, warning
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.steps import find_steps, name_steps
+from ssreserve.triangle.exclusions import find_steps, name_steps
 
 SAME = 1e-11  # log factors this close differ only by rounding
 

@@ -7,8 +7,7 @@ import numpy as np
 from ssreserve.arrays import Floats, Mask
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, warning
-from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.naming import name_origins
+from ssreserve.triangle.core import Triangle, name_origins
 
 _MEMORY = 0.7  # the weight, in an origin's size, of another origin one year away
 _FASTEST_GROWTH = 0.5  # of the book, a year, where there is no exposure to show it

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from ssreserve.arrays import Floats
+from ssreserve.models.building.builder import Line
 from ssreserve.models.building.log_factors import LogFactors
-from ssreserve.models.line import Line
 from ssreserve.triangle.core import Triangle
 
 

@@ -6,10 +6,9 @@ import numpy as np
 
 from ssreserve.arrays import Floats
 from ssreserve.errors import require_count
-from ssreserve.models.building.builder import Getter
+from ssreserve.models.building.builder import Getter, Line
 from ssreserve.models.building.start_values import adjacent_correlation
 from ssreserve.models.components.base import Component
-from ssreserve.models.line import Line
 from ssreserve.notes import warning
 from ssreserve.statespace.parameters import Values
 

@@ -6,12 +6,11 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import ReservingError, require_count
-from ssreserve.models.building.builder import Getter
+from ssreserve.models.building.builder import Getter, Line
 from ssreserve.models.components.base import Component
-from ssreserve.models.line import Line
 from ssreserve.notes import assumption
 from ssreserve.statespace.parameters import Values
-from ssreserve.triangle.limits import MAX_PERIODS
+from ssreserve.triangle.data import MAX_PERIODS
 
 _WIDEST_ON_ANY = 50  # loadings that can be searched for in seconds, even if no cells show them
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError, is_number
+from ssreserve.models.building.builder import Line
 from ssreserve.models.building.log_factors import LogFactors
 from ssreserve.models.components.base import Component
-from ssreserve.models.line import Line
 from ssreserve.notes import assumption
 from ssreserve.triangle.exclusions import find_label
 from ssreserve.triangle.from_table import label_text

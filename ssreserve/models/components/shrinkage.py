@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssreserve.errors import require_number
-from ssreserve.models.building.builder import Prior
+from ssreserve.models.building.builder import Line, Prior
 from ssreserve.models.components.base import PriorComponent
-from ssreserve.models.line import Line
 from ssreserve.notes import assumption
 
 _FREE_YEARS = 3.5  # of development, whose means are left to the data

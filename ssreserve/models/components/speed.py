@@ -9,10 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssreserve.arrays import Ints
-from ssreserve.models.building.builder import Prior
+from ssreserve.models.building.builder import Line, Prior
 from ssreserve.models.building.volumes import origin_years
 from ssreserve.models.components.base import PriorComponent
-from ssreserve.models.line import Line
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,16 +7,14 @@ import numpy as np
 
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
-from ssreserve.models.building.builder import Prior
+from ssreserve.models.building.builder import Line, Prior
 from ssreserve.models.building.log_factors import LogFactors
 from ssreserve.models.building.volumes import find_volumes
 from ssreserve.models.components.base import PriorComponent
-from ssreserve.models.line import Line
 from ssreserve.notes import assumption, warning
 from ssreserve.statespace.network import ONE
 from ssreserve.statespace.parameters import Values
-from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.naming import name_origins
+from ssreserve.triangle.core import Triangle, name_origins
 
 _LARGEST_WEIGHT = 10.0
 

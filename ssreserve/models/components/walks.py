@@ -7,9 +7,8 @@ import numpy as np
 
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
-from ssreserve.models.building.builder import Getter, Prior
+from ssreserve.models.building.builder import Getter, Line, Prior
 from ssreserve.models.components.base import Component
-from ssreserve.models.line import Line
 from ssreserve.notes import assumption, warning
 from ssreserve.statespace.parameters import LARGEST_DEVIATION, Values
 

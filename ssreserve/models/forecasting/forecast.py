@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from ssreserve.arrays import Floats, Mask
+from ssreserve.models.forecasting.moments import Amounts, lognormal_moments
 from ssreserve.models.forecasting.predictive import Prospect
-from ssreserve.models.lognormal import Amounts, lognormal_moments
 from ssreserve.notes import Note
 from ssreserve.reserves.forecast import Forecast
-from ssreserve.reserves.joint import Dependence
-from ssreserve.reserves.portfolio import PortfolioForecast
+from ssreserve.reserves.portfolio import Dependence, PortfolioForecast
 from ssreserve.reserves.projection import Block, Growth, Projection, Sampler, future_periods
 
 

@@ -10,10 +10,9 @@ import numpy as np
 from ssreserve.arrays import Mask
 from ssreserve.models.components.shrinkage import ModelError
 from ssreserve.models.forecasting.predictive import Prospect
-from ssreserve.models.members import Members, Tempering
+from ssreserve.models.posterior import Members, Tempering
 from ssreserve.notes import Note, warning
-from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.naming import name_origins
+from ssreserve.triangle.core import Triangle, name_origins
 
 _PLAIN_BAYES = ModelError(chance=0.0, widening=1.0, largest_variance=2.0)
 _BOUND_MATTERS = 0.1  # the weight of the members that it holds back

@@ -7,15 +7,12 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints
 from ssreserve.models.assembly import Assembly
-from ssreserve.models.forecasting.future_cells import Adjustment, Horizon
-from ssreserve.models.forecasting.moments import Cells, LogGrowth
-from ssreserve.models.lognormal import Amounts, amounts_given, joined
-from ssreserve.models.members import Chunk, Members
-from ssreserve.models.outlook import Report, cell_report
+from ssreserve.models.forecasting.future_cells import Adjustment, Horizon, Report, cell_report
+from ssreserve.models.forecasting.moments import Amounts, Cells, LogGrowth, amounts_given, joined
+from ssreserve.models.posterior import Chunk, Members
 from ssreserve.reserves.projection import Block, Sampler
-from ssreserve.statespace.kalman.forecast import Launch, mixed_paths
+from ssreserve.statespace.kalman.forecast import Launch, expectations, mixed_paths
 from ssreserve.statespace.kalman.gls import Normal
-from ssreserve.statespace.running import expectations
 
 _NUMBERS_PER_PASS = 1_500_000  # that a filter keeps of all its steps
 _NUMBERS_PER_STEP = 150_000  # so that a step of the running sums stays in the processor's cache

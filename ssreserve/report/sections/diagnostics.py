@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve import plots
-from ssreserve.analysis.diagnostics.cells import FLAG
+from ssreserve.analysis.diagnostics.distribution_tests import FLAG
 from ssreserve.analysis.diagnostics.residuals import Residuals, residuals_of
 from ssreserve.plots import diagnostics as panels
 from ssreserve.plots.development import first_pairs

@@ -9,9 +9,8 @@ from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import require_choice
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.base import moments_of
-from ssreserve.reserves.simulated import Simulated, draw_count, records
 from ssreserve.reserves.tables import with_warnings
-from ssreserve.reserves.valuation.schedule import Schedule, lines_of
+from ssreserve.reserves.valuation.schedule import Schedule, Simulated, draw_count, lines_of, records
 
 
 class CashFlows(Simulated):

@@ -1,19 +1,31 @@
 """When each projected cell is paid, and what it is worth at the valuation date."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ssreserve.arrays import Floats, Ints
-from ssreserve.errors import ReservingError, is_number, require_choice
-from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.errors import ReservingError, is_number, require_choice, require_count
+from ssreserve.notes import Note, Noted, assumption, listing, warning
 from ssreserve.reserves.alignment import align
 from ssreserve.reserves.base import BaseForecast, moments_of
-from ssreserve.reserves.draws import Draws, PortfolioDraws, add_rows, chunks, require_draws, sealed
+from ssreserve.reserves.draws import (
+    Draws,
+    PortfolioDraws,
+    add_rows,
+    chunks,
+    default_draws,
+    require_draws,
+    sealed,
+)
 from ssreserve.reserves.forecast import Forecast, coverage_of
-from ssreserve.reserves.joint import portfolio_periods
-from ssreserve.reserves.portfolio import PortfolioForecast, cell_sampler
+from ssreserve.reserves.monte_carlo import FEWEST_DRAWS
+from ssreserve.reserves.portfolio import PortfolioForecast, cell_sampler, portfolio_periods
 from ssreserve.reserves.projection import cells_ahead, future_periods
+from ssreserve.reserves.tables import SCHEMA_VERSION, strict
 from ssreserve.reserves.valuation.discounting import LONGEST_TERM, Curve, Discount, curve_for
 from ssreserve.triangle.core import Triangle
 
@@ -143,3 +155,54 @@ def _cash_notes(names: tuple[str, ...], triangles: list[Triangle]) -> list[Note]
     if all(measures.values()):
         return []
     return [assumption(f"The amounts are taken to be payments (--measure). {why}")]
+
+
+class Simulated(Noted):
+    def __init__(self, schedule: Schedule, sample: Draws, notes: Iterable[Note]) -> None:
+        self._schedule, self._sample = schedule, sample
+        self._moments = moments_of(schedule.forecast)
+        self._notes = (*schedule.forecast.notes, *schedule.notes, *notes)
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return self._notes
+
+    def draws(self) -> pd.DataFrame:
+        """A row for each draw: its `total`, then "origin …", "period …" and "line …" columns.
+
+        Each kind adds up to the total. An origin that is not projected has no column.
+        """
+        sample, moments = self._sample, self._moments
+        kept = np.array(moments.statuses[:-1]) != "not projected"
+        blocks = [sample.total, sample.by_origin[:, kept], sample.by_period]
+        names = ["total", *(f"origin {x}" for x in np.array(moments.origins)[kept])]
+        names += [f"period {x}" for x in moments.periods]
+        if isinstance(sample, PortfolioDraws):
+            blocks.append(sample.by_line)
+            names += [f"line {x}" for x in lines_of(self._schedule.forecast)]
+        index = pd.RangeIndex(1, sample.total.size + 1, name="draw")
+        return pd.DataFrame(np.column_stack(blocks), index, names, copy=False)
+
+    def _document(self, body: dict[str, Any]) -> dict[str, Any]:
+        return {
+            "schema_version": SCHEMA_VERSION,
+            "model": self._schedule.forecast.model,
+            "name": self._moments.name,
+            "valuation": self._moments.valuation,
+            "status": self._moments.statuses[-1],
+            **strict(body),
+            "draws": self._sample.total.size,
+            "seed": int(self._sample.seed),
+            "warnings": list(self.warnings),
+            "assumptions": list(self.assumptions),
+        }
+
+
+def draw_count(cells: int, draws: int | None) -> int:
+    count = default_draws(cells) if draws is None else draws
+    require_count("draws", count, FEWEST_DRAWS)
+    return count
+
+
+def records(table: pd.DataFrame) -> list[dict[Any, Any]]:
+    return table.reset_index().to_dict("records")

@@ -12,9 +12,8 @@ from ssreserve.statespace.estimation.low_rank import Regression, as_regression
 from ssreserve.statespace.kalman.filter import run_forward
 from ssreserve.statespace.kalman.gls import solve_gls
 from ssreserve.statespace.kalman.smoother import score
-from ssreserve.statespace.layout import Layout
 from ssreserve.statespace.parameters import Space, Values
-from ssreserve.statespace.system import System, packed_system
+from ssreserve.statespace.system import Layout, System, packed_system
 
 _NUMBERS_PER_PASS = 4_000_000
 _LARGEST_ENTRY = 1e60  # its square, and that of its inverse, must not overflow in sums

@@ -11,9 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.statespace.layout import Layout
-from ssreserve.statespace.linalg import invert_lower, whiten
-from ssreserve.statespace.sums import Sums
+from ssreserve.statespace.linalg import Sums, invert_lower, whiten
+from ssreserve.statespace.system import Layout
 
 _MOST_LOADINGS = 4  # of one observation
 _MOST_PER_STEP = 3  # states and shared disturbances, beyond which the filter is quicker

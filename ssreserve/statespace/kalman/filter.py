@@ -9,9 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask, product
-from ssreserve.statespace.layout import Frame
 from ssreserve.statespace.linalg import NEGLIGIBLE, whiten
-from ssreserve.statespace.system import System
+from ssreserve.statespace.system import Frame, System
 
 
 @dataclass(frozen=True, slots=True)

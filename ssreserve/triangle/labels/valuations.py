@@ -8,10 +8,10 @@ import numpy as np
 from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption, warning
+from ssreserve.triangle.data import require_size
 from ssreserve.triangle.labels.dates import last_day, month_label
 from ssreserve.triangle.labels.origins import Origins
 from ssreserve.triangle.labels.periods import Period
-from ssreserve.triangle.limits import require_size
 from ssreserve.triangle.timeline import grain_name, spacing
 
 

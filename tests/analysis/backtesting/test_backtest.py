@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import ssreserve as ssr
-from ssreserve.analysis import scores
+from ssreserve.analysis.backtesting import outcomes
 from tests.analysis.simulators import mack_triangle
 from tests.models.dense import simulated, truth
 
@@ -46,7 +46,7 @@ def test_windows_are_sums_of_the_refits_own_draws(model):
     ):
         expected = [actual, mean, np.mean(sample < actual), np.quantile(sample, 0.95)]
         assert_allclose(row[["actual", "expected", "percentile", 0.95]].astype(float), expected)
-        assert row["crps"] == pytest.approx(scores.crps(sample, actual))
+        assert row["crps"] == pytest.approx(outcomes.crps(sample, actual))
 
 
 @settings(max_examples=20)
@@ -103,8 +103,8 @@ def test_a_true_model_is_calibrated_and_an_overconfident_one_is_not():
             found.append(result.by_valuation()[["percentile", "crps"]].to_numpy())
     for percentiles in np.array(true)[:, :, 0].T:
         assert stats.kstest(percentiles, "uniform").pvalue > 0.01
-        assert scores.coverage(percentiles, 0.9) == pytest.approx(0.9, abs=0.065)  # 2.6 errors
-    assert scores.coverage(np.array(false)[:, :, 0], 0.9) < 0.65
+        assert outcomes.coverage(percentiles, 0.9) == pytest.approx(0.9, abs=0.065)  # 2.6 errors
+    assert outcomes.coverage(np.array(false)[:, :, 0], 0.9) < 0.65
     assert np.array(false)[:, :, 1].mean() > np.array(true)[:40, :, 1].mean()
 
 

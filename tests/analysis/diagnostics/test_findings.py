@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import ssreserve as ssr
-from ssreserve.analysis.diagnostics import permutation
+from ssreserve.analysis.diagnostics import trend_tests
 from ssreserve.analysis.diagnostics.check import Check, adjusted_p_values
 from ssreserve.analysis.diagnostics.diagnose import TABLES
 from ssreserve.chainladder import ODPMack, SemiRecursive
@@ -34,13 +34,13 @@ def test_moments_are_those_of_every_shuffle():
     grid = np.array(
         [[1, 5, 2], [4, 1, 7], [4, 3, nan], [nan, 9, nan], [7, nan, nan], [2, nan, nan]]
     )
-    scores, (i, j) = permutation.normal_scores(grid), np.indices(grid.shape)
+    scores, (i, j) = trend_tests.normal_scores(grid), np.indices(grid.shape)
     seen = ~np.isnan(grid)
     for statistic, moved in [
-        (lambda a: permutation.against(a, i**2.0), (1, 2)),
-        (permutation.down_columns, (0,)),
-        (lambda a: permutation.paired(a[:, 1:2], a[:, 2:]), (1, 2)),
-        (lambda a: permutation.within_groups(a[:, 1:], (i + j)[:, 1:]), (1, 2)),
+        (lambda a: trend_tests.against(a, i**2.0), (1, 2)),
+        (trend_tests.down_columns, (0,)),
+        (lambda a: trend_tests.paired(a[:, 1:2], a[:, 2:]), (1, 2)),
+        (lambda a: trend_tests.within_groups(a[:, 1:], (i + j)[:, 1:]), (1, 2)),
     ]:
         own, excesses = np.where(np.isin(j, moved), scores, nan), []
         for columns in product(*(permutations(scores[seen[:, k], k]) for k in moved)):

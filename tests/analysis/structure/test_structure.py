@@ -7,7 +7,7 @@ from scipy import stats
 
 import ssreserve as ssr
 from ssreserve.analysis import profile_intervals, rank_structures
-from ssreserve.analysis.structure.replicates import null_statistics
+from ssreserve.analysis.structure.likelihood_ratio import null_statistics
 from ssreserve.models import CalendarEffect, DevelopmentEffect, Inflation
 from ssreserve.models.results import solution_of
 from ssreserve.statespace import simulate

@@ -5,9 +5,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from ssreserve.statespace import kalman_filter
-from ssreserve.statespace.linalg import whiten
-from ssreserve.statespace.running import RunningSums, expectations
-from ssreserve.statespace.sparse import Pattern
+from ssreserve.statespace.kalman.forecast import RunningSums, expectations
+from ssreserve.statespace.linalg import Pattern, whiten
 from tests.statespace.dense import random_case
 
 seeds = st.integers(0, 10_000)

@@ -1,1 +1,0 @@
-"""Braun's chain ladder for correlated lines."""
