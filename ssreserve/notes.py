@@ -39,7 +39,7 @@ class Noted:
         return tuple(dict.fromkeys(note.text for note in self.notes if not note.is_warning))
 
 
-def listing(items: Iterable[object], most: int = 8) -> str:
+def join_names(items: Iterable[object], most: int = 8) -> str:
     """Join items for a message, counting those past the first few."""
     names = [str(item) for item in items]
     if len(names) > most:

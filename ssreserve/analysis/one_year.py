@@ -10,7 +10,7 @@ from ssreserve.chainladder.mack.fit import MackFit
 from ssreserve.chainladder.mack.model import Mack
 from ssreserve.errors import ReservingError
 from ssreserve.models.one_year import ONE_YEAR_LEVEL, DevelopmentResults
-from ssreserve.models.results import BaseFit, solution_of
+from ssreserve.models.results import BaseFit, fitted_model_of
 from ssreserve.notes import Note, Noted, assumption, warning
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
@@ -38,7 +38,9 @@ def one_year(
             f"This {type(fit).__name__} has no one-year result.",
             "Fit a state-space model, or mack to one triangle.",
         )
-    results = DevelopmentResults(solution_of(fit, "one_year"), 1, level, draws, seed, whole=True)
+    results = DevelopmentResults(
+        fitted_model_of(fit, "one_year"), 1, level, draws, seed, whole=True
+    )
     return OneYear(fit, results, level, seed)
 
 

@@ -12,11 +12,11 @@ from ssreserve.analysis.backtesting.outcomes import percentile
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.fitting import DEFAULT_MODEL, fit, require_triangles
-from ssreserve.notes import Note, Noted, assumption, listing, warning
+from ssreserve.notes import Note, Noted, assumption, join_names, warning
 from ssreserve.reserves.alignment import align, named_refusals
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.draws import DEFAULT_SEED, add_rows, chunks, require_draws
-from ssreserve.reserves.forecast import Forecast, coverage_of
+from ssreserve.reserves.forecast import Forecast, status_of
 from ssreserve.reserves.portfolio import PortfolioForecast, cell_sampler
 from ssreserve.reserves.tables import SCHEMA_VERSION, strict, with_warnings
 from ssreserve.reserves.valuation.schedule import draw_count, lines_of, records
@@ -112,7 +112,7 @@ def _change(old: Triangle, new: Triangle) -> str:
     before, after = before.align(after)
     same = np.isclose(before, after, rtol=1e-12, atol=0, equal_nan=True).all(axis=1)
     if not same.all():
-        return f"the amounts of origin {listing(before.index[np.flatnonzero(~same)])}"
+        return f"the amounts of origin {join_names(before.index[np.flatnonzero(~same)])}"
     if not np.array_equal(old.excluded, new.excluded):
         return "the ratios that are excluded"
     exposures = [np.zeros(0) if t.exposure is None else t.exposure for t in (old, new)]
@@ -259,7 +259,7 @@ class RollForward(Noted):
         table = self._table
 
         def origins(chosen: "pd.Series[bool]") -> str:
-            return listing(table[chosen].index.unique("origin"))
+            return join_names(table[chosen].index.unique("origin"))
 
         yield assumption(_MEANINGS)
         if dates.restated:
@@ -303,7 +303,7 @@ class Development:
 
 
 def development(before: Forecast, now: Triangle) -> Development:
-    then, coverage = before.triangle, coverage_of(before)
+    then, coverage = before.triangle, status_of(before)
     increments = coverage.projection.increments
     rows = np.array([now.origins.index(origin) for origin in then.origins])
     columns = np.searchsorted(now.timeline.age_months, then.timeline.age_months)

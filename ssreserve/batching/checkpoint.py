@@ -19,7 +19,7 @@ from ssreserve.batching.segment import FAULT, Segment
 from ssreserve.batching.task import Task
 from ssreserve.errors import ReservingError
 from ssreserve.io.writing import FilePath, atomic_file, require_writable
-from ssreserve.notes import listing
+from ssreserve.notes import join_names
 from ssreserve.triangle.core import Triangle
 
 FORMAT, FORMAT_VERSION = "ssreserve-batch", 1
@@ -134,7 +134,7 @@ def _header(file: IO[bytes], target: Path, options: dict[str, Any]) -> dict[str,
     if changed := [key for key in options | stored if stored.get(key) != options.get(key)]:
         raise ReservingError(
             "bad_option",
-            f"The checkpoint {target.name!r} was made with other options: {listing(changed)}.",
+            f"The checkpoint {target.name!r} was made with other options: {join_names(changed)}.",
             _AFRESH,
         )
     return header

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ssreserve.batching.segment import FAULT, Segments, name_of
 from ssreserve.batching.task import Entry, Task
-from ssreserve.notes import Note, Noted, listing, warning
+from ssreserve.notes import Note, Noted, join_names, warning
 from ssreserve.reserves.tables import SCHEMA_VERSION
 from ssreserve.version import __version__
 
@@ -85,16 +85,16 @@ class Batch(Noted):
                 f"There is no forecast for {refused:,} of {len(self._entries):,} segments."
             )
         if faulty:
-            texts.append(f"The program itself failed on {listing(faulty)}.")
+            texts.append(f"The program itself failed on {join_names(faulty)}.")
         if incomplete:
-            texts.append(f"The total leaves out some origins in {listing(incomplete, 4)}.")
+            texts.append(f"The total leaves out some origins in {join_names(incomplete, 4)}.")
         if len(valuations) > 1:
-            counts = listing(f"{count:,} at {when}" for when, count in valuations.most_common())
+            counts = join_names(f"{count:,} at {when}" for when, count in valuations.most_common())
             texts.append(f"The segments' latest diagonals differ: {counts}.")
         if others := sorted(versions - {__version__}):
             texts.append(
                 f"This is ssreserve {__version__}, but a checkpoint or a worker gave results of "
-                f"{listing(others)}."
+                f"{join_names(others)}."
             )
         return list(map(warning, texts))
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note
-from ssreserve.triangle.core import Triangle, from_parts
+from ssreserve.triangle.core import Triangle, from_data
 
 FAULT = "program_fault"
 
@@ -79,4 +79,4 @@ def attempt(make: Callable[..., Triangle], *arguments: object) -> Outcome:
 def noting(outcome: Outcome, *notes: Note) -> Outcome:
     if isinstance(outcome, Refusal) or not notes:
         return outcome
-    return from_parts(replace(outcome.parts, notes=(*outcome.notes, *notes)))
+    return from_data(replace(outcome.parts, notes=(*outcome.notes, *notes)))

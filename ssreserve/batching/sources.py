@@ -16,7 +16,7 @@ from ssreserve.io.from_chainladder import is_chainladder
 from ssreserve.io.locate.find_table import load_table
 from ssreserve.io.options import checked_options
 from ssreserve.io.reader import read_triangle
-from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.from_table import label_text
 
@@ -67,9 +67,9 @@ def _files(folder: Path) -> tuple[list[tuple[str, Any]], tuple[Note, ...]]:
     entries = [path for path in entries if not path.name.startswith((".", "~$"))]
     # A broken link is a file that cannot be read, and gets a row.
     others = [path for path in entries if path.exists() and not path.is_file()]
-    notes = [assumption(f"Hidden files are left out: {listing(hidden)}.")] if hidden else []
+    notes = [assumption(f"Hidden files are left out: {join_names(hidden)}.")] if hidden else []
     if others:
-        names = listing(path.name for path in others)
+        names = join_names(path.name for path in others)
         notes.append(warning(f"Only the folder's own files are read, and not {names}."))
     return [(path.name, path) for path in entries if path not in others], tuple(notes)
 

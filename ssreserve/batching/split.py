@@ -14,11 +14,11 @@ from ssreserve.batching.whole_file import SegmentReader, settle_file
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError
 from ssreserve.io.interpret.column_roles import join_split_periods
-from ssreserve.io.options import Options
+from ssreserve.io.options import ReadOptions
 from ssreserve.io.table.columns import Column
 from ssreserve.io.table.segments import select
 from ssreserve.io.table.table import Table, matching
-from ssreserve.notes import Note, listing, warning
+from ssreserve.notes import Note, join_names, warning
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.sanity_checks import measure_falls
 
@@ -26,7 +26,9 @@ _FEW = 0.1
 Groups = dict[tuple[str, ...], Ints]
 
 
-def split_table(table: Table, names: Sequence[str], options: Options, progress: bool) -> Segments:
+def split_table(
+    table: Table, names: Sequence[str], options: ReadOptions, progress: bool
+) -> Segments:
     """The segments in the order of their first rows."""
     columns = tuple(table.named("--segment", name).name for name in names)
     roles = (options.origin, options.development, options.value, options.exposure, table.origin)
@@ -76,7 +78,7 @@ def _groups(table: Table, columns: Sequence[Column]) -> Groups:
 def _label_notes(table: Table, groups: Groups) -> tuple[Note, ...]:
     notes = []
     if blank := [rows for labels, rows in groups.items() if "" in labels]:
-        rows = listing(np.sort(table.rows[np.concatenate(blank)]))
+        rows = join_names(np.sort(table.rows[np.concatenate(blank)]))
         notes.append(
             warning(f"Row {rows} has a blank for its segment, and is in none of the named ones.")
         )
@@ -85,7 +87,7 @@ def _label_notes(table: Table, groups: Groups) -> tuple[Note, ...]:
         alike[tuple("".join(label.casefold().split()) for label in labels)].append(name_of(labels))
     if twins := [" and ".join(map(repr, names)) for names in alike.values() if len(names) > 1]:
         notes.append(
-            warning(f"Segments that differ only in case or spaces are apart: {listing(twins)}.")
+            warning(f"Segments that differ only in case or spaces are apart: {join_names(twins)}.")
         )
     return tuple(notes)
 

@@ -13,15 +13,15 @@ from typing import Any
 import numpy as np
 
 from ssreserve.batching.segment import Refusal, refusal_of
-from ssreserve.chainladder.mack.fit import stack_briefs
+from ssreserve.chainladder.mack.fit import stack_tables
 from ssreserve.chainladder.mack.model import Mack
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import fit
 from ssreserve.reserves import monte_carlo
-from ssreserve.reserves.stack_tables import Brief
+from ssreserve.reserves.stack_tables import ReserveTable
 from ssreserve.reserves.tables import strict
 from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.stack import Ledger, Stack, stacks
+from ssreserve.triangle.stack import StackLog, TriangleArray, stacks
 from ssreserve.version import __version__
 
 _BULKY = ("origins", "assumptions")
@@ -49,7 +49,7 @@ class Entry:
 
 
 def forecast_entry(
-    triangle: Triangle, brief: Brief, quantiles: dict[str, Any] | None = None, draws: int = 0
+    triangle: Triangle, brief: ReserveTable, quantiles: dict[str, Any] | None = None, draws: int = 0
 ) -> Entry:
     """`quantiles` has the total's "quantiles" and "quantiles_mc_se"."""
     head = {
@@ -79,12 +79,12 @@ def refused_entry(refusal: Refusal, triangle: Triangle | None = None) -> Entry:
     return Entry(head, partial(_text, head))
 
 
-def _record(brief: Brief, row: int) -> dict[str, Any]:
+def _record(brief: ReserveTable, row: int) -> dict[str, Any]:
     figures = [x if math.isfinite(x) else None for x in brief.figures[row].tolist()]
     return dict(zip(brief.names, figures, strict=True), status=brief.statuses[row])
 
 
-def _forecast_text(head: dict[str, Any], origins: tuple[str, ...], brief: Brief) -> str:
+def _forecast_text(head: dict[str, Any], origins: tuple[str, ...], brief: ReserveTable) -> str:
     records = [{"origin": origin, **_record(brief, k)} for k, origin in enumerate(origins)]
     return _text(head | {"origins": records, "assumptions": brief.assumptions})
 
@@ -127,22 +127,22 @@ def stacked_entries(task: Task, jobs: Sequence[Job]) -> Iterator[tuple[int, Entr
     for places, stack in stacks([triangle for _, triangle in jobs]):
         for member, outcome in _stack_outcomes(stack, task.model).items():
             position, triangle = jobs[places[member]]
-            if isinstance(outcome, Brief):
+            if isinstance(outcome, ReserveTable):
                 yield position, forecast_entry(triangle, outcome)
             else:
                 yield position, refused_entry(refusal_of(outcome), triangle)
 
 
-def _stack_outcomes(stack: Stack, model: Mack) -> dict[int, Brief | ReservingError]:
-    ledger = Ledger(len(stack.triangles))
+def _stack_outcomes(stack: TriangleArray, model: Mack) -> dict[int, ReserveTable | ReservingError]:
+    stack_log = StackLog(len(stack.triangles))
     try:
         # A refused member's arithmetic runs on with the others'.
         with _BLAS.one_thread(), np.errstate(all="ignore"):
-            briefs = stack_briefs(stack, ledger, model)
+            briefs = stack_tables(stack, stack_log, model)
     except Exception:
         # Those without a refusal of their own go alone, where a fault stops no other.
         briefs = {}
-    return {**briefs, **ledger.refusals}
+    return {**briefs, **stack_log.refusals}
 
 
 def _forecast(task: Task, triangle: Triangle) -> Entry:
@@ -150,7 +150,7 @@ def _forecast(task: Task, triangle: Triangle) -> Entry:
     forecast = fitted.forecast()
     table = forecast.summary()
     statuses = table.pop("status").tolist()
-    brief = Brief(table.columns.tolist(), table.to_numpy(), statuses, forecast.notes)
+    brief = ReserveTable(table.columns.tolist(), table.to_numpy(), statuses, forecast.notes)
     if not task.levels:
         return forecast_entry(triangle, brief)
     sample = forecast.simulate(task.draws, task.seed).total

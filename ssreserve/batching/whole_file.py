@@ -20,7 +20,7 @@ from ssreserve.io.interpret.transactions import (
     are_payment_dates,
     likely_cutoff,
 )
-from ssreserve.io.options import Options
+from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column
 from ssreserve.io.table.numbers import Style, group_by_style, settle_decimal_mark
@@ -48,7 +48,7 @@ class WholeFile:
     """A table and options under which every segment's cells are read alike."""
 
     table: Table
-    options: Options
+    options: ReadOptions
     roles: Roles | None = None  # of a long table
     is_listing: bool = False
     cutoff: Cutoff | None = None
@@ -67,7 +67,7 @@ class WholeFile:
             )
 
 
-def settle_file(table: Table, options: Options) -> WholeFile:
+def settle_file(table: Table, options: ReadOptions) -> WholeFile:
     """Fix the columns' roles, the decimal mark, the order of dates and a listing's cut-off."""
     if table.across:
         return _with_decimal_mark(WholeFile(table, options), table.across)
@@ -97,7 +97,7 @@ def settle_file(table: Table, options: Options) -> WholeFile:
     return _with_decimal_mark(_with_cutoff(whole, losses, payments), amounts)
 
 
-def _is_spare_exposure(column: Column, options: Options) -> bool:
+def _is_spare_exposure(column: Column, options: ReadOptions) -> bool:
     return vocabulary.names_exposure(column.name) and column.name not in options.where
 
 

@@ -7,10 +7,10 @@ from functools import cached_property, partial
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_steps, name_steps
-from ssreserve.triangle.stack import Ledger, Stack
+from ssreserve.triangle.stack import StackLog, TriangleArray
 
 # Mack's α: a ratio is weighted by the amount that it starts from, to this power.
 WEIGHT_POWERS = {"volume": 1, "simple": 0, "regression": 2}
@@ -58,11 +58,13 @@ class Ratios:
 
 def find_ratios(triangle: Triangle, power: int = 1) -> tuple[Ratios, list[Note]]:
     """The ratios that are defined, adjacent and not excluded, and what was left out."""
-    ledger = Ledger()
-    return stack_ratios(Stack([triangle]), ledger, power)[0], ledger.notes[0]
+    stack_log = StackLog()
+    return stack_ratios(TriangleArray([triangle]), stack_log, power)[0], stack_log.notes[0]
 
 
-def stack_ratios(stack: Stack, ledger: Ledger, power: int, every_row: bool = False) -> Ratios:
+def stack_ratios(
+    stack: TriangleArray, stack_log: StackLog, power: int, every_row: bool = False
+) -> Ratios:
     """`every_row` says that the factors will count the rows without a ratio, as the notes tell."""
     parts = stack.first.parts
     steps = find_steps(parts)
@@ -81,12 +83,12 @@ def stack_ratios(stack: Stack, ledger: Ledger, power: int, every_row: bool = Fal
         )
 
     if every_row:
-        ledger.note(~defined & steps.adjacent & included, counted)
+        stack_log.note(~defined & steps.adjacent & included, counted)
     else:
         why = "start from an amount that is not positive"
-        ledger.note(~defined & included, partial(left_out, why))
+        stack_log.note(~defined & included, partial(left_out, why))
     across = (defined | every_row) & ~steps.adjacent & included
-    ledger.note(across, partial(left_out, "cross a missing cell"))
+    stack_log.note(across, partial(left_out, "cross a missing cell"))
     before, after = stack.cumulative[..., :-1], stack.cumulative[..., 1:]
     used = (before > 0) & ~np.isnan(after) & ~stack.excluded[..., 1:]
     before = np.where(used, before, 1.0)
@@ -101,14 +103,14 @@ def step_labels(triangle: Triangle) -> list[str]:
 def name_ages(triangle: Triangle, chosen: Mask) -> str:
     """Chosen steps, for a message."""
     ages = triangle.ages
-    return listing(f"{ages[k]}-{ages[k + 1]}" for k in chosen.nonzero()[0].tolist())
+    return join_names(f"{ages[k]}-{ages[k + 1]}" for k in chosen.nonzero()[0].tolist())
 
 
 def note_ages(
-    ledger: Ledger, triangle: Triangle, chosen: Mask, kind: Callable[[str], Note], text: str
+    stack_log: StackLog, triangle: Triangle, chosen: Mask, kind: Callable[[str], Note], text: str
 ) -> None:
     """A note for each member with chosen steps, whose names take the place of {} in the text."""
-    ledger.note(chosen, lambda own: kind(text.format(name_ages(triangle, own))))
+    stack_log.note(chosen, lambda own: kind(text.format(name_ages(triangle, own))))
 
 
 def last_chosen(chosen: Mask) -> Ints:

@@ -15,7 +15,7 @@ from ssreserve.io.table.columns import cell_text
 from ssreserve.io.table.numbers import is_number
 from ssreserve.io.table.sheet import Sheet, column_letters
 from ssreserve.io.table.table import matching
-from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.valuation.discounting import HIGHEST_USUAL_RATE, Curve, spot_curve
 
 _TERM = re.compile(r"(\d+(?:[.,]\d+)?) ?(y|yrs?|years?|m|mo|mths?|months?|q|quarters?)?", re.I)
@@ -65,7 +65,7 @@ def read_curve(
     if not tables:
         raise ReservingError("bad_data", "The file holds no curve.", _FORM)
     if len(tables) > 1:
-        names = listing(repr(page.name) for page, _ in tables)
+        names = join_names(repr(page.name) for page, _ in tables)
         remedy = "Name one (--curve-sheet)."
         raise ReservingError("ambiguous", f"The sheets {names} could each be the curve.", remedy)
     ((page, (first, *others)),) = tables
@@ -135,7 +135,7 @@ def _chosen(columns: list[_Column], wanted: str | None) -> _Column:
     raise ReservingError(
         "ambiguous" if found else "bad_option",
         "The curve has several columns of rates." if found else f"The curve has no {wanted!r}.",
-        f"Choose --curve-column from {listing(map(repr, headings), 20)}.",
+        f"Choose --curve-column from {join_names(map(repr, headings), 20)}.",
     )
 
 

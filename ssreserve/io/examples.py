@@ -8,7 +8,7 @@ import pandas as pd
 
 from ssreserve.errors import require_choice
 from ssreserve.notes import assumption
-from ssreserve.triangle.core import Triangle, from_parts
+from ssreserve.triangle.core import Triangle, from_data
 from ssreserve.triangle.measure import Measure
 
 _BRAUN = "Reinsurance Association of America (2001), as in Braun (2004)"
@@ -75,4 +75,4 @@ def _load(name: str) -> Triangle:
             pd.read_csv(file, index_col=0), name=name, measure=_MEASURES.get(name)
         ).parts
     credit = assumption(f"The data are from {SOURCES[name]}.")
-    return from_parts(replace(parts, notes=(credit, *parts.notes)))
+    return from_data(replace(parts, notes=(credit, *parts.notes)))

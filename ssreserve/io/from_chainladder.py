@@ -9,11 +9,11 @@ from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
 from ssreserve.io.interpret.cumulative import accumulated, as_cumulative, settle_dashes
 from ssreserve.io.interpret.valuation import settle_latest
-from ssreserve.io.options import Options
+from ssreserve.io.options import ReadOptions
 from ssreserve.io.table.numbers import DASH
 from ssreserve.io.table.table import matching
-from ssreserve.notes import assumption, listing
-from ssreserve.triangle.data import Parts, require_observations
+from ssreserve.notes import assumption, join_names
+from ssreserve.triangle.data import TriangleData, require_observations
 from ssreserve.triangle.labels.periods import period_label
 from ssreserve.triangle.measure import measure_named
 from ssreserve.triangle.timeline import Timeline
@@ -26,7 +26,7 @@ def is_chainladder(source: Any) -> bool:
     return ("chainladder", "Triangle") in kinds
 
 
-def chainladder_parts(source: Any, options: Options) -> Parts:
+def chainladder_parts(source: Any, options: ReadOptions) -> TriangleData:
     unused = [
         "sheet",
         "block",
@@ -57,7 +57,9 @@ def chainladder_parts(source: Any, options: Options) -> Parts:
     others = [name for k, name in enumerate(names) if k != exposure]
     if options.value is None and len(others) != 1:
         raise ReservingError(
-            "ambiguous", f"The amount could be {listing(map(repr, names))}.", "Choose with value=."
+            "ambiguous",
+            f"The amount could be {join_names(map(repr, names))}.",
+            "Choose with value=.",
         )
     value = _position("--value", options.value or others[0], names) or 0
     timeline = _timeline(source)
@@ -66,7 +68,7 @@ def chainladder_parts(source: Any, options: Options) -> Parts:
     # There a zero is stored as missing, so a past blank is as doubtful as a dash.
     cells = np.where(np.isnan(values[value]) & ~timeline.future, DASH, values[value])
     note = assumption("chainladder-python stores zero as missing, so the two cannot be told apart.")
-    parts = Parts(
+    parts = TriangleData(
         cells,
         timeline,
         None if exposure is None else _latest(values[exposure]),
@@ -88,7 +90,7 @@ def _position(option: str, name: str | None, names: list[str]) -> int | None:
         raise ReservingError(
             "bad_option",
             f"{option} names the column {name!r}, and there is none such.",
-            f"The columns are {listing(map(repr, names))}.",
+            f"The columns are {join_names(map(repr, names))}.",
         )
     return found[0]
 

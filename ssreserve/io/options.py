@@ -16,7 +16,7 @@ _DECIMAL_MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadOptions:
     """See `read_triangle`. Grains are in months."""
 
     incremental: bool = False
@@ -68,7 +68,7 @@ def checked_options(
     decimal: str | None = None,
     date_order: str | None = None,
     **labels: object,
-) -> Options:
+) -> ReadOptions:
     if incremental and cumulative:
         raise ReservingError(
             "bad_option", "Both --incremental and --cumulative are given.", "Choose one."
@@ -99,7 +99,7 @@ def checked_options(
                 "Give one name. Exposure as numbers goes to Triangle(cumulative, exposure).",
             )
     both = grain_months(grain)
-    return Options(
+    return ReadOptions(
         incremental=incremental,
         cumulative=cumulative,
         count=count,

@@ -8,28 +8,33 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.models.building.builder import Getter, Line, Workshop
-from ssreserve.models.building.line_correlation import Between, Coupling, couple
+from ssreserve.models.building.builder import LineBuilder, ParameterFunction, SystemBuilder
+from ssreserve.models.building.line_correlation import CorrelatedShocks, LineCorrelationSpec, couple
 from ssreserve.models.building.log_factors import SAME, LogFactors, log_factors
-from ssreserve.models.building.start_values import Guess, moment_guess, starting_guesses, with_steps
+from ssreserve.models.building.start_values import (
+    StartValues,
+    moment_guess,
+    starting_guesses,
+    with_steps,
+)
 from ssreserve.models.building.variance_laws import Deviations, declare_deviations
 from ssreserve.models.components.walks import AccidentEffect, CalendarEffect
 from ssreserve.models.specification import Model
 from ssreserve.notes import warning
 from ssreserve.reserves.alignment import Alignment, align, named_refusals
 from ssreserve.statespace.estimation.likelihood import system_of
-from ssreserve.statespace.network import ONE, Blueprint, compile_network
+from ssreserve.statespace.network import ONE, CompiledSystem, compile_network
 from ssreserve.statespace.parameters import Values
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_label
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class BuiltLine:
     """One assembled line."""
 
     model: Model
-    line: Line
+    line: LineBuilder
     deviations: Deviations
     means: Ints  # each column's coefficient, or −1 where the mean is known
     observed: Ints  # for each cell, the node whose value the data give there, or −1
@@ -37,13 +42,13 @@ class Part:
 
 
 @dataclass(frozen=True, eq=False)
-class Assembly:
+class AssembledModel:
     """A network whose data lie on diagonals 0 ... `past` − 1."""
 
-    workshop: Workshop
+    builder: SystemBuilder
     alignment: Alignment
-    coupling: Coupling
-    parts: tuple[Part, ...]
+    coupling: CorrelatedShocks
+    parts: tuple[BuiltLine, ...]
 
     @property
     def past(self) -> int:
@@ -57,14 +62,14 @@ class Assembly:
 
     @property
     def anchors(self) -> Ints:
-        return np.concatenate([np.zeros(0, np.intp), *self.workshop.anchors])
+        return np.concatenate([np.zeros(0, np.intp), *self.builder.anchors])
 
-    def compile(self, nodes: Ints | None = None, times: Ints | None = None) -> Blueprint:
+    def compile(self, nodes: Ints | None = None, times: Ints | None = None) -> CompiledSystem:
         """The system of the data, and of any further nodes at their times."""
         if nodes is None or times is None:
             nodes = times = np.zeros(0, dtype=np.intp)
         return compile_network(
-            self.workshop.network,
+            self.builder.network,
             np.concatenate(
                 [*(p.observed[p.observed >= 0] for p in self.parts), self.anchors, nodes]
             ),
@@ -74,18 +79,21 @@ class Assembly:
             max(self.past, int(times.max(initial=0)) + 1),
         )
 
-    def observations(self, blueprint: Blueprint) -> list[Floats]:
+    def observations(self, compiled: CompiledSystem) -> list[Floats]:
         """Each past y_t, in which any further nodes are missing."""
         data = self.data
-        further = np.full(blueprint.output_nodes.size - data.size, np.nan)
-        return blueprint.arrange(np.concatenate([data, further]), self.past)
+        further = np.full(compiled.output_nodes.size - data.size, np.nan)
+        return compiled.arrange(np.concatenate([data, further]), self.past)
 
 
 def assemble(
-    workshop: Workshop, triangles: Sequence[Triangle], models: Sequence[Model], between: Between
-) -> Assembly:
+    builder: SystemBuilder,
+    triangles: Sequence[Triangle],
+    models: Sequence[Model],
+    between: LineCorrelationSpec,
+) -> AssembledModel:
     alignment = align(triangles)
-    coupling = couple(workshop, alignment, between)
+    coupling = couple(builder, alignment, between)
     several, parts = len(triangles) > 1, []
     for k, (name, triangle, model) in enumerate(
         zip(alignment.names, triangles, models, strict=True)
@@ -97,34 +105,36 @@ def assemble(
             factors = log_factors(triangle, next((x for x in offsets if x is not None), None))
             for component in model.components:
                 factors = component.prepare(factors)
-            line = Line(
-                workshop,
+            line = LineBuilder(
+                builder,
                 prefix,
                 factors,
-                _guesses(factors, model, workshop, prefix),
+                _guesses(factors, model, builder, prefix),
                 alignment.timeline.diagonals[place],
                 coupling.noise[k][place],
                 coupling.calendar_shocks[k],
-                partial(coupling.related_shocks, workshop, k, alignment.rows[k]),
+                partial(coupling.related_shocks, builder, k, alignment.rows[k]),
             )
             parts.append(_assemble_line(line, model))
     # A line's own parameters come first, and then those between lines.
-    workshop.parameters.sort(
+    builder.parameters.sort(
         key=lambda p: not p.name.startswith(tuple(x.line.prefix for x in parts))
     )
-    workshop.account_for_fixed()
-    return Assembly(workshop, alignment, coupling, tuple(parts))
+    builder.account_for_fixed()
+    return AssembledModel(builder, alignment, coupling, tuple(parts))
 
 
-def _guesses(factors: LogFactors, model: Model, workshop: Workshop, prefix: str) -> list[Guess]:
+def _guesses(
+    factors: LogFactors, model: Model, builder: SystemBuilder, prefix: str
+) -> list[StartValues]:
     accident = any(isinstance(c, AccidentEffect) for c in model.components)
     calendar = CalendarEffect.walks_in(model.components)
-    if workshop.method == "moments":
+    if builder.method == "moments":
         guesses = [moment_guess(factors, accident, calendar)]
     else:
         guesses = starting_guesses(factors, accident, calendar)
-    down = workshop.given(f"{prefix}accident_step") if accident else None
-    along = workshop.given(f"{prefix}calendar_step") if calendar else None
+    down = builder.given(f"{prefix}accident_step") if accident else None
+    along = builder.given(f"{prefix}calendar_step") if calendar else None
     if down is None and along is None:
         return guesses
     # The σ_j must go with the steps that will be used.
@@ -138,7 +148,7 @@ def _guesses(factors: LogFactors, model: Model, workshop: Workshop, prefix: str)
     ]
 
 
-def _assemble_line(line: Line, model: Model) -> Part:
+def _assemble_line(line: LineBuilder, model: Model) -> BuiltLine:
     network, factors = line.network, line.factors
     deviations = declare_deviations(line, model.variance)
     line.varies = varies = deviations.varies
@@ -146,7 +156,7 @@ def _assemble_line(line: Line, model: Model) -> Part:
     line.means = means = _attach_means(line, unscaled)
     for component in model.components:
         component.attach(line)
-    terms: list[tuple[Ints, Getter]] = [(line.standardised, deviations.of_effects)]
+    terms: list[tuple[Ints, ParameterFunction]] = [(line.standardised, deviations.of_effects)]
     if deviations.floors is None:
         network.link(line.standardised, line.noise)
     else:
@@ -159,10 +169,10 @@ def _assemble_line(line: Line, model: Model) -> Part:
     network.link(
         line.cells, unscaled, ONE if factors.scale is None else network.constants(factors.scale)
     )
-    return Part(model, line, deviations, means, *_observed(line, means >= 0))
+    return BuiltLine(model, line, deviations, means, *_observed(line, means >= 0))
 
 
-def _attach_means(line: Line, cells: Ints) -> Ints:
+def _attach_means(line: LineBuilder, cells: Ints) -> Ints:
     """μ_j is a coefficient, unless σ_j = 0 lets the data give it outright."""
     factors, network = line.factors, line.network
     unknown = factors.estimable & (line.varies | (factors.counts == 0))
@@ -175,7 +185,7 @@ def _attach_means(line: Line, cells: Ints) -> Ints:
     return means
 
 
-def _observed(line: Line, modelled: Mask) -> tuple[Ints, Floats]:
+def _observed(line: LineBuilder, modelled: Mask) -> tuple[Ints, Floats]:
     """The factors in the likelihood. A sum across a gap stands in the cell where it ends."""
     factors, network = line.factors, line.network
     nodes = np.where(factors.seen & modelled, line.cells, -1)
@@ -201,18 +211,18 @@ def _observed(line: Line, modelled: Mask) -> tuple[Ints, Floats]:
 
 
 def labelled_matrices(
-    assembly: Assembly, blueprint: Blueprint, values: Values, diagonal: object
+    assembly: AssembledModel, compiled: CompiledSystem, values: Values, diagonal: object
 ) -> dict[str, pd.DataFrame]:
-    system, timeline = system_of(blueprint, values), assembly.alignment.timeline
+    system, timeline = system_of(compiled, values), assembly.alignment.timeline
     t = find_label("diagonal", diagonal, list(map(timeline.diagonal_label, range(len(system)))))
 
     def names(nodes: Ints) -> list[str]:
-        return [assembly.workshop.describe(node) for node in nodes.tolist()]
+        return [assembly.builder.describe(node) for node in nodes.tolist()]
 
     step = system[t]
-    observations = names(blueprint.output_nodes[blueprint.outputs[t]])
-    following = names(blueprint.states[t + 1])
-    columns = ["1"], *map(names, (blueprint.coefficients, blueprint.states[t], blueprint.shocks[t]))
+    observations = names(compiled.output_nodes[compiled.outputs[t]])
+    following = names(compiled.states[t + 1])
+    columns = ["1"], *map(names, (compiled.coefficients, compiled.states[t], compiled.shocks[t]))
     tables = {}
     for rows, fields in [
         (observations, ("offset", "regressors", "design", "noise")),

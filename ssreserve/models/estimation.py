@@ -7,15 +7,15 @@ import numpy as np
 
 from ssreserve.errors import ReservingError, require_choice, require_count
 from ssreserve.models.assembly import assemble
-from ssreserve.models.building.builder import Workshop
-from ssreserve.models.building.line_correlation import STRUCTURES, Between
-from ssreserve.models.fitted import Solution
+from ssreserve.models.building.builder import SystemBuilder
+from ssreserve.models.building.line_correlation import STRUCTURES, LineCorrelationSpec
+from ssreserve.models.fitted import FittedModel
 from ssreserve.models.posterior import integrate_line, join_lines
 from ssreserve.models.specification import METHODS, Model, Stacked
 from ssreserve.reserves.alignment import align, named_refusals, twins
 from ssreserve.statespace.estimation.likelihood import Objective
 from ssreserve.statespace.estimation.mle import Estimate, evaluate, maximise
-from ssreserve.statespace.parameters import Space
+from ssreserve.statespace.parameters import ParameterSpace
 from ssreserve.triangle.core import Triangle
 
 
@@ -26,12 +26,12 @@ def solve(
     fixed: Mapping[str, float] | None,
     priors: Mapping[str, Any] | None = None,
     seed: int = 0,
-) -> Solution:
+) -> FittedModel:
     method = _checked_method(specification, method)
     require_count("seed", seed, 0)
-    workshop = Workshop(method, dict(fixed or {}), dict(priors or {}))
-    alone: list[Solution] = []
-    between = Between()
+    builder = SystemBuilder(method, dict(fixed or {}), dict(priors or {}))
+    alone: list[FittedModel] = []
+    between = LineCorrelationSpec()
     models = (
         (specification,)
         if isinstance(specification, Model)
@@ -40,28 +40,28 @@ def solve(
     if isinstance(specification, Stacked) and len(triangles) > 1:
         if method == "bayes" and specification.correlation in STRUCTURES[1:]:
             _require_distinct(triangles)
-        alone = _separate_fits(workshop, triangles, models, seed)
+        alone = _separate_fits(builder, triangles, models, seed)
         structures = specification.correlation, specification.calendar_correlation
-        between = Between(
+        between = LineCorrelationSpec(
             *structures, specification.first_column, [x.innovations(0) for x in alone]
         )
-    assembly = assemble(workshop, triangles, models, between)
-    blueprint = assembly.compile()
-    space, observations = Space(workshop.parameters), assembly.observations(blueprint)
-    objective = Objective(blueprint, space, observations, diffuse=method in ("reml", "bayes"))
+    assembly = assemble(builder, triangles, models, between)
+    compiled = assembly.compile()
+    space, observations = ParameterSpace(builder.parameters), assembly.observations(compiled)
+    objective = Objective(compiled, space, observations, diffuse=method in ("reml", "bayes"))
     integration = None
     if method == "moments":
         estimate = _by_moments(objective, rescale=not alone)
     elif method != "bayes":
-        estimate = maximise(objective, workshop.starting_points())
+        estimate = maximise(objective, builder.starting_points())
     elif alone:
         lines = [one.integration for one in alone if one.integration]
         estimate, integration = join_lines(
-            workshop, objective, assembly.alignment.names, lines, seed
+            builder, objective, assembly.alignment.names, lines, seed
         )
     else:
-        estimate, integration = integrate_line(workshop, objective, seed)
-    return Solution(specification, assembly, blueprint, estimate, integration)
+        estimate, integration = integrate_line(builder, objective, seed)
+    return FittedModel(specification, assembly, compiled, estimate, integration)
 
 
 def _checked_method(specification: Model | Stacked, method: str | None) -> str:
@@ -87,24 +87,24 @@ def _require_distinct(triangles: Sequence[Triangle]) -> None:
 
 
 def _separate_fits(
-    workshop: Workshop, triangles: Sequence[Triangle], models: Sequence[Model], seed: int
-) -> list[Solution]:
+    builder: SystemBuilder, triangles: Sequence[Triangle], models: Sequence[Model], seed: int
+) -> list[FittedModel]:
     """Each line alone gives its own parameters' starts, and innovations to correlate."""
     solutions = []
     for name, triangle, model in zip(align(triangles).names, triangles, models, strict=True):
         with named_refusals(name):
-            names = _parameter_names(workshop, triangle, model)
-            fixed, priors = (_for_line(x, name, names) for x in (workshop.fixed, workshop.priors))
-            solutions.append(solve(model, [triangle], workshop.method, fixed, priors, seed))
+            names = _parameter_names(builder, triangle, model)
+            fixed, priors = (_for_line(x, name, names) for x in (builder.fixed, builder.priors))
+            solutions.append(solve(model, [triangle], builder.method, fixed, priors, seed))
         found = solutions[-1].estimate.params
-        workshop.initial = {**workshop.initial, **{f"{name}.{k}": v for k, v in found.items()}}
+        builder.initial = {**builder.initial, **{f"{name}.{k}": v for k, v in found.items()}}
     return solutions
 
 
-def _parameter_names(workshop: Workshop, triangle: Triangle, model: Model) -> set[str]:
-    if not (workshop.fixed or workshop.priors):
+def _parameter_names(builder: SystemBuilder, triangle: Triangle, model: Model) -> set[str]:
+    if not (builder.fixed or builder.priors):
         return set()
-    trial = assemble(Workshop("reml", {}), [triangle], [model], Between()).workshop
+    trial = assemble(SystemBuilder("reml", {}), [triangle], [model], LineCorrelationSpec()).builder
     return {p.name for p in trial.parameters} | {f"sigma_{j}" for j in range(len(triangle.ages))}
 
 

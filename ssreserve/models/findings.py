@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ssreserve.errors import ReservingError
-from ssreserve.models.fitted import Solution
+from ssreserve.models.fitted import FittedModel
 from ssreserve.reserves.portfolio import PortfolioForecast
 
 _CLEAR = 1.5  # standard errors from 0
@@ -24,7 +24,7 @@ _SHARES = {
 }
 
 
-def findings(solution: Solution) -> tuple[str, ...]:
+def findings(solution: FittedModel) -> tuple[str, ...]:
     """Only a posterior has findings: the structure tests speak for the other fits."""
     if solution.integration is None:
         return ()
@@ -37,10 +37,10 @@ def findings(solution: Solution) -> tuple[str, ...]:
     return *found, *_drivers(solution)
 
 
-def _speed(solution: Solution, prefix: str) -> Iterator[str]:
+def _speed(solution: FittedModel, prefix: str) -> Iterator[str]:
     if not solution.estimate.params.get(f"{prefix}speed_trend"):
         return
-    names = map(solution.assembly.workshop.describe, solution.blueprint.coefficients.tolist())
+    names = map(solution.assembly.builder.describe, solution.compiled.coefficients.tolist())
     for k, name in enumerate(names):
         if name == f"{prefix}speed trend":
             filtered = solution.estimate.filtered
@@ -56,9 +56,9 @@ def _speed(solution: Solution, prefix: str) -> Iterator[str]:
                 )
 
 
-def _sizes(solution: Solution, prefix: str) -> Iterator[str]:
+def _sizes(solution: FittedModel, prefix: str) -> Iterator[str]:
     space, usual = solution.estimate.objective.space, []
-    priors, point = solution.assembly.workshop.used_priors, space.start(solution.estimate.params)
+    priors, point = solution.assembly.builder.used_priors, space.start(solution.estimate.params)
     shifts = point - space.start({name: priors[name].centre for name in space.names})
     for name, shift in zip(space.names, shifts, strict=True):
         subject = _SIZES.get(name.removeprefix(prefix)) if name.startswith(prefix) else None
@@ -72,7 +72,7 @@ def _sizes(solution: Solution, prefix: str) -> Iterator[str]:
         yield "No effect is far from its prior size, so the priors help to set the range."
 
 
-def _drivers(solution: Solution) -> Iterator[str]:
+def _drivers(solution: FittedModel) -> Iterator[str]:
     try:
         forecast = solution.forecast()
     except ReservingError as refusal:

@@ -9,19 +9,19 @@ import numpy as np
 
 from ssreserve.arrays import Floats
 from ssreserve.models import warnings
-from ssreserve.models.assembly import Assembly
+from ssreserve.models.assembly import AssembledModel
 from ssreserve.models.building.builder import own_name
 from ssreserve.models.components.inflation import Inflation
 from ssreserve.models.forecasting.forecast import (
-    Outcome,
+    PredictiveMoments,
     line_forecast,
     outcome_of,
     portfolio_forecast,
 )
 from ssreserve.models.forecasting.future_cells import Adjustment
-from ssreserve.models.forecasting.model_error import tempered
-from ssreserve.models.forecasting.predictive import Prospect
-from ssreserve.models.posterior import Integration, Members
+from ssreserve.models.forecasting.model_error import with_model_error
+from ssreserve.models.forecasting.predictive import Predictive
+from ssreserve.models.posterior import Integration, PosteriorSample
 from ssreserve.models.specification import Model, Stacked
 from ssreserve.models.tail import Tail, find_tail
 from ssreserve.notes import Note, assumption
@@ -30,21 +30,21 @@ from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.statespace.estimation.likelihood import Objective
 from ssreserve.statespace.estimation.mle import Estimate, evaluate
-from ssreserve.statespace.network import Blueprint
-from ssreserve.statespace.parameters import Space, Values
+from ssreserve.statespace.network import CompiledSystem
+from ssreserve.statespace.parameters import ParameterSpace, Values
 
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
     specification: Model | Stacked
-    assembly: Assembly
-    blueprint: Blueprint
+    assembly: AssembledModel
+    compiled: CompiledSystem
     estimate: Estimate
     integration: Integration | None = None
 
     @property
     def method(self) -> str:
-        return self.assembly.workshop.method
+        return self.assembly.builder.method
 
     @cached_property
     def values(self) -> Values:
@@ -61,7 +61,7 @@ class Estimates:
             domain = "deviation" if off else parameter.domain
             changed.append(replace(parameter, start=value, fixed=True, domain=domain))
         old = estimate.objective
-        objective = Objective(old.family, Space(changed), old.observations, old.diffuse)
+        objective = Objective(old.family, ParameterSpace(changed), old.observations, old.diffuse)
         fixed = evaluate(objective, np.zeros(0))
         estimate = replace(
             estimate, params=fixed.params, filtered=fixed.filtered, at_boundary=(), undetermined=()
@@ -100,7 +100,7 @@ class Estimates:
         """Line k's μ_j and their standard errors; NaN where the data say nothing."""
         part, filtered = self.assembly.parts[k], self.estimate.filtered
         factors, fitted = part.line.factors, part.means >= 0
-        places = np.searchsorted(self.blueprint.coefficients, part.means[fitted])
+        places = np.searchsorted(self.compiled.coefficients, part.means[fitted])
         mu, se = np.where(factors.estimable, [factors.means, 0 * factors.means], np.nan)
         mu[fitted] = filtered.coefficients[places]
         se[fitted] = np.sqrt(np.diag(filtered.coefficient_covariance))[places]
@@ -122,7 +122,7 @@ class Estimates:
     def innovations(self, k: int) -> Floats:
         """Line k's standardised one-step errors, on its grid."""
         flat = np.empty(self.assembly.data.size)
-        flat[np.concatenate(self.blueprint.outputs)] = np.concatenate(
+        flat[np.concatenate(self.compiled.outputs)] = np.concatenate(
             self.estimate.filtered.innovations()
         )
         used = [part.observed >= 0 for part in self.assembly.parts]
@@ -147,7 +147,7 @@ class Estimates:
             )
         )
         return (
-            *self.assembly.workshop.notes,
+            *self.assembly.builder.notes,
             *warnings.search_notes(self.estimate, self.method),
             *sampling,
         )
@@ -160,16 +160,18 @@ class Estimates:
 
 
 @dataclass(frozen=True, eq=False)
-class Solution(Estimates):
+class FittedModel(Estimates):
     @cached_property
-    def _tempered(self) -> tuple[Prospect, list[list[Note]]]:
+    def _tempered(self) -> tuple[Predictive, list[list[Note]]]:
         members = (
-            self.integration.members if self.integration else Members.single(self.estimate.params)
+            self.integration.members
+            if self.integration
+            else PosteriorSample.single(self.estimate.params)
         )
-        return tempered(Prospect(self.assembly, members))
+        return with_model_error(Predictive(self.assembly, members))
 
     @property
-    def prospect(self) -> Prospect:
+    def predictive(self) -> Predictive:
         return self._tempered[0]
 
     def forecast_mu(self, k: int, net: bool = False) -> Floats:
@@ -177,9 +179,9 @@ class Solution(Estimates):
 
         With a walk, μ_j itself is only the level at the start. `net` takes inflation out.
         """
-        horizon, factors = self.prospect.horizon, self.assembly.parts[k].line.factors
+        horizon, factors = self.predictive.horizon, self.assembly.parts[k].line.factors
         cells = horizon.rows[k], slice(factors.counts.size)
-        means, ahead = self.prospect.cell_means[cells], horizon.modelled[cells]
+        means, ahead = self.predictive.cell_means[cells], horizon.modelled[cells]
         if net and factors.scale is not None:
             means = means / factors.scale
         counts = ahead.sum(axis=0)
@@ -202,7 +204,7 @@ class Solution(Estimates):
 
     def adjustment(self, base: Floats | None = None) -> Adjustment:
         """The future as fitted, with any tails. An origin grows from a positive `base`."""
-        horizon = self.prospect.horizon
+        horizon = self.predictive.horizon
         plain = horizon.unadjusted(horizon.base if base is None else base)
         if not any(self.tails):
             return plain
@@ -224,26 +226,29 @@ class Solution(Estimates):
 
     @cached_property
     def _without_tails(self) -> Floats:
-        prospect = self.prospect
-        amounts = prospect.amounts(prospect.horizon.unadjusted(prospect.horizon.base))
-        return prospect.members.average(amounts.increments)
+        predictive = self.predictive
+        amounts = predictive.amounts(predictive.horizon.unadjusted(predictive.horizon.base))
+        return predictive.members.average(amounts.increments)
 
-    def outcome(self, adjustment: Adjustment | None = None) -> Outcome:
+    def outcome(self, adjustment: Adjustment | None = None) -> PredictiveMoments:
         if adjustment is None:
             return self._fitted_outcome
         if refusal := warnings.refusal_to_forecast(self.estimate, self.method):
             raise refusal
-        amounts = self.prospect.amounts(adjustment)
+        amounts = self.predictive.amounts(adjustment)
         return outcome_of(
-            self.prospect, amounts, adjustment.base, self.prospect.sampler(adjustment)
+            self.predictive, amounts, adjustment.base, self.predictive.sampler(adjustment)
         )
 
     @cached_property
-    def _fitted_outcome(self) -> Outcome:
+    def _fitted_outcome(self) -> PredictiveMoments:
         return self.outcome(self.adjustment())
 
     def forecast(
-        self, outcome: Outcome | None = None, notes: Sequence[Note] = (), judged: bool = False
+        self,
+        outcome: PredictiveMoments | None = None,
+        notes: Sequence[Note] = (),
+        judged: bool = False,
     ) -> Forecast | PortfolioForecast:
         """If the user has `judged` the errors, a mean far out in its tail is not refused."""
         if outcome is None:
@@ -270,17 +275,17 @@ class Solution(Estimates):
         details["correlation"] = self.specification.correlation
         details["calendar_correlation"] = self.specification.calendar_correlation
         name = self.specification.name
-        return portfolio_forecast(self.prospect, outcome, name, lines, notes, details)
+        return portfolio_forecast(self.predictive, outcome, name, lines, notes, details)
 
     def _line_forecast(
         self,
-        outcome: Outcome,
+        outcome: PredictiveMoments,
         k: int,
         shared: Sequence[Note],
         details: dict[str, Any],
         judged: bool,
     ) -> Forecast:
-        part, rows, tail = self.assembly.parts[k], self.prospect.horizon.rows[k], self.tails[k]
+        part, rows, tail = self.assembly.parts[k], self.predictive.horizon.rows[k], self.tails[k]
         growth = outcome.growth
         skew = warnings.skew_notes(
             part.line, growth.mean[rows], np.diag(growth.covariance)[rows], judged
@@ -300,4 +305,4 @@ class Solution(Estimates):
             notes += tail.notes
             if total > 0:
                 notes.append(assumption(f"The tail is {amount / total:.1%} of the reserve."))
-        return line_forecast(self.prospect, outcome, k, notes, details)
+        return line_forecast(self.predictive, outcome, k, notes, details)

@@ -19,9 +19,9 @@ import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, covariance_root
 from ssreserve.errors import ReservingError, require_count
-from ssreserve.models.fitted import Solution
+from ssreserve.models.fitted import FittedModel
 from ssreserve.models.forecasting.future_cells import Adjustment
-from ssreserve.models.forecasting.predictive import Prospect
+from ssreserve.models.forecasting.predictive import Predictive
 from ssreserve.models.posterior import Tempering
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves import monte_carlo
@@ -29,9 +29,9 @@ from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.draws import checked_levels, require_draws
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.valuation.schedule import draw_count
-from ssreserve.statespace.kalman.forecast import Launch
+from ssreserve.statespace.kalman.forecast import ForecastStart
 from ssreserve.statespace.linalg import NEGLIGIBLE, whiten
-from ssreserve.statespace.system import Frame
+from ssreserve.statespace.system import StepLayout
 
 _DRAWS_PER_PASS = 5_000
 ONE_YEAR_LEVEL = 0.995
@@ -42,7 +42,7 @@ class DevelopmentResults:
 
     def __init__(
         self,
-        solution: Solution,
+        solution: FittedModel,
         year: int,
         level: float,
         draws: int | None,
@@ -54,7 +54,7 @@ class DevelopmentResults:
         self.forecast = solution.forecast()
         self._solution, self._year = solution, year
         self.count = draw_count(moments_of(self.forecast).cells, draws)
-        emergence = Emergence(solution.prospect, solution.adjustment())
+        emergence = Emergence(solution.predictive, solution.adjustment())
         years = emergence.years if whole else min(year, emergence.years)
         with np.errstate(over="ignore", invalid="ignore"):
             self._results = emergence.results(years, year, self.count, seed)
@@ -67,7 +67,7 @@ class DevelopmentResults:
 
     def by_line(self) -> pd.DataFrame:
         assert isinstance(self.forecast, PortfolioForecast)
-        table = self._table(self.forecast.by_line(), self._solution.prospect.horizon.line)
+        table = self._table(self.forecast.by_line(), self._solution.predictive.horizon.line)
         for name, line in self.forecast.lines.items():
             if "from exposure" in moments_of(line).statuses:
                 table.loc[name, "status"] = "incomplete"
@@ -88,7 +88,7 @@ class DevelopmentResults:
                 columns[f"origin {origin}"] = row
         if isinstance(self.forecast, PortfolioForecast):
             for name, rows in zip(
-                self.forecast.lines, self._solution.prospect.horizon.rows, strict=True
+                self.forecast.lines, self._solution.predictive.horizon.rows, strict=True
             ):
                 columns[f"line {name}"] = results.by_origin[rows].sum(axis=0)
         columns |= {f"year {year}": row for year, row in enumerate(results.totals, 1)}
@@ -100,7 +100,7 @@ class DevelopmentResults:
             "Each year's diagonals update the means and the states. Origins that have not begun "
             "add nothing, and tell nothing of the others."
         )
-        if not self._solution.prospect.members.integrated:
+        if not self._solution.predictive.members.integrated:
             yield assumption(
                 "The hyperparameters, such as the σ_j, stay as fitted: the result leaves out "
                 "what estimating them again would change."
@@ -112,7 +112,7 @@ class DevelopmentResults:
                 "All doubt about the hyperparameters is taken to be settled in the first year, "
                 f"and makes up {share:.1%} of its variance. That errs on the high side."
             )
-        if any(self._solution.prospect.horizon.tails):
+        if any(self._solution.predictive.horizon.tails):
             yield assumption(
                 "An origin's tail emerges in the year after it reaches the last age, and informs "
                 "the tails of its line. The tail factor is not fitted again."
@@ -170,7 +170,7 @@ class Outlook:
     revisions: Iterator[Floats]  # L_t, for each step in turn
 
 
-def outlook(launch: Launch, sums: Sequence[Floats], origins: int) -> Outlook:
+def outlook(launch: ForecastStart, sums: Sequence[Floats], origins: int) -> Outlook:
     """`sums[t]` takes step t's y_t to each origin's growth in that step, which is what is seen."""
     count = len(launch.values)
     covariance = launch.root @ launch.root.mT
@@ -201,7 +201,7 @@ def outlook(launch: Launch, sums: Sequence[Floats], origins: int) -> Outlook:
 
 
 def _update(
-    frame: Frame, values: Floats, growth: Floats, covariance: Floats
+    frame: StepLayout, values: Floats, growth: Floats, covariance: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """cov(what is seen, e_t), cov(z_{t+1}, e_t), and the covariance of z_{t+1} given e_t."""
     joint, seen = frame.joint(values), len(growth)
@@ -236,9 +236,9 @@ class YearlyResults:
 class Emergence:
     """What is learnt of the log growth in each future year, from the cells and from the tails."""
 
-    def __init__(self, prospect: Prospect, adjustment: Adjustment) -> None:
-        self._prospect, self._adjustment = prospect, adjustment
-        horizon, timeline = prospect.horizon, prospect.assembly.alignment.timeline
+    def __init__(self, predictive: Predictive, adjustment: Adjustment) -> None:
+        self._prospect, self._adjustment = predictive, adjustment
+        horizon, timeline = predictive.horizon, predictive.assembly.alignment.timeline
         steps = np.arange(horizon.last_period)
         self._step_years = -(-(steps + 1) * timeline.calendar_length // 12)
         tail = horizon.ahead & ~horizon.modelled
@@ -289,7 +289,7 @@ class Emergence:
         return YearlyResults(covariances, float(spread.sum()), totals, by_origin)
 
     def _learning(
-        self, launch: Launch, tempering: Tempering | None
+        self, launch: ForecastStart, tempering: Tempering | None
     ) -> tuple[Floats, Iterator[Floats]]:
         """Today's ultimates, and S_y − S_{y−1} for each year in turn."""
         horizon, adjustment = self._prospect.horizon, self._adjustment

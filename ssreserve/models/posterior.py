@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints
-from ssreserve.models.building.builder import Workshop
+from ssreserve.models.building.builder import SystemBuilder
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.statespace.estimation.importance_sampling import integrate, posterior_mode
 from ssreserve.statespace.estimation.likelihood import Objective
 from ssreserve.statespace.estimation.mle import Estimate, evaluate
-from ssreserve.statespace.parameters import Space, Values
+from ssreserve.statespace.parameters import ParameterSpace, Values
 
 _MOST_POINTS, _FEWEST_POINTS = 128, 32
 _WORK = 3_000_000  # points times the system's footprint
@@ -42,14 +42,14 @@ class Chunk:
 
 
 @dataclass(frozen=True, eq=False)
-class Members:
+class PosteriorSample:
     values: Values
     weights: Floats
     integrated: bool = False  # they differ because the hyperparameters are in doubt
     tempering: Tempering | None = None
 
     @classmethod
-    def single(cls, params: Mapping[str, float]) -> "Members":
+    def single(cls, params: Mapping[str, float]) -> "PosteriorSample":
         return cls({name: np.array([value]) for name, value in params.items()}, np.ones(1))
 
     def chunks(self, size: int) -> Iterator[Chunk]:
@@ -77,7 +77,7 @@ class Members:
 
 @dataclass(frozen=True, eq=False)
 class Integration:
-    members: Members
+    members: PosteriorSample
     effective_size: float
     notes: tuple[Note, ...]
 
@@ -89,12 +89,14 @@ def point_count(objective: Objective) -> int:
 
 
 def integrate_line(
-    workshop: Workshop, objective: Objective, seed: int
+    builder: SystemBuilder, objective: Objective, seed: int
 ) -> tuple[Estimate, Integration]:
     """The estimate is at the posterior mean of the coordinates."""
     space = objective.space
-    posterior = integrate(objective, *_priors(workshop, space), point_count(objective), seed)
-    members = Members(space.named(space.to_values(posterior.points)), posterior.weights, True)
+    posterior = integrate(objective, *_priors(builder, space), point_count(objective), seed)
+    members = PosteriorSample(
+        space.named(space.to_values(posterior.points)), posterior.weights, True
+    )
     notes = []
     if not posterior.is_sound:
         notes.append(
@@ -109,7 +111,7 @@ def integrate_line(
 
 
 def join_lines(
-    workshop: Workshop,
+    builder: SystemBuilder,
     objective: Objective,
     names: Sequence[str],
     lines: Sequence[Integration],
@@ -120,9 +122,11 @@ def join_lines(
     One importance sample of them all would have no effective size to speak of.
     """
     parameters = objective.space.parameters
-    between = Space([replace(p, fixed=p.fixed or p.name in workshop.initial) for p in parameters])
+    between = ParameterSpace(
+        [replace(p, fixed=p.fixed or p.name in builder.initial) for p in parameters]
+    )
     inner = Objective(objective.family, between, objective.observations, objective.diffuse)
-    found = between.named(between.to_values(posterior_mode(inner, *_priors(workshop, between))))
+    found = between.named(between.to_values(posterior_mode(inner, *_priors(builder, between))))
     estimate = evaluate(objective, np.array([found[name] for name in objective.space.names]))
 
     rng, count = np.random.default_rng(seed), point_count(objective)
@@ -141,13 +145,13 @@ def join_lines(
         notes.append(assumption("The correlations between lines are held at their posterior mode."))
     size = min(count, *(line.effective_size for line in lines))
     return estimate, Integration(
-        Members(values, np.full(count, 1 / count), True), size, tuple(notes)
+        PosteriorSample(values, np.full(count, 1 / count), True), size, tuple(notes)
     )
 
 
-def _priors(workshop: Workshop, space: Space) -> tuple[Floats, Floats]:
+def _priors(builder: SystemBuilder, space: ParameterSpace) -> tuple[Floats, Floats]:
     """Centres and spreads, in the space's coordinates."""
     centres, spreads = (
-        np.array([workshop.used_priors[name] for name in space.names]).reshape(-1, 2).T
+        np.array([builder.used_priors[name] for name in space.names]).reshape(-1, 2).T
     )
     return space.to_coordinates(centres), spreads

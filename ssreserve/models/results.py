@@ -11,7 +11,7 @@ from ssreserve.display.summary import Summary
 from ssreserve.errors import ReservingError
 from ssreserve.models.assembly import labelled_matrices
 from ssreserve.models.findings import findings
-from ssreserve.models.fitted import Solution
+from ssreserve.models.fitted import FittedModel
 from ssreserve.models.forecasting.moments import lognormal_moments
 from ssreserve.models.one_year import ONE_YEAR_LEVEL, DevelopmentResults
 from ssreserve.models.specification import Stacked
@@ -20,13 +20,13 @@ from ssreserve.reserves.draws import DEFAULT_SEED
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.statespace.export import FilterpyRun
-from ssreserve.statespace.kalman.gls import Normal
+from ssreserve.statespace.kalman.gls import Prediction
 from ssreserve.statespace.kalman.results import Filtered
 from ssreserve.triangle.exclusions import find_label
 
 
 class BaseFit(Noted):
-    def __init__(self, solution: Solution) -> None:
+    def __init__(self, solution: FittedModel) -> None:
         self._solution, self._estimate = solution, solution.estimate
         self.model, self.method = solution.specification.name, solution.method
 
@@ -87,14 +87,14 @@ class BaseFit(Noted):
     @property
     def implied(self) -> "pd.Series[float]":
         """Other forms of the hyperparameters, such as the paper's θ and weight c."""
-        getters, values = self._solution.assembly.workshop.implied, self._solution.values
+        getters, values = self._solution.assembly.builder.implied, self._solution.values
         return pd.Series({name: get(values)[0] for name, get in getters.items()}, dtype=float)
 
     def coefficients(self) -> pd.DataFrame:
         """The GLS `estimate` of each element of β, and its `se`."""
         filtered, solution = self.filtered, self._solution
         errors = np.sqrt(np.diag(filtered.coefficient_covariance))
-        names = map(solution.assembly.workshop.describe, solution.blueprint.coefficients.tolist())
+        names = map(solution.assembly.builder.describe, solution.compiled.coefficients.tolist())
         return pd.DataFrame({"estimate": filtered.coefficients, "se": errors}, index=list(names))
 
     def one_year(
@@ -116,8 +116,8 @@ class BaseFit(Noted):
     def matrices(self, diagonal: object) -> dict[str, pd.DataFrame]:
         """The labelled matrices of one past or future diagonal, keyed as `Step`'s fields."""
         solution = self._solution
-        blueprint = solution.prospect.cells.blueprint
-        return labelled_matrices(solution.assembly, blueprint, solution.values, diagonal)
+        compiled = solution.predictive.cells.compiled
+        return labelled_matrices(solution.assembly, compiled, solution.values, diagonal)
 
     @property
     def filtered(self) -> Filtered:
@@ -153,7 +153,7 @@ class BaseFit(Noted):
         }
         if self.effective_sample_size is not None:
             common["effective sample size"] = round(self.effective_sample_size)
-            priors = self._solution.assembly.workshop.used_priors
+            priors = self._solution.assembly.builder.used_priors
             for k, column in enumerate(("prior", "prior_spread")):
                 parameters.insert(2 + k, column, [priors[name][k] for name in errors.index])
         tables = {"parameters": parameters, "implied": self.implied.to_frame("value"), **tables}
@@ -183,7 +183,7 @@ class BaseFit(Noted):
         return f"<{self.model} model by {self.method}: {self.status}, loglik {self.loglik:.4f}>"
 
 
-def solution_of(fit: object, purpose: str) -> Solution:
+def fitted_model_of(fit: object, purpose: str) -> FittedModel:
     """What lies behind a state-space fit; a refusal for anything else."""
     if not isinstance(fit, BaseFit):
         raise ReservingError(
@@ -197,7 +197,7 @@ def solution_of(fit: object, purpose: str) -> Solution:
 class StateSpaceFit(BaseFit):
     """Estimates, and the forecast that follows from them. Made by `ssreserve.fit`."""
 
-    def __init__(self, solution: Solution) -> None:
+    def __init__(self, solution: FittedModel) -> None:
         super().__init__(solution)
         (part,) = solution.assembly.parts
         self.triangle, self.variance = part.line.triangle, part.model.variance
@@ -234,20 +234,22 @@ class StateSpaceFit(BaseFit):
         """Correlations between one origin's future cumulatives. `process_only` takes β as known."""
         row = find_label("origin", origin, self.triangle.origins)
         ages = self.triangle.ages[self.triangle.latest_column[row] + 1 :]
-        prospect, adjustment = self._solution.prospect, self._solution.adjustment()
+        predictive, adjustment = self._solution.predictive, self._solution.adjustment()
         if not ages or adjustment.base[row] <= 0:
             raise ReservingError(
                 "bad_option",
                 f"The model forecasts no development for origin {self.triangle.origins[row]}.",
                 "Choose one that is still developing, from a positive amount.",
             )
-        paths = list(prospect.growth_paths(adjustment, row))
+        paths = list(predictive.growth_paths(adjustment, row))
         if process_only:
-            paths = [Normal(p.mean, p.process_covariance, 0 * p.process_covariance) for p in paths]
+            paths = [
+                Prediction(p.mean, p.process_covariance, 0 * p.process_covariance) for p in paths
+            ]
         gains, process, estimation = map(np.array, zip(*map(lognormal_moments, paths), strict=True))
-        covariance = prospect.members.average(process + estimation)
+        covariance = predictive.members.average(process + estimation)
         if not process_only:
-            covariance += prospect.members.spread(gains)
+            covariance += predictive.members.spread(gains)
         index = pd.Index(ages, name="age")
         return pd.DataFrame(correlation_of(covariance), index=index, columns=index)
 
@@ -255,7 +257,7 @@ class StateSpaceFit(BaseFit):
 class StackedFit(BaseFit):
     """Joint estimates for related lines. Made by `ssreserve.fit` from a list of triangles."""
 
-    def __init__(self, solution: Solution) -> None:
+    def __init__(self, solution: FittedModel) -> None:
         super().__init__(solution)
         self.triangles = tuple(part.line.triangle for part in solution.assembly.parts)
         self._names = solution.assembly.alignment.names

@@ -6,8 +6,8 @@ import numpy as np
 
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
-from ssreserve.models.building.builder import Line
-from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.models.building.builder import LineBuilder
+from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.statespace.estimation.mle import Estimate
 from ssreserve.triangle.core import name_origins
@@ -27,7 +27,7 @@ def search_notes(estimate: Estimate, method: str) -> list[Note]:
     if estimate.ran_away:
         notes.append(
             warning(
-                f"The likelihood is unbounded along {listing(estimate.ran_away)}; this fit is "
+                f"The likelihood is unbounded along {join_names(estimate.ran_away)}; this fit is "
                 f"only its best local maximum. {_remedy(method)}"
             )
         )
@@ -59,7 +59,7 @@ def search_notes(estimate: Estimate, method: str) -> list[Note]:
 def refusal_to_forecast(estimate: Estimate, method: str) -> ReservingError | None:
     """Where the search stopped is no estimate, and a reserve from it would only look like one."""
     if estimate.status == "unbounded":
-        problem = f"The likelihood is unbounded along {listing(estimate.ran_away)}"
+        problem = f"The likelihood is unbounded along {join_names(estimate.ran_away)}"
     elif estimate.status == "not_converged":
         problem = "The search for the likelihood's maximum did not converge"
     else:
@@ -74,7 +74,7 @@ def _remedy(method: str) -> str:
     return f"Use --method {other}, a simpler model, or fix the parameter (--fix)."
 
 
-def sample_size_notes(lines: Sequence[Line], estimate: Estimate) -> list[Note]:
+def sample_size_notes(lines: Sequence[LineBuilder], estimate: Estimate) -> list[Note]:
     """A point estimate takes its hyperparameters as known, which few ratios cannot bear."""
     spare = sum(np.maximum(line.factors.counts - 1, 0)[1:][line.varies[1:]].sum() for line in lines)
     free = sum(not name.endswith("sigma_0") for name in estimate.objective.space.names)
@@ -88,7 +88,7 @@ def sample_size_notes(lines: Sequence[Line], estimate: Estimate) -> list[Note]:
     ]
 
 
-def law_notes(line: Line, sigma: Floats) -> list[Note]:
+def law_notes(line: LineBuilder, sigma: Floats) -> list[Note]:
     """A few very quiet late ages can tilt the line in ln σ_j far above the early ones."""
     factors = line.factors
     needed = cells_ahead(line.triangle)[factors.base > 0].any(axis=0)
@@ -106,7 +106,7 @@ def law_notes(line: Line, sigma: Floats) -> list[Note]:
     ]
 
 
-def skew_notes(line: Line, mean: Floats, variance: Floats, judged: bool) -> list[Note]:
+def skew_notes(line: LineBuilder, mean: Floats, variance: Floats, judged: bool) -> list[Note]:
     """Warn of means that lie far out in their lognormal tails, and refuse a total that does."""
     log_skew = variance / 2
     skewed = log_skew > np.log(_SKEWED)
@@ -132,7 +132,7 @@ def skew_notes(line: Line, mean: Floats, variance: Floats, judged: bool) -> list
     return [warning(f"{problem} {remedy}")]
 
 
-def offset_notes(line: Line, reserves: Floats, variance: float) -> list[Note]:
+def offset_notes(line: LineBuilder, reserves: Floats, variance: float) -> list[Note]:
     """With an offset, even an empty or erratic book gets a forecast: say what it rests on."""
     triangle, notes = line.triangle, []
     if not line.factors.offsets.any():
@@ -154,7 +154,7 @@ def offset_notes(line: Line, reserves: Floats, variance: float) -> list[Note]:
     return notes
 
 
-def _credibility_notes(line: Line, reserves: Floats) -> list[Note]:
+def _credibility_notes(line: LineBuilder, reserves: Floats) -> list[Note]:
     """Name origins whose reserve owes much more to their expected size than to their own claims."""
     triangle, volumes = line.triangle, line.factors.volumes
     developed = volumes.pattern[triangle.latest_column]

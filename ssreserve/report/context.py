@@ -26,7 +26,7 @@ _LONGEST_OPEN = 24  # rows
 
 
 @dataclass(frozen=True)
-class Options:
+class ReportOptions:
     """As `write_report` describes them."""
 
     model: Any
@@ -51,10 +51,10 @@ class Options:
         return {name: getattr(self, name) for name in names}
 
 
-class Study:
+class ReportContext:
     """Making one refuses bad options, and a model that cannot forecast."""
 
-    def __init__(self, triangle: Any, options: Options) -> None:
+    def __init__(self, triangle: Any, options: ReportOptions) -> None:
         self.options, self.seed = options, options.seed
         require_replicates(99 if options.replicates is None else options.replicates, self.seed)
         if options.periods is not None:

@@ -14,7 +14,7 @@ import pandas as pd
 from ssreserve.fitting import PRESETS
 from ssreserve.io.writing import FilePath
 from ssreserve.report.content import Blocks, Fact, Facts, Text
-from ssreserve.report.context import Study
+from ssreserve.report.context import ReportContext
 from ssreserve.reserves.valuation.discounting import Curve
 from ssreserve.triangle.core import Triangle
 from ssreserve.version import __version__
@@ -60,7 +60,7 @@ def triangle_hash(triangle: Triangle) -> str:
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
 
-def record(study: Study, files: Sequence[Fact], command: str) -> Blocks:
+def record(study: ReportContext, files: Sequence[Fact], command: str) -> Blocks:
     yield Text("The same data, options and versions give the same figures.")
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas"))
     yield Facts(

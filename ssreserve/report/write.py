@@ -14,7 +14,7 @@ from ssreserve.fitting import DEFAULT_MODEL
 from ssreserve.io.writing import FilePath, require_writable, write_together
 from ssreserve.notes import Note
 from ssreserve.report.content import Block, Blocks, Bullets, Fact, Report, Section, Table, Text
-from ssreserve.report.context import Options, Study
+from ssreserve.report.context import ReportContext, ReportOptions
 from ssreserve.report.html import page
 from ssreserve.report.record import file_hashes, record
 from ssreserve.report.sections import (
@@ -32,7 +32,7 @@ from ssreserve.reserves.valuation.discounting import Discount
 from ssreserve.triangle.core import Triangle
 
 FAILURES = (ReservingError, ArithmeticError, np.linalg.LinAlgError)
-Gatherer = Callable[[Study], Blocks]
+Gatherer = Callable[[ReportContext], Blocks]
 _SECTIONS: dict[str, tuple[str, Gatherer]] = {
     "summary": ("The reserve", summary.summary),
     "comparison": ("Comparison with the chain ladder", summary.comparison),
@@ -106,7 +106,7 @@ def write_report(
     Returns the report's warnings.
     """
     given = locals()
-    options = Options(**{name: given[name] for name in Options.__dataclass_fields__})
+    options = ReportOptions(**{name: given[name] for name in ReportOptions.__dataclass_fields__})
     paths, sources = _listed(path), _listed(inputs)
     for target, name in zip(require_report_files(paths, sources), paths, strict=True):
         if target.exists() and not overwrite:
@@ -121,7 +121,7 @@ def write_report(
 def publish(
     triangle: Any,
     paths: Sequence[FilePath],
-    options: Options,
+    options: ReportOptions,
     skip: Sequence[str],
     title: str | None,
     inputs: Sequence[FilePath],
@@ -132,7 +132,7 @@ def publish(
     for name in skip:
         require_choice("section", name, OPTIONAL)
     files = file_hashes(inputs)
-    report = gather(Study(triangle, options), title, skip, files, command, progress)
+    report = gather(ReportContext(triangle, options), title, skip, files, command, progress)
     contents = [_WRITERS[Path(path).suffix.lower()](report) for path in paths]
     write_together(zip(paths, contents, strict=True), inputs)
     return tuple(report.warnings)
@@ -155,7 +155,7 @@ def _listed(given: Any) -> list[Any]:
 
 
 def gather(
-    study: Study,
+    study: ReportContext,
     title: str | None,
     skip: Collection[str],
     files: Sequence[Fact],
@@ -179,7 +179,7 @@ def gather(
                 notes[heading].append(Note(f"Not complete. {failure}", is_warning=True))
             advance(1)
     skipped = [_SECTIONS[name][0] for name in OPTIONAL if name in skip]
-    sections.append(Section("assumptions", "Assumptions and warnings", _listed_too(notes, skipped)))
+    sections.append(Section("assumptions", "Assumptions and warnings", _bulleted(notes, skipped)))
     blocks, _, _ = _collected(partial(record, files=files, command=command), study)
     sections.append(Section("record", "Record of this run", blocks))
     moments = moments_of(study.forecast)
@@ -192,7 +192,7 @@ def gather(
     return Report(title, f"{subtitle} · amounts as in the data", study.decimals, sections, warnings)
 
 
-def _collected(gatherer: Gatherer, study: Study) -> tuple[list[Block], list[Note], str]:
+def _collected(gatherer: Gatherer, study: ReportContext) -> tuple[list[Block], list[Note], str]:
     blocks: list[Block] = []
     notes: list[Note] = []
     failure = ""
@@ -210,13 +210,13 @@ def _collected(gatherer: Gatherer, study: Study) -> tuple[list[Block], list[Note
     return blocks, notes, failure
 
 
-def _doubts(notes: Sequence[Note], study: Study) -> list[str]:
+def _doubts(notes: Sequence[Note], study: ReportContext) -> list[str]:
     """A section's warnings, other than the forecast's."""
     own = set(study.forecast.notes)
     return [note.text for note in dict.fromkeys(notes) if note.is_warning and note not in own]
 
 
-def _listed_too(notes: Mapping[str, Sequence[Note]], skipped: Sequence[str]) -> list[Block]:
+def _bulleted(notes: Mapping[str, Sequence[Note]], skipped: Sequence[str]) -> list[Block]:
     """Each note once, under the first section that has it."""
     first: dict[Note, str] = {}
     for heading, own in notes.items():

@@ -19,7 +19,7 @@ from ssreserve.reserves.projection import (
     cells_ahead,
     future_periods,
 )
-from ssreserve.reserves.unprojected import Coverage, cover
+from ssreserve.reserves.unprojected import ProjectionStatus, cover
 from ssreserve.triangle.core import Triangle, require_claims
 
 
@@ -112,7 +112,7 @@ class Forecast(BaseForecast):
         return self._projection.growth
 
 
-def coverage_of(forecast: Forecast) -> Coverage:
+def status_of(forecast: Forecast) -> ProjectionStatus:
     return forecast._coverage
 
 

@@ -12,18 +12,18 @@ FEWEST_DRAWS = 100
 _FEWEST_BEYOND = 25
 
 
-class Estimate(NamedTuple):
+class MonteCarloEstimate(NamedTuple):
     value: Floats
     error: Floats
 
 
-def quantiles(draws: Floats, levels: Sequence[float]) -> Estimate:
+def quantiles(draws: Floats, levels: Sequence[float]) -> MonteCarloEstimate:
     """The error is that of the share of draws below, √(p(1 − p)/n), times the local slope."""
     p = np.array(levels, dtype=float)
     spread = np.sqrt(p * (1 - p) / draws.size)
     low, high = np.maximum(p - 2 * spread, 0), np.minimum(p + 2 * spread, 1)
     below, value, above = np.quantile(draws, [low, p, high])
-    return Estimate(value, spread * (above - below) / (high - low))
+    return MonteCarloEstimate(value, spread * (above - below) / (high - low))
 
 
 def benefit_error(parts: Floats, total: Floats, level: float) -> float:
@@ -35,7 +35,9 @@ def benefit_error(parts: Floats, total: Floats, level: float) -> float:
     return float(pull.std() / np.sqrt(level * (1 - level)))
 
 
-def tail_means(total: Floats, parts: Floats, level: float, at_quantile: Floats) -> Estimate:
+def tail_means(
+    total: Floats, parts: Floats, level: float, at_quantile: Floats
+) -> MonteCarloEstimate:
     """The mean of each column of `parts` over the worst 1 − level of the total's draws.
 
     `at_quantile` is their mean at the edge of that tail. Draws that tie there share its weight.
@@ -47,7 +49,9 @@ def tail_means(total: Floats, parts: Floats, level: float, at_quantile: Floats) 
     weights = np.where(beyond, 1.0, (size - beyond.sum()) / (~beyond).sum())
     excess = weights[:, None] * (parts[inside] - at_quantile)
     variance = (excess**2).sum(axis=0) - excess.sum(axis=0) ** 2 / total.size
-    return Estimate(weights @ parts[inside] / size, np.sqrt(np.maximum(variance, 0.0)) / size)
+    return MonteCarloEstimate(
+        weights @ parts[inside] / size, np.sqrt(np.maximum(variance, 0.0)) / size
+    )
 
 
 class Contributions(NamedTuple):

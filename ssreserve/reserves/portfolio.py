@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, correlation_of
-from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.alignment import Alignment, align, notes_by_line, twins
 from ssreserve.reserves.base import BaseForecast, Moments, error_shares, moments_of, require_finite
 from ssreserve.reserves.draws import (
@@ -22,7 +22,7 @@ from ssreserve.reserves.draws import (
     require_draws,
     sealed,
 )
-from ssreserve.reserves.forecast import Forecast, coverage_of
+from ssreserve.reserves.forecast import Forecast, status_of
 from ssreserve.reserves.monte_carlo import benefit_error
 from ssreserve.reserves.projection import Block, future_periods
 from ssreserve.reserves.tables import reserve_table, strict
@@ -69,7 +69,7 @@ def collect_lines(
     sampler: JointSampler, lines: Sequence[Forecast], alignment: Alignment, draws: int, seed: int
 ) -> PortfolioDraws:
     """Add simulated increments up by origin, by period and by line."""
-    coverages = [coverage_of(line) for line in lines]
+    coverages = [status_of(line) for line in lines]
     periods, own_labels = zip(
         *(
             future_periods(line.triangle, c.projection.increments.shape[1] > line.triangle.shape[1])
@@ -234,12 +234,12 @@ def cell_sampler(forecast: Forecast | PortfolioForecast) -> JointSampler:
 
     def blocks(rng: np.random.Generator, count: int) -> Iterator[tuple[int, Block]]:
         if isinstance(forecast, Forecast):
-            sampler = coverage_of(forecast).projection.sampler
+            sampler = status_of(forecast).projection.sampler
             yield from ((0, block) for block in sampler(rng, count))
             return
         yield from forecast._sampler(rng, count)
         for k, line in enumerate(forecast.lines.values()):
-            if (addition := coverage_of(line).addition) is not None:
+            if (addition := status_of(line).addition) is not None:
                 yield from ((k, block) for block in addition.sampler(rng, count))
 
     return blocks
@@ -249,7 +249,7 @@ def _absent(alignment: Alignment) -> list[Note]:
     origins = np.array(alignment.timeline.origins)
     return [
         assumption(
-            f"{name} has no origin {listing(np.delete(origins, rows))}, and adds nothing there."
+            f"{name} has no origin {join_names(np.delete(origins, rows))}, and adds nothing there."
         )
         for name, rows in zip(alignment.names, alignment.rows, strict=True)
         if rows.size < origins.size

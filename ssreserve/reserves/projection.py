@@ -7,7 +7,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.stack import Stack
+from ssreserve.triangle.stack import TriangleArray
 
 # Some unobserved cells (rows, columns), and their simulated increments, shaped (cells, draws).
 Block = tuple[Ints, Ints, Floats]
@@ -48,7 +48,7 @@ class Projection:
     projected: Mask | None = None
 
 
-def projectable(triangle: Triangle | Stack) -> Mask:
+def projectable(triangle: Triangle | TriangleArray) -> Mask:
     """Origins that development factors can carry forward: those with a positive latest value."""
     return triangle.latest > 0
 

@@ -12,11 +12,11 @@ from ssreserve.reserves.base import not_finite
 from ssreserve.reserves.projection import cells_ahead, projectable
 from ssreserve.reserves.tables import reserve_figures
 from ssreserve.reserves.unprojected import note_lacking, note_shape, statuses_of
-from ssreserve.triangle.stack import Ledger, Stack
+from ssreserve.triangle.stack import StackLog, TriangleArray
 
 
 @dataclass(frozen=True, eq=False)
-class Brief(Noted):
+class ReserveTable(Noted):
     """A forecast's `summary()` and its notes. `figures` has a column for each of the `names`."""
 
     names: Sequence[str]
@@ -29,31 +29,31 @@ class Brief(Noted):
         return self.own_notes
 
 
-def briefs_of(
+def reserve_tables(
     model: str,
-    stack: Stack,
-    ledger: Ledger,
+    stack: TriangleArray,
+    stack_log: StackLog,
     increments: Floats,
     shares: Mapping[str, Floats],
-) -> dict[int, Brief]:
+) -> dict[int, ReserveTable]:
     """By member, from the parts of a `Projection` with a leading axis.
 
     A member is left out, and not refused, if it has origins that exposure might project.
     """
     first, count = stack.first, len(stack.triangles)
     for moment in (increments, *shares.values()):
-        ledger.refuse(~np.isfinite(moment), lambda _: not_finite(model))
-    note_shape(ledger, first, stack.latest, increments)
+        stack_log.refuse(~np.isfinite(moment), lambda _: not_finite(model))
+    note_shape(stack_log, first, stack.latest, increments)
     lacking = ~projectable(stack) & cells_ahead(first).any(axis=1)
     has_exposure = np.array([triangle.exposure is not None for triangle in stack.triangles])
     left_out = has_exposure & lacking.any(axis=1)
-    note_lacking(ledger, first, lacking & ~left_out[:, None])
+    note_lacking(stack_log, first, lacking & ~left_out[:, None])
     statuses = statuses_of(lacking, np.zeros_like(lacking))
     columns = reserve_figures(stack.latest, increments.sum(axis=-1), shares, statuses)
     names, figures = tuple(columns), np.stack(list(columns.values()), axis=-1)
-    rows = zip(range(count), stack.triangles, figures, statuses, ledger.notes, strict=True)
+    rows = zip(range(count), stack.triangles, figures, statuses, stack_log.notes, strict=True)
     return {
-        member: Brief(names, own, words, (*triangle.notes, *notes))
+        member: ReserveTable(names, own, words, (*triangle.notes, *notes))
         for member, triangle, own, words, notes in rows
-        if not left_out[member] and member not in ledger.refusals
+        if not left_out[member] and member not in stack_log.refusals
     }

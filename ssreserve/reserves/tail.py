@@ -17,7 +17,7 @@ from ssreserve.errors import (
     require_count,
     require_number,
 )
-from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_label
 from ssreserve.triangle.from_table import label_text
@@ -202,7 +202,9 @@ def curve_notes(
     ages, notes = triangle.ages, []
 
     def named(steps: Mask) -> str:
-        return listing(f"{ages[k]}-{ages[k + 1]} ({factors[k]:.6g})" for k in np.flatnonzero(steps))
+        return join_names(
+            f"{ages[k]}-{ages[k + 1]} ({factors[k]:.6g})" for k in np.flatnonzero(steps)
+        )
 
     if (ignored := chosen & np.isnan(growth) & ~np.isnan(factors)).any():
         notes.append(
@@ -275,7 +277,9 @@ def factor_tail(
         note = assumption(f"The tail factor after age {triangle.ages[-1]} is {given:g}.")
         return FactorTail(given, np.nan, "given", (note, *given_notes(given)))
     if ended.any():
-        steps = listing(f"{triangle.ages[k]}-{triangle.ages[k + 1]}" for k in np.flatnonzero(ended))
+        steps = join_names(
+            f"{triangle.ages[k]}-{triangle.ages[k + 1]}" for k in np.flatnonzero(ended)
+        )
         raise ReservingError(
             "too_little_data",
             f"A fitted tail cannot follow ages {steps}, which have no usable ratio.",

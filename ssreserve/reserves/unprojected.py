@@ -21,14 +21,14 @@ from ssreserve.reserves.projection import (
     projectable,
 )
 from ssreserve.triangle.core import Triangle, name_origins
-from ssreserve.triangle.stack import Ledger
+from ssreserve.triangle.stack import StackLog
 
 _STATUSES = np.array(["ok", "from exposure", "not projected", "incomplete"], dtype=object)
 _DOUBLED = warning("The tail more than doubles the ultimates. A tail of 5% is the factor 1.05.")
 
 
 @dataclass(frozen=True)
-class Coverage:
+class ProjectionStatus:
     projection: Projection
     by_method: Mask
     from_exposure: Mask
@@ -48,19 +48,19 @@ def statuses_of(not_projected: Mask, from_exposure: Mask) -> NDArray[np.object_]
     return _STATUSES[np.concatenate([by_origin, total], axis=-1)]
 
 
-def cover(triangle: Triangle, projection: Projection) -> Coverage:
+def cover(triangle: Triangle, projection: Projection) -> ProjectionStatus:
     """Add what exposure can give to a method's projection, and say what is still lacking."""
     tail = projection.increments.shape[1] > len(triangle.ages)
     projected = projectable(triangle) if projection.projected is None else projection.projected
     lacking = ~projected & cells_ahead(triangle).any(axis=1)
     from_exposure = np.zeros_like(lacking)
-    addition, ledger = None, Ledger()
-    note_shape(ledger, triangle, triangle.latest[None], projection.increments[None])
+    addition, stack_log = None, StackLog()
+    note_shape(stack_log, triangle, triangle.latest[None], projection.increments[None])
     if lacking.any() and (found := project_from_exposure(triangle, lacking, tail)):
         addition, from_exposure = found
         projection = _added(projection, addition)
         lacking &= ~from_exposure
-        ledger.note_all(
+        stack_log.note_all(
             warning(
                 f"Origin {name_origins(triangle, from_exposure)} has no positive latest value. It "
                 "is projected from exposure to the last age, at the triangle's average increments "
@@ -69,18 +69,20 @@ def cover(triangle: Triangle, projection: Projection) -> Coverage:
             )
         )
     if lacking.any():
-        note_lacking(ledger, triangle, lacking[None])
-    return Coverage(projection, projected, from_exposure, lacking, (*ledger.notes[0],), addition)
+        note_lacking(stack_log, triangle, lacking[None])
+    return ProjectionStatus(
+        projection, projected, from_exposure, lacking, (*stack_log.notes[0],), addition
+    )
 
 
-def note_shape(ledger: Ledger, triangle: Triangle, latest: Floats, increments: Floats) -> None:
+def note_shape(stack_log: StackLog, triangle: Triangle, latest: Floats, increments: Floats) -> None:
     """Where development starts and ends, for a stack of triangles shaped like this one."""
     tail = increments.shape[-1] > len(triangle.ages)
     if not tail:
-        ledger.note_all(assumption(f"There is no development after age {triangle.ages[-1]}."))
+        stack_log.note_all(assumption(f"There is no development after age {triangle.ages[-1]}."))
     overdue = np.asarray((cells_ahead(triangle) & ~triangle.future).any(axis=1))
     if overdue.any():
-        ledger.note_all(
+        stack_log.note_all(
             warning(
                 f"Origin {name_origins(triangle, overdue)} has no amount on the "
                 f"latest diagonal ({triangle.valuation}). Its reserve runs from its last known "
@@ -89,13 +91,13 @@ def note_shape(ledger: Ledger, triangle: Triangle, latest: Floats, increments: F
         )
     if tail:
         before = (latest + increments[..., :-1].sum(axis=-1)).sum(axis=-1)
-        ledger.note(increments[..., -1].sum(axis=-1) > abs(before), lambda _: _DOUBLED)
+        stack_log.note(increments[..., -1].sum(axis=-1) > abs(before), lambda _: _DOUBLED)
 
 
-def note_lacking(ledger: Ledger, triangle: Triangle, lacking: Mask) -> None:
+def note_lacking(stack_log: StackLog, triangle: Triangle, lacking: Mask) -> None:
     """Of each member's origins that nothing projects."""
     still_open = cells_ahead(triangle).any(axis=1)
-    ledger.refuse(
+    stack_log.refuse(
         lacking & (lacking == still_open).all(axis=-1, keepdims=True),
         lambda _: ReservingError(
             "too_little_data",
@@ -103,7 +105,7 @@ def note_lacking(ledger: Ledger, triangle: Triangle, lacking: Mask) -> None:
             "Give exposure (--exposure) for them and for older origins, to project from.",
         ),
     )
-    ledger.note(
+    stack_log.note(
         lacking,
         lambda own: warning(
             f"Origin {name_origins(triangle, own)} is not projected, and the total reserve "

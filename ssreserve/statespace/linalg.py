@@ -79,14 +79,14 @@ def _eliminate(covariance: Floats, floor: Floats) -> Whitening:
 
 
 @dataclass(frozen=True, eq=False)
-class Sums:
+class ScatterSum:
     """A sparse 0/1 matrix: output k adds the inputs `picks[starts[k]:starts[k + 1]]`."""
 
     picks: Ints
     starts: Ints
 
     @classmethod
-    def of(cls, outputs: Ints, inputs: Ints) -> "Sums":
+    def of(cls, outputs: Ints, inputs: Ints) -> "ScatterSum":
         order = np.argsort(outputs, kind="stable")
         return cls(inputs[order], np.flatnonzero(np.diff(outputs[order], prepend=-1)))
 

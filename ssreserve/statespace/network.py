@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.statespace.linalg import Sums
+from ssreserve.statespace.linalg import ScatterSum
 from ssreserve.statespace.parameters import Values
-from ssreserve.statespace.system import Frame, Layout
+from ssreserve.statespace.system import Layout, StepLayout
 
 ONE = 0  # both the node that is the constant 1, and the weight 1
 
@@ -109,7 +109,7 @@ class Network:
 
 
 @dataclass(frozen=True, eq=False)
-class Blueprint:
+class CompiledSystem:
     """A family of systems. Each term is a product of the network's weights."""
 
     layout: Layout
@@ -120,8 +120,8 @@ class Blueprint:
     shocks: tuple[Ints, ...]  # for each step, the nodes that make up ε_t
     weight_functions: tuple[tuple[WeightFunction, int], ...]
     factors: Ints
-    values: Sums
-    gather: Sums
+    values: ScatterSum
+    gather: ScatterSum
 
     def terms(self, parameters: Values, batch: tuple[int, ...]) -> Floats:
         weights = np.empty((*batch, sum(count for _, count in self.weight_functions)))
@@ -139,7 +139,7 @@ class Blueprint:
         return [data[..., chosen] for chosen in self.outputs[:steps]]
 
 
-def compile_network(network: Network, outputs: Ints, times: Ints, steps: int) -> Blueprint:
+def compile_network(network: Network, outputs: Ints, times: Ints, steps: int) -> CompiledSystem:
     """The system of `steps` steps that observes each output node at its given time."""
     network = network.copy()
     observed = network.variables(times)
@@ -187,16 +187,16 @@ def compile_network(network: Network, outputs: Ints, times: Ints, steps: int) ->
     offsets = np.cumulative_sum(widths * (output_counts + state_counts[1:]), include_initial=True)
     flat, entries = np.unique(offsets[when] + rows * widths[when] + columns, return_inverse=True)
     edges = np.searchsorted(flat, offsets)
-    frames = [Frame(0, 0, means, 0, 0, flat[:0], slice(0, 0))]
+    frames = [StepLayout(0, 0, means, 0, 0, flat[:0], slice(0, 0))]
     for t in range(steps):
         span = slice(int(edges[t]), int(edges[t + 1]))
         sizes = output_counts[t], state_counts[t + 1], means, state_counts[t], shock_counts[t]
         seen, following, _, states, disturbances = map(int, sizes)
         frames.append(
-            Frame(seen, following, means, states, disturbances, flat[span] - offsets[t], span)
+            StepLayout(seen, following, means, states, disturbances, flat[span] - offsets[t], span)
         )
     products, terms = _distinct_rows(factors)
-    return Blueprint(
+    return CompiledSystem(
         layout=Layout(tuple(frames)),
         coefficients=coefficients,
         output_nodes=outputs,
@@ -205,8 +205,8 @@ def compile_network(network: Network, outputs: Ints, times: Ints, steps: int) ->
         shocks=_by_time(shocks, node_times[shocks], shock_counts),
         weight_functions=equations.weight_functions,
         factors=products,
-        values=Sums.of(entries, terms),
-        gather=Sums.of(terms, entries),
+        values=ScatterSum.of(entries, terms),
+        gather=ScatterSum.of(terms, entries),
     )
 
 

@@ -80,7 +80,7 @@ class Parameter:
             )
 
 
-class Space:
+class ParameterSpace:
     """The free parameters as a box of coordinates.
 
     An end of the box is *closed* if the parameter can sit there (a bound, or a deviation of 0),

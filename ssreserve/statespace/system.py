@@ -21,7 +21,7 @@ from ssreserve.statespace.linalg import Pattern
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class StepLayout:
     """The dimensions of one step, and its entries' flat positions in the joint matrix."""
 
     observations: int
@@ -68,7 +68,7 @@ class Frame:
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    frames: tuple[Frame, ...]
+    frames: tuple[StepLayout, ...]
 
     @property
     def coefficients(self) -> int:
@@ -153,7 +153,7 @@ class System:
                 values.append(whole.reshape(*batch, place.size))
             positions = np.concatenate([np.zeros(0, dtype=np.intp), *places])
             entries = slice(count, count + positions.size)
-            frames.append(Frame(*rows, 1 + columns[1], *columns[2:], positions, entries))
+            frames.append(StepLayout(*rows, 1 + columns[1], *columns[2:], positions, entries))
             count = entries.stop
         self.layout = Layout(tuple(frames))
         self.values = frozen(np.concatenate(values, axis=-1))
@@ -175,7 +175,7 @@ class System:
     def __iter__(self) -> Iterator[Step]:
         return map(self._step, self.layout.frames[1:])
 
-    def _step(self, frame: Frame) -> Step:
+    def _step(self, frame: StepLayout) -> Step:
         joint = frozen(frame.joint(self.values))
         rows = (frame.observations, frame.next_states)
         columns = (1, frame.means - 1, frame.states, frame.disturbances)

@@ -11,9 +11,9 @@ import pandas as pd
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.display import notebook
 from ssreserve.errors import ReservingError, require_choice
-from ssreserve.notes import Note, Noted, listing, warning
+from ssreserve.notes import Note, Noted, join_names, warning
 from ssreserve.triangle import exclusions, slices
-from ssreserve.triangle.data import Parts, settle
+from ssreserve.triangle.data import TriangleData, settle
 from ssreserve.triangle.from_table import unpack_exposure, unpack_table
 from ssreserve.triangle.labels.periods import read_year_end
 from ssreserve.triangle.labels.place import Hints, place_labels
@@ -67,7 +67,7 @@ class Triangle(Noted):
         self._parts = settle(_checked(parts, hints))
 
     @property
-    def parts(self) -> Parts:
+    def parts(self) -> TriangleData:
         return self._parts
 
     @property
@@ -178,14 +178,14 @@ class Triangle(Noted):
         parts = exclusions.exclude_named(self._parts, cells, origins, diagonals)
         if keep_last is not None:
             parts = exclusions.keep_latest(parts, keep_last)
-        return from_parts(exclusions.exclude_extremes(parts, highest, lowest))
+        return from_data(exclusions.exclude_extremes(parts, highest, lowest))
 
     def as_of(self, period: object) -> "Triangle":
         """The triangle as it stood at the end of a period (2021, "2021Q3") or on a date.
 
         Where the origins are not calendar periods, give the number of a diagonal, from 1.
         """
-        return from_parts(slices.as_of(self._parts, period))
+        return from_data(slices.as_of(self._parts, period))
 
     def regrain(
         self,
@@ -206,7 +206,7 @@ class Triangle(Noted):
             raise ReservingError(
                 "bad_option", "year_end applies only to merging origins into years.", "Drop it."
             )
-        return from_parts(regrain(self._parts, length, step, month))
+        return from_data(regrain(self._parts, length, step, month))
 
     def to_chainladder(self) -> Any:
         """The amounts as a chainladder-python Triangle, which keeps no zeros or exclusions."""
@@ -230,7 +230,7 @@ class Triangle(Noted):
         return f"<{title}: {origins} origins by {ages} ages, latest diagonal {self.valuation}>"
 
 
-def _checked(parts: Parts, hints: Hints) -> Parts:
+def _checked(parts: TriangleData, hints: Hints) -> TriangleData:
     """Guard a table that was handed over as it is against the usual slips."""
     timeline = parts.timeline
     for kind, given, shown in (
@@ -272,14 +272,14 @@ def require_claims(triangle: Triangle) -> None:
         )
 
 
-def from_parts(parts: Parts) -> Triangle:
+def from_data(parts: TriangleData) -> Triangle:
     """A triangle whose timeline is already known."""
     triangle = Triangle.__new__(Triangle)
     triangle._parts = settle(parts)
     return triangle
 
 
-def to_chainladder(parts: Parts) -> Any:
+def to_chainladder(parts: TriangleData) -> Any:
     try:
         import chainladder
     except ImportError:
@@ -310,4 +310,4 @@ def to_chainladder(parts: Parts) -> Any:
 
 
 def name_origins(triangle: Triangle, chosen: Mask) -> str:
-    return listing(compress(triangle.origins, chosen))
+    return join_names(compress(triangle.origins, chosen))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask, frozen
 from ssreserve.errors import ReservingError
-from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.labels.periods import period_label
 from ssreserve.triangle.measure import Measure
 from ssreserve.triangle.timeline import Timeline
@@ -21,7 +21,7 @@ MAX_PERIODS = 1_500  # origins, and ages
 
 
 @dataclass(frozen=True, eq=False)
-class Parts:
+class TriangleData:
     """Cumulative amounts, oldest origin first, NaN where missing or in the future.
 
     `excluded[i, j]` leaves the step that ends at age j out of estimation: the ratio and the
@@ -34,7 +34,7 @@ class Parts:
     excluded: Mask | None = None
     notes: tuple[Note, ...] = ()
     name: str = ""
-    ruled: bool = False  # some exclusions were chosen from the data, not by name
+    has_rule_exclusions: bool = False  # some exclusions were chosen from the data, not by name
     measure: Measure | None = None
 
     @cached_property
@@ -50,7 +50,7 @@ def require_observations(cumulative: Floats) -> None:
         )
 
 
-def settle(parts: Parts) -> Parts:
+def settle(parts: TriangleData) -> TriangleData:
     """Make the arrays read-only, with something observed in every origin and at every age."""
     require_observations(parts.cumulative)
     observed = ~np.isnan(parts.cumulative)
@@ -59,10 +59,10 @@ def settle(parts: Parts) -> Parts:
     # A slice has another newest origin, so the warnings about it are made afresh.
     notes = [note for note in parts.notes if not note.text.endswith((_WHOLE_PERIOD, _RUN_OFF))]
     if not rows.all():
-        empty = listing(np.array(parts.timeline.origins)[~rows])
+        empty = join_names(np.array(parts.timeline.origins)[~rows])
         notes.append(warning(f"Origin {empty} has no amounts and is left out, of the total too."))
     if not columns.all():
-        empty = listing(np.array(parts.timeline.ages)[~columns])
+        empty = join_names(np.array(parts.timeline.ages)[~columns])
         notes.append(assumption(f"Age {empty} has no amounts and is left out."))
     kept = keep(parts, rows, columns)
     return replace(
@@ -74,7 +74,7 @@ def settle(parts: Parts) -> Parts:
     )
 
 
-def keep(parts: Parts, rows: Mask, columns: Mask) -> Parts:
+def keep(parts: TriangleData, rows: Mask, columns: Mask) -> TriangleData:
     """Some origins and ages."""
     kept = np.ix_(rows, columns)
     return replace(
@@ -93,7 +93,7 @@ def _lacking_origins(timeline: Timeline) -> list[Note]:
     if timeline.dated:
         length = timeline.origin_length
         starts = range(timeline.origin_starts[-1] + length, timeline.valuation, length)
-        text += f", so no reserve for {listing((period_label(x, length) for x in starts), 4)}"
+        text += f", so no reserve for {join_names((period_label(x, length) for x in starts), 4)}"
     return [warning(f"{text}. {_RUN_OFF}")]
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.errors import ReservingError, require_count
-from ssreserve.notes import Note, assumption, listing, warning
-from ssreserve.triangle.data import Parts
+from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.triangle.data import TriangleData
 from ssreserve.triangle.from_table import label_text
 
 
@@ -29,7 +29,7 @@ class Steps:
         return self.end == self.start + 1
 
 
-def find_steps(parts: Parts) -> Steps:
+def find_steps(parts: TriangleData) -> Steps:
     rows, columns = np.nonzero(~np.isnan(parts.cumulative))
     same_row = rows[1:] == rows[:-1]
     origin, start, end = rows[1:][same_row], columns[:-1][same_row], columns[1:][same_row]
@@ -40,16 +40,16 @@ def find_steps(parts: Parts) -> Steps:
     return Steps(origin, start, end, amounts[origin, start], amounts[origin, end], excluded)
 
 
-def name_steps(parts: Parts, steps: Steps, chosen: Mask) -> str:
+def name_steps(parts: TriangleData, steps: Steps, chosen: Mask) -> str:
     """Chosen steps in the user's labels, for a message."""
     origins, ages = parts.timeline.origins, parts.timeline.ages
-    return listing(
+    return join_names(
         f"{origins[i]} (age {ages[start]} to {ages[end]})"
         for i, start, end in np.array([steps.origin, steps.start, steps.end]).T[chosen].tolist()
     )
 
 
-def exclude_named(parts: Parts, cells: Any, origins: Any, diagonals: Any) -> Parts:
+def exclude_named(parts: TriangleData, cells: Any, origins: Any, diagonals: Any) -> TriangleData:
     """Leave out the ratios that start at cells, lie in origins, or end on diagonals."""
     timeline = parts.timeline
     steps = find_steps(parts)
@@ -75,7 +75,7 @@ def exclude_named(parts: Parts, cells: Any, origins: Any, diagonals: Any) -> Par
     return _with_mask(parts, mask, notes)
 
 
-def keep_latest(parts: Parts, count: int) -> Parts:
+def keep_latest(parts: TriangleData, count: int) -> TriangleData:
     """Keep only the latest `count` ratios at each age."""
     require_count("keep_last", count, 1)
     steps = find_steps(parts)
@@ -84,10 +84,10 @@ def keep_latest(parts: Parts, count: int) -> Parts:
     has_step[:, 0] = ~np.isnan(parts.cumulative[:, 0])
     rank_from_latest = np.cumsum(has_step[::-1], axis=0)[::-1]
     note = assumption(f"Excluded: all but the latest {count} ratios at each age.")
-    return _with_mask(replace(parts, ruled=True), rank_from_latest > count, [note])
+    return _with_mask(replace(parts, has_rule_exclusions=True), rank_from_latest > count, [note])
 
 
-def exclude_extremes(parts: Parts, highest: int, lowest: int) -> Parts:
+def exclude_extremes(parts: TriangleData, highest: int, lowest: int) -> TriangleData:
     """Leave out the highest and lowest ratios at each age, where at least one would remain."""
     require_count("highest", highest, 0)
     require_count("lowest", lowest, 0)
@@ -115,20 +115,22 @@ def exclude_extremes(parts: Parts, highest: int, lowest: int) -> Parts:
         )
     ]
     if spared:
-        notes.append(assumption(f"Too few ratios start at age {listing(spared)} to trim any."))
-    return _with_mask(replace(parts, ruled=True), mask, notes)
+        notes.append(assumption(f"Too few ratios start at age {join_names(spared)} to trim any."))
+    return _with_mask(replace(parts, has_rule_exclusions=True), mask, notes)
 
 
 def find_label(kind: str, label: object, labels: Sequence[str]) -> int:
     """The position of a label, or a refusal that shows the ones there are."""
     text = label_text(label)
     if text not in labels:
-        known = listing(labels) if len(labels) <= 8 else f"{listing(labels[:3])} ... {labels[-1]}"
+        known = (
+            join_names(labels) if len(labels) <= 8 else f"{join_names(labels[:3])} ... {labels[-1]}"
+        )
         raise ReservingError("bad_option", f"There is no {kind} {text!r}.", f"Choose from {known}.")
     return labels.index(text)
 
 
-def _step_from(parts: Parts, steps: Steps, cell: Any) -> Mask:
+def _step_from(parts: TriangleData, steps: Steps, cell: Any) -> Mask:
     if not isinstance(cell, tuple | list) or len(cell) != 2:
         raise ReservingError(
             "bad_option", f"{cell!r} is not a cell.", "Give a list of (origin, age) pairs."
@@ -149,7 +151,7 @@ def _several(given: Any) -> list[Any]:
     return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
-def _with_mask(parts: Parts, mask: Mask, notes: list[Note]) -> Parts:
+def _with_mask(parts: TriangleData, mask: Mask, notes: list[Note]) -> TriangleData:
     mask = mask & ~np.isnan(parts.cumulative)
     excluded = mask if parts.excluded is None else mask | parts.excluded
     return replace(parts, excluded=excluded, notes=(*parts.notes, *notes))

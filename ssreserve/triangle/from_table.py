@@ -13,7 +13,7 @@ import pandas as pd
 
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
-from ssreserve.notes import listing
+from ssreserve.notes import join_names
 
 _AS_FLOAT = re.compile(r"[0-9]{1,15}\.0|[0-9]\.[0-9]+[eE]\+0?[0-9]")
 
@@ -71,7 +71,7 @@ def unpack_exposure(exposure: Any, origins: list[str]) -> Floats:
         if lacking := [origin for origin in origins if origin not in by_label]:
             raise ReservingError(
                 "bad_data",
-                f"The exposure has no entry for origin {listing(lacking)}.",
+                f"The exposure has no entry for origin {join_names(lacking)}.",
                 "Label it as the triangle's origins, with NaN where it is unknown.",
             )
         exposure = [by_label[origin] for origin in origins]
@@ -129,7 +129,7 @@ def _labels(kind: str, given: Iterable[object] | None, count: int) -> list[str]:
     if repeated := [label for label, times in Counter(labels).items() if times > 1]:
         raise ReservingError(
             "bad_data",
-            f"The {kind} {listing(repeated)} appears more than once.",
+            f"The {kind} {join_names(repeated)} appears more than once.",
             "Merge or relabel the repeats.",
         )
     return labels

@@ -6,13 +6,13 @@ import numpy as np
 
 from ssreserve.arrays import Mask
 from ssreserve.notes import Note
-from ssreserve.triangle.data import Parts, keep
+from ssreserve.triangle.data import TriangleData, keep
 from ssreserve.triangle.labels.dates import month_label
 from ssreserve.triangle.labels.valuations import part_period_warning
 from ssreserve.triangle.timeline import Timeline
 
 
-def cut_at(parts: Parts, instant: int, *notes: Note) -> Parts:
+def cut_at(parts: TriangleData, instant: int, *notes: Note) -> TriangleData:
     """The triangle as it stood at an instant, without the origins and ages not yet reached."""
     timeline = parts.timeline
     known = timeline.instants <= instant
@@ -30,7 +30,7 @@ def instant_label(timeline: Timeline, instant: int) -> str:
     return month_label(instant - 1) if timeline.dated else f"month {instant}"
 
 
-def zero_filled_after(parts: Parts, incremental: bool = False) -> int | None:
+def zero_filled_after(parts: TriangleData, incremental: bool = False) -> int | None:
     """The latest diagonal, if there are zeros after it that stand for future cells."""
     cells, instants = parts.cumulative, parts.timeline.instants
     moving = np.nan_to_num(cells) != 0
@@ -52,7 +52,7 @@ def zero_filled_after(parts: Parts, incremental: bool = False) -> int | None:
     return latest
 
 
-def carried_forward_after(parts: Parts) -> int | None:
+def carried_forward_after(parts: TriangleData) -> int | None:
     """The latest diagonal, if each amount on it is repeated to the right-hand edge."""
     cells, instants = parts.cumulative, parts.timeline.instants
     if np.isnan(cells[-1]).any() or len(cells) < 3:
@@ -68,7 +68,7 @@ def carried_forward_after(parts: Parts) -> int | None:
     return latest if early > 1 and latest >= instants[-1, 0] else None
 
 
-def without_part_period(parts: Parts) -> Parts:
+def without_part_period(parts: TriangleData) -> TriangleData:
     """Leave out a last diagonal that is out of step with all the others."""
     timeline = parts.timeline
     observed = ~np.isnan(parts.cumulative)
@@ -87,7 +87,7 @@ def without_part_period(parts: Parts) -> Parts:
     return parts
 
 
-def cut_before_part(parts: Parts, instant: int) -> Parts:
+def cut_before_part(parts: TriangleData, instant: int) -> TriangleData:
     """Go back to the last whole diagonal before a valuation that lies between two."""
     timeline = parts.timeline
     earlier: Mask = ~np.isnan(parts.cumulative) & (timeline.instants < instant)
@@ -97,6 +97,6 @@ def cut_before_part(parts: Parts, instant: int) -> Parts:
     return without_empty_ages(cut)
 
 
-def without_empty_ages(parts: Parts) -> Parts:
+def without_empty_ages(parts: TriangleData) -> TriangleData:
     used = (~np.isnan(parts.cumulative)).sum(axis=0) > 0
     return keep(parts, np.ones(len(parts.cumulative), dtype=bool), used)

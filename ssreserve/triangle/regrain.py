@@ -4,8 +4,8 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import ReservingError, require_choice
-from ssreserve.notes import Note, assumption, listing, warning
-from ssreserve.triangle.data import Parts, require_observations
+from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.triangle.data import TriangleData, require_observations
 from ssreserve.triangle.labels.periods import period_label
 from ssreserve.triangle.latest_diagonal import without_empty_ages
 from ssreserve.triangle.timeline import GRAIN_MONTHS, Timeline, grain_name
@@ -39,7 +39,9 @@ def require_development_within(origin_length: int, step: int) -> None:
         )
 
 
-def regrain(parts: Parts, length: int | None, step: int | None, year_end: int | None) -> Parts:
+def regrain(
+    parts: TriangleData, length: int | None, step: int | None, year_end: int | None
+) -> TriangleData:
     """Origins of `length` months and development periods of `step`; None keeps what there is."""
     old = parts.timeline
     length, step = length or old.origin_length, step or old.development_length
@@ -80,11 +82,11 @@ def regrain(parts: Parts, length: int | None, step: int | None, year_end: int | 
     exposure = None if parts.exposure is None else _sum_by(group, parts.exposure)
     notes = (*parts.notes, *_notes(parts, timeline, group, step))
     return without_empty_ages(
-        Parts(cells, timeline, exposure, None, notes, parts.name, measure=parts.measure)
+        TriangleData(cells, timeline, exposure, None, notes, parts.name, measure=parts.measure)
     )
 
 
-def _require_possible(parts: Parts, length: int, step: int) -> None:
+def _require_possible(parts: TriangleData, length: int, step: int) -> None:
     old = parts.timeline
     if parts.excluded is not None and parts.excluded.any():
         raise ReservingError(
@@ -104,7 +106,7 @@ def _require_possible(parts: Parts, length: int, step: int) -> None:
     require_development_within(length, step)
 
 
-def _amounts_at(parts: Parts, ages: Ints) -> Floats:
+def _amounts_at(parts: TriangleData, ages: Ints) -> Floats:
     """Each origin's amount at these ages: zero before it starts, and flat after the last age."""
     known = np.array(parts.timeline.age_months)
     columns = np.minimum(np.searchsorted(known, ages), len(known) - 1)
@@ -125,7 +127,7 @@ def _labels(old: Timeline, starts: Ints, group: Ints, length: int) -> tuple[str,
     return tuple(f"{old.origins[rows[0]]} to {old.origins[rows[-1]]}" for rows in members)
 
 
-def _notes(parts: Parts, new: Timeline, group: Ints, step: int) -> list[Note]:
+def _notes(parts: TriangleData, new: Timeline, group: Ints, step: int) -> list[Note]:
     old = parts.timeline
     notes = [
         assumption(
@@ -138,7 +140,7 @@ def _notes(parts: Parts, new: Timeline, group: Ints, step: int) -> list[Note]:
     if short.any():
         notes.append(
             warning(
-                f"Origin {listing(np.array(new.origins)[short])} lacks some of its "
+                f"Origin {join_names(np.array(new.origins)[short])} lacks some of its "
                 f"{grain_name(old.origin_length)}s, so it may develop unlike the others."
             )
         )

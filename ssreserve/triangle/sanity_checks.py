@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssreserve.arrays import Floats, Mask
-from ssreserve.notes import Note, listing, warning
-from ssreserve.triangle.data import Parts
+from ssreserve.notes import Note, join_names, warning
+from ssreserve.triangle.data import TriangleData
 
 _SLIP = 200  # a slip of units is a factor of 1,000, give or take the true difference
 _ALIKE = 5
@@ -63,7 +63,7 @@ def measure_falls(cells: Floats) -> Falls:
     )
 
 
-def scale_notes(parts: Parts) -> list[Note]:
+def scale_notes(parts: TriangleData) -> list[Note]:
     cells, origins, ages = parts.cumulative, parts.timeline.origins, parts.timeline.ages
     if (cells < 0).any() and not (cells > 0).any():
         return [
@@ -75,7 +75,9 @@ def scale_notes(parts: Parts) -> list[Note]:
     # An origin that is large or small throughout is no slip, nor is a slow start.
     was_usual = np.cumsum(usual, axis=1) > 0
     if (odd := _is_far(sizes) & was_usual).any():
-        places = listing((f"origin {origins[i]} at age {ages[j]}" for i, j in np.argwhere(odd)), 5)
+        places = join_names(
+            (f"origin {origins[i]} at age {ages[j]}" for i, j in np.argwhere(odd)), 5
+        )
         notes.append(
             warning(
                 f"An amount is over {_SLIP} times larger or smaller than is usual at its age: "
@@ -83,7 +85,9 @@ def scale_notes(parts: Parts) -> list[Note]:
             )
         )
     if (tiny := (sizes < _NEXT_TO_NOTHING) & ~odd & usual.any(axis=1, keepdims=True)).any():
-        places = listing((f"origin {origins[i]} at age {ages[j]}" for i, j in np.argwhere(tiny)), 5)
+        places = join_names(
+            (f"origin {origins[i]} at age {ages[j]}" for i, j in np.argwhere(tiny)), 5
+        )
         notes.append(
             warning(f"An amount is next to nothing: {places}. If it is unknown, leave it blank.")
         )
@@ -95,7 +99,7 @@ def scale_notes(parts: Parts) -> list[Note]:
         if odd.any():
             notes.append(
                 warning(
-                    f"The exposure of origin {listing(np.array(origins)[odd])} is over {_SLIP} "
+                    f"The exposure of origin {join_names(np.array(origins)[odd])} is over {_SLIP} "
                     "times larger or smaller than is usual, unlike its claims. Check its units."
                 )
             )

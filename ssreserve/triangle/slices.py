@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ssreserve.errors import ReservingError
 from ssreserve.notes import assumption
-from ssreserve.triangle.data import Parts
+from ssreserve.triangle.data import TriangleData
 from ssreserve.triangle.exclusions import find_label
 from ssreserve.triangle.from_table import label_text
 from ssreserve.triangle.labels.dates import full_year, last_day, settle_date_order
@@ -13,7 +13,7 @@ from ssreserve.triangle.latest_diagonal import cut_at
 from ssreserve.triangle.timeline import Timeline
 
 
-def as_of(parts: Parts, period: object) -> Parts:
+def as_of(parts: TriangleData, period: object) -> TriangleData:
     timeline = parts.timeline
     label = label_text(period)
     instant = instant_of(timeline, _diagonal_by_number(timeline, label), "The as-of period")
@@ -49,8 +49,8 @@ def _diagonal_by_number(timeline: Timeline, label: str) -> str:
     return period
 
 
-def require_no_rules(parts: Parts, instead: str) -> None:
-    if parts.ruled:
+def require_no_rules(parts: TriangleData, instead: str) -> None:
+    if parts.has_rule_exclusions:
         raise ReservingError(
             "bad_option",
             "The triangle's exclusions were chosen by a rule from all of today's data, which a "

@@ -15,7 +15,7 @@ _NUMBERS_PER_STACK = 100_000
 _Made = TypeVar("_Made")
 
 
-class Stack:
+class TriangleArray:
     """Triangles with the same timeline and the same cells observed. Axis 0 is the member."""
 
     def __init__(self, triangles: Sequence[Triangle]) -> None:
@@ -28,7 +28,7 @@ class Stack:
         self.latest = np.ascontiguousarray(latest)
 
 
-def stacks(triangles: Sequence[Triangle]) -> Iterator[tuple[list[int], Stack]]:
+def stacks(triangles: Sequence[Triangle]) -> Iterator[tuple[list[int], TriangleArray]]:
     """All the triangles in stacks of bounded size, each with its members' positions."""
     alike = defaultdict(list)
     for position, triangle in enumerate(triangles):
@@ -37,10 +37,10 @@ def stacks(triangles: Sequence[Triangle]) -> Iterator[tuple[list[int], Stack]]:
         size = max(1, _NUMBERS_PER_STACK // max(triangles[positions[0]].shape) ** 2)
         for first in range(0, len(positions), size):
             chosen = positions[first : first + size]
-            yield chosen, Stack([triangles[k] for k in chosen])
+            yield chosen, TriangleArray([triangles[k] for k in chosen])
 
 
-class Ledger:
+class StackLog:
     """A mask has a row for each member, and concerns the members that have anything chosen.
 
     A refused member stays in the arrays, where its figures mean nothing, and is passed over here.

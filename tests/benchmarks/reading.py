@@ -32,7 +32,7 @@ print(f"{time.process_time() - start:6.2f} s {peak / 1024:6.0f} MB  {outcome}")
 MONTHLY_PAYMENTS = {"incremental": True, "grain": "month"}
 
 
-def listing(rows):
+def join_names(rows):
     rng = np.random.default_rng(0)
     first, last = np.datetime64("1995-01-01"), np.datetime64("2024-12-31")
     days = (last - first).astype(int)
@@ -66,13 +66,13 @@ def cases(folder):
     square(360).to_excel(folder / "wide.xlsx")
     yield "360 x 360, xlsx", folder / "wide.xlsx", {}
     for rows in (500_000, 5_000_000):
-        payments = listing(rows)
+        payments = join_names(rows)
         payments.to_csv(path, index=False)
         yield f"{rows:,} payments of {payments.amount.sum():,.2f}, CSV", path, MONTHLY_PAYMENTS
     payments.to_parquet(path)
     yield "the same, Parquet", path, MONTHLY_PAYMENTS
 
-    path.write_text(listing(1000).to_csv(index=False) + "C1,2020-01-01,9999-12-31,5\n")
+    path.write_text(join_names(1000).to_csv(index=False) + "C1,2020-01-01,9999-12-31,5\n")
     yield "a payment in 9999", path, MONTHLY_PAYMENTS
     path.write_text("origin,lag,paid\n" + "2020,1,5\n" * 21_000_000)
     yield "21 million rows", path, {}

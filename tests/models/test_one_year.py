@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import ssreserve as ssr
-from ssreserve.models.forecasting.predictive import Prospect
-from ssreserve.models.posterior import Members
-from ssreserve.models.results import StateSpaceFit, solution_of
+from ssreserve.models.forecasting.predictive import Predictive
+from ssreserve.models.posterior import PosteriorSample
+from ssreserve.models.results import StateSpaceFit, fitted_model_of
 from tests.models import dense
 
 AFG = ssr.load_example("afg")
@@ -31,12 +31,12 @@ def changed(triangle, *cells):
 
 def mixture(fit, factors, weights):
     """The fit with its σ's scaled in several ways, as a posterior would have them."""
-    solution = replace(solution_of(fit, "test"))
+    solution = replace(fitted_model_of(fit, "test"))
     values = {name: np.full(len(factors), value) for name, value in fit.params.items()}
     values["sigma_1"] = values["sigma_1"] * factors
     values["log_sigma_intercept"] = values["log_sigma_intercept"] + np.log(factors)
-    members = Members(values, np.array(weights) / np.sum(weights), integrated=True)
-    vars(solution)["prospect"] = Prospect(solution.assembly, members)
+    members = PosteriorSample(values, np.array(weights) / np.sum(weights), integrated=True)
+    vars(solution)["prospect"] = Predictive(solution.assembly, members)
     return StateSpaceFit(solution)
 
 

@@ -24,8 +24,8 @@ def test_a_compiled_network_has_the_moments_of_its_equations(seed):
         times.append(time)
     chosen = rng.choice(len(nodes), 7)
     when = np.array(times)[chosen] + rng.integers(0, 2, 7)
-    blueprint = compile_network(network, np.array(nodes)[chosen], when, 6)
-    forecast = kalman_filter(system_of(blueprint, {}), []).forecast_jointly()
-    expected = np.array(rows)[chosen][np.concatenate(blueprint.outputs)]
+    compiled = compile_network(network, np.array(nodes)[chosen], when, 6)
+    forecast = kalman_filter(system_of(compiled, {}), []).forecast_jointly()
+    expected = np.array(rows)[chosen][np.concatenate(compiled.outputs)]
     assert_allclose(forecast.mean, expected[:, 0], atol=1e-10)
     assert_allclose(forecast.covariance, expected[:, 1:] @ expected[:, 1:].T, atol=1e-10)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.reserves.base import moments_of, require_finite
 from ssreserve.reserves.draws import add_rows, chunks, default_draws, require_draws
-from ssreserve.reserves.forecast import Forecast, coverage_of
+from ssreserve.reserves.forecast import Forecast, status_of
 from ssreserve.reserves.portfolio import PortfolioForecast, cell_sampler
 from ssreserve.triangle.core import Triangle
 
@@ -37,7 +37,7 @@ class Window:
 
 def window(forecast: Forecast, now: Triangle, back: int, ahead: int) -> Window:
     """The first `ahead` periods after the valuation that lies `back` from the latest."""
-    past, coverage, timeline = forecast.triangle, coverage_of(forecast), now.timeline
+    past, coverage, timeline = forecast.triangle, status_of(forecast), now.timeline
     increments = coverage.projection.increments
     rows = np.searchsorted(timeline.origin_starts, past.timeline.origin_starts)
     columns = np.searchsorted(timeline.age_months, past.timeline.age_months)

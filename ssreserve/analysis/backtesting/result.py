@@ -8,7 +8,7 @@ import pandas as pd
 
 from ssreserve.analysis.backtesting import outcomes as scores
 from ssreserve.analysis.backtesting.outcomes import TOTAL
-from ssreserve.notes import Note, Noted, assumption, listing, warning
+from ssreserve.notes import Note, Noted, assumption, join_names, warning
 from ssreserve.reserves.tables import SCHEMA_VERSION, strict, with_warnings
 
 COVERAGES = {"coverage_50": 0.5, "coverage_90": 0.9, "coverage_99": 0.99}
@@ -54,20 +54,22 @@ class Backtest(Noted):
         refits = self._refits.reset_index()
         refused = refits[refits["status"] == "refused"]
         notes = [
-            warning(f"{model} is refused at {listing(own['valuation'], 12)}, and not scored: {why}")
+            warning(
+                f"{model} is refused at {join_names(own['valuation'], 12)}, and not scored: {why}"
+            )
             for (model, why), own in refused.groupby(["model", "reason"], sort=False)
         ]
         for model, own in refits[refits["warnings"].map(len) > 0].groupby("model", sort=False):
-            where = listing(own["valuation"])
+            where = join_names(own["valuation"])
             notes.append(warning(f"{model} has warnings at {where}: see the table of refits."))
             # Those of the data are among the back-test's own already.
             each = own.explode("warnings")
             each = each[~each["warnings"].isin([note.text for note in self._notes])]
             for text, valuations in each.groupby("warnings", sort=False)["valuation"]:
-                notes.append(warning(f"{model} at {listing(valuations, 12)}: {text}"))
+                notes.append(warning(f"{model} at {join_names(valuations, 12)}: {text}"))
         empty = self._rows[self._rows["status"] == "nothing to score"]
         if len(empty):
-            names = listing(empty["valuation"].unique())
+            names = join_names(empty["valuation"].unique())
             notes.append(warning(f"At {names} some forecast has no known outcome to score."))
         sums = self._outcomes(False).groupby(_GROUP)["actual"].sum(min_count=1)
         if sums.groupby(["horizon", "line"]).nunique().max() > 1:

@@ -17,7 +17,7 @@ from ssreserve.analysis.diagnostics.residuals import Residuals, present, residua
 from ssreserve.analysis.diagnostics.trend_tests import pattern_checks
 from ssreserve.chainladder.mack.braun import BraunFit
 from ssreserve.errors import ReservingError, is_number
-from ssreserve.models.results import BaseFit, solution_of
+from ssreserve.models.results import BaseFit, fitted_model_of
 from ssreserve.models.specification import COMPONENTS, PRESETS
 from ssreserve.notes import Note, Noted, assumption
 from ssreserve.reserves.tables import SCHEMA_VERSION, strict
@@ -154,7 +154,7 @@ class Diagnostics(Noted):
     @cached_property
     def _effects(self) -> list[pd.DataFrame]:
         if isinstance(self._fit, BaseFit):
-            return effects.effect_tables(solution_of(self._fit, "diagnose"))
+            return effects.effect_tables(fitted_model_of(self._fit, "diagnose"))
         return [effects.effect_table([])] * len(self._lines)
 
     def _finding(self, k: int) -> str:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints
-from ssreserve.models.building.builder import Line
-from ssreserve.models.fitted import Solution
-from ssreserve.models.forecasting.future_cells import Report
+from ssreserve.models.building.builder import LineBuilder
+from ssreserve.models.fitted import FittedModel
+from ssreserve.models.forecasting.future_cells import ExtendedSystem
 
 _BAND = NormalDist().inv_cdf(0.95)
 _INDEX = ["effect", "origin", "age", "period"]
@@ -31,7 +31,7 @@ class _Effect:
     centred: bool
 
 
-def effect_tables(solution: Solution) -> list[pd.DataFrame]:
+def effect_tables(solution: FittedModel) -> list[pd.DataFrame]:
     """For each line, a row for each value of each effect, in units of σ_j."""
     parts = solution.assembly.parts
     found = [[_effect(part.line, name) for name in part.line.effects] for part in parts]
@@ -56,7 +56,7 @@ def effect_table(rows: Sequence[tuple[object, ...]]) -> pd.DataFrame:
     return table
 
 
-def _effect(line: Line, name: str) -> _Effect:
+def _effect(line: LineBuilder, name: str) -> _Effect:
     """Each value is labelled by what all of its cells have in common."""
     triangle, past = line.triangle, ~line.triangle.future & line.varies
     reached = (line.effects[name] >= 0) & past
@@ -83,14 +83,16 @@ def _effect(line: Line, name: str) -> _Effect:
     return _Effect(labels, nodes, first[2], everywhere and not by_age and nodes.size > 1)
 
 
-def _smoothed(solution: Solution, effects: Sequence[_Effect]) -> list[tuple[Floats, Floats]]:
+def _smoothed(solution: FittedModel, effects: Sequence[_Effect]) -> list[tuple[Floats, Floats]]:
     """Means and errors. A centred effect is reported in one step, for its whole covariance."""
     if not effects:
         return []
     last = solution.assembly.past - 1
     times = np.concatenate([np.maximum(one.times, last * one.centred) for one in effects])
     owners = np.repeat(np.arange(len(effects)), [one.nodes.size for one in effects])
-    report = Report(solution.assembly, np.concatenate([one.nodes for one in effects]), times)
+    report = ExtendedSystem(
+        solution.assembly, np.concatenate([one.nodes for one in effects]), times
+    )
     mean, variance = np.zeros((2, times.size))
     steps = report.filter(solution.values).smooth().observations
     for order, step in zip(report.order, steps, strict=True):

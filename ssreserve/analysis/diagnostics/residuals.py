@@ -14,8 +14,8 @@ from ssreserve.chainladder.odp.increment_fit import IncrementFit
 from ssreserve.chainladder.odp.increments import all_increments
 from ssreserve.chainladder.taylor.odp_mack import ODPMack
 from ssreserve.errors import ReservingError
-from ssreserve.models.fitted import Solution
-from ssreserve.models.results import BaseFit, solution_of
+from ssreserve.models.fitted import FittedModel
+from ssreserve.models.results import BaseFit, fitted_model_of
 from ssreserve.models.specification import Model
 from ssreserve.triangle.core import Triangle
 
@@ -63,7 +63,7 @@ class Residuals:
 
 def residuals_of(fit: object) -> list[Residuals]:
     if isinstance(fit, BaseFit):
-        solution = solution_of(fit, "diagnose")
+        solution = fitted_model_of(fit, "diagnose")
         return [_state_space(solution, k) for k in range(len(solution.assembly.parts))]
     if isinstance(fit, BraunFit):
         return [_mack(name, line) for name, line in fit.lines.items()]
@@ -78,7 +78,7 @@ def residuals_of(fit: object) -> list[Residuals]:
     )
 
 
-def _state_space(solution: Solution, k: int) -> Residuals:
+def _state_space(solution: FittedModel, k: int) -> Residuals:
     part = solution.assembly.parts[k]
     standardised, innovations = solution.standardised(k), solution.innovations(k)
     # Where σ_j is 0 the filter has no innovation, and Table 5 has a 0.

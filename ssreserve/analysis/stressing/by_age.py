@@ -18,13 +18,13 @@ from ssreserve.models.components.inflation import (
     prices_with_tail,
     rates_by_diagonal,
 )
-from ssreserve.models.fitted import Solution
+from ssreserve.models.fitted import FittedModel
 from ssreserve.models.forecasting.future_cells import Adjustment
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.from_table import label_text
 
 
-def chosen_lines(solution: Solution, scenario: Scenario) -> list[int]:
+def chosen_lines(solution: FittedModel, scenario: Scenario) -> list[int]:
     names = solution.assembly.alignment.names
     if scenario.line is None:
         return list(range(len(names)))
@@ -32,12 +32,12 @@ def chosen_lines(solution: Solution, scenario: Scenario) -> list[int]:
     return [names.index(scenario.line)]
 
 
-def stress_columns(solution: Solution, scenario: Scenario, adjustment: Adjustment) -> Adjustment:
+def stress_columns(solution: FittedModel, scenario: Scenario, adjustment: Adjustment) -> Adjustment:
     if not scenario.changes.keys() & {"sigma", "sigma_scale", "mu", "mu_scale", "inflation"}:
         return adjustment
-    horizon = solution.prospect.horizon
+    horizon = solution.predictive.horizon
     # Each cell as its mean, a multiple of its forecast error, and further noise.
-    means = solution.prospect.cell_means * adjustment.scale + adjustment.shift
+    means = solution.predictive.cell_means * adjustment.scale + adjustment.shift
     scale, process, estimation = (
         grid.copy() for grid in (adjustment.scale, adjustment.process, adjustment.estimation)
     )
@@ -69,7 +69,7 @@ def stress_columns(solution: Solution, scenario: Scenario, adjustment: Adjustmen
             scale[rows] *= inflated
             process[rows] *= inflated**2
             estimation[rows] *= inflated**2
-    shift = means - scale * solution.prospect.cell_means
+    shift = means - scale * solution.predictive.cell_means
     return replace(adjustment, scale=scale, shift=shift, process=process, estimation=estimation)
 
 

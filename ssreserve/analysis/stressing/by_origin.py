@@ -13,13 +13,13 @@ import pandas as pd
 from ssreserve.analysis.stressing.scenario import Scenario
 from ssreserve.arrays import Floats, Mask, correlation_of, covariance_root, repaired_correlation
 from ssreserve.errors import ReservingError
-from ssreserve.models.fitted import Solution
-from ssreserve.models.forecasting.forecast import Outcome, outcome_of
+from ssreserve.models.fitted import FittedModel
+from ssreserve.models.forecasting.forecast import PredictiveMoments, outcome_of
 from ssreserve.models.forecasting.future_cells import Adjustment
 from ssreserve.models.forecasting.moments import lognormal_moments
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.projection import Block
-from ssreserve.statespace.kalman.gls import Normal
+from ssreserve.statespace.kalman.gls import Prediction
 from ssreserve.triangle.exclusions import find_label
 
 _TIMING = assumption(
@@ -29,16 +29,16 @@ _TIMING = assumption(
 
 
 def stress_growth(
-    solution: Solution, scenario: Scenario, adjustment: Adjustment
-) -> tuple[Outcome, list[Note]]:
+    solution: FittedModel, scenario: Scenario, adjustment: Adjustment
+) -> tuple[PredictiveMoments, list[Note]]:
     if len(solution.assembly.parts) > 1:
         raise ReservingError(
             "bad_option", "Stresses of g_i and ν_i are for one triangle.", "Stress each alone."
         )
-    prospect, base = solution.prospect, adjustment.base
-    horizon, origins = prospect.horizon, solution.assembly.alignment.timeline.origins
-    amounts, sampler = prospect.amounts(adjustment), prospect.sampler(adjustment)
-    fitted = outcome_of(prospect, amounts, base, sampler).growth
+    predictive, base = solution.predictive, adjustment.base
+    horizon, origins = predictive.horizon, solution.assembly.alignment.timeline.origins
+    amounts, sampler = predictive.amounts(adjustment), predictive.sampler(adjustment)
+    fitted = outcome_of(predictive, amounts, base, sampler).growth
     live = horizon.ahead.any(axis=1) & (base > 0)
     old_sd = np.sqrt(np.maximum(np.diag(fitted.covariance), 0.0))
     mean = _changed(scenario, "growth", fitted.mean, origins, live)
@@ -52,14 +52,14 @@ def stress_growth(
     # Directions in which the fitted g had no error draw a fresh one.
     fresh = mixing @ (np.diag(old_sd == 0) + np.eye(sd.size) - whitener @ root)
     logs = amounts.growth
-    stressed = Normal(
+    stressed = Prediction(
         mean + (logs.mean - fitted.mean) @ slope.T,
         slope @ logs.process_covariance @ slope.T + fresh @ fresh.T,
         slope @ logs.estimation_covariance @ slope.T,
     )
     with np.errstate(over="ignore", invalid="ignore"):
         gain, process, estimation = lognormal_moments(stressed)
-    expected = prospect.members.average(amounts.increments)
+    expected = predictive.members.average(amounts.increments)
     sizes = np.where(
         np.abs(expected).sum(axis=1, keepdims=True) > 0,
         np.abs(expected),
@@ -90,7 +90,7 @@ def stress_growth(
 
     increments = expected + shares * (base * gain - expected.sum(axis=1))[..., None]
     amounts = replace(amounts, increments=increments, period_covariance=periods, growth=stressed)
-    return outcome_of(prospect, amounts, base, sample), [*notes, _TIMING]
+    return outcome_of(predictive, amounts, base, sample), [*notes, _TIMING]
 
 
 def _changed(

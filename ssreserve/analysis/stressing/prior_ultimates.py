@@ -16,10 +16,10 @@ from ssreserve.models.building.log_factors import LogFactors
 from ssreserve.models.components.development import DevelopmentEffect
 from ssreserve.models.components.inflation import Inflation
 from ssreserve.models.components.volume import LossRatioReversion, Offset
-from ssreserve.models.fitted import Solution
+from ssreserve.models.fitted import FittedModel
 from ssreserve.models.forecasting.future_cells import Adjustment
 from ssreserve.models.specification import Model
-from ssreserve.notes import Note, assumption, listing
+from ssreserve.notes import Note, assumption, join_names
 from ssreserve.triangle.core import name_origins
 from ssreserve.triangle.exclusions import find_label
 
@@ -30,9 +30,9 @@ PRIOR_NOTE: Note = assumption(
 )
 
 
-def prior_ultimates(solution: Solution, scenario: Scenario) -> Floats:
+def prior_ultimates(solution: FittedModel, scenario: Scenario) -> Floats:
     """For each row of the horizon; NaN where there is none."""
-    horizon, lines = solution.prospect.horizon, chosen_lines(solution, scenario)
+    horizon, lines = solution.predictive.horizon, chosen_lines(solution, scenario)
     priors = np.full(horizon.shape[0], np.nan)
     if scenario.prior_ultimates is not None and len(lines) > 1:
         raise ReservingError(
@@ -57,7 +57,8 @@ def prior_ultimates(solution: Solution, scenario: Scenario) -> Floats:
         if (lacking := ~np.isnan(ratios) & ~(exposure >= 0)).any():
             raise ReservingError(
                 "too_little_data",
-                f"Origin {listing(origins[lacking])} has no exposure to apply the loss ratio to.",
+                f"Origin {join_names(origins[lacking])} "
+                "has no exposure to apply the loss ratio to.",
                 "Give exposure (--exposure), or prior ultimates.",
             )
         own[:] = ratios * exposure
@@ -71,18 +72,18 @@ def prior_ultimates(solution: Solution, scenario: Scenario) -> Floats:
         if (blocked := ~np.isnan(own) & (ahead & unknown).any(axis=1)).any():
             raise ReservingError(
                 "too_little_data",
-                f"Origin {listing(origins[blocked])} has an age ahead with no usable ratio.",
+                f"Origin {join_names(origins[blocked])} has an age ahead with no usable ratio.",
                 "Give it no prior.",
             )
     return priors
 
 
-def common_pattern(solution: Solution, priors: Floats) -> tuple[Adjustment, list[Note]]:
+def common_pattern(solution: FittedModel, priors: Floats) -> tuple[Adjustment, list[Note]]:
     """The future as fitted, but that no origin with a prior develops by its own amount.
 
     With a share p_j developed and an offset of s ultimates, e^δ_j = (p_j + s) / (p_j−1 + s).
     """
-    prospect, horizon = solution.prospect, solution.prospect.horizon
+    predictive, horizon = solution.predictive, solution.predictive.horizon
     fitted = solution.adjustment(np.where(np.isnan(priors), horizon.base, 1.0))
     shift, process, estimation = (
         x.copy() for x in (fitted.shift, fitted.process, fitted.estimation)
@@ -102,7 +103,7 @@ def common_pattern(solution: Solution, priors: Floats) -> tuple[Adjustment, list
             means *= (factors.scale / np.where(factors.counts > 0, past, 1.0))[:, 1:]
         cells = rows, slice(1, ages)
         moved = chosen[:, None] & horizon.modelled[cells]
-        shift[cells] = np.where(moved, means - prospect.cell_means[cells], shift[cells])
+        shift[cells] = np.where(moved, means - predictive.cell_means[cells], shift[cells])
         if tail is not None:
             shares = 1 / (1 + offsets)
             for component in part.model.components:
@@ -150,15 +151,15 @@ def _real_shares(factors: LogFactors) -> Floats:
     return developed / (developed + _relative_offsets(factors))
 
 
-def apply_priors(solution: Solution, priors: Floats, adjustment: Adjustment) -> Adjustment:
+def apply_priors(solution: FittedModel, priors: Floats, adjustment: Adjustment) -> Adjustment:
     """Centre each path on e^(its log mean), and grow it from U·e^(−g) in place of the latest."""
-    prospect, chosen = solution.prospect, ~np.isnan(priors)
+    predictive, chosen = solution.predictive, ~np.isnan(priors)
     unit = replace(adjustment, base=np.where(chosen, 1.0, 0.0))
-    amounts, ahead = prospect.amounts(unit), prospect.horizon.ahead & chosen[:, None]
-    logs = prospect.members.average(prospect.log_moments(unit)[0])
-    expected = np.log1p(np.cumsum(prospect.members.average(amounts.increments), axis=1))
+    amounts, ahead = predictive.amounts(unit), predictive.horizon.ahead & chosen[:, None]
+    logs = predictive.members.average(predictive.log_moments(unit)[0])
+    expected = np.log1p(np.cumsum(predictive.members.average(amounts.increments), axis=1))
     excess = np.where(ahead, np.diff(np.where(ahead, expected - logs, 0.0), prepend=0.0), 0.0)
-    growth = prospect.members.average(amounts.growth.mean)
+    growth = predictive.members.average(amounts.growth.mean)
     # With an offset, g is the growth of more than the amount: this leaves it the amount's share.
     real = [_real_shares(part.line.factors) for part in solution.assembly.parts]
     ultimate = np.maximum(np.exp(growth) - 1 + np.concatenate(real), np.finfo(float).eps)

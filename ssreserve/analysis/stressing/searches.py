@@ -12,7 +12,7 @@ import pandas as pd
 from ssreserve.analysis.stressing.scenario import Scenario
 from ssreserve.analysis.stressing.stress import Stress, stress, stressed_forecast
 from ssreserve.errors import ReservingError, is_number
-from ssreserve.models.results import solution_of
+from ssreserve.models.results import fitted_model_of
 from ssreserve.notes import Note, Noted
 from ssreserve.reserves.base import BaseForecast
 from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
@@ -81,8 +81,8 @@ def rank_sigmas(
     seed: int = DEFAULT_SEED,
 ) -> Scenarios:
     """Scale each σ_j in turn, and rank by the change in the quantile at `level`."""
-    solution = solution_of(fit, "A stress")
-    horizon, names = solution.prospect.horizon, solution.assembly.alignment.names
+    solution = fitted_model_of(fit, "A stress")
+    horizon, names = solution.predictive.horizon, solution.assembly.alignment.names
     scenarios, labels = [], []
     for k, part in enumerate(solution.assembly.parts):
         ages, line = part.line.triangle.ages, names[k] if len(names) > 1 else None
@@ -116,7 +116,7 @@ def reverse_stress(
     """
     from scipy.optimize import brentq
 
-    solution = solution_of(fit, "A stress")
+    solution = fitted_model_of(fit, "A stress")
     if "sigma_scale" in changes or not is_number(target):
         raise ReservingError(
             "bad_option",
@@ -173,7 +173,7 @@ def _run(
     draws: int | None,
     seed: int,
 ) -> Scenarios:
-    solution, levels = solution_of(fit, "A stress"), checked_levels(levels)
+    solution, levels = fitted_model_of(fit, "A stress"), checked_levels(levels)
     base = solution.forecast()
 
     def totals(forecast: BaseForecast) -> dict[Any, float]:

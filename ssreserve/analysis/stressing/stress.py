@@ -18,9 +18,9 @@ from ssreserve.analysis.stressing.prior_ultimates import (
 from ssreserve.analysis.stressing.scenario import Scenario
 from ssreserve.errors import ReservingError
 from ssreserve.models.building.builder import own_name
-from ssreserve.models.fitted import Solution
-from ssreserve.models.results import solution_of
-from ssreserve.notes import Note, Noted, assumption, listing, warning
+from ssreserve.models.fitted import FittedModel
+from ssreserve.models.results import fitted_model_of
+from ssreserve.notes import Note, Noted, assumption, join_names, warning
 from ssreserve.reserves.base import BaseForecast
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED
 from ssreserve.reserves.tables import strict
@@ -118,7 +118,7 @@ def stress(fit: Any, **changes: Any) -> Stress:
     loss_ratio: one ratio or {origin: ratio}; times exposure, it gives prior ultimates.
     line: with several lines, the one to stress; by default all.
     """
-    solution, scenario = solution_of(fit, "A stress"), Scenario.of(changes)
+    solution, scenario = fitted_model_of(fit, "A stress"), Scenario.of(changes)
     if not scenario.changes:
         raise ReservingError(
             "bad_option", "No stress is given.", "Give one, such as --sigma 1=0.61."
@@ -126,7 +126,7 @@ def stress(fit: Any, **changes: Any) -> Stress:
     return Stress(solution.forecast(), stressed_forecast(solution, scenario), scenario)
 
 
-def stressed_forecast(solution: Solution, scenario: Scenario) -> BaseForecast:
+def stressed_forecast(solution: FittedModel, scenario: Scenario) -> BaseForecast:
     if scenario.has_prior and scenario.acts_on_growth:
         raise ReservingError(
             "bad_option",
@@ -156,7 +156,7 @@ def stressed_forecast(solution: Solution, scenario: Scenario) -> BaseForecast:
     return solution.forecast(outcome, notes, judged=True)
 
 
-def _with_params(solution: Solution, scenario: Scenario) -> Solution:
+def _with_params(solution: FittedModel, scenario: Scenario) -> FittedModel:
     names = list(solution.estimate.params)
 
     def matching(option: str) -> dict[str, float]:
@@ -168,7 +168,7 @@ def _with_params(solution: Solution, scenario: Scenario) -> Solution:
                 raise ReservingError(
                     "bad_option",
                     f"This fit has no parameter {key}.",
-                    f"It has {listing(names, 14)}.",
+                    f"It has {join_names(names, 14)}.",
                 )
             found |= dict.fromkeys(chosen, value)
         return found

@@ -14,13 +14,13 @@ from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError, require_count
 from ssreserve.models.building.builder import own_name
 from ssreserve.models.estimation import solve
-from ssreserve.models.fitted import Solution
-from ssreserve.models.results import solution_of
+from ssreserve.models.fitted import FittedModel
+from ssreserve.models.results import fitted_model_of
 from ssreserve.notes import Note, Noted, assumption, warning
 from ssreserve.reserves.draws import DEFAULT_SEED
 from ssreserve.reserves.tables import SCHEMA_VERSION
 from ssreserve.statespace import simulate
-from ssreserve.statespace.estimation.bfgs import Summit, ascend
+from ssreserve.statespace.estimation.bfgs import OptimizeResult, ascend
 from ssreserve.statespace.estimation.likelihood import Objective
 from ssreserve.statespace.estimation.mle import best_start, ends_reached
 
@@ -79,17 +79,19 @@ def likelihood_ratio_test(
     and otherwise with all its effects off. The p-value is the share of triangles simulated from
     the null whose statistic is as large. `progress` shows a bar on a terminal's standard error.
     """
-    large = solution_of(alternative, "A likelihood-ratio test")
-    small = default_null(large) if null is None else solution_of(null, "A likelihood-ratio test")
+    large = fitted_model_of(alternative, "A likelihood-ratio test")
+    small = (
+        default_null(large) if null is None else fitted_model_of(null, "A likelihood-ratio test")
+    )
     with progress_bar("Bootstrap", replicates, progress) as advance:
         test = run_test(small, large, replicates, seed, advance)
     own = [note.text for note in small.notes if note.is_warning and note not in test.notes]
     return replace(test, _notes=(*test.notes, *(warning(f"{test.null}: {x}") for x in own)))
 
 
-def default_null(alternative: Solution) -> Solution:
+def default_null(alternative: FittedModel) -> FittedModel:
     null = without_effects(alternative.specification)
-    fixed = alternative.assembly.workshop.fixed
+    fixed = alternative.assembly.builder.fixed
     triangles = [part.line.triangle for part in alternative.assembly.parts]
     plain = solve(null, triangles, alternative.method, {})
     names = {*plain.estimate.params, *map(own_name, plain.estimate.params)}
@@ -107,7 +109,7 @@ def require_replicates(replicates: int, seed: int) -> None:
 
 
 def run_test(
-    null: Solution, alternative: Solution, replicates: int, seed: int, advance: Any
+    null: FittedModel, alternative: FittedModel, replicates: int, seed: int, advance: Any
 ) -> LikelihoodRatioTest:
     require_replicates(replicates, seed)
     nesting = require_nested(null, alternative)
@@ -162,7 +164,11 @@ def _asymptotic(statistic: float, nesting: Nesting) -> float:
 
 
 def null_statistics(
-    null: Solution, alternative: Solution, count: int, seed: int, advance: Callable[[int], None]
+    null: FittedModel,
+    alternative: FittedModel,
+    count: int,
+    seed: int,
+    advance: Callable[[int], None],
 ) -> Floats:
     """The statistic on triangles simulated from the null's fit; ∞ where a refit has no maximum."""
     fitted = null.estimate.filtered
@@ -185,7 +191,7 @@ def null_statistics(
 
 
 class _Refitter:
-    def __init__(self, solution: Solution, series: list[Floats]) -> None:
+    def __init__(self, solution: FittedModel, series: list[Floats]) -> None:
         own = solution.estimate.objective
         self.space = own.space
         self._objective = Objective(own.family, own.space, series, own.diffuse)
@@ -204,7 +210,7 @@ class _Refitter:
         proper = ~away & (summit.steepness <= _STALLED) & np.isfinite(summit.loglik)
         return summit.points[best], summit.loglik[best], proper[best]
 
-    def _climb(self, points: Floats, chosen: Ints) -> Summit:
+    def _climb(self, points: Floats, chosen: Ints) -> OptimizeResult:
         count, tries, size = points.shape
         if self._curvature is None and size:
             # The average over a few replicates serves them all as a first metric.

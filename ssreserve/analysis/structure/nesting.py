@@ -10,7 +10,7 @@ from ssreserve.models.components.base import Component
 from ssreserve.models.components.development import DevelopmentEffect
 from ssreserve.models.components.diagonal import BandedEffect
 from ssreserve.models.components.inflation import Inflation
-from ssreserve.models.fitted import Solution
+from ssreserve.models.fitted import FittedModel
 from ssreserve.statespace.estimation.mle import evaluate
 from ssreserve.statespace.parameters import Values
 
@@ -21,7 +21,7 @@ class Nesting:
     on_boundary: int  # how many of the further parameters the null holds at the edge of their range
 
 
-def require_nested(null: Solution, alternative: Solution) -> Nesting:
+def require_nested(null: FittedModel, alternative: FittedModel) -> Nesting:
     _require_same_likelihood(null, alternative)
     for small, large in zip(null.assembly.parts, alternative.assembly.parts, strict=True):
         if small.model.variance != large.model.variance:
@@ -37,7 +37,7 @@ def require_nested(null: Solution, alternative: Solution) -> Nesting:
                 )
         if any(isinstance(component, Inflation) for component in others.values()):
             raise _not_nested("only one allows for inflation", "Give both the same inflation.")
-    more_coefficients = alternative.blueprint.coefficients.size > null.blueprint.coefficients.size
+    more_coefficients = alternative.compiled.coefficients.size > null.compiled.coefficients.size
     if more_coefficients and null.method == "reml":
         raise ReservingError(
             "bad_option",
@@ -56,7 +56,7 @@ def require_nested(null: Solution, alternative: Solution) -> Nesting:
     return Nesting(df, int((further & space.is_deviation & (at_null == 0)).sum()))
 
 
-def embedded(null: Solution, alternative: Solution, values: Values) -> Floats:
+def embedded(null: FittedModel, alternative: FittedModel, values: Values) -> Floats:
     """The alternative's free parameters that give the null with `values`. An absent effect is 0."""
     given = {name: float(value) for name, value in values.items()}
     coupling, own = alternative.assembly.coupling, null.assembly.coupling
@@ -71,7 +71,7 @@ def embedded(null: Solution, alternative: Solution, values: Values) -> Floats:
     return np.array([given.get(name, 0.0) for name in alternative.estimate.objective.space.names])
 
 
-def _require_same_likelihood(null: Solution, alternative: Solution) -> None:
+def _require_same_likelihood(null: FittedModel, alternative: FittedModel) -> None:
     methods = {null.method, alternative.method}
     if not methods <= {"ml", "reml"} or len(methods) > 1:
         raise ReservingError(
@@ -103,7 +103,7 @@ def _require_same_likelihood(null: Solution, alternative: Solution) -> None:
         require_maximum(solution)
 
 
-def require_maximum(solution: Solution) -> None:
+def require_maximum(solution: FittedModel) -> None:
     estimate = solution.estimate
     if estimate.ran_away or estimate.status == "not_converged":
         fault = "is unbounded" if estimate.ran_away else "was not maximised"
@@ -125,7 +125,7 @@ def _within(small: Component, large: Component | None) -> bool:
     return small == large
 
 
-def _require_reproducible(null: Solution, alternative: Solution, exactly: bool) -> None:
+def _require_reproducible(null: FittedModel, alternative: FittedModel, exactly: bool) -> None:
     """The proof of nesting: at a null with no parameter at 0, the likelihoods must agree."""
     objective = null.estimate.objective
     space = objective.space

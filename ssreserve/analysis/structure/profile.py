@@ -12,12 +12,12 @@ import pandas as pd
 from ssreserve.analysis.structure.nesting import require_maximum
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.models.building.builder import own_name
-from ssreserve.models.results import solution_of
+from ssreserve.models.results import fitted_model_of
 from ssreserve.reserves.draws import checked_levels
 from ssreserve.statespace.estimation.bfgs import ascend
 from ssreserve.statespace.estimation.likelihood import Objective
 from ssreserve.statespace.estimation.mle import Estimate
-from ssreserve.statespace.parameters import Space
+from ssreserve.statespace.parameters import ParameterSpace
 
 
 def profile_intervals(
@@ -29,7 +29,7 @@ def profile_intervals(
     does not rule out is the parameter's own limit: 0, ±1 or infinity. The cut-off is asymptotic,
     so on a small triangle the intervals are a guide.
     """
-    solution = solution_of(fit, "A profile interval")
+    solution = fitted_model_of(fit, "A profile interval")
     if solution.method not in ("ml", "reml"):
         raise ReservingError(
             "bad_option", "A profile interval starts from a maximum.", "Fit by ml or reml."
@@ -69,7 +69,7 @@ def _end(estimate: Estimate, name: str, drop: float, side: int) -> float:
     @cache
     def excess(coordinate: float) -> float:
         held = replace(space.free[k], start=value_at(coordinate), fixed=True)
-        rest = Space([held if p.name == name else p for p in space.parameters])
+        rest = ParameterSpace([held if p.name == name else p for p in space.parameters])
         inner = Objective(objective.family, rest, objective.observations, objective.diffuse)
         summit = ascend(inner, starts, np.zeros(2, np.intp), 1e-5)
         best = int(summit.loglik.argmax())

@@ -16,7 +16,7 @@ from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.fitting import require_triangles
 from ssreserve.models.estimation import solve
-from ssreserve.models.fitted import Solution
+from ssreserve.models.fitted import FittedModel
 from ssreserve.models.specification import Model, Stacked
 from ssreserve.notes import Note, Noted, assumption, warning
 from ssreserve.reserves.draws import DEFAULT_SEED
@@ -148,7 +148,7 @@ def rank_structures(
     )
 
 
-def _figures(solution: Solution) -> tuple[dict[str, float], list[Note]]:
+def _figures(solution: FittedModel) -> tuple[dict[str, float], list[Note]]:
     """A structure's row, and the warnings that its forecast adds to its fit's."""
     estimate = solution.estimate
     figures = {"loglik": estimate.loglik, "aic": estimate.aic, "bic": estimate.bic}

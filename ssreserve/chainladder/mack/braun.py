@@ -14,9 +14,9 @@ import pandas as pd
 
 from ssreserve.arrays import Floats
 from ssreserve.chainladder.link_ratios import quotient
-from ssreserve.chainladder.mack.braun_correlations import Grid, correlate
+from ssreserve.chainladder.mack.braun_correlations import LineGrid, correlate
 from ssreserve.chainladder.mack.fit import MackFit, estimates_of
-from ssreserve.chainladder.mack.options import Options, require_probability
+from ssreserve.chainladder.mack.options import MackOptions, require_probability
 from ssreserve.chainladder.mack.prediction_error import period_covariances, reserve_covariances
 from ssreserve.chainladder.mack.simulation import Lognormal
 from ssreserve.display import notebook
@@ -25,8 +25,8 @@ from ssreserve.notes import Note, Noted, assumption
 from ssreserve.reserves.alignment import Alignment, align, named_refusals, notes_by_line
 from ssreserve.reserves.portfolio import Dependence, PortfolioForecast
 from ssreserve.reserves.projection import Block
-from ssreserve.triangle.core import Triangle, from_parts
-from ssreserve.triangle.data import Parts
+from ssreserve.triangle.core import Triangle, from_data
+from ssreserve.triangle.data import TriangleData
 
 _ERRORS = {"prediction": "se", "estimation": "estimation_se", "process": "process_se"}
 
@@ -34,7 +34,7 @@ _ERRORS = {"prediction": "se", "estimation": "estimation_se", "process": "proces
 class BraunFit(Noted):
     """Each line's chain ladder, and how their ratios move together. Made by `Mack.fit_lines`."""
 
-    def __init__(self, lines: Sequence[Triangle | MackFit], options: Options) -> None:
+    def __init__(self, lines: Sequence[Triangle | MackFit], options: MackOptions) -> None:
         self.triangles = tuple(x.triangle if isinstance(x, MackFit) else x for x in lines)
         self.name, self._options = options.name, options
         self._alignment = align(self.triangles)
@@ -42,7 +42,7 @@ class BraunFit(Noted):
         for name, line in zip(self._alignment.names, lines, strict=True):
             with named_refusals(name):
                 self._fits[name] = line if isinstance(line, MackFit) else MackFit(line, options)
-        self._grid = Grid([estimates_of(fit) for fit in self._fits.values()], self._alignment)
+        self._grid = LineGrid([estimates_of(fit) for fit in self._fits.values()], self._alignment)
         self._correlations = correlate(self._grid, options.correlation)
 
     @property
@@ -189,7 +189,7 @@ def _table(lines: pd.DataFrame, columns: Mapping[str, Floats]) -> pd.DataFrame:
 
 
 def _sample(
-    grid: Grid, law: Lognormal, rng: np.random.Generator, draws: int
+    grid: LineGrid, law: Lognormal, rng: np.random.Generator, draws: int
 ) -> Iterator[tuple[int, Block]]:
     for step, lines, origins, amounts in law.sample(rng, draws):
         for line in np.unique(lines).tolist():
@@ -236,7 +236,7 @@ def summed_triangle(triangles: Sequence[Triangle], alignment: Alignment) -> Tria
             "Give lines that are known to the same ages.",
         )
     note = assumption("The lines are added cell by cell, which mixes their development patterns.")
-    return from_parts(Parts(amounts, timeline, None, excluded, (note,), "summed"))
+    return from_data(TriangleData(amounts, timeline, None, excluded, (note,), "summed"))
 
 
 def lognormal_range(mean: float, error: float, probability: float) -> tuple[float, float]:

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from ssreserve.arrays import Floats, Mask, repaired_correlation
 from ssreserve.chainladder.link_ratios import quotient
-from ssreserve.chainladder.mack.estimates import Estimates
+from ssreserve.chainladder.mack.estimates import MackEstimates
 from ssreserve.chainladder.mack.prediction_error import Paths, line_paths
 from ssreserve.errors import ReservingError
-from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.alignment import Alignment
 from ssreserve.reserves.portfolio import portfolio_periods
 from ssreserve.reserves.projection import future_periods
@@ -22,10 +22,10 @@ from ssreserve.reserves.projection import future_periods
 _TOLERATED = 0.01
 
 
-class Grid:
+class LineGrid:
     """Lines share a step if it has the same two ages in each. Their tails are one last step."""
 
-    def __init__(self, lines: Sequence[Estimates], alignment: Alignment) -> None:
+    def __init__(self, lines: Sequence[MackEstimates], alignment: Alignment) -> None:
         self.lines, self.alignment = lines, alignment
         spans = [list(pairwise(columns.tolist())) for columns in alignment.columns]
         union = sorted({span for own in spans for span in own})
@@ -84,7 +84,7 @@ class Correlations:
     notes: tuple[Note, ...]
 
 
-def correlate(grid: Grid, choice: str | float) -> Correlations:
+def correlate(grid: LineGrid, choice: str | float) -> Correlations:
     ratios = [line.ratios for line in grid.lines]
     weights = grid.place([own.weights for own in ratios]).transpose(2, 0, 1)
     deviations = grid.place([own.deviations for own in ratios]).transpose(2, 0, 1)
@@ -132,7 +132,7 @@ def _attainable(correlation: float, line_count: int) -> float:
     return correlation
 
 
-def _unknown_ages(grid: Grid, pairs: Floats) -> list[Note]:
+def _unknown_ages(grid: LineGrid, pairs: Floats) -> list[Note]:
     shared = grid.taken[:, :, None] & grid.taken[:, None, :]
     few = np.triu(shared & (pairs < 2), 1).sum(axis=(1, 2)) > 0
     if not few.any():
@@ -147,7 +147,7 @@ def _unknown_ages(grid: Grid, pairs: Floats) -> list[Note]:
     ]
 
 
-def _unshared_ages(grid: Grid) -> list[Note]:
+def _unshared_ages(grid: LineGrid) -> list[Note]:
     unshared = grid.taken.sum(axis=1) < len(grid.lines)
     text = (
         f"Not every line has ages {_name_steps(grid, unshared)}. Development there is correlated "
@@ -156,17 +156,17 @@ def _unshared_ages(grid: Grid) -> list[Note]:
     return [assumption(text)] if unshared.any() else []
 
 
-def _unknown_pairs(grid: Grid, unknown: Mask) -> list[Note]:
+def _unknown_pairs(grid: LineGrid, unknown: Mask) -> list[Note]:
     names = grid.alignment.names
     pairs = [f"{names[a]} with {names[b]}" for a, b in np.argwhere(np.triu(unknown, 1))]
     text = (
-        f"The correlation of {listing(pairs)} is taken as zero: at no age do their ratios vary "
+        f"The correlation of {join_names(pairs)} is taken as zero: at no age do their ratios vary "
         "over two origins in common. Give one as Mack(correlation=...)."
     )
     return [warning(text)] if pairs else []
 
 
-def _repair(grid: Grid, used: Floats) -> list[Note]:
+def _repair(grid: LineGrid, used: Floats) -> list[Note]:
     """Replace, in place, matrices that are not correlations: drop their negative eigenvalues."""
     smallest = np.linalg.eigvalsh(used)[:, 0]
     broken, slight = smallest < -_TOLERATED, smallest < -1e-9
@@ -189,5 +189,5 @@ def _repair(grid: Grid, used: Floats) -> list[Note]:
     return notes
 
 
-def _name_steps(grid: Grid, chosen: Mask) -> str:
-    return listing(np.array(grid.labels)[chosen])
+def _name_steps(grid: LineGrid, chosen: Mask) -> str:
+    return join_names(np.array(grid.labels)[chosen])

@@ -10,9 +10,9 @@ import numpy as np
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.chainladder.link_ratios import ROUNDING, Ratios, quotient
 from ssreserve.chainladder.mack.prediction_error import Paths
-from ssreserve.notes import Note, listing, warning
+from ssreserve.notes import Note, join_names, warning
 from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.stack import Ledger
+from ssreserve.triangle.stack import StackLog
 
 _FAR = 10.0  # times the median deviation at the same age
 _TINY = 1e-3  # of the largest weight at the same age
@@ -20,7 +20,7 @@ _DOMINANT = 0.75  # of the total variance, and so half of the standard error
 _NAMED = 0.1  # of the total variance, for an age's ratios to be named
 
 
-def note_dominant(ledger: Ledger, triangle: Triangle, ratios: Ratios, paths: Paths) -> None:
+def note_dominant(stack_log: StackLog, triangle: Triangle, ratios: Ratios, paths: Paths) -> None:
     """Warn of outlying ratios without which the error of the total would be under half."""
     far = _outlying(ratios)
     rest = Ratios(ratios.values, np.where(far, 0.0, ratios.weights))
@@ -33,7 +33,7 @@ def note_dominant(ledger: Ledger, triangle: Triangle, ratios: Ratios, paths: Pat
     saved = shares[..., : kept.shape[-1]] * (1 - kept)
     steps = (saved > _NAMED) & (saved.sum(axis=-1, keepdims=True) > _DOMINANT)
     cells = far & steps[..., None, :]
-    ledger.note(cells.reshape(-1, *cells.shape[-2:]), partial(_note, triangle))
+    stack_log.note(cells.reshape(-1, *cells.shape[-2:]), partial(_note, triangle))
 
 
 def _outlying(ratios: Ratios) -> Mask:
@@ -55,7 +55,7 @@ def _outlying(ratios: Ratios) -> Mask:
 
 def _note(triangle: Triangle, cells: Mask) -> Note:
     origins, ages, places = triangle.origins, triangle.ages, np.argwhere(cells)
-    names = listing(f"{origins[i]} (age {ages[k]} to {ages[k + 1]})" for i, k in places)
+    names = join_names(f"{origins[i]} (age {ages[k]} to {ages[k + 1]})" for i, k in places)
     i, k = places[0]
     return warning(
         f"The link ratio of {names} lies so far from the others that it sets their sigma, and "

@@ -17,15 +17,15 @@ from ssreserve.chainladder.link_ratios import (
     stack_ratios,
     step_labels,
 )
-from ssreserve.chainladder.mack.options import Options
+from ssreserve.chainladder.mack.options import MackOptions
 from ssreserve.chainladder.mack.sigmas import complete_sigmas
-from ssreserve.chainladder.mack.tail import Tail, find_tail, wants_tail
+from ssreserve.chainladder.mack.tail import TailStep, find_tail, wants_tail
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_label, find_steps
-from ssreserve.triangle.stack import Ledger, Stack
+from ssreserve.triangle.stack import StackLog, TriangleArray
 
 _SELECT = "Select the factor, as in Mack(factors={{{!r}: 1.02}})"
 _BRIDGED = (
@@ -39,14 +39,14 @@ _ENDED = (
 
 
 @dataclass(frozen=True, eq=False)
-class Estimates:
+class MackEstimates:
     """E F_ik = f_k and Var F_ik = σ_k² / C_ik^power, for the ratio F_ik that starts from C_ik.
 
     A tail is one step more than `ratios` has. `ses` are the standard errors of the factors.
     """
 
     triangle: Triangle
-    options: Options
+    options: MackOptions
     ratios: Ratios
     labels: list[str]
     factors: Floats
@@ -68,27 +68,27 @@ class Estimates:
 class StackEstimates:
     """The same for every member of a stack: `factors`, `ses` and `sigmas` are members by steps."""
 
-    def __init__(self, stack: Stack, ledger: Ledger, options: Options) -> None:
-        self.stack, self._ledger, self.options = stack, ledger, options
+    def __init__(self, stack: TriangleArray, stack_log: StackLog, options: MackOptions) -> None:
+        self.stack, self._ledger, self.options = stack, stack_log, options
         self.power, self.has_tail = WEIGHT_POWERS[options.average], wants_tail(options)
-        self.ratios = ratios = stack_ratios(stack, ledger, self.power, options.every_row)
-        ledger.refuse(ratios.counts.sum(axis=-1) == 0, _no_ratios)
+        self.ratios = ratios = stack_ratios(stack, stack_log, self.power, options.every_row)
+        stack_log.refuse(ratios.counts.sum(axis=-1) == 0, _no_ratios)
         sums = ColumnSums(stack, ratios) if options.every_row else None
         averages = sums.factors if sums else ratios.averages
-        self._selection = selection = select_factors(stack, ledger, averages, options)
+        self._selection = selection = select_factors(stack, stack_log, averages, options)
         self.factors, wanted = selection.factors, selection.needed & ~selection.ended
         self.sigmas, self._sigma_sources = complete_sigmas(
-            stack.first, ledger, ratios.sigmas, wanted, options.last_sigma
+            stack.first, stack_log, ratios.sigmas, wanted, options.last_sigma
         )
         self.sigmas[np.isnan(self.factors)], self.sigmas[selection.ended] = np.nan, 0.0
         self.ses = self.sigmas / np.sqrt(self._weights())
         if sums:
             self.ses = sums.ses(self.sigmas, self.ses)
-        self._tails: dict[int, Tail] = {}
+        self._tails: dict[int, TailStep] = {}
         if self.has_tail:
             self._add_tails()
 
-    def __getitem__(self, member: int) -> Estimates:
+    def __getitem__(self, member: int) -> MackEstimates:
         triangle, selection = self.stack.triangles[member], self._selection
         labels, sources = step_labels(triangle), selection.sources(member)
         lacking = selection.ended[member] | np.isnan(selection.factors[member])
@@ -99,7 +99,7 @@ class StackEstimates:
             labels.append("tail")
             sources.append(tail.source)
             sigma_sources.append(tail.sigma_source)
-        return Estimates(
+        return MackEstimates(
             triangle,
             self.options,
             self.ratios[member],
@@ -147,8 +147,8 @@ def _no_ratios(_: Mask) -> ReservingError:
     )
 
 
-def estimate(triangle: Triangle, options: Options) -> Estimates:
-    return StackEstimates(Stack([triangle]), Ledger(), options)[0]
+def estimate(triangle: Triangle, options: MackOptions) -> MackEstimates:
+    return StackEstimates(TriangleArray([triangle]), StackLog(), options)[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,7 +170,9 @@ class Selection:
         return sources.tolist()
 
 
-def select_factors(stack: Stack, ledger: Ledger, averages: Floats, options: Options) -> Selection:
+def select_factors(
+    stack: TriangleArray, stack_log: StackLog, averages: Floats, options: MackOptions
+) -> Selection:
     """Every factor that a projection needs, or a refusal that names the one that is lacking."""
     triangle = stack.first
     needed = options.scales(stack) @ cells_ahead(triangle)[:, 1:]
@@ -182,25 +184,25 @@ def select_factors(stack: Stack, ledger: Ledger, averages: Floats, options: Opti
     def bridge(k: int) -> None:
         bridged[k], crossed[k] = _bridge(stack.triangles[k], factors[k], needed[k])
 
-    ledger.each(np.isnan(factors) & needed & triangle.missing.any(), bridge)
+    stack_log.each(np.isnan(factors) & needed & triangle.missing.any(), bridge)
     ended = needed & (np.arange(selected.size) > last_chosen(~np.isnan(factors) | crossed))
     factors[ended] = 1.0
-    ledger.refuse(needed & np.isnan(factors), partial(_lacking, triangle))
-    ledger.refuse(needed & (factors <= ROUNDING), partial(_vanishing, triangle))
+    stack_log.refuse(needed & np.isnan(factors), partial(_lacking, triangle))
+    stack_log.refuse(needed & (factors <= ROUNDING), partial(_vanishing, triangle))
 
     if selected.any():
-        ledger.note_all(
+        stack_log.note_all(
             assumption(
                 f"The factor is selected at ages {name_ages(triangle, selected)}. It is given the "
                 "errors of the average that it replaces, or of a single ratio where there is none."
             )
         )
-    note_ages(ledger, triangle, bridged, warning, _BRIDGED)
-    note_ages(ledger, triangle, ended, warning, _ENDED)
+    note_ages(stack_log, triangle, bridged, warning, _BRIDGED)
+    note_ages(stack_log, triangle, ended, warning, _ENDED)
     return Selection(factors, needed, selected, bridged, ended)
 
 
-def _chosen(triangle: Triangle, options: Options) -> Floats:
+def _chosen(triangle: Triangle, options: MackOptions) -> Floats:
     chosen = np.full(len(triangle.ages) - 1, np.nan)
     if not options.factors:
         return chosen
@@ -266,7 +268,7 @@ class ColumnSums:
     where they are all positive, factor and error are Mack's, digit for digit.
     """
 
-    def __init__(self, stack: Stack, ratios: Ratios) -> None:
+    def __init__(self, stack: TriangleArray, ratios: Ratios) -> None:
         before, after = stack.cumulative[..., :-1], stack.cumulative[..., 1:]
         counted = ~np.isnan(before) & ~np.isnan(after) & ~stack.excluded[..., 1:]
         self._before, self._after = np.where(counted, before, 0.0), np.where(counted, after, 0.0)

@@ -10,8 +10,8 @@ from ssreserve.arrays import Floats, Mask
 from ssreserve.chainladder.link_ratios import ROUNDING, quotient
 from ssreserve.chainladder.mack import assumption_tests
 from ssreserve.chainladder.mack.dominance import note_dominant
-from ssreserve.chainladder.mack.estimates import Estimates, StackEstimates, estimate
-from ssreserve.chainladder.mack.options import Options
+from ssreserve.chainladder.mack.estimates import MackEstimates, StackEstimates, estimate
+from ssreserve.chainladder.mack.options import MackOptions
 from ssreserve.chainladder.mack.prediction_error import (
     Paths,
     line_paths,
@@ -25,9 +25,9 @@ from ssreserve.notes import Note, Noted, assumption, warning
 from ssreserve.reserves.draws import DEFAULT_SEED, Draws
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.projection import Projection, Sampler, cells_ahead
-from ssreserve.reserves.stack_tables import Brief, briefs_of
+from ssreserve.reserves.stack_tables import ReserveTable, reserve_tables
 from ssreserve.triangle.core import Triangle, name_origins
-from ssreserve.triangle.stack import Ledger, Stack
+from ssreserve.triangle.stack import StackLog, TriangleArray
 
 _SKEWED = 2.0  # times the ultimate: there the median is under half the mean
 _MATERIAL = 0.05  # of the total variance
@@ -39,7 +39,7 @@ _LAW = assumption(
 class MackFit(Noted):
     """Development factors with their errors. Made by `Mack.fit`."""
 
-    def __init__(self, triangle: Triangle, options: Options) -> None:
+    def __init__(self, triangle: Triangle, options: MackOptions) -> None:
         self.name, self.triangle = options.name, triangle
         self._estimates = estimate(triangle, options)
 
@@ -113,19 +113,19 @@ class MackFit(Noted):
         )
 
     def _forecast(self, sampler: Sampler | None = None) -> Forecast:
-        paths, ledger = line_paths(self._estimates), Ledger()
+        paths, stack_log = line_paths(self._estimates), StackLog()
         by_period = period_covariances(paths)[:, 0, 0]
         projection = Projection(
             *_moments(paths), by_period, sampler or Lognormal(paths).sample_line
         )
         ultimates = self.triangle.latest + projection.increments.sum(axis=1)
-        note_dominant(ledger, self.triangle, self._estimates.ratios, paths)
+        note_dominant(stack_log, self.triangle, self._estimates.ratios, paths)
         covariance = projection.process_covariance + projection.estimation_covariance
-        _note_law(ledger, self.triangle, ultimates[None], covariance[None])
+        _note_law(stack_log, self.triangle, ultimates[None], covariance[None])
         if self._estimates.options.every_row:
             projection = replace(projection, projected=~np.isnan(self.triangle.latest))
-            ledger.note_all(*_not_positive(self.triangle))
-        notes = (*self.notes, *ledger.notes[0])
+            stack_log.note_all(*_not_positive(self.triangle))
+        notes = (*self.notes, *stack_log.notes[0])
         return Forecast(self.name, self.triangle, projection, notes, self._details())
 
     def _details(self) -> dict[str, Any]:
@@ -158,19 +158,21 @@ class MackFit(Noted):
         return f"<{self.name.title()} fit of {self.triangle!r}: {len(self.warnings)} warnings>"
 
 
-def estimates_of(fit: MackFit) -> Estimates:
+def estimates_of(fit: MackFit) -> MackEstimates:
     return fit._estimates
 
 
-def stack_briefs(stack: Stack, ledger: Ledger, options: Options) -> dict[int, Brief]:
+def stack_tables(
+    stack: TriangleArray, stack_log: StackLog, options: MackOptions
+) -> dict[int, ReserveTable]:
     """What `fit(triangle).forecast()` would tabulate and note, for many triangles in one pass."""
-    estimates = StackEstimates(stack, ledger, options)
+    estimates = StackEstimates(stack, stack_log, options)
     paths = line_paths(estimates)
     increments, process, estimation = _moments(paths)
-    note_dominant(ledger, stack.first, estimates.ratios, paths)
-    _note_law(ledger, stack.first, stack.latest + increments.sum(axis=-1), process + estimation)
+    note_dominant(stack_log, stack.first, estimates.ratios, paths)
+    _note_law(stack_log, stack.first, stack.latest + increments.sum(axis=-1), process + estimation)
     shares = {"process": process, "estimation": estimation}
-    return briefs_of(options.name, stack, ledger, increments, shares)
+    return reserve_tables(options.name, stack, stack_log, increments, shares)
 
 
 def _not_positive(triangle: Triangle) -> list[Note]:
@@ -186,7 +188,9 @@ def _not_positive(triangle: Triangle) -> list[Note]:
     ]
 
 
-def _note_law(ledger: Ledger, triangle: Triangle, ultimates: Floats, covariance: Floats) -> None:
+def _note_law(
+    stack_log: StackLog, triangle: Triangle, ultimates: Floats, covariance: Floats
+) -> None:
     def skew_note(skewed: Mask) -> Note:
         return warning(
             f"The error of origin {name_origins(triangle, skewed)} is over "
@@ -196,8 +200,8 @@ def _note_law(ledger: Ledger, triangle: Triangle, ultimates: Floats, covariance:
 
     material = _MATERIAL * covariance.sum(axis=(-2, -1))[:, None]
     bound = np.maximum((_SKEWED * ultimates) ** 2, material)
-    ledger.note_all(_LAW)
-    ledger.note(covariance.diagonal(0, -2, -1) > bound, skew_note)
+    stack_log.note_all(_LAW)
+    stack_log.note(covariance.diagonal(0, -2, -1) > bound, skew_note)
 
 
 def _moments(paths: Paths) -> tuple[Floats, Floats, Floats]:

@@ -6,13 +6,13 @@ from typing import ClassVar
 
 from ssreserve.chainladder.mack.braun import BraunFit
 from ssreserve.chainladder.mack.fit import MackFit
-from ssreserve.chainladder.mack.options import Options
+from ssreserve.chainladder.mack.options import MackOptions
 from ssreserve.errors import ReservingError
 from ssreserve.triangle.core import Triangle
 
 
 @dataclass(frozen=True, kw_only=True)
-class Mack(Options):
+class Mack(MackOptions):
     """Mack's distribution-free chain ladder, and Braun's extension of it to several lines.
 
     average: "volume", "simple" or "regression". The variance law follows the weights.

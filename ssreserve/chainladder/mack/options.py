@@ -13,7 +13,7 @@ from ssreserve.reserves.projection import projectable
 from ssreserve.reserves.tail import TailOptions, require_needed
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.from_table import label_text
-from ssreserve.triangle.stack import Stack
+from ssreserve.triangle.stack import TriangleArray
 
 SIGMA_RULES = ("mack", "loglinear")
 CORRELATIONS = ("by_age", "constant")
@@ -22,7 +22,7 @@ _LARGEST_FACTOR = 1e9
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(TailOptions):
+class MackOptions(TailOptions):
     """The fields of `Mack`, which describes them."""
 
     name: ClassVar[str] = "mack"
@@ -56,7 +56,7 @@ class Options(TailOptions):
         # Pairs, unlike the caller's dict, cannot change, and can be hashed and pickled.
         object.__setattr__(self, "factors", _pairs(self.factors))
 
-    def scales(self, source: Triangle | Stack) -> Mask:
+    def scales(self, source: Triangle | TriangleArray) -> Mask:
         """The origins whose latest amounts the factors carry forward."""
         return abs(source.latest) > 0 if self.every_row else projectable(source)
 

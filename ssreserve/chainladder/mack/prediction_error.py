@@ -15,7 +15,7 @@ import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.chainladder.link_ratios import quotient
-from ssreserve.chainladder.mack.estimates import Estimates, StackEstimates
+from ssreserve.chainladder.mack.estimates import MackEstimates, StackEstimates
 from ssreserve.errors import require_count
 from ssreserve.reserves.projection import cells_ahead, future_periods
 from ssreserve.triangle.core import Triangle
@@ -49,8 +49,8 @@ class Paths:
         return np.take_along_axis(self.after, last, axis=-1)[..., 0]
 
 
-def line_paths(estimates: Estimates | StackEstimates) -> Paths:
-    source = estimates.triangle if isinstance(estimates, Estimates) else estimates.stack
+def line_paths(estimates: MackEstimates | StackEstimates) -> Paths:
+    source = estimates.triangle if isinstance(estimates, MackEstimates) else estimates.stack
     triangle = source if isinstance(source, Triangle) else source.first
     periods, labels = future_periods(triangle, estimates.has_tail)
     periods = periods[None, :, 1:]
@@ -110,7 +110,7 @@ def period_covariances(paths: Paths) -> Floats:
     return covariances
 
 
-def one_year_table(estimates: Estimates, summary: pd.DataFrame, year: int) -> pd.DataFrame:
+def one_year_table(estimates: MackEstimates, summary: pd.DataFrame, year: int) -> pd.DataFrame:
     """The forecast's reserves and errors, with the part that emerges in one future year."""
     require_count("year", year, 1)
     # Results of different years are uncorrelated, so their variances add up.
@@ -124,7 +124,7 @@ def one_year_table(estimates: Estimates, summary: pd.DataFrame, year: int) -> pd
     return table
 
 
-def _emerged(estimates: Estimates, years: int) -> Floats:
+def _emerged(estimates: MackEstimates, years: int) -> Floats:
     """Variance of the change in each ultimate, then in their total, over the next `years`."""
     paths = line_paths(estimates)
     ahead, ultimates = paths.ahead[0], paths.ultimates[0]
@@ -143,7 +143,7 @@ def _emerged(estimates: Estimates, years: int) -> Floats:
     return np.append(by_origin, total)
 
 
-def _years_due(estimates: Estimates) -> Floats:
+def _years_due(estimates: MackEstimates) -> Floats:
     """The future year in which each step is seen. A tail takes the year after the last age."""
     timeline = estimates.triangle.timeline
     years = np.ceil((timeline.instants - timeline.valuation) / 12)

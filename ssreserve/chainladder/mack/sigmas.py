@@ -11,7 +11,7 @@ from ssreserve.errors import ReservingError
 from ssreserve.notes import assumption, warning
 from ssreserve.reserves.tail import log_line
 from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.stack import Ledger
+from ssreserve.triangle.stack import StackLog
 
 _HOW = {
     "loglinear": "is extrapolated log-linearly from the positive estimates",
@@ -33,27 +33,27 @@ _STILL = (
 
 
 def complete_sigmas(
-    triangle: Triangle, ledger: Ledger, estimated: Floats, wanted: Mask, rule: str | float
+    triangle: Triangle, stack_log: StackLog, estimated: Floats, wanted: Mask, rule: str | float
 ) -> tuple[Floats, NDArray[np.object_]]:
     """Each member's σ at each step, and where it came from. Filling a `wanted` one is noted."""
     last = last_chosen(~np.isnan(estimated))
     if isinstance(rule, str):
-        ledger.refuse(last < 0, _no_spread)
+        stack_log.refuse(last < 0, _no_spread)
     sigmas, sources = estimated.copy(), np.full(estimated.shape, "estimated", dtype=object)
     ages = np.array(triangle.timeline.age_months[:-1], dtype=float)
     late = np.arange(ages.size) > last
     early = np.isnan(estimated) & ~late
-    note = partial(note_ages, ledger, triangle)
+    note = partial(note_ages, stack_log, triangle)
 
     def fill_early(k: int) -> None:
         sigmas[k, early[k]] = _from_neighbours(ages, estimated[k])[early[k]]
 
-    ledger.each(early, fill_early)
+    stack_log.each(early, fill_early)
     sources[early] = "neighbours"
     note(early & wanted, warning, _EARLY)
 
     if isinstance(rule, str):
-        filled = _extrapolate(ledger, sigmas, estimated, ages, late, rule)
+        filled = _extrapolate(stack_log, sigmas, estimated, ages, late, rule)
         for source, steps in filled.items():
             sources[steps], text = source, f"Sigma at ages {{}} {_HOW[source]}."
             if source == rule:
@@ -67,13 +67,13 @@ def complete_sigmas(
     else:
         sigmas[late], sources[late] = rule, "given"
         note(late & wanted, assumption, f"Sigma at ages {{}} is given as {rule:g}.")
-        ledger.note((late & wanted).sum(axis=-1) == 0, lambda _: _UNUSED)
+        stack_log.note((late & wanted).sum(axis=-1) == 0, lambda _: _UNUSED)
         note(wanted & (sigmas == 0) & ~late, warning, _STILL)
     return sigmas, sources
 
 
 def _extrapolate(
-    ledger: Ledger, sigmas: Floats, estimated: Floats, ages: Floats, late: Mask, rule: str
+    stack_log: StackLog, sigmas: Floats, estimated: Floats, ages: Floats, late: Mask, rule: str
 ) -> dict[str, Mask]:
     """Fill in the late σ_k by the rule, or by a simpler one. Gives the steps that each filled."""
     on_line = np.zeros_like(late)
@@ -82,7 +82,7 @@ def _extrapolate(
         if (line := log_line(ages, estimated[k])) is not None:
             sigmas[k, late[k]], on_line[k] = line.at(ages[late[k]]), late[k]
 
-    ledger.each(late & (rule == "loglinear"), follow_line)
+    stack_log.each(late & (rule == "loglinear"), follow_line)
     repeated = late & ~on_line & late[:, :2].any(axis=-1, keepdims=True)
     np.copyto(sigmas, sigmas[:, :1], where=repeated)
     by_rule = late & ~on_line & ~repeated

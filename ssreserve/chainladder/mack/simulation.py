@@ -13,7 +13,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints, covariance_root
 from ssreserve.chainladder.link_ratios import quotient
-from ssreserve.chainladder.mack.estimates import Estimates
+from ssreserve.chainladder.mack.estimates import MackEstimates
 from ssreserve.chainladder.mack.prediction_error import Paths, line_paths
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, warning
@@ -120,7 +120,7 @@ def _root(growth: Floats) -> Floats:
     return root * quotient(deviation, np.linalg.norm(root, axis=1), 0.0)[:, None]
 
 
-def factor_bootstrap(estimates: Estimates) -> Sampler:
+def factor_bootstrap(estimates: MackEstimates) -> Sampler:
     """Each future ratio is a resampled one, times the error of a resampled average.
 
     Ratios are drawn in proportion to their weights, and relative to their average. That centres

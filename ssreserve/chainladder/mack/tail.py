@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssreserve.arrays import Floats, Mask
-from ssreserve.chainladder.mack.options import Options
+from ssreserve.chainladder.mack.options import MackOptions
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.tail import chosen_steps, factor_tail, growth_by_age, log_line
 from ssreserve.triangle.core import Triangle
 
 
 @dataclass(frozen=True)
-class Tail:
+class TailStep:
     factor: float
     se: float
     sigma: float
@@ -22,14 +22,19 @@ class Tail:
     notes: tuple[Note, ...]
 
 
-def wants_tail(options: Options) -> bool:
+def wants_tail(options: MackOptions) -> bool:
     """A bare factor of 1 is no tail."""
     return options.tail not in (None, 1) or bool(options.tail_se or options.tail_sigma)
 
 
 def find_tail(
-    triangle: Triangle, factors: Floats, ended: Mask, sigmas: Floats, ses: Floats, options: Options
-) -> Tail:
+    triangle: Triangle,
+    factors: Floats,
+    ended: Mask,
+    sigmas: Floats,
+    ses: Floats,
+    options: MackOptions,
+) -> TailStep:
     """The tail that the options ask for, after one triangle's steps."""
     found = factor_tail(triangle, factors, ended, options)
     factor, notes = found.factor, list(found.notes)
@@ -45,7 +50,7 @@ def find_tail(
         se = like_se if se is None else se
         if sigma is None:
             sigma, sigma_source = like_sigma, "loglinear" if note is assumption else "neighbours"
-    return Tail(factor, se, sigma, found.source, sigma_source, tuple(notes))
+    return TailStep(factor, se, sigma, found.source, sigma_source, tuple(notes))
 
 
 def _like_errors(

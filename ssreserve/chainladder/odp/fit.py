@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ssreserve.chainladder.odp.effects import project
-from ssreserve.chainladder.odp.increment_fit import PARAMETRIC, Estimates, IncrementFit
+from ssreserve.chainladder.odp.increment_fit import PARAMETRIC, IncrementEstimates, IncrementFit
 from ssreserve.chainladder.odp.increments import Increments
 from ssreserve.chainladder.odp.simulation import (
     Resampler,
@@ -42,7 +42,7 @@ class ODPFit(IncrementFit):
     """Made by `ODP.fit`."""
 
     def __init__(
-        self, increments: Increments, estimates: Estimates, tail: FactorTail | None
+        self, increments: Increments, estimates: IncrementEstimates, tail: FactorTail | None
     ) -> None:
         super().__init__("odp", increments.triangle, estimates)
         self._increments, self._tail = increments, tail

@@ -26,7 +26,7 @@ PARAMETRIC = assumption("Draws come from the fitted law, with the analytic error
 
 
 @dataclass(frozen=True, eq=False)
-class Estimates:
+class IncrementEstimates:
     """What an estimator hands over to become a fit."""
 
     effects: Effects
@@ -39,7 +39,7 @@ class Estimates:
 class IncrementFit(Noted):
     """A fitted model of the increments, whose variances follow from their means."""
 
-    def __init__(self, name: str, triangle: Triangle, estimates: Estimates) -> None:
+    def __init__(self, name: str, triangle: Triangle, estimates: IncrementEstimates) -> None:
         self.name = name
         self.triangle = triangle
         self._effects = estimates.effects

@@ -6,7 +6,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Mask
 from ssreserve.errors import ReservingError
-from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.projection import cells_ahead, projectable
 from ssreserve.triangle.core import Triangle, name_origins
 
@@ -74,11 +74,13 @@ def usable_increments(triangle: Triangle, candidates: Mask | None = None) -> Inc
 
 
 def name_cells(triangle: Triangle, cells: Mask) -> str:
-    return listing(f"{triangle.origins[i]} (age {triangle.ages[j]})" for i, j in np.argwhere(cells))
+    return join_names(
+        f"{triangle.origins[i]} (age {triangle.ages[j]})" for i, j in np.argwhere(cells)
+    )
 
 
 def name_ages(triangle: Triangle, columns: Mask) -> str:
-    return listing(np.array(triangle.ages)[columns])
+    return join_names(np.array(triangle.ages)[columns])
 
 
 def ages_without_data(increments: Increments) -> list[Note]:

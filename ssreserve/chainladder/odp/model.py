@@ -8,7 +8,7 @@ import pandas as pd
 
 from ssreserve.chainladder.odp.fit import ODPFit, no_bootstrap
 from ssreserve.chainladder.odp.glm import free_effects, hoerl_effects, hoerl_notes
-from ssreserve.chainladder.odp.increment_fit import Estimates, effect_rows, estimate_row
+from ssreserve.chainladder.odp.increment_fit import IncrementEstimates, effect_rows, estimate_row
 from ssreserve.chainladder.odp.increments import ages_without_data, usable_increments
 from ssreserve.chainladder.odp.marginal_sums import anchor, column_notes, marginal_effects
 from ssreserve.chainladder.odp.tail import find_tail
@@ -93,7 +93,9 @@ class ODP(TailOptions):
         }
         if tail:
             details["tail"] = {"factor": tail.factor, "se": tail.se, "source": tail.source}
-        estimates = Estimates(effects, increments.used, pd.concat(rows), tuple(notes), details)
+        estimates = IncrementEstimates(
+            effects, increments.used, pd.concat(rows), tuple(notes), details
+        )
         return ODPFit(increments, estimates, tail)
 
 

@@ -16,7 +16,7 @@ from ssreserve.chainladder.odp.effects import (
     pearson_dispersion,
 )
 from ssreserve.chainladder.odp.increment_fit import (
-    Estimates,
+    IncrementEstimates,
     IncrementFit,
     estimate_row,
     estimate_rows,
@@ -56,7 +56,7 @@ class ODPMack:
         return IncrementFit(self.name, triangle, estimates)
 
 
-def odp_mack_estimates(triangle: Triangle, by_age: bool) -> Estimates:
+def odp_mack_estimates(triangle: Triangle, by_age: bool) -> IncrementEstimates:
     increments = _increments(triangle)
     used, sums = increments.used, increments.column_sums
     notes = [*increments.notes, *ages_without_data(increments), *column_notes(increments)]
@@ -85,7 +85,7 @@ def odp_mack_estimates(triangle: Triangle, by_age: bool) -> Estimates:
         "factors": (1 + growth[1:]).tolist(),
         "dispersion": dispersion[1:].tolist() if by_age else float(dispersion[0]),
     }
-    return Estimates(effects, used, pd.concat(rows), (*notes, *dispersion_notes), details)
+    return IncrementEstimates(effects, used, pd.concat(rows), (*notes, *dispersion_notes), details)
 
 
 def _increments(triangle: Triangle) -> Increments:

@@ -10,7 +10,7 @@ from ssreserve.arrays import Floats, Mask
 from ssreserve.chainladder.link_ratios import quotient
 from ssreserve.chainladder.odp.effects import Effects, cells_projected, past_weights
 from ssreserve.chainladder.odp.increment_fit import (
-    Estimates,
+    IncrementEstimates,
     IncrementFit,
     effect_rows,
     estimate_row,
@@ -131,7 +131,7 @@ def developing_origin(triangle: Triangle, origin: object) -> int:
     return row
 
 
-def chain_ladder_estimates(triangle: Triangle, recursion: float) -> Estimates:
+def chain_ladder_estimates(triangle: Triangle, recursion: float) -> IncrementEstimates:
     """The ODP levels α and shares β, so that a = α^(1−λ) and ψ_j = β_j / (β_1 + … + β_(j−1))^λ.
 
     Their errors allow for the dependence within a row that λ brings.
@@ -177,10 +177,10 @@ def chain_ladder_estimates(triangle: Triangle, recursion: float) -> Estimates:
     notes += [*anchor_notes, *_impossible(triangle, recursion)]
     table = pd.concat([*effect_rows(triangle, plain), estimate_row("dispersion", dispersion)])
     details = {"dispersion": dispersion, "shares": shares.tolist()}
-    return Estimates(effects, used, table, tuple(notes), details)
+    return IncrementEstimates(effects, used, table, tuple(notes), details)
 
 
-def glm_estimates(triangle: Triangle, recursion: float) -> Estimates:
+def glm_estimates(triangle: Triangle, recursion: float) -> IncrementEstimates:
     """The Poisson GLM with offset λ·ln X, whose equations are marginal sums with weights X^λ."""
     weights = past_weights(triangle, recursion)
     increments = usable_increments(triangle, weights > 0)
@@ -207,7 +207,9 @@ def glm_estimates(triangle: Triangle, recursion: float) -> Estimates:
     first = np.arange(len(units)) == np.argmax(increments.columns)
     rows = effect_rows(triangle, effects, ("origin", "age"), first)
     table = pd.concat([*rows, estimate_row("dispersion", dispersion)])
-    return Estimates(effects, increments.used, table, tuple(notes), {"dispersion": dispersion})
+    return IncrementEstimates(
+        effects, increments.used, table, tuple(notes), {"dispersion": dispersion}
+    )
 
 
 def _increment_covariance(shares: Floats, slopes: Floats) -> Floats:

@@ -33,7 +33,7 @@ from ssreserve.cli.output import (
 )
 from ssreserve.display.numbers import decimals_for, percent
 from ssreserve.errors import ReservingError
-from ssreserve.notes import listing
+from ssreserve.notes import join_names
 
 _SHOWN_LEVELS = (0.75, 0.995)
 
@@ -173,5 +173,5 @@ def _write_text(result: Batch, table: pd.DataFrame, levels: list[float]) -> None
             refused[reason].append(name)
     for reason, those in refused.items():
         say()
-        paragraph(f"{listing(those, len(those))}: {reason}", "Refused: ")
+        paragraph(f"{join_names(those, len(those))}: {reason}", "Refused: ")
     show_assumptions(result)

@@ -11,7 +11,7 @@ from ssreserve.cli.options.discounting import Discounting, rate
 from ssreserve.cli.options.model import Fitting, Sampling, Tuning, option
 from ssreserve.cli.options.reading import Reading
 from ssreserve.cli.output import complain, say
-from ssreserve.report.context import Options
+from ssreserve.report.context import ReportOptions
 from ssreserve.report.record import short_names
 from ssreserve.report.write import LEVELS, OPTIONAL, publish, require_report_files
 
@@ -48,7 +48,7 @@ def report(
     # The report applies these rules itself, so that its back-test can apply them afresh.
     triangles = replace(reading, keep_last=None, exclude_highest=0, exclude_lowest=0).triangles()
     (model,) = tuning.models([fitting.model], len(triangles))
-    options = Options(
+    options = ReportOptions(
         model=model,
         **fitting.keywords(),
         keep_last=reading.keep_last,

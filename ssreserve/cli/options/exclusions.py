@@ -6,7 +6,7 @@ from typing import Any
 from ssreserve.cli.options.reading import Reading
 from ssreserve.errors import ReservingError
 from ssreserve.notes import assumption
-from ssreserve.triangle.core import Triangle, from_parts
+from ssreserve.triangle.core import Triangle, from_data
 from ssreserve.triangle.labels.origins import origin_number
 from ssreserve.triangle.labels.periods import Calendar, read_period
 from ssreserve.triangle.timeline import Timeline
@@ -44,7 +44,7 @@ class SegmentExclusions:
         adjusted = replace(self._reading, **kept).adjusted(triangle)
         if not notes:
             return adjusted
-        return from_parts(replace(adjusted.parts, notes=(*adjusted.notes, *notes)))
+        return from_data(replace(adjusted.parts, notes=(*adjusted.notes, *notes)))
 
     def require_all_found(self) -> None:
         for key, refusal in self._misses.items():

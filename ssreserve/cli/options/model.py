@@ -11,7 +11,7 @@ from ssreserve.fitting import DEFAULT_MODEL, NAMED, fit, specification
 from ssreserve.models.building.variance_laws import VARIANCE_LAWS
 from ssreserve.models.components.inflation import Inflation
 from ssreserve.models.specification import METHODS, Model, Stacked
-from ssreserve.notes import listing
+from ssreserve.notes import join_names
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED
 from ssreserve.triangle.core import Triangle
 
@@ -145,7 +145,8 @@ class Tuning:
         if unused := [key for key in given if key not in used]:
             raise ReservingError(
                 "bad_option",
-                f"{_flag(unused[0])} does not apply to {listing(model.name for model in models)}.",
+                f"{_flag(unused[0])} "
+                f"does not apply to {join_names(model.name for model in models)}.",
                 "Leave it out, or choose a --model that takes it.",
             )
         return result

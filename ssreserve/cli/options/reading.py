@@ -13,7 +13,7 @@ from ssreserve.io.examples import EXAMPLES, example_lines
 from ssreserve.io.interpret.build import finished
 from ssreserve.io.options import checked_options
 from ssreserve.io.reader import read_triangle
-from ssreserve.triangle.core import Triangle, from_parts
+from ssreserve.triangle.core import Triangle, from_data
 
 _GRAINS = ("grain", "origin_grain", "development_grain")
 _KEYWORDS = (
@@ -142,7 +142,7 @@ class Reading:
             if file != "-":
                 return read_triangle(file, **keywords)
             stdin = getattr(sys.stdin, "buffer", sys.stdin)
-            return from_parts(replace(read_triangle(stdin, **keywords).parts, name="stdin"))
+            return from_data(replace(read_triangle(stdin, **keywords).parts, name="stdin"))
         except ReservingError as refusal:
             if len(self.files or ()) == 1:
                 raise

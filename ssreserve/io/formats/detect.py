@@ -12,7 +12,7 @@ from ssreserve.io.formats.frames import frame_sheet
 from ssreserve.io.formats.parquet import parquet_sheet
 from ssreserve.io.formats.text import text_sheet
 from ssreserve.io.formats.workbook import workbook_sheets
-from ssreserve.io.options import Options
+from ssreserve.io.options import ReadOptions
 from ssreserve.io.table.limits import MAX_FILE_BYTES, require_within
 from ssreserve.io.table.sheet import Sheet
 
@@ -26,7 +26,7 @@ def source_name(source: Any) -> str:
 
 
 @contextmanager
-def opened_sheets(source: Any, options: Options) -> Iterator[list[Sheet]]:
+def opened_sheets(source: Any, options: ReadOptions) -> Iterator[list[Sheet]]:
     """The sheets, which can be read to their ends until the context closes."""
     if not (isinstance(source, str | os.PathLike) or _is_open(source)):
         options.forbid(["sheet", "encoding"], "a frame or an array")
@@ -49,7 +49,7 @@ def _is_open(source: Any) -> bool:
     return callable(getattr(source, "read", None))
 
 
-def _sheets(file: IO[bytes], options: Options, encoding: str | None) -> list[Sheet]:
+def _sheets(file: IO[bytes], options: ReadOptions, encoding: str | None) -> list[Sheet]:
     require_within("The file", file.seek(0, os.SEEK_END), MAX_FILE_BYTES, "bytes")
     file.seek(0)
     # The content tells the kind: exports named .xls are often text.

@@ -21,7 +21,7 @@ from ssreserve.io.table.columns import Column, column_of
 from ssreserve.io.table.limits import HEAD_ROWS, MAX_UNPACKED_BYTES, require_within
 from ssreserve.io.table.sheet import Sheet
 from ssreserve.io.table.table import matching
-from ssreserve.notes import assumption, listing, warning
+from ssreserve.notes import assumption, join_names, warning
 
 
 def workbook_sheets(file: IO[bytes], zipped: bool, wanted: str | None) -> list[Sheet]:
@@ -38,7 +38,7 @@ def workbook_sheets(file: IO[bytes], zipped: bool, wanted: str | None) -> list[S
         wanted = _named(wanted, [sheet.name for sheet in listed])
         names = [wanted, *(name for name in names if name != wanted)]
     elif hidden := [sheet.name for sheet in listed if sheet.name not in names]:
-        notes.append(assumption(f"The hidden sheet {listing(map(repr, hidden))} is not read."))
+        notes.append(assumption(f"The hidden sheet {join_names(map(repr, hidden))} is not read."))
     sheets, refusals = [], []
     surveys: list[Survey] = []
     for name in names:
@@ -140,7 +140,7 @@ def _named(wanted: str, names: list[str]) -> str:
     raise ReservingError(
         "bad_option",
         f"The workbook has no sheet {wanted!r}.",
-        f"Choose --sheet from {listing(map(repr, names), 20)}, or give its number from 1.",
+        f"Choose --sheet from {join_names(map(repr, names), 20)}, or give its number from 1.",
     )
 
 

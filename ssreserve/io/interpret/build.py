@@ -28,13 +28,13 @@ from ssreserve.io.interpret.transactions import (
 )
 from ssreserve.io.interpret.valuation import settle_latest
 from ssreserve.io.interpret.wide import wide_grid
-from ssreserve.io.options import Options
+from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.segments import select
 from ssreserve.io.table.table import Grid, Table
 from ssreserve.notes import Note, assumption
-from ssreserve.triangle.core import Triangle, from_parts
-from ssreserve.triangle.data import Parts, keep
+from ssreserve.triangle.core import Triangle, from_data
+from ssreserve.triangle.data import TriangleData, keep
 from ssreserve.triangle.labels.ages import unit_in
 from ssreserve.triangle.labels.dates import numeric_dates, settle_date_order
 from ssreserve.triangle.labels.place import Hints, place_labels
@@ -43,7 +43,7 @@ from ssreserve.triangle.regrain import regrain
 from ssreserve.triangle.sanity_checks import scale_notes
 
 
-def build_triangle(table: Table, options: Options, name: str = "") -> Triangle:
+def build_triangle(table: Table, options: ReadOptions, name: str = "") -> Triangle:
     """The triangle in a table, or in those of its rows that `Table.take` has picked."""
     table = join_split_periods(select(table, options), options)
     if table.across:
@@ -63,13 +63,13 @@ def build_triangle(table: Table, options: Options, name: str = "") -> Triangle:
     return finished(replace(parts, name=name, notes=(*parts.notes, *notes)), options)
 
 
-def _has_own_premium(table: Table, options: Options) -> bool:
+def _has_own_premium(table: Table, options: ReadOptions) -> bool:
     if options.exposure:
         return table.has(options.exposure)
     return any(vocabulary.names_exposure(column.name) for column in table.columns)
 
 
-def finished(parts: Parts, options: Options) -> Triangle:
+def finished(parts: TriangleData, options: ReadOptions) -> Triangle:
     """At the grains that were asked for."""
     parts = regrain(parts, options.origin_length, options.development_length, options.year_end)
     timeline = parts.timeline
@@ -88,10 +88,10 @@ def finished(parts: Parts, options: Options) -> Triangle:
             else "--year-end places only labels marked as fiscal: the origins are not years."
         )
         parts = replace(parts, notes=(*parts.notes, assumption(text)))
-    return from_parts(parts)
+    return from_data(parts)
 
 
-def _from_records(records: Records, options: Options, name: str) -> Parts:
+def _from_records(records: Records, options: ReadOptions, name: str) -> TriangleData:
     """A long table has a row for each cell, for each payment, or for each claim at each date."""
     losses = axis_periods(records, records.origin)
     payments = axis_periods(records, records.development) if losses else None
@@ -140,7 +140,7 @@ def _from_records(records: Records, options: Options, name: str) -> Parts:
     return regrain(parts, None, options.development_length or options.origin_length or 12, None)
 
 
-def _from_grid(grid: Grid, options: Options, name: str) -> Parts:
+def _from_grid(grid: Grid, options: ReadOptions, name: str) -> TriangleData:
     origin_unit, development_unit = (
         unit_in(vocabulary.words(name)) for name in (grid.origin_name, grid.development_name)
     )
@@ -157,7 +157,7 @@ def _from_grid(grid: Grid, options: Options, name: str) -> Parts:
     return as_cumulative(parts, grid.heading, options)
 
 
-def _without_unvalued_ages(parts: Parts) -> Parts:
+def _without_unvalued_ages(parts: TriangleData) -> TriangleData:
     """Blank ages at the right-hand edge are not known to have had no payments."""
     last = int(np.flatnonzero(~np.isnan(parts.cumulative).all(axis=0))[-1])
     origins, ages = parts.cumulative.shape

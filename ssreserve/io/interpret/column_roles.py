@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.errors import ReservingError
-from ssreserve.io.options import Options
+from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column, narrowed
 from ssreserve.io.table.numbers import is_number, text_style
 from ssreserve.io.table.sheet import as_age, is_origin, is_period
 from ssreserve.io.table.table import Table, matching
-from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.labels.ages import unit_in
 from ssreserve.triangle.labels.periods import Calendar, read_periods
 
@@ -47,7 +47,7 @@ def is_serial(text: str) -> bool:
 
 
 def find_exposure(
-    table: Table, options: Options, free: Sequence[Column]
+    table: Table, options: ReadOptions, free: Sequence[Column]
 ) -> tuple[Column | None, list[Note]]:
     if options.exposure is not None:
         if table.elsewhere and not table.has(options.exposure):
@@ -56,12 +56,12 @@ def find_exposure(
     found = [c for c in free if vocabulary.names_exposure(c.name) and mostly(is_number, c)]
     found = [c for c in found if not vocabulary.names_ratios(c.name)]
     if len(found) > 1:
-        names = listing(repr(column.name) for column in found)
+        names = join_names(repr(column.name) for column in found)
         return None, [assumption(f"No exposure is read, as it could be {names} (--exposure).")]
     return (found[0] if found else None), []
 
 
-def assign_roles(table: Table, options: Options) -> Roles:
+def assign_roles(table: Table, options: ReadOptions) -> Roles:
     flags = {
         "--origin": options.origin,
         "--development": options.development,
@@ -82,7 +82,7 @@ def assign_roles(table: Table, options: Options) -> Roles:
     roles = Roles(
         place[id(origin)], place[id(development)], place[id(value)], place.get(id(exposure)), ()
     )
-    unused = listing(repr(column.name) for column in roles.others(table))
+    unused = join_names(repr(column.name) for column in roles.others(table))
     summary = assumption(
         f"The origin is column {origin.name!r}, the development {development.name!r} and the "
         f"amount {value.name!r}.{f' Not used: {unused}.' if unused else ''}"
@@ -131,7 +131,7 @@ def _axes(
         raise ReservingError(
             "ambiguous",
             f"The headers do not show which column is the {roles}.",
-            f"Pass {' and '.join(flags)}, from {listing((repr(c.name) for c in free), 20)}.",
+            f"Pass {' and '.join(flags)}, from {join_names((repr(c.name) for c in free), 20)}.",
         )
     if needed == 1:
         return origin or rest[0], development or rest[0], []
@@ -163,7 +163,7 @@ def _one(flag: str, role: str, candidates: list[Column]) -> Column | None:
     if len(candidates) > 1:
         raise ReservingError(
             "ambiguous",
-            f"The {role} could be column {listing(repr(c.name) for c in candidates)}.",
+            f"The {role} could be column {join_names(repr(c.name) for c in candidates)}.",
             f"Choose with {flag}.",
         )
     return candidates[0] if candidates else None
@@ -191,7 +191,8 @@ def _value(free: list[Column], table: Table) -> Column:
         raise ReservingError(
             "bad_data",
             "No column holds amounts.",
-            f"Pass --value, from {listing((repr(c.name) for c in table.columns), 20)}, or --count "
+            f"Pass --value, from "
+            f"{join_names((repr(c.name) for c in table.columns), 20)}, or --count "
             "to count the rows.",
         )
     return found
@@ -210,7 +211,7 @@ def _identifies_rows(column: Column) -> bool:
     return successive or (one_length and numbers == sorted(numbers))
 
 
-def join_split_periods(table: Table, options: Options) -> Table:
+def join_split_periods(table: Table, options: ReadOptions) -> Table:
     # Of only three columns, the one beside the year is the development.
     if len(table.columns) < 4 and not table.across:
         return table

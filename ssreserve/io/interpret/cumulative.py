@@ -6,17 +6,17 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Mask
 from ssreserve.errors import ReservingError
-from ssreserve.io.options import Options
+from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.numbers import is_dash
-from ssreserve.notes import Note, assumption, listing, warning
-from ssreserve.triangle.data import Parts
+from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.triangle.data import TriangleData
 from ssreserve.triangle.measure import MEASURES, measure_named
 from ssreserve.triangle.sanity_checks import measure_falls
 from ssreserve.triangle.timeline import spacing
 
 
-def accumulated(parts: Parts, blanks_are_routine: bool) -> Parts:
+def accumulated(parts: TriangleData, blanks_are_routine: bool) -> TriangleData:
     """Running sums of increments, in which a past cell with no amount is no payment."""
     increments, future = parts.cumulative, parts.timeline.future
     blank = np.isnan(increments) & ~future
@@ -43,14 +43,16 @@ def accumulated(parts: Parts, blanks_are_routine: bool) -> Parts:
     return replace(parts, cumulative=np.where(future, np.nan, sums), notes=(*parts.notes, *notes))
 
 
-def as_cumulative(parts: Parts, heading: str, options: Options) -> Parts:
+def as_cumulative(parts: TriangleData, heading: str, options: ReadOptions) -> TriangleData:
     parts = settle_dashes(parts, "A dash")
     is_declared = options.cumulative or parts.measure == "case"
     notes = [] if is_declared else _require_cumulative(parts, heading)
     return replace(parts, notes=(*parts.notes, *notes, *_gap_notes(parts)))
 
 
-def with_measure(parts: Parts, heading: str, name: str, options: Options) -> Parts:
+def with_measure(
+    parts: TriangleData, heading: str, name: str, options: ReadOptions
+) -> TriangleData:
     """The measure that is declared, or else named nearest to the amounts, which are as given."""
     measure = options.measure or measure_named([*reversed(heading.splitlines()), name])
     if measure == "case" and not options.measure and not options.incremental:
@@ -72,7 +74,7 @@ def with_measure(parts: Parts, heading: str, name: str, options: Options) -> Par
     return replace(parts, measure=measure, notes=(*parts.notes, note))
 
 
-def settle_dashes(parts: Parts, what: str) -> Parts:
+def settle_dashes(parts: TriangleData, what: str) -> TriangleData:
     """Before an origin's first amount a dash is zero. After it, or on lost diagonals, unknown."""
     cells = parts.cumulative
     dashes = is_dash(cells)
@@ -88,26 +90,26 @@ def settle_dashes(parts: Parts, what: str) -> Parts:
     )
 
 
-def name_cells(parts: Parts, chosen: Mask) -> str:
+def name_cells(parts: TriangleData, chosen: Mask) -> str:
     origins, ages = parts.timeline.origins, parts.timeline.ages
-    return listing((f"origin {origins[i]} at age {ages[j]}" for i, j in np.argwhere(chosen)), 5)
+    return join_names((f"origin {origins[i]} at age {ages[j]}" for i, j in np.argwhere(chosen)), 5)
 
 
-def _lost_diagonals(parts: Parts, empty: Mask) -> Mask:
+def _lost_diagonals(parts: TriangleData, empty: Mask) -> Mask:
     """The cells before the first diagonal that holds anything, if they are more than a corner."""
     instants = parts.timeline.instants
     lost = instants < instants[~empty].min(initial=parts.timeline.valuation)
     return lost & (lost[:, 0].sum() > 1) & (not empty.all())
 
 
-def _starts_late(parts: Parts, paid: Floats) -> bool:
+def _starts_late(parts: TriangleData, paid: Floats) -> bool:
     """Whether the oldest origin's first payment comes a year or more later than is usual."""
     paying = (paid != 0).any(axis=1)
     firsts = np.array(parts.timeline.age_months)[np.argmax(paid[paying] != 0, axis=1)]
     return bool(firsts[0] >= np.median(firsts[len(firsts) // 2 :]) + 12)
 
 
-def _require_cumulative(parts: Parts, heading: str) -> list[Note]:
+def _require_cumulative(parts: TriangleData, heading: str) -> list[Note]:
     falls, may_fall = measure_falls(parts.cumulative), parts.measure == "incurred"
     evidence = f"{falls.share:.0%} of the steps from one age to the next are falls"
     remedy = "Pass --incremental if they are, or --cumulative if they are not."
@@ -120,7 +122,7 @@ def _require_cumulative(parts: Parts, heading: str) -> list[Note]:
     return [assumption("The amounts are cumulative.")]
 
 
-def _gap_notes(parts: Parts) -> list[Note]:
+def _gap_notes(parts: TriangleData) -> list[Note]:
     cells = parts.cumulative
     observed = ~np.isnan(cells)
     lost = _lost_diagonals(parts, ~observed)

@@ -8,7 +8,7 @@ import pandas as pd
 from ssreserve.arrays import Ints
 from ssreserve.errors import ReservingError
 from ssreserve.io.interpret.records import Axis, Records
-from ssreserve.io.options import Options
+from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.segments import (
     cannot_be_summed,
@@ -20,12 +20,12 @@ from ssreserve.io.table.segments import (
 )
 from ssreserve.io.table.sheet import is_period
 from ssreserve.io.table.table import Grid
-from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.data import MAX_PERIODS, require_size
 from ssreserve.triangle.timeline import spacing
 
 
-def long_grid(records: Records, options: Options, is_listing: bool) -> Grid:
+def long_grid(records: Records, options: ReadOptions, is_listing: bool) -> Grid:
     origin, development = records.origin, records.development
     if options.incremental:
         development = _every_lag(development)
@@ -68,7 +68,7 @@ def long_grid(records: Records, options: Options, is_listing: bool) -> Grid:
     )
 
 
-def lists_loss_ratios(records: Records, options: Options) -> bool:
+def lists_loss_ratios(records: Records, options: ReadOptions) -> bool:
     """Whether the amounts' own header calls them loss ratios, and there is a premium to hand."""
     header = records.table.columns[records.roles.value].name
     if not vocabulary.names_loss_ratios(header) or records.exposure is None:
@@ -80,7 +80,7 @@ def lists_loss_ratios(records: Records, options: Options) -> bool:
     return True
 
 
-def summing_notes(records: Records, options: Options) -> list[Note]:
+def summing_notes(records: Records, options: ReadOptions) -> list[Note]:
     """Say what rows were taken together."""
     notes = []
     groups = summed_groups(records.table, options)
@@ -91,7 +91,9 @@ def summing_notes(records: Records, options: Options) -> list[Note]:
         few = labels if len(labels) <= 30 else []
         if cannot_be_summed(column, labels):
             raise several_triangles([(column, labels)])
-        text = f"All of column {column.name!r} ({listing(labels, 4)}) is taken together (--where)."
+        text = (
+            f"All of column {column.name!r} ({join_names(labels, 4)}) is taken together (--where)."
+        )
         if vocabulary.names_segment(column.name) or any(map(vocabulary.names_non_payment, few)):
             notes.append(warning(text))
         elif few and not is_period(labels[0]) and not labels[0].isdecimal():
@@ -135,7 +137,7 @@ def _without_copies(records: Records, keys: Ints) -> tuple[np.ndarray, list[Note
             "Keep one. If the rows are payments to be added up, pass --incremental.",
         )
     note = warning(
-        f"Row {listing(records.table.rows[copies])} repeats another and is counted once."
+        f"Row {join_names(records.table.rows[copies])} repeats another and is counted once."
     )
     return used, [note] if copies.any() else []
 

@@ -10,7 +10,7 @@ from ssreserve.errors import ReservingError
 from ssreserve.io.interpret.long import long_grid
 from ssreserve.io.interpret.records import Records
 from ssreserve.io.interpret.transactions import repeated_rows
-from ssreserve.io.options import Options
+from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.segments import count_repeats, summed_groups
 from ssreserve.io.table.sheet import as_age
@@ -20,7 +20,7 @@ from ssreserve.triangle.labels.periods import read_periods
 from ssreserve.triangle.measure import measure_named
 
 
-def says_totals_to_date(records: Records, options: Options) -> bool:
+def says_totals_to_date(records: Records, options: ReadOptions) -> bool:
     """Whether the options or the headers make rows for single claims totals, and not payments."""
     amount = records.table.columns[records.roles.value].name
     if options.incremental or vocabulary.names_incremental(amount):
@@ -46,7 +46,7 @@ def doubts_of_adding_up(records: Records) -> list[Note]:
             "claim's total to date. Adding them up would count each payment many times.",
             "Drop --incremental.",
         )
-    if says_totals_to_date(records, Options()):
+    if says_totals_to_date(records, ReadOptions()):
         return [
             warning(
                 f"By columns {amount!r} and {dated!r}, each row may be a claim's total to date. "
@@ -70,7 +70,7 @@ def claim_codes(records: Records) -> Ints | None:
     return best
 
 
-def loss_run_grid(records: Records, claims: Ints | None, options: Options) -> Grid:
+def loss_run_grid(records: Records, claims: Ints | None, options: ReadOptions) -> Grid:
     """The sum of the claims' totals at each evaluation."""
     grid = long_grid(records, replace(options, incremental=True), is_listing=True)
     notes = [

@@ -7,14 +7,14 @@ import numpy as np
 
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
-from ssreserve.io.options import Options
+from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column, cell_text, column_of
 from ssreserve.io.table.numbers import is_number, read_amounts
 from ssreserve.io.table.sheet import Sheet, as_age, column_letters, is_origin, is_period, plain_year
 from ssreserve.io.table.table import Table, matching
-from ssreserve.notes import Note, assumption, listing, warning
-from ssreserve.triangle.data import Parts
+from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.triangle.data import TriangleData
 from ssreserve.triangle.labels.periods import Calendar, read_periods
 from ssreserve.triangle.measure import measures_in
 
@@ -32,7 +32,9 @@ class _Series:
     cells: tuple[object, ...]
 
 
-def with_premium_from_elsewhere(parts: Parts, table: Table, options: Options) -> Parts:
+def with_premium_from_elsewhere(
+    parts: TriangleData, table: Table, options: ReadOptions
+) -> TriangleData:
     """Exposure from another block or sheet: the one that --exposure names, or the only one."""
     named = options.exposure
     for sheets in table.elsewhere:
@@ -40,14 +42,14 @@ def with_premium_from_elsewhere(parts: Parts, table: Table, options: Options) ->
         if len(found) == 1:
             return _with_series(parts, next(iter(found.values())), table, options)
         if found:
-            places = listing(series.place for series in found.values())
+            places = join_names(series.place for series in found.values())
             remedy = "Name one with --exposure HEADING or --exposure 'SHEET!HEADING'."
             if named is not None:
                 raise ReservingError("ambiguous", f"The exposure could be {places}.", remedy)
             note = assumption(f"No exposure is read, as it could be {places}. {remedy}")
             return replace(parts, notes=(*parts.notes, note))
     if named is not None:
-        names = listing((repr(column.name) for column in table.columns), 20)
+        names = join_names((repr(column.name) for column in table.columns), 20)
         raise ReservingError(
             "bad_option",
             f"--exposure names {named!r}, and no such column, row or sheet has a number for each "
@@ -58,7 +60,9 @@ def with_premium_from_elsewhere(parts: Parts, table: Table, options: Options) ->
     return parts
 
 
-def _with_series(parts: Parts, series: _Series, table: Table, options: Options) -> Parts:
+def _with_series(
+    parts: TriangleData, series: _Series, table: Table, options: ReadOptions
+) -> TriangleData:
     def locate(column: Column, row: int) -> str:
         return f"For origin {parts.timeline.origins[row]}, {series.place}"
 
@@ -67,7 +71,7 @@ def _with_series(parts: Parts, series: _Series, table: Table, options: Options) 
     return replace(parts, exposure=exposure + 0.0, notes=(*parts.notes, note))
 
 
-def _on_sheet(sheet: Sheet, parts: Parts, options: Options) -> Iterator[_Series]:
+def _on_sheet(sheet: Sheet, parts: TriangleData, options: ReadOptions) -> Iterator[_Series]:
     head = sheet.head[:_ROWS_SEARCHED]
     sheet_name, _, heading = (options.exposure or "").rpartition("!")
     if sheet_name and not matching(sheet_name.strip("'"), [sheet.name]):
@@ -152,7 +156,7 @@ def _origin_rows(
     return [rows[origin] for origin in origins]
 
 
-def as_amounts(parts: Parts, table: Table, options: Options) -> Parts:
+def as_amounts(parts: TriangleData, table: Table, options: ReadOptions) -> TriangleData:
     """Loss ratios multiplied by the premium, and anything else as it stands."""
     if table.holds_loss_ratios and not (options.range and parts.exposure is None):
         first = [text for column in table.across[:1] for text in column.sample()]
@@ -173,7 +177,7 @@ def as_amounts(parts: Parts, table: Table, options: Options) -> Parts:
     return replace(parts, notes=(*parts.notes, doubt))
 
 
-def _times_premium(parts: Parts, are_percentages: bool) -> Parts:
+def _times_premium(parts: TriangleData, are_percentages: bool) -> TriangleData:
     """Amounts from loss ratios, which may be fractions or percentages."""
     ratios, premium = parts.cumulative, parts.exposure
     if premium is None:
@@ -186,7 +190,8 @@ def _times_premium(parts: Parts, are_percentages: bool) -> Parts:
     if (lacking := ~(premium > 0) & (np.nan_to_num(ratios) != 0).any(axis=1)).any():
         raise ReservingError(
             "bad_data",
-            f"Origin {listing(np.array(parts.timeline.origins)[lacking])} has loss ratios but no "
+            f"Origin {join_names(np.array(parts.timeline.origins)[lacking])} "
+            "has loss ratios but no "
             "positive premium.",
             "Fill it in, or remove the row.",
         )

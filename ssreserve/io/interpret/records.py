@@ -9,14 +9,14 @@ import pandas as pd
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.errors import ReservingError
 from ssreserve.io.interpret.column_roles import Roles, assign_roles, is_serial
-from ssreserve.io.options import Options
+from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column
 from ssreserve.io.table.numbers import is_number, read_amounts, text_style
 from ssreserve.io.table.segments import summed_groups
 from ssreserve.io.table.sheet import is_period, plain_year
 from ssreserve.io.table.table import Table
-from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.labels.dates import settle_date_order
 from ssreserve.triangle.labels.periods import Calendar, read_periods
 
@@ -54,7 +54,7 @@ class Records:
         return "\n".join([self.table.title, amount, self.table.label])
 
 
-def read_records(table: Table, options: Options) -> Records:
+def read_records(table: Table, options: ReadOptions) -> Records:
     roles = assign_roles(table, options)
     table = table.noting(*roles.notes)
     if options.count:
@@ -71,7 +71,9 @@ def _dated_rows(table: Table, roles: Roles) -> Table:
     notes = []
     if (undated := has_origin & ~has_date).any():
         name = table.columns[roles.development].name
-        notes.append(warning(f"Row {listing(table.rows[undated])} has no {name!r}: not counted."))
+        notes.append(
+            warning(f"Row {join_names(table.rows[undated])} has no {name!r}: not counted.")
+        )
     for column in roles.others(table):
         if vocabulary.names_identifier(column.name) and "claim" in vocabulary.words(column.name):
             repeats = int(pd.Series(column.values[column.codes[has_date]]).duplicated().sum())
@@ -81,7 +83,7 @@ def _dated_rows(table: Table, roles: Roles) -> Table:
     return table.take(np.flatnonzero(has_date), *notes)
 
 
-def _records(table: Table, roles: Roles, options: Options) -> Records:
+def _records(table: Table, roles: Roles, options: ReadOptions) -> Records:
     origin, development = (read_axis(table, k) for k in (roles.origin, roles.development))
 
     def locate(column: Column, row: int) -> str:
@@ -166,12 +168,12 @@ def _without_furniture(table: Table, roles: Roles) -> Table:
     notes = []
     if is_total.any():
         notes.append(
-            assumption(f"Row {listing(table.rows[is_total])} holds totals and is left out.")
+            assumption(f"Row {join_names(table.rows[is_total])} holds totals and is left out.")
         )
     worded = [row for row in no_amount[:1000] if any(c.text(row) for c in table.columns)]
     if worded:
         notes.append(
-            assumption(f"Row {listing(table.rows[worded])} holds no amount and is left out.")
+            assumption(f"Row {join_names(table.rows[worded])} holds no amount and is left out.")
         )
     return table.take(np.flatnonzero(~is_total & ~is_note), *notes)
 
@@ -183,7 +185,7 @@ def _is_no_label(label: str) -> bool:
 
 
 def _exposure(
-    name: str, values: Floats, origin: Axis, groups: Ints, options: Options
+    name: str, values: Floats, origin: Axis, groups: Ints, options: ReadOptions
 ) -> tuple[Floats | None, Note]:
     """One number for each origin, which its rows repeat or leave blank."""
     given = pd.Series(np.where(values == 0, np.nan, values)).groupby([origin.codes, groups])

@@ -10,10 +10,10 @@ from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import ReservingError
 from ssreserve.io.interpret.long import summing_notes
 from ssreserve.io.interpret.records import Axis, Records
-from ssreserve.io.options import Options
+from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.notes import Note, assumption, warning
-from ssreserve.triangle.data import MAX_PERIODS, Parts, require_size
+from ssreserve.triangle.data import MAX_PERIODS, TriangleData, require_size
 from ssreserve.triangle.labels.dates import Date, last_day, settle_date_order
 from ssreserve.triangle.labels.origins import place_origins, spacing_of
 from ssreserve.triangle.labels.periods import Period, period_label, read_period, read_periods
@@ -28,8 +28,8 @@ _ROWS_COMPARED = 100_000
 
 
 def listing_increments(
-    records: Records, losses: list[Period], payments: list[Period], options: Options
-) -> Parts:
+    records: Records, losses: list[Period], payments: list[Period], options: ReadOptions
+) -> TriangleData:
     """Payments by origin and by development periods that are counted back from the cut-off."""
     origin, starts, length = origin_periods(records, losses, options)
     step = options.development_length or length
@@ -86,7 +86,7 @@ def listing_increments(
         *exposure_notes,
     ]
     increments = np.where(timeline.future, np.nan, cells.reshape(len(starts), len(ages)))
-    return Parts(increments, timeline, exposure, None, tuple(notes))
+    return TriangleData(increments, timeline, exposure, None, tuple(notes))
 
 
 def _given_cutoff(label: str, records: Records, months: Ints, days: Ints) -> tuple[Date, Note]:
@@ -222,7 +222,7 @@ def are_payment_dates(periods: list[Period]) -> bool:
 
 
 def origin_periods(
-    records: Records, periods: list[Period], options: Options
+    records: Records, periods: list[Period], options: ReadOptions
 ) -> tuple[Axis, Ints, int]:
     """The origin period of each row: as an axis, the start of each label, and their length."""
     origin = records.origin
@@ -265,7 +265,7 @@ def origin_periods(
 
 
 def merged_exposure(
-    records: Records, merged: Axis, exact: bool, options: Options
+    records: Records, merged: Axis, exact: bool, options: ReadOptions
 ) -> tuple[Floats | None, list[Note]]:
     if records.exposure is None:
         return None, []
@@ -279,14 +279,14 @@ def merged_exposure(
     return np.where(np.bincount(target, minlength=size) > 0, sums, np.nan), []
 
 
-def by_origin_period(records: Records, periods: list[Period], options: Options) -> Records:
+def by_origin_period(records: Records, periods: list[Period], options: ReadOptions) -> Records:
     """Records with each date of loss replaced by its period."""
     origin, _, _ = origin_periods(records, periods, options)
     exposure, notes = merged_exposure(records, origin, True, options)
     return replace(records, origin=origin, exposure=exposure, notes=(*records.notes, *notes))
 
 
-def listing_doubts(records: Records, options: Options) -> list[Note]:
+def listing_doubts(records: Records, options: ReadOptions) -> list[Note]:
     notes, dated = repeated_rows(records), records.development.name
     chosen = options.count or options.development or vocabulary.names_development(dated)
     if vocabulary.names_claim_event(dated) and not chosen:

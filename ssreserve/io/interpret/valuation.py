@@ -7,10 +7,10 @@ import numpy as np
 
 from ssreserve.errors import ReservingError
 from ssreserve.io.interpret.cumulative import name_cells
-from ssreserve.io.options import Options
-from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.io.options import ReadOptions
+from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle import latest_diagonal
-from ssreserve.triangle.data import Parts
+from ssreserve.triangle.data import TriangleData
 from ssreserve.triangle.labels.dates import month_label, simplified
 from ssreserve.triangle.labels.periods import Calendar, read_periods
 from ssreserve.triangle.slices import instant_of
@@ -22,7 +22,7 @@ _AS_AT = re.compile(
 )
 
 
-def settle_latest(parts: Parts, heading: str, options: Options) -> Parts:
+def settle_latest(parts: TriangleData, heading: str, options: ReadOptions) -> TriangleData:
     origins = parts.timeline.origins
     if (latest := latest_diagonal.zero_filled_after(parts, options.incremental)) is not None:
         note = assumption("Zeros and dashes after the latest diagonal are future cells.")
@@ -45,14 +45,14 @@ def settle_latest(parts: Parts, heading: str, options: Options) -> Parts:
     parts = latest_diagonal.without_part_period(parts)
     parts = latest_diagonal.cut_at(parts, parts.timeline.valuation)
     if unborn := origins[len(parts.timeline.origins) :]:
-        text = f"Origin {listing(unborn)} has no amounts by the latest diagonal and is left out."
+        text = f"Origin {join_names(unborn)} has no amounts by the latest diagonal and is left out."
         begun = parts.timeline.origin_starts[-1] + parts.timeline.origin_length
         late = begun < parts.timeline.valuation
         parts = replace(parts, notes=(*parts.notes, warning(text) if late else assumption(text)))
     return replace(parts, notes=(*parts.notes, *_skipped_ages(parts)))
 
 
-def _skipped_ages(parts: Parts) -> list[Note]:
+def _skipped_ages(parts: TriangleData) -> list[Note]:
     steps = np.diff(parts.timeline.age_months)
     if not steps.size or steps.min() == steps.max():
         return []
@@ -61,13 +61,13 @@ def _skipped_ages(parts: Parts) -> list[Note]:
     return [warning(f"The ages are unevenly spaced: {earlier} is followed by {later}.")]
 
 
-def _has_unknown_year_end(parts: Parts, options: Options) -> bool:
+def _has_unknown_year_end(parts: TriangleData, options: ReadOptions) -> bool:
     timeline = parts.timeline
     fiscal = any(p and p.fiscal for p in read_periods(timeline.origins, options.calendar))
     return fiscal and options.year_end is None and timeline.origin_starts[0] % 12 == 0
 
 
-def _stated(parts: Parts, options: Options) -> int:
+def _stated(parts: TriangleData, options: ReadOptions) -> int:
     label = options.valuation or ""
     if _has_unknown_year_end(parts, options) and label not in parts.timeline.origins:
         raise ReservingError(
@@ -78,7 +78,7 @@ def _stated(parts: Parts, options: Options) -> int:
     return instant_of(parts.timeline, label, "--valuation", options.date_order)
 
 
-def _at_valuation(parts: Parts, options: Options) -> Parts:
+def _at_valuation(parts: TriangleData, options: ReadOptions) -> TriangleData:
     timeline = parts.timeline
     instant = _stated(parts, options)
     valued = np.unique(timeline.instants[~np.isnan(parts.cumulative)])
@@ -101,7 +101,7 @@ def _at_valuation(parts: Parts, options: Options) -> Parts:
     )
 
 
-def _checked(parts: Parts, heading: str, options: Options) -> Parts:
+def _checked(parts: TriangleData, heading: str, options: ReadOptions) -> TriangleData:
     timeline = parts.timeline
     notes = []
     if timeline.dated and not _has_unknown_year_end(parts, options):

@@ -8,14 +8,14 @@ import pandas as pd
 from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import ReservingError
 from ssreserve.io.interpret.column_roles import find_exposure, mostly
-from ssreserve.io.options import Options
+from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column
 from ssreserve.io.table.numbers import is_number, read_amounts
 from ssreserve.io.table.segments import count_repeats, refuse_segments, summed_groups
 from ssreserve.io.table.sheet import as_age, is_period, plain_year
 from ssreserve.io.table.table import Grid, Table, matching
-from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.data import require_size
 from ssreserve.triangle.labels.periods import Calendar, read_periods
 from ssreserve.triangle.labels.place import outline_of
@@ -23,7 +23,7 @@ from ssreserve.triangle.measure import measures_in
 from ssreserve.triangle.timeline import spacing
 
 
-def wide_grid(table: Table, options: Options) -> Grid:
+def wide_grid(table: Table, options: ReadOptions) -> Grid:
     options.forbid(["development", "value"], "a wide table, which has a column for each age")
     origin = next(column for column in table.columns if column.name == table.origin)
     if options.origin is not None:
@@ -78,7 +78,7 @@ def _without_percent_signs(column: Column) -> Column:
 
 
 def _require_distinct(
-    table: Table, options: Options, origins: list[str], codes: Ints, beside: list[Column]
+    table: Table, options: ReadOptions, origins: list[str], codes: Ints, beside: list[Column]
 ) -> None:
     keys = summed_groups(table, options) * len(origins) + codes
     if count_repeats(keys):
@@ -87,7 +87,7 @@ def _require_distinct(
         raise ReservingError(
             "bad_data",
             f"Origin {origins[codes[repeated][0]]} appears more than once, in rows "
-            f"{listing(table.rows[repeated])}.",
+            f"{join_names(table.rows[repeated])}.",
             "Merge or relabel the repeats.",
         )
 
@@ -107,7 +107,7 @@ def _by_origin(cells: Floats, codes: Ints, origins: list[str]) -> Floats:
     return sums
 
 
-def _unused(columns: list[Column], options: Options) -> list[Note]:
+def _unused(columns: list[Column], options: ReadOptions) -> list[Note]:
     notes = []
     known = (
         vocabulary.names_summary,

@@ -5,12 +5,12 @@ from enum import IntEnum
 from statistics import median
 
 from ssreserve.errors import ReservingError
-from ssreserve.io.options import Options
+from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.numbers import is_number
 from ssreserve.io.table.sheet import Block, as_age
 from ssreserve.io.table.table import matching
-from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.measure import measures_in
 
 
@@ -26,7 +26,7 @@ class Kind(IntEnum):
     FACTORS = 6  # link ratios, percentages or weights
 
 
-def choose(blocks: list[Block], options: Options) -> tuple[Block, list[Note]]:
+def choose(blocks: list[Block], options: ReadOptions) -> tuple[Block, list[Note]]:
     """The block to read, and a record of those left out."""
     kinds = {id(block): kind_of(block) for block in blocks}
     ranked = sorted(blocks, key=lambda block: kinds[id(block)])
@@ -53,7 +53,7 @@ def choose(blocks: list[Block], options: Options) -> tuple[Block, list[Note]]:
         )
     notes = [assumption(f"Read {chosen}.")] if others or chosen.sheet.name else []
     if others:
-        notes.append(assumption(f"Left out: {listing(others)}."))
+        notes.append(assumption(f"Left out: {join_names(others)}."))
     for block in others:
         if block.fault and kinds[id(block)] == Kind.DAMAGED and options.block is None:
             notes.append(warning(f"Left out as unreadable: {block}. {block.fault.problem}"))
@@ -98,7 +98,9 @@ def _numbered(ranked: list[Block], chosen: list[Block]) -> str:
     return "; ".join(found[:30]) + more
 
 
-def _no_single_table(ranked: list[Block], best: list[Block], options: Options) -> ReservingError:
+def _no_single_table(
+    ranked: list[Block], best: list[Block], options: ReadOptions
+) -> ReservingError:
     usable = _numbered(ranked, best or [block for block in ranked if not block.fault])
     if options.block is not None:
         return ReservingError(

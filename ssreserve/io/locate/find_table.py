@@ -14,7 +14,7 @@ from ssreserve.io.locate.choice import Kind, choose, holds_loss_ratios, kind_of
 from ssreserve.io.locate.long import long_blocks
 from ssreserve.io.locate.unlabelled import unlabelled_blocks, whole_sheet_block
 from ssreserve.io.locate.wide import wide_blocks
-from ssreserve.io.options import ROWS_COUNTED, Options
+from ssreserve.io.options import ROWS_COUNTED, ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column, column_of
 from ssreserve.io.table.limits import HEAD_CELLS, HEAD_ROWS
@@ -22,7 +22,7 @@ from ssreserve.io.table.numbers import is_number, text_style
 from ssreserve.io.table.segments import with_labels_filled_down
 from ssreserve.io.table.sheet import Block, Sheet, column_letters, is_period
 from ssreserve.io.table.table import Table, matching
-from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.notes import Note, assumption, join_names, warning
 
 _CELL = r"\$?([A-Z]{1,3})\$?([1-9][0-9]{0,7})"
 _RANGE = re.compile(rf"(?:'?(.+?)'?!)?{_CELL} ?: ?{_CELL}", re.IGNORECASE)
@@ -30,7 +30,7 @@ _PERCENTAGE = re.compile(r"(-?[0-9]{1,3}(?:[.,][0-9]+)?)\s?%")
 _AS_AT = re.compile(r"\b(?:as (?:at|of)|valuation date|data to)[ :].{4,30}", re.IGNORECASE)
 
 
-def load_table(source: Any, options: Options) -> Table:
+def load_table(source: Any, options: ReadOptions) -> Table:
     with opened_sheets(source, options) as sheets:
         searched = sheets if options.sheet is None else sheets[:1]
         if options.range:
@@ -65,7 +65,7 @@ def _nothing_found(sheets: list[Sheet]) -> ReservingError:
 
 
 def _sheets_for_premium(
-    block: Block, blocks: list[Block], sheets: list[Sheet], options: Options
+    block: Block, blocks: list[Block], sheets: list[Sheet], options: ReadOptions
 ) -> tuple[tuple[Sheet, ...], ...]:
     """Its own sheet and then all, for as long as the triangles on them can be of one book."""
     if options.exposure:
@@ -74,7 +74,7 @@ def _sheets_for_premium(
     if options.where or options.range:
         return ()
     if options.sheet is not None:
-        blocks = [*blocks, *(b for sheet in sheets[1:] for b in _blocks(sheet, Options()))]
+        blocks = [*blocks, *(b for sheet in sheets[1:] for b in _blocks(sheet, ReadOptions()))]
     triangles = [b for b in blocks if kind_of(b) <= Kind.DAMAGED]
     scopes = []
     for scope in ([block.sheet], sheets):
@@ -84,7 +84,7 @@ def _sheets_for_premium(
     return tuple(scopes)
 
 
-def _without_hidden_premium(block: Block, options: Options) -> Block:
+def _without_hidden_premium(block: Block, options: ReadOptions) -> Block:
     """Of several premium columns, those that the author hid give way to one that is shown."""
     premiums = {j for j, name in block.names.items() if vocabulary.names_exposure(name)}
     hidden = premiums & block.sheet.hidden_columns - {block.origin}
@@ -109,7 +109,7 @@ def _failed_cells(block: Block) -> list[Note]:
     cells = sorted((i, j) for i, j in sheet.failed if j in columns and block.header < i <= last)
     if not cells:
         return []
-    names = listing(f"{column_letters(j)}{i + sheet.first_row}" for i, j in cells)
+    names = join_names(f"{column_letters(j)}{i + sheet.first_row}" for i, j in cells)
     return [
         warning(
             f"Cell {names} holds an error or a formula with no saved value, and is read as blank. "
@@ -144,7 +144,7 @@ def _origins_below(block: Block, blocks: list[Block]) -> list[Note]:
     return []
 
 
-def _blocks_in_range(sheet: Sheet, options: Options) -> list[Block]:
+def _blocks_in_range(sheet: Sheet, options: ReadOptions) -> list[Block]:
     """One table of all the cells, with its labels if the range takes them in."""
     whole = whole_sheet_block(sheet)
     filled = [i for i in range(len(sheet.head)) if any(sheet.texts(i))]
@@ -160,7 +160,7 @@ def _blocks_in_range(sheet: Sheet, options: Options) -> list[Block]:
     return labelled
 
 
-def _blocks(sheet: Sheet, options: Options) -> list[Block]:
+def _blocks(sheet: Sheet, options: ReadOptions) -> list[Block]:
     found = _labelled_blocks(sheet, options)
     if not found and (whole := whole_sheet_block(sheet)) and not _is_broken_up(sheet):
         return [whole]
@@ -171,7 +171,7 @@ def _is_broken_up(sheet: Sheet) -> bool:
     return len(list(unlabelled_blocks(sheet, []))) > 1
 
 
-def _labelled_blocks(sheet: Sheet, options: Options) -> list[Block]:
+def _labelled_blocks(sheet: Sheet, options: ReadOptions) -> list[Block]:
     named = bool(options.development or options.value)
     found: list[Block] = []
     row = 0
@@ -288,7 +288,7 @@ def cropped(sheets: list[Sheet], text: str) -> Sheet:
             "bad_option", f"There are no numbers in {text}.", "Check --range and --sheet."
         )
     if len(crops) > 1:
-        names = listing((repr(sheet.name) for sheet in crops), 20)
+        names = join_names((repr(sheet.name) for sheet in crops), 20)
         raise ReservingError(
             "ambiguous", f"{text} holds numbers on sheets {names}.", "Choose with --sheet NAME."
         )

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from ssreserve.io.locate.wide import wide_blocks
-from ssreserve.io.options import Options
+from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.numbers import is_number
 from ssreserve.io.table.sheet import (
@@ -18,7 +18,7 @@ from ssreserve.io.table.sheet import (
 )
 
 
-def long_blocks(sheet: Sheet, row: int, floor: int, options: Options) -> Iterator[Block]:
+def long_blocks(sheet: Sheet, row: int, floor: int, options: ReadOptions) -> Iterator[Block]:
     """The blocks that have this row as a header of words, over rows of records.
 
     If options name the columns, the header may look like anything.

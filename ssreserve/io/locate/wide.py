@@ -19,7 +19,7 @@ from ssreserve.io.table.sheet import (
     title_above,
 )
 from ssreserve.io.table.table import matching
-from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.labels.periods import Calendar, read_periods
 
 _USUAL_AGES = [
@@ -303,7 +303,7 @@ def _finished(frame: Block, rows: list[int], others: list[int], stop: int) -> Bl
         else:
             notes.append(warning(f"Row {number} ({label[:40]!r}) has no origin and is left out."))
     if routine:
-        notes.append(assumption(f"The row {listing(routine)} is not an origin and is left out."))
+        notes.append(assumption(f"The row {join_names(routine)} is not an origin and is left out."))
     names = {
         j: name
         for j, name in frame.names.items()

@@ -8,13 +8,13 @@ import pandas as pd
 
 from ssreserve.arrays import Ints
 from ssreserve.errors import ReservingError
-from ssreserve.io.options import Options
+from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column
 from ssreserve.io.table.limits import MAX_LABELS
 from ssreserve.io.table.numbers import is_number
 from ssreserve.io.table.table import Table, matching
-from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.measure import measure_named, measure_of_sum
 
 
@@ -41,7 +41,7 @@ def with_labels_filled_down(table: Table) -> Table:
     return replace(table, columns=tuple(columns)).noting(*notes)
 
 
-def select(table: Table, options: Options) -> Table:
+def select(table: Table, options: ReadOptions) -> Table:
     """The rows that --where names."""
     for name, wanted in options.where.items():
         column = table.named("--where", name)
@@ -52,13 +52,13 @@ def select(table: Table, options: Options) -> Table:
                 raise ReservingError(
                     "bad_option",
                     f"No row has {value!r} in column {column.name!r}.",
-                    f"Choose from {listing(map(repr, labels))}.",
+                    f"Choose from {join_names(map(repr, labels))}.",
                 )
             chosen.update(found)
         kept = [labels[k] for k in sorted(chosen)]
         notes = [
             assumption(
-                f"Only rows with {column.name} = {listing(map(repr, kept))} are read"
+                f"Only rows with {column.name} = {join_names(map(repr, kept))} are read"
                 f"{', and they are summed' if len(kept) > 1 else ''}."
             )
         ]
@@ -96,7 +96,7 @@ def _unlabelled(table: Table, column: Column, rows: Ints) -> list[Note]:
     return []
 
 
-def summed_groups(table: Table, options: Options) -> Ints:
+def summed_groups(table: Table, options: ReadOptions) -> Ints:
     """For each row, which of the segments that --where asks to sum it is in."""
     group = np.zeros(len(table.rows), dtype=np.intp)
     for name in options.where:
@@ -106,7 +106,7 @@ def summed_groups(table: Table, options: Options) -> Ints:
 
 
 def dividers(
-    columns: Sequence[Column], options: Options
+    columns: Sequence[Column], options: ReadOptions
 ) -> Iterator[tuple[Column, Ints, list[str]]]:
     """The columns that could be segments, with their codes and labels."""
     for column in columns:
@@ -129,7 +129,7 @@ def count_repeats(keys: Ints) -> int:
     return len(keys) - len(pd.unique(keys))
 
 
-def refuse_segments(keys: Ints, columns: Sequence[Column], options: Options) -> None:
+def refuse_segments(keys: Ints, columns: Sequence[Column], options: ReadOptions) -> None:
     """Refuse a table whose repeated cells are told apart by other columns."""
     repeats = count_repeats(keys)
     telling = []
@@ -150,7 +150,7 @@ def cannot_be_summed(column: Column, labels: list[str]) -> bool:
 
 
 def several_triangles(telling: Sequence[tuple[Column, list[str]]]) -> ReservingError:
-    found = " and ".join(f"{c.name!r} ({listing(labels, 4)})" for c, labels in telling)
+    found = " and ".join(f"{c.name!r} ({join_names(labels, 4)})" for c, labels in telling)
     choice = " ".join(f"--where '{c.name}={labels[0]}'" for c, labels in telling)
     first, labels = telling[0]
     summing = f", or sum them with --where '{first.name}=*'"

@@ -8,7 +8,7 @@ from ssreserve.errors import ReservingError
 from ssreserve.io.table.columns import Column
 from ssreserve.io.table.sheet import Sheet
 from ssreserve.io.table.vocabulary import words
-from ssreserve.notes import Note, listing
+from ssreserve.notes import Note, join_names
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Table:
             raise ReservingError(
                 "bad_option",
                 f"{option} names the column {name!r}, and there are {len(found) or 'none'} such.",
-                f"The columns are {listing(map(repr, names), 20)}.",
+                f"The columns are {join_names(map(repr, names), 20)}.",
             )
         return self.columns[found[0]]
 

@@ -14,12 +14,12 @@ import numpy as np
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.errors import ReservingError
 from ssreserve.models.building.log_factors import LogFactors
-from ssreserve.models.building.start_values import Guess
-from ssreserve.notes import Note, assumption, listing
+from ssreserve.models.building.start_values import StartValues
+from ssreserve.notes import Note, assumption, join_names
 from ssreserve.statespace.network import Network
 from ssreserve.statespace.parameters import Domain, Parameter, Values
 
-Getter = Callable[[Values], Floats]
+ParameterFunction = Callable[[Values], Floats]
 
 
 class Prior(NamedTuple):
@@ -33,7 +33,7 @@ class Prior(NamedTuple):
 
 
 @dataclass
-class Workshop:
+class SystemBuilder:
     """With several lines, a line's parameter is "line.name"; fixing "name" fixes it in all."""
 
     method: str
@@ -43,7 +43,7 @@ class Workshop:
     network: Network = field(default_factory=Network)
     parameters: list[Parameter] = field(default_factory=list)
     starts: dict[str, list[float]] = field(default_factory=dict)
-    implied: dict[str, Getter] = field(default_factory=dict)
+    implied: dict[str, ParameterFunction] = field(default_factory=dict)
     used_priors: dict[str, Prior] = field(default_factory=dict)
     anchors: list[Ints] = field(default_factory=list)  # nodes observed to be 0 at time 0
     notes: list[Note] = field(default_factory=list)
@@ -74,7 +74,7 @@ class Workshop:
         prior: Prior = Prior(0.0, 1.0),  # noqa: B008
         unit: float = 1.0,
         scale: float = 1.0,
-    ) -> Getter:
+    ) -> ParameterFunction:
         """Add a hyperparameter. The getter gives it with a last axis of 1, ready to broadcast.
 
         A prior is stated per year, and `unit` turns that into the parameter's own periods.
@@ -130,8 +130,8 @@ class Workshop:
         if unknown := [name for name in (*self.fixed, *self.priors) if name not in known]:
             raise ReservingError(
                 "bad_option",
-                f"This model has no parameter {listing(unknown)}.",
-                f"It has {listing(names, 14) or 'none'}; any column's sigma_j can be fixed too.",
+                f"This model has no parameter {join_names(unknown)}.",
+                f"It has {join_names(names, 14) or 'none'}; any column's sigma_j can be fixed too.",
             )
         if self.priors:
             chosen = ", ".join(f"{k} = {a:g} ± {b:g}" for k, (a, b) in self.priors.items())
@@ -175,7 +175,7 @@ def _checked_prior(name: str, given: Any) -> Prior:
     return Prior(*map(float, numbers))
 
 
-class Line:
+class LineBuilder:
     """Grids of nodes, origins by ages. `noise` has unit variance; a component may replace it.
 
     Effects in units of σ_j add to `standardised`, and others to `unscaled`. `calendar_shocks`
@@ -185,16 +185,16 @@ class Line:
 
     def __init__(
         self,
-        workshop: Workshop,
+        builder: SystemBuilder,
         prefix: str,
         factors: LogFactors,
-        guesses: Sequence[Guess],
+        guesses: Sequence[StartValues],
         times: Ints,
         noise: Ints,
         calendar_shocks: Ints,
         related_shocks: Callable[..., Ints],
     ) -> None:
-        self.workshop, self.network, self.prefix = workshop, workshop.network, prefix
+        self.builder, self.network, self.prefix = builder, builder.network, prefix
         self.factors, self.triangle = factors, factors.triangle
         self.guesses, self.times = guesses, times
         self.noise = self.label_cells(noise, "noise").copy()
@@ -203,7 +203,7 @@ class Line:
         self.standardised = self.network.variables(times)
         self.cells = self.label_cells(self.network.variables(times), "delta")
         self.varies: Mask = np.ones(times.shape[1], dtype=bool)  # columns with σ_j > 0
-        self.deviations: Getter  # σ_j, and
+        self.deviations: ParameterFunction  # σ_j, and
         self.means: Ints  # each μ_j's coefficient or −1, are set before components attach
         self.weights: Floats | None = None
         self.origin_effects: Ints | None = None
@@ -214,24 +214,24 @@ class Line:
         self,
         name: str,
         domain: Domain,
-        guess: Callable[[Guess], float],
+        guess: Callable[[StartValues], float],
         held: bool = False,
         **prior: Any,
-    ) -> Getter:
-        """A hyperparameter with a moment estimate. `prior` is as for `Workshop.declare`."""
+    ) -> ParameterFunction:
+        """A hyperparameter with a moment estimate. `prior` is as for `SystemBuilder.declare`."""
         starts = [guess(one) for one in self.guesses]
-        return self.workshop.declare(self.prefix + name, domain, starts, held, **prior)
+        return self.builder.declare(self.prefix + name, domain, starts, held, **prior)
 
-    def declare_from_prior(self, name: str, domain: Domain, prior: Prior) -> Getter:
+    def declare_from_prior(self, name: str, domain: Domain, prior: Prior) -> ParameterFunction:
         """A hyperparameter that starts at its prior's centre."""
-        return self.workshop.declare(self.prefix + name, domain, (), prior=prior)
+        return self.builder.declare(self.prefix + name, domain, (), prior=prior)
 
     def fixed(self, name: str) -> float | None:
-        return self.workshop.given(self.prefix + name)
+        return self.builder.given(self.prefix + name)
 
-    def imply(self, name: str, getter: Getter) -> None:
+    def imply(self, name: str, getter: ParameterFunction) -> None:
         """Report a function of the hyperparameters beside them."""
-        self.workshop.implied[self.prefix + name] = getter
+        self.builder.implied[self.prefix + name] = getter
 
     def note(self, note: Note) -> None:
         self.notes.append(note)
@@ -243,7 +243,7 @@ class Line:
         self.effects[name][cells] = nodes
 
     def label(self, nodes: Ints, describe: Callable[..., str]) -> Ints:
-        return self.workshop.label(nodes, lambda *place: self.prefix + describe(*place))
+        return self.builder.label(nodes, lambda *place: self.prefix + describe(*place))
 
     def label_cells(self, nodes: Ints, word: str) -> Ints:
         origins, ages = self.triangle.origins, self.triangle.ages

@@ -9,8 +9,8 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask, repaired_correlation
 from ssreserve.errors import ReservingError
-from ssreserve.models.building.builder import Getter, Prior, Workshop
-from ssreserve.notes import assumption, listing, warning
+from ssreserve.models.building.builder import ParameterFunction, Prior, SystemBuilder
+from ssreserve.notes import assumption, join_names, warning
 from ssreserve.reserves.alignment import Alignment
 from ssreserve.statespace.parameters import Values
 
@@ -26,18 +26,18 @@ _FEWEST_SHARED = 6  # pairs of factors behind a pooled correlation
 class Correlation:
     """One lines × lines matrix, positive definite for every value of its parameters."""
 
-    root: Getter  # lower triangular
+    root: ParameterFunction  # lower triangular
     values_for: Callable[[Floats], dict[str, float]]  # the parameters nearest to a matrix
 
     def matrix(self, values: Values) -> Floats:
         root = self.root(values)
         return root @ root.mT
 
-    def mix(self, workshop: Workshop, times: Ints, count: int) -> Ints:
+    def mix(self, builder: SystemBuilder, times: Ints, count: int) -> Ints:
         """For each time, `count` unit shocks with these correlations: shaped (count, ...)."""
-        network = workshop.network
+        network = builder.network
         independent = network.shocks(np.broadcast_to(times, (count, *times.shape)))
-        workshop.label(independent, lambda k, *place: f"shared shock[{k + 1}, {place}]")
+        builder.label(independent, lambda k, *place: f"shared shock[{k + 1}, {place}]")
         mixed = network.variables(np.broadcast_to(times, independent.shape))
         rows, columns = np.tril_indices(count)
         weights = network.weights(lambda v: self.root(v)[..., rows, columns], rows.size)
@@ -58,15 +58,15 @@ def given_correlation(matrix: Floats) -> Correlation:
     return Correlation(lambda _: root, lambda _: {})
 
 
-def common_correlation(workshop: Workshop, name: str, guess: Floats) -> Correlation:
+def common_correlation(builder: SystemBuilder, name: str, guess: Floats) -> Correlation:
     count = len(guess)
     lower = -1 / (count - 1) + _MARGIN if count > 2 else -np.inf
 
     def values_for(matrix: Floats) -> dict[str, float]:
         return {name: float(matrix[np.triu_indices(count, 1)].mean())}
 
-    start = values_for(_usable(workshop, name, guess))[name]
-    rho = workshop.declare(name, "correlation", [start], lower=lower, prior=_PRIOR)
+    start = values_for(_usable(builder, name, guess))[name]
+    rho = builder.declare(name, "correlation", [start], lower=lower, prior=_PRIOR)
     identity = np.eye(count)
 
     def root(values: Values) -> Floats:
@@ -77,12 +77,12 @@ def common_correlation(workshop: Workshop, name: str, guess: Floats) -> Correlat
 
 
 def full_correlation(
-    workshop: Workshop, name: str, lines: Sequence[str], guess: Floats, where: str = ""
+    builder: SystemBuilder, name: str, lines: Sequence[str], guess: Floats, where: str = ""
 ) -> Correlation:
     """Parameters are partial correlations, given the lines before both: any in (−1, 1) will do."""
     count = len(lines)
     if count == 2:
-        return common_correlation(workshop, f"{name}[{where}]" if where else name, guess)
+        return common_correlation(builder, f"{name}[{where}]" if where else name, guess)
     pairs = list(combinations(range(count), 2))
 
     def named(word: str, p: int, q: int) -> str:
@@ -98,8 +98,8 @@ def full_correlation(
             for n, (p, q) in zip(names, pairs, strict=True)
         }
 
-    starts = values_for(_usable(workshop, name, guess))
-    getters = [workshop.declare(one, "correlation", [starts[one]], prior=_PRIOR) for one in names]
+    starts = values_for(_usable(builder, name, guess))
+    getters = [builder.declare(one, "correlation", [starts[one]], prior=_PRIOR) for one in names]
     columns, rows = np.array(pairs).T
 
     def root(values: Values) -> Floats:
@@ -111,11 +111,11 @@ def full_correlation(
 
     correlation = Correlation(root, values_for)
     for p, q in pairs[count - 1 :]:
-        workshop.implied[named(name, p, q)] = _entry(correlation, p, q)
+        builder.implied[named(name, p, q)] = _entry(correlation, p, q)
     return correlation
 
 
-def _entry(correlation: Correlation, p: int, q: int) -> Getter:
+def _entry(correlation: Correlation, p: int, q: int) -> ParameterFunction:
     return lambda values: correlation.matrix(values)[..., p, q, None]
 
 
@@ -129,12 +129,12 @@ def sample_correlation(scores: Floats) -> Floats:
     return matrix
 
 
-def _usable(workshop: Workshop, name: str, guess: Floats) -> Floats:
-    floor = 1e-6 if workshop.method == "moments" else _SMALLEST_EIGENVALUE
+def _usable(builder: SystemBuilder, name: str, guess: Floats) -> Floats:
+    floor = 1e-6 if builder.method == "moments" else _SMALLEST_EIGENVALUE
     if np.linalg.eigvalsh(guess)[0] >= floor:
         return guess
-    if workshop.method == "moments":
-        workshop.notes.append(
+    if builder.method == "moments":
+        builder.notes.append(
             warning(
                 f"The sample values of {name} are perfect, or impossible together. Their "
                 f"matrix is repaired by raising its eigenvalues to {_SMALLEST_EIGENVALUE}."
@@ -144,7 +144,7 @@ def _usable(workshop: Workshop, name: str, guess: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Between:
+class LineCorrelationSpec:
     """The structures asked for, and each line's innovations when fitted alone."""
 
     noise: Structure = "none"
@@ -154,7 +154,7 @@ class Between:
 
 
 @dataclass
-class Coupling:
+class CorrelatedShocks:
     """Unit shocks: `noise` is lines × origins × ages, and `calendar_shocks` lines × times."""
 
     noise: Ints
@@ -164,7 +164,7 @@ class Coupling:
     _related: dict[str, Ints] = field(default_factory=dict)
 
     def related_shocks(
-        self, workshop: Workshop, k: int, rows: Ints, name: str, by_origin: bool
+        self, builder: SystemBuilder, k: int, rows: Ints, name: str, by_origin: bool
     ) -> Ints:
         """Line k's part of further shocks, correlated as the noise is if that has one matrix."""
         count, origins = self.noise.shape[:2]
@@ -175,17 +175,19 @@ class Coupling:
                 else np.arange(self.calendar_shocks.shape[1])
             )
             if len(self.groups) == 1:
-                self._related[name] = self.groups[0][1].mix(workshop, times, count)
+                self._related[name] = self.groups[0][1].mix(builder, times, count)
             else:
-                self._related[name] = workshop.network.shocks(np.tile(times, (count, 1)))
-                workshop.label(self._related[name], lambda _, place: f"{name}[{place + 1}]")
+                self._related[name] = builder.network.shocks(np.tile(times, (count, 1)))
+                builder.label(self._related[name], lambda _, place: f"{name}[{place + 1}]")
         return self._related[name][k, rows] if by_origin else self._related[name][k]
 
 
-def couple(workshop: Workshop, alignment: Alignment, between: Between) -> Coupling:
-    network, times, count = workshop.network, alignment.timeline.diagonals, len(alignment.names)
+def couple(
+    builder: SystemBuilder, alignment: Alignment, between: LineCorrelationSpec
+) -> CorrelatedShocks:
+    network, times, count = builder.network, alignment.timeline.diagonals, len(alignment.names)
     steps = np.arange(times.max() + 1)
-    coupling = Coupling(
+    coupling = CorrelatedShocks(
         network.shocks(np.broadcast_to(times, (count, *times.shape))),
         network.shocks(np.broadcast_to(steps, (count, steps.size))),
     )
@@ -194,18 +196,18 @@ def couple(workshop: Workshop, alignment: Alignment, between: Between) -> Coupli
     scores = aligned_scores(alignment, between.innovations, between.first_column)
     if between.noise != "none":
         independent = coupling.noise.copy()
-        coupling.groups = _groups(workshop, alignment, between.noise, scores, between.first_column)
+        coupling.groups = _groups(builder, alignment, between.noise, scores, between.first_column)
         for ages, correlation in coupling.groups:
-            coupling.noise[:, :, ages] = correlation.mix(workshop, times[:, ages], count)
+            coupling.noise[:, :, ages] = correlation.mix(builder, times[:, ages], count)
         for line, columns in enumerate(alignment.columns):
             if not between.first_column:
                 coupling.noise[line, :, columns[0]] = independent[line, :, columns[0]]
     if between.calendar != "none":
         guess = sample_correlation(_diagonal_means(scores, times))
         coupling.calendar = _declare(
-            workshop, "calendar_correlation", alignment, between.calendar, guess
+            builder, "calendar_correlation", alignment, between.calendar, guess
         )
-        coupling.calendar_shocks = coupling.calendar.mix(workshop, steps, count)
+        coupling.calendar_shocks = coupling.calendar.mix(builder, steps, count)
     return coupling
 
 
@@ -222,7 +224,7 @@ def aligned_scores(alignment: Alignment, scores: Sequence[Floats], first_column:
 
 
 def _groups(
-    workshop: Workshop, alignment: Alignment, structure: Any, scores: Floats, first_column: bool
+    builder: SystemBuilder, alignment: Alignment, structure: Any, scores: Floats, first_column: bool
 ) -> list[tuple[Mask, Correlation]]:
     count, ages = len(scores), np.array(alignment.timeline.ages)
     every_age = np.arange(ages.size) >= (0 if first_column else 1)
@@ -235,7 +237,7 @@ def _groups(
         _require_overlap(alignment.names, seen.reshape(count, -1))
     if structure != "by_age":
         name = "line_correlation"
-        return [(every_age, _declare(workshop, name, alignment, structure, guess(every_age)))]
+        return [(every_age, _declare(builder, name, alignment, structure, guess(every_age)))]
 
     # With no more origins than lines, one age's likelihood has no maximum.
     own = seen.all(axis=0).sum(axis=0) > max(count, 3)
@@ -243,7 +245,7 @@ def _groups(
     for j in np.flatnonzero(own):
         chosen = np.arange(ages.size) == j
         matrix = full_correlation(
-            workshop, "line_correlation", alignment.names, guess(chosen), f"age {ages[j]}"
+            builder, "line_correlation", alignment.names, guess(chosen), f"age {ages[j]}"
         )
         groups.append((chosen, matrix))
     rest = every_age & ~own
@@ -251,12 +253,12 @@ def _groups(
         pooled = (seen[:, :, rest].sum(axis=0) > 1).sum() >= _FEWEST_SHARED
         if pooled:
             groups.append(
-                (rest, common_correlation(workshop, "line_correlation[other ages]", guess(rest)))
+                (rest, common_correlation(builder, "line_correlation[other ages]", guess(rest)))
             )
         outcome = "share one common correlation" if pooled else "are taken as uncorrelated"
-        workshop.notes.append(
+        builder.notes.append(
             assumption(
-                f"At age {listing(ages[rest])} there are too few origins for correlations of "
+                f"At age {join_names(ages[rest])} there are too few origins for correlations of "
                 f"their own, so the lines {outcome} there."
             )
         )
@@ -264,13 +266,13 @@ def _groups(
 
 
 def _declare(
-    workshop: Workshop, name: str, alignment: Alignment, structure: Any, guess: Floats
+    builder: SystemBuilder, name: str, alignment: Alignment, structure: Any, guess: Floats
 ) -> Correlation:
     count = len(guess)
     if structure == "constant":
-        return common_correlation(workshop, name, guess)
+        return common_correlation(builder, name, guess)
     if structure == "full":
-        return full_correlation(workshop, name, alignment.names, guess)
+        return full_correlation(builder, name, alignment.names, guess)
     matrix = np.array(structure, dtype=float)
     if not matrix.ndim:
         matrix = np.where(np.eye(count), 1.0, matrix)
@@ -280,7 +282,7 @@ def _declare(
             f"The correlation matrix has the shape {matrix.shape}, for {count} lines.",
             "Give a row and a column for each line, in their order.",
         )
-    workshop.notes.append(assumption(f"The {name.replace('_', ' ')} is given, not estimated."))
+    builder.notes.append(assumption(f"The {name.replace('_', ' ')} is given, not estimated."))
     return given_correlation(matrix)
 
 

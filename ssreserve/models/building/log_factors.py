@@ -8,7 +8,7 @@ import numpy as np
 from ssreserve.arrays import Floats, Ints, Mask, frozen
 from ssreserve.errors import ReservingError
 from ssreserve.models.building.volumes import Volumes, find_volumes
-from ssreserve.notes import Note, assumption, listing, warning
+from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_steps, name_steps
@@ -131,7 +131,7 @@ class LogFactors:
     def name_columns(self, chosen: Mask) -> str:
         """Ratios by the ages that they join, for a message."""
         ages = self.triangle.ages
-        return listing(
+        return join_names(
             f"{ages[j - 1]} to {ages[j]}" if j else f"{ages[0]} (the first amounts)"
             for j in np.flatnonzero(chosen)
         )

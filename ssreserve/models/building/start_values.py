@@ -10,7 +10,7 @@ from ssreserve.statespace.parameters import LARGEST_DEVIATION
 
 
 @dataclass(frozen=True)
-class Guess:
+class StartValues:
     """Each σ_j, and the walks' steps in units of σ_j. Infinite steps mean no real estimate."""
 
     deviations: Floats
@@ -19,14 +19,14 @@ class Guess:
     effects_off: bool = False
 
 
-def moment_guess(factors: LogFactors, accident: bool, calendar: bool) -> Guess:
+def moment_guess(factors: LogFactors, accident: bool, calendar: bool) -> StartValues:
     """§4.3: differences down a column have variance σ²(2 + q) and lag-one correlation −1/(2 + q).
 
     q is the sum of the walks' squared steps. Differences on one diagonal share the calendar
     step alone, which splits q when there are both.
     """
     if not (accident or calendar):
-        return Guess(factors.deviations)
+        return StartValues(factors.deviations)
     scaled = np.diff(factors.delta, axis=0)[:, 1:] / _typical_difference(factors)[1:]
     products = scaled[1:] * scaled[:-1]
     pairs = (~np.isnan(products)).sum(axis=0)
@@ -41,20 +41,20 @@ def moment_guess(factors: LogFactors, accident: bool, calendar: bool) -> Guess:
     return with_steps(factors, float(np.sqrt(total - shared)), float(np.sqrt(shared)) / stride)
 
 
-def with_steps(factors: LogFactors, accident: float, calendar: float) -> Guess:
+def with_steps(factors: LogFactors, accident: float, calendar: float) -> StartValues:
     """The σ_j that go with given steps."""
     total = min(accident**2 + (calendar * _stride(factors)) ** 2, LARGEST_DEVIATION**2)
     difference = _typical_difference(factors)
     deviations = np.where(np.isnan(difference), factors.deviations * np.sqrt(2), difference)
     deviations /= np.sqrt(2 + total)
     deviations[0] = factors.deviations[0]
-    return Guess(deviations, accident, calendar)
+    return StartValues(deviations, accident, calendar)
 
 
-def starting_guesses(factors: LogFactors, accident: bool, calendar: bool) -> list[Guess]:
+def starting_guesses(factors: LogFactors, accident: bool, calendar: bool) -> list[StartValues]:
     """Near the moment estimates; with every effect off; and with each walk strong."""
     moments = moment_guess(factors, accident, calendar)
-    guesses = [moments, Guess(factors.deviations, effects_off=True)]
+    guesses = [moments, StartValues(factors.deviations, effects_off=True)]
     if accident or calendar:
         guesses[0] = with_steps(factors, min(moments.accident, 1.0), min(moments.calendar, 1.0))
     if calendar:

@@ -6,9 +6,9 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Mask
 from ssreserve.errors import ReservingError
-from ssreserve.models.building.builder import Getter, Line, Prior
+from ssreserve.models.building.builder import LineBuilder, ParameterFunction, Prior
 from ssreserve.models.building.log_factors import LogFactors
-from ssreserve.models.building.start_values import Guess
+from ssreserve.models.building.start_values import StartValues
 from ssreserve.notes import assumption, warning
 from ssreserve.statespace.parameters import Values
 
@@ -24,8 +24,8 @@ class Deviations:
 
     varies: Mask
     on_line: Mask
-    line: Getter | None
-    own: dict[int, Getter]
+    line: ParameterFunction | None
+    own: dict[int, ParameterFunction]
     floors: Floats | None = None  # of the noise alone
 
     def __call__(self, values: Values) -> Floats:
@@ -42,7 +42,7 @@ class Deviations:
         return sigma
 
 
-def declare_deviations(line: Line, law: str) -> Deviations:
+def declare_deviations(line: LineBuilder, law: str) -> Deviations:
     """Declare a law's hyperparameters. Any σ_j that the user fixes is taken off the law.
 
     A column that is seen not to vary has σ_j = 0 under every law. Its likelihood would be
@@ -89,7 +89,7 @@ def declare_deviations(line: Line, law: str) -> Deviations:
     return Deviations(varies, on_line, along, own)
 
 
-def _shrunk_deviations(line: Line, given: Mask, zeroed: Mask) -> Deviations:
+def _shrunk_deviations(line: LineBuilder, given: Mask, zeroed: Mask) -> Deviations:
     """σ_0 is that of (5): it matters only to effects that reach column 0."""
     factors = line.factors
     on_line = factors.estimable & ~given & (np.arange(given.size) > 0)
@@ -100,7 +100,7 @@ def _shrunk_deviations(line: Line, given: Mask, zeroed: Mask) -> Deviations:
                 "allows for some movement there, so origins that look settled keep an error."
             )
         )
-    own: dict[int, Getter] = {0: lambda _: factors.deviations[:1]}
+    own: dict[int, ParameterFunction] = {0: lambda _: factors.deviations[:1]}
     for j in np.flatnonzero(given).tolist():
         own[j] = line.declare_from_prior(f"sigma_{j}", "positive", Prior(1.0, 0.0))
     varies = (on_line | given) & factors.estimable & ~zeroed
@@ -109,13 +109,13 @@ def _shrunk_deviations(line: Line, given: Mask, zeroed: Mask) -> Deviations:
     return Deviations(varies, on_line, along, own, noise_floors(factors) * on_line)
 
 
-def _declare_line(line: Line, on_line: Mask, law: str) -> Getter:
+def _declare_line(line: LineBuilder, on_line: Mask, law: str) -> ParameterFunction:
     """ln σ_j = a + b j, from least squares on the ln σ̂_j."""
     factors = line.factors
     fitted = on_line & (factors.deviations > 0)
     x = factors.positions[fitted]
 
-    def slope_guess(guess: Guess) -> float:
+    def slope_guess(guess: StartValues) -> float:
         if (given := line.fixed("log_sigma_slope")) is not None:
             return given
         if x.size < 2:
@@ -125,14 +125,14 @@ def _declare_line(line: Line, on_line: Mask, law: str) -> Getter:
         centred = x - weights @ x / weights.sum()
         return float((weights * centred) @ logs / ((weights * centred) @ centred))
 
-    def intercept_guess(guess: Guess) -> float:
+    def intercept_guess(guess: StartValues) -> float:
         logs = np.log(guess.deviations[fitted])
         return float(weights @ (logs - slope_guess(guess) * x) / weights.sum())
 
     held = line.fixed("log_sigma_slope") is None and _slope_must_be_held(line, on_line, x)
     positions = factors.positions[on_line]
     # The paper's estimate is unweighted. A search starts better from the columns with many ratios.
-    searched = line.workshop.method != "moments" and not held
+    searched = line.builder.method != "moments" and not held
     weights = (factors.counts[fitted] - 1.0) ** (2 * searched)
     period = factors.triangle.timeline.development_length / 12
     decay = {"prior": Prior(-0.3, 0.3), "unit": period}
@@ -150,7 +150,7 @@ def _declare_line(line: Line, on_line: Mask, law: str) -> Getter:
     return lambda values: np.exp(intercept(values) + slope(values) * positions)
 
 
-def _slope_must_be_held(line: Line, on_line: Mask, informative: Floats) -> bool:
+def _slope_must_be_held(line: LineBuilder, on_line: Mask, informative: Floats) -> bool:
     """ML fits a lone ratio exactly, and can gain without limit by tilting σ to 0 there."""
     positions, counts = line.factors.positions[on_line], line.factors.counts[on_line]
     if informative.size < 2:
@@ -160,7 +160,7 @@ def _slope_must_be_held(line: Line, on_line: Mask, informative: Floats) -> bool:
             )
         return True
     centre = np.average(positions, weights=counts)
-    if line.workshop.method == "ml" and not informative[0] < centre < informative[-1]:
+    if line.builder.method == "ml" and not informative[0] < centre < informative[-1]:
         line.note(
             warning(
                 "The likelihood is unbounded in the slope of ln σ_j, because of ages with a "
@@ -171,7 +171,7 @@ def _slope_must_be_held(line: Line, on_line: Mask, informative: Floats) -> bool:
     return False
 
 
-def _note_zeros(line: Line, zero: Mask) -> None:
+def _note_zeros(line: LineBuilder, zero: Mask) -> None:
     factors = line.factors
     for chosen, cause in [
         (zero & factors.flat, "the ratios there do not vary"),
@@ -187,7 +187,7 @@ def _note_zeros(line: Line, zero: Mask) -> None:
             )
 
 
-def declare_shrunk(line: Line, columns: Mask) -> Getter:
+def declare_shrunk(line: LineBuilder, columns: Mask) -> ParameterFunction:
     """ln σ = level − decay·(t − 3) + power·ln r, a year, for age t and rate of movement r."""
     factors = line.factors
     level = line.declare_from_prior("log_sigma_level", "real", Prior(np.log(0.1), 1.0))

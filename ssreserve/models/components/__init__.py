@@ -1,1 +1,1 @@
-"""The parts that models are sums of. Each writes its equations into a `Line`."""
+"""The parts that models are sums of. Each writes its equations into a `LineBuilder`."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from ssreserve.arrays import Floats
-from ssreserve.models.building.builder import Line
+from ssreserve.models.building.builder import LineBuilder
 from ssreserve.models.building.log_factors import LogFactors
 from ssreserve.triangle.core import Triangle
 
@@ -29,7 +29,7 @@ class Component(ABC):
         return factors
 
     @abstractmethod
-    def attach(self, line: Line) -> None:
+    def attach(self, line: LineBuilder) -> None:
         """Declare hyperparameters, and add equations to the line's network."""
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats
 from ssreserve.errors import require_count
-from ssreserve.models.building.builder import Getter, Line
+from ssreserve.models.building.builder import LineBuilder, ParameterFunction
 from ssreserve.models.building.start_values import adjacent_correlation
 from ssreserve.models.components.base import Component
 from ssreserve.notes import warning
@@ -32,9 +32,9 @@ class DevelopmentEffect(Component):
     def __post_init__(self) -> None:
         require_count("order", self.order, 1)
 
-    def attach(self, line: Line) -> None:
+    def attach(self, line: LineBuilder) -> None:
         shocks = line.noise.copy()
-        previous: Getter | None = None
+        previous: ParameterFunction | None = None
         previous_guess = 0.0
         for j in range(1, min(self.order + 1, shocks.shape[1])):
             loading, previous_guess = _declare(line, j, previous_guess)
@@ -46,7 +46,7 @@ class DevelopmentEffect(Component):
             previous = loading
 
 
-def _declare(line: Line, j: int, previous_guess: float) -> tuple[Getter, float]:
+def _declare(line: LineBuilder, j: int, previous_guess: float) -> tuple[ParameterFunction, float]:
     name = "development_correlation" if j == 1 else f"development_loading_{j}"
     estimate = adjacent_correlation(line.factors, j) / np.sqrt(1 - previous_guess**2)
     held = bool(np.isnan(estimate))
@@ -59,18 +59,20 @@ def _declare(line: Line, j: int, previous_guess: float) -> tuple[Getter, float]:
                 f"{ages[j - 1]} and to age {ages[j]} is usable and varies."
             )
         )
-    elif given is None and abs(estimate) > _STRONGEST_GUESS and line.workshop.method == "moments":
+    elif given is None and abs(estimate) > _STRONGEST_GUESS and line.builder.method == "moments":
         line.note(warning(f"The moment estimate of {name} reaches ±1, and is cut back."))
     guess = 0.0 if held else float(np.clip(estimate, -_STRONGEST_GUESS, _STRONGEST_GUESS))
     loading = line.declare(name, "correlation", lambda one: 0.0 if one.effects_off else guess, held)
     return loading, guess if given is None else given
 
 
-def _loadings(loading: Getter) -> Getter:
+def _loadings(loading: ParameterFunction) -> ParameterFunction:
     return lambda v: np.concatenate([np.sqrt(1 - loading(v) ** 2), loading(v)], axis=-1)
 
 
-def _imply(line: Line, j: int, loading: Getter, previous: Getter | None) -> None:
+def _imply(
+    line: LineBuilder, j: int, loading: ParameterFunction, previous: ParameterFunction | None
+) -> None:
     def theta(values: Values) -> Floats:
         return loading(values) / np.sqrt(1 - loading(values) ** 2)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import ReservingError, require_count
-from ssreserve.models.building.builder import Getter, Line
+from ssreserve.models.building.builder import LineBuilder, ParameterFunction
 from ssreserve.models.components.base import Component
 from ssreserve.notes import assumption
 from ssreserve.statespace.parameters import Values
@@ -24,7 +24,7 @@ class AutoregressiveEffect(Component):
     name = "autoregressive"
     rank = 25
 
-    def attach(self, line: Line) -> None:
+    def attach(self, line: LineBuilder) -> None:
         first, z = int(not self.first_column), line.factors.scores
         later, earlier = z[1:, first + 1 :], z[:-1, first:-1]
         estimate = float(np.clip(_mean_product(later, earlier), -0.95, 0.95))
@@ -58,7 +58,7 @@ class BandedEffect(Component):
             band = _checked_band(self.correlations)
             vars(self).update(correlations=band, width=len(band))
 
-    def attach(self, line: Line) -> None:
+    def attach(self, line: LineBuilder) -> None:
         network, width = line.network, self.width
         weights = self._given(line) if self.correlations else self._estimated(line)
         loadings = network.weights(weights, width + 1)
@@ -82,13 +82,13 @@ class BandedEffect(Component):
         line.noise[:, 1:] = mixed.reshape(len(line.noise), -1)
         line.label_cells(line.noise.copy(), "banded noise")
 
-    def _given(self, line: Line) -> Getter:
+    def _given(self, line: LineBuilder) -> ParameterFunction:
         assert self.correlations is not None
         line.note(assumption(f"The band of correlations is given: {self.correlations}."))
         weights = _moving_average(self.correlations)
         return lambda _: weights
 
-    def _estimated(self, line: Line) -> Getter:
+    def _estimated(self, line: LineBuilder) -> ParameterFunction:
         longest = min(line.times.shape)
         if self.width > max(longest, _WIDEST_ON_ANY):
             raise ReservingError(
@@ -119,7 +119,7 @@ class BandedEffect(Component):
         return weights
 
 
-def _autocorrelation(weights: Getter, lag: int) -> Getter:
+def _autocorrelation(weights: ParameterFunction, lag: int) -> ParameterFunction:
     return lambda v: (weights(v)[..., lag:] * weights(v)[..., :-lag]).sum(axis=-1, keepdims=True)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError, is_number
-from ssreserve.models.building.builder import Line
+from ssreserve.models.building.builder import LineBuilder
 from ssreserve.models.building.log_factors import LogFactors
 from ssreserve.models.components.base import Component
 from ssreserve.notes import assumption
@@ -67,7 +67,7 @@ class Inflation(Component):
             np.broadcast_to(np.append(factors.means, 0.0), prices.shape), prices
         )[:, -1]
 
-    def attach(self, line: Line) -> None:
+    def attach(self, line: LineBuilder) -> None:
         line.note(
             assumption(
                 f"Inflation is {describe_rates(self.past)} in the past, and "

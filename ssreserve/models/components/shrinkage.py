@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssreserve.errors import require_number
-from ssreserve.models.building.builder import Line, Prior
+from ssreserve.models.building.builder import LineBuilder, Prior
 from ssreserve.models.components.base import PriorComponent
 from ssreserve.notes import assumption
 
@@ -20,7 +20,7 @@ class ShrunkMeans(PriorComponent):
     name = "shrunk_means"
     rank = 55
 
-    def attach(self, line: Line) -> None:
+    def attach(self, line: LineBuilder) -> None:
         network, factors = line.network, line.factors
         late = np.flatnonzero(
             (factors.years > _FREE_YEARS + 1e-9) & (line.means >= 0) & line.varies
@@ -39,7 +39,7 @@ class ShrunkMeans(PriorComponent):
         sizes = network.weights(
             lambda v: signal(v) * line.deviations(v)[..., late] * unit, late.size
         )
-        line.workshop.held(network.scaled(curve, sizes), line.means[late])
+        line.builder.held(network.scaled(curve, sizes), line.means[late])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +62,7 @@ class ModelError(PriorComponent):
         require_number("widening", self.widening, 1, 10)
         require_number("largest_variance", self.largest_variance, 1e-6, 10)
 
-    def attach(self, line: Line) -> None:
+    def attach(self, line: LineBuilder) -> None:
         line.note(
             assumption(
                 f"For model error, there is a {self.chance:.0%} chance that the forecast's errors "

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssreserve.arrays import Ints
-from ssreserve.models.building.builder import Line, Prior
+from ssreserve.models.building.builder import LineBuilder, Prior
 from ssreserve.models.building.volumes import origin_years
 from ssreserve.models.components.base import PriorComponent
 
@@ -23,7 +23,7 @@ class SettlementSpeed(PriorComponent):
     name = "speed"
     rank = 60
 
-    def attach(self, line: Line) -> None:
+    def attach(self, line: LineBuilder) -> None:
         network, factors, years = line.network, line.factors, origin_years(line.triangle)
         walk = line.declare_from_prior("speed_walk", "positive", Prior(0.03, 0.0))
         steps = network.scaled(
@@ -34,7 +34,7 @@ class SettlementSpeed(PriorComponent):
         network.link(_origin_effects(line)[later + 1], steps[earlier], lengths[earlier])
 
         trend = line.declare_from_prior("speed_trend", "positive", Prior(0.03, 0.0))
-        slope = line.workshop.held(network.scaled(network.shocks([0]), network.weights(trend)))
+        slope = line.builder.held(network.scaled(network.shocks([0]), network.weights(trend)))
         line.label(slope, lambda _: "speed trend")
         # Centred in each column, so that a prior on μ_j cannot leak into the trend.
         centres = years @ factors.seen / np.maximum(factors.counts, 1)
@@ -50,7 +50,7 @@ class OriginShocks(PriorComponent):
     name = "origin_shocks"
     rank = 61
 
-    def attach(self, line: Line) -> None:
+    def attach(self, line: LineBuilder) -> None:
         size = line.declare_from_prior("origin_shock", "positive", Prior(0.1, 0.5))
         per_origin = line.factors.origin_length**-0.5
         weight = line.network.weights(lambda values: size(values) * per_origin)
@@ -66,7 +66,7 @@ class CalendarShocks(PriorComponent):
     name = "calendar_shocks"
     rank = 62
 
-    def attach(self, line: Line) -> None:
+    def attach(self, line: LineBuilder) -> None:
         size = line.declare_from_prior("calendar_shock", "positive", Prior(0.1, 0.5))
         loadings = (line.factors.typical / np.sqrt(line.factors.step_lengths))[1:]
         weights = line.network.weights(lambda values: size(values) * loadings, loadings.size)
@@ -74,12 +74,12 @@ class CalendarShocks(PriorComponent):
         line.network.link(line.unscaled[:, 1:], shocks[line.times[:, 1:]], weights)
 
 
-def _origin_effects(line: Line) -> Ints:
+def _origin_effects(line: LineBuilder) -> Ints:
     """The sum of what each origin's factors gain in units of m_j, made on first use."""
     if line.origin_effects is None:
         network, origins = line.network, line.triangle.origins
         line.origin_effects = network.variables(np.zeros(len(origins)))
-        held = line.label(line.workshop.held(line.origin_effects), lambda i: f"speed[{origins[i]}]")
+        held = line.label(line.builder.held(line.origin_effects), lambda i: f"speed[{origins[i]}]")
         network.link(
             line.unscaled[:, 1:], held[:, None], network.constants(line.factors.typical[1:])
         )

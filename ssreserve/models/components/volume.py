@@ -7,7 +7,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
-from ssreserve.models.building.builder import Line, Prior
+from ssreserve.models.building.builder import LineBuilder, Prior
 from ssreserve.models.building.log_factors import LogFactors
 from ssreserve.models.building.volumes import find_volumes
 from ssreserve.models.components.base import PriorComponent
@@ -45,7 +45,7 @@ class Offset(PriorComponent):
         deepest = np.maximum(-np.nanmin(triangle.cumulative, axis=1), 0.0)
         return self._share(volumes.from_exposure) * volumes.sizes + 2 * deepest
 
-    def attach(self, line: Line) -> None:
+    def attach(self, line: LineBuilder) -> None:
         triangle, volumes = line.triangle, line.factors.volumes
         basis = "exposure" if volumes.from_exposure else "the origins around it"
         line.notes += volumes.notes
@@ -75,7 +75,7 @@ class VolumeWeights(PriorComponent):
     name = "volume"
     rank = 50
 
-    def attach(self, line: Line) -> None:
+    def attach(self, line: LineBuilder) -> None:
         sizes = line.factors.volumes.sizes
         typical = sizes[sizes > 0].mean()
         relative = np.clip(sizes / typical, 1 / _LARGEST_WEIGHT, _LARGEST_WEIGHT)
@@ -93,7 +93,7 @@ class LossRatioReversion(PriorComponent):
     name = "reversion"
     rank = 70
 
-    def attach(self, line: Line) -> None:
+    def attach(self, line: LineBuilder) -> None:
         factors, network, triangle = line.factors, line.network, line.triangle
         if not factors.volumes.from_exposure:
             return

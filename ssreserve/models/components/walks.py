@@ -7,7 +7,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
-from ssreserve.models.building.builder import Getter, Line, Prior
+from ssreserve.models.building.builder import LineBuilder, ParameterFunction, Prior
 from ssreserve.models.components.base import Component
 from ssreserve.notes import assumption, warning
 from ssreserve.statespace.parameters import LARGEST_DEVIATION, Values
@@ -27,8 +27,8 @@ class AccidentEffect(Component):
     name = "accident"
     rank = 30
 
-    def attach(self, line: Line) -> None:
-        if line.workshop.method == "moments" and np.isinf(line.guesses[0].accident):
+    def attach(self, line: LineBuilder) -> None:
+        if line.builder.method == "moments" and np.isinf(line.guesses[0].accident):
             line.note(warning("The moments point to a pure random walk down each column."))
         step = line.declare(
             "accident_step",
@@ -55,7 +55,7 @@ class AccidentEffect(Component):
         line.imply("accident_weight", _smoothing_weight(step))
 
 
-def _smoothing_weight(step: Getter) -> Getter:
+def _smoothing_weight(step: ParameterFunction) -> ParameterFunction:
     """The filter's steady gain c, which the formula printed in §4.2 misses except at its ends."""
 
     def weight(values: Values) -> Floats:
@@ -79,13 +79,13 @@ class CalendarEffect(Component):
     name = "calendar"
     rank = 40
 
-    def attach(self, line: Line) -> None:
+    def attach(self, line: LineBuilder) -> None:
         first = 0 if self.first_column else 1
         if self.fixed_effects:
             _attach_fixed_effects(line, first)
             return
         given = line.fixed("calendar_step") is not None
-        if line.workshop.method == "moments" and np.isinf(line.guesses[0].calendar) and not given:
+        if line.builder.method == "moments" and np.isinf(line.guesses[0].calendar) and not given:
             raise ReservingError(
                 "cannot_fit",
                 "The moments give no finite calendar_step: successive differences down the "
@@ -117,7 +117,7 @@ class CalendarEffect(Component):
         return any(isinstance(one, cls) and not one.fixed_effects for one in components)
 
 
-def _attach_fixed_effects(line: Line, first: int) -> None:
+def _attach_fixed_effects(line: LineBuilder, first: int) -> None:
     affected = line.varies & (np.arange(line.varies.size) >= first)
     # The first diagonal with data has τ = 0, and one without data keeps the τ before it.
     times = np.unique(line.times[line.factors.seen & affected])[1:]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Mask
 from ssreserve.models.forecasting.moments import Amounts, lognormal_moments
-from ssreserve.models.forecasting.predictive import Prospect
+from ssreserve.models.forecasting.predictive import Predictive
 from ssreserve.notes import Note
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import Dependence, PortfolioForecast
@@ -17,7 +17,7 @@ from ssreserve.reserves.projection import Block, Growth, Projection, Sampler, fu
 
 
 @dataclass(frozen=True)
-class Outcome:
+class PredictiveMoments:
     """The law of all the lines' future amounts, averaged over the hyperparameters."""
 
     increments: Floats
@@ -31,8 +31,10 @@ class Outcome:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def outcome_of(prospect: Prospect, amounts: Amounts, base: Floats, sampler: Sampler) -> Outcome:
-    members, horizon = prospect.members, prospect.horizon
+def outcome_of(
+    predictive: Predictive, amounts: Amounts, base: Floats, sampler: Sampler
+) -> PredictiveMoments:
+    members, horizon = predictive.members, predictive.horizon
     _, process, estimation = lognormal_moments(amounts.growth)
     scale = np.outer(base, base)
     periods, mixed = members.average(amounts.period_covariance), members.weights.size > 1
@@ -43,7 +45,7 @@ def outcome_of(prospect: Prospect, amounts: Amounts, base: Floats, sampler: Samp
         np.add.at(sums, places, amounts.increments[:, rows, columns].T)
         periods = periods + members.spread(np.moveaxis(sums, -1, 0))
     logs = amounts.growth
-    return Outcome(
+    return PredictiveMoments(
         increments=members.average(amounts.increments),
         process=scale * members.average(process),
         estimation=scale * members.average(estimation),
@@ -62,15 +64,19 @@ def outcome_of(prospect: Prospect, amounts: Amounts, base: Floats, sampler: Samp
 
 
 def line_forecast(
-    prospect: Prospect, outcome: Outcome, k: int, notes: Sequence[Note], details: Mapping[str, Any]
+    predictive: Predictive,
+    outcome: PredictiveMoments,
+    k: int,
+    notes: Sequence[Note],
+    details: Mapping[str, Any],
 ) -> Forecast:
-    part, rows = prospect.assembly.parts[k], prospect.horizon.rows[k]
-    triangle, tail = part.line.triangle, prospect.horizon.tails[k]
+    part, rows = predictive.assembly.parts[k], predictive.horizon.rows[k]
+    triangle, tail = part.line.triangle, predictive.horizon.tails[k]
     periods = [*range(len(future_periods(triangle)[1])), *[-1] * tail]
     growth = outcome.growth
 
     def sampler(rng: np.random.Generator, draws: int) -> Iterator[Block]:
-        return (block for line, block in _by_line(prospect, outcome, rng, draws) if line == k)
+        return (block for line, block in _by_line(predictive, outcome, rng, draws) if line == k)
 
     projection = Projection(
         increments=outcome.increments[rows, : len(triangle.ages) + tail],
@@ -92,14 +98,14 @@ def line_forecast(
 
 
 def portfolio_forecast(
-    prospect: Prospect,
-    outcome: Outcome,
+    predictive: Predictive,
+    outcome: PredictiveMoments,
     name: str,
     lines: Sequence[Forecast],
     notes: Sequence[Note],
     details: Mapping[str, Any],
 ) -> PortfolioForecast:
-    horizon, alignment = prospect.horizon, prospect.assembly.alignment
+    horizon, alignment = predictive.horizon, predictive.assembly.alignment
     origins, count = np.concatenate(alignment.rows), len(alignment.timeline.origins)
 
     def aligned(covariance: Floats) -> Floats:
@@ -111,16 +117,16 @@ def portfolio_forecast(
         aligned(outcome.process),
         aligned(outcome.estimation),
         outcome.period_covariance[: horizon.last_period + any(horizon.tails)],
-        partial(_by_line, prospect, outcome),
+        partial(_by_line, predictive, outcome),
         None if outcome.hyperparameter is None else aligned(outcome.hyperparameter),
     )
     return PortfolioForecast(name, lines, dependence, notes, details)
 
 
 def _by_line(
-    prospect: Prospect, outcome: Outcome, rng: np.random.Generator, draws: int
+    predictive: Predictive, outcome: PredictiveMoments, rng: np.random.Generator, draws: int
 ) -> Iterator[tuple[int, Block]]:
-    horizon = prospect.horizon
+    horizon = predictive.horizon
     for rows, columns, amounts in outcome.sampler(rng, draws):
         for k, span in enumerate(horizon.rows):
             own = slice(*np.searchsorted(rows, [span.start, span.stop]))

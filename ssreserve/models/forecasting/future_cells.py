@@ -6,11 +6,11 @@ from itertools import pairwise
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.models.assembly import Assembly
+from ssreserve.models.assembly import AssembledModel
 from ssreserve.reserves.projection import cells_ahead, future_periods
 from ssreserve.statespace.estimation.likelihood import system_of
 from ssreserve.statespace.kalman.results import Filtered
-from ssreserve.statespace.network import Blueprint
+from ssreserve.statespace.network import CompiledSystem
 from ssreserve.statespace.parameters import Values
 
 
@@ -29,10 +29,10 @@ class Adjustment:
     estimation: Floats
 
 
-class Horizon:
+class FutureCells:
     """The lines' origins one under another, by their ages and one column more for a tail."""
 
-    def __init__(self, assembly: Assembly) -> None:
+    def __init__(self, assembly: AssembledModel) -> None:
         triangles = [part.line.triangle for part in assembly.parts]
         sizes = np.array([triangle.shape for triangle in triangles])
         edges = np.cumulative_sum(sizes[:, 0], include_initial=True)
@@ -67,20 +67,22 @@ class Horizon:
         )
 
 
-class Report:
+class ExtendedSystem:
     """The system of the data, extended to report chosen nodes at chosen times."""
 
-    def __init__(self, assembly: Assembly, nodes: Ints, times: Ints) -> None:
-        self.blueprint: Blueprint = assembly.compile(nodes, times)
-        self._observations = assembly.observations(self.blueprint)
+    def __init__(self, assembly: AssembledModel, nodes: Ints, times: Ints) -> None:
+        self.compiled: CompiledSystem = assembly.compile(nodes, times)
+        self._observations = assembly.observations(self.compiled)
         # For each step, which of the nodes each element of y_t is; negative for the data.
-        self.order = [chosen - assembly.data.size for chosen in self.blueprint.outputs]
+        self.order = [chosen - assembly.data.size for chosen in self.compiled.outputs]
         self.future_order = self.order[assembly.past :]
 
     def filter(self, values: Values, batch: tuple[int, ...] = ()) -> Filtered:
-        return Filtered(system_of(self.blueprint, values, batch), self._observations)
+        return Filtered(system_of(self.compiled, values, batch), self._observations)
 
 
-def cell_report(assembly: Assembly, horizon: Horizon) -> Report:
+def extended_system(assembly: AssembledModel, horizon: FutureCells) -> ExtendedSystem:
     """The system whose future observations are the δ_ij still to come, in row order."""
-    return Report(assembly, horizon.nodes[horizon.modelled], horizon.times[horizon.modelled])
+    return ExtendedSystem(
+        assembly, horizon.nodes[horizon.modelled], horizon.times[horizon.modelled]
+    )

@@ -9,8 +9,8 @@ import numpy as np
 
 from ssreserve.arrays import Mask
 from ssreserve.models.components.shrinkage import ModelError
-from ssreserve.models.forecasting.predictive import Prospect
-from ssreserve.models.posterior import Members, Tempering
+from ssreserve.models.forecasting.predictive import Predictive
+from ssreserve.models.posterior import PosteriorSample, Tempering
 from ssreserve.notes import Note, warning
 from ssreserve.triangle.core import Triangle, name_origins
 
@@ -18,7 +18,7 @@ _PLAIN_BAYES = ModelError(chance=0.0, widening=1.0, largest_variance=2.0)
 _BOUND_MATTERS = 0.1  # the weight of the members that it holds back
 
 
-def tempered(plain: Prospect) -> tuple[Prospect, list[list[Note]]]:
+def with_model_error(plain: Predictive) -> tuple[Predictive, list[list[Note]]]:
     """The prospect to forecast from, and each line's notes about it."""
     members, horizon, parts = plain.members, plain.horizon, plain.assembly.parts
     default = _PLAIN_BAYES if members.integrated else None
@@ -51,7 +51,7 @@ def tempered(plain: Prospect) -> tuple[Prospect, list[list[Note]]]:
         members.weights * (1 - share), np.full(wide.size, share / max(wide.size, 1))
     )
     values = {name: value[chosen] for name, value in members.values.items()}
-    result: Members = replace(
+    result: PosteriorSample = replace(
         members, values=values, weights=weights, tempering=Tempering(stretch, shift)
     )
 

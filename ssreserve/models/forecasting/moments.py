@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints
-from ssreserve.models.forecasting.future_cells import Adjustment, Horizon
+from ssreserve.models.forecasting.future_cells import Adjustment, FutureCells
 from ssreserve.models.posterior import Tempering
-from ssreserve.statespace.kalman.forecast import Launch, Move, RunningSums
-from ssreserve.statespace.kalman.gls import Normal
+from ssreserve.statespace.kalman.forecast import ForecastStart, Move, RunningSums
+from ssreserve.statespace.kalman.gls import Prediction
 
 Cells = tuple[Ints, Ints]  # rows and columns of the horizon
 
@@ -38,10 +38,10 @@ class LogGrowth:
 
     def __init__(
         self,
-        horizon: Horizon,
+        horizon: FutureCells,
         steps: Sequence[Cells],
         adjustment: Adjustment,
-        launch: Launch,
+        launch: ForecastStart,
         tempering: Tempering | None,
     ) -> None:
         self.horizon, self.adjustment, self.count = horizon, adjustment, len(launch.values)
@@ -83,18 +83,18 @@ class LogGrowth:
         covariance = totals.covariance[:, twice][..., twice]
         yield self._of_period(rows, columns, totals.mean[:, twice], covariance)
 
-    def to_ultimate(self) -> Normal:
+    def to_ultimate(self) -> Prediction:
         """Where the pass has ended."""
         origins, width = self.horizon.shape
         return self.adjusted(self._sums.so_far(), np.arange(origins), np.full(origins, width - 1))
 
-    def adjusted(self, logs: Normal, rows: Ints, columns: Ints) -> Normal:
+    def adjusted(self, logs: Prediction, rows: Ints, columns: Ints) -> Prediction:
         """Stretch and shift sums that run up to the given cells, and add the further noise."""
         mean, scale = self._moved(logs.mean, rows, columns)
         parts = [logs.process_covariance * scale, logs.estimation_covariance * scale]
         for k, covariance in self._further_noise(rows, columns):
             parts[k] += covariance
-        return Normal(mean, *parts)
+        return Prediction(mean, *parts)
 
     def _moves(self) -> Iterator[tuple[Cells, Move]]:
         for frame, cells in zip(self._frames, self._steps, strict=True):
@@ -134,10 +134,10 @@ class Amounts:
 
     increments: Floats  # on the horizon's grid
     period_covariance: Floats  # periods, the tails last, × lines × lines
-    growth: Normal  # to the ultimate
+    growth: Prediction  # to the ultimate
 
 
-def lognormal_moments(logs: Normal) -> tuple[Floats, Floats, Floats]:
+def lognormal_moments(logs: Prediction) -> tuple[Floats, Floats, Floats]:
     """For e^x: its mean less 1, and the process and estimation parts of its covariance.
 
     By the law of total variance, estimation is the covariance of E[e^x | β].
@@ -173,4 +173,6 @@ def joined(parts: list[Amounts]) -> Amounts:
         names = vars(objects[0]).keys() - {skipped}
         return {name: np.concatenate([getattr(one, name) for one in objects]) for name in names}
 
-    return Amounts(**stacked(parts, "growth"), growth=Normal(**stacked([p.growth for p in parts])))
+    return Amounts(
+        **stacked(parts, "growth"), growth=Prediction(**stacked([p.growth for p in parts]))
+    )

@@ -6,42 +6,47 @@ from functools import cached_property, partial
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints
-from ssreserve.models.assembly import Assembly
-from ssreserve.models.forecasting.future_cells import Adjustment, Horizon, Report, cell_report
+from ssreserve.models.assembly import AssembledModel
+from ssreserve.models.forecasting.future_cells import (
+    Adjustment,
+    ExtendedSystem,
+    FutureCells,
+    extended_system,
+)
 from ssreserve.models.forecasting.moments import Amounts, Cells, LogGrowth, amounts_given, joined
-from ssreserve.models.posterior import Chunk, Members
+from ssreserve.models.posterior import Chunk, PosteriorSample
 from ssreserve.reserves.projection import Block, Sampler
-from ssreserve.statespace.kalman.forecast import Launch, expectations, mixed_paths
-from ssreserve.statespace.kalman.gls import Normal
+from ssreserve.statespace.kalman.forecast import ForecastStart, expectations, mixed_paths
+from ssreserve.statespace.kalman.gls import Prediction
 
 _NUMBERS_PER_PASS = 1_500_000  # that a filter keeps of all its steps
 _NUMBERS_PER_STEP = 150_000  # so that a step of the running sums stays in the processor's cache
 
 
-class Prospect:
+class Predictive:
     """The data are filtered once for each member. All else follows from where that ends."""
 
-    def __init__(self, assembly: Assembly, members: Members) -> None:
+    def __init__(self, assembly: AssembledModel, members: PosteriorSample) -> None:
         self.assembly, self.members = assembly, members
-        self.horizon = Horizon(assembly)
+        self.horizon = FutureCells(assembly)
 
-    def repeating(self, chosen: Ints, members: Members) -> "Prospect":
+    def repeating(self, chosen: Ints, members: PosteriorSample) -> "Predictive":
         """With members that have the hyperparameters of the chosen ones of these."""
-        other = Prospect(self.assembly, members)
+        other = Predictive(self.assembly, members)
         vars(other).update(cells=self.cells, launch=self.launch[chosen])
         return other
 
     @cached_property
-    def cells(self) -> Report:
-        return cell_report(self.assembly, self.horizon)
+    def cells(self) -> ExtendedSystem:
+        return extended_system(self.assembly, self.horizon)
 
     @cached_property
-    def launch(self) -> Launch:
+    def launch(self) -> ForecastStart:
         filters = (self.cells.filter(chunk.values, chunk.batch) for chunk in self.cell_chunks())
-        return Launch.joined([filtered.launch() for filtered in filters])
+        return ForecastStart.joined([filtered.launch() for filtered in filters])
 
     def cell_chunks(self) -> Iterator[Chunk]:
-        return self.members.chunks(_NUMBERS_PER_PASS // self.cells.blueprint.layout.footprint)
+        return self.members.chunks(_NUMBERS_PER_PASS // self.cells.compiled.layout.footprint)
 
     @cached_property
     def cell_means(self) -> Floats:
@@ -60,19 +65,19 @@ class Prospect:
         """Each member's mean, and then its variance, of the log growth up to each cell."""
         return np.concatenate([one.marginals() for _, one in self._growths(adjustment)], axis=1)
 
-    def growth_paths(self, adjustment: Adjustment, row: int) -> Iterator[Normal]:
+    def growth_paths(self, adjustment: Adjustment, row: int) -> Iterator[Prediction]:
         """For each member, one origin's log growth from its latest value to each later age."""
         horizon = self.horizon
         columns = np.flatnonzero(horizon.modelled[row])
         end = np.full(columns.size, self.assembly.past + horizon.last_period)
-        report = Report(self.assembly, horizon.nodes[row, columns], end)
+        report = ExtendedSystem(self.assembly, horizon.nodes[row, columns], end)
         adding = np.tri(columns.size) * adjustment.scale[row, columns]
         for chunk, growth in self._growths(adjustment):
             *_, cells = report.filter(chunk.values, chunk.batch).forecast()
             covariances = cells.process_covariance, cells.estimation_covariance
-            sums = Normal(cells.mean @ adding.T, *(adding @ x @ adding.T for x in covariances))
+            sums = Prediction(cells.mean @ adding.T, *(adding @ x @ adding.T for x in covariances))
             parts = vars(growth.adjusted(sums, np.full(columns.size, row), columns)).values()
-            yield from (Normal(*own) for own in zip(*parts, strict=True))
+            yield from (Prediction(*own) for own in zip(*parts, strict=True))
 
     def sampler(self, adjustment: Adjustment) -> Sampler:
         """Every adjustment of one prospect draws the same random numbers for the same seed."""

@@ -7,13 +7,13 @@ from ssreserve.analysis.one_year import one_year as one_year_result
 from ssreserve.chainladder.mack.fit import MackFit
 from ssreserve.display.numbers import percent
 from ssreserve.report.content import Blocks, Chart, Fact, Facts, Picture, Place, Table, Text, tidy
-from ssreserve.report.context import Study, fold_if_long
+from ssreserve.report.context import ReportContext, fold_if_long
 
 _PLUS_MINUS = "± is the Monte Carlo standard error of the figure before it."
 _ALLOCATED = 0.75
 
 
-def cash_flows(study: Study) -> Blocks:
+def cash_flows(study: ReportContext) -> Blocks:
     valuing = study.options.named("discount", "timing", "tail_delay")
     flows = study.forecast.cash_flows(
         levels=(0.05, 0.5, 0.95), draws=study.draws, seed=study.seed, **valuing
@@ -46,7 +46,7 @@ def cash_flows(study: Study) -> Blocks:
     yield from flows.notes
 
 
-def _whether_cash(study: Study) -> str:
+def _whether_cash(study: ReportContext) -> str:
     measures = {line.triangle.measure for line in study.lines.values()}
     if "incurred" in measures:
         return " Incurred claims are amounts that emerge, and not cash."
@@ -57,7 +57,7 @@ def _whether_cash(study: Study) -> str:
     return ""
 
 
-def risk(study: Study) -> Blocks:
+def risk(study: ReportContext) -> Blocks:
     result, options = study.risk, study.options
     basis = "not discounted" if options.discount is None else "discounted"
     yield Text(
@@ -96,7 +96,7 @@ def risk(study: Study) -> Blocks:
     yield from result.notes
 
 
-def one_year(study: Study) -> Blocks:
+def one_year(study: ReportContext) -> Blocks:
     if not (study.state_space or isinstance(study.fit, MackFit)):
         yield Text("Not computed. It takes a state-space model, or mack on one line.", "absent")
         return

@@ -11,7 +11,7 @@ from ssreserve.analysis.diagnostics.residuals import Residuals, residuals_of
 from ssreserve.plots import diagnostics as panels
 from ssreserve.plots.development import first_pairs
 from ssreserve.report.content import Blocks, Bullets, Chart, Kind, Picture, Table, Text, tidy
-from ssreserve.report.context import Study
+from ssreserve.report.context import ReportContext
 
 _TESTS = {
     "outlier": "One cell far from the others",
@@ -31,7 +31,7 @@ _TESTS = {
 _P_VALUES: dict[object, Kind] = {"p_value": "p", "adjusted_p_value": "p"}
 
 
-def diagnostics(study: Study) -> Blocks:
+def diagnostics(study: ReportContext) -> Blocks:
     result, lines = study.diagnostics, residuals_of(study.fit)
     yield Text(result.verdict)
     if result.findings:
@@ -58,7 +58,7 @@ def diagnostics(study: Study) -> Blocks:
     yield from result.notes
 
 
-def residual_points(study: Study) -> Blocks:
+def residual_points(study: ReportContext) -> Blocks:
     """De Jong's Figures 3 and 4, for a workbook's charts."""
     for line in residuals_of(study.fit):
         points = panels.points(line, line.standardised)
@@ -120,7 +120,7 @@ def _pictures(line: Residuals, effects: pd.DataFrame) -> Blocks:
         yield Picture(f"Smoothed {name} effect", draw, small=True)
 
 
-def _grids(study: Study, line: Residuals) -> Blocks:
+def _grids(study: ReportContext, line: Residuals) -> Blocks:
     grids = {"Standardised residuals": line.standardised}
     if not np.allclose(line.standardised, line.innovations, equal_nan=True):
         grids["Residuals after the model's effects"] = line.innovations
@@ -137,7 +137,7 @@ def _grids(study: Study, line: Residuals) -> Blocks:
         )
 
 
-def _tables(study: Study) -> Blocks:
+def _tables(study: ReportContext) -> Blocks:
     result = study.diagnostics
     marked = "Marked where a lower tail is below 0.05 or above 0.95, as one in ten is by chance."
     for title, table in (

@@ -11,11 +11,11 @@ import pandas as pd
 from ssreserve.analysis.stressing.scenario import Scenario
 from ssreserve.analysis.stressing.stress import stressed_forecast
 from ssreserve.errors import ReservingError
-from ssreserve.models.results import solution_of
+from ssreserve.models.results import fitted_model_of
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.plots.methods import draw_changes
 from ssreserve.report.content import Blocks, Chart, Picture, Table, Text
-from ssreserve.report.context import HUGE, LARGE, Study
+from ssreserve.report.context import HUGE, LARGE, ReportContext
 from ssreserve.reserves.base import BaseForecast
 
 _SCALE = 1.25
@@ -27,7 +27,7 @@ _SCENARIOS: dict[str, dict[str, Any]] = {
 }
 
 
-def stress(study: Study) -> Blocks:
+def stress(study: ReportContext) -> Blocks:
     if not study.state_space:
         name = study.model.name
         yield Text(
@@ -82,7 +82,7 @@ def _ranking(table: pd.DataFrame) -> Blocks:
     )
 
 
-def _bands(study: Study) -> dict[str, dict[str, Any]]:
+def _bands(study: ReportContext) -> dict[str, dict[str, Any]]:
     """Each age alone, or runs of ages that lengthen as development dies away."""
     most = max(2, (6 if study.cells > LARGE else 14) // len(study.lines))
     scenarios = {}
@@ -102,9 +102,9 @@ def _bands(study: Study) -> dict[str, dict[str, Any]]:
 
 
 def _stressed(
-    study: Study, scenarios: dict[str, dict[str, Any]], notes: list[Note]
+    study: ReportContext, scenarios: dict[str, dict[str, Any]], notes: list[Note]
 ) -> Iterator[tuple[str, BaseForecast]]:
-    solution = solution_of(study.fit, "A stress")
+    solution = fitted_model_of(study.fit, "A stress")
     for label, changes in scenarios.items():
         try:
             forecast = stressed_forecast(solution, Scenario.of(changes))
@@ -116,7 +116,7 @@ def _stressed(
         yield label, forecast
 
 
-def _totals(study: Study, forecasts: dict[str, BaseForecast]) -> pd.DataFrame:
+def _totals(study: ReportContext, forecasts: dict[str, BaseForecast]) -> pd.DataFrame:
     rows = {name: x.summary()[["reserve", "se"]].iloc[-1] for name, x in forecasts.items()}
     table, base = pd.DataFrame(rows).T.rename_axis("scenario"), study.table.iloc[-1]
     table.insert(1, "change_in_reserve", table["reserve"] - base["reserve"])

@@ -10,7 +10,7 @@ from ssreserve.notes import Note
 from ssreserve.plots.methods import RANGES, draw_totals
 from ssreserve.plots.reserve import MARKED, draw_distribution, draw_exceedance
 from ssreserve.report.content import Blocks, Bullets, Chart, Fact, Facts, Picture, Table, Text, tidy
-from ssreserve.report.context import HUGE, Study, fold_if_long
+from ssreserve.report.context import HUGE, ReportContext, fold_if_long
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.portfolio import PortfolioForecast
 
@@ -20,7 +20,7 @@ _ERRORS = (
 )
 
 
-def summary(study: Study) -> Blocks:
+def summary(study: ReportContext) -> Blocks:
     forecast, total = study.forecast, study.table.iloc[-1]
     yield _headline(study)
     yield Text(" ".join(_in_words(study)), "lead")
@@ -54,7 +54,7 @@ def summary(study: Study) -> Blocks:
     yield Bullets("What the diagnostics found", [checks.verdict, *checks.findings])
 
 
-def comparison(study: Study) -> Blocks:
+def comparison(study: ReportContext) -> Blocks:
     result = study.comparison
     totals = result.totals([*RANGES, 0.995], study.draws, study.seed)
     tail = "tail" in study.forecast.by_period().index
@@ -98,7 +98,7 @@ def comparison(study: Study) -> Blocks:
         yield Note(f"{names}: {note.text}", note.is_warning)
 
 
-def _headline(study: Study) -> Facts:
+def _headline(study: ReportContext) -> Facts:
     total = study.table.iloc[-1]
     complete = total["status"] == "ok"
     basis = "Mean, not discounted" if complete else "Incomplete: some origins are left out"
@@ -113,7 +113,7 @@ def _headline(study: Study) -> Facts:
     return Facts(facts, headline=True)
 
 
-def _in_words(study: Study) -> list[str]:
+def _in_words(study: ReportContext) -> list[str]:
     reserve, amount = study.table["reserve"].iloc[-1], study.amount
     low, high = map(amount, np.quantile(study.total, [0.05, 0.95]))
     words = [
@@ -140,7 +140,7 @@ def _in_words(study: Study) -> list[str]:
     return words
 
 
-def _quantiles(study: Study, reserve: float) -> Table:
+def _quantiles(study: ReportContext, reserve: float) -> Table:
     levels = sorted({0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975, 0.99, 0.995, *study.levels})
     values, errors = monte_carlo.quantiles(study.total, levels)
     rows = {"Quantile": values, "Less the reserve": values - reserve, "Monte Carlo error": errors}
@@ -151,7 +151,7 @@ def _quantiles(study: Study, reserve: float) -> Table:
     )
 
 
-def _portfolio(study: Study, forecast: PortfolioForecast) -> Blocks:
+def _portfolio(study: ReportContext, forecast: PortfolioForecast) -> Blocks:
     benefit = forecast.diversification(MARKED, study.draws, study.seed)
     yield Table(
         "Diversification",

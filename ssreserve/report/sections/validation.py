@@ -10,7 +10,7 @@ from ssreserve.analysis.structure.ranking import rank_structures
 from ssreserve.errors import ReservingError
 from ssreserve.notes import assumption
 from ssreserve.report.content import Blocks, Chart, Kind, Picture, Table, Text, tidy
-from ssreserve.report.context import HUGE, LARGE, MEDIUM, Study, fold_if_long
+from ssreserve.report.context import HUGE, LARGE, MEDIUM, ReportContext, fold_if_long
 
 _LEVEL = 0.05
 _BACKTEST_DRAWS = 5000
@@ -20,7 +20,7 @@ _SCORES: dict[object, Kind] = {
 }
 
 
-def structure(study: Study) -> Blocks:
+def structure(study: ReportContext) -> Blocks:
     cells, replicates = study.cells, study.options.replicates
     _require_asked(study, replicates, "--replicates 19")
     chosen = None
@@ -64,7 +64,7 @@ def structure(study: Study) -> Blocks:
     yield from ranking.notes
 
 
-def backtest(study: Study) -> Blocks:
+def backtest(study: ReportContext) -> Blocks:
     options, periods = study.options, study.options.periods
     _require_asked(study, periods, "--periods 2")
     if periods is None and study.cells > LARGE:
@@ -131,7 +131,7 @@ def _total(table: pd.DataFrame) -> pd.DataFrame:
     return table.rename(index={"to_date": "to date"}, level="horizon")
 
 
-def _require_asked(study: Study, given: int | None, option: str) -> None:
+def _require_asked(study: ReportContext, given: int | None, option: str) -> None:
     if given is None and study.cells > HUGE:
         raise ReservingError(
             "too_large",

@@ -8,15 +8,15 @@ import pandas as pd
 
 from ssreserve.arrays import Floats
 from ssreserve.display.summary import Summary
-from ssreserve.models.results import solution_of
+from ssreserve.models.results import fitted_model_of
 from ssreserve.plots.development import FAN_DRAWS, developing, draw_fan, fan_bands
 from ssreserve.plots.reserve import histogram
 from ssreserve.report.content import Blocks, Chart, Fact, Facts, Picture, Table, Text, tidy
-from ssreserve.report.context import Study, fold_if_long
+from ssreserve.report.context import ReportContext, fold_if_long
 from ssreserve.reserves.forecast import Forecast
 
 
-def development(study: Study) -> Blocks:
+def development(study: ReportContext) -> Blocks:
     yield Text(
         "Each origin's cumulative amounts so far, their expected path, and its central 50% and "
         "90% ranges.",
@@ -28,7 +28,7 @@ def development(study: Study) -> Blocks:
     for k, (name, line) in enumerate(study.lines.items()):
         title, triangle = partial(study.of_line, name=name), line.triangle
         if study.state_space:
-            delta = solution_of(study.fit, "A report").assembly.parts[k].line.factors.delta
+            delta = fitted_model_of(study.fit, "A report").assembly.parts[k].line.factors.delta
             factors = triangle.labelled(delta, triangle.ages)
             caption = "As the model takes them, after any offset, inflation and exclusions."
             yield Table(title("Log factors δ"), factors, 3, {}, caption, "folded", grid=True)
@@ -46,7 +46,7 @@ def development(study: Study) -> Blocks:
             )
 
 
-def data(study: Study) -> Blocks:
+def data(study: ReportContext) -> Blocks:
     for name, line in study.lines.items():
         title, triangle = partial(study.of_line, name=name), line.triangle
         origins, ages = triangle.shape
@@ -79,7 +79,7 @@ def data(study: Study) -> Blocks:
             yield Table(title("Exposure"), exposure, "general", place="folded")
 
 
-def distribution(study: Study) -> Blocks:
+def distribution(study: ReportContext) -> Blocks:
     """De Jong's sheet of forecasts."""
     for name, line in study.lines.items() if study.state_space else ():
         table = line.growth().join(line.summary()[["reserve", "cv"]])
@@ -111,7 +111,7 @@ def distribution(study: Study) -> Blocks:
     )
 
 
-def _fans(study: Study, name: str, line: Forecast) -> Blocks:
+def _fans(study: ReportContext, name: str, line: Forecast) -> Blocks:
     rows = developing(line, 3 if study.several else 6)
 
     @cache
@@ -129,7 +129,7 @@ def _fans(study: Study, name: str, line: Forecast) -> Blocks:
         yield Picture(f"Origin {line.triangle.origins[row]}", partial(draw, k), small=True)
 
 
-def _estimates(study: Study) -> Blocks:
+def _estimates(study: ReportContext) -> Blocks:
     summary = study.fit.summary()
     if not isinstance(summary, Summary):
         for name, fit in getattr(study.fit, "lines", {}).items():

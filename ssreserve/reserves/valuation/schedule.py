@@ -9,7 +9,7 @@ import pandas as pd
 
 from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import ReservingError, is_number, require_choice, require_count
-from ssreserve.notes import Note, Noted, assumption, listing, warning
+from ssreserve.notes import Note, Noted, assumption, join_names, warning
 from ssreserve.reserves.alignment import align
 from ssreserve.reserves.base import BaseForecast, moments_of
 from ssreserve.reserves.draws import (
@@ -21,7 +21,7 @@ from ssreserve.reserves.draws import (
     require_draws,
     sealed,
 )
-from ssreserve.reserves.forecast import Forecast, coverage_of
+from ssreserve.reserves.forecast import Forecast, status_of
 from ssreserve.reserves.monte_carlo import FEWEST_DRAWS
 from ssreserve.reserves.portfolio import PortfolioForecast, cell_sampler, portfolio_periods
 from ssreserve.reserves.projection import cells_ahead, future_periods
@@ -96,7 +96,7 @@ def schedule(forecast: BaseForecast, discount: Discount, timing: str, delay: flo
     places, _ = portfolio_periods(alignment, [moments_of(line).periods for line in lines])
     cells, parts, count, any_tail = [], [], 0, False
     for k, line in enumerate(lines):
-        increments = coverage_of(line).projection.increments
+        increments = status_of(line).projection.increments
         tail = increments.shape[1] > line.triangle.shape[1]
         at = np.nonzero(cells_ahead(line.triangle, tail))
         starts, ends = (x[at] for x in _spans(line.triangle, delay if tail else None))
@@ -149,9 +149,9 @@ def _cash_notes(names: tuple[str, ...], triangles: list[Triangle]) -> list[Note]
     )
     measures = dict(zip(names, (triangle.measure for triangle in triangles), strict=True))
     if incurred := [name for name, measure in measures.items() if measure == "incurred"]:
-        return [warning(f"The measure of {listing(incurred)} is incurred. {why}")]
+        return [warning(f"The measure of {join_names(incurred)} is incurred. {why}")]
     if counts := [name for name, measure in measures.items() if measure == "count"]:
-        return [warning(f"The measure of {listing(counts)} is a count of claims, and not cash.")]
+        return [warning(f"The measure of {join_names(counts)} is a count of claims, and not cash.")]
     if all(measures.values()):
         return []
     return [assumption(f"The amounts are taken to be payments (--measure). {why}")]

@@ -26,7 +26,7 @@ _FEW_COORDINATES = 8  # up to this many, measuring the curvature again saves mor
 
 
 @dataclass(frozen=True)
-class Summit:
+class OptimizeResult:
     starts: Floats  # those that were followed
     points: Floats
     loglik: Floats
@@ -41,7 +41,7 @@ def ascend(
     tolerance: float,
     curvature: Floats | None = None,
     rivals: bool = False,
-) -> Summit:
+) -> OptimizeResult:
     """Projected BFGS with backtracking, from the measured curvature or a given one.
 
     A deviation that starts at 0 stays there until the rest have settled, so that the result is no
@@ -52,7 +52,7 @@ def ascend(
     if rivals:
         kept = loglik >= loglik[0] - _HOPELESS
         starts, series, loglik, gradient = (x[kept] for x in (starts, series, loglik, gradient))
-    climb = _Climb(objective, starts, series, loglik, gradient)
+    climb = _State(objective, starts, series, loglik, gradient)
     count, size = starts.shape
     own, leaders, behind = np.tile(np.arange(count), (3, 1))
     if curvature is None:
@@ -86,10 +86,10 @@ def ascend(
             break
         climb.step(live)
     results = climb.points, climb.loglik, climb.gradient, climb.steepness()
-    return Summit(starts, *(result[leaders] for result in results))
+    return OptimizeResult(starts, *(result[leaders] for result in results))
 
 
-class _Climb:
+class _State:
     """Where each problem's search stands."""
 
     def __init__(

@@ -7,7 +7,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import ReservingError
-from ssreserve.statespace.estimation.bfgs import Summit, ascend
+from ssreserve.statespace.estimation.bfgs import OptimizeResult, ascend
 from ssreserve.statespace.estimation.likelihood import Objective
 
 _MODE_TOLERANCE = 0.02  # in standard errors: the weights correct what is left
@@ -73,7 +73,7 @@ def posterior_mode(objective: Objective, centre: Floats, spread: Floats) -> Floa
     return _summit(_WithPrior(objective, centre, spread), objective.space.start({})).points[0]
 
 
-def _summit(target: Objective, start: Floats) -> Summit:
+def _summit(target: Objective, start: Floats) -> OptimizeResult:
     return ascend(target, start[None], np.zeros(1, np.intp), _MODE_TOLERANCE)
 
 

@@ -12,7 +12,7 @@ from ssreserve.statespace.estimation.low_rank import Regression, as_regression
 from ssreserve.statespace.kalman.filter import run_forward
 from ssreserve.statespace.kalman.gls import solve_gls
 from ssreserve.statespace.kalman.smoother import score
-from ssreserve.statespace.parameters import Space, Values
+from ssreserve.statespace.parameters import ParameterSpace, Values
 from ssreserve.statespace.system import Layout, System, packed_system
 
 _NUMBERS_PER_PASS = 4_000_000
@@ -71,7 +71,7 @@ class Objective:
     """
 
     def __init__(
-        self, family: Family, space: Space, observations: Sequence[Floats], diffuse: bool
+        self, family: Family, space: ParameterSpace, observations: Sequence[Floats], diffuse: bool
     ) -> None:
         self.family, self.space, self.diffuse = family, space, diffuse
         self.observations = observations

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.statespace.linalg import Sums, invert_lower, whiten
+from ssreserve.statespace.linalg import ScatterSum, invert_lower, whiten
 from ssreserve.statespace.system import Layout
 
 _MOST_LOADINGS = 4  # of one observation
@@ -29,7 +29,9 @@ class Regression:
     own_noise: Ints  # one entry for each observation
     loadings: Ints  # a few entries × observations, padded with −1
     columns: Ints  # the element of z that each of those multiplies
-    pairs: Sums  # from products of an observation's loadings to `pair_places` in a z × z matrix
+    pairs: (
+        ScatterSum  # from products of an observation's loadings to `pair_places` in a z × z matrix
+    )
     pair_places: Ints
     state_entries: Ints
     state_places: Ints  # in a states × z matrix
@@ -141,7 +143,7 @@ def as_regression(layout: Layout) -> Regression | None:
         own_noise=own_noise[np.argsort(rows[own_noise])],
         loadings=loadings,
         columns=targets,
-        pairs=Sums.of(pairs.ravel(), np.arange(pairs.size)),
+        pairs=ScatterSum.of(pairs.ravel(), np.arange(pairs.size)),
         pair_places=pair_places,
         state_entries=state_entries,
         state_places=rows[state_entries] * size + columns[state_entries],

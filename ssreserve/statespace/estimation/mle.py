@@ -10,10 +10,10 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.errors import ReservingError, require_choice
-from ssreserve.statespace.estimation.bfgs import Summit, ascend
+from ssreserve.statespace.estimation.bfgs import OptimizeResult, ascend
 from ssreserve.statespace.estimation.likelihood import BuiltFamily, Objective, system_of
 from ssreserve.statespace.kalman.results import Filtered, checked_observations
-from ssreserve.statespace.parameters import Parameter, Space
+from ssreserve.statespace.parameters import Parameter, ParameterSpace
 from ssreserve.statespace.system import System
 
 Status = Literal["converged", "boundary", "unbounded", "not_converged"]
@@ -99,7 +99,7 @@ def maximum_likelihood(
     not hopeless beside them.
     """
     require_choice("likelihood", likelihood, ("diffuse", "profile"))
-    space, starts = Space(parameters), list(starts)
+    space, starts = ParameterSpace(parameters), list(starts)
     for start in starts:
         for name in start:
             require_choice("parameter", name, space.names)
@@ -152,14 +152,16 @@ def evaluate(
     return Estimate(params, status, at_boundary, ran_away, filtered, objective)
 
 
-def ends_reached(space: Space, summit: Summit) -> tuple[Mask, Mask]:
+def ends_reached(space: ParameterSpace, summit: OptimizeResult) -> tuple[Mask, Mask]:
     """Coordinates at an end of the box, and those at an open end with the likelihood rising."""
     low, high = summit.points <= space.lower, summit.points >= space.upper
     away = low & ~space.closed[0] & (summit.gradient < -_STILL_RISING)
     return low | high, away | (high & ~space.closed[1] & (summit.gradient > _STILL_RISING))
 
 
-def best_start(space: Space, summit: Summit, starts: int, stalled: float = _ACCEPTABLE) -> Ints:
+def best_start(
+    space: ParameterSpace, summit: OptimizeResult, starts: int, stalled: float = _ACCEPTABLE
+) -> Ints:
     """In each run of `starts` rows, the highest proper maximum; of equals, the one at an end,
     and above all the one with its deviations at 0.
 
@@ -175,7 +177,7 @@ def best_start(space: Space, summit: Summit, starts: int, stalled: float = _ACCE
     return np.where(eligible, merit, -np.inf).argmax(axis=-1) + starts * np.arange(len(merit))
 
 
-def _pushed_to_limits(objective: Objective, starts: Floats) -> Summit:
+def _pushed_to_limits(objective: Objective, starts: Floats) -> OptimizeResult:
     """Climb; then, as a slope that dies away stops short of its limit, try the limit itself."""
     space, series = objective.space, np.zeros(len(starts), np.intp)
     summit = ascend(objective, starts, series, _TOLERANCE, rivals=True)

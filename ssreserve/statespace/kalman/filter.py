@@ -10,11 +10,11 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask, product
 from ssreserve.statespace.linalg import NEGLIGIBLE, whiten
-from ssreserve.statespace.system import Frame, System
+from ssreserve.statespace.system import StepLayout, System
 
 
 @dataclass(frozen=True, slots=True)
-class Gaussian:
+class ConditionalNormal:
     """A vector that, given β, is N(`mean` @ γ, `covariance`)."""
 
     mean: Floats
@@ -34,8 +34,8 @@ class ExactRows:
 class Update:
     """What one step of the filter leaves for GLS and the smoother."""
 
-    frame: Frame
-    state: Gaussian  # α_t given y_1 ... y_{t−1}
+    frame: StepLayout
+    state: ConditionalNormal  # α_t given y_1 ... y_{t−1}
     rows: Ints | slice  # the joint matrix's rows for what is observed, and for α_{t+1}
     joint: Floats  # those rows
     whitener: Floats  # F_t^(−1/2)
@@ -46,24 +46,26 @@ class Update:
     exact: ExactRows | None
 
 
-def predict(frame: Frame, joint: Floats, state: Gaussian) -> Gaussian:
+def predict(frame: StepLayout, joint: Floats, state: ConditionalNormal) -> ConditionalNormal:
     """(y_t, α_{t+1}) ~ N((B + M A) γ, M P M' + J J'), for the joint matrix (B, M, J)."""
     means, carry, noise = frame.split(joint)
     if not frame.states:
-        return Gaussian(means, noise @ noise.mT)
-    return Gaussian(means + product(carry, state.mean), spread_ahead(carry, noise, state))
+        return ConditionalNormal(means, noise @ noise.mT)
+    return ConditionalNormal(means + product(carry, state.mean), spread_ahead(carry, noise, state))
 
 
-def spread_ahead(carry: Floats, noise: Floats, state: Gaussian) -> Floats:
+def spread_ahead(carry: Floats, noise: Floats, state: ConditionalNormal) -> Floats:
     return product(carry @ state.covariance, carry.mT) + noise @ noise.mT
 
 
-def run_forward(system: System, observations: Sequence[Floats]) -> tuple[list[Update], Gaussian]:
+def run_forward(
+    system: System, observations: Sequence[Floats]
+) -> tuple[list[Update], ConditionalNormal]:
     """Filter as many steps as there are observations; also gives the state that follows them."""
     batch = np.broadcast_shapes(system.batch_shape, *(y.shape[:-1] for y in observations))
     values = np.broadcast_to(system.values, (*batch, system.values.shape[-1]))
     frames = system.layout.frames
-    state = Gaussian(np.zeros((*batch, 0, frames[0].means)), np.zeros((*batch, 0, 0)))
+    state = ConditionalNormal(np.zeros((*batch, 0, frames[0].means)), np.zeros((*batch, 0, 0)))
     updates = []
     for frame, y in zip(frames, [np.zeros(0), *observations], strict=False):
         update, state = _condition(frame, frame.joint(values), state, y)
@@ -71,7 +73,9 @@ def run_forward(system: System, observations: Sequence[Floats]) -> tuple[list[Up
     return updates, state
 
 
-def _condition(frame: Frame, joint: Floats, state: Gaussian, y: Floats) -> tuple[Update, Gaussian]:
+def _condition(
+    frame: StepLayout, joint: Floats, state: ConditionalNormal, y: Floats
+) -> tuple[Update, ConditionalNormal]:
     """α_{t+1} | y_t has mean a + K v and covariance P − K K', for whitened innovations v."""
     rows, joint, y, absent = _observed_part(frame, joint, y)
     seen = y.shape[-1]
@@ -97,7 +101,7 @@ def _condition(frame: Frame, joint: Floats, state: Gaussian, y: Floats) -> tuple
         exact = ExactRows(eliminator @ errors, np.abs(eliminator) @ terms, whitening.exact)
         count = count - whitening.exact.sum(axis=-1)
 
-    prior = Gaussian(ahead.mean[..., seen:, :], ahead.covariance[..., seen:, seen:])
+    prior = ConditionalNormal(ahead.mean[..., seen:, :], ahead.covariance[..., seen:, seen:])
     posterior = _without_residue(prior, gain, innovations, magnitude[..., seen:])
     update = Update(
         frame, state, rows, joint, whitening.matrix, innovations, gain,
@@ -107,7 +111,7 @@ def _condition(frame: Frame, joint: Floats, state: Gaussian, y: Floats) -> tuple
 
 
 def _observed_part(
-    frame: Frame, joint: Floats, y: Floats
+    frame: StepLayout, joint: Floats, y: Floats
 ) -> tuple[Ints | slice, Floats, Floats, Mask | None]:
     """Drop rows that the whole batch lacks, and blank those that only some members lack."""
     missing = np.isnan(y)
@@ -122,7 +126,7 @@ def _observed_part(
     return rows, joint, np.where(absent, 0.0, y), absent
 
 
-def _variance_magnitude(frame: Frame, joint: Floats, state: Gaussian) -> Floats:
+def _variance_magnitude(frame: StepLayout, joint: Floats, state: ConditionalNormal) -> Floats:
     _, carry, noise = frame.split(joint)
     own = np.einsum("...ij,...ij->...i", noise, noise)
     if not frame.states:
@@ -133,8 +137,8 @@ def _variance_magnitude(frame: Frame, joint: Floats, state: Gaussian) -> Floats:
 
 
 def _without_residue(
-    prior: Gaussian, gain: Floats, innovations: Floats, magnitude: Floats
-) -> Gaussian:
+    prior: ConditionalNormal, gain: Floats, innovations: Floats, magnitude: Floats
+) -> ConditionalNormal:
     """The updated state. One that the data fix exactly must not keep rounding error as variance."""
     if not magnitude.size:
         return prior
@@ -145,4 +149,4 @@ def _without_residue(
         covariance *= varies[..., None] & varies[..., None, :]
         mean *= np.abs(mean) > NEGLIGIBLE * np.abs(prior.mean)
     # Rounding leaves an asymmetry that an unstable transition would amplify.
-    return Gaussian(mean, (covariance + covariance.mT) / 2)
+    return ConditionalNormal(mean, (covariance + covariance.mT) / 2)

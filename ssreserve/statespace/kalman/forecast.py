@@ -10,21 +10,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, covariance_root, product
-from ssreserve.statespace.kalman.filter import Gaussian, predict, spread_ahead
-from ssreserve.statespace.kalman.gls import Normal
-from ssreserve.statespace.system import Frame
+from ssreserve.statespace.kalman.filter import ConditionalNormal, predict, spread_ahead
+from ssreserve.statespace.kalman.gls import Prediction
+from ssreserve.statespace.system import StepLayout
 
 
-def forecasts(frames: Sequence[Frame], values: Floats, state: Gaussian) -> Iterator[Gaussian]:
+def forecasts(
+    frames: Sequence[StepLayout], values: Floats, state: ConditionalNormal
+) -> Iterator[ConditionalNormal]:
     """y_t for each step in turn, given the state before the first."""
     for frame in frames:
         ahead = predict(frame, frame.joint(values), state)
         seen = frame.observations
-        yield Gaussian(ahead.mean[..., :seen, :], ahead.covariance[..., :seen, :seen])
-        state = Gaussian(ahead.mean[..., seen:, :], ahead.covariance[..., seen:, seen:])
+        yield ConditionalNormal(ahead.mean[..., :seen, :], ahead.covariance[..., :seen, :seen])
+        state = ConditionalNormal(ahead.mean[..., seen:, :], ahead.covariance[..., seen:, seen:])
 
 
-def joint_forecast(frames: Sequence[Frame], values: Floats, state: Gaussian) -> Gaussian:
+def joint_forecast(
+    frames: Sequence[StepLayout], values: Floats, state: ConditionalNormal
+) -> ConditionalNormal:
     """Every step's y_t in one vector, with the covariances between steps."""
     batch = state.mean.shape[:-2]
     size = sum(frame.observations for frame in frames)
@@ -42,18 +46,18 @@ def joint_forecast(frames: Sequence[Frame], values: Floats, state: Gaussian) -> 
         covariance[..., done : done + seen, : done + seen] = cross[..., :seen, :]
         covariance[..., : done + seen, done : done + seen] = cross[..., :seen, :].mT
         with_earlier = cross[..., seen:, :]
-        state = Gaussian(ahead.mean[..., seen:, :], ahead.covariance[..., seen:, seen:])
-    return Gaussian(mean, covariance)
+        state = ConditionalNormal(ahead.mean[..., seen:, :], ahead.covariance[..., seen:, seen:])
+    return ConditionalNormal(mean, covariance)
 
 
 @dataclass(frozen=True, eq=False)
-class Launch:
+class ForecastStart:
     """Where paths start: (γ, α) is `mean` + `root` × standard normals. Axis 0 is the member.
 
     The first `means` − 1 normals are the error of β̂, and the rest the state's own.
     """
 
-    frames: Sequence[Frame]
+    frames: Sequence[StepLayout]
     means: int  # the length of γ
     values: Floats
     mean: Floats
@@ -62,12 +66,12 @@ class Launch:
     @classmethod
     def of(
         cls,
-        frames: Sequence[Frame],
+        frames: Sequence[StepLayout],
         values: Floats,
-        state: Gaussian,
+        state: ConditionalNormal,
         augmented: Floats,
         root: Floats,
-    ) -> "Launch":
+    ) -> "ForecastStart":
         """From the state given β, and from γ̂ and the root of its covariance."""
         batch, means, states = augmented.shape[:-1], augmented.shape[-1], state.mean.shape[-2]
         both = np.concatenate(
@@ -88,16 +92,16 @@ class Launch:
         )
 
     @classmethod
-    def joined(cls, parts: Sequence["Launch"]) -> "Launch":
+    def joined(cls, parts: Sequence["ForecastStart"]) -> "ForecastStart":
         fields = zip(*((part.values, part.mean, part.root) for part in parts), strict=True)
         return cls(parts[0].frames, parts[0].means, *map(np.concatenate, fields))
 
-    def __getitem__(self, members: slice | Ints) -> "Launch":
+    def __getitem__(self, members: slice | Ints) -> "ForecastStart":
         parts = self.values[members], self.mean[members], self.root[members]
-        return Launch(self.frames, self.means, *parts)
+        return ForecastStart(self.frames, self.means, *parts)
 
 
-def paths(launch: Launch, counts: Ints, rng: np.random.Generator) -> Iterator[Floats]:
+def paths(launch: ForecastStart, counts: Ints, rng: np.random.Generator) -> Iterator[Floats]:
     """Simulated y_t for each step, as observations × draws: `counts` of each member in turn."""
     draws, members = int(counts.sum()), np.flatnonzero(counts)
     spans = [
@@ -126,7 +130,7 @@ def paths(launch: Launch, counts: Ints, rng: np.random.Generator) -> Iterator[Fl
 
 
 def mixed_paths(
-    launch: Launch, weights: Floats, draws: int, rng: np.random.Generator
+    launch: ForecastStart, weights: Floats, draws: int, rng: np.random.Generator
 ) -> tuple[Ints, Iterator[Floats]]:
     """Each draw's member, chosen in proportion to the weights and in random order, and its path."""
     if weights.size == 1:
@@ -140,7 +144,7 @@ def mixed_paths(
 
 
 def batch_paths(
-    launch: Launch, batch: tuple[int, ...], draws: int, rng: np.random.Generator
+    launch: ForecastStart, batch: tuple[int, ...], draws: int, rng: np.random.Generator
 ) -> Iterator[Floats]:
     """As many paths from every member, shaped (..., observations, draws)."""
     for y in paths(launch, np.full(len(launch.mean), draws), rng):
@@ -151,8 +155,8 @@ def batch_paths(
 class Move:
     """One step: each observation's sum just `after` it, and each moving sum `before` the step."""
 
-    after: Gaussian
-    before: Gaussian
+    after: ConditionalNormal
+    before: ConditionalNormal
     cross: Floats  # cov(after, before), given β
 
     def marginals(self) -> tuple[Floats, Floats]:
@@ -175,16 +179,18 @@ class Move:
 class RunningSums:
     """`count` sums, which start at 0. Each observation to come is added to one, with a weight."""
 
-    def __init__(self, launch: Launch, count: int) -> None:
+    def __init__(self, launch: ForecastStart, count: int) -> None:
         members, means = len(launch.values), launch.means
         start = np.concatenate([launch.mean, launch.root[..., : means - 1]], axis=-1)
         own = launch.root[:, means:, means - 1 :]
         self._values, self._coefficients = launch.values, start[:, :means]
-        self._state = Gaussian(start[:, means:], own @ own.mT)
-        self._sums = Gaussian(np.zeros((members, count, means)), np.zeros((members, count, count)))
+        self._state = ConditionalNormal(start[:, means:], own @ own.mT)
+        self._sums = ConditionalNormal(
+            np.zeros((members, count, means)), np.zeros((members, count, count))
+        )
         self._with_state = np.zeros((members, count, own.shape[1]))
 
-    def advance(self, frame: Frame, groups: Ints, weights: Floats) -> Move:
+    def advance(self, frame: StepLayout, groups: Ints, weights: Floats) -> Move:
         """Take the next step. `groups` says which sum each observation joins, in rising order."""
         seen, sums = frame.observations, self._sums
         ahead, with_sums = self._predict(frame)
@@ -204,12 +210,12 @@ class RunningSums:
         # The covariances of the gains: with (y_t, α_{t+1}), and with the sums so far.
         with_ahead, with_old = gains(ahead.covariance), gains(with_sums)
         with_all = sums.covariance[:, each] + with_old
-        after = Gaussian(
+        after = ConditionalNormal(
             sums.mean[:, each] + gains(ahead.mean),
             with_all[..., each] + with_old[..., each].mT + gains(with_ahead.mT),
         )
         before = sums.mean[:, moving].copy(), sums.covariance[:, moving][..., moving].copy()
-        move = Move(after, Gaussian(*before), with_all[..., moving].copy())
+        move = Move(after, ConditionalNormal(*before), with_all[..., moving].copy())
 
         with_all[..., moving] = after.covariance[..., last]
         sums.mean[:, moving] = after.mean[:, last]
@@ -217,15 +223,15 @@ class RunningSums:
         sums.covariance[..., moving] = with_all[:, last].mT
         self._with_state = with_sums[:, seen:].mT.copy()
         self._with_state[:, moving] += with_ahead[:, last, seen:]
-        self._state = Gaussian(ahead.mean[:, seen:], ahead.covariance[:, seen:, seen:])
+        self._state = ConditionalNormal(ahead.mean[:, seen:], ahead.covariance[:, seen:, seen:])
         return move
 
-    def so_far(self) -> Normal:
+    def so_far(self) -> Prediction:
         spread = self._sums.mean[..., 1:]
         mean, covariance = self._sums.mean[..., 0].copy(), self._sums.covariance.copy()
-        return Normal(mean, covariance, spread @ spread.mT)
+        return Prediction(mean, covariance, spread @ spread.mT)
 
-    def _predict(self, frame: Frame) -> tuple[Gaussian, Floats]:
+    def _predict(self, frame: StepLayout) -> tuple[ConditionalNormal, Floats]:
         """(y_t, α_{t+1}), and its covariance with the sums."""
         means, carry, noise = frame.split(frame.joint(self._values))
         if len(self._values) == 1 and frame.sparse_means is not None:
@@ -233,7 +239,7 @@ class RunningSums:
         else:
             mean = means @ self._coefficients
         mean += product(carry, self._state.mean)
-        ahead = Gaussian(mean, spread_ahead(carry, noise, self._state))
+        ahead = ConditionalNormal(mean, spread_ahead(carry, noise, self._state))
         return ahead, product(carry, self._with_state.mT)
 
 
@@ -244,7 +250,7 @@ def _as_slice(places: Ints) -> Ints | slice:
     return places
 
 
-def expectations(launch: Launch) -> Iterator[Floats]:
+def expectations(launch: ForecastStart) -> Iterator[Floats]:
     """The mean of y_t for each step in turn."""
     known = launch.mean
     for frame in launch.frames:

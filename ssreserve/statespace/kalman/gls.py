@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.statespace.kalman.filter import Gaussian, Update
+from ssreserve.statespace.kalman.filter import ConditionalNormal, Update
 from ssreserve.statespace.linalg import whiten
 
 _LOG_TWO_PI = np.log(2 * np.pi)
@@ -14,7 +14,7 @@ _ROUNDING = 1e-7  # an exact relation may be this far out, as a share of its ter
 
 
 @dataclass(frozen=True)
-class Normal:
+class Prediction:
     """A mean and its error covariance, in two parts.
 
     `process_covariance` is what would remain if β were known; `estimation_covariance` comes
@@ -41,11 +41,11 @@ class Gls:
     possible: Mask  # False where the data break a relation that has no noise
     singular: Mask  # True where there is such a relation
 
-    def resolve(self, vector: Gaussian) -> Normal:
+    def resolve(self, vector: ConditionalNormal) -> Prediction:
         """Put the estimate in for β, and add its error."""
         spread = vector.mean[..., 1:] @ self.root
         mean = (vector.mean @ self.augmented[..., None])[..., 0]
-        return Normal(mean, vector.covariance, spread @ spread.mT)
+        return Prediction(mean, vector.covariance, spread @ spread.mT)
 
 
 def solve_gls(updates: Sequence[Update]) -> Gls:

@@ -7,9 +7,14 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints, frozen
 from ssreserve.errors import ReservingError, require_count
-from ssreserve.statespace.kalman.filter import Gaussian, run_forward
-from ssreserve.statespace.kalman.forecast import Launch, batch_paths, forecasts, joint_forecast
-from ssreserve.statespace.kalman.gls import Normal, solve_gls
+from ssreserve.statespace.kalman.filter import ConditionalNormal, run_forward
+from ssreserve.statespace.kalman.forecast import (
+    ForecastStart,
+    batch_paths,
+    forecasts,
+    joint_forecast,
+)
+from ssreserve.statespace.kalman.gls import Prediction, solve_gls
 from ssreserve.statespace.kalman.smoother import Smoothed, smooth
 from ssreserve.statespace.system import System
 
@@ -60,7 +65,7 @@ class Filtered:
         """Observations that are neither missing nor determined by β and earlier ones."""
         return self._gls.count[()]
 
-    def states(self) -> tuple[Normal, ...]:
+    def states(self) -> tuple[Prediction, ...]:
         """Each α_t given y_1 ... y_t, with β estimated from all the data."""
         states = []
         for update in self._updates[1:]:
@@ -68,7 +73,7 @@ class Filtered:
             design = update.frame.split(update.joint)[1][..., :seen, :]
             gain = update.state.covariance @ (update.whitener @ design).mT
             mean = update.state.mean + gain @ update.innovations
-            states.append(Gaussian(mean, update.state.covariance - gain @ gain.mT))
+            states.append(ConditionalNormal(mean, update.state.covariance - gain @ gain.mT))
         return tuple(map(self._gls.resolve, states))
 
     def innovations(self) -> tuple[Floats, ...]:
@@ -89,11 +94,11 @@ class Filtered:
     def smooth(self) -> Smoothed:
         return smooth(self.system.values, self._updates, self._gls)
 
-    def forecast(self) -> Iterator[Normal]:
+    def forecast(self) -> Iterator[Prediction]:
         """y_t for each step of the system after the data, one step at a time."""
         return map(self._gls.resolve, forecasts(self._future, self.system.values, self._next_state))
 
-    def forecast_jointly(self) -> Normal:
+    def forecast_jointly(self) -> Prediction:
         """Those forecasts end to end, with the error covariance across steps."""
         return self._gls.resolve(joint_forecast(self._future, self.system.values, self._next_state))
 
@@ -106,9 +111,9 @@ class Filtered:
         batch = self._gls.augmented.shape[:-1]
         return batch_paths(self.launch(), batch, draws, np.random.default_rng(seed))
 
-    def launch(self) -> Launch:
+    def launch(self) -> ForecastStart:
         gls = self._gls
-        return Launch.of(
+        return ForecastStart.of(
             self._future, self.system.values, self._next_state, gls.augmented, gls.root
         )
 
@@ -135,9 +140,9 @@ def simulate(
         )
     batch, size = system.batch_shape, beta.size + 1
     augmented = np.broadcast_to(np.append(1.0, beta), (*batch, size))
-    nothing = Gaussian(np.zeros((*batch, 0, size)), np.zeros((0, 0)))
+    nothing = ConditionalNormal(np.zeros((*batch, 0, size)), np.zeros((0, 0)))
     known = np.zeros((beta.size, beta.size))
-    launch = Launch.of(system.layout.frames, system.values, nothing, augmented, known)
+    launch = ForecastStart.of(system.layout.frames, system.values, nothing, augmented, known)
     series = batch_paths(launch, batch, draws, np.random.default_rng(seed))
     return [np.moveaxis(y, -1, 0) for y in series][1:]
 

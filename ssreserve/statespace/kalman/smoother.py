@@ -6,20 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssreserve.arrays import Floats, product
-from ssreserve.statespace.kalman.filter import Gaussian, Update, predict
-from ssreserve.statespace.kalman.gls import Gls, Normal
+from ssreserve.statespace.kalman.filter import ConditionalNormal, Update, predict
+from ssreserve.statespace.kalman.gls import Gls, Prediction
 
 
 @dataclass(frozen=True)
 class Smoothed:
     """α_t, ε_t and y_t given all the data. Observations that were missing are estimated."""
 
-    states: tuple[Normal, ...]
-    disturbances: tuple[Normal, ...]
-    observations: tuple[Normal, ...]
+    states: tuple[Prediction, ...]
+    disturbances: tuple[Prediction, ...]
+    observations: tuple[Prediction, ...]
 
 
-def smoothing_errors(updates: Sequence[Update]) -> Iterator[tuple[Update, Gaussian]]:
+def smoothing_errors(updates: Sequence[Update]) -> Iterator[tuple[Update, ConditionalNormal]]:
     """λ_t = (u_t, r_t) and its covariance Λ_t, from the last step to the first.
 
     u_t = F⁻¹ v_t − K' r_t, and r_{t−1} = M' λ_t.
@@ -40,7 +40,7 @@ def smoothing_errors(updates: Sequence[Update]) -> Iterator[tuple[Update, Gaussi
         covariance[..., seen:, seen:] = pull_covariance
         errors = whitener.mT @ (update.innovations - product(update.gain.mT, pull))
         errors = np.concatenate([errors, pull], axis=-2)
-        yield update, Gaussian(errors, covariance)
+        yield update, ConditionalNormal(errors, covariance)
         carry = update.frame.split(update.joint)[1]
         pull, pull_covariance = carry.mT @ errors, carry.mT @ covariance @ carry
         # An asymmetry from rounding would grow from step to step.
@@ -54,13 +54,17 @@ def smooth(values: Floats, updates: Sequence[Update], gls: Gls) -> Smoothed:
         frame, state = update.frame, update.state
         _, carry, noise = frame.split(update.joint)
 
-        def given_data(prior: Gaussian, cross: Floats, errors: Gaussian = errors) -> Normal:
+        def given_data(
+            prior: ConditionalNormal, cross: Floats, errors: ConditionalNormal = errors
+        ) -> Prediction:
             covariance = prior.covariance - cross @ errors.covariance @ cross.mT
-            return gls.resolve(Gaussian(prior.mean + cross @ errors.mean, covariance))
+            return gls.resolve(ConditionalNormal(prior.mean + cross @ errors.mean, covariance))
 
         state_cross = state.covariance @ carry.mT
         states.append(given_data(state, state_cross))
-        shocks = Gaussian(np.zeros((frame.disturbances, frame.means)), np.eye(frame.disturbances))
+        shocks = ConditionalNormal(
+            np.zeros((frame.disturbances, frame.means)), np.eye(frame.disturbances)
+        )
         disturbances.append(given_data(shocks, noise.mT))
         rows = frame.joint(values)[..., : frame.observations, :]
         _, design, own_noise = frame.split(rows)

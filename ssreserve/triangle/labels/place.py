@@ -8,8 +8,8 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import ReservingError
-from ssreserve.notes import Note, assumption, listing, warning
-from ssreserve.triangle.data import MAX_PERIODS, Parts, require_observations, require_size
+from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.triangle.data import MAX_PERIODS, TriangleData, require_observations, require_size
 from ssreserve.triangle.labels import valuations
 from ssreserve.triangle.labels.ages import Ages, count_ages, parse_age
 from ssreserve.triangle.labels.dates import settle_date_order
@@ -49,7 +49,7 @@ def place_labels(
     columns: Sequence[str],
     exposure: Floats | None,
     hints: Hints,
-) -> Parts:
+) -> TriangleData:
     """The cells by origin and age, oldest first. Columns are ages or valuation periods."""
     require_observations(cells)
     calendar = hints.calendar
@@ -82,7 +82,9 @@ def place_labels(
         dated=axis.dated,
     )
     notes = (*placed.notes, *_skipped_origins(timeline))
-    return Parts(placed.cells, timeline, None if exposure is None else exposure[order], None, notes)
+    return TriangleData(
+        placed.cells, timeline, None if exposure is None else exposure[order], None, notes
+    )
 
 
 def _order(kind: str, labels: Sequence[str], places: Ints, step: int) -> Ints:
@@ -119,7 +121,9 @@ def _by_valuation(
     notes = [assumption("Development is labelled by valuation. Ages are shown in months.")]
     given, periods = periods, valuations.with_late_closes_moved(periods)
     if late := [label for label, a, b in zip(columns, given, periods, strict=True) if a != b]:
-        notes.append(assumption(f"The close of {listing(late)} is taken as the month-end before."))
+        notes.append(
+            assumption(f"The close of {join_names(late)} is taken as the month-end before.")
+        )
     in_use = np.flatnonzero(~np.isnan(cells).all(axis=0)).tolist()
     if (odd := valuations.ends_mid_month([periods[j] for j in in_use])) is not None:
         left_out = columns[in_use.pop(odd)]

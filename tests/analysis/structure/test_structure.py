@@ -9,7 +9,7 @@ import ssreserve as ssr
 from ssreserve.analysis import profile_intervals, rank_structures
 from ssreserve.analysis.structure.likelihood_ratio import null_statistics
 from ssreserve.models import CalendarEffect, DevelopmentEffect, Inflation
-from ssreserve.models.results import solution_of
+from ssreserve.models.results import fitted_model_of
 from ssreserve.statespace import simulate
 from tests.models import dense
 from tests.published import DATA, published
@@ -31,7 +31,7 @@ def test_the_bootstrap_gives_the_exact_p_value_where_there_is_one():
 
 @pytest.mark.parametrize("model", ["accident", "calendar", "development+calendar"])
 def test_replicates_have_the_statistics_of_full_refits(model):
-    null, alternative = (solution_of(ssr.fit(RAA, m, "reml"), "") for m in ("none", model))
+    null, alternative = (fitted_model_of(ssr.fit(RAA, m, "reml"), "") for m in ("none", model))
     statistics = null_statistics(null, alternative, 12, 0, lambda _: None)
     filtered = null.estimate.filtered
     series = simulate(filtered.system, filtered.coefficients, 12, 0)

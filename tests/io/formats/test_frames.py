@@ -175,8 +175,8 @@ def test_a_mistyped_origin_in_the_index_is_refused():
 @pytest.mark.parametrize("holder", ["pandas", "Parquet"])
 @pytest.mark.parametrize("first", [0, 1990, 20_201, 43_000, 202_301])
 def test_row_numbers_that_look_like_periods_are_ignored(holder, first):
-    listing = PAYMENTS.set_axis(first + np.arange(len(PAYMENTS))).sample(frac=1, random_state=0)
-    assert_payments(HOLDERS[holder](listing))
+    join_names = PAYMENTS.set_axis(first + np.arange(len(PAYMENTS))).sample(frac=1, random_state=0)
+    assert_payments(HOLDERS[holder](join_names))
 
 
 def test_row_numbers_beside_a_column_of_origins_are_ignored():

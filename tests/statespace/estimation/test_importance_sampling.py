@@ -7,7 +7,7 @@ from ssreserve import ReservingError
 from ssreserve.statespace import Parameter, Step, System
 from ssreserve.statespace.estimation.importance_sampling import integrate, posterior_mode
 from ssreserve.statespace.estimation.likelihood import BuiltFamily, Objective
-from ssreserve.statespace.parameters import Space
+from ssreserve.statespace.parameters import ParameterSpace
 
 COUNT = 128
 
@@ -16,7 +16,9 @@ class Given(Objective):
     """A log-likelihood in closed form, in place of a filter's."""
 
     def __init__(self, function, size):
-        super().__init__(None, Space([Parameter(f"x{k}", 0.0) for k in range(size)]), [], True)
+        super().__init__(
+            None, ParameterSpace([Parameter(f"x{k}", 0.0) for k in range(size)]), [], True
+        )
         self.function = function
 
     def loglik(self, points, series):
@@ -64,7 +66,7 @@ def test_a_filters_posterior_is_that_of_quadrature():
     def build(p):
         return System([Step(regressors=np.ones((y.size, 1)), noise=p["sd"] * np.eye(y.size))])
 
-    space = Space([Parameter("sd", 1.0, "positive")])
+    space = ParameterSpace([Parameter("sd", 1.0, "positive")])
     objective = Objective(BuiltFamily(build, build({"sd": 1.0})), space, [y], diffuse=True)
     posterior = integrate(objective, np.array([-0.5]), np.array([0.8]), COUNT, 0)
     x = np.linspace(-4, 5, 2001)
