@@ -5,6 +5,8 @@ from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Literal
 
+from ssreserve.keywords import worded
+
 Reason = Literal[
     "unreadable",  # not a file or table of a known kind
     "bad_data",  # a cell, label or shape is wrong
@@ -20,6 +22,7 @@ class ReservingError(ValueError):
     """A refusal: a `reason` code, the `problem` in the user's labels, and the `remedy`."""
 
     def __init__(self, reason: Reason, problem: str, remedy: str) -> None:
+        problem, remedy = worded(problem), worded(remedy)
         super().__init__(reason, problem, remedy)
         self.reason = reason
         self.problem = problem

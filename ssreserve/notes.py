@@ -1,7 +1,9 @@
 """The record of what was assumed, left out or repaired on the way to a result."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+from ssreserve.keywords import worded
 
 
 @dataclass(frozen=True)
@@ -12,13 +14,17 @@ class Note:
     is_warning: bool
     since: int | None = field(default=None, compare=False)  # false of a triangle valued earlier
 
+    def about(self, subject: str) -> "Note":
+        """The same, after the name of the line or method that it concerns."""
+        return replace(self, text=f"{subject}: {self.text}")
+
 
 def warning(text: str, since: int | None = None) -> Note:
-    return Note(text, True, since)
+    return Note(worded(text), True, since)
 
 
 def assumption(text: str, since: int | None = None) -> Note:
-    return Note(text, False, since)
+    return Note(worded(text), False, since)
 
 
 class Noted:

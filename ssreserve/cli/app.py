@@ -22,10 +22,11 @@ from ssreserve.cli.commands.risk import risk
 from ssreserve.cli.commands.roll_forward import roll_forward
 from ssreserve.cli.commands.stress import stress
 from ssreserve.cli.commands.test import structure_test
-from ssreserve.cli.options.groups import StrictCommand, with_option_groups
+from ssreserve.cli.options.groups import StrictCommand, flags_by_keyword, with_option_groups
 from ssreserve.cli.output import complain
 from ssreserve.errors import ReservingError
 from ssreserve.io.writing import NO_ROOM
+from ssreserve.keywords import named_as_flags
 from ssreserve.version import __version__
 
 app = typer.Typer(
@@ -76,7 +77,9 @@ def main(arguments: list[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         try:
-            app(arguments, prog_name="ssreserve")
+            command = typer.main.get_command(app)
+            with named_as_flags(flags_by_keyword(command)):
+                command(arguments, prog_name="ssreserve")
         finally:
             sys.stdout.flush()
     except ReservingError as refusal:

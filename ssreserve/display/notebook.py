@@ -6,11 +6,25 @@ from html import escape
 import pandas as pd
 
 from ssreserve.display.numbers import decimals_for, fixed, general, plain
-from ssreserve.notes import Note
+from ssreserve.notes import Note, Noted
 
 _MOST_ROWS, _MOST_COLUMNS = 60, 24
 # These classes keep MathJax from reading $x$ in a label as mathematics.
 _OPEN = '<div class="tex2jax_ignore mathjax_ignore">'
+
+
+class Result(Noted):
+    """A result that a notebook shows as tables, under a title and above its notes."""
+
+    def _title(self) -> str:
+        raise NotImplementedError
+
+    def _tables(self) -> Mapping[str, str]:
+        """As HTML from `table` or `facts`, by heading."""
+        raise NotImplementedError
+
+    def _repr_html_(self) -> str:
+        return card(self._title(), self._tables(), self.notes)
 
 
 def card(

@@ -11,6 +11,19 @@ from typer.core import TyperCommand
 
 from ssreserve.errors import ReservingError
 
+# Keywords that are not their flags' names.
+_OTHER_KEYWORDS = {
+    "levels": "--quantile",
+    "fixed": "--fix",
+    "priors": "--prior",
+    "cells": "--exclude",
+    "origins": "--exclude-origin",
+    "diagonals": "--exclude-diagonal",
+    "highest": "--exclude-highest",
+    "lowest": "--exclude-lowest",
+    "valuations": "--at",
+}
+
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer each field of a dataclass argument as an option of its own."""
@@ -50,3 +63,14 @@ class StrictCommand(TyperCommand):
                     "Give it once, and run the command again for each of the others.",
                 )
         return super().parse_args(ctx, args)
+
+
+def flags_by_keyword(program: Any) -> dict[str, str]:
+    """The flag for each Python keyword, in any of the commands."""
+    flags = {}
+    for command in program.commands.values():
+        for parameter in command.params:
+            if (flag := parameter.opts[0]).startswith("--"):
+                flags[flag[2:].replace("-", "_")] = flag
+                flags.setdefault(parameter.name, flag)
+    return flags | _OTHER_KEYWORDS
