@@ -15,5 +15,5 @@ nav:
   - Questioning a fit: [diagnostics.md, structure-tests.md, stress.md, backtest.md]
   - Handing over: [cash-flows.md, one-year.md, plots.md, report.md]
   - Evidence: [calibration.md, paper.md, performance.md]
-  - Reference: [command-line.md, api.md, notation.md]
+  - Reference: [command-line.md, api.md, notation.md, references.md]
   - Extending: [engine.md, architecture.md, components.md]
