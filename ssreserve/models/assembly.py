@@ -13,8 +13,8 @@ from ssreserve.models.building.line_correlation import CorrelatedShocks, LineCor
 from ssreserve.models.building.log_factors import SAME, LogFactors, log_factors
 from ssreserve.models.building.start_values import (
     StartValues,
-    moment_guess,
-    starting_guesses,
+    candidate_starts,
+    moment_estimates,
     with_steps,
 )
 from ssreserve.models.building.variance_laws import Deviations, declare_deviations
@@ -34,11 +34,19 @@ class BuiltLine:
     """One assembled line."""
 
     model: Model
-    line: LineBuilder
+    builder: LineBuilder
     deviations: Deviations
     means: Ints  # each column's coefficient, or −1 where the mean is known
     observed: Ints  # for each cell, the node whose value the data give there, or −1
     values: Floats
+
+    @property
+    def triangle(self) -> Triangle:
+        return self.builder.triangle
+
+    @property
+    def factors(self) -> LogFactors:
+        return self.builder.factors
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +55,8 @@ class AssembledModel:
 
     builder: SystemBuilder
     alignment: Alignment
-    coupling: CorrelatedShocks
-    parts: tuple[BuiltLine, ...]
+    shocks: CorrelatedShocks
+    lines: tuple[BuiltLine, ...]
 
     @property
     def past(self) -> int:
@@ -57,12 +65,12 @@ class AssembledModel:
     @property
     def data(self) -> Floats:
         """The lines' factors, and then a 0 for each coefficient that has a prior."""
-        values = [part.values[part.observed >= 0] for part in self.parts]
-        return np.concatenate([*values, np.zeros(self.anchors.size)])
+        values = [part.values[part.observed >= 0] for part in self.lines]
+        return np.concatenate([*values, np.zeros(self.pseudo_observations.size)])
 
     @property
-    def anchors(self) -> Ints:
-        return np.concatenate([np.zeros(0, np.intp), *self.builder.anchors])
+    def pseudo_observations(self) -> Ints:
+        return np.concatenate([np.zeros(0, np.intp), *self.builder.pseudo_observations])
 
     def compile(self, nodes: Ints | None = None, times: Ints | None = None) -> CompiledSystem:
         """The system of the data, and of any further nodes at their times."""
@@ -71,10 +79,18 @@ class AssembledModel:
         return compile_network(
             self.builder.network,
             np.concatenate(
-                [*(p.observed[p.observed >= 0] for p in self.parts), self.anchors, nodes]
+                [
+                    *(p.observed[p.observed >= 0] for p in self.lines),
+                    self.pseudo_observations,
+                    nodes,
+                ]
             ),
             np.concatenate(
-                [*(p.line.times[p.observed >= 0] for p in self.parts), 0 * self.anchors, times]
+                [
+                    *(p.builder.times[p.observed >= 0] for p in self.lines),
+                    0 * self.pseudo_observations,
+                    times,
+                ]
             ),
             max(self.past, int(times.max(initial=0)) + 1),
         )
@@ -118,7 +134,7 @@ def assemble(
             parts.append(_assemble_line(line, model))
     # A line's own parameters come first, and then those between lines.
     builder.parameters.sort(
-        key=lambda p: not p.name.startswith(tuple(x.line.prefix for x in parts))
+        key=lambda p: not p.name.startswith(tuple(x.builder.prefix for x in parts))
     )
     builder.account_for_fixed()
     return AssembledModel(builder, alignment, coupling, tuple(parts))
@@ -130,9 +146,9 @@ def _guesses(
     accident = any(isinstance(c, AccidentEffect) for c in model.components)
     calendar = CalendarEffect.walks_in(model.components)
     if builder.method == "moments":
-        guesses = [moment_guess(factors, accident, calendar)]
+        guesses = [moment_estimates(factors, accident, calendar)]
     else:
-        guesses = starting_guesses(factors, accident, calendar)
+        guesses = candidate_starts(factors, accident, calendar)
     down = builder.given(f"{prefix}accident_step") if accident else None
     along = builder.given(f"{prefix}calendar_step") if calendar else None
     if down is None and along is None:

@@ -29,8 +29,8 @@ def findings(solution: FittedModel) -> tuple[str, ...]:
     if solution.integration is None:
         return ()
     found = []
-    for part in solution.assembly.parts:
-        prefix = part.line.prefix
+    for part in solution.assembly.lines:
+        prefix = part.builder.prefix
         lead = f"{prefix.removesuffix('.')}: " if prefix else ""
         own = [*_speed(solution, prefix), *_sizes(solution, prefix)]
         found += [lead + text for text in own]

@@ -10,7 +10,7 @@ import numpy as np
 from ssreserve.arrays import Floats
 from ssreserve.models import warnings
 from ssreserve.models.assembly import AssembledModel
-from ssreserve.models.building.builder import own_name
+from ssreserve.models.building.builder import bare_name
 from ssreserve.models.components.inflation import Inflation
 from ssreserve.models.forecasting.forecast import (
     PredictiveMoments,
@@ -57,7 +57,7 @@ class Estimates:
             name = parameter.name
             value = values.get(name, estimate.params[name]) * scales.get(name, 1.0)
             # A prior keeps an effect's size above 0, but a stress may switch the effect off.
-            off = value == 0 and parameter.domain == "positive" and "sigma_" not in own_name(name)
+            off = value == 0 and parameter.domain == "positive" and "sigma_" not in bare_name(name)
             domain = "deviation" if off else parameter.domain
             changed.append(replace(parameter, start=value, fixed=True, domain=domain))
         old = estimate.objective
@@ -79,14 +79,16 @@ class Estimates:
 
     @property
     def observation_count(self) -> int:
-        return int(self.estimate.filtered.observation_count) - self.assembly.anchors.size
+        return (
+            int(self.estimate.filtered.observation_count) - self.assembly.pseudo_observations.size
+        )
 
     @property
     def criteria(self) -> tuple[float, float]:
         """AIC and BIC. A coefficient with a prior is no free parameter."""
         estimate = self.estimate
         count = estimate.parameter_count
-        kept = 1 - self.assembly.anchors.size / count if count else 1.0
+        kept = 1 - self.assembly.pseudo_observations.size / count if count else 1.0
         aic, bic = (
             kept * (x + 2 * estimate.loglik) - 2 * estimate.loglik
             for x in (estimate.aic, estimate.bic)
@@ -94,12 +96,12 @@ class Estimates:
         return aic, bic
 
     def sigma(self, k: int) -> Floats:
-        return self.assembly.parts[k].deviations(self.values)
+        return self.assembly.lines[k].deviations(self.values)
 
     def mu(self, k: int) -> tuple[Floats, Floats]:
         """Line k's μ_j and their standard errors; NaN where the data say nothing."""
-        part, filtered = self.assembly.parts[k], self.estimate.filtered
-        factors, fitted = part.line.factors, part.means >= 0
+        part, filtered = self.assembly.lines[k], self.estimate.filtered
+        factors, fitted = part.factors, part.means >= 0
         places = np.searchsorted(self.compiled.coefficients, part.means[fitted])
         mu, se = np.where(factors.estimable, [factors.means, 0 * factors.means], np.nan)
         mu[fitted] = filtered.coefficients[places]
@@ -108,14 +110,14 @@ class Estimates:
 
     def standardised(self, k: int) -> Floats:
         """Line k's (δ_ij − μ_j) / σ_j; 0 where σ_j is 0."""
-        sigma, delta = self.sigma(k), self.assembly.parts[k].line.factors.delta
+        sigma, delta = self.sigma(k), self.assembly.lines[k].factors.delta
         return (delta - self.mu(k)[0]) / np.where(sigma > 0, sigma, np.inf)
 
     def correlations(self, values: Values | None = None) -> Floats:
         """Between the lines' noise: ages × lines × lines."""
         alignment = self.assembly.alignment
         matrices = np.tile(np.eye(len(alignment.names)), (len(alignment.timeline.ages), 1, 1))
-        for ages, correlation in self.assembly.coupling.groups:
+        for ages, correlation in self.assembly.shocks.groups:
             matrices[ages] = correlation.matrix(self.values if values is None else values)
         return matrices
 
@@ -125,17 +127,19 @@ class Estimates:
         flat[np.concatenate(self.compiled.outputs)] = np.concatenate(
             self.estimate.filtered.innovations()
         )
-        used = [part.observed >= 0 for part in self.assembly.parts]
+        used = [part.observed >= 0 for part in self.assembly.lines]
         grid = np.full(used[k].shape, np.nan)
         grid[used[k]] = np.split(flat, np.cumsum([mask.sum() for mask in used]))[k]
         return grid
 
     def line_notes(self, k: int) -> tuple[Note, ...]:
-        part = self.assembly.parts[k]
+        part = self.assembly.lines[k]
         tilted = (
-            [] if part.model.variance == "shrunk" else warnings.law_notes(part.line, self.sigma(k))
+            []
+            if part.model.variance == "shrunk"
+            else warnings.law_notes(part.builder, self.sigma(k))
         )
-        return *part.line.triangle.notes, *part.line.notes, *tilted
+        return *part.triangle.notes, *part.builder.notes, *tilted
 
     @property
     def shared_notes(self) -> tuple[Note, ...]:
@@ -143,7 +147,7 @@ class Estimates:
             self.integration.notes
             if self.integration
             else warnings.sample_size_notes(
-                [part.line for part in self.assembly.parts], self.estimate
+                [part.builder for part in self.assembly.lines], self.estimate
             )
         )
         return (
@@ -179,7 +183,7 @@ class FittedModel(Estimates):
 
         With a walk, μ_j itself is only the level at the start. `net` takes inflation out.
         """
-        horizon, factors = self.predictive.horizon, self.assembly.parts[k].line.factors
+        horizon, factors = self.predictive.horizon, self.assembly.lines[k].factors
         cells = horizon.rows[k], slice(factors.counts.size)
         means, ahead = self.predictive.cell_means[cells], horizon.modelled[cells]
         if net and factors.scale is not None:
@@ -190,9 +194,9 @@ class FittedModel(Estimates):
     @cached_property
     def tails(self) -> list[Tail | None]:
         tails: list[Tail | None] = []
-        for k, part in enumerate(self.assembly.parts):
-            model, factors = part.model, part.line.factors
-            with named_refusals(part.line.prefix.removesuffix(".")):
+        for k, part in enumerate(self.assembly.lines):
+            model, factors = part.model, part.factors
+            with named_refusals(part.builder.prefix.removesuffix(".")):
                 tails.append(
                     None
                     if model.tail is None
@@ -209,18 +213,18 @@ class FittedModel(Estimates):
         if not any(self.tails):
             return plain
         # A tail multiplies the amounts, not their offsets.
-        offsets = np.concatenate([part.line.factors.offsets for part in self.assembly.parts])
+        offsets = np.concatenate([part.factors.offsets for part in self.assembly.lines])
         shares = np.sign(plain.base)
         if offsets.any():
             whole = horizon.base + self._without_tails.sum(axis=1)
             shares *= np.maximum(1 - np.divide(offsets, whole, out=0 * whole, where=whole > 0), 0.0)
         grids = np.zeros((3, *horizon.shape))
-        for rows, part, tail in zip(horizon.rows, self.assembly.parts, self.tails, strict=True):
+        for rows, part, tail in zip(horizon.rows, self.assembly.lines, self.tails, strict=True):
             if tail is not None:
                 for component in part.model.components:
                     if isinstance(component, Inflation) and isinstance(part.model.tail, str):
-                        shares[rows] *= component.tail_scale(part.line.factors, tail.term)
-                grids[:, rows, len(part.line.triangle.ages)] = tail.diluted(shares[rows])
+                        shares[rows] *= component.tail_scale(part.factors, tail.term)
+                grids[:, rows, len(part.triangle.ages)] = tail.diluted(shares[rows])
         shift, process, estimation = grids
         return replace(plain, shift=shift, process=process, estimation=estimation)
 
@@ -285,19 +289,19 @@ class FittedModel(Estimates):
         details: dict[str, Any],
         judged: bool,
     ) -> Forecast:
-        part, rows, tail = self.assembly.parts[k], self.predictive.horizon.rows[k], self.tails[k]
+        part, rows, tail = self.assembly.lines[k], self.predictive.horizon.rows[k], self.tails[k]
         growth = outcome.growth
         skew = warnings.skew_notes(
-            part.line, growth.mean[rows], np.diag(growth.covariance)[rows], judged
+            part.builder, growth.mean[rows], np.diag(growth.covariance)[rows], judged
         )
         notes = [*self.line_notes(k), *shared, *self._tempered[1][k], *skew]
         variance = sum(x[rows, rows].sum() for x in (outcome.process, outcome.estimation))
-        reserves = outcome.increments[rows, : len(part.line.triangle.ages)].sum(axis=1)
-        notes += warnings.offset_notes(part.line, reserves, variance)
+        reserves = outcome.increments[rows, : len(part.triangle.ages)].sum(axis=1)
+        notes += warnings.offset_notes(part.builder, reserves, variance)
         details = details | {"variance": part.model.variance}
         if tail is not None:
             increments = outcome.increments[rows]
-            amount, total = increments[:, len(part.line.triangle.ages)].sum(), increments.sum()
+            amount, total = increments[:, len(part.triangle.ages)].sum(), increments.sum()
             details["tail"] = tail.details | {
                 "reserve": amount,
                 "share": amount / (total or np.nan),

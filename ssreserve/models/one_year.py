@@ -170,47 +170,47 @@ class Outlook:
     revisions: Iterator[Floats]  # L_t, for each step in turn
 
 
-def outlook(launch: ForecastStart, sums: Sequence[Floats], origins: int) -> Outlook:
+def outlook(start: ForecastStart, sums: Sequence[Floats], origins: int) -> Outlook:
     """`sums[t]` takes step t's y_t to each origin's growth in that step, which is what is seen."""
-    count = len(launch.values)
-    covariance = launch.root @ launch.root.mT
-    if not launch.frames:
+    count = len(start.values)
+    covariance = start.root @ start.root.mT
+    if not start.steps:
         return Outlook(np.zeros((count, origins)), np.zeros((count, origins)), iter(()))
-    last = launch.frames[-1]
+    last = start.steps[-1]
     loading = np.zeros((count, origins, last.means + last.next_states))
     variance, later = np.zeros((count, origins)), []
-    for frame, growth in zip(launch.frames[::-1], sums[::-1], strict=True):
+    for step, growth in zip(start.steps[::-1], sums[::-1], strict=True):
         later.append(loading)
-        joint, seen = frame.joint(launch.values), frame.observations
-        whole = growth @ joint[:, :seen] + loading[..., frame.means :] @ joint[:, seen:]
-        whole[..., : frame.means] += loading[..., : frame.means]
-        loading, noise = np.split(whole, [frame.means + frame.states], axis=-1)
+        joint, seen = step.joint(start.values), step.observations
+        whole = growth @ joint[:, :seen] + loading[..., step.means :] @ joint[:, seen:]
+        whole[..., : step.means] += loading[..., : step.means]
+        loading, noise = np.split(whole, [step.means + step.states], axis=-1)
         loading = loading.copy()
         variance += (noise**2).sum(axis=-1)
-    variance += ((loading @ launch.root) ** 2).sum(axis=-1)
+    variance += ((loading @ start.root) ** 2).sum(axis=-1)
 
     def revisions(covariance: Floats) -> Iterator[Floats]:
-        for frame, growth in zip(launch.frames, sums, strict=True):
+        for step, growth in zip(start.steps, sums, strict=True):
             rows = np.flatnonzero(growth.any(axis=1))
-            own, gain, covariance = _update(frame, launch.values, growth[rows], covariance)
+            own, gain, covariance = _update(step, start.values, growth[rows], covariance)
             revision = later.pop() @ gain
             revision[:, rows] += own
             yield revision
 
-    return Outlook((loading @ launch.mean)[..., 0], variance, revisions(covariance))
+    return Outlook((loading @ start.mean)[..., 0], variance, revisions(covariance))
 
 
 def _update(
-    frame: StepLayout, values: Floats, growth: Floats, covariance: Floats
+    step: StepLayout, values: Floats, growth: Floats, covariance: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """cov(what is seen, e_t), cov(z_{t+1}, e_t), and the covariance of z_{t+1} given e_t."""
-    joint, seen = frame.joint(values), len(growth)
+    joint, seen = step.joint(values), len(growth)
     kept = np.broadcast_to(
-        np.eye(frame.means, frame.shape[1]), (len(joint), frame.means, frame.shape[1])
+        np.eye(step.means, step.shape[1]), (len(joint), step.means, step.shape[1])
     )
-    observed, following = np.split(joint, [frame.observations], axis=1)
+    observed, following = np.split(joint, [step.observations], axis=1)
     rows = np.concatenate([growth @ observed, kept, following], axis=1)
-    carry, noise = np.split(rows, [frame.means + frame.states], axis=-1)
+    carry, noise = np.split(rows, [step.means + step.states], axis=-1)
     both = carry @ covariance @ carry.mT + noise @ noise.mT
     magnitude = (carry**2 @ covariance.diagonal(0, -2, -1)[..., None])[..., 0]
     magnitude += (noise**2).sum(axis=-1)
@@ -262,7 +262,7 @@ class Emergence:
         logs, ultimates = np.zeros((size, draws)), np.zeros((members.weights.size, size))
         for chunk in self._prospect.cell_chunks():
             own = chunk.span
-            ultimates[own], learnt = self._learning(self._prospect.launch[own], chunk.tempering)
+            ultimates[own], learnt = self._learning(self._prospect.start[own], chunk.tempering)
             places = [np.flatnonzero(owners == k) for k in range(own.start, own.stop)]
             scale = ultimates[own, :, None] * ultimates[own, None, :]
             for year, news in enumerate(islice(learnt, years)):
@@ -289,7 +289,7 @@ class Emergence:
         return YearlyResults(covariances, float(spread.sum()), totals, by_origin)
 
     def _learning(
-        self, launch: ForecastStart, tempering: Tempering | None
+        self, start: ForecastStart, tempering: Tempering | None
     ) -> tuple[Floats, Iterator[Floats]]:
         """Today's ultimates, and S_y − S_{y−1} for each year in turn."""
         horizon, adjustment = self._prospect.horizon, self._adjustment
@@ -298,7 +298,7 @@ class Emergence:
             np.equal.outer(np.arange(size), rows) * adjustment.scale[rows, columns]
             for rows, columns in self._prospect.steps
         ]
-        today = outlook(launch, sums, size)
+        today = outlook(start, sums, size)
         stretch, shift = np.ones(size), adjustment.shift
         if tempering is not None:
             stretch, shift = tempering.stretch, shift + adjustment.scale * tempering.shift

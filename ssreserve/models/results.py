@@ -163,7 +163,7 @@ class BaseFit(Noted):
 
     def _by_age(self, k: int) -> pd.DataFrame:
         solution = self._solution
-        factors, (mu, se) = solution.assembly.parts[k].line.factors, solution.mu(k)
+        factors, (mu, se) = solution.assembly.lines[k].factors, solution.mu(k)
         sigma = np.where(factors.estimable, solution.sigma(k), np.nan)
         return pd.DataFrame(
             {"count": factors.counts, "mu": mu, "mu_se": se, "sigma": sigma},
@@ -199,9 +199,9 @@ class StateSpaceFit(BaseFit):
 
     def __init__(self, solution: FittedModel) -> None:
         super().__init__(solution)
-        (part,) = solution.assembly.parts
-        self.triangle, self.variance = part.line.triangle, part.model.variance
-        self._factors = part.line.factors
+        (part,) = solution.assembly.lines
+        self.triangle, self.variance = part.triangle, part.model.variance
+        self._factors = part.factors
 
     def by_age(self) -> pd.DataFrame:
         """For the factor into each age: the `count` used, `mu`, `mu_se` and `sigma`."""
@@ -259,7 +259,7 @@ class StackedFit(BaseFit):
 
     def __init__(self, solution: FittedModel) -> None:
         super().__init__(solution)
-        self.triangles = tuple(part.line.triangle for part in solution.assembly.parts)
+        self.triangles = tuple(part.triangle for part in solution.assembly.lines)
         self._names = solution.assembly.alignment.names
 
     def by_age(self) -> pd.DataFrame:
@@ -276,7 +276,7 @@ class StackedFit(BaseFit):
 
     def calendar_correlation(self) -> pd.DataFrame:
         """Between the lines' calendar shocks."""
-        found = self._solution.assembly.coupling.calendar
+        found = self._solution.assembly.shocks.calendar
         return self._square(
             found.matrix(self._solution.values) if found else np.eye(len(self._names))
         )

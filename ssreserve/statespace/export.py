@@ -45,12 +45,12 @@ def _pad(system: System, observations: Iterable[Any]) -> _Padded:
     series = checked_observations(system, observations)
     if system.batch_shape or any(y.ndim > 1 for y in series):
         raise ReservingError("bad_option", "A batch cannot be exported.", "Export each member.")
-    frames = system.layout.frames[: len(series) + 1]
-    states = max(frame.next_states for frame in frames)
-    shocks = max((frame.disturbances for frame in frames[1:]), default=0)
+    steps = system.layout.steps[: len(series) + 1]
+    states = max(step.next_states for step in steps)
+    shocks = max((step.disturbances for step in steps[1:]), default=0)
     first = states + shocks
-    size, width = first + system.layout.coefficients, max(1, *(f.observations for f in frames))
-    count = len(frames)
+    size, width = first + system.layout.coefficients, max(1, *(f.observations for f in steps))
+    count = len(steps)
     padded = _Padded(
         np.full((count, width), np.nan),
         np.zeros((count, width)),
@@ -60,13 +60,13 @@ def _pad(system: System, observations: Iterable[Any]) -> _Padded:
         np.zeros((count, size, size)),
         first,
     )
-    for t, frame in enumerate(frames):
-        means, carry, noise = frame.split(frame.joint(system.values))
-        seen, following = frame.observations, frame.next_states
+    for t, step in enumerate(steps):
+        means, carry, noise = step.split(step.joint(system.values))
+        seen, following = step.observations, step.next_states
         loadings = np.zeros((seen + following, size))
-        loadings[:, : frame.states], loadings[:, first:] = carry, means[:, 1:]
+        loadings[:, : step.states], loadings[:, first:] = carry, means[:, 1:]
         if t:
-            loadings[:, states : states + frame.disturbances] = noise
+            loadings[:, states : states + step.disturbances] = noise
             padded.observations[t, :seen] = series[t - 1]
         else:
             padded.state_covariance[0, :following, :following] = noise @ noise.T

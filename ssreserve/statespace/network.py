@@ -187,17 +187,17 @@ def compile_network(network: Network, outputs: Ints, times: Ints, steps: int) ->
     offsets = np.cumulative_sum(widths * (output_counts + state_counts[1:]), include_initial=True)
     flat, entries = np.unique(offsets[when] + rows * widths[when] + columns, return_inverse=True)
     edges = np.searchsorted(flat, offsets)
-    frames = [StepLayout(0, 0, means, 0, 0, flat[:0], slice(0, 0))]
+    layouts = [StepLayout(0, 0, means, 0, 0, flat[:0], slice(0, 0))]
     for t in range(steps):
         span = slice(int(edges[t]), int(edges[t + 1]))
         sizes = output_counts[t], state_counts[t + 1], means, state_counts[t], shock_counts[t]
         seen, following, _, states, disturbances = map(int, sizes)
-        frames.append(
+        layouts.append(
             StepLayout(seen, following, means, states, disturbances, flat[span] - offsets[t], span)
         )
     products, terms = _distinct_rows(factors)
     return CompiledSystem(
-        layout=Layout(tuple(frames)),
+        layout=Layout(tuple(layouts)),
         coefficients=coefficients,
         output_nodes=outputs,
         outputs=_by_time(np.arange(times.size), times, output_counts),

@@ -68,21 +68,21 @@ class StepLayout:
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    frames: tuple[StepLayout, ...]
+    steps: tuple[StepLayout, ...]
 
     @property
     def coefficients(self) -> int:
-        return self.frames[0].means - 1
+        return self.steps[0].means - 1
 
     @cached_property
     def footprint(self) -> int:
         """About how many numbers the filter keeps for one member of a batch."""
-        return sum(sum(frame.shape) ** 2 // 4 + 1 for frame in self.frames)
+        return sum(sum(layout.shape) ** 2 // 4 + 1 for layout in self.steps)
 
     def matches(self, other: "Layout") -> bool:
-        return len(self.frames) == len(other.frames) and all(
+        return len(self.steps) == len(other.steps) and all(
             a.shape == b.shape and np.array_equal(a.positions, b.positions)
-            for a, b in zip(self.frames, other.frames, strict=True)
+            for a, b in zip(self.steps, other.steps, strict=True)
         )
 
 
@@ -144,7 +144,7 @@ class System:
             batch = np.broadcast_shapes(*(m.shape[:-2] for step in blocks for m in step.values()))
         except ValueError:
             raise _bad("The matrices' batch axes do not broadcast together.") from None
-        frames, values, count = [], [np.zeros((*batch, 0))], 0
+        layouts, values, count = [], [np.zeros((*batch, 0))], 0
         for step, (rows, columns) in zip(blocks, sizes, strict=True):
             grid = np.arange(sum(rows) * sum(columns)).reshape(sum(rows), sum(columns))
             places = [_block(grid, rows, columns, key).ravel() for key in step]
@@ -153,9 +153,9 @@ class System:
                 values.append(whole.reshape(*batch, place.size))
             positions = np.concatenate([np.zeros(0, dtype=np.intp), *places])
             entries = slice(count, count + positions.size)
-            frames.append(StepLayout(*rows, 1 + columns[1], *columns[2:], positions, entries))
+            layouts.append(StepLayout(*rows, 1 + columns[1], *columns[2:], positions, entries))
             count = entries.stop
-        self.layout = Layout(tuple(frames))
+        self.layout = Layout(tuple(layouts))
         self.values = frozen(np.concatenate(values, axis=-1))
 
     @property
@@ -164,21 +164,21 @@ class System:
 
     @property
     def initial(self) -> Step:
-        return self._step(self.layout.frames[0])
+        return self._step(self.layout.steps[0])
 
     def __len__(self) -> int:
-        return len(self.layout.frames) - 1
+        return len(self.layout.steps) - 1
 
     def __getitem__(self, t: int) -> Step:
-        return self._step(self.layout.frames[1:][t])
+        return self._step(self.layout.steps[1:][t])
 
     def __iter__(self) -> Iterator[Step]:
-        return map(self._step, self.layout.frames[1:])
+        return map(self._step, self.layout.steps[1:])
 
-    def _step(self, frame: StepLayout) -> Step:
-        joint = frozen(frame.joint(self.values))
-        rows = (frame.observations, frame.next_states)
-        columns = (1, frame.means - 1, frame.states, frame.disturbances)
+    def _step(self, layout: StepLayout) -> Step:
+        joint = frozen(layout.joint(self.values))
+        rows = (layout.observations, layout.next_states)
+        columns = (1, layout.means - 1, layout.states, layout.disturbances)
         matrices = {}
         for r, names in enumerate(_NAMES):
             for c, name in enumerate(names):

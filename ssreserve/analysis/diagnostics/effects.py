@@ -33,8 +33,8 @@ class _Effect:
 
 def effect_tables(solution: FittedModel) -> list[pd.DataFrame]:
     """For each line, a row for each value of each effect, in units of σ_j."""
-    parts = solution.assembly.parts
-    found = [[_effect(part.line, name) for name in part.line.effects] for part in parts]
+    parts = solution.assembly.lines
+    found = [[_effect(part.builder, name) for name in part.builder.effects] for part in parts]
     found = [[effect for effect in own if effect.labels] for own in found]
     smoothed = iter(_smoothed(solution, [effect for own in found for effect in own]))
     tables = []

@@ -64,7 +64,7 @@ class Residuals:
 def residuals_of(fit: object) -> list[Residuals]:
     if isinstance(fit, BaseFit):
         solution = fitted_model_of(fit, "diagnose")
-        return [_state_space(solution, k) for k in range(len(solution.assembly.parts))]
+        return [_state_space(solution, k) for k in range(len(solution.assembly.lines))]
     if isinstance(fit, BraunFit):
         return [_mack(name, line) for name, line in fit.lines.items()]
     if isinstance(fit, MackFit):
@@ -79,14 +79,14 @@ def residuals_of(fit: object) -> list[Residuals]:
 
 
 def _state_space(solution: FittedModel, k: int) -> Residuals:
-    part = solution.assembly.parts[k]
+    part = solution.assembly.lines[k]
     standardised, innovations = solution.standardised(k), solution.innovations(k)
     # Where σ_j is 0 the filter has no innovation, and Table 5 has a 0.
     innovations = np.where(np.isnan(innovations) & (standardised == 0), 0.0, innovations)
     return Residuals(
         solution.assembly.alignment.names[k],
         "state-space",
-        part.line.triangle,
+        part.triangle,
         standardised,
         innovations,
         _column_leverage(1.0 * ~np.isnan(innovations)),

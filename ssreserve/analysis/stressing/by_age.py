@@ -42,7 +42,7 @@ def stress_columns(solution: FittedModel, scenario: Scenario, adjustment: Adjust
         grid.copy() for grid in (adjustment.scale, adjustment.process, adjustment.estimation)
     )
     for k in chosen_lines(solution, scenario):
-        rows, factors = horizon.rows[k], solution.assembly.parts[k].line.factors
+        rows, factors = horizon.rows[k], solution.assembly.lines[k].factors
         triangle, ages = factors.triangle, factors.counts.size
         live = horizon.ahead[rows] & (adjustment.base[rows] > 0)[:, None]
         sigma, mu = np.zeros((2, horizon.shape[1]))

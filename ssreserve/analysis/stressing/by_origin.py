@@ -31,7 +31,7 @@ _TIMING = assumption(
 def stress_growth(
     solution: FittedModel, scenario: Scenario, adjustment: Adjustment
 ) -> tuple[PredictiveMoments, list[Note]]:
-    if len(solution.assembly.parts) > 1:
+    if len(solution.assembly.lines) > 1:
         raise ReservingError(
             "bad_option", "Stresses of g_i and ν_i are for one triangle.", "Stress each alone."
         )

@@ -39,7 +39,7 @@ def prior_ultimates(solution: FittedModel, scenario: Scenario) -> Floats:
             "bad_option", "Prior ultimates belong to one line.", "Name it (--line)."
         )
     for k in lines:
-        factors = solution.assembly.parts[k].line.factors
+        factors = solution.assembly.lines[k].factors
         triangle, own = factors.triangle, priors[horizon.rows[k]]
         origins = np.array(triangle.origins)
         ratios = np.full(own.size, np.nan)
@@ -89,8 +89,8 @@ def common_pattern(solution: FittedModel, priors: Floats) -> tuple[Adjustment, l
         x.copy() for x in (fitted.shift, fitted.process, fitted.estimation)
     )
     notes = []
-    for rows, part, tail in zip(horizon.rows, solution.assembly.parts, solution.tails, strict=True):
-        factors, ages = part.line.factors, len(part.line.triangle.ages)
+    for rows, part, tail in zip(horizon.rows, solution.assembly.lines, solution.tails, strict=True):
+        factors, ages = part.factors, len(part.triangle.ages)
         chosen = ~np.isnan(priors[rows]) & _follows_own_amount(part.model, factors)
         if not chosen.any():
             continue
@@ -161,7 +161,7 @@ def apply_priors(solution: FittedModel, priors: Floats, adjustment: Adjustment) 
     excess = np.where(ahead, np.diff(np.where(ahead, expected - logs, 0.0), prepend=0.0), 0.0)
     growth = predictive.members.average(amounts.growth.mean)
     # With an offset, g is the growth of more than the amount: this leaves it the amount's share.
-    real = [_real_shares(part.line.factors) for part in solution.assembly.parts]
+    real = [_real_shares(part.factors) for part in solution.assembly.lines]
     ultimate = np.maximum(np.exp(growth) - 1 + np.concatenate(real), np.finfo(float).eps)
     base = np.where(chosen, priors / ultimate, adjustment.base)
     return replace(adjustment, base=base, shift=adjustment.shift - excess)

@@ -84,8 +84,8 @@ def rank_sigmas(
     solution = fitted_model_of(fit, "A stress")
     horizon, names = solution.predictive.horizon, solution.assembly.alignment.names
     scenarios, labels = [], []
-    for k, part in enumerate(solution.assembly.parts):
-        ages, line = part.line.triangle.ages, names[k] if len(names) > 1 else None
+    for k, part in enumerate(solution.assembly.lines):
+        ages, line = part.triangle.ages, names[k] if len(names) > 1 else None
         ahead = horizon.modelled[horizon.rows[k], : len(ages)].any(axis=0)
         for j in np.flatnonzero(ahead & (solution.sigma(k) > 0)).tolist():
             scenarios.append(Scenario(sigma_scale={j: scale}, line=line))

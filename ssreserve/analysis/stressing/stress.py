@@ -17,7 +17,7 @@ from ssreserve.analysis.stressing.prior_ultimates import (
 )
 from ssreserve.analysis.stressing.scenario import Scenario
 from ssreserve.errors import ReservingError
-from ssreserve.models.building.builder import own_name
+from ssreserve.models.building.builder import bare_name
 from ssreserve.models.fitted import FittedModel
 from ssreserve.models.results import fitted_model_of
 from ssreserve.notes import Note, Noted, assumption, join_names, warning
@@ -149,7 +149,7 @@ def stressed_forecast(solution: FittedModel, scenario: Scenario) -> BaseForecast
         outcome = solution.outcome(adjustment)
     if scenario.has_prior:
         outcome = replace(outcome, projected=outcome.projected | ~np.isnan(priors))
-    offset = any(part.line.factors.offsets.any() for part in solution.assembly.parts)
+    offset = any(part.factors.offsets.any() for part in solution.assembly.lines)
     if offset and scenario.changes.keys() & {"sigma", "mu", "growth", "growth_sd"}:
         notes.append(_OFFSET_SCALE)
     notes.append(assumption(f"Stressed: {scenario.describe()}."))
@@ -163,7 +163,9 @@ def _with_params(solution: FittedModel, scenario: Scenario) -> FittedModel:
         found: dict[str, float] = {}
         for key, value in scenario.entries(option, blanket=False).items():
             wanted = (key, f"{scenario.line}.{key}")
-            chosen = [n for n in names if n in wanted or (not scenario.line and own_name(n) == key)]
+            chosen = [
+                n for n in names if n in wanted or (not scenario.line and bare_name(n) == key)
+            ]
             if not chosen:
                 raise ReservingError(
                     "bad_option",

@@ -12,7 +12,7 @@ from ssreserve.analysis.structure.nesting import Nesting, embedded, require_nest
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError, require_count
-from ssreserve.models.building.builder import own_name
+from ssreserve.models.building.builder import bare_name
 from ssreserve.models.estimation import solve
 from ssreserve.models.fitted import FittedModel
 from ssreserve.models.results import fitted_model_of
@@ -20,7 +20,7 @@ from ssreserve.notes import Note, Noted, assumption, warning
 from ssreserve.reserves.draws import DEFAULT_SEED
 from ssreserve.reserves.tables import SCHEMA_VERSION
 from ssreserve.statespace import simulate
-from ssreserve.statespace.estimation.bfgs import OptimizeResult, ascend
+from ssreserve.statespace.estimation.bfgs import OptimizeResult, maximise_bfgs
 from ssreserve.statespace.estimation.likelihood import Objective
 from ssreserve.statespace.estimation.mle import best_start, ends_reached
 
@@ -92,10 +92,10 @@ def likelihood_ratio_test(
 def default_null(alternative: FittedModel) -> FittedModel:
     null = without_effects(alternative.specification)
     fixed = alternative.assembly.builder.fixed
-    triangles = [part.line.triangle for part in alternative.assembly.parts]
+    triangles = [part.triangle for part in alternative.assembly.lines]
     plain = solve(null, triangles, alternative.method, {})
-    names = {*plain.estimate.params, *map(own_name, plain.estimate.params)}
-    kept = {k: v for k, v in fixed.items() if k in names or own_name(k).startswith("sigma_")}
+    names = {*plain.estimate.params, *map(bare_name, plain.estimate.params)}
+    kept = {k: v for k, v in fixed.items() if k in names or bare_name(k).startswith("sigma_")}
     return solve(null, triangles, alternative.method, kept) if kept else plain
 
 
@@ -204,13 +204,13 @@ class _Refitter:
             strong = self.space.to_coordinates(np.full(starts.shape, _STRONG_STEP))
             points = np.stack([starts, np.where(self.space.is_deviation, strong, starts)], axis=1)
         tries = points.shape[1]
-        summit = self._climb(points, chosen)
-        best = best_start(self.space, summit, tries, _STALLED)
-        away = ends_reached(self.space, summit)[1].any(axis=-1)
-        proper = ~away & (summit.steepness <= _STALLED) & np.isfinite(summit.loglik)
-        return summit.points[best], summit.loglik[best], proper[best]
+        optimum = self._search(points, chosen)
+        best = best_start(self.space, optimum, tries, _STALLED)
+        away = ends_reached(self.space, optimum)[1].any(axis=-1)
+        proper = ~away & (optimum.gradient_norm <= _STALLED) & np.isfinite(optimum.loglik)
+        return optimum.points[best], optimum.loglik[best], proper[best]
 
-    def _climb(self, points: Floats, chosen: Ints) -> OptimizeResult:
+    def _search(self, points: Floats, chosen: Ints) -> OptimizeResult:
         count, tries, size = points.shape
         if self._curvature is None and size:
             # The average over a few replicates serves them all as a first metric.
@@ -222,4 +222,4 @@ class _Refitter:
         curvature = np.zeros((tries, 0, 0)) if self._curvature is None else self._curvature
         flat = points.reshape(count * tries, size)
         metric = np.tile(curvature, (count, 1, 1))
-        return ascend(self._objective, flat, np.repeat(chosen, tries), _TOLERANCE, metric)
+        return maximise_bfgs(self._objective, flat, np.repeat(chosen, tries), _TOLERANCE, metric)

@@ -23,7 +23,7 @@ class Nesting:
 
 def require_nested(null: FittedModel, alternative: FittedModel) -> Nesting:
     _require_same_likelihood(null, alternative)
-    for small, large in zip(null.assembly.parts, alternative.assembly.parts, strict=True):
+    for small, large in zip(null.assembly.lines, alternative.assembly.lines, strict=True):
         if small.model.variance != large.model.variance:
             raise _not_nested(
                 f"their variance laws differ ({small.model.variance} and {large.model.variance})",
@@ -59,13 +59,13 @@ def require_nested(null: FittedModel, alternative: FittedModel) -> Nesting:
 def embedded(null: FittedModel, alternative: FittedModel, values: Values) -> Floats:
     """The alternative's free parameters that give the null with `values`. An absent effect is 0."""
     given = {name: float(value) for name, value in values.items()}
-    coupling, own = alternative.assembly.coupling, null.assembly.coupling
+    shocks, own = alternative.assembly.shocks, null.assembly.shocks
     matrices = null.correlations(values)
-    for ages, correlation in coupling.groups:
+    for ages, correlation in shocks.groups:
         given |= correlation.values_for(matrices[ages][0])
-    if coupling.calendar is not None:
+    if shocks.calendar is not None:
         identity = np.eye(matrices.shape[-1])
-        given |= coupling.calendar.values_for(
+        given |= shocks.calendar.values_for(
             own.calendar.matrix(values) if own.calendar else identity
         )
     return np.array([given.get(name, 0.0) for name in alternative.estimate.objective.space.names])
@@ -80,7 +80,7 @@ def _require_same_likelihood(null: FittedModel, alternative: FittedModel) -> Non
             "likelihoods cannot be compared.",
             "Fit both by ml, or both by reml.",
         )
-    ours, theirs = ([p.line.triangle for p in s.assembly.parts] for s in (null, alternative))
+    ours, theirs = ([p.triangle for p in s.assembly.lines] for s in (null, alternative))
     if len(ours) != len(theirs) or not all(
         np.array_equal(a.cumulative, b.cumulative, equal_nan=True)
         and np.array_equal(a.excluded, b.excluded)

@@ -11,10 +11,10 @@ import pandas as pd
 
 from ssreserve.analysis.structure.nesting import require_maximum
 from ssreserve.errors import ReservingError, require_choice
-from ssreserve.models.building.builder import own_name
+from ssreserve.models.building.builder import bare_name
 from ssreserve.models.results import fitted_model_of
 from ssreserve.reserves.draws import checked_levels
-from ssreserve.statespace.estimation.bfgs import ascend
+from ssreserve.statespace.estimation.bfgs import maximise_bfgs
 from ssreserve.statespace.estimation.likelihood import Objective
 from ssreserve.statespace.estimation.mle import Estimate
 from ssreserve.statespace.parameters import ParameterSpace
@@ -38,7 +38,7 @@ def profile_intervals(
     (level,) = checked_levels(level)
     estimate, free = solution.estimate, solution.estimate.objective.space.names
     if parameters is None:
-        parameters = [name for name in free if "sigma" not in own_name(name).split("[")[0]]
+        parameters = [name for name in free if "sigma" not in bare_name(name).split("[")[0]]
     drop, rows = NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2, {}
     for name in [parameters] if isinstance(parameters, str) else parameters:
         require_choice("free parameter", name, free)
@@ -64,18 +64,18 @@ def _end(estimate: Estimate, name: str, drop: float, side: int) -> float:
             space.to_final_values(np.where(np.arange(centre.size) == k, coordinate, centre))[k]
         )
 
-    # The others can have several maxima, so where a climb ends depends on where it starts. Each
+    # The others can have several maxima, so where a search ends depends on where it starts. Each
     # point is judged once, from the estimate and from the last point found inside.
     @cache
     def excess(coordinate: float) -> float:
         held = replace(space.free[k], start=value_at(coordinate), fixed=True)
         rest = ParameterSpace([held if p.name == name else p for p in space.parameters])
         inner = Objective(objective.family, rest, objective.observations, objective.diffuse)
-        summit = ascend(inner, starts, np.zeros(2, np.intp), 1e-5)
-        best = int(summit.loglik.argmax())
-        found = max(float(summit.loglik[best]) - estimate.loglik, -1e6) + drop
+        optimum = maximise_bfgs(inner, starts, np.zeros(2, np.intp), 1e-5)
+        best = int(optimum.loglik.argmax())
+        found = max(float(optimum.loglik[best]) - estimate.loglik, -1e6) + drop
         if found >= 0:
-            starts[1] = summit.points[best]
+            starts[1] = optimum.points[best]
         return found
 
     limit = float(space.upper[k] if side > 0 else space.lower[k])

@@ -45,7 +45,7 @@ class SystemBuilder:
     starts: dict[str, list[float]] = field(default_factory=dict)
     implied: dict[str, ParameterFunction] = field(default_factory=dict)
     used_priors: dict[str, Prior] = field(default_factory=dict)
-    anchors: list[Ints] = field(default_factory=list)  # nodes observed to be 0 at time 0
+    pseudo_observations: list[Ints] = field(default_factory=list)  # seen to be 0 at time 0
     notes: list[Note] = field(default_factory=list)
     _labels: list[tuple[Ints, Callable[..., str]]] = field(default_factory=list)
 
@@ -62,7 +62,7 @@ class SystemBuilder:
             )
 
     def given(self, name: str) -> float | None:
-        return self.fixed.get(name, self.fixed.get(own_name(name)))
+        return self.fixed.get(name, self.fixed.get(bare_name(name)))
 
     def declare(
         self,
@@ -81,7 +81,7 @@ class SystemBuilder:
         With no `starts`, the search begins at the prior's centre.
         """
         given, bayes = self.given(name), self.method == "bayes"
-        centre, spread = self.priors.get(name, self.priors.get(own_name(name), prior))
+        centre, spread = self.priors.get(name, self.priors.get(bare_name(name), prior))
         if bayes and domain == "deviation" and given != 0:
             domain, starts = "positive", ()
         elif domain == "positive" and given == 0 and not starts:
@@ -99,7 +99,7 @@ class SystemBuilder:
         self.starts[name] = list(starts)
         return lambda values: values[name][..., None]
 
-    def held(self, variables: Ints, coefficients: Ints | None = None) -> Ints:
+    def add_prior_observation(self, variables: Ints, coefficients: Ints | None = None) -> Ints:
         """Coefficients whose prior is the law of some variables of time 0.
 
         Observing that they differ by 0 gives the exact diffuse likelihood, and spares the states
@@ -111,7 +111,7 @@ class SystemBuilder:
         unit = (2 * np.pi) ** -0.5
         differences = self.network.scaled(variables, self.network.constants(-unit))
         self.network.link(differences, coefficients, self.network.constants(unit))
-        self.anchors.append(
+        self.pseudo_observations.append(
             self.label(differences, lambda k: f"prior of {self.describe(coefficients.item(k))}")
         )
         return coefficients
@@ -126,7 +126,7 @@ class SystemBuilder:
 
     def account_for_fixed(self) -> None:
         names = [parameter.name for parameter in self.parameters]
-        known = {*names, *map(own_name, names)}
+        known = {*names, *map(bare_name, names)}
         if unknown := [name for name in (*self.fixed, *self.priors) if name not in known]:
             raise ReservingError(
                 "bad_option",
@@ -152,7 +152,7 @@ class SystemBuilder:
         return f"node {node}"
 
 
-def own_name(name: str) -> str:
+def bare_name(name: str) -> str:
     """A parameter's name without its line."""
     return name if name.endswith("]") else name.rpartition(".")[2]
 
@@ -188,7 +188,7 @@ class LineBuilder:
         builder: SystemBuilder,
         prefix: str,
         factors: LogFactors,
-        guesses: Sequence[StartValues],
+        start_values: Sequence[StartValues],
         times: Ints,
         noise: Ints,
         calendar_shocks: Ints,
@@ -196,7 +196,7 @@ class LineBuilder:
     ) -> None:
         self.builder, self.network, self.prefix = builder, builder.network, prefix
         self.factors, self.triangle = factors, factors.triangle
-        self.guesses, self.times = guesses, times
+        self.start_values, self.times = start_values, times
         self.noise = self.label_cells(noise, "noise").copy()
         self.calendar_shocks, self.related_shocks = calendar_shocks, related_shocks
         self.unscaled = self.network.variables(times)
@@ -219,7 +219,7 @@ class LineBuilder:
         **prior: Any,
     ) -> ParameterFunction:
         """A hyperparameter with a moment estimate. `prior` is as for `SystemBuilder.declare`."""
-        starts = [guess(one) for one in self.guesses]
+        starts = [guess(one) for one in self.start_values]
         return self.builder.declare(self.prefix + name, domain, starts, held, **prior)
 
     def declare_from_prior(self, name: str, domain: Domain, prior: Prior) -> ParameterFunction:

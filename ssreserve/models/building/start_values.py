@@ -19,7 +19,7 @@ class StartValues:
     effects_off: bool = False
 
 
-def moment_guess(factors: LogFactors, accident: bool, calendar: bool) -> StartValues:
+def moment_estimates(factors: LogFactors, accident: bool, calendar: bool) -> StartValues:
     """§4.3: differences down a column have variance σ²(2 + q) and lag-one correlation −1/(2 + q).
 
     q is the sum of the walks' squared steps. Differences on one diagonal share the calendar
@@ -51,9 +51,9 @@ def with_steps(factors: LogFactors, accident: float, calendar: float) -> StartVa
     return StartValues(deviations, accident, calendar)
 
 
-def starting_guesses(factors: LogFactors, accident: bool, calendar: bool) -> list[StartValues]:
+def candidate_starts(factors: LogFactors, accident: bool, calendar: bool) -> list[StartValues]:
     """Near the moment estimates; with every effect off; and with each walk strong."""
-    moments = moment_guess(factors, accident, calendar)
+    moments = moment_estimates(factors, accident, calendar)
     guesses = [moments, StartValues(factors.deviations, effects_off=True)]
     if accident or calendar:
         guesses[0] = with_steps(factors, min(moments.accident, 1.0), min(moments.calendar, 1.0))

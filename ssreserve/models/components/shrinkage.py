@@ -39,7 +39,7 @@ class ShrunkMeans(PriorComponent):
         sizes = network.weights(
             lambda v: signal(v) * line.deviations(v)[..., late] * unit, late.size
         )
-        line.builder.held(network.scaled(curve, sizes), line.means[late])
+        line.builder.add_prior_observation(network.scaled(curve, sizes), line.means[late])
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -34,7 +34,9 @@ class SettlementSpeed(PriorComponent):
         network.link(_origin_effects(line)[later + 1], steps[earlier], lengths[earlier])
 
         trend = line.declare_from_prior("speed_trend", "positive", Prior(0.03, 0.0))
-        slope = line.builder.held(network.scaled(network.shocks([0]), network.weights(trend)))
+        slope = line.builder.add_prior_observation(
+            network.scaled(network.shocks([0]), network.weights(trend))
+        )
         line.label(slope, lambda _: "speed trend")
         # Centred in each column, so that a prior on μ_j cannot leak into the trend.
         centres = years @ factors.seen / np.maximum(factors.counts, 1)
@@ -79,7 +81,10 @@ def _origin_effects(line: LineBuilder) -> Ints:
     if line.origin_effects is None:
         network, origins = line.network, line.triangle.origins
         line.origin_effects = network.variables(np.zeros(len(origins)))
-        held = line.label(line.builder.held(line.origin_effects), lambda i: f"speed[{origins[i]}]")
+        held = line.label(
+            line.builder.add_prior_observation(line.origin_effects),
+            lambda i: f"speed[{origins[i]}]",
+        )
         network.link(
             line.unscaled[:, 1:], held[:, None], network.constants(line.factors.typical[1:])
         )

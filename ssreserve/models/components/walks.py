@@ -28,7 +28,7 @@ class AccidentEffect(Component):
     rank = 30
 
     def attach(self, line: LineBuilder) -> None:
-        if line.builder.method == "moments" and np.isinf(line.guesses[0].accident):
+        if line.builder.method == "moments" and np.isinf(line.start_values[0].accident):
             line.note(warning("The moments point to a pure random walk down each column."))
         step = line.declare(
             "accident_step",
@@ -85,7 +85,11 @@ class CalendarEffect(Component):
             _attach_fixed_effects(line, first)
             return
         given = line.fixed("calendar_step") is not None
-        if line.builder.method == "moments" and np.isinf(line.guesses[0].calendar) and not given:
+        if (
+            line.builder.method == "moments"
+            and np.isinf(line.start_values[0].calendar)
+            and not given
+        ):
             raise ReservingError(
                 "cannot_fit",
                 "The moments give no finite calendar_step: successive differences down the "

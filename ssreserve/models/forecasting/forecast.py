@@ -70,8 +70,8 @@ def line_forecast(
     notes: Sequence[Note],
     details: Mapping[str, Any],
 ) -> Forecast:
-    part, rows = predictive.assembly.parts[k], predictive.horizon.rows[k]
-    triangle, tail = part.line.triangle, predictive.horizon.tails[k]
+    part, rows = predictive.assembly.lines[k], predictive.horizon.rows[k]
+    triangle, tail = part.triangle, predictive.horizon.tails[k]
     periods = [*range(len(future_periods(triangle)[1])), *[-1] * tail]
     growth = outcome.growth
 

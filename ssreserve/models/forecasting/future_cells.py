@@ -33,23 +33,23 @@ class FutureCells:
     """The lines' origins one under another, by their ages and one column more for a tail."""
 
     def __init__(self, assembly: AssembledModel) -> None:
-        triangles = [part.line.triangle for part in assembly.parts]
+        triangles = [part.triangle for part in assembly.lines]
         sizes = np.array([triangle.shape for triangle in triangles])
         edges = np.cumulative_sum(sizes[:, 0], include_initial=True)
         self.rows = [slice(int(a), int(b)) for a, b in pairwise(edges)]
         self.line: Ints = np.repeat(np.arange(len(sizes)), sizes[:, 0])
         self.shape = int(edges[-1]), int(sizes[:, 1].max()) + 1
         self.latest = np.concatenate([triangle.latest for triangle in triangles])
-        self.base = np.concatenate([part.line.factors.base for part in assembly.parts])
-        self.tails = [part.model.tail is not None for part in assembly.parts]
+        self.base = np.concatenate([part.factors.base for part in assembly.lines])
+        self.tails = [part.model.tail is not None for part in assembly.lines]
         self.ahead: Mask = np.zeros(self.shape, dtype=bool)
         self.nodes: Ints = np.full(self.shape, -1)
         self.periods: Ints = np.full(self.shape, -1)
-        for rows, part, tail in zip(self.rows, assembly.parts, self.tails, strict=True):
-            triangle = part.line.triangle
+        for rows, part, tail in zip(self.rows, assembly.lines, self.tails, strict=True):
+            triangle = part.triangle
             ages = len(triangle.ages)
             self.ahead[rows, : ages + tail] = cells_ahead(triangle, tail)
-            self.nodes[rows, :ages] = np.where(cells_ahead(triangle), part.line.cells, -1)
+            self.nodes[rows, :ages] = np.where(cells_ahead(triangle), part.builder.cells, -1)
             self.periods[rows, :ages] = future_periods(triangle)[0]
         self.modelled = self.nodes >= 0
         # The tails fall in one period of their own, after the others.

@@ -20,7 +20,7 @@ _BOUND_MATTERS = 0.1  # the weight of the members that it holds back
 
 def with_model_error(plain: Predictive) -> tuple[Predictive, list[list[Note]]]:
     """The prospect to forecast from, and each line's notes about it."""
-    members, horizon, parts = plain.members, plain.horizon, plain.assembly.parts
+    members, horizon, parts = plain.members, plain.horizon, plain.assembly.lines
     default = _PLAIN_BAYES if members.integrated else None
     rules = [
         next((c for c in p.model.components if isinstance(c, ModelError)), default) for p in parts
@@ -57,8 +57,7 @@ def with_model_error(plain: Predictive) -> tuple[Predictive, list[list[Note]]]:
 
     held = members.average(1.0 * (variance > bound)) > _BOUND_MATTERS
     notes = [
-        _held_notes(p.line.triangle, held[rows])
-        for p, rows in zip(parts, horizon.rows, strict=True)
+        _held_notes(p.triangle, held[rows]) for p, rows in zip(parts, horizon.rows, strict=True)
     ]
     return plain.repeating(chosen, result), notes
 

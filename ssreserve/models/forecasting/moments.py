@@ -33,7 +33,7 @@ class Sums(NamedTuple):
 class LogGrowth:
     """One pass over the future, by `marginals` or `by_period`, for a batch of members.
 
-    `steps` has the cells that each step of the launch observes.
+    `steps` has the cells that each future step observes.
     """
 
     def __init__(
@@ -41,12 +41,12 @@ class LogGrowth:
         horizon: FutureCells,
         steps: Sequence[Cells],
         adjustment: Adjustment,
-        launch: ForecastStart,
+        start: ForecastStart,
         tempering: Tempering | None,
     ) -> None:
-        self.horizon, self.adjustment, self.count = horizon, adjustment, len(launch.values)
-        self._steps, self._frames = steps, launch.frames
-        self._sums = RunningSums(launch, horizon.shape[0])
+        self.horizon, self.adjustment, self.count = horizon, adjustment, len(start.values)
+        self._steps, self._layouts = steps, start.steps
+        self._sums = RunningSums(start, horizon.shape[0])
         self._stretch = None if tempering is None else tempering.stretch
         shift = adjustment.shift + (0 if tempering is None else adjustment.scale * tempering.shift)
         self._shifts = np.cumsum(shift * horizon.ahead, axis=-1)
@@ -97,7 +97,7 @@ class LogGrowth:
         return Prediction(mean, *parts)
 
     def _moves(self) -> Iterator[tuple[Cells, Move]]:
-        for frame, cells in zip(self._frames, self._steps, strict=True):
+        for frame, cells in zip(self._layouts, self._steps, strict=True):
             yield cells, self._sums.advance(frame, cells[0], self.adjustment.scale[cells])
 
     def _of_period(self, rows: Ints, columns: Ints, mean: Floats, covariance: Floats) -> Sums:

@@ -33,7 +33,7 @@ class Predictive:
     def repeating(self, chosen: Ints, members: PosteriorSample) -> "Predictive":
         """With members that have the hyperparameters of the chosen ones of these."""
         other = Predictive(self.assembly, members)
-        vars(other).update(cells=self.cells, launch=self.launch[chosen])
+        vars(other).update(cells=self.cells, start=self.start[chosen])
         return other
 
     @cached_property
@@ -41,9 +41,9 @@ class Predictive:
         return extended_system(self.assembly, self.horizon)
 
     @cached_property
-    def launch(self) -> ForecastStart:
+    def start(self) -> ForecastStart:
         filters = (self.cells.filter(chunk.values, chunk.batch) for chunk in self.cell_chunks())
-        return ForecastStart.joined([filtered.launch() for filtered in filters])
+        return ForecastStart.joined([filtered.forecast_start() for filtered in filters])
 
     def cell_chunks(self) -> Iterator[Chunk]:
         return self.members.chunks(_NUMBERS_PER_PASS // self.cells.compiled.layout.footprint)
@@ -52,7 +52,7 @@ class Predictive:
     def cell_means(self) -> Floats:
         """The forecast of each δ_ij."""
         means = np.zeros((self.members.weights.size, *self.horizon.shape))
-        for (rows, columns), mean in zip(self.steps, expectations(self.launch), strict=True):
+        for (rows, columns), mean in zip(self.steps, expectations(self.start), strict=True):
             means[:, rows, columns] = mean
         if (tempering := self.members.tempering) is not None:
             means = means * tempering.stretch[..., None] + tempering.shift
@@ -90,16 +90,16 @@ class Predictive:
         return [(rows[chosen], columns[chosen]) for chosen in self.cells.future_order]
 
     def _growths(self, adjustment: Adjustment) -> Iterator[tuple[Chunk, LogGrowth]]:
-        horizon, launch = self.horizon, self.launch
+        horizon, start = self.horizon, self.start
         sums = 2 * horizon.shape[0]
-        for chunk in self.members.chunks(_NUMBERS_PER_STEP // (sums * (sums + launch.means))):
-            own = launch[chunk.span]
+        for chunk in self.members.chunks(_NUMBERS_PER_STEP // (sums * (sums + start.means))):
+            own = start[chunk.span]
             yield chunk, LogGrowth(horizon, self.steps, adjustment, own, chunk.tempering)
 
     def _factors(self, rng: np.random.Generator, draws: int) -> Iterator[Block]:
         """Draws of the δ_ij in order of time, and then zeros for the tails."""
         tempering = self.members.tempering
-        owners, paths = mixed_paths(self.launch, self.members.weights, draws, rng)
+        owners, paths = mixed_paths(self.start, self.members.weights, draws, rng)
         for (rows, columns), values in zip(self.steps, paths, strict=True):
             if tempering is not None:
                 values *= tempering.stretch[:, rows].T.take(owners, axis=1)

@@ -28,7 +28,7 @@ def development(study: ReportContext) -> Blocks:
     for k, (name, line) in enumerate(study.lines.items()):
         title, triangle = partial(study.of_line, name=name), line.triangle
         if study.state_space:
-            delta = fitted_model_of(study.fit, "A report").assembly.parts[k].line.factors.delta
+            delta = fitted_model_of(study.fit, "A report").assembly.lines[k].factors.delta
             factors = triangle.labelled(delta, triangle.ages)
             caption = "As the model takes them, after any offset, inflation and exclusions."
             yield Table(title("Log factors δ"), factors, 3, {}, caption, "folded", grid=True)

@@ -31,10 +31,10 @@ class OptimizeResult:
     points: Floats
     loglik: Floats
     gradient: Floats
-    steepness: Floats  # the largest slope left, in standard errors, where the bounds allow a move
+    gradient_norm: Floats  # in standard errors, where the bounds allow a move
 
 
-def ascend(
+def maximise_bfgs(
     objective: Objective,
     starts: Floats,
     series: Ints,
@@ -56,16 +56,16 @@ def ascend(
     count, size = starts.shape
     own, leaders, behind = np.tile(np.arange(count), (3, 1))
     if curvature is None:
-        climb.measure((climb.steepness() > tolerance) | climb.is_held)
+        climb.measure((climb.gradient_norm() > tolerance) | climb.is_held)
     else:
         climb.adopt(slice(None), curvature)
     fresh_starts = np.full(count, 2)
     unpolished = np.full(count, rivals and size <= _FEW_COORDINATES and not climb.has_ridges)
     for _ in range(_ROUNDS):
-        steepness = climb.steepness()
-        if (freed := climb.release(steepness, tolerance)).size:
-            steepness = climb.steepness()
-        climbing = steepness > tolerance
+        gradient_norm = climb.gradient_norm()
+        if (freed := climb.release(gradient_norm, tolerance)).size:
+            gradient_norm = climb.gradient_norm()
+        climbing = gradient_norm > tolerance
         if rivals and count > 1 and not climb.has_ridges:
             able = (behind == own) & ~(climbing & climb.stalled)
             for row in freed[able[freed]]:
@@ -77,7 +77,7 @@ def ascend(
             climbing &= leaders == own
         stalled = climbing & climb.stalled & (fresh_starts > 0)
         # The true curvature at the top gains several digits a step.
-        polish = climbing & unpolished & (steepness < _NEAR_THE_TOP)
+        polish = climbing & unpolished & (gradient_norm < _NEAR_THE_TOP)
         fresh_starts -= stalled
         unpolished &= ~polish
         climb.measure(stalled | polish)
@@ -85,7 +85,7 @@ def ascend(
         if not live.size:
             break
         climb.step(live)
-    results = climb.points, climb.loglik, climb.gradient, climb.steepness()
+    results = climb.points, climb.loglik, climb.gradient, climb.gradient_norm()
     return OptimizeResult(starts, *(result[leaders] for result in results))
 
 
@@ -116,7 +116,7 @@ class _State:
     def is_held(self) -> Mask:
         return self._held.any(axis=-1)
 
-    def steepness(self) -> Floats:
+    def gradient_norm(self) -> Floats:
         free = movable(self.points, self.gradient, self._lower, self._upper)
         return (np.abs(self._slopes()) * free).max(axis=-1, initial=0.0)
 
@@ -129,11 +129,14 @@ class _State:
         self._metric[chosen], self._fraction[chosen] = positive(curvature), 1.0
         self._measured[chosen] = self._metric[chosen].diagonal(0, -2, -1)
 
-    def release(self, steepness: Floats, tolerance: float) -> Ints:
+    def release(self, gradient_norm: Floats, tolerance: float) -> Ints:
         """Free the held deviations that are ready. Gives the problems that had any."""
         if not self._held.any():
             return np.zeros(0, np.intp)
-        rest, pull = np.where(self.stalled, 0.0, steepness)[:, None], self._slopes() * self._inward
+        rest, pull = (
+            np.where(self.stalled, 0.0, gradient_norm)[:, None],
+            self._slopes() * self._inward,
+        )
         if self.has_ridges:
             settled = rest <= max(tolerance, _SETTLED)
         else:

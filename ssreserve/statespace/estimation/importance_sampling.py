@@ -7,7 +7,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import ReservingError
-from ssreserve.statespace.estimation.bfgs import OptimizeResult, ascend
+from ssreserve.statespace.estimation.bfgs import OptimizeResult, maximise_bfgs
 from ssreserve.statespace.estimation.likelihood import Objective
 
 _MODE_TOLERANCE = 0.02  # in standard errors: the weights correct what is left
@@ -74,7 +74,7 @@ def posterior_mode(objective: Objective, centre: Floats, spread: Floats) -> Floa
 
 
 def _summit(target: Objective, start: Floats) -> OptimizeResult:
-    return ascend(target, start[None], np.zeros(1, np.intp), _MODE_TOLERANCE)
+    return maximise_bfgs(target, start[None], np.zeros(1, np.intp), _MODE_TOLERANCE)
 
 
 def _laplace(target: Objective, start: Floats, spread: Floats) -> tuple[Floats, Floats]:

@@ -9,7 +9,7 @@ import numpy as np
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.errors import ReservingError
 from ssreserve.statespace.estimation.low_rank import Regression, as_regression
-from ssreserve.statespace.kalman.filter import run_forward
+from ssreserve.statespace.kalman.filter import run_filter
 from ssreserve.statespace.kalman.gls import solve_gls
 from ssreserve.statespace.kalman.smoother import score
 from ssreserve.statespace.parameters import ParameterSpace, Values
@@ -45,7 +45,7 @@ class BuiltFamily:
         self.layout = first.layout
 
     def terms(self, parameters: Values, batch: tuple[int, ...]) -> Floats:
-        terms = np.empty((*batch, self.layout.frames[-1].entries.stop))
+        terms = np.empty((*batch, self.layout.steps[-1].entries.stop))
         for member in np.ndindex(batch):
             system = self._build({name: float(value[member]) for name, value in parameters.items()})
             if system.batch_shape or not system.layout.matches(self.layout):
@@ -114,7 +114,7 @@ class Objective:
     def _at_once(self) -> tuple[Regression, Floats] | None:
         """The quicker form of the same likelihood, and all the data in one vector."""
         layout, series = self.family.layout, self.observations
-        if len(series) != len(layout.frames) - 1 or len({y.shape[:-1] for y in series}) != 1:
+        if len(series) != len(layout.steps) - 1 or len({y.shape[:-1] for y in series}) != 1:
             return None
         y = np.concatenate(series, axis=-1)
         regression = None if np.isnan(y).any() else as_regression(layout)
@@ -148,7 +148,7 @@ class Objective:
                 )
         system = packed_system(self.family.layout, values[sane])
         data = [y if y.ndim == 1 else y[series[sane]] for y in self.observations]
-        updates, _ = run_forward(system, data)
+        updates, _ = run_filter(system, data)
         gls = solve_gls(updates)
         value = gls.diffuse if self.diffuse else gls.profile
         valid = gls.possible & gls.identified & np.isfinite(value)

@@ -97,15 +97,15 @@ class Regression:
 
 def as_regression(layout: Layout) -> Regression | None:
     """None unless the system has the form, and is small enough to gain from it."""
-    frames, means = layout.frames, layout.frames[0].means
-    sizes = np.array([(f.observations, f.next_states, f.states, f.disturbances) for f in frames])
+    layouts, means = layout.steps, layout.steps[0].means
+    sizes = np.array([(f.observations, f.next_states, f.states, f.disturbances) for f in layouts])
     observations, states = sizes[:, :2].sum(axis=0)
-    if not observations or states > _MOST_PER_STEP * len(frames):
+    if not observations or states > _MOST_PER_STEP * len(layouts):
         return None
-    when = np.repeat(np.arange(len(frames)), [frame.positions.size for frame in frames])
+    when = np.repeat(np.arange(len(layouts)), [step.positions.size for step in layouts])
     seen, _, held, shocks = sizes[when].T
     first_seen, first_next, first_held, first_shock = (np.cumsum(sizes, axis=0) - sizes)[when].T
-    rows, columns = np.divmod(np.concatenate([f.positions for f in frames]), means + held + shocks)
+    rows, columns = np.divmod(np.concatenate([f.positions for f in layouts]), means + held + shocks)
     observed, is_shock = rows < seen, columns >= means + held
     rows = np.where(observed, first_seen + rows, first_next + rows - seen)
     shock = np.where(is_shock, first_shock + columns - means - held, 0)
@@ -115,7 +115,7 @@ def as_regression(layout: Layout) -> Regression | None:
     free = means + shared.size
     if (
         not np.array_equal(np.sort(rows[private]), np.arange(observations))
-        or shared.size + states > _MOST_PER_STEP * len(frames)
+        or shared.size + states > _MOST_PER_STEP * len(layouts)
         or free + states > _MOST_UNKNOWNS
     ):
         return None

@@ -10,7 +10,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.errors import ReservingError, require_choice
-from ssreserve.statespace.estimation.bfgs import OptimizeResult, ascend
+from ssreserve.statespace.estimation.bfgs import OptimizeResult, maximise_bfgs
 from ssreserve.statespace.estimation.likelihood import BuiltFamily, Objective, system_of
 from ssreserve.statespace.kalman.results import Filtered, checked_observations
 from ssreserve.statespace.parameters import Parameter, ParameterSpace
@@ -116,25 +116,25 @@ def maximise(objective: Objective, starts: Sequence[Mapping[str, float]]) -> Est
     if not space.free:
         return evaluate(objective, np.zeros(0))
     points = np.array(list(dict.fromkeys(tuple(space.start(start)) for start in starts)))
-    summit = _pushed_to_limits(objective, points)
-    at_end, away = ends_reached(space, summit)
-    best = int(best_start(space, summit, len(summit.points))[0])
+    optimum = _pushed_to_limits(objective, points)
+    at_end, away = ends_reached(space, optimum)
+    best = int(best_start(space, optimum, len(optimum.points))[0])
     status: Status = "boundary" if at_end[best].any() else "converged"
     if away[best].any():
         status = "unbounded"
-    elif summit.steepness[best] > _ACCEPTABLE or np.isinf(summit.loglik[best]):
+    elif optimum.gradient_norm[best] > _ACCEPTABLE or np.isinf(optimum.loglik[best]):
         status = "not_converged"
     names = np.array(space.names)
     estimate = evaluate(
         objective,
-        space.to_final_values(summit.points[best]),
+        space.to_final_values(optimum.points[best]),
         status,
         tuple(names[at_end[best] & ~away[best]].tolist()),
         tuple(names[away[best] if status == "unbounded" else away.any(axis=0)].tolist()),
     )
-    heights, top = summit.loglik, summit.loglik[best]
-    equals = summit.points[(heights > top - 2 * _TIE) & (heights < top + 2 * _TIE)]
-    flat = space.is_deviation & (np.abs(equals - summit.points[best]) > _APART).any(axis=0)
+    heights, top = optimum.loglik, optimum.loglik[best]
+    equals = optimum.points[(heights > top - 2 * _TIE) & (heights < top + 2 * _TIE)]
+    flat = space.is_deviation & (np.abs(equals - optimum.points[best]) > _APART).any(axis=0)
     return replace(estimate, undetermined=tuple(names[flat].tolist()))
 
 
@@ -152,26 +152,26 @@ def evaluate(
     return Estimate(params, status, at_boundary, ran_away, filtered, objective)
 
 
-def ends_reached(space: ParameterSpace, summit: OptimizeResult) -> tuple[Mask, Mask]:
+def ends_reached(space: ParameterSpace, optimum: OptimizeResult) -> tuple[Mask, Mask]:
     """Coordinates at an end of the box, and those at an open end with the likelihood rising."""
-    low, high = summit.points <= space.lower, summit.points >= space.upper
-    away = low & ~space.closed[0] & (summit.gradient < -_STILL_RISING)
-    return low | high, away | (high & ~space.closed[1] & (summit.gradient > _STILL_RISING))
+    low, high = optimum.points <= space.lower, optimum.points >= space.upper
+    away = low & ~space.closed[0] & (optimum.gradient < -_STILL_RISING)
+    return low | high, away | (high & ~space.closed[1] & (optimum.gradient > _STILL_RISING))
 
 
 def best_start(
-    space: ParameterSpace, summit: OptimizeResult, starts: int, stalled: float = _ACCEPTABLE
+    space: ParameterSpace, optimum: OptimizeResult, starts: int, stalled: float = _ACCEPTABLE
 ) -> Ints:
     """In each run of `starts` rows, the highest proper maximum; of equals, the one at an end,
     and above all the one with its deviations at 0.
 
     If the first and best-informed start runs away, the opposite bound is no answer.
     """
-    at_end, away = ends_reached(space, summit)
+    at_end, away = ends_reached(space, optimum)
     away = away | (at_end & np.repeat(away[::starts], starts, axis=0))
-    proper = ~away.any(axis=-1) & (summit.steepness <= stalled) & np.isfinite(summit.loglik)
-    off = space.is_deviation & (summit.points <= space.lower)
-    merit = summit.loglik + _TIE * (at_end.sum(axis=-1) + off.sum(axis=-1))
+    proper = ~away.any(axis=-1) & (optimum.gradient_norm <= stalled) & np.isfinite(optimum.loglik)
+    off = space.is_deviation & (optimum.points <= space.lower)
+    merit = optimum.loglik + _TIE * (at_end.sum(axis=-1) + off.sum(axis=-1))
     proper, merit = proper.reshape(-1, starts), merit.reshape(-1, starts)
     eligible = proper | ~proper.any(axis=-1, keepdims=True)
     return np.where(eligible, merit, -np.inf).argmax(axis=-1) + starts * np.arange(len(merit))
@@ -180,20 +180,20 @@ def best_start(
 def _pushed_to_limits(objective: Objective, starts: Floats) -> OptimizeResult:
     """Climb; then, as a slope that dies away stops short of its limit, try the limit itself."""
     space, series = objective.space, np.zeros(len(starts), np.intp)
-    summit = ascend(objective, starts, series, _TOLERANCE, rivals=True)
-    travel = summit.points - summit.starts
-    rows, columns = np.nonzero((np.abs(travel) > 2) & ~ends_reached(space, summit)[0])
+    optimum = maximise_bfgs(objective, starts, series, _TOLERANCE, rivals=True)
+    travel = optimum.points - optimum.starts
+    rows, columns = np.nonzero((np.abs(travel) > 2) & ~ends_reached(space, optimum)[0])
     if not rows.size:
-        return summit
+        return optimum
     limits = np.where(travel > 0, space.upper, space.lower)[rows, columns]
-    probes = summit.points[rows]
+    probes = optimum.points[rows]
     probes[np.arange(rows.size), columns] = limits
-    no_worse = objective.loglik(probes, series[rows]) > summit.loglik[rows] - _TIE
+    no_worse = objective.loglik(probes, series[rows]) > optimum.loglik[rows] - _TIE
     if not no_worse.any():
-        return summit
-    points = summit.points.copy()
+        return optimum
+    points = optimum.points.copy()
     points[rows[no_worse], columns[no_worse]] = limits[no_worse]
-    return ascend(objective, points, series[: len(points)], _TOLERANCE, rivals=True)
+    return maximise_bfgs(objective, points, series[: len(points)], _TOLERANCE, rivals=True)
 
 
 def _is_strictly_positive(information: Floats) -> bool:

@@ -34,7 +34,7 @@ class ExactRows:
 class Update:
     """What one step of the filter leaves for GLS and the smoother."""
 
-    frame: StepLayout
+    step: StepLayout
     state: ConditionalNormal  # α_t given y_1 ... y_{t−1}
     rows: Ints | slice  # the joint matrix's rows for what is observed, and for α_{t+1}
     joint: Floats  # those rows
@@ -46,10 +46,10 @@ class Update:
     exact: ExactRows | None
 
 
-def predict(frame: StepLayout, joint: Floats, state: ConditionalNormal) -> ConditionalNormal:
+def predict(step: StepLayout, joint: Floats, state: ConditionalNormal) -> ConditionalNormal:
     """(y_t, α_{t+1}) ~ N((B + M A) γ, M P M' + J J'), for the joint matrix (B, M, J)."""
-    means, carry, noise = frame.split(joint)
-    if not frame.states:
+    means, carry, noise = step.split(joint)
+    if not step.states:
         return ConditionalNormal(means, noise @ noise.mT)
     return ConditionalNormal(means + product(carry, state.mean), spread_ahead(carry, noise, state))
 
@@ -58,29 +58,29 @@ def spread_ahead(carry: Floats, noise: Floats, state: ConditionalNormal) -> Floa
     return product(carry @ state.covariance, carry.mT) + noise @ noise.mT
 
 
-def run_forward(
+def run_filter(
     system: System, observations: Sequence[Floats]
 ) -> tuple[list[Update], ConditionalNormal]:
     """Filter as many steps as there are observations; also gives the state that follows them."""
     batch = np.broadcast_shapes(system.batch_shape, *(y.shape[:-1] for y in observations))
     values = np.broadcast_to(system.values, (*batch, system.values.shape[-1]))
-    frames = system.layout.frames
-    state = ConditionalNormal(np.zeros((*batch, 0, frames[0].means)), np.zeros((*batch, 0, 0)))
+    steps = system.layout.steps
+    state = ConditionalNormal(np.zeros((*batch, 0, steps[0].means)), np.zeros((*batch, 0, 0)))
     updates = []
-    for frame, y in zip(frames, [np.zeros(0), *observations], strict=False):
-        update, state = _condition(frame, frame.joint(values), state, y)
+    for step, y in zip(steps, [np.zeros(0), *observations], strict=False):
+        update, state = _condition(step, step.joint(values), state, y)
         updates.append(update)
     return updates, state
 
 
 def _condition(
-    frame: StepLayout, joint: Floats, state: ConditionalNormal, y: Floats
+    step: StepLayout, joint: Floats, state: ConditionalNormal, y: Floats
 ) -> tuple[Update, ConditionalNormal]:
     """α_{t+1} | y_t has mean a + K v and covariance P − K K', for whitened innovations v."""
-    rows, joint, y, absent = _observed_part(frame, joint, y)
+    rows, joint, y, absent = _observed_part(step, joint, y)
     seen = y.shape[-1]
-    ahead = predict(frame, joint, state)
-    magnitude = _variance_magnitude(frame, joint, state)
+    ahead = predict(step, joint, state)
+    magnitude = _variance_magnitude(step, joint, state)
     variance = ahead.covariance[..., :seen, :seen]
     count: Ints | int = seen
     if absent is not None:
@@ -94,7 +94,7 @@ def _condition(
 
     exact = None
     if whitening.exact is not None and whitening.eliminator is not None:
-        means, carry, _ = frame.split(np.abs(joint[..., :seen, :]))
+        means, carry, _ = step.split(np.abs(joint[..., :seen, :]))
         terms = means + carry @ np.abs(state.mean)
         terms[..., 0] += np.abs(y)
         eliminator = whitening.eliminator
@@ -104,21 +104,21 @@ def _condition(
     prior = ConditionalNormal(ahead.mean[..., seen:, :], ahead.covariance[..., seen:, seen:])
     posterior = _without_residue(prior, gain, innovations, magnitude[..., seen:])
     update = Update(
-        frame, state, rows, joint, whitening.matrix, innovations, gain,
+        step, state, rows, joint, whitening.matrix, innovations, gain,
         whitening.log_determinant, count, exact,
     )  # fmt: skip
     return update, posterior
 
 
 def _observed_part(
-    frame: StepLayout, joint: Floats, y: Floats
+    step: StepLayout, joint: Floats, y: Floats
 ) -> tuple[Ints | slice, Floats, Floats, Mask | None]:
     """Drop rows that the whole batch lacks, and blank those that only some members lack."""
     missing = np.isnan(y)
     if not missing.any():
         return slice(None), joint, y, None
     seen = np.flatnonzero(~missing.reshape(-1, y.shape[-1]).all(axis=0))
-    rows = np.concatenate([seen, np.arange(frame.observations, frame.shape[0])])
+    rows = np.concatenate([seen, np.arange(step.observations, step.shape[0])])
     joint, y, absent = joint[..., rows, :], y[..., seen], missing[..., seen]
     if not absent.any():
         return rows, joint, y, None
@@ -126,10 +126,10 @@ def _observed_part(
     return rows, joint, np.where(absent, 0.0, y), absent
 
 
-def _variance_magnitude(frame: StepLayout, joint: Floats, state: ConditionalNormal) -> Floats:
-    _, carry, noise = frame.split(joint)
+def _variance_magnitude(step: StepLayout, joint: Floats, state: ConditionalNormal) -> Floats:
+    _, carry, noise = step.split(joint)
     own = np.einsum("...ij,...ij->...i", noise, noise)
-    if not frame.states:
+    if not step.states:
         return own
     return own + np.einsum(
         "...ij,...ij,...j->...i", carry, carry, state.covariance.diagonal(0, -2, -1)

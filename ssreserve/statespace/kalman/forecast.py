@@ -1,7 +1,7 @@
 """The steps after the data: their forecasts, running sums of them, and simulated paths.
 
 Means are matrices that multiply (1, z), where z is the error of β̂ in standard units. Axis 0 runs
-over the members of a launch.
+over the members of a batch.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,31 +16,31 @@ from ssreserve.statespace.system import StepLayout
 
 
 def forecasts(
-    frames: Sequence[StepLayout], values: Floats, state: ConditionalNormal
+    steps: Sequence[StepLayout], values: Floats, state: ConditionalNormal
 ) -> Iterator[ConditionalNormal]:
     """y_t for each step in turn, given the state before the first."""
-    for frame in frames:
-        ahead = predict(frame, frame.joint(values), state)
-        seen = frame.observations
+    for step in steps:
+        ahead = predict(step, step.joint(values), state)
+        seen = step.observations
         yield ConditionalNormal(ahead.mean[..., :seen, :], ahead.covariance[..., :seen, :seen])
         state = ConditionalNormal(ahead.mean[..., seen:, :], ahead.covariance[..., seen:, seen:])
 
 
 def joint_forecast(
-    frames: Sequence[StepLayout], values: Floats, state: ConditionalNormal
+    steps: Sequence[StepLayout], values: Floats, state: ConditionalNormal
 ) -> ConditionalNormal:
     """Every step's y_t in one vector, with the covariances between steps."""
     batch = state.mean.shape[:-2]
-    size = sum(frame.observations for frame in frames)
+    size = sum(step.observations for step in steps)
     mean, covariance = (
         np.zeros((*batch, size, state.mean.shape[-1])),
         np.zeros((*batch, size, size)),
     )
     with_earlier = np.zeros((*batch, state.mean.shape[-2], 0))  # cov(α_t, y before t)
-    for frame in frames:
-        joint, seen, done = frame.joint(values), frame.observations, with_earlier.shape[-1]
-        ahead = predict(frame, joint, state)
-        cross = frame.split(joint)[1] @ with_earlier
+    for step in steps:
+        joint, seen, done = step.joint(values), step.observations, with_earlier.shape[-1]
+        ahead = predict(step, joint, state)
+        cross = step.split(joint)[1] @ with_earlier
         cross = np.concatenate([cross, ahead.covariance[..., :seen]], axis=-1)
         mean[..., done : done + seen, :] = ahead.mean[..., :seen, :]
         covariance[..., done : done + seen, : done + seen] = cross[..., :seen, :]
@@ -57,7 +57,7 @@ class ForecastStart:
     The first `means` − 1 normals are the error of β̂, and the rest the state's own.
     """
 
-    frames: Sequence[StepLayout]
+    steps: Sequence[StepLayout]
     means: int  # the length of γ
     values: Floats
     mean: Floats
@@ -66,7 +66,7 @@ class ForecastStart:
     @classmethod
     def of(
         cls,
-        frames: Sequence[StepLayout],
+        steps: Sequence[StepLayout],
         values: Floats,
         state: ConditionalNormal,
         augmented: Floats,
@@ -84,7 +84,7 @@ class ForecastStart:
         values = np.broadcast_to(values, (*batch, values.shape[-1]))
         mean = (both @ augmented[..., None]).reshape(count, means + states, 1)
         return cls(
-            frames,
+            steps,
             means,
             values.reshape(count, values.shape[-1]),
             mean,
@@ -94,60 +94,60 @@ class ForecastStart:
     @classmethod
     def joined(cls, parts: Sequence["ForecastStart"]) -> "ForecastStart":
         fields = zip(*((part.values, part.mean, part.root) for part in parts), strict=True)
-        return cls(parts[0].frames, parts[0].means, *map(np.concatenate, fields))
+        return cls(parts[0].steps, parts[0].means, *map(np.concatenate, fields))
 
     def __getitem__(self, members: slice | Ints) -> "ForecastStart":
         parts = self.values[members], self.mean[members], self.root[members]
-        return ForecastStart(self.frames, self.means, *parts)
+        return ForecastStart(self.steps, self.means, *parts)
 
 
-def paths(launch: ForecastStart, counts: Ints, rng: np.random.Generator) -> Iterator[Floats]:
+def paths(start: ForecastStart, counts: Ints, rng: np.random.Generator) -> Iterator[Floats]:
     """Simulated y_t for each step, as observations × draws: `counts` of each member in turn."""
     draws, members = int(counts.sum()), np.flatnonzero(counts)
     spans = [
         slice(end - counts[k], end)
         for k, end in zip(members, np.cumsum(counts[members]), strict=True)
     ]
-    shocks = rng.standard_normal((launch.root.shape[-1], draws))
-    current = np.empty((launch.mean.shape[-2], draws))
+    shocks = rng.standard_normal((start.root.shape[-1], draws))
+    current = np.empty((start.mean.shape[-2], draws))
     for k, span in zip(members, spans, strict=True):
-        current[:, span] = launch.mean[k] + launch.root[k] @ shocks[:, span]
-    values = launch.values if counts.all() else launch.values[members]
+        current[:, span] = start.mean[k] + start.root[k] @ shocks[:, span]
+    values = start.values if counts.all() else start.values[members]
     # γ stays where it is, and each step writes only its state and its disturbances.
-    space = np.empty((max([len(current), *(sum(f.shape) for f in launch.frames)]), draws))
+    space = np.empty((max([len(current), *(sum(f.shape) for f in start.steps)]), draws))
     space[: len(current)] = current
-    for frame in launch.frames:
-        inputs = space[: frame.shape[1]]
-        rng.standard_normal(out=inputs[frame.means + frame.states :])
-        if frame.sparse is not None:
-            outputs = frame.sparse.times_in_turn(values, counts[members], inputs)
+    for step in start.steps:
+        inputs = space[: step.shape[1]]
+        rng.standard_normal(out=inputs[step.means + step.states :])
+        if step.sparse is not None:
+            outputs = step.sparse.times_in_turn(values, counts[members], inputs)
         else:
-            outputs = np.empty((frame.shape[0], draws))
-            for joint, span in zip(frame.joint(values), spans, strict=True):
+            outputs = np.empty((step.shape[0], draws))
+            for joint, span in zip(step.joint(values), spans, strict=True):
                 np.matmul(joint, inputs[:, span], out=outputs[:, span])
-        space[frame.means : frame.means + frame.next_states] = outputs[frame.observations :]
-        yield outputs[: frame.observations]
+        space[step.means : step.means + step.next_states] = outputs[step.observations :]
+        yield outputs[: step.observations]
 
 
 def mixed_paths(
-    launch: ForecastStart, weights: Floats, draws: int, rng: np.random.Generator
+    start: ForecastStart, weights: Floats, draws: int, rng: np.random.Generator
 ) -> tuple[Ints, Iterator[Floats]]:
     """Each draw's member, chosen in proportion to the weights and in random order, and its path."""
     if weights.size == 1:
-        return np.zeros(draws, np.intp), paths(launch, np.array([draws]), rng)
+        return np.zeros(draws, np.intp), paths(start, np.array([draws]), rng)
     edges = np.floor(np.cumsum(weights) / weights.sum() * draws + rng.random() * (1 - 1e-9))
     edges[-1] = draws
     order = rng.permutation(draws)
     counts = np.diff(edges, prepend=0).astype(np.intp)
     owners = np.repeat(np.arange(weights.size), counts)[order]
-    return owners, (y.take(order, axis=1) for y in paths(launch, counts, rng))
+    return owners, (y.take(order, axis=1) for y in paths(start, counts, rng))
 
 
 def batch_paths(
-    launch: ForecastStart, batch: tuple[int, ...], draws: int, rng: np.random.Generator
+    start: ForecastStart, batch: tuple[int, ...], draws: int, rng: np.random.Generator
 ) -> Iterator[Floats]:
     """As many paths from every member, shaped (..., observations, draws)."""
-    for y in paths(launch, np.full(len(launch.mean), draws), rng):
+    for y in paths(start, np.full(len(start.mean), draws), rng):
         yield np.moveaxis(y.reshape(len(y), *batch, draws), 0, -2)
 
 
@@ -179,21 +179,21 @@ class Move:
 class RunningSums:
     """`count` sums, which start at 0. Each observation to come is added to one, with a weight."""
 
-    def __init__(self, launch: ForecastStart, count: int) -> None:
-        members, means = len(launch.values), launch.means
-        start = np.concatenate([launch.mean, launch.root[..., : means - 1]], axis=-1)
-        own = launch.root[:, means:, means - 1 :]
-        self._values, self._coefficients = launch.values, start[:, :means]
-        self._state = ConditionalNormal(start[:, means:], own @ own.mT)
+    def __init__(self, start: ForecastStart, count: int) -> None:
+        members, means = len(start.values), start.means
+        known = np.concatenate([start.mean, start.root[..., : means - 1]], axis=-1)
+        own = start.root[:, means:, means - 1 :]
+        self._values, self._coefficients = start.values, known[:, :means]
+        self._state = ConditionalNormal(known[:, means:], own @ own.mT)
         self._sums = ConditionalNormal(
             np.zeros((members, count, means)), np.zeros((members, count, count))
         )
         self._with_state = np.zeros((members, count, own.shape[1]))
 
-    def advance(self, frame: StepLayout, groups: Ints, weights: Floats) -> Move:
+    def advance(self, step: StepLayout, groups: Ints, weights: Floats) -> Move:
         """Take the next step. `groups` says which sum each observation joins, in rising order."""
-        seen, sums = frame.observations, self._sums
-        ahead, with_sums = self._predict(frame)
+        seen, sums = step.observations, self._sums
+        ahead, with_sums = self._predict(step)
         repeats = np.flatnonzero(groups[1:] == groups[:-1]) + 1
         last = _as_slice(
             np.delete(np.arange(seen), repeats - 1) if repeats.size else np.arange(seen)
@@ -231,11 +231,11 @@ class RunningSums:
         mean, covariance = self._sums.mean[..., 0].copy(), self._sums.covariance.copy()
         return Prediction(mean, covariance, spread @ spread.mT)
 
-    def _predict(self, frame: StepLayout) -> tuple[ConditionalNormal, Floats]:
+    def _predict(self, step: StepLayout) -> tuple[ConditionalNormal, Floats]:
         """(y_t, α_{t+1}), and its covariance with the sums."""
-        means, carry, noise = frame.split(frame.joint(self._values))
-        if len(self._values) == 1 and frame.sparse_means is not None:
-            mean = frame.sparse_means.times(self._values[0], self._coefficients[0])[None]
+        means, carry, noise = step.split(step.joint(self._values))
+        if len(self._values) == 1 and step.sparse_means is not None:
+            mean = step.sparse_means.times(self._values[0], self._coefficients[0])[None]
         else:
             mean = means @ self._coefficients
         mean += product(carry, self._state.mean)
@@ -250,10 +250,10 @@ def _as_slice(places: Ints) -> Ints | slice:
     return places
 
 
-def expectations(launch: ForecastStart) -> Iterator[Floats]:
+def expectations(start: ForecastStart) -> Iterator[Floats]:
     """The mean of y_t for each step in turn."""
-    known = launch.mean
-    for frame in launch.frames:
-        ahead = frame.joint(launch.values)[..., : known.shape[1]] @ known
-        yield ahead[:, : frame.observations, 0]
-        known = np.concatenate([known[:, : frame.means], ahead[:, frame.observations :]], axis=1)
+    known = start.mean
+    for step in start.steps:
+        ahead = step.joint(start.values)[..., : known.shape[1]] @ known
+        yield ahead[:, : step.observations, 0]
+        known = np.concatenate([known[:, : step.means], ahead[:, step.observations :]], axis=1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints, frozen
 from ssreserve.errors import ReservingError, require_count
-from ssreserve.statespace.kalman.filter import ConditionalNormal, run_forward
+from ssreserve.statespace.kalman.filter import ConditionalNormal, run_filter
 from ssreserve.statespace.kalman.forecast import (
     ForecastStart,
     batch_paths,
@@ -25,9 +25,9 @@ class Filtered:
     def __init__(self, system: System, observations: list[Floats]) -> None:
         self.system = system
         self.observations = tuple(map(frozen, observations))
-        self._updates, self._next_state = run_forward(system, observations)
+        self._updates, self._next_state = run_filter(system, observations)
         self._gls = solve_gls(self._updates)
-        self._future = system.layout.frames[len(self._updates) :]
+        self._future = system.layout.steps[len(self._updates) :]
         if not self._gls.possible.all():
             raise ReservingError(
                 "cannot_fit",
@@ -70,7 +70,7 @@ class Filtered:
         states = []
         for update in self._updates[1:]:
             seen = update.whitener.shape[-1]
-            design = update.frame.split(update.joint)[1][..., :seen, :]
+            design = update.step.split(update.joint)[1][..., :seen, :]
             gain = update.state.covariance @ (update.whitener @ design).mT
             mean = update.state.mean + gain @ update.innovations
             states.append(ConditionalNormal(mean, update.state.covariance - gain @ gain.mT))
@@ -87,7 +87,7 @@ class Filtered:
             if update.exact is not None:
                 errors[update.exact.chosen] = np.nan
             whole = np.full((*errors.shape[:-1], y.shape[-1]), np.nan)
-            whole[..., np.arange(update.frame.shape[0])[update.rows][: errors.shape[-1]]] = errors
+            whole[..., np.arange(update.step.shape[0])[update.rows][: errors.shape[-1]]] = errors
             result.append(np.where(np.isnan(y), np.nan, whole))
         return tuple(result)
 
@@ -109,9 +109,9 @@ class Filtered:
         """
         require_count("draws", draws, 1)
         batch = self._gls.augmented.shape[:-1]
-        return batch_paths(self.launch(), batch, draws, np.random.default_rng(seed))
+        return batch_paths(self.forecast_start(), batch, draws, np.random.default_rng(seed))
 
-    def launch(self) -> ForecastStart:
+    def forecast_start(self) -> ForecastStart:
         gls = self._gls
         return ForecastStart.of(
             self._future, self.system.values, self._next_state, gls.augmented, gls.root
@@ -142,8 +142,8 @@ def simulate(
     augmented = np.broadcast_to(np.append(1.0, beta), (*batch, size))
     nothing = ConditionalNormal(np.zeros((*batch, 0, size)), np.zeros((0, 0)))
     known = np.zeros((beta.size, beta.size))
-    launch = ForecastStart.of(system.layout.frames, system.values, nothing, augmented, known)
-    series = batch_paths(launch, batch, draws, np.random.default_rng(seed))
+    start = ForecastStart.of(system.layout.steps, system.values, nothing, augmented, known)
+    series = batch_paths(start, batch, draws, np.random.default_rng(seed))
     return [np.moveaxis(y, -1, 0) for y in series][1:]
 
 
@@ -158,9 +158,9 @@ def checked_observations(system: System, observations: Iterable[Any]) -> list[Fl
     if len(series) > len(system):
         problem = f"There are {len(series)} steps of data, but the system has {len(system)}."
         raise ReservingError("bad_data", problem, remedy)
-    for t, (y, frame) in enumerate(zip(series, system.layout.frames[1:], strict=False)):
-        if y.shape[-1] != frame.observations:
-            problem = f"Step {t} has {y.shape[-1]} observations, not {frame.observations}."
+    for t, (y, step) in enumerate(zip(series, system.layout.steps[1:], strict=False)):
+        if y.shape[-1] != step.observations:
+            problem = f"Step {t} has {y.shape[-1]} observations, not {step.observations}."
             raise ReservingError("bad_data", problem, remedy)
         if np.isinf(y).any():
             raise ReservingError("bad_data", f"Step {t} holds an infinite observation.", remedy)

@@ -25,8 +25,8 @@ def smoothing_errors(updates: Sequence[Update]) -> Iterator[tuple[Update, Condit
     u_t = F⁻¹ v_t − K' r_t, and r_{t−1} = M' λ_t.
     """
     last = updates[-1]
-    batch, states = last.gain.shape[:-2], last.frame.next_states
-    pull = np.zeros((*batch, states, last.frame.means))
+    batch, states = last.gain.shape[:-2], last.step.next_states
+    pull = np.zeros((*batch, states, last.step.means))
     pull_covariance = np.zeros((*batch, states, states))
     for update in reversed(updates):
         whitener, seen = update.whitener, update.whitener.shape[-1]
@@ -41,7 +41,7 @@ def smoothing_errors(updates: Sequence[Update]) -> Iterator[tuple[Update, Condit
         errors = whitener.mT @ (update.innovations - product(update.gain.mT, pull))
         errors = np.concatenate([errors, pull], axis=-2)
         yield update, ConditionalNormal(errors, covariance)
-        carry = update.frame.split(update.joint)[1]
+        carry = update.step.split(update.joint)[1]
         pull, pull_covariance = carry.mT @ errors, carry.mT @ covariance @ carry
         # An asymmetry from rounding would grow from step to step.
         pull_covariance = (pull_covariance + pull_covariance.mT) / 2
@@ -51,8 +51,8 @@ def smooth(values: Floats, updates: Sequence[Update], gls: Gls) -> Smoothed:
     """z gains C λ_t in mean and loses C Λ_t C' in covariance, for C = cov(z, (y_t, α_{t+1}))."""
     states, disturbances, observations = [], [], []
     for update, errors in smoothing_errors(updates):
-        frame, state = update.frame, update.state
-        _, carry, noise = frame.split(update.joint)
+        step, state = update.step, update.state
+        _, carry, noise = step.split(update.joint)
 
         def given_data(
             prior: ConditionalNormal, cross: Floats, errors: ConditionalNormal = errors
@@ -63,13 +63,13 @@ def smooth(values: Floats, updates: Sequence[Update], gls: Gls) -> Smoothed:
         state_cross = state.covariance @ carry.mT
         states.append(given_data(state, state_cross))
         shocks = ConditionalNormal(
-            np.zeros((frame.disturbances, frame.means)), np.eye(frame.disturbances)
+            np.zeros((step.disturbances, step.means)), np.eye(step.disturbances)
         )
         disturbances.append(given_data(shocks, noise.mT))
-        rows = frame.joint(values)[..., : frame.observations, :]
-        _, design, own_noise = frame.split(rows)
+        rows = step.joint(values)[..., : step.observations, :]
+        _, design, own_noise = step.split(rows)
         cross = design @ state_cross + own_noise @ noise.mT
-        observations.append(given_data(predict(frame, rows, state), cross))
+        observations.append(given_data(predict(step, rows, state), cross))
     # The last entries belong to the initial step.
     return Smoothed(*(tuple(reversed(part[:-1])) for part in (states, disturbances, observations)))
 
@@ -89,14 +89,14 @@ def score(updates: Sequence[Update], gls: Gls, diffuse: bool, size: int) -> Floa
     batch = augmented.shape[:-1]
     derivatives = np.zeros((*batch, size))
     for update, errors in smoothing_errors(updates):
-        frame, state = update.frame, update.state
-        _, carry, noise = frame.split(update.joint)
+        step, state = update.step, update.state
+        _, carry, noise = step.split(update.joint)
         scaled = errors.mean @ root
         weighted = scaled @ root.mT
         excess = scaled @ scaled.mT - errors.covariance
         by_carry = weighted @ state.mean.mT + excess @ carry @ state.covariance
-        whole = np.zeros((*batch, *frame.shape))
+        whole = np.zeros((*batch, *step.shape))
         whole[..., update.rows, :] = np.concatenate([weighted, by_carry, excess @ noise], axis=-1)
-        flat = whole.reshape(*batch, frame.shape[0] * frame.shape[1])
-        derivatives[..., frame.entries] = flat[..., frame.positions]
+        flat = whole.reshape(*batch, step.shape[0] * step.shape[1])
+        derivatives[..., step.entries] = flat[..., step.positions]
     return derivatives

@@ -8,7 +8,7 @@ from statsmodels.tsa.statespace.structural import UnobservedComponents
 
 from ssreserve import ReservingError
 from ssreserve.statespace import Parameter, Step, System, kalman_filter, maximum_likelihood
-from ssreserve.statespace.kalman.filter import run_forward
+from ssreserve.statespace.kalman.filter import run_filter
 from ssreserve.statespace.kalman.gls import solve_gls
 from ssreserve.statespace.kalman.smoother import score
 from ssreserve.statespace.system import packed_system
@@ -36,7 +36,7 @@ def sample_of(y):
 @given(st.integers(0, 10_000), st.booleans())
 def test_the_score_is_the_derivative_by_every_entry(seed, diffuse):
     system, data, _ = random_case(seed)
-    updates, _ = run_forward(system, data)
+    updates, _ = run_filter(system, data)
     size = system.values.size
     exact = score(updates, solve_gls(updates), diffuse, size)
     moved = system.values + 1e-6 * np.stack([np.eye(size), -np.eye(size)])
@@ -54,7 +54,7 @@ def test_the_score_stays_exact_over_a_long_series():
         state_noise=np.pad([[1.0, 0.0], [0.7, 0.7]], ((0, 0), (5, 0))),
     )
     system, data = System([step] * 200, Step(state_regressors=np.eye(2))), rng.normal(size=(200, 5))
-    updates, _ = run_forward(system, list(data))
+    updates, _ = run_filter(system, list(data))
     direction = rng.normal(size=system.values.size)
     moved = packed_system(system.layout, system.values + 1e-6 * np.outer([1, -1], direction))
     ahead, behind = kalman_filter(moved, data).diffuse_loglik

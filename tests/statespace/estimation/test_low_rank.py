@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import ssreserve as ssr
 from ssreserve.statespace.estimation.low_rank import as_regression
-from ssreserve.statespace.kalman.filter import run_forward
+from ssreserve.statespace.kalman.filter import run_filter
 from ssreserve.statespace.kalman.gls import solve_gls
 from ssreserve.statespace.kalman.smoother import score
 from ssreserve.statespace.system import packed_system
@@ -21,7 +21,7 @@ def test_it_gives_the_filters_likelihood_and_score_for_any_entries(seed, filtere
     layout, data = filtered.system.layout, filtered.observations
     values = filtered.system.values
     values = values * np.random.default_rng(seed).uniform(0.5, 1.5, (3, values.size))
-    updates, _ = run_forward(packed_system(layout, values), data)
+    updates, _ = run_filter(packed_system(layout, values), data)
     gls = solve_gls(updates)
     loglik, slopes, sound = as_regression(layout).evaluate(
         values, np.concatenate(data), diffuse, True

@@ -15,16 +15,16 @@ seeds = st.integers(0, 10_000)
 @given(seeds, st.integers(0, 3))
 def test_running_sums_match_dense_algebra(seed, coefficients):
     system, data, dense = random_case(seed, steps=9, coefficients=coefficients)
-    launch, rng = kalman_filter(system, data).launch(), np.random.default_rng(seed)
-    sums, rows = RunningSums(launch, 3), np.zeros((3, dense.ys[0].shape[1]))
-    for frame, ys in zip(launch.frames, dense.ys[len(data) :], strict=True):
+    start, rng = kalman_filter(system, data).forecast_start(), np.random.default_rng(seed)
+    sums, rows = RunningSums(start, 3), np.zeros((3, dense.ys[0].shape[1]))
+    for step, ys in zip(start.steps, dense.ys[len(data) :], strict=True):
         groups, weights = np.sort(rng.integers(0, 3, len(ys))), rng.normal(size=len(ys))
         before, after = rows[np.unique(groups)], []
         for group, weight, y in zip(groups, weights, ys, strict=True):
             rows[group] += weight * y
             after.append(rows[group].copy())
         mean, process, estimation = dense.given(np.vstack([*after, before]))
-        move = sums.advance(frame, groups, weights)
+        move = sums.advance(step, groups, weights)
         assert_allclose(move.jointly()[0][0], mean, atol=1e-8)
         assert_allclose(move.jointly()[1][0], process + estimation, atol=1e-8)
         marginals = np.array([mean, np.diag(process + estimation)])[:, : len(ys)]
@@ -36,7 +36,7 @@ def test_running_sums_match_dense_algebra(seed, coefficients):
 @given(seeds)
 def test_expectations_match_dense_algebra(seed):
     system, data, dense = random_case(seed, steps=9)
-    means = expectations(kalman_filter(system, data).launch())
+    means = expectations(kalman_filter(system, data).forecast_start())
     for mean, ys in zip(means, dense.ys[len(data) :], strict=True):
         assert_allclose(mean[0], dense.given(ys)[0], atol=1e-9)
 
