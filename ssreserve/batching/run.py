@@ -22,7 +22,7 @@ from ssreserve.batching.task import Entry, Job, Task, refused_entry, stacked_ent
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError, require_choice, require_count
 from ssreserve.fitting import DEFAULT_MODEL, specification
-from ssreserve.io.options import checked_options
+from ssreserve.io.options import ReadOptions
 from ssreserve.io.reader import read_triangle
 from ssreserve.io.writing import FilePath
 from ssreserve.models.specification import METHODS, Model
@@ -166,7 +166,7 @@ def _require_options(
     """Refuse at once what would refuse every segment."""
     for name in reading:
         require_choice("option", name, list(inspect.signature(read_triangle).parameters)[1:])
-    checked_options(**reading)
+    ReadOptions(**reading)
     require_count("seed", task.seed, 0)
     for name, count in (("draws", task.draws), ("workers", workers)):
         if count is not None:

@@ -1,13 +1,18 @@
-"""One triangle of a batch, or why there is none."""
+"""One triangle of a batch, or why there is none; and the exclusions that concern it."""
 
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from ssreserve.errors import ReservingError
-from ssreserve.notes import Note
+from ssreserve.notes import Note, assumption
 from ssreserve.triangle.core import Triangle, from_data
+from ssreserve.triangle.exclusions import Exclusions
+from ssreserve.triangle.labels.origins import origin_number
+from ssreserve.triangle.labels.periods import Calendar, read_period
+from ssreserve.triangle.timeline import Timeline
 
 FAULT = "program_fault"
 
@@ -35,7 +40,7 @@ class Segment:
 
 @dataclass(frozen=True)
 class Segments:
-    """`columns` names the parts of each segment's labels."""
+    """`columns` names the data of each segment's labels."""
 
     columns: tuple[str, ...]
     members: list[Segment]
@@ -79,4 +84,66 @@ def attempt(make: Callable[..., Triangle], *arguments: object) -> Outcome:
 def noting(outcome: Outcome, *notes: Note) -> Outcome:
     if isinstance(outcome, Refusal) or not notes:
         return outcome
-    return from_data(replace(outcome.parts, notes=(*outcome.notes, *notes)))
+    return from_data(replace(outcome.data, notes=(*outcome.notes, *notes)))
+
+
+class SegmentExclusions:
+    """Takes each segment back to `as_of`, and applies those of the exclusions that it has.
+
+    Segments need not all have the same periods. An exclusion that none has is a slip, which
+    `require_all_found` refuses once every segment has been seen.
+    """
+
+    def __init__(self, exclusions: Exclusions, as_of: object = None) -> None:
+        self._exclusions, self._as_of = exclusions, as_of
+        self._misses: dict[tuple[str, Any], ReservingError] = {}
+        self._found: set[tuple[str, Any]] = set()
+
+    def __call__(self, triangle: Triangle) -> Triangle:
+        if self._as_of is not None:
+            triangle = triangle.as_of(self._as_of)
+        kept: dict[str, Any] = {"cells": [], "origins": [], "diagonals": []}
+        notes = []
+        for kind in kept:
+            for label in getattr(self._exclusions, kind):
+                if self._has(triangle, kind, label):
+                    kept[kind].append(label)
+                else:
+                    shown = ":".join(label) if kind == "cells" else label
+                    notes.append(assumption(f"`{kind}` {shown} does not concern this segment."))
+        data = replace(self._exclusions, **kept).applied(triangle.data)
+        return from_data(replace(data, notes=(*data.notes, *notes)))
+
+    def require_all_found(self) -> None:
+        for key, refusal in self._misses.items():
+            if key not in self._found:
+                problem = f"In every segment: {refusal.problem}"
+                raise ReservingError(refusal.reason, problem, refusal.remedy)
+
+    def _has(self, triangle: Triangle, kind: str, label: Any) -> bool:
+        try:
+            Exclusions.from_mapping({kind: [label]}).applied(triangle.data)
+        except ReservingError as refusal:
+            # A period that the segment has at another grain, or by another name, concerns it.
+            period = label[0] if kind == "cells" else label
+            if not _lies_outside(triangle.timeline, period, is_origin=kind != "diagonals"):
+                raise
+            self._misses.setdefault((kind, label), refusal)
+            return False
+        self._found.add((kind, label))
+        return True
+
+
+def _lies_outside(timeline: Timeline, label: str, is_origin: bool) -> bool:
+    """Whether an origin or a diagonal is wholly before the segment's, or after them."""
+    if not timeline.dated:
+        number, first, last = map(origin_number, (label, timeline.origins[0], timeline.origins[-1]))
+        if number is None or first is None or last is None:
+            return False
+        return is_origin and not first <= number <= last
+    try:
+        period = read_period("the exclusion", label, Calendar())
+    except ReservingError:
+        return False
+    end = timeline.origin_starts[-1] + timeline.origin_length if is_origin else timeline.valuation
+    return period.end <= timeline.origin_starts[0] or period.start >= end

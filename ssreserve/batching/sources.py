@@ -14,7 +14,7 @@ from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError
 from ssreserve.io.from_chainladder import is_chainladder
 from ssreserve.io.locate.find_table import load_table
-from ssreserve.io.options import checked_options
+from ssreserve.io.options import ReadOptions
 from ssreserve.io.reader import read_triangle
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.core import Triangle
@@ -39,7 +39,7 @@ def read_segments(
             "A batch takes a table and the columns that divide it, a folder, or named triangles.",
             "Pass --segment COLUMN with a table. In Python, give triangles as a dict by name.",
         )
-    options = checked_options(**reading)
+    options = ReadOptions(**reading)
     return split_table(load_table(source, options), columns, options, progress)
 
 
@@ -112,7 +112,7 @@ def _whole(source: Any, reading: Mapping[str, Any]) -> Triangle:
 
 
 def _divided(source: Any, columns: Sequence[str], reading: Mapping[str, Any]) -> Segments:
-    options = checked_options(**reading)
+    options = ReadOptions(**reading)
     try:
         return split_table(load_table(source, options), columns, options, progress=False)
     except Exception as error:

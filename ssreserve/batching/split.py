@@ -31,7 +31,13 @@ def split_table(
 ) -> Segments:
     """The segments in the order of their first rows."""
     columns = tuple(table.named("--segment", name).name for name in names)
-    roles = (options.origin, options.development, options.value, options.exposure, table.origin)
+    roles = (
+        options.origin,
+        options.development,
+        options.value_column,
+        options.exposure,
+        table.origin,
+    )
     every = [column.name for column in table.columns]
     taken = {every[k] for role in roles if role for k in matching(role, every)}
     for name in columns:
@@ -39,7 +45,7 @@ def split_table(
             raise ReservingError(
                 "bad_option", f"Column {name!r} is named for two roles.", "Name it only once."
             )
-    chosen = [*(table.named("--where", name).name for name in options.where), *columns]
+    chosen = [*(table.named("--where", name).name for name in options.conditions), *columns]
     # What --where keeps is summed only within a segment, and is noted there.
     table = replace(select(table, options), notes=table.notes, elsewhere=())
     options = replace(options, where=dict.fromkeys(chosen, ("*",)))
@@ -102,7 +108,7 @@ def agree_on_basis(reader: SegmentReader, outcomes: list[Outcome]) -> list[Outco
         and outcome.code == "ambiguous"
         and "--incremental" in outcome.remedy
     }
-    if options.incremental or not doubts:
+    if options.are_increments or not doubts:
         return outcomes
     falls = (measure_falls(x.cumulative) for x in outcomes if isinstance(x, Triangle))
     telling = len(doubts) + sum(bool(f.steps) and not f.is_doubtful for f in falls)

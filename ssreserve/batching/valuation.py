@@ -28,7 +28,7 @@ def agree_on_time(reader: SegmentReader, outcomes: list[Outcome]) -> list[Outcom
     }
     if not voters:
         return outcomes
-    incremental = reader.whole.options.incremental
+    incremental = reader.whole.options.are_increments
     grains = _commonest(map(_grains, voters.values()))
     ends = {k: _end(triangle) for k, triangle in voters.items() if _grains(triangle) == grains}
     doubted: list[int] = []

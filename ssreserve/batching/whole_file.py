@@ -83,9 +83,9 @@ def settle_file(table: Table, options: ReadOptions) -> WholeFile:
     )
     names = [column.name for column in table.columns]
     if len(set(names)) == len(names):
-        options = replace(
-            options, origin=origin.name, development=development.name, value=value.name
-        )
+        options = replace(options, origin=origin.name, development=development.name)
+        if not options.count:
+            options = replace(options, value=value.name)
     losses, payments = read_axis(table, roles.origin), read_axis(table, roles.development)
     # Where the dates disagree, each segment has to show its own order.
     with suppress(ReservingError):
@@ -98,11 +98,11 @@ def settle_file(table: Table, options: ReadOptions) -> WholeFile:
 
 
 def _is_spare_exposure(column: Column, options: ReadOptions) -> bool:
-    return vocabulary.names_exposure(column.name) and column.name not in options.where
+    return vocabulary.names_exposure(column.name) and column.name not in options.conditions
 
 
 def _with_decimal_mark(whole: WholeFile, columns: Sequence[Column]) -> WholeFile:
-    if whole.options.decimal:
+    if whole.options.decimal_mark:
         return whole
     counts: Counter[Style] = Counter()
     doubtful, certain = np.zeros((2, len(whole.table.rows)), dtype=bool)
@@ -123,7 +123,7 @@ def _with_decimal_mark(whole: WholeFile, columns: Sequence[Column]) -> WholeFile
 def _with_cutoff(whole: WholeFile, origin: Axis, development: Axis) -> WholeFile:
     """A small segment's last payment says little of when the listing was drawn."""
     options = whole.options
-    if not options.incremental:
+    if not options.are_increments:
         return whole
     losses, payments = (read_periods(a.labels, options.calendar) for a in (origin, development))
     starts = np.array([p.start if p else -1 for p in losses], np.int32)[origin.codes]
@@ -139,14 +139,14 @@ def _with_cutoff(whole: WholeFile, origin: Axis, development: Axis) -> WholeFile
     own = max((p.length for p in losses if p and not p.day), default=12)
     length = options.origin_length or own
     step = options.development_length or length
-    periods = period_starts(months.astype(np.intp), step, options.year_end)
+    periods = period_starts(months.astype(np.intp), step, options.year_end_month)
     segments = summed_groups(whole.table, options)
     strays = months > _last_month(months[dated], periods[dated], segments[dated])
     used = dated & ~strays
     date, note = likely_cutoff(
         months[used].astype(np.intp),
         days[used].astype(np.intp),
-        period_starts(starts[used].astype(np.intp), length, options.year_end),
+        period_starts(starts[used].astype(np.intp), length, options.year_end_month),
         step,
     )
     return replace(whole, is_listing=True, cutoff=Cutoff(str(date), note, strays))

@@ -66,19 +66,19 @@ def stack_ratios(
     stack: TriangleArray, stack_log: StackLog, power: int, every_row: bool = False
 ) -> Ratios:
     """`every_row` says that the factors will count the rows without a ratio, as the notes tell."""
-    parts = stack.first.parts
-    steps = find_steps(parts)
+    data = stack.first.data
+    steps = find_steps(data)
     defined = stack.cumulative[:, steps.origin, steps.start] > 0
     included = ~stack.excluded[:, steps.origin, steps.end]
 
     def left_out(why: str, chosen: Mask) -> Note:
-        names = name_steps(parts, steps, chosen)
+        names = name_steps(data, steps, chosen)
         return warning(f"The averages leave out ratios that {why}: {names}.")
 
     def counted(chosen: Mask) -> Note:
         return assumption(
             "The factors count development from an amount that is not positive, which Mack's "
-            f"leave out: {name_steps(parts, steps, chosen)}. It widens their errors, and is not "
+            f"leave out: {name_steps(data, steps, chosen)}. It widens their errors, and is not "
             "in sigma."
         )
 

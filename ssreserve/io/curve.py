@@ -10,7 +10,7 @@ import numpy as np
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
 from ssreserve.io.formats.detect import opened_sheets
-from ssreserve.io.options import checked_options
+from ssreserve.io.options import ReadOptions
 from ssreserve.io.table.columns import cell_text
 from ssreserve.io.table.numbers import is_number
 from ssreserve.io.table.sheet import Sheet, column_letters
@@ -59,7 +59,9 @@ def read_curve(
     are spot rates compounded yearly, unless their heading says "forward", "continuous" or
     "discount factor".
     """
-    with opened_sheets(source, checked_options(sheet=sheet, encoding=encoding)) as sheets:
+    with opened_sheets(
+        source, ReadOptions.from_mapping({"sheet": sheet, "encoding": encoding})
+    ) as sheets:
         pages = sheets if sheet is None else sheets[:1]
         tables = [(page, columns) for page in pages if (columns := _columns(_split(page)))]
     if not tables:

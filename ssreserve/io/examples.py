@@ -71,8 +71,6 @@ def example_lines(name: str) -> tuple[Triangle, ...]:
 
 def _load(name: str) -> Triangle:
     with (files("ssreserve.io") / "data" / f"{name}.csv").open("rb") as file:
-        parts = Triangle(
-            pd.read_csv(file, index_col=0), name=name, measure=_MEASURES.get(name)
-        ).parts
+        data = Triangle(pd.read_csv(file, index_col=0), name=name, measure=_MEASURES.get(name)).data
     credit = assumption(f"The data are from {SOURCES[name]}.")
-    return from_data(replace(parts, notes=(credit, *parts.notes)))
+    return from_data(replace(data, notes=(credit, *data.notes)))

@@ -26,7 +26,7 @@ def is_chainladder(source: Any) -> bool:
     return ("chainladder", "Triangle") in kinds
 
 
-def chainladder_parts(source: Any, options: ReadOptions) -> TriangleData:
+def chainladder_data(source: Any, options: ReadOptions) -> TriangleData:
     unused = [
         "sheet",
         "block",
@@ -55,32 +55,32 @@ def chainladder_parts(source: Any, options: ReadOptions) -> TriangleData:
     names = [str(name) for name in source.columns]
     exposure = _position("--exposure", options.exposure, names)
     others = [name for k, name in enumerate(names) if k != exposure]
-    if options.value is None and len(others) != 1:
+    if options.value_column is None and len(others) != 1:
         raise ReservingError(
             "ambiguous",
             f"The amount could be {join_names(map(repr, names))}.",
             "Choose with value=.",
         )
-    value = _position("--value", options.value or others[0], names) or 0
+    value = _position("--value", options.value_column or others[0], names) or 0
     timeline = _timeline(source)
     values = np.where(timeline.future, np.nan, np.asarray(source.values[0], dtype=float))
     require_observations(values[value])
     # There a zero is stored as missing, so a past blank is as doubtful as a dash.
     cells = np.where(np.isnan(values[value]) & ~timeline.future, DASH, values[value])
     note = assumption("chainladder-python stores zero as missing, so the two cannot be told apart.")
-    parts = TriangleData(
+    data = TriangleData(
         cells,
         timeline,
         None if exposure is None else _latest(values[exposure]),
         notes=(note,) if np.isnan(values[value][~timeline.future]).any() else (),
         name=names[value],
-        measure=options.measure or measure_named([names[value]]),
+        measure=options.stated_measure or measure_named([names[value]]),
     )
     if options.valuation:
-        parts = settle_latest(parts, "", options)
-    if options.incremental:
-        return accumulated(parts, blanks_are_routine=True)
-    return as_cumulative(settle_dashes(parts, "A blank"), names[value], options)
+        data = settle_latest(data, "", options)
+    if options.are_increments:
+        return accumulated(data, blanks_are_routine=True)
+    return as_cumulative(settle_dashes(data, "A blank"), names[value], options)
 
 
 def _position(option: str, name: str | None, names: list[str]) -> int | None:

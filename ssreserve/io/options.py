@@ -1,119 +1,148 @@
-"""The reading options, checked once."""
+"""The options for reading a triangle."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from ssreserve.errors import ReservingError, require_choice
-from ssreserve.triangle.from_table import label_text
+from ssreserve.options import Options, option
+from ssreserve.triangle.from_table import label_text, listed
 from ssreserve.triangle.labels.dates import DATE_ORDERS
 from ssreserve.triangle.labels.periods import Calendar, read_year_end
 from ssreserve.triangle.measure import MEASURES, Measure
 from ssreserve.triangle.regrain import grain_months
 
-ROWS_COUNTED = "rows counted"  # the column of ones that --count adds
+ROWS_COUNTED = "rows counted"  # the column of ones that `count` adds
 _DECIMAL_MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
+_LABELS = (
+    *("sheet", "block", "range", "origin", "development", "value", "exposure"),
+    *("year_end", "valuation", "encoding"),
+)
 
 
-@dataclass(frozen=True)
-class ReadOptions:
-    """See `read_triangle`. Grains are in months."""
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions(Options):
+    """The keywords of `read_triangle`. A name given as a number or a date is kept as text."""
 
-    incremental: bool = False
-    cumulative: bool = False
-    count: bool = False
-    measure: Measure | None = None
-    sheet: str | None = None
-    block: str | None = None
-    range: str | None = None
-    origin: str | None = None
-    development: str | None = None
-    value: str | None = None
-    exposure: str | None = None
-    where: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    origin_length: int | None = None
-    development_length: int | None = None
-    year_end: int | None = None
-    valuation: str | None = None
-    decimal: str | None = None
-    date_order: str | None = None
-    encoding: str | None = None
+    incremental: bool = option(False, "", "The amounts are increments or payments.")
+    cumulative: bool = option(False, "", "The amounts are cumulative, however they fall.")
+    count: bool = option(False, "", "Count the rows of a claim register.")
+    measure: Measure | None = option(  # noqa: RUF009
+        None, "KIND", "What the amounts are: paid, incurred, case or count."
+    )
+    sheet: str | None = option(None, "NAME", "The sheet, by name or number from 1.")
+    block: str | None = option(None, "N", "Which table, by number or by a word of its title.")
+    range: str | None = option(None, "CELLS", "Read only these cells, as in D8:J14.")
+    origin: str | None = option(None, "COLUMN", "Origin periods or dates of loss.")
+    development: str | None = option(None, "COLUMN", "Ages, valuations or dates of payment.")
+    value: str | None = option(None, "COLUMN", "The amounts.")
+    exposure: str | None = option(
+        None, "NAME", "The column, row or sheet of premium or other exposure."
+    )
+    where: Mapping[str, tuple[str, ...]] | None = option(
+        None, "COLUMN=VALUE", "Read only these rows. Several values, or *, are summed."
+    )
+    grain: str | None = option(None, "PERIOD", "year, half, quarter or month.")
+    origin_grain: str | None = option(None, "PERIOD", "The grain of origins alone.")
+    development_grain: str | None = option(None, "PERIOD", "The grain of development alone.")
+    year_end: str | None = option(None, "MONTH", "The last month of a fiscal year.")
+    valuation: str | None = option(None, "DATE", "The date to which the data are complete.")
+    decimal: str | None = option(None, "MARK", "The decimal mark: point or comma.")
+    date_order: str | None = option(None, "ORDER", "dmy, mdy or ymd.")
+    encoding: str | None = option(None, "NAME", "The encoding of a text file.")
+
+    def __post_init__(self) -> None:
+        if self.incremental and self.cumulative:
+            raise ReservingError(
+                "bad_option", "Both `incremental` and `cumulative` are given.", "Choose one."
+            )
+        for name, given, choices in (
+            ("measure", self.measure, MEASURES),
+            ("decimal mark", self.decimal, _DECIMAL_MARKS),
+            ("date order", self.date_order, DATE_ORDERS),
+        ):
+            if given is not None:
+                require_choice(name, given, choices)
+        if self.count and (
+            self.cumulative or self.value is not None or self.measure not in (None, "count")
+        ):
+            raise ReservingError(
+                "bad_option",
+                "`count` counts rows, so `cumulative`, `value` and `measure` do not apply.",
+                "Drop one or the other.",
+            )
+        for grain in (self.grain, self.origin_grain, self.development_grain):
+            grain_months(grain)
+        read_year_end(self.year_end)
+        object.__setattr__(self, "where", _where_as_text(self.where))
+        for name in _LABELS:
+            if (label := getattr(self, name)) is not None:
+                object.__setattr__(self, name, _one_name(name, label))
+
+    @property
+    def are_increments(self) -> bool:
+        """Rows that are counted are increments too."""
+        return self.incremental or self.count
+
+    @property
+    def stated_measure(self) -> Measure | None:
+        return "count" if self.count else self.measure
+
+    @property
+    def value_column(self) -> str | None:
+        return ROWS_COUNTED if self.count else self.value
+
+    @property
+    def conditions(self) -> Mapping[str, tuple[str, ...]]:
+        """The values to keep, by column."""
+        return self.where or {}
+
+    @property
+    def origin_length(self) -> int | None:
+        """In months."""
+        return grain_months(self.origin_grain or self.grain)
+
+    @property
+    def development_length(self) -> int | None:
+        """In months."""
+        return grain_months(self.development_grain or self.grain)
+
+    @property
+    def year_end_month(self) -> int | None:
+        return read_year_end(self.year_end)
+
+    @property
+    def decimal_mark(self) -> str | None:
+        return _DECIMAL_MARKS.get(self.decimal or "")
 
     @property
     def calendar(self) -> Calendar:
-        return Calendar(self.year_end, self.date_order)
+        return Calendar(self.year_end_month, self.date_order)
 
     def forbid(self, names: Iterable[str], source: str) -> None:
         """Refuse options that have no meaning for this kind of input."""
         for name in names:
             if getattr(self, name):
                 raise ReservingError(
-                    "bad_option",
-                    f"--{name.replace('_', '-')} does not apply to {source}.",
-                    "Drop it.",
+                    "bad_option", f"`{name}` does not apply to {source}.", "Drop it."
                 )
 
 
-def checked_options(
-    *,
-    incremental: bool = False,
-    cumulative: bool = False,
-    count: bool = False,
-    measure: Measure | None = None,
-    where: Mapping[str, object] | None = None,
-    grain: str | None = None,
-    origin_grain: str | None = None,
-    development_grain: str | None = None,
-    year_end: object = None,
-    decimal: str | None = None,
-    date_order: str | None = None,
-    **labels: object,
-) -> ReadOptions:
-    if incremental and cumulative:
+def _one_name(keyword: str, given: object) -> str:
+    if isinstance(given, Iterable) and not isinstance(given, str):
         raise ReservingError(
-            "bad_option", "Both --incremental and --cumulative are given.", "Choose one."
+            "bad_option",
+            f"`{keyword}` is a {type(given).__name__}.",
+            "Give one name. Exposure as numbers goes to Triangle(cumulative, exposure).",
         )
-    if measure is not None:
-        require_choice("measure", measure, MEASURES)
-    if count:
-        if cumulative or labels.get("value") is not None or measure not in (None, "count"):
-            raise ReservingError(
-                "bad_option",
-                "--count counts rows, so --cumulative, --value and --measure do not apply.",
-                "Drop one or the other.",
-            )
-        incremental, measure, labels["value"] = True, "count", ROWS_COUNTED
-    if decimal is not None:
-        require_choice("decimal mark", decimal, _DECIMAL_MARKS)
-    if date_order is not None:
-        require_choice("date order", date_order, DATE_ORDERS)
+    return label_text(given)
+
+
+def _where_as_text(where: Any) -> dict[str, tuple[str, ...]] | None:
     if not isinstance(where, Mapping | None):
         raise ReservingError(
-            "bad_option", f"where is {where!r}.", 'Give a dict, such as {"line": "motor"}.'
+            "bad_option", f"`where` is {where!r}.", 'Give a dict, such as {"line": "motor"}.'
         )
-    for flag, given in labels.items():
-        if not isinstance(given, str) and isinstance(given, Iterable):
-            raise ReservingError(
-                "bad_option",
-                f"{flag} is a {type(given).__name__}.",
-                "Give one name. Exposure as numbers goes to Triangle(cumulative, exposure).",
-            )
-    both = grain_months(grain)
-    return ReadOptions(
-        incremental=incremental,
-        cumulative=cumulative,
-        count=count,
-        measure=measure,
-        where={label_text(name): _texts(wanted) for name, wanted in (where or {}).items()},
-        origin_length=grain_months(origin_grain) or both,
-        development_length=grain_months(development_grain) or both,
-        year_end=read_year_end(year_end),
-        decimal=_DECIMAL_MARKS.get(decimal or ""),
-        date_order=date_order,
-        **{flag: label_text(given) for flag, given in labels.items() if given is not None},
-    )
-
-
-def _texts(wanted: Any) -> tuple[str, ...]:
-    several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
-    return tuple(map(label_text, wanted if several else [wanted]))
+    if not where:
+        return None
+    return {label_text(name): tuple(map(label_text, listed(x))) for name, x in where.items()}

@@ -5,10 +5,10 @@ from typing import Any
 
 from ssreserve.errors import ReservingError
 from ssreserve.io.formats.detect import source_name
-from ssreserve.io.from_chainladder import chainladder_parts, is_chainladder
+from ssreserve.io.from_chainladder import chainladder_data, is_chainladder
 from ssreserve.io.interpret.build import build_triangle, finished
 from ssreserve.io.locate.find_table import load_table
-from ssreserve.io.options import checked_options
+from ssreserve.io.options import ReadOptions
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.measure import Measure
 
@@ -58,31 +58,12 @@ def read_triangle(
     date_order: "dmy", "mdy" or "ymd".
     encoding: of a text file, such as "cp1250".
     """
-    options = checked_options(
-        incremental=incremental,
-        cumulative=cumulative,
-        count=count,
-        measure=measure,
-        sheet=sheet,
-        block=block,
-        range=range,
-        origin=origin,
-        development=development,
-        value=value,
-        exposure=exposure,
-        where=where,
-        grain=grain,
-        origin_grain=origin_grain,
-        development_grain=development_grain,
-        year_end=year_end,
-        valuation=valuation,
-        decimal=decimal,
-        date_order=date_order,
-        encoding=encoding,
-    )
+    keywords = dict(locals())
+    del keywords["source"]
+    options = ReadOptions(**keywords)
     try:
         if is_chainladder(source):
-            return finished(chainladder_parts(source, options), options)
+            return finished(chainladder_data(source, options), options)
         return build_triangle(load_table(source, options), options, source_name(source))
     except MemoryError:
         raise ReservingError(

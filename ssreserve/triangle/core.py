@@ -12,8 +12,9 @@ from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.display import notebook
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.notes import Note, Noted, join_names, warning
-from ssreserve.triangle import exclusions, slices
+from ssreserve.triangle import slices
 from ssreserve.triangle.data import TriangleData, settle
+from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.triangle.from_table import unpack_exposure, unpack_table
 from ssreserve.triangle.labels.periods import read_year_end
 from ssreserve.triangle.labels.place import Hints, place_labels
@@ -42,7 +43,7 @@ class Triangle(Noted):
     (reserves outstanding) or "count"; by default it is whichever of them `name` names.
     """
 
-    __slots__ = ("_parts",)
+    __slots__ = ("_data",)
 
     def __init__(
         self,
@@ -62,38 +63,38 @@ class Triangle(Noted):
         if exposure is not None:
             exposure = unpack_exposure(exposure, origin_labels)
         hints = Hints(grain_months(origin_grain), grain_months(development_grain), firm=True)
-        parts = place_labels(cells, origin_labels, age_labels, exposure, hints)
-        parts = replace(parts, name=name, measure=measure or measure_named([str(name)]))
-        self._parts = settle(_checked(parts, hints))
+        data = place_labels(cells, origin_labels, age_labels, exposure, hints)
+        data = replace(data, name=name, measure=measure or measure_named([str(name)]))
+        self._data = settle(_checked(data, hints))
 
     @property
-    def parts(self) -> TriangleData:
-        return self._parts
+    def data(self) -> TriangleData:
+        return self._data
 
     @property
     def timeline(self) -> Timeline:
-        return self._parts.timeline
+        return self._data.timeline
 
     @property
     def notes(self) -> tuple[Note, ...]:
-        return self._parts.notes
+        return self._data.notes
 
     @property
     def name(self) -> str:
-        return self._parts.name
+        return self._data.name
 
     @property
     def measure(self) -> Measure | None:
         """What the amounts are: "paid", "incurred", "case" or "count"; None if nothing says."""
-        return self._parts.measure
+        return self._data.measure
 
     @property
     def cumulative(self) -> Floats:
-        return self._parts.cumulative
+        return self._data.cumulative
 
     @property
     def exposure(self) -> Floats | None:
-        return self._parts.exposure
+        return self._data.exposure
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -136,18 +137,18 @@ class Triangle(Noted):
     @property
     def excluded(self) -> Mask:
         """True where the development *into* a cell is left out of estimation."""
-        assert self._parts.excluded is not None
-        return self._parts.excluded
+        assert self._data.excluded is not None
+        return self._data.excluded
 
     @property
     def latest_column(self) -> Ints:
         """The position of each origin's last observed age."""
-        return self._parts.latest_column.copy()
+        return self._data.latest_column.copy()
 
     @property
     def latest(self) -> Floats:
         """Each origin's last observed amount."""
-        return self.cumulative[np.arange(len(self.origins)), self._parts.latest_column]
+        return self.cumulative[np.arange(len(self.origins)), self._data.latest_column]
 
     def to_frame(self) -> pd.DataFrame:
         """The cumulative amounts, origins by ages."""
@@ -175,17 +176,16 @@ class Triangle(Noted):
         latest n ratios at each age; `highest` and `lowest` then trim what remains. The amounts
         stay, and so do the latest values that factors are applied to.
         """
-        parts = exclusions.exclude_named(self._parts, cells, origins, diagonals)
-        if keep_last is not None:
-            parts = exclusions.keep_latest(parts, keep_last)
-        return from_data(exclusions.exclude_extremes(parts, highest, lowest))
+        named: dict[str, Any] = {"cells": cells, "origins": origins, "diagonals": diagonals}
+        rules = Exclusions(**named, keep_last=keep_last, highest=highest, lowest=lowest)
+        return from_data(rules.applied(self._data))
 
     def as_of(self, period: object) -> "Triangle":
         """The triangle as it stood at the end of a period (2021, "2021Q3") or on a date.
 
         Where the origins are not calendar periods, give the number of a diagonal, from 1.
         """
-        return from_data(slices.as_of(self._parts, period))
+        return from_data(slices.as_of(self._data, period))
 
     def regrain(
         self,
@@ -206,11 +206,11 @@ class Triangle(Noted):
             raise ReservingError(
                 "bad_option", "year_end applies only to merging origins into years.", "Drop it."
             )
-        return from_data(regrain(self._parts, length, step, month))
+        return from_data(regrain(self._data, length, step, month))
 
     def to_chainladder(self) -> Any:
         """The amounts as a chainladder-python Triangle, which keeps no zeros or exclusions."""
-        return to_chainladder(self._parts)
+        return to_chainladder(self._data)
 
     def labelled(self, values: Floats, columns: Iterable[str]) -> pd.DataFrame:
         return pd.DataFrame(
@@ -230,9 +230,9 @@ class Triangle(Noted):
         return f"<{title}: {origins} origins by {ages} ages, latest diagonal {self.valuation}>"
 
 
-def _checked(parts: TriangleData, hints: Hints) -> TriangleData:
+def _checked(data: TriangleData, hints: Hints) -> TriangleData:
     """Guard a table that was handed over as it is against the usual slips."""
-    timeline = parts.timeline
+    timeline = data.timeline
     for kind, given, shown in (
         ("origin", hints.origin_length, timeline.origin_length),
         ("development", hints.development_length, timeline.development_length),
@@ -244,21 +244,21 @@ def _checked(parts: TriangleData, hints: Hints) -> TriangleData:
                 f"one {grain_name(shown)}.",
                 "Drop the argument. To merge periods, use regrain.",
             )
-    if (latest := zero_filled_after(parts)) is not None:
+    if (latest := zero_filled_after(data)) is not None:
         note = warning(
             "The zeros after the latest diagonal are taken as future cells, not amounts."
         )
-        parts = cut_at(parts, latest, note)
-    elif carried_forward_after(parts) is not None:
+        data = cut_at(data, latest, note)
+    elif carried_forward_after(data) is not None:
         note = warning(
             "Every origin repeats its amount to the right of one diagonal. If those cells are "
             "future, make them NaN."
         )
-        parts = replace(parts, notes=(*parts.notes, note))
-    if parts.measure != "case" and measure_falls(parts.cumulative).looks_incremental:
+        data = replace(data, notes=(*data.notes, note))
+    if data.measure != "case" and measure_falls(data.cumulative).looks_incremental:
         note = warning("The amounts fall as increments do. They are taken as cumulative.")
-        parts = replace(parts, notes=(*parts.notes, note))
-    return without_part_period(replace(parts, notes=(*parts.notes, *scale_notes(parts))))
+        data = replace(data, notes=(*data.notes, note))
+    return without_part_period(replace(data, notes=(*data.notes, *scale_notes(data))))
 
 
 def require_claims(triangle: Triangle) -> None:
@@ -272,31 +272,31 @@ def require_claims(triangle: Triangle) -> None:
         )
 
 
-def from_data(parts: TriangleData) -> Triangle:
+def from_data(data: TriangleData) -> Triangle:
     """A triangle whose timeline is already known."""
     triangle = Triangle.__new__(Triangle)
-    triangle._parts = settle(parts)
+    triangle._data = settle(data)
     return triangle
 
 
-def to_chainladder(parts: TriangleData) -> Any:
+def to_chainladder(data: TriangleData) -> Any:
     try:
         import chainladder
     except ImportError:
         raise ReservingError(
             "bad_option", "chainladder-python is not installed.", "Run: pip install chainladder"
         ) from None
-    timeline = parts.timeline
-    rows, columns = np.nonzero(~np.isnan(parts.cumulative))
+    timeline = data.timeline
+    rows, columns = np.nonzero(~np.isnan(data.cumulative))
     since_1970 = (0 if timeline.dated else _FIRST_UNDATED_MONTH) - 12 * 1970
     starts = (np.array(timeline.origin_starts)[rows] + since_1970).astype("datetime64[M]")
     ends = (timeline.instants[rows, columns] + since_1970).astype("datetime64[M]")
-    name = parts.name or "values"
+    name = data.name or "values"
     records = pd.DataFrame(
         {
             "_origin": starts.astype("datetime64[s]"),
             "_valuation": (ends - np.timedelta64(1, "D")).astype("datetime64[s]"),
-            name: parts.cumulative[rows, columns],
+            name: data.cumulative[rows, columns],
         }
     )
     return chainladder.Triangle(

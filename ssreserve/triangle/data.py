@@ -39,7 +39,7 @@ class TriangleData:
 
     @cached_property
     def latest_column(self) -> Ints:
-        """Of settled parts, whose amounts cannot change."""
+        """Of settled data, whose amounts cannot change."""
         return self.cumulative.shape[1] - 1 - np.isnan(self.cumulative[:, ::-1]).argmin(axis=1)
 
 
@@ -50,21 +50,21 @@ def require_observations(cumulative: Floats) -> None:
         )
 
 
-def settle(parts: TriangleData) -> TriangleData:
+def settle(data: TriangleData) -> TriangleData:
     """Make the arrays read-only, with something observed in every origin and at every age."""
-    require_observations(parts.cumulative)
-    observed = ~np.isnan(parts.cumulative)
+    require_observations(data.cumulative)
+    observed = ~np.isnan(data.cumulative)
     rows, columns = observed.sum(axis=1) > 0, observed.sum(axis=0) > 0
-    excluded = np.zeros_like(observed) if parts.excluded is None else parts.excluded
+    excluded = np.zeros_like(observed) if data.excluded is None else data.excluded
     # A slice has another newest origin, so the warnings about it are made afresh.
-    notes = [note for note in parts.notes if not note.text.endswith((_WHOLE_PERIOD, _RUN_OFF))]
+    notes = [note for note in data.notes if not note.text.endswith((_WHOLE_PERIOD, _RUN_OFF))]
     if not rows.all():
-        empty = join_names(np.array(parts.timeline.origins)[~rows])
+        empty = join_names(np.array(data.timeline.origins)[~rows])
         notes.append(warning(f"Origin {empty} has no amounts and is left out, of the total too."))
     if not columns.all():
-        empty = join_names(np.array(parts.timeline.ages)[~columns])
+        empty = join_names(np.array(data.timeline.ages)[~columns])
         notes.append(assumption(f"Age {empty} has no amounts and is left out."))
-    kept = keep(parts, rows, columns)
+    kept = keep(data, rows, columns)
     return replace(
         kept,
         cumulative=frozen(kept.cumulative),
@@ -74,15 +74,15 @@ def settle(parts: TriangleData) -> TriangleData:
     )
 
 
-def keep(parts: TriangleData, rows: Mask, columns: Mask) -> TriangleData:
+def keep(data: TriangleData, rows: Mask, columns: Mask) -> TriangleData:
     """Some origins and ages."""
     kept = np.ix_(rows, columns)
     return replace(
-        parts,
-        cumulative=parts.cumulative[kept],
-        timeline=parts.timeline.select(rows, columns),
-        exposure=None if parts.exposure is None else parts.exposure[rows],
-        excluded=None if parts.excluded is None else parts.excluded[kept],
+        data,
+        cumulative=data.cumulative[kept],
+        timeline=data.timeline.select(rows, columns),
+        exposure=None if data.exposure is None else data.exposure[rows],
+        excluded=None if data.excluded is None else data.excluded[kept],
     )
 
 

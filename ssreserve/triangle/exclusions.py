@@ -1,6 +1,6 @@
 """The steps from one cumulative to the next, and choosing some to leave out of estimation."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,8 +9,60 @@ import numpy as np
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.errors import ReservingError, require_count
 from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.options import Options, option
 from ssreserve.triangle.data import TriangleData
-from ssreserve.triangle.from_table import label_text
+from ssreserve.triangle.from_table import label_text, listed
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exclusions(Options):
+    """Which link ratios to leave out of estimation. See `Triangle.exclude`."""
+
+    cells: tuple[tuple[str, str], ...] = option(
+        (), "ORIGIN:AGE", "Exclude the ratio that starts at a cell.", flag="--exclude"
+    )
+    origins: tuple[str, ...] = option(
+        (), "ORIGIN", "Exclude an origin's ratios.", flag="--exclude-origin"
+    )
+    diagonals: tuple[str, ...] = option(
+        (), "PERIOD", "Exclude the development during a period.", flag="--exclude-diagonal"
+    )
+    keep_last: int | None = option(None, "N", "Use the latest N ratios at each age.")
+    highest: int = option(
+        0, "N", "Exclude the N highest ratios at each age.", flag="--exclude-highest"
+    )
+    lowest: int = option(
+        0, "N", "Exclude the N lowest ratios at each age.", flag="--exclude-lowest"
+    )
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "cells", tuple(map(_cell_as_text, listed(self.cells))))
+        for name in ("origins", "diagonals"):
+            object.__setattr__(self, name, tuple(map(label_text, listed(getattr(self, name)))))
+        for name, least in (("keep_last", 1), ("highest", 0), ("lowest", 0)):
+            count = getattr(self, name)
+            if count is not None or name != "keep_last":
+                require_count(f"`{name}`", count, least)
+                object.__setattr__(self, name, int(count))
+
+    @property
+    def named(self) -> "Exclusions":
+        """The cells, origins and diagonals, which are the same at any valuation."""
+        return Exclusions(cells=self.cells, origins=self.origins, diagonals=self.diagonals)
+
+    @property
+    def by_rule(self) -> "Exclusions":
+        """Those chosen from the data, which a back-test applies afresh at each valuation."""
+        return Exclusions(keep_last=self.keep_last, highest=self.highest, lowest=self.lowest)
+
+    def applied(self, data: TriangleData) -> TriangleData:
+        """The named ones first, then `keep_last`, and then the extremes of what remains."""
+        data = _exclude_named(data, self)
+        if self.keep_last is not None:
+            data = _keep_latest(data, self.keep_last)
+        if self.highest or self.lowest:
+            data = _exclude_extremes(data, self.highest, self.lowest)
+        return data
 
 
 @dataclass(frozen=True)
@@ -29,41 +81,41 @@ class Steps:
         return self.end == self.start + 1
 
 
-def find_steps(parts: TriangleData) -> Steps:
-    rows, columns = np.nonzero(~np.isnan(parts.cumulative))
+def find_steps(data: TriangleData) -> Steps:
+    rows, columns = np.nonzero(~np.isnan(data.cumulative))
     same_row = rows[1:] == rows[:-1]
     origin, start, end = rows[1:][same_row], columns[:-1][same_row], columns[1:][same_row]
     excluded = np.zeros(origin.size, dtype=bool)
-    if parts.excluded is not None:
-        excluded = parts.excluded[origin, end]
-    amounts = parts.cumulative
+    if data.excluded is not None:
+        excluded = data.excluded[origin, end]
+    amounts = data.cumulative
     return Steps(origin, start, end, amounts[origin, start], amounts[origin, end], excluded)
 
 
-def name_steps(parts: TriangleData, steps: Steps, chosen: Mask) -> str:
+def name_steps(data: TriangleData, steps: Steps, chosen: Mask) -> str:
     """Chosen steps in the user's labels, for a message."""
-    origins, ages = parts.timeline.origins, parts.timeline.ages
+    origins, ages = data.timeline.origins, data.timeline.ages
     return join_names(
         f"{origins[i]} (age {ages[start]} to {ages[end]})"
         for i, start, end in np.array([steps.origin, steps.start, steps.end]).T[chosen].tolist()
     )
 
 
-def exclude_named(parts: TriangleData, cells: Any, origins: Any, diagonals: Any) -> TriangleData:
+def _exclude_named(data: TriangleData, named: Exclusions) -> TriangleData:
     """Leave out the ratios that start at cells, lie in origins, or end on diagonals."""
-    timeline = parts.timeline
-    steps = find_steps(parts)
-    mask = np.zeros(parts.cumulative.shape, dtype=bool)
+    timeline = data.timeline
+    steps = find_steps(data)
+    mask = np.zeros(data.cumulative.shape, dtype=bool)
     notes = []
-    for cell in _several(cells):
-        step = _step_from(parts, steps, cell)
+    for cell in named.cells:
+        step = _step_from(data, steps, cell)
         mask[steps.origin[step], steps.end[step]] = True
-        notes.append(assumption(f"Excluded: the ratio of {name_steps(parts, steps, step)}."))
-    for origin in _several(origins):
+        notes.append(assumption(f"Excluded: the ratio of {name_steps(data, steps, step)}."))
+    for origin in named.origins:
         mask[find_label("origin", origin, timeline.origins)] = True
-        notes.append(assumption(f"Excluded: every ratio of origin {label_text(origin)}."))
+        notes.append(assumption(f"Excluded: every ratio of origin {origin}."))
     periods = [timeline.diagonal_label(t) for t in range(timeline.latest_diagonal + 1)]
-    for period in _several(diagonals):
+    for period in named.diagonals:
         diagonal = find_label("diagonal", period, periods)
         mask |= timeline.diagonals == diagonal
         # A ratio across a gap holds the development of every period that it spans.
@@ -72,32 +124,27 @@ def exclude_named(parts: TriangleData, cells: Any, origins: Any, diagonals: Any)
         )
         mask[steps.origin[spans], steps.end[spans]] = True
         notes.append(assumption(f"Excluded: the development during {periods[diagonal]}."))
-    return _with_mask(parts, mask, notes)
+    return _with_mask(data, mask, notes)
 
 
-def keep_latest(parts: TriangleData, count: int) -> TriangleData:
+def _keep_latest(data: TriangleData, count: int) -> TriangleData:
     """Keep only the latest `count` ratios at each age."""
-    require_count("keep_last", count, 1)
-    steps = find_steps(parts)
-    has_step = np.zeros(parts.cumulative.shape, dtype=bool)
+    steps = find_steps(data)
+    has_step = np.zeros(data.cumulative.shape, dtype=bool)
     has_step[steps.origin, steps.end] = True
-    has_step[:, 0] = ~np.isnan(parts.cumulative[:, 0])
+    has_step[:, 0] = ~np.isnan(data.cumulative[:, 0])
     rank_from_latest = np.cumsum(has_step[::-1], axis=0)[::-1]
     note = assumption(f"Excluded: all but the latest {count} ratios at each age.")
-    return _with_mask(replace(parts, has_rule_exclusions=True), rank_from_latest > count, [note])
+    return _with_mask(replace(data, has_rule_exclusions=True), rank_from_latest > count, [note])
 
 
-def exclude_extremes(parts: TriangleData, highest: int, lowest: int) -> TriangleData:
+def _exclude_extremes(data: TriangleData, highest: int, lowest: int) -> TriangleData:
     """Leave out the highest and lowest ratios at each age, where at least one would remain."""
-    require_count("highest", highest, 0)
-    require_count("lowest", lowest, 0)
-    if not highest + lowest:
-        return parts
-    steps = find_steps(parts)
+    steps = find_steps(data)
     candidates = steps.adjacent & ~steps.excluded & (steps.before > 0)
     chosen = np.zeros_like(candidates)
     spared = []
-    for j, age in enumerate(parts.timeline.ages[:-1]):
+    for j, age in enumerate(data.timeline.ages[:-1]):
         column = np.flatnonzero(candidates & (steps.start == j))
         if column.size <= highest + lowest:
             spared.append(age)
@@ -106,7 +153,7 @@ def exclude_extremes(parts: TriangleData, highest: int, lowest: int) -> Triangle
         ratios = np.round(steps.after[column] / steps.before[column], 12)
         ranked = column[np.argsort(ratios, kind="stable")]
         chosen[ranked[:lowest]] = chosen[ranked[column.size - highest :]] = True
-    mask = np.zeros(parts.cumulative.shape, dtype=bool)
+    mask = np.zeros(data.cumulative.shape, dtype=bool)
     mask[steps.origin[chosen], steps.end[chosen]] = True
     notes = [
         warning(
@@ -116,7 +163,7 @@ def exclude_extremes(parts: TriangleData, highest: int, lowest: int) -> Triangle
     ]
     if spared:
         notes.append(assumption(f"Too few ratios start at age {join_names(spared)} to trim any."))
-    return _with_mask(replace(parts, has_rule_exclusions=True), mask, notes)
+    return _with_mask(replace(data, has_rule_exclusions=True), mask, notes)
 
 
 def find_label(kind: str, label: object, labels: Sequence[str]) -> int:
@@ -130,28 +177,28 @@ def find_label(kind: str, label: object, labels: Sequence[str]) -> int:
     return labels.index(text)
 
 
-def _step_from(parts: TriangleData, steps: Steps, cell: Any) -> Mask:
+def _cell_as_text(cell: Any) -> tuple[str, str]:
     if not isinstance(cell, tuple | list) or len(cell) != 2:
         raise ReservingError(
             "bad_option", f"{cell!r} is not a cell.", "Give a list of (origin, age) pairs."
         )
-    origin = find_label("origin", cell[0], parts.timeline.origins)
-    age = find_label("age", cell[1], parts.timeline.ages)
+    return label_text(cell[0]), label_text(cell[1])
+
+
+def _step_from(data: TriangleData, steps: Steps, cell: tuple[str, str]) -> Mask:
+    origin = find_label("origin", cell[0], data.timeline.origins)
+    age = find_label("age", cell[1], data.timeline.ages)
     step = (steps.origin == origin) & (steps.start == age)
     if not step.any():
         raise ReservingError(
             "bad_option",
-            f"No ratio starts at origin {label_text(cell[0])}, age {label_text(cell[1])}.",
+            f"No ratio starts at origin {cell[0]}, age {cell[1]}.",
             "Name a ratio by the age that it starts from.",
         )
     return step
 
 
-def _several(given: Any) -> list[Any]:
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-
-
-def _with_mask(parts: TriangleData, mask: Mask, notes: list[Note]) -> TriangleData:
-    mask = mask & ~np.isnan(parts.cumulative)
-    excluded = mask if parts.excluded is None else mask | parts.excluded
-    return replace(parts, excluded=excluded, notes=(*parts.notes, *notes))
+def _with_mask(data: TriangleData, mask: Mask, notes: list[Note]) -> TriangleData:
+    mask = mask & ~np.isnan(data.cumulative)
+    excluded = mask if data.excluded is None else mask | data.excluded
+    return replace(data, excluded=excluded, notes=(*data.notes, *notes))

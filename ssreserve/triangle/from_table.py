@@ -18,6 +18,11 @@ from ssreserve.notes import join_names
 _AS_FLOAT = re.compile(r"[0-9]{1,15}\.0|[0-9]\.[0-9]+[eE]\+0?[0-9]")
 
 
+def listed(given: Any) -> list[Any]:
+    """One label, or several, as a list."""
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
 def label_text(label: object) -> str:
     """A label as text, with 2017.0 as 2017 and a timestamp as its date."""
     if isinstance(label, str):

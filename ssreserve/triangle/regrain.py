@@ -40,16 +40,16 @@ def require_development_within(origin_length: int, step: int) -> None:
 
 
 def regrain(
-    parts: TriangleData, length: int | None, step: int | None, year_end: int | None
+    data: TriangleData, length: int | None, step: int | None, year_end: int | None
 ) -> TriangleData:
     """Origins of `length` months and development periods of `step`; None keeps what there is."""
-    old = parts.timeline
+    old = data.timeline
     length, step = length or old.origin_length, step or old.development_length
     if len(old.ages) == 1 and length == old.origin_length:
-        return parts
+        return data
     if (length, step) == (old.origin_length, old.development_length):
-        return parts
-    _require_possible(parts, length, step)
+        return data
+    _require_possible(data, length, step)
     old_starts = np.array(old.origin_starts)
     merged = old_starts
     if length > old.origin_length:
@@ -64,7 +64,7 @@ def regrain(
     oldest = min(old.valuation - starts[0], (old_starts - merged).max() + old.age_months[-1])
     ages = anchored_ages(starts, step, old.valuation, int(oldest))
     own_ages = ages[None, :] - (old_starts - merged)[:, None]
-    cells = _sum_by(group, _amounts_at(parts, own_ages))
+    cells = _sum_by(group, _amounts_at(data, own_ages))
     started = _sum_by(group, (own_ages > 0).astype(float)) > 0
     cells[~started | (np.add.outer(starts, ages) > old.valuation)] = np.nan
     require_observations(cells)
@@ -79,16 +79,16 @@ def regrain(
         old.valuation,
         old.dated,
     )
-    exposure = None if parts.exposure is None else _sum_by(group, parts.exposure)
-    notes = (*parts.notes, *_notes(parts, timeline, group, step))
+    exposure = None if data.exposure is None else _sum_by(group, data.exposure)
+    notes = (*data.notes, *_notes(data, timeline, group, step))
     return without_empty_ages(
-        TriangleData(cells, timeline, exposure, None, notes, parts.name, measure=parts.measure)
+        TriangleData(cells, timeline, exposure, None, notes, data.name, measure=data.measure)
     )
 
 
-def _require_possible(parts: TriangleData, length: int, step: int) -> None:
-    old = parts.timeline
-    if parts.excluded is not None and parts.excluded.any():
+def _require_possible(data: TriangleData, length: int, step: int) -> None:
+    old = data.timeline
+    if data.excluded is not None and data.excluded.any():
         raise ReservingError(
             "bad_option", "Exclusions do not carry over to other periods.", "Regrain first."
         )
@@ -106,11 +106,11 @@ def _require_possible(parts: TriangleData, length: int, step: int) -> None:
     require_development_within(length, step)
 
 
-def _amounts_at(parts: TriangleData, ages: Ints) -> Floats:
+def _amounts_at(data: TriangleData, ages: Ints) -> Floats:
     """Each origin's amount at these ages: zero before it starts, and flat after the last age."""
-    known = np.array(parts.timeline.age_months)
+    known = np.array(data.timeline.age_months)
     columns = np.minimum(np.searchsorted(known, ages), len(known) - 1)
-    amounts = np.take_along_axis(parts.cumulative, columns, axis=1)
+    amounts = np.take_along_axis(data.cumulative, columns, axis=1)
     return np.where(ages <= 0, 0.0, np.where(known[columns] <= ages, amounts, np.nan))
 
 
@@ -127,8 +127,8 @@ def _labels(old: Timeline, starts: Ints, group: Ints, length: int) -> tuple[str,
     return tuple(f"{old.origins[rows[0]]} to {old.origins[rows[-1]]}" for rows in members)
 
 
-def _notes(parts: TriangleData, new: Timeline, group: Ints, step: int) -> list[Note]:
-    old = parts.timeline
+def _notes(data: TriangleData, new: Timeline, group: Ints, step: int) -> list[Note]:
+    old = data.timeline
     notes = [
         assumption(
             f"Regrained to origins of one {grain_name(new.origin_length)} and development periods "
@@ -144,6 +144,6 @@ def _notes(parts: TriangleData, new: Timeline, group: Ints, step: int) -> list[N
                 f"{grain_name(old.origin_length)}s, so it may develop unlike the others."
             )
         )
-    if parts.exposure is not None and elapsed[-1] < new.origin_length > old.origin_length:
+    if data.exposure is not None and elapsed[-1] < new.origin_length > old.origin_length:
         notes.append(warning(f"The exposure of origin {new.origins[-1]} covers only part of it."))
     return notes

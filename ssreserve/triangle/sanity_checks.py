@@ -63,8 +63,8 @@ def measure_falls(cells: Floats) -> Falls:
     )
 
 
-def scale_notes(parts: TriangleData) -> list[Note]:
-    cells, origins, ages = parts.cumulative, parts.timeline.origins, parts.timeline.ages
+def scale_notes(data: TriangleData) -> list[Note]:
+    cells, origins, ages = data.cumulative, data.timeline.origins, data.timeline.ages
     if (cells < 0).any() and not (cells > 0).any():
         return [
             warning("No amount is positive. If claims are booked as negative, change the sign.")
@@ -91,10 +91,10 @@ def scale_notes(parts: TriangleData) -> list[Note]:
         notes.append(
             warning(f"An amount is next to nothing: {places}. If it is unknown, leave it blank.")
         )
-    if parts.exposure is not None:
+    if data.exposure is not None:
         first = np.where(cells[:, 0] > 0, cells[:, 0], np.nan)
-        odd = _is_far(_relative(parts.exposure)) & _is_far(
-            _relative(first / _positive(parts.exposure))
+        odd = _is_far(_relative(data.exposure)) & _is_far(
+            _relative(first / _positive(data.exposure))
         )
         if odd.any():
             notes.append(

@@ -13,8 +13,8 @@ from ssreserve.triangle.latest_diagonal import cut_at
 from ssreserve.triangle.timeline import Timeline
 
 
-def as_of(parts: TriangleData, period: object) -> TriangleData:
-    timeline = parts.timeline
+def as_of(data: TriangleData, period: object) -> TriangleData:
+    timeline = data.timeline
     label = label_text(period)
     instant = instant_of(timeline, _diagonal_by_number(timeline, label), "The as-of period")
     first = int(timeline.instants[0, 0])
@@ -26,11 +26,11 @@ def as_of(parts: TriangleData, period: object) -> TriangleData:
             f"{timeline.diagonal_label(timeline.latest_diagonal)}.",
         )
     if instant < timeline.valuation:
-        require_no_rules(parts, "after as_of")
+        require_no_rules(data, "after as_of")
     reached = timeline.diagonal_label((instant - first) // timeline.calendar_length)
     note = assumption(f"As of {label}: everything after the diagonal of {reached} is left out.")
-    true_then = tuple(x for x in parts.notes if x.since is None or x.since <= instant)
-    return cut_at(replace(parts, notes=true_then), instant, note)
+    true_then = tuple(x for x in data.notes if x.since is None or x.since <= instant)
+    return cut_at(replace(data, notes=true_then), instant, note)
 
 
 def _diagonal_by_number(timeline: Timeline, label: str) -> str:
@@ -49,8 +49,8 @@ def _diagonal_by_number(timeline: Timeline, label: str) -> str:
     return period
 
 
-def require_no_rules(parts: TriangleData, instead: str) -> None:
-    if parts.has_rule_exclusions:
+def require_no_rules(data: TriangleData, instead: str) -> None:
+    if data.has_rule_exclusions:
         raise ReservingError(
             "bad_option",
             "The triangle's exclusions were chosen by a rule from all of today's data, which a "

@@ -1,7 +1,10 @@
+import json
+
 import numpy as np
 import pytest
 
 import ssreserve as ssr
+from ssreserve.triangle.exclusions import Exclusions
 from tests.published import published
 
 RAA = published("raa")
@@ -71,3 +74,10 @@ def test_exclusions_add_up():
 def test_refusals(options, word):
     with pytest.raises(ssr.ReservingError, match=word):
         RAA.exclude(**options)
+
+
+def test_exclusions_are_plain_data():
+    rules = Exclusions(cells=[(1982, 1.0)], origins=1985, keep_last=np.int64(5), highest=1)
+    named, by_rule = {"cells": [["1982", "1"]], "origins": ["1985"]}, {"keep_last": 5, "highest": 1}
+    assert (rules.named.to_mapping(), rules.by_rule.to_mapping()) == (named, by_rule)
+    assert Exclusions.from_mapping(json.loads(json.dumps(rules.to_mapping()))) == rules

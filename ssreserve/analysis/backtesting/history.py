@@ -36,7 +36,7 @@ class History:
         self._rules = rules
         for name, line in zip(self.names, lines, strict=True):
             with named_refusals(name if len(lines) > 1 else ""):
-                require_no_rules(line.parts, f"to {caller}")
+                require_no_rules(line.data, f"to {caller}")
 
     def label(self, back: int) -> str:
         return self.timeline.diagonal_label(self.timeline.latest_diagonal - back)

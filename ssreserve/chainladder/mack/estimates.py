@@ -230,7 +230,7 @@ def _bridge(triangle: Triangle, factors: Floats, needed: Mask) -> tuple[Mask, Ma
     """
     unknown = np.isnan(factors)
     crossed = np.zeros_like(unknown)
-    steps = find_steps(triangle.parts)
+    steps = find_steps(triangle.data)
     actual, expected = np.zeros(factors.size), np.zeros(factors.size)
     for s in np.flatnonzero(~steps.adjacent & ~steps.excluded & (steps.before > 0)):
         span = np.arange(steps.start[s], steps.end[s])

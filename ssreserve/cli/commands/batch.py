@@ -15,8 +15,7 @@ import typer
 
 from ssreserve.batching import run
 from ssreserve.batching.result import Batch, heading_of, segments_of
-from ssreserve.batching.segment import FAULT, name_of
-from ssreserve.cli.options.exclusions import SegmentExclusions
+from ssreserve.batching.segment import FAULT, SegmentExclusions, name_of
 from ssreserve.cli.options.model import Fitting, Sampling, Tuning, flag, option
 from ssreserve.cli.options.reading import Reading
 from ssreserve.cli.output import (
@@ -63,7 +62,7 @@ def batch(
         )
     levels, draws, seed = sampling.arguments
     source, keywords = _source(reading)
-    exclusions = SegmentExclusions(reading)
+    exclusions = SegmentExclusions(reading.exclusions(), reading.as_of)
     with _stopping_workers():
         result = run.batch(
             source,

@@ -44,7 +44,7 @@ def _frame(triangle: Triangle) -> pd.DataFrame:
 
 
 def _document(triangle: Triangle) -> dict[str, Any]:
-    steps = find_steps(triangle.parts)
+    steps = find_steps(triangle.data)
     return {
         "schema_version": SCHEMA_VERSION,
         "name": triangle.name,

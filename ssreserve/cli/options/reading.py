@@ -11,9 +11,10 @@ from ssreserve.cli.options.model import option
 from ssreserve.errors import ReservingError
 from ssreserve.io.examples import EXAMPLES, example_lines
 from ssreserve.io.interpret.build import finished
-from ssreserve.io.options import checked_options
+from ssreserve.io.options import ReadOptions
 from ssreserve.io.reader import read_triangle
 from ssreserve.triangle.core import Triangle, from_data
+from ssreserve.triangle.exclusions import Exclusions
 
 _GRAINS = ("grain", "origin_grain", "development_grain")
 _KEYWORDS = (
@@ -127,10 +128,13 @@ class Reading:
         """As of the period asked for, and then with the exclusions."""
         if self.as_of is not None:
             triangle = triangle.as_of(self.as_of)
-        return triangle.exclude(
-            cells=[_pair("--exclude", cell, ":", "ORIGIN:AGE") for cell in self.exclude or ()],
-            origins=self.exclude_origin or (),
-            diagonals=self.exclude_diagonal or (),
+        return from_data(self.exclusions().applied(triangle.data))
+
+    def exclusions(self) -> Exclusions:
+        return Exclusions(
+            cells=tuple(_pair("--exclude", x, ":", "ORIGIN:AGE") for x in self.exclude or ()),
+            origins=tuple(self.exclude_origin or ()),
+            diagonals=tuple(self.exclude_diagonal or ()),
             keep_last=self.keep_last,
             highest=self.exclude_highest,
             lowest=self.exclude_lowest,
@@ -142,7 +146,7 @@ class Reading:
             if file != "-":
                 return read_triangle(file, **keywords)
             stdin = getattr(sys.stdin, "buffer", sys.stdin)
-            return from_data(replace(read_triangle(stdin, **keywords).parts, name="stdin"))
+            return from_data(replace(read_triangle(stdin, **keywords).data, name="stdin"))
         except ReservingError as refusal:
             if len(self.files or ()) == 1:
                 raise
@@ -159,8 +163,8 @@ class Reading:
                 f"--{unused[0].replace('_', '-')} does not apply to a bundled example.",
                 "Drop it.",
             )
-        options = checked_options(**{name: given.get(name) for name in _GRAINS})  # type: ignore[arg-type]
-        return [finished(line.parts, options) for line in lines]
+        options = ReadOptions.from_mapping({name: given.get(name) for name in _GRAINS})
+        return [finished(line.data, options) for line in lines]
 
 
 def _pair(flag: str, text: str, mark: str, form: str) -> tuple[str, str]:

@@ -48,19 +48,19 @@ def build_triangle(table: Table, options: ReadOptions, name: str = "") -> Triang
     table = join_split_periods(select(table, options), options)
     if table.across:
         grid = wide_grid(table, options)
-        parts, labels = _from_grid(grid, options, name), [*grid.origins, *grid.columns]
+        data, labels = _from_grid(grid, options, name), [*grid.origins, *grid.columns]
         order = options.date_order or settle_date_order(labels)
     else:
         records = read_records(table, options)
         order = records.calendar.date_order
-        parts = _from_records(records, replace(options, date_order=order), name)
+        data = _from_records(records, replace(options, date_order=order), name)
         labels = [*records.origin.labels, *records.development.labels]
         table = replace(table, holds_loss_ratios=lists_loss_ratios(records, options))
-    if parts.exposure is None and not _has_own_premium(table, options):
-        parts = with_premium_from_elsewhere(parts, table, options)
-    parts = as_amounts(parts, table, options)
-    notes = [*_date_notes([*labels, options.valuation or ""], order), *scale_notes(parts)]
-    return finished(replace(parts, name=name, notes=(*parts.notes, *notes)), options)
+    if data.exposure is None and not _has_own_premium(table, options):
+        data = with_premium_from_elsewhere(data, table, options)
+    data = as_amounts(data, table, options)
+    notes = [*_date_notes([*labels, options.valuation or ""], order), *scale_notes(data)]
+    return finished(replace(data, name=name, notes=(*data.notes, *notes)), options)
 
 
 def _has_own_premium(table: Table, options: ReadOptions) -> bool:
@@ -69,26 +69,27 @@ def _has_own_premium(table: Table, options: ReadOptions) -> bool:
     return any(vocabulary.names_exposure(column.name) for column in table.columns)
 
 
-def finished(parts: TriangleData, options: ReadOptions) -> Triangle:
+def finished(data: TriangleData, options: ReadOptions) -> Triangle:
     """At the grains that were asked for."""
-    parts = regrain(parts, options.origin_length, options.development_length, options.year_end)
-    timeline = parts.timeline
-    fiscal = timeline.dated and (timeline.origin_starts[0] - (options.year_end or 0)) % 12 == 0
-    if options.year_end and timeline.origin_length == 12 and timeline.dated and not fiscal:
+    year_end = options.year_end_month
+    data = regrain(data, options.origin_length, options.development_length, year_end)
+    timeline = data.timeline
+    fiscal = timeline.dated and (timeline.origin_starts[0] - (year_end or 0)) % 12 == 0
+    if year_end and timeline.origin_length == 12 and timeline.dated and not fiscal:
         raise ReservingError(
             "bad_option",
-            f"By its label, origin {timeline.origins[0]} does not end in month {options.year_end}.",
+            f"By its label, origin {timeline.origins[0]} does not end in month {year_end}.",
             "Drop --year-end.",
         )
-    if options.year_end:
+    if year_end:
         year = timeline.dated and timeline.origin_length == 12
         text = (
-            f"Years end with month {options.year_end}, and a single year names the one they end in."
+            f"Years end with month {year_end}, and a single year names the one they end in."
             if year
             else "--year-end places only labels marked as fiscal: the origins are not years."
         )
-        parts = replace(parts, notes=(*parts.notes, assumption(text)))
-    return from_data(parts)
+        data = replace(data, notes=(*data.notes, assumption(text)))
+    return from_data(data)
 
 
 def _from_records(records: Records, options: ReadOptions, name: str) -> TriangleData:
@@ -105,23 +106,23 @@ def _from_records(records: Records, options: ReadOptions, name: str) -> Triangle
             "count from the date or from the start of its period.",
             "Give dates of payment (--development), or origin periods (--origin).",
         )
-    if lists_reserves(records) and not options.measure:
+    if lists_reserves(records) and not options.stated_measure:
         options = replace(options, measure="case")
-    if options.incremental and by_claim and not options.count:
+    if options.are_increments and by_claim and not options.count:
         records = replace(records, notes=(*records.notes, *doubts_of_adding_up(records)))
-    if options.incremental and by_claim:
+    if options.are_increments and by_claim:
         records = replace(records, notes=(*records.notes, *listing_doubts(records, options)))
-    if options.incremental and losses and payments and payment_dates:
-        parts = listing_increments(records, losses, payments, options)
-        parts = with_measure(parts, records.heading, name, options)
-        return accumulated(cut_at(parts, parts.timeline.valuation), blanks_are_routine=True)
+    if options.are_increments and losses and payments and payment_dates:
+        data = listing_increments(records, losses, payments, options)
+        data = with_measure(data, records.heading, name, options)
+        return accumulated(cut_at(data, data.timeline.valuation), blanks_are_routine=True)
 
     is_loss_run = False
     if says_totals_to_date(records, options) and not is_crowded(payments):
         claims = claim_codes(records)
         several = claims is not None and claims.max() >= len(records.origin.labels)
         is_loss_run = exact_losses or several
-    if by_claim and not (options.incremental or is_loss_run):
+    if by_claim and not (options.are_increments or is_loss_run):
         raise ReservingError(
             "ambiguous",
             "The dates are of single claims or payments, so this looks like a listing.",
@@ -134,10 +135,10 @@ def _from_records(records: Records, options: ReadOptions, name: str) -> Triangle
         grid = loss_run_grid(records, claims, options)
     else:
         grid = long_grid(records, options, is_listing=exact_losses)
-    parts = _from_grid(grid, options, name)
+    data = _from_grid(grid, options, name)
     if not exact_losses:
-        return parts
-    return regrain(parts, None, options.development_length or options.origin_length or 12, None)
+        return data
+    return regrain(data, None, options.development_length or options.origin_length or 12, None)
 
 
 def _from_grid(grid: Grid, options: ReadOptions, name: str) -> TriangleData:
@@ -149,19 +150,19 @@ def _from_grid(grid: Grid, options: ReadOptions, name: str) -> TriangleData:
         development_unit or options.development_length,
         calendar=options.calendar,
     )
-    parts = place_labels(grid.cells, grid.origins, grid.columns, grid.exposure, hints)
-    parts = settle_latest(replace(parts, notes=(*grid.notes, *parts.notes)), grid.heading, options)
-    parts = with_measure(parts, grid.heading, name, options)
-    if options.incremental:
-        return accumulated(_without_unvalued_ages(parts), grid.is_long)
-    return as_cumulative(parts, grid.heading, options)
+    data = place_labels(grid.cells, grid.origins, grid.columns, grid.exposure, hints)
+    data = settle_latest(replace(data, notes=(*grid.notes, *data.notes)), grid.heading, options)
+    data = with_measure(data, grid.heading, name, options)
+    if options.are_increments:
+        return accumulated(_without_unvalued_ages(data), grid.is_long)
+    return as_cumulative(data, grid.heading, options)
 
 
-def _without_unvalued_ages(parts: TriangleData) -> TriangleData:
+def _without_unvalued_ages(data: TriangleData) -> TriangleData:
     """Blank ages at the right-hand edge are not known to have had no payments."""
-    last = int(np.flatnonzero(~np.isnan(parts.cumulative).all(axis=0))[-1])
-    origins, ages = parts.cumulative.shape
-    return keep(parts, np.ones(origins, dtype=bool), np.arange(ages) <= last)
+    last = int(np.flatnonzero(~np.isnan(data.cumulative).all(axis=0))[-1])
+    origins, ages = data.cumulative.shape
+    return keep(data, np.ones(origins, dtype=bool), np.arange(ages) <= last)
 
 
 def _date_notes(labels: list[str], order: str | None) -> list[Note]:

@@ -65,14 +65,14 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
     flags = {
         "--origin": options.origin,
         "--development": options.development,
-        "--value": options.value,
+        "--value": options.value_column,
     }
     given = {flag: table.named(flag, name) for flag, name in flags.items() if name is not None}
     if len({id(column) for column in given.values()}) < len(given):
         raise ReservingError(
             "bad_option", "One column is named for two roles.", "Name three different columns."
         )
-    spoken_for = [*(c.name for c in given.values()), options.exposure or "", *options.where]
+    spoken_for = [*(c.name for c in given.values()), options.exposure or "", *options.conditions]
     free = [c for c in table.columns if not any(matching(n, [c.name]) for n in spoken_for)]
     origin, development, notes = _axes(free, given.get("--origin"), given.get("--development"))
     free = [c for c in free if c is not origin and c is not development]
@@ -218,7 +218,9 @@ def join_split_periods(table: Table, options: ReadOptions) -> Table:
     columns = list(table.columns)
     for k in range(len(columns) - 2, -1, -1):
         year, part = columns[k : k + 2]
-        apart = any(matching(n or "", [part.name]) for n in (options.development, *options.where))
+        apart = any(
+            matching(n or "", [part.name]) for n in (options.development, *options.conditions)
+        )
         if apart or (joined := _joined(year, part)) is None:
             continue
         name = part.name if matching(options.origin or "", [part.name]) else year.name

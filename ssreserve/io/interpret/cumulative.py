@@ -16,17 +16,17 @@ from ssreserve.triangle.sanity_checks import measure_falls
 from ssreserve.triangle.timeline import spacing
 
 
-def accumulated(parts: TriangleData, blanks_are_routine: bool) -> TriangleData:
+def accumulated(data: TriangleData, blanks_are_routine: bool) -> TriangleData:
     """Running sums of increments, in which a past cell with no amount is no payment."""
-    increments, future = parts.cumulative, parts.timeline.future
+    increments, future = data.cumulative, data.timeline.future
     blank = np.isnan(increments) & ~future
     notes = [assumption("The amounts are increments, and are added up along each origin.")]
     if blank.any() and blanks_are_routine:
         notes.append(assumption("A cell with no row had no payment."))
     elif blank.any():
-        notes.append(warning(f"A blank is read as no payment: {name_cells(parts, blank)}."))
+        notes.append(warning(f"A blank is read as no payment: {name_cells(data, blank)}."))
     paid = np.nan_to_num(increments) + 0.0
-    if _lost_diagonals(parts, paid == 0).any() and _starts_late(parts, paid):
+    if _lost_diagonals(data, paid == 0).any() and _starts_late(data, paid):
         notes.append(
             warning(
                 "Nothing is paid on the earliest diagonals. If those payments are missing, the "
@@ -40,27 +40,25 @@ def accumulated(parts: TriangleData, blanks_are_routine: bool) -> TriangleData:
     sums = np.cumsum(paid, axis=1)
     # Payments that are reversed in full leave zero, not rounding dust to divide by.
     sums[np.abs(sums) <= 1e-12 * np.cumsum(np.abs(paid), axis=1)] = 0.0
-    return replace(parts, cumulative=np.where(future, np.nan, sums), notes=(*parts.notes, *notes))
+    return replace(data, cumulative=np.where(future, np.nan, sums), notes=(*data.notes, *notes))
 
 
-def as_cumulative(parts: TriangleData, heading: str, options: ReadOptions) -> TriangleData:
-    parts = settle_dashes(parts, "A dash")
-    is_declared = options.cumulative or parts.measure == "case"
-    notes = [] if is_declared else _require_cumulative(parts, heading)
-    return replace(parts, notes=(*parts.notes, *notes, *_gap_notes(parts)))
+def as_cumulative(data: TriangleData, heading: str, options: ReadOptions) -> TriangleData:
+    data = settle_dashes(data, "A dash")
+    is_declared = options.cumulative or data.measure == "case"
+    notes = [] if is_declared else _require_cumulative(data, heading)
+    return replace(data, notes=(*data.notes, *notes, *_gap_notes(data)))
 
 
-def with_measure(
-    parts: TriangleData, heading: str, name: str, options: ReadOptions
-) -> TriangleData:
+def with_measure(data: TriangleData, heading: str, name: str, options: ReadOptions) -> TriangleData:
     """The measure that is declared, or else named nearest to the amounts, which are as given."""
-    measure = options.measure or measure_named([*reversed(heading.splitlines()), name])
-    if measure == "case" and not options.measure and not options.incremental:
+    measure = options.stated_measure or measure_named([*reversed(heading.splitlines()), name])
+    if measure == "case" and not options.stated_measure and not options.are_increments:
         # "Outstanding claims" also heads many a triangle of cumulative claims.
-        falls = measure_falls(parts.cumulative)
+        falls = measure_falls(data.cumulative)
         if falls.steps and falls.share < 0.1 and falls.kept > 0.9:
             measure = None
-    if measure == "case" and options.incremental and not vocabulary.names_movement(heading):
+    if measure == "case" and options.are_increments and not vocabulary.names_movement(heading):
         raise ReservingError(
             "bad_data",
             "The amounts are case reserves outstanding: balances, which cannot be added up "
@@ -68,49 +66,49 @@ def with_measure(
             "Drop --incremental. If they are payments, pass --measure paid; if they are changes "
             "in the reserves, say so in their heading.",
         )
-    if measure is None or options.measure:
-        return replace(parts, measure=measure)
+    if measure is None or options.stated_measure:
+        return replace(data, measure=measure)
     note = assumption(f"By their heading or name, the amounts are {MEASURES[measure]} (--measure).")
-    return replace(parts, measure=measure, notes=(*parts.notes, note))
+    return replace(data, measure=measure, notes=(*data.notes, note))
 
 
-def settle_dashes(parts: TriangleData, what: str) -> TriangleData:
+def settle_dashes(data: TriangleData, what: str) -> TriangleData:
     """Before an origin's first amount a dash is zero. After it, or on lost diagonals, unknown."""
-    cells = parts.cumulative
+    cells = data.cumulative
     dashes = is_dash(cells)
     if not dashes.any():
-        return parts
+        return data
     begun = np.cumsum(np.nan_to_num(cells) != 0, axis=1) > 0
-    unknown = dashes & (begun | _lost_diagonals(parts, dashes | np.isnan(cells)))
-    note = assumption(f"{what} is read as zero: {name_cells(parts, dashes & ~unknown)}.")
+    unknown = dashes & (begun | _lost_diagonals(data, dashes | np.isnan(cells)))
+    note = assumption(f"{what} is read as zero: {name_cells(data, dashes & ~unknown)}.")
     return replace(
-        parts,
+        data,
         cumulative=np.where(unknown, np.nan, cells + 0.0),
-        notes=(*parts.notes, note) if (dashes & ~unknown).any() else parts.notes,
+        notes=(*data.notes, note) if (dashes & ~unknown).any() else data.notes,
     )
 
 
-def name_cells(parts: TriangleData, chosen: Mask) -> str:
-    origins, ages = parts.timeline.origins, parts.timeline.ages
+def name_cells(data: TriangleData, chosen: Mask) -> str:
+    origins, ages = data.timeline.origins, data.timeline.ages
     return join_names((f"origin {origins[i]} at age {ages[j]}" for i, j in np.argwhere(chosen)), 5)
 
 
-def _lost_diagonals(parts: TriangleData, empty: Mask) -> Mask:
+def _lost_diagonals(data: TriangleData, empty: Mask) -> Mask:
     """The cells before the first diagonal that holds anything, if they are more than a corner."""
-    instants = parts.timeline.instants
-    lost = instants < instants[~empty].min(initial=parts.timeline.valuation)
+    instants = data.timeline.instants
+    lost = instants < instants[~empty].min(initial=data.timeline.valuation)
     return lost & (lost[:, 0].sum() > 1) & (not empty.all())
 
 
-def _starts_late(parts: TriangleData, paid: Floats) -> bool:
+def _starts_late(data: TriangleData, paid: Floats) -> bool:
     """Whether the oldest origin's first payment comes a year or more later than is usual."""
     paying = (paid != 0).any(axis=1)
-    firsts = np.array(parts.timeline.age_months)[np.argmax(paid[paying] != 0, axis=1)]
+    firsts = np.array(data.timeline.age_months)[np.argmax(paid[paying] != 0, axis=1)]
     return bool(firsts[0] >= np.median(firsts[len(firsts) // 2 :]) + 12)
 
 
-def _require_cumulative(parts: TriangleData, heading: str) -> list[Note]:
-    falls, may_fall = measure_falls(parts.cumulative), parts.measure == "incurred"
+def _require_cumulative(data: TriangleData, heading: str) -> list[Note]:
+    falls, may_fall = measure_falls(data.cumulative), data.measure == "incurred"
     evidence = f"{falls.share:.0%} of the steps from one age to the next are falls"
     remedy = "Pass --incremental if they are, or --cumulative if they are not."
     if vocabulary.names_incremental(heading) and not vocabulary.names_cumulative(heading):
@@ -122,26 +120,26 @@ def _require_cumulative(parts: TriangleData, heading: str) -> list[Note]:
     return [assumption("The amounts are cumulative.")]
 
 
-def _gap_notes(parts: TriangleData) -> list[Note]:
-    cells = parts.cumulative
+def _gap_notes(data: TriangleData) -> list[Note]:
+    cells = data.cumulative
     observed = ~np.isnan(cells)
-    lost = _lost_diagonals(parts, ~observed)
+    lost = _lost_diagonals(data, ~observed)
     notes = []
     if lost.any():
         notes.append(assumption("The earliest diagonals are not recorded."))
     # Nor is it a gap that quarterly origins are valued only once a year.
-    timeline = parts.timeline
+    timeline = data.timeline
     step = spacing(np.unique(timeline.instants[observed])) or 1
     due = ((timeline.valuation - timeline.instants) % step == 0) & ~timeline.future & ~lost
     gaps = ~observed & due & observed.any(axis=1, keepdims=True)
     if gaps.any():
-        notes.append(warning(f"An amount is missing: {name_cells(parts, gaps)}."))
+        notes.append(warning(f"An amount is missing: {name_cells(data, gaps)}."))
     positive = np.nan_to_num(cells) > 0
     dips = (cells == 0) & (np.cumsum(positive, axis=1) > 0)
-    if dips.any() and parts.measure != "case":
+    if dips.any() and data.measure != "case":
         notes.append(
             warning(
-                f"The cumulative amount falls to exactly zero: {name_cells(parts, dips)}. "
+                f"The cumulative amount falls to exactly zero: {name_cells(data, dips)}. "
                 "If it is unknown, leave it blank."
             )
         )

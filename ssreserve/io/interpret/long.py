@@ -27,7 +27,7 @@ from ssreserve.triangle.timeline import spacing
 
 def long_grid(records: Records, options: ReadOptions, is_listing: bool) -> Grid:
     origin, development = records.origin, records.development
-    if options.incremental:
+    if options.are_increments:
         development = _every_lag(development)
     for kind, axis in (("origin", origin), ("development", development)):
         require_size(kind, len(axis.labels), min(axis.labels), max(axis.labels))
@@ -40,7 +40,7 @@ def long_grid(records: Records, options: ReadOptions, is_listing: bool) -> Grid:
     notes = []
     if (repeats := count_repeats(keys)) and not is_listing:
         refuse_segments(keys, records.roles.others(records.table), options)
-    if options.incremental:
+    if options.are_increments:
         notes += summing_notes(records, options)
         if repeats and not is_listing:
             names = (column.name for column in records.roles.others(records.table))
@@ -86,7 +86,9 @@ def summing_notes(records: Records, options: ReadOptions) -> list[Note]:
     groups = summed_groups(records.table, options)
     for column, codes, labels in dividers(records.roles.others(records.table), options):
         # A company's name follows from the code that was asked to be summed.
-        if options.where and count_repeats(groups * len(labels) + codes) == count_repeats(groups):
+        if options.conditions and count_repeats(groups * len(labels) + codes) == count_repeats(
+            groups
+        ):
             continue
         few = labels if len(labels) <= 30 else []
         if cannot_be_summed(column, labels):
@@ -99,7 +101,7 @@ def summing_notes(records: Records, options: ReadOptions) -> list[Note]:
         elif few and not is_period(labels[0]) and not labels[0].isdecimal():
             notes.append(assumption(text))
     blank = np.isnan(records.amounts)
-    if options.incremental and blank.any():
+    if options.are_increments and blank.any():
         rows = records.table.rows[blank]
         notes.append(
             warning(f"{rows.size:,} of the rows have no amount, the first being row {rows[0]}.")

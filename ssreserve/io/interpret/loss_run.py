@@ -23,7 +23,7 @@ from ssreserve.triangle.measure import measure_named
 def says_totals_to_date(records: Records, options: ReadOptions) -> bool:
     """Whether the options or the headers make rows for single claims totals, and not payments."""
     amount = records.table.columns[records.roles.value].name
-    if options.incremental or vocabulary.names_incremental(amount):
+    if options.are_increments or vocabulary.names_incremental(amount):
         return False
     evaluated = vocabulary.names_evaluation(records.development.name)
     evaluated &= not vocabulary.names_movement(amount) and not vocabulary.names_payment(amount)
@@ -72,12 +72,12 @@ def claim_codes(records: Records) -> Ints | None:
 
 def loss_run_grid(records: Records, claims: Ints | None, options: ReadOptions) -> Grid:
     """The sum of the claims' totals at each evaluation."""
-    grid = long_grid(records, replace(options, incremental=True), is_listing=True)
+    grid = long_grid(records, replace(options, incremental=True, cumulative=False), is_listing=True)
     notes = [
         assumption("Each row is one claim's total to date, and they are summed at each date."),
         *repeated_rows(records),
     ]
-    measure = options.measure or measure_named(reversed(records.heading.splitlines()))
+    measure = options.stated_measure or measure_named(reversed(records.heading.splitlines()))
     cells = grid.cells[:, : len(records.development.labels)]
     if claims is None:
         notes.append(assumption("No column identifies claims, so each date must list them all."))

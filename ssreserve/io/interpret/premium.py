@@ -33,21 +33,21 @@ class _Series:
 
 
 def with_premium_from_elsewhere(
-    parts: TriangleData, table: Table, options: ReadOptions
+    data: TriangleData, table: Table, options: ReadOptions
 ) -> TriangleData:
     """Exposure from another block or sheet: the one that --exposure names, or the only one."""
     named = options.exposure
     for sheets in table.elsewhere:
-        found = {s.cells: s for sheet in sheets for s in _on_sheet(sheet, parts, options)}
+        found = {s.cells: s for sheet in sheets for s in _on_sheet(sheet, data, options)}
         if len(found) == 1:
-            return _with_series(parts, next(iter(found.values())), table, options)
+            return _with_series(data, next(iter(found.values())), table, options)
         if found:
             places = join_names(series.place for series in found.values())
             remedy = "Name one with --exposure HEADING or --exposure 'SHEET!HEADING'."
             if named is not None:
                 raise ReservingError("ambiguous", f"The exposure could be {places}.", remedy)
             note = assumption(f"No exposure is read, as it could be {places}. {remedy}")
-            return replace(parts, notes=(*parts.notes, note))
+            return replace(data, notes=(*data.notes, note))
     if named is not None:
         names = join_names((repr(column.name) for column in table.columns), 20)
         raise ReservingError(
@@ -57,21 +57,23 @@ def with_premium_from_elsewhere(
             f"The triangle's own columns are {names}."
             + (" Take the origins into --range." if options.range else ""),
         )
-    return parts
+    return data
 
 
 def _with_series(
-    parts: TriangleData, series: _Series, table: Table, options: ReadOptions
+    data: TriangleData, series: _Series, table: Table, options: ReadOptions
 ) -> TriangleData:
     def locate(column: Column, row: int) -> str:
-        return f"For origin {parts.timeline.origins[row]}, {series.place}"
+        return f"For origin {data.timeline.origins[row]}, {series.place}"
 
-    (exposure,), _ = read_amounts([column_of("", series.cells)], table, options.decimal, locate)
+    (exposure,), _ = read_amounts(
+        [column_of("", series.cells)], table, options.decimal_mark, locate
+    )
     note = assumption(f"The exposure is {series.place} (--exposure).")
-    return replace(parts, exposure=exposure + 0.0, notes=(*parts.notes, note))
+    return replace(data, exposure=exposure + 0.0, notes=(*data.notes, note))
 
 
-def _on_sheet(sheet: Sheet, parts: TriangleData, options: ReadOptions) -> Iterator[_Series]:
+def _on_sheet(sheet: Sheet, data: TriangleData, options: ReadOptions) -> Iterator[_Series]:
     head = sheet.head[:_ROWS_SEARCHED]
     sheet_name, _, heading = (options.exposure or "").rpartition("!")
     if sheet_name and not matching(sheet_name.strip("'"), [sheet.name]):
@@ -97,7 +99,7 @@ def _on_sheet(sheet: Sheet, parts: TriangleData, options: ReadOptions) -> Iterat
     wanted = [heading for heading in headings if is_wanted(heading[2])]
     if not wanted and is_wanted(sheet.name):
         wanted = [(i, j, x) for i, j, x in headings if i < 10 and not _names_other_figures(x)]
-    origins = _keys(parts.timeline.origins, options.calendar)
+    origins = _keys(data.timeline.origins, options.calendar)
     where = f" of sheet {sheet.name!r}" if sheet.name else ""
     for i, j, text in wanted[:200]:
         place = f"{text.strip()!r} at {column_letters(j)}{i + sheet.first_row}{where}"
@@ -156,30 +158,30 @@ def _origin_rows(
     return [rows[origin] for origin in origins]
 
 
-def as_amounts(parts: TriangleData, table: Table, options: ReadOptions) -> TriangleData:
+def as_amounts(data: TriangleData, table: Table, options: ReadOptions) -> TriangleData:
     """Loss ratios multiplied by the premium, and anything else as it stands."""
-    if table.holds_loss_ratios and not (options.range and parts.exposure is None):
+    if table.holds_loss_ratios and not (options.range and data.exposure is None):
         first = [text for column in table.across[:1] for text in column.sample()]
-        return _times_premium(parts, any(text.endswith("%") for text in first))
+        return _times_premium(data, any(text.endswith("%") for text in first))
     # What is left has no caption that settles it, or one that --range has cut off.
-    cells = np.abs(np.nan_to_num(parts.cumulative))
+    cells = np.abs(np.nan_to_num(data.cumulative))
     fractions = cells.max() <= 5 and (cells % 1).any()
-    dwarfed = parts.exposure is not None and np.median(np.nan_to_num(parts.exposure)) > 20
+    dwarfed = data.exposure is not None and np.median(np.nan_to_num(data.exposure)) > 20
     if fractions and dwarfed and vocabulary.names_premium(options.exposure or ""):
-        return _times_premium(parts, are_percentages=False)
+        return _times_premium(data, are_percentages=False)
     titled = cells.max() < 200 and any(map(vocabulary.names_loss_ratios, table.title.splitlines()))
     if not (titled or (fractions and (dwarfed or options.range))):
-        return parts
+        return data
     doubt = warning(
         "The figures are read as amounts, but could be loss ratios. If so, head them 'Loss "
         "ratios', or name their premium with --exposure."
     )
-    return replace(parts, notes=(*parts.notes, doubt))
+    return replace(data, notes=(*data.notes, doubt))
 
 
-def _times_premium(parts: TriangleData, are_percentages: bool) -> TriangleData:
+def _times_premium(data: TriangleData, are_percentages: bool) -> TriangleData:
     """Amounts from loss ratios, which may be fractions or percentages."""
-    ratios, premium = parts.cumulative, parts.exposure
+    ratios, premium = data.cumulative, data.exposure
     if premium is None:
         raise ReservingError(
             "bad_data",
@@ -190,14 +192,14 @@ def _times_premium(parts: TriangleData, are_percentages: bool) -> TriangleData:
     if (lacking := ~(premium > 0) & (np.nan_to_num(ratios) != 0).any(axis=1)).any():
         raise ReservingError(
             "bad_data",
-            f"Origin {join_names(np.array(parts.timeline.origins)[lacking])} "
+            f"Origin {join_names(np.array(data.timeline.origins)[lacking])} "
             "has loss ratios but no "
             "positive premium.",
             "Fill it in, or remove the row.",
         )
     scale, note = _scale(ratios, are_percentages)
     amounts = ratios * scale * np.nan_to_num(premium)[:, None]
-    return replace(parts, cumulative=amounts, notes=(*parts.notes, note))
+    return replace(data, cumulative=amounts, notes=(*data.notes, note))
 
 
 def _scale(ratios: Floats, are_percentages: bool) -> tuple[float, Note]:

@@ -93,7 +93,7 @@ def _records(table: Table, roles: Roles, options: ReadOptions) -> Records:
         )
 
     read = [table.columns[k] for k in (roles.value, roles.exposure) if k is not None]
-    (amounts, *exposures), notes = read_amounts(read, table, options.decimal, locate)
+    (amounts, *exposures), notes = read_amounts(read, table, options.decimal_mark, locate)
     unlabelled = not origin.of_row(-1) and not development.of_row(-1)
     if unlabelled and np.isclose(np.nansum(amounts[:-1]), amounts[-1], rtol=1e-4, atol=0):
         note = assumption(f"Row {table.rows[-1]} holds the total and is left out.")

@@ -231,13 +231,13 @@ def origin_periods(
     own = None
     if not any(period.day for period in periods) or (len(periods) > 1 and spacing_of(periods)):
         placed = place_origins(origin.labels, records.calendar)
-        if placed.fiscal and options.year_end is None:
+        if placed.fiscal and options.year_end_month is None:
             raise ReservingError(
                 "ambiguous",
                 f"Origin {origin.labels[0]} is in a fiscal year, whose dates are not known.",
                 "Pass --year-end MONTH.",
             )
-        if not periods[0].day or not (options.origin_length or options.year_end):
+        if not periods[0].day or not (options.origin_length or options.year_end_month):
             months, own = placed.starts, placed.length
     length = options.origin_length or own or 12
     if own and length % own:
@@ -246,7 +246,7 @@ def origin_periods(
             f"Each origin is one {grain_name(own)}, which cannot be split.",
             "Choose a longer grain, or give the dates of loss.",
         )
-    starts = months if length == own else period_starts(months, length, options.year_end)
+    starts = months if length == own else period_starts(months, length, options.year_end_month)
     count = int(np.ptp(starts)) // length + 1
     require_size("origin", count, *(origin.labels[k] for k in (months.argmin(), months.argmax())))
     every = starts.min() + length * np.arange(count)

@@ -22,66 +22,64 @@ _AS_AT = re.compile(
 )
 
 
-def settle_latest(parts: TriangleData, heading: str, options: ReadOptions) -> TriangleData:
-    origins = parts.timeline.origins
-    if (latest := latest_diagonal.zero_filled_after(parts, options.incremental)) is not None:
+def settle_latest(data: TriangleData, heading: str, options: ReadOptions) -> TriangleData:
+    origins = data.timeline.origins
+    if (latest := latest_diagonal.zero_filled_after(data, options.are_increments)) is not None:
         note = assumption("Zeros and dashes after the latest diagonal are future cells.")
         # A stated valuation can make a last diagonal of no payments real.
-        if options.incremental and options.valuation:
-            latest = max(latest, _stated(parts, options))
-        parts = latest_diagonal.cut_at(parts, latest, note)
+        if options.are_increments and options.valuation:
+            latest = max(latest, _stated(data, options))
+        data = latest_diagonal.cut_at(data, latest, note)
     elif (
-        not options.incremental
-        and (latest := latest_diagonal.carried_forward_after(parts)) is not None
+        not options.are_increments
+        and (latest := latest_diagonal.carried_forward_after(data)) is not None
     ):
         note = warning(
             "Every origin repeats its amount to the right of one diagonal, so those cells are "
             "taken as future. If they are real, pass --valuation."
         )
-        parts = parts if options.valuation else latest_diagonal.cut_at(parts, latest, note)
-    parts = (
-        _at_valuation(parts, options) if options.valuation else _checked(parts, heading, options)
-    )
-    parts = latest_diagonal.without_part_period(parts)
-    parts = latest_diagonal.cut_at(parts, parts.timeline.valuation)
-    if unborn := origins[len(parts.timeline.origins) :]:
+        data = data if options.valuation else latest_diagonal.cut_at(data, latest, note)
+    data = _at_valuation(data, options) if options.valuation else _checked(data, heading, options)
+    data = latest_diagonal.without_part_period(data)
+    data = latest_diagonal.cut_at(data, data.timeline.valuation)
+    if unborn := origins[len(data.timeline.origins) :]:
         text = f"Origin {join_names(unborn)} has no amounts by the latest diagonal and is left out."
-        begun = parts.timeline.origin_starts[-1] + parts.timeline.origin_length
-        late = begun < parts.timeline.valuation
-        parts = replace(parts, notes=(*parts.notes, warning(text) if late else assumption(text)))
-    return replace(parts, notes=(*parts.notes, *_skipped_ages(parts)))
+        begun = data.timeline.origin_starts[-1] + data.timeline.origin_length
+        late = begun < data.timeline.valuation
+        data = replace(data, notes=(*data.notes, warning(text) if late else assumption(text)))
+    return replace(data, notes=(*data.notes, *_skipped_ages(data)))
 
 
-def _skipped_ages(parts: TriangleData) -> list[Note]:
-    steps = np.diff(parts.timeline.age_months)
+def _skipped_ages(data: TriangleData) -> list[Note]:
+    steps = np.diff(data.timeline.age_months)
     if not steps.size or steps.min() == steps.max():
         return []
     j = int(np.argmax(steps > steps.min()))
-    earlier, later = parts.timeline.ages[j : j + 2]
+    earlier, later = data.timeline.ages[j : j + 2]
     return [warning(f"The ages are unevenly spaced: {earlier} is followed by {later}.")]
 
 
-def _has_unknown_year_end(parts: TriangleData, options: ReadOptions) -> bool:
-    timeline = parts.timeline
+def _has_unknown_year_end(data: TriangleData, options: ReadOptions) -> bool:
+    timeline = data.timeline
     fiscal = any(p and p.fiscal for p in read_periods(timeline.origins, options.calendar))
-    return fiscal and options.year_end is None and timeline.origin_starts[0] % 12 == 0
+    return fiscal and options.year_end_month is None and timeline.origin_starts[0] % 12 == 0
 
 
-def _stated(parts: TriangleData, options: ReadOptions) -> int:
+def _stated(data: TriangleData, options: ReadOptions) -> int:
     label = options.valuation or ""
-    if _has_unknown_year_end(parts, options) and label not in parts.timeline.origins:
+    if _has_unknown_year_end(data, options) and label not in data.timeline.origins:
         raise ReservingError(
             "ambiguous",
             f"The origins are fiscal years, so --valuation {label} cannot be placed among them.",
             "Pass --year-end MONTH too.",
         )
-    return instant_of(parts.timeline, label, "--valuation", options.date_order)
+    return instant_of(data.timeline, label, "--valuation", options.date_order)
 
 
-def _at_valuation(parts: TriangleData, options: ReadOptions) -> TriangleData:
-    timeline = parts.timeline
-    instant = _stated(parts, options)
-    valued = np.unique(timeline.instants[~np.isnan(parts.cumulative)])
+def _at_valuation(data: TriangleData, options: ReadOptions) -> TriangleData:
+    timeline = data.timeline
+    instant = _stated(data, options)
+    valued = np.unique(timeline.instants[~np.isnan(data.cumulative)])
     if instant < valued[0]:
         raise ReservingError(
             "bad_option",
@@ -91,20 +89,20 @@ def _at_valuation(parts: TriangleData, options: ReadOptions) -> TriangleData:
     if instant > timeline.valuation:
         end = latest_diagonal.instant_label(timeline, timeline.valuation)
         note = warning(f"The valuation is {options.valuation}, but the data end at {end}.")
-        return replace(parts, notes=(*parts.notes, note))
+        return replace(data, notes=(*data.notes, note))
     if instant not in valued:
-        return latest_diagonal.cut_before_part(parts, instant)
-    later = int(((timeline.instants > instant) & ~np.isnan(parts.cumulative)).sum())
+        return latest_diagonal.cut_before_part(data, instant)
+    later = int(((timeline.instants > instant) & ~np.isnan(data.cumulative)).sum())
     dropped = f" The {later:,} cells after it are left out." if later else ""
     return latest_diagonal.cut_at(
-        parts, instant, assumption(f"The valuation is {options.valuation}.{dropped}")
+        data, instant, assumption(f"The valuation is {options.valuation}.{dropped}")
     )
 
 
-def _checked(parts: TriangleData, heading: str, options: ReadOptions) -> TriangleData:
-    timeline = parts.timeline
+def _checked(data: TriangleData, heading: str, options: ReadOptions) -> TriangleData:
+    timeline = data.timeline
     notes = []
-    if timeline.dated and not _has_unknown_year_end(parts, options):
+    if timeline.dated and not _has_unknown_year_end(data, options):
         start = timeline.valuation - timeline.development_length
         stated = _titled_valuations(heading)
         if stated and all(start < instant < timeline.valuation for instant in stated):
@@ -126,7 +124,7 @@ def _checked(parts: TriangleData, heading: str, options: ReadOptions) -> Triangl
                     f"run to {month_label(timeline.valuation - 1)}. Check the latest diagonal."
                 )
             )
-    observed = ~np.isnan(parts.cumulative)
+    observed = ~np.isnan(data.cumulative)
     if observed[-1, -1] and min(observed.shape) > 1:
         notes.append(
             warning(
@@ -136,19 +134,19 @@ def _checked(parts: TriangleData, heading: str, options: ReadOptions) -> Triangl
         )
     due = timeline.instants == timeline.valuation
     few = 2 * (due & observed).sum() < due.sum()
-    if few and options.incremental:
+    if few and options.are_increments:
         # Many cells have no payment, so only the diagonals before can show how many is few.
         counts = np.unique(timeline.instants[observed], return_counts=True)[1]
         few = THIN * counts[-1] <= counts[-4:-1].max(initial=0)
     if few:
         notes.append(
             warning(
-                f"Few origins reach the latest diagonal: {name_cells(parts, due & observed)}. "
+                f"Few origins reach the latest diagonal: {name_cells(data, due & observed)}. "
                 "If that is a stray amount, remove it or pass --valuation.",
                 since=timeline.valuation,
             )
         )
-    return replace(parts, notes=(*parts.notes, *notes))
+    return replace(data, notes=(*data.notes, *notes))
 
 
 def _titled_valuations(heading: str) -> list[int]:

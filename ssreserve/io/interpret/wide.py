@@ -56,7 +56,7 @@ def wide_grid(table: Table, options: ReadOptions) -> Grid:
                 "bad_data", "Loss ratios cannot be summed.", "Read one segment, with --where."
             )
         read = list(map(_without_percent_signs, read))
-    amounts, number_notes = read_amounts(read, table, options.decimal, locate)
+    amounts, number_notes = read_amounts(read, table, options.decimal_mark, locate)
     cells = _by_origin(np.column_stack(amounts), codes, origins)
     if exposure:
         notes.append(assumption(f"Column {exposure.name!r} is the exposure."))
@@ -117,7 +117,7 @@ def _unused(columns: list[Column], options: ReadOptions) -> list[Note]:
         measures_in,
     )
     for column in columns:
-        if any(matching(name, [column.name]) for name in options.where):
+        if any(matching(name, [column.name]) for name in options.conditions):
             continue
         text = f"Column {column.name!r} is not an age or a valuation, and is left out."
         counts_rows = column.sample()[1:3] in (["1", "2"], ["2", "3"])

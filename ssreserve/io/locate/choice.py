@@ -31,7 +31,7 @@ def choose(blocks: list[Block], options: ReadOptions) -> tuple[Block, list[Note]
     kinds = {id(block): kind_of(block) for block in blocks}
     ranked = sorted(blocks, key=lambda block: kinds[id(block)])
     ranked = [block for block in ranked if kinds[id(block)] != Kind.FACTORS] or ranked
-    for name in (options.origin, options.development, options.value):
+    for name in (options.origin, options.development, options.value_column):
         having = [b for b in ranked if name and matching(name, list(b.names.values()))]
         ranked = having or ranked
     candidates = ranked if options.block is None else _picked(ranked, options.block)

@@ -71,7 +71,7 @@ def _sheets_for_premium(
     if options.exposure:
         own = tuple(sheet for sheet in sheets if sheet.name == block.sheet.name)
         return own, tuple(sheets)
-    if options.where or options.range:
+    if options.conditions or options.range:
         return ()
     if options.sheet is not None:
         blocks = [*blocks, *(b for sheet in sheets[1:] for b in _blocks(sheet, ReadOptions()))]
@@ -172,7 +172,7 @@ def _is_broken_up(sheet: Sheet) -> bool:
 
 
 def _labelled_blocks(sheet: Sheet, options: ReadOptions) -> list[Block]:
-    named = bool(options.development or options.value)
+    named = bool(options.development or options.value_column)
     found: list[Block] = []
     row = 0
     while row < len(sheet.head) and not sheet.is_bare:

@@ -23,7 +23,7 @@ def long_blocks(sheet: Sheet, row: int, floor: int, options: ReadOptions) -> Ite
 
     If options name the columns, the header may look like anything.
     """
-    named = bool(options.development or options.value)
+    named = bool(options.development or options.value_column)
     texts = sheet.texts(row)
     if sum(map(bool, texts)) < (2 if options.count else 3):
         return

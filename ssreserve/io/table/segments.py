@@ -43,7 +43,7 @@ def with_labels_filled_down(table: Table) -> Table:
 
 def select(table: Table, options: ReadOptions) -> Table:
     """The rows that --where names."""
-    for name, wanted in options.where.items():
+    for name, wanted in options.conditions.items():
         column = table.named("--where", name)
         codes, labels = column.labels()
         chosen = set(range(len(labels))) if "*" in wanted else set()
@@ -99,7 +99,7 @@ def _unlabelled(table: Table, column: Column, rows: Ints) -> list[Note]:
 def summed_groups(table: Table, options: ReadOptions) -> Ints:
     """For each row, which of the segments that --where asks to sum it is in."""
     group = np.zeros(len(table.rows), dtype=np.intp)
-    for name in options.where:
+    for name in options.conditions:
         codes, labels = table.named("--where", name).labels()
         group = pd.factorize(group * len(labels) + codes)[0]
     return group
@@ -112,7 +112,7 @@ def dividers(
     for column in columns:
         by_name = vocabulary.names_segment(column.name)
         if len(column.values) > MAX_LABELS or any(
-            matching(n, [column.name]) for n in options.where
+            matching(n, [column.name]) for n in options.conditions
         ):
             continue
         if vocabulary.names_identifier(column.name) and not by_name:

@@ -138,7 +138,7 @@ class LogFactors:
 
 
 def log_factors(triangle: Triangle, offsets: Floats | None = None) -> LogFactors:
-    steps = find_steps(triangle.parts)
+    steps = find_steps(triangle.data)
     offsets = np.zeros(len(triangle.origins)) if offsets is None else offsets
     before, after = steps.before + offsets[steps.origin], steps.after + offsets[steps.origin]
     defined = (before > 0) & (after > 0)
@@ -168,10 +168,10 @@ def log_factors(triangle: Triangle, offsets: Floats | None = None) -> LogFactors
     ]:
         if chosen.any():
             notes.append(
-                warning(note.format(f"the ratio of {name_steps(triangle.parts, steps, chosen)}"))
+                warning(note.format(f"the ratio of {name_steps(triangle.data, steps, chosen)}"))
             )
     if kept.any():
-        names = name_steps(triangle.parts, steps, kept)
+        names = name_steps(triangle.data, steps, kept)
         notes.append(assumption(f"The ratio of {names} crosses a gap, and counts as a sum of δ's."))
     kept_spans = tuple(span for span, k in zip(spans, across, strict=True) if kept[k])
     factors = LogFactors(triangle, frozen(delta), kept_spans, estimable, offsets)

@@ -1,0 +1,42 @@
+import datetime
+import inspect
+import json
+from dataclasses import fields
+
+import numpy as np
+import pytest
+
+import ssreserve as ssr
+from ssreserve.io.options import ReadOptions
+
+
+def test_the_fields_are_the_keywords_of_read_triangle():
+    _, *keywords = inspect.signature(ssr.read_triangle).parameters.values()
+    assert [(x.name, x.default) for x in keywords] == [
+        (x.name, x.default) for x in fields(ReadOptions)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("given", "stored"),
+    [
+        ({"where": {}}, {}),
+        ({"count": True}, {"count": True}),
+        ({"sheet": np.int64(2), "year_end": 6}, {"sheet": "2", "year_end": "6"}),
+        ({"valuation": datetime.date(2020, 6, 30)}, {"valuation": "2020-06-30"}),
+        ({"where": {"a": 1.0, 2: ["x", "y"]}}, {"where": {"a": ["1"], "2": ["x", "y"]}}),
+    ],
+)
+def test_options_survive_json(given, stored):
+    options = ReadOptions(**given)
+    assert options.to_mapping() == stored
+    assert ReadOptions.from_mapping(json.loads(json.dumps(options.to_mapping()))) == options
+
+
+def test_what_is_derived():
+    options = ReadOptions(
+        count=True, grain="year", development_grain="quarter", year_end="June", decimal="comma"
+    )
+    assert (options.are_increments, options.stated_measure) == (True, "count")
+    assert (options.origin_length, options.development_length) == (12, 3)
+    assert (options.year_end_month, options.decimal_mark) == (6, ",")
