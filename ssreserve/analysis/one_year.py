@@ -15,8 +15,7 @@ from ssreserve.notes import Note, Noted, assumption, warning
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
 from ssreserve.reserves.portfolio import PortfolioForecast
-from ssreserve.reserves.tables import SCHEMA_VERSION, strict, with_warnings
-from ssreserve.reserves.valuation.schedule import lines_of, records
+from ssreserve.reserves.tables import SCHEMA_VERSION, records, strict, with_warnings
 
 _BESIDE = ["one_year_se", "se"]
 
@@ -52,7 +51,7 @@ class OneYear(Noted):
     ) -> None:
         self.level, self._results, self._seed = level, results, seed
         self._forecast = results.forecast if results else fit.forecast()
-        self._lines = lines_of(self._forecast)
+        self._lines = self._forecast.lines
         notes = [assumption("A result is the rise in the estimated ultimate, not discounted.")]
         if results is None:
             self._origins, self._years = fit.one_year(), _mack_run_off(fit).to_frame()

@@ -15,11 +15,10 @@ from ssreserve.fitting import DEFAULT_MODEL, fit, require_triangles
 from ssreserve.notes import Note, Noted, assumption, join_names, warning
 from ssreserve.reserves.alignment import align, named_refusals
 from ssreserve.reserves.base import moments_of
-from ssreserve.reserves.draws import DEFAULT_SEED, add_rows, chunks, require_draws
+from ssreserve.reserves.draws import DEFAULT_SEED, add_rows, chunks, draw_count, require_draws
 from ssreserve.reserves.forecast import Forecast, status_of
-from ssreserve.reserves.portfolio import PortfolioForecast, cell_sampler
-from ssreserve.reserves.tables import SCHEMA_VERSION, strict, with_warnings
-from ssreserve.reserves.valuation.schedule import draw_count, lines_of, records
+from ssreserve.reserves.portfolio import PortfolioForecast
+from ssreserve.reserves.tables import SCHEMA_VERSION, records, strict, with_warnings
 from ssreserve.triangle.core import Triangle
 
 CHANGES = ["restatement", "experience", "re_estimation", "new_origin"]
@@ -164,9 +163,9 @@ class RollForward(Noted):
         self, dates: Valuations, opening: Any, restated: Any, closing: Any, draws: int, seed: int
     ) -> None:
         self.opening, self.closing, self._since, self._seed = opening, closing, dates.since, seed
-        first, second, last = (list(lines_of(x).values()) for x in (opening, restated, closing))
+        first, second, last = (list(x.lines.values()) for x in (opening, restated, closing))
         seen = list(map(development, second, dates.closing))
-        names = list(lines_of(closing))
+        names = list(closing.lines)
         tables = map(line_table, first, second, last, seen)
         self._table = table = pd.concat(tables, keys=names, names=["line"])
         places = [
@@ -361,7 +360,7 @@ def simulated(
 ) -> Floats:
     """Draws of the development that was seen, in the row that `places` gives each origin."""
     require_draws(draws, seed, size)
-    sums, sampler = np.zeros((size, draws)), cell_sampler(before)
+    sums, sampler = np.zeros((size, draws)), moments_of(before).sampler
     for span, rng in chunks(draws, seed, moments_of(before).cells):
         waiting = sum(int(line.cells.sum()) for line in seen)
         for line, (rows, columns, amounts) in sampler(rng, span.stop - span.start):

@@ -26,9 +26,8 @@ from ssreserve.models.posterior import Tempering
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.base import moments_of
-from ssreserve.reserves.draws import checked_levels, require_draws
+from ssreserve.reserves.draws import checked_levels, draw_count, require_draws
 from ssreserve.reserves.portfolio import PortfolioForecast
-from ssreserve.reserves.valuation.schedule import draw_count
 from ssreserve.statespace.kalman.forecast import ForecastStart
 from ssreserve.statespace.linalg import NEGLIGIBLE, whiten
 from ssreserve.statespace.system import StepLayout

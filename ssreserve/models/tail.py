@@ -108,7 +108,7 @@ def find_tail(factors: LogFactors, mu: Floats, sigma: Floats, options: TailOptio
         mean = float(np.log(tail)) - (process + estimation) / 2
         notes += given_notes(tail)
         if se is None:
-            notes.append(TAKEN_AS_KNOWN)
+            notes.append(warning(TAKEN_AS_KNOWN))
     factor = float(np.exp(mean + (process + estimation) / 2))
     details |= {"factor": factor, "se": factor * float(np.sqrt(np.expm1(estimation)))}
     source = f"from the {tail} curve over {years} years" if isinstance(tail, str) else "as given"

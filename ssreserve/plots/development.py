@@ -9,11 +9,10 @@ import numpy as np
 
 from ssreserve.arrays import Floats
 from ssreserve.plots import style
-from ssreserve.reserves.base import BaseForecast
+from ssreserve.reserves.base import BaseForecast, moments_of
 from ssreserve.reserves.draws import DEFAULT_SEED, chunks, require_draws
 from ssreserve.reserves.forecast import Forecast
-from ssreserve.reserves.portfolio import cell_sampler
-from ssreserve.reserves.valuation.schedule import lines_of
+from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_label
 
@@ -27,7 +26,7 @@ _MOST_NAMED = 15  # points, beyond which their names would overlap
 
 
 def fans(
-    forecast: BaseForecast,
+    forecast: Forecast | PortfolioForecast,
     origins: Iterable[object] | None = None,
     draws: int = FAN_DRAWS,
     seed: int = DEFAULT_SEED,
@@ -40,7 +39,7 @@ def fans(
     By default it shows up to nine origins that are still developing, mostly recent ones.
     """
     style.require_kind("fans", forecast, BaseForecast, "a fit's forecast()")
-    own = style.one_line_of(lines_of(forecast), line)
+    own = style.one_line_of(forecast.lines, line)
     if origins is None:
         rows = developing(own, 9)
     else:
@@ -113,7 +112,7 @@ def fan_bands(forecast: Forecast, rows: Sequence[int], draws: int, seed: int) ->
     require_draws(draws, seed, len(rows) * width)
     place = np.full(len(triangle.origins), -1)
     place[list(rows)] = np.arange(len(rows))
-    paths, sampler = np.zeros((len(rows), width, draws)), cell_sampler(forecast)
+    paths, sampler = np.zeros((len(rows), width, draws)), moments_of(forecast).sampler
     for span, rng in chunks(draws, seed, place.size * width):
         for _, (i, j, amounts) in sampler(rng, span.stop - span.start):
             shown = place[i] >= 0

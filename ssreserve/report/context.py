@@ -15,9 +15,8 @@ from ssreserve.models.results import BaseFit
 from ssreserve.models.specification import Stacked
 from ssreserve.report.content import Place
 from ssreserve.reserves.base import RISK_LEVELS, BaseForecast, moments_of
-from ssreserve.reserves.draws import checked_levels
+from ssreserve.reserves.draws import checked_levels, draw_count
 from ssreserve.reserves.valuation.discounting import Discount
-from ssreserve.reserves.valuation.schedule import draw_count, lines_of
 from ssreserve.triangle.core import Triangle
 
 # Cells, in all lines together, beyond which the slow parts do less and say so.
@@ -72,7 +71,7 @@ class ReportContext:
         self.fit = fit(self.data, self.model, **options.named("method", "fixed", "priors"))
         self.state_space = isinstance(self.fit, BaseFit)
         self.forecast: BaseForecast = self.fit.forecast()
-        self.lines, self.table = lines_of(self.forecast), self.forecast.summary()
+        self.lines, self.table = self.forecast.lines, self.forecast.summary()
         self.decimals = decimals_for(self.table["ultimate"].iloc[:-1])
         self.draws = draw_count(moments_of(self.forecast).cells, options.draws)
         self.risk = self.forecast.risk(

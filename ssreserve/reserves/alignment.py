@@ -14,7 +14,7 @@ from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.measure import MEASURES
 from ssreserve.triangle.timeline import Timeline, grain_name
 
-_REGRAIN = "Read all the lines at one grain (--grain)."
+_REGRAIN = "Read all the lines at one grain (`grain`)."
 _RELABEL = "Label the origins of all the lines in the same way."
 
 
@@ -41,8 +41,8 @@ def align(triangles: Sequence[Triangle]) -> Alignment:
     origins: dict[int, str] = {}
     ages: dict[int, str] = {}
     starts = [np.add(t.origin_starts, shift) for t, shift in zip(timelines, shifts, strict=True)]
-    for timeline, own in zip(timelines, starts, strict=True):
-        origins = dict(zip(own.tolist(), timeline.origins, strict=True)) | origins
+    for timeline, line_starts in zip(timelines, starts, strict=True):
+        origins = dict(zip(line_starts.tolist(), timeline.origins, strict=True)) | origins
         ages = dict(zip(timeline.age_months, timeline.ages, strict=True)) | ages
     first = timelines[0]
     union = Timeline(
@@ -58,7 +58,7 @@ def align(triangles: Sequence[Triangle]) -> Alignment:
     return Alignment(
         names,
         union,
-        tuple(np.searchsorted(union.origin_starts, own) for own in starts),
+        tuple(np.searchsorted(union.origin_starts, x) for x in starts),
         tuple(np.searchsorted(union.age_months, timeline.age_months) for timeline in timelines),
     )
 
@@ -90,9 +90,9 @@ def notes_by_line(names: Sequence[str], notes: Sequence[Sequence[Note]]) -> list
     """Each note under its line's name, or once without a name if every line has it."""
     common = set(notes[0]).intersection(*notes[1:])
     return [
-        note if note in common else Note(f"{name}: {note.text}", note.is_warning)
-        for name, own in zip(names, notes, strict=True)
-        for note in own
+        note if note in common else note.about(name)
+        for name, line_notes in zip(names, notes, strict=True)
+        for note in line_notes
     ]
 
 
@@ -115,7 +115,7 @@ def _require_one_measure(names: Sequence[str], triangles: Sequence[Triangle]) ->
             "bad_data",
             f"{held}. Several triangles are added up as lines of business, and different "
             "measures cannot be added.",
-            "Forecast each alone. If a heading or name misleads, pass --measure.",
+            "Forecast each alone. If a heading or name misleads, pass `measure`.",
         )
 
 
@@ -157,9 +157,9 @@ def _shifts(names: Sequence[str], timelines: Sequence[Timeline]) -> list[int]:
                 "Label the origins with years or dates.",
             )
         timeline = timelines[linked[0]]
-        own = dict(zip(timeline.origins, timeline.origin_starts, strict=True))
-        shift = shifts[linked[0]] = next(places[x] - own[x] for x in own if x in places)
-        places = {label: start + shift for label, start in own.items()} | places
+        starts = dict(zip(timeline.origins, timeline.origin_starts, strict=True))
+        shift = shifts[linked[0]] = next(places[x] - starts[x] for x in starts if x in places)
+        places = {label: start + shift for label, start in starts.items()} | places
     return [shifts[line] for line in range(len(timelines))]
 
 

@@ -1,9 +1,8 @@
 """The tables that one line's forecast and a portfolio's have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,50 +10,35 @@ import pandas as pd
 from ssreserve.arrays import Floats, correlation_of
 from ssreserve.display import notebook
 from ssreserve.errors import ReservingError
-from ssreserve.notes import Note, Noted
+from ssreserve.notes import Note
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.draws import (
     DEFAULT_LEVELS,
     DEFAULT_SEED,
     Draws,
     checked_levels,
-    default_draws,
 )
-from ssreserve.reserves.tables import SCHEMA_VERSION, origins_and_total, reserve_table, strict
+from ssreserve.reserves.projection import Moments
+from ssreserve.reserves.tables import (
+    SCHEMA_VERSION,
+    origins_and_total,
+    records,
+    strict,
+)
+from ssreserve.reserves.valuation.cash_flows import CashFlows
 from ssreserve.reserves.valuation.discounting import Discount
-
-if TYPE_CHECKING:  # they are built on forecasts, so the methods import them when called
-    from ssreserve.reserves.valuation.cash_flows import CashFlows
-    from ssreserve.reserves.valuation.risk import Capital, Risk
+from ssreserve.reserves.valuation.risk import Capital, Risk, capital_plan
+from ssreserve.reserves.valuation.schedule import schedule
 
 CASH_FLOW_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95, 0.995)
 RISK_LEVELS = (0.75, 0.9, 0.95, 0.99, 0.995)
 
 
-@dataclass(frozen=True, eq=False)
-class Moments:
-    """All that is known of the reserves without simulation."""
-
-    name: str
-    valuation: str
-    origins: Sequence[str]
-    latest: Floats
-    reserves: Floats
-    shares: Mapping[str, Floats]  # the parts of the reserves' covariance
-    statuses: Sequence[str]  # of each origin, then of the total
-    periods: Sequence[str]
-    period_amounts: Floats
-    period_variance: Floats
-    cells: int  # the work in one draw
-
-
-class BaseForecast(Noted, ABC):
+class BaseForecast(notebook.Result, ABC):
     """Reserves by origin and by period, with their errors and quantiles."""
 
-    def __init__(
-        self, model: str, moments: Moments, notes: Iterable[Note], details: Mapping[str, Any]
-    ) -> None:
-        self.model = model
+    def __init__(self, moments: Moments, notes: Iterable[Note], details: Mapping[str, Any]) -> None:
+        self.model = moments.model
         self._moments = moments
         self._notes = tuple(notes)
         self._details = dict(details)
@@ -68,20 +52,16 @@ class BaseForecast(Noted, ABC):
         """Draws of the reserve, with process and estimation error. A seed fixes them."""
 
     def summary(self) -> pd.DataFrame:
-        """A row for each origin, then "total". Nothing in it is simulated.
+        """The reserves and their errors. Nothing in it is simulated.
 
-        se² is process_se² + estimation_se², and hyperparameter_se² if those were integrated out.
-        An origin whose `status` is "not projected" has NaN
-        for all but its latest value, and makes the total "incomplete".
+        Returns
+        -------
+        DataFrame
+            A row for each origin, then "total". se² is process_se² + estimation_se², and
+            hyperparameter_se² if those were integrated out. An origin whose `status` is
+            "not projected" has NaN for all but its latest value, and makes the total "incomplete".
         """
-        moments = self._moments
-        return reserve_table(
-            moments.origins,
-            moments.latest,
-            moments.reserves,
-            moments.shares,
-            moments.statuses,
-        )
+        return self._moments.table()
 
     def quantiles(
         self,
@@ -89,20 +69,38 @@ class BaseForecast(Noted, ABC):
         draws: int | None = None,
         seed: int = DEFAULT_SEED,
     ) -> pd.DataFrame:
-        """Quantiles of the reserve: a row for each origin, then "total"; a column for each level.
+        """Quantiles of the reserve.
 
-        They come from `simulate(draws, seed)`, except that an origin's are exact if the forecast
-        has a `growth()`.
+        They come from `simulate(draws, seed)`, except that a lognormal origin's are exact.
+
+        Parameters
+        ----------
+        levels : float or iterable of float
+            Probabilities between 0 and 1.
+        draws : int, optional
+            By default 100,000, falling to 10,000 for large triangles.
+        seed : int
+            The same seed gives the same draws.
+
+        Returns
+        -------
+        DataFrame
+            A row for each origin, then "total"; a column for each level.
         """
         levels = checked_levels(levels)
         return self._quantiles(self.simulate(draws, seed), levels)
 
     def by_period(self) -> pd.DataFrame:
-        """The expected `amount` that emerges in each future calendar period, and its `se`."""
+        """What emerges in each future calendar period.
+
+        Returns
+        -------
+        DataFrame
+            The expected `amount` and its `se`. Any tail is the last row.
+        """
         moments = self._moments
-        se = np.sqrt(np.maximum(moments.period_variance, 0.0))
         return pd.DataFrame(
-            {"amount": moments.period_amounts, "se": se},
+            {"amount": moments.period_amounts, "se": moments.period_se},
             index=pd.Index(moments.periods, name="period"),
         )
 
@@ -115,17 +113,29 @@ class BaseForecast(Noted, ABC):
         discount: Discount = None,
         timing: str = "middle",
         tail_delay: float = 1.0,
-    ) -> "CashFlows":
+    ) -> CashFlows:
         """The payments in each future period, with their quantiles and present values.
 
-        `discount` is a yearly rate, spot rates by term in years, or what `read_curve` returns.
-        Amounts are paid at the "start", "middle" or "end" of their period, and an origin's tail
-        `tail_delay` years after its last age.
-        """
-        from ssreserve.reserves.valuation.cash_flows import CashFlows
-        from ssreserve.reserves.valuation.schedule import schedule
+        Parameters
+        ----------
+        levels : float or iterable of float
+            Probabilities between 0 and 1.
+        draws : int, optional
+            By default 100,000, falling to 10,000 for large triangles.
+        seed : int
+            The same seed gives the same draws.
+        discount : float, mapping, Series or Curve, optional
+            A yearly rate, spot rates by term in years, or what `read_curve` returns.
+        timing : {"middle", "start", "end"}
+            When in its period an amount is paid.
+        tail_delay : float
+            The years from an origin's last age to the payment of its tail.
 
-        payments = schedule(self, discount, timing, tail_delay)
+        Returns
+        -------
+        CashFlows
+        """
+        payments = schedule(self._moments, self.notes, discount, timing, tail_delay)
         return CashFlows(payments, checked_levels(levels), draws, seed)
 
     def risk(
@@ -139,22 +149,48 @@ class BaseForecast(Noted, ABC):
         tail_delay: float = 1.0,
         booked: float | None = None,
         cost_of_capital: float = 0.06,
-        capital: "Capital" = None,
-    ) -> "Risk":
-        """Values at risk and margins of the reserve, discounted as in `cash_flows`.
+        capital: Capital = None,
+    ) -> Risk:
+        """Values at risk and margins of the reserve's present value.
 
-        `booked` is a reserve to place in the distribution. `capital` is today's, each year's, or
-        the result of `one_year`; by default it starts at the 99.5% margin.
+        Parameters
+        ----------
+        levels : float or iterable of float
+            Probabilities between 0 and 1.
+        draws : int, optional
+            By default 100,000, falling to 10,000 for large triangles.
+        seed : int
+            The same seed gives the same draws.
+        discount : float, mapping, Series or Curve, optional
+            A yearly rate, spot rates by term in years, or what `read_curve` returns.
+        timing : {"middle", "start", "end"}
+            When in its period an amount is paid.
+        tail_delay : float
+            The years from an origin's last age to the payment of its tail.
+        booked : float, optional
+            A reserve to place in the distribution.
+        cost_of_capital : float
+            The yearly cost of holding 1 of capital.
+        capital : float, iterable of float or OneYear, optional
+            Today's, each year's, or the result of `one_year`. By default it starts at the
+            99.5% margin.
+
+        Returns
+        -------
+        Risk
         """
-        from ssreserve.reserves.valuation.risk import Risk, capital_plan
-        from ssreserve.reserves.valuation.schedule import schedule
-
-        payments = schedule(self, discount, timing, tail_delay)
+        payments = schedule(self._moments, self.notes, discount, timing, tail_delay)
         plan = capital_plan(payments, cost_of_capital, capital)
         return Risk(payments, plan, checked_levels(levels), booked, draws, seed)
 
     def correlation(self) -> pd.DataFrame:
-        """Correlations between the prediction errors of the origins' reserves."""
+        """Correlations between the prediction errors of the origins' reserves.
+
+        Returns
+        -------
+        DataFrame
+            Origins × origins.
+        """
         return self._square(np.sum(list(self._moments.shares.values()), axis=0))
 
     def to_dict(
@@ -163,7 +199,22 @@ class BaseForecast(Noted, ABC):
         draws: int | None = None,
         seed: int = DEFAULT_SEED,
     ) -> dict[str, Any]:
-        """What `ssreserve forecast --format json` prints: plain values, with None for NaN."""
+        """What `ssreserve forecast` prints as JSON.
+
+        Parameters
+        ----------
+        levels : float or iterable of float
+            Probabilities between 0 and 1.
+        draws : int, optional
+            By default 100,000, falling to 10,000 for large triangles.
+        seed : int
+            The same seed gives the same draws.
+
+        Returns
+        -------
+        dict
+            Plain values, with None for NaN.
+        """
         levels = checked_levels(levels)
         return self._as_dict(self.simulate(draws, seed), levels)
 
@@ -182,7 +233,7 @@ class BaseForecast(Noted, ABC):
             "name": self._moments.name,
             "valuation": self._moments.valuation,
             **tables,
-            "periods": strict(self.by_period().reset_index().to_dict("records")),
+            "periods": strict(records(self.by_period())),
             "fit": strict(self._details),
             "draws": sample.total.size,
             "seed": int(sample.seed),
@@ -199,17 +250,17 @@ class BaseForecast(Noted, ABC):
     def _quantile_values(self, sample: Draws, levels: list[float]) -> Floats:
         return np.array([np.quantile(x, levels) for x in (*sample.by_origin.T, sample.total)])
 
-    def _count(self, draws: int | None) -> int:
-        return default_draws(self._moments.cells) if draws is None else draws
-
     def _square(self, covariance: Floats) -> pd.DataFrame:
         index = pd.Index(self._moments.origins, name="origin")
         return pd.DataFrame(correlation_of(covariance), index=index, columns=index)
 
-    def _repr_html_(self) -> str:
-        moments, table = self._moments, self.summary()
-        title = f"{moments.name or 'Triangle'}: {self.model}, latest diagonal {moments.valuation}"
-        return notebook.card(title, {"": notebook.table(table, table["ultimate"])}, self.notes)
+    def _title(self) -> str:
+        moments = self._moments
+        return f"{moments.name or 'Triangle'}: {self.model}, latest diagonal {moments.valuation}"
+
+    def _tables(self) -> dict[str, str]:
+        table = self.summary()
+        return {"": notebook.table(table, table["ultimate"])}
 
     def __repr__(self) -> str:
         total = self.summary().iloc[-1]

@@ -1,14 +1,17 @@
 """Seeded draws of the reserve, made a chunk at a time so that memory stays bounded."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from ssreserve.arrays import Floats, Ints
+from ssreserve.display import notebook
 from ssreserve.errors import ReservingError, is_number, require_count
-from ssreserve.notes import Note, Noted
-from ssreserve.reserves.projection import Sampler
+from ssreserve.notes import Note
+from ssreserve.reserves.monte_carlo import FEWEST_DRAWS
+from ssreserve.reserves.projection import Moments
 
 DEFAULT_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
 DEFAULT_SEED = 0
@@ -18,10 +21,28 @@ _MOST_NUMBERS_KEPT = 250_000_000  # 2 GB
 
 
 @dataclass(frozen=True, eq=False)
-class Draws(Noted):
-    """Simulated reserves, a row for each draw. Origins and periods each add up to `total`.
+class Draws(notebook.Result):
+    """Simulated reserves, made by a forecast's `simulate()`. The arrays are read-only.
 
     The `warnings` and `assumptions` are those of the forecast that they are drawn from.
+
+    Attributes
+    ----------
+    total : ndarray, draws
+        The total reserve.
+    by_origin : ndarray, draws × origins
+        Each row adds up to the total.
+    by_period : ndarray, draws × future periods
+        Each row adds up to the total.
+    seed : int
+        The seed that gives these draws again.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> draws = ssr.fit(ssr.load_example("taylor-ashe"), "mack").forecast().simulate(1000)
+    >>> draws.total.shape, draws.by_origin.shape, draws.by_period.shape
+    ((1000,), (1000, 10), (1000, 9))
     """
 
     total: Floats
@@ -30,10 +51,23 @@ class Draws(Noted):
     seed: int
     notes: tuple[Note, ...] = field(default=(), kw_only=True, repr=False)
 
+    def _title(self) -> str:
+        return f"{self.total.size:,} draws of the reserve, with seed {self.seed}"
+
+    def _tables(self) -> dict[str, str]:
+        figures = pd.Series(self.total).describe(list(DEFAULT_LEVELS)).drop("count")
+        return {"": notebook.table(figures.to_frame("total").T, figures.dropna())}
+
 
 @dataclass(frozen=True, eq=False)
 class PortfolioDraws(Draws):
-    """Joint draws of several lines. The columns of `by_line` add up to `total` too."""
+    """Joint draws of several lines, with the attributes of `Draws` and one more.
+
+    Attributes
+    ----------
+    by_line : ndarray, draws × lines
+        Each row adds up to the total.
+    """
 
     by_line: Floats
 
@@ -41,6 +75,13 @@ class PortfolioDraws(Draws):
 def default_draws(cells: int) -> int:
     """100,000 draws, falling to 10,000 for large triangles."""
     return int(np.clip(_CELLS_BY_DEFAULT // max(cells, 1) // 10_000, 1, 10)) * 10_000
+
+
+def draw_count(cells: int, draws: int | None) -> int:
+    """The draws asked for, or the default: enough to give their figures Monte Carlo errors."""
+    count = default_draws(cells) if draws is None else draws
+    require_count("`draws`", count, FEWEST_DRAWS)
+    return count
 
 
 def chunks(draws: int, seed: int, cells: int) -> Iterator[tuple[slice, np.random.Generator]]:
@@ -52,8 +93,8 @@ def chunks(draws: int, seed: int, cells: int) -> Iterator[tuple[slice, np.random
 
 def require_draws(draws: int, seed: int, width: int) -> None:
     """Refuse a bad count or seed, or more draws of `width` numbers than memory should hold."""
-    require_count("draws", draws, 1)
-    require_count("seed", seed, 0)
+    require_count("`draws`", draws, 1)
+    require_count("`seed`", seed, 0)
     if draws * width > _MOST_NUMBERS_KEPT:
         raise ReservingError(
             "too_large",
@@ -62,20 +103,29 @@ def require_draws(draws: int, seed: int, width: int) -> None:
         )
 
 
-def collect(sampler: Sampler, periods: Ints, draws: int, seed: int) -> Draws:
-    """Add simulated increments up by origin and by period."""
-    origin_count, period_count = len(periods), int(periods.max()) + 1
-    require_draws(draws, seed, origin_count + period_count + 1)
-    by_origin, by_period = np.zeros((origin_count, draws)), np.zeros((period_count, draws))
-    for span, rng in chunks(draws, seed, periods.size):
-        for rows, columns, amounts in sampler(rng, span.stop - span.start):
-            add_rows(by_origin[:, span], rows, amounts)
-            add_rows(by_period[:, span], periods[rows, columns], amounts)
-    return sealed(by_origin, by_period, seed)
+def collect(
+    moments: Moments,
+    draws: int | None,
+    seed: int,
+    notes: tuple[Note, ...] = (),
+    factors: Sequence[Floats] | None = None,
+) -> Draws:
+    """Add simulated increments up by origin, by period and, in a portfolio, by line.
 
-
-def sealed(by_origin: Floats, by_period: Floats, seed: int) -> Draws:
-    """Read-only draws, from sums that have a column for each draw."""
+    `factors` has a discount factor for each cell of each line.
+    """
+    draws = default_draws(moments.cells) if draws is None else draws
+    line_count = len(moments.lines) if moments.is_portfolio else 0
+    sizes = len(moments.origins), len(moments.periods), line_count
+    require_draws(draws, seed, sum(sizes) + 1)
+    by_origin, by_period, by_line = (np.zeros((size, draws)) for size in sizes)
+    for span, rng in chunks(draws, seed, moments.cells):
+        for k, (rows, columns, amounts) in moments.sampler(rng, span.stop - span.start):
+            values = amounts if factors is None else amounts * factors[k][rows, columns, None]
+            add_rows(by_origin[:, span], moments.lines[k].origins[rows], values)
+            add_rows(by_period[:, span], moments.lines[k].periods[rows, columns], values)
+            if moments.is_portfolio:
+                by_line[k, span] += values.sum(axis=0)
     total = by_origin.sum(axis=0)
     if not np.isfinite(total).all():
         raise ReservingError(
@@ -83,9 +133,11 @@ def sealed(by_origin: Floats, by_period: Floats, seed: int) -> Draws:
             "Some simulated reserves overflow.",
             "Exclude the extreme link ratios, or choose another model.",
         )
-    for array in (total, by_origin, by_period):
+    for array in (total, by_origin, by_period, by_line):
         array.flags.writeable = False
-    return Draws(total, by_origin.T, by_period.T, seed)
+    if moments.is_portfolio:
+        return PortfolioDraws(total, by_origin.T, by_period.T, seed, by_line.T, notes=notes)
+    return Draws(total, by_origin.T, by_period.T, seed, notes=notes)
 
 
 def add_rows(sums: Floats, groups: Ints, amounts: Floats) -> None:

@@ -1,7 +1,7 @@
 """The distribution of what is still to be paid, whichever method made it."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from statistics import NormalDist
 from typing import Any
 
@@ -11,20 +11,47 @@ import pandas as pd
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note
-from ssreserve.reserves.base import BaseForecast, Moments, error_shares, require_finite
+from ssreserve.reserves.alignment import distinct_names
+from ssreserve.reserves.base import BaseForecast, error_shares, require_finite
 from ssreserve.reserves.draws import DEFAULT_SEED, Draws, collect
 from ssreserve.reserves.projection import (
+    Block,
     Growth,
+    LineCells,
+    Moments,
     Projection,
+    Sampler,
     cells_ahead,
     future_periods,
 )
-from ssreserve.reserves.unprojected import ProjectionStatus, cover
+from ssreserve.reserves.unprojected import ProjectionStatus, projection_status
 from ssreserve.triangle.core import Triangle, require_claims
 
 
 class Forecast(BaseForecast):
-    """Reserves with their errors, quantiles and draws. Made by a fit's `forecast()`."""
+    """Reserves with their errors, quantiles and draws. Made by a fit's `forecast()`.
+
+    Parameters
+    ----------
+    model : str
+        The method's name.
+    triangle : Triangle
+        The data.
+    projection : Projection
+        The method's future increments. Origins that it leaves out are projected from exposure,
+        or marked "not projected".
+    notes : iterable of Note
+        What the reading and the fit assumed or doubt.
+    details : mapping
+        Facts of the fit, for the "fit" key of `to_dict`.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> forecast = ssr.fit(ssr.load_example("taylor-ashe"), "mack").forecast()
+    >>> [round(forecast.summary().loc["total", name]) for name in ("reserve", "se")]
+    [18680856, 2447095]
+    """
 
     def __init__(
         self,
@@ -37,66 +64,101 @@ class Forecast(BaseForecast):
         require_claims(triangle)
         require_finite(model, projection.increments, projection.period_variance)
         self.triangle = triangle
-        self._coverage = cover(triangle, projection)
-        self._projection = projection = self._coverage.projection
-        self._tail = projection.increments.shape[1] > len(triangle.ages)
-        self._periods, period_labels = future_periods(triangle, self._tail)
-        ahead = self._periods >= 0
-        amounts = np.bincount(
-            self._periods[ahead], projection.increments[ahead], len(period_labels)
-        )
-        shares = error_shares(projection)
+        self._status = status = projection_status(triangle, projection)
+        self._projection = projection = status.projection
+        increments, shares = projection.increments, error_shares(projection)
         require_finite(model, *shares.values())
+        periods, labels = future_periods(triangle, increments.shape[1] > len(triangle.ages))
+        ahead, statuses = periods >= 0, status.statuses
+        (name,), rows = distinct_names([triangle.name]), np.arange(len(triangle.origins))
+        self._cells = LineCells(name, triangle, statuses[-1], increments, rows, periods)
+        amounts = np.bincount(periods[ahead], increments[ahead], len(labels))
         moments = Moments(
+            model=model,
             name=triangle.name,
             valuation=triangle.valuation,
             origins=triangle.origins,
             latest=triangle.latest,
-            reserves=projection.increments.sum(axis=1),
+            reserves=increments.sum(axis=1),
             shares=shares,
-            statuses=self._coverage.statuses,
-            periods=period_labels,
+            statuses=statuses,
+            periods=labels,
             period_amounts=amounts.astype(float),
             period_variance=projection.period_variance,
-            cells=self._periods.size,
+            lines=[self._cells],
+            sampler=partial(_as_only_line, projection.sampler),
+            is_portfolio=False,
         )
-        super().__init__(model, moments, (*notes, *self._coverage.notes), details)
+        super().__init__(moments, (*notes, *status.notes), details)
+
+    @property
+    def lines(self) -> Mapping[str, "Forecast"]:
+        """This forecast under its triangle's name, as a portfolio has each of its lines."""
+        return {self._cells.name: self}
 
     def simulate(self, draws: int | None = None, seed: int = DEFAULT_SEED) -> Draws:
-        """Draws of the reserve, with process and estimation error. A seed fixes them."""
-        sample = collect(self._projection.sampler, self._periods, self._count(draws), seed)
-        return replace(sample, notes=self.notes)
+        """Draws of the reserve, with all the errors that `summary` has.
+
+        Parameters
+        ----------
+        draws : int, optional
+            By default 100,000, falling to 10,000 for large triangles.
+        seed : int
+            The same seed gives the same draws.
+
+        Returns
+        -------
+        Draws
+        """
+        return collect(self._moments, draws, seed, self.notes)
 
     def completed(self) -> pd.DataFrame:
-        """The cumulative triangle, with expected amounts after each origin's latest value."""
-        triangle = self.triangle
-        known = np.pad(triangle.cumulative, ((0, 0), (0, int(self._tail))))
+        """The cumulative triangle, with expected amounts after each origin's latest value.
+
+        Returns
+        -------
+        DataFrame
+            Origins × ages, and a column for any tail.
+        """
+        triangle, tail = self.triangle, self._cells.has_tail
+        known = np.pad(triangle.cumulative, ((0, 0), (0, int(tail))))
         expected = triangle.latest[:, None] + np.cumsum(self._projection.increments, axis=1)
-        expected[self._coverage.not_projected] = np.nan
-        values = np.where(cells_ahead(triangle, self._tail), expected, known)
-        return triangle.labelled(values, [*triangle.ages, *["tail"] * self._tail])
+        expected[self._status.not_projected] = np.nan
+        values = np.where(cells_ahead(triangle, tail), expected, known)
+        return triangle.labelled(values, (*triangle.ages, "tail") if tail else triangle.ages)
 
     def growth(self) -> pd.DataFrame:
-        """The `mean` g_i and error `sd` ν_i of ln(ultimate / latest), for state-space models.
+        """The log growth g_i = ln(ultimate / latest), for state-space models.
 
-        Under an offset, as in `auto`, it is added to both amounts.
+        Under an offset, as in `auto`, the offset is added to both amounts.
+
+        Returns
+        -------
+        DataFrame
+            For each origin, the `mean` of g_i and its error `sd`, which is ν_i.
         """
         growth = self._growth()
         table = pd.DataFrame(
             {"mean": growth.mean, "sd": _deviation(growth)},
             index=pd.Index(self.triangle.origins, name="origin"),
         )
-        table.loc[~self._coverage.by_method] = np.nan
+        table.loc[~self._status.by_method] = np.nan
         return table
 
     def growth_correlation(self) -> pd.DataFrame:
-        """Correlations between the errors of the g_i, for state-space models."""
+        """Correlations between the errors of the g_i, for state-space models.
+
+        Returns
+        -------
+        DataFrame
+            Origins × origins.
+        """
         return self._square(self._growth().covariance)
 
     def _quantile_values(self, sample: Draws, levels: list[float]) -> Floats:
         values = super()._quantile_values(sample, levels)
         if (growth := self._projection.growth) is not None and growth.base is not None:
-            exact = self._coverage.by_method
+            exact = self._status.by_method
             scores = [NormalDist().inv_cdf(level) for level in levels]
             logs = growth.mean[:, None] + np.outer(_deviation(growth), scores)
             values[:-1][exact] = (growth.base[:, None] * np.expm1(logs))[exact]
@@ -113,7 +175,13 @@ class Forecast(BaseForecast):
 
 
 def status_of(forecast: Forecast) -> ProjectionStatus:
-    return forecast._coverage
+    return forecast._status
+
+
+def _as_only_line(
+    sampler: Sampler, rng: np.random.Generator, draws: int
+) -> Iterator[tuple[int, Block]]:
+    return ((0, block) for block in sampler(rng, draws))
 
 
 def _deviation(growth: Growth) -> Floats:

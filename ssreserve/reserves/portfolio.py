@@ -1,7 +1,8 @@
 """The distribution of what is still to be paid on several related lines."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from types import MappingProxyType
 from typing import Any
 
@@ -9,26 +10,21 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, correlation_of
+from ssreserve.display import notebook
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.alignment import Alignment, align, notes_by_line, twins
-from ssreserve.reserves.base import BaseForecast, Moments, error_shares, moments_of, require_finite
+from ssreserve.reserves.base import BaseForecast, error_shares, moments_of, require_finite
 from ssreserve.reserves.draws import (
     DEFAULT_LEVELS,
     DEFAULT_SEED,
     PortfolioDraws,
-    add_rows,
     checked_levels,
-    chunks,
-    require_draws,
-    sealed,
+    collect,
 )
 from ssreserve.reserves.forecast import Forecast, status_of
 from ssreserve.reserves.monte_carlo import benefit_error
-from ssreserve.reserves.projection import Block, future_periods
+from ssreserve.reserves.projection import Block, JointSampler, Moments
 from ssreserve.reserves.tables import reserve_table, strict
-
-# As a `Sampler`, with each block after the position of its line, in that line's own cells.
-JointSampler = Callable[[np.random.Generator, int], Iterable[tuple[int, Block]]]
 
 
 @dataclass(frozen=True)
@@ -48,15 +44,15 @@ class Dependence:
 
 
 def portfolio_periods(
-    alignment: Alignment, own_periods: Sequence[Sequence[str]]
+    alignment: Alignment, line_periods: Sequence[Sequence[str]]
 ) -> tuple[list[Ints], list[str]]:
     """Where each line's `future_periods` lie among the portfolio's, and the labels of those.
 
     The lines share a valuation date, so only their tails move: all to one last period.
     """
     timeline = alignment.timeline
-    tails = ["tail" in labels for labels in own_periods]
-    counts = [len(labels) - tail for labels, tail in zip(own_periods, tails, strict=True)]
+    tails = ["tail" in labels for labels in line_periods]
+    counts = [len(labels) - tail for labels, tail in zip(line_periods, tails, strict=True)]
     labels = [timeline.diagonal_label(timeline.latest_diagonal + 1 + k) for k in range(max(counts))]
     places = [
         np.array([*range(count), *[len(labels)] * tail], dtype=np.intp)
@@ -65,43 +61,30 @@ def portfolio_periods(
     return places, labels + ["tail"] * any(tails)
 
 
-def collect_lines(
-    sampler: JointSampler, lines: Sequence[Forecast], alignment: Alignment, draws: int, seed: int
-) -> PortfolioDraws:
-    """Add simulated increments up by origin, by period and by line."""
-    coverages = [status_of(line) for line in lines]
-    periods, own_labels = zip(
-        *(
-            future_periods(line.triangle, c.projection.increments.shape[1] > line.triangle.shape[1])
-            for line, c in zip(lines, coverages, strict=True)
-        ),
-        strict=True,
-    )
-    places, labels = portfolio_periods(alignment, own_labels)
-
-    def blocks(rng: np.random.Generator, count: int) -> Iterator[tuple[int, Block]]:
-        yield from sampler(rng, count)
-        for line, coverage in enumerate(coverages):
-            if coverage.addition is not None:
-                yield from ((line, block) for block in coverage.addition.sampler(rng, count))
-
-    sizes = (len(alignment.timeline.origins), len(labels), len(lines))
-    require_draws(draws, seed, sum(sizes) + 1)
-    by_origin, by_period, by_line = (np.zeros((size, draws)) for size in sizes)
-    for span, rng in chunks(draws, seed, sum(cells.size for cells in periods)):
-        for line, (rows, columns, amounts) in blocks(rng, span.stop - span.start):
-            add_rows(by_origin[:, span], alignment.rows[line][rows], amounts)
-            add_rows(by_period[:, span], places[line][periods[line][rows, columns]], amounts)
-            by_line[line, span] += amounts.sum(axis=0)
-    sample = sealed(by_origin, by_period, seed)
-    by_line.flags.writeable = False
-    return PortfolioDraws(sample.total, sample.by_origin, sample.by_period, seed, by_line.T)
-
-
 class PortfolioForecast(BaseForecast):
     """The sum of several lines, with the tables and draws of a `Forecast`.
 
     An origin is "incomplete" if some of the lines that have it leave it out.
+
+    Parameters
+    ----------
+    model : str
+        The method's name.
+    lines : sequence of Forecast
+        Each line's forecast.
+    dependence : Dependence
+        The covariances between the lines, and their joint draws.
+    notes : iterable of Note
+        About the lines together: each line's notes come with its forecast.
+    details : mapping
+        Facts of the fit, for the "fit" key of `to_dict`.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> lines = [ssr.load_example("class-1"), ssr.load_example("class-2")]
+    >>> list(ssr.fit(lines, "mack").forecast().by_line().index)
+    ['class-1', 'class-2', 'total']
     """
 
     def __init__(
@@ -112,44 +95,48 @@ class PortfolioForecast(BaseForecast):
         notes: Iterable[Note],
         details: Mapping[str, Any],
     ) -> None:
-        """`notes` are about the lines together: each line's own come with its forecast."""
         self._lines = tuple(lines)
         self._alignment = alignment = align([line.triangle for line in lines])
-        self._sampler = dependence.sampler
-        own = [moments_of(line) for line in lines]
+        by_line = [moments_of(line) for line in lines]
         between = 1 - np.eye(len(lines))
         shares = {k: x * between[..., None, None] for k, x in error_shares(dependence).items()}
         period_variance = (dependence.period_covariance * between).sum(axis=(1, 2))
         require_finite(model, *shares.values(), period_variance)
 
-        places, periods = portfolio_periods(alignment, [moments.periods for moments in own])
+        places, periods = portfolio_periods(alignment, [moments.periods for moments in by_line])
         latest, reserves = np.zeros((2, len(alignment.timeline.origins)))
-        amounts = np.zeros(len(periods))
-        for line, (moments, rows) in enumerate(zip(own, alignment.rows, strict=True)):
+        amounts, cells = np.zeros(len(periods)), []
+        for line, (moments, rows) in enumerate(zip(by_line, alignment.rows, strict=True)):
             latest[rows] += moments.latest
             reserves[rows] += moments.reserves
             for word, matrix in moments.shares.items():
                 shares[word][line, line][np.ix_(rows, rows)] = matrix
             amounts[places[line]] += moments.period_amounts
             period_variance[places[line]] += moments.period_variance
+            (alone,) = moments.lines
+            placed = np.append(places[line], -1)[alone.periods]
+            cells.append(replace(alone, name=alignment.names[line], origins=rows, periods=placed))
         self._line_shares = {word: x.sum(axis=(2, 3)) for word, x in shares.items()}
         timeline = alignment.timeline
         moments = Moments(
+            model=model,
             name=" + ".join(alignment.names),
             valuation=timeline.diagonal_label(timeline.latest_diagonal),
             origins=timeline.origins,
             latest=latest,
             reserves=reserves,
             shares={word: x.sum(axis=(0, 1)) for word, x in shares.items()},
-            statuses=_statuses(alignment, own),
+            statuses=_statuses(alignment, by_line),
             periods=periods,
             period_amounts=amounts,
             period_variance=period_variance,
-            cells=sum(moments.cells for moments in own),
+            lines=cells,
+            sampler=partial(_with_additions, dependence.sampler, self._lines),
+            is_portfolio=True,
         )
         line_notes = notes_by_line(alignment.names, [line.notes for line in lines])
-        own_notes = *_absent(alignment), *_counted_twice(lines)
-        super().__init__(model, moments, (*line_notes, *own_notes, *notes), details)
+        joint_notes = *_absent(alignment), *_counted_twice(lines)
+        super().__init__(moments, (*line_notes, *joint_notes, *notes), details)
 
     @property
     def lines(self) -> Mapping[str, Forecast]:
@@ -157,25 +144,49 @@ class PortfolioForecast(BaseForecast):
         return MappingProxyType(dict(zip(self._alignment.names, self._lines, strict=True)))
 
     def simulate(self, draws: int | None = None, seed: int = DEFAULT_SEED) -> PortfolioDraws:
-        """Joint draws of the reserve, with process and estimation error. A seed fixes them."""
-        count = self._count(draws)
-        sample = collect_lines(self._sampler, self._lines, self._alignment, count, seed)
-        return replace(sample, notes=self.notes)
+        """Joint draws of the lines' reserves, with all the errors that `summary` has.
+
+        Parameters
+        ----------
+        draws : int, optional
+            By default 100,000, falling to 10,000 for large triangles.
+        seed : int
+            The same seed gives the same draws.
+
+        Returns
+        -------
+        PortfolioDraws
+        """
+        sample = collect(self._moments, draws, seed, self.notes)
+        assert isinstance(sample, PortfolioDraws)
+        return sample
 
     def by_line(self) -> pd.DataFrame:
-        """The columns of `summary`, with a row for each line, then "total"."""
-        own = [moments_of(line) for line in self._lines]
+        """Each line's reserve and errors.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `summary`, with a row for each line, then "total".
+        """
+        by_line = [moments_of(line) for line in self._lines]
         table = reserve_table(
             self._alignment.names,
-            np.array([moments.latest.sum() for moments in own]),
-            np.array([moments.reserves.sum() for moments in own]),
+            np.array([moments.latest.sum() for moments in by_line]),
+            np.array([moments.reserves.sum() for moments in by_line]),
             self._line_shares,
-            [moments.statuses[-1] for moments in (*own, self._moments)],
+            [moments.statuses[-1] for moments in (*by_line, self._moments)],
         )
         return table.rename_axis("line")
 
     def line_correlation(self) -> pd.DataFrame:
-        """Correlations between the prediction errors of the lines' total reserves."""
+        """Correlations between the prediction errors of the lines' total reserves.
+
+        Returns
+        -------
+        DataFrame
+            Lines × lines.
+        """
         index = pd.Index(self._alignment.names, name="line")
         covariance = np.sum(list(self._line_shares.values()), axis=0)
         return pd.DataFrame(correlation_of(covariance), index=index, columns=index)
@@ -188,8 +199,20 @@ class PortfolioForecast(BaseForecast):
     ) -> pd.DataFrame:
         """The lines' `separate` figures added up, the `portfolio`'s, and the `benefit` between.
 
-        The rows are "se", then the quantile at each level, from `simulate(draws, seed)`.
-        `benefit_mc_se` is the benefit's Monte Carlo standard error.
+        Parameters
+        ----------
+        levels : float or iterable of float
+            Probabilities between 0 and 1.
+        draws : int, optional
+            By default 100,000, falling to 10,000 for large triangles.
+        seed : int
+            The same seed gives the same draws.
+
+        Returns
+        -------
+        DataFrame
+            The rows are "se", then the quantile at each level, from `simulate(draws, seed)`.
+            `benefit_mc_se` is the benefit's Monte Carlo standard error.
         """
         levels = checked_levels(levels)
         return self._diversification(self.simulate(draws, seed), levels)
@@ -200,7 +223,22 @@ class PortfolioForecast(BaseForecast):
         draws: int | None = None,
         seed: int = DEFAULT_SEED,
     ) -> dict[str, Any]:
-        """The portfolio as `Forecast.to_dict` has it, and the same for each of the `lines`."""
+        """The portfolio as `Forecast.to_dict` has it, and the same for each of the `lines`.
+
+        Parameters
+        ----------
+        levels : float or iterable of float
+            Probabilities between 0 and 1.
+        draws : int, optional
+            By default 100,000, falling to 10,000 for large triangles.
+        seed : int
+            The same seed gives the same draws.
+
+        Returns
+        -------
+        dict
+            Plain values, with None for NaN.
+        """
         levels = checked_levels(levels)
         sample = self.simulate(draws, seed)
         return {
@@ -212,6 +250,10 @@ class PortfolioForecast(BaseForecast):
             "line_correlation": strict(self.line_correlation().to_numpy()),
             "diversification": strict(self._diversification(sample, levels).to_dict("index")),
         }
+
+    def _tables(self) -> dict[str, str]:
+        table = self.by_line()
+        return {**super()._tables(), "By line": notebook.table(table, table["ultimate"])}
 
     def _diversification(self, sample: PortfolioDraws, levels: list[float]) -> pd.DataFrame:
         se: Floats = self.by_line()["se"].to_numpy()
@@ -229,20 +271,14 @@ class PortfolioForecast(BaseForecast):
         )
 
 
-def cell_sampler(forecast: Forecast | PortfolioForecast) -> JointSampler:
-    """Draws of every projected cell of one line or several, before they are added up."""
-
-    def blocks(rng: np.random.Generator, count: int) -> Iterator[tuple[int, Block]]:
-        if isinstance(forecast, Forecast):
-            sampler = status_of(forecast).projection.sampler
-            yield from ((0, block) for block in sampler(rng, count))
-            return
-        yield from forecast._sampler(rng, count)
-        for k, line in enumerate(forecast.lines.values()):
-            if (addition := status_of(line).addition) is not None:
-                yield from ((k, block) for block in addition.sampler(rng, count))
-
-    return blocks
+def _with_additions(
+    sampler: JointSampler, lines: Sequence[Forecast], rng: np.random.Generator, draws: int
+) -> Iterator[tuple[int, Block]]:
+    """The method's cells, and then those that each line projects from exposure."""
+    yield from sampler(rng, draws)
+    for k, line in enumerate(lines):
+        if (addition := status_of(line).addition) is not None:
+            yield from ((k, block) for block in addition.sampler(rng, draws))
 
 
 def _absent(alignment: Alignment) -> list[Note]:

@@ -1,11 +1,15 @@
-"""What a method hands over to become a `Forecast`."""
+"""What a method hands over to become a `Forecast`, and the sums that a forecast keeps of it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask
+from ssreserve.errors import ReservingError
+from ssreserve.reserves.tables import reserve_table
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.stack import TriangleArray
 
@@ -13,6 +17,8 @@ from ssreserve.triangle.stack import TriangleArray
 Block = tuple[Ints, Ints, Floats]
 # Given a generator and a number of draws, yields every projected cell once, in any order.
 Sampler = Callable[[np.random.Generator, int], Iterable[Block]]
+# As a `Sampler`, with each block after the position of its line, in that line's own cells.
+JointSampler = Callable[[np.random.Generator, int], Iterable[tuple[int, Block]]]
 
 
 @dataclass(frozen=True)
@@ -31,11 +37,25 @@ class Growth:
 class Projection:
     """Moments and draws of the increments after each origin's latest value.
 
-    A method projects the origins in `projected`, or else those that `projectable` names, and
-    leaves zeros for the others.
-    `increments` holds expected amounts, with zeros up to the latest age; one column more than
-    the triangle has is a tail. The covariances are of the reserves, origin by origin.
-    `period_variance` is that of the sum in each of `future_periods`.
+    `Projection.independent` makes one from means and variances alone.
+
+    Parameters
+    ----------
+    increments : ndarray, origins × ages
+        Expected amounts, with zeros up to the latest age. One column more is a tail.
+    process_covariance, estimation_covariance : ndarray, origins × origins
+        Of the reserves: from future randomness, and from estimating the parameters.
+    period_variance : ndarray, periods
+        Of the sum in each of `future_periods`.
+    sampler : callable
+        Given a generator and a number of draws, yields (rows, columns, cells × draws).
+    growth : Growth, optional
+        For a method that models the log growth.
+    hyperparameter_covariance : ndarray, origins × origins, optional
+        For a method that integrates hyperparameters out.
+    projected : ndarray of bool, origins, optional
+        The origins that the method projects; by default those with a positive latest value.
+        It leaves zeros for the others.
     """
 
     increments: Floats
@@ -46,6 +66,134 @@ class Projection:
     growth: Growth | None = None
     hyperparameter_covariance: Floats | None = None
     projected: Mask | None = None
+
+    @classmethod
+    def independent(
+        cls,
+        triangle: Triangle,
+        increments: Floats,
+        variances: Floats,
+        projected: Mask | None = None,
+    ) -> "Projection":
+        """A projection whose cells are independent, and have no estimation error.
+
+        Each cell is drawn from the gamma distribution with its mean and variance, or from the
+        normal if its mean is not positive.
+
+        Parameters
+        ----------
+        triangle : Triangle
+            The data.
+        increments, variances : ndarray, origins × ages
+            Each cell's mean and variance. One column more is a tail. Only the cells after the
+            latest value of a projected origin are read.
+        projected : ndarray of bool, origins, optional
+            By default, the origins with a positive latest value.
+
+        Returns
+        -------
+        Projection
+
+        Examples
+        --------
+        >>> import ssreserve as ssr
+        >>> triangle = ssr.load_example("taylor-ashe")
+        >>> means = np.full(triangle.shape, 100.0)
+        >>> float(Projection.independent(triangle, means, 4 * means).process_covariance.sum())
+        18000.0
+        """
+        tail = np.shape(increments)[1:] == (len(triangle.ages) + 1,)
+        periods, labels = future_periods(triangle, tail)
+        if not np.shape(increments) == np.shape(variances) == periods.shape:
+            raise ReservingError(
+                "bad_option",
+                f"The increments have the shape {np.shape(increments)}, and their variances "
+                f"{np.shape(variances)}.",
+                f"Give both the triangle's shape, {triangle.shape}, or one column more for a tail.",
+            )
+        projected = projectable(triangle) if projected is None else projected
+        ahead = (periods >= 0) & projected[:, None]
+        increments, variances = np.where(ahead, [increments, variances], 0.0)
+        if (variances < 0).any():
+            i, j = np.argwhere(variances < 0)[0]
+            raise ReservingError(
+                "bad_option",
+                f"The variance of origin {triangle.origins[i]} at age "
+                f"{(*triangle.ages, 'tail')[j]} is {variances[i, j]:g}.",
+                "Give variances of 0 or more.",
+            )
+        process = np.diag(variances.sum(axis=1))
+        by_period = np.bincount(periods[ahead], variances[ahead], len(labels))
+        return cls(
+            increments=increments,
+            process_covariance=process,
+            estimation_covariance=np.zeros_like(process),
+            period_variance=by_period.astype(float),
+            sampler=partial(_independent_cells, ahead, increments, variances),
+            projected=projected,
+        )
+
+
+def _independent_cells(
+    ahead: Mask, means: Floats, variances: Floats, rng: np.random.Generator, draws: int
+) -> Iterator[Block]:
+    for j in np.flatnonzero(ahead.any(axis=0)):
+        rows = np.flatnonzero(ahead[:, j])
+        amounts = np.empty((rows.size, draws))
+        for k, (mean, variance) in enumerate(zip(means[rows, j], variances[rows, j], strict=True)):
+            if mean > 0 and variance > 0:
+                amounts[k] = rng.gamma(mean**2 / variance, variance / mean, draws)
+            else:
+                amounts[k] = rng.normal(mean, np.sqrt(variance), draws)
+        yield rows, np.full(rows.size, j), amounts
+
+
+@dataclass(frozen=True, eq=False)
+class LineCells:
+    """One line's cells, and the origin and period of the forecast to which each is added."""
+
+    name: str
+    triangle: Triangle
+    status: str
+    increments: Floats  # the line's origins × ages, and a column for any tail
+    origins: Ints  # for each of its rows
+    periods: Ints  # shaped as `increments`; −1 up to the latest value
+
+    @property
+    def has_tail(self) -> bool:
+        return self.increments.shape[1] > len(self.triangle.ages)
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """One projection or several, summed by origin and by period. Tables and draws start here."""
+
+    model: str
+    name: str
+    valuation: str
+    origins: Sequence[str]
+    latest: Floats
+    reserves: Floats
+    shares: Mapping[str, Floats]  # the parts of the reserves' covariance
+    statuses: Sequence[str]  # of each origin, then of the total
+    periods: Sequence[str]
+    period_amounts: Floats
+    period_variance: Floats
+    lines: Sequence[LineCells]
+    sampler: JointSampler  # of every projected cell, before they are added up
+    is_portfolio: bool
+
+    @property
+    def cells(self) -> int:
+        """The work in one draw."""
+        return sum(line.periods.size for line in self.lines)
+
+    @property
+    def period_se(self) -> Floats:
+        return np.sqrt(np.maximum(self.period_variance, 0.0))
+
+    def table(self) -> pd.DataFrame:
+        return reserve_table(self.origins, self.latest, self.reserves, self.shares, self.statuses)
 
 
 def projectable(triangle: Triangle | TriangleArray) -> Mask:

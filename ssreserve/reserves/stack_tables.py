@@ -22,11 +22,11 @@ class ReserveTable(Noted):
     names: Sequence[str]
     figures: Floats
     statuses: Sequence[str] | NDArray[np.object_]
-    own_notes: tuple[Note, ...]
+    _notes: tuple[Note, ...]
 
     @property
     def notes(self) -> tuple[Note, ...]:
-        return self.own_notes
+        return self._notes
 
 
 def reserve_tables(
@@ -53,7 +53,7 @@ def reserve_tables(
     names, figures = tuple(columns), np.stack(list(columns.values()), axis=-1)
     rows = zip(range(count), stack.triangles, figures, statuses, stack_log.notes, strict=True)
     return {
-        member: ReserveTable(names, own, words, (*triangle.notes, *notes))
-        for member, triangle, own, words, notes in rows
+        member: ReserveTable(names, table, words, (*triangle.notes, *notes))
+        for member, triangle, table, words, notes in rows
         if not left_out[member] and member not in stack_log.refusals
     }

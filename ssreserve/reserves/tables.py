@@ -66,9 +66,13 @@ def strict(value: Any) -> Any:
     return None if isinstance(value, float) and not np.isfinite(value) else value
 
 
+def records(table: pd.DataFrame) -> list[dict[Any, Any]]:
+    return table.reset_index().to_dict("records")
+
+
 def origins_and_total(summary: pd.DataFrame, quantiles: pd.DataFrame) -> dict[str, Any]:
     """The `origins` and `total` keys of a forecast's JSON."""
-    rows = summary.reset_index().to_dict("records")
+    rows = records(summary)
     for row, levels in zip(rows, quantiles.to_dict("records"), strict=True):
         row["quantiles"] = levels
     total = rows.pop()

@@ -25,9 +25,9 @@ from ssreserve.triangle.from_table import label_text
 CURVES = ("exponential", "inverse_power")
 DEFAULT_YEARS = 100
 LARGEST_FITTED = 2.0
-GIVE = "Give the tail as a factor, such as --tail 1.05."
-CHOOSE = f"{GIVE} Or choose the ages that the curve is fitted on (--tail-ages FROM:TO)."
-TAKEN_AS_KNOWN = warning("The tail factor is taken as known: give its error by --tail-se.")
+GIVE = "Give the tail as a factor, such as `tail=1.05`."
+CHOOSE = f'{GIVE} Or choose the ages that the curve is fitted on (`tail_ages="FROM:TO"`).'
+TAKEN_AS_KNOWN = "The tail factor is taken as known: give its error by `tail_se`."
 
 _MOST_YEARS = 1000
 _LARGEST_GIVEN = 1000
@@ -61,9 +61,9 @@ class TailOptions:
     def __post_init__(self) -> None:
         _require_tail(self.tail)
         if self.tail_se is not None:
-            require_number("tail_se", self.tail_se, 0, _LARGEST_GIVEN)
+            require_number("`tail_se`", self.tail_se, 0, _LARGEST_GIVEN)
             require_needed("tail_se", self.tail is not None, "a tail")
-        require_count("tail_years", self.tail_years, 1)
+        require_count("`tail_years`", self.tail_years, 1)
         if self.tail_years > _MOST_YEARS:
             raise ReservingError(
                 "bad_option", f"tail_years is {self.tail_years}.", f"Give at most {_MOST_YEARS}."
@@ -82,7 +82,7 @@ def require_needed(option: str, needed: bool, by: str) -> None:
         raise ReservingError(
             "bad_option",
             f"{option} is given without {by}.",
-            "Give --tail exponential, for one, or leave the option out.",
+            'Give `tail="exponential"`, for one, or leave the option out.',
         )
 
 
@@ -226,7 +226,8 @@ def curve_notes(
                 warning(
                     f"The factor at ages {named(low)} is so near 1 that it drives the tail's "
                     f"curve. The tail is {tail:.4f}, and without that factor would {outcome}. "
-                    "Choose the ages to fit on (--tail-ages FROM:TO), or give the tail as a factor."
+                    'Choose the ages to fit on (`tail_ages="FROM:TO"`), or give the tail as a '
+                    "factor."
                 )
             )
     return notes
@@ -309,7 +310,7 @@ def factor_tail(
             "cannot_fit",
             f"The factors fall so slowly that the {options.tail} tail exceeds "
             f"{LARGEST_FITTED:g}, and most of the claims would lie beyond the data.",
-            f"{CHOOSE} Or shorten --tail-years.",
+            f"{CHOOSE} Or shorten `tail_years`.",
         )
     later = line.at(beyond)
     se = factor * float(np.sqrt(line.variance_of_sum(beyond, later / (1 + later))))

@@ -24,7 +24,7 @@ from ssreserve.triangle.core import Triangle, name_origins
 from ssreserve.triangle.stack import StackLog
 
 _STATUSES = np.array(["ok", "from exposure", "not projected", "incomplete"], dtype=object)
-_DOUBLED = warning("The tail more than doubles the ultimates. A tail of 5% is the factor 1.05.")
+_DOUBLED = "The tail more than doubles the ultimates. A tail of 5% is the factor 1.05."
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def statuses_of(not_projected: Mask, from_exposure: Mask) -> NDArray[np.object_]
     return _STATUSES[np.concatenate([by_origin, total], axis=-1)]
 
 
-def cover(triangle: Triangle, projection: Projection) -> ProjectionStatus:
+def projection_status(triangle: Triangle, projection: Projection) -> ProjectionStatus:
     """Add what exposure can give to a method's projection, and say what is still lacking."""
     tail = projection.increments.shape[1] > len(triangle.ages)
     projected = projectable(triangle) if projection.projected is None else projection.projected
@@ -56,7 +56,7 @@ def cover(triangle: Triangle, projection: Projection) -> ProjectionStatus:
     from_exposure = np.zeros_like(lacking)
     addition, stack_log = None, StackLog()
     note_shape(stack_log, triangle, triangle.latest[None], projection.increments[None])
-    if lacking.any() and (found := project_from_exposure(triangle, lacking, tail)):
+    if lacking.any() and (found := _project_from_exposure(triangle, lacking, tail)):
         addition, from_exposure = found
         projection = _added(projection, addition)
         lacking &= ~from_exposure
@@ -91,7 +91,7 @@ def note_shape(stack_log: StackLog, triangle: Triangle, latest: Floats, incremen
         )
     if tail:
         before = (latest + increments[..., :-1].sum(axis=-1)).sum(axis=-1)
-        stack_log.note(increments[..., -1].sum(axis=-1) > abs(before), lambda _: _DOUBLED)
+        stack_log.note(increments[..., -1].sum(axis=-1) > abs(before), lambda _: warning(_DOUBLED))
 
 
 def note_lacking(stack_log: StackLog, triangle: Triangle, lacking: Mask) -> None:
@@ -102,15 +102,15 @@ def note_lacking(stack_log: StackLog, triangle: Triangle, lacking: Mask) -> None
         lambda _: ReservingError(
             "too_little_data",
             "No origin that is still developing has a positive latest value.",
-            "Give exposure (--exposure) for them and for older origins, to project from.",
+            "Give exposure (`exposure`) for them and for older origins, to project from.",
         ),
     )
     stack_log.note(
         lacking,
-        lambda own: warning(
-            f"Origin {name_origins(triangle, own)} is not projected, and the total reserve "
+        lambda origins: warning(
+            f"Origin {name_origins(triangle, origins)} is not projected, and the total reserve "
             "leaves it out: its latest value is not positive, and there is no exposure to "
-            "project it from. Give exposure for it and for older origins (--exposure)."
+            "project it from. Give exposure for it and for older origins (`exposure`)."
         ),
     )
 
@@ -130,7 +130,7 @@ def _added(first: Projection, second: Projection) -> Projection:
     )
 
 
-def project_from_exposure(
+def _project_from_exposure(
     triangle: Triangle, wanted: Mask, tail: bool
 ) -> tuple[Projection, Mask] | None:
     """The projection of those wanted origins that exposure can serve, and which they are."""

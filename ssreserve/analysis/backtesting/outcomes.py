@@ -11,7 +11,7 @@ from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.reserves.base import moments_of, require_finite
 from ssreserve.reserves.draws import add_rows, chunks, default_draws, require_draws
 from ssreserve.reserves.forecast import Forecast, status_of
-from ssreserve.reserves.portfolio import PortfolioForecast, cell_sampler
+from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.triangle.core import Triangle
 
 HORIZONS = ("next", "to_date")
@@ -74,7 +74,7 @@ def simulated(
     """For each line, joint draws of its windows, shaped (windows, origins, draws)."""
     shapes = [(len(own), own[0].actual.size) for own in windows]
     require_draws(draws, seed, sum(a * b for a, b in shapes))
-    sums, sampler = [np.zeros((*shape, draws)) for shape in shapes], cell_sampler(forecast)
+    sums, sampler = [np.zeros((*shape, draws)) for shape in shapes], moments_of(forecast).sampler
     for span, rng in chunks(draws, seed, moments_of(forecast).cells):
         for line, (rows, columns, amounts) in sampler(rng, span.stop - span.start):
             for total, one in zip(sums[line], windows[line], strict=True):

@@ -13,6 +13,7 @@ from ssreserve.chainladder.link_ratios import quotient
 from ssreserve.chainladder.odp.effects import Effects
 from ssreserve.chainladder.odp.increments import Increments
 from ssreserve.chainladder.odp.simulation import signed_gamma
+from ssreserve.notes import warning
 from ssreserve.reserves.projection import Block, Projection, projectable
 from ssreserve.reserves.tail import TAKEN_AS_KNOWN, FactorTail, TailOptions, factor_tail
 from ssreserve.triangle.core import Triangle
@@ -29,7 +30,7 @@ def find_tail(increments: Increments, effects: Effects, options: TailOptions) ->
     if options.tail_se is not None:
         return replace(tail, se=float(options.tail_se))
     if np.isnan(tail.se):
-        return replace(tail, se=0.0, notes=(*tail.notes, TAKEN_AS_KNOWN))
+        return replace(tail, se=0.0, notes=(*tail.notes, warning(TAKEN_AS_KNOWN)))
     return tail
 
 

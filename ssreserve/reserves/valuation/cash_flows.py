@@ -1,70 +1,121 @@
 """What is to be paid in each future period: its distribution and its present value."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints
+from ssreserve.display import notebook
 from ssreserve.errors import require_choice
 from ssreserve.reserves import monte_carlo
-from ssreserve.reserves.base import moments_of
-from ssreserve.reserves.tables import with_warnings
-from ssreserve.reserves.valuation.schedule import Schedule, Simulated, draw_count, lines_of, records
+from ssreserve.reserves.draws import collect, draw_count
+from ssreserve.reserves.tables import records, with_warnings
+from ssreserve.reserves.valuation.schedule import Schedule, Simulated
 
 
 class CashFlows(Simulated):
-    """Made by a forecast's `cash_flows()`. Its quantiles and `draws()` are not discounted."""
+    """The payments in each future period. Made by a forecast's `cash_flows()`.
+
+    Its quantiles and `draws()` are not discounted.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> forecast = ssr.fit(ssr.load_example("taylor-ashe"), "mack").forecast()
+    >>> table = forecast.cash_flows(discount=0.03, draws=1000).summary()
+    >>> round(table["amount"].iloc[0]), round(table["present_value"].iloc[0])
+    (5226536, 5149859)
+    """
 
     def __init__(
         self, schedule: Schedule, levels: list[float], draws: int | None, seed: int
     ) -> None:
-        count = draw_count(moments_of(schedule.forecast).cells, draws)
-        sample = schedule.forecast.simulate(count, seed)
+        count = draw_count(schedule.moments.cells, draws)
+        sample = collect(schedule.moments, count, seed)
         super().__init__(schedule, sample, monte_carlo.thin_tail_notes(count, levels))
-        self._levels = levels
+        self._levels, self._names = levels, [line.name for line in self._moments.lines]
         self._quantiles = [
             monte_carlo.quantiles(x, levels) for x in (*sample.by_period.T, sample.total)
         ]
 
     def summary(self) -> pd.DataFrame:
-        """A row for each future period, then "total". Nothing in it is simulated.
+        """The expected payments. Nothing in it is simulated.
 
-        The expected `amount` and its `se`; the `time` of payment in years and the
-        `discount_factor`, averaged by size where a row's cells differ; and the `present_value`.
+        Returns
+        -------
+        DataFrame
+            A row for each future period, then "total". The expected `amount` and its `se`; the
+            `time` of payment in years and the `discount_factor`, averaged by size where a row's
+            cells differ; and the `present_value`.
         """
         table = self._sums(self._schedule.periods, self._moments.periods, "period")
-        forecast = self._schedule.forecast
-        table.insert(1, "se", [*forecast.by_period()["se"], forecast.summary()["se"].iloc[-1]])
+        table.insert(1, "se", [*self._moments.period_se, self._moments.table()["se"].iloc[-1]])
         return table
 
     def quantiles(self) -> pd.DataFrame:
-        """The rows of `summary`, and a column for each level."""
+        """Quantiles of the payments.
+
+        Returns
+        -------
+        DataFrame
+            The rows of `summary`, and a column for each level.
+        """
         return self._by_level([estimate.value for estimate in self._quantiles])
 
     def quantiles_mc_se(self) -> pd.DataFrame:
-        """The Monte Carlo standard error of each of the `quantiles`."""
+        """The Monte Carlo standard error of each of the `quantiles`.
+
+        Returns
+        -------
+        DataFrame
+            Shaped as they are.
+        """
         return self._by_level([estimate.error for estimate in self._quantiles])
 
     def allocation(self, by: str = "origin") -> pd.DataFrame:
-        """The amount and its present value for each "origin" or "line", then "total"."""
+        """The amount and its present value for each origin or line.
+
+        Parameters
+        ----------
+        by : {"origin", "line"}
+            What the rows are.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `summary` but `se`. The last row is "total".
+        """
         require_choice("by", by, ("origin", "line"))
         if by == "line":
-            return self._sums(self._schedule.lines, lines_of(self._schedule.forecast), by)
+            return self._sums(self._schedule.lines, self._names, by)
         table = self._sums(self._schedule.origins, self._moments.origins, by)
         table.loc[np.array(self._moments.statuses) == "not projected"] = np.nan
         return table.assign(status=self._moments.statuses)
 
     def by_line(self) -> pd.DataFrame:
-        """Expected amounts, with the rows of `summary` and a column for each line."""
-        schedule, names = self._schedule, list(lines_of(self._schedule.forecast))
+        """Each line's expected payments.
+
+        Returns
+        -------
+        DataFrame
+            The rows of `summary`, and a column for each line.
+        """
+        schedule, names = self._schedule, self._names
         sums = np.zeros((len(self._moments.periods) + 1, len(names)))
         np.add.at(sums, (schedule.periods, schedule.lines), schedule.amounts)
         sums[-1] = sums.sum(axis=0)
         return pd.DataFrame(sums, self._index, pd.Index(names, name="line"))
 
     def to_dict(self) -> dict[str, Any]:
-        """What `ssreserve cashflows --format json` prints."""
+        """What `ssreserve cashflows` prints as JSON.
+
+        Returns
+        -------
+        dict
+            Plain values, with None for NaN.
+        """
         rows = records(self.summary())
         for row, estimate in zip(rows, self._quantiles, strict=True):
             row["quantiles"] = dict(zip(self._levels, estimate.value, strict=True))
@@ -89,7 +140,7 @@ class CashFlows(Simulated):
     def _by_level(self, rows: list[Floats]) -> pd.DataFrame:
         return pd.DataFrame(np.array(rows), self._index, self._levels)
 
-    def _sums(self, groups: Ints, labels: Any, name: str) -> pd.DataFrame:
+    def _sums(self, groups: Ints, labels: Sequence[str], name: str) -> pd.DataFrame:
         schedule = self._schedule
 
         def summed(values: Floats) -> Floats:
@@ -111,6 +162,19 @@ class CashFlows(Simulated):
             },
             index=pd.Index([*labels, "total"], name=name),
         )
+
+    def _title(self) -> str:
+        return f"Cash flows of {self._moments.name or 'the triangle'}: {self._moments.model}"
+
+    def _tables(self) -> dict[str, str]:
+        table = self.summary()
+        for name in ("time", "discount_factor"):
+            table[name] = table[name].map("{:.3f}".format)
+        amounts = table["amount"]
+        return {
+            "": notebook.table(table, amounts),
+            "Quantiles": notebook.table(self.quantiles(), amounts),
+        }
 
     def __repr__(self) -> str:
         return with_warnings(self.summary().to_string(), self)

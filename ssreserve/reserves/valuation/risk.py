@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats
+from ssreserve.display import notebook
 from ssreserve.errors import ReservingError, is_number, require_choice, require_number
 from ssreserve.notes import Note, Noted, assumption, warning
 from ssreserve.reserves import monte_carlo
-from ssreserve.reserves.base import moments_of
-from ssreserve.reserves.draws import PortfolioDraws, checked_levels
-from ssreserve.reserves.tables import with_warnings
+from ssreserve.reserves.draws import PortfolioDraws, checked_levels, draw_count
+from ssreserve.reserves.tables import records, with_warnings
 from ssreserve.reserves.valuation.discounting import checked_rate, percent
-from ssreserve.reserves.valuation.schedule import Schedule, Simulated, draw_count, lines_of, records
+from ssreserve.reserves.valuation.schedule import Schedule, Simulated
 
 CAPITAL_LEVEL = 0.995
 _LARGEST_CAPITAL = 1e300  # so that the years' costs can still be added up
@@ -112,14 +112,23 @@ def _checked(amounts: list[float]) -> Floats:
             "The capital is not made of amounts of 0 or more.",
             "Give today's capital, or one amount for each year.",
         )
-    require_number("capital", max(amounts), 0, _LARGEST_CAPITAL)
+    require_number("`capital`", max(amounts), 0, _LARGEST_CAPITAL)
     return np.array(amounts, dtype=float)
 
 
 class Risk(Simulated):
-    """Made by a forecast's `risk()`. With a discount, its figures and `draws()` are present values.
+    """Risk measures and margins of the reserve. Made by a forecast's `risk()`.
 
-    A column that ends in `mc_se` is a Monte Carlo standard error.
+    With a discount, its figures and `draws()` are present values. A column that ends in `mc_se`
+    is a Monte Carlo standard error.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> forecast = ssr.fit(ssr.load_example("taylor-ashe"), "mack").forecast()
+    >>> risk = forecast.risk(levels=[0.75, 0.995], draws=10_000)
+    >>> round(risk.totals().loc["best_estimate", "value"]), list(risk.summary().index)
+    (18680856, [0.75, 0.995])
     """
 
     def __init__(
@@ -135,7 +144,7 @@ class Risk(Simulated):
             raise ReservingError(
                 "bad_option", f"The booked reserve is {booked!r}.", "Give an amount."
             )
-        sample = schedule.simulate(draw_count(moments_of(schedule.forecast).cells, draws), seed)
+        sample = schedule.simulate(draw_count(schedule.moments.cells, draws), seed)
         super().__init__(schedule, sample, plan.notes)
         self._plan, self._levels, self._booked = plan, levels, booked
         self._mean = float(schedule.present_values.sum())
@@ -153,9 +162,13 @@ class Risk(Simulated):
         self._notes += (*self._cautions(),)
 
     def summary(self) -> pd.DataFrame:
-        """A row for each level: `value_at_risk`, `tail_value_at_risk` and `margin`.
+        """The risk measures of the total.
 
-        The margin is the value at risk less the best estimate, and has the same error.
+        Returns
+        -------
+        DataFrame
+            A row for each level: `value_at_risk`, `tail_value_at_risk` and `margin`. The margin
+            is the value at risk less the best estimate, and has the same error.
         """
         rows = [self._measures(self._sample.total[:, None], self._mean, p) for p in self._levels]
         return pd.DataFrame(
@@ -164,7 +177,13 @@ class Risk(Simulated):
         )
 
     def totals(self) -> pd.DataFrame:
-        """The `value` and `mc_se` of the figures that belong to no level. 0 marks an exact one."""
+        """The figures that belong to no level.
+
+        Returns
+        -------
+        DataFrame
+            Each one's `value` and `mc_se`. An `mc_se` of 0 marks an exact one.
+        """
         total = self._sample.total
         rows: dict[str, Any] = {
             "reserve": (self._schedule.amounts.sum(), 0.0),
@@ -180,7 +199,13 @@ class Risk(Simulated):
         return pd.DataFrame(values, pd.Index(list(rows), name="figure"), ["value", "mc_se"])
 
     def capital(self) -> pd.DataFrame:
-        """The `capital` held through each future year, and the present value of its `cost`."""
+        """The run-off of the capital.
+
+        Returns
+        -------
+        DataFrame
+            The `capital` held through each future year, and the present value of its `cost`.
+        """
         held = self._held
         return pd.DataFrame(
             np.hstack([held, held * self._plan.prices[:, None]]),
@@ -189,9 +214,22 @@ class Risk(Simulated):
         )
 
     def allocation(self, by: str = "origin", level: float = 0.75) -> pd.DataFrame:
-        """What each "origin" or "line" contributes to the figures at a level, then "total".
+        """What each origin or line contributes to the figures at a level.
 
         These are its means where the total is at, or beyond, its value at risk, so they add up.
+
+        Parameters
+        ----------
+        by : {"origin", "line"}
+            What the rows are.
+        level : float
+            A probability between 0 and 1.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `summary`, the best estimate and the cost-of-capital margin. The last
+            row is "total".
         """
         require_choice("by", by, ("origin", "line"))
         (level,) = checked_levels([level])
@@ -200,10 +238,10 @@ class Risk(Simulated):
             labels, groups, parts = self._moments.origins, schedule.origins, sample.by_origin
             statuses = self._moments.statuses
         else:
-            lines = lines_of(schedule.forecast)
-            labels, groups = list(lines), schedule.lines
+            lines = self._moments.lines
+            labels, groups = [line.name for line in lines], schedule.lines
             parts = sample.by_line if isinstance(sample, PortfolioDraws) else sample.total[:, None]
-            statuses = [moments_of(x).statuses[-1] for x in (*lines.values(), schedule.forecast)]
+            statuses = [*(line.status for line in lines), self._moments.statuses[-1]]
         means = np.append(np.bincount(groups, schedule.present_values, len(labels)), self._mean)
         parts = np.column_stack([parts, sample.total])
         columns = self._measures(parts, means, level) | self._capital_costs(parts, means)
@@ -214,7 +252,13 @@ class Risk(Simulated):
         return table.assign(status=statuses)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `ssreserve risk --format json` prints."""
+        """What `ssreserve risk` prints as JSON.
+
+        Returns
+        -------
+        dict
+            Plain values, with None for NaN.
+        """
         levels = records(self.summary())
         for row in levels:
             for by in ("origin", "line"):
@@ -279,6 +323,17 @@ class Risk(Simulated):
                 f"One draw makes up {share:.0%} of the variance. The standard deviation and the "
                 "tail value at risk are less sure than their Monte Carlo errors say."
             )
+
+    def _title(self) -> str:
+        return f"Risk of {self._moments.name or 'the triangle'}: {self._moments.model}"
+
+    def _tables(self) -> dict[str, str]:
+        totals = self.totals()
+        amounts = totals.drop("booked_percentile", errors="ignore")
+        tables = {"": notebook.table(amounts, amounts["value"])}
+        if self._booked is not None:
+            tables["Booked reserve"] = notebook.table(totals.loc[["booked_percentile"]])
+        return {**tables, "By level": notebook.table(self.summary(), amounts["value"])}
 
     def __repr__(self) -> str:
         return with_warnings(f"{self.totals().to_string()}\n\n{self.summary().to_string()}", self)
