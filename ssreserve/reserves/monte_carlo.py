@@ -68,7 +68,7 @@ def contributions(total: Floats, parts: Floats, level: float) -> Contributions:
     low, centre, high = np.quantile(total, [max(level - half, 0), level, min(level + half, 1)])
     near = (total >= low) & (total <= high)
     x, y = total[near] - total[near].mean(), parts[near] - parts[near].mean(axis=0)
-    rates = x / (x @ x) if high > low else np.zeros_like(x)
+    rates = x / (x @ x) if high > low and x @ x > 0 else np.zeros_like(x)
     slope = rates @ y
     weights = 1 / x.size + (centre - total[near].mean()) * rates
     residuals = y - np.outer(x, slope)

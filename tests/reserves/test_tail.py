@@ -24,7 +24,7 @@ def by_polyfit(triangle, steps):
 @pytest.mark.parametrize("model", [*MODELS, partial(ssr.Model, "auto")])
 def test_a_factor_barely_above_one_is_named(model):
     forecast = ssr.fit(NEAR_ONE, model(tail="exponential")).forecast()
-    assert says(forecast.warnings, "84-96 (1.00", "drives", "--tail-ages")
+    assert says(forecast.warnings, "84-96 (1.00", "drives", "`tail_ages")
 
 
 def test_the_warning_gives_the_tail_without_it():
