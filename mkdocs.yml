@@ -3,6 +3,34 @@ theme: readthedocs
 strict: true
 validation:
   anchors: warn
+  omitted_files: warn
+  unrecognized_links: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            heading_level: 2
+            show_root_heading: true
+            show_root_full_path: true
+            show_source: false
+            show_bases: false
+            show_labels: false
+            show_attribute_values: false
+            show_if_no_docstring: true
+            show_signature_annotations: true
+            inherited_members: true
+            merge_init_into_class: true
+            # The reference says what is public, so members that only the package uses are left out.
+            filters:
+              - "!^_"
+              - "!^(notes|parts|timeline|labelled|latest_column|description|batch_shape)$"
+              - "!^(changed|default_method|for_lines|tail_options|extends_sigma|scales|every_row)$"
+              - "!^(attach|prepare|offsets|rank|walks_in|tail_scale)$"
 nav:
   - Start:
       - Quick start: index.md

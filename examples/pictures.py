@@ -1,13 +1,53 @@
-"""The README's picture: three of AFG's origins, its total reserve, and the methods side by side.
+"""Draw the manual's pictures: python examples/pictures.py docs/images
 
-Give a file name to save it under. By default it is afg.png, in the current folder.
+Without a folder, they go in the current one. `--report` adds the picture of the report, which needs
+Chromium, and Playwright from the `test` extra.
 """
 
+import argparse
+import io
+import shutil
+import subprocess
 import sys
+import tempfile
+from pathlib import Path
 
 from matplotlib.figure import Figure
+from PIL import Image
 
 import ssreserve as ssr
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("folder", type=Path, nargs="?", default=Path())
+parser.add_argument("--report", action="store_true")
+asked = parser.parse_args()
+
+
+def save(png: io.BytesIO, name: str) -> None:
+    # A palette of 256 colours makes the file much smaller.
+    palette = Image.open(png).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
+    palette.save(asked.folder / name, optimize=True)
+    print(f"Wrote {asked.folder / name}")
+
+
+def save_figure(figure: Figure, name: str) -> None:
+    png = io.BytesIO()
+    figure.savefig(png, dpi=100)
+    save(png, name)
+
+
+def save_report() -> None:
+    from playwright.sync_api import sync_playwright
+
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
+        report = Path(folder, "review.html")
+        command = "report --example afg --tail exponential --booked 65000 -o".split()
+        subprocess.run([sys.executable, "-m", "ssreserve", *command, report], check=True)
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1000, "height": 1000}, offline=True)
+        page.goto(report.as_uri())
+        save(io.BytesIO(page.screenshot()), "report.png")
+
 
 afg = ssr.load_example("afg")
 comparison = ssr.compare(afg, ["auto", "mack", "odp", "development"])
@@ -19,7 +59,13 @@ ssr.plots.fans(forecast, [1986, 1988, 1990], figure=top)
 left, right = bottom.subplots(1, 2)
 ssr.plots.distribution(forecast, ax=left)
 ssr.plots.comparison(comparison, ax=right)
+save_figure(figure, "afg.png")
 
-path = sys.argv[1] if len(sys.argv) > 1 else "afg.png"
-figure.savefig(path, dpi=100)
-print(f"Wrote {path}")
+quick_start = (Path(__file__).parents[1] / "docs/index.md").read_text("utf-8")
+paid = ssr.read_triangle(io.StringIO(quick_start.split("```csv\n")[1].split("```")[0]))
+save_figure(ssr.plots.fans(ssr.fit(paid).forecast(), [2022, 2023, 2024]), "fans.png")
+
+save_figure(ssr.plots.comparison(ssr.compare(afg)).figure, "comparison.png")
+save_figure(ssr.plots.first_development(afg).figure, "first-development.png")
+if asked.report:
+    save_report()

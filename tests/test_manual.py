@@ -1,9 +1,13 @@
-"""The README, the manual and the examples must run, and must name all that is public."""
+"""The README, the manual and the examples must run, and must name all that is public.
 
-import importlib
+To show what code prints, put an `output` block next after its `python` or `sh` block. The lines
+must be those printed today, but for spaces at their ends. A line of `...` stands for any lines.
+"""
+
 import re
 import runpy
 import shlex
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -13,41 +17,81 @@ import ssreserve as ssr
 from ssreserve.cli.app import app
 
 ROOT = Path(__file__).parents[1]
-MANUAL = "\n".join(page.read_text("utf-8") for page in ROOT.glob("docs/*.md"))
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+MANUAL = "\n".join(page.read_text("utf-8") for page in PAGES[1:])
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
+def blocks(page):
+    return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
 
 
-# The other pages' code reads files that only their reader has.
-RUNNABLE = [
-    page
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-    if page.stem == "index" or any("load_example" in code for code in blocks(page, "python"))
-]
+def examples(page, language):
+    """Each block in that language, with the output shown for it, or None."""
+    return [
+        (code, following if next_kind == "output" else None)
+        for (kind, code), (next_kind, following) in pairwise([*blocks(page), ("", "")])
+        if kind == language
+    ]
+
+
+def agrees(shown, printed):
+    pattern = "".join(
+        r"(?:.*\n)*" if line == "..." else re.escape(line.rstrip()) + r" *\n"
+        for line in shown.splitlines()
+    )
+    return re.fullmatch(pattern, printed) is not None
+
+
+def python_of(page):
+    """Its Python, unless that reads files that only the page's reader has."""
+    found = examples(page, "python")
+    return found if any(shown or "load_example" in code for code, shown in found) else []
+
+
+def commands_of(page):
+    """The commands whose output it shows, and all those of a walk-through."""
+    walk_through = page.stem in {"index", "review"}
+    return [(code, shown) for code, shown in examples(page, "sh") if shown or walk_through]
 
 
 @pytest.fixture(autouse=True)
 def folder_with_the_quick_starts_file(tmp_path, monkeypatch):
-    (tmp_path / "paid.csv").write_text(blocks(ROOT / "docs/index.md", "csv")[0])
+    (tmp_path / "paid.csv").write_text(examples(ROOT / "docs/index.md", "csv")[0][0])
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
-def test_the_python_on_a_page_runs(page):
+@pytest.mark.parametrize("page", list(filter(python_of, PAGES)), ids=lambda page: page.name)
+def test_the_python_on_a_page_runs_and_prints_what_is_shown(page, capsys):
     namespace = {"ssr": ssr, "__name__": "__main__"}
-    for code in blocks(page, "python"):
+    for code, shown in python_of(page):
         exec(compile(code, str(page), "exec"), namespace)
+        printed = capsys.readouterr().out
+        assert shown is None or agrees(shown, printed), f"{code}\nprints\n{printed}"
     assert len(namespace) > 3
 
 
-@pytest.mark.parametrize("page", ["index.md", "review.md"])
-def test_the_commands_of_the_walk_throughs_run(page, run):
-    commands = "".join(blocks(ROOT / "docs" / page, "sh")).splitlines()
-    assert commands
-    for command in commands:
-        assert run(*shlex.split(command)[1:]).code == 0, command
+@pytest.mark.parametrize("page", list(filter(commands_of, PAGES)), ids=lambda page: page.name)
+def test_the_commands_on_a_page_run_and_print_what_is_shown(page, run):
+    for code, shown in commands_of(page):
+        results = [run(*shlex.split(line, comments=True)[1:]) for line in code.splitlines()]
+        assert [result.err for result in results if result.code] == [], code
+        printed = "".join(result.out for result in results)
+        assert shown is None or agrees(shown, printed), f"{code}\nprints\n{printed}"
+
+
+def test_no_output_is_shown_without_code_to_check_it():
+    for page in PAGES:
+        for (before, _), (kind, shown) in pairwise([("", ""), *blocks(page)]):
+            assert kind != "output" or before in {"python", "sh"}, f"{page.name}: {shown}"
+
+
+def test_output_that_differs_is_caught():
+    printed = "origin  se \n2019   1.5\ntotal  2.5\n"
+    assert agrees("origin  se\n...\ntotal  2.5\n", printed)
+    assert not agrees("origin  se\n...\ntotal  2.6\n", printed)
+    assert not agrees("origin  se\ntotal  2.5\n", printed)
+    assert not agrees("origin  se\n2019   1.5\n", printed)
+    assert not agrees("...\ntotal  2.5\n...\n2019   1.5\n", printed)
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
@@ -57,11 +101,20 @@ def test_an_example_runs(script, capsys, monkeypatch):
     assert capsys.readouterr().out
 
 
-@pytest.mark.parametrize("package", ["", ".models", ".analysis", ".chainladder", ".statespace"])
-def test_the_reference_has_every_public_name(package):
+def test_the_reference_has_every_public_name():
     reference = (ROOT / "docs/api.md").read_text("utf-8")
-    names = importlib.import_module(f"ssreserve{package}").__all__
-    assert [name for name in names if f"`{name}`" not in reference] == []
+    assert [name for name in ssr.__all__ if f"`{name}`" not in reference] == []
+    packages = [
+        ".".join(path.parent.relative_to(ROOT).parts)
+        for path in ROOT.glob("ssreserve/**/__init__.py")
+        if "__all__" in path.read_text("utf-8")
+    ]
+    assert sorted(re.findall(r"^::: (.*)", reference, re.M)) == sorted(packages)
+
+
+def test_the_readme_links_to_every_page():
+    linked = re.findall(r"\]\(docs/([\w-]+\.md)", PAGES[0].read_text("utf-8"))
+    assert set(linked) == {page.name for page in PAGES[1:]}
 
 
 def test_the_manual_has_every_command_and_option():
