@@ -41,10 +41,10 @@ def save_report() -> None:
 
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
         report = Path(folder, "review.html")
-        command = "report --example afg --tail exponential --booked 65000 -o".split()
+        command = ["report", "--example", "afg", "--tail", "exponential", "--booked", "65000", "-o"]
         subprocess.run([sys.executable, "-m", "ssreserve", *command, report], check=True)
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1000, "height": 1000}, offline=True)
+        page = browser.new_page(viewport={"width": 1000, "height": 910}, offline=True)
         page.goto(report.as_uri())
         save(io.BytesIO(page.screenshot()), "report.png")
 

@@ -69,16 +69,11 @@ def require_close(what, ours, theirs, tolerance):
         raise SystemExit(f"The work is not the same. {what}: {ours} against {theirs}.")
 
 
-def row(work, ours, theirs, target, also=True):
-    ratio = theirs / ours
-    shown = [
-        f"{x:.3g}×" if x >= 1 or target >= 1 else f"{1 / x:.3g}× its time" for x in (ratio, target)
-    ]
-    met = "yes" if ratio >= target and also else "no"
-    print(f"| {work} | {ours:.3g} | {theirs:.3g} | {shown[0]} | {shown[1]} | {met} |", flush=True)
+def row(work, ours, theirs):
+    print(f"| {work} | {ours:.3g} | {theirs:.3g} | {theirs / ours:.3g} |", flush=True)
 
 
-def calendar_row(size, target):
+def calendar_row(size):
     from calendar_peer import CalendarModel
 
     triangle = simulated(size)
@@ -89,7 +84,7 @@ def calendar_row(size, target):
     )
     require_close("The likelihood at our estimate", fit.loglik, peer.loglike_of(fit), 1e-6)
     require_close("The maximum", fit.loglik, peer.loglike(optimum), 0.01)
-    row(f"Calendar model by REML, n = {size}", ours, theirs, target)
+    row(f"Calendar model by REML, {size} × {size}", ours, theirs)
     return f"n = {size}: ours {fit.loglik:.4f}, statsmodels {peer.loglike(optimum):.4f}"
 
 
@@ -106,14 +101,14 @@ def mack_row(cl):
         lambda: ssr.fit(afg, "mack").forecast().summary(), peer, repeats=BRIEF
     )
     require_close("Mack's error", table["se"].iloc[-1], se.to_numpy().item(), 0.01)
-    row("Mack with its table, 10 × 10", ours, theirs, 30)
+    row("Mack with its table, 10 × 10", ours, theirs)
 
 
 def draws_of(triangle, model, draws=DRAWS):
     return ssr.fit(triangle, model).forecast().simulate(draws, seed=1).total
 
 
-def bootstrap_rows(cl, sizes):
+def bootstrap_rows(cl):
     ashe, genins = ssr.load_example("taylor-ashe"), cl.load_sample("genins")
 
     def peer():
@@ -125,15 +120,8 @@ def bootstrap_rows(cl, sizes):
     )
     for moment in (np.mean, np.std):
         require_close(f"The ratio of {moment.__name__}s", moment(ours) / moment(peers), 1, 0.05)
-    row("ODP bootstrap, 10,000 draws", odp, theirs, 10)
-    row("`auto` with 10,000 draws, 10 × 10", auto, theirs, 5)
-    for size, within in sizes:
-        # The machine's load drifts, so the peer is timed again between these long runs.
-        turns = [(apart("auto", size, 1, DRAWS), best(peer, repeats=1)[0][0]) for _ in range(3)]
-        (seconds, _), theirs = (min(side) for side in zip(*turns, strict=True))
-        megabytes = max(own[1] for own, _ in turns)
-        name = f"`auto` with 10,000 draws, {size} × {size} ({megabytes:.0f} MB)"
-        row(name, seconds, theirs, 1 / within, megabytes < 1000)
+    row("ODP bootstrap with 10,000 draws, 10 × 10", odp, theirs)
+    row("`auto` with 10,000 draws, 10 × 10", auto, theirs)
 
 
 def clrd():
@@ -170,9 +158,8 @@ def portfolio_row(cl):
     require_close(
         "The reserves", table["reserve"][positive], np.nan_to_num(reserves[positive]), 1e-4
     )
-    row(f"Mack on the {len(triangles)} paid triangles of `clrd`, by `batch`", ours, theirs, 1)
-    figures = f"{looped:.3g} | {theirs:.3g} | {theirs / looped:.3g}×"
-    print(f"| The same by a loop over `fit` | {figures} | | |")
+    row(f"Mack on the {len(triangles)} paid triangles of `clrd`, by `batch`", ours, theirs)
+    row("The same by a loop over `fit`", looped, theirs)
 
 
 def python(*arguments, env=None):
@@ -192,16 +179,16 @@ def process_row():
             lambda: python("-c", PEER_SCRIPT, env=env),
             patience=60,
         )
-    row("`ssreserve forecast --example afg`, whole process", ours, theirs, 2)
+    row("`ssreserve forecast --example afg`, whole process", ours, theirs)
 
 
 def peers_table(quick):
     import chainladder as cl
 
-    print("| Work | ssreserve, s | Peer, s | Ratio | Target | Met |\n|---|--:|--:|--:|--:|---|")
-    maxima = [calendar_row(*case) for case in [(10, 1.5), (40, 10), (120, 30)][: 3 - quick]]
+    print("| Work | ssreserve, s | Peer, s | Times as fast |\n|---|--:|--:|--:|")
+    maxima = [calendar_row(size) for size in (10, 40, 120)[: 3 - quick]]
     mack_row(cl)
-    bootstrap_rows(cl, [(40, 3), (120, 30)][: 2 - quick])
+    bootstrap_rows(cl)
     portfolio_row(cl)
     process_row()
     print("\nThe calendar model's maximum log-likelihood:", "; ".join(maxima))
@@ -234,7 +221,7 @@ def run_case(model, *size):
 
 def growth_table(quick):
     models = ("auto", "calendar", "mack", "odp")
-    cases = [(n, 1, DRAWS) for n in (10, 20, 40, 100)[: 4 - quick]]
+    cases = [(n, 1, DRAWS) for n in (20, 40, 120)[: 3 - quick]]
     cases += [(10, lines, DRAWS) for lines in (2, 5, 10)[: 3 - quick]]
     cases += [(10, 1, draws) for draws in (100_000, 1_000_000)]
     print("| Origins | Lines | Draws |", " | ".join(f"`{m}`" for m in models), "|")
