@@ -33,7 +33,9 @@ def card(
     """A heading, findings, tables that are already HTML, warnings, and folded assumptions."""
     parts = [_OPEN, f"<p><strong>{_text(title)}</strong></p>", _bullets(findings)]
     for name, html in tables.items():
-        parts += [f"<p><em>{_text(name)}</em></p>" * bool(name), html]
+        if name:
+            parts.append(f"<p><em>{_text(name)}</em></p>")
+        parts.append(html)
     distinct = dict.fromkeys(notes)
     parts += [f"<p><strong>Warning:</strong> {_text(x.text)}</p>" for x in distinct if x.is_warning]
     if assumed := _bullets(note.text for note in distinct if not note.is_warning):

@@ -1,4 +1,4 @@
-"""Numbers and labels as text, for documents and notebooks."""
+"""Numbers and labels as text, for the terminal, documents and notebooks."""
 
 import math
 import unicodedata
@@ -23,15 +23,25 @@ def decimals_for(amounts: Iterable[float]) -> int:
     return max(0, 4 - math.floor(math.log10(largest))) if largest else 0
 
 
-def fixed(value: float, decimals: int) -> str:
+def number(value: float, decimals: int, blank: str = "-") -> str:
+    """To so many decimal places, in ASCII."""
     if math.isnan(value):
-        return "–"
-    text = f"{value:.4e}" if abs(value) >= 1e16 else f"{value:z,.{decimals}f}"
-    return text.replace("-", "−")
+        return blank
+    return f"{value:.4e}" if abs(value) >= 1e16 else f"{value:z,.{decimals}f}"
+
+
+def six_figures(value: float) -> str:
+    """To six figures, or to the unit, in ASCII."""
+    return number(value, 0) if abs(value) >= 1e5 else f"{value:,.6g}"
+
+
+def fixed(value: float, decimals: int) -> str:
+    """As `number`, with a typeset minus and dash."""
+    return number(value, decimals, blank="–").replace("-", "−")
 
 
 def general(value: float) -> str:
-    """To four figures, or to the unit."""
+    """To four figures, or to the unit, typeset."""
     if math.isnan(value) or abs(value) >= 1000:
         return fixed(value, 0)
     return f"{value:z#.4g}".replace("-", "−")

@@ -7,12 +7,31 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ssreserve.display import notebook
+from ssreserve.display.numbers import six_figures
 from ssreserve.notes import Note
 
 
 @dataclass(frozen=True, eq=False)
 class Summary:
-    """Prints as text. `facts` and `tables` hold the same for programs."""
+    """A fit's account of itself. It prints as text, and shows as tables in a notebook.
+
+    Attributes
+    ----------
+    title : str
+    facts : dict of str to object
+        Single figures and words, such as the log-likelihood.
+    tables : dict of str to DataFrame
+    notes : tuple of Note
+        The warnings and assumptions.
+    findings : tuple of str
+        What the estimates show, in plain sentences.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> ssr.fit(ssr.load_example("afg"), "development", "reml").summary().facts["method"]
+    'reml'
+    """
 
     title: str
     facts: Mapping[str, object]
@@ -22,8 +41,9 @@ class Summary:
 
     def _repr_html_(self) -> str:
         tables = {name: notebook.table(table) for name, table in self.tables.items() if len(table)}
-        parts = {"": notebook.facts(self.facts), **tables}
-        return notebook.card(self.title, parts, self.notes, self.findings)
+        if self.facts:
+            tables = {"": notebook.facts(self.facts), **tables}
+        return notebook.card(self.title, tables, self.notes, self.findings)
 
     def __repr__(self) -> str:
         width = max(map(len, self.facts), default=0)
@@ -45,6 +65,4 @@ class Summary:
 
 
 def _text(value: object) -> str:
-    if not isinstance(value, float):
-        return str(value)
-    return f"{value:,.0f}" if 1e5 <= abs(value) < 1e16 else f"{value:.6g}"
+    return six_figures(value) if isinstance(value, float) else str(value)

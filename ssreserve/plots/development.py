@@ -1,7 +1,8 @@
-"""How origins develop: fans of their future, and de Jong's Figure 4."""
+"""How origins develop: fans of their future, and their first factor against their first amount."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -36,29 +37,53 @@ def fans(
 ) -> Figure:
     """For each origin: its amounts so far, their expected path, and 50% and 90% bands.
 
-    By default it shows up to nine origins that are still developing, mostly recent ones.
+    Parameters
+    ----------
+    forecast : Forecast or PortfolioForecast
+        From a fit's `forecast()`.
+    origins : list of labels, optional
+        By default, up to nine that are still developing, mostly recent ones.
+    draws : int, default 4000
+        How many simulations.
+    seed : int, default 0
+        Fixes the simulations.
+    line : str, optional
+        Which line, if there are several.
+    figure : matplotlib.figure.Figure, optional
+        Where to draw, which may be a subfigure. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> forecast = ssr.fit(ssr.load_example("afg"), "mack").forecast()
+    >>> len(ssr.plots.fans(forecast, [1989, 1990], draws=1000).axes)
+    2
     """
     style.require_kind("fans", forecast, BaseForecast, "a fit's forecast()")
-    own = style.one_line_of(forecast.lines, line)
+    one = style.one_line_of(forecast.lines, line)
     if origins is None:
-        rows = developing(own, 9)
+        rows = developing(one, 9)
     else:
         alone = isinstance(origins, str) or not isinstance(origins, Iterable)
         given = [origins] if alone else origins
-        rows = list(dict.fromkeys(find_label("origin", x, own.triangle.origins) for x in given))
+        rows = list(dict.fromkeys(find_label("origin", x, one.triangle.origins) for x in given))
     if not rows:
         raise style.nothing_to_draw("There is no developing origin to draw.", "Name some origins.")
-    bands = fan_bands(own, rows, draws, seed)
+    bands = fan_bands(one, rows, draws, seed)
     columns = min(len(rows), 3 if len(rows) <= 9 else 4)
-    height = -(-len(rows) // columns)
+    height = math.ceil(len(rows) / columns)
     if figure is None:
         figure = style.new_figure(max(3 * columns, 5.5), 2.2 * height + 0.7)
     for k, (row, band) in enumerate(zip(rows, bands, strict=True)):
         ax = figure.add_subplot(height, columns, k + 1)
-        entries = draw_fan(ax, own, row, band)
-        style.titles(ax, "Age" * (k + columns >= len(rows)), "Cumulative" * (k % columns == 0))
-    outside = "outside " * bool(figure.get_constrained_layout())
-    place: Any = f"{outside}upper center"
+        entries = draw_fan(ax, one, row, band)
+        at_foot, at_left = k + columns >= len(rows), k % columns == 0
+        style.titles(ax, "Age" if at_foot else "", "Cumulative" if at_left else "")
+    place: Any = "outside upper center" if figure.get_constrained_layout() else "upper center"
     figure.legend(
         entries.values(), entries, loc=place, ncols=4, frameon=False, fontsize=style.SMALL
     )
@@ -66,7 +91,27 @@ def fans(
 
 
 def first_development(triangle: Triangle, *, ax: Axes | None = None) -> Axes:
-    """De Jong's Figure 4: each origin's first log factor against its first log amount."""
+    """Each origin's first log factor against its first log amount.
+
+    A steep fall means that origins which start high develop less.
+
+    Parameters
+    ----------
+    triangle : Triangle
+        The claims.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> ssr.plots.first_development(ssr.load_example("afg")).get_ylabel()
+    'Log factor from age 0 to 1'
+    """
     style.require_kind("first_development", triangle, Triangle, "one Triangle")
     rows, x, y = first_pairs(triangle)
     if not rows.size:
@@ -130,7 +175,12 @@ def draw_fan(ax: Axes, forecast: Forecast, row: int, band: Floats) -> dict[str, 
     path, ahead = completed.to_numpy()[row], slice(last, None)
     style.panel(ax)
     (seen,) = ax.plot(
-        months, triangle.cumulative[row], "o-", color=style.INK, lw=1.2, ms=3 - (months.size > 24)
+        months,
+        triangle.cumulative[row],
+        "o-",
+        color=style.INK,
+        lw=1.2,
+        ms=2 if months.size > 24 else 3,
     )
     entries = {
         "Observed": seen,

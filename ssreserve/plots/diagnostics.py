@@ -1,4 +1,4 @@
-"""A fit's residuals, as a map and as de Jong's Figure 3, and its smoothed effects."""
+"""A fit's residuals, as a map and as scatter plots, and its smoothed effects."""
 
 from __future__ import annotations
 
@@ -32,18 +32,64 @@ _MOST_VECTORS = 1000  # points, beyond which a vector file would be large
 def residual_map(
     fit: Any, *, line: str | None = None, innovations: bool = False, ax: Axes | None = None
 ) -> Axes:
-    """The standardised residuals, or the `innovations`, laid out as the triangle."""
+    """The residuals, laid out as the triangle.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of a method that has residuals.
+    line : str, optional
+        Which line, if there are several.
+    innovations : bool, default False
+        Show what is left after the model's effects, in place of the standardised residuals.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> fit = ssr.fit(ssr.load_example("afg"), "calendar")
+    >>> ssr.plots.residual_map(fit).get_ylabel()
+    'Origin'
+    """
     return draw_map(ax, *_chosen(fit, line, innovations))
 
 
 def residuals(
     fit: Any, *, line: str | None = None, innovations: bool = False, figure: Figure | None = None
 ) -> Figure:
-    """De Jong's Figure 3: residuals by age, origin, period and size, and against the normal law."""
-    own, values = _chosen(fit, line, innovations)
+    """Residuals by age, origin, period and size, and against the normal law.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of a method that has residuals.
+    line : str, optional
+        Which line, if there are several.
+    innovations : bool, default False
+        Show what is left after the model's effects, in place of the standardised residuals.
+    figure : matplotlib.figure.Figure, optional
+        Where to draw, which may be a subfigure. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> fit = ssr.fit(ssr.load_example("afg"), "calendar")
+    >>> len(ssr.plots.residuals(fit).axes)
+    5
+    """
+    chosen, values = _chosen(fit, line, innovations)
     figure = style.new_figure(11, 6.2) if figure is None else figure
     for k, view in enumerate(VIEWS):
-        draw_scatter(figure.add_subplot(2, 3, k + 1), own, values, view)
+        draw_scatter(figure.add_subplot(2, 3, k + 1), chosen, values, view)
     draw_normal(figure.add_subplot(2, 3, 5), values)
     return figure
 
@@ -51,9 +97,31 @@ def residuals(
 def effects(
     fit: Any, effect: str | None = None, *, line: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """One smoothed effect with its 90% band; by default the model's first.
+    """One smoothed effect with its 90% band.
 
     An effect that differs by cell is drawn for its first three ages.
+
+    Parameters
+    ----------
+    fit : StateSpaceFit or StackedFit
+        Of a model with effects.
+    effect : str, optional
+        Its name; by default the model's first.
+    line : str, optional
+        Which line, if there are several.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> fit = ssr.fit(ssr.load_example("afg"), "calendar")
+    >>> ssr.plots.effects(fit).get_xlabel()
+    'Calendar period'
     """
     table, names = diagnose(fit).effects(), {x.name: x.name for x in residuals_of(fit)}
     name = style.one_line_of(names, line)
@@ -139,11 +207,13 @@ def draw_normal(ax: Axes, values: Floats) -> Axes:
 
 
 def draw_effect(ax: Axes | None, table: pd.DataFrame, effect: str) -> Axes:
-    ax, own = style.panel(ax), table.reset_index()
-    own = own[own["effect"] == effect]
-    along = next((x for x in ("origin", "period") if (own[x] != "all").any()), "age")
-    labels = list(own[along].unique())
-    groups = [("all", own)] if along == "age" else list(own.groupby("age", sort=False))[:3]
+    ax, estimates = style.panel(ax), table.reset_index()
+    estimates = estimates[estimates["effect"] == effect]
+    along = next((x for x in ("origin", "period") if (estimates[x] != "all").any()), "age")
+    labels = list(estimates[along].unique())
+    groups = (
+        [("all", estimates)] if along == "age" else list(estimates.groupby("age", sort=False))[:3]
+    )
     ax.axhline(0, color=style.GREY, linewidth=0.7)
     entries = {}
     for (age, rows), (colour, marker, dashes) in zip(groups, style.SERIES, strict=False):
@@ -151,7 +221,12 @@ def draw_effect(ax: Axes | None, table: pd.DataFrame, effect: str) -> Axes:
         ax.fill_between(x, rows["lower"], rows["upper"], color=colour, alpha=0.14, linewidth=0)
         name = "Estimate, with 90% band" if age == "all" else f"Age {style.literal(age, 14)}"
         (entries[name],) = ax.plot(
-            x, rows["estimate"], color=colour, ls=dashes, marker=marker, ms=3.5 * (len(x) <= 24)
+            x,
+            rows["estimate"],
+            color=colour,
+            ls=dashes,
+            marker=marker,
+            ms=3.5 if len(x) <= 24 else 0,
         )
     style.label_ticks(ax.xaxis, labels, room=32)
     style.titles(ax, VIEWS[along], f"{style.literal(effect).capitalize()} effect, in units of σ")
@@ -166,5 +241,5 @@ def _dots(ax: Axes, x: Any, y: Any) -> None:
 
 
 def _chosen(fit: Any, line: str | None, innovations: bool) -> tuple[Residuals, Floats]:
-    own = style.one_line_of({x.name: x for x in residuals_of(fit)}, line)
-    return own, own.innovations if innovations else own.standardised
+    chosen = style.one_line_of({x.name: x for x in residuals_of(fit)}, line)
+    return chosen, chosen.innovations if innovations else chosen.standardised

@@ -29,21 +29,63 @@ def comparison(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """Each method's total reserve, with its central 50% and 90% ranges."""
+    """Each method's total reserve, with its central 50% and 90% ranges.
+
+    Parameters
+    ----------
+    methods : Comparison
+        From `compare`.
+    draws : int, optional
+        How many simulations; by default up to 100,000.
+    seed : int, default 0
+        Fixes the simulations.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> methods = ssr.compare(ssr.load_example("afg"), ["mack", "odp"])
+    >>> ssr.plots.comparison(methods, draws=1000).get_xlabel()
+    'Total reserve'
+    """
     style.require_kind("comparison", methods, Comparison, "the result of compare")
     return draw_totals(ax, methods.totals(RANGES, draws, seed))
 
 
 def stress_ranking(scenarios: Scenarios, by: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """The 15 largest changes in the total's "reserve", "se" or "quantile".
+    """The 15 largest changes in the total, among many stresses.
 
-    By default it is the quantile for `rank_sigmas`, and the reserve for `stress_grid`.
+    Parameters
+    ----------
+    scenarios : Scenarios
+        From `rank_sigmas` or `stress_grid`.
+    by : {"reserve", "se", "quantile"}, optional
+        By default, the quantile for `rank_sigmas` and the reserve for `stress_grid`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> from ssreserve.analysis import rank_sigmas
+    >>> scenarios = rank_sigmas(ssr.fit(ssr.load_example("afg"), "basic"), draws=1000)
+    >>> ssr.plots.stress_ranking(scenarios, "se").get_xlabel()
+    'Change in the standard error'
     """
     style.require_kind("stress_ranking", scenarios, Scenarios, "rank_sigmas() or stress_grid()")
     table = scenarios.summary()
     ranked = "quantile_change" in table
     by = by or ("quantile" if ranked else "reserve")
-    require_choice("figure", by, list(_FIGURES)[: 2 + ranked])
+    require_choice("figure", by, _FIGURES if ranked else ("reserve", "se"))
     if by == "quantile":
         changes = table["quantile_change"]
     else:
@@ -61,7 +103,27 @@ def pp(
 ) -> Axes:
     """Outcomes' percentiles against the uniform law. A sound model's follow the diagonal.
 
-    `by_origin` takes each origin's outcome, over all lines; otherwise each valuation's total.
+    Parameters
+    ----------
+    result : Backtest
+        From `backtest`.
+    horizon : {"next", "to_date"}
+        The period after each valuation, or all periods since.
+    by_origin : bool, default True
+        Take each origin's outcome, over all lines, and not each valuation's total.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> result = ssr.backtest(ssr.load_example("afg"), "mack", periods=2, draws=1000)
+    >>> ssr.plots.pp(result).get_ylabel()
+    'Percentile of the outcome'
     """
     style.require_kind("pp", result, Backtest, "the result of backtest")
     require_choice("horizon", horizon, ("next", "to_date"))
@@ -82,7 +144,7 @@ def pp(
             linestyle=dashes,
             linewidth=1.3,
             marker=marker,
-            markersize=3.5 * (len(rows) <= 60),
+            markersize=3.5 if len(rows) <= 60 else 0,
             fillstyle="full" if k < len(style.SERIES) else "none",
         )
     for axis in (ax.xaxis, ax.yaxis):
@@ -103,7 +165,7 @@ def draw_totals(ax: Axes | None, totals: pd.DataFrame) -> Axes:
     _name_rows(ax, [style.literal(x, 28) + m for x, m in zip(totals.index, marks, strict=True)])
     style.amount_ticks(ax.xaxis, 5)
     style.titles(ax, "Total reserve")
-    style.legend(ax, {"Mean": means, "50% range": narrow, "90% range": wide})
+    style.legend(ax, {"Mean": means, "50% range": narrow, "90% range": wide}, from_right=True)
     return ax
 
 
@@ -115,7 +177,7 @@ def draw_changes(ax: Axes | None, changes: pd.Series[float], figure: str) -> Axe
     ax.axvline(0, color=style.GREY, linewidth=0.7)
     _name_rows(ax, [style.literal(label) for label in shown.index])
     style.amount_ticks(ax.xaxis, 4)
-    rest = f" (largest {len(shown)} of {len(changes)})" * (len(shown) < len(changes))
+    rest = f" (largest {len(shown)} of {len(changes)})" if len(shown) < len(changes) else ""
     style.titles(ax, f"Change in {figure}{rest}")
     return ax
 

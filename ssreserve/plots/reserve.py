@@ -30,7 +30,32 @@ def distribution(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """A histogram of the total reserve, with its mean and the quantiles at `levels`."""
+    """A histogram of the total reserve, with its mean and some quantiles.
+
+    Parameters
+    ----------
+    forecast : Forecast or PortfolioForecast
+        From a fit's `forecast()`.
+    levels : float or list of float, default (0.75, 0.995)
+        The quantiles to mark.
+    draws : int, optional
+        How many simulations; by default up to 100,000.
+    seed : int, default 0
+        Fixes the simulations.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> forecast = ssr.fit(ssr.load_example("afg"), "mack").forecast()
+    >>> ssr.plots.distribution(forecast, draws=1000).get_xlabel()
+    'Total reserve'
+    """
     style.require_kind("distribution", forecast, BaseForecast, _FORECAST)
     total = forecast.simulate(draws, seed).total
     return draw_distribution(ax, forecast, total, checked_levels(levels))
@@ -44,14 +69,58 @@ def exceedance(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """The chance that the total exceeds each amount, on a logarithmic scale."""
+    """The chance that the total exceeds each amount, on a logarithmic scale.
+
+    Parameters
+    ----------
+    forecast : Forecast or PortfolioForecast
+        From a fit's `forecast()`.
+    levels : float or list of float, default (0.75, 0.995)
+        The quantiles to mark.
+    draws : int, optional
+        How many simulations; by default up to 100,000.
+    seed : int, default 0
+        Fixes the simulations.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> forecast = ssr.fit(ssr.load_example("afg"), "mack").forecast()
+    >>> ssr.plots.exceedance(forecast, draws=1000).get_yscale()
+    'log'
+    """
     style.require_kind("exceedance", forecast, BaseForecast, _FORECAST)
     total = forecast.simulate(draws, seed).total
     return draw_exceedance(ax, forecast, total, checked_levels(levels))
 
 
 def cash_flows(flows: CashFlows, *, ax: Axes | None = None) -> Axes:
-    """The amount expected in each period, its central range, and any present value."""
+    """The amount expected in each period, its central range, and any present value.
+
+    Parameters
+    ----------
+    flows : CashFlows
+        From a forecast's `cash_flows()`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> forecast = ssr.fit(ssr.load_example("afg"), "mack").forecast()
+    >>> ssr.plots.cash_flows(forecast.cash_flows(draws=1000)).get_xlabel()
+    'Calendar period'
+    """
     style.require_kind("cash_flows", flows, CashFlows, "a forecast's cash_flows()")
     table, quantiles = flows.summary().iloc[:-1], flows.quantiles().iloc[:-1]
     if table.empty:

@@ -71,14 +71,14 @@ def titles(ax: Axes, x: str = "", y: str = "") -> None:
     ax.set_ylabel(y, fontsize=SMALL + 0.5)
 
 
-def legend(ax: Axes, entries: Mapping[str, Any], columns: int = 4) -> None:
-    """Above the panel, where it hides nothing."""
+def legend(ax: Axes, entries: Mapping[str, Any], from_right: bool = False) -> None:
+    """Above the panel, where it hides nothing. From the right, it can run on over the labels."""
     ax.legend(
         list(entries.values()),
         list(entries),
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=columns,
+        loc="lower right" if from_right else "lower left",
+        bbox_to_anchor=(1 if from_right else 0, 1),
+        ncols=4,
         frameon=False,
         fontsize=SMALL,
         borderaxespad=0.2,
@@ -105,10 +105,14 @@ def label_ticks(axis: Axis, labels: Sequence[object], places: Any = None, room: 
 
 
 def short_amount(value: float, figures: int = 6) -> str:
-    for size, unit in ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k"), (1, "")):
-        if abs(value) >= size or size == 1:
-            return f"{float(f'{value / size:.{figures}g}'):z,g}{unit}".replace("-", "−")
-    raise AssertionError
+    for size, unit in ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k")):
+        if abs(value) >= size:
+            return _rounded(value / size, figures) + unit
+    return _rounded(value, figures)
+
+
+def _rounded(value: float, figures: int) -> str:
+    return f"{float(f'{value:.{figures}g}'):z,g}".replace("-", "−")
 
 
 def amount_ticks(axis: Axis, most: int = 6) -> None:

@@ -70,6 +70,12 @@ def records(table: pd.DataFrame) -> list[dict[Any, Any]]:
     return table.reset_index().to_dict("records")
 
 
+def json_document(body: Mapping[str, Any], result: Noted) -> dict[str, Any]:
+    """A result as strict JSON: the schema's version, its own keys, and then its notes."""
+    notes = {"warnings": result.warnings, "assumptions": result.assumptions}
+    return dict(strict({"schema_version": SCHEMA_VERSION, **body, **notes}))
+
+
 def origins_and_total(summary: pd.DataFrame, quantiles: pd.DataFrame) -> dict[str, Any]:
     """The `origins` and `total` keys of a forecast's JSON."""
     rows = records(summary)

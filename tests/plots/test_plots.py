@@ -127,3 +127,12 @@ assert list(dict.items(matplotlib.rcParams)) == before
 assert "matplotlib.pyplot" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+
+
+def test_long_names_of_methods_leave_the_legend_whole():
+    methods = ssr.compare(ssr.load_example("afg"), {"development+calendar (as set)": "mack"})
+    figure = Figure(figsize=(4.4, 3.0), layout="constrained")  # as in the report
+    ax = ssr.plots.comparison(methods, draws=200, ax=figure.add_subplot())
+    figure.draw_without_rendering()
+    legend = ax.get_legend().get_window_extent()
+    assert 0 <= legend.x0 < legend.x1 <= figure.bbox.x1

@@ -1,7 +1,7 @@
 """Testing a structure against a simpler one, by a parametric bootstrap."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from math import comb, sqrt
 from typing import Any
 
@@ -10,15 +10,16 @@ import numpy as np
 from ssreserve.analysis.structure.names import structure_name, without_effects
 from ssreserve.analysis.structure.nesting import Nesting, embedded, require_nested
 from ssreserve.arrays import Floats, Ints, Mask
+from ssreserve.display import notebook
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError, require_count
 from ssreserve.models.building.builder import bare_name
 from ssreserve.models.estimation import solve
 from ssreserve.models.fitted import FittedModel
-from ssreserve.models.results import fitted_model_of
-from ssreserve.notes import Note, Noted, assumption, warning
+from ssreserve.models.results import StackedFit, StateSpaceFit, fitted_model_of
+from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.draws import DEFAULT_SEED
-from ssreserve.reserves.tables import SCHEMA_VERSION
+from ssreserve.reserves.tables import json_document
 from ssreserve.statespace import simulate
 from ssreserve.statespace.estimation.bfgs import OptimizeResult, maximise_bfgs
 from ssreserve.statespace.estimation.likelihood import Objective
@@ -34,8 +35,34 @@ _TIE = 1e-4  # statistics this close are equal, within the refits' precision
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LikelihoodRatioTest(Noted):
-    """`p_value` is the bootstrap's, with Monte Carlo error `p_value_se`. Trust it over χ²'s."""
+class LikelihoodRatioTest(notebook.Result):
+    """One structure tested against a simpler one. Made by `likelihood_ratio_test`.
+
+    Attributes
+    ----------
+    null, alternative : str
+        The two structures.
+    method : str
+        "ml" or "reml".
+    statistic : float
+        Twice the gain in log-likelihood.
+    df : int
+        How many more parameters the alternative has.
+    p_value, p_value_se : float
+        The bootstrap's p-value, and its Monte Carlo error.
+    p_value_asymptotic : float
+        From the χ² law. On a small triangle, trust the bootstrap's.
+    replicates, seed : int
+        Of the bootstrap.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> fit = ssr.fit(ssr.load_example("afg"), "development")
+    >>> test = ssr.likelihood_ratio_test(fit, replicates=19)
+    >>> test.alternative, test.null
+    ('development', 'none')
+    """
 
     null: str
     alternative: str
@@ -54,9 +81,23 @@ class LikelihoodRatioTest(Noted):
         return self._notes
 
     def to_dict(self) -> dict[str, Any]:
-        figures = {name: value for name, value in vars(self).items() if name != "_notes"}
-        notes = {"warnings": list(self.warnings), "assumptions": list(self.assumptions)}
-        return {"schema_version": SCHEMA_VERSION, **figures, **notes}
+        """What `ssreserve test --format json` prints for one test.
+
+        Returns
+        -------
+        dict
+            The attributes, the warnings and the assumptions.
+        """
+        return json_document(self._figures(), self)
+
+    def _figures(self) -> dict[str, object]:
+        return {x.name: getattr(self, x.name) for x in fields(self) if x.name != "_notes"}
+
+    def _title(self) -> str:
+        return f"Likelihood-ratio test of {self.alternative} against {self.null}"
+
+    def _tables(self) -> dict[str, str]:
+        return {"": notebook.facts(self._figures())}
 
     def __repr__(self) -> str:
         return (
@@ -66,8 +107,8 @@ class LikelihoodRatioTest(Noted):
 
 
 def likelihood_ratio_test(
-    alternative: Any,
-    null: Any = None,
+    alternative: StateSpaceFit | StackedFit,
+    null: StateSpaceFit | StackedFit | None = None,
     *,
     replicates: int = DEFAULT_REPLICATES,
     seed: int = DEFAULT_SEED,
@@ -75,9 +116,35 @@ def likelihood_ratio_test(
 ) -> LikelihoodRatioTest:
     """Test one state-space fit against another that is nested in it.
 
-    The null defaults to the same model with its correlation between lines off, if it has any,
-    and otherwise with all its effects off. The p-value is the share of triangles simulated from
-    the null whose statistic is as large. `progress` shows a bar on a terminal's standard error.
+    The statistic is 2 (ℓ₁ − ℓ₀), for the maximised log-likelihoods of the alternative and the
+    null. Both are refitted to B triangles simulated from the null. If k of them give a statistic
+    as large, the p-value is (k + 1) / (B + 1).
+
+    Parameters
+    ----------
+    alternative : StateSpaceFit or StackedFit
+        A fit by "ml" or "reml".
+    null : StateSpaceFit or StackedFit, optional
+        A simpler fit to the same data. By default it is the same model with its correlation
+        between lines off, if it has any, and otherwise with all its effects off.
+    replicates : int, default 499
+        B, from 19.
+    seed : int, default 0
+        Fixes the simulations.
+    progress : bool, default False
+        Show a bar, if standard error is a terminal.
+
+    Returns
+    -------
+    LikelihoodRatioTest
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> fit = ssr.fit(ssr.load_example("afg"), "development")
+    >>> test = ssr.likelihood_ratio_test(fit, replicates=19)
+    >>> test.df, test.p_value
+    (1, 0.05)
     """
     large = fitted_model_of(alternative, "A likelihood-ratio test")
     small = (
@@ -85,8 +152,8 @@ def likelihood_ratio_test(
     )
     with progress_bar("Bootstrap", replicates, progress) as advance:
         test = run_test(small, large, replicates, seed, advance)
-    own = [note.text for note in small.notes if note.is_warning and note not in test.notes]
-    return replace(test, _notes=(*test.notes, *(warning(f"{test.null}: {x}") for x in own)))
+    doubts = [x.about(test.null) for x in small.notes if x.is_warning and x not in test.notes]
+    return replace(test, _notes=(*test.notes, *doubts))
 
 
 def default_null(alternative: FittedModel) -> FittedModel:
@@ -100,16 +167,20 @@ def default_null(alternative: FittedModel) -> FittedModel:
 
 
 def require_replicates(replicates: int, seed: int) -> None:
-    require_count("replicates", replicates, 19)
-    require_count("seed", seed, 0)
+    require_count("`replicates`", replicates, 19)
+    require_count("`seed`", seed, 0)
     if replicates > _MOST_REPLICATES:
         raise ReservingError(
-            "too_large", f"replicates is {replicates:,}.", f"Give at most {_MOST_REPLICATES:,}."
+            "too_large", f"`replicates` is {replicates:,}.", f"Give at most {_MOST_REPLICATES:,}."
         )
 
 
 def run_test(
-    null: FittedModel, alternative: FittedModel, replicates: int, seed: int, advance: Any
+    null: FittedModel,
+    alternative: FittedModel,
+    replicates: int,
+    seed: int,
+    advance: Callable[[int], None],
 ) -> LikelihoodRatioTest:
     require_replicates(replicates, seed)
     nesting = require_nested(null, alternative)
@@ -126,9 +197,8 @@ def run_test(
         advance(replicates)
     else:
         statistics = null_statistics(null, alternative, replicates, seed, advance)
-        as_large, failed = (
-            int(x.sum()) for x in (statistics > statistic - _TIE, np.isinf(statistics))
-        )
+        as_large = int((statistics > statistic - _TIE).sum())
+        failed = int(np.isinf(statistics).sum())
     if failed:
         notes.append(
             (warning if failed > 0.01 * replicates else assumption)(
@@ -173,16 +243,16 @@ def null_statistics(
     """The statistic on triangles simulated from the null's fit; ∞ where a refit has no maximum."""
     fitted = null.estimate.filtered
     series = simulate(fitted.system, fitted.coefficients, count, seed)
-    small, large = (_Refitter(solution, series) for solution in (null, alternative))
+    small, large = (_Refitter(fitted_model, series) for fitted_model in (null, alternative))
     statistics = []
     for first in range(0, count, _ROUND):
         chosen = np.arange(first, min(first + _ROUND, count))
         start = np.tile(small.space.start(null.estimate.params), (chosen.size, 1))
         points, base, proper = small.maximise(start, chosen)
         values = small.space.named(small.space.to_final_values(points))
-        members = ({k: v[b, ...] for k, v in values.items()} for b in range(chosen.size))
+        by_replicate = ({k: v[b, ...] for k, v in values.items()} for b in range(chosen.size))
         start = large.space.to_coordinates(
-            np.array([embedded(null, alternative, m) for m in members])
+            np.array([embedded(null, alternative, one) for one in by_replicate])
         )
         _, top, also_proper = large.maximise(start, chosen)
         statistics.append(np.where(proper & also_proper, np.maximum(2 * (top - base), 0), np.inf))
@@ -191,10 +261,10 @@ def null_statistics(
 
 
 class _Refitter:
-    def __init__(self, solution: FittedModel, series: list[Floats]) -> None:
-        own = solution.estimate.objective
-        self.space = own.space
-        self._objective = Objective(own.family, own.space, series, own.diffuse)
+    def __init__(self, fitted_model: FittedModel, series: list[Floats]) -> None:
+        original = fitted_model.estimate.objective
+        self.space = original.space
+        self._objective = Objective(original.family, original.space, series, original.diffuse)
         self._curvature: Floats | None = None
 
     def maximise(self, starts: Floats, chosen: Ints) -> tuple[Floats, Floats, Mask]:

@@ -32,12 +32,12 @@ def named_structure(text: str, lines: int) -> Model | Stacked:
 def with_options_of(structure: Model | Stacked, null: Model | Stacked) -> Model | Stacked:
     """A named structure with the null's tail, inflation, law and settings of shared effects."""
     if isinstance(structure, Stacked) and isinstance(null, Stacked):
-        models = [with_options_of(structure.models[0], own) for own in null.models]
+        models = [with_options_of(structure.models[0], line) for line in null.models]
         return structure.changed(models=models, first_column=null.first_column)
     assert isinstance(structure, Model)
     assert isinstance(null, Model)
-    own = {component.name: component for component in null.components}
-    components = [own.get(component.name, component) for component in structure.components]
+    shared = {component.name: component for component in null.components}
+    components = [shared.get(component.name, component) for component in structure.components]
     components += [c for c in null.components if isinstance(c, Inflation)]
     law = "free" if structure.variance == "free" else null.variance
     return null.changed(components=components, variance=law)
@@ -46,10 +46,11 @@ def with_options_of(structure: Model | Stacked, null: Model | Stacked) -> Model 
 def structure_name(structure: Model | Stacked) -> str:
     if isinstance(structure, Model):
         return structure.name
-    words = [structure.name] * (structure.name != "none")
+    words = [] if structure.name == "none" else [structure.name]
     if structure.correlation != "none":
         words.append(structure.correlation if isinstance(structure.correlation, str) else "given")
-    words += ["calendar_correlation"] * (structure.calendar_correlation != "none")
+    if structure.calendar_correlation != "none":
+        words.append("calendar_correlation")
     return "+".join(words) or "none"
 
 

@@ -42,7 +42,7 @@ def require_nested(null: FittedModel, alternative: FittedModel) -> Nesting:
         raise ReservingError(
             "bad_option",
             "REML likelihoods of models with different fixed effects cannot be compared.",
-            "Use --method ml.",
+            'Use `method="ml"`.',
         )
     if null.assembly.data.size != alternative.assembly.data.size:
         raise _not_nested("they use different ratios", "Fix the same σ_j in both.")
@@ -59,14 +59,14 @@ def require_nested(null: FittedModel, alternative: FittedModel) -> Nesting:
 def embedded(null: FittedModel, alternative: FittedModel, values: Values) -> Floats:
     """The alternative's free parameters that give the null with `values`. An absent effect is 0."""
     given = {name: float(value) for name, value in values.items()}
-    shocks, own = alternative.assembly.shocks, null.assembly.shocks
+    shocks, null_shocks = alternative.assembly.shocks, null.assembly.shocks
     matrices = null.correlations(values)
     for ages, correlation in shocks.groups:
         given |= correlation.values_for(matrices[ages][0])
     if shocks.calendar is not None:
         identity = np.eye(matrices.shape[-1])
         given |= shocks.calendar.values_for(
-            own.calendar.matrix(values) if own.calendar else identity
+            null_shocks.calendar.matrix(values) if null_shocks.calendar else identity
         )
     return np.array([given.get(name, 0.0) for name in alternative.estimate.objective.space.names])
 
@@ -92,26 +92,26 @@ def _require_same_likelihood(null: FittedModel, alternative: FittedModel) -> Non
             "The fits are of different data or exclusions.",
             "Fit both models to the same triangles.",
         )
-    for solution in (null, alternative):
-        if solution.specification.default_method == "bayes":
+    for fitted in (null, alternative):
+        if fitted.specification.default_method == "bayes":
             raise ReservingError(
                 "bad_option",
-                f"The {solution.specification.name} model takes figures from the data, so "
+                f"The {fitted.specification.name} model takes figures from the data, so "
                 "triangles simulated from it cannot be refitted like for like.",
                 "Test the paper's structures, or compare the models by a back-test.",
             )
-        require_maximum(solution)
+        require_maximum(fitted)
 
 
-def require_maximum(solution: FittedModel) -> None:
-    estimate = solution.estimate
+def require_maximum(fitted: FittedModel) -> None:
+    estimate = fitted.estimate
     if estimate.ran_away or estimate.status == "not_converged":
         fault = "is unbounded" if estimate.ran_away else "was not maximised"
         raise ReservingError(
             "cannot_fit",
-            f"The likelihood of the {solution.specification.name} model {fault}, so there is no "
+            f"The likelihood of the {fitted.specification.name} model {fault}, so there is no "
             "maximum to compare.",
-            "Use --method reml." if solution.method == "ml" else "Use a simpler model.",
+            'Use `method="reml"`.' if fitted.method == "ml" else "Use a simpler model.",
         )
 
 

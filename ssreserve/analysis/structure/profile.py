@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,7 @@ import pandas as pd
 from ssreserve.analysis.structure.nesting import require_maximum
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.models.building.builder import bare_name
-from ssreserve.models.results import fitted_model_of
+from ssreserve.models.results import StackedFit, StateSpaceFit, fitted_model_of
 from ssreserve.reserves.draws import checked_levels
 from ssreserve.statespace.estimation.bfgs import maximise_bfgs
 from ssreserve.statespace.estimation.likelihood import Objective
@@ -21,22 +20,46 @@ from ssreserve.statespace.parameters import ParameterSpace
 
 
 def profile_intervals(
-    fit: Any, parameters: str | Iterable[str] | None = None, level: float = 0.95
+    fit: StateSpaceFit | StackedFit,
+    parameters: str | Iterable[str] | None = None,
+    level: float = 0.95,
 ) -> pd.DataFrame:
-    """The `lower` and `upper` values at which the best likelihood falls by χ²₁(level) / 2.
+    """Confidence intervals for hyperparameters, from the profile likelihood.
 
-    By default they are for every free parameter other than the σ_j. An end that the likelihood
-    does not rule out is the parameter's own limit: 0, ±1 or infinity. The cut-off is asymptotic,
-    so on a small triangle the intervals are a guide.
+    The ends are where the log-likelihood, maximised over the other parameters, has fallen by
+    χ²₁(level) / 2. That cut-off is asymptotic, so on a small triangle the intervals are a guide.
+
+    Parameters
+    ----------
+    fit : StateSpaceFit or StackedFit
+        A fit by "ml" or "reml".
+    parameters : str or list of str, optional
+        By default, every free parameter other than the σ_j.
+    level : float, default 0.95
+        The confidence level.
+
+    Returns
+    -------
+    DataFrame
+        Each parameter's `estimate`, `lower` and `upper`. An end that the likelihood does not rule
+        out is the parameter's own limit: 0, ±1 or infinity.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> from ssreserve.analysis import profile_intervals
+    >>> table = profile_intervals(ssr.fit(ssr.load_example("afg"), "development"))
+    >>> bool((table["upper"] < 0).all())  # so the effect is negative
+    True
     """
-    solution = fitted_model_of(fit, "A profile interval")
-    if solution.method not in ("ml", "reml"):
+    fitted = fitted_model_of(fit, "A profile interval")
+    if fitted.method not in ("ml", "reml"):
         raise ReservingError(
             "bad_option", "A profile interval starts from a maximum.", "Fit by ml or reml."
         )
-    require_maximum(solution)
+    require_maximum(fitted)
     (level,) = checked_levels(level)
-    estimate, free = solution.estimate, solution.estimate.objective.space.names
+    estimate, free = fitted.estimate, fitted.estimate.objective.space.names
     if parameters is None:
         parameters = [name for name in free if "sigma" not in bare_name(name).split("[")[0]]
     drop, rows = NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2, {}

@@ -12,15 +12,17 @@ from ssreserve.analysis.comparison import notes_by_method
 from ssreserve.analysis.structure.likelihood_ratio import require_replicates, run_test
 from ssreserve.analysis.structure.names import named_structure, structure_name, with_options_of
 from ssreserve.analysis.structure.nesting import require_maximum
+from ssreserve.display import notebook
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.fitting import require_triangles
 from ssreserve.models.estimation import solve
 from ssreserve.models.fitted import FittedModel
 from ssreserve.models.specification import Model, Stacked
-from ssreserve.notes import Note, Noted, assumption, warning
+from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.draws import DEFAULT_SEED
-from ssreserve.reserves.tables import SCHEMA_VERSION, strict, with_warnings
+from ssreserve.reserves.tables import json_document, strict, with_warnings
+from ssreserve.triangle.core import Triangle
 
 RANKING_REPLICATES = 199
 _TEST = ("statistic", "df", "p_value", "p_value_asymptotic")
@@ -28,7 +30,19 @@ _COLUMNS = ("loglik", "aic", "bic", *_TEST, "reserve", "se")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Ranking(Noted):
+class Ranking(notebook.Result):
+    """Structures fitted to the same data, best first. Made by `rank_structures`.
+
+    Attributes
+    ----------
+    null : str
+        The structure that each is tested against.
+    method : str
+        "ml" or "reml".
+    replicates, seed : int
+        Of the bootstrap.
+    """
+
     null: str
     method: str
     replicates: int
@@ -41,17 +55,29 @@ class Ranking(Noted):
         return self._notes
 
     def summary(self) -> pd.DataFrame:
-        """By AIC. Tests are against the null, whose own are NaN. Warnings explain other NaNs."""
+        """A row for each structure, in order of AIC.
+
+        Returns
+        -------
+        DataFrame
+            The likelihood, AIC and BIC, the test against the null, and the total `reserve` and
+            `se`. The null's own test is NaN, and the warnings explain any other NaN.
+        """
         return self._table.copy()
 
     def to_dict(self) -> dict[str, Any]:
-        """The top-level test is that of `alternative`, the best by AIC other than the null."""
+        """What `ssreserve test --format json` prints for a ranking.
+
+        Returns
+        -------
+        dict
+            The top-level test is that of `alternative`, the best by AIC other than the null.
+        """
         structures = strict(self._table.reset_index().to_dict("records"))
         for row in structures:
             row["df"] = row["df"] and int(row["df"])
         best = next(row for row in structures if row["p_value"] is not None)
-        return {
-            "schema_version": SCHEMA_VERSION,
+        body = {
             "null": self.null,
             "alternative": best["structure"],
             "method": self.method,
@@ -59,9 +85,14 @@ class Ranking(Noted):
             "replicates": self.replicates,
             "seed": self.seed,
             "structures": structures,
-            "warnings": list(self.warnings),
-            "assumptions": list(self.assumptions),
         }
+        return json_document(body, self)
+
+    def _title(self) -> str:
+        return f"Structures fitted by {self.method}, and tested against {self.null}"
+
+    def _tables(self) -> dict[str, str]:
+        return {"": notebook.table(self._table)}
 
     def __repr__(self) -> str:
         return with_warnings(self._table.to_string(), self)
@@ -71,7 +102,7 @@ def candidates(null: str, lines: int) -> list[str]:
     """What can be added to the null: effects in one triangle, or correlations between several."""
     words = [word for word in null.split("+") if word not in ("none", "inflation")]
     if lines > 1:
-        further = ["constant", *["full"] * (lines > 2), "by_age"]
+        further = ["constant", "full", "by_age"] if lines > 2 else ["constant", "by_age"]
         further += ["calendar_correlation", "constant+calendar_correlation"]
     else:
         main = [word for word in ("development", "accident", "calendar") if word not in words]
@@ -81,9 +112,9 @@ def candidates(null: str, lines: int) -> list[str]:
 
 
 def rank_structures(
-    triangle: Any,
-    structures: Iterable[Any] | None = None,
-    null: Any = "none",
+    triangle: Triangle | Sequence[Triangle],
+    structures: Iterable[str | Model | Stacked] | None = None,
+    null: str | Model | Stacked = "none",
     *,
     method: str = "reml",
     replicates: int = RANKING_REPLICATES,
@@ -92,14 +123,41 @@ def rank_structures(
 ) -> Ranking:
     """Fit each structure by one method, and test it against the null.
 
-    A structure is a `Model`, a `Stacked`, or words such as "development+calendar" or "by_age".
-    One given in words takes the null's options, such as its tail.
+    Parameters
+    ----------
+    triangle : Triangle or list of Triangle
+        The claims.
+    structures : list of str, Model or Stacked, optional
+        Words such as "development+calendar" or "by_age" take the null's options, such as its tail.
+        By default: the effects and their mixes, or for several lines the kinds of correlation.
+    null : str, Model or Stacked, default "none"
+        The structure that each is tested against.
+    method : {"reml", "ml"}
+        How they are all estimated.
+    replicates : int, default 199
+        Simulated triangles for each test, from 19.
+    seed : int, default 0
+        Fixes the simulations.
+    progress : bool, default False
+        Show a bar, if standard error is a terminal.
+
+    Returns
+    -------
+    Ranking
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> from ssreserve.analysis import rank_structures
+    >>> ranking = rank_structures(ssr.load_example("afg"), ["development"], replicates=19)
+    >>> list(ranking.summary().index)
+    ['development', 'none']
     """
     lines = require_triangles(triangle)
-    require_choice("method", method, ("reml", "ml"))
+    require_choice("`method`", method, ("reml", "ml"))
     require_replicates(replicates, seed)
 
-    def settled(given: Any) -> Model | Stacked:
+    def settled(given: str | Model | Stacked) -> Model | Stacked:
         if isinstance(given, Model):
             return given if len(lines) == 1 else Stacked(given, correlation="none")
         return given if isinstance(given, Stacked) else named_structure(str(given), len(lines))
@@ -113,6 +171,8 @@ def rank_structures(
         with_options_of(settled(one), base.specification) if isinstance(one, str) else settled(one)
         for one in ([structures] if isinstance(structures, str) else structures)
     ]
+    if not chosen:
+        raise ReservingError("bad_option", "There is nothing to rank.", "Give a structure.")
     notes, refusals = list(base.notes), []
     doubts: dict[str, list[Note]] = {}
     rows: dict[str, dict[str, float]] = {}
@@ -120,26 +180,22 @@ def rank_structures(
     with progress_bar("Bootstrap", replicates * len(chosen), progress) as advance:
         for structure in chosen:
             name = structure_name(structure)
-            name += f" ({len(rows)})" * (name in rows)
+            if name in rows:
+                name += f" ({len(rows)})"
             rows[name] = {}
             try:
-                solution = solve(structure, lines, method, None)
-                test = run_test(base, solution, replicates, seed, advance)
+                fitted = solve(structure, lines, method, None)
+                test = run_test(base, fitted, replicates, seed, advance)
             except ReservingError as refusal:
                 refusals.append(refusal)
                 notes.append(warning(f"{name} is not ranked. {refusal}"))
                 advance(replicates)
                 continue
-            own = [note for note in test.notes if note.is_warning and note not in base.notes]
-            notes += [warning(f"{name}: {note.text}") for note in own]
-            figures, doubts[name] = _figures(solution)
+            notes += [x.about(name) for x in test.notes if x.is_warning and x not in base.notes]
+            figures, doubts[name] = _figures(fitted)
             rows[name] = figures | {k: getattr(test, k) for k in _TEST}
     if len(refusals) == len(chosen):
-        raise (
-            refusals[0]
-            if refusals
-            else ReservingError("bad_option", "There is nothing to rank.", "Give a structure.")
-        )
+        raise refusals[0]
     notes += [*notes_by_method(doubts), _selection_note(chosen)]
     table = pd.DataFrame(list(rows.values()), index=list(rows), columns=list(_COLUMNS), dtype=float)
     table = table.iloc[np.argsort(table["aic"].round(6).to_numpy(), kind="stable")]
@@ -148,15 +204,15 @@ def rank_structures(
     )
 
 
-def _figures(solution: FittedModel) -> tuple[dict[str, float], list[Note]]:
+def _figures(fitted: FittedModel) -> tuple[dict[str, float], list[Note]]:
     """A structure's row, and the warnings that its forecast adds to its fit's."""
-    estimate = solution.estimate
+    estimate = fitted.estimate
     figures = {"loglik": estimate.loglik, "aic": estimate.aic, "bic": estimate.bic}
     try:
-        forecast = solution.forecast()
+        forecast = fitted.forecast()
     except ReservingError as refusal:
         return figures, [warning(f"There is no reserve. {refusal}")]
-    notes = [note for note in forecast.notes if note.is_warning and note not in solution.notes]
+    notes = [note for note in forecast.notes if note.is_warning and note not in fitted.notes]
     total = forecast.summary().iloc[-1]
     if total["status"] != "ok":
         notes.append(warning("The reserves leave out origins that are not projected."))
