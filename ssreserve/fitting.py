@@ -1,81 +1,207 @@
-"""One entry point for fitting any model."""
+"""`fit`, and the register of methods that it and the command line know by name."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass, fields, is_dataclass, replace
+from typing import Any, Literal, overload
 
+from ssreserve.chainladder.mack.braun import BraunFit
+from ssreserve.chainladder.mack.fit import MackFit
 from ssreserve.chainladder.mack.model import ChainLadder, Mack
+from ssreserve.chainladder.odp.fit import ODPFit
 from ssreserve.chainladder.odp.model import ODP
-from ssreserve.errors import ReservingError, is_number, require_number
-from ssreserve.models import specification as state_space
-from ssreserve.models.estimation import solve
+from ssreserve.errors import ReservingError
+from ssreserve.method import CompositeMethod, Fit, JointMethod, Method
+from ssreserve.models.building.variance_laws import VARIANCE_LAWS
+from ssreserve.models.method import StateSpace
 from ssreserve.models.results import StackedFit, StateSpaceFit
-from ssreserve.models.specification import COMPONENTS, Model, Stacked, named_model
+from ssreserve.models.specification import COMPONENTS, METHODS, Model, Stacked, named_model
+from ssreserve.notes import join_names
+from ssreserve.options import Options, option
 from ssreserve.reserves.alignment import distinct_names
+from ssreserve.reserves.forecast import Forecast
+from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.triangle.core import Triangle, require_claims
 
+# A method is registered by one entry here.
+PRESETS: dict[str, Method] = {
+    "auto": StateSpace(Model("auto")),
+    "basic": StateSpace(Model("basic")),
+    "development": StateSpace(Model("development")),
+    "accident": StateSpace(Model("accident")),
+    "calendar": StateSpace(Model("calendar")),
+    "mack": Mack(),
+    "odp": ODP(),
+    "chainladder": ChainLadder(),
+}
 DEFAULT_MODEL = "auto"
-# A comparison or a report fits all of these unless told otherwise.
-PRESETS: dict[str, Any] = {**state_space.PRESETS, "mack": Mack(), "odp": ODP()}
-# The textbook chain ladder is fitted on request: on most triangles it would only repeat mack.
-NAMED: dict[str, Any] = {**PRESETS, "chainladder": ChainLadder()}
-# Hyperparameters are on the scale of logarithms.
-_LARGEST_FIXED = 1000
-_LARGEST_PRIOR = 10**9
-_SMALLEST_PRIOR = 1e-100  # its square must not round to zero
+# What a comparison or a report fits unless told otherwise.
+COMPARED = ("auto", "basic", "development", "accident", "calendar", "mack", "odp")
+
+ModelLike = str | Model | Stacked | Method
+_StateSpaceName = Literal["auto", "basic", "development", "accident", "calendar"]
+_Fixed = Mapping[str, float] | None
+_Priors = Mapping[str, tuple[float, float]] | None
 
 
-def specification(model: Any) -> Any:
-    """The model that a preset's name, or a mix such as "development+calendar", stands for."""
-    if isinstance(model, str):
-        model = model.lower()
-        if model in NAMED:
-            return NAMED[model]
-        if "+" in model or model in (*COMPONENTS, "none"):
-            return named_model(model)
-    elif isinstance(model, Model | Stacked) or (
-        hasattr(model, "fit") and hasattr(model, "name") and not isinstance(model, type)
-    ):
-        return model
-    raise ReservingError(
-        "bad_option",
-        f"Unknown model {model!r}.",
-        f"Choose from {', '.join(NAMED)}, or join components with +. "
-        "Bornhuetter–Ferguson is a stress (--loss-ratio, --prior-ultimate).",
+@dataclass(frozen=True, kw_only=True)
+class MethodOptions(Options):
+    """A method by its name, with its options as plain data. Each field is a flag."""
+
+    model: str = option(
+        DEFAULT_MODEL, "NAME", f"{', '.join(PRESETS)}, or a mix such as development+calendar."
+    )
+    tail: str | float | None = option(
+        None, "TAIL", "A tail factor, or a curve: exponential or inverse_power."
+    )
+    tail_se: float | None = option(None, "X", "Standard error of the tail factor.")
+    tail_sigma: float | None = option(None, "X", "Mack: sigma of the tail.")
+    tail_years: int | None = option(None, "N", "How far a tail curve runs.")
+    tail_ages: str | None = option(
+        None, "FROM:TO", "The ages that a tail curve is fitted on; either is optional."
+    )
+    past_inflation: float | Mapping[str, float] | None = option(
+        None, "[PERIOD=]X", "State-space: annual inflation in the data."
+    )
+    future_inflation: float | Mapping[str, float] | None = option(
+        None, "[PERIOD=]X", "State-space: annual inflation to come."
+    )
+    method: str | None = option(None, "M", f"State-space estimation: {', '.join(METHODS)}.")
+    fixed: _Fixed = option(None, "NAME=X", "Hold a hyperparameter at a value.", "--fix")
+    priors: _Priors = option(None, "NAME=CENTRE,SPREAD", "Replace a prior, under bayes.", "--prior")
+    variance: str | None = option(None, "LAW", f"State-space σ_j: {', '.join(VARIANCE_LAWS)}.")
+    order: int | None = option(None, "N", "Development effect: how many θ's. [default: 1]")
+    width: int | None = option(None, "N", "Banded effect: its width. [default: 1]")
+    first_column: bool = option(False, "", "Effects and correlations act on the first amounts too.")
+    fixed_effects: bool = option(False, "", "Calendar effect: a coefficient for each diagonal.")
+    average: str | None = option(None, "KIND", "Mack: volume, simple or regression.")
+    last_sigma: str | float | None = option(None, "RULE", "Mack: mack, loglinear or a number.")
+    factors: Mapping[str, float] | None = option(
+        None, "AGE=F", "Mack: select the factor from an age.", "--factor"
+    )
+    power: float | None = option(None, "P", "ODP: the Tweedie power; 2 is gamma.")
+    hoerl: bool = option(False, "", "ODP: a Hoerl curve for the pattern.")
+    correlation: str | float | None = option(
+        None, "KIND", "Between lines: none, constant, full, by_age or a number."
+    )
+    calendar_correlation: str | float | None = option(
+        None, "KIND", "Between the lines' calendar shocks: the same, but by_age."
     )
 
+    def keywords(self) -> dict[str, Any]:
+        """The options that are given, as `fit` and its kin take them after the model."""
+        given = self.to_mapping()
+        return {name: getattr(self, name) for name in given if name != "model"}
 
+
+@overload
+def fit(
+    triangle: Triangle,
+    model: _StateSpaceName | Model = ...,
+    method: str | None = ...,
+    *,
+    fixed: _Fixed = ...,
+    priors: _Priors = ...,
+    seed: int = ...,
+    **options: object,
+) -> StateSpaceFit: ...
+@overload
+def fit(
+    triangle: Sequence[Triangle],
+    model: _StateSpaceName | Model | Stacked = ...,
+    method: str | None = ...,
+    *,
+    fixed: _Fixed = ...,
+    priors: _Priors = ...,
+    seed: int = ...,
+    **options: object,
+) -> StackedFit: ...
+@overload
+def fit(
+    triangle: Triangle,
+    model: Literal["mack", "chainladder"] | Mack,
+    method: None = ...,
+    **options: object,
+) -> MackFit: ...
+@overload
+def fit(
+    triangle: Sequence[Triangle],
+    model: Literal["mack", "chainladder"] | Mack,
+    method: None = ...,
+    **options: object,
+) -> BraunFit: ...
+@overload
+def fit(
+    triangle: Triangle, model: Literal["odp"] | ODP, method: None = ..., **options: object
+) -> ODPFit: ...
+@overload
+def fit(
+    triangle: Triangle, model: str | Method, method: str | None = ..., **options: object
+) -> Fit[Forecast]: ...
+@overload
+def fit(
+    triangle: Sequence[Triangle], model: ModelLike, method: str | None = ..., **options: object
+) -> Fit[PortfolioForecast]: ...
 def fit(
     triangle: Triangle | Sequence[Triangle],
-    model: Any = DEFAULT_MODEL,
+    model: ModelLike = DEFAULT_MODEL,
     method: str | None = None,
     *,
-    fixed: Mapping[str, float] | None = None,
-    priors: Mapping[str, tuple[float, float]] | None = None,
-    seed: int = 0,
-) -> Any:
-    """Fit a preset, `Model`, `Stacked`, `Mack` or `ODP` to a triangle, or jointly to a list.
+    fixed: Any = None,
+    priors: Any = None,
+    seed: Any = 0,
+    **options: object,
+) -> Fit[Forecast] | Fit[PortfolioForecast]:
+    """Fit a reserving method to a triangle, or jointly to several related lines.
 
-    For state-space models, `method` is "ml", "reml", "moments" or "bayes", and `fixed` holds
-    hyperparameters at given values. Under "bayes", `priors` gives (centre, spread) by name, and
-    `seed` places the points that integrate them out.
+    Parameters
+    ----------
+    triangle : Triangle or list of Triangle
+        The claims. A list is fitted jointly, and its forecast is of the sum.
+    model : str, Model, Stacked, Mack or ODP, default "auto"
+        A state-space model: "auto", "basic", "development", "accident", "calendar", or a mix of
+        components such as "development+calendar". Or a chain ladder: "mack", "odp" or
+        "chainladder".
+    method : {"ml", "reml", "moments", "bayes"}, optional
+        How a state-space model is estimated. Each model has its own default.
+    fixed : dict of str to float, optional
+        State-space hyperparameters to hold at given values.
+    priors : dict of str to (float, float), optional
+        Under "bayes", the centre and spread of a prior in place of the model's own.
+    seed : int, default 0
+        Under "bayes", places the points that integrate the hyperparameters out.
+    **options
+        The model's options, named as the command line's flags are. One that the model does not
+        take is refused.
+
+        - Every model: `tail`, `tail_se`, `tail_years`, `tail_ages`.
+        - State-space: `past_inflation`, `future_inflation`, `variance`, and the components'
+          `order`, `width`, `first_column` and `fixed_effects`.
+        - Mack: `average`, `last_sigma`, `factors`, `tail_sigma`.
+        - ODP: `power`, `hoerl`, `simulation`.
+        - Several lines: `correlation`, `calendar_correlation`.
+
+    Returns
+    -------
+    Fit
+        A `StateSpaceFit`, `MackFit` or `ODPFit`; for a list, a `StackedFit` or `BraunFit`. Each
+        has `forecast()`, `describe()`, `params`, `warnings` and `assumptions`.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> paid = ssr.load_example("taylor-ashe")
+    >>> forecast = ssr.fit(paid, "mack", tail=1.05).forecast()
+    >>> round(forecast.summary().loc["total", "reserve"])
+    21332803
     """
-    chosen, lines = specification(model), require_triangles(triangle)
-    several = not isinstance(triangle, Triangle)
-    _require_sizes(fixed, priors)
-    if isinstance(chosen, Model) and not several:
-        return StateSpaceFit(solve(chosen, lines, method, fixed, priors, seed))
-    if isinstance(chosen, Model | Stacked):
-        stacked = Stacked(chosen) if isinstance(chosen, Model) else chosen
-        return StackedFit(solve(stacked, lines, method, fixed, priors, seed))
-    if method is not None or fixed or priors:
-        raise ReservingError(
-            "bad_option",
-            f"--method, --fix and --prior are for state-space models, not {chosen.name}.",
-            "Leave them out.",
-        )
-    if not several:
+    lines = require_triangles(triangle)
+    options |= {"method": method, "fixed": fixed, "priors": priors}
+    chosen = as_method(model, options, len(lines))
+    if seed != 0 and "seed" in option_names(chosen):
+        chosen = as_method(chosen, {"seed": seed}, len(lines))
+    if isinstance(triangle, Triangle):
         return chosen.fit(triangle)
-    if not hasattr(chosen, "fit_lines"):
+    if not isinstance(chosen, JointMethod):
         raise ReservingError(
             "bad_option",
             f"The {chosen.name} model takes one triangle at a time.",
@@ -84,34 +210,92 @@ def fit(
     return chosen.fit_lines(lines)
 
 
-def _require_sizes(
-    fixed: Mapping[str, float] | None, priors: Mapping[str, tuple[float, float]] | None
-) -> None:
-    """The model checks each value against its parameter's domain; none has use for a vast one."""
-    for name, value in dict(fixed or {}).items():
-        if is_number(value):
-            require_number(f"The fixed {name}", value, -_LARGEST_FIXED, _LARGEST_FIXED)
-    for name, prior in dict(priors or {}).items():
-        for value in filter(is_number, prior if isinstance(prior, tuple | list) else ()):
-            if value != 0:
-                size = f"The size of a figure in the prior of {name}"
-                require_number(size, abs(value), _SMALLEST_PRIOR, _LARGEST_PRIOR)
+def as_method(model: ModelLike, options: Mapping[str, Any], lines: int = 1) -> Method:
+    """The method that a name or a model stands for, with these options, for so many lines."""
+    (method,) = _with_options([_method_of(model)], options, lines)
+    return method
 
 
-def labelled_models(models: Any, purpose: str) -> dict[str, Any]:
-    """One model, several, or a mapping of labels to them, as specifications by distinct label."""
+def as_methods(
+    models: ModelLike | Iterable[ModelLike] | Mapping[str, ModelLike],
+    options: Mapping[str, Any],
+    lines: int = 1,
+) -> dict[str, Method]:
+    """One model, several, or a mapping of labels to them, as methods by distinct label.
+
+    Each gets the options that it takes. One that none of them takes is refused.
+    """
     if isinstance(models, str) or not isinstance(models, Iterable):
         models = [models]
-    chosen = list(map(specification, models.values() if isinstance(models, Mapping) else models))
-    if not chosen:
-        raise ReservingError(
-            "bad_option", f"There are no models to {purpose}.", "Give at least one."
-        )
-    labels = map(str, models) if isinstance(models, Mapping) else (model.name for model in chosen)
-    return dict(zip(distinct_names(labels), chosen, strict=True))
+    given = list(models.values() if isinstance(models, Mapping) else models)
+    if not given:
+        raise ReservingError("bad_option", "There are no models.", "Give at least one.")
+    methods = _with_options(list(map(_method_of, given)), options, lines)
+    labels = map(str, models) if isinstance(models, Mapping) else (x.name for x in methods)
+    return dict(zip(distinct_names(labels), methods, strict=True))
+
+
+def option_names(method: Method) -> set[str]:
+    if isinstance(method, CompositeMethod):
+        return method.option_names()
+    return {declared.name for declared in fields(method)} if is_dataclass(method) else set()
+
+
+def _method_of(model: object) -> Method:
+    if isinstance(model, str):
+        name = model.lower()
+        if name in PRESETS:
+            return PRESETS[name]
+        if "+" in name or name in (*COMPONENTS, "none"):
+            return StateSpace(named_model(name))
+    elif isinstance(model, Model | Stacked):
+        return StateSpace(model)
+    elif isinstance(model, Method) and not isinstance(model, type):
+        return model
+    raise ReservingError(
+        "bad_option",
+        f"Unknown model {model!r}.",
+        f"Choose from {', '.join(PRESETS)}, or join components with +. "
+        "Bornhuetter–Ferguson is a stress (`loss_ratio`, `prior_ultimates`).",
+    )
+
+
+def _with_options(methods: list[Method], options: Mapping[str, Any], lines: int) -> list[Method]:
+    given = {name: value for name, value in options.items() if not _is_left_out(value)}
+    if not given:
+        return methods
+    taken = [option_names(method) for method in methods]
+    for name in given:
+        if lines == 1 and name in ("correlation", "calendar_correlation"):
+            raise ReservingError("bad_option", f"`{name}` is between lines.", "Give several.")
+        if not any(name in names for names in taken):
+            raise _not_taken(name, methods, set().union(*taken))
+    changed = []
+    for method, names in zip(methods, taken, strict=True):
+        its_own = {name: value for name, value in given.items() if name in names}
+        if isinstance(method, CompositeMethod):
+            method = method.with_options(its_own, several_lines=lines > 1)
+        elif is_dataclass(method) and not isinstance(method, type):
+            method = replace(method, **its_own)
+        changed.append(method)
+    return changed
+
+
+def _is_left_out(value: object) -> bool:
+    return value is None or (isinstance(value, Mapping) and not value)
+
+
+def _not_taken(name: str, methods: list[Method], taken: set[str]) -> ReservingError:
+    models = join_names(method.name for method in methods)
+    if name in MethodOptions.names():
+        remedy = "Leave it out, or choose a `model` that takes it."
+    else:
+        remedy = f"The options are: {', '.join(sorted(taken)) or 'none'}."
+    return ReservingError("bad_option", f"`{name}` does not apply to {models}.", remedy)
 
 
 def require_triangles(triangle: object) -> list[Triangle]:
+    """One triangle or several, as a list of those that can be forecast."""
     lines: list[Any] = list(triangle) if isinstance(triangle, list | tuple) else [triangle]
     if not lines or not all(isinstance(line, Triangle) for line in lines):
         raise ReservingError(

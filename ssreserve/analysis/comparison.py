@@ -1,6 +1,6 @@
 """Several methods on one triangle, side by side."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
@@ -8,11 +8,12 @@ from typing import Any
 import pandas as pd
 
 from ssreserve.errors import ReservingError
-from ssreserve.fitting import PRESETS, fit, labelled_models, require_triangles
+from ssreserve.fitting import COMPARED, ModelLike, as_methods, fit, require_triangles
 from ssreserve.notes import Note, Noted, warning
 from ssreserve.reserves.base import BaseForecast
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED
 from ssreserve.reserves.tables import SCHEMA_VERSION, with_warnings
+from ssreserve.triangle.core import Triangle
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,17 +97,19 @@ def notes_by_method(notes: Mapping[str, Iterable[Note]]) -> list[Note]:
 
 
 def compare(
-    triangle: Any, models: Iterable[Any] | Mapping[str, Any] = tuple(PRESETS)
+    triangle: Triangle | Sequence[Triangle],
+    models: Iterable[ModelLike] | Mapping[str, ModelLike] = COMPARED,
+    **options: object,
 ) -> Comparison:
     """Forecast with each model. One that cannot fit gives its reason, and the others still run.
 
-    `models` holds what `fit` takes, or maps labels to them.
+    `models` holds what `fit` takes, or maps labels to them. Each gets the `options` that it takes.
     """
-    require_triangles(triangle)
-    forecasts, refusals = {}, {}
-    for name, model in labelled_models(models, "compare").items():
+    forecasts: dict[str, BaseForecast] = {}
+    refusals = {}
+    for name, method in as_methods(models, options, len(require_triangles(triangle))).items():
         try:
-            forecasts[name] = fit(triangle, model).forecast()
+            forecasts[name] = fit(triangle, method).forecast()
         except ReservingError as refusal:
             refusals[name] = refusal
     if not forecasts:

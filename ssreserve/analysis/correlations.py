@@ -102,7 +102,7 @@ def cumulative_correlations(
 def _by_name(models: Any) -> dict[str, Any]:
     if not isinstance(models, Mapping):
         models = {getattr(models, "name", str(models)): models}
-    chosen = {str(name): fitting.specification(model) for name, model in models.items()}
+    chosen = {str(name): fitting.as_method(model, {}) for name, model in models.items()}
     for name, model in chosen.items():
         if name in ("mack", "odp_mack", "odp") or isinstance(model, Mack | ODPMack | ODP):
             raise ReservingError(

@@ -10,7 +10,7 @@ from ssreserve.chainladder.mack.fit import MackFit
 from ssreserve.chainladder.mack.model import Mack
 from ssreserve.errors import ReservingError
 from ssreserve.models.one_year import ONE_YEAR_LEVEL, DevelopmentResults
-from ssreserve.models.results import BaseFit, fitted_model_of
+from ssreserve.models.results import StateSpaceBase, fitted_model_of
 from ssreserve.notes import Note, Noted, assumption, warning
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
@@ -31,7 +31,7 @@ def one_year(
     (level,) = checked_levels([level])
     if isinstance(fit, MackFit):
         return OneYear(fit, None, level, seed)
-    if not isinstance(fit, BaseFit):
+    if not isinstance(fit, StateSpaceBase):
         raise ReservingError(
             "bad_option",
             f"This {type(fit).__name__} has no one-year result.",

@@ -19,6 +19,7 @@ from ssreserve.batching.segment import FAULT, Segment
 from ssreserve.batching.task import Task
 from ssreserve.errors import ReservingError
 from ssreserve.io.writing import FilePath, atomic_file, require_writable
+from ssreserve.models.method import StateSpace
 from ssreserve.notes import join_names
 from ssreserve.triangle.core import Triangle
 
@@ -145,7 +146,12 @@ def _line(value: Any) -> bytes:
 
 
 def options_of(task: Task) -> dict[str, Any]:
-    return {field.name: _plain(getattr(task, field.name)) for field in fields(task)}
+    """As format 1 has them, with a state-space model's estimation beside the model."""
+    stored = {"model": task.model, "method": None, "fixed": None, "priors": None}
+    if isinstance(task.model, StateSpace):
+        stored = {name: getattr(task.model, name) for name in stored}
+    run = {"levels": task.levels, "draws": task.draws, "seed": task.seed}
+    return {name: _plain(value) for name, value in (stored | run).items()}
 
 
 def _plain(value: Any) -> Any:

@@ -21,11 +21,10 @@ from ssreserve.batching.sources import by_name, read_segments
 from ssreserve.batching.task import Entry, Job, Task, refused_entry, stacked_entries
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError, require_choice, require_count
-from ssreserve.fitting import DEFAULT_MODEL, specification
+from ssreserve.fitting import DEFAULT_MODEL, as_method
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.reader import read_triangle
 from ssreserve.io.writing import FilePath
-from ssreserve.models.specification import METHODS, Model
 from ssreserve.notes import Note, assumption
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED, checked_levels
 from ssreserve.triangle.core import Triangle
@@ -64,8 +63,9 @@ def batch(
     checkpoint: a file that segments are added to as they finish, and that a rerun resumes from.
     progress: show a bar, if standard error is a terminal.
     """
-    chosen, source = specification(model), by_name(source)
-    task = Task(chosen, method, fixed, priors, tuple(checked_levels(levels)), draws, seed)
+    chosen = as_method(model, {"method": method, "fixed": fixed, "priors": priors})
+    source = by_name(source)
+    task = Task(chosen, tuple(checked_levels(levels)), draws, seed)
     _require_options(task, workers, dask, adjust, reading)
     task = replace(task, seed=int(seed))
     names = segment if isinstance(segment, list | tuple) else [segment]
@@ -171,15 +171,7 @@ def _require_options(
     for name, count in (("draws", task.draws), ("workers", workers)):
         if count is not None:
             require_count(name, count, 1)
-    if task.method is not None:
-        require_choice("method", task.method, METHODS)
-    tuned = task.method is not None or task.fixed or task.priors
     for wrong, problem, remedy in (
-        (
-            tuned and not isinstance(task.model, Model),
-            f"--method, --fix and --prior are for state-space models, not {task.model.name}.",
-            "Leave them out.",
-        ),
         (workers and dask is not None, "Both --workers and --dask are given.", "Choose one."),
         (task.draws and not task.levels, "--draws is given without quantiles.", "Drop it."),
         (

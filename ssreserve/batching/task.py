@@ -4,7 +4,7 @@ import importlib
 import json
 import math
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -17,6 +17,7 @@ from ssreserve.chainladder.mack.fit import stack_tables
 from ssreserve.chainladder.mack.model import Mack
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import fit
+from ssreserve.method import Method
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.stack_tables import ReserveTable
 from ssreserve.reserves.tables import strict
@@ -97,10 +98,7 @@ def _text(row: dict[str, Any]) -> str:
 class Task:
     """All that a segment's figures depend on, beside its triangle."""
 
-    model: Any
-    method: str | None
-    fixed: Mapping[str, float] | None
-    priors: Mapping[str, tuple[float, float]] | None
+    model: Method
     levels: tuple[float, ...]
     draws: int | None
     seed: int
@@ -146,7 +144,7 @@ def _stack_outcomes(stack: TriangleArray, model: Mack) -> dict[int, ReserveTable
 
 
 def _forecast(task: Task, triangle: Triangle) -> Entry:
-    fitted = fit(triangle, task.model, task.method, fixed=task.fixed, priors=task.priors)
+    fitted = fit(triangle, task.model)
     forecast = fitted.forecast()
     table = forecast.summary()
     statuses = table.pop("status").tolist()

@@ -9,13 +9,14 @@ from ssreserve import statespace
 from ssreserve.arrays import Floats, correlation_of
 from ssreserve.display.summary import Summary
 from ssreserve.errors import ReservingError
+from ssreserve.method import BaseFit
 from ssreserve.models.assembly import labelled_matrices
 from ssreserve.models.findings import findings
 from ssreserve.models.fitted import FittedModel
 from ssreserve.models.forecasting.moments import lognormal_moments
 from ssreserve.models.one_year import ONE_YEAR_LEVEL, DevelopmentResults
 from ssreserve.models.specification import Stacked
-from ssreserve.notes import Note, Noted
+from ssreserve.notes import Note
 from ssreserve.reserves.draws import DEFAULT_SEED
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
@@ -25,7 +26,7 @@ from ssreserve.statespace.kalman.results import Filtered
 from ssreserve.triangle.exclusions import find_label
 
 
-class BaseFit(Noted):
+class StateSpaceBase(BaseFit):
     def __init__(self, solution: FittedModel) -> None:
         self._solution, self._estimate = solution, solution.estimate
         self.model, self.method = solution.specification.name, solution.method
@@ -135,6 +136,13 @@ class BaseFit(Noted):
         filtered = self.filtered
         return statespace.to_filterpy(filtered.system, filtered.observations, filtered.coefficients)
 
+    def summary(self) -> Summary:
+        raise NotImplementedError
+
+    def describe(self) -> Summary:
+        """The same as `summary()`, under the name that every method's fit has."""
+        return self.summary()
+
     def _summary(self, facts: dict[str, object], tables: dict[str, pd.DataFrame]) -> Summary:
         errors = self.standard_errors
         reasons = [
@@ -185,7 +193,7 @@ class BaseFit(Noted):
 
 def fitted_model_of(fit: object, purpose: str) -> FittedModel:
     """What lies behind a state-space fit; a refusal for anything else."""
-    if not isinstance(fit, BaseFit):
+    if not isinstance(fit, StateSpaceBase):
         raise ReservingError(
             "bad_option",
             f"{purpose} takes the fit of a state-space model, not this {type(fit).__name__}.",
@@ -194,7 +202,7 @@ def fitted_model_of(fit: object, purpose: str) -> FittedModel:
     return fit._solution
 
 
-class StateSpaceFit(BaseFit):
+class StateSpaceFit(StateSpaceBase):
     """Estimates, and the forecast that follows from them. Made by `ssreserve.fit`."""
 
     def __init__(self, solution: FittedModel) -> None:
@@ -221,9 +229,6 @@ class StateSpaceFit(BaseFit):
 
     def summary(self) -> Summary:
         return self._summary({"variance law": self.variance}, {"by age": self.by_age()})
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
 
     def forecast(self) -> Forecast:
         forecast = self._solution.forecast()
@@ -254,7 +259,7 @@ class StateSpaceFit(BaseFit):
         return pd.DataFrame(correlation_of(covariance), index=index, columns=index)
 
 
-class StackedFit(BaseFit):
+class StackedFit(StateSpaceBase):
     """Joint estimates for related lines. Made by `ssreserve.fit` from a list of triangles."""
 
     def __init__(self, solution: FittedModel) -> None:
@@ -291,9 +296,6 @@ class StackedFit(BaseFit):
         facts: dict[str, object] = {"lines": ", ".join(self._names)}
         facts |= {name: x if isinstance(x, str) else "given" for name, x in structures.items()}
         return self._summary(facts, {"by age": self.by_age()})
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
 
     def forecast(self) -> PortfolioForecast:
         forecast = self._solution.forecast()

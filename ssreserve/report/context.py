@@ -10,9 +10,8 @@ from ssreserve.analysis.diagnostics.diagnose import Diagnostics, diagnose
 from ssreserve.analysis.structure.likelihood_ratio import require_replicates
 from ssreserve.display.numbers import decimals_for, fixed
 from ssreserve.errors import ReservingError, require_count
-from ssreserve.fitting import PRESETS, fit, require_triangles, specification
-from ssreserve.models.results import BaseFit
-from ssreserve.models.specification import Stacked
+from ssreserve.fitting import COMPARED, PRESETS, as_method, fit, require_triangles
+from ssreserve.models.results import StateSpaceBase
 from ssreserve.report.content import Place
 from ssreserve.reserves.base import RISK_LEVELS, BaseForecast, moments_of
 from ssreserve.reserves.draws import checked_levels, draw_count
@@ -67,9 +66,10 @@ class ReportContext:
         self.data: Triangle | list[Triangle] = trimmed if self.several else trimmed[0]
         self.cells = sum(line.cumulative.size for line in given)
 
-        self.model = specification(options.model)
-        self.fit = fit(self.data, self.model, **options.named("method", "fixed", "priors"))
-        self.state_space = isinstance(self.fit, BaseFit)
+        estimation = options.named("method", "fixed", "priors")
+        self.model = as_method(options.model, estimation, len(given))
+        self.fit: Any = fit(self.data, self.model)
+        self.state_space = isinstance(self.fit, StateSpaceBase)
         self.forecast: BaseForecast = self.fit.forecast()
         self.lines, self.table = self.forecast.lines, self.forecast.summary()
         self.decimals = decimals_for(self.table["ultimate"].iloc[:-1])
@@ -85,19 +85,14 @@ class ReportContext:
     @cached_property
     def label(self) -> str:
         """The model's name, which is a preset's only if nothing of that preset is changed."""
-        name, options, model = self.model.name, self.options, self.model
-        if isinstance(model, Stacked) and model == Stacked(model.models[0]):
-            model = model.models[0]
-        tuned = options.fixed or options.priors or model != PRESETS.get(name)
-        if options.method is not None:
-            tuned = tuned or options.method != model.default_method
-        return f"{name} (as set)" if tuned and name in PRESETS else name
+        name = self.model.name
+        return f"{name} (as set)" if name in PRESETS and self.model != PRESETS[name] else name
 
     @cached_property
     def comparison(self) -> Comparison:
         names = ["mack", *["odp"] * (not self.several)]
         if self.cells <= HUGE:
-            names += [name for name in PRESETS if name not in ("mack", "odp")]
+            names += [name for name in COMPARED if name not in ("mack", "odp")]
         forecasts, refusals = {self.label: self.forecast}, {}
         for name in (name for name in names if name != self.label):
             try:

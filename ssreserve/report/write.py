@@ -179,7 +179,9 @@ def gather(
                 notes[heading].append(Note(f"Not complete. {failure}", is_warning=True))
             advance(1)
     skipped = [_SECTIONS[name][0] for name in OPTIONAL if name in skip]
-    sections.append(Section("assumptions", "Assumptions and warnings", _bulleted(notes, skipped)))
+    sections.append(
+        Section("assumptions", "Assumptions and warnings", _notes_by_section(notes, skipped))
+    )
     blocks, _, _ = _collected(partial(record, files=files, command=command), study)
     sections.append(Section("record", "Record of this run", blocks))
     moments = moments_of(study.forecast)
@@ -216,7 +218,7 @@ def _doubts(notes: Sequence[Note], study: ReportContext) -> list[str]:
     return [note.text for note in dict.fromkeys(notes) if note.is_warning and note not in own]
 
 
-def _bulleted(notes: Mapping[str, Sequence[Note]], skipped: Sequence[str]) -> list[Block]:
+def _notes_by_section(notes: Mapping[str, Sequence[Note]], skipped: Sequence[str]) -> list[Block]:
     """Each note once, under the first section that has it."""
     first: dict[Note, str] = {}
     for heading, own in notes.items():

@@ -19,7 +19,7 @@ WIDTH, HEIGHT = 480, 290  # pixels
 _COLOURS = (BLUE, ORANGE, GREEN, INK, "#56b4e9", "#e69f00", "#cc79a7", GREY)
 _DASHES = ("solid", "dash", "round_dot")
 _MOST_SERIES = 12
-_SHORT, _LONG_RUN = 595, 842  # the sides of A4, in points
+_SHORT_SIDE, _LONG_SIDE = 595, 842  # the sides of A4, in points
 _SIDE, _TOP, _BOTTOM = 36, 43, 50
 _WIDEST_UPRIGHT = 1000
 _SMALLEST = 0.42
@@ -278,7 +278,9 @@ def _look(kind: str, k: int, points: int) -> dict[str, Any]:
 
 def set_up_pages(sheet: Any, width: float, heights: Sequence[float], starts: Sequence[int]) -> None:
     """`starts` are the rows before which a page may end. All lengths are in points."""
-    across, down = (_SHORT, _LONG_RUN) if width <= _WIDEST_UPRIGHT else (_LONG_RUN, _SHORT)
+    across, down = (
+        (_SHORT_SIDE, _LONG_SIDE) if width <= _WIDEST_UPRIGHT else (_LONG_SIDE, _SHORT_SIDE)
+    )
     pages = math.ceil(_SMALLEST * width / (across - 2 * _SIDE))
     scale = min(pages * (across - 2 * _SIDE) / width, 1.0)
     # Programs differ a little on a column's width and a row's height, so some room is spare.

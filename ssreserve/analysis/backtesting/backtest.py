@@ -11,9 +11,9 @@ from ssreserve.analysis.backtesting.history import History, Rules
 from ssreserve.analysis.backtesting.outcomes import HORIZONS, TOTAL
 from ssreserve.analysis.backtesting.result import Backtest
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import ReservingError, require_choice, require_count
-from ssreserve.fitting import DEFAULT_MODEL, fit, labelled_models, require_triangles
-from ssreserve.models.specification import METHODS, Model, Stacked
+from ssreserve.errors import ReservingError, require_count
+from ssreserve.fitting import DEFAULT_MODEL, as_methods, fit, require_triangles
+from ssreserve.method import JointMethod
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.alignment import named_refusals, notes_by_line
 from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
@@ -40,6 +40,7 @@ def backtest(
     draws: int | None = None,
     seed: int = DEFAULT_SEED,
     progress: bool = False,
+    **options: object,
 ) -> Backtest:
     """Refit at past valuations, and score each forecast against what is now known.
 
@@ -50,15 +51,16 @@ def backtest(
     keep_last, highest, lowest: as for `Triangle.exclude`, applied afresh at each valuation.
     levels: the quantiles to report beside each outcome.
     """
-    options: dict[str, Any] = {"method": method, "fixed": fixed, "priors": priors}
-    lines, models = require_triangles(triangle), _labelled(model, options)
+    lines = require_triangles(triangle)
+    options |= {"method": method, "fixed": fixed, "priors": priors}
+    models = as_methods(model, options, len(lines))
     rules = Rules(keep_last, highest, lowest)
     history = History(lines, rules)
     require_count("seed", seed, 0)
     if draws is not None:
         require_count("draws", draws, 2)
     several, backs = not isinstance(triangle, Triangle), history.choose(periods, valuations)
-    plan = _Plan(history, several, options, checked_levels(levels), draws, seed)
+    plan = _Plan(history, several, checked_levels(levels), draws, seed)
     rows, refits, refusals = [], [], []
     with progress_bar("Refitting", len(models) * len(backs), progress) as advance:
         for name, one in models.items():
@@ -89,18 +91,16 @@ def backtest(
 class _Plan:
     history: History
     several: bool
-    options: Mapping[str, Any]  # of the state-space fits
     levels: list[float]
     draws: int | None
     seed: int
 
     def apart(self, model: Any) -> bool:
         """Whether the lines must be fitted one by one."""
-        return self.several and not (_is_state_space(model) or hasattr(model, "fit_lines"))
+        return self.several and not isinstance(model, JointMethod)
 
     def refit(self, model: Any, back: int) -> tuple[list[Row], Row]:
         past, names = self.history.at(back), self.history.names
-        options = self.options if _is_state_space(model) else {}
         every = list(range(len(past)))
         rows: list[Row] = []
         warnings, count = [], 0
@@ -108,7 +108,7 @@ class _Plan:
             name = names[group[0]] if self.apart(model) else ""
             with named_refusals(name):
                 data: Any = past if self.several and not name else past[group[0]]
-                forecast = fit(data, model, **options).forecast()
+                forecast = fit(data, model).forecast()
                 count = self.draws or windows.draw_count(forecast)
                 rows += self._rows(forecast, group, back, count)
             warnings += [f"{name}: {text}" if name else text for text in forecast.warnings]
@@ -135,23 +135,6 @@ class _Plan:
             for name, origins, chosen, sample in parts + [(TOTAL, (), own, drawn)] * joint:
                 for row in windows.scored_rows(origins, chosen, sample, self.levels):
                     yield {"horizon": horizon, "line": name} | row
-
-
-def _is_state_space(model: Any) -> bool:
-    return isinstance(model, Model | Stacked)
-
-
-def _labelled(models: Any, options: Mapping[str, Any]) -> dict[str, Any]:
-    chosen = labelled_models(models, "test")
-    if options["method"] is not None:
-        require_choice("method", options["method"], METHODS)
-    if any(options.values()) and not any(map(_is_state_space, chosen.values())):
-        raise ReservingError(
-            "bad_option",
-            "--method, --fix and --prior are for state-space models.",
-            "Leave them out.",
-        )
-    return chosen
 
 
 def _notes(plan: _Plan, models: Mapping[str, Any], rules: Rules) -> list[Note]:

@@ -17,7 +17,7 @@ from ssreserve.analysis.diagnostics.residuals import Residuals, present, residua
 from ssreserve.analysis.diagnostics.trend_tests import pattern_checks
 from ssreserve.chainladder.mack.braun import BraunFit
 from ssreserve.errors import ReservingError, is_number
-from ssreserve.models.results import BaseFit, fitted_model_of
+from ssreserve.models.results import StateSpaceBase, fitted_model_of
 from ssreserve.models.specification import COMPONENTS, PRESETS
 from ssreserve.notes import Note, Noted, assumption
 from ssreserve.reserves.tables import SCHEMA_VERSION, strict
@@ -153,7 +153,7 @@ class Diagnostics(Noted):
 
     @cached_property
     def _effects(self) -> list[pd.DataFrame]:
-        if isinstance(self._fit, BaseFit):
+        if isinstance(self._fit, StateSpaceBase):
             return effects.effect_tables(fitted_model_of(self._fit, "diagnose"))
         return [effects.effect_table([])] * len(self._lines)
 

@@ -15,7 +15,7 @@ from ssreserve.chainladder.odp.increments import all_increments
 from ssreserve.chainladder.taylor.odp_mack import ODPMack
 from ssreserve.errors import ReservingError
 from ssreserve.models.fitted import FittedModel
-from ssreserve.models.results import BaseFit, fitted_model_of
+from ssreserve.models.results import StateSpaceBase, fitted_model_of
 from ssreserve.models.specification import Model
 from ssreserve.triangle.core import Triangle
 
@@ -62,7 +62,7 @@ class Residuals:
 
 
 def residuals_of(fit: object) -> list[Residuals]:
-    if isinstance(fit, BaseFit):
+    if isinstance(fit, StateSpaceBase):
         solution = fitted_model_of(fit, "diagnose")
         return [_state_space(solution, k) for k in range(len(solution.assembly.lines))]
     if isinstance(fit, BraunFit):

@@ -19,9 +19,9 @@ from ssreserve.chainladder.mack.fit import MackFit, estimates_of
 from ssreserve.chainladder.mack.options import MackOptions, require_probability
 from ssreserve.chainladder.mack.prediction_error import period_covariances, reserve_covariances
 from ssreserve.chainladder.mack.simulation import Lognormal
-from ssreserve.display import notebook
 from ssreserve.errors import ReservingError, require_choice
-from ssreserve.notes import Note, Noted, assumption
+from ssreserve.method import BaseFit
+from ssreserve.notes import Note, assumption
 from ssreserve.reserves.alignment import Alignment, align, named_refusals, notes_by_line
 from ssreserve.reserves.portfolio import Dependence, PortfolioForecast
 from ssreserve.reserves.projection import Block
@@ -31,12 +31,13 @@ from ssreserve.triangle.data import TriangleData
 _ERRORS = {"prediction": "se", "estimation": "estimation_se", "process": "process_se"}
 
 
-class BraunFit(Noted):
+class BraunFit(BaseFit):
     """Each line's chain ladder, and how their ratios move together. Made by `Mack.fit_lines`."""
 
     def __init__(self, lines: Sequence[Triangle | MackFit], options: MackOptions) -> None:
         self.triangles = tuple(x.triangle if isinstance(x, MackFit) else x for x in lines)
-        self.name, self._options = options.name, options
+        self.name = self.model = options.name
+        self._options = options
         self._alignment = align(self.triangles)
         self._fits: dict[str, MackFit] = {}
         for name, line in zip(self._alignment.names, lines, strict=True):
@@ -175,8 +176,9 @@ class BraunFit(Noted):
             "constant_correlation": self._correlations.constant.tolist(),
         }
 
-    def _repr_html_(self) -> str:
-        return notebook.card(repr(self)[1:-1], {"": notebook.table(self.summary())}, self.notes)
+    def _estimate_tables(self) -> dict[str, pd.DataFrame]:
+        lines = {name: line.summary() for name, line in self._fits.items()}
+        return {"estimates": pd.concat(lines, names=["line"]), "between lines": self.summary()}
 
     def __repr__(self) -> str:
         return f"<Braun fit of {', '.join(self._fits)}: {len(self.warnings)} warnings>"

@@ -20,8 +20,8 @@ from ssreserve.chainladder.mack.prediction_error import (
     reserve_covariances,
 )
 from ssreserve.chainladder.mack.simulation import Lognormal, factor_bootstrap
-from ssreserve.display import notebook
-from ssreserve.notes import Note, Noted, assumption, warning
+from ssreserve.method import BaseFit
+from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.draws import DEFAULT_SEED, Draws
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.projection import Projection, Sampler, cells_ahead
@@ -36,11 +36,12 @@ _LAW = assumption(
 )
 
 
-class MackFit(Noted):
+class MackFit(BaseFit):
     """Development factors with their errors. Made by `Mack.fit`."""
 
     def __init__(self, triangle: Triangle, options: MackOptions) -> None:
-        self.name, self.triangle = options.name, triangle
+        self.name = self.model = options.name
+        self.triangle = triangle
         self._estimates = estimate(triangle, options)
 
     @property
@@ -151,8 +152,8 @@ class MackFit(Noted):
         cells[:, 1:] = np.where(self._estimates.ratios.used, values, np.nan)
         return self.triangle.labelled(cells, self.triangle.ages)
 
-    def _repr_html_(self) -> str:
-        return notebook.card(repr(self)[1:-1], {"": notebook.table(self.summary())}, self.notes)
+    def _estimate_tables(self) -> dict[str, pd.DataFrame]:
+        return {"estimates": self.summary()}
 
     def __repr__(self) -> str:
         return f"<{self.name.title()} fit of {self.triangle!r}: {len(self.warnings)} warnings>"

@@ -16,8 +16,8 @@ from ssreserve.chainladder.odp.simulation import (
     swamped,
     trial_moments,
 )
-from ssreserve.display import notebook
-from ssreserve.notes import Note, Noted, assumption, warning
+from ssreserve.method import BaseFit
+from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.triangle.core import Triangle
 
@@ -36,11 +36,11 @@ class IncrementEstimates:
     details: Mapping[str, Any]
 
 
-class IncrementFit(Noted):
+class IncrementFit(BaseFit):
     """A fitted model of the increments, whose variances follow from their means."""
 
     def __init__(self, name: str, triangle: Triangle, estimates: IncrementEstimates) -> None:
-        self.name = name
+        self.name = self.model = name
         self.triangle = triangle
         self._effects = estimates.effects
         self._used = estimates.used
@@ -109,8 +109,8 @@ class IncrementFit(Noted):
             )
         return notes
 
-    def _repr_html_(self) -> str:
-        return notebook.card(repr(self)[1:-1], {"": notebook.table(self.summary())}, self.notes)
+    def _estimate_tables(self) -> dict[str, pd.DataFrame]:
+        return {"estimates": self.summary()}
 
     def __repr__(self) -> str:
         return f"<Fit of {self.name} to {self.triangle!r}, {len(self.warnings)} warnings>"

@@ -17,7 +17,7 @@ from ssreserve.cli.output import (
     write_json,
 )
 from ssreserve.display.numbers import decimals_for
-from ssreserve.fitting import PRESETS
+from ssreserve.fitting import COMPARED
 
 _LEVELS = (0.75, 0.995)
 
@@ -33,7 +33,7 @@ def compare(
 ) -> None:
     """Set the methods' reserves and errors side by side."""
     triangles = reading.triangles()
-    models = tuning.models(model or list(PRESETS), len(triangles))
+    models = tuning.models(model or list(COMPARED), len(triangles))
     result = comparison.compare(one_or_all(triangles), models)
     table = result.summary()
     if output == Format.json:

@@ -65,7 +65,8 @@ def structure_test(
 
     def structures(*names: str) -> list[Any]:
         whole = ("+".join(dict.fromkeys(f"{model or 'none'}+{name}".split("+"))) for name in names)
-        return tuning.applied([named_structure(name, len(triangles)) for name in whole])
+        named = [named_structure(name, len(triangles)) for name in whole]
+        return [method.model for method in tuning.applied(named, len(triangles))]
 
     if alt is None:
         base = "+".join(filter(None, (model, null))) or "none"

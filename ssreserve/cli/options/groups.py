@@ -22,6 +22,7 @@ _OTHER_KEYWORDS = {
     "highest": "--exclude-highest",
     "lowest": "--exclude-lowest",
     "valuations": "--at",
+    "prior_ultimates": "--prior-ultimate",
 }
 
 

@@ -1,21 +1,19 @@
 """The options that describe a model, and those that control simulation."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 import typer
 
 from ssreserve.errors import ReservingError
-from ssreserve.fitting import DEFAULT_MODEL, NAMED, fit, specification
+from ssreserve.fitting import DEFAULT_MODEL, PRESETS, as_methods, fit
 from ssreserve.models.building.variance_laws import VARIANCE_LAWS
-from ssreserve.models.components.inflation import Inflation
-from ssreserve.models.specification import METHODS, Model, Stacked
-from ssreserve.notes import join_names
+from ssreserve.models.specification import METHODS
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED
 from ssreserve.triangle.core import Triangle
 
-MODEL_HELP = f"{', '.join(NAMED)}, or a mix such as development+calendar."
+MODEL_HELP = f"{', '.join(PRESETS)}, or a mix such as development+calendar."
 
 
 def option(metavar: str, text: str, *names: str) -> Any:
@@ -106,19 +104,12 @@ class Tuning:
 
     def models(self, names: Sequence[str], lines: int = 1) -> list[Any]:
         """The named models for so many lines, each with the options that it takes."""
-        models = map(specification, names)
-        return self.applied(
-            [Stacked(m) if lines > 1 and isinstance(m, Model) else m for m in models], lines
-        )
+        return self.applied(names, lines)
 
     def applied(self, models: Sequence[Any], lines: int = 1) -> list[Any]:
         """An option that none of the models takes is refused."""
         given = {k: v for k, v in vars(self).items() if v is not None and v is not False}
         between = given.keys() & {"correlation", "calendar_correlation"}
-        if between and lines == 1:
-            raise ReservingError(
-                "bad_option", f"{_flag(min(between))} is between lines.", "Give several files."
-            )
         for key in between | (given.keys() & {"last_sigma", "tail"}):
             given[key] = number_or_word(given[key])
         if "factors" in given:
@@ -126,30 +117,7 @@ class Tuning:
         rates = {
             k: _rates(k, given[k]) for k in given.keys() & {"past_inflation", "future_inflation"}
         }
-        used: set[str] = set()
-
-        def tuned(part: Any) -> Any:
-            taken = {f.name: given[f.name] for f in fields(part) if f.name in given}
-            used.update(taken)
-            if isinstance(part, Stacked):
-                return part.changed(models=list(map(tuned, part.models)), **taken)
-            if not isinstance(part, Model):
-                return replace(part, **taken)
-            components = list(map(tuned, part.components))
-            if rates:
-                used.update(rates)
-                components.append(Inflation(**{k.split("_")[0]: v for k, v in rates.items()}))
-            return part.changed(components=components, **taken)
-
-        result = list(map(tuned, models))
-        if unused := [key for key in given if key not in used]:
-            raise ReservingError(
-                "bad_option",
-                f"{_flag(unused[0])} "
-                f"does not apply to {join_names(model.name for model in models)}.",
-                "Leave it out, or choose a --model that takes it.",
-            )
-        return result
+        return list(as_methods(models, given | rates, lines).values())
 
 
 def _flag(name: str) -> str:

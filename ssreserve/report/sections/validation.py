@@ -73,7 +73,7 @@ def backtest(study: ReportContext) -> Blocks:
     result = run_backtest(
         study.untrimmed,
         {study.label: study.model} | ({} if study.label == "mack" else {"mack": "mack"}),
-        **options.named("method", "fixed", "priors", "keep_last", "highest", "lowest", "seed"),
+        **options.named("keep_last", "highest", "lowest", "seed"),
         periods=periods,
         draws=min(study.draws, _BACKTEST_DRAWS),
     )

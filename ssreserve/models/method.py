@@ -1,0 +1,83 @@
+"""A state-space model with the way to estimate it: the `Method` behind `auto` and its kin."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from ssreserve.errors import require_choice
+from ssreserve.models.components.inflation import Inflation
+from ssreserve.models.estimation import solve
+from ssreserve.models.results import StackedFit, StateSpaceFit
+from ssreserve.models.specification import METHODS, Model, Stacked
+from ssreserve.triangle.core import Triangle
+
+_ESTIMATION = ("method", "fixed", "priors", "seed")
+_BETWEEN_LINES = ("correlation", "calendar_correlation")
+_INFLATION = {"past_inflation": "past", "future_inflation": "future"}
+
+
+@dataclass(frozen=True)
+class StateSpace:
+    """`model` says what the equations are. The other fields are those of `ssreserve.fit`."""
+
+    model: Model | Stacked
+    method: str | None = None
+    fixed: Mapping[str, float] | None = None
+    priors: Mapping[str, tuple[float, float]] | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.method is not None:
+            require_choice("`method`", self.method, METHODS)
+
+    @property
+    def name(self) -> str:
+        return self.model.name
+
+    def fit(self, triangle: Triangle) -> Any:
+        if isinstance(self.model, Stacked):  # as asked for: a portfolio of one line
+            return self.fit_lines([triangle])
+        return StateSpaceFit(
+            solve(self.model, [triangle], self.method, self.fixed, self.priors, self.seed)
+        )
+
+    def fit_lines(self, triangles: Sequence[Triangle]) -> StackedFit:
+        return StackedFit(
+            solve(self._stacked, triangles, self.method, self.fixed, self.priors, self.seed)
+        )
+
+    def option_names(self) -> set[str]:
+        """The options of the estimation, of the model, and of each of its components."""
+        models = self._stacked.models
+        parts: list[Any] = [
+            *models,
+            *(component for model in models for component in model.components),
+        ]
+        names = {declared.name for part in parts for declared in fields(part)}
+        return {*names, *_ESTIMATION, *_BETWEEN_LINES, *_INFLATION} - {"components"}
+
+    def with_options(self, options: Mapping[str, Any], several_lines: bool) -> "StateSpace":
+        """A copy in which each option is set on every part that has it."""
+        between_lines = _options_of(Stacked, options) if several_lines else {}
+        if isinstance(self.model, Model) and not between_lines:
+            model: Model | Stacked = _model_with(self.model, options)
+        else:
+            lines = [_model_with(line, options) for line in self._stacked.models]
+            model = self._stacked.changed(models=lines, **between_lines)
+        estimation = {name: options[name] for name in _ESTIMATION if name in options}
+        return replace(self, model=model, **estimation)
+
+    @property
+    def _stacked(self) -> Stacked:
+        return self.model if isinstance(self.model, Stacked) else Stacked(self.model)
+
+
+def _options_of(part: Any, options: Mapping[str, Any]) -> dict[str, Any]:
+    return {f.name: options[f.name] for f in fields(part) if f.name in options}
+
+
+def _model_with(model: Model, options: Mapping[str, Any]) -> Model:
+    components = [replace(part, **_options_of(part, options)) for part in model.components]
+    if rates := {when: options[name] for name, when in _INFLATION.items() if name in options}:
+        components.append(Inflation(**rates))
+    return model.changed(components=components, **_options_of(model, options))
