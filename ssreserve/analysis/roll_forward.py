@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssreserve.analysis.backtesting.history import History, Rules
+from ssreserve.analysis.backtesting.history import History
 from ssreserve.analysis.backtesting.outcomes import percentile
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.errors import ReservingError, require_choice
-from ssreserve.fitting import DEFAULT_MODEL, fit, require_triangles
+from ssreserve.fitting import DEFAULT_MODEL, ModelLike, as_method, fit, require_triangles
 from ssreserve.notes import Note, Noted, assumption, join_names, warning
 from ssreserve.reserves.alignment import align, named_refusals
 from ssreserve.reserves.base import moments_of
@@ -20,6 +20,7 @@ from ssreserve.reserves.forecast import Forecast, status_of
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.tables import SCHEMA_VERSION, records, strict, with_warnings
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.exclusions import Exclusions
 
 CHANGES = ["restatement", "experience", "re_estimation", "new_origin"]
 _MEANINGS = (
@@ -40,10 +41,14 @@ class Valuations:
 
 
 def valuations(
-    lines: Sequence[Triangle], since: object, previous: Sequence[Triangle] | None, rules: Rules
+    lines: Sequence[Triangle],
+    since: object,
+    previous: Sequence[Triangle] | None,
+    exclusions: Exclusions,
 ) -> Valuations:
-    history = History(lines, rules, "roll_forward")
-    closing = [line.exclude(**vars(rules)) for line in lines]
+    history = History(lines, exclusions, "roll_forward")
+    rules = exclusions.to_mapping()
+    closing = [line.exclude(**rules) for line in lines]
     if previous is None:
         backs = history.choose(1, None) if since is None else history.choose(None, [since])
         return Valuations(history.at(backs[0]), None, closing, history.label(backs[0]), True, ())
@@ -61,7 +66,7 @@ def valuations(
     align(previous)
     pairs = zip(history.names, previous, lines, strict=True)
     (back, *_) = [_diagonals_back(*three) for three in pairs]
-    opening, restated = [line.exclude(**vars(rules)) for line in previous], history.at(back)
+    opening, restated = [line.exclude(**rules) for line in previous], history.at(back)
     notes = [
         warning(f"The history of {name} up to {history.label(back)} has changed: {change}.")
         for name, old, new in zip(history.names, opening, restated, strict=True)
@@ -120,7 +125,7 @@ def _change(old: Triangle, new: Triangle) -> str:
 
 def roll_forward(
     triangle: Triangle | Sequence[Triangle],
-    model: Any = DEFAULT_MODEL,
+    model: ModelLike = DEFAULT_MODEL,
     method: str | None = None,
     *,
     since: object = None,
@@ -132,6 +137,7 @@ def roll_forward(
     lowest: int = 0,
     draws: int | None = None,
     seed: int = DEFAULT_SEED,
+    **options: object,
 ) -> "RollForward":
     """Fit a model at an earlier valuation and today, and account for the difference.
 
@@ -139,15 +145,17 @@ def roll_forward(
     the data as they were known then, which shows any restatement. `keep_last`, `highest` and
     `lowest` are as in `Triangle.exclude`, and apply afresh at each date.
     """
+    today = require_triangles(triangle)
     earlier = None if previous is None else require_triangles(previous)
-    dates = valuations(
-        require_triangles(triangle), since, earlier, Rules(keep_last, highest, lowest)
-    )
+    options |= {"method": method, "fixed": fixed, "priors": priors}
+    chosen = as_method(model, options, len(today))
+    exclusions = Exclusions(keep_last=keep_last, highest=highest, lowest=lowest)
+    dates = valuations(today, since, earlier, exclusions)
 
     def forecast(lines: list[Triangle], when: str) -> Any:
         with named_refusals(when):
             data = lines[0] if isinstance(triangle, Triangle) else lines
-            return fit(data, model, method, fixed=fixed, priors=priors).forecast()
+            return fit(data, chosen).forecast()
 
     closing = forecast(dates.closing, "")
     count = draw_count(moments_of(closing).cells, draws)

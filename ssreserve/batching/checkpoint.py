@@ -24,7 +24,7 @@ from ssreserve.notes import join_names
 from ssreserve.triangle.core import Triangle
 
 FORMAT, FORMAT_VERSION = "ssreserve-batch", 1
-_AFRESH = "Name another --checkpoint, or delete this one to start afresh."
+_AFRESH = "Name another `checkpoint`, or delete this one to start afresh."
 _LONGEST_HEADER = 2**24
 _SYNC_SECONDS = 1.0
 
@@ -129,7 +129,7 @@ def _header(file: IO[bytes], target: Path, options: dict[str, Any]) -> dict[str,
             "bad_option",
             f"The checkpoint {target.name!r} has format version {header.get('format_version')}, "
             f"and this release reads up to {FORMAT_VERSION}.",
-            "Upgrade ssreserve, or name another --checkpoint.",
+            "Upgrade ssreserve, or name another `checkpoint`.",
         )
     stored = header["options"] if isinstance(header.get("options"), dict) else {}
     if changed := [key for key in options | stored if stored.get(key) != options.get(key)]:

@@ -47,7 +47,7 @@ def on_cores(task: Task, jobs: Sequence[Job], workers: int | None) -> Generator[
                 raise ReservingError(
                     "too_large",
                     f"The workers died on {losses} segments in a row.",
-                    "Free some memory, ask for fewer --draws, or pass --workers 1.",
+                    "Free some memory, ask for fewer `draws`, or pass `workers=1`.",
                 )
 
 
@@ -91,7 +91,7 @@ def connected(dask: Any) -> Iterator[Any]:
         from distributed import Client
     except ImportError:
         raise ReservingError(
-            "bad_option", "Dask is not installed.", "Install ssreserve[dask], or drop --dask."
+            "bad_option", "Dask is not installed.", "Install ssreserve[dask], or drop `dask`."
         ) from None
     if isinstance(dask, Client):
         if dask.status != "running":
@@ -100,7 +100,7 @@ def connected(dask: Any) -> Iterator[Any]:
         return
     if not isinstance(dask, str) or not dask.strip():
         raise ReservingError(
-            "bad_option", f"dask is {dask!r}.", "Give a scheduler's address, or a Client."
+            "bad_option", f"`dask` is {dask!r}.", "Give a scheduler's address, or a Client."
         )
     try:
         client = Client(dask, set_as_default=False)
@@ -140,7 +140,7 @@ def on_cluster(task: Task, jobs: Sequence[Job], client: Any) -> Generator[Done, 
                 raise ReservingError(
                     "bad_option",
                     "The Dask cluster was lost, or cancelled the work.",
-                    "Run the batch again. With --checkpoint, finished segments are kept.",
+                    "Run the batch again. With `checkpoint`, finished segments are kept.",
                 )
             try:
                 done = future.result()

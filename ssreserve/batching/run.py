@@ -1,8 +1,7 @@
-"""`batch`."""
+"""`batch`: read the segments, forecast those that no checkpoint holds, and gather the rows."""
 
-import inspect
 import json
-from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from typing import Any
@@ -16,18 +15,27 @@ from ssreserve.batching.checkpoint import (
 )
 from ssreserve.batching.executors import connected, on_cluster, on_cores
 from ssreserve.batching.result import Batch
-from ssreserve.batching.segment import Outcome, Refusal, Segment, Segments, raised_here, refusal_of
+from ssreserve.batching.segment import (
+    Outcome,
+    Refusal,
+    Segment,
+    SegmentExclusions,
+    Segments,
+    attempt,
+    raised_here,
+    refusal_of,
+)
 from ssreserve.batching.sources import by_name, read_segments
 from ssreserve.batching.task import Entry, Job, Task, refused_entry, stacked_entries
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError, require_choice, require_count
-from ssreserve.fitting import DEFAULT_MODEL, as_method
+from ssreserve.fitting import DEFAULT_MODEL, MethodOptions, ModelLike, as_method, option_names
 from ssreserve.io.options import ReadOptions
-from ssreserve.io.reader import read_triangle
 from ssreserve.io.writing import FilePath
 from ssreserve.notes import Note, assumption
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED, checked_levels
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.triangle.from_table import label_text
 
 Adjustment = Callable[[Triangle], Triangle]
@@ -35,12 +43,13 @@ Adjustment = Callable[[Triangle], Triangle]
 
 def batch(
     source: Any,
-    model: Any = DEFAULT_MODEL,
+    model: ModelLike = DEFAULT_MODEL,
     method: str | None = None,
     *,
     segment: str | Sequence[str] = (),
     fixed: Mapping[str, float] | None = None,
     priors: Mapping[str, tuple[float, float]] | None = None,
+    as_of: object = None,
     adjust: Adjustment | None = None,
     levels: float | Iterable[float] = DEFAULT_LEVELS,
     draws: int | None = None,
@@ -49,31 +58,78 @@ def batch(
     dask: Any = None,
     checkpoint: FilePath | None = None,
     progress: bool = True,
-    **reading: Any,
+    **options: Any,
 ) -> Batch:
     """Forecast many triangles, each by itself. A bad one gets a reason and stops no other.
 
-    source: a file or frame that the columns in `segment` divide; a folder; a list of files; a
-        dict of triangles, or of what `read_triangle` reads; or a chainladder-python Triangle.
-    model, method, fixed, priors: as for `fit`. Other keywords are those of `read_triangle`.
-    adjust: applied to each triangle once it is read, as in `lambda t: t.exclude(keep_last=5)`.
-    levels, draws, seed: for the quantiles of each total. With no levels, nothing is simulated.
-    workers: how many processes; by default, one for each core.
-    dask: a scheduler's address or a `distributed.Client`, to use in place of this machine.
-    checkpoint: a file that segments are added to as they finish, and that a rerun resumes from.
-    progress: show a bar, if standard error is a terminal.
+    Parameters
+    ----------
+    source : path, DataFrame, list of paths, dict or chainladder.Triangle
+        A file or frame that the columns in `segment` divide; a folder; a list of files; or a dict
+        of triangles, or of what `read_triangle` reads.
+    model, method, fixed, priors
+        As for `fit`.
+    segment : str or list of str, optional
+        The columns that divide a file or frame.
+    as_of : period, optional
+        Take each triangle back to this valuation.
+    adjust : callable, optional
+        A function from a `Triangle` to a `Triangle`. It is applied once each is read, before
+        `as_of` and the exclusions.
+    levels : float or list of float
+        The quantiles of each total. With none, nothing is simulated.
+    draws : int, optional
+        How many simulations for each segment; by default up to 100,000.
+    seed : int, default 0
+        Fixes the simulations.
+    workers : int, optional
+        How many processes; by default, one for each core.
+    dask : str or distributed.Client, optional
+        A scheduler's address or a client, to use in place of this machine.
+    checkpoint : path, optional
+        A file that segments are added to as they finish, and that a rerun resumes from.
+    progress : bool, default True
+        Show a bar, if standard error is a terminal.
+    **options
+        - Reading, as for `read_triangle`: `incremental`, `cumulative`, `count`, `measure`,
+          `sheet`, `block`, `range`, `origin`, `development`, `value`, `exposure`, `where`,
+          `grain`, `origin_grain`, `development_grain`, `year_end`, `valuation`, `decimal`,
+          `date_order`, `encoding`.
+        - Exclusions, as for `Triangle.exclude`: `cells`, `origins`, `diagonals`, `keep_last`,
+          `highest`, `lowest`. A period that a segment does not reach is passed over there, with
+          a note. One that no segment has is refused.
+        - The model's, as for `fit`: `tail`, `tail_se`, `tail_years`, `tail_ages`, `tail_sigma`,
+          `past_inflation`, `future_inflation`, `variance`, `order`, `width`, `first_column`,
+          `fixed_effects`, `average`, `last_sigma`, `factors`, `power`, `hoerl`, `simulation`.
+
+    Returns
+    -------
+    Batch
+        A row for every segment, with its forecast or the reason that it has none.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> book = {name: ssr.load_example(name) for name in ("afg", "taylor-ashe")}
+    >>> result = ssr.batch(book, "mack", levels=(), progress=False)
+    >>> result.summary()["reserve"].round().to_dict()
+    {'afg': 52135.0, 'taylor-ashe': 18680856.0}
     """
-    chosen = as_method(model, {"method": method, "fixed": fixed, "priors": priors})
+    reading, excluding, model_options = _sorted_options(options, model)
+    exclusions = Exclusions(**excluding)
+    chosen = as_method(model, model_options | {"method": method, "fixed": fixed, "priors": priors})
+    require_count("`seed`", seed, 0)
+    task = Task(chosen, tuple(checked_levels(levels)), draws, int(seed))
+    _require_options(task, workers, dask, adjust)
     source = by_name(source)
-    task = Task(chosen, tuple(checked_levels(levels)), draws, seed)
-    _require_options(task, workers, dask, adjust, reading)
-    task = replace(task, seed=int(seed))
     names = segment if isinstance(segment, list | tuple) else [segment]
     target = None if checkpoint is None else require_usable(checkpoint, source, options_of(task))
     with ExitStack() as stack:
         client = None if dask is None else stack.enter_context(connected(dask))
         segments = read_segments(source, list(map(label_text, names)), reading, progress)
         members = [Segment(s.labels, _adjusted(s.outcome, adjust)) for s in segments.members]
+        if excluding or as_of is not None:
+            members = _excluded(members, SegmentExclusions(exclusions, as_of))
         segments, record = replace(segments, members=members), None
         if target is not None:
             record = stack.enter_context(
@@ -81,6 +137,29 @@ def batch(
             )
             segments = replace(segments, notes=(*segments.notes, *_resumed_notes(record)))
         return Batch(task, segments, _entries(task, segments, record, workers, client, progress))
+
+
+def _sorted_options(
+    options: Mapping[str, Any], model: ModelLike
+) -> tuple[dict[str, Any], dict[str, Any], dict[str, Any]]:
+    """The keywords for reading, those for exclusions, and the rest, which are the model's."""
+    reading = {name: x for name, x in options.items() if name in ReadOptions.names()}
+    excluding = {name: x for name, x in options.items() if name in Exclusions.names()}
+    rest = {name: x for name, x in options.items() if name not in reading | excluding}
+    of_models = sorted({*MethodOptions.names(), *option_names(as_method(model, {}))})
+    for name in rest:
+        require_choice("option", name, [*ReadOptions.names(), *Exclusions.names(), *of_models])
+    ReadOptions(**reading)  # a bad one would refuse every segment
+    return reading, excluding, rest
+
+
+def _excluded(members: Sequence[Segment], exclusions: SegmentExclusions) -> list[Segment]:
+    done = [
+        replace(s, outcome=attempt(exclusions, s.outcome)) if isinstance(s.outcome, Triangle) else s
+        for s in members
+    ]
+    exclusions.require_all_found()
+    return done
 
 
 def _entries(
@@ -153,32 +232,22 @@ def _adjusted(outcome: Outcome, adjust: Adjustment | None) -> Outcome:
     return adjusted
 
 
-def _resumed_notes(record: Checkpoint) -> list[Note]:
-    texts = [f"Segments taken from the checkpoint: {len(record.rows):,}."] * bool(record.rows)
+def _resumed_notes(record: Checkpoint) -> Iterator[Note]:
+    if record.rows:
+        yield assumption(f"Segments taken from the checkpoint: {len(record.rows):,}.")
     if record.damaged:
-        texts.append(f"Torn or altered lines of the checkpoint, ignored: {record.damaged:,}.")
-    return list(map(assumption, texts))
+        yield assumption(f"Torn or altered lines of the checkpoint, ignored: {record.damaged:,}.")
 
 
-def _require_options(
-    task: Task, workers: object, dask: object, adjust: object, reading: Mapping[str, Any]
-) -> None:
+def _require_options(task: Task, workers: object, dask: object, adjust: object) -> None:
     """Refuse at once what would refuse every segment."""
-    for name in reading:
-        require_choice("option", name, list(inspect.signature(read_triangle).parameters)[1:])
-    ReadOptions(**reading)
-    require_count("seed", task.seed, 0)
-    for name, count in (("draws", task.draws), ("workers", workers)):
+    for name, count in (("`draws`", task.draws), ("`workers`", workers)):
         if count is not None:
             require_count(name, count, 1)
-    for wrong, problem, remedy in (
-        (workers and dask is not None, "Both --workers and --dask are given.", "Choose one."),
-        (task.draws and not task.levels, "--draws is given without quantiles.", "Drop it."),
-        (
-            adjust is not None and not callable(adjust),
-            f"adjust is {adjust!r}.",
-            "Give a function from a Triangle to a Triangle.",
-        ),
-    ):
-        if wrong:
-            raise ReservingError("bad_option", problem, remedy)
+    if workers and dask is not None:
+        raise ReservingError("bad_option", "Both `workers` and `dask` are given.", "Choose one.")
+    if task.draws and not task.levels:
+        raise ReservingError("bad_option", "`draws` is given without quantiles.", "Drop it.")
+    if adjust is not None and not callable(adjust):
+        remedy = "Give a function from a Triangle to a Triangle."
+        raise ReservingError("bad_option", f"adjust is {adjust!r}.", remedy)

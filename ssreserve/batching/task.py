@@ -4,9 +4,9 @@ import importlib
 import json
 import math
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -17,6 +17,7 @@ from ssreserve.chainladder.mack.fit import stack_tables
 from ssreserve.chainladder.mack.model import Mack
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import fit
+from ssreserve.keywords import flags_in_use, named_as_flags
 from ssreserve.method import Method
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.stack_tables import ReserveTable
@@ -102,12 +103,14 @@ class Task:
     levels: tuple[float, ...]
     draws: int | None
     seed: int
+    # How the caller words messages, which a worker cannot otherwise know. No figure depends on it.
+    flags: Mapping[str, str] = field(default_factory=flags_in_use)
 
 
 def forecast_job(task: Task, position: int, triangle: Triangle) -> Done:
     """The row as JSON text, which is small, and the same from a worker or a checkpoint."""
     try:
-        with _BLAS.one_thread():
+        with _BLAS.one_thread(), named_as_flags(task.flags):
             return position, _forecast(task, triangle).text()
     except Exception as error:
         return position, refused_row(refusal_of(error), triangle)

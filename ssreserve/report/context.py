@@ -1,7 +1,7 @@
 """The fit under review, its options, and the results that several sections share."""
 
-from collections.abc import Iterable, Mapping, Sized
-from dataclasses import dataclass
+from collections.abc import Iterable, Sized
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,13 +10,17 @@ from ssreserve.analysis.diagnostics.diagnose import Diagnostics, diagnose
 from ssreserve.analysis.structure.likelihood_ratio import require_replicates
 from ssreserve.display.numbers import decimals_for, fixed
 from ssreserve.errors import ReservingError, require_count
-from ssreserve.fitting import COMPARED, PRESETS, as_method, fit, require_triangles
+from ssreserve.fitting import COMPARED, PRESETS, fit, require_triangles
+from ssreserve.method import Method
+from ssreserve.models.method import StateSpace
 from ssreserve.models.results import StateSpaceBase
+from ssreserve.models.specification import Stacked
 from ssreserve.report.content import Place
 from ssreserve.reserves.base import RISK_LEVELS, BaseForecast, moments_of
 from ssreserve.reserves.draws import checked_levels, draw_count
 from ssreserve.reserves.valuation.discounting import Discount
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.exclusions import Exclusions
 
 # Cells, in all lines together, beyond which the slow parts do less and say so.
 MEDIUM, LARGE, HUGE = 250, 900, 4000
@@ -27,13 +31,8 @@ _LONGEST_OPEN = 24  # rows
 class ReportOptions:
     """As `write_report` describes them."""
 
-    model: Any
-    method: str | None
-    fixed: Mapping[str, float] | None
-    priors: Mapping[str, tuple[float, float]] | None
-    keep_last: int | None
-    highest: int
-    lowest: int
+    method: Method
+    exclusions: Exclusions  # by rule, which the back-test applies afresh
     levels: float | Iterable[float]
     draws: int | None
     seed: int
@@ -56,19 +55,16 @@ class ReportContext:
         self.options, self.seed = options, options.seed
         require_replicates(99 if options.replicates is None else options.replicates, self.seed)
         if options.periods is not None:
-            require_count("periods", options.periods, 1)
+            require_count("`periods`", options.periods, 1)
         self.levels = checked_levels(options.levels)
         given = require_triangles(triangle)
-        rules = options.named("keep_last", "highest", "lowest")
         self.several = len(given) > 1
         self.untrimmed: Triangle | list[Triangle] = given if self.several else given[0]
-        trimmed = [line.exclude(**rules) for line in given]
+        trimmed = [line.exclude(**options.exclusions.to_mapping()) for line in given]
         self.data: Triangle | list[Triangle] = trimmed if self.several else trimmed[0]
         self.cells = sum(line.cumulative.size for line in given)
 
-        estimation = options.named("method", "fixed", "priors")
-        self.model = as_method(options.model, estimation, len(given))
-        self.fit: Any = fit(self.data, self.model)
+        self.fit: Any = fit(self.data, options.method)
         self.state_space = isinstance(self.fit, StateSpaceBase)
         self.forecast: BaseForecast = self.fit.forecast()
         self.lines, self.table = self.forecast.lines, self.forecast.summary()
@@ -85,8 +81,9 @@ class ReportContext:
     @cached_property
     def label(self) -> str:
         """The model's name, which is a preset's only if nothing of that preset is changed."""
-        name = self.model.name
-        return f"{name} (as set)" if name in PRESETS and self.model != PRESETS[name] else name
+        name = self.options.method.name
+        is_changed = name in PRESETS and _plainest(self.options.method) != PRESETS[name]
+        return f"{name} (as set)" if is_changed else name
 
     @cached_property
     def comparison(self) -> Comparison:
@@ -114,6 +111,17 @@ class ReportContext:
 
     def of_line(self, title: str, name: str) -> str:
         return f"{title}: {name}" if self.several else title
+
+
+def _plainest(method: Method) -> Method:
+    """The same method, without settings that only repeat its defaults."""
+    if not isinstance(method, StateSpace):
+        return method
+    model = method.model
+    if isinstance(model, Stacked) and model == Stacked(model.models[0]):
+        model = model.models[0]
+    estimation = None if method.method == model.default_method else method.method
+    return replace(method, model=model, method=estimation)
 
 
 def fold_if_long(rows: Sized) -> Place:

@@ -13,13 +13,12 @@ import pandas as pd
 
 from ssreserve.fitting import PRESETS
 from ssreserve.io.writing import FilePath
+from ssreserve.models.method import StateSpace
 from ssreserve.report.content import Blocks, Fact, Facts, Text
 from ssreserve.report.context import ReportContext
 from ssreserve.reserves.valuation.discounting import Curve
 from ssreserve.triangle.core import Triangle
 from ssreserve.version import __version__
-
-_ABOVE = ("seed", "draws")
 
 
 def short_names(paths: Iterable[FilePath]) -> dict[str, str]:
@@ -60,7 +59,7 @@ def triangle_hash(triangle: Triangle) -> str:
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
 
-def record(study: ReportContext, files: Sequence[Fact], command: str) -> Blocks:
+def record(context: ReportContext, files: Sequence[Fact], command: str) -> Blocks:
     yield Text("The same data, options and versions give the same figures.")
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas"))
     yield Facts(
@@ -68,22 +67,36 @@ def record(study: ReportContext, files: Sequence[Fact], command: str) -> Blocks:
             *[Fact("Command", command)] * bool(command),
             Fact("Version", f"ssreserve {__version__}"),
             Fact("Libraries", f"Python {platform.python_version()}, {libraries}"),
-            Fact("Seed", str(study.seed)),
-            Fact("Draws", study.draws, 0),
+            Fact("Seed", str(context.seed)),
+            Fact("Draws", context.draws, 0),
         ],
         "Run",
     )
     triangles = [
-        Fact(study.of_line("Triangle as used", name), triangle_hash(line.triangle))
-        for name, line in study.lines.items()
+        Fact(context.of_line("Triangle as used", name), triangle_hash(line.triangle))
+        for name, line in context.lines.items()
     ]
     yield Facts([*files, *triangles], "SHA-256 of the inputs")
-    options = vars(study.options) | {"levels": study.levels, "model": study.label}
-    if study.label not in PRESETS:
-        options["specification"] = study.model
-    given = {name: x for name, x in options.items() if x is not None and name not in _ABOVE}
-    texts = {name: _written(value) for name, value in given.items()}
-    yield Facts([Fact(name, text) for name, text in texts.items() if text != "{}"], "Options")
+    given = {name: value for name, value in _options(context).items() if value is not None}
+    yield Facts([Fact(name, _written(value)) for name, value in given.items()], "Options")
+
+
+def _options(context: ReportContext) -> dict[str, object]:
+    """By `write_report`'s keywords. A model that is no preset is written out in full."""
+    options, method = context.options, context.options.method
+    values: dict[str, object] = {"model": context.label}
+    specification: object = method
+    if isinstance(method, StateSpace):
+        values |= {"method": method.method, "fixed": method.fixed, "priors": method.priors}
+        specification = method.model
+    rules = options.exclusions
+    values |= {"keep_last": rules.keep_last, "highest": rules.highest, "lowest": rules.lowest}
+    values["levels"] = context.levels
+    values |= options.named("discount", "timing", "tail_delay", "booked", "cost_of_capital")
+    values |= options.named("replicates", "periods")
+    if context.label not in PRESETS:
+        values["specification"] = specification
+    return values
 
 
 def _written(value: object) -> str:

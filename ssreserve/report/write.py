@@ -10,7 +10,7 @@ import numpy as np
 
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError, require_choice
-from ssreserve.fitting import DEFAULT_MODEL
+from ssreserve.fitting import DEFAULT_MODEL, ModelLike, as_method, require_triangles
 from ssreserve.io.writing import FilePath, require_writable, write_together
 from ssreserve.notes import Note
 from ssreserve.report.content import Block, Blocks, Bullets, Fact, Report, Section, Table, Text
@@ -30,6 +30,7 @@ from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.draws import DEFAULT_SEED
 from ssreserve.reserves.valuation.discounting import Discount
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.exclusions import Exclusions
 
 FAILURES = (ReservingError, ArithmeticError, np.linalg.LinAlgError)
 Gatherer = Callable[[ReportContext], Blocks]
@@ -67,7 +68,7 @@ _WRITERS = {".html": page, ".htm": page, ".xlsx": workbook}
 def write_report(
     triangle: Triangle | Sequence[Triangle],
     path: FilePath | Sequence[FilePath],
-    model: Any = DEFAULT_MODEL,
+    model: ModelLike = DEFAULT_MODEL,
     method: str | None = None,
     *,
     fixed: Mapping[str, float] | None = None,
@@ -90,6 +91,7 @@ def write_report(
     inputs: FilePath | Iterable[FilePath] = (),
     overwrite: bool = False,
     progress: bool = False,
+    **options: object,
 ) -> tuple[str, ...]:
     """Fit a model to one line or several, and write its review as .html or .xlsx.
 
@@ -105,8 +107,21 @@ def write_report(
 
     Returns the report's warnings.
     """
-    given = locals()
-    options = ReportOptions(**{name: given[name] for name in ReportOptions.__dataclass_fields__})
+    options |= {"method": method, "fixed": fixed, "priors": priors}
+    settings = ReportOptions(
+        method=as_method(model, options, len(require_triangles(triangle))),
+        exclusions=Exclusions(keep_last=keep_last, highest=highest, lowest=lowest),
+        levels=levels,
+        draws=draws,
+        seed=seed,
+        discount=discount,
+        timing=timing,
+        tail_delay=tail_delay,
+        booked=booked,
+        cost_of_capital=cost_of_capital,
+        replicates=replicates,
+        periods=periods,
+    )
     paths, sources = _listed(path), _listed(inputs)
     for target, name in zip(require_report_files(paths, sources), paths, strict=True):
         if target.exists() and not overwrite:
@@ -115,7 +130,7 @@ def write_report(
                 f"{os.fspath(name)!r} exists.",
                 "Choose another name, or pass overwrite=True.",
             )
-    return publish(triangle, paths, options, _listed(skip), title, sources, "", progress)
+    return publish(triangle, paths, settings, _listed(skip), title, sources, "", progress)
 
 
 def publish(
@@ -155,7 +170,7 @@ def _listed(given: Any) -> list[Any]:
 
 
 def gather(
-    study: ReportContext,
+    context: ReportContext,
     title: str | None,
     skip: Collection[str],
     files: Sequence[Fact],
@@ -163,17 +178,17 @@ def gather(
     progress: bool,
 ) -> Report:
     chosen = {name: section for name, section in _SECTIONS.items() if name not in skip}
-    notes = {"The forecast": list(study.forecast.notes)}
-    sections, warnings = [], list(study.forecast.warnings)
+    notes = {"The forecast": list(context.forecast.notes)}
+    sections, warnings = [], list(context.forecast.warnings)
     with progress_bar("Gathering", len(chosen), progress) as advance:
         for name, (heading, gatherer) in chosen.items():
-            blocks, notes[heading], failure = _collected(gatherer, study)
-            if name in _ON_THE_FORECAST and study.forecast.warnings:
+            blocks, notes[heading], failure = _collected(gatherer, context)
+            if name in _ON_THE_FORECAST and context.forecast.warnings:
                 blocks.append(
-                    Bullets(_REPEATED, study.forecast.warnings, are_warnings=True, folded=True)
+                    Bullets(_REPEATED, context.forecast.warnings, are_warnings=True, folded=True)
                 )
             sections.append(Section(name, heading, blocks))
-            warnings += [f"{heading}: {text}" for text in _doubts(notes[heading], study)]
+            warnings += [f"{heading}: {text}" for text in _doubts(notes[heading], context)]
             if failure:
                 warnings.append(f"{heading}: not complete. {failure}")
                 notes[heading].append(Note(f"Not complete. {failure}", is_warning=True))
@@ -182,24 +197,26 @@ def gather(
     sections.append(
         Section("assumptions", "Assumptions and warnings", _notes_by_section(notes, skipped))
     )
-    blocks, _, _ = _collected(partial(record, files=files, command=command), study)
+    blocks, _, _ = _collected(partial(record, files=files, command=command), context)
     sections.append(Section("record", "Record of this run", blocks))
-    moments = moments_of(study.forecast)
-    method = f" by {study.fit.method}" if study.state_space else ""
-    subtitle = f"Latest diagonal {moments.valuation} · {study.label} model{method}"
+    moments = moments_of(context.forecast)
+    method = f" by {context.fit.method}" if context.state_space else ""
+    subtitle = f"Latest diagonal {moments.valuation} · {context.label} model{method}"
     if title is None:
         title = "Reserve review" + f": {moments.name}" * bool(moments.name)
     elif moments.name:
         subtitle = f"{moments.name} · {subtitle}"
-    return Report(title, f"{subtitle} · amounts as in the data", study.decimals, sections, warnings)
+    return Report(
+        title, f"{subtitle} · amounts as in the data", context.decimals, sections, warnings
+    )
 
 
-def _collected(gatherer: Gatherer, study: ReportContext) -> tuple[list[Block], list[Note], str]:
+def _collected(gatherer: Gatherer, context: ReportContext) -> tuple[list[Block], list[Note], str]:
     blocks: list[Block] = []
     notes: list[Note] = []
     failure = ""
     try:
-        for item in gatherer(study):
+        for item in gatherer(context):
             if isinstance(item, Note):
                 notes.append(item)
             elif not (isinstance(item, Table) and item.frame.empty):
@@ -207,14 +224,14 @@ def _collected(gatherer: Gatherer, study: ReportContext) -> tuple[list[Block], l
     except FAILURES as error:
         failure = str(error)
         blocks.append(Text(f"{'The rest is not' if blocks else 'Not'} computed. {error}", "absent"))
-    if doubts := _doubts(notes, study):
+    if doubts := _doubts(notes, context):
         blocks.append(Bullets("Warnings", doubts, are_warnings=True))
     return blocks, notes, failure
 
 
-def _doubts(notes: Sequence[Note], study: ReportContext) -> list[str]:
+def _doubts(notes: Sequence[Note], context: ReportContext) -> list[str]:
     """A section's warnings, other than the forecast's."""
-    own = set(study.forecast.notes)
+    own = set(context.forecast.notes)
     return [note.text for note in dict.fromkeys(notes) if note.is_warning and note not in own]
 
 

@@ -10,6 +10,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import ssreserve as ssr
+from ssreserve.keywords import named_as_flags
 from tests.batching.books import QUICK, Moody, book, named
 
 LOOPBACK = {
@@ -178,3 +179,33 @@ def test_any_kind_of_model_can_be_recorded(tmp_path, model):
     for _ in range(2):
         result = ssr.batch(named(1), model, checkpoint=tmp_path / "run.jsonl", **QUICK)
     assert result.assumptions == ("Segments taken from the checkpoint: 1.",)
+
+
+def test_keywords_reach_the_model_and_the_exclusions():
+    whole = ssr.load_example("afg")
+    late = ssr.Triangle(whole.to_frame().iloc[3:, :7])
+    options = {"tail": 1.05, "origins": [1982], "keep_last": 4, "as_of": 1989, "levels": ()}
+    result = ssr.batch({"whole": whole, "late": late}, "mack", **options)
+    for name, triangle in (
+        ("whole", whole.as_of(1989).exclude(origins=[1982], keep_last=4)),
+        ("late", late.as_of(1989).exclude(keep_last=4)),
+    ):
+        alone = ssr.Mack(tail=1.05).fit(triangle).forecast().summary().loc["total", "reserve"]
+        assert result.summary().loc[name, "reserve"] == pytest.approx(alone)
+    with pytest.raises(ssr.ReservingError, match="In every segment: There is no origin '1970'"):
+        ssr.batch({"whole": whole, "late": late}, "mack", origins=[1970])
+
+
+def test_workers_word_their_messages_as_the_caller_does():
+    class Refusing:
+        name = "refusing"
+
+        def fit(self, triangle):
+            raise ssr.ReservingError("cannot_fit", "It cannot.", "Pass `tail_se`.")
+
+    triangles = dict.fromkeys("ab", ssr.load_example("afg"))
+    with named_as_flags({"tail_se": "--tail-se"}):
+        reasons = ssr.batch(triangles, Refusing(), workers=2).summary()["reason"]
+    assert list(reasons) == ["It cannot. Pass --tail-se."] * 2
+    reasons = ssr.batch(triangles, Refusing(), workers=2).summary()["reason"]
+    assert list(reasons) == ["It cannot. Pass `tail_se`."] * 2

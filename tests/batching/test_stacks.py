@@ -36,7 +36,7 @@ def awkward(seed, count=24):
 
 
 def task_of(model):
-    return Task(model, None, None, None, (), None, 0)
+    return Task(model, (), None, 0)
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ssreserve.analysis.backtesting import outcomes as windows
-from ssreserve.analysis.backtesting.history import History, Rules
+from ssreserve.analysis.backtesting.history import History
 from ssreserve.analysis.backtesting.outcomes import HORIZONS, TOTAL
 from ssreserve.analysis.backtesting.result import Backtest
 from ssreserve.display.progress import progress_bar
@@ -19,6 +19,7 @@ from ssreserve.reserves.alignment import named_refusals, notes_by_line
 from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.exclusions import Exclusions
 
 LEVELS = (0.05, 0.95)
 Row = dict[Any, Any]
@@ -54,8 +55,8 @@ def backtest(
     lines = require_triangles(triangle)
     options |= {"method": method, "fixed": fixed, "priors": priors}
     models = as_methods(model, options, len(lines))
-    rules = Rules(keep_last, highest, lowest)
-    history = History(lines, rules)
+    exclusions = Exclusions(keep_last=keep_last, highest=highest, lowest=lowest)
+    history = History(lines, exclusions, "backtest")
     require_count("seed", seed, 0)
     if draws is not None:
         require_count("draws", draws, 2)
@@ -83,7 +84,7 @@ def backtest(
             f"Every refit is refused. {place['model']} at {place['valuation']}: {last.problem}"
         )
         raise ReservingError(last.reason, problem, last.remedy)
-    notes = _notes(plan, models, rules)
+    notes = _notes(plan, models, exclusions)
     return Backtest(pd.DataFrame(rows), pd.DataFrame(refits), plan.levels, several, seed, notes)
 
 
@@ -137,7 +138,7 @@ class _Plan:
                     yield {"horizon": horizon, "line": name} | row
 
 
-def _notes(plan: _Plan, models: Mapping[str, Any], rules: Rules) -> list[Note]:
+def _notes(plan: _Plan, models: Mapping[str, Any], exclusions: Exclusions) -> list[Note]:
     lines = plan.history.lines
     notes = notes_by_line(plan.history.names, [line.notes for line in lines])
     notes += [
@@ -152,7 +153,8 @@ def _notes(plan: _Plan, models: Mapping[str, Any], rules: Rules) -> list[Note]:
                 "chosen with hindsight. They still count in the outcomes."
             )
         )
-    if given := ", ".join(f"{name} = {value}" for name, value in vars(rules).items() if value):
+    if rules := exclusions.to_mapping():
+        given = ", ".join(f"{name} = {value}" for name, value in rules.items())
         notes.append(assumption(f"Ratios are excluded afresh at each valuation, with {given}."))
     notes.append(
         assumption(

@@ -1,39 +1,28 @@
 """The lines as they stood at past valuations, with nothing in them that came later."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from ssreserve.errors import ReservingError, require_count
 from ssreserve.reserves.alignment import align, named_refusals
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.triangle.from_table import label_text
 from ssreserve.triangle.slices import instant_of, require_no_rules
 
 _MOST_BY_DEFAULT = 12
 
 
-@dataclass(frozen=True)
-class Rules:
-    """Exclusions that depend on the data, and so are made afresh at each valuation."""
-
-    keep_last: int | None
-    highest: int
-    lowest: int
-
-    def __post_init__(self) -> None:
-        for name, least in (("keep_last", 1), ("highest", 0), ("lowest", 0)):
-            if name != "keep_last" or self.keep_last is not None:
-                require_count(name, getattr(self, name), least)
-
-
 class History:
-    """A valuation is known by how many diagonals `back` it lies from the latest."""
+    """A valuation is known by how many diagonals `back` it lies from the latest.
 
-    def __init__(self, lines: Sequence[Triangle], rules: Rules, caller: str = "backtest") -> None:
+    `exclusions` are the rules that depend on the data, and so are applied afresh at each one.
+    """
+
+    def __init__(self, lines: Sequence[Triangle], exclusions: Exclusions, caller: str) -> None:
         alignment = align(lines)
         self.lines, self.names, self.timeline = lines, alignment.names, alignment.timeline
-        self._rules = rules
+        self._exclusions = exclusions
         for name, line in zip(self.names, lines, strict=True):
             with named_refusals(name if len(lines) > 1 else ""):
                 require_no_rules(line.data, f"to {caller}")
@@ -41,7 +30,7 @@ class History:
     def label(self, back: int) -> str:
         return self.timeline.diagonal_label(self.timeline.latest_diagonal - back)
 
-    def choose(self, periods: int | None, valuations: Any) -> list[int]:
+    def choose(self, periods: int | None, valuations: object) -> list[int]:
         """The valuations asked for, the oldest first."""
         latest = self.timeline.latest_diagonal
         if not latest:
@@ -53,16 +42,16 @@ class History:
         if valuations is not None:
             if periods is not None:
                 raise ReservingError(
-                    "bad_option", "Both periods and valuations are given.", "Give one of them."
+                    "bad_option", "Both `periods` and `valuations` are given.", "Give one of them."
                 )
             return self._named(valuations)
         if periods is None:
             periods = min((latest + 1) // 2, _MOST_BY_DEFAULT)
-        require_count("periods", periods, 1)
+        require_count("`periods`", periods, 1)
         if periods > latest:
             raise ReservingError(
                 "bad_option",
-                f"periods is {periods}, but there are only {latest} past valuations.",
+                f"`periods` is {periods}, but there are only {latest} past valuations.",
                 f"Give at most {latest}.",
             )
         return list(range(periods, 0, -1))
@@ -78,7 +67,7 @@ class History:
                         "Choose a later valuation.",
                     )
                 then = line.as_of(line.timeline.diagonal_label(diagonal))
-                past.append(then.exclude(**vars(self._rules)))
+                past.append(then.exclude(**self._exclusions.to_mapping()))
         return past
 
     def _named(self, valuations: Any) -> list[int]:

@@ -11,6 +11,7 @@ from ssreserve.cli.options.discounting import Discounting, rate
 from ssreserve.cli.options.model import Fitting, Sampling, Tuning, option
 from ssreserve.cli.options.reading import Reading
 from ssreserve.cli.output import complain, say
+from ssreserve.fitting import as_method
 from ssreserve.report.context import ReportOptions
 from ssreserve.report.record import short_names
 from ssreserve.report.write import LEVELS, OPTIONAL, publish, require_report_files
@@ -49,11 +50,8 @@ def report(
     triangles = replace(reading, keep_last=None, exclude_highest=0, exclude_lowest=0).triangles()
     (model,) = tuning.models([fitting.model], len(triangles))
     options = ReportOptions(
-        model=model,
-        **fitting.keywords(),
-        keep_last=reading.keep_last,
-        highest=reading.exclude_highest,
-        lowest=reading.exclude_lowest,
+        method=as_method(model, fitting.keywords(), len(triangles)),
+        exclusions=reading.exclusions().by_rule,
         levels=sorted({*LEVELS, *(sampling.quantile or ())}),
         draws=sampling.draws,
         seed=sampling.seed,

@@ -13,24 +13,24 @@ _PLUS_MINUS = "± is the Monte Carlo standard error of the figure before it."
 _ALLOCATED = 0.75
 
 
-def cash_flows(study: ReportContext) -> Blocks:
-    valuing = study.options.named("discount", "timing", "tail_delay")
-    flows = study.forecast.cash_flows(
-        levels=(0.05, 0.5, 0.95), draws=study.draws, seed=study.seed, **valuing
+def cash_flows(context: ReportContext) -> Blocks:
+    valuing = context.options.named("discount", "timing", "tail_delay")
+    flows = context.forecast.cash_flows(
+        levels=(0.05, 0.5, 0.95), draws=context.draws, seed=context.seed, **valuing
     )
     table = flows.summary()
-    total, discounted = table.iloc[-1], study.options.discount is not None
+    total, discounted = table.iloc[-1], context.options.discount is not None
     yield Text(
-        f"The expected amounts add up to the reserve of {study.amount(total['amount'])}, and fall "
-        f"due in {total['time']:.1f} years on average. "
+        f"The expected amounts add up to the reserve of {context.amount(total['amount'])}, and "
+        f"fall due in {total['time']:.1f} years on average. "
         + (
-            f"Their present value is {study.amount(total['present_value'])}."
+            f"Their present value is {context.amount(total['present_value'])}."
             if discounted
             else "Nothing is discounted."
         )
-        + _whether_cash(study)
+        + _whether_cash(context)
     )
-    yield Picture("Amounts by future period", partial(plots.cash_flows, flows), study.drawn + ".")
+    yield Picture("Amounts by future period", partial(plots.cash_flows, flows), context.drawn + ".")
     valued = ["discount_factor", "present_value"] if discounted else []
     table = table[["amount", "se"]].join(flows.quantiles()).join(table[["time", *valued]])
     yield Table(
@@ -40,14 +40,14 @@ def cash_flows(study: ReportContext) -> Blocks:
         caption="Quantiles are not discounted, and do not add up over periods.",
         charts=[Chart("column", ["amount", *valued[1:]], "Calendar period", "Amount")],
     )
-    if study.several:
+    if context.several:
         yield Table("Cash flows by line", flows.by_line(), place="folded", grid=True)
     yield Table("Monte Carlo errors of the quantiles", flows.quantiles_mc_se(), place="workbook")
     yield from flows.notes
 
 
-def _whether_cash(study: ReportContext) -> str:
-    measures = {line.triangle.measure for line in study.lines.values()}
+def _whether_cash(context: ReportContext) -> str:
+    measures = {line.triangle.measure for line in context.lines.values()}
     if "incurred" in measures:
         return " Incurred claims are amounts that emerge, and not cash."
     if "count" in measures:
@@ -57,8 +57,8 @@ def _whether_cash(study: ReportContext) -> str:
     return ""
 
 
-def risk(study: ReportContext) -> Blocks:
-    result, options = study.risk, study.options
+def risk(context: ReportContext) -> Blocks:
+    result, options = context.risk, context.options
     basis = "not discounted" if options.discount is None else "discounted"
     yield Text(
         f"These figures are for the whole run-off, and are {basis}. They describe the model's "
@@ -75,7 +75,7 @@ def risk(study: ReportContext) -> Blocks:
     facts = []
     for name, value, error in result.totals().drop("reserve").itertuples():
         chance = name == "booked_percentile"
-        remark = f"± {f'{error:.1%}' if chance else study.amount(error)}" * bool(error)
+        remark = f"± {f'{error:.1%}' if chance else context.amount(error)}" * bool(error)
         facts.append(Fact(labels[name], value, "percent" if chance else "amount", remark))
     yield Facts(facts)
     yield Table(
@@ -83,7 +83,7 @@ def risk(study: ReportContext) -> Blocks:
         result.summary().drop(columns="margin_mc_se", errors="ignore"),
         caption=f"The margin is the value at risk less the best estimate. {_PLUS_MINUS}",
     )
-    for by in ("line", "origin")[not study.several :]:
+    for by in ("line", "origin")[not context.several :]:
         table = result.allocation(by, _ALLOCATED).drop(columns="value_at_risk_mc_se")
         yield Table(
             f"Allocation by {by} at {percent(_ALLOCATED)}",
@@ -96,28 +96,28 @@ def risk(study: ReportContext) -> Blocks:
     yield from result.notes
 
 
-def one_year(study: ReportContext) -> Blocks:
-    if not (study.state_space or isinstance(study.fit, MackFit)):
+def one_year(context: ReportContext) -> Blocks:
+    if not (context.state_space or isinstance(context.fit, MackFit)):
         yield Text("Not computed. It takes a state-space model, or mack on one line.", "absent")
         return
-    result = one_year_result(study.fit, draws=study.draws, seed=study.seed)
+    result = one_year_result(context.fit, draws=context.draws, seed=context.seed)
     table = result.summary()
     total = table.iloc[-1]
     text = (
         "Over the next twelve months the estimated ultimate has a standard error of "
-        f"{study.amount(total['one_year_se'])}, against {study.amount(total['se'])} to the end."
+        f"{context.amount(total['one_year_se'])}, against {context.amount(total['se'])} to the end."
     )
     caption = ""
     if "value_at_risk" in total:
-        rise = study.amount(total["value_at_risk"])
+        rise = context.amount(total["value_at_risk"])
         text += f" There is a 0.5% chance that it rises by more than {rise}."
         caption = f"Value at risk is the rise in the estimate at 99.5%. {_PLUS_MINUS}"
     if total.get("status", "ok") != "ok":
         text += " Some origins are left out."
     yield Text(text)
-    if study.several:
+    if context.several:
         yield Table("One-year result by line", tidy(result.by_line()), caption=caption)
-    place: Place = "folded" if study.several else fold_if_long(table)
+    place: Place = "folded" if context.several else fold_if_long(table)
     yield Table("One-year result by origin", tidy(table), caption=caption, place=place)
     yield Table(
         "Run-off of the risk, as seen from today",

@@ -31,12 +31,12 @@ _TESTS = {
 _P_VALUES: dict[object, Kind] = {"p_value": "p", "adjusted_p_value": "p"}
 
 
-def diagnostics(study: ReportContext) -> Blocks:
-    result, lines = study.diagnostics, residuals_of(study.fit)
+def diagnostics(context: ReportContext) -> Blocks:
+    result, lines = context.diagnostics, residuals_of(context.fit)
     yield Text(result.verdict)
     if result.findings:
         yield Bullets("Findings", result.findings, are_warnings=True)
-    tests = result.tests().rename(index=_TESTS, level="test" if study.several else None)
+    tests = result.tests().rename(index=_TESTS, level="test" if context.several else None)
     yield Table(
         "Tests",
         tidy(tests.drop(columns="finding")),
@@ -47,20 +47,20 @@ def diagnostics(study: ReportContext) -> Blocks:
     )
     effects = result.effects()
     for line in lines:
-        if study.several:
+        if context.several:
             yield Text(line.name, "heading")
         own = effects
-        if study.several:
+        if context.several:
             own = effects[effects.index.get_level_values("line") == line.name].droplevel("line")
         yield from _pictures(line, own)
-        yield from _grids(study, line)
-    yield from _tables(study)
+        yield from _grids(context, line)
+    yield from _tables(context)
     yield from result.notes
 
 
-def residual_points(study: ReportContext) -> Blocks:
+def residual_points(context: ReportContext) -> Blocks:
     """De Jong's Figures 3 and 4, for a workbook's charts."""
-    for line in residuals_of(study.fit):
+    for line in residuals_of(context.fit):
         points = panels.points(line, line.standardised)
         labels = [np.take(line.triangle.origins, points["origin"])]
         labels.append(np.take(line.triangle.ages, points["age"]))
@@ -76,18 +76,18 @@ def residual_points(study: ReportContext) -> Blocks:
             Chart("scatter", ["normal_tail"], "Observed tail", "Normal tail", x="observed_tail")
         )
         yield Table(
-            study.of_line("Standardised residuals, cell by cell", line.name),
+            context.of_line("Standardised residuals, cell by cell", line.name),
             table.set_axis(pd.MultiIndex.from_arrays(labels, names=["origin", "age"])),
             3,
             caption="Ages, origins and periods are numbered from 1.",
             place="workbook",
             charts=charts,
         )
-    for name, forecast in study.lines.items():
+    for name, forecast in context.lines.items():
         rows, amounts, factors = first_pairs(forecast.triangle)
         origins = pd.Index(np.take(forecast.triangle.origins, rows), name="origin")
         yield Table(
-            study.of_line("First amount and first factor", name),
+            context.of_line("First amount and first factor", name),
             pd.DataFrame({"log_amount": amounts, "log_factor": factors}, origins),
             3,
             place="workbook",
@@ -120,14 +120,14 @@ def _pictures(line: Residuals, effects: pd.DataFrame) -> Blocks:
         yield Picture(f"Smoothed {name} effect", draw, small=True)
 
 
-def _grids(study: ReportContext, line: Residuals) -> Blocks:
+def _grids(context: ReportContext, line: Residuals) -> Blocks:
     grids = {"Standardised residuals": line.standardised}
     if not np.allclose(line.standardised, line.innovations, equal_nan=True):
         grids["Residuals after the model's effects"] = line.innovations
     for title, values in grids.items():
         grid = line.triangle.labelled(values, line.triangle.ages)
         yield Table(
-            study.of_line(title, line.name),
+            context.of_line(title, line.name),
             grid,
             2,
             caption=f"Marked beyond ±{FLAG}, as one in ten is by chance.",
@@ -137,8 +137,8 @@ def _grids(study: ReportContext, line: Residuals) -> Blocks:
         )
 
 
-def _tables(study: ReportContext) -> Blocks:
-    result = study.diagnostics
+def _tables(context: ReportContext) -> Blocks:
+    result = context.diagnostics
     marked = "Marked where a lower tail is below 0.05 or above 0.95, as one in ten is by chance."
     for title, table in (
         ("Means and deviations by period", result.moments()),

@@ -27,17 +27,17 @@ _SCENARIOS: dict[str, dict[str, Any]] = {
 }
 
 
-def stress(study: ReportContext) -> Blocks:
-    if not study.state_space:
-        name = study.model.name
+def stress(context: ReportContext) -> Blocks:
+    if not context.state_space:
+        name = context.fit.model
         yield Text(
             f"Not computed. Stresses are of state-space models, and {name} is not one.", "absent"
         )
         return
-    if study.cells > HUGE and study.fit.method == "bayes":
+    if context.cells > HUGE and context.fit.method == "bayes":
         raise ReservingError(
             "too_large",
-            f"With {study.cells:,} cells, each stress takes as long as the forecast did.",
+            f"With {context.cells:,} cells, each stress takes as long as the forecast did.",
             "Run the ones that you need with ssreserve stress.",
         )
     yield Text(
@@ -45,18 +45,21 @@ def stress(study: ReportContext) -> Blocks:
         "log development factor into an age, and σ its standard deviation."
     )
     notes: list[Note] = []
-    forecasts = dict(_stressed(study, _SCENARIOS, notes))
-    table = _totals(study, {"As fitted": study.forecast} | forecasts).drop(
+    forecasts = dict(_stressed(context, _SCENARIOS, notes))
+    table = _totals(context, {"As fitted": context.forecast} | forecasts).drop(
         columns="change_in_error"
     )
-    totals = [study.total, *(x.simulate(study.draws, study.seed).total for x in forecasts.values())]
+    totals = [
+        context.total,
+        *(x.simulate(context.draws, context.seed).total for x in forecasts.values()),
+    ]
     for level in (0.75, 0.995):
         table[level] = np.quantile(totals, level, axis=1)
-    yield Table("Scenarios", table, caption=f"The quantiles are from {study.drawn}.")
-    bands = {} if study.cells > HUGE else _bands(study)
-    if ranked := dict(_stressed(study, bands, notes)):
-        yield from _ranking(_totals(study, ranked))
-    if study.cells > HUGE:
+    yield Table("Scenarios", table, caption=f"The quantiles are from {context.drawn}.")
+    bands = {} if context.cells > HUGE else _bands(context)
+    if ranked := dict(_stressed(context, bands, notes)):
+        yield from _ranking(_totals(context, ranked))
+    if context.cells > HUGE:
         yield Text("On data of this size the ages are not ranked. Run: ssreserve stress", "absent")
     yield from notes
     yield assumption("The stresses are illustrations of a fixed size, and have no probability.")
@@ -82,11 +85,11 @@ def _ranking(table: pd.DataFrame) -> Blocks:
     )
 
 
-def _bands(study: ReportContext) -> dict[str, dict[str, Any]]:
+def _bands(context: ReportContext) -> dict[str, dict[str, Any]]:
     """Each age alone, or runs of ages that lengthen as development dies away."""
-    most = max(2, (6 if study.cells > LARGE else 14) // len(study.lines))
+    most = max(2, (6 if context.cells > LARGE else 14) // len(context.lines))
     scenarios = {}
-    for name, line in study.lines.items():
+    for name, line in context.lines.items():
         ages = line.triangle.ages
         edges = np.arange(line.triangle.latest_column.min() + 1, len(ages) + 1)
         if edges.size - 1 > most:
@@ -94,30 +97,30 @@ def _bands(study: ReportContext) -> dict[str, dict[str, Any]]:
             edges = edges[steps + np.arange(most + 1)]
         for first, after in pairwise(edges.tolist()):
             label = ages[first] + f" to {ages[after - 1]}" * (after - first > 1)
-            scenarios[f"{name}: {label}" if study.several else label] = {
+            scenarios[f"{name}: {label}" if context.several else label] = {
                 "sigma_scale": dict.fromkeys(range(first, after), _SCALE),
-                "line": name if study.several else None,
+                "line": name if context.several else None,
             }
     return scenarios
 
 
 def _stressed(
-    study: ReportContext, scenarios: dict[str, dict[str, Any]], notes: list[Note]
+    context: ReportContext, scenarios: dict[str, dict[str, Any]], notes: list[Note]
 ) -> Iterator[tuple[str, BaseForecast]]:
-    solution = fitted_model_of(study.fit, "A stress")
+    solution = fitted_model_of(context.fit, "A stress")
     for label, changes in scenarios.items():
         try:
             forecast = stressed_forecast(solution, Scenario.of(changes))
         except ReservingError as refusal:
             notes.append(warning(f"The stress “{label}” is left out. {refusal}"))
             continue
-        new = [text for text in forecast.warnings if text not in study.forecast.warnings]
+        new = [text for text in forecast.warnings if text not in context.forecast.warnings]
         notes += [warning(f"{label}: {text}") for text in new]
         yield label, forecast
 
 
-def _totals(study: ReportContext, forecasts: dict[str, BaseForecast]) -> pd.DataFrame:
+def _totals(context: ReportContext, forecasts: dict[str, BaseForecast]) -> pd.DataFrame:
     rows = {name: x.summary()[["reserve", "se"]].iloc[-1] for name, x in forecasts.items()}
-    table, base = pd.DataFrame(rows).T.rename_axis("scenario"), study.table.iloc[-1]
+    table, base = pd.DataFrame(rows).T.rename_axis("scenario"), context.table.iloc[-1]
     table.insert(1, "change_in_reserve", table["reserve"] - base["reserve"])
     return table.assign(change_in_error=table["se"] - base["se"])

@@ -20,56 +20,58 @@ _ERRORS = (
 )
 
 
-def summary(study: ReportContext) -> Blocks:
-    forecast, total = study.forecast, study.table.iloc[-1]
-    yield _headline(study)
-    yield Text(" ".join(_in_words(study)), "lead")
+def summary(context: ReportContext) -> Blocks:
+    forecast, total = context.forecast, context.table.iloc[-1]
+    yield _headline(context)
+    yield Text(" ".join(_in_words(context)), "lead")
     if forecast.warnings:
         yield Bullets("Warnings", forecast.warnings, are_warnings=True)
     yield Picture(
         "Distribution of the total reserve",
-        lambda ax: draw_distribution(ax, forecast, study.total, MARKED),
-        f"{study.drawn}. The furthest 0.25% are off the chart.",
+        lambda ax: draw_distribution(ax, forecast, context.total, MARKED),
+        f"{context.drawn}. The furthest 0.25% are off the chart.",
     )
     yield Picture(
         "Chance of exceeding an amount",
-        lambda ax: draw_exceedance(ax, forecast, study.total, MARKED),
+        lambda ax: draw_exceedance(ax, forecast, context.total, MARKED),
         "The scale of chances is logarithmic.",
     )
     if isinstance(forecast, PortfolioForecast):
         yield Table("Reserves by line", tidy(forecast.by_line()), kinds={"cv": "percent"})
     yield Table(
         "Reserves by origin",
-        tidy(study.table),
+        tidy(context.table),
         kinds={"cv": "percent"},
         caption=_ERRORS,
         charts=[Chart("column", ["reserve", "se"], "Origin", "Amount")],
     )
-    yield _quantiles(study, total["reserve"])
+    yield _quantiles(context, total["reserve"])
     if isinstance(forecast, PortfolioForecast):
-        yield from _portfolio(study, forecast)
-    if findings := getattr(study.fit, "findings", ()):
+        yield from _portfolio(context, forecast)
+    if findings := getattr(context.fit, "findings", ()):
         yield Bullets("What the model found", findings)
-    checks = study.diagnostics
+    checks = context.diagnostics
     yield Bullets("What the diagnostics found", [checks.verdict, *checks.findings])
 
 
-def comparison(study: ReportContext) -> Blocks:
-    result = study.comparison
-    totals = result.totals([*RANGES, 0.995], study.draws, study.seed)
-    tail = "tail" in study.forecast.by_period().index
+def comparison(context: ReportContext) -> Blocks:
+    result = context.comparison
+    totals = result.totals([*RANGES, 0.995], context.draws, context.seed)
+    tail = "tail" in context.forecast.by_period().index
     yield Text(
         "The first row is this report's model. The others are presets with their default options, "
         f"on the same data{' and without a tail' if tail else ''}. "
         + (
             "Mack is the chain ladder with Braun's correlations between the lines."
-            if study.several
+            if context.several
             else "Mack and ODP are two models of the chain ladder."
         )
         + " The triangles are large, so the other state-space presets are left out."
-        * (study.cells > HUGE)
+        * (context.cells > HUGE)
     )
-    yield Picture("Total reserve by method", partial(draw_totals, totals=totals), study.drawn + ".")
+    yield Picture(
+        "Total reserve by method", partial(draw_totals, totals=totals), context.drawn + "."
+    )
     table = totals[["reserve", "se", "cv", 0.75, 0.95, 0.995, "status"]].copy()
     table.insert(1, "difference", table["reserve"] - table["reserve"].iloc[0])
     yield Table(
@@ -88,7 +90,7 @@ def comparison(study: ReportContext) -> Blocks:
             place=fold_if_long(by_origin) if figure == "reserve" else "folded",
             grid=True,
         )
-    own = set(study.forecast.notes)
+    own = set(context.forecast.notes)
     others = {
         name: [note for note in forecast.notes if note not in own]
         for name, forecast in result.forecasts.items()
@@ -98,38 +100,38 @@ def comparison(study: ReportContext) -> Blocks:
         yield Note(f"{names}: {note.text}", note.is_warning)
 
 
-def _headline(study: ReportContext) -> Facts:
-    total = study.table.iloc[-1]
+def _headline(context: ReportContext) -> Facts:
+    total = context.table.iloc[-1]
     complete = total["status"] == "ok"
     basis = "Mean, not discounted" if complete else "Incomplete: some origins are left out"
     share = f"{total['cv']:.1%} of the reserve" if np.isfinite(total["cv"]) else ""
     facts = [Fact("Reserve", total["reserve"], remark=basis)]
     facts.append(Fact("Standard error", total["se"], remark=share))
     for level, value, error in zip(
-        MARKED, *monte_carlo.quantiles(study.total, MARKED), strict=True
+        MARKED, *monte_carlo.quantiles(context.total, MARKED), strict=True
     ):
-        remark = f"± {study.amount(error)} from simulation"
+        remark = f"± {context.amount(error)} from simulation"
         facts.append(Fact(f"{percent(level)} quantile", value, remark=remark))
     return Facts(facts, headline=True)
 
 
-def _in_words(study: ReportContext) -> list[str]:
-    reserve, amount = study.table["reserve"].iloc[-1], study.amount
-    low, high = map(amount, np.quantile(study.total, [0.05, 0.95]))
+def _in_words(context: ReportContext) -> list[str]:
+    reserve, amount = context.table["reserve"].iloc[-1], context.amount
+    low, high = map(amount, np.quantile(context.total, [0.05, 0.95]))
     words = [
-        f"The {study.label} model puts the reserve at {amount(reserve)}, and gives a 90% chance "
+        f"The {context.label} model puts the reserve at {amount(reserve)}, and gives a 90% chance "
         f"that the outcome lies between {low} and {high}."
     ]
-    if study.label != "mack" and (ladder := study.comparison.forecasts.get("mack")):
+    if context.label != "mack" and (ladder := context.comparison.forecasts.get("mack")):
         other = ladder.summary().iloc[-1]
-        untailed = ", without a tail," * ("tail" in study.forecast.by_period().index)
+        untailed = ", without a tail," * ("tail" in context.forecast.by_period().index)
         words.append(
             f"The plain chain ladder{untailed} gives {amount(other['reserve'])}, with a standard "
             f"error of {amount(other['se'])}"
             + ("." if other["status"] == "ok" else ", leaving some origins out.")
         )
-    figures = study.risk.totals()["value"]
-    discounted = study.options.discount is not None
+    figures = context.risk.totals()["value"]
+    discounted = context.options.discount is not None
     if discounted:
         words.append(f"Discounted, the best estimate is {amount(figures['best_estimate'])}.")
     if "booked" in figures:
@@ -140,19 +142,19 @@ def _in_words(study: ReportContext) -> list[str]:
     return words
 
 
-def _quantiles(study: ReportContext, reserve: float) -> Table:
-    levels = sorted({0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975, 0.99, 0.995, *study.levels})
-    values, errors = monte_carlo.quantiles(study.total, levels)
+def _quantiles(context: ReportContext, reserve: float) -> Table:
+    levels = sorted({0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975, 0.99, 0.995, *context.levels})
+    values, errors = monte_carlo.quantiles(context.total, levels)
     rows = {"Quantile": values, "Less the reserve": values - reserve, "Monte Carlo error": errors}
     return Table(
         "Quantiles of the total reserve",
         pd.DataFrame.from_dict(rows, orient="index", columns=levels),
-        caption=f"Not discounted; {study.drawn}.",
+        caption=f"Not discounted; {context.drawn}.",
     )
 
 
-def _portfolio(study: ReportContext, forecast: PortfolioForecast) -> Blocks:
-    benefit = forecast.diversification(MARKED, study.draws, study.seed)
+def _portfolio(context: ReportContext, forecast: PortfolioForecast) -> Blocks:
+    benefit = forecast.diversification(MARKED, context.draws, context.seed)
     yield Table(
         "Diversification",
         benefit.rename(index={"se": "Standard error"}),
@@ -160,6 +162,6 @@ def _portfolio(study: ReportContext, forecast: PortfolioForecast) -> Blocks:
         "Carlo standard error.",
     )
     yield Table("Correlation of the lines' reserves", forecast.line_correlation(), 2, grid=True)
-    for name, line in study.lines.items():
+    for name, line in context.lines.items():
         table = tidy(line.summary())
         yield Table(f"Reserves by origin: {name}", table, kinds={"cv": "percent"}, place="folded")

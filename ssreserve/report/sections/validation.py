@@ -20,17 +20,17 @@ _SCORES: dict[object, Kind] = {
 }
 
 
-def structure(study: ReportContext) -> Blocks:
-    cells, replicates = study.cells, study.options.replicates
-    _require_asked(study, replicates, "--replicates 19")
+def structure(context: ReportContext) -> Blocks:
+    cells, replicates = context.cells, context.options.replicates
+    _require_asked(context, replicates, "--replicates 19")
     chosen = None
     if replicates is None:
         replicates = 99 if cells <= MEDIUM else 39 if cells <= LARGE else 19
         if cells > LARGE:
-            chosen = ["constant"] if study.several else ["development", "accident", "calendar"]
-    ranking = rank_structures(study.data, chosen, replicates=replicates, seed=study.seed)
+            chosen = ["constant"] if context.several else ["development", "accident", "calendar"]
+    ranking = rank_structures(context.data, chosen, replicates=replicates, seed=context.seed)
     table = ranking.summary()
-    null = "independent lines" if study.several else "no effect"
+    null = "independent lines" if context.several else "no effect"
     passed = {name: set(name.split("+")) for name in table.index[table["p_value"] <= _LEVEL]}
     # A mix beats the null whenever one of its parts does, which says nothing for the other parts.
     found = [name for name, own in passed.items() if not any(x < own for x in passed.values())]
@@ -48,7 +48,7 @@ def structure(study: ReportContext) -> Blocks:
     )
     caption = f"P-values are from {replicates:,} simulated triangles, so none is below "
     caption += f"{1 / (replicates + 1):.2g}."
-    if study.options.replicates is None and cells > MEDIUM:
+    if context.options.replicates is None and cells > MEDIUM:
         fewer = "Fewer replicates" + " and structures" * bool(chosen)
         saving = f"{fewer} are used on data of this size, unless --replicates is given."
         caption += f" {saving}"
@@ -64,18 +64,19 @@ def structure(study: ReportContext) -> Blocks:
     yield from ranking.notes
 
 
-def backtest(study: ReportContext) -> Blocks:
-    options, periods = study.options, study.options.periods
-    _require_asked(study, periods, "--periods 2")
-    if periods is None and study.cells > LARGE:
-        periods = min(4, max(x.triangle.timeline.latest_diagonal for x in study.lines.values()))
+def backtest(context: ReportContext) -> Blocks:
+    options, periods = context.options, context.options.periods
+    _require_asked(context, periods, "--periods 2")
+    if periods is None and context.cells > LARGE:
+        periods = min(4, max(x.triangle.timeline.latest_diagonal for x in context.lines.values()))
         yield assumption(f"On data of this size it goes back {periods} periods; see --periods.")
     result = run_backtest(
-        study.untrimmed,
-        {study.label: study.model} | ({} if study.label == "mack" else {"mack": "mack"}),
-        **options.named("keep_last", "highest", "lowest", "seed"),
+        context.untrimmed,
+        {context.label: options.method} | ({} if context.label == "mack" else {"mack": "mack"}),
+        **options.exclusions.to_mapping(),
+        seed=context.seed,
         periods=periods,
-        draws=min(study.draws, _BACKTEST_DRAWS),
+        draws=min(context.draws, _BACKTEST_DRAWS),
     )
     outcomes, scores = result.by_valuation(), result.summary()
     count = len(outcomes.index.unique("valuation"))
@@ -98,7 +99,7 @@ def backtest(study: ReportContext) -> Blocks:
         caption="Ratio is actual over expected. CRPS scores the whole distribution, and lower is "
         "better.",
     )
-    own = _total(outcomes).loc[study.label].drop(columns=["sd", "crps"])
+    own = _total(outcomes).loc[context.label].drop(columns=["sd", "crps"])
     yield Table(
         "Actual against expected",
         tidy(pd.DataFrame(own)),
@@ -112,10 +113,10 @@ def backtest(study: ReportContext) -> Blocks:
     refits = refits.assign(warnings=refits["warnings"].map(" ".join))
     yield Table("Refits", tidy(refits), place="folded")
     points = result.pp(by_origin=True).reset_index()
-    points = points[(points["model"] == study.label) & (points["horizon"] == "next")]
+    points = points[(points["model"] == context.label) & (points["horizon"] == "next")]
     yield Table(
         "P–p plot of this model's outcomes by origin, for the next period",
-        points.drop(columns="model").set_index("line" if study.several else "horizon")[
+        points.drop(columns="model").set_index("line" if context.several else "horizon")[
             ["uniform", "percentile"]
         ],
         "percent",
@@ -131,10 +132,11 @@ def _total(table: pd.DataFrame) -> pd.DataFrame:
     return table.rename(index={"to_date": "to date"}, level="horizon")
 
 
-def _require_asked(study: ReportContext, given: int | None, option: str) -> None:
-    if given is None and study.cells > HUGE:
+def _require_asked(context: ReportContext, given: int | None, option: str) -> None:
+    if given is None and context.cells > HUGE:
         raise ReservingError(
             "too_large",
-            f"With {study.cells:,} cells this would take minutes, so it is run only if asked for.",
+            f"With {context.cells:,} cells this would take minutes, so it is run only if "
+            "asked for.",
             f"Give {option} or more.",
         )

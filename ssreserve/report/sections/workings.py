@@ -16,19 +16,19 @@ from ssreserve.report.context import ReportContext, fold_if_long
 from ssreserve.reserves.forecast import Forecast
 
 
-def development(study: ReportContext) -> Blocks:
+def development(context: ReportContext) -> Blocks:
     yield Text(
         "Each origin's cumulative amounts so far, their expected path, and its central 50% and "
         "90% ranges.",
         "key",
     )
-    for name, line in study.lines.items():
-        yield from _fans(study, name, line)
-    yield from _estimates(study)
-    for k, (name, line) in enumerate(study.lines.items()):
-        title, triangle = partial(study.of_line, name=name), line.triangle
-        if study.state_space:
-            delta = fitted_model_of(study.fit, "A report").assembly.lines[k].factors.delta
+    for name, line in context.lines.items():
+        yield from _fans(context, name, line)
+    yield from _estimates(context)
+    for k, (name, line) in enumerate(context.lines.items()):
+        title, triangle = partial(context.of_line, name=name), line.triangle
+        if context.state_space:
+            delta = fitted_model_of(context.fit, "A report").assembly.lines[k].factors.delta
             factors = triangle.labelled(delta, triangle.ages)
             caption = "As the model takes them, after any offset, inflation and exclusions."
             yield Table(title("Log factors δ"), factors, 3, {}, caption, "folded", grid=True)
@@ -46,12 +46,12 @@ def development(study: ReportContext) -> Blocks:
             )
 
 
-def data(study: ReportContext) -> Blocks:
-    for name, line in study.lines.items():
-        title, triangle = partial(study.of_line, name=name), line.triangle
+def data(context: ReportContext) -> Blocks:
+    for name, line in context.lines.items():
+        title, triangle = partial(context.of_line, name=name), line.triangle
         origins, ages = triangle.shape
         yield Text(
-            f"{name if study.several else 'The triangle'} has {origins} origins "
+            f"{name if context.several else 'The triangle'} has {origins} origins "
             f"({triangle.origins[0]} to {triangle.origins[-1]}) and {ages} ages "
             f"({triangle.ages[0]} to {triangle.ages[-1]}), with {triangle.observed.sum():,} "
             f"amounts. Its latest diagonal is {triangle.valuation}. "
@@ -79,30 +79,30 @@ def data(study: ReportContext) -> Blocks:
             yield Table(title("Exposure"), exposure, "general", place="folded")
 
 
-def distribution(study: ReportContext) -> Blocks:
+def distribution(context: ReportContext) -> Blocks:
     """De Jong's sheet of forecasts."""
-    for name, line in study.lines.items() if study.state_space else ():
+    for name, line in context.lines.items() if context.state_space else ():
         table = line.growth().join(line.summary()[["reserve", "cv"]])
         yield Table(
-            study.of_line("Log growth to ultimate", name),
+            context.of_line("Log growth to ultimate", name),
             table.rename(columns={"mean": "Mean, g", "sd": "Error, ν"}),
             4,
             {"reserve": "amount", "cv": "percent"},
             place="workbook",
         )
-        title = study.of_line("Correlations of the log growth", name)
+        title = context.of_line("Correlations of the log growth", name)
         yield Table(title, line.growth_correlation(), 2, place="workbook", grid=True)
-    correlation = study.forecast.correlation()
+    correlation = context.forecast.correlation()
     yield Table("Correlations of the reserves", correlation, 2, place="workbook", grid=True)
-    quantiles = study.forecast.quantiles(study.levels, study.draws, study.seed)
+    quantiles = context.forecast.quantiles(context.levels, context.draws, context.seed)
     yield Table("Quantiles by origin", quantiles, place="workbook")
-    bins = histogram(study.total, 100).reset_index().rename(columns={"amount": "up_to"})
+    bins = histogram(context.total, 100).reset_index().rename(columns={"amount": "up_to"})
     yield Table(
         "Simulated distribution of the total reserve",
         bins.set_axis(pd.RangeIndex(1, 101, name="bin")),
         "p",
         {"up_to": "amount"},
-        f"Share is f(x), and exceedance 1 − F(x); {study.drawn}. The furthest 0.25% have no bin.",
+        f"Share is f(x), and exceedance 1 − F(x); {context.drawn}. The furthest 0.25% have no bin.",
         place="workbook",
         charts=[
             Chart("column", ["share"], "Total reserve", "Share of draws", x="up_to"),
@@ -111,30 +111,30 @@ def distribution(study: ReportContext) -> Blocks:
     )
 
 
-def _fans(study: ReportContext, name: str, line: Forecast) -> Blocks:
-    rows = developing(line, 3 if study.several else 6)
+def _fans(context: ReportContext, name: str, line: Forecast) -> Blocks:
+    rows = developing(line, 3 if context.several else 6)
 
     @cache
     def bands() -> Floats:
-        return fan_bands(line, rows, min(study.draws, FAN_DRAWS), study.seed)
+        return fan_bands(line, rows, min(context.draws, FAN_DRAWS), context.seed)
 
     def draw(k: int, ax: Any) -> None:
         draw_fan(ax, line, rows[k], bands()[k])
         ax.set_title("", loc="left")
         ax.set_xlabel("Age")
 
-    if study.several:
+    if context.several:
         yield Text(name, "heading")
     for k, row in enumerate(rows):
         yield Picture(f"Origin {line.triangle.origins[row]}", partial(draw, k), small=True)
 
 
-def _estimates(study: ReportContext) -> Blocks:
-    summary = study.fit.summary()
+def _estimates(context: ReportContext) -> Blocks:
+    summary = context.fit.summary()
     if not isinstance(summary, Summary):
-        for name, fit in getattr(study.fit, "lines", {}).items():
+        for name, fit in getattr(context.fit, "lines", {}).items():
             yield _chain_ladder(f"Estimates: {name}", fit.summary())
-        yield _chain_ladder("Between the lines" if study.several else "Estimates", summary)
+        yield _chain_ladder("Between the lines" if context.several else "Estimates", summary)
         return
     facts = [
         Fact(name[:1].upper() + name[1:], value, 2 if isinstance(value, float) else 0)
@@ -144,11 +144,11 @@ def _estimates(study: ReportContext) -> Blocks:
     for name, title in (("parameters", "Hyperparameters"), ("implied", "Implied values")):
         table = tidy(summary.tables[name]).rename_axis("name")
         yield Table(title, table, "general", place=fold_if_long(table))
-    by_age = study.fit.by_age()
-    for name in study.lines:
-        table = by_age.loc[name] if study.several else by_age
+    by_age = context.fit.by_age()
+    for name in context.lines:
+        table = by_age.loc[name] if context.several else by_age
         yield Table(
-            study.of_line("Log factors by age", name),
+            context.of_line("Log factors by age", name),
             table,
             4,
             caption="The first age's is the log of the first amount, and not a factor.",
