@@ -1,7 +1,7 @@
 """Stacking components, and triangles, into one system."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -9,16 +9,14 @@ import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.models.building.builder import LineBuilder, ParameterFunction, SystemBuilder
-from ssreserve.models.building.line_correlation import CorrelatedShocks, LineCorrelationSpec, couple
-from ssreserve.models.building.log_factors import SAME, LogFactors, log_factors
-from ssreserve.models.building.start_values import (
-    StartValues,
-    candidate_starts,
-    moment_estimates,
-    with_steps,
+from ssreserve.models.building.line_correlation import (
+    CorrelatedShocks,
+    LineCorrelationSpec,
+    correlate_lines,
 )
+from ssreserve.models.building.log_factors import SAME, LogFactors, log_factors
+from ssreserve.models.building.start_values import StartValues, find_start_values
 from ssreserve.models.building.variance_laws import Deviations, declare_deviations
-from ssreserve.models.components.walks import AccidentEffect, CalendarEffect
 from ssreserve.models.specification import Model
 from ssreserve.notes import warning
 from ssreserve.reserves.alignment import Alignment, align, named_refusals
@@ -38,7 +36,7 @@ class BuiltLine:
     deviations: Deviations
     means: Ints  # each column's coefficient, or −1 where the mean is known
     observed: Ints  # for each cell, the node whose value the data give there, or −1
-    values: Floats
+    values: Floats  # those values, shaped (origins, ages)
 
     @property
     def triangle(self) -> Triangle:
@@ -65,7 +63,7 @@ class AssembledModel:
     @property
     def data(self) -> Floats:
         """The lines' factors, and then a 0 for each coefficient that has a prior."""
-        values = [part.values[part.observed >= 0] for part in self.lines]
+        values = [line.values[line.observed >= 0] for line in self.lines]
         return np.concatenate([*values, np.zeros(self.pseudo_observations.size)])
 
     @property
@@ -76,22 +74,13 @@ class AssembledModel:
         """The system of the data, and of any further nodes at their times."""
         if nodes is None or times is None:
             nodes = times = np.zeros(0, dtype=np.intp)
+        priors = self.pseudo_observations
+        data_nodes = [line.observed[line.observed >= 0] for line in self.lines]
+        data_times = [line.builder.times[line.observed >= 0] for line in self.lines]
         return compile_network(
             self.builder.network,
-            np.concatenate(
-                [
-                    *(p.observed[p.observed >= 0] for p in self.lines),
-                    self.pseudo_observations,
-                    nodes,
-                ]
-            ),
-            np.concatenate(
-                [
-                    *(p.builder.times[p.observed >= 0] for p in self.lines),
-                    0 * self.pseudo_observations,
-                    times,
-                ]
-            ),
+            np.concatenate([*data_nodes, priors, nodes]),
+            np.concatenate([*data_times, np.zeros_like(priors), times]),
             max(self.past, int(times.max(initial=0)) + 1),
         )
 
@@ -108,63 +97,53 @@ def assemble(
     models: Sequence[Model],
     between: LineCorrelationSpec,
 ) -> AssembledModel:
+    """Write each triangle's model into the builder's network, with correlated shocks."""
     alignment = align(triangles)
-    coupling = couple(builder, alignment, between)
-    several, parts = len(triangles) > 1, []
+    shocks = correlate_lines(builder, alignment, between)
+    several, lines = len(triangles) > 1, []
     for k, (name, triangle, model) in enumerate(
         zip(alignment.names, triangles, models, strict=True)
     ):
         place = np.ix_(alignment.rows[k], alignment.columns[k])
         prefix = f"{name}." if several else ""
         with named_refusals(name if several else ""):
-            offsets = (component.offsets(triangle) for component in model.components)
-            factors = log_factors(triangle, next((x for x in offsets if x is not None), None))
-            for component in model.components:
-                factors = component.prepare(factors)
+            factors = _prepared_factors(triangle, model)
             line = LineBuilder(
                 builder,
                 prefix,
                 factors,
-                _guesses(factors, model, builder, prefix),
+                _start_values(factors, model, builder, prefix),
                 alignment.timeline.diagonals[place],
-                coupling.noise[k][place],
-                coupling.calendar_shocks[k],
-                partial(coupling.related_shocks, builder, k, alignment.rows[k]),
+                shocks.noise[k][place],
+                shocks.calendar_shocks[k],
+                partial(shocks.related_shocks, builder, k, alignment.rows[k]),
             )
-            parts.append(_assemble_line(line, model))
+            lines.append(_assemble_line(line, model))
     # A line's own parameters come first, and then those between lines.
     builder.parameters.sort(
-        key=lambda p: not p.name.startswith(tuple(x.builder.prefix for x in parts))
+        key=lambda p: not p.name.startswith(tuple(x.builder.prefix for x in lines))
     )
     builder.account_for_fixed()
-    return AssembledModel(builder, alignment, coupling, tuple(parts))
+    return AssembledModel(builder, alignment, shocks, tuple(lines))
 
 
-def _guesses(
+def _prepared_factors(triangle: Triangle, model: Model) -> LogFactors:
+    offsets = (component.offsets(triangle) for component in model.components)
+    factors = log_factors(triangle, next((x for x in offsets if x is not None), None))
+    for component in model.components:
+        factors = component.prepare(factors)
+    return factors
+
+
+def _start_values(
     factors: LogFactors, model: Model, builder: SystemBuilder, prefix: str
 ) -> list[StartValues]:
-    accident = any(isinstance(c, AccidentEffect) for c in model.components)
-    calendar = CalendarEffect.walks_in(model.components)
-    if builder.method == "moments":
-        guesses = [moment_estimates(factors, accident, calendar)]
-    else:
-        guesses = candidate_starts(factors, accident, calendar)
-    down = builder.given(f"{prefix}accident_step") if accident else None
-    along = builder.given(f"{prefix}calendar_step") if calendar else None
-    if down is None and along is None:
-        return guesses
-    # The σ_j must go with the steps that will be used.
-    steps = [
-        (one.accident if down is None else down, one.calendar if along is None else along)
-        for one in guesses
-    ]
-    return [
-        replace(with_steps(factors, *pair), effects_off=one.effects_off)
-        for one, pair in zip(guesses, steps, strict=True)
-    ]
+    walks = {c.walk: builder.given(f"{prefix}{c.walk}_step") for c in model.components if c.walk}
+    return find_start_values(factors, walks, moments_only=builder.method == "moments")
 
 
 def _assemble_line(line: LineBuilder, model: Model) -> BuiltLine:
+    """δ_ij = s_ij (μ_j + σ_j w_i (noise + standardised effects) + unscaled effects)."""
     network, factors = line.network, line.factors
     deviations = declare_deviations(line, model.variance)
     line.varies = varies = deviations.varies
@@ -229,6 +208,7 @@ def _observed(line: LineBuilder, modelled: Mask) -> tuple[Ints, Floats]:
 def labelled_matrices(
     assembly: AssembledModel, compiled: CompiledSystem, values: Values, diagonal: object
 ) -> dict[str, pd.DataFrame]:
+    """One diagonal's system matrices, with a name for every row and column."""
     system, timeline = system_of(compiled, values), assembly.alignment.timeline
     t = find_label("diagonal", diagonal, list(map(timeline.diagonal_label, range(len(system)))))
 

@@ -6,12 +6,14 @@ just from the step that makes it to the last step that reads it.
 """
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from enum import IntEnum
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.statespace.linalg import ScatterSum
@@ -55,9 +57,9 @@ class Network:
         self.constants([1.0])
 
     def copy(self) -> "Network":
-        twin = Network()
-        for name, value in vars(self).items():
-            setattr(twin, name, list(value) if isinstance(value, list) else value)
+        twin = copy(self)
+        twin._kinds, twin._times = list(self._kinds), list(self._times)
+        twin._links, twin._functions = list(self._links), list(self._functions)
         return twin
 
     def coefficients(self, count: int) -> Ints:
@@ -88,6 +90,13 @@ class Network:
         links = np.empty((3, *np.broadcast(targets, sources, weights).shape), dtype=np.intp)
         links[0], links[1], links[2] = targets, sources, weights
         self._links.append(links.reshape(3, -1))
+
+    def link_matrix(self, targets: Ints, sources: Ints, matrix: ArrayLike) -> None:
+        """Add `matrix` @ sources to the targets, for a known matrix shaped (targets, sources)."""
+        rows, columns = np.nonzero(matrix)
+        self.link(
+            targets[rows], sources[columns], self.constants(np.asarray(matrix)[rows, columns])
+        )
 
     def scaled(self, sources: Ints, weights: Any) -> Ints:
         """New variables, weight × source, at the sources' own times."""
@@ -124,6 +133,7 @@ class CompiledSystem:
     gather: ScatterSum
 
     def terms(self, parameters: Values, batch: tuple[int, ...]) -> Floats:
+        """Every distinct product of weights, shaped (*batch, terms)."""
         weights = np.empty((*batch, sum(count for _, count in self.weight_functions)))
         done = 0
         for function, count in self.weight_functions:
@@ -164,24 +174,24 @@ def compile_network(network: Network, outputs: Ints, times: Ints, steps: int) ->
     coefficients = np.flatnonzero((kinds == Kind.COEFFICIENT) & (last_read >= 0))
     means = 1 + coefficients.size
 
-    own_column = np.zeros(kinds.size, dtype=np.intp)
-    own_column[coefficients] = np.arange(1, means)
-    own_column[shocks] = means + state_counts[node_times[shocks]] + shock_places
+    node_column = np.zeros(kinds.size, dtype=np.intp)
+    node_column[coefficients] = np.arange(1, means)
+    node_column[shocks] = means + state_counts[node_times[shocks]] + shock_places
     slot_rows = output_counts[slot_times - 1] + slot_places
-    own_row = np.zeros(kinds.size, dtype=np.intp)
-    own_row[lifetime > 0] = slot_rows[slot_age == 0]
-    own_row[observed] = output_places
+    node_row = np.zeros(kinds.size, dtype=np.intp)
+    node_row[lifetime > 0] = slot_rows[slot_age == 0]
+    node_row[observed] = output_places
 
     # Slots that copy a shock, or the slot before, join the links as entries of weight 1.
     copies = (slot_age > 0) | (kinds[slot_nodes] == Kind.SHOCK)
     when = np.concatenate([node_times[targets], slot_times[copies] - 1])
-    rows = np.concatenate([own_row[targets], slot_rows[copies]])
+    rows = np.concatenate([node_row[targets], slot_rows[copies]])
     sources = np.concatenate([sources, slot_nodes[copies]])
     factors = np.concatenate([factors, np.full((copies.sum(), factors.shape[1]), ONE)])
-    columns = own_column[sources]
-    held = ~is_mean[sources] & (node_times[sources] < when)
-    slots = (first_slot[sources] + when - node_times[sources] - 1)[held]
-    columns[held] = means + slot_places[slots]
+    columns = node_column[sources]
+    from_state = ~is_mean[sources] & (node_times[sources] < when)
+    slots = (first_slot[sources] + when - node_times[sources] - 1)[from_state]
+    columns[from_state] = means + slot_places[slots]
 
     widths = means + state_counts[:-1] + shock_counts
     offsets = np.cumulative_sum(widths * (output_counts + state_counts[1:]), include_initial=True)

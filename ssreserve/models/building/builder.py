@@ -1,4 +1,4 @@
-"""What components build on: the system's shared registers, and one line's cells.
+"""What components build on: one line's cells, and the parameters and network that lines share.
 
 δ_ij = s_ij (μ_j + σ_j w_i u_ij + further terms), where u_ij is the cell's noise plus any effects,
 and s_ij and w_i are known.
@@ -39,7 +39,7 @@ class SystemBuilder:
     method: str
     fixed: Mapping[str, float]
     priors: Mapping[str, Any] = field(default_factory=dict)  # in place of the components' own
-    initial: Mapping[str, float] = field(default_factory=dict)  # starts that replace guesses
+    initial: Mapping[str, float] = field(default_factory=dict)  # starts given outright
     network: Network = field(default_factory=Network)
     parameters: list[Parameter] = field(default_factory=list)
     starts: dict[str, list[float]] = field(default_factory=dict)
@@ -58,7 +58,7 @@ class SystemBuilder:
         self.priors = {name: _checked_prior(name, prior) for name, prior in self.priors.items()}
         if self.priors and self.method != "bayes":
             raise ReservingError(
-                "bad_option", f"Priors have no effect under {self.method}.", "Use --method bayes."
+                "bad_option", f"Priors have no effect under {self.method}.", 'Use `method="bayes"`.'
             )
 
     def given(self, name: str) -> float | None:
@@ -69,16 +69,17 @@ class SystemBuilder:
         name: str,
         domain: Domain,
         starts: Sequence[float],
-        held: bool = False,
+        fixed: bool = False,
         lower: float = -np.inf,
         prior: Prior = Prior(0.0, 1.0),  # noqa: B008
         unit: float = 1.0,
         scale: float = 1.0,
     ) -> ParameterFunction:
-        """Add a hyperparameter. The getter gives it with a last axis of 1, ready to broadcast.
+        """Add a hyperparameter, and give the function that reads it, shaped (..., 1).
 
+        It stays at its start if `fixed`. With no `starts`, the search begins at the prior's centre.
         A prior is stated per year, and `unit` turns that into the parameter's own periods.
-        With no `starts`, the search begins at the prior's centre.
+        `lower` and `scale` are as for `Parameter`.
         """
         given, bayes = self.given(name), self.method == "bayes"
         centre, spread = self.priors.get(name, self.priors.get(bare_name(name), prior))
@@ -90,11 +91,11 @@ class SystemBuilder:
             Parameter(f"The prior's centre for {name}", centre, domain)  # refuses a bad one
         self.used_priors[name] = Prior(centre * unit, spread * (unit if domain == "real" else 1))
         if not starts or (bayes and spread == 0):
-            starts, held = [centre * unit], held or spread == 0
+            starts, fixed = [centre * unit], fixed or spread == 0
         starts = [self.initial[name]] if name in self.initial else starts
         start = float(starts[0]) if given is None else given
         self.parameters.append(
-            Parameter(name, start, domain, held or given is not None, lower, scale=scale)
+            Parameter(name, start, domain, fixed or given is not None, lower, scale=scale)
         )
         self.starts[name] = list(starts)
         return lambda values: values[name][..., None]
@@ -120,7 +121,7 @@ class SystemBuilder:
         """The k-th start of every parameter, or its first if it has fewer."""
         count = max(map(len, self.starts.values()), default=1)
         return [
-            {name: own[k if k < len(own) else 0] for name, own in self.starts.items()}
+            {name: starts[k if k < len(starts) else 0] for name, starts in self.starts.items()}
             for k in range(count)
         ]
 
@@ -176,11 +177,25 @@ def _checked_prior(name: str, given: Any) -> Prior:
 
 
 class LineBuilder:
-    """Grids of nodes, origins by ages. `noise` has unit variance; a component may replace it.
+    """One triangle's nodes, which components link to. Grids are shaped (origins, ages).
 
-    Effects in units of σ_j add to `standardised`, and others to `unscaled`. `calendar_shocks`
-    has a unit shock for each time. `related_shocks(name, by_origin)` gives one for each origin,
-    at time 0, or for each time, correlated between lines as their noise is.
+    Attributes
+    ----------
+    times : grid
+        Each cell's diagonal.
+    noise : grid
+        ε_ij, with unit variance. A component may replace its entries.
+    standardised, unscaled : grid
+        Sums to link effects into: those in units of σ_j, and those added to δ_ij as they are.
+    cells : grid
+        δ_ij itself.
+    factors : LogFactors
+        The data.
+    calendar_shocks : array, shaped (diagonals,)
+        A unit shock for each diagonal, which drives the calendar walk.
+    related_shocks : function of (name, by_origin)
+        New unit shocks, correlated between lines as their noise is: one for each origin, at time
+        0, or one for each diagonal.
     """
 
     def __init__(
@@ -205,7 +220,7 @@ class LineBuilder:
         self.varies: Mask = np.ones(times.shape[1], dtype=bool)  # columns with σ_j > 0
         self.deviations: ParameterFunction  # σ_j, and
         self.means: Ints  # each μ_j's coefficient or −1, are set before components attach
-        self.weights: Floats | None = None
+        self.weights: Floats | None = None  # w_i, shaped (origins, 1)
         self.origin_effects: Ints | None = None
         self.notes = list(factors.notes)
         self.effects: dict[str, Ints] = {}  # each component's part of u_ij, or −1 for none
@@ -215,12 +230,18 @@ class LineBuilder:
         name: str,
         domain: Domain,
         guess: Callable[[StartValues], float],
-        held: bool = False,
-        **prior: Any,
+        fixed: bool = False,
+        **options: Any,
     ) -> ParameterFunction:
-        """A hyperparameter with a moment estimate. `prior` is as for `SystemBuilder.declare`."""
+        """A hyperparameter with a start for each search. See `SystemBuilder.declare`."""
         starts = [guess(one) for one in self.start_values]
-        return self.builder.declare(self.prefix + name, domain, starts, held, **prior)
+        return self.builder.declare(self.prefix + name, domain, starts, fixed, **options)
+
+    def declare_effect(
+        self, name: str, domain: Domain, estimate: float, **options: Any
+    ) -> ParameterFunction:
+        """One that starts at a rough estimate, and at 0 in the search with every effect off."""
+        return self.declare(name, domain, lambda s: 0.0 if s.effects_off else estimate, **options)
 
     def declare_from_prior(self, name: str, domain: Domain, prior: Prior) -> ParameterFunction:
         """A hyperparameter that starts at its prior's centre."""

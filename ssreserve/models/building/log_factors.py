@@ -35,7 +35,7 @@ class LogFactors:
     """δ_ij = ln(c_ij / c_i,j−1) and δ_i0 = ln c_i0, with NaN where not usable."""
 
     triangle: Triangle
-    delta: Floats
+    delta: Floats  # (origins, ages)
     spans: tuple[Span, ...]
     estimable: Mask  # columns whose mean the data determine
     offsets: Floats  # κ_i, added to each amount of an origin
@@ -52,19 +52,19 @@ class LogFactors:
 
     @cached_property
     def means(self) -> Floats:
-        """As (5); 0 for a column with no factor."""
+        """The mean of each column, shaped (ages,); 0 for one with no factor."""
         return np.nansum(self.delta, axis=0) / np.maximum(self.counts, 1)
 
     @cached_property
     def deviations(self) -> Floats:
-        """As (5); exactly 0 for a column that does not vary."""
+        """√(Σ_i (δ_ij − mean_j)² / count_j); exactly 0 for a column that does not vary."""
         squares = np.nansum((self.delta - self.means) ** 2, axis=0)
         deviations = np.sqrt(squares / np.maximum(self.counts, 1))
         return np.where(deviations > SAME, deviations, 0.0)
 
     @cached_property
     def scores(self) -> Floats:
-        """The z_ij of (7), in columns where they are not forced to ±1 or 0."""
+        """z_ij = (δ_ij − mean_j) / deviation_j; NaN in columns that force it to ±1 or 0."""
         usable = (self.counts > 2) & (self.deviations > 0)
         return (self.delta - self.means) / np.where(usable, self.deviations, np.nan)
 
@@ -78,7 +78,7 @@ class LogFactors:
 
     @cached_property
     def positions(self) -> Floats:
-        """The paper's j: each age in development periods from the first."""
+        """The j of the variance laws: each age in development periods from the first."""
         timeline = self.triangle.timeline
         months = np.array(timeline.age_months)
         return (months - months[0]) / timeline.development_length
@@ -205,7 +205,7 @@ def _require_enough(factors: LogFactors) -> list[Note]:
             f"There is no usable link ratio from age {factors.name_columns(lacking)}, "
             "which an origin has still to pass through.",
             "Give an origin with positive amounts at both ages, exclude less, or use a coarser "
-            "grain (--grain).",
+            "grain (`grain`).",
         )
     if not lacking.any():
         return []

@@ -1,6 +1,7 @@
 """Moment estimates of the hyperparameters, and other points to start a search from."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,8 +20,37 @@ class StartValues:
     effects_off: bool = False
 
 
-def moment_estimates(factors: LogFactors, accident: bool, calendar: bool) -> StartValues:
-    """§4.3: differences down a column have variance σ²(2 + q) and lag-one correlation −1/(2 + q).
+def find_start_values(
+    factors: LogFactors, walks: Mapping[str, float | None], moments_only: bool
+) -> list[StartValues]:
+    """The points to search from. `walks` names the model's, each with its step if that is fixed."""
+    model = factors, "accident" in walks, "calendar" in walks
+    starts = [_moment_estimates(*model)] if moments_only else _candidates(*model)
+    fixed = {walk: step for walk, step in walks.items() if step is not None}
+    if not fixed:
+        return starts
+    # The σ_j must go with the steps that will be used.
+    for k, start in enumerate(starts):
+        steps = {"accident": start.accident, "calendar": start.calendar} | fixed
+        starts[k] = replace(_with_steps(factors, **steps), effects_off=start.effects_off)
+    return starts
+
+
+def _candidates(factors: LogFactors, accident: bool, calendar: bool) -> list[StartValues]:
+    """Near the moment estimates; with every effect off; and with each walk strong."""
+    moments = _moment_estimates(factors, accident, calendar)
+    starts = [moments, StartValues(factors.deviations, effects_off=True)]
+    if accident or calendar:
+        starts[0] = _with_steps(factors, min(moments.accident, 1.0), min(moments.calendar, 1.0))
+    if calendar:
+        starts.append(_with_steps(factors, 0.0, 1.5))
+    if accident:
+        starts += [_with_steps(factors, step, 0.0) for step in (1.5, LARGEST_DEVIATION)]
+    return starts
+
+
+def _moment_estimates(factors: LogFactors, accident: bool, calendar: bool) -> StartValues:
+    """Differences down a column have variance σ²(2 + q) and lag-one correlation −1/(2 + q).
 
     q is the sum of the walks' squared steps. Differences on one diagonal share the calendar
     step alone, which splits q when there are both.
@@ -36,12 +66,12 @@ def moment_estimates(factors: LogFactors, accident: bool, calendar: bool) -> Sta
     stride = _stride(factors)
     if not (accident and calendar) or np.isinf(total):
         step = float(np.sqrt(total))
-        return with_steps(factors, step if accident else 0.0, step / stride if calendar else 0.0)
+        return _with_steps(factors, step if accident else 0.0, step / stride if calendar else 0.0)
     shared = float(np.clip(_same_diagonal(factors, scaled) * (2 + total), 0, total))
-    return with_steps(factors, float(np.sqrt(total - shared)), float(np.sqrt(shared)) / stride)
+    return _with_steps(factors, float(np.sqrt(total - shared)), float(np.sqrt(shared)) / stride)
 
 
-def with_steps(factors: LogFactors, accident: float, calendar: float) -> StartValues:
+def _with_steps(factors: LogFactors, accident: float, calendar: float) -> StartValues:
     """The σ_j that go with given steps."""
     total = min(accident**2 + (calendar * _stride(factors)) ** 2, LARGEST_DEVIATION**2)
     difference = _typical_difference(factors)
@@ -49,19 +79,6 @@ def with_steps(factors: LogFactors, accident: float, calendar: float) -> StartVa
     deviations /= np.sqrt(2 + total)
     deviations[0] = factors.deviations[0]
     return StartValues(deviations, accident, calendar)
-
-
-def candidate_starts(factors: LogFactors, accident: bool, calendar: bool) -> list[StartValues]:
-    """Near the moment estimates; with every effect off; and with each walk strong."""
-    moments = moment_estimates(factors, accident, calendar)
-    guesses = [moments, StartValues(factors.deviations, effects_off=True)]
-    if accident or calendar:
-        guesses[0] = with_steps(factors, min(moments.accident, 1.0), min(moments.calendar, 1.0))
-    if calendar:
-        guesses.append(with_steps(factors, 0.0, 1.5))
-    if accident:
-        guesses += [with_steps(factors, step, 0.0) for step in (1.5, LARGEST_DEVIATION)]
-    return guesses
 
 
 def adjacent_correlation(factors: LogFactors, j: int) -> float:

@@ -14,18 +14,18 @@ from ssreserve.statespace.parameters import Values
 
 _NOISE_FLOOR = 0.001  # a year: it keeps the likelihood of a flat column finite
 _FLOOR = 1e-5  # of σ itself, so that no prior on a late μ_j is singular
-_PIVOT_YEARS = 3.0
+_PIVOT_YEARS = 3.0  # the age at which the level is stated
 VARIANCE_LAWS = ("free", "loglinear", "geometric", "shrunk")
 
 
 @dataclass(frozen=True)
 class Deviations:
-    """σ_j as a function of the hyperparameters. It is 0 outside `varies`."""
+    """σ_j as a function of the hyperparameters, shaped (..., ages). It is 0 outside `varies`."""
 
     varies: Mask
-    on_line: Mask
-    line: ParameterFunction | None
-    own: dict[int, ParameterFunction]
+    on_law: Mask
+    law: ParameterFunction | None  # σ_j in the columns `on_law`
+    separate: dict[int, ParameterFunction]  # and in each of the others
     floors: Floats | None = None  # of the noise alone
 
     def __call__(self, values: Values) -> Floats:
@@ -35,9 +35,9 @@ class Deviations:
     def of_effects(self, values: Values) -> Floats:
         batch = next(iter(values.values())).shape if values else ()
         sigma = np.zeros((*batch, self.varies.size))
-        if self.line is not None:
-            sigma[..., self.on_line] = self.line(values)
-        for j, getter in self.own.items():
+        if self.law is not None:
+            sigma[..., self.on_law] = self.law(values)
+        for j, getter in self.separate.items():
             sigma[..., j] = getter(values)[..., 0]
         return sigma
 
@@ -63,56 +63,56 @@ def declare_deviations(line: LineBuilder, law: str) -> Deviations:
         return _shrunk_deviations(line, given, zeroed)
     first = {"free": columns.size, "loglinear": 2, "geometric": 0}[law]
     candidates = factors.estimable & ~factors.flat & ~given
-    on_line = candidates & (columns >= first)
-    if not (on_line & informative).any():
-        on_line[:] = False
+    on_law = candidates & (columns >= first)
+    if not (on_law & informative).any():
+        on_law[:] = False
     elif candidates[1] and not informative[1]:
-        on_line[1] = True
-    free = informative & ~on_line & ~given
+        on_law[1] = True
+    free = informative & ~on_law & ~given
 
-    own = {}
+    separate = {}
     for j in np.flatnonzero(free | given).tolist():
-        if law == "geometric" and j == 0 and on_line.any():
+        if law == "geometric" and j == 0 and on_law.any():
             continue
-        own[j] = line.declare(
+        separate[j] = line.declare(
             f"sigma_{j}",
             "deviation" if zeroed[j] else "positive",
             lambda guess, j=j: guess.deviations[j],  # type: ignore[misc]
             prior=Prior(0.05, 2.0) if j else Prior(0.5, 2.0),
             unit=np.sqrt(factors.step_lengths[j] / factors.origin_length) if j else 1.0,
         )
-    if law == "geometric" and given[0] and on_line.any():
-        on_line[0] = True
-    varies = (free | given | on_line) & factors.estimable & ~zeroed
+    if law == "geometric" and given[0] and on_law.any():
+        on_law[0] = True
+    varies = (free | given | on_law) & factors.estimable & ~zeroed
     _note_zeros(line, ~varies & factors.estimable & ~given)
-    along = _declare_line(line, on_line, law) if on_line.any() else None
-    return Deviations(varies, on_line, along, own)
+    curve = _declare_log_linear(line, on_law, law) if on_law.any() else None
+    return Deviations(varies, on_law, curve, separate)
 
 
 def _shrunk_deviations(line: LineBuilder, given: Mask, zeroed: Mask) -> Deviations:
-    """σ_0 is that of (5): it matters only to effects that reach column 0."""
+    """σ_0 is column 0's sample deviation: it matters only to effects that reach column 0."""
     factors = line.factors
-    on_line = factors.estimable & ~given & (np.arange(given.size) > 0)
-    if (flat := on_line & factors.flat).any():
+    on_law = factors.estimable & ~given & (np.arange(given.size) > 0)
+    if (flat := on_law & factors.flat).any():
         line.note(
             warning(
                 f"The ratios from age {factors.name_columns(flat)} do not vary. The model still "
                 "allows for some movement there, so origins that look settled keep an error."
             )
         )
-    own: dict[int, ParameterFunction] = {0: lambda _: factors.deviations[:1]}
+    separate: dict[int, ParameterFunction] = {0: lambda _: factors.deviations[:1]}
     for j in np.flatnonzero(given).tolist():
-        own[j] = line.declare_from_prior(f"sigma_{j}", "positive", Prior(1.0, 0.0))
-    varies = (on_line | given) & factors.estimable & ~zeroed
+        separate[j] = line.declare_from_prior(f"sigma_{j}", "positive", Prior(1.0, 0.0))
+    varies = (on_law | given) & factors.estimable & ~zeroed
     varies[0] |= factors.deviations[0] > 0
-    along = declare_shrunk(line, on_line) if on_line.any() else None
-    return Deviations(varies, on_line, along, own, noise_floors(factors) * on_line)
+    curve = _declare_shrunk(line, on_law) if on_law.any() else None
+    return Deviations(varies, on_law, curve, separate, _noise_floors(factors) * on_law)
 
 
-def _declare_line(line: LineBuilder, on_line: Mask, law: str) -> ParameterFunction:
+def _declare_log_linear(line: LineBuilder, on_law: Mask, law: str) -> ParameterFunction:
     """ln σ_j = a + b j, from least squares on the ln σ̂_j."""
     factors = line.factors
-    fitted = on_line & (factors.deviations > 0)
+    fitted = on_law & (factors.deviations > 0)
     x = factors.positions[fitted]
 
     def slope_guess(guess: StartValues) -> float:
@@ -129,8 +129,8 @@ def _declare_line(line: LineBuilder, on_line: Mask, law: str) -> ParameterFuncti
         logs = np.log(guess.deviations[fitted])
         return float(weights @ (logs - slope_guess(guess) * x) / weights.sum())
 
-    held = line.fixed("log_sigma_slope") is None and _slope_must_be_held(line, on_line, x)
-    positions = factors.positions[on_line]
+    held = line.fixed("log_sigma_slope") is None and _slope_must_be_held(line, on_law, x)
+    positions = factors.positions[on_law]
     # The paper's estimate is unweighted. A search starts better from the columns with many ratios.
     searched = line.builder.method != "moments" and not held
     weights = (factors.counts[fitted] - 1.0) ** (2 * searched)
@@ -150,9 +150,9 @@ def _declare_line(line: LineBuilder, on_line: Mask, law: str) -> ParameterFuncti
     return lambda values: np.exp(intercept(values) + slope(values) * positions)
 
 
-def _slope_must_be_held(line: LineBuilder, on_line: Mask, informative: Floats) -> bool:
+def _slope_must_be_held(line: LineBuilder, on_law: Mask, informative: Floats) -> bool:
     """ML fits a lone ratio exactly, and can gain without limit by tilting σ to 0 there."""
-    positions, counts = line.factors.positions[on_line], line.factors.counts[on_line]
+    positions, counts = line.factors.positions[on_law], line.factors.counts[on_law]
     if informative.size < 2:
         if positions.size > 1:
             line.note(
@@ -164,7 +164,8 @@ def _slope_must_be_held(line: LineBuilder, on_line: Mask, informative: Floats) -
         line.note(
             warning(
                 "The likelihood is unbounded in the slope of ln σ_j, because of ages with a "
-                "single ratio. The slope is held at its moment estimate; --method reml can fit it."
+                "single ratio. The slope is held at its moment estimate; "
+                '`method="reml"` can fit it.'
             )
         )
         return True
@@ -187,7 +188,7 @@ def _note_zeros(line: LineBuilder, zero: Mask) -> None:
             )
 
 
-def declare_shrunk(line: LineBuilder, columns: Mask) -> ParameterFunction:
+def _declare_shrunk(line: LineBuilder, columns: Mask) -> ParameterFunction:
     """ln σ = level − decay·(t − 3) + power·ln r, a year, for age t and rate of movement r."""
     factors = line.factors
     level = line.declare_from_prior("log_sigma_level", "real", Prior(np.log(0.1), 1.0))
@@ -205,7 +206,7 @@ def declare_shrunk(line: LineBuilder, columns: Mask) -> ParameterFunction:
     return sigma
 
 
-def noise_floors(factors: LogFactors) -> Floats:
+def _noise_floors(factors: LogFactors) -> Floats:
     """Only the noise has them. In a walk they would add up over a long triangle's flat columns."""
     return _NOISE_FLOOR * np.sqrt(factors.step_lengths / factors.origin_length)
 

@@ -12,7 +12,7 @@ from ssreserve.triangle.core import Triangle
 
 @dataclass(frozen=True)
 class Component(ABC):
-    """An immutable description of one effect."""
+    """An immutable description of one effect. docs/components.md shows how to write one."""
 
     name: ClassVar[str]
     # Components attach in this order, so that a mix is the same however it is written.
@@ -20,8 +20,13 @@ class Component(ABC):
     # Variance components are biased, or unbounded, under ML.
     default_method: ClassVar[str] = "reml"
 
+    @property
+    def walk(self) -> str | None:
+        """The walk that it adds: "accident" or "calendar". Start values allow for it."""
+        return None
+
     def offsets(self, triangle: Triangle) -> Floats | None:
-        """Amounts to add to each origin before taking logs."""
+        """Amounts to add before taking logs, shaped (origins,)."""
         return None
 
     def prepare(self, factors: LogFactors) -> LogFactors:

@@ -1,4 +1,4 @@
-"""Correlation between successive factors of one origin (§4.1)."""
+"""Correlation between successive factors of one origin."""
 
 from dataclasses import dataclass
 
@@ -12,15 +12,36 @@ from ssreserve.models.components.base import Component
 from ssreserve.notes import warning
 from ssreserve.statespace.parameters import Values
 
-_STRONGEST_GUESS = 0.9999
+_STRONGEST_GUESS = 0.9999  # a start value must lie inside (−1, 1)
 
 
 @dataclass(frozen=True, kw_only=True)
 class DevelopmentEffect(Component):
-    """The noise of δ_ij is (ε_ij + θ_j ε_i,j−1) / √(1 + θ_j²), for j = 1 ... `order`, as (11).
+    """A surprise in one of an origin's early factors carries over to the next, or is made good.
 
-    σ_j thus stays the deviation of δ_ij. The hyperparameters are ρ_j = θ_j / √(1 + θ_j²), the
-    first of which is the correlation r of δ_i0 and δ_i1.
+    ::
+
+        δ_ij = μ_j + σ_j (√(1 − ρ_j²) ε_ij + ρ_j ε_i,j−1),    j = 1 ... order
+
+    σ_j thus stays the standard deviation of δ_ij.
+
+    Parameters
+    ----------
+    order : int, default 1
+        The last column that is linked to the one before it.
+
+    Notes
+    -----
+    The hyperparameters are the ρ_j: `development_correlation`, which is the correlation of δ_i0
+    and δ_i1, and then `development_loading_2` and so on. Under "bayes" each artanh ρ_j has a
+    standard normal prior. `fit.implied` has de Jong's θ_j = ρ_j / √(1 − ρ_j²).
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> fit = ssr.fit(ssr.load_example("afg"), ssr.Model(ssr.models.DevelopmentEffect()))
+    >>> bool(fit.params["development_correlation"] < -0.9)
+    True
     """
 
     order: int = 1
@@ -30,7 +51,7 @@ class DevelopmentEffect(Component):
     default_method = "ml"
 
     def __post_init__(self) -> None:
-        require_count("order", self.order, 1)
+        require_count("`order`", self.order, 1)
 
     def attach(self, line: LineBuilder) -> None:
         shocks = line.noise.copy()
@@ -39,19 +60,20 @@ class DevelopmentEffect(Component):
         for j in range(1, min(self.order + 1, shocks.shape[1])):
             loading, previous_guess = _declare(line, j, previous_guess)
             line.noise[:, j] = line.network.variables(line.times[:, j])
-            own, earlier = line.network.weights(_loadings(loading), 2)
-            line.network.link(line.noise[:, j], shocks[:, j], own)
+            current, earlier = line.network.weights(_loadings(loading), 2)
+            line.network.link(line.noise[:, j], shocks[:, j], current)
             line.network.link(line.noise[:, j], shocks[:, j - 1], earlier)
             _imply(line, j, loading, previous)
             previous = loading
 
 
 def _declare(line: LineBuilder, j: int, previous_guess: float) -> tuple[ParameterFunction, float]:
+    """ρ_j, and the value that it starts from or is fixed at."""
     name = "development_correlation" if j == 1 else f"development_loading_{j}"
     estimate = adjacent_correlation(line.factors, j) / np.sqrt(1 - previous_guess**2)
-    held = bool(np.isnan(estimate))
+    unknown = bool(np.isnan(estimate))
     given = line.fixed(name)
-    if given is None and held:
+    if given is None and unknown:
         ages = line.triangle.ages
         line.note(
             warning(
@@ -61,8 +83,8 @@ def _declare(line: LineBuilder, j: int, previous_guess: float) -> tuple[Paramete
         )
     elif given is None and abs(estimate) > _STRONGEST_GUESS and line.builder.method == "moments":
         line.note(warning(f"The moment estimate of {name} reaches ±1, and is cut back."))
-    guess = 0.0 if held else float(np.clip(estimate, -_STRONGEST_GUESS, _STRONGEST_GUESS))
-    loading = line.declare(name, "correlation", lambda one: 0.0 if one.effects_off else guess, held)
+    guess = 0.0 if unknown else float(np.clip(estimate, -_STRONGEST_GUESS, _STRONGEST_GUESS))
+    loading = line.declare_effect(name, "correlation", guess, fixed=unknown)
     return loading, guess if given is None else given
 
 
@@ -73,6 +95,8 @@ def _loadings(loading: ParameterFunction) -> ParameterFunction:
 def _imply(
     line: LineBuilder, j: int, loading: ParameterFunction, previous: ParameterFunction | None
 ) -> None:
+    """Report θ_j, and the correlation of δ_ij with δ_i,j−1."""
+
     def theta(values: Values) -> Floats:
         return loading(values) / np.sqrt(1 - loading(values) ** 2)
 

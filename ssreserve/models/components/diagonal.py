@@ -1,4 +1,4 @@
-"""§4.5's structures: autoregression from cell to cell, and correlation within a diagonal."""
+"""Autoregression from cell to cell, and correlation within a diagonal."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,28 @@ _WIDEST_ON_ANY = 50  # loadings that can be searched for in seconds, even if no 
 
 @dataclass(frozen=True, kw_only=True)
 class AutoregressiveEffect(Component):
-    """z_ij = φ·z_i−1,j−1 + noise, as (14). Column 0 feeds it only if `first_column` is set."""
+    """A surprise echoes in the next origin's next age, two diagonals later.
+
+    ::
+
+        δ_ij = μ_j + σ_j z_ij,    z_ij = φ z_i−1,j−1 + ε_ij
+
+    Parameters
+    ----------
+    first_column : bool, default False
+        Let column 0, which measures volume, feed column 1.
+
+    Notes
+    -----
+    The hyperparameter `autoregression` is φ. Under "bayes" artanh φ has a standard normal prior.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> model = ssr.Model(ssr.models.AutoregressiveEffect())
+    >>> "autoregression" in ssr.fit(ssr.load_example("afg"), model).params
+    True
+    """
 
     first_column: bool = False
 
@@ -28,9 +49,7 @@ class AutoregressiveEffect(Component):
         first, z = int(not self.first_column), line.factors.scores
         later, earlier = z[1:, first + 1 :], z[:-1, first:-1]
         estimate = float(np.clip(_mean_product(later, earlier), -0.95, 0.95))
-        phi = line.declare(
-            "autoregression", "correlation", lambda guess: 0.0 if guess.effects_off else estimate
-        )
+        phi = line.declare_effect("autoregression", "correlation", estimate)
         network = line.network
         values = line.label_cells(network.variables(line.times), "z")
         network.link(values, line.noise)
@@ -40,10 +59,32 @@ class AutoregressiveEffect(Component):
 
 @dataclass(frozen=True, kw_only=True)
 class BandedEffect(Component):
-    """Noise is correlated between cells up to `width` apart on one diagonal, from column 1.
+    """Neighbouring origins have similar surprises in the same calendar period.
 
-    It is a moving average along the diagonal, and so always positive definite. `correlations`
-    gives the band, such as the paper's (0.5, 0.25), in place of estimating it.
+    ::
+
+        δ_ij = μ_j + σ_j Σ_k w_k ε_i+k,j−k,    k = 0 ... width,    Σ w_k² = 1
+
+    The noise is a moving average along each diagonal, from column 1, and so its covariance is
+    always positive definite.
+
+    Parameters
+    ----------
+    width : int, default 1
+        How many cells apart the correlation reaches.
+    correlations : tuple of float, optional
+        The correlations 1, 2, ... cells apart, in place of estimating them. They set the width.
+
+    Notes
+    -----
+    The hyperparameters `band_loading_k`, each in (−1, 1), give the w_k. Under "bayes" the artanh
+    of each has a standard normal prior. `fit.implied` has each `band_correlation_k`.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> ssr.models.BandedEffect(correlations=(0.5, 0.25)).width
+    2
     """
 
     width: int = 1
@@ -53,10 +94,11 @@ class BandedEffect(Component):
     rank = 10
 
     def __post_init__(self) -> None:
-        require_count("width", self.width, 1, MAX_PERIODS)
+        require_count("`width`", self.width, 1, MAX_PERIODS)
         if self.correlations is not None:
             band = _checked_band(self.correlations)
-            vars(self).update(correlations=band, width=len(band))
+            object.__setattr__(self, "correlations", band)
+            object.__setattr__(self, "width", len(band))
 
     def attach(self, line: LineBuilder) -> None:
         network, width = line.network, self.width
@@ -64,22 +106,11 @@ class BandedEffect(Component):
         loadings = network.weights(weights, width + 1)
         for lag in range(1, width + 1):
             line.imply(f"band_correlation_{lag}", _autocorrelation(weights, lag))
-        # Cells in order along each diagonal, with spare shocks before the first.
-        times = line.times[:, 1:].ravel()
-        order = np.lexsort((np.indices(line.times.shape)[1, :, 1:].ravel(), times))
-        distinct, which = np.unique(times[order], return_inverse=True)
-        places = np.arange(order.size) + width * (which + 1)
-        spare = np.ones(order.size + width * distinct.size, dtype=bool)
-        spare[places] = False
-        chain: Ints = np.empty(spare.size, dtype=np.intp)
-        chain[places] = line.noise[:, 1:].ravel()[order]
-        chain[spare] = line.label(
-            network.shocks(np.repeat(distinct, width)), lambda k: f"band start[{k % width + 1}]"
-        )
-        mixed = network.variables(times)
+        chain, places = _along_diagonals(line, width)
+        mixed = network.variables(line.times[:, 1:])
         for lag, loading in enumerate(loadings):
-            network.link(mixed[order], chain[places - lag], loading)
-        line.noise[:, 1:] = mixed.reshape(len(line.noise), -1)
+            network.link(mixed, chain[places - lag], loading)
+        line.noise[:, 1:] = mixed
         line.label_cells(line.noise.copy(), "banded noise")
 
     def _given(self, line: LineBuilder) -> ParameterFunction:
@@ -93,18 +124,14 @@ class BandedEffect(Component):
         if self.width > max(longest, _WIDEST_ON_ANY):
             raise ReservingError(
                 "bad_option",
-                f"width is {self.width}, but no diagonal has more than {longest} cells.",
+                f"`width` is {self.width}, but no diagonal has more than {longest} cells.",
                 f"Give a whole number from 1 to {longest}.",
             )
         z = line.factors.scores[:, 1:]
         first = float(np.clip(_mean_product(z[1:, :-1], z[:-1, 1:]), -0.49, 0.49))
         estimate = 2 * first / (1 + np.sqrt(1 - 4 * first**2))
         getters = [
-            line.declare(
-                f"band_loading_{lag}",
-                "correlation",
-                lambda guess, lag=lag: estimate * (lag == 1 and not guess.effects_off),  # type: ignore[misc]
-            )
+            line.declare_effect(f"band_loading_{lag}", "correlation", estimate if lag == 1 else 0.0)
             for lag in range(1, self.width + 1)
         ]
 
@@ -117,6 +144,22 @@ class BandedEffect(Component):
             return polynomial / np.linalg.norm(polynomial, axis=-1, keepdims=True)
 
         return weights
+
+
+def _along_diagonals(line: LineBuilder, width: int) -> tuple[Ints, Ints]:
+    """The noise in order along each diagonal, with `width` further shocks before its first cell.
+
+    Also gives each cell's place in that chain, shaped (origins, ages − 1).
+    """
+    times = line.times[:, 1:]
+    order = np.lexsort((np.indices(times.shape)[1].ravel(), times.ravel()))
+    diagonals, which = np.unique(times, return_inverse=True)
+    places = np.argsort(order).reshape(times.shape) + width * (which.reshape(times.shape) + 1)
+    chain = np.full(times.size + width * diagonals.size, -1)
+    chain[places] = line.noise[:, 1:]
+    further = line.network.shocks(np.repeat(diagonals, width))
+    chain[chain < 0] = line.label(further, lambda k: f"band start[{k % width + 1}]")
+    return chain, places
 
 
 def _autocorrelation(weights: ParameterFunction, lag: int) -> ParameterFunction:

@@ -1,6 +1,5 @@
-"""Known calendar inflation, past and future (§4.4)."""
+"""Known calendar inflation, past and future."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,11 +20,30 @@ Rates = float | tuple[tuple[str, float], ...]
 
 @dataclass(frozen=True, kw_only=True)
 class Inflation(Component):
-    """Annual rates: one number, or a mapping from calendar period to rate, with 0 elsewhere.
+    """Take known inflation out of the past, and put expected inflation into the future.
 
-    δ_ij is multiplied by s_ij, as in §4.4. By default prices compound, and s_ij is what inflating
-    each increment of the average origin does to its δ. `literal` takes the paper's s = 1 + r.
-    With `past` at 0, `future` is inflation over and above what the data hold.
+    ::
+
+        δ_ij = s_ij (μ_j + σ_j × (noise + effects))
+
+    Prices compound, and s_ij is what inflating each increment of the average origin does to its δ.
+
+    Parameters
+    ----------
+    past, future : float or mapping, default 0
+        Annual rates: one number, or a mapping from calendar period to rate, with 0 elsewhere.
+        With `past` at 0, `future` is inflation over and above what the data hold.
+    literal : bool, default False
+        Take de Jong's s_ij = 1 + the rate of the cell's diagonal.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> afg = ssr.load_example("afg")
+    >>> models = ssr.Model(), ssr.Model(ssr.models.Inflation(future=0.05))
+    >>> plain, inflated = (ssr.fit(afg, model).forecast().summary() for model in models)
+    >>> bool(inflated.loc["total", "reserve"] > plain.loc["total", "reserve"])
+    True
     """
 
     past: Any = 0.0
@@ -37,23 +55,23 @@ class Inflation(Component):
     default_method = "ml"
 
     def __post_init__(self) -> None:
-        vars(self).update(past=checked_rates(self.past), future=checked_rates(self.future))
+        object.__setattr__(self, "past", checked_rates(self.past))
+        object.__setattr__(self, "future", checked_rates(self.future))
 
     def prepare(self, factors: LogFactors) -> LogFactors:
         timeline = factors.triangle.timeline
         rates = rates_by_diagonal(timeline, self.past, self.future)
         if self.literal:
             scale = 1 + rates[timeline.diagonals]
-        else:
-            prices, scale = price_levels(timeline, rates), np.ones(factors.delta.shape)
-            # The pattern without inflation and the scale depend on each other, but weakly.
-            for _ in range(30):
-                pattern = replace(factors, delta=factors.delta / scale).means
-                scale = inflation_scale(np.broadcast_to(pattern, scale.shape), prices)
-        scale[:, 0] = 1.0
-        first = np.log(price_levels(timeline, rates)[:, 0]) * (not self.literal)
+            scale[:, 0] = 1.0
+            return replace(factors, delta=factors.delta / scale, scale=scale)
+        prices, scale = price_levels(timeline, rates), np.ones(factors.delta.shape)
+        # The pattern without inflation and the scale depend on each other, but weakly.
+        for _ in range(30):
+            pattern = replace(factors, delta=factors.delta / scale).means
+            scale = inflation_scale(np.broadcast_to(pattern, scale.shape), prices)
         delta = factors.delta / scale
-        delta[:, 0] -= first
+        delta[:, 0] -= np.log(prices[:, 0])
         return replace(factors, delta=delta, scale=scale)
 
     def tail_scale(self, factors: LogFactors, term: float) -> Floats:
@@ -77,7 +95,7 @@ class Inflation(Component):
 
 
 def checked_rates(given: Any) -> Rates:
-    if hasattr(given, "items") or isinstance(given, Mapping):
+    if hasattr(given, "items"):
         given = tuple(given.items())
     pairs = given if isinstance(given, tuple) else (("", given),)
     for pair in pairs:
@@ -101,6 +119,7 @@ def describe_rates(rates: Rates) -> str:
 
 
 def rates_by_diagonal(timeline: Timeline, past: Rates, future: Rates) -> Floats:
+    """The annual rate on each diagonal, past and future: shaped (diagonals,)."""
     count, first = int(timeline.diagonals.max()) + 1, timeline.latest_diagonal + 1
     rates = np.zeros(max(count, first))
     for word, given, span in [
@@ -117,7 +136,7 @@ def rates_by_diagonal(timeline: Timeline, past: Rates, future: Rates) -> Floats:
 
 
 def price_levels(timeline: Timeline, rates: Floats) -> Floats:
-    """The price index in each cell, 1 on the latest diagonal."""
+    """The price index, 1 on the latest diagonal: shaped (origins, ages)."""
     logs = np.cumsum(np.log1p(rates)) * timeline.calendar_length / 12
     return np.exp(logs - logs[timeline.latest_diagonal])[timeline.diagonals]
 
@@ -131,7 +150,10 @@ def prices_with_tail(timeline: Timeline, rates: Floats, term: float) -> Floats:
 
 
 def inflation_scale(delta: Floats, prices: Floats) -> Floats:
-    """By how much pricing the increments of the paths `delta` multiplies each factor."""
+    """By how much pricing the increments of the paths `delta` multiplies each factor.
+
+    Both arguments and the result are shaped (origins, ages). Column 0 of the result is 1.
+    """
     real = np.exp(np.cumsum(delta, axis=1) - delta[:, :1])
     nominal = np.cumsum(np.diff(real, axis=1, prepend=0.0) * prices, axis=1)
     if (nominal <= 0).any():

@@ -15,7 +15,25 @@ _MEMORY = 0.95  # correlation of μ_j / σ_j a year apart
 
 @dataclass(frozen=True, kw_only=True)
 class ShrunkMeans(PriorComponent):
-    """Late μ_j / σ_j are a smooth curve about 0, of deviation `mean_signal`."""
+    """Late ages, which few ratios show, borrow from their neighbours and lean towards no movement.
+
+    ::
+
+        μ_j = ζ σ_j Δ_j h_j    beyond 3.5 years of development
+
+    h is a normal curve with mean 0, variance 1, and correlation 0.95 a year apart. σ_j is per year
+    here, and Δ_j is the length of the step into column j in years. Earlier μ_j are left to the data.
+
+    Notes
+    -----
+    The hyperparameter `mean_signal` is ζ. Its prior is lognormal, with median 2 and spread 0.7.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> ssr.Model(ssr.models.ShrunkMeans(), variance="shrunk").name
+    'shrunk_means'
+    """
 
     name = "shrunk_means"
     rank = 55
@@ -28,14 +46,12 @@ class ShrunkMeans(PriorComponent):
         if not late.size:
             return
         signal = line.declare_from_prior("mean_signal", "positive", Prior(2.0, 0.7))
-        years, unit = (
-            factors.years[late],
-            np.sqrt(factors.origin_length * factors.step_lengths[late]),
-        )
+        years = factors.years[late]
         root = np.linalg.cholesky(_MEMORY ** np.abs(np.subtract.outer(years, years)))
-        curve, shocks = network.variables(0 * late), network.shocks(0 * late)
-        rows, columns = np.tril_indices(late.size)
-        network.link(curve[rows], shocks[columns], network.constants(root[rows, columns]))
+        at_start = np.zeros(late.size)
+        curve = network.variables(at_start)
+        network.link_matrix(curve, network.shocks(at_start), root)
+        unit = np.sqrt(factors.origin_length * factors.step_lengths[late])  # to Δ_j × σ_j a year
         sizes = network.weights(
             lambda v: signal(v) * line.deviations(v)[..., late] * unit, late.size
         )
@@ -44,10 +60,29 @@ class ShrunkMeans(PriorComponent):
 
 @dataclass(frozen=True, kw_only=True)
 class ModelError(PriorComponent):
-    """With probability `chance`, the forecast's log errors are `widening` times as large.
+    """Allow for the model being wrong, by sometimes widening the forecast about the same mean.
 
-    The mean does not move. Each origin's log variance is also held to `largest_variance`, or to
-    twice that when widened, so that no mean rests on an absurd lognormal tail.
+    ::
+
+        log error ~ (1 − chance) N(·, ν²) + chance N(·, (widening · ν)²)
+
+    ν is the standard error of an origin's log growth to ultimate. The fit is not affected.
+
+    Parameters
+    ----------
+    chance : float, default 0.15
+        The probability of the wider errors, from 0 to 0.9.
+    widening : float, default 2
+        How many times as large they are, from 1 to 10.
+    largest_variance : float, default 0.5
+        The cap on each origin's ν², doubled when widened, so that no mean rests on an absurd
+        lognormal tail.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> ssr.Model("offset", ssr.models.ModelError(chance=0.3), variance="shrunk").name
+    'offset+model_error'
     """
 
     chance: float = 0.15

@@ -1,14 +1,14 @@
-"""Effects in proportion to the expected factor m_j: settlement speed, and shocks to it.
+"""Effects in proportion to the expected log factor m_j: settlement speed, and shocks to it.
 
-They are constants of the origin or the diagonal, so none needs a state. An origin's is held as
-a coefficient, whose prior is one more observation on the first diagonal.
+They are constants of the origin or the diagonal, so none needs a state. An origin's is a
+coefficient, whose prior is one more observation on the first diagonal.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ssreserve.arrays import Ints
+from ssreserve.arrays import Floats, Ints
 from ssreserve.models.building.builder import LineBuilder, Prior
 from ssreserve.models.building.volumes import origin_years
 from ssreserve.models.components.base import PriorComponent
@@ -16,38 +16,79 @@ from ssreserve.models.components.base import PriorComponent
 
 @dataclass(frozen=True, kw_only=True)
 class SettlementSpeed(PriorComponent):
-    """δ_ij gains m_j·s_i, where s is a trend plus a walk from origin to origin. Either may have
-    either sign. `speed_trend` and `speed_walk` are their standard deviations, a year.
+    """Claims settle faster, or more slowly, from one origin to the next.
+
+    ::
+
+        δ_ij gains m_j (ψ (s_i − s̄_j) + ξ_i)
+
+    m_j is the log of column j's volume-weighted factor, s_i the start of origin i in years, and s̄_j
+    the mean start of the origins seen in column j. The trend ψ is normal about 0, and ξ is a random
+    walk from 0 at the first origin, so neither direction is assumed.
+
+    Notes
+    -----
+    The hyperparameters `speed_trend` and `speed_walk` are the standard deviations of ψ and of ξ's
+    step, a year. Their priors hold both at 0.03.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> model = ssr.Model(ssr.models.SettlementSpeed(), variance="shrunk")
+    >>> float(ssr.fit(ssr.load_example("afg"), model).params["speed_trend"])
+    0.03
     """
 
     name = "speed"
     rank = 60
 
     def attach(self, line: LineBuilder) -> None:
-        network, factors, years = line.network, line.factors, origin_years(line.triangle)
-        walk = line.declare_from_prior("speed_walk", "positive", Prior(0.03, 0.0))
-        steps = network.scaled(
-            line.related_shocks("speed", by_origin=True)[1:], network.weights(walk)
-        )
-        later, earlier = np.tril_indices(years.size - 1)
-        lengths = network.constants(np.sqrt(np.diff(years)))
-        network.link(_origin_effects(line)[later + 1], steps[earlier], lengths[earlier])
+        starts = origin_years(line.triangle)
+        self._add_walk(line, starts)
+        self._add_trend(line, starts)
 
-        trend = line.declare_from_prior("speed_trend", "positive", Prior(0.03, 0.0))
-        slope = line.builder.add_prior_observation(
-            network.scaled(network.shocks([0]), network.weights(trend))
-        )
-        line.label(slope, lambda _: "speed trend")
+    def _add_walk(self, line: LineBuilder, starts: Floats) -> None:
+        """ξ_i = speed_walk · Σ_{k ≤ i} √(s_k − s_k−1) · shock_k."""
+        network = line.network
+        size = line.declare_from_prior("speed_walk", "positive", Prior(0.03, 0.0))
+        shocks = line.related_shocks("speed", by_origin=True)[1:]
+        steps = network.scaled(shocks, network.weights(size))
+        running_sum = np.tri(steps.size) * np.sqrt(np.diff(starts))
+        network.link_matrix(_origin_effects(line)[1:], steps, running_sum)
+
+    def _add_trend(self, line: LineBuilder, starts: Floats) -> None:
+        """δ_ij gains m_j (s_i − s̄_j) ψ, for ψ = speed_trend · shock."""
+        network, factors = line.network, line.factors
+        size = line.declare_from_prior("speed_trend", "positive", Prior(0.03, 0.0))
+        prior = network.scaled(network.shocks([0]), network.weights(size))
+        trend = line.label(line.builder.add_prior_observation(prior), lambda _: "speed trend")
         # Centred in each column, so that a prior on μ_j cannot leak into the trend.
-        centres = years @ factors.seen / np.maximum(factors.counts, 1)
-        loadings = (years[:, None] - centres) * factors.typical
-        moving = loadings != 0
-        network.link(line.unscaled[moving], slope, network.constants(loadings[moving]))
+        mean_starts = starts @ factors.seen / np.maximum(factors.counts, 1)
+        loadings = (starts[:, None] - mean_starts) * factors.typical
+        network.link_matrix(line.unscaled.ravel(), trend, loadings.reshape(-1, 1))
 
 
 @dataclass(frozen=True, kw_only=True)
 class OriginShocks(PriorComponent):
-    """δ_ij gains m_j times a shock that its whole row shares, of deviation `origin_shock`."""
+    """A whole origin develops more, or less, than the others at every age.
+
+    ::
+
+        δ_ij gains m_j ω_r u_i / √L
+
+    m_j is the log of column j's volume-weighted factor, u_i a standard normal for each origin, and
+    L the length of an origin period in years.
+
+    Notes
+    -----
+    The hyperparameter `origin_shock` is ω_r. Its prior is lognormal, with median 0.1 and spread 0.5.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> ssr.Model(ssr.models.OriginShocks(), variance="shrunk").name
+    'origin_shocks'
+    """
 
     name = "origin_shocks"
     rank = 61
@@ -63,7 +104,26 @@ class OriginShocks(PriorComponent):
 
 @dataclass(frozen=True, kw_only=True)
 class CalendarShocks(PriorComponent):
-    """δ_ij gains m_j times a passing shock that its diagonal shares, of size `calendar_shock`."""
+    """One calendar period runs high or low for every origin, and the next starts afresh.
+
+    ::
+
+        δ_ij gains m_j ω_c η_t / √Δ_j
+
+    m_j is the log of column j's volume-weighted factor, η_t a standard normal for the cell's
+    diagonal, and Δ_j the length of the step into column j in years.
+
+    Notes
+    -----
+    The hyperparameter `calendar_shock` is ω_c. Its prior is lognormal, with median 0.1 and spread
+    0.5.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> ssr.Model(ssr.models.CalendarShocks(), variance="shrunk").name
+    'calendar_shocks'
+    """
 
     name = "calendar_shocks"
     rank = 62
@@ -77,15 +137,11 @@ class CalendarShocks(PriorComponent):
 
 
 def _origin_effects(line: LineBuilder) -> Ints:
-    """The sum of what each origin's factors gain in units of m_j, made on first use."""
+    """Variables e_i, shaped (origins,), such that δ_ij gains m_j e_i. Made on first use."""
     if line.origin_effects is None:
-        network, origins = line.network, line.triangle.origins
+        network, origins, m = line.network, line.triangle.origins, line.factors.typical
         line.origin_effects = network.variables(np.zeros(len(origins)))
-        held = line.label(
-            line.builder.add_prior_observation(line.origin_effects),
-            lambda i: f"speed[{origins[i]}]",
-        )
-        network.link(
-            line.unscaled[:, 1:], held[:, None], network.constants(line.factors.typical[1:])
-        )
+        coefficients = line.builder.add_prior_observation(line.origin_effects)
+        line.label(coefficients, lambda i: f"speed[{origins[i]}]")
+        network.link(line.unscaled[:, 1:], coefficients[:, None], network.constants(m[1:]))
     return line.origin_effects

@@ -5,7 +5,7 @@ from numbers import Real
 
 import numpy as np
 
-from ssreserve.arrays import Floats
+from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.errors import ReservingError
 from ssreserve.models.building.builder import LineBuilder, Prior
 from ssreserve.models.building.log_factors import LogFactors
@@ -17,14 +17,30 @@ from ssreserve.statespace.parameters import Values
 from ssreserve.triangle.core import Triangle, name_origins
 
 _LARGEST_WEIGHT = 10.0
+_LEAST_MEAN_SQUARE = 1e-4  # of the log loss ratios, which are all 0 in a perfectly regular book
 
 
 @dataclass(frozen=True, kw_only=True)
 class Offset(PriorComponent):
-    """Factors are of c + κ, where κ is `share` of the origin's expected ultimate.
+    """Measure development on each amount plus a share of its origin's expected ultimate.
 
-    A tiny early amount then gives no huge δ, and the forecast blends the chain ladder with Cape
-    Cod. The share is by default 0.5 with exposure, and 0.25 without.
+    ::
+
+        δ_ij = ln((c_ij + κ_i) / (c_i,j−1 + κ_i)),    κ_i = share · V_i + 2 max(0, −min_j c_ij)
+
+    c_ij is the cumulative amount, and V_i the origin's Cape Cod ultimate. A tiny early amount then
+    gives no huge δ, and the forecast blends the chain ladder with Cape Cod.
+
+    Parameters
+    ----------
+    share : float, optional
+        Above 0, and at most 100. By default 0.5 with exposure, and 0.25 without.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> ssr.Model(ssr.models.Offset(share=0.1), variance="shrunk").name
+    'offset'
     """
 
     share: float | None = None
@@ -70,7 +86,20 @@ class Offset(PriorComponent):
 
 @dataclass(frozen=True, kw_only=True)
 class VolumeWeights(PriorComponent):
-    """The variance of noise and walks falls in proportion to an origin's size, as Mack's does."""
+    """Larger origins develop more steadily, as they do in Mack's model.
+
+    ::
+
+        δ_ij = μ_j + σ_j √v_i (ε_ij + walks),    v_i = mean(V) / V_i
+
+    V_i is the origin's Cape Cod ultimate, and v_i is kept between 0.1 and 10.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> ssr.Model(ssr.models.VolumeWeights(), variance="shrunk").name
+    'volume'
+    """
 
     name = "volume"
     rank = 50
@@ -84,48 +113,83 @@ class VolumeWeights(PriorComponent):
 
 @dataclass(frozen=True, kw_only=True)
 class LossRatioReversion(PriorComponent):
-    """An origin whose loss ratio so far is high develops less: δ_ij gains −β_j·x_i,j−1.
+    """An origin whose claims so far are high for its exposure develops less from here on.
 
-    x is the log of the amount over that expected from exposure. β_j is `reversion` in standard
-    deviations of δ for one of x, a year. Without exposure it does nothing.
+    ::
+
+        δ_ij gains −k_j x_i,j−1
+        x_ij = ln((c_ij + κ_i) / (p_j V_i + κ_i))
+        k_j  = γ σ_j Δ_j / √(L X² + σ_j²)
+
+    x compares the cumulative amount c with that expected: the chain ladder's share p_j of the Cape
+    Cod ultimate V_i. κ_i is any `Offset`, and X² the mean of the x² that the triangle shows. σ_j is
+    per year here, and L and Δ_j are the lengths of an origin period and of the step into column j,
+    in years. Without exposure the component does nothing.
+
+    Notes
+    -----
+    The hyperparameter `reversion` is γ: the standard deviations by which δ falls for each one of
+    x. Its prior holds it at 0.2.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> ssr.Model(ssr.models.LossRatioReversion(), variance="shrunk").name
+    'reversion'
     """
 
     name = "reversion"
     rank = 70
 
     def attach(self, line: LineBuilder) -> None:
-        factors, network, triangle = line.factors, line.network, line.triangle
+        factors, network = line.factors, line.network
         if not factors.volumes.from_exposure:
             return
-        expected = factors.volumes.expected + factors.offsets[:, None]
-        amounts = triangle.cumulative + factors.offsets[:, None]
-        usable = expected > 0
-        known = usable & (amounts > 0)
-        norm = np.log(np.where(usable, expected, 1.0))
-        ratios = np.log(np.where(known, amounts, 1.0)) - norm
-        levels = line.label_cells(network.variables(line.times), "loss ratio")
-        # Past ratios are data. Only later ones need a place in the state.
-        carried = (np.cumsum(known, axis=1) > 0) & ~known & usable
-        network.link(levels[carried], line.cells[carried])
-        start = np.where(known[:, :-1], ratios[:, :-1], 0.0)
-        start -= np.diff(norm, axis=1) * _further_inflation(factors)
-        network.link(levels[:, 1:][carried[:, 1:]], ONE, network.constants(start[carried[:, 1:]]))
-        onward = carried[:, 1:] & carried[:, :-1]
-        network.link(levels[:, 1:][onward], levels[:, :-1][onward])
-        before = network.variables(line.times[:, 1:])
-        network.link(before[known[:, :-1]], ONE, network.constants(ratios[:, :-1][known[:, :-1]]))
-        network.link(before[carried[:, :-1]], levels[:, :-1][carried[:, :-1]])
-
-        seen = known[:, :-1] & factors.seen[:, 1:]
-        spread = (ratios[:, :-1][seen] ** 2).sum() / max(seen.sum(), 1) + 1e-4
-        strength = line.declare_from_prior("reversion", "real", Prior(0.2, 0.0))
+        x, mean_square = _previous_log_loss_ratios(line)
+        gamma = line.declare_from_prior("reversion", "real", Prior(0.2, 0.0))
         length, steps = factors.origin_length, factors.step_lengths[1:]
 
         def slopes(values: Values) -> Floats:
-            annual = line.deviations(values)[..., 1:] * np.sqrt(length / steps)
-            return -strength(values) * annual * steps / np.sqrt(length * spread + annual**2)
+            sigma = line.deviations(values)[..., 1:] * np.sqrt(length / steps)  # a year
+            return -gamma(values) * sigma * steps / np.sqrt(length * mean_square + sigma**2)
 
-        network.link(line.unscaled[:, 1:], before, network.weights(slopes, steps.size))
+        network.link(line.unscaled[:, 1:], x, network.weights(slopes, steps.size))
+
+
+def _previous_log_loss_ratios(line: LineBuilder) -> tuple[Ints, float]:
+    """Nodes for x_i,j−1, shaped (origins, ages − 1), and the mean square X²."""
+    factors, network = line.factors, line.network
+    amounts = line.triangle.cumulative + factors.offsets[:, None]
+    expected = factors.volumes.expected + factors.offsets[:, None]
+    known = (expected > 0) & (amounts > 0)
+    log_expected = np.log(np.where(expected > 0, expected, 1.0))
+    x = np.where(known, np.log(np.where(known, amounts, 1.0)) - log_expected, 0.0)
+
+    # Known ratios are data. Only those after them need a place in the state.
+    projected = (np.cumsum(known, axis=1) > 0) & ~known & (expected > 0)
+    expected_growth = np.diff(log_expected, axis=1) * _further_inflation(factors)
+    states = _projected_ratios(line, projected, x[:, :-1] - expected_growth)
+
+    x, states, known, projected = (grid[:, :-1] for grid in (x, states, known, projected))
+    previous = network.variables(line.times[:, 1:])
+    network.link(previous[known], ONE, network.constants(x[known]))
+    network.link(previous[projected], states[projected])
+    seen = known & factors.seen[:, 1:]
+    return previous, (x[seen] ** 2).sum() / max(seen.sum(), 1) + _LEAST_MEAN_SQUARE
+
+
+def _projected_ratios(line: LineBuilder, projected: Mask, known_part: Floats) -> Ints:
+    """x_ij = δ_ij + x_i,j−1 − expected growth, in the `projected` cells of origins × ages.
+
+    `known_part`, from column 1, is minus the expected growth, plus x_i,j−1 where that is data.
+    """
+    network = line.network
+    x = line.label_cells(network.variables(line.times), "loss ratio")
+    network.link(x[projected], line.cells[projected])
+    later, earlier = projected[:, 1:], projected[:, :-1]
+    network.link(x[:, 1:][later], ONE, network.constants(known_part[later]))
+    network.link(x[:, 1:][later & earlier], x[:, :-1][later & earlier])
+    return x
 
 
 def _further_inflation(factors: LogFactors) -> Floats | float:

@@ -1,4 +1,4 @@
-"""Random walks down the columns (§4.2) and along the calendar (§4.3)."""
+"""Random walks down the columns, and along the calendar."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -17,15 +17,39 @@ _VISIBLE_STEP = 0.1  # a whole diagonal shows λ, so the likelihood bends at sma
 
 @dataclass(frozen=True, kw_only=True)
 class AccidentEffect(Component):
-    """Each column's mean walks from origin to origin with step r·σ_j, as (12).
+    """Each age's development drifts from origin to origin, so recent origins count for more.
 
-    Column 0 measures volume, and is left alone unless `first_column` asks for the paper's form.
+    ::
+
+        δ_ij = μ_j + σ_j (ε_ij + a_ij),    a_ij = a_i−1,j + r η_ij
+
+    Each column has its own walk, from 0 at the first origin, and η is standard normal.
+
+    Parameters
+    ----------
+    first_column : bool, default False
+        Let the effect reach column 0 too, as de Jong does. That column measures volume, so a
+        growing book would read as an effect.
+
+    Notes
+    -----
+    The hyperparameter `accident_step` is r. Under "bayes" its prior is lognormal, with median 0.15
+    on annual data and spread 0.75. `accident_weight`, in `fit.implied`, is the weight that the
+    newest origin gets in a column's level: 2r / (r + √(r² + 4)).
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> fit = ssr.fit(ssr.load_example("afg"), ssr.Model(ssr.models.AccidentEffect()))
+    >>> list(fit.implied.index)
+    ['accident_weight']
     """
 
     first_column: bool = False
 
     name = "accident"
     rank = 30
+    walk = "accident"
 
     def attach(self, line: LineBuilder) -> None:
         if line.builder.method == "moments" and np.isinf(line.start_values[0].accident):
@@ -56,7 +80,7 @@ class AccidentEffect(Component):
 
 
 def _smoothing_weight(step: ParameterFunction) -> ParameterFunction:
-    """The filter's steady gain c, which the formula printed in §4.2 misses except at its ends."""
+    """The filter's steady gain. The paper's printed formula agrees only at its ends."""
 
     def weight(values: Values) -> Floats:
         r = step(values)
@@ -67,10 +91,34 @@ def _smoothing_weight(step: ParameterFunction) -> ParameterFunction:
 
 @dataclass(frozen=True, kw_only=True)
 class CalendarEffect(Component):
-    """Every factor on a diagonal gains σ_j·τ, and τ walks from 0 with step λ.
+    """A lasting change, such as in claims handling, moves every origin from one diagonal on.
 
-    With `fixed_effects`, the limit of large λ, each diagonal's τ is a coefficient, and future
-    diagonals keep the last one. Column 0 is left alone unless `first_column` is set.
+    ::
+
+        δ_ij = μ_j + σ_j (ε_ij + τ_t),    τ_t = τ_t−1 + λ η_t
+
+    t is the cell's diagonal, τ is 0 on the first, and η is standard normal.
+
+    Parameters
+    ----------
+    first_column : bool, default False
+        Let the effect reach column 0 too, as de Jong does. That column measures volume, so a
+        growing book would read as an effect.
+    fixed_effects : bool, default False
+        Estimate each diagonal's τ as a coefficient: the limit of large λ. Future diagonals keep
+        the last one.
+
+    Notes
+    -----
+    The hyperparameter `calendar_step` is λ. Under "bayes" its prior is lognormal, with median 0.2
+    on annual data and spread 0.5.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> fit = ssr.fit(ssr.load_example("afg"), ssr.Model(ssr.models.CalendarEffect()))
+    >>> "calendar_step" in fit.params
+    True
     """
 
     first_column: bool = False
@@ -78,6 +126,10 @@ class CalendarEffect(Component):
 
     name = "calendar"
     rank = 40
+
+    @property
+    def walk(self) -> str | None:
+        return None if self.fixed_effects else "calendar"
 
     def attach(self, line: LineBuilder) -> None:
         first = 0 if self.first_column else 1
@@ -94,7 +146,7 @@ class CalendarEffect(Component):
                 "cannot_fit",
                 "The moments give no finite calendar_step: successive differences down the "
                 "columns are not negatively correlated.",
-                "Use --method reml.",
+                'Use `method="reml"`.',
             )
         timeline = line.triangle.timeline
         months = timeline.origin_length * timeline.development_length * timeline.calendar_length
@@ -118,7 +170,7 @@ class CalendarEffect(Component):
 
     @classmethod
     def walks_in(cls, components: Iterable[Component]) -> bool:
-        return any(isinstance(one, cls) and not one.fixed_effects for one in components)
+        return any(one.walk == "calendar" for one in components)
 
 
 def _attach_fixed_effects(line: LineBuilder, first: int) -> None:
