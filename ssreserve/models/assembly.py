@@ -23,6 +23,7 @@ from ssreserve.reserves.alignment import Alignment, align, named_refusals
 from ssreserve.statespace.estimation.likelihood import system_of
 from ssreserve.statespace.network import ONE, CompiledSystem, compile_network
 from ssreserve.statespace.parameters import Values
+from ssreserve.statespace.system import MATRIX_NAMES
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_label
 
@@ -220,10 +221,7 @@ def labelled_matrices(
     following = names(compiled.states[t + 1])
     columns = ["1"], *map(names, (compiled.coefficients, compiled.states[t], compiled.shocks[t]))
     tables = {}
-    for rows, fields in [
-        (observations, ("offset", "regressors", "design", "noise")),
-        (following, ("state_offset", "state_regressors", "transition", "state_noise")),
-    ]:
+    for rows, fields in zip((observations, following), MATRIX_NAMES, strict=True):
         for field, labels in zip(fields, columns, strict=True):
             matrix = getattr(step, field).reshape(len(rows), len(labels))
             tables[field] = pd.DataFrame(matrix, index=rows, columns=labels, copy=True)

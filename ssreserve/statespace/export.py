@@ -6,14 +6,18 @@ So the exported state is (α_t, ε_t, β), with α_t and ε_t padded with zeros 
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
-from ssreserve.statespace.kalman.results import checked_observations
+from ssreserve.statespace.kalman.results import checked_coefficients, checked_observations
 from ssreserve.statespace.system import System
+
+if TYPE_CHECKING:
+    from filterpy.kalman import KalmanFilter
+    from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 
 @dataclass(frozen=True)
@@ -28,16 +32,8 @@ class _Padded:
     state_covariance: Floats
     first_coefficient: int
 
-    def before_start(self, coefficients: Any) -> Floats:
+    def before_start(self, beta: Floats) -> Floats:
         """x_0, for a known β. Its other parts never reach x_1, or are in `state_covariance`."""
-        size = self.transition.shape[-1] - self.first_coefficient
-        beta = np.asarray(coefficients, dtype=float)
-        if beta.shape != (size,):
-            raise ReservingError(
-                "bad_option",
-                f"The system has {size} coefficients, not {beta.shape}.",
-                "Give one number for each.",
-            )
         return np.concatenate([np.zeros(self.first_coefficient), beta])
 
 
@@ -77,11 +73,31 @@ def _pad(system: System, observations: Iterable[Any]) -> _Padded:
     return padded
 
 
-def to_statsmodels(system: System, observations: Iterable[Any], coefficients: Any = None) -> Any:
-    """A statsmodels `MLEModel` without free parameters: call `.filter([])` or `.loglike([])`.
+def to_statsmodels(
+    system: System, observations: Iterable[Any], coefficients: Any = None
+) -> "MLEModel":
+    """The same system and data as a statsmodels model.
 
-    With `coefficients` as β, its likelihood is the one at that β. Without, β has an exact
-    diffuse start, and its likelihood is the diffuse one.
+    Parameters
+    ----------
+    system : System
+        One system, not a batch.
+    observations : iterable of arrays
+        Each y_t, shaped (observations,), with NaN for missing cells.
+    coefficients : array_like, shaped (coefficients,), optional
+        β. Without it, β has an exact diffuse start, and the likelihood is the diffuse one.
+
+    Returns
+    -------
+    statsmodels.tsa.statespace.mlemodel.MLEModel
+        It has no free parameters: call `.filter([])` or `.loglike([])`.
+
+    Examples
+    --------
+    >>> from ssreserve.statespace import Step, System, to_statsmodels
+    >>> system = System([Step(regressors=[[1]], noise=[[1]])] * 3)  # y_t = β + ε_t
+    >>> round(float(to_statsmodels(system, [1, 3], [2.0]).loglike([])), 3)
+    -2.838
     """
     from statsmodels.tsa.statespace.initialization import Initialization
     from statsmodels.tsa.statespace.mlemodel import MLEModel
@@ -91,7 +107,8 @@ def to_statsmodels(system: System, observations: Iterable[Any], coefficients: An
     # statsmodels cannot start a state as a mix of diffuse ones, so a system whose first state
     # loads on β keeps its initial step, as a first period with nothing observed.
     skip = int(coefficients is not None or not padded.transition[0, :first, first:].any())
-    start = padded.before_start(np.zeros(size - first) if coefficients is None else coefficients)
+    beta = np.zeros(size - first) if coefficients is None else coefficients
+    start = padded.before_start(checked_coefficients(system, beta))
     covariance = np.zeros((size, size))
     if skip:
         start = padded.state_offset[0] + padded.transition[0] @ start
@@ -128,7 +145,7 @@ class FilterpyRun:
     `updates[t]` has only the observed rows, and is None if there are none.
     """
 
-    kalman_filter: Any
+    kalman_filter: "KalmanFilter"
     predictions: tuple[dict[str, Floats], ...]
     updates: tuple[dict[str, Floats] | None, ...]
 
@@ -149,13 +166,37 @@ class FilterpyRun:
 
 
 def to_filterpy(system: System, observations: Iterable[Any], coefficients: Any = ()) -> FilterpyRun:
-    """The system at a known β, as filterpy has no diffuse start. Every F_t must be invertible."""
+    """The same system and data for filterpy. Every innovation covariance must be invertible.
+
+    Parameters
+    ----------
+    system : System
+        One system, not a batch.
+    observations : iterable of arrays
+        Each y_t, shaped (observations,), with NaN for missing cells.
+    coefficients : array_like, shaped (coefficients,)
+        β, which must be known, as filterpy has no diffuse start.
+
+    Returns
+    -------
+    FilterpyRun
+        The filter, and each step's arguments. `run()` makes the calls.
+
+    Examples
+    --------
+    >>> from ssreserve.statespace import Step, System, to_filterpy
+    >>> system = System([Step(regressors=[[1]], noise=[[1]])] * 3)  # y_t = β + ε_t
+    >>> means, covariances, loglik = to_filterpy(system, [1, 3], [2.0]).run()
+    >>> round(loglik, 3)
+    -2.838
+    """
     from filterpy.kalman import KalmanFilter
 
     padded = _pad(system, observations)
     size = padded.transition.shape[-1]
     kalman = KalmanFilter(dim_x=size, dim_z=padded.observations.shape[-1])
-    kalman.x, kalman.P = padded.before_start(coefficients), np.zeros((size, size))
+    kalman.x = padded.before_start(checked_coefficients(system, coefficients))
+    kalman.P = np.zeros((size, size))
     identity = np.eye(size)
     predictions: list[dict[str, Floats]] = []
     updates: list[dict[str, Floats] | None] = []

@@ -13,7 +13,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.statespace.linalg import ScatterSum
@@ -91,12 +91,10 @@ class Network:
         links[0], links[1], links[2] = targets, sources, weights
         self._links.append(links.reshape(3, -1))
 
-    def link_matrix(self, targets: Ints, sources: Ints, matrix: ArrayLike) -> None:
+    def link_matrix(self, targets: Ints, sources: Ints, matrix: NDArray[Any]) -> None:
         """Add `matrix` @ sources to the targets, for a known matrix shaped (targets, sources)."""
         rows, columns = np.nonzero(matrix)
-        self.link(
-            targets[rows], sources[columns], self.constants(np.asarray(matrix)[rows, columns])
-        )
+        self.link(targets[rows], sources[columns], self.constants(matrix[rows, columns]))
 
     def scaled(self, sources: Ints, weights: Any) -> Ints:
         """New variables, weight × source, at the sources' own times."""

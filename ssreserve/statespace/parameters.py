@@ -17,7 +17,7 @@ LARGEST_DEVIATION = 1e3
 
 
 @dataclass(frozen=True)
-class _Chart:
+class _Transform:
     to_value: Callable[[Floats], Floats]
     to_coordinate: Callable[[Floats], Floats]
     ends: tuple[float, float]  # of the search, as values in units of the scale
@@ -25,18 +25,18 @@ class _Chart:
     words: str
 
 
-_CHARTS = {
-    "real": _Chart(np.asarray, np.asarray, (-1e3, 1e3), lambda _: True, "a finite number"),
-    "positive": _Chart(np.exp, np.log, (1e-10, 1e10), lambda v: v > 0, "above 0"),
+_TRANSFORMS = {
+    "real": _Transform(np.asarray, np.asarray, (-1e3, 1e3), lambda _: True, "a finite number"),
+    "positive": _Transform(np.exp, np.log, (1e-10, 1e10), lambda v: v > 0, "above 0"),
     # Linear in the variance near 0, so that 0 is reached with a slope; logarithmic far out.
-    "deviation": _Chart(
+    "deviation": _Transform(
         lambda x: np.sqrt(np.expm1(x)),
         lambda v: np.log1p(v**2),
         (1e-4, LARGEST_DEVIATION),
         lambda v: v >= 0,
         "0 or more",
     ),
-    "correlation": _Chart(
+    "correlation": _Transform(
         np.tanh, np.arctanh, (-0.999999, 0.999999), lambda v: abs(v) < 1, "between −1 and 1"
     ),
 }
@@ -44,11 +44,29 @@ _CHARTS = {
 
 @dataclass(frozen=True)
 class Parameter:
-    """A hyperparameter, estimated from `start` unless `fixed` there.
+    """A hyperparameter for `maximum_likelihood` to estimate.
 
-    A "deviation" is a standard deviation, or a ratio of two, that may be exactly 0. `lower` and
-    `upper` narrow the domain. `scale` is the value's rough size: the search stays within
-    1,000 times it, or for a "positive" one within a factor of 10¹⁰.
+    Parameters
+    ----------
+    name : str
+        Its key among the values that the system is built from.
+    start : float
+        Where the search begins.
+    domain : {"real", "positive", "deviation", "correlation"}, default "real"
+        A "deviation" is a standard deviation, or a ratio of two, that may be exactly 0.
+    fixed : bool, default False
+        Keep it at `start`.
+    lower, upper : float, optional
+        Bounds that narrow the domain.
+    scale : float, default 1
+        Its rough size. The search stays within 1,000 times this, or for a "positive" parameter
+        within a factor of 10¹⁰.
+
+    Examples
+    --------
+    >>> from ssreserve.statespace import Parameter
+    >>> Parameter("step", 0.5, "deviation", upper=2).fixed
+    False
     """
 
     name: str
@@ -60,11 +78,11 @@ class Parameter:
     scale: float = 1.0
 
     def __post_init__(self) -> None:
-        require_choice("domain", self.domain, _CHARTS)
-        chart, start = _CHARTS[self.domain], self.start
-        if not (isinstance(start, Real) and np.isfinite(start) and chart.allows(start)):
+        require_choice("domain", self.domain, _TRANSFORMS)
+        transform, start = _TRANSFORMS[self.domain], self.start
+        if not (isinstance(start, Real) and np.isfinite(start) and transform.allows(start)):
             raise ReservingError(
-                "bad_option", f"{self.name} is {start!r}.", f"Make it {chart.words}."
+                "bad_option", f"{self.name} is {start!r}.", f"Make it {transform.words}."
             )
         if not self.lower <= start <= self.upper:
             raise ReservingError(
@@ -95,9 +113,11 @@ class ParameterSpace:
         self.names = [parameter.name for parameter in self.free]
         self._scales = np.array([parameter.scale for parameter in self.free])
         domains = np.array([parameter.domain for parameter in self.free], dtype=str)
-        self._groups = [(_CHARTS[name], domains == name) for name in set(domains)]
+        self._groups = [(_TRANSFORMS[name], domains == name) for name in set(domains)]
         self.is_deviation = domains == "deviation"
-        limits = np.array([_CHARTS[name].ends for name in domains]).reshape(-1, 2).T * self._scales
+        limits = (
+            np.array([_TRANSFORMS[name].ends for name in domains]).reshape(-1, 2).T * self._scales
+        )
         bounds = np.array([(p.lower, p.upper) for p in self.free]).reshape(-1, 2).T
         self._limits = np.clip(bounds, *limits)
         self.closed = self._limits == bounds
@@ -109,14 +129,14 @@ class ParameterSpace:
 
     def to_coordinates(self, values: Floats) -> Floats:
         scaled = np.clip(values, *self._limits) / self._scales
-        for chart, group in self._groups:
-            scaled[..., group] = chart.to_coordinate(scaled[..., group])
+        for transform, group in self._groups:
+            scaled[..., group] = transform.to_coordinate(scaled[..., group])
         return scaled
 
     def to_values(self, coordinates: Floats) -> Floats:
         values = np.empty_like(coordinates)
-        for chart, group in self._groups:
-            values[..., group] = chart.to_value(coordinates[..., group])
+        for transform, group in self._groups:
+            values[..., group] = transform.to_value(coordinates[..., group])
         return values * self._scales
 
     def to_final_values(self, coordinates: Floats) -> Floats:

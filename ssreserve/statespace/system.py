@@ -1,4 +1,4 @@
-"""A linear Gaussian system in de Jong's general form (A-1).
+"""A linear Gaussian system in de Jong's general form.
 
 Step t is one joint matrix, which takes (1, β, α_t, ε_t) to (y_t, α_{t+1}):
 
@@ -14,6 +14,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ssreserve.arrays import Floats, Ints, frozen
 from ssreserve.errors import ReservingError
@@ -68,6 +69,8 @@ class StepLayout:
 
 @dataclass(frozen=True, eq=False)
 class Layout:
+    """The structure that a family of systems shares: the initial step, and then each other."""
+
     steps: tuple[StepLayout, ...]
 
     @property
@@ -88,37 +91,53 @@ class Layout:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Step:
-    """y_t = c + X β + Z α_t + G ε_t and α_{t+1} = d + W β + T α_t + H ε_t, with ε_t ~ N(0, I).
+    """One step of a system. A matrix that is left out is zero, and leading axes are a batch.
 
-    ================  ======  ==============================
-    word              symbol  shape, after any batch axes
-    ================  ======  ==============================
-    offset            c       observations
-    regressors        X       observations × coefficients
-    design            Z       observations × states
-    noise             G       observations × disturbances
-    state_offset      d       next states
-    state_regressors  W       next states × coefficients
-    transition        T       next states × states
-    state_noise       H       next states × disturbances
-    ================  ======  ==============================
+    ::
 
-    What is left out is zero.
+        y_t     = c + X β + Z α_t + G ε_t
+        α_{t+1} = d + W β + T α_t + H ε_t,    ε_t ~ N(0, I)
+
+    Parameters
+    ----------
+    offset : array_like, optional
+        c, shaped (..., observations).
+    regressors : array_like, optional
+        X, shaped (..., observations, coefficients).
+    design : array_like, optional
+        Z, shaped (..., observations, states).
+    noise : array_like, optional
+        G, shaped (..., observations, disturbances).
+    state_offset : array_like, optional
+        d, shaped (..., next states).
+    state_regressors : array_like, optional
+        W, shaped (..., next states, coefficients).
+    transition : array_like, optional
+        T, shaped (..., next states, states).
+    state_noise : array_like, optional
+        H, shaped (..., next states, disturbances).
+
+    Examples
+    --------
+    A level that walks, seen through noise:
+
+    >>> from ssreserve.statespace import Step
+    >>> step = Step(design=[[1]], noise=[[1, 0]], transition=[[1]], state_noise=[[0, 0.5]])
     """
 
-    offset: Any = None
-    regressors: Any = None
-    design: Any = None
-    noise: Any = None
-    state_offset: Any = None
-    state_regressors: Any = None
-    transition: Any = None
-    state_noise: Any = None
+    offset: ArrayLike | None = None
+    regressors: ArrayLike | None = None
+    design: ArrayLike | None = None
+    noise: ArrayLike | None = None
+    state_offset: ArrayLike | None = None
+    state_regressors: ArrayLike | None = None
+    transition: ArrayLike | None = None
+    state_noise: ArrayLike | None = None
 
 
 _ROWS = ("observations", "next states")
 _COLUMNS = ("constant", "coefficients", "states", "disturbances")
-_NAMES = (
+MATRIX_NAMES = (
     ("offset", "regressors", "design", "noise"),
     ("state_offset", "state_regressors", "transition", "state_noise"),
 )
@@ -128,9 +147,21 @@ _Blocks = dict[tuple[int, int], Floats]
 class System:
     """A sequence of steps, whose dimensions may vary. `system[t]` gives step t back, from 0.
 
-    `initial` makes the first state, α_1 = d + W β + H ε_0. A state with an unknown start loads
-    on a coefficient: β is handled exactly, never by a large variance. Leading axes of any
-    matrix are a batch of systems.
+    Parameters
+    ----------
+    steps : sequence of Step
+        One for each y_t, observed or to be forecast. Leading axes of any matrix are a batch.
+    initial : Step, optional
+        Makes the first state, α_1 = d + W β + H ε_0. A state with an unknown start loads on a
+        coefficient: β is handled exactly, never by a large variance.
+
+    Examples
+    --------
+    >>> from ssreserve.statespace import Step, System
+    >>> step = Step(design=[[1]], noise=[[1, 0]], transition=[[1]], state_noise=[[0, 0.5]])
+    >>> system = System([step] * 10, initial=Step(state_regressors=[[1]]))
+    >>> len(system), system[0].state_noise
+    (10, array([[0. , 0.5]]))
     """
 
     layout: Layout
@@ -180,7 +211,7 @@ class System:
         rows = (layout.observations, layout.next_states)
         columns = (1, layout.means - 1, layout.states, layout.disturbances)
         matrices = {}
-        for r, names in enumerate(_NAMES):
+        for r, names in enumerate(MATRIX_NAMES):
             for c, name in enumerate(names):
                 block = _block(joint, rows, columns, (r, c))
                 matrices[name] = block if c else block[..., 0]
@@ -200,7 +231,7 @@ def _block(joint: Any, rows: Sequence[int], columns: Sequence[int], key: tuple[i
 
 def _blocks(step: Step, t: int) -> _Blocks:
     blocks = {}
-    for r, names in enumerate(_NAMES):
+    for r, names in enumerate(MATRIX_NAMES):
         for c, name in enumerate(names):
             if getattr(step, name) is None:
                 continue
@@ -230,7 +261,7 @@ def _sizes(blocks: list[_Blocks]) -> list[tuple[tuple[int, int], tuple[int, int,
             for dimension, size in zip((_ROWS[r], _COLUMNS[c]), matrix.shape[-2:], strict=True):
                 if (expected := known.setdefault(key(dimension, t), size)) != size:
                     raise _bad(
-                        f"{_NAMES[r][c]} of {_where(t)} has {size} {dimension}, "
+                        f"{MATRIX_NAMES[r][c]} of {_where(t)} has {size} {dimension}, "
                         f"where {expected} are expected."
                     )
 
@@ -251,4 +282,4 @@ def _where(t: int) -> str:
 
 
 def _bad(problem: str) -> ReservingError:
-    return ReservingError("bad_data", problem, "See the table of shapes in help(Step).")
+    return ReservingError("bad_data", problem, "See the shapes in help(Step).")

@@ -29,3 +29,14 @@ def test_a_compiled_network_has_the_moments_of_its_equations(seed):
     expected = np.array(rows)[chosen][np.concatenate(compiled.outputs)]
     assert_allclose(forecast.mean, expected[:, 0], atol=1e-10)
     assert_allclose(forecast.covariance, expected[:, 1:] @ expected[:, 1:].T, atol=1e-10)
+
+
+@given(st.integers(0, 10_000))
+def test_a_linked_matrix_gives_its_covariance(seed):
+    rng = np.random.default_rng(seed)
+    matrix = rng.normal(size=(3, 4)) * np.tri(3, 4)
+    network, times = Network(), np.zeros(3, np.intp)
+    sums = network.variables(times)
+    network.link_matrix(sums, network.shocks(np.zeros(4)), matrix)
+    step = system_of(compile_network(network, sums, times, 1), {})[0]
+    assert_allclose(step.noise @ step.noise.T, matrix @ matrix.T, atol=1e-12)

@@ -189,7 +189,10 @@ def _note_zeros(line: LineBuilder, zero: Mask) -> None:
 
 
 def _declare_shrunk(line: LineBuilder, columns: Mask) -> ParameterFunction:
-    """ln σ = level − decay·(t − 3) + power·ln r, a year, for age t and rate of movement r."""
+    """ln σ_j = level − decay·(d_j − 3) + ℓ/2 + power·(ln q_j − ℓ), a year.
+
+    d_j is the column's time in years, q_j its rate of movement, and ℓ the mean ln q_j.
+    """
     factors = line.factors
     level = line.declare_from_prior("log_sigma_level", "real", Prior(np.log(0.1), 1.0))
     decay = line.declare_from_prior("log_sigma_decay", "real", Prior(0.2, 0.1))

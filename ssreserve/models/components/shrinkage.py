@@ -22,7 +22,7 @@ class ShrunkMeans(PriorComponent):
         μ_j = ζ σ_j Δ_j h_j    beyond 3.5 years of development
 
     h is a normal curve with mean 0, variance 1, and correlation 0.95 a year apart. σ_j is per year
-    here, and Δ_j is the length of the step into column j in years. Earlier μ_j are left to the data.
+    here, and Δ_j is the length of the step into column j in years. Earlier μ_j are free.
 
     Notes
     -----

@@ -81,7 +81,8 @@ class OriginShocks(PriorComponent):
 
     Notes
     -----
-    The hyperparameter `origin_shock` is ω_r. Its prior is lognormal, with median 0.1 and spread 0.5.
+    The hyperparameter `origin_shock` is ω_r. Its prior is lognormal, with median 0.1 and spread
+    0.5.
 
     Examples
     --------

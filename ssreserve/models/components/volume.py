@@ -170,7 +170,7 @@ def _previous_log_loss_ratios(line: LineBuilder) -> tuple[Ints, float]:
     expected_growth = np.diff(log_expected, axis=1) * _further_inflation(factors)
     states = _projected_ratios(line, projected, x[:, :-1] - expected_growth)
 
-    x, states, known, projected = (grid[:, :-1] for grid in (x, states, known, projected))
+    x, states, known, projected = x[:, :-1], states[:, :-1], known[:, :-1], projected[:, :-1]
     previous = network.variables(line.times[:, 1:])
     network.link(previous[known], ONE, network.constants(x[known]))
     network.link(previous[projected], states[projected])

@@ -1,7 +1,8 @@
-"""Bounded quasi-Newton ascent of many problems in step, so that each round is one filter pass.
+"""Bounded BFGS maximisation of many problems in step, so that each iteration is one filter pass.
 
 SciPy's optimisers take one problem at a time, which would waste the batch axis on several
-starts or on a bootstrap.
+starts or on a bootstrap. Points and gradients are shaped (searches, coordinates). A "curvature"
+is minus a Hessian, shaped (searches, coordinates, coordinates).
 """
 
 from dataclasses import dataclass
@@ -11,27 +12,34 @@ import numpy as np
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.statespace.estimation.likelihood import Objective
 
-_LONGEST_STEP = 2.0
-_ROUNDS = 400
-_SHORTEST_FRACTION = 1e-7
-_HOPELESS = 50.0  # a rival that starts this far below the first, in log-likelihood, is not followed
-_WAYPOINTS = np.arange(1, 6) / 6  # at which to look for a valley between two rivals
-# The rest are in standard errors.
-_FAINTEST_PULL = 1e-5  # below this the likelihood is flat, and rounding would choose the way
-_SETTLED = 1e-3
-_NEARLY_SETTLED = 0.3
-_NEAR_THE_TOP = 0.02
-_SAME_HILL = 0.5
-_FEW_COORDINATES = 8  # up to this many, measuring the curvature again saves more than it costs
+_MAX_ITERATIONS = 400
+_LONGEST_STEP = 2.0  # in any one coordinate: a factor of e² in a positive parameter
+_STALLED = 1e-7  # a line search has failed when it tries less than this share of the Newton step
+_RESTARTS = 2  # times that a stalled search measures the curvature afresh, and goes on
+_ARMIJO = 1e-4  # a step must gain this share of what the gradient predicts
+
+# Gradients are measured in standard errors: divided by the root of the curvature.
+_FLAT = 1e-5  # below this, rounding would choose the direction. Also the least rise that counts
+_CONVERGED_ENOUGH = 1e-3  # for the other coordinates, before several pinned deviations are freed
+_ROUGHLY_CONVERGED = 0.3  # the most that is allowed them, before a single one is freed
+_NEAR_OPTIMUM = 0.02  # where the exact curvature, measured once, gains several digits a step
+
+# For several starts on one problem.
+_FEW_COORDINATES = 8  # up to this many, that measurement saves more than it costs
+_HOPELESS = 50.0  # a start this far below the first, in log-likelihood, is dropped
+_SAME_BASIN = 0.5  # searches this close, in standard errors and in coordinates, are merged
+_LINE_PROBES = np.arange(1, 6) / 6  # where to check that the likelihood rises between two searches
 
 
 @dataclass(frozen=True)
 class OptimizeResult:
-    starts: Floats  # those that were followed
+    """Where each search ended: a row for each of the `starts` that was not dropped."""
+
+    starts: Floats
     points: Floats
     loglik: Floats
     gradient: Floats
-    gradient_norm: Floats  # in standard errors, where the bounds allow a move
+    gradient_norm: Floats  # the largest, in standard errors, among those that the bounds let move
 
 
 def maximise_bfgs(
@@ -40,197 +48,219 @@ def maximise_bfgs(
     series: Ints,
     tolerance: float,
     curvature: Floats | None = None,
-    rivals: bool = False,
+    multistart: bool = False,
 ) -> OptimizeResult:
-    """Projected BFGS with backtracking, from the measured curvature or a given one.
+    """Projected BFGS with a backtracking line search, until each gradient norm is in `tolerance`.
 
-    A deviation that starts at 0 stays there until the rest have settled, so that the result is no
-    worse than the model without it. `rivals` are starts on one problem. If it has at most one
-    deviation, a start that is on the same hill as a higher one stops, and takes its result.
+    A deviation that starts at 0 is pinned there until the other coordinates have converged, so
+    that the result is no worse than the model without it.
+
+    Parameters
+    ----------
+    series : array, shaped (searches,)
+        Which batch member of the data each search is for.
+    curvature : array, optional
+        The first approximation. By default it is measured at the starts.
+    multistart : bool
+        The starts are all for one problem. If it has at most one deviation, a search that is in
+        the same basin as a better one stops, and takes that one's result.
     """
     loglik, gradient = objective.with_gradient(starts, series)
-    if rivals:
+    if multistart:
         kept = loglik >= loglik[0] - _HOPELESS
         starts, series, loglik, gradient = (x[kept] for x in (starts, series, loglik, gradient))
-    climb = _State(objective, starts, series, loglik, gradient)
-    count, size = starts.shape
-    own, leaders, behind = np.tile(np.arange(count), (3, 1))
+    state = _State(objective, starts, series, loglik, gradient)
     if curvature is None:
-        climb.measure((climb.gradient_norm() > tolerance) | climb.is_held)
+        state.measure_curvature((state.gradient_norm() > tolerance) | state.has_pinned)
     else:
-        climb.adopt(slice(None), curvature)
-    fresh_starts = np.full(count, 2)
-    unpolished = np.full(count, rivals and size <= _FEW_COORDINATES and not climb.has_ridges)
-    for _ in range(_ROUNDS):
-        gradient_norm = climb.gradient_norm()
-        if (freed := climb.release(gradient_norm, tolerance)).size:
-            gradient_norm = climb.gradient_norm()
-        climbing = gradient_norm > tolerance
-        if rivals and count > 1 and not climb.has_ridges:
-            able = (behind == own) & ~(climbing & climb.stalled)
-            for row in freed[able[freed]]:
-                behind[row] = climb.straight_above(row, able)
-                able[row] = behind[row] == row
-            leaders = np.where(behind == own, climb.close_above(climbing, able), behind)
-            while (leaders != leaders[leaders]).any():
-                leaders = leaders[leaders]
-            climbing &= leaders == own
-        stalled = climbing & climb.stalled & (fresh_starts > 0)
-        # The true curvature at the top gains several digits a step.
-        polish = climbing & unpolished & (gradient_norm < _NEAR_THE_TOP)
-        fresh_starts -= stalled
-        unpolished &= ~polish
-        climb.measure(stalled | polish)
-        live = np.flatnonzero(climbing & ~climb.stalled)
-        if not live.size:
+        state.set_curvature(slice(None), curvature)
+    count, size = starts.shape
+    shortcuts = multistart and not state.several_deviations
+    restarts = np.full(count, _RESTARTS)
+    unrefined = np.full(count, shortcuts and size <= _FEW_COORDINATES)
+    for _ in range(_MAX_ITERATIONS):
+        norm = state.gradient_norm()
+        if (freed := state.unpin(norm, tolerance)).size:
+            norm = state.gradient_norm()
+        active = norm > tolerance
+        if shortcuts and count > 1:
+            active &= state.merge_searches(active, freed)
+        restart = active & state.stalled & (restarts > 0)
+        refine = active & unrefined & (norm < _NEAR_OPTIMUM)
+        restarts -= restart
+        unrefined &= ~refine
+        state.measure_curvature(restart | refine)
+        moving = np.flatnonzero(active & ~state.stalled)
+        if not moving.size:
             break
-        climb.step(live)
-    results = climb.points, climb.loglik, climb.gradient, climb.gradient_norm()
-    return OptimizeResult(starts, *(result[leaders] for result in results))
+        state.step(moving)
+    results = state.points, state.loglik, state.gradient, state.gradient_norm()
+    return OptimizeResult(starts, *(result[state.leaders] for result in results))
 
 
 class _State:
-    """Where each problem's search stands."""
+    """Each search's point, bounds, approximate curvature and step size."""
 
     def __init__(
         self, objective: Objective, starts: Floats, series: Ints, loglik: Floats, gradient: Floats
     ) -> None:
         self._objective, self._series, space = objective, series, objective.space
         self.points, self.loglik, self.gradient = starts.copy(), loglik, gradient
-        # One deviation can dwarf another, so faint slopes and near starts can lead far apart.
-        self.has_ridges = space.is_deviation.sum() > 1
-        at_top = space.is_deviation & (starts >= space.upper) & (not self.has_ridges)
-        self._held = at_top | space.is_deviation & (starts <= space.lower)
-        self._inward = np.where(at_top, -1.0, 1.0)
-        self._lower = np.where(self._held, starts, space.lower)
-        self._upper = np.where(self._held, starts, space.upper)
+        # One deviation can dwarf another, so small gradients and near starts can end far apart.
+        self.several_deviations = space.is_deviation.sum() > 1
+        at_upper = space.is_deviation & (starts >= space.upper) & (not self.several_deviations)
+        self._pinned = at_upper | space.is_deviation & (starts <= space.lower)
+        self._inward = np.where(at_upper, -1.0, 1.0)
+        self._lower = np.where(self._pinned, starts, space.lower)
+        self._upper = np.where(self._pinned, starts, space.upper)
         count, size = starts.shape
-        self._metric = np.tile(np.eye(size), (count, 1, 1))
-        self._measured, self._fraction = np.ones((count, size)), np.ones(count)
+        self._curvature = np.tile(np.eye(size), (count, 1, 1))
+        self._measured, self._step_size = np.ones((count, size)), np.ones(count)
+        # Whose result each search takes; and the same, of the merges that are for good.
+        self.leaders, self._merged_into = np.arange(count), np.arange(count)
 
     @property
     def stalled(self) -> Mask:
-        return self._fraction < _SHORTEST_FRACTION
+        return self._step_size < _STALLED
 
     @property
-    def is_held(self) -> Mask:
-        return self._held.any(axis=-1)
+    def has_pinned(self) -> Mask:
+        return self._pinned.any(axis=-1)
 
     def gradient_norm(self) -> Floats:
-        free = movable(self.points, self.gradient, self._lower, self._upper)
-        return (np.abs(self._slopes()) * free).max(axis=-1, initial=0.0)
+        free = _movable(self.points, self.gradient, self._lower, self._upper)
+        return (np.abs(self._scaled_gradient()) * free).max(axis=-1, initial=0.0)
 
-    def measure(self, chosen: Mask) -> None:
+    def measure_curvature(self, chosen: Mask) -> None:
         if chosen.any():
             given = self.points[chosen], self._series[chosen], self.gradient[chosen]
-            self.adopt(chosen, self._objective.curvature(*given))
+            self.set_curvature(chosen, self._objective.curvature(*given))
 
-    def adopt(self, chosen: Mask | slice, curvature: Floats) -> None:
-        self._metric[chosen], self._fraction[chosen] = positive(curvature), 1.0
-        self._measured[chosen] = self._metric[chosen].diagonal(0, -2, -1)
+    def set_curvature(self, chosen: Mask | slice, curvature: Floats) -> None:
+        self._curvature[chosen], self._step_size[chosen] = _positive_definite(curvature), 1.0
+        self._measured[chosen] = self._curvature[chosen].diagonal(0, -2, -1)
 
-    def release(self, gradient_norm: Floats, tolerance: float) -> Ints:
-        """Free the held deviations that are ready. Gives the problems that had any."""
-        if not self._held.any():
+    def unpin(self, gradient_norm: Floats, tolerance: float) -> Ints:
+        """Free the pinned deviations that are ready. Gives the searches that had any."""
+        if not self._pinned.any():
             return np.zeros(0, np.intp)
-        rest, pull = (
+        others, inward = (
             np.where(self.stalled, 0.0, gradient_norm)[:, None],
-            self._slopes() * self._inward,
+            self._scaled_gradient() * self._inward,
         )
-        if self.has_ridges:
-            settled = rest <= max(tolerance, _SETTLED)
+        if self.several_deviations:
+            converged = others <= max(tolerance, _CONVERGED_ENOUGH)
         else:
-            settled = rest <= np.maximum(np.minimum(pull / 5, _NEARLY_SETTLED), tolerance)
-            settled &= pull > _FAINTEST_PULL
-        rows, columns = ready = np.nonzero(self._held & settled)
+            converged = others <= np.maximum(np.minimum(inward / 5, _ROUGHLY_CONVERGED), tolerance)
+            converged &= inward > _FLAT
+        rows, columns = ready = np.nonzero(self._pinned & converged)
         if rows.size:
-            space, self._held[ready] = self._objective.space, False
+            space, self._pinned[ready] = self._objective.space, False
             self._lower[ready], self._upper[ready] = space.lower[columns], space.upper[columns]
         return np.flatnonzero(np.bincount(rows))
 
-    def straight_above(self, row: int, able: Mask) -> int:
-        """The highest of the `able`, if the straight way there crosses no valley; else `row`."""
-        top = int(np.where(able, self.loglik, -np.inf).argmax())
-        if not self.loglik[top] > self.loglik[row]:
-            return row
-        way = self.points[row] + _WAYPOINTS[:, None] * (self.points[top] - self.points[row])
-        heights = self._objective.loglik(way, self._series[[row] * len(way)])
-        # The last stretch is not judged: the other may not have reached its summit.
-        before = np.append(self.loglik[row], heights[:-1])
-        return top if (heights > before + _FAINTEST_PULL).all() else row
+    def merge_searches(self, active: Mask, freed: Ints) -> Mask:
+        """Let searches follow better ones in their basin. Gives those that follow no other."""
+        rows, merged = np.arange(active.size), self._merged_into
+        candidates = (merged == rows) & ~(active & self.stalled)
+        for row in freed[candidates[freed]]:
+            merged[row] = self._best_along_line(row, candidates)
+            candidates[row] = merged[row] == row
+        leaders = np.where(merged == rows, self._best_nearby(active, candidates), merged)
+        while (leaders != leaders[leaders]).any():
+            leaders = leaders[leaders]
+        self.leaders = leaders
+        return leaders == rows
 
-    def close_above(self, climbing: Mask, able: Mask) -> Ints:
-        """For each that is climbing, the highest of the `able` close above it; otherwise itself."""
+    def _best_along_line(self, row: int, candidates: Mask) -> int:
+        """The best candidate, if the likelihood rises all along the line to it; else `row`."""
+        best = int(np.where(candidates, self.loglik, -np.inf).argmax())
+        if not self.loglik[best] > self.loglik[row]:
+            return row
+        probes = self.points[row] + _LINE_PROBES[:, None] * (self.points[best] - self.points[row])
+        logliks = self._objective.loglik(probes, self._series[[row] * len(probes)])
+        # The last stretch is not judged: the other may not have converged.
+        before = np.append(self.loglik[row], logliks[:-1])
+        return best if (logliks > before + _FLAT).all() else row
+
+    def _best_nearby(self, active: Mask, candidates: Mask) -> Ints:
+        """For each active search, the best candidate that is near and better; else itself."""
         gaps = self.points[:, None] - self.points
-        close = able & (self.loglik > self.loglik[:, None]) & (climbing & ~self.is_held)[:, None]
+        close = (
+            candidates & (self.loglik > self.loglik[:, None]) & (active & ~self.has_pinned)[:, None]
+        )
         # Where the likelihood is flat, standard errors are no measure of what is close.
-        close &= np.abs(gaps).max(axis=-1) < _SAME_HILL
+        close &= np.abs(gaps).max(axis=-1) < _SAME_BASIN
         if not close.any():
-            return np.arange(able.size)
-        close &= np.einsum("ijk,jkl,ijl->ij", gaps, self._metric, gaps) < _SAME_HILL**2
-        # One at an end of its range is not lured off it by a gain that may be rounding.
+            return np.arange(candidates.size)
+        close &= np.einsum("ijk,jkl,ijl->ij", gaps, self._curvature, gaps) < _SAME_BASIN**2
+        # One at an end of its range does not leave it for a gain that may be rounding.
         at_end = (self.points <= self._lower) | (self.points >= self._upper)
         close &= ~(at_end[:, None] & (gaps != 0)).any(axis=-1)
         highest = np.where(close, self.loglik, -np.inf).argmax(axis=-1)
-        return np.where(close.any(axis=-1), highest, np.arange(able.size))
+        return np.where(close.any(axis=-1), highest, np.arange(candidates.size))
 
-    def step(self, live: Ints) -> None:
-        here, slope, before = self.points[live], self.gradient[live], self.loglik[live]
-        lower, upper, fraction = self._lower[live], self._upper[live], self._fraction[live]
-        direction = newton_direction(self._metric[live], here, slope, lower, upper)
-        trial = np.minimum(np.maximum(here + fraction[:, None] * direction, lower), upper)
-        loglik, new_slope = self._objective.with_gradient(trial, self._series[live])
+    def step(self, moving: Ints) -> None:
+        """Try one step. If it gains too little, stay, and try a quarter as far next time."""
+        here, gradient, before = self.points[moving], self.gradient[moving], self.loglik[moving]
+        lower, upper, step_size = self._lower[moving], self._upper[moving], self._step_size[moving]
+        direction = _newton_direction(self._curvature[moving], here, gradient, lower, upper)
+        trial = np.minimum(np.maximum(here + step_size[:, None] * direction, lower), upper)
+        loglik, new_gradient = self._objective.with_gradient(trial, self._series[moving])
         step = trial - here
-        promised, gained = np.vecdot(slope, step), loglik - before
-        # So near the top that rounding hides the gain, the slope along the step decides.
+        predicted, gained = np.vecdot(gradient, step), loglik - before
+        # So near the optimum that rounding hides the gain, the gradient along the step decides.
         lost_in_rounding = (np.abs(gained) < 1e-12 * (1 + np.abs(before))) & (
-            np.abs(np.vecdot(new_slope, step)) < 0.9 * promised
+            np.abs(np.vecdot(new_gradient, step)) < 0.9 * predicted
         )
-        better = (promised > 0) & ((gained > 1e-4 * promised) | lost_in_rounding)
-        moved, change = live[better], (slope - new_slope)[better]
-        self._metric[moved] = updated(self._metric[moved], step[better], change)
+        better = (predicted > 0) & ((gained > _ARMIJO * predicted) | lost_in_rounding)
+        moved, change = moving[better], (gradient - new_gradient)[better]
+        self._curvature[moved] = _bfgs_update(self._curvature[moved], step[better], change)
         self.points[moved], self.loglik[moved] = trial[better], loglik[better]
-        self.gradient[moved] = new_slope[better]
-        self._fraction[live] = np.where(better, np.minimum(1.0, 10 * fraction), fraction / 4)
+        self.gradient[moved] = new_gradient[better]
+        self._step_size[moving] = np.where(better, np.minimum(1.0, 10 * step_size), step_size / 4)
 
-    def _slopes(self) -> Floats:
-        """In standard errors. The lesser curvature counts, so a stray metric cannot hide one."""
-        precision = np.minimum(self._metric.diagonal(0, -2, -1), self._measured)
+    def _scaled_gradient(self) -> Floats:
+        """In standard errors. The lesser curvature counts, so that a bad update hides nothing."""
+        precision = np.minimum(self._curvature.diagonal(0, -2, -1), self._measured)
         return self.gradient / np.sqrt(np.maximum(precision, 1.0))
 
 
-def movable(points: Floats, direction: Floats, lower: Floats, upper: Floats) -> Mask:
+def _movable(points: Floats, direction: Floats, lower: Floats, upper: Floats) -> Mask:
     return ~(((points <= lower) & (direction < 0)) | ((points >= upper) & (direction > 0)))
 
 
-def newton_direction(
-    metric: Floats, points: Floats, slope: Floats, lower: Floats, upper: Floats
+def _newton_direction(
+    curvature: Floats, points: Floats, gradient: Floats, lower: Floats, upper: Floats
 ) -> Floats:
     """The Newton step among the coordinates that it does not push against a bound."""
-    free = movable(points, slope, lower, upper)
-    identity = np.eye(slope.shape[-1])
+    free = _movable(points, gradient, lower, upper)
+    identity = np.eye(gradient.shape[-1])
     while True:
-        reduced = np.where(free[..., None] & free[..., None, :], metric, identity)
-        solution = np.linalg.solve(reduced * (1 + 1e-12 * identity), (slope * free)[..., None])
+        reduced = np.where(free[..., None] & free[..., None, :], curvature, identity)
+        solution = np.linalg.solve(reduced * (1 + 1e-12 * identity), (gradient * free)[..., None])
         direction = np.where(free, solution[..., 0], 0.0)
-        allowed = movable(points, direction, lower, upper)
+        allowed = _movable(points, direction, lower, upper)
         if allowed.all():
             length = np.abs(direction).max(axis=-1, keepdims=True)
             return direction * _LONGEST_STEP / np.maximum(length, _LONGEST_STEP)
         free &= allowed
 
 
-def positive(curvature: Floats) -> Floats:
-    """The nearest metric that leads uphill."""
+def _positive_definite(curvature: Floats) -> Floats:
+    """The same matrices with their eigenvalues made positive, so that Newton steps ascend."""
     scale = np.sqrt(np.maximum(np.abs(curvature.diagonal(0, -2, -1)), 1e-2))
     scales = scale[..., None] * scale[..., None, :]
     values, vectors = np.linalg.eigh(curvature / scales)
     return (vectors * np.maximum(np.abs(values), 1e-3)[..., None, :]) @ vectors.mT * scales
 
 
-def updated(metric: Floats, step: Floats, change: Floats) -> Floats:
-    """The BFGS update, with Powell's damping to keep the metric positive."""
-    expected = (metric @ step[..., None])[..., 0]
+def _bfgs_update(curvature: Floats, step: Floats, change: Floats) -> Floats:
+    """B + y y'/(s'y) − B s s' B/(s'B s), for the step s and the fall y in the gradient.
+
+    Powell's damping moves y towards B s until s'y ≥ 0.2 s'B s, which keeps B positive definite.
+    """
+    expected = (curvature @ step[..., None])[..., 0]
     assumed, seen = np.vecdot(step, expected)[..., None], np.vecdot(step, change)[..., None]
     too_flat = seen < 0.2 * assumed
     weight = np.divide(0.8 * assumed, assumed - seen, out=np.ones_like(seen), where=too_flat)
@@ -240,7 +270,7 @@ def updated(metric: Floats, step: Floats, change: Floats) -> Floats:
     added = np.divide(change, seen, out=np.zeros_like(change), where=usable)
     removed = np.divide(expected, assumed, out=np.zeros_like(change), where=usable)
     return (
-        metric
+        curvature
         + added[..., None] * change[..., None, :]
         - removed[..., None] * expected[..., None, :]
     )

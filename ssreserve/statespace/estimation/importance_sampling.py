@@ -14,7 +14,7 @@ _MODE_TOLERANCE = 0.02  # in standard errors: the weights correct what is left
 _FLATTEST = 0.8  # least curvature of the proposal, where the prior's is 1
 _SOUND = 0.5  # effective sample size, as a share of the points asked for
 _NEGLIGIBLE = 1e-4  # of the largest weight
-_DOMINANT = 0.1  # a point with this weight may lie on the slope of another mode
+_DOMINANT = 0.1  # a point with this weight may be near another mode
 # Each stage's points and the effective size that ends it, as multiples of the points asked for,
 # and the widening of its proposal. A posterior that fails the first is far from normal, and
 # needs a larger sample for the same accuracy.
@@ -23,7 +23,7 @@ _STAGES = ((1, 0.75, 1.1), (2, 2.0, 1.5), (2, 2.0, 1.3), (3, 2.0, 1.3))
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """Weighted points, in the space's coordinates."""
+    """Points shaped (points, coordinates), and their weights, which add to 1."""
 
     points: Floats
     weights: Floats
@@ -49,9 +49,8 @@ class _WithPrior(Objective):
 
     def with_gradient(self, points: Floats, series: Ints) -> tuple[Floats, Floats]:
         loglik, gradient = self._plain.with_gradient(points, series)
-        return loglik + self._log_prior(points), gradient - (
-            points - self._centre
-        ) / self._spread**2
+        prior_gradient = (self._centre - points) / self._spread**2
+        return loglik + self._log_prior(points), gradient + prior_gradient
 
     def _log_prior(self, points: Floats) -> Floats:
         return -(((points - self._centre) / self._spread) ** 2).sum(axis=-1) / 2
@@ -70,19 +69,19 @@ class _Proposal:
 
 
 def posterior_mode(objective: Objective, centre: Floats, spread: Floats) -> Floats:
-    return _summit(_WithPrior(objective, centre, spread), objective.space.start({})).points[0]
+    return _find_mode(_WithPrior(objective, centre, spread), objective.space.start({})).points[0]
 
 
-def _summit(target: Objective, start: Floats) -> OptimizeResult:
+def _find_mode(target: Objective, start: Floats) -> OptimizeResult:
     return maximise_bfgs(target, start[None], np.zeros(1, np.intp), _MODE_TOLERANCE)
 
 
 def _laplace(target: Objective, start: Floats, spread: Floats) -> tuple[Floats, Floats]:
     """The nearest mode, and a covariance from the curvature there."""
-    summit, scales = _summit(target, start), np.outer(spread, spread)
-    curvature = target.curvature(summit.points, np.zeros(1, np.intp), summit.gradient)[0]
+    mode, scales = _find_mode(target, start), np.outer(spread, spread)
+    curvature = target.curvature(mode.points, np.zeros(1, np.intp), mode.gradient)[0]
     values, vectors = np.linalg.eigh(curvature * scales)
-    return summit.points[0], (vectors / np.maximum(values, _FLATTEST)) @ vectors.T * scales
+    return mode.points[0], (vectors / np.maximum(values, _FLATTEST)) @ vectors.T * scales
 
 
 def integrate(

@@ -15,7 +15,7 @@ from ssreserve.statespace.kalman.smoother import score
 from ssreserve.statespace.parameters import ParameterSpace, Values
 from ssreserve.statespace.system import Layout, System, packed_system
 
-_NUMBERS_PER_PASS = 4_000_000
+_NUMBERS_PER_PASS = 4_000_000  # bounds the memory of one filter pass
 _LARGEST_ENTRY = 1e60  # its square, and that of its inverse, must not overflow in sums
 
 
@@ -65,9 +65,10 @@ class BuiltFamily:
 
 
 class Objective:
-    """Points are rows of coordinates. `series` says which batch member of the data each is for.
+    """The log-likelihood at `points`, shaped (points, coordinates).
 
-    Where a system overflows, or cannot have made the data, the log-likelihood is −∞.
+    `series`, shaped (points,), says which batch member of the data each is for. Where a system
+    overflows, or cannot have made the data, the log-likelihood is −∞.
     """
 
     def __init__(
@@ -78,14 +79,16 @@ class Objective:
 
     @np.errstate(all="ignore")
     def loglik(self, points: Floats, series: Ints) -> Floats:
-        parts = self._parts(points)
-        found = [self._evaluate(self._terms(points[part]), series[part], False) for part in parts]
+        chunks = self._chunks(points)
+        found = [
+            self._evaluate(self._terms(points[chunk]), series[chunk], False) for chunk in chunks
+        ]
         return np.concatenate([loglik for loglik, _, _ in found])
 
     def with_gradient(self, points: Floats, series: Ints) -> tuple[Floats, Floats]:
         loglik, gradient = np.empty(len(points)), np.empty(points.shape)
-        for part in self._parts(points):
-            loglik[part], gradient[part] = self._with_gradient(points[part], series[part])
+        for chunk in self._chunks(points):
+            loglik[chunk], gradient[chunk] = self._with_gradient(points[chunk], series[chunk])
         unusable = ~np.isfinite(gradient).all(axis=-1) | np.isinf(loglik)
         loglik[unusable], gradient[unusable] = -np.inf, 0.0
         return loglik, gradient
@@ -111,7 +114,7 @@ class Objective:
         return -(hessian + hessian.mT) / 2
 
     @cached_property
-    def _at_once(self) -> tuple[Regression, Floats] | None:
+    def _low_rank(self) -> tuple[Regression, Floats] | None:
         """The quicker form of the same likelihood, and all the data in one vector."""
         layout, series = self.family.layout, self.observations
         if len(series) != len(layout.steps) - 1 or len({y.shape[:-1] for y in series}) != 1:
@@ -120,7 +123,7 @@ class Objective:
         regression = None if np.isnan(y).any() else as_regression(layout)
         return None if regression is None else (regression, y)
 
-    def _parts(self, points: Floats) -> Iterator[slice]:
+    def _chunks(self, points: Floats) -> Iterator[slice]:
         size = max(1, _NUMBERS_PER_PASS // self.family.layout.footprint)
         return (slice(first, first + size) for first in range(0, len(points), size))
 
@@ -128,34 +131,36 @@ class Objective:
         parameters = self.space.named(self.space.to_values(points))
         return self.family.terms(parameters, points.shape[:-1])
 
-    def _evaluate(self, terms: Floats, series: Ints, slopes: bool) -> tuple[Floats, Floats, Mask]:
+    def _evaluate(
+        self, terms: Floats, series: Ints, with_score: bool
+    ) -> tuple[Floats, Floats, Mask]:
         """The log-likelihood, its derivative by each term, and where that is not to be had."""
         loglik, by_term = np.full(len(terms), -np.inf), np.zeros(terms.shape)
         singular = np.zeros(len(terms), dtype=bool)
-        sane = (np.abs(terms) < _LARGEST_ENTRY).all(axis=-1)
-        if not sane.any():
+        finite = (np.abs(terms) < _LARGEST_ENTRY).all(axis=-1)
+        if not finite.any():
             return loglik, by_term, singular
         values = self.family.values(terms)
-        if self._at_once is not None and sane.all():
-            regression, y = self._at_once
+        if self._low_rank is not None and finite.all():
+            regression, y = self._low_rank
             y = y if y.ndim == 1 else y[series]
-            found, derivatives, sound = regression.evaluate(values, y, self.diffuse, slopes)
+            found, derivatives, sound = regression.evaluate(values, y, self.diffuse, with_score)
             if sound.all():
                 return (
                     found,
                     by_term if derivatives is None else self.family.gather(derivatives),
                     singular,
                 )
-        system = packed_system(self.family.layout, values[sane])
-        data = [y if y.ndim == 1 else y[series[sane]] for y in self.observations]
+        system = packed_system(self.family.layout, values[finite])
+        data = [y if y.ndim == 1 else y[series[finite]] for y in self.observations]
         updates, _ = run_filter(system, data)
         gls = solve_gls(updates)
         value = gls.diffuse if self.diffuse else gls.profile
         valid = gls.possible & gls.identified & np.isfinite(value)
-        loglik[sane], singular[sane] = np.where(valid, value, -np.inf), valid & gls.singular
-        if slopes:
+        loglik[finite], singular[finite] = np.where(valid, value, -np.inf), valid & gls.singular
+        if with_score:
             derivatives = score(updates, gls, self.diffuse, system.values.shape[-1])
-            by_term[sane] = self.family.gather(derivatives)
+            by_term[finite] = self.family.gather(derivatives)
         return loglik, by_term, singular
 
     @np.errstate(all="ignore")

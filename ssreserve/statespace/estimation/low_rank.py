@@ -26,22 +26,23 @@ class Regression:
     shared: int  # the length of u
     free: int  # of w
     size: int  # of z
-    own_noise: Ints  # one entry for each observation
+    private_noise: Ints  # one entry for each observation
     loadings: Ints  # a few entries × observations, padded with −1
     columns: Ints  # the element of z that each of those multiplies
-    pairs: (
-        ScatterSum  # from products of an observation's loadings to `pair_places` in a z × z matrix
-    )
+    pairs: ScatterSum  # from products of loadings to `pair_places` in a z × z matrix
     pair_places: Ints
     state_entries: Ints
     state_places: Ints  # in a states × z matrix
 
     def evaluate(
-        self, values: Floats, y: Floats, diffuse: bool, slopes: bool
+        self, values: Floats, y: Floats, diffuse: bool, with_score: bool
     ) -> tuple[Floats, Floats | None, Mask]:
-        """For a batch: the log-likelihood, its derivative by each value, and where they hold."""
+        """The log-likelihood, its derivative by each value, and where the two can be trusted.
+
+        `values` is shaped (members, values), and `y` is (observations,) or (members, observations).
+        """
         count, free, states = len(values), self.free, self.size - self.free
-        noise = values.take(self.own_noise, axis=1)
+        noise = values.take(self.private_noise, axis=1)
         # Each observation over its noise. y enters as a loading on the constant.
         rows = np.empty((count, len(self.loadings) + 1, noise.shape[-1]))
         rows[:, :-1], rows[:, -1] = values.take(self.loadings, axis=1) * (self.loadings >= 0), -y
@@ -67,7 +68,7 @@ class Regression:
         root[:, 1:, :1] = -whitening.matrix.mT @ (whitening.matrix @ normal[:, 1:, :1])
         # The first column is the estimate of z, and the others are a root of its covariance.
         kept = free if diffuse else 1 + self.shared
-        root = root[..., : kept if slopes else 1]
+        root = root[..., : kept if with_score else 1]
         spread = np.concatenate([root, lift @ root], axis=1)
         z = spread[..., 0].take(self.columns, axis=1)
         residuals = -rows[:, -1] - (rows[:, :-1] * z).sum(axis=1)
@@ -77,7 +78,7 @@ class Regression:
         sound = np.isfinite(loglik)
         if whitening.exact is not None:
             sound &= ~whitening.exact.any(axis=-1)
-        if not slopes:
+        if not with_score:
             return loglik, None, sound
 
         covariance = (spread[..., 1:] @ spread[..., 1:].mT).reshape(count, -1)
@@ -85,7 +86,7 @@ class Regression:
         derivatives = np.zeros((count, values.shape[-1] + 1))  # the last takes the padding
         derivatives[:, self.loadings] = (residuals[:, None] * z - pulled) / noise[:, None]
         leverage = (pulled * rows[:, :-1]).sum(axis=1)
-        derivatives[:, self.own_noise] = (residuals**2 + leverage - 1) / noise
+        derivatives[:, self.private_noise] = (residuals**2 + leverage - 1) / noise
         by_steps = (carried.mT @ half[:, free:] @ root @ spread.mT).reshape(count, -1)
         derivatives[:, self.state_entries] = -by_steps[:, self.state_places]
         return loglik, derivatives[:, :-1], sound
@@ -135,12 +136,12 @@ def as_regression(layout: Layout) -> Regression | None:
     targets = np.where(loadings >= 0, columns[loadings], 0)
     padded = np.concatenate([targets, np.zeros((1, observations), np.intp)])
     pair_places, pairs = np.unique(padded[:, None] * size + padded, return_inverse=True)
-    own_noise, state_entries = np.flatnonzero(private), np.flatnonzero(~observed)
+    private_noise, state_entries = np.flatnonzero(private), np.flatnonzero(~observed)
     return Regression(
         shared=shared.size,
         free=free,
         size=size,
-        own_noise=own_noise[np.argsort(rows[own_noise])],
+        private_noise=private_noise[np.argsort(rows[private_noise])],
         loadings=loadings,
         columns=targets,
         pairs=ScatterSum.of(pairs.ravel(), np.arange(pairs.size)),

@@ -7,9 +7,12 @@ from types import MappingProxyType
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask
+from ssreserve.display import notebook
 from ssreserve.errors import ReservingError, require_choice
+from ssreserve.notes import Note
 from ssreserve.statespace.estimation.bfgs import OptimizeResult, maximise_bfgs
 from ssreserve.statespace.estimation.likelihood import BuiltFamily, Objective, system_of
 from ssreserve.statespace.kalman.results import Filtered, checked_observations
@@ -18,15 +21,16 @@ from ssreserve.statespace.system import System
 
 Status = Literal["converged", "boundary", "unbounded", "not_converged"]
 
-_TOLERANCE = 1e-7
-_ACCEPTABLE = 1e-4  # slope, in standard errors, at which a stalled search still counts
-_STILL_RISING = 0.01  # slope at an open end that marks a run-away
-_TIE = 1e-6
-_APART = 0.5  # in coordinates: summits further apart than this are not one
+_TOLERANCE = 1e-7  # the gradient, in standard errors, at which a search stops
+_ACCEPTABLE = 1e-4  # and at which a stalled search still counts
+_STILL_RISING = 0.01  # gradient at an open end that marks a run-away
+_TIE = 1e-6  # log-likelihoods this close are equal
+_APART = 0.5  # in coordinates: maxima further apart than this are not one
+_FAR = 2.0  # a coordinate that has moved this far may be on its way to a limit
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class Estimate(notebook.Result):
     """Hyperparameters, and the system that they give. Made by `maximum_likelihood`.
 
     `status` is "converged" at an interior maximum; "boundary" if the parameters `at_boundary`
@@ -46,6 +50,7 @@ class Estimate:
 
     @property
     def loglik(self) -> float:
+        """The log-likelihood that was maximised, diffuse or profile."""
         filtered = self.filtered
         return float(filtered.diffuse_loglik if self.objective.diffuse else filtered.profile_loglik)
 
@@ -56,11 +61,15 @@ class Estimate:
 
     @property
     def aic(self) -> float:
+        """Akaike's information criterion: 2 × parameters − 2 × log-likelihood."""
         return 2 * self.parameter_count - 2 * self.loglik
 
     @property
     def bic(self) -> float:
-        """The diffuse likelihood spends one observation on each coefficient."""
+        """The Bayesian information criterion: parameters × ln(observations) − 2 × log-likelihood.
+
+        The diffuse likelihood spends one observation on each coefficient.
+        """
         spent = self.filtered.coefficients.size * self.objective.diffuse
         count = max(int(self.filtered.observation_count) - spent, 1)
         return float(self.parameter_count * np.log(count) - 2 * self.loglik)
@@ -84,6 +93,18 @@ class Estimate:
                 errors |= zip(np.array(space.names)[inside], deviations.tolist(), strict=True)
         return MappingProxyType(errors)
 
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return ()
+
+    def _title(self) -> str:
+        return f"Maximum likelihood: {self.status}"
+
+    def _tables(self) -> Mapping[str, str]:
+        table = pd.DataFrame({"estimate": dict(self.params), "se": dict(self.standard_errors)})
+        facts = {"loglik": self.loglik, "aic": self.aic, "bic": self.bic}
+        return {"Parameters": notebook.table(table), "Fit": notebook.facts(facts)}
+
 
 def maximum_likelihood(
     build: Callable[[dict[str, float]], System],
@@ -93,10 +114,35 @@ def maximum_likelihood(
     likelihood: str = "diffuse",
     starts: Iterable[Mapping[str, float]] = (),
 ) -> Estimate:
-    """Estimate the parameters of `build(values)` by the "diffuse" or the "profile" likelihood.
+    """Estimate the hyperparameters of a system.
 
-    The search runs from the parameters' own starts, and from each mapping in `starts` that is
-    not hopeless beside them.
+    Parameters
+    ----------
+    build : callable
+        Takes a dict of values by name, and gives a `System` of the same shapes for all values.
+    observations : iterable of arrays
+        Each y_t, shaped (observations,), with NaN for missing cells.
+    parameters : sequence of Parameter
+        The hyperparameters, with their starts and domains.
+    likelihood : {"diffuse", "profile"}, default "diffuse"
+        Integrate β out (restricted maximum likelihood), or hold it at its estimate.
+    starts : iterable of mappings, optional
+        Further points to search from, by name. One whose log-likelihood is over 50 below that at
+        the parameters' starts is dropped.
+
+    Returns
+    -------
+    Estimate
+        The values, their standard errors, how the search ended, and the filtered system.
+
+    Examples
+    --------
+    >>> from ssreserve.statespace import Parameter, Step, System, maximum_likelihood
+    >>> def build(values):
+    ...     return System([Step(regressors=[[1]], noise=[[values["sigma"]]])] * 3)
+    >>> estimate = maximum_likelihood(build, [1, 3, 5], [Parameter("sigma", 1.0, "positive")])
+    >>> round(estimate.params["sigma"], 3), estimate.status
+    (2.0, 'converged')
     """
     require_choice("likelihood", likelihood, ("diffuse", "profile"))
     space, starts = ParameterSpace(parameters), list(starts)
@@ -112,6 +158,7 @@ def maximum_likelihood(
 
 
 def maximise(objective: Objective, starts: Sequence[Mapping[str, float]]) -> Estimate:
+    """The best maximum from several starts, each a change to the default values."""
     space = objective.space
     if not space.free:
         return evaluate(objective, np.zeros(0))
@@ -132,8 +179,8 @@ def maximise(objective: Objective, starts: Sequence[Mapping[str, float]]) -> Est
         tuple(names[at_end[best] & ~away[best]].tolist()),
         tuple(names[away[best] if status == "unbounded" else away.any(axis=0)].tolist()),
     )
-    heights, top = optimum.loglik, optimum.loglik[best]
-    equals = optimum.points[(heights > top - 2 * _TIE) & (heights < top + 2 * _TIE)]
+    logliks, highest = optimum.loglik, optimum.loglik[best]
+    equals = optimum.points[(logliks > highest - 2 * _TIE) & (logliks < highest + 2 * _TIE)]
     flat = space.is_deviation & (np.abs(equals - optimum.points[best]) > _APART).any(axis=0)
     return replace(estimate, undetermined=tuple(names[flat].tolist()))
 
@@ -178,11 +225,11 @@ def best_start(
 
 
 def _pushed_to_limits(objective: Objective, starts: Floats) -> OptimizeResult:
-    """Climb; then, as a slope that dies away stops short of its limit, try the limit itself."""
+    """Search; then try the limit itself, as a vanishing gradient stops a search short of it."""
     space, series = objective.space, np.zeros(len(starts), np.intp)
-    optimum = maximise_bfgs(objective, starts, series, _TOLERANCE, rivals=True)
+    optimum = maximise_bfgs(objective, starts, series, _TOLERANCE, multistart=True)
     travel = optimum.points - optimum.starts
-    rows, columns = np.nonzero((np.abs(travel) > 2) & ~ends_reached(space, optimum)[0])
+    rows, columns = np.nonzero((np.abs(travel) > _FAR) & ~ends_reached(space, optimum)[0])
     if not rows.size:
         return optimum
     limits = np.where(travel > 0, space.upper, space.lower)[rows, columns]
@@ -193,7 +240,7 @@ def _pushed_to_limits(objective: Objective, starts: Floats) -> OptimizeResult:
         return optimum
     points = optimum.points.copy()
     points[rows[no_worse], columns[no_worse]] = limits[no_worse]
-    return maximise_bfgs(objective, points, series[: len(points)], _TOLERANCE, rivals=True)
+    return maximise_bfgs(objective, points, series[: len(points)], _TOLERANCE, multistart=True)
 
 
 def _is_strictly_positive(information: Floats) -> bool:

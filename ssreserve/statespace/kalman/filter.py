@@ -1,6 +1,11 @@
 """The augmented Kalman filter.
 
-β is unknown, so every mean is carried as a matrix that multiplies γ = (1, β).
+β is unknown, so every mean is carried as a matrix that multiplies γ = (1, β). Given the data
+before t, α_t ~ N(A γ, P). A step's joint matrix has the columns (B, M, J), so that
+
+    (y_t, α_{t+1}) = B γ + M α_t + J ε_t,    ε_t ~ N(0, I).
+
+Shapes follow any batch axes: p observations, m states, n next states, and k for the length of γ.
 """
 
 from collections.abc import Sequence
@@ -17,8 +22,8 @@ from ssreserve.statespace.system import StepLayout, System
 class ConditionalNormal:
     """A vector that, given β, is N(`mean` @ γ, `covariance`)."""
 
-    mean: Floats
-    covariance: Floats
+    mean: Floats  # (..., size, k)
+    covariance: Floats  # (..., size, size)
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,31 +42,22 @@ class Update:
     step: StepLayout
     state: ConditionalNormal  # α_t given y_1 ... y_{t−1}
     rows: Ints | slice  # the joint matrix's rows for what is observed, and for α_{t+1}
-    joint: Floats  # those rows
-    whitener: Floats  # F_t^(−1/2)
-    innovations: Floats  # times γ, they are independent N(0, 1)
-    gain: Floats  # cov(α_{t+1}, those innovations)
-    log_determinant: Floats
+    joint: Floats  # those rows, (..., p + n, columns)
+    whitener: Floats  # F_t^(−1/2), (..., p, p)
+    innovations: Floats  # V_t, (..., p, k): V_t γ ~ N(0, I)
+    gain: Floats  # K_t = cov(α_{t+1}, V_t γ), (..., n, p)
+    log_determinant: Floats  # ln|F_t|
     count: Ints | int  # of innovations that vary
     exact: ExactRows | None
-
-
-def predict(step: StepLayout, joint: Floats, state: ConditionalNormal) -> ConditionalNormal:
-    """(y_t, α_{t+1}) ~ N((B + M A) γ, M P M' + J J'), for the joint matrix (B, M, J)."""
-    means, carry, noise = step.split(joint)
-    if not step.states:
-        return ConditionalNormal(means, noise @ noise.mT)
-    return ConditionalNormal(means + product(carry, state.mean), spread_ahead(carry, noise, state))
-
-
-def spread_ahead(carry: Floats, noise: Floats, state: ConditionalNormal) -> Floats:
-    return product(carry @ state.covariance, carry.mT) + noise @ noise.mT
 
 
 def run_filter(
     system: System, observations: Sequence[Floats]
 ) -> tuple[list[Update], ConditionalNormal]:
-    """Filter as many steps as there are observations; also gives the state that follows them."""
+    """Filter as many steps as there are observations, each y_t shaped (..., p).
+
+    Gives an update for the initial step and for each y_t, and the state that follows them.
+    """
     batch = np.broadcast_shapes(system.batch_shape, *(y.shape[:-1] for y in observations))
     values = np.broadcast_to(system.values, (*batch, system.values.shape[-1]))
     steps = system.layout.steps
@@ -73,10 +69,32 @@ def run_filter(
     return updates, state
 
 
+def predict(step: StepLayout, joint: Floats, state: ConditionalNormal) -> ConditionalNormal:
+    """(y_t, α_{t+1}) ~ N((B + M A) γ, M P M' + J J'), for the joint matrix (B, M, J)."""
+    means, carry, noise = step.split(joint)
+    if not step.states:
+        return ConditionalNormal(means, noise @ noise.mT)
+    return ConditionalNormal(means + product(carry, state.mean), spread_ahead(carry, noise, state))
+
+
+def spread_ahead(carry: Floats, noise: Floats, state: ConditionalNormal) -> Floats:
+    """M P M' + J J'."""
+    return product(carry @ state.covariance, carry.mT) + noise @ noise.mT
+
+
 def _condition(
     step: StepLayout, joint: Floats, state: ConditionalNormal, y: Floats
 ) -> tuple[Update, ConditionalNormal]:
-    """α_{t+1} | y_t has mean a + K v and covariance P − K K', for whitened innovations v."""
+    """Condition on y_t. With the prediction split by rows,
+
+        y_t ~ N(Ŷ γ, F),    α_{t+1} ~ N(Â γ, P̂),    cov(α_{t+1}, y_t) = C,
+
+    the whitened innovations are V = F^(−1/2) ((y_t, 0) − Ŷ), the gain is K = C F^(−1/2)', and
+
+        α_{t+1} | y_t ~ N((Â + K V) γ, P̂ − K K').
+
+    Where F is singular, the combinations of y_t without noise are kept as exact relations on γ.
+    """
     rows, joint, y, absent = _observed_part(step, joint, y)
     seen = y.shape[-1]
     ahead = predict(step, joint, state)
@@ -127,11 +145,12 @@ def _observed_part(
 
 
 def _variance_magnitude(step: StepLayout, joint: Floats, state: ConditionalNormal) -> Floats:
+    """The size of the terms in each predicted variance, against which rounding is judged."""
     _, carry, noise = step.split(joint)
-    own = np.einsum("...ij,...ij->...i", noise, noise)
+    from_noise = np.einsum("...ij,...ij->...i", noise, noise)
     if not step.states:
-        return own
-    return own + np.einsum(
+        return from_noise
+    return from_noise + np.einsum(
         "...ij,...ij,...j->...i", carry, carry, state.covariance.diagonal(0, -2, -1)
     )
 

@@ -59,9 +59,9 @@ class ForecastStart:
 
     steps: Sequence[StepLayout]
     means: int  # the length of γ
-    values: Floats
-    mean: Floats
-    root: Floats
+    values: Floats  # (members, the system's stored values)
+    mean: Floats  # (members, means + states, 1)
+    root: Floats  # (members, means + states, means − 1 + states)
 
     @classmethod
     def of(
@@ -99,6 +99,15 @@ class ForecastStart:
     def __getitem__(self, members: slice | Ints) -> "ForecastStart":
         parts = self.values[members], self.mean[members], self.root[members]
         return ForecastStart(self.steps, self.means, *parts)
+
+
+def expectations(start: ForecastStart) -> Iterator[Floats]:
+    """The mean of y_t for each step in turn, shaped (members, observations)."""
+    known = start.mean
+    for step in start.steps:
+        ahead = step.joint(start.values)[..., : known.shape[1]] @ known
+        yield ahead[:, : step.observations, 0]
+        known = np.concatenate([known[:, : step.means], ahead[:, step.observations :]], axis=1)
 
 
 def paths(start: ForecastStart, counts: Ints, rng: np.random.Generator) -> Iterator[Floats]:
@@ -182,13 +191,13 @@ class RunningSums:
     def __init__(self, start: ForecastStart, count: int) -> None:
         members, means = len(start.values), start.means
         known = np.concatenate([start.mean, start.root[..., : means - 1]], axis=-1)
-        own = start.root[:, means:, means - 1 :]
+        state_root = start.root[:, means:, means - 1 :]
         self._values, self._coefficients = start.values, known[:, :means]
-        self._state = ConditionalNormal(known[:, means:], own @ own.mT)
+        self._state = ConditionalNormal(known[:, means:], state_root @ state_root.mT)
         self._sums = ConditionalNormal(
             np.zeros((members, count, means)), np.zeros((members, count, count))
         )
-        self._with_state = np.zeros((members, count, own.shape[1]))
+        self._with_state = np.zeros((members, count, state_root.shape[1]))
 
     def advance(self, step: StepLayout, groups: Ints, weights: Floats) -> Move:
         """Take the next step. `groups` says which sum each observation joins, in rising order."""
@@ -248,12 +257,3 @@ def _as_slice(places: Ints) -> Ints | slice:
     if places.size and (places[1:] - places[:-1] == 1).all():
         return slice(places[0], places[-1] + 1)
     return places
-
-
-def expectations(start: ForecastStart) -> Iterator[Floats]:
-    """The mean of y_t for each step in turn."""
-    known = start.mean
-    for step in start.steps:
-        ahead = step.joint(start.values)[..., : known.shape[1]] @ known
-        yield ahead[:, : step.observations, 0]
-        known = np.concatenate([known[:, : step.means], ahead[:, step.observations :]], axis=1)

@@ -17,8 +17,13 @@ _ROUNDING = 1e-7  # an exact relation may be this far out, as a share of its ter
 class Prediction:
     """A mean and its error covariance, in two parts.
 
-    `process_covariance` is what would remain if β were known; `estimation_covariance` comes
-    from estimating it.
+    Attributes
+    ----------
+    mean : ndarray, shaped (..., size)
+    process_covariance : ndarray, shaped (..., size, size)
+        What would remain if β were known.
+    estimation_covariance : ndarray, shaped (..., size, size)
+        What comes from estimating β.
     """
 
     mean: Floats
@@ -27,17 +32,20 @@ class Prediction:
 
     @property
     def covariance(self) -> Floats:
+        """The sum of the two parts."""
         return self.process_covariance + self.estimation_covariance
 
 
 @dataclass(frozen=True)
 class Gls:
-    augmented: Floats  # γ̂ = (1, β̂)
-    root: Floats  # R with R R' = cov(β̂)
+    """The estimate of β, and the likelihoods. Fields with no shape given have that of the batch."""
+
+    augmented: Floats  # γ̂ = (1, β̂), (..., k)
+    root: Floats  # R with R R' = cov(β̂), (..., k − 1, k − 1)
     profile: Floats
     diffuse: Floats
-    count: Ints
-    identified: Mask
+    count: Ints  # N, the innovations that vary
+    identified: Mask  # True where the data determine all of β
     possible: Mask  # False where the data break a relation that has no noise
     singular: Mask  # True where there is such a relation
 
@@ -51,8 +59,11 @@ class Gls:
 def solve_gls(updates: Sequence[Update]) -> Gls:
     """Minimise |V γ|² over β, subject to any exact relations.
 
-    With S = V_β' V_β, the profile log-likelihood is −(N ln 2π + Σ ln|F_t| + |V γ̂|²) / 2, and the
-    diffuse one is that less ln|S| / 2.
+    V = (v, V_β) stacks the whitened innovations of every step, and is shaped (..., N, k). Then
+
+        S = V_β' V_β,    β̂ = −S⁻¹ V_β' v,    cov(β̂) = S⁻¹
+        profile log-likelihood = −(N ln 2π + Σ ln|F_t| + |V γ̂|²) / 2
+        diffuse log-likelihood = profile − ln|S| / 2
     """
     innovations = np.concatenate([update.innovations for update in updates], axis=-2)
     batch = innovations.shape[:-2]

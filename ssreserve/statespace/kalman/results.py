@@ -1,12 +1,15 @@
 """Running the filter, and everything that follows from one pass."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, frozen
+from ssreserve.display import notebook
 from ssreserve.errors import ReservingError, require_count
+from ssreserve.notes import Note
 from ssreserve.statespace.kalman.filter import ConditionalNormal, run_filter
 from ssreserve.statespace.kalman.forecast import (
     ForecastStart,
@@ -19,7 +22,7 @@ from ssreserve.statespace.kalman.smoother import Smoothed, smooth
 from ssreserve.statespace.system import System
 
 
-class Filtered:
+class Filtered(notebook.Result):
     """A system conditioned on data. Made by `kalman_filter`. Results keep the batch axes."""
 
     def __init__(self, system: System, observations: list[Floats]) -> None:
@@ -43,11 +46,12 @@ class Filtered:
 
     @property
     def coefficients(self) -> Floats:
-        """The GLS estimate of β."""
+        """The generalised least squares estimate of β, shaped (..., coefficients)."""
         return frozen(self._gls.augmented[..., 1:])
 
     @property
     def coefficient_covariance(self) -> Floats:
+        """Its covariance, shaped (..., coefficients, coefficients)."""
         return frozen(self._gls.root @ self._gls.root.mT)
 
     @property
@@ -66,7 +70,13 @@ class Filtered:
         return self._gls.count[()]
 
     def states(self) -> tuple[Prediction, ...]:
-        """Each α_t given y_1 ... y_t, with β estimated from all the data."""
+        """Each α_t given y_1 ... y_t, with β estimated from all the data.
+
+        Returns
+        -------
+        tuple of Prediction
+            One for each step of the data.
+        """
         states = []
         for update in self._updates[1:]:
             seen = update.whitener.shape[-1]
@@ -79,7 +89,10 @@ class Filtered:
     def innovations(self) -> tuple[Floats, ...]:
         """Standardised errors of predicting each observation from all those before it.
 
-        β is at its estimate. An observation that is missing or has no error gets NaN.
+        Returns
+        -------
+        tuple of ndarray
+            Shaped as each y_t, with β at its estimate. NaN where it is missing or has no error.
         """
         result = []
         for update, y in zip(self._updates[1:], self.observations, strict=True):
@@ -92,22 +105,51 @@ class Filtered:
         return tuple(result)
 
     def smooth(self) -> Smoothed:
+        """Estimate everything from all the data.
+
+        Returns
+        -------
+        Smoothed
+            `states`, `disturbances` and `observations`, each a `Prediction` for each step.
+        """
         return smooth(self.system.values, self._updates, self._gls)
 
     def forecast(self) -> Iterator[Prediction]:
-        """y_t for each step of the system after the data, one step at a time."""
+        """Forecast the steps of the system after the data.
+
+        Returns
+        -------
+        iterator of Prediction
+            y_t, one step at a time.
+        """
         return map(self._gls.resolve, forecasts(self._future, self.system.values, self._next_state))
 
     def forecast_jointly(self) -> Prediction:
-        """Those forecasts end to end, with the error covariance across steps."""
+        """Forecast those steps together.
+
+        Returns
+        -------
+        Prediction
+            Every y_t end to end, with the error covariance across steps.
+        """
         return self._gls.resolve(joint_forecast(self._future, self.system.values, self._next_state))
 
     def simulate(self, draws: int, seed: int | np.random.Generator = 0) -> Iterator[Floats]:
-        """Paths of y_t after the data, a step at a time, each shaped (..., observations, draws).
+        """Draw paths after the data, with the errors in β and in the current state.
 
-        They include the error in β and in the current state.
+        Parameters
+        ----------
+        draws : int
+            How many to draw.
+        seed : int or numpy.random.Generator, default 0
+            The source of randomness.
+
+        Returns
+        -------
+        iterator of ndarray
+            y_t, one step at a time, shaped (..., observations, draws).
         """
-        require_count("draws", draws, 1)
+        require_count("`draws`", draws, 1)
         batch = self._gls.augmented.shape[:-1]
         return batch_paths(self.forecast_start(), batch, draws, np.random.default_rng(seed))
 
@@ -117,11 +159,47 @@ class Filtered:
             self._future, self.system.values, self._next_state, gls.augmented, gls.root
         )
 
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return ()
+
+    def _title(self) -> str:
+        return f"Kalman filter: {len(self.observations)} of {len(self.system)} steps observed"
+
+    def _tables(self) -> Mapping[str, str]:
+        """A row for each member of the batch."""
+        columns = {
+            "observation_count": self.observation_count,
+            "profile_loglik": self.profile_loglik,
+            "diffuse_loglik": self.diffuse_loglik,
+        }
+        for k, beta in enumerate(np.moveaxis(self.coefficients, -1, 0)):
+            columns[f"beta[{k}]"] = beta
+        return {"": notebook.table(pd.DataFrame({k: np.ravel(v) for k, v in columns.items()}))}
+
 
 def kalman_filter(system: System, observations: Iterable[Any]) -> Filtered:
-    """Condition a system on y_1, y_2, ..., with NaN for missing cells.
+    """Condition a system on data, and estimate its coefficients β exactly.
 
-    Each y_t is a vector, after any batch axes. Steps beyond the last are left to forecast.
+    Parameters
+    ----------
+    system : System
+        Steps beyond the last observation are left to forecast.
+    observations : iterable of arrays
+        Each y_t, shaped (..., observations), with NaN for missing cells.
+
+    Returns
+    -------
+    Filtered
+        β, the likelihoods, and the smoother and forecasts on request.
+
+    Examples
+    --------
+    >>> from ssreserve.statespace import Step, System, kalman_filter
+    >>> system = System([Step(regressors=[[1]], noise=[[1]])] * 3)  # y_t = β + ε_t
+    >>> step = next(kalman_filter(system, [1, 3]).forecast())
+    >>> step.mean.round(3), step.covariance.round(3)
+    (array([2.]), array([[1.5]]))
     """
     return Filtered(system, checked_observations(system, observations))
 
@@ -129,15 +207,33 @@ def kalman_filter(system: System, observations: Iterable[Any]) -> Filtered:
 def simulate(
     system: System, coefficients: Any = (), draws: int = 1, seed: int | np.random.Generator = 0
 ) -> list[Floats]:
-    """Whole series for a given β. Each y_t is shaped (draws, ..., observations), as a batch."""
-    require_count("draws", draws, 1)
-    beta = np.asarray(coefficients, dtype=float)
-    if beta.shape != (system.layout.coefficients,):
-        raise ReservingError(
-            "bad_option",
-            f"The system has {system.layout.coefficients} coefficients, not {beta.shape}.",
-            "Give one number for each.",
-        )
+    """Draw whole series from a system, for a known β.
+
+    Parameters
+    ----------
+    system : System
+        What to draw from.
+    coefficients : array_like, shaped (coefficients,)
+        β.
+    draws : int, default 1
+        How many to draw.
+    seed : int or numpy.random.Generator, default 0
+        The source of randomness.
+
+    Returns
+    -------
+    list of ndarray
+        Each y_t, shaped (draws, ..., observations), which `kalman_filter` takes as a batch.
+
+    Examples
+    --------
+    >>> from ssreserve.statespace import Step, System, simulate
+    >>> system = System([Step(regressors=[[1]], noise=[[1]])] * 3)  # y_t = β + ε_t
+    >>> [y.shape for y in simulate(system, [10.0], draws=5)]
+    [(5, 1), (5, 1), (5, 1)]
+    """
+    require_count("`draws`", draws, 1)
+    beta = checked_coefficients(system, coefficients)
     batch, size = system.batch_shape, beta.size + 1
     augmented = np.broadcast_to(np.append(1.0, beta), (*batch, size))
     nothing = ConditionalNormal(np.zeros((*batch, 0, size)), np.zeros((0, 0)))
@@ -165,3 +261,14 @@ def checked_observations(system: System, observations: Iterable[Any]) -> list[Fl
         if np.isinf(y).any():
             raise ReservingError("bad_data", f"Step {t} holds an infinite observation.", remedy)
     return series
+
+
+def checked_coefficients(system: System, coefficients: Any) -> Floats:
+    beta = np.asarray(coefficients, dtype=float)
+    if beta.shape != (system.layout.coefficients,):
+        raise ReservingError(
+            "bad_option",
+            f"The system has {system.layout.coefficients} coefficients, not {beta.shape}.",
+            "Give one number for each.",
+        )
+    return beta

@@ -1,4 +1,7 @@
-"""The backward pass, which gives both the smoother and the likelihood's gradient."""
+"""The backward pass, which gives both the smoother and the likelihood's gradient.
+
+The symbols and shapes are those of `filter`.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -22,29 +25,35 @@ class Smoothed:
 def smoothing_errors(updates: Sequence[Update]) -> Iterator[tuple[Update, ConditionalNormal]]:
     """λ_t = (u_t, r_t) and its covariance Λ_t, from the last step to the first.
 
-    u_t = F⁻¹ v_t − K' r_t, and r_{t−1} = M' λ_t.
+    From r = 0 and N = cov(r) = 0 after the last step, and with W = F^(−1/2):
+
+        u_t = W' (V_t − K' r_t)        Λ_t = | W'(I + K' N_t K) W    −W' K' N_t |
+                                             | −N_t K W               N_t       |
+        r_{t−1} = M' λ_t               N_{t−1} = M' Λ_t M
+
+    λ_t multiplies γ, and is shaped (..., p + n, k).
     """
     last = updates[-1]
     batch, states = last.gain.shape[:-2], last.step.next_states
-    pull = np.zeros((*batch, states, last.step.means))
-    pull_covariance = np.zeros((*batch, states, states))
+    r = np.zeros((*batch, states, last.step.means))
+    r_covariance = np.zeros((*batch, states, states))
     for update in reversed(updates):
         whitener, seen = update.whitener, update.whitener.shape[-1]
         gain = update.gain @ whitener
-        spread = pull_covariance @ gain
+        spread = r_covariance @ gain
         size = update.joint.shape[-2]
         covariance = np.empty((*batch, size, size))
         covariance[..., :seen, :seen] = whitener.mT @ whitener + product(gain.mT, spread)
         covariance[..., seen:, :seen] = -spread
         covariance[..., :seen, seen:] = -spread.mT
-        covariance[..., seen:, seen:] = pull_covariance
-        errors = whitener.mT @ (update.innovations - product(update.gain.mT, pull))
-        errors = np.concatenate([errors, pull], axis=-2)
+        covariance[..., seen:, seen:] = r_covariance
+        errors = whitener.mT @ (update.innovations - product(update.gain.mT, r))
+        errors = np.concatenate([errors, r], axis=-2)
         yield update, ConditionalNormal(errors, covariance)
         carry = update.step.split(update.joint)[1]
-        pull, pull_covariance = carry.mT @ errors, carry.mT @ covariance @ carry
+        r, r_covariance = carry.mT @ errors, carry.mT @ covariance @ carry
         # An asymmetry from rounding would grow from step to step.
-        pull_covariance = (pull_covariance + pull_covariance.mT) / 2
+        r_covariance = (r_covariance + r_covariance.mT) / 2
 
 
 def smooth(values: Floats, updates: Sequence[Update], gls: Gls) -> Smoothed:
@@ -67,15 +76,15 @@ def smooth(values: Floats, updates: Sequence[Update], gls: Gls) -> Smoothed:
         )
         disturbances.append(given_data(shocks, noise.mT))
         rows = step.joint(values)[..., : step.observations, :]
-        _, design, own_noise = step.split(rows)
-        cross = design @ state_cross + own_noise @ noise.mT
+        _, design, observation_noise = step.split(rows)
+        cross = design @ state_cross + observation_noise @ noise.mT
         observations.append(given_data(predict(step, rows, state), cross))
     # The last entries belong to the initial step.
     return Smoothed(*(tuple(reversed(part[:-1])) for part in (states, disturbances, observations)))
 
 
 def score(updates: Sequence[Update], gls: Gls, diffuse: bool, size: int) -> Floats:
-    """The log-likelihood's derivative by each of a system's `size` stored values.
+    """The log-likelihood's derivative by each of a system's stored values: shaped (..., size).
 
     With Γ = E[γγ'] and Ω = λ Γ λ' − Λ, the derivatives by (B, M, J) are λΓ, λΓA' + ΩMP and ΩJ.
     The profile likelihood takes γ as known. Not valid where the system is singular.
