@@ -16,19 +16,21 @@ plugins:
             docstring_section_style: list
             heading_level: 2
             show_root_heading: true
-            show_root_full_path: true
+            show_root_members_full_path: true
             show_source: false
             show_bases: false
             show_labels: false
             show_attribute_values: false
             show_if_no_docstring: true
+            separate_signature: true
+            line_length: 80
             show_signature_annotations: true
             inherited_members: true
             merge_init_into_class: true
             # The reference says what is public, so members that only the package uses are left out.
             filters:
               - "!^_"
-              - "!^(notes|parts|timeline|labelled|latest_column|description|batch_shape)$"
+              - "!^(notes|data|timeline|labelled|latest_column|description|batch_shape|layout|values)$"
               - "!^(changed|default_method|for_lines|tail_options|extends_sigma|scales|every_row)$"
               - "!^(attach|prepare|offsets|rank|walks_in|tail_scale)$"
 nav:
