@@ -37,7 +37,7 @@ def read_segments(
         raise ReservingError(
             "bad_option",
             "A batch takes a table and the columns that divide it, a folder, or named triangles.",
-            "Pass --segment COLUMN with a table. In Python, give triangles as a dict by name.",
+            "Pass `segment=COLUMN` with a table. In Python, give triangles as a dict by name.",
         )
     options = ReadOptions(**reading)
     return split_table(load_table(source, options), columns, options, progress)
@@ -90,7 +90,7 @@ def _each(
     if (reading or columns) and any(isinstance(source, Triangle) for _, source in sources):
         raise ReservingError(
             "bad_option",
-            f"{next(iter(reading), 'segment')} does not apply to a finished Triangle.",
+            f"`{next(iter(reading), 'segment')}` does not apply to a finished Triangle.",
             "Drop it.",
         )
     members: list[Segment] = []
@@ -102,7 +102,7 @@ def _each(
             else:
                 inner = _divided(source, columns, reading)
                 members += [Segment((name, *s.labels), s.outcome) for s in inner.members]
-                notes += [replace(note, text=f"In {name}: {note.text}") for note in inner.notes]
+                notes += [note.about(f"In {name}") for note in inner.notes]
             advance(1)
     return Segments((f"source {kind}" if kind in columns else kind, *columns), members, (*notes,))
 

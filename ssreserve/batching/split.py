@@ -18,6 +18,7 @@ from ssreserve.io.options import ReadOptions
 from ssreserve.io.table.columns import Column
 from ssreserve.io.table.segments import select
 from ssreserve.io.table.table import Table, matching
+from ssreserve.keywords import worded
 from ssreserve.notes import Note, join_names, warning
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.sanity_checks import measure_falls
@@ -30,7 +31,7 @@ def split_table(
     table: Table, names: Sequence[str], options: ReadOptions, progress: bool
 ) -> Segments:
     """The segments in the order of their first rows."""
-    columns = tuple(table.named("--segment", name).name for name in names)
+    columns = tuple(table.named("`segment`", name).name for name in names)
     roles = (
         options.origin,
         options.development,
@@ -45,19 +46,19 @@ def split_table(
             raise ReservingError(
                 "bad_option", f"Column {name!r} is named for two roles.", "Name it only once."
             )
-    chosen = [*(table.named("--where", name).name for name in options.conditions), *columns]
-    # What --where keeps is summed only within a segment, and is noted there.
+    chosen = [*(table.named("`where`", name).name for name in options.conditions), *columns]
+    # What `where` keeps is summed only within a segment, and is noted there.
     table = replace(select(table, options), notes=table.notes, elsewhere=())
     options = replace(options, where=dict.fromkeys(chosen, ("*",)))
     whole = settle_file(join_split_periods(table, options), options)
-    groups = _groups(whole.table, [whole.table.named("--segment", name) for name in columns])
+    groups = _groups(whole.table, [whole.table.named("`segment`", name) for name in columns])
     reader = SegmentReader(whole, list(groups.values()))
     outcomes = []
     with progress_bar("Reading", len(groups), progress) as advance:
         for k in range(len(groups)):
             outcomes.append(reader.read(k))
             advance(1)
-    outcomes = agree_on_time(reader, agree_on_basis(reader, outcomes))
+    outcomes = agree_on_time(reader, _agree_on_cumulative(reader, outcomes))
     members = [Segment(*pair) for pair in zip(groups, outcomes, strict=True)]
     return Segments(columns, members, _label_notes(whole.table, groups))
 
@@ -98,7 +99,7 @@ def _label_notes(table: Table, groups: Groups) -> tuple[Note, ...]:
     return tuple(notes)
 
 
-def agree_on_basis(reader: SegmentReader, outcomes: list[Outcome]) -> list[Outcome]:
+def _agree_on_cumulative(reader: SegmentReader, outcomes: list[Outcome]) -> list[Outcome]:
     """One column's amounts are all cumulative or all incremental."""
     options = reader.whole.options
     doubts = {
@@ -106,7 +107,7 @@ def agree_on_basis(reader: SegmentReader, outcomes: list[Outcome]) -> list[Outco
         for k, outcome in enumerate(outcomes)
         if isinstance(outcome, Refusal)
         and outcome.code == "ambiguous"
-        and "--incremental" in outcome.remedy
+        and worded("`incremental=True`") in outcome.remedy
     }
     if options.are_increments or not doubts:
         return outcomes
@@ -119,7 +120,7 @@ def agree_on_basis(reader: SegmentReader, outcomes: list[Outcome]) -> list[Outco
     if len(doubts) > _FEW * telling:
         note = warning(
             f"The amounts are read as cumulative, but {share} look incremental. Pass "
-            "--incremental or --cumulative."
+            "`incremental=True` or `cumulative=True`."
         )
         return [noting(outcome, note) for outcome in outcomes]
     note = warning(

@@ -89,7 +89,7 @@ def _passed_over(later: Triangle) -> Note:
     date = f" ({later.valuation})" * later.timeline.dated
     return warning(
         f"A few payments of other segments lie on a later diagonal{date}, and are taken for "
-        "strays. If the file is complete to then, this reserve is too high: pass --valuation."
+        "strays. If the file is complete to then, this reserve is too high: pass `valuation`."
     )
 
 
@@ -117,7 +117,7 @@ def _brought_up(alone: Triangle, agreed: Triangle) -> Note:
     return warning(
         f"Read alone, the segment would have its latest diagonal at {alone.valuation}. It is "
         f"placed as the file's other segments are, valued at {agreed.valuation}, with nothing "
-        "paid where it shows no payment. If the file is not complete to then, pass --valuation."
+        "paid where it shows no payment. If the file is not complete to then, pass `valuation`."
     )
 
 
@@ -126,7 +126,7 @@ def _differences(triangle: Triangle, usual: Triangle) -> list[Note]:
     if _end(triangle) != _end(usual):
         way = "earlier" if _end(triangle) < _end(usual) else "later"
         dates = f": at {triangle.valuation}, not {usual.valuation}" if usual.timeline.dated else ""
-        stray = " If a row has strayed, correct it or pass --valuation." * (way == "later")
+        stray = " If a row has strayed, correct it or pass `valuation`." * (way == "later")
         notes.append(
             warning(
                 f"The segment is valued {way} than the rest of the file{dates}. Its reserve is as "

@@ -63,7 +63,7 @@ class WholeFile:
                 "ambiguous",
                 f"In row {self.table.rows[rows[self.doubtful[rows]][0]]} the mark could set off "
                 "thousands or decimals, and the file as a whole does not settle it.",
-                "Pass --decimal point or --decimal comma, to name the decimal mark.",
+                'Pass `decimal="point"` or `decimal="comma"`, to name the decimal mark.',
             )
 
 
@@ -207,7 +207,7 @@ class SegmentReader:
                 raise ReservingError(
                     "bad_data",
                     f"Row {row} is paid after {cutoff.date}, where the rest of the file ends.",
-                    "Correct it. If it is right, or to leave out later rows, pass --valuation.",
+                    "Correct it. If it is right, or to leave out later rows, pass `valuation`.",
                 )
         return build_triangle(table, options)
 

@@ -68,7 +68,7 @@ def read_curve(
         raise ReservingError("bad_data", "The file holds no curve.", _FORM)
     if len(tables) > 1:
         names = join_names(repr(page.name) for page, _ in tables)
-        remedy = "Name one (--curve-sheet)."
+        remedy = "Name one (`sheet`)."
         raise ReservingError("ambiguous", f"The sheets {names} could each be the curve.", remedy)
     ((page, (first, *others)),) = tables
     terms = _terms(first)
@@ -137,7 +137,7 @@ def _chosen(columns: list[_Column], wanted: str | None) -> _Column:
     raise ReservingError(
         "ambiguous" if found else "bad_option",
         "The curve has several columns of rates." if found else f"The curve has no {wanted!r}.",
-        f"Choose --curve-column from {join_names(map(repr, headings), 20)}.",
+        f"Choose `column` from {join_names(map(repr, headings), 20)}.",
     )
 
 

@@ -53,15 +53,15 @@ def chainladder_data(source: Any, options: ReadOptions) -> TriangleData:
         options = replace(options, incremental=not declared, cumulative=bool(declared))
     source = source.val_to_dev().set_backend("numpy")
     names = [str(name) for name in source.columns]
-    exposure = _position("--exposure", options.exposure, names)
+    exposure = _position("`exposure`", options.exposure, names)
     others = [name for k, name in enumerate(names) if k != exposure]
     if options.value_column is None and len(others) != 1:
         raise ReservingError(
             "ambiguous",
             f"The amount could be {join_names(map(repr, names))}.",
-            "Choose with value=.",
+            "Choose with `value`.",
         )
-    value = _position("--value", options.value_column or others[0], names) or 0
+    value = _position("`value`", options.value_column or others[0], names) or 0
     timeline = _timeline(source)
     values = np.where(timeline.future, np.nan, np.asarray(source.values[0], dtype=float))
     require_observations(values[value])

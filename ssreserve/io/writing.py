@@ -111,7 +111,7 @@ def write_draws(result: Simulated, path: FilePath, *, overwrite: bool = False) -
         )
     if require_draws_file(path).exists() and not overwrite:
         raise ReservingError(
-            "bad_option", f"{str(path)!r} exists.", "Choose another name, or pass overwrite=True."
+            "bad_option", f"{str(path)!r} exists.", "Choose another name, or pass `overwrite=True`."
         )
     # Every heading starts with a word of ours, so no spreadsheet takes a label for a formula.
     table = result.draws()

@@ -204,7 +204,7 @@ class Triangle(Noted):
         month = read_year_end(year_end)
         if month and not length == 12 > self.timeline.origin_length:
             raise ReservingError(
-                "bad_option", "year_end applies only to merging origins into years.", "Drop it."
+                "bad_option", "`year_end` applies only to merging origins into years.", "Drop it."
             )
         return from_data(regrain(self._data, length, step, month))
 
@@ -240,7 +240,7 @@ def _checked(data: TriangleData, hints: Hints) -> TriangleData:
         if given and given != shown and (kind == "origin" or len(timeline.ages) > 1):
             raise ReservingError(
                 "bad_option",
-                f"{kind}_grain is {grain_name(given)!r}, but by the labels each {kind} period is "
+                f"`{kind}_grain` is {grain_name(given)!r}, but by the labels each {kind} period is "
                 f"one {grain_name(shown)}.",
                 "Drop the argument. To merge periods, use regrain.",
             )
@@ -268,7 +268,7 @@ def require_claims(triangle: Triangle) -> None:
             "cannot_fit",
             "The amounts are case reserves outstanding, which are balances and not claims to date.",
             "Add the cumulative payments to them, and forecast that incurred triangle. If they "
-            "are something else, pass --measure.",
+            "are something else, pass `measure`.",
         )
 
 

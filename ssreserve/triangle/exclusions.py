@@ -19,20 +19,20 @@ class Exclusions(Options):
     """Which link ratios to leave out of estimation. See `Triangle.exclude`."""
 
     cells: tuple[tuple[str, str], ...] = option(
-        (), "ORIGIN:AGE", "Exclude the ratio that starts at a cell.", flag="--exclude"
+        (), "ORIGIN:AGE", "Exclude the ratio that starts at a cell.", flag="`exclude`"
     )
     origins: tuple[str, ...] = option(
-        (), "ORIGIN", "Exclude an origin's ratios.", flag="--exclude-origin"
+        (), "ORIGIN", "Exclude an origin's ratios.", flag="`exclude_origin`"
     )
     diagonals: tuple[str, ...] = option(
-        (), "PERIOD", "Exclude the development during a period.", flag="--exclude-diagonal"
+        (), "PERIOD", "Exclude the development during a period.", flag="`exclude_diagonal`"
     )
     keep_last: int | None = option(None, "N", "Use the latest N ratios at each age.")
     highest: int = option(
-        0, "N", "Exclude the N highest ratios at each age.", flag="--exclude-highest"
+        0, "N", "Exclude the N highest ratios at each age.", flag="`exclude_highest`"
     )
     lowest: int = option(
-        0, "N", "Exclude the N lowest ratios at each age.", flag="--exclude-lowest"
+        0, "N", "Exclude the N lowest ratios at each age.", flag="`exclude_lowest`"
     )
 
     def __post_init__(self) -> None:

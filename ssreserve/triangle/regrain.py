@@ -35,7 +35,7 @@ def require_development_within(origin_length: int, step: int) -> None:
             "bad_option",
             f"A development period of one {grain_name(step)} is longer than an origin of one "
             f"{grain_name(origin_length)}, so the origins would share no ages.",
-            f"Lengthen both, with --grain {grain_name(step)}.",
+            f'Lengthen both, with `grain="{grain_name(step)}"`.',
         )
 
 
@@ -58,7 +58,7 @@ def regrain(
             raise ReservingError(
                 "bad_option",
                 f"Origins such as {old.origins[0]} straddle the end of a {grain_name(length)}.",
-                "Pass a --year-end on which an origin ends.",
+                "Pass a `year_end` on which an origin ends.",
             )
     starts, group = np.unique(merged, return_inverse=True)
     oldest = min(old.valuation - starts[0], (old_starts - merged).max() + old.age_months[-1])

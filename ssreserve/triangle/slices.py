@@ -55,7 +55,7 @@ def require_no_rules(data: TriangleData, instead: str) -> None:
             "bad_option",
             "The triangle's exclusions were chosen by a rule from all of today's data, which a "
             "past valuation could not have seen.",
-            f"Give keep_last, highest and lowest {instead} instead.",
+            f"Give `keep_last`, `highest` and `lowest` {instead} instead.",
         )
 
 

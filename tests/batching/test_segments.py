@@ -263,7 +263,7 @@ def test_cumulative_or_not_is_the_files():
     divided = table_of(pd.concat([book(2), falling]))
     assert warned(divided, "1 of the file's 3 segments look incremental") == ["s0", "s1"]
     assert divided.loc["falling", "reason_code"] == "ambiguous"
-    with pytest.raises(ssr.ReservingError, match=r"In 2 of the file's 3 segments.*--incremental"):
+    with pytest.raises(ssr.ReservingError, match=r"In 2 of the file's 3 segments.*`incremental"):
         table_of(pd.concat([book(1), falling, payments("too", 2)]))
 
 
@@ -332,7 +332,7 @@ def test_schedule_p_agrees_with_chainladder_python():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"segment": ()}, "--segment COLUMN"),
+        ({"segment": ()}, "`segment=COLUMN`"),
         ({"segment": "branch"}, "none such"),
         ({"segment": "paid", "value": "paid"}, "two roles"),
         ({"method": "reml"}, "state-space"),

@@ -58,7 +58,7 @@ def test_bare_percentages_are_read_with_a_warning():
         ("term,rate\n1,3%\n2,4%\n3,\n", "Row 4"),
         ("term,rate\n1,3%\ntwo,4%\n", "Row 3"),
         ("term,rate\n1,2,5\n2,3,1\n", "semicolons"),
-        ("term,EUR,GBP\n1,3%,4%\n", "--curve-column"),
+        ("term,EUR,GBP\n1,3%,4%\n", "`column"),
         ("nothing here\n", "no curve"),
         ("", "no curve"),
     ],
@@ -76,5 +76,5 @@ def test_a_workbook_with_several_curves(tmp_path):
     book.save(path := tmp_path / "curves.xlsx")
     curve = ssr.read_curve(path, column="gbp", sheet="stressed")
     np.testing.assert_allclose([curve.terms, curve.rates], [[1, 2.5], [0.05, 0.05]])
-    with pytest.raises(ssr.ReservingError, match="--curve-sheet"):
+    with pytest.raises(ssr.ReservingError, match="`sheet"):
         ssr.read_curve(path, column="GBP")

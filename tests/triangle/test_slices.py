@@ -103,7 +103,7 @@ def test_a_gap_stays_a_gap():
         (RAA, {"grain": "quarter"}, "cannot be split"),
         (RAA, {"grain": "week"}, "Unknown grain"),
         (RAA, {"year_end": 6}, "applies only"),
-        (monthly(24)[0], {"development_grain": "year"}, "--grain year"),
+        (monthly(24)[0], {"development_grain": "year"}, '`grain="year"`'),
         (monthly(24)[0].exclude(keep_last=3), {"grain": "year"}, "Regrain first"),
         (monthly(24)[0].regrain("quarter"), {"grain": "year", "year_end": 5}, "straddle"),
     ],

@@ -10,6 +10,7 @@ from ssreserve.cli.options.reading import Reading
 from ssreserve.errors import ReservingError
 from ssreserve.io.curve import read_curve
 from ssreserve.io.writing import require_draws_file
+from ssreserve.keywords import flags_in_use, named_as_flags
 
 DrawCount = Annotated[int | None, option("N", "Simulations; by default up to 100,000.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="Fixes the simulations.")]
@@ -37,7 +38,9 @@ class Discounting:
                 "bad_option", "Both --discount and --curve are given.", "Choose one."
             )
         if self.curve is not None:
-            discount = read_curve(self.curve, column=self.curve_column, sheet=self.curve_sheet)
+            flags = flags_in_use() | {"column": "--curve-column", "sheet": "--curve-sheet"}
+            with named_as_flags(flags):
+                discount = read_curve(self.curve, column=self.curve_column, sheet=self.curve_sheet)
         elif self.curve_column is not None or self.curve_sheet is not None:
             raise ReservingError(
                 "bad_option", "A column or sheet is named, but no curve.", "Give --curve FILE."

@@ -86,7 +86,7 @@ def require_room(name: str, survey: Survey, others: Collection[Survey]) -> None:
             f"Sheet {name!r} has values out to row {survey.rows:,} and column "
             f"{column_letters(survey.columns - 1)}, which takes the workbook past the limit of "
             f"{MAX_WORKBOOK_CELLS:,} cells.",
-            "Delete any stray cell, pass --sheet, or save the data as CSV.",
+            "Delete any stray cell, pass `sheet`, or save the data as CSV.",
         )
 
 

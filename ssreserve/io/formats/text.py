@@ -201,10 +201,10 @@ def survey(file: IO[bytes], given: str | None) -> tuple[str, int, list[Note]]:
         except UnicodeError:
             continue
         guessed = not marked and encoding != "utf-8"
-        note = assumption(f"The text is not UTF-8, and is read as {encoding} (--encoding).")
+        note = assumption(f"The text is not UTF-8, and is read as {encoding} (`encoding`).")
         return encoding, lines, [note] if guessed else []
     raise ReservingError(
-        "unreadable", f"The file is not valid {marked} text.", "Pass its real --encoding."
+        "unreadable", f"The file is not valid {marked} text.", "Pass its real `encoding`."
     )
 
 
@@ -235,7 +235,7 @@ def _count_lines(file: IO[bytes], encoding: str) -> int:
             raise ReservingError(
                 "unreadable",
                 "The file is not text, a workbook or Parquet.",
-                "Save it as CSV or xlsx. If it is text, pass its --encoding.",
+                "Save it as CSV or xlsx. If it is text, pass its `encoding`.",
             )
         breaks = text.count("\n") or text.count("\r")
         lines += breaks

@@ -140,7 +140,7 @@ def _named(wanted: str, names: list[str]) -> str:
     raise ReservingError(
         "bad_option",
         f"The workbook has no sheet {wanted!r}.",
-        f"Choose --sheet from {join_names(map(repr, names), 20)}, or give its number from 1.",
+        f"Choose `sheet` from {join_names(map(repr, names), 20)}, or give its number from 1.",
     )
 
 

@@ -79,14 +79,14 @@ def finished(data: TriangleData, options: ReadOptions) -> Triangle:
         raise ReservingError(
             "bad_option",
             f"By its label, origin {timeline.origins[0]} does not end in month {year_end}.",
-            "Drop --year-end.",
+            "Drop `year_end`.",
         )
     if year_end:
         year = timeline.dated and timeline.origin_length == 12
         text = (
             f"Years end with month {year_end}, and a single year names the one they end in."
             if year
-            else "--year-end places only labels marked as fiscal: the origins are not years."
+            else "`year_end` places only labels marked as fiscal: the origins are not years."
         )
         data = replace(data, notes=(*data.notes, assumption(text)))
     return from_data(data)
@@ -104,7 +104,7 @@ def _from_records(records: Records, options: ReadOptions, name: str) -> Triangle
             "ambiguous",
             f"The origins are exact dates, so the lags in {records.development.name!r} could "
             "count from the date or from the start of its period.",
-            "Give dates of payment (--development), or origin periods (--origin).",
+            "Give dates of payment (`development`), or origin periods (`origin`).",
         )
     if lists_reserves(records) and not options.stated_measure:
         options = replace(options, measure="case")
@@ -126,8 +126,8 @@ def _from_records(records: Records, options: ReadOptions, name: str) -> Triangle
         raise ReservingError(
             "ambiguous",
             "The dates are of single claims or payments, so this looks like a listing.",
-            "If each row is a payment, pass --incremental to add them up. If it is a claim's "
-            "total to date at one of a few evaluations, pass --cumulative.",
+            "If each row is a payment, pass `incremental=True` to add them up. If it is a claim's "
+            "total to date at one of a few evaluations, pass `cumulative=True`.",
         )
     if losses and exact_losses:
         records = by_origin_period(records, losses, options)
@@ -169,6 +169,6 @@ def _date_notes(labels: list[str], order: str | None) -> list[Note]:
     if order is None:
         return []
     if not numeric_dates(labels):
-        return [assumption("--date-order had no effect: no date is written like 03/04/2020.")]
+        return [assumption("`date_order` had no effect: no date is written like 03/04/2020.")]
     first = {"dmy": "day", "mdy": "month", "ymd": "year"}[order]
-    return [assumption(f"Dates have the {first} first (--date-order).")]
+    return [assumption(f"Dates have the {first} first (`date_order`).")]

@@ -52,35 +52,35 @@ def find_exposure(
     if options.exposure is not None:
         if table.elsewhere and not table.has(options.exposure):
             return None, []
-        return table.named("--exposure", options.exposure), []
+        return table.named("`exposure`", options.exposure), []
     found = [c for c in free if vocabulary.names_exposure(c.name) and mostly(is_number, c)]
     found = [c for c in found if not vocabulary.names_ratios(c.name)]
     if len(found) > 1:
         names = join_names(repr(column.name) for column in found)
-        return None, [assumption(f"No exposure is read, as it could be {names} (--exposure).")]
+        return None, [assumption(f"No exposure is read, as it could be {names} (`exposure`).")]
     return (found[0] if found else None), []
 
 
 def assign_roles(table: Table, options: ReadOptions) -> Roles:
-    flags = {
-        "--origin": options.origin,
-        "--development": options.development,
-        "--value": options.value_column,
+    named = {
+        "origin": options.origin,
+        "development": options.development,
+        "value": options.value_column,
     }
-    given = {flag: table.named(flag, name) for flag, name in flags.items() if name is not None}
-    if len({id(column) for column in given.values()}) < len(given):
+    given = {key: table.named(f"`{key}`", name) for key, name in named.items() if name is not None}
+    if len(set(given.values())) < len(given):
         raise ReservingError(
             "bad_option", "One column is named for two roles.", "Name three different columns."
         )
     spoken_for = [*(c.name for c in given.values()), options.exposure or "", *options.conditions]
     free = [c for c in table.columns if not any(matching(n, [c.name]) for n in spoken_for)]
-    origin, development, notes = _axes(free, given.get("--origin"), given.get("--development"))
+    origin, development, notes = _axes(free, given.get("origin"), given.get("development"))
     free = [c for c in free if c is not origin and c is not development]
     exposure, exposure_notes = find_exposure(table, options, free)
-    value = given.get("--value") or _value([c for c in free if c is not exposure], table)
-    place = {id(column): k for k, column in enumerate(table.columns)}
+    value = given.get("value") or _value([c for c in free if c is not exposure], table)
+    place = table.columns.index
     roles = Roles(
-        place[id(origin)], place[id(development)], place[id(value)], place.get(id(exposure)), ()
+        place(origin), place(development), place(value), place(exposure) if exposure else None, ()
     )
     unused = join_names(repr(column.name) for column in roles.others(table))
     summary = assumption(
@@ -103,11 +103,11 @@ def _axes(
         return origin, development, []
     timely = [c for c in free if _is_dated(c) or mostly(lambda t: is_origin(t) or as_age(t), c)]
     later = [c for c in timely if vocabulary.names_development(c.name)]
-    earlier = [c for c in timely if vocabulary.names_origin(c.name) and not _among(c, later)]
-    origin = origin or _one("--origin", "origin", _most_exact(earlier))
+    earlier = [c for c in timely if vocabulary.names_origin(c.name) and c not in later]
+    origin = origin or _one("`origin`", "origin", _most_exact(earlier))
     # A valuation says all that a lag does, and more.
     dated = _most_exact(later) if origin is None or _is_dated(origin) else []
-    development = development or _one("--development", "development", dated or later)
+    development = development or _one("`development`", "development", dated or later)
     if origin and development:
         return origin, development, []
 
@@ -126,24 +126,21 @@ def _axes(
     if len(rest) == needed + 1 and rest[-1] is free[-1] and not _is_dated(rest[-1]):
         rest.pop()  # small amounts look like ages
     if len(rest) != needed:
-        flags = ["--origin"] * (origin is None) + ["--development"] * (development is None)
-        roles = " and which the ".join(flag[2:] for flag in flags)
+        axes = {"origin": origin, "development": development}
+        unknown = [role for role, column in axes.items() if column is None]
+        keywords = " and ".join(f"`{role}`" for role in unknown)
         raise ReservingError(
             "ambiguous",
-            f"The headers do not show which column is the {roles}.",
-            f"Pass {' and '.join(flags)}, from {join_names((repr(c.name) for c in free), 20)}.",
+            f"The headers do not show which column is the {' and which the '.join(unknown)}.",
+            f"Pass {keywords}, from {join_names((repr(c.name) for c in free), 20)}.",
         )
     if needed == 1:
         return origin or rest[0], development or rest[0], []
     if not any(map(_is_dated, rest)):
-        doubt = f"Only its place suggests that {rest[0].name!r} is the origin (--origin)."
+        doubt = f"Only its place suggests that {rest[0].name!r} is the origin (`origin`)."
         return rest[0], rest[1], [warning(doubt)]
     first, second = sorted(rest, key=_average_month)
     return first, second, []
-
-
-def _among(column: Column, columns: Sequence[Column]) -> bool:
-    return any(column is other for other in columns)
 
 
 def _most_exact(columns: list[Column]) -> list[Column]:
@@ -159,12 +156,12 @@ def _average_month(column: Column) -> float:
     )
 
 
-def _one(flag: str, role: str, candidates: list[Column]) -> Column | None:
+def _one(keyword: str, role: str, candidates: list[Column]) -> Column | None:
     if len(candidates) > 1:
         raise ReservingError(
             "ambiguous",
             f"The {role} could be column {join_names(repr(c.name) for c in candidates)}.",
-            f"Choose with {flag}.",
+            f"Choose with {keyword}.",
         )
     return candidates[0] if candidates else None
 
@@ -183,16 +180,16 @@ def _value(free: list[Column], table: Table) -> Column:
         unnamed = re.fullmatch("column [A-Z]+", name) and column is table.columns[0]
         return not unnamed and not any(test(name) for test in (*labels, *counts))
 
-    found = _one("--value", "amount", list(filter(is_amount, numeric)))
+    found = _one("`value`", "amount", list(filter(is_amount, numeric)))
     named = [column for column in free if vocabulary.names_amount(column.name)]
     # A column that is named as amounts but holds text is refused by its first bad cell.
-    found = found or _one("--value", "amount", [c for c in named if not _identifies_rows(c)])
+    found = found or _one("`value`", "amount", [c for c in named if not _identifies_rows(c)])
     if found is None:
         raise ReservingError(
             "bad_data",
             "No column holds amounts.",
-            f"Pass --value, from "
-            f"{join_names((repr(c.name) for c in table.columns), 20)}, or --count "
+            f"Pass `value`, from "
+            f"{join_names((repr(c.name) for c in table.columns), 20)}, or `count=True` "
             "to count the rows.",
         )
     return found

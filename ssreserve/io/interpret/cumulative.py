@@ -63,12 +63,12 @@ def with_measure(data: TriangleData, heading: str, name: str, options: ReadOptio
             "bad_data",
             "The amounts are case reserves outstanding: balances, which cannot be added up "
             "across ages.",
-            "Drop --incremental. If they are payments, pass --measure paid; if they are changes "
+            'Drop `incremental`. If they are payments, pass `measure="paid"`; if they are changes '
             "in the reserves, say so in their heading.",
         )
     if measure is None or options.stated_measure:
         return replace(data, measure=measure)
-    note = assumption(f"By their heading or name, the amounts are {MEASURES[measure]} (--measure).")
+    note = assumption(f"By their heading or name, the amounts are {MEASURES[measure]} (`measure`).")
     return replace(data, measure=measure, notes=(*data.notes, note))
 
 
@@ -110,7 +110,7 @@ def _starts_late(data: TriangleData, paid: Floats) -> bool:
 def _require_cumulative(data: TriangleData, heading: str) -> list[Note]:
     falls, may_fall = measure_falls(data.cumulative), data.measure == "incurred"
     evidence = f"{falls.share:.0%} of the steps from one age to the next are falls"
-    remedy = "Pass --incremental if they are, or --cumulative if they are not."
+    remedy = "Pass `incremental=True` if they are, or `cumulative=True` if they are not."
     if vocabulary.names_incremental(heading) and not vocabulary.names_cumulative(heading):
         raise ReservingError("ambiguous", "The heading says the amounts are incremental.", remedy)
     if falls.dies_away or (falls.looks_incremental and not may_fall):

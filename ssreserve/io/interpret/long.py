@@ -75,7 +75,7 @@ def lists_loss_ratios(records: Records, options: ReadOptions) -> bool:
         return False
     if summed_groups(records.table, options).any():
         raise ReservingError(
-            "bad_data", "Loss ratios cannot be summed.", "Read one segment, with --where."
+            "bad_data", "Loss ratios cannot be summed.", "Read one segment, with `where`."
         )
     return True
 
@@ -94,7 +94,7 @@ def summing_notes(records: Records, options: ReadOptions) -> list[Note]:
         if cannot_be_summed(column, labels):
             raise several_triangles([(column, labels)])
         text = (
-            f"All of column {column.name!r} ({join_names(labels, 4)}) is taken together (--where)."
+            f"All of column {column.name!r} ({join_names(labels, 4)}) is taken together (`where`)."
         )
         if vocabulary.names_segment(column.name) or any(map(vocabulary.names_non_payment, few)):
             notes.append(warning(text))
@@ -136,7 +136,7 @@ def _without_copies(records: Records, keys: Ints) -> tuple[np.ndarray, list[Note
             f"Origin {records.origin.of_row(first)}, development "
             f"{records.development.of_row(first)} has two cumulative values: {value.text(first)} "
             f"in row {rows[first]}, and {value.text(second)} in row {rows[second]}.",
-            "Keep one. If the rows are payments to be added up, pass --incremental.",
+            "Keep one. If the rows are payments to be added up, pass `incremental=True`.",
         )
     note = warning(
         f"Row {join_names(records.table.rows[copies])} repeats another and is counted once."

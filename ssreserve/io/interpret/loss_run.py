@@ -37,20 +37,20 @@ def lists_reserves(records: Records) -> bool:
 
 
 def doubts_of_adding_up(records: Records) -> list[Note]:
-    """Refuse or doubt --incremental on rows for single claims that their headers call totals."""
+    """Refuse or doubt `incremental` on rows for single claims that their headers call totals."""
     amount, dated = records.table.columns[records.roles.value].name, records.development.name
     if vocabulary.names_cumulative(amount) and vocabulary.names_evaluation(dated):
         raise ReservingError(
             "bad_option",
             f"By columns {amount!r} and {dated!r} this is a loss run, in which each row is a "
             "claim's total to date. Adding them up would count each payment many times.",
-            "Drop --incremental.",
+            "Drop `incremental`.",
         )
     if says_totals_to_date(records, ReadOptions()):
         return [
             warning(
                 f"By columns {amount!r} and {dated!r}, each row may be a claim's total to date. "
-                "If so, drop --incremental."
+                "If so, drop `incremental`."
             )
         ]
     return []

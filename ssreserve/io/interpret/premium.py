@@ -35,7 +35,7 @@ class _Series:
 def with_premium_from_elsewhere(
     data: TriangleData, table: Table, options: ReadOptions
 ) -> TriangleData:
-    """Exposure from another block or sheet: the one that --exposure names, or the only one."""
+    """Exposure from another block or sheet: the one that `exposure` names, or the only one."""
     named = options.exposure
     for sheets in table.elsewhere:
         found = {s.cells: s for sheet in sheets for s in _on_sheet(sheet, data, options)}
@@ -43,7 +43,7 @@ def with_premium_from_elsewhere(
             return _with_series(data, next(iter(found.values())), table, options)
         if found:
             places = join_names(series.place for series in found.values())
-            remedy = "Name one with --exposure HEADING or --exposure 'SHEET!HEADING'."
+            remedy = "Name one with `exposure=HEADING` or `exposure='SHEET!HEADING'`."
             if named is not None:
                 raise ReservingError("ambiguous", f"The exposure could be {places}.", remedy)
             note = assumption(f"No exposure is read, as it could be {places}. {remedy}")
@@ -52,10 +52,10 @@ def with_premium_from_elsewhere(
         names = join_names((repr(column.name) for column in table.columns), 20)
         raise ReservingError(
             "bad_option",
-            f"--exposure names {named!r}, and no such column, row or sheet has a number for each "
+            f"`exposure` names {named!r}, and no such column, row or sheet has a number for each "
             "origin.",
             f"The triangle's own columns are {names}."
-            + (" Take the origins into --range." if options.range else ""),
+            + (" Take the origins into `range`." if options.range else ""),
         )
     return data
 
@@ -69,7 +69,7 @@ def _with_series(
     (exposure,), _ = read_amounts(
         [column_of("", series.cells)], table, options.decimal_mark, locate
     )
-    note = assumption(f"The exposure is {series.place} (--exposure).")
+    note = assumption(f"The exposure is {series.place} (`exposure`).")
     return replace(data, exposure=exposure + 0.0, notes=(*data.notes, note))
 
 
@@ -163,7 +163,7 @@ def as_amounts(data: TriangleData, table: Table, options: ReadOptions) -> Triang
     if table.holds_loss_ratios and not (options.range and data.exposure is None):
         first = [text for column in table.across[:1] for text in column.sample()]
         return _times_premium(data, any(text.endswith("%") for text in first))
-    # What is left has no caption that settles it, or one that --range has cut off.
+    # What is left has no caption that settles it, or one that `range` has cut off.
     cells = np.abs(np.nan_to_num(data.cumulative))
     fractions = cells.max() <= 5 and (cells % 1).any()
     dwarfed = data.exposure is not None and np.median(np.nan_to_num(data.exposure)) > 20
@@ -174,7 +174,7 @@ def as_amounts(data: TriangleData, table: Table, options: ReadOptions) -> Triang
         return data
     doubt = warning(
         "The figures are read as amounts, but could be loss ratios. If so, head them 'Loss "
-        "ratios', or name their premium with --exposure."
+        "ratios', or name their premium with `exposure`."
     )
     return replace(data, notes=(*data.notes, doubt))
 
@@ -186,8 +186,8 @@ def _times_premium(data: TriangleData, are_percentages: bool) -> TriangleData:
         raise ReservingError(
             "bad_data",
             "The triangle holds loss ratios, and no one premium is found to multiply them by.",
-            "Name the premium with --exposure, or give the amounts. To read the figures as they "
-            "stand, name their cells with --range.",
+            "Name the premium with `exposure`, or give the amounts. To read the figures as they "
+            "stand, name their cells with `range`.",
         )
     if (lacking := ~(premium > 0) & (np.nan_to_num(ratios) != 0).any(axis=1)).any():
         raise ReservingError(
@@ -208,6 +208,6 @@ def _scale(ratios: Floats, are_percentages: bool) -> tuple[float, Note]:
     if not are_percentages and np.median(np.fmax.reduce(ratios, axis=1, initial=0)) > 5:
         return 0.01, warning(
             f"{text}. By their size they are percentages. If they are amounts, name their cells "
-            "with --range."
+            "with `range`."
         )
     return (0.01 if are_percentages else 1.0), assumption(f"{text}.")

@@ -40,7 +40,7 @@ def listing_increments(
     days: Any = np.array([period.day for period in payments], dtype=np.int8)
     notes = [*records.notes, *summing_notes(records, options)]
     if options.valuation is None:
-        remedy = "Correct it. If it is right, or to leave out later rows, pass --valuation."
+        remedy = "Correct it. If it is right, or to leave out later rows, pass `valuation`."
         late = np.maximum(months, int(np.median(months[paid.codes])))
         require_no_stray(paid, late, records.table.rows, STRAY_PAYMENT_MONTHS, remedy)
     months, days, row_starts = (
@@ -60,7 +60,7 @@ def listing_increments(
     used = (months < valuation) & ~np.isnan(records.amounts)
     if not used.any():
         raise ReservingError(
-            "too_little_data", f"There is no payment up to {cutoff}.", "Check --valuation."
+            "too_little_data", f"There is no payment up to {cutoff}.", "Check `valuation`."
         )
     require_size("development", (valuation - int(starts[0])) // step, origin.labels[0], str(cutoff))
     ages = anchored_ages(starts, step, valuation, valuation - int(starts[0]))
@@ -80,7 +80,7 @@ def listing_increments(
         note,
         assumption(
             f"{used.sum():,} payments are summed into origins of one {grain_name(length)} and "
-            f"development periods of one {grain_name(step)} (--grain), counted back from {cutoff}. "
+            f"development periods of one {grain_name(step)} (`grain`), counted back from {cutoff}. "
             "Ages are in months. No row means no payment."
         ),
         *exposure_notes,
@@ -91,7 +91,7 @@ def listing_increments(
 
 def _given_cutoff(label: str, records: Records, months: Ints, days: Ints) -> tuple[Date, Note]:
     order = records.calendar.date_order or settle_date_order([label])
-    period = read_period("--valuation", label, replace(records.calendar, date_order=order))
+    period = read_period("`valuation`", label, replace(records.calendar, date_order=order))
     cutoff = Date(period.end - 1, period.day or last_day(period.end - 1))
     stamps = months * 32 + days
     later = int((stamps > cutoff.month * 32 + cutoff.day).sum())
@@ -121,7 +121,7 @@ def _early_payments(
     )
     if before_period.any():
         raise ReservingError(
-            "bad_data", text, "Correct it, or check --origin, --development and --date-order."
+            "bad_data", text, "Correct it, or check `origin`, `development` and `date_order`."
         )
     return [warning(f"{text} The {early.sum():,} such rows count in the first period.")]
 
@@ -172,14 +172,14 @@ def likely_cutoff(months: Ints, days: Ints, origins: Ints, step: int) -> tuple[D
             end = Date(start + length - 1, last_day(start + length - 1))
             text = (
                 f"The last payment is on {last}, and the listing is taken to be complete to {end} "
-                "(--valuation)."
+                "(`valuation`)."
             )
             return end, warning(text) if share > 0.05 and end.month > last.month else assumption(
                 text
             )
     return last, warning(
         f"The listing seems to stop on {last}, so every development period ends on that day of "
-        "the month. If it is complete to another date, pass --valuation."
+        "the month. If it is complete to another date, pass `valuation`."
     )
 
 
@@ -195,7 +195,7 @@ def axis_periods(records: Records, axis: Axis) -> list[Period] | None:
             "bad_data",
             f"Column {axis.name!r} of row {records.table.rows[row]} holds "
             f"{axis.of_row(row)[:40]!r}, which is not a date or period as the others are.",
-            "Correct it, or check --date-order.",
+            "Correct it, or check `date_order`.",
         )
     return list(filter(None, periods))
 
@@ -235,7 +235,7 @@ def origin_periods(
             raise ReservingError(
                 "ambiguous",
                 f"Origin {origin.labels[0]} is in a fiscal year, whose dates are not known.",
-                "Pass --year-end MONTH.",
+                "Pass `year_end=MONTH`.",
             )
         if not periods[0].day or not (options.origin_length or options.year_end_month):
             months, own = placed.starts, placed.length
@@ -292,7 +292,7 @@ def listing_doubts(records: Records, options: ReadOptions) -> list[Note]:
     if vocabulary.names_claim_event(dated) and not chosen:
         notes.append(
             warning(
-                f"Column {dated!r} is taken as the date of payment (--development). If each "
+                f"Column {dated!r} is taken as the date of payment (`development`). If each "
                 "row is a claim's total to date, the triangle leaves out how known claims develop."
             )
         )

@@ -36,7 +36,7 @@ def settle_latest(data: TriangleData, heading: str, options: ReadOptions) -> Tri
     ):
         note = warning(
             "Every origin repeats its amount to the right of one diagonal, so those cells are "
-            "taken as future. If they are real, pass --valuation."
+            "taken as future. If they are real, pass `valuation`."
         )
         data = data if options.valuation else latest_diagonal.cut_at(data, latest, note)
     data = _at_valuation(data, options) if options.valuation else _checked(data, heading, options)
@@ -70,10 +70,10 @@ def _stated(data: TriangleData, options: ReadOptions) -> int:
     if _has_unknown_year_end(data, options) and label not in data.timeline.origins:
         raise ReservingError(
             "ambiguous",
-            f"The origins are fiscal years, so --valuation {label} cannot be placed among them.",
-            "Pass --year-end MONTH too.",
+            f"The origins are fiscal years, so `valuation` {label} cannot be placed among them.",
+            "Pass `year_end=MONTH` too.",
         )
-    return instant_of(data.timeline, label, "--valuation", options.date_order)
+    return instant_of(data.timeline, label, "`valuation`", options.date_order)
 
 
 def _at_valuation(data: TriangleData, options: ReadOptions) -> TriangleData:
@@ -83,7 +83,7 @@ def _at_valuation(data: TriangleData, options: ReadOptions) -> TriangleData:
     if instant < valued[0]:
         raise ReservingError(
             "bad_option",
-            f"--valuation {options.valuation} is before the first amount.",
+            f"`valuation` {options.valuation} is before the first amount.",
             f"Choose one from {latest_diagonal.instant_label(timeline, int(valued[0]))} on.",
         )
     if instant > timeline.valuation:
@@ -111,8 +111,8 @@ def _checked(data: TriangleData, heading: str, options: ReadOptions) -> Triangle
                 "ambiguous",
                 f"The title values the data at {month}, but by the ages the latest diagonal runs "
                 f"to {end}, so it may cover only part of a period.",
-                f"Pass --valuation {month} to leave it out, --year-end if the years are fiscal, "
-                f"or --valuation {end} if it is whole.",
+                f'Pass `valuation="{month}"` to leave it out, `year_end` if the years are fiscal, '
+                f'or `valuation="{end}"` if it is whole.',
             )
         if stated and all(
             abs(instant - timeline.valuation) >= max(timeline.development_length, 3)
@@ -129,7 +129,7 @@ def _checked(data: TriangleData, heading: str, options: ReadOptions) -> Triangle
         notes.append(
             warning(
                 "Every origin has reached the last age. If the lower right holds projections, "
-                "pass --valuation."
+                "pass `valuation`."
             )
         )
     due = timeline.instants == timeline.valuation
@@ -142,7 +142,7 @@ def _checked(data: TriangleData, heading: str, options: ReadOptions) -> Triangle
         notes.append(
             warning(
                 f"Few origins reach the latest diagonal: {name_cells(data, due & observed)}. "
-                "If that is a stray amount, remove it or pass --valuation.",
+                "If that is a stray amount, remove it or pass `valuation`.",
                 since=timeline.valuation,
             )
         )

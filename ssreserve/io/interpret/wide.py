@@ -27,7 +27,7 @@ def wide_grid(table: Table, options: ReadOptions) -> Grid:
     options.forbid(["development", "value"], "a wide table, which has a column for each age")
     origin = next(column for column in table.columns if column.name == table.origin)
     if options.origin is not None:
-        origin = table.named("--origin", options.origin)
+        origin = table.named("`origin`", options.origin)
     codes, origins = origin.labels()
     origins = list(map(plain_year, origins))
     columns = [column.name for column in table.across]
@@ -53,7 +53,7 @@ def wide_grid(table: Table, options: ReadOptions) -> Grid:
     if table.holds_loss_ratios:
         if len(codes) > len(origins):
             raise ReservingError(
-                "bad_data", "Loss ratios cannot be summed.", "Read one segment, with --where."
+                "bad_data", "Loss ratios cannot be summed.", "Read one segment, with `where`."
             )
         read = list(map(_without_percent_signs, read))
     amounts, number_notes = read_amounts(read, table, options.decimal_mark, locate)

@@ -49,7 +49,7 @@ def choose(blocks: list[Block], options: ReadOptions) -> tuple[Block, list[Note]
             "bad_data",
             f"The only triangle, {chosen}, holds ratios.",
             "Give the amounts that they were worked out from. If they are amounts, name their "
-            "cells with --range.",
+            "cells with `range`.",
         )
     notes = [assumption(f"Read {chosen}.")] if others or chosen.sheet.name else []
     if others:
@@ -105,15 +105,15 @@ def _no_single_table(
     if options.block is not None:
         return ReservingError(
             "bad_option",
-            f"--block {options.block} does not pick one table: {usable}.",
-            "Give its number or words from its title, or its cells with --range.",
+            f"`block` {options.block} does not pick one table: {usable}.",
+            "Give its number or words from its title, or its cells with `range`.",
         )
     several_sheets = len({block.sheet.name for block in best}) > 1
     return ReservingError(
         "ambiguous",
         f"There are {len(best)} tables that could be the triangle: {usable}.",
-        f"Choose with {'--sheet NAME or ' if several_sheets else ''}--block NUMBER, or give the "
-        "cells with --range.",
+        f"Choose with {'`sheet=NAME` or ' if several_sheets else ''}`block=NUMBER`, or give the "
+        "cells with `range`.",
     )
 
 
@@ -122,7 +122,7 @@ def _with_place(fault: ReservingError, block: Block, ranked: list[Block]) -> Res
     if len(ranked) == 1 and not block.sheet.name:
         return fault
     usable = _numbered(ranked, [other for other in ranked if not other.fault])
-    remedy = f"{fault.remedy} Or choose another with --block: {usable}." if usable else fault.remedy
+    remedy = f"{fault.remedy} Or choose another with `block`: {usable}." if usable else fault.remedy
     return ReservingError(fault.reason, f"In {block}: {fault.problem}", remedy)
 
 

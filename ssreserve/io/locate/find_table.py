@@ -59,7 +59,7 @@ def _nothing_found(sheets: list[Sheet]) -> ReservingError:
         "unreadable",
         " ".join(["No triangle is found.", *causes]),
         "Give a header row of ages or valuations with the origins down the side, or columns "
-        "headed origin, development and amount. --range names a triangle's cells, and --count "
+        "headed origin, development and amount. `range` names a triangle's cells, and `count=True` "
         "counts the rows of a claim register.",
     )
 
@@ -96,7 +96,9 @@ def _without_hidden_premium(block: Block, options: ReadOptions) -> Block:
 def _with_row_counts(table: Table) -> Table:
     if table.across:
         raise ReservingError(
-            "bad_option", "--count does not apply to a wide table.", "Pass --measure count instead."
+            "bad_option",
+            "`count` does not apply to a wide table.",
+            'Pass `measure="count"` instead.',
         )
     ones = Column(ROWS_COUNTED, np.zeros(len(table.rows), np.uint8), np.ones(1))
     return replace(table, columns=(*table.columns, ones))
@@ -155,7 +157,7 @@ def _blocks_in_range(sheet: Sheet, options: ReadOptions) -> list[Block]:
         raise ReservingError(
             "bad_data",
             f"The cells {options.range} are not one table of amounts.",
-            "Give --range the amounts alone, or the amounts with their origins and ages.",
+            "Give `range` the amounts alone, or the amounts with their origins and ages.",
         )
     return labelled
 
@@ -271,7 +273,7 @@ def cropped(sheets: list[Sheet], text: str) -> Sheet:
     found = _RANGE.fullmatch(text)
     if not found:
         raise ReservingError(
-            "bad_option", f"--range is {text!r}.", "Write it as D8:J14, or as Paid!D8:J14."
+            "bad_option", f"`range` is {text!r}.", "Write it as D8:J14, or as Paid!D8:J14."
         )
     top, bottom = sorted(int(row) for row in (found[3], found[5]))
     left, right = sorted(_column_number(letters) for letters in (found[2], found[4]))
@@ -285,12 +287,12 @@ def cropped(sheets: list[Sheet], text: str) -> Sheet:
     ]
     if not crops:
         raise ReservingError(
-            "bad_option", f"There are no numbers in {text}.", "Check --range and --sheet."
+            "bad_option", f"There are no numbers in {text}.", "Check `range` and `sheet`."
         )
     if len(crops) > 1:
         names = join_names((repr(sheet.name) for sheet in crops), 20)
         raise ReservingError(
-            "ambiguous", f"{text} holds numbers on sheets {names}.", "Choose with --sheet NAME."
+            "ambiguous", f"{text} holds numbers on sheets {names}.", "Choose with `sheet=NAME`."
         )
     note = assumption(f"Only the cells {text} are looked at.")
     return replace(crops[0], notes=(*crops[0].notes, note))

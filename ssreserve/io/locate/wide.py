@@ -297,7 +297,7 @@ def _finished(frame: Block, rows: list[int], others: list[int], stop: int) -> Bl
                     "bad_data",
                     f"Row {number} has amounts, but {label[:40]!r} is not an origin like "
                     f"{sheet.text(rows[0], origin)!r}.",
-                    "Correct the label, remove the row, or name the triangle's cells with --range.",
+                    "Correct the label, remove the row, or name the triangle's cells with `range`.",
                 )
             )
         else:
@@ -361,7 +361,7 @@ def _damaged_header(frame: Block, rows: list[int], names: dict[int, str]) -> Res
         "bad_data",
         f"The column headed {sheet.text(frame.header, damaged[0])[:40]!r} ({cell}) looks like part "
         f"of the triangle, but is not labelled like {frame.across[run[0]]!r}.",
-        "Correct the label. If the column is no part of the triangle, leave it out with --range.",
+        "Correct the label. If the column is no part of the triangle, leave it out with `range`.",
     )
 
 

@@ -15,7 +15,7 @@ from ssreserve.triangle.from_table import label_text
 from ssreserve.triangle.labels.dates import TIME_OF_DAY
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     """Row k holds `values[codes[k]]`: text, a number or a date, and "" or NaN if blank.
 

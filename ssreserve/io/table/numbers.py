@@ -137,7 +137,7 @@ def read_amounts(
                     "bad_data",
                     f"{examples[style]}, which is not a number.",
                     "Correct it, or leave it blank if it is unknown."
-                    + (" If it is garbled, pass the file's --encoding." if garbled else ""),
+                    + (" If it is garbled, pass the file's `encoding`." if garbled else ""),
                 )
     _require_one_currency(examples)
     mark, notes = settle_decimal_mark(counts, examples, table, decimal)
@@ -206,9 +206,9 @@ def settle_decimal_mark(
             raise ReservingError(
                 "bad_data",
                 f"{examples[wrong]}, which is not a number with a decimal {_NAMES[given]}.",
-                "Correct it, or change --decimal.",
+                "Correct it, or change `decimal`.",
             )
-        unused = [assumption("--decimal had no effect: no amount is text with a point or comma.")]
+        unused = [assumption("`decimal` had no effect: no amount is text with a point or comma.")]
         return given, [] if shown or doubtful else unused
     if len(shown) == 2:
         raise ReservingError(
@@ -224,9 +224,9 @@ def settle_decimal_mark(
             "ambiguous",
             f"{examples[doubtful[0]]}, where the mark could set off thousands or decimals, and "
             "nothing else in the file settles it.",
-            "Pass --decimal point or --decimal comma, to name the decimal mark.",
+            'Pass `decimal="point"` or `decimal="comma"`, to name the decimal mark.',
         )
-    note = assumption(f"The decimal mark is a {_NAMES[mark]} (--decimal).")
+    note = assumption(f"The decimal mark is a {_NAMES[mark]} (`decimal`).")
     return mark, [note] if doubtful or mark == "," else []
 
 

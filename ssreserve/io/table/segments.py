@@ -1,5 +1,6 @@
 """Columns that divide a table into several triangles: choosing rows, and never summing unasked."""
 
+import json
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -14,6 +15,7 @@ from ssreserve.io.table.columns import Column
 from ssreserve.io.table.limits import MAX_LABELS
 from ssreserve.io.table.numbers import is_number
 from ssreserve.io.table.table import Table, matching
+from ssreserve.keywords import flags_in_use
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.measure import measure_named, measure_of_sum
 
@@ -42,9 +44,9 @@ def with_labels_filled_down(table: Table) -> Table:
 
 
 def select(table: Table, options: ReadOptions) -> Table:
-    """The rows that --where names."""
+    """The rows that `where` names."""
     for name, wanted in options.conditions.items():
-        column = table.named("--where", name)
+        column = table.named("`where`", name)
         codes, labels = column.labels()
         chosen = set(range(len(labels))) if "*" in wanted else set()
         for value in set(wanted) - {"*"}:
@@ -65,7 +67,9 @@ def select(table: Table, options: ReadOptions) -> Table:
         if len(kept) > 1 and (totals := list(filter(vocabulary.names_total, kept))):
             text = f"{column.name} = {totals[0]!r} may count the others twice."
             if "*" in wanted and any(map(vocabulary.is_only_total, totals)):
-                remedy = f"In place of *, give --where '{column.name}=VALUE' for each one to sum."
+                remedy = (
+                    f"In place of *, name each one to sum, as in {_where({column.name: 'VALUE'})}."
+                )
                 raise ReservingError("ambiguous", text, remedy)
             notes.append(warning(text))
         measures = measure_of_sum(kept)
@@ -97,10 +101,10 @@ def _unlabelled(table: Table, column: Column, rows: Ints) -> list[Note]:
 
 
 def summed_groups(table: Table, options: ReadOptions) -> Ints:
-    """For each row, which of the segments that --where asks to sum it is in."""
+    """For each row, which of the segments that `where` asks to sum it is in."""
     group = np.zeros(len(table.rows), dtype=np.intp)
     for name in options.conditions:
-        codes, labels = table.named("--where", name).labels()
+        codes, labels = table.named("`where`", name).labels()
         group = pd.factorize(group * len(labels) + codes)[0]
     return group
 
@@ -151,11 +155,19 @@ def cannot_be_summed(column: Column, labels: list[str]) -> bool:
 
 def several_triangles(telling: Sequence[tuple[Column, list[str]]]) -> ReservingError:
     found = " and ".join(f"{c.name!r} ({join_names(labels, 4)})" for c, labels in telling)
-    choice = " ".join(f"--where '{c.name}={labels[0]}'" for c, labels in telling)
+    choice = _where({column.name: labels[0] for column, labels in telling})
     first, labels = telling[0]
-    summing = f", or sum them with --where '{first.name}=*'"
+    if not cannot_be_summed(first, labels):
+        choice += f", or sum them with {_where({first.name: '*'})}"
     return ReservingError(
         "ambiguous",
         f"The table holds several triangles, one for each segment in column {found}.",
-        f"Choose one, as in {choice}{'' if cannot_be_summed(first, labels) else summing}.",
+        f"Choose one, as in {choice}.",
     )
+
+
+def _where(conditions: dict[str, str]) -> str:
+    """As the caller would write them. Labels may hold any character, so `worded` cannot do it."""
+    if flag := flags_in_use().get("where"):
+        return " ".join(f"{flag} '{name}={label}'" for name, label in conditions.items())
+    return f"`where={json.dumps(conditions, ensure_ascii=False)}`"

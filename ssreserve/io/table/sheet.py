@@ -15,7 +15,7 @@ from ssreserve.triangle.labels.periods import FIRST_YEAR, Calendar, read_periods
 from ssreserve.triangle.measure import Measure, measure_named
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sheet:
     """`head` holds the first rows. If there are more, `to_end` reads columns from a row on."""
 
@@ -59,7 +59,7 @@ def column_letters(column: int) -> str:
     return letter if column < 26 else column_letters(column // 26 - 1) + letter
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Block:
     """Rows and columns of a sheet. `names` and `across` go by column position."""
 

@@ -20,7 +20,7 @@ class Table:
     across: tuple[Column, ...] = ()
     origin: str | None = None  # the column that labels a wide table's rows
     title: str = ""
-    label: str = ""  # of the rows that --where chose, if it names their measure
+    label: str = ""  # of the rows that `where` chose, if it names their measure
     decimal: str | None = None  # the mark that the rest of the file shows
     separator: str | None = None
     notes: tuple[Note, ...] = ()

@@ -146,7 +146,7 @@ def settle_date_order(labels: Iterable[str]) -> str | None:
         "ambiguous",
         f"The date {dates[0][0]} could have the day or the month first, and no other date "
         "settles it.",
-        "Pass --date-order dmy or --date-order mdy.",
+        'Pass `date_order="dmy"` or `date_order="mdy"`.',
     )
 
 

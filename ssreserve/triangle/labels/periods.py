@@ -130,7 +130,7 @@ def read_year_end(given: object) -> int | None:
     month = int(text) if text.isdecimal() and len(text) < 3 else month_number(text)
     if month is None or not 1 <= month <= 12:
         raise ReservingError(
-            "bad_option", f"--year-end is {given!r}.", "Give a month, such as 6 or June."
+            "bad_option", f"`year_end` is {given!r}.", "Give a month, such as 6 or June."
         )
     return month
 

@@ -69,7 +69,7 @@ def infer_year_end(cells: Floats, origins: Origins, instants: Ints) -> Origins:
     leads = (origins.starts + step - firsts)[used.any(axis=1)] % 12
     lead = int(np.bincount(leads, minlength=1).argmax())
     note = assumption(
-        f"The fiscal year ends with month {12 - lead}, judging by the valuation dates (--year-end)."
+        f"The fiscal year ends with month {12 - lead}, judging by the valuation dates (`year_end`)."
     )
     return replace(origins, starts=origins.starts - lead, notes=(*origins.notes, note))
 
@@ -85,7 +85,7 @@ def by_age(
             "bad_data",
             f"Origin {origins[i]} has an amount at {labels[j]}, before it starts "
             f"({month_label(int(starts[i]))}).",
-            "Correct the label or the amount. For fiscal years, pass --year-end.",
+            "Correct the label or the amount. For fiscal years, pass `year_end`.",
         )
     rows, columns = np.nonzero((ages > 0) & ~np.isnan(cells))
     if not rows.size:

@@ -73,7 +73,7 @@ def test_workbooks(kind):
 
 def test_two_sheets_need_a_choice():
     data = workbook(Paid=numbers(), Incurred=numbers(2 * PAID))
-    assert says([refusal(data)], "--sheet", "'Paid'", "'Incurred'")
+    assert says([refusal(data)], "`sheet", "'Paid'", "'Incurred'")
     assert_paid(read(data, sheet="incurred"), 2 * PAID)
     assert_paid(read(data, sheet=1))
     assert says([refusal(data, sheet="Case")], "'Case'", "'Paid'")
@@ -97,7 +97,7 @@ def test_a_long_table_beside_its_pivot():
     records = [list(LONG.columns), *LONG.to_numpy().tolist()]
     pivot = numbers(2 * PAID) + [[]] * 10
     data = workbook(Data=[[*a, None, *b] for a, b in zip(records, pivot, strict=True)])
-    assert "--block" in refusal(data)
+    assert "`block" in refusal(data)
     assert_paid(read(data, value="paid"))
 
 

@@ -21,9 +21,9 @@ def test_encodings_and_line_endings(encoding, ending):
 
 def test_an_encoding_can_be_given():
     data = wide(corner="事故年度", show="￥{:.0f}".format).encode("shift_jis")
-    assert "--encoding" in refusal(data)
+    assert "`encoding" in refusal(data)
     assert_paid(read(data, encoding="shift_jis"))
-    assert "--encoding" in refusal(data, encoding="utf-8")
+    assert "`encoding" in refusal(data, encoding="utf-8")
     assert "Unknown encoding" in refusal(data, encoding="base64")
 
 
@@ -114,7 +114,7 @@ def test_what_is_not_an_amount(text):
 @pytest.mark.parametrize(("group", "other"), [(".", "comma"), (",", "point")])
 def test_three_digits_after_a_mark_are_ambiguous(group, other):
     text = wide(show=styled("{:,.0f}", group), separator=";")
-    assert says([refusal(text)], f"36{group}016", "--decimal")
+    assert says([refusal(text)], f"36{group}016", "`decimal")
     assert_paid(read(text, decimal=other))
     assert_paid(read(text, decimal=group), PAID / 1000)
 
@@ -135,7 +135,7 @@ def test_marks_and_currencies_must_agree():
     assert says(
         [refusal(wide().replace("36016", "$36016").replace("27484", "€27484"))], "$36016", "€27484"
     )
-    assert "--decimal" in refusal(wide(show=styled("{:.2f}")), decimal="comma")
+    assert "`decimal" in refusal(wide(show=styled("{:.2f}")), decimal="comma")
 
 
 def test_minus_zero_is_zero():

@@ -111,7 +111,7 @@ def test_date_styles(style):
 
 def test_dates_that_settle_nothing_are_refused():
     text = "loss date,paid date,amount\n03/04/2020,05/06/2020,1\n02/01/2021,04/12/2021,2\n"
-    assert says([refusal(text, incremental=True)], "03/04/2020", "--date-order")
+    assert says([refusal(text, incremental=True)], "03/04/2020", "`date_order")
     options = {"incremental": True, "grain": "quarter"}
     assert read(text, date_order="dmy", **options).origins[0] == "2020Q2"
     assert read(text, date_order="mdy", **options).origins[0] == "2020Q1"
@@ -165,14 +165,14 @@ def test_claims_with_nothing_paid_need_no_payment_date():
 
 
 def test_a_listing_must_be_declared():
-    assert "--incremental" in refusal(payments().to_csv(index=False))
+    assert "`incremental" in refusal(payments().to_csv(index=False))
 
 
 @pytest.mark.parametrize(
     ("row", "words"),
     [
         ("2021-03-01,9999-12-31,5", ["9999-12-31", "row 2"]),
-        ("2021-03-01,2042-03-05,5", ["2042-03-05", "--valuation"]),
+        ("2021-03-01,2042-03-05,5", ["2042-03-05", "`valuation"]),
         ("1900-01-01,2021-03-05,5", ["1900-01-01", "row 2"]),
         ("0202-01-01,2021-03-05,5", ["0202-01-01"]),
         ("2021-03-01,2020-03-05,5", ["Row 2", "before its origin"]),
@@ -189,7 +189,7 @@ def test_a_bad_date_is_named(row, words, grain):
 def test_lines_are_summed_only_with_a_warning_and_currencies_never():
     frame = payments()
     halves = np.where(frame.claim % 2, "a", "b")
-    assert says(listed(frame.assign(LOB=halves)).warnings, "'LOB'", "--where")
+    assert says(listed(frame.assign(LOB=halves)).warnings, "'LOB'", "`where")
     assert_sums(listed(frame.assign(LOB=halves), where={"LOB": "a"}), frame[halves == "a"])
     assert "'currency'" in refusal(frame.assign(currency=halves).to_csv(), incremental=True)
 

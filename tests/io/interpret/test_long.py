@@ -56,21 +56,21 @@ def test_a_year_and_a_quarter_column_are_one_origin():
 
 def test_two_value_columns_need_a_choice():
     text = long("origin,lag,paid,incurred", "{year},{lag},{amount},{amount}0")
-    assert says([refusal(text)], "--value", "'paid'", "'incurred'")
+    assert says([refusal(text)], "`value", "'paid'", "'incurred'")
     assert_paid(read(text, value="Incurred"), 10 * PAID)
     assert says([refusal(text, value="payed")], "'payed'", "'incurred'")
 
 
 def test_two_tables_need_a_choice():
     text = f"Paid\n{long()}\nIncurred\n{long(cells=2 * PAID)}"
-    assert "--block" in refusal(text)
+    assert "`block" in refusal(text)
     assert_paid(read(text, block="Paid"))
     assert_paid(read(text, block="Incurred"), 2 * PAID)
 
 
 def test_two_origin_columns_need_a_choice():
     text = long("accident year,underwriting year,lag,paid", "{year},{year},{lag},{amount}")
-    assert "--origin" in refusal(text)
+    assert "`origin" in refusal(text)
     assert_paid(read(text, origin="accident_year"))
 
 
@@ -95,7 +95,7 @@ def two_lines(name="line", cells=PAID):
 @pytest.mark.parametrize("incremental", [False, True])
 def test_segments_are_never_summed_unasked(name, incremental):
     text = two_lines(name, INCREMENTS if incremental else PAID)
-    assert f"--where '{name}=motor'" in refusal(text, incremental=incremental)
+    assert f'`where={{"{name}": "motor"}}`' in refusal(text, incremental=incremental)
     assert_paid(read(text, incremental=incremental, where={name: "home"}), 2 * PAID)
     both = read(text, incremental=incremental, where={name: ["home", "motor"]})
     assert_paid(both, 3 * PAID)

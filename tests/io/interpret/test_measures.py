@@ -131,8 +131,8 @@ def test_a_loss_run_is_never_taken_for_payments():
     assert "loss run" in refusal(LOSS_RUN.format("as_of", "paid_to_date"), incremental=True)
     assert says(read(LOSS_RUN.format("as_of", "paid"), incremental=True).warnings, "total to date")
     unclear = LOSS_RUN.format("calendar_date", "amount")
-    assert "--incremental" in refusal(unclear)
-    assert "--cumulative" in refusal(unclear)
+    assert "`incremental" in refusal(unclear)
+    assert "`cumulative" in refusal(unclear)
     assert read(unclear, cumulative=True).latest.tolist() == [510, 150]
     assert read(unclear, incremental=True).latest.tolist() == [810, 150]
 
@@ -155,13 +155,13 @@ def test_rows_are_counted():
     assert says(closed.warnings, "Row 3 has no 'Close date'")
     two_columns = pd.read_csv(io.StringIO(REGISTER)).iloc[:, 1:3]
     assert ssr.read_triangle(two_columns, **options).latest.tolist() == [3, 1]
-    assert "--count" in refusal(REGISTER, incremental=True)
+    assert "`count" in refusal(REGISTER, incremental=True)
     assert "wide table" in refusal(wide(), count=True)
 
 
 def test_falling_amounts_are_refused_whatever_their_heading():
     falling = np.where(np.isnan(INCREMENTS), np.nan, 1000 / 3.0 ** np.arange(5))
-    assert "--incremental" in refusal("Reported claims\n" + wide(falling))
+    assert "`incremental" in refusal("Reported claims\n" + wide(falling))
 
 
 @pytest.mark.parametrize("incremental", [False, True])

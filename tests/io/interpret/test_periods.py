@@ -68,7 +68,7 @@ def test_a_part_period_is_left_out_loudly(text, options):
 
 def test_a_title_that_contradicts_the_ages_is_refused():
     text = "Paid as at 30 June 2024\n" + wide()
-    assert says([refusal(text)], "2024-06", "--valuation", "--year-end")
+    assert says([refusal(text)], "2024-06", "`valuation", "`year_end")
     assert_paid(read(text, year_end=6))
     assert_paid(read(text, valuation="2024-12"))
     assert_paid(read("Paid as at 30 June 2024\n" + wide(origins=FISCAL)))
@@ -116,7 +116,7 @@ def test_published_increments_are_refused_until_declared(name):
     cells = published(name).cumulative
     origins = range(len(cells))
     text = wide(np.diff(cells, prepend=0), origins)
-    assert "--incremental" in refusal(text)
+    assert "`incremental" in refusal(text)
     assert_paid(read(text, incremental=True), cells)
     assert read(text, cumulative=True).cumulative[0, 1] == cells[0, 1] - cells[0, 0]
     assert says(read(wide(cells, origins), incremental=True).warnings, "declared incremental")
@@ -131,5 +131,5 @@ def test_incurred_amounts_may_fall(pattern):
 
 
 def test_a_heading_that_says_incremental_is_believed():
-    assert "--incremental" in refusal("Incremental paid\n" + wide())
-    assert "--incremental" in refusal(long("origin,lag,IncrPaid"))
+    assert "`incremental" in refusal("Incremental paid\n" + wide())
+    assert "`incremental" in refusal(long("origin,lag,IncrPaid"))

@@ -93,7 +93,7 @@ def test_loss_ratios_are_multiplied_by_the_premium(title, show, warns):
 
 def test_loss_ratios_need_their_premium():
     alone = [["Paid loss ratios"], *table(RATIOS)]
-    assert "--exposure" in refusal(joined(alone))
+    assert "`exposure" in refusal(joined(alone))
     premium = [["Year", "Premium"], *zip(YEARS, PREMIUM, strict=True)]
     assert_paid(read(workbook({"Ratios": alone, "Volumes": premium})))
     rows = with_premium(table(RATIOS))
@@ -140,7 +140,7 @@ def test_exposure_names_one_of_several_premiums():
     lines = [["AY", "Motor", "Home"], *([y, x, 2 * x] for y, x in zip(YEARS, PREMIUM, strict=True))]
     content = workbook({"Claims": table(), "Premium": lines})
     assert read(content).exposure is None
-    assert says(read(content).assumptions, "'Motor'", "'Home'", "--exposure")
+    assert says(read(content).assumptions, "'Motor'", "'Home'", "`exposure")
     for name in ("motor", "Premium!Motor"):
         assert read(content, exposure=name).exposure.tolist() == PREMIUM
         assert read(content, sheet="Claims", exposure=name).exposure.tolist() == PREMIUM
@@ -213,11 +213,11 @@ def test_a_range_with_numbered_origins_premium_or_records():
 
 def test_a_range_that_is_wrong():
     content = workbook({"A": table(), "B b": table(2 * PAID)})
-    assert "--sheet" in refusal(content, range="A1:F6")
+    assert "`sheet" in refusal(content, range="A1:F6")
     assert_paid(read(content, range="'B b'!A1:F6"), 2 * PAID)
     assert "no numbers" in refusal(content, range="K20:M30")
     assert "D8:J14" in refusal(content, range="A1")
-    with pytest.raises(ssr.ReservingError, match="--range"):
+    with pytest.raises(ssr.ReservingError, match="`range"):
         ssr.read_triangle(PAID, range="top left")
 
 

@@ -183,7 +183,7 @@ def test_refusals_name_the_fault(text, words):
     ids=["stacked", "one header", "side by side", "one origin column"],
 )
 def test_two_blocks_need_a_choice(text):
-    assert says([refusal(text)], "--block", "Paid", "Incurred")
+    assert says([refusal(text)], "`block", "Paid", "Incurred")
     assert_paid(read(text, block=1))
     assert_paid(read(text, block="incurred"), 2 * PAID)
     assert "does not pick" in refusal(text, block=3)
@@ -194,7 +194,7 @@ def test_segments_are_chosen_or_summed_on_request():
     rows += [
         [line, *row] for k, line in ((1, "Motor"), (2, "Home")) for row in wide_rows(k * PAID)[1:]
     ]
-    assert "--where 'Line=Motor'" in refusal(joined(rows))
+    assert '`where={"Line": "Motor"}`' in refusal(joined(rows))
     assert_paid(read(joined(rows), where={"line": "home"}), 2 * PAID)
     assert_paid(read(joined(rows), where={"Line": "*"}), 3 * PAID)
 
@@ -225,7 +225,7 @@ def test_guesses_are_warned_of(text, word):
 
 def test_projections_in_the_lower_right_are_cut_by_the_valuation():
     text = wide(np.where(np.isnan(PAID), 2e5 + 1e4 * np.arange(5), PAID))
-    assert says(read(text).warnings, "--valuation")
+    assert says(read(text).warnings, "`valuation")
     assert_paid(read(text, valuation=2024))
 
 
