@@ -84,7 +84,7 @@ def attempt(make: Callable[..., Triangle], *arguments: object) -> Outcome:
 def noting(outcome: Outcome, *notes: Note) -> Outcome:
     if isinstance(outcome, Refusal) or not notes:
         return outcome
-    return from_data(replace(outcome.data, notes=(*outcome.notes, *notes)))
+    return from_data(outcome.data.noting(*notes))
 
 
 class SegmentExclusions:
@@ -112,7 +112,7 @@ class SegmentExclusions:
                     shown = ":".join(label) if kind == "cells" else label
                     notes.append(assumption(f"`{kind}` {shown} does not concern this segment."))
         data = replace(self._exclusions, **kept).applied(triangle.data)
-        return from_data(replace(data, notes=(*data.notes, *notes)))
+        return from_data(data.noting(*notes))
 
     def require_all_found(self) -> None:
         for key, refusal in self._misses.items():

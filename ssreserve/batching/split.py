@@ -21,9 +21,9 @@ from ssreserve.io.table.table import Table, matching
 from ssreserve.keywords import worded
 from ssreserve.notes import Note, join_names, warning
 from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.sanity_checks import measure_falls
+from ssreserve.triangle.sanity_checks import development_shape
 
-_FEW = 0.1
+_FEW = 0.1  # of the segments that show whether they are cumulative
 Groups = dict[tuple[str, ...], Ints]
 
 
@@ -64,6 +64,7 @@ def split_table(
 
 
 def _groups(table: Table, columns: Sequence[Column]) -> Groups:
+    """The rows of each segment, by its labels."""
     labelled = [column.labels() for column in columns]
     group = np.zeros(len(table.rows), dtype=np.intp)
     for codes, labels in labelled:
@@ -111,8 +112,8 @@ def _agree_on_cumulative(reader: SegmentReader, outcomes: list[Outcome]) -> list
     }
     if options.are_increments or not doubts:
         return outcomes
-    falls = (measure_falls(x.cumulative) for x in outcomes if isinstance(x, Triangle))
-    telling = len(doubts) + sum(bool(f.steps) and not f.is_doubtful for f in falls)
+    shapes = (development_shape(x.cumulative) for x in outcomes if isinstance(x, Triangle))
+    telling = len(doubts) + sum(shape.steps > 0 and not shape.is_doubtful for shape in shapes)
     share = f"{len(doubts):,} of the file's {len(outcomes):,} segments"
     if 2 * len(doubts) > telling:
         first = next(iter(doubts.values()))

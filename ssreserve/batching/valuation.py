@@ -21,31 +21,33 @@ _Vote = TypeVar("_Vote", int, tuple[int, int])
 
 def agree_on_time(reader: SegmentReader, outcomes: list[Outcome]) -> list[Outcome]:
     """Bring increments up to the file's valuation, and warn of whatever still differs from it."""
-    voters = {
+    with_amounts = {
         k: outcome
         for k, outcome in enumerate(outcomes)
         if isinstance(outcome, Triangle) and np.nan_to_num(outcome.cumulative).any()
     }
-    if not voters:
+    if not with_amounts:
         return outcomes
     incremental = reader.whole.options.are_increments
-    grains = _commonest(map(_grains, voters.values()))
-    ends = {k: _end(triangle) for k, triangle in voters.items() if _grains(triangle) == grains}
+    grains = _commonest(map(_grains, with_amounts.values()))
+    ends = {
+        k: _end(triangle) for k, triangle in with_amounts.items() if _grains(triangle) == grains
+    }
     doubted: list[int] = []
     if not incremental:
         end = _commonest(ends.values())
     else:
         # Quiet segments have no last payments, but one segment's stray row must not move the rest.
-        backers = 1 if len(ends) < 5 else max(2, len(ends) // 100)
-        end = sorted(ends.values())[-backers]
+        needed = 1 if len(ends) < 5 else max(2, len(ends) // 100)
+        end = sorted(ends.values())[-needed]
         if not reader.whole.options.valuation:
-            end, doubted = _without_strays({k: voters[k] for k in ends}, end)
-    usual = voters[next(k for k in ends if ends[k] == end)]
+            end, doubted = _without_strays({k: with_amounts[k] for k in ends}, end)
+    usual = with_amounts[next(k for k in ends if ends[k] == end)]
     known = reader.known_cells([k for k in ends if ends[k] <= end]) if incremental else None
     stated = {"valuation": month_label(end - 1)} if usual.timeline.dated else {}
     first_age = dict(zip(usual.ages, usual.timeline.age_months, strict=True))
     agreed = list(outcomes)
-    for k, triangle in voters.items():
+    for k, triangle in with_amounts.items():
         age, months = triangle.ages[0], triangle.timeline.age_months[0]
         astray = _grains(triangle) != grains or first_age.get(age, months) != months
         if incremental and not reader.whole.is_listing and (astray or _end(triangle) < end):
@@ -56,10 +58,10 @@ def agree_on_time(reader: SegmentReader, outcomes: list[Outcome]) -> list[Outcom
         agreed[k] = noting(triangle, *_differences(triangle, usual))
     alike = {k: x for k in ends if isinstance(x := agreed[k], Triangle) and _end(x) == end}
     longest = max(alike.values(), key=lambda triangle: triangle.timeline.age_months[-1])
-    doubts = [_passed_over(voters[k]) for k in doubted[:1]]
+    doubts = [_passed_over(with_amounts[k]) for k in doubted[:1]]
     for k, triangle in alike.items():
-        own = [replace(note, since=triangle.timeline.valuation) for note in doubts]
-        agreed[k] = noting(triangle, *own, *_youth(triangle, longest))
+        dated = [replace(note, since=triangle.timeline.valuation) for note in doubts]
+        agreed[k] = noting(triangle, *dated, *_youth(triangle, longest))
     return agreed
 
 
@@ -86,7 +88,7 @@ def _without_strays(triangles: dict[int, Triangle], latest: int) -> tuple[int, l
 
 
 def _passed_over(later: Triangle) -> Note:
-    date = f" ({later.valuation})" * later.timeline.dated
+    date = f" ({later.valuation})" if later.timeline.dated else ""
     return warning(
         f"A few payments of other segments lie on a later diagonal{date}, and are taken for "
         "strays. If the file is complete to then, this reserve is too high: pass `valuation`."
@@ -126,7 +128,7 @@ def _differences(triangle: Triangle, usual: Triangle) -> list[Note]:
     if _end(triangle) != _end(usual):
         way = "earlier" if _end(triangle) < _end(usual) else "later"
         dates = f": at {triangle.valuation}, not {usual.valuation}" if usual.timeline.dated else ""
-        stray = " If a row has strayed, correct it or pass `valuation`." * (way == "later")
+        stray = " If a row has strayed, correct it or pass `valuation`." if way == "later" else ""
         notes.append(
             warning(
                 f"The segment is valued {way} than the rest of the file{dates}. Its reserve is as "
@@ -135,8 +137,8 @@ def _differences(triangle: Triangle, usual: Triangle) -> list[Note]:
             )
         )
     if _grains(triangle) != _grains(usual) and len(triangle.ages) > 1:
-        own, common = (" by ".join(map(grain_name, _grains(t))) for t in (triangle, usual))
-        notes.append(warning(f"The segment is read as {own}, and most of the file as {common}."))
+        its, common = (" by ".join(map(grain_name, _grains(t))) for t in (triangle, usual))
+        notes.append(warning(f"The segment is read as {its}, and most of the file as {common}."))
     return notes
 
 

@@ -75,7 +75,7 @@ def settle_file(table: Table, options: ReadOptions) -> WholeFile:
     if roles.exposure is None:
         # A segment in which all premium columns but one are blank must not adopt that one.
         spare = [c for c in roles.others(table) if _is_spare_exposure(c, options)]
-        kept = tuple(c for c in table.columns if not any(c is other for other in spare))
+        kept = tuple(c for c in table.columns if c not in spare)
         table, notes = replace(table, columns=kept), roles.notes
         roles = replace(assign_roles(table, options), notes=notes)
     origin, development, value = (
@@ -136,8 +136,8 @@ def _with_cutoff(whole: WholeFile, origin: Axis, development: Axis) -> WholeFile
         return whole
     if options.valuation:
         return replace(whole, is_listing=True)
-    own = max((p.length for p in losses if p and not p.day), default=12)
-    length = options.origin_length or own
+    labelled_length = max((p.length for p in losses if p and not p.day), default=12)
+    length = options.origin_length or labelled_length
     step = options.development_length or length
     periods = period_starts(months.astype(np.intp), step, options.year_end_month)
     segments = summed_groups(whole.table, options)

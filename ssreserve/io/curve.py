@@ -53,15 +53,37 @@ def read_curve(
     sheet: str | int | None = None,
     encoding: str | None = None,
 ) -> Curve:
-    """A curve for `discount=`, from any kind of file that `read_triangle` takes.
+    """Read a yield curve, to pass as `discount` to a forecast's `cash_flows` or `risk`.
 
-    Terms come first, in years or as "6M". `column` names the rates, if there are several. They
-    are spot rates compounded yearly, unless their heading says "forward", "continuous" or
-    "discount factor".
+    Terms come first, in years or as "6M". The rates are spot rates compounded yearly, unless
+    their heading says "forward", "continuous" or "discount factor".
+
+    Parameters
+    ----------
+    source : path, file or DataFrame
+        Any kind of file that `read_triangle` takes.
+    column : str, optional
+        The heading of the rates, if there are several columns of them.
+    sheet : str or int, optional
+        The sheet, by name or by number from 1.
+    encoding : str, optional
+        The encoding of a text file.
+
+    Returns
+    -------
+    Curve
+        The `terms` in years, and the yearly spot `rates` as fractions.
+
+    Examples
+    --------
+    >>> import io
+    >>> import ssreserve as ssr
+    >>> curve = ssr.read_curve(io.StringIO("term,rate\\n6M,3%\\n5Y,4%"))
+    >>> curve.terms.tolist(), curve.rates.tolist()
+    ([0.5, 5.0], [0.03, 0.04])
     """
-    with opened_sheets(
-        source, ReadOptions.from_mapping({"sheet": sheet, "encoding": encoding})
-    ) as sheets:
+    options = ReadOptions.from_mapping({"sheet": sheet, "encoding": encoding})
+    with opened_sheets(source, options) as sheets:
         pages = sheets if sheet is None else sheets[:1]
         tables = [(page, columns) for page in pages if (columns := _columns(_split(page)))]
     if not tables:
@@ -187,7 +209,11 @@ def _spot_rates(terms: Floats, column: _Column) -> tuple[Floats, list[Note]]:
 
 def _fractions(numbers: Floats, units: list[str], column: _Column) -> tuple[Floats, list[Note]]:
     """Rates as shares of 1, where the file leaves no doubt of their unit."""
-    usual = "%" if column.has(r"%|per ?cent|\bpct") else "b" * column.has(r"\bbps?\b|basis p")
+    usual = ""
+    if column.has(r"%|per ?cent|\bpct"):
+        usual = "%"
+    elif column.has(r"\bbps?\b|basis p"):
+        usual = "b"
     bare = np.abs(numbers[[not unit for unit in units]])
     largest, notes = float(bare.max(initial=0.0)), []
     if largest == 0:
@@ -198,7 +224,7 @@ def _fractions(numbers: Floats, units: list[str], column: _Column) -> tuple[Floa
     else:
         like_factors = bare.size > 1 and bool(1 <= bare.min() < 1.1)
         doubtful = any(units) or HIGHEST_USUAL_RATE < largest <= 1 or like_factors
-        usual = "%" * bool(largest > 1)
+        usual = "%" if largest > 1 else ""
         text = f"The curve's {largest:g} is read as {largest * (1 if usual else 100):g}%."
         notes = [warning(text) if usual else assumption(text)]
     if doubtful:

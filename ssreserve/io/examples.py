@@ -54,11 +54,26 @@ def load_example(name: Literal["braun", "three-classes"]) -> tuple[Triangle, ...
 @overload
 def load_example(name: str) -> Triangle | tuple[Triangle, ...]: ...
 def load_example(name: str) -> Triangle | tuple[Triangle, ...]:
-    """A published triangle, or a tuple of related lines.
+    """Load a published triangle, or a tuple of related lines.
 
-    "afg", "taylor-ashe", "mortgage", "braun-general-liability" and "braun-auto-liability" are
-    one triangle each. "braun" is the last two together, in that order. "three-classes" is
-    "class-1", "class-2" and "class-3", which can be loaded alone too.
+    Parameters
+    ----------
+    name : str
+        One triangle: "afg" (the incurred claims also known as RAA), "taylor-ashe", "mortgage",
+        "braun-general-liability", "braun-auto-liability", "class-1", "class-2" or "class-3".
+        Several: "braun" for Braun's two, or "three-classes" for the classes, in those orders.
+
+    Returns
+    -------
+    Triangle or tuple of Triangle
+        Each names its source among its `assumptions`.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> incurred = ssr.load_example("afg")
+    >>> incurred.shape, incurred.measure
+    ((10, 10), 'incurred')
     """
     lines = example_lines(name)
     return lines if name in PORTFOLIOS else lines[0]

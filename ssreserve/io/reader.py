@@ -37,26 +37,72 @@ def read_triangle(
     date_order: str | None = None,
     encoding: str | None = None,
 ) -> Triangle:
-    """A triangle from a wide table, a long table or a listing of payments.
+    """Read a triangle from a wide table, a long table or a listing of payments.
 
-    `source` is a path or an open file (CSV, xlsx, xls, ods, Parquet), a pandas or Polars frame,
-    an array, or a chainladder-python Triangle. What is assumed or left out is recorded in the
-    result's `assumptions` and `warnings`. What is ambiguous is refused, naming one of these:
+    Most files need no options. What is assumed or left out is recorded in the result's
+    `assumptions` and `warnings`. What could be read in two ways is refused, and the message names
+    the option that settles it.
 
-    incremental, cumulative: what the amounts are. Cumulative is assumed, unless they look not.
-    count: count the rows of a claim register, in place of adding up amounts.
-    measure: "paid", "incurred", "case" or "count", where no heading or name says which.
-    sheet, block: which sheet, and which table on it, by name or title or by number from 1.
-    range: the cells to read, such as "D8:J14", whatever surrounds them.
-    origin, development, value, exposure: the names of columns.
-    where: rows to keep, as {"line": "motor"}. A list of values, or "*", sums those segments.
-    grain, origin_grain, development_grain: "year", "half", "quarter" or "month". Finer data are
-        merged into these periods.
-    year_end: the last month of a fiscal year.
-    valuation: the date or period to which the data are complete.
-    decimal: the decimal mark, "point" or "comma".
-    date_order: "dmy", "mdy" or "ymd".
-    encoding: of a text file, such as "cp1250".
+    Parameters
+    ----------
+    source : path, file, DataFrame, array or chainladder.Triangle
+        A file is CSV or other text, xlsx, xls, ods or Parquet. A frame is pandas or Polars.
+    incremental : bool
+        The amounts are increments or single payments.
+    cumulative : bool
+        The amounts are cumulative, even if they fall as increments do.
+    count : bool
+        Count the rows of a claim register, in place of adding up amounts.
+    measure : {"paid", "incurred", "case", "count"}, optional
+        What the amounts are. By default, what the nearest heading or the file's name says.
+    sheet : str or int, optional
+        The sheet, by name or by number from 1. By default all are searched.
+    block : str or int, optional
+        Which of several tables, by number from 1, by measure or by words of its title.
+    range : str, optional
+        The cells to read, such as "D8:J14", whatever surrounds them.
+    origin : str, optional
+        The column of origin periods or dates of loss.
+    development : str, optional
+        A long table's column of ages, valuations or dates of payment.
+    value : str, optional
+        A long table's column of amounts.
+    exposure : str, optional
+        The column, row or sheet of premium or other exposure.
+    where : mapping, optional
+        The rows to keep, as {"line": "motor"}. A list of values, or "*", sums those segments.
+    grain : {"year", "half", "quarter", "month"}, optional
+        The length of the periods. Finer data are merged into them.
+    origin_grain : str, optional
+        The same, for origins alone.
+    development_grain : str, optional
+        The same, for development alone.
+    year_end : int or str, optional
+        The last month of a fiscal year, such as 6 or "June".
+    valuation : str, int or date, optional
+        The date or period to which the data are complete.
+    decimal : {"point", "comma"}, optional
+        The decimal mark.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        How to read a date such as 03/04/20.
+    encoding : str, optional
+        The encoding of a text file, such as "cp1250".
+
+    Returns
+    -------
+    Triangle
+        The cumulative amounts, oldest origin first.
+
+    Examples
+    --------
+    >>> import io
+    >>> import ssreserve as ssr
+    >>> file = io.StringIO("year,12,24,36\\n2022,100,180,200\\n2023,110,205,\\n2024,120,,")
+    >>> triangle = ssr.read_triangle(file)
+    >>> triangle
+    <Triangle: 3 origins by 3 ages, latest diagonal 2024>
+    >>> triangle.latest.tolist()
+    [200.0, 205.0, 120.0]
     """
     keywords = dict(locals())
     del keywords["source"]

@@ -99,9 +99,27 @@ class Simulated(Protocol):
 
 
 def write_draws(result: Simulated, path: FilePath, *, overwrite: bool = False) -> None:
-    """Save the `draws()` of `cash_flows`, `risk` or `one_year` as .csv or .parquet, unrounded.
+    """Save simulated amounts, unrounded, with a row for each draw.
 
-    A file that exists is refused unless `overwrite` is set.
+    Parameters
+    ----------
+    result : CashFlows, Risk or OneYear
+        What `cash_flows`, `risk` or `one_year` returned. Its `draws()` are written.
+    path : str or path
+        A name that ends in .csv or .parquet.
+    overwrite : bool
+        Replace a file that exists, which is otherwise refused.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import ssreserve as ssr
+    >>> flows = ssr.fit(ssr.load_example("taylor-ashe"), "mack").forecast().cash_flows(draws=100)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "draws.csv")
+    ...     ssr.write_draws(flows, path)
+    ...     len(path.read_text().splitlines())
+    101
     """
     if not callable(getattr(result, "draws", None)):
         raise ReservingError(

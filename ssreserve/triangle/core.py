@@ -11,7 +11,7 @@ import pandas as pd
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.display import notebook
 from ssreserve.errors import ReservingError, require_choice
-from ssreserve.notes import Note, Noted, join_names, warning
+from ssreserve.notes import Note, join_names, warning
 from ssreserve.triangle import slices
 from ssreserve.triangle.data import TriangleData, settle
 from ssreserve.triangle.exclusions import Exclusions
@@ -26,21 +26,46 @@ from ssreserve.triangle.latest_diagonal import (
 )
 from ssreserve.triangle.measure import MEASURES, Measure, measure_named
 from ssreserve.triangle.regrain import grain_months, regrain
-from ssreserve.triangle.sanity_checks import measure_falls, scale_notes
+from ssreserve.triangle.sanity_checks import development_shape, scale_notes
 from ssreserve.triangle.timeline import Timeline, grain_name
 
 _FIRST_UNDATED_MONTH = 12 * 2001
 
 
-class Triangle(Noted):
+class Triangle(notebook.Result):
     """Cumulative claims by origin (rows) and age (columns), of any shape. Immutable.
 
-    `cumulative` is a 2-D array or a wide DataFrame, with NaN where nothing is observed. Zero is
-    an amount. A NaN is *future* if it lies after the latest diagonal, and *missing* otherwise.
-    The columns are ages, or valuation periods.
-    `exposure` has one number for each origin. The grains ("year", "half", "quarter" or "month")
-    say how long the periods are where the labels do not. `measure` is "paid", "incurred", "case"
-    (reserves outstanding) or "count"; by default it is whichever of them `name` names.
+    Parameters
+    ----------
+    cumulative : array-like or DataFrame, shape (origins, ages)
+        NaN where nothing is observed; zero is an amount. A NaN is *future* if it lies after the
+        latest diagonal, and *missing* otherwise. The columns are ages, or valuation periods.
+    exposure : array-like, Series or dict, shape (origins,), optional
+        Premium or the like, in row order or by origin.
+    origins : iterable, optional
+        The rows' labels. By default a frame's index, or numbers from 1.
+    ages : iterable, optional
+        The columns' labels. By default a frame's columns, or numbers from 1.
+    origin_grain : {"year", "half", "quarter", "month"}, optional
+        How long each origin is, where the labels do not say.
+    development_grain : {"year", "half", "quarter", "month"}, optional
+        How long each development period is, where the labels do not say.
+    name : str
+        What results call the triangle.
+    measure : {"paid", "incurred", "case", "count"}, optional
+        What the amounts are; "case" is reserves outstanding. By default, whichever `name` names.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> nan = float("nan")
+    >>> paid = ssr.Triangle(
+    ...     [[100, 180, 200], [110, 205, nan], [120, nan, nan]], origins=[2022, 2023, 2024]
+    ... )
+    >>> paid.latest.tolist()
+    [200.0, 205.0, 120.0]
+    >>> paid.as_of(2023)
+    <Triangle: 2 origins by 2 ages, latest diagonal 2023>
     """
 
     __slots__ = ("_data",)
@@ -69,6 +94,7 @@ class Triangle(Noted):
 
     @property
     def data(self) -> TriangleData:
+        """The contents, for the package's own use."""
         return self._data
 
     @property
@@ -81,6 +107,7 @@ class Triangle(Noted):
 
     @property
     def name(self) -> str:
+        """What results call the triangle. It may be empty."""
         return self._data.name
 
     @property
@@ -90,30 +117,37 @@ class Triangle(Noted):
 
     @property
     def cumulative(self) -> Floats:
+        """The amounts, shape (origins, ages), oldest origin first. NaN where not observed."""
         return self._data.cumulative
 
     @property
     def exposure(self) -> Floats | None:
+        """Premium or the like, shape (origins,); None if there is none."""
         return self._data.exposure
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The numbers of origins and of ages."""
         return len(self.origins), len(self.ages)
 
     @property
     def origins(self) -> tuple[str, ...]:
+        """The rows' labels, oldest first."""
         return self.timeline.origins
 
     @property
     def ages(self) -> tuple[str, ...]:
+        """The columns' labels, youngest first."""
         return self.timeline.ages
 
     @property
     def origin_grain(self) -> str:
+        """The length of an origin: "year", "half", "quarter" or "month"."""
         return grain_name(self.timeline.origin_length)
 
     @property
     def development_grain(self) -> str:
+        """The length of a development period, in the same words as `origin_grain`."""
         return grain_name(self.timeline.development_length)
 
     @property
@@ -123,20 +157,22 @@ class Triangle(Noted):
 
     @property
     def observed(self) -> Mask:
+        """Cells that have an amount, shape (origins, ages)."""
         return ~np.isnan(self.cumulative)
 
     @property
     def future(self) -> Mask:
+        """Cells after the latest diagonal, shape (origins, ages)."""
         return self.timeline.future
 
     @property
     def missing(self) -> Mask:
-        """Cells that are past, but were not recorded."""
+        """Cells that are past, but were not recorded, shape (origins, ages)."""
         return ~self.observed & ~self.future
 
     @property
     def excluded(self) -> Mask:
-        """True where the development *into* a cell is left out of estimation."""
+        """True where the development *into* a cell is left out, shape (origins, ages)."""
         assert self._data.excluded is not None
         return self._data.excluded
 
@@ -147,15 +183,27 @@ class Triangle(Noted):
 
     @property
     def latest(self) -> Floats:
-        """Each origin's last observed amount."""
+        """Each origin's last observed amount, shape (origins,)."""
         return self.cumulative[np.arange(len(self.origins)), self._data.latest_column]
 
     def to_frame(self) -> pd.DataFrame:
-        """The cumulative amounts, origins by ages."""
+        """The cumulative amounts as a table.
+
+        Returns
+        -------
+        DataFrame
+            Origins by ages.
+        """
         return self.labelled(self.cumulative, self.ages)
 
     def link_ratios(self) -> pd.DataFrame:
-        """Each amount over the one before it; NaN where that is unobserved or not positive."""
+        """Each amount over the one before it.
+
+        Returns
+        -------
+        DataFrame
+            Origins by pairs of ages. NaN where the earlier amount is unobserved or not positive.
+        """
         before, after = self.cumulative[:, :-1], self.cumulative[:, 1:]
         ratios = np.divide(after, before, out=np.full(before.shape, np.nan), where=before > 0)
         return self.labelled(ratios, map("{}-{}".format, self.ages, self.ages[1:]))
@@ -172,18 +220,44 @@ class Triangle(Noted):
     ) -> "Triangle":
         """A copy with link ratios left out of estimation, for every method.
 
-        A cell is (origin, age), and names the ratio that starts there. `keep_last` keeps the
-        latest n ratios at each age; `highest` and `lowest` then trim what remains. The amounts
-        stay, and so do the latest values that factors are applied to.
+        The amounts stay, and so do the latest values that factors are applied to.
+
+        Parameters
+        ----------
+        cells : iterable of (origin, age)
+            The ratios that start at these cells.
+        origins : iterable
+            Every ratio of these origins.
+        diagonals : iterable
+            The development during these calendar periods.
+        keep_last : int, optional
+            Keep only this many of the latest ratios at each age.
+        highest : int
+            Then leave out this many of the highest that remain at each age.
+        lowest : int
+            And this many of the lowest.
+
+        Returns
+        -------
+        Triangle
+            With the exclusions added to any that it had, and recorded in its notes.
         """
         named: dict[str, Any] = {"cells": cells, "origins": origins, "diagonals": diagonals}
         rules = Exclusions(**named, keep_last=keep_last, highest=highest, lowest=lowest)
         return from_data(rules.applied(self._data))
 
     def as_of(self, period: object) -> "Triangle":
-        """The triangle as it stood at the end of a period (2021, "2021Q3") or on a date.
+        """The triangle as it stood at an earlier valuation.
 
-        Where the origins are not calendar periods, give the number of a diagonal, from 1.
+        Parameters
+        ----------
+        period : str, int or date
+            A period (2021, "2021Q3"), a date, or the number of a diagonal from 1.
+
+        Returns
+        -------
+        Triangle
+            Up to the last diagonal by then, without the origins and ages not yet reached.
         """
         return from_data(slices.as_of(self._data, period))
 
@@ -195,10 +269,25 @@ class Triangle(Noted):
         development_grain: str | None = None,
         year_end: int | str | None = None,
     ) -> "Triangle":
-        """The triangle in longer periods. `grain` sets both, unless one is given by itself.
+        """The triangle in longer periods.
 
         Development periods are counted back from the valuation, so the latest diagonal is kept.
-        `year_end` is the last month of a fiscal year.
+
+        Parameters
+        ----------
+        grain : {"year", "half", "quarter", "month"}, optional
+            The new length of both kinds of period.
+        origin_grain : str, optional
+            That of origins alone.
+        development_grain : str, optional
+            That of development alone.
+        year_end : int or str, optional
+            The last month of a fiscal year, such as 6 or "June".
+
+        Returns
+        -------
+        Triangle
+            With the amounts and exposure of merged origins summed.
         """
         length, step = grain_months(origin_grain or grain), grain_months(development_grain or grain)
         month = read_year_end(year_end)
@@ -209,8 +298,14 @@ class Triangle(Noted):
         return from_data(regrain(self._data, length, step, month))
 
     def to_chainladder(self) -> Any:
-        """The amounts as a chainladder-python Triangle, which keeps no zeros or exclusions."""
-        return to_chainladder(self._data)
+        """The amounts as a chainladder-python Triangle, which must be installed.
+
+        Returns
+        -------
+        chainladder.Triangle
+            Without exposure or exclusions, and with zeros as missing.
+        """
+        return _to_chainladder(self._data)
 
     def labelled(self, values: Floats, columns: Iterable[str]) -> pd.DataFrame:
         return pd.DataFrame(
@@ -220,9 +315,11 @@ class Triangle(Noted):
             copy=True,
         )
 
-    def _repr_html_(self) -> str:
-        table = notebook.table(self.to_frame(), self.latest, blank="")
-        return notebook.card(repr(self)[1:-1], {"": table}, self.notes)
+    def _title(self) -> str:
+        return repr(self)[1:-1]
+
+    def _tables(self) -> dict[str, str]:
+        return {"": notebook.table(self.to_frame(), self.latest, blank="")}
 
     def __repr__(self) -> str:
         title = f"Triangle {self.name!r}" if self.name else "Triangle"
@@ -254,11 +351,11 @@ def _checked(data: TriangleData, hints: Hints) -> TriangleData:
             "Every origin repeats its amount to the right of one diagonal. If those cells are "
             "future, make them NaN."
         )
-        data = replace(data, notes=(*data.notes, note))
-    if data.measure != "case" and measure_falls(data.cumulative).looks_incremental:
+        data = data.noting(note)
+    if data.measure != "case" and development_shape(data.cumulative).looks_incremental:
         note = warning("The amounts fall as increments do. They are taken as cumulative.")
-        data = replace(data, notes=(*data.notes, note))
-    return without_part_period(replace(data, notes=(*data.notes, *scale_notes(data))))
+        data = data.noting(note)
+    return without_part_period(data.noting(*scale_notes(data)))
 
 
 def require_claims(triangle: Triangle) -> None:
@@ -279,7 +376,7 @@ def from_data(data: TriangleData) -> Triangle:
     return triangle
 
 
-def to_chainladder(data: TriangleData) -> Any:
+def _to_chainladder(data: TriangleData) -> Any:
     try:
         import chainladder
     except ImportError:

@@ -28,18 +28,21 @@ class TriangleData:
     increment into that cell, or for j = 0 the first amount.
     """
 
-    cumulative: Floats
+    cumulative: Floats  # (origins, ages)
     timeline: Timeline
-    exposure: Floats | None = None
-    excluded: Mask | None = None
+    exposure: Floats | None = None  # (origins,)
+    excluded: Mask | None = None  # (origins, ages)
     notes: tuple[Note, ...] = ()
     name: str = ""
     has_rule_exclusions: bool = False  # some exclusions were chosen from the data, not by name
     measure: Measure | None = None
 
+    def noting(self, *notes: Note) -> "TriangleData":
+        return replace(self, notes=(*self.notes, *notes))
+
     @cached_property
     def latest_column(self) -> Ints:
-        """Of settled data, whose amounts cannot change."""
+        """Each origin's last observed age. Read it only after `settle` has frozen the amounts."""
         return self.cumulative.shape[1] - 1 - np.isnan(self.cumulative[:, ::-1]).argmin(axis=1)
 
 

@@ -201,4 +201,4 @@ def _step_from(data: TriangleData, steps: Steps, cell: tuple[str, str]) -> Mask:
 def _with_mask(data: TriangleData, mask: Mask, notes: list[Note]) -> TriangleData:
     mask = mask & ~np.isnan(data.cumulative)
     excluded = mask if data.excluded is None else mask | data.excluded
-    return replace(data, excluded=excluded, notes=(*data.notes, *notes))
+    return replace(data, excluded=excluded).noting(*notes)

@@ -16,7 +16,10 @@ _Made = TypeVar("_Made")
 
 
 class TriangleArray:
-    """Triangles with the same timeline and the same cells observed. Axis 0 is the member."""
+    """Triangles with the same timeline and the same cells observed. Axis 0 is the member.
+
+    `cumulative` and `excluded` are (members, origins, ages), and `latest` is (members, origins).
+    """
 
     def __init__(self, triangles: Sequence[Triangle]) -> None:
         self.triangles = triangles
@@ -57,8 +60,8 @@ class StackLog:
             self.notes[member].append(note)
 
     def note_all(self, *notes: Note) -> None:
-        for own in self.notes:
-            own += notes
+        for log in self.notes:
+            log += notes
 
     def refuse(self, chosen: Mask, make: Callable[[Mask], ReservingError]) -> None:
         for member, refusal in self._made(chosen, make):

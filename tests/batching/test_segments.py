@@ -349,5 +349,5 @@ def test_what_would_refuse_every_segment_refuses_the_run(options, words):
 
 
 def test_finished_triangles_take_no_reading_options():
-    with pytest.raises(ssr.ReservingError, match="incremental does not apply"):
+    with pytest.raises(ssr.ReservingError, match="`incremental` does not apply"):
         ssr.batch(named(1), incremental=True)

@@ -78,3 +78,9 @@ def test_a_workbook_with_several_curves(tmp_path):
     np.testing.assert_allclose([curve.terms, curve.rates], [[1, 2.5], [0.05, 0.05]])
     with pytest.raises(ssr.ReservingError, match="`sheet"):
         ssr.read_curve(path, column="GBP")
+
+
+def test_the_command_line_names_the_curves_own_flag(run, tmp_path):
+    (curve := tmp_path / "curve.csv").write_text("term,EUR,GBP\n1,3%,4%\n")
+    result = run("cashflows", "--example", "taylor-ashe", "--model", "mack", "--curve", curve)
+    assert "Choose --curve-column from" in result.err

@@ -40,3 +40,13 @@ def test_what_is_derived():
     assert (options.are_increments, options.stated_measure) == (True, "count")
     assert (options.origin_length, options.development_length) == (12, 3)
     assert (options.year_end_month, options.decimal_mark) == (6, ",")
+
+
+def test_a_segment_is_named_whole_in_python_and_on_the_command_line(run, tmp_path):
+    lines = ('"Motor, own: damage"', "Home")
+    cells = ("2023,1,100", "2023,2,150", "2024,1,110")
+    rows = [f"{line},{cell}" for line in lines for cell in cells]
+    (path := tmp_path / "book.csv").write_text("\n".join(["line,origin,lag,paid", *rows]))
+    with pytest.raises(ssr.ReservingError, match=r'`where={"line": "Motor, own: damage"}`'):
+        ssr.read_triangle(path)
+    assert "--where 'line=Motor, own: damage'" in run("inspect", path).err

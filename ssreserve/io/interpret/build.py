@@ -1,4 +1,8 @@
-"""From a loaded table to a triangle."""
+"""From a table to a triangle.
+
+A wide table, a long one and a loss run each become a `Grid`, whose labels are then placed in
+time. A listing of payments is placed by its dates.
+"""
 
 from dataclasses import replace
 
@@ -56,14 +60,14 @@ def build_triangle(table: Table, options: ReadOptions, name: str = "") -> Triang
         data = _from_records(records, replace(options, date_order=order), name)
         labels = [*records.origin.labels, *records.development.labels]
         table = replace(table, holds_loss_ratios=lists_loss_ratios(records, options))
-    if data.exposure is None and not _has_own_premium(table, options):
+    if data.exposure is None and not _has_premium_column(table, options):
         data = with_premium_from_elsewhere(data, table, options)
     data = as_amounts(data, table, options)
     notes = [*_date_notes([*labels, options.valuation or ""], order), *scale_notes(data)]
-    return finished(replace(data, name=name, notes=(*data.notes, *notes)), options)
+    return finished(replace(data, name=name).noting(*notes), options)
 
 
-def _has_own_premium(table: Table, options: ReadOptions) -> bool:
+def _has_premium_column(table: Table, options: ReadOptions) -> bool:
     if options.exposure:
         return table.has(options.exposure)
     return any(vocabulary.names_exposure(column.name) for column in table.columns)
@@ -73,32 +77,28 @@ def finished(data: TriangleData, options: ReadOptions) -> Triangle:
     """At the grains that were asked for."""
     year_end = options.year_end_month
     data = regrain(data, options.origin_length, options.development_length, year_end)
+    if not year_end:
+        return from_data(data)
     timeline = data.timeline
-    fiscal = timeline.dated and (timeline.origin_starts[0] - (year_end or 0)) % 12 == 0
-    if year_end and timeline.origin_length == 12 and timeline.dated and not fiscal:
+    if not timeline.dated or timeline.origin_length != 12:
+        text = "`year_end` places only labels marked as fiscal: the origins are not years."
+    elif (timeline.origin_starts[0] - year_end) % 12 == 0:
+        text = f"Years end with month {year_end}, and a single year names the one they end in."
+    else:
         raise ReservingError(
             "bad_option",
             f"By its label, origin {timeline.origins[0]} does not end in month {year_end}.",
             "Drop `year_end`.",
         )
-    if year_end:
-        year = timeline.dated and timeline.origin_length == 12
-        text = (
-            f"Years end with month {year_end}, and a single year names the one they end in."
-            if year
-            else "`year_end` places only labels marked as fiscal: the origins are not years."
-        )
-        data = replace(data, notes=(*data.notes, assumption(text)))
-    return from_data(data)
+    return from_data(data.noting(assumption(text)))
 
 
 def _from_records(records: Records, options: ReadOptions, name: str) -> TriangleData:
     """A long table has a row for each cell, for each payment, or for each claim at each date."""
     losses = axis_periods(records, records.origin)
     payments = axis_periods(records, records.development) if losses else None
-    exact_losses, claims = has_exact_dates(losses), None
+    exact_losses = has_exact_dates(losses)
     by_claim = exact_losses or is_crowded(payments)
-    payment_dates = payments is not None and are_payment_dates(payments)
     if losses and exact_losses and not payments:
         raise ReservingError(
             "ambiguous",
@@ -108,20 +108,21 @@ def _from_records(records: Records, options: ReadOptions, name: str) -> Triangle
         )
     if lists_reserves(records) and not options.stated_measure:
         options = replace(options, measure="case")
-    if options.are_increments and by_claim and not options.count:
-        records = replace(records, notes=(*records.notes, *doubts_of_adding_up(records)))
     if options.are_increments and by_claim:
-        records = replace(records, notes=(*records.notes, *listing_doubts(records, options)))
-    if options.are_increments and losses and payments and payment_dates:
+        doubts = [] if options.count else doubts_of_adding_up(records)
+        records = replace(
+            records, notes=(*records.notes, *doubts, *listing_doubts(records, options))
+        )
+    if options.are_increments and losses and payments and are_payment_dates(payments):
         data = listing_increments(records, losses, payments, options)
         data = with_measure(data, records.heading, name, options)
         return accumulated(cut_at(data, data.timeline.valuation), blanks_are_routine=True)
 
-    is_loss_run = False
+    is_loss_run, claims = False, None
     if says_totals_to_date(records, options) and not is_crowded(payments):
         claims = claim_codes(records)
-        several = claims is not None and claims.max() >= len(records.origin.labels)
-        is_loss_run = exact_losses or several
+        more_claims_than_origins = claims is not None and claims.max() >= len(records.origin.labels)
+        is_loss_run = exact_losses or more_claims_than_origins
     if by_claim and not (options.are_increments or is_loss_run):
         raise ReservingError(
             "ambiguous",
@@ -129,6 +130,7 @@ def _from_records(records: Records, options: ReadOptions, name: str) -> Triangle
             "If each row is a payment, pass `incremental=True` to add them up. If it is a claim's "
             "total to date at one of a few evaluations, pass `cumulative=True`.",
         )
+
     if losses and exact_losses:
         records = by_origin_period(records, losses, options)
     if is_loss_run:

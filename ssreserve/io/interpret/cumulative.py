@@ -12,7 +12,7 @@ from ssreserve.io.table.numbers import is_dash
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.data import TriangleData
 from ssreserve.triangle.measure import MEASURES, measure_named
-from ssreserve.triangle.sanity_checks import measure_falls
+from ssreserve.triangle.sanity_checks import development_shape
 from ssreserve.triangle.timeline import spacing
 
 
@@ -33,7 +33,7 @@ def accumulated(data: TriangleData, blanks_are_routine: bool) -> TriangleData:
                 "older origins' cumulative amounts are too low and their ratios too high."
             )
         )
-    if measure_falls(increments).looks_cumulative:
+    if development_shape(increments).looks_cumulative:
         notes.append(
             warning("The amounts are declared incremental, but level off as cumulative ones do.")
         )
@@ -47,7 +47,7 @@ def as_cumulative(data: TriangleData, heading: str, options: ReadOptions) -> Tri
     data = settle_dashes(data, "A dash")
     is_declared = options.cumulative or data.measure == "case"
     notes = [] if is_declared else _require_cumulative(data, heading)
-    return replace(data, notes=(*data.notes, *notes, *_gap_notes(data)))
+    return data.noting(*notes, *_gap_notes(data))
 
 
 def with_measure(data: TriangleData, heading: str, name: str, options: ReadOptions) -> TriangleData:
@@ -55,8 +55,8 @@ def with_measure(data: TriangleData, heading: str, name: str, options: ReadOptio
     measure = options.stated_measure or measure_named([*reversed(heading.splitlines()), name])
     if measure == "case" and not options.stated_measure and not options.are_increments:
         # "Outstanding claims" also heads many a triangle of cumulative claims.
-        falls = measure_falls(data.cumulative)
-        if falls.steps and falls.share < 0.1 and falls.kept > 0.9:
+        shape = development_shape(data.cumulative)
+        if shape.steps and shape.falling < 0.1 and shape.kept > 0.9:
             measure = None
     if measure == "case" and options.are_increments and not vocabulary.names_movement(heading):
         raise ReservingError(
@@ -108,14 +108,14 @@ def _starts_late(data: TriangleData, paid: Floats) -> bool:
 
 
 def _require_cumulative(data: TriangleData, heading: str) -> list[Note]:
-    falls, may_fall = measure_falls(data.cumulative), data.measure == "incurred"
-    evidence = f"{falls.share:.0%} of the steps from one age to the next are falls"
+    shape, may_fall = development_shape(data.cumulative), data.measure == "incurred"
+    evidence = f"{shape.falling:.0%} of the steps from one age to the next are falls"
     remedy = "Pass `incremental=True` if they are, or `cumulative=True` if they are not."
     if vocabulary.names_incremental(heading) and not vocabulary.names_cumulative(heading):
         raise ReservingError("ambiguous", "The heading says the amounts are incremental.", remedy)
-    if falls.dies_away or (falls.looks_incremental and not may_fall):
+    if shape.dies_away or (shape.looks_incremental and not may_fall):
         raise ReservingError("ambiguous", f"The amounts look incremental: {evidence}.", remedy)
-    if falls.looks_incremental or (falls.is_doubtful and not may_fall):
+    if shape.looks_incremental or (shape.is_doubtful and not may_fall):
         return [warning(f"The amounts may be incremental: {evidence}. {remedy}")]
     return [assumption("The amounts are cumulative.")]
 

@@ -47,7 +47,7 @@ def with_premium_from_elsewhere(
             if named is not None:
                 raise ReservingError("ambiguous", f"The exposure could be {places}.", remedy)
             note = assumption(f"No exposure is read, as it could be {places}. {remedy}")
-            return replace(data, notes=(*data.notes, note))
+            return data.noting(note)
     if named is not None:
         names = join_names((repr(column.name) for column in table.columns), 20)
         raise ReservingError(
@@ -176,7 +176,7 @@ def as_amounts(data: TriangleData, table: Table, options: ReadOptions) -> Triang
         "The figures are read as amounts, but could be loss ratios. If so, head them 'Loss "
         "ratios', or name their premium with `exposure`."
     )
-    return replace(data, notes=(*data.notes, doubt))
+    return data.noting(doubt)
 
 
 def _times_premium(data: TriangleData, are_percentages: bool) -> TriangleData:

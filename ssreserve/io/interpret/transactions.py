@@ -228,7 +228,7 @@ def origin_periods(
     origin = records.origin
     months = np.array([period.start for period in periods])
     require_no_stray(origin, months, records.table.rows, _STRAY_ORIGIN_MONTHS, "Correct it.")
-    own = None
+    labelled = None  # the length of the periods that the labels name
     if not any(period.day for period in periods) or (len(periods) > 1 and spacing_of(periods)):
         placed = place_origins(origin.labels, records.calendar)
         if placed.fiscal and options.year_end_month is None:
@@ -238,20 +238,20 @@ def origin_periods(
                 "Pass `year_end=MONTH`.",
             )
         if not periods[0].day or not (options.origin_length or options.year_end_month):
-            months, own = placed.starts, placed.length
-    length = options.origin_length or own or 12
-    if own and length % own:
+            months, labelled = placed.starts, placed.length
+    length = options.origin_length or labelled or 12
+    if labelled and length % labelled:
         raise ReservingError(
             "bad_option",
-            f"Each origin is one {grain_name(own)}, which cannot be split.",
+            f"Each origin is one {grain_name(labelled)}, which cannot be split.",
             "Choose a longer grain, or give the dates of loss.",
         )
-    starts = months if length == own else period_starts(months, length, options.year_end_month)
+    starts = months if length == labelled else period_starts(months, length, options.year_end_month)
     count = int(np.ptp(starts)) // length + 1
     require_size("origin", count, *(origin.labels[k] for k in (months.argmin(), months.argmax())))
     every = starts.min() + length * np.arange(count)
     written = dict(zip(starts.tolist(), origin.labels, strict=True))
-    kept = written if length == own and not periods[0].day else {}
+    kept = written if length == labelled and not periods[0].day else {}
     labels = [kept.get(start) or period_label(start, length) for start in every.tolist()]
     return (
         Axis(

@@ -1,7 +1,6 @@
 """Settling a file's latest diagonal: filler, part periods, and the stated valuation."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
@@ -46,8 +45,8 @@ def settle_latest(data: TriangleData, heading: str, options: ReadOptions) -> Tri
         text = f"Origin {join_names(unborn)} has no amounts by the latest diagonal and is left out."
         begun = data.timeline.origin_starts[-1] + data.timeline.origin_length
         late = begun < data.timeline.valuation
-        data = replace(data, notes=(*data.notes, warning(text) if late else assumption(text)))
-    return replace(data, notes=(*data.notes, *_skipped_ages(data)))
+        data = data.noting(warning(text) if late else assumption(text))
+    return data.noting(*_skipped_ages(data))
 
 
 def _skipped_ages(data: TriangleData) -> list[Note]:
@@ -89,7 +88,7 @@ def _at_valuation(data: TriangleData, options: ReadOptions) -> TriangleData:
     if instant > timeline.valuation:
         end = latest_diagonal.instant_label(timeline, timeline.valuation)
         note = warning(f"The valuation is {options.valuation}, but the data end at {end}.")
-        return replace(data, notes=(*data.notes, note))
+        return data.noting(note)
     if instant not in valued:
         return latest_diagonal.cut_before_part(data, instant)
     later = int(((timeline.instants > instant) & ~np.isnan(data.cumulative)).sum())
@@ -146,7 +145,7 @@ def _checked(data: TriangleData, heading: str, options: ReadOptions) -> Triangle
                 since=timeline.valuation,
             )
         )
-    return replace(data, notes=(*data.notes, *notes))
+    return data.noting(*notes)
 
 
 def _titled_valuations(heading: str) -> list[int]:

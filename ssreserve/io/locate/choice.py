@@ -1,4 +1,4 @@
-"""Choosing the block that holds the triangle, among ratios, summaries and rivals."""
+"""Choosing the block that holds the triangle, among ratios, summaries and other triangles."""
 
 import re
 from enum import IntEnum
@@ -28,36 +28,48 @@ class Kind(IntEnum):
 
 def choose(blocks: list[Block], options: ReadOptions) -> tuple[Block, list[Note]]:
     """The block to read, and a record of those left out."""
-    kinds = {id(block): kind_of(block) for block in blocks}
-    ranked = sorted(blocks, key=lambda block: kinds[id(block)])
-    ranked = [block for block in ranked if kinds[id(block)] != Kind.FACTORS] or ranked
-    for name in (options.origin, options.development, options.value_column):
-        having = [b for b in ranked if name and matching(name, list(b.names.values()))]
-        ranked = having or ranked
+    kinds = {block: kind_of(block) for block in blocks}
+    ranked = _ranked(kinds, options)
     candidates = ranked if options.block is None else _picked(ranked, options.block)
-    best = [block for block in candidates if kinds[id(block)] == kinds[id(candidates[0])]]
+    best = [block for block in candidates if kinds[block] == kinds[candidates[0]]]
     if options.exposure and options.block is None:
-        best = [b for b in best if matching(options.exposure, list(b.names.values()))] or best
-    if len(best) != 1 and not (best and kinds[id(best[0])] == Kind.DAMAGED):
+        best = _with_column(best, options.exposure)
+    if not best or (len(best) > 1 and kinds[best[0]] != Kind.DAMAGED):
         raise _no_single_table(ranked, best, options)
-    chosen, kind = best[0], kinds[id(best[0])]
-    others = [block for block in blocks if block is not chosen]
+
+    chosen = best[0]
     if chosen.fault:
         raise _with_place(chosen.fault, chosen, ranked)
-    if kind == Kind.FACTORS and _labelled_as_ratios(chosen) and not options.range:
+    if kinds[chosen] == Kind.FACTORS and _labelled_as_ratios(chosen) and not options.range:
         raise ReservingError(
             "bad_data",
             f"The only triangle, {chosen}, holds ratios.",
             "Give the amounts that they were worked out from. If they are amounts, name their "
             "cells with `range`.",
         )
+
+    others = [block for block in blocks if block is not chosen]
     notes = [assumption(f"Read {chosen}.")] if others or chosen.sheet.name else []
     if others:
         notes.append(assumption(f"Left out: {join_names(others)}."))
     for block in others:
-        if block.fault and kinds[id(block)] == Kind.DAMAGED and options.block is None:
+        if block.fault and kinds[block] == Kind.DAMAGED and options.block is None:
             notes.append(warning(f"Left out as unreadable: {block}. {block.fault.problem}"))
     return chosen, notes
+
+
+def _ranked(kinds: dict[Block, Kind], options: ReadOptions) -> list[Block]:
+    """The blocks that could be meant, likeliest first. Messages number them in this order."""
+    ranked = sorted(kinds, key=lambda block: kinds[block])
+    ranked = [block for block in ranked if kinds[block] != Kind.FACTORS] or ranked
+    for name in filter(None, (options.origin, options.development, options.value_column)):
+        ranked = _with_column(ranked, name)
+    return ranked
+
+
+def _with_column(blocks: list[Block], name: str) -> list[Block]:
+    """Those that have the column, or all if none has."""
+    return [block for block in blocks if matching(name, list(block.names.values()))] or blocks
 
 
 def kind_of(block: Block) -> Kind:
@@ -87,13 +99,11 @@ def _picked(blocks: list[Block], wanted: str) -> list[Block]:
     phrase = [block for block in blocks if wanted.casefold() in block.heading.casefold()]
     found = phrase or [block for block in blocks if all(has_word(block, w) for w in words)]
     # A sheet's title may name every measure on it, and the caption only the block's own.
-    own = [block for block in found if block.measure in measures_in(wanted)]
-    return own or found
+    return [block for block in found if block.measure in measures_in(wanted)] or found
 
 
 def _numbered(ranked: list[Block], chosen: list[Block]) -> str:
-    shown = {id(block) for block in chosen}
-    found = [f"{k} is {block}" for k, block in enumerate(ranked, start=1) if id(block) in shown]
+    found = [f"{k} is {block}" for k, block in enumerate(ranked, start=1) if block in chosen]
     more = f"; and {len(found) - 30} more" if len(found) > 30 else ""
     return "; ".join(found[:30]) + more
 
@@ -108,12 +118,11 @@ def _no_single_table(
             f"`block` {options.block} does not pick one table: {usable}.",
             "Give its number or words from its title, or its cells with `range`.",
         )
-    several_sheets = len({block.sheet.name for block in best}) > 1
+    by_sheet = "`sheet=NAME` or " if len({block.sheet.name for block in best}) > 1 else ""
     return ReservingError(
         "ambiguous",
         f"There are {len(best)} tables that could be the triangle: {usable}.",
-        f"Choose with {'`sheet=NAME` or ' if several_sheets else ''}`block=NUMBER`, or give the "
-        "cells with `range`.",
+        f"Choose with {by_sheet}`block=NUMBER`, or give the cells with `range`.",
     )
 
 
@@ -146,7 +155,7 @@ def holds_loss_ratios(block: Block) -> bool:
     cells = [text for column in _first_cells(block) for text in column]
     numbers = list(filter(None, _small_numbers(cells, 3)))
     if _are_percentages(cells):
-        level = 0.0
+        level = 0.0  # the typical figure, which for percentages says nothing more
     elif 2 * len(numbers) > sum(bool(re.search("[1-9]", text)) for text in cells):
         level = median(numbers)
     else:

@@ -1,7 +1,7 @@
 """From a source to the one table in it that holds the triangle."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -24,6 +24,7 @@ from ssreserve.io.table.sheet import Block, Sheet, column_letters, is_period
 from ssreserve.io.table.table import Table, matching
 from ssreserve.notes import Note, assumption, join_names, warning
 
+_MOST_BLOCKS = 500
 _CELL = r"\$?([A-Z]{1,3})\$?([1-9][0-9]{0,7})"
 _RANGE = re.compile(rf"(?:'?(.+?)'?!)?{_CELL} ?: ?{_CELL}", re.IGNORECASE)
 _PERCENTAGE = re.compile(r"(-?[0-9]{1,3}(?:[.,][0-9]+)?)\s?%")
@@ -34,7 +35,7 @@ def load_table(source: Any, options: ReadOptions) -> Table:
     with opened_sheets(source, options) as sheets:
         searched = sheets if options.sheet is None else sheets[:1]
         if options.range:
-            blocks = _blocks_in_range(cropped(searched, options.range), options)
+            blocks = _blocks_in_range(_cropped(searched, options.range), options)
         else:
             blocks = [block for sheet in searched for block in _blocks(sheet, options)]
         if not blocks:
@@ -51,99 +52,14 @@ def load_table(source: Any, options: ReadOptions) -> Table:
         return table.noting(*block.sheet.notes, *notes, *block.notes)
 
 
-def _nothing_found(sheets: list[Sheet]) -> ReservingError:
-    causes = dict.fromkeys(n.text for sheet in sheets for n in sheet.notes)
-    if any(sheet.failed for sheet in sheets):
-        causes["Some cells hold errors, or formulas with no saved value: recalculate them."] = None
-    return ReservingError(
-        "unreadable",
-        " ".join(["No triangle is found.", *causes]),
-        "Give a header row of ages or valuations with the origins down the side, or columns "
-        "headed origin, development and amount. `range` names a triangle's cells, and `count=True` "
-        "counts the rows of a claim register.",
-    )
-
-
-def _sheets_for_premium(
-    block: Block, blocks: list[Block], sheets: list[Sheet], options: ReadOptions
-) -> tuple[tuple[Sheet, ...], ...]:
-    """Its own sheet and then all, for as long as the triangles on them can be of one book."""
-    if options.exposure:
-        own = tuple(sheet for sheet in sheets if sheet.name == block.sheet.name)
-        return own, tuple(sheets)
-    if options.conditions or options.range:
-        return ()
-    if options.sheet is not None:
-        blocks = [*blocks, *(b for sheet in sheets[1:] for b in _blocks(sheet, ReadOptions()))]
-    triangles = [b for b in blocks if kind_of(b) <= Kind.DAMAGED]
-    scopes = []
-    for scope in ([block.sheet], sheets):
-        measures = [b.measure for b in triangles if any(b.sheet is sheet for sheet in scope)]
-        if len(measures) < 2 or (all(measures) and len(set(measures)) == len(measures)):
-            scopes.append(tuple(scope))
-    return tuple(scopes)
-
-
-def _without_hidden_premium(block: Block, options: ReadOptions) -> Block:
-    """Of several premium columns, those that the author hid give way to one that is shown."""
-    premiums = {j for j, name in block.names.items() if vocabulary.names_exposure(name)}
-    hidden = premiums & block.sheet.hidden_columns - {block.origin}
-    if options.exposure or not hidden or hidden == premiums:
-        return block
-    return replace(block, names={j: name for j, name in block.names.items() if j not in hidden})
-
-
-def _with_row_counts(table: Table) -> Table:
-    if table.across:
-        raise ReservingError(
-            "bad_option",
-            "`count` does not apply to a wide table.",
-            'Pass `measure="count"` instead.',
-        )
-    ones = Column(ROWS_COUNTED, np.zeros(len(table.rows), np.uint8), np.ones(1))
-    return replace(table, columns=(*table.columns, ones))
-
-
-def _failed_cells(block: Block) -> list[Note]:
-    sheet = block.sheet
-    columns = set(block.across or block.names)
-    last = block.rows[-1] if block.across or block.stop < len(sheet.head) else np.inf
-    cells = sorted((i, j) for i, j in sheet.failed if j in columns and block.header < i <= last)
-    if not cells:
-        return []
-    names = join_names(f"{column_letters(j)}{i + sheet.first_row}" for i, j in cells)
-    return [
-        warning(
-            f"Cell {names} holds an error or a formula with no saved value, and is read as blank. "
-            "If it should hold an amount, recalculate the workbook and save it."
-        )
-    ]
-
-
-def _dated_footnotes(block: Block, blocks: list[Block]) -> list[str]:
-    """The "as at" phrases under the sheet's last table. Under another, they may be a title."""
-    sheet = block.sheet
-    if not block.across or any(b.sheet is sheet and b.header >= block.stop for b in blocks):
-        return []
-    rows = range(block.stop, min(block.stop + 8, len(sheet.head)))
-    lines = (" ".join(filter(None, sheet.texts(i)[:40])) for i in rows)
-    return [found[0] for line in lines if (found := _AS_AT.search(line))]
-
-
-def _origins_below(block: Block, blocks: list[Block]) -> list[Note]:
-    """Warn of new origins further down that no table accounts for."""
-    sheet, origin = block.sheet, block.origin
-    if origin is None:
-        return []
-    known = {sheet.text(i, origin) for i in block.rows}
-    placed = {i for other in blocks if other.sheet is sheet for i in other.rows}
-    for i in range(block.stop, len(sheet.head)):
-        label = sheet.text(i, origin)
-        new = i not in placed and label not in known and is_period(label)
-        if new and is_number(sheet.text(i, min(block.across))):
-            row = i + sheet.first_row
-            return [warning(f"Row {row} ({label}) lies apart from the triangle and is left out.")]
-    return []
+def _blocks(sheet: Sheet, options: ReadOptions) -> list[Block]:
+    found = _labelled_blocks(sheet, options)
+    if sheet.to_end:
+        return found
+    unlabelled = list(unlabelled_blocks(sheet, found))
+    if not found and len(unlabelled) < 2 and (whole := whole_sheet_block(sheet)):
+        return [whole]
+    return [*found, *unlabelled]
 
 
 def _blocks_in_range(sheet: Sheet, options: ReadOptions) -> list[Block]:
@@ -162,43 +78,47 @@ def _blocks_in_range(sheet: Sheet, options: ReadOptions) -> list[Block]:
     return labelled
 
 
-def _blocks(sheet: Sheet, options: ReadOptions) -> list[Block]:
-    found = _labelled_blocks(sheet, options)
-    if not found and (whole := whole_sheet_block(sheet)) and not _is_broken_up(sheet):
-        return [whole]
-    return found if sheet.to_end else [*found, *unlabelled_blocks(sheet, found)]
-
-
-def _is_broken_up(sheet: Sheet) -> bool:
-    return len(list(unlabelled_blocks(sheet, []))) > 1
-
-
 def _labelled_blocks(sheet: Sheet, options: ReadOptions) -> list[Block]:
+    """Try each row as a header, in the columns that no block above it has taken."""
     named = bool(options.development or options.value_column)
     found: list[Block] = []
     row = 0
-    while row < len(sheet.head) and not sheet.is_bare:
+    while row < len(sheet.head) and not sheet.is_bare and len(found) <= _MOST_BLOCKS:
         # A wide table's captions can pass for a long one's header, until its ages come.
         captions = [b for b in found if not b.across and row - b.header <= 3 and not named]
-        above = [b for b in found if b.stop > row and not any(b is c for c in captions)]
-        floor = max((block.stop for block in found if block.stop <= row), default=0)
-        taken = {j for block in above for j in block.span}
+        above = [b for b in found if b.stop > row and b not in captions]
+        taken = _columns_of(above)
         if sum(bool(text) for j, text in enumerate(sheet.texts(row)) if j not in taken) > 1:
+            floor = max((b.stop for b in found if b.stop <= row), default=0)
             long = list(long_blocks(sheet, row, floor, options))
-            sure = {j for block in long if named or not block.is_doubtful for j in block.span}
-            wide = wide_blocks(sheet, row, floor, options.origin, sure | taken)
-            covered = {j for block in wide for j in block.across}
-            new = [*wide, *(block for block in long if covered.isdisjoint(block.span))]
-            claimed = {j for block in wide if not block.is_doubtful for j in block.span}
-            wrong = [b for b in captions if claimed.intersection(b.span)]
-            found = [b for b in found if not any(b is caption for caption in wrong)]
-            taken |= {j for b in found if b.stop > row for j in b.span}
-            found += [block for block in new if taken.isdisjoint(block.across or block.span)]
-        whole = [b.stop for b in above if len(b.span) >= len(sheet.head[row])]
-        row = max([row + 1, *whole])
-        if len(found) > 500:
-            break
+            surely_long = _columns_of(b for b in long if named or not b.is_doubtful)
+            wide = wide_blocks(sheet, row, floor, options.origin, surely_long | taken)
+            ages = {j for b in wide for j in b.across}
+            new = [*wide, *(b for b in long if ages.isdisjoint(b.span))]
+            surely_wide = _columns_of(b for b in wide if not b.is_doubtful)
+            found = [b for b in found if b not in captions or surely_wide.isdisjoint(b.span)]
+            taken |= _columns_of(b for b in found if b.stop > row)
+            found += [b for b in new if taken.isdisjoint(b.across or b.span)]
+        # No header can lie beside a block that is as wide as the sheet.
+        row = max([row + 1, *(b.stop for b in above if len(b.span) >= len(sheet.head[row]))])
     return found
+
+
+def _columns_of(blocks: Iterable[Block]) -> set[int]:
+    return {j for block in blocks for j in block.span}
+
+
+def _nothing_found(sheets: list[Sheet]) -> ReservingError:
+    causes = dict.fromkeys(n.text for sheet in sheets for n in sheet.notes)
+    if any(sheet.failed for sheet in sheets):
+        causes["Some cells hold errors, or formulas with no saved value: recalculate them."] = None
+    return ReservingError(
+        "unreadable",
+        " ".join(["No triangle is found.", *causes]),
+        "Give a header row of ages or valuations with the origins down the side, or columns "
+        "headed origin, development and amount. `range` names a triangle's cells, and `count=True` "
+        "counts the rows of a claim register.",
+    )
 
 
 def _table(block: Block) -> Table:
@@ -268,7 +188,88 @@ def _decimal_elsewhere(block: Block) -> str | None:
     return plain.pop() if len(plain) == 1 else None
 
 
-def cropped(sheets: list[Sheet], text: str) -> Sheet:
+def _with_row_counts(table: Table) -> Table:
+    if table.across:
+        raise ReservingError(
+            "bad_option",
+            "`count` does not apply to a wide table.",
+            'Pass `measure="count"` instead.',
+        )
+    ones = Column(ROWS_COUNTED, np.zeros(len(table.rows), np.uint8), np.ones(1))
+    return replace(table, columns=(*table.columns, ones))
+
+
+def _origins_below(block: Block, blocks: list[Block]) -> list[Note]:
+    """Warn of new origins further down that no table accounts for."""
+    sheet, origin = block.sheet, block.origin
+    if origin is None:
+        return []
+    known = {sheet.text(i, origin) for i in block.rows}
+    placed = {i for other in blocks if other.sheet is sheet for i in other.rows}
+    for i in range(block.stop, len(sheet.head)):
+        label = sheet.text(i, origin)
+        new = i not in placed and label not in known and is_period(label)
+        if new and is_number(sheet.text(i, min(block.across))):
+            row = i + sheet.first_row
+            return [warning(f"Row {row} ({label}) lies apart from the triangle and is left out.")]
+    return []
+
+
+def _failed_cells(block: Block) -> list[Note]:
+    sheet = block.sheet
+    columns = set(block.across or block.names)
+    last = block.rows[-1] if block.across or block.stop < len(sheet.head) else np.inf
+    cells = sorted((i, j) for i, j in sheet.failed if j in columns and block.header < i <= last)
+    if not cells:
+        return []
+    names = join_names(f"{column_letters(j)}{i + sheet.first_row}" for i, j in cells)
+    return [
+        warning(
+            f"Cell {names} holds an error or a formula with no saved value, and is read as blank. "
+            "If it should hold an amount, recalculate the workbook and save it."
+        )
+    ]
+
+
+def _dated_footnotes(block: Block, blocks: list[Block]) -> list[str]:
+    """The "as at" phrases under the sheet's last table. Under another, they may be a title."""
+    sheet = block.sheet
+    if not block.across or any(b.sheet is sheet and b.header >= block.stop for b in blocks):
+        return []
+    rows = range(block.stop, min(block.stop + 8, len(sheet.head)))
+    lines = (" ".join(filter(None, sheet.texts(i)[:40])) for i in rows)
+    return [found[0] for line in lines if (found := _AS_AT.search(line))]
+
+
+def _without_hidden_premium(block: Block, options: ReadOptions) -> Block:
+    """Of several premium columns, those that the author hid give way to one that is shown."""
+    premiums = {j for j, name in block.names.items() if vocabulary.names_exposure(name)}
+    hidden = premiums & block.sheet.hidden_columns - {block.origin}
+    if options.exposure or not hidden or hidden == premiums:
+        return block
+    return replace(block, names={j: name for j, name in block.names.items() if j not in hidden})
+
+
+def _sheets_for_premium(
+    block: Block, blocks: list[Block], sheets: list[Sheet], options: ReadOptions
+) -> tuple[tuple[Sheet, ...], ...]:
+    """Its own sheet and then all, for as long as the triangles on them can be of one book."""
+    if options.exposure:
+        return tuple(sheet for sheet in sheets if sheet.name == block.sheet.name), tuple(sheets)
+    if options.conditions or options.range:
+        return ()
+    if options.sheet is not None:
+        blocks = [*blocks, *(b for sheet in sheets[1:] for b in _blocks(sheet, ReadOptions()))]
+    triangles = [b for b in blocks if kind_of(b) <= Kind.DAMAGED]
+    scopes = []
+    for scope in ([block.sheet], sheets):
+        measures = [b.measure for b in triangles if b.sheet in scope]
+        if len(measures) < 2 or (all(measures) and len(set(measures)) == len(measures)):
+            scopes.append(tuple(scope))
+    return tuple(scopes)
+
+
+def _cropped(sheets: list[Sheet], text: str) -> Sheet:
     """The one sheet that has numbers in a range, with every cell outside it blank."""
     found = _RANGE.fullmatch(text)
     if not found:
@@ -302,12 +303,6 @@ def _column_number(letters: str) -> int:
     return sum(26**k * (ord(c) - ord("A") + 1) for k, c in enumerate(reversed(letters.upper())))
 
 
-def _as_fraction(cell: object) -> object:
-    """62.5% as the 0.625 that a workbook would hold."""
-    found = _PERCENTAGE.fullmatch(cell.strip()) if isinstance(cell, str) else None
-    return float(found[1].replace(",", ".")) / 100 if found else cell
-
-
 def _crop(sheet: Sheet, rows: range, columns: range) -> Sheet:
     """The cells keep their places, so that messages name them as the user sees them."""
     margin = [""] * columns.start
@@ -324,3 +319,9 @@ def _crop(sheet: Sheet, rows: range, columns: range) -> Sheet:
 
     goes_on = read_all is not None and rows.stop > len(sheet.head)
     return replace(sheet, head=head, to_end=to_end if goes_on else None, _texts={})
+
+
+def _as_fraction(cell: object) -> object:
+    """62.5% as the 0.625 that a workbook would hold."""
+    found = _PERCENTAGE.fullmatch(cell.strip()) if isinstance(cell, str) else None
+    return float(found[1].replace(",", ".")) / 100 if found else cell

@@ -9,21 +9,23 @@ from ssreserve.notes import assumption, warning
 
 
 def unlabelled_blocks(sheet: Sheet, found: Collection[Block]) -> Iterator[Block]:
-    """The staircases of numbers that lie outside the blocks already found."""
+    """The triangles of numbers that lie outside the blocks already found."""
     taken: dict[int, set[int]] = {}
     for block in found:
         if block.across or not block.is_doubtful:
             for i in range(block.header, block.stop):
                 taken.setdefault(i, set()).update(block.span)
-    for rows, columns in _staircases(sheet, taken):
+    for rows, columns in _triangular_areas(sheet, taken):
         above = rows[0] - 1
         headed = above >= 0 and _are_ages([sheet.text(above, j) for j in columns[1:]], 24)
-        table = unlabelled_block(sheet, [above, *rows] if headed else rows, columns)
+        table = _unlabelled_block(sheet, [above, *rows] if headed else rows, columns)
         if table:
             yield table
 
 
-def _staircases(sheet: Sheet, taken: dict[int, set[int]]) -> Iterator[tuple[list[int], range]]:
+def _triangular_areas(
+    sheet: Sheet, taken: dict[int, set[int]]
+) -> Iterator[tuple[list[int], range]]:
     """Three rows or more that start in one column, none longer than the one above."""
     for top in range(len(sheet.head) - 2):
         if len(taken.get(top, ())) >= len(sheet.head[top]):
@@ -51,14 +53,14 @@ def _stretches(sheet: Sheet, row: int, taken: set[int]) -> list[tuple[int, int]]
 
 
 def whole_sheet_block(sheet: Sheet) -> Block | None:
-    """All that a sheet holds, as one table. It may have gaps, and need be no staircase."""
+    """All that a sheet holds, as one table. It may have gaps, and need not be triangular."""
     rows = [i for i in range(len(sheet.head)) if any(sheet.texts(i))]
     if not rows or sheet.to_end:
         return None
     first = min(next(j for j, text in enumerate(sheet.texts(i)) if text) for i in rows)
     is_frame = not (sheet.separator or sheet.name)
     columns = range(0 if is_frame else first, max(len(sheet.head[i]) for i in rows))
-    return unlabelled_block(sheet, rows, columns)
+    return _unlabelled_block(sheet, rows, columns)
 
 
 def _are_ages(labels: Sequence[str], latest_start: int) -> bool:
@@ -68,7 +70,7 @@ def _are_ages(labels: Sequence[str], latest_start: int) -> bool:
     return regular and numbers[0] <= latest_start
 
 
-def unlabelled_block(sheet: Sheet, rows: list[int], span: range) -> Block | None:
+def _unlabelled_block(sheet: Sheet, rows: list[int], span: range) -> Block | None:
     """These cells as a table, whose first row may be ages, or first column origins."""
     top = [sheet.text(rows[0], j) for j in span]
     is_frame_header = sheet.first_row < 1 and rows[0] == 0

@@ -1,4 +1,9 @@
-"""Finding wide tables: a run of ages or valuations, with origins down the side."""
+"""Finding wide tables: a run of ages or valuations, with origins down the side.
+
+A header row is split into *runs*: the columns of successive labels of one kind, such as 12, 24,
+36. Each run is given a column of origins, and then the rows under it, which makes a `Block`.
+Rows and columns are counted from 0, and `floor` is the first row below any earlier block.
+"""
 
 import re
 from collections import Counter
@@ -22,6 +27,7 @@ from ssreserve.io.table.table import matching
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.labels.periods import Calendar, read_periods
 
+_USUAL_STEPS = (0.25, 0.5, 1, 3, 6, 12, 30, 31, 90, 91, 92, 365, 366)  # in years, months or days
 _USUAL_AGES = [
     ["0", "1", "2", "3"],
     ["1", "2", "3", "4"],
@@ -35,40 +41,54 @@ def wide_blocks(
 ) -> list[Block]:
     """The blocks whose header is this row, left to right, apart from columns that are taken."""
     texts = ["" if j in taken else text for j, text in enumerate(sheet.texts(row))]
+    tables = _origins_and_runs(sheet, row, texts, origin_name, taken)
+    if not tables:
+        return []
+    # Side by side, a table starts at its origins, or at its ages if it shares the origins before.
+    edges = [
+        origin if origin > before[-1] else run[0] for (_, before), (origin, run) in pairwise(tables)
+    ]
+    width = max(map(len, sheet.head[row : row + 3]))
+    blocks: list[Block] = []
+    for (origin, run), span in zip(tables, map(range, [0, *edges], [*edges, width]), strict=True):
+        beside = sorted({origin, *span} - {*run, *taken})
+        names = {j: _name(sheet, row, j, floor) for j in beside}
+        title = _title(sheet, row, span, run, floor)
+        header = Block(sheet, row, (), row + 1, names, {j: texts[j] for j in run}, origin, title)
+        blocks.extend(_with_rows(header))
+    return blocks
+
+
+def _origins_and_runs(
+    sheet: Sheet, row: int, texts: list[str], origin_name: str | None, taken: Collection[int]
+) -> list[tuple[int, list[int]]]:
+    """For each table that a row heads, the column of its origins and the columns of its ages."""
     runs = _runs(texts)
-    sides: list[tuple[int, list[int]]] = []
+    tables: list[tuple[int, list[int]]] = []
     for run in runs:
-        left = sides[-1][1][-1] + 1 if sides else 0
-        free = [j for j in range(left, run[0]) if j not in taken]
-        origin = _origin_column(sheet, row, free, run, origin_name)
+        last_origin, last_run = tables[-1] if tables else (0, [])
+        between = range(last_run[-1] + 1 if last_run else 0, run[0])
+        origin = _origin_column(
+            sheet, row, [j for j in between if j not in taken], run, origin_name
+        )
         if origin is None and _has_number_in_corner(sheet, row, run):
             origin, run = run[0], run[1:]
         if origin is None and len(runs) == 1:
-            named = [j for j in range(run[-1], len(texts)) if vocabulary.names_origin(texts[j])]
-            origin = _origin_column(sheet, row, named, run, origin_name)
+            right = [j for j in range(run[-1], len(texts)) if vocabulary.names_origin(texts[j])]
+            origin = _origin_column(sheet, row, right, run, origin_name)
         if origin is not None:
-            sides.append((origin, run))
-        elif sides and is_period(texts[sides[-1][1][0]]) and not is_period(texts[run[0]]):
+            tables.append((origin, run))
+        elif not last_run:
+            continue
+        elif is_period(texts[last_run[0]]) and not is_period(texts[run[0]]):
             continue  # "One year" and "Two year" development, after the valuations
-        elif sides and {texts[j] for j in run}.isdisjoint(texts[j] for j in sides[-1][1]):
+        elif {texts[j] for j in run}.isdisjoint(texts[j] for j in last_run):
             # One run with a mistyped label in it, which is refused by name later.
-            between = (j for j in range(left, run[0]) if not vocabulary.names_summary(texts[j]))
-            sides[-1][1].extend([*(j for j in between if texts[j]), *run])
-        elif sides:
-            sides.append((sides[-1][0], run))
-    blocks: list[Block] = []
-    for k, (origin, run) in enumerate(sides):
-        shared = k > 0 and origin < sides[k - 1][1][0]
-        start = 0 if k == 0 else run[0] if shared else origin
-        stop = max(map(len, sheet.head[row : row + 3]))
-        if k + 1 < len(sides):
-            stop = sides[k + 1][0] if sides[k + 1][0] > run[-1] else sides[k + 1][1][0]
-        beside = sorted({origin, *range(start, stop)} - {*run, *taken})
-        names = {j: _name(sheet, row, j, floor) for j in beside}
-        title = _title(sheet, row, range(start, stop), run, floor)
-        frame = Block(sheet, row, (), row + 1, names, {j: texts[j] for j in run}, origin, title)
-        blocks.extend(_with_rows(frame))
-    return blocks
+            last_run += [j for j in between if texts[j] and not vocabulary.names_summary(texts[j])]
+            last_run += run
+        else:
+            tables.append((last_origin, run))
+    return tables
 
 
 def _title(sheet: Sheet, row: int, span: range, run: list[int], floor: int) -> str:
@@ -144,7 +164,7 @@ def _is_regular(labels: list[str]) -> bool:
     periods = filter(None, read_periods(labels, Calendar()))
     numbers = sorted([age.number for age in ages] or [period.start for period in periods])
     steps = Counter(later - earlier for earlier, later in pairwise(numbers))
-    usual = sum(steps[step] for step in (0.25, 0.5, 1, 3, 6, 12, 30, 31, 90, 91, 92, 365, 366))
+    usual = sum(steps[step] for step in _USUAL_STEPS)
     even = len(numbers) > 3 and len(steps) == 1
     return 2 * usual >= len(labels) - 1 or (even and (not ages or numbers[0] <= min(steps)))
 
@@ -152,13 +172,14 @@ def _is_regular(labels: list[str]) -> bool:
 def _origin_column(
     sheet: Sheet, row: int, columns: list[int], run: list[int], wanted: str | None
 ) -> int | None:
+    """The one of `columns` that likeliest holds the origins, if the row is a header at all."""
     below = sheet.filled_rows(row + 1, [*columns, *run], 12)
     under = [sheet.text(i, run[0]) for i in below[:3]]
     if len(under) > 1 and all(is_period(text) and not is_number(text) for text in under):
         return None  # dates under dates are records
     ranked = []
-    counts = [sheet.text(row, j) for j in run]
-    plain_header = counts[:4] in _USUAL_AGES and len(set(counts)) == len(counts)
+    ages = [sheet.text(row, j) for j in run]
+    plain_header = ages[:4] in _USUAL_AGES and len(set(ages)) == len(ages)
     for j in columns:
         name = sheet.text(row, j)
         cells = [text for text in (sheet.text(i, j) for i in below) if text]
@@ -177,8 +198,8 @@ def _origin_column(
             or (vocabulary.names_prior(name) and not named and not dated)
         ):
             continue
-        texts = len(set(cells)) == len(cells) > 1 and not any(map(is_number, cells))
-        if 3 * placed >= len(cells) or texts:
+        distinct_words = len(set(cells)) == len(cells) > 1 and not any(map(is_number, cells))
+        if 3 * placed >= len(cells) or distinct_words:
             chosen = wanted is not None and bool(matching(wanted, [name]))
             is_index = not named and vocabulary.names_identifier(name)
             nearest = j if named else -j
@@ -187,50 +208,49 @@ def _origin_column(
     return max(ranked)[1] if ranked else None
 
 
-def _with_rows(frame: Block) -> Iterator[Block]:
+def _with_rows(block: Block) -> Iterator[Block]:
     """The rows under a header: one block, or several where the origins start again."""
-    sheet, origin, run = frame.sheet, frame.origin or 0, list(frame.across)
-    labels = [j for j in frame.names if j < run[0] and j != origin]
-    ahead = sheet.filled_rows(frame.header + 1, [origin], 12)
-    free_text = not any(is_origin(sheet.text(i, origin)) for i in ahead[:4])
+    sheet, run = block.sheet, list(block.across)
+    side_columns = [j for j in block.names if j < run[0] and j != block.origin]
+    ahead = list(map(block.label, sheet.filled_rows(block.header + 1, [block.origin or 0], 12)))
+    free_text = not any(map(is_origin, ahead[:4]))
+    block = replace(block, is_doubtful=free_text)
     # Published accounts have ages down the side, among rows such as "Cumulative payments".
     ages_down = (
         free_text
-        and all(map(is_period, frame.across.values()))
-        and sum(as_age(sheet.text(i, origin)) is not None for i in ahead) > 1
+        and all(map(is_period, block.across.values()))
+        and sum(as_age(label) is not None for label in ahead) > 1
     )
     rows: list[int] = []
-    others: list[int] = []
+    others: list[int] = []  # rows with numbers but no origin
     seen: set[tuple[str, ...]] = set()
-    stop = len(sheet.head)
-    for i in range(frame.header + 1, stop):
-        label = sheet.text(i, origin)
-        if not is_origin(label) and _starts_table(sheet, i, run, after_gap=i - 1 not in rows[-1:]):
-            stop = i
+    for i in range(block.header + 1, len(sheet.head)):
+        label = block.label(i)
+        after_gap = not rows or rows[-1] < i - 1
+        if not is_origin(label) and _starts_table(sheet, i, run, after_gap):
             break
         if free_text and rows and not label:
-            stop = i
             break
-        if rows and rows[-1] < i - 1 and _is_footnote(sheet, i, run):
+        if rows and after_gap and _is_footnote(sheet, i, run):
             continue
         if not rows and not label and _holds_units(sheet, i, run):
             continue
         worded = free_text and label and not vocabulary.names_summary(label)
         if is_origin(label) or (as_age(label) if ages_down else worded):
-            key = (label, *(t for j in labels if not is_number(t := sheet.text(i, j))))
-            again = key in seen or (ages_down and _goes_back(frame, rows, label))
-            if ages_down and not rows and (caption := _caption(frame, i)):
-                frame = replace(frame, title=f"{frame.title}\n{caption}".strip())
-            if again and rows[-1] < i - 1:
-                yield _finished(replace(frame, is_doubtful=free_text), rows, others, i)
-                title = _title(sheet, i, frame.span, run, max([rows[-1], *others]) + 1)
-                frame, rows, others, seen = replace(frame, title=title, header=i - 1), [], [], set()
+            key = (label, *(t for j in side_columns if not is_number(t := sheet.text(i, j))))
+            again = key in seen or (ages_down and _goes_back(block, rows, label))
+            if ages_down and not rows and (caption := _caption(block, i)):
+                block = replace(block, title=f"{block.title}\n{caption}".strip())
+            if again and after_gap:
+                yield _finished(block, rows, others)
+                title = _title(sheet, i, block.span, run, max([rows[-1], *others]) + 1)
+                block, rows, others, seen = replace(block, title=title, header=i - 1), [], [], set()
             seen.add(key)
             rows.append(i)
         elif any(is_number(sheet.text(i, j)) for j in run):
             others.append(i)
     if any(re.search(r"\d", sheet.text(i, j)) for i in rows for j in run):
-        yield _finished(replace(frame, is_doubtful=free_text), rows, others, stop)
+        yield _finished(block, rows, others)
 
 
 def _holds_units(sheet: Sheet, row: int, run: list[int]) -> bool:
@@ -239,17 +259,17 @@ def _holds_units(sheet: Sheet, row: int, run: list[int]) -> bool:
     return len(texts) == 1 and bool(re.fullmatch(r"\D+000s?", texts.pop()))
 
 
-def _goes_back(frame: Block, rows: list[int], label: str) -> bool:
+def _goes_back(block: Block, rows: list[int], label: str) -> bool:
     """Whether an age down the side is earlier than the one above it."""
-    above = as_age(frame.sheet.text(rows[-1], frame.origin or 0)) if rows else None
+    above = as_age(block.label(rows[-1])) if rows else None
     age = as_age(label)
     return bool(above and age and age.number < above.number)
 
 
-def _caption(frame: Block, row: int) -> str:
+def _caption(block: Block, row: int) -> str:
     """A line of words alone between the header and the first row."""
-    texts = frame.sheet.texts(row - 1)[frame.span.start : frame.span.stop]
-    return "" if row - 1 == frame.header or any(map(is_number, texts)) else " ".join(texts).strip()
+    texts = block.sheet.texts(row - 1)[block.span.start : block.span.stop]
+    return "" if row - 1 == block.header or any(map(is_number, texts)) else " ".join(texts).strip()
 
 
 def _is_footnote(sheet: Sheet, row: int, run: list[int]) -> bool:
@@ -273,13 +293,13 @@ def _starts_table(sheet: Sheet, row: int, run: list[int], after_gap: bool) -> bo
     return after_gap and named and bool(below) and len(set(words)) > 1
 
 
-def _finished(frame: Block, rows: list[int], others: list[int], stop: int) -> Block:
+def _finished(block: Block, rows: list[int], others: list[int]) -> Block:
     """Account for the rows that hold numbers but no origin."""
-    sheet, origin = frame.sheet, frame.origin or 0
+    sheet = block.sheet
     routine, notes, faults = [], list[Note](), []
     for i in others:
-        label, number = sheet.text(i, origin), i + sheet.first_row
-        side = " ".join(sheet.texts(i)[frame.span.start : min(frame.across)]) or label
+        label, number = block.label(i), i + sheet.first_row
+        side = " ".join(sheet.texts(i)[block.span.start : min(block.across)]) or label
         if vocabulary.names_prior(label) or label.startswith(("<", "≤")):
             notes.append(
                 warning(
@@ -289,14 +309,14 @@ def _finished(frame: Block, rows: list[int], others: list[int], stop: int) -> Bl
             )
         elif vocabulary.names_summary(side) or vocabulary.names_exposure(side):
             routine.append(repr(side.strip()))
-        elif not label and _holds_totals(frame, rows, i):
+        elif not label and _holds_totals(block, rows, i):
             routine.append(f"{number} (totals)")
-        elif _is_mislabelled(frame, rows, i):
+        elif _is_mislabelled(block, rows, i):
             faults.append(
                 ReservingError(
                     "bad_data",
                     f"Row {number} has amounts, but {label[:40]!r} is not an origin like "
-                    f"{sheet.text(rows[0], origin)!r}.",
+                    f"{block.label(rows[0])!r}.",
                     "Correct the label, remove the row, or name the triangle's cells with `range`.",
                 )
             )
@@ -306,35 +326,33 @@ def _finished(frame: Block, rows: list[int], others: list[int], stop: int) -> Bl
         notes.append(assumption(f"The row {join_names(routine)} is not an origin and is left out."))
     names = {
         j: name
-        for j, name in frame.names.items()
-        if j == origin or any(sheet.text(i, j) for i in rows)
+        for j, name in block.names.items()
+        if j == block.origin or any(sheet.text(i, j) for i in rows)
     }
-    last = max([rows[-1], *others])
     # One column of figures by origin, such as premiums, is hardly a triangle.
-    lone = not any(sheet.text(i, j) for i in rows for j in list(frame.across)[1:])
+    lone = not any(sheet.text(i, j) for i in rows for j in list(block.across)[1:])
     return replace(
-        frame,
+        block,
         rows=rows,
-        stop=min(last + 1, stop),
+        stop=max([rows[-1], *others]) + 1,
         names=names,
         notes=tuple(notes),
-        is_doubtful=frame.is_doubtful or lone,
-        fault=faults[0] if faults else _damaged_header(frame, rows, names),
+        is_doubtful=block.is_doubtful or lone,
+        fault=faults[0] if faults else _damaged_header(block, rows, names),
     )
 
 
-def _is_mislabelled(frame: Block, rows: list[int], row: int) -> bool:
+def _is_mislabelled(block: Block, rows: list[int], row: int) -> bool:
     """Whether a row of numbers that has no origin belongs to the triangle all the same."""
-    sheet, origin = frame.sheet, frame.origin or 0
-    if row < rows[0] and not is_origin(sheet.text(rows[0], origin)):
-        return row == rows[0] - 1 and bool(sheet.text(row, origin))
-    looks_dated = re.match(r"\w?\d\w\w", sheet.text(row, origin)) and row <= rows[-1] + 2
-    return row < rows[-1] or bool(looks_dated) or _continues(frame, rows[-1], row)
+    if row < rows[0] and not is_origin(block.label(rows[0])):
+        return row == rows[0] - 1 and bool(block.label(row))
+    looks_dated = re.match(r"\w?\d\w\w", block.label(row)) and row <= rows[-1] + 2
+    return row < rows[-1] or bool(looks_dated) or _continues(block, rows[-1], row)
 
 
-def _damaged_header(frame: Block, rows: list[int], names: dict[int, str]) -> ReservingError | None:
-    """A column among the ages, or carrying their staircase on, under a label that is no age."""
-    sheet, run = frame.sheet, list(frame.across)
+def _damaged_header(block: Block, rows: list[int], names: dict[int, str]) -> ReservingError | None:
+    """A column among the ages, or continuing the triangle, under a label that is no age."""
+    sheet, run = block.sheet, list(block.across)
 
     def filled(column: int) -> set[int]:
         return {i for i in rows if _is_amount(sheet.text(i, column))}
@@ -345,22 +363,23 @@ def _damaged_header(frame: Block, rows: list[int], names: dict[int, str]) -> Res
     if 2 * len(damaged) >= len(run):
         damaged = []  # factors or increments between every two ages
     for column, end, inner in ((run[0] - 1, run[0], run[1]), (run[-1] + 1, run[-1], run[-2])):
-        if column not in unknown or column == frame.origin:
+        if column not in unknown or column == block.origin:
             continue
-        own, beside, further = filled(column), filled(end), filled(inner)
-        shortens = set() < own < beside and beside <= further
-        lengthens = further < beside < own and len(own - beside) == len(beside - further)
-        ages = [age.number for j in (end, inner) if (age := as_age(frame.across[j]))]
-        lacks_first = len(ages) == 2 and ages[1] == 1.5 * ages[0] and own >= beside > set()
+        # Each age of a triangle has amounts in fewer rows than the age before it.
+        outer, beside, further = filled(column), filled(end), filled(inner)
+        shortens = set() < outer < beside <= further
+        lengthens = further < beside < outer and len(outer - beside) == len(beside - further)
+        ages = [age.number for j in (end, inner) if (age := as_age(block.across[j]))]
+        lacks_first = len(ages) == 2 and ages[1] == 1.5 * ages[0] and outer >= beside > set()
         if shortens or (lengthens and not _is_first_age(ages)) or lacks_first:
             damaged.append(column)
     if not damaged:
         return None
-    cell = f"{column_letters(damaged[0])}{frame.header + sheet.first_row}"
+    cell = f"{column_letters(damaged[0])}{block.header + sheet.first_row}"
     return ReservingError(
         "bad_data",
-        f"The column headed {sheet.text(frame.header, damaged[0])[:40]!r} ({cell}) looks like part "
-        f"of the triangle, but is not labelled like {frame.across[run[0]]!r}.",
+        f"The column headed {sheet.text(block.header, damaged[0])[:40]!r} ({cell}) looks like part "
+        f"of the triangle, but is not labelled like {block.across[run[0]]!r}.",
         "Correct the label. If the column is no part of the triangle, leave it out with `range`.",
     )
 
@@ -374,18 +393,18 @@ def _is_first_age(ages: list[float]) -> bool:
     return len(ages) == 2 and ages[0] < ages[1] and (2 * ages[0] < ages[1] or ages[0] == 12)
 
 
-def _continues(frame: Block, last: int, row: int) -> bool:
-    """Whether a row is the next step of the staircase. Factors and totals are longer."""
-    counts = [sum(is_number(frame.sheet.text(i, j)) for j in frame.across) for i in (last, row)]
+def _continues(block: Block, last: int, row: int) -> bool:
+    """Whether a row continues the triangle by being shorter, as factors and totals are not."""
+    counts = [sum(is_number(block.sheet.text(i, j)) for j in block.across) for i in (last, row)]
     return row == last + 1 and counts[1] < counts[0]
 
 
-def _holds_totals(frame: Block, rows: list[int], row: int) -> bool:
+def _holds_totals(block: Block, rows: list[int], row: int) -> bool:
     """Whether the first column's digits add up, which they do with either decimal mark."""
-    first = min(frame.across)
+    first = min(block.across)
 
     def size(i: int) -> float:
-        cell = frame.sheet.head[i][first] if first < len(frame.sheet.head[i]) else ""
+        cell = block.sheet.head[i][first] if first < len(block.sheet.head[i]) else ""
         return cell if isinstance(cell, float) else float(re.sub(r"[^0-9]", "", str(cell)) or 0)
 
     return abs(sum(map(size, rows)) - size(row)) <= 1e-3 * size(row)

@@ -68,7 +68,7 @@ def select(table: Table, options: ReadOptions) -> Table:
             text = f"{column.name} = {totals[0]!r} may count the others twice."
             if "*" in wanted and any(map(vocabulary.is_only_total, totals)):
                 remedy = (
-                    f"In place of *, name each one to sum, as in {_where({column.name: 'VALUE'})}."
+                    f"In place of *, give {_where({column.name: 'VALUE'})} for each one to sum."
                 )
                 raise ReservingError("ambiguous", text, remedy)
             notes.append(warning(text))

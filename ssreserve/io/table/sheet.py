@@ -77,10 +77,18 @@ class Block:
     fault: ReservingError | None = None  # raised only if this is the block to be read
 
     @property
+    def corner(self) -> str:
+        """The header over a wide block's origins."""
+        return "" if self.origin is None else self.names.get(self.origin, "")
+
+    def label(self, row: int) -> str:
+        """What a wide block has in the origins' column."""
+        return self.sheet.text(row, self.origin or 0)
+
+    @property
     def heading(self) -> str:
         """The lines of words that describe the amounts, the nearest last."""
-        corner = self.names.get(self.origin, "") if self.origin is not None else ""
-        return "\n".join(filter(None, [self.sheet.name, self.title, corner]))
+        return "\n".join(filter(None, [self.sheet.name, self.title, self.corner]))
 
     @property
     def measure(self) -> Measure | None:
@@ -92,14 +100,12 @@ class Block:
         return range(min(columns), max(columns) + 1)
 
     def __str__(self) -> str:
-        corner = f"{column_letters(self.span.start)}{self.header + self.sheet.first_row}"
+        cell = f"{column_letters(self.span.start)}{self.header + self.sheet.first_row}"
         sheet = f" of sheet {self.sheet.name!r}" if self.sheet.name else ""
         lines = self.title.splitlines()
-        telling = [line for line in lines if measure_named([line])]
-        corner_text = self.names.get(self.origin, "") if self.origin is not None else ""
-        telling = [corner_text] if measure_named([corner_text]) else telling or lines
+        telling = [line for line in (*lines, self.corner) if measure_named([line])] or lines
         title = f" ({telling[-1][:50]!r})" if telling else ""
-        return f"the table at {corner}{sheet}{title}"
+        return f"the table at {cell}{sheet}{title}"
 
 
 @lru_cache(maxsize=16384)

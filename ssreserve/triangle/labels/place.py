@@ -175,7 +175,7 @@ def _by_age(
         notes.append(
             assumption(
                 f"Each origin is one {grain_name(length)}, and age {labels[0]} is "
-                f"{months[0]} month{'s' * bool(months[0] - 1)} from its start"
+                f"{months[0]} month{'' if months[0] == 1 else 's'} from its start"
                 f"{', judging by the shape of the latest diagonal' if best else ''}."
             )
         )

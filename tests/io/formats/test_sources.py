@@ -219,7 +219,7 @@ def test_from_chainladder(cl):
 
 def test_regraining_agrees_with_chainladder(cl):
     quarterly = cl.load_sample("quarterly")
-    with pytest.raises(ssr.ReservingError, match="value="):
+    with pytest.raises(ssr.ReservingError, match="`value`"):
         ssr.read_triangle(quarterly)
     ours = ssr.read_triangle(quarterly, value="paid", grain="year")
     theirs = quarterly["paid"].grain("OYDY")
