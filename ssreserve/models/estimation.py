@@ -27,8 +27,9 @@ def solve(
     priors: Mapping[str, Any] | None = None,
     seed: int = 0,
 ) -> FittedModel:
+    """Build the state-space system of these triangles, and estimate its hyperparameters."""
     method = _checked_method(specification, method)
-    require_count("seed", seed, 0)
+    require_count("`seed`", seed, 0)
     builder = SystemBuilder(method, dict(fixed or {}), dict(priors or {}))
     alone: list[FittedModel] = []
     between = LineCorrelationSpec()
@@ -49,19 +50,17 @@ def solve(
     compiled = assembly.compile()
     space, observations = ParameterSpace(builder.parameters), assembly.observations(compiled)
     objective = Objective(compiled, space, observations, diffuse=method in ("reml", "bayes"))
-    integration = None
+    posterior = None
     if method == "moments":
         estimate = _by_moments(objective, rescale=not alone)
     elif method != "bayes":
         estimate = maximise(objective, builder.starting_points())
     elif alone:
-        lines = [one.integration for one in alone if one.integration]
-        estimate, integration = join_lines(
-            builder, objective, assembly.alignment.names, lines, seed
-        )
+        lines = [one.posterior for one in alone if one.posterior]
+        estimate, posterior = join_lines(builder, objective, assembly.alignment.names, lines, seed)
     else:
-        estimate, integration = integrate_line(builder, objective, seed)
-    return FittedModel(specification, assembly, compiled, estimate, integration)
+        estimate, posterior = integrate_line(builder, objective, seed)
+    return FittedModel(specification, assembly, compiled, estimate, posterior)
 
 
 def _checked_method(specification: Model | Stacked, method: str | None) -> str:
@@ -71,7 +70,7 @@ def _checked_method(specification: Model | Stacked, method: str | None) -> str:
         raise ReservingError(
             "bad_option",
             f"The {specification.name} model rests on priors, and has no fit by {method}.",
-            "Use --method bayes or reml, or a model such as --model development.",
+            'Use `method="bayes"` or reml, or a model such as `model="development"`.',
         )
     return method
 
@@ -90,15 +89,15 @@ def _separate_fits(
     builder: SystemBuilder, triangles: Sequence[Triangle], models: Sequence[Model], seed: int
 ) -> list[FittedModel]:
     """Each line alone gives its own parameters' starts, and innovations to correlate."""
-    solutions = []
+    fits = []
     for name, triangle, model in zip(align(triangles).names, triangles, models, strict=True):
         with named_refusals(name):
             names = _parameter_names(builder, triangle, model)
             fixed, priors = (_for_line(x, name, names) for x in (builder.fixed, builder.priors))
-            solutions.append(solve(model, [triangle], builder.method, fixed, priors, seed))
-        found = solutions[-1].estimate.params
+            fits.append(solve(model, [triangle], builder.method, fixed, priors, seed))
+        found = fits[-1].estimate.params
         builder.initial = {**builder.initial, **{f"{name}.{k}": v for k, v in found.items()}}
-    return solutions
+    return fits
 
 
 def _parameter_names(builder: SystemBuilder, triangle: Triangle, model: Model) -> set[str]:
@@ -109,12 +108,12 @@ def _parameter_names(builder: SystemBuilder, triangle: Triangle, model: Model) -
 
 
 def _for_line(given: Mapping[str, Any], line: str, names: set[str]) -> dict[str, Any]:
-    own = {name: given.get(f"{line}.{name}", given.get(name)) for name in sorted(names)}
-    return {name: value for name, value in own.items() if value is not None}
+    found = {name: given.get(f"{line}.{name}", given.get(name)) for name in sorted(names)}
+    return {name: value for name, value in found.items() if value is not None}
 
 
 def _by_moments(objective: Objective, rescale: bool) -> Estimate:
-    """As in Table 8, moments give the σ_j in proportion, and GLS gives their common scale."""
+    """Moments give the σ_j in proportion, and GLS gives their common scale."""
     space = objective.space
     values = np.array([parameter.start for parameter in space.free])
     first = evaluate(objective, values)

@@ -24,26 +24,26 @@ _SHARES = {
 }
 
 
-def findings(solution: FittedModel) -> tuple[str, ...]:
+def findings(fitted: FittedModel) -> tuple[str, ...]:
     """Only a posterior has findings: the structure tests speak for the other fits."""
-    if solution.integration is None:
+    if fitted.posterior is None:
         return ()
     found = []
-    for part in solution.assembly.lines:
-        prefix = part.builder.prefix
+    for line in fitted.assembly.lines:
+        prefix = line.builder.prefix
         lead = f"{prefix.removesuffix('.')}: " if prefix else ""
-        own = [*_speed(solution, prefix), *_sizes(solution, prefix)]
-        found += [lead + text for text in own]
-    return *found, *_drivers(solution)
+        texts = [*_speed(fitted, prefix), *_sizes(fitted, prefix)]
+        found += [lead + text for text in texts]
+    return *found, *_drivers(fitted)
 
 
-def _speed(solution: FittedModel, prefix: str) -> Iterator[str]:
-    if not solution.estimate.params.get(f"{prefix}speed_trend"):
+def _speed(fitted: FittedModel, prefix: str) -> Iterator[str]:
+    if not fitted.estimate.params.get(f"{prefix}speed_trend"):
         return
-    names = map(solution.assembly.builder.describe, solution.compiled.coefficients.tolist())
+    names = map(fitted.assembly.builder.describe, fitted.compiled.coefficients.tolist())
     for k, name in enumerate(names):
         if name == f"{prefix}speed trend":
-            filtered = solution.estimate.filtered
+            filtered = fitted.estimate.filtered
             trend, se = filtered.coefficients[k], np.sqrt(filtered.coefficient_covariance[k, k])
             size = f"{100 * abs(trend):.1f}% a year (s.e. {100 * se:.1f}%)"
             way = "more" if trend > 0 else "less"
@@ -56,9 +56,9 @@ def _speed(solution: FittedModel, prefix: str) -> Iterator[str]:
                 )
 
 
-def _sizes(solution: FittedModel, prefix: str) -> Iterator[str]:
-    space, usual = solution.estimate.objective.space, []
-    priors, point = solution.assembly.builder.used_priors, space.start(solution.estimate.params)
+def _sizes(fitted: FittedModel, prefix: str) -> Iterator[str]:
+    space, usual = fitted.estimate.objective.space, []
+    priors, point = fitted.assembly.builder.used_priors, space.start(fitted.estimate.params)
     shifts = point - space.start({name: priors[name].centre for name in space.names})
     for name, shift in zip(space.names, shifts, strict=True):
         subject = _SIZES.get(name.removeprefix(prefix)) if name.startswith(prefix) else None
@@ -72,9 +72,9 @@ def _sizes(solution: FittedModel, prefix: str) -> Iterator[str]:
         yield "No effect is far from its prior size, so the priors help to set the range."
 
 
-def _drivers(solution: FittedModel) -> Iterator[str]:
+def _drivers(fitted: FittedModel) -> Iterator[str]:
     try:
-        forecast = solution.forecast()
+        forecast = fitted.forecast()
     except ReservingError as refusal:
         yield f"There is no forecast. {refusal}"
         return

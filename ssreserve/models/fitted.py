@@ -1,6 +1,6 @@
-"""Estimates, and the forecasts that follow from them: what lies behind every fit."""
+"""What lies behind every state-space fit. `FittedModel.forecast` shows the whole forecast."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -12,35 +12,157 @@ from ssreserve.models import warnings
 from ssreserve.models.assembly import AssembledModel
 from ssreserve.models.building.builder import bare_name
 from ssreserve.models.components.inflation import Inflation
-from ssreserve.models.forecasting.forecast import (
-    PredictiveMoments,
-    line_forecast,
-    outcome_of,
-    portfolio_forecast,
-)
+from ssreserve.models.forecasting.forecast import to_projections
 from ssreserve.models.forecasting.future_cells import Adjustment
-from ssreserve.models.forecasting.model_error import with_model_error
-from ssreserve.models.forecasting.predictive import Predictive
-from ssreserve.models.posterior import Integration, PosteriorSample
+from ssreserve.models.forecasting.model_error import bound_notes, with_model_error
+from ssreserve.models.forecasting.moments import Amounts
+from ssreserve.models.forecasting.predictive import Predictive, run_filter
+from ssreserve.models.posterior import PosteriorSample
 from ssreserve.models.specification import Model, Stacked
 from ssreserve.models.tail import Tail, find_tail
 from ssreserve.notes import Note, assumption
 from ssreserve.reserves.alignment import named_refusals, notes_by_line
 from ssreserve.reserves.forecast import Forecast
-from ssreserve.reserves.portfolio import PortfolioForecast
+from ssreserve.reserves.portfolio import Dependence, PortfolioForecast
+from ssreserve.reserves.projection import Projection
 from ssreserve.statespace.estimation.likelihood import Objective
 from ssreserve.statespace.estimation.mle import Estimate, evaluate
 from ssreserve.statespace.network import CompiledSystem
 from ssreserve.statespace.parameters import ParameterSpace, Values
 
+# A stress: from the future as fitted to the amounts as judged, and notes about the change.
+Judgement = Callable[[Adjustment], tuple[Amounts, list[Note]]]
+
 
 @dataclass(frozen=True, eq=False)
-class Estimates:
+class FittedModel:
+    """A state-space system with its estimates, and the forecast that follows from them."""
+
     specification: Model | Stacked
     assembly: AssembledModel
     compiled: CompiledSystem
     estimate: Estimate
-    integration: Integration | None = None
+    posterior: PosteriorSample | None = None  # under "bayes"
+
+    def forecast(self, judgement: Judgement | None = None) -> Forecast | PortfolioForecast:
+        """The forecast from end to end, as fitted or under a stress."""
+        if refusal := warnings.refusal_to_forecast(self.estimate, self.method):
+            raise refusal
+        predictive = self.predictive  # 1, 2. The filter, then model error.
+        adjustment = self.adjustment()  # 3. The tail.
+        if judgement is None:  # 4. Each member's exact moments.
+            amounts, notes = self._amounts_as_fitted, list[Note]()
+        else:
+            amounts, notes = judgement(adjustment)
+        projections, dependence = to_projections(predictive, amounts)  # 5. The result.
+        return self._result(projections, dependence, notes, judged=judgement is not None)
+
+    @cached_property
+    def predictive(self) -> Predictive:
+        """Kept, as every stress starts from it."""
+        members = self.posterior or PosteriorSample.single(self.estimate.params)
+        return with_model_error(run_filter(self.assembly, members))
+
+    @cached_property
+    def tails(self) -> list[Tail | None]:
+        tails: list[Tail | None] = []
+        for k, line in enumerate(self.assembly.lines):
+            model, factors = line.model, line.factors
+            with named_refusals(line.builder.prefix.removesuffix(".")):
+                tails.append(
+                    None
+                    if model.tail is None
+                    else find_tail(
+                        factors, self.forecast_mu(k, net=True), self.sigma(k), model.tail_options
+                    )
+                )
+        return tails
+
+    def adjustment(self, base: Floats | None = None) -> Adjustment:
+        """The future as fitted, with any tails. An origin grows from a positive `base`."""
+        future = self.predictive.future
+        plain = future.unadjusted(future.base if base is None else base)
+        if not any(self.tails):
+            return plain
+        # A tail multiplies the amounts, not their offsets.
+        offsets = np.concatenate([line.factors.offsets for line in self.assembly.lines])
+        shares = np.sign(plain.base)
+        if offsets.any():
+            whole = future.base + self._without_tails.sum(axis=1)
+            shares *= np.maximum(1 - np.divide(offsets, whole, out=0 * whole, where=whole > 0), 0.0)
+        grids = np.zeros((3, *future.shape))
+        for rows, line, tail in zip(future.rows, self.assembly.lines, self.tails, strict=True):
+            if tail is not None:
+                for component in line.model.components:
+                    if isinstance(component, Inflation) and isinstance(line.model.tail, str):
+                        shares[rows] *= component.tail_scale(line.factors, tail.term)
+                grids[:, rows, len(line.triangle.ages)] = tail.diluted(shares[rows])
+        shift, process, estimation = grids
+        return replace(plain, shift=shift, process=process, estimation=estimation)
+
+    @cached_property
+    def _without_tails(self) -> Floats:
+        predictive = self.predictive
+        amounts = predictive.amounts(predictive.future.unadjusted(predictive.future.base))
+        return predictive.members.average(amounts.increments)
+
+    @cached_property
+    def _amounts_as_fitted(self) -> Amounts:
+        return self.predictive.amounts(self.adjustment())
+
+    def _result(
+        self,
+        projections: Sequence[Projection],
+        dependence: Dependence,
+        notes: Sequence[Note],
+        judged: bool,
+    ) -> Forecast | PortfolioForecast:
+        """If the user has `judged` the errors, a mean far out in its tail is not refused."""
+        estimate, notes = self.estimate, (*self.shared_notes, *notes)
+        details = {
+            "method": self.method,
+            "status": estimate.status,
+            "loglik": estimate.loglik,
+            "aic": self.criteria[0],
+            "bic": self.criteria[1],
+            "params": dict(estimate.params),
+        }
+        if self.posterior is not None:
+            details["effective_sample_size"] = self.posterior.effective_size
+        if isinstance(self.specification, Model):
+            return self._line_forecast(0, projections[0], notes, details, judged)
+        # Each line's figures rest on the joint fit, so they share its warnings.
+        lines, doubts = [], [note for note in notes if note.is_warning]
+        for k, name in enumerate(self.assembly.alignment.names):
+            with named_refusals(name):
+                method = {"method": self.method}
+                lines.append(self._line_forecast(k, projections[k], doubts, method, judged))
+        details["correlation"] = self.specification.correlation
+        details["calendar_correlation"] = self.specification.calendar_correlation
+        return PortfolioForecast(self.specification.name, lines, dependence, notes, details)
+
+    def _line_forecast(
+        self,
+        k: int,
+        projection: Projection,
+        shared: Sequence[Note],
+        details: dict[str, Any],
+        judged: bool,
+    ) -> Forecast:
+        line, tail, increments = self.assembly.lines[k], self.tails[k], projection.increments
+        bounded = self.predictive.bounded[self.predictive.future.rows[k]]
+        notes = [*self.line_notes(k), *shared, *bound_notes(line.triangle, bounded)]
+        notes += warnings.skew_notes(line.builder, projection, judged)
+        notes += warnings.offset_notes(line.builder, projection)
+        details = details | {"variance": line.model.variance}
+        if tail is not None:
+            amount, total = increments[:, -1].sum(), increments.sum()
+            share = amount / (total or np.nan)
+            details["tail"] = tail.details | {"reserve": amount, "share": share}
+            notes += tail.notes
+            if total > 0:
+                notes.append(assumption(f"The tail is {share:.1%} of the reserve."))
+        return Forecast(line.model.name, line.triangle, projection, notes, details)
 
     @property
     def method(self) -> str:
@@ -66,16 +188,15 @@ class Estimates:
         estimate = replace(
             estimate, params=fixed.params, filtered=fixed.filtered, at_boundary=(), undetermined=()
         )
-        integration = self.integration
-        if integration is not None:
-            members = integration.members
+        posterior = self.posterior
+        if posterior is not None:
             moved = {
-                name: np.full(own.size, values[name]) if name in values else own
-                for name, own in members.values.items()
+                name: (np.full(x.size, values[name]) if name in values else x)
+                * scales.get(name, 1.0)
+                for name, x in posterior.values.items()
             }
-            moved = {name: own * scales.get(name, 1.0) for name, own in moved.items()}
-            integration = replace(integration, members=replace(members, values=moved))
-        return replace(self, estimate=estimate, integration=integration)
+            posterior = replace(posterior, values=moved)
+        return replace(self, estimate=estimate, posterior=posterior)
 
     @property
     def observation_count(self) -> int:
@@ -100,9 +221,9 @@ class Estimates:
 
     def mu(self, k: int) -> tuple[Floats, Floats]:
         """Line k's μ_j and their standard errors; NaN where the data say nothing."""
-        part, filtered = self.assembly.lines[k], self.estimate.filtered
-        factors, fitted = part.factors, part.means >= 0
-        places = np.searchsorted(self.compiled.coefficients, part.means[fitted])
+        line, filtered = self.assembly.lines[k], self.estimate.filtered
+        factors, fitted = line.factors, line.means >= 0
+        places = np.searchsorted(self.compiled.coefficients, line.means[fitted])
         mu, se = np.where(factors.estimable, [factors.means, 0 * factors.means], np.nan)
         mu[fitted] = filtered.coefficients[places]
         se[fitted] = np.sqrt(np.diag(filtered.coefficient_covariance))[places]
@@ -127,27 +248,27 @@ class Estimates:
         flat[np.concatenate(self.compiled.outputs)] = np.concatenate(
             self.estimate.filtered.innovations()
         )
-        used = [part.observed >= 0 for part in self.assembly.lines]
+        used = [line.observed >= 0 for line in self.assembly.lines]
         grid = np.full(used[k].shape, np.nan)
         grid[used[k]] = np.split(flat, np.cumsum([mask.sum() for mask in used]))[k]
         return grid
 
     def line_notes(self, k: int) -> tuple[Note, ...]:
-        part = self.assembly.lines[k]
+        line = self.assembly.lines[k]
         tilted = (
             []
-            if part.model.variance == "shrunk"
-            else warnings.law_notes(part.builder, self.sigma(k))
+            if line.model.variance == "shrunk"
+            else warnings.law_notes(line.builder, self.sigma(k))
         )
-        return *part.triangle.notes, *part.builder.notes, *tilted
+        return *line.triangle.notes, *line.builder.notes, *tilted
 
     @property
     def shared_notes(self) -> tuple[Note, ...]:
         sampling = (
-            self.integration.notes
-            if self.integration
+            self.posterior.notes
+            if self.posterior
             else warnings.sample_size_notes(
-                [part.builder for part in self.assembly.lines], self.estimate
+                [line.builder for line in self.assembly.lines], self.estimate
             )
         )
         return (
@@ -159,154 +280,18 @@ class Estimates:
     @property
     def notes(self) -> tuple[Note, ...]:
         names = self.assembly.alignment.names
-        own = notes_by_line(names, [self.line_notes(k) for k in range(len(names))])
-        return *own, *self.shared_notes
-
-
-@dataclass(frozen=True, eq=False)
-class FittedModel(Estimates):
-    @cached_property
-    def _tempered(self) -> tuple[Predictive, list[list[Note]]]:
-        members = (
-            self.integration.members
-            if self.integration
-            else PosteriorSample.single(self.estimate.params)
-        )
-        return with_model_error(Predictive(self.assembly, members))
-
-    @property
-    def predictive(self) -> Predictive:
-        return self._tempered[0]
+        by_line = notes_by_line(names, [self.line_notes(k) for k in range(len(names))])
+        return *by_line, *self.shared_notes
 
     def forecast_mu(self, k: int, net: bool = False) -> Floats:
         """Line k's mean δ still to come in each column, effects included; if none is, its μ_j.
 
         With a walk, μ_j itself is only the level at the start. `net` takes inflation out.
         """
-        horizon, factors = self.predictive.horizon, self.assembly.lines[k].factors
-        cells = horizon.rows[k], slice(factors.counts.size)
-        means, ahead = self.predictive.cell_means[cells], horizon.modelled[cells]
+        future, factors = self.predictive.future, self.assembly.lines[k].factors
+        cells = future.rows[k], slice(factors.counts.size)
+        means, ahead = self.predictive.cell_means[cells], future.modelled[cells]
         if net and factors.scale is not None:
             means = means / factors.scale
         counts = ahead.sum(axis=0)
         return np.divide((means * ahead).sum(axis=0), counts, out=self.mu(k)[0], where=counts > 0)
-
-    @cached_property
-    def tails(self) -> list[Tail | None]:
-        tails: list[Tail | None] = []
-        for k, part in enumerate(self.assembly.lines):
-            model, factors = part.model, part.factors
-            with named_refusals(part.builder.prefix.removesuffix(".")):
-                tails.append(
-                    None
-                    if model.tail is None
-                    else find_tail(
-                        factors, self.forecast_mu(k, net=True), self.sigma(k), model.tail_options
-                    )
-                )
-        return tails
-
-    def adjustment(self, base: Floats | None = None) -> Adjustment:
-        """The future as fitted, with any tails. An origin grows from a positive `base`."""
-        horizon = self.predictive.horizon
-        plain = horizon.unadjusted(horizon.base if base is None else base)
-        if not any(self.tails):
-            return plain
-        # A tail multiplies the amounts, not their offsets.
-        offsets = np.concatenate([part.factors.offsets for part in self.assembly.lines])
-        shares = np.sign(plain.base)
-        if offsets.any():
-            whole = horizon.base + self._without_tails.sum(axis=1)
-            shares *= np.maximum(1 - np.divide(offsets, whole, out=0 * whole, where=whole > 0), 0.0)
-        grids = np.zeros((3, *horizon.shape))
-        for rows, part, tail in zip(horizon.rows, self.assembly.lines, self.tails, strict=True):
-            if tail is not None:
-                for component in part.model.components:
-                    if isinstance(component, Inflation) and isinstance(part.model.tail, str):
-                        shares[rows] *= component.tail_scale(part.factors, tail.term)
-                grids[:, rows, len(part.triangle.ages)] = tail.diluted(shares[rows])
-        shift, process, estimation = grids
-        return replace(plain, shift=shift, process=process, estimation=estimation)
-
-    @cached_property
-    def _without_tails(self) -> Floats:
-        predictive = self.predictive
-        amounts = predictive.amounts(predictive.horizon.unadjusted(predictive.horizon.base))
-        return predictive.members.average(amounts.increments)
-
-    def outcome(self, adjustment: Adjustment | None = None) -> PredictiveMoments:
-        if adjustment is None:
-            return self._fitted_outcome
-        if refusal := warnings.refusal_to_forecast(self.estimate, self.method):
-            raise refusal
-        amounts = self.predictive.amounts(adjustment)
-        return outcome_of(
-            self.predictive, amounts, adjustment.base, self.predictive.sampler(adjustment)
-        )
-
-    @cached_property
-    def _fitted_outcome(self) -> PredictiveMoments:
-        return self.outcome(self.adjustment())
-
-    def forecast(
-        self,
-        outcome: PredictiveMoments | None = None,
-        notes: Sequence[Note] = (),
-        judged: bool = False,
-    ) -> Forecast | PortfolioForecast:
-        """If the user has `judged` the errors, a mean far out in its tail is not refused."""
-        if outcome is None:
-            outcome = self.outcome()
-        estimate, notes = self.estimate, (*self.shared_notes, *notes)
-        details = {
-            "method": self.method,
-            "status": estimate.status,
-            "loglik": estimate.loglik,
-            "aic": self.criteria[0],
-            "bic": self.criteria[1],
-            "params": dict(estimate.params),
-        }
-        if self.integration is not None:
-            details["effective_sample_size"] = self.integration.effective_size
-        if isinstance(self.specification, Model):
-            return self._line_forecast(outcome, 0, notes, details, judged)
-        # Each line's figures rest on the joint fit, so they share its warnings.
-        lines, doubts = [], [note for note in notes if note.is_warning]
-        for k, name in enumerate(self.assembly.alignment.names):
-            with named_refusals(name):
-                own = {"method": self.method}
-                lines.append(self._line_forecast(outcome, k, doubts, own, judged))
-        details["correlation"] = self.specification.correlation
-        details["calendar_correlation"] = self.specification.calendar_correlation
-        name = self.specification.name
-        return portfolio_forecast(self.predictive, outcome, name, lines, notes, details)
-
-    def _line_forecast(
-        self,
-        outcome: PredictiveMoments,
-        k: int,
-        shared: Sequence[Note],
-        details: dict[str, Any],
-        judged: bool,
-    ) -> Forecast:
-        part, rows, tail = self.assembly.lines[k], self.predictive.horizon.rows[k], self.tails[k]
-        growth = outcome.growth
-        skew = warnings.skew_notes(
-            part.builder, growth.mean[rows], np.diag(growth.covariance)[rows], judged
-        )
-        notes = [*self.line_notes(k), *shared, *self._tempered[1][k], *skew]
-        variance = sum(x[rows, rows].sum() for x in (outcome.process, outcome.estimation))
-        reserves = outcome.increments[rows, : len(part.triangle.ages)].sum(axis=1)
-        notes += warnings.offset_notes(part.builder, reserves, variance)
-        details = details | {"variance": part.model.variance}
-        if tail is not None:
-            increments = outcome.increments[rows]
-            amount, total = increments[:, len(part.triangle.ages)].sum(), increments.sum()
-            details["tail"] = tail.details | {
-                "reserve": amount,
-                "share": amount / (total or np.nan),
-            }
-            notes += tail.notes
-            if total > 0:
-                notes.append(assumption(f"The tail is {amount / total:.1%} of the reserve."))
-        return line_forecast(self.predictive, outcome, k, notes, details)

@@ -22,7 +22,7 @@ from ssreserve.errors import ReservingError, require_count
 from ssreserve.models.fitted import FittedModel
 from ssreserve.models.forecasting.future_cells import Adjustment
 from ssreserve.models.forecasting.predictive import Predictive
-from ssreserve.models.posterior import Tempering
+from ssreserve.models.posterior import Rescaling
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.base import moments_of
@@ -41,7 +41,7 @@ class DevelopmentResults:
 
     def __init__(
         self,
-        solution: FittedModel,
+        fitted: FittedModel,
         year: int,
         level: float,
         draws: int | None,
@@ -50,10 +50,10 @@ class DevelopmentResults:
     ) -> None:
         require_count("year", year, 1)
         (self.level,) = checked_levels([level])
-        self.forecast = solution.forecast()
-        self._solution, self._year = solution, year
+        self.forecast = fitted.forecast()
+        self._fitted, self._year = fitted, year
         self.count = draw_count(moments_of(self.forecast).cells, draws)
-        emergence = Emergence(solution.predictive, solution.adjustment())
+        emergence = _Emergence(fitted.predictive, fitted.adjustment())
         years = emergence.years if whole else min(year, emergence.years)
         with np.errstate(over="ignore", invalid="ignore"):
             self._results = emergence.results(years, year, self.count, seed)
@@ -66,7 +66,7 @@ class DevelopmentResults:
 
     def by_line(self) -> pd.DataFrame:
         assert isinstance(self.forecast, PortfolioForecast)
-        table = self._table(self.forecast.by_line(), self._solution.predictive.horizon.line)
+        table = self._table(self.forecast.by_line(), self._fitted.predictive.future.line)
         for name, line in self.forecast.lines.items():
             if "from exposure" in moments_of(line).statuses:
                 table.loc[name, "status"] = "incomplete"
@@ -87,7 +87,7 @@ class DevelopmentResults:
                 columns[f"origin {origin}"] = row
         if isinstance(self.forecast, PortfolioForecast):
             for name, rows in zip(
-                self.forecast.lines, self._solution.predictive.horizon.rows, strict=True
+                self.forecast.lines, self._fitted.predictive.future.rows, strict=True
             ):
                 columns[f"line {name}"] = results.by_origin[rows].sum(axis=0)
         columns |= {f"year {year}": row for year, row in enumerate(results.totals, 1)}
@@ -99,7 +99,7 @@ class DevelopmentResults:
             "Each year's diagonals update the means and the states. Origins that have not begun "
             "add nothing, and tell nothing of the others."
         )
-        if not self._solution.predictive.members.integrated:
+        if not self._fitted.predictive.members.integrated:
             yield assumption(
                 "The hyperparameters, such as the σ_j, stay as fitted: the result leaves out "
                 "what estimating them again would change."
@@ -111,7 +111,7 @@ class DevelopmentResults:
                 "All doubt about the hyperparameters is taken to be settled in the first year, "
                 f"and makes up {share:.1%} of its variance. That errs on the high side."
             )
-        if any(self._solution.predictive.horizon.tails):
+        if any(self._fitted.predictive.future.tails):
             yield assumption(
                 "An origin's tail emerges in the year after it reaches the last age, and informs "
                 "the tails of its line. The tail factor is not fitted again."
@@ -123,12 +123,11 @@ class DevelopmentResults:
 
     @cached_property
     def _origins(self) -> Ints:
-        return np.concatenate(self._solution.assembly.alignment.rows)
+        return np.concatenate(self._fitted.assembly.alignment.rows)
 
     @property
     def _from_exposure(self) -> bool:
-        forecast = self.forecast
-        lines = forecast.lines.values() if isinstance(forecast, PortfolioForecast) else [forecast]
+        lines = self.forecast.lines.values()
         return any("from exposure" in moments_of(line).statuses for line in lines)
 
     def _marked(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -161,7 +160,7 @@ def _adding(groups: Ints, count: int) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class _GrowthRevisions:
     """Today's `mean` and `variance` of each growth. Axis 0 runs over sets of hyperparameters."""
 
     mean: Floats
@@ -169,12 +168,14 @@ class Outlook:
     revisions: Iterator[Floats]  # L_t, for each step in turn
 
 
-def outlook(start: ForecastStart, sums: Sequence[Floats], origins: int) -> Outlook:
+def _growth_revisions(
+    start: ForecastStart, sums: Sequence[Floats], origins: int
+) -> _GrowthRevisions:
     """`sums[t]` takes step t's y_t to each origin's growth in that step, which is what is seen."""
     count = len(start.values)
     covariance = start.root @ start.root.mT
     if not start.steps:
-        return Outlook(np.zeros((count, origins)), np.zeros((count, origins)), iter(()))
+        return _GrowthRevisions(np.zeros((count, origins)), np.zeros((count, origins)), iter(()))
     last = start.steps[-1]
     loading = np.zeros((count, origins, last.means + last.next_states))
     variance, later = np.zeros((count, origins)), []
@@ -191,12 +192,12 @@ def outlook(start: ForecastStart, sums: Sequence[Floats], origins: int) -> Outlo
     def revisions(covariance: Floats) -> Iterator[Floats]:
         for step, growth in zip(start.steps, sums, strict=True):
             rows = np.flatnonzero(growth.any(axis=1))
-            own, gain, covariance = _update(step, start.values, growth[rows], covariance)
+            seen_gain, gain, covariance = _update(step, start.values, growth[rows], covariance)
             revision = later.pop() @ gain
-            revision[:, rows] += own
+            revision[:, rows] += seen_gain
             yield revision
 
-    return Outlook((loading @ start.mean)[..., 0], variance, revisions(covariance))
+    return _GrowthRevisions((loading @ start.mean)[..., 0], variance, revisions(covariance))
 
 
 def _update(
@@ -214,17 +215,17 @@ def _update(
     magnitude = (carry**2 @ covariance.diagonal(0, -2, -1)[..., None])[..., 0]
     magnitude += (noise**2).sum(axis=-1)
     gains = both[..., :seen] @ whiten(both[:, :seen, :seen], magnitude[:, :seen]).matrix.mT
-    own, gain = gains[:, :seen], gains[:, seen:]
+    seen_gain, gain = gains[:, :seen], gains[:, seen:]
     covariance = both[:, seen:, seen:] - gain @ gain.mT
     # What the diagonal fixes exactly must not keep rounding error as variance.
     varies = covariance.diagonal(0, -2, -1) > NEGLIGIBLE * magnitude[:, seen:]
     covariance *= varies[..., None] & varies[..., None, :]
-    return own, gain, (covariance + covariance.mT) / 2
+    return seen_gain, gain, (covariance + covariance.mT) / 2
 
 
 @dataclass(frozen=True, eq=False)
 class YearlyResults:
-    """Rises in the estimated ultimates, on the horizon's rows."""
+    """Rises in the estimated ultimates, on the rows of the future cells."""
 
     covariances: Floats  # years × origins × origins
     hyperparameter_variance: float  # the part of the first year's total that is due to them
@@ -232,25 +233,25 @@ class YearlyResults:
     by_origin: Floats  # origins × draws, in the one year that was asked for
 
 
-class Emergence:
+class _Emergence:
     """What is learnt of the log growth in each future year, from the cells and from the tails."""
 
     def __init__(self, predictive: Predictive, adjustment: Adjustment) -> None:
-        self._prospect, self._adjustment = predictive, adjustment
-        horizon, timeline = predictive.horizon, predictive.assembly.alignment.timeline
-        steps = np.arange(horizon.last_period)
+        self._predictive, self._adjustment = predictive, adjustment
+        future, timeline = predictive.future, predictive.assembly.alignment.timeline
+        steps = np.arange(future.last_period)
         self._step_years = -(-(steps + 1) * timeline.calendar_length // 12)
-        tail = horizon.ahead & ~horizon.modelled
-        last_step = np.where(horizon.modelled, horizon.periods, -1).max(axis=1)
+        tail = future.ahead & ~future.modelled
+        last_step = np.where(future.modelled, future.periods, -1).max(axis=1)
         self._tail_years = (np.append(self._step_years, 0)[last_step] + 1) * tail.any(axis=1)
         shared = np.sqrt((adjustment.estimation * tail).sum(axis=1))
-        self._tail = np.outer(shared, shared) * np.equal.outer(horizon.line, horizon.line)
+        self._tail = np.outer(shared, shared) * np.equal.outer(future.line, future.line)
         self._tail += np.diag((adjustment.process * tail).sum(axis=1))
         self.years = int(max(1, *self._step_years, *self._tail_years))
 
     def results(self, years: int, kept: int, draws: int, seed: int) -> YearlyResults:
         """The first `years` years, with each origin's draws in the year `kept`."""
-        members, size = self._prospect.members, self._prospect.horizon.shape[0]
+        members, size = self._predictive.members, self._predictive.future.shape[0]
         require_draws(draws, seed, 3 * size + years)
         owners = np.random.default_rng([seed, 0]).choice(
             members.weights.size, draws, p=members.weights
@@ -259,16 +260,16 @@ class Emergence:
         covariances = np.zeros((years, size, size))
         totals, by_origin = np.zeros((years, draws)), np.zeros((size, draws))
         logs, ultimates = np.zeros((size, draws)), np.zeros((members.weights.size, size))
-        for chunk in self._prospect.cell_chunks():
-            own = chunk.span
-            ultimates[own], learnt = self._learning(self._prospect.start[own], chunk.tempering)
-            places = [np.flatnonzero(owners == k) for k in range(own.start, own.stop)]
-            scale = ultimates[own, :, None] * ultimates[own, None, :]
+        for chunk in self._predictive.cell_chunks():
+            span = chunk.span
+            ultimates[span], learnt = self._learning(self._predictive.start[span], chunk.rescaling)
+            places = [np.flatnonzero(owners == k) for k in range(span.start, span.stop)]
+            scale = ultimates[span, :, None] * ultimates[span, None, :]
             for year, news in enumerate(islice(learnt, years)):
-                covariances[year] += np.tensordot(members.weights[own], scale * np.expm1(news), 1)
+                covariances[year] += np.tensordot(members.weights[span], scale * np.expm1(news), 1)
                 scale = scale * np.exp(news)
                 for at, k, steps in _log_steps(news, places, streams[year]):
-                    rises = ultimates[own][k, :, None] * np.exp(logs[:, at]) * np.expm1(steps)
+                    rises = ultimates[span][k, :, None] * np.exp(logs[:, at]) * np.expm1(steps)
                     logs[:, at] += steps
                     totals[year, at] = rises.sum(axis=0)
                     if year + 1 == kept:
@@ -288,20 +289,20 @@ class Emergence:
         return YearlyResults(covariances, float(spread.sum()), totals, by_origin)
 
     def _learning(
-        self, start: ForecastStart, tempering: Tempering | None
+        self, start: ForecastStart, rescaling: Rescaling | None
     ) -> tuple[Floats, Iterator[Floats]]:
         """Today's ultimates, and S_y − S_{y−1} for each year in turn."""
-        horizon, adjustment = self._prospect.horizon, self._adjustment
-        size = horizon.shape[0]
+        future, adjustment = self._predictive.future, self._adjustment
+        size = future.shape[0]
         sums = [
             np.equal.outer(np.arange(size), rows) * adjustment.scale[rows, columns]
-            for rows, columns in self._prospect.steps
+            for rows, columns in self._predictive.steps
         ]
-        today = outlook(start, sums, size)
+        today = _growth_revisions(start, sums, size)
         stretch, shift = np.ones(size), adjustment.shift
-        if tempering is not None:
-            stretch, shift = tempering.stretch, shift + adjustment.scale * tempering.shift
-        mean = stretch * today.mean + (shift * horizon.ahead).sum(axis=-1)
+        if rescaling is not None:
+            stretch, shift = rescaling.stretch, shift + adjustment.scale * rescaling.shift
+        mean = stretch * today.mean + (shift * future.ahead).sum(axis=-1)
         variance = stretch**2 * today.variance + np.diag(self._tail)
         ultimates = adjustment.base * np.exp(mean + variance / 2)
 

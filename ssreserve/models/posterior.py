@@ -18,14 +18,14 @@ _WORK = 3_000_000  # points times the system's footprint
 
 
 @dataclass(frozen=True, eq=False)
-class Tempering:
-    """For each member, δ becomes stretch·δ + shift: by origin, and on the horizon's grid."""
+class Rescaling:
+    """A change of location and scale for each member: δ_ij becomes stretch_i·δ_ij + shift_ij."""
 
-    stretch: Floats
-    shift: Floats
+    stretch: Floats  # members × origins
+    shift: Floats  # members × the grid of future cells
 
-    def __getitem__(self, members: slice) -> "Tempering":
-        return Tempering(self.stretch[members], self.shift[members])
+    def __getitem__(self, members: slice) -> "Rescaling":
+        return Rescaling(self.stretch[members], self.shift[members])
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Chunk:
 
     span: slice
     values: Values
-    tempering: Tempering | None
+    rescaling: Rescaling | None
 
     @property
     def batch(self) -> tuple[int]:
@@ -43,10 +43,18 @@ class Chunk:
 
 @dataclass(frozen=True, eq=False)
 class PosteriorSample:
-    values: Values
+    """Sets of hyperparameters, its members, with weights that add up to 1."""
+
+    values: Values  # for each name, a value for each member
     weights: Floats
-    integrated: bool = False  # they differ because the hyperparameters are in doubt
-    tempering: Tempering | None = None
+    effective_size: float | None = None  # None for a point estimate
+    notes: tuple[Note, ...] = ()
+    rescaling: Rescaling | None = None  # for model error
+
+    @property
+    def integrated(self) -> bool:
+        """Whether the members differ because the hyperparameters are in doubt."""
+        return self.effective_size is not None
 
     @classmethod
     def single(cls, params: Mapping[str, float]) -> "PosteriorSample":
@@ -56,9 +64,9 @@ class PosteriorSample:
         """In batches of `size`, or one at a time if that is 0."""
         count, size = self.weights.size, max(size, 1)
         for first in range(0, count, size):
-            own = slice(first, min(first + size, count))
-            values = {name: value[own] for name, value in self.values.items()}
-            yield Chunk(own, values, self.tempering and self.tempering[own])
+            span = slice(first, min(first + size, count))
+            values = {name: value[span] for name, value in self.values.items()}
+            yield Chunk(span, values, self.rescaling and self.rescaling[span])
 
     def average(self, values: Floats) -> Floats:
         return np.tensordot(self.weights, values, 1)
@@ -75,14 +83,7 @@ class PosteriorSample:
         return order[np.minimum(places, order.size - 1)]
 
 
-@dataclass(frozen=True, eq=False)
-class Integration:
-    members: PosteriorSample
-    effective_size: float
-    notes: tuple[Note, ...]
-
-
-def point_count(objective: Objective) -> int:
+def _point_count(objective: Objective) -> int:
     """A large triangle pins its hyperparameters down, so fewer points serve."""
     affordable = _WORK // objective.family.layout.footprint
     return int(np.clip(affordable // 16 * 16, _FEWEST_POINTS, _MOST_POINTS))
@@ -90,13 +91,10 @@ def point_count(objective: Objective) -> int:
 
 def integrate_line(
     builder: SystemBuilder, objective: Objective, seed: int
-) -> tuple[Estimate, Integration]:
+) -> tuple[Estimate, PosteriorSample]:
     """The estimate is at the posterior mean of the coordinates."""
     space = objective.space
-    posterior = integrate(objective, *_priors(builder, space), point_count(objective), seed)
-    members = PosteriorSample(
-        space.named(space.to_values(posterior.points)), posterior.weights, True
-    )
+    posterior = integrate(objective, *_priors(builder, space), _point_count(objective), seed)
     notes = []
     if not posterior.is_sound:
         notes.append(
@@ -106,17 +104,18 @@ def integrate_line(
                 "rough, or use a model with fewer hyperparameters."
             )
         )
-    estimate = evaluate(objective, space.to_values(members.average(posterior.points)))
-    return estimate, Integration(members, posterior.effective_size, tuple(notes))
+    values = space.named(space.to_values(posterior.points))
+    sample = PosteriorSample(values, posterior.weights, posterior.effective_size, tuple(notes))
+    return evaluate(objective, space.to_values(sample.average(posterior.points))), sample
 
 
 def join_lines(
     builder: SystemBuilder,
     objective: Objective,
     names: Sequence[str],
-    lines: Sequence[Integration],
+    lines: Sequence[PosteriorSample],
     seed: int,
-) -> tuple[Estimate, Integration]:
+) -> tuple[Estimate, PosteriorSample]:
     """Each line keeps its own posterior, and the correlations take their mode given those.
 
     One importance sample of them all would have no effective size to speak of.
@@ -129,24 +128,19 @@ def join_lines(
     found = between.named(between.to_values(posterior_mode(inner, *_priors(builder, between))))
     estimate = evaluate(objective, np.array([found[name] for name in objective.space.names]))
 
-    rng, count = np.random.default_rng(seed), point_count(objective)
+    rng, count = np.random.default_rng(seed), _point_count(objective)
     values = {name: np.full(count, value) for name, value in estimate.params.items()}
     for name, line in zip(names, lines, strict=True):
-        own = line.members
-        key = next(iter(own.values.values()), own.weights)
-        chosen = rng.permutation(own.representatives(count, key))
-        values |= {f"{name}.{key}": value[chosen] for key, value in own.values.items()}
+        key = next(iter(line.values.values()), line.weights)
+        chosen = rng.permutation(line.representatives(count, key))
+        values |= {f"{name}.{key}": value[chosen] for key, value in line.values.items()}
     notes = [
-        replace(note, text=f"{name}: {note.text}")
-        for name, line in zip(names, lines, strict=True)
-        for note in line.notes
+        note.about(name) for name, line in zip(names, lines, strict=True) for note in line.notes
     ]
     if between.free:
         notes.append(assumption("The correlations between lines are held at their posterior mode."))
-    size = min(count, *(line.effective_size for line in lines))
-    return estimate, Integration(
-        PosteriorSample(values, np.full(count, 1 / count), True), size, tuple(notes)
-    )
+    size = min(count, *(line.effective_size or count for line in lines))
+    return estimate, PosteriorSample(values, np.full(count, 1 / count), size, tuple(notes))
 
 
 def _priors(builder: SystemBuilder, space: ParameterSpace) -> tuple[Floats, Floats]:

@@ -63,8 +63,7 @@ class StateSpaceBase(BaseFit):
         """Of `params`; under "bayes", posterior deviations. `summary()` explains any NaN."""
         if self.method == "moments":
             return self.params * np.nan
-        if (integration := self._solution.integration) is not None:
-            members = integration.members
+        if (members := self._solution.posterior) is not None:
             values = np.array([members.values[name] for name in self.params.index]).reshape(
                 -1, members.weights.size
             )
@@ -77,8 +76,8 @@ class StateSpaceBase(BaseFit):
     @property
     def effective_sample_size(self) -> float | None:
         """Of the importance sample under "bayes", and otherwise None."""
-        integration = self._solution.integration
-        return None if integration is None else integration.effective_size
+        posterior = self._solution.posterior
+        return None if posterior is None else posterior.effective_size
 
     @property
     def findings(self) -> tuple[str, ...]:
@@ -117,7 +116,7 @@ class StateSpaceBase(BaseFit):
     def matrices(self, diagonal: object) -> dict[str, pd.DataFrame]:
         """The labelled matrices of one past or future diagonal, keyed as `Step`'s fields."""
         solution = self._solution
-        compiled = solution.predictive.cells.compiled
+        compiled = solution.predictive.system.compiled
         return labelled_matrices(solution.assembly, compiled, solution.values, diagonal)
 
     @property

@@ -1,4 +1,8 @@
-"""Growth after the last age, from the decay of μ_j and σ_j (§5.2)."""
+"""Growth after the last age, from the decay of μ_j and σ_j.
+
+Two lines are fitted, ln μ_j = a + b·x_j and ln σ_j = c + d·x_j, where x_j is j or ln j. The tail
+is one more log factor, whose mean is Σ μ_j and process variance Σ σ_j² over the later j.
+"""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -49,7 +53,7 @@ class Tail:
 
 
 def find_tail(factors: LogFactors, mu: Floats, sigma: Floats, options: TailOptions) -> Tail:
-    """The curves run through j ≥ 1, wherever the value is positive, as in (16)."""
+    """The curves run through j ≥ 1, wherever the value is positive."""
     tail, se, years = options.tail, options.tail_se, options.tail_years
     assert tail is not None
     triangle, timeline, j = factors.triangle, factors.triangle.timeline, factors.positions

@@ -8,7 +8,7 @@ from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
 from ssreserve.models.building.builder import LineBuilder
 from ssreserve.notes import Note, assumption, join_names, warning
-from ssreserve.reserves.projection import cells_ahead
+from ssreserve.reserves.projection import Projection, cells_ahead
 from ssreserve.statespace.estimation.mle import Estimate
 from ssreserve.triangle.core import name_origins
 
@@ -35,7 +35,7 @@ def search_notes(estimate: Estimate, method: str) -> list[Note]:
         warning(
             f"The data do not determine {name}: other values fit as well as the "
             f"{estimate.params[name]:.6g} that is used, and may give another forecast. Fix it "
-            "(--fix), or use --model auto."
+            '(`fixed`), or use `model="auto"`.'
         )
         for name in estimate.undetermined
     ]
@@ -71,7 +71,7 @@ def refusal_to_forecast(estimate: Estimate, method: str) -> ReservingError | Non
 
 def _remedy(method: str) -> str:
     other = "reml" if method == "ml" else "moments"
-    return f"Use --method {other}, a simpler model, or fix the parameter (--fix)."
+    return f'Use `method="{other}"`, a simpler model, or fix the parameter (`fixed`).'
 
 
 def sample_size_notes(lines: Sequence[LineBuilder], estimate: Estimate) -> list[Note]:
@@ -83,7 +83,7 @@ def sample_size_notes(lines: Sequence[LineBuilder], estimate: Estimate) -> list[
     return [
         warning(
             f"Only {spare} spare ratios stand behind {free} estimated hyperparameters. The errors "
-            "take those as known, and may be far too small: compare with --model auto."
+            'take those as known, and may be far too small: compare with `model="auto"`.'
         )
     ]
 
@@ -92,8 +92,8 @@ def law_notes(line: LineBuilder, sigma: Floats) -> list[Note]:
     """A few very quiet late ages can tilt the line in ln σ_j far above the early ones."""
     factors = line.factors
     needed = cells_ahead(line.triangle)[factors.base > 0].any(axis=0)
-    own = factors.deviations
-    overstated = needed & (factors.counts >= 4) & (own > 0) & (sigma > _OVERSTATED * own)
+    observed = factors.deviations
+    overstated = needed & (factors.counts >= 4) & (observed > 0) & (sigma > _OVERSTATED * observed)
     material = sigma**2 > 0.05 * (sigma[needed] ** 2).sum()
     if not (overstated & material).any():
         return []
@@ -101,14 +101,15 @@ def law_notes(line: LineBuilder, sigma: Floats) -> list[Note]:
         warning(
             f"σ from age {factors.name_columns(overstated & material)} is over {_OVERSTATED:g} "
             "times the spread of the ratios there, which raises the reserve and its error. "
-            "Compare with --variance free."
+            'Compare with `variance="free"`.'
         )
     ]
 
 
-def skew_notes(line: LineBuilder, mean: Floats, variance: Floats, judged: bool) -> list[Note]:
+def skew_notes(line: LineBuilder, projection: Projection, judged: bool) -> list[Note]:
     """Warn of means that lie far out in their lognormal tails, and refuse a total that does."""
-    log_skew = variance / 2
+    assert projection.growth is not None
+    mean, log_skew = projection.growth.mean, np.diag(projection.growth.covariance) / 2
     skewed = log_skew > np.log(_SKEWED)
     if not skewed.any():
         return []
@@ -132,7 +133,7 @@ def skew_notes(line: LineBuilder, mean: Floats, variance: Floats, judged: bool) 
     return [warning(f"{problem} {remedy}")]
 
 
-def offset_notes(line: LineBuilder, reserves: Floats, variance: float) -> list[Note]:
+def offset_notes(line: LineBuilder, projection: Projection) -> list[Note]:
     """With an offset, even an empty or erratic book gets a forecast: say what it rests on."""
     triangle, notes = line.triangle, []
     if not line.factors.offsets.any():
@@ -143,7 +144,8 @@ def offset_notes(line: LineBuilder, reserves: Floats, variance: float) -> list[N
         notes.append(
             warning(f"Origin {names} has no positive latest value, and is projected from exposure.")
         )
-    notes += _credibility_notes(line, reserves)
+    notes += _credibility_notes(line, projection.increments[:, : len(triangle.ages)].sum(axis=1))
+    variance = projection.process_covariance.sum() + projection.estimation_covariance.sum()
     if np.sqrt(variance) > np.nanmax(np.abs(triangle.cumulative), axis=1).sum():
         notes.append(
             warning(
@@ -158,19 +160,19 @@ def _credibility_notes(line: LineBuilder, reserves: Floats) -> list[Note]:
     """Name origins whose reserve owes much more to their expected size than to their own claims."""
     triangle, volumes = line.triangle, line.factors.volumes
     developed = volumes.pattern[triangle.latest_column]
-    own = triangle.latest
-    ladder = np.divide(own, developed, out=reserves + own, where=developed > 0) - own
+    latest = triangle.latest
+    ladder = np.divide(latest, developed, out=reserves + latest, where=developed > 0) - latest
     gaps = np.abs(reserves - ladder)
-    material = gaps > _MATERIAL * max(np.abs(reserves).sum(), np.abs(ladder[own > 0]).sum())
-    named = (own > 0) & material & (gaps > _FAR * np.minimum(reserves, ladder))
+    material = gaps > _MATERIAL * max(np.abs(reserves).sum(), np.abs(ladder[latest > 0]).sum())
+    named = (latest > 0) & material & (gaps > _FAR * np.minimum(reserves, ladder))
     if not named.any():
         return []
     cause = "its exposure" if volumes.from_exposure else "the origins around it"
-    advice = "check its exposure" if volumes.from_exposure else "give exposure (--exposure)"
+    advice = "check its exposure" if volumes.from_exposure else "give exposure (`exposure`)"
     return [
         warning(
             f"The reserve of origin {name_origins(triangle, named)} is far from what "
             f"the chain ladder makes of its own claims, as the model also credits {cause}. If "
-            f"its volume really differs, {advice}, or prefer --model mack."
+            f'its volume really differs, {advice}, or prefer `model="mack"`.'
         )
     ]

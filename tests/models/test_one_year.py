@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import ssreserve as ssr
-from ssreserve.models.forecasting.predictive import Predictive
 from ssreserve.models.posterior import PosteriorSample
 from ssreserve.models.results import StateSpaceFit, fitted_model_of
 from tests.models import dense
@@ -31,13 +30,13 @@ def changed(triangle, *cells):
 
 def mixture(fit, factors, weights):
     """The fit with its σ's scaled in several ways, as a posterior would have them."""
-    solution = replace(fitted_model_of(fit, "test"))
     values = {name: np.full(len(factors), value) for name, value in fit.params.items()}
     values["sigma_1"] = values["sigma_1"] * factors
     values["log_sigma_intercept"] = values["log_sigma_intercept"] + np.log(factors)
-    members = PosteriorSample(values, np.array(weights) / np.sum(weights), integrated=True)
-    vars(solution)["prospect"] = Predictive(solution.assembly, members)
-    return StateSpaceFit(solution)
+    members = PosteriorSample(
+        values, np.array(weights) / np.sum(weights), effective_size=len(weights)
+    )
+    return StateSpaceFit(replace(fitted_model_of(fit, "test"), posterior=members))
 
 
 def with_tail(triangle):

@@ -24,29 +24,29 @@ from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.from_table import label_text
 
 
-def chosen_lines(solution: FittedModel, scenario: Scenario) -> list[int]:
-    names = solution.assembly.alignment.names
+def chosen_lines(fitted: FittedModel, scenario: Scenario) -> list[int]:
+    names = fitted.assembly.alignment.names
     if scenario.line is None:
         return list(range(len(names)))
     require_choice("line", scenario.line, names)
     return [names.index(scenario.line)]
 
 
-def stress_columns(solution: FittedModel, scenario: Scenario, adjustment: Adjustment) -> Adjustment:
+def stress_columns(fitted: FittedModel, scenario: Scenario, adjustment: Adjustment) -> Adjustment:
     if not scenario.changes.keys() & {"sigma", "sigma_scale", "mu", "mu_scale", "inflation"}:
         return adjustment
-    horizon = solution.predictive.horizon
+    future = fitted.predictive.future
     # Each cell as its mean, a multiple of its forecast error, and further noise.
-    means = solution.predictive.cell_means * adjustment.scale + adjustment.shift
+    means = fitted.predictive.cell_means * adjustment.scale + adjustment.shift
     scale, process, estimation = (
         grid.copy() for grid in (adjustment.scale, adjustment.process, adjustment.estimation)
     )
-    for k in chosen_lines(solution, scenario):
-        rows, factors = horizon.rows[k], solution.assembly.lines[k].factors
+    for k in chosen_lines(fitted, scenario):
+        rows, factors = future.rows[k], fitted.assembly.lines[k].factors
         triangle, ages = factors.triangle, factors.counts.size
-        live = horizon.ahead[rows] & (adjustment.base[rows] > 0)[:, None]
-        sigma, mu = np.zeros((2, horizon.shape[1]))
-        sigma[:ages], mu[:ages] = solution.sigma(k), np.nan_to_num(solution.forecast_mu(k))
+        live = future.ahead[rows] & (adjustment.base[rows] > 0)[:, None]
+        sigma, mu = np.zeros((2, future.shape[1]))
+        sigma[:ages], mu[:ages] = fitted.sigma(k), np.nan_to_num(fitted.forecast_mu(k))
         sigma[ages] = np.sqrt(process[rows, ages].max())
 
         new_sigma, factor = _changes(scenario, "sigma", sigma, triangle)
@@ -61,7 +61,7 @@ def stress_columns(solution: FittedModel, scenario: Scenario, adjustment: Adjust
         means[rows] = (means[rows] + live * (new_mu - mu)) * factor
 
         if scenario.inflation is not None:
-            tail = solution.tails[k]
+            tail = fitted.tails[k]
             inflated = _inflation(
                 triangle, means[rows] * live, scenario, tail.term if tail else 1.0
             )
@@ -69,15 +69,15 @@ def stress_columns(solution: FittedModel, scenario: Scenario, adjustment: Adjust
             scale[rows] *= inflated
             process[rows] *= inflated**2
             estimation[rows] *= inflated**2
-    shift = means - scale * solution.predictive.cell_means
+    shift = means - scale * fitted.predictive.cell_means
     return replace(adjustment, scale=scale, shift=shift, process=process, estimation=estimation)
 
 
 def _changes(
-    scenario: Scenario, name: str, fitted: Floats, triangle: Triangle
+    scenario: Scenario, name: str, before: Floats, triangle: Triangle
 ) -> tuple[Floats, Floats]:
     """The values as set, and the factors that then scale them."""
-    values, factors = fitted.copy(), np.ones(fitted.size)
+    values, factors = before.copy(), np.ones(before.size)
     for key, value in scenario.entries(name, blanket=False).items():
         values[column_of(triangle, key)] = value
     for key, factor in scenario.entries(f"{name}_scale").items():

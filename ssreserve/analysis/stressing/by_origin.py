@@ -1,11 +1,12 @@
-"""Stresses of the g_i, their errors ν_i and their correlations (§5.3, Appendix A).
+"""Stresses of the g_i, their errors ν_i and their correlations.
 
 The stressed g is a linear map of the fitted one, so its moments are exact and its draws use the
-same random numbers.
+same random numbers. With S the deviations and R the root of the correlations,
+
+    g' = E[g'] + S' R' R⁻¹ S⁻¹ (g − E[g]).
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,9 +15,9 @@ from ssreserve.analysis.stressing.scenario import Scenario
 from ssreserve.arrays import Floats, Mask, correlation_of, covariance_root, repaired_correlation
 from ssreserve.errors import ReservingError
 from ssreserve.models.fitted import FittedModel
-from ssreserve.models.forecasting.forecast import PredictiveMoments, outcome_of
+from ssreserve.models.forecasting.forecast import mean_growth
 from ssreserve.models.forecasting.future_cells import Adjustment
-from ssreserve.models.forecasting.moments import lognormal_moments
+from ssreserve.models.forecasting.moments import Amounts, lognormal_moments
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.projection import Block
 from ssreserve.statespace.kalman.gls import Prediction
@@ -29,21 +30,21 @@ _TIMING = assumption(
 
 
 def stress_growth(
-    solution: FittedModel, scenario: Scenario, adjustment: Adjustment
-) -> tuple[PredictiveMoments, list[Note]]:
-    if len(solution.assembly.lines) > 1:
+    fitted: FittedModel, scenario: Scenario, adjustment: Adjustment
+) -> tuple[Amounts, list[Note]]:
+    if len(fitted.assembly.lines) > 1:
         raise ReservingError(
             "bad_option", "Stresses of g_i and ν_i are for one triangle.", "Stress each alone."
         )
-    predictive, base = solution.predictive, adjustment.base
-    horizon, origins = predictive.horizon, solution.assembly.alignment.timeline.origins
-    amounts, sampler = predictive.amounts(adjustment), predictive.sampler(adjustment)
-    fitted = outcome_of(predictive, amounts, base, sampler).growth
-    live = horizon.ahead.any(axis=1) & (base > 0)
-    old_sd = np.sqrt(np.maximum(np.diag(fitted.covariance), 0.0))
-    mean = _changed(scenario, "growth", fitted.mean, origins, live)
+    predictive, base = fitted.predictive, adjustment.base
+    future, origins = predictive.future, fitted.assembly.alignment.timeline.origins
+    amounts = predictive.amounts(adjustment)
+    before = mean_growth(predictive, amounts)
+    live = future.ahead.any(axis=1) & (base > 0)
+    old_sd = np.sqrt(np.maximum(np.diag(before.covariance), 0.0))
+    mean = _changed(scenario, "growth", before.mean, origins, live)
     sd = _changed(scenario, "growth_sd", old_sd, origins, live)
-    old = correlation_of(fitted.covariance)
+    old = correlation_of(before.covariance)
     new, notes = _correlations(scenario, old, origins, sd > 0)
 
     mixing, root = sd[:, None] * covariance_root(new), covariance_root(old)
@@ -53,7 +54,7 @@ def stress_growth(
     fresh = mixing @ (np.diag(old_sd == 0) + np.eye(sd.size) - whitener @ root)
     logs = amounts.growth
     stressed = Prediction(
-        mean + (logs.mean - fitted.mean) @ slope.T,
+        mean + (logs.mean - before.mean) @ slope.T,
         slope @ logs.process_covariance @ slope.T + fresh @ fresh.T,
         slope @ logs.estimation_covariance @ slope.T,
     )
@@ -63,21 +64,21 @@ def stress_growth(
     sizes = np.where(
         np.abs(expected).sum(axis=1, keepdims=True) > 0,
         np.abs(expected),
-        horizon.ahead * live[:, None],
+        future.ahead * live[:, None],
     )
     shares = sizes / np.maximum(sizes.sum(axis=1, keepdims=True), np.finfo(float).tiny)
-    rows, columns = np.nonzero(horizon.ahead)
-    timing = np.zeros((horizon.last_period + 1, base.size))
+    rows, columns = np.nonzero(future.ahead)
+    timing = np.zeros((future.last_period + 1, base.size))
     np.add.at(
-        timing, (horizon.periods[rows, columns], rows), (shares * base[:, None])[rows, columns]
+        timing, (future.periods[rows, columns], rows), (shares * base[:, None])[rows, columns]
     )
     periods = ((timing @ (process + estimation)) * timing).sum(axis=-1)[..., None, None]
 
     def sample(rng: np.random.Generator, draws: int) -> Iterator[Block]:
         reserves = np.zeros((base.size, draws))
-        for block_rows, _, increments in sampler(rng, draws):
+        for block_rows, _, increments in amounts.sampler(rng, draws):
             reserves[block_rows] += increments
-        drawn = np.log1p(reserves / np.where(live, base, 1.0)[:, None]) - fitted.mean[:, None]
+        drawn = np.log1p(reserves / np.where(live, base, 1.0)[:, None]) - before.mean[:, None]
         growth = (
             mean[:, None] + slope @ drawn + fresh @ rng.spawn(1)[0].standard_normal(drawn.shape)
         )
@@ -89,18 +90,17 @@ def stress_growth(
         )
 
     increments = expected + shares * (base * gain - expected.sum(axis=1))[..., None]
-    amounts = replace(amounts, increments=increments, period_covariance=periods, growth=stressed)
-    return outcome_of(predictive, amounts, base, sample), [*notes, _TIMING]
+    return Amounts(adjustment, increments, periods, stressed, sample), [*notes, _TIMING]
 
 
 def _changed(
     scenario: Scenario,
     name: str,
-    fitted: Floats,
+    before: Floats,
     origins: tuple[str, ...],
     live: Mask,
 ) -> Floats:
-    values, factors = fitted.copy(), np.ones(fitted.size)
+    values, factors = before.copy(), np.ones(before.size)
     for key, value in scenario.entries(name, blanket=False).items():
         values[_row(key, origins, live)] = value
     for key, factor in scenario.entries(f"{name}_scale").items():
@@ -114,15 +114,15 @@ def _row(key: object, origins: tuple[str, ...], live: Mask) -> int:
         raise ReservingError(
             "bad_option",
             f"The growth of origin {origins[row]} is not uncertain, or not forecast.",
-            "Choose one that is still developing, or give it an error (--growth-sd) or a tail.",
+            "Choose one that is still developing, or give it an error (`growth_sd`) or a tail.",
         )
     return row
 
 
 def _correlations(
-    scenario: Scenario, fitted: Floats, origins: tuple[str, ...], varies: Mask
+    scenario: Scenario, before: Floats, origins: tuple[str, ...], varies: Mask
 ) -> tuple[Floats, list[Note]]:
-    given, matrix = scenario.growth_correlation, fitted.copy()
+    given, matrix = scenario.growth_correlation, before.copy()
     if given is None:
         return matrix, []
     if isinstance(given, Mapping) or np.ndim(given) == 0:

@@ -1,4 +1,4 @@
-"""Bornhuetter–Ferguson (§5.3): the reserve is a prior ultimate times 1 − e^(−g).
+"""Bornhuetter–Ferguson: the reserve is a prior ultimate times 1 − e^(−g).
 
 The method exists to keep an origin's own amount out of its reserve. Where a model's g depends on
 that amount, the chain ladder's pattern takes its place, and the model gives only the errors.
@@ -30,19 +30,19 @@ PRIOR_NOTE: Note = assumption(
 )
 
 
-def prior_ultimates(solution: FittedModel, scenario: Scenario) -> Floats:
-    """For each row of the horizon; NaN where there is none."""
-    horizon, lines = solution.predictive.horizon, chosen_lines(solution, scenario)
-    priors = np.full(horizon.shape[0], np.nan)
+def prior_ultimates(fitted: FittedModel, scenario: Scenario) -> Floats:
+    """For each row of the future cells; NaN where there is none."""
+    future, lines = fitted.predictive.future, chosen_lines(fitted, scenario)
+    priors = np.full(future.shape[0], np.nan)
     if scenario.prior_ultimates is not None and len(lines) > 1:
         raise ReservingError(
-            "bad_option", "Prior ultimates belong to one line.", "Name it (--line)."
+            "bad_option", "Prior ultimates belong to one line.", "Name it (`line`)."
         )
     for k in lines:
-        factors = solution.assembly.lines[k].factors
-        triangle, own = factors.triangle, priors[horizon.rows[k]]
+        factors = fitted.assembly.lines[k].factors
+        triangle, line_priors = factors.triangle, priors[future.rows[k]]
         origins = np.array(triangle.origins)
-        ratios = np.full(own.size, np.nan)
+        ratios = np.full(line_priors.size, np.nan)
         for key, ratio in scenario.entries("loss_ratio").items():
             ratios[slice(None) if key is None else find_label("origin", key, triangle.origins)] = (
                 ratio
@@ -53,23 +53,25 @@ def prior_ultimates(solution: FittedModel, scenario: Scenario) -> Floats:
                 f"A loss ratio of {np.nanmax(ratios):g} is {100 * np.nanmax(ratios):g}%.",
                 "Write 70% as 0.7. For a cost per unit of exposure, give prior ultimates.",
             )
-        exposure = np.full(own.size, np.nan) if triangle.exposure is None else triangle.exposure
+        exposure = (
+            np.full(line_priors.size, np.nan) if triangle.exposure is None else triangle.exposure
+        )
         if (lacking := ~np.isnan(ratios) & ~(exposure >= 0)).any():
             raise ReservingError(
                 "too_little_data",
                 f"Origin {join_names(origins[lacking])} "
                 "has no exposure to apply the loss ratio to.",
-                "Give exposure (--exposure), or prior ultimates.",
+                "Give exposure (`exposure`), or prior ultimates.",
             )
-        own[:] = ratios * exposure
+        line_priors[:] = ratios * exposure
         for key, amount in scenario.entries("prior_ultimates", blanket=False).items():
-            own[find_label("origin", key, triangle.origins)] = amount
+            line_priors[find_label("origin", key, triangle.origins)] = amount
         # Unknown ages after the last known one are warned of; one before it leaves g unknown.
         unknown = ~factors.estimable & (
             np.arange(factors.counts.size) < np.flatnonzero(factors.estimable)[-1]
         )
-        ahead = horizon.ahead[horizon.rows[k], : unknown.size]
-        if (blocked := ~np.isnan(own) & (ahead & unknown).any(axis=1)).any():
+        ahead = future.ahead[future.rows[k], : unknown.size]
+        if (blocked := ~np.isnan(line_priors) & (ahead & unknown).any(axis=1)).any():
             raise ReservingError(
                 "too_little_data",
                 f"Origin {join_names(origins[blocked])} has an age ahead with no usable ratio.",
@@ -78,20 +80,20 @@ def prior_ultimates(solution: FittedModel, scenario: Scenario) -> Floats:
     return priors
 
 
-def common_pattern(solution: FittedModel, priors: Floats) -> tuple[Adjustment, list[Note]]:
+def common_pattern(fitted: FittedModel, priors: Floats) -> tuple[Adjustment, list[Note]]:
     """The future as fitted, but that no origin with a prior develops by its own amount.
 
     With a share p_j developed and an offset of s ultimates, e^δ_j = (p_j + s) / (p_j−1 + s).
     """
-    predictive, horizon = solution.predictive, solution.predictive.horizon
-    fitted = solution.adjustment(np.where(np.isnan(priors), horizon.base, 1.0))
+    predictive, future = fitted.predictive, fitted.predictive.future
+    before = fitted.adjustment(np.where(np.isnan(priors), future.base, 1.0))
     shift, process, estimation = (
-        x.copy() for x in (fitted.shift, fitted.process, fitted.estimation)
+        x.copy() for x in (before.shift, before.process, before.estimation)
     )
     notes = []
-    for rows, part, tail in zip(horizon.rows, solution.assembly.lines, solution.tails, strict=True):
-        factors, ages = part.factors, len(part.triangle.ages)
-        chosen = ~np.isnan(priors[rows]) & _follows_own_amount(part.model, factors)
+    for rows, line, tail in zip(future.rows, fitted.assembly.lines, fitted.tails, strict=True):
+        factors, ages = line.factors, len(line.triangle.ages)
+        chosen = ~np.isnan(priors[rows]) & _follows_own_amount(line.model, factors)
         if not chosen.any():
             continue
         offsets = _relative_offsets(factors)
@@ -102,17 +104,21 @@ def common_pattern(solution: FittedModel, priors: Floats) -> tuple[Adjustment, l
             past = (factors.scale * factors.seen).sum(axis=0) / np.maximum(factors.counts, 1)
             means *= (factors.scale / np.where(factors.counts > 0, past, 1.0))[:, 1:]
         cells = rows, slice(1, ages)
-        moved = chosen[:, None] & horizon.modelled[cells]
+        moved = chosen[:, None] & future.modelled[cells]
         shift[cells] = np.where(moved, means - predictive.cell_means[cells], shift[cells])
         if tail is not None:
             shares = 1 / (1 + offsets)
-            for component in part.model.components:
-                if isinstance(component, Inflation) and isinstance(part.model.tail, str):
+            for component in line.model.components:
+                if isinstance(component, Inflation) and isinstance(line.model.tail, str):
                     shares *= component.tail_scale(factors, tail.term)
-            mean, own, shared = tail.diluted(shares)[:, chosen]
+            mean, alone, shared = tail.diluted(shares)[:, chosen]
             cell = rows.start + np.flatnonzero(chosen), ages
-            shift[cell], process[cell], estimation[cell] = mean + (own + shared) / 2, own, shared
-        if (named := chosen & horizon.ahead[rows].any(axis=1)).any():
+            shift[cell], process[cell], estimation[cell] = (
+                mean + (alone + shared) / 2,
+                alone,
+                shared,
+            )
+        if (named := chosen & future.ahead[rows].any(axis=1)).any():
             notes.append(
                 assumption(
                     f"For origin {name_origins(factors.triangle, named)}, e^(−g) is the share "
@@ -120,7 +126,7 @@ def common_pattern(solution: FittedModel, priors: Floats) -> tuple[Adjustment, l
                     "origin's claims."
                 )
             )
-    return replace(fitted, shift=shift, process=process, estimation=estimation), notes
+    return replace(before, shift=shift, process=process, estimation=estimation), notes
 
 
 def _follows_own_amount(model: Model, factors: LogFactors) -> Mask:
@@ -151,17 +157,18 @@ def _real_shares(factors: LogFactors) -> Floats:
     return developed / (developed + _relative_offsets(factors))
 
 
-def apply_priors(solution: FittedModel, priors: Floats, adjustment: Adjustment) -> Adjustment:
+def apply_priors(fitted: FittedModel, priors: Floats, adjustment: Adjustment) -> Adjustment:
     """Centre each path on e^(its log mean), and grow it from U·e^(−g) in place of the latest."""
-    predictive, chosen = solution.predictive, ~np.isnan(priors)
+    predictive, chosen = fitted.predictive, ~np.isnan(priors)
     unit = replace(adjustment, base=np.where(chosen, 1.0, 0.0))
-    amounts, ahead = predictive.amounts(unit), predictive.horizon.ahead & chosen[:, None]
+    amounts, ahead = predictive.amounts(unit), predictive.future.ahead & chosen[:, None]
     logs = predictive.members.average(predictive.log_moments(unit)[0])
     expected = np.log1p(np.cumsum(predictive.members.average(amounts.increments), axis=1))
     excess = np.where(ahead, np.diff(np.where(ahead, expected - logs, 0.0), prepend=0.0), 0.0)
     growth = predictive.members.average(amounts.growth.mean)
     # With an offset, g is the growth of more than the amount: this leaves it the amount's share.
-    real = [_real_shares(part.factors) for part in solution.assembly.lines]
+    real = [_real_shares(line.factors) for line in fitted.assembly.lines]
     ultimate = np.maximum(np.exp(growth) - 1 + np.concatenate(real), np.finfo(float).eps)
     base = np.where(chosen, priors / ultimate, adjustment.base)
-    return replace(adjustment, base=base, shift=adjustment.shift - excess)
+    projected = (base > 0) | chosen
+    return replace(adjustment, base=base, projected=projected, shift=adjustment.shift - excess)

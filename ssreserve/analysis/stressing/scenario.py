@@ -57,8 +57,8 @@ class Scenario:
 
     @property
     def changes(self) -> dict[str, Any]:
-        given = {k: v for k, v in vars(self).items() if v is not None and k != "line"}
-        return {name: _plain(value) for name, value in given.items()}
+        given = {x.name: getattr(self, x.name) for x in fields(self) if x.name != "line"}
+        return {name: _plain(value) for name, value in given.items() if value is not None}
 
     @property
     def acts_on_growth(self) -> bool:
@@ -87,7 +87,7 @@ class Scenario:
             low, high = _RANGES[name]
             option = name if key is None else f"{name} for {key}"
             if not is_number(value) or (low == 0 and value < 0):
-                remedy = f"Give a finite number{' of 0 or more' * (low == 0)}."
+                remedy = f"Give a finite number{' of 0 or more' if low == 0 else ''}."
                 raise ReservingError("bad_option", f"{option} is {value!r}.", remedy)
             require_number(option, value, low, high)
         # A blanket value comes first, so that particular ones override it.
@@ -99,9 +99,10 @@ class Scenario:
         words = []
         for name, value in self.changes.items():
             if isinstance(value, dict):
-                unit = "j = " * name.startswith(("sigma", "mu"))
+                unit = "j = " if name.startswith(("sigma", "mu")) else ""
                 words += [
-                    f"{name}[{unit * key.isdecimal()}{key}] = {x:g}" for key, x in value.items()
+                    f"{name}[{unit if key.isdecimal() else ''}{key}] = {x:g}"
+                    for key, x in value.items()
                 ]
             else:
                 words.append(

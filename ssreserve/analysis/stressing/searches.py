@@ -11,12 +11,13 @@ import pandas as pd
 
 from ssreserve.analysis.stressing.scenario import Scenario
 from ssreserve.analysis.stressing.stress import Stress, stress, stressed_forecast
+from ssreserve.display import notebook
 from ssreserve.errors import ReservingError, is_number
 from ssreserve.models.results import fitted_model_of
-from ssreserve.notes import Note, Noted
+from ssreserve.notes import Note
 from ssreserve.reserves.base import BaseForecast
 from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
-from ssreserve.reserves.tables import strict
+from ssreserve.reserves.tables import records, strict
 
 RANKING_DRAWS = 20_000
 _MOST_SCENARIOS = 1000
@@ -24,8 +25,25 @@ _LARGEST_SCALE = 64.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Scenarios(Noted):
-    """The total reserve under each of several scenarios, on common random numbers."""
+class Scenarios(notebook.Result):
+    """The total reserve under each of several scenarios, on common random numbers.
+
+    Made by `stress_grid` and `rank_sigmas`.
+
+    Attributes
+    ----------
+    base : Forecast or PortfolioForecast
+        The forecast as fitted.
+    draws, seed : int
+        As they were asked for.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> fit = ssr.fit(ssr.load_example("afg"), "basic")
+    >>> ssr.analysis.stress_grid(fit, mu_scale=[0.9, 1.1], draws=100).summary().shape
+    (3, 5)
+    """
 
     base: BaseForecast
     draws: int | None
@@ -38,29 +56,74 @@ class Scenarios(Noted):
         return self._notes
 
     def summary(self) -> pd.DataFrame:
+        """The totals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each scenario: the `reserve`, its change from the base, `se` and quantiles.
+        """
         return self._table.copy()
 
     def to_dict(self) -> dict[str, Any]:
-        """The base forecast's dictionary, with a list of `scenarios`."""
+        """What `ssreserve stress` prints as JSON.
+
+        Returns
+        -------
+        dict
+            The base forecast's dictionary, with a list of `scenarios`.
+        """
         return self.base.to_dict(draws=self.draws, seed=self.seed) | {
-            "scenarios": strict(self._table.reset_index().to_dict("records")),
+            "scenarios": strict(records(self._table)),
             "warnings": list(self.warnings),
         }
+
+    def _title(self) -> str:
+        return f"Stresses of the {self.base.model} model"
+
+    def _tables(self) -> dict[str, str]:
+        table = self.summary()
+        if "sigma" in table:
+            table["sigma"] = table["sigma"].map("{:.4g}".format)
+        return {"": notebook.table(table, table["reserve"])}
 
     def __repr__(self) -> str:
         return self._table.to_string()
 
 
 def stress_grid(
-    fit: Any,
+    fit: object,
     levels: float | Iterable[float] = (0.75, 0.995),
     draws: int | None = None,
     seed: int = DEFAULT_SEED,
     **changes: Any,
 ) -> Scenarios:
-    """Every combination of the values in lists, in `stress`'s keywords: sigma={1: [0.5, 0.7]}.
+    """Stress a fit by every combination of the values in lists.
 
-    The first row is the base.
+    Parameters
+    ----------
+    fit : StateSpaceFit or StackedFit
+        What `fit` returns for a state-space model.
+    levels : float or iterable of float
+        Probabilities between 0 and 1.
+    draws : int, optional
+        By default 100,000, falling to 10,000 for large triangles.
+    seed : int
+        The same seed gives the same draws.
+    **changes
+        The keywords of `stress`, with a list in place of any number.
+
+    Returns
+    -------
+    Scenarios
+        The first row is the base.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> fit = ssr.fit(ssr.load_example("afg"), "basic")
+    >>> list(ssr.analysis.stress_grid(fit, sigma={1: [0.5, 0.7]}, draws=100).summary().index)
+    ['base', 'sigma[j = 1] = 0.5', 'sigma[j = 1] = 0.7']
     """
     options = [_alternatives(value) for value in changes.values()]
     if not 0 < (count := int(np.prod(list(map(len, options)), dtype=float))) <= _MOST_SCENARIOS:
@@ -74,24 +137,50 @@ def stress_grid(
 
 
 def rank_sigmas(
-    fit: Any,
+    fit: object,
     scale: float = 1.25,
     level: float = 0.995,
     draws: int | None = RANKING_DRAWS,
     seed: int = DEFAULT_SEED,
 ) -> Scenarios:
-    """Scale each σ_j in turn, and rank by the change in the quantile at `level`."""
-    solution = fitted_model_of(fit, "A stress")
-    horizon, names = solution.predictive.horizon, solution.assembly.alignment.names
+    """Scale each σ_j in turn, and rank by the change in the quantile at `level`.
+
+    Parameters
+    ----------
+    fit : StateSpaceFit or StackedFit
+        What `fit` returns for a state-space model.
+    scale : float
+        The multiplier.
+    level : float
+        A probability between 0 and 1.
+    draws : int, optional
+        For each scenario.
+    seed : int
+        The same seed gives the same draws.
+
+    Returns
+    -------
+    Scenarios
+        A row for each σ_j, the largest change first.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> fit = ssr.fit(ssr.load_example("afg"), "basic")
+    >>> int(ssr.analysis.rank_sigmas(fit, draws=2000).summary()["j"].iloc[0])
+    1
+    """
+    fitted = fitted_model_of(fit, "A stress")
+    future, names = fitted.predictive.future, fitted.assembly.alignment.names
     scenarios, labels = [], []
-    for k, part in enumerate(solution.assembly.lines):
+    for k, part in enumerate(fitted.assembly.lines):
         ages, line = part.triangle.ages, names[k] if len(names) > 1 else None
-        ahead = horizon.modelled[horizon.rows[k], : len(ages)].any(axis=0)
-        for j in np.flatnonzero(ahead & (solution.sigma(k) > 0)).tolist():
+        ahead = future.modelled[future.rows[k], : len(ages)].any(axis=0)
+        for j in np.flatnonzero(ahead & (fitted.sigma(k) > 0)).tolist():
             scenarios.append(Scenario(sigma_scale={j: scale}, line=line))
-            labels.append({"line": names[k], "j": j, "age": ages[j], "sigma": solution.sigma(k)[j]})
+            labels.append({"line": names[k], "j": j, "age": ages[j], "sigma": fitted.sigma(k)[j]})
     if not scenarios:
-        raise ReservingError("cannot_fit", "Every σ_j ahead is 0.", "Set one, by --sigma.")
+        raise ReservingError("cannot_fit", "Every σ_j ahead is 0.", "Set one, by `sigma`.")
     (level,) = checked_levels(level)
     result = _run(fit, scenarios, level, draws, seed)
     table = result.summary().rename(columns={level: "quantile", "change": "reserve_change"})
@@ -102,7 +191,7 @@ def rank_sigmas(
 
 
 def reverse_stress(
-    fit: Any,
+    fit: object,
     target: float,
     level: float | None = None,
     columns: Sequence[object] | None = None,
@@ -112,11 +201,39 @@ def reverse_stress(
 ) -> Stress:
     """The scaling of σ that takes the total's quantile at `level`, or its mean, to `target`.
 
-    `columns` limits it to some j. The factor is the result's `scenario["sigma_scale"]`.
+    Parameters
+    ----------
+    fit : StateSpaceFit or StackedFit
+        What `fit` returns for a state-space model.
+    target : float
+        An amount.
+    level : float, optional
+        A probability between 0 and 1. By default the target is for the mean.
+    columns : sequence, optional
+        The j to scale; by default all.
+    draws : int, optional
+        By default 100,000, falling to 10,000 for large triangles.
+    seed : int
+        The same seed gives the same draws.
+    **changes
+        Other keywords of `stress`, to apply with it.
+
+    Returns
+    -------
+    Stress
+        The factor is its `scenario["sigma_scale"]`.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> fit = ssr.fit(ssr.load_example("afg"), "basic")
+    >>> result = ssr.analysis.reverse_stress(fit, 120_000)
+    >>> round(result.summary().loc["total", "reserve"], -1).item()
+    120000.0
     """
     from scipy.optimize import brentq
 
-    solution = fitted_model_of(fit, "A stress")
+    fitted = fitted_model_of(fit, "A stress")
     if "sigma_scale" in changes or not is_number(target):
         raise ReservingError(
             "bad_option",
@@ -129,7 +246,7 @@ def reverse_stress(
 
     @cache
     def shortfall(factor: float) -> float:
-        forecast = stressed_forecast(solution, Scenario.of(scaled(factor)))
+        forecast = stressed_forecast(fitted, Scenario.of(scaled(factor)))
         if level is None:
             return float(forecast.summary()["reserve"].iloc[-1]) - target
         return float(forecast.quantiles(level, draws, seed).to_numpy()[-1, 0]) - target
@@ -167,14 +284,14 @@ def _alternatives(value: Any) -> list[Any]:
 
 
 def _run(
-    fit: Any,
+    fit: object,
     scenarios: list[Scenario],
     levels: float | Iterable[float],
     draws: int | None,
     seed: int,
 ) -> Scenarios:
-    solution, levels = fitted_model_of(fit, "A stress"), checked_levels(levels)
-    base = solution.forecast()
+    fitted, levels = fitted_model_of(fit, "A stress"), checked_levels(levels)
+    base = fitted.forecast()
 
     def totals(forecast: BaseForecast) -> dict[Any, float]:
         total = forecast.summary().iloc[-1]
@@ -187,11 +304,11 @@ def _run(
 
     rows, labels, notes = [totals(base)], ["base"], list(base.notes)
     for scenario in scenarios:
-        forecast = stressed_forecast(solution, scenario)
+        forecast = stressed_forecast(fitted, scenario)
         rows.append(totals(forecast))
         labels.append(scenario.describe())
-        own = [note for note in forecast.notes if note.is_warning and note not in base.notes]
-        notes += [replace(note, text=f"{labels[-1]}: {note.text}") for note in own]
+        fresh = [note for note in forecast.notes if note.is_warning and note not in base.notes]
+        notes += [note.about(labels[-1]) for note in fresh]
     table = pd.DataFrame(rows, index=pd.Index(labels, name="scenario"))
     table.insert(1, "change", table["reserve"] - table["reserve"].iloc[0])
     return Scenarios(base, draws, seed, table, tuple(notes))

@@ -1,11 +1,13 @@
 """A stress, and its result beside the base."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import Any, Never
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ssreserve.analysis.stressing.by_age import stress_columns
 from ssreserve.analysis.stressing.by_origin import stress_growth
@@ -16,33 +18,57 @@ from ssreserve.analysis.stressing.prior_ultimates import (
     prior_ultimates,
 )
 from ssreserve.analysis.stressing.scenario import Scenario
+from ssreserve.display import notebook
 from ssreserve.errors import ReservingError
 from ssreserve.models.building.builder import bare_name
 from ssreserve.models.fitted import FittedModel
+from ssreserve.models.forecasting.future_cells import Adjustment
+from ssreserve.models.forecasting.moments import Amounts
 from ssreserve.models.results import fitted_model_of
-from ssreserve.notes import Note, Noted, assumption, join_names, warning
-from ssreserve.reserves.base import BaseForecast
+from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED
+from ssreserve.reserves.forecast import Forecast
+from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.tables import strict
 
-_OFFSET_SCALE = warning(
+ByKey = Mapping[Any, float] | pd.Series | None
+ByKeyOrAll = ByKey | float
+
+_OFFSET_SCALE = (
     "This model's log factors are of the amounts plus an offset, so they are smaller than those "
     "of the link ratios, and the values set here are on that scale. To judge by the link ratios, "
-    "scale in place of setting, or use --model basic."
+    'scale in place of setting, or use `model="basic"`.'
 )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Stress(Noted):
-    """Two forecasts that draw the same random numbers for the same seed."""
+class Stress(notebook.Result):
+    """Two forecasts that draw the same random numbers for the same seed. Made by `stress`.
 
-    base: BaseForecast
-    stressed: BaseForecast
+    Its `warnings` are the stressed forecast's, and those that only the base has.
+
+    Attributes
+    ----------
+    base, stressed : Forecast or PortfolioForecast
+        As fitted, and under the stress.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> fit = ssr.fit(ssr.load_example("afg"), "basic")
+    >>> ssr.stress(fit, sigma={1: 0.61}).description
+    'sigma[j = 1] = 0.61'
+    """
+
+    base: Forecast | PortfolioForecast
+    stressed: Forecast | PortfolioForecast
     _scenario: Scenario
 
     @property
     def notes(self) -> tuple[Note, ...]:
         notes = self.stressed.notes
+        only_base = [note for note in self.base.notes if note.is_warning and note not in notes]
+        notes += tuple(note.about("Base forecast") for note in only_base)
         before, after = (one.summary()[["reserve", "se"]] for one in (self.base, self.stressed))
         if np.allclose(before, after, rtol=1e-9, atol=0, equal_nan=True):
             notes += (warning("This stress changes no reserve and no error."),)
@@ -50,16 +76,23 @@ class Stress(Noted):
 
     @property
     def scenario(self) -> dict[str, Any]:
-        return self._scenario.changes | {
-            "line": self._scenario.line,
-        }
+        """The changes by keyword, as plain values."""
+        return self._scenario.changes | {"line": self._scenario.line}
 
     @property
     def description(self) -> str:
+        """The changes in one line of text."""
         return self._scenario.describe()
 
     def summary(self) -> pd.DataFrame:
-        """By origin and in total: the `base_reserve`, the stressed `reserve`, and the errors."""
+        """The base beside the stress.
+
+        Returns
+        -------
+        DataFrame
+            By origin and in total: the `base_reserve`, the stressed `reserve`, their `change`,
+            and their errors.
+        """
         before, after = self.base.summary(), self.stressed.summary()
         return pd.DataFrame(
             {
@@ -79,7 +112,22 @@ class Stress(Noted):
         draws: int | None = None,
         seed: int = DEFAULT_SEED,
     ) -> pd.DataFrame:
-        """Of the total: rows "base", "stressed" and "change"."""
+        """Quantiles of the total reserve.
+
+        Parameters
+        ----------
+        levels : float or iterable of float
+            Probabilities between 0 and 1.
+        draws : int, optional
+            By default 100,000, falling to 10,000 for large triangles.
+        seed : int
+            The same seed gives the same draws.
+
+        Returns
+        -------
+        DataFrame
+            The rows "base", "stressed" and "change", and a column for each level.
+        """
         levels = list(levels) if isinstance(levels, Iterable) else levels
         before, after = (
             one.quantiles(levels, draws, seed).iloc[-1] for one in (self.base, self.stressed)
@@ -92,7 +140,22 @@ class Stress(Noted):
         draws: int | None = None,
         seed: int = DEFAULT_SEED,
     ) -> dict[str, Any]:
-        """The stressed forecast's dictionary, with the `scenario` and the `base` forecast's."""
+        """What `ssreserve stress` prints as JSON.
+
+        Parameters
+        ----------
+        levels : float or iterable of float
+            Probabilities between 0 and 1.
+        draws : int, optional
+            By default 100,000, falling to 10,000 for large triangles.
+        seed : int
+            The same seed gives the same draws.
+
+        Returns
+        -------
+        dict
+            The stressed forecast's dictionary, with the `scenario` and the `base` forecast's.
+        """
         levels = list(levels) if isinstance(levels, Iterable) else levels
         return self.stressed.to_dict(levels, draws, seed) | {
             "scenario": strict(self.scenario),
@@ -100,64 +163,139 @@ class Stress(Noted):
             "warnings": list(self.warnings),
         }
 
+    def _title(self) -> str:
+        return f"Stress: {self.description}"
+
+    def _tables(self) -> dict[str, str]:
+        table = self.summary()
+        return {"": notebook.table(table, table["latest"] + table["reserve"])}
+
     def __repr__(self) -> str:
-        return f"Stress: {self.description}\n{self.summary().to_string()}"
+        return f"{self._title()}\n{self.summary().to_string()}"
 
 
-def stress(fit: Any, **changes: Any) -> Stress:
+def stress(
+    fit: object,
+    *,
+    sigma: ByKey = None,
+    sigma_scale: ByKeyOrAll = None,
+    mu: ByKey = None,
+    mu_scale: ByKeyOrAll = None,
+    params: ByKey = None,
+    params_scale: ByKey = None,
+    inflation: ByKeyOrAll = None,
+    growth: ByKey = None,
+    growth_scale: ByKeyOrAll = None,
+    growth_sd: ByKey = None,
+    growth_sd_scale: ByKeyOrAll = None,
+    growth_correlation: ByKeyOrAll | ArrayLike = None,
+    prior_ultimates: ByKey = None,
+    loss_ratio: ByKeyOrAll = None,
+    line: str | None = None,
+    **unknown: Never,
+) -> Stress:
     """Forecast from a state-space fit with some of its estimates changed. Nothing is refitted.
 
-    sigma, mu: {j: value}. In place of j, a factor can be named by its ages: "12-24".
-    params: {hyperparameter: value}. The filter is run again with them.
-    growth, growth_sd: {origin: g_i or ν_i}.
-    sigma_scale, mu_scale, params_scale, growth_scale, growth_sd_scale: multipliers by the same
-        keys, or one for all (not for params).
-    growth_correlation: one number, {(origin, origin): value}, or a matrix.
-    inflation: further future inflation: an annual rate, or {calendar period: rate}.
-    prior_ultimates: {origin: amount}, for Bornhuetter–Ferguson.
-    loss_ratio: one ratio or {origin: ratio}; times exposure, it gives prior ultimates.
-    line: with several lines, the one to stress; by default all.
+    Parameters
+    ----------
+    fit : StateSpaceFit or StackedFit
+        What `fit` returns for a state-space model.
+    sigma, mu : mapping, optional
+        The deviation σ_j or mean μ_j of the log factors, by j. In place of j, a factor can be
+        named by its ages: "12-24".
+    sigma_scale, mu_scale : mapping or float, optional
+        Multipliers by the same keys, or one for all.
+    params, params_scale : mapping, optional
+        Values or multipliers of hyperparameters, by name. The filter is run again with them.
+    inflation : mapping or float, optional
+        Further future inflation: annual rates by calendar period, or one for all.
+    growth, growth_sd : mapping, optional
+        The log growth to ultimate g_i or its error ν_i, by origin.
+    growth_scale, growth_sd_scale : mapping or float, optional
+        Multipliers by origin, or one for all.
+    growth_correlation : mapping, float or origins × origins, optional
+        Correlations of the g_i: by pair of origins, one for all, or the matrix.
+    prior_ultimates : mapping, optional
+        Amounts by origin, for Bornhuetter–Ferguson.
+    loss_ratio : mapping or float, optional
+        By origin, or one for all. Times exposure, it gives prior ultimates.
+    line : str, optional
+        With several lines, the one to stress; by default all.
+    **unknown
+        Refused, with a list of the keywords.
+
+    Returns
+    -------
+    Stress
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> fit = ssr.fit(ssr.load_example("afg"), "basic")
+    >>> table = ssr.stress(fit, sigma={1: 0.61}).summary()
+    >>> bool(table.loc["total", "se"] < table.loc["total", "base_se"])
+    True
     """
-    solution, scenario = fitted_model_of(fit, "A stress"), Scenario.of(changes)
+    fitted = fitted_model_of(fit, "A stress")
+    scenario = replace(
+        Scenario.of(unknown),
+        sigma=sigma,
+        sigma_scale=sigma_scale,
+        mu=mu,
+        mu_scale=mu_scale,
+        params=params,
+        params_scale=params_scale,
+        inflation=inflation,
+        growth=growth,
+        growth_scale=growth_scale,
+        growth_sd=growth_sd,
+        growth_sd_scale=growth_sd_scale,
+        growth_correlation=growth_correlation,
+        prior_ultimates=prior_ultimates,
+        loss_ratio=loss_ratio,
+        line=line,
+    )
     if not scenario.changes:
         raise ReservingError(
-            "bad_option", "No stress is given.", "Give one, such as --sigma 1=0.61."
+            "bad_option", "No stress is given.", "Give one, such as `sigma={1: 0.61}`."
         )
-    return Stress(solution.forecast(), stressed_forecast(solution, scenario), scenario)
+    return Stress(fitted.forecast(), stressed_forecast(fitted, scenario), scenario)
 
 
-def stressed_forecast(solution: FittedModel, scenario: Scenario) -> BaseForecast:
+def stressed_forecast(fitted: FittedModel, scenario: Scenario) -> Forecast | PortfolioForecast:
     if scenario.has_prior and scenario.acts_on_growth:
         raise ReservingError(
             "bad_option",
             "A prior ultimate cannot be combined with a stress of g_i or ν_i.",
             "Stress μ_j or σ_j with it.",
         )
-    solution = _with_params(solution, scenario)
+    fitted = _with_params(fitted, scenario)
+    return fitted.forecast(partial(_judged_amounts, fitted, scenario))
+
+
+def _judged_amounts(
+    fitted: FittedModel, scenario: Scenario, adjustment: Adjustment
+) -> tuple[Amounts, list[Note]]:
     notes: list[Note] = []
     if scenario.has_prior:
-        priors = prior_ultimates(solution, scenario)
-        adjustment, notes = common_pattern(solution, priors)
-    else:
-        adjustment = solution.adjustment()
-    adjustment = stress_columns(solution, scenario, adjustment)
+        priors = prior_ultimates(fitted, scenario)
+        adjustment, notes = common_pattern(fitted, priors)
+    adjustment = stress_columns(fitted, scenario, adjustment)
     if scenario.has_prior:
-        adjustment, notes = apply_priors(solution, priors, adjustment), [PRIOR_NOTE, *notes]
+        adjustment, notes = apply_priors(fitted, priors, adjustment), [PRIOR_NOTE, *notes]
     if scenario.acts_on_growth:
-        outcome, notes = stress_growth(solution, scenario, adjustment)
+        amounts, notes = stress_growth(fitted, scenario, adjustment)
     else:
-        outcome = solution.outcome(adjustment)
-    if scenario.has_prior:
-        outcome = replace(outcome, projected=outcome.projected | ~np.isnan(priors))
-    offset = any(part.factors.offsets.any() for part in solution.assembly.lines)
+        amounts = fitted.predictive.amounts(adjustment)
+    offset = any(line.factors.offsets.any() for line in fitted.assembly.lines)
     if offset and scenario.changes.keys() & {"sigma", "mu", "growth", "growth_sd"}:
-        notes.append(_OFFSET_SCALE)
+        notes.append(warning(_OFFSET_SCALE))
     notes.append(assumption(f"Stressed: {scenario.describe()}."))
-    return solution.forecast(outcome, notes, judged=True)
+    return amounts, notes
 
 
-def _with_params(solution: FittedModel, scenario: Scenario) -> FittedModel:
-    names = list(solution.estimate.params)
+def _with_params(fitted: FittedModel, scenario: Scenario) -> FittedModel:
+    names = list(fitted.estimate.params)
 
     def matching(option: str) -> dict[str, float]:
         found: dict[str, float] = {}
@@ -176,4 +314,4 @@ def _with_params(solution: FittedModel, scenario: Scenario) -> FittedModel:
         return found
 
     values, scales = matching("params"), matching("params_scale")
-    return solution.with_params(values, scales) if values or scales else solution
+    return fitted.with_params(values, scales) if values or scales else fitted

@@ -1,134 +1,95 @@
-"""Turning moments on the horizon's grid into the forecast of each line, and of their sum."""
+"""Averaging the members' moments into each line's `Projection`, and their `Dependence`."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Mask
+from ssreserve.arrays import Floats
+from ssreserve.models.forecasting.future_cells import FutureCells
 from ssreserve.models.forecasting.moments import Amounts, lognormal_moments
 from ssreserve.models.forecasting.predictive import Predictive
-from ssreserve.notes import Note
-from ssreserve.reserves.forecast import Forecast
-from ssreserve.reserves.portfolio import Dependence, PortfolioForecast
+from ssreserve.reserves.portfolio import Dependence
 from ssreserve.reserves.projection import Block, Growth, Projection, Sampler, future_periods
 
 
-@dataclass(frozen=True)
-class PredictiveMoments:
-    """The law of all the lines' future amounts, averaged over the hyperparameters."""
-
-    increments: Floats
-    process: Floats
-    estimation: Floats
-    hyperparameter: Floats | None
-    period_covariance: Floats
-    growth: Growth
-    projected: Mask
-    sampler: Sampler
-
-
 @np.errstate(over="ignore", invalid="ignore")
-def outcome_of(
-    predictive: Predictive, amounts: Amounts, base: Floats, sampler: Sampler
-) -> PredictiveMoments:
-    members, horizon = predictive.members, predictive.horizon
-    _, process, estimation = lognormal_moments(amounts.growth)
-    scale = np.outer(base, base)
-    periods, mixed = members.average(amounts.period_covariance), members.weights.size > 1
-    if mixed:
-        rows, columns = np.nonzero(horizon.ahead)
-        sums = np.zeros((*periods.shape[:2], members.weights.size))
-        places = horizon.periods[rows, columns], horizon.line[rows]
-        np.add.at(sums, places, amounts.increments[:, rows, columns].T)
-        periods = periods + members.spread(np.moveaxis(sums, -1, 0))
-    logs = amounts.growth
-    return PredictiveMoments(
-        increments=members.average(amounts.increments),
-        process=scale * members.average(process),
-        estimation=scale * members.average(estimation),
-        hyperparameter=members.spread(amounts.increments.sum(axis=-1))
-        if members.integrated
-        else None,
-        period_covariance=periods,
-        growth=Growth(
-            members.average(logs.mean),
-            members.average(logs.covariance) + members.spread(logs.mean),
-            None if mixed else base,
-        ),
-        projected=base > 0,
+def to_projections(predictive: Predictive, amounts: Amounts) -> tuple[list[Projection], Dependence]:
+    """By the law of total variance: the members' mean covariance, and that of their means."""
+    members, future, base = predictive.members, predictive.future, amounts.adjustment.base
+    increments = members.average(amounts.increments)
+    _, *covariances = lognormal_moments(amounts.growth)
+    process, estimation = (np.outer(base, base) * members.average(x) for x in covariances)
+    doubt = members.spread(amounts.increments.sum(axis=-1)) if members.integrated else None
+    by_period = _period_covariance(predictive, amounts)
+    growth = mean_growth(predictive, amounts)
+    sampler = partial(_by_line, future, amounts.sampler)
+
+    projections = []
+    for k, line in enumerate(predictive.assembly.lines):
+        rows, tail = future.rows[k], future.tails[k]
+        periods = list(range(len(future_periods(line.triangle)[1]))) + ([-1] if tail else [])
+        exact_base = base[rows] if members.weights.size == 1 else None
+        projection = Projection(
+            increments=increments[rows, : len(line.triangle.ages) + tail],
+            process_covariance=process[rows, rows],
+            estimation_covariance=estimation[rows, rows],
+            period_variance=by_period[periods, k, k],
+            sampler=partial(_of_line, future, amounts.sampler, k),
+            growth=Growth(growth.mean[rows], growth.covariance[rows, rows], exact_base),
+            hyperparameter_covariance=None if doubt is None else doubt[rows, rows],
+            projected=amounts.adjustment.projected[rows],
+        )
+        projections.append(projection)
+    return projections, Dependence(
+        process_covariance=_aligned(predictive, process),
+        estimation_covariance=_aligned(predictive, estimation),
+        period_covariance=by_period[: future.last_period + any(future.tails)],
         sampler=sampler,
+        hyperparameter_covariance=None if doubt is None else _aligned(predictive, doubt),
     )
 
 
-def line_forecast(
-    predictive: Predictive,
-    outcome: PredictiveMoments,
-    k: int,
-    notes: Sequence[Note],
-    details: Mapping[str, Any],
-) -> Forecast:
-    part, rows = predictive.assembly.lines[k], predictive.horizon.rows[k]
-    triangle, tail = part.triangle, predictive.horizon.tails[k]
-    periods = [*range(len(future_periods(triangle)[1])), *[-1] * tail]
-    growth = outcome.growth
-
-    def sampler(rng: np.random.Generator, draws: int) -> Iterator[Block]:
-        return (block for line, block in _by_line(predictive, outcome, rng, draws) if line == k)
-
-    projection = Projection(
-        increments=outcome.increments[rows, : len(triangle.ages) + tail],
-        process_covariance=outcome.process[rows, rows],
-        estimation_covariance=outcome.estimation[rows, rows],
-        period_variance=outcome.period_covariance[periods, k, k],
-        sampler=sampler,
-        growth=Growth(
-            growth.mean[rows],
-            growth.covariance[rows, rows],
-            None if growth.base is None else growth.base[rows],
-        ),
-        hyperparameter_covariance=(
-            None if outcome.hyperparameter is None else outcome.hyperparameter[rows, rows]
-        ),
-        projected=outcome.projected[rows],
-    )
-    return Forecast(part.model.name, triangle, projection, notes, details)
+def mean_growth(predictive: Predictive, amounts: Amounts) -> Growth:
+    """The moments of each origin's log growth, over all the members."""
+    members, logs = predictive.members, amounts.growth
+    covariance = members.average(logs.covariance) + members.spread(logs.mean)
+    return Growth(members.average(logs.mean), covariance, None)
 
 
-def portfolio_forecast(
-    predictive: Predictive,
-    outcome: PredictiveMoments,
-    name: str,
-    lines: Sequence[Forecast],
-    notes: Sequence[Note],
-    details: Mapping[str, Any],
-) -> PortfolioForecast:
-    horizon, alignment = predictive.horizon, predictive.assembly.alignment
+def _period_covariance(predictive: Predictive, amounts: Amounts) -> Floats:
+    """Periods × lines × lines."""
+    members, future = predictive.members, predictive.future
+    within = members.average(amounts.period_covariance)
+    if members.weights.size == 1:
+        return within
+    rows, columns = np.nonzero(future.ahead)
+    sums = np.zeros((*within.shape[:2], members.weights.size))
+    places = future.periods[rows, columns], future.line[rows]
+    np.add.at(sums, places, amounts.increments[:, rows, columns].T)
+    return within + members.spread(np.moveaxis(sums, -1, 0))
+
+
+def _aligned(predictive: Predictive, covariance: Floats) -> Floats:
+    """From rows × rows of the future cells to lines × lines × origins × origins."""
+    line, alignment = predictive.future.line, predictive.assembly.alignment
     origins, count = np.concatenate(alignment.rows), len(alignment.timeline.origins)
-
-    def aligned(covariance: Floats) -> Floats:
-        placed = np.zeros((len(lines), len(lines), count, count))
-        placed[horizon.line[:, None], horizon.line, origins[:, None], origins] = covariance
-        return placed
-
-    dependence = Dependence(
-        aligned(outcome.process),
-        aligned(outcome.estimation),
-        outcome.period_covariance[: horizon.last_period + any(horizon.tails)],
-        partial(_by_line, predictive, outcome),
-        None if outcome.hyperparameter is None else aligned(outcome.hyperparameter),
-    )
-    return PortfolioForecast(name, lines, dependence, notes, details)
+    placed = np.zeros((len(alignment.names), len(alignment.names), count, count))
+    placed[line[:, None], line, origins[:, None], origins] = covariance
+    return placed
 
 
 def _by_line(
-    predictive: Predictive, outcome: PredictiveMoments, rng: np.random.Generator, draws: int
+    future: FutureCells, sampler: Sampler, rng: np.random.Generator, draws: int
 ) -> Iterator[tuple[int, Block]]:
-    horizon = predictive.horizon
-    for rows, columns, amounts in outcome.sampler(rng, draws):
-        for k, span in enumerate(horizon.rows):
-            own = slice(*np.searchsorted(rows, [span.start, span.stop]))
-            if own.stop > own.start:
-                yield k, (rows[own] - span.start, columns[own], amounts[own])
+    for rows, columns, amounts in sampler(rng, draws):
+        for k, span in enumerate(future.rows):
+            cells = slice(*np.searchsorted(rows, [span.start, span.stop]))
+            if cells.stop > cells.start:
+                yield k, (rows[cells] - span.start, columns[cells], amounts[cells])
+
+
+def _of_line(
+    future: FutureCells, sampler: Sampler, k: int, rng: np.random.Generator, draws: int
+) -> Iterator[Block]:
+    return (block for line, block in _by_line(future, sampler, rng, draws) if line == k)

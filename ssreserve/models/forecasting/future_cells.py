@@ -19,10 +19,11 @@ class Adjustment:
     """Forecast δ' = scale·δ + shift + noise, and amounts that grow from `base`.
 
     The noise has variance `process` for a cell alone, and `estimation` shared down a line's
-    column. A tail is a column that has only a shift and noise. Grids are shaped as the horizon.
+    column. A tail is a column that has only a shift and noise. Grids are as in `FutureCells`.
     """
 
     base: Floats
+    projected: Mask  # the origins that the forecast accounts for
     scale: Floats
     shift: Floats
     process: Floats
@@ -33,23 +34,23 @@ class FutureCells:
     """The lines' origins one under another, by their ages and one column more for a tail."""
 
     def __init__(self, assembly: AssembledModel) -> None:
-        triangles = [part.triangle for part in assembly.lines]
+        triangles = [line.triangle for line in assembly.lines]
         sizes = np.array([triangle.shape for triangle in triangles])
         edges = np.cumulative_sum(sizes[:, 0], include_initial=True)
         self.rows = [slice(int(a), int(b)) for a, b in pairwise(edges)]
         self.line: Ints = np.repeat(np.arange(len(sizes)), sizes[:, 0])
         self.shape = int(edges[-1]), int(sizes[:, 1].max()) + 1
         self.latest = np.concatenate([triangle.latest for triangle in triangles])
-        self.base = np.concatenate([part.factors.base for part in assembly.lines])
-        self.tails = [part.model.tail is not None for part in assembly.lines]
+        self.base = np.concatenate([line.factors.base for line in assembly.lines])
+        self.tails = [line.model.tail is not None for line in assembly.lines]
         self.ahead: Mask = np.zeros(self.shape, dtype=bool)
         self.nodes: Ints = np.full(self.shape, -1)
         self.periods: Ints = np.full(self.shape, -1)
-        for rows, part, tail in zip(self.rows, assembly.lines, self.tails, strict=True):
-            triangle = part.triangle
+        for rows, line, tail in zip(self.rows, assembly.lines, self.tails, strict=True):
+            triangle = line.triangle
             ages = len(triangle.ages)
             self.ahead[rows, : ages + tail] = cells_ahead(triangle, tail)
-            self.nodes[rows, :ages] = np.where(cells_ahead(triangle), part.builder.cells, -1)
+            self.nodes[rows, :ages] = np.where(cells_ahead(triangle), line.builder.cells, -1)
             self.periods[rows, :ages] = future_periods(triangle)[0]
         self.modelled = self.nodes >= 0
         # The tails fall in one period of their own, after the others.
@@ -62,9 +63,8 @@ class FutureCells:
     def unadjusted(self, base: Floats) -> Adjustment:
         """No change, but that an origin without a base does not grow."""
         zeros = np.zeros(self.shape)
-        return Adjustment(
-            base, (self.modelled & (base > 0)[:, None]).astype(float), zeros, zeros, zeros
-        )
+        scale = (self.modelled & (base > 0)[:, None]).astype(float)
+        return Adjustment(base, base > 0, scale, zeros, zeros, zeros)
 
 
 class ExtendedSystem:
@@ -79,10 +79,3 @@ class ExtendedSystem:
 
     def filter(self, values: Values, batch: tuple[int, ...] = ()) -> Filtered:
         return Filtered(system_of(self.compiled, values, batch), self._observations)
-
-
-def extended_system(assembly: AssembledModel, horizon: FutureCells) -> ExtendedSystem:
-    """The system whose future observations are the δ_ij still to come, in row order."""
-    return ExtendedSystem(
-        assembly, horizon.nodes[horizon.modelled], horizon.times[horizon.modelled]
-    )

@@ -1,8 +1,17 @@
-"""Bounding each origin's log variance, and adding members that are wider but have the same mean.
+"""Model error: a bound on each origin's log variance, and a chance of wider errors.
 
-Averaged over a posterior, e^(ν²/2) has no finite mean: some rare draw of σ would rule it.
+Under one member of the posterior sample, let an origin's log growth X have the mean m and the
+variance v at the ultimate. With a bound b, a widening w and a chance p, the forecast takes
+
+    X' = m + √u·(X − m)                with probability 1 − p,  u = min(1, b/v)
+    X' = m + √s·(X − m) + (u − s)·v/2  with probability p,      s = min(w², 2b/v)
+
+Both have E[e^X'] = e^(m + u·v/2), so widening moves no mean. The same u and s apply at each
+earlier age, with that age's m and v. The bound is there because, averaged over a posterior,
+e^(v/2) has no finite mean: some rare draw of σ would rule it.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +19,7 @@ import numpy as np
 from ssreserve.arrays import Mask
 from ssreserve.models.components.shrinkage import ModelError
 from ssreserve.models.forecasting.predictive import Predictive
-from ssreserve.models.posterior import PosteriorSample, Tempering
+from ssreserve.models.posterior import Rescaling
 from ssreserve.notes import Note, warning
 from ssreserve.triangle.core import Triangle, name_origins
 
@@ -18,54 +27,49 @@ _PLAIN_BAYES = ModelError(chance=0.0, widening=1.0, largest_variance=2.0)
 _BOUND_MATTERS = 0.1  # the weight of the members that it holds back
 
 
-def with_model_error(plain: Predictive) -> tuple[Predictive, list[list[Note]]]:
-    """The prospect to forecast from, and each line's notes about it."""
-    members, horizon, parts = plain.members, plain.horizon, plain.assembly.lines
+def with_model_error(plain: Predictive) -> Predictive:
+    """The mixture above: every member bounded, and a quarter as many more that are widened."""
+    members, future, lines = plain.members, plain.future, plain.assembly.lines
     default = _PLAIN_BAYES if members.integrated else None
     rules = [
-        next((c for c in p.model.components if isinstance(c, ModelError)), default) for p in parts
+        next((c for c in p.model.components if isinstance(c, ModelError)), default) for p in lines
     ]
     if not any(rules):
-        return plain, [[] for _ in parts]
+        return plain
     bound, widening, chance = np.array(
         [(r.largest_variance, r.widening, r.chance) if r else (np.inf, 1.0, 0.0) for r in rules]
     ).T
     widening = np.where(chance > 0, widening, 1.0)
-    means, variances = plain.log_moments(horizon.unadjusted(np.sign(horizon.base)))
-    last = (horizon.modelled * np.arange(horizon.shape[1])).max(axis=1)
+    means, variances = plain.log_moments(future.unadjusted(np.sign(future.base)))
+    last = (future.modelled * np.arange(future.shape[1])).max(axis=1)
     variance = np.maximum(variances[:, np.arange(last.size), last], 1e-300)
-    bound, widening, share = bound[horizon.line], widening[horizon.line], float(chance.max())
+    bound, widening, share = bound[future.line], widening[future.line], float(chance.max())
 
     count = members.weights.size
-    wide = members.representatives(-(-count // 4) * (share > 0), variance @ horizon.base**2)
+    wide_count = math.ceil(count / 4) if share > 0 else 0
+    wide = members.representatives(wide_count, variance @ future.base**2)
     chosen = np.append(np.arange(count), wide)
-    usual = np.minimum(1.0, bound / variance)[chosen]
-    wider = np.minimum(widening**2, np.where(widening > 1, 2, 1) * bound / variance[wide])
+    usual = np.minimum(1.0, bound / variance)[chosen]  # u
+    wider = np.minimum(widening**2, np.where(widening > 1, 2, 1) * bound / variance[wide])  # s
     squared = np.concatenate([usual[:count], wider])
     stretch = np.sqrt(squared)
     # The log sum to each cell keeps its centre, less what keeps its amount's mean.
     sums = (1 - stretch[..., None]) * means[chosen]
     sums += (usual - squared)[..., None] * variances[chosen] / 2
-    shift = np.where(horizon.modelled, np.diff(sums, prepend=0.0), 0.0)
+    shift = np.where(future.modelled, np.diff(sums, prepend=0.0), 0.0)
     weights = np.append(
         members.weights * (1 - share), np.full(wide.size, share / max(wide.size, 1))
     )
     values = {name: value[chosen] for name, value in members.values.items()}
-    result: PosteriorSample = replace(
-        members, values=values, weights=weights, tempering=Tempering(stretch, shift)
-    )
-
-    held = members.average(1.0 * (variance > bound)) > _BOUND_MATTERS
-    notes = [
-        _held_notes(p.triangle, held[rows]) for p, rows in zip(parts, horizon.rows, strict=True)
-    ]
-    return plain.repeating(chosen, result), notes
+    mixture = replace(members, values=values, weights=weights, rescaling=Rescaling(stretch, shift))
+    bounded = members.average(1.0 * (variance > bound)) > _BOUND_MATTERS
+    return replace(plain, members=mixture, start=plain.start[chosen], bounded=bounded)
 
 
-def _held_notes(triangle: Triangle, held: Mask) -> list[Note]:
-    if not held.any():
+def bound_notes(triangle: Triangle, bounded: Mask) -> list[Note]:
+    if not bounded.any():
         return []
-    names = name_origins(triangle, held)
+    names = name_origins(triangle, bounded)
     return [
         warning(
             f"Origin {names} is so uncertain that its log variance is held to a bound. Its mean "

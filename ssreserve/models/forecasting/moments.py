@@ -2,20 +2,21 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints
 from ssreserve.models.forecasting.future_cells import Adjustment, FutureCells
-from ssreserve.models.posterior import Tempering
+from ssreserve.models.posterior import Rescaling
+from ssreserve.reserves.projection import Sampler
 from ssreserve.statespace.kalman.forecast import ForecastStart, Move, RunningSums
 from ssreserve.statespace.kalman.gls import Prediction
 
-Cells = tuple[Ints, Ints]  # rows and columns of the horizon
+Cells = tuple[Ints, Ints]  # rows and columns of the future cells
 
 
-class Sums(NamedTuple):
+class PeriodSums(NamedTuple):
     """The log growth up to some cells, for each member.
 
     The first `reached` are one period's own cells. The amounts at them all, times their `signs`,
@@ -38,30 +39,30 @@ class LogGrowth:
 
     def __init__(
         self,
-        horizon: FutureCells,
+        future: FutureCells,
         steps: Sequence[Cells],
         adjustment: Adjustment,
         start: ForecastStart,
-        tempering: Tempering | None,
+        rescaling: Rescaling | None,
     ) -> None:
-        self.horizon, self.adjustment, self.count = horizon, adjustment, len(start.values)
+        self.future, self.adjustment, self.count = future, adjustment, len(start.values)
         self._steps, self._layouts = steps, start.steps
-        self._sums = RunningSums(start, horizon.shape[0])
-        self._stretch = None if tempering is None else tempering.stretch
-        shift = adjustment.shift + (0 if tempering is None else adjustment.scale * tempering.shift)
-        self._shifts = np.cumsum(shift * horizon.ahead, axis=-1)
+        self._sums = RunningSums(start, future.shape[0])
+        self._stretch = None if rescaling is None else rescaling.stretch
+        shift = adjustment.shift + (0 if rescaling is None else adjustment.scale * rescaling.shift)
+        self._shifts = np.cumsum(shift * future.ahead, axis=-1)
         # Process noise is an origin's own, and estimation noise is shared by its line.
-        groups = np.arange(horizon.shape[0]), horizon.line
+        groups = np.arange(future.shape[0]), future.line
         noise = zip((adjustment.process, adjustment.estimation), groups, strict=True)
         self._noise = [(k, *one) for k, one in enumerate(noise) if one[0].any()]
 
     def marginals(self) -> Floats:
-        """The mean and the variance up to each cell ahead: 2 × members × the horizon's grid."""
-        horizon = self.horizon
-        moments = np.zeros((2, self.count, *horizon.shape))
+        """The mean and the variance up to each cell ahead: 2 × members × the future cells."""
+        future = self.future
+        moments = np.zeros((2, self.count, *future.shape))
         for (rows, columns), move in self._moves():
             moments[:, :, rows, columns] = move.marginals()
-        rows, columns = horizon.tail_cells
+        rows, columns = future.tail_cells
         if rows.size:
             totals = self._sums.so_far()
             variances = totals.covariance.diagonal(0, -2, -1)
@@ -70,22 +71,22 @@ class LogGrowth:
             moments *= np.array([self._stretch, self._stretch**2])[..., None]
         moments[0] += self._shifts
         for _, variance, _ in self._noise:
-            moments[1] += np.cumsum(variance * horizon.ahead, axis=-1)
-        return np.where(horizon.ahead, moments, 0.0)
+            moments[1] += np.cumsum(variance * future.ahead, axis=-1)
+        return np.where(future.ahead, moments, 0.0)
 
-    def by_period(self) -> Iterator[Sums]:
+    def by_period(self) -> Iterator[PeriodSums]:
         """Those of each period in turn, and then of the tails."""
         for cells, move in self._moves():
             yield self._of_period(*cells, *move.jointly())
         totals = self._sums.so_far()
-        rows, columns = self.horizon.tail_cells
+        rows, columns = self.future.tail_cells
         twice = np.tile(rows, 2)
         covariance = totals.covariance[:, twice][..., twice]
         yield self._of_period(rows, columns, totals.mean[:, twice], covariance)
 
     def to_ultimate(self) -> Prediction:
         """Where the pass has ended."""
-        origins, width = self.horizon.shape
+        origins, width = self.future.shape
         return self.adjusted(self._sums.so_far(), np.arange(origins), np.full(origins, width - 1))
 
     def adjusted(self, logs: Prediction, rows: Ints, columns: Ints) -> Prediction:
@@ -97,10 +98,10 @@ class LogGrowth:
         return Prediction(mean, *parts)
 
     def _moves(self) -> Iterator[tuple[Cells, Move]]:
-        for frame, cells in zip(self._layouts, self._steps, strict=True):
-            yield cells, self._sums.advance(frame, cells[0], self.adjustment.scale[cells])
+        for layout, cells in zip(self._layouts, self._steps, strict=True):
+            yield cells, self._sums.advance(layout, cells[0], self.adjustment.scale[cells])
 
-    def _of_period(self, rows: Ints, columns: Ints, mean: Floats, covariance: Floats) -> Sums:
+    def _of_period(self, rows: Ints, columns: Ints, mean: Floats, covariance: Floats) -> PeriodSums:
         # An origin with overdue cells has several in one period.
         firsts, lasts = np.ones((2, rows.size), dtype=bool)
         firsts[1:] = lasts[:-1] = rows[1:] != rows[:-1]
@@ -110,37 +111,41 @@ class LogGrowth:
         covariance *= scale
         for _, further in self._further_noise(rows, columns):
             covariance += further
-        return Sums(rows, columns, signs, reached, mean, covariance)
+        return PeriodSums(rows, columns, signs, reached, mean, covariance)
 
     def _moved(self, mean: Floats, rows: Ints, columns: Ints) -> tuple[Floats, Floats | float]:
         """The means, and what the covariances are to be multiplied by."""
         shifts = self._shifts[..., rows, columns]
-        if self._stretch is None or ((own := self._stretch[:, rows]) == 1).all():
+        if self._stretch is None or ((stretch := self._stretch[:, rows]) == 1).all():
             return mean + shifts, 1.0
-        return mean * own + shifts, own[:, :, None] * own[:, None, :]
+        return mean * stretch + shifts, stretch[:, :, None] * stretch[:, None, :]
 
     def _further_noise(self, rows: Ints, columns: Ints) -> Iterator[tuple[int, Floats]]:
         """Its covariance: part 0 is process noise, and part 1 estimation noise."""
-        horizon = self.horizon
+        future = self.future
         for k, variance, group in self._noise:
-            within = horizon.ahead[rows] & (np.arange(horizon.shape[1]) <= columns[:, None])
+            within = future.ahead[rows] & (np.arange(future.shape[1]) <= columns[:, None])
             loadings = np.sqrt(variance[rows]) * within
             yield k, loadings @ loadings.T * np.equal.outer(group[rows], group[rows])
 
 
 @dataclass(frozen=True)
 class Amounts:
-    """Moments given the hyperparameters. The first axis runs over their sets."""
+    """The future amounts under an adjustment: their moments for each member, and their draws."""
 
-    increments: Floats  # on the horizon's grid
-    period_covariance: Floats  # periods, the tails last, × lines × lines
-    growth: Prediction  # to the ultimate
+    adjustment: Adjustment
+    increments: Floats  # members × the grid of future cells
+    period_covariance: Floats  # members × periods, the tails last, × lines × lines
+    growth: Prediction  # of each origin to its ultimate, for each member
+    sampler: Sampler
 
 
 def lognormal_moments(logs: Prediction) -> tuple[Floats, Floats, Floats]:
     """For e^x: its mean less 1, and the process and estimation parts of its covariance.
 
-    By the law of total variance, estimation is the covariance of E[e^x | β].
+    With x ~ N(g, P + Q), where Q comes from estimating β, the mean is m_i = e^(g_i + var x_i / 2).
+    By the law of total variance, estimation is m_i m_k (e^Q_ik − 1), the covariance of E[e^x | β],
+    and process is the rest, m_i m_k e^Q_ik (e^P_ik − 1).
     """
     gain = _gain(logs.mean, logs.covariance)
     scale = (1 + gain[..., :, None]) * (1 + gain[..., None, :])
@@ -149,30 +154,21 @@ def lognormal_moments(logs: Prediction) -> tuple[Floats, Floats, Floats]:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def amounts_given(growth: LogGrowth) -> Amounts:
-    horizon, base = growth.horizon, growth.adjustment.base
-    lines = len(horizon.rows)
-    by_line = base * np.equal.outer(np.arange(lines), horizon.line)
-    gains = np.zeros((growth.count, *horizon.shape))
-    periods = np.zeros((growth.count, horizon.last_period + 1, lines, lines))
+def amount_moments(growth: LogGrowth) -> tuple[Floats, Floats]:
+    """The `increments` and `period_covariance` of `Amounts`, for one batch of members."""
+    future, base = growth.future, growth.adjustment.base
+    lines = len(future.rows)
+    by_line = base * np.equal.outer(np.arange(lines), future.line)
+    gains = np.zeros((growth.count, *future.shape))
+    periods = np.zeros((growth.count, future.last_period + 1, lines, lines))
     for period, sums in enumerate(growth.by_period()):
-        gain, own = _gain(sums.mean, sums.covariance), slice(sums.reached)
-        gains[:, sums.rows[own], sums.columns[own]] = gain[:, own]
+        gain, reached = _gain(sums.mean, sums.covariance), slice(sums.reached)
+        gains[:, sums.rows[reached], sums.columns[reached]] = gain[:, reached]
         weights = sums.signs * by_line[:, sums.rows] * (1 + gain[:, None])
         periods[:, period] = weights @ np.expm1(sums.covariance) @ weights.mT
-    increments = np.where(horizon.ahead, np.diff(gains, prepend=0.0), 0.0) * base[:, None]
-    return Amounts(increments, periods, growth.to_ultimate())
+    increments = np.where(future.ahead, np.diff(gains, prepend=0.0), 0.0) * base[:, None]
+    return increments, periods
 
 
 def _gain(mean: Floats, covariance: Floats) -> Floats:
     return np.expm1(mean + covariance.diagonal(0, -2, -1) / 2)
-
-
-def joined(parts: list[Amounts]) -> Amounts:
-    def stacked(objects: list[Any], skipped: str = "") -> dict[str, Any]:
-        names = vars(objects[0]).keys() - {skipped}
-        return {name: np.concatenate([getattr(one, name) for one in objects]) for name in names}
-
-    return Amounts(
-        **stacked(parts, "growth"), growth=Prediction(**stacked([p.growth for p in parts]))
-    )

@@ -1,3 +1,5 @@
+import dataclasses
+import inspect
 import json
 
 import numpy as np
@@ -8,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import ssreserve as ssr
 from ssreserve.analysis import rank_sigmas, reverse_stress, stress_grid
+from ssreserve.analysis.stressing.scenario import Scenario
 from tests.models import dense
 from tests.published import published
 
@@ -231,3 +234,16 @@ def test_a_value_set_under_an_offset_is_said_to_be_on_its_scale():
         (BASIC, {"sigma": {1: 0.61}}, False),
     ]:
         assert any("on that scale" in x for x in ssr.stress(model, **changes).warnings) == warned
+
+
+def test_a_warning_that_the_stress_removes_is_kept_for_the_base():
+    result = ssr.stress(ssr.fit(ssr.load_example("afg"), "basic"), sigma_scale=0.1)
+    (skew,) = (text for text in result.base.warnings if "lognormal tail" in text)
+    assert skew not in result.stressed.warnings
+    assert f"Base forecast: {skew}" in result.warnings
+    assert "Base forecast: " in result._repr_html_()
+
+
+def test_the_signature_lists_every_stress():
+    listed = list(inspect.signature(ssr.stress).parameters)[1:-1]
+    assert listed == [field.name for field in dataclasses.fields(Scenario)]
