@@ -55,10 +55,10 @@ def portfolio_periods(
     counts = [len(labels) - tail for labels, tail in zip(line_periods, tails, strict=True)]
     labels = [timeline.diagonal_label(timeline.latest_diagonal + 1 + k) for k in range(max(counts))]
     places = [
-        np.array([*range(count), *[len(labels)] * tail], dtype=np.intp)
+        np.append(np.arange(count), len(labels)) if tail else np.arange(count)
         for count, tail in zip(counts, tails, strict=True)
     ]
-    return places, labels + ["tail"] * any(tails)
+    return places, [*labels, "tail"] if any(tails) else labels
 
 
 class PortfolioForecast(BaseForecast):

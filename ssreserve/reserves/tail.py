@@ -143,7 +143,7 @@ def chosen_steps(triangle: Triangle, options: TailOptions) -> Mask:
 def describe_span(options: TailOptions) -> str:
     """For a note: " from age 24 up to age 84", or nothing."""
     start, end = _span(options.tail_ages or ":").split(":")
-    return f" from age {start}" * bool(start) + f" up to age {end}" * bool(end)
+    return (f" from age {start}" if start else "") + (f" up to age {end}" if end else "")
 
 
 @dataclass(frozen=True)
