@@ -1,20 +1,29 @@
 """What a reserving method and its fit must offer. docs/methods.md shows how to add one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Protocol, TypeVar, runtime_checkable
 
+import numpy as np
 import pandas as pd
 
+from ssreserve.arrays import Floats
 from ssreserve.display.summary import Summary
 from ssreserve.notes import Note, Noted
 from ssreserve.reserves.base import BaseForecast
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
+from ssreserve.reserves.stack_tables import ReserveTable
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.stack import StackLog, TriangleArray
 
 ForecastT = TypeVar("ForecastT", bound=BaseForecast, covariant=True)
+_FORCED = 1 - 1e-6  # a cell with this leverage is fitted exactly, whatever it holds
+ZERO_RESIDUAL = 1e-7  # a residual this small is rounding
 
 
+@runtime_checkable
 class Fit(Protocol[ForecastT]):
     """A method's estimates on some data, and the forecast that follows from them."""
 
@@ -73,6 +82,17 @@ class CompositeMethod(Method, Protocol):
     def with_options(self, options: Mapping[str, Any], several_lines: bool) -> Method: ...
 
 
+@runtime_checkable
+class ArrayMethod(Method, Protocol):
+    """A method that can tabulate many triangles of one shape in one pass, for a faster batch."""
+
+    def tabulate(self, stack: TriangleArray, stack_log: StackLog) -> dict[int, ReserveTable]:
+        """Exactly what `fit(triangle).forecast()` would tabulate and note, by place in the stack.
+
+        Refusals go to `stack_log`. A triangle with neither table nor refusal is fitted alone.
+        """
+
+
 class BaseFit(Noted):
     """Completes a `Fit` that has its `model`, `params`, `notes` and `forecast`."""
 
@@ -97,3 +117,94 @@ class BaseFit(Noted):
 
     def _repr_html_(self) -> str:
         return self.describe()._repr_html_()
+
+
+# What only some fits can do.
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """One line's residuals. Each grid is origins × ages, with NaN for cells not in the fit."""
+
+    name: str
+    family: str  # whose options the advice names: "state-space", "mack" or "odp"
+    triangle: Triangle
+    standardised: Floats
+    innovations: Floats  # uncorrelated, if the model holds
+    leverage: Floats  # the share of a cell's variance that the fitted means absorb
+    skewness: Floats  # that the model itself expects
+    sigma_by_age: bool = False  # each age has a σ estimated from it alone
+    has_levels: bool = False  # each origin's level is fitted, so its residuals offset each other
+    in_portfolio: bool = False  # the line is part of a joint fit
+    correlated: bool = False  # the innovations keep a correlation between lines that is modelled
+    components: tuple[str, ...] = ()  # of a state-space model
+    mack_tests: Mapping[str, Callable[[], Any]] = field(default_factory=dict)
+
+    @cached_property
+    def varied(self) -> Floats:
+        """The innovations, without ages that hold several and never move."""
+        seen = ~np.isnan(self.innovations)
+        flat = (seen.sum(axis=0) > 1) & ~(np.abs(self.innovations) > ZERO_RESIDUAL).any(axis=0)
+        return np.where(flat, np.nan, self.innovations)
+
+    @cached_property
+    def tested(self) -> Floats:
+        """What the tests see: equal variances, no first amounts, and no cell forced to 0."""
+        free = self.leverage < _FORCED
+        free[:, 0] = False
+        return np.where(free, self.varied, np.nan) / np.sqrt(np.where(free, 1 - self.leverage, 1))
+
+    @cached_property
+    def log_volume(self) -> Floats:
+        """The logarithm of the amount that each cell develops from."""
+        before = np.pad(self.triangle.cumulative[:, :-1], ((0, 0), (1, 0)))
+        return np.log(np.where(before > 0, before, np.nan))
+
+
+def column_leverage(weights: Floats) -> Floats:
+    """w_ij / Σ_i w_ij: the leverage of each cell (origins × ages) on its age's weighted mean."""
+    sums = weights.sum(axis=0)
+    return np.divide(weights, sums, out=np.zeros(weights.shape), where=sums > 0)
+
+
+@runtime_checkable
+class HasResiduals(Protocol):
+    """A fit that `diagnose` and the residual plots can examine."""
+
+    def line_residuals(self) -> list[Residuals]: ...
+
+
+@runtime_checkable
+class HasEffects(Protocol):
+    """A fit with smoothed effects: for each line, the table of `Diagnostics.effects`."""
+
+    def line_effects(self) -> list[pd.DataFrame]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class OneYearTables:
+    """The tables of `OneYear`, as one fit gives them."""
+
+    forecast: Forecast | PortfolioForecast
+    by_origin: pd.DataFrame
+    run_off: pd.DataFrame
+    notes: tuple[Note, ...]
+    by_line: pd.DataFrame | None = None  # of a portfolio
+    draws: Callable[[], pd.DataFrame] | None = None
+    draw_count: int | None = None
+    merz_wuthrich: bool = False  # the errors are theirs, so need not be set beside theirs
+
+
+@runtime_checkable
+class HasOneYear(Protocol):
+    """A fit that `one_year` can take."""
+
+    def one_year_tables(self, level: float, draws: int | None, seed: int) -> OneYearTables: ...
+
+
+@runtime_checkable
+class HasCorrelations(Protocol):
+    """A fit that `cumulative_correlations` can take."""
+
+    def process_correlation(self, origin: object) -> pd.DataFrame:
+        """Between an origin's future cumulatives, with the parameters taken as known."""

@@ -10,7 +10,6 @@ import pandas as pd
 from ssreserve import fitting
 from ssreserve.arrays import Floats
 from ssreserve.chainladder import (
-    ODP,
     Mack,
     ODPMack,
     SemiRecursive,
@@ -20,12 +19,13 @@ from ssreserve.chainladder import (
 from ssreserve.chainladder.odp.model import require_triangle
 from ssreserve.chainladder.taylor.semi_recursive import developing_origin
 from ssreserve.errors import ReservingError
+from ssreserve.method import Fit, HasCorrelations, Method
 from ssreserve.notes import Note, Noted, assumption, warning
 from ssreserve.triangle.core import Triangle
 
 __all__ = ["Correlations", "cumulative_correlations"]
 
-_Found = tuple[Floats, Noted]
+_Found = tuple[Floats | None, Fit[Any]]  # no matrix, from a fit that cannot give one
 _TERMS = assumption(
     "Correlations are given the data so far, with the parameters taken as known. An amount "
     "that a model does not let vary is shown as uncorrelated."
@@ -78,10 +78,12 @@ def cumulative_correlations(
     methods: dict[str, Callable[[], _Found]] = {
         "mack": partial(_mack, triangle, column),
         "odp_mack": partial(_odp_mack, triangle, column),
-        "odp": partial(_own, triangle, label, SemiRecursive(recursion=0)),
+        "odp": partial(_process_correlation, triangle, label, SemiRecursive(recursion=0)),
     }
     for name, model in _by_name(models).items():
-        methods[name] = partial(_own, triangle, label, model)
+        if name in methods:
+            raise _cannot_add(name)
+        methods[name] = partial(_process_correlation, triangle, label, model)
 
     earlier, later = np.triu_indices(len(ages), k=1)
     index = pd.MultiIndex.from_arrays([ages[earlier], ages[later]], names=["age", "later_age"])
@@ -93,24 +95,25 @@ def cumulative_correlations(
             table[name] = np.nan
             notes.append(warning(f"{name} cannot be fitted. {refusal}"))
             continue
+        if matrix is None:
+            raise _cannot_add(name)
         table[name] = matrix[earlier, later]
-        own = (note for note in fit.notes if note not in triangle.notes)
-        notes += [Note(f"{name}: {note.text}", note.is_warning) for note in own]
+        notes += [note.about(name) for note in fit.notes if note not in triangle.notes]
     return Correlations(label, table, tuple(notes))
 
 
-def _by_name(models: Any) -> dict[str, Any]:
+def _by_name(models: Any) -> dict[str, Method]:
     if not isinstance(models, Mapping):
         models = {getattr(models, "name", str(models)): models}
-    chosen = {str(name): fitting.as_method(model, {}) for name, model in models.items()}
-    for name, model in chosen.items():
-        if name in ("mack", "odp_mack", "odp") or isinstance(model, Mack | ODPMack | ODP):
-            raise ReservingError(
-                "bad_option",
-                f"The table already has the chain ladder's columns, and cannot add {name!r}.",
-                "Give a state-space model or a SemiRecursive, under a name of its own.",
-            )
-    return chosen
+    return {str(name): fitting.as_method(model, {}) for name, model in models.items()}
+
+
+def _cannot_add(name: str) -> ReservingError:
+    return ReservingError(
+        "bad_option",
+        f"The table already has the chain ladder's columns, and cannot add {name!r}.",
+        "Give a state-space model or a SemiRecursive, under a name of its own.",
+    )
 
 
 def _mack(triangle: Triangle, column: int) -> _Found:
@@ -124,7 +127,8 @@ def _odp_mack(triangle: Triangle, column: int) -> _Found:
     return odp_mack_correlation(fit.params.filter(like="factor").to_numpy()[column:]), fit
 
 
-def _own(triangle: Triangle, origin: str, model: Any) -> _Found:
+def _process_correlation(triangle: Triangle, origin: str, model: Method) -> _Found:
     fit = fitting.fit(triangle, model)
-    options = {} if isinstance(model, SemiRecursive) else {"process_only": True}
-    return fit.cumulative_correlation(origin, **options).to_numpy(), fit
+    if not isinstance(fit, HasCorrelations):
+        return None, fit
+    return fit.process_correlation(origin).to_numpy(), fit

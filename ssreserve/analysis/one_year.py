@@ -1,20 +1,18 @@
 """The one-year view of a fit, beside Merz and Wüthrich's."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ssreserve.chainladder.mack.fit import MackFit
+from ssreserve.chainladder.mack.fit import merz_wuthrich_run_off
 from ssreserve.chainladder.mack.model import Mack
 from ssreserve.errors import ReservingError
-from ssreserve.models.one_year import ONE_YEAR_LEVEL, DevelopmentResults
-from ssreserve.models.results import StateSpaceBase, fitted_model_of
+from ssreserve.method import HasOneYear, OneYearTables
+from ssreserve.models.one_year import ONE_YEAR_LEVEL
 from ssreserve.notes import Note, Noted, assumption, warning
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
-from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.tables import SCHEMA_VERSION, records, strict, with_warnings
 
 _BESIDE = ["one_year_se", "se"]
@@ -29,40 +27,27 @@ def one_year(
     risk is the rise in the estimate at `level`. Mack's model has none.
     """
     (level,) = checked_levels([level])
-    if isinstance(fit, MackFit):
-        return OneYear(fit, None, level, seed)
-    if not isinstance(fit, StateSpaceBase):
+    if not isinstance(fit, HasOneYear):
         raise ReservingError(
             "bad_option",
             f"This {type(fit).__name__} has no one-year result.",
             "Fit a state-space model, or mack to one triangle.",
         )
-    results = DevelopmentResults(
-        fitted_model_of(fit, "one_year"), 1, level, draws, seed, whole=True
-    )
-    return OneYear(fit, results, level, seed)
+    return OneYear(fit.one_year_tables(level, draws, seed), level, seed)
 
 
 class OneYear(Noted):
     """Made by `one_year`. Columns that start with `mack_` are the plain chain ladder's."""
 
-    def __init__(
-        self, fit: Any, results: DevelopmentResults | None, level: float, seed: int
-    ) -> None:
-        self.level, self._results, self._seed = level, results, seed
-        self._forecast = results.forecast if results else fit.forecast()
+    def __init__(self, tables: OneYearTables, level: float, seed: int) -> None:
+        self.level, self._seed, self._forecast = level, seed, tables.forecast
+        self._draws, self._draw_count = tables.draws, tables.draw_count
+        self._origins, self._years, self._by_line = tables.by_origin, tables.run_off, tables.by_line
         self._lines = self._forecast.lines
         notes = [assumption("A result is the rise in the estimated ultimate, not discounted.")]
-        if results is None:
-            self._origins, self._years = fit.one_year(), _mack_run_off(fit).to_frame()
-            self._by_line = None
-            notes += _mack_notes(self._origins)
-        else:
-            self._origins, self._years = results.by_origin(), results.run_off()
-            self._by_line = (
-                results.by_line() if isinstance(results.forecast, PortfolioForecast) else None
-            )
-            notes += [*results.notes(), *self._add_chain_ladder()]
+        notes += tables.notes
+        if not tables.merz_wuthrich:
+            notes += self._add_chain_ladder()
         self._notes = (*self._forecast.notes, *notes)
 
     @property
@@ -92,17 +77,17 @@ class OneYear(Noted):
 
     def draws(self) -> pd.DataFrame:
         """The first year's `total`, "origin …" and "line …" results, then each "year …" total."""
-        if self._results is None:
+        if self._draws is None:
             raise ReservingError(
                 "bad_option",
                 "Merz and Wüthrich's formula gives an error, but no draws.",
                 "Use a state-space model.",
             )
-        return self._results.draws()
+        return self._draws()
 
     def to_dict(self) -> dict[str, Any]:
         """What `ssreserve one-year --format json` prints."""
-        moments, results = moments_of(self._forecast), self._results
+        moments, simulated = moments_of(self._forecast), self._draws is not None
         *origins, total = records(self._origins)
         del total["origin"]
         document = {
@@ -114,9 +99,9 @@ class OneYear(Noted):
             "total": total,
             "lines": records(self.by_line())[:-1],
             "run_off": records(self.run_off()),
-            "level": results and self.level,
-            "draws": results and results.count,
-            "seed": results and self._seed,
+            "level": self.level if simulated else None,
+            "draws": self._draw_count,
+            "seed": self._seed if simulated else None,
             "warnings": self.warnings,
             "assumptions": self.assumptions,
         }
@@ -136,7 +121,7 @@ class OneYear(Noted):
         if self._by_line is None:
             ((fit, table),) = fits.values()
             self._origins = _before_status(self._origins, table)
-            yearly = _mack_run_off(fit).reindex(self._years.index, fill_value=0.0)
+            yearly = merz_wuthrich_run_off(fit).reindex(self._years.index, fill_value=0.0)
             self._years["mack_one_year_se"] = yearly
         else:
             totals = pd.DataFrame({name: table.iloc[-1] for name, (_, table) in fits.items()}).T
@@ -154,21 +139,6 @@ class OneYear(Noted):
 
     def __repr__(self) -> str:
         return with_warnings(f"{self.summary().to_string()}\n\n{self.run_off().to_string()}", self)
-
-
-def _mack_run_off(fit: MackFit) -> "pd.Series[float]":
-    timeline = fit.triangle.timeline
-    years = max(1, -(-(int(timeline.instants.max()) - timeline.valuation) // 12))
-    errors = [fit.one_year(year)["one_year_se"].iloc[-1] for year in range(1, years + 2)]
-    if errors[-1] == 0:  # that year is only for a tail
-        errors.pop()
-    return pd.Series(errors, pd.RangeIndex(1, len(errors) + 1, name="year"), name="one_year_se")
-
-
-def _mack_notes(table: pd.DataFrame) -> Iterator[Note]:
-    yield assumption("The errors are Merz and Wüthrich's. Their formula gives no quantile.")
-    if (table["status"] == "from exposure").any():
-        yield warning("The one-year result leaves out origins that are projected from exposure.")
 
 
 def _before_status(table: pd.DataFrame, more: pd.DataFrame) -> pd.DataFrame:

@@ -13,12 +13,10 @@ from typing import Any
 import numpy as np
 
 from ssreserve.batching.segment import Refusal, refusal_of
-from ssreserve.chainladder.mack.fit import stack_tables
-from ssreserve.chainladder.mack.model import Mack
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import fit
 from ssreserve.keywords import flags_in_use, named_as_flags
-from ssreserve.method import Method
+from ssreserve.method import ArrayMethod, Method
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.stack_tables import ReserveTable
 from ssreserve.reserves.tables import strict
@@ -121,8 +119,8 @@ def refused_row(refusal: Refusal, triangle: Triangle) -> str:
 
 
 def stacked_entries(task: Task, jobs: Sequence[Job]) -> Iterator[tuple[int, Entry]]:
-    """Mack's tables, for all the triangles of one shape at once. Other jobs are passed over."""
-    if type(task.model) is not Mack or task.levels:
+    """The tables of an `ArrayMethod`, a shape of triangle at a time. Other jobs are passed over."""
+    if not isinstance(task.model, ArrayMethod) or task.levels:
         return
     jobs = [job for job in jobs if job[1].measure != "case"]  # each is refused by itself
     for places, stack in stacks([triangle for _, triangle in jobs]):
@@ -134,12 +132,14 @@ def stacked_entries(task: Task, jobs: Sequence[Job]) -> Iterator[tuple[int, Entr
                 yield position, refused_entry(refusal_of(outcome), triangle)
 
 
-def _stack_outcomes(stack: TriangleArray, model: Mack) -> dict[int, ReserveTable | ReservingError]:
+def _stack_outcomes(
+    stack: TriangleArray, model: ArrayMethod
+) -> dict[int, ReserveTable | ReservingError]:
     stack_log = StackLog(len(stack.triangles))
     try:
         # A refused member's arithmetic runs on with the others'.
         with _BLAS.one_thread(), np.errstate(all="ignore"):
-            briefs = stack_tables(stack, stack_log, model)
+            briefs = model.tabulate(stack, stack_log)
     except Exception:
         # Those without a refusal of their own go alone, where a fault stops no other.
         briefs = {}

@@ -9,12 +9,13 @@ from ssreserve import statespace
 from ssreserve.arrays import Floats, correlation_of
 from ssreserve.display.summary import Summary
 from ssreserve.errors import ReservingError
-from ssreserve.method import BaseFit
+from ssreserve.method import BaseFit, OneYearTables, Residuals, column_leverage
 from ssreserve.models.assembly import labelled_matrices
 from ssreserve.models.findings import findings
 from ssreserve.models.fitted import FittedModel
 from ssreserve.models.forecasting.moments import lognormal_moments
 from ssreserve.models.one_year import ONE_YEAR_LEVEL, DevelopmentResults
+from ssreserve.models.smoothed_effects import effect_tables
 from ssreserve.models.specification import Stacked
 from ssreserve.notes import Note
 from ssreserve.reserves.draws import DEFAULT_SEED
@@ -142,6 +143,42 @@ class StateSpaceBase(BaseFit):
         """The same as `summary()`, under the name that every method's fit has."""
         return self.summary()
 
+    def line_residuals(self) -> list[Residuals]:
+        solution, lines = self._solution, []
+        for k, line in enumerate(solution.assembly.lines):
+            standardised, innovations = solution.standardised(k), solution.innovations(k)
+            # Where σ_j is 0 the filter has no innovation, and the standardised factor is 0.
+            innovations = np.where(np.isnan(innovations) & (standardised == 0), 0.0, innovations)
+            residuals = Residuals(
+                solution.assembly.alignment.names[k],
+                "state-space",
+                line.triangle,
+                standardised,
+                innovations,
+                leverage=column_leverage(1.0 * ~np.isnan(innovations)),
+                skewness=np.zeros(innovations.shape),
+                sigma_by_age=line.model.variance == "free",
+                in_portfolio=isinstance(solution.specification, Stacked),
+                components=tuple(component.name for component in line.model.components),
+            )
+            lines.append(residuals)
+        return lines
+
+    def line_effects(self) -> list[pd.DataFrame]:
+        return effect_tables(self._solution)
+
+    def one_year_tables(self, level: float, draws: int | None, seed: int) -> OneYearTables:
+        results = DevelopmentResults(self._solution, 1, level, draws, seed, whole=True)
+        return OneYearTables(
+            results.forecast,
+            results.by_origin(),
+            results.run_off(),
+            tuple(results.notes()),
+            results.by_line() if isinstance(results.forecast, PortfolioForecast) else None,
+            results.draws,
+            results.count,
+        )
+
     def _summary(self, facts: dict[str, object], tables: dict[str, pd.DataFrame]) -> Summary:
         errors = self.standard_errors
         reasons = [
@@ -256,6 +293,9 @@ class StateSpaceFit(StateSpaceBase):
             covariance += predictive.members.spread(gains)
         index = pd.Index(ages, name="age")
         return pd.DataFrame(correlation_of(covariance), index=index, columns=index)
+
+    def process_correlation(self, origin: object) -> pd.DataFrame:
+        return self.cumulative_correlation(origin, process_only=True)
 
 
 class StackedFit(StateSpaceBase):

@@ -57,7 +57,11 @@ def between_check(lines: Sequence[Residuals]) -> Check:
             f"{lines[p].name} and {lines[q].name} move {word}, beyond what the fit allows for"
         )
         checks.append(rank_check("between_lines", found, evidence, two_sided=True))
-    if not (usable := [check for check in checks if check.in_family]):
-        return checks[0]
-    worst = min(usable, key=lambda check: check.p_value)
-    return replace(worst, p_value=min(worst.p_value * len(usable), 1.0))
+    check = checks[0]
+    if usable := [check for check in checks if check.in_family]:
+        worst = min(usable, key=lambda check: check.p_value)
+        check = replace(worst, p_value=min(worst.p_value * len(usable), 1.0))
+    if lines[0].correlated:
+        note = check.note or "for information: the fit allows for correlation"
+        return replace(check, counts=False, note=note)
+    return check

@@ -2,23 +2,21 @@
 
 import textwrap
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ssreserve.analysis.diagnostics import between_lines as between
-from ssreserve.analysis.diagnostics import distribution_tests, effects, paper_tables
+from ssreserve.analysis.diagnostics import between_lines, distribution_tests, paper_tables
 from ssreserve.analysis.diagnostics.check import Check, adjusted_p_values
 from ssreserve.analysis.diagnostics.distribution_tests import shape_checks
 from ssreserve.analysis.diagnostics.residuals import Residuals, present, residuals_of
 from ssreserve.analysis.diagnostics.trend_tests import pattern_checks
-from ssreserve.chainladder.mack.braun import BraunFit
 from ssreserve.errors import ReservingError, is_number
-from ssreserve.models.results import StateSpaceBase, fitted_model_of
-from ssreserve.models.specification import COMPONENTS, PRESETS
+from ssreserve.method import HasEffects
+from ssreserve.models.smoothed_effects import effect_table
+from ssreserve.models.specification import COMPONENTS, Model
 from ssreserve.notes import Note, Noted, assumption
 from ssreserve.reserves.tables import SCHEMA_VERSION, strict
 
@@ -40,15 +38,15 @@ class Diagnostics(Noted):
 
     def __init__(self, fit: Any, level: float) -> None:
         self._fit, self._lines, self.level = fit, residuals_of(fit), level
-        self._several = hasattr(fit, "triangles")
-        self.model: str = getattr(fit, "model", None) or getattr(fit, "name", "mack")
+        self._several = self._lines[0].in_portfolio
+        self.model: str = fit.model
         self._checks: list[tuple[Residuals | None, Check]] = [
             (line, check)
             for line in self._lines
             for check in (*shape_checks(line), *pattern_checks(line))
         ]
         if len(self._lines) > 1:
-            self._checks.append((None, _between_check(fit, self._lines)))
+            self._checks.append((None, between_lines.between_check(self._lines)))
         self._adjusted = adjusted_p_values([check for _, check in self._checks])
 
     @property
@@ -58,7 +56,7 @@ class Diagnostics(Noted):
             "their number: one lower tail in ten is below 0.05 or above 0.95 by chance. The "
             "findings rest on the tests alone."
         ]
-        if any(line.model and line.model.components for line in self._lines):
+        if any(line.components for line in self._lines):
             texts.append("Innovations and effects take the hyperparameters at their estimates.")
         return *self._fit.notes, *map(assumption, texts)
 
@@ -110,7 +108,7 @@ class Diagnostics(Noted):
 
     def between_lines(self) -> pd.DataFrame:
         """Correlations of the standardised triangles, as (18) and Table 13. Empty for one line."""
-        return between.between_table(self._lines)
+        return between_lines.between_table(self._lines)
 
     def tests(self) -> pd.DataFrame:
         """Every test, with its `p_value`, Holm's `adjusted_p_value`, and any `finding`."""
@@ -153,9 +151,9 @@ class Diagnostics(Noted):
 
     @cached_property
     def _effects(self) -> list[pd.DataFrame]:
-        if isinstance(self._fit, StateSpaceBase):
-            return effects.effect_tables(fitted_model_of(self._fit, "diagnose"))
-        return [effects.effect_table([])] * len(self._lines)
+        if isinstance(self._fit, HasEffects):
+            return self._fit.line_effects()
+        return [effect_table([])] * len(self._lines)
 
     def _finding(self, k: int) -> str:
         (line, check), adjusted = self._checks[k], float(self._adjusted[k])
@@ -189,15 +187,6 @@ def in_words(result: Diagnostics) -> list[str]:
             break_on_hyphens=False,
         )
     return lines
-
-
-def _between_check(fit: object, lines: Sequence[Residuals]) -> Check:
-    check = between.between_check(lines)
-    # Braun's residuals keep the correlation that he models, where innovations are rid of it.
-    if isinstance(fit, BraunFit) and (fit.summary()["used"].abs() > 0).any():
-        note = check.note or "for information: the fit allows for correlation"
-        return replace(check, counts=False, note=note)
-    return check
 
 
 def diagnose(fit: Any, level: float = DEFAULT_LEVEL) -> Diagnostics:
@@ -246,7 +235,7 @@ def _advice(check: Check, line: Residuals) -> str:
         case "calendar" | "mack_calendar":
             once = f"leaving out a one-off ({check.option or '--exclude-diagonal'})"
             # Calendar shocks already correlate the cells of a diagonal.
-            shocked = "calendar_shocks" in _components(line)
+            shocked = "calendar_shocks" in line.components
             return _try(line, ("calendar",) if shocked else ("calendar", "banded"), once)
         case "origin":
             return f"If that origin is unlike the rest, try leaving it out ({check.option})"
@@ -265,31 +254,26 @@ def _volume_advice(large_vary_more: bool, line: Residuals) -> str:
         return f"Try a {'higher' if large_vary_more else 'lower'} variance power (--power)"
     if large_vary_more:
         return f"Check whether the business changed as it grew, and try {_RECENT}"
-    if "volume" in _components(line):
+    if "volume" in line.components:
         return "Large origins already weigh more. Try leaving out the smallest (--exclude-origin)"
     return "Try a model that gives large origins more weight (--model auto)"
 
 
 def _try(line: Residuals, effects: tuple[str, ...], otherwise: str) -> str:
     """The first of these effects that the model lacks, and a remedy outside the model."""
-    held = _components(line)
-    effect = next((effect for effect in effects if effect not in held), None)
+    effect = next((effect for effect in effects if effect not in line.components), None)
     if effect is None:
         return f"Try {otherwise}"
     option = _with(line, effect)
     return f"Try the {effect} effect{f' ({option})' if option else ''}, or {otherwise}"
 
 
-def _components(line: Residuals) -> list[str]:
-    return [component.name for component in line.model.components] if line.model else []
-
-
 def _with(line: Residuals, effect: str) -> str:
     """The option for this model with one more effect; empty if its parts have no such names."""
-    names = list(dict.fromkeys([*_components(line), effect]))
+    names = list(dict.fromkeys([*line.components, effect]))
     if not set(names) <= COMPONENTS.keys():
         return ""
-    auto = [component.name for component in PRESETS["auto"].components]
+    auto = [component.name for component in Model("auto").components]
     if set(auto) <= set(names):
         names = ["auto", *(name for name in names if name not in auto)]
     return f"--model {'+'.join(names)}"

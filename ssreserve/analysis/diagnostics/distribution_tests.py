@@ -85,7 +85,7 @@ def _spread_by_age(line: Residuals) -> Check:
     from scipy.special import chdtrc
 
     name = "spread_by_age"
-    if line.own_spread:
+    if line.sigma_by_age:
         return not_applicable(name, "each age has its own σ")
     free = np.where(present(line.tested), 1 - line.leverage, 0.0)
     ages = np.flatnonzero(free.sum(axis=0) > 0.5)
@@ -152,7 +152,7 @@ def cell_p_values(line: Residuals) -> Floats:
     views = []
     if not line.has_levels:
         views.append(_against_own_age(line))
-    if not line.own_spread:
+    if not line.sigma_by_age:
         views.append(_against_all_ages(line))
     z = np.array(views)
     shape = 4 / np.maximum(line.skewness, 1e-3) ** 2

@@ -140,16 +140,7 @@ def pattern_checks(line: Residuals) -> list[Check]:
         _development(scores),
         _first_development(line),
     ]
-    if line.mack is not None:
-        along = "Mack's test finds diagonals of mostly high or mostly low ratios"
-        across = "Mack's test finds successive ratios of an origin correlated"
-        checks += [
-            _mack(
-                "mack_calendar", line.mack.calendar_test, along, lambda t: t.statistic < t.expected
-            ),
-            _mack("mack_factor_correlation", line.mack.factor_correlation_test, across),
-        ]
-    return checks
+    return checks + [_mack(name, run) for name, run in line.mack_tests.items()]
 
 
 def rank_check(name: str, found: Statistic, evidence: str, two_sided: bool) -> Check:
@@ -231,12 +222,7 @@ def _first_development(line: Residuals) -> Check:
     return Check(name, cases, r, float(betainc(cases / 2 - 1, 0.5, 1 - r**2)), evidence)
 
 
-def _mack(
-    name: str,
-    run: Callable[[], AssumptionTest],
-    evidence: str,
-    means_that: Callable[[AssumptionTest], bool] = lambda _: True,
-) -> Check:
+def _mack(name: str, run: Callable[[], AssumptionTest]) -> Check:
     try:
         test = run()
     except ReservingError as refusal:
@@ -245,6 +231,10 @@ def _mack(
     low, high = test.interval
     side = "outside" if test.rejected else "within"
     note = f"{side} Mack's {test.level:.0%} range, {low:.3g} to {high:.3g}"
-    if not means_that(test):
+    if name == "mack_factor_correlation":
+        evidence = "Mack's test finds successive ratios of an origin correlated"
+    elif test.statistic < test.expected:
+        evidence = "Mack's test finds diagonals of mostly high or mostly low ratios"
+    else:
         evidence = "Mack's test finds high and low ratios oddly well mixed on the diagonals"
     return Check(name, len(test.table), test.statistic, test.p_value, evidence, note)

@@ -20,7 +20,7 @@ from ssreserve.chainladder.mack.options import MackOptions, require_probability
 from ssreserve.chainladder.mack.prediction_error import period_covariances, reserve_covariances
 from ssreserve.chainladder.mack.simulation import Lognormal
 from ssreserve.errors import ReservingError, require_choice
-from ssreserve.method import BaseFit
+from ssreserve.method import BaseFit, Residuals
 from ssreserve.notes import Note, assumption
 from ssreserve.reserves.alignment import Alignment, align, named_refusals, notes_by_line
 from ssreserve.reserves.portfolio import Dependence, PortfolioForecast
@@ -137,6 +137,14 @@ class BraunFit(BaseFit):
     def best_estimate_range(self, probability: float = 0.5) -> tuple[float, float]:
         """Braun's range for the expected reserve: the same, with the estimation error alone."""
         return self._range("estimation_se", probability)
+
+    def line_residuals(self) -> list[Residuals]:
+        correlated = bool((self.summary()["used"].abs() > 0).any())
+        return [
+            replace(line, name=name, in_portfolio=True, correlated=correlated)
+            for name, fit in self._fits.items()
+            for line in fit.line_residuals()
+        ]
 
     @cached_property
     def _forecast(self) -> PortfolioForecast:

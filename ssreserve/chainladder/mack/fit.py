@@ -20,7 +20,7 @@ from ssreserve.chainladder.mack.prediction_error import (
     reserve_covariances,
 )
 from ssreserve.chainladder.mack.simulation import Lognormal, factor_bootstrap
-from ssreserve.method import BaseFit
+from ssreserve.method import BaseFit, OneYearTables, Residuals, column_leverage
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.draws import DEFAULT_SEED, Draws
 from ssreserve.reserves.forecast import Forecast
@@ -113,6 +113,37 @@ class MackFit(BaseFit):
             self.triangle, self._estimates.ratios, level
         )
 
+    def line_residuals(self) -> list[Residuals]:
+        residuals, estimates = self.residuals().to_numpy(), self._estimates
+        weights = estimates.ratios.weights
+        steps = slice(weights.shape[1])
+        cv = quotient(estimates.sigmas[steps], np.sqrt(weights) * estimates.factors[steps], 0.0)
+        weights, cv = (np.pad(x, ((0, 0), (1, 0))) for x in (weights, np.nan_to_num(cv)))
+        line = Residuals(
+            self.triangle.name,
+            "mack",
+            self.triangle,
+            standardised=residuals,
+            innovations=residuals,
+            leverage=column_leverage(weights),
+            skewness=3 * cv + cv**3,  # a lognormal's
+            sigma_by_age=True,
+            mack_tests={
+                "mack_calendar": self.calendar_test,
+                "mack_factor_correlation": self.factor_correlation_test,
+            },
+        )
+        return [line]
+
+    def one_year_tables(self, level: float, draws: int | None, seed: int) -> OneYearTables:
+        by_origin, run_off = self.one_year(), merz_wuthrich_run_off(self).to_frame()
+        notes = [assumption("The errors are Merz and Wüthrich's. Their formula gives no quantile.")]
+        if (by_origin["status"] == "from exposure").any():
+            notes.append(
+                warning("The one-year result leaves out origins that are projected from exposure.")
+            )
+        return OneYearTables(self.forecast(), by_origin, run_off, tuple(notes), merz_wuthrich=True)
+
     def _forecast(self, sampler: Sampler | None = None) -> Forecast:
         paths, stack_log = line_paths(self._estimates), StackLog()
         by_period = period_covariances(paths)[:, 0, 0]
@@ -157,6 +188,16 @@ class MackFit(BaseFit):
 
     def __repr__(self) -> str:
         return f"<{self.name.title()} fit of {self.triangle!r}: {len(self.warnings)} warnings>"
+
+
+def merz_wuthrich_run_off(fit: MackFit) -> "pd.Series[float]":
+    """The error of the total's result in each future year."""
+    timeline = fit.triangle.timeline
+    years = max(1, -(-(int(timeline.instants.max()) - timeline.valuation) // 12))
+    errors = [fit.one_year(year)["one_year_se"].iloc[-1] for year in range(1, years + 2)]
+    if errors[-1] == 0:  # that year is only for a tail
+        errors.pop()
+    return pd.Series(errors, pd.RangeIndex(1, len(errors) + 1, name="year"), name="one_year_se")
 
 
 def estimates_of(fit: MackFit) -> MackEstimates:

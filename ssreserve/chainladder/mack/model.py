@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from ssreserve.chainladder.mack.braun import BraunFit
-from ssreserve.chainladder.mack.fit import MackFit
+from ssreserve.chainladder.mack.fit import MackFit, stack_tables
 from ssreserve.chainladder.mack.options import MackOptions
 from ssreserve.errors import ReservingError
+from ssreserve.reserves.stack_tables import ReserveTable
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.stack import StackLog, TriangleArray
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +56,10 @@ class Mack(MackOptions):
                 "Fit that line first: Mack().fit_lines([Mack(factors=...).fit(first), second]).",
             )
         return BraunFit(lines, self)
+
+    def tabulate(self, stack: TriangleArray, stack_log: StackLog) -> dict[int, ReserveTable]:
+        # A subclass may forecast in another way, as `ChainLadder` does, so its triangles go alone.
+        return stack_tables(stack, stack_log, self) if type(self) is Mack else {}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -175,7 +175,7 @@ def _full_steps(
 
     # Only the variance function matters to the estimates. The Gaussian family lends it a
     # deviance that stays finite at negative increments, as the Tweedie deviance does not.
-    family = families.ConditionalNormal(families.links.Log())
+    family = families.Gaussian(families.links.Log())
     family.variance = families.varfuncs.Power(power)
     try:
         result = GLM(amounts, design, family, offset=offset, hasconst=True).fit(

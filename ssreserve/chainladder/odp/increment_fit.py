@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Mask
+from ssreserve.chainladder.link_ratios import quotient
 from ssreserve.chainladder.odp.effects import Effects, cells_projected, exact_fit, misfit, project
 from ssreserve.chainladder.odp.increments import all_increments, name_ages
 from ssreserve.chainladder.odp.simulation import (
@@ -16,7 +17,7 @@ from ssreserve.chainladder.odp.simulation import (
     swamped,
     trial_moments,
 )
-from ssreserve.method import BaseFit
+from ssreserve.method import ZERO_RESIDUAL, BaseFit, Residuals, column_leverage
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.triangle.core import Triangle
@@ -38,6 +39,8 @@ class IncrementEstimates:
 
 class IncrementFit(BaseFit):
     """A fitted model of the increments, whose variances follow from their means."""
+
+    _has_levels = True  # each origin has a parameter of its own
 
     def __init__(self, name: str, triangle: Triangle, estimates: IncrementEstimates) -> None:
         self.name = self.model = name
@@ -83,6 +86,32 @@ class IncrementFit(BaseFit):
             notes += disagreement(projection, *trial_moments(projection), advice)
         return Forecast(self.name, self.triangle, projection, notes, self._details)
 
+    def line_residuals(self) -> list[Residuals]:
+        triangle, residuals, means = (
+            self.triangle,
+            self.residuals().to_numpy(),
+            self.fitted().to_numpy(),
+        )
+        # A residual is (x − m) / s, which gives back s, unless it is 0.
+        shown = np.abs(residuals) > ZERO_RESIDUAL
+        gaps = np.where(shown, np.abs(all_increments(triangle) - means), 0.0)
+        precision = quotient(np.abs(residuals * means), gaps, 0.0)
+        typical = np.median(precision[shown]) if shown.any() else 1.0
+        precision = np.where(~np.isnan(residuals) & ~shown & (means != 0), typical, precision)
+        leverage = (_two_way_leverage if self._has_levels else column_leverage)(precision**2)
+        leverage[precision == 0] = 1.0  # a cell with a mean of 0 has no variance
+        line = Residuals(
+            triangle.name,
+            "odp",
+            triangle,
+            standardised=residuals,
+            innovations=residuals,
+            leverage=leverage,
+            skewness=quotient(np.full(means.shape, 2.0), precision, 0.0),  # a gamma's
+            has_levels=self._has_levels,
+        )
+        return [line]
+
     def _residuals(self) -> Floats:
         means = self._effects.fitted(self.triangle)
         gaps = misfit(all_increments(self.triangle), means)
@@ -114,6 +143,18 @@ class IncrementFit(BaseFit):
 
     def __repr__(self) -> str:
         return f"<Fit of {self.name} to {self.triangle!r}, {len(self.warnings)} warnings>"
+
+
+def _two_way_leverage(weights: Floats) -> Floats:
+    """The diagonal of the hat matrix, for a weighted fit of row and column effects."""
+    rows = len(weights)
+    information = np.block(
+        [[np.diag(weights.sum(axis=1)), weights], [weights.T, np.diag(weights.sum(axis=0))]]
+    )
+    scale = np.outer(*[quotient(np.ones(len(information)), np.sqrt(np.diag(information)), 0.0)] * 2)
+    inverse = np.linalg.pinv(information * scale, rtol=1e-10, hermitian=True) * scale
+    diagonal = np.diag(inverse)
+    return weights * (diagonal[:rows, None] + diagonal[rows:] + 2 * inverse[:rows, rows:])
 
 
 def estimate_rows(name: str, labels: Iterable[str], values: Floats, errors: Floats) -> pd.DataFrame:

@@ -35,6 +35,12 @@ from ssreserve.notes import Note, assumption
 from ssreserve.triangle.core import Triangle
 
 
+class ODPMackFit(IncrementFit):
+    """Made by `ODPMack.fit`."""
+
+    _has_levels = False
+
+
 @dataclass(frozen=True, kw_only=True)
 class ODPMack:
     """The GLM with offset ln X and a parameter ln(f − 1) for each age.
@@ -50,10 +56,10 @@ class ODPMack:
     def __post_init__(self) -> None:
         require_choice("dispersion", self.dispersion, ("common", "by_age"))
 
-    def fit(self, triangle: Triangle) -> IncrementFit:
+    def fit(self, triangle: Triangle) -> ODPMackFit:
         require_triangle(triangle)
         estimates = odp_mack_estimates(triangle, by_age=self.dispersion == "by_age")
-        return IncrementFit(self.name, triangle, estimates)
+        return ODPMackFit(self.name, triangle, estimates)
 
 
 def odp_mack_estimates(triangle: Triangle, by_age: bool) -> IncrementEstimates:

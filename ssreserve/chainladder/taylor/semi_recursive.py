@@ -84,6 +84,9 @@ class SemiRecursiveFit(IncrementFit):
         ages = pd.Index(np.array(triangle.ages)[ahead], name="age")
         return pd.DataFrame(values, index=ages, columns=ages, copy=True)
 
+    def process_correlation(self, origin: object) -> pd.DataFrame:
+        return self.cumulative_correlation(origin)
+
 
 @dataclass(frozen=True, kw_only=True)
 class SemiRecursive:
