@@ -10,7 +10,7 @@ from ssreserve.chainladder.mack.model import ChainLadder, Mack
 from ssreserve.chainladder.odp.fit import ODPFit
 from ssreserve.chainladder.odp.model import ODP
 from ssreserve.errors import ReservingError
-from ssreserve.method import CompositeMethod, Fit, JointMethod, Method
+from ssreserve.method import CompositeMethod, Fit, JointMethod, Method, require_triangle
 from ssreserve.models.building.variance_laws import VARIANCE_LAWS
 from ssreserve.models.method import StateSpace
 from ssreserve.models.results import StackedFit, StateSpaceFit
@@ -297,12 +297,9 @@ def _not_taken(name: str, methods: list[Method], taken: set[str]) -> ReservingEr
 def require_triangles(triangle: object) -> list[Triangle]:
     """One triangle or several, as a list of those that can be forecast."""
     lines: list[Any] = list(triangle) if isinstance(triangle, list | tuple) else [triangle]
-    if not lines or not all(isinstance(line, Triangle) for line in lines):
-        raise ReservingError(
-            "bad_option",
-            "A model is fitted to a Triangle, or to a list of them.",
-            "Make one with Triangle(...) or read_triangle(...).",
-        )
+    if not lines:
+        raise ReservingError("bad_option", "The list has no Triangle.", "Give at least one.")
     for line in lines:
+        require_triangle(line)
         require_claims(line)
     return lines

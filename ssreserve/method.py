@@ -10,6 +10,7 @@ import pandas as pd
 
 from ssreserve.arrays import Floats
 from ssreserve.display.summary import Summary
+from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, Noted
 from ssreserve.reserves.base import BaseForecast
 from ssreserve.reserves.forecast import Forecast
@@ -117,6 +118,16 @@ class BaseFit(Noted):
 
     def _repr_html_(self) -> str:
         return self.describe()._repr_html_()
+
+
+def require_triangle(triangle: object) -> None:
+    """Refuse to fit anything else."""
+    if not isinstance(triangle, Triangle):
+        raise ReservingError(
+            "bad_option",
+            f"A model is fitted to a Triangle, not to a {type(triangle).__name__}.",
+            "Make one with Triangle(...) or read_triangle(...).",
+        )
 
 
 # What only some fits can do.

@@ -16,15 +16,16 @@ from ssreserve.chainladder import (
     mack_correlation,
     odp_mack_correlation,
 )
-from ssreserve.chainladder.odp.model import require_triangle
 from ssreserve.chainladder.taylor.semi_recursive import developing_origin
+from ssreserve.display import notebook
 from ssreserve.errors import ReservingError
-from ssreserve.method import Fit, HasCorrelations, Method
-from ssreserve.notes import Note, Noted, assumption, warning
+from ssreserve.method import Fit, HasCorrelations, Method, require_triangle
+from ssreserve.notes import Note, assumption, warning
 from ssreserve.triangle.core import Triangle
 
 __all__ = ["Correlations", "cumulative_correlations"]
 
+_Models = fitting.ModelLike | Mapping[str, fitting.ModelLike]
 _Found = tuple[Floats | None, Fit[Any]]  # no matrix, from a fit that cannot give one
 _TERMS = assumption(
     "Correlations are given the data so far, with the parameters taken as known. An amount "
@@ -32,7 +33,7 @@ _TERMS = assumption(
 )
 
 
-class Correlations(Noted):
+class Correlations(notebook.Result):
     """One origin's correlations under several models. Made by `cumulative_correlations`."""
 
     def __init__(self, origin: str, table: pd.DataFrame, notes: tuple[Note, ...]) -> None:
@@ -51,12 +52,18 @@ class Correlations(Noted):
         """
         return self._table.copy()
 
+    def _title(self) -> str:
+        return f"Correlations of origin {self.origin}'s future cumulatives"
+
+    def _tables(self) -> dict[str, str]:
+        return {"": notebook.table(self._table)}
+
     def __repr__(self) -> str:
-        return f"Correlations of origin {self.origin}'s future cumulatives\n{self._table.round(3)}"
+        return f"{self._title()}\n{self._table.round(3)}"
 
 
 def cumulative_correlations(
-    triangle: Triangle, origin: object = None, models: Any = "development"
+    triangle: Triangle, origin: object = None, models: _Models = "development"
 ) -> Correlations:
     """Mack, ODP Mack and the cross-classified ODP, and then `models`, side by side.
 
@@ -102,7 +109,7 @@ def cumulative_correlations(
     return Correlations(label, table, tuple(notes))
 
 
-def _by_name(models: Any) -> dict[str, Method]:
+def _by_name(models: _Models) -> dict[str, Method]:
     if not isinstance(models, Mapping):
         models = {getattr(models, "name", str(models)): models}
     return {str(name): fitting.as_method(model, {}) for name, model in models.items()}

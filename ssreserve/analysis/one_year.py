@@ -7,10 +7,11 @@ import pandas as pd
 
 from ssreserve.chainladder.mack.fit import merz_wuthrich_run_off
 from ssreserve.chainladder.mack.model import Mack
+from ssreserve.display import notebook
 from ssreserve.errors import ReservingError
-from ssreserve.method import HasOneYear, OneYearTables
+from ssreserve.method import Fit, HasOneYear, OneYearTables
 from ssreserve.models.one_year import ONE_YEAR_LEVEL
-from ssreserve.notes import Note, Noted, assumption, warning
+from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
 from ssreserve.reserves.tables import SCHEMA_VERSION, records, strict, with_warnings
@@ -19,7 +20,7 @@ _BESIDE = ["one_year_se", "se"]
 
 
 def one_year(
-    fit: Any, level: float = ONE_YEAR_LEVEL, draws: int | None = None, seed: int = DEFAULT_SEED
+    fit: Fit[Any], level: float = ONE_YEAR_LEVEL, draws: int | None = None, seed: int = DEFAULT_SEED
 ) -> "OneYear":
     """How far the estimated ultimates may move in the next twelve months, and in later years.
 
@@ -36,7 +37,7 @@ def one_year(
     return OneYear(fit.one_year_tables(level, draws, seed), level, seed)
 
 
-class OneYear(Noted):
+class OneYear(notebook.Result):
     """Made by `one_year`. Columns that start with `mack_` are the plain chain ladder's."""
 
     def __init__(self, tables: OneYearTables, level: float, seed: int) -> None:
@@ -136,6 +137,13 @@ class OneYear(Noted):
             if table["mack_one_year_se"].isna().any():
                 notes.append(warning(f"The mack columns leave out some origins of {name}."))
         return [*notes, assumption(text)]
+
+    def _title(self) -> str:
+        return f"One-year view of {self._forecast.model}"
+
+    def _tables(self) -> dict[str, str]:
+        tables = {"By origin": self.summary(), "Run-off": self.run_off()}
+        return {name: notebook.table(x, self._origins["se"]) for name, x in tables.items()}
 
     def __repr__(self) -> str:
         return with_warnings(f"{self.summary().to_string()}\n\n{self.run_off().to_string()}", self)

@@ -1,5 +1,6 @@
 """The link ratios between adjacent ages, and their weighted averages."""
 
+import shlex
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -7,6 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
+from ssreserve.keywords import flags_in_use
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_steps, name_steps
@@ -106,11 +108,18 @@ def name_ages(triangle: Triangle, chosen: Mask) -> str:
     return join_names(f"{ages[k]}-{ages[k + 1]}" for k in chosen.nonzero()[0].tolist())
 
 
+def exclusion(keyword: str, *labels: str) -> str:
+    """What to type to leave out a cell, an origin or a diagonal, in Python or in a shell."""
+    if flag := flags_in_use().get(keyword):
+        return f"{flag} {shlex.quote(':'.join(labels))}"
+    return f"`{keyword}=[{labels if len(labels) > 1 else labels[0]!r}]`"
+
+
 def note_ages(
     stack_log: StackLog, triangle: Triangle, chosen: Mask, kind: Callable[[str], Note], text: str
 ) -> None:
     """A note for each member with chosen steps, whose names take the place of {} in the text."""
-    stack_log.note(chosen, lambda own: kind(text.format(name_ages(triangle, own))))
+    stack_log.note(chosen, lambda steps: kind(text.format(name_ages(triangle, steps))))
 
 
 def last_chosen(chosen: Mask) -> Ints:

@@ -72,9 +72,7 @@ class FittedModel:
                 tails.append(
                     None
                     if model.tail is None
-                    else find_tail(
-                        factors, self.forecast_mu(k, net=True), self.sigma(k), model.tail_options
-                    )
+                    else find_tail(factors, self.forecast_mu(k, net=True), self.sigma(k), model)
                 )
         return tails
 

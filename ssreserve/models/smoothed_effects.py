@@ -31,17 +31,17 @@ class _Effect:
     centred: bool
 
 
-def effect_tables(solution: FittedModel) -> list[pd.DataFrame]:
+def effect_tables(fitted: FittedModel) -> list[pd.DataFrame]:
     """For each line, a row for each value of each effect, in units of σ_j."""
-    parts = solution.assembly.lines
-    found = [[_effect(part.builder, name) for name in part.builder.effects] for part in parts]
-    found = [[effect for effect in own if effect.labels] for own in found]
-    smoothed = iter(_smoothed(solution, [effect for own in found for effect in own]))
+    lines = fitted.assembly.lines
+    found = [[_effect(line.builder, name) for name in line.builder.effects] for line in lines]
+    found = [[effect for effect in effects if effect.labels] for effects in found]
+    smoothed = iter(_smoothed(fitted, [effect for effects in found for effect in effects]))
     tables = []
-    for own in found:
+    for effects in found:
         rows = [
             (*label, mean, se, effect.centred)
-            for effect in own
+            for effect in effects
             for label, mean, se in zip(effect.labels, *next(smoothed), strict=True)
         ]
         tables.append(effect_table(rows))
@@ -83,27 +83,27 @@ def _effect(line: LineBuilder, name: str) -> _Effect:
     return _Effect(labels, nodes, first[2], everywhere and not by_age and nodes.size > 1)
 
 
-def _smoothed(solution: FittedModel, effects: Sequence[_Effect]) -> list[tuple[Floats, Floats]]:
+def _smoothed(fitted: FittedModel, effects: Sequence[_Effect]) -> list[tuple[Floats, Floats]]:
     """Means and errors. A centred effect is reported in one step, for its whole covariance."""
     if not effects:
         return []
-    last = solution.assembly.past - 1
+    last = fitted.assembly.past - 1
     times = np.concatenate([np.maximum(one.times, last * one.centred) for one in effects])
     owners = np.repeat(np.arange(len(effects)), [one.nodes.size for one in effects])
-    report = ExtendedSystem(
-        solution.assembly, np.concatenate([one.nodes for one in effects]), times
+    extended = ExtendedSystem(
+        fitted.assembly, np.concatenate([one.nodes for one in effects]), times
     )
     mean, variance = np.zeros((2, times.size))
-    steps = report.filter(solution.values).smooth().observations
-    for order, step in zip(report.order, steps, strict=True):
+    steps = extended.filter(fitted.values).smooth().observations
+    for order, step in zip(extended.order, steps, strict=True):
         whole = step.covariance
         for k in np.unique(owners[order[order >= 0]]):
-            own = (order >= 0) & (owners[np.maximum(order, 0)] == k)
-            values, covariance = step.mean[own], whole[np.ix_(own, own)]
+            chosen = (order >= 0) & (owners[np.maximum(order, 0)] == k)
+            values, covariance = step.mean[chosen], whole[np.ix_(chosen, chosen)]
             spread = np.diag(covariance)
             if effects[k].centred:
                 values = values - values.mean()
                 spread = spread - 2 * covariance.mean(axis=1) + covariance.mean()
-            mean[order[own]], variance[order[own]] = values, spread
+            mean[order[chosen]], variance[order[chosen]] = values, spread
     errors = np.sqrt(np.maximum(variance, 0.0))
     return [(mean[owners == k], errors[owners == k]) for k in range(len(effects))]

@@ -46,7 +46,7 @@ _LAWS = {"auto": "shrunk", "basic": "free", "none": "loglinear"}
 
 
 @dataclass(frozen=True, init=False)
-class Model:
+class Model(LogTailOptions):
     """δ_ij = μ_j + σ_j × (noise + effects), for any mix of components or their names.
 
     A preset's name brings its components and its law: Model("auto", tail=1.05).
@@ -62,10 +62,6 @@ class Model:
 
     components: tuple[Component, ...]
     variance: str
-    tail: str | float | None
-    tail_se: float | None
-    tail_years: int
-    tail_ages: str | tuple[object, object] | None
 
     def __init__(
         self,
@@ -80,11 +76,10 @@ class Model:
         if variance is None:
             variance = _LAWS[presets[0]] if presets else "loglinear"
         require_choice("variance law", variance, VARIANCE_LAWS)
-        options = LogTailOptions(
-            tail=tail, tail_se=tail_se, tail_years=tail_years, tail_ages=tail_ages
-        )
+        super().__init__(tail=tail, tail_se=tail_se, tail_years=tail_years, tail_ages=tail_ages)
+        implied = _AUTO if "auto" in presets else ()
         chosen: dict[str, Component] = {}
-        for given in (*_AUTO * ("auto" in presets), *(c for c in components if c not in presets)):
+        for given in (*implied, *(c for c in components if c not in presets)):
             if not isinstance(given, Component):
                 require_choice("component", given, COMPONENTS)
             component = given if isinstance(given, Component) else COMPONENTS[given]
@@ -94,16 +89,8 @@ class Model:
                 )
             chosen[component.name] = component
         ordered = tuple(sorted(chosen.values(), key=lambda component: component.rank))
-        vars(self).update(components=ordered, variance=variance, **vars(options))
-
-    @property
-    def tail_options(self) -> LogTailOptions:
-        return LogTailOptions(
-            tail=self.tail,
-            tail_se=self.tail_se,
-            tail_years=self.tail_years,
-            tail_ages=self.tail_ages,
-        )
+        object.__setattr__(self, "components", ordered)
+        object.__setattr__(self, "variance", variance)
 
     def changed(self, **changes: Any) -> "Model":
         """A copy with other `components` or options."""
@@ -121,9 +108,6 @@ class Model:
     def default_method(self) -> str:
         law = "bayes" if self.variance == "shrunk" else "ml"
         return max([law, *(c.default_method for c in self.components)], key=METHODS.index)
-
-
-PRESETS = {name: Model(name) for name in ("auto", "basic", "development", "accident", "calendar")}
 
 
 def named_model(name: str) -> Model:
@@ -201,7 +185,7 @@ class Stacked:
 
 def _structure(option: str, given: Any, words: Sequence[str]) -> Structure:
     if isinstance(given, str):
-        require_choice(option, given, words)
+        require_choice(f"`{option}`", given, words)
         return given
     try:
         matrix = np.array(given, dtype=float)
@@ -214,7 +198,7 @@ def _structure(option: str, given: Any, words: Sequence[str]) -> Structure:
         return tuple(map(tuple, matrix.tolist()))
     raise ReservingError(
         "bad_option",
-        f"{option} is {given!r}.",
+        f"`{option}` is {given!r}.",
         f"Give {', '.join(words)}, a number between −1 and 1, or a symmetric matrix with 1s on "
         "its diagonal.",
     )

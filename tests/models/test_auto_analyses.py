@@ -9,10 +9,9 @@ from ssreserve.analysis.diagnostics.check import Check
 from ssreserve.analysis.diagnostics.diagnose import finding
 from ssreserve.analysis.diagnostics.residuals import residuals_of
 from ssreserve.models import Inflation
-from ssreserve.models.specification import PRESETS
 from tests.models.claims import book, payments
 
-AUTO = PRESETS["auto"]
+AUTO = ssr.Model("auto")
 BOOK = book(*payments(np.random.default_rng(0), 7, claims=500))[0]
 FIT = ssr.fit(BOOK)
 BASE = FIT.forecast().summary()
@@ -135,11 +134,11 @@ def test_diagnostics_pass_a_steady_book_and_find_a_planted_error():
 @pytest.mark.parametrize(
     ("model", "check", "advice"),
     [
-        ("auto", "trend", "--model auto+accident"),
-        ("auto", "first_development", "--model auto+development"),
+        ("auto", "trend", '`model="auto+accident"`'),
+        ("auto", "first_development", '`model="auto+development"`'),
         ("auto", "calendar", "Try leaving out a one-off"),
         ("auto", "spread_by_volume", "already weigh more"),
-        ("development", "spread_by_volume", "--model auto)"),
+        ("development", "spread_by_volume", '`model="auto"`)'),
     ],
 )
 def test_advice_adds_only_what_the_model_lacks(model, check, advice):

@@ -1,4 +1,4 @@
-"""Correlation between the lines' standardised triangles (§7)."""
+"""Correlation between the lines' standardised triangles."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -22,10 +22,10 @@ _INDEX = ["line", "other", "age"]
 
 
 def between_table(lines: Sequence[Residuals]) -> pd.DataFrame:
-    """For each pair: over "all" ages as (18), "after first" without volume, and as Table 13."""
+    """For each pair: over "all" ages, "after first" (without volume), and at each age."""
     alignment, rows = align([line.triangle for line in lines]), []
     grids = [np.where(present(line.varied), line.standardised, np.nan) for line in lines]
-    # As (7): a fitted μ_j and σ_j need not centre and scale an age's own values.
+    # A fitted μ_j and σ_j need not centre and scale an age's own values.
     grids = list(map(trend_tests.unit_columns, grids))
     whole, later = (aligned_scores(alignment, grids, first) for first in (True, False))
     for p, q in combinations(range(len(lines)), 2):

@@ -13,14 +13,16 @@ from ssreserve.analysis.diagnostics.check import Check, adjusted_p_values
 from ssreserve.analysis.diagnostics.distribution_tests import shape_checks
 from ssreserve.analysis.diagnostics.residuals import Residuals, present, residuals_of
 from ssreserve.analysis.diagnostics.trend_tests import pattern_checks
+from ssreserve.display import notebook
 from ssreserve.errors import ReservingError, is_number
-from ssreserve.method import HasEffects
+from ssreserve.keywords import worded
+from ssreserve.method import Fit, HasEffects
 from ssreserve.models.smoothed_effects import effect_table
 from ssreserve.models.specification import COMPONENTS, Model
-from ssreserve.notes import Note, Noted, assumption
+from ssreserve.notes import Note, assumption
 from ssreserve.reserves.tables import SCHEMA_VERSION, strict
 
-_RECENT = "only the recent ratios (--keep-last)"
+_RECENT = "only the recent ratios (`keep_last`)"
 _OUTCOMES = "see how the ranges held on past outcomes (backtest)"
 DEFAULT_LEVEL = 0.05
 TABLES = (
@@ -30,13 +32,27 @@ TABLES = (
 _FEW = 100  # residuals, below which only a large fault shows
 
 
-class Diagnostics(Noted):
+def diagnose(fit: Fit[Any], level: float = DEFAULT_LEVEL) -> "Diagnostics":
+    """Examine the residuals of any fitted model, of one line or several.
+
+    If the model holds, the chance of having any finding at all is at most about `level`.
+    """
+    if not is_number(level) or not 0 < level <= 0.5:
+        raise ReservingError(
+            "bad_option",
+            f"The level is {level!r}.",
+            "Give the chance of a false finding, above 0 and up to 0.5: 5% is 0.05.",
+        )
+    return Diagnostics(fit, float(level))
+
+
+class Diagnostics(notebook.Result):
     """Tables of a fit's residuals, tests of them, and `findings`. Made by `diagnose`.
 
     For several lines, each table's index starts with the line.
     """
 
-    def __init__(self, fit: Any, level: float) -> None:
+    def __init__(self, fit: Fit[Any], level: float) -> None:
         self._fit, self._lines, self.level = fit, residuals_of(fit), level
         self._several = self._lines[0].in_portfolio
         self.model: str = fit.model
@@ -170,6 +186,15 @@ class Diagnostics(Noted):
             return parts[0]
         return pd.concat(parts, keys=[line.name for line in self._lines], names=["line"])
 
+    def _title(self) -> str:
+        return f"Diagnostics of {self.model}. {self.verdict}"
+
+    def _tables(self) -> dict[str, str]:
+        return {"Tests": notebook.table(self.tests().drop(columns="finding"))}
+
+    def _repr_html_(self) -> str:
+        return notebook.card(self._title(), self._tables(), self.notes, self.findings)
+
     def __repr__(self) -> str:
         return "\n".join(in_words(self))
 
@@ -189,30 +214,16 @@ def in_words(result: Diagnostics) -> list[str]:
     return lines
 
 
-def diagnose(fit: Any, level: float = DEFAULT_LEVEL) -> Diagnostics:
-    """Examine the residuals of any fitted model, of one line or several.
-
-    If the model holds, the chance of having any finding at all is at most about `level`.
-    """
-    if not is_number(level) or not 0 < level <= 0.5:
-        raise ReservingError(
-            "bad_option",
-            f"The level is {level!r}.",
-            "Give the chance of a false finding, above 0 and up to 0.5: 5% is 0.05.",
-        )
-    return Diagnostics(fit, float(level))
-
-
 def finding(check: Check, adjusted: float, line: Residuals | None) -> str:
     """The evidence, its p-value, and the advice. `line` is None for a test between lines."""
     chance = "p < 0.001" if adjusted < 0.001 else f"p = {adjusted:.3f}"
     advice = _between(check) if line is None else _advice(check, line)
-    return f"{check.evidence} ({chance}). {advice}."
+    return f"{check.evidence} ({chance}). {worded(advice)}."
 
 
 def _between(check: Check) -> str:
     risk = "understated" if check.statistic > 0 else "overstated"
-    option = "--correlation constant, or by_age"
+    option = '`correlation="constant"`, or by_age'
     return f"The portfolio's error may be {risk}. Try estimating the correlation ({option})"
 
 
@@ -223,9 +234,9 @@ def _advice(check: Check, line: Residuals) -> str:
         case "normality":
             return f"Look at the flagged cells, set Mack beside it (compare), and {_OUTCOMES}"
         case "spread_by_age" if line.family == "odp":
-            return "Try another variance power (--power), or a σ for each age (--model mack)"
+            return 'Try another variance power (`power`), or a σ for each age (`model="mack"`)'
         case "spread_by_age":
-            return "Try a σ for each age (--variance free)"
+            return 'Try a σ for each age (`variance="free"`)'
         case "spread_by_volume":
             return _volume_advice(check.statistic > 0, line)
         case "trend":
@@ -233,30 +244,30 @@ def _advice(check: Check, line: Residuals) -> str:
         case "accident":
             return _try(line, ("accident",), _RECENT)
         case "calendar" | "mack_calendar":
-            once = f"leaving out a one-off ({check.option or '--exclude-diagonal'})"
+            once = f"leaving out a one-off ({check.option or '`diagonals`'})"
             # Calendar shocks already correlate the cells of a diagonal.
             shocked = "calendar_shocks" in line.components
             return _try(line, ("calendar",) if shocked else ("calendar", "banded"), once)
         case "origin":
             return f"If that origin is unlike the rest, try leaving it out ({check.option})"
         case "first_development":
-            return _try(line, ("development",), "leaving out odd first ratios (--exclude)")
+            return _try(line, ("development",), "leaving out odd first ratios (`cells`)")
         case _:
-            model = _with(line, "development") or "--model development"
-            return f"Try the development effect at more ages ({model} --order 3, or higher)"
+            model = _with(line, "development") or '`model="development"`'
+            return f"Try the development effect at more ages ({model} `order=3`, or higher)"
 
 
 def _volume_advice(large_vary_more: bool, line: Residuals) -> str:
     if line.family == "mack":
         average = "simple" if large_vary_more else "regression"
-        return f"Try weights that lean the other way (--average {average})"
+        return f'Try weights that lean the other way (`average="{average}"`)'
     if line.family == "odp":
-        return f"Try a {'higher' if large_vary_more else 'lower'} variance power (--power)"
+        return f"Try a {'higher' if large_vary_more else 'lower'} variance power (`power`)"
     if large_vary_more:
         return f"Check whether the business changed as it grew, and try {_RECENT}"
     if "volume" in line.components:
-        return "Large origins already weigh more. Try leaving out the smallest (--exclude-origin)"
-    return "Try a model that gives large origins more weight (--model auto)"
+        return "Large origins already weigh more. Try leaving out the smallest (`origins`)"
+    return 'Try a model that gives large origins more weight (`model="auto"`)'
 
 
 def _try(line: Residuals, effects: tuple[str, ...], otherwise: str) -> str:
@@ -276,4 +287,4 @@ def _with(line: Residuals, effect: str) -> str:
     auto = [component.name for component in Model("auto").components]
     if set(auto) <= set(names):
         names = ["auto", *(name for name in names if name not in auto)]
-    return f"--model {'+'.join(names)}"
+    return '`model="{}"`'.format("+".join(names))

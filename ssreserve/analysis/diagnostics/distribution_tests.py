@@ -1,6 +1,5 @@
 """Tests of the residuals' size and shape, and of single cells that stand out."""
 
-import shlex
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from ssreserve.analysis.diagnostics.paper_tables import not_estimable
 from ssreserve.analysis.diagnostics.residuals import Residuals, present
 from ssreserve.analysis.diagnostics.trend_tests import centred, rank_check
 from ssreserve.arrays import Floats, Ints
+from ssreserve.chainladder.link_ratios import exclusion
 
 FLAG = 1.645  # the paper's frame: one residual in ten is beyond it by chance
 _FEWEST_AT_AGE = 4
@@ -24,7 +24,7 @@ def shape_checks(line: Residuals) -> list[Check]:
 
 
 def _outlier(line: Residuals) -> Check:
-    p = cell_p_values(line)
+    p = _cell_p_values(line)
     cases = int(present(p).sum())
     if not cases:
         return Check("outlier", note=not_estimable("too few residuals vary"))
@@ -41,7 +41,7 @@ def _outlier(line: Residuals) -> Check:
     )
     if others := max(int((p < 0.05).sum()) - 1, 0):
         evidence += f", and it is the worst of {others + 1} such cells"
-    option = f"--exclude {shlex.quote(f'{origin}:{start}')}"
+    option = exclusion("cells", origin, start)
     return Check("outlier", cases, z, p[i, j], evidence, option=option)
 
 
@@ -76,7 +76,7 @@ def _independent_scores(grid: Floats) -> Floats:
     means = (np.cumsum(values, axis=0) - values) / np.maximum(older, 1)
     errors = (grid - means) * np.sqrt(older / (older + 1))
     squares = np.nancumsum(errors**2, axis=0)
-    z = studentised(np.where(squares > 1e-14, errors, np.nan), squares, older)
+    z = _studentised(np.where(squares > 1e-14, errors, np.nan), squares, older)
     return z[present(z)]
 
 
@@ -121,17 +121,17 @@ def _against_own_age(line: Residuals) -> Floats:
     """Each residual against the others at its age, as the normal score of an exact t."""
     gaps = centred(line.tested)
     n = present(gaps).sum(axis=0)
-    own = np.where(n >= _FEWEST_AT_AGE, gaps, np.nan) * np.sqrt(n / np.maximum(n - 1, 1))
-    return studentised(own, np.nansum(gaps**2, axis=0), n - 1.0)
+    scaled = np.where(n >= _FEWEST_AT_AGE, gaps, np.nan) * np.sqrt(n / np.maximum(n - 1, 1))
+    return _studentised(scaled, np.nansum(gaps**2, axis=0), n - 1.0)
 
 
 def _against_all_ages(line: Residuals) -> Floats:
     """Each residual against the spread that the model gives its cell."""
     free = np.where(present(line.tested), 1 - line.leverage, 0.0)
-    return studentised(line.tested, np.nansum(line.tested**2 * free), free.sum())
+    return _studentised(line.tested, np.nansum(line.tested**2 * free), free.sum())
 
 
-def studentised(values: Floats, squares: Any, freedom: Any) -> Floats:
+def _studentised(values: Floats, squares: Any, freedom: Any) -> Floats:
     """Normal scores of values that are part of a sum of `squares`, each against the rest of it.
 
     NaN where the rest has no spread to measure by.
@@ -145,7 +145,7 @@ def studentised(values: Floats, squares: Any, freedom: Any) -> Floats:
     return -np.sign(values) * ndtri(np.maximum(stdtr(df, -t), 1e-300))
 
 
-def cell_p_values(line: Residuals) -> Floats:
+def _cell_p_values(line: Residuals) -> Floats:
     """Two-sided, for each cell alone. The upper tail allows for the model's own skewness."""
     from scipy.special import gammaincc, ndtr
 
@@ -163,7 +163,7 @@ def cell_p_values(line: Residuals) -> Floats:
 
 def flagged_cells(line: Residuals) -> pd.DataFrame:
     """The cells beyond ±1.645, the least likely first."""
-    triangle, p = line.triangle, cell_p_values(line)
+    triangle, p = line.triangle, _cell_p_values(line)
     rows, columns = np.nonzero(np.abs(line.varied) > FLAG)
     chance = p[rows, columns]
     reasons = np.select(

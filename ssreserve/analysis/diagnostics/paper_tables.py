@@ -1,4 +1,4 @@
-"""De Jong's Tables 6 and 7. As there, the first amounts are in, and tails are lower tails."""
+"""De Jong's summaries of the residuals. They include the first amounts, and give lower tails."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -17,7 +17,10 @@ def not_estimable(reason: str) -> str:
 
 
 def moment_table(line: Residuals) -> pd.DataFrame:
-    """The mean and deviation of each origin's and each diagonal's residuals, against (8), (9)."""
+    """The mean and deviation of each origin's and each diagonal's residuals.
+
+    For n independent standard normals, √n·mean is N(0, 1) and n·sd² is χ² with n − 1 degrees.
+    """
     z, timeline = line.varied, line.triangle.timeline
     rows = [
         ("accident", origin, *_moments(row))
@@ -44,7 +47,7 @@ def _moments(values: Floats) -> tuple[Any, ...]:
 
 
 def correlation_table(line: Residuals) -> pd.DataFrame:
-    """How well each age, origin and diagonal is predicted from those before it (§3.5)."""
+    """How well each age, origin and diagonal is predicted from those before it."""
     z, timeline = line.varied, line.triangle.timeline
     rows = [
         ("development", age, *_multiple_correlation(z[:, j], z[:, :j]))

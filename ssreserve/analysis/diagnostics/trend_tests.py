@@ -4,7 +4,6 @@ Shuffling within an age allows for its fitted mean and spread, and needs no norm
 one wild cell from passing for a pattern.
 """
 
-import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -15,6 +14,7 @@ from ssreserve.analysis.diagnostics.check import Check, not_applicable
 from ssreserve.analysis.diagnostics.paper_tables import not_estimable
 from ssreserve.analysis.diagnostics.residuals import Residuals, present
 from ssreserve.arrays import Floats, Ints
+from ssreserve.chainladder.link_ratios import exclusion
 from ssreserve.chainladder.mack.assumption_tests import AssumptionTest
 from ssreserve.errors import ReservingError
 
@@ -108,7 +108,7 @@ def within_groups(scores: Floats, groups: Ints) -> Statistic:
     """Σ a·b over all pairs in one group. A group has at most one cell in each column."""
     member = np.zeros((groups.max() + 1, scores.shape[1]))
     member[groups[present(scores)], np.nonzero(present(scores))[1]] = 1.0
-    sums, sizes = group_sums(scores, groups)
+    sums, sizes = _group_sums(scores, groups)
     pairs, lack = np.triu(member.T @ member, 1), _lack(scores)
     variance = float((pairs + pairs * (pairs - 1) * np.outer(lack, lack)).sum())
     # The third moment comes mostly from triples in one group.
@@ -117,7 +117,7 @@ def within_groups(scores: Floats, groups: Ints) -> Statistic:
     return Statistic(float(excess), variance, int(pairs.sum()), float(skewness))
 
 
-def group_sums(scores: Floats, groups: Ints) -> tuple[Floats, Ints]:
+def _group_sums(scores: Floats, groups: Ints) -> tuple[Floats, Ints]:
     """Each group's sum, and its size, which is also the variance of the sum."""
     seen, count = present(scores), int(groups.max()) + 1
     sums = np.bincount(groups[seen], scores[seen], count).astype(float)
@@ -187,7 +187,7 @@ def _shared(name: str, scores: Floats, groups: Ints, labels: Sequence[str]) -> C
     overall = rank_check(name, within_groups(scores, groups), "", two_sided=False)
     if not overall.in_family:
         return overall
-    sums, sizes = group_sums(scores, groups)
+    sums, sizes = _group_sums(scores, groups)
     z = np.where(sizes > 1, sums / np.sqrt(np.maximum(sizes, 1)), 0.0)
     worst = int(np.argmax(np.abs(z).round(9)))
     single = 2 * float(ndtr(-abs(z[worst]))) * int((sizes > 1).sum())
@@ -197,7 +197,7 @@ def _shared(name: str, scores: Floats, groups: Ints, labels: Sequence[str]) -> C
         f"{labels[worst]}, which is {'high' if z[worst] > 0 else 'low'}"
     )
     p = min(2 * min(overall.p_value, single), 1.0)
-    option = f"--exclude-{word} {shlex.quote(labels[worst])}"
+    option = exclusion(f"{word}s", labels[worst])
     return Check(name, overall.cases, overall.statistic, p, evidence, option=option)
 
 

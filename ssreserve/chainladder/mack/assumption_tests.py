@@ -10,6 +10,7 @@ import pandas as pd
 from ssreserve.arrays import Floats
 from ssreserve.chainladder.link_ratios import Ratios, step_labels
 from ssreserve.chainladder.mack.options import require_probability
+from ssreserve.display import notebook
 from ssreserve.errors import ReservingError
 from ssreserve.triangle.core import Triangle
 
@@ -29,6 +30,11 @@ class AssumptionTest:
     p_value: float
     rejected: bool
     table: pd.DataFrame = field(repr=False)
+
+    def _repr_html_(self) -> str:
+        names = ("statistic", "expected", "variance", "level", "p_value", "rejected")
+        facts = notebook.facts({name: getattr(self, name) for name in names})
+        return notebook.card("Mack's test", {"": facts, "Terms": notebook.table(self.table)}, ())
 
 
 def calendar_test(triangle: Triangle, ratios: Ratios, level: float) -> AssumptionTest:

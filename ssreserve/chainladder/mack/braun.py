@@ -53,8 +53,8 @@ class BraunFit(BaseFit):
 
     @property
     def notes(self) -> tuple[Note, ...]:
-        own = notes_by_line(self._alignment.names, [fit.notes for fit in self._fits.values()])
-        return (*own, *self._correlations.notes)
+        by_line = notes_by_line(self._alignment.names, [fit.notes for fit in self._fits.values()])
+        return (*by_line, *self._correlations.notes)
 
     @property
     def params(self) -> pd.Series:
@@ -110,7 +110,7 @@ class BraunFit(BaseFit):
                 "The lines have different options, and their sum can have only one set.",
                 "Fit all the lines with one Mack(...).",
             )
-        return MackFit(summed_triangle(self.triangles, self._alignment), options)
+        return MackFit(_summed_triangle(self.triangles, self._alignment), options)
 
     def reserves(self) -> pd.DataFrame:
         """Braun's Table 4: the reserves of each line, the portfolio, and the summed triangle."""
@@ -125,10 +125,10 @@ class BraunFit(BaseFit):
         """
         require_choice("kind", kind, _ERRORS)
         lines, portfolio, summed = self._side_by_side(_ERRORS[kind])
-        own = portfolio.to_numpy()
-        assumed = correlation_columns(lines.fillna(0.0).to_numpy().T, own)
-        assumed = {name: np.where(np.isnan(own), np.nan, x) for name, x in assumed.items()}
-        return _table(lines, {"portfolio": own, **assumed, **summed})
+        joint = portfolio.to_numpy()
+        assumed = _correlation_columns(lines.fillna(0.0).to_numpy().T, joint)
+        assumed = {name: np.where(np.isnan(joint), np.nan, x) for name, x in assumed.items()}
+        return _table(lines, {"portfolio": joint, **assumed, **summed})
 
     def reserve_range(self, probability: float = 0.9) -> tuple[float, float]:
         """Braun's range for the outcome: lognormal, with equal chances each side of the mean."""
@@ -161,17 +161,17 @@ class BraunFit(BaseFit):
 
     def _range(self, error: str, probability: float) -> tuple[float, float]:
         total = self.forecast().summary().iloc[-1]
-        return lognormal_range(float(total["reserve"]), float(total[error]), probability)
+        return _lognormal_range(float(total["reserve"]), float(total[error]), probability)
 
     def _side_by_side(self, column: str) -> tuple[pd.DataFrame, pd.Series, dict[str, Floats]]:
         """One column of the summaries. That of the sum is left out if `summed` refuses."""
         forecast = self.forecast()
         portfolio = forecast.summary()[column]
         lines = np.zeros((len(self._fits), len(portfolio)))
-        for own, line, rows in zip(
+        for figures, line, rows in zip(
             lines, forecast.lines.values(), self._alignment.rows, strict=True
         ):
-            own[[*rows, -1]] = line.summary()[column]
+            figures[[*rows, -1]] = line.summary()[column]
         summed = {}
         with suppress(ReservingError):
             summed["summed"] = self.summed().forecast().summary()[column].to_numpy()
@@ -203,14 +203,14 @@ def _sample(
 ) -> Iterator[tuple[int, Block]]:
     for step, lines, origins, amounts in law.sample(rng, draws):
         for line in np.unique(lines).tolist():
-            own = lines == line
-            rows = np.searchsorted(grid.alignment.rows[line], origins[own])
+            in_line = lines == line
+            rows = np.searchsorted(grid.alignment.rows[line], origins[in_line])
             column = np.searchsorted(grid.steps[line], step) + 1
-            yield line, (rows, np.full(rows.size, column), amounts[own])
+            yield line, (rows, np.full(rows.size, column), amounts[in_line])
 
 
-def correlation_columns(errors: Floats, portfolio: Floats) -> dict[str, Floats]:
-    """From each line's error (a row for each line) and the portfolio's, by his equation (33).
+def _correlation_columns(errors: Floats, portfolio: Floats) -> dict[str, Floats]:
+    """From each line's error e (lines × rows) and the portfolio's, whose square is Σe² + r·Σe·e′.
 
     Three lines cannot all have a correlation of −1: that column is the least error possible.
     """
@@ -224,7 +224,7 @@ def correlation_columns(errors: Floats, portfolio: Floats) -> dict[str, Floats]:
     }
 
 
-def summed_triangle(triangles: Sequence[Triangle], alignment: Alignment) -> Triangle:
+def _summed_triangle(triangles: Sequence[Triangle], alignment: Alignment) -> Triangle:
     """The lines added cell by cell. A ratio excluded from one line is excluded from the sum."""
     timeline = alignment.timeline
     shape = (len(timeline.origins), len(timeline.ages))
@@ -232,9 +232,9 @@ def summed_triangle(triangles: Sequence[Triangle], alignment: Alignment) -> Tria
     observed = np.zeros_like(excluded)
     for triangle, rows, columns in zip(triangles, alignment.rows, alignment.columns, strict=True):
         cells = np.ix_(rows, columns)
-        own = np.full(shape, np.nan)
-        own[cells] = triangle.cumulative
-        amounts[rows] += own[rows]
+        placed = np.full(shape, np.nan)
+        placed[cells] = triangle.cumulative
+        amounts[rows] += placed[rows]
         observed[cells] |= triangle.observed
         excluded[cells] |= triangle.excluded
     last = shape[1] - 1 - np.argmax(observed[:, ::-1], axis=1)
@@ -249,7 +249,7 @@ def summed_triangle(triangles: Sequence[Triangle], alignment: Alignment) -> Tria
     return from_data(TriangleData(amounts, timeline, None, excluded, (note,), "summed"))
 
 
-def lognormal_range(mean: float, error: float, probability: float) -> tuple[float, float]:
+def _lognormal_range(mean: float, error: float, probability: float) -> tuple[float, float]:
     """The range of a lognormal that holds half of `probability` on each side of its mean."""
     require_probability("probability", probability)
     if not mean > 0:

@@ -28,15 +28,16 @@ class LineGrid:
     def __init__(self, lines: Sequence[MackEstimates], alignment: Alignment) -> None:
         self.lines, self.alignment = lines, alignment
         spans = [list(pairwise(columns.tolist())) for columns in alignment.columns]
-        union = sorted({span for own in spans for span in own})
+        union = sorted({span for line_spans in spans for span in line_spans})
         ages = alignment.timeline.ages
         self.has_tail = any(line.has_tail for line in lines)
         self.labels = [f"{ages[start]}-{ages[end]}" for start, end in union]
-        self.labels += ["tail"] * self.has_tail
-        self.steps = [
-            np.array([*map(union.index, own), *[len(union)] * line.has_tail])
-            for line, own in zip(lines, spans, strict=True)
-        ]
+        if self.has_tail:
+            self.labels.append("tail")
+        self.steps = []
+        for line, line_spans in zip(lines, spans, strict=True):
+            tail = [len(union)] if line.has_tail else []
+            self.steps.append(np.array([*map(union.index, line_spans), *tail]))
         self.taken = np.zeros((len(self.labels), len(lines)), dtype=bool)
         for line, steps in enumerate(self.steps):
             self.taken[steps, line] = True
@@ -51,19 +52,22 @@ class LineGrid:
         return placed
 
     def paths(self, process_correlation: Floats, estimation_correlation: Floats) -> Paths:
-        own = [line_paths(line) for line in self.lines]
+        each_line = [line_paths(line) for line in self.lines]
         places, periods = portfolio_periods(
             self.alignment, [future_periods(line.triangle, line.has_tail)[1] for line in self.lines]
         )
         return Paths(
-            ahead=self.place([paths.ahead[0] for paths in own]),
-            before=self.place([paths.before[0] for paths in own]),
-            after=self.place([paths.after[0] for paths in own]),
-            process=self.place([paths.process[0] for paths in own]),
-            estimation=self.place([paths.estimation[0] for paths in own]),
+            ahead=self.place([paths.ahead[0] for paths in each_line]),
+            before=self.place([paths.before[0] for paths in each_line]),
+            after=self.place([paths.after[0] for paths in each_line]),
+            process=self.place([paths.process[0] for paths in each_line]),
+            estimation=self.place([paths.estimation[0] for paths in each_line]),
             # A line with no future has no periods, and only zeros to put in the first.
             periods=self.place(
-                [np.append(at, 0)[paths.periods[0]] for at, paths in zip(places, own, strict=True)]
+                [
+                    np.append(at, 0)[paths.periods[0]]
+                    for at, paths in zip(places, each_line, strict=True)
+                ]
             ),
             period_count=len(periods),
             process_correlation=process_correlation,
@@ -72,7 +76,7 @@ class LineGrid:
 
 
 @dataclass(frozen=True, eq=False)
-class Correlations:
+class LineCorrelations:
     """Arrays are steps × lines × lines. What is estimated is NaN where it cannot be."""
 
     pairs: Floats  # origins with a ratio in both lines
@@ -84,10 +88,10 @@ class Correlations:
     notes: tuple[Note, ...]
 
 
-def correlate(grid: LineGrid, choice: str | float) -> Correlations:
+def correlate(grid: LineGrid, choice: str | float) -> LineCorrelations:
     ratios = [line.ratios for line in grid.lines]
-    weights = grid.place([own.weights for own in ratios]).transpose(2, 0, 1)
-    deviations = grid.place([own.deviations for own in ratios]).transpose(2, 0, 1)
+    weights = grid.place([line.weights for line in ratios]).transpose(2, 0, 1)
+    deviations = grid.place([line.deviations for line in ratios]).transpose(2, 0, 1)
     present = (weights > 0).astype(float)
     shares = quotient(weights, weights.sum(axis=2, keepdims=True), 0.0)
     pairs, overlap = present @ present.mT, np.sqrt(shares) @ np.sqrt(shares).mT
@@ -119,7 +123,7 @@ def correlate(grid: LineGrid, choice: str | float) -> Correlations:
         notes += _unknown_pairs(grid, np.isnan(constant))
     used[:, range(line_count), range(line_count)] = 1.0
     notes += [*_unshared_ages(grid), *_repair(grid, used)]
-    return Correlations(pairs, overlap, covariance, estimated, constant, used, tuple(notes))
+    return LineCorrelations(pairs, overlap, covariance, estimated, constant, used, tuple(notes))
 
 
 def _attainable(correlation: float, line_count: int) -> float:
@@ -142,7 +146,7 @@ def _unknown_ages(grid: LineGrid, pairs: Floats) -> list[Note]:
     return [
         note(
             f"At ages {_name_steps(grid, few)}, lines with fewer than two ratios in common are "
-            'taken as uncorrelated. Mack(correlation="constant") applies their average there.'
+            'taken as uncorrelated. `correlation="constant"` applies their average there.'
         )
     ]
 
@@ -161,7 +165,7 @@ def _unknown_pairs(grid: LineGrid, unknown: Mask) -> list[Note]:
     pairs = [f"{names[a]} with {names[b]}" for a, b in np.argwhere(np.triu(unknown, 1))]
     text = (
         f"The correlation of {join_names(pairs)} is taken as zero: at no age do their ratios vary "
-        "over two origins in common. Give one as Mack(correlation=...)."
+        "over two origins in common. Give one as `correlation`."
     )
     return [warning(text)] if pairs else []
 

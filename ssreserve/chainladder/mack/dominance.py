@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.chainladder.link_ratios import ROUNDING, Ratios, quotient
+from ssreserve.chainladder.link_ratios import ROUNDING, Ratios, exclusion, quotient
 from ssreserve.chainladder.mack.prediction_error import Paths
 from ssreserve.notes import Note, join_names, warning
 from ssreserve.triangle.core import Triangle
@@ -27,8 +27,8 @@ def note_dominant(stack_log: StackLog, triangle: Triangle, ratios: Ratios, paths
     # The variance that a step adds is in proportion to its σ².
     kept = quotient(np.nan_to_num(rest.sigmas), ratios.sigmas, 1.0) ** 2
     ultimates = paths.ultimates[..., 0, :, None]
-    own, shared = (ultimates * x[..., 0, :, :] for x in (paths.process, paths.estimation))
-    by_step = (own**2).sum(axis=-2) + shared.sum(axis=-2) ** 2
+    separate, shared = (ultimates * x[..., 0, :, :] for x in (paths.process, paths.estimation))
+    by_step = (separate**2).sum(axis=-2) + shared.sum(axis=-2) ** 2
     shares = quotient(by_step, by_step.sum(axis=-1, keepdims=True), 0.0)
     saved = shares[..., : kept.shape[-1]] * (1 - kept)
     steps = (saved > _NAMED) & (saved.sum(axis=-1, keepdims=True) > _DOMINANT)
@@ -60,5 +60,5 @@ def _note(triangle: Triangle, cells: Mask) -> Note:
     return warning(
         f"The link ratio of {names} lies so far from the others that it sets their sigma, and "
         "makes over half of the standard error. Check its two amounts: a tiny one that stands for "
-        f"nothing should be 0. Or leave it out, as by --exclude {origins[i]}:{ages[k]}."
+        f"nothing should be 0. Or leave it out, as by {exclusion('cells', origins[i], ages[k])}."
     )

@@ -27,7 +27,7 @@ from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_label, find_steps
 from ssreserve.triangle.stack import StackLog, TriangleArray
 
-_SELECT = "Select the factor, as in Mack(factors={{{!r}: 1.02}})"
+_SELECT = 'Select the factor, as in `factors={{"{}": 1.02}}`'
 _BRIDGED = (
     "Ages {} have no ratio of their own. The factor is what the development across the missing "
     "cell leaves after the other factors, and is given the error of a single ratio."
@@ -69,7 +69,7 @@ class StackEstimates:
     """The same for every member of a stack: `factors`, `ses` and `sigmas` are members by steps."""
 
     def __init__(self, stack: TriangleArray, stack_log: StackLog, options: MackOptions) -> None:
-        self.stack, self._ledger, self.options = stack, stack_log, options
+        self.stack, self._log, self.options = stack, stack_log, options
         self.power, self.has_tail = WEIGHT_POWERS[options.average], wants_tail(options)
         self.ratios = ratios = stack_ratios(stack, stack_log, self.power, options.every_row)
         stack_log.refuse(ratios.counts.sum(axis=-1) == 0, _no_ratios)
@@ -109,7 +109,7 @@ class StackEstimates:
             self.sigmas[member],
             sources,
             sigma_sources,
-            tuple(self._ledger.notes[member]),
+            tuple(self._log.notes[member]),
         )
 
     def _weights(self) -> Floats:
@@ -121,19 +121,19 @@ class StackEstimates:
             known = counts[k] > 0
             singles[k] = np.interp(steps, steps[known], singles[k, known])
 
-        self._ledger.each(counts == 0, interpolate)
+        self._log.each(counts == 0, interpolate)
         return np.where(counts > 0, weights, singles)
 
     def _add_tails(self) -> None:
         added = np.full((3, len(self.factors), 1), np.nan)
 
         def find(k: int) -> None:
-            own = self.factors[k], self._selection.ended[k], self.sigmas[k], self.ses[k]
-            self._tails[k] = tail = find_tail(self.stack.first, *own, self.options)
+            by_step = self.factors[k], self._selection.ended[k], self.sigmas[k], self.ses[k]
+            self._tails[k] = tail = find_tail(self.stack.first, *by_step, self.options)
             added[:, k, 0] = tail.factor, tail.se, tail.sigma
-            self._ledger.notes[k] += tail.notes
+            self._log.notes[k] += tail.notes
 
-        self._ledger.each(np.ones(len(self.factors), dtype=bool), find)
+        self._log.each(np.ones(len(self.factors), dtype=bool), find)
         steps = np.array([self.factors, self.ses, self.sigmas])
         self.factors, self.ses, self.sigmas = np.concatenate([steps, added], axis=-1)
 
@@ -212,7 +212,7 @@ def _chosen(triangle: Triangle, options: MackOptions) -> Floats:
             raise ReservingError(
                 "bad_option",
                 f"A factor is selected from the last age, {triangle.ages[-1]}.",
-                "Give development after the last age as tail=.",
+                "Give development after the last age as `tail`.",
             )
         k = labels.index(age) if age in labels else find_label("age", age, triangle.ages[:-1])
         if not np.isnan(chosen[k]):

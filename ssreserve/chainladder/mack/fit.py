@@ -1,6 +1,6 @@
 """Mack's model fitted to one triangle."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -161,7 +161,7 @@ class MackFit(BaseFit):
         return Forecast(self.name, self.triangle, projection, notes, self._details())
 
     def _details(self) -> dict[str, Any]:
-        estimates, options = self._estimates, dict(vars(self._estimates.options))
+        estimates, options = self._estimates, asdict(self._estimates.options)
         del options["correlation"]
         options["factors"] = dict(options["factors"] or ())
         columns = {
@@ -225,7 +225,7 @@ def _not_positive(triangle: Triangle) -> list[Note]:
         warning(
             f"Origin {name_origins(triangle, origins)} has no positive latest value. The chain "
             "ladder scales it all the same, so its ultimate is zero or negative. With exposure "
-            "(--exposure), mack projects it from that."
+            "(`exposure`), mack projects it from that."
         )
     ]
 

@@ -8,6 +8,7 @@ from ssreserve.chainladder.mack.braun import BraunFit
 from ssreserve.chainladder.mack.fit import MackFit, stack_tables
 from ssreserve.chainladder.mack.options import MackOptions
 from ssreserve.errors import ReservingError
+from ssreserve.method import require_triangle
 from ssreserve.reserves.stack_tables import ReserveTable
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.stack import StackLog, TriangleArray
@@ -29,12 +30,7 @@ class Mack(MackOptions):
 
     def fit(self, triangle: Triangle) -> MackFit:
         """Estimate the factors of one triangle, from the ratios that it does not exclude."""
-        if not isinstance(triangle, Triangle):
-            raise ReservingError(
-                "bad_option",
-                f"Mack.fit takes a Triangle, not a {type(triangle).__name__}.",
-                "Make one with Triangle(...) or read_triangle(...). For several, use fit_lines.",
-            )
+        require_triangle(triangle)
         return MackFit(triangle, self)
 
     def fit_lines(self, triangles: Iterable[Triangle | MackFit]) -> BraunFit:

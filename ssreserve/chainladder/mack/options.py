@@ -35,7 +35,7 @@ class MackOptions(TailOptions):
     correlation: str | float = "by_age"
 
     def __post_init__(self) -> None:
-        require_choice("average", self.average, WEIGHT_POWERS)
+        require_choice("`average`", self.average, WEIGHT_POWERS)
         if self.every_row and self.average != "volume":
             raise ReservingError(
                 "bad_option",
@@ -69,7 +69,7 @@ class MackOptions(TailOptions):
         if not is_number(value) or not low <= value <= high:
             choices = f", or one of: {', '.join(words)}" if words else ""
             raise ReservingError(
-                "bad_option", f"{option} is {value!r}.", f"Give a number {wanted}{choices}."
+                "bad_option", f"`{option}` is {value!r}.", f"Give a number {wanted}{choices}."
             )
         object.__setattr__(self, option, float(value))
 
@@ -91,7 +91,7 @@ def _pairs(factors: Any) -> tuple[tuple[str, float], ...] | None:
     ):
         raise ReservingError(
             "bad_option",
-            "factors does not say which age each factor belongs to.",
+            "`factors` does not say which age each factor belongs to.",
             "Give a dict from the age that a factor starts at to its value: {12: 2.5, 24: 1.4}.",
         )
     for age, value in factors:

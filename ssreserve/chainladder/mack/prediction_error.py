@@ -77,14 +77,16 @@ def line_paths(estimates: MackEstimates | StackEstimates) -> Paths:
 def reserve_covariances(paths: Paths) -> tuple[Floats, Floats]:
     """Process and estimation covariances of the reserves: lines × lines × origins × origins."""
     ultimates = paths.ultimates[..., None]
-    own, shared = ultimates * paths.process, ultimates * paths.estimation
+    separate, shared = ultimates * paths.process, ultimates * paths.estimation
 
     def weighted(shocks: Floats, correlation: Floats) -> Floats:
         return shocks[..., None, :, :] * correlation.transpose(1, 2, 0)[:, :, None]
 
-    process = (weighted(own, paths.process_correlation) * own[..., None, :, :, :]).sum(axis=-1)
+    process = (weighted(separate, paths.process_correlation) * separate[..., None, :, :, :]).sum(
+        axis=-1
+    )
     estimation = weighted(shared, paths.estimation_correlation) @ shared[..., None, :, :, :].mT
-    return process[..., None] * np.eye(own.shape[-2]), estimation
+    return process[..., None] * np.eye(separate.shape[-2]), estimation
 
 
 def period_covariances(paths: Paths) -> Floats:
@@ -102,9 +104,9 @@ def period_covariances(paths: Paths) -> Floats:
     for k in reversed(range(steps)):
         cells = paths.periods[..., k], line, origin
         effect[cells] += paths.after[..., k]
-        own = effect * paths.process[..., k]
+        separate = effect * paths.process[..., k]
         shared = (effect * paths.estimation[..., k]).sum(axis=2, keepdims=True)
-        covariances += own @ own.mT * paths.process_correlation[k]
+        covariances += separate @ separate.mT * paths.process_correlation[k]
         covariances += shared * shared.mT * paths.estimation_correlation[k]
         effect[cells] -= paths.before[..., k]
     return covariances
@@ -128,18 +130,18 @@ def _emerged(estimates: MackEstimates, years: int) -> Floats:
     """Variance of the change in each ultimate, then in their total, over the next `years`."""
     paths = line_paths(estimates)
     ahead, ultimates = paths.ahead[0], paths.ultimates[0]
-    own, shared = paths.process[0] ** 2, paths.estimation[0].max(axis=0) ** 2
+    separate, shared = paths.process[0] ** 2, paths.estimation[0].max(axis=0) ** 2
     seen = ahead & (_years_due(estimates) <= years)
     waiting = ahead & ~seen
 
     # A new ratio's share of the updated factor is w / (W + Σ w), where W = σ² / se².
     weights = seen * abs(paths.before[0]) ** estimates.power * np.nan_to_num(estimates.ses) ** 2
     shares = quotient(weights, np.nan_to_num(estimates.sigmas) ** 2 + weights.sum(axis=0), 0.0)
-    update = (shares**2 * own).sum(axis=0) + shares.sum(axis=0) ** 2 * shared
-    by_origin = ultimates**2 * ((seen * (own + shared)).sum(axis=1) + waiting @ update)
+    update = (shares**2 * separate).sum(axis=0) + shares.sum(axis=0) ** 2 * shared
+    by_origin = ultimates**2 * ((seen * (separate + shared)).sum(axis=1) + waiting @ update)
 
     effects = seen * ultimates[:, None] + shares * (ultimates @ waiting)
-    total = (effects**2 * own).sum() + effects.sum(axis=0) ** 2 @ shared
+    total = (effects**2 * separate).sum() + effects.sum(axis=0) ** 2 @ shared
     return np.append(by_origin, total)
 
 

@@ -21,7 +21,7 @@ _HOW = {
 _EARLY = (
     "Ages {} have fewer than two usable ratios. Their sigma is taken from the ages around them."
 )
-_UNUSED = warning("last_sigma is not used: the last sigma is estimated or not needed.")
+_UNUSED = "`last_sigma` is not used: the last sigma is estimated or not needed."
 _RISING = (
     "The log-linear sigma at ages {} is above the last one that is estimated. Compare the error "
     "under Mack's rule."
@@ -67,7 +67,7 @@ def complete_sigmas(
     else:
         sigmas[late], sources[late] = rule, "given"
         note(late & wanted, assumption, f"Sigma at ages {{}} is given as {rule:g}.")
-        stack_log.note((late & wanted).sum(axis=-1) == 0, lambda _: _UNUSED)
+        stack_log.note((late & wanted).sum(axis=-1) == 0, lambda _: warning(_UNUSED))
         note(wanted & (sigmas == 0) & ~late, warning, _STILL)
     return sigmas, sources
 
@@ -95,7 +95,7 @@ def _no_spread(_: Mask) -> ReservingError:
     return ReservingError(
         "too_little_data",
         "No age has two usable link ratios, so their spread cannot be estimated.",
-        "Give more origins or diagonals, or a number as Mack(last_sigma=...).",
+        "Give more origins or diagonals, or a number as `last_sigma`.",
     )
 
 

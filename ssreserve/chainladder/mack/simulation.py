@@ -98,9 +98,9 @@ class Lognormal:
         steps = []
         for k in np.flatnonzero(paths.ahead.any(axis=(0, 1))):
             lines, origins = cells = np.nonzero(paths.ahead[..., k])
-            own, shared = paths.process[..., k][cells], paths.estimation[..., k][cells]
+            separate, shared = paths.process[..., k][cells], paths.estimation[..., k][cells]
             pairs, same_origin = np.ix_(lines, lines), origins[:, None] == origins
-            added = np.outer(own, own) * paths.process_correlation[k][pairs] * same_origin
+            added = np.outer(separate, separate) * paths.process_correlation[k][pairs] * same_origin
             added += np.outer(shared, shared) * paths.estimation_correlation[k][pairs]
             place = lines * origin_count + origins
             block = np.ix_(place, place)
@@ -139,11 +139,11 @@ def factor_bootstrap(estimates: MackEstimates) -> Sampler:
                 pool = ratios.values[used, k] / ratios.averages[k]
                 chances = ratios.weights[used, k] / ratios.weights[used, k].sum()
                 shared = rng.choice(pool, (pool.size, draws), p=chances).mean(axis=0)
-                own = rng.choice(pool, (rows.size, draws), p=chances)
+                separate = rng.choice(pool, (rows.size, draws), p=chances)
             else:
                 shared = _about_one(rng, paths.estimation[0, rows[:1], k], draws)
-                own = _about_one(rng, paths.process[0, rows, k], draws)
-            amounts = levels[rows] * (estimates.factors[k] * shared * own - 1)
+                separate = _about_one(rng, paths.process[0, rows, k], draws)
+            amounts = levels[rows] * (estimates.factors[k] * shared * separate - 1)
             levels[rows] += amounts
             yield rows, np.full(rows.size, k + 1), amounts
 

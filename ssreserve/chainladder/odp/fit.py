@@ -80,7 +80,7 @@ class ODPFit(IncrementFit):
         projection = project(self.triangle, self._effects, sampler)
         projection = with_tail(self.triangle, self._effects, projection, self._tail)
         sample = Forecast(self.name, self.triangle, projection, (), {}).simulate(draws, seed)
-        return Bootstrap(**vars(sample), **vars(tally))
+        return Bootstrap(**vars(sample), redrawn=tally.redrawn, negative_means=tally.negative_means)
 
     @property
     def _is_plain(self) -> bool:

@@ -1,6 +1,4 @@
-"""The log-link GLM, by statsmodels: any Tweedie power, and a Hoerl curve for the pattern."""
-
-import warnings
+"""The log-link GLM, by Fisher scoring: any Tweedie power, and a Hoerl curve for the pattern."""
 
 import numpy as np
 
@@ -12,13 +10,13 @@ from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.triangle.timeline import Timeline
 
-_MOST_ITERATIONS = 60
+_MOST_FULL_STEPS = 60
 _MOST_SHORT_STEPS = 600
 _TOLERANCE = 1e-10
 _WORST_CONDITION = 1e8  # of the standardised information matrix, per parameter
 _FARTHEST = 50.0  # in the logarithm of a mean, from where it started
 _VANISHED = 1e-6  # a mean this small against its own increment
-_LARGEST_DESIGN = 16_000_000  # cells × parameters; statsmodels holds several copies
+_LARGEST_DESIGN = 16_000_000  # cells × parameters
 
 
 def free_effects(increments: Increments, power: float) -> Effects:
@@ -30,7 +28,7 @@ def free_effects(increments: Increments, power: float) -> Effects:
             "cannot_fit",
             f"The increments at age {name_ages(increments.triangle, bad)} do not add up to a "
             f"positive amount, which the GLM with power {power:g} needs.",
-            "Use power=1, which allows it, or exclude the negative increments.",
+            "Use `power=1`, which allows it, or exclude the negative increments.",
         )
     levels, pattern = marginal_solution(increments, increments.used.astype(float))
     basis = np.eye(len(columns))[:, columns][:, 1:]
@@ -122,7 +120,7 @@ def _fit(
     unit = np.abs(increments.amounts[rows, columns]).mean()
     shift = np.log(unit) * (np.arange(len(start)) < count)
     amounts, offset = increments.amounts[rows, columns] / unit, np.log(width[columns])
-    found = fit_log_link(amounts, design, offset, power, start - shift)
+    found = _fit_log_link(amounts, design, offset, power, start - shift)
     if found is None:
         raise _no_convergence(increments, power)
     estimates, covariance = found[0] + shift, found[1] * unit ** (power - 2)
@@ -141,18 +139,17 @@ def _no_convergence(increments: Increments, power: float) -> ReservingError:
     return ReservingError("cannot_fit", problem, "Use the plain ODP, or exclude those increments.")
 
 
-def fit_log_link(
+def _fit_log_link(
     amounts: Floats, design: Floats, offset: Floats, power: float, start: Floats
 ) -> tuple[Floats, Floats] | None:
-    """Estimates and their covariance at φ = 1, or None if the fit runs away."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # a failure is judged here, and refused in plain words
-        try:
-            estimates = _full_steps(amounts, design, offset, power, start)
-            if estimates is None:
-                estimates = _short_steps(amounts, design, offset, power, start)
-        except np.linalg.LinAlgError:
-            return None
+    """Estimates and their covariance at φ = 1, or None if the fit runs away.
+
+    `design` is cells × parameters, and `amounts` and `offset` have one value for each cell.
+    """
+    with np.errstate(all="ignore"):  # a failure is judged here, and refused in plain words
+        estimates = _fisher_scoring(amounts, design, offset, power, start, damped=False)
+        if estimates is None:  # full steps can circle a solution when the data are erratic
+            estimates = _fisher_scoring(amounts, design, offset, power, start, damped=True)
         if estimates is None:
             return None
         means = np.exp(design @ estimates + offset)
@@ -167,48 +164,22 @@ def fit_log_link(
     return estimates, np.linalg.inv(standard) / scale
 
 
-def _full_steps(
-    amounts: Floats, design: Floats, offset: Floats, power: float, start: Floats
+def _fisher_scoring(
+    amounts: Floats, design: Floats, offset: Floats, power: float, start: Floats, damped: bool
 ) -> Floats | None:
-    from statsmodels.genmod import families
-    from statsmodels.genmod.generalized_linear_model import GLM
-
-    # Only the variance function matters to the estimates. The Gaussian family lends it a
-    # deviance that stays finite at negative increments, as the Tweedie deviance does not.
-    family = families.Gaussian(families.links.Log())
-    family.variance = families.varfuncs.Power(power)
-    try:
-        result = GLM(amounts, design, family, offset=offset, hasconst=True).fit(
-            start, _MOST_ITERATIONS, tol=_TOLERANCE, scale=1.0, tol_criterion="params"
-        )
-    except ValueError:
-        return None
-    if not result.converged:
-        return None
-    # A fit can also come to rest where a mean has vanished, and the score has not.
-    step = _step(amounts, design, offset, power, result.params)
-    return result.params if np.abs(step).max() < 1e3 * _TOLERANCE else None
-
-
-def _short_steps(
-    amounts: Floats, design: Floats, offset: Floats, power: float, start: Floats
-) -> Floats | None:
-    """statsmodels never shortens a step, and can circle a solution when the data are erratic."""
+    """Step by (X′WX)⁻¹ X′W (y/m − 1), with W = diag m^(2−p), until the steps vanish."""
     estimates = start
-    for _ in range(_MOST_SHORT_STEPS):
-        step = _step(amounts, design, offset, power, estimates)
+    for _ in range(_MOST_SHORT_STEPS if damped else _MOST_FULL_STEPS):
+        means = np.exp(design @ estimates + offset)
+        weighted = design.T * means ** (2 - power)
+        try:
+            step = np.linalg.inv(weighted @ design) @ (weighted @ (amounts / means - 1))
+        except np.linalg.LinAlgError:
+            break
         length = np.abs(step).max()
         if length < _TOLERANCE:
-            return estimates
-        estimates = estimates + step / (3 * max(length, 1.0))
+            return estimates if damped else estimates + step
+        estimates = estimates + (step / (3 * max(length, 1.0)) if damped else step)
         if not np.abs(design @ (estimates - start)).max() < _FARTHEST:
             break
     return None
-
-
-def _step(
-    amounts: Floats, design: Floats, offset: Floats, power: float, estimates: Floats
-) -> Floats:
-    means = np.exp(design @ estimates + offset)
-    weighted = design.T * means ** (2 - power)
-    return np.linalg.inv(weighted @ design) @ (weighted @ (amounts / means - 1))

@@ -93,7 +93,7 @@ def ages_without_data(increments: Increments) -> list[Note]:
         raise ReservingError(
             "too_little_data",
             f"There is no usable increment at age {name_ages(triangle, lacking)}.",
-            "Fill the gaps, exclude less, or let ODP(hoerl=True) bridge that age.",
+            "Fill the gaps, exclude less, or let `hoerl=True` bridge that age.",
         )
     return no_development(triangle, last & needed)
 

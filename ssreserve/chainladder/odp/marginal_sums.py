@@ -1,7 +1,8 @@
 """From increments to levels and a pattern, by solving the marginal sums.
 
 These are the quasi-likelihood equations of the ODP model. No logarithm is taken, so a column
-sum V_j may be negative. The last axis of H, V, x and y is the batch, and each y adds up to 1.
+sum may be negative. Levels x and shares y solve Σ_j w_ij·x_i·y_j = H_i for each row sum, and
+Σ_i w_ij·x_i·y_j = V_j for each column sum. Each y adds up to 1.
 """
 
 from dataclasses import replace
@@ -28,7 +29,10 @@ _NO_SHARE = 1e-9
 def solve_margins(
     weights: Floats, rows: Floats, columns: Floats, start: Floats | None = None
 ) -> tuple[Floats, Floats]:
-    """x and y, with NaN for any member of the batch that has no solution."""
+    """x (origins × batch) and y (ages × batch), with NaN wherever there is no solution.
+
+    `weights` is origins × ages; the sums `rows` and `columns` are shaped as x and y.
+    """
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         if _is_staircase(weights):
             pattern = _backwards(weights, rows, columns)
@@ -37,7 +41,7 @@ def solve_margins(
         return rows / (weights @ pattern), pattern
 
 
-def unlinked(cells: Mask) -> tuple[Mask, Mask]:
+def _unlinked(cells: Mask) -> tuple[Mask, Mask]:
     """Rows and columns that no chain of cells joins to the fullest column."""
     columns = np.arange(cells.shape[1]) == np.argmax(cells.sum(axis=0))
     while True:
@@ -48,7 +52,7 @@ def unlinked(cells: Mask) -> tuple[Mask, Mask]:
         columns = reached
 
 
-def margin_covariance(variances: Floats) -> Floats:
+def _margin_covariance(variances: Floats) -> Floats:
     """Covariance of the row sums and column sums of independent cells."""
     return np.block(
         [
@@ -64,7 +68,7 @@ def relative_covariance(means: Floats, margins: Floats) -> Floats:
     It is the sandwich D⁻¹ C D⁻¹, where D is the derivative of the fitted sums by ln |x| and
     ln |y|. The largest y is held fixed, since only the products x_i y_j are identified.
     """
-    slope = margin_covariance(means)
+    slope = _margin_covariance(means)
     free = np.diag(slope) != 0
     sums = np.abs(means.sum(axis=0))
     # The first of those near the top, so that rounding does not decide a tie.
@@ -152,13 +156,13 @@ def marginal_effects(increments: Increments, weights: Floats | float = 1.0) -> E
     levels, pattern = marginal_solution(increments, weights)
     means = weights * np.outer(levels, pattern)
     dispersion = dispersion_of(increments, means, 1.0)
-    covariance = relative_covariance(means, dispersion * margin_covariance(np.abs(means)))
+    covariance = relative_covariance(means, dispersion * _margin_covariance(np.abs(means)))
     return Effects(levels, pattern, covariance, np.full(len(pattern), dispersion))
 
 
 def marginal_solution(increments: Increments, weights: Floats) -> tuple[Floats, Floats]:
     """Levels and shares, zero for the origins and ages that are out of the fit."""
-    require_linked(increments)
+    _require_linked(increments)
     rows, columns = increments.rows, increments.columns
     live = weights[np.ix_(rows, columns)]
     x, y = solve_margins(
@@ -182,9 +186,9 @@ def dispersion_of(increments: Increments, means: Floats, power: float) -> float:
     return pearson_dispersion(increments.amounts, means, increments.used, power, parameters)
 
 
-def require_linked(increments: Increments) -> None:
+def _require_linked(increments: Increments) -> None:
     """Refuse data in which some origins share no age with the others."""
-    rows, _ = unlinked(increments.used & increments.columns)
+    rows, _ = _unlinked(increments.used & increments.columns)
     if (rows & increments.rows).any():
         triangle = increments.triangle
         raise ReservingError(
@@ -262,7 +266,7 @@ def column_notes(increments: Increments) -> list[Note]:
 def _is_determined(means: Floats) -> bool:
     """False where the fit has run away, so that only vanishing cells still join its parts."""
     scale = np.minimum.outer(means.sum(axis=1), means.sum(axis=0))
-    return not unlinked(means > _NO_SHARE * scale)[0].any()
+    return not _unlinked(means > _NO_SHARE * scale)[0].any()
 
 
 def _no_solution(increments: Increments) -> ReservingError:

@@ -13,6 +13,7 @@ from ssreserve.chainladder.odp.increments import ages_without_data, usable_incre
 from ssreserve.chainladder.odp.marginal_sums import anchor, column_notes, marginal_effects
 from ssreserve.chainladder.odp.tail import find_tail
 from ssreserve.errors import ReservingError, is_number, require_choice
+from ssreserve.method import require_triangle
 from ssreserve.notes import assumption
 from ssreserve.reserves.tail import TailOptions
 from ssreserve.triangle.core import Triangle
@@ -42,11 +43,11 @@ class ODP(TailOptions):
         if not is_number(self.power) or not (self.power == 0 or 1 <= self.power <= 3):
             raise ReservingError(
                 "bad_option",
-                f"power is {self.power!r}.",
+                f"`power` is {self.power!r}.",
                 "Give 0, or a Tweedie power from 1 (Poisson) through 2 (gamma) to 3.",
             )
         if not isinstance(self.hoerl, bool | np.bool_):
-            raise ReservingError("bad_option", f"hoerl is {self.hoerl!r}.", "Give True or False.")
+            raise ReservingError("bad_option", f"`hoerl` is {self.hoerl!r}.", "Give True or False.")
         if self.simulation is not None:
             require_choice("simulation", self.simulation, ("bootstrap", "parametric"))
         if self.simulation == "bootstrap" and (self.hoerl or self.power != 1):
@@ -97,12 +98,3 @@ class ODP(TailOptions):
             effects, increments.used, pd.concat(rows), tuple(notes), details
         )
         return ODPFit(increments, estimates, tail)
-
-
-def require_triangle(triangle: object) -> None:
-    if not isinstance(triangle, Triangle):
-        raise ReservingError(
-            "bad_option",
-            f"A model is fitted to a Triangle, not to a {type(triangle).__name__}.",
-            "Make one with Triangle(...) or read_triangle(...).",
-        )

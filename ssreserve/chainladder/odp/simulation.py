@@ -144,8 +144,10 @@ def parametric_sampler(triangle: Triangle, effects: Effects) -> Sampler:
     have either sign, it is all normal.
     """
     expected, _ = effects.path(triangle.latest, cells_projected(triangle))
-    origins, own = len(expected), np.diag(effects.covariance)
-    relative = own[:origins, None] + own[origins:] + 2 * effects.covariance[:origins, origins:]
+    origins, diagonal = len(expected), np.diag(effects.covariance)
+    relative = (
+        diagonal[:origins, None] + diagonal[origins:] + 2 * effects.covariance[:origins, origins:]
+    )
     relative = np.maximum(relative, 0.0)
     signed = effects.power == 0 or (effects.pattern < 0).any()
     skewed = np.minimum(relative, 0.0 if signed else 1.0)
@@ -155,7 +157,7 @@ def parametric_sampler(triangle: Triangle, effects: Effects) -> Sampler:
     variances = effects.variances(expected)
 
     def sampler(rng: np.random.Generator, draws: int) -> Iterator[Block]:
-        errors = covariance_root(effects.covariance) @ rng.standard_normal((len(own), draws))
+        errors = covariance_root(effects.covariance) @ rng.standard_normal((len(diagonal), draws))
         reached = np.repeat(triangle.latest[:, None], draws, axis=1)
         for j in np.flatnonzero(expected.any(axis=0)):
             rows = np.flatnonzero(expected[:, j])

@@ -57,11 +57,13 @@ def with_tail(
         factors = factor * rng.lognormal(-spread / 2, np.sqrt(spread), draws)
         amounts = (factors - 1) * reached
         rows = np.flatnonzero(variances)
-        own, variance = means[rows, None], variances[rows, None]
+        mean, variance = means[rows, None], variances[rows, None]
         if effects.power == 0:
             amounts[rows] += np.sqrt(variance) * rng.standard_normal((rows.size, draws))
         else:
-            amounts[rows] += signed_gamma(rng, own.repeat(draws, 1), variance / np.abs(own)) - own
+            amounts[rows] += (
+                signed_gamma(rng, mean.repeat(draws, 1), variance / np.abs(mean)) - mean
+            )
         rows = np.flatnonzero(latest)
         yield rows, np.full(rows.size, len(triangle.ages)), amounts[rows]
 

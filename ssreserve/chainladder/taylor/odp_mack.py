@@ -29,8 +29,8 @@ from ssreserve.chainladder.odp.increments import (
     net_sums,
 )
 from ssreserve.chainladder.odp.marginal_sums import column_notes
-from ssreserve.chainladder.odp.model import require_triangle
 from ssreserve.errors import ReservingError, require_choice
+from ssreserve.method import require_triangle
 from ssreserve.notes import Note, assumption
 from ssreserve.triangle.core import Triangle
 

@@ -30,7 +30,6 @@ from ssreserve.chainladder.odp.marginal_sums import (
     marginal_solution,
     relative_covariance,
 )
-from ssreserve.chainladder.odp.model import require_triangle
 from ssreserve.chainladder.taylor.correlations import (
     DEFAULT_DRAWS,
     cross_classified_correlation,
@@ -40,6 +39,7 @@ from ssreserve.chainladder.taylor.correlations import (
 )
 from ssreserve.chainladder.taylor.odp_mack import odp_mack_estimates
 from ssreserve.errors import ReservingError, require_choice
+from ssreserve.method import require_triangle
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.draws import DEFAULT_SEED
 from ssreserve.triangle.core import Triangle, name_origins
@@ -111,14 +111,12 @@ class SemiRecursive:
         if recursion == 1:  # α^(1−λ) is 1, and the levels drop out of the model.
             estimates = odp_mack_estimates(triangle, by_age=False)
         elif self.estimator == "glm":
-            estimates = glm_estimates(triangle, recursion)
+            estimates = _glm_estimates(triangle, recursion)
         else:
-            estimates = chain_ladder_estimates(triangle, recursion)
-        estimates = replace(
-            estimates,
-            notes=(*estimates.notes, *[_FIRST_ORDER] * (0 < recursion < 1)),
-            details={"recursion": recursion, "estimator": self.estimator, **estimates.details},
-        )
+            estimates = _chain_ladder_estimates(triangle, recursion)
+        notes = (*estimates.notes, _FIRST_ORDER) if 0 < recursion < 1 else estimates.notes
+        details = {"recursion": recursion, "estimator": self.estimator, **estimates.details}
+        estimates = replace(estimates, notes=notes, details=details)
         return SemiRecursiveFit(self.name, triangle, estimates)
 
 
@@ -134,7 +132,7 @@ def developing_origin(triangle: Triangle, origin: object) -> int:
     return row
 
 
-def chain_ladder_estimates(triangle: Triangle, recursion: float) -> IncrementEstimates:
+def _chain_ladder_estimates(triangle: Triangle, recursion: float) -> IncrementEstimates:
     """The ODP levels α and shares β, so that a = α^(1−λ) and ψ_j = β_j / (β_1 + … + β_(j−1))^λ.
 
     Their errors allow for the dependence within a row that λ brings.
@@ -183,7 +181,7 @@ def chain_ladder_estimates(triangle: Triangle, recursion: float) -> IncrementEst
     return IncrementEstimates(effects, used, table, tuple(notes), details)
 
 
-def glm_estimates(triangle: Triangle, recursion: float) -> IncrementEstimates:
+def _glm_estimates(triangle: Triangle, recursion: float) -> IncrementEstimates:
     """The Poisson GLM with offset λ·ln X, whose equations are marginal sums with weights X^λ."""
     weights = past_weights(triangle, recursion)
     increments = usable_increments(triangle, weights > 0)

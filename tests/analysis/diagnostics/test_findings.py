@@ -1,5 +1,6 @@
 """The tests behind the findings: their moments, false alarms and power."""
 
+import ast
 import json
 import re
 import shlex
@@ -85,8 +86,9 @@ def test_sound_models_seldom_have_a_finding(model, make, n, count):
 )
 def test_a_planted_fault_is_found_and_the_advice_runs(fault, run, tmp_path):
     triangle = from_noise(planted(np.random.default_rng(3), 20, fault))
-    tests = ssr.diagnose(ssr.fit(triangle, "none")).tests()
-    text = tests.loc[fault, "finding"]
+    triangle.to_frame().to_csv(path := tmp_path / "paid.csv")
+    result = run("diagnose", path, "--model", "none", "--format", "json")
+    (text,) = (row["finding"] for row in json.loads(result.out)["tests"] if row["test"] == fault)
     expected = {
         "outlier": "--exclude 3:2",
         "calendar": "--exclude-diagonal 19",
@@ -97,9 +99,17 @@ def test_a_planted_fault_is_found_and_the_advice_runs(fault, run, tmp_path):
         "spread_by_volume": "vary less",
     }
     assert expected.get(fault, "(") in text
-    triangle.to_frame().to_csv(path := tmp_path / "paid.csv")
     for options in re.findall(r"\((--[\w-]+ [^),]+)", text):
         assert run("diagnose", path, *shlex.split(options), "--format", "csv").code == 0
+
+
+@pytest.mark.parametrize("fault", ["outlier", "calendar", "origin"])
+def test_in_python_a_finding_gives_the_keyword_that_excludes_the_fault(fault):
+    triangle = from_noise(planted(np.random.default_rng(3), 20, fault))
+    text = ssr.diagnose(ssr.fit(triangle, "none")).tests().loc[fault, "finding"]
+    ((keyword, value),) = re.findall(r"`(\w+)=(\[.*?\])`", text)
+    without = triangle.exclude(**{keyword: ast.literal_eval(value)})
+    assert fault not in failed(ssr.diagnose(ssr.fit(without, "none")))
 
 
 def test_a_finding_goes_once_its_advice_is_taken():
@@ -107,7 +117,7 @@ def test_a_finding_goes_once_its_advice_is_taken():
     before = ssr.diagnose(ssr.fit(afg, "basic"))
     assert failed(before) == {"first_development"}
     assert "-0.97" in before.findings[0]
-    assert "--model development" in before.findings[0]
+    assert '`model="development"`' in before.findings[0]
     after = ssr.diagnose(ssr.fit(afg, "development"))
     assert after.findings == ()
     assert "only a large fault" in after.verdict

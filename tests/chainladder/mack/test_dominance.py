@@ -26,7 +26,7 @@ def test_the_ratio_behind_the_error_is_named(cells, names):
 
 
 def test_the_remedy_works():
-    assert says(ssr.fit(TINY, "mack").forecast().warnings, "--exclude 2021:12")
+    assert says(ssr.fit(TINY, "mack").forecast().warnings, "`cells=[('2021', '12')]`")
     for repaired in (TINY.exclude(cells=[(2021, 12)]), edited(TINY, r1c0=0)):
         fit = ssr.fit(repaired, "mack")
         assert total(fit)["se"] < 50
