@@ -49,6 +49,10 @@ class Correlations(notebook.Result):
         """A row for each pair of future ages, and a column for each model.
 
         A model that cannot be fitted has NaN, and a warning gives its reason.
+
+        Returns
+        -------
+        pandas.DataFrame
         """
         return self._table.copy()
 
@@ -65,10 +69,31 @@ class Correlations(notebook.Result):
 def cumulative_correlations(
     triangle: Triangle, origin: object = None, models: _Models = "development"
 ) -> Correlations:
-    """Mack, ODP Mack and the cross-classified ODP, and then `models`, side by side.
+    """Correlations of one origin's future cumulatives, under several models side by side.
 
-    `origin` is by default the newest with a positive latest value. `models` is a state-space
-    model or its name, a `SemiRecursive`, or a dict of them by column name.
+    Mack, ODP Mack and the cross-classified ODP come first. Parameters are taken as known.
+
+    Parameters
+    ----------
+    triangle : Triangle
+        The claims.
+    origin : str or int, optional
+        By default, the newest with a positive latest value.
+    models : str, Model, SemiRecursive or dict, default "development"
+        A state-space or semi-recursive model to add, or several by column name.
+
+    Returns
+    -------
+    Correlations
+        Its `summary()` has a row for each pair of future ages, and a column for each model.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> from ssreserve.analysis import cumulative_correlations
+    >>> table = cumulative_correlations(ssr.load_example("afg")).summary()
+    >>> table.iloc[0][["mack", "odp"]].round(3).tolist()
+    [0.978, 0.719]
     """
     require_triangle(triangle)
     if origin is None:

@@ -24,8 +24,29 @@ def one_year(
 ) -> "OneYear":
     """How far the estimated ultimates may move in the next twelve months, and in later years.
 
-    `fit` is of a state-space model, on one line or several, or of Mack's on one. The value at
-    risk is the rise in the estimate at `level`. Mack's model has none.
+    A year's result is the estimate of the ultimate at its end, less that at its start.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of a state-space model, on one line or several, or of Mack's on one.
+    level : float, default 0.995
+        The value at risk is the result at this probability. Mack's model has none.
+    draws : int, optional
+        How many outcomes to draw.
+    seed : int, optional
+        The same seed gives the same draws.
+
+    Returns
+    -------
+    OneYear
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> result = ssr.one_year(ssr.fit(ssr.load_example("afg"), "mack"))
+    >>> round(result.summary().loc["total", "one_year_se"])
+    25182
     """
     (level,) = checked_levels([level])
     if not isinstance(fit, HasOneYear):
@@ -38,7 +59,17 @@ def one_year(
 
 
 class OneYear(notebook.Result):
-    """Made by `one_year`. Columns that start with `mack_` are the plain chain ladder's."""
+    """The errors of future years' results. Made by `one_year`.
+
+    Columns that start with `mack_` are Merz and Wüthrich's, by the plain chain ladder.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> result = ssr.one_year(ssr.fit(ssr.load_example("afg"), "mack"))
+    >>> round(result.run_off().loc[1, "remaining_se"])
+    26909
+    """
 
     def __init__(self, tables: OneYearTables, level: float, seed: int) -> None:
         self.level, self._seed, self._forecast = level, seed, tables.forecast
@@ -56,11 +87,23 @@ class OneYear(notebook.Result):
         return self._notes
 
     def summary(self) -> pd.DataFrame:
-        """The fit's `one_year()`: a row for each origin, then "total"."""
+        """Next year's `one_year_se`, beside the `reserve` and its `se` to ultimate.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each origin, then "total".
+        """
         return self._origins.copy()
 
     def by_line(self) -> pd.DataFrame:
-        """The same, with a row for each line, then "total"."""
+        """The figures of `summary()` for each line.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each line, then "total".
+        """
         if self._by_line is not None:
             return self._by_line.copy()
         index = pd.Index([*self._lines, "total"], name="line")
@@ -70,6 +113,11 @@ class OneYear(notebook.Result):
         """The total's result in each future year, as seen from today.
 
         `remaining_se` is the error still to emerge from the start of that year.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each year.
         """
         table = self._years.copy()
         squares = table["one_year_se"].to_numpy() ** 2
@@ -77,7 +125,13 @@ class OneYear(notebook.Result):
         return table
 
     def draws(self) -> pd.DataFrame:
-        """The first year's `total`, "origin …" and "line …" results, then each "year …" total."""
+        """The first year's `total`, "origin …" and "line …" results, then each "year …" total.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each draw.
+        """
         if self._draws is None:
             raise ReservingError(
                 "bad_option",
@@ -87,7 +141,12 @@ class OneYear(notebook.Result):
         return self._draws()
 
     def to_dict(self) -> dict[str, Any]:
-        """What `ssreserve one-year --format json` prints."""
+        """What `ssreserve one-year --format json` prints.
+
+        Returns
+        -------
+        dict
+        """
         moments, simulated = moments_of(self._forecast), self._draws is not None
         *origins, total = records(self._origins)
         del total["origin"]

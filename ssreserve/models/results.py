@@ -28,6 +28,8 @@ from ssreserve.triangle.exclusions import find_label
 
 
 class StateSpaceBase(BaseFit):
+    """What the state-space fits of one triangle and of several have in common."""
+
     def __init__(self, solution: FittedModel) -> None:
         self._solution, self._estimate = solution, solution.estimate
         self.model, self.method = solution.specification.name, solution.method
@@ -48,10 +50,12 @@ class StateSpaceBase(BaseFit):
 
     @property
     def aic(self) -> float:
+        """Akaike's information criterion. Lower is better."""
         return self._solution.criteria[0]
 
     @property
     def bic(self) -> float:
+        """The Bayesian information criterion. Lower is better."""
         return self._solution.criteria[1]
 
     @property
@@ -92,7 +96,13 @@ class StateSpaceBase(BaseFit):
         return pd.Series({name: get(values)[0] for name, get in getters.items()}, dtype=float)
 
     def coefficients(self) -> pd.DataFrame:
-        """The GLS `estimate` of each element of β, and its `se`."""
+        """The generalised least squares estimates of the fixed coefficients β, such as the μ_j.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The `estimate` and `se` of each.
+        """
         filtered, solution = self.filtered, self._solution
         errors = np.sqrt(np.diag(filtered.coefficient_covariance))
         names = map(solution.assembly.builder.describe, solution.compiled.coefficients.tolist())
@@ -111,11 +121,38 @@ class StateSpaceBase(BaseFit):
         It is the error of the change in the estimated ultimate over the next twelve months, or
         over a later `year` as seen from today. Its squares over all years add up to se².
         `value_at_risk` is the simulated rise at `level`. `ssreserve.one_year` has the run-off.
+
+        Parameters
+        ----------
+        year : int, default 1
+            Which future year's result, as seen from today.
+        level : float, default 0.995
+            The probability level of the value at risk.
+        draws : int, optional
+            How many outcomes to draw.
+        seed : int, optional
+            The same seed gives the same draws.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each origin, then "total".
         """
         return DevelopmentResults(self._solution, year, level, draws, seed).by_origin()
 
     def matrices(self, diagonal: object) -> dict[str, pd.DataFrame]:
-        """The labelled matrices of one past or future diagonal, keyed as `Step`'s fields."""
+        """The system's matrices on one diagonal.
+
+        Parameters
+        ----------
+        diagonal : str or int
+            The label of a past or future calendar period.
+
+        Returns
+        -------
+        dict of str to pandas.DataFrame
+            Labelled, and keyed as the fields of `statespace.Step`.
+        """
         solution = self._solution
         compiled = solution.predictive.system.compiled
         return labelled_matrices(solution.assembly, compiled, solution.values, diagonal)
@@ -126,13 +163,24 @@ class StateSpaceBase(BaseFit):
         return self._estimate.filtered
 
     def to_statsmodels(self) -> Any:
-        """The fitted system as an `MLEModel`, whose `.loglike([])` is `loglik`."""
+        """The fitted system for statsmodels.
+
+        Returns
+        -------
+        statsmodels.tsa.statespace.mlemodel.MLEModel
+            Its `loglike([])` is this fit's `loglik`.
+        """
         filtered = self.filtered
         beta = None if self._estimate.objective.diffuse else filtered.coefficients
         return statespace.to_statsmodels(filtered.system, filtered.observations, beta)
 
     def to_filterpy(self) -> FilterpyRun:
-        """The fitted system for filterpy, at the estimate of β: its likelihood is the profile."""
+        """The fitted system for filterpy, at the estimate of β: its likelihood is the profile.
+
+        Returns
+        -------
+        FilterpyRun
+        """
         filtered = self.filtered
         return statespace.to_filterpy(filtered.system, filtered.observations, filtered.coefficients)
 
@@ -144,6 +192,7 @@ class StateSpaceBase(BaseFit):
         return self.summary()
 
     def line_residuals(self) -> list[Residuals]:
+        """For `diagnose` and the plots: see `method.HasResiduals`."""
         solution, lines = self._solution, []
         for k, line in enumerate(solution.assembly.lines):
             standardised, innovations = solution.standardised(k), solution.innovations(k)
@@ -165,9 +214,11 @@ class StateSpaceBase(BaseFit):
         return lines
 
     def line_effects(self) -> list[pd.DataFrame]:
+        """For `diagnose`: see `method.HasEffects`."""
         return effect_tables(self._solution)
 
     def one_year_tables(self, level: float, draws: int | None, seed: int) -> OneYearTables:
+        """For `ssreserve.one_year`: see `method.HasOneYear`."""
         results = DevelopmentResults(self._solution, 1, level, draws, seed, whole=True)
         return OneYearTables(
             results.forecast,
@@ -239,7 +290,29 @@ def fitted_model_of(fit: object, purpose: str) -> FittedModel:
 
 
 class StateSpaceFit(StateSpaceBase):
-    """Estimates, and the forecast that follows from them. Made by `ssreserve.fit`."""
+    """A state-space model's estimates on one triangle. Made by `ssreserve.fit`.
+
+    The log link ratios are δ_ij = μ_j + σ_j·(noise + effects). `by_age()` has the μ_j and σ_j, and
+    `params` the hyperparameters, which set the sizes of the effects and the law of the σ_j.
+
+    Attributes
+    ----------
+    triangle : Triangle
+        What was fitted.
+    model : str
+        The model's name.
+    method : str
+        How it was estimated: "ml", "reml", "moments" or "bayes".
+    variance : str
+        The law for σ_j.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> fit = ssr.fit(ssr.load_example("afg"), "basic")
+    >>> fit.by_age()["mu"].head(3).round(2).tolist()
+    [7.35, 1.52, 0.5]
+    """
 
     def __init__(self, solution: FittedModel) -> None:
         super().__init__(solution)
@@ -248,31 +321,81 @@ class StateSpaceFit(StateSpaceBase):
         self._factors = part.factors
 
     def by_age(self) -> pd.DataFrame:
-        """For the factor into each age: the `count` used, `mu`, `mu_se` and `sigma`."""
+        """For the factor into each age: the `count` used, `mu`, `mu_se` and `sigma`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each age.
+        """
         return self._by_age(0)
 
     def log_factors(self) -> pd.DataFrame:
-        """The δ_ij (Table 3), net of any inflation. NaN where unobserved, undefined or excluded."""
+        """δ_ij = ln(C_ij / C_i,j−1), net of any inflation.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Origins by ages. NaN where unobserved, undefined or excluded.
+        """
         return self.triangle.labelled(self._factors.delta, self.triangle.ages)
 
     def standardised_factors(self) -> pd.DataFrame:
-        """(δ_ij − μ_j) / σ_j, as (7) and Table 5; 0 where σ_j is 0."""
+        """(δ_ij − μ_j) / σ_j, and 0 where σ_j is 0.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Origins by ages.
+        """
         return self.triangle.labelled(self._solution.standardised(0), self.triangle.ages)
 
     def innovations(self) -> pd.DataFrame:
-        """Each factor's standardised error of prediction from all those before it."""
+        """Each factor's standardised error of prediction from all those before it.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Origins by ages.
+        """
         return self.triangle.labelled(self._solution.innovations(0), self.triangle.ages)
 
     def summary(self) -> Summary:
+        """The estimates, the likelihood and the notes.
+
+        Returns
+        -------
+        Summary
+            It prints as text, and shows as tables in a notebook.
+        """
         return self._summary({"variance law": self.variance}, {"by age": self.by_age()})
 
     def forecast(self) -> Forecast:
+        """The distribution of what is still to come.
+
+        Returns
+        -------
+        Forecast
+        """
         forecast = self._solution.forecast()
         assert isinstance(forecast, Forecast)
         return forecast
 
     def cumulative_correlation(self, origin: object, process_only: bool = False) -> pd.DataFrame:
-        """Correlations between one origin's future cumulatives. `process_only` takes β as known."""
+        """Correlations between one origin's future cumulatives.
+
+        Parameters
+        ----------
+        origin : str or int
+            The label of an origin that is still developing.
+        process_only : bool, default False
+            Take the parameters as known, and so leave out estimation error.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Future ages by future ages.
+        """
         row = find_label("origin", origin, self.triangle.origins)
         ages = self.triangle.ages[self.triangle.latest_column[row] + 1 :]
         predictive, adjustment = self._solution.predictive, self._solution.adjustment()
@@ -295,11 +418,29 @@ class StateSpaceFit(StateSpaceBase):
         return pd.DataFrame(correlation_of(covariance), index=index, columns=index)
 
     def process_correlation(self, origin: object) -> pd.DataFrame:
+        """For `cumulative_correlations`: see `method.HasCorrelations`."""
         return self.cumulative_correlation(origin, process_only=True)
 
 
 class StackedFit(StateSpaceBase):
-    """Joint estimates for related lines. Made by `ssreserve.fit` from a list of triangles."""
+    """Joint estimates for related lines. Made by `ssreserve.fit` from a list of triangles.
+
+    Attributes
+    ----------
+    triangles : tuple of Triangle
+        What was fitted.
+    model : str
+        The model's name.
+    method : str
+        How it was estimated: "ml", "reml", "moments" or "bayes".
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> fit = ssr.fit(ssr.load_example("braun"), "basic")
+    >>> fit.correlation().shape
+    (2, 2)
+    """
 
     def __init__(self, solution: FittedModel) -> None:
         super().__init__(solution)
@@ -307,25 +448,55 @@ class StackedFit(StateSpaceBase):
         self._names = solution.assembly.alignment.names
 
     def by_age(self) -> pd.DataFrame:
-        """By line and age: the `count` of factors used, `mu`, `mu_se` and `sigma`."""
+        """By line and age: the `count` of factors used, `mu`, `mu_se` and `sigma`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each line and age.
+        """
         tables = {name: self._by_age(k) for k, name in enumerate(self._names)}
         return pd.concat(tables, names=["line"])
 
     def correlation(self, age: object = None) -> pd.DataFrame:
-        """Between the lines' noise in the factors into an age; by default the second age."""
+        """The correlations of the lines' noise in the factors into one age.
+
+        Parameters
+        ----------
+        age : str or int, optional
+            By default, the second age.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Lines by lines.
+        """
         ages = self._solution.assembly.alignment.timeline.ages
         return self._square(
             self._solution.correlations()[1 if age is None else find_label("age", age, ages)]
         )
 
     def calendar_correlation(self) -> pd.DataFrame:
-        """Between the lines' calendar shocks."""
+        """Between the lines' calendar shocks.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Lines by lines.
+        """
         found = self._solution.assembly.shocks.calendar
         return self._square(
             found.matrix(self._solution.values) if found else np.eye(len(self._names))
         )
 
     def summary(self) -> Summary:
+        """The estimates, the likelihood and the notes.
+
+        Returns
+        -------
+        Summary
+            It prints as text, and shows as tables in a notebook.
+        """
         stacked = self._solution.specification
         assert isinstance(stacked, Stacked)
         structures = {
@@ -337,6 +508,12 @@ class StackedFit(StateSpaceBase):
         return self._summary(facts, {"by age": self.by_age()})
 
     def forecast(self) -> PortfolioForecast:
+        """The distribution of what is still to come, in each line and in their sum.
+
+        Returns
+        -------
+        PortfolioForecast
+        """
         forecast = self._solution.forecast()
         assert isinstance(forecast, PortfolioForecast)
         return forecast

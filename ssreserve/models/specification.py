@@ -47,17 +47,41 @@ _LAWS = {"auto": "shrunk", "basic": "free", "none": "loglinear"}
 
 @dataclass(frozen=True, init=False)
 class Model(LogTailOptions):
-    """δ_ij = μ_j + σ_j × (noise + effects), for any mix of components or their names.
+    """A state-space model of one triangle, as a sum of components.
 
-    A preset's name brings its components and its law: Model("auto", tail=1.05).
+    The log link ratio δ_ij = ln(C_ij / C_i,j−1), of origin i into age j, is::
 
-    variance: the law for σ_j: "free"; "loglinear", with σ_0 and σ_1 free and ln σ_j = a + b·j
-        after; "geometric", σ_j = σ_0·e^(b·j); or "shrunk", as in `auto`.
-    tail: growth after the last age: a factor, or a curve that μ_j and σ_j decay along,
-        "exponential" as (16) or "inverse_power".
-    tail_se: the standard error of the tail factor, in place of the curve's.
-    tail_years: how far a curve runs.
-    tail_ages: the ages between which it is fitted: "24:84", ":84" or (24, None).
+        δ_ij = μ_j + σ_j·(ε_ij + the components' effects),    ε_ij ~ N(0, 1)
+
+    With no components this is the no-effect model, "none", and not `auto`: `Model(tail=1.05)` has
+    no effects. For `auto` with a tail, use `fit(t, tail=1.05)` or `Model("auto", tail=1.05)`.
+
+    Parameters
+    ----------
+    *components : Component or str
+        Components, or their names, such as "development" and "calendar". The name of a
+        preset ("auto", "basic") brings its components and its variance law.
+    variance : {"loglinear", "free", "geometric", "shrunk"}, optional
+        The law for σ_j. "loglinear", the default without a preset, has σ_0 and σ_1 free and
+        ln σ_j = a + b·j after. "free" has one for each age, "geometric" is σ_j =
+        σ_0·e^(b·j), and "shrunk" is that of `auto`.
+    tail : float or {"exponential", "inverse_power"}, optional
+        Development after the last age: a factor such as 1.05, or a curve to fit. Along the
+        curve, ln μ_j and ln σ_j are linear in j, or in ln j for the inverse power.
+    tail_se : float, optional
+        The standard error of the tail factor.
+    tail_years : int, default 100
+        How far a fitted curve runs.
+    tail_ages : str or tuple, optional
+        The ages between which the curve is fitted: "24:84", ":84" or (24, None).
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> ssr.Model("development", "calendar").name
+    'development+calendar'
+    >>> ssr.Model(tail=1.05).name, ssr.Model("auto", tail=1.05).name
+    ('none', 'auto')
     """
 
     components: tuple[Component, ...]
@@ -93,7 +117,17 @@ class Model(LogTailOptions):
         object.__setattr__(self, "variance", variance)
 
     def changed(self, **changes: Any) -> "Model":
-        """A copy with other `components` or options."""
+        """A copy with other `components` or options.
+
+        Parameters
+        ----------
+        **changes
+            `components`, as a sequence, or any keyword of `Model`.
+
+        Returns
+        -------
+        Model
+        """
         arguments = vars(self) | changes
         return Model(*arguments.pop("components"), **arguments)
 
@@ -117,13 +151,32 @@ def named_model(name: str) -> Model:
 
 @dataclass(frozen=True, init=False)
 class Stacked:
-    """Several lines in one system: one model for them all, or one for each.
+    """Several lines in one state-space system: one model for them all, or one for each.
 
-    correlation: of the lines' noise in the same cell: "none", "constant" (one value), "full"
-        (a matrix), "by_age" (a matrix for each age), or a given number or matrix.
-    calendar_correlation: of their calendar shocks: the same, but for "by_age".
-    first_column: correlate the first amounts too, as (18) does. They measure volume, so two
+    Each line follows its `Model`. The noise of lines p and q in the same cell has::
+
+        Corr(ε_ij^p, ε_ij^q) = R_j[p, q]
+
+    Parameters
+    ----------
+    *models : Model or str
+        One for all the lines, or one for each.
+    correlation : str, float or array_like of shape (lines, lines), default "full"
+        R_j: "none", "constant" (one value), "full" (one matrix), "by_age" (a matrix for
+        each age), or a given number or matrix.
+    calendar_correlation : str, float or array_like of shape (lines, lines), default "none"
+        The same for the steps of the lines' calendar walks, but without "by_age".
+    first_column : bool, default False
+        Correlate the first amounts too, as de Jong does. They measure volume, so two
         growing books would read as correlated.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> lines = ssr.load_example("braun")
+    >>> fit = ssr.fit(lines, ssr.Stacked("basic", correlation=0.25))
+    >>> float(fit.correlation().iloc[0, 1].round(2))
+    0.25
     """
 
     models: tuple[Model, ...]
@@ -161,7 +214,17 @@ class Stacked:
             )
 
     def changed(self, **changes: Any) -> "Stacked":
-        """A copy with other `models` or options."""
+        """A copy with other `models` or options.
+
+        Parameters
+        ----------
+        **changes
+            `models`, as a sequence, or any keyword of `Stacked`.
+
+        Returns
+        -------
+        Stacked
+        """
         arguments = vars(self) | changes
         return Stacked(*arguments.pop("models"), **arguments)
 

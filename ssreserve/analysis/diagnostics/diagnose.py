@@ -33,9 +33,25 @@ _FEW = 100  # residuals, below which only a large fault shows
 
 
 def diagnose(fit: Fit[Any], level: float = DEFAULT_LEVEL) -> "Diagnostics":
-    """Examine the residuals of any fitted model, of one line or several.
+    """Examine the residuals of a fitted model, of one line or several.
 
-    If the model holds, the chance of having any finding at all is at most about `level`.
+    Parameters
+    ----------
+    fit : Fit
+        The result of `ssreserve.fit`. One that has no residuals is refused.
+    level : float, default 0.05
+        If the model holds, the chance of having any finding at all is at most about this.
+
+    Returns
+    -------
+    Diagnostics
+        The `verdict`, the `findings`, and the tables behind them.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> ssr.diagnose(ssr.fit(ssr.load_example("afg"), "basic")).verdict
+    'The model fails 1 of 9 tests at the 5% level, allowing for their number.'
     """
     if not is_number(level) or not 0 < level <= 0.5:
         raise ReservingError(
@@ -50,6 +66,20 @@ class Diagnostics(notebook.Result):
     """Tables of a fit's residuals, tests of them, and `findings`. Made by `diagnose`.
 
     For several lines, each table's index starts with the line.
+
+    Attributes
+    ----------
+    model : str
+        The name of the model examined.
+    level : float
+        The level of the tests, taken together.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> tests = ssr.diagnose(ssr.fit(ssr.load_example("afg"), "basic")).tests()
+    >>> tests["adjusted_p_value"].idxmin()
+    'first_development'
     """
 
     def __init__(self, fit: Fit[Any], level: float) -> None:
@@ -96,38 +126,85 @@ class Diagnostics(notebook.Result):
         return f"The model fails none of {made} tests {allowing}.{caution}"
 
     def standardised(self) -> pd.DataFrame:
-        """(δ_ij − μ_j) / σ_j, as de Jong's Table 5. For Mack and ODP, their `residuals()`."""
+        """(δ_ij − μ_j) / σ_j. For Mack and ODP, their `residuals()`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Origins by ages.
+        """
         return self._each(lambda x: x.triangle.labelled(x.standardised, x.triangle.ages))
 
     def innovations(self) -> pd.DataFrame:
-        """What is left once the model's effects are allowed for. The other tables use these."""
+        """What is left once the model's effects are allowed for. The other tables use these.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Origins by ages.
+        """
         return self._each(lambda x: x.triangle.labelled(x.innovations, x.triangle.ages))
 
     def moments(self) -> pd.DataFrame:
-        """Table 6: the `mean` and `sd` in each accident and calendar period, with lower tails."""
+        """The `mean` and `sd` in each accident and calendar period, with their lower tails.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each direction and period.
+        """
         return self._each(paper_tables.moment_table)
 
     def correlations(self) -> pd.DataFrame:
-        """Table 7: each age's, origin's and diagonal's multiple `correlation` with its past."""
+        """Each age's, origin's and diagonal's multiple `correlation` with those before it.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each direction and period.
+        """
         return self._each(paper_tables.correlation_table)
 
     def cells(self) -> pd.DataFrame:
-        """The cells beyond ±1.645, by the age that they end at; the least likely first."""
+        """The cells beyond ±1.645, by the age that they end at; the least likely first.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The `innovation`, `p_value` and `adjusted_p_value` of each.
+        """
         return self._each(distribution_tests.flagged_cells)
 
     def effects(self) -> pd.DataFrame:
         """Smoothed effects in units of σ_j, with 90% bands. Empty for a model without any.
 
         An effect whose level the μ_j absorb is `centred` on its average over the past.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The `estimate`, `se`, `lower` and `upper` of each value that an effect takes.
         """
         return self._joined(self._effects).copy()
 
     def between_lines(self) -> pd.DataFrame:
-        """Correlations of the standardised triangles, as (18) and Table 13. Empty for one line."""
+        """Correlations of the lines' standardised triangles. Empty for one line.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each pair: over "all" ages, "after first", and at each age.
+        """
         return between_lines.between_table(self._lines)
 
     def tests(self) -> pd.DataFrame:
-        """Every test, with its `p_value`, Holm's `adjusted_p_value`, and any `finding`."""
+        """Every test, with its `p_value`, Holm's `adjusted_p_value`, and any `finding`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each test.
+        """
         rows = [
             {
                 "line": line.name if line else "total",
@@ -145,7 +222,12 @@ class Diagnostics(notebook.Result):
         return table if self._several else table.droplevel("line")
 
     def to_dict(self) -> dict[str, Any]:
-        """What `ssreserve diagnose --format json` prints: each table as a list of rows."""
+        """What `ssreserve diagnose --format json` prints: each table as a list of rows.
+
+        Returns
+        -------
+        dict
+        """
         document = {
             "schema_version": SCHEMA_VERSION,
             "model": self.model,

@@ -32,7 +32,29 @@ _ERRORS = {"prediction": "se", "estimation": "estimation_se", "process": "proces
 
 
 class BraunFit(BaseFit):
-    """Each line's chain ladder, and how their ratios move together. Made by `Mack.fit_lines`."""
+    """Each line's chain ladder, and how their ratios move together. Made by `Mack.fit_lines`.
+
+    Two lines' ratios F and G, from the amounts C and D of the same origin and age, have::
+
+        Cov(F_ik, G_ik) = ρ_k / √(C_ik·D_ik)
+
+    under volume weights. Their correlation is ρ_k / (σ_k·τ_k), where σ_k and τ_k are the two
+    lines' sigmas. Ratios at other origins or ages are uncorrelated.
+
+    Attributes
+    ----------
+    triangles : tuple of Triangle
+        What was fitted.
+    model : str
+        The method's name.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> fit = ssr.fit(ssr.load_example("braun"), "mack")
+    >>> round(fit.errors().loc["total", "portfolio"])
+    509075
+    """
 
     def __init__(self, lines: Sequence[Triangle | MackFit], options: MackOptions) -> None:
         self.triangles = tuple(x.triangle if isinstance(x, MackFit) else x for x in lines)
@@ -69,10 +91,14 @@ class BraunFit(BaseFit):
         return pd.Series(values, name="estimate")
 
     def summary(self) -> pd.DataFrame:
-        """Braun's Table 3, for each pair of lines and each age that both have.
+        """The correlations, for each pair of lines and each age that both have.
 
-        `covariance` is ρ, `correlation` is ρ / (σ·τ), and `used` is what the errors rest on.
-        Estimates are NaN with fewer than two `ratios` in common, or where a sigma is zero.
+        Returns
+        -------
+        pandas.DataFrame
+            `covariance` is ρ, `correlation` is ρ / (σ·τ), and `used` is what the errors rest
+            on. Estimates are NaN with fewer than two `ratios` in common, or where a sigma is
+            zero.
         """
         found, grid, names = self._correlations, self._grid, np.array(self._alignment.names)
         shared = np.triu(grid.taken[:, :, None] & grid.taken[:, None, :], 1)
@@ -93,16 +119,32 @@ class BraunFit(BaseFit):
         )
 
     def constant_correlation(self) -> pd.DataFrame:
-        """Braun's ψ for each pair of lines: the weighted average of the correlations by age."""
+        """Braun's ψ for each pair of lines: the weighted average of the correlations by age.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Lines by lines.
+        """
         index = pd.Index(self._alignment.names, name="line")
         return pd.DataFrame(self._correlations.constant, index=index, columns=index, copy=True)
 
     def forecast(self) -> PortfolioForecast:
-        """The portfolio's reserves with Braun's errors, and joint lognormal draws."""
+        """The portfolio's reserves with Braun's errors, and joint lognormal draws.
+
+        Returns
+        -------
+        PortfolioForecast
+        """
         return self._forecast
 
     def summed(self) -> MackFit:
-        """The fit of the lines added into one triangle, which Braun advises against."""
+        """The fit of the lines added into one triangle, which Braun advises against.
+
+        Returns
+        -------
+        MackFit
+        """
         options, *others = {replace(x.options, correlation="by_age") for x in self._grid.lines}
         if others:
             raise ReservingError(
@@ -113,15 +155,31 @@ class BraunFit(BaseFit):
         return MackFit(_summed_triangle(self.triangles, self._alignment), options)
 
     def reserves(self) -> pd.DataFrame:
-        """Braun's Table 4: the reserves of each line, the portfolio, and the summed triangle."""
+        """The reserves of each line, of the portfolio, and of the summed triangle.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each origin, then "total".
+        """
         lines, portfolio, summed = self._side_by_side("reserve")
         return _table(lines, {"portfolio": portfolio.to_numpy(), **summed})
 
     def errors(self, kind: str = "prediction") -> pd.DataFrame:
-        """Braun's Tables 5 to 7: the "process" (his random), "estimation" or "prediction" error.
+        """The standard errors of each line and of the portfolio.
 
         Beside the portfolio's stand the correlation that it implies (NaN unless two lines have
         an error), what correlations of 1, 0 and −1 would give, and the summed triangle's.
+
+        Parameters
+        ----------
+        kind : {"prediction", "process", "estimation"}, default "prediction"
+            The whole error, or one of its two parts.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each origin, then "total".
         """
         require_choice("kind", kind, _ERRORS)
         lines, portfolio, summed = self._side_by_side(_ERRORS[kind])
@@ -131,14 +189,37 @@ class BraunFit(BaseFit):
         return _table(lines, {"portfolio": joint, **assumed, **summed})
 
     def reserve_range(self, probability: float = 0.9) -> tuple[float, float]:
-        """Braun's range for the outcome: lognormal, with equal chances each side of the mean."""
+        """Braun's range for the outcome: lognormal, with equal chances each side of the mean.
+
+        Parameters
+        ----------
+        probability : float, default 0.9
+            The chance that the range holds.
+
+        Returns
+        -------
+        (float, float)
+            The lower and the upper end.
+        """
         return self._range("se", probability)
 
     def best_estimate_range(self, probability: float = 0.5) -> tuple[float, float]:
-        """Braun's range for the expected reserve: the same, with the estimation error alone."""
+        """Braun's range for the expected reserve: the same, with the estimation error alone.
+
+        Parameters
+        ----------
+        probability : float, default 0.5
+            The chance that the range holds.
+
+        Returns
+        -------
+        (float, float)
+            The lower and the upper end.
+        """
         return self._range("estimation_se", probability)
 
     def line_residuals(self) -> list[Residuals]:
+        """For `diagnose` and the plots: see `method.HasResiduals`."""
         correlated = bool((self.summary()["used"].abs() > 0).any())
         return [
             replace(line, name=name, in_portfolio=True, correlated=correlated)

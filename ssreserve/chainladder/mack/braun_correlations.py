@@ -39,8 +39,8 @@ class LineGrid:
             tail = [len(union)] if line.has_tail else []
             self.steps.append(np.array([*map(union.index, line_spans), *tail]))
         self.taken = np.zeros((len(self.labels), len(lines)), dtype=bool)
-        for line, steps in enumerate(self.steps):
-            self.taken[steps, line] = True
+        for place, steps in enumerate(self.steps):
+            self.taken[steps, place] = True
 
     def place(self, tables: Sequence[NDArray[Any]]) -> NDArray[Any]:
         """Each line's origins × steps table, as lines × origins × steps with zeros elsewhere."""

@@ -37,7 +37,28 @@ _LAW = assumption(
 
 
 class MackFit(BaseFit):
-    """Development factors with their errors. Made by `Mack.fit`."""
+    """Development factors with their errors. Made by `Mack.fit`, or `fit(triangle, "mack")`.
+
+    To first order, an ultimate U projected through the amounts C_k has the squared error::
+
+        se² = U² · Σ_k (σ_k² / C_k^α + Var f_k) / f_k²
+
+    The sum is over the steps ahead. Its two terms are the process and the estimation error.
+
+    Attributes
+    ----------
+    triangle : Triangle
+        What was fitted.
+    model : str
+        The method's name.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> fit = ssr.fit(ssr.load_example("afg"), "mack")
+    >>> fit.summary()["factor"].head(3).round(3).tolist()
+    [2.999, 1.624, 1.271]
+    """
 
     def __init__(self, triangle: Triangle, options: MackOptions) -> None:
         self.name = self.model = options.name
@@ -56,7 +77,14 @@ class MackFit(BaseFit):
         return pd.Series(np.append(estimates.factors, estimates.sigmas), names, name="estimate")
 
     def summary(self) -> pd.DataFrame:
-        """A row for each step between ages, and for a tail. The sources say how each arose."""
+        """A row for each step between ages, and for a tail.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The `factor`, its `se`, `sigma`, the factor `to_ultimate`, the number of `ratios`,
+            and how the figures arose: `factor_source` and `sigma_source`.
+        """
         estimates = self._estimates
         return pd.DataFrame(
             {
@@ -72,7 +100,12 @@ class MackFit(BaseFit):
         )
 
     def forecast(self) -> Forecast:
-        """Reserves with Mack's process and estimation errors, and lognormal draws."""
+        """Reserves with Mack's process and estimation errors, and lognormal draws.
+
+        Returns
+        -------
+        Forecast
+        """
         return self._forecast()
 
     def one_year(self, year: int = 1) -> pd.DataFrame:
@@ -80,11 +113,27 @@ class MackFit(BaseFit):
 
         It is the error of the change in the estimated ultimate over the next twelve months, or
         over a later `year` as seen from today. Its squares over all years add up to se².
+
+        Parameters
+        ----------
+        year : int, default 1
+            Which future year's result, as seen from today.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each origin, then "total".
         """
         return one_year_table(self._estimates, self.forecast().summary(), year)
 
     def fitted(self) -> pd.DataFrame:
-        """Fitted increments, (f − 1) × the amount before; NaN for cells that are not in the fit."""
+        """Fitted increments, (f − 1) × the amount before; NaN for cells that are not in the fit.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Origins by ages.
+        """
         before = self.triangle.cumulative[:, :-1]
         return self._by_cell(before * (self._estimates.factors[: before.shape[1]] - 1))
 
@@ -92,6 +141,11 @@ class MackFit(BaseFit):
         """(Increment − fitted) / its deviation; NaN for cells that are not in the fit.
 
         Where sigma is zero, it is 0 if the cell is as fitted, else NaN.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Origins by ages.
         """
         estimates, ratios = self._estimates, self._estimates.ratios
         count = ratios.counts.size
@@ -100,20 +154,57 @@ class MackFit(BaseFit):
         return self._by_cell(np.where(abs(gaps) <= ROUNDING * abs(ratios.values), 0.0, scaled))
 
     def bootstrap(self, draws: int | None = None, seed: int = DEFAULT_SEED) -> Draws:
-        """Draws of the reserve from link ratios resampled within each age (Mack and Venter)."""
+        """Draws of the reserve from link ratios resampled within each age (Mack and Venter).
+
+        Parameters
+        ----------
+        draws : int, optional
+            How many outcomes to draw.
+        seed : int, optional
+            The same seed gives the same draws.
+
+        Returns
+        -------
+        Draws
+        """
         return self._forecast(factor_bootstrap(self._estimates)).simulate(draws, seed)
 
     def calendar_test(self, level: float = 0.95) -> assumption_tests.AssumptionTest:
-        """Mack's test that no diagonal holds mostly high or mostly low ratios."""
+        """Mack's test that no diagonal holds mostly high or mostly low ratios.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The probability that the statistic lies in the test's interval if the model holds.
+
+        Returns
+        -------
+        AssumptionTest
+            Has `statistic`, `expected`, `variance`, `interval`, `p_value`, `rejected` and
+            `table`.
+        """
         return assumption_tests.calendar_test(self.triangle, self._estimates.ratios, level)
 
     def factor_correlation_test(self, level: float = 0.5) -> assumption_tests.AssumptionTest:
-        """Mack's test that successive ratios are uncorrelated, at his strict level of 50%."""
+        """Mack's test that successive ratios are uncorrelated, at his strict level of 50%.
+
+        Parameters
+        ----------
+        level : float, default 0.5
+            The probability that the statistic lies in the test's interval if the model holds.
+
+        Returns
+        -------
+        AssumptionTest
+            Has `statistic`, `expected`, `variance`, `interval`, `p_value`, `rejected` and
+            `table`.
+        """
         return assumption_tests.factor_correlation_test(
             self.triangle, self._estimates.ratios, level
         )
 
     def line_residuals(self) -> list[Residuals]:
+        """For `diagnose` and the plots: see `method.HasResiduals`."""
         residuals, estimates = self.residuals().to_numpy(), self._estimates
         weights = estimates.ratios.weights
         steps = slice(weights.shape[1])
@@ -136,6 +227,7 @@ class MackFit(BaseFit):
         return [line]
 
     def one_year_tables(self, level: float, draws: int | None, seed: int) -> OneYearTables:
+        """For `ssreserve.one_year`: see `method.HasOneYear`."""
         by_origin, run_off = self.one_year(), merz_wuthrich_run_off(self).to_frame()
         notes = [assumption("The errors are Merz and Wüthrich's. Their formula gives no quantile.")]
         if (by_origin["status"] == "from exposure").any():

@@ -18,25 +18,71 @@ from ssreserve.triangle.stack import StackLog, TriangleArray
 class Mack(MackOptions):
     """Mack's distribution-free chain ladder, and Braun's extension of it to several lines.
 
-    average: "volume", "simple" or "regression". The variance law follows the weights.
-    last_sigma: for late ages with a single ratio: "mack" (his rule), "loglinear", or a number.
-    factors: selected factors, keyed by the age that they start from: {12: 2.5}.
-    tail: a factor after the last age, or a curve to fit: "exponential" or "inverse_power".
-    tail_se, tail_sigma: the tail's errors. By default, those of a factor of its size.
-    tail_years: how far a fitted curve runs.
-    tail_ages: the ages between which it is fitted: "24:84", ":84" or (24, None).
-    correlation: between lines: "by_age", "constant" (one estimate for all ages), or a number.
+    The link ratio F_ik = C_i,k+1 / C_ik, of origin i's cumulative amounts at successive ages, has::
+
+        E F_ik = f_k,    Var F_ik = σ_k² / C_ik^α
+
+    Origins are independent. Each factor is the weighted average f_k = Σ_i C_ik^α·F_ik / Σ_i C_ik^α,
+    and an ultimate is the latest amount times the factors ahead of it.
+
+    Parameters
+    ----------
+    average : {"volume", "simple", "regression"}, default "volume"
+        The weights: α is 1, 0 or 2.
+    last_sigma : {"mack", "loglinear"} or float, default "mack"
+        σ_k at late ages with a single ratio. Mack's rule is σ_k = min(σ_(k−1)² / σ_(k−2),
+        σ_(k−2), σ_(k−1)).
+    factors : dict, optional
+        Selected factors, by the age that they start from: {12: 2.5}.
+    tail : float or {"exponential", "inverse_power"}, optional
+        Development after the last age: a factor such as 1.05, or a curve to fit.
+    tail_se : float, optional
+        The standard error of the tail factor.
+    tail_years : int, default 100
+        How far a fitted curve runs.
+    tail_ages : str or tuple, optional
+        The ages between which the curve is fitted: "24:84", ":84" or (24, None).
+    tail_sigma : float, optional
+        The tail's σ. By default, this and `tail_se` are those of a factor of the tail's
+        size.
+    correlation : {"by_age", "constant"} or float, default "by_age"
+        Between lines' ratios: estimated at each age, estimated once for all ages, or given.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> paid = ssr.load_example("taylor-ashe")
+    >>> total = ssr.Mack().fit(paid).forecast().summary().loc["total"]
+    >>> round(total["reserve"]), round(total["se"])
+    (18680856, 2447095)
     """
 
     def fit(self, triangle: Triangle) -> MackFit:
-        """Estimate the factors of one triangle, from the ratios that it does not exclude."""
+        """Estimate the factors and their errors on one triangle.
+
+        Parameters
+        ----------
+        triangle : Triangle
+            The claims. Ratios that it excludes are left out of the estimates.
+
+        Returns
+        -------
+        MackFit
+        """
         require_triangle(triangle)
         return MackFit(triangle, self)
 
     def fit_lines(self, triangles: Iterable[Triangle | MackFit]) -> BraunFit:
         """Fit each line, and Braun's correlations between them.
 
-        A line that needs options of its own, such as a tail, is given as its finished fit.
+        Parameters
+        ----------
+        triangles : list of Triangle or MackFit
+            A line that needs options of its own, such as a tail, is given as its finished fit.
+
+        Returns
+        -------
+        BraunFit
         """
         lines = list(triangles) if isinstance(triangles, Iterable) else []
         if not lines or not all(isinstance(line, Triangle | MackFit) for line in lines):
@@ -55,6 +101,7 @@ class Mack(MackOptions):
 
     def tabulate(self, stack: TriangleArray, stack_log: StackLog) -> dict[int, ReserveTable]:
         # A subclass may forecast in another way, as `ChainLadder` does, so its triangles go alone.
+        """For `batch`: see `method.ArrayMethod`."""
         return stack_tables(stack, stack_log, self) if type(self) is Mack else {}
 
 

@@ -39,7 +39,22 @@ class Bootstrap(Draws):
 
 
 class ODPFit(IncrementFit):
-    """Made by `ODP.fit`."""
+    """Levels, shares and dispersion with their errors. Made by `ODP.fit`, or `fit(t, "odp")`.
+
+    Attributes
+    ----------
+    triangle : Triangle
+        What was fitted.
+    model : str
+        The method's name.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> fit = ssr.fit(ssr.load_example("taylor-ashe"), "odp")
+    >>> round(fit.params["dispersion"])
+    52601
+    """
 
     def __init__(
         self, increments: Increments, estimates: IncrementEstimates, tail: FactorTail | None
@@ -48,7 +63,12 @@ class ODPFit(IncrementFit):
         self._increments, self._tail = increments, tail
 
     def forecast(self) -> Forecast:
-        """Reserves with analytic errors. A note says how its draws are made."""
+        """Reserves with analytic errors. A note says how its draws are made.
+
+        Returns
+        -------
+        Forecast
+        """
         triangle, details = self.triangle, dict(self._details)
         projection = project(triangle, self._effects, parametric_sampler(triangle, self._effects))
         notes = swamped(triangle, projection)
@@ -72,6 +92,18 @@ class ODPFit(IncrementFit):
         """The England–Verrall bootstrap with its counts.
 
         The draws are those of `forecast().simulate(draws, seed)`, when that is the bootstrap.
+
+        Parameters
+        ----------
+        draws : int, optional
+            How many outcomes to draw.
+        seed : int, optional
+            The same seed gives the same draws.
+
+        Returns
+        -------
+        Draws
+            With two counts more: `redrawn` and `negative_means`.
         """
         if not self._is_plain:
             raise no_bootstrap()

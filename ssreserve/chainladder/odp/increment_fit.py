@@ -61,11 +61,23 @@ class IncrementFit(BaseFit):
         return self._table["estimate"].copy()
 
     def summary(self) -> pd.DataFrame:
-        """Each parameter's `estimate` and `se`. A dispersion is taken as known, and has no `se`."""
+        """Each parameter's `estimate` and `se`. A dispersion is taken as known, and has no `se`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each parameter.
+        """
         return self._table.copy()
 
     def fitted(self) -> pd.DataFrame:
-        """Fitted increments; NaN for cells that are not in the fit."""
+        """Fitted increments; NaN for cells that are not in the fit.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Origins by ages.
+        """
         means = np.where(self._used, self._effects.fitted(self.triangle), np.nan)
         return self.triangle.labelled(means, self.triangle.ages)
 
@@ -73,11 +85,21 @@ class IncrementFit(BaseFit):
         """(Increment − fitted) / its deviation; NaN for cells that are not in the fit.
 
         Where the model gives a cell no variance, it is 0 if the cell is as fitted, else NaN.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Origins by ages.
         """
         return self.triangle.labelled(self._residuals(), self.triangle.ages)
 
     def forecast(self) -> Forecast:
-        """Reserves with analytic errors, and draws from the fitted law."""
+        """Reserves with analytic errors, and draws from the fitted law.
+
+        Returns
+        -------
+        Forecast
+        """
         sampler = parametric_sampler(self.triangle, self._effects)
         projection = project(self.triangle, self._effects, sampler)
         notes = [*self.notes, *swamped(self.triangle, projection), PARAMETRIC]
@@ -87,6 +109,7 @@ class IncrementFit(BaseFit):
         return Forecast(self.name, self.triangle, projection, notes, self._details)
 
     def line_residuals(self) -> list[Residuals]:
+        """For `diagnose` and the plots: see `method.HasResiduals`."""
         triangle, residuals, means = (
             self.triangle,
             self.residuals().to_numpy(),

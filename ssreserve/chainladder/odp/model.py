@@ -21,15 +21,40 @@ from ssreserve.triangle.core import Triangle
 
 @dataclass(frozen=True, kw_only=True)
 class ODP(TailOptions):
-    """Independent increments with mean m = level × share and variance φ·m^power.
+    """The over-dispersed Poisson model, and its relatives with other variance powers.
 
-    `power` is 1 for the over-dispersed Poisson model, 2 for the gamma and 0 for least squares.
-    `hoerl` makes the shares follow t^b·e^(ct) in the development period t. `simulation` is
-    "bootstrap" or "parametric". By default the plain model is bootstrapped, unless too many
-    pseudo-triangles are degenerate, and the others are parametric.
+    The increments Y_ij are independent, with a level for each origin and a share for each age::
 
-    `tail`, `tail_se`, `tail_years` and `tail_ages` are as for `Mack`. A curve is fitted to the
+        E Y_ij = m_ij = x_i·y_j,    Var Y_ij = φ·m_ij^p
+
+    At p = 1, on a full triangle, the reserve is the chain ladder's. A tail curve is fitted to the
     factors that the shares imply, and its regression gives the tail's error.
+
+    Parameters
+    ----------
+    power : float, default 1
+        p: 0 (least squares), or from 1 (Poisson) through 2 (gamma) to 3.
+    hoerl : bool, default False
+        Make the shares follow the Hoerl curve t^b·e^(ct) in the development period t.
+    simulation : {"bootstrap", "parametric"}, optional
+        How draws are made. By default the plain model (p = 1, no curve) is bootstrapped,
+        unless too many pseudo-triangles are degenerate, and the others are parametric.
+    tail : float or {"exponential", "inverse_power"}, optional
+        Development after the last age: a factor such as 1.05, or a curve to fit.
+    tail_se : float, optional
+        The standard error of the tail factor.
+    tail_years : int, default 100
+        How far a fitted curve runs.
+    tail_ages : str or tuple, optional
+        The ages between which the curve is fitted: "24:84", ":84" or (24, None).
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> paid = ssr.load_example("taylor-ashe")
+    >>> total = ssr.ODP().fit(paid).forecast().summary().loc["total"]
+    >>> round(total["reserve"]), round(total["se"])
+    (18680856, 2945646)
     """
 
     name: ClassVar[str] = "odp"
@@ -54,6 +79,17 @@ class ODP(TailOptions):
             raise no_bootstrap()
 
     def fit(self, triangle: Triangle) -> ODPFit:
+        """Estimate the levels, shares and dispersion on one triangle.
+
+        Parameters
+        ----------
+        triangle : Triangle
+            The claims. Ratios that it excludes are left out of the estimates.
+
+        Returns
+        -------
+        ODPFit
+        """
         require_triangle(triangle)
         increments, power = usable_increments(triangle), float(self.power)
         notes = list(increments.notes)

@@ -17,19 +17,80 @@ _LARGEST_POISSON_MEAN = 1e15
 
 
 def mack_correlation(factors: ArrayLike, sigmas: ArrayLike) -> Floats:
-    """Under Mack's model, where the next cumulative has mean f·X and variance σ²·X."""
+    """Future correlations under Mack's model.
+
+    After the cumulative X, the next has mean f·X and variance σ²·X.
+
+    Parameters
+    ----------
+    factors : array_like, shape (steps,)
+        The development factors f that are still ahead of the origin.
+    sigmas : float or array_like of shape (steps,)
+        Mack's σ at each step.
+
+    Returns
+    -------
+    numpy.ndarray, shape (steps, steps)
+        Correlations between the origin's cumulatives after each step.
+
+    Examples
+    --------
+    >>> from ssreserve.chainladder import mack_correlation
+    >>> round(float(mack_correlation([2.0, 1.5], 1.0)[0, 1]), 3)
+    0.728
+    """
     f = _factors(factors)
     return _chain(f, _by_step("sigmas", sigmas, f) ** 2 * _reached(f))
 
 
 def odp_mack_correlation(factors: ArrayLike, dispersion: ArrayLike = 1.0) -> Floats:
-    """Under the ODP Mack model: Mack's, with σ² = φ·(f − 1)."""
+    """Future correlations under the ODP Mack model: Mack's, with σ² = φ·(f − 1).
+
+    Parameters
+    ----------
+    factors : array_like, shape (steps,)
+        The development factors f that are still ahead of the origin.
+    dispersion : float or array_like of shape (steps,), default 1
+        φ: an increment's variance over its mean.
+
+    Returns
+    -------
+    numpy.ndarray, shape (steps, steps)
+        Correlations between the origin's cumulatives after each step.
+
+    Examples
+    --------
+    >>> from ssreserve.chainladder import odp_mack_correlation
+    >>> round(float(odp_mack_correlation([2.0, 1.5])[0, 1]), 3)
+    0.832
+    """
     f = _factors(factors)
     return _chain(f, _odp_variances(f, dispersion))
 
 
 def cross_classified_correlation(factors: ArrayLike, dispersion: ArrayLike = 1.0) -> Floats:
-    """Under the cross-classified ODP model whose shares imply these factors."""
+    """Future correlations under the cross-classified ODP model whose shares imply the factors.
+
+    Increments are independent, so for X before X′ the correlation is √(Var X / Var X′).
+
+    Parameters
+    ----------
+    factors : array_like, shape (steps,)
+        The development factors f that are still ahead of the origin.
+    dispersion : float or array_like of shape (steps,), default 1
+        φ: an increment's variance over its mean.
+
+    Returns
+    -------
+    numpy.ndarray, shape (steps, steps)
+        Correlations between the origin's cumulatives after each step.
+
+    Examples
+    --------
+    >>> from ssreserve.chainladder import cross_classified_correlation
+    >>> round(float(cross_classified_correlation([2.0, 1.5])[0, 1]), 3)
+    0.707
+    """
     f = _factors(factors)
     return _chain(np.ones_like(f), _odp_variances(f, dispersion))
 
@@ -44,10 +105,39 @@ def semi_recursive_correlation(
     draws: int = DEFAULT_DRAWS,
     seed: int = DEFAULT_SEED,
 ) -> Floats:
-    """Under the semi-recursive model with λ = `recursion`, which has no closed form.
+    """Future correlations under the semi-recursive model, which has no closed form.
 
-    The origin stands at `latest`, where its level implies `expected`. Increments are simulated
-    as φ times a Poisson count.
+    After the cumulative X, where E was expected, the increment has mean (f − 1)·X^λ·E^(1 − λ).
+    It is simulated as φ times a Poisson count.
+
+    Parameters
+    ----------
+    factors : array_like, shape (steps,)
+        The development factors f that are still ahead of the origin.
+    dispersion : float or array_like of shape (steps,), default 1
+        φ: an increment's variance over its mean.
+    recursion : float
+        λ, from 0 (cross-classified) to 1 (ODP Mack).
+    latest : float
+        The origin's cumulative amount now.
+    expected : float
+        The amount that its level implies for now.
+    draws : int, optional
+        How many outcomes to draw.
+    seed : int, optional
+        The same seed gives the same draws.
+
+    Returns
+    -------
+    numpy.ndarray, shape (steps, steps)
+        Correlations between the origin's cumulatives after each step.
+
+    Examples
+    --------
+    >>> from ssreserve.chainladder import semi_recursive_correlation
+    >>> found = semi_recursive_correlation([2.0, 1.5], recursion=0.5, latest=100, expected=100)
+    >>> round(float(found[0, 1]), 2)
+    0.78
     """
     f = _factors(factors)
     phi = _by_step("dispersion", dispersion, f)

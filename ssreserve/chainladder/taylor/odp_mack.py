@@ -43,10 +43,26 @@ class ODPMackFit(IncrementFit):
 
 @dataclass(frozen=True, kw_only=True)
 class ODPMack:
-    """The GLM with offset ln X and a parameter ln(f − 1) for each age.
+    """The chain ladder with over-dispersed Poisson increments, given the amount before.
 
-    Its estimates are the chain ladder's factors. `dispersion` is "common" for one φ, or
-    "by_age", which is Mack's model with σ² = φ·(f − 1).
+    After the cumulative X_ik, the next increment Y has::
+
+        E Y = (f_k − 1)·X_ik,    Var Y = φ·E Y
+
+    This is a GLM with offset ln X, and its estimates are the chain ladder's factors.
+
+    Parameters
+    ----------
+    dispersion : {"common", "by_age"}, default "common"
+        One φ, or one for each age, which is Mack's model with σ² = φ·(f − 1).
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> from ssreserve.chainladder import ODPMack
+    >>> fit = ODPMack().fit(ssr.load_example("taylor-ashe"))
+    >>> round(fit.forecast().summary().loc["total", "se"])
+    2788605
     """
 
     name: ClassVar[str] = "odp_mack"
@@ -57,6 +73,18 @@ class ODPMack:
         require_choice("dispersion", self.dispersion, ("common", "by_age"))
 
     def fit(self, triangle: Triangle) -> ODPMackFit:
+        """Estimate the factors and the dispersion on one triangle.
+
+        Parameters
+        ----------
+        triangle : Triangle
+            The claims. Ratios that it excludes are left out of the estimates.
+
+        Returns
+        -------
+        Fit
+            Has `params`, `summary()`, `fitted()`, `residuals()` and `forecast()`.
+        """
         require_triangle(triangle)
         estimates = odp_mack_estimates(triangle, by_age=self.dispersion == "by_age")
         return ODPMackFit(self.name, triangle, estimates)

@@ -60,6 +60,20 @@ class SemiRecursiveFit(IncrementFit):
         """Correlations of an origin's future cumulatives, with the parameters taken as known.
 
         They are exact where `recursion` is 0 or 1, and simulated in between.
+
+        Parameters
+        ----------
+        origin : str or int
+            The label of an origin that is still developing.
+        draws : int, optional
+            How many outcomes to draw.
+        seed : int, optional
+            The same seed gives the same draws.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Future ages by future ages.
         """
         triangle, effects = self.triangle, self._effects
         row = developing_origin(triangle, origin)
@@ -85,15 +99,34 @@ class SemiRecursiveFit(IncrementFit):
         return pd.DataFrame(values, index=ages, columns=ages, copy=True)
 
     def process_correlation(self, origin: object) -> pd.DataFrame:
+        """For `cumulative_correlations`: see `method.HasCorrelations`."""
         return self.cumulative_correlation(origin)
 
 
 @dataclass(frozen=True, kw_only=True)
 class SemiRecursive:
-    """An increment's mean is (ODP Mack's mean)^λ × (the cross-classified mean)^(1 − λ).
+    """Taylor's models between the cross-classified ODP (λ = 0) and `ODPMack` (λ = 1).
 
-    `recursion` is λ, from 0 to 1. `estimator` is "chain_ladder", which keeps the chain ladder's
-    reserve at every λ, or "glm", which maximises the quasi-likelihood and does not.
+    After the cumulative X, the next increment Y of an origin with level x, at an age with factor f
+    and share y, has::
+
+        E Y = ((f − 1)·X)^λ · (x·y)^(1 − λ),    Var Y = φ·E Y
+
+    Parameters
+    ----------
+    recursion : float, default 0.5
+        λ, from 0 to 1.
+    estimator : {"chain_ladder", "glm"}, default "chain_ladder"
+        The first keeps the chain ladder's reserve at every λ. The second maximises the
+        quasi-likelihood, and does not.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> from ssreserve.chainladder import SemiRecursive
+    >>> fit = SemiRecursive(recursion=0.5).fit(ssr.load_example("taylor-ashe"))
+    >>> round(fit.forecast().summary().loc["total", "se"])
+    2985725
     """
 
     name: ClassVar[str] = "semi_recursive"
@@ -106,6 +139,19 @@ class SemiRecursive:
         require_choice("estimator", self.estimator, ("chain_ladder", "glm"))
 
     def fit(self, triangle: Triangle) -> SemiRecursiveFit:
+        """Estimate the model on one triangle.
+
+        Parameters
+        ----------
+        triangle : Triangle
+            The claims. Ratios that it excludes are left out of the estimates.
+
+        Returns
+        -------
+        Fit
+            Has `params`, `summary()`, `fitted()`, `residuals()` and `forecast()`, and
+            `cumulative_correlation()`.
+        """
         require_triangle(triangle)
         recursion = float(self.recursion)
         if recursion == 1:  # α^(1−λ) is 1, and the levels drop out of the model.

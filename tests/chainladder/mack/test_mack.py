@@ -232,8 +232,8 @@ def test_too_little_data_is_refused(rows, reason, pattern):
 @pytest.mark.parametrize(
     ("options", "pattern"),
     [
-        ({"average": "median"}, "Unknown average"),
-        ({"last_sigma": -1}, "last_sigma is -1"),
+        ({"average": "median"}, "Unknown `average`"),
+        ({"last_sigma": -1}, "`last_sigma` is -1"),
         ({"last_sigma": "log"}, "loglinear"),
         ({"tail": True}, "tail is True"),
         ({"tail": 0}, "above zero"),
@@ -242,11 +242,11 @@ def test_too_little_data_is_refused(rows, reason, pattern):
         ({"tail": 1.1, "tail_sigma": -1}, "tail_sigma"),
         ({"tail": "exponential", "tail_years": 10**9}, "at most"),
         ({"tail_years": 5}, "without a tail curve"),
-        ({"correlation": 2}, "correlation is 2"),
+        ({"correlation": 2}, "`correlation` is 2"),
         ({"factors": [2.0, 1.5]}, "which age"),
         ({"factors": {1: 0}}, "age 1 is 0"),
         ({"factors": {12: 2}}, "no age '12'"),
-        ({"factors": {10: 1.1}}, "tail="),
+        ({"factors": {10: 1.1}}, "`tail`"),
         ({"factors": {1: 2, "1-2": 3}}, "twice"),
     ],
 )
@@ -261,7 +261,7 @@ def test_a_specification_is_a_value():
     factors[1] = 9
     assert {model, pickle.loads(pickle.dumps(model))} == {ssr.Mack(factors={"1": 2.5})}
     assert model.name == "mack"
-    with refused("bad_option", "takes a Triangle"):
+    with refused("bad_option", "fitted to a Triangle"):
         model.fit(RAA.to_frame())
 
 
