@@ -41,50 +41,58 @@ ModelLike = str | Model | Stacked | Method
 _StateSpaceName = Literal["auto", "basic", "development", "accident", "calendar"]
 _Fixed = Mapping[str, float] | None
 _Priors = Mapping[str, tuple[float, float]] | None
+MODEL_CHOICES = f"{', '.join(PRESETS)}, or a mix such as development+calendar."
+_TAIL, _LADDER, _LINES = "Tail and inflation", "Mack and ODP", "Several lines"
 
 
 @dataclass(frozen=True, kw_only=True)
 class MethodOptions(Options):
     """A method by its name, with its options as plain data. Each field is a flag."""
 
-    model: str = option(
-        DEFAULT_MODEL, "NAME", f"{', '.join(PRESETS)}, or a mix such as development+calendar."
-    )
+    heading = "State-space models"
+
+    model: str = option(DEFAULT_MODEL, "NAME", MODEL_CHOICES)
     tail: str | float | None = option(
-        None, "TAIL", "A tail factor, or a curve: exponential or inverse_power."
+        None, "TAIL", "A tail factor, or a curve: exponential or inverse_power.", heading=_TAIL
     )
-    tail_se: float | None = option(None, "X", "Standard error of the tail factor.")
-    tail_sigma: float | None = option(None, "X", "Mack: sigma of the tail.")
-    tail_years: int | None = option(None, "N", "How far a tail curve runs.")
+    tail_se: float | None = option(None, "X", "Standard error of the tail factor.", heading=_TAIL)
+    tail_sigma: float | None = option(None, "X", "Mack: sigma of the tail.", heading=_TAIL)
+    tail_years: int | None = option(None, "N", "How far a tail curve runs.", heading=_TAIL)
     tail_ages: str | None = option(
-        None, "FROM:TO", "The ages that a tail curve is fitted on; either is optional."
+        None, "FROM:TO", "The ages to fit a tail curve on; either is optional.", heading=_TAIL
     )
     past_inflation: float | Mapping[str, float] | None = option(
-        None, "[PERIOD=]X", "State-space: annual inflation in the data."
+        None, "[PERIOD=]X", "State-space: annual inflation in the data.", heading=_TAIL
     )
     future_inflation: float | Mapping[str, float] | None = option(
-        None, "[PERIOD=]X", "State-space: annual inflation to come."
+        None, "[PERIOD=]X", "State-space: annual inflation to come.", heading=_TAIL
     )
-    method: str | None = option(None, "M", f"State-space estimation: {', '.join(METHODS)}.")
+    method: str | None = option(None, "M", f"How to estimate: {', '.join(METHODS)}.")
     fixed: _Fixed = option(None, "NAME=X", "Hold a hyperparameter at a value.", "--fix")
     priors: _Priors = option(None, "NAME=CENTRE,SPREAD", "Replace a prior, under bayes.", "--prior")
-    variance: str | None = option(None, "LAW", f"State-space σ_j: {', '.join(VARIANCE_LAWS)}.")
-    order: int | None = option(None, "N", "Development effect: how many θ's. [default: 1]")
+    variance: str | None = option(
+        None, "LAW", f"How sigma changes with age: {', '.join(VARIANCE_LAWS)}."
+    )
+    order: int | None = option(None, "N", "Development effect: its order. [default: 1]")
     width: int | None = option(None, "N", "Banded effect: its width. [default: 1]")
     first_column: bool = option(False, "", "Effects and correlations act on the first amounts too.")
     fixed_effects: bool = option(False, "", "Calendar effect: a coefficient for each diagonal.")
-    average: str | None = option(None, "KIND", "Mack: volume, simple or regression.")
-    last_sigma: str | float | None = option(None, "RULE", "Mack: mack, loglinear or a number.")
-    factors: Mapping[str, float] | None = option(
-        None, "AGE=F", "Mack: select the factor from an age.", "--factor"
+    average: str | None = option(
+        None, "KIND", "Mack: volume, simple or regression.", heading=_LADDER
     )
-    power: float | None = option(None, "P", "ODP: the Tweedie power; 2 is gamma.")
-    hoerl: bool = option(False, "", "ODP: a Hoerl curve for the pattern.")
+    last_sigma: str | float | None = option(
+        None, "RULE", "Mack: mack, loglinear or a number.", heading=_LADDER
+    )
+    factors: Mapping[str, float] | None = option(
+        None, "AGE=F", "Mack: select the factor from an age.", "--factor", heading=_LADDER
+    )
+    power: float | None = option(None, "P", "ODP: the Tweedie power; 2 is gamma.", heading=_LADDER)
+    hoerl: bool = option(False, "", "ODP: a Hoerl curve for the pattern.", heading=_LADDER)
     correlation: str | float | None = option(
-        None, "KIND", "Between lines: none, constant, full, by_age or a number."
+        None, "KIND", "Between lines: none, constant, full, by_age or a number.", heading=_LINES
     )
     calendar_correlation: str | float | None = option(
-        None, "KIND", "Between the lines' calendar shocks: the same, but by_age."
+        None, "KIND", "Between their calendar shocks: the same, except by_age.", heading=_LINES
     )
 
     def keywords(self) -> dict[str, Any]:

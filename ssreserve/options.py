@@ -2,26 +2,30 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 from ssreserve.errors import require_choice
 
 _Value = TypeVar("_Value")
 
 
-def option(default: _Value, placeholder: str, help: str, flag: str = "") -> _Value:
-    """Declare a field of an `Options` class.
+def option(
+    default: _Value, placeholder: str, help: str, flag: str = "", *, heading: str = ""
+) -> _Value:
+    """Declare a field of an `Options` class. The command line makes a flag of it, by its type.
 
-    `placeholder` stands for the value in the command line's help. The flag is the field's name
-    with hyphens, unless `flag` gives another.
+    The flag is the field's name with hyphens, unless `flag` gives another. In `--help`,
+    `placeholder` stands for its value, and it is listed under `heading`, or under its class's.
     """
-    about = {"placeholder": placeholder, "help": help, "flag": flag}
+    about = {"placeholder": placeholder, "help": help, "flag": flag, "heading": heading}
     return field(default=default, metadata=about)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """Plain values that can be written to a mapping and read back."""
+
+    heading: ClassVar[str] = ""
 
     def __post_init__(self) -> None:
         for name in self.names():

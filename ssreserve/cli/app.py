@@ -1,13 +1,17 @@
-"""The `ssreserve` command."""
+"""The `ssreserve` command: its subcommands, their help, and how it stops."""
 
 import errno
+import functools
 import io
 import os
 import sys
+import textwrap
+from collections import Counter
 from contextlib import suppress
-from typing import Annotated, TextIO
+from typing import Annotated, Any, TextIO
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from ssreserve.cli.commands.backtest import backtest
 from ssreserve.cli.commands.batch import batch
@@ -22,36 +26,121 @@ from ssreserve.cli.commands.risk import risk
 from ssreserve.cli.commands.roll_forward import roll_forward
 from ssreserve.cli.commands.stress import stress
 from ssreserve.cli.commands.test import structure_test
-from ssreserve.cli.options.groups import StrictCommand, flags_by_keyword, with_option_groups
+from ssreserve.cli.options.groups import with_option_groups
 from ssreserve.cli.output import complain
 from ssreserve.errors import ReservingError
 from ssreserve.io.writing import NO_ROOM
 from ssreserve.keywords import named_as_flags
 from ssreserve.version import __version__
 
+_COMMANDS: dict[str, dict[str, Any]] = {
+    "Start here": {"inspect": inspect, "forecast": forecast, "compare": compare, "report": report},
+    "Check the model": {
+        "diagnose": diagnose,
+        "backtest": backtest,
+        "test": structure_test,
+        "stress": stress,
+    },
+    "Value the reserve": {"cashflows": cashflows, "risk": risk, "one-year": one_year},
+    "Run it each period": {"roll-forward": roll_forward, "batch": batch},
+}
+# A command's help leads with its own flags, and with these of the shared ones.
+_MAIN = "Main options"
+_MAIN_FLAGS = ("--example", "--incremental", "--model", "--discount")
+# Keywords of a command's Python functions whose flags have other names, under "" for all.
+_OTHER_KEYWORDS = {
+    "": {"models": "--model"},
+    "risk": {"level": "--confidence"},
+    "stress": {"level": "--quantile", "scale": "--sigma-scale", "target": "--reach"},
+}
+
+
+class _Program(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        for heading, names in _COMMANDS.items():
+            rows = [(name, (self.commands[name].help or "").partition("\n")[0]) for name in names]
+            _write_section(formatter, heading, rows, max(map(len, self.commands)))
+
+    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+        _write_example(formatter, self.epilog)
+
+
+class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Refuse a second value for an option that takes one, where Click would keep the last."""
+        *_, given = self.make_parser(ctx).parse_args(args=list(args))
+        for option, times in Counter(given).items():
+            if times > 1 and not (option.multiple or getattr(option, "is_flag", False)):
+                raise ReservingError(
+                    "bad_option",
+                    f"{option.opts[0]} is given {times} times, but takes one value.",
+                    "Give it once, and run the command again for each of the others.",
+                )
+        return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: Any) -> Any:
+        with named_as_flags(flags_by_keyword(self.name or "")):
+            return super().invoke(ctx)
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {_MAIN: []}
+        for parameter in self.get_params(ctx):
+            name, text = parameter.get_help_record(ctx) or ("", "")
+            if parameter.param_type_name == "argument":
+                sections[_MAIN].insert(0, ("FILE...", text))
+                continue
+            heading = getattr(parameter, "rich_help_panel", None)
+            if heading is None or parameter.opts[0] in _MAIN_FLAGS:
+                heading = _MAIN
+            if parameter.multiple:
+                text += "  [repeatable]"
+            sections.setdefault(heading, []).append((name, text))
+        for heading, rows in sections.items():
+            _write_section(formatter, heading, rows, 24)
+
+    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+        _write_example(formatter, self.epilog)
+
+
+def _write_section(formatter: Any, heading: str, rows: list[tuple[str, str]], width: int) -> None:
+    """Click would break a name such as taylor-ashe at its hyphen."""
+    indent = " " * (width + 4)
+    with formatter.section(heading):
+        for name, text in rows:
+            lead = f"  {name:{width}}  "
+            if len(name) > width:
+                formatter.write(f"  {name}\n")
+                lead = indent
+            lines = textwrap.fill(
+                text,
+                formatter.width,
+                initial_indent=lead,
+                subsequent_indent=indent,
+                break_on_hyphens=False,
+            )
+            formatter.write(f"{lines}\n")
+
+
+def _write_example(formatter: Any, example: str | None) -> None:
+    """On one line, so that it can be copied."""
+    with formatter.section("Example"):
+        formatter.write(f"  {example}\n")
+
+
 app = typer.Typer(
+    cls=_Program,
+    epilog="ssreserve forecast --example taylor-ashe",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"max_content_width": 110, "help_option_names": ["-h", "--help"]},
 )
-for command in (
-    inspect,
-    forecast,
-    cashflows,
-    risk,
-    one_year,
-    roll_forward,
-    compare,
-    diagnose,
-    backtest,
-    stress,
-    report,
-    batch,
-):
-    app.command(cls=StrictCommand)(with_option_groups(command))
-app.command("test", cls=StrictCommand)(with_option_groups(structure_test))
+for commands in _COMMANDS.values():
+    for name, command in commands.items():
+        text, _, example = (command.__doc__ or "").partition("Example:")
+        register = app.command(name, cls=_Command, help=text.strip(), epilog=example.strip())
+        register(with_option_groups(command))
 
 
 def _show_version(wanted: bool) -> None:
@@ -67,7 +156,26 @@ def _root(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Claims reserves and their distribution, from a run-off triangle."""
+    """Claims reserves and their distribution, from a run-off triangle.
+
+    "ssreserve COMMAND --help" lists a command's options.
+    """
+
+
+@functools.cache
+def _program() -> Any:
+    return typer.main.get_command(app)
+
+
+def flags_by_keyword(running: str = "") -> dict[str, str]:
+    """The flag for each Python keyword. Where commands differ, that of the one that is running."""
+    commands = _program().commands
+    flags = {}
+    for name in sorted(commands, key=lambda name: name == running):
+        for parameter in commands[name].params:
+            if (flag := parameter.opts[0]).startswith("--"):
+                flags[parameter.name] = flags[flag[2:].replace("-", "_")] = flag
+    return flags | _OTHER_KEYWORDS[""] | _OTHER_KEYWORDS.get(running, {})
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -77,9 +185,7 @@ def main(arguments: list[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         try:
-            command = typer.main.get_command(app)
-            with named_as_flags(flags_by_keyword(command)):
-                command(arguments, prog_name="ssreserve")
+            _program()(arguments, prog_name="ssreserve")
         finally:
             sys.stdout.flush()
     except ReservingError as refusal:

@@ -24,10 +24,12 @@ _LABELS = (
 class ReadOptions(Options):
     """The keywords of `read_triangle`. A name given as a number or a date is kept as text."""
 
+    heading = "Reading a file"
+
     incremental: bool = option(False, "", "The amounts are increments or payments.")
     cumulative: bool = option(False, "", "The amounts are cumulative, however they fall.")
     count: bool = option(False, "", "Count the rows of a claim register.")
-    measure: Measure | None = option(  # noqa: RUF009
+    measure: Measure | None = option(
         None, "KIND", "What the amounts are: paid, incurred, case or count."
     )
     sheet: str | None = option(None, "NAME", "The sheet, by name or number from 1.")

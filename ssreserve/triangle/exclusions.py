@@ -18,6 +18,8 @@ from ssreserve.triangle.from_table import label_text, listed
 class Exclusions(Options):
     """Which link ratios to leave out of estimation. See `Triangle.exclude`."""
 
+    heading = "Leaving out link ratios"
+
     cells: tuple[tuple[str, str], ...] = option(
         (), "ORIGIN:AGE", "Exclude the ratio that starts at a cell.", flag="`exclude`"
     )

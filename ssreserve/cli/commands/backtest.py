@@ -1,15 +1,14 @@
 """`ssreserve backtest`."""
 
-from dataclasses import replace
 from enum import StrEnum
 from typing import Annotated
 
 import pandas as pd
-import typer
 
 from ssreserve.analysis.backtesting import backtest as run
 from ssreserve.analysis.backtesting.result import COVERAGES, Backtest
-from ssreserve.cli.options.model import MODEL_HELP, Fitting, Sampling, Tuning, one_or_all, option
+from ssreserve.cli.options.groups import flag
+from ssreserve.cli.options.model import Sampling, SharedOptions, one_or_all
 from ssreserve.cli.options.reading import Reading
 from ssreserve.cli.output import (
     Format,
@@ -23,8 +22,7 @@ from ssreserve.cli.output import (
     write_json,
 )
 from ssreserve.display.numbers import decimals_for
-from ssreserve.fitting import DEFAULT_MODEL
-from ssreserve.models.specification import METHODS
+from ssreserve.fitting import DEFAULT_MODEL, MODEL_CHOICES
 
 
 class Show(StrEnum):
@@ -52,38 +50,37 @@ _PLACES = dict.fromkeys(_SHARES, 2) | {"percentile": 3, "uniform": 3}
 
 def backtest(
     reading: Reading,
-    tuning: Tuning,
+    options: SharedOptions,
     sampling: Sampling,
     model: Annotated[
-        list[str] | None, option("NAME", f"Repeatable: {MODEL_HELP} [default: {DEFAULT_MODEL}]")
+        list[str] | None, flag("NAME", f"{MODEL_CHOICES}  [default: {DEFAULT_MODEL}]")
     ] = None,
-    method: Annotated[str | None, option("M", f"State-space: {', '.join(METHODS)}.")] = None,
-    fix: Annotated[list[str] | None, option("NAME=X", "Hold a hyperparameter at a value.")] = None,
-    prior: Annotated[list[str] | None, option("NAME=CENTRE,SPREAD", "Replace a prior.")] = None,
     periods: Annotated[
-        int | None, option("N", "How many past valuations; by default half, and at most 12.")
+        int | None, flag("N", "How many past valuations; by default half, and at most 12.")
     ] = None,
-    at: Annotated[
-        list[str] | None, option("PERIOD", "A valuation to refit at; repeatable.")
+    valuations: Annotated[
+        list[str] | None, flag("PERIOD", "A valuation to refit at.", "--at")
     ] = None,
     show: Annotated[
-        Show | None, typer.Option(help="One table. CSV gives the valuations by default.")
+        Show | None, flag("TABLE", f"Only one of: {', '.join(Show)}. CSV gives the valuations.")
     ] = None,
     output: FormatOption = Format.table,
 ) -> None:
-    """Refit at past valuations, and score the forecasts against what followed."""
-    # These rules are applied at each valuation, to the data of that day.
-    triangles = replace(reading, keep_last=None, exclude_highest=0, exclude_lowest=0).triangles()
+    """Refit at past valuations, and score the forecasts.
+
+    Each forecast is set against what followed.
+
+    Example: ssreserve backtest --example taylor-ashe --model mack --periods 3
+    """
+    triangles, rules = reading.triangles_and_rules()
     result = run.backtest(
         one_or_all(triangles),
-        tuning.models(model or [DEFAULT_MODEL], len(triangles)),
-        **Fitting(method=method, fix=fix, prior=prior).keywords(),
+        model or [DEFAULT_MODEL],
+        **options.keywords(),
+        **rules,
         periods=periods,
-        valuations=at or None,
-        keep_last=reading.keep_last,
-        highest=reading.exclude_highest,
-        lowest=reading.exclude_lowest,
-        levels=sampling.quantile or run.LEVELS,
+        valuations=valuations or None,
+        levels=sampling.levels or run.LEVELS,
         draws=sampling.draws,
         seed=sampling.seed,
         progress=True,

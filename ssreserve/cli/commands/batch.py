@@ -15,8 +15,9 @@ import typer
 
 from ssreserve.batching import run
 from ssreserve.batching.result import Batch, heading_of, segments_of
-from ssreserve.batching.segment import FAULT, SegmentExclusions, name_of
-from ssreserve.cli.options.model import Fitting, Sampling, Tuning, flag, option
+from ssreserve.batching.segment import FAULT, name_of
+from ssreserve.cli.options.groups import flag
+from ssreserve.cli.options.model import Sampling
 from ssreserve.cli.options.reading import Reading
 from ssreserve.cli.output import (
     Format,
@@ -32,6 +33,7 @@ from ssreserve.cli.output import (
 )
 from ssreserve.display.numbers import decimals_for, percent
 from ssreserve.errors import ReservingError
+from ssreserve.fitting import MethodOptions
 from ssreserve.notes import join_names
 
 _SHOWN_LEVELS = (0.75, 0.995)
@@ -39,53 +41,54 @@ _SHOWN_LEVELS = (0.75, 0.995)
 
 def batch(
     reading: Reading,
-    fitting: Fitting,
-    tuning: Tuning,
+    options: MethodOptions,
     sampling: Sampling,
-    segment: Annotated[
-        list[str] | None, option("COLUMN", "A column that divides the file; repeatable.")
-    ] = None,
+    segment: Annotated[list[str] | None, flag("COLUMN", "A column that divides the file.")] = None,
     no_quantiles: Annotated[
-        bool, flag("--no-quantiles", "Simulate nothing, which is several times faster.")
+        bool, flag("", "Simulate nothing, which is several times faster.", "--no-quantiles")
     ] = False,
-    workers: Annotated[int | None, option("N", "Processes; by default one for each core.")] = None,
-    dask: Annotated[str | None, option("ADDRESS", "Run on this Dask scheduler's workers.")] = None,
+    workers: Annotated[int | None, flag("N", "Processes; by default one for each core.")] = None,
+    dask: Annotated[str | None, flag("ADDRESS", "Run on this Dask scheduler's workers.")] = None,
     checkpoint: Annotated[
-        str | None, option("FILE", "Keep finished segments here, and resume from it.")
+        str | None, flag("FILE", "Keep finished segments here, and resume from it.")
     ] = None,
     output: FormatOption = Format.table,
 ) -> None:
-    """Forecast every segment of a file, or every file in a folder, each by itself."""
-    if no_quantiles and sampling.quantile:
+    """Forecast each segment of a file, or each file in a folder.
+
+    Each is fitted by itself. A bad one gets a reason, and stops no other.
+
+    Example: ssreserve batch --example three-classes --model mack
+    """
+    if no_quantiles and sampling.levels:
         raise ReservingError(
             "bad_option", "Both --quantile and --no-quantiles are given.", "Choose one."
         )
     levels, draws, seed = sampling.arguments
     source, keywords = _source(reading)
-    exclusions = SegmentExclusions(reading.exclusions(), reading.as_of)
     with _stopping_workers():
         result = run.batch(
             source,
-            tuning.models([fitting.model])[0],
+            options.model,
             segment=segment or (),
-            adjust=exclusions,
+            as_of=reading.as_of,
             levels=() if no_quantiles else levels,
             draws=draws,
             seed=seed,
             workers=workers,
             dask=dask,
             checkpoint=checkpoint,
-            **fitting.keywords(),
+            **options.keywords(),
+            **reading.exclusions.to_mapping(),
             **keywords,
         )
-    exclusions.require_all_found()
     table = result.summary()
     if output == Format.json:
         _write_json(result)
     elif output == Format.csv:
         write_csv(_flat(table))
     else:
-        _write_text(result, table, [] if no_quantiles else [*(sampling.quantile or _SHOWN_LEVELS)])
+        _write_text(result, table, [] if no_quantiles else [*(sampling.levels or _SHOWN_LEVELS)])
     for name, warnings in zip(_names(table), table["warnings"], strict=True):
         complain("warning", (f"{name}: {text}" for text in warnings))
     warn_of(result)
@@ -116,12 +119,12 @@ def _source(reading: Reading) -> tuple[Any, dict[str, Any]]:
         raise ReservingError("bad_option", "Both a file and --example are given.", "Choose one.")
     if not files:
         # The batch applies the exclusions itself.
-        grains = Reading(example=reading.example, **reading.keywords())
+        grains = Reading(example=reading.example, options=reading.options)
         return {triangle.name: triangle for triangle in grains.triangles()}, {}
     sources = {
         file: getattr(sys.stdin, "buffer", sys.stdin) if file == "-" else file for file in files
     }
-    return sources if len(files) > 1 else sources[files[0]], reading.keywords()
+    return sources if len(files) > 1 else sources[files[0]], reading.options.to_mapping()
 
 
 def _write_json(result: Batch) -> None:
@@ -129,7 +132,7 @@ def _write_json(result: Batch) -> None:
     print(json.dumps(heading_of(result), indent=2).removesuffix("\n}") + ',\n  "segments": [')
     for position, segment in enumerate(segments_of(result)):
         text = textwrap.indent(json.dumps(segment, indent=2, allow_nan=False), "    ")
-        print(",\n" * bool(position) + text, end="")
+        print(f",\n{text}" if position else text, end="")
     print("\n  ]\n}")
 
 

@@ -1,7 +1,7 @@
 """`ssreserve cashflows`."""
 
 from ssreserve.cli.options.discounting import Discounting, SaveDraws, drawn, guard_draws, title
-from ssreserve.cli.options.model import Fitting, Sampling, Tuning
+from ssreserve.cli.options.model import Sampling, fitted
 from ssreserve.cli.options.reading import Reading
 from ssreserve.cli.output import (
     Format,
@@ -14,6 +14,7 @@ from ssreserve.cli.output import (
     write_json,
 )
 from ssreserve.display.numbers import decimals_for
+from ssreserve.fitting import MethodOptions
 from ssreserve.io.writing import write_draws
 from ssreserve.reserves.base import CASH_FLOW_LEVELS
 from ssreserve.reserves.valuation.cash_flows import CashFlows
@@ -21,18 +22,20 @@ from ssreserve.reserves.valuation.cash_flows import CashFlows
 
 def cashflows(
     reading: Reading,
-    fitting: Fitting,
-    tuning: Tuning,
+    options: MethodOptions,
     discounting: Discounting,
     sampling: Sampling,
     save_draws: SaveDraws = None,
     output: FormatOption = Format.table,
 ) -> None:
-    """Payments by future period, with their distribution and present value."""
+    """Give the payments by future period, and their present value.
+
+    Example: ssreserve cashflows --example taylor-ashe --model mack --discount 3%
+    """
     guard_draws(save_draws, reading, discounting.curve)
     keywords = discounting.keywords()
-    forecast = fitting.fit(reading.triangles(), tuning).forecast()
-    levels = sorted({*CASH_FLOW_LEVELS, *(sampling.quantile or ())})
+    forecast = fitted(reading.triangles(), options).forecast()
+    levels = sorted({*CASH_FLOW_LEVELS, *sampling.levels})
     flows = forecast.cash_flows(levels=levels, draws=sampling.draws, seed=sampling.seed, **keywords)
     if save_draws is not None:
         write_draws(flows, save_draws, overwrite=True)

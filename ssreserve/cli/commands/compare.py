@@ -3,7 +3,8 @@
 from typing import Annotated
 
 from ssreserve.analysis import comparison
-from ssreserve.cli.options.model import MODEL_HELP, Sampling, Tuning, one_or_all, option
+from ssreserve.cli.options.groups import flag
+from ssreserve.cli.options.model import Sampling, SharedOptions, one_or_all
 from ssreserve.cli.options.reading import Reading
 from ssreserve.cli.output import (
     Format,
@@ -17,31 +18,35 @@ from ssreserve.cli.output import (
     write_json,
 )
 from ssreserve.display.numbers import decimals_for
-from ssreserve.fitting import COMPARED
+from ssreserve.fitting import COMPARED, MODEL_CHOICES
 
 _LEVELS = (0.75, 0.995)
 
 
 def compare(
     reading: Reading,
-    tuning: Tuning,
+    options: SharedOptions,
     sampling: Sampling,
     model: Annotated[
-        list[str] | None, option("NAME", f"Repeatable; by default all of {MODEL_HELP}")
+        list[str] | None, flag("NAME", f"{MODEL_CHOICES}  [default: {', '.join(COMPARED)}]")
     ] = None,
     output: FormatOption = Format.table,
 ) -> None:
-    """Set the methods' reserves and errors side by side."""
-    triangles = reading.triangles()
-    models = tuning.models(model or list(COMPARED), len(triangles))
-    result = comparison.compare(one_or_all(triangles), models)
+    """Set the methods' reserves and errors side by side.
+
+    Each model gets those of the options that it takes.
+
+    Example: ssreserve compare --example taylor-ashe --model basic --model mack
+    """
+    triangles = one_or_all(reading.triangles())
+    result = comparison.compare(triangles, model or COMPARED, **options.keywords())
     table = result.summary()
     if output == Format.json:
         write_json(result.to_dict(*sampling.arguments))
     elif output == Format.csv:
         write_csv(table.set_axis(table.columns.map("_".join), axis=1))
     else:
-        totals = result.totals(sampling.quantile or _LEVELS, sampling.draws, sampling.seed)
+        totals = result.totals(sampling.levels or _LEVELS, sampling.draws, sampling.seed)
         decimals = decimals_for(totals["ultimate"])
         for title, kind in [("Reserve", "reserve"), ("Standard error", "se")]:
             say(title)

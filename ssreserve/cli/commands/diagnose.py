@@ -4,12 +4,11 @@ from enum import StrEnum
 from typing import Annotated, Any
 
 import pandas as pd
-import typer
 
 from ssreserve.analysis.diagnostics import diagnose as diagnostics
 from ssreserve.analysis.diagnostics.diagnose import DEFAULT_LEVEL, TABLES, Diagnostics
-from ssreserve.chainladder.mack.braun import BraunFit
-from ssreserve.cli.options.model import Fitting, Tuning
+from ssreserve.cli.options.groups import flag
+from ssreserve.cli.options.model import fitted
 from ssreserve.cli.options.reading import Reading
 from ssreserve.cli.output import (
     Format,
@@ -22,6 +21,7 @@ from ssreserve.cli.output import (
     write_json,
 )
 from ssreserve.display.summary import Summary
+from ssreserve.fitting import MethodOptions
 
 
 class Show(StrEnum):
@@ -51,18 +51,22 @@ _MOST_ROWS, _MOST_COLUMNS, _MOST_CELLS = 60, 20, 10
 
 def diagnose(
     reading: Reading,
-    fitting: Fitting,
-    tuning: Tuning,
+    options: MethodOptions,
     level: Annotated[
-        float, typer.Option(metavar="P", help="The chance of any finding, if the model holds.")
+        float, flag("P", "The chance of any finding, if the model holds.", show_default=True)
     ] = DEFAULT_LEVEL,
     show: Annotated[
-        Show | None, typer.Option(help="One table, in full. CSV gives the tests by default.")
+        Show | None, flag("TABLE", f"One table in full: {', '.join(Show)}. CSV gives the tests.")
     ] = None,
     output: FormatOption = Format.table,
 ) -> None:
-    """Examine a fit's residuals, and say what to try next. Several files are fitted jointly."""
-    fit = fitting.fit(reading.triangles(), tuning)
+    """Examine a fit's residuals, and say what to try next.
+
+    Several files are related lines, and are fitted jointly.
+
+    Example: ssreserve diagnose --example afg --model basic
+    """
+    fit = fitted(reading.triangles(), options)
     result = diagnostics.diagnose(fit, level)
     if output == Format.table:
         # On a terminal too, the findings come last.
@@ -79,7 +83,7 @@ def diagnose(
 
 def _write_text(fit: Any, result: Diagnostics, show: Show | None) -> None:
     if show is None:
-        _write_summary(fit, result.model)
+        _write_summary(fit.describe())
     for name in (show,) if show else TABLES:
         table = getattr(result, name)()
         if not show and (table.empty or (name == "innovations" and _adds_nothing(result))):
@@ -124,20 +128,11 @@ def _write_table(name: str, table: pd.DataFrame, whole: bool) -> None:
         say(f"{len(table) - len(shown):,} {omitted}: see --show {name}.")
 
 
-def _write_summary(fit: Any, model: str) -> None:
-    summary = fit.summary()
-    if isinstance(summary, Summary):
-        say(summary.title)
-        for name, value in summary.facts.items():
-            say(f"{name}: {value:.6g}" if isinstance(value, float) else f"{name}: {value}")
-        tables = dict(summary.tables)
-    else:
-        say(f"Model: {model}")
-        tables = {"estimates": summary}
-        if isinstance(fit, BraunFit):
-            lines = {name: line.summary() for name, line in fit.lines.items()}
-            tables = {"estimates": pd.concat(lines, names=["line"]), "between lines": summary}
-    for name, table in tables.items():
+def _write_summary(summary: Summary) -> None:
+    say(summary.title)
+    for name, value in summary.facts.items():
+        say(f"{name}: {value:.6g}" if isinstance(value, float) else f"{name}: {value}")
+    for name, table in summary.tables.items():
         if len(table):
             say()
             say(name.capitalize())

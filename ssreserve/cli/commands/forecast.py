@@ -4,10 +4,10 @@ from enum import StrEnum
 from typing import Annotated, Any
 
 import pandas as pd
-import typer
 
 from ssreserve.analysis.comparison import compare
-from ssreserve.cli.options.model import Fitting, Sampling, Tuning, one_or_all
+from ssreserve.cli.options.groups import flag
+from ssreserve.cli.options.model import Sampling, fitted, one_or_all
 from ssreserve.cli.options.reading import Reading
 from ssreserve.cli.output import (
     Format,
@@ -22,6 +22,7 @@ from ssreserve.cli.output import (
 )
 from ssreserve.display.numbers import decimals_for
 from ssreserve.errors import ReservingError
+from ssreserve.fitting import MethodOptions
 from ssreserve.reserves.base import BaseForecast
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
@@ -37,21 +38,27 @@ class Show(StrEnum):
 
 def forecast(
     reading: Reading,
-    fitting: Fitting,
-    tuning: Tuning,
+    options: MethodOptions,
     sampling: Sampling,
     show: Annotated[
         Show,
-        typer.Option(
-            help="Reserves by origin, the completed triangle, or the log growth and its "
-            "correlations."
+        flag(
+            "TABLE",
+            "reserves; completed, for the whole triangle; or growth, for the log growth to "
+            "ultimate and its correlations.",
+            show_default=True,
         ),
     ] = Show.reserves,
     output: FormatOption = Format.table,
 ) -> None:
-    """Forecast reserves and their distribution. Several files are fitted jointly."""
+    """Forecast reserves and their distribution.
+
+    Several files are related lines, and are fitted jointly.
+
+    Example: ssreserve forecast --example taylor-ashe --model mack --tail 1.05
+    """
     triangles = reading.triangles()
-    result = fitting.fit(triangles, tuning).forecast()
+    result = fitted(triangles, options).forecast()
     if show != Show.reserves:
         _write_view(result, show, output)
     elif output == Format.json:

@@ -25,7 +25,12 @@ from ssreserve.triangle.exclusions import find_steps
 
 
 def inspect(reading: Reading, output: FormatOption = Format.table) -> None:
-    """Show the triangle as understood, its link ratios, and all that was assumed or left out."""
+    """Show how a file was read, and its link ratios.
+
+    It lists all that was assumed or left out. Run it first on any new file.
+
+    Example: ssreserve inspect --example taylor-ashe
+    """
     triangle = reading.triangle()
     if output is Format.json:
         write_json(_document(triangle))
@@ -108,7 +113,8 @@ def _show_ratios(triangle: Triangle) -> None:
     ratios = triangle.link_ratios()
     values, excluded = ratios.to_numpy(), triangle.excluded[:, 1:]
     undefined = np.isnan(values) & ~triangle.future[:, 1:]
-    keys = ["[ ] is excluded"] * bool(excluded.any()) + ["- is undefined"] * bool(undefined.any())
+    marks = {"[ ] is excluded": excluded, "- is undefined": undefined}
+    keys = [key for key, cells in marks.items() if cells.any()]
     say(f"Link ratios ({', '.join(keys)})" if keys else "Link ratios")
 
     def cell(i: int, j: int) -> str:

@@ -3,10 +3,11 @@
 from typing import Annotated
 
 import pandas as pd
-import typer
 
 from ssreserve.analysis.one_year import one_year
 from ssreserve.cli.options.discounting import (
+    Booked,
+    CostOfCapital,
     Discounting,
     SaveDraws,
     drawn,
@@ -14,7 +15,8 @@ from ssreserve.cli.options.discounting import (
     rate,
     title,
 )
-from ssreserve.cli.options.model import Fitting, Sampling, Tuning, flag, option
+from ssreserve.cli.options.groups import flag
+from ssreserve.cli.options.model import Sampling, fitted
 from ssreserve.cli.options.reading import Reading
 from ssreserve.cli.output import (
     Format,
@@ -30,6 +32,7 @@ from ssreserve.cli.output import (
 )
 from ssreserve.display.numbers import decimals_for, percent
 from ssreserve.errors import ReservingError
+from ssreserve.fitting import MethodOptions
 from ssreserve.io.writing import write_draws
 from ssreserve.reserves.base import RISK_LEVELS
 from ssreserve.reserves.draws import checked_levels
@@ -40,28 +43,28 @@ _SHORT = {"value_at_risk": "VaR", "tail_value_at_risk": "TVaR", "cost_of_capital
 
 def risk(
     reading: Reading,
-    fitting: Fitting,
-    tuning: Tuning,
+    options: MethodOptions,
     discounting: Discounting,
     sampling: Sampling,
     confidence: Annotated[
-        float, typer.Option(metavar="LEVEL", help="The level of the margin that is allocated.")
+        float, flag("LEVEL", "The level of the margin that is allocated.", show_default=True)
     ] = 0.75,
-    booked: Annotated[float | None, option("X", "A reserve to place in the distribution.")] = None,
-    cost_of_capital: Annotated[
-        str, typer.Option(metavar="RATE", help="The yearly cost of holding capital.")
-    ] = "6%",
+    booked: Booked = None,
+    cost_of_capital: CostOfCapital = "6%",
     capital: Annotated[
         list[float] | None,
-        option("X", "Today's capital, or repeated, each year's. [default: the 99.5% margin]"),
+        flag("X", "Today's capital, or repeated, each year's. [default: the 99.5% margin]"),
     ] = None,
     one_year_capital: Annotated[
-        bool, flag("--one-year-capital", "Hold each year's 99.5% one-year value at risk.")
+        bool, flag("", "Hold each year's 99.5% one-year value at risk.", "--one-year-capital")
     ] = False,
     save_draws: SaveDraws = None,
     output: FormatOption = Format.table,
 ) -> None:
-    """Values at risk and risk margins, allocated to origins and lines."""
+    """Give values at risk and risk margins, by origin and line.
+
+    Example: ssreserve risk --example taylor-ashe --model mack --booked 20000000
+    """
     guard_draws(save_draws, reading, discounting.curve)
     if capital and one_year_capital:
         raise ReservingError(
@@ -72,9 +75,9 @@ def risk(
         "cost_of_capital": rate("--cost-of-capital", cost_of_capital),
         "capital": capital[0] if capital and len(capital) == 1 else capital or None,
     }
-    levels = sorted(checked_levels([*RISK_LEVELS, confidence, *(sampling.quantile or ())]))
+    levels = sorted(checked_levels([*RISK_LEVELS, confidence, *sampling.levels]))
     triangles = reading.triangles()
-    fit = fitting.fit(triangles, tuning)
+    fit = fitted(triangles, options)
     if one_year_capital:
         keywords["capital"] = one_year(fit, draws=sampling.draws, seed=sampling.seed)
     result = fit.forecast().risk(

@@ -2,13 +2,14 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated
 
 import pandas as pd
 
 from ssreserve.analysis import roll_forward as rolling
-from ssreserve.cli.options.discounting import DrawCount, Seed, drawn, title
-from ssreserve.cli.options.model import Fitting, Tuning, one_or_all, option
+from ssreserve.cli.options.discounting import drawn, title
+from ssreserve.cli.options.groups import flag
+from ssreserve.cli.options.model import Drawing, one_or_all
 from ssreserve.cli.options.reading import Reading
 from ssreserve.cli.output import (
     Format,
@@ -22,42 +23,40 @@ from ssreserve.cli.output import (
 )
 from ssreserve.display.numbers import decimals_for
 from ssreserve.errors import ReservingError
+from ssreserve.fitting import MethodOptions
 from ssreserve.reserves.alignment import named_refusals
-from ssreserve.reserves.draws import DEFAULT_SEED
-from ssreserve.triangle.core import Triangle
-
-_BY_NAME = ("exclude", "exclude_origin", "exclude_diagonal")
+from ssreserve.triangle.core import Triangle, from_data
+from ssreserve.triangle.exclusions import Exclusions
 
 
 def roll_forward(
     reading: Reading,
-    fitting: Fitting,
-    tuning: Tuning,
+    options: MethodOptions,
+    sampling: Drawing,
     since: Annotated[
-        str | None, option("PERIOD", "The opening valuation. [default: one diagonal back]")
+        str | None, flag("PERIOD", "The opening valuation. [default: one diagonal back]")
     ] = None,
     previous: Annotated[
-        list[str] | None, option("FILE", "The data as they were then; once for each line.")
+        list[str] | None, flag("FILE", "The data as they were then; once for each line.")
     ] = None,
-    draws: DrawCount = None,
-    seed: Seed = DEFAULT_SEED,
     output: FormatOption = Format.table,
 ) -> None:
-    """Actual against expected since the last valuation, and why the ultimates moved."""
-    unruled = replace(reading, keep_last=None, exclude_highest=0, exclude_lowest=0)
-    triangles = unruled.triangles()
-    (model,) = tuning.models([fitting.model], len(triangles))
+    """Explain how the ultimates moved since the last valuation.
+
+    It also sets the actual development against the expected.
+
+    Example: ssreserve roll-forward --example taylor-ashe --model mack
+    """
+    triangles, rules = reading.triangles_and_rules()
     result = rolling.roll_forward(
         one_or_all(triangles),
-        model,
+        options.model,
+        **options.keywords(),
         since=since,
-        previous=_earlier(unruled, previous) if previous else None,
-        **fitting.keywords(),
-        keep_last=reading.keep_last,
-        highest=reading.exclude_highest,
-        lowest=reading.exclude_lowest,
-        draws=draws,
-        seed=seed,
+        previous=_earlier(reading, previous) if previous else None,
+        **rules,
+        draws=sampling.draws,
+        seed=sampling.seed,
     )
     kinds = ("origin", "line")[: len(triangles)]
     if output == Format.json:
@@ -72,16 +71,14 @@ def roll_forward(
 
 def _earlier(reading: Reading, files: list[str]) -> list[Triangle]:
     """The old files, read as today's are, with those of the exclusions that lie in them."""
-    unset: dict[str, Any] = dict.fromkeys((*_BY_NAME, "example", "as_of", "valuation"))
-    bare = replace(reading, files=files, **unset)
     with named_refusals("--previous"):
-        lines = bare.triangles()
-    for name in _BY_NAME:
-        for item in getattr(reading, name) or ():
-            one: dict[str, Any] = {name: [item]}
+        lines = Reading(files, options=replace(reading.options, valuation=None)).triangles()
+    for kind, labels in reading.exclusions.named.to_mapping().items():
+        for label in labels:
+            one = Exclusions.from_mapping({kind: [label]})
             for k, line in enumerate(lines):
                 with suppress(ReservingError):
-                    lines[k] = replace(bare, **one).adjusted(line)
+                    lines[k] = from_data(one.applied(line.data))
     return lines
 
 

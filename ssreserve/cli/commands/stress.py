@@ -1,21 +1,14 @@
 """`ssreserve stress`."""
 
-from dataclasses import dataclass
-from typing import Annotated, Any
+from dataclasses import asdict, dataclass
+from typing import Annotated, Any, ClassVar
 
 import pandas as pd
 
 from ssreserve.analysis.stressing import searches
 from ssreserve.analysis.stressing import stress as result
-from ssreserve.cli.options.model import (
-    Fitting,
-    Sampling,
-    Tuning,
-    flag,
-    number_or_word,
-    option,
-    rate_or_word,
-)
+from ssreserve.cli.options.groups import flag, number_or_word, rate_or_word
+from ssreserve.cli.options.model import Sampling, fitted
 from ssreserve.cli.options.reading import Reading
 from ssreserve.cli.output import (
     Format,
@@ -30,8 +23,10 @@ from ssreserve.cli.output import (
 )
 from ssreserve.display.numbers import decimals_for, percent
 from ssreserve.errors import ReservingError
+from ssreserve.fitting import MethodOptions
+from ssreserve.options import option
 
-Texts = list[str] | None
+Texts = tuple[str, ...]
 _TAIL_LEVEL = 0.995
 
 
@@ -39,34 +34,34 @@ _TAIL_LEVEL = 0.995
 class Changes:
     """Each field is the keyword of that name of `ssreserve.stress`."""
 
-    sigma: Annotated[
-        Texts, option("J=X", "Set σ_j, by j or as 12-24. Values X,X,... make a grid.")
-    ] = None
-    sigma_scale: Annotated[Texts, option("[J=]X", "Scale one σ_j, or all.")] = None
-    mu: Annotated[Texts, option("J=X", "Set μ_j.")] = None
-    mu_scale: Annotated[Texts, option("[J=]X", "Scale one μ_j, or all.")] = None
-    params: Annotated[Texts, option("NAME=X", "Set a hyperparameter.", "--param")] = None
-    params_scale: Annotated[Texts, option("NAME=X", "Scale one.", "--param-scale")] = None
-    growth: Annotated[Texts, option("ORIGIN=X", "Set g_i, the log growth to ultimate.")] = None
-    growth_scale: Annotated[Texts, option("[ORIGIN=]X", "Scale one g_i, or all.")] = None
-    growth_sd: Annotated[Texts, option("ORIGIN=X", "Set its error ν_i.")] = None
-    growth_sd_scale: Annotated[Texts, option("[ORIGIN=]X", "Scale one ν_i, or all.")] = None
-    growth_correlation: Annotated[
-        Texts, option("[ORIGIN:ORIGIN=]X", "Set the correlation of two g_i, or of all.")
-    ] = None
-    inflation: Annotated[Texts, option("[PERIOD=]X", "Further future inflation: 0.03.")] = None
-    prior_ultimates: Annotated[
-        Texts, option("ORIGIN=X", "Bornhuetter–Ferguson from a prior ultimate.", "--prior-ultimate")
-    ] = None
-    loss_ratio: Annotated[Texts, option("[ORIGIN=]X", "The same, from exposure: 0.7.")] = None
-    line: Annotated[str | None, option("NAME", "Stress this line alone.")] = None
+    heading: ClassVar[str] = "Stresses"
+
+    sigma_scale: Texts = option((), "[J=]X", "Scale sigma at one step, or at all.")
+    sigma: Texts = option((), "J=X", "Set sigma at a step, by its number or as 12-24.")
+    mu_scale: Texts = option((), "[J=]X", "Scale mu at one step, or at all.")
+    mu: Texts = option((), "J=X", "Set mu at a step.")
+    inflation: Texts = option((), "[PERIOD=]X", "Further future inflation, such as 0.03.")
+    prior_ultimates: Texts = option(
+        (), "ORIGIN=X", "Bornhuetter-Ferguson from a prior ultimate.", "--prior-ultimate"
+    )
+    loss_ratio: Texts = option((), "[ORIGIN=]X", "The same, from exposure and a ratio such as 0.7.")
+    params: Texts = option((), "NAME=X", "Set a hyperparameter.", "--param")
+    params_scale: Texts = option((), "NAME=X", "Scale a hyperparameter.", "--param-scale")
+    growth: Texts = option((), "ORIGIN=X", "Set an origin's log growth to ultimate.")
+    growth_scale: Texts = option((), "[ORIGIN=]X", "Scale that growth, for one origin or all.")
+    growth_sd: Texts = option((), "ORIGIN=X", "Set the standard error of an origin's growth.")
+    growth_sd_scale: Texts = option((), "[ORIGIN=]X", "Scale that error, for one origin or all.")
+    growth_correlation: Texts = option(
+        (), "[ORIGIN:ORIGIN=]X", "Set the correlation of two origins' growth, or of all."
+    )
+    line: str | None = option(None, "NAME", "Stress this line alone.")
 
     def keywords(self) -> tuple[dict[str, Any], bool]:
         """The changes, and whether any has several values."""
         keywords: dict[str, Any] = {"line": self.line}
         grid = False
-        for name, texts in vars(self).items():
-            if isinstance(texts, list):
+        for name, texts in asdict(self).items():
+            if isinstance(texts, tuple) and texts:
                 entries = dict(_entry(name, text) for text in texts)
                 if len(entries) < len(texts):
                     raise _unreadable(name, " ".join(texts))
@@ -83,43 +78,48 @@ def _entry(name: str, text: str) -> tuple[Any, Any]:
     separated = any(len(piece) == 3 and piece.isdecimal() for piece in pieces[1:])
     if separated or any(isinstance(value, str) for value in values):
         raise _unreadable(name, text)
-    pair = name == "growth_correlation" and key
-    return tuple(key.split(":")) if pair else key.strip() or None, values if values[1:] else values[
-        0
-    ]
+    value = values if len(values) > 1 else values[0]
+    if name == "growth_correlation" and key:
+        return tuple(key.split(":")), value
+    return key.strip() or None, value
 
 
 def _unreadable(name: str, text: str) -> ReservingError:
     return ReservingError(
         "bad_option",
-        f"The {name.replace('_', ' ')} {text} cannot be read.",
+        f"`{name}` {text} cannot be read.",
         "Write KEY=NUMBER once for each key, with a decimal point and no thousands separators. "
         "Commas part the values of a grid.",
     )
 
 
 def stress(
-    reading: Reading,
-    fitting: Fitting,
-    tuning: Tuning,
     changes: Changes,
+    reading: Reading,
+    options: MethodOptions,
     sampling: Sampling,
     rank: Annotated[
-        bool, flag("--rank", "Rank the σ_j by their effect; the default without a stress.")
+        bool, flag("", "Rank the sigmas by their effect. This is the default.", "--rank")
     ] = False,
     reach: Annotated[
         str | None,
-        option(
+        flag(
             "TARGET",
-            "Find the scaling of σ that takes the mean, or the --quantile, to an amount or to a "
-            "percentile of the base such as 99.5%.",
+            "Find the sigma scale that takes the mean, or the --quantile, to an amount or "
+            "to a percentile of the base such as 99.5%.",
         ),
     ] = None,
     output: FormatOption = Format.table,
 ) -> None:
-    """Change σ_j, μ_j or other estimates, and set the forecast beside the base."""
+    """Change some estimates, and see how the reserve moves.
+
+    The model is state-space. At each step J of development, mu and sigma are the mean and the
+    standard deviation of the log link ratio. Several values, as in 1.1,1.2, make a grid.
+
+    Example: ssreserve stress --example afg --model basic --sigma-scale 1.25
+    """
     keywords, grid = changes.keywords()
-    fit, (_, draws, seed) = fitting.fit(reading.triangles(), tuning), sampling.arguments
+    fit, (_, draws, seed) = fitted(reading.triangles(), options), sampling.arguments
     stresses = keywords.keys() - {"line"}
     if reach is not None and not (rank or grid):
         target = _target(reach, fit, sampling)
@@ -140,7 +140,7 @@ def stress(
     elif reach is not None:
         raise ReservingError("bad_option", "--reach takes no --rank or grid.", "Leave one out.")
     elif grid:
-        levels = sampling.quantile or (0.75, _TAIL_LEVEL)
+        levels = sampling.levels or (0.75, _TAIL_LEVEL)
         scenarios = searches.stress_grid(fit, levels, draws, seed, **keywords)
         _write_scenarios(scenarios, "Total reserve, on common random numbers", output)
     else:
@@ -148,9 +148,9 @@ def stress(
 
 
 def _level(sampling: Sampling) -> float | None:
-    if sampling.quantile and len(sampling.quantile) > 1:
+    if sampling.levels and len(sampling.levels) > 1:
         raise ReservingError("bad_option", "--rank and --reach take one --quantile.", "Choose one.")
-    return sampling.quantile[0] if sampling.quantile else None
+    return sampling.levels[0] if sampling.levels else None
 
 
 def _target(text: str, fit: Any, sampling: Sampling) -> float:
@@ -191,7 +191,9 @@ def _write_scenarios(found: searches.Scenarios, title: str, output: Format) -> N
     else:
         say(title)
         if "j" in table:
-            table = table.set_index("j").drop(columns=["line"] * (table["line"].nunique() == 1))
+            table = table.set_index("j")
+            if table["line"].nunique() == 1:
+                table = table.drop(columns="line")
         show_frame(table, decimals_for(table["reserve"]), {"sigma": 4})
         show_assumptions(found)
     warn_of(found)

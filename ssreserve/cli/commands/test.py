@@ -3,12 +3,12 @@
 from typing import Annotated, Any
 
 import pandas as pd
-import typer
 
 from ssreserve.analysis.structure import likelihood_ratio, ranking
 from ssreserve.analysis.structure.names import BETWEEN_LINES, named_structure
 from ssreserve.analysis.structure.profile import profile_intervals
-from ssreserve.cli.options.model import Tuning, one_or_all, option
+from ssreserve.cli.options.groups import Without, flag
+from ssreserve.cli.options.model import one_or_all
 from ssreserve.cli.options.reading import Reading
 from ssreserve.cli.output import (
     Format,
@@ -23,7 +23,7 @@ from ssreserve.cli.output import (
 )
 from ssreserve.display.numbers import decimals_for
 from ssreserve.errors import ReservingError
-from ssreserve.fitting import fit
+from ssreserve.fitting import MethodOptions, as_methods, fit
 from ssreserve.models.specification import EFFECTS
 from ssreserve.reserves.draws import DEFAULT_SEED
 from ssreserve.reserves.tables import strict
@@ -34,30 +34,35 @@ _PLACES = {"loglik": 2, "aic": 2, "bic": 2, "statistic": 3, "df": 0, "p_value": 
 
 def structure_test(
     reading: Reading,
-    tuning: Tuning,
+    options: Annotated[MethodOptions, Without("model", "method", "fixed", "priors")],
     alt: Annotated[
         str | None,
-        option(
+        flag(
             "WORDS",
             f"The structure to test: {', '.join(EFFECTS)}; between files, "
             f"{', '.join(BETWEEN_LINES)}; or several joined by +. Without it, all are ranked.",
         ),
     ] = None,
     null: Annotated[
-        str | None, option("WORDS", "The simpler structure. [default: --alt off]")
+        str | None, flag("WORDS", "The simpler structure. [default: --alt off]")
     ] = None,
-    model: Annotated[str | None, option("WORDS", "Effects that both structures have.")] = None,
-    method: Annotated[str | None, option("M", "ml or reml.")] = None,
+    model: Annotated[str | None, flag("WORDS", "Effects that both structures have.")] = None,
+    method: Annotated[str | None, flag("M", "How to estimate: ml or reml.")] = None,
     replicates: Annotated[
-        int | None, option("N", "Simulated triangles. [default: 499; ranking 199]")
+        int | None, flag("N", "Simulated triangles. [default: 499; ranking 199]")
     ] = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="Fixes the bootstrap.")] = DEFAULT_SEED,
+    seed: Annotated[int, flag("N", "Fixes the bootstrap.", show_default=True)] = DEFAULT_SEED,
     output: FormatOption = Format.table,
 ) -> None:
-    """Test a correlation structure by likelihood ratio, or rank them all."""
+    """Test a correlation structure, or rank them all.
+
+    The test is by likelihood ratio, with a p-value from simulated triangles.
+
+    Example: ssreserve test --example afg --alt development --replicates 99
+    """
     triangles = reading.triangles()
     data = one_or_all(triangles)
-    if tuning.correlation is not None or tuning.calendar_correlation is not None:
+    if options.correlation is not None or options.calendar_correlation is not None:
         raise ReservingError(
             "bad_option", "A test names its correlations by --alt.", "Use --alt lines, for one."
         )
@@ -66,7 +71,8 @@ def structure_test(
     def structures(*names: str) -> list[Any]:
         whole = ("+".join(dict.fromkeys(f"{model or 'none'}+{name}".split("+"))) for name in names)
         named = [named_structure(name, len(triangles)) for name in whole]
-        return [method.model for method in tuning.applied(named, len(triangles))]
+        methods: Any = as_methods(named, options.keywords(), len(triangles))
+        return [method.model for method in methods.values()]
 
     if alt is None:
         base = "+".join(filter(None, (model, null))) or "none"

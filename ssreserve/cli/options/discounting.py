@@ -1,34 +1,33 @@
-"""Options for discounting and for draws, which several commands share."""
+"""Options for discounting and for saving draws, which several commands share."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
-import typer
-
-from ssreserve.cli.options.model import option
+from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.reading import Reading
 from ssreserve.errors import ReservingError
 from ssreserve.io.curve import read_curve
 from ssreserve.io.writing import require_draws_file
 from ssreserve.keywords import flags_in_use, named_as_flags
+from ssreserve.options import option
 
-DrawCount = Annotated[int | None, option("N", "Simulations; by default up to 100,000.")]
-Seed = Annotated[int, typer.Option(metavar="N", help="Fixes the simulations.")]
-SaveDraws = Annotated[str | None, option("FILE", "Save the draws as .csv or .parquet.")]
+SaveDraws = Annotated[str | None, flag("FILE", "Save the draws as .csv or .parquet.")]
+Booked = Annotated[float | None, flag("X", "A booked reserve, to place in the distribution.")]
+CostOfCapital = Annotated[
+    str, flag("RATE", "The yearly cost of holding capital.", show_default=True)
+]
 
 
 @dataclass(frozen=True)
 class Discounting:
-    discount: Annotated[str | None, option("RATE", "A flat yearly rate: 0.03 or 3%.")] = None
-    curve: Annotated[str | None, option("FILE", "Terms in years, and spot rates.")] = None
-    curve_column: Annotated[str | None, option("NAME", "The curve's column of rates.")] = None
-    curve_sheet: Annotated[str | None, option("NAME", "The curve's sheet.")] = None
-    timing: Annotated[
-        str, typer.Option(metavar="WHEN", help="Payment in each period: start, middle or end.")
-    ] = "middle"
-    tail_delay: Annotated[
-        float, typer.Option(metavar="YEARS", help="From an origin's last age to its tail.")
-    ] = 1.0
+    heading: ClassVar[str] = "Discounting"
+
+    discount: str | None = option(None, "RATE", "Discount at a flat yearly rate: 0.03 or 3%.")
+    curve: str | None = option(None, "FILE", "A yield curve: terms in years, and spot rates.")
+    curve_column: str | None = option(None, "NAME", "The curve's column of rates.")
+    curve_sheet: str | None = option(None, "NAME", "The curve's sheet.")
+    timing: str = option("middle", "WHEN", "Payment in each period: start, middle or end.")
+    tail_delay: float = option(1.0, "YEARS", "From an origin's last age to its tail.")
 
     def keywords(self) -> dict[str, Any]:
         """For `cash_flows` and `risk`."""
@@ -52,9 +51,8 @@ class Discounting:
 
 def guard_draws(save_draws: str | None, reading: Reading, curve: str | None = None) -> None:
     """Refuse to save draws over an input, or where they cannot go."""
-    files = ["/dev/stdin" if file == "-" else file for file in reading.files or ()]
     if save_draws is not None:
-        require_draws_file(save_draws, [*files, *filter(None, [curve])])
+        require_draws_file(save_draws, [*reading.paths, *filter(None, [curve])])
 
 
 def rate(flag: str, text: str) -> float:

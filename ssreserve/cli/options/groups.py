@@ -1,77 +1,182 @@
-"""How commands take options: shared ones declared once as a dataclass, and none given twice."""
+"""How flags are made from the fields of options, and how their text becomes those fields' values.
+
+A command takes a dataclass of options as one argument. Typer is shown a flag for each field.
+"""
 
 import dataclasses
 import functools
 import inspect
-from collections import Counter
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
-from typer.core import TyperCommand
+import typer
 
 from ssreserve.errors import ReservingError
 
-# Keywords that are not their flags' names.
-_OTHER_KEYWORDS = {
-    "levels": "--quantile",
-    "fixed": "--fix",
-    "priors": "--prior",
-    "cells": "--exclude",
-    "origins": "--exclude-origin",
-    "diagonals": "--exclude-diagonal",
-    "highest": "--exclude-highest",
-    "lowest": "--exclude-lowest",
-    "valuations": "--at",
-    "prior_ultimates": "--prior-ultimate",
-}
+
+def flag(placeholder: str, text: str, *names: str, show_default: bool = False) -> Any:
+    """Declare a flag of one command. A switch has no placeholder."""
+    return typer.Option(*names, metavar=placeholder or None, help=text, show_default=show_default)
+
+
+class Without:
+    """Marks a group's fields that a command has no flag for: `Annotated[Group, Without("x")]`."""
+
+    def __init__(self, *names: str) -> None:
+        self.names = names
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer each field of a dataclass argument as an option of its own."""
-    groups: dict[str, Any] = {}
+    """The command as Typer should see it, with a parameter for each flag."""
+    groups: dict[str, tuple[Any, Sequence[str]]] = {}
     flat: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(command).parameters.items():
-        group: Any = parameter.annotation
-        if isinstance(group, type) and dataclasses.is_dataclass(group):
-            groups[name] = group
-            flat += inspect.signature(group).parameters.values()
+        kind, left_out = parameter.annotation, ()
+        if get_origin(kind) is Annotated and isinstance(kind.__metadata__[0], Without):
+            kind, left_out = kind.__origin__, kind.__metadata__[0].names
+        if dataclasses.is_dataclass(kind):
+            groups[name] = kind, left_out
+            flat += [x for x in _parameters(kind) if x.name not in left_out]
         else:
-            flat.append(parameter)
+            flat.append(parameter.replace(kind=parameter.KEYWORD_ONLY))
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
-        for name, group in groups.items():
-            fields = {field.name: values.pop(field.name) for field in dataclasses.fields(group)}
-            values[name] = group(**fields)
-        command(**values)
+        made = {name: _group(kind, left_out, values) for name, (kind, left_out) in groups.items()}
+        command(**values, **made)
 
-    keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in flat]
-    run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+    run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
     return run
 
 
-class StrictCommand(TyperCommand):
-    """Refuses a second value for an option that takes one, where Click would keep the last."""
+def _parameters(group: Any) -> Iterator[inspect.Parameter]:
+    for field in dataclasses.fields(group):
+        if dataclasses.is_dataclass(field.type):
+            yield from _parameters(field.type)
+            continue
+        annotation, default = field.type, field.default
+        if field.metadata:
+            default = None if default == () else default
+            option = typer.Option(
+                _flag_of(field),
+                metavar=field.metadata["placeholder"] or None,
+                help=field.metadata["help"],
+                show_default=default not in (None, False),
+                rich_help_panel=field.metadata["heading"] or group.heading,
+            )
+            annotation = Annotated[_form_of(field)[0] | None, option]
+        kind = inspect.Parameter.KEYWORD_ONLY
+        yield inspect.Parameter(field.name, kind, default=default, annotation=annotation)
 
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        *_, given = self.make_parser(ctx).parse_args(args=list(args))
-        for option, times in Counter(given).items():
-            if times > 1 and not (option.multiple or getattr(option, "is_flag", False)):
-                raise ReservingError(
-                    "bad_option",
-                    f"{option.opts[0]} is given {times} times, but takes one value.",
-                    "Give it once, and run the command again for each of the others.",
-                )
-        return super().parse_args(ctx, args)
+
+def _group(group: Any, left_out: Sequence[str], values: dict[str, Any]) -> Any:
+    """A group made from its flags' values, which are taken out of `values`."""
+    given = {}
+    for field in dataclasses.fields(group):
+        if dataclasses.is_dataclass(field.type):
+            given[field.name] = _group(field.type, left_out, values)
+        elif field.name not in left_out and (value := values.pop(field.name)) not in (None, []):
+            read = _form_of(field)[1] if field.metadata else None
+            given[field.name] = read(field, value) if read else value
+    return group(**given)
 
 
-def flags_by_keyword(program: Any) -> dict[str, str]:
-    """The flag for each Python keyword, in any of the commands."""
-    flags = {}
-    for command in program.commands.values():
-        for parameter in command.params:
-            if (flag := parameter.opts[0]).startswith("--"):
-                flags[flag[2:].replace("-", "_")] = flag
-                flags.setdefault(parameter.name, flag)
-    return flags | _OTHER_KEYWORDS
+def _flag_of(field: dataclasses.Field[Any]) -> str:
+    return field.metadata["flag"] or "--" + field.name.replace("_", "-")
+
+
+def _form_of(field: dataclasses.Field[Any]) -> tuple[Any, Callable[[Any, Any], Any] | None]:
+    """The type that Typer parses for a field, and what turns that into the field's value."""
+    is_union = get_origin(field.type) in (Union, UnionType)
+    kinds = frozenset(get_args(field.type) if is_union else [field.type]) - {NoneType}
+    if kinds in _FORMS:
+        return _FORMS[kinds]
+    (kind,) = kinds
+    return str if get_origin(kind) is Literal else kind, None
+
+
+def number_or_word(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def rate_or_word(text: str) -> float | str:
+    """The same, with 3% as 0.03."""
+    value = number_or_word(text.removesuffix("%"))
+    if isinstance(value, str):
+        return text
+    return value / 100 if text.endswith("%") else value
+
+
+def _by_name(field: dataclasses.Field[Any], texts: Sequence[str]) -> dict[str, str]:
+    """NAME=TEXT, once for each name."""
+    values = {}
+    for text in texts:
+        name, _, value = text.rpartition("=")
+        if not name or name.strip() in values:
+            raise _unreadable(field, text, ", once for each name")
+        values[name.strip()] = value
+    return values
+
+
+def _numbers(field: dataclasses.Field[Any], texts: Sequence[str]) -> dict[str, float]:
+    numbers = {}
+    for name, text in _by_name(field, texts).items():
+        number = rate_or_word(text)
+        if isinstance(number, str):
+            raise _unreadable(field, f"{name}={text}", ", with a number after the =")
+        numbers[name] = number
+    return numbers
+
+
+def _rates(field: dataclasses.Field[Any], texts: Sequence[str]) -> Any:
+    """One rate for all periods, or one for each."""
+    if len(texts) == 1 and "=" not in texts[0]:
+        return rate_or_word(texts[0])
+    return _numbers(field, texts)
+
+
+def _priors(field: dataclasses.Field[Any], texts: Sequence[str]) -> dict[str, Any]:
+    pairs = _by_name(field, texts)
+    return {name: tuple(map(number_or_word, pair.split(","))) for name, pair in pairs.items()}
+
+
+def _pairs(field: dataclasses.Field[Any], texts: Sequence[str], mark: str = ":") -> Any:
+    pairs = []
+    for text in texts:
+        first, found, second = text.partition(mark)
+        if not found or not first.strip():
+            raise _unreadable(field, text)
+        pairs.append((first.strip(), second.strip()))
+    return tuple(pairs)
+
+
+def _conditions(field: dataclasses.Field[Any], texts: Sequence[str]) -> dict[str, list[str]]:
+    conditions: dict[str, list[str]] = {}
+    for column, value in _pairs(field, texts, "="):
+        conditions.setdefault(column, []).append(value)
+    return conditions
+
+
+def _unreadable(field: dataclasses.Field[Any], text: str, advice: str = "") -> ReservingError:
+    name, form = _flag_of(field), field.metadata["placeholder"]
+    return ReservingError(
+        "bad_option", f"{name} {text} cannot be read.", f"Write it as {name} {form}{advice}."
+    )
+
+
+# By the types that a field may hold. A bool, int, float or str needs no entry.
+_FORMS: dict[frozenset[Any], tuple[Any, Callable[[Any, Any], Any]]] = {
+    frozenset([str, float]): (str, lambda _, text: number_or_word(text)),
+    frozenset([tuple[str, ...]]): (list[str], lambda _, texts: tuple(texts)),
+    frozenset([tuple[float, ...]]): (list[float], lambda _, numbers: tuple(numbers)),
+    frozenset([tuple[tuple[str, str], ...]]): (list[str], _pairs),
+    frozenset([Mapping[str, float]]): (list[str], _numbers),
+    frozenset([Mapping[str, float], float]): (list[str], _rates),
+    frozenset([Mapping[str, tuple[float, float]]]): (list[str], _priors),
+    frozenset([Mapping[str, tuple[str, ...]]]): (list[str], _conditions),
+}

@@ -1,0 +1,61 @@
+"""Help as a new user meets it, on a narrow and old console."""
+
+import re
+import shlex
+
+import pytest
+import typer
+
+from ssreserve.cli.app import app
+from ssreserve.report.write import OPTIONAL
+
+COMMANDS = typer.main.get_command(app).commands
+
+
+@pytest.fixture(autouse=True)
+def narrow_console(monkeypatch, tmp_path):
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.chdir(tmp_path)
+
+
+def sections(text):
+    """The text under each heading."""
+    _, *parts = re.split(r"^(\w[\w -]*):\n", text, flags=re.M)
+    return dict(zip(parts[::2], parts[1::2], strict=True))
+
+
+def flags(section):
+    return re.findall(r"^  (?:-\w, )?(--[\w-]+)", section, re.M)
+
+
+def test_each_command_is_listed_with_a_whole_sentence_on_one_line(run):
+    listed = sections(run("--help").out)
+    lines = "".join(text for name, text in listed.items() if name not in ("Options", "Example"))
+    rows = dict(line.split(maxsplit=1) for line in lines.splitlines() if line)
+    assert rows == {name: command.help.splitlines()[0] for name, command in COMMANDS.items()}
+    assert all(text.endswith(".") for text in rows.values())
+    assert list(rows)[:2] == ["inspect", "forecast"]
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_leads_with_a_few_options_and_lists_each_once(run, name):
+    text = run(name, "--help").out
+    assert text.isascii()  # so any code page has it
+    assert max(map(len, text.splitlines())) <= 80
+    found = {heading: flags(section) for heading, section in sections(text).items()}
+    assert next(iter(found)) == "Main options"
+    assert len(found["Main options"]) <= 13
+    declared = [parameter.opts[0] for parameter in COMMANDS[name].params]
+    listed = [flag for some in found.values() for flag in some]
+    assert sorted(listed) == sorted(["--help", *(x for x in declared if x.startswith("--"))])
+
+
+@pytest.mark.parametrize("name", ["", *COMMANDS])
+def test_help_ends_with_an_example_that_runs(run, name):
+    example = run(*name.split(), "--help").out.splitlines()[-1].strip()
+    assert example.startswith(f"ssreserve {name}")
+    # The report's sections have tests of their own, and would take most of a minute here.
+    quick = [f"--skip={section}" for section in OPTIONAL] if name == "report" else []
+    result = run(*shlex.split(example)[1:], *quick)
+    assert result.code == 0, result.err
+    assert result.out
