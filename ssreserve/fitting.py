@@ -68,8 +68,10 @@ class MethodOptions(Options):
         None, "[PERIOD=]X", "State-space: annual inflation to come.", heading=_TAIL
     )
     method: str | None = option(None, "M", f"How to estimate: {', '.join(METHODS)}.")
-    fixed: _Fixed = option(None, "NAME=X", "Hold a hyperparameter at a value.", "--fix")
-    priors: _Priors = option(None, "NAME=CENTRE,SPREAD", "Replace a prior, under bayes.", "--prior")
+    fixed: _Fixed = option(None, "NAME=X", "Hold a hyperparameter at a value.", flag="fix")
+    priors: _Priors = option(
+        None, "NAME=CENTRE,SPREAD", "Replace a prior, under bayes.", flag="prior"
+    )
     variance: str | None = option(
         None, "LAW", f"How sigma changes with age: {', '.join(VARIANCE_LAWS)}."
     )
@@ -84,7 +86,7 @@ class MethodOptions(Options):
         None, "RULE", "Mack: mack, loglinear or a number.", heading=_LADDER
     )
     factors: Mapping[str, float] | None = option(
-        None, "AGE=F", "Mack: select the factor from an age.", "--factor", heading=_LADDER
+        None, "AGE=F", "Mack: select the factor from an age.", flag="factor", heading=_LADDER
     )
     power: float | None = option(None, "P", "ODP: the Tweedie power; 2 is gamma.", heading=_LADDER)
     hoerl: bool = option(False, "", "ODP: a Hoerl curve for the pattern.", heading=_LADDER)

@@ -10,11 +10,11 @@ _Value = TypeVar("_Value")
 
 
 def option(
-    default: _Value, placeholder: str, help: str, flag: str = "", *, heading: str = ""
+    default: _Value, placeholder: str, help: str, *, flag: str = "", heading: str = ""
 ) -> _Value:
     """Declare a field of an `Options` class. The command line makes a flag of it, by its type.
 
-    The flag is the field's name with hyphens, unless `flag` gives another. In `--help`,
+    The flag has the field's name with hyphens, unless `flag` gives another. In `--help`,
     `placeholder` stands for its value, and it is listed under `heading`, or under its class's.
     """
     about = {"placeholder": placeholder, "help": help, "flag": flag, "heading": heading}

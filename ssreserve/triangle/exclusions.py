@@ -21,21 +21,19 @@ class Exclusions(Options):
     heading = "Leaving out link ratios"
 
     cells: tuple[tuple[str, str], ...] = option(
-        (), "ORIGIN:AGE", "Exclude the ratio that starts at a cell.", flag="`exclude`"
+        (), "ORIGIN:AGE", "Exclude the ratio that starts at a cell.", flag="exclude"
     )
     origins: tuple[str, ...] = option(
-        (), "ORIGIN", "Exclude an origin's ratios.", flag="`exclude_origin`"
+        (), "ORIGIN", "Exclude an origin's ratios.", flag="exclude-origin"
     )
     diagonals: tuple[str, ...] = option(
-        (), "PERIOD", "Exclude the development during a period.", flag="`exclude_diagonal`"
+        (), "PERIOD", "Exclude the development during a period.", flag="exclude-diagonal"
     )
     keep_last: int | None = option(None, "N", "Use the latest N ratios at each age.")
     highest: int = option(
-        0, "N", "Exclude the N highest ratios at each age.", flag="`exclude_highest`"
+        0, "N", "Exclude the N highest ratios at each age.", flag="exclude-highest"
     )
-    lowest: int = option(
-        0, "N", "Exclude the N lowest ratios at each age.", flag="`exclude_lowest`"
-    )
+    lowest: int = option(0, "N", "Exclude the N lowest ratios at each age.", flag="exclude-lowest")
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "cells", tuple(map(_cell_as_text, listed(self.cells))))

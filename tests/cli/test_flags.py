@@ -20,8 +20,11 @@ from ssreserve.triangle.exclusions import Exclusions
 SOURCE = Path(ssr.__file__).parent
 COMMANDS = typer.main.get_command(app).commands
 AFG = ssr.load_example("afg")
-# In backticks in messages, with no flag: models' names, and what only Python callers can meet.
-NOT_FLAGS = {"basic", "none"}
+NOT_FLAGS = {
+    *("basic", "none"),  # models
+    "column",  # of a curve, which `Discounting` words by itself
+    "overwrite",  # only Python callers can meet it
+}
 
 
 def parsed(group, *words):
@@ -136,7 +139,7 @@ def test_each_keyword_is_given_a_flag_that_exists():
     for name in COMMANDS:
         assert set(flags_by_keyword(name).values()) <= flags
     for declared in (*fields(MethodOptions), *fields(ReadOptions), *fields(Exclusions)):
-        flag = declared.metadata["flag"] or f"--{declared.name.replace('_', '-')}"
+        flag = "--" + (declared.metadata["flag"] or declared.name.replace("_", "-"))
         assert flags_by_keyword()[declared.name] == flag
 
 

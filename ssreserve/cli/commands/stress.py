@@ -42,11 +42,11 @@ class Changes:
     mu: Texts = option((), "J=X", "Set mu at a step.")
     inflation: Texts = option((), "[PERIOD=]X", "Further future inflation, such as 0.03.")
     prior_ultimates: Texts = option(
-        (), "ORIGIN=X", "Bornhuetter-Ferguson from a prior ultimate.", "--prior-ultimate"
+        (), "ORIGIN=X", "Bornhuetter-Ferguson from a prior ultimate.", flag="prior-ultimate"
     )
     loss_ratio: Texts = option((), "[ORIGIN=]X", "The same, from exposure and a ratio such as 0.7.")
-    params: Texts = option((), "NAME=X", "Set a hyperparameter.", "--param")
-    params_scale: Texts = option((), "NAME=X", "Scale a hyperparameter.", "--param-scale")
+    params: Texts = option((), "NAME=X", "Set a hyperparameter.", flag="param")
+    params_scale: Texts = option((), "NAME=X", "Scale a hyperparameter.", flag="param-scale")
     growth: Texts = option((), "ORIGIN=X", "Set an origin's log growth to ultimate.")
     growth_scale: Texts = option((), "[ORIGIN=]X", "Scale that growth, for one origin or all.")
     growth_sd: Texts = option((), "ORIGIN=X", "Set the standard error of an origin's growth.")

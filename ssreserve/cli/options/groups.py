@@ -84,7 +84,7 @@ def _group(group: Any, left_out: Sequence[str], values: dict[str, Any]) -> Any:
 
 
 def _flag_of(field: dataclasses.Field[Any]) -> str:
-    return field.metadata["flag"] or "--" + field.name.replace("_", "-")
+    return "--" + (field.metadata["flag"] or field.name.replace("_", "-"))
 
 
 def _form_of(field: dataclasses.Field[Any]) -> tuple[Any, Callable[[Any, Any], Any] | None]:

@@ -15,7 +15,7 @@ class Sampling:
     heading: ClassVar[str] = "Simulation"
 
     levels: tuple[float, ...] = option(
-        (), "LEVEL", "A quantile to report, such as 0.995.", "--quantile"
+        (), "LEVEL", "A quantile to report, such as 0.995.", flag="quantile"
     )
     draws: int | None = option(None, "N", "How many simulations; by default up to 100,000.")
     seed: int = option(DEFAULT_SEED, "N", "Another seed gives other simulations.")
