@@ -110,7 +110,7 @@ def test_several_files_with_mack_are_braun(run):
         ("nowhere.csv", "nowhere.csv"),
         ("--example afg --model chain", "Unknown model"),
         ("--example afg --model basic --hoerl", "--hoerl does not apply to basic"),
-        ("--example afg --model odp --method reml", "state-space"),
+        ("--example afg --model odp --method reml", "--method does not apply to odp"),
         ("--example afg --model basic --fix sigma_1", "--fix NAME=X"),
         ("--example afg --model basic --quantile 99.5", "0.995"),
         ("--example afg --model basic --draws 0", "1 or more"),
