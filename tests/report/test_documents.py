@@ -257,7 +257,7 @@ def test_an_incomplete_total_says_so_beside_the_answer(tmp_path):
         ("old.html", {}, "exists"),
         ("old.html", {"overwrite": True, "inputs": "old.html"}, "is an input"),
         ("old.html", {"overwrite": True, "skip": "summary"}, "Unknown section"),
-        ("old.html", {"overwrite": True, "timing": "late"}, "Unknown timing"),
+        ("old.html", {"overwrite": True, "timing": "late"}, "Unknown `timing`"),
         ("old.html", {"overwrite": True, "replicates": 3}, "replicates"),
     ],
 )
