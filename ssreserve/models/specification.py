@@ -205,7 +205,7 @@ class Stacked:
             ),
             first_column=bool(first_column),
         )
-        walks = sum(CalendarEffect.walks_in(model.components) for model in self.models)
+        walks = sum(any(c.walk == "calendar" for c in m.components) for m in self.models)
         if self.calendar_correlation != "none" and walks < len(self.models):
             raise ReservingError(
                 "bad_option",

@@ -22,7 +22,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class _Padded:
-    """x_{t+1} = d_t + T_t x_t + N(0, Q_t) and y_t = c_t + Z_t x_t. Index 0 is the initial step."""
+    """x_{t+1} = d_t + T_t x_t + N(0, Q_t) and y_t = c_t + Z_t x_t. Index 0 is the initial step.
+
+    Of x_0, only β matters: the other parts never reach x_1, or are in `state_covariance`.
+    """
 
     observations: Floats
     offset: Floats
@@ -31,10 +34,6 @@ class _Padded:
     transition: Floats
     state_covariance: Floats
     first_coefficient: int
-
-    def before_start(self, beta: Floats) -> Floats:
-        """x_0, for a known β. Its other parts never reach x_1, or are in `state_covariance`."""
-        return np.concatenate([np.zeros(self.first_coefficient), beta])
 
 
 def _pad(system: System, observations: Iterable[Any]) -> _Padded:
@@ -108,7 +107,7 @@ def to_statsmodels(
     # loads on β keeps its initial step, as a first period with nothing observed.
     skip = int(coefficients is not None or not padded.transition[0, :first, first:].any())
     beta = np.zeros(size - first) if coefficients is None else coefficients
-    start = padded.before_start(checked_coefficients(system, beta))
+    start = np.append(np.zeros(first), checked_coefficients(system, beta))
     covariance = np.zeros((size, size))
     if skip:
         start = padded.state_offset[0] + padded.transition[0] @ start
@@ -194,8 +193,9 @@ def to_filterpy(system: System, observations: Iterable[Any], coefficients: Any =
 
     padded = _pad(system, observations)
     size = padded.transition.shape[-1]
+    beta = checked_coefficients(system, coefficients)
     kalman = KalmanFilter(dim_x=size, dim_z=padded.observations.shape[-1])
-    kalman.x = padded.before_start(checked_coefficients(system, coefficients))
+    kalman.x = np.append(np.zeros(padded.first_coefficient), beta)
     kalman.P = np.zeros((size, size))
     identity = np.eye(size)
     predictions: list[dict[str, Floats]] = []

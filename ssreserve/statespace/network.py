@@ -237,11 +237,8 @@ def _expand(equations: Equations, observed: Ints) -> tuple[Ints, Ints, Ints]:
 
     kept = np.zeros(times.size, dtype=bool)
     kept[observed] = kept[sources[times[sources] < times[targets]]] = True
-    heads, tails, factors = (
-        targets[kept[targets]],
-        sources[kept[targets]],
-        weights[kept[targets], None],
-    )
+    chosen = kept[targets]
+    heads, tails, factors = targets[chosen], sources[chosen], weights[chosen, None]
     while (inline := is_variable[tails] & (times[tails] == times[heads])).any():
         repeats = np.where(inline, counts[tails], 1)
         parent = np.repeat(np.arange(heads.size), repeats)

@@ -176,6 +176,7 @@ def _checked_prior(name: str, given: Any) -> Prior:
     return Prior(*map(float, numbers))
 
 
+@dataclass(eq=False)
 class LineBuilder:
     """One triangle's nodes, which components link to. Grids are shaped (origins, ages).
 
@@ -198,31 +199,27 @@ class LineBuilder:
         0, or one for each diagonal.
     """
 
-    def __init__(
-        self,
-        builder: SystemBuilder,
-        prefix: str,
-        factors: LogFactors,
-        start_values: Sequence[StartValues],
-        times: Ints,
-        noise: Ints,
-        calendar_shocks: Ints,
-        related_shocks: Callable[..., Ints],
-    ) -> None:
-        self.builder, self.network, self.prefix = builder, builder.network, prefix
-        self.factors, self.triangle = factors, factors.triangle
-        self.start_values, self.times = start_values, times
-        self.noise = self.label_cells(noise, "noise").copy()
-        self.calendar_shocks, self.related_shocks = calendar_shocks, related_shocks
-        self.unscaled = self.network.variables(times)
-        self.standardised = self.network.variables(times)
-        self.cells = self.label_cells(self.network.variables(times), "delta")
-        self.varies: Mask = np.ones(times.shape[1], dtype=bool)  # columns with σ_j > 0
+    builder: SystemBuilder
+    prefix: str
+    factors: LogFactors
+    start_values: Sequence[StartValues]
+    times: Ints
+    noise: Ints
+    calendar_shocks: Ints
+    related_shocks: Callable[..., Ints]
+
+    def __post_init__(self) -> None:
+        self.network, self.triangle = self.builder.network, self.factors.triangle
+        self.noise = self.label_cells(self.noise, "noise").copy()
+        self.unscaled = self.network.variables(self.times)
+        self.standardised = self.network.variables(self.times)
+        self.cells = self.label_cells(self.network.variables(self.times), "delta")
+        self.varies: Mask = np.ones(self.times.shape[1], dtype=bool)  # columns with σ_j > 0
         self.deviations: ParameterFunction  # σ_j, and
         self.means: Ints  # each μ_j's coefficient or −1, are set before components attach
         self.weights: Floats | None = None  # w_i, shaped (origins, 1)
         self.origin_effects: Ints | None = None
-        self.notes = list(factors.notes)
+        self.notes = list(self.factors.notes)
         self.effects: dict[str, Ints] = {}  # each component's part of u_ij, or −1 for none
 
     def declare(

@@ -89,6 +89,7 @@ def _declare(line: LineBuilder, j: int, previous_guess: float) -> tuple[Paramete
 
 
 def _loadings(loading: ParameterFunction) -> ParameterFunction:
+    """(√(1 − ρ_j²), ρ_j)."""
     return lambda v: np.concatenate([np.sqrt(1 - loading(v) ** 2), loading(v)], axis=-1)
 
 

@@ -81,15 +81,14 @@ class Inflation(Component):
         if self.literal:
             return np.full(len(timeline.origins), 1 + rates[-1])
         prices = prices_with_tail(timeline, rates, term)
-        return inflation_scale(
-            np.broadcast_to(np.append(factors.means, 0.0), prices.shape), prices
-        )[:, -1]
+        pattern = np.broadcast_to(np.append(factors.means, 0.0), prices.shape)
+        return inflation_scale(pattern, prices)[:, -1]
 
     def attach(self, line: LineBuilder) -> None:
         line.note(
             assumption(
-                f"Inflation is {describe_rates(self.past)} in the past, and "
-                f"{describe_rates(self.future)} in the future. Reserves are in future money."
+                f"Inflation is {_describe_rates(self.past)} in the past, and "
+                f"{_describe_rates(self.future)} in the future. Reserves are in future money."
             )
         )
 
@@ -112,7 +111,7 @@ def checked_rates(given: Any) -> Rates:
     return float(given)
 
 
-def describe_rates(rates: Rates) -> str:
+def _describe_rates(rates: Rates) -> str:
     if isinstance(rates, tuple):
         return ", ".join(f"{100 * rate:g}% a year in {period}" for period, rate in rates)
     return f"{100 * rates:g}% a year"

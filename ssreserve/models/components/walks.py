@@ -1,6 +1,5 @@
 """Random walks down the columns, and along the calendar."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -167,10 +166,6 @@ class CalendarEffect(Component):
         network.link(levels[1:], levels[:-1])
         affected = (line.times > start) & line.from_column(first)
         line.add_effect(self.name, affected, levels[line.times[affected] - start - 1])
-
-    @classmethod
-    def walks_in(cls, components: Iterable[Component]) -> bool:
-        return any(one.walk == "calendar" for one in components)
 
 
 def _attach_fixed_effects(line: LineBuilder, first: int) -> None:

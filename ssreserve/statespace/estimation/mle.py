@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from types import MappingProxyType
 from typing import Any, Literal
 
@@ -12,7 +13,6 @@ import pandas as pd
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.display import notebook
 from ssreserve.errors import ReservingError, require_choice
-from ssreserve.notes import Note
 from ssreserve.statespace.estimation.bfgs import OptimizeResult, maximise_bfgs
 from ssreserve.statespace.estimation.likelihood import BuiltFamily, Objective, system_of
 from ssreserve.statespace.kalman.results import Filtered, checked_observations
@@ -39,6 +39,8 @@ class Estimate(notebook.Result):
     starts run away and others find a proper maximum, that is the result, and `ran_away` is set.
     `undetermined` names the deviations for which other starts found other values as good.
     """
+
+    notes = ()
 
     params: Mapping[str, float]
     status: Status
@@ -92,10 +94,6 @@ class Estimate(notebook.Result):
                 deviations = slope[inside] * np.sqrt(np.diag(np.linalg.inv(information)))
                 errors |= zip(np.array(space.names)[inside], deviations.tolist(), strict=True)
         return MappingProxyType(errors)
-
-    @property
-    def notes(self) -> tuple[Note, ...]:
-        return ()
 
     def _title(self) -> str:
         return f"Maximum likelihood: {self.status}"
@@ -171,32 +169,25 @@ def maximise(objective: Objective, starts: Sequence[Mapping[str, float]]) -> Est
         status = "unbounded"
     elif optimum.gradient_norm[best] > _ACCEPTABLE or np.isinf(optimum.loglik[best]):
         status = "not_converged"
-    names = np.array(space.names)
-    estimate = evaluate(
-        objective,
-        space.to_final_values(optimum.points[best]),
-        status,
-        tuple(names[at_end[best] & ~away[best]].tolist()),
-        tuple(names[away[best] if status == "unbounded" else away.any(axis=0)].tolist()),
-    )
     logliks, highest = optimum.loglik, optimum.loglik[best]
     equals = optimum.points[(logliks > highest - 2 * _TIE) & (logliks < highest + 2 * _TIE)]
     flat = space.is_deviation & (np.abs(equals - optimum.points[best]) > _APART).any(axis=0)
-    return replace(estimate, undetermined=tuple(names[flat].tolist()))
+    ran_away = away[best] if status == "unbounded" else np.asarray(away.any(axis=0))
+    return replace(
+        evaluate(objective, space.to_final_values(optimum.points[best])),
+        status=status,
+        at_boundary=tuple(compress(space.names, at_end[best] & ~away[best])),
+        ran_away=tuple(compress(space.names, ran_away)),
+        undetermined=tuple(compress(space.names, flat)),
+    )
 
 
-def evaluate(
-    objective: Objective,
-    values: Floats,
-    status: Status = "converged",
-    at_boundary: tuple[str, ...] = (),
-    ran_away: tuple[str, ...] = (),
-) -> Estimate:
+def evaluate(objective: Objective, values: Floats) -> Estimate:
     """The estimate at given values of the free parameters."""
     named = objective.space.named(values)
     filtered = Filtered(system_of(objective.family, named), list(objective.observations))
     params = MappingProxyType({name: float(value) for name, value in named.items()})
-    return Estimate(params, status, at_boundary, ran_away, filtered, objective)
+    return Estimate(params, "converged", (), (), filtered, objective)
 
 
 def ends_reached(space: ParameterSpace, optimum: OptimizeResult) -> tuple[Mask, Mask]:

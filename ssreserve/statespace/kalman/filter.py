@@ -25,6 +25,9 @@ class ConditionalNormal:
     mean: Floats  # (..., size, k)
     covariance: Floats  # (..., size, size)
 
+    def __getitem__(self, rows: slice) -> "ConditionalNormal":
+        return ConditionalNormal(self.mean[..., rows, :], self.covariance[..., rows, rows])
+
 
 @dataclass(frozen=True, slots=True)
 class ExactRows:
@@ -119,8 +122,7 @@ def _condition(
         exact = ExactRows(eliminator @ errors, np.abs(eliminator) @ terms, whitening.exact)
         count = count - whitening.exact.sum(axis=-1)
 
-    prior = ConditionalNormal(ahead.mean[..., seen:, :], ahead.covariance[..., seen:, seen:])
-    posterior = _without_residue(prior, gain, innovations, magnitude[..., seen:])
+    posterior = _without_residue(ahead[seen:], gain, innovations, magnitude[..., seen:])
     update = Update(
         step, state, rows, joint, whitening.matrix, innovations, gain,
         whitening.log_determinant, count, exact,

@@ -21,9 +21,8 @@ def forecasts(
     """y_t for each step in turn, given the state before the first."""
     for step in steps:
         ahead = predict(step, step.joint(values), state)
-        seen = step.observations
-        yield ConditionalNormal(ahead.mean[..., :seen, :], ahead.covariance[..., :seen, :seen])
-        state = ConditionalNormal(ahead.mean[..., seen:, :], ahead.covariance[..., seen:, seen:])
+        yield ahead[: step.observations]
+        state = ahead[step.observations :]
 
 
 def joint_forecast(
@@ -32,10 +31,8 @@ def joint_forecast(
     """Every step's y_t in one vector, with the covariances between steps."""
     batch = state.mean.shape[:-2]
     size = sum(step.observations for step in steps)
-    mean, covariance = (
-        np.zeros((*batch, size, state.mean.shape[-1])),
-        np.zeros((*batch, size, size)),
-    )
+    mean = np.zeros((*batch, size, state.mean.shape[-1]))
+    covariance = np.zeros((*batch, size, size))
     with_earlier = np.zeros((*batch, state.mean.shape[-2], 0))  # cov(α_t, y before t)
     for step in steps:
         joint, seen, done = step.joint(values), step.observations, with_earlier.shape[-1]
@@ -46,7 +43,7 @@ def joint_forecast(
         covariance[..., done : done + seen, : done + seen] = cross[..., :seen, :]
         covariance[..., : done + seen, done : done + seen] = cross[..., :seen, :].mT
         with_earlier = cross[..., seen:, :]
-        state = ConditionalNormal(ahead.mean[..., seen:, :], ahead.covariance[..., seen:, seen:])
+        state = ahead[seen:]
     return ConditionalNormal(mean, covariance)
 
 
@@ -83,13 +80,8 @@ class ForecastStart:
         count = int(np.prod(batch))
         values = np.broadcast_to(values, (*batch, values.shape[-1]))
         mean = (both @ augmented[..., None]).reshape(count, means + states, 1)
-        return cls(
-            steps,
-            means,
-            values.reshape(count, values.shape[-1]),
-            mean,
-            spread.reshape(count, *spread.shape[-2:]),
-        )
+        values = values.reshape(count, values.shape[-1])
+        return cls(steps, means, values, mean, spread.reshape(count, *spread.shape[-2:]))
 
     @classmethod
     def joined(cls, parts: Sequence["ForecastStart"]) -> "ForecastStart":
@@ -204,9 +196,7 @@ class RunningSums:
         seen, sums = step.observations, self._sums
         ahead, with_sums = self._predict(step)
         repeats = np.flatnonzero(groups[1:] == groups[:-1]) + 1
-        last = _as_slice(
-            np.delete(np.arange(seen), repeats - 1) if repeats.size else np.arange(seen)
-        )
+        last = _as_slice(np.delete(np.arange(seen), repeats - 1)) if repeats.size else slice(seen)
         each, moving = _as_slice(groups), _as_slice(groups[last])
 
         def gains(rows: Floats) -> Floats:
@@ -232,7 +222,7 @@ class RunningSums:
         sums.covariance[..., moving] = with_all[:, last].mT
         self._with_state = with_sums[:, seen:].mT.copy()
         self._with_state[:, moving] += with_ahead[:, last, seen:]
-        self._state = ConditionalNormal(ahead.mean[:, seen:], ahead.covariance[:, seen:, seen:])
+        self._state = ahead[seen:]
         return move
 
     def so_far(self) -> Prediction:

@@ -9,7 +9,6 @@ import pandas as pd
 from ssreserve.arrays import Floats, Ints, frozen
 from ssreserve.display import notebook
 from ssreserve.errors import ReservingError, require_count
-from ssreserve.notes import Note
 from ssreserve.statespace.kalman.filter import ConditionalNormal, run_filter
 from ssreserve.statespace.kalman.forecast import (
     ForecastStart,
@@ -24,6 +23,8 @@ from ssreserve.statespace.system import System
 
 class Filtered(notebook.Result):
     """A system conditioned on data. Made by `kalman_filter`. Results keep the batch axes."""
+
+    notes = ()
 
     def __init__(self, system: System, observations: list[Floats]) -> None:
         self.system = system
@@ -158,10 +159,6 @@ class Filtered(notebook.Result):
         return ForecastStart.of(
             self._future, self.system.values, self._next_state, gls.augmented, gls.root
         )
-
-    @property
-    def notes(self) -> tuple[Note, ...]:
-        return ()
 
     def _title(self) -> str:
         return f"Kalman filter: {len(self.observations)} of {len(self.system)} steps observed"

@@ -58,27 +58,25 @@ def smoothing_errors(updates: Sequence[Update]) -> Iterator[tuple[Update, Condit
 
 def smooth(values: Floats, updates: Sequence[Update], gls: Gls) -> Smoothed:
     """z gains C λ_t in mean and loses C Λ_t C' in covariance, for C = cov(z, (y_t, α_{t+1}))."""
+
+    def given_data(z: ConditionalNormal, cross: Floats, errors: ConditionalNormal) -> Prediction:
+        covariance = z.covariance - cross @ errors.covariance @ cross.mT
+        return gls.resolve(ConditionalNormal(z.mean + cross @ errors.mean, covariance))
+
     states, disturbances, observations = [], [], []
     for update, errors in smoothing_errors(updates):
         step, state = update.step, update.state
         _, carry, noise = step.split(update.joint)
-
-        def given_data(
-            prior: ConditionalNormal, cross: Floats, errors: ConditionalNormal = errors
-        ) -> Prediction:
-            covariance = prior.covariance - cross @ errors.covariance @ cross.mT
-            return gls.resolve(ConditionalNormal(prior.mean + cross @ errors.mean, covariance))
-
         state_cross = state.covariance @ carry.mT
-        states.append(given_data(state, state_cross))
+        states.append(given_data(state, state_cross, errors))
         shocks = ConditionalNormal(
             np.zeros((step.disturbances, step.means)), np.eye(step.disturbances)
         )
-        disturbances.append(given_data(shocks, noise.mT))
+        disturbances.append(given_data(shocks, noise.mT, errors))
         rows = step.joint(values)[..., : step.observations, :]
         _, design, observation_noise = step.split(rows)
         cross = design @ state_cross + observation_noise @ noise.mT
-        observations.append(given_data(predict(step, rows, state), cross))
+        observations.append(given_data(predict(step, rows, state), cross, errors))
     # The last entries belong to the initial step.
     return Smoothed(*(tuple(reversed(part[:-1])) for part in (states, disturbances, observations)))
 
