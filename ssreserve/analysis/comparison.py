@@ -7,18 +7,75 @@ from typing import Any
 
 import pandas as pd
 
+from ssreserve.display import notebook
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import COMPARED, ModelLike, as_methods, fit, require_triangles
-from ssreserve.notes import Note, Noted, warning
+from ssreserve.notes import Note, warning
 from ssreserve.reserves.base import BaseForecast
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED
-from ssreserve.reserves.tables import SCHEMA_VERSION, with_warnings
+from ssreserve.reserves.tables import json_document, with_warnings
 from ssreserve.triangle.core import Triangle
 
 
+def compare(
+    triangle: Triangle | Sequence[Triangle],
+    models: Iterable[ModelLike] | Mapping[str, ModelLike] = COMPARED,
+    **options: object,
+) -> "Comparison":
+    """Forecast with several methods. One that cannot fit gives its reason, and the others run.
+
+    Parameters
+    ----------
+    triangle : Triangle or list of Triangle
+        The claims. A list is of related lines.
+    models : list or dict, optional
+        What `fit` takes as its `model`, or a dict of those by label. By default, the state-space
+        presets, "mack" and "odp".
+    **options
+        As for `fit`, such as `tail=1.05`. Each model gets those that it takes, and one that none
+        takes is refused.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> result = ssr.compare(ssr.load_example("afg"), ["mack", "odp"])
+    >>> result.totals()["reserve"].round().to_dict()
+    {'mack': 52135.0, 'odp': 52135.0}
+    """
+    forecasts: dict[str, BaseForecast] = {}
+    refusals = {}
+    for name, method in as_methods(models, options, len(require_triangles(triangle))).items():
+        try:
+            forecasts[name] = fit(triangle, method).forecast()
+        except ReservingError as refusal:
+            refusals[name] = refusal
+    if not forecasts:
+        name, first = next(iter(refusals.items()))
+        raise ReservingError(first.reason, f"No model fits. {name}: {first.problem}", first.remedy)
+    return Comparison(MappingProxyType(forecasts), MappingProxyType(refusals))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Noted):
-    """The `forecasts` of the methods that fit, and the `refusals` of those that do not."""
+class Comparison(notebook.Result):
+    """Several methods' forecasts of the same claims. Made by `compare`.
+
+    Attributes
+    ----------
+    forecasts : dict of str to Forecast or PortfolioForecast
+        Of the methods that fit, by label.
+    refusals : dict of str to ReservingError
+        Why each of the others does not.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> list(ssr.compare(ssr.load_example("afg"), ["mack", "odp"]).forecasts)
+    ['mack', 'odp']
+    """
 
     forecasts: Mapping[str, BaseForecast]
     refusals: Mapping[str, ReservingError]
@@ -35,7 +92,13 @@ class Comparison(Noted):
         )
 
     def summary(self) -> pd.DataFrame:
-        """As de Jong's Table 2: origins and "total", by ("reserve" or "se", method)."""
+        """Each origin's reserve and standard error, by each method.
+
+        Returns
+        -------
+        DataFrame
+            Origins and "total", by ("reserve" or "se", method).
+        """
         tables = {name: forecast.summary() for name, forecast in self.forecasts.items()}
         columns = {
             (kind, name): t[kind] for kind in ("reserve", "se") for name, t in tables.items()
@@ -48,7 +111,22 @@ class Comparison(Noted):
         draws: int | None = None,
         seed: int = DEFAULT_SEED,
     ) -> pd.DataFrame:
-        """Each method's total, with its quantiles at any `levels`."""
+        """Each method's total.
+
+        Parameters
+        ----------
+        levels : float or list of float, optional
+            Quantiles to add. With none, nothing is simulated.
+        draws : int, optional
+            How many simulations; by default up to 100,000.
+        seed : int, default 0
+            Fixes the simulations.
+
+        Returns
+        -------
+        DataFrame
+            A row for each method, with the columns of a forecast's `summary()` and the quantiles.
+        """
         rows = {}
         for name, forecast in self.forecasts.items():
             rows[name] = forecast.summary().iloc[-1].to_dict()
@@ -62,7 +140,22 @@ class Comparison(Noted):
         draws: int | None = None,
         seed: int = DEFAULT_SEED,
     ) -> dict[str, Any]:
-        """What `ssreserve compare --format json` prints."""
+        """What `ssreserve compare --format json` prints.
+
+        Parameters
+        ----------
+        levels : float or list of float
+            The quantiles of each forecast.
+        draws : int, optional
+            How many simulations; by default up to 100,000.
+        seed : int, default 0
+            Fixes the simulations.
+
+        Returns
+        -------
+        dict
+            Plain values, with None for NaN.
+        """
         fitted = [
             forecast.to_dict(levels, draws, seed) | {"model": name, "status": "ok"}
             for name, forecast in self.forecasts.items()
@@ -71,12 +164,14 @@ class Comparison(Noted):
             {"model": name, "status": "refused", "reason": str(refusal)}
             for name, refusal in self.refusals.items()
         ]
-        return {
-            "schema_version": SCHEMA_VERSION,
-            "models": fitted + refused,
-            "warnings": list(self.warnings),
-            "assumptions": list(self.assumptions),
-        }
+        return json_document({"models": fitted + refused}, self)
+
+    def _title(self) -> str:
+        return "Reserves and standard errors by method"
+
+    def _tables(self) -> dict[str, str]:
+        table = self.summary()
+        return {"": notebook.table(table, table.iloc[-1])}
 
     def __repr__(self) -> str:
         return with_warnings(self.summary().to_string(float_format="{:,.6g}".format), self)
@@ -85,34 +180,10 @@ class Comparison(Noted):
 def notes_by_method(notes: Mapping[str, Iterable[Note]]) -> list[Note]:
     """Each note once, after the methods that it applies to unless that is all of them."""
     holders: dict[Note, list[str]] = {}
-    for name, own in notes.items():
-        for note in dict.fromkeys(own):
+    for name, its_notes in notes.items():
+        for note in dict.fromkeys(its_notes):
             holders.setdefault(note, []).append(name)
     return [
-        note
-        if len(names) == len(notes)
-        else Note(f"{', '.join(names)}: {note.text}", note.is_warning)
+        note if len(names) == len(notes) else note.about(", ".join(names))
         for note, names in holders.items()
     ]
-
-
-def compare(
-    triangle: Triangle | Sequence[Triangle],
-    models: Iterable[ModelLike] | Mapping[str, ModelLike] = COMPARED,
-    **options: object,
-) -> Comparison:
-    """Forecast with each model. One that cannot fit gives its reason, and the others still run.
-
-    `models` holds what `fit` takes, or maps labels to them. Each gets the `options` that it takes.
-    """
-    forecasts: dict[str, BaseForecast] = {}
-    refusals = {}
-    for name, method in as_methods(models, options, len(require_triangles(triangle))).items():
-        try:
-            forecasts[name] = fit(triangle, method).forecast()
-        except ReservingError as refusal:
-            refusals[name] = refusal
-    if not forecasts:
-        name, first = next(iter(refusals.items()))
-        raise ReservingError(first.reason, f"No model fits. {name}: {first.problem}", first.remedy)
-    return Comparison(MappingProxyType(forecasts), MappingProxyType(refusals))

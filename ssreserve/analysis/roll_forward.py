@@ -10,117 +10,26 @@ import pandas as pd
 from ssreserve.analysis.backtesting.history import History
 from ssreserve.analysis.backtesting.outcomes import percentile
 from ssreserve.arrays import Floats, Ints, Mask
+from ssreserve.display import notebook
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.fitting import DEFAULT_MODEL, ModelLike, as_method, fit, require_triangles
-from ssreserve.notes import Note, Noted, assumption, join_names, warning
+from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.alignment import align, named_refusals
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.draws import DEFAULT_SEED, add_rows, chunks, draw_count, require_draws
 from ssreserve.reserves.forecast import Forecast, status_of
 from ssreserve.reserves.portfolio import PortfolioForecast
-from ssreserve.reserves.tables import SCHEMA_VERSION, records, strict, with_warnings
+from ssreserve.reserves.tables import json_document, records, with_warnings
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import Exclusions
 
-CHANGES = ["restatement", "experience", "re_estimation", "new_origin"]
+_AnyForecast = Forecast | PortfolioForecast
+_CHANGES = ["restatement", "experience", "re_estimation", "new_origin"]
 _MEANINGS = (
     "Experience is actual less expected, carried to the ultimate by the opening forecast's "
     "pattern, plus any development that it did not forecast. Re-estimation is the rest of the "
     "change, from fitting the model again."
 )
-
-
-@dataclass(frozen=True, eq=False)
-class Valuations:
-    opening: list[Triangle]
-    restated: list[Triangle] | None  # today's data at the opening date, if they differ
-    closing: list[Triangle]
-    since: str
-    is_cut: bool  # the opening lines are cut from today's
-    notes: tuple[Note, ...]
-
-
-def valuations(
-    lines: Sequence[Triangle],
-    since: object,
-    previous: Sequence[Triangle] | None,
-    exclusions: Exclusions,
-) -> Valuations:
-    history = History(lines, exclusions, "roll_forward")
-    rules = exclusions.to_mapping()
-    closing = [line.exclude(**rules) for line in lines]
-    if previous is None:
-        backs = history.choose(1, None) if since is None else history.choose(None, [since])
-        return Valuations(history.at(backs[0]), None, closing, history.label(backs[0]), True, ())
-    if since is not None:
-        raise ReservingError(
-            "bad_option", "Both --since and --previous are given.", "Give one of them."
-        )
-    if len(previous) != len(lines):
-        raise ReservingError(
-            "bad_option",
-            f"There are {len(lines)} lines now, and {len(previous)} before.",
-            "Give a previous triangle for each line, in the same order.",
-        )
-    _require_same_order(previous, lines)
-    align(previous)
-    pairs = zip(history.names, previous, lines, strict=True)
-    (back, *_) = [_diagonals_back(*three) for three in pairs]
-    opening, restated = [line.exclude(**rules) for line in previous], history.at(back)
-    notes = [
-        warning(f"The history of {name} up to {history.label(back)} has changed: {change}.")
-        for name, old, new in zip(history.names, opening, restated, strict=True)
-        if (change := _change(old, new))
-    ]
-    return Valuations(
-        opening, restated if notes else None, closing, history.label(back), False, (*notes,)
-    )
-
-
-def _require_same_order(previous: Sequence[Triangle], lines: Sequence[Triangle]) -> None:
-    names = [line.name for line in lines]
-    for old, name in zip(previous, names, strict=True):
-        if old.name and old.name != name and old.name in names:
-            raise ReservingError(
-                "bad_option",
-                f"The previous {old.name} is paired with today's {name}.",
-                "Give the lines in the same order.",
-            )
-
-
-def _diagonals_back(name: str, old: Triangle, new: Triangle) -> int:
-    then, now = old.timeline, new.timeline
-    common = [origin for origin in old.origins if origin in new.origins]
-    grains = [(t.origin_length, t.calendar_length) for t in (then, now)]
-    if not common or grains[0] != grains[1]:
-        raise ReservingError(
-            "bad_data",
-            f"The previous triangle of {name} has other origins or grains than today's.",
-            "Label them in the same way, and read them at one grain (--grain).",
-        )
-    ages = [t.valuation - t.origin_starts[t.origins.index(common[-1])] for t in (then, now)]
-    back, rest = divmod(ages[1] - ages[0], now.calendar_length)
-    if rest or not 0 < back <= now.latest_diagonal:
-        raise ReservingError(
-            "bad_data",
-            f"The previous triangle of {name} is valued at {old.valuation}, which is not an "
-            f"earlier diagonal of today's (latest {new.valuation}).",
-            "Give the newer triangle first, and the older as --previous.",
-        )
-    return back
-
-
-def _change(old: Triangle, new: Triangle) -> str:
-    """What differs between two records of one valuation, in words."""
-    before, after = (t.to_frame().set_axis(t.timeline.age_months, axis=1) for t in (old, new))
-    before, after = before.align(after)
-    same = np.isclose(before, after, rtol=1e-12, atol=0, equal_nan=True).all(axis=1)
-    if not same.all():
-        return f"the amounts of origin {join_names(before.index[np.flatnonzero(~same)])}"
-    if not np.array_equal(old.excluded, new.excluded):
-        return "the ratios that are excluded"
-    exposures = [np.zeros(0) if t.exposure is None else t.exposure for t in (old, new)]
-    return "" if np.array_equal(exposures[0], exposures[1], equal_nan=True) else "the exposure"
 
 
 def roll_forward(
@@ -141,18 +50,44 @@ def roll_forward(
 ) -> "RollForward":
     """Fit a model at an earlier valuation and today, and account for the difference.
 
-    The earlier one is the diagonal before the latest, the period `since`, or that of `previous`:
-    the data as they were known then, which shows any restatement. `keep_last`, `highest` and
-    `lowest` are as in `Triangle.exclude`, and apply afresh at each date.
+    Parameters
+    ----------
+    triangle : Triangle or list of Triangle
+        Today's claims. A list is of related lines.
+    model, method, fixed, priors
+        As for `fit`.
+    since : label, optional
+        The earlier valuation; by default the diagonal before the latest.
+    previous : Triangle or list of Triangle, optional
+        In place of `since`, the data as they were known then, which shows any restatement.
+    keep_last, highest, lowest : int, optional
+        As for `Triangle.exclude`, but applied afresh to the data of each valuation.
+    draws : int, optional
+        Simulations for the percentiles; by default up to 100,000.
+    seed : int, default 0
+        Fixes the simulations.
+    **options
+        The model's options, as for `fit`, such as `tail=1.05`.
+
+    Returns
+    -------
+    RollForward
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> result = ssr.roll_forward(ssr.load_example("afg"), "mack", draws=1000)
+    >>> round(result.summary().loc["total", "closing"])
+    213122
     """
     today = require_triangles(triangle)
     earlier = None if previous is None else require_triangles(previous)
     options |= {"method": method, "fixed": fixed, "priors": priors}
     chosen = as_method(model, options, len(today))
     exclusions = Exclusions(keep_last=keep_last, highest=highest, lowest=lowest)
-    dates = valuations(today, since, earlier, exclusions)
+    dates = _valuations(today, since, earlier, exclusions)
 
-    def forecast(lines: list[Triangle], when: str) -> Any:
+    def forecast(lines: list[Triangle], when: str) -> _AnyForecast:
         with named_refusals(when):
             data = lines[0] if isinstance(triangle, Triangle) else lines
             return fit(data, chosen).forecast()
@@ -164,23 +99,42 @@ def roll_forward(
     return RollForward(dates, opening, restated, closing, count, seed)
 
 
-class RollForward(Noted):
-    """Made by `roll_forward`. `opening` and `closing` are the two forecasts."""
+class RollForward(notebook.Result):
+    """What moved the ultimates between two valuations. Made by `roll_forward`.
+
+    Attributes
+    ----------
+    opening, closing : Forecast or PortfolioForecast
+        The forecasts at the earlier valuation and today.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> result = ssr.roll_forward(ssr.load_example("afg"), "mack", draws=1000)
+    >>> result.opening.triangle.valuation, result.closing.triangle.valuation
+    ('1989', '1990')
+    """
 
     def __init__(
-        self, dates: Valuations, opening: Any, restated: Any, closing: Any, draws: int, seed: int
+        self,
+        dates: "_Valuations",
+        opening: _AnyForecast,
+        restated: _AnyForecast,
+        closing: _AnyForecast,
+        draws: int,
+        seed: int,
     ) -> None:
         self.opening, self.closing, self._since, self._seed = opening, closing, dates.since, seed
         first, second, last = (list(x.lines.values()) for x in (opening, restated, closing))
-        seen = list(map(development, second, dates.closing))
+        seen = list(map(_development, second, dates.closing))
         names = list(closing.lines)
-        tables = map(line_table, first, second, last, seen)
+        tables = map(_line_table, first, second, last, seen)
         self._table = table = pd.concat(tables, keys=names, names=["line"])
         places = [
             table.index.get_indexer(pd.MultiIndex.from_product([[name], line.triangle.origins]))
             for name, line in zip(names, second, strict=True)
         ]
-        self._draws = simulated(restated, seen, places, len(table), draws, seed)
+        self._draws = _simulated(restated, seen, places, len(table), draws, seed)
         today = align(dates.closing).timeline.origins
         gone = [x for x in table.index.unique("origin") if x not in today]
         self._labels = {"line": names, "origin": [*gone, *today]}
@@ -189,29 +143,45 @@ class RollForward(Noted):
             for text in dict.fromkeys((*opening.warnings, *restated.warnings))
             if text not in closing.warnings
         ]
-        self._notes = (*closing.notes, *then, *dates.notes, *self._own_notes(dates))
+        self._notes = (*closing.notes, *then, *dates.notes, *self._account_notes(dates))
 
     @property
     def notes(self) -> tuple[Note, ...]:
         return self._notes
 
     def summary(self, by: str = "origin") -> pd.DataFrame:
-        """From each "origin" or "line"'s `opening` ultimate to its `closing` one, then "total".
+        """From each `opening` ultimate to its `closing` one.
 
-        `restatement`, `experience`, `re_estimation` and `new_origin` add up to the change.
+        Parameters
+        ----------
+        by : {"origin", "line"}
+            What the rows are. The last is "total".
+
+        Returns
+        -------
+        DataFrame
+            `restatement`, `experience`, `re_estimation` and `new_origin` add up to the change.
         """
         members, table = self._members(by), self._table
-        columns = ["opening", *CHANGES, "closing"]
+        columns = ["opening", *_CHANGES, "closing"]
         result = pd.DataFrame(members @ table[columns].to_numpy(), self._index(by), columns)
         statuses = [set(table["status"][chosen]) for chosen in members]
         apart = len(members) - 1 if by == "origin" else 0
         return result.assign(status=[_status(x, k < apart) for k, x in enumerate(statuses)])
 
     def actual_vs_expected(self, by: str = "origin") -> pd.DataFrame:
-        """The `actual` and `expected` development, and the `percentile` of the one, from 0 to 1.
+        """The development since the earlier valuation, against what was forecast then.
 
-        Development that had no forecast is apart, in `unforeseen`. A row with nothing else has
-        no percentile.
+        Parameters
+        ----------
+        by : {"origin", "line"}
+            What the rows are. The last is "total".
+
+        Returns
+        -------
+        DataFrame
+            `actual`, `expected`, and the actual's `percentile`, from 0 to 1. Development that had
+            no forecast is apart, in `unforeseen`. A row with nothing else has no percentile.
         """
         members, table = self._members(by), self._table
         actual, expected, unforeseen, compared, size = (
@@ -232,14 +202,19 @@ class RollForward(Noted):
         return pd.DataFrame(columns, self._index(by))
 
     def to_dict(self) -> dict[str, Any]:
-        """What `ssreserve roll-forward --format json` prints."""
+        """What `ssreserve roll-forward --format json` prints.
+
+        Returns
+        -------
+        dict
+            Plain values, with None for NaN.
+        """
         origins, lines = (
             records(self.actual_vs_expected(by).join(self.summary(by))) for by in ("origin", "line")
         )
         total, moments = origins.pop(), moments_of(self.closing)
         del total["origin"]
         document = {
-            "schema_version": SCHEMA_VERSION,
             "model": self.closing.model,
             "name": moments.name,
             "since": self._since,
@@ -249,10 +224,18 @@ class RollForward(Noted):
             "lines": lines[:-1],
             "draws": self._draws.shape[1],
             "seed": self._seed,
-            "warnings": self.warnings,
-            "assumptions": self.assumptions,
         }
-        return dict(strict(document))
+        return json_document(document, self)
+
+    def _title(self) -> str:
+        return f"Roll-forward from {self._since} by {self.closing.model}"
+
+    def _tables(self) -> dict[str, str]:
+        changes = self.summary()
+        return {
+            "Actual against expected": notebook.table(self.actual_vs_expected()),
+            "Change in the ultimate": notebook.table(changes, changes["closing"]),
+        }
 
     def _members(self, by: str) -> Any:
         require_choice("by", by, ("origin", "line"))
@@ -262,7 +245,7 @@ class RollForward(Noted):
     def _index(self, by: str) -> pd.Index:
         return pd.Index([*self._labels[by], "total"], name=by)
 
-    def _own_notes(self, dates: Valuations) -> Iterator[Note]:
+    def _account_notes(self, dates: "_Valuations") -> Iterator[Note]:
         table = self._table
 
         def origins(chosen: "pd.Series[bool]") -> str:
@@ -274,7 +257,7 @@ class RollForward(Noted):
         elif dates.is_cut:
             yield assumption(
                 f"The opening triangle is today's as of {dates.since}, so no restatement can show. "
-                "Give the old data to see any (--previous)."
+                "Give the old data to see any (`previous`)."
             )
         if found := origins(table["unforeseen"] != 0):
             yield assumption(
@@ -299,7 +282,102 @@ def _status(statuses: set[str], is_origin: bool) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Development:
+class _Valuations:
+    """The lines at the two dates."""
+
+    opening: list[Triangle]
+    restated: list[Triangle] | None  # today's data at the opening date, if they differ
+    closing: list[Triangle]
+    since: str
+    is_cut: bool  # the opening lines are cut from today's
+    notes: tuple[Note, ...]
+
+
+def _valuations(
+    lines: Sequence[Triangle],
+    since: object,
+    previous: Sequence[Triangle] | None,
+    exclusions: Exclusions,
+) -> _Valuations:
+    history = History(lines, exclusions, "roll_forward")
+    rules = exclusions.to_mapping()
+    closing = [line.exclude(**rules) for line in lines]
+    if previous is None:
+        backs = history.choose(1, None) if since is None else history.choose(None, [since])
+        return _Valuations(history.at(backs[0]), None, closing, history.label(backs[0]), True, ())
+    if since is not None:
+        raise ReservingError(
+            "bad_option", "Both `since` and `previous` are given.", "Give one of them."
+        )
+    if len(previous) != len(lines):
+        raise ReservingError(
+            "bad_option",
+            f"There are {len(lines)} lines now, and {len(previous)} before.",
+            "Give a previous triangle for each line, in the same order.",
+        )
+    _require_same_order(previous, lines)
+    align(previous)
+    pairs = zip(history.names, previous, lines, strict=True)
+    (back, *_) = [_diagonals_back(*three) for three in pairs]
+    opening, restated = [line.exclude(**rules) for line in previous], history.at(back)
+    notes = [
+        warning(f"The history of {name} up to {history.label(back)} has changed: {change}.")
+        for name, old, new in zip(history.names, opening, restated, strict=True)
+        if (change := _change(old, new))
+    ]
+    return _Valuations(
+        opening, restated if notes else None, closing, history.label(back), False, (*notes,)
+    )
+
+
+def _require_same_order(previous: Sequence[Triangle], lines: Sequence[Triangle]) -> None:
+    names = [line.name for line in lines]
+    for old, name in zip(previous, names, strict=True):
+        if old.name and old.name != name and old.name in names:
+            raise ReservingError(
+                "bad_option",
+                f"The previous {old.name} is paired with today's {name}.",
+                "Give the lines in the same order.",
+            )
+
+
+def _diagonals_back(name: str, old: Triangle, new: Triangle) -> int:
+    then, now = old.timeline, new.timeline
+    common = [origin for origin in old.origins if origin in new.origins]
+    grains = [(t.origin_length, t.calendar_length) for t in (then, now)]
+    if not common or grains[0] != grains[1]:
+        raise ReservingError(
+            "bad_data",
+            f"The previous triangle of {name} has other origins or grains than today's.",
+            "Label them in the same way, and read them at one grain (`grain`).",
+        )
+    ages = [t.valuation - t.origin_starts[t.origins.index(common[-1])] for t in (then, now)]
+    back, rest = divmod(ages[1] - ages[0], now.calendar_length)
+    if rest or not 0 < back <= now.latest_diagonal:
+        raise ReservingError(
+            "bad_data",
+            f"The previous triangle of {name} is valued at {old.valuation}, which is not an "
+            f"earlier diagonal of today's (latest {new.valuation}).",
+            "Give the newer triangle first, and the older as `previous`.",
+        )
+    return back
+
+
+def _change(old: Triangle, new: Triangle) -> str:
+    """What differs between two records of one valuation, in words."""
+    before, after = (t.to_frame().set_axis(t.timeline.age_months, axis=1) for t in (old, new))
+    before, after = before.align(after)
+    same = np.isclose(before, after, rtol=1e-12, atol=0, equal_nan=True).all(axis=1)
+    if not same.all():
+        return f"the amounts of origin {join_names(before.index[np.flatnonzero(~same)])}"
+    if not np.array_equal(old.excluded, new.excluded):
+        return "the ratios that are excluded"
+    exposures = [np.zeros(0) if t.exposure is None else t.exposure for t in (old, new)]
+    return "" if np.array_equal(exposures[0], exposures[1], equal_nan=True) else "the exposure"
+
+
+@dataclass(frozen=True, eq=False)
+class _Development:
     """For each origin of the earlier forecast."""
 
     cells: Mask  # those that it projected and that have since been seen
@@ -309,14 +387,14 @@ class Development:
     experience: Floats
 
 
-def development(before: Forecast, now: Triangle) -> Development:
-    then, coverage = before.triangle, status_of(before)
-    increments = coverage.projection.increments
+def _development(before: Forecast, now: Triangle) -> _Development:
+    then, status = before.triangle, status_of(before)
+    increments = status.projection.increments
     rows = np.array([now.origins.index(origin) for origin in then.origins])
     columns = np.searchsorted(now.timeline.age_months, then.timeline.age_months)
     amounts = now.cumulative[np.ix_(rows, columns)]
     reached = (~np.isnan(amounts) * np.arange(columns.size)).max(axis=1)
-    reached = np.where(coverage.not_projected, then.latest_column, reached)
+    reached = np.where(status.not_projected, then.latest_column, reached)
     positions = np.arange(increments.shape[1])
     cells = (positions > then.latest_column[:, None]) & (positions <= reached[:, None])
     amount = amounts[np.arange(rows.size), reached]
@@ -324,21 +402,22 @@ def development(before: Forecast, now: Triangle) -> Development:
     unforeseen = now.latest[rows] - amount
     # The old pattern, applied to the new amount. What rests on exposure ignores the amount.
     due, ultimate = then.latest + expected, then.latest + increments.sum(axis=1)
-    usable = coverage.by_method & (due > 0) & (ultimate > 0)
+    usable = status.by_method & (due > 0) & (ultimate > 0)
     factors = np.divide(ultimate, due, out=np.ones(rows.size), where=usable)
-    return Development(
+    return _Development(
         cells, actual, expected, unforeseen, (actual - expected) * factors + unforeseen
     )
 
 
-def line_table(
-    opening: Forecast, restated: Forecast, closing: Forecast, seen: Development
+def _line_table(
+    opening: Forecast, restated: Forecast, closing: Forecast, seen: _Development
 ) -> pd.DataFrame:
     """A row for each origin of either date. One that is not projected stands at its latest."""
     first, second, last = map(_ultimates, (opening, restated, closing))
     index = pd.Index(list(dict.fromkeys([*first.index, *second.index, *last.index])), name="origin")
-    own = {name: values for name, values in vars(seen).items() if name != "cells"}
-    table = pd.DataFrame(own | {"compared": seen.cells.any(axis=1)}, second.index)
+    columns = {name: getattr(seen, name) for name in ("actual", "expected", "unforeseen")}
+    columns |= {"experience": seen.experience, "compared": seen.cells.any(axis=1)}
+    table = pd.DataFrame(columns, second.index)
     table = table.astype(float).reindex(index, fill_value=0.0)
     first, second, last = (x.reindex(index, fill_value=0.0) for x in (first, second, last))
     was, now = (_statuses(forecast).reindex(index) for forecast in (restated, closing))
@@ -358,9 +437,9 @@ def line_table(
     )
 
 
-def simulated(
-    before: Forecast | PortfolioForecast,
-    seen: Sequence[Development],
+def _simulated(
+    before: _AnyForecast,
+    seen: Sequence[_Development],
     places: Sequence[Ints],
     size: int,
     draws: int,

@@ -9,15 +9,30 @@ import pandas as pd
 
 from ssreserve.batching.segment import FAULT, Segments, name_of
 from ssreserve.batching.task import Entry, Task
-from ssreserve.notes import Note, Noted, join_names, warning
-from ssreserve.reserves.tables import SCHEMA_VERSION
+from ssreserve.display import notebook
+from ssreserve.notes import Note, join_names, warning
+from ssreserve.reserves.tables import json_document
 from ssreserve.version import __version__
 
 _FIGURES = ("latest", "ultimate", "reserve", "se", "cv")
 
 
-class Batch(Noted):
-    """A row for every segment. Made by `batch`. Its own notes are those of the run as a whole."""
+class Batch(notebook.Result):
+    """A row for every segment. Made by `batch`.
+
+    Its `warnings` and `assumptions` are those of the run. Each segment's are in its row.
+
+    Attributes
+    ----------
+    model : str
+        The method's name.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> ssr.batch({"afg": ssr.load_example("afg")}, "mack", levels=(), progress=False)
+    <Batch by mack: 1 ok, 0 refused>
+    """
 
     def __init__(self, task: Task, segments: Segments, entries: Sequence[Entry]) -> None:
         self.model: str = task.model.name
@@ -34,8 +49,11 @@ class Batch(Noted):
     def summary(self) -> pd.DataFrame:
         """Each segment's `status`, and its total reserve or the `reason` that it has none.
 
-        `total_status` is "incomplete" if the total leaves out an origin. Columns headed by a
-        level are quantiles, and `warnings` holds a tuple of sentences.
+        Returns
+        -------
+        DataFrame
+            `total_status` is "incomplete" if the total leaves out an origin. Columns headed by a
+            level are quantiles, and `warnings` holds a tuple of sentences.
         """
         heads = [entry.head for entry in self._entries]
         totals = [head.get("total", {}) for head in heads]
@@ -53,7 +71,13 @@ class Batch(Noted):
         return pd.DataFrame(columns, index=_index(self._labels, self._columns))
 
     def by_origin(self) -> pd.DataFrame:
-        """The rows of each forecast's `summary()` but its total, one segment after another."""
+        """The rows of each forecast's `summary()` but its total, one segment after another.
+
+        Returns
+        -------
+        DataFrame
+            By segment and origin.
+        """
         labels, columns = [], defaultdict(list)
         for segment, entry in zip(self._labels, self._entries, strict=True):
             for origin in entry.whole().get("origins", ()):
@@ -65,7 +89,13 @@ class Batch(Noted):
         return pd.DataFrame({name: columns[name] for name in (*_FIGURES, "status")}, index=index)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `ssreserve batch --format json` prints."""
+        """What `ssreserve batch --format json` prints.
+
+        Returns
+        -------
+        dict
+            Plain values, with None for NaN.
+        """
         return {**heading_of(self), "segments": list(segments_of(self))}
 
     def _overall_notes(self) -> list[Note]:
@@ -78,7 +108,8 @@ class Batch(Noted):
                 faulty.append(name_of(labels))
             elif row["status"] == "ok":
                 valuations[row["valuation"]] += 1
-                incomplete += [name_of(labels)] * (row["total"]["status"] == "incomplete")
+                if row["total"]["status"] == "incomplete":
+                    incomplete.append(name_of(labels))
         texts = []
         if refused := len(self._entries) - valuations.total():
             texts.append(
@@ -98,19 +129,22 @@ class Batch(Noted):
             )
         return list(map(warning, texts))
 
+    def _title(self) -> str:
+        return f"Batch by {self.model}"
+
+    def _tables(self) -> dict[str, str]:
+        table = self.summary().drop(columns="reason_code")
+        table["warnings"] = table["warnings"].map(" ".join)
+        return {"": notebook.table(table, [table["ultimate"].abs().median()])}
+
     def __repr__(self) -> str:
         good = sum(entry.head["status"] == "ok" for entry in self._entries)
         return f"<Batch by {self.model}: {good:,} ok, {len(self._entries) - good:,} refused>"
 
 
 def heading_of(batch: Batch) -> dict[str, Any]:
-    return {
-        "schema_version": SCHEMA_VERSION,
-        "model": batch.model,
-        "seed": batch._task.seed,
-        "warnings": list(batch.warnings),
-        "assumptions": list(batch.assumptions),
-    }
+    """The JSON's keys before "segments", which the command line writes one at a time."""
+    return json_document({"model": batch.model, "seed": batch._task.seed}, batch)
 
 
 def segments_of(batch: Batch) -> Iterator[dict[str, Any]]:

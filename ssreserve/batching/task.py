@@ -49,20 +49,20 @@ class Entry:
 
 
 def forecast_entry(
-    triangle: Triangle, brief: ReserveTable, quantiles: dict[str, Any] | None = None, draws: int = 0
+    triangle: Triangle, table: ReserveTable, quantiles: dict[str, Any] | None = None, draws: int = 0
 ) -> Entry:
     """`quantiles` has the total's "quantiles" and "quantiles_mc_se"."""
     head = {
         "status": "ok",
         "valuation": triangle.valuation,
-        "total": _record(brief, -1) | (quantiles or {"quantiles": {}, "quantiles_mc_se": {}}),
+        "total": _record(table, -1) | (quantiles or {"quantiles": {}, "quantiles_mc_se": {}}),
         "origins": None,
         "draws": draws,
-        "warnings": brief.warnings,
+        "warnings": table.warnings,
         "assumptions": None,
         "version": __version__,
     }
-    return Entry(head, partial(_forecast_text, head, triangle.origins, brief))
+    return Entry(head, partial(_forecast_text, head, triangle.origins, table))
 
 
 def refused_entry(refusal: Refusal, triangle: Triangle | None = None) -> Entry:
@@ -79,14 +79,14 @@ def refused_entry(refusal: Refusal, triangle: Triangle | None = None) -> Entry:
     return Entry(head, partial(_text, head))
 
 
-def _record(brief: ReserveTable, row: int) -> dict[str, Any]:
-    figures = [x if math.isfinite(x) else None for x in brief.figures[row].tolist()]
-    return dict(zip(brief.names, figures, strict=True), status=brief.statuses[row])
+def _record(table: ReserveTable, row: int) -> dict[str, Any]:
+    figures = [x if math.isfinite(x) else None for x in table.figures[row].tolist()]
+    return dict(zip(table.names, figures, strict=True), status=table.statuses[row])
 
 
-def _forecast_text(head: dict[str, Any], origins: tuple[str, ...], brief: ReserveTable) -> str:
-    records = [{"origin": origin, **_record(brief, k)} for k, origin in enumerate(origins)]
-    return _text(head | {"origins": records, "assumptions": brief.assumptions})
+def _forecast_text(head: dict[str, Any], origins: tuple[str, ...], table: ReserveTable) -> str:
+    records = [{"origin": origin, **_record(table, k)} for k, origin in enumerate(origins)]
+    return _text(head | {"origins": records, "assumptions": table.assumptions})
 
 
 def _text(row: dict[str, Any]) -> str:
@@ -139,28 +139,27 @@ def _stack_outcomes(
     try:
         # A refused member's arithmetic runs on with the others'.
         with _BLAS.one_thread(), np.errstate(all="ignore"):
-            briefs = model.tabulate(stack, stack_log)
+            tables = model.tabulate(stack, stack_log)
     except Exception:
         # Those without a refusal of their own go alone, where a fault stops no other.
-        briefs = {}
-    return {**briefs, **stack_log.refusals}
+        tables = {}
+    return {**tables, **stack_log.refusals}
 
 
 def _forecast(task: Task, triangle: Triangle) -> Entry:
-    fitted = fit(triangle, task.model)
-    forecast = fitted.forecast()
-    table = forecast.summary()
-    statuses = table.pop("status").tolist()
-    brief = ReserveTable(table.columns.tolist(), table.to_numpy(), statuses, forecast.notes)
+    forecast = fit(triangle, task.model).forecast()
+    summary = forecast.summary()
+    statuses = summary.pop("status").tolist()
+    table = ReserveTable(summary.columns.tolist(), summary.to_numpy(), statuses, forecast.notes)
     if not task.levels:
-        return forecast_entry(triangle, brief)
+        return forecast_entry(triangle, table)
     sample = forecast.simulate(task.draws, task.seed).total
     values, errors = monte_carlo.quantiles(sample, task.levels)
     quantiles = {
         "quantiles": dict(zip(task.levels, values, strict=True)),
         "quantiles_mc_se": dict(zip(task.levels, errors, strict=True)),
     }
-    return forecast_entry(triangle, brief, strict(quantiles), sample.size)
+    return forecast_entry(triangle, table, strict(quantiles), sample.size)
 
 
 class _Blas:

@@ -115,10 +115,10 @@ class Table:
 
     def column_kinds(self) -> list[Kind]:
         whole = [pd.api.types.is_integer_dtype(kind) for kind in self.frame.dtypes]
-        own = zip(self.frame.columns, whole, strict=True)
+        columns = zip(self.frame.columns, whole, strict=True)
         return [
             *[self.kind] * self.depth,
-            *(self.kinds.get(name, 0 if is_count else self.kind) for name, is_count in own),
+            *(self.kinds.get(name, 0 if is_count else self.kind) for name, is_count in columns),
         ]
 
     def text_columns(self) -> list[bool]:
@@ -162,7 +162,7 @@ class Report:
     subtitle: str
     decimals: int  # of amounts
     sections: Sequence[Section]
-    warnings: Sequence[str]  # the forecast's own, then each section's after its heading
+    warnings: Sequence[str]  # the forecast's columns, then each section's after its heading
 
 
 def heading(name: object) -> str:

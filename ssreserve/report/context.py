@@ -11,9 +11,8 @@ from ssreserve.analysis.structure.likelihood_ratio import require_replicates
 from ssreserve.display.numbers import decimals_for, fixed
 from ssreserve.errors import ReservingError, require_count
 from ssreserve.fitting import COMPARED, PRESETS, fit, require_triangles
-from ssreserve.method import Method
+from ssreserve.method import Fit, Method
 from ssreserve.models.method import StateSpace
-from ssreserve.models.results import StateSpaceBase
 from ssreserve.models.specification import Stacked
 from ssreserve.report.content import Place
 from ssreserve.reserves.base import RISK_LEVELS, BaseForecast, moments_of
@@ -64,9 +63,8 @@ class ReportContext:
         self.data: Triangle | list[Triangle] = trimmed if self.several else trimmed[0]
         self.cells = sum(line.cumulative.size for line in given)
 
-        self.fit: Any = fit(self.data, options.method)
-        self.state_space = isinstance(self.fit, StateSpaceBase)
-        self.forecast: BaseForecast = self.fit.forecast()
+        self.fit: Fit[BaseForecast] = fit(self.data, options.method)
+        self.description, self.forecast = self.fit.describe(), self.fit.forecast()
         self.lines, self.table = self.forecast.lines, self.forecast.summary()
         self.decimals = decimals_for(self.table["ultimate"].iloc[:-1])
         self.draws = draw_count(moments_of(self.forecast).cells, options.draws)
@@ -87,7 +85,7 @@ class ReportContext:
 
     @cached_property
     def comparison(self) -> Comparison:
-        names = ["mack", *["odp"] * (not self.several)]
+        names = ["mack"] if self.several else ["mack", "odp"]
         if self.cells <= HUGE:
             names += [name for name in COMPARED if name not in ("mack", "odp")]
         forecasts, refusals = {self.label: self.forecast}, {}

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from importlib.resources import files
-from itertools import groupby, pairwise
+from itertools import compress, groupby, pairwise
 from numbers import Real
 from typing import Any
 
@@ -83,7 +83,7 @@ def shown(value: Any, kind: Kind, decimals: int) -> str:
     if kind == "general":
         return general(number)
     if kind == "percent":
-        return fixed(100 * number, 1) + "%" * (not pd.isna(number))
+        return fixed(number, 1) if pd.isna(number) else f"{fixed(100 * number, 1)}%"
     if kind == "p":
         return "<0.001" if number < 0.001 else fixed(number, 3)
     return fixed(number, decimals if kind == "amount" else int(kind))
@@ -101,10 +101,8 @@ def _runs(section: Section) -> Iterator[tuple[str, list[Any]]]:
 def _parts(table: Table, decimals: int) -> list[_Part]:
     """The fewest parts that fit, of about as many columns each."""
     names = zip(table.header(), table.text_columns(), strict=True)
-    header, rows = (
-        [_Cell(name, "text" * is_text) for name, is_text in names],
-        [*_cells(table, decimals)],
-    )
+    header = [_Cell(name, "text" if is_text else "") for name, is_text in names]
+    rows = list(_cells(table, decimals))
     widths = [_column_width(head, cells) for head, *cells in zip(header, *rows, strict=True)]
     # A Monte Carlo error stays beside its figure.
     starts = [
@@ -126,7 +124,7 @@ def _column_width(head: _Cell, cells: Sequence[_Cell]) -> float:
     """A heading wraps between words, and a long text anywhere."""
     texts = [*head.text.split(" "), *(cell.text for cell in cells if "long" not in cell.style)]
     widest = max(sum(map(_character_width, plain(text))) for text in texts) + _PADDING
-    return max(widest, _LONG_CELL * any("long" in cell.style for cell in cells))
+    return max(widest, _LONG_CELL) if any("long" in cell.style for cell in cells) else widest
 
 
 def _character_width(char: str) -> float:
@@ -144,7 +142,7 @@ def _cells(table: Table, decimals: int) -> Iterator[list[_Cell]]:
             repeated = k < len(labels) and labels[: k + 1] == above[: k + 1]
             blank = repeated or (table.grid and pd.isna(value))
             long = isinstance(value, str) and len(value) > _LONGEST_LABEL
-            style = " ".join(["text"] * texts[k] + ["long"] * long + ["flag"] * flagged)
+            style = " ".join(compress(("text", "long", "flag"), (texts[k], long, flagged)))
             cells.append(_Cell("" if blank else shown(value, kinds[k], decimals), style))
         above = labels
         yield cells

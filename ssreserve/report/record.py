@@ -21,6 +21,51 @@ from ssreserve.triangle.core import Triangle
 from ssreserve.version import __version__
 
 
+def record(context: ReportContext, files: Sequence[Fact], command: str) -> Blocks:
+    yield Text("The same data, options and versions give the same figures.")
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas"))
+    run = [
+        Fact("Version", f"ssreserve {__version__}"),
+        Fact("Libraries", f"Python {platform.python_version()}, {libraries}"),
+        Fact("Seed", str(context.seed)),
+        Fact("Draws", context.draws, 0),
+    ]
+    yield Facts([Fact("Command", command), *run] if command else run, "Run")
+    triangles = [
+        Fact(context.of_line("Triangle as used", name), triangle_hash(line.triangle))
+        for name, line in context.lines.items()
+    ]
+    yield Facts([*files, *triangles], "SHA-256 of the inputs")
+    given = {name: value for name, value in _options(context).items() if value is not None}
+    yield Facts([Fact(name, _written(value)) for name, value in given.items()], "Options")
+
+
+def _options(context: ReportContext) -> dict[str, object]:
+    """By `write_report`'s keywords. A model that is no preset is written out in full."""
+    options, method = context.options, context.options.method
+    values: dict[str, object] = {"model": context.label}
+    specification: object = method
+    if isinstance(method, StateSpace):
+        values |= {"method": method.method, "fixed": method.fixed, "priors": method.priors}
+        specification = method.model
+    rules = options.exclusions
+    values |= {"keep_last": rules.keep_last, "highest": rules.highest, "lowest": rules.lowest}
+    values["levels"] = context.levels
+    values |= options.named("discount", "timing", "tail_delay", "booked", "cost_of_capital")
+    values |= options.named("replicates", "periods")
+    if context.label not in PRESETS:
+        values["specification"] = specification
+    return values
+
+
+def _written(value: object) -> str:
+    if isinstance(value, Curve):
+        value = dict(zip(value.terms.tolist(), value.rates.tolist(), strict=True))
+    if isinstance(value, Mapping | pd.Series):
+        return str({key: np.asarray(item).tolist() for key, item in value.items()})
+    return str(value)
+
+
 def short_names(paths: Iterable[FilePath]) -> dict[str, str]:
     """Each file's name. Files that share one keep their paths from the folder that holds them."""
     whole = {os.fspath(path): Path(os.path.abspath(path)) for path in paths}  # noqa: PTH100
@@ -57,51 +102,3 @@ def triangle_hash(triangle: Triangle) -> str:
         triangle.excluded.tolist(),
     ]
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()
-
-
-def record(context: ReportContext, files: Sequence[Fact], command: str) -> Blocks:
-    yield Text("The same data, options and versions give the same figures.")
-    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas"))
-    yield Facts(
-        [
-            *[Fact("Command", command)] * bool(command),
-            Fact("Version", f"ssreserve {__version__}"),
-            Fact("Libraries", f"Python {platform.python_version()}, {libraries}"),
-            Fact("Seed", str(context.seed)),
-            Fact("Draws", context.draws, 0),
-        ],
-        "Run",
-    )
-    triangles = [
-        Fact(context.of_line("Triangle as used", name), triangle_hash(line.triangle))
-        for name, line in context.lines.items()
-    ]
-    yield Facts([*files, *triangles], "SHA-256 of the inputs")
-    given = {name: value for name, value in _options(context).items() if value is not None}
-    yield Facts([Fact(name, _written(value)) for name, value in given.items()], "Options")
-
-
-def _options(context: ReportContext) -> dict[str, object]:
-    """By `write_report`'s keywords. A model that is no preset is written out in full."""
-    options, method = context.options, context.options.method
-    values: dict[str, object] = {"model": context.label}
-    specification: object = method
-    if isinstance(method, StateSpace):
-        values |= {"method": method.method, "fixed": method.fixed, "priors": method.priors}
-        specification = method.model
-    rules = options.exclusions
-    values |= {"keep_last": rules.keep_last, "highest": rules.highest, "lowest": rules.lowest}
-    values["levels"] = context.levels
-    values |= options.named("discount", "timing", "tail_delay", "booked", "cost_of_capital")
-    values |= options.named("replicates", "periods")
-    if context.label not in PRESETS:
-        values["specification"] = specification
-    return values
-
-
-def _written(value: object) -> str:
-    if isinstance(value, Curve):
-        value = dict(zip(value.terms.tolist(), value.rates.tolist(), strict=True))
-    if isinstance(value, Mapping | pd.Series):
-        return str({key: np.asarray(item).tolist() for key, item in value.items()})
-    return str(value)

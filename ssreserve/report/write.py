@@ -12,7 +12,7 @@ from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.fitting import DEFAULT_MODEL, ModelLike, as_method, require_triangles
 from ssreserve.io.writing import FilePath, require_writable, write_together
-from ssreserve.notes import Note
+from ssreserve.notes import Note, warning
 from ssreserve.report.content import Block, Blocks, Bullets, Fact, Report, Section, Table, Text
 from ssreserve.report.context import ReportContext, ReportOptions
 from ssreserve.report.html import page
@@ -32,7 +32,7 @@ from ssreserve.reserves.valuation.discounting import Discount
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import Exclusions
 
-FAILURES = (ReservingError, ArithmeticError, np.linalg.LinAlgError)
+_FAILURES = (ReservingError, ArithmeticError, np.linalg.LinAlgError)
 Gatherer = Callable[[ReportContext], Blocks]
 _SECTIONS: dict[str, tuple[str, Gatherer]] = {
     "summary": ("The reserve", summary.summary),
@@ -40,11 +40,11 @@ _SECTIONS: dict[str, tuple[str, Gatherer]] = {
     "structure": ("Structure tests", validation.structure),
     "diagnostics": ("Diagnostics", diagnostics.diagnostics),
     "residuals": ("Residuals", diagnostics.residual_points),
-    "backtest": ("Back-test", validation.backtest),
+    "backtest": ("Back-test", validation.back_test),
     "stress": ("Stress", stress.stress),
     "cashflows": ("Cash flows", cash_and_risk.cash_flows),
     "risk": ("Risk margins", cash_and_risk.risk),
-    "one-year": ("The one-year view", cash_and_risk.one_year),
+    "one-year": ("The one-year view", cash_and_risk.one_year_view),
     "distribution": ("The forecast's distribution", workings.distribution),
     "development": ("Development and estimates", workings.development),
     "data": ("Data", workings.data),
@@ -59,6 +59,13 @@ _ON_THE_FORECAST = {
     "one-year",
     "distribution",
     "development",
+}
+# What a section says if the method does not offer it, which is no cause for a warning.
+_NOT_OFFERED = {
+    "diagnostics": "The {model} model has no residuals to examine.",
+    "residuals": "The {model} model has no residuals to examine.",
+    "stress": "Stresses are of state-space models, and {model} is not one.",
+    "one-year": "It takes a state-space model, or mack on one line.",
 }
 _REPEATED = "The forecast's warnings apply to these figures too"
 LEVELS = (0.75, 0.995)
@@ -95,17 +102,56 @@ def write_report(
 ) -> tuple[str, ...]:
     """Fit a model to one line or several, and write its review as .html or .xlsx.
 
-    path: one file, or several, which then hold the same figures.
-    model, method, fixed, priors: as for `fit`.
-    keep_last, highest, lowest: as for `Triangle.exclude`. The back-test applies them afresh.
-    levels: quantiles to show, beside the usual ones.
-    discount, timing, tail_delay, booked, cost_of_capital: as for a forecast's `risk`.
-    replicates, periods: of the structure tests and the back-test; fewer by default on large data.
-    skip: sections to leave out, such as "backtest".
-    inputs: the files that the data came from. Their hashes are recorded, and none is written over.
-    overwrite: whether to replace a file that exists.
+    Parameters
+    ----------
+    triangle : Triangle or list of Triangle
+        The claims. A list is of related lines.
+    path : path or list of paths
+        One file, or several, which then hold the same figures.
+    model, method, fixed, priors
+        As for `fit`.
+    keep_last, highest, lowest : int, optional
+        As for `Triangle.exclude`. The back-test applies them afresh at each valuation.
+    levels : float or list of float, default (0.75, 0.995)
+        Quantiles to show, beside the usual ones.
+    draws : int, optional
+        How many simulations; by default up to 100,000.
+    seed : int, default 0
+        Fixes the simulations.
+    discount, timing, tail_delay, booked, cost_of_capital
+        As for a forecast's `risk`.
+    replicates : int, optional
+        Of the structure tests: by default 99, and fewer on large data.
+    periods : int, optional
+        Past valuations in the back-test: by default as for `backtest`, and fewer on large data.
+    skip : str or list of str, optional
+        Sections to leave out, such as "backtest".
+    title : str, optional
+        By default, "Reserve review" and the triangle's name.
+    inputs : path or list of paths, optional
+        The files that the data came from. Their hashes are recorded, and none is written over.
+    overwrite : bool, default False
+        Replace a file that exists.
+    progress : bool, default False
+        Show a bar, if standard error is a terminal.
+    **options
+        The model's options, as for `fit`, such as `tail=1.05`.
 
-    Returns the report's warnings.
+    Returns
+    -------
+    tuple of str
+        The report's warnings.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> import pathlib, tempfile
+    >>> paid, slow = ssr.load_example("taylor-ashe"), ["comparison", "structure", "backtest"]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "review.xlsx")
+    ...     warnings = ssr.write_report(paid, path, "mack", draws=1000, skip=slow)
+    ...     path.exists()
+    True
     """
     options |= {"method": method, "fixed": fixed, "priors": priors}
     settings = ReportOptions(
@@ -147,7 +193,7 @@ def publish(
     for name in skip:
         require_choice("section", name, OPTIONAL)
     files = file_hashes(inputs)
-    report = gather(ReportContext(triangle, options), title, skip, files, command, progress)
+    report = _gathered(ReportContext(triangle, options), title, skip, files, command, progress)
     contents = [_WRITERS[Path(path).suffix.lower()](report) for path in paths]
     write_together(zip(paths, contents, strict=True), inputs)
     return tuple(report.warnings)
@@ -169,7 +215,7 @@ def _listed(given: Any) -> list[Any]:
     return [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
 
 
-def gather(
+def _gathered(
     context: ReportContext,
     title: str | None,
     skip: Collection[str],
@@ -182,7 +228,7 @@ def gather(
     sections, warnings = [], list(context.forecast.warnings)
     with progress_bar("Gathering", len(chosen), progress) as advance:
         for name, (heading, gatherer) in chosen.items():
-            blocks, notes[heading], failure = _collected(gatherer, context)
+            blocks, notes[heading], failure = _collected(name, gatherer, context)
             if name in _ON_THE_FORECAST and context.forecast.warnings:
                 blocks.append(
                     Bullets(_REPEATED, context.forecast.warnings, are_warnings=True, folded=True)
@@ -191,19 +237,20 @@ def gather(
             warnings += [f"{heading}: {text}" for text in _doubts(notes[heading], context)]
             if failure:
                 warnings.append(f"{heading}: not complete. {failure}")
-                notes[heading].append(Note(f"Not complete. {failure}", is_warning=True))
+                notes[heading].append(warning(f"Not complete. {failure}"))
             advance(1)
     skipped = [_SECTIONS[name][0] for name in OPTIONAL if name in skip]
     sections.append(
         Section("assumptions", "Assumptions and warnings", _notes_by_section(notes, skipped))
     )
-    blocks, _, _ = _collected(partial(record, files=files, command=command), context)
+    blocks, _, _ = _collected("record", partial(record, files=files, command=command), context)
     sections.append(Section("record", "Record of this run", blocks))
     moments = moments_of(context.forecast)
-    method = f" by {context.fit.method}" if context.state_space else ""
-    subtitle = f"Latest diagonal {moments.valuation} · {context.label} model{method}"
+    subtitle = f"Latest diagonal {moments.valuation} · {context.label} model"
+    if estimation := context.description.facts.get("method"):
+        subtitle += f" by {estimation}"
     if title is None:
-        title = "Reserve review" + f": {moments.name}" * bool(moments.name)
+        title = f"Reserve review: {moments.name}" if moments.name else "Reserve review"
     elif moments.name:
         subtitle = f"{moments.name} · {subtitle}"
     return Report(
@@ -211,7 +258,10 @@ def gather(
     )
 
 
-def _collected(gatherer: Gatherer, context: ReportContext) -> tuple[list[Block], list[Note], str]:
+def _collected(
+    name: str, gatherer: Gatherer, context: ReportContext
+) -> tuple[list[Block], list[Note], str]:
+    """A section's blocks and notes, and why it is not complete, if that needs a warning."""
     blocks: list[Block] = []
     notes: list[Note] = []
     failure = ""
@@ -221,9 +271,13 @@ def _collected(gatherer: Gatherer, context: ReportContext) -> tuple[list[Block],
                 notes.append(item)
             elif not (isinstance(item, Table) and item.frame.empty):
                 blocks.append(item)
-    except FAILURES as error:
-        failure = str(error)
-        blocks.append(Text(f"{'The rest is not' if blocks else 'Not'} computed. {error}", "absent"))
+    except _FAILURES as error:
+        is_refused = isinstance(error, ReservingError) and error.reason == "bad_option"
+        if is_refused and name in _NOT_OFFERED and not blocks:
+            why = _NOT_OFFERED[name].format(model=context.fit.model)
+        else:
+            why = failure = str(error)
+        blocks.append(Text(f"{'The rest is not' if blocks else 'Not'} computed. {why}", "absent"))
     if doubts := _doubts(notes, context):
         blocks.append(Bullets("Warnings", doubts, are_warnings=True))
     return blocks, notes, failure
@@ -231,21 +285,23 @@ def _collected(gatherer: Gatherer, context: ReportContext) -> tuple[list[Block],
 
 def _doubts(notes: Sequence[Note], context: ReportContext) -> list[str]:
     """A section's warnings, other than the forecast's."""
-    own = set(context.forecast.notes)
-    return [note.text for note in dict.fromkeys(notes) if note.is_warning and note not in own]
+    known = set(context.forecast.notes)
+    return [note.text for note in dict.fromkeys(notes) if note.is_warning and note not in known]
 
 
 def _notes_by_section(notes: Mapping[str, Sequence[Note]], skipped: Sequence[str]) -> list[Block]:
     """Each note once, under the first section that has it."""
     first: dict[Note, str] = {}
-    for heading, own in notes.items():
-        for note in own:
+    for heading, its_notes in notes.items():
+        for note in its_notes:
             first.setdefault(note, heading)
     warnings = [f"{heading} – {note.text}" for note, heading in first.items() if note.is_warning]
     blocks: list[Block] = [
         Bullets("Warnings", warnings, are_warnings=True) if warnings else Text("No warnings.")
     ]
     for heading in notes:
-        texts = [note.text for note, own in first.items() if own == heading and not note.is_warning]
-        blocks += [Bullets(heading, texts)] * bool(texts)
-    return blocks + [Bullets("Left out on request", skipped)] * bool(skipped)
+        if texts := [x.text for x, place in first.items() if place == heading and not x.is_warning]:
+            blocks.append(Bullets(heading, texts))
+    if skipped:
+        blocks.append(Bullets("Left out on request", skipped))
+    return blocks

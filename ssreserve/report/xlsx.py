@@ -15,7 +15,7 @@ from ssreserve.plots.style import BLUE, FAINT, GREEN, GREY, INK, ORANGE
 from ssreserve.report.content import Bullets, Chart, Facts, Kind, Report, Section, Table, Text
 from ssreserve.report.html import shown
 
-WIDTH, HEIGHT = 480, 290  # pixels
+_WIDTH, _HEIGHT = 480, 290  # pixels
 _COLOURS = (BLUE, ORANGE, GREEN, INK, "#56b4e9", "#e69f00", "#cc79a7", GREY)
 _DASHES = ("solid", "dash", "round_dot")
 _MOST_SERIES = 12
@@ -26,7 +26,7 @@ _SMALLEST = 0.42
 _NAVY, _RUST = "#0b5a8a", "#a8480a"
 _FONT = {"font_name": "Arial", "font_size": 10, "font_color": INK}
 _ROW, _LINE = 16.5, 13.5  # points
-_CHART_ROWS = math.ceil(0.75 * HEIGHT / _ROW) + 1
+_CHART_ROWS = math.ceil(0.75 * _HEIGHT / _ROW) + 1
 _SPAN = 125  # characters that a paragraph runs across
 _WIDEST = 44
 _LONG = 45  # rows, beyond which a table's charts come before it
@@ -89,7 +89,7 @@ class _Sheet:
         heights = [self._heights.get(row, _ROW) for row in range(self._row)]
         for row, height in enumerate(heights):
             sheet.set_row(row, height)
-        set_up_pages(
+        _set_up_pages(
             sheet, 5.25 * sum(self._widths) + 3.75 * len(self._widths), heights, self._starts
         )
 
@@ -110,12 +110,13 @@ class _Sheet:
             self._paragraph(table.caption, font_color=GREY)
         chart_rows = math.ceil(len(table.charts) / 2) * _CHART_ROWS
         start, before = self._row, len(table.frame) > _LONG
-        self._row = top = start + chart_rows * before
+        self._row = top = start + chart_rows if before else start
         kinds, texts, header = table.column_kinds(), table.text_columns(), table.header()
         aligns = ["left" if is_text else "right" for is_text in texts]
         lines = max(math.ceil(len(x) / (w - 1)) for x, w in zip(header, self._widths, strict=False))
         self._heights[top] = _LINE * max(lines, 1) + 4
-        self._starts += [top] * (top > start)
+        if top > start:
+            self._starts.append(top)
         look: dict[str, Any] = {"bold": True, "font_color": "white", "bg_color": _NAVY}
         indents = [int(is_text and k >= table.depth) for k, is_text in enumerate(texts)]
         for column, name in enumerate(header):
@@ -141,12 +142,14 @@ class _Sheet:
                 )
         self._row += 1
         for k, chart in enumerate(table.charts):
-            if drawn := chart_of(self._book, self._name, top, table, chart):
+            if drawn := _chart_of(self._book, self._name, top, table, chart):
                 row = (start if before else self._row) + k // 2 * _CHART_ROWS
-                self._starts += [row] * (row > start)
-                place = {"x_offset": k % 2 * (WIDTH + 10), "y_offset": 10}
+                if row > start:
+                    self._starts.append(row)
+                place = {"x_offset": k % 2 * (_WIDTH + 10), "y_offset": 10}
                 self._sheet.insert_chart(row, 0, drawn, place | {"description": plain(table.title)})
-        self._row += chart_rows * (not before)
+        if not before:
+            self._row += chart_rows
 
     def _heading(self, title: str, colour: str = _NAVY) -> None:
         if title:
@@ -175,7 +178,8 @@ class _Sheet:
         else:
             text = plain(value)
             # The writer would pass text between these tags on as XML.
-            text += " " * (text.startswith("<r>") and text.endswith("</r>"))
+            if text.startswith("<r>") and text.endswith("</r>"):
+                text += " "
             self._sheet.write_string(self._row, column, text, self._style(look))
 
     def _number_format(self, kind: Kind, value: float) -> str:
@@ -186,7 +190,7 @@ class _Sheet:
             if kind > 8:
                 return "0.000E+00"
         places = {"amount": self._report.decimals, "p": 4}.get(str(kind), kind)
-        return "#,##0" + f".{'0' * int(places)}" * (int(places) > 0)
+        return f"#,##0.{'0' * int(places)}" if int(places) > 0 else "#,##0"
 
     def _style(self, look: dict[str, Any]) -> Any:
         key = tuple(sorted(look.items()))
@@ -213,7 +217,7 @@ class _Sheet:
                             yield column, len(shown(value, kinds[column], decimals))
 
 
-def chart_of(book: Any, sheet: str, top: int, table: Table, chart: Chart) -> Any:
+def _chart_of(book: Any, sheet: str, top: int, table: Table, chart: Chart) -> Any:
     """`top` is the row of the table's header. Names are read from cells, so none is a formula."""
     frame, depth = table.frame, table.depth
     first, last = top + 1 + chart.skip, top + len(frame) - table.has_total
@@ -257,7 +261,7 @@ def chart_of(book: Any, sheet: str, top: int, table: Table, chart: Chart) -> Any
     place = "right" if len(series) > 3 else "top"
     result.set_legend({"position": place, "font": font, "none": len(series) == 1})
     result.set_chartarea({"border": {"color": FAINT}})
-    result.set_size({"width": WIDTH, "height": HEIGHT})
+    result.set_size({"width": _WIDTH, "height": _HEIGHT})
     return result
 
 
@@ -276,7 +280,9 @@ def _look(kind: str, k: int, points: int) -> dict[str, Any]:
     return {"fill": {"color": colour}, "gap": 50 if points < 50 else 10}
 
 
-def set_up_pages(sheet: Any, width: float, heights: Sequence[float], starts: Sequence[int]) -> None:
+def _set_up_pages(
+    sheet: Any, width: float, heights: Sequence[float], starts: Sequence[int]
+) -> None:
     """`starts` are the rows before which a page may end. All lengths are in points."""
     across, down = (
         (_SHORT_SIDE, _LONG_SIDE) if width <= _WIDEST_UPRIGHT else (_LONG_SIDE, _SHORT_SIDE)

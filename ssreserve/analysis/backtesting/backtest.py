@@ -6,14 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from ssreserve.analysis.backtesting import outcomes as windows
+from ssreserve.analysis.backtesting import outcomes
 from ssreserve.analysis.backtesting.history import History
 from ssreserve.analysis.backtesting.outcomes import HORIZONS, TOTAL
 from ssreserve.analysis.backtesting.result import Backtest
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError, require_count
-from ssreserve.fitting import DEFAULT_MODEL, as_methods, fit, require_triangles
-from ssreserve.method import JointMethod
+from ssreserve.fitting import DEFAULT_MODEL, ModelLike, as_methods, fit, require_triangles
+from ssreserve.method import JointMethod, Method
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.alignment import named_refusals, notes_by_line
 from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
@@ -27,13 +27,13 @@ Row = dict[Any, Any]
 
 def backtest(
     triangle: Triangle | Sequence[Triangle],
-    model: Any = DEFAULT_MODEL,
+    model: ModelLike | Iterable[ModelLike] | Mapping[str, ModelLike] = DEFAULT_MODEL,
     method: str | None = None,
     *,
     fixed: Mapping[str, float] | None = None,
     priors: Mapping[str, tuple[float, float]] | None = None,
     periods: int | None = None,
-    valuations: Any = None,
+    valuations: object = None,
     keep_last: int | None = None,
     highest: int = 0,
     lowest: int = 0,
@@ -45,21 +45,50 @@ def backtest(
 ) -> Backtest:
     """Refit at past valuations, and score each forecast against what is now known.
 
-    model: what `fit` takes, a list of those, or a mapping from labels to them.
-    method, fixed, priors: as for `fit`; they apply to the state-space models.
-    periods: how many of the latest past valuations: by default half of all, and at most 12.
-    valuations: in place of `periods`, their labels.
-    keep_last, highest, lowest: as for `Triangle.exclude`, applied afresh at each valuation.
-    levels: the quantiles to report beside each outcome.
+    Parameters
+    ----------
+    triangle : Triangle or list of Triangle
+        The claims. A list is of related lines.
+    model : str, Model, Stacked, Mack or ODP, or a list or dict of them, default "auto"
+        What `fit` takes. A dict gives each its label.
+    method, fixed, priors
+        As for `fit`. They apply to the state-space models.
+    periods : int, optional
+        How many of the latest past valuations: by default half of all, and at most 12.
+    valuations : label or list of labels, optional
+        The valuations themselves, in place of `periods`.
+    keep_last, highest, lowest : int, optional
+        As for `Triangle.exclude`, but applied afresh to the data of each valuation.
+    levels : float or list of float, default (0.05, 0.95)
+        The quantiles to report beside each outcome.
+    draws : int, optional
+        Simulations for each refit: by default 10,000, falling to 2,000 for large triangles.
+    seed : int, default 0
+        Fixes the simulations.
+    progress : bool, default False
+        Show a bar, if standard error is a terminal.
+    **options
+        As for `fit`, such as `tail=1.05`. Each model gets those that it takes.
+
+    Returns
+    -------
+    Backtest
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> result = ssr.backtest(ssr.load_example("afg"), "mack", periods=1, draws=1000)
+    >>> float(result.by_valuation().loc[("mack", "next", "1989"), "actual"])
+    15059.0
     """
     lines = require_triangles(triangle)
     options |= {"method": method, "fixed": fixed, "priors": priors}
     models = as_methods(model, options, len(lines))
     exclusions = Exclusions(keep_last=keep_last, highest=highest, lowest=lowest)
     history = History(lines, exclusions, "backtest")
-    require_count("seed", seed, 0)
+    require_count("`seed`", seed, 0)
     if draws is not None:
-        require_count("draws", draws, 2)
+        require_count("`draws`", draws, 2)
     several, backs = not isinstance(triangle, Triangle), history.choose(periods, valuations)
     plan = _Plan(history, several, checked_levels(levels), draws, seed)
     rows, refits, refusals = [], [], []
@@ -96,11 +125,11 @@ class _Plan:
     draws: int | None
     seed: int
 
-    def apart(self, model: Any) -> bool:
+    def apart(self, model: Method) -> bool:
         """Whether the lines must be fitted one by one."""
         return self.several and not isinstance(model, JointMethod)
 
-    def refit(self, model: Any, back: int) -> tuple[list[Row], Row]:
+    def refit(self, model: Method, back: int) -> tuple[list[Row], Row]:
         past, names = self.history.at(back), self.history.names
         every = list(range(len(past)))
         rows: list[Row] = []
@@ -110,35 +139,39 @@ class _Plan:
             with named_refusals(name):
                 data: Any = past if self.several and not name else past[group[0]]
                 forecast = fit(data, model).forecast()
-                count = self.draws or windows.draw_count(forecast)
+                count = self.draws or outcomes.draw_count(forecast)
                 rows += self._rows(forecast, group, back, count)
             warnings += [f"{name}: {text}" if name else text for text in forecast.warnings]
         return rows, {"status": "ok", "reason": "", "draws": count, "warnings": tuple(warnings)}
 
-    def blank_rows(self, model: Any) -> list[Row]:
-        names = [*self.history.names, *[TOTAL] * (self.several and not self.apart(model))]
+    def blank_rows(self, model: Method) -> list[Row]:
+        names = list(self.history.names)
+        if self.several and not self.apart(model):
+            names.append(TOTAL)
         return [{"horizon": h, "line": name, "origin": TOTAL} for h in HORIZONS for name in names]
 
     def _rows(self, forecast: Any, group: list[int], back: int, count: int) -> Iterator[Row]:
-        history, joint = self.history, isinstance(forecast, PortfolioForecast)
-        lines = list(forecast.lines.values()) if joint else [forecast]
-        found = [
-            [windows.window(line, history.lines[k], back, ahead) for ahead in (1, back)]
+        """The scores of the lines in `group`, and of their total if the forecast is joint."""
+        history, lines = self.history, list(forecast.lines.values())
+        windows = [
+            [outcomes.window(line, history.lines[k], back, ahead) for ahead in (1, back)]
             for k, line in zip(group, lines, strict=True)
         ]
-        samples = windows.simulated(forecast, found, count, self.seed)
+        samples = outcomes.simulated(forecast, windows, count, self.seed)
         for h, horizon in enumerate(HORIZONS):
-            own, drawn = [one[h] for one in found], [sample[h] for sample in samples]
+            seen, drawn = [one[h] for one in windows], [sample[h] for sample in samples]
             parts = [
                 (history.names[k], line.triangle.origins, [one], [sample])
-                for k, line, one, sample in zip(group, lines, own, drawn, strict=True)
+                for k, line, one, sample in zip(group, lines, seen, drawn, strict=True)
             ]
-            for name, origins, chosen, sample in parts + [(TOTAL, (), own, drawn)] * joint:
-                for row in windows.scored_rows(origins, chosen, sample, self.levels):
+            if isinstance(forecast, PortfolioForecast):
+                parts.append((TOTAL, (), seen, drawn))
+            for name, origins, chosen, sample in parts:
+                for row in outcomes.scored_rows(origins, chosen, sample, self.levels):
                     yield {"horizon": horizon, "line": name} | row
 
 
-def _notes(plan: _Plan, models: Mapping[str, Any], exclusions: Exclusions) -> list[Note]:
+def _notes(plan: _Plan, models: Mapping[str, Method], exclusions: Exclusions) -> list[Note]:
     lines = plan.history.lines
     notes = notes_by_line(plan.history.names, [line.notes for line in lines])
     notes += [

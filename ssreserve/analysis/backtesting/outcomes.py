@@ -37,13 +37,13 @@ class Window:
 
 def window(forecast: Forecast, now: Triangle, back: int, ahead: int) -> Window:
     """The first `ahead` periods after the valuation that lies `back` from the latest."""
-    past, coverage, timeline = forecast.triangle, status_of(forecast), now.timeline
-    increments = coverage.projection.increments
+    past, status, timeline = forecast.triangle, status_of(forecast), now.timeline
+    increments = status.projection.increments
     rows = np.searchsorted(timeline.origin_starts, past.timeline.origin_starts)
     columns = np.searchsorted(timeline.age_months, past.timeline.age_months)
     end = timeline.latest_diagonal - back + ahead
     known = np.where(timeline.diagonals <= end, now.cumulative, np.nan)[rows]
-    reached = np.where(coverage.not_projected, past.latest_column, _last(known[:, columns]))
+    reached = np.where(status.not_projected, past.latest_column, _last(known[:, columns]))
     every, ages = np.arange(rows.size), np.arange(increments.shape[1])
     cells = (ages > past.latest_column[:, None]) & (ages <= reached[:, None])
     amounts = known[every, columns[reached]]
@@ -57,6 +57,7 @@ def window(forecast: Forecast, now: Triangle, back: int, ahead: int) -> Window:
 
 
 def _last(amounts: Floats) -> Ints:
+    """The column of each row's last known amount."""
     return amounts.shape[1] - 1 - np.argmax(~np.isnan(amounts[:, ::-1]), axis=1)
 
 
@@ -72,7 +73,7 @@ def simulated(
     seed: int,
 ) -> list[Floats]:
     """For each line, joint draws of its windows, shaped (windows, origins, draws)."""
-    shapes = [(len(own), own[0].actual.size) for own in windows]
+    shapes = [(len(line), line[0].actual.size) for line in windows]
     require_draws(draws, seed, sum(a * b for a, b in shapes))
     sums, sampler = [np.zeros((*shape, draws)) for shape in shapes], moments_of(forecast).sampler
     for span, rng in chunks(draws, seed, moments_of(forecast).cells):
@@ -99,8 +100,9 @@ def scored_rows(
         return
 
     def with_total(parts: Sequence[Floats]) -> Floats:
-        own = np.concatenate(parts)[scored]
-        return np.concatenate([own[: own.shape[0] * bool(labels)], own.sum(axis=0, keepdims=True)])
+        by_origin = np.concatenate(parts)[scored]
+        total = by_origin.sum(axis=0, keepdims=True)
+        return np.concatenate([by_origin, total]) if labels else total
 
     actual, expected, size = (
         with_total([getattr(one, name) for one in windows])
@@ -129,6 +131,7 @@ def crps(draws: ArrayLike, outcome: ArrayLike) -> Floats:
     """The continuous ranked probability score, E|X − y| − E|X − X'| / 2, in units of the amounts.
 
     Lower is better. Pairs of distinct draws are averaged, so their number brings no bias.
+    `draws` has shape (..., n), and `outcome` and the result (...).
     """
     errors = np.sort(np.asarray(draws, dtype=float) - np.asarray(outcome)[..., None], axis=-1)
     n = errors.shape[-1]

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssreserve.analysis.backtesting import outcomes as scores
-from ssreserve.analysis.backtesting.outcomes import TOTAL
-from ssreserve.notes import Note, Noted, assumption, join_names, warning
-from ssreserve.reserves.tables import SCHEMA_VERSION, strict, with_warnings
+from ssreserve.analysis.backtesting.outcomes import TOTAL, coverage, ks_distance, pp_points
+from ssreserve.display import notebook
+from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.reserves.tables import json_document, with_warnings
 
 COVERAGES = {"coverage_50": 0.5, "coverage_90": 0.9, "coverage_99": 0.99}
 _GROUP = ["model", "horizon", "line"]
@@ -24,11 +24,18 @@ _COVERED = assumption(
 )
 
 
-class Backtest(Noted):
+class Backtest(notebook.Result):
     """Past forecasts against their outcomes. Made by `backtest`.
 
     The `horizon` is the "next" period after a valuation, or all periods "to_date". For a
     portfolio the tables have a `line` too, the last of which is "total".
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> result = ssr.backtest(ssr.load_example("afg"), "mack", periods=2, draws=1000)
+    >>> result.refits()["status"].to_dict()
+    {('mack', '1988'): 'ok', ('mack', '1989'): 'ok'}
     """
 
     def __init__(
@@ -55,15 +62,15 @@ class Backtest(Noted):
         refused = refits[refits["status"] == "refused"]
         notes = [
             warning(
-                f"{model} is refused at {join_names(own['valuation'], 12)}, and not scored: {why}"
+                f"{model} is refused at {join_names(group['valuation'], 12)}, and not scored: {why}"
             )
-            for (model, why), own in refused.groupby(["model", "reason"], sort=False)
+            for (model, why), group in refused.groupby(["model", "reason"], sort=False)
         ]
-        for model, own in refits[refits["warnings"].map(len) > 0].groupby("model", sort=False):
-            where = join_names(own["valuation"])
+        for model, group in refits[refits["warnings"].map(len) > 0].groupby("model", sort=False):
+            where = join_names(group["valuation"])
             notes.append(warning(f"{model} has warnings at {where}: see the table of refits."))
-            # Those of the data are among the back-test's own already.
-            each = own.explode("warnings")
+            # Those of the data are among the back-test's notes already.
+            each = group.explode("warnings")
             each = each[~each["warnings"].isin([note.text for note in self._notes])]
             for text, valuations in each.groupby("warnings", sort=False)["valuation"]:
                 notes.append(warning(f"{model} at {join_names(valuations, 12)}: {text}"))
@@ -79,49 +86,93 @@ class Backtest(Noted):
         return *self._notes, *notes, _COVERED, _OVERLAP
 
     def summary(self, by_origin: bool = False) -> pd.DataFrame:
-        """Each model's scores over the valuations: of their totals, or of each origin's outcome.
+        """Each model's scores over the valuations.
 
-        `actual` and `expected` are sums, and `percentile` and `crps` means. `relative_crps` is a
-        ratio to the first model's, over the outcomes that both were scored on.
+        Parameters
+        ----------
+        by_origin : bool, default False
+            Take each origin's outcome, and not each valuation's total.
+
+        Returns
+        -------
+        DataFrame
+            By model and horizon. `actual` and `expected` are sums, and `percentile` and `crps`
+            means. `relative_crps` is a ratio to the first model's, over the outcomes that both
+            were scored on.
         """
         outcomes, totals = self._outcomes(by_origin), self._outcomes(False)
         rows = []
-        for key, own in totals.groupby(_GROUP, sort=False):
+        for key, group in totals.groupby(_GROUP, sort=False):
             model, horizon, line = key
             if by_origin and line == TOTAL:
                 continue
             peers = outcomes[(outcomes["horizon"] == horizon) & (outcomes["line"] == line)]
             peers = peers.dropna(subset="actual")
             scored = peers[peers["model"] == model]
-            counts = {"outcomes": len(scored), "refused": int((own["status"] == "refused").sum())}
+            counts = {"outcomes": len(scored), "refused": int((group["status"] == "refused").sum())}
             rows.append(dict(zip(_GROUP, key, strict=True)) | counts | _scores(scored, peers))
         return self._indexed(pd.DataFrame(rows))
 
     def by_valuation(self) -> pd.DataFrame:
-        """Each valuation's `actual` and `expected` total. A row without scores has a `reason`."""
+        """Each valuation's `actual` and `expected` total, with its scores.
+
+        Returns
+        -------
+        DataFrame
+            By model, horizon and valuation. A row without scores has a `reason`.
+        """
         return self._indexed(self._outcomes(False).drop(columns="origin"), "valuation")
 
     def by_origin(self) -> pd.DataFrame:
-        """The same for each origin that was scored."""
+        """The `actual` and `expected` development of each origin that was scored.
+
+        Returns
+        -------
+        DataFrame
+            By model, horizon, valuation and origin.
+        """
         table = self._outcomes(True).drop(columns="not_scored")
         return self._indexed(table, "valuation", "origin")
 
     def pp(self, by_origin: bool = False) -> pd.DataFrame:
-        """The p–p plot: the sorted `percentile`s, and where `uniform` ones would lie."""
+        """The points of the p–p plot.
+
+        Parameters
+        ----------
+        by_origin : bool, default False
+            Take each origin's outcome, and not each valuation's total.
+
+        Returns
+        -------
+        DataFrame
+            The sorted `percentile`s, and where `uniform` ones would lie.
+        """
         outcomes = self._outcomes(by_origin).dropna(subset="percentile")
         rows = [
             (*key, uniform, percentile)
-            for key, own in outcomes.groupby(_GROUP, sort=False)
-            for uniform, percentile in zip(*scores.pp_points(own["percentile"]), strict=True)
+            for key, group in outcomes.groupby(_GROUP, sort=False)
+            for uniform, percentile in zip(*pp_points(group["percentile"]), strict=True)
         ]
         return self._indexed(pd.DataFrame(rows, columns=[*_GROUP, "uniform", "percentile"]))
 
     def refits(self) -> pd.DataFrame:
-        """Each refit's `status`, the `reason` for a refusal, its `draws` and its `warnings`."""
+        """How each refit went.
+
+        Returns
+        -------
+        DataFrame
+            By model and valuation: `status`, the `reason` for a refusal, `draws` and `warnings`.
+        """
         return self._refits[["status", "reason", "draws", "warnings"]].copy()
 
     def to_dict(self) -> dict[str, Any]:
-        """What `ssreserve backtest --format json` prints: each table as a list of rows."""
+        """What `ssreserve backtest --format json` prints.
+
+        Returns
+        -------
+        dict
+            Each table as a list of rows.
+        """
         tables = {
             "summary": self.summary(),
             "summary_by_origin": self.summary(by_origin=True),
@@ -134,8 +185,13 @@ class Backtest(Noted):
         records = {name: table.reset_index().to_dict("records") for name, table in tables.items()}
         for row in records["valuations"] + records["origins"]:
             row["quantiles"] = {level: row.pop(level) for level in self._levels}
-        notes = {"warnings": self.warnings, "assumptions": self.assumptions}
-        return strict({"schema_version": SCHEMA_VERSION, **records, "seed": self._seed, **notes})
+        return json_document({**records, "seed": self._seed}, self)
+
+    def _title(self) -> str:
+        return "Back-test: scores of the totals"
+
+    def _tables(self) -> dict[str, str]:
+        return {"": notebook.table(self.summary())}
 
     def _outcomes(self, by_origin: bool) -> pd.DataFrame:
         return self._rows[(self._rows["origin"] != TOTAL) == bool(by_origin)]
@@ -163,8 +219,8 @@ def _scores(scored: pd.DataFrame, peers: pd.DataFrame) -> dict[str, Any]:
     else:
         lacking.append("no growth was expected")
     if (percentiles := scored["percentile"].dropna().to_numpy()).size:
-        figures |= {name: scores.coverage(percentiles, p) for name, p in COVERAGES.items()}
-        figures |= {"percentile": percentiles.mean(), "ks": scores.ks_distance(percentiles)}
+        figures |= {name: coverage(percentiles, p) for name, p in COVERAGES.items()}
+        figures |= {"percentile": percentiles.mean(), "ks": ks_distance(percentiles)}
     else:
         lacking.append("no forecast had a spread")
     first = peers[peers["model"] == peers["model"].iloc[0]]

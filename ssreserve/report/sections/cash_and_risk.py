@@ -3,8 +3,7 @@
 from functools import partial
 
 from ssreserve import plots
-from ssreserve.analysis.one_year import one_year as one_year_result
-from ssreserve.chainladder.mack.fit import MackFit
+from ssreserve.analysis.one_year import one_year
 from ssreserve.display.numbers import percent
 from ssreserve.report.content import Blocks, Chart, Fact, Facts, Picture, Place, Table, Text, tidy
 from ssreserve.report.context import ReportContext, fold_if_long
@@ -75,7 +74,8 @@ def risk(context: ReportContext) -> Blocks:
     facts = []
     for name, value, error in result.totals().drop("reserve").itertuples():
         chance = name == "booked_percentile"
-        remark = f"± {f'{error:.1%}' if chance else context.amount(error)}" * bool(error)
+        size = f"{error:.1%}" if chance else context.amount(error)
+        remark = f"± {size}" if error else ""
         facts.append(Fact(labels[name], value, "percent" if chance else "amount", remark))
     yield Facts(facts)
     yield Table(
@@ -83,7 +83,7 @@ def risk(context: ReportContext) -> Blocks:
         result.summary().drop(columns="margin_mc_se", errors="ignore"),
         caption=f"The margin is the value at risk less the best estimate. {_PLUS_MINUS}",
     )
-    for by in ("line", "origin")[not context.several :]:
+    for by in ("line", "origin") if context.several else ("origin",):
         table = result.allocation(by, _ALLOCATED).drop(columns="value_at_risk_mc_se")
         yield Table(
             f"Allocation by {by} at {percent(_ALLOCATED)}",
@@ -96,11 +96,8 @@ def risk(context: ReportContext) -> Blocks:
     yield from result.notes
 
 
-def one_year(context: ReportContext) -> Blocks:
-    if not (context.state_space or isinstance(context.fit, MackFit)):
-        yield Text("Not computed. It takes a state-space model, or mack on one line.", "absent")
-        return
-    result = one_year_result(context.fit, draws=context.draws, seed=context.seed)
+def one_year_view(context: ReportContext) -> Blocks:
+    result = one_year(context.fit, draws=context.draws, seed=context.seed)
     table = result.summary()
     total = table.iloc[-1]
     text = (

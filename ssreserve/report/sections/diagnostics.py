@@ -1,4 +1,4 @@
-"""The fit's residuals: tests, pictures, and de Jong's Tables 5 to 7."""
+"""The fit's residuals: tests, pictures, and tables by cell and by period."""
 
 from functools import partial
 
@@ -49,17 +49,19 @@ def diagnostics(context: ReportContext) -> Blocks:
     for line in lines:
         if context.several:
             yield Text(line.name, "heading")
-        own = effects
+        its_effects = effects
         if context.several:
-            own = effects[effects.index.get_level_values("line") == line.name].droplevel("line")
-        yield from _pictures(line, own)
+            its_effects = effects[effects.index.get_level_values("line") == line.name].droplevel(
+                "line"
+            )
+        yield from _pictures(line, its_effects)
         yield from _grids(context, line)
     yield from _tables(context)
     yield from result.notes
 
 
 def residual_points(context: ReportContext) -> Blocks:
-    """De Jong's Figures 3 and 4, for a workbook's charts."""
+    """The points of the residual plots, for a workbook's charts."""
     for line in residuals_of(context.fit):
         points = panels.points(line, line.standardised)
         labels = [np.take(line.triangle.origins, points["origin"])]
@@ -111,7 +113,7 @@ def _pictures(line: Residuals, effects: pd.DataFrame) -> Blocks:
         yield Picture(
             f"Residuals by {panels.VIEWS[view].lower()}",
             partial(panels.draw_scatter, line=line, values=values, view=view),
-            "Band: 90% expected. Line: the means." * (view == "age"),
+            "Band: 90% expected. Line: the means." if view == "age" else "",
             small=True,
         )
     yield Picture("Normal probability plot", partial(panels.draw_normal, values=values), small=True)

@@ -28,13 +28,8 @@ _SCENARIOS: dict[str, dict[str, Any]] = {
 
 
 def stress(context: ReportContext) -> Blocks:
-    if not context.state_space:
-        name = context.fit.model
-        yield Text(
-            f"Not computed. Stresses are of state-space models, and {name} is not one.", "absent"
-        )
-        return
-    if context.cells > HUGE and context.fit.method == "bayes":
+    fitted = fitted_model_of(context.fit, "A stress")
+    if context.cells > HUGE and fitted.method == "bayes":
         raise ReservingError(
             "too_large",
             f"With {context.cells:,} cells, each stress takes as long as the forecast did.",
@@ -96,7 +91,7 @@ def _bands(context: ReportContext) -> dict[str, dict[str, Any]]:
             steps = np.geomspace(1, edges.size - most, most + 1).round().astype(int) - 1
             edges = edges[steps + np.arange(most + 1)]
         for first, after in pairwise(edges.tolist()):
-            label = ages[first] + f" to {ages[after - 1]}" * (after - first > 1)
+            label = f"{ages[first]} to {ages[after - 1]}" if after - first > 1 else ages[first]
             scenarios[f"{name}: {label}" if context.several else label] = {
                 "sigma_scale": dict.fromkeys(range(first, after), _SCALE),
                 "line": name if context.several else None,
@@ -107,10 +102,10 @@ def _bands(context: ReportContext) -> dict[str, dict[str, Any]]:
 def _stressed(
     context: ReportContext, scenarios: dict[str, dict[str, Any]], notes: list[Note]
 ) -> Iterator[tuple[str, BaseForecast]]:
-    solution = fitted_model_of(context.fit, "A stress")
+    fitted = fitted_model_of(context.fit, "A stress")
     for label, changes in scenarios.items():
         try:
-            forecast = stressed_forecast(solution, Scenario.of(changes))
+            forecast = stressed_forecast(fitted, Scenario.of(changes))
         except ReservingError as refusal:
             notes.append(warning(f"The stress “{label}” is left out. {refusal}"))
             continue

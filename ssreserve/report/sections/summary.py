@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.display.numbers import percent
-from ssreserve.notes import Note
+from ssreserve.errors import ReservingError
 from ssreserve.plots.methods import RANGES, draw_totals
 from ssreserve.plots.reserve import MARKED, draw_distribution, draw_exceedance
 from ssreserve.report.content import Blocks, Bullets, Chart, Fact, Facts, Picture, Table, Text, tidy
@@ -48,27 +48,30 @@ def summary(context: ReportContext) -> Blocks:
     yield _quantiles(context, total["reserve"])
     if isinstance(forecast, PortfolioForecast):
         yield from _portfolio(context, forecast)
-    if findings := getattr(context.fit, "findings", ()):
+    if findings := context.description.findings:
         yield Bullets("What the model found", findings)
-    checks = context.diagnostics
-    yield Bullets("What the diagnostics found", [checks.verdict, *checks.findings])
+    try:
+        found = [context.diagnostics.verdict, *context.diagnostics.findings]
+    except ReservingError as refusal:
+        found = [f"There are no diagnostics. {refusal.problem}"]
+    yield Bullets("What the diagnostics found", found)
 
 
 def comparison(context: ReportContext) -> Blocks:
     result = context.comparison
     totals = result.totals([*RANGES, 0.995], context.draws, context.seed)
     tail = "tail" in context.forecast.by_period().index
-    yield Text(
+    text = (
         "The first row is this report's model. The others are presets with their default options, "
         f"on the same data{' and without a tail' if tail else ''}. "
-        + (
-            "Mack is the chain ladder with Braun's correlations between the lines."
-            if context.several
-            else "Mack and ODP are two models of the chain ladder."
-        )
-        + " The triangles are large, so the other state-space presets are left out."
-        * (context.cells > HUGE)
     )
+    if context.several:
+        text += "Mack is the chain ladder with Braun's correlations between the lines."
+    else:
+        text += "Mack and ODP are two models of the chain ladder."
+    if context.cells > HUGE:
+        text += " The triangles are large, so the other state-space presets are left out."
+    yield Text(text)
     yield Picture(
         "Total reserve by method", partial(draw_totals, totals=totals), context.drawn + "."
     )
@@ -90,14 +93,14 @@ def comparison(context: ReportContext) -> Blocks:
             place=fold_if_long(by_origin) if figure == "reserve" else "folded",
             grid=True,
         )
-    own = set(context.forecast.notes)
+    known = set(context.forecast.notes)
     others = {
-        name: [note for note in forecast.notes if note not in own]
+        name: [note for note in forecast.notes if note not in known]
         for name, forecast in result.forecasts.items()
     }
     for note in dict.fromkeys(note for notes in others.values() for note in notes):
         names = ", ".join(name for name, notes in others.items() if note in notes)
-        yield Note(f"{names}: {note.text}", note.is_warning)
+        yield note.about(names)
 
 
 def _headline(context: ReportContext) -> Facts:
@@ -124,7 +127,7 @@ def _in_words(context: ReportContext) -> list[str]:
     ]
     if context.label != "mack" and (ladder := context.comparison.forecasts.get("mack")):
         other = ladder.summary().iloc[-1]
-        untailed = ", without a tail," * ("tail" in context.forecast.by_period().index)
+        untailed = ", without a tail," if "tail" in context.forecast.by_period().index else ""
         words.append(
             f"The plain chain ladder{untailed} gives {amount(other['reserve'])}, with a standard "
             f"error of {amount(other['se'])}"
@@ -137,7 +140,7 @@ def _in_words(context: ReportContext) -> list[str]:
     if "booked" in figures:
         words.append(
             f"The booked reserve of {amount(figures['booked'])} is enough in "
-            f"{figures['booked_percentile']:.1%} of {'discounted ' * discounted}outcomes."
+            f"{figures['booked_percentile']:.1%} of {'discounted ' if discounted else ''}outcomes."
         )
     return words
 

@@ -5,7 +5,7 @@ from functools import partial
 import pandas as pd
 
 from ssreserve import plots
-from ssreserve.analysis.backtesting.backtest import backtest as run_backtest
+from ssreserve.analysis.backtesting.backtest import backtest
 from ssreserve.analysis.structure.ranking import rank_structures
 from ssreserve.errors import ReservingError
 from ssreserve.notes import assumption
@@ -22,7 +22,7 @@ _SCORES: dict[object, Kind] = {
 
 def structure(context: ReportContext) -> Blocks:
     cells, replicates = context.cells, context.options.replicates
-    _require_asked(context, replicates, "--replicates 19")
+    _require_asked(context, replicates, "`replicates=19`")
     chosen = None
     if replicates is None:
         replicates = 99 if cells <= MEDIUM else 39 if cells <= LARGE else 19
@@ -33,14 +33,14 @@ def structure(context: ReportContext) -> Blocks:
     null = "independent lines" if context.several else "no effect"
     passed = {name: set(name.split("+")) for name in table.index[table["p_value"] <= _LEVEL]}
     # A mix beats the null whenever one of its parts does, which says nothing for the other parts.
-    found = [name for name, own in passed.items() if not any(x < own for x in passed.values())]
+    found = [name for name, mix in passed.items() if not any(x < mix for x in passed.values())]
     mixes = ", and so the mixes that include it" if len(found) == 1 else ", and so their mixes"
     yield Text(
         f"Each structure is fitted by {ranking.method} and tested against {null} (none). "
         f"The best by AIC is {table.index[0]}. "
         + (
             f"At the 5% level the data support {' and '.join(found)}"
-            f"{mixes * (len(found) < len(passed))}."
+            f"{mixes if len(found) < len(passed) else ''}."
             if found
             else "No structure is significant at 5%, which does not show that all are absent."
         )
@@ -49,10 +49,10 @@ def structure(context: ReportContext) -> Blocks:
     caption = f"P-values are from {replicates:,} simulated triangles, so none is below "
     caption += f"{1 / (replicates + 1):.2g}."
     if context.options.replicates is None and cells > MEDIUM:
-        fewer = "Fewer replicates" + " and structures" * bool(chosen)
-        saving = f"{fewer} are used on data of this size, unless --replicates is given."
-        caption += f" {saving}"
-        yield assumption(saving)
+        fewer = "Fewer replicates and structures" if chosen else "Fewer replicates"
+        saving = assumption(f"{fewer} are used on data of this size, unless `replicates` is given.")
+        caption += f" {saving.text}"
+        yield saving
     yield Table(
         "Structures, best AIC first",
         table,
@@ -64,13 +64,13 @@ def structure(context: ReportContext) -> Blocks:
     yield from ranking.notes
 
 
-def backtest(context: ReportContext) -> Blocks:
+def back_test(context: ReportContext) -> Blocks:
     options, periods = context.options, context.options.periods
-    _require_asked(context, periods, "--periods 2")
+    _require_asked(context, periods, "`periods=2`")
     if periods is None and context.cells > LARGE:
         periods = min(4, max(x.triangle.timeline.latest_diagonal for x in context.lines.values()))
-        yield assumption(f"On data of this size it goes back {periods} periods; see --periods.")
-    result = run_backtest(
+        yield assumption(f"On data of this size it goes back {periods} periods; see `periods`.")
+    result = backtest(
         context.untrimmed,
         {context.label: options.method} | ({} if context.label == "mack" else {"mack": "mack"}),
         **options.exclusions.to_mapping(),
@@ -99,13 +99,13 @@ def backtest(context: ReportContext) -> Blocks:
         caption="Ratio is actual over expected. CRPS scores the whole distribution, and lower is "
         "better.",
     )
-    own = _total(outcomes).loc[context.label].drop(columns=["sd", "crps"])
+    its_outcomes = _total(outcomes).loc[context.label].drop(columns=["sd", "crps"])
     yield Table(
         "Actual against expected",
-        tidy(pd.DataFrame(own)),
+        tidy(pd.DataFrame(its_outcomes)),
         kinds=_SCORES,
         caption="Development at ages that a refit had not yet seen is not scored.",
-        place=fold_if_long(own),
+        place=fold_if_long(its_outcomes),
     )
     for title, table in (("All scores", scores), ("All outcomes", outcomes)):
         yield Table(title, tidy(table), kinds=_SCORES, place="workbook")

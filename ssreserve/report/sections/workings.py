@@ -1,5 +1,6 @@
 """The development behind the reserve: fans, estimates, the data, and the forecast's law."""
 
+from contextlib import suppress
 from functools import cache, partial
 from typing import Any
 
@@ -7,13 +8,20 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats
-from ssreserve.display.summary import Summary
+from ssreserve.errors import ReservingError
 from ssreserve.models.results import fitted_model_of
 from ssreserve.plots.development import FAN_DRAWS, developing, draw_fan, fan_bands
 from ssreserve.plots.reserve import histogram
 from ssreserve.report.content import Blocks, Chart, Fact, Facts, Picture, Table, Text, tidy
 from ssreserve.report.context import ReportContext, fold_if_long
 from ssreserve.reserves.forecast import Forecast
+
+_TITLES = {
+    "parameters": "Hyperparameters",
+    "implied": "Implied values",
+    "by age": "Log factors by age",
+    "between lines": "Between the lines",
+}
 
 
 def development(context: ReportContext) -> Blocks:
@@ -27,7 +35,7 @@ def development(context: ReportContext) -> Blocks:
     yield from _estimates(context)
     for k, (name, line) in enumerate(context.lines.items()):
         title, triangle = partial(context.of_line, name=name), line.triangle
-        if context.state_space:
+        with suppress(ReservingError):  # only a state-space model has log factors
             delta = fitted_model_of(context.fit, "A report").assembly.lines[k].factors.delta
             factors = triangle.labelled(delta, triangle.ages)
             caption = "As the model takes them, after any offset, inflation and exclusions."
@@ -69,7 +77,7 @@ def data(context: ReportContext) -> Blocks:
             title("Link ratios"),
             ratios,
             3,
-            caption="Marked ratios are excluded." * bool(triangle.excluded.any()),
+            caption="Marked ratios are excluded." if triangle.excluded.any() else "",
             place="folded",
             flags=pd.DataFrame(triangle.excluded[:, 1:], ratios.index, ratios.columns),
             grid=True,
@@ -80,18 +88,9 @@ def data(context: ReportContext) -> Blocks:
 
 
 def distribution(context: ReportContext) -> Blocks:
-    """De Jong's sheet of forecasts."""
-    for name, line in context.lines.items() if context.state_space else ():
-        table = line.growth().join(line.summary()[["reserve", "cv"]])
-        yield Table(
-            context.of_line("Log growth to ultimate", name),
-            table.rename(columns={"mean": "Mean, g", "sd": "Error, ν"}),
-            4,
-            {"reserve": "amount", "cv": "percent"},
-            place="workbook",
-        )
-        title = context.of_line("Correlations of the log growth", name)
-        yield Table(title, line.growth_correlation(), 2, place="workbook", grid=True)
+    """The forecast's moments and its simulated distribution, for the workbook."""
+    with suppress(ReservingError):  # not every method has a law for the log growth
+        yield from _log_growth(context)
     correlation = context.forecast.correlation()
     yield Table("Correlations of the reserves", correlation, 2, place="workbook", grid=True)
     quantiles = context.forecast.quantiles(context.levels, context.draws, context.seed)
@@ -109,6 +108,20 @@ def distribution(context: ReportContext) -> Blocks:
             Chart("line", ["exceedance"], "Total reserve", "Chance of more", x="up_to"),
         ],
     )
+
+
+def _log_growth(context: ReportContext) -> Blocks:
+    for name, line in context.lines.items():
+        table = line.growth().join(line.summary()[["reserve", "cv"]])
+        yield Table(
+            context.of_line("Log growth to ultimate", name),
+            table.rename(columns={"mean": "Mean, g", "sd": "Error, ν"}),
+            4,
+            {"reserve": "amount", "cv": "percent"},
+            place="workbook",
+        )
+        title = context.of_line("Correlations of the log growth", name)
+        yield Table(title, line.growth_correlation(), 2, place="workbook", grid=True)
 
 
 def _fans(context: ReportContext, name: str, line: Forecast) -> Blocks:
@@ -130,34 +143,34 @@ def _fans(context: ReportContext, name: str, line: Forecast) -> Blocks:
 
 
 def _estimates(context: ReportContext) -> Blocks:
-    summary = context.fit.summary()
-    if not isinstance(summary, Summary):
-        for name, fit in getattr(context.fit, "lines", {}).items():
-            yield _chain_ladder(f"Estimates: {name}", fit.summary())
-        yield _chain_ladder("Between the lines" if context.several else "Estimates", summary)
-        return
+    """The facts and tables of the fit's `describe()`, with a table of several lines divided."""
+    description = context.description
     facts = [
-        Fact(name[:1].upper() + name[1:], value, 2 if isinstance(value, float) else 0)
-        for name, value in summary.facts.items()
+        Fact(_capitalised(name), value, 2 if isinstance(value, float) else 0)
+        for name, value in description.facts.items()
     ]
-    yield Facts(facts, summary.title)
-    for name, title in (("parameters", "Hyperparameters"), ("implied", "Implied values")):
-        table = tidy(summary.tables[name]).rename_axis("name")
-        yield Table(title, table, "general", place=fold_if_long(table))
-    by_age = context.fit.by_age()
-    for name in context.lines:
-        table = by_age.loc[name] if context.several else by_age
-        yield Table(
-            context.of_line("Log factors by age", name),
-            table,
-            4,
-            caption="The first age's is the log of the first amount, and not a factor.",
-            place="folded",
-            charts=[Chart("line", ["mu", "sigma"], "Age", "Log factor", skip=1)],
-        )
+    if facts:
+        yield Facts(facts, description.title)
+    for name, table in description.tables.items():
+        title = _TITLES.get(name) or _capitalised(name)
+        if table.index.nlevels == 2 and table.index.names[0] == "line":
+            for line in table.index.unique("line"):
+                yield _estimate_table(context.of_line(title, line), table.loc[line])
+        else:
+            yield _estimate_table(title, table)
 
 
-def _chain_ladder(title: str, table: pd.DataFrame) -> Table:
+def _estimate_table(title: str, table: pd.DataFrame) -> Table:
+    if {"mu", "sigma"} <= set(table):
+        caption = "The first age's is the log of the first amount, and not a factor."
+        chart = Chart("line", ["mu", "sigma"], "Age", "Log factor", skip=1)
+        return Table(title, table, 4, caption=caption, place="folded", charts=[chart])
+    if table.index.names == [None]:
+        table = table.rename_axis("name")
     factors = dict.fromkeys(("factor", "to_ultimate"), 4)
-    charts = [Chart("line", ["factor"], "Age", "Factor")] * ("factor" in table)
+    charts = [Chart("line", ["factor"], "Age", "Factor")] if "factor" in table else []
     return Table(title, tidy(table), "general", factors, place=fold_if_long(table), charts=charts)
+
+
+def _capitalised(name: str) -> str:
+    return name[:1].upper() + name[1:]
