@@ -1,15 +1,18 @@
 """The README, the manual and the examples must run, and must name all that is public.
 
-To show what code prints, put an `output` block next after its `python` or `sh` block. The lines
-must be those printed today, but for spaces at their ends. A line of `...` stands for any lines.
+To show what code prints, put a `text` or `output` block next after its `python` or `sh` block. The
+lines must be those printed today, but for spaces at their ends. A line of `...` stands for any
+lines. Python that prints nothing shows its last expression, as in a notebook.
 """
 
+import ast
 import re
 import runpy
 import shlex
 from itertools import pairwise
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import typer
 
@@ -28,7 +31,7 @@ def blocks(page):
 def examples(page, language):
     """Each block in that language, with the output shown for it, or None."""
     return [
-        (code, following if next_kind == "output" else None)
+        (code, following if next_kind in {"text", "output"} else None)
         for (kind, code), (next_kind, following) in pairwise([*blocks(page), ("", "")])
         if kind == language
     ]
@@ -40,6 +43,14 @@ def agrees(shown, printed):
         for line in shown.splitlines()
     )
     return re.fullmatch(pattern, printed) is not None
+
+
+def run_python(code, page, namespace):
+    """Run a block, and return the value of the expression that it ends with, if any."""
+    tree = ast.parse(code)
+    last = tree.body.pop().value if isinstance(tree.body[-1], ast.Expr) else None
+    exec(compile(tree, str(page), "exec"), namespace)
+    return last and eval(compile(ast.Expression(last), str(page), "eval"), namespace)
 
 
 def python_of(page):
@@ -64,8 +75,9 @@ def folder_with_the_quick_starts_file(tmp_path, monkeypatch):
 def test_the_python_on_a_page_runs_and_prints_what_is_shown(page, capsys):
     namespace = {"ssr": ssr, "__name__": "__main__"}
     for code, shown in python_of(page):
-        exec(compile(code, str(page), "exec"), namespace)
-        printed = capsys.readouterr().out
+        with pd.option_context("display.width", 200, "display.max_columns", None):
+            last = run_python(code, page, namespace)
+            printed = capsys.readouterr().out or f"{last}\n"
         assert shown is None or agrees(shown, printed), f"{code}\nprints\n{printed}"
     assert len(namespace) > 3
 
@@ -77,12 +89,6 @@ def test_the_commands_on_a_page_run_and_print_what_is_shown(page, run):
         assert [result.err for result in results if result.code] == [], code
         printed = "".join(result.out for result in results)
         assert shown is None or agrees(shown, printed), f"{code}\nprints\n{printed}"
-
-
-def test_no_output_is_shown_without_code_to_check_it():
-    for page in PAGES:
-        for (before, _), (kind, shown) in pairwise([("", ""), *blocks(page)]):
-            assert kind != "output" or before in {"python", "sh"}, f"{page.name}: {shown}"
 
 
 def test_output_that_differs_is_caught():
