@@ -13,6 +13,8 @@ from ssreserve.io.table.table import matching
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.measure import measures_in
 
+_NONZERO = re.compile("[1-9]")
+
 
 class Kind(IntEnum):
     """What a block holds. One is read unasked only if there is none of an earlier kind."""
@@ -26,9 +28,8 @@ class Kind(IntEnum):
     FACTORS = 6  # link ratios, percentages or weights
 
 
-def choose(blocks: list[Block], options: ReadOptions) -> tuple[Block, list[Note]]:
+def choose(kinds: dict[Block, Kind], options: ReadOptions) -> tuple[Block, list[Note]]:
     """The block to read, and a record of those left out."""
-    kinds = {block: kind_of(block) for block in blocks}
     ranked = _ranked(kinds, options)
     candidates = ranked if options.block is None else _picked(ranked, options.block)
     best = [block for block in candidates if kinds[block] == kinds[candidates[0]]]
@@ -48,7 +49,7 @@ def choose(blocks: list[Block], options: ReadOptions) -> tuple[Block, list[Note]
             "cells with `range`.",
         )
 
-    others = [block for block in blocks if block is not chosen]
+    others = [block for block in kinds if block is not chosen]
     notes = [assumption(f"Read {chosen}.")] if others or chosen.sheet.name else []
     if others:
         notes.append(assumption(f"Left out: {join_names(others)}."))
@@ -135,15 +136,9 @@ def _with_place(fault: ReservingError, block: Block, ranked: list[Block]) -> Res
     return ReservingError(fault.reason, f"In {block}: {fault.problem}", remedy)
 
 
-def _first_cells(block: Block) -> list[list[str]]:
-    """By column, the texts of the first rows."""
-    rows = block.rows[:40]
-    return [[text for i in rows if (text := block.sheet.text(i, j))] for j in block.across]
-
-
 def _small_numbers(texts: list[str], digits: int) -> list[float]:
     small = re.compile(rf"\d{{1,{digits}}}(?:[.,]\d+)?", re.ASCII)
-    return [float(text.replace(",", ".")) for text in texts if small.fullmatch(text)]
+    return [float(text.replace(",", ".")) for text in filter(small.fullmatch, texts)]
 
 
 def _are_percentages(cells: list[str]) -> bool:
@@ -152,11 +147,11 @@ def _are_percentages(cells: list[str]) -> bool:
 
 def holds_loss_ratios(block: Block) -> bool:
     """Percentages or fractions, under a caption that says so or beside a premium."""
-    cells = [text for column in _first_cells(block) for text in column]
+    cells = [text for column in block.first_cells for text in column]
     numbers = list(filter(None, _small_numbers(cells, 3)))
     if _are_percentages(cells):
         level = 0.0  # the typical figure, which for percentages says nothing more
-    elif 2 * len(numbers) > sum(bool(re.search("[1-9]", text)) for text in cells):
+    elif 2 * len(numbers) > len(list(filter(_NONZERO.search, cells))):
         level = median(numbers)
     else:
         return False
@@ -196,7 +191,7 @@ def _labelled_as_ratios(block: Block) -> bool:
 
 def _holds_factors(block: Block) -> bool:
     """Link ratios are small, and settle near 1. Percentages and weights are no amounts either."""
-    columns = _first_cells(block)
+    columns = block.first_cells
     cells = [text for column in columns for text in column]
     if not cells or _are_percentages(cells) or set(cells) <= {"0", "1"}:
         return bool(cells)

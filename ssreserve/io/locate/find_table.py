@@ -40,14 +40,15 @@ def load_table(source: Any, options: ReadOptions) -> Table:
             blocks = [block for sheet in searched for block in _blocks(sheet, options)]
         if not blocks:
             raise _nothing_found(searched)
-        block, notes = choose(blocks, options)
+        kinds = {block: kind_of(block) for block in blocks}
+        block, notes = choose(kinds, options)
         notes += [*_origins_below(block, blocks), *_failed_cells(block)]
         table = with_labels_filled_down(_table(_without_hidden_premium(block, options)))
         table = replace(
             _with_row_counts(table) if options.count else table,
             title="\n".join([table.title, *_dated_footnotes(block, blocks)]),
             holds_loss_ratios=holds_loss_ratios(block),
-            elsewhere=_sheets_for_premium(block, blocks, sheets, options),
+            elsewhere=_sheets_for_premium(block, kinds, sheets, options),
         )
         return table.noting(*block.sheet.notes, *notes, *block.notes)
 
@@ -251,7 +252,7 @@ def _without_hidden_premium(block: Block, options: ReadOptions) -> Block:
 
 
 def _sheets_for_premium(
-    block: Block, blocks: list[Block], sheets: list[Sheet], options: ReadOptions
+    block: Block, kinds: dict[Block, Kind], sheets: list[Sheet], options: ReadOptions
 ) -> tuple[tuple[Sheet, ...], ...]:
     """Its own sheet and then all, for as long as the triangles on them can be of one book."""
     if options.exposure:
@@ -259,13 +260,14 @@ def _sheets_for_premium(
     if options.conditions or options.range:
         return ()
     if options.sheet is not None:
-        blocks = [*blocks, *(b for sheet in sheets[1:] for b in _blocks(sheet, ReadOptions()))]
-    triangles = [b for b in blocks if kind_of(b) <= Kind.DAMAGED]
+        unsearched = (b for sheet in sheets[1:] for b in _blocks(sheet, ReadOptions()))
+        kinds = kinds | {b: kind_of(b) for b in unsearched}
+    triangles = [b for b, kind in kinds.items() if kind <= Kind.DAMAGED]
     scopes = []
-    for scope in ([block.sheet], sheets):
+    for scope in dict.fromkeys([(block.sheet,), tuple(sheets)]):
         measures = [b.measure for b in triangles if b.sheet in scope]
         if len(measures) < 2 or (all(measures) and len(set(measures)) == len(measures)):
-            scopes.append(tuple(scope))
+            scopes.append(scope)
     return tuple(scopes)
 
 

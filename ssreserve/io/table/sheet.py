@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from ssreserve.errors import ReservingError
 from ssreserve.io.table.columns import Column, cell_text, column_of
@@ -84,6 +84,12 @@ class Block:
     def label(self, row: int) -> str:
         """What a wide block has in the origins' column."""
         return self.sheet.text(row, self.origin or 0)
+
+    @cached_property
+    def first_cells(self) -> list[list[str]]:
+        """For each age of a wide block, the texts in the first rows, without blanks."""
+        rows = [self.sheet.texts(i) for i in self.rows[:40]]
+        return [[row[j] for row in rows if j < len(row) and row[j]] for j in self.across]
 
     @property
     def heading(self) -> str:
