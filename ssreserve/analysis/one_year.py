@@ -14,7 +14,7 @@ from ssreserve.models.one_year import ONE_YEAR_LEVEL
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
-from ssreserve.reserves.tables import SCHEMA_VERSION, records, strict, with_warnings
+from ssreserve.reserves.tables import json_document, records, with_warnings
 
 _BESIDE = ["one_year_se", "se"]
 
@@ -151,7 +151,6 @@ class OneYear(notebook.Result):
         *origins, total = records(self._origins)
         del total["origin"]
         document = {
-            "schema_version": SCHEMA_VERSION,
             "model": self._forecast.model,
             "name": moments.name,
             "valuation": moments.valuation,
@@ -162,10 +161,8 @@ class OneYear(notebook.Result):
             "level": self.level if simulated else None,
             "draws": self._draw_count,
             "seed": self._seed if simulated else None,
-            "warnings": self.warnings,
-            "assumptions": self.assumptions,
         }
-        return dict(strict(document))
+        return json_document(document, self)
 
     def _add_chain_ladder(self) -> list[Note]:
         fits, notes = {}, []

@@ -3,7 +3,6 @@
 import csv
 import io
 import json
-import math
 import re
 import sys
 import textwrap
@@ -15,7 +14,7 @@ import pandas as pd
 import typer
 from rich.cells import cell_len
 
-from ssreserve.display.numbers import percent, plain
+from ssreserve.display.numbers import number, percent, plain
 from ssreserve.notes import Noted
 
 # Joiners and the soft hyphen are invisible, but part of how some names are spelt.
@@ -48,12 +47,6 @@ def complain(kind: str, messages: Iterable[str]) -> None:
     sys.stdout.flush()
     for message in messages:
         print(f"{kind}: {plain(message)}", file=sys.stderr)
-
-
-def number(value: float, decimals: int, blank: str = "-") -> str:
-    if math.isnan(value):
-        return blank
-    return f"{value:.4e}" if abs(value) >= 1e16 else f"{value:z,.{decimals}f}"
 
 
 def write_table(header: Sequence[str], rows: Iterable[Sequence[str]], total: bool = False) -> None:

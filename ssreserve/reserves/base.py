@@ -9,6 +9,7 @@ import pandas as pd
 
 from ssreserve.arrays import Floats, correlation_of
 from ssreserve.display import notebook
+from ssreserve.display.numbers import six_figures
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note
 from ssreserve.reserves import monte_carlo
@@ -20,7 +21,7 @@ from ssreserve.reserves.draws import (
 )
 from ssreserve.reserves.projection import Moments
 from ssreserve.reserves.tables import (
-    SCHEMA_VERSION,
+    json_document,
     origins_and_total,
     records,
     strict,
@@ -227,8 +228,7 @@ class BaseForecast(notebook.Result, ABC):
             # A quantile that is not that of the draws is exact, or else NaN.
             errors = np.where(given == drawn.value, drawn.error, 0 * np.abs(given))
             row["quantiles_mc_se"] = strict(dict(zip(levels, errors, strict=True)))
-        return {
-            "schema_version": SCHEMA_VERSION,
+        document = {
             "model": self.model,
             "name": self._moments.name,
             "valuation": self._moments.valuation,
@@ -237,9 +237,8 @@ class BaseForecast(notebook.Result, ABC):
             "fit": strict(self._details),
             "draws": sample.total.size,
             "seed": int(sample.seed),
-            "warnings": list(self.warnings),
-            "assumptions": list(self.assumptions),
         }
+        return json_document(document, self)
 
     def _quantiles(self, sample: Draws, levels: list[float]) -> pd.DataFrame:
         values = self._quantile_values(sample, levels)
@@ -264,12 +263,8 @@ class BaseForecast(notebook.Result, ABC):
 
     def __repr__(self) -> str:
         total = self.summary().iloc[-1]
-        figures = f"reserve {_amount(total['reserve'])}, se {_amount(total['se'])}"
+        figures = f"reserve {six_figures(total['reserve'])}, se {six_figures(total['se'])}"
         return f"<{type(self).__name__} by {self.model}: {figures}, {len(self.warnings)} warnings>"
-
-
-def _amount(value: float) -> str:
-    return format(value, ",.0f" if abs(value) >= 1e5 else ",.6g")
 
 
 def error_shares(source: object) -> dict[str, Floats]:

@@ -20,7 +20,7 @@ from ssreserve.method import Fit, HasEffects
 from ssreserve.models.smoothed_effects import effect_table
 from ssreserve.models.specification import COMPONENTS, Model
 from ssreserve.notes import Note, assumption
-from ssreserve.reserves.tables import SCHEMA_VERSION, strict
+from ssreserve.reserves.tables import json_document
 
 _RECENT = "only the recent ratios (`keep_last`)"
 _OUTCOMES = "see how the ranges held on past outcomes (backtest)"
@@ -229,17 +229,14 @@ class Diagnostics(notebook.Result):
         dict
         """
         document = {
-            "schema_version": SCHEMA_VERSION,
             "model": self.model,
             "params": self._fit.params.to_dict(),
             "level": self.level,
             **{name: self._records(name) for name in TABLES},
             "verdict": self.verdict,
             "findings": self.findings,
-            "warnings": self.warnings,
-            "assumptions": self.assumptions,
         }
-        return strict(document)
+        return json_document(document, self)
 
     def _records(self, name: str) -> list[dict[Any, Any]]:
         table = getattr(self, name)()

@@ -23,7 +23,6 @@ from ssreserve.cli.output import (
     Format,
     FormatOption,
     complain,
-    number,
     paragraph,
     say,
     show_assumptions,
@@ -31,7 +30,7 @@ from ssreserve.cli.output import (
     write_csv,
     write_table,
 )
-from ssreserve.display.numbers import decimals_for, percent
+from ssreserve.display.numbers import decimals_for, number, percent
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import MethodOptions
 from ssreserve.notes import join_names

@@ -26,7 +26,7 @@ from ssreserve.fitting import MethodOptions
 from ssreserve.reserves.base import BaseForecast
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
-from ssreserve.reserves.tables import SCHEMA_VERSION, strict
+from ssreserve.reserves.tables import json_document
 from ssreserve.triangle.core import Triangle
 
 
@@ -146,15 +146,8 @@ def _write_view(result: BaseForecast, show: Show, output: Format) -> None:
     else:
         table = result.growth().join(result.growth_correlation())
     if output == Format.json:
-        write_json(
-            {
-                "schema_version": SCHEMA_VERSION,
-                "model": result.model,
-                show.value: strict(table.reset_index().to_dict("records")),
-                "warnings": list(result.warnings),
-                "assumptions": list(result.assumptions),
-            }
-        )
+        rows = table.reset_index().to_dict("records")
+        write_json(json_document({"model": result.model, show.value: rows}, result))
     elif output == Format.csv:
         write_csv(table)
     else:

@@ -12,13 +12,12 @@ from ssreserve.cli.output import (
     Format,
     FormatOption,
     complain,
-    number,
     say,
     write_csv,
     write_json,
     write_table,
 )
-from ssreserve.display.numbers import decimals_for
+from ssreserve.display.numbers import decimals_for, number
 from ssreserve.reserves.tables import SCHEMA_VERSION
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_steps

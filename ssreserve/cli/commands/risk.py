@@ -21,7 +21,6 @@ from ssreserve.cli.options.reading import Reading
 from ssreserve.cli.output import (
     Format,
     FormatOption,
-    number,
     say,
     show_assumptions,
     show_frame,
@@ -30,7 +29,7 @@ from ssreserve.cli.output import (
     write_json,
     write_table,
 )
-from ssreserve.display.numbers import decimals_for, percent
+from ssreserve.display.numbers import decimals_for, number, percent
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import MethodOptions
 from ssreserve.io.writing import write_draws

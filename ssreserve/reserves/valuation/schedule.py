@@ -13,7 +13,7 @@ from ssreserve.errors import ReservingError, is_number, require_choice
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.draws import Draws, PortfolioDraws, collect
 from ssreserve.reserves.projection import LineCells, Moments
-from ssreserve.reserves.tables import SCHEMA_VERSION, strict
+from ssreserve.reserves.tables import json_document
 from ssreserve.reserves.valuation.discounting import LONGEST_TERM, Curve, Discount, curve_for
 from ssreserve.triangle.core import Triangle
 
@@ -147,15 +147,13 @@ class Simulated(notebook.Result):
         return pd.DataFrame(np.column_stack(blocks), index, names, copy=False)
 
     def _document(self, body: dict[str, Any]) -> dict[str, Any]:
-        return {
-            "schema_version": SCHEMA_VERSION,
+        document = {
             "model": self._moments.model,
             "name": self._moments.name,
             "valuation": self._moments.valuation,
             "status": self._moments.statuses[-1],
-            **strict(body),
+            **body,
             "draws": self._sample.total.size,
             "seed": int(self._sample.seed),
-            "warnings": list(self.warnings),
-            "assumptions": list(self.assumptions),
         }
+        return json_document(document, self)
