@@ -6,8 +6,11 @@ import signal
 
 import pandas as pd
 import pytest
+import typer
 
 import ssreserve as ssr
+from ssreserve.cli.app import app, flags_by_keyword
+from ssreserve.keywords import named_as_flags
 from tests.batching.books import book, cumulated, payments
 
 MACK = ("--model", "mack", "--workers", 1)
@@ -31,14 +34,15 @@ def test_json_is_that_of_python_and_of_forecast(run, file):
     assert "no usable link ratio" in last["reason"]
     alone = run("forecast", file, "--where", "line=s0", "--model", "mack", *options)
     assert first["total"] == json.loads(alone.out)["total"]
-    python = ssr.batch(
-        file,
-        ssr.Mack(tail=1.02),
-        segment="line",
-        adjust=lambda triangle: triangle.exclude(keep_last=3),
-        draws=300,
-        seed=4,
-    )
+    with named_as_flags(flags_by_keyword(typer.main.get_command(app))):
+        python = ssr.batch(
+            file,
+            ssr.Mack(tail=1.02),
+            segment="line",
+            adjust=lambda triangle: triangle.exclude(keep_last=3),
+            draws=300,
+            seed=4,
+        )
     assert document == python.to_dict()
 
 
