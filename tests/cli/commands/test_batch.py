@@ -6,10 +6,9 @@ import signal
 
 import pandas as pd
 import pytest
-import typer
 
 import ssreserve as ssr
-from ssreserve.cli.app import app, flags_by_keyword
+from ssreserve.cli.app import flags_by_keyword
 from ssreserve.keywords import named_as_flags
 from tests.batching.books import book, cumulated, payments
 
@@ -34,7 +33,7 @@ def test_json_is_that_of_python_and_of_forecast(run, file):
     assert "no usable link ratio" in last["reason"]
     alone = run("forecast", file, "--where", "line=s0", "--model", "mack", *options)
     assert first["total"] == json.loads(alone.out)["total"]
-    with named_as_flags(flags_by_keyword(typer.main.get_command(app))):
+    with named_as_flags(flags_by_keyword("batch")):
         python = ssr.batch(
             file,
             ssr.Mack(tail=1.02),
