@@ -15,6 +15,7 @@ import pytest
 
 import ssreserve as ssr
 from ssreserve.cli.app import main
+from ssreserve.keywords import named_as_flags
 from ssreserve.report.write import OPTIONAL
 
 AFG = ssr.load_example("afg")
@@ -87,7 +88,8 @@ def page(folder):
 
 
 def test_the_answer_comes_first_and_agrees_with_the_forecast(folder, page):
-    forecast = ssr.fit(ssr.read_triangle(folder / "=paid.csv"), "basic").forecast()
+    with named_as_flags({"measure": "--measure"}):  # as the command words it
+        forecast = ssr.fit(ssr.read_triangle(folder / "=paid.csv"), "basic").forecast()
     total = forecast.summary().iloc[-1]
     figures = [total["reserve"], total["se"], *forecast.quantiles([0.75, 0.995], 2000, 7).iloc[-1]]
     numbers = [text for text in page.texts if re.fullmatch(r"\d+,\d{3}", text)]

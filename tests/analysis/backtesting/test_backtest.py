@@ -216,7 +216,7 @@ def test_the_currency_unit_only_scales(unit):
         ({"valuations": [1981]}, "Every refit is refused"),
         ({"model": []}, "no models"),
         ({"model": "mack", "method": "reml"}, "`method` does not apply"),
-        ({"model": ["mack", "basic"], "method": "best"}, "Unknown method"),
+        ({"model": ["mack", "basic"], "method": "best"}, "Unknown `method`"),
         ({"draws": 1}, "2 or more"),
         ({"draws": 10**9}, "2 GB"),
         ({"keep_last": 0}, "keep_last"),
