@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from ssreserve.errors import require_choice
+from ssreserve.errors import is_number, require_choice, require_number
 from ssreserve.models.components.inflation import Inflation
 from ssreserve.models.estimation import solve
 from ssreserve.models.results import StackedFit, StateSpaceFit
@@ -14,6 +14,10 @@ from ssreserve.triangle.core import Triangle
 _ESTIMATION = ("method", "fixed", "priors", "seed")
 _BETWEEN_LINES = ("correlation", "calendar_correlation")
 _INFLATION = {"past_inflation": "past", "future_inflation": "future"}
+# Hyperparameters are on the scale of logarithms.
+_LARGEST_FIXED = 1000
+_LARGEST_PRIOR = 10**9
+_SMALLEST_PRIOR = 1e-100  # its square must not round to zero
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,15 @@ class StateSpace:
     def __post_init__(self) -> None:
         if self.method is not None:
             require_choice("`method`", self.method, METHODS)
+        # The model checks each value against its parameter's domain; none has use for a vast one.
+        for name, value in dict(self.fixed or {}).items():
+            if is_number(value):
+                require_number(f"The fixed {name}", value, -_LARGEST_FIXED, _LARGEST_FIXED)
+        for name, prior in dict(self.priors or {}).items():
+            for value in filter(is_number, prior if isinstance(prior, tuple | list) else ()):
+                if value != 0:
+                    size = f"The size of a figure in the prior of {name}"
+                    require_number(size, abs(value), _SMALLEST_PRIOR, _LARGEST_PRIOR)
 
     @property
     def name(self) -> str:
