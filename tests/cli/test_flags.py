@@ -134,6 +134,11 @@ def test_each_keyword_in_a_message_has_a_flag():
     assert len(named) > 20
 
 
+def test_nothing_below_the_command_line_names_a_flag():
+    found = strings(below_the_command_line=True)
+    assert [place for place, text in found if re.search(r"(?<![\w-])--[a-z]", text)] == []
+
+
 def test_each_keyword_is_given_a_flag_that_exists():
     flags = {flag for command in COMMANDS.values() for x in command.params for flag in x.opts}
     for name in COMMANDS:

@@ -20,7 +20,8 @@ COUNTS = ["-1", "0", "1000000000", "9" * 400]
 NUMBERS = ["-1e308", "0", "1e-320", "1e200", "nan", "inf"]
 # What makes each command quick, and what a flag needs if it is to have any effect.
 QUICK = {
-    "--example": "afg",
+    "--example": "taylor-ashe",
+    "--as-of": "2006",
     "--model": "mack",
     "--draws": "100",
     "--periods": "1",
@@ -32,7 +33,7 @@ COMMANDS = {
 }
 NEEDS = {
     "--width": {"--model": "banded"},
-    "--order": {"--model": "development"},
+    "--order": {"--model": "development", "--method": "reml", "--as-of": "2005"},
     "--power": {"--model": "odp"},
     "--tail-se": {"--tail": "1.05"},
     "--tail-sigma": {"--tail": "1.05"},
@@ -40,13 +41,14 @@ NEEDS = {
     "--tail-delay": {"--tail": "1.05", "--discount": "3%"},
     "--past-inflation": {"--model": "basic"},
     "--future-inflation": {"--model": "basic"},
-    "--correlation": {"--example": "braun"},
-    "--calendar-correlation": {"--example": "braun", "--model": "calendar"},
+    "--correlation": {"--example": "braun", "--as-of": "1992"},
+    "--calendar-correlation": {"--example": "braun", "--as-of": "1992", "--model": "calendar"},
 }
 NUMBER_OR_WORD = {"--tail", "--last-sigma", "--correlation", "--calendar-correlation"}
 # Each command uses these in its own way. The others have one meaning, and are tried once.
 EVERYWHERE = {"--draws", "--seed", "--quantile", "--confidence", "--periods", "--replicates"}
 PARAMETERS = {name: one.params for name, one in typer.main.get_command(app).commands.items()}
+KNOWN_TO_RUN = set()
 
 
 def numeric_flags():
@@ -68,15 +70,20 @@ def test_an_extreme_flag_gives_figures_or_a_refusal(run, tmp_path, command, flag
     options = {name: value for name, value in QUICK.items() if name in known}
     options |= COMMANDS.get(command, {}) | NEEDS.get(flag, {})
     words = [f"-o{tmp_path}/r.xlsx", *(f"--skip={x}" for x in OPTIONAL)] * (command == "report")
-    key = {"J=X": "1=", "AGE=F": "1=", "ORIGIN=X": "1990=", "NAME=X": "sigma_1="}.get(kind, "")
+    key = {"J=X": "1=", "AGE=F": "1=", "ORIGIN=X": "2006=", "NAME=X": "sigma_1="}.get(kind, "")
     if flag == "--block":
         del options["--example"]
-        AFG.to_frame().to_csv(tmp_path / "paid.csv")
+        ssr.load_example("taylor-ashe").to_frame().to_csv(tmp_path / "paid.csv")
         words.append(tmp_path / "paid.csv")
     if flag == "--prior":
         key, options["--model"] = "origin_shock=0.1,", "auto"
     if kind == "NAME=X":
         options |= {"--model": "basic", "--variance": "free"}
+    # Were the small triangle refused, so would every value be, for the wrong reason.
+    plain = (command, *(f"{name}={value}" for name, value in options.items()))
+    if plain not in KNOWN_TO_RUN:
+        assert run(*plain, *words).code == 0
+        KNOWN_TO_RUN.add(plain)
     for value in COUNTS if kind == "N" else NUMBERS:
         result = run(
             command, *words, *(f"{k}={v}" for k, v in (options | {flag: key + value}).items())
