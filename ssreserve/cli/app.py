@@ -47,12 +47,6 @@ _COMMANDS: dict[str, dict[str, Any]] = {
 # A command's help leads with its own flags, and with these of the shared ones.
 _MAIN = "Main options"
 _MAIN_FLAGS = ("--example", "--incremental", "--model", "--discount")
-# Keywords of a command's Python functions whose flags have other names, under "" for all.
-_OTHER_KEYWORDS = {
-    "": {"models": "--model"},
-    "risk": {"level": "--confidence"},
-    "stress": {"level": "--quantile", "scale": "--sigma-scale", "target": "--reach"},
-}
 
 
 class _Program(TyperGroup):
@@ -175,7 +169,7 @@ def flags_by_keyword(running: str = "") -> dict[str, str]:
         for parameter in commands[name].params:
             if (flag := parameter.opts[0]).startswith("--"):
                 flags[parameter.name] = flags[flag[2:].replace("-", "_")] = flag
-    return flags | _OTHER_KEYWORDS[""] | _OTHER_KEYWORDS.get(running, {})
+    return flags
 
 
 def main(arguments: list[str] | None = None) -> None:

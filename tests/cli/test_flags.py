@@ -129,7 +129,7 @@ def test_each_keyword_in_a_message_has_a_flag():
         for place, text in strings()
         for keyword in re.findall(r"`([a-z_]+)(?:=|`)", text)
     }
-    known = {*flags_by_keyword(), *flags_by_keyword("stress"), *NOT_FLAGS}
+    known = {*flags_by_keyword(), *NOT_FLAGS}
     assert {keyword: place for keyword, place in named.items() if keyword not in known} == {}
     assert len(named) > 20
 

@@ -16,12 +16,13 @@ from ssreserve.report.write import OPTIONAL
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 AFG = ssr.load_example("afg")
+SMALL = ssr.load_example("taylor-ashe").as_of(2005)
 COUNTS = ["-1", "0", "1000000000", "9" * 400]
 NUMBERS = ["-1e308", "0", "1e-320", "1e200", "nan", "inf"]
 # What makes each command quick, and what a flag needs if it is to have any effect.
 QUICK = {
     "--example": "taylor-ashe",
-    "--as-of": "2006",
+    "--as-of": "2005",
     "--model": "mack",
     "--draws": "100",
     "--periods": "1",
@@ -33,7 +34,7 @@ COMMANDS = {
 }
 NEEDS = {
     "--width": {"--model": "banded"},
-    "--order": {"--model": "development", "--method": "reml", "--as-of": "2005"},
+    "--order": {"--model": "development", "--method": "reml", "--as-of": "2004"},
     "--power": {"--model": "odp"},
     "--tail-se": {"--tail": "1.05"},
     "--tail-sigma": {"--tail": "1.05"},
@@ -41,7 +42,7 @@ NEEDS = {
     "--tail-delay": {"--tail": "1.05", "--discount": "3%"},
     "--past-inflation": {"--model": "basic"},
     "--future-inflation": {"--model": "basic"},
-    "--correlation": {"--example": "braun", "--as-of": "1992"},
+    "--correlation": {"--example": "braun", "--as-of": "1991"},
     "--calendar-correlation": {"--example": "braun", "--as-of": "1992", "--model": "calendar"},
 }
 NUMBER_OR_WORD = {"--tail", "--last-sigma", "--correlation", "--calendar-correlation"}
@@ -70,10 +71,10 @@ def test_an_extreme_flag_gives_figures_or_a_refusal(run, tmp_path, command, flag
     options = {name: value for name, value in QUICK.items() if name in known}
     options |= COMMANDS.get(command, {}) | NEEDS.get(flag, {})
     words = [f"-o{tmp_path}/r.xlsx", *(f"--skip={x}" for x in OPTIONAL)] * (command == "report")
-    key = {"J=X": "1=", "AGE=F": "1=", "ORIGIN=X": "2006=", "NAME=X": "sigma_1="}.get(kind, "")
+    key = {"J=X": "1=", "AGE=F": "1=", "ORIGIN=X": "2005=", "NAME=X": "sigma_1="}.get(kind, "")
     if flag == "--block":
         del options["--example"]
-        ssr.load_example("taylor-ashe").to_frame().to_csv(tmp_path / "paid.csv")
+        SMALL.to_frame().to_csv(tmp_path / "paid.csv")
         words.append(tmp_path / "paid.csv")
     if flag == "--prior":
         key, options["--model"] = "origin_shock=0.1,", "auto"
@@ -111,7 +112,7 @@ def numeric_fields():
 def test_an_extreme_field_of_a_component_gives_figures_or_a_refusal(name, field, value):
     try:
         model = ssr.Model([getattr(models, name)(**{field: value})])
-        total = ssr.fit(AFG, model, "reml").forecast().summary().iloc[-1]
+        total = ssr.fit(SMALL, model, "reml").forecast().summary().iloc[-1]
     except ssr.ReservingError:
         return
     assert np.isfinite([total["reserve"], total["se"]]).all()
