@@ -23,10 +23,11 @@ from ssreserve.io.curve import read_curve
 from ssreserve.io.examples import load_example
 from ssreserve.io.reader import read_triangle
 from ssreserve.io.writing import write_draws
-from ssreserve.method import Fit, Method
+from ssreserve.method import BookFit, Fit, Method
 from ssreserve.models.results import StackedFit, StateSpaceFit
 from ssreserve.models.specification import Model, Stacked
 from ssreserve.report.write import write_report
+from ssreserve.reserves.book import Book
 from ssreserve.reserves.draws import Draws
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
@@ -39,6 +40,8 @@ __all__ = [
     "ODP",
     "Backtest",
     "Batch",
+    "Book",
+    "BookFit",
     "BraunFit",
     "CashFlows",
     "Comparison",

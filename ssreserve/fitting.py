@@ -10,14 +10,24 @@ from ssreserve.chainladder.mack.model import ChainLadder, Mack
 from ssreserve.chainladder.odp.fit import ODPFit
 from ssreserve.chainladder.odp.model import ODP
 from ssreserve.errors import ReservingError
-from ssreserve.method import CompositeMethod, Fit, JointMethod, Method, require_triangle
+from ssreserve.method import (
+    BookFit,
+    BookMethod,
+    CompositeMethod,
+    Fit,
+    JointMethod,
+    Method,
+    SeparateFits,
+    require_triangle,
+)
 from ssreserve.models.building.variance_laws import VARIANCE_LAWS
 from ssreserve.models.method import StateSpace
 from ssreserve.models.results import StackedFit, StateSpaceFit
 from ssreserve.models.specification import COMPONENTS, METHODS, Model, Stacked, named_model
 from ssreserve.notes import join_names
 from ssreserve.options import Options, option
-from ssreserve.reserves.alignment import distinct_names
+from ssreserve.reserves.alignment import distinct_names, require_one_measure
+from ssreserve.reserves.book import Book
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.triangle.core import Triangle, require_claims
@@ -151,8 +161,12 @@ def fit(
 def fit(
     triangle: Sequence[Triangle], model: ModelLike, method: str | None = ..., **options: object
 ) -> Fit[PortfolioForecast]: ...
+@overload
 def fit(
-    triangle: Triangle | Sequence[Triangle],
+    triangle: Book, model: ModelLike = ..., method: str | None = ..., **options: object
+) -> BookFit[Forecast]: ...
+def fit(
+    triangle: Triangle | Book | Sequence[Triangle],
     model: ModelLike = DEFAULT_MODEL,
     method: str | None = None,
     *,
@@ -204,13 +218,17 @@ def fit(
     >>> round(forecast.summary().loc["total", "reserve"])
     21332803
     """
-    lines = require_triangles(triangle)
+    lines = [triangle.paid] if isinstance(triangle, Book) else require_triangles(triangle)
     options |= {"method": method, "fixed": fixed, "priors": priors}
     chosen = as_method(model, options, len(lines))
     if seed != 0 and "seed" in option_names(chosen):
         chosen = as_method(chosen, {"seed": seed}, len(lines))
     if isinstance(triangle, Triangle):
         return chosen.fit(triangle)
+    if isinstance(triangle, Book):
+        if isinstance(chosen, BookMethod):
+            return chosen.fit_book(triangle)
+        return SeparateFits(triangle, chosen.fit)
     if not isinstance(chosen, JointMethod):
         raise ReservingError(
             "bad_option",
@@ -312,4 +330,5 @@ def require_triangles(triangle: object) -> list[Triangle]:
     for line in lines:
         require_triangle(line)
         require_claims(line)
+    require_one_measure(lines)
     return lines

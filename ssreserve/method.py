@@ -10,9 +10,11 @@ import pandas as pd
 
 from ssreserve.arrays import Floats
 from ssreserve.display.summary import Summary
-from ssreserve.errors import ReservingError
-from ssreserve.notes import Note, Noted
+from ssreserve.errors import ReservingError, require_choice
+from ssreserve.notes import Note, Noted, assumption
+from ssreserve.reserves.alignment import named_refusals, notes_by_line
 from ssreserve.reserves.base import BaseForecast
+from ssreserve.reserves.book import SIDES, Book, Side
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.stack_tables import ReserveTable
@@ -75,6 +77,21 @@ class JointMethod(Method, Protocol):
 
 
 @runtime_checkable
+class BookFit(Fit[ForecastT], Protocol[ForecastT]):
+    """A fit of a book's paid and incurred claims, or of several books'."""
+
+    def forecast(self, side: Side = "paid") -> ForecastT:
+        """From the paid side the reserve is all that is unpaid; from the incurred, the IBNR."""
+
+
+@runtime_checkable
+class BookMethod(Method, Protocol):
+    """A method that can fit paid and incurred together. Any other fits each side alone."""
+
+    def fit_book(self, book: Book) -> BookFit[Forecast]: ...
+
+
+@runtime_checkable
 class CompositeMethod(Method, Protocol):
     """A method whose options belong to its parts, and so are not its own fields."""
 
@@ -118,6 +135,60 @@ class BaseFit(Noted):
 
     def _repr_html_(self) -> str:
         return self.describe()._repr_html_()
+
+
+class SeparateFits(BaseFit):
+    """A book's two triangles, each fitted alone: `paid` and `incurred`. Made by `fit`."""
+
+    def __init__(self, book: Book, fit: Callable[[Triangle], Fit[Forecast]]) -> None:
+        with named_refusals("paid"):
+            self.paid = fit(book.paid)
+        with named_refusals("incurred"):
+            self.incurred = fit(book.incurred)
+        self.book, self.model = book, self.paid.model
+
+    @property
+    def params(self) -> "pd.Series[float]":
+        """Each side's, as "paid.NAME" and "incurred.NAME"."""
+        paid, incurred = self.paid.params, self.incurred.params
+        return pd.concat([paid.add_prefix("paid."), incurred.add_prefix("incurred.")])
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        by_side = notes_by_line(SIDES, [self.paid.notes, self.incurred.notes])
+        return (*by_side, *self.book.pair_notes, self._separately())
+
+    def forecast(self, side: Side = "paid") -> Forecast:
+        """One side's own forecast, with the book's `incurred`, `case` and `ibnr` beside it.
+
+        Parameters
+        ----------
+        side : {"paid", "incurred"}
+            Which triangle's ultimate to take. The reserve is that less its latest amount.
+
+        Returns
+        -------
+        Forecast
+        """
+        require_choice("side", side, SIDES)
+        forecast = (self.paid if side == "paid" else self.incurred).forecast()
+        return forecast.of_book(self.book, self._separately())
+
+    def _separately(self) -> Note:
+        return assumption(
+            f"The {self.model} model fits paid and incurred each alone, so they have different "
+            "ultimates."
+        )
+
+    def _estimate_tables(self) -> dict[str, pd.DataFrame]:
+        return {
+            f"{side}: {name}": table
+            for side, fit in zip(SIDES, (self.paid, self.incurred), strict=True)
+            for name, table in fit.describe().tables.items()
+        }
+
+    def __repr__(self) -> str:
+        return f"<Separate fits of {self.model} to {self.book!r}>"
 
 
 def require_triangle(triangle: object) -> None:

@@ -29,11 +29,10 @@ class Alignment:
 
 
 def align(triangles: Sequence[Triangle]) -> Alignment:
-    """Refuse lines whose measures, grains or valuation dates differ. Their extents may."""
+    """Refuse lines whose grains or valuation dates differ. Their extents may."""
     if not triangles:
         raise ReservingError("bad_option", "There are no lines.", "Give at least one triangle.")
     names = distinct_names(triangle.name for triangle in triangles)
-    _require_one_measure(names, triangles)
     timelines = [triangle.timeline for triangle in triangles]
     for name, timeline in zip(names, timelines, strict=True):
         _require_like(names[0], timelines[0], name, timeline)
@@ -107,7 +106,9 @@ def named_refusals(name: str) -> Iterator[None]:
         raise ReservingError(error.reason, f"{name}: {error.problem}", error.remedy) from None
 
 
-def _require_one_measure(names: Sequence[str], triangles: Sequence[Triangle]) -> None:
+def require_one_measure(triangles: Sequence[Triangle]) -> None:
+    """Refuse lines that cannot be added up."""
+    names = distinct_names(triangle.name for triangle in triangles)
     holders = {t.measure: name for name, t in zip(names, triangles, strict=True) if t.measure}
     if len(holders) > 1:
         held = " and ".join(f"{name!r} holds {MEASURES[kind]}" for kind, name in holders.items())
@@ -115,7 +116,8 @@ def _require_one_measure(names: Sequence[str], triangles: Sequence[Triangle]) ->
             "bad_data",
             f"{held}. Several triangles are added up as lines of business, and different "
             "measures cannot be added.",
-            "Forecast each alone. If a heading or name misleads, pass `measure`.",
+            "Give paid and incurred as one book, by `paid` and `incurred`. "
+            "If a heading or name misleads, pass `measure`.",
         )
 
 

@@ -1,6 +1,8 @@
 """The distribution of what is still to be paid, whichever method made it."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from copy import copy
+from dataclasses import replace
 from functools import partial
 from statistics import NormalDist
 from typing import Any
@@ -13,6 +15,7 @@ from ssreserve.errors import ReservingError
 from ssreserve.notes import Note
 from ssreserve.reserves.alignment import distinct_names
 from ssreserve.reserves.base import BaseForecast, error_shares, require_finite
+from ssreserve.reserves.book import SIDES, Book
 from ssreserve.reserves.draws import DEFAULT_SEED, Draws, collect
 from ssreserve.reserves.projection import (
     Block,
@@ -25,7 +28,7 @@ from ssreserve.reserves.projection import (
     future_periods,
 )
 from ssreserve.reserves.unprojected import ProjectionStatus, projection_status
-from ssreserve.triangle.core import Triangle, require_claims
+from ssreserve.triangle.core import Triangle, from_data, require_claims
 
 
 class Forecast(BaseForecast):
@@ -64,6 +67,7 @@ class Forecast(BaseForecast):
         require_claims(triangle)
         require_finite(model, projection.increments, projection.period_variance)
         self.triangle = triangle
+        self.book: Book | None = None
         self._status = status = projection_status(triangle, projection)
         self._projection = projection = status.projection
         increments, shares = projection.increments, error_shares(projection)
@@ -95,6 +99,26 @@ class Forecast(BaseForecast):
     def lines(self) -> Mapping[str, "Forecast"]:
         """This forecast under its triangle's name, as a portfolio has each of its lines."""
         return {self._cells.name: self}
+
+    def of_book(self, book: Book, *notes: Note) -> "Forecast":
+        """This forecast of one of a book's triangles, with the book's case reserves and IBNR."""
+        side = SIDES.index(self.triangle.measure)
+        latest = np.full((2, len(book.origins)), np.nan)
+        for k, triangle in enumerate((book.paid, book.incurred)):
+            latest[k, book.alignment.rows[k]] = triangle.latest
+        # An origin that only one triangle has is given no case reserve.
+        paid, incurred = np.where(np.isnan(latest), latest[::-1], latest)[
+            :, book.alignment.rows[side]
+        ]
+        result = copy(self)
+        result.book = book
+        result.triangle = from_data(replace(self.triangle.data, name=book.name))
+        result._cells = replace(self._cells, name=distinct_names([book.name])[0])
+        result._moments = replace(
+            self._moments, name=book.name, lines=[result._cells], paid=paid, incurred=incurred
+        )
+        result._notes = (*self.notes, *book.pair_notes, *notes)
+        return result
 
     def simulate(self, draws: int | None = None, seed: int = DEFAULT_SEED) -> Draws:
         """Draws of the reserve, with all the errors that `summary` has.

@@ -12,7 +12,7 @@ import pandas as pd
 from ssreserve.arrays import Floats, Ints, correlation_of
 from ssreserve.display import notebook
 from ssreserve.notes import Note, assumption, join_names, warning
-from ssreserve.reserves.alignment import Alignment, align, notes_by_line, twins
+from ssreserve.reserves.alignment import Alignment, align, notes_by_line, require_one_measure, twins
 from ssreserve.reserves.base import BaseForecast, error_shares, moments_of, require_finite
 from ssreserve.reserves.draws import (
     DEFAULT_LEVELS,
@@ -96,6 +96,7 @@ class PortfolioForecast(BaseForecast):
         details: Mapping[str, Any],
     ) -> None:
         self._lines = tuple(lines)
+        require_one_measure([line.triangle for line in lines])
         self._alignment = alignment = align([line.triangle for line in lines])
         by_line = [moments_of(line) for line in lines]
         between = 1 - np.eye(len(lines))
@@ -131,8 +132,9 @@ class PortfolioForecast(BaseForecast):
             period_amounts=amounts,
             period_variance=period_variance,
             lines=cells,
-            sampler=partial(_with_additions, dependence.sampler, self._lines),
+            sampler=partial(with_additions, dependence.sampler, self._lines),
             is_portfolio=True,
+            **_book_amounts(alignment, by_line),
         )
         line_notes = notes_by_line(alignment.names, [line.notes for line in lines])
         joint_notes = *_absent(alignment), *_counted_twice(lines)
@@ -271,7 +273,18 @@ class PortfolioForecast(BaseForecast):
         )
 
 
-def _with_additions(
+def _book_amounts(alignment: Alignment, lines: Sequence[Moments]) -> dict[str, Floats]:
+    """The latest paid and incurred amounts by origin, if every line is of a book."""
+    sums = {side: np.zeros(len(alignment.timeline.origins)) for side in ("paid", "incurred")}
+    for moments, rows in zip(lines, alignment.rows, strict=True):
+        if moments.paid is None or moments.incurred is None:
+            return {}
+        sums["paid"][rows] += moments.paid
+        sums["incurred"][rows] += moments.incurred
+    return sums
+
+
+def with_additions(
     sampler: JointSampler, lines: Sequence[Forecast], rng: np.random.Generator, draws: int
 ) -> Iterator[tuple[int, Block]]:
     """The method's cells, and then those that each line projects from exposure."""

@@ -182,6 +182,8 @@ class Moments:
     lines: Sequence[LineCells]
     sampler: JointSampler  # of every projected cell, before they are added up
     is_portfolio: bool
+    paid: Floats | None = None  # of a book: each origin's latest amounts
+    incurred: Floats | None = None
 
     @property
     def cells(self) -> int:
@@ -193,7 +195,13 @@ class Moments:
         return np.sqrt(np.maximum(self.period_variance, 0.0))
 
     def table(self) -> pd.DataFrame:
-        return reserve_table(self.origins, self.latest, self.reserves, self.shares, self.statuses)
+        table = reserve_table(self.origins, self.latest, self.reserves, self.shares, self.statuses)
+        if self.paid is None or self.incurred is None:
+            return table
+        paid, incurred = (np.append(x, x.sum()) for x in (self.paid, self.incurred))
+        return table.assign(
+            incurred=incurred, case=incurred - paid, ibnr=table["ultimate"] - incurred
+        )
 
 
 def projectable(triangle: Triangle | TriangleArray) -> Mask:

@@ -1,0 +1,402 @@
+"""The `Book` that users hold: the paid and incurred claims of one business, on one timeline."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ssreserve.arrays import Floats, Mask
+from ssreserve.display import notebook
+from ssreserve.errors import ReservingError, require_choice
+from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.reserves.alignment import Alignment, align, named_refusals, notes_by_line
+from ssreserve.triangle.core import Triangle, from_data
+from ssreserve.triangle.exclusions import Exclusions
+from ssreserve.triangle.from_table import unpack_exposure
+from ssreserve.triangle.measure import MEASURES, Measure
+
+Side = Literal["paid", "incurred"]
+SIDES: tuple[Side, Side] = ("paid", "incurred")
+_FAR_BELOW = 0.9  # of paid; recoveries still to come can leave incurred a little under it
+_OTHER_UNITS = 200  # times paid, on the oldest origins
+_ROUNDING = 1e-9
+
+
+class Book(notebook.Result):
+    """The paid and incurred claims of one business, with its premium. Immutable.
+
+    The two triangles share a grain and a valuation, and may cover different origins, ages or
+    cells. Incurred is paid plus the case reserves: what is held for claims already reported.
+
+    Parameters
+    ----------
+    paid : Triangle
+        Cumulative payments.
+    incurred : Triangle, optional
+        Cumulative payments plus case reserves. Give this or `case`.
+    case : Triangle, optional
+        The case reserves outstanding at each age.
+    exposure : array of shape (origins,), Series or dict, optional
+        Premium for the paid triangle's origins. By default, what either triangle has.
+    name : str, optional
+        For results and reports.
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> nan = float("nan")
+    >>> paid = ssr.Triangle([[100, 180], [110, nan]], origins=[2023, 2024])
+    >>> case = ssr.Triangle([[90, 15], [95, nan]], origins=[2023, 2024], measure="case")
+    >>> ssr.Book(paid=paid, case=case).incurred.latest.tolist()
+    [195.0, 205.0]
+    """
+
+    def __init__(
+        self,
+        paid: Triangle,
+        incurred: Triangle | None = None,
+        *,
+        case: Triangle | None = None,
+        exposure: Any = None,
+        name: str = "",
+    ) -> None:
+        if (incurred is None) == (case is None):
+            raise ReservingError(
+                "bad_option",
+                "A book has paid claims, and either incurred claims or case reserves.",
+                "Give one of `incurred` and `case`.",
+            )
+        paid = _as_side(paid, "paid")
+        if case is not None:
+            incurred = _paid_plus_case(paid, _as_side(case, "case"))
+        incurred = _as_side(incurred, "incurred")
+        self._name = str(name)
+        self._alignment = alignment = align([paid, incurred])
+        self._paid, self._incurred = _with_one_exposure(paid, incurred, alignment, exposure)
+        self._notes = _checked_notes(self)
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+    @property
+    def paid(self) -> Triangle:
+        """Cumulative payments."""
+        return self._paid
+
+    @property
+    def incurred(self) -> Triangle:
+        """Cumulative payments plus case reserves."""
+        return self._incurred
+
+    @property
+    def origins(self) -> tuple[str, ...]:
+        """Those of either triangle, oldest first."""
+        return self._alignment.timeline.origins
+
+    @property
+    def ages(self) -> tuple[str, ...]:
+        """Those of either triangle."""
+        return self._alignment.timeline.ages
+
+    @property
+    def valuation(self) -> str:
+        """The calendar period of the latest diagonal."""
+        return self._paid.valuation
+
+    @property
+    def alignment(self) -> Alignment:
+        return self._alignment
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return (*notes_by_line(SIDES, [self._paid.notes, self._incurred.notes]), *self._notes)
+
+    @property
+    def pair_notes(self) -> tuple[Note, ...]:
+        """Those about the two triangles together."""
+        return self._notes
+
+    def side(self, side: str) -> Triangle:
+        require_choice("side", side, SIDES)
+        return self._paid if side == "paid" else self._incurred
+
+    def grids(self) -> tuple[Floats, Floats]:
+        """Paid and incurred on all the book's origins × ages, with NaN where one has no amount."""
+        return _on_one_grid([self._paid, self._incurred], self._alignment)
+
+    def case_reserves(self) -> pd.DataFrame:
+        """Incurred less paid.
+
+        Returns
+        -------
+        DataFrame
+            Origins × ages, with NaN where either is unobserved.
+        """
+        paid, incurred = self.grids()
+        return self._labelled(incurred - paid)
+
+    def paid_to_incurred(self) -> pd.DataFrame:
+        """Paid over incurred. A trend down a column shows a change in the case reserves' strength.
+
+        Returns
+        -------
+        DataFrame
+            Origins × ages, with NaN where either is unobserved or incurred is not positive.
+        """
+        paid, incurred = self.grids()
+        return self._labelled(paid / np.where(incurred > 0, incurred, np.nan))
+
+    def exclude(
+        self,
+        *,
+        cells: Iterable[tuple[object, object]] = (),
+        origins: Iterable[object] = (),
+        diagonals: Iterable[object] = (),
+        keep_last: int | None = None,
+        highest: int = 0,
+        lowest: int = 0,
+    ) -> "Book":
+        """A copy with link ratios left out of both triangles.
+
+        To leave some out of one alone, exclude them there and make a new book.
+
+        Parameters
+        ----------
+        cells, origins, diagonals, keep_last, highest, lowest
+            As for `Triangle.exclude`. A name needs to be in only one of the triangles.
+
+        Returns
+        -------
+        Book
+        """
+        rules = Exclusions.from_mapping(
+            {"cells": cells, "origins": origins, "diagonals": diagonals}
+            | {"keep_last": keep_last, "highest": highest, "lowest": lowest}
+        )
+        sides = [self._paid, self._incurred]
+        for kind, names in rules.named.to_mapping().items():
+            for name in names:
+                sides = _excluded_where_found(sides, Exclusions.from_mapping({kind: [name]}))
+        paid, incurred = (from_data(rules.by_rule.applied(side.data)) for side in sides)
+        return Book(paid, incurred, name=self._name)
+
+    def as_of(self, period: object) -> "Book":
+        """The book as it stood at an earlier valuation.
+
+        Parameters
+        ----------
+        period : str or int
+            As for `Triangle.as_of`.
+
+        Returns
+        -------
+        Book
+        """
+        timeline = self._alignment.timeline
+        if timeline.dated:
+            return self._changed(lambda side: side.as_of(period))
+        # Numbered diagonals count from each triangle's own first origin.
+        back = self._paid.timeline.latest_diagonal
+        back -= self._paid.as_of(period).timeline.latest_diagonal
+        return self._changed(lambda side: side.as_of(side.timeline.latest_diagonal - back + 1))
+
+    def regrain(
+        self,
+        grain: str | None = None,
+        *,
+        origin_grain: str | None = None,
+        development_grain: str | None = None,
+        year_end: int | str | None = None,
+    ) -> "Book":
+        """The book in longer periods.
+
+        Parameters
+        ----------
+        grain, origin_grain, development_grain, year_end
+            As for `Triangle.regrain`.
+
+        Returns
+        -------
+        Book
+        """
+        grains = {"origin_grain": origin_grain, "development_grain": development_grain}
+        return self._changed(lambda side: side.regrain(grain, **grains, year_end=year_end))
+
+    def _changed(self, change: Callable[[Triangle], Triangle]) -> "Book":
+        paid = change(self._paid)
+        with named_refusals("incurred"):
+            return Book(paid, change(self._incurred), name=self._name)
+
+    def _labelled(self, values: Floats) -> pd.DataFrame:
+        index, columns = pd.Index(self.origins, name="origin"), pd.Index(self.ages, name="age")
+        return pd.DataFrame(values, index=index, columns=columns)
+
+    def _title(self) -> str:
+        return repr(self)[1:-1]
+
+    def _tables(self) -> dict[str, str]:
+        return {
+            side.name.title(): notebook.table(side.to_frame(), self._incurred.latest, blank="")
+            for side in (self._paid, self._incurred)
+        }
+
+    def __repr__(self) -> str:
+        title = f"Book {self._name!r}" if self._name else "Book"
+        size = f"{len(self.origins)} origins by {len(self.ages)} ages"
+        return f"<{title}: {size}, latest diagonal {self.valuation}>"
+
+
+def _as_side(triangle: object, measure: Measure) -> Triangle:
+    """A triangle under its measure's name, which is its name in results and parameters."""
+    if not isinstance(triangle, Triangle):
+        raise ReservingError(
+            "bad_option",
+            f"`{measure}` is a {type(triangle).__name__}, and not a Triangle.",
+            "Make one with Triangle(...) or read_triangle(...).",
+        )
+    if triangle.measure is not None and triangle.measure != measure:
+        raise ReservingError(
+            "bad_data",
+            f"The triangle given as `{measure}` holds {MEASURES[triangle.measure]}.",
+            "Check which is which. If its heading or name misleads, declare its measure.",
+        )
+    return from_data(replace(triangle.data, name=measure, measure=measure))
+
+
+def _on_one_grid(triangles: list[Triangle], alignment: Alignment) -> tuple[Floats, Floats]:
+    timeline = alignment.timeline
+    grids = np.full((2, len(timeline.origins), len(timeline.ages)), np.nan)
+    for k, triangle in enumerate(triangles):
+        grids[k][np.ix_(alignment.rows[k], alignment.columns[k])] = triangle.cumulative
+    return grids[0], grids[1]
+
+
+def _paid_plus_case(paid: Triangle, case: Triangle) -> Triangle:
+    alignment = align([paid, case])
+    payments, reserves = _on_one_grid([paid, case], alignment)
+    notes = [*case.notes, assumption("Incurred is paid plus the case reserves.")]
+    if (alone := np.isnan(payments) & ~np.isnan(reserves)).any():
+        cells = _name_cells(alignment, alone)
+        notes.append(warning(f"A case reserve with no paid amount is left out: {cells}."))
+    if np.isnan(payments + reserves).all():
+        raise _nothing_in_common()
+    amounts = (payments + reserves)[np.ix_(alignment.rows[1], alignment.columns[1])]
+    return from_data(replace(case.data, cumulative=amounts, notes=(*notes,), measure="incurred"))
+
+
+def _with_one_exposure(
+    paid: Triangle, incurred: Triangle, alignment: Alignment, given: Any
+) -> tuple[Triangle, Triangle]:
+    known = np.full((2, len(alignment.timeline.origins)), np.nan)
+    if given is not None:
+        known[0, alignment.rows[0]] = unpack_exposure(given, list(paid.origins))
+    else:
+        for k, side in enumerate((paid, incurred)):
+            if side.exposure is not None:
+                known[k, alignment.rows[k]] = side.exposure
+    if np.isnan(known).all():
+        return paid, incurred
+    if (differ := np.abs(known[0] - known[1]) > 1e-6 * np.abs(known[0])).any():
+        i = int(np.argmax(differ))
+        raise ReservingError(
+            "bad_data",
+            f"The two triangles are not one book: the exposure of origin "
+            f"{alignment.timeline.origins[i]} is {known[0, i]:,.10g} for paid and "
+            f"{known[1, i]:,.10g} for incurred.",
+            "Check that they are of the same business, or give the book one `exposure`.",
+        )
+    exposure = np.where(np.isnan(known[0]), known[1], known[0])
+    return (
+        from_data(replace(paid.data, exposure=exposure[alignment.rows[0]])),
+        from_data(replace(incurred.data, exposure=exposure[alignment.rows[1]])),
+    )
+
+
+def _checked_notes(book: Book) -> tuple[Note, ...]:
+    """Refuse two triangles that cannot be of the same claims, and note what is merely odd."""
+    paid, incurred = book.grids()
+    alignment = book.alignment
+    if np.isnan(paid + incurred).all():
+        raise _nothing_in_common()
+    compared = (paid > 0) & ~np.isnan(incurred)
+    far_below = compared & (incurred < _FAR_BELOW * paid)
+    below = incurred < paid - _ROUNDING * np.abs(paid)
+    # Swapped triangles meet at late ages, so what tells is that incurred is hardly ever above.
+    swapped = 4 * far_below.sum() > compared.sum() and 10 * (incurred > paid).sum() < below.sum()
+    if far_below.sum() > 2 and (swapped or 2 * far_below.sum() > compared.sum()):
+        raise _not_one_book("far below paid", book, far_below, "that they are not swapped")
+    far_above = compared & (incurred > _OTHER_UNITS * paid)
+    if compared.sum() > 2 and (far_above == compared).all():
+        raise _not_one_book(f"over {_OTHER_UNITS} times paid", book, far_above, "their units")
+    notes = []
+    if below.any():
+        notes.append(
+            warning(
+                "Incurred is below paid, which is kept as a negative case reserve: "
+                f"{_name_cells(alignment, below)}."
+            )
+        )
+    for name, amounts in zip(SIDES, (paid, incurred), strict=True):
+        if (absent := np.isnan(amounts).all(axis=1)).any():
+            origins = join_names(np.array(book.origins)[absent])
+            consequence = (
+                "so the unpaid amount leaves it out"
+                if name == "paid"
+                else "so its case reserve is taken as nil"
+            )
+            notes.append(warning(f"Origin {origins} has no {name} amounts, {consequence}."))
+    ends = [np.isnan(x[:, ::-1]).argmin(axis=1) for x in (paid, incurred)]
+    in_both = ~np.isnan(paid).all(axis=1) & ~np.isnan(incurred).all(axis=1)
+    if (apart := in_both & (ends[0] != ends[1])).any():
+        notes.append(
+            warning(
+                f"The latest paid and incurred amounts of origin "
+                f"{join_names(np.array(book.origins)[apart])} are at different ages, so their "
+                "difference is not quite today's case reserve."
+            )
+        )
+    return tuple(notes)
+
+
+def _name_cells(alignment: Alignment, chosen: Mask) -> str:
+    origins, ages = alignment.timeline.origins, alignment.timeline.ages
+    return join_names((f"origin {origins[i]} at age {ages[j]}" for i, j in np.argwhere(chosen)), 5)
+
+
+def _nothing_in_common() -> ReservingError:
+    return ReservingError(
+        "bad_data",
+        "The two triangles have no cell in common, so they are not one book.",
+        "Label their origins and ages in the same way.",
+    )
+
+
+def _not_one_book(how: str, book: Book, chosen: Mask, check: str) -> ReservingError:
+    paid, incurred = book.grids()
+    cells = (
+        f"origin {book.origins[i]} at age {book.ages[j]} ({incurred[i, j]:,.10g} against "
+        f"{paid[i, j]:,.10g})"
+        for i, j in np.argwhere(chosen)
+    )
+    return ReservingError(
+        "bad_data",
+        f"The two triangles are not one book: incurred is {how} in {join_names(cells, 3)}.",
+        f"Check {check}, that both are cumulative, and that they are of the same business. Case "
+        "reserves alone are given as `case`.",
+    )
+
+
+def _excluded_where_found(sides: list[Triangle], exclusion: Exclusions) -> list[Triangle]:
+    changed, refusals = [], []
+    for side in sides:
+        try:
+            changed.append(from_data(exclusion.applied(side.data)))
+        except ReservingError as refusal:
+            changed.append(side)
+            refusals.append(refusal)
+    if len(refusals) == len(sides):
+        raise refusals[0]
+    return changed

@@ -1,0 +1,141 @@
+"""One ultimate from a joint forecast of a book's paid and incurred claims.
+
+The ultimate U_i is the incurred claims at the last age, with any tail. Payments follow the paid
+triangle to its last age J, and U_i − P_iJ, which is still open there, is the last, "tail", column.
+So the unpaid amount is the case reserve plus the incurred side's reserve, and has its errors.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ssreserve.arrays import Floats, Ints, Mask
+from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.reserves.alignment import notes_by_line
+from ssreserve.reserves.base import error_shares, moments_of
+from ssreserve.reserves.book import SIDES, Book
+from ssreserve.reserves.forecast import Forecast, status_of
+from ssreserve.reserves.portfolio import Dependence, with_additions
+from ssreserve.reserves.projection import Block, JointSampler, Projection
+
+
+def unpaid_forecast(
+    book: Book,
+    paid: Forecast,
+    incurred: Forecast,
+    dependence: Dependence,
+    notes: Iterable[Note],
+    details: Mapping[str, Any],
+) -> Forecast:
+    """The forecast of the ultimate less paid, on the paid triangle's origins.
+
+    `paid` and `incurred` are the two lines of one joint fit, and `dependence` joins them. A tail
+    belongs on the side that `ultimate_side` names.
+    """
+    payments, reported = moments_of(paid), moments_of(incurred)
+    rows, others, partners = _origins_with_incurred_ultimates(book, incurred)
+    follows = np.isin(np.arange(len(payments.origins)), rows)
+    ages = len(book.paid.ages)
+
+    increments = np.zeros((follows.size, ages + 1))
+    increments[:, : payments.lines[0].increments.shape[1]] = payments.lines[0].increments
+    case = reported.latest[partners] - payments.latest[rows]
+    increments[rows, ages] = case + reported.reserves[partners] - payments.reserves[rows]
+
+    shares, tail_variance = {}, 0.0
+    paid_rows, incurred_rows = book.alignment.rows
+    for word, between in error_shares(dependence).items():
+        of_paid, of_incurred = payments.shares[word], reported.shares[word]
+        across = between[0, 1][np.ix_(paid_rows, incurred_rows[partners])]
+        shares[word] = covariance = of_paid.copy()
+        covariance[np.ix_(rows, rows)] = of_incurred[np.ix_(partners, partners)]
+        covariance[np.ix_(others, rows)] = across[others]
+        covariance[np.ix_(rows, others)] = across[others].T
+        tail_variance += covariance[np.ix_(rows, rows)].sum() + of_paid[np.ix_(rows, rows)].sum()
+        tail_variance -= 2 * across[rows].sum()
+    has_own_tail = payments.lines[0].has_tail
+    joint_draws = partial(with_additions, dependence.sampler, [paid, incurred])
+    projection = Projection(
+        increments=increments,
+        process_covariance=shares["process"],
+        estimation_covariance=shares["estimation"],
+        period_variance=(
+            payments.period_variance
+            if has_own_tail
+            else np.append(payments.period_variance, max(tail_variance, 0.0))
+        ),
+        sampler=partial(_draws, joint_draws, rows, partners, case, book),
+        hyperparameter_covariance=shares.get("hyperparameter"),
+        projected=follows | ~status_of(paid).not_projected,
+    )
+    by_side = notes_by_line(SIDES, [paid.notes, incurred.notes])
+    about_ultimate = _ultimate_notes(book, follows, status_of(paid).not_projected)
+    all_notes = [*by_side, *notes, *about_ultimate]
+    return Forecast(paid.model, book.paid, projection, all_notes, details).of_book(book)
+
+
+def ultimate_side(book: Book) -> str:
+    """Incurred gives the ultimate, unless the paid triangle runs to a later age."""
+    paid, incurred = (side.timeline.age_months[-1] for side in (book.paid, book.incurred))
+    return "paid" if paid > incurred else "incurred"
+
+
+def _origins_with_incurred_ultimates(book: Book, incurred: Forecast) -> tuple[Ints, Ints, Ints]:
+    """Their rows in the paid triangle, its other rows, and their rows in the incurred triangle."""
+    paid_rows, incurred_rows = book.alignment.rows
+    usable = ~status_of(incurred).not_projected & (ultimate_side(book) == "incurred")
+    follows = np.isin(paid_rows, incurred_rows[usable])
+    partners = np.searchsorted(incurred_rows, paid_rows[follows])
+    return np.flatnonzero(follows), np.flatnonzero(~follows), partners
+
+
+def _draws(
+    joint_draws: JointSampler,
+    rows: Ints,
+    partners: Ints,
+    case: Floats,
+    book: Book,
+    rng: np.random.Generator,
+    draws: int,
+) -> Iterator[Block]:
+    """The payments, and then what is still open: case reserve + incurred growth − payments."""
+    totals = [np.zeros((len(side.origins), draws)) for side in (book.paid, book.incurred)]
+    for side, (origins, columns, amounts) in joint_draws(rng, draws):
+        if np.unique(origins).size == origins.size:
+            totals[side][origins] += amounts
+        else:  # much slower, and needed only where an origin has several cells in a block
+            np.add.at(totals[side], origins, amounts)
+        if side == 0:
+            yield origins, columns, amounts
+    if rows.size:
+        still_open = case[:, None] + totals[1][partners] - totals[0][rows]
+        yield rows, np.full(rows.size, len(book.paid.ages)), still_open
+
+
+def _ultimate_notes(book: Book, follows: Mask, no_payments: Mask) -> list[Note]:
+    origins, last = np.array(book.paid.origins), book.paid.ages[-1]
+    notes = []
+    if follows.any():
+        notes.append(
+            assumption(
+                f"The ultimate is the incurred claims at age {book.incurred.ages[-1]}, with any "
+                f"tail. What is still open after age {last} is in the tail's cash flow."
+            )
+        )
+    if not follows.all():
+        notes.append(
+            warning(
+                f"The incurred claims of origin {join_names(origins[~follows])} do not reach age "
+                f"{last}, so its ultimate is its payments alone, with nothing left open."
+            )
+        )
+    if (untimed := follows & no_payments).any():
+        notes.append(
+            warning(
+                f"Origin {join_names(origins[untimed])} has no forecast of payments, so all of "
+                "its unpaid amount is in the tail's cash flow, which is later than it will be paid."
+            )
+        )
+    return notes
