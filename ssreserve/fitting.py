@@ -7,6 +7,7 @@ from typing import Any, Literal, overload
 from ssreserve.chainladder.mack.braun import BraunFit
 from ssreserve.chainladder.mack.fit import MackFit
 from ssreserve.chainladder.mack.model import ChainLadder, Mack
+from ssreserve.chainladder.munich import Munich
 from ssreserve.chainladder.odp.fit import ODPFit
 from ssreserve.chainladder.odp.model import ODP
 from ssreserve.errors import ReservingError
@@ -42,6 +43,7 @@ PRESETS: dict[str, Method] = {
     "mack": Mack(),
     "odp": ODP(),
     "chainladder": ChainLadder(),
+    "munich": Munich(),
 }
 DEFAULT_MODEL = "auto"
 # What a comparison or a report fits unless told otherwise.

@@ -201,6 +201,15 @@ def require_triangle(triangle: object) -> None:
         )
 
 
+def needs_a_book(name: str) -> ReservingError:
+    """The refusal of one triangle, by a method that is only a `BookMethod`."""
+    return ReservingError(
+        "bad_option",
+        f"The {name} model takes a book of paid and incurred claims, and this is one triangle.",
+        "Give both, by `paid` and `incurred`, or choose another `model`.",
+    )
+
+
 # What only some fits can do.
 
 
