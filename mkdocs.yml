@@ -33,6 +33,7 @@ plugins:
               - "!^(notes|data|timeline|labelled|latest_column|description|batch_shape|layout|values)$"
               - "!^(changed|default_method|for_lines|tail_options|extends_sigma|scales|every_row)$"
               - "!^(attach|prepare|offsets|rank|walk|walks_in|tail_scale)$"
+              - "!^(plus_case)$"
 nav:
   - Start:
       - Quick start: index.md

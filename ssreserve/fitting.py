@@ -13,12 +13,12 @@ from ssreserve.chainladder.odp.model import ODP
 from ssreserve.errors import ReservingError
 from ssreserve.method import (
     BookFit,
-    BookMethod,
     CompositeMethod,
     Fit,
     JointMethod,
     Method,
     SeparateFits,
+    joins_sides,
     require_triangle,
 )
 from ssreserve.models.building.variance_laws import VARIANCE_LAWS
@@ -28,7 +28,7 @@ from ssreserve.models.specification import COMPONENTS, METHODS, Model, Stacked, 
 from ssreserve.notes import join_names
 from ssreserve.options import Options, option
 from ssreserve.reserves.alignment import distinct_names, require_one_measure
-from ssreserve.reserves.book import Book
+from ssreserve.reserves.book import Book, Claims, Line
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.triangle.core import Triangle, require_claims
@@ -48,6 +48,7 @@ PRESETS: dict[str, Method] = {
 DEFAULT_MODEL = "auto"
 # What a comparison or a report fits unless told otherwise.
 COMPARED = ("auto", "basic", "development", "accident", "calendar", "mack", "odp")
+COMPARED_ON_BOOKS = ("auto", "pic", "munich", "mack")
 
 ModelLike = str | Model | Stacked | Method
 _StateSpaceName = Literal["auto", "basic", "development", "accident", "calendar"]
@@ -167,8 +168,12 @@ def fit(
 def fit(
     triangle: Book, model: ModelLike = ..., method: str | None = ..., **options: object
 ) -> BookFit[Forecast]: ...
+@overload
 def fit(
-    triangle: Triangle | Book | Sequence[Triangle],
+    triangle: Sequence[Book], model: ModelLike = ..., method: str | None = ..., **options: object
+) -> BookFit[PortfolioForecast]: ...
+def fit(
+    triangle: Claims,
     model: ModelLike = DEFAULT_MODEL,
     method: str | None = None,
     *,
@@ -177,12 +182,13 @@ def fit(
     seed: Any = 0,
     **options: object,
 ) -> Fit[Forecast] | Fit[PortfolioForecast]:
-    """Fit a reserving method to a triangle, or jointly to several related lines.
+    """Fit a reserving method to a triangle or a book, or jointly to several related lines.
 
     Parameters
     ----------
-    triangle : Triangle or list of Triangle
-        The claims. A list is fitted jointly, and its forecast is of the sum.
+    triangle : Triangle, Book, or a list of either
+        The claims. A list is of related lines, and its forecast is of their sum. A method that
+        cannot join a book's paid and incurred claims fits each side alone.
     model : str, Model, Stacked, Mack or ODP, default "auto"
         A state-space model: "auto", "basic", "development", "accident", "calendar", or a mix of
         components such as "development+calendar". Or a chain ladder: "mack", "odp" or
@@ -210,7 +216,8 @@ def fit(
     -------
     Fit
         A `StateSpaceFit`, `MackFit` or `ODPFit`; for a list, a `StackedFit` or `BraunFit`. Each
-        has `forecast()`, `describe()`, `params`, `warnings` and `assumptions`.
+        has `forecast()`, `describe()`, `params`, `warnings` and `assumptions`. A fit of books
+        also has `forecast("incurred")`, whose reserve is the IBNR.
 
     Examples
     --------
@@ -220,7 +227,7 @@ def fit(
     >>> round(forecast.summary().loc["total", "reserve"])
     21332803
     """
-    lines = [triangle.paid] if isinstance(triangle, Book) else require_triangles(triangle)
+    lines: list[Any] = require_lines(triangle)
     options |= {"method": method, "fixed": fixed, "priors": priors}
     chosen = as_method(model, options, len(lines))
     if seed != 0 and "seed" in option_names(chosen):
@@ -228,7 +235,7 @@ def fit(
     if isinstance(triangle, Triangle):
         return chosen.fit(triangle)
     if isinstance(triangle, Book):
-        if isinstance(chosen, BookMethod):
+        if joins_sides(chosen):
             return chosen.fit_book(triangle)
         return SeparateFits(triangle, chosen.fit)
     if not isinstance(chosen, JointMethod):
@@ -237,6 +244,8 @@ def fit(
             f"The {chosen.name} model takes one triangle at a time.",
             "Fit each alone, or fit them jointly with mack or a state-space model.",
         )
+    if isinstance(lines[0], Book):
+        return SeparateFits(lines, chosen.fit_lines)
     return chosen.fit_lines(lines)
 
 
@@ -322,6 +331,21 @@ def _not_taken(name: str, methods: list[Method], taken: set[str]) -> ReservingEr
     else:
         remedy = f"The options are: {', '.join(sorted(taken)) or 'none'}."
     return ReservingError("bad_option", f"`{name}` does not apply to {models}.", remedy)
+
+
+def require_lines(claims: object) -> list[Line]:
+    """One line or several as a list: all books, or all triangles that can be forecast."""
+    lines: list[Any] = list(claims) if isinstance(claims, list | tuple) else [claims]
+    books = [line for line in lines if isinstance(line, Book)]
+    if not books:
+        return [*require_triangles(claims)]
+    if len(books) < len(lines):
+        raise ReservingError(
+            "bad_option",
+            "Some of the lines are books of paid and incurred claims, and some are not.",
+            "Give a book for every line, or only each book's paid triangle.",
+        )
+    return lines
 
 
 def require_triangles(triangle: object) -> list[Triangle]:

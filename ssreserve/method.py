@@ -1,9 +1,9 @@
 """What a reserving method and its fit must offer. docs/methods.md shows how to add one."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Protocol, TypeVar, runtime_checkable
+from typing import Any, Generic, Protocol, TypeGuard, TypeVar, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,9 @@ from ssreserve.arrays import Floats
 from ssreserve.display.summary import Summary
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.notes import Note, Noted, assumption
-from ssreserve.reserves.alignment import named_refusals, notes_by_line
+from ssreserve.reserves.alignment import distinct_names, named_refusals, notes_by_line
 from ssreserve.reserves.base import BaseForecast
-from ssreserve.reserves.book import SIDES, Book, Side
+from ssreserve.reserves.book import SIDES, Book, Side, sides_of
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.stack_tables import ReserveTable
@@ -91,6 +91,11 @@ class BookMethod(Method, Protocol):
     def fit_book(self, book: Book) -> BookFit[Forecast]: ...
 
 
+def joins_sides(method: Method) -> TypeGuard[BookMethod]:
+    """A class whose models differ in this, as the state-space ones do, says which by a property."""
+    return isinstance(method, BookMethod) and getattr(method, "joins_sides", True)
+
+
 @runtime_checkable
 class CompositeMethod(Method, Protocol):
     """A method whose options belong to its parts, and so are not its own fields."""
@@ -137,15 +142,17 @@ class BaseFit(Noted):
         return self.describe()._repr_html_()
 
 
-class SeparateFits(BaseFit):
-    """A book's two triangles, each fitted alone: `paid` and `incurred`. Made by `fit`."""
+class SeparateFits(BaseFit, Generic[ForecastT]):
+    """A book's two triangles, each fitted alone: `paid` and `incurred`. Made by `fit`.
 
-    def __init__(self, book: Book, fit: Callable[[Triangle], Fit[Forecast]]) -> None:
-        with named_refusals("paid"):
-            self.paid = fit(book.paid)
-        with named_refusals("incurred"):
-            self.incurred = fit(book.incurred)
+    Of several books, `paid` is the joint fit of their paid triangles, and `incurred` likewise.
+    """
+
+    def __init__(self, book: Book | Sequence[Book], fit: Callable[[Any], Fit[ForecastT]]) -> None:
+        self.paid, self.incurred = (fit_side(book, side, fit) for side in SIDES)
         self.book, self.model = book, self.paid.model
+        self._books = [book] if isinstance(book, Book) else list(book)
+        self._names = distinct_names(one.name for one in self._books)
 
     @property
     def params(self) -> "pd.Series[float]":
@@ -156,9 +163,10 @@ class SeparateFits(BaseFit):
     @property
     def notes(self) -> tuple[Note, ...]:
         by_side = notes_by_line(SIDES, [self.paid.notes, self.incurred.notes])
-        return (*by_side, *self.book.pair_notes, self._separately())
+        by_book = notes_by_line(self._names, [book.pair_notes for book in self._books])
+        return (*by_side, *by_book, self._separately())
 
-    def forecast(self, side: Side = "paid") -> Forecast:
+    def forecast(self, side: Side = "paid") -> ForecastT:
         """One side's own forecast, with the book's `incurred`, `case` and `ibnr` beside it.
 
         Parameters
@@ -168,11 +176,33 @@ class SeparateFits(BaseFit):
 
         Returns
         -------
-        Forecast
+        Forecast, or PortfolioForecast for several books
         """
         require_choice("side", side, SIDES)
-        forecast = (self.paid if side == "paid" else self.incurred).forecast()
+        forecast: Any = (self.paid if side == "paid" else self.incurred).forecast()
         return forecast.of_book(self.book, self._separately())
+
+    def line_residuals(self) -> "list[Residuals]":
+        """For `diagnose` and the plots: see `HasResiduals`."""
+        return [
+            replace(line.of_book("" if isinstance(self.book, Book) else name), side_alone=True)
+            for fit in (self.paid, self.incurred)
+            for name, line in zip(self._names, residuals_of(fit), strict=True)
+        ]
+
+    def line_effects(self) -> list[pd.DataFrame]:
+        """For `diagnose`: see `HasEffects`."""
+        fits = (self.paid, self.incurred)
+        return [
+            table for fit in fits if isinstance(fit, HasEffects) for table in fit.line_effects()
+        ]
+
+    def one_year_tables(self, level: float, draws: int | None, seed: int) -> "OneYearTables":
+        """For `ssreserve.one_year`: those of the paid side, as the forecast is."""
+        tables = one_year_tables_of(self.paid, level, draws, seed)
+        note = assumption("The one-year result is of the ultimate that the payments alone give.")
+        forecast: Any = self.forecast()
+        return replace(tables, forecast=forecast, notes=(*tables.notes, note))
 
     def _separately(self) -> Note:
         return assumption(
@@ -191,8 +221,22 @@ class SeparateFits(BaseFit):
         return f"<Separate fits of {self.model} to {self.book!r}>"
 
 
+def fit_side(
+    book: Book | Sequence[Book], side: Side, fit: Callable[[Any], Fit[ForecastT]]
+) -> Fit[ForecastT]:
+    """One side of a book alone, or that side of several as related lines."""
+    with named_refusals(side):
+        return fit(book.side(side) if isinstance(book, Book) else [sides_of(x)[side] for x in book])
+
+
 def require_triangle(triangle: object) -> None:
     """Refuse to fit anything else."""
+    if isinstance(triangle, Book):
+        raise ReservingError(
+            "bad_option",
+            "This takes one triangle, and not a book of paid and incurred claims.",
+            "Give the book's paid triangle, or its incurred one.",
+        )
     if not isinstance(triangle, Triangle):
         raise ReservingError(
             "bad_option",
@@ -230,6 +274,13 @@ class Residuals:
     correlated: bool = False  # the innovations keep a correlation between lines that is modelled
     components: tuple[str, ...] = ()  # of a state-space model
     mack_tests: Mapping[str, Callable[[], Any]] = field(default_factory=dict)
+    book: str = ""  # which of several it is a side of; its triangle's measure says which side
+    side_alone: bool = False  # the fit says nothing of how its book's two sides move together
+
+    def of_book(self, book: str) -> "Residuals":
+        """The same, as one side of the book that has this name among several, or "" alone."""
+        name = f"{book} {self.triangle.measure}".strip()
+        return replace(self, name=name, book=book, in_portfolio=True)
 
     @cached_property
     def varied(self) -> Floats:
@@ -265,6 +316,23 @@ class HasResiduals(Protocol):
     def line_residuals(self) -> list[Residuals]: ...
 
 
+def residuals_of(fit: object) -> list[Residuals]:
+    """One entry for each line, or a refusal."""
+    if isinstance(fit, HasResiduals):
+        return fit.line_residuals()
+    if isinstance(fit, Fit):
+        raise ReservingError(
+            "bad_option",
+            f"The {fit.model} model has no residuals to examine.",
+            "Fit mack, odp or a state-space model.",
+        )
+    raise ReservingError(
+        "bad_option",
+        f"diagnose takes a fitted model, not a {type(fit).__name__}.",
+        "Give it the result of fit(triangle, model).",
+    )
+
+
 @runtime_checkable
 class HasEffects(Protocol):
     """A fit with smoothed effects: for each line, the table of `Diagnostics.effects`."""
@@ -291,6 +359,17 @@ class HasOneYear(Protocol):
     """A fit that `one_year` can take."""
 
     def one_year_tables(self, level: float, draws: int | None, seed: int) -> OneYearTables: ...
+
+
+def one_year_tables_of(fit: object, level: float, draws: int | None, seed: int) -> OneYearTables:
+    """Or a refusal."""
+    if not isinstance(fit, HasOneYear):
+        raise ReservingError(
+            "bad_option",
+            f"This {type(fit).__name__} has no one-year result.",
+            "Fit a state-space model, or mack to one triangle.",
+        )
+    return fit.one_year_tables(level, draws, seed)
 
 
 @runtime_checkable

@@ -1,7 +1,8 @@
-"""Several methods on one triangle, side by side."""
+"""Several methods on the same claims, side by side."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from types import MappingProxyType
 from typing import Any
 
@@ -9,28 +10,47 @@ import pandas as pd
 
 from ssreserve.display import notebook
 from ssreserve.errors import ReservingError
-from ssreserve.fitting import COMPARED, ModelLike, as_methods, fit, require_triangles
-from ssreserve.notes import Note, warning
-from ssreserve.reserves.base import BaseForecast
+from ssreserve.fitting import (
+    COMPARED,
+    COMPARED_ON_BOOKS,
+    DEFAULT_MODEL,
+    PRESETS,
+    ModelLike,
+    as_methods,
+    fit,
+    option_names,
+    require_lines,
+)
+from ssreserve.method import Method, fit_side, joins_sides
+from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.reserves.base import BaseForecast, moments_of
+from ssreserve.reserves.book import SIDES, Book, Claims, Side
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED
+from ssreserve.reserves.projection import Moments
 from ssreserve.reserves.tables import json_document, with_warnings
-from ssreserve.triangle.core import Triangle
+
+_UNPAID = assumption(
+    "Every reserve is the unpaid amount: the ultimate less paid. A forecast on paid alone leaves "
+    "out what is still open at the last age, unless its tail covers that."
+)
 
 
 def compare(
-    triangle: Triangle | Sequence[Triangle],
-    models: Iterable[ModelLike] | Mapping[str, ModelLike] = COMPARED,
+    triangle: Claims,
+    models: Iterable[ModelLike] | Mapping[str, ModelLike] | None = None,
     **options: object,
 ) -> "Comparison":
     """Forecast with several methods. One that cannot fit gives its reason, and the others run.
 
     Parameters
     ----------
-    triangle : Triangle or list of Triangle
-        The claims. A list is of related lines.
+    triangle : Triangle, Book, or a list of either
+        The claims. A list is of related lines. On a book every reserve is the unpaid amount, and
+        a model that fits each side alone has two rows, as "mack on paid" and "mack on incurred".
     models : list or dict, optional
         What `fit` takes as its `model`, or a dict of those by label. By default, the state-space
-        presets, "mack" and "odp".
+        presets, "mack" and "odp"; on a book, "auto", "pic" and "munich", then "auto" and "mack"
+        on each side alone.
     **options
         As for `fit`, such as `tail=1.05`. Each model gets those that it takes, and one that none
         takes is refused.
@@ -46,17 +66,40 @@ def compare(
     >>> result.totals()["reserve"].round().to_dict()
     {'mack': 52135.0, 'odp': 52135.0}
     """
+    lines = require_lines(triangle)
+    of_books, by_default = isinstance(lines[0], Book), models is None
+    if models is None:
+        models = [name for name in COMPARED_ON_BOOKS if name in PRESETS] if of_books else COMPARED
+    methods = as_methods(models, options, len(lines))
+    ways: dict[str, tuple[Method, Side | None]] = {
+        name: (method, None)
+        for name, method in methods.items()
+        if not of_books or joins_sides(method)
+    }
+    for name, method in methods.items():
+        if name not in ways or (of_books and by_default and name == DEFAULT_MODEL):
+            ways |= {f"{name} on {side}": (method, side) for side in SIDES}
     forecasts: dict[str, BaseForecast] = {}
     refusals = {}
-    for name, method in as_methods(models, options, len(require_triangles(triangle))).items():
+    for name, (method, side) in ways.items():
         try:
-            forecasts[name] = fit(triangle, method).forecast()
+            forecasts[name] = _forecast(triangle, method, side)
         except ReservingError as refusal:
             refusals[name] = refusal
     if not forecasts:
         name, first = next(iter(refusals.items()))
         raise ReservingError(first.reason, f"No model fits. {name}: {first.problem}", first.remedy)
-    return Comparison(MappingProxyType(forecasts), MappingProxyType(refusals))
+    untailed = [name for name in forecasts if "tail" not in option_names(ways[name][0])]
+    left_out = tuple(untailed) if options.get("tail") is not None else ()
+    return Comparison(MappingProxyType(forecasts), MappingProxyType(refusals), left_out)
+
+
+def _forecast(claims: Any, method: Method, side: Side | None) -> BaseForecast:
+    """With a `side`, the unpaid amount of books by that side alone."""
+    if side is None:
+        return fit(claims, method).forecast()
+    forecast: Any = fit_side(claims, side, partial(fit, model=method)).forecast().of_book(claims)
+    return forecast.plus_case() if side == "incurred" else forecast
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,11 +122,17 @@ class Comparison(notebook.Result):
 
     forecasts: Mapping[str, BaseForecast]
     refusals: Mapping[str, ReservingError]
+    _take_no_tail: tuple[str, ...] = ()  # though one was asked for
 
     @property
     def notes(self) -> tuple[Note, ...]:
         notes = notes_by_method({name: one.notes for name, one in self.forecasts.items()})
         untailed = [n for n, one in self.forecasts.items() if "tail" not in one.by_period().index]
+        moments = {name: moments_of(one) for name, one in self.forecasts.items()}
+        if any(one.paid is not None for one in moments.values()):
+            # A book's last period has its open case reserves, and so does not show a tail.
+            untailed = list(self._take_no_tail)
+            notes += [_UNPAID, *_missing_origins(moments)]
         if 0 < len(untailed) < len(self.forecasts):
             notes.append(warning(f"{', '.join(untailed)} has no tail, unlike the other methods."))
         return (
@@ -103,7 +152,9 @@ class Comparison(notebook.Result):
         columns = {
             (kind, name): t[kind] for kind in ("reserve", "se") for name, t in tables.items()
         }
-        return pd.DataFrame(columns).rename_axis(columns=["figure", "model"])
+        origins = dict.fromkeys(x for table in tables.values() for x in table.index[:-1])
+        index = pd.Index([*origins, "total"], name="origin")
+        return pd.DataFrame(columns, index).rename_axis(columns=["figure", "model"])
 
     def totals(
         self,
@@ -175,6 +226,14 @@ class Comparison(notebook.Result):
 
     def __repr__(self) -> str:
         return with_warnings(self.summary().to_string(float_format="{:,.6g}".format), self)
+
+
+def _missing_origins(moments: Mapping[str, Moments]) -> Iterator[Note]:
+    """A book's two triangles need not have the same origins."""
+    origins = dict.fromkeys(origin for one in moments.values() for origin in one.origins)
+    for name, one in moments.items():
+        if missing := join_names(origin for origin in origins if origin not in one.origins):
+            yield warning(f"{name} has no origin {missing}, so its total covers less than others.")
 
 
 def notes_by_method(notes: Mapping[str, Iterable[Note]]) -> list[Note]:

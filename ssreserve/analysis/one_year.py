@@ -1,5 +1,6 @@
 """The one-year view of a fit, beside Merz and Wüthrich's."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,14 @@ from ssreserve.chainladder.mack.fit import merz_wuthrich_run_off
 from ssreserve.chainladder.mack.model import Mack
 from ssreserve.display import notebook
 from ssreserve.errors import ReservingError
-from ssreserve.method import Fit, HasOneYear, OneYearTables
+from ssreserve.method import Fit, OneYearTables, one_year_tables_of
 from ssreserve.models.one_year import ONE_YEAR_LEVEL
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.base import moments_of
+from ssreserve.reserves.book import Side
 from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
 from ssreserve.reserves.tables import json_document, records, with_warnings
+from ssreserve.triangle.core import Triangle
 
 _BESIDE = ["one_year_se", "se"]
 
@@ -29,7 +32,8 @@ def one_year(
     Parameters
     ----------
     fit : Fit
-        Of a state-space model, on one line or several, or of Mack's on one.
+        Of a state-space model, on one line or several, or of Mack's on one. A line is a
+        triangle or a book.
     level : float, default 0.995
         The value at risk is the result at this probability. Mack's model has none.
     draws : int, optional
@@ -49,19 +53,14 @@ def one_year(
     25182
     """
     (level,) = checked_levels([level])
-    if not isinstance(fit, HasOneYear):
-        raise ReservingError(
-            "bad_option",
-            f"This {type(fit).__name__} has no one-year result.",
-            "Fit a state-space model, or mack to one triangle.",
-        )
-    return OneYear(fit.one_year_tables(level, draws, seed), level, seed)
+    return OneYear(one_year_tables_of(fit, level, draws, seed), level, seed)
 
 
 class OneYear(notebook.Result):
     """The errors of future years' results. Made by `one_year`.
 
-    Columns that start with `mack_` are Merz and Wüthrich's, by the plain chain ladder.
+    Columns that start with `mack_` are Merz and Wüthrich's, by the plain chain ladder. For a book
+    they are of its paid triangle, and those with `mack_incurred_` of its incurred.
 
     Examples
     --------
@@ -79,7 +78,9 @@ class OneYear(notebook.Result):
         notes = [assumption("A result is the rise in the estimated ultimate, not discounted.")]
         notes += tables.notes
         if not tables.merz_wuthrich:
-            notes += self._add_chain_ladder()
+            notes += self._add_chain_ladder({k: x.triangle for k, x in self._lines.items()}, "paid")
+            if books := {k: x.book.incurred for k, x in self._lines.items() if x.book}:
+                notes += self._add_chain_ladder(books, "incurred")
         self._notes = (*self._forecast.notes, *notes)
 
     @property
@@ -164,34 +165,39 @@ class OneYear(notebook.Result):
         }
         return json_document(document, self)
 
-    def _add_chain_ladder(self) -> list[Note]:
+    def _add_chain_ladder(self, triangles: Mapping[str, Triangle], side: Side) -> list[Note]:
         fits, notes = {}, []
-        for name, line in self._lines.items():
+        word = "mack" if side == "paid" else "mack_incurred"
+        on_side = f" on {side} alone" if moments_of(self._forecast).paid is not None else ""
+        for name, triangle in triangles.items():
             try:
-                fit = Mack().fit(line.triangle)
-                fits[name] = fit, fit.one_year()[_BESIDE].add_prefix("mack_")
+                fit = Mack().fit(triangle)
+                fits[name] = fit, fit.one_year()[_BESIDE].add_prefix(f"{word}_")
             except ReservingError as refusal:
-                notes.append(warning(f"Mack's model cannot fit {name}: {refusal.problem}"))
+                notes.append(warning(f"Mack's model cannot fit {name}{on_side}: {refusal.problem}"))
         if not fits:
             return notes
-        text = "The mack columns are Merz and Wüthrich's, by the plain chain ladder without a tail."
+        text = (
+            f"The {word} columns are Merz and Wüthrich's, by the plain chain ladder{on_side} "
+            "without a tail."
+        )
         if self._by_line is None:
             ((fit, table),) = fits.values()
             self._origins = _before_status(self._origins, table)
             yearly = merz_wuthrich_run_off(fit).reindex(self._years.index, fill_value=0.0)
-            self._years["mack_one_year_se"] = yearly
+            self._years[f"{word}_one_year_se"] = yearly
         else:
             totals = pd.DataFrame({name: table.iloc[-1] for name, (_, table) in fits.items()}).T
             self._by_line = _before_status(self._by_line, totals)
             text += " Their formula is for one line, so the total has none."
         for name, (fit, table) in fits.items():
             notes += [
-                warning(f"In the one-year result's mack columns for {name}: {doubt}")
+                warning(f"In the one-year result's {word} columns for {name}: {doubt}")
                 for doubt in fit.forecast().warnings
                 if doubt not in self._lines[name].warnings
             ]
-            if table["mack_one_year_se"].isna().any():
-                notes.append(warning(f"The mack columns leave out some origins of {name}."))
+            if table[f"{word}_one_year_se"].isna().any():
+                notes.append(warning(f"The {word} columns leave out some origins of {name}."))
         return [*notes, assumption(text)]
 
     def _title(self) -> str:

@@ -1,7 +1,7 @@
 """Rolling a reserve forward to a new valuation, and what moved it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,11 @@ from ssreserve.analysis.backtesting.outcomes import percentile
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.display import notebook
 from ssreserve.errors import ReservingError, require_choice
-from ssreserve.fitting import DEFAULT_MODEL, ModelLike, as_method, fit, require_triangles
+from ssreserve.fitting import DEFAULT_MODEL, ModelLike, as_method, fit, require_lines
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.alignment import align, named_refusals
 from ssreserve.reserves.base import moments_of
+from ssreserve.reserves.book import SIDES, Book, Claims, Line, Side, sides_of
 from ssreserve.reserves.draws import DEFAULT_SEED, add_rows, chunks, draw_count, require_draws
 from ssreserve.reserves.forecast import Forecast, status_of
 from ssreserve.reserves.portfolio import PortfolioForecast
@@ -25,6 +26,7 @@ from ssreserve.triangle.exclusions import Exclusions
 
 _AnyForecast = Forecast | PortfolioForecast
 _CHANGES = ["restatement", "experience", "re_estimation", "new_origin"]
+_ROUNDING = 1e-9
 _MEANINGS = (
     "Experience is actual less expected, carried to the ultimate by the opening forecast's "
     "pattern, plus any development that it did not forecast. Re-estimation is the rest of the "
@@ -33,12 +35,12 @@ _MEANINGS = (
 
 
 def roll_forward(
-    triangle: Triangle | Sequence[Triangle],
+    triangle: Claims,
     model: ModelLike = DEFAULT_MODEL,
     method: str | None = None,
     *,
     since: object = None,
-    previous: Triangle | Sequence[Triangle] | None = None,
+    previous: Claims | None = None,
     fixed: Mapping[str, float] | None = None,
     priors: Mapping[str, tuple[float, float]] | None = None,
     keep_last: int | None = None,
@@ -52,13 +54,14 @@ def roll_forward(
 
     Parameters
     ----------
-    triangle : Triangle or list of Triangle
-        Today's claims. A list is of related lines.
+    triangle : Triangle, Book, or a list of either
+        Today's claims. A list is of related lines. Of a book, both paid and incurred are set
+        against what was expected.
     model, method, fixed, priors
         As for `fit`.
     since : label, optional
         The earlier valuation; by default the diagonal before the latest.
-    previous : Triangle or list of Triangle, optional
+    previous : Triangle, Book, or a list of either, optional
         In place of `since`, the data as they were known then, which shows any restatement.
     keep_last, highest, lowest : int, optional
         As for `Triangle.exclude`, but applied afresh to the data of each valuation.
@@ -80,23 +83,33 @@ def roll_forward(
     >>> round(result.summary().loc["total", "closing"])
     213122
     """
-    today = require_triangles(triangle)
-    earlier = None if previous is None else require_triangles(previous)
+    today = require_lines(triangle)
+    earlier = None if previous is None else require_lines(previous)
     options |= {"method": method, "fixed": fixed, "priors": priors}
     chosen = as_method(model, options, len(today))
     exclusions = Exclusions(keep_last=keep_last, highest=highest, lowest=lowest)
     dates = _valuations(today, since, earlier, exclusions)
 
-    def forecast(lines: list[Triangle], when: str) -> _AnyForecast:
+    def refit(lines: list[Line], when: str) -> tuple[_AnyForecast, Any]:
         with named_refusals(when):
-            data = lines[0] if isinstance(triangle, Triangle) else lines
-            return fit(data, chosen).forecast()
+            data: Any = lines[0] if isinstance(triangle, Line) else lines
+            found = fit(data, chosen)
+            return found.forecast(), found
 
-    closing = forecast(dates.closing, "")
-    count = draw_count(moments_of(closing).cells, draws)
-    opening = forecast(dates.opening, f"At {dates.since}")
-    restated = forecast(dates.restated, f"At {dates.since}") if dates.restated else opening
-    return RollForward(dates, opening, restated, closing, count, seed)
+    closing = refit(dates.closing, "")
+    count = draw_count(moments_of(closing[0]).cells, draws)
+    opening = refit(dates.opening, f"At {dates.since}")
+    restated = refit(dates.restated, f"At {dates.since}") if dates.restated else opening
+    refits = opening, restated, closing
+    incurred = None
+    if isinstance(today[0], Book):
+        try:
+            of_incurred = [found.forecast("incurred") for _, found in refits]
+            incurred = RollForward(dates, of_incurred, count, seed, "incurred")
+        except ReservingError as refusal:
+            note = warning(f"Incurred is not set against what was expected: {refusal.problem}")
+            dates = replace(dates, notes=(*dates.notes, note))
+    return RollForward(dates, [forecast for forecast, _ in refits], count, seed, incurred=incurred)
 
 
 class RollForward(notebook.Result):
@@ -118,24 +131,28 @@ class RollForward(notebook.Result):
     def __init__(
         self,
         dates: "_Valuations",
-        opening: _AnyForecast,
-        restated: _AnyForecast,
-        closing: _AnyForecast,
+        forecasts: Sequence[_AnyForecast],
         draws: int,
         seed: int,
+        side: Side = "paid",
+        incurred: "RollForward | None" = None,
     ) -> None:
+        opening, restated, closing = forecasts
+        now = [sides_of(line)[side] for line in dates.closing]
         self.opening, self.closing, self._since, self._seed = opening, closing, dates.since, seed
         first, second, last = (list(x.lines.values()) for x in (opening, restated, closing))
-        seen = list(map(_development, second, dates.closing))
+        seen = list(map(_development, second, now))
         names = list(closing.lines)
         tables = map(_line_table, first, second, last, seen)
         self._table = table = pd.concat(tables, keys=names, names=["line"])
+        self._incurred = incurred
+        about_incurred = [] if incurred is None else self._take_experience_of(incurred)
         places = [
             table.index.get_indexer(pd.MultiIndex.from_product([[name], line.triangle.origins]))
             for name, line in zip(names, second, strict=True)
         ]
         self._draws = _simulated(restated, seen, places, len(table), draws, seed)
-        today = align(dates.closing).timeline.origins
+        today = align(now).timeline.origins
         gone = [x for x in table.index.unique("origin") if x not in today]
         self._labels = {"line": names, "origin": [*gone, *today]}
         then = [
@@ -143,7 +160,13 @@ class RollForward(notebook.Result):
             for text in dict.fromkeys((*opening.warnings, *restated.warnings))
             if text not in closing.warnings
         ]
-        self._notes = (*closing.notes, *then, *dates.notes, *self._account_notes(dates))
+        self._notes = (
+            *closing.notes,
+            *then,
+            *dates.notes,
+            *self._account_notes(dates),
+            *about_incurred,
+        )
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -169,13 +192,15 @@ class RollForward(notebook.Result):
         apart = len(members) - 1 if by == "origin" else 0
         return result.assign(status=[_status(x, k < apart) for k, x in enumerate(statuses)])
 
-    def actual_vs_expected(self, by: str = "origin") -> pd.DataFrame:
+    def actual_vs_expected(self, by: str = "origin", side: Side = "paid") -> pd.DataFrame:
         """The development since the earlier valuation, against what was forecast then.
 
         Parameters
         ----------
         by : {"origin", "line"}
             What the rows are. The last is "total".
+        side : {"paid", "incurred"}
+            Of a book, which triangle's development.
 
         Returns
         -------
@@ -183,6 +208,15 @@ class RollForward(notebook.Result):
             `actual`, `expected`, and the actual's `percentile`, from 0 to 1. Development that had
             no forecast is apart, in `unforeseen`. A row with nothing else has no percentile.
         """
+        require_choice("side", side, SIDES)
+        if side == "incurred":
+            if self._incurred is None:
+                raise ReservingError(
+                    "bad_option",
+                    "This roll-forward has no incurred side.",
+                    "Leave out `side`, or roll a book forward.",
+                )
+            return self._incurred.actual_vs_expected(by)
         members, table = self._members(by), self._table
         actual, expected, unforeseen, compared, size = (
             members @ table[name].to_numpy()
@@ -225,6 +259,11 @@ class RollForward(notebook.Result):
             "draws": self._draws.shape[1],
             "seed": self._seed,
         }
+        if self._incurred is not None:
+            *origins, total = records(self._incurred.actual_vs_expected())
+            del total["origin"]
+            lines = records(self._incurred.actual_vs_expected("line"))[:-1]
+            document["incurred"] = {"origins": origins, "total": total, "lines": lines}
         return json_document(document, self)
 
     def _title(self) -> str:
@@ -233,9 +272,35 @@ class RollForward(notebook.Result):
     def _tables(self) -> dict[str, str]:
         changes = self.summary()
         return {
-            "Actual against expected": notebook.table(self.actual_vs_expected()),
+            **{title: notebook.table(table) for title, table in self._by_side().items()},
             "Change in the ultimate": notebook.table(changes, changes["closing"]),
         }
+
+    def _by_side(self) -> dict[str, pd.DataFrame]:
+        if self._incurred is None:
+            return {"Actual against expected": self.actual_vs_expected()}
+        return {
+            f"{side.title()}: actual against expected": self.actual_vs_expected(side=side)
+            for side in SIDES
+        }
+
+    def _take_experience_of(self, incurred: "RollForward") -> list[Note]:
+        """Where the ultimate is the incurred claims', paying a case reserve does not move it."""
+        table, other = self._table, incurred._table.reindex(self._table.index)
+        ultimates = ["opening", "restatement", "closing"]
+        gaps = (table[ultimates] - other[ultimates]).abs().max(axis=1, skipna=False)
+        shared = (gaps <= _ROUNDING * table["closing"].abs()) & (table["status"] == "ok")
+        # Two separate fits also meet on an origin that has settled.
+        if not (shared & (table["expected"] != 0)).any():
+            return [assumption("The ultimates and their experience are those of the paid side.")]
+        parts = ["experience", "re_estimation", "new_origin"]
+        table.loc[shared, parts] = other.loc[shared, parts]
+        return [
+            assumption(
+                "Where paid and incurred have one ultimate, experience is that of the incurred "
+                "claims. What the payments add to it is in re-estimation."
+            )
+        ]
 
     def _members(self, by: str) -> Any:
         require_choice("by", by, ("origin", "line"))
@@ -271,8 +336,11 @@ class RollForward(notebook.Result):
             )
 
     def __repr__(self) -> str:
-        tables = f"{self.actual_vs_expected().to_string()}\n\n{self.summary().to_string()}"
-        return with_warnings(tables, self)
+        parts = [
+            table.to_string() if self._incurred is None else f"{title}\n{table.to_string()}"
+            for title, table in self._by_side().items()
+        ]
+        return with_warnings("\n\n".join([*parts, self.summary().to_string()]), self)
 
 
 def _status(statuses: set[str], is_origin: bool) -> str:
@@ -285,18 +353,18 @@ def _status(statuses: set[str], is_origin: bool) -> str:
 class _Valuations:
     """The lines at the two dates."""
 
-    opening: list[Triangle]
-    restated: list[Triangle] | None  # today's data at the opening date, if they differ
-    closing: list[Triangle]
+    opening: list[Line]
+    restated: list[Line] | None  # today's data at the opening date, if they differ
+    closing: list[Line]
     since: str
     is_cut: bool  # the opening lines are cut from today's
     notes: tuple[Note, ...]
 
 
 def _valuations(
-    lines: Sequence[Triangle],
+    lines: Sequence[Line],
     since: object,
-    previous: Sequence[Triangle] | None,
+    previous: Sequence[Line] | None,
     exclusions: Exclusions,
 ) -> _Valuations:
     history = History(lines, exclusions, "roll_forward")
@@ -315,15 +383,22 @@ def _valuations(
             f"There are {len(lines)} lines now, and {len(previous)} before.",
             "Give a previous triangle for each line, in the same order.",
         )
-    _require_same_order(previous, lines)
-    align(previous)
-    pairs = zip(history.names, previous, lines, strict=True)
+    if isinstance(previous[0], Book) != isinstance(lines[0], Book):
+        raise ReservingError(
+            "bad_option",
+            "Only one of the two valuations has both paid and incurred claims.",
+            "Give books at both dates, or triangles at both (`previous`).",
+        )
+    paid = [sides_of(line)["paid"] for line in previous]
+    _require_same_order(paid, history.paid)
+    align(paid)
+    pairs = zip(history.names, paid, history.paid, strict=True)
     (back, *_) = [_diagonals_back(*three) for three in pairs]
     opening, restated = [line.exclude(**rules) for line in previous], history.at(back)
     notes = [
         warning(f"The history of {name} up to {history.label(back)} has changed: {change}.")
         for name, old, new in zip(history.names, opening, restated, strict=True)
-        if (change := _change(old, new))
+        if (change := _changes(old, new))
     ]
     return _Valuations(
         opening, restated if notes else None, closing, history.label(back), False, (*notes,)
@@ -361,6 +436,15 @@ def _diagonals_back(name: str, old: Triangle, new: Triangle) -> int:
             "Give the newer triangle first, and the older as `previous`.",
         )
     return back
+
+
+def _changes(old: Line, new: Line) -> str:
+    before, after = sides_of(old), sides_of(new)
+    return "; ".join(
+        f"in {side}, {change}" if len(before) > 1 else change
+        for side in before
+        if (change := _change(before[side], after[side]))
+    )
 
 
 def _change(old: Triangle, new: Triangle) -> str:

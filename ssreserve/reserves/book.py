@@ -1,6 +1,6 @@
 """The `Book` that users hold: the paid and incurred claims of one business, on one timeline."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -247,6 +247,18 @@ class Book(notebook.Result):
         title = f"Book {self._name!r}" if self._name else "Book"
         size = f"{len(self.origins)} origins by {len(self.ages)} ages"
         return f"<{title}: {size}, latest diagonal {self.valuation}>"
+
+
+# A line of business is a triangle or a book. Several lines are all of one kind.
+Line = Triangle | Book
+Claims = Triangle | Book | Sequence[Triangle] | Sequence[Book]
+
+
+def sides_of(line: Line) -> dict[Side, Triangle]:
+    """A line's triangles, each under the line's name. One alone stands where paid would."""
+    if isinstance(line, Triangle):
+        return {"paid": line}
+    return {side: from_data(replace(line.side(side).data, name=line.name)) for side in SIDES}
 
 
 def _as_side(triangle: object, measure: Measure) -> Triangle:

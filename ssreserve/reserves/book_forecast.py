@@ -69,6 +69,7 @@ def unpaid_forecast(
         sampler=partial(_draws, joint_draws, rows, partners, case, book),
         hyperparameter_covariance=shares.get("hyperparameter"),
         projected=follows | ~status_of(paid).not_projected,
+        open_tail=True,
     )
     by_side = notes_by_line(SIDES, [paid.notes, incurred.notes])
     about_ultimate = _ultimate_notes(book, follows, status_of(paid).not_projected)

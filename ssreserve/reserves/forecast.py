@@ -12,7 +12,7 @@ import pandas as pd
 
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
-from ssreserve.notes import Note
+from ssreserve.notes import Note, assumption
 from ssreserve.reserves.alignment import distinct_names
 from ssreserve.reserves.base import BaseForecast, error_shares, require_finite
 from ssreserve.reserves.book import SIDES, Book
@@ -29,6 +29,11 @@ from ssreserve.reserves.projection import (
 )
 from ssreserve.reserves.unprojected import ProjectionStatus, projection_status
 from ssreserve.triangle.core import Triangle, from_data, require_claims
+
+_CASE_ADDED = assumption(
+    "The reserve is the IBNR plus today's case reserves. Incurred alone does not time the "
+    "payments: the periods have the IBNR as it is reported, and the tail has the case reserves."
+)
 
 
 class Forecast(BaseForecast):
@@ -120,6 +125,33 @@ class Forecast(BaseForecast):
         result._notes = (*self.notes, *book.pair_notes, *notes)
         return result
 
+    def plus_case(self) -> "Forecast":
+        """This forecast of a book's incurred side as the unpaid amount, with the same errors."""
+        moments, projection = self._moments, self._projection
+        assert moments.paid is not None
+        padding = (0, int(not self._cells.has_tail))
+        increments = np.pad(projection.increments, ((0, 0), padding))
+        increments[:, -1] += case_block(self, 1)[2][:, 0]
+        unpaid = replace(
+            projection,
+            increments=increments,
+            period_variance=np.pad(projection.period_variance, padding),
+            sampler=partial(_and_case, projection.sampler, self),
+            projected=~self._status.not_projected,
+        )
+        sums = Forecast(self.model, self.triangle, unpaid, (), {})._moments
+        result = copy(self)
+        result._moments = replace(
+            sums,
+            latest=moments.paid,
+            statuses=moments.statuses,
+            paid=moments.paid,
+            incurred=moments.incurred,
+        )
+        result._projection = replace(projection, growth=None)  # whose quantiles are the IBNR's
+        result._notes = (*self.notes, _CASE_ADDED)
+        return result
+
     def simulate(self, draws: int | None = None, seed: int = DEFAULT_SEED) -> Draws:
         """Draws of the reserve, with all the errors that `summary` has.
 
@@ -200,6 +232,22 @@ class Forecast(BaseForecast):
 
 def status_of(forecast: Forecast) -> ProjectionStatus:
     return forecast._status
+
+
+def case_block(forecast: Forecast, draws: int) -> Block:
+    """Today's case reserves as certain amounts in the tail, for the origins that are projected."""
+    moments = forecast._moments
+    assert moments.paid is not None
+    case = np.where(forecast._status.not_projected, 0.0, moments.latest - moments.paid)
+    columns = np.full(case.size, len(forecast.triangle.ages))
+    return np.arange(case.size), columns, np.repeat(case[:, None], draws, axis=1)
+
+
+def _and_case(
+    sampler: Sampler, forecast: Forecast, rng: np.random.Generator, draws: int
+) -> Iterator[Block]:
+    yield from sampler(rng, draws)
+    yield case_block(forecast, draws)
 
 
 def _as_only_line(

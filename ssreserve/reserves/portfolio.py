@@ -14,6 +14,7 @@ from ssreserve.display import notebook
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.alignment import Alignment, align, notes_by_line, require_one_measure, twins
 from ssreserve.reserves.base import BaseForecast, error_shares, moments_of, require_finite
+from ssreserve.reserves.book import Book
 from ssreserve.reserves.draws import (
     DEFAULT_LEVELS,
     DEFAULT_SEED,
@@ -21,7 +22,7 @@ from ssreserve.reserves.draws import (
     checked_levels,
     collect,
 )
-from ssreserve.reserves.forecast import Forecast, status_of
+from ssreserve.reserves.forecast import Forecast, case_block, status_of
 from ssreserve.reserves.monte_carlo import benefit_error
 from ssreserve.reserves.projection import Block, JointSampler, Moments
 from ssreserve.reserves.tables import reserve_table, strict
@@ -95,7 +96,7 @@ class PortfolioForecast(BaseForecast):
         notes: Iterable[Note],
         details: Mapping[str, Any],
     ) -> None:
-        self._lines = tuple(lines)
+        self._lines, self._dependence, self._own_notes = tuple(lines), dependence, tuple(notes)
         require_one_measure([line.triangle for line in lines])
         self._alignment = alignment = align([line.triangle for line in lines])
         by_line = [moments_of(line) for line in lines]
@@ -138,12 +139,30 @@ class PortfolioForecast(BaseForecast):
         )
         line_notes = notes_by_line(alignment.names, [line.notes for line in lines])
         joint_notes = *_absent(alignment), *_counted_twice(lines)
-        super().__init__(moments, (*line_notes, *joint_notes, *notes), details)
+        super().__init__(moments, (*line_notes, *joint_notes, *self._own_notes), details)
 
     @property
     def lines(self) -> Mapping[str, Forecast]:
         """Each line's own forecast. Its draws are its own too: `simulate` has the joint ones."""
         return MappingProxyType(dict(zip(self._alignment.names, self._lines, strict=True)))
+
+    def of_book(self, books: Sequence[Book], *notes: Note) -> "PortfolioForecast":
+        """As `Forecast.of_book`, with a book for each line."""
+        lines = [line.of_book(book, *notes) for line, book in zip(self._lines, books, strict=True)]
+        return self._with(lines, self._dependence)
+
+    def plus_case(self) -> "PortfolioForecast":
+        """As `Forecast.plus_case`, for each line."""
+        joint, new_tail = self._dependence, int("tail" not in self._moments.periods)
+        dependence = replace(
+            joint,
+            period_covariance=np.pad(joint.period_covariance, ((0, new_tail), (0, 0), (0, 0))),
+            sampler=partial(_and_case, joint.sampler, self._lines),
+        )
+        return self._with([line.plus_case() for line in self._lines], dependence)
+
+    def _with(self, lines: Sequence[Forecast], dependence: Dependence) -> "PortfolioForecast":
+        return PortfolioForecast(self.model, lines, dependence, self._own_notes, self._details)
 
     def simulate(self, draws: int | None = None, seed: int = DEFAULT_SEED) -> PortfolioDraws:
         """Joint draws of the lines' reserves, with all the errors that `summary` has.
@@ -179,6 +198,10 @@ class PortfolioForecast(BaseForecast):
             self._line_shares,
             [moments.statuses[-1] for moments in (*by_line, self._moments)],
         )
+        if self._moments.paid is not None:
+            totals = [moments.table().iloc[-1] for moments in (*by_line, self._moments)]
+            for name in ("incurred", "case", "ibnr"):
+                table[name] = [total[name] for total in totals]
         return table.rename_axis("line")
 
     def line_correlation(self) -> pd.DataFrame:
@@ -292,6 +315,13 @@ def with_additions(
     for k, line in enumerate(lines):
         if (addition := status_of(line).addition) is not None:
             yield from ((k, block) for block in addition.sampler(rng, draws))
+
+
+def _and_case(
+    sampler: JointSampler, lines: Sequence[Forecast], rng: np.random.Generator, draws: int
+) -> Iterator[tuple[int, Block]]:
+    yield from sampler(rng, draws)
+    yield from enumerate(case_block(line, draws) for line in lines)
 
 
 def _absent(alignment: Alignment) -> list[Note]:

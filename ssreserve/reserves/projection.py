@@ -56,6 +56,8 @@ class Projection:
     projected : ndarray of bool, origins, optional
         The origins that the method projects; by default those with a positive latest value.
         It leaves zeros for the others.
+    open_tail : bool, default False
+        The tail's column has a book's case reserves, so its size says nothing of a tail factor.
     """
 
     increments: Floats
@@ -66,6 +68,7 @@ class Projection:
     growth: Growth | None = None
     hyperparameter_covariance: Floats | None = None
     projected: Mask | None = None
+    open_tail: bool = False
 
     @classmethod
     def independent(

@@ -70,9 +70,8 @@ def projection_status(triangle: Triangle, projection: Projection) -> ProjectionS
         )
     if lacking.any():
         note_lacking(stack_log, triangle, lacking[None])
-    return ProjectionStatus(
-        projection, projected, from_exposure, lacking, (*stack_log.notes[0],), addition
-    )
+    notes = [x for x in stack_log.notes[0] if not (projection.open_tail and x.text == _DOUBLED)]
+    return ProjectionStatus(projection, projected, from_exposure, lacking, (*notes,), addition)
 
 
 def note_shape(stack_log: StackLog, triangle: Triangle, latest: Floats, increments: Floats) -> None:

@@ -1,6 +1,6 @@
 """`backtest`: the refits, and their record."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,13 +12,13 @@ from ssreserve.analysis.backtesting.outcomes import HORIZONS, TOTAL
 from ssreserve.analysis.backtesting.result import Backtest
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError, require_count
-from ssreserve.fitting import DEFAULT_MODEL, ModelLike, as_methods, fit, require_triangles
-from ssreserve.method import JointMethod, Method
+from ssreserve.fitting import DEFAULT_MODEL, ModelLike, as_methods, fit, require_lines
+from ssreserve.method import JointMethod, Method, joins_sides
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.alignment import named_refusals, notes_by_line
+from ssreserve.reserves.book import Book, Claims, Line, sides_of
 from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
 from ssreserve.reserves.portfolio import PortfolioForecast
-from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import Exclusions
 
 LEVELS = (0.05, 0.95)
@@ -26,7 +26,7 @@ Row = dict[Any, Any]
 
 
 def backtest(
-    triangle: Triangle | Sequence[Triangle],
+    triangle: Claims,
     model: ModelLike | Iterable[ModelLike] | Mapping[str, ModelLike] = DEFAULT_MODEL,
     method: str | None = None,
     *,
@@ -47,8 +47,8 @@ def backtest(
 
     Parameters
     ----------
-    triangle : Triangle or list of Triangle
-        The claims. A list is of related lines.
+    triangle : Triangle, Book, or a list of either
+        The claims. A list is of related lines. Of a book, the payments are scored.
     model : str, Model, Stacked, Mack or ODP, or a list or dict of them, default "auto"
         What `fit` takes. A dict gives each its label.
     method, fixed, priors
@@ -81,7 +81,7 @@ def backtest(
     >>> float(result.by_valuation().loc[("mack", "next", "1989"), "actual"])
     15059.0
     """
-    lines = require_triangles(triangle)
+    lines = require_lines(triangle)
     options |= {"method": method, "fixed": fixed, "priors": priors}
     models = as_methods(model, options, len(lines))
     exclusions = Exclusions(keep_last=keep_last, highest=highest, lowest=lowest)
@@ -89,7 +89,7 @@ def backtest(
     require_count("`seed`", seed, 0)
     if draws is not None:
         require_count("`draws`", draws, 2)
-    several, backs = not isinstance(triangle, Triangle), history.choose(periods, valuations)
+    several, backs = not isinstance(triangle, Line), history.choose(periods, valuations)
     plan = _Plan(history, several, checked_levels(levels), draws, seed)
     rows, refits, refusals = [], [], []
     with progress_bar("Refitting", len(models) * len(backs), progress) as advance:
@@ -125,12 +125,18 @@ class _Plan:
     draws: int | None
     seed: int
 
+    @property
+    def of_books(self) -> bool:
+        return isinstance(self.history.lines[0], Book)
+
     def apart(self, model: Method) -> bool:
         """Whether the lines must be fitted one by one."""
         return self.several and not isinstance(model, JointMethod)
 
     def refit(self, model: Method, back: int) -> tuple[list[Row], Row]:
         past, names = self.history.at(back), self.history.names
+        if not joins_sides(model):  # so the incurred claims have no say in the payments
+            past = [sides_of(line)["paid"] for line in past]
         every = list(range(len(past)))
         rows: list[Row] = []
         warnings, count = [], 0
@@ -154,7 +160,7 @@ class _Plan:
         """The scores of the lines in `group`, and of their total if the forecast is joint."""
         history, lines = self.history, list(forecast.lines.values())
         windows = [
-            [outcomes.window(line, history.lines[k], back, ahead) for ahead in (1, back)]
+            [outcomes.window(line, history.paid[k], back, ahead) for ahead in (1, back)]
             for k, line in zip(group, lines, strict=True)
         ]
         samples = outcomes.simulated(forecast, windows, count, self.seed)
@@ -179,7 +185,14 @@ def _notes(plan: _Plan, models: Mapping[str, Method], exclusions: Exclusions) ->
         for name, model in models.items()
         if plan.apart(model)
     ]
-    if any(line.excluded.any() for line in lines):
+    if plan.of_books:
+        notes.append(
+            assumption(
+                "The outcomes are payments. A model that fits each side alone is scored on its "
+                "paid side."
+            )
+        )
+    if any(side.excluded.any() for line in lines for side in sides_of(line).values()):
         notes.append(
             warning(
                 "Ratios excluded by name are left out of every refit, though they may have been "

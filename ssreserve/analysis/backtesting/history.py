@@ -5,7 +5,7 @@ from typing import Any
 
 from ssreserve.errors import ReservingError, require_count
 from ssreserve.reserves.alignment import align, named_refusals
-from ssreserve.triangle.core import Triangle
+from ssreserve.reserves.book import Line, sides_of
 from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.triangle.from_table import label_text
 from ssreserve.triangle.slices import instant_of, require_no_rules
@@ -19,13 +19,15 @@ class History:
     `exclusions` are the rules that depend on the data, and so are applied afresh at each one.
     """
 
-    def __init__(self, lines: Sequence[Triangle], exclusions: Exclusions, caller: str) -> None:
-        alignment = align(lines)
-        self.lines, self.names, self.timeline = lines, alignment.names, alignment.timeline
+    def __init__(self, lines: Sequence[Line], exclusions: Exclusions, caller: str) -> None:
+        self.lines, self.paid = lines, [sides_of(line)["paid"] for line in lines]
+        alignment = align(self.paid)
+        self.names, self.timeline = alignment.names, alignment.timeline
         self._exclusions = exclusions
         for name, line in zip(self.names, lines, strict=True):
             with named_refusals(name if len(lines) > 1 else ""):
-                require_no_rules(line.data, f"to {caller}")
+                for triangle in sides_of(line).values():
+                    require_no_rules(triangle.data, f"to {caller}")
 
     def label(self, back: int) -> str:
         return self.timeline.diagonal_label(self.timeline.latest_diagonal - back)
@@ -56,17 +58,17 @@ class History:
             )
         return list(range(periods, 0, -1))
 
-    def at(self, back: int) -> list[Triangle]:
+    def at(self, back: int) -> list[Line]:
         past = []
-        for name, line in zip(self.names, self.lines, strict=True):
+        for name, line, paid in zip(self.names, self.lines, self.paid, strict=True):
             with named_refusals(name if len(self.lines) > 1 else ""):
-                if (diagonal := line.timeline.latest_diagonal - back) < 0:
+                if (diagonal := paid.timeline.latest_diagonal - back) < 0:
                     raise ReservingError(
                         "too_little_data",
                         f"There are no origins yet at {self.label(back)}.",
                         "Choose a later valuation.",
                     )
-                then = line.as_of(line.timeline.diagonal_label(diagonal))
+                then = line.as_of(paid.timeline.diagonal_label(diagonal))
                 past.append(then.exclude(**self._exclusions.to_mapping()))
         return past
 

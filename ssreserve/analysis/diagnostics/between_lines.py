@@ -45,23 +45,49 @@ def _correlation(pair: Floats) -> tuple[Any, ...]:
     return cases, sample_correlation(both)[0, 1], ""
 
 
-def between_check(lines: Sequence[Residuals]) -> Check:
-    """The most correlated pair of lines' innovations, allowing for the number of pairs."""
+def between_checks(lines: Sequence[Residuals]) -> list[Check]:
+    """One test of the lines, each side with its like, and one of the two sides of a book."""
+    pairs = list(combinations(range(len(lines)), 2))
+    sides = [(p, q) for p, q in pairs if _differ_in_side(lines[p], lines[q])]
+    checks = []
+    if alike := [pair for pair in pairs if pair not in sides]:
+        check = _worst("between_lines", lines, alike)
+        if any(line.correlated for line in lines):
+            check = _for_information(check, "the fit allows for correlation")
+        checks.append(check)
+    if of_one_book := [(p, q) for p, q in sides if lines[p].book == lines[q].book]:
+        check = _worst("between_sides", lines, of_one_book)
+        if lines[0].side_alone:
+            check = _for_information(check, "each side is fitted alone")
+        elif lines[0].correlated:
+            check = _for_information(check, "the fit allows for correlation")
+        checks.append(check)
+    return checks
+
+
+def _differ_in_side(one: Residuals, other: Residuals) -> bool:
+    """Lines that are added up never do."""
+    return {one.triangle.measure, other.triangle.measure} == {"paid", "incurred"}
+
+
+def _for_information(check: Check, why: str) -> Check:
+    return replace(check, counts=False, note=check.note or f"for information: {why}")
+
+
+def _worst(name: str, lines: Sequence[Residuals], pairs: Sequence[tuple[int, int]]) -> Check:
+    """The pair whose innovations are most correlated, allowing for the number of pairs."""
     alignment = align([line.triangle for line in lines])
     aligned = aligned_scores(alignment, [line.tested for line in lines], first_column=False)
     scores, checks = list(map(trend_tests.normal_scores, aligned)), []
-    for p, q in combinations(range(len(lines)), 2):
+    for p, q in pairs:
         found = trend_tests.paired(scores[p], scores[q])
         word = "together" if found.excess > 0 else "in opposite ways"
         evidence = (
             f"{lines[p].name} and {lines[q].name} move {word}, beyond what the fit allows for"
         )
-        checks.append(rank_check("between_lines", found, evidence, two_sided=True))
+        checks.append(rank_check(name, found, evidence, two_sided=True))
     check = checks[0]
     if usable := [check for check in checks if check.in_family]:
         worst = min(usable, key=lambda check: check.p_value)
         check = replace(worst, p_value=min(worst.p_value * len(usable), 1.0))
-    if lines[0].correlated:
-        note = check.note or "for information: the fit allows for correlation"
-        return replace(check, counts=False, note=note)
     return check

@@ -33,7 +33,7 @@ _FEW = 100  # residuals, below which only a large fault shows
 
 
 def diagnose(fit: Fit[Any], level: float = DEFAULT_LEVEL) -> "Diagnostics":
-    """Examine the residuals of a fitted model, of one line or several.
+    """Examine the residuals of a fitted model, of one line or several, triangles or books.
 
     Parameters
     ----------
@@ -65,7 +65,7 @@ def diagnose(fit: Fit[Any], level: float = DEFAULT_LEVEL) -> "Diagnostics":
 class Diagnostics(notebook.Result):
     """Tables of a fit's residuals, tests of them, and `findings`. Made by `diagnose`.
 
-    For several lines, each table's index starts with the line.
+    For several lines, each table's index starts with the line. A book's two sides count as lines.
 
     Attributes
     ----------
@@ -84,15 +84,14 @@ class Diagnostics(notebook.Result):
 
     def __init__(self, fit: Fit[Any], level: float) -> None:
         self._fit, self._lines, self.level = fit, residuals_of(fit), level
-        self._several = self._lines[0].in_portfolio
+        self._several = self._lines[0].in_portfolio or len(self._lines) > 1
         self.model: str = fit.model
         self._checks: list[tuple[Residuals | None, Check]] = [
             (line, check)
             for line in self._lines
             for check in (*shape_checks(line), *pattern_checks(line))
         ]
-        if len(self._lines) > 1:
-            self._checks.append((None, between_lines.between_check(self._lines)))
+        self._checks += [(None, check) for check in between_lines.between_checks(self._lines)]
         self._adjusted = adjusted_p_values([check for _, check in self._checks])
 
     @property
@@ -246,9 +245,8 @@ class Diagnostics(notebook.Result):
 
     @cached_property
     def _effects(self) -> list[pd.DataFrame]:
-        if isinstance(self._fit, HasEffects):
-            return self._fit.line_effects()
-        return [effect_table([])] * len(self._lines)
+        effects = self._fit.line_effects() if isinstance(self._fit, HasEffects) else []
+        return effects or [effect_table([])] * len(self._lines)
 
     def _finding(self, k: int) -> str:
         (line, check), adjusted = self._checks[k], float(self._adjusted[k])
@@ -301,6 +299,8 @@ def finding(check: Check, adjusted: float, line: Residuals | None) -> str:
 
 
 def _between(check: Check) -> str:
+    if check.name == "between_sides":
+        return f"Set each side's own forecast beside the joint one (compare), and {_OUTCOMES}"
     risk = "understated" if check.statistic > 0 else "overstated"
     option = '`correlation="constant"`, or by_age'
     return f"The portfolio's error may be {risk}. Try estimating the correlation ({option})"
