@@ -2,8 +2,12 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
+from itertools import combinations
 from typing import Any, Literal, overload
 
+import numpy as np
+
+from ssreserve.arrays import Floats, repaired_correlation
 from ssreserve.chainladder.mack.braun import BraunFit
 from ssreserve.chainladder.mack.fit import MackFit
 from ssreserve.chainladder.mack.model import ChainLadder, Mack
@@ -13,22 +17,31 @@ from ssreserve.chainladder.odp.model import ODP
 from ssreserve.errors import ReservingError
 from ssreserve.method import (
     BookFit,
+    BookMethod,
     CompositeMethod,
     Fit,
+    HasResiduals,
     JointMethod,
     Method,
+    PairedFits,
+    Residuals,
     SeparateFits,
     joins_sides,
     require_triangle,
+)
+from ssreserve.models.building.line_correlation import (
+    aligned_scores,
+    given_matrix,
+    sample_correlation,
 )
 from ssreserve.models.building.variance_laws import VARIANCE_LAWS
 from ssreserve.models.method import StateSpace
 from ssreserve.models.results import StackedFit, StateSpaceFit
 from ssreserve.models.specification import COMPONENTS, METHODS, Model, Stacked, named_model
-from ssreserve.notes import join_names
+from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.options import Options, option
-from ssreserve.reserves.alignment import distinct_names, require_one_measure
-from ssreserve.reserves.book import Book, Claims, Line
+from ssreserve.reserves.alignment import align, distinct_names, named_refusals, require_one_measure
+from ssreserve.reserves.book import Book, Claims, Line, sides_of
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.triangle.core import Triangle, require_claims
@@ -52,10 +65,13 @@ COMPARED_ON_BOOKS = ("auto", "pic", "munich", "mack")
 
 ModelLike = str | Model | Stacked | Method
 _StateSpaceName = Literal["auto", "basic", "development", "accident", "calendar"]
+_Lines = int | Sequence[Line]  # or just how many, if they are triangles
 _Fixed = Mapping[str, float] | None
 _Priors = Mapping[str, tuple[float, float]] | None
 MODEL_CHOICES = f"{', '.join(PRESETS)}, or a mix such as development+calendar."
 _TAIL, _LADDER, _LINES = "Tail and inflation", "Mack and ODP", "Several lines"
+_PRIOR_CELLS = 16  # of no correlation between books: about a prior deviation of 0.25
+_SMALLEST_EIGENVALUE = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -210,7 +226,8 @@ def fit(
           `order`, `width`, `first_column` and `fixed_effects`.
         - Mack: `average`, `last_sigma`, `factors`, `tail_sigma`.
         - ODP: `power`, `hoerl`, `simulation`.
-        - Several lines: `correlation`, `calendar_correlation`.
+        - Several lines: `correlation`, `calendar_correlation`. Books whose two sides are
+          joined are each fitted by themselves, and `correlation` is then of their total reserves.
 
     Returns
     -------
@@ -229,15 +246,17 @@ def fit(
     """
     lines: list[Any] = require_lines(triangle)
     options |= {"method": method, "fixed": fixed, "priors": priors}
-    chosen = as_method(model, options, len(lines))
+    chosen = as_method(model, options, lines)
     if seed != 0 and "seed" in option_names(chosen):
-        chosen = as_method(chosen, {"seed": seed}, len(lines))
+        chosen = as_method(chosen, {"seed": seed}, lines)
     if isinstance(triangle, Triangle):
         return chosen.fit(triangle)
     if isinstance(triangle, Book):
         if joins_sides(chosen):
             return chosen.fit_book(triangle)
         return SeparateFits(triangle, chosen.fit)
+    if isinstance(lines[0], Book) and joins_sides(chosen):
+        return _for_books(chosen).fit_books(lines)
     if not isinstance(chosen, JointMethod):
         raise ReservingError(
             "bad_option",
@@ -249,8 +268,107 @@ def fit(
     return chosen.fit_lines(lines)
 
 
-def as_method(model: ModelLike, options: Mapping[str, Any], lines: int = 1) -> Method:
-    """The method that a name or a model stands for, with these options, for so many lines."""
+@dataclass(frozen=True)
+class _EachBook:
+    """A method of one book on several: it fits each by itself, and correlates their reserves."""
+
+    method: BookMethod
+    correlation: Any = None
+
+    @property
+    def name(self) -> str:
+        return self.method.name
+
+    def fit(self, triangle: Triangle) -> Fit[Forecast]:
+        return self.method.fit(triangle)
+
+    def fit_book(self, book: Book) -> BookFit[Forecast]:
+        return self.method.fit_book(book)
+
+    def fit_lines(self, triangles: Sequence[Triangle]) -> Fit[PortfolioForecast]:
+        return fit(triangles, self.method, correlation=self.correlation)
+
+    def fit_books(self, books: Sequence[Book]) -> PairedFits:
+        fits = {}
+        for name, book in zip(
+            align([sides_of(x)["paid"] for x in books]).names, books, strict=True
+        ):
+            with named_refusals(name):
+                fits[name] = self.method.fit_book(book)
+        return PairedFits(fits, *_between_books(list(fits.values()), self.correlation))
+
+    def option_names(self) -> set[str]:
+        return option_names(self.method) - {"calendar_correlation"} | {"correlation"}
+
+    def with_options(self, options: Mapping[str, Any], several_lines: bool) -> "_EachBook":
+        its_own = dict(options)
+        correlation = its_own.pop("correlation", self.correlation)
+        method: Any = as_method(self.method, its_own)
+        return _EachBook(method, correlation)
+
+
+def _for_books(method: BookMethod) -> _EachBook:
+    return method if isinstance(method, _EachBook) else _EachBook(method)
+
+
+def _between_books(fits: Sequence[Fit[Any]], asked: Any) -> tuple[Floats, list[Note]]:
+    """The matrix of the copula that joins the books, and where it comes from."""
+    matrix = np.eye(len(fits))
+    structure = Stacked(DEFAULT_MODEL, correlation="full" if asked is None else asked).correlation
+    if len(fits) == 1:
+        return matrix, []
+    if structure == "none":
+        return matrix, [assumption("The books are taken as independent, as asked.")]
+    if structure == "by_age":
+        raise ReservingError(
+            "bad_option",
+            f"The {fits[0].model} model correlates books' total reserves, and not their ages.",
+            "Give none, constant, full, a number or a matrix (`correlation`).",
+        )
+    joined = "Each book is fitted by itself, and a normal copula joins their total reserves."
+    if not isinstance(structure, str):
+        return given_matrix(structure, len(fits)), [assumption(f"{joined} Its matrix is given.")]
+    residuals = [fit.line_residuals() if isinstance(fit, HasResiduals) else [] for fit in fits]
+    unknown = []
+    for p, q in combinations(range(len(fits)), 2):
+        matrix[p, q] = matrix[q, p] = _shrunk_correlation(residuals[p], residuals[q])
+        unknown.append(np.isnan(matrix[p, q]))
+    notes = []
+    if not all(unknown):
+        source = "Its correlations are those of the books' residuals, shrunk toward 0."
+        notes.append(assumption(f"{joined} {source}"))
+        if structure == "constant":
+            apart = ~np.eye(len(fits), dtype=bool)
+            matrix[apart] = np.nanmean(matrix[apart])
+    if np.isnan(matrix).any():
+        notes.append(
+            warning(
+                "Books with no residuals in common are taken as independent, so the total's range "
+                "is too narrow if they move together. Give a number for that (`correlation`)."
+            )
+        )
+    matrix = np.nan_to_num(matrix)
+    if np.linalg.eigvalsh(matrix)[0] < _SMALLEST_EIGENVALUE:
+        matrix = repaired_correlation(matrix, _SMALLEST_EIGENVALUE)
+        notes.append(warning("The books' correlations are impossible together, and are repaired."))
+    return matrix, notes
+
+
+def _shrunk_correlation(one: Sequence[Residuals], other: Sequence[Residuals]) -> float:
+    """Of paid with paid and incurred with incurred, in the same cells. NaN if they are too few."""
+    sides = [
+        aligned_scores(align([x.triangle, y.triangle]), [x.tested, y.tested], False).reshape(2, -1)
+        for x, y in zip(one, other, strict=False)
+    ]
+    # A book's two sides are far from independent, so a cell counts once.
+    cells = max((int((~np.isnan(side).any(axis=0)).sum()) for side in sides), default=0)
+    if cells < 3:
+        return np.nan
+    return float(sample_correlation(np.hstack(sides))[0, 1]) * cells / (cells + _PRIOR_CELLS)
+
+
+def as_method(model: ModelLike, options: Mapping[str, Any], lines: _Lines = 1) -> Method:
+    """The method that a name or a model stands for, with these options, for these lines."""
     (method,) = _with_options([_method_of(model)], options, lines)
     return method
 
@@ -258,7 +376,7 @@ def as_method(model: ModelLike, options: Mapping[str, Any], lines: int = 1) -> M
 def as_methods(
     models: ModelLike | Iterable[ModelLike] | Mapping[str, ModelLike],
     options: Mapping[str, Any],
-    lines: int = 1,
+    lines: _Lines = 1,
 ) -> dict[str, Method]:
     """One model, several, or a mapping of labels to them, as methods by distinct label.
 
@@ -299,13 +417,16 @@ def _method_of(model: object) -> Method:
     )
 
 
-def _with_options(methods: list[Method], options: Mapping[str, Any], lines: int) -> list[Method]:
+def _with_options(methods: list[Method], options: Mapping[str, Any], lines: _Lines) -> list[Method]:
+    count = lines if isinstance(lines, int) else len(lines)
+    if not isinstance(lines, int) and count > 1 and isinstance(lines[0], Book):
+        methods = [_for_books(method) if joins_sides(method) else method for method in methods]
     given = {name: value for name, value in options.items() if not _is_left_out(value)}
     if not given:
         return methods
     taken = [option_names(method) for method in methods]
     for name in given:
-        if lines == 1 and name in ("correlation", "calendar_correlation"):
+        if count == 1 and name in ("correlation", "calendar_correlation"):
             raise ReservingError("bad_option", f"`{name}` is between lines.", "Give several.")
         if not any(name in names for names in taken):
             raise _not_taken(name, methods, set().union(*taken))
@@ -313,7 +434,7 @@ def _with_options(methods: list[Method], options: Mapping[str, Any], lines: int)
     for method, names in zip(methods, taken, strict=True):
         its_own = {name: value for name, value in given.items() if name in names}
         if isinstance(method, CompositeMethod):
-            method = method.with_options(its_own, several_lines=lines > 1)
+            method = method.with_options(its_own, several_lines=count > 1)
         elif is_dataclass(method) and not isinstance(method, type):
             method = replace(method, **its_own)
         changed.append(method)

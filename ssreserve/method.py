@@ -1,8 +1,9 @@
 """What a reserving method and its fit must offer. docs/methods.md shows how to add one."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, Generic, Protocol, TypeGuard, TypeVar, runtime_checkable
 
 import numpy as np
@@ -16,7 +17,7 @@ from ssreserve.reserves.alignment import distinct_names, named_refusals, notes_b
 from ssreserve.reserves.base import BaseForecast
 from ssreserve.reserves.book import SIDES, Book, Side, sides_of
 from ssreserve.reserves.forecast import Forecast
-from ssreserve.reserves.portfolio import PortfolioForecast
+from ssreserve.reserves.portfolio import PortfolioForecast, paired
 from ssreserve.reserves.stack_tables import ReserveTable
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.stack import StackLog, TriangleArray
@@ -192,10 +193,7 @@ class SeparateFits(BaseFit, Generic[ForecastT]):
 
     def line_effects(self) -> list[pd.DataFrame]:
         """For `diagnose`: see `HasEffects`."""
-        fits = (self.paid, self.incurred)
-        return [
-            table for fit in fits if isinstance(fit, HasEffects) for table in fit.line_effects()
-        ]
+        return _effects_of([self.paid, self.incurred])
 
     def one_year_tables(self, level: float, draws: int | None, seed: int) -> "OneYearTables":
         """For `ssreserve.one_year`: those of the paid side, as the forecast is."""
@@ -211,14 +209,100 @@ class SeparateFits(BaseFit, Generic[ForecastT]):
         )
 
     def _estimate_tables(self) -> dict[str, pd.DataFrame]:
-        return {
-            f"{side}: {name}": table
-            for side, fit in zip(SIDES, (self.paid, self.incurred), strict=True)
-            for name, table in fit.describe().tables.items()
-        }
+        return _tables_of({"paid": self.paid, "incurred": self.incurred})
 
     def __repr__(self) -> str:
         return f"<Separate fits of {self.model} to {self.book!r}>"
+
+
+class PairedFits(BaseFit):
+    """Several books, each fitted by itself, in `fits` by name. Made by `fit`.
+
+    Their total reserves are joined by a normal copula, which has the matrix `correlation()`.
+    """
+
+    def __init__(
+        self, fits: Mapping[str, BookFit[Forecast]], correlation: Floats, notes: Sequence[Note]
+    ) -> None:
+        self.fits, self.model = MappingProxyType(dict(fits)), next(iter(fits.values())).model
+        self._correlation, self._notes = correlation, tuple(notes)
+        self._forecasts: dict[Side, PortfolioForecast] = {}
+
+    @property
+    def params(self) -> "pd.Series[float]":
+        """Each book's, as "BOOK.NAME"."""
+        return pd.concat([fit.params.add_prefix(f"{name}.") for name, fit in self.fits.items()])
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        by_book = notes_by_line(list(self.fits), [fit.notes for fit in self.fits.values()])
+        return (*by_book, *self._notes)
+
+    def correlation(self) -> pd.DataFrame:
+        """The copula's: between the normal scores of the books' total reserves.
+
+        Returns
+        -------
+        DataFrame
+            Books × books.
+        """
+        index = pd.Index(list(self.fits), name="line")
+        return pd.DataFrame(self._correlation, index, index, copy=True)
+
+    def forecast(self, side: Side = "paid") -> PortfolioForecast:
+        """The sum of the books' forecasts.
+
+        Parameters
+        ----------
+        side : {"paid", "incurred"}
+            From the paid side the reserve is all that is unpaid; from the incurred, the IBNR.
+
+        Returns
+        -------
+        PortfolioForecast
+        """
+        require_choice("side", side, SIDES)
+        if side not in self._forecasts:
+            lines = []
+            for name, fit in self.fits.items():
+                with named_refusals(name):
+                    lines.append(fit.forecast(side))
+            dependence, details = paired(lines, self._correlation), self._correlation.tolist()
+            self._forecasts[side] = PortfolioForecast(
+                self.model, lines, dependence, self._notes, {"correlation": details}
+            )
+        return self._forecasts[side]
+
+    def line_residuals(self) -> "list[Residuals]":
+        """For `diagnose` and the plots: see `HasResiduals`."""
+        is_paired = bool(np.triu(self._correlation, 1).any())
+        return [
+            replace(line.of_book(name), paired=is_paired)
+            for name, fit in self.fits.items()
+            for line in residuals_of(fit)
+        ]
+
+    def line_effects(self) -> list[pd.DataFrame]:
+        """For `diagnose`: see `HasEffects`."""
+        return _effects_of(self.fits.values())
+
+    def _estimate_tables(self) -> dict[str, pd.DataFrame]:
+        return _tables_of(self.fits) | {"correlation": self.correlation()}
+
+    def __repr__(self) -> str:
+        return f"<Fits of {self.model} to the books {', '.join(self.fits)}>"
+
+
+def _effects_of(fits: Iterable[object]) -> list[pd.DataFrame]:
+    return [table for fit in fits if isinstance(fit, HasEffects) for table in fit.line_effects()]
+
+
+def _tables_of(fits: Mapping[str, Fit[Any]]) -> dict[str, pd.DataFrame]:
+    return {
+        f"{name}: {title}": table
+        for name, fit in fits.items()
+        for title, table in fit.describe().tables.items()
+    }
 
 
 def fit_side(
@@ -276,6 +360,7 @@ class Residuals:
     mack_tests: Mapping[str, Callable[[], Any]] = field(default_factory=dict)
     book: str = ""  # which of several it is a side of; its triangle's measure says which side
     side_alone: bool = False  # the fit says nothing of how its book's two sides move together
+    paired: bool | None = None  # of a book fitted by itself: is it then correlated with others?
 
     def of_book(self, book: str) -> "Residuals":
         """The same, as one side of the book that has this name among several, or "" alone."""

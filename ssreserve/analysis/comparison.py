@@ -70,7 +70,7 @@ def compare(
     of_books, by_default = isinstance(lines[0], Book), models is None
     if models is None:
         models = [name for name in COMPARED_ON_BOOKS if name in PRESETS] if of_books else COMPARED
-    methods = as_methods(models, options, len(lines))
+    methods = as_methods(models, options, lines)
     ways: dict[str, tuple[Method, Side | None]] = {
         name: (method, None)
         for name, method in methods.items()

@@ -86,7 +86,7 @@ def roll_forward(
     today = require_lines(triangle)
     earlier = None if previous is None else require_lines(previous)
     options |= {"method": method, "fixed": fixed, "priors": priors}
-    chosen = as_method(model, options, len(today))
+    chosen = as_method(model, options, today)
     exclusions = Exclusions(keep_last=keep_last, highest=highest, lowest=lowest)
     dates = _valuations(today, since, earlier, exclusions)
 

@@ -177,3 +177,129 @@ def test_what_takes_no_book_says_so():
         cumulative_correlations(BOOK)
     with pytest.raises(ssr.ReservingError, match="a book for every line"):
         ssr.fit([BOOK, PAID], "mack")
+
+
+# Several books.
+
+
+def simulated_books(correlation, seed=0, size=12):
+    """Two books whose log factors have this correlation, on each side."""
+    rng, ages, books = np.random.default_rng(seed), np.arange(size), []
+    shared = rng.standard_normal((2, size, size))
+    for name in ("motor", "home"):
+        own = rng.standard_normal(shared.shape)
+        noise = np.sqrt(correlation) * shared + np.sqrt(1 - correlation) * own
+        steps = (np.array([0.6, 0.2])[:, None, None] + 0.08 * noise) * 0.7**ages
+        amounts = np.array([100.0, 420.0])[:, None, None] * np.exp(steps.cumsum(axis=2))
+        amounts[:, np.add.outer(ages, ages) >= size] = np.nan
+        books.append(ssr.Book(*map(ssr.Triangle, amounts), name=name))
+    return books
+
+
+BOOKS = simulated_books(0.7)
+
+
+@pytest.mark.parametrize("side", ["paid", "incurred"])
+def test_a_method_of_triangles_joins_the_lines_on_each_side(side):
+    found = ssr.fit(BOOKS, "mack").forecast(side)
+    by_hand = mack([book.side(side) for book in BOOKS])
+    close(found.by_line()[["reserve", "se"]], by_hand.by_line()[["reserve", "se"]])
+    close(found.simulate(100).total, by_hand.simulate(100).total)
+    case = [book.incurred.latest.sum() - book.paid.latest.sum() for book in BOOKS]
+    assert list(found.lines) == ["motor", "home"]
+    close(found.by_line()["case"], [*case, sum(case)])
+    close(found.summary()["case"]["total"], sum(case))
+
+
+def test_several_books_are_compared_as_the_unpaid_amount():
+    result = ssr.compare(BOOKS, [Joined(), "mack"], correlation=0.4)
+    ibnr = mack([book.incurred for book in BOOKS], correlation=0.4)
+    case = sum(book.incurred.latest.sum() - book.paid.latest.sum() for book in BOOKS)
+    unpaid, totals = result.forecasts["mack on incurred"], result.totals()
+    close(unpaid.simulate(100).total, ibnr.simulate(100).total + case)
+    close(totals["se"]["mack on incurred"], ibnr.summary()["se"]["total"])
+    close(totals["reserve"]["joined"], ibnr.summary()["reserve"]["total"] + case)
+    close(result.forecasts["joined"].line_correlation().iloc[0, 1], 0.4, atol=0.02)
+
+
+@pytest.mark.parametrize("correlation", [0.8, -0.5, "none"])
+def test_paired_books_have_the_moments_of_their_draws(correlation):
+    from scipy.stats import spearmanr
+
+    short = ssr.Book(
+        *(ssr.Triangle(x.to_frame().iloc[2:, :-2]) for x in (BOOKS[1].paid, BOOKS[1].incurred))
+    )
+    forecast = ssr.fit([BOOKS[0], short], Joined(), correlation=correlation).forecast()
+    sample, table = forecast.simulate(40_000, seed=5), forecast.summary()
+    normal = 0.0 if correlation == "none" else correlation
+    close(spearmanr(sample.by_line).statistic, 6 / np.pi * np.arcsin(normal / 2), atol=0.015)
+    close(sample.by_line.std(axis=0), forecast.by_line()["se"][:-1], rtol=0.02)
+    close([*sample.by_origin.std(axis=0), sample.total.std()], table["se"], rtol=0.03, atol=1e-6)
+    close(sample.by_period.std(axis=0), forecast.by_period()["se"], rtol=0.03)
+    close(table["reserve"], table["case"] + table["ibnr"], atol=1e-8)
+    close(forecast.by_period()["amount"].sum(), table["reserve"]["total"])
+
+
+def test_an_origin_from_exposure_is_drawn_once():
+    paid, incurred = (side.cumulative.copy() for side in (BOOKS[0].paid, BOOKS[0].incurred))
+    paid[-1, 0] = incurred[-1, 0] = 0.0
+    book = ssr.Book(ssr.Triangle(paid), ssr.Triangle(incurred), exposure=np.full(12, 900.0))
+    forecast = ssr.fit([book, BOOKS[1]], Joined(), correlation=0.5).forecast("incurred")
+    table = forecast.summary()
+    assert table["status"].iloc[-2] == "from exposure"
+    close(forecast.simulate(5000).by_origin.mean(axis=0)[-1], table["reserve"].iloc[-2], rtol=0.02)
+
+
+@pytest.mark.parametrize("truth", [0.0, 0.7])
+def test_the_correlation_of_books_is_recovered_and_shrunk(truth):
+    fits = [ssr.fit(simulated_books(truth, seed), Joined()) for seed in range(8)]
+    cells = 63  # ratios at the ages that have three or more
+    estimate = np.mean([fit.correlation().iloc[0, 1] for fit in fits])
+    close(estimate, truth * cells / (cells + 16), atol=0.08)
+
+
+def test_books_without_residuals_are_independent_with_a_warning():
+    class Bare(Joined):
+        def fit_book(self, book):
+            fit = super().fit_book(book)
+            fit.line_residuals = list
+            return fit
+
+    forecast = ssr.fit(BOOKS, Bare()).forecast()
+    se = forecast.by_line()["se"]
+    close(se["total"], np.hypot(se["motor"], se["home"]))
+    assert any("too narrow" in text for text in forecast.warnings)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"correlation": "by_age"}, "not their ages"),
+        ({"correlation": np.eye(3)}, "for 2 lines"),
+        ({"correlation": 1.5}, "correlation"),
+        ({"calendar_correlation": 0.5}, "does not apply"),
+    ],
+)
+def test_bad_correlations_of_books_are_refused(options, words):
+    with pytest.raises(ssr.ReservingError, match=words):
+        ssr.fit(BOOKS, Joined(), **options)
+
+
+def test_several_books_in_the_other_analyses():
+    options = {"periods": 1, "draws": 2000, "correlation": 0.9}
+    scores = ssr.backtest(BOOKS, Joined(), **options).by_valuation().xs("next", level="horizon")
+    paid = ssr.backtest([book.paid for book in BOOKS], "mack", **options).by_valuation()
+    close(scores[["actual", "expected"]], paid.xs("next", level="horizon")[["actual", "expected"]])
+    rolled = ssr.roll_forward(BOOKS, Joined(), draws=100).summary("line")
+    alone = ssr.roll_forward(BOOKS[1], Joined(), draws=100).summary()
+    close(rolled.loc["home"].iloc[:-1].astype(float), alone.loc["total"].iloc[:-1].astype(float))
+    for model in ("mack", Joined()):
+        for correlation, found in ((0.0, True), (0.7, False)):
+            result = ssr.diagnose(ssr.fit(BOOKS, model, correlation=correlation))
+            assert any("correlation=" in text for text in result.findings) == found
+    assert result.tests().index.unique("line")[:2].tolist() == ["motor paid", "motor incurred"]
+    narrow, wide = (ssr.fit(BOOKS, Joined(), correlation=x).forecast() for x in ("none", 0.9))
+    margins = [
+        one.risk(draws=2000, levels=0.9).summary()["margin"].iloc[0] for one in (narrow, wide)
+    ]
+    assert margins[1] > 1.2 * margins[0]

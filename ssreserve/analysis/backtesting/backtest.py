@@ -83,7 +83,7 @@ def backtest(
     """
     lines = require_lines(triangle)
     options |= {"method": method, "fixed": fixed, "priors": priors}
-    models = as_methods(model, options, len(lines))
+    models = as_methods(model, options, lines)
     exclusions = Exclusions(keep_last=keep_last, highest=highest, lowest=lowest)
     history = History(lines, exclusions, "backtest")
     require_count("`seed`", seed, 0)
@@ -131,7 +131,8 @@ class _Plan:
 
     def apart(self, model: Method) -> bool:
         """Whether the lines must be fitted one by one."""
-        return self.several and not isinstance(model, JointMethod)
+        together = isinstance(model, JointMethod) or (self.of_books and joins_sides(model))
+        return self.several and not together
 
     def refit(self, model: Method, back: int) -> tuple[list[Row], Row]:
         past, names = self.history.at(back), self.history.names

@@ -52,7 +52,7 @@ def between_checks(lines: Sequence[Residuals]) -> list[Check]:
     checks = []
     if alike := [pair for pair in pairs if pair not in sides]:
         check = _worst("between_lines", lines, alike)
-        if any(line.correlated for line in lines):
+        if any(line.correlated if line.paired is None else line.paired for line in lines):
             check = _for_information(check, "the fit allows for correlation")
         checks.append(check)
     if of_one_book := [(p, q) for p, q in sides if lines[p].book == lines[q].book]:

@@ -177,6 +177,13 @@ def _declare(
         return _common_correlation(builder, name, guess)
     if structure == "full":
         return _full_correlation(builder, name, alignment.names, guess)
+    builder.notes.append(assumption(f"The {name.replace('_', ' ')} is given, not estimated."))
+    root = np.asarray(np.linalg.cholesky(given_matrix(structure, count)), dtype=float)
+    return Correlation(lambda _: root, lambda _: {})
+
+
+def given_matrix(structure: Any, count: int) -> Floats:
+    """A number or a matrix as the correlations of so many lines, or a refusal."""
     matrix = np.array(structure, dtype=float)
     if not matrix.ndim:
         matrix = np.where(np.eye(count), 1.0, matrix)
@@ -186,11 +193,6 @@ def _declare(
             f"The correlation matrix has the shape {matrix.shape}, for {count} lines.",
             "Give a row and a column for each line, in their order.",
         )
-    builder.notes.append(assumption(f"The {name.replace('_', ' ')} is given, not estimated."))
-    return _given_correlation(matrix)
-
-
-def _given_correlation(matrix: Floats) -> Correlation:
     if np.linalg.eigvalsh(matrix)[0] < 1e-8:
         raise ReservingError(
             "bad_option",
@@ -198,8 +200,7 @@ def _given_correlation(matrix: Floats) -> Correlation:
             f"Give a positive definite matrix, or one value between {-1 / (len(matrix) - 1):.3g} "
             "and 1.",
         )
-    root = np.asarray(np.linalg.cholesky(matrix), dtype=float)
-    return Correlation(lambda _: root, lambda _: {})
+    return matrix
 
 
 def _common_correlation(builder: SystemBuilder, name: str, guess: Floats) -> Correlation:
