@@ -101,25 +101,14 @@ def assemble(
     """Write each triangle's model into the builder's network, with correlated shocks."""
     alignment = align(triangles)
     shocks = correlate_lines(builder, alignment, between)
-    several, lines = len(triangles) > 1, []
+    lines = []
     for k, (name, triangle, model) in enumerate(
         zip(alignment.names, triangles, models, strict=True)
     ):
-        place = np.ix_(alignment.rows[k], alignment.columns[k])
-        prefix = f"{name}." if several else ""
-        with named_refusals(name if several else ""):
-            factors = _prepared_factors(triangle, model)
-            line = LineBuilder(
-                builder,
-                prefix,
-                factors,
-                _start_values(factors, model, builder, prefix),
-                alignment.timeline.diagonals[place],
-                shocks.noise[k][place],
-                shocks.calendar_shocks[k],
-                partial(shocks.related_shocks, builder, k, alignment.rows[k]),
-            )
-            lines.append(_assemble_line(line, model))
+        with named_refusals(name if len(triangles) > 1 else ""):
+            factors = prepared_factors(triangle, model)
+            line, deviations = open_line(builder, alignment, shocks, k, factors, model)
+            lines.append(close_line(line, model, deviations))
     # A line's own parameters come first, and then those between lines.
     builder.parameters.sort(
         key=lambda p: not p.name.startswith(tuple(x.builder.prefix for x in lines))
@@ -128,9 +117,13 @@ def assemble(
     return AssembledModel(builder, alignment, shocks, tuple(lines))
 
 
-def _prepared_factors(triangle: Triangle, model: Model) -> LogFactors:
-    offsets = (component.offsets(triangle) for component in model.components)
-    factors = log_factors(triangle, next((x for x in offsets if x is not None), None))
+def prepared_factors(
+    triangle: Triangle, model: Model, factors: LogFactors | None = None
+) -> LogFactors:
+    """The triangle's log factors, or those given, as the model's components restate them."""
+    if factors is None:
+        offsets = (component.offsets(triangle) for component in model.components)
+        factors = log_factors(triangle, next((x for x in offsets if x is not None), None))
     for component in model.components:
         factors = component.prepare(factors)
     return factors
@@ -143,15 +136,39 @@ def _start_values(
     return find_start_values(factors, walks, moments_only=builder.method == "moments")
 
 
-def _assemble_line(line: LineBuilder, model: Model) -> BuiltLine:
-    """δ_ij = s_ij (μ_j + σ_j w_i (noise + standardised effects) + unscaled effects)."""
-    network, factors = line.network, line.factors
+def open_line(
+    builder: SystemBuilder,
+    alignment: Alignment,
+    shocks: CorrelatedShocks,
+    k: int,
+    factors: LogFactors,
+    model: Model,
+) -> tuple[LineBuilder, Deviations]:
+    """Line k with its σ_j, its μ_j and its components' equations."""
+    place = np.ix_(alignment.rows[k], alignment.columns[k])
+    prefix = f"{alignment.names[k]}." if len(alignment.names) > 1 else ""
+    line = LineBuilder(
+        builder,
+        prefix,
+        factors,
+        _start_values(factors, model, builder, prefix),
+        alignment.timeline.diagonals[place],
+        shocks.noise[k][place],
+        shocks.calendar_shocks[k],
+        partial(shocks.related_shocks, builder, k, alignment.rows[k]),
+    )
     deviations = declare_deviations(line, model.variance)
-    line.varies = varies = deviations.varies
-    unscaled, line.deviations = line.unscaled, deviations.of_effects
-    line.means = means = _attach_means(line, unscaled)
+    line.varies, line.deviations = deviations.varies, deviations.of_effects
+    line.means = _attach_means(line, line.unscaled)
     for component in model.components:
         component.attach(line)
+    return line, deviations
+
+
+def close_line(line: LineBuilder, model: Model, deviations: Deviations) -> BuiltLine:
+    """δ_ij = s_ij (μ_j + σ_j w_i (noise + standardised effects) + unscaled effects)."""
+    network, factors = line.network, line.factors
+    varies, unscaled, means = line.varies, line.unscaled, line.means
     terms: list[tuple[Ints, ParameterFunction]] = [(line.standardised, deviations.of_effects)]
     if deviations.floors is None:
         network.link(line.standardised, line.noise)
@@ -161,6 +178,8 @@ def _assemble_line(line: LineBuilder, model: Model) -> BuiltLine:
         sigma = network.weights(getter, varies.size)
         if line.weights is not None:
             nodes = network.scaled(nodes, network.constants(line.weights))
+        if line.cell_weights is not None:
+            nodes = network.scaled(nodes, line.cell_weights)
         network.link(unscaled[:, varies], nodes[:, varies], sigma[varies])
     network.link(
         line.cells, unscaled, ONE if factors.scale is None else network.constants(factors.scale)

@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 
 from ssreserve.errors import ReservingError, require_choice, require_count
-from ssreserve.models.assembly import assemble
+from ssreserve.models.assembly import AssembledModel, assemble
 from ssreserve.models.building.builder import SystemBuilder
 from ssreserve.models.building.line_correlation import STRUCTURES, LineCorrelationSpec
 from ssreserve.models.fitted import FittedModel
-from ssreserve.models.posterior import integrate_line, join_lines
+from ssreserve.models.posterior import PosteriorSample, integrate_line, join_lines
 from ssreserve.models.specification import METHODS, Model, Stacked
 from ssreserve.reserves.alignment import align, named_refusals, twins
 from ssreserve.statespace.estimation.likelihood import Objective
 from ssreserve.statespace.estimation.mle import Estimate, evaluate, maximise
+from ssreserve.statespace.network import CompiledSystem
 from ssreserve.statespace.parameters import ParameterSpace
 from ssreserve.triangle.core import Triangle
 
@@ -28,7 +29,7 @@ def solve(
     seed: int = 0,
 ) -> FittedModel:
     """Build the state-space system of these triangles, and estimate its hyperparameters."""
-    method = _checked_method(specification, method)
+    method = checked_method(specification.name, specification.default_method, method)
     require_count("`seed`", seed, 0)
     builder = SystemBuilder(method, dict(fixed or {}), dict(priors or {}))
     alone: list[FittedModel] = []
@@ -47,7 +48,17 @@ def solve(
             *structures, specification.first_column, [x.innovations(0) for x in alone]
         )
     assembly = assemble(builder, triangles, models, between)
-    compiled = assembly.compile()
+    return FittedModel(specification, assembly, *estimate_system(assembly, seed, alone))
+
+
+def estimate_system(
+    assembly: AssembledModel,
+    seed: int,
+    alone: Sequence[FittedModel] = (),
+    most_points: int | None = None,
+) -> tuple[CompiledSystem, Estimate, PosteriorSample | None]:
+    """By the builder's method. `alone` has each line's own fit, if those are to be kept."""
+    builder, method, compiled = assembly.builder, assembly.builder.method, assembly.compile()
     space, observations = ParameterSpace(builder.parameters), assembly.observations(compiled)
     objective = Objective(compiled, space, observations, diffuse=method in ("reml", "bayes"))
     posterior = None
@@ -59,17 +70,17 @@ def solve(
         lines = [one.posterior for one in alone if one.posterior]
         estimate, posterior = join_lines(builder, objective, assembly.alignment.names, lines, seed)
     else:
-        estimate, posterior = integrate_line(builder, objective, seed)
-    return FittedModel(specification, assembly, compiled, estimate, posterior)
+        estimate, posterior = integrate_line(builder, objective, seed, most_points)
+    return compiled, estimate, posterior
 
 
-def _checked_method(specification: Model | Stacked, method: str | None) -> str:
-    method = specification.default_method if method is None else method
+def checked_method(model: str, default: str, method: str | None) -> str:
+    method = default if method is None else method
     require_choice("method", method, METHODS)
-    if specification.default_method == "bayes" and method in ("ml", "moments"):
+    if default == "bayes" and method in ("ml", "moments"):
         raise ReservingError(
             "bad_option",
-            f"The {specification.name} model rests on priors, and has no fit by {method}.",
+            f"The {model} model rests on priors, and has no fit by {method}.",
             'Use `method="bayes"` or reml, or a model such as `model="development"`.',
         )
     return method

@@ -46,6 +46,11 @@ class FittedModel:
 
     def forecast(self, judgement: Judgement | None = None) -> Forecast | PortfolioForecast:
         """The forecast from end to end, as fitted or under a stress."""
+        return self._result(*self._projected(judgement), judged=judgement is not None)
+
+    def _projected(
+        self, judgement: Judgement | None
+    ) -> tuple[list[Projection], Dependence, list[Note]]:
         if refusal := warnings.refusal_to_forecast(self.estimate, self.method):
             raise refusal
         predictive = self.predictive  # 1, 2. The filter, then model error.
@@ -54,8 +59,7 @@ class FittedModel:
             amounts, notes = self._amounts_as_fitted, list[Note]()
         else:
             amounts, notes = judgement(adjustment)
-        projections, dependence = to_projections(predictive, amounts)  # 5. The result.
-        return self._result(projections, dependence, notes, judged=judgement is not None)
+        return *to_projections(predictive, amounts), notes  # 5. The average over the members.
 
     @cached_property
     def predictive(self) -> Predictive:
@@ -116,17 +120,7 @@ class FittedModel:
         judged: bool,
     ) -> Forecast | PortfolioForecast:
         """If the user has `judged` the errors, a mean far out in its tail is not refused."""
-        estimate, notes = self.estimate, (*self.shared_notes, *notes)
-        details = {
-            "method": self.method,
-            "status": estimate.status,
-            "loglik": estimate.loglik,
-            "aic": self.criteria[0],
-            "bic": self.criteria[1],
-            "params": dict(estimate.params),
-        }
-        if self.posterior is not None:
-            details["effective_sample_size"] = self.posterior.effective_size
+        notes, details = (*self.shared_notes, *notes), self._details()
         if isinstance(self.specification, Model):
             return self._line_forecast(0, projections[0], notes, details, judged)
         # Each line's figures rest on the joint fit, so they share its warnings.
@@ -139,6 +133,19 @@ class FittedModel:
         details["calendar_correlation"] = self.specification.calendar_correlation
         return PortfolioForecast(self.specification.name, lines, dependence, notes, details)
 
+    def _details(self) -> dict[str, Any]:
+        details = {
+            "method": self.method,
+            "status": self.estimate.status,
+            "loglik": self.estimate.loglik,
+            "aic": self.criteria[0],
+            "bic": self.criteria[1],
+            "params": dict(self.estimate.params),
+        }
+        if self.posterior is not None:
+            details["effective_sample_size"] = self.posterior.effective_size
+        return details
+
     def _line_forecast(
         self,
         k: int,
@@ -146,6 +153,7 @@ class FittedModel:
         shared: Sequence[Note],
         details: dict[str, Any],
         judged: bool,
+        model: str | None = None,
     ) -> Forecast:
         line, tail, increments = self.assembly.lines[k], self.tails[k], projection.increments
         bounded = self.predictive.bounded[self.predictive.future.rows[k]]
@@ -160,7 +168,7 @@ class FittedModel:
             notes += tail.notes
             if total > 0:
                 notes.append(assumption(f"The tail is {share:.1%} of the reserve."))
-        return Forecast(line.model.name, line.triangle, projection, notes, details)
+        return Forecast(model or line.model.name, line.triangle, projection, notes, details)
 
     @property
     def method(self) -> str:

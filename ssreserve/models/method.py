@@ -4,11 +4,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from ssreserve.errors import is_number, require_choice, require_number
+from ssreserve.errors import ReservingError, is_number, require_choice, require_number
+from ssreserve.method import BookFit, SeparateFits
+from ssreserve.models.book import JointFit, auto_book, solve_book
 from ssreserve.models.components.inflation import Inflation
 from ssreserve.models.estimation import solve
 from ssreserve.models.results import StackedFit, StateSpaceFit
-from ssreserve.models.specification import METHODS, Model, Stacked
+from ssreserve.models.specification import METHODS, Model, Stacked, added_to_auto
+from ssreserve.reserves.book import Book
+from ssreserve.reserves.forecast import Forecast
 from ssreserve.triangle.core import Triangle
 
 _ESTIMATION = ("method", "fixed", "priors", "seed")
@@ -58,6 +62,19 @@ class StateSpace:
         return StackedFit(
             solve(self._stacked, triangles, self.method, self.fixed, self.priors, self.seed)
         )
+
+    def fit_book(self, book: Book) -> BookFit[Forecast]:
+        """`auto` fits paid and incurred together. The paper's models fit each alone."""
+        if isinstance(self.model, Stacked):
+            raise ReservingError(
+                "bad_option",
+                "`Stacked` adds up lines of business, and a book's two triangles are not lines.",
+                'Use `model="auto"`.',
+            )
+        if added_to_auto(self.model) is None:
+            return SeparateFits(book, self.fit)
+        model = auto_book(self.model)
+        return JointFit(solve_book(model, book, self.method, self.fixed, self.priors, self.seed))
 
     def option_names(self) -> set[str]:
         """The options of the estimation, of the model, and of each of its components."""

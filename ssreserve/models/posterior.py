@@ -90,11 +90,14 @@ def _point_count(objective: Objective) -> int:
 
 
 def integrate_line(
-    builder: SystemBuilder, objective: Objective, seed: int
+    builder: SystemBuilder, objective: Objective, seed: int, most_points: int | None = None
 ) -> tuple[Estimate, PosteriorSample]:
-    """The estimate is at the posterior mean of the coordinates."""
-    space = objective.space
-    posterior = integrate(objective, *_priors(builder, space), _point_count(objective), seed)
+    """The estimate is at the posterior mean of the coordinates.
+
+    A sample that adapting takes beyond `most_points` is thinned to that many, of equal weight.
+    """
+    space, count = objective.space, min(_point_count(objective), most_points or _MOST_POINTS)
+    posterior = integrate(objective, *_priors(builder, space), count, seed)
     notes = []
     if not posterior.is_sound:
         notes.append(
@@ -106,7 +109,18 @@ def integrate_line(
         )
     values = space.named(space.to_values(posterior.points))
     sample = PosteriorSample(values, posterior.weights, posterior.effective_size, tuple(notes))
-    return evaluate(objective, space.to_values(sample.average(posterior.points))), sample
+    estimate = evaluate(objective, space.to_values(sample.average(posterior.points)))
+    if most_points is not None and sample.weights.size > most_points:
+        # Spread evenly along the coordinate that is most in doubt.
+        widest = np.diag(sample.spread(posterior.points)).argmax()
+        chosen = sample.representatives(most_points, posterior.points[:, widest])
+        sample = PosteriorSample(
+            {name: value[chosen] for name, value in values.items()},
+            np.full(most_points, 1 / most_points),
+            min(posterior.effective_size, most_points),
+            sample.notes,
+        )
+    return estimate, sample
 
 
 def join_lines(

@@ -134,14 +134,21 @@ class Model(LogTailOptions):
     @property
     def name(self) -> str:
         words = [component.name for component in self.components]
-        if self.variance == "shrunk" and set(_AUTO) <= set(self.components):
-            words = ["auto", *(c.name for c in self.components if c not in _AUTO)]
+        if (added := added_to_auto(self)) is not None:
+            words = ["auto", *(component.name for component in added)]
         return "+".join(words) or ("basic" if self.variance == "free" else "none")
 
     @property
     def default_method(self) -> str:
         law = "bayes" if self.variance == "shrunk" else "ml"
         return max([law, *(c.default_method for c in self.components)], key=METHODS.index)
+
+
+def added_to_auto(model: Model) -> list[Component] | None:
+    """The components that a model has beyond `auto`'s; None if it is not built on `auto`."""
+    if model.variance != "shrunk" or not set(_AUTO) <= set(model.components):
+        return None
+    return [component for component in model.components if component not in _AUTO]
 
 
 def named_model(name: str) -> Model:

@@ -139,12 +139,14 @@ def offset_notes(line: LineBuilder, projection: Projection) -> list[Note]:
     if not line.factors.offsets.any():
         return []
     empty = (triangle.latest <= 0) & (line.factors.base > 0) & cells_ahead(triangle).any(axis=1)
-    if empty.any():
+    if empty.any() and line.factors.of_book is None:
         names = name_origins(triangle, empty)
         notes.append(
             warning(f"Origin {names} has no positive latest value, and is projected from exposure.")
         )
-    notes += _credibility_notes(line, projection.increments[:, : len(triangle.ages)].sum(axis=1))
+    if line.factors.of_book is None:  # a book's reserve is meant to leave the chain ladder's
+        reserves = projection.increments[:, : len(triangle.ages)].sum(axis=1)
+        notes += _credibility_notes(line, reserves)
     variance = projection.process_covariance.sum() + projection.estimation_covariance.sum()
     if np.sqrt(variance) > np.nanmax(np.abs(triangle.cumulative), axis=1).sum():
         notes.append(

@@ -10,7 +10,7 @@ import numpy as np
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError, require_choice
 
-Domain = Literal["real", "positive", "deviation", "correlation"]
+Domain = Literal["real", "positive", "deviation", "correlation", "share"]
 Values = Mapping[str, Floats]
 
 LARGEST_DEVIATION = 1e3
@@ -39,6 +39,13 @@ _TRANSFORMS = {
     "correlation": _Transform(
         np.tanh, np.arctanh, (-0.999999, 0.999999), lambda v: abs(v) < 1, "between −1 and 1"
     ),
+    "share": _Transform(
+        lambda x: (1 + np.tanh(x / 2)) / 2,
+        lambda v: np.log(v / (1 - v)),
+        (1e-6, 1 - 1e-6),
+        lambda v: 0 <= v <= 1,
+        "from 0 to 1",
+    ),
 }
 
 
@@ -52,8 +59,9 @@ class Parameter:
         Its key among the values that the system is built from.
     start : float
         Where the search begins.
-    domain : {"real", "positive", "deviation", "correlation"}, default "real"
-        A "deviation" is a standard deviation, or a ratio of two, that may be exactly 0.
+    domain : {"real", "positive", "deviation", "correlation", "share"}, default "real"
+        A "deviation" is a standard deviation, or a ratio of two, that may be exactly 0. A "share"
+        lies from 0 to 1, and is searched for on the scale of its log odds.
     fixed : bool, default False
         Keep it at `start`.
     lower, upper : float, optional
@@ -90,7 +98,7 @@ class Parameter:
                 f"{self.name} is {start}, outside its bounds of {self.lower} and {self.upper}.",
                 "Start it between them.",
             )
-        if not self.scale > 0 or (self.domain == "correlation" and self.scale != 1):
+        if not self.scale > 0 or (self.domain in ("correlation", "share") and self.scale != 1):
             raise ReservingError(
                 "bad_option",
                 f"The scale of {self.name} is {self.scale}.",

@@ -6,6 +6,7 @@ and s_ij and w_i are known.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -16,7 +17,8 @@ from ssreserve.errors import ReservingError
 from ssreserve.models.building.log_factors import LogFactors
 from ssreserve.models.building.start_values import StartValues
 from ssreserve.notes import Note, assumption, join_names
-from ssreserve.statespace.network import Network
+from ssreserve.reserves.book import Book
+from ssreserve.statespace.network import ONE, Network
 from ssreserve.statespace.parameters import Domain, Parameter, Values
 
 ParameterFunction = Callable[[Values], Floats]
@@ -25,7 +27,7 @@ ParameterFunction = Callable[[Values], Floats]
 class Prior(NamedTuple):
     """Normal about `centre`: on the log scale for a size, on Fisher's for a correlation.
 
-    A `spread` of 0 holds the parameter at the centre.
+    For a share it is on the log odds. A `spread` of 0 holds the parameter at the centre.
     """
 
     centre: float
@@ -40,6 +42,7 @@ class SystemBuilder:
     fixed: Mapping[str, float]
     priors: Mapping[str, Any] = field(default_factory=dict)  # in place of the components' own
     initial: Mapping[str, float] = field(default_factory=dict)  # starts given outright
+    defaults: Mapping[str, Prior] = field(default_factory=dict)  # a specification's own priors
     network: Network = field(default_factory=Network)
     parameters: list[Parameter] = field(default_factory=list)
     starts: dict[str, list[float]] = field(default_factory=dict)
@@ -82,6 +85,7 @@ class SystemBuilder:
         `lower` and `scale` are as for `Parameter`.
         """
         given, bayes = self.given(name), self.method == "bayes"
+        prior = self.defaults.get(name, self.defaults.get(bare_name(name), prior))
         centre, spread = self.priors.get(name, self.priors.get(bare_name(name), prior))
         if bayes and domain == "deviation" and given != 0:
             domain, starts = "positive", ()
@@ -218,6 +222,8 @@ class LineBuilder:
         self.deviations: ParameterFunction  # σ_j, and
         self.means: Ints  # each μ_j's coefficient or −1, are set before components attach
         self.weights: Floats | None = None  # w_i, shaped (origins, 1)
+        self.cell_weights: Ints | None = None  # a grid of the network's weights, times w_i
+        self.mean_priors: dict[int, int] = {}  # by column, the variable whose law is μ_j's prior
         self.origin_effects: Ints | None = None
         self.notes = list(self.factors.notes)
         self.effects: dict[str, Ints] = {}  # each component's part of u_ij, or −1 for none
@@ -273,3 +279,70 @@ class LineBuilder:
     def from_column(self, first: int) -> Mask:
         """The cells in column `first` and after."""
         return np.indices(self.times.shape)[1] >= first
+
+
+class BookBuilder:
+    """A book's two lines, for the components that see both.
+
+    Its grids are on the origins and ages that both triangles have. Step j leads from the j-th of
+    those ages to the next, so a grid of steps has one column fewer.
+
+    Attributes
+    ----------
+    lines : pair of LineBuilder
+        Paid, then incurred, after their own components have attached.
+    rows, columns : pair of arrays
+        Where the common origins and ages lie in each line.
+    times : grid
+        Each cell's diagonal.
+    amounts : array, shaped (2, origins, ages)
+        Each side's amounts plus their offset; NaN where unobserved or not positive.
+    gaps : grid
+        x_ij = ln(incurred / paid) of those amounts.
+    """
+
+    def __init__(self, book: Book, builder: SystemBuilder, lines: Sequence[LineBuilder]) -> None:
+        self.book, self.builder, self.network, self.lines = book, builder, builder.network, lines
+        self.rows, self.columns = (
+            np.intersect1d(paid, incurred, return_indices=True)[1:]
+            for paid, incurred in (book.alignment.rows, book.alignment.columns)
+        )
+        self.times = self.common(0, lines[0].times)
+        amounts = np.array(
+            [
+                self.common(k, line.triangle.cumulative + line.factors.offsets[:, None])
+                for k, line in enumerate(lines)
+            ]
+        )
+        self.amounts = np.where(amounts > 0, amounts, np.nan)
+        self.gaps = np.log(self.amounts[1]) - np.log(self.amounts[0])
+
+    def common(self, k: int, grid: Any) -> Any:
+        """The common cells of one of line k's grids."""
+        return grid[np.ix_(self.rows[k], self.columns[k])]
+
+    @cached_property
+    def opening_gaps(self) -> Ints:
+        """A node for the gap with which each step opens; it is 0 before an origin's first."""
+        network, known = self.network, ~np.isnan(self.gaps)
+        # Known gaps are data. Only those after them need a place in the state.
+        projected = (np.cumsum(known, axis=1) > 0) & ~known
+        opening, closing = network.variables([self.times[:, 1:]] * 2)
+        origins, ages = self.lines[0].triangle.origins, self.lines[0].triangle.ages
+        self.builder.label(
+            closing, lambda i, j: f"gap[{origins[self.rows[0][i]]}, {ages[self.columns[0][j + 1]]}]"
+        )
+        seen, ahead = known[:, :-1], projected[:, 1:]
+        network.link(opening[seen], ONE, network.constants(self.gaps[:, :-1][seen]))
+        network.link(opening[:, 1:][ahead[:, :-1]], closing[:, :-1][ahead[:, :-1]])
+        network.link(closing[ahead], opening[ahead])
+        for k, sign in enumerate((-1.0, 1.0)):
+            moves = np.diff(np.log(self.amounts[k]), axis=1)
+            given, wanted = ahead & ~np.isnan(moves), ahead & np.isnan(moves)
+            network.link(closing[given], ONE, network.constants(sign * moves[given]))
+            # A side with ages of its own has several factors in one step.
+            own = np.arange(self.columns[k][0] + 1, self.columns[k][-1] + 1)
+            steps = np.searchsorted(self.columns[k], own) - 1
+            cells, chosen = self.lines[k].cells[np.ix_(self.rows[k], own)], wanted[:, steps]
+            network.link(closing[:, steps][chosen], cells[chosen], network.constants(sign))
+        return opening

@@ -41,6 +41,7 @@ class LogFactors:
     offsets: Floats  # κ_i, added to each amount of an origin
     notes: tuple[Note, ...] = ()
     scale: Floats | None = None  # known multipliers s_ij, which `delta` has been divided by
+    of_book: Volumes | None = None  # the origins' sizes, where both sides of a book judge them
 
     @cached_property
     def seen(self) -> Mask:
@@ -99,7 +100,7 @@ class LogFactors:
 
     @cached_property
     def volumes(self) -> Volumes:
-        return find_volumes(self.triangle)
+        return self.of_book or find_volumes(self.triangle)
 
     @cached_property
     def typical(self) -> Floats:
@@ -116,8 +117,8 @@ class LogFactors:
     def base(self) -> Floats:
         """What each origin grows from; 0 for one that cannot be projected."""
         latest = self.triangle.latest
-        by_exposure = self.offsets.any() and self.volumes.from_exposure
-        return np.where((latest > 0) | by_exposure, np.maximum(latest + self.offsets, 0.0), 0.0)
+        sized = self.offsets.any() and (self.volumes.from_exposure or self.of_book is not None)
+        return np.where((latest > 0) | sized, np.maximum(latest + self.offsets, 0.0), 0.0)
 
     @cached_property
     def real_shares(self) -> Floats:
@@ -137,7 +138,9 @@ class LogFactors:
         )
 
 
-def log_factors(triangle: Triangle, offsets: Floats | None = None) -> LogFactors:
+def log_factors(
+    triangle: Triangle, offsets: Floats | None = None, of_book: Volumes | None = None
+) -> LogFactors:
     steps = find_steps(triangle.data)
     offsets = np.zeros(len(triangle.origins)) if offsets is None else offsets
     before, after = steps.before + offsets[steps.origin], steps.after + offsets[steps.origin]
@@ -174,7 +177,7 @@ def log_factors(triangle: Triangle, offsets: Floats | None = None) -> LogFactors
         names = name_steps(triangle.data, steps, kept)
         notes.append(assumption(f"The ratio of {names} crosses a gap, and counts as a sum of δ's."))
     kept_spans = tuple(span for span, k in zip(spans, across, strict=True) if kept[k])
-    factors = LogFactors(triangle, frozen(delta), kept_spans, estimable, offsets)
+    factors = LogFactors(triangle, frozen(delta), kept_spans, estimable, offsets, of_book=of_book)
     return replace(factors, notes=(*notes, *_require_enough(factors)))
 
 

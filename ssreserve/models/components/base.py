@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from ssreserve.arrays import Floats
-from ssreserve.models.building.builder import LineBuilder
+from ssreserve.models.building.builder import BookBuilder, LineBuilder
 from ssreserve.models.building.log_factors import LogFactors
+from ssreserve.reserves.book import Book
 from ssreserve.triangle.core import Triangle
 
 
@@ -43,3 +44,18 @@ class PriorComponent(Component):
     """One that rests on priors, or on figures taken from the data: it has no ML or moment fit."""
 
     default_method = "bayes"
+
+
+@dataclass(frozen=True)
+class BookComponent(ABC):
+    """An effect that sees both of a book's triangles. It attaches after each side's own."""
+
+    name: ClassVar[str]
+
+    def factors(self, book: Book) -> list[LogFactors] | None:
+        """Each side's log factors, if they are not those of its triangle alone."""
+        return None
+
+    @abstractmethod
+    def attach(self, book: BookBuilder) -> None:
+        """Declare hyperparameters, and add equations to the two lines."""
