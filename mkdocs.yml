@@ -40,7 +40,7 @@ nav:
       - review.md
       - choosing.md
       - limits.md
-  - Data: [reading.md, triangle.md]
+  - Data: [reading.md, triangle.md, books.md]
   - Forecasting: [forecasts.md, auto.md, models.md, lines.md, batch.md]
   - Chain ladder: [mack.md, odp.md, braun.md, taylor.md]
   - Applying judgement: [tails.md, inflation.md, stress.md]

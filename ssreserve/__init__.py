@@ -19,6 +19,7 @@ from ssreserve.chainladder.odp.model import ODP
 from ssreserve.display.summary import Summary
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import fit
+from ssreserve.io.book_reader import read_book
 from ssreserve.io.curve import read_curve
 from ssreserve.io.examples import load_example
 from ssreserve.io.reader import read_triangle
@@ -76,6 +77,7 @@ __all__ = [
     "load_example",
     "one_year",
     "plots",
+    "read_book",
     "read_curve",
     "read_triangle",
     "roll_forward",

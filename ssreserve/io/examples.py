@@ -8,6 +8,7 @@ import pandas as pd
 
 from ssreserve.errors import require_choice
 from ssreserve.notes import assumption
+from ssreserve.reserves.book import SIDES, Book
 from ssreserve.triangle.core import Triangle, from_data
 from ssreserve.triangle.measure import Measure
 
@@ -33,7 +34,8 @@ PORTFOLIOS = {
     "braun": ("braun-general-liability", "braun-auto-liability"),
     "three-classes": ("class-1", "class-2", "class-3"),
 }
-EXAMPLES = (*SOURCES, *PORTFOLIOS)
+BOOKS = {"quarg-mack": "Quarg and Mack (2004), a fire portfolio"}
+EXAMPLES = (*SOURCES, *PORTFOLIOS, *BOOKS)
 
 _OneLine = Literal[
     "afg",
@@ -52,9 +54,11 @@ def load_example(name: _OneLine) -> Triangle: ...
 @overload
 def load_example(name: Literal["braun", "three-classes"]) -> tuple[Triangle, ...]: ...
 @overload
-def load_example(name: str) -> Triangle | tuple[Triangle, ...]: ...
-def load_example(name: str) -> Triangle | tuple[Triangle, ...]:
-    """Load a published triangle, or a tuple of related lines.
+def load_example(name: Literal["quarg-mack"]) -> Book: ...
+@overload
+def load_example(name: str) -> Triangle | Book | tuple[Triangle, ...]: ...
+def load_example(name: str) -> Triangle | Book | tuple[Triangle, ...]:
+    """Load a published triangle, a tuple of related lines, or a book.
 
     Parameters
     ----------
@@ -62,10 +66,11 @@ def load_example(name: str) -> Triangle | tuple[Triangle, ...]:
         One triangle: "afg" (the incurred claims also known as RAA), "taylor-ashe", "mortgage",
         "braun-general-liability", "braun-auto-liability", "class-1", "class-2" or "class-3".
         Several: "braun" for Braun's two, or "three-classes" for the classes, in those orders.
+        A book of paid and incurred claims: "quarg-mack".
 
     Returns
     -------
-    Triangle or tuple of Triangle
+    Triangle, tuple of Triangle, or Book
         Each names its source among its `assumptions`.
 
     Examples
@@ -75,17 +80,20 @@ def load_example(name: str) -> Triangle | tuple[Triangle, ...]:
     >>> incurred.shape, incurred.measure
     ((10, 10), 'incurred')
     """
+    if isinstance(name, str) and name in BOOKS:
+        paid, incurred = (_load(f"{name}-{side}", BOOKS[name]) for side in SIDES)
+        return Book(paid, incurred, name=name)
     lines = example_lines(name)
     return lines if name in PORTFOLIOS else lines[0]
 
 
 def example_lines(name: str) -> tuple[Triangle, ...]:
     require_choice("example", name, EXAMPLES)
-    return tuple(_load(line) for line in PORTFOLIOS.get(name, (name,)))
+    return tuple(_load(line, SOURCES[line]) for line in PORTFOLIOS.get(name, (name,)))
 
 
-def _load(name: str) -> Triangle:
+def _load(name: str, source: str) -> Triangle:
     with (files("ssreserve.io") / "data" / f"{name}.csv").open("rb") as file:
         data = Triangle(pd.read_csv(file, index_col=0), name=name, measure=_MEASURES.get(name)).data
-    credit = assumption(f"The data are from {SOURCES[name]}.")
+    credit = assumption(f"The data are from {source}.")
     return from_data(replace(data, notes=(credit, *data.notes)))

@@ -79,7 +79,7 @@ class ReadOptions(Options):
         object.__setattr__(self, "where", _where_as_text(self.where))
         for name in _LABELS:
             if (label := getattr(self, name)) is not None:
-                object.__setattr__(self, name, _one_name(name, label))
+                object.__setattr__(self, name, one_name(name, label))
 
     @property
     def are_increments(self) -> bool:
@@ -130,7 +130,7 @@ class ReadOptions(Options):
                 )
 
 
-def _one_name(keyword: str, given: object) -> str:
+def one_name(keyword: str, given: object) -> str:
     if isinstance(given, Iterable) and not isinstance(given, str):
         raise ReservingError(
             "bad_option",

@@ -1,16 +1,26 @@
 """`read_triangle`."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 from ssreserve.errors import ReservingError
-from ssreserve.io.formats.detect import source_name
+from ssreserve.io.book_reader import (
+    Names,
+    book_in,
+    chainladder_measures,
+    holds_book,
+    is_pair,
+    read_book,
+)
 from ssreserve.io.from_chainladder import chainladder_data, is_chainladder
 from ssreserve.io.interpret.build import build_triangle, finished
-from ssreserve.io.locate.find_table import load_table
+from ssreserve.io.locate.find_table import found_tables
 from ssreserve.io.options import ReadOptions
+from ssreserve.reserves.book import Book
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.measure import Measure
+
+_Read = TypeVar("_Read")
 
 
 def read_triangle(
@@ -106,14 +116,38 @@ def read_triangle(
     """
     keywords = dict(locals())
     del keywords["source"]
-    options = ReadOptions(**keywords)
-    try:
-        if is_chainladder(source):
+    return _read(source, ReadOptions(**keywords), _refuse_book)
+
+
+def read_claims(source: Any, names: Names, options: ReadOptions) -> Triangle | Book:
+    """A book if its measures are named, or if the source is refused as a triangle for being one."""
+    if names:
+        return read_book(source, **{str(m): x for m, x in names.items()}, **options.to_mapping())
+    return _read(source, options, lambda _, book: book())
+
+
+def _read(
+    source: Any,
+    options: ReadOptions,
+    if_book: Callable[[ReservingError, Callable[[], Book]], _Read],
+) -> Triangle | _Read:
+    if is_chainladder(source):
+        try:
             return finished(chainladder_data(source, options), options)
-        return build_triangle(load_table(source, options), options, source_name(source))
-    except MemoryError:
-        raise ReservingError(
-            "too_large",
-            "There is not enough memory to read this.",
-            "Remove the columns that the triangle does not need, or sum the rows by month first.",
-        ) from None
+        except ReservingError as refusal:
+            unchosen = options.value is None and not options.stated_measure
+            if refusal.reason == "ambiguous" and unchosen and is_pair(chainladder_measures(source)):
+                return if_book(refusal, lambda: read_book(source, **options.to_mapping()))
+            raise
+    with found_tables(source, options) as tables:
+        try:
+            return build_triangle(tables.chosen(), options, tables.name)
+        except ReservingError as refusal:
+            if refusal.reason == "ambiguous" and holds_book(tables):
+                return if_book(refusal, lambda: book_in(tables, {}))
+            raise
+
+
+def _refuse_book(refusal: ReservingError, book: Callable[[], Book]) -> Triangle:
+    remedy = f"{refusal.remedy} To read paid and incurred claims together, use read_book."
+    raise ReservingError(refusal.reason, refusal.problem, remedy) from None

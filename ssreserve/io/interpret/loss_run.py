@@ -72,12 +72,15 @@ def claim_codes(records: Records) -> Ints | None:
 
 def loss_run_grid(records: Records, claims: Ints | None, options: ReadOptions) -> Grid:
     """The sum of the claims' totals at each evaluation."""
+    measure = options.stated_measure or measure_named(reversed(records.heading.splitlines()))
+    beside_paid = measure == "case" and records.table.in_book
+    if beside_paid:  # a closed claim's reserve is often left blank
+        records = replace(records, amounts=np.nan_to_num(records.amounts))
     grid = long_grid(records, replace(options, incremental=True, cumulative=False), is_listing=True)
     notes = [
         assumption("Each row is one claim's total to date, and they are summed at each date."),
         *repeated_rows(records),
     ]
-    measure = options.stated_measure or measure_named(reversed(records.heading.splitlines()))
     cells = grid.cells[:, : len(records.development.labels)]
     if claims is None:
         notes.append(assumption("No column identifies claims, so each date must list them all."))
@@ -92,6 +95,9 @@ def loss_run_grid(records: Records, claims: Ints | None, options: ReadOptions) -
                     "last total, which is carried forward."
                 )
             )
+    elif beside_paid:  # and nor has an origin, once none of its claims is listed
+        gone = _absent_totals(replace(records, amounts=np.ones(len(claims))), claims) > 0
+        cells = np.where(gone, np.nan_to_num(cells), cells)
     labels = records.development.labels
     return replace(grid, cells=cells, columns=labels, notes=(*grid.notes, *notes))
 

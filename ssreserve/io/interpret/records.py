@@ -105,6 +105,8 @@ def _records(table: Table, roles: Roles, options: ReadOptions) -> Records:
                 f"Row {table.rows[axis.first_row(blank)]} has an amount but no {axis.name!r}.",
                 "Fill it in, or remove the row.",
             )
+    if table.in_book and options.are_increments:
+        amounts = np.nan_to_num(amounts)
     exposure = None
     if exposures:
         groups = summed_groups(table, options)

@@ -79,7 +79,8 @@ def listing_increments(
     notes += [
         note,
         assumption(
-            f"{used.sum():,} payments are summed into origins of one {grain_name(length)} and "
+            f"{used.sum():,} {'rows' if records.table.in_book else 'payments'} are summed into "
+            f"origins of one {grain_name(length)} and "
             f"development periods of one {grain_name(step)} (`grain`), counted back from {cutoff}. "
             "Ages are in months. No row means no payment."
         ),

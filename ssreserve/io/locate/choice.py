@@ -30,8 +30,8 @@ class Kind(IntEnum):
 
 def choose(kinds: dict[Block, Kind], options: ReadOptions) -> tuple[Block, list[Note]]:
     """The block to read, and a record of those left out."""
-    ranked = _ranked(kinds, options)
-    candidates = ranked if options.block is None else _picked(ranked, options.block)
+    ranked = ranked_blocks(kinds, options)
+    candidates = ranked if options.block is None else picked(ranked, options.block)
     best = [block for block in candidates if kinds[block] == kinds[candidates[0]]]
     if options.exposure and options.block is None:
         best = _with_column(best, options.exposure)
@@ -59,7 +59,7 @@ def choose(kinds: dict[Block, Kind], options: ReadOptions) -> tuple[Block, list[
     return chosen, notes
 
 
-def _ranked(kinds: dict[Block, Kind], options: ReadOptions) -> list[Block]:
+def ranked_blocks(kinds: dict[Block, Kind], options: ReadOptions) -> list[Block]:
     """The blocks that could be meant, likeliest first. Messages number them in this order."""
     ranked = sorted(kinds, key=lambda block: kinds[block])
     ranked = [block for block in ranked if kinds[block] != Kind.FACTORS] or ranked
@@ -88,7 +88,7 @@ def kind_of(block: Block) -> Kind:
     return Kind.LOSS_RATIOS if loss_ratios else Kind.AMOUNTS
 
 
-def _picked(blocks: list[Block], wanted: str) -> list[Block]:
+def picked(blocks: list[Block], wanted: str) -> list[Block]:
     """By number, by measure, or by words of the heading."""
     if wanted.isdecimal() and len(wanted) < 4:
         return [block for k, block in enumerate(blocks, start=1) if k == int(wanted)]

@@ -1,14 +1,15 @@
 """From a source to the one table in it that holds the triangle."""
 
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ssreserve.errors import ReservingError
-from ssreserve.io.formats.detect import opened_sheets
+from ssreserve.io.formats.detect import opened_sheets, source_name
 from ssreserve.io.formats.text import too_many_fields
 from ssreserve.io.locate.choice import Kind, choose, holds_loss_ratios, kind_of
 from ssreserve.io.locate.long import long_blocks
@@ -31,26 +32,58 @@ _PERCENTAGE = re.compile(r"(-?[0-9]{1,3}(?:[.,][0-9]+)?)\s?%")
 _AS_AT = re.compile(r"\b(?:as (?:at|of)|valuation date|data to)[ :].{4,30}", re.IGNORECASE)
 
 
+@dataclass(frozen=True)
+class Tables:
+    """The blocks of an open source. Each is made into a table when it is first asked for."""
+
+    name: str
+    sheets: list[Sheet]
+    kinds: dict[Block, Kind]
+    options: ReadOptions
+    _made: dict[Block, Table] = field(default_factory=dict)
+
+    def chosen(self) -> Table:
+        """The one that holds the triangle."""
+        block, notes = choose(self.kinds, self.options)
+        return self.table(block, notes)
+
+    def table(self, block: Block, notes: Sequence[Note] = ()) -> Table:
+        blocks, options = list(self.kinds), self.options
+        if block not in self._made:
+            table = with_labels_filled_down(_table(_without_hidden_premium(block, options)))
+            self._made[block] = replace(
+                _with_row_counts(table) if options.count else table,
+                title="\n".join([table.title, *_dated_footnotes(block, blocks)]),
+                holds_loss_ratios=holds_loss_ratios(block),
+                elsewhere=_sheets_for_premium(block, self.kinds, self.sheets, options),
+            )
+        notes = [*notes, *_origins_below(block, blocks), *_failed_cells(block)]
+        return self._made[block].noting(*block.sheet.notes, *notes, *block.notes)
+
+
+@contextmanager
+def found_tables(source: Any, options: ReadOptions) -> Iterator[Tables]:
+    try:
+        with opened_sheets(source, options) as sheets:
+            searched = sheets if options.sheet is None else sheets[:1]
+            if options.range:
+                blocks = _blocks_in_range(_cropped(searched, options.range), options)
+            else:
+                blocks = [block for sheet in searched for block in _blocks(sheet, options)]
+            if not blocks:
+                raise _nothing_found(searched)
+            yield Tables(source_name(source), sheets, {b: kind_of(b) for b in blocks}, options)
+    except MemoryError:
+        raise ReservingError(
+            "too_large",
+            "There is not enough memory to read this.",
+            "Remove the columns that the triangle does not need, or sum the rows by month first.",
+        ) from None
+
+
 def load_table(source: Any, options: ReadOptions) -> Table:
-    with opened_sheets(source, options) as sheets:
-        searched = sheets if options.sheet is None else sheets[:1]
-        if options.range:
-            blocks = _blocks_in_range(_cropped(searched, options.range), options)
-        else:
-            blocks = [block for sheet in searched for block in _blocks(sheet, options)]
-        if not blocks:
-            raise _nothing_found(searched)
-        kinds = {block: kind_of(block) for block in blocks}
-        block, notes = choose(kinds, options)
-        notes += [*_origins_below(block, blocks), *_failed_cells(block)]
-        table = with_labels_filled_down(_table(_without_hidden_premium(block, options)))
-        table = replace(
-            _with_row_counts(table) if options.count else table,
-            title="\n".join([table.title, *_dated_footnotes(block, blocks)]),
-            holds_loss_ratios=holds_loss_ratios(block),
-            elsewhere=_sheets_for_premium(block, kinds, sheets, options),
-        )
-        return table.noting(*block.sheet.notes, *notes, *block.notes)
+    with found_tables(source, options) as tables:
+        return tables.chosen()
 
 
 def _blocks(sheet: Sheet, options: ReadOptions) -> list[Block]:

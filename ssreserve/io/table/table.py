@@ -27,6 +27,7 @@ class Table:
     epoch: str = "1899-12-30"  # the date of day number 0
     holds_loss_ratios: bool = False
     elsewhere: tuple[tuple[Sheet, ...], ...] = ()  # where to look for its premium, nearest first
+    in_book: bool = False  # its rows serve several measures, so a blank increment is routine
 
     def take(self, rows: Ints, *notes: Note) -> "Table":
         """Some of the rows, such as one segment's."""
