@@ -51,6 +51,11 @@ class StateSpace:
     def name(self) -> str:
         return self.model.name
 
+    @property
+    def joins_sides(self) -> bool:
+        """Only `auto` and what is built on it fit a book's two sides together."""
+        return any(added_to_auto(model) is not None for model in self._stacked.models)
+
     def fit(self, triangle: Triangle) -> Any:
         if isinstance(self.model, Stacked):  # as asked for: a portfolio of one line
             return self.fit_lines([triangle])

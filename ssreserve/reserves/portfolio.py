@@ -211,8 +211,9 @@ class PortfolioForecast(BaseForecast):
         """Each line's own forecast. Its draws are its own too: `simulate` has the joint ones."""
         return MappingProxyType(dict(zip(self._alignment.names, self._lines, strict=True)))
 
-    def of_book(self, books: Sequence[Book], *notes: Note) -> "PortfolioForecast":
+    def of_book(self, books: Book | Sequence[Book], *notes: Note) -> "PortfolioForecast":
         """As `Forecast.of_book`, with a book for each line."""
+        books = [books] if isinstance(books, Book) else books
         lines = [line.of_book(book, *notes) for line, book in zip(self._lines, books, strict=True)]
         return self._with(lines, self._dependence)
 
