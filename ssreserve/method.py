@@ -286,6 +286,14 @@ class PairedFits(BaseFit):
         """For `diagnose`: see `HasEffects`."""
         return _effects_of(self.fits.values())
 
+    def one_year_tables(self, level: float, draws: int | None, seed: int) -> "OneYearTables":
+        """For `ssreserve.one_year`: the copula says nothing of when the books' errors emerge."""
+        raise ReservingError(
+            "bad_option",
+            f"Under {self.model}, several books have no one-year result together.",
+            "Take the one-year view of each book by itself.",
+        )
+
     def _estimate_tables(self) -> dict[str, pd.DataFrame]:
         return _tables_of(self.fits) | {"correlation": self.correlation()}
 

@@ -148,7 +148,8 @@ class MunichFit(BaseFit):
 
     def line_residuals(self) -> list[Residuals]:
         """For `diagnose` and the plots: the two chain ladders', before the correction."""
-        return [line for fit in self._ladders for line in fit.line_residuals()]
+        lines = [line for fit in self._ladders for line in fit.line_residuals()]
+        return [replace(line, side_alone=True) for line in lines]
 
     def _amounts(self, k: int, corrected: bool = True) -> Floats:
         """Origins × (steps + 1): each latest amount, and then its development."""

@@ -1,5 +1,6 @@
 """Books in the analyses, against refits of their triangles by hand."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,10 @@ import pytest
 
 import ssreserve as ssr
 from ssreserve.analysis import cumulative_correlations
+from ssreserve.analysis.diagnostics.check import Check
+from ssreserve.analysis.diagnostics.diagnose import finding
+from ssreserve.fitting import as_method
+from ssreserve.method import SeparateFits, joins_sides
 from ssreserve.reserves.book_forecast import unpaid_forecast
 from ssreserve.reserves.portfolio import Dependence
 from tests.published import DATA
@@ -39,7 +44,7 @@ class Joined:
         return JoinedFit(book, self.fit)
 
 
-class JoinedFit(ssr.method.SeparateFits):
+class JoinedFit(SeparateFits):
     def forecast(self, side="paid"):
         if side == "incurred":
             return super().forecast(side)
@@ -303,3 +308,54 @@ def test_several_books_in_the_other_analyses():
         one.risk(draws=2000, levels=0.9).summary()["margin"].iloc[0] for one in (narrow, wide)
     ]
     assert margins[1] > 1.2 * margins[0]
+
+
+# The joint model.
+
+
+@pytest.fixture(scope="module")
+def joint():
+    return ssr.fit(BOOK)
+
+
+@pytest.mark.parametrize(
+    "test", ["trend", "calendar", "development", "first_development", "spread_by_age"]
+)
+def test_advice_on_a_joint_fit_keeps_the_sides_joined(joint, test):
+    text = finding(Check(test), 0.01, joint.line_residuals()[1], joint.model)
+    options = dict(re.findall(r'(\w+)="?([\w+]+)', text))
+    assert options or "compare" in text
+    assert set(options) <= {"model", "order"}
+    assert joins_sides(as_method(options.get("model", "auto"), {}))
+
+
+def test_a_joint_fit_is_advised_as_a_book():
+    paid = BOOKS[0].paid.cumulative
+    trend = np.exp(np.outer(np.arange(12), np.minimum(np.arange(12), 6)) * 0.03)
+    book = ssr.Book(ssr.Triangle(paid * trend), ssr.Triangle(BOOKS[0].incurred.cumulative * trend))
+    findings = " ".join(ssr.diagnose(ssr.fit(book)).findings)
+    assert findings
+    assert "correlation=" not in findings
+    assert all(model.startswith("auto+") for model in re.findall(r'model="([\w+]+)', findings))
+
+
+def test_a_joint_fit_rolls_forward_to_its_refits(joint):
+    result = ssr.roll_forward(BOOK, draws=100)
+    table, before = result.summary(), ssr.fit(BOOK.as_of(6))
+    close(table["closing"], joint.forecast().summary()["ultimate"])
+    close(table["opening"]["total"], before.forecast().summary()["ultimate"]["total"])
+    close(table.iloc[:, :5].sum(axis=1), table["closing"])
+    for side in ("paid", "incurred"):
+        expected = before.forecast(side).by_period()["amount"].iloc[0]
+        close(result.actual_vs_expected(side=side)["expected"]["total"], expected)
+
+
+def test_books_under_auto_keep_their_own_forecasts(joint):
+    other = ssr.Book(changed(PAID, 2), changed(INCURRED, 2.1), name="other")
+    lines = ssr.fit([BOOK, other], correlation=0.5).forecast().by_line()
+    alone = joint.forecast().summary().loc["total"]
+    close(
+        lines.loc["fire", ["reserve", "se"]].astype(float), alone[["reserve", "se"]].astype(float)
+    )
+    one, two, total = lines["se"]
+    close((total**2 - one**2 - two**2) / (2 * one * two), 0.5, atol=0.05)

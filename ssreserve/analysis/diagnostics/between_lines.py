@@ -52,6 +52,8 @@ def between_checks(lines: Sequence[Residuals]) -> list[Check]:
     checks = []
     if alike := [pair for pair in pairs if pair not in sides]:
         check = _worst("between_lines", lines, alike)
+        if lines[0].paired is not None:
+            check = replace(check, option='`correlation="full"`')
         if any(line.correlated if line.paired is None else line.paired for line in lines):
             check = _for_information(check, "the fit allows for correlation")
         checks.append(check)
@@ -63,6 +65,11 @@ def between_checks(lines: Sequence[Residuals]) -> list[Check]:
             check = _for_information(check, "the fit allows for correlation")
         checks.append(check)
     return checks
+
+
+def is_joined(line: Residuals, lines: Sequence[Residuals]) -> bool:
+    """Whether this is one side of a book whose two sides were fitted together."""
+    return not line.side_alone and any(_differ_in_side(line, other) for other in lines)
 
 
 def _differ_in_side(one: Residuals, other: Residuals) -> bool:

@@ -24,6 +24,14 @@ from ssreserve.reserves.tables import json_document
 
 _RECENT = "only the recent ratios (`keep_last`)"
 _OUTCOMES = "see how the ranges held on past outcomes (backtest)"
+_EACH_SIDE = f"Set each side's own forecast beside the joint one (compare), and {_OUTCOMES}"
+_EFFECT_FOR = {
+    "trend": "accident",
+    "accident": "accident",
+    "calendar": "banded",
+    "first_development": "development",
+    "development": "development",
+}
 DEFAULT_LEVEL = 0.05
 TABLES = (
     *("standardised", "innovations", "moments", "correlations"),
@@ -253,7 +261,8 @@ class Diagnostics(notebook.Result):
         if not adjusted <= self.level:
             return ""
         prefix = f"{line.name}: " if line and self._several else ""
-        return prefix + finding(check, adjusted, line)
+        joined = line is not None and between_lines.is_joined(line, self._lines)
+        return prefix + finding(check, adjusted, line, self.model if joined else "")
 
     def _each(self, table_of: Callable[[Residuals], pd.DataFrame]) -> pd.DataFrame:
         return self._joined(list(map(table_of, self._lines)))
@@ -291,18 +300,26 @@ def in_words(result: Diagnostics) -> list[str]:
     return lines
 
 
-def finding(check: Check, adjusted: float, line: Residuals | None) -> str:
-    """The evidence, its p-value, and the advice. `line` is None for a test between lines."""
+def finding(check: Check, adjusted: float, line: Residuals | None, joint_model: str = "") -> str:
+    """The evidence, its p-value, and the advice. `line` is None for a test between lines.
+
+    `joint_model` names the model, if the line is one side of a book that it fits as a whole.
+    """
     chance = "p < 0.001" if adjusted < 0.001 else f"p = {adjusted:.3f}"
-    advice = _between(check) if line is None else _advice(check, line)
+    if line is None:
+        advice = _between(check)
+    elif joint_model:
+        advice = _joint_advice(check, line, joint_model)
+    else:
+        advice = _advice(check, line)
     return f"{check.evidence} ({chance}). {worded(advice)}."
 
 
 def _between(check: Check) -> str:
     if check.name == "between_sides":
-        return f"Set each side's own forecast beside the joint one (compare), and {_OUTCOMES}"
+        return _EACH_SIDE
     risk = "understated" if check.statistic > 0 else "overstated"
-    option = '`correlation="constant"`, or by_age'
+    option = check.option or '`correlation="constant"`, or by_age'
     return f"The portfolio's error may be {risk}. Try estimating the correlation ({option})"
 
 
@@ -336,10 +353,22 @@ def _advice(check: Check, line: Residuals) -> str:
             return f"Try the development effect at more ages ({model} `order=3`, or higher)"
 
 
+def _joint_advice(check: Check, line: Residuals, model: str) -> str:
+    """Most of the options for one triangle would undo the join. Only `auto` takes more effects."""
+    if check.name in ("outlier", "origin"):
+        return _advice(check, line)
+    effect = _EFFECT_FOR.get(check.name)
+    if effect and effect not in line.components and model.split("+")[0] == "auto":
+        order = " `order=3`" if check.name == "development" else ""
+        return f'Try the {effect} effect (`model="{model}+{effect}"`{order}), or {_RECENT}'
+    return _EACH_SIDE
+
+
 def _volume_advice(large_vary_more: bool, line: Residuals) -> str:
     if line.family == "mack":
         average = "simple" if large_vary_more else "regression"
-        return f'Try weights that lean the other way (`average="{average}"`)'
+        model = '`model="mack"` ' if line.side_alone else ""  # munich has no such option
+        return f'Try weights that lean the other way ({model}`average="{average}"`)'
     if line.family == "odp":
         return f"Try a {'higher' if large_vary_more else 'lower'} variance power (`power`)"
     if large_vary_more:
