@@ -21,6 +21,7 @@ from ssreserve.errors import ReservingError
 from ssreserve.io.writing import FilePath, atomic_file, require_writable
 from ssreserve.models.method import StateSpace
 from ssreserve.notes import join_names
+from ssreserve.reserves.book import Book
 from ssreserve.triangle.core import Triangle
 
 FORMAT, FORMAT_VERSION = "ssreserve-batch", 1
@@ -29,11 +30,13 @@ _LONGEST_HEADER = 2**24
 _SYNC_SECONDS = 1.0
 
 
-def require_usable(path: FilePath, source: Any, options: dict[str, Any]) -> Path:
+def require_usable(
+    path: FilePath, source: Any, sides: Iterable[Any], options: dict[str, Any]
+) -> Path:
     """Make the refusals that need no data, before the data are read."""
     name = getattr(source, "name", None) if hasattr(source, "read") else source
     given = source.values() if isinstance(source, dict) else [name]
-    inputs = [Path(x) for x in given if isinstance(x, str | os.PathLike)]
+    inputs = [Path(x) for x in (*given, *sides) if isinstance(x, str | os.PathLike)]
     target = require_writable(path, inputs)
     if any(os.path.realpath(folder) == str(target.parent) for folder in inputs):
         raise ReservingError(
@@ -188,6 +191,8 @@ def data_of(segments: Sequence[Segment]) -> str:
 
 
 def _contents(triangle: object) -> list[Any] | None:
+    if isinstance(triangle, Book):
+        return [_contents(triangle.paid), _contents(triangle.incurred)]
     if not isinstance(triangle, Triangle):
         return None
     line = triangle.timeline

@@ -13,7 +13,7 @@ from typing import Any
 from ssreserve.batching.segment import fault, refusal_of
 from ssreserve.batching.task import Done, Job, Task, forecast_job, refused_row
 from ssreserve.errors import ReservingError
-from ssreserve.triangle.core import Triangle
+from ssreserve.reserves.book import Line
 
 _TRIAL_SECONDS = 1.0
 _START_SECONDS = 3.0  # work that is left must outweigh starting the workers
@@ -33,7 +33,7 @@ def on_cores(task: Task, jobs: Sequence[Job], workers: int | None) -> Generator[
         yield forecast_job(task, *waiting.popleft())
     losses = 0
     while waiting:
-        suspects: dict[int, Triangle] = {}
+        suspects: dict[int, Line] = {}
         if (yield from _pooled(task, waiting, suspects, count)):
             return
         # Any of those under way may have brought its worker down, so each goes again by itself.
@@ -57,7 +57,7 @@ def _is_short(start: float, total: int, left: int) -> bool:
 
 
 def _pooled(
-    task: Task, waiting: deque[Job], under_way: dict[int, Triangle], workers: int
+    task: Task, waiting: deque[Job], under_way: dict[int, Line], workers: int
 ) -> Generator[Done, None, bool]:
     """Returns whether all the workers lived."""
     from joblib import Parallel, delayed, parallel_config

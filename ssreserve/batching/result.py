@@ -11,6 +11,7 @@ from ssreserve.batching.segment import FAULT, Segments, name_of
 from ssreserve.batching.task import Entry, Task
 from ssreserve.display import notebook
 from ssreserve.notes import Note, join_names, warning
+from ssreserve.reserves.book import BOOK_COLUMNS, Book
 from ssreserve.reserves.tables import json_document
 from ssreserve.version import __version__
 
@@ -40,6 +41,8 @@ class Batch(notebook.Result):
         self._columns = segments.columns
         self._labels = [segment.labels for segment in segments.members]
         self._entries = entries
+        has_books = any(isinstance(segment.outcome, Book) for segment in segments.members)
+        self._book_columns = BOOK_COLUMNS if has_books else ()
         self._notes = (*segments.notes, *self._overall_notes())
 
     @property
@@ -53,7 +56,8 @@ class Batch(notebook.Result):
         -------
         DataFrame
             `total_status` is "incomplete" if the total leaves out an origin. Columns headed by a
-            level are quantiles, and `warnings` holds a tuple of sentences.
+            level are quantiles, and `warnings` holds a tuple of sentences. Books add `incurred`,
+            `case` and `ibnr`.
         """
         heads = [entry.head for entry in self._entries]
         totals = [head.get("total", {}) for head in heads]
@@ -67,6 +71,7 @@ class Batch(notebook.Result):
             "reason_code": [head.get("reason_code", "") for head in heads],
             "reason": [head.get("reason", "") for head in heads],
             "warnings": [tuple(head["warnings"]) for head in heads],
+            **{name: _numbers(totals, name) for name in self._book_columns},
         }
         return pd.DataFrame(columns, index=_index(self._labels, self._columns))
 
@@ -82,11 +87,12 @@ class Batch(notebook.Result):
         for segment, entry in zip(self._labels, self._entries, strict=True):
             for origin in entry.whole().get("origins", ()):
                 labels.append((*segment, origin["origin"]))
-                for name in _FIGURES:
-                    columns[name].append(_number(origin[name]))
+                for name in (*_FIGURES, *self._book_columns):
+                    columns[name].append(_number(origin.get(name)))
                 columns["status"].append(origin["status"])
         index = _index(labels, (*self._columns, "origin"))
-        return pd.DataFrame({name: columns[name] for name in (*_FIGURES, "status")}, index=index)
+        names = (*_FIGURES, "status", *self._book_columns)
+        return pd.DataFrame({name: columns[name] for name in names}, index=index)
 
     def to_dict(self) -> dict[str, Any]:
         """What `ssreserve batch --format json` prints.

@@ -30,15 +30,16 @@ from ssreserve.batching.task import Entry, Job, Task, refused_entry, stacked_ent
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError, require_choice, require_count
 from ssreserve.fitting import DEFAULT_MODEL, MethodOptions, ModelLike, as_method, option_names
-from ssreserve.io.options import ReadOptions
+from ssreserve.io.book_reader import names_in
+from ssreserve.io.options import BookOptions, ReadOptions
 from ssreserve.io.writing import FilePath
 from ssreserve.notes import Note, assumption
+from ssreserve.reserves.book import Line
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED, checked_levels
-from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.triangle.from_table import label_text
 
-Adjustment = Callable[[Triangle], Triangle]
+Adjustment = Callable[[Any], Line]
 
 
 def batch(
@@ -60,13 +61,13 @@ def batch(
     progress: bool = True,
     **options: Any,
 ) -> Batch:
-    """Forecast many triangles, each by itself. A bad one gets a reason and stops no other.
+    """Forecast many triangles or books, each by itself. A bad one gets a reason and stops no other.
 
     Parameters
     ----------
     source : path, DataFrame, list of paths, dict or chainladder.Triangle
         A file or frame that the columns in `segment` divide; a folder; a list of files; or a dict
-        of triangles, or of what `read_triangle` reads.
+        of triangles or books, or of what `read_triangle` or `read_book` reads.
     model, method, fixed, priors
         As for `fit`.
     segment : str or list of str, optional
@@ -74,8 +75,8 @@ def batch(
     as_of : period, optional
         Take each triangle back to this valuation.
     adjust : callable, optional
-        A function from a `Triangle` to a `Triangle`. It is applied once each is read, before
-        `as_of` and the exclusions.
+        A function from a `Triangle` to a `Triangle`, or a `Book` to a `Book`. It is applied once
+        each is read, before `as_of` and the exclusions.
     levels : float or list of float
         The quantiles of each total. With none, nothing is simulated.
     draws : int, optional
@@ -95,6 +96,8 @@ def batch(
           `sheet`, `block`, `range`, `origin`, `development`, `value`, `exposure`, `where`,
           `grain`, `origin_grain`, `development_grain`, `year_end`, `valuation`, `decimal`,
           `date_order`, `encoding`.
+        - Books, as for `read_book`: `paid`, `incurred`, `case`. Without them, files are read as
+          books if they hold both measures and no segment can be read as one triangle.
         - Exclusions, as for `Triangle.exclude`: `cells`, `origins`, `diagonals`, `keep_last`,
           `highest`, `lowest`. A period that a segment does not reach is passed over there, with
           a note. One that no segment has is refused.
@@ -115,6 +118,7 @@ def batch(
     >>> result.summary()["reserve"].round().to_dict()
     {'afg': 52135.0, 'taylor-ashe': 18680856.0}
     """
+    sides = names_in({name: options.pop(name, None) for name in BookOptions.names()})
     reading, excluding, model_options = _sorted_options(options, model)
     exclusions = Exclusions(**excluding)
     chosen = as_method(model, model_options | {"method": method, "fixed": fixed, "priors": priors})
@@ -123,10 +127,12 @@ def batch(
     _require_options(task, workers, dask, adjust)
     source = by_name(source)
     names = segment if isinstance(segment, list | tuple) else [segment]
-    target = None if checkpoint is None else require_usable(checkpoint, source, options_of(task))
+    target = None
+    if checkpoint is not None:
+        target = require_usable(checkpoint, source, sides.values(), options_of(task))
     with ExitStack() as stack:
         client = None if dask is None else stack.enter_context(connected(dask))
-        segments = read_segments(source, list(map(label_text, names)), reading, progress)
+        segments = read_segments(source, list(map(label_text, names)), reading, sides, progress)
         members = [Segment(s.labels, _adjusted(s.outcome, adjust)) for s in segments.members]
         if excluding or as_of is not None:
             members = _excluded(members, SegmentExclusions(exclusions, as_of))
@@ -155,7 +161,7 @@ def _sorted_options(
 
 def _excluded(members: Sequence[Segment], exclusions: SegmentExclusions) -> list[Segment]:
     done = [
-        replace(s, outcome=attempt(exclusions, s.outcome)) if isinstance(s.outcome, Triangle) else s
+        replace(s, outcome=attempt(exclusions, s.outcome)) if isinstance(s.outcome, Line) else s
         for s in members
     ]
     exclusions.require_all_found()
@@ -207,7 +213,7 @@ def _finished(
             yield from ((k, Entry.parsed(row)) for k, row in rows)
 
 
-def _with_warnings(row: str, triangle: Triangle) -> str:
+def _with_warnings(row: str, triangle: Line) -> str:
     """The same numbers may have been read with other doubts this time."""
     stored = json.loads(row)
     new = [text for text in triangle.warnings if text not in stored["warnings"]]
@@ -225,9 +231,11 @@ def _adjusted(outcome: Outcome, adjust: Adjustment | None) -> Outcome:
         return Refusal(
             "bad_option", f"adjust raised {repr(error)[:300]}.", "Correct that function."
         )
-    if not isinstance(adjusted, Triangle):
+    if not isinstance(adjusted, Line):
         raise ReservingError(
-            "bad_option", f"adjust gave a {type(adjusted).__name__}.", "Return a Triangle from it."
+            "bad_option",
+            f"adjust gave a {type(adjusted).__name__}.",
+            f"Return a {type(outcome).__name__} from it.",
         )
     return adjusted
 

@@ -1,4 +1,4 @@
-"""One triangle of a batch, or why there is none; and the exclusions that concern it."""
+"""One triangle or book of a batch, or why there is none; and the exclusions that concern it."""
 
 import traceback
 from collections.abc import Callable
@@ -8,6 +8,7 @@ from typing import Any
 
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption
+from ssreserve.reserves.book import Line, each_side
 from ssreserve.triangle.core import Triangle, from_data
 from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.triangle.labels.origins import origin_number
@@ -29,7 +30,7 @@ class Refusal:
         return f"{self.problem} {self.remedy}"
 
 
-Outcome = Triangle | Refusal
+Outcome = Line | Refusal
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ def fault(what: str) -> Refusal:
     )
 
 
-def attempt(make: Callable[..., Triangle], *arguments: object) -> Outcome:
+def attempt(make: Callable[..., Line], *arguments: object) -> Outcome:
     try:
         return make(*arguments)
     except Exception as error:
@@ -84,7 +85,7 @@ def attempt(make: Callable[..., Triangle], *arguments: object) -> Outcome:
 def noting(outcome: Outcome, *notes: Note) -> Outcome:
     if isinstance(outcome, Refusal) or not notes:
         return outcome
-    return from_data(outcome.data.noting(*notes))
+    return each_side(outcome, lambda side: from_data(side.data.noting(*notes)))
 
 
 class SegmentExclusions:
@@ -99,9 +100,10 @@ class SegmentExclusions:
         self._misses: dict[tuple[str, Any], ReservingError] = {}
         self._found: set[tuple[str, Any]] = set()
 
-    def __call__(self, triangle: Triangle) -> Triangle:
-        if self._as_of is not None:
-            triangle = triangle.as_of(self._as_of)
+    def __call__(self, line: Line) -> Line:
+        return each_side(line if self._as_of is None else line.as_of(self._as_of), self._excluded)
+
+    def _excluded(self, triangle: Triangle) -> Triangle:
         kept: dict[str, Any] = {"cells": [], "origins": [], "diagonals": []}
         notes = []
         for kind in kept:

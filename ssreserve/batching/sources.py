@@ -2,45 +2,67 @@
 
 import os
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ssreserve.batching.segment import Segment, Segments, attempt, refusal_of
-from ssreserve.batching.split import split_table
+from ssreserve.batching.segment import Outcome, Segment, Segments, attempt, refusal_of
+from ssreserve.batching.split import split_books, split_table
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError
+from ssreserve.io.book_reader import Names, found_sides, holds_book, read_book, sides_in
 from ssreserve.io.from_chainladder import is_chainladder
-from ssreserve.io.locate.find_table import load_table
+from ssreserve.io.locate.find_table import found_tables
 from ssreserve.io.options import ReadOptions
-from ssreserve.io.reader import read_triangle
+from ssreserve.io.reader import read_or
 from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.reserves.book import Book, Line
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.from_table import label_text
 
 
+@dataclass(frozen=True)
+class _Found:
+    """A source's segments; and, if those are refused for holding two measures, its books."""
+
+    segments: Segments
+    books: Segments | None = None
+
+
 def read_segments(
-    source: Any, columns: Sequence[str], reading: Mapping[str, Any], progress: bool
+    source: Any, columns: Sequence[str], reading: Mapping[str, Any], sides: Names, progress: bool
 ) -> Segments:
     if is_folder(source):
         files, notes = _files(Path(source))
-        found = _each("file", files, columns, reading, progress)
+        found = _each("file", files, columns, reading, sides, progress)
         return replace(found, notes=(*notes, *found.notes))
     if isinstance(source, Mapping):
         named = [(label_text(name), member) for name, member in source.items()]
-        return _each("name", named, columns, reading, progress)
+        return _each("name", named, columns, reading, sides, progress)
     if is_chainladder(source) and not columns:
-        return _from_chainladder(source, reading)
-    if not columns or is_chainladder(source) or isinstance(source, Triangle | list | tuple):
+        return _from_chainladder(source, reading, sides)
+    if not columns or is_chainladder(source) or isinstance(source, Line | list | tuple):
         raise ReservingError(
             "bad_option",
             "A batch takes a table and the columns that divide it, a folder, or named triangles.",
             "Pass `segment=COLUMN` with a table. In Python, give triangles as a dict by name.",
         )
-    options = ReadOptions(**reading)
-    return split_table(load_table(source, options), columns, options, progress)
+    return _of_one_kind([_divided(source, columns, ReadOptions(**reading), sides, progress)])[0]
+
+
+def _of_one_kind(found: Sequence[_Found]) -> list[Segments]:
+    """Files are taken for books unasked only if none gives a triangle."""
+    if not any(isinstance(s.outcome, Triangle) for x in found for s in x.segments.members):
+        return [x.books or x.segments for x in found]
+    note = assumption(
+        "This holds paid and incurred claims, and is not read as a book among single triangles. "
+        "Give the books a batch of their own, or pass `paid`."
+    )
+    return [
+        replace(x.segments, notes=(*x.segments.notes, note)) if x.books else x.segments
+        for x in found
+    ]
 
 
 def by_name(source: Any) -> Any:
@@ -79,6 +101,7 @@ def _each(
     sources: Sequence[tuple[str, Any]],
     columns: Sequence[str],
     reading: Mapping[str, Any],
+    sides: Names,
     progress: bool,
 ) -> Segments:
     """Sources that are read apart from one another."""
@@ -87,41 +110,76 @@ def _each(
     name, count = Counter(name for name, _ in sources).most_common(1)[0]
     if count > 1:
         raise ReservingError("bad_option", f"Two triangles are named {name!r}.", "Rename one.")
-    if (reading or columns) and any(isinstance(source, Triangle) for _, source in sources):
+    if (reading or sides or columns) and any(isinstance(x, Line) for _, x in sources):
         raise ReservingError(
             "bad_option",
-            f"`{next(iter(reading), 'segment')}` does not apply to a finished Triangle.",
+            f"`{next(iter([*reading, *sides]), 'segment')}` does not apply to a finished Triangle.",
             "Drop it.",
         )
+    options, found = ReadOptions(**reading), []
+    with progress_bar("Reading", len(sources), progress) as advance:
+        for _, source in sources:
+            try:
+                found.append(
+                    _divided(source, columns, options, sides, progress=False)
+                    if columns
+                    else _whole(source, options, sides)
+                )
+            except Exception as error:
+                found.append(_Found(_alone(refusal_of(error), columns)))
+            advance(1)
     members: list[Segment] = []
     notes: list[Note] = []
-    with progress_bar("Reading", len(sources), progress) as advance:
-        for name, source in sources:
-            if not columns:
-                members.append(Segment((name,), attempt(partial(_whole, source, reading))))
-            else:
-                inner = _divided(source, columns, reading)
-                members += [Segment((name, *s.labels), s.outcome) for s in inner.members]
-                notes += [note.about(f"In {name}") for note in inner.notes]
-            advance(1)
+    for (name, _), inner in zip(sources, _of_one_kind(found), strict=True):
+        members += [Segment((name, *s.labels), s.outcome) for s in inner.members]
+        notes += [note.about(f"In {name}") for note in inner.notes]
     return Segments((f"source {kind}" if kind in columns else kind, *columns), members, (*notes,))
 
 
-def _whole(source: Any, reading: Mapping[str, Any]) -> Triangle:
-    return source if isinstance(source, Triangle) else read_triangle(source, **reading)
+def _alone(outcome: Outcome, columns: Sequence[str] = ()) -> Segments:
+    return Segments(tuple(columns), [Segment(("",) * len(columns), outcome)])
 
 
-def _divided(source: Any, columns: Sequence[str], reading: Mapping[str, Any]) -> Segments:
-    options = ReadOptions(**reading)
+def _whole(source: Any, options: ReadOptions, sides: Names) -> _Found:
+    def both_ways(refusal: ReservingError, book: Callable[[], Book]) -> _Found:
+        return _Found(_alone(refusal_of(refusal)), _alone(attempt(book)))
+
     try:
-        return split_table(load_table(source, options), columns, options, progress=False)
+        if sides:
+            source = read_book(
+                source, **{str(m): x for m, x in sides.items()}, **options.to_mapping()
+            )
+        read = source if isinstance(source, Line) else read_or(source, options, both_ways)
     except Exception as error:
-        return Segments(tuple(columns), [Segment(("",) * len(columns), refusal_of(error))])
+        return _Found(_alone(refusal_of(error)))
+    return read if isinstance(read, _Found) else _Found(_alone(read))
 
 
-def _from_chainladder(source: Any, reading: Mapping[str, Any]) -> Segments:
+def _divided(
+    source: Any, columns: Sequence[str], options: ReadOptions, sides: Names, progress: bool
+) -> _Found:
+    if sides:
+        return _Found(split_books(found_sides(source, sides, options), columns, progress))
+    with found_tables(source, options) as tables:
+        try:
+            segments = split_table(tables.chosen(), columns, options, progress)
+        except ReservingError as refusal:
+            if refusal.reason != "ambiguous" or not holds_book(tables, columns):
+                raise
+            segments = _alone(refusal_of(refusal), columns)
+        outcomes = [member.outcome for member in segments.members]
+        if any(isinstance(x, Triangle) for x in outcomes) or not holds_book(tables, columns):
+            return _Found(segments)
+        return _Found(segments, split_books(sides_in(tables, {}), columns, progress))
+
+
+def _from_chainladder(source: Any, reading: Mapping[str, Any], sides: Names) -> Segments:
+    options = ReadOptions(**reading)
+    found = [_whole(source.iloc[k], options, sides) for k in range(len(source.index))]
     members = [
-        Segment(tuple(map(label_text, labels)), attempt(_whole, source.iloc[k], reading))
-        for k, labels in enumerate(source.index.itertuples(index=False))
+        Segment(tuple(map(label_text, labels)), one.members[0].outcome)
+        for labels, one in zip(
+            source.index.itertuples(index=False), _of_one_kind(found), strict=True
+        )
     ]
     return Segments(tuple(map(str, source.index.columns)), members)

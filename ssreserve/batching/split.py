@@ -1,18 +1,19 @@
 """One table's rows, divided into segments and read alike."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Ints
-from ssreserve.batching.segment import Outcome, Refusal, Segment, Segments, name_of, noting
+from ssreserve.batching.segment import Outcome, Refusal, Segment, Segments, attempt, name_of, noting
 from ssreserve.batching.valuation import agree_on_time
 from ssreserve.batching.whole_file import SegmentReader, settle_file
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError
+from ssreserve.io.book_reader import Side, book_of
 from ssreserve.io.interpret.column_roles import join_split_periods
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table.columns import Column
@@ -20,7 +21,9 @@ from ssreserve.io.table.segments import select
 from ssreserve.io.table.table import Table, matching
 from ssreserve.keywords import worded
 from ssreserve.notes import Note, join_names, warning
+from ssreserve.reserves.alignment import named_refusals
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.measure import Measure
 from ssreserve.triangle.sanity_checks import development_shape
 
 _FEW = 0.1  # of the segments that show whether they are cumulative
@@ -61,6 +64,35 @@ def split_table(
     outcomes = agree_on_time(reader, _agree_on_cumulative(reader, outcomes))
     members = [Segment(*pair) for pair in zip(groups, outcomes, strict=True)]
     return Segments(columns, members, _label_notes(whole.table, groups))
+
+
+def split_books(sides: Mapping[Measure, Side], names: Sequence[str], progress: bool) -> Segments:
+    """Each measure is divided as a file of its own would be, and they are paired by labels."""
+    split = {}
+    for measure, side in sides.items():
+        try:
+            with named_refusals(f"In {side.place}"):
+                split[measure] = split_table(side.table, names, side.options, progress)
+        except ReservingError:
+            if not side.is_check:
+                raise
+    found: dict[tuple[str, ...], dict[Measure, Outcome]] = defaultdict(dict)
+    for measure, segments in split.items():
+        for member in segments.members:
+            found[member.labels][measure] = member.outcome
+    members = [Segment(labels, _paired(sides, outcomes)) for labels, outcomes in found.items()]
+    notes = tuple(note for segments in split.values() for note in segments.notes)
+    return Segments(split["paid"].columns, members, notes)
+
+
+def _paired(sides: Mapping[Measure, Side], outcomes: Mapping[Measure, Outcome]) -> Outcome:
+    triangles = {measure: x for measure, x in outcomes.items() if isinstance(x, Triangle)}
+    for measure, side in sides.items():
+        if measure not in triangles and not side.is_check:
+            absent = Refusal("bad_data", "The segment has no rows.", "A book needs both measures.")
+            refusal = x if isinstance(x := outcomes.get(measure), Refusal) else absent
+            return replace(refusal, problem=f"In {side.place}: {refusal.problem}")
+    return attempt(book_of, triangles)
 
 
 def _groups(table: Table, columns: Sequence[Column]) -> Groups:

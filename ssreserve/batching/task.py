@@ -18,6 +18,7 @@ from ssreserve.fitting import fit
 from ssreserve.keywords import flags_in_use, named_as_flags
 from ssreserve.method import ArrayMethod, Method
 from ssreserve.reserves import monte_carlo
+from ssreserve.reserves.book import Line
 from ssreserve.reserves.stack_tables import ReserveTable
 from ssreserve.reserves.tables import strict
 from ssreserve.triangle.core import Triangle
@@ -26,7 +27,7 @@ from ssreserve.version import __version__
 
 _BULKY = ("origins", "assumptions")
 # A position in the batch, with the triangle to forecast or with the row that came of it.
-Job = tuple[int, Triangle]
+Job = tuple[int, Line]
 Done = tuple[int, str]
 
 
@@ -49,7 +50,7 @@ class Entry:
 
 
 def forecast_entry(
-    triangle: Triangle, table: ReserveTable, quantiles: dict[str, Any] | None = None, draws: int = 0
+    triangle: Line, table: ReserveTable, quantiles: dict[str, Any] | None = None, draws: int = 0
 ) -> Entry:
     """`quantiles` has the total's "quantiles" and "quantiles_mc_se"."""
     head = {
@@ -62,10 +63,11 @@ def forecast_entry(
         "assumptions": None,
         "version": __version__,
     }
-    return Entry(head, partial(_forecast_text, head, triangle.origins, table))
+    origins = (triangle if isinstance(triangle, Triangle) else triangle.paid).origins
+    return Entry(head, partial(_forecast_text, head, origins, table))
 
 
-def refused_entry(refusal: Refusal, triangle: Triangle | None = None) -> Entry:
+def refused_entry(refusal: Refusal, triangle: Line | None = None) -> Entry:
     """There is no triangle if the segment could not be read."""
     head = {
         "status": "refused",
@@ -105,7 +107,7 @@ class Task:
     flags: Mapping[str, str] = field(default_factory=flags_in_use)
 
 
-def forecast_job(task: Task, position: int, triangle: Triangle) -> Done:
+def forecast_job(task: Task, position: int, triangle: Line) -> Done:
     """The row as JSON text, which is small, and the same from a worker or a checkpoint."""
     try:
         with _BLAS.one_thread(), named_as_flags(task.flags):
@@ -114,7 +116,7 @@ def forecast_job(task: Task, position: int, triangle: Triangle) -> Done:
         return position, refused_row(refusal_of(error), triangle)
 
 
-def refused_row(refusal: Refusal, triangle: Triangle) -> str:
+def refused_row(refusal: Refusal, triangle: Line) -> str:
     return refused_entry(refusal, triangle).text()
 
 
@@ -122,10 +124,11 @@ def stacked_entries(task: Task, jobs: Sequence[Job]) -> Iterator[tuple[int, Entr
     """The tables of an `ArrayMethod`, a shape of triangle at a time. Other jobs are passed over."""
     if not isinstance(task.model, ArrayMethod) or task.levels:
         return
-    jobs = [job for job in jobs if job[1].measure != "case"]  # each is refused by itself
-    for places, stack in stacks([triangle for _, triangle in jobs]):
+    # Case reserves are each refused by themselves.
+    alone = [(k, x) for k, x in jobs if isinstance(x, Triangle) and x.measure != "case"]
+    for places, stack in stacks([triangle for _, triangle in alone]):
         for member, outcome in _stack_outcomes(stack, task.model).items():
-            position, triangle = jobs[places[member]]
+            position, triangle = alone[places[member]]
             if isinstance(outcome, ReserveTable):
                 yield position, forecast_entry(triangle, outcome)
             else:
@@ -146,7 +149,7 @@ def _stack_outcomes(
     return {**tables, **stack_log.refusals}
 
 
-def _forecast(task: Task, triangle: Triangle) -> Entry:
+def _forecast(task: Task, triangle: Line) -> Entry:
     forecast = fit(triangle, task.model).forecast()
     summary = forecast.summary()
     statuses = summary.pop("status").tolist()

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.errors import ReservingError, require_choice
+from ssreserve.io.formats.detect import source_name
 from ssreserve.io.from_chainladder import chainladder_data, is_chainladder
 from ssreserve.io.interpret.build import build_triangle, finished
 from ssreserve.io.interpret.column_roles import mostly
@@ -70,17 +71,16 @@ def read_book(
     for name in options:
         require_choice("option", name, [*BOOK_MEASURES, *ReadOptions.names()])
     reading = ReadOptions(**options)
-    reading.forbid(["count", "measure"], "a book")
-    given = zip(BOOK_MEASURES, (paid, incurred, case), strict=True)
-    names = {measure: name for measure, name in given if name is not None}
+    names = names_in({"paid": paid, "incurred": incurred, "case": case})
     if is_chainladder(source):
         return _from_chainladder(source, names, reading)
-    if source is None:
-        _require_pair(names, "given")
-        sides = {measure: _from_file(file, measure, reading) for measure, file in names.items()}
-        return book_of({measure: side.read() for measure, side in sides.items()})
-    with found_tables(source, reading) as tables:
-        return book_in(tables, names)
+    files = names.values() if source is None else [source]
+    name = " and ".join(filter(None, map(source_name, files)))
+    return book_from(found_sides(source, names, reading), name)
+
+
+def names_in(keywords: Mapping[str, Any]) -> Names:
+    return {m: keywords[m] for m in BOOK_MEASURES if keywords.get(m) is not None}
 
 
 @dataclass(frozen=True)
@@ -97,9 +97,18 @@ class Side:
             return build_triangle(self.table, self.options)
 
 
-def book_in(tables: Tables, names: Names) -> Book:
+def found_sides(source: Any, names: Names, options: ReadOptions) -> dict[Measure, Side]:
+    options.forbid(["count", "measure"], "a book")
+    if source is None:
+        _require_pair(names, "given")
+        return {measure: _from_file(file, measure, options) for measure, file in names.items()}
+    with found_tables(source, options) as tables:
+        return sides_in(tables, names)
+
+
+def book_from(sides: Mapping[Measure, Side], name: str) -> Book:
     triangles = {}
-    for measure, side in sides_in(tables, names).items():
+    for measure, side in sides.items():
         try:
             triangles[measure] = side.read()
         except ReservingError as refusal:
@@ -107,7 +116,7 @@ def book_in(tables: Tables, names: Names) -> Book:
                 raise
             note = assumption(f"The case reserves are left out. {refusal.problem}")
             triangles["incurred"] = from_data(triangles["incurred"].data.noting(note))
-    return book_of(triangles, tables.name)
+    return book_of(triangles, name)
 
 
 def book_of(triangles: Mapping[Measure, Triangle], name: str = "") -> Book:
@@ -442,7 +451,7 @@ def chainladder_measures(source: Any) -> list[Measure | None]:
 
 
 def _from_chainladder(source: Any, names: Names, options: ReadOptions) -> Book:
-    options.forbid(["value"], "a chainladder Triangle that is read as a book")
+    options.forbid(["count", "measure", "value"], "a chainladder Triangle that is read as a book")
     columns, measures = list(map(str, source.columns)), chainladder_measures(source)
     premiums = list(filter(vocabulary.names_exposure, columns))
     if options.exposure is None and len(premiums) == 1:

@@ -130,6 +130,17 @@ class ReadOptions(Options):
                 )
 
 
+@dataclass(frozen=True, kw_only=True)
+class BookOptions(Options):
+    """Where `read_book` is to find each measure."""
+
+    heading = "Paid and incurred together"
+
+    paid: str | None = option(None, "X", "The file, column, label, sheet or block of paid claims.")
+    incurred: str | None = option(None, "X", "That of incurred claims.")
+    case: str | None = option(None, "X", "That of case reserves, in place of incurred.")
+
+
 def one_name(keyword: str, given: object) -> str:
     if isinstance(given, Iterable) and not isinstance(given, str):
         raise ReservingError(

@@ -5,12 +5,12 @@ from typing import Any, TypeVar
 
 from ssreserve.errors import ReservingError
 from ssreserve.io.book_reader import (
-    Names,
-    book_in,
+    book_from,
     chainladder_measures,
     holds_book,
     is_pair,
     read_book,
+    sides_in,
 )
 from ssreserve.io.from_chainladder import chainladder_data, is_chainladder
 from ssreserve.io.interpret.build import build_triangle, finished
@@ -116,21 +116,18 @@ def read_triangle(
     """
     keywords = dict(locals())
     del keywords["source"]
-    return _read(source, ReadOptions(**keywords), _refuse_book)
+    return read_or(source, ReadOptions(**keywords), _refuse_book)
 
 
-def read_claims(source: Any, names: Names, options: ReadOptions) -> Triangle | Book:
-    """A book if its measures are named, or if the source is refused as a triangle for being one."""
-    if names:
-        return read_book(source, **{str(m): x for m, x in names.items()}, **options.to_mapping())
-    return _read(source, options, lambda _, book: book())
-
-
-def _read(
+def read_or(
     source: Any,
     options: ReadOptions,
     if_book: Callable[[ReservingError, Callable[[], Book]], _Read],
 ) -> Triangle | _Read:
+    """The triangle. If the source is refused as one and holds a book, `if_book` decides.
+
+    It is given the refusal, and a function that reads the book from the source that is still open.
+    """
     if is_chainladder(source):
         try:
             return finished(chainladder_data(source, options), options)
@@ -144,7 +141,7 @@ def _read(
             return build_triangle(tables.chosen(), options, tables.name)
         except ReservingError as refusal:
             if refusal.reason == "ambiguous" and holds_book(tables):
-                return if_book(refusal, lambda: book_in(tables, {}))
+                return if_book(refusal, lambda: book_from(sides_in(tables, {}), tables.name))
             raise
 
 

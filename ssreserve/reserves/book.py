@@ -19,6 +19,7 @@ from ssreserve.triangle.measure import MEASURES, Measure
 
 Side = Literal["paid", "incurred"]
 SIDES: tuple[Side, Side] = ("paid", "incurred")
+BOOK_COLUMNS = ("incurred", "case", "ibnr")  # that a book adds to a forecast's table
 _FAR_BELOW = 0.9  # of paid; recoveries still to come can leave incurred a little under it
 _OTHER_UNITS = 200  # times paid, on the oldest origins
 _ROUNDING = 1e-9
@@ -259,6 +260,11 @@ def sides_of(line: Line) -> dict[Side, Triangle]:
     if isinstance(line, Triangle):
         return {"paid": line}
     return {side: from_data(replace(line.side(side).data, name=line.name)) for side in SIDES}
+
+
+def each_side(line: Line, change: Callable[[Triangle], Triangle]) -> Line:
+    """A triangle changed, or a book with both of its triangles changed."""
+    return change(line) if isinstance(line, Triangle) else line._changed(change)
 
 
 def _as_side(triangle: object, measure: Measure) -> Triangle:

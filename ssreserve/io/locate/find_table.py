@@ -81,11 +81,6 @@ def found_tables(source: Any, options: ReadOptions) -> Iterator[Tables]:
         ) from None
 
 
-def load_table(source: Any, options: ReadOptions) -> Table:
-    with found_tables(source, options) as tables:
-        return tables.chosen()
-
-
 def _blocks(sheet: Sheet, options: ReadOptions) -> list[Block]:
     found = _labelled_blocks(sheet, options)
     if sheet.to_end:
