@@ -18,7 +18,7 @@ from ssreserve.batching.result import Batch, heading_of, segments_of
 from ssreserve.batching.segment import FAULT, name_of
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.model import Sampling
-from ssreserve.cli.options.reading import Reading
+from ssreserve.cli.options.reading import Reading, opened
 from ssreserve.cli.output import (
     Format,
     FormatOption,
@@ -34,6 +34,7 @@ from ssreserve.display.numbers import decimals_for, number, percent
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import MethodOptions
 from ssreserve.notes import join_names
+from ssreserve.reserves.book import BOOK_COLUMNS
 
 _SHOWN_LEVELS = (0.75, 0.995)
 
@@ -116,14 +117,13 @@ def _source(reading: Reading) -> tuple[Any, dict[str, Any]]:
     files = reading.files or []
     if files and reading.example:
         raise ReservingError("bad_option", "Both a file and --example are given.", "Choose one.")
-    if not files:
+    if reading.example or not (files or reading.side_files):
         # The batch applies the exclusions itself.
-        grains = Reading(example=reading.example, options=reading.options)
+        grains = Reading(example=reading.example, options=reading.options, sides=reading.sides)
         return {triangle.name: triangle for triangle in grains.triangles()}, {}
-    sources = {
-        file: getattr(sys.stdin, "buffer", sys.stdin) if file == "-" else file for file in files
-    }
-    return sources if len(files) > 1 else sources[files[0]], reading.options.to_mapping()
+    sources = {file: opened(file) for file in files}
+    source = sources if len(files) > 1 else next(iter(sources.values()), None)
+    return source, reading.options.to_mapping() | reading.side_keywords()
 
 
 def _write_json(result: Batch) -> None:
@@ -152,7 +152,14 @@ def _write_text(result: Batch, table: pd.DataFrame, levels: list[float]) -> None
     good = int((table["status"] == "ok").sum())
     say(f"{result.model} model: {good:,} of {len(table):,} segments forecast")
     say()
-    amounts = ["latest", "ultimate", "reserve", "se", *levels]
+    amounts = [
+        "latest",
+        "ultimate",
+        "reserve",
+        "se",
+        *levels,
+        *(x for x in BOOK_COLUMNS if x in table),
+    ]
     decimals = decimals_for([table["ultimate"].abs().median()])
     rows = [
         [

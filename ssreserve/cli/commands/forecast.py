@@ -24,10 +24,10 @@ from ssreserve.display.numbers import decimals_for
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import MethodOptions
 from ssreserve.reserves.base import BaseForecast
+from ssreserve.reserves.book import BOOK_COLUMNS, Book, Line
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.tables import json_document
-from ssreserve.triangle.core import Triangle
 
 
 class Show(StrEnum):
@@ -53,12 +53,14 @@ def forecast(
 ) -> None:
     """Forecast reserves and their distribution.
 
-    Several files are related lines, and are fitted jointly.
+    Several files are related lines, and are fitted jointly. Paid and incurred claims, in one file
+    or two, are a book, whose reserve is split into case reserves and IBNR.
 
     Example: ssreserve forecast --example taylor-ashe --model mack --tail 1.05
     """
     triangles = reading.triangles()
-    result = fitted(triangles, options).forecast()
+    fit = fitted(triangles, options)
+    result = fit.forecast()
     if show != Show.reserves:
         _write_view(result, show, output)
     elif output == Format.json:
@@ -66,7 +68,8 @@ def forecast(
     elif output == Format.csv:
         write_csv(_flat_table(result.to_dict(*sampling.arguments)))
     else:
-        _write_text(result, triangles, result.to_dict(*sampling.arguments))
+        findings = fit.describe().findings if isinstance(triangles[0], Book) else ()
+        _write_text(result, triangles, result.to_dict(*sampling.arguments), findings)
     warn_of(result)
 
 
@@ -77,20 +80,23 @@ def _flat_table(document: dict[str, Any]) -> pd.DataFrame:
         whole = _flat_table({key: document[key] for key in ("origins", "total")})
         return pd.concat(tables | {"total": whole}, names=["line"])
     rows = [*document["origins"], {"origin": "total", **document["total"]}]
-    return (
-        pd.json_normalize(rows, sep="_")
-        .set_index("origin")
-        .rename(columns=lambda name: name.replace("quantiles_", "quantile_"))
-    )
+    table = pd.json_normalize(rows, sep="_").set_index("origin")
+    table = table[sorted(table, key=lambda name: name in BOOK_COLUMNS)]
+    return table.rename(columns=lambda name: name.replace("quantiles_", "quantile_"))
 
 
-def _write_text(result: BaseForecast, triangles: list[Triangle], document: dict[str, Any]) -> None:
+def _write_text(
+    result: BaseForecast, triangles: list[Line], document: dict[str, Any], findings: tuple[str, ...]
+) -> None:
     table = result.summary()
     decimals = decimals_for(table["ultimate"])
     method = document["fit"].get("method")
     how = f"{result.model} model" + (f" by {method}" if method else "")
     say(f"{document['name'] or 'Triangle'}: {how}, latest diagonal {document['valuation']}")
     say()
+    if is_book := "ibnr" in table:
+        first = ["latest", "case", "incurred", "ibnr", "ultimate", "reserve", "se", "cv", "status"]
+        table = table[first].rename(columns={"latest": "paid"})
     show_frame(table, decimals)
     if isinstance(result, PortfolioForecast):
         say()
@@ -110,12 +116,17 @@ def _write_text(result: BaseForecast, triangles: list[Triangle], document: dict[
         ]:
             quantiles[label] = {key: spread[key][name] for key in quantiles["total"]}
     show_frame(pd.DataFrame(quantiles).T.rename(columns=float), decimals)
-    if result.model != "mack" or len(triangles) == 1:
+    if result.model != "mack" or len(triangles) == 1 or is_book:
         _write_chain_ladder(result, triangles, decimals)
+    if findings:
+        say()
+        say("Findings")
+        for text in findings:
+            paragraph(text, "- ")
     show_assumptions(result)
 
 
-def _write_chain_ladder(result: BaseForecast, triangles: list[Triangle], decimals: int) -> None:
+def _write_chain_ladder(result: BaseForecast, triangles: list[Line], decimals: int) -> None:
     has_tail = "tail" in result.by_period().index
     say()
     say("Plain chain ladder on the same data" + (", without a tail" if has_tail else ""))
@@ -126,7 +137,8 @@ def _write_chain_ladder(result: BaseForecast, triangles: list[Triangle], decimal
     except ReservingError as refusal:
         paragraph(refusal.problem)
         return
-    show_frame(others.totals()[["reserve", "se", "cv", "status"]], decimals)
+    totals = others.totals().filter(["reserve", "se", "cv", "ibnr", "status"])
+    show_frame(totals, decimals)
     for name, reason in others.refusals.items():
         paragraph(f"{name} cannot fit: {reason.problem}")
     # These are of this table alone, so they stand under it.

@@ -1,4 +1,4 @@
-"""`ssreserve inspect`: a triangle as it was understood."""
+"""`ssreserve inspect`: a triangle or a book as it was understood."""
 
 import math
 from typing import Any
@@ -18,6 +18,7 @@ from ssreserve.cli.output import (
     write_table,
 )
 from ssreserve.display.numbers import decimals_for, number
+from ssreserve.reserves.book import SIDES, Book
 from ssreserve.reserves.tables import SCHEMA_VERSION
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_steps
@@ -31,13 +32,43 @@ def inspect(reading: Reading, output: FormatOption = Format.table) -> None:
     Example: ssreserve inspect --example taylor-ashe
     """
     triangle = reading.triangle()
-    if output is Format.json:
+    if isinstance(triangle, Book):
+        _write_book(triangle, output)
+    elif output is Format.json:
         write_json(_document(triangle))
     elif output is Format.csv:
         write_csv(_frame(triangle))
     else:
         _show(triangle)
+        _show_assumed(triangle)
     complain("warning", triangle.warnings)
+
+
+def _write_book(book: Book, output: Format) -> None:
+    between = {"case": book.case_reserves(), "paid_to_incurred": book.paid_to_incurred()}
+    if output is Format.json:
+        about = {key: getattr(book, key) for key in ("name", "valuation", "origins", "ages")}
+        sides = {str(side): _document(book.side(side)) for side in SIDES}
+        grids = {name: _with_nulls(table.to_numpy()) for name, table in between.items()}
+        notes = {"assumptions": book.assumptions, "warnings": book.warnings}
+        write_json({"schema_version": SCHEMA_VERSION, **about, **sides, **grids, **notes})
+    elif output is Format.csv:
+        # The ratios are left out, so that this reads back as the same book.
+        tables = {str(side): _frame(book.side(side)) for side in SIDES} | {"case": between["case"]}
+        write_csv(pd.concat(tables, names=["measure"]))
+    else:
+        say(f"{book.name or 'Book'}: paid and incurred claims, latest diagonal {book.valuation}")
+        for side in SIDES:
+            say()
+            _show(book.side(side))
+        places = (decimals_for(book.incurred.latest), 3)
+        titles = ("Case reserves: incurred less paid", "Paid over incurred")
+        for title, table, decimals in zip(titles, between.values(), places, strict=True):
+            say()
+            say(title)
+            rows = ([x, *(number(y, decimals, "") for y in row)] for x, *row in table.itertuples())
+            write_table(["origin", *table.columns], rows)
+        _show_assumed(book)
 
 
 def _frame(triangle: Triangle) -> pd.DataFrame:
@@ -101,6 +132,9 @@ def _show(triangle: Triangle) -> None:
     if ages > 1:
         say()
         _show_ratios(triangle)
+
+
+def _show_assumed(triangle: Triangle | Book) -> None:
     if triangle.assumptions:
         say()
         say("Assumed")

@@ -12,6 +12,7 @@ from ssreserve.cli.options.model import Sampling
 from ssreserve.cli.options.reading import Reading
 from ssreserve.cli.output import complain, say
 from ssreserve.fitting import MethodOptions, as_method
+from ssreserve.io.options import BookOptions
 from ssreserve.report.context import ReportOptions
 from ssreserve.report.record import short_names
 from ssreserve.report.write import LEVELS, OPTIONAL, publish, require_report_files
@@ -70,7 +71,8 @@ def _command(context: typer.Context, inputs: dict[str, str]) -> str:
         if given is None or given == parameter.default:
             continue
         for value in given if isinstance(given, list | tuple) else [given]:
-            text = inputs.get(value, Path(value).name) if name in _PATHS else str(value)
+            is_path = name in _PATHS or (name in BookOptions.names() and value in inputs)
+            text = inputs.get(value, Path(value).name) if is_path else str(value)
             if name == "files":
                 files.append(f"./{text}" if text.startswith("-") and text != "-" else text)
             elif value is True:

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Any
 
 import pandas as pd
 
@@ -25,8 +25,6 @@ from ssreserve.display.numbers import decimals_for
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import MethodOptions
 from ssreserve.reserves.alignment import named_refusals
-from ssreserve.triangle.core import Triangle, from_data
-from ssreserve.triangle.exclusions import Exclusions
 
 
 def roll_forward(
@@ -69,16 +67,24 @@ def roll_forward(
     warn_of(result)
 
 
-def _earlier(reading: Reading, files: list[str]) -> list[Triangle]:
+def _earlier(reading: Reading, files: list[str]) -> list[Any]:
     """The old files, read as today's are, with those of the exclusions that lie in them."""
+    apart, sides = reading.side_files, reading.sides
+    if apart:  # the last of them stand for the files of single measures, in their order
+        if len(files) != len(reading.paths):
+            remedy = "Give one for each of today's, in the order FILE, paid, incurred, case."
+            raise ReservingError("bad_option", f"--previous names {len(files)} files.", remedy)
+        sides = replace(sides, **dict(zip(apart, files[-len(apart) :], strict=True)))
+        files = files[: -len(apart)]
+    options = replace(reading.options, valuation=None)
     with named_refusals("--previous"):
-        lines = Reading(files, options=replace(reading.options, valuation=None)).triangles()
+        lines = Reading(files, options=options, sides=sides).triangles()
     for kind, labels in reading.exclusions.named.to_mapping().items():
         for label in labels:
-            one = Exclusions.from_mapping({kind: [label]})
+            one: dict[str, Any] = {kind: [label]}
             for k, line in enumerate(lines):
                 with suppress(ReservingError):
-                    lines[k] = from_data(one.applied(line.data))
+                    lines[k] = line.exclude(**one)
     return lines
 
 

@@ -6,8 +6,8 @@ from typing import Annotated, Any, ClassVar
 from ssreserve.cli.options.groups import Without
 from ssreserve.fitting import MethodOptions, fit
 from ssreserve.options import option
+from ssreserve.reserves.book import Line
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED
-from ssreserve.triangle.core import Triangle
 
 
 @dataclass(frozen=True)
@@ -32,9 +32,9 @@ Drawing = Annotated[Sampling, Without("levels")]
 SharedOptions = Annotated[MethodOptions, Without("model")]
 
 
-def fitted(triangles: list[Triangle], options: MethodOptions) -> Any:
+def fitted(triangles: list[Line], options: MethodOptions) -> Any:
     return fit(one_or_all(triangles), options.model, **options.keywords())
 
 
-def one_or_all(triangles: list[Triangle]) -> Triangle | list[Triangle]:
+def one_or_all(triangles: list[Line]) -> Any:
     return triangles if len(triangles) > 1 else triangles[0]
