@@ -1,31 +1,52 @@
 """A state-space model of a book: a line for paid, a line for incurred, and what joins them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ssreserve.arrays import Floats, Ints
 from ssreserve.display.summary import Summary
-from ssreserve.errors import require_choice, require_count
+from ssreserve.errors import ReservingError, require_choice, require_count
 from ssreserve.models.assembly import AssembledModel, close_line, open_line, prepared_factors
 from ssreserve.models.building.builder import BookBuilder, Prior, SystemBuilder
 from ssreserve.models.building.line_correlation import LineCorrelationSpec, correlate_lines
 from ssreserve.models.components.base import BookComponent
-from ssreserve.models.components.case_reserves import CaseReserves, CommonOffset, CorrelatedSides
-from ssreserve.models.components.inflation import Inflation
+from ssreserve.models.components.case_reserves import (
+    CaseReserves,
+    CommonOffset,
+    CorrelatedSides,
+    Drawn,
+)
+from ssreserve.models.components.inflation import (
+    Inflation,
+    Rates,
+    describe_rates,
+    prices_with_tail,
+    rates_by_diagonal,
+)
 from ssreserve.models.estimation import checked_method, estimate_system
+from ssreserve.models.findings import book_findings
 from ssreserve.models.fitted import FittedModel
+from ssreserve.models.forecasting.future_cells import Adjustment
 from ssreserve.models.results import StateSpaceBase
 from ssreserve.models.specification import Model, Stacked, added_to_auto
-from ssreserve.notes import Note
+from ssreserve.notes import Note, assumption
 from ssreserve.reserves.alignment import named_refusals
 from ssreserve.reserves.book import SIDES, Book, Side
-from ssreserve.reserves.book_forecast import ultimate_side, unpaid_forecast
+from ssreserve.reserves.book_forecast import (
+    origins_with_incurred_ultimates,
+    ultimate_side,
+    unpaid_forecast,
+)
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import Dependence
 from ssreserve.reserves.projection import Projection
+from ssreserve.statespace.network import ONE, Kind
+from ssreserve.triangle.core import Triangle, from_data
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +58,8 @@ class BookModel:
     shared: tuple[BookComponent, ...]
     method: str
     priors: Mapping[str, Prior] = field(default_factory=dict)  # in place of the components' own
+    inflation: Inflation | None = None  # of what is unpaid, beyond that in the data
+    alone: Model | None = None  # for the findings: what each triangle would be fitted by
     points: int = 48  # that integrate the hyperparameters out: each costs two triangles' work
 
 
@@ -74,6 +97,7 @@ AUTO = BookModel(
         "incurred.calendar_step": Prior(0.35, 0.0),
         "incurred.origin_shock": Prior(0.3, 0.0),
         "side_correlation": Prior(0.5, 0.3),
+        "gap_pull": Prior(1.0, 0.0),
         "trust": Prior(0.7, 1.5),
         "strength_walk": Prior(0.03, 0.6),
         "strength_trend": Prior(0.02, 0.0),
@@ -83,12 +107,17 @@ AUTO = BookModel(
 
 def auto_book(model: Model) -> BookModel:
     """`AUTO`, with the tail and the further components of a model that is built on `auto`."""
-    added = [c for c in added_to_auto(model) or () if not isinstance(c, Inflation)]
-    side = model.changed(components=[*AUTO.side.components, *added])
-    return replace(AUTO, name=model.name, side=side)
+    added = added_to_auto(model) or []
+    inflation = next((c for c in added if isinstance(c, Inflation)), None)
+    side = model.changed(
+        components=[*AUTO.side.components, *(c for c in added if c is not inflation)]
+    )
+    return replace(AUTO, name=model.name, side=side, inflation=inflation, alone=model)
 
 
-def assemble_book(builder: SystemBuilder, model: BookModel, book: Book) -> AssembledModel:
+def assemble_book(
+    builder: SystemBuilder, model: BookModel, book: Book
+) -> tuple[AssembledModel, BookBuilder]:
     """Each side's own equations, then those that join them."""
     alignment = book.alignment
     shocks = correlate_lines(builder, alignment, LineCorrelationSpec())
@@ -105,7 +134,30 @@ def assemble_book(builder: SystemBuilder, model: BookModel, book: Book) -> Assem
         component.attach(both)
     lines = [close_line(line, models[k], sigma) for k, (line, sigma) in enumerate(opened)]
     builder.account_for_fixed()
-    return AssembledModel(builder, alignment, shocks, tuple(lines))
+    if model.inflation is not None:
+        builder.notes.append(_inflation_note(model.inflation, book))
+    return AssembledModel(builder, alignment, shocks, tuple(lines)), both
+
+
+def _past_rate(inflation: Inflation, book: Book) -> float:
+    """The average annual rate over the past diagonals."""
+    timeline = book.alignment.timeline
+    rates = rates_by_diagonal(timeline, inflation.past, 0.0)[1 : timeline.latest_diagonal + 1]
+    return float(np.expm1(np.log1p(rates).mean()))
+
+
+def _inflation_note(inflation: Inflation, book: Book) -> Note:
+    if inflation.literal:
+        raise ReservingError(
+            "bad_option",
+            "De Jong's `literal` inflation scales log factors, and a book's is of what is unpaid.",
+            "Leave it out.",
+        )
+    return assumption(
+        "The payments and case reserves are taken to carry on the past's average inflation, of "
+        f"{_past_rate(inflation, book):.2%} a year. What is unpaid is repriced for "
+        f"{describe_rates(inflation.future)} in its place, and so is in future money."
+    )
 
 
 def solve_book(
@@ -120,10 +172,10 @@ def solve_book(
     method = checked_method(model.name, model.method, method)
     require_count("`seed`", seed, 0)
     builder = SystemBuilder(method, dict(fixed or {}), dict(priors or {}), defaults=model.priors)
-    assembly = assemble_book(builder, model, book)
+    assembly, both = assemble_book(builder, model, book)
     sides = Stacked(*(line.model for line in assembly.lines), correlation="none")
     estimates = estimate_system(assembly, seed, most_points=model.points)
-    return FittedBook(sides, assembly, *estimates, model=model, book=book)
+    return FittedBook(sides, assembly, *estimates, model=model, both=both)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -131,7 +183,141 @@ class FittedBook(FittedModel):
     """A fitted system of a book's two lines, whose forecast is of the one ultimate less paid."""
 
     model: BookModel
-    book: Book
+    both: BookBuilder
+
+    @property
+    def book(self) -> Book:
+        return self.both.book
+
+    @cached_property
+    def reserve_origins(self) -> Ints:
+        rows, others, partners = origins_with_incurred_ultimates(
+            self.book, self.incurred_forecast()
+        )
+        future = self.predictive.future
+        origins = np.full(future.shape[0], -1)
+        origins[others], origins[future.rows[1].start + partners] = others, rows
+        return origins
+
+    def priced(self, adjustment: Adjustment, further: Rates = 0.0) -> Adjustment:
+        """Inflate each future payment, and the case reserve still open at each age, to its date.
+
+        Scaling the log factors would not do: the ultimate is the incurred line's, whose factors
+        say little of how much is still to be paid, or when.
+        """
+        inflation, book = self.model.inflation, self.book
+        if inflation is None and further == 0:
+            return adjustment
+        timeline, future = book.alignment.timeline, self.predictive.future
+        rises = 1 + rates_by_diagonal(timeline, 0.0, further)
+        if inflation is not None:
+            rises *= 1 + rates_by_diagonal(timeline, 0.0, inflation.future)
+            rises[timeline.latest_diagonal + 1 :] /= 1 + _past_rate(inflation, book)
+        term = max(tail.term if tail else 0.0 for tail in self.tails)
+        prices = prices_with_tail(timeline, rises - 1, term)
+
+        def growth(adjustment: Adjustment) -> Floats:
+            increments = self.predictive.amounts(adjustment).increments
+            return np.cumsum(self.predictive.members.average(increments), axis=1)
+
+        # Each side's expected increments and latest amounts, on the book's own origins and ages.
+        alignment, target, scale = book.alignment, growth(adjustment), adjustment.scale.copy()
+        places = [
+            (np.ix_(rows, np.append(columns, -1)), (span, slice(columns.size + 1)))
+            for rows, columns, span in zip(
+                alignment.rows, alignment.columns, future.rows, strict=True
+            )
+        ]
+        increments, latest = np.zeros((2, *prices.shape)), np.full((2, len(prices)), np.nan)
+        for k, (place, cells) in enumerate(places):
+            increments[k][place] = np.diff(target[cells], prepend=0.0)
+            latest[k, alignment.rows[k]] = future.latest[cells[0]]
+        case = np.nan_to_num(latest[1] - latest[0])[:, None] + np.cumsum(
+            increments[1] - increments[0], axis=1
+        )
+        on_paid = np.cumsum(increments[0] * (prices - 1), axis=1)
+        # What is open at the last age is priced there. Only a tail is priced later.
+        on_incurred = on_paid + case * (prices - 1)
+        on_incurred[:, -1] = on_incurred[:, -2] + increments[1, :, -1] * (prices[:, -1] - 1)
+        for (place, cells), rise in zip(places, (on_paid, on_incurred), strict=True):
+            target[cells] += rise[place]
+            scale[cells] *= prices[place]
+
+        # The errors grow with prices, and a shift then brings each mean to its target.
+        live, base = future.ahead & (adjustment.base > 0)[:, None], adjustment.base[:, None]
+        found = growth(replace(adjustment, scale=scale))
+        ratios = np.divide(base + target, base + found, out=np.ones(live.shape), where=live)
+        if not (ratios > 0).all():
+            raise ReservingError(
+                "cannot_fit",
+                "With this inflation, the falling amounts would drop to zero or below.",
+                "Use lower rates.",
+            )
+        shift = np.where(live, np.diff(np.log(ratios), prepend=0.0), 0.0)
+        return replace(adjustment, scale=scale, shift=adjustment.shift + shift)
+
+    def simulated_books(self, seed: int) -> Iterator[list[Triangle]]:
+        """Both sides, without end, from the estimates of the μ_j and of the hyperparameters.
+
+        They have the book's cells, exclusions, exposure and first amounts.
+        """
+        lines, both = self.assembly.lines, self.both
+        for nodes in self._drawn_nodes(np.random.default_rng(seed)):
+            logs, noise, moving = [], [], []
+            for line in lines:
+                builder, amounts = (
+                    line.builder,
+                    line.triangle.cumulative + line.factors.offsets[:, None],
+                )
+                begun = np.cumsum(amounts > 0, axis=1)
+                first = amounts[np.arange(len(amounts)), (begun > 0).argmax(axis=1)]
+                moving.append(np.pad(begun[:, :-1] > 0, ((0, 0), (1, 0))))
+                sums = np.cumsum(nodes[builder.cells] * moving[-1], axis=1)
+                logs.append(np.log(np.where(first > 0, first, np.nan))[:, None] + sums)
+                own = line.deviations(self.values) * nodes[builder.noise]
+                own += line.deviations.of_effects(self.values) * nodes[builder.standardised]
+                noise.append(own * (1.0 if builder.weights is None else builder.weights))
+            for component in self.model.shared:
+                if isinstance(component, CaseReserves):
+                    drawn = Drawn(nodes[both.opening_gaps], noise, moving)
+                    component.feed_back(both, self.estimate.params, logs, drawn)
+            sides = []
+            for line, log in zip(lines, logs, strict=True):
+                data, amounts = line.triangle.data, np.exp(log) - line.factors.offsets[:, None]
+                kept = np.isnan(data.cumulative + amounts)
+                sides.append(
+                    from_data(replace(data, cumulative=np.where(kept, data.cumulative, amounts)))
+                )
+            yield sides
+
+    def _drawn_nodes(self, rng: np.random.Generator) -> Iterator[Floats]:
+        """The value of every node of the network. Effects with priors are drawn from them."""
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        builder = self.assembly.builder
+        equations = builder.network.equations()
+        weights = np.concatenate(
+            [
+                np.broadcast_to(weigh(self.values), count)
+                for weigh, count in equations.weight_functions
+            ]
+        )
+        means = np.concatenate([line.means for line in self.assembly.lines])
+        priors = np.array([x for x in builder.prior_variables.items() if x[0] not in means])
+        size, shocks = equations.kinds.size, equations.kinds == Kind.SHOCK
+        links = sparse.csc_array(
+            (weights[equations.weights], (equations.targets, equations.sources)), (size, size)
+        )
+        links = links + sparse.csc_array(
+            (np.ones(len(priors)), (priors[:, 0], priors[:, 1])), (size, size)
+        )
+        solver, given = splu(sparse.eye_array(size, format="csc") - links), np.zeros(size)
+        given[self.compiled.coefficients] = self.estimate.filtered.coefficients
+        given[ONE], given[priors[:, 0]] = 1.0, 0.0
+        while True:
+            given[shocks] = rng.standard_normal(shocks.sum())
+            yield solver.solve(given)
 
     def incurred_forecast(self) -> Forecast:
         projections, _, _ = self._projected(None)
@@ -181,6 +367,14 @@ class JointFit(StateSpaceBase):
     @property
     def notes(self) -> tuple[Note, ...]:
         return (*super().notes, *self.book.pair_notes)
+
+    @cached_property
+    def findings(self) -> tuple[str, ...]:
+        """What each triangle alone would give, and why the answer lies where it does."""
+        solution = self._solution
+        if solution.model.alone is None:
+            return super().findings
+        return book_findings(solution, solution.both, solution.model.alone)
 
     def by_age(self) -> pd.DataFrame:
         """By side and age: the `count` of factors used, `mu`, `mu_se` and `sigma`.

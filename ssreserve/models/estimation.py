@@ -10,9 +10,15 @@ from ssreserve.models.assembly import AssembledModel, assemble
 from ssreserve.models.building.builder import SystemBuilder
 from ssreserve.models.building.line_correlation import STRUCTURES, LineCorrelationSpec
 from ssreserve.models.fitted import FittedModel
-from ssreserve.models.posterior import PosteriorSample, integrate_line, join_lines
+from ssreserve.models.posterior import (
+    PosteriorSample,
+    coordinate_priors,
+    integrate_line,
+    join_lines,
+)
 from ssreserve.models.specification import METHODS, Model, Stacked
 from ssreserve.reserves.alignment import align, named_refusals, twins
+from ssreserve.statespace.estimation.importance_sampling import posterior_mode
 from ssreserve.statespace.estimation.likelihood import Objective
 from ssreserve.statespace.estimation.mle import Estimate, evaluate, maximise
 from ssreserve.statespace.network import CompiledSystem
@@ -72,6 +78,15 @@ def estimate_system(
     else:
         estimate, posterior = integrate_line(builder, objective, seed, most_points)
     return compiled, estimate, posterior
+
+
+def loglik_at_mode(assembly: AssembledModel) -> float:
+    """The diffuse log-likelihood at the posterior mode of the hyperparameters."""
+    compiled, space = assembly.compile(), ParameterSpace(assembly.builder.parameters)
+    objective = Objective(compiled, space, assembly.observations(compiled), diffuse=True)
+    priors = coordinate_priors(assembly.builder, space)
+    mode = posterior_mode(objective, *priors) if space.free else np.zeros(0)
+    return evaluate(objective, space.to_values(mode)).loglik
 
 
 def checked_method(model: str, default: str, method: str | None) -> str:

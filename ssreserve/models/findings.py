@@ -1,11 +1,19 @@
 """What a fit found, and what drives its range, in plain words."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
+from ssreserve.display.numbers import decimals_for, number
 from ssreserve.errors import ReservingError
+from ssreserve.models.building.builder import BookBuilder
+from ssreserve.models.components.case_reserves import UsualSteps
+from ssreserve.models.estimation import solve
 from ssreserve.models.fitted import FittedModel
+from ssreserve.models.specification import Model
+from ssreserve.reserves.book import SIDES, Book
+from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
 
 _CLEAR = 1.5  # standard errors from 0
@@ -37,23 +45,116 @@ def findings(fitted: FittedModel) -> tuple[str, ...]:
     return *found, *_drivers(fitted)
 
 
-def _speed(fitted: FittedModel, prefix: str) -> Iterator[str]:
-    if not fitted.estimate.params.get(f"{prefix}speed_trend"):
+def book_findings(fitted: FittedModel, book: BookBuilder, alone: Model) -> tuple[str, ...]:
+    """What each triangle gives by the model `alone`, and why the joint answer lies elsewhere."""
+    try:
+        forecast = fitted.forecast()
+    except ReservingError as refusal:
+        return (f"There is no forecast. {refusal}",)
+    assert isinstance(forecast, Forecast)
+    total = forecast.summary().iloc[-1]
+    amount = partial(number, decimals=decimals_for([total["reserve"], total["case"]]))
+    found = [
+        f"Paid and incurred together leave {amount(total['reserve'])} unpaid: case reserves of "
+        f"{amount(total['case'])}, and IBNR of {amount(total['ibnr'])}.",
+        *_each_alone(book.book, alone, total["reserve"], amount),
+    ]
+    excess = _excess_case_reserves(book)
+    way, effect = ("more", "raises") if excess > 0 else ("less", "lowers")
+    trust = fitted.estimate.params["trust"]
+    found += [
+        f"The open origins hold {amount(abs(excess))} {way} in case reserves than is usual for "
+        f"their ages and payments. That {effect} the forecast of incurred alone, and paid alone "
+        "cannot see it.",
+        f"The case reserves are trusted to {trust:.0%}{_trust_range(fitted)}: that share of an "
+        "unusual case reserve is expected to be paid, and the rest released. The higher it is, "
+        "the more the answer follows incurred.",
+    ]
+    if (completed := forecast.completed()).columns[-1] == "tail":
+        still_open = (completed.iloc[:, -1] - completed.iloc[:, -2]).sum()
+        found.append(
+            f"Of the unpaid amount, {amount(still_open)} lies beyond the last age of the payments."
+        )
+    found += _strength(fitted)
+    return *found, *(f"paid: {text}" for text in _speed(fitted, "paid.")), *_drivers(fitted)
+
+
+def _each_alone(
+    book: Book, model: Model, together: float, amount: Callable[[float], str]
+) -> Iterator[str]:
+    unpaid = []
+    for side, rows in zip(SIDES, book.alignment.rows, strict=True):
+        try:
+            forecast = solve(model, [book.side(side)], None, None).forecast()
+        except ReservingError as refusal:
+            yield f"{side.title()} alone gives no forecast. {refusal.problem}"
+            continue
+        assert isinstance(forecast, Forecast)
+        # Over the origins that have payments, as the book's own unpaid amount is.
+        table = forecast.of_book(book).summary().iloc[:-1][np.isin(rows, book.alignment.rows[0])]
+        unpaid.append((table["case"] + table["ibnr"]).sum())
+        yield f"{side.title()} alone would leave {amount(unpaid[-1])} unpaid."
+    if len(unpaid) == len(SIDES) and not min(unpaid) <= together <= max(unpaid):
+        yield (
+            f"The answer is {'above' if together > max(unpaid) else 'below'} both, as it is no "
+            "average of the two: it follows each origin's case reserve through to payment."
+        )
+
+
+def _excess_case_reserves(book: BookBuilder) -> float:
+    """Latest incurred, less what the usual gap makes of latest paid, over the open origins."""
+    known = ~np.isnan(book.gaps)
+    latest = known.shape[1] - 1 - known[:, ::-1].argmax(axis=1)
+    rows = np.flatnonzero(known.any(axis=1) & (latest < known.shape[1] - 1))
+    paid, incurred = book.amounts[:, rows, latest[rows]]
+    return float((incurred - paid * np.exp(UsualSteps(book).before[latest[rows]])).sum())
+
+
+def _trust_range(fitted: FittedModel) -> str:
+    if "trust" not in fitted.estimate.objective.space.names:
+        return ", as given"
+    if (members := fitted.posterior) is None:
+        return ""
+    # The first and last of ten even representatives are the 5% and 95% points.
+    trust = members.values["trust"]
+    low, *_, high = trust[members.representatives(10, trust)]
+    return f" (90% range: {low:.0%} to {high:.0%})"
+
+
+def _strength(fitted: FittedModel) -> Iterator[str]:
+    for trend, se in _trends(fitted, "strength"):
+        if abs(trend) > _CLEAR * se:
+            yield (
+                f"The case reserves have grown {'stronger' if trend > 0 else 'weaker'}, by "
+                f"{100 * abs(trend):.1f}% a year (s.e. {100 * se:.1f}%). The forecast does not "
+                "read that as a change in the claims."
+            )
+        else:
+            yield "There is no clear, steady trend in the strength of the case reserves."
+
+
+def _trends(fitted: FittedModel, effect: str) -> Iterator[tuple[float, float]]:
+    """An effect's trend and its standard error, if the model has one."""
+    if not fitted.estimate.params.get(f"{effect}_trend"):
         return
+    filtered = fitted.estimate.filtered
     names = map(fitted.assembly.builder.describe, fitted.compiled.coefficients.tolist())
     for k, name in enumerate(names):
-        if name == f"{prefix}speed trend":
-            filtered = fitted.estimate.filtered
-            trend, se = filtered.coefficients[k], np.sqrt(filtered.coefficient_covariance[k, k])
-            size = f"{100 * abs(trend):.1f}% a year (s.e. {100 * se:.1f}%)"
-            way = "more" if trend > 0 else "less"
-            if abs(trend) > _CLEAR * se:
-                yield f"Later origins develop {way}, by {size}. The forecast carries that on."
-            else:
-                yield (
-                    "There is no clear trend in the speed of settlement. The forecast has later "
-                    f"origins develop {way}, by {size}."
-                )
+        if name == f"{effect} trend":
+            yield filtered.coefficients[k], np.sqrt(filtered.coefficient_covariance[k, k])
+
+
+def _speed(fitted: FittedModel, prefix: str) -> Iterator[str]:
+    for trend, se in _trends(fitted, f"{prefix}speed"):
+        size = f"{100 * abs(trend):.1f}% a year (s.e. {100 * se:.1f}%)"
+        way = "more" if trend > 0 else "less"
+        if abs(trend) > _CLEAR * se:
+            yield f"Later origins develop {way}, by {size}. The forecast carries that on."
+        else:
+            yield (
+                "There is no clear trend in the speed of settlement. The forecast has later "
+                f"origins develop {way}, by {size}."
+            )
 
 
 def _sizes(fitted: FittedModel, prefix: str) -> Iterator[str]:

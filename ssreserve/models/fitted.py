@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ssreserve.arrays import Floats
+from ssreserve.arrays import Floats, Ints
 from ssreserve.models import warnings
 from ssreserve.models.assembly import AssembledModel
 from ssreserve.models.building.builder import bare_name
@@ -102,6 +102,15 @@ class FittedModel:
         shift, process, estimation = grids
         return replace(plain, shift=shift, process=process, estimation=estimation)
 
+    def priced(self, adjustment: Adjustment) -> Adjustment:
+        """With any inflation that is not already in the system. Only a book has such."""
+        return adjustment
+
+    @cached_property
+    def reserve_origins(self) -> Ints:
+        """For each row of the future cells, the origin whose ultimate it adds to, or −1."""
+        return np.concatenate(self.assembly.alignment.rows)
+
     @cached_property
     def _without_tails(self) -> Floats:
         predictive = self.predictive
@@ -110,7 +119,7 @@ class FittedModel:
 
     @cached_property
     def _amounts_as_fitted(self) -> Amounts:
-        return self.predictive.amounts(self.adjustment())
+        return self.predictive.amounts(self.priced(self.adjustment()))
 
     def _result(
         self,

@@ -17,7 +17,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from ssreserve.arrays import Floats, Ints, covariance_root
+from ssreserve.arrays import Floats, Ints, Mask, covariance_root
 from ssreserve.errors import ReservingError, require_count
 from ssreserve.models.fitted import FittedModel
 from ssreserve.models.forecasting.future_cells import Adjustment
@@ -53,7 +53,9 @@ class DevelopmentResults:
         self.forecast = fitted.forecast()
         self._fitted, self._year = fitted, year
         self.count = draw_count(moments_of(self.forecast).cells, draws)
-        emergence = _Emergence(fitted.predictive, fitted.adjustment())
+        emergence = _Emergence(
+            fitted.predictive, fitted.priced(fitted.adjustment()), self._origins >= 0
+        )
         years = emergence.years if whole else min(year, emergence.years)
         with np.errstate(over="ignore", invalid="ignore"):
             self._results = emergence.results(years, year, self.count, seed)
@@ -123,7 +125,7 @@ class DevelopmentResults:
 
     @cached_property
     def _origins(self) -> Ints:
-        return np.concatenate(self._fitted.assembly.alignment.rows)
+        return self._fitted.reserve_origins
 
     @property
     def _from_exposure(self) -> bool:
@@ -234,10 +236,13 @@ class YearlyResults:
 
 
 class _Emergence:
-    """What is learnt of the log growth in each future year, from the cells and from the tails."""
+    """What is learnt of the log growth in each future year, from the cells and from the tails.
 
-    def __init__(self, predictive: Predictive, adjustment: Adjustment) -> None:
-        self._predictive, self._adjustment = predictive, adjustment
+    Every row is learnt from, but only those `counted` have a result: a book has one ultimate.
+    """
+
+    def __init__(self, predictive: Predictive, adjustment: Adjustment, counted: Mask) -> None:
+        self._predictive, self._adjustment, self._counted = predictive, adjustment, counted
         future, timeline = predictive.future, predictive.assembly.alignment.timeline
         steps = np.arange(future.last_period)
         self._step_years = -(-(steps + 1) * timeline.calendar_length // 12)
@@ -304,7 +309,7 @@ class _Emergence:
             stretch, shift = rescaling.stretch, shift + adjustment.scale * rescaling.shift
         mean = stretch * today.mean + (shift * future.ahead).sum(axis=-1)
         variance = stretch**2 * today.variance + np.diag(self._tail)
-        ultimates = adjustment.base * np.exp(mean + variance / 2)
+        ultimates = self._counted * adjustment.base * np.exp(mean + variance / 2)
 
         def yearly() -> Iterator[Floats]:
             for year, from_tails in enumerate(self._tail_news(), 1):

@@ -97,7 +97,7 @@ def integrate_line(
     A sample that adapting takes beyond `most_points` is thinned to that many, of equal weight.
     """
     space, count = objective.space, min(_point_count(objective), most_points or _MOST_POINTS)
-    posterior = integrate(objective, *_priors(builder, space), count, seed)
+    posterior = integrate(objective, *coordinate_priors(builder, space), count, seed)
     notes = []
     if not posterior.is_sound:
         notes.append(
@@ -139,7 +139,9 @@ def join_lines(
         [replace(p, fixed=p.fixed or p.name in builder.initial) for p in parameters]
     )
     inner = Objective(objective.family, between, objective.observations, objective.diffuse)
-    found = between.named(between.to_values(posterior_mode(inner, *_priors(builder, between))))
+    found = between.named(
+        between.to_values(posterior_mode(inner, *coordinate_priors(builder, between)))
+    )
     estimate = evaluate(objective, np.array([found[name] for name in objective.space.names]))
 
     rng, count = np.random.default_rng(seed), _point_count(objective)
@@ -157,7 +159,7 @@ def join_lines(
     return estimate, PosteriorSample(values, np.full(count, 1 / count), size, tuple(notes))
 
 
-def _priors(builder: SystemBuilder, space: ParameterSpace) -> tuple[Floats, Floats]:
+def coordinate_priors(builder: SystemBuilder, space: ParameterSpace) -> tuple[Floats, Floats]:
     """Centres and spreads, in the space's coordinates."""
     centres, spreads = (
         np.array([builder.used_priors[name] for name in space.names]).reshape(-1, 2).T

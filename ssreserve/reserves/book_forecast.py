@@ -35,7 +35,7 @@ def unpaid_forecast(
     belongs on the side that `ultimate_side` names.
     """
     payments, reported = moments_of(paid), moments_of(incurred)
-    rows, others, partners = _origins_with_incurred_ultimates(book, incurred)
+    rows, others, partners = origins_with_incurred_ultimates(book, incurred)
     follows = np.isin(np.arange(len(payments.origins)), rows)
     ages = len(book.paid.ages)
 
@@ -83,7 +83,7 @@ def ultimate_side(book: Book) -> str:
     return "paid" if paid > incurred else "incurred"
 
 
-def _origins_with_incurred_ultimates(book: Book, incurred: Forecast) -> tuple[Ints, Ints, Ints]:
+def origins_with_incurred_ultimates(book: Book, incurred: Forecast) -> tuple[Ints, Ints, Ints]:
     """Their rows in the paid triangle, its other rows, and their rows in the incurred triangle."""
     paid_rows, incurred_rows = book.alignment.rows
     usable = ~status_of(incurred).not_projected & (ultimate_side(book) == "incurred")

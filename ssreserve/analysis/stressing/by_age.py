@@ -32,6 +32,12 @@ def chosen_lines(fitted: FittedModel, scenario: Scenario) -> list[int]:
     return [names.index(scenario.line)]
 
 
+def reserve_lines(fitted: FittedModel, scenario: Scenario) -> list[int]:
+    """The line that is named, or those whose ultimates make the reserve: one side of a book."""
+    lines, rows = chosen_lines(fitted, scenario), fitted.predictive.future.rows
+    return [k for k in lines if (fitted.reserve_origins[rows[k]] >= 0).any()] or lines
+
+
 def stress_columns(fitted: FittedModel, scenario: Scenario, adjustment: Adjustment) -> Adjustment:
     if not scenario.changes.keys() & {"sigma", "sigma_scale", "mu", "mu_scale", "inflation"}:
         return adjustment

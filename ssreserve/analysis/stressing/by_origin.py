@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from ssreserve.analysis.stressing.by_age import reserve_lines
 from ssreserve.analysis.stressing.scenario import Scenario
 from ssreserve.arrays import Floats, Mask, correlation_of, covariance_root, repaired_correlation
 from ssreserve.errors import ReservingError
@@ -32,26 +33,29 @@ _TIMING = assumption(
 def stress_growth(
     fitted: FittedModel, scenario: Scenario, adjustment: Adjustment
 ) -> tuple[Amounts, list[Note]]:
-    if len(fitted.assembly.lines) > 1:
+    line, *others = reserve_lines(fitted, scenario)
+    if others:
         raise ReservingError(
-            "bad_option", "Stresses of g_i and ν_i are for one triangle.", "Stress each alone."
+            "bad_option", "Stresses of g_i and ν_i are for one triangle.", "Name it (`line`)."
         )
     predictive, base = fitted.predictive, adjustment.base
-    future, origins = predictive.future, fitted.assembly.alignment.timeline.origins
+    future, origins = predictive.future, fitted.assembly.lines[line].triangle.origins
     amounts = predictive.amounts(adjustment)
     before = mean_growth(predictive, amounts)
     live = future.ahead.any(axis=1) & (base > 0)
-    old_sd = np.sqrt(np.maximum(np.diag(before.covariance), 0.0))
-    mean = _changed(scenario, "growth", before.mean, origins, live)
-    sd = _changed(scenario, "growth_sd", old_sd, origins, live)
-    old = correlation_of(before.covariance)
+    own, mean = future.rows[line], before.mean.copy()
+    old_sd = np.sqrt(np.maximum(np.diag(before.covariance)[own], 0.0))
+    mean[own] = _changed(scenario, "growth", before.mean[own], origins, live[own])
+    sd = _changed(scenario, "growth_sd", old_sd, origins, live[own])
+    old = correlation_of(before.covariance[own, own])
     new, notes = _correlations(scenario, old, origins, sd > 0)
 
     mixing, root = sd[:, None] * covariance_root(new), covariance_root(old)
     whitener = np.linalg.pinv(root, rtol=1e-6)
-    slope = mixing @ whitener / np.where(old_sd > 0, old_sd, np.inf)
+    slope, fresh = np.eye(base.size), np.zeros((base.size, base.size))  # other lines keep their g
+    slope[own, own] = mixing @ whitener / np.where(old_sd > 0, old_sd, np.inf)
     # Directions in which the fitted g had no error draw a fresh one.
-    fresh = mixing @ (np.diag(old_sd == 0) + np.eye(sd.size) - whitener @ root)
+    fresh[own, own] = mixing @ (np.diag(old_sd == 0) + np.eye(sd.size) - whitener @ root)
     logs = amounts.growth
     stressed = Prediction(
         mean + (logs.mean - before.mean) @ slope.T,
@@ -68,11 +72,10 @@ def stress_growth(
     )
     shares = sizes / np.maximum(sizes.sum(axis=1, keepdims=True), np.finfo(float).tiny)
     rows, columns = np.nonzero(future.ahead)
-    timing = np.zeros((future.last_period + 1, base.size))
-    np.add.at(
-        timing, (future.periods[rows, columns], rows), (shares * base[:, None])[rows, columns]
-    )
-    periods = ((timing @ (process + estimation)) * timing).sum(axis=-1)[..., None, None]
+    timing = np.zeros((future.last_period + 1, len(future.rows), base.size))
+    places = future.periods[rows, columns], future.line[rows], rows
+    np.add.at(timing, places, (shares * base[:, None])[rows, columns])
+    periods = timing @ (process + estimation)[:, None] @ timing.mT
 
     def sample(rng: np.random.Generator, draws: int) -> Iterator[Block]:
         reserves = np.zeros((base.size, draws))

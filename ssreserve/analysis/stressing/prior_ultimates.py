@@ -8,14 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ssreserve.analysis.stressing.by_age import chosen_lines
+from ssreserve.analysis.stressing.by_age import chosen_lines, reserve_lines
 from ssreserve.analysis.stressing.scenario import Scenario
 from ssreserve.arrays import Floats, Mask
 from ssreserve.errors import ReservingError
 from ssreserve.models.building.log_factors import LogFactors
 from ssreserve.models.components.development import DevelopmentEffect
 from ssreserve.models.components.inflation import Inflation
-from ssreserve.models.components.volume import LossRatioReversion, Offset
+from ssreserve.models.components.volume import LossRatioReversion
 from ssreserve.models.fitted import FittedModel
 from ssreserve.models.forecasting.future_cells import Adjustment
 from ssreserve.models.specification import Model
@@ -34,7 +34,7 @@ def prior_ultimates(fitted: FittedModel, scenario: Scenario) -> Floats:
     """For each row of the future cells; NaN where there is none."""
     future, lines = fitted.predictive.future, chosen_lines(fitted, scenario)
     priors = np.full(future.shape[0], np.nan)
-    if scenario.prior_ultimates is not None and len(lines) > 1:
+    if scenario.prior_ultimates is not None and len(reserve_lines(fitted, scenario)) > 1:
         raise ReservingError(
             "bad_option", "Prior ultimates belong to one line.", "Name it (`line`)."
         )
@@ -131,11 +131,11 @@ def common_pattern(fitted: FittedModel, priors: Floats) -> tuple[Adjustment, lis
 
 def _follows_own_amount(model: Model, factors: LogFactors) -> Mask:
     """Origins whose forecast δ's change if all their amounts are scaled."""
-    follows = np.zeros(factors.base.size, dtype=bool)
+    follows = np.full(factors.base.size, factors.offsets.any())
     for component in model.components:
         if isinstance(component, DevelopmentEffect):
             follows |= factors.triangle.latest_column < component.order
-        follows |= isinstance(component, Offset | LossRatioReversion)
+        follows |= isinstance(component, LossRatioReversion)
         follows |= bool(getattr(component, "first_column", False))
     return follows
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ssreserve.analysis.stressing.by_age import stress_columns
+from ssreserve.analysis.stressing.by_age import chosen_lines, stress_columns
 from ssreserve.analysis.stressing.by_origin import stress_growth
 from ssreserve.analysis.stressing.prior_ultimates import (
     PRIOR_NOTE,
@@ -20,7 +20,9 @@ from ssreserve.analysis.stressing.prior_ultimates import (
 from ssreserve.analysis.stressing.scenario import Scenario
 from ssreserve.display import notebook
 from ssreserve.errors import ReservingError
+from ssreserve.models.book import FittedBook
 from ssreserve.models.building.builder import bare_name
+from ssreserve.models.components.inflation import checked_rates
 from ssreserve.models.fitted import FittedModel
 from ssreserve.models.forecasting.future_cells import Adjustment
 from ssreserve.models.forecasting.moments import Amounts
@@ -38,6 +40,11 @@ _OFFSET_SCALE = (
     "This model's log factors are of the amounts plus an offset, so they are smaller than those "
     "of the link ratios, and the values set here are on that scale. To judge by the link ratios, "
     'scale in place of setting, or use `model="basic"`.'
+)
+_NOT_THE_ULTIMATE = (
+    "The book's ultimate is the other side's, so this stress of {} moves neither the unpaid amount "
+    "nor its error. A stress of paid moves the payments by period, against what is left open. To "
+    "stress both sides, leave out `line`."
 )
 
 
@@ -199,7 +206,7 @@ def stress(
     Parameters
     ----------
     fit : StateSpaceFit or StackedFit
-        What `fit` returns for a state-space model.
+        What `fit` returns for a state-space model, or for `auto` on a book.
     sigma, mu : mapping, optional
         The deviation σ_j or mean μ_j of the log factors, by j. In place of j, a factor can be
         named by its ages: "12-24".
@@ -220,7 +227,8 @@ def stress(
     loss_ratio : mapping or float, optional
         By origin, or one for all. Times exposure, it gives prior ultimates.
     line : str, optional
-        With several lines, the one to stress; by default all.
+        With several lines, the one to stress; by default all. A book's are "paid" and
+        "incurred", and its inflation is of all that is unpaid.
     **unknown
         Refused, with a list of the keywords.
 
@@ -269,6 +277,7 @@ def stressed_forecast(fitted: FittedModel, scenario: Scenario) -> Forecast | Por
             "A prior ultimate cannot be combined with a stress of g_i or ν_i.",
             "Stress μ_j or σ_j with it.",
         )
+    chosen_lines(fitted, scenario)  # refuses an unknown one
     fitted = _with_params(fitted, scenario)
     return fitted.forecast(partial(_judged_amounts, fitted, scenario))
 
@@ -280,9 +289,15 @@ def _judged_amounts(
     if scenario.has_prior:
         priors = prior_ultimates(fitted, scenario)
         adjustment, notes = common_pattern(fitted, priors)
-    adjustment = stress_columns(fitted, scenario, adjustment)
+    # A book's inflation is of all that is unpaid, and not of either side's factors.
+    book = fitted if isinstance(fitted, FittedBook) else None
+    by_age = replace(scenario, inflation=None) if book else scenario
+    adjustment = stress_columns(fitted, by_age, adjustment)
     if scenario.has_prior:
         adjustment, notes = apply_priors(fitted, priors, adjustment), [PRIOR_NOTE, *notes]
+    if book:
+        further = 0.0 if scenario.inflation is None else checked_rates(scenario.inflation)
+        adjustment = book.priced(adjustment, further)
     if scenario.acts_on_growth:
         amounts, notes = stress_growth(fitted, scenario, adjustment)
     else:
@@ -290,6 +305,10 @@ def _judged_amounts(
     offset = any(line.factors.offsets.any() for line in fitted.assembly.lines)
     if offset and scenario.changes.keys() & {"sigma", "mu", "growth", "growth_sd"}:
         notes.append(warning(_OFFSET_SCALE))
+    moves_cells = by_age.changes.keys() - {"params", "params_scale"}
+    rows = [fitted.predictive.future.rows[k] for k in chosen_lines(fitted, scenario)]
+    if moves_cells and all((fitted.reserve_origins[span] < 0).all() for span in rows):
+        notes.append(warning(_NOT_THE_ULTIMATE.format(scenario.line)))
     notes.append(assumption(f"Stressed: {scenario.describe()}."))
     return amounts, notes
 

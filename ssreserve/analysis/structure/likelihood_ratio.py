@@ -2,22 +2,32 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
+from itertools import islice
 from math import comb, sqrt
 from typing import Any
 
 import numpy as np
 
-from ssreserve.analysis.structure.names import structure_name, without_effects
-from ssreserve.analysis.structure.nesting import Nesting, embedded, require_nested
+from ssreserve.analysis.structure.names import BOOK_NULLS, structure_name, without_effects
+from ssreserve.analysis.structure.nesting import (
+    Nesting,
+    embedded,
+    not_nested,
+    require_nested,
+    require_same_data,
+)
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.display import notebook
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import ReservingError, require_count
-from ssreserve.models.building.builder import bare_name
-from ssreserve.models.estimation import solve
+from ssreserve.errors import ReservingError, require_choice, require_count
+from ssreserve.method import BookFit
+from ssreserve.models.book import FittedBook, assemble_book, solve_book
+from ssreserve.models.building.builder import SystemBuilder, bare_name
+from ssreserve.models.estimation import loglik_at_mode, solve
 from ssreserve.models.fitted import FittedModel
 from ssreserve.models.results import StackedFit, StateSpaceFit, fitted_model_of
 from ssreserve.notes import Note, assumption, warning
+from ssreserve.reserves.book import Book
 from ssreserve.reserves.draws import DEFAULT_SEED
 from ssreserve.reserves.tables import json_document
 from ssreserve.statespace import simulate
@@ -43,7 +53,7 @@ class LikelihoodRatioTest(notebook.Result):
     null, alternative : str
         The two structures.
     method : str
-        "ml" or "reml".
+        "ml" or "reml", or for a book "bayes".
     statistic : float
         Twice the gain in log-likelihood.
     df : int
@@ -51,7 +61,7 @@ class LikelihoodRatioTest(notebook.Result):
     p_value, p_value_se : float
         The bootstrap's p-value, and its Monte Carlo error.
     p_value_asymptotic : float
-        From the χ² law. On a small triangle, trust the bootstrap's.
+        From the χ² law. On a small triangle, trust the bootstrap's. NaN for a book.
     replicates, seed : int
         Of the bootstrap.
 
@@ -107,8 +117,8 @@ class LikelihoodRatioTest(notebook.Result):
 
 
 def likelihood_ratio_test(
-    alternative: StateSpaceFit | StackedFit,
-    null: StateSpaceFit | StackedFit | None = None,
+    alternative: StateSpaceFit | StackedFit | BookFit[Any],
+    null: StateSpaceFit | StackedFit | BookFit[Any] | str | None = None,
     *,
     replicates: int = DEFAULT_REPLICATES,
     seed: int = DEFAULT_SEED,
@@ -123,10 +133,13 @@ def likelihood_ratio_test(
     Parameters
     ----------
     alternative : StateSpaceFit or StackedFit
-        A fit by "ml" or "reml".
-    null : StateSpaceFit or StackedFit, optional
+        A fit by "ml" or "reml", or `auto`'s fit of a book.
+    null : StateSpaceFit, StackedFit or str, optional
         A simpler fit to the same data. By default it is the same model with its correlation
-        between lines off, if it has any, and otherwise with all its effects off.
+        between lines off, if it has any, and otherwise with all its effects off. For a book it is
+        "no_link" (the default: neither side says anything of the other), "no_drift" (the case
+        reserves keep their strength), or a fit with more hyperparameters fixed. A book's
+        likelihoods are at the posterior modes, and each simulated book is fitted afresh.
     replicates : int, default 499
         B, from 19.
     seed : int, default 0
@@ -147,6 +160,10 @@ def likelihood_ratio_test(
     (1, 0.05)
     """
     large = fitted_model_of(alternative, "A likelihood-ratio test")
+    if isinstance(large, FittedBook):
+        require_replicates(replicates, seed)
+        with progress_bar("Bootstrap", replicates, progress) as advance:
+            return _test_book(large, null or "no_link", replicates, seed, advance)
     small = (
         default_null(large) if null is None else fitted_model_of(null, "A likelihood-ratio test")
     )
@@ -154,6 +171,93 @@ def likelihood_ratio_test(
         test = run_test(small, large, replicates, seed, advance)
     doubts = [x.about(test.null) for x in small.notes if x.is_warning and x not in test.notes]
     return replace(test, _notes=(*test.notes, *doubts))
+
+
+def _test_book(
+    large: FittedBook, null: object, replicates: int, seed: int, advance: Callable[[int], None]
+) -> LikelihoodRatioTest:
+    """The model takes figures from the data, so whole books are simulated, and built anew."""
+    model, builder = large.model, large.assembly.builder
+    small, name, df = _book_null(large, null)
+
+    def statistic_of(book: Book) -> float:
+        logliks = []
+        for fitted in (small, large):
+            own = fitted.assembly.builder
+            fresh = SystemBuilder("bayes", own.fixed, own.priors, defaults=model.priors)
+            logliks.append(loglik_at_mode(assemble_book(fresh, model, book)[0]))
+        return 2 * (logliks[1] - logliks[0])
+
+    statistic, as_large, failed = statistic_of(large.book), 0, 0
+    for paid, incurred in islice(small.simulated_books(seed), replicates):
+        try:
+            as_large += statistic_of(Book(paid, incurred)) > statistic - _TIE
+        except ReservingError:
+            failed += 1
+        advance(1)
+    notes = [
+        *large.notes,
+        assumption(
+            "Each likelihood is at the posterior mode of its hyperparameters. With priors, the "
+            "statistic can be negative and has no χ² law, so there is no asymptotic p-value."
+        ),
+    ]
+    if failed:
+        notes.append(
+            (warning if failed > 0.01 * replicates else assumption)(
+                f"{failed} of the {replicates} simulated books cannot be fitted. They count as at "
+                "least as extreme as the data, which can only raise the p-value."
+            )
+        )
+    p = (as_large + failed + 1) / (replicates + 1)
+    return LikelihoodRatioTest(
+        null=name,
+        alternative=model.name,
+        method=builder.method,
+        statistic=statistic,
+        df=df,
+        p_value=p,
+        p_value_se=sqrt(p * (1 - p) / replicates),
+        p_value_asymptotic=np.nan,
+        replicates=int(replicates),
+        seed=int(seed),
+        _notes=tuple(notes),
+    )
+
+
+def _book_null(large: FittedBook, null: object) -> tuple[FittedBook, str, int]:
+    """The null's fit, its name, and how many hyperparameters it holds otherwise."""
+    builder = large.assembly.builder
+    if large.method != "bayes":
+        raise ReservingError(
+            "bad_option",
+            f"A book's test takes `auto` by bayes, not {large.model.name} by {large.method}.",
+            'Use `model="auto"`, with no `method`.',
+        )
+    if isinstance(null, str):
+        require_choice("`null`", null, BOOK_NULLS)
+        fixed = {**builder.fixed, **BOOK_NULLS[null]}
+        small: FittedModel = solve_book(large.model, large.book, None, fixed, builder.priors)
+    else:
+        small = fitted_model_of(null, "A likelihood-ratio test")
+    require_same_data(small, large)
+    if not (
+        isinstance(small, FittedBook) and (small.model, small.method) == (large.model, "bayes")
+    ):
+        raise not_nested("they are not one model of the book", "Fit it again with `fixed`.")
+    held, free = small.assembly.builder.fixed, large.estimate.objective.space.names
+    changed = [
+        name
+        for name, value in large.estimate.params.items()
+        if name not in small.estimate.objective.space.names
+        and (name in free or small.estimate.params[name] != value)
+    ]
+    if not changed or not builder.fixed.items() <= held.items():
+        raise not_nested(
+            "the null must fix all that the alternative does, and more", "Give it more in `fixed`."
+        )
+    words = ", ".join(f"{name} = {small.estimate.params[name]:g}" for name in changed)
+    return small, null if isinstance(null, str) else words, len(changed)
 
 
 def default_null(alternative: FittedModel) -> FittedModel:

@@ -5,6 +5,11 @@ from ssreserve.models.components.inflation import Inflation
 from ssreserve.models.specification import EFFECTS, Model, Stacked
 
 BETWEEN_LINES = ("lines", "constant", "full", "by_age", "calendar_correlation")
+# What a test of `auto` on a book holds at 0.
+BOOK_NULLS = {
+    "no_link": dict.fromkeys(("gap_pull", "trust", "side_correlation"), 0.0),
+    "no_drift": dict.fromkeys(("strength_walk", "strength_trend"), 0.0),
+}
 
 
 def named_structure(text: str, lines: int) -> Model | Stacked:

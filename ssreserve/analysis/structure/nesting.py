@@ -25,18 +25,18 @@ def require_nested(null: FittedModel, alternative: FittedModel) -> Nesting:
     _require_same_likelihood(null, alternative)
     for small, large in zip(null.assembly.lines, alternative.assembly.lines, strict=True):
         if small.model.variance != large.model.variance:
-            raise _not_nested(
+            raise not_nested(
                 f"their variance laws differ ({small.model.variance} and {large.model.variance})",
                 "Give both the same law: the null without effects is `none`, not `basic`.",
             )
         others = {component.name: component for component in large.model.components}
         for component in small.model.components:
             if not _within(component, others.pop(component.name, None)):
-                raise _not_nested(
+                raise not_nested(
                     f"the alternative does not contain the null's {component.name} effect"
                 )
         if any(isinstance(component, Inflation) for component in others.values()):
-            raise _not_nested("only one allows for inflation", "Give both the same inflation.")
+            raise not_nested("only one allows for inflation", "Give both the same inflation.")
     more_coefficients = alternative.compiled.coefficients.size > null.compiled.coefficients.size
     if more_coefficients and null.method == "reml":
         raise ReservingError(
@@ -45,11 +45,11 @@ def require_nested(null: FittedModel, alternative: FittedModel) -> Nesting:
             'Use `method="ml"`.',
         )
     if null.assembly.data.size != alternative.assembly.data.size:
-        raise _not_nested("they use different ratios", "Fix the same σ_j in both.")
+        raise not_nested("they use different ratios", "Fix the same σ_j in both.")
     _require_reproducible(null, alternative, exactly=not more_coefficients)
     df = alternative.estimate.parameter_count - null.estimate.parameter_count
     if df < 1:
-        raise _not_nested("the alternative has nothing more to estimate on these data")
+        raise not_nested("the alternative has nothing more to estimate on these data")
     space, free = alternative.estimate.objective.space, null.estimate.objective.space.names
     at_null = embedded(null, alternative, null.values)
     further = np.array([name not in free for name in space.names], dtype=bool)
@@ -80,6 +80,19 @@ def _require_same_likelihood(null: FittedModel, alternative: FittedModel) -> Non
             "likelihoods cannot be compared.",
             "Fit both by ml, or both by reml.",
         )
+    require_same_data(null, alternative)
+    for fitted in (null, alternative):
+        if fitted.specification.default_method == "bayes":
+            raise ReservingError(
+                "bad_option",
+                f"The {fitted.specification.name} model takes figures from the data, so "
+                "triangles simulated from it cannot be refitted like for like.",
+                "Test the paper's structures, or compare the models by a back-test.",
+            )
+        require_maximum(fitted)
+
+
+def require_same_data(null: FittedModel, alternative: FittedModel) -> None:
     ours, theirs = ([p.triangle for p in s.assembly.lines] for s in (null, alternative))
     if len(ours) != len(theirs) or not all(
         np.array_equal(a.cumulative, b.cumulative, equal_nan=True)
@@ -92,15 +105,6 @@ def _require_same_likelihood(null: FittedModel, alternative: FittedModel) -> Non
             "The fits are of different data or exclusions.",
             "Fit both models to the same triangles.",
         )
-    for fitted in (null, alternative):
-        if fitted.specification.default_method == "bayes":
-            raise ReservingError(
-                "bad_option",
-                f"The {fitted.specification.name} model takes figures from the data, so "
-                "triangles simulated from it cannot be refitted like for like.",
-                "Test the paper's structures, or compare the models by a back-test.",
-            )
-        require_maximum(fitted)
 
 
 def require_maximum(fitted: FittedModel) -> None:
@@ -140,10 +144,10 @@ def _require_reproducible(null: FittedModel, alternative: FittedModel, exactly: 
     except ReservingError:
         gain = -np.inf
     if gain < -1e-6 or (exactly and gain > 1e-6):
-        raise _not_nested("no values of the alternative's free parameters give the null")
+        raise not_nested("no values of the alternative's free parameters give the null")
 
 
-def _not_nested(
+def not_nested(
     reason: str, remedy: str = "Choose an alternative that adds to the null, or compare by AIC."
 ) -> ReservingError:
     return ReservingError("bad_option", f"The models are not nested: {reason}.", remedy)

@@ -111,6 +111,8 @@ def _end(estimate: Estimate, name: str, drop: float, side: int) -> float:
     if space.closed[int(side > 0), k]:
         return value_at(limit)
     domain = space.free[k].domain
+    if domain == "share":
+        return float(side > 0)
     if domain == "correlation":
         return float(side)
     return 0.0 if domain == "positive" and side < 0 else side * np.inf

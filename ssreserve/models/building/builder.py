@@ -49,6 +49,7 @@ class SystemBuilder:
     implied: dict[str, ParameterFunction] = field(default_factory=dict)
     used_priors: dict[str, Prior] = field(default_factory=dict)
     pseudo_observations: list[Ints] = field(default_factory=list)  # seen to be 0 at time 0
+    prior_variables: dict[int, int] = field(default_factory=dict)  # of those coefficients
     notes: list[Note] = field(default_factory=list)
     _labels: list[tuple[Ints, Callable[..., str]]] = field(default_factory=list)
 
@@ -112,6 +113,7 @@ class SystemBuilder:
         """
         if coefficients is None:
             coefficients = self.network.coefficients(variables.size)
+        self.prior_variables |= zip(coefficients.tolist(), variables.tolist(), strict=True)
         # In this unit, each such observation adds no ln 2π of its own to the likelihood.
         unit = (2 * np.pi) ** -0.5
         differences = self.network.scaled(variables, self.network.constants(-unit))
@@ -223,7 +225,6 @@ class LineBuilder:
         self.means: Ints  # each μ_j's coefficient or −1, are set before components attach
         self.weights: Floats | None = None  # w_i, shaped (origins, 1)
         self.cell_weights: Ints | None = None  # a grid of the network's weights, times w_i
-        self.mean_priors: dict[int, int] = {}  # by column, the variable whose law is μ_j's prior
         self.origin_effects: Ints | None = None
         self.notes = list(self.factors.notes)
         self.effects: dict[str, Ints] = {}  # each component's part of u_ij, or −1 for none

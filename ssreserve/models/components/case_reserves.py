@@ -4,7 +4,9 @@ x_ij = ln((I_ij + κ_i) / (P_ij + κ_i)) is the gap between them: the case reser
 the log factors. g⁻_j and g⁺_j are the book's usual gap before and after the step into column j.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -111,7 +113,8 @@ class CaseReserves(BookComponent):
     where o_ij is the log size of the opening gap, less its column's mean.
 
     The hyperparameters are `trust`, which is θ, and `strength_walk` and `strength_trend`, the
-    standard deviations of B's step and of ν, a year.
+    standard deviations of B's step and of ν, a year. `gap_pull` multiplies e_ij: it is held at 1,
+    and 0 switches the link off.
     """
 
     gap_power: float
@@ -125,12 +128,14 @@ class CaseReserves(BookComponent):
     name = "case_reserves"
 
     def attach(self, book: BookBuilder) -> None:
-        network, steps = book.network, _Steps(book)
+        network, steps = book.network, UsualSteps(book)
         trust = book.builder.declare("trust", "share", ())
+        pull = book.builder.declare("gap_pull", "real", (), prior=Prior(1.0, 0.0))
         closing = self._closing_shares(steps)
 
         def pulls(values: Values) -> Floats:
-            return np.concatenate([trust(values) * closing, (trust(values) - 1) * closing], axis=-1)
+            shares = pull(values) * closing
+            return np.concatenate([trust(values) * shares, (trust(values) - 1) * shares], axis=-1)
 
         before, after = _strengths(book, steps)
         excess, minus = network.variables(book.times[:, 1:]), network.constants(-1.0)
@@ -145,20 +150,47 @@ class CaseReserves(BookComponent):
         network.link(incurred, after)
         network.link(incurred, before, minus)
 
-        priors = book.lines[0].mean_priors
-        for column, centre in zip(book.columns[0][1:], closing * steps.before, strict=True):
-            if column in priors:
-                network.link(priors[column], ONE, network.constants(centre))
+        priors, means = book.builder.prior_variables, book.lines[0].means[book.columns[0][1:]]
+        for mean, centre in zip(means.tolist(), closing * steps.before, strict=True):
+            if mean in priors:
+                network.link(priors[mean], ONE, network.constants(centre))
         self._weigh_noise(book, trust, self._openness(book.gaps, steps, closing))
 
-    def _closing_shares(self, steps: "_Steps") -> Floats:
+    def feed_back(
+        self, book: BookBuilder, values: Mapping[str, float], logs: list[Floats], drawn: "Drawn"
+    ) -> None:
+        """Make simulated `logs` of the amounts follow their own gaps, and not the book's.
+
+        The system holds the book's past gaps as constants, in the pull and in the noise's size.
+        """
+        steps, trust = UsualSteps(book), values["trust"]
+        closing = self._closing_shares(steps)
+        pulls = values["gap_pull"] * np.array([trust * closing, (trust - 1) * closing])
+
+        def weights(gaps: Floats) -> Floats:
+            return np.exp(trust * self.gap_power * self._openness(gaps, steps, closing))
+
+        known, fitted_weights = ~np.isnan(book.gaps), weights(book.gaps)
+        begun = np.cumsum(known, axis=1) > 0
+        for j in range(closing.size):
+            gaps = book.common(1, logs[1]) - book.common(0, logs[0])
+            moved = np.nan_to_num(gaps[:, j] - drawn.opening_gaps[:, j]) * begun[:, j]
+            reweighed = (weights(np.where(known, gaps, np.nan)) - fitted_weights)[:, j]
+            for k, (rows, columns) in enumerate(zip(book.rows, book.columns, strict=True)):
+                noise = drawn.noise[k][rows, columns[j + 1]]
+                change = (pulls[k, j] * moved + reweighed * noise) * drawn.moving[k][
+                    rows, columns[j + 1]
+                ]
+                logs[k][rows, columns[j + 1] :] += change[:, None]
+
+    def _closing_shares(self, steps: "UsualSteps") -> Floats:
         """h_j: payments over the gap that they came from, pooled with the steps around."""
         pool = self.memory ** np.abs(np.subtract.outer(steps.years, steps.years)) * steps.exposed
         paid = pool @ steps.payments + self.usual_weight * self.usual_rate
         held = pool @ (np.maximum(steps.before, 0) * steps.lengths) + self.usual_weight
         return np.minimum(np.maximum(paid / held, self.slowest_rate) * steps.lengths, 1.0)
 
-    def _openness(self, gaps: Floats, steps: "_Steps", closing: Floats) -> Floats:
+    def _openness(self, gaps: Floats, steps: "UsualSteps", closing: Floats) -> Floats:
         """o_ij. A gap that is not known is taken at its rough forecast."""
         sizes, gap = np.empty(steps.used.shape), np.zeros(len(gaps))
         for j, share in enumerate(closing):
@@ -176,7 +208,15 @@ class CaseReserves(BookComponent):
             line.cell_weights[np.ix_(rows, columns[1:])] = weights.reshape(openness.shape)
 
 
-class _Steps:
+class Drawn(NamedTuple):
+    """One draw from a book's system. The lists have a grid for each side."""
+
+    opening_gaps: Floats
+    noise: list[Floats]  # the part of δ_ij that the gap's size multiplies, before it does
+    moving: list[Mask]  # the cells after an origin's first amount
+
+
+class UsualSteps:
     """What is usual in each step, over the origins that show it on both sides."""
 
     def __init__(self, book: BookBuilder) -> None:
@@ -205,7 +245,7 @@ class _Steps:
         return np.average(grid, axis=0, weights=self.used | ~self.used.any(axis=0))
 
 
-def _strengths(book: BookBuilder, steps: _Steps) -> tuple[Ints, Ints]:
+def _strengths(book: BookBuilder, steps: UsualSteps) -> tuple[Ints, Ints]:
     """Nodes for S⁻_ij and S⁺_ij."""
     builder, network, timeline = book.builder, book.network, book.book.alignment.timeline
     walk, trend = (

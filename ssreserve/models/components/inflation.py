@@ -87,8 +87,8 @@ class Inflation(Component):
     def attach(self, line: LineBuilder) -> None:
         line.note(
             assumption(
-                f"Inflation is {_describe_rates(self.past)} in the past, and "
-                f"{_describe_rates(self.future)} in the future. Reserves are in future money."
+                f"Inflation is {describe_rates(self.past)} in the past, and "
+                f"{describe_rates(self.future)} in the future. Reserves are in future money."
             )
         )
 
@@ -111,7 +111,7 @@ def checked_rates(given: Any) -> Rates:
     return float(given)
 
 
-def _describe_rates(rates: Rates) -> str:
+def describe_rates(rates: Rates) -> str:
     if isinstance(rates, tuple):
         return ", ".join(f"{100 * rate:g}% a year in {period}" for period, rate in rates)
     return f"{100 * rates:g}% a year"

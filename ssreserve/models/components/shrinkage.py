@@ -55,9 +55,7 @@ class ShrunkMeans(PriorComponent):
         sizes = network.weights(
             lambda v: signal(v) * line.deviations(v)[..., late] * unit, late.size
         )
-        priors = network.scaled(curve, sizes)
-        line.mean_priors = dict(zip(late.tolist(), priors.tolist(), strict=True))
-        line.builder.add_prior_observation(priors, line.means[late])
+        line.builder.add_prior_observation(network.scaled(curve, sizes), line.means[late])
 
 
 @dataclass(frozen=True, kw_only=True)
