@@ -218,7 +218,7 @@ class BookCase:
         known = np.add.outer(*map(np.arange, amounts.shape)) < self.seen
         cut = np.where(known, np.maximum(amounts, floor), np.nan)[: self.seen, : self.seen]
         premium = None if self.premium is None else self.premium[: self.seen]
-        return ssr.Triangle(cut, premium, grain=self.grain)
+        return ssr.Triangle(cut, premium, origin_grain=self.grain, development_grain=self.grain)
 
     def book(self):
         return ssr.Book(self.triangle(self.paid), self.triangle(self.incurred))
