@@ -4,7 +4,7 @@ A picture of one panel takes and returns an `Axes`, and one of several a `Figure
 makes its own, which pyplot knows nothing of.
 """
 
-from ssreserve.plots.development import fans, first_development
+from ssreserve.plots.development import fans, first_development, paid_to_incurred
 from ssreserve.plots.diagnostics import effects, residual_map, residuals
 from ssreserve.plots.methods import comparison, pp, stress_ranking
 from ssreserve.plots.reserve import cash_flows, distribution, exceedance
@@ -17,6 +17,7 @@ __all__ = [
     "exceedance",
     "fans",
     "first_development",
+    "paid_to_incurred",
     "pp",
     "residual_map",
     "residuals",

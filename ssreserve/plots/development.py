@@ -1,4 +1,4 @@
-"""How origins develop: fans of their future, and their first factor against their first amount."""
+"""How origins develop: fans of their future, their first factor, and paid against incurred."""
 
 from __future__ import annotations
 
@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ssreserve.arrays import Floats
+from ssreserve.arrays import Floats, Ints
+from ssreserve.display.numbers import percent
 from ssreserve.plots import style
 from ssreserve.reserves.base import BaseForecast, moments_of
+from ssreserve.reserves.book import Book
 from ssreserve.reserves.draws import DEFAULT_SEED, chunks, require_draws
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 FAN_DRAWS = 4000
 _FAN_LEVELS = (0.05, 0.25, 0.75, 0.95)
 _MOST_NAMED = 15  # points, beyond which their names would overlap
+_MOST_AGES = 8  # lines, beyond which they cannot be told apart
 
 
 def fans(
@@ -133,6 +136,62 @@ def first_development(triangle: Triangle, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def paid_to_incurred(book: Book, *, ax: Axes | None = None) -> Axes:
+    """Paid as a share of incurred, across the origins, with a line for each age.
+
+    A line that rises shows weaker case reserves, or faster payment. A change in practice moves the
+    latest points of several lines together, and those points are ringed.
+
+    Parameters
+    ----------
+    book : Book
+        Of more than eight ages, the first few are drawn, and others at widening steps.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> paid = ssr.Triangle([[100, 180], [110, None]])
+    >>> book = ssr.Book(paid, ssr.Triangle([[190, 195], [205, None]]))
+    >>> ssr.plots.paid_to_incurred(book).get_ylabel()
+    'Paid over incurred'
+    """
+    style.require_kind("paid_to_incurred", book, Book, "one Book")
+    ratios, timeline = book.paid_to_incurred().to_numpy(), book.alignment.timeline
+    columns = np.flatnonzero((~np.isnan(ratios)).sum(axis=0) > 1)
+    if not columns.size:
+        raise style.nothing_to_draw(
+            "No age has paid and positive incurred amounts in two origins.", "Give more origins."
+        )
+    columns = columns[_widening(columns.size, _MOST_AGES)]
+    ax, entries, few = style.panel(ax, 4.4), {}, len(ratios) <= 24
+    for k, j in enumerate(columns):
+        colour, marker, dashes = style.SERIES[k % len(style.SERIES)]
+        (entries[f"Age {style.literal(book.ages[j], 12)}"],) = ax.plot(
+            ratios[:, j],
+            color=colour,
+            ls=dashes,
+            lw=1.3 if k < len(style.SERIES) else 0.8,
+            marker=marker,
+            ms=4 if few else 2,
+            fillstyle="full" if k < len(style.SERIES) else "none",
+        )
+    rows, drawn = np.nonzero(timeline.diagonals[:, columns] == timeline.latest_diagonal)
+    (entries["Latest"],) = ax.plot(
+        rows, ratios[rows, columns[drawn]], "o", color=style.GREY, ms=10, fillstyle="none"
+    )
+    ax.yaxis.set_major_formatter(lambda share, _: percent(round(share, 6)))
+    style.label_ticks(ax.xaxis, book.origins, room=60)
+    style.titles(ax, "Origin", "Paid over incurred")
+    style.legend(ax, entries)
+    return ax
+
+
 def first_pairs(triangle: Triangle) -> tuple[Any, Floats, Floats]:
     """The origins that have δ_i0 and δ_i1, and those values."""
     amounts = triangle.cumulative[:, :2]
@@ -146,9 +205,13 @@ def developing(forecast: Forecast, most: int) -> list[int]:
     """Origins with a reserve or an error, from the latest back at widening steps."""
     table = forecast.summary().iloc[:-1]
     rows = np.flatnonzero((table["se"] > 0) | (table["reserve"].abs() > 0))
-    steps = np.arange(count := min(rows.size, most))
-    back = steps + ((rows.size - count) * (steps / max(count, 1)) ** 2).round().astype(int)
-    return sorted(rows[rows.size - 1 - back].tolist())
+    return sorted(rows[rows.size - 1 - _widening(rows.size, most)].tolist())
+
+
+def _widening(size: int, most: int) -> Ints:
+    """Up to `most` of so many positions, from the first at widening steps."""
+    steps = np.arange(count := min(size, most))
+    return steps + ((size - count) * (steps / max(count, 1)) ** 2).round().astype(int)
 
 
 def fan_bands(forecast: Forecast, rows: Sequence[int], draws: int, seed: int) -> Floats:

@@ -5,18 +5,22 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from ssreserve.analysis.comparison import Comparison
+from ssreserve.analysis.comparison import Comparison, compare
 from ssreserve.analysis.diagnostics.diagnose import Diagnostics, diagnose
 from ssreserve.analysis.structure.likelihood_ratio import require_replicates
 from ssreserve.display.numbers import decimals_for, fixed
+from ssreserve.display.summary import Summary
 from ssreserve.errors import ReservingError, require_count
-from ssreserve.fitting import COMPARED, PRESETS, fit, require_triangles
-from ssreserve.method import Fit, Method
+from ssreserve.fitting import COMPARED, PRESETS, fit, require_lines
+from ssreserve.method import Method, joins_sides
 from ssreserve.models.method import StateSpace
 from ssreserve.models.specification import Stacked
 from ssreserve.report.content import Place
 from ssreserve.reserves.base import RISK_LEVELS, BaseForecast, moments_of
+from ssreserve.reserves.book import SIDES, Book, Claims
 from ssreserve.reserves.draws import checked_levels, draw_count
+from ssreserve.reserves.forecast import Forecast, status_of
+from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.valuation.discounting import Discount
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import Exclusions
@@ -24,6 +28,10 @@ from ssreserve.triangle.exclusions import Exclusions
 # Cells, in all lines together, beyond which the slow parts do less and say so.
 MEDIUM, LARGE, HUGE = 250, 900, 4000
 _LONGEST_OPEN = 24  # rows
+OPEN_TAIL = (
+    "“Tail” is what is still unpaid at the last age: the case reserves open there, and any tail "
+    "factor's share."
+)
 
 
 @dataclass(frozen=True)
@@ -56,16 +64,18 @@ class ReportContext:
         if options.periods is not None:
             require_count("`periods`", options.periods, 1)
         self.levels = checked_levels(options.levels)
-        given = require_triangles(triangle)
+        given: list[Any] = require_lines(triangle)
         self.several = len(given) > 1
-        self.untrimmed: Triangle | list[Triangle] = given if self.several else given[0]
+        self.untrimmed: Claims = given if self.several else given[0]
         trimmed = [line.exclude(**options.exclusions.to_mapping()) for line in given]
-        self.data: Triangle | list[Triangle] = trimmed if self.several else trimmed[0]
-        self.cells = sum(line.cumulative.size for line in given)
+        self.data: Any = trimmed if self.several else trimmed[0]
 
-        self.fit: Fit[BaseForecast] = fit(self.data, options.method)
-        self.description, self.forecast = self.fit.describe(), self.fit.forecast()
+        self.fit: Any = fit(self.data, options.method)
+        self.description: Summary = self.fit.describe()
+        self.forecast: Forecast | PortfolioForecast = self.fit.forecast()
         self.lines, self.table = self.forecast.lines, self.forecast.summary()
+        self.books: dict[str, Book] = {name: x.book for name, x in self.lines.items() if x.book}
+        self.cells = sum(triangle.cumulative.size for triangle in self.triangles.values())
         self.decimals = decimals_for(self.table["ultimate"].iloc[:-1])
         self.draws = draw_count(moments_of(self.forecast).cells, options.draws)
         self.risk = self.forecast.risk(
@@ -84,7 +94,33 @@ class ReportContext:
         return f"{name} (as set)" if is_changed else name
 
     @cached_property
+    def triangles(self) -> dict[str, Triangle]:
+        """Each line's triangle, or both of each book's, under names that tell them apart."""
+        if not self.books:
+            return {name: line.triangle for name, line in self.lines.items()}
+        return {
+            f"{name} {side}" if self.several else side: book.side(side)
+            for name, book in self.books.items()
+            for side in SIDES
+        }
+
+    @property
+    def open_tail(self) -> bool:
+        """Whether the `tail` column holds the case reserves that are open at the last age."""
+        return any(status_of(line).projection.open_tail for line in self.lines.values())
+
+    @cached_property
+    def other_ultimate(self) -> BaseForecast | None:
+        """The unpaid amount from the incurred side, of a fit that has two ultimates."""
+        if not self.books or self.open_tail:
+            return None
+        unpaid: BaseForecast = self.fit.forecast("incurred").plus_case()
+        return unpaid
+
+    @cached_property
     def comparison(self) -> Comparison:
+        if self.books:
+            return self._comparison_of_books()
         names = ["mack"] if self.several else ["mack", "odp"]
         if self.cells <= HUGE:
             names += [name for name in COMPARED if name not in ("mack", "odp")]
@@ -95,6 +131,21 @@ class ReportContext:
             except ReservingError as refusal:
                 refusals[name] = refusal
         return Comparison(forecasts, refusals)
+
+    def _comparison_of_books(self) -> Comparison:
+        """This fit, from each side if they differ, and then the rows of `compare`."""
+        ours: dict[str, BaseForecast] = {self.label: self.forecast}
+        if self.other_ultimate:
+            joined = joins_sides(self.options.method) and not self.several
+            names = (f"{self.label}, {x} side" if joined else f"{self.label} on {x}" for x in SIDES)
+            ours = dict(zip(names, (self.forecast, self.other_ultimate), strict=True))
+        models = None if self.cells <= HUGE else ["munich", "mack"]
+        try:
+            others = compare(self.data, ["auto", "mack"] if self.several and not models else models)
+        except ReservingError as refusal:
+            return Comparison(ours, {"The other methods": refusal})
+        rest = {k: x for k, x in others.forecasts.items() if k not in (self.label, *ours)}
+        return Comparison(ours | rest, others.refusals)
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
@@ -109,6 +160,9 @@ class ReportContext:
 
     def of_line(self, title: str, name: str) -> str:
         return f"{title}: {name}" if self.several else title
+
+    def of_triangle(self, title: str, name: str) -> str:
+        return f"{title}: {name}" if len(self.triangles) > 1 else title
 
 
 def _plainest(method: Method) -> Method:

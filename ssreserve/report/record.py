@@ -32,8 +32,8 @@ def record(context: ReportContext, files: Sequence[Fact], command: str) -> Block
     ]
     yield Facts([Fact("Command", command), *run] if command else run, "Run")
     triangles = [
-        Fact(context.of_line("Triangle as used", name), triangle_hash(line.triangle))
-        for name, line in context.lines.items()
+        Fact(context.of_triangle("Triangle as used", name), triangle_hash(triangle))
+        for name, triangle in context.triangles.items()
     ]
     yield Facts([*files, *triangles], "SHA-256 of the inputs")
     given = {name: value for name, value in _options(context).items() if value is not None}

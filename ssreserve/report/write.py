@@ -10,7 +10,7 @@ import numpy as np
 
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError, require_choice
-from ssreserve.fitting import DEFAULT_MODEL, ModelLike, as_method, require_triangles
+from ssreserve.fitting import DEFAULT_MODEL, ModelLike, as_method, require_lines
 from ssreserve.io.writing import FilePath, require_writable, write_together
 from ssreserve.notes import Note, warning
 from ssreserve.report.content import Block, Blocks, Bullets, Fact, Report, Section, Table, Text
@@ -27,15 +27,16 @@ from ssreserve.report.sections import (
 )
 from ssreserve.report.xlsx import workbook
 from ssreserve.reserves.base import moments_of
+from ssreserve.reserves.book import Claims
 from ssreserve.reserves.draws import DEFAULT_SEED
 from ssreserve.reserves.valuation.discounting import Discount
-from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import Exclusions
 
 _FAILURES = (ReservingError, ArithmeticError, np.linalg.LinAlgError)
 Gatherer = Callable[[ReportContext], Blocks]
 _SECTIONS: dict[str, tuple[str, Gatherer]] = {
     "summary": ("The reserve", summary.summary),
+    "case": ("Case reserves", workings.case_reserves),
     "comparison": ("Comparison with the chain ladder", summary.comparison),
     "structure": ("Structure tests", validation.structure),
     "diagnostics": ("Diagnostics", diagnostics.diagnostics),
@@ -67,13 +68,17 @@ _NOT_OFFERED = {
     "stress": "Stresses are of state-space models, and {model} is not one.",
     "one-year": "It takes a state-space model, or mack on one line.",
 }
+_NOT_OFFERED_ON_BOOKS = _NOT_OFFERED | {
+    "stress": "A book's stresses are of a state-space model that joins paid and incurred.",
+    "one-year": "The {model} model has no one-year result on this data.",
+}
 _REPEATED = "The forecast's warnings apply to these figures too"
 LEVELS = (0.75, 0.995)
 _WRITERS = {".html": page, ".htm": page, ".xlsx": workbook}
 
 
 def write_report(
-    triangle: Triangle | Sequence[Triangle],
+    triangle: Claims,
     path: FilePath | Sequence[FilePath],
     model: ModelLike = DEFAULT_MODEL,
     method: str | None = None,
@@ -104,7 +109,7 @@ def write_report(
 
     Parameters
     ----------
-    triangle : Triangle or list of Triangle
+    triangle : Triangle, Book, or a list of either
         The claims. A list is of related lines.
     path : path or list of paths
         One file, or several, which then hold the same figures.
@@ -155,7 +160,7 @@ def write_report(
     """
     options |= {"method": method, "fixed": fixed, "priors": priors}
     settings = ReportOptions(
-        method=as_method(model, options, len(require_triangles(triangle))),
+        method=as_method(model, options, len(require_lines(triangle))),
         exclusions=Exclusions(keep_last=keep_last, highest=highest, lowest=lowest),
         levels=levels,
         draws=draws,
@@ -223,7 +228,8 @@ def _gathered(
     command: str,
     progress: bool,
 ) -> Report:
-    chosen = {name: section for name, section in _SECTIONS.items() if name not in skip}
+    offered = {name: x for name, x in _SECTIONS.items() if context.books or name != "case"}
+    chosen = {name: section for name, section in offered.items() if name not in skip}
     notes = {"The forecast": list(context.forecast.notes)}
     sections, warnings = [], list(context.forecast.warnings)
     with progress_bar("Gathering", len(chosen), progress) as advance:
@@ -239,7 +245,7 @@ def _gathered(
                 warnings.append(f"{heading}: not complete. {failure}")
                 notes[heading].append(warning(f"Not complete. {failure}"))
             advance(1)
-    skipped = [_SECTIONS[name][0] for name in OPTIONAL if name in skip]
+    skipped = [heading for name, (heading, _) in offered.items() if name in skip]
     sections.append(
         Section("assumptions", "Assumptions and warnings", _notes_by_section(notes, skipped))
     )
@@ -274,7 +280,8 @@ def _collected(
     except _FAILURES as error:
         is_refused = isinstance(error, ReservingError) and error.reason == "bad_option"
         if is_refused and name in _NOT_OFFERED and not blocks:
-            why = _NOT_OFFERED[name].format(model=context.fit.model)
+            reasons = _NOT_OFFERED_ON_BOOKS if context.books else _NOT_OFFERED
+            why = reasons[name].format(model=context.fit.model)
         else:
             why = failure = str(error)
         blocks.append(Text(f"{'The rest is not' if blocks else 'Not'} computed. {why}", "absent"))

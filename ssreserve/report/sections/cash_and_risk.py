@@ -6,7 +6,7 @@ from ssreserve import plots
 from ssreserve.analysis.one_year import one_year
 from ssreserve.display.numbers import percent
 from ssreserve.report.content import Blocks, Chart, Fact, Facts, Picture, Place, Table, Text, tidy
-from ssreserve.report.context import ReportContext, fold_if_long
+from ssreserve.report.context import OPEN_TAIL, ReportContext, fold_if_long
 
 _PLUS_MINUS = "± is the Monte Carlo standard error of the figure before it."
 _ALLOCATED = 0.75
@@ -28,6 +28,7 @@ def cash_flows(context: ReportContext) -> Blocks:
             else "Nothing is discounted."
         )
         + _whether_cash(context)
+        + (f" {OPEN_TAIL}" if context.open_tail else "")
     )
     yield Picture("Amounts by future period", partial(plots.cash_flows, flows), context.drawn + ".")
     valued = ["discount_factor", "present_value"] if discounted else []

@@ -27,16 +27,18 @@ _TESTS = {
     "mack_calendar": "Mack's test of calendar effects",
     "mack_factor_correlation": "Mack's test of successive factors",
     "between_lines": "Correlation left between lines",
+    "between_sides": "Correlation left between paid and incurred",
 }
 _P_VALUES: dict[object, Kind] = {"p_value": "p", "adjusted_p_value": "p"}
 
 
 def diagnostics(context: ReportContext) -> Blocks:
     result, lines = context.diagnostics, residuals_of(context.fit)
+    several = len(lines) > 1
     yield Text(result.verdict)
     if result.findings:
         yield Bullets("Findings", result.findings, are_warnings=True)
-    tests = result.tests().rename(index=_TESTS, level="test" if context.several else None)
+    tests = result.tests().rename(index=_TESTS, level="test" if several else None)
     yield Table(
         "Tests",
         tidy(tests.drop(columns="finding")),
@@ -47,10 +49,10 @@ def diagnostics(context: ReportContext) -> Blocks:
     )
     effects = result.effects()
     for line in lines:
-        if context.several:
+        if several:
             yield Text(line.name, "heading")
         its_effects = effects
-        if context.several:
+        if several:
             its_effects = effects[effects.index.get_level_values("line") == line.name].droplevel(
                 "line"
             )
@@ -78,18 +80,18 @@ def residual_points(context: ReportContext) -> Blocks:
             Chart("scatter", ["normal_tail"], "Observed tail", "Normal tail", x="observed_tail")
         )
         yield Table(
-            context.of_line("Standardised residuals, cell by cell", line.name),
+            context.of_triangle("Standardised residuals, cell by cell", line.name),
             table.set_axis(pd.MultiIndex.from_arrays(labels, names=["origin", "age"])),
             3,
             caption="Ages, origins and periods are numbered from 1.",
             place="workbook",
             charts=charts,
         )
-    for name, forecast in context.lines.items():
-        rows, amounts, factors = first_pairs(forecast.triangle)
-        origins = pd.Index(np.take(forecast.triangle.origins, rows), name="origin")
+    for name, triangle in context.triangles.items():
+        rows, amounts, factors = first_pairs(triangle)
+        origins = pd.Index(np.take(triangle.origins, rows), name="origin")
         yield Table(
-            context.of_line("First amount and first factor", name),
+            context.of_triangle("First amount and first factor", name),
             pd.DataFrame({"log_amount": amounts, "log_factor": factors}, origins),
             3,
             place="workbook",
@@ -129,7 +131,7 @@ def _grids(context: ReportContext, line: Residuals) -> Blocks:
     for title, values in grids.items():
         grid = line.triangle.labelled(values, line.triangle.ages)
         yield Table(
-            context.of_line(title, line.name),
+            context.of_triangle(title, line.name),
             grid,
             2,
             caption=f"Marked beyond ±{FLAG}, as one in ten is by chance.",

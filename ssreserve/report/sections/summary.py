@@ -12,11 +12,22 @@ from ssreserve.plots.reserve import MARKED, draw_distribution, draw_exceedance
 from ssreserve.report.content import Blocks, Bullets, Chart, Fact, Facts, Picture, Table, Text, tidy
 from ssreserve.report.context import HUGE, ReportContext, fold_if_long
 from ssreserve.reserves import monte_carlo
+from ssreserve.reserves.base import BaseForecast
+from ssreserve.reserves.book import SIDES
 from ssreserve.reserves.portfolio import PortfolioForecast
 
 _ERRORS = (
     "The standard error is that of prediction. Its square is the sum of the squares of the parts "
     "that follow it. CV is the error over the reserve. Nothing in the table is simulated."
+)
+_PARTS = (
+    "Paid, case reserve and IBNR add up to the ultimate, and the reserve is the last two. IBNR is "
+    "for claims not yet reported and for changes in case reserves, so it can be negative."
+)
+_OF_BOOKS = (
+    "The other rows are presets with their default options, so none has a tail factor. Every "
+    "reserve is the ultimate less paid. A forecast on paid alone leaves out what is still open at "
+    "the last age; one on incurred alone is its IBNR plus today's case reserves."
 )
 
 
@@ -37,10 +48,15 @@ def summary(context: ReportContext) -> Blocks:
         "The scale of chances is logarithmic.",
     )
     if isinstance(forecast, PortfolioForecast):
-        yield Table("Reserves by line", tidy(forecast.by_line()), kinds={"cv": "percent"})
+        if context.books:
+            yield Table("From paid to ultimate, by line", _parts(forecast.by_line()))
+        yield Table("Reserves by line", _errors(forecast.by_line()), kinds={"cv": "percent"})
+    if context.books:
+        chart = Chart("column", ["paid", "case", "ibnr"], "Origin", "Amount")
+        yield Table("From paid to ultimate", _parts(context.table), caption=_PARTS, charts=[chart])
     yield Table(
         "Reserves by origin",
-        tidy(context.table),
+        _errors(context.table),
         kinds={"cv": "percent"},
         caption=_ERRORS,
         charts=[Chart("column", ["reserve", "se"], "Origin", "Amount")],
@@ -60,15 +76,17 @@ def summary(context: ReportContext) -> Blocks:
 def comparison(context: ReportContext) -> Blocks:
     result = context.comparison
     totals = result.totals([*RANGES, 0.995], context.draws, context.seed)
-    tail = "tail" in context.forecast.by_period().index
-    text = (
-        "The first row is this report's model. The others are presets with their default options, "
-        f"on the same data{' and without a tail' if tail else ''}. "
-    )
-    if context.several:
-        text += "Mack is the chain ladder with Braun's correlations between the lines."
+    tail = " and without a tail" if "tail" in context.forecast.by_period().index else ""
+    first = "two rows are" if context.other_ultimate else "row is"
+    text = f"The first {first} this report's model. "
+    if context.books:
+        text += _OF_BOOKS
     else:
-        text += "Mack and ODP are two models of the chain ladder."
+        text += f"The others are presets with their default options, on the same data{tail}. "
+        if context.several:
+            text += "Mack is the chain ladder with Braun's correlations between the lines."
+        else:
+            text += "Mack and ODP are two models of the chain ladder."
     if context.cells > HUGE:
         text += " The triangles are large, so the other state-space presets are left out."
     yield Text(text)
@@ -77,6 +95,8 @@ def comparison(context: ReportContext) -> Blocks:
     )
     table = totals[["reserve", "se", "cv", 0.75, 0.95, 0.995, "status"]].copy()
     table.insert(1, "difference", table["reserve"] - table["reserve"].iloc[0])
+    if context.books:
+        table.insert(2, "ibnr", totals["ibnr"])
     yield Table(
         "Totals by method",
         tidy(table),
@@ -103,6 +123,18 @@ def comparison(context: ReportContext) -> Blocks:
         yield note.about(names)
 
 
+def _parts(table: pd.DataFrame) -> pd.DataFrame:
+    columns = ["latest", "case", "incurred", "ibnr", "ultimate", "reserve", "status"]
+    return tidy(table[columns].rename(columns={"latest": "paid"}))
+
+
+def _errors(table: pd.DataFrame) -> pd.DataFrame:
+    """A book's amounts have a table of their own."""
+    if "ibnr" in table:
+        table = table.drop(columns=["latest", "case", "incurred", "ibnr", "ultimate"])
+    return tidy(table)
+
+
 def _headline(context: ReportContext) -> Facts:
     total = context.table.iloc[-1]
     complete = total["status"] == "ok"
@@ -125,7 +157,9 @@ def _in_words(context: ReportContext) -> list[str]:
         f"The {context.label} model puts the reserve at {amount(reserve)}, and gives a 90% chance "
         f"that the outcome lies between {low} and {high}."
     ]
-    if context.label != "mack" and (ladder := context.comparison.forecasts.get("mack")):
+    if context.books:
+        words += _of_books(context)
+    elif context.label != "mack" and (ladder := context.comparison.forecasts.get("mack")):
         other = ladder.summary().iloc[-1]
         untailed = ", without a tail," if "tail" in context.forecast.by_period().index else ""
         words.append(
@@ -143,6 +177,31 @@ def _in_words(context: ReportContext) -> list[str]:
             f"{figures['booked_percentile']:.1%} of {'discounted ' if discounted else ''}outcomes."
         )
     return words
+
+
+def _of_books(context: ReportContext) -> list[str]:
+    total, amount = context.table.iloc[-1], context.amount
+    words = [
+        f"Of the reserve, {amount(total['case'])} is case reserves and {amount(total['ibnr'])} is "
+        f"IBNR. With {amount(total['latest'])} paid, the ultimate is {amount(total['ultimate'])}."
+    ]
+    if context.other_ultimate:
+        words.append(
+            "The model has two ultimates, and this report is of the paid side's. From the "
+            f"incurred side the reserve is {_reserve(context, context.other_ultimate)}."
+        )
+    ladders = [context.comparison.forecasts.get(f"mack on {side}") for side in SIDES]
+    if context.label != "mack" and ladders[0] and ladders[1]:
+        words.append(
+            f"The plain chain ladder, with no tail factor, gives {_reserve(context, ladders[0])} "
+            f"on paid alone and {_reserve(context, ladders[1])} on incurred alone."
+        )
+    return words
+
+
+def _reserve(context: ReportContext, forecast: BaseForecast) -> str:
+    total = forecast.summary().iloc[-1]
+    return context.amount(total["reserve"]) + ("" if total["status"] == "ok" else " (incomplete)")
 
 
 def _quantiles(context: ReportContext, reserve: float) -> Table:
@@ -166,5 +225,7 @@ def _portfolio(context: ReportContext, forecast: PortfolioForecast) -> Blocks:
     )
     yield Table("Correlation of the lines' reserves", forecast.line_correlation(), 2, grid=True)
     for name, line in context.lines.items():
-        table = tidy(line.summary())
+        if context.books:
+            yield Table(f"From paid to ultimate: {name}", _parts(line.summary()), place="folded")
+        table = _errors(line.summary())
         yield Table(f"Reserves by origin: {name}", table, kinds={"cv": "percent"}, place="folded")

@@ -8,9 +8,11 @@ from ssreserve import plots
 from ssreserve.analysis.backtesting.backtest import backtest
 from ssreserve.analysis.structure.ranking import rank_structures
 from ssreserve.errors import ReservingError
-from ssreserve.notes import assumption
+from ssreserve.notes import Note, assumption, warning
 from ssreserve.report.content import Blocks, Chart, Kind, Picture, Table, Text, tidy
 from ssreserve.report.context import HUGE, LARGE, MEDIUM, ReportContext, fold_if_long
+from ssreserve.reserves.book import SIDES, sides_of
+from ssreserve.triangle.core import Triangle
 
 _LEVEL = 0.05
 _BACKTEST_DRAWS = 5000
@@ -21,14 +23,29 @@ _SCORES: dict[object, Kind] = {
 
 
 def structure(context: ReportContext) -> Blocks:
+    _require_asked(context, context.options.replicates, "`replicates=19`")
+    if not context.books:
+        yield from _ranking(context, context.data, "Structures, best AIC first")
+        return
+    for side in SIDES:
+        yield Text(f"{side.title()} alone", "heading")
+        lines = [sides_of(book)[side] for book in context.books.values()]
+        data = lines if context.several else lines[0]
+        try:
+            for item in _ranking(context, data, f"Structures of {side}, best AIC first"):
+                yield item.about(side) if isinstance(item, Note) else item
+        except ReservingError as refusal:
+            yield warning(f"The {side} claims are not tested. {refusal}")
+
+
+def _ranking(context: ReportContext, data: Triangle | list[Triangle], title: str) -> Blocks:
     cells, replicates = context.cells, context.options.replicates
-    _require_asked(context, replicates, "`replicates=19`")
     chosen = None
     if replicates is None:
         replicates = 99 if cells <= MEDIUM else 39 if cells <= LARGE else 19
         if cells > LARGE:
             chosen = ["constant"] if context.several else ["development", "accident", "calendar"]
-    ranking = rank_structures(context.data, chosen, replicates=replicates, seed=context.seed)
+    ranking = rank_structures(data, chosen, replicates=replicates, seed=context.seed)
     table = ranking.summary()
     null = "independent lines" if context.several else "no effect"
     passed = {name: set(name.split("+")) for name in table.index[table["p_value"] <= _LEVEL]}
@@ -54,7 +71,7 @@ def structure(context: ReportContext) -> Blocks:
         caption += f" {saving.text}"
         yield saving
     yield Table(
-        "Structures, best AIC first",
+        title,
         table,
         2,
         {"df": 0, "p_value": "p", "p_value_asymptotic": "p", "reserve": "amount", "se": "amount"},
@@ -84,6 +101,7 @@ def back_test(context: ReportContext) -> Blocks:
         f"At each of {count} past valuations the data were cut back and the model fitted afresh. "
         "Its forecast is set against what happened in the next period, and in all periods to date. "
         "Mostly high percentiles mean that it under-reserved. The outcomes are not independent."
+        + (" They are payments, and mack is fitted to paid alone." if context.books else "")
     )
     if not result.pp(by_origin=True).empty:
         for horizon, words in (("next", "the next period"), ("to_date", "all periods to date")):

@@ -10,10 +10,10 @@ import pandas as pd
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
 from ssreserve.models.results import fitted_model_of
-from ssreserve.plots.development import FAN_DRAWS, developing, draw_fan, fan_bands
+from ssreserve.plots.development import FAN_DRAWS, developing, draw_fan, fan_bands, paid_to_incurred
 from ssreserve.plots.reserve import histogram
-from ssreserve.report.content import Blocks, Chart, Fact, Facts, Picture, Table, Text, tidy
-from ssreserve.report.context import ReportContext, fold_if_long
+from ssreserve.report.content import Blocks, Chart, Fact, Facts, Picture, Place, Table, Text, tidy
+from ssreserve.report.context import OPEN_TAIL, ReportContext, fold_if_long
 from ssreserve.reserves.forecast import Forecast
 
 _TITLES = {
@@ -25,50 +25,83 @@ _TITLES = {
 
 
 def development(context: ReportContext) -> Blocks:
+    open_tail = f" {OPEN_TAIL}" if context.open_tail else ""
     yield Text(
-        "Each origin's cumulative amounts so far, their expected path, and its central 50% and "
-        "90% ranges.",
+        f"Each origin's cumulative {'payments' if context.books else 'amounts'} so far, their "
+        f"expected path, and its central 50% and 90% ranges.{open_tail}",
         "key",
     )
     for name, line in context.lines.items():
         yield from _fans(context, name, line)
     yield from _estimates(context)
-    for k, (name, line) in enumerate(context.lines.items()):
-        title, triangle = partial(context.of_line, name=name), line.triangle
-        with suppress(ReservingError):  # only a state-space model has log factors
-            delta = fitted_model_of(context.fit, "A report").assembly.lines[k].factors.delta
-            factors = triangle.labelled(delta, triangle.ages)
-            caption = "As the model takes them, after any offset, inflation and exclusions."
-            yield Table(title("Log factors δ"), factors, 3, {}, caption, "folded", grid=True)
+    with suppress(ReservingError):  # only a state-space model has log factors
+        built = fitted_model_of(context.fit, "A report").assembly.lines
+        caption = "As the model takes them, after any offset, inflation and exclusions."
+        for (name, triangle), one in zip(context.triangles.items(), built, strict=True):
+            factors = triangle.labelled(one.factors.delta, triangle.ages)
+            title = context.of_triangle("Log factors δ", name)
+            yield Table(title, factors, 3, {}, caption, "folded", grid=True)
+    for name, line in context.lines.items():
         completed = line.completed()
-        ahead = np.arange(completed.shape[1]) > triangle.latest_column[:, None]
+        caption = (
+            f"Expected amounts are marked. Cash flows are their sums along diagonals.{open_tail}"
+        )
         increments = completed - completed.shift(axis=1, fill_value=0)
         for words, table in (("cumulatives", completed), ("increments", increments)):
-            yield Table(
-                title(f"Completed {words}"),
-                table,
-                caption="Expected amounts are marked. Cash flows are their sums along diagonals.",
-                place="folded",
-                flags=pd.DataFrame(ahead, table.index, table.columns),
-                grid=True,
-            )
+            words = f"Completed paid {words}" if context.books else f"Completed {words}"
+            yield _completed(context.of_line(words, name), table, line, caption)
+    if context.books:
+        for name, line in context.fit.forecast("incurred").lines.items():
+            title = context.of_line("Completed incurred cumulatives", name)
+            yield _completed(title, line.completed(), line, "Expected amounts are marked.")
+
+
+def _completed(title: str, table: pd.DataFrame, line: Forecast, caption: str) -> Table:
+    ahead = np.arange(table.shape[1]) > line.triangle.latest_column[:, None]
+    flags = pd.DataFrame(ahead, table.index, table.columns)
+    return Table(title, table, caption=caption, place="folded", flags=flags, grid=True)
+
+
+def case_reserves(context: ReportContext) -> Blocks:
+    yield Text(
+        "Methods that use incurred claims rest on how strong the case reserves have been. Where "
+        "paid is a rising share of incurred at one age, case reserves have weakened or payment "
+        "has sped up. Weaker ones make the chain ladder on incurred too low, and stronger too high."
+    )
+    for name, book in context.books.items():
+        title, ratios = partial(context.of_line, name=name), book.paid_to_incurred()
+        yield Picture(
+            title("Paid over incurred"),
+            partial(paid_to_incurred, book),
+            "A change in practice moves the ringed points of several ages together.",
+        )
+        yield Table(
+            title("Paid over incurred, by age"),
+            ratios,
+            "percent",
+            place=_fold_if_large(ratios),
+            charts=[Chart("line", list(ratios.columns[:8]), "Origin", "Paid over incurred")],
+            grid=True,
+        )
+        yield Table(title("Case reserves"), book.case_reserves(), place="folded", grid=True)
 
 
 def data(context: ReportContext) -> Blocks:
-    for name, line in context.lines.items():
-        title, triangle = partial(context.of_line, name=name), line.triangle
-        origins, ages = triangle.shape
+    for name, triangle in context.triangles.items():
+        title, (origins, ages) = partial(context.of_triangle, name=name), triangle.shape
+        subject = name if context.several else f"The {name} triangle"
         yield Text(
-            f"{name if context.several else 'The triangle'} has {origins} origins "
+            f"{subject if len(context.triangles) > 1 else 'The triangle'} has {origins} origins "
             f"({triangle.origins[0]} to {triangle.origins[-1]}) and {ages} ages "
             f"({triangle.ages[0]} to {triangle.ages[-1]}), with {triangle.observed.sum():,} "
             f"amounts. Its latest diagonal is {triangle.valuation}. "
             f"Its measure is {triangle.measure or 'not stated'}."
         )
+        amounts = triangle.to_frame()
         yield Table(
             title("Cumulative amounts"),
-            triangle.to_frame(),
-            place="open" if ages <= 10 and origins <= 24 else "folded",
+            amounts,
+            place=_fold_if_large(amounts),
             charts=[Chart("line", [], "Age", "Cumulative amount")],
             grid=True,
         )
@@ -85,6 +118,10 @@ def data(context: ReportContext) -> Blocks:
         if triangle.exposure is not None:
             exposure = pd.DataFrame({"exposure": triangle.exposure}, ratios.index)
             yield Table(title("Exposure"), exposure, "general", place="folded")
+
+
+def _fold_if_large(grid: pd.DataFrame) -> Place:
+    return fold_if_long(grid) if grid.shape[1] <= 10 else "folded"
 
 
 def distribution(context: ReportContext) -> Blocks:
