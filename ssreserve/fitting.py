@@ -36,6 +36,7 @@ from ssreserve.models.building.line_correlation import (
 )
 from ssreserve.models.building.variance_laws import VARIANCE_LAWS
 from ssreserve.models.method import StateSpace
+from ssreserve.models.paid_incurred_chain import PaidIncurredChain
 from ssreserve.models.results import StackedFit, StateSpaceFit
 from ssreserve.models.specification import COMPONENTS, METHODS, Model, Stacked, named_model
 from ssreserve.notes import Note, assumption, join_names, warning
@@ -57,6 +58,7 @@ PRESETS: dict[str, Method] = {
     "odp": ODP(),
     "chainladder": ChainLadder(),
     "munich": Munich(),
+    "pic": PaidIncurredChain(),
 }
 DEFAULT_MODEL = "auto"
 # What a comparison or a report fits unless told otherwise.
