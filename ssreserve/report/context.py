@@ -11,7 +11,7 @@ from ssreserve.analysis.structure.likelihood_ratio import require_replicates
 from ssreserve.display.numbers import decimals_for, fixed
 from ssreserve.display.summary import Summary
 from ssreserve.errors import ReservingError, require_count
-from ssreserve.fitting import COMPARED, PRESETS, fit, require_lines
+from ssreserve.fitting import COMPARED, PRESETS, as_method, fit, require_lines
 from ssreserve.method import Method, joins_sides
 from ssreserve.models.method import StateSpace
 from ssreserve.models.specification import Stacked
@@ -90,8 +90,10 @@ class ReportContext:
     def label(self) -> str:
         """The model's name, which is a preset's only if nothing of that preset is changed."""
         name = self.options.method.name
-        is_changed = name in PRESETS and _plainest(self.options.method) != PRESETS[name]
-        return f"{name} (as set)" if is_changed else name
+        if name not in PRESETS:
+            return name
+        presets = PRESETS[name], as_method(name, {}, require_lines(self.data))
+        return name if _plainest(self.options.method) in presets else f"{name} (as set)"
 
     @cached_property
     def triangles(self) -> dict[str, Triangle]:
@@ -136,12 +138,11 @@ class ReportContext:
         """This fit, from each side if they differ, and then the rows of `compare`."""
         ours: dict[str, BaseForecast] = {self.label: self.forecast}
         if self.other_ultimate:
-            joined = joins_sides(self.options.method) and not self.several
+            joined = joins_sides(self.options.method)
             names = (f"{self.label}, {x} side" if joined else f"{self.label} on {x}" for x in SIDES)
             ours = dict(zip(names, (self.forecast, self.other_ultimate), strict=True))
-        models = None if self.cells <= HUGE else ["munich", "mack"]
         try:
-            others = compare(self.data, ["auto", "mack"] if self.several and not models else models)
+            others = compare(self.data, None if self.cells <= HUGE else ["munich", "mack"])
         except ReservingError as refusal:
             return Comparison(ours, {"The other methods": refusal})
         rest = {k: x for k, x in others.forecasts.items() if k not in (self.label, *ours)}

@@ -69,8 +69,8 @@ _NOT_OFFERED = {
     "one-year": "It takes a state-space model, or mack on one line.",
 }
 _NOT_OFFERED_ON_BOOKS = _NOT_OFFERED | {
-    "stress": "A book's stresses are of a state-space model that joins paid and incurred.",
-    "one-year": "The {model} model has no one-year result on this data.",
+    "stress": "Stresses take one book, and a state-space model that joins its two sides.",
+    "one-year": "It takes one book, and a state-space model or mack.",
 }
 _REPEATED = "The forecast's warnings apply to these figures too"
 LEVELS = (0.75, 0.995)
@@ -160,7 +160,7 @@ def write_report(
     """
     options |= {"method": method, "fixed": fixed, "priors": priors}
     settings = ReportOptions(
-        method=as_method(model, options, len(require_lines(triangle))),
+        method=as_method(model, options, require_lines(triangle)),
         exclusions=Exclusions(keep_last=keep_last, highest=highest, lowest=lowest),
         levels=levels,
         draws=draws,

@@ -136,3 +136,21 @@ def test_long_names_of_methods_leave_the_legend_whole():
     figure.draw_without_rendering()
     legend = ax.get_legend().get_window_extent()
     assert 0 <= legend.x0 < legend.x1 <= figure.bbox.x1
+
+
+def test_paid_to_incurred_has_a_line_for_each_age_and_rings_the_latest():
+    book = ssr.load_example("quarg-mack")
+    *ages, rings = plots.paid_to_incurred(book).lines
+    assert len(ages) == 6  # the last age has one origin, and so no trend
+    np.testing.assert_allclose(ages[0].get_ydata()[[0, 6]], [576 / 978, 2044 / 5022])
+    np.testing.assert_allclose(rings.get_ydata(), (book.paid.latest / book.incurred.latest)[1:])
+    with pytest.raises(ssr.ReservingError, match="Give it one Book"):
+        plots.paid_to_incurred(AFG)
+
+
+def test_a_books_fan_ends_at_its_ultimate_and_its_sides_are_lines():
+    fit = ssr.fit(ssr.load_example("quarg-mack"), "pic")
+    (ax,) = plots.fans(fit.forecast(), fit.book.origins[0], draws=200).axes
+    assert ax.lines[1].get_ydata() == pytest.approx([2131, 2174])
+    image = plots.residual_map(fit, line="incurred").images[0].get_array()
+    np.testing.assert_array_equal(image.filled(np.nan), fit.line_residuals()[1].standardised)

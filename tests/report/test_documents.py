@@ -16,6 +16,7 @@ import pytest
 import ssreserve as ssr
 from ssreserve.cli.app import main
 from ssreserve.keywords import named_as_flags
+from ssreserve.report.record import triangle_hash
 from ssreserve.report.write import OPTIONAL
 
 AFG = ssr.load_example("afg")
@@ -348,3 +349,39 @@ def test_a_table_in_several_parts_has_every_figure(trillions):
     texts = Page(trillions).texts
     amounts = 1e7 * ssr.load_example("braun")[0].cumulative
     assert {f"{x:,.0f}" for x in amounts[~np.isnan(amounts)]} <= set(texts)
+
+
+def test_a_books_report_splits_the_ultimate_and_records_both_triangles(tmp_path):
+    book, paths = ssr.load_example("quarg-mack"), [tmp_path / "a.html", tmp_path / "a.xlsx"]
+    ssr.write_report(book, paths[0], "pic", draws=1000, skip=only("case"))
+    skip = ["structure", "backtest"]
+    warnings = ssr.write_report(book, paths[1], "pic", draws=1000, skip=skip)
+    assert not [text for text in warnings if "not complete" in text]
+    text, sheets = Page(paths[0]).text, openpyxl.load_workbook(paths[1])
+    total = table(sheets["Summary"], "From paid to ultimate")["Total"]
+    parts = [total[name].value for name in ("Paid", "Case reserve", "IBNR", "Ultimate")]
+    assert parts == pytest.approx([25_525, 4169, 2814.479, 32_508.479])
+    methods = table(sheets["Comparison"], "Totals by method")
+    assert {"pic", "auto", "munich", "mack on paid", "auto on incurred"} <= set(methods)
+    assert methods["munich"]["Reserve"].value == pytest.approx(32_121.497 - 25_525)
+    assert table(sheets["Data"], "Cumulative amounts: incurred")[book.origins[0]]
+    assert "Paid over incurred" in text
+    assert "Not drawn" not in text
+    assert all(triangle_hash(side) in text for side in (book.paid, book.incurred))
+    assert "case reserves open there" in " ".join(
+        str(cell) for row in sheets["Cashflows"].values for cell in row
+    )
+
+
+def test_several_books_with_two_ultimates_show_both(tmp_path):
+    one = ssr.load_example("quarg-mack")
+    sides = (ssr.Triangle(x.to_frame() ** 1.02) for x in (one.paid, one.incurred))
+    books, path = [one, ssr.Book(*sides, name="motor")], tmp_path / "a.xlsx"
+    ssr.write_report(books, path, "munich", draws=1000, skip=only("stress", "data", "case"))
+    sheets = openpyxl.load_workbook(path)
+    text = " ".join(str(cell) for sheet in sheets for row in sheet.values for cell in row)
+    ibnr = sum(ssr.fit(x, "munich").forecast().summary().loc["total", "ibnr"] for x in books)
+    lines = table(sheets["Summary"], "From paid to ultimate, by line")
+    assert lines["Total"]["IBNR"].value == pytest.approx(ibnr)
+    for words in ("The munich model puts", "two ultimates", "used: motor incurred", "one book"):
+        assert words in text

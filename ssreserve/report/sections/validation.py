@@ -27,6 +27,7 @@ def structure(context: ReportContext) -> Blocks:
     if not context.books:
         yield from _ranking(context, context.data, "Structures, best AIC first")
         return
+    yield Text("These tests are of each side alone. For the link between them, run: ssreserve test")
     for side in SIDES:
         yield Text(f"{side.title()} alone", "heading")
         lines = [sides_of(book)[side] for book in context.books.values()]
