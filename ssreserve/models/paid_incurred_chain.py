@@ -151,7 +151,7 @@ class CommonUltimate(BookComponent):
         u[tied] = network.scaled(future.unexplained(starts), scales)
         a, b = np.zeros((2, *random.shape), dtype=np.intp)
         a[random], b[random] = network.weights(rotation, 2 * int(random.sum())).reshape(2, -1)
-        for c in np.flatnonzero(random.any(axis=0)):
+        for c in np.flatnonzero(random.any(axis=0)).tolist():
             rows, k = np.flatnonzero(random[:, c]), c % 2
             alignment, line = book.book.alignment, book.lines[k]
             cells = alignment.rows[k].searchsorted(rows), alignment.columns[k].searchsorted(c // 2)
@@ -182,7 +182,7 @@ class _Future:
             self._nodes[columns], self._means[columns] = line.means, line.factors.means
             self._latest[k, rows] = triangle.latest
             self.excluded[rows] |= triangle.excluded[range(rows.size), triangle.latest_column]
-        self._positive = (self._latest > 0).all(axis=0)
+        self._positive: Mask = np.asarray((self._latest > 0).all(axis=0))
         self.gaps: Floats = np.diff(np.log(np.where(self._positive, self._latest, 1)), axis=0)[0]
         self.random: Mask = self._ahead & varies & self._positive[:, None]
         self.tied: Mask = np.asarray(self.random.any(axis=1))

@@ -39,12 +39,12 @@ def dense(paid, incurred):
     noise = np.diag(np.tile(sigmas**2, origins))
     precision = np.linalg.inv(loadings @ noise @ loadings.T)
     doubt = np.linalg.inv(design.T @ precision @ design)
-    means = doubt @ design.T @ precision @ y
     target = block_diag(*[to_paid[-1]] * origins)[1:]
     gain = target @ noise @ loadings.T @ precision
-    left = to_paid[-1] - gain @ design
-    covariance = (target - gain @ loadings) @ noise @ target.T + left @ doubt @ left.T
-    ultimates = np.exp(gain @ y + left @ means + np.diag(covariance) / 2)
+    gain += (to_paid[-1] - gain @ design) @ doubt @ design.T @ precision
+    errors = target - gain @ loadings
+    covariance = errors @ noise @ errors.T
+    ultimates = np.exp(gain @ y + np.diag(covariance) / 2)
     return ultimates, np.outer(ultimates, ultimates) * np.expm1(covariance)
 
 

@@ -368,9 +368,7 @@ def test_a_books_report_splits_the_ultimate_and_records_both_triangles(tmp_path)
     assert "Paid over incurred" in text
     assert "Not drawn" not in text
     assert all(triangle_hash(side) in text for side in (book.paid, book.incurred))
-    assert "case reserves open there" in " ".join(
-        str(cell) for row in sheets["Cashflows"].values for cell in row
-    )
+    assert "case reserves open there" in str(list(sheets["Cash flows"].values))
 
 
 def test_several_books_with_two_ultimates_show_both(tmp_path):

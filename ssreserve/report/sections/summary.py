@@ -1,10 +1,12 @@
 """The reserve and its range, and the same by other methods."""
 
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from ssreserve.analysis.comparison import compare
 from ssreserve.display.numbers import percent
 from ssreserve.errors import ReservingError
 from ssreserve.plots.methods import RANGES, draw_totals
@@ -13,7 +15,6 @@ from ssreserve.report.content import Blocks, Bullets, Chart, Fact, Facts, Pictur
 from ssreserve.report.context import HUGE, ReportContext, fold_if_long
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.base import BaseForecast
-from ssreserve.reserves.book import SIDES
 from ssreserve.reserves.portfolio import PortfolioForecast
 
 _ERRORS = (
@@ -190,12 +191,14 @@ def _of_books(context: ReportContext) -> list[str]:
             "The model has two ultimates, and this report is of the paid side's. From the "
             f"incurred side the reserve is {_reserve(context, context.other_ultimate)}."
         )
-    ladders = [context.comparison.forecasts.get(f"mack on {side}") for side in SIDES]
-    if context.label != "mack" and ladders[0] and ladders[1]:
-        words.append(
-            f"The plain chain ladder, with no tail factor, gives {_reserve(context, ladders[0])} "
-            f"on paid alone and {_reserve(context, ladders[1])} on incurred alone."
-        )
+    if context.label != "mack":
+        with suppress(ReservingError):  # the comparison gives the reason
+            ladders = compare(context.data, ["mack"]).forecasts
+            figures = " and ".join(
+                f"{_reserve(context, ladder)} {name.removeprefix('mack ')} alone"
+                for name, ladder in ladders.items()
+            )
+            words.append(f"The plain chain ladder, with no tail factor, gives {figures}.")
     return words
 
 
