@@ -53,8 +53,10 @@ class SettlementSpeed(PriorComponent):
         size = line.declare_from_prior("speed_walk", "positive", Prior(0.03, 0.0))
         shocks = line.related_shocks("speed", by_origin=True)[1:]
         steps = network.scaled(shocks, network.weights(size))
-        running_sum = np.tri(steps.size) * np.sqrt(np.diff(starts))
-        network.link_matrix(_origin_effects(line)[1:], steps, running_sum)
+        # Weights are multiplied in the order they are made, which decides `auto`'s last digits.
+        lengths = network.constants(np.sqrt(np.diff(starts)))
+        later, earlier = np.tril_indices(steps.size)
+        network.link(_origin_effects(line)[later + 1], steps[earlier], lengths[earlier])
 
     def _add_trend(self, line: LineBuilder, starts: Floats) -> None:
         """δ_ij gains m_j (s_i − s̄_j) ψ, for ψ = speed_trend · shock."""
