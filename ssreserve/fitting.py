@@ -299,6 +299,8 @@ def _not_taken(name: str, methods: list[Method], taken: set[str]) -> ReservingEr
     models = join_names(method.name for method in methods)
     if name in MethodOptions.names():
         remedy = "Leave it out, or choose a `model` that takes it."
+        if name in ("method", "fixed", "priors"):
+            remedy = "It is for state-space models. Leave it out."
     else:
         remedy = f"The options are: {', '.join(sorted(taken)) or 'none'}."
     return ReservingError("bad_option", f"`{name}` does not apply to {models}.", remedy)

@@ -127,7 +127,7 @@ def test_matrices_can_be_read_for_past_and_future_diagonals():
         ({"model": "developement"}, "Unknown model"),
         ({"model": "mack+calendar"}, "Unknown component"),
         ({"model": "calendar+calendar"}, "given twice"),
-        ({"method": "ols"}, "Unknown method"),
+        ({"method": "ols"}, "Unknown `method`"),
         ({"model": "mack", "method": "ml"}, "state-space"),
         ({"fixed": {"rho": 0.1}}, "no parameter rho"),
         ({"fixed": {"development_correlation": 1.0}}, "between"),
