@@ -19,6 +19,11 @@ def frozen(array: _Array) -> _Array:
     return copy
 
 
+def last_observed(cells: Floats) -> Ints:
+    """The column of each row's last number that is not NaN. `cells` is (rows, columns)."""
+    return cells.shape[1] - 1 - np.isnan(cells[:, ::-1]).argmin(axis=1)
+
+
 def product(left: Floats, right: Floats) -> Floats:
     """left @ right, which NumPy does slowly if the inner size is 1, as it is with one state."""
     return left * right if left.shape[-1] == 1 else left @ right

@@ -32,6 +32,16 @@ class ReservingError(ValueError):
         return f"{self.problem} {self.remedy}"
 
 
+def both_given(first: str, second: str) -> ReservingError:
+    """The refusal of two options that exclude each other."""
+    return ReservingError("bad_option", f"Both {first} and {second} are given.", "Choose one.")
+
+
+def does_not_apply(keyword: str, source: str) -> ReservingError:
+    """The refusal of an option that has no meaning for some kind of input."""
+    return ReservingError("bad_option", f"`{keyword}` does not apply to {source}.", "Drop it.")
+
+
 def is_number(value: object) -> bool:
     """A finite real number; True and False do not count."""
     if isinstance(value, bool) or not isinstance(value, Real):

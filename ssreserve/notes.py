@@ -30,9 +30,11 @@ def assumption(text: str, since: int | None = None) -> Note:
 class Noted:
     """A result that carries notes, its own and those of whatever it was made from."""
 
+    _notes: tuple[Note, ...]  # set this, or override `notes`
+
     @property
     def notes(self) -> tuple[Note, ...]:
-        raise NotImplementedError
+        return self._notes
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -41,10 +41,6 @@ class Correlations(notebook.Result):
         self._table = table
         self._notes = notes
 
-    @property
-    def notes(self) -> tuple[Note, ...]:
-        return self._notes
-
     def summary(self) -> pd.DataFrame:
         """A row for each pair of future ages, and a column for each model.
 

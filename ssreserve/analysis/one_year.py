@@ -82,10 +82,6 @@ class OneYear(notebook.Result):
             notes += self._add_chain_ladder()
         self._notes = (*self._forecast.notes, *notes)
 
-    @property
-    def notes(self) -> tuple[Note, ...]:
-        return self._notes
-
     def summary(self) -> pd.DataFrame:
         """Next year's `one_year_se`, beside the `reserve` and its `se` to ultimate.
 

@@ -145,10 +145,6 @@ class RollForward(notebook.Result):
         ]
         self._notes = (*closing.notes, *then, *dates.notes, *self._account_notes(dates))
 
-    @property
-    def notes(self) -> tuple[Note, ...]:
-        return self._notes
-
     def summary(self, by: str = "origin") -> pd.DataFrame:
         """From each `opening` ultimate to its `closing` one.
 

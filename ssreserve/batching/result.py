@@ -42,10 +42,6 @@ class Batch(notebook.Result):
         self._entries = entries
         self._notes = (*segments.notes, *self._overall_notes())
 
-    @property
-    def notes(self) -> tuple[Note, ...]:
-        return self._notes
-
     def summary(self) -> pd.DataFrame:
         """Each segment's `status`, and its total reserve or the `reason` that it has none.
 

@@ -28,7 +28,7 @@ from ssreserve.batching.segment import (
 from ssreserve.batching.sources import by_name, read_segments
 from ssreserve.batching.task import Entry, Job, Task, refused_entry, stacked_entries
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import ReservingError, require_choice, require_count
+from ssreserve.errors import ReservingError, both_given, require_choice, require_count
 from ssreserve.fitting import DEFAULT_MODEL, MethodOptions, ModelLike, as_method, option_names
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.writing import FilePath
@@ -245,7 +245,7 @@ def _require_options(task: Task, workers: object, dask: object, adjust: object) 
         if count is not None:
             require_count(name, count, 1)
     if workers and dask is not None:
-        raise ReservingError("bad_option", "Both `workers` and `dask` are given.", "Choose one.")
+        raise both_given("`workers`", "`dask`")
     if task.draws and not task.levels:
         raise ReservingError("bad_option", "`draws` is given without quantiles.", "Drop it.")
     if adjust is not None and not callable(adjust):

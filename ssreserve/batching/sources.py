@@ -11,7 +11,7 @@ from typing import Any
 from ssreserve.batching.segment import Segment, Segments, attempt, refusal_of
 from ssreserve.batching.split import split_table
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, does_not_apply
 from ssreserve.io.from_chainladder import is_chainladder
 from ssreserve.io.locate.find_table import load_table
 from ssreserve.io.options import ReadOptions
@@ -88,11 +88,7 @@ def _each(
     if count > 1:
         raise ReservingError("bad_option", f"Two triangles are named {name!r}.", "Rename one.")
     if (reading or columns) and any(isinstance(source, Triangle) for _, source in sources):
-        raise ReservingError(
-            "bad_option",
-            f"`{next(iter(reading), 'segment')}` does not apply to a finished Triangle.",
-            "Drop it.",
-        )
+        raise does_not_apply(next(iter(reading), "segment"), "a finished Triangle")
     members: list[Segment] = []
     notes: list[Note] = []
     with progress_bar("Reading", len(sources), progress) as advance:

@@ -1,7 +1,7 @@
 """One table's rows, divided into segments and read alike."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -60,7 +60,7 @@ def split_table(
             advance(1)
     outcomes = agree_on_time(reader, _agree_on_cumulative(reader, outcomes))
     members = [Segment(*pair) for pair in zip(groups, outcomes, strict=True)]
-    return Segments(columns, members, _label_notes(whole.table, groups))
+    return Segments(columns, members, tuple(_label_notes(whole.table, groups)))
 
 
 def _groups(table: Table, columns: Sequence[Column]) -> Groups:
@@ -83,21 +83,19 @@ def _groups(table: Table, columns: Sequence[Column]) -> Groups:
     }
 
 
-def _label_notes(table: Table, groups: Groups) -> tuple[Note, ...]:
-    notes = []
+def _label_notes(table: Table, groups: Groups) -> Iterator[Note]:
     if blank := [rows for labels, rows in groups.items() if "" in labels]:
         rows = join_names(np.sort(table.rows[np.concatenate(blank)]))
-        notes.append(
+        yield (
             warning(f"Row {rows} has a blank for its segment, and is in none of the named ones.")
         )
     alike = defaultdict(list)
     for labels in groups:
         alike[tuple("".join(label.casefold().split()) for label in labels)].append(name_of(labels))
     if twins := [" and ".join(map(repr, names)) for names in alike.values() if len(names) > 1]:
-        notes.append(
+        yield (
             warning(f"Segments that differ only in case or spaces are apart: {join_names(twins)}.")
         )
-    return tuple(notes)
 
 
 def _agree_on_cumulative(reader: SegmentReader, outcomes: list[Outcome]) -> list[Outcome]:

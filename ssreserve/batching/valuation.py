@@ -1,7 +1,7 @@
 """Placing one file's segments at its valuation, and saying where their extents differ."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import TypeVar
 
@@ -123,13 +123,12 @@ def _brought_up(alone: Triangle, agreed: Triangle) -> Note:
     )
 
 
-def _differences(triangle: Triangle, usual: Triangle) -> list[Note]:
-    notes = []
+def _differences(triangle: Triangle, usual: Triangle) -> Iterator[Note]:
     if _end(triangle) != _end(usual):
         way = "earlier" if _end(triangle) < _end(usual) else "later"
         dates = f": at {triangle.valuation}, not {usual.valuation}" if usual.timeline.dated else ""
         stray = " If a row has strayed, correct it or pass `valuation`." if way == "later" else ""
-        notes.append(
+        yield (
             warning(
                 f"The segment is valued {way} than the rest of the file{dates}. Its reserve is as "
                 f"at its own latest diagonal.{stray}",
@@ -138,19 +137,15 @@ def _differences(triangle: Triangle, usual: Triangle) -> list[Note]:
         )
     if _grains(triangle) != _grains(usual) and len(triangle.ages) > 1:
         its, common = (" by ".join(map(grain_name, _grains(t))) for t in (triangle, usual))
-        notes.append(warning(f"The segment is read as {its}, and most of the file as {common}."))
-    return notes
+        yield (warning(f"The segment is read as {its}, and most of the file as {common}."))
 
 
-def _youth(triangle: Triangle, longest: Triangle) -> list[Note]:
+def _youth(triangle: Triangle, longest: Triangle) -> Iterator[Note]:
     """The development that a segment's total leaves out, and the others' totals do not."""
     timeline = triangle.timeline
     is_young = timeline.instants[0, -1] == timeline.valuation
-    if not is_young or timeline.age_months[-1] >= longest.timeline.age_months[-1]:
-        return []
-    return [
-        warning(
+    if is_young and timeline.age_months[-1] < longest.timeline.age_months[-1]:
+        yield warning(
             "The segment is younger than others in the file, and has not reached their last "
             "age. Its data give no development beyond its own, and any tail starts there."
         )
-    ]

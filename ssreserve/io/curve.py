@@ -11,7 +11,6 @@ from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
 from ssreserve.io.formats.detect import opened_sheets
 from ssreserve.io.options import ReadOptions
-from ssreserve.io.table.columns import cell_text
 from ssreserve.io.table.numbers import is_number
 from ssreserve.io.table.sheet import Sheet, column_letters
 from ssreserve.io.table.table import matching
@@ -117,7 +116,7 @@ def _has_point(rows: list[list[str]]) -> bool:
 
 def _columns(sheet: Sheet) -> list[_Column]:
     """The table from the first row that starts with a term, under the headings above it."""
-    lines = [[cell_text(cell) for cell in row] for row in sheet.head]
+    lines = [sheet.texts(i) for i in range(len(sheet.head))]
     filled = [i for i, line in enumerate(lines) if any(line)]
     starts = (i for i in filled if sum(map(bool, lines[i])) > 1)
     top = next((i for i in starts if _TERM.fullmatch(next(filter(None, lines[i])))), None)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ssreserve.arrays import Floats
+from ssreserve.arrays import Floats, last_observed
 from ssreserve.errors import ReservingError
 from ssreserve.io.interpret.cumulative import accumulated, as_cumulative, settle_dashes
 from ssreserve.io.interpret.valuation import settle_latest
@@ -98,18 +98,11 @@ def _position(option: str, name: str | None, names: list[str]) -> int | None:
 def _timeline(source: Any) -> Timeline:
     length = _MONTHS[source.origin_grain]
     starts = [12 * day.year + day.month - 1 for day in source.origin.to_timestamp(how="start")]
-    ages = [int(age) for age in source.development]
-    valued = source.valuation_date
-    return Timeline(
-        origins=tuple(period_label(start, length) for start in starts),
-        ages=tuple(map(str, ages)),
-        origin_starts=tuple(starts),
-        age_months=tuple(ages),
-        origin_length=length,
-        valuation=12 * valued.year + valued.month,
-        dated=True,
-    )
+    origins = [period_label(start, length) for start in starts]
+    ages = np.array(source.development, dtype=np.intp)
+    end = 12 * source.valuation_date.year + source.valuation_date.month
+    return Timeline.in_months(origins, np.array(starts), ages, length, end, dated=True)
 
 
 def _latest(cells: Floats) -> Floats:
-    return cells[np.arange(len(cells)), -1 - np.argmax(~np.isnan(cells[:, ::-1]), axis=1)]
+    return cells[np.arange(len(cells)), last_observed(cells)]

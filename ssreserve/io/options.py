@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ssreserve.errors import ReservingError, require_choice
+from ssreserve.errors import ReservingError, both_given, does_not_apply, require_choice
 from ssreserve.options import Options, option
 from ssreserve.triangle.from_table import label_text, listed
 from ssreserve.triangle.labels.dates import DATE_ORDERS
@@ -55,9 +55,7 @@ class ReadOptions(Options):
 
     def __post_init__(self) -> None:
         if self.incremental and self.cumulative:
-            raise ReservingError(
-                "bad_option", "Both `incremental` and `cumulative` are given.", "Choose one."
-            )
+            raise both_given("`incremental`", "`cumulative`")
         for name, given, choices in (
             ("measure", self.measure, MEASURES),
             ("decimal mark", self.decimal, _DECIMAL_MARKS),
@@ -125,9 +123,7 @@ class ReadOptions(Options):
         """Refuse options that have no meaning for this kind of input."""
         for name in names:
             if getattr(self, name):
-                raise ReservingError(
-                    "bad_option", f"`{name}` does not apply to {source}.", "Drop it."
-                )
+                raise does_not_apply(name, source)
 
 
 def _one_name(keyword: str, given: object) -> str:

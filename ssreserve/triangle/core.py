@@ -18,12 +18,6 @@ from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.triangle.from_table import unpack_exposure, unpack_table
 from ssreserve.triangle.labels.periods import read_year_end
 from ssreserve.triangle.labels.place import Hints, place_labels
-from ssreserve.triangle.latest_diagonal import (
-    carried_forward_after,
-    cut_at,
-    without_part_period,
-    zero_filled_after,
-)
 from ssreserve.triangle.measure import MEASURES, Measure, measure_named
 from ssreserve.triangle.regrain import grain_months, regrain
 from ssreserve.triangle.sanity_checks import development_shape, scale_notes
@@ -341,12 +335,12 @@ def _checked(data: TriangleData, hints: Hints) -> TriangleData:
                 f"one {grain_name(shown)}.",
                 "Drop the argument. To merge periods, use regrain.",
             )
-    if (latest := zero_filled_after(data)) is not None:
+    if (latest := slices.zero_filled_after(data)) is not None:
         note = warning(
             "The zeros after the latest diagonal are taken as future cells, not amounts."
         )
-        data = cut_at(data, latest, note)
-    elif carried_forward_after(data) is not None:
+        data = slices.cut_at(data, latest, note)
+    elif slices.carried_forward_after(data) is not None:
         note = warning(
             "Every origin repeats its amount to the right of one diagonal. If those cells are "
             "future, make them NaN."
@@ -355,7 +349,7 @@ def _checked(data: TriangleData, hints: Hints) -> TriangleData:
     if data.measure != "case" and development_shape(data.cumulative).looks_incremental:
         note = warning("The amounts fall as increments do. They are taken as cumulative.")
         data = data.noting(note)
-    return without_part_period(data.noting(*scale_notes(data)))
+    return slices.without_part_period(data.noting(*scale_notes(data)))
 
 
 def require_claims(triangle: Triangle) -> None:

@@ -1,11 +1,12 @@
 """The contents of a triangle, and the invariants that every method relies on."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Ints, Mask, frozen
+from ssreserve.arrays import Floats, Ints, Mask, frozen, last_observed
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.labels.periods import period_label
@@ -43,7 +44,7 @@ class TriangleData:
     @cached_property
     def latest_column(self) -> Ints:
         """Each origin's last observed age. Read it only after `settle` has frozen the amounts."""
-        return self.cumulative.shape[1] - 1 - np.isnan(self.cumulative[:, ::-1]).argmin(axis=1)
+        return last_observed(self.cumulative)
 
 
 def require_observations(cumulative: Floats) -> None:
@@ -100,16 +101,13 @@ def _lacking_origins(timeline: Timeline) -> list[Note]:
     return [warning(f"{text}. {_RUN_OFF}")]
 
 
-def _part_exposed(timeline: Timeline) -> list[Note]:
+def _part_exposed(timeline: Timeline) -> Iterator[Note]:
     months = timeline.valuation - timeline.origin_starts[-1]
-    if months >= timeline.origin_length:
-        return []
-    return [
-        warning(
+    if months < timeline.origin_length:
+        yield warning(
             f"Origin {timeline.origins[-1]} has run for {months} of its "
             f"{timeline.origin_length} months. {_WHOLE_PERIOD}"
         )
-    ]
 
 
 def require_size(kind: str, count: int, first: str, last: str) -> None:

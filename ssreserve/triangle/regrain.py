@@ -1,5 +1,7 @@
 """Merging origins and development periods into longer ones."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints
@@ -7,7 +9,7 @@ from ssreserve.errors import ReservingError, require_choice
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.data import TriangleData, require_observations
 from ssreserve.triangle.labels.periods import period_label
-from ssreserve.triangle.latest_diagonal import without_empty_ages
+from ssreserve.triangle.slices import without_empty_ages
 from ssreserve.triangle.timeline import GRAIN_MONTHS, Timeline, grain_name
 
 
@@ -70,15 +72,7 @@ def regrain(
     require_observations(cells)
 
     labels = _labels(old, starts, group, length)
-    timeline = Timeline(
-        labels,
-        tuple(map(str, ages)),
-        tuple(starts.tolist()),
-        tuple(ages.tolist()),
-        length,
-        old.valuation,
-        old.dated,
-    )
+    timeline = Timeline.in_months(labels, starts, ages, length, old.valuation, old.dated)
     exposure = None if data.exposure is None else _sum_by(group, data.exposure)
     notes = (*data.notes, *_notes(data, timeline, group, step))
     return without_empty_ages(
@@ -127,23 +121,20 @@ def _labels(old: Timeline, starts: Ints, group: Ints, length: int) -> tuple[str,
     return tuple(f"{old.origins[rows[0]]} to {old.origins[rows[-1]]}" for rows in members)
 
 
-def _notes(data: TriangleData, new: Timeline, group: Ints, step: int) -> list[Note]:
+def _notes(data: TriangleData, new: Timeline, group: Ints, step: int) -> Iterator[Note]:
     old = data.timeline
-    notes = [
-        assumption(
-            f"Regrained to origins of one {grain_name(new.origin_length)} and development periods "
-            f"of one {grain_name(step)}, counted back from the valuation. Ages are in months."
-        )
-    ]
+    yield assumption(
+        f"Regrained to origins of one {grain_name(new.origin_length)} and development periods "
+        f"of one {grain_name(step)}, counted back from the valuation. Ages are in months."
+    )
     elapsed = np.minimum(new.valuation - np.array(new.origin_starts), new.origin_length)
     short = np.bincount(group) * old.origin_length < elapsed
     if short.any():
-        notes.append(
+        yield (
             warning(
                 f"Origin {join_names(np.array(new.origins)[short])} lacks some of its "
                 f"{grain_name(old.origin_length)}s, so it may develop unlike the others."
             )
         )
     if data.exposure is not None and elapsed[-1] < new.origin_length > old.origin_length:
-        notes.append(warning(f"The exposure of origin {new.origins[-1]} covers only part of it."))
-    return notes
+        yield (warning(f"The exposure of origin {new.origins[-1]} covers only part of it."))

@@ -3,11 +3,12 @@
 Incurred amounts fall too, but they settle: their late ratios are near 1. Increments do not.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Mask
+from ssreserve.arrays import Floats, Mask, last_observed
 from ssreserve.notes import Note, join_names, warning
 from ssreserve.triangle.data import TriangleData
 
@@ -56,7 +57,7 @@ def development_shape(cells: Floats) -> DevelopmentShape:
     # Increments may rise for some years, so young rows have had no time to fall.
     long_rows &= observed.sum(axis=1) >= np.median(observed[long_rows].sum(axis=1))
     rows = cells[long_rows]
-    latest = rows[np.arange(len(rows)), -1 - np.argmax(observed[long_rows, ::-1], axis=1)]
+    latest = rows[np.arange(len(rows)), last_observed(rows)]
     return DevelopmentShape(
         steps=int(usable.sum()),
         falling=float(np.mean(after[usable] < before[usable])),
@@ -65,47 +66,37 @@ def development_shape(cells: Floats) -> DevelopmentShape:
     )
 
 
-def scale_notes(data: TriangleData) -> list[Note]:
-    cells, origins, ages = data.cumulative, data.timeline.origins, data.timeline.ages
+def scale_notes(data: TriangleData) -> Iterator[Note]:
+    cells, origins = data.cumulative, data.timeline.origins
     if (cells < 0).any() and not (cells > 0).any():
-        return [
-            warning("No amount is positive. If claims are booked as negative, change the sign.")
-        ]
+        yield warning("No amount is positive. If claims are booked as negative, change the sign.")
+        return
     sizes = np.column_stack([_relative(column) for column in cells.T])
     usual = (sizes > 1 / _ALIKE) & (sizes < _ALIKE)
-    notes = []
     # An origin that is large or small throughout is no slip, nor is a slow start.
     was_usual = np.cumsum(usual, axis=1) > 0
     if (odd := _is_far(sizes) & was_usual).any():
-        places = join_names(
-            (f"origin {origins[i]} at age {ages[j]}" for i, j in np.argwhere(odd)), 5
-        )
-        notes.append(
+        yield (
             warning(
                 f"An amount is over {_SLIP} times larger or smaller than is usual at its age: "
-                f"{places}. Check its units."
+                f"{data.timeline.name_cells(odd)}. Check its units."
             )
         )
     if (tiny := (sizes < _NEXT_TO_NOTHING) & ~odd & usual.any(axis=1, keepdims=True)).any():
-        places = join_names(
-            (f"origin {origins[i]} at age {ages[j]}" for i, j in np.argwhere(tiny)), 5
-        )
-        notes.append(
+        places = data.timeline.name_cells(tiny)
+        yield (
             warning(f"An amount is next to nothing: {places}. If it is unknown, leave it blank.")
         )
     if data.exposure is not None:
-        first = np.where(cells[:, 0] > 0, cells[:, 0], np.nan)
-        odd = _is_far(_relative(data.exposure)) & _is_far(
-            _relative(first / _positive(data.exposure))
-        )
+        loss_ratios = _positive(cells[:, 0]) / _positive(data.exposure)
+        odd = _is_far(_relative(data.exposure)) & _is_far(_relative(loss_ratios))
         if odd.any():
-            notes.append(
+            yield (
                 warning(
                     f"The exposure of origin {join_names(np.array(origins)[odd])} is over {_SLIP} "
                     "times larger or smaller than is usual, unlike its claims. Check its units."
                 )
             )
-    return notes
 
 
 def _positive(values: Floats) -> Floats:

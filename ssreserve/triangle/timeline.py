@@ -1,5 +1,6 @@
 """Where each origin, age and cell of a triangle lies in time, counted in whole months."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ssreserve.arrays import Ints, Mask, frozen
+from ssreserve.notes import join_names
 
 GRAIN_MONTHS = {"year": 12, "half": 6, "quarter": 3, "month": 1}
 
@@ -37,6 +39,14 @@ class Timeline:
     origin_length: int
     valuation: int  # cells valued after this instant are in the future
     dated: bool
+
+    @classmethod
+    def in_months(
+        cls, origins: Sequence[str], starts: Ints, ages: Ints, length: int, end: int, dated: bool
+    ) -> "Timeline":
+        """One whose ages are labelled by their months, and whose valuation is `end`."""
+        labels, months = tuple(map(str, ages)), tuple(ages.tolist())
+        return cls(tuple(origins), labels, tuple(starts.tolist()), months, length, end, dated)
 
     @cached_property
     def instants(self) -> Ints:
@@ -88,6 +98,11 @@ class Timeline:
         if self.calendar_length == 3 and month % 3 == 2:
             return f"{year}Q{month // 3 + 1}"
         return f"{year}-{month + 1:02d}"
+
+    def name_cells(self, chosen: Mask) -> str:
+        """The first few of some cells, for a message."""
+        names = (f"origin {self.origins[i]} at age {self.ages[j]}" for i, j in np.argwhere(chosen))
+        return join_names(names, 5)
 
     def select(self, rows: Mask, columns: Mask) -> "Timeline":
         """The timeline of some origins and ages."""

@@ -1,4 +1,4 @@
-"""From a path, an open file or a frame to sheets of cells."""
+"""Opening a path, an open file or a frame, and telling its format by its content."""
 
 import os
 from collections.abc import Iterator
@@ -8,8 +8,7 @@ from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
 from ssreserve.errors import ReservingError
-from ssreserve.io.formats.frames import frame_sheet
-from ssreserve.io.formats.parquet import parquet_sheet
+from ssreserve.io.formats.frames import frame_sheet, parquet_sheet
 from ssreserve.io.formats.text import text_sheet
 from ssreserve.io.formats.workbook import workbook_sheets
 from ssreserve.io.options import ReadOptions
@@ -17,12 +16,6 @@ from ssreserve.io.table.limits import MAX_FILE_BYTES, require_within
 from ssreserve.io.table.sheet import Sheet
 
 _ZIP, _XLS, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
-
-
-def source_name(source: Any) -> str:
-    """A file's name without its folder or extension."""
-    path = getattr(source, "name", None) if _is_open(source) else source
-    return Path(path).stem if isinstance(path, str | os.PathLike) and path != "<stdin>" else ""
 
 
 @contextmanager
@@ -43,25 +36,6 @@ def opened_sheets(source: Any, options: ReadOptions) -> Iterator[list[Sheet]]:
         raise ReservingError(
             "unreadable", f"{name[:200]} cannot be read: {reason}.", "Check the name and the file."
         ) from error
-
-
-def _is_open(source: Any) -> bool:
-    return callable(getattr(source, "read", None))
-
-
-def _sheets(file: IO[bytes], options: ReadOptions, encoding: str | None) -> list[Sheet]:
-    require_within("The file", file.seek(0, os.SEEK_END), MAX_FILE_BYTES, "bytes")
-    file.seek(0)
-    # The content tells the kind: exports named .xls are often text.
-    magic = file.read(4)
-    if magic in {_ZIP, _XLS}:
-        options.forbid(["encoding"], "a workbook")
-        return workbook_sheets(file, magic == _ZIP, options.sheet)
-    if magic == _PARQUET:
-        options.forbid(["sheet", "encoding"], "a Parquet file")
-        return [parquet_sheet(file)]
-    options.forbid(["sheet"], "a text file")
-    return [text_sheet(file, encoding)]
 
 
 @contextmanager
@@ -87,3 +61,28 @@ def _seekable(source: Any) -> Iterator[tuple[IO[bytes], str | None]]:
             copy.write(chunk)
             require_within("The input", copy.tell(), MAX_FILE_BYTES, "bytes")
         yield copy, encoding
+
+
+def _sheets(file: IO[bytes], options: ReadOptions, encoding: str | None) -> list[Sheet]:
+    require_within("The file", file.seek(0, os.SEEK_END), MAX_FILE_BYTES, "bytes")
+    file.seek(0)
+    # The content tells the kind: exports named .xls are often text.
+    magic = file.read(4)
+    if magic in {_ZIP, _XLS}:
+        options.forbid(["encoding"], "a workbook")
+        return workbook_sheets(file, magic == _ZIP, options.sheet)
+    if magic == _PARQUET:
+        options.forbid(["sheet", "encoding"], "a Parquet file")
+        return [parquet_sheet(file)]
+    options.forbid(["sheet"], "a text file")
+    return [text_sheet(file, encoding)]
+
+
+def source_name(source: Any) -> str:
+    """A file's name without its folder or extension."""
+    path = getattr(source, "name", None) if _is_open(source) else source
+    return Path(path).stem if isinstance(path, str | os.PathLike) and path != "<stdin>" else ""
+
+
+def _is_open(source: Any) -> bool:
+    return callable(getattr(source, "read", None))

@@ -1,20 +1,31 @@
-"""pandas and Polars frames, and arrays."""
+"""pandas, Polars and Arrow frames, arrays, and Parquet files, which are read as frames."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
-from itertools import islice
-from typing import Any
+from itertools import chain, islice
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 
 from ssreserve.errors import ReservingError
+from ssreserve.io.formats.workbook import refusing_damage
 from ssreserve.io.table import vocabulary
-from ssreserve.io.table.columns import Column, cell_text, column_of, narrowed
-from ssreserve.io.table.limits import HEAD_CELLS, HEAD_ROWS, require_table_size
+from ssreserve.io.table.columns import Column, cell_text, chained, column_of, narrowed
+from ssreserve.io.table.limits import (
+    BATCH,
+    HEAD_CELLS,
+    HEAD_ROWS,
+    MAX_FILE_BYTES,
+    require_table_size,
+    require_within,
+)
 from ssreserve.io.table.sheet import Sheet
 from ssreserve.triangle.labels.ages import parse_age
 from ssreserve.triangle.labels.periods import Calendar, read_periods
+
+_UNNAMED_INDEX = "__index_level_0__"  # the column in which pandas saves it
 
 
 def frame_sheet(source: Any) -> Sheet:
@@ -33,7 +44,7 @@ def frame_sheet(source: Any) -> Sheet:
     count = min(HEAD_ROWS, HEAD_CELLS // max(frame.shape[1], 1))
     columns = [_without_arrow(series.iloc[:count]).tolist() for _, series in frame.items()]
     head = [*headers, *map(list, zip(*columns, strict=True))]
-    to_end = partial(_to_end, frame, len(headers)) if len(frame) > count else None
+    to_end = partial(_frame_to_end, frame, len(headers)) if len(frame) > count else None
     is_bare = not headers and all(dtype.kind in "iuf" for dtype in frame.dtypes)
     return Sheet("", head, to_end, first_row=1 - len(headers), is_bare=is_bare)
 
@@ -107,22 +118,13 @@ def _are_periods(cells: Iterable[object]) -> bool:
     return 2 * read_periods(labels, Calendar()).count(None) < len(labels)
 
 
-def _to_end(
+def _frame_to_end(
     frame: pd.DataFrame, headers: int, start: int, wanted: Sequence[int], width: int
 ) -> list[Column]:
-    return [series_column(frame.iloc[start - headers :, position]) for position in wanted]
+    return [_series_column(frame.iloc[start - headers :, position]) for position in wanted]
 
 
-def _without_arrow(series: "pd.Series[Any]") -> "pd.Series[Any]":
-    """The same values in pandas' own types, as many of its methods fail on Arrow's."""
-    if not isinstance(series.dtype, pd.ArrowDtype):
-        return series
-    import pyarrow
-
-    return pyarrow.array(series).to_pandas(date_as_object=False)
-
-
-def series_column(series: "pd.Series[Any]") -> Column:
+def _series_column(series: "pd.Series[Any]") -> Column:
     series = _without_arrow(series)
     if series.dtype.kind in "iuf":
         codes, numbers = pd.factorize(
@@ -143,3 +145,59 @@ def series_column(series: "pd.Series[Any]") -> Column:
         return Column("", narrowed(codes), texts.astype(np.dtypes.StringDType()))
     values = column_of("", list(distinct))
     return Column("", values.codes[codes], values.values)
+
+
+def _without_arrow(series: "pd.Series[Any]") -> "pd.Series[Any]":
+    """The same values in pandas' own types, as many of its methods fail on Arrow's."""
+    if not isinstance(series.dtype, pd.ArrowDtype):
+        return series
+    import pyarrow
+
+    return pyarrow.array(series).to_pandas(date_as_object=False)
+
+
+def parquet_sheet(file: IO[bytes]) -> Sheet:
+    try:
+        import pyarrow
+        from pyarrow import parquet
+    except ImportError:
+        raise ReservingError(
+            "unreadable", "Reading Parquet needs pyarrow.", "Run: pip install 'ssreserve[parquet]'"
+        ) from None
+    # This makes pandas register its periods, which would otherwise be read as bare integers.
+    pyarrow.array(pd.period_range("2000", periods=1, freq="Y"))
+    with refusing_damage("Parquet table"):
+        source = parquet.ParquetFile(file, pre_buffer=False)
+        about = source.metadata
+        require_table_size("The file", about.num_rows, about.num_columns)
+        unpacked = sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))
+        require_within("Unpacked, the file", unpacked, MAX_FILE_BYTES, "bytes")
+        count = min(HEAD_ROWS, HEAD_CELLS // about.num_columns)
+        if about.num_rows <= count:
+            return frame_sheet(_from_arrow(source.read(use_threads=False), keep_index=True))
+        first = _from_arrow(next(source.iter_batches(count, use_threads=False)))
+        if _UNNAMED_INDEX in first:
+            first = first.set_index(_UNNAMED_INDEX).rename_axis(index=None)
+        head, names = frame_sheet(first), list(first.columns)
+        if len(head.head[0]) > len(names):  # the index holds labels, and comes first
+            names.insert(0, _UNNAMED_INDEX)
+        return replace(head, to_end=partial(_parquet_to_end, source, names))
+
+
+def _from_arrow(table: Any, keep_index: bool = False) -> pd.DataFrame:
+    table.validate(full=True)
+    return table.to_pandas(date_as_object=False, use_threads=False, ignore_metadata=not keep_index)
+
+
+def _parquet_to_end(
+    source: Any, names: list[str], start: int, wanted: Sequence[int], width: int
+) -> list[Column]:
+    """A column and a batch at a time, so that the whole table is never unpacked at once."""
+    with refusing_damage("Parquet table"):
+        columns = []
+        for name in (names[position] for position in wanted):
+            batches = source.iter_batches(BATCH, columns=[name], use_threads=False)
+            frames = (_from_arrow(batch) for batch in batches)
+            first = next(frames).iloc[start - 1 :]
+            columns.append(chained([_series_column(f[name]) for f in chain([first], frames)]))
+        return columns

@@ -3,11 +3,12 @@
 calamine allocates each sheet's whole rectangle, so one stray cell in a far corner would exhaust
 the memory, in native code that cannot recover.
 
-xlrd unpacks the file. The records are read here, as it does not tell formulas from values.
+xlsx, xls and ods follow in turn. xlrd unpacks an xls file, but its records are read here, as xlrd
+does not tell formulas from values.
 """
 
 import posixpath
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from io import StringIO
@@ -19,12 +20,7 @@ from xml.etree.ElementTree import Element
 from zipfile import ZipFile
 
 from ssreserve.errors import ReservingError
-from ssreserve.io.table.limits import (
-    MAX_COLUMNS,
-    MAX_UNPACKED_BYTES,
-    MAX_WORKBOOK_CELLS,
-    require_within,
-)
+from ssreserve.io.table.limits import MAX_COLUMNS, MAX_UNPACKED_BYTES, require_within
 from ssreserve.io.table.sheet import column_letters
 
 EPOCH_1900, EPOCH_1904 = "1899-12-30", "1904-01-01"
@@ -74,34 +70,23 @@ class Survey:
         )
 
 
-def area(row: int, column: int, height: int = 1, width: int = 1) -> Area:
+def _area(row: int, column: int, height: int = 1, width: int = 1) -> Area:
     return range(row, row + height), range(column, column + width)
 
 
-def require_room(name: str, survey: Survey, others: Collection[Survey]) -> None:
-    """Refuse a sheet that spans too many cells, with the others that are read."""
-    if sum(sheet.rows * sheet.columns for sheet in [survey, *others]) > MAX_WORKBOOK_CELLS:
+def open_archive(file: IO[bytes]) -> ZipFile:
+    """An xlsx or ods file, if it declares a size that may be unpacked."""
+    archive = ZipFile(file)
+    members = {name.lower().replace("\\", "/") for name in archive.namelist()}
+    if not members & {"xl/workbook.xml", "content.xml"}:
         raise ReservingError(
-            "too_large",
-            f"Sheet {name!r} has values out to row {survey.rows:,} and column "
-            f"{column_letters(survey.columns - 1)}, which takes the workbook past the limit of "
-            f"{MAX_WORKBOOK_CELLS:,} cells.",
-            "Delete any stray cell, pass `sheet`, or save the data as CSV.",
+            "unreadable",
+            "The file is a zip archive, but not an xlsx or ods workbook.",
+            "Unpack it, or save it as xlsx.",
         )
-
-
-def require_unpacked_size(archive: ZipFile) -> None:
     declared = sum(member.file_size for member in archive.infolist())
     require_within("Unpacked, the workbook", declared, MAX_UNPACKED_BYTES, "bytes")
-
-
-def require_checksums(archive: ZipFile, but: Collection[str] = ()) -> None:
-    """A member that is larger than it declares fails its checksum, on being read to its end."""
-    for member in archive.infolist():
-        if member.filename not in but:
-            with archive.open(member) as stream:
-                while stream.read(2**20):
-                    pass
+    return archive
 
 
 class Xlsx:
@@ -159,9 +144,9 @@ class Xlsx:
             if formula is not None and self._is_unsaved(cell, namespace):
                 # An array formula stands in its first cell only. A shared one stands in each.
                 spread = formula.get("ref") if formula.get("t") != "shared" else None
-                survey.failed.append(_area(spread) if spread else area(i, column))
+                survey.failed.append(_addressed_area(spread) if spread else _area(i, column))
             elif cell.get("t") == "e" and cell.findtext(namespace + "v") != NOT_AVAILABLE:
-                survey.failed.append(area(i, column))
+                survey.failed.append(_area(i, column))
 
     def _is_unsaved(self, cell: Element, namespace: str) -> bool:
         value = cell.findtext(namespace + "v")
@@ -202,7 +187,7 @@ def _is_hidden(columns: Element) -> bool:
     return columns.get("hidden") in _TRUE or columns.get("width") == "0"
 
 
-def _area(addresses: str) -> Area:
+def _addressed_area(addresses: str) -> Area:
     first, _, last = addresses.replace("$", "").partition(":")
     (top, left), (bottom, right) = _position(first), _position(last or first)
     return range(top, bottom + 1), range(left, right + 1)
@@ -231,10 +216,10 @@ def xls_surveys(content: bytes) -> list[Survey]:
         for kind, data in _records(stream, start)
     )
     epoch = EPOCH_1904 if is_1904 else EPOCH_1900
-    return [_survey(_records(stream, start), epoch, is_calculated) for start in starts]
+    return [_xls_survey(_records(stream, start), epoch, is_calculated) for start in starts]
 
 
-def _survey(records: Iterator[tuple[int, bytes]], epoch: str, is_calculated: bool) -> Survey:
+def _xls_survey(records: Iterator[tuple[int, bytes]], epoch: str, is_calculated: bool) -> Survey:
     survey = Survey(epoch)
     for kind, data in records:
         if kind == _COL_INFO:
@@ -244,7 +229,7 @@ def _survey(records: Iterator[tuple[int, bytes]], epoch: str, is_calculated: boo
         elif _holds_error(kind, data) or (kind == _FORMULA and not is_calculated):
             row, column = unpack_from("<2H", data)
             survey.reach(row + 1, column + 1)
-            survey.failed.append(area(row, column))
+            survey.failed.append(_area(row, column))
     return survey
 
 
@@ -286,7 +271,7 @@ def ods_surveys(archive: ZipFile) -> dict[str, Survey]:
                     survey.hide(start, column)
             elif tag == "table-row":
                 height = _count(element, "rows-repeated")
-                _survey_row(element, row, height, survey)
+                _survey_ods_row(element, row, height, survey)
                 row += height
                 element.clear()
             elif tag == "table":
@@ -298,7 +283,7 @@ def ods_surveys(archive: ZipFile) -> dict[str, Survey]:
     return surveys
 
 
-def _survey_row(cells: Element, row: int, height: int, survey: Survey) -> None:
+def _survey_ods_row(cells: Element, row: int, height: int, survey: Survey) -> None:
     column = 0
     for cell in cells:
         width = _count(cell, "columns-repeated")
@@ -308,13 +293,13 @@ def _survey_row(cells: Element, row: int, height: int, survey: Survey) -> None:
         if is_formula and _is_unsaved(cell):
             rows = max(height, _count(cell, "matrix-rows-spanned"))
             columns = max(width, _count(cell, "matrix-columns-spanned"))
-            survey.failed.append(area(row, column, rows, columns))
+            survey.failed.append(_area(row, column, rows, columns))
         elif is_formula or cell.get(_LIBREOFFICE + "value-type") == "error":
             shown = cell.findtext(_TEXT + "p", "")
             if shown == NOT_AVAILABLE:
-                survey.blank.append(area(row, column, height, width))
+                survey.blank.append(_area(row, column, height, width))
             elif _is_error(cell, shown):
-                survey.failed.append(area(row, column, height, width))
+                survey.failed.append(_area(row, column, height, width))
         column += width
 
 

@@ -41,7 +41,7 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")
 
 
 def text_sheet(file: IO[bytes], given_encoding: str | None) -> Sheet:
-    encoding, lines, notes = survey(file, given_encoding)
+    encoding, lines, notes = _encoding_and_lines(file, given_encoding)
     with _opened(file, encoding) as text:
         separator = _separator(list(islice(text, 60)))
     head: list[list[str]] = []
@@ -58,18 +58,10 @@ def text_sheet(file: IO[bytes], given_encoding: str | None) -> Sheet:
     require_table_size("The file", 1, max(map(len, head), default=0))
     if separator == " ":
         with _opened(file, encoding) as text:
-            restore_blanks(head, list(islice(text, len(head))))
-    align_header(head, separator)
+            _restore_blanks(head, list(islice(text, len(head))))
+    _align_header(head, separator)
     to_end = partial(_read_to_end, file, encoding, separator) if more else None
     return Sheet("", head, to_end, separator, tuple(notes))
-
-
-def too_many_fields(row: int) -> ReservingError:
-    return ReservingError(
-        "bad_data",
-        f"Row {row} has more fields than the header.",
-        "Put quotes round amounts and text that contain the separator, or complete the header.",
-    )
 
 
 @contextmanager
@@ -82,36 +74,59 @@ def _opened(file: IO[bytes], encoding: str) -> Iterator[IO[str]]:
         text.detach()
 
 
-def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
-    tidy = (line.lstrip("\ufeff").rstrip("\x1a") for line in lines)
-    if separator == " ":
-        tidy = (line.strip() for line in tidy)
-    return csv.reader(tidy, delimiter=separator, skipinitialspace=True)
-
-
-def _rows(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
-    number = 0
-    try:
-        for number, row in enumerate(_split(lines, separator), start=1):
-            # An unclosed quote swallows the rows below it.
-            if any("\n" in cell and _holds_rows(cell, separator) for cell in row):
-                raise _unclosed_quote(number)
-            yield row
-    except csv.Error:
-        raise _unclosed_quote(number + 1) from None
-
-
-def _holds_rows(cell: str, separator: str) -> bool:
-    lines = cell.split("\n")[1:]
-    return any(sum(map(is_number, line.split(separator))) > 1 for line in lines)
-
-
-def _unclosed_quote(row: int) -> ReservingError:
-    return ReservingError(
-        "bad_data",
-        f"Row {row} has a quotation mark that is never closed, or an overlong field.",
-        "Correct that row.",
+def _encoding_and_lines(file: IO[bytes], given: str | None) -> tuple[str, int, list[Note]]:
+    """The encoding and the number of lines, from one quick pass."""
+    file.seek(0)
+    marked = given or _marked(file.read(4096))
+    for encoding in [marked] if marked else ["utf-8", "cp1252", "latin-1"]:
+        try:
+            lines = _count_lines(file, encoding)
+        except UnicodeError:
+            continue
+        guessed = not marked and encoding != "utf-8"
+        note = assumption(f"The text is not UTF-8, and is read as {encoding} (`encoding`).")
+        return encoding, lines, [note] if guessed else []
+    raise ReservingError(
+        "unreadable", f"The file is not valid {marked} text.", "Pass its real `encoding`."
     )
+
+
+def _marked(start: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero byte of every digit.
+    for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
+        if 2 * zeros.count(0) > len(zeros) and start.count(0) < 0.6 * len(start):
+            return encoding
+    return None
+
+
+def _count_lines(file: IO[bytes], encoding: str) -> int:
+    try:
+        "".encode(encoding)
+        decoder = codecs.getincrementaldecoder(encoding)()
+    except (LookupError, ValueError):
+        raise ReservingError(
+            "bad_option", f"Unknown encoding {encoding!r}.", "Give a name such as utf-8 or cp1252."
+        ) from None
+    file.seek(0)
+    lines = unbroken = 0
+    while chunk := file.read(MAX_LINE_CHARACTERS // 4):
+        text = decoder.decode(chunk)
+        if "\0" in text:
+            raise ReservingError(
+                "unreadable",
+                "The file is not text, a workbook or Parquet.",
+                "Save it as CSV or xlsx. If it is text, pass its `encoding`.",
+            )
+        breaks = text.count("\n") or text.count("\r")
+        lines += breaks
+        unbroken = 0 if breaks else unbroken + len(text)
+        require_within("The file", lines, MAX_ROWS, "rows")
+        require_within("A line", unbroken, MAX_LINE_CHARACTERS, "characters")
+    decoder.decode(b"", final=True)
+    return lines + 1
 
 
 def _separator(lines: list[str]) -> str:
@@ -135,6 +150,62 @@ def _is_clean(field: str) -> bool:
     if any(mark in field for mark in "\t;|") or field.endswith(","):
         return False
     return is_number(field) or bool(read_periods([field], Calendar())[0])
+
+
+def _rows(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+    number = 0
+    try:
+        for number, row in enumerate(_split(lines, separator), start=1):
+            # An unclosed quote swallows the rows below it.
+            if any("\n" in cell and _holds_rows(cell, separator) for cell in row):
+                raise _unclosed_quote(number)
+            yield row
+    except csv.Error:
+        raise _unclosed_quote(number + 1) from None
+
+
+def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+    tidy = (line.lstrip("\ufeff").rstrip("\x1a") for line in lines)
+    if separator == " ":
+        tidy = (line.strip() for line in tidy)
+    return csv.reader(tidy, delimiter=separator, skipinitialspace=True)
+
+
+def _holds_rows(cell: str, separator: str) -> bool:
+    lines = cell.split("\n")[1:]
+    return any(sum(map(is_number, line.split(separator))) > 1 for line in lines)
+
+
+def _restore_blanks(rows: list[list[str]], lines: list[str]) -> None:
+    """In right-aligned columns, put back the blank cells that splitting at spaces has lost."""
+    header: list[int] = []
+    for row, line in zip(rows, lines, strict=False):
+        ends = [field.end() for field in re.finditer(r"\S+", line)]
+        if len(ends) == len(row) > 1 and set(ends[1:]) <= set(header):
+            cells = dict(zip(ends, row, strict=True))
+            row[1:] = [cells.get(end, "") for end in header if ends[0] < end <= ends[-1]]
+        elif len(ends) > 2:
+            header = [
+                end for end, cell in zip(ends, row, strict=False) if _is_label(cell)
+            ] or header
+
+
+def _is_label(field: str) -> bool:
+    return bool(parse_age(field)) or is_period(field)
+
+
+def _align_header(rows: list[list[str]], separator: str) -> None:
+    """Mend a header that lacks its corner, as R writes it, or whose corner spaces have split."""
+    for k, header in enumerate(rows[:20]):
+        words = next((j for j, cell in enumerate(header) if parse_age(cell)), len(header))
+        below = next((row for row in rows[k + 1 : k + 3] if len(row) > 1), [])
+        if sum(map(bool, header)) > 2 and (separator != " " or len(header) - words > 1):
+            width = max(map(len, rows[k + 1 : k + 1500]), default=0)
+            if not words and len(header) + 1 == width and below and is_number(below[-1]):
+                header.insert(0, "")
+            elif separator == " " and words > 1 and len(header) - words + 1 == width:
+                header[:words] = [" ".join(header[:words])]
+            return
 
 
 def _read_to_end(
@@ -191,88 +262,17 @@ class _Padded(io.TextIOBase):
         return header or self._text.read(size or -1)
 
 
-def survey(file: IO[bytes], given: str | None) -> tuple[str, int, list[Note]]:
-    """The encoding and the number of lines, from one quick pass."""
-    file.seek(0)
-    marked = given or _marked(file.read(4096))
-    for encoding in [marked] if marked else ["utf-8", "cp1252", "latin-1"]:
-        try:
-            lines = _count_lines(file, encoding)
-        except UnicodeError:
-            continue
-        guessed = not marked and encoding != "utf-8"
-        note = assumption(f"The text is not UTF-8, and is read as {encoding} (`encoding`).")
-        return encoding, lines, [note] if guessed else []
-    raise ReservingError(
-        "unreadable", f"The file is not valid {marked} text.", "Pass its real `encoding`."
+def too_many_fields(row: int) -> ReservingError:
+    return ReservingError(
+        "bad_data",
+        f"Row {row} has more fields than the header.",
+        "Put quotes round amounts and text that contain the separator, or complete the header.",
     )
 
 
-def _marked(start: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero byte of every digit.
-    for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
-        if 2 * zeros.count(0) > len(zeros) and start.count(0) < 0.6 * len(start):
-            return encoding
-    return None
-
-
-def _count_lines(file: IO[bytes], encoding: str) -> int:
-    try:
-        "".encode(encoding)
-        decoder = codecs.getincrementaldecoder(encoding)()
-    except (LookupError, ValueError):
-        raise ReservingError(
-            "bad_option", f"Unknown encoding {encoding!r}.", "Give a name such as utf-8 or cp1252."
-        ) from None
-    file.seek(0)
-    lines = unbroken = 0
-    while chunk := file.read(MAX_LINE_CHARACTERS // 4):
-        text = decoder.decode(chunk)
-        if "\0" in text:
-            raise ReservingError(
-                "unreadable",
-                "The file is not text, a workbook or Parquet.",
-                "Save it as CSV or xlsx. If it is text, pass its `encoding`.",
-            )
-        breaks = text.count("\n") or text.count("\r")
-        lines += breaks
-        unbroken = 0 if breaks else unbroken + len(text)
-        require_within("The file", lines, MAX_ROWS, "rows")
-        require_within("A line", unbroken, MAX_LINE_CHARACTERS, "characters")
-    decoder.decode(b"", final=True)
-    return lines + 1
-
-
-def restore_blanks(rows: list[list[str]], lines: list[str]) -> None:
-    """In right-aligned columns, put back the blank cells that splitting at spaces has lost."""
-    header: list[int] = []
-    for row, line in zip(rows, lines, strict=False):
-        ends = [field.end() for field in re.finditer(r"\S+", line)]
-        if len(ends) == len(row) > 1 and set(ends[1:]) <= set(header):
-            cells = dict(zip(ends, row, strict=True))
-            row[1:] = [cells.get(end, "") for end in header if ends[0] < end <= ends[-1]]
-        elif len(ends) > 2:
-            header = [
-                end for end, cell in zip(ends, row, strict=False) if _is_label(cell)
-            ] or header
-
-
-def _is_label(field: str) -> bool:
-    return bool(parse_age(field)) or is_period(field)
-
-
-def align_header(rows: list[list[str]], separator: str) -> None:
-    """Mend a header that lacks its corner, as R writes it, or whose corner spaces have split."""
-    for k, header in enumerate(rows[:20]):
-        words = next((j for j, cell in enumerate(header) if parse_age(cell)), len(header))
-        below = next((row for row in rows[k + 1 : k + 3] if len(row) > 1), [])
-        if sum(map(bool, header)) > 2 and (separator != " " or len(header) - words > 1):
-            width = max(map(len, rows[k + 1 : k + 1500]), default=0)
-            if not words and len(header) + 1 == width and below and is_number(below[-1]):
-                header.insert(0, "")
-            elif separator == " " and words > 1 and len(header) - words + 1 == width:
-                header[:words] = [" ".join(header[:words])]
-            return
+def _unclosed_quote(row: int) -> ReservingError:
+    return ReservingError(
+        "bad_data",
+        f"Row {row} has a quotation mark that is never closed, or an overlong field.",
+        "Correct that row.",
+    )

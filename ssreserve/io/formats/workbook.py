@@ -1,6 +1,6 @@
-"""xlsx, xls and ods."""
+"""xlsx, xls and ods, whose values calamine reads once a survey has shown that it is safe to."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -8,18 +8,15 @@ from typing import IO, Any
 from zipfile import ZipFile
 
 from ssreserve.errors import ReservingError
-from ssreserve.io.formats.survey import (
-    Survey,
-    Xlsx,
-    ods_surveys,
-    require_checksums,
-    require_room,
-    require_unpacked_size,
-    xls_surveys,
-)
+from ssreserve.io.formats.survey import Survey, Xlsx, ods_surveys, open_archive, xls_surveys
 from ssreserve.io.table.columns import Column, column_of
-from ssreserve.io.table.limits import HEAD_ROWS, MAX_UNPACKED_BYTES, require_within
-from ssreserve.io.table.sheet import Sheet
+from ssreserve.io.table.limits import (
+    HEAD_ROWS,
+    MAX_UNPACKED_BYTES,
+    MAX_WORKBOOK_CELLS,
+    require_within,
+)
+from ssreserve.io.table.sheet import Sheet, column_letters
 from ssreserve.io.table.table import matching
 from ssreserve.notes import assumption, join_names, warning
 
@@ -45,7 +42,7 @@ def workbook_sheets(file: IO[bytes], zipped: bool, wanted: str | None) -> list[S
         try:
             with refusing_damage("workbook"):
                 survey = survey_of(name)
-                require_room(name, survey, surveys)
+                _require_room(name, survey, surveys)
                 rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
         except ReservingError as refusal:
             if name == wanted:
@@ -62,22 +59,34 @@ def workbook_sheets(file: IO[bytes], zipped: bool, wanted: str | None) -> list[S
     return [replace(sheet, notes=tuple(notes)) for sheet in sheets]
 
 
+def _named(wanted: str, names: list[str]) -> str:
+    if found := matching(wanted, names):
+        return names[found[0]]
+    if wanted in map(str, range(1, len(names) + 1)):
+        return names[int(wanted) - 1]
+    raise ReservingError(
+        "bad_option",
+        f"The workbook has no sheet {wanted!r}.",
+        f"Choose `sheet` from {join_names(map(repr, names), 20)}, or give its number from 1.",
+    )
+
+
 def _opened(file: IO[bytes], zipped: bool) -> tuple[Any, Callable[[str], Survey]]:
     """calamine's workbook, and the survey of a sheet by its name."""
     if not zipped:
         book = _calamine(file)
         file.seek(0)
         return book, dict(zip(book.sheet_names, xls_surveys(file.read()), strict=True)).__getitem__
-    archive = _archive(file)
+    archive = open_archive(file)
     if "content.xml" not in archive.namelist():
         xlsx = Xlsx(archive)
-        require_checksums(archive, but=xlsx.members.values())  # a sheet's survey checks its own
+        _require_checksums(archive, but=xlsx.members.values())  # a sheet's survey checks its own
         return _calamine(file), xlsx.survey
-    require_checksums(archive)
+    _require_checksums(archive)
     surveys = ods_surveys(archive)
     # calamine loads all the sheets of an ods at once.
     for k, (name, survey) in enumerate(surveys.items()):
-        require_room(name, survey, list(surveys.values())[:k])
+        _require_room(name, survey, list(surveys.values())[:k])
     return _calamine(file), surveys.__getitem__
 
 
@@ -86,6 +95,27 @@ def _calamine(file: IO[bytes]) -> Any:
 
     file.seek(0)
     return CalamineWorkbook.from_filelike(file)
+
+
+def _require_checksums(archive: ZipFile, but: Collection[str] = ()) -> None:
+    """A member that is larger than it declares fails its checksum, on being read to its end."""
+    for member in archive.infolist():
+        if member.filename not in but:
+            with archive.open(member) as stream:
+                while stream.read(2**20):
+                    pass
+
+
+def _require_room(name: str, survey: Survey, others: Collection[Survey]) -> None:
+    """Refuse a sheet that spans too many cells, with the others that are read."""
+    if sum(sheet.rows * sheet.columns for sheet in [survey, *others]) > MAX_WORKBOOK_CELLS:
+        raise ReservingError(
+            "too_large",
+            f"Sheet {name!r} has values out to row {survey.rows:,} and column "
+            f"{column_letters(survey.columns - 1)}, which takes the workbook past the limit of "
+            f"{MAX_WORKBOOK_CELLS:,} cells.",
+            "Delete any stray cell, pass `sheet`, or save the data as CSV.",
+        )
 
 
 def _sheet(name: str, rows: list[list[Any]], survey: Survey) -> Sheet:
@@ -103,6 +133,10 @@ def _sheet(name: str, rows: list[list[Any]], survey: Survey) -> Sheet:
     )
 
 
+def _to_end(rows: list[list[Any]], start: int, wanted: Sequence[int], width: int) -> list[Column]:
+    return [column_of("", [row[column] for row in rows[start:]]) for column in wanted]
+
+
 @contextmanager
 def refusing_damage(kind: str) -> Iterator[None]:
     """Readers of binary formats fail in many ways, a Rust panic among them."""
@@ -117,32 +151,3 @@ def refusing_damage(kind: str) -> Iterator[None]:
             "of another kind.",
             "Save it again without a password, or as CSV.",
         ) from error
-
-
-def _archive(file: IO[bytes]) -> ZipFile:
-    archive = ZipFile(file)
-    members = {name.lower().replace("\\", "/") for name in archive.namelist()}
-    if not members & {"xl/workbook.xml", "content.xml"}:
-        raise ReservingError(
-            "unreadable",
-            "The file is a zip archive, but not an xlsx or ods workbook.",
-            "Unpack it, or save it as xlsx.",
-        )
-    require_unpacked_size(archive)
-    return archive
-
-
-def _named(wanted: str, names: list[str]) -> str:
-    if found := matching(wanted, names):
-        return names[found[0]]
-    if wanted in map(str, range(1, len(names) + 1)):
-        return names[int(wanted) - 1]
-    raise ReservingError(
-        "bad_option",
-        f"The workbook has no sheet {wanted!r}.",
-        f"Choose `sheet` from {join_names(map(repr, names), 20)}, or give its number from 1.",
-    )
-
-
-def _to_end(rows: list[list[Any]], start: int, wanted: Sequence[int], width: int) -> list[Column]:
-    return [column_of("", [row[column] for row in rows[start:]]) for column in wanted]

@@ -11,11 +11,12 @@ import numpy as np
 from ssreserve.errors import ReservingError
 from ssreserve.io.interpret.column_roles import join_split_periods
 from ssreserve.io.interpret.cumulative import accumulated, as_cumulative, with_measure
-from ssreserve.io.interpret.long import lists_loss_ratios, long_grid
-from ssreserve.io.interpret.loss_run import (
+from ssreserve.io.interpret.long import (
     claim_codes,
-    doubts_of_adding_up,
+    listing_doubts,
+    lists_loss_ratios,
     lists_reserves,
+    long_grid,
     loss_run_grid,
     says_totals_to_date,
 )
@@ -27,7 +28,6 @@ from ssreserve.io.interpret.transactions import (
     by_origin_period,
     has_exact_dates,
     is_crowded,
-    listing_doubts,
     listing_increments,
 )
 from ssreserve.io.interpret.valuation import settle_latest
@@ -42,9 +42,9 @@ from ssreserve.triangle.data import TriangleData, keep
 from ssreserve.triangle.labels.ages import unit_in
 from ssreserve.triangle.labels.dates import numeric_dates, settle_date_order
 from ssreserve.triangle.labels.place import Hints, place_labels
-from ssreserve.triangle.latest_diagonal import cut_at
 from ssreserve.triangle.regrain import regrain
 from ssreserve.triangle.sanity_checks import scale_notes
+from ssreserve.triangle.slices import cut_at
 
 
 def build_triangle(table: Table, options: ReadOptions, name: str = "") -> Triangle:
@@ -67,32 +67,6 @@ def build_triangle(table: Table, options: ReadOptions, name: str = "") -> Triang
     return finished(replace(data, name=name).noting(*notes), options)
 
 
-def _has_premium_column(table: Table, options: ReadOptions) -> bool:
-    if options.exposure:
-        return table.has(options.exposure)
-    return any(vocabulary.names_exposure(column.name) for column in table.columns)
-
-
-def finished(data: TriangleData, options: ReadOptions) -> Triangle:
-    """At the grains that were asked for."""
-    year_end = options.year_end_month
-    data = regrain(data, options.origin_length, options.development_length, year_end)
-    if not year_end:
-        return from_data(data)
-    timeline = data.timeline
-    if not timeline.dated or timeline.origin_length != 12:
-        text = "`year_end` places only labels marked as fiscal: the origins are not years."
-    elif (timeline.origin_starts[0] - year_end) % 12 == 0:
-        text = f"Years end with month {year_end}, and a single year names the one they end in."
-    else:
-        raise ReservingError(
-            "bad_option",
-            f"By its label, origin {timeline.origins[0]} does not end in month {year_end}.",
-            "Drop `year_end`.",
-        )
-    return from_data(data.noting(assumption(text)))
-
-
 def _from_records(records: Records, options: ReadOptions, name: str) -> TriangleData:
     """A long table has a row for each cell, for each payment, or for each claim at each date."""
     losses = axis_periods(records, records.origin)
@@ -109,10 +83,7 @@ def _from_records(records: Records, options: ReadOptions, name: str) -> Triangle
     if lists_reserves(records) and not options.stated_measure:
         options = replace(options, measure="case")
     if options.are_increments and by_claim:
-        doubts = [] if options.count else doubts_of_adding_up(records)
-        records = replace(
-            records, notes=(*records.notes, *doubts, *listing_doubts(records, options))
-        )
+        records = replace(records, notes=(*records.notes, *listing_doubts(records, options)))
     if options.are_increments and losses and payments and are_payment_dates(payments):
         data = listing_increments(records, losses, payments, options)
         data = with_measure(data, records.heading, name, options)
@@ -167,6 +138,12 @@ def _without_unvalued_ages(data: TriangleData) -> TriangleData:
     return keep(data, np.ones(origins, dtype=bool), np.arange(ages) <= last)
 
 
+def _has_premium_column(table: Table, options: ReadOptions) -> bool:
+    if options.exposure:
+        return table.has(options.exposure)
+    return any(vocabulary.names_exposure(column.name) for column in table.columns)
+
+
 def _date_notes(labels: list[str], order: str | None) -> list[Note]:
     if order is None:
         return []
@@ -174,3 +151,23 @@ def _date_notes(labels: list[str], order: str | None) -> list[Note]:
         return [assumption("`date_order` had no effect: no date is written like 03/04/2020.")]
     first = {"dmy": "day", "mdy": "month", "ymd": "year"}[order]
     return [assumption(f"Dates have the {first} first (`date_order`).")]
+
+
+def finished(data: TriangleData, options: ReadOptions) -> Triangle:
+    """At the grains that were asked for."""
+    year_end = options.year_end_month
+    data = regrain(data, options.origin_length, options.development_length, year_end)
+    if not year_end:
+        return from_data(data)
+    timeline = data.timeline
+    if not timeline.dated or timeline.origin_length != 12:
+        text = "`year_end` places only labels marked as fiscal: the origins are not years."
+    elif (timeline.origin_starts[0] - year_end) % 12 == 0:
+        text = f"Years end with month {year_end}, and a single year names the one they end in."
+    else:
+        raise ReservingError(
+            "bad_option",
+            f"By its label, origin {timeline.origins[0]} does not end in month {year_end}.",
+            "Drop `year_end`.",
+        )
+    return from_data(data.noting(assumption(text)))

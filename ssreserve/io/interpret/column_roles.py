@@ -1,4 +1,7 @@
-"""Which columns hold the origin, the development, the amount and the exposure."""
+"""Which columns hold the origin, the development, the amount and the exposure.
+
+A period that is split over two columns, such as a year and its quarter, is first joined into one.
+"""
 
 import re
 from collections.abc import Callable, Sequence
@@ -13,7 +16,7 @@ from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column, narrowed
 from ssreserve.io.table.numbers import is_number, text_style
 from ssreserve.io.table.sheet import as_age, is_origin, is_period
-from ssreserve.io.table.table import Table, matching
+from ssreserve.io.table.table import Table, is_named
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.labels.ages import unit_in
 from ssreserve.triangle.labels.periods import Calendar, read_periods
@@ -36,31 +39,6 @@ class Roles:
         return [column for k, column in enumerate(table.columns) if k not in used]
 
 
-def mostly(test: Callable[[str], object], column: Column) -> bool:
-    texts = [text for text in column.sample() if not text_style(text).is_dash]
-    return bool(texts) and 2 * sum(bool(test(text)) for text in texts) > len(texts)
-
-
-def is_serial(text: str) -> bool:
-    """A spreadsheet's day number, from 1954 to 2119."""
-    return bool(re.fullmatch(r"[2-7][0-9]{4}(?:[.,][0-9]+)?", text))
-
-
-def find_exposure(
-    table: Table, options: ReadOptions, free: Sequence[Column]
-) -> tuple[Column | None, list[Note]]:
-    if options.exposure is not None:
-        if table.elsewhere and not table.has(options.exposure):
-            return None, []
-        return table.named("`exposure`", options.exposure), []
-    found = [c for c in free if vocabulary.names_exposure(c.name) and mostly(is_number, c)]
-    found = [c for c in found if not vocabulary.names_ratios(c.name)]
-    if len(found) > 1:
-        names = join_names(repr(column.name) for column in found)
-        return None, [assumption(f"No exposure is read, as it could be {names} (`exposure`).")]
-    return (found[0] if found else None), []
-
-
 def assign_roles(table: Table, options: ReadOptions) -> Roles:
     named = {
         "origin": options.origin,
@@ -72,8 +50,8 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
         raise ReservingError(
             "bad_option", "One column is named for two roles.", "Name three different columns."
         )
-    spoken_for = [*(c.name for c in given.values()), options.exposure or "", *options.conditions]
-    free = [c for c in table.columns if not any(matching(n, [c.name]) for n in spoken_for)]
+    spoken_for = [*(c.name for c in given.values()), options.exposure, *options.conditions]
+    free = [c for c in table.columns if not is_named(c, spoken_for)]
     origin, development, notes = _axes(free, given.get("origin"), given.get("development"))
     free = [c for c in free if c is not origin and c is not development]
     exposure, exposure_notes = find_exposure(table, options, free)
@@ -88,12 +66,6 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
         f"amount {value.name!r}.{f' Not used: {unused}.' if unused else ''}"
     )
     return replace(roles, notes=(summary, *notes, *exposure_notes))
-
-
-def _is_dated(column: Column) -> bool:
-    name = column.name
-    timely = vocabulary.names_time(name) or vocabulary.names_origin(name)
-    return mostly(is_period, column) or (timely and mostly(is_serial, column))
 
 
 def _axes(
@@ -143,27 +115,21 @@ def _axes(
     return first, second, []
 
 
+def _is_dated(column: Column) -> bool:
+    name = column.name
+    timely = vocabulary.names_time(name) or vocabulary.names_origin(name)
+    return mostly(is_period, column) or (timely and mostly(is_serial, column))
+
+
 def _most_exact(columns: list[Column]) -> list[Column]:
     return list(filter(_is_dated, columns)) or columns
 
 
 def _average_month(column: Column) -> float:
     periods = list(filter(None, read_periods(column.sample(), Calendar())))
-    return (
-        float(np.mean([period.start for period in periods]))
-        if _is_dated(column) and periods
-        else np.inf
-    )
-
-
-def _one(keyword: str, role: str, candidates: list[Column]) -> Column | None:
-    if len(candidates) > 1:
-        raise ReservingError(
-            "ambiguous",
-            f"The {role} could be column {join_names(repr(c.name) for c in candidates)}.",
-            f"Choose with {keyword}.",
-        )
-    return candidates[0] if candidates else None
+    if not (_is_dated(column) and periods):
+        return np.inf
+    return float(np.mean([period.start for period in periods]))
 
 
 def _value(free: list[Column], table: Table) -> Column:
@@ -208,6 +174,41 @@ def _identifies_rows(column: Column) -> bool:
     return successive or (one_length and numbers == sorted(numbers))
 
 
+def find_exposure(
+    table: Table, options: ReadOptions, free: Sequence[Column]
+) -> tuple[Column | None, list[Note]]:
+    if options.exposure is not None:
+        if table.elsewhere and not table.has(options.exposure):
+            return None, []
+        return table.named("`exposure`", options.exposure), []
+    found = [c for c in free if vocabulary.names_exposure(c.name) and mostly(is_number, c)]
+    found = [c for c in found if not vocabulary.names_ratios(c.name)]
+    if len(found) > 1:
+        names = join_names(repr(column.name) for column in found)
+        return None, [assumption(f"No exposure is read, as it could be {names} (`exposure`).")]
+    return (found[0] if found else None), []
+
+
+def _one(keyword: str, role: str, candidates: list[Column]) -> Column | None:
+    if len(candidates) > 1:
+        raise ReservingError(
+            "ambiguous",
+            f"The {role} could be column {join_names(repr(c.name) for c in candidates)}.",
+            f"Choose with {keyword}.",
+        )
+    return candidates[0] if candidates else None
+
+
+def mostly(test: Callable[[str], object], column: Column) -> bool:
+    texts = [text for text in column.sample() if not text_style(text).is_dash]
+    return bool(texts) and 2 * sum(bool(test(text)) for text in texts) > len(texts)
+
+
+def is_serial(text: str) -> bool:
+    """A spreadsheet's day number, from 1954 to 2119."""
+    return bool(re.fullmatch(r"[2-7][0-9]{4}(?:[.,][0-9]+)?", text))
+
+
 def join_split_periods(table: Table, options: ReadOptions) -> Table:
     # Of only three columns, the one beside the year is the development.
     if len(table.columns) < 4 and not table.across:
@@ -215,12 +216,10 @@ def join_split_periods(table: Table, options: ReadOptions) -> Table:
     columns = list(table.columns)
     for k in range(len(columns) - 2, -1, -1):
         year, part = columns[k : k + 2]
-        apart = any(
-            matching(n or "", [part.name]) for n in (options.development, *options.conditions)
-        )
+        apart = is_named(part, [options.development, *options.conditions])
         if apart or (joined := _joined(year, part)) is None:
             continue
-        name = part.name if matching(options.origin or "", [part.name]) else year.name
+        name = part.name if is_named(part, [options.origin]) else year.name
         columns[k : k + 2] = [replace(joined, name=name)]
         table = table.noting(assumption(f"Columns {year.name!r} and {part.name!r} are one period."))
         if table.origin in {year.name, part.name}:

@@ -1,5 +1,9 @@
-"""Cumulative or incremental: adding up the one, and checking that the other is what it claims."""
+"""What a grid's amounts are: their measure, and whether they are cumulative or incremental.
 
+Increments are added up. Amounts that are taken as cumulative are checked to be so.
+"""
+
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,45 +13,11 @@ from ssreserve.errors import ReservingError
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.numbers import is_dash
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assumption, warning
 from ssreserve.triangle.data import TriangleData
 from ssreserve.triangle.measure import MEASURES, measure_named
 from ssreserve.triangle.sanity_checks import development_shape
 from ssreserve.triangle.timeline import spacing
-
-
-def accumulated(data: TriangleData, blanks_are_routine: bool) -> TriangleData:
-    """Running sums of increments, in which a past cell with no amount is no payment."""
-    increments, future = data.cumulative, data.timeline.future
-    blank = np.isnan(increments) & ~future
-    notes = [assumption("The amounts are increments, and are added up along each origin.")]
-    if blank.any() and blanks_are_routine:
-        notes.append(assumption("A cell with no row had no payment."))
-    elif blank.any():
-        notes.append(warning(f"A blank is read as no payment: {name_cells(data, blank)}."))
-    paid = np.nan_to_num(increments) + 0.0
-    if _lost_diagonals(data, paid == 0).any() and _starts_late(data, paid):
-        notes.append(
-            warning(
-                "Nothing is paid on the earliest diagonals. If those payments are missing, the "
-                "older origins' cumulative amounts are too low and their ratios too high."
-            )
-        )
-    if development_shape(increments).looks_cumulative:
-        notes.append(
-            warning("The amounts are declared incremental, but level off as cumulative ones do.")
-        )
-    sums = np.cumsum(paid, axis=1)
-    # Payments that are reversed in full leave zero, not rounding dust to divide by.
-    sums[np.abs(sums) <= 1e-12 * np.cumsum(np.abs(paid), axis=1)] = 0.0
-    return replace(data, cumulative=np.where(future, np.nan, sums), notes=(*data.notes, *notes))
-
-
-def as_cumulative(data: TriangleData, heading: str, options: ReadOptions) -> TriangleData:
-    data = settle_dashes(data, "A dash")
-    is_declared = options.cumulative or data.measure == "case"
-    notes = [] if is_declared else _require_cumulative(data, heading)
-    return data.noting(*notes, *_gap_notes(data))
 
 
 def with_measure(data: TriangleData, heading: str, name: str, options: ReadOptions) -> TriangleData:
@@ -72,6 +42,46 @@ def with_measure(data: TriangleData, heading: str, name: str, options: ReadOptio
     return replace(data, measure=measure, notes=(*data.notes, note))
 
 
+def accumulated(data: TriangleData, blanks_are_routine: bool) -> TriangleData:
+    """Running sums of increments, in which a past cell with no amount is no payment."""
+    paid = np.nan_to_num(data.cumulative) + 0.0
+    sums = np.cumsum(paid, axis=1)
+    # Payments that are reversed in full leave zero, not rounding dust to divide by.
+    sums[np.abs(sums) <= 1e-12 * np.cumsum(np.abs(paid), axis=1)] = 0.0
+    notes = _increment_notes(data, paid, blanks_are_routine)
+    return replace(data, cumulative=np.where(data.timeline.future, np.nan, sums)).noting(*notes)
+
+
+def _increment_notes(data: TriangleData, paid: Floats, blanks_are_routine: bool) -> Iterator[Note]:
+    yield assumption("The amounts are increments, and are added up along each origin.")
+    blank = np.isnan(data.cumulative) & ~data.timeline.future
+    if blank.any() and blanks_are_routine:
+        yield assumption("A cell with no row had no payment.")
+    elif blank.any():
+        yield warning(f"A blank is read as no payment: {data.timeline.name_cells(blank)}.")
+    if _lost_diagonals(data, paid == 0).any() and _starts_late(data, paid):
+        yield warning(
+            "Nothing is paid on the earliest diagonals. If those payments are missing, the older "
+            "origins' cumulative amounts are too low and their ratios too high."
+        )
+    if development_shape(data.cumulative).looks_cumulative:
+        yield warning("The amounts are declared incremental, but level off as cumulative ones do.")
+
+
+def _starts_late(data: TriangleData, paid: Floats) -> bool:
+    """Whether the oldest origin's first payment comes a year or more later than is usual."""
+    paying = (paid != 0).any(axis=1)
+    firsts = np.array(data.timeline.age_months)[np.argmax(paid[paying] != 0, axis=1)]
+    return bool(firsts[0] >= np.median(firsts[len(firsts) // 2 :]) + 12)
+
+
+def as_cumulative(data: TriangleData, heading: str, options: ReadOptions) -> TriangleData:
+    data = settle_dashes(data, "A dash")
+    is_declared = options.cumulative or data.measure == "case"
+    notes = [] if is_declared else _require_cumulative(data, heading)
+    return data.noting(*notes, *_gap_notes(data))
+
+
 def settle_dashes(data: TriangleData, what: str) -> TriangleData:
     """Before an origin's first amount a dash is zero. After it, or on lost diagonals, unknown."""
     cells = data.cumulative
@@ -80,31 +90,12 @@ def settle_dashes(data: TriangleData, what: str) -> TriangleData:
         return data
     begun = np.cumsum(np.nan_to_num(cells) != 0, axis=1) > 0
     unknown = dashes & (begun | _lost_diagonals(data, dashes | np.isnan(cells)))
-    note = assumption(f"{what} is read as zero: {name_cells(data, dashes & ~unknown)}.")
+    note = assumption(f"{what} is read as zero: {data.timeline.name_cells(dashes & ~unknown)}.")
     return replace(
         data,
         cumulative=np.where(unknown, np.nan, cells + 0.0),
         notes=(*data.notes, note) if (dashes & ~unknown).any() else data.notes,
     )
-
-
-def name_cells(data: TriangleData, chosen: Mask) -> str:
-    origins, ages = data.timeline.origins, data.timeline.ages
-    return join_names((f"origin {origins[i]} at age {ages[j]}" for i, j in np.argwhere(chosen)), 5)
-
-
-def _lost_diagonals(data: TriangleData, empty: Mask) -> Mask:
-    """The cells before the first diagonal that holds anything, if they are more than a corner."""
-    instants = data.timeline.instants
-    lost = instants < instants[~empty].min(initial=data.timeline.valuation)
-    return lost & (lost[:, 0].sum() > 1) & (not empty.all())
-
-
-def _starts_late(data: TriangleData, paid: Floats) -> bool:
-    """Whether the oldest origin's first payment comes a year or more later than is usual."""
-    paying = (paid != 0).any(axis=1)
-    firsts = np.array(data.timeline.age_months)[np.argmax(paid[paying] != 0, axis=1)]
-    return bool(firsts[0] >= np.median(firsts[len(firsts) // 2 :]) + 12)
 
 
 def _require_cumulative(data: TriangleData, heading: str) -> list[Note]:
@@ -120,27 +111,32 @@ def _require_cumulative(data: TriangleData, heading: str) -> list[Note]:
     return [assumption("The amounts are cumulative.")]
 
 
-def _gap_notes(data: TriangleData) -> list[Note]:
+def _gap_notes(data: TriangleData) -> Iterator[Note]:
     cells = data.cumulative
     observed = ~np.isnan(cells)
     lost = _lost_diagonals(data, ~observed)
-    notes = []
     if lost.any():
-        notes.append(assumption("The earliest diagonals are not recorded."))
+        yield (assumption("The earliest diagonals are not recorded."))
     # Nor is it a gap that quarterly origins are valued only once a year.
     timeline = data.timeline
     step = spacing(np.unique(timeline.instants[observed])) or 1
     due = ((timeline.valuation - timeline.instants) % step == 0) & ~timeline.future & ~lost
     gaps = ~observed & due & observed.any(axis=1, keepdims=True)
     if gaps.any():
-        notes.append(warning(f"An amount is missing: {name_cells(data, gaps)}."))
+        yield (warning(f"An amount is missing: {data.timeline.name_cells(gaps)}."))
     positive = np.nan_to_num(cells) > 0
     dips = (cells == 0) & (np.cumsum(positive, axis=1) > 0)
     if dips.any() and data.measure != "case":
-        notes.append(
+        yield (
             warning(
-                f"The cumulative amount falls to exactly zero: {name_cells(data, dips)}. "
+                f"The cumulative amount falls to exactly zero: {data.timeline.name_cells(dips)}. "
                 "If it is unknown, leave it blank."
             )
         )
-    return notes
+
+
+def _lost_diagonals(data: TriangleData, empty: Mask) -> Mask:
+    """The cells before the first diagonal that holds anything, if they are more than a corner."""
+    instants = data.timeline.instants
+    lost = instants < instants[~empty].min(initial=data.timeline.valuation)
+    return lost & (lost[:, 0].sum() > 1) & (not empty.all())

@@ -1,7 +1,7 @@
 """Premium that stands apart from its triangle, and loss ratios turned back into amounts."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,14 +22,7 @@ _ROWS_SEARCHED = 2_000
 _REACH = 4  # lines from a heading to its first number
 
 _Cell = Callable[[int, int], object]
-
-
-@dataclass(frozen=True)
-class _Series:
-    """Numbers for each of a triangle's origins, under or beside a heading."""
-
-    place: str
-    cells: tuple[object, ...]
+_Numbers = tuple[object, ...]  # one for each origin
 
 
 def with_premium_from_elsewhere(
@@ -38,11 +31,12 @@ def with_premium_from_elsewhere(
     """Exposure from another block or sheet: the one that `exposure` names, or the only one."""
     named = options.exposure
     for sheets in table.elsewhere:
-        found = {s.cells: s for sheet in sheets for s in _on_sheet(sheet, data, options)}
+        found = dict(series for sheet in sheets for series in _on_sheet(sheet, data, options))
         if len(found) == 1:
-            return _with_series(data, next(iter(found.values())), table, options)
+            ((cells, place),) = found.items()
+            return _with_series(data, cells, place, table, options)
         if found:
-            places = join_names(series.place for series in found.values())
+            places = join_names(found.values())
             remedy = "Name one with `exposure=HEADING` or `exposure='SHEET!HEADING'`."
             if named is not None:
                 raise ReservingError("ambiguous", f"The exposure could be {places}.", remedy)
@@ -61,19 +55,20 @@ def with_premium_from_elsewhere(
 
 
 def _with_series(
-    data: TriangleData, series: _Series, table: Table, options: ReadOptions
+    data: TriangleData, cells: _Numbers, place: str, table: Table, options: ReadOptions
 ) -> TriangleData:
     def locate(column: Column, row: int) -> str:
-        return f"For origin {data.timeline.origins[row]}, {series.place}"
+        return f"For origin {data.timeline.origins[row]}, {place}"
 
-    (exposure,), _ = read_amounts(
-        [column_of("", series.cells)], table, options.decimal_mark, locate
-    )
-    note = assumption(f"The exposure is {series.place} (`exposure`).")
+    (exposure,), _ = read_amounts([column_of("", cells)], table, options.decimal_mark, locate)
+    note = assumption(f"The exposure is {place} (`exposure`).")
     return replace(data, exposure=exposure + 0.0, notes=(*data.notes, note))
 
 
-def _on_sheet(sheet: Sheet, data: TriangleData, options: ReadOptions) -> Iterator[_Series]:
+def _on_sheet(
+    sheet: Sheet, data: TriangleData, options: ReadOptions
+) -> Iterator[tuple[_Numbers, str]]:
+    """The numbers under or beside each heading that may be a premium's, and their place."""
     head = sheet.head[:_ROWS_SEARCHED]
     sheet_name, _, heading = (options.exposure or "").rpartition("!")
     if sheet_name and not matching(sheet_name.strip("'"), [sheet.name]):
@@ -105,7 +100,7 @@ def _on_sheet(sheet: Sheet, data: TriangleData, options: ReadOptions) -> Iterato
         place = f"{text.strip()!r} at {column_letters(j)}{i + sheet.first_row}{where}"
         under = _numbers_under(down, i, j, origins, options.calendar)
         if cells := under or _numbers_under(across, j, i, origins, options.calendar):
-            yield _Series(place, cells)
+            yield cells, place
 
 
 def _names_other_figures(text: str) -> bool:
@@ -121,7 +116,7 @@ def _keys(labels: Sequence[str], calendar: Calendar) -> list[object]:
 
 def _numbers_under(
     cell: _Cell, row: int, column: int, origins: list[object], calendar: Calendar
-) -> tuple[object, ...]:
+) -> _Numbers:
     """The numbers under a heading, in the order of the origins that stand beside them."""
     for side in (*range(column, max(column - 40, -1), -1), *range(column + 1, column + 4)):
         if rows := _origin_rows(cell, row, side, origins, calendar):
@@ -192,8 +187,7 @@ def _times_premium(data: TriangleData, are_percentages: bool) -> TriangleData:
     if (lacking := ~(premium > 0) & (np.nan_to_num(ratios) != 0).any(axis=1)).any():
         raise ReservingError(
             "bad_data",
-            f"Origin {join_names(np.array(data.timeline.origins)[lacking])} "
-            "has loss ratios but no "
+            f"Origin {join_names(np.array(data.timeline.origins)[lacking])} has loss ratios but no "
             "positive premium.",
             "Fill it in, or remove the row.",
         )

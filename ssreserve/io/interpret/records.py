@@ -49,9 +49,16 @@ class Records:
     notes: tuple[Note, ...]
 
     @property
+    def value(self) -> Column:
+        return self.table.columns[self.roles.value]
+
+    @property
+    def others(self) -> list[Column]:
+        return self.roles.others(self.table)
+
+    @property
     def heading(self) -> str:
-        amount = self.table.columns[self.roles.value].name
-        return "\n".join([self.table.title, amount, self.table.label])
+        return "\n".join([self.table.title, self.value.name, self.table.label])
 
 
 def read_records(table: Table, options: ReadOptions) -> Records:
@@ -81,68 +88,6 @@ def _dated_rows(table: Table, roles: Roles) -> Table:
                 text = f"{repeats:,} rows repeat a {column.name!r}, and each is counted."
                 notes.append(warning(text))
     return table.take(np.flatnonzero(has_date), *notes)
-
-
-def _records(table: Table, roles: Roles, options: ReadOptions) -> Records:
-    origin, development = (read_axis(table, k) for k in (roles.origin, roles.development))
-
-    def locate(column: Column, row: int) -> str:
-        return (
-            f"Column {column.name!r} of row {table.rows[row]} (origin {origin.of_row(row)}, "
-            f"development {development.of_row(row)})"
-        )
-
-    read = [table.columns[k] for k in (roles.value, roles.exposure) if k is not None]
-    (amounts, *exposures), notes = read_amounts(read, table, options.decimal_mark, locate)
-    unlabelled = not origin.of_row(-1) and not development.of_row(-1)
-    if unlabelled and np.isclose(np.nansum(amounts[:-1]), amounts[-1], rtol=1e-4, atol=0):
-        note = assumption(f"Row {table.rows[-1]} holds the total and is left out.")
-        return _records(table.take(np.arange(len(amounts) - 1), note), roles, options)
-    for axis in (origin, development):
-        if (blank := np.array([text_style(label).is_blank for label in axis.labels])).any():
-            raise ReservingError(
-                "bad_data",
-                f"Row {table.rows[axis.first_row(blank)]} has an amount but no {axis.name!r}.",
-                "Fill it in, or remove the row.",
-            )
-    exposure = None
-    if exposures:
-        groups = summed_groups(table, options)
-        exposure, note = _exposure(read[1].name, exposures[0], origin, groups, options)
-        notes.append(note)
-    order = options.date_order or columns_date_order(origin, development)
-    calendar = replace(options.calendar, date_order=order)
-    notes = [*table.notes, *notes]
-    return Records(table, roles, origin, development, amounts, exposure, calendar, tuple(notes))
-
-
-def columns_date_order(origin: Axis, development: Axis) -> str | None:
-    """Where no date settles it, only one order may put every payment after its loss."""
-    try:
-        return settle_date_order([*origin.labels, *development.labels])
-    except ReservingError as refusal:
-        possible = [order for order in ("dmy", "mdy") if _in_sequence(origin, development, order)]
-        if refusal.reason == "ambiguous" and len(possible) == 1:
-            return possible[0]
-        raise
-
-
-def _in_sequence(origin: Axis, development: Axis, order: str) -> bool:
-    stamps = []
-    for axis in (origin, development):
-        periods = read_periods(axis.labels, Calendar(date_order=order))
-        stamps.append(np.array([32 * p.start + p.day if p else 0 for p in periods])[axis.codes])
-    return bool((stamps[0] <= stamps[1]).all())
-
-
-def read_axis(table: Table, position: int) -> Axis:
-    column = table.columns[position]
-    codes, labels = column.labels()
-    if all(map(is_serial, labels)) and not all(map(is_period, labels)):
-        days = np.datetime64(table.epoch) + np.array([int(label[:5]) for label in labels])
-        merged, dates = pd.factorize(days.astype(str).astype(object))
-        codes, labels = merged[codes], dates.tolist()
-    return Axis(column.name, codes, list(map(plain_year, labels)))
 
 
 def _without_furniture(table: Table, roles: Roles) -> Table:
@@ -184,6 +129,49 @@ def _is_no_label(label: str) -> bool:
     )
 
 
+def _records(table: Table, roles: Roles, options: ReadOptions) -> Records:
+    origin, development = (read_axis(table, k) for k in (roles.origin, roles.development))
+
+    def locate(column: Column, row: int) -> str:
+        return (
+            f"Column {column.name!r} of row {table.rows[row]} (origin {origin.of_row(row)}, "
+            f"development {development.of_row(row)})"
+        )
+
+    read = [table.columns[k] for k in (roles.value, roles.exposure) if k is not None]
+    (amounts, *exposures), notes = read_amounts(read, table, options.decimal_mark, locate)
+    unlabelled = not origin.of_row(-1) and not development.of_row(-1)
+    if unlabelled and np.isclose(np.nansum(amounts[:-1]), amounts[-1], rtol=1e-4, atol=0):
+        note = assumption(f"Row {table.rows[-1]} holds the total and is left out.")
+        return _records(table.take(np.arange(len(amounts) - 1), note), roles, options)
+    for axis in (origin, development):
+        if (blank := np.array([text_style(label).is_blank for label in axis.labels])).any():
+            raise ReservingError(
+                "bad_data",
+                f"Row {table.rows[axis.first_row(blank)]} has an amount but no {axis.name!r}.",
+                "Fill it in, or remove the row.",
+            )
+    exposure = None
+    if exposures:
+        groups = summed_groups(table, options)
+        exposure, note = _exposure(read[1].name, exposures[0], origin, groups, options)
+        notes.append(note)
+    order = options.date_order or columns_date_order(origin, development)
+    calendar = replace(options.calendar, date_order=order)
+    notes = [*table.notes, *notes]
+    return Records(table, roles, origin, development, amounts, exposure, calendar, tuple(notes))
+
+
+def read_axis(table: Table, position: int) -> Axis:
+    column = table.columns[position]
+    codes, labels = column.labels()
+    if all(map(is_serial, labels)) and not all(map(is_period, labels)):
+        days = np.datetime64(table.epoch) + np.array([int(label[:5]) for label in labels])
+        merged, dates = pd.factorize(days.astype(str).astype(object))
+        codes, labels = merged[codes], dates.tolist()
+    return Axis(column.name, codes, list(map(plain_year, labels)))
+
+
 def _exposure(
     name: str, values: Floats, origin: Axis, groups: Ints, options: ReadOptions
 ) -> tuple[Floats | None, Note]:
@@ -198,3 +186,22 @@ def _exposure(
         raise ReservingError("bad_data", problem, "Give one exposure for each origin.")
     exposure = np.array(highest.groupby(level=0).sum(min_count=1), dtype=float)
     return exposure, assumption(f"Column {name!r} is the exposure.")
+
+
+def columns_date_order(origin: Axis, development: Axis) -> str | None:
+    """Where no date settles it, only one order may put every payment after its loss."""
+    try:
+        return settle_date_order([*origin.labels, *development.labels])
+    except ReservingError as refusal:
+        possible = [order for order in ("dmy", "mdy") if _in_sequence(origin, development, order)]
+        if refusal.reason == "ambiguous" and len(possible) == 1:
+            return possible[0]
+        raise
+
+
+def _in_sequence(origin: Axis, development: Axis, order: str) -> bool:
+    stamps = []
+    for axis in (origin, development):
+        periods = read_periods(axis.labels, Calendar(date_order=order))
+        stamps.append(np.array([32 * p.start + p.day if p else 0 for p in periods])[axis.codes])
+    return bool((stamps[0] <= stamps[1]).all())

@@ -1,186 +1,30 @@
-"""A listing of dated payments, where no row means no payment."""
+"""A listing of dated payments: telling it by its dates, and summing it up to its cut-off.
+
+No row means no payment. A date is compared as a stamp, 32 × its month + its day.
+"""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import ReservingError
 from ssreserve.io.interpret.long import summing_notes
 from ssreserve.io.interpret.records import Axis, Records
 from ssreserve.io.options import ReadOptions
-from ssreserve.io.table import vocabulary
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.triangle.data import MAX_PERIODS, TriangleData, require_size
 from ssreserve.triangle.labels.dates import Date, last_day, settle_date_order
 from ssreserve.triangle.labels.origins import place_origins, spacing_of
 from ssreserve.triangle.labels.periods import Period, period_label, read_period, read_periods
-from ssreserve.triangle.labels.valuations import with_late_closes_moved
+from ssreserve.triangle.labels.place import with_late_closes_moved
 from ssreserve.triangle.regrain import anchored_ages, period_starts, require_development_within
 from ssreserve.triangle.timeline import Timeline, grain_name
 
 _PLAUSIBLE = 0.01
 _STRAY_ORIGIN_MONTHS = 240
 STRAY_PAYMENT_MONTHS = 12
-_ROWS_COMPARED = 100_000
-
-
-def listing_increments(
-    records: Records, losses: list[Period], payments: list[Period], options: ReadOptions
-) -> TriangleData:
-    """Payments by origin and by development periods that are counted back from the cut-off."""
-    origin, starts, length = origin_periods(records, losses, options)
-    step = options.development_length or length
-    require_development_within(length, step)
-    paid = records.development
-    # There may be millions of rows.
-    months: Any = np.array([period.start for period in payments], dtype=np.int32)
-    days: Any = np.array([period.day for period in payments], dtype=np.int8)
-    notes = [*records.notes, *summing_notes(records, options)]
-    if options.valuation is None:
-        remedy = "Correct it. If it is right, or to leave out later rows, pass `valuation`."
-        late = np.maximum(months, int(np.median(months[paid.codes])))
-        require_no_stray(paid, late, records.table.rows, STRAY_PAYMENT_MONTHS, remedy)
-    months, days, row_starts = (
-        months[paid.codes],
-        days[paid.codes],
-        starts.astype(months.dtype)[origin.codes],
-    )
-    notes += _early_payments(records, losses, months, days, row_starts)
-    if options.valuation is None:
-        cutoff, note = likely_cutoff(months, days, row_starts, step)
-    else:
-        cutoff, note = _given_cutoff(options.valuation, records, months, days)
-    # After a cut-off in mid-month, the rest of every month belongs with the next.
-    if cutoff.day < last_day(cutoff.month):
-        months = months + (days > cutoff.day)
-    valuation = cutoff.month + 1
-    used = (months < valuation) & ~np.isnan(records.amounts)
-    if not used.any():
-        raise ReservingError(
-            "too_little_data", f"There is no payment up to {cutoff}.", "Check `valuation`."
-        )
-    require_size("development", (valuation - int(starts[0])) // step, origin.labels[0], str(cutoff))
-    ages = anchored_ages(starts, step, valuation, valuation - int(starts[0]))
-    cell = origin.codes * len(ages) + np.searchsorted(ages, months + 1 - row_starts)
-    cells = np.bincount(cell[used], records.amounts[used], len(starts) * len(ages))
-    timeline = Timeline(
-        tuple(origin.labels),
-        tuple(map(str, ages)),
-        tuple(starts.tolist()),
-        tuple(ages.tolist()),
-        length,
-        valuation,
-        dated=True,
-    )
-    exposure, exposure_notes = merged_exposure(records, origin, has_exact_dates(losses), options)
-    notes += [
-        note,
-        assumption(
-            f"{used.sum():,} payments are summed into origins of one {grain_name(length)} and "
-            f"development periods of one {grain_name(step)} (`grain`), counted back from {cutoff}. "
-            "Ages are in months. No row means no payment."
-        ),
-        *exposure_notes,
-    ]
-    increments = np.where(timeline.future, np.nan, cells.reshape(len(starts), len(ages)))
-    return TriangleData(increments, timeline, exposure, None, tuple(notes))
-
-
-def _given_cutoff(label: str, records: Records, months: Ints, days: Ints) -> tuple[Date, Note]:
-    order = records.calendar.date_order or settle_date_order([label])
-    period = read_period("`valuation`", label, replace(records.calendar, date_order=order))
-    cutoff = Date(period.end - 1, period.day or last_day(period.end - 1))
-    stamps = months * 32 + days
-    later = int((stamps > cutoff.month * 32 + cutoff.day).sum())
-    last = Date(*divmod(int(stamps.max()), 32))
-    if cutoff.month - last.month > 2:
-        return cutoff, warning(f"The valuation is {cutoff}, but the last payment is on {last}.")
-    dropped = f" The {later:,} rows after it are left out." if later else ""
-    return cutoff, assumption(f"The valuation is {cutoff}.{dropped}")
-
-
-def _early_payments(
-    records: Records, losses: list[Period], months: Ints, days: Ints, row_starts: Ints
-) -> list[Note]:
-    # Payments that are all dated the 1st are booked by month.
-    exact = has_exact_dates(losses) and bool((days > 1).any())
-    occurred = np.array([period.start * 32 + period.day for period in losses], np.int32)[
-        records.origin.codes
-    ]
-    before_period = months < row_starts
-    early = before_period | (exact & (months * 32 + days < occurred))
-    if not early.any():
-        return []
-    row = int(np.argmax(before_period if before_period.any() else early))
-    text = (
-        f"Row {records.table.rows[row]} is paid on {records.development.of_row(row)}, before its "
-        f"origin, {records.origin.of_row(row)}."
-    )
-    if before_period.any():
-        raise ReservingError(
-            "bad_data", text, "Correct it, or check `origin`, `development` and `date_order`."
-        )
-    return [warning(f"{text} The {early.sum():,} such rows count in the first period.")]
-
-
-def require_no_stray(axis: Axis, months: Ints, rows: Ints, quiet: int, remedy: str) -> None:
-    """Refuse a few rows that lie far beyond the rest, across more than `quiet` empty months."""
-    distinct, codes = np.unique(months, return_inverse=True)
-    if len(distinct) < 2:
-        return
-    counts = np.bincount(codes[axis.codes], minlength=len(distinct))
-    gaps = np.diff(distinct)
-    before, total = np.cumsum(counts)[:-1], counts.sum()
-    few = np.minimum(before, total - before) <= max(2, total // 100)
-    usual = np.quantile(gaps, 0.9, method="lower")
-    stray = (gaps > MAX_PERIODS) | (few & (gaps > max(quiet, 2 * usual)))
-    if stray.any():
-        k = int(np.argmax(np.where(stray, gaps, 0)))
-        row = axis.first_row(codes == (k if before[k] < total - before[k] else k + 1))
-        raise ReservingError(
-            "too_large" if gaps[k] > MAX_PERIODS else "bad_data",
-            f"The date {axis.of_row(row)} in column {axis.name!r}, row {rows[row]}, lies "
-            f"{gaps[k] / 12:,.1f} years from the rest.",
-            remedy,
-        )
-
-
-def likely_cutoff(months: Ints, days: Ints, origins: Ints, step: int) -> tuple[Date, Note]:
-    """The end of the last payment's period, if so long a silence is likely by chance.
-
-    Earlier periods show what share s of payments comes later in the period than the last one
-    did. Of n payments in a whole period, none would with probability (1 − s)ⁿ. Nor is a month
-    without payments likely where few recent months were. Failing that, the end of the quarter
-    is tried, then of the month.
-    """
-    stamps = months * 32 + days
-    last = Date(*divmod(int(stamps.max()), 32))
-    span = min(24, last.month - int(months.min()) + 1)
-    quiet = 1 - len(np.unique(months[months > last.month - span])) / span
-    for length in (length for length in dict.fromkeys((step, 3, 1)) if length <= step):
-        start = last.month - (last.month - int(origins.min())) % length
-        current = months >= start
-        place = (stamps[~current] - 32 * start) % (32 * length)
-        share = float(np.mean(place > stamps.max() - 32 * start)) if place.size else 0.0
-        # Payments of one origin on one day may be one event.
-        count = len(np.unique(origins[current] * 32 * 12 + stamps[current] - 32 * start))
-        silent_months = start + length - 1 - last.month
-        if not share or min((1 - share) ** count, quiet**silent_months) >= _PLAUSIBLE:
-            end = Date(start + length - 1, last_day(start + length - 1))
-            text = (
-                f"The last payment is on {last}, and the listing is taken to be complete to {end} "
-                "(`valuation`)."
-            )
-            return end, warning(text) if share > 0.05 and end.month > last.month else assumption(
-                text
-            )
-    return last, warning(
-        f"The listing seems to stop on {last}, so every development period ends on that day of "
-        "the month. If it is complete to another date, pass `valuation`."
-    )
 
 
 def axis_periods(records: Records, axis: Axis) -> list[Period] | None:
@@ -221,13 +65,140 @@ def are_payment_dates(periods: list[Period]) -> bool:
     return spacing_of(regular) in {None, 1}
 
 
-def origin_periods(
+def listing_increments(
+    records: Records, losses: list[Period], payments: list[Period], options: ReadOptions
+) -> TriangleData:
+    """Payments by origin and by development periods that are counted back from the cut-off."""
+    origin, starts, length = _origin_periods(records, losses, options)
+    step = options.development_length or length
+    require_development_within(length, step)
+    paid = records.development
+    # There may be millions of rows.
+    months: Any = np.array([period.start for period in payments], dtype=np.int32)
+    days: Any = np.array([period.day for period in payments], dtype=np.int8)
+    notes = [*records.notes, *summing_notes(records, options)]
+    if options.valuation is None:
+        remedy = "Correct it. If it is right, or to leave out later rows, pass `valuation`."
+        late = np.maximum(months, int(np.median(months[paid.codes])))
+        _require_no_stray(paid, late, records.table.rows, STRAY_PAYMENT_MONTHS, remedy)
+    months, days = months[paid.codes], days[paid.codes]
+    row_starts = starts.astype(months.dtype)[origin.codes]
+    notes += _early_payments(records, losses, months, days, row_starts)
+    if options.valuation is None:
+        cutoff, note = likely_cutoff(months, days, row_starts, step)
+    else:
+        cutoff, note = _given_cutoff(options.valuation, records, months, days)
+    # After a cut-off in mid-month, the rest of every month belongs with the next.
+    if cutoff.day < last_day(cutoff.month):
+        months = months + (days > cutoff.day)
+    valuation = cutoff.month + 1
+    used = (months < valuation) & ~np.isnan(records.amounts)
+    if not used.any():
+        raise ReservingError(
+            "too_little_data", f"There is no payment up to {cutoff}.", "Check `valuation`."
+        )
+    require_size("development", (valuation - int(starts[0])) // step, origin.labels[0], str(cutoff))
+    ages = anchored_ages(starts, step, valuation, valuation - int(starts[0]))
+    cell = origin.codes * len(ages) + np.searchsorted(ages, months + 1 - row_starts)
+    cells = np.bincount(cell[used], records.amounts[used], len(starts) * len(ages))
+    timeline = Timeline.in_months(origin.labels, starts, ages, length, valuation, dated=True)
+    exposure, exposure_notes = _merged_exposure(records, origin, has_exact_dates(losses), options)
+    notes += [
+        note,
+        assumption(
+            f"{used.sum():,} payments are summed into origins of one {grain_name(length)} and "
+            f"development periods of one {grain_name(step)} (`grain`), counted back from {cutoff}. "
+            "Ages are in months. No row means no payment."
+        ),
+        *exposure_notes,
+    ]
+    increments = np.where(timeline.future, np.nan, cells.reshape(len(starts), len(ages)))
+    return TriangleData(increments, timeline, exposure, None, tuple(notes))
+
+
+def _early_payments(
+    records: Records, losses: list[Period], months: Ints, days: Ints, row_starts: Ints
+) -> list[Note]:
+    # Payments that are all dated the 1st are booked by month.
+    exact = has_exact_dates(losses) and bool((days > 1).any())
+    stamps = np.array([period.start * 32 + period.day for period in losses], np.int32)
+    before_period = months < row_starts
+    early = before_period | (exact & (months * 32 + days < stamps[records.origin.codes]))
+    if not early.any():
+        return []
+    row = int(np.argmax(before_period if before_period.any() else early))
+    text = (
+        f"Row {records.table.rows[row]} is paid on {records.development.of_row(row)}, before its "
+        f"origin, {records.origin.of_row(row)}."
+    )
+    if before_period.any():
+        raise ReservingError(
+            "bad_data", text, "Correct it, or check `origin`, `development` and `date_order`."
+        )
+    return [warning(f"{text} The {early.sum():,} such rows count in the first period.")]
+
+
+def _given_cutoff(label: str, records: Records, months: Ints, days: Ints) -> tuple[Date, Note]:
+    order = records.calendar.date_order or settle_date_order([label])
+    period = read_period("`valuation`", label, replace(records.calendar, date_order=order))
+    cutoff = Date(period.end - 1, period.day or last_day(period.end - 1))
+    stamps = months * 32 + days
+    later = int((stamps > cutoff.month * 32 + cutoff.day).sum())
+    last = Date(*divmod(int(stamps.max()), 32))
+    if cutoff.month - last.month > 2:
+        return cutoff, warning(f"The valuation is {cutoff}, but the last payment is on {last}.")
+    dropped = f" The {later:,} rows after it are left out." if later else ""
+    return cutoff, assumption(f"The valuation is {cutoff}.{dropped}")
+
+
+def likely_cutoff(months: Ints, days: Ints, origins: Ints, step: int) -> tuple[Date, Note]:
+    """The end of the last payment's period, if so long a silence is likely by chance.
+
+    Earlier periods show what share s of payments comes later in the period than the last one
+    did. Of n payments in a whole period, none would with probability (1 − s)ⁿ. Nor is a month
+    without payments likely where few recent months were. Failing that, the end of the quarter
+    is tried, then of the month.
+    """
+    stamps = months * 32 + days
+    last = Date(*divmod(int(stamps.max()), 32))
+    span = min(24, last.month - int(months.min()) + 1)
+    quiet = 1 - len(np.unique(months[months > last.month - span])) / span
+    for length in (length for length in dict.fromkeys((step, 3, 1)) if length <= step):
+        start = last.month - (last.month - int(origins.min())) % length
+        current = months >= start
+        place = (stamps[~current] - 32 * start) % (32 * length)
+        share = float(np.mean(place > stamps.max() - 32 * start)) if place.size else 0.0
+        # Payments of one origin on one day may be one event.
+        count = len(np.unique(origins[current] * 32 * 12 + stamps[current] - 32 * start))
+        silent_months = start + length - 1 - last.month
+        if not share or min((1 - share) ** count, quiet**silent_months) >= _PLAUSIBLE:
+            end = Date(start + length - 1, last_day(start + length - 1))
+            text = (
+                f"The last payment is on {last}, and the listing is taken to be complete to {end} "
+                "(`valuation`)."
+            )
+            is_doubtful = share > 0.05 and end.month > last.month
+            return end, warning(text) if is_doubtful else assumption(text)
+    return last, warning(
+        f"The listing seems to stop on {last}, so every development period ends on that day of "
+        "the month. If it is complete to another date, pass `valuation`."
+    )
+
+
+def by_origin_period(records: Records, periods: list[Period], options: ReadOptions) -> Records:
+    """Records with each date of loss replaced by its period."""
+    origin, _, _ = _origin_periods(records, periods, options)
+    exposure, notes = _merged_exposure(records, origin, True, options)
+    return replace(records, origin=origin, exposure=exposure, notes=(*records.notes, *notes))
+
+
+def _origin_periods(
     records: Records, periods: list[Period], options: ReadOptions
 ) -> tuple[Axis, Ints, int]:
     """The origin period of each row: as an axis, the start of each label, and their length."""
     origin = records.origin
     months = np.array([period.start for period in periods])
-    require_no_stray(origin, months, records.table.rows, _STRAY_ORIGIN_MONTHS, "Correct it.")
+    _require_no_stray(origin, months, records.table.rows, _STRAY_ORIGIN_MONTHS, "Correct it.")
     labelled = None  # the length of the periods that the labels name
     if not any(period.day for period in periods) or (len(periods) > 1 and spacing_of(periods)):
         placed = place_origins(origin.labels, records.calendar)
@@ -253,18 +224,11 @@ def origin_periods(
     written = dict(zip(starts.tolist(), origin.labels, strict=True))
     kept = written if length == labelled and not periods[0].day else {}
     labels = [kept.get(start) or period_label(start, length) for start in every.tolist()]
-    return (
-        Axis(
-            origin.name,
-            ((starts - starts.min()) // length).astype(origin.codes.dtype)[origin.codes],
-            labels,
-        ),
-        every,
-        length,
-    )
+    positions = ((starts - starts.min()) // length).astype(origin.codes.dtype)
+    return Axis(origin.name, positions[origin.codes], labels), every, length
 
 
-def merged_exposure(
+def _merged_exposure(
     records: Records, merged: Axis, exact: bool, options: ReadOptions
 ) -> tuple[Floats | None, list[Note]]:
     if records.exposure is None:
@@ -279,41 +243,23 @@ def merged_exposure(
     return np.where(np.bincount(target, minlength=size) > 0, sums, np.nan), []
 
 
-def by_origin_period(records: Records, periods: list[Period], options: ReadOptions) -> Records:
-    """Records with each date of loss replaced by its period."""
-    origin, _, _ = origin_periods(records, periods, options)
-    exposure, notes = merged_exposure(records, origin, True, options)
-    return replace(records, origin=origin, exposure=exposure, notes=(*records.notes, *notes))
-
-
-def listing_doubts(records: Records, options: ReadOptions) -> list[Note]:
-    notes, dated = repeated_rows(records), records.development.name
-    chosen = options.count or options.development or vocabulary.names_development(dated)
-    if vocabulary.names_claim_event(dated) and not chosen:
-        notes.append(
-            warning(
-                f"Column {dated!r} is taken as the date of payment (`development`). If each "
-                "row is a claim's total to date, the triangle leaves out how known claims develop."
-            )
+def _require_no_stray(axis: Axis, months: Ints, rows: Ints, quiet: int, remedy: str) -> None:
+    """Refuse a few rows that lie far beyond the rest, across more than `quiet` empty months."""
+    distinct, codes = np.unique(months, return_inverse=True)
+    if len(distinct) < 2:
+        return
+    counts = np.bincount(codes[axis.codes], minlength=len(distinct))
+    gaps = np.diff(distinct)
+    before, total = np.cumsum(counts)[:-1], counts.sum()
+    few = np.minimum(before, total - before) <= max(2, total // 100)
+    usual = np.quantile(gaps, 0.9, method="lower")
+    stray = (gaps > MAX_PERIODS) | (few & (gaps > max(quiet, 2 * usual)))
+    if stray.any():
+        k = int(np.argmax(np.where(stray, gaps, 0)))
+        row = axis.first_row(codes == (k if before[k] < total - before[k] else k + 1))
+        raise ReservingError(
+            "too_large" if gaps[k] > MAX_PERIODS else "bad_data",
+            f"The date {axis.of_row(row)} in column {axis.name!r}, row {rows[row]}, lies "
+            f"{gaps[k] / 12:,.1f} years from the rest.",
+            remedy,
         )
-    return notes
-
-
-def repeated_rows(records: Records) -> list[Note]:
-    """Extracts that overlap repeat whole rows. Without a claim's number, so may true payments."""
-    table = records.table
-    if not any(vocabulary.names_identifier(c.name) for c in records.roles.others(table)):
-        return []
-    # Copies share their origin, so some origins can stand for a large listing.
-    every = len(table.rows) // _ROWS_COMPARED + 1
-    rows = np.flatnonzero(records.origin.codes % every == 0)[: 2 * _ROWS_COMPARED]
-    cells = pd.DataFrame({k: c.values[c.codes[rows]] for k, c in enumerate(table.columns)})
-    copies = cells.duplicated().to_numpy()
-    if copies.sum() < max(2, len(rows) / 100):
-        return []
-    return [
-        warning(
-            f"About {copies.mean():.0%} of the rows repeat another in every column, such as row "
-            f"{table.rows[rows[copies][0]]}. All are added up: remove any that are copies."
-        )
-    ]

@@ -1,18 +1,17 @@
 """Settling a file's latest diagonal: filler, part periods, and the stated valuation."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
 from ssreserve.errors import ReservingError
-from ssreserve.io.interpret.cumulative import name_cells
 from ssreserve.io.options import ReadOptions
 from ssreserve.notes import Note, assumption, join_names, warning
-from ssreserve.triangle import latest_diagonal
+from ssreserve.triangle import slices
 from ssreserve.triangle.data import TriangleData
 from ssreserve.triangle.labels.dates import month_label, simplified
 from ssreserve.triangle.labels.periods import Calendar, read_periods
-from ssreserve.triangle.slices import instant_of
 
 THIN = 4  # a last diagonal with this many times fewer payments than is usual may hold only strays
 _AS_AT = re.compile(
@@ -23,45 +22,30 @@ _AS_AT = re.compile(
 
 def settle_latest(data: TriangleData, heading: str, options: ReadOptions) -> TriangleData:
     origins = data.timeline.origins
-    if (latest := latest_diagonal.zero_filled_after(data, options.are_increments)) is not None:
+    if (latest := slices.zero_filled_after(data, options.are_increments)) is not None:
         note = assumption("Zeros and dashes after the latest diagonal are future cells.")
         # A stated valuation can make a last diagonal of no payments real.
         if options.are_increments and options.valuation:
             latest = max(latest, _stated(data, options))
-        data = latest_diagonal.cut_at(data, latest, note)
-    elif (
-        not options.are_increments
-        and (latest := latest_diagonal.carried_forward_after(data)) is not None
-    ):
+        data = slices.cut_at(data, latest, note)
+    elif not options.are_increments and (latest := slices.carried_forward_after(data)) is not None:
         note = warning(
             "Every origin repeats its amount to the right of one diagonal, so those cells are "
             "taken as future. If they are real, pass `valuation`."
         )
-        data = data if options.valuation else latest_diagonal.cut_at(data, latest, note)
-    data = _at_valuation(data, options) if options.valuation else _checked(data, heading, options)
-    data = latest_diagonal.without_part_period(data)
-    data = latest_diagonal.cut_at(data, data.timeline.valuation)
+        data = data if options.valuation else slices.cut_at(data, latest, note)
+    if options.valuation:
+        data = _at_valuation(data, options)
+    else:
+        data = data.noting(*_title_doubts(data, heading, options), *_shape_doubts(data, options))
+    data = slices.without_part_period(data)
+    data = slices.cut_at(data, data.timeline.valuation)
     if unborn := origins[len(data.timeline.origins) :]:
         text = f"Origin {join_names(unborn)} has no amounts by the latest diagonal and is left out."
         begun = data.timeline.origin_starts[-1] + data.timeline.origin_length
         late = begun < data.timeline.valuation
         data = data.noting(warning(text) if late else assumption(text))
     return data.noting(*_skipped_ages(data))
-
-
-def _skipped_ages(data: TriangleData) -> list[Note]:
-    steps = np.diff(data.timeline.age_months)
-    if not steps.size or steps.min() == steps.max():
-        return []
-    j = int(np.argmax(steps > steps.min()))
-    earlier, later = data.timeline.ages[j : j + 2]
-    return [warning(f"The ages are unevenly spaced: {earlier} is followed by {later}.")]
-
-
-def _has_unknown_year_end(data: TriangleData, options: ReadOptions) -> bool:
-    timeline = data.timeline
-    fiscal = any(p and p.fiscal for p in read_periods(timeline.origins, options.calendar))
-    return fiscal and options.year_end_month is None and timeline.origin_starts[0] % 12 == 0
 
 
 def _stated(data: TriangleData, options: ReadOptions) -> int:
@@ -72,7 +56,13 @@ def _stated(data: TriangleData, options: ReadOptions) -> int:
             f"The origins are fiscal years, so `valuation` {label} cannot be placed among them.",
             "Pass `year_end=MONTH` too.",
         )
-    return instant_of(data.timeline, label, "`valuation`", options.date_order)
+    return slices.instant_of(data.timeline, label, "`valuation`", options.date_order)
+
+
+def _has_unknown_year_end(data: TriangleData, options: ReadOptions) -> bool:
+    timeline = data.timeline
+    fiscal = any(p and p.fiscal for p in read_periods(timeline.origins, options.calendar))
+    return fiscal and options.year_end_month is None and timeline.origin_starts[0] % 12 == 0
 
 
 def _at_valuation(data: TriangleData, options: ReadOptions) -> TriangleData:
@@ -83,69 +73,42 @@ def _at_valuation(data: TriangleData, options: ReadOptions) -> TriangleData:
         raise ReservingError(
             "bad_option",
             f"`valuation` {options.valuation} is before the first amount.",
-            f"Choose one from {latest_diagonal.instant_label(timeline, int(valued[0]))} on.",
+            f"Choose one from {slices.instant_label(timeline, int(valued[0]))} on.",
         )
     if instant > timeline.valuation:
-        end = latest_diagonal.instant_label(timeline, timeline.valuation)
+        end = slices.instant_label(timeline, timeline.valuation)
         note = warning(f"The valuation is {options.valuation}, but the data end at {end}.")
         return data.noting(note)
     if instant not in valued:
-        return latest_diagonal.cut_before_part(data, instant)
+        return slices.cut_before_part(data, instant)
     later = int(((timeline.instants > instant) & ~np.isnan(data.cumulative)).sum())
     dropped = f" The {later:,} cells after it are left out." if later else ""
-    return latest_diagonal.cut_at(
+    return slices.cut_at(
         data, instant, assumption(f"The valuation is {options.valuation}.{dropped}")
     )
 
 
-def _checked(data: TriangleData, heading: str, options: ReadOptions) -> TriangleData:
-    timeline = data.timeline
-    notes = []
-    if timeline.dated and not _has_unknown_year_end(data, options):
-        start = timeline.valuation - timeline.development_length
-        stated = _titled_valuations(heading)
-        if stated and all(start < instant < timeline.valuation for instant in stated):
-            month, end = month_label(stated[0] - 1), month_label(timeline.valuation - 1)
-            raise ReservingError(
-                "ambiguous",
-                f"The title values the data at {month}, but by the ages the latest diagonal runs "
-                f"to {end}, so it may cover only part of a period.",
-                f'Pass `valuation="{month}"` to leave it out, `year_end` if the years are fiscal, '
-                f'or `valuation="{end}"` if it is whole.',
-            )
-        if stated and all(
-            abs(instant - timeline.valuation) >= max(timeline.development_length, 3)
-            for instant in stated
-        ):
-            notes.append(
-                warning(
-                    f"The title values the data at {month_label(stated[0] - 1)}, but the amounts "
-                    f"run to {month_label(timeline.valuation - 1)}. Check the latest diagonal."
-                )
-            )
-    observed = ~np.isnan(data.cumulative)
-    if observed[-1, -1] and min(observed.shape) > 1:
-        notes.append(
-            warning(
-                "Every origin has reached the last age. If the lower right holds projections, "
-                "pass `valuation`."
-            )
+def _title_doubts(data: TriangleData, heading: str, options: ReadOptions) -> Iterator[Note]:
+    """Refuse or doubt a latest diagonal that is not at the date which the title gives."""
+    if not data.timeline.dated or _has_unknown_year_end(data, options):
+        return
+    if not (stated := _titled_valuations(heading)):
+        return
+    latest, step = data.timeline.valuation, data.timeline.development_length
+    month, end = month_label(stated[0] - 1), month_label(latest - 1)
+    if all(latest - step < instant < latest for instant in stated):
+        raise ReservingError(
+            "ambiguous",
+            f"The title values the data at {month}, but by the ages the latest diagonal runs "
+            f"to {end}, so it may cover only part of a period.",
+            f'Pass `valuation="{month}"` to leave it out, `year_end` if the years are fiscal, '
+            f'or `valuation="{end}"` if it is whole.',
         )
-    due = timeline.instants == timeline.valuation
-    few = 2 * (due & observed).sum() < due.sum()
-    if few and options.are_increments:
-        # Many cells have no payment, so only the diagonals before can show how many is few.
-        counts = np.unique(timeline.instants[observed], return_counts=True)[1]
-        few = THIN * counts[-1] <= counts[-4:-1].max(initial=0)
-    if few:
-        notes.append(
-            warning(
-                f"Few origins reach the latest diagonal: {name_cells(data, due & observed)}. "
-                "If that is a stray amount, remove it or pass `valuation`.",
-                since=timeline.valuation,
-            )
+    if all(abs(instant - latest) >= max(step, 3) for instant in stated):
+        yield warning(
+            f"The title values the data at {month}, but the amounts run to {end}. Check the "
+            "latest diagonal."
         )
-    return data.noting(*notes)
 
 
 def _titled_valuations(heading: str) -> list[int]:
@@ -159,3 +122,37 @@ def _titled_valuations(heading: str) -> list[int]:
                 if periods := [period for period in readings if period and period.length < 12]:
                     return [p.start if p.day == 1 else p.end for p in periods]
     return []
+
+
+def _shape_doubts(data: TriangleData, options: ReadOptions) -> Iterator[Note]:
+    timeline, observed = data.timeline, ~np.isnan(data.cumulative)
+    if observed[-1, -1] and min(observed.shape) > 1:
+        yield (
+            warning(
+                "Every origin has reached the last age. If the lower right holds projections, "
+                "pass `valuation`."
+            )
+        )
+    due = timeline.instants == timeline.valuation
+    few = 2 * (due & observed).sum() < due.sum()
+    if few and options.are_increments:
+        # Many cells have no payment, so only the diagonals before can show how many is few.
+        counts = np.unique(timeline.instants[observed], return_counts=True)[1]
+        few = THIN * counts[-1] <= counts[-4:-1].max(initial=0)
+    if few:
+        yield (
+            warning(
+                f"Few origins reach the latest diagonal: {timeline.name_cells(due & observed)}. "
+                "If that is a stray amount, remove it or pass `valuation`.",
+                since=timeline.valuation,
+            )
+        )
+
+
+def _skipped_ages(data: TriangleData) -> list[Note]:
+    steps = np.diff(data.timeline.age_months)
+    if not steps.size or steps.min() == steps.max():
+        return []
+    j = int(np.argmax(steps > steps.min()))
+    earlier, later = data.timeline.ages[j : j + 2]
+    return [warning(f"The ages are unevenly spaced: {earlier} is followed by {later}.")]

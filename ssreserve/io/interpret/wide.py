@@ -1,5 +1,6 @@
-"""A wide table as a grid."""
+"""A wide table as a grid, with its segments summed and its origins down the side."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from ssreserve.io.table.columns import Column
 from ssreserve.io.table.numbers import is_number, read_amounts
 from ssreserve.io.table.segments import count_repeats, refuse_segments, summed_groups
 from ssreserve.io.table.sheet import as_age, is_period, plain_year
-from ssreserve.io.table.table import Grid, Table, matching
+from ssreserve.io.table.table import Grid, Table, is_named
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.data import require_size
 from ssreserve.triangle.labels.periods import Calendar, read_periods
@@ -107,8 +108,7 @@ def _by_origin(cells: Floats, codes: Ints, origins: list[str]) -> Floats:
     return sums
 
 
-def _unused(columns: list[Column], options: ReadOptions) -> list[Note]:
-    notes = []
+def _unused(columns: list[Column], options: ReadOptions) -> Iterator[Note]:
     known = (
         vocabulary.names_summary,
         vocabulary.names_exposure,
@@ -117,15 +117,12 @@ def _unused(columns: list[Column], options: ReadOptions) -> list[Note]:
         measures_in,
     )
     for column in columns:
-        if any(matching(name, [column.name]) for name in options.conditions):
+        if is_named(column, options.conditions):
             continue
         text = f"Column {column.name!r} is not an age or a valuation, and is left out."
         counts_rows = column.sample()[1:3] in (["1", "2"], ["2", "3"])
         routine = counts_rows or any(test(column.name) for test in known)
-        notes.append(
-            warning(text) if mostly(is_number, column) and not routine else assumption(text)
-        )
-    return notes
+        yield (warning(text) if mostly(is_number, column) and not routine else assumption(text))
 
 
 def _upright(grid: Grid) -> Grid:

@@ -1,7 +1,7 @@
 """From a source to the one table in it that holds the triangle."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -216,20 +216,16 @@ def _origins_below(block: Block, blocks: list[Block]) -> list[Note]:
     return []
 
 
-def _failed_cells(block: Block) -> list[Note]:
+def _failed_cells(block: Block) -> Iterator[Note]:
     sheet = block.sheet
     columns = set(block.across or block.names)
     last = block.rows[-1] if block.across or block.stop < len(sheet.head) else np.inf
     cells = sorted((i, j) for i, j in sheet.failed if j in columns and block.header < i <= last)
-    if not cells:
-        return []
-    names = join_names(f"{column_letters(j)}{i + sheet.first_row}" for i, j in cells)
-    return [
-        warning(
+    if names := join_names(f"{column_letters(j)}{i + sheet.first_row}" for i, j in cells):
+        yield warning(
             f"Cell {names} holds an error or a formula with no saved value, and is read as blank. "
             "If it should hold an amount, recalculate the workbook and save it."
         )
-    ]
 
 
 def _dated_footnotes(block: Block, blocks: list[Block]) -> list[str]:

@@ -14,7 +14,7 @@ from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column
 from ssreserve.io.table.limits import MAX_LABELS
 from ssreserve.io.table.numbers import is_number
-from ssreserve.io.table.table import Table, matching
+from ssreserve.io.table.table import Table, is_named, matching
 from ssreserve.keywords import flags_in_use
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.measure import measure_named, measure_of_sum
@@ -84,20 +84,17 @@ def select(table: Table, options: ReadOptions) -> Table:
     return table
 
 
-def _unlabelled(table: Table, column: Column, rows: Ints) -> list[Note]:
+def _unlabelled(table: Table, column: Column, rows: Ints) -> Iterator[Note]:
     """Rows of data that name no segment, and so may belong to the one that was chosen."""
     for row in rows[:1000]:
         texts = [other.text(row) for other in (*table.columns, *table.across)]
-        if sum(map(bool, texts)) > 1 and any(map(is_number, texts)):
-            if any(map(vocabulary.names_total, texts)):
-                continue
-            return [
-                warning(
-                    f"Rows with no {column.name!r} are left out, the first being row "
-                    f"{table.rows[row]}. If they belong to the label above, fill it in."
-                )
-            ]
-    return []
+        is_data = sum(map(bool, texts)) > 1 and any(map(is_number, texts))
+        if is_data and not any(map(vocabulary.names_total, texts)):
+            yield warning(
+                f"Rows with no {column.name!r} are left out, the first being row "
+                f"{table.rows[row]}. If they belong to the label above, fill it in."
+            )
+            return
 
 
 def summed_groups(table: Table, options: ReadOptions) -> Ints:
@@ -115,9 +112,7 @@ def dividers(
     """The columns that could be segments, with their codes and labels."""
     for column in columns:
         by_name = vocabulary.names_segment(column.name)
-        if len(column.values) > MAX_LABELS or any(
-            matching(n, [column.name]) for n in options.conditions
-        ):
+        if len(column.values) > MAX_LABELS or is_named(column, options.conditions):
             continue
         if vocabulary.names_identifier(column.name) and not by_name:
             continue

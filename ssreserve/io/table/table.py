@@ -1,6 +1,6 @@
 """Named columns, which are found in a sheet; and the grid of amounts that they become."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from ssreserve.arrays import Floats, Ints
@@ -68,6 +68,11 @@ def matching(name: str, names: Sequence[str]) -> list[int]:
     return [k for k, other in enumerate(names) if other == name] or [
         k for k, other in enumerate(names) if loose and words(other).replace(" ", "") == loose
     ]
+
+
+def is_named(column: Column, names: Iterable[str | None]) -> bool:
+    """Whether any of some options names a column."""
+    return any(matching(name or "", [column.name]) for name in names)
 
 
 @dataclass(frozen=True)

@@ -91,7 +91,7 @@ is_only_reserve = Meaning(r"^(?:total |loss |claims? |open |current )?reserves?(
 # "Paid loss ratios" are what a table holds. "Loss ratio method" is only what it is for.
 _LOSS_RATIOS = r"(?:(?:loss|claims?) ratios?|[pi]?lrs?|schadenquoten?|sinistralite)"
 _names_loss_ratios = Meaning(_LOSS_RATIOS)
-_names_loss_ratio_topic = Meaning(
+only_mentions_loss_ratios = Meaning(
     rf"(?:and|expected|priori|initial|selected|target|plan) {_LOSS_RATIOS}|"
     rf"{_LOSS_RATIOS} (?:methods?|approach|technique|analysis|study|review|exercise|example|and)"
 )
@@ -103,8 +103,4 @@ _PERCENT_OF_PREMIUM = re.compile(
 def names_loss_ratios(text: str) -> bool:
     if _PERCENT_OF_PREMIUM.search(text):
         return not names_pattern(text)
-    return _names_loss_ratios(text) and not _names_loss_ratio_topic(text)
-
-
-def only_mentions_loss_ratios(text: str) -> bool:
-    return _names_loss_ratio_topic(text)
+    return _names_loss_ratios(text) and not only_mentions_loss_ratios(text)

@@ -103,6 +103,11 @@ def parse_date(text: str, order: str | None) -> Date | None:
     return None
 
 
+def _date(year: int, month: int, day: int) -> Date | None:
+    valid = year > 0 and 1 <= month <= 12 and 1 <= day <= calendar.monthrange(year, month)[1]
+    return Date(12 * year + month - 1, day) if valid else None
+
+
 def spanned_year(text: str) -> int | None:
     """The first month of a year written as 7/1/2019-6/30/2020, which shows its own date order."""
     for dash in _SPAN.finditer(text if len(text) > 14 else ""):
@@ -148,8 +153,3 @@ def settle_date_order(labels: Iterable[str]) -> str | None:
         "settles it.",
         'Pass `date_order="dmy"` or `date_order="mdy"`.',
     )
-
-
-def _date(year: int, month: int, day: int) -> Date | None:
-    valid = year > 0 and 1 <= month <= 12 and 1 <= day <= calendar.monthrange(year, month)[1]
-    return Date(12 * year + month - 1, day) if valid else None

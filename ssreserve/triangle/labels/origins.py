@@ -1,4 +1,4 @@
-"""Placing origin labels in time."""
+"""Labels of origins, which are periods, numbers or names, and where each one starts."""
 
 import re
 from collections.abc import Sequence
@@ -33,12 +33,6 @@ class Origins:
         return self.length is not None
 
 
-def origin_number(label: str) -> int | None:
-    """3, for "3" or "Year 3"."""
-    found = _NUMBERED.fullmatch(simplified(label))
-    return int(found[1]) if found else None
-
-
 def place_origins(labels: Sequence[str], calendar: Calendar, grain: int | None = None) -> Origins:
     """Periods, numbers, or else any text in the order given."""
     for label in labels:
@@ -59,29 +53,6 @@ def place_origins(labels: Sequence[str], calendar: Calendar, grain: int | None =
         return Origins(offsets // (np.gcd.reduce(offsets) or 1))
     note = assumption("The origins are taken in the order given, oldest first.")
     return Origins(np.arange(len(labels)), notes=(note,))
-
-
-def require_all(kind: str, labels: Sequence[str], readings: Sequence[object]) -> None:
-    """Refuse a label that cannot be read as its neighbours can."""
-    if None in readings:
-        good = next(label for label, read in zip(labels, readings, strict=True) if read is not None)
-        raise ReservingError(
-            "bad_data",
-            f"The {kind} {labels[readings.index(None)]!r} cannot be read as the others can, "
-            f"such as {good!r}.",
-            "Correct it or remove it.",
-        )
-
-
-def spacing_of(periods: Sequence[Period]) -> int | None:
-    """The months between dates that each stand for a whole period; None for exact dates."""
-    months = np.unique([period.start for period in periods])
-    at_starts = all(period.day == 1 for period in periods)
-    at_ends = all(period.is_month_end for period in periods)
-    if len(months) < len(set(periods)) or not (at_starts or at_ends):
-        return None
-    step = spacing(months)
-    return max(length for length in GRAIN_MONTHS.values() if step % length == 0)
 
 
 def _dated(labels: Sequence[str], periods: list[Period], grain: int | None) -> Origins:
@@ -109,3 +80,32 @@ def _dated(labels: Sequence[str], periods: list[Period], grain: int | None) -> O
         place = "starts"
     note = assumption(f"Origin {labels[0]} stands for the {grain_name(length)} that it {place}.")
     return Origins(starts, length, notes=(note,))
+
+
+def origin_number(label: str) -> int | None:
+    """3, for "3" or "Year 3"."""
+    found = _NUMBERED.fullmatch(simplified(label))
+    return int(found[1]) if found else None
+
+
+def require_all(kind: str, labels: Sequence[str], readings: Sequence[object]) -> None:
+    """Refuse a label that cannot be read as its neighbours can."""
+    if None in readings:
+        good = next(label for label, read in zip(labels, readings, strict=True) if read is not None)
+        raise ReservingError(
+            "bad_data",
+            f"The {kind} {labels[readings.index(None)]!r} cannot be read as the others can, "
+            f"such as {good!r}.",
+            "Correct it or remove it.",
+        )
+
+
+def spacing_of(periods: Sequence[Period]) -> int | None:
+    """The months between dates that each stand for a whole period; None for exact dates."""
+    months = np.unique([period.start for period in periods])
+    at_starts = all(period.day == 1 for period in periods)
+    at_ends = all(period.is_month_end for period in periods)
+    if len(months) < len(set(periods)) or not (at_starts or at_ends):
+        return None
+    step = spacing(months)
+    return max(length for length in GRAIN_MONTHS.values() if step % length == 0)

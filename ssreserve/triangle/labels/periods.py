@@ -107,44 +107,6 @@ def read_periods(labels: Sequence[str], calendar: Calendar) -> list[Period | Non
     return periods
 
 
-def read_period(option: str, label: str, calendar: Calendar) -> Period:
-    """The period that an option names."""
-    # Alone, 2011-12 is a month and 2011/12 a fiscal year.
-    iso_month = re.fullmatch(r"(\d{4})-?(0[1-9]|1[012])", label)
-    text = f"{iso_month[1]}m{iso_month[2]}" if iso_month else label
-    period = read_periods([text], calendar)[0]
-    if period is None:
-        raise ReservingError(
-            "bad_option",
-            f"{option} is {label!r}, which is not a period or a date.",
-            "Write it as 2024, 2024Q2, 2024-06 or 2024-06-30.",
-        )
-    return period
-
-
-def read_year_end(given: object) -> int | None:
-    """A month from 1 to 12, given by its number or name."""
-    if given is None:
-        return None
-    text = simplified(str(given))
-    month = int(text) if text.isdecimal() and len(text) < 3 else month_number(text)
-    if month is None or not 1 <= month <= 12:
-        raise ReservingError(
-            "bad_option", f"`year_end` is {given!r}.", "Give a month, such as 6 or June."
-        )
-    return month
-
-
-def period_label(start: int, length: int) -> str:
-    """A name for a period that the user did not label."""
-    year, month = divmod(start, 12)
-    if length == 12:
-        return f"{year}/{(year + 1) % 100:02d}" if month else str(year)
-    if length == 1 or month % length:
-        return month_label(start)
-    return f"{year}{'Q' if length == 3 else 'H'}{month // length + 1}"
-
-
 def _clean(label: str) -> tuple[str, bool, bool]:
     """The label without words such as AY, whether it had any, and whether they said fiscal."""
     if len(label) > LONGEST_LABEL:
@@ -196,3 +158,41 @@ def _named_period(text: str, fiscal: bool, shift: int) -> Period | None:
         if (found := pattern.fullmatch(text)) and (month := month_number(found["month"])):
             return _part_of_year(full_year(found["year"]), month, 1)
     return None
+
+
+def read_period(option: str, label: str, calendar: Calendar) -> Period:
+    """The period that an option names."""
+    # Alone, 2011-12 is a month and 2011/12 a fiscal year.
+    iso_month = re.fullmatch(r"(\d{4})-?(0[1-9]|1[012])", label)
+    text = f"{iso_month[1]}m{iso_month[2]}" if iso_month else label
+    period = read_periods([text], calendar)[0]
+    if period is None:
+        raise ReservingError(
+            "bad_option",
+            f"{option} is {label!r}, which is not a period or a date.",
+            "Write it as 2024, 2024Q2, 2024-06 or 2024-06-30.",
+        )
+    return period
+
+
+def read_year_end(given: object) -> int | None:
+    """A month from 1 to 12, given by its number or name."""
+    if given is None:
+        return None
+    text = simplified(str(given))
+    month = int(text) if text.isdecimal() and len(text) < 3 else month_number(text)
+    if month is None or not 1 <= month <= 12:
+        raise ReservingError(
+            "bad_option", f"`year_end` is {given!r}.", "Give a month, such as 6 or June."
+        )
+    return month
+
+
+def period_label(start: int, length: int) -> str:
+    """A name for a period that the user did not label."""
+    year, month = divmod(start, 12)
+    if length == 12:
+        return f"{year}/{(year + 1) % 100:02d}" if month else str(year)
+    if length == 1 or month % length:
+        return month_label(start)
+    return f"{year}{'Q' if length == 3 else 'H'}{month // length + 1}"

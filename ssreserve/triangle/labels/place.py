@@ -1,4 +1,8 @@
-"""Placing a table's row and column labels in time."""
+"""Placing a table's row and column labels in time.
+
+Columns of valuations are rearranged into ages. Columns of ages may not show their unit, which is
+then judged by the outline of the cells in use.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,9 +14,8 @@ from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.data import MAX_PERIODS, TriangleData, require_observations, require_size
-from ssreserve.triangle.labels import valuations
 from ssreserve.triangle.labels.ages import Ages, count_ages, parse_age
-from ssreserve.triangle.labels.dates import settle_date_order
+from ssreserve.triangle.labels.dates import last_day, month_label, settle_date_order
 from ssreserve.triangle.labels.origins import Origins, place_origins, require_all
 from ssreserve.triangle.labels.periods import Calendar, Period, read_periods
 from ssreserve.triangle.timeline import GRAIN_MONTHS, Timeline, grain_name, spacing
@@ -102,6 +105,15 @@ def _order(kind: str, labels: Sequence[str], places: Ints, step: int) -> Ints:
     return order
 
 
+def _skipped_origins(timeline: Timeline) -> list[Note]:
+    gaps = np.flatnonzero(np.diff(timeline.origin_starts) > timeline.origin_length)
+    if not gaps.size:
+        return []
+    before, after = timeline.origins[gaps[0] : gaps[0] + 2]
+    others = f", nor in {gaps.size - 1} more such gaps" if gaps.size > 1 else ""
+    return [warning(f"There is no origin between {before} and {after}{others}.")]
+
+
 def _by_valuation(
     cells: Floats,
     axis: Origins,
@@ -119,27 +131,111 @@ def _by_valuation(
         )
     length = axis.length
     notes = [assumption("Development is labelled by valuation. Ages are shown in months.")]
-    given, periods = periods, valuations.with_late_closes_moved(periods)
+    given, periods = periods, with_late_closes_moved(periods)
     if late := [label for label, a, b in zip(columns, given, periods, strict=True) if a != b]:
         notes.append(
             assumption(f"The close of {join_names(late)} is taken as the month-end before.")
         )
     in_use = np.flatnonzero(~np.isnan(cells).all(axis=0)).tolist()
-    if (odd := valuations.ends_mid_month([periods[j] for j in in_use])) is not None:
+    if (odd := _ends_mid_month([periods[j] for j in in_use])) is not None:
         left_out = columns[in_use.pop(odd)]
         kept = columns[max(in_use, key=lambda j: periods[j].end)]
-        notes.append(valuations.part_period_warning(left_out, kept))
+        notes.append(part_period_warning(left_out, kept))
     cells = cells[:, in_use]
     columns, periods = [columns[j] for j in in_use], [periods[j] for j in in_use]
-    instants, named_by_start = valuations.valuation_instants(cells, axis, periods)
+    instants, named_by_start = _valuation_instants(cells, axis, periods)
     notes += named_by_start
     _order("valuation", columns, instants, spacing(instants) or 1)
     dates = not any(period.fiscal or period.length == 12 for period in periods)
     if axis.fiscal and calendar.year_end is None and dates:
-        axis = valuations.infer_year_end(cells, axis, instants)
-    cells, months = valuations.by_age(cells, axis.starts, instants, origins, columns)
+        axis = _infer_year_end(cells, axis, instants)
+    cells, months = _rearranged_by_age(cells, axis.starts, instants, origins, columns)
     labels = [str(age) for age in months]
     return _Placed(cells, axis.starts, length, labels, months, [*axis.notes, *notes])
+
+
+def with_late_closes_moved(periods: Sequence[Period]) -> list[Period]:
+    """Among regular month-ends, a close in the first week of a month is the last month's."""
+    late = {period for period in periods if 1 <= period.day <= 7}
+    punctual = {period for period in periods if period.is_month_end}
+    if not late or len(late) >= len(punctual) or len(late | punctual) < len(set(periods)):
+        return list(periods)
+    moved = [Period(p.start - 1, 1, last_day(p.start - 1)) if p in late else p for p in periods]
+    gaps = set(np.diff(np.unique([period.start for period in moved])).tolist())
+    regular = gaps in ({1}, {3}, {6}, {12}) and len(set(moved)) == len(set(periods))
+    return moved if regular else list(periods)
+
+
+def _ends_mid_month(periods: Sequence[Period]) -> int | None:
+    """The position of a last valuation that alone is not at the end of a month."""
+    last = max(range(len(periods)), key=lambda k: (periods[k].end, periods[k].day))
+    others = [period for k, period in enumerate(periods) if k != last]
+    regular = len(others) > 1 and all(p.is_month_end or not p.day for p in others)
+    return last if regular and periods[last].day > 1 and not periods[last].is_month_end else None
+
+
+def part_period_warning(valuation: str, kept: str) -> Note:
+    return warning(
+        f"The last diagonal, at {valuation}, does not cover a whole development period, and is "
+        f"left out. The reserve is as at {kept}, and includes what was paid since. To use that "
+        "diagonal, value every period at the same point of the year, or give a payment listing."
+    )
+
+
+def _valuation_instants(
+    cells: Floats, origins: Origins, periods: Sequence[Period]
+) -> tuple[Ints, list[Note]]:
+    """When each column is valued."""
+    starts = np.array([period.start for period in periods])
+    instants = np.array([period.start if period.day == 1 else period.end for period in periods])
+    first_days = all(period.day == 1 for period in periods)
+    months = all(period.length == 1 and not period.day for period in periods)
+    rows, columns = np.nonzero(np.nan_to_num(cells))
+    # Nothing is paid by an origin's first day, so each label names the period that it starts.
+    if (first_days or months) and (starts[columns] <= origins.starts[rows]).any():
+        step = spacing(starts) or (origins.length if first_days else 1) or 1
+        note = assumption(f"Each valuation stands for the {grain_name(step)} that it starts.")
+        return starts + step, [note] if step > 1 else []
+    return instants, []
+
+
+def _infer_year_end(cells: Floats, origins: Origins, instants: Ints) -> Origins:
+    """Start fiscal years one development period before their first valuations."""
+    gaps = np.diff(np.unique(instants))
+    step = min(int(np.sort(gaps)[gaps.size // 2]), 12) if gaps.size else 12
+    used = np.nan_to_num(cells) != 0
+    firsts = np.where(used, instants, instants.max()).min(axis=1)
+    leads = (origins.starts + step - firsts)[used.any(axis=1)] % 12
+    lead = int(np.bincount(leads, minlength=1).argmax())
+    note = assumption(
+        f"The fiscal year ends with month {12 - lead}, judging by the valuation dates (`year_end`)."
+    )
+    return replace(origins, starts=origins.starts - lead, notes=(*origins.notes, note))
+
+
+def _rearranged_by_age(
+    cells: Floats, starts: Ints, instants: Ints, origins: Sequence[str], labels: Sequence[str]
+) -> tuple[Floats, Ints]:
+    """The cells by age in months, and those ages, evenly spaced up to the oldest in use."""
+    ages = instants[None, :] - starts[:, None]
+    if (early := (ages <= 0) & (np.nan_to_num(cells) != 0)).any():
+        i, j = np.argwhere(early)[0]
+        raise ReservingError(
+            "bad_data",
+            f"Origin {origins[i]} has an amount at {labels[j]}, before it starts "
+            f"({month_label(int(starts[i]))}).",
+            "Correct the label or the amount. For fiscal years, pass `year_end`.",
+        )
+    rows, columns = np.nonzero((ages > 0) & ~np.isnan(cells))
+    if not rows.size:
+        return np.full((len(starts), 1), np.nan), np.ones(1, dtype=np.intp)
+    used = ages[rows, columns]
+    step = spacing(used) or int(used.min())
+    count = int(np.ptp(used)) // step + 1
+    require_size("development", count, origins[0], labels[int(np.argmax(instants))])
+    arranged = np.full((len(starts), count), np.nan)
+    arranged[rows, (used - used.min()) // step] = cells[rows, columns]
+    return arranged, used.min() + step * np.arange(count)
 
 
 def _by_age(
@@ -162,13 +258,13 @@ def _by_age(
         notes.append(assumption(f"Age {columns[order[0]]} holds no amounts and is left out."))
         order = order[1:]
     cells, ages = cells[:, order], replace(ages, counts=ages.counts[order])
-    require_upright(cells, origins)
+    _require_upright(cells, origins)
 
     if not axis.dated and (numbered := parse_age(origins[0])):  # Q1, Q2, Q3
         hints = replace(hints, origin_length=hints.origin_length or numbered.unit)
     grains = _possible_grains(axis, ages, hints)
     layouts = [(axis.starts * (1 if axis.dated else o), ages.months(unit)) for o, unit in grains]
-    best = best_fit(outline_of(cells), layouts)
+    best = _best_fit(outline_of(cells), layouts)
     length, (starts, months) = grains[best][0], layouts[best]
     labels = [columns[j] for j in order]
     if best or not axis.dated or ages.unit is None or ages.counts[0] == 0:
@@ -199,15 +295,6 @@ def _possible_grains(axis: Origins, ages: Ages, hints: Hints) -> list[tuple[int,
     usual = max(min(development or lengths[0], lengths[0]) // step, 1)
     others = [(o, unit) for o in lengths for unit in _LENGTHS if unit <= o or axis.dated]
     return [(lengths[0], usual), *others]
-
-
-def _skipped_origins(timeline: Timeline) -> list[Note]:
-    gaps = np.flatnonzero(np.diff(timeline.origin_starts) > timeline.origin_length)
-    if not gaps.size:
-        return []
-    before, after = timeline.origins[gaps[0] : gaps[0] + 2]
-    others = f", nor in {gaps.size - 1} more such gaps" if gaps.size > 1 else ""
-    return [warning(f"There is no origin between {before} and {after}{others}.")]
 
 
 @dataclass(frozen=True)
@@ -245,7 +332,7 @@ def outline_of(cells: Floats) -> Outline:
     return Outline(rows, np.argmax(used[rows], axis=1), last, width)
 
 
-def require_upright(cells: Floats, origins: Sequence[str]) -> None:
+def _require_upright(cells: Floats, origins: Sequence[str]) -> None:
     outline = outline_of(cells)
     # Blank future cells, where there are any, show the way up better than zeros do.
     ends_blank = np.isnan(cells[-1, -1])
@@ -268,7 +355,7 @@ def require_upright(cells: Floats, origins: Sequence[str]) -> None:
         )
 
 
-def best_fit(outline: Outline, candidates: Sequence[tuple[Ints, Ints]]) -> int:
+def _best_fit(outline: Outline, candidates: Sequence[tuple[Ints, Ints]]) -> int:
     """Which (origin starts, ages) in months makes the rows end on one diagonal.
 
     The first candidate stands unless another is clearly better.

@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ssreserve as ssr
-from ssreserve.io.formats import frames, parquet
+from ssreserve.io.formats import frames
 from tests.io.books import INCREMENTS, PAID, YEARS, assert_paid, read
 
 FIELD = Path(__file__).parents[2] / "data" / "field"
@@ -33,7 +33,6 @@ DATES = ["loss_date", "payment_date"]
 def _any_length(request, monkeypatch):
     if request.param == "past the head":
         monkeypatch.setattr(frames, "HEAD_ROWS", 40)
-        monkeypatch.setattr(parquet, "HEAD_ROWS", 40)
 
 
 def to_arrow(frame):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import ssreserve as ssr
-from ssreserve.io.formats import frames, parquet
+from ssreserve.io.formats import frames
 from ssreserve.io.formats import text as delimited
 from tests.io.books import read, refusal, says
 
@@ -209,8 +209,7 @@ def short_head(monkeypatch):
     """Make a small file go the way of one with millions of rows."""
     monkeypatch.setattr(delimited, "HEAD_ROWS", 50)
     monkeypatch.setattr(delimited, "BATCH", 100)
-    monkeypatch.setattr(parquet, "HEAD_ROWS", 50)
-    monkeypatch.setattr(parquet, "BATCH", 100)
+    monkeypatch.setattr(frames, "BATCH", 100)
     monkeypatch.setattr(frames, "HEAD_ROWS", 50)
 
 
