@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.analysis.backtesting.history import History
-from ssreserve.analysis.backtesting.outcomes import percentile
-from ssreserve.arrays import Floats, Ints, Mask
+from ssreserve.analysis.backtesting.outcomes import Window, percentile, window
+from ssreserve.arrays import Floats, Ints
 from ssreserve.display import notebook
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.fitting import DEFAULT_MODEL, ModelLike, as_method, fit, require_triangles
@@ -126,7 +126,7 @@ class RollForward(notebook.Result):
     ) -> None:
         self.opening, self.closing, self._since, self._seed = opening, closing, dates.since, seed
         first, second, last = (list(x.lines.values()) for x in (opening, restated, closing))
-        seen = list(map(_development, second, dates.closing))
+        seen = list(map(window, second, dates.closing))
         names = list(closing.lines)
         tables = map(_line_table, first, second, last, seen)
         self._table = table = pd.concat(tables, keys=names, names=["line"])
@@ -372,49 +372,24 @@ def _change(old: Triangle, new: Triangle) -> str:
     return "" if np.array_equal(exposures[0], exposures[1], equal_nan=True) else "the exposure"
 
 
-@dataclass(frozen=True, eq=False)
-class _Development:
-    """For each origin of the earlier forecast."""
-
-    cells: Mask  # those that it projected and that have since been seen
-    actual: Floats
-    expected: Floats
-    unforeseen: Floats  # what it made no forecast of
-    experience: Floats
-
-
-def _development(before: Forecast, now: Triangle) -> _Development:
-    then, status = before.triangle, status_of(before)
-    increments = status.projection.increments
-    rows = np.array([now.origins.index(origin) for origin in then.origins])
-    columns = np.searchsorted(now.timeline.age_months, then.timeline.age_months)
-    amounts = now.cumulative[np.ix_(rows, columns)]
-    reached = (~np.isnan(amounts) * np.arange(columns.size)).max(axis=1)
-    reached = np.where(status.not_projected, then.latest_column, reached)
-    positions = np.arange(increments.shape[1])
-    cells = (positions > then.latest_column[:, None]) & (positions <= reached[:, None])
-    amount = amounts[np.arange(rows.size), reached]
-    actual, expected = amount - then.latest, (increments * cells).sum(axis=1)
-    unforeseen = now.latest[rows] - amount
-    # The old pattern, applied to the new amount. What rests on exposure ignores the amount.
-    due, ultimate = then.latest + expected, then.latest + increments.sum(axis=1)
+def _experience(before: Forecast, seen: Window) -> Floats:
+    """The old pattern, applied to the new amount. What rests on exposure ignores the amount."""
+    latest, status = before.triangle.latest, status_of(before)
+    due, ultimate = latest + seen.expected, latest + status.projection.increments.sum(axis=1)
     usable = status.by_method & (due > 0) & (ultimate > 0)
-    factors = np.divide(ultimate, due, out=np.ones(rows.size), where=usable)
-    return _Development(
-        cells, actual, expected, unforeseen, (actual - expected) * factors + unforeseen
-    )
+    factors = np.divide(ultimate, due, out=np.ones(latest.size), where=usable)
+    return (seen.actual - seen.expected) * factors + seen.not_scored
 
 
 def _line_table(
-    opening: Forecast, restated: Forecast, closing: Forecast, seen: _Development
+    opening: Forecast, restated: Forecast, closing: Forecast, seen: Window
 ) -> pd.DataFrame:
     """A row for each origin of either date. One that is not projected stands at its latest."""
     first, second, last = map(_ultimates, (opening, restated, closing))
     index = pd.Index(list(dict.fromkeys([*first.index, *second.index, *last.index])), name="origin")
-    columns = {name: getattr(seen, name) for name in ("actual", "expected", "unforeseen")}
-    columns |= {"experience": seen.experience, "compared": seen.cells.any(axis=1)}
-    table = pd.DataFrame(columns, second.index)
-    table = table.astype(float).reindex(index, fill_value=0.0)
+    columns = {"actual": seen.actual, "expected": seen.expected, "unforeseen": seen.not_scored}
+    columns |= {"experience": _experience(restated, seen), "compared": seen.scored.astype(float)}
+    table = pd.DataFrame(columns, second.index).reindex(index, fill_value=0.0)
     first, second, last = (x.reindex(index, fill_value=0.0) for x in (first, second, last))
     was, now = (_statuses(forecast).reindex(index) for forecast in (restated, closing))
     is_new = was.isna() | (was == "not projected")
@@ -435,7 +410,7 @@ def _line_table(
 
 def _simulated(
     before: _AnyForecast,
-    seen: Sequence[_Development],
+    seen: Sequence[Window],
     places: Sequence[Ints],
     size: int,
     draws: int,

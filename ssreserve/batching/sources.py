@@ -4,7 +4,6 @@ import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -94,7 +93,7 @@ def _each(
     with progress_bar("Reading", len(sources), progress) as advance:
         for name, source in sources:
             if not columns:
-                members.append(Segment((name,), attempt(partial(_whole, source, reading))))
+                members.append(Segment((name,), attempt(_whole, source, reading)))
             else:
                 inner = _divided(source, columns, reading)
                 members += [Segment((name, *s.labels), s.outcome) for s in inner.members]

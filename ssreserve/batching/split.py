@@ -86,15 +86,13 @@ def _groups(table: Table, columns: Sequence[Column]) -> Groups:
 def _label_notes(table: Table, groups: Groups) -> Iterator[Note]:
     if blank := [rows for labels, rows in groups.items() if "" in labels]:
         rows = join_names(np.sort(table.rows[np.concatenate(blank)]))
-        yield (
-            warning(f"Row {rows} has a blank for its segment, and is in none of the named ones.")
-        )
+        yield warning(f"Row {rows} has a blank for its segment, and is in none of the named ones.")
     alike = defaultdict(list)
     for labels in groups:
         alike[tuple("".join(label.casefold().split()) for label in labels)].append(name_of(labels))
     if twins := [" and ".join(map(repr, names)) for names in alike.values() if len(names) > 1]:
-        yield (
-            warning(f"Segments that differ only in case or spaces are apart: {join_names(twins)}.")
+        yield warning(
+            f"Segments that differ only in case or spaces are apart: {join_names(twins)}."
         )
 
 

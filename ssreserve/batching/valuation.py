@@ -128,12 +128,10 @@ def _differences(triangle: Triangle, usual: Triangle) -> Iterator[Note]:
         way = "earlier" if _end(triangle) < _end(usual) else "later"
         dates = f": at {triangle.valuation}, not {usual.valuation}" if usual.timeline.dated else ""
         stray = " If a row has strayed, correct it or pass `valuation`." if way == "later" else ""
-        yield (
-            warning(
-                f"The segment is valued {way} than the rest of the file{dates}. Its reserve is as "
-                f"at its own latest diagonal.{stray}",
-                since=min(_end(triangle), _end(usual)) - _shift(triangle) + 1,
-            )
+        yield warning(
+            f"The segment is valued {way} than the rest of the file{dates}. Its reserve is as "
+            f"at its own latest diagonal.{stray}",
+            since=min(_end(triangle), _end(usual)) - _shift(triangle) + 1,
         )
     if _grains(triangle) != _grains(usual) and len(triangle.ages) > 1:
         its, common = (" by ".join(map(grain_name, _grains(t))) for t in (triangle, usual))

@@ -6,8 +6,14 @@ makes its own, which pyplot knows nothing of.
 
 from ssreserve.plots.development import fans, first_development
 from ssreserve.plots.diagnostics import effects, residual_map, residuals
-from ssreserve.plots.methods import comparison, pp, stress_ranking
-from ssreserve.plots.reserve import cash_flows, distribution, exceedance
+from ssreserve.plots.reserve import (
+    cash_flows,
+    comparison,
+    distribution,
+    exceedance,
+    pp,
+    stress_ranking,
+)
 
 __all__ = [
     "cash_flows",

@@ -16,6 +16,7 @@ from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_label
+from ssreserve.triangle.from_table import listed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,9 +69,8 @@ def fans(
     if origins is None:
         rows = developing(one, 9)
     else:
-        alone = isinstance(origins, str) or not isinstance(origins, Iterable)
-        given = [origins] if alone else origins
-        rows = list(dict.fromkeys(find_label("origin", x, one.triangle.origins) for x in given))
+        named = (find_label("origin", x, one.triangle.origins) for x in listed(origins))
+        rows = list(dict.fromkeys(named))
     if not rows:
         raise style.nothing_to_draw("There is no developing origin to draw.", "Name some origins.")
     bands = fan_bands(one, rows, draws, seed)

@@ -124,14 +124,19 @@ def effects(
     'Calendar period'
     """
     table, names = diagnose(fit).effects(), {x.name: x.name for x in residuals_of(fit)}
-    name = style.one_line_of(names, line)
-    if "line" in table.index.names:
-        table = table[table.index.get_level_values("line") == name].droplevel("line")
+    table = rows_of_line(table, style.one_line_of(names, line))
     found = list(table.index.unique("effect"))
     if not found:
         raise style.nothing_to_draw("This model has no effects.", "Fit one that has, as calendar.")
     require_choice("effect", effect or found[0], found)
     return draw_effect(ax, table, effect or found[0])
+
+
+def rows_of_line(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    """One line's rows, or all of a table that is not by line."""
+    if "line" not in table.index.names:
+        return table
+    return table[table.index.get_level_values("line") == name].droplevel("line")
 
 
 def points(line: Residuals, values: Floats) -> pd.DataFrame:

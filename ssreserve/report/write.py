@@ -31,6 +31,7 @@ from ssreserve.reserves.draws import DEFAULT_SEED
 from ssreserve.reserves.valuation.discounting import Discount
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import Exclusions
+from ssreserve.triangle.from_table import listed
 
 _FAILURES = (ReservingError, ArithmeticError, np.linalg.LinAlgError)
 Gatherer = Callable[[ReportContext], Blocks]
@@ -168,7 +169,7 @@ def write_report(
         replicates=replicates,
         periods=periods,
     )
-    paths, sources = _listed(path), _listed(inputs)
+    paths, sources = listed(path), listed(inputs)
     for target, name in zip(require_report_files(paths, sources), paths, strict=True):
         if target.exists() and not overwrite:
             raise ReservingError(
@@ -176,7 +177,7 @@ def write_report(
                 f"{os.fspath(name)!r} exists.",
                 "Choose another name, or pass overwrite=True.",
             )
-    return publish(triangle, paths, settings, _listed(skip), title, sources, "", progress)
+    return publish(triangle, paths, settings, listed(skip), title, sources, "", progress)
 
 
 def publish(
@@ -209,10 +210,6 @@ def require_report_files(paths: Sequence[FilePath], inputs: Sequence[FilePath]) 
             problem = f"A report cannot be written as {os.fspath(path)!r}."
             raise ReservingError("bad_option", problem, remedy)
     return targets
-
-
-def _listed(given: Any) -> list[Any]:
-    return [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
 
 
 def _gathered(

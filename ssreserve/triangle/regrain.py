@@ -130,11 +130,9 @@ def _notes(data: TriangleData, new: Timeline, group: Ints, step: int) -> Iterato
     elapsed = np.minimum(new.valuation - np.array(new.origin_starts), new.origin_length)
     short = np.bincount(group) * old.origin_length < elapsed
     if short.any():
-        yield (
-            warning(
-                f"Origin {join_names(np.array(new.origins)[short])} lacks some of its "
-                f"{grain_name(old.origin_length)}s, so it may develop unlike the others."
-            )
+        yield warning(
+            f"Origin {join_names(np.array(new.origins)[short])} lacks some of its "
+            f"{grain_name(old.origin_length)}s, so it may develop unlike the others."
         )
     if data.exposure is not None and elapsed[-1] < new.origin_length > old.origin_length:
         yield (warning(f"The exposure of origin {new.origins[-1]} covers only part of it."))

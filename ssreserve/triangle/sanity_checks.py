@@ -76,26 +76,20 @@ def scale_notes(data: TriangleData) -> Iterator[Note]:
     # An origin that is large or small throughout is no slip, nor is a slow start.
     was_usual = np.cumsum(usual, axis=1) > 0
     if (odd := _is_far(sizes) & was_usual).any():
-        yield (
-            warning(
-                f"An amount is over {_SLIP} times larger or smaller than is usual at its age: "
-                f"{data.timeline.name_cells(odd)}. Check its units."
-            )
+        yield warning(
+            f"An amount is over {_SLIP} times larger or smaller than is usual at its age: "
+            f"{data.timeline.name_cells(odd)}. Check its units."
         )
     if (tiny := (sizes < _NEXT_TO_NOTHING) & ~odd & usual.any(axis=1, keepdims=True)).any():
         places = data.timeline.name_cells(tiny)
-        yield (
-            warning(f"An amount is next to nothing: {places}. If it is unknown, leave it blank.")
-        )
+        yield warning(f"An amount is next to nothing: {places}. If it is unknown, leave it blank.")
     if data.exposure is not None:
         loss_ratios = _positive(cells[:, 0]) / _positive(data.exposure)
         odd = _is_far(_relative(data.exposure)) & _is_far(_relative(loss_ratios))
         if odd.any():
-            yield (
-                warning(
-                    f"The exposure of origin {join_names(np.array(origins)[odd])} is over {_SLIP} "
-                    "times larger or smaller than is usual, unlike its claims. Check its units."
-                )
+            yield warning(
+                f"The exposure of origin {join_names(np.array(origins)[odd])} is over {_SLIP} "
+                "times larger or smaller than is usual, unlike its claims. Check its units."
             )
 
 

@@ -154,7 +154,7 @@ class _Plan:
         """The scores of the lines in `group`, and of their total if the forecast is joint."""
         history, lines = self.history, list(forecast.lines.values())
         windows = [
-            [outcomes.window(line, history.lines[k], back, ahead) for ahead in (1, back)]
+            [outcomes.window(line, history.lines[k], until) for until in (back - 1, 0)]
             for k, line in zip(group, lines, strict=True)
         ]
         samples = outcomes.simulated(forecast, windows, count, self.seed)
@@ -171,28 +171,21 @@ class _Plan:
                     yield {"horizon": horizon, "line": name} | row
 
 
-def _notes(plan: _Plan, models: Mapping[str, Method], exclusions: Exclusions) -> list[Note]:
+def _notes(plan: _Plan, models: Mapping[str, Method], exclusions: Exclusions) -> Iterator[Note]:
     lines = plan.history.lines
-    notes = notes_by_line(plan.history.names, [line.notes for line in lines])
-    notes += [
-        warning(f"{name} fits each line alone, so it has no score for the portfolio.")
-        for name, model in models.items()
-        if plan.apart(model)
-    ]
+    yield from notes_by_line(plan.history.names, [line.notes for line in lines])
+    for name, model in models.items():
+        if plan.apart(model):
+            yield warning(f"{name} fits each line alone, so it has no score for the portfolio.")
     if any(line.excluded.any() for line in lines):
-        notes.append(
-            warning(
-                "Ratios excluded by name are left out of every refit, though they may have been "
-                "chosen with hindsight. They still count in the outcomes."
-            )
+        yield warning(
+            "Ratios excluded by name are left out of every refit, though they may have been "
+            "chosen with hindsight. They still count in the outcomes."
         )
     if rules := exclusions.to_mapping():
         given = ", ".join(f"{name} = {value}" for name, value in rules.items())
-        notes.append(assumption(f"Ratios are excluded afresh at each valuation, with {given}."))
-    notes.append(
-        assumption(
-            "Each refit sees only the amounts known at its valuation. Exposure, and any figures "
-            "that the model is given, are today's."
-        )
+        yield (assumption(f"Ratios are excluded afresh at each valuation, with {given}."))
+    yield assumption(
+        "Each refit sees only the amounts known at its valuation. Exposure, and any figures "
+        "that the model is given, are today's."
     )
-    return notes

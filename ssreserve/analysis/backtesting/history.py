@@ -1,13 +1,12 @@
 """The lines as they stood at past valuations, with nothing in them that came later."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from ssreserve.errors import ReservingError, require_count
 from ssreserve.reserves.alignment import align, named_refusals
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import Exclusions
-from ssreserve.triangle.from_table import label_text
+from ssreserve.triangle.from_table import label_text, listed
 from ssreserve.triangle.slices import instant_of, require_no_rules
 
 _MOST_BY_DEFAULT = 12
@@ -70,10 +69,9 @@ class History:
                 past.append(then.exclude(**self._exclusions.to_mapping()))
         return past
 
-    def _named(self, valuations: Any) -> list[int]:
-        several = isinstance(valuations, Iterable) and not isinstance(valuations, str)
+    def _named(self, valuations: object) -> list[int]:
         timeline, chosen = self.timeline, set()
-        for valuation in valuations if several else [valuations]:
+        for valuation in listed(valuations):
             instant = instant_of(timeline, label_text(valuation), "The valuation")
             diagonal = (instant - int(timeline.instants[0, 0])) // timeline.calendar_length
             if not 0 <= diagonal < timeline.latest_diagonal:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ssreserve.arrays import Floats, Ints, Mask
+from ssreserve.arrays import Floats, Mask, last_observed
 from ssreserve.reserves.base import moments_of, require_finite
 from ssreserve.reserves.draws import add_rows, chunks, default_draws, require_draws
 from ssreserve.reserves.forecast import Forecast, status_of
@@ -28,22 +28,22 @@ class Window:
     actual: Floats
     expected: Floats
     size: Floats
-    not_scored: float  # development in the same time that the forecast does not cover
+    not_scored: Floats  # development in the same time that the forecast does not cover
 
     @property
     def scored(self) -> Mask:
         return np.asarray(self.cells.any(axis=1))
 
 
-def window(forecast: Forecast, now: Triangle, back: int, ahead: int) -> Window:
-    """The first `ahead` periods after the valuation that lies `back` from the latest."""
+def window(forecast: Forecast, now: Triangle, back: int = 0) -> Window:
+    """From the forecast's valuation to the diagonal that lies `back` from today's latest."""
     past, status, timeline = forecast.triangle, status_of(forecast), now.timeline
     increments = status.projection.increments
-    rows = np.searchsorted(timeline.origin_starts, past.timeline.origin_starts)
+    rows = np.array([now.origins.index(origin) for origin in past.origins])
     columns = np.searchsorted(timeline.age_months, past.timeline.age_months)
-    end = timeline.latest_diagonal - back + ahead
+    end = timeline.latest_diagonal - back
     known = np.where(timeline.diagonals <= end, now.cumulative, np.nan)[rows]
-    reached = np.where(status.not_projected, past.latest_column, _last(known[:, columns]))
+    reached = np.where(status.not_projected, past.latest_column, last_observed(known[:, columns]))
     every, ages = np.arange(rows.size), np.arange(increments.shape[1])
     cells = (ages > past.latest_column[:, None]) & (ages <= reached[:, None])
     amounts = known[every, columns[reached]]
@@ -52,13 +52,8 @@ def window(forecast: Forecast, now: Triangle, back: int, ahead: int) -> Window:
         amounts - past.latest,
         (increments * cells).sum(axis=1),
         np.maximum(np.abs(amounts), np.abs(past.latest)),
-        float((known[every, _last(known)] - amounts).sum()),
+        known[every, last_observed(known)] - amounts,
     )
-
-
-def _last(amounts: Floats) -> Ints:
-    """The column of each row's last known amount."""
-    return amounts.shape[1] - 1 - np.argmax(~np.isnan(amounts[:, ::-1]), axis=1)
 
 
 def draw_count(forecast: Forecast | PortfolioForecast) -> int:
@@ -93,7 +88,7 @@ def scored_rows(
 ) -> Iterator[dict[Any, Any]]:
     """A row for each scored origin that has a label, then for the total of all the windows."""
     scored = np.concatenate([one.scored for one in windows])
-    left = {"not_scored": sum(one.not_scored for one in windows)}
+    left = {"not_scored": sum(float(one.not_scored.sum()) for one in windows)}
     if not scored.any():
         reason = "No cell that was forecast in this time is known."
         yield {"origin": TOTAL, **left, "status": "nothing to score", "reason": reason}

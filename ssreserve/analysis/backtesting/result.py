@@ -1,6 +1,7 @@
 """What `backtest` returns."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -173,16 +174,7 @@ class Backtest(notebook.Result):
         dict
             Each table as a list of rows.
         """
-        tables = {
-            "summary": self.summary(),
-            "summary_by_origin": self.summary(by_origin=True),
-            "valuations": self.by_valuation(),
-            "origins": self.by_origin(),
-            "pp": self.pp(),
-            "pp_by_origin": self.pp(by_origin=True),
-            "refits": self.refits(),
-        }
-        records = {name: table.reset_index().to_dict("records") for name, table in tables.items()}
+        records = {name: of(self).reset_index().to_dict("records") for name, of in TABLES.items()}
         for row in records["valuations"] + records["origins"]:
             row["quantiles"] = {level: row.pop(level) for level in self._levels}
         return json_document({**records, "seed": self._seed}, self)
@@ -203,6 +195,18 @@ class Backtest(notebook.Result):
     def __repr__(self) -> str:
         table = self.summary().to_string(float_format="{:,.4g}".format)
         return f"{with_warnings(table, self)}\nNote: {_OVERLAP.text}"
+
+
+# Each table by its name in the JSON and on the command line.
+TABLES: dict[str, Callable[[Backtest], pd.DataFrame]] = {
+    "summary": Backtest.summary,
+    "summary_by_origin": partial(Backtest.summary, by_origin=True),
+    "valuations": Backtest.by_valuation,
+    "origins": Backtest.by_origin,
+    "pp": Backtest.pp,
+    "pp_by_origin": partial(Backtest.pp, by_origin=True),
+    "refits": Backtest.refits,
+}
 
 
 def _scores(scored: pd.DataFrame, peers: pd.DataFrame) -> dict[str, Any]:

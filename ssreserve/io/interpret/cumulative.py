@@ -127,11 +127,9 @@ def _gap_notes(data: TriangleData) -> Iterator[Note]:
     positive = np.nan_to_num(cells) > 0
     dips = (cells == 0) & (np.cumsum(positive, axis=1) > 0)
     if dips.any() and data.measure != "case":
-        yield (
-            warning(
-                f"The cumulative amount falls to exactly zero: {data.timeline.name_cells(dips)}. "
-                "If it is unknown, leave it blank."
-            )
+        yield warning(
+            f"The cumulative amount falls to exactly zero: {data.timeline.name_cells(dips)}. "
+            "If it is unknown, leave it blank."
         )
 
 

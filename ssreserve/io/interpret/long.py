@@ -260,11 +260,9 @@ def listing_doubts(records: Records, options: ReadOptions) -> Iterator[Note]:
     dated = records.development.name
     chosen = options.count or options.development or vocabulary.names_development(dated)
     if vocabulary.names_claim_event(dated) and not chosen:
-        yield (
-            warning(
-                f"Column {dated!r} is taken as the date of payment (`development`). If each "
-                "row is a claim's total to date, the triangle leaves out how known claims develop."
-            )
+        yield warning(
+            f"Column {dated!r} is taken as the date of payment (`development`). If each "
+            "row is a claim's total to date, the triangle leaves out how known claims develop."
         )
 
 

@@ -127,11 +127,9 @@ def _titled_valuations(heading: str) -> list[int]:
 def _shape_doubts(data: TriangleData, options: ReadOptions) -> Iterator[Note]:
     timeline, observed = data.timeline, ~np.isnan(data.cumulative)
     if observed[-1, -1] and min(observed.shape) > 1:
-        yield (
-            warning(
-                "Every origin has reached the last age. If the lower right holds projections, "
-                "pass `valuation`."
-            )
+        yield warning(
+            "Every origin has reached the last age. If the lower right holds projections, "
+            "pass `valuation`."
         )
     due = timeline.instants == timeline.valuation
     few = 2 * (due & observed).sum() < due.sum()
@@ -140,12 +138,10 @@ def _shape_doubts(data: TriangleData, options: ReadOptions) -> Iterator[Note]:
         counts = np.unique(timeline.instants[observed], return_counts=True)[1]
         few = THIN * counts[-1] <= counts[-4:-1].max(initial=0)
     if few:
-        yield (
-            warning(
-                f"Few origins reach the latest diagonal: {timeline.name_cells(due & observed)}. "
-                "If that is a stray amount, remove it or pass `valuation`.",
-                since=timeline.valuation,
-            )
+        yield warning(
+            f"Few origins reach the latest diagonal: {timeline.name_cells(due & observed)}. "
+            "If that is a stray amount, remove it or pass `valuation`.",
+            since=timeline.valuation,
         )
 
 

@@ -49,12 +49,7 @@ def diagnostics(context: ReportContext) -> Blocks:
     for line in lines:
         if context.several:
             yield Text(line.name, "heading")
-        its_effects = effects
-        if context.several:
-            its_effects = effects[effects.index.get_level_values("line") == line.name].droplevel(
-                "line"
-            )
-        yield from _pictures(line, its_effects)
+        yield from _pictures(line, panels.rows_of_line(effects, line.name))
         yield from _grids(context, line)
     yield from _tables(context)
     yield from result.notes

@@ -13,7 +13,7 @@ from ssreserve.analysis.stressing.stress import stressed_forecast
 from ssreserve.errors import ReservingError
 from ssreserve.models.results import fitted_model_of
 from ssreserve.notes import Note, assumption, warning
-from ssreserve.plots.methods import draw_changes
+from ssreserve.plots.reserve import draw_changes
 from ssreserve.report.content import Blocks, Chart, Picture, Table, Text
 from ssreserve.report.context import HUGE, LARGE, ReportContext
 from ssreserve.reserves.base import BaseForecast

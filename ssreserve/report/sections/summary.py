@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from ssreserve.analysis.comparison import notes_by_method
 from ssreserve.display.numbers import percent
 from ssreserve.errors import ReservingError
-from ssreserve.plots.methods import RANGES, draw_totals
-from ssreserve.plots.reserve import MARKED, draw_distribution, draw_exceedance
+from ssreserve.plots.reserve import MARKED, RANGES, draw_distribution, draw_exceedance, draw_totals
 from ssreserve.report.content import Blocks, Bullets, Chart, Fact, Facts, Picture, Table, Text, tidy
 from ssreserve.report.context import HUGE, ReportContext, fold_if_long
 from ssreserve.reserves import monte_carlo
@@ -98,9 +98,7 @@ def comparison(context: ReportContext) -> Blocks:
         name: [note for note in forecast.notes if note not in known]
         for name, forecast in result.forecasts.items()
     }
-    for note in dict.fromkeys(note for notes in others.values() for note in notes):
-        names = ", ".join(name for name, notes in others.items() if note in notes)
-        yield note.about(names)
+    yield from notes_by_method(others)
 
 
 def _headline(context: ReportContext) -> Facts:

@@ -9,6 +9,7 @@ from ssreserve.analysis.backtesting.backtest import backtest
 from ssreserve.analysis.structure.ranking import rank_structures
 from ssreserve.errors import ReservingError
 from ssreserve.notes import assumption
+from ssreserve.plots.diagnostics import rows_of_line
 from ssreserve.report.content import Blocks, Chart, Kind, Picture, Table, Text, tidy
 from ssreserve.report.context import HUGE, LARGE, MEDIUM, ReportContext, fold_if_long
 
@@ -127,9 +128,7 @@ def back_test(context: ReportContext) -> Blocks:
 
 
 def _total(table: pd.DataFrame) -> pd.DataFrame:
-    if "line" in table.index.names:
-        table = table[table.index.get_level_values("line") == "total"].droplevel("line")
-    return table.rename(index={"to_date": "to date"}, level="horizon")
+    return rows_of_line(table, "total").rename(index={"to_date": "to date"}, level="horizon")
 
 
 def _require_asked(context: ReportContext, given: int | None, option: str) -> None:

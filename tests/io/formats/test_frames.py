@@ -78,7 +78,7 @@ def test_dates_belong_to_their_own_zone(holder, zone, hour):
 
 def test_one_instant_is_two_dates_in_two_zones():
     tokyo = datetime.datetime(2021, 1, 1, tzinfo=ZoneInfo("Asia/Tokyo"))
-    column = frames.series_column(pd.Series([tokyo, tokyo.astimezone(datetime.UTC)], dtype=object))
+    column = frames._series_column(pd.Series([tokyo, tokyo.astimezone(datetime.UTC)], dtype=object))
     assert [column.text(0), column.text(1)] == ["2021-01-01", "2020-12-31"]
 
 
