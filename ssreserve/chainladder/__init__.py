@@ -8,8 +8,7 @@ from ssreserve.chainladder.taylor.correlations import (
     odp_mack_correlation,
     semi_recursive_correlation,
 )
-from ssreserve.chainladder.taylor.odp_mack import ODPMack
-from ssreserve.chainladder.taylor.semi_recursive import SemiRecursive
+from ssreserve.chainladder.taylor.semi_recursive import ODPMack, SemiRecursive
 
 __all__ = [
     "ODP",

@@ -115,6 +115,11 @@ def exclusion(keyword: str, *labels: str) -> str:
     return f"`{keyword}=[{labels if len(labels) > 1 else labels[0]!r}]`"
 
 
+def warn_of(names: str, text: str) -> list[Note]:
+    """A warning with the names in place of {} in the text, unless there are none."""
+    return [warning(text.format(names))] if names else []
+
+
 def note_ages(
     stack_log: StackLog, triangle: Triangle, chosen: Mask, kind: Callable[[str], Note], text: str
 ) -> None:

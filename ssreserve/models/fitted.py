@@ -89,14 +89,20 @@ class FittedModel:
             whole = future.base + self._without_tails.sum(axis=1)
             shares *= np.maximum(1 - np.divide(offsets, whole, out=0 * whole, where=whole > 0), 0.0)
         grids = np.zeros((3, *future.shape))
-        for rows, line, tail in zip(future.rows, self.assembly.lines, self.tails, strict=True):
-            if tail is not None:
-                for component in line.model.components:
-                    if isinstance(component, Inflation) and isinstance(line.model.tail, str):
-                        shares[rows] *= component.tail_scale(line.factors, tail.term)
-                grids[:, rows, len(line.triangle.ages)] = tail.diluted(shares[rows])
+        for k, (rows, line) in enumerate(zip(future.rows, self.assembly.lines, strict=True)):
+            if self.tails[k] is not None:
+                grids[:, rows, len(line.triangle.ages)] = self.tail_moments(k, shares[rows])
         shift, process, estimation = grids
         return replace(plain, shift=shift, process=process, estimation=estimation)
+
+    def tail_moments(self, k: int, shares: Floats) -> Floats:
+        """Line k's `Tail.diluted`, with any inflation of a fitted curve."""
+        line, tail = self.assembly.lines[k], self.tails[k]
+        assert tail is not None
+        for component in line.model.components:
+            if isinstance(component, Inflation) and isinstance(line.model.tail, str):
+                shares = shares * component.tail_scale(line.factors, tail.term)
+        return tail.diluted(shares)
 
     @cached_property
     def _without_tails(self) -> Floats:

@@ -22,11 +22,7 @@ class ReserveTable(Noted):
     names: Sequence[str]
     figures: Floats
     statuses: Sequence[str] | NDArray[np.object_]
-    _notes: tuple[Note, ...]
-
-    @property
-    def notes(self) -> tuple[Note, ...]:
-        return self._notes
+    notes: tuple[Note, ...] = ()
 
 
 def reserve_tables(

@@ -5,9 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ssreserve as ssr
-from ssreserve.analysis.diagnostics.check import Check
 from ssreserve.analysis.diagnostics.diagnose import finding
-from ssreserve.analysis.diagnostics.residuals import residuals_of
+from ssreserve.analysis.diagnostics.residuals import Check, residuals_of
 from ssreserve.models import Inflation
 from tests.models.claims import book, payments
 

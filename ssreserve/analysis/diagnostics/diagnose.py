@@ -8,11 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssreserve.analysis.diagnostics import between_lines, distribution_tests, paper_tables
-from ssreserve.analysis.diagnostics.check import Check, adjusted_p_values
-from ssreserve.analysis.diagnostics.distribution_tests import shape_checks
-from ssreserve.analysis.diagnostics.residuals import Residuals, present, residuals_of
-from ssreserve.analysis.diagnostics.trend_tests import pattern_checks
+from ssreserve.analysis.diagnostics import paper_tables
+from ssreserve.analysis.diagnostics.distribution_tests import flagged_cells, shape_checks
+from ssreserve.analysis.diagnostics.residuals import (
+    Check,
+    Residuals,
+    adjusted_p_values,
+    present,
+    residuals_of,
+)
+from ssreserve.analysis.diagnostics.trend_tests import between_check, pattern_checks
 from ssreserve.display import notebook
 from ssreserve.errors import ReservingError, is_number
 from ssreserve.keywords import worded
@@ -92,7 +97,7 @@ class Diagnostics(notebook.Result):
             for check in (*shape_checks(line), *pattern_checks(line))
         ]
         if len(self._lines) > 1:
-            self._checks.append((None, between_lines.between_check(self._lines)))
+            self._checks.append((None, between_check(self._lines)))
         self._adjusted = adjusted_p_values([check for _, check in self._checks])
 
     @property
@@ -173,7 +178,7 @@ class Diagnostics(notebook.Result):
         pandas.DataFrame
             The `innovation`, `p_value` and `adjusted_p_value` of each.
         """
-        return self._each(distribution_tests.flagged_cells)
+        return self._each(flagged_cells)
 
     def effects(self) -> pd.DataFrame:
         """Smoothed effects in units of σ_j, with 90% bands. Empty for a model without any.
@@ -195,7 +200,7 @@ class Diagnostics(notebook.Result):
         pandas.DataFrame
             For each pair: over "all" ages, "after first", and at each age.
         """
-        return between_lines.between_table(self._lines)
+        return paper_tables.between_table(self._lines)
 
     def tests(self) -> pd.DataFrame:
         """Every test, with its `p_value`, Holm's `adjusted_p_value`, and any `finding`.
@@ -296,17 +301,14 @@ def in_words(result: Diagnostics) -> list[str]:
 def finding(check: Check, adjusted: float, line: Residuals | None) -> str:
     """The evidence, its p-value, and the advice. `line` is None for a test between lines."""
     chance = "p < 0.001" if adjusted < 0.001 else f"p = {adjusted:.3f}"
-    advice = _between(check) if line is None else _advice(check, line)
-    return f"{check.evidence} ({chance}). {worded(advice)}."
+    return f"{check.evidence} ({chance}). {worded(_advice(check, line))}."
 
 
-def _between(check: Check) -> str:
-    risk = "understated" if check.statistic > 0 else "overstated"
-    option = '`correlation="constant"`, or by_age'
-    return f"The portfolio's error may be {risk}. Try estimating the correlation ({option})"
-
-
-def _advice(check: Check, line: Residuals) -> str:
+def _advice(check: Check, line: Residuals | None) -> str:
+    if line is None:
+        risk = "understated" if check.statistic > 0 else "overstated"
+        option = '`correlation="constant"`, or by_age'
+        return f"The portfolio's error may be {risk}. Try estimating the correlation ({option})"
     match check.name:
         case "outlier":
             return f"Check that amount. If it will not recur, try leaving it out ({check.option})"

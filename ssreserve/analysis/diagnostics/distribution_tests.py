@@ -6,9 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.analysis.diagnostics import trend_tests
-from ssreserve.analysis.diagnostics.check import Check, not_applicable
-from ssreserve.analysis.diagnostics.paper_tables import not_estimable
-from ssreserve.analysis.diagnostics.residuals import Residuals, present
+from ssreserve.analysis.diagnostics.residuals import (
+    Check,
+    Residuals,
+    not_applicable,
+    not_estimable,
+    present,
+)
 from ssreserve.analysis.diagnostics.trend_tests import centred, rank_check
 from ssreserve.arrays import Floats, Ints
 from ssreserve.chainladder.link_ratios import exclusion

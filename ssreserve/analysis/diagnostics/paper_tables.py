@@ -1,19 +1,19 @@
 """De Jong's summaries of the residuals. They include the first amounts, and give lower tails."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ssreserve.analysis.diagnostics.residuals import Residuals, present
+from ssreserve.analysis.diagnostics.residuals import Residuals, not_estimable, present
+from ssreserve.analysis.diagnostics.trend_tests import unit_columns
 from ssreserve.arrays import Floats
+from ssreserve.models.building.line_correlation import aligned_scores, sample_correlation
+from ssreserve.reserves.alignment import align
 
 _INDEX = ["direction", "period"]
-
-
-def not_estimable(reason: str) -> str:
-    return f"not estimable: {reason}"
 
 
 def moment_table(line: Residuals) -> pd.DataFrame:
@@ -95,3 +95,28 @@ def _diagonals(line: Residuals) -> Iterator[tuple[int, str]]:
     triangle = line.triangle
     for t in np.unique(triangle.timeline.diagonals[triangle.observed]).tolist():
         yield t, triangle.timeline.diagonal_label(t)
+
+
+def between_table(lines: Sequence[Residuals]) -> pd.DataFrame:
+    """For each pair: over "all" ages, "after first" (without volume), and at each age."""
+    alignment, rows = align([line.triangle for line in lines]), []
+    grids = [np.where(present(line.varied), line.standardised, np.nan) for line in lines]
+    # A fitted μ_j and σ_j need not centre and scale an age's own values.
+    grids = list(map(unit_columns, grids))
+    whole, later = (aligned_scores(alignment, grids, first) for first in (True, False))
+    for p, q in combinations(range(len(lines)), 2):
+        names, pair = (lines[p].name, lines[q].name), whole[[p, q]]
+        for label, scores in (("all", pair), ("after first", later[[p, q]])):
+            rows.append((*names, label, *_pair_correlation(scores.reshape(2, -1))))
+        for j, age in enumerate(alignment.timeline.ages):
+            rows.append((*names, age, *_pair_correlation(pair[:, :, j])))
+    index = ["line", "other", "age"]
+    return pd.DataFrame(rows, columns=[*index, "cases", "correlation", "note"]).set_index(index)
+
+
+def _pair_correlation(pair: Floats) -> tuple[Any, ...]:
+    both = pair[:, present(pair).all(axis=0)]
+    cases = both.shape[1]
+    if cases < 3 or both.std(axis=1).min() <= 1e-9:
+        return cases, np.nan, not_estimable("needs 3 cells that vary in both lines")
+    return cases, sample_correlation(both)[0, 1], ""

@@ -1,22 +1,29 @@
-"""Rank tests for trends and correlation among one line's residuals.
+"""Rank tests for trends and correlation among residuals, in one line and between lines.
 
 Shuffling within an age allows for its fitted mean and spread, and needs no normality. Ranks keep
 one wild cell from passing for a pattern.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
-from ssreserve.analysis.diagnostics.check import Check, not_applicable
-from ssreserve.analysis.diagnostics.paper_tables import not_estimable
-from ssreserve.analysis.diagnostics.residuals import Residuals, present
+from ssreserve.analysis.diagnostics.residuals import (
+    Check,
+    Residuals,
+    not_applicable,
+    not_estimable,
+    present,
+)
 from ssreserve.arrays import Floats, Ints
 from ssreserve.chainladder.link_ratios import exclusion
 from ssreserve.chainladder.mack.assumption_tests import AssumptionTest
 from ssreserve.errors import ReservingError
+from ssreserve.models.building.line_correlation import aligned_scores
+from ssreserve.reserves.alignment import align
 
 _FEWEST = 6  # terms behind a rank statistic
 _FEWEST_ORIGINS = 4
@@ -31,14 +38,6 @@ class Statistic:
     variance: float
     cases: int
     skewness: float = 0.0
-
-    @property
-    def score(self) -> float:
-        return float(self.excess / np.sqrt(self.variance))
-
-    @property
-    def average(self) -> float:
-        return self.excess / self.cases
 
 
 def normal_scores(grid: Floats) -> Floats:
@@ -68,7 +67,7 @@ def _lack(scores: Floats) -> Floats:
 
 
 def against(scores: Floats, covariate: Floats) -> Statistic:
-    """Σ x·a, with x centred within each column. Its `average` is a correlation."""
+    """Σ x·a, with x centred within each column. Its average term is a correlation."""
     x = centred(np.where(present(scores), covariate, np.nan))
     squares, cases = np.nansum(x**2, axis=0), int(present(x).sum())
     if squares.sum() < 1e-18 * max(cases, 1):
@@ -150,7 +149,7 @@ def rank_check(name: str, found: Statistic, evidence: str, two_sided: bool) -> C
         return Check(name, found.cases, note=not_estimable(f"needs {_FEWEST} cases"))
     if found.variance < 1e-9:
         return Check(name, found.cases, note=not_estimable("the cases do not differ"))
-    z = found.score
+    z = float(found.excess / np.sqrt(found.variance))
     if two_sided:
         p = 2 * float(ndtr(-abs(z)))
     elif found.skewness:
@@ -158,7 +157,7 @@ def rank_check(name: str, found: Statistic, evidence: str, two_sided: bool) -> C
         p = float(gammaincc(shape, max(shape + z * np.sqrt(shape), 0.0)))
     else:
         p = float(ndtr(-z))
-    return Check(name, found.cases, found.average, p, evidence)
+    return Check(name, found.cases, found.excess / found.cases, p, evidence)
 
 
 def _trend(scores: Floats, starts: Floats) -> Check:
@@ -238,3 +237,25 @@ def _mack(name: str, run: Callable[[], AssumptionTest]) -> Check:
     else:
         evidence = "Mack's test finds high and low ratios oddly well mixed on the diagonals"
     return Check(name, len(test.table), test.statistic, test.p_value, evidence, note)
+
+
+def between_check(lines: Sequence[Residuals]) -> Check:
+    """The most correlated pair of lines' innovations, allowing for the number of pairs."""
+    alignment = align([line.triangle for line in lines])
+    aligned = aligned_scores(alignment, [line.tested for line in lines], first_column=False)
+    scores, checks = list(map(normal_scores, aligned)), []
+    for p, q in combinations(range(len(lines)), 2):
+        found = paired(scores[p], scores[q])
+        word = "together" if found.excess > 0 else "in opposite ways"
+        evidence = (
+            f"{lines[p].name} and {lines[q].name} move {word}, beyond what the fit allows for"
+        )
+        checks.append(rank_check("between_lines", found, evidence, two_sided=True))
+    check = checks[0]
+    if usable := [check for check in checks if check.in_family]:
+        worst = min(usable, key=lambda check: check.p_value)
+        check = replace(worst, p_value=min(worst.p_value * len(usable), 1.0))
+    if lines[0].correlated:
+        note = check.note or "for information: the fit allows for correlation"
+        return replace(check, counts=False, note=note)
+    return check

@@ -5,6 +5,7 @@ error about that mean, the error of estimating μ_j included.
 """
 
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -49,7 +50,7 @@ def stress_columns(fitted: FittedModel, scenario: Scenario, adjustment: Adjustme
         sigma[:ages], mu[:ages] = fitted.sigma(k), np.nan_to_num(fitted.forecast_mu(k))
         sigma[ages] = np.sqrt(process[rows, ages].max())
 
-        new_sigma, factor = _changes(scenario, "sigma", sigma, triangle)
+        new_sigma, factor = scenario.applied("sigma", sigma, partial(column_of, triangle))
         new_sigma *= factor
         stretch = np.divide(new_sigma, sigma, out=factor, where=sigma > 0)
         fresh = live * np.where(sigma > 0, 0.0, new_sigma**2)
@@ -57,32 +58,18 @@ def stress_columns(fitted: FittedModel, scenario: Scenario, adjustment: Adjustme
         scale[rows] *= stretch
         process[rows] = process[rows] * stretch**2 + fresh
         estimation[rows] = estimation[rows] * stretch**2 + fresh / counts
-        new_mu, factor = _changes(scenario, "mu", mu, triangle)
+        new_mu, factor = scenario.applied("mu", mu, partial(column_of, triangle))
         means[rows] = (means[rows] + live * (new_mu - mu)) * factor
 
         if scenario.inflation is not None:
-            tail = fitted.tails[k]
-            inflated = _inflation(
-                triangle, means[rows] * live, scenario, tail.term if tail else 1.0
-            )
+            term = tail.term if (tail := fitted.tails[k]) else 1.0
+            inflated = _inflation(triangle, means[rows] * live, scenario, term)
             means[rows] *= inflated
             scale[rows] *= inflated
             process[rows] *= inflated**2
             estimation[rows] *= inflated**2
     shift = means - scale * fitted.predictive.cell_means
     return replace(adjustment, scale=scale, shift=shift, process=process, estimation=estimation)
-
-
-def _changes(
-    scenario: Scenario, name: str, before: Floats, triangle: Triangle
-) -> tuple[Floats, Floats]:
-    """The values as set, and the factors that then scale them."""
-    values, factors = before.copy(), np.ones(before.size)
-    for key, value in scenario.entries(name, blanket=False).items():
-        values[column_of(triangle, key)] = value
-    for key, factor in scenario.entries(f"{name}_scale").items():
-        factors[slice(None) if key is None else column_of(triangle, key)] = factor
-    return values, factors
 
 
 def column_of(triangle: Triangle, key: object) -> int:
@@ -103,6 +90,5 @@ def _inflation(triangle: Triangle, means: Floats, scenario: Scenario, tail_term:
     timeline = triangle.timeline
     rates = rates_by_diagonal(timeline, 0.0, checked_rates(scenario.inflation))
     prices = prices_with_tail(timeline, rates, tail_term)
-    return inflation_scale(
-        means, np.pad(prices, ((0, 0), (0, means.shape[1] - prices.shape[1])), "edge")
-    )
+    prices = np.pad(prices, ((0, 0), (0, means.shape[1] - prices.shape[1])), "edge")
+    return inflation_scale(means, prices)

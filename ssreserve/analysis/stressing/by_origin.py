@@ -7,6 +7,7 @@ same random numbers. With S the deviations and R the root of the correlations,
 """
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -42,8 +43,9 @@ def stress_growth(
     before = mean_growth(predictive, amounts)
     live = future.ahead.any(axis=1) & (base > 0)
     old_sd = np.sqrt(np.maximum(np.diag(before.covariance), 0.0))
-    mean = _changed(scenario, "growth", before.mean, origins, live)
-    sd = _changed(scenario, "growth_sd", old_sd, origins, live)
+    place = partial(_row, origins=origins, live=live)
+    mean = np.multiply(*scenario.applied("growth", before.mean, place))
+    sd = np.multiply(*scenario.applied("growth_sd", old_sd, place))
     old = correlation_of(before.covariance)
     new, notes = _correlations(scenario, old, origins, sd > 0)
 
@@ -61,11 +63,8 @@ def stress_growth(
     with np.errstate(over="ignore", invalid="ignore"):
         gain, process, estimation = lognormal_moments(stressed)
     expected = predictive.members.average(amounts.increments)
-    sizes = np.where(
-        np.abs(expected).sum(axis=1, keepdims=True) > 0,
-        np.abs(expected),
-        future.ahead * live[:, None],
-    )
+    moves = np.abs(expected).sum(axis=1, keepdims=True) > 0
+    sizes = np.where(moves, np.abs(expected), future.ahead * live[:, None])
     shares = sizes / np.maximum(sizes.sum(axis=1, keepdims=True), np.finfo(float).tiny)
     rows, columns = np.nonzero(future.ahead)
     timing = np.zeros((future.last_period + 1, base.size))
@@ -79,33 +78,14 @@ def stress_growth(
         for block_rows, _, increments in amounts.sampler(rng, draws):
             reserves[block_rows] += increments
         drawn = np.log1p(reserves / np.where(live, base, 1.0)[:, None]) - before.mean[:, None]
-        growth = (
-            mean[:, None] + slope @ drawn + fresh @ rng.spawn(1)[0].standard_normal(drawn.shape)
-        )
+        further = fresh @ rng.spawn(1)[0].standard_normal(drawn.shape)
+        growth = mean[:, None] + slope @ drawn + further
         departure = base[:, None] * np.expm1(growth) - expected.sum(axis=1)[:, None]
-        yield (
-            rows,
-            columns,
-            expected[rows, columns, None] + shares[rows, columns, None] * departure[rows],
-        )
+        cells = rows, columns, None
+        yield rows, columns, expected[cells] + shares[cells] * departure[rows]
 
     increments = expected + shares * (base * gain - expected.sum(axis=1))[..., None]
     return Amounts(adjustment, increments, periods, stressed, sample), [*notes, _TIMING]
-
-
-def _changed(
-    scenario: Scenario,
-    name: str,
-    before: Floats,
-    origins: tuple[str, ...],
-    live: Mask,
-) -> Floats:
-    values, factors = before.copy(), np.ones(before.size)
-    for key, value in scenario.entries(name, blanket=False).items():
-        values[_row(key, origins, live)] = value
-    for key, factor in scenario.entries(f"{name}_scale").items():
-        factors[slice(None) if key is None else _row(key, origins, live)] = factor
-    return values * factors
 
 
 def _row(key: object, origins: tuple[str, ...], live: Mask) -> int:

@@ -14,12 +14,11 @@ from ssreserve.arrays import Floats, Mask
 from ssreserve.errors import ReservingError
 from ssreserve.models.building.log_factors import LogFactors
 from ssreserve.models.components.development import DevelopmentEffect
-from ssreserve.models.components.inflation import Inflation
 from ssreserve.models.components.volume import LossRatioReversion, Offset
 from ssreserve.models.fitted import FittedModel
 from ssreserve.models.forecasting.future_cells import Adjustment
 from ssreserve.models.specification import Model
-from ssreserve.notes import Note, assumption, join_names
+from ssreserve.notes import Note, assumption
 from ssreserve.triangle.core import name_origins
 from ssreserve.triangle.exclusions import find_label
 
@@ -41,40 +40,35 @@ def prior_ultimates(fitted: FittedModel, scenario: Scenario) -> Floats:
     for k in lines:
         factors = fitted.assembly.lines[k].factors
         triangle, line_priors = factors.triangle, priors[future.rows[k]]
-        origins = np.array(triangle.origins)
         ratios = np.full(line_priors.size, np.nan)
         for key, ratio in scenario.entries("loss_ratio").items():
-            ratios[slice(None) if key is None else find_label("origin", key, triangle.origins)] = (
-                ratio
-            )
+            place = slice(None) if key is None else find_label("origin", key, triangle.origins)
+            ratios[place] = ratio
         if (ratios > _LARGEST_RATIO).any():
             raise ReservingError(
                 "bad_option",
                 f"A loss ratio of {np.nanmax(ratios):g} is {100 * np.nanmax(ratios):g}%.",
                 "Write 70% as 0.7. For a cost per unit of exposure, give prior ultimates.",
             )
-        exposure = (
-            np.full(line_priors.size, np.nan) if triangle.exposure is None else triangle.exposure
-        )
-        if (lacking := ~np.isnan(ratios) & ~(exposure >= 0)).any():
+        exposure = np.nan if triangle.exposure is None else triangle.exposure
+        if (lacking := ~np.isnan(ratios) & ~np.greater_equal(exposure, 0)).any():
             raise ReservingError(
                 "too_little_data",
-                f"Origin {join_names(origins[lacking])} "
-                "has no exposure to apply the loss ratio to.",
+                f"Origin {name_origins(triangle, lacking)} has no exposure to apply the loss "
+                "ratio to.",
                 "Give exposure (`exposure`), or prior ultimates.",
             )
         line_priors[:] = ratios * exposure
         for key, amount in scenario.entries("prior_ultimates", blanket=False).items():
             line_priors[find_label("origin", key, triangle.origins)] = amount
         # Unknown ages after the last known one are warned of; one before it leaves g unknown.
-        unknown = ~factors.estimable & (
-            np.arange(factors.counts.size) < np.flatnonzero(factors.estimable)[-1]
-        )
+        last = np.flatnonzero(factors.estimable)[-1]
+        unknown = ~factors.estimable & (np.arange(factors.counts.size) < last)
         ahead = future.ahead[future.rows[k], : unknown.size]
         if (blocked := ~np.isnan(line_priors) & (ahead & unknown).any(axis=1)).any():
             raise ReservingError(
                 "too_little_data",
-                f"Origin {join_names(origins[blocked])} has an age ahead with no usable ratio.",
+                f"Origin {name_origins(triangle, blocked)} has an age ahead with no usable ratio.",
                 "Give it no prior.",
             )
     return priors
@@ -91,33 +85,22 @@ def common_pattern(fitted: FittedModel, priors: Floats) -> tuple[Adjustment, lis
         x.copy() for x in (before.shift, before.process, before.estimation)
     )
     notes = []
-    for rows, line, tail in zip(future.rows, fitted.assembly.lines, fitted.tails, strict=True):
+    for k, (rows, line) in enumerate(zip(future.rows, fitted.assembly.lines, strict=True)):
         factors, ages = line.factors, len(line.triangle.ages)
         chosen = ~np.isnan(priors[rows]) & _follows_own_amount(line.model, factors)
         if not chosen.any():
             continue
         offsets = _relative_offsets(factors)
         levels = np.maximum(factors.volumes.pattern + offsets[:, None], np.finfo(float).eps)
-        means = np.diff(np.log(levels), axis=1)
-        if factors.scale is not None:
-            # The pattern already holds the inflation of the cells that it was estimated from.
-            past = (factors.scale * factors.seen).sum(axis=0) / np.maximum(factors.counts, 1)
-            means *= (factors.scale / np.where(factors.counts > 0, past, 1.0))[:, 1:]
+        means = np.diff(np.log(levels), axis=1) * factors.further_inflation
         cells = rows, slice(1, ages)
         moved = chosen[:, None] & future.modelled[cells]
         shift[cells] = np.where(moved, means - predictive.cell_means[cells], shift[cells])
-        if tail is not None:
-            shares = 1 / (1 + offsets)
-            for component in line.model.components:
-                if isinstance(component, Inflation) and isinstance(line.model.tail, str):
-                    shares *= component.tail_scale(factors, tail.term)
-            mean, alone, shared = tail.diluted(shares)[:, chosen]
+        if fitted.tails[k] is not None:
+            mean, alone, shared = fitted.tail_moments(k, 1 / (1 + offsets))[:, chosen]
             cell = rows.start + np.flatnonzero(chosen), ages
-            shift[cell], process[cell], estimation[cell] = (
-                mean + (alone + shared) / 2,
-                alone,
-                shared,
-            )
+            shift[cell] = mean + (alone + shared) / 2
+            process[cell], estimation[cell] = alone, shared
         if (named := chosen & future.ahead[rows].any(axis=1)).any():
             notes.append(
                 assumption(

@@ -1,6 +1,6 @@
 """A set of changes to a fitted model's future."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError, is_number, require_choice, require_number
 from ssreserve.triangle.from_table import label_text
 
@@ -91,9 +92,18 @@ class Scenario:
                 raise ReservingError("bad_option", f"{option} is {value!r}.", remedy)
             require_number(option, value, low, high)
         # A blanket value comes first, so that particular ones override it.
-        return dict(
-            sorted(((k, float(v)) for k, v in given.items()), key=lambda x: x[0] is not None)
-        )
+        return {key: float(given[key]) for key in sorted(given, key=lambda key: key is not None)}
+
+    def applied(
+        self, name: str, before: Floats, place: Callable[[object], int]
+    ) -> tuple[Floats, Floats]:
+        """The values as set, and the factors that then scale them. `place` finds a key's index."""
+        values, factors = before.copy(), np.ones(before.size)
+        for key, value in self.entries(name, blanket=False).items():
+            values[place(key)] = value
+        for key, factor in self.entries(f"{name}_scale").items():
+            factors[slice(None) if key is None else place(key)] = factor
+        return values, factors
 
     def describe(self) -> str:
         words = []
@@ -104,10 +114,10 @@ class Scenario:
                     f"{name}[{unit if key.isdecimal() else ''}{key}] = {x:g}"
                     for key, x in value.items()
                 ]
+            elif isinstance(value, float):
+                words.append(f"{name} = {value:g}")
             else:
-                words.append(
-                    f"{name} = {value:g}" if isinstance(value, float) else f"{name} as given"
-                )
+                words.append(f"{name} as given")
         return ", ".join(words) + (f", in {self.line}" if self.line else "")
 
 

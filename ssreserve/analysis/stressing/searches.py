@@ -49,11 +49,7 @@ class Scenarios(notebook.Result):
     draws: int | None
     seed: int
     _table: pd.DataFrame
-    _notes: tuple[Note, ...]
-
-    @property
-    def notes(self) -> tuple[Note, ...]:
-        return self._notes
+    notes: tuple[Note, ...] = ()
 
     def summary(self) -> pd.DataFrame:
         """The totals.

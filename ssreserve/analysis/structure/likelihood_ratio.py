@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ssreserve.analysis.structure.names import structure_name, without_effects
-from ssreserve.analysis.structure.nesting import Nesting, embedded, require_nested
+from ssreserve.analysis.structure.nesting import embedded, require_nested
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.display import notebook
 from ssreserve.display.progress import progress_bar
@@ -74,11 +74,7 @@ class LikelihoodRatioTest(notebook.Result):
     p_value_asymptotic: float
     replicates: int
     seed: int
-    _notes: tuple[Note, ...]
-
-    @property
-    def notes(self) -> tuple[Note, ...]:
-        return self._notes
+    notes: tuple[Note, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """What `ssreserve test --format json` prints for one test.
@@ -91,7 +87,7 @@ class LikelihoodRatioTest(notebook.Result):
         return json_document(self._figures(), self)
 
     def _figures(self) -> dict[str, object]:
-        return {x.name: getattr(self, x.name) for x in fields(self) if x.name != "_notes"}
+        return {x.name: getattr(self, x.name) for x in fields(self) if x.name != "notes"}
 
     def _title(self) -> str:
         return f"Likelihood-ratio test of {self.alternative} against {self.null}"
@@ -146,14 +142,13 @@ def likelihood_ratio_test(
     >>> test.df, test.p_value
     (1, 0.05)
     """
-    large = fitted_model_of(alternative, "A likelihood-ratio test")
-    small = (
-        default_null(large) if null is None else fitted_model_of(null, "A likelihood-ratio test")
-    )
+    purpose = "A likelihood-ratio test"
+    large = fitted_model_of(alternative, purpose)
+    small = default_null(large) if null is None else fitted_model_of(null, purpose)
     with progress_bar("Bootstrap", replicates, progress) as advance:
         test = run_test(small, large, replicates, seed, advance)
     doubts = [x.about(test.null) for x in small.notes if x.is_warning and x not in test.notes]
-    return replace(test, _notes=(*test.notes, *doubts))
+    return replace(test, notes=(*test.notes, *doubts))
 
 
 def default_null(alternative: FittedModel) -> FittedModel:
@@ -183,7 +178,7 @@ def run_test(
     advance: Callable[[int], None],
 ) -> LikelihoodRatioTest:
     require_replicates(replicates, seed)
-    nesting = require_nested(null, alternative)
+    df, on_boundary = require_nested(null, alternative)
     statistic = 2 * (alternative.estimate.loglik - null.estimate.loglik)
     if statistic < -_TIE:
         raise ReservingError(
@@ -212,24 +207,23 @@ def run_test(
         alternative=structure_name(alternative.specification),
         method=alternative.method,
         statistic=statistic,
-        df=nesting.df,
+        df=df,
         p_value=p,
         p_value_se=sqrt(p * (1 - p) / replicates),
-        p_value_asymptotic=_asymptotic(statistic, nesting),
+        p_value_asymptotic=_asymptotic(statistic, df, on_boundary),
         replicates=int(replicates),
         seed=int(seed),
-        _notes=tuple(notes),
+        notes=tuple(notes),
     )
 
 
-def _asymptotic(statistic: float, nesting: Nesting) -> float:
-    """A binomial mixture of χ²'s: each boundary parameter stays at 0 half of the time."""
+def _asymptotic(statistic: float, df: int, edge: int) -> float:
+    """A binomial mixture of χ²'s: each of the `edge` parameters stays at 0 half of the time."""
     from scipy.special import chdtrc
 
     if statistic == 0:
         return 1.0
-    edge = nesting.on_boundary
-    tails = [chdtrc(nesting.df - k, statistic) if k < nesting.df else 0 for k in range(edge + 1)]
+    tails = [chdtrc(df - k, statistic) if k < df else 0 for k in range(edge + 1)]
     return float(sum(comb(edge, k) * tail for k, tail in enumerate(tails)) / 2**edge)
 
 

@@ -1,6 +1,6 @@
 """Whether one fit is a special case of another, and where it lies among the other's parameters."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,13 +15,8 @@ from ssreserve.statespace.estimation.mle import evaluate
 from ssreserve.statespace.parameters import Values
 
 
-@dataclass(frozen=True)
-class Nesting:
-    df: int
-    on_boundary: int  # how many of the further parameters the null holds at the edge of their range
-
-
-def require_nested(null: FittedModel, alternative: FittedModel) -> Nesting:
+def require_nested(null: FittedModel, alternative: FittedModel) -> tuple[int, int]:
+    """How many more parameters it has, and how many of those the null holds at a boundary."""
     _require_same_likelihood(null, alternative)
     for small, large in zip(null.assembly.lines, alternative.assembly.lines, strict=True):
         if small.model.variance != large.model.variance:
@@ -53,7 +48,7 @@ def require_nested(null: FittedModel, alternative: FittedModel) -> Nesting:
     space, free = alternative.estimate.objective.space, null.estimate.objective.space.names
     at_null = embedded(null, alternative, null.values)
     further = np.array([name not in free for name in space.names], dtype=bool)
-    return Nesting(df, int((further & space.is_deviation & (at_null == 0)).sum()))
+    return df, int((further & space.is_deviation & (at_null == 0)).sum())
 
 
 def embedded(null: FittedModel, alternative: FittedModel, values: Values) -> Floats:

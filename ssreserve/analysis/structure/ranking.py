@@ -25,6 +25,7 @@ from ssreserve.reserves.tables import json_document, strict, with_warnings
 from ssreserve.triangle.core import Triangle
 
 RANKING_REPLICATES = 199
+_SELECTION = "Each p-value is for its structure alone: the smallest of {} overstates the evidence."
 _TEST = ("statistic", "df", "p_value", "p_value_asymptotic")
 _COLUMNS = ("loglik", "aic", "bic", *_TEST, "reserve", "se")
 
@@ -48,11 +49,7 @@ class Ranking(notebook.Result):
     replicates: int
     seed: int
     _table: pd.DataFrame
-    _notes: tuple[Note, ...]
-
-    @property
-    def notes(self) -> tuple[Note, ...]:
-        return self._notes
+    notes: tuple[Note, ...] = ()
 
     def summary(self) -> pd.DataFrame:
         """A row for each structure, in order of AIC.
@@ -196,7 +193,7 @@ def rank_structures(
             rows[name] = figures | {k: getattr(test, k) for k in _TEST}
     if len(refusals) == len(chosen):
         raise refusals[0]
-    notes += [*notes_by_method(doubts), _selection_note(chosen)]
+    notes += [*notes_by_method(doubts), assumption(_SELECTION.format(len(chosen)))]
     table = pd.DataFrame(list(rows.values()), index=list(rows), columns=list(_COLUMNS), dtype=float)
     table = table.iloc[np.argsort(table["aic"].round(6).to_numpy(), kind="stable")]
     return Ranking(
@@ -217,10 +214,3 @@ def _figures(fitted: FittedModel) -> tuple[dict[str, float], list[Note]]:
     if total["status"] != "ok":
         notes.append(warning("The reserves leave out origins that are not projected."))
     return figures | {"reserve": total["reserve"], "se": total["se"]}, notes
-
-
-def _selection_note(structures: Sequence[object]) -> Note:
-    return assumption(
-        f"Each p-value is for its structure alone: the smallest of {len(structures)} overstates "
-        "the evidence."
-    )

@@ -101,8 +101,7 @@ class BraunFit(BaseFit):
             zero.
         """
         found, grid, names = self._correlations, self._grid, np.array(self._alignment.names)
-        shared = np.triu(grid.taken[:, :, None] & grid.taken[:, None, :], 1)
-        line, other, step = np.nonzero(shared.transpose(1, 2, 0))
+        line, other, step = np.nonzero(np.triu(grid.shared, 1).transpose(1, 2, 0))
         cells = step, line, other
         return pd.DataFrame(
             {
@@ -240,9 +239,30 @@ class BraunFit(BaseFit):
         notes = (*found.notes, *law.mismatch(process.sum() + estimation.sum()))
         return PortfolioForecast(self.name, lines, dependence, notes, self._details())
 
-    def _range(self, error: str, probability: float) -> tuple[float, float]:
-        total = self.forecast().summary().iloc[-1]
-        return _lognormal_range(float(total["reserve"]), float(total[error]), probability)
+    def _range(self, column: str, probability: float) -> tuple[float, float]:
+        """The range of a lognormal that holds half of `probability` on each side of its mean."""
+        mean, error = map(float, self.forecast().summary().iloc[-1][["reserve", column]])
+        require_probability("probability", probability)
+        if not mean > 0:
+            raise ReservingError(
+                "cannot_fit",
+                f"The reserve is {mean:,.6g}, and a lognormal range needs a positive one.",
+                "Use forecast().quantiles().",
+            )
+        normal, deviation = NormalDist(), sqrt(log1p((error / mean) ** 2))
+        centre = normal.cdf(deviation / 2)
+        if centre + probability / 2 >= 1:
+            raise ReservingError(
+                "cannot_fit",
+                f"Only {1 - centre:.1%} of this lognormal lies above its mean, so no range has "
+                f"{probability / 2:.1%} on each side.",
+                "Ask for a lower probability, or use forecast().quantiles().",
+            )
+        lower, upper = (
+            mean * exp(deviation * (normal.inv_cdf(level) - deviation / 2))
+            for level in (centre - probability / 2, centre + probability / 2)
+        )
+        return lower, upper
 
     def _side_by_side(self, column: str) -> tuple[pd.DataFrame, pd.Series, dict[str, Floats]]:
         """One column of the summaries. That of the sum is left out if `summed` refuses."""
@@ -328,28 +348,3 @@ def _summed_triangle(triangles: Sequence[Triangle], alignment: Alignment) -> Tri
         )
     note = assumption("The lines are added cell by cell, which mixes their development patterns.")
     return from_data(TriangleData(amounts, timeline, None, excluded, (note,), "summed"))
-
-
-def _lognormal_range(mean: float, error: float, probability: float) -> tuple[float, float]:
-    """The range of a lognormal that holds half of `probability` on each side of its mean."""
-    require_probability("probability", probability)
-    if not mean > 0:
-        raise ReservingError(
-            "cannot_fit",
-            f"The reserve is {mean:,.6g}, and a lognormal range needs a positive one.",
-            "Use forecast().quantiles().",
-        )
-    normal, deviation = NormalDist(), sqrt(log1p((error / mean) ** 2))
-    centre = normal.cdf(deviation / 2)
-    if centre + probability / 2 >= 1:
-        raise ReservingError(
-            "cannot_fit",
-            f"Only {1 - centre:.1%} of this lognormal lies above its mean, so no range has "
-            f"{probability / 2:.1%} on each side.",
-            "Ask for a lower probability, or use forecast().quantiles().",
-        )
-    lower, upper = (
-        mean * exp(deviation * (normal.inv_cdf(centre + side * probability / 2) - deviation / 2))
-        for side in (-1, 1)
-    )
-    return lower, upper

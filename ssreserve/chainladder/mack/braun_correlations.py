@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssreserve.arrays import Floats, Mask, repaired_correlation
-from ssreserve.chainladder.link_ratios import quotient
+from ssreserve.chainladder.link_ratios import quotient, warn_of
 from ssreserve.chainladder.mack.estimates import MackEstimates
 from ssreserve.chainladder.mack.prediction_error import Paths, line_paths
 from ssreserve.errors import ReservingError
@@ -41,6 +41,10 @@ class LineGrid:
         self.taken = np.zeros((len(self.labels), len(lines)), dtype=bool)
         for place, steps in enumerate(self.steps):
             self.taken[steps, place] = True
+        self.shared = self.taken[:, :, None] & self.taken[:, None, :]  # steps × lines × lines
+
+    def name_steps(self, chosen: Mask) -> str:
+        return join_names(np.array(self.labels)[chosen])
 
     def place(self, tables: Sequence[NDArray[Any]]) -> NDArray[Any]:
         """Each line's origins × steps table, as lines × origins × steps with zeros elsewhere."""
@@ -137,15 +141,14 @@ def _attainable(correlation: float, line_count: int) -> float:
 
 
 def _unknown_ages(grid: LineGrid, pairs: Floats) -> list[Note]:
-    shared = grid.taken[:, :, None] & grid.taken[:, None, :]
-    few = np.triu(shared & (pairs < 2), 1).sum(axis=(1, 2)) > 0
+    few = np.triu(grid.shared & (pairs < 2), 1).sum(axis=(1, 2)) > 0
     if not few.any():
         return []
     # Braun himself sets the last one to zero. More than that can understate the error.
     note = warning if few.sum() > 1 or (grid.has_tail and few[-1]) else assumption
     return [
         note(
-            f"At ages {_name_steps(grid, few)}, lines with fewer than two ratios in common are "
+            f"At ages {grid.name_steps(few)}, lines with fewer than two ratios in common are "
             'taken as uncorrelated. `correlation="constant"` applies their average there.'
         )
     ]
@@ -154,7 +157,7 @@ def _unknown_ages(grid: LineGrid, pairs: Floats) -> list[Note]:
 def _unshared_ages(grid: LineGrid) -> list[Note]:
     unshared = grid.taken.sum(axis=1) < len(grid.lines)
     text = (
-        f"Not every line has ages {_name_steps(grid, unshared)}. Development there is correlated "
+        f"Not every line has ages {grid.name_steps(unshared)}. Development there is correlated "
         "only between the lines that do."
     )
     return [assumption(text)] if unshared.any() else []
@@ -175,23 +178,15 @@ def _repair(grid: LineGrid, used: Floats) -> list[Note]:
     smallest = np.linalg.eigvalsh(used)[:, 0]
     broken, slight = smallest < -_TOLERATED, smallest < -1e-9
     used[broken] = repaired_correlation(used[broken])
-    notes = []
-    if broken.any():
-        notes.append(
-            warning(
-                f"The correlations estimated at ages {_name_steps(grid, broken)} are impossible, "
-                "alone or together. The errors and draws use the nearby ones in the fit's summary."
-            )
+    notes = warn_of(
+        grid.name_steps(broken),
+        "The correlations estimated at ages {} are impossible, alone or together. The errors and "
+        "draws use the nearby ones in the fit's summary.",
+    )
+    if ages := grid.name_steps(slight & ~broken):
+        text = (
+            f"The correlations at ages {ages} are just outside what is possible. The errors keep "
+            "them, and the draws use the nearest possible."
         )
-    if (slight & ~broken).any():
-        notes.append(
-            assumption(
-                f"The correlations at ages {_name_steps(grid, slight & ~broken)} are just outside "
-                "what is possible. The errors keep them, and the draws use the nearest possible."
-            )
-        )
+        notes.append(assumption(text))
     return notes
-
-
-def _name_steps(grid: LineGrid, chosen: Mask) -> str:
-    return join_names(np.array(grid.labels)[chosen])

@@ -8,7 +8,6 @@ import numpy as np
 from ssreserve.arrays import Floats, Mask
 from ssreserve.chainladder.link_ratios import (
     ROUNDING,
-    WEIGHT_POWERS,
     Ratios,
     last_chosen,
     name_ages,
@@ -18,20 +17,28 @@ from ssreserve.chainladder.link_ratios import (
     step_labels,
 )
 from ssreserve.chainladder.mack.options import MackOptions
-from ssreserve.chainladder.mack.sigmas import complete_sigmas
-from ssreserve.chainladder.mack.tail import TailStep, find_tail, wants_tail
+from ssreserve.chainladder.mack.sigmas import complete_sigmas, tail_errors
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.projection import cells_ahead
+from ssreserve.reserves.tail import chosen_steps, factor_tail, growth_by_age
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_label, find_steps
 from ssreserve.triangle.stack import StackLog, TriangleArray
 
 _SELECT = 'Select the factor, as in `factors={{"{}": 1.02}}`'
+_SELECTED = (
+    "The factor is selected at ages {}. It is given the errors of the average that it replaces, "
+    "or of a single ratio where there is none."
+)
 _BRIDGED = (
     "Ages {} have no ratio of their own. The factor is what the development across the missing "
     "cell leaves after the other factors, and is given the error of a single ratio."
 )
+_TAIL_ERRORS = {
+    "loglinear": "that of a factor of its size, on log-linear trends by age",
+    "neighbours": "that of the last factor that has any, as the factors show no trend to follow",
+}
 _ENDED = (
     "No usable ratio is left at ages {}, so the reserve and its error allow for no development "
     "there. Select factors for those ages if claims are still open by then."
@@ -57,48 +64,50 @@ class MackEstimates:
     notes: tuple[Note, ...]
 
     @property
-    def power(self) -> int:
-        return WEIGHT_POWERS[self.options.average]
-
-    @property
     def has_tail(self) -> bool:
         return self.factors.size == len(self.triangle.ages)
 
 
 class StackEstimates:
-    """The same for every member of a stack: `factors`, `ses` and `sigmas` are members by steps."""
+    """The same for every member of a stack: `factors`, `ses` and `sigmas` are members by steps.
+
+    A factor is NaN at a step with no ratio that no origin has yet to pass.
+    """
 
     def __init__(self, stack: TriangleArray, stack_log: StackLog, options: MackOptions) -> None:
         self.stack, self._log, self.options = stack, stack_log, options
-        self.power, self.has_tail = WEIGHT_POWERS[options.average], wants_tail(options)
-        self.ratios = ratios = stack_ratios(stack, stack_log, self.power, options.every_row)
+        # A bare factor of 1 is no tail.
+        self.has_tail = options.tail not in (None, 1) or bool(options.tail_se or options.tail_sigma)
+        self.ratios = ratios = stack_ratios(stack, stack_log, options.power, options.every_row)
         stack_log.refuse(ratios.counts.sum(axis=-1) == 0, _no_ratios)
         sums = ColumnSums(stack, ratios) if options.every_row else None
-        averages = sums.factors if sums else ratios.averages
-        self._selection = selection = select_factors(stack, stack_log, averages, options)
-        self.factors, wanted = selection.factors, selection.needed & ~selection.ended
+        needed = options.scales(stack) @ cells_ahead(stack.first)[:, 1:]
+        self.factors = self._select(sums.factors if sums else ratios.averages, needed)
         self.sigmas, self._sigma_sources = complete_sigmas(
-            stack.first, stack_log, ratios.sigmas, wanted, options.last_sigma
+            stack.first, stack_log, ratios.sigmas, needed & ~self._ended, options.last_sigma
         )
-        self.sigmas[np.isnan(self.factors)], self.sigmas[selection.ended] = np.nan, 0.0
+        self.sigmas[np.isnan(self.factors)], self.sigmas[self._ended] = np.nan, 0.0
         self.ses = self.sigmas / np.sqrt(self._weights())
         if sums:
             self.ses = sums.ses(self.sigmas, self.ses)
-        self._tails: dict[int, TailStep] = {}
+        self._tail_sources: dict[int, tuple[str, str]] = {}  # of the factor, and of sigma
         if self.has_tail:
-            self._add_tails()
+            steps = np.array([self.factors, self.ses, self.sigmas])
+            self.factors, self.ses, self.sigmas = np.insert(steps, steps.shape[2], np.nan, axis=2)
+            stack_log.each(np.ones(len(self.factors), dtype=bool), self._fill_tail)
 
     def __getitem__(self, member: int) -> MackEstimates:
-        triangle, selection = self.stack.triangles[member], self._selection
-        labels, sources = step_labels(triangle), selection.sources(member)
-        lacking = selection.ended[member] | np.isnan(selection.factors[member])
-        sigma_sources = self._sigma_sources[member].tolist()
-        for k in np.flatnonzero(lacking):
-            sigma_sources[k] = sources[k]
-        if tail := self._tails.get(member):
+        triangle, ended = self.stack.triangles[member], self._ended[member]
+        unused = np.isnan(self.factors[member, : ended.size])
+        words = np.full(ended.size, "average", dtype=object)
+        words[unused], words[ended] = "not needed", "no data"
+        words[self._bridged[member]], words[self._selected] = "across gap", "selected"
+        labels, sources = step_labels(triangle), words.tolist()
+        sigma_sources = np.where(ended | unused, words, self._sigma_sources[member]).tolist()
+        if self.has_tail:
             labels.append("tail")
-            sources.append(tail.source)
-            sigma_sources.append(tail.sigma_source)
+            sources.append(self._tail_sources[member][0])
+            sigma_sources.append(self._tail_sources[member][1])
         return MackEstimates(
             triangle,
             self.options,
@@ -112,6 +121,29 @@ class StackEstimates:
             tuple(self._log.notes[member]),
         )
 
+    def _select(self, averages: Floats, needed: Mask) -> Floats:
+        """Every factor that is needed, or a refusal that names the one that is lacking."""
+        stack, triangle, log = self.stack, self.stack.first, self._log
+        chosen = _chosen(triangle, self.options)
+        self._selected = ~np.isnan(chosen)
+        factors = np.where(self._selected, chosen, averages)
+        self._bridged, crossed = np.zeros((2, *factors.shape), dtype=bool)
+
+        def bridge(k: int) -> None:
+            self._bridged[k], crossed[k] = _bridge(stack.triangles[k], factors[k], needed[k])
+
+        log.each(np.isnan(factors) & needed & triangle.missing.any(), bridge)
+        # Past the last ratio, the factor is 1 and has no error.
+        self._ended = needed & (np.arange(chosen.size) > last_chosen(~np.isnan(factors) | crossed))
+        factors[self._ended] = 1.0
+        log.refuse(needed & np.isnan(factors), partial(_lacking, triangle))
+        log.refuse(needed & (factors <= ROUNDING), partial(_vanishing, triangle))
+        if self._selected.any():
+            log.note_all(assumption(_SELECTED.format(name_ages(triangle, self._selected))))
+        note_ages(log, triangle, self._bridged, warning, _BRIDGED)
+        note_ages(log, triangle, self._ended, warning, _ENDED)
+        return factors
+
     def _weights(self) -> Floats:
         """The weight behind each factor: without ratios, that of one ratio at the ages around."""
         weights, counts = self.ratios.weights.sum(axis=-2), self.ratios.counts
@@ -124,18 +156,24 @@ class StackEstimates:
         self._log.each(counts == 0, interpolate)
         return np.where(counts > 0, weights, singles)
 
-    def _add_tails(self) -> None:
-        added = np.full((3, len(self.factors), 1), np.nan)
-
-        def find(k: int) -> None:
-            by_step = self.factors[k], self._selection.ended[k], self.sigmas[k], self.ses[k]
-            self._tails[k] = tail = find_tail(self.stack.first, *by_step, self.options)
-            added[:, k, 0] = tail.factor, tail.se, tail.sigma
-            self._log.notes[k] += tail.notes
-
-        self._log.each(np.ones(len(self.factors), dtype=bool), find)
-        steps = np.array([self.factors, self.ses, self.sigmas])
-        self.factors, self.ses, self.sigmas = np.concatenate([steps, added], axis=-1)
+    def _fill_tail(self, k: int) -> None:
+        """Member k's last step: the tail that the options ask for."""
+        triangle, options, notes = self.stack.first, self.options, self._log.notes[k]
+        factors, ses, sigmas = self.factors[k, :-1], self.ses[k, :-1], self.sigmas[k, :-1]
+        tail = factor_tail(triangle, factors, self._ended[k], options)
+        notes += tail.notes
+        chosen = np.where(chosen_steps(triangle, options), factors, np.nan)
+        ages, growth = growth_by_age(triangle, chosen)
+        se, sigma, source = options.tail_se, options.tail_sigma, "given"
+        if lacking := [name for name, x in (("tail_se", se), ("tail_sigma", sigma)) if x is None]:
+            like_se, like_sigma, how = tail_errors(ages[:-1], growth, ses, sigmas, tail.factor)
+            text = f"The tail has no given {' or '.join(lacking)}, and takes {_TAIL_ERRORS[how]}."
+            notes.append(assumption(text) if how == "loglinear" else warning(text))
+            se = like_se if se is None else se
+            if sigma is None:
+                sigma, source = like_sigma, how
+        self.factors[k, -1], self.ses[k, -1], self.sigmas[k, -1] = tail.factor, se, sigma
+        self._tail_sources[k] = tail.source, source
 
 
 def _no_ratios(_: Mask) -> ReservingError:
@@ -145,61 +183,6 @@ def _no_ratios(_: Mask) -> ReservingError:
         "The chain ladder needs origins with amounts at two successive ages, the first of "
         "them positive and the ratio not excluded.",
     )
-
-
-def estimate(triangle: Triangle, options: MackOptions) -> MackEstimates:
-    return StackEstimates(TriangleArray([triangle]), StackLog(), options)[0]
-
-
-@dataclass(frozen=True, eq=False)
-class Selection:
-    """Members by steps. `factors` is NaN at a step with no ratio that no origin has yet to pass."""
-
-    factors: Floats
-    needed: Mask
-    selected: Mask  # the same for all the members
-    bridged: Mask
-    ended: Mask  # past the last ratio, where the factor is 1 and has no error
-
-    def sources(self, member: int) -> list[str]:
-        sources = np.full(self.selected.size, "average", dtype=object)
-        sources[np.isnan(self.factors[member])] = "not needed"
-        sources[self.ended[member]] = "no data"
-        sources[self.bridged[member]] = "across gap"
-        sources[self.selected] = "selected"
-        return sources.tolist()
-
-
-def select_factors(
-    stack: TriangleArray, stack_log: StackLog, averages: Floats, options: MackOptions
-) -> Selection:
-    """Every factor that a projection needs, or a refusal that names the one that is lacking."""
-    triangle = stack.first
-    needed = options.scales(stack) @ cells_ahead(triangle)[:, 1:]
-    chosen = _chosen(triangle, options)
-    selected = ~np.isnan(chosen)
-    factors = np.where(selected, chosen, averages)
-    bridged, crossed = np.zeros((2, *factors.shape), dtype=bool)
-
-    def bridge(k: int) -> None:
-        bridged[k], crossed[k] = _bridge(stack.triangles[k], factors[k], needed[k])
-
-    stack_log.each(np.isnan(factors) & needed & triangle.missing.any(), bridge)
-    ended = needed & (np.arange(selected.size) > last_chosen(~np.isnan(factors) | crossed))
-    factors[ended] = 1.0
-    stack_log.refuse(needed & np.isnan(factors), partial(_lacking, triangle))
-    stack_log.refuse(needed & (factors <= ROUNDING), partial(_vanishing, triangle))
-
-    if selected.any():
-        stack_log.note_all(
-            assumption(
-                f"The factor is selected at ages {name_ages(triangle, selected)}. It is given the "
-                "errors of the average that it replaces, or of a single ratio where there is none."
-            )
-        )
-    note_ages(stack_log, triangle, bridged, warning, _BRIDGED)
-    note_ages(stack_log, triangle, ended, warning, _ENDED)
-    return Selection(factors, needed, selected, bridged, ended)
 
 
 def _chosen(triangle: Triangle, options: MackOptions) -> Floats:

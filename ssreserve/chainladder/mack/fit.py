@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Mask
-from ssreserve.chainladder.link_ratios import ROUNDING, quotient
+from ssreserve.chainladder.link_ratios import ROUNDING, quotient, warn_of
 from ssreserve.chainladder.mack import assumption_tests
-from ssreserve.chainladder.mack.dominance import note_dominant
-from ssreserve.chainladder.mack.estimates import MackEstimates, StackEstimates, estimate
+from ssreserve.chainladder.mack.assumption_tests import AssumptionTest
+from ssreserve.chainladder.mack.estimates import MackEstimates, StackEstimates
 from ssreserve.chainladder.mack.options import MackOptions
 from ssreserve.chainladder.mack.prediction_error import (
     Paths,
     line_paths,
+    note_dominant,
     one_year_table,
     period_covariances,
     reserve_covariances,
@@ -31,6 +32,10 @@ from ssreserve.triangle.stack import StackLog, TriangleArray
 
 _SKEWED = 2.0  # times the ultimate: there the median is under half the mean
 _MATERIAL = 0.05  # of the total variance
+_NOT_POSITIVE = (
+    "Origin {} has no positive latest value. The chain ladder scales it all the same, so its "
+    "ultimate is zero or negative. With exposure (`exposure`), mack projects it from that."
+)
 _LAW = assumption(
     "Draws and quantiles take each ultimate as lognormal, with Mack's mean and error."
 )
@@ -63,7 +68,7 @@ class MackFit(BaseFit):
     def __init__(self, triangle: Triangle, options: MackOptions) -> None:
         self.name = self.model = options.name
         self.triangle = triangle
-        self._estimates = estimate(triangle, options)
+        self._estimates = StackEstimates(TriangleArray([triangle]), StackLog(), options)[0]
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -169,7 +174,7 @@ class MackFit(BaseFit):
         """
         return self._forecast(factor_bootstrap(self._estimates)).simulate(draws, seed)
 
-    def calendar_test(self, level: float = 0.95) -> assumption_tests.AssumptionTest:
+    def calendar_test(self, level: float = 0.95) -> AssumptionTest:
         """Mack's test that no diagonal holds mostly high or mostly low ratios.
 
         Parameters
@@ -185,7 +190,7 @@ class MackFit(BaseFit):
         """
         return assumption_tests.calendar_test(self.triangle, self._estimates.ratios, level)
 
-    def factor_correlation_test(self, level: float = 0.5) -> assumption_tests.AssumptionTest:
+    def factor_correlation_test(self, level: float = 0.5) -> AssumptionTest:
         """Mack's test that successive ratios are uncorrelated, at his strict level of 50%.
 
         Parameters
@@ -248,7 +253,8 @@ class MackFit(BaseFit):
         _note_law(stack_log, self.triangle, ultimates[None], covariance[None])
         if self._estimates.options.every_row:
             projection = replace(projection, projected=~np.isnan(self.triangle.latest))
-            stack_log.note_all(*_not_positive(self.triangle))
+            origins = (self.triangle.latest <= 0) & cells_ahead(self.triangle).any(axis=1)
+            stack_log.note_all(*warn_of(name_origins(self.triangle, origins), _NOT_POSITIVE))
         notes = (*self.notes, *stack_log.notes[0])
         return Forecast(self.name, self.triangle, projection, notes, self._details())
 
@@ -256,17 +262,10 @@ class MackFit(BaseFit):
         estimates, options = self._estimates, asdict(self._estimates.options)
         del options["correlation"]
         options["factors"] = dict(options["factors"] or ())
-        columns = {
-            "age": estimates.labels,
-            "factor": estimates.factors.tolist(),
-            "se": estimates.ses.tolist(),
-            "sigma": estimates.sigmas.tolist(),
-            "factor_source": estimates.sources,
-            "sigma_source": estimates.sigma_sources,
-        }
-        steps = [
-            dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
-        ]
+        keys = "age", "factor", "se", "sigma", "factor_source", "sigma_source"
+        figures = estimates.factors.tolist(), estimates.ses.tolist(), estimates.sigmas.tolist()
+        columns = estimates.labels, *figures, estimates.sources, estimates.sigma_sources
+        steps = [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
         return {"options": options, "steps": steps}
 
     def _by_cell(self, values: Floats) -> pd.DataFrame:
@@ -307,19 +306,6 @@ def stack_tables(
     _note_law(stack_log, stack.first, stack.latest + increments.sum(axis=-1), process + estimation)
     shares = {"process": process, "estimation": estimation}
     return reserve_tables(options.name, stack, stack_log, increments, shares)
-
-
-def _not_positive(triangle: Triangle) -> list[Note]:
-    origins = (triangle.latest <= 0) & cells_ahead(triangle).any(axis=1)
-    if not origins.any():
-        return []
-    return [
-        warning(
-            f"Origin {name_origins(triangle, origins)} has no positive latest value. The chain "
-            "ladder scales it all the same, so its ultimate is zero or negative. With exposure "
-            "(`exposure`), mack projects it from that."
-        )
-    ]
 
 
 def _note_law(

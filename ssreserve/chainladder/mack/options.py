@@ -42,13 +42,11 @@ class MackOptions(TailOptions):
                 f"The {self.name} model divides column sums, and has no {self.average} average.",
                 "Use mack for it.",
             )
-        self._settle(
-            "last_sigma", SIGMA_RULES, f"from 0 to {_LARGEST_SIGMA:g}", 0.0, _LARGEST_SIGMA
-        )
-        self._settle("correlation", CORRELATIONS, "from −1 to 1", -1.0, 1.0)
+        self._settle("last_sigma", SIGMA_RULES, 0.0, _LARGEST_SIGMA)
+        self._settle("correlation", CORRELATIONS, -1.0, 1.0)
         super().__post_init__()
         if self.tail_sigma is not None:
-            self._settle("tail_sigma", (), f"from 0 to {_LARGEST_SIGMA:g}", 0.0, _LARGEST_SIGMA)
+            self._settle("tail_sigma", (), 0.0, _LARGEST_SIGMA)
             require_needed("tail_sigma", self.tail is not None, "a tail")
         for option in ("tail", "tail_se"):
             if is_number(value := getattr(self, option)):
@@ -56,17 +54,20 @@ class MackOptions(TailOptions):
         # Pairs, unlike the caller's dict, cannot change, and can be hashed and pickled.
         object.__setattr__(self, "factors", _pairs(self.factors))
 
+    @property
+    def power(self) -> int:
+        return WEIGHT_POWERS[self.average]
+
     def scales(self, source: Triangle | TriangleArray) -> Mask:
         """The origins whose latest amounts the factors carry forward."""
         return abs(source.latest) > 0 if self.every_row else projectable(source)
 
-    def _settle(
-        self, option: str, words: tuple[str, ...], wanted: str, low: float, high: float
-    ) -> None:
+    def _settle(self, option: str, words: tuple[str, ...], low: float, high: float) -> None:
         value = getattr(self, option)
         if isinstance(value, str) and value in words:
             return
         if not is_number(value) or not low <= value <= high:
+            wanted = f"from {low:g} to {high:g}".replace("-", "−")
             choices = f", or one of: {', '.join(words)}" if words else ""
             raise ReservingError(
                 "bad_option", f"`{option}` is {value!r}.", f"Give a number {wanted}{choices}."

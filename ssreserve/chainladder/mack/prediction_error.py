@@ -9,16 +9,24 @@ and with the change that all the new ratios make in the factors that still lie a
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.chainladder.link_ratios import quotient
+from ssreserve.chainladder.link_ratios import ROUNDING, Ratios, exclusion, quotient
 from ssreserve.chainladder.mack.estimates import MackEstimates, StackEstimates
 from ssreserve.errors import require_count
+from ssreserve.notes import Note, join_names, warning
 from ssreserve.reserves.projection import cells_ahead, future_periods
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.stack import StackLog
+
+_FAR = 10.0  # times the median deviation at the same age
+_TINY = 1e-3  # of the largest weight at the same age
+_DOMINANT = 0.75  # of the total variance, and so half of the standard error
+_NAMED = 0.1  # of the total variance, for an age's ratios to be named
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +67,7 @@ def line_paths(estimates: MackEstimates | StackEstimates) -> Paths:
     factors = np.where(ahead, estimates.factors[by_step], 1.0)
     levels = np.concatenate([source.latest[..., None, :, None], factors], axis=-1).cumprod(axis=-1)
     before, after = np.where(ahead, levels[..., :-1], 0.0), np.where(ahead, levels[..., 1:], 0.0)
-    spread = np.where(ahead, np.abs(before) ** (estimates.power / 2), 0.0)
+    spread = np.where(ahead, np.abs(before) ** (estimates.options.power / 2), 0.0)
     alone = np.ones((factors.shape[-1], 1, 1))
     return Paths(
         ahead=ahead,
@@ -82,11 +90,9 @@ def reserve_covariances(paths: Paths) -> tuple[Floats, Floats]:
     def weighted(shocks: Floats, correlation: Floats) -> Floats:
         return shocks[..., None, :, :] * correlation.transpose(1, 2, 0)[:, :, None]
 
-    process = (weighted(separate, paths.process_correlation) * separate[..., None, :, :, :]).sum(
-        axis=-1
-    )
+    process = weighted(separate, paths.process_correlation) * separate[..., None, :, :, :]
     estimation = weighted(shared, paths.estimation_correlation) @ shared[..., None, :, :, :].mT
-    return process[..., None] * np.eye(separate.shape[-2]), estimation
+    return process.sum(axis=-1)[..., None] * np.eye(separate.shape[-2]), estimation
 
 
 def period_covariances(paths: Paths) -> Floats:
@@ -135,7 +141,8 @@ def _emerged(estimates: MackEstimates, years: int) -> Floats:
     waiting = ahead & ~seen
 
     # A new ratio's share of the updated factor is w / (W + Σ w), where W = σ² / se².
-    weights = seen * abs(paths.before[0]) ** estimates.power * np.nan_to_num(estimates.ses) ** 2
+    volumes = abs(paths.before[0]) ** estimates.options.power
+    weights = seen * volumes * np.nan_to_num(estimates.ses) ** 2
     shares = quotient(weights, np.nan_to_num(estimates.sigmas) ** 2 + weights.sum(axis=0), 0.0)
     update = (shares**2 * separate).sum(axis=0) + shares.sum(axis=0) ** 2 * shared
     by_origin = ultimates**2 * ((seen * (separate + shared)).sum(axis=1) + waiting @ update)
@@ -153,3 +160,50 @@ def _years_due(estimates: MackEstimates) -> Floats:
     if estimates.has_tail:
         years = np.column_stack([years, years[:, -1] + 1])
     return years[:, 1:]
+
+
+def note_dominant(stack_log: StackLog, triangle: Triangle, ratios: Ratios, paths: Paths) -> None:
+    """Warn of outlying ratios without which the error of the total would be under half.
+
+    Under Mack's law a ratio adds C·(F − f)² to σ², which has no bound as its start C nears zero.
+    """
+    far = _outlying(ratios)
+    rest = Ratios(ratios.values, np.where(far, 0.0, ratios.weights))
+    # The variance that a step adds is in proportion to its σ².
+    kept = quotient(np.nan_to_num(rest.sigmas), ratios.sigmas, 1.0) ** 2
+    ultimates = paths.ultimates[..., 0, :, None]
+    separate, shared = (ultimates * x[..., 0, :, :] for x in (paths.process, paths.estimation))
+    by_step = (separate**2).sum(axis=-2) + shared.sum(axis=-2) ** 2
+    shares = quotient(by_step, by_step.sum(axis=-1, keepdims=True), 0.0)
+    saved = shares[..., : kept.shape[-1]] * (1 - kept)
+    steps = (saved > _NAMED) & (saved.sum(axis=-1, keepdims=True) > _DOMINANT)
+    cells = far & steps[..., None, :]
+    stack_log.note(cells.reshape(-1, *cells.shape[-2:]), partial(_dominance_note, triangle))
+
+
+def _outlying(ratios: Ratios) -> Mask:
+    """Measured by medians, over the ratios that are not of tiny weight: those may be the many."""
+    sizeable = ratios.weights > _TINY * ratios.weights.max(axis=-2, keepdims=True)
+    counts = sizeable.sum(axis=-2, keepdims=True)
+
+    def ranked(values: Floats, rank: Ints) -> Floats:
+        ordered = np.sort(np.where(sizeable, values, np.nan), axis=-2)
+        return np.take_along_axis(ordered, np.maximum(rank, 0), axis=-2)
+
+    # Two ratios are measured from their average, so one lies out only if it has far less weight.
+    pair = counts == 2
+    centre = np.where(pair, ratios.averages[..., None, :], ranked(ratios.values, (counts - 1) // 2))
+    gaps = np.abs(ratios.values - centre)
+    deviations = np.sqrt(ratios.weights) * np.where(gaps > ROUNDING * np.abs(centre), gaps, 0.0)
+    return deviations > _FAR * ranked(deviations, np.where(pair, 0, counts // 2))
+
+
+def _dominance_note(triangle: Triangle, cells: Mask) -> Note:
+    origins, ages, places = triangle.origins, triangle.ages, np.argwhere(cells)
+    names = join_names(f"{origins[i]} (age {ages[k]} to {ages[k + 1]})" for i, k in places)
+    i, k = places[0]
+    return warning(
+        f"The link ratio of {names} lies so far from the others that it sets their sigma, and "
+        "makes over half of the standard error. Check its two amounts: a tiny one that stands for "
+        f"nothing should be 0. Or leave it out, as by {exclusion('cells', origins[i], ages[k])}."
+    )

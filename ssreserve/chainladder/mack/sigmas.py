@@ -1,4 +1,4 @@
-"""σ_k for the steps that have too few ratios to estimate it."""
+"""The errors of steps that have too few ratios to estimate them, a tail among them."""
 
 from functools import partial
 
@@ -114,3 +114,20 @@ def _from_neighbours(ages: Floats, estimated: Floats) -> Floats:
         trend = line.at(ages[max(first - 1, 0)])
         sigmas[:first] = np.maximum(sigmas[:first], trend)
     return sigmas
+
+
+def tail_errors(
+    ages: Floats, growth: Floats, ses: Floats, sigmas: Floats, factor: float
+) -> tuple[float, float, str]:
+    """The se and σ that a factor of the tail's size has (Mack 1999), and their source."""
+    decay, se_line, sigma_line = (log_line(ages, y) for y in (growth, ses, sigmas))
+    if decay and se_line and sigma_line and decay.falls and factor != 1:
+        age = max((np.log(abs(factor - 1)) - decay.intercept) / decay.slope, ages[0])
+        # A rising trend is not followed beyond the data.
+        se, sigma = (
+            float(line.at(age if line.slope < 0 else min(age, ages[-1])))
+            for line in (se_line, sigma_line)
+        )
+        return se, sigma, "loglinear"
+    last = np.flatnonzero(ses > 0)[-1:]
+    return float(ses[last].sum()), float(sigmas[last].sum()), "neighbours"

@@ -6,7 +6,6 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.errors import ReservingError
-from ssreserve.notes import Note, warning
 from ssreserve.reserves.projection import (
     Projection,
     Sampler,
@@ -84,12 +83,6 @@ def pearson_dispersion(
         )
     squares = misfit(amounts, means)[cells] ** 2 / np.abs(means[cells]) ** power
     return float(squares.sum() / (count - parameters))
-
-
-def exact_fit(amounts: Floats, means: Floats, used: Mask) -> list[Note]:
-    if misfit(amounts, means)[used].any():
-        return []
-    return [warning("The model fits every increment exactly, so its errors are zero.")]
 
 
 def cells_projected(triangle: Triangle) -> Mask:

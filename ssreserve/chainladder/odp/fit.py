@@ -1,31 +1,43 @@
-"""The fitted cross-classified model, and the choice of how to simulate from it."""
+"""The fitted cross-classified model, with any tail, and the choice of how to simulate from it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
-from ssreserve.chainladder.odp.effects import project
+from ssreserve.chainladder.odp.effects import Effects, project
 from ssreserve.chainladder.odp.increment_fit import PARAMETRIC, IncrementEstimates, IncrementFit
 from ssreserve.chainladder.odp.increments import Increments
 from ssreserve.chainladder.odp.simulation import (
     Resampler,
-    Tally,
     disagreement,
     parametric_sampler,
+    signed_gamma,
     swamped,
     trial_draws,
 )
-from ssreserve.chainladder.odp.tail import with_tail
 from ssreserve.errors import ReservingError
-from ssreserve.notes import Note, assumption, warning
+from ssreserve.notes import assumption, warning
 from ssreserve.reserves.draws import DEFAULT_SEED, Draws
 from ssreserve.reserves.forecast import Forecast
-from ssreserve.reserves.projection import Projection
+from ssreserve.reserves.projection import Block, Projection, projectable
 from ssreserve.reserves.tail import FactorTail
+from ssreserve.triangle.core import Triangle
 
 _FEW_DEGENERATE = 0.01
 _MANY_DEGENERATE = 0.25
+_ABANDONED = (
+    "The bootstrap breaks down here: {:.0%} of {:,} trial pseudo-triangles were degenerate. Draws "
+    "and quantiles come from the fitted law instead. The data are thin for their dispersion, so "
+    "the analytic errors are rough too."
+)
+_REDRAWN = (
+    "In a trial of the bootstrap, {:.0%} of {:,} pseudo-triangles were degenerate. Such draws are "
+    "replaced, so the far quantiles depend on that rule."
+)
+_ADVICE = (
+    'Quantiles come from the bootstrap; ODP(simulation="parametric") follows the analytic figures.'
+)
 _BOOTSTRAPPED = assumption("Draws are the England–Verrall bootstrap, with gamma process error.")
 
 
@@ -79,13 +91,15 @@ class ODPFit(IncrementFit):
             share, mean, deviation = resampler.trial(np.random.default_rng(DEFAULT_SEED), count)
             details["trial"] = {"draws": count, "degenerate": round(share * count)}
             if asked is None and share > _MANY_DEGENERATE:
-                notes.append(_abandoned(share, count))
+                notes.append(warning(_ABANDONED.format(share, count)))
             else:
-                notes += _trial_notes(projection, count, share, mean, deviation)
+                if share >= _FEW_DEGENERATE:
+                    notes.append(warning(_REDRAWN.format(share, count)))
+                notes += disagreement(projection, mean, deviation, _ADVICE)
                 projection = replace(projection, sampler=resampler.sample)
                 details["simulation"] = "bootstrap"
         notes.append(_BOOTSTRAPPED if details["simulation"] == "bootstrap" else PARAMETRIC)
-        projection = with_tail(triangle, self._effects, projection, self._tail)
+        projection = _with_tail(triangle, self._effects, projection, self._tail)
         return Forecast(self.name, triangle, projection, (*self.notes, *notes), details)
 
     def bootstrap(self, draws: int | None = None, seed: int = DEFAULT_SEED) -> Bootstrap:
@@ -107,12 +121,12 @@ class ODPFit(IncrementFit):
         """
         if not self._is_plain:
             raise no_bootstrap()
-        tally = Tally()
-        sampler = partial(Resampler(self._increments, self._effects).sample, tally=tally)
-        projection = project(self.triangle, self._effects, sampler)
-        projection = with_tail(self.triangle, self._effects, projection, self._tail)
+        resampler = Resampler(self._increments, self._effects)
+        projection = project(self.triangle, self._effects, resampler.sample)
+        projection = _with_tail(self.triangle, self._effects, projection, self._tail)
         sample = Forecast(self.name, self.triangle, projection, (), {}).simulate(draws, seed)
-        return Bootstrap(**vars(sample), redrawn=tally.redrawn, negative_means=tally.negative_means)
+        redrawn, negative_means = resampler.redrawn, resampler.negative_means
+        return Bootstrap(**vars(sample), redrawn=redrawn, negative_means=negative_means)
 
     @property
     def _is_plain(self) -> bool:
@@ -127,27 +141,47 @@ def no_bootstrap() -> ReservingError:
     )
 
 
-def _abandoned(share: float, count: int) -> Note:
-    return warning(
-        f"The bootstrap breaks down here: {share:.0%} of {count:,} trial pseudo-triangles were "
-        "degenerate. Draws and quantiles come from the fitted law instead. The data are thin "
-        "for their dispersion, so the analytic errors are rough too."
-    )
+def _with_tail(
+    triangle: Triangle, effects: Effects, body: Projection, tail: FactorTail | None
+) -> Projection:
+    """Development after the last age, as one more increment: (T − 1) times the ultimate before it.
 
+    It has the variance φ·|m|^p of any other. The error of T is shared by all origins, and
+    independent of the other errors.
+    """
+    if tail is None:
+        return body
+    factor, se = tail.factor, tail.se
+    latest = np.where(projectable(triangle), triangle.latest, 0.0)
+    ultimates = latest + body.increments.sum(axis=1)
+    means = (factor - 1) * ultimates
+    variances = effects.variances(means[:, None])[:, -1]
+    shared = se**2 * np.outer(ultimates, ultimates)
+    inherited = (factor - 1) ** 2 * (body.process_covariance + body.estimation_covariance)
+    period_variance = inherited.sum() + shared.sum() + variances.sum()
 
-def _trial_notes(
-    projection: Projection, count: int, share: float, mean: float, deviation: float
-) -> list[Note]:
-    notes = []
-    if share >= _FEW_DEGENERATE:
-        notes.append(
-            warning(
-                f"In a trial of the bootstrap, {share:.0%} of {count:,} pseudo-triangles were "
-                "degenerate. Such draws are replaced, so the far quantiles depend on that rule."
-            )
-        )
-    advice = (
-        'Quantiles come from the bootstrap; ODP(simulation="parametric") follows the analytic '
-        "figures."
+    def sampler(rng: np.random.Generator, draws: int) -> Iterator[Block]:
+        reached = np.repeat(latest[:, None], draws, axis=1)
+        for rows, columns, amounts in body.sampler(rng, draws):
+            reached[rows] += amounts
+            yield rows, columns, amounts
+        spread = np.log1p((se / factor) ** 2)
+        factors = factor * rng.lognormal(-spread / 2, np.sqrt(spread), draws)
+        amounts = (factors - 1) * reached
+        rows = np.flatnonzero(variances)
+        mean, variance = means[rows, None], variances[rows, None]
+        if effects.power == 0:
+            amounts[rows] += np.sqrt(variance) * rng.standard_normal((rows.size, draws))
+        else:
+            drawn = signed_gamma(rng, mean.repeat(draws, 1), variance / np.abs(mean))
+            amounts[rows] += drawn - mean
+        rows = np.flatnonzero(latest)
+        yield rows, np.full(rows.size, len(triangle.ages)), amounts[rows]
+
+    return Projection(
+        increments=np.column_stack([body.increments, means]),
+        process_covariance=factor**2 * body.process_covariance + np.diag(variances),
+        estimation_covariance=factor**2 * body.estimation_covariance + shared,
+        period_variance=np.append(body.period_variance, period_variance),
+        sampler=sampler,
     )
-    return notes + disagreement(projection, mean, deviation, advice)

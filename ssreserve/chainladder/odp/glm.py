@@ -3,6 +3,7 @@
 import numpy as np
 
 from ssreserve.arrays import Floats
+from ssreserve.chainladder.link_ratios import warn_of
 from ssreserve.chainladder.odp.effects import Effects, pearson_dispersion
 from ssreserve.chainladder.odp.increments import Increments, name_ages, name_cells
 from ssreserve.chainladder.odp.marginal_sums import dispersion_of, marginal_solution
@@ -73,10 +74,8 @@ def hoerl_notes(increments: Increments, effects: Effects) -> list[Note]:
         )
     if rates[-1] > rates[-2]:
         notes.append(warning("The Hoerl curve is rising at the last age, so it does not run off."))
-    if empty.any():
-        ages = name_ages(triangle, empty)
-        notes.append(warning(f"Age {ages} has no usable increment, and rests on the curve alone."))
-    return notes
+    text = "Age {} has no usable increment, and rests on the curve alone."
+    return notes + warn_of(name_ages(triangle, empty), text)
 
 
 def _hoerl_times(timeline: Timeline) -> tuple[Floats, Floats]:

@@ -9,8 +9,9 @@ import pandas as pd
 
 from ssreserve.arrays import Floats, Mask
 from ssreserve.chainladder.link_ratios import quotient
-from ssreserve.chainladder.odp.effects import Effects, cells_projected, exact_fit, misfit, project
+from ssreserve.chainladder.odp.effects import Effects, cells_projected, misfit, project
 from ssreserve.chainladder.odp.increments import all_increments, name_ages
+from ssreserve.chainladder.odp.marginal_sums import margin_covariance
 from ssreserve.chainladder.odp.simulation import (
     disagreement,
     parametric_sampler,
@@ -110,11 +111,7 @@ class IncrementFit(BaseFit):
 
     def line_residuals(self) -> list[Residuals]:
         """For `diagnose` and the plots: see `method.HasResiduals`."""
-        triangle, residuals, means = (
-            self.triangle,
-            self.residuals().to_numpy(),
-            self.fitted().to_numpy(),
-        )
+        triangle, residuals, means = self.triangle, self._residuals(), self.fitted().to_numpy()
         # A residual is (x − m) / s, which gives back s, unless it is 0.
         shown = np.abs(residuals) > ZERO_RESIDUAL
         gaps = np.where(shown, np.abs(all_increments(triangle) - means), 0.0)
@@ -144,22 +141,22 @@ class IncrementFit(BaseFit):
         return np.where(self._used, residuals, np.nan)
 
     def _doubts(self) -> list[Note]:
-        triangle, effects = self.triangle, self._effects
-        notes = exact_fit(all_increments(triangle), effects.fitted(triangle), self._used)
-        if notes or not cells_projected(triangle).any():
-            return notes
+        triangle, amounts = self.triangle, all_increments(self.triangle)
+        if not misfit(amounts, self._effects.fitted(triangle))[self._used].any():
+            return [warning("The model fits every increment exactly, so its errors are zero.")]
+        if not cells_projected(triangle).any():
+            return []
         squares = np.nansum(self._residuals() ** 2, axis=0)
         # Increments that nearly cancel have a mean near zero, and so vast residuals.
-        mixed = (self._used & (all_increments(triangle) < 0)).any(axis=0)
-        if (ages := mixed & (squares > _DOMINANT * squares.sum())).any():
-            notes.append(
-                warning(
-                    f"Age {name_ages(triangle, ages)} has increments of both signs and gives "
-                    f"{squares.max() / squares.sum():.0%} of the dispersion, which sets the error "
-                    "at every age. The errors are likely too wide: compare them with Mack's."
-                )
-            )
-        return notes
+        mixed = (self._used & (amounts < 0)).any(axis=0)
+        if not (ages := name_ages(triangle, mixed & (squares > _DOMINANT * squares.sum()))):
+            return []
+        text = (
+            f"Age {ages} has increments of both signs and gives "
+            f"{squares.max() / squares.sum():.0%} of the dispersion, which sets the error at every "
+            "age. The errors are likely too wide: compare them with Mack's."
+        )
+        return [warning(text)]
 
     def _estimate_tables(self) -> dict[str, pd.DataFrame]:
         return {"estimates": self.summary()}
@@ -170,10 +167,7 @@ class IncrementFit(BaseFit):
 
 def _two_way_leverage(weights: Floats) -> Floats:
     """The diagonal of the hat matrix, for a weighted fit of row and column effects."""
-    rows = len(weights)
-    information = np.block(
-        [[np.diag(weights.sum(axis=1)), weights], [weights.T, np.diag(weights.sum(axis=0))]]
-    )
+    rows, information = len(weights), margin_covariance(weights)
     scale = np.outer(*[quotient(np.ones(len(information)), np.sqrt(np.diag(information)), 0.0)] * 2)
     inverse = np.linalg.pinv(information * scale, rtol=1e-10, hermitian=True) * scale
     diagonal = np.diag(inverse)

@@ -1,10 +1,12 @@
 """The increments that a cross-classified model is fitted to, and what had to be left out."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
 from ssreserve.arrays import Floats, Mask
+from ssreserve.chainladder.link_ratios import warn_of
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.projection import cells_ahead, projectable
@@ -12,6 +14,23 @@ from ssreserve.triangle.core import Triangle, name_origins
 
 # A sum this small, against the cumulatives that it was differenced from, is rounding error.
 _ROUNDING = 1e-13
+
+_NO_DATA = (
+    "There is no usable increment at age {}, so no development is projected there. The reserve "
+    "and its error leave out whatever would emerge."
+)
+_NEGATIVE = (
+    "The increments at age {} add up to a negative amount, which no Poisson law allows. Their "
+    "means are negative, and their variances are taken from the absolute means."
+)
+_CANCELLING = (
+    "The increments at age {} cancel out, so the model gives that age no mean and no variance. "
+    "The errors leave out the movements there."
+)
+_STILL = (
+    "Nothing moves at age {}. It is projected as zero with no error, and its cells do not count "
+    "towards the dispersion."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,12 +99,15 @@ def name_cells(triangle: Triangle, cells: Mask) -> str:
 
 
 def name_ages(triangle: Triangle, columns: Mask) -> str:
-    return join_names(np.array(triangle.ages)[columns])
+    return join_names(compress(triangle.ages, columns))
 
 
-def ages_without_data(increments: Increments) -> list[Note]:
-    """Take the last ages as flat if nothing is known of them, and refuse an earlier such age."""
-    triangle = increments.triangle
+def free_pattern_notes(increments: Increments) -> list[Note]:
+    """The notes of a model with a free share for each age, those of the data included.
+
+    The last ages are taken as flat if nothing is known of them. An earlier such age is refused.
+    """
+    triangle, sums = increments.triangle, increments.column_sums
     empty = increments.used.sum(axis=0) == 0
     last = np.cumsum(~empty[::-1])[::-1] == 0
     needed = cells_ahead(triangle)[projectable(triangle)].any(axis=0) | increments.anchored.any()
@@ -95,31 +117,24 @@ def ages_without_data(increments: Increments) -> list[Note]:
             f"There is no usable increment at age {name_ages(triangle, lacking)}.",
             "Fill the gaps, exclude less, or let `hoerl=True` bridge that age.",
         )
-    return no_development(triangle, last & needed)
-
-
-def no_development(triangle: Triangle, columns: Mask) -> list[Note]:
-    if not columns.any():
-        return []
-    text = (
-        f"There is no usable increment at age {name_ages(triangle, columns)}, so no development "
-        "is projected there. The reserve and its error leave out whatever would emerge."
-    )
-    return [warning(text)]
+    moves = (increments.amounts != 0).any(axis=0)
+    return [
+        *increments.notes,
+        *warn_of(name_ages(triangle, last & needed), _NO_DATA),
+        *warn_of(name_ages(triangle, sums < 0), _NEGATIVE),
+        *warn_of(name_ages(triangle, (sums == 0) & moves), _CANCELLING),
+        *warn_of(name_ages(triangle, ~moves & ~empty), _STILL),
+    ]
 
 
 def _departures(triangle: Triangle, known: Mask, used: Mask) -> tuple[Note, ...]:
     """Where the data make this model part from the chain ladder."""
     amounts = all_increments(triangle)
-    notes = []
-    if (unknown := triangle.observed & np.isnan(amounts)).any():
-        notes.append(
-            warning(
-                f"The increment into {name_cells(triangle, unknown)} is unknown, because the "
-                "amount before it is missing. Each origin's level comes from its known "
-                "increments, so the reserve differs from the chain ladder's."
-            )
-        )
+    notes = warn_of(
+        name_cells(triangle, triangle.observed & np.isnan(amounts)),
+        "The increment into {} is unknown, because the amount before it is missing. Each origin's "
+        "level comes from its known increments, so the reserve differs from the chain ladder's.",
+    )
     if triangle.excluded.any():
         notes.append(
             warning(
@@ -127,14 +142,11 @@ def _departures(triangle: Triangle, known: Mask, used: Mask) -> tuple[Note, ...]
                 "the reserve differs from the chain ladder's, which scales the latest value."
             )
         )
-    if (dropped := (known & ~used & (amounts != 0)).any(axis=1)).any():
-        notes.append(
-            warning(
-                f"The usable increments of origin {name_origins(triangle, dropped)} do not add up "
-                "to a positive amount and are left out of estimation, so the reserve may differ "
-                "from the chain ladder's."
-            )
-        )
+    notes += warn_of(
+        name_origins(triangle, (known & ~used & (amounts != 0)).any(axis=1)),
+        "The usable increments of origin {} do not add up to a positive amount and are left out "
+        "of estimation, so the reserve may differ from the chain ladder's.",
+    )
     no_ratio = np.zeros_like(used)
     before, after = triangle.cumulative[:, :-1], triangle.cumulative[:, 1:]
     no_ratio[:, 1:] = used[:, 1:] & (before <= 0) & ((before != 0) | (after != 0))

@@ -52,7 +52,7 @@ def _unlinked(cells: Mask) -> tuple[Mask, Mask]:
         columns = reached
 
 
-def _margin_covariance(variances: Floats) -> Floats:
+def margin_covariance(variances: Floats) -> Floats:
     """Covariance of the row sums and column sums of independent cells."""
     return np.block(
         [
@@ -68,7 +68,7 @@ def relative_covariance(means: Floats, margins: Floats) -> Floats:
     It is the sandwich D⁻¹ C D⁻¹, where D is the derivative of the fitted sums by ln |x| and
     ln |y|. The largest y is held fixed, since only the products x_i y_j are identified.
     """
-    slope = _margin_covariance(means)
+    slope = margin_covariance(means)
     free = np.diag(slope) != 0
     sums = np.abs(means.sum(axis=0))
     # The first of those near the top, so that rounding does not decide a tie.
@@ -156,7 +156,7 @@ def marginal_effects(increments: Increments, weights: Floats | float = 1.0) -> E
     levels, pattern = marginal_solution(increments, weights)
     means = weights * np.outer(levels, pattern)
     dispersion = dispersion_of(increments, means, 1.0)
-    covariance = relative_covariance(means, dispersion * _margin_covariance(np.abs(means)))
+    covariance = relative_covariance(means, dispersion * margin_covariance(np.abs(means)))
     return Effects(levels, pattern, covariance, np.full(len(pattern), dispersion))
 
 
@@ -235,32 +235,6 @@ def anchor(
         "value, as in the chain ladder."
     )
     return replace(effects, levels=levels, covariance=covariance), [note]
-
-
-def column_notes(increments: Increments) -> list[Note]:
-    """Ages whose increments do not add up to a positive amount."""
-    triangle, sums = increments.triangle, increments.column_sums
-    moves = (increments.amounts != 0).any(axis=0)
-    sentences = (
-        (
-            sums < 0,
-            "The increments at age {} add up to a negative amount, which no Poisson law allows. "
-            "Their means are negative, and their variances are taken from the absolute means.",
-        ),
-        (
-            (sums == 0) & moves,
-            "The increments at age {} cancel out, so the model gives that age no mean and no "
-            "variance. The errors leave out the movements there.",
-        ),
-        (
-            (sums == 0) & ~moves & increments.used.any(axis=0),
-            "Nothing moves at age {}. It is projected as zero with no error, and its cells do "
-            "not count towards the dispersion.",
-        ),
-    )
-    return [
-        warning(text.format(name_ages(triangle, ages))) for ages, text in sentences if ages.any()
-    ]
 
 
 def _is_determined(means: Floats) -> bool:

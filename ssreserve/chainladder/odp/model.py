@@ -1,21 +1,22 @@
 """The specification of the over-dispersed Poisson model and its Tweedie relatives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
 
+from ssreserve.chainladder.link_ratios import quotient
+from ssreserve.chainladder.odp.effects import Effects
 from ssreserve.chainladder.odp.fit import ODPFit, no_bootstrap
 from ssreserve.chainladder.odp.glm import free_effects, hoerl_effects, hoerl_notes
 from ssreserve.chainladder.odp.increment_fit import IncrementEstimates, effect_rows, estimate_row
-from ssreserve.chainladder.odp.increments import ages_without_data, usable_increments
-from ssreserve.chainladder.odp.marginal_sums import anchor, column_notes, marginal_effects
-from ssreserve.chainladder.odp.tail import find_tail
+from ssreserve.chainladder.odp.increments import Increments, free_pattern_notes, usable_increments
+from ssreserve.chainladder.odp.marginal_sums import anchor, marginal_effects
 from ssreserve.errors import ReservingError, is_number, require_choice
 from ssreserve.method import require_triangle
-from ssreserve.notes import assumption
-from ssreserve.reserves.tail import TailOptions
+from ssreserve.notes import assumption, warning
+from ssreserve.reserves.tail import TAKEN_AS_KNOWN, FactorTail, TailOptions, factor_tail
 from ssreserve.triangle.core import Triangle
 
 
@@ -92,13 +93,12 @@ class ODP(TailOptions):
         """
         require_triangle(triangle)
         increments, power = usable_increments(triangle), float(self.power)
-        notes = list(increments.notes)
         curve: dict[str, tuple[float, float]] = {}
         if self.hoerl:
             effects, curve = hoerl_effects(increments, power)
-            notes += hoerl_notes(increments, effects)
+            notes = [*increments.notes, *hoerl_notes(increments, effects)]
         else:
-            notes += ages_without_data(increments) + column_notes(increments)
+            notes = free_pattern_notes(increments)
             effects = (
                 marginal_effects(increments) if power == 1 else free_effects(increments, power)
             )
@@ -117,9 +117,6 @@ class ODP(TailOptions):
             *(estimate_row(name, *estimate) for name, estimate in curve.items()),
             estimate_row("dispersion", dispersion),
         ]
-        if tail := find_tail(increments, effects, self):
-            rows.append(estimate_row("tail", tail.factor, tail.se))
-            notes += tail.notes
         details: dict[str, Any] = {
             "power": power,
             "hoerl": bool(self.hoerl),
@@ -128,9 +125,26 @@ class ODP(TailOptions):
             "shares": effects.pattern.tolist(),
             **{name: value for name, (value, _) in curve.items()},
         }
-        if tail:
+        if tail := _find_tail(increments, effects, self):
+            rows.append(estimate_row("tail", tail.factor, tail.se))
+            notes += tail.notes
             details["tail"] = {"factor": tail.factor, "se": tail.se, "source": tail.source}
         estimates = IncrementEstimates(
             effects, increments.used, pd.concat(rows), tuple(notes), details
         )
         return ODPFit(increments, estimates, tail)
+
+
+def _find_tail(increments: Increments, effects: Effects, options: TailOptions) -> FactorTail | None:
+    """A curve is fitted to the factors that the pattern implies. A bare factor of 1 is no tail."""
+    if options.tail in (None, 1) and not options.tail_se:
+        return None
+    developed = np.cumsum(effects.pattern)
+    known = increments.used.any(axis=0) | (effects.pattern != 0)
+    ended = np.arange(1, known.size) > np.flatnonzero(known)[-1]
+    tail = factor_tail(increments.triangle, quotient(developed[1:], developed[:-1]), ended, options)
+    if options.tail_se is not None:
+        return replace(tail, se=float(options.tail_se))
+    if np.isnan(tail.se):
+        return replace(tail, se=0.0, notes=(*tail.notes, warning(TAKEN_AS_KNOWN)))
+    return tail

@@ -6,11 +6,11 @@ tenth of its fitted value: there the reserve has no finite mean. It is drawn aga
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from ssreserve.arrays import Floats, Mask, covariance_root
+from ssreserve.chainladder.link_ratios import warn_of
 from ssreserve.chainladder.odp.effects import Effects, cells_projected
 from ssreserve.chainladder.odp.increments import Increments
 from ssreserve.chainladder.odp.marginal_sums import solve_margins
@@ -27,19 +27,15 @@ _AGREEMENT = 0.2  # of the analytic error, for the mean and for the deviation
 _MATERIAL = 0.05  # of the origins' variances, added up
 
 
-@dataclass
-class Tally:
-    """What the policy did, added up over the chunks of a run."""
-
-    redrawn: int = 0
-    negative_means: int = 0
-
-
 class Resampler:
-    """Works on the origins that have a level and the ages that have a share."""
+    """Works on the origins that have a level and the ages that have a share.
+
+    `redrawn` and `negative_means` count what the policy has done, over all its samples.
+    """
 
     def __init__(self, increments: Increments, effects: Effects) -> None:
         triangle = increments.triangle
+        self.redrawn = self.negative_means = 0
         self._rows = np.flatnonzero(increments.rows | increments.anchored)
         self._columns = np.flatnonzero(increments.columns)
         live = np.ix_(self._rows, self._columns)
@@ -54,17 +50,14 @@ class Resampler:
         self._behind = np.where(self._in_fit[:, None], used, ~cells_ahead(triangle)[live])
         self._pool = _pool(increments.amounts[live], self._means, used, self._dispersion)
 
-    def sample(
-        self, rng: np.random.Generator, draws: int, tally: Tally | None = None
-    ) -> Iterator[Block]:
+    def sample(self, rng: np.random.Generator, draws: int) -> Iterator[Block]:
         """Simulated future increments, an age at a time."""
         levels, pattern, sound = self.refit(rng, draws)
         failed = np.flatnonzero(~sound)
-        tally = tally or Tally()
         for _ in range(_MOST_ROUNDS):
             if not failed.size:
                 break
-            tally.redrawn += failed.size
+            self.redrawn += failed.size
             levels[:, failed], pattern[:, failed], sound = self.refit(rng, failed.size)
             failed = failed[~sound]
         if failed.size:
@@ -80,7 +73,7 @@ class Resampler:
             negative |= (means < 0).any(axis=0)
             amounts = signed_gamma(rng, means, self._dispersion)
             yield self._rows[rows], np.full(len(rows), self._columns[j]), amounts
-        tally.negative_means += int(negative.sum())
+        self.negative_means += int(negative.sum())
 
     def refit(self, rng: np.random.Generator, draws: int) -> tuple[Floats, Floats, Mask]:
         """Levels and shares of pseudo-triangles, and which of them are not degenerate."""
@@ -212,10 +205,8 @@ def swamped(triangle: Triangle, projection: Projection) -> list[Note]:
     variances = np.diag(projection.process_covariance + projection.estimation_covariance)
     ultimates = triangle.latest + projection.increments.sum(axis=1)
     origins = (variances > ultimates**2) & (variances > _MATERIAL * variances.sum())
-    if not origins.any():
-        return []
-    text = (
-        f"The error of origin {name_origins(triangle, origins)} exceeds its whole ultimate. The "
-        "analytic errors are first-order, so they are rough at that size, and draws may differ."
+    return warn_of(
+        name_origins(triangle, origins),
+        "The error of origin {} exceeds its whole ultimate. The analytic errors are first-order, "
+        "so they are rough at that size, and draws may differ.",
     )
-    return [warning(text)]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ssreserve.arrays import Floats, correlation_of, frozen
-from ssreserve.errors import ReservingError, is_number, require_count
+from ssreserve.errors import ReservingError, is_number, require_count, require_number
 from ssreserve.reserves.draws import DEFAULT_SEED, chunks
 
 DEFAULT_DRAWS = 200_000
@@ -141,7 +141,7 @@ def semi_recursive_correlation(
     """
     f = _factors(factors)
     phi = _by_step("dispersion", dispersion, f)
-    require_recursion(recursion)
+    require_number("recursion", recursion, 0, 1)
     require_count("draws", draws, 2)
     require_count("seed", seed, 0)
     for option, value in (("latest", latest), ("expected", expected)):
@@ -162,15 +162,6 @@ def semi_recursive_correlation(
         sums += amounts.sum(axis=1)
         products += amounts @ amounts.T
     return frozen(correlation_of(products - np.outer(sums, sums) / draws))
-
-
-def require_recursion(recursion: float) -> None:
-    if not is_number(recursion) or not 0 <= recursion <= 1:
-        raise ReservingError(
-            "bad_option",
-            f"recursion is {recursion!r}.",
-            "Give a number from 0 (cross-classified) to 1 (ODP Mack).",
-        )
 
 
 def _chain(slopes: Floats, noise: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Taylor's family of models between the cross-classified and the ODP Mack model."""
+"""Taylor's recursive models: ODP Mack, and the family between it and the cross-classified."""
 
 from dataclasses import dataclass, replace
 from typing import ClassVar, Literal
@@ -7,24 +7,32 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Mask
-from ssreserve.chainladder.link_ratios import quotient
-from ssreserve.chainladder.odp.effects import Effects, cells_projected, past_weights
+from ssreserve.chainladder.link_ratios import find_ratios, quotient, step_labels, warn_of
+from ssreserve.chainladder.odp.effects import (
+    Effects,
+    cells_projected,
+    misfit,
+    past_weights,
+    pearson_dispersion,
+)
 from ssreserve.chainladder.odp.increment_fit import (
     IncrementEstimates,
     IncrementFit,
     effect_rows,
     estimate_row,
+    estimate_rows,
 )
 from ssreserve.chainladder.odp.increments import (
-    ages_without_data,
+    Increments,
     all_increments,
+    free_pattern_notes,
     name_ages,
     name_cells,
+    net_sums,
     usable_increments,
 )
 from ssreserve.chainladder.odp.marginal_sums import (
     anchor,
-    column_notes,
     dispersion_of,
     marginal_effects,
     marginal_solution,
@@ -34,13 +42,11 @@ from ssreserve.chainladder.taylor.correlations import (
     DEFAULT_DRAWS,
     cross_classified_correlation,
     odp_mack_correlation,
-    require_recursion,
     semi_recursive_correlation,
 )
-from ssreserve.chainladder.taylor.odp_mack import odp_mack_estimates
-from ssreserve.errors import ReservingError, require_choice
+from ssreserve.errors import ReservingError, require_choice, require_number
 from ssreserve.method import require_triangle
-from ssreserve.notes import Note, assumption, warning
+from ssreserve.notes import Note, assumption
 from ssreserve.reserves.draws import DEFAULT_SEED
 from ssreserve.triangle.core import Triangle, name_origins
 from ssreserve.triangle.exclusions import find_label
@@ -49,6 +55,130 @@ _FIRST_ORDER = assumption(
     "The reserve and its errors are first-order figures, along the fitted path. The draws follow "
     "the recursion itself, so their mean and spread differ."
 )
+
+
+class ODPMackFit(IncrementFit):
+    """Made by `ODPMack.fit`."""
+
+    _has_levels = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class ODPMack:
+    """The chain ladder with over-dispersed Poisson increments, given the amount before.
+
+    After the cumulative X_ik, the next increment Y has::
+
+        E Y = (f_k − 1)·X_ik,    Var Y = φ·E Y
+
+    This is a GLM with offset ln X, and its estimates are the chain ladder's factors.
+
+    Parameters
+    ----------
+    dispersion : {"common", "by_age"}, default "common"
+        One φ, or one for each age, which is Mack's model with σ² = φ·(f − 1).
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> from ssreserve.chainladder import ODPMack
+    >>> fit = ODPMack().fit(ssr.load_example("taylor-ashe"))
+    >>> round(fit.forecast().summary().loc["total", "se"])
+    2788605
+    """
+
+    name: ClassVar[str] = "odp_mack"
+
+    dispersion: Literal["common", "by_age"] = "common"
+
+    def __post_init__(self) -> None:
+        require_choice("dispersion", self.dispersion, ("common", "by_age"))
+
+    def fit(self, triangle: Triangle) -> ODPMackFit:
+        """Estimate the factors and the dispersion on one triangle.
+
+        Parameters
+        ----------
+        triangle : Triangle
+            The claims. Ratios that it excludes are left out of the estimates.
+
+        Returns
+        -------
+        Fit
+            Has `params`, `summary()`, `fitted()`, `residuals()` and `forecast()`.
+        """
+        require_triangle(triangle)
+        estimates = _odp_mack_estimates(triangle, by_age=self.dispersion == "by_age")
+        return ODPMackFit(self.name, triangle, estimates)
+
+
+def _odp_mack_estimates(triangle: Triangle, by_age: bool) -> IncrementEstimates:
+    increments = _increments(triangle)
+    used, sums = increments.used, increments.column_sums
+    notes = free_pattern_notes(increments)
+    before = used * past_weights(triangle, 1.0)
+    growth = quotient(sums, before.sum(axis=0), 0.0)
+    if (growth <= -1).any():
+        raise ReservingError(
+            "cannot_fit",
+            f"The factor into age {name_ages(triangle, growth <= -1)} is not positive.",
+            "Exclude the ratios that end at zero or below.",
+        )
+    dispersion, dispersion_notes = _dispersion(increments, before * growth, by_age)
+    relative = quotient(dispersion, np.abs(sums), 0.0)
+    origins = len(triangle.origins)
+    covariance = np.diag(np.append(np.zeros(origins), relative))
+    effects = Effects(np.ones(origins), growth, covariance, dispersion, recursion=1.0)
+
+    labels, errors = step_labels(triangle), np.abs(growth) * np.sqrt(relative)
+    rows = [
+        estimate_rows("factor", labels, 1 + growth[1:], errors[1:]),
+        estimate_rows("dispersion", labels, dispersion[1:], np.full(len(labels), np.nan))
+        if by_age
+        else estimate_row("dispersion", dispersion[0]),
+    ]
+    details = {
+        "factors": (1 + growth[1:]).tolist(),
+        "dispersion": dispersion[1:].tolist() if by_age else float(dispersion[0]),
+    }
+    return IncrementEstimates(effects, used, pd.concat(rows), (*notes, *dispersion_notes), details)
+
+
+def _increments(triangle: Triangle) -> Increments:
+    """Those of Mack's ratios. No origin needs a level, so none is left out for want of one."""
+    ratios, notes = find_ratios(triangle)
+    used = np.pad(ratios.used, ((0, 0), (1, 0)))
+    if not used.any():
+        raise ReservingError(
+            "too_little_data",
+            "There is no usable link ratio.",
+            "Give origins with positive amounts at two successive ages, or exclude less.",
+        )
+    amounts, sums = np.where(used, all_increments(triangle), 0.0), net_sums(triangle, used, axis=0)
+    return Increments(triangle, amounts, used, np.ones(len(used)), sums, tuple(notes))
+
+
+def _dispersion(increments: Increments, means: Floats, by_age: bool) -> tuple[Floats, list[Note]]:
+    amounts, used, moves = increments.amounts, increments.used, increments.columns
+    spare = np.where(moves, used.sum(axis=0) - 1, 0)
+    if not spare.any() and not cells_projected(increments.triangle)[:, moves].any():
+        return np.zeros(len(moves)), []  # Nothing is left to develop, and no result depends on φ.
+    common = pearson_dispersion(amounts, means, used, 1.0, int(moves.sum()))
+    if not by_age:
+        return np.full(len(moves), common), []
+    squares = quotient(misfit(amounts, means) ** 2, np.abs(means), 0.0)
+    dispersion = quotient(squares.sum(axis=0), spare)
+    filled = pd.Series(dispersion).ffill().bfill().to_numpy()
+    notes = []
+    if (single := moves & (spare == 0)).any():
+        ages = name_ages(increments.triangle, single)
+        notes.append(
+            assumption(
+                f"Age {ages} has a single ratio, and takes the dispersion of the last age before "
+                "it with more (or, if there is none, of the first after it)."
+            )
+        )
+    return np.where(moves, filled, 0.0), notes
 
 
 class SemiRecursiveFit(IncrementFit):
@@ -135,7 +265,7 @@ class SemiRecursive:
     estimator: Literal["chain_ladder", "glm"] = "chain_ladder"
 
     def __post_init__(self) -> None:
-        require_recursion(self.recursion)
+        require_number("recursion", self.recursion, 0, 1)
         require_choice("estimator", self.estimator, ("chain_ladder", "glm"))
 
     def fit(self, triangle: Triangle) -> SemiRecursiveFit:
@@ -155,7 +285,7 @@ class SemiRecursive:
         require_triangle(triangle)
         recursion = float(self.recursion)
         if recursion == 1:  # α^(1−λ) is 1, and the levels drop out of the model.
-            estimates = odp_mack_estimates(triangle, by_age=False)
+            estimates = _odp_mack_estimates(triangle, by_age=False)
         elif self.estimator == "glm":
             estimates = _glm_estimates(triangle, recursion)
         else:
@@ -184,7 +314,7 @@ def _chain_ladder_estimates(triangle: Triangle, recursion: float) -> IncrementEs
     Their errors allow for the dependence within a row that λ brings.
     """
     increments = usable_increments(triangle)
-    notes = [*increments.notes, *ages_without_data(increments), *column_notes(increments)]
+    notes = free_pattern_notes(increments)
     used = increments.used
     levels, shares = marginal_solution(increments, used.astype(float))
     developed = np.append(0.0, np.cumsum(shares)[:-1])
@@ -238,12 +368,7 @@ def _glm_estimates(triangle: Triangle, recursion: float) -> IncrementEstimates:
             f"{name_origins(triangle, increments.anchored)}.",
             'Exclude less, or use estimator="chain_ladder".',
         )
-    notes = [
-        *increments.notes,
-        *ages_without_data(increments),
-        *column_notes(increments),
-        *_impossible(triangle, recursion),
-    ]
+    notes = free_pattern_notes(increments) + _impossible(triangle, recursion)
     if recursion:
         notes.append(assumption("The estimates are the offset GLM's, not the chain ladder's."))
     # X^λ carries a power of the currency unit, and the first age does not: take it out.
@@ -278,11 +403,8 @@ def _margins(used: Mask, levels: Floats, within: Floats) -> Floats:
 def _impossible(triangle: Triangle, recursion: float) -> list[Note]:
     moved = np.nan_to_num(all_increments(triangle)) != 0
     cells = moved & (past_weights(triangle, recursion) == 0) & ~triangle.excluded
-    if not cells.any():
-        return []
-    text = (
-        f"The increment into {name_cells(triangle, cells)} follows an amount that is not "
-        "positive, after which this model allows no development. It has no residual, and does "
-        "not count towards the dispersion."
+    return warn_of(
+        name_cells(triangle, cells),
+        "The increment into {} follows an amount that is not positive, after which this model "
+        "allows no development. It has no residual, and does not count towards the dispersion.",
     )
-    return [warning(text)]

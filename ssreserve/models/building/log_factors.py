@@ -128,6 +128,14 @@ class LogFactors:
         whole = expected + self.offsets[:, None]
         return np.divide(expected, whole, out=np.ones_like(whole), where=whole > 0)
 
+    @property
+    def further_inflation(self) -> Floats | float:
+        """Each s_ij from column 1, over the mean of those that the chain ladder's pattern holds."""
+        if self.scale is None:
+            return 1.0
+        past = (self.scale * self.seen).sum(axis=0) / np.maximum(self.counts, 1)
+        return (self.scale / np.where(self.counts > 0, past, 1.0))[:, 1:]
+
     def name_columns(self, chosen: Mask) -> str:
         """Ratios by the ages that they join, for a message."""
         ages = self.triangle.ages
@@ -162,14 +170,13 @@ def log_factors(triangle: Triangle, offsets: Floats | None = None) -> LogFactors
     kept[across] = [estimable[span.columns].all() for span in spans]
 
     notes = []
-    for chosen, note in [
-        (~defined & ~steps.excluded, "Left out, because an amount is zero or negative: {}."),
-        (usable & ~steps.adjacent & ~kept, "Left out, as no data split it by age: {}."),
+    for chosen, why in [
+        (~defined & ~steps.excluded, "because an amount is zero or negative"),
+        (usable & ~steps.adjacent & ~kept, "as no data split it by age"),
     ]:
         if chosen.any():
-            notes.append(
-                warning(note.format(f"the ratio of {name_steps(triangle.data, steps, chosen)}"))
-            )
+            names = name_steps(triangle.data, steps, chosen)
+            notes.append(warning(f"Left out, {why}: the ratio of {names}."))
     if kept.any():
         names = name_steps(triangle.data, steps, kept)
         notes.append(assumption(f"The ratio of {names} crosses a gap, and counts as a sum of δ's."))

@@ -8,7 +8,6 @@ import numpy as np
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.errors import ReservingError
 from ssreserve.models.building.builder import LineBuilder, Prior
-from ssreserve.models.building.log_factors import LogFactors
 from ssreserve.models.building.volumes import find_volumes
 from ssreserve.models.components.base import PriorComponent
 from ssreserve.notes import assumption, warning
@@ -167,7 +166,8 @@ def _previous_log_loss_ratios(line: LineBuilder) -> tuple[Ints, float]:
 
     # Known ratios are data. Only those after them need a place in the state.
     projected = (np.cumsum(known, axis=1) > 0) & ~known & (expected > 0)
-    expected_growth = np.diff(log_expected, axis=1) * _further_inflation(factors)
+    # Given inflation must not revert.
+    expected_growth = np.diff(log_expected, axis=1) * factors.further_inflation
     states = _projected_ratios(line, projected, x[:, :-1] - expected_growth)
 
     x, states, known, projected = x[:, :-1], states[:, :-1], known[:, :-1], projected[:, :-1]
@@ -190,11 +190,3 @@ def _projected_ratios(line: LineBuilder, projected: Mask, known_part: Floats) ->
     network.link(x[:, 1:][later], ONE, network.constants(known_part[later]))
     network.link(x[:, 1:][later & earlier], x[:, :-1][later & earlier])
     return x
-
-
-def _further_inflation(factors: LogFactors) -> Floats | float:
-    """Each factor's multiplier over those behind the pattern. Given inflation must not revert."""
-    if factors.scale is None:
-        return 1.0
-    past = (factors.scale * factors.seen).sum(axis=0) / np.maximum(factors.counts, 1)
-    return (factors.scale / np.where(factors.counts > 0, past, 1.0))[:, 1:]

@@ -17,8 +17,8 @@ from scipy import stats
 
 import ssreserve as ssr
 from ssreserve.analysis.diagnostics import trend_tests
-from ssreserve.analysis.diagnostics.check import Check, adjusted_p_values
 from ssreserve.analysis.diagnostics.diagnose import TABLES
+from ssreserve.analysis.diagnostics.residuals import Check, adjusted_p_values
 from ssreserve.chainladder import ODPMack, SemiRecursive
 from tests.analysis.simulators import from_noise, mack_triangle, odp_triangle, planted
 
