@@ -11,14 +11,13 @@ covariance Ū Ū' (exp S_y − exp S_{y−1}), element by element.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import islice
 
 import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, covariance_root
-from ssreserve.errors import ReservingError, require_count
+from ssreserve.errors import require_count
 from ssreserve.models.fitted import FittedModel
 from ssreserve.models.forecasting.future_cells import Adjustment
 from ssreserve.models.forecasting.predictive import Predictive
@@ -26,13 +25,14 @@ from ssreserve.models.posterior import Rescaling
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.base import moments_of
-from ssreserve.reserves.draws import checked_levels, draw_count, require_draws
+from ssreserve.reserves.draws import checked_levels, draw_count, require_draws, too_extreme
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.statespace.kalman.forecast import ForecastStart
 from ssreserve.statespace.linalg import NEGLIGIBLE, whiten
 from ssreserve.statespace.system import StepLayout
 
 _DRAWS_PER_PASS = 5_000
+_FIGURES = ["one_year_se", "value_at_risk", "value_at_risk_mc_se"]
 ONE_YEAR_LEVEL = 0.995
 
 
@@ -51,7 +51,8 @@ class DevelopmentResults:
         require_count("year", year, 1)
         (self.level,) = checked_levels([level])
         self.forecast = fitted.forecast()
-        self._fitted, self._year = fitted, year
+        self._members, self._future = fitted.predictive.members, fitted.predictive.future
+        self._origins, self._year = np.concatenate(fitted.assembly.alignment.rows), year
         self.count = draw_count(moments_of(self.forecast).cells, draws)
         emergence = _Emergence(fitted.predictive, fitted.adjustment())
         years = emergence.years if whole else min(year, emergence.years)
@@ -61,12 +62,12 @@ class DevelopmentResults:
     def by_origin(self) -> pd.DataFrame:
         table = self._table(self.forecast.summary(), self._origins)
         lacking = table["status"].isin(["not projected", "from exposure"])
-        table.loc[lacking, ["one_year_se", "value_at_risk", "value_at_risk_mc_se"]] = np.nan
+        table.loc[lacking, _FIGURES] = np.nan
         return self._marked(table)
 
     def by_line(self) -> pd.DataFrame:
         assert isinstance(self.forecast, PortfolioForecast)
-        table = self._table(self.forecast.by_line(), self._fitted.predictive.future.line)
+        table = self._table(self.forecast.by_line(), self._future.line)
         for name, line in self.forecast.lines.items():
             if "from exposure" in moments_of(line).statuses:
                 table.loc[name, "status"] = "incomplete"
@@ -86,9 +87,7 @@ class DevelopmentResults:
             if not np.isnan(se):
                 columns[f"origin {origin}"] = row
         if isinstance(self.forecast, PortfolioForecast):
-            for name, rows in zip(
-                self.forecast.lines, self._fitted.predictive.future.rows, strict=True
-            ):
+            for name, rows in zip(self.forecast.lines, self._future.rows, strict=True):
                 columns[f"line {name}"] = results.by_origin[rows].sum(axis=0)
         columns |= {f"year {year}": row for year, row in enumerate(results.totals, 1)}
         return pd.DataFrame(columns, pd.RangeIndex(1, results.totals.shape[1] + 1, name="draw"))
@@ -99,7 +98,7 @@ class DevelopmentResults:
             "Each year's diagonals update the means and the states. Origins that have not begun "
             "add nothing, and tell nothing of the others."
         )
-        if not self._fitted.predictive.members.integrated:
+        if not self._members.integrated:
             yield assumption(
                 "The hyperparameters, such as the σ_j, stay as fitted: the result leaves out "
                 "what estimating them again would change."
@@ -111,7 +110,7 @@ class DevelopmentResults:
                 "All doubt about the hyperparameters is taken to be settled in the first year, "
                 f"and makes up {share:.1%} of its variance. That errs on the high side."
             )
-        if any(self._fitted.predictive.future.tails):
+        if any(self._future.tails):
             yield assumption(
                 "An origin's tail emerges in the year after it reaches the last age, and informs "
                 "the tails of its line. The tail factor is not fitted again."
@@ -120,10 +119,6 @@ class DevelopmentResults:
             yield warning(
                 "The one-year result leaves out origins that are projected from exposure."
             )
-
-    @cached_property
-    def _origins(self) -> Ints:
-        return np.concatenate(self._fitted.assembly.alignment.rows)
 
     @property
     def _from_exposure(self) -> bool:
@@ -141,17 +136,13 @@ class DevelopmentResults:
         if self._year <= len(results.covariances):
             variances = ((adding @ results.covariances[self._year - 1]) * adding).sum(axis=1)
         table = summary.join(self._figures(variances, adding @ results.by_origin, summary.index))
-        return table[
-            ["reserve", "one_year_se", "se", "value_at_risk", "value_at_risk_mc_se", "status"]
-        ].copy()
+        columns = ["reserve", "one_year_se", "se", "value_at_risk", "value_at_risk_mc_se", "status"]
+        return table[columns].copy()
 
     def _figures(self, variances: Floats, draws: Floats, index: pd.Index) -> pd.DataFrame:
         found = np.array([monte_carlo.quantiles(row, [self.level]) for row in draws])[..., 0]
-        return pd.DataFrame(
-            np.column_stack([np.sqrt(np.maximum(variances, 0.0)), found]),
-            index,
-            ["one_year_se", "value_at_risk", "value_at_risk_mc_se"],
-        )
+        figures = np.column_stack([np.sqrt(np.maximum(variances, 0.0)), found])
+        return pd.DataFrame(figures, index, _FIGURES)
 
 
 def _adding(groups: Ints, count: int) -> Floats:
@@ -159,23 +150,16 @@ def _adding(groups: Ints, count: int) -> Floats:
     return np.vstack([np.equal.outer(np.arange(count), groups), np.ones(groups.size)])
 
 
-@dataclass(frozen=True, eq=False)
-class _GrowthRevisions:
-    """Today's `mean` and `variance` of each growth. Axis 0 runs over sets of hyperparameters."""
-
-    mean: Floats
-    variance: Floats
-    revisions: Iterator[Floats]  # L_t, for each step in turn
-
-
 def _growth_revisions(
     start: ForecastStart, sums: Sequence[Floats], origins: int
-) -> _GrowthRevisions:
-    """`sums[t]` takes step t's y_t to each origin's growth in that step, which is what is seen."""
+) -> tuple[Floats, Floats, Iterator[Floats]]:
+    """Today's mean and variance of each growth, and L_t for each step in turn, for each member.
+
+    `sums[t]` takes step t's y_t to each origin's growth in that step, which is what is seen.
+    """
     count = len(start.values)
-    covariance = start.root @ start.root.mT
     if not start.steps:
-        return _GrowthRevisions(np.zeros((count, origins)), np.zeros((count, origins)), iter(()))
+        return np.zeros((count, origins)), np.zeros((count, origins)), iter(())
     last = start.steps[-1]
     loading = np.zeros((count, origins, last.means + last.next_states))
     variance, later = np.zeros((count, origins)), []
@@ -197,7 +181,7 @@ def _growth_revisions(
             revision[:, rows] += seen_gain
             yield revision
 
-    return _GrowthRevisions((loading @ start.mean)[..., 0], variance, revisions(covariance))
+    return (loading @ start.mean)[..., 0], variance, revisions(start.root @ start.root.mT)
 
 
 def _update(
@@ -281,11 +265,7 @@ class _Emergence:
         if kept == 1:
             by_origin += surprises[owners].T
         if not (np.isfinite(totals).all() and np.isfinite(covariances).all()):
-            raise ReservingError(
-                "cannot_fit",
-                "Some one-year results overflow.",
-                "Exclude the extreme link ratios, or choose another model.",
-            )
+            raise too_extreme("Some one-year results overflow.")
         return YearlyResults(covariances, float(spread.sum()), totals, by_origin)
 
     def _learning(
@@ -298,18 +278,18 @@ class _Emergence:
             np.equal.outer(np.arange(size), rows) * adjustment.scale[rows, columns]
             for rows, columns in self._predictive.steps
         ]
-        today = _growth_revisions(start, sums, size)
+        mean, variance, revisions = _growth_revisions(start, sums, size)
         stretch, shift = np.ones(size), adjustment.shift
         if rescaling is not None:
             stretch, shift = rescaling.stretch, shift + adjustment.scale * rescaling.shift
-        mean = stretch * today.mean + (shift * future.ahead).sum(axis=-1)
-        variance = stretch**2 * today.variance + np.diag(self._tail)
+        mean = stretch * mean + (shift * future.ahead).sum(axis=-1)
+        variance = stretch**2 * variance + np.diag(self._tail)
         ultimates = adjustment.base * np.exp(mean + variance / 2)
 
         def yearly() -> Iterator[Floats]:
             for year, from_tails in enumerate(self._tail_news(), 1):
                 news = np.repeat(from_tails[None], len(ultimates), axis=0)
-                for revision in islice(today.revisions, int((self._step_years == year).sum())):
+                for revision in islice(revisions, int((self._step_years == year).sum())):
                     stretched = revision * stretch[..., None]
                     news += stretched @ stretched.mT
                 yield news

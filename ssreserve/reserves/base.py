@@ -18,17 +18,16 @@ from ssreserve.reserves.draws import (
     DEFAULT_SEED,
     Draws,
     checked_levels,
+    too_extreme,
 )
 from ssreserve.reserves.projection import Moments
 from ssreserve.reserves.tables import (
     json_document,
-    origins_and_total,
     records,
-    strict,
 )
 from ssreserve.reserves.valuation.cash_flows import CashFlows
 from ssreserve.reserves.valuation.discounting import Discount
-from ssreserve.reserves.valuation.risk import Capital, Risk, capital_plan
+from ssreserve.reserves.valuation.risk import Capital, CapitalPlan, Risk
 from ssreserve.reserves.valuation.schedule import schedule
 
 CASH_FLOW_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95, 0.995)
@@ -181,7 +180,7 @@ class BaseForecast(notebook.Result, ABC):
         Risk
         """
         payments = schedule(self._moments, self.notes, discount, timing, tail_delay)
-        plan = capital_plan(payments, cost_of_capital, capital)
+        plan = CapitalPlan(payments, cost_of_capital, capital)
         return Risk(payments, plan, checked_levels(levels), booked, draws, seed)
 
     def correlation(self) -> pd.DataFrame:
@@ -220,21 +219,24 @@ class BaseForecast(notebook.Result, ABC):
         return self._as_dict(self.simulate(draws, seed), levels)
 
     def _as_dict(self, sample: Draws, levels: list[float]) -> dict[str, Any]:
-        quantiles = self._quantiles(sample, levels)
-        tables = origins_and_total(self.summary(), quantiles)
-        rows, columns = (*tables["origins"], tables["total"]), (*sample.by_origin.T, sample.total)
-        for row, column, given in zip(rows, columns, quantiles.to_numpy(), strict=True):
+        rows, quantiles = records(self.summary()), self._quantiles(sample, levels).to_numpy()
+        columns = *sample.by_origin.T, sample.total
+        for row, column, given in zip(rows, columns, quantiles, strict=True):
             drawn = monte_carlo.quantiles(column, levels)
             # A quantile that is not that of the draws is exact, or else NaN.
             errors = np.where(given == drawn.value, drawn.error, 0 * np.abs(given))
-            row["quantiles_mc_se"] = strict(dict(zip(levels, errors, strict=True)))
+            row["quantiles"] = dict(zip(levels, given, strict=True))
+            row["quantiles_mc_se"] = dict(zip(levels, errors, strict=True))
+        total = rows.pop()
+        del total["origin"]
         document = {
             "model": self.model,
             "name": self._moments.name,
             "valuation": self._moments.valuation,
-            **tables,
-            "periods": strict(records(self.by_period())),
-            "fit": strict(self._details),
+            "origins": rows,
+            "total": total,
+            "periods": records(self.by_period()),
+            "fit": self._details,
             "draws": sample.total.size,
             "seed": int(sample.seed),
         }
@@ -284,8 +286,4 @@ def require_finite(model: str, *moments: Floats) -> None:
 
 
 def not_finite(model: str) -> ReservingError:
-    return ReservingError(
-        "cannot_fit",
-        f"The {model} model gives no finite reserve and error on this triangle.",
-        "Exclude the extreme link ratios, or choose another model.",
-    )
+    return too_extreme(f"The {model} model gives no finite reserve and error on this triangle.")

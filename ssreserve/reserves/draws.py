@@ -128,16 +128,18 @@ def collect(
                 by_line[k, span] += values.sum(axis=0)
     total = by_origin.sum(axis=0)
     if not np.isfinite(total).all():
-        raise ReservingError(
-            "cannot_fit",
-            "Some simulated reserves overflow.",
-            "Exclude the extreme link ratios, or choose another model.",
-        )
+        raise too_extreme("Some simulated reserves overflow.")
     for array in (total, by_origin, by_period, by_line):
         array.flags.writeable = False
     if moments.is_portfolio:
         return PortfolioDraws(total, by_origin.T, by_period.T, seed, by_line.T, notes=notes)
     return Draws(total, by_origin.T, by_period.T, seed, notes=notes)
+
+
+def too_extreme(problem: str) -> ReservingError:
+    """The refusal of figures that are not finite."""
+    remedy = "Exclude the extreme link ratios, or choose another model."
+    return ReservingError("cannot_fit", problem, remedy)
 
 
 def add_rows(sums: Floats, groups: Ints, amounts: Floats) -> None:

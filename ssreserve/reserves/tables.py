@@ -76,16 +76,6 @@ def json_document(body: Mapping[str, Any], result: Noted) -> dict[str, Any]:
     return dict(strict({"schema_version": SCHEMA_VERSION, **body, **notes}))
 
 
-def origins_and_total(summary: pd.DataFrame, quantiles: pd.DataFrame) -> dict[str, Any]:
-    """The `origins` and `total` keys of a forecast's JSON."""
-    rows = records(summary)
-    for row, levels in zip(rows, quantiles.to_dict("records"), strict=True):
-        row["quantiles"] = levels
-    total = rows.pop()
-    del total["origin"]
-    return {"origins": strict(rows), "total": strict(total)}
-
-
 def with_warnings(text: str, result: Noted) -> str:
     """A result's printed figures, and then its warnings."""
     return "\n".join([text, *(f"Warning: {warning}" for warning in result.warnings)])

@@ -63,11 +63,7 @@ class TailOptions:
         if self.tail_se is not None:
             require_number("`tail_se`", self.tail_se, 0, _LARGEST_GIVEN)
             require_needed("tail_se", self.tail is not None, "a tail")
-        require_count("`tail_years`", self.tail_years, 1)
-        if self.tail_years > _MOST_YEARS:
-            raise ReservingError(
-                "bad_option", f"tail_years is {self.tail_years}.", f"Give at most {_MOST_YEARS}."
-            )
+        require_count("`tail_years`", self.tail_years, 1, _MOST_YEARS)
         fitted = isinstance(self.tail, str)
         if self.tail_years != DEFAULT_YEARS:
             runs = fitted or (self.extends_sigma and self.tail is not None)

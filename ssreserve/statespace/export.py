@@ -20,56 +20,40 @@ if TYPE_CHECKING:
     from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 
-@dataclass(frozen=True)
 class _Padded:
     """x_{t+1} = d_t + T_t x_t + N(0, Q_t) and y_t = c_t + Z_t x_t. Index 0 is the initial step.
 
     Of x_0, only β matters: the other parts never reach x_1, or are in `state_covariance`.
     """
 
-    observations: Floats
-    offset: Floats
-    design: Floats
-    state_offset: Floats
-    transition: Floats
-    state_covariance: Floats
-    first_coefficient: int
-
-
-def _pad(system: System, observations: Iterable[Any]) -> _Padded:
-    series = checked_observations(system, observations)
-    if system.batch_shape or any(y.ndim > 1 for y in series):
-        raise ReservingError("bad_option", "A batch cannot be exported.", "Export each member.")
-    steps = system.layout.steps[: len(series) + 1]
-    states = max(step.next_states for step in steps)
-    shocks = max((step.disturbances for step in steps[1:]), default=0)
-    first = states + shocks
-    size, width = first + system.layout.coefficients, max(1, *(f.observations for f in steps))
-    count = len(steps)
-    padded = _Padded(
-        np.full((count, width), np.nan),
-        np.zeros((count, width)),
-        np.zeros((count, width, size)),
-        np.zeros((count, size)),
-        np.zeros((count, size, size)),
-        np.zeros((count, size, size)),
-        first,
-    )
-    for t, step in enumerate(steps):
-        means, carry, noise = step.split(step.joint(system.values))
-        seen, following = step.observations, step.next_states
-        loadings = np.zeros((seen + following, size))
-        loadings[:, : step.states], loadings[:, first:] = carry, means[:, 1:]
-        if t:
-            loadings[:, states : states + step.disturbances] = noise
-            padded.observations[t, :seen] = series[t - 1]
-        else:
-            padded.state_covariance[0, :following, :following] = noise @ noise.T
-        padded.offset[t, :seen], padded.state_offset[t, :following] = np.split(means[:, 0], [seen])
-        padded.design[t, :seen], padded.transition[t, :following] = np.split(loadings, [seen])
-        padded.transition[t, first:, first:] = np.eye(size - first)
-        padded.state_covariance[t, states:first, states:first] = np.eye(shocks)
-    return padded
+    def __init__(self, system: System, observations: Iterable[Any]) -> None:
+        series = checked_observations(system, observations)
+        if system.batch_shape or any(y.ndim > 1 for y in series):
+            raise ReservingError("bad_option", "A batch cannot be exported.", "Export each member.")
+        steps = system.layout.steps[: len(series) + 1]
+        states = max(step.next_states for step in steps)
+        shocks = max((step.disturbances for step in steps[1:]), default=0)
+        first = states + shocks
+        size, width = first + system.layout.coefficients, max(1, *(f.observations for f in steps))
+        count = len(steps)
+        self.first_coefficient = first
+        self.observations, self.offset = np.full((count, width), np.nan), np.zeros((count, width))
+        self.design, self.state_offset = np.zeros((count, width, size)), np.zeros((count, size))
+        self.transition, self.state_covariance = np.zeros((2, count, size, size))
+        for t, step in enumerate(steps):
+            means, carry, noise = step.split(step.joint(system.values))
+            seen, following = step.observations, step.next_states
+            loadings = np.zeros((seen + following, size))
+            loadings[:, : step.states], loadings[:, first:] = carry, means[:, 1:]
+            if t:
+                loadings[:, states : states + step.disturbances] = noise
+                self.observations[t, :seen] = series[t - 1]
+            else:
+                self.state_covariance[0, :following, :following] = noise @ noise.T
+            self.offset[t, :seen], self.state_offset[t, :following] = np.split(means[:, 0], [seen])
+            self.design[t, :seen], self.transition[t, :following] = np.split(loadings, [seen])
+            self.transition[t, first:, first:] = np.eye(size - first)
+            self.state_covariance[t, states:first, states:first] = np.eye(shocks)
 
 
 def to_statsmodels(
@@ -101,7 +85,7 @@ def to_statsmodels(
     from statsmodels.tsa.statespace.initialization import Initialization
     from statsmodels.tsa.statespace.mlemodel import MLEModel
 
-    padded = _pad(system, observations)
+    padded = _Padded(system, observations)
     size, first = padded.transition.shape[-1], padded.first_coefficient
     # statsmodels cannot start a state as a mix of diffuse ones, so a system whose first state
     # loads on β keeps its initial step, as a first period with nothing observed.
@@ -191,7 +175,7 @@ def to_filterpy(system: System, observations: Iterable[Any], coefficients: Any =
     """
     from filterpy.kalman import KalmanFilter
 
-    padded = _pad(system, observations)
+    padded = _Padded(system, observations)
     size = padded.transition.shape[-1]
     beta = checked_coefficients(system, coefficients)
     kalman = KalmanFilter(dim_x=size, dim_z=padded.observations.shape[-1])

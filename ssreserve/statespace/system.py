@@ -184,7 +184,8 @@ class System:
                 values.append(whole.reshape(*batch, place.size))
             positions = np.concatenate([np.zeros(0, dtype=np.intp), *places])
             entries = slice(count, count + positions.size)
-            layouts.append(StepLayout(*rows, 1 + columns[1], *columns[2:], positions, entries))
+            (seen, later), (_, size, states, shocks) = rows, columns
+            layouts.append(StepLayout(seen, later, 1 + size, states, shocks, positions, entries))
             count = entries.stop
         self.layout = Layout(tuple(layouts))
         self.values = frozen(np.concatenate(values, axis=-1))
@@ -247,8 +248,8 @@ def _blocks(step: Step, t: int) -> _Blocks:
     return blocks
 
 
-def _sizes(blocks: list[_Blocks]) -> list[tuple[tuple[int, int], tuple[int, int, int, int]]]:
-    """Each step's dimensions, from whichever matrices show them."""
+def _sizes(blocks: list[_Blocks]) -> list[tuple[list[int], list[int]]]:
+    """Each step's `_ROWS` and `_COLUMNS`, from whichever matrices show them."""
     known = {("observations", 0): 0, ("states", 0): 0}
 
     def key(dimension: str, t: int) -> tuple[str, int]:
@@ -265,16 +266,10 @@ def _sizes(blocks: list[_Blocks]) -> list[tuple[tuple[int, int], tuple[int, int,
                         f"where {expected} are expected."
                     )
 
-    def size_of(dimension: str, t: int) -> int:
-        return known.get(key(dimension, t), 0)
+    def sizes(dimensions: Sequence[str], t: int) -> list[int]:
+        return [known.get(key(dimension, t), 0) for dimension in dimensions]
 
-    return [
-        (
-            (size_of("observations", t), size_of("next states", t)),
-            (1, size_of("coefficients", t), size_of("states", t), size_of("disturbances", t)),
-        )
-        for t in range(len(blocks))
-    ]
+    return [(sizes(_ROWS, t), [1, *sizes(_COLUMNS[1:], t)]) for t in range(len(blocks))]
 
 
 def _where(t: int) -> str:

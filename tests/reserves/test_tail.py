@@ -81,7 +81,7 @@ def test_ages_that_make_no_span_are_refused(ages, pattern):
         ({"tail": 1.05, "tail_se": 1e200}, "tail_se"),
         ({"tail_se": 0.1}, "without a tail"),
         ({"tail_years": 20}, "without a tail"),
-        ({"tail": "exponential", "tail_years": np.int64(10**9)}, "at most 1000"),
+        ({"tail": "exponential", "tail_years": np.int64(10**9)}, "from 1 to 1,000"),
     ],
 )
 def test_every_model_refuses_the_same_slips(model, options, pattern):

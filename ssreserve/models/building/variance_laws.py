@@ -106,7 +106,9 @@ def _shrunk_deviations(line: LineBuilder, given: Mask, zeroed: Mask) -> Deviatio
     varies = (on_law | given) & factors.estimable & ~zeroed
     varies[0] |= factors.deviations[0] > 0
     curve = _declare_shrunk(line, on_law) if on_law.any() else None
-    return Deviations(varies, on_law, curve, separate, _noise_floors(factors) * on_law)
+    # Only the noise has floors. In a walk they would add up over a long triangle's flat columns.
+    floors = _NOISE_FLOOR * np.sqrt(factors.step_lengths / factors.origin_length)
+    return Deviations(varies, on_law, curve, separate, floors * on_law)
 
 
 def _declare_log_linear(line: LineBuilder, on_law: Mask, law: str) -> ParameterFunction:
@@ -207,11 +209,6 @@ def _declare_shrunk(line: LineBuilder, columns: Mask) -> ParameterFunction:
         return np.sqrt((np.exp(2 * np.clip(log, -30, 3)) + _FLOOR**2) * per_step)
 
     return sigma
-
-
-def _noise_floors(factors: LogFactors) -> Floats:
-    """Only the noise has them. In a walk they would add up over a long triangle's flat columns."""
-    return _NOISE_FLOOR * np.sqrt(factors.step_lengths / factors.origin_length)
 
 
 def _movement(factors: LogFactors) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
-from ssreserve.models.building.builder import LineBuilder, ParameterFunction, Prior
+from ssreserve.models.building.builder import LineBuilder, Prior
 from ssreserve.models.components.base import Component
 from ssreserve.notes import assumption, warning
 from ssreserve.statespace.parameters import LARGEST_DEVIATION, Values
@@ -75,17 +75,8 @@ class AccidentEffect(Component):
         affected = line.from_column(0 if self.first_column else 1)
         affected[0] = False
         line.add_effect(self.name, affected, levels[affected[1:]])
-        line.imply("accident_weight", _smoothing_weight(step))
-
-
-def _smoothing_weight(step: ParameterFunction) -> ParameterFunction:
-    """The filter's steady gain. The paper's printed formula agrees only at its ends."""
-
-    def weight(values: Values) -> Floats:
-        r = step(values)
-        return 2 * r / (r + np.sqrt(r**2 + 4))
-
-    return weight
+        # The filter's steady gain. The paper's printed formula agrees only at its ends.
+        line.imply("accident_weight", lambda v: 2 * step(v) / (step(v) + np.sqrt(step(v) ** 2 + 4)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -135,12 +126,8 @@ class CalendarEffect(Component):
         if self.fixed_effects:
             _attach_fixed_effects(line, first)
             return
-        given = line.fixed("calendar_step") is not None
-        if (
-            line.builder.method == "moments"
-            and np.isinf(line.start_values[0].calendar)
-            and not given
-        ):
+        by_moments = line.builder.method == "moments" and line.fixed("calendar_step") is None
+        if by_moments and np.isinf(line.start_values[0].calendar):
             raise ReservingError(
                 "cannot_fit",
                 "The moments give no finite calendar_step: successive differences down the "

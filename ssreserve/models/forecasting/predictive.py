@@ -95,10 +95,8 @@ class Predictive:
         future, start = self.future, self.start
         sums = 2 * future.shape[0]
         for chunk in self.members.chunks(_NUMBERS_PER_STEP // (sums * (sums + start.means))):
-            yield (
-                chunk,
-                LogGrowth(future, self.steps, adjustment, start[chunk.span], chunk.rescaling),
-            )
+            growth = LogGrowth(future, self.steps, adjustment, start[chunk.span], chunk.rescaling)
+            yield chunk, growth
 
     def _factors(self, rng: np.random.Generator, draws: int) -> Iterator[Block]:
         """Draws of the δ_ij in order of time, and then zeros for the tails."""

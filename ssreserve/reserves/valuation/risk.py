@@ -1,7 +1,6 @@
 """Risk measures and margins of the reserve, their allocation, and the cost of capital."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -33,51 +32,47 @@ class YearlyCapital(Protocol):
 Capital = float | Iterable[float] | YearlyCapital | None
 
 
-@dataclass(frozen=True, eq=False)
 class CapitalPlan:
-    """The capital at the start of each year is `shape` times a scale."""
+    """The capital at the start of each year is `shape` times a scale.
 
-    shape: Floats
-    errors: Floats  # Monte Carlo errors of `shape`, taken as independent
-    prices: Floats  # the present cost of holding 1 through each year
-    is_simulated: bool  # the scale is the margin at CAPITAL_LEVEL, and otherwise 1
-    notes: tuple[Note, ...]
+    The scale is the margin at CAPITAL_LEVEL if `is_simulated`, and otherwise 1. `errors` are the
+    Monte Carlo errors of `shape`, taken as independent. `prices` are the present costs of holding
+    1 through each year.
+    """
 
-
-def capital_plan(schedule: Schedule, rate: float, capital: Capital) -> CapitalPlan:
-    rate = checked_rate("The cost of capital", rate, lowest=0)
-    shape, errors = _run_off(schedule), None
-    notes: list[Note] = []
-    run_off = "runs off with the present value of the expected amounts still to come"
-    if capital is None:
-        basis = (
-            f"is the {percent(CAPITAL_LEVEL)} value at risk of the whole run-off, not of one "
-            f"year, less the best estimate, and {run_off}"
-        )
-    elif isinstance(capital, YearlyCapital):
-        shape, errors = _values_at_risk(capital)
-        if isinstance(capital, Noted):
-            notes += map(warning, capital.warnings)
-        basis = (
-            f"is the {percent(capital.level)} value at risk of each year's development result, "
-            "as seen from today and not discounted"
-        )
-    elif not isinstance(capital, Iterable):
-        shape = shape * _checked([capital])
-        basis = f"starts at {capital:,.10g} as given, and {run_off}"
-    else:
-        given = _checked(list(capital))
-        basis = "is as given for each year"
-        if given.size < shape.size:
-            text = f"Capital is given for {given.size} of the run-off's {shape.size} years."
-            notes.append(warning(f"{text} None is held after that."))
-        shape = given
-    notes.append(
-        assumption(f"Capital {basis}. It costs {percent(rate)} a year, paid at each year's end.")
-    )
-    prices = rate * schedule.curve.factors(np.arange(1.0, shape.size + 1))
-    errors = np.zeros_like(shape) if errors is None else errors
-    return CapitalPlan(shape, errors, prices, capital is None, (*notes,))
+    def __init__(self, schedule: Schedule, rate: float, capital: Capital) -> None:
+        rate = checked_rate("The cost of capital", rate, lowest=0)
+        shape, errors = _run_off(schedule), None
+        notes: list[Note] = []
+        run_off = "runs off with the present value of the expected amounts still to come"
+        if capital is None:
+            basis = (
+                f"is the {percent(CAPITAL_LEVEL)} value at risk of the whole run-off, not of one "
+                f"year, less the best estimate, and {run_off}"
+            )
+        elif isinstance(capital, YearlyCapital):
+            shape, errors = _values_at_risk(capital)
+            if isinstance(capital, Noted):
+                notes += map(warning, capital.warnings)
+            basis = (
+                f"is the {percent(capital.level)} value at risk of each year's development result, "
+                "as seen from today and not discounted"
+            )
+        elif not isinstance(capital, Iterable):
+            shape = shape * _checked([capital])
+            basis = f"starts at {capital:,.10g} as given, and {run_off}"
+        else:
+            given = _checked(list(capital))
+            basis = "is as given for each year"
+            if given.size < shape.size:
+                text = f"Capital is given for {given.size} of the run-off's {shape.size} years."
+                notes.append(warning(f"{text} None is held after that."))
+            shape = given
+        cost = f"It costs {percent(rate)} a year, paid at each year's end."
+        notes.append(assumption(f"Capital {basis}. {cost}"))
+        self.shape, self.notes, self.is_simulated = shape, notes, capital is None
+        self.errors = np.zeros_like(shape) if errors is None else errors
+        self.prices = rate * schedule.curve.factors(np.arange(1.0, shape.size + 1))
 
 
 def _run_off(schedule: Schedule) -> Floats:

@@ -79,11 +79,10 @@ class Objective:
 
     @np.errstate(all="ignore")
     def loglik(self, points: Floats, series: Ints) -> Floats:
-        chunks = self._chunks(points)
-        found = [
-            self._evaluate(self._terms(points[chunk]), series[chunk], False) for chunk in chunks
-        ]
-        return np.concatenate([loglik for loglik, _, _ in found])
+        loglik = np.empty(len(points))
+        for chunk in self._chunks(points):
+            loglik[chunk] = self._evaluate(self._terms(points[chunk]), series[chunk], False)[0]
+        return loglik
 
     def with_gradient(self, points: Floats, series: Ints) -> tuple[Floats, Floats]:
         loglik, gradient = np.empty(len(points)), np.empty(points.shape)
@@ -146,11 +145,9 @@ class Objective:
             y = y if y.ndim == 1 else y[series]
             found, derivatives, sound = regression.evaluate(values, y, self.diffuse, with_score)
             if sound.all():
-                return (
-                    found,
-                    by_term if derivatives is None else self.family.gather(derivatives),
-                    singular,
-                )
+                if derivatives is not None:
+                    by_term = self.family.gather(derivatives)
+                return found, by_term, singular
         system = packed_system(self.family.layout, values[finite])
         data = [y if y.ndim == 1 else y[series[finite]] for y in self.observations]
         updates, _ = run_filter(system, data)

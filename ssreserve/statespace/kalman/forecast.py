@@ -15,16 +15,6 @@ from ssreserve.statespace.kalman.gls import Prediction
 from ssreserve.statespace.system import StepLayout
 
 
-def forecasts(
-    steps: Sequence[StepLayout], values: Floats, state: ConditionalNormal
-) -> Iterator[ConditionalNormal]:
-    """y_t for each step in turn, given the state before the first."""
-    for step in steps:
-        ahead = predict(step, step.joint(values), state)
-        yield ahead[: step.observations]
-        state = ahead[step.observations :]
-
-
 def joint_forecast(
     steps: Sequence[StepLayout], values: Floats, state: ConditionalNormal
 ) -> ConditionalNormal:

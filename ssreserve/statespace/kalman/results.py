@@ -9,11 +9,10 @@ import pandas as pd
 from ssreserve.arrays import Floats, Ints, frozen
 from ssreserve.display import notebook
 from ssreserve.errors import ReservingError, require_count
-from ssreserve.statespace.kalman.filter import ConditionalNormal, run_filter
+from ssreserve.statespace.kalman.filter import ConditionalNormal, predict, run_filter
 from ssreserve.statespace.kalman.forecast import (
     ForecastStart,
     batch_paths,
-    forecasts,
     joint_forecast,
 )
 from ssreserve.statespace.kalman.gls import Prediction, solve_gls
@@ -123,7 +122,11 @@ class Filtered(notebook.Result):
         iterator of Prediction
             y_t, one step at a time.
         """
-        return map(self._gls.resolve, forecasts(self._future, self.system.values, self._next_state))
+        state = self._next_state
+        for step in self._future:
+            ahead = predict(step, step.joint(self.system.values), state)
+            yield self._gls.resolve(ahead[: step.observations])
+            state = ahead[step.observations :]
 
     def forecast_jointly(self) -> Prediction:
         """Forecast those steps together.

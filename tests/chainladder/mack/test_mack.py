@@ -240,7 +240,7 @@ def test_too_little_data_is_refused(rows, reason, pattern):
         ({"tail": np.nan}, "tail is nan"),
         ({"tail_se": 0.1}, "without a tail"),
         ({"tail": 1.1, "tail_sigma": -1}, "tail_sigma"),
-        ({"tail": "exponential", "tail_years": 10**9}, "at most"),
+        ({"tail": "exponential", "tail_years": 10**9}, "from 1 to 1,000"),
         ({"tail_years": 5}, "without a tail curve"),
         ({"correlation": 2}, "`correlation` is 2"),
         ({"factors": [2.0, 1.5]}, "which age"),
