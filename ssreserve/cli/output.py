@@ -6,7 +6,7 @@ import json
 import re
 import sys
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from enum import StrEnum
 from typing import Annotated, Any
 
@@ -35,6 +35,24 @@ class Format(StrEnum):
 FormatOption = Annotated[
     Format, typer.Option("--format", metavar="FORMAT", help="table, csv or json.")
 ]
+
+
+def write_result(
+    result: Noted,
+    output: Format,
+    document: Callable[[], Mapping[str, Any]],
+    table: Callable[[], pd.DataFrame],
+    show: Callable[[], None],
+) -> None:
+    """Write the JSON `document` or the CSV `table`, or `show` the text. The warnings follow."""
+    if output == Format.json:
+        write_json(document())
+    elif output == Format.csv:
+        write_csv(table())
+    else:
+        show()
+        show_assumptions(result)
+    warn_of(result)
 
 
 def say(text: str = "") -> None:
@@ -76,6 +94,13 @@ def write_csv(table: pd.DataFrame) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(_csv_cell(str(name)) for name in flat.columns)
     writer.writerows(map(_csv_cell, row) for row in flat.itertuples(index=False))
+
+
+def flattened(table: pd.DataFrame) -> pd.DataFrame:
+    """For CSV, with a name for each quantile's column, and each row's warnings as one text."""
+    if "warnings" in table:
+        table = table.assign(warnings=table["warnings"].map(" ".join))
+    return table.rename(columns=lambda x: f"quantile_{x}" if isinstance(x, float) else x)
 
 
 def write_json(document: Mapping[str, Any]) -> None:

@@ -1,25 +1,21 @@
 """`ssreserve backtest`."""
 
 from enum import StrEnum
-from typing import Annotated
-
-import pandas as pd
+from typing import Annotated, Any
 
 from ssreserve.analysis.backtesting import backtest as run
-from ssreserve.analysis.backtesting.result import COVERAGES, Backtest
+from ssreserve.analysis.backtesting.result import COVERAGES, TABLES, Backtest
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.model import Sampling, SharedOptions, one_or_all
 from ssreserve.cli.options.reading import Reading
 from ssreserve.cli.output import (
     Format,
     FormatOption,
+    flattened,
     paragraph,
     say,
-    show_assumptions,
     show_long,
-    warn_of,
-    write_csv,
-    write_json,
+    write_result,
 )
 from ssreserve.display.numbers import decimals_for
 from ssreserve.fitting import DEFAULT_MODEL, MODEL_CHOICES
@@ -85,30 +81,18 @@ def backtest(
         seed=sampling.seed,
         progress=True,
     )
-    if output == Format.json:
-        others = set(Show) - {show} if show else ()
-        write_json({key: x for key, x in result.to_dict().items() if key not in others})
-    elif output == Format.csv:
-        table = _table(result, show or Show.valuations)
-        write_csv(table.rename(columns=lambda x: f"quantile_{x}" if isinstance(x, float) else x))
-    else:
-        _write_text(result, show)
-    warn_of(result)
+    write_result(
+        result,
+        output,
+        lambda: _document(result, show),
+        lambda: flattened(TABLES[show or Show.valuations](result)),
+        lambda: _write_text(result, show),
+    )
 
 
-def _table(result: Backtest, show: Show) -> pd.DataFrame:
-    match show:
-        case Show.valuations:
-            return result.by_valuation()
-        case Show.origins:
-            return result.by_origin()
-        case Show.summary | Show.summary_by_origin:
-            return result.summary(by_origin=show == Show.summary_by_origin)
-        case Show.pp | Show.pp_by_origin:
-            return result.pp(by_origin=show == Show.pp_by_origin)
-        case Show.refits:
-            refits = result.refits()
-            return refits.assign(warnings=refits["warnings"].map(" ".join))
+def _document(result: Backtest, show: Show | None) -> dict[str, Any]:
+    others = set(Show) - {show} if show else ()
+    return {key: x for key, x in result.to_dict().items() if key not in others}
 
 
 def _write_text(result: Backtest, show: Show | None) -> None:
@@ -122,9 +106,8 @@ def _write_text(result: Backtest, show: Show | None) -> None:
             _write_refits(result)
         else:
             # The warnings give the reasons, which are too long for a column.
-            table = _table(result, name).drop(columns="reason", errors="ignore")
+            table = TABLES[name](result).drop(columns="reason", errors="ignore")
             show_long(table, decimals, _PLACES)
-    show_assumptions(result)
 
 
 def _write_refits(result: Backtest) -> None:

@@ -23,6 +23,7 @@ from ssreserve.cli.output import (
     Format,
     FormatOption,
     complain,
+    flattened,
     paragraph,
     say,
     show_assumptions,
@@ -31,7 +32,7 @@ from ssreserve.cli.output import (
     write_table,
 )
 from ssreserve.display.numbers import decimals_for, number, percent
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, both_given
 from ssreserve.fitting import MethodOptions
 from ssreserve.notes import join_names
 
@@ -60,9 +61,7 @@ def batch(
     Example: ssreserve batch --example three-classes --model mack
     """
     if no_quantiles and sampling.levels:
-        raise ReservingError(
-            "bad_option", "Both --quantile and --no-quantiles are given.", "Choose one."
-        )
+        raise both_given("--quantile", "--no-quantiles")
     levels, draws, seed = sampling.arguments
     source, keywords = _source(reading)
     with _stopping_workers():
@@ -115,7 +114,7 @@ def _stopping_workers() -> Iterator[None]:
 def _source(reading: Reading) -> tuple[Any, dict[str, Any]]:
     files = reading.files or []
     if files and reading.example:
-        raise ReservingError("bad_option", "Both a file and --example are given.", "Choose one.")
+        raise both_given("a file", "--example")
     if not files:
         # The batch applies the exclusions itself.
         grains = Reading(example=reading.example, options=reading.options)
@@ -136,9 +135,7 @@ def _write_json(result: Batch) -> None:
 
 
 def _flat(table: pd.DataFrame) -> pd.DataFrame:
-    flat = table.assign(warnings=table["warnings"].map(" ".join)).rename(
-        columns=lambda name: f"quantile_{name}" if isinstance(name, float) else name
-    )
+    flat = flattened(table)
     names = [f"segment_{name}" if name in flat else str(name) for name in flat.index.names]
     return flat.rename_axis(index=names)
 

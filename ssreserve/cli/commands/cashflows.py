@@ -1,18 +1,14 @@
 """`ssreserve cashflows`."""
 
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
 from ssreserve.cli.options.discounting import Discounting, SaveDraws, drawn, guard_draws, title
 from ssreserve.cli.options.model import Sampling, fitted
 from ssreserve.cli.options.reading import Reading
-from ssreserve.cli.output import (
-    Format,
-    FormatOption,
-    say,
-    show_assumptions,
-    show_frame,
-    warn_of,
-    write_csv,
-    write_json,
-)
+from ssreserve.cli.output import Format, FormatOption, say, show_frame, write_result
 from ssreserve.display.numbers import decimals_for
 from ssreserve.fitting import MethodOptions
 from ssreserve.io.writing import write_draws
@@ -39,19 +35,18 @@ def cashflows(
     flows = forecast.cash_flows(levels=levels, draws=sampling.draws, seed=sampling.seed, **keywords)
     if save_draws is not None:
         write_draws(flows, save_draws, overwrite=True)
-    if output == Format.json:
-        write_json(flows.to_dict())
-    elif output == Format.csv:
-        parts = [
-            flows.quantiles().add_prefix("quantile_"),
-            flows.quantiles_mc_se().add_prefix("quantile_mc_se_"),
-        ]
-        if flows.by_line().shape[1] > 1:
-            parts.append(flows.by_line().add_prefix("amount_"))
-        write_csv(flows.summary().join(parts))
-    else:
-        _write_text(flows, keywords["discount"] is not None)
-    warn_of(flows)
+    show = partial(_write_text, flows, discounted=keywords["discount"] is not None)
+    write_result(flows, output, flows.to_dict, partial(_flat_table, flows), show)
+
+
+def _flat_table(flows: CashFlows) -> pd.DataFrame:
+    parts: list[Any] = [
+        flows.quantiles().add_prefix("quantile_"),
+        flows.quantiles_mc_se().add_prefix("quantile_mc_se_"),
+    ]
+    if flows.by_line().shape[1] > 1:
+        parts.append(flows.by_line().add_prefix("amount_"))
+    return flows.summary().join(parts)
 
 
 def _write_text(flows: CashFlows, discounted: bool) -> None:
@@ -73,4 +68,3 @@ def _write_text(flows: CashFlows, discounted: bool) -> None:
         say()
         say(heading)
         show_frame(frame, decimals, places)
-    show_assumptions(flows)

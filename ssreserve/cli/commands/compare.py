@@ -6,17 +6,7 @@ from ssreserve.analysis import comparison
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.model import Sampling, SharedOptions, one_or_all
 from ssreserve.cli.options.reading import Reading
-from ssreserve.cli.output import (
-    Format,
-    FormatOption,
-    paragraph,
-    say,
-    show_assumptions,
-    show_frame,
-    warn_of,
-    write_csv,
-    write_json,
-)
+from ssreserve.cli.output import Format, FormatOption, paragraph, say, show_frame, write_result
 from ssreserve.display.numbers import decimals_for
 from ssreserve.fitting import COMPARED, MODEL_CHOICES
 
@@ -41,20 +31,24 @@ def compare(
     triangles = one_or_all(reading.triangles())
     result = comparison.compare(triangles, model or COMPARED, **options.keywords())
     table = result.summary()
-    if output == Format.json:
-        write_json(result.to_dict(*sampling.arguments))
-    elif output == Format.csv:
-        write_csv(table.set_axis(table.columns.map("_".join), axis=1))
-    else:
-        totals = result.totals(sampling.levels or _LEVELS, sampling.draws, sampling.seed)
-        decimals = decimals_for(totals["ultimate"])
-        for title, kind in [("Reserve", "reserve"), ("Standard error", "se")]:
-            say(title)
-            show_frame(table.loc[:, [kind]].droplevel(0, axis=1), decimals)
-            say()
-        say("Total reserve")
-        show_frame(totals.drop(columns=["latest", "ultimate"]), decimals)
-        for name, refusal in result.refusals.items():
-            paragraph(f"{name} cannot fit: {refusal.problem}")
-        show_assumptions(result)
-    warn_of(result)
+    write_result(
+        result,
+        output,
+        lambda: result.to_dict(*sampling.arguments),
+        lambda: table.set_axis(table.columns.map("_".join), axis=1),
+        lambda: _write_text(result, sampling),
+    )
+
+
+def _write_text(result: comparison.Comparison, sampling: Sampling) -> None:
+    table = result.summary()
+    totals = result.totals(sampling.levels or _LEVELS, sampling.draws, sampling.seed)
+    decimals = decimals_for(totals["ultimate"])
+    for title, kind in [("Reserve", "reserve"), ("Standard error", "se")]:
+        say(title)
+        show_frame(table.loc[:, [kind]].droplevel(0, axis=1), decimals)
+        say()
+    say("Total reserve")
+    show_frame(totals.drop(columns=["latest", "ultimate"]), decimals)
+    for name, refusal in result.refusals.items():
+        paragraph(f"{name} cannot fit: {refusal.problem}")

@@ -1,6 +1,7 @@
 """`ssreserve forecast`."""
 
 from enum import StrEnum
+from functools import partial
 from typing import Annotated, Any
 
 import pandas as pd
@@ -9,24 +10,14 @@ from ssreserve.analysis.comparison import compare
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.model import Sampling, fitted, one_or_all
 from ssreserve.cli.options.reading import Reading
-from ssreserve.cli.output import (
-    Format,
-    FormatOption,
-    paragraph,
-    say,
-    show_assumptions,
-    show_frame,
-    warn_of,
-    write_csv,
-    write_json,
-)
+from ssreserve.cli.output import Format, FormatOption, paragraph, say, show_frame, write_result
 from ssreserve.display.numbers import decimals_for
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import MethodOptions
 from ssreserve.reserves.base import BaseForecast
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
-from ssreserve.reserves.tables import json_document
+from ssreserve.reserves.tables import json_document, records
 from ssreserve.triangle.core import Triangle
 
 
@@ -61,13 +52,10 @@ def forecast(
     result = fitted(triangles, options).forecast()
     if show != Show.reserves:
         _write_view(result, show, output)
-    elif output == Format.json:
-        write_json(result.to_dict(*sampling.arguments))
-    elif output == Format.csv:
-        write_csv(_flat_table(result.to_dict(*sampling.arguments)))
-    else:
-        _write_text(result, triangles, result.to_dict(*sampling.arguments))
-    warn_of(result)
+        return
+    document = result.to_dict(*sampling.arguments)
+    text = partial(_write_text, result, triangles, document)
+    write_result(result, output, lambda: document, lambda: _flat_table(document), text)
 
 
 def _flat_table(document: dict[str, Any]) -> pd.DataFrame:
@@ -112,7 +100,6 @@ def _write_text(result: BaseForecast, triangles: list[Triangle], document: dict[
     show_frame(pd.DataFrame(quantiles).T.rename(columns=float), decimals)
     if result.model != "mack" or len(triangles) == 1:
         _write_chain_ladder(result, triangles, decimals)
-    show_assumptions(result)
 
 
 def _write_chain_ladder(result: BaseForecast, triangles: list[Triangle], decimals: int) -> None:
@@ -143,13 +130,11 @@ def _write_view(result: BaseForecast, show: Show, output: Format) -> None:
         )
     if show == Show.completed:
         table = result.completed()
+        decimals = decimals_for(table.to_numpy().ravel())
     else:
-        table = result.growth().join(result.growth_correlation())
-    if output == Format.json:
-        rows = table.reset_index().to_dict("records")
-        write_json(json_document({"model": result.model, show.value: rows}, result))
-    elif output == Format.csv:
-        write_csv(table)
-    else:
-        show_frame(table, 3 if show == Show.growth else decimals_for(table.to_numpy().ravel()))
-        show_assumptions(result)
+        table, decimals = result.growth().join(result.growth_correlation()), 3
+
+    def document() -> dict[str, Any]:
+        return json_document({"model": result.model, show.value: records(table)}, result)
+
+    write_result(result, output, document, lambda: table, lambda: show_frame(table, decimals))

@@ -1,5 +1,6 @@
 """`ssreserve one-year`."""
 
+from functools import partial
 from typing import Annotated
 
 import pandas as pd
@@ -9,16 +10,7 @@ from ssreserve.cli.options.discounting import SaveDraws, drawn, guard_draws, tit
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.model import Drawing, fitted
 from ssreserve.cli.options.reading import Reading
-from ssreserve.cli.output import (
-    Format,
-    FormatOption,
-    say,
-    show_assumptions,
-    show_frame,
-    warn_of,
-    write_csv,
-    write_json,
-)
+from ssreserve.cli.output import Format, FormatOption, say, show_frame, write_result
 from ssreserve.display.numbers import decimals_for, percent
 from ssreserve.fitting import MethodOptions
 from ssreserve.io.writing import write_draws
@@ -49,18 +41,16 @@ def one_year(
     tables = {"origin": result.summary(), "line": result.by_line(), "year": result.run_off()}
     if len(triangles) == 1:
         del tables["line"]
+    flat = partial(pd.concat, tables, names=["by", "label"])
+    write_result(result, output, result.to_dict, flat, partial(_write_text, result, tables))
+
+
+def _write_text(result: analysis.OneYear, tables: dict[str, pd.DataFrame]) -> None:
     document = result.to_dict()
-    if output == Format.json:
-        write_json(document)
-    elif output == Format.csv:
-        write_csv(pd.concat(tables, names=["by", "label"]))
-    else:
-        say(title("one-year result", document))
-        if document["draws"]:
-            say(f"± is the Monte Carlo standard error of the value at risk ({drawn(document)})")
-        short = {"value_at_risk": f"VaR {percent(level)}", "value_at_risk_mc_se": "±"}
-        for table in tables.values():
-            say()
-            show_frame(table.rename(columns=short), decimals_for(tables["origin"]["reserve"]))
-        show_assumptions(result)
-    warn_of(result)
+    say(title("one-year result", document))
+    if document["draws"]:
+        say(f"± is the Monte Carlo standard error of the value at risk ({drawn(document)})")
+    short = {"value_at_risk": f"VaR {percent(result.level)}", "value_at_risk_mc_se": "±"}
+    for table in tables.values():
+        say()
+        show_frame(table.rename(columns=short), decimals_for(tables["origin"]["reserve"]))

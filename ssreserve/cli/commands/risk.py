@@ -1,5 +1,6 @@
 """`ssreserve risk`."""
 
+from functools import partial
 from typing import Annotated
 
 import pandas as pd
@@ -18,19 +19,9 @@ from ssreserve.cli.options.discounting import (
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.model import Sampling, fitted
 from ssreserve.cli.options.reading import Reading
-from ssreserve.cli.output import (
-    Format,
-    FormatOption,
-    say,
-    show_assumptions,
-    show_frame,
-    warn_of,
-    write_csv,
-    write_json,
-    write_table,
-)
+from ssreserve.cli.output import Format, FormatOption, say, show_frame, write_result, write_table
 from ssreserve.display.numbers import decimals_for, number, percent
-from ssreserve.errors import ReservingError
+from ssreserve.errors import both_given
 from ssreserve.fitting import MethodOptions
 from ssreserve.io.writing import write_draws
 from ssreserve.reserves.base import RISK_LEVELS
@@ -66,9 +57,7 @@ def risk(
     """
     guard_draws(save_draws, reading, discounting.curve)
     if capital and one_year_capital:
-        raise ReservingError(
-            "bad_option", "Both --capital and --one-year-capital are given.", "Choose one."
-        )
+        raise both_given("--capital", "--one-year-capital")
     keywords = discounting.keywords() | {
         "booked": booked,
         "cost_of_capital": rate("--cost-of-capital", cost_of_capital),
@@ -85,13 +74,10 @@ def risk(
     if save_draws is not None:
         write_draws(result, save_draws, overwrite=True)
     kinds = ("origin", "line")[: len(triangles)]
-    if output == Format.json:
-        write_json(result.to_dict())
-    elif output == Format.csv:
-        write_csv(_flat_table(result, levels, kinds))
-    else:
-        _write_text(result, confidence, kinds)
-    warn_of(result)
+    table = partial(_flat_table, result, levels, kinds)
+    write_result(
+        result, output, result.to_dict, table, partial(_write_text, result, confidence, kinds)
+    )
 
 
 def _flat_table(result: Risk, levels: list[float], kinds: tuple[str, ...]) -> pd.DataFrame:
@@ -126,7 +112,6 @@ def _write_text(result: Risk, confidence: float, kinds: tuple[str, ...]) -> None
     say()
     say("Capital held through each year, and the present value of its cost")
     _show(result.capital(), decimals)
-    show_assumptions(result)
 
 
 def _show(table: pd.DataFrame, decimals: int) -> None:

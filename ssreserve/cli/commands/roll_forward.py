@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Annotated
 
 import pandas as pd
@@ -11,16 +12,7 @@ from ssreserve.cli.options.discounting import drawn, title
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.model import Drawing, one_or_all
 from ssreserve.cli.options.reading import Reading
-from ssreserve.cli.output import (
-    Format,
-    FormatOption,
-    say,
-    show_assumptions,
-    show_frame,
-    warn_of,
-    write_csv,
-    write_json,
-)
+from ssreserve.cli.output import Format, FormatOption, say, show_frame, write_result
 from ssreserve.display.numbers import decimals_for
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import MethodOptions
@@ -59,14 +51,13 @@ def roll_forward(
         seed=sampling.seed,
     )
     kinds = ("origin", "line")[: len(triangles)]
-    if output == Format.json:
-        write_json(result.to_dict())
-    elif output == Format.csv:
-        tables = {by: result.actual_vs_expected(by).join(result.summary(by)) for by in kinds}
-        write_csv(pd.concat(tables, names=["by", "label"]))
-    else:
-        _write_text(result, kinds)
-    warn_of(result)
+    table, text = partial(_flat_table, result, kinds), partial(_write_text, result, kinds)
+    write_result(result, output, result.to_dict, table, text)
+
+
+def _flat_table(result: rolling.RollForward, kinds: tuple[str, ...]) -> pd.DataFrame:
+    tables = {by: result.actual_vs_expected(by).join(result.summary(by)) for by in kinds}
+    return pd.concat(tables, names=["by", "label"])
 
 
 def _earlier(reading: Reading, files: list[str]) -> list[Triangle]:
@@ -94,4 +85,3 @@ def _write_text(result: rolling.RollForward, kinds: tuple[str, ...]) -> None:
         say()
         say("Change in the ultimate")
         show_frame(result.summary(by), decimals)
-    show_assumptions(result)

@@ -3,24 +3,12 @@
 from dataclasses import asdict, dataclass
 from typing import Annotated, Any, ClassVar
 
-import pandas as pd
-
 from ssreserve.analysis.stressing import searches
 from ssreserve.analysis.stressing import stress as result
 from ssreserve.cli.options.groups import flag, number_or_word, rate_or_word
 from ssreserve.cli.options.model import Sampling, fitted
 from ssreserve.cli.options.reading import Reading
-from ssreserve.cli.output import (
-    Format,
-    FormatOption,
-    paragraph,
-    say,
-    show_assumptions,
-    show_frame,
-    warn_of,
-    write_csv,
-    write_json,
-)
+from ssreserve.cli.output import Format, FormatOption, paragraph, say, show_frame, write_result
 from ssreserve.display.numbers import decimals_for, percent
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import MethodOptions
@@ -165,11 +153,7 @@ def _target(text: str, fit: Any, sampling: Sampling) -> float:
 
 
 def _write_stress(found: result.Stress, sampling: Sampling, output: Format) -> None:
-    if output == Format.json:
-        write_json(found.to_dict(*sampling.arguments))
-    elif output == Format.csv:
-        write_csv(found.summary())
-    else:
+    def show() -> None:
         table, quantiles = found.summary(), found.quantiles(*sampling.arguments)
         decimals = decimals_for(table["latest"])
         paragraph(f"{found.base.model} model, with {found.description}")
@@ -178,22 +162,18 @@ def _write_stress(found: result.Stress, sampling: Sampling, output: Format) -> N
         say()
         say("Quantiles of the total reserve, on common random numbers")
         show_frame(quantiles, decimals)
-        show_assumptions(found)
-    warn_of(found)
+
+    write_result(found, output, lambda: found.to_dict(*sampling.arguments), found.summary, show)
 
 
 def _write_scenarios(found: searches.Scenarios, title: str, output: Format) -> None:
-    table: pd.DataFrame = found.summary()
-    if output == Format.json:
-        write_json(found.to_dict())
-    elif output == Format.csv:
-        write_csv(table)
-    else:
+    def show() -> None:
         say(title)
+        table = found.summary()
         if "j" in table:
             table = table.set_index("j")
             if table["line"].nunique() == 1:
                 table = table.drop(columns="line")
         show_frame(table, decimals_for(table["reserve"]), {"sigma": 4})
-        show_assumptions(found)
-    warn_of(found)
+
+    write_result(found, output, found.to_dict, found.summary, show)

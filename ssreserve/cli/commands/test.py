@@ -10,23 +10,13 @@ from ssreserve.analysis.structure.profile import profile_intervals
 from ssreserve.cli.options.groups import Without, flag
 from ssreserve.cli.options.model import one_or_all
 from ssreserve.cli.options.reading import Reading
-from ssreserve.cli.output import (
-    Format,
-    FormatOption,
-    paragraph,
-    say,
-    show_assumptions,
-    show_frame,
-    warn_of,
-    write_csv,
-    write_json,
-)
+from ssreserve.cli.output import Format, FormatOption, paragraph, say, show_frame, write_result
 from ssreserve.display.numbers import decimals_for
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import MethodOptions, as_methods, fit
 from ssreserve.models.specification import EFFECTS
 from ssreserve.reserves.draws import DEFAULT_SEED
-from ssreserve.reserves.tables import strict
+from ssreserve.reserves.tables import records, strict
 
 _MOST_INTERVALS = 12
 _PLACES = {"loglik": 2, "aic": 2, "bic": 2, "statistic": 3, "df": 0, "p_value": 3, "asymptotic": 4}
@@ -77,10 +67,10 @@ def structure_test(
     if alt is None:
         base = "+".join(filter(None, (model, null))) or "none"
         simplest, *others = structures(base, *ranking.candidates(base, len(triangles)))
-        table = ranking.rank_structures(
+        ranked = ranking.rank_structures(
             data, others, simplest, method=method or "reml", seed=seed, progress=True, **sizes
         )
-        _write_ranking(table, output)
+        write_result(ranked, output, ranked.to_dict, ranked.summary, lambda: _show_ranking(ranked))
         return
     larger, smaller = structures(alt, null or "none")
     alternative = fit(data, larger, method)
@@ -94,45 +84,38 @@ def structure_test(
 def _write_test(
     found: likelihood_ratio.LikelihoodRatioTest, alternative: Any, output: Format
 ) -> None:
-    document = found.to_dict()
-    if output == Format.csv:
-        row = {key: value for key, value in document.items() if not isinstance(value, list)}
-        write_csv(pd.DataFrame([row]).drop(columns="schema_version").set_index("alternative"))
-        warn_of(found)
-        return
-    # Each interval takes a score of refits, so a large matrix of correlations gets none.
-    few = found.df <= _MOST_INTERVALS
-    intervals = profile_intervals(alternative, None if few else [])
-    if output == Format.json:
-        write_json(document | {"intervals": strict(intervals.reset_index().to_dict("records"))})
-    else:
-        say(f"{found.alternative} against {found.null}, by {found.method}")
-        say()
-        say(f"likelihood ratio    {found.statistic:.3f} on {found.df} df")
-        how = f"{found.replicates:,} replicates, seed {found.seed}"
-        say(f"p-value             {found.p_value:.3f} ({how})")
-        say(f"asymptotic p-value  {found.p_value_asymptotic:.3g}")
-        if few and len(intervals):
-            say()
-            say("95% profile-likelihood intervals")
-            show_frame(intervals, 3)
-        show_assumptions(found)
-    warn_of(found)
+    def intervals() -> pd.DataFrame:
+        # Each takes a score of refits, so a large matrix of correlations gets none.
+        return profile_intervals(alternative, None if found.df <= _MOST_INTERVALS else [])
+
+    def document() -> dict[str, Any]:
+        return found.to_dict() | {"intervals": strict(records(intervals()))}
+
+    def table() -> pd.DataFrame:
+        row = {key: value for key, value in found.to_dict().items() if not isinstance(value, list)}
+        return pd.DataFrame([row]).drop(columns="schema_version").set_index("alternative")
+
+    write_result(found, output, document, table, lambda: _show_test(found, intervals()))
 
 
-def _write_ranking(found: ranking.Ranking, output: Format) -> None:
-    table = found.summary()
-    if output == Format.json:
-        write_json(found.to_dict())
-    elif output == Format.csv:
-        write_csv(table)
-    else:
-        paragraph(
-            f"Structures by AIC, fitted by {found.method} and tested against {found.null} "
-            f"({found.replicates:,} replicates, seed {found.seed})"
-        )
+def _show_test(found: likelihood_ratio.LikelihoodRatioTest, intervals: pd.DataFrame) -> None:
+    say(f"{found.alternative} against {found.null}, by {found.method}")
+    say()
+    say(f"likelihood ratio    {found.statistic:.3f} on {found.df} df")
+    how = f"{found.replicates:,} replicates, seed {found.seed}"
+    say(f"p-value             {found.p_value:.3f} ({how})")
+    say(f"asymptotic p-value  {found.p_value_asymptotic:.3g}")
+    if len(intervals):
         say()
-        table = table.rename(columns={"p_value_asymptotic": "asymptotic"})
-        show_frame(table, decimals_for(table["reserve"]), _PLACES)
-        show_assumptions(found)
-    warn_of(found)
+        say("95% profile-likelihood intervals")
+        show_frame(intervals, 3)
+
+
+def _show_ranking(found: ranking.Ranking) -> None:
+    paragraph(
+        f"Structures by AIC, fitted by {found.method} and tested against {found.null} "
+        f"({found.replicates:,} replicates, seed {found.seed})"
+    )
+    say()
+    table = found.summary().rename(columns={"p_value_asymptotic": "asymptotic"})
+    show_frame(table, decimals_for(table["reserve"]), _PLACES)

@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar
 
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.reading import Reading
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, both_given
 from ssreserve.io.curve import read_curve
 from ssreserve.io.writing import require_draws_file
 from ssreserve.keywords import flags_in_use, named_as_flags
@@ -33,9 +33,7 @@ class Discounting:
         """For `cash_flows` and `risk`."""
         discount: Any = None
         if self.curve is not None and self.discount is not None:
-            raise ReservingError(
-                "bad_option", "Both --discount and --curve are given.", "Choose one."
-            )
+            raise both_given("--discount", "--curve")
         if self.curve is not None:
             flags = flags_in_use() | {"column": "--curve-column", "sheet": "--curve-sheet"}
             with named_as_flags(flags):

@@ -6,12 +6,13 @@ from typing import Annotated, Any, ClassVar
 
 import typer
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, does_not_apply
 from ssreserve.io.examples import EXAMPLES, example_lines
 from ssreserve.io.interpret.build import finished
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.reader import read_triangle
 from ssreserve.options import option
+from ssreserve.reserves.alignment import named_refusals
 from ssreserve.triangle.core import Triangle, from_data
 from ssreserve.triangle.exclusions import Exclusions
 
@@ -73,24 +74,17 @@ class Reading:
 
     def _read(self, file: str) -> Triangle:
         keywords = self.options.to_mapping()
-        try:
+        with named_refusals(f"In {file}" if len(self.files or ()) > 1 else ""):
             if file != "-":
                 return read_triangle(file, **keywords)
             stdin = getattr(sys.stdin, "buffer", sys.stdin)
             return from_data(replace(read_triangle(stdin, **keywords).data, name="stdin"))
-        except ReservingError as refusal:
-            if len(self.files or ()) == 1:
-                raise
-            problem = f"In {file}: {refusal.problem}"
-            raise ReservingError(refusal.reason, problem, refusal.remedy) from refusal
 
     def _examples(self) -> list[Triangle]:
         lines = [line for name in self.example for line in example_lines(name)]
         given = self.options.to_mapping()
         unused = [name for name in given if name not in {*_GRAINS, "cumulative"}]
         if unused and not self.files:
-            raise ReservingError(
-                "bad_option", f"`{unused[0]}` does not apply to a bundled example.", "Drop it."
-            )
+            raise does_not_apply(unused[0], "a bundled example")
         options = ReadOptions.from_mapping({name: given.get(name) for name in _GRAINS})
         return [finished(line.data, options) for line in lines]
