@@ -10,7 +10,7 @@ from typing import Any
 from ssreserve.batching.segment import Outcome, Segment, Segments, attempt, refusal_of
 from ssreserve.batching.split import split_books, split_table
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, does_not_apply
 from ssreserve.io.book_reader import Names, found_sides, holds_book, read_book, sides_in
 from ssreserve.io.from_chainladder import is_chainladder
 from ssreserve.io.locate.find_table import found_tables
@@ -111,11 +111,7 @@ def _each(
     if count > 1:
         raise ReservingError("bad_option", f"Two triangles are named {name!r}.", "Rename one.")
     if (reading or sides or columns) and any(isinstance(x, Line) for _, x in sources):
-        raise ReservingError(
-            "bad_option",
-            f"`{next(iter([*reading, *sides]), 'segment')}` does not apply to a finished Triangle.",
-            "Drop it.",
-        )
+        raise does_not_apply(next(iter([*reading, *sides]), "segment"), "a finished Triangle")
     options, found = ReadOptions(**reading), []
     with progress_bar("Reading", len(sources), progress) as advance:
         for _, source in sources:

@@ -1,7 +1,7 @@
 """One table's rows, divided into segments and read alike."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -63,7 +63,7 @@ def split_table(
             advance(1)
     outcomes = agree_on_time(reader, _agree_on_cumulative(reader, outcomes))
     members = [Segment(*pair) for pair in zip(groups, outcomes, strict=True)]
-    return Segments(columns, members, _label_notes(whole.table, groups))
+    return Segments(columns, members, tuple(_label_notes(whole.table, groups)))
 
 
 def split_books(sides: Mapping[Measure, Side], names: Sequence[str], progress: bool) -> Segments:
@@ -115,21 +115,17 @@ def _groups(table: Table, columns: Sequence[Column]) -> Groups:
     }
 
 
-def _label_notes(table: Table, groups: Groups) -> tuple[Note, ...]:
-    notes = []
+def _label_notes(table: Table, groups: Groups) -> Iterator[Note]:
     if blank := [rows for labels, rows in groups.items() if "" in labels]:
         rows = join_names(np.sort(table.rows[np.concatenate(blank)]))
-        notes.append(
-            warning(f"Row {rows} has a blank for its segment, and is in none of the named ones.")
-        )
+        yield warning(f"Row {rows} has a blank for its segment, and is in none of the named ones.")
     alike = defaultdict(list)
     for labels in groups:
         alike[tuple("".join(label.casefold().split()) for label in labels)].append(name_of(labels))
     if twins := [" and ".join(map(repr, names)) for names in alike.values() if len(names) > 1]:
-        notes.append(
-            warning(f"Segments that differ only in case or spaces are apart: {join_names(twins)}.")
+        yield warning(
+            f"Segments that differ only in case or spaces are apart: {join_names(twins)}."
         )
-    return tuple(notes)
 
 
 def _agree_on_cumulative(reader: SegmentReader, outcomes: list[Outcome]) -> list[Outcome]:

@@ -8,11 +8,11 @@ import pandas as pd
 
 from ssreserve.arrays import Floats, Mask
 from ssreserve.chainladder.link_ratios import Ratios, name_ages, quotient
-from ssreserve.chainladder.mack.dominance import note_dominant
 from ssreserve.chainladder.mack.fit import MackFit, estimates_of
 from ssreserve.chainladder.mack.model import Mack
 from ssreserve.chainladder.mack.prediction_error import (
     line_paths,
+    note_dominant,
     period_covariances,
     reserve_covariances,
 )
@@ -88,7 +88,10 @@ class MunichFit(BaseFit):
 
     @property
     def notes(self) -> tuple[Note, ...]:
-        return (*notes_by_line(SIDES, [self._notes(0), self._notes(1)]), *self.book.pair_notes)
+        return (
+            *notes_by_line(SIDES, [self._side_notes(0), self._side_notes(1)]),
+            *self.book.pair_notes,
+        )
 
     @property
     def params(self) -> "pd.Series[float]":
@@ -163,7 +166,7 @@ class MunichFit(BaseFit):
         ratios = pd.DataFrame({"q": found.q, "rho": found.rho}, table.index[: found.q.size])
         return table.drop(columns="to_ultimate").join(ratios)
 
-    def _notes(self, k: int) -> list[Note]:
+    def _side_notes(self, k: int) -> list[Note]:
         fit, found, other = self._ladders[k], self._corrections[k], SIDES[1 - k]
         triangle, steps, notes = fit.triangle, slice(found.q.size), list(fit.notes)
         if np.isnan(found.lambda_):

@@ -14,7 +14,6 @@ from ssreserve.io.formats.detect import source_name
 from ssreserve.io.from_chainladder import chainladder_data, is_chainladder
 from ssreserve.io.interpret.build import build_triangle, finished
 from ssreserve.io.interpret.column_roles import mostly
-from ssreserve.io.interpret.cumulative import name_cells
 from ssreserve.io.locate.choice import Kind, picked, ranked_blocks
 from ssreserve.io.locate.find_table import Tables, found_tables
 from ssreserve.io.options import ReadOptions, one_name
@@ -131,7 +130,7 @@ def book_of(triangles: Mapping[Measure, Triangle], name: str = "") -> Book:
     rounding = np.maximum(1.5, 0.005 * np.abs(incurred.cumulative))
     if (apart := (stated - implied).abs().to_numpy() > rounding).any():
         note = warning(
-            f"Incurred is not paid plus the case reserves in {name_cells(incurred.data, apart)}. "
+            f"Incurred is not paid plus the case reserves in {incurred.timeline.name_cells(apart)}. "
             "Incurred is used. If it includes IBNR, name the case reserves alone with `case`."
         )
         incurred = from_data(incurred.data.noting(note))

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pytest
+from ssreserve.analysis.diagnostics.check import Check
 
 import ssreserve as ssr
 from ssreserve.analysis import cumulative_correlations
-from ssreserve.analysis.diagnostics.check import Check
 from ssreserve.analysis.diagnostics.diagnose import finding
 from ssreserve.fitting import as_method
 from ssreserve.method import SeparateFits, joins_sides

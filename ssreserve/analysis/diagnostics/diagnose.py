@@ -8,11 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssreserve.analysis.diagnostics import between_lines, distribution_tests, paper_tables
-from ssreserve.analysis.diagnostics.check import Check, adjusted_p_values
-from ssreserve.analysis.diagnostics.distribution_tests import shape_checks
-from ssreserve.analysis.diagnostics.residuals import Residuals, present, residuals_of
-from ssreserve.analysis.diagnostics.trend_tests import pattern_checks
+from ssreserve.analysis.diagnostics import paper_tables
+from ssreserve.analysis.diagnostics.distribution_tests import flagged_cells, shape_checks
+from ssreserve.analysis.diagnostics.residuals import (
+    Check,
+    Residuals,
+    adjusted_p_values,
+    present,
+    residuals_of,
+)
+from ssreserve.analysis.diagnostics.trend_tests import between_checks, is_joined, pattern_checks
 from ssreserve.display import notebook
 from ssreserve.errors import ReservingError, is_number
 from ssreserve.keywords import worded
@@ -99,7 +104,7 @@ class Diagnostics(notebook.Result):
             for line in self._lines
             for check in (*shape_checks(line), *pattern_checks(line))
         ]
-        self._checks += [(None, check) for check in between_lines.between_checks(self._lines)]
+        self._checks += [(None, check) for check in between_checks(self._lines)]
         self._adjusted = adjusted_p_values([check for _, check in self._checks])
 
     @property
@@ -180,7 +185,7 @@ class Diagnostics(notebook.Result):
         pandas.DataFrame
             The `innovation`, `p_value` and `adjusted_p_value` of each.
         """
-        return self._each(distribution_tests.flagged_cells)
+        return self._each(flagged_cells)
 
     def effects(self) -> pd.DataFrame:
         """Smoothed effects in units of σ_j, with 90% bands. Empty for a model without any.
@@ -202,7 +207,7 @@ class Diagnostics(notebook.Result):
         pandas.DataFrame
             For each pair: over "all" ages, "after first", and at each age.
         """
-        return between_lines.between_table(self._lines)
+        return paper_tables.between_table(self._lines)
 
     def tests(self) -> pd.DataFrame:
         """Every test, with its `p_value`, Holm's `adjusted_p_value`, and any `finding`.
@@ -261,7 +266,7 @@ class Diagnostics(notebook.Result):
         if not adjusted <= self.level:
             return ""
         prefix = f"{line.name}: " if line and self._several else ""
-        joined = line is not None and between_lines.is_joined(line, self._lines)
+        joined = line is not None and is_joined(line, self._lines)
         return prefix + finding(check, adjusted, line, self.model if joined else "")
 
     def _each(self, table_of: Callable[[Residuals], pd.DataFrame]) -> pd.DataFrame:

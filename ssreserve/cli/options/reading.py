@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar
 
 import typer
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, does_not_apply
 from ssreserve.io.book_reader import book_of, is_pair, read_book
 from ssreserve.io.examples import BOOKS, EXAMPLES, example_lines, load_example
 from ssreserve.io.interpret.build import finished
@@ -15,6 +15,7 @@ from ssreserve.io.options import BookOptions, ReadOptions
 from ssreserve.io.reader import read_or
 from ssreserve.notes import assumption
 from ssreserve.options import option
+from ssreserve.reserves.alignment import named_refusals
 from ssreserve.reserves.book import Book, Line, each_side
 from ssreserve.triangle.core import Triangle, from_data
 from ssreserve.triangle.exclusions import Exclusions
@@ -89,16 +90,11 @@ class Reading:
         return triangles, self.exclusions.by_rule.to_mapping()
 
     def _read(self, file: str) -> Line:
-        try:
+        with named_refusals(f"In {file}" if len(self.files or ()) > 1 else ""):
             if names := self.side_keywords():
                 line: Line = read_book(opened(file), **names, **self.options.to_mapping())
             else:
                 line = read_or(opened(file), self.options, lambda _, book: book())
-        except ReservingError as refusal:
-            if len(self.files or ()) == 1:
-                raise
-            problem = f"In {file}: {refusal.problem}"
-            raise ReservingError(refusal.reason, problem, refusal.remedy) from refusal
         if file != "-":
             return line
         if isinstance(line, Book):
@@ -112,9 +108,7 @@ class Reading:
         given = self.options.to_mapping() | self.sides.to_mapping()
         unused = [name for name in given if name not in {*_GRAINS, "cumulative"}]
         if unused and not self.files:
-            raise ReservingError(
-                "bad_option", f"`{unused[0]}` does not apply to a bundled example.", "Drop it."
-            )
+            raise does_not_apply(unused[0], "a bundled example")
         options = ReadOptions.from_mapping({name: given.get(name) for name in _GRAINS})
         return [each_side(line, lambda side: finished(side.data, options)) for line in lines]
 

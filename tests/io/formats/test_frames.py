@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ssreserve as ssr
-from ssreserve.io.formats import frames, parquet
+from ssreserve.io.formats import frames
 from tests.io.books import INCREMENTS, PAID, YEARS, assert_paid, read
 
 FIELD = Path(__file__).parents[2] / "data" / "field"
@@ -33,7 +33,6 @@ DATES = ["loss_date", "payment_date"]
 def _any_length(request, monkeypatch):
     if request.param == "past the head":
         monkeypatch.setattr(frames, "HEAD_ROWS", 40)
-        monkeypatch.setattr(parquet, "HEAD_ROWS", 40)
 
 
 def to_arrow(frame):
@@ -79,7 +78,7 @@ def test_dates_belong_to_their_own_zone(holder, zone, hour):
 
 def test_one_instant_is_two_dates_in_two_zones():
     tokyo = datetime.datetime(2021, 1, 1, tzinfo=ZoneInfo("Asia/Tokyo"))
-    column = frames.series_column(pd.Series([tokyo, tokyo.astimezone(datetime.UTC)], dtype=object))
+    column = frames._series_column(pd.Series([tokyo, tokyo.astimezone(datetime.UTC)], dtype=object))
     assert [column.text(0), column.text(1)] == ["2021-01-01", "2020-12-31"]
 
 
