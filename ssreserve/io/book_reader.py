@@ -285,8 +285,9 @@ def _named(tables: Tables, measure: Measure, given: Any) -> _Place | None:
         if found := [places[k] for k in matching(name, texts)]:
             return _only(tables, found, measure)
     ranked = ranked_blocks(tables.kinds, tables.options)
+    headed = [place for place in _places(tables, blocks) if place.measure == name]
     sheets = [ranked[k] for k in matching(name, [block.sheet.name for block in ranked])]
-    if found := _places(tables, sheets or picked(ranked, name)):
+    if found := _places(tables, sheets or picked(ranked, name)) or headed:
         return _only(tables, [p for p in found if p.measure == measure] or found, measure)
     if os.path.exists(name):  # noqa: PTH110
         return None

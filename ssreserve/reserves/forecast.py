@@ -122,7 +122,10 @@ class Forecast(BaseForecast):
         result._moments = replace(
             self._moments, name=book.name, lines=[result._cells], paid=paid, incurred=incurred
         )
-        result._notes = (*self.notes, *book.pair_notes, *notes)
+        # The other triangle gives the case reserves, so doubts about it concern this table too.
+        other = book.side(SIDES[1 - side])
+        doubts = [x.about(other.name) for x in other.notes if x.is_warning and x not in self.notes]
+        result._notes = (*self.notes, *doubts, *book.pair_notes, *notes)
         return result
 
     def plus_case(self) -> "Forecast":

@@ -80,6 +80,7 @@ def test_what_has_no_telling_heading_is_named(tmp_path):
     assert_book(ssr.read_book(path, paid="A", case="B"))
     assert_book(ssr.read_book(path, paid=1, case=2))
     assert_book(ssr.read_book(frame(x=PAID, y=INCURRED), paid="x", incurred="y"))
+    assert_book(ssr.read_book(frame(CumPaid=PAID, y=CASE), paid="paid", case="y"))
     assert_book(ssr.read_book(melted(Paid=PAID, R=CASE), case="R"))
     assert_book(ssr.read_book(paid=first, incurred=str(second)))
     assert_book(ssr.read_book(first, incurred=str(second)))
@@ -120,6 +121,7 @@ def test_schedule_p_has_its_bulk_reserve_taken_off():
         book = ssr.read_book(source)
         assert_book(book, clean=False)
         assert says(book.warnings, "'IncurLoss' less 'BulkLoss'")
+        assert says(ssr.fit(book, "mack").forecast().warnings, "less 'BulkLoss'")
         assert book.paid.exposure.tolist() == [3e5] * 5
         kept = ssr.read_book(source, incurred="IncurLoss")
         np.testing.assert_allclose(kept.incurred.cumulative, INCURRED + CASE)
