@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import ssreserve as ssr
+from ssreserve.analysis.structure import likelihood_ratio
 from tests.io.books import PAID, wide
 from tests.io.test_book_reader import CASE, FIELD, INCURRED, frame
 
@@ -86,3 +87,22 @@ def test_earlier_files_stand_in_for_todays(run):
     given = run(*today, "--previous", "a0.csv", "--previous", "b0.csv")
     assert (given.code, given.out) == (0, run(*today).out)
     assert "one for each" in run(*today, "--previous", "a0.csv").err
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        ("compare --model mack --draws 100", "mack on incurred"),
+        ("diagnose --model mack", "incurred"),
+        ("backtest --model mack --periods 1 --draws 100", "mack"),
+        ("stress --sigma-scale 1.2 --line incurred --draws 100", "incurred"),
+        ("cashflows --model munich --draws 100", "munich"),
+        ("one-year --model mack --draws 100", "payments alone"),
+        ("roll-forward --model mack --draws 100", "Actual incurred against expected"),
+        ("test --null no_drift --replicates 1", "auto against no_drift"),
+    ],
+)
+def test_the_other_commands_take_a_book(run, command, words, monkeypatch):
+    monkeypatch.setattr(likelihood_ratio, "require_replicates", lambda *_: None)  # 19 are slow
+    result = run(*command.split(), "--example", "quarg-mack")
+    assert (result.code, words in result.out) == (0, True), result.err

@@ -21,9 +21,9 @@ SOURCE = Path(ssr.__file__).parent
 COMMANDS = typer.main.get_command(app).commands
 AFG = ssr.load_example("afg")
 NOT_FLAGS = {
-    *("basic", "none"),  # models
+    *("auto", "basic", "none"),  # models
     "column",  # of a curve, which `Discounting` words by itself
-    "overwrite",  # only Python callers can meet it
+    *("literal", "overwrite", "side"),  # only Python callers can meet them
 }
 
 

@@ -44,7 +44,7 @@ def report(
     require_report_files(outputs, inputs)
     triangles, _ = reading.triangles_and_rules()
     settings = ReportOptions(
-        method=as_method(options.model, options.keywords(), len(triangles)),
+        method=as_method(options.model, options.keywords(), triangles),
         exclusions=reading.exclusions.by_rule,
         levels=sorted({*LEVELS, *sampling.levels}),
         draws=sampling.draws,

@@ -17,6 +17,7 @@ from ssreserve.display.numbers import decimals_for
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import MethodOptions
 from ssreserve.reserves.alignment import named_refusals
+from ssreserve.reserves.book import SIDES, Book, Side
 
 
 def roll_forward(
@@ -49,7 +50,8 @@ def roll_forward(
         seed=sampling.seed,
     )
     kinds = ("origin", "line")[: len(triangles)]
-    table, text = partial(_flat_table, result, kinds), partial(_write_text, result, kinds)
+    sides = SIDES if isinstance(triangles[0], Book) else SIDES[:1]
+    table, text = partial(_flat_table, result, kinds), partial(_write_text, result, kinds, sides)
     write_result(result, output, result.to_dict, table, text)
 
 
@@ -79,15 +81,19 @@ def _earlier(reading: Reading, files: list[str]) -> list[Any]:
     return lines
 
 
-def _write_text(result: rolling.RollForward, kinds: tuple[str, ...]) -> None:
+def _write_text(
+    result: rolling.RollForward, kinds: tuple[str, ...], sides: tuple[Side, ...]
+) -> None:
     document = result.to_dict()
     decimals = decimals_for(result.summary()["closing"])
     say(title(f"roll-forward from {document['since']}", document))
     for by in kinds:
-        table = result.actual_vs_expected(by).rename(columns={"percentile_mc_se": "±"})
-        say()
-        say(f"Actual against expected; ± is a Monte Carlo standard error ({drawn(document)})")
-        show_frame(table, decimals, {"percentile": 3, "±": 3})
+        for side in sides:
+            table = result.actual_vs_expected(by, side).rename(columns={"percentile_mc_se": "±"})
+            actual = f"Actual {side}" if len(sides) > 1 else "Actual"
+            say()
+            say(f"{actual} against expected; ± is a Monte Carlo standard error ({drawn(document)})")
+            show_frame(table, decimals, {"percentile": 3, "±": 3})
         say()
         say("Change in the ultimate")
         show_frame(result.summary(by), decimals)

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import pandas as pd
 
 from ssreserve.analysis.structure import likelihood_ratio, ranking
-from ssreserve.analysis.structure.names import BETWEEN_LINES, named_structure
+from ssreserve.analysis.structure.names import BETWEEN_LINES, BOOK_NULLS, named_structure
 from ssreserve.analysis.structure.profile import profile_intervals
 from ssreserve.cli.options.groups import Without, flag
 from ssreserve.cli.options.model import one_or_all
@@ -13,8 +13,9 @@ from ssreserve.cli.options.reading import Reading
 from ssreserve.cli.output import Format, FormatOption, paragraph, say, show_frame, write_result
 from ssreserve.display.numbers import decimals_for
 from ssreserve.errors import ReservingError
-from ssreserve.fitting import MethodOptions, as_methods, fit
+from ssreserve.fitting import DEFAULT_MODEL, MethodOptions, as_methods, fit
 from ssreserve.models.specification import EFFECTS
+from ssreserve.reserves.book import Book
 from ssreserve.reserves.draws import DEFAULT_SEED
 from ssreserve.reserves.tables import records, strict
 
@@ -34,7 +35,11 @@ def structure_test(
         ),
     ] = None,
     null: Annotated[
-        str | None, flag("WORDS", "The simpler structure. [default: --alt off]")
+        str | None,
+        flag(
+            "WORDS",
+            f"The simpler structure; for a book, {' or '.join(BOOK_NULLS)}. [default: --alt off]",
+        ),
     ] = None,
     model: Annotated[str | None, flag("WORDS", "Effects that both structures have.")] = None,
     method: Annotated[str | None, flag("M", "How to estimate: ml or reml.")] = None,
@@ -57,6 +62,19 @@ def structure_test(
             "bad_option", "A test names its correlations by --alt.", "Use --alt lines, for one."
         )
     sizes: dict[str, Any] = {} if replicates is None else {"replicates": replicates}
+    if isinstance(triangles[0], Book):
+        if alt is not None or len(triangles) > 1:
+            raise ReservingError(
+                "bad_option",
+                "A test of paid and incurred claims is of one book's joint model, with no --alt.",
+                f"Choose --null {' or '.join(BOOK_NULLS)}, or read one triangle.",
+            )
+        joint = fit(data, model or DEFAULT_MODEL, method, **options.keywords())
+        found = likelihood_ratio.likelihood_ratio_test(
+            joint, null, seed=seed, progress=True, **sizes
+        )
+        _write_test(found, None, output)
+        return
 
     def structures(*names: str) -> list[Any]:
         whole = ("+".join(dict.fromkeys(f"{model or 'none'}+{name}".split("+"))) for name in names)
@@ -85,6 +103,8 @@ def _write_test(
     found: likelihood_ratio.LikelihoodRatioTest, alternative: Any, output: Format
 ) -> None:
     def intervals() -> pd.DataFrame:
+        if alternative is None:  # a book, whose priors leave it no profile likelihood
+            return pd.DataFrame()
         # Each takes a score of refits, so a large matrix of correlations gets none.
         return profile_intervals(alternative, None if found.df <= _MOST_INTERVALS else [])
 
@@ -104,7 +124,8 @@ def _show_test(found: likelihood_ratio.LikelihoodRatioTest, intervals: pd.DataFr
     say(f"likelihood ratio    {found.statistic:.3f} on {found.df} df")
     how = f"{found.replicates:,} replicates, seed {found.seed}"
     say(f"p-value             {found.p_value:.3f} ({how})")
-    say(f"asymptotic p-value  {found.p_value_asymptotic:.3g}")
+    if pd.notna(found.p_value_asymptotic):
+        say(f"asymptotic p-value  {found.p_value_asymptotic:.3g}")
     if len(intervals):
         say()
         say("95% profile-likelihood intervals")
