@@ -14,7 +14,6 @@ from ssreserve.fitting import (
     COMPARED,
     COMPARED_ON_BOOKS,
     DEFAULT_MODEL,
-    PRESETS,
     ModelLike,
     as_methods,
     fit,
@@ -69,7 +68,7 @@ def compare(
     lines = require_lines(triangle)
     of_books, by_default = isinstance(lines[0], Book), models is None
     if models is None:
-        models = [name for name in COMPARED_ON_BOOKS if name in PRESETS] if of_books else COMPARED
+        models = COMPARED_ON_BOOKS if of_books else COMPARED
     methods = as_methods(models, options, lines)
     ways: dict[str, tuple[Method, Side | None]] = {
         name: (method, None)

@@ -82,7 +82,8 @@ def test_exact_quantiles_move_with_the_case_reserves():
 
 def test_the_default_comparison_of_a_book():
     rows = list(ssr.compare(BOOK).forecasts)
-    assert rows[-4:] == ["auto on paid", "auto on incurred", "mack on paid", "mack on incurred"]
+    assert rows[:3] == ["auto", "pic", "munich"]
+    assert rows[3:] == ["auto on paid", "auto on incurred", "mack on paid", "mack on incurred"]
 
 
 def test_a_comparison_says_what_a_row_lacks():
@@ -348,6 +349,16 @@ def test_a_joint_fit_rolls_forward_to_its_refits(joint):
     for side in ("paid", "incurred"):
         expected = before.forecast(side).by_period()["amount"].iloc[0]
         close(result.actual_vs_expected(side=side)["expected"]["total"], expected)
+
+
+def test_the_one_year_view_of_a_joint_fit_stands_beside_both_chain_ladders(joint):
+    result = ssr.one_year(joint, draws=200)
+    table = result.summary()
+    for word, triangle in (("mack", PAID), ("mack_incurred", INCURRED)):
+        close(table[f"{word}_one_year_se"], ssr.fit(triangle, "mack").one_year()["one_year_se"])
+    close(result.run_off()["remaining_se"][1], joint.forecast().summary()["se"]["total"])
+    with pytest.raises(ssr.ReservingError, match="each book by itself"):
+        ssr.one_year(ssr.fit(BOOKS, Joined()))
 
 
 def test_books_under_auto_keep_their_own_forecasts(joint):

@@ -24,12 +24,13 @@ def compare(
 ) -> None:
     """Set the methods' reserves and errors side by side.
 
-    Each model gets those of the options that it takes.
+    Each model gets those of the options that it takes. On a book the default is auto, pic and
+    munich, then auto and mack on each side alone, all as the unpaid amount.
 
     Example: ssreserve compare --example taylor-ashe --model basic --model mack
     """
     triangles = one_or_all(reading.triangles())
-    result = comparison.compare(triangles, model or COMPARED, **options.keywords())
+    result = comparison.compare(triangles, model or None, **options.keywords())
     table = result.summary()
     write_result(
         result,
