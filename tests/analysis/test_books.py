@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pytest
-from ssreserve.analysis.diagnostics.check import Check
 
 import ssreserve as ssr
 from ssreserve.analysis import cumulative_correlations
 from ssreserve.analysis.diagnostics.diagnose import finding
+from ssreserve.analysis.diagnostics.residuals import Check
 from ssreserve.fitting import as_method
 from ssreserve.method import SeparateFits, joins_sides
 from ssreserve.reserves.book_forecast import unpaid_forecast
