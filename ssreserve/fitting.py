@@ -210,7 +210,7 @@ def fit(
     model : str, Model, Stacked, Mack or ODP, default "auto"
         A state-space model: "auto", "basic", "development", "accident", "calendar", or a mix of
         components such as "development+calendar". Or a chain ladder: "mack", "odp" or
-        "chainladder".
+        "chainladder". For a book only: "pic", the paid–incurred chain, or "munich".
     method : {"ml", "reml", "moments", "bayes"}, optional
         How a state-space model is estimated. Each model has its own default.
     fixed : dict of str to float, optional

@@ -17,6 +17,7 @@ from ssreserve.plots.reserve import draw_changes
 from ssreserve.report.content import Blocks, Chart, Picture, Table, Text
 from ssreserve.report.context import HUGE, LARGE, ReportContext
 from ssreserve.reserves.base import BaseForecast
+from ssreserve.reserves.book_forecast import ultimate_side
 
 _SCALE = 1.25
 _SCENARIOS: dict[str, dict[str, Any]] = {
@@ -84,17 +85,21 @@ def _bands(context: ReportContext) -> dict[str, dict[str, Any]]:
     """Each age alone, or runs of ages that lengthen as development dies away."""
     most = max(2, (6 if context.cells > LARGE else 14) // len(context.lines))
     scenarios = {}
-    for name, line in context.lines.items():
-        ages = line.triangle.ages
-        edges = np.arange(line.triangle.latest_column.min() + 1, len(ages) + 1)
+    triangles, named = context.triangles, len(context.triangles) > 1
+    if context.books:  # the other side's σ move only the timing of the payments
+        side = ultimate_side(context.data)
+        triangles = {side: triangles[side]}
+    for name, triangle in triangles.items():
+        ages = triangle.ages
+        edges = np.arange(triangle.latest_column.min() + 1, len(ages) + 1)
         if edges.size - 1 > most:
             steps = np.geomspace(1, edges.size - most, most + 1).round().astype(int) - 1
             edges = edges[steps + np.arange(most + 1)]
         for first, after in pairwise(edges.tolist()):
             label = f"{ages[first]} to {ages[after - 1]}" if after - first > 1 else ages[first]
-            scenarios[f"{name}: {label}" if context.several else label] = {
+            scenarios[f"{name}: {label}" if named else label] = {
                 "sigma_scale": dict.fromkeys(range(first, after), _SCALE),
-                "line": name if context.several else None,
+                "line": name if named else None,
             }
     return scenarios
 

@@ -190,9 +190,9 @@ def _estimates(context: ReportContext) -> Blocks:
         yield Facts(facts, description.title)
     for name, table in description.tables.items():
         title = _TITLES.get(name) or _capitalised(name)
-        if table.index.nlevels == 2 and table.index.names[0] == "line":
-            for line in table.index.unique("line"):
-                yield _estimate_table(context.of_line(title, line), table.loc[line])
+        if table.index.nlevels == 2 and table.index.names[0] in ("line", "side"):
+            for line in table.index.unique(0):
+                yield _estimate_table(context.of_triangle(title, line), table.loc[line])
         else:
             yield _estimate_table(title, table)
 
