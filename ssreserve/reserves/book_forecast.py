@@ -72,6 +72,9 @@ def unpaid_forecast(
         open_tail=True,
     )
     by_side = notes_by_line(SIDES, [paid.notes, incurred.notes])
+    if follows.any():  # payments go on after the last age, and the reserve is more than the IBNR
+        untrue = "paid: There is no development after", "incurred: The tail is "
+        by_side = [note for note in by_side if not note.text.startswith(untrue)]
     about_ultimate = _ultimate_notes(book, follows, status_of(paid).not_projected)
     all_notes = [*by_side, *notes, *about_ultimate]
     return Forecast(paid.model, book.paid, projection, all_notes, details).of_book(book)

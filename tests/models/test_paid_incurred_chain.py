@@ -96,8 +96,11 @@ def test_an_excluded_origin_moves_no_other_and_keeps_its_gap():
 
 
 def test_a_tail_multiplies_the_one_ultimate():
-    tailed = ssr.fit(book(), "pic", tail=1.05).forecast().summary()["ultimate"]
-    np.testing.assert_allclose(tailed, 1.05 * FIT.forecast().summary()["ultimate"])
+    tailed = ssr.fit(book(), "pic", tail=1.05).forecast()
+    ultimates = FIT.forecast().summary()["ultimate"]
+    np.testing.assert_allclose(tailed.summary()["ultimate"], 1.05 * ultimates)
+    # Either would be true of one side only.
+    assert not [x for x in tailed.assumptions if "no development" in x or "of the reserve" in x]
 
 
 @pytest.mark.parametrize(
