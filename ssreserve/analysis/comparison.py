@@ -36,7 +36,7 @@ _UNPAID = assumption(
 
 def compare(
     triangle: Claims,
-    models: Iterable[ModelLike] | Mapping[str, ModelLike] | None = None,
+    models: Iterable[ModelLike] | Mapping[str, ModelLike] = COMPARED,
     **options: object,
 ) -> "Comparison":
     """Forecast with several methods. One that cannot fit gives its reason, and the others run.
@@ -66,9 +66,9 @@ def compare(
     {'mack': 52135.0, 'odp': 52135.0}
     """
     lines = require_lines(triangle)
-    of_books, by_default = isinstance(lines[0], Book), models is None
-    if models is None:
-        models = COMPARED_ON_BOOKS if of_books else COMPARED
+    of_books, by_default = isinstance(lines[0], Book), models is COMPARED
+    if of_books and by_default:
+        models = COMPARED_ON_BOOKS
     methods = as_methods(models, options, lines)
     ways: dict[str, tuple[Method, Side | None]] = {
         name: (method, None)

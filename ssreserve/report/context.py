@@ -142,7 +142,7 @@ class ReportContext:
             names = (f"{self.label}, {x} side" if joined else f"{self.label} on {x}" for x in SIDES)
             ours = dict(zip(names, (self.forecast, self.other_ultimate), strict=True))
         try:
-            others = compare(self.data, None if self.cells <= HUGE else ["munich", "mack"])
+            others = compare(self.data, COMPARED if self.cells <= HUGE else ["munich", "mack"])
         except ReservingError as refusal:
             return Comparison(ours, {"The other methods": refusal})
         rest = {k: x for k, x in others.forecasts.items() if k not in (self.label, *ours)}

@@ -30,7 +30,7 @@ def compare(
     Example: ssreserve compare --example taylor-ashe --model basic --model mack
     """
     triangles = one_or_all(reading.triangles())
-    result = comparison.compare(triangles, model or None, **options.keywords())
+    result = comparison.compare(triangles, model or COMPARED, **options.keywords())
     table = result.summary()
     write_result(
         result,
