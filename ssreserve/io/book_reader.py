@@ -129,8 +129,9 @@ def book_of(triangles: Mapping[Measure, Triangle], name: str = "") -> Book:
     # Each of the three may have been rounded to a whole number, or to three figures.
     rounding = np.maximum(1.5, 0.005 * np.abs(incurred.cumulative))
     if (apart := (stated - implied).abs().to_numpy() > rounding).any():
+        cells = incurred.timeline.name_cells(apart)
         note = warning(
-            f"Incurred is not paid plus the case reserves in {incurred.timeline.name_cells(apart)}. "
+            f"Incurred is not paid plus the case reserves in {cells}. "
             "Incurred is used. If it includes IBNR, name the case reserves alone with `case`."
         )
         incurred = from_data(incurred.data.noting(note))
