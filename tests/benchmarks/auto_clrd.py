@@ -1,12 +1,13 @@
 """`auto` on the 779 paid triangles of chainladder's `clrd` sample.
 
-python -m tests.benchmarks.auto_clrd
+python -m tests.benchmarks.auto_clrd [--books]
 
 A forecast is sensible if its reserve and error are both below the book's size: the larger of its
 premium and its claims to date. Every fifth book is fitted with a second seed too, and both fits
 are simulated from one seed.
 """
 
+import sys
 from collections import Counter
 from importlib.resources import files
 
@@ -59,6 +60,37 @@ def study(with_exposure):
     print(pd.concat(quantiles, axis=1).round(3).to_string(), flush=True)
 
 
+def study_books():
+    """Paid and incurred together, with premium. Incurred is net of bulk reserves."""
+    counts, sample = Counter(), pd.read_csv(files("chainladder") / "utils" / "data" / "clrd.csv")
+    sample["incurred"] = sample["IncurLoss"] - sample["BulkLoss"]
+    for key, cells in sample.groupby(["GRCODE", "LOB"]):
+        paid, incurred = (
+            cells.pivot(index="AccidentYear", columns="DevelopmentLag", values=name)
+            for name in ("CumPaidLoss", "incurred")
+        )
+        premium = cells.groupby("AccidentYear")["EarnedPremNet"].last().to_numpy(float)
+        try:
+            book = ssr.Book(ssr.Triangle(paid), ssr.Triangle(incurred), exposure=premium)
+            forecast = ssr.fit(book).forecast()
+        except ssr.ReservingError as refusal:
+            counts[f"refused: {refusal.problem[:48]}"] += 1
+            continue
+        reserve, se, status = forecast.summary().loc["total", ["reserve", "se", "status"]]
+        size = max(np.abs(premium).sum(), incurred.abs().max(axis=1).sum())
+        warned = [word for word in WARNINGS if word in " ".join(forecast.warnings)]
+        counts.update(["forecast", status, *warned])
+        if not (abs(reserve) < size and se < size):
+            counts[
+                "not sensible, with a warning" if warned else "not sensible, and no warning"
+            ] += 1
+            print(key, f"reserve {reserve:.4g}, se {se:.4g}, size {size:.4g}", warned, flush=True)
+    print(dict(counts))
+
+
 if __name__ == "__main__":
-    study(with_exposure=False)
-    study(with_exposure=True)
+    if "--books" in sys.argv:
+        study_books()
+    else:
+        study(with_exposure=False)
+        study(with_exposure=True)

@@ -41,8 +41,7 @@ CHOSEN = {
     "mean_signal": (2.0, 0.7),
 }
 TRIAL_DRAWS = 500  # enough to compare priors, as all trials share their random numbers
-TRIAL_POINTS = 16
-BOOK_CHOSEN = ("trust odds", "offset", "gap_power", "calendar_step", "origin_shock")
+BOOK_CHOSEN = ("gap_power", "paid.mean_signal", "incurred.calendar_step", "incurred.origin_shock")
 BESIDE_OFFSET = (
     *("calendar", "volume", "shrunk_means", "speed", "origin_shocks", "calendar_shocks"),
     *("reversion", "model_error"),
@@ -233,10 +232,10 @@ class BookCase:
 
     def paid_by_then(self, forecast, draws):
         """Draws of the outcome, and its mean."""
-        sample, latest = forecast.simulate(draws).by_period, forecast.triangle.latest.sum()
-        periods = sample.columns.drop("tail", errors="ignore")[: self.held_out]
-        mean = moments_of(forecast).period_amounts[: len(periods)].sum()
-        return latest + sample[periods].to_numpy().sum(axis=1), latest + mean
+        moments, latest = moments_of(forecast), forecast.triangle.latest.sum()
+        periods = min(self.held_out, sum(label != "tail" for label in moments.periods))
+        sample = forecast.simulate(draws).by_period[:, :periods].sum(axis=1)
+        return latest + sample, latest + moments.period_amounts[:periods].sum()
 
     def yardstick(self, draws):
         """Mack's on paid. Before the last age, its error is that of its draws."""
@@ -246,9 +245,11 @@ class BookCase:
         whole = self.held_out >= len(moments_of(forecast).periods)
         return lognormal(mean, forecast.summary()["se"].iloc[-1] if whole else sample.std(), draws)
 
-    def joint(self, draws, model=AUTO):
+    def joint(self, draws, model=AUTO, fixed=None):
         """A refusal is not caught: it would end the study."""
-        return self.paid_by_then(JointFit(solve_book(model, self.book())).forecast(), draws)
+        return self.paid_by_then(
+            JointFit(solve_book(model, self.book(), fixed=fixed)).forecast(), draws
+        )
 
     def alone(self, draws):
         return self.paid_by_then(ssr.fit(self.triangle(self.paid)).forecast(), draws)
@@ -308,30 +309,26 @@ def study_books(label, cases, draws, beside=False):
 
 def book_model(multiples):
     """`auto` on a book, with some of the figures of `BOOK_CHOSEN` multiplied."""
-    odds, share, power, calendar, shock = (multiples.get(name, 1) for name in BOOK_CHOSEN)
-    offset, correlation, reserves = AUTO.shared
-    shared = (
-        replace(offset, share=offset.share * share),
-        correlation,
-        replace(reserves, gap_power=reserves.gap_power * power),
-    )
-    priors = dict(AUTO.priors)
-    trust = priors["trust"].centre
-    centres = {
-        "trust": odds * trust / (odds * trust + 1 - trust),
-        "incurred.calendar_step": calendar * priors["incurred.calendar_step"].centre,
-        "incurred.origin_shock": shock * priors["incurred.origin_shock"].centre,
+    *others, reserves = AUTO.shared
+    reserves = replace(reserves, gap_power=reserves.gap_power * multiples.get("gap_power", 1))
+    priors = {
+        name: prior._replace(centre=prior.centre * multiples.get(name, 1))
+        for name, prior in AUTO.priors.items()
     }
-    priors |= {name: priors[name]._replace(centre=x) for name, x in centres.items()}
-    return replace(AUTO, shared=shared, priors=priors)
+    return replace(AUTO, shared=(*others, reserves), priors=priors)
 
 
 def leave_one_line_of_books_out(panel, draws):
-    """Choose each figure from half, the same and double on three lines, and score the fourth."""
+    """Choose each figure from half, the same and double on three lines, and score the fourth.
+
+    For speed, the trials hold each book's learnt hyperparameters at their posterior means.
+    """
+    estimates = {case: solve_book(AUTO, case.book()).estimate for case in panel}
+    held = {c: {k: x.params[k] for k in x.objective.space.names} for c, x in estimates.items()}
 
     def trial(multiples):
-        model = replace(book_model(multiples), points=TRIAL_POINTS)
-        return scored(panel, lambda case: case.joint(TRIAL_DRAWS, model))["crps"]
+        model = book_model(multiples)
+        return scored(panel, lambda case: case.joint(TRIAL_DRAWS, model, held[case]))["crps"]
 
     same, held_out = trial({}), []
     trials = {(k, x): same if x == 1 else trial({k: x}) for k in BOOK_CHOSEN for x in (0.5, 1, 2)}
@@ -365,7 +362,6 @@ def books(path, leave_out, draws):
     study_books("panel", panel, draws, beside=True)
     study_books("other insurers", others, draws)
     study_books("panel, no exposure", [replace(x, premium=None) for x in panel], draws)
-    study_books("panel, next year", [replace(x, held_out=1) for x in panel], draws)
 
 
 def main():

@@ -46,6 +46,14 @@ def simulated(size, seed=0):
     return ssr.Triangle(np.where(diagonals < size, np.exp(np.cumsum(logs, axis=1)), np.nan))
 
 
+def simulated_book(size, seed=0):
+    """Case reserves that are a noisy 70% of what the pattern has still to pay."""
+    paid, rng = simulated(size, seed), np.random.default_rng([size, seed, 1])
+    to_come = np.cumsum(9 / size * np.exp(-5 * np.arange(size, 0, -1) / size))[::-1]
+    case = 0.7 * paid.cumulative * np.expm1(to_come) * rng.lognormal(0, 0.1, paid.shape)
+    return ssr.Book(paid, ssr.Triangle(paid.cumulative + case))
+
+
 def processor_seconds():
     children = resource.getrusage(resource.RUSAGE_CHILDREN)
     return time.process_time() + children.ru_utime + children.ru_stime
@@ -210,6 +218,9 @@ def run_case(model, *size):
     if isinstance(size[0], str):
         options = {"segment": ["GRCODE", "LOB"], "draws": 1000, "workers": 1, **COLUMNS}
         (seconds,), _ = best(lambda: ssr.batch(size[0], model, **options).summary(), repeats=1)
+    elif len(size) == 1:
+        book = simulated_book(*size)
+        (seconds,), _ = best(lambda: draws_of(book, model), repeats=1)
     else:
         origins, lines, draws = size
         triangles = [simulated(origins, seed) for seed in range(lines)]
@@ -252,7 +263,42 @@ def segments_table(quick):
                 print(f"| {count:,} | `{model}` | {figures} |", flush=True)
 
 
-TABLES = {"peers": peers_table, "growth": growth_table, "segments": segments_table}
+def books_table(quick):
+    """`auto` with 10,000 draws on books, beside their paid triangles alone."""
+    frame = clrd()
+    frame["incurred"] = frame["IncurLoss"] - frame["BulkLoss"]
+    largest = frame.groupby(["GRCODE", "LOB"])["EarnedPremNet"].sum().nlargest(10 if quick else 30)
+    real = []
+    for key in largest.index:
+        cells = frame[(frame["GRCODE"] == key[0]) & (frame["LOB"] == key[1])]
+        sides = (
+            ssr.Triangle(cells.pivot(index="AccidentYear", columns="DevelopmentLag", values=name))
+            for name in ("CumPaidLoss", "incurred")
+        )
+        real.append(
+            ssr.Book(*sides, exposure=cells.groupby("AccidentYear")["EarnedPremNet"].last())
+        )
+    print("| Books | Seconds a book | Paid alone | Times as long |\n|---|--:|--:|--:|")
+    for name, books in [
+        ("Simulated, 10 × 10", [simulated_book(10, seed) for seed in range(5)]),
+        (f"The {len(real)} largest of `clrd`, 10 × 10", real),
+    ]:
+        (alone, joint), _ = best(
+            lambda books=books: [draws_of(book.paid, "auto") for book in books],
+            lambda books=books: [draws_of(book, "auto") for book in books],
+            repeats=3,
+        )
+        figures = f"{joint / len(books):.3g} | {alone / len(books):.3g} | {joint / alone:.2f}"
+        print(f"| {name} | {figures} |", flush=True)
+    print("| Simulated, 40 × 40 | {:.3g} s, {:.0f} MB | | |".format(*apart("auto", 40)))
+
+
+TABLES = {
+    "peers": peers_table,
+    "growth": growth_table,
+    "segments": segments_table,
+    "books": books_table,
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

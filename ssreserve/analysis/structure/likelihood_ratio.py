@@ -239,18 +239,17 @@ def _book_null(large: FittedBook, null: object) -> tuple[FittedBook, str, int]:
         isinstance(small, FittedBook) and (small.model, small.method) == (large.model, "bayes")
     ):
         raise not_nested("they are not one model of the book", "Fit it again with `fixed`.")
-    held, free = small.assembly.builder.fixed, large.estimate.objective.space.names
+    left, free = (set(x.estimate.objective.space.names) for x in (small, large))
     changed = [
         name
         for name, value in large.estimate.params.items()
-        if name not in small.estimate.objective.space.names
-        and (name in free or small.estimate.params[name] != value)
+        if name not in left and (name in free or small.estimate.params.get(name) != value)
     ]
-    if not changed or not builder.fixed.items() <= held.items():
+    if not changed or not left <= free:
         raise not_nested(
             "the null must fix all that the alternative does, and more", "Give it more in `fixed`."
         )
-    words = ", ".join(f"{name} = {small.estimate.params[name]:g}" for name in changed)
+    words = ", ".join(f"{name} = {small.estimate.params.get(name, np.nan):g}" for name in changed)
     return small, null if isinstance(null, str) else words, len(changed)
 
 
