@@ -212,6 +212,7 @@ class BookCase:
     seen: int
     held_out: int  # diagonals, whose payments are scored
     grain: str = "year"
+    floor: float = 1.0  # of the yardstick's amounts
 
     def triangle(self, amounts, floor=-np.inf):
         known = np.add.outer(*map(np.arange, amounts.shape)) < self.seen
@@ -239,8 +240,7 @@ class BookCase:
 
     def yardstick(self, draws):
         """Mack's on paid. Before the last age, its error is that of its draws."""
-        floor = min(1.0, 1e-4 * np.nanmax(self.paid))
-        forecast = ssr.fit(self.triangle(self.paid, floor), "mack").forecast()
+        forecast = ssr.fit(self.triangle(self.paid, self.floor), "mack").forecast()
         sample, mean = self.paid_by_then(forecast, draws)
         whole = self.held_out >= len(moments_of(forecast).periods)
         return lognormal(mean, forecast.summary()["se"].iloc[-1] if whole else sample.std(), draws)
@@ -283,6 +283,7 @@ def outside_books(path):
             count - count // 3,
             count // 3,
             grain_name(cells["months_per_period"].iloc[0]),
+            min(1.0, 1e-4 * np.nanmax(paid)),  # some are in millions
         )
 
 
@@ -361,7 +362,6 @@ def books(path, leave_out, draws):
         return
     study_books("panel", panel, draws, beside=True)
     study_books("other insurers", others, draws)
-    study_books("panel, no exposure", [replace(x, premium=None) for x in panel], draws)
 
 
 def main():

@@ -15,11 +15,13 @@ from ssreserve.models.building.builder import BookBuilder, ParameterFunction, Pr
 from ssreserve.models.building.log_factors import LogFactors, log_factors
 from ssreserve.models.building.volumes import find_volumes, origin_years
 from ssreserve.models.components.base import BookComponent
-from ssreserve.notes import assumption
+from ssreserve.notes import assumption, warning
 from ssreserve.reserves.alignment import named_refusals
 from ssreserve.reserves.book import SIDES, Book
+from ssreserve.reserves.projection import cells_ahead
 from ssreserve.statespace.network import ONE
 from ssreserve.statespace.parameters import Values
+from ssreserve.triangle.core import name_origins
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +66,15 @@ class CommonOffset(BookComponent):
                 f"its origin's expected ultimate, judged from incurred claims and {basis}."
             ),
         ]
+        incurred = book.lines[1].triangle
+        empty = (incurred.latest <= 0) & (volumes.sizes > 0) & cells_ahead(incurred).any(axis=1)
+        if empty.any():
+            book.builder.notes.append(
+                warning(
+                    f"Origin {name_origins(incurred, empty)} has no positive incurred amount, and "
+                    f"is projected from {basis}."
+                )
+            )
 
     def _share(self, from_exposure: bool) -> float:
         return self.share if from_exposure else self.share_without_exposure
