@@ -28,12 +28,12 @@ from ssreserve.method import BookFit, Fit, Method
 from ssreserve.models.results import StackedFit, StateSpaceFit
 from ssreserve.models.specification import Model, Stacked
 from ssreserve.report.write import write_report
-from ssreserve.reserves.book import Book
 from ssreserve.reserves.draws import Draws
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.valuation.cash_flows import CashFlows
 from ssreserve.reserves.valuation.risk import Risk
+from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle
 from ssreserve.version import __version__
 

@@ -41,10 +41,10 @@ from ssreserve.models.results import StackedFit, StateSpaceFit
 from ssreserve.models.specification import COMPONENTS, METHODS, Model, Stacked, named_model
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.options import Options, option
-from ssreserve.reserves.alignment import align, distinct_names, named_refusals, require_one_measure
-from ssreserve.reserves.book import Book, Claims, Line, sides_of
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
+from ssreserve.triangle.alignment import align, distinct_names, named_refusals, require_one_measure
+from ssreserve.triangle.book import Book, Claims, Line, sides_of
 from ssreserve.triangle.core import Triangle, require_claims
 
 # A method is registered by one entry here.

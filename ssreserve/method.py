@@ -13,12 +13,12 @@ from ssreserve.arrays import Floats
 from ssreserve.display.summary import Summary
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.notes import Note, Noted, assumption
-from ssreserve.reserves.alignment import distinct_names, named_refusals, notes_by_line
 from ssreserve.reserves.base import BaseForecast
-from ssreserve.reserves.book import SIDES, Book, Side, sides_of
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast, paired
 from ssreserve.reserves.stack_tables import ReserveTable
+from ssreserve.triangle.alignment import distinct_names, named_refusals, notes_by_line
+from ssreserve.triangle.book import SIDES, Book, Side, sides_of
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.stack import StackLog, TriangleArray
 

@@ -23,10 +23,10 @@ from ssreserve.fitting import (
 from ssreserve.method import Method, fit_side, joins_sides
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.base import BaseForecast, moments_of
-from ssreserve.reserves.book import SIDES, Book, Claims, Side
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED
 from ssreserve.reserves.projection import Moments
 from ssreserve.reserves.tables import json_document, with_warnings
+from ssreserve.triangle.book import SIDES, Book, Claims, Side
 
 _UNPAID = assumption(
     "Every reserve is the unpaid amount: the ultimate less paid. A forecast on paid alone leaves "

@@ -14,9 +14,9 @@ from ssreserve.method import Fit, OneYearTables, one_year_tables_of
 from ssreserve.models.one_year import ONE_YEAR_LEVEL
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.base import moments_of
-from ssreserve.reserves.book import Side
 from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
 from ssreserve.reserves.tables import json_document, records, with_warnings
+from ssreserve.triangle.book import Side
 from ssreserve.triangle.core import Triangle
 
 _BESIDE = ["one_year_se", "se"]

@@ -14,13 +14,13 @@ from ssreserve.display import notebook
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.fitting import DEFAULT_MODEL, ModelLike, as_method, fit, require_lines
 from ssreserve.notes import Note, assumption, join_names, warning
-from ssreserve.reserves.alignment import align, named_refusals
 from ssreserve.reserves.base import moments_of
-from ssreserve.reserves.book import SIDES, Book, Claims, Line, Side, sides_of
 from ssreserve.reserves.draws import DEFAULT_SEED, add_rows, chunks, draw_count, require_draws
 from ssreserve.reserves.forecast import Forecast, status_of
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.tables import json_document, records, with_warnings
+from ssreserve.triangle.alignment import align, named_refusals
+from ssreserve.triangle.book import SIDES, Book, Claims, Line, Side, sides_of
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import Exclusions
 

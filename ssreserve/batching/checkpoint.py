@@ -21,7 +21,7 @@ from ssreserve.errors import ReservingError
 from ssreserve.io.writing import FilePath, atomic_file, require_writable
 from ssreserve.models.method import StateSpace
 from ssreserve.notes import join_names
-from ssreserve.reserves.book import Book
+from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle
 
 FORMAT, FORMAT_VERSION = "ssreserve-batch", 1

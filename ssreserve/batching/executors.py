@@ -13,7 +13,7 @@ from typing import Any
 from ssreserve.batching.segment import fault, refusal_of
 from ssreserve.batching.task import Done, Job, Task, forecast_job, refused_row
 from ssreserve.errors import ReservingError
-from ssreserve.reserves.book import Line
+from ssreserve.triangle.book import Line
 
 _TRIAL_SECONDS = 1.0
 _START_SECONDS = 3.0  # work that is left must outweigh starting the workers

@@ -11,8 +11,8 @@ from ssreserve.batching.segment import FAULT, Segments, name_of
 from ssreserve.batching.task import Entry, Task
 from ssreserve.display import notebook
 from ssreserve.notes import Note, join_names, warning
-from ssreserve.reserves.book import BOOK_COLUMNS, Book
 from ssreserve.reserves.tables import json_document
+from ssreserve.triangle.book import BOOK_COLUMNS, Book
 from ssreserve.version import __version__
 
 _FIGURES = ("latest", "ultimate", "reserve", "se", "cv")

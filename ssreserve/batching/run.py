@@ -34,8 +34,8 @@ from ssreserve.io.book_reader import names_in
 from ssreserve.io.options import BookOptions, ReadOptions
 from ssreserve.io.writing import FilePath
 from ssreserve.notes import Note, assumption
-from ssreserve.reserves.book import Line
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED, checked_levels
+from ssreserve.triangle.book import Line
 from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.triangle.from_table import label_text
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption
-from ssreserve.reserves.book import Line, each_side
+from ssreserve.triangle.book import Line, each_side
 from ssreserve.triangle.core import Triangle, from_data
 from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.triangle.labels.origins import origin_number

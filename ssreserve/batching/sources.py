@@ -17,7 +17,7 @@ from ssreserve.io.locate.find_table import found_tables
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.reader import read_or
 from ssreserve.notes import Note, assumption, join_names, warning
-from ssreserve.reserves.book import Book, Line
+from ssreserve.triangle.book import Book, Line
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.from_table import label_text
 

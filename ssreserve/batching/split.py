@@ -21,7 +21,7 @@ from ssreserve.io.table.segments import select
 from ssreserve.io.table.table import Table, matching
 from ssreserve.keywords import worded
 from ssreserve.notes import Note, join_names, warning
-from ssreserve.reserves.alignment import named_refusals
+from ssreserve.triangle.alignment import named_refusals
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.measure import Measure
 from ssreserve.triangle.sanity_checks import development_shape

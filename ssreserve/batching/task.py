@@ -18,9 +18,9 @@ from ssreserve.fitting import fit
 from ssreserve.keywords import flags_in_use, named_as_flags
 from ssreserve.method import ArrayMethod, Method
 from ssreserve.reserves import monte_carlo
-from ssreserve.reserves.book import Line
 from ssreserve.reserves.stack_tables import ReserveTable
 from ssreserve.reserves.tables import strict
+from ssreserve.triangle.book import Line
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.stack import StackLog, TriangleArray, stacks
 from ssreserve.version import __version__

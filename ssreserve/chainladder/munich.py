@@ -21,12 +21,12 @@ from ssreserve.display.summary import Summary
 from ssreserve.errors import require_choice
 from ssreserve.method import BaseFit, Residuals, needs_a_book
 from ssreserve.notes import Note, assumption, warning
-from ssreserve.reserves.alignment import named_refusals, notes_by_line
-from ssreserve.reserves.book import SIDES, Book, Side
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.projection import Projection
 from ssreserve.reserves.tables import records
 from ssreserve.reserves.tail import TailOptions
+from ssreserve.triangle.alignment import named_refusals, notes_by_line
+from ssreserve.triangle.book import SIDES, Book, Side
 from ssreserve.triangle.core import Triangle, name_origins
 from ssreserve.triangle.stack import StackLog
 

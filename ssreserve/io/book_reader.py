@@ -24,8 +24,8 @@ from ssreserve.io.table.segments import select
 from ssreserve.io.table.sheet import Block, is_period
 from ssreserve.io.table.table import Table, matching
 from ssreserve.notes import Note, assumption, join_names, warning
-from ssreserve.reserves.alignment import named_refusals
-from ssreserve.reserves.book import Book
+from ssreserve.triangle.alignment import named_refusals
+from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle, from_data
 from ssreserve.triangle.measure import MEASURES, Measure, measure_named
 

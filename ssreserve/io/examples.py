@@ -8,7 +8,7 @@ import pandas as pd
 
 from ssreserve.errors import require_choice
 from ssreserve.notes import assumption
-from ssreserve.reserves.book import SIDES, Book
+from ssreserve.triangle.book import SIDES, Book
 from ssreserve.triangle.core import Triangle, from_data
 from ssreserve.triangle.measure import Measure
 

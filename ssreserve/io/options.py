@@ -132,9 +132,9 @@ class BookOptions(Options):
 
     heading = "Paid and incurred together"
 
-    paid: str | None = option(None, "X", "The file, column, label, sheet or block of paid claims.")
-    incurred: str | None = option(None, "X", "That of incurred claims.")
-    case: str | None = option(None, "X", "That of case reserves, in place of incurred.")
+    paid: str | None = option(None, "NAME", "The file, column, label, sheet or block of payments.")
+    incurred: str | None = option(None, "NAME", "That of incurred claims.")
+    case: str | None = option(None, "NAME", "That of case reserves, in place of incurred.")
 
 
 def one_name(keyword: str, given: object) -> str:

@@ -16,7 +16,7 @@ from ssreserve.io.from_chainladder import chainladder_data, is_chainladder
 from ssreserve.io.interpret.build import build_triangle, finished
 from ssreserve.io.locate.find_table import found_tables
 from ssreserve.io.options import ReadOptions
-from ssreserve.reserves.book import Book
+from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.measure import Measure
 

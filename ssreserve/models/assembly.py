@@ -19,11 +19,11 @@ from ssreserve.models.building.start_values import StartValues, find_start_value
 from ssreserve.models.building.variance_laws import Deviations, declare_deviations
 from ssreserve.models.specification import Model
 from ssreserve.notes import warning
-from ssreserve.reserves.alignment import Alignment, align, named_refusals
 from ssreserve.statespace.estimation.likelihood import system_of
 from ssreserve.statespace.network import ONE, CompiledSystem, compile_network
 from ssreserve.statespace.parameters import Values
 from ssreserve.statespace.system import MATRIX_NAMES
+from ssreserve.triangle.alignment import Alignment, align, named_refusals
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_label
 

@@ -35,8 +35,6 @@ from ssreserve.models.forecasting.future_cells import Adjustment
 from ssreserve.models.results import StateSpaceBase
 from ssreserve.models.specification import Model, Stacked, added_to_auto
 from ssreserve.notes import Note, assumption
-from ssreserve.reserves.alignment import named_refusals
-from ssreserve.reserves.book import SIDES, Book, Side
 from ssreserve.reserves.book_forecast import (
     origins_with_incurred_ultimates,
     ultimate_side,
@@ -46,6 +44,8 @@ from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import Dependence
 from ssreserve.reserves.projection import Projection
 from ssreserve.statespace.network import ONE, Kind
+from ssreserve.triangle.alignment import named_refusals
+from ssreserve.triangle.book import SIDES, Book, Side
 from ssreserve.triangle.core import Triangle, from_data
 
 

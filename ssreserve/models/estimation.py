@@ -17,12 +17,12 @@ from ssreserve.models.posterior import (
     join_lines,
 )
 from ssreserve.models.specification import METHODS, Model, Stacked
-from ssreserve.reserves.alignment import align, named_refusals, twins
 from ssreserve.statespace.estimation.importance_sampling import posterior_mode
 from ssreserve.statespace.estimation.likelihood import Objective
 from ssreserve.statespace.estimation.mle import Estimate, evaluate, maximise
 from ssreserve.statespace.network import CompiledSystem
 from ssreserve.statespace.parameters import ParameterSpace
+from ssreserve.triangle.alignment import align, named_refusals, twins
 from ssreserve.triangle.core import Triangle
 
 

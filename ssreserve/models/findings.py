@@ -12,9 +12,9 @@ from ssreserve.models.components.case_reserves import UsualSteps
 from ssreserve.models.estimation import solve
 from ssreserve.models.fitted import FittedModel
 from ssreserve.models.specification import Model
-from ssreserve.reserves.book import SIDES, Book
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
+from ssreserve.triangle.book import SIDES, Book
 
 _CLEAR = 1.5  # standard errors from 0
 _UNUSUAL = 0.75  # prior spreads from the prior's centre

@@ -21,7 +21,6 @@ from ssreserve.models.posterior import PosteriorSample
 from ssreserve.models.specification import Model, Stacked
 from ssreserve.models.tail import Tail, find_tail
 from ssreserve.notes import Note, assumption
-from ssreserve.reserves.alignment import named_refusals, notes_by_line
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import Dependence, PortfolioForecast
 from ssreserve.reserves.projection import Projection
@@ -29,6 +28,7 @@ from ssreserve.statespace.estimation.likelihood import Objective
 from ssreserve.statespace.estimation.mle import Estimate, evaluate
 from ssreserve.statespace.network import CompiledSystem
 from ssreserve.statespace.parameters import ParameterSpace, Values
+from ssreserve.triangle.alignment import named_refusals, notes_by_line
 
 # A stress: from the future as fitted to the amounts as judged, and notes about the change.
 Judgement = Callable[[Adjustment], tuple[Amounts, list[Note]]]

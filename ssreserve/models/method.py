@@ -11,8 +11,8 @@ from ssreserve.models.components.inflation import Inflation
 from ssreserve.models.estimation import solve
 from ssreserve.models.results import StackedFit, StateSpaceFit
 from ssreserve.models.specification import METHODS, Model, Stacked, added_to_auto
-from ssreserve.reserves.book import Book
 from ssreserve.reserves.forecast import Forecast
+from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle
 
 _ESTIMATION = ("method", "fixed", "priors", "seed")

@@ -22,12 +22,12 @@ from ssreserve.models.components.base import BookComponent
 from ssreserve.models.specification import Model
 from ssreserve.models.tail import LogTailOptions
 from ssreserve.notes import Note, assumption, join_names, warning
-from ssreserve.reserves.alignment import named_refusals
-from ssreserve.reserves.book import SIDES, Book
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.reserves.tail import log_line
 from ssreserve.statespace.network import ONE
 from ssreserve.statespace.parameters import Values
+from ssreserve.triangle.alignment import named_refusals
+from ssreserve.triangle.book import SIDES, Book
 from ssreserve.triangle.core import Triangle
 
 _MATERIAL = 0.05  # a gap, as a share of incurred

@@ -12,10 +12,10 @@ from ssreserve.arrays import Floats, Ints
 from ssreserve.display.numbers import percent
 from ssreserve.plots import style
 from ssreserve.reserves.base import BaseForecast, moments_of
-from ssreserve.reserves.book import Book
 from ssreserve.reserves.draws import DEFAULT_SEED, chunks, require_draws
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
+from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_label
 from ssreserve.triangle.from_table import listed

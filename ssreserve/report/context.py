@@ -17,11 +17,11 @@ from ssreserve.models.method import StateSpace
 from ssreserve.models.specification import Stacked
 from ssreserve.report.content import Place
 from ssreserve.reserves.base import RISK_LEVELS, BaseForecast, moments_of
-from ssreserve.reserves.book import SIDES, Book, Claims
 from ssreserve.reserves.draws import checked_levels, draw_count
 from ssreserve.reserves.forecast import Forecast, status_of
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.valuation.discounting import Discount
+from ssreserve.triangle.book import SIDES, Book, Claims
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import Exclusions
 

@@ -27,9 +27,9 @@ from ssreserve.report.sections import (
 )
 from ssreserve.report.xlsx import workbook
 from ssreserve.reserves.base import moments_of
-from ssreserve.reserves.book import Claims
 from ssreserve.reserves.draws import DEFAULT_SEED
 from ssreserve.reserves.valuation.discounting import Discount
+from ssreserve.triangle.book import Claims
 from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.triangle.from_table import listed
 

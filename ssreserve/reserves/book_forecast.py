@@ -13,12 +13,12 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.notes import Note, assumption, join_names, warning
-from ssreserve.reserves.alignment import notes_by_line
 from ssreserve.reserves.base import error_shares, moments_of
-from ssreserve.reserves.book import SIDES, Book
 from ssreserve.reserves.forecast import Forecast, status_of
 from ssreserve.reserves.portfolio import Dependence, with_additions
 from ssreserve.reserves.projection import Block, JointSampler, Projection
+from ssreserve.triangle.alignment import notes_by_line
+from ssreserve.triangle.book import SIDES, Book
 
 
 def unpaid_forecast(
@@ -76,6 +76,9 @@ def unpaid_forecast(
         untrue = "paid: There is no development after", "incurred: The tail is "
         by_side = [note for note in by_side if not note.text.startswith(untrue)]
     about_ultimate = _ultimate_notes(book, follows, status_of(paid).not_projected)
+    if "tail" in details:  # its share is of all that is unpaid, and not of one side's reserve
+        share = details["tail"]["reserve"] / (increments.sum() or np.nan)
+        details = {**details, "tail": details["tail"] | {"share": share}}
     all_notes = [*by_side, *notes, *about_ultimate]
     return Forecast(paid.model, book.paid, projection, all_notes, details).of_book(book)
 
@@ -131,8 +134,8 @@ def _ultimate_notes(book: Book, follows: Mask, no_payments: Mask) -> list[Note]:
     if not follows.all():
         notes.append(
             warning(
-                f"The incurred claims of origin {join_names(origins[~follows])} do not reach age "
-                f"{last}, so its ultimate is its payments alone, with nothing left open."
+                f"The incurred claims of origin {join_names(origins[~follows])} have no forecast "
+                f"at age {last}, so its ultimate is its payments alone, with nothing left open."
             )
         )
     if (untimed := follows & no_payments).any():

@@ -13,9 +13,7 @@ import pandas as pd
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption
-from ssreserve.reserves.alignment import distinct_names
 from ssreserve.reserves.base import BaseForecast, error_shares, require_finite
-from ssreserve.reserves.book import SIDES, Book
 from ssreserve.reserves.draws import DEFAULT_SEED, Draws, collect
 from ssreserve.reserves.projection import (
     Block,
@@ -28,6 +26,8 @@ from ssreserve.reserves.projection import (
     future_periods,
 )
 from ssreserve.reserves.unprojected import ProjectionStatus, projection_status
+from ssreserve.triangle.alignment import distinct_names
+from ssreserve.triangle.book import SIDES, Book
 from ssreserve.triangle.core import Triangle, from_data, require_claims
 
 _CASE_ADDED = assumption(

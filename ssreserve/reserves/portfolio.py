@@ -12,9 +12,7 @@ import pandas as pd
 from ssreserve.arrays import Floats, Ints, correlation_of, covariance_root
 from ssreserve.display import notebook
 from ssreserve.notes import Note, assumption, join_names, warning
-from ssreserve.reserves.alignment import Alignment, align, notes_by_line, require_one_measure, twins
 from ssreserve.reserves.base import BaseForecast, error_shares, moments_of, require_finite
-from ssreserve.reserves.book import Book
 from ssreserve.reserves.draws import (
     DEFAULT_LEVELS,
     DEFAULT_SEED,
@@ -26,6 +24,8 @@ from ssreserve.reserves.forecast import Forecast, case_block, status_of
 from ssreserve.reserves.monte_carlo import benefit_error
 from ssreserve.reserves.projection import Block, JointSampler, Moments
 from ssreserve.reserves.tables import reserve_table, strict
+from ssreserve.triangle.alignment import Alignment, align, notes_by_line, require_one_measure, twins
+from ssreserve.triangle.book import Book
 
 _PAIRING_DRAWS = 10_000
 _HERMITE_TERMS = 4

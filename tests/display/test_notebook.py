@@ -53,6 +53,7 @@ FEW = {"draws": 200}
 RESULTS = {
     "Backtest": lambda: ssr.backtest(LINES[0], {TAG: "mack"}, periods=1, **FEW),
     "Batch": lambda: ssr.batch({TAG: LINES[0], f"{TAG}.csv": f"{TAG}.csv"}, "mack", levels=()),
+    "Book": lambda: ssr.Book(LINES[0], LINES[0].to_frame().pipe(ssr.Triangle), name=TAG),
     "BraunFit": lambda: ssr.fit(LINES[:2], "mack"),
     "CashFlows": lambda: fit_of("mack").forecast().cash_flows(**FEW),
     "Comparison": lambda: ssr.compare(LINES[0], {TAG: "mack"}),
@@ -73,7 +74,7 @@ RESULTS = {
     "Summary": lambda: fit_of("basic").describe(),
     "Triangle": lambda: LINES[0],
 }
-NOT_RESULTS = {"Fit", "Mack", "Method", "Model", "ODP", "ReservingError", "Stacked"}
+NOT_RESULTS = {"BookFit", "Fit", "Mack", "Method", "Model", "ODP", "ReservingError", "Stacked"}
 EXPORTED = {name for name in ssr.__all__ if isinstance(getattr(ssr, name), type)} - NOT_RESULTS
 
 
@@ -84,5 +85,5 @@ def test_every_result_shows_as_a_table_with_its_text_escaped(name):
     html = result._repr_html_()
     assert "<table" in html
     assert "<img" not in html
-    if name in ("Backtest", "Batch", "Comparison", "Forecast", "RollForward", "Triangle"):
+    if name in ("Backtest", "Batch", "Book", "Comparison", "Forecast", "RollForward", "Triangle"):
         assert "&lt;img src=x&gt;" in html

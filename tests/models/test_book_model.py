@@ -121,6 +121,8 @@ def test_both_sides_have_the_one_ultimate(fit):
 def test_a_tail_multiplies_the_ultimate_once(fit):
     tailed = ssr.fit(BOOK, fixed=PARAMS, tail=1.05).forecast()
     close(tailed.summary()["ultimate"], 1.05 * fit.forecast().summary()["ultimate"])
+    with_tail, without = (one.summary().loc["total", "reserve"] for one in (tailed, fit.forecast()))
+    close(tailed.to_dict(draws=100)["fit"]["tail"]["share"], 1 - without / with_tail)
 
 
 @pytest.mark.parametrize("exposure", [True, False])

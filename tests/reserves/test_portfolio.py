@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose
 
 import ssreserve as ssr
 from ssreserve.notes import assumption, warning
-from ssreserve.reserves.alignment import align, distinct_names
 from ssreserve.reserves.portfolio import Dependence, PortfolioForecast, portfolio_periods
 from ssreserve.reserves.projection import Projection, cells_ahead, future_periods, projectable
+from ssreserve.triangle.alignment import align, distinct_names
 
 
 def square(first, size, name="", latest=5.0, exposure=None, **options):

@@ -15,10 +15,10 @@ from ssreserve.errors import ReservingError, require_count
 from ssreserve.fitting import DEFAULT_MODEL, ModelLike, as_methods, fit, require_lines
 from ssreserve.method import JointMethod, Method, joins_sides
 from ssreserve.notes import Note, assumption, warning
-from ssreserve.reserves.alignment import named_refusals, notes_by_line
-from ssreserve.reserves.book import Book, Claims, Line, sides_of
 from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
 from ssreserve.reserves.portfolio import PortfolioForecast
+from ssreserve.triangle.alignment import named_refusals, notes_by_line
+from ssreserve.triangle.book import Book, Claims, Line, sides_of
 from ssreserve.triangle.exclusions import Exclusions
 
 LEVELS = (0.05, 0.95)

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from ssreserve.errors import ReservingError, require_count
-from ssreserve.reserves.alignment import align, named_refusals
-from ssreserve.reserves.book import Line, sides_of
+from ssreserve.triangle.alignment import align, named_refusals
+from ssreserve.triangle.book import Line, sides_of
 from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.triangle.from_table import label_text, listed
 from ssreserve.triangle.slices import instant_of, require_no_rules

@@ -11,7 +11,7 @@ from ssreserve.analysis.diagnostics.residuals import Residuals, not_estimable, p
 from ssreserve.analysis.diagnostics.trend_tests import unit_columns
 from ssreserve.arrays import Floats
 from ssreserve.models.building.line_correlation import aligned_scores, sample_correlation
-from ssreserve.reserves.alignment import align
+from ssreserve.triangle.alignment import align
 
 _INDEX = ["direction", "period"]
 

@@ -23,7 +23,7 @@ from ssreserve.chainladder.link_ratios import exclusion
 from ssreserve.chainladder.mack.assumption_tests import AssumptionTest
 from ssreserve.errors import ReservingError
 from ssreserve.models.building.line_correlation import aligned_scores
-from ssreserve.reserves.alignment import align
+from ssreserve.triangle.alignment import align
 
 _FEWEST = 6  # terms behind a rank statistic
 _FEWEST_ORIGINS = 4

@@ -26,13 +26,13 @@ from ssreserve.models.estimation import loglik_at_mode, solve
 from ssreserve.models.fitted import FittedModel
 from ssreserve.models.results import StackedFit, StateSpaceFit, fitted_model_of
 from ssreserve.notes import Note, assumption, warning
-from ssreserve.reserves.book import Book
 from ssreserve.reserves.draws import DEFAULT_SEED
 from ssreserve.reserves.tables import json_document
 from ssreserve.statespace import simulate
 from ssreserve.statespace.estimation.bfgs import OptimizeResult, maximise_bfgs
 from ssreserve.statespace.estimation.likelihood import Objective
 from ssreserve.statespace.estimation.mle import best_start, ends_reached
+from ssreserve.triangle.book import Book
 
 _TOLERANCE = 2e-3  # in standard errors, so the likelihood is right to about 1e-5
 _STALLED = 0.05

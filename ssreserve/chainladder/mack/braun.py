@@ -29,9 +29,9 @@ from ssreserve.chainladder.mack.simulation import Lognormal
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.method import BaseFit, Residuals
 from ssreserve.notes import Note, assumption, join_names, warning
-from ssreserve.reserves.alignment import Alignment, align, named_refusals, notes_by_line
 from ssreserve.reserves.portfolio import Dependence, PortfolioForecast, portfolio_periods
 from ssreserve.reserves.projection import Block, future_periods
+from ssreserve.triangle.alignment import Alignment, align, named_refusals, notes_by_line
 from ssreserve.triangle.core import Triangle, from_data
 from ssreserve.triangle.data import TriangleData
 

@@ -35,7 +35,7 @@ from ssreserve.display.numbers import decimals_for, number, percent
 from ssreserve.errors import ReservingError, both_given
 from ssreserve.fitting import MethodOptions
 from ssreserve.notes import join_names
-from ssreserve.reserves.book import BOOK_COLUMNS
+from ssreserve.triangle.book import BOOK_COLUMNS
 
 _SHOWN_LEVELS = (0.75, 0.995)
 

@@ -14,10 +14,10 @@ from ssreserve.display.numbers import decimals_for
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import MethodOptions
 from ssreserve.reserves.base import BaseForecast
-from ssreserve.reserves.book import BOOK_COLUMNS, Book, Line
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.tables import json_document, records
+from ssreserve.triangle.book import BOOK_COLUMNS, Book, Line
 
 
 class Show(StrEnum):
@@ -119,10 +119,10 @@ def _write_chain_ladder(result: BaseForecast, triangles: list[Line], decimals: i
     has_tail = "tail" in result.by_period().index
     say()
     say("Plain chain ladder on the same data" + (", without a tail" if has_tail else ""))
+    # The ODP model fits one triangle alone, and suits a book's incurred claims badly.
+    alone = len(triangles) == 1 and not isinstance(triangles[0], Book)
     try:
-        others = compare(
-            one_or_all(triangles), ["mack", "odp"] if len(triangles) == 1 else ["mack"]
-        )
+        others = compare(one_or_all(triangles), ["mack", "odp"] if alone else ["mack"])
     except ReservingError as refusal:
         paragraph(refusal.problem)
         return

@@ -18,8 +18,8 @@ from ssreserve.cli.output import (
     write_table,
 )
 from ssreserve.display.numbers import decimals_for, number
-from ssreserve.reserves.book import SIDES, Book
 from ssreserve.reserves.tables import SCHEMA_VERSION
+from ssreserve.triangle.book import SIDES, Book
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_steps
 

@@ -16,8 +16,8 @@ from ssreserve.cli.output import Format, FormatOption, say, show_frame, write_re
 from ssreserve.display.numbers import decimals_for
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import MethodOptions
-from ssreserve.reserves.alignment import named_refusals
-from ssreserve.reserves.book import SIDES, Book, Side
+from ssreserve.triangle.alignment import named_refusals
+from ssreserve.triangle.book import SIDES, Book, Side
 
 
 def roll_forward(

@@ -15,9 +15,9 @@ from ssreserve.display.numbers import decimals_for
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import DEFAULT_MODEL, MethodOptions, as_methods, fit
 from ssreserve.models.specification import EFFECTS
-from ssreserve.reserves.book import Book
 from ssreserve.reserves.draws import DEFAULT_SEED
 from ssreserve.reserves.tables import records, strict
+from ssreserve.triangle.book import Book
 
 _MOST_INTERVALS = 12
 _PLACES = {"loglik": 2, "aic": 2, "bic": 2, "statistic": 3, "df": 0, "p_value": 3, "asymptotic": 4}

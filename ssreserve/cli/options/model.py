@@ -6,8 +6,8 @@ from typing import Annotated, Any, ClassVar
 from ssreserve.cli.options.groups import Without
 from ssreserve.fitting import MethodOptions, fit
 from ssreserve.options import option
-from ssreserve.reserves.book import Line
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED
+from ssreserve.triangle.book import Line
 
 
 @dataclass(frozen=True)

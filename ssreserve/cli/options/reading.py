@@ -15,8 +15,8 @@ from ssreserve.io.options import BookOptions, ReadOptions
 from ssreserve.io.reader import read_or
 from ssreserve.notes import assumption
 from ssreserve.options import option
-from ssreserve.reserves.alignment import named_refusals
-from ssreserve.reserves.book import Book, Line, each_side
+from ssreserve.triangle.alignment import named_refusals
+from ssreserve.triangle.book import Book, Line, each_side
 from ssreserve.triangle.core import Triangle, from_data
 from ssreserve.triangle.exclusions import Exclusions
 

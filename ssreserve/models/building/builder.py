@@ -17,9 +17,9 @@ from ssreserve.errors import ReservingError
 from ssreserve.models.building.log_factors import LogFactors
 from ssreserve.models.building.start_values import StartValues
 from ssreserve.notes import Note, assumption, join_names
-from ssreserve.reserves.book import Book
 from ssreserve.statespace.network import ONE, Network
 from ssreserve.statespace.parameters import Domain, Parameter, Values
+from ssreserve.triangle.book import Book
 
 ParameterFunction = Callable[[Values], Floats]
 

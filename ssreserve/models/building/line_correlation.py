@@ -11,8 +11,8 @@ from ssreserve.arrays import Floats, Ints, Mask, repaired_correlation
 from ssreserve.errors import ReservingError
 from ssreserve.models.building.builder import ParameterFunction, Prior, SystemBuilder
 from ssreserve.notes import assumption, join_names, warning
-from ssreserve.reserves.alignment import Alignment
 from ssreserve.statespace.parameters import Values
+from ssreserve.triangle.alignment import Alignment
 
 _SMALLEST_EIGENVALUE = 0.01  # of a start or a moment estimate
 _PRIOR = Prior(0.0, 0.5)

@@ -7,7 +7,7 @@ from typing import ClassVar
 from ssreserve.arrays import Floats
 from ssreserve.models.building.builder import BookBuilder, LineBuilder
 from ssreserve.models.building.log_factors import LogFactors
-from ssreserve.reserves.book import Book
+from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle
 
 

@@ -16,11 +16,11 @@ from ssreserve.models.building.log_factors import LogFactors, log_factors
 from ssreserve.models.building.volumes import find_volumes, origin_years
 from ssreserve.models.components.base import BookComponent
 from ssreserve.notes import assumption, warning
-from ssreserve.reserves.alignment import named_refusals
-from ssreserve.reserves.book import SIDES, Book
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.statespace.network import ONE
 from ssreserve.statespace.parameters import Values
+from ssreserve.triangle.alignment import named_refusals
+from ssreserve.triangle.book import SIDES, Book
 from ssreserve.triangle.core import name_origins
 
 

@@ -12,7 +12,7 @@ from ssreserve.notes import Note, assumption, warning
 from ssreserve.plots.diagnostics import rows_of_line
 from ssreserve.report.content import Blocks, Chart, Kind, Picture, Table, Text, tidy
 from ssreserve.report.context import HUGE, LARGE, MEDIUM, ReportContext, fold_if_long
-from ssreserve.reserves.book import SIDES, sides_of
+from ssreserve.triangle.book import SIDES, sides_of
 from ssreserve.triangle.core import Triangle
 
 _LEVEL = 0.05

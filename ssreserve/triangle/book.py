@@ -11,7 +11,7 @@ from ssreserve.arrays import Floats, Mask
 from ssreserve.display import notebook
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.notes import Note, assumption, join_names, warning
-from ssreserve.reserves.alignment import Alignment, align, named_refusals, notes_by_line
+from ssreserve.triangle.alignment import Alignment, align, named_refusals, notes_by_line
 from ssreserve.triangle.core import Triangle, from_data
 from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.triangle.from_table import unpack_exposure
