@@ -174,6 +174,16 @@ def test_a_checkpoint_of_format_1_still_resumes(tmp_path, monkeypatch):
     assert list(result.summary()["se"].round()) == [26_909, 2_447_095]  # Mack (1993, 1994)
 
 
+def test_a_checkpoint_of_books_in_format_1_still_resumes(tmp_path):
+    """Nor is this one to be made again."""
+    path = shutil.copy(Path(__file__).with_name("format_1_books.jsonl"), tmp_path)
+    books = {"fire": ssr.load_example("quarg-mack")}
+    result = ssr.batch(books, "munich", levels=0.75, draws=1000, checkpoint=path, workers=1)
+    assert result.assumptions == ("Segments taken from the checkpoint: 1.",)
+    figures = result.summary().loc["fire", ["ultimate", "case"]]
+    assert list(figures) == pytest.approx([32_121.5, 4_169], abs=0.05)
+
+
 @pytest.mark.parametrize("model", ["auto", "development+calendar", "odp"])
 def test_any_kind_of_model_can_be_recorded(tmp_path, model):
     for _ in range(2):
