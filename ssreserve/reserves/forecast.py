@@ -227,8 +227,9 @@ class Forecast(BaseForecast):
         if self._projection.growth is None:
             raise ReservingError(
                 "bad_option",
-                f"The {self.model} model has no law for the log growth.",
-                "Use a state-space model, or correlation() for the reserves themselves.",
+                f"This forecast by the {self.model} model has no law for the log growth.",
+                "Fit a state-space model to one triangle (of a book, paid or incurred alone), or "
+                "use correlation() for the reserves themselves.",
             )
         return self._projection.growth
 
