@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -157,6 +157,19 @@ class _Place:
         if self.label is None:
             return f"column {self.column.name!r}{sheet}"
         return f"the rows with {self.column.name} = {self.label!r}{sheet}"
+
+    def says(self, meaning: Callable[[str], bool]) -> bool:
+        """Whether its own heading does."""
+        own = [self.label or "", self.column.name] if self.column else [self.block.heading]
+        return any(map(meaning, own))
+
+    @property
+    def says_cumulative(self) -> bool:
+        return self.says(vocabulary.names_cumulative) and not self.says(_names_steps)
+
+
+def _names_steps(text: str) -> bool:
+    return vocabulary.names_incremental(text) or vocabulary.names_movement(text)
 
 
 def holds_book(tables: Tables, apart: Sequence[str] = ()) -> bool:
@@ -350,8 +363,19 @@ def _side(tables: Tables, measure: Measure, chosen: Mapping[Measure, _Place], na
         options = replace(options, value=place.column.name)
         if measure == "incurred":
             table = _without_bulk(table, place.column, options, named)
+    # If both sides are headed cumulative, `incremental` can only be meant to overrule that.
+    overruled = len(chosen) > 1 and all(p.says_cumulative for p in chosen.values())
     if measure == "case" and options.incremental:
         table, options = _as_movements_or_balances(table, options, place)
+    elif measure == "case" and place.says(_names_steps):
+        text = (
+            f"By its heading, {words} may hold movements, but it is read as balances. If so, pass "
+            "`incremental=True`, and put 'cumulative' in the heading of paid if it is."
+        )
+        table = table.noting(warning(text))
+    elif options.incremental and place.says_cumulative and not overruled:
+        text = f"By their heading the {MEASURES[measure]} are cumulative, so are not added up."
+        table, options = table.noting(warning(text)), replace(options, incremental=False)
     if place.column and place.label is not None:
         table = _with_other_rows(table, whole, place.column, together, options)
     return Side(table, options, words)
@@ -370,8 +394,7 @@ def _as_movements_or_balances(
 ) -> tuple[Table, ReadOptions]:
     """Beside payments that are increments, case reserves are kept in either way."""
     columns = _amounts(table, options)
-    own = [place.label or "", place.column.name] if place.column else [place.block.heading]
-    if not any(map(vocabulary.names_movement, own)):
+    if not place.says(vocabulary.names_movement):
         texts = [text for c in columns for text in c.sample() if re.search("[1-9]", text)]
         if sum(bool(re.search(r"[-−(]", text)) for text in texts) < _RELEASES * len(texts):
             text = "The case reserves are hardly ever negative, so they are read as balances"
@@ -391,6 +414,8 @@ def _with_other_rows(
     """
     codes, labels = column.labels()
     read = [place.label for place in together]
+    premium = _premium_from_rows(own, whole, column, options)
+    read += [c.name for c in premium]
     if unread := [repr(x) for x in labels if x not in (*read, "", column.name)]:
         text = f"Rows with {column.name} = {join_names(unread)} are left out."
         # Beside increments, such rows as recoveries may belong with the payments.
@@ -406,7 +431,34 @@ def _with_other_rows(
         columns = [(_blanked(c, ~is_own) if c in amounts else c).take(rows) for c in whole.columns]
         own = replace(own, rows=whole.rows[rows])
     del columns[whole.columns.index(column)]
-    return replace(own, columns=tuple(columns))
+    return replace(own, columns=(*columns, *premium))
+
+
+def _premium_from_rows(
+    own: Table, whole: Table, column: Column, options: ReadOptions
+) -> list[Column]:
+    """Rows labelled as premium, as a column for `own`, if each is of a cell that `own` has."""
+    codes, labels = column.labels()
+    if options.exposure:
+        found = [labels[k] for k in matching(options.exposure, labels)]
+    else:
+        others = (vocabulary.names_ratios, vocabulary.names_derived, vocabulary.names_result)
+        found = [x for x in labels if vocabulary.names_exposure(x)]
+        found = [x for x in found if not any(says(x) for says in others)]
+    has_column = any(vocabulary.names_exposure(c.name) for c in whole.columns)
+    amounts = _amounts(whole, options)
+    if len(found) != 1 or len(amounts) != 1 or has_column or options.incremental or whole.across:
+        return []
+    keys = [c.labels()[0] for c in whole.columns if c is not column and c not in amounts]
+    if not keys:
+        return []
+    cells = pd.MultiIndex.from_arrays(keys)
+    rows = np.flatnonzero(codes == labels.index(found[0]))
+    own_cells = cells[np.isin(whole.rows, own.rows)]
+    if not cells[rows].is_unique or not cells[rows].isin(own_cells).all():
+        return []
+    twins = cells[rows].get_indexer(own_cells)
+    return [replace(_blanked(amounts[0].take(rows[twins]), twins < 0), name=found[0])]
 
 
 def _blanked(column: Column, rows: np.ndarray) -> Column:

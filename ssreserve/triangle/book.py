@@ -22,6 +22,8 @@ SIDES: tuple[Side, Side] = ("paid", "incurred")
 BOOK_COLUMNS = ("incurred", "case", "ibnr")  # that a book adds to a forecast's table
 _FAR_BELOW = 0.9  # of paid; recoveries still to come can leave incurred a little under it
 _OTHER_UNITS = 200  # times paid, on the oldest origins
+_ABOUT = 0.9  # of paid: about as large
+_LEVEL = 1.1  # a paid link ratio below which little is left to pay
 _ROUNDING = 1e-9
 
 
@@ -345,11 +347,13 @@ def _checked_notes(book: Book) -> tuple[Note, ...]:
     # Swapped triangles meet at late ages, so what tells is that incurred is hardly ever above.
     swapped = 4 * far_below.sum() > compared.sum() and 10 * (incurred > paid).sum() < below.sum()
     if far_below.sum() > 2 and (swapped or 2 * far_below.sum() > compared.sum()):
-        raise _not_one_book("far below paid", book, far_below, "that they are not swapped")
+        in_thousands = (_OTHER_UNITS * incurred < paid)[compared].all() and (incurred > 0).any()
+        check = "their units" if in_thousands else "that they are not swapped"
+        raise _not_one_book("far below paid", book, far_below, check)
     far_above = compared & (incurred > _OTHER_UNITS * paid)
     if compared.sum() > 2 and (far_above == compared).all():
         raise _not_one_book(f"over {_OTHER_UNITS} times paid", book, far_above, "their units")
-    notes = []
+    notes = _case_reserve_doubts(paid, incurred)
     if below.any():
         notes.append(
             warning(
@@ -377,6 +381,36 @@ def _checked_notes(book: Book) -> tuple[Note, ...]:
             )
         )
     return tuple(notes)
+
+
+def _case_reserve_doubts(paid: Floats, incurred: Floats) -> list[Note]:
+    """Case reserves that do not run off as claims are paid, so one side may be misread."""
+    compared = (paid > 0) & ~np.isnan(incurred)
+    rises = (np.diff(incurred) / np.where(compared, paid, np.nan)[:, 1:]).ravel()
+    rises = rises[~np.isnan(rises)]
+    if len(rises) < 3:
+        return []
+    if (rises > _ABOUT).all():
+        text = (
+            "At every age incurred rises by about all that is paid to date, or more, as if totals "
+            "had been added up. If only the payments are increments, put 'cumulative' in the "
+            "heading of incurred."
+        )
+        return [warning(text)]
+    case = (incurred - paid)[compared]
+    if _ROUNDING < case.max() / paid[compared].max() < 1 / _OTHER_UNITS:
+        text = f"The largest case reserve is under 1/{_OTHER_UNITS} of the largest amount paid."
+        return [warning(f"{text} Check that they are in the same units.")]
+    oldest = paid[compared.any(axis=1)][0]
+    oldest = oldest[oldest > 0]
+    levels_off = len(oldest) > 2 and oldest[-1] < _LEVEL * oldest[-2]
+    if levels_off and (case > _ABOUT * paid[compared]).all():
+        text = (
+            "The case reserves are about as large as paid, or larger, even where payments have "
+            "levelled off. Check that they do not include paid, and are in the same units."
+        )
+        return [warning(text)]
+    return []
 
 
 def _name_cells(alignment: Alignment, chosen: Mask) -> str:

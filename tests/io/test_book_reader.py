@@ -192,3 +192,49 @@ def test_the_example_is_quarg_and_macks():
     book = ssr.load_example("quarg-mack")
     assert (book.paid.latest.sum(), book.incurred.latest.sum()) == (25525, 29694)
     assert says(book.assumptions, "Quarg and Mack (2004)")
+
+
+STEPS = np.diff(PAID, prepend=0)
+
+
+@pytest.mark.parametrize("layout", [frame, melted])
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"paid": STEPS, "cumulative incurred": INCURRED},
+        {"cumulative paid": PAID, "case reserve movement": np.diff(CASE, prepend=0)},
+        {"cumulative paid": PAID, "incurred": np.diff(INCURRED, prepend=0)},
+    ],
+)
+def test_a_side_headed_cumulative_is_not_added_up_beside_increments(layout, columns):
+    assert_book(ssr.read_book(layout(**columns), incremental=True), clean=False)
+
+
+@pytest.mark.parametrize(
+    ("columns", "incremental", "words"),
+    [
+        ({"paid": STEPS, "incurred": INCURRED}, True, "as if totals had been added up"),
+        ({"paid": PAID, "outstanding": CASE / 1000}, False, "largest case reserve is under"),
+        ({"paid": PAID, "case reserve movement": CASE}, False, "may hold movements"),
+    ],
+)
+def test_a_side_that_may_be_misread_brings_a_warning(columns, incremental, words):
+    book = ssr.read_book(frame(**columns), incremental=incremental)
+    assert any(words in text for text in book.warnings)
+
+
+def test_incurred_given_as_the_case_reserves_brings_a_warning():
+    book = ssr.load_example("quarg-mack")
+    case = ssr.Triangle(book.incurred.cumulative, measure="case")
+    mistaken = ssr.Book(ssr.Triangle(book.paid.cumulative), case=case)
+    assert any("do not include paid" in text for text in mistaken.warnings)
+
+
+@pytest.mark.parametrize("last_lag", [1, 99])
+@pytest.mark.parametrize("exposure", [None, "premium"])
+def test_rows_labelled_premium_are_the_exposure(last_lag, exposure):
+    rows = melted(paid=PAID, incurred=INCURRED, premium=np.array(PREMIUM)[:, None])
+    rows = rows[(rows.measure != "premium") | (rows.lag <= last_lag)]
+    book = ssr.read_book(rows.sample(frac=1, random_state=0), exposure=exposure)
+    assert_book(book)
+    np.testing.assert_array_equal([book.paid.exposure, book.incurred.exposure], [PREMIUM] * 2)
