@@ -34,7 +34,7 @@ from ssreserve.models.fitted import FittedModel
 from ssreserve.models.forecasting.future_cells import Adjustment
 from ssreserve.models.results import StateSpaceBase
 from ssreserve.models.specification import Model, Stacked, added_to_auto
-from ssreserve.notes import Note, assumption
+from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.book_forecast import (
     origins_with_incurred_ultimates,
     ultimate_side,
@@ -321,9 +321,18 @@ class FittedBook(FittedModel):
 
     def incurred_forecast(self) -> Forecast:
         projections, _, _ = self._projected(None)
+        book, notes = self.book, list(self.shared_notes)
+        if ultimate_side(book) == "paid":
+            notes.append(
+                warning(
+                    f"This forecast stops at age {book.incurred.ages[-1]}, with no tail, so it is "
+                    "not the book's IBNR. The payments run to a later age and give the ultimate: "
+                    "see `ibnr` in the paid side's forecast."
+                )
+            )
         return self._line_forecast(
-            1, projections[1], self.shared_notes, self._details(), False, self.model.name
-        ).of_book(self.book)
+            1, projections[1], notes, self._details(), False, self.model.name
+        ).of_book(book)
 
     def _result(
         self,

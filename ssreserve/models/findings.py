@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from ssreserve.display.numbers import decimals_for, number
 from ssreserve.errors import ReservingError
@@ -12,6 +13,7 @@ from ssreserve.models.components.case_reserves import UsualSteps
 from ssreserve.models.estimation import solve
 from ssreserve.models.fitted import FittedModel
 from ssreserve.models.specification import Model
+from ssreserve.notes import join_names
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.triangle.book import SIDES, Book
@@ -57,7 +59,7 @@ def book_findings(fitted: FittedModel, book: BookBuilder, alone: Model) -> tuple
     found = [
         f"Paid and incurred together leave {amount(total['reserve'])} unpaid: case reserves of "
         f"{amount(total['case'])}, and IBNR of {amount(total['ibnr'])}.",
-        *_each_alone(book.book, alone, total["reserve"], amount),
+        *_each_alone(book.book, alone, forecast.summary()["reserve"], amount),
     ]
     excess = _excess_case_reserves(book)
     way, effect = ("more", "raises") if excess > 0 else ("less", "lowers")
@@ -80,20 +82,25 @@ def book_findings(fitted: FittedModel, book: BookBuilder, alone: Model) -> tuple
 
 
 def _each_alone(
-    book: Book, model: Model, together: float, amount: Callable[[float], str]
+    book: Book, model: Model, reserves: "pd.Series[float]", amount: Callable[[float], str]
 ) -> Iterator[str]:
-    unpaid = []
-    for side, rows in zip(SIDES, book.alignment.rows, strict=True):
+    """`reserves` are the book's own, by origin and then in total."""
+    unpaid, together, covered = [], reserves.iloc[-1], reserves.iloc[:-1].dropna().index
+    for side in SIDES:
         try:
             forecast = solve(model, [book.side(side)], None, None).forecast()
         except ReservingError as refusal:
             yield f"{side.title()} alone gives no forecast. {refusal.problem}"
             continue
         assert isinstance(forecast, Forecast)
-        # Over the origins that have payments, as the book's own unpaid amount is.
-        table = forecast.of_book(book).summary().iloc[:-1][np.isin(rows, book.alignment.rows[0])]
-        unpaid.append((table["case"] + table["ibnr"]).sum())
-        yield f"{side.title()} alone would leave {amount(unpaid[-1])} unpaid."
+        table = forecast.of_book(book).summary().reindex(covered)
+        by_origin = table["case"] + table["ibnr"]
+        text = f"{side.title()} alone would leave {amount(by_origin.sum())} unpaid"
+        if by_origin.hasnans:
+            yield f"{text}, but has no forecast of origin {join_names(covered[by_origin.isna()])}."
+        else:
+            unpaid.append(by_origin.sum())
+            yield f"{text}."
     if len(unpaid) == len(SIDES) and not min(unpaid) <= together <= max(unpaid):
         yield (
             f"The answer is {'above' if together > max(unpaid) else 'below'} both, as it is no "

@@ -14,7 +14,7 @@ import numpy as np
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.base import error_shares, moments_of
-from ssreserve.reserves.forecast import Forecast, status_of
+from ssreserve.reserves.forecast import Forecast, marked_from_exposure, status_of
 from ssreserve.reserves.portfolio import Dependence, with_additions
 from ssreserve.reserves.projection import Block, JointSampler, Projection
 from ssreserve.triangle.alignment import notes_by_line
@@ -80,7 +80,10 @@ def unpaid_forecast(
         share = details["tail"]["reserve"] / (increments.sum() or np.nan)
         details = {**details, "tail": details["tail"] | {"share": share}}
     all_notes = [*by_side, *notes, *about_ultimate]
-    return Forecast(paid.model, book.paid, projection, all_notes, details).of_book(book)
+    from_exposure = status_of(paid).from_exposure.copy()
+    from_exposure[rows] = status_of(incurred).from_exposure[partners]
+    unpaid = Forecast(paid.model, book.paid, projection, all_notes, details).of_book(book)
+    return marked_from_exposure(unpaid, from_exposure)
 
 
 def ultimate_side(book: Book) -> str:

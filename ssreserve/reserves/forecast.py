@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssreserve.arrays import Floats
+from ssreserve.arrays import Floats, Mask
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption
 from ssreserve.reserves.base import BaseForecast, error_shares, require_finite
@@ -25,7 +25,7 @@ from ssreserve.reserves.projection import (
     cells_ahead,
     future_periods,
 )
-from ssreserve.reserves.unprojected import ProjectionStatus, projection_status
+from ssreserve.reserves.unprojected import ProjectionStatus, projection_status, statuses_of
 from ssreserve.triangle.alignment import distinct_names
 from ssreserve.triangle.book import SIDES, Book
 from ssreserve.triangle.core import Triangle, from_data, require_claims
@@ -236,6 +236,14 @@ class Forecast(BaseForecast):
 
 def status_of(forecast: Forecast) -> ProjectionStatus:
     return forecast._status
+
+
+def marked_from_exposure(forecast: Forecast, origins: Mask) -> Forecast:
+    """With that status on origins whose projection, draws and all, already came from exposure."""
+    statuses = statuses_of(forecast._status.not_projected, origins).tolist()
+    result = copy(forecast)
+    result._moments = replace(forecast._moments, statuses=statuses)
+    return result
 
 
 def case_block(forecast: Forecast, draws: int) -> Block:

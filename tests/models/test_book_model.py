@@ -216,3 +216,18 @@ def test_a_null_must_be_nested(fit):
         ssr.likelihood_ratio_test(fit, fit)
     with pytest.raises(ssr.ReservingError, match="no_drift"):
         ssr.likelihood_ratio_test(fit, "steady")
+
+
+def test_an_incurred_forecast_that_stops_short_of_the_ultimate_says_so(fit):
+    short = ssr.fit(rebuilt(BOOK, lambda p, i: (p, i.iloc[:, :-2])), fixed=PARAMS, tail=1.05)
+    assert "not the book's IBNR" in " ".join(short.forecast("incurred").warnings)
+    for forecast in (short.forecast(), fit.forecast("incurred")):
+        assert "not the book's IBNR" not in " ".join(forecast.warnings)
+
+
+def test_the_findings_name_an_origin_that_one_side_alone_leaves_out():
+    book = rebuilt(BOOK, lambda paid, incurred: (paid, incurred.iloc[:-1]))
+    _, paid, incurred, following, *_ = ssr.fit(book, fixed=PARAMS).findings
+    assert paid.endswith(" unpaid.")
+    assert incurred.endswith(" unpaid, but has no forecast of origin 8.")
+    assert following.startswith("The open origins")  # and no verdict on unlike totals

@@ -135,3 +135,14 @@ def test_the_parts_add_up(seed):
 def test_refusals(claims, words):
     with pytest.raises(ssr.ReservingError, match=words):
         ssr.fit(claims, "pic")
+
+
+@pytest.mark.parametrize("reported", [0, 5022])
+def test_an_ultimate_from_exposure_is_marked_so_and_has_no_one_year_error(reported):
+    sides = changed(PAID, (6, 0), 0), changed(INCURRED, (6, 0), reported)
+    fit = ssr.fit(ssr.Book(*map(ssr.Triangle, sides), exposure=np.full(7, 6000.0)), "pic")
+    status = "ok" if reported else "from exposure"
+    assert fit.forecast().summary()["status"].tolist() == [*["ok"] * 6, status, "ok"]
+    year = ssr.one_year(fit, draws=100).summary()
+    assert np.isnan(year.loc["7", "one_year_se"]) == (not reported)
+    assert year.loc["total", "status"] == ("ok" if reported else "incomplete")
