@@ -12,7 +12,7 @@ import pandas as pd
 
 from ssreserve.arrays import Floats, Mask
 from ssreserve.errors import ReservingError
-from ssreserve.notes import Note, assumption
+from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.base import BaseForecast, error_shares, require_finite
 from ssreserve.reserves.draws import DEFAULT_SEED, Draws, collect
 from ssreserve.reserves.projection import (
@@ -126,12 +126,26 @@ class Forecast(BaseForecast):
         other = book.side(SIDES[1 - side])
         doubts = [x.about(other.name) for x in other.notes if x.is_warning and x not in self.notes]
         result._notes = (*self.notes, *doubts, *book.pair_notes, *notes)
+        if SIDES[side] == "paid":
+            result._leave_out_unprojected_case(incurred - paid)
         return result
+
+    def _leave_out_unprojected_case(self, case: Floats) -> None:
+        left_out = np.where(self._status.not_projected, case, 0.0)
+        self._moments = replace(self._moments, case_left_out=left_out)
+        if left_out.any():
+            origins = join_names(np.array(self.triangle.origins)[left_out != 0])
+            text = (
+                f"Origin {origins} is not projected, so the totals also leave out its case reserve "
+                f"of {left_out.sum():,.10g}."
+            )
+            self._notes = (*self._notes, warning(text))
 
     def plus_case(self) -> "Forecast":
         """This forecast of a book's incurred side as the unpaid amount, with the same errors."""
         moments, projection = self._moments, self._projection
         assert moments.paid is not None
+        assert self.book is not None
         padding = (0, int(not self._cells.has_tail))
         increments = np.pad(projection.increments, ((0, 0), padding))
         increments[:, -1] += case_block(self, 1)[2][:, 0]
@@ -153,6 +167,13 @@ class Forecast(BaseForecast):
         )
         result._projection = replace(projection, growth=None)  # whose quantiles are the IBNR's
         result._notes = (*self.notes, _CASE_ADDED)
+        result._leave_out_unprojected_case(moments.latest - moments.paid)
+        if alone := [x for x in self.triangle.origins if x not in self.book.paid.origins]:
+            text = (
+                f"This total, unlike one from the payments, has the IBNR of origin "
+                f"{join_names(alone)}. With no paid amount, its case reserve is not known."
+            )
+            result._notes = (*result._notes, warning(text))
         return result
 
     def simulate(self, draws: int | None = None, seed: int = DEFAULT_SEED) -> Draws:

@@ -364,12 +364,13 @@ class PortfolioForecast(BaseForecast):
 
 def _book_amounts(alignment: Alignment, lines: Sequence[Moments]) -> dict[str, Floats]:
     """The latest paid and incurred amounts by origin, if every line is of a book."""
-    sums = {side: np.zeros(len(alignment.timeline.origins)) for side in ("paid", "incurred")}
+    names = "paid", "incurred", "case_left_out"
+    sums = {name: np.zeros(len(alignment.timeline.origins)) for name in names}
     for moments, rows in zip(lines, alignment.rows, strict=True):
         if moments.paid is None or moments.incurred is None:
             return {}
-        sums["paid"][rows] += moments.paid
-        sums["incurred"][rows] += moments.incurred
+        for name in names:
+            sums[name][rows] += getattr(moments, name)
     return sums
 
 

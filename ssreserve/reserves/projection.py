@@ -187,6 +187,7 @@ class Moments:
     is_portfolio: bool
     paid: Floats | None = None  # of a book: each origin's latest amounts
     incurred: Floats | None = None
+    case_left_out: Floats | float = 0.0  # the case reserves of origins that are not projected
 
     @property
     def cells(self) -> int:
@@ -201,10 +202,13 @@ class Moments:
         table = reserve_table(self.origins, self.latest, self.reserves, self.shares, self.statuses)
         if self.paid is None or self.incurred is None:
             return table
-        paid, incurred = (np.append(x, x.sum()) for x in (self.paid, self.incurred))
-        return table.assign(
-            incurred=incurred, case=incurred - paid, ibnr=table["ultimate"] - incurred
+        # What the total reserve leaves out, so do its two parts.
+        counted = self.incurred - self.case_left_out
+        paid, incurred, counted = (
+            np.append(x, x.sum()) for x in (self.paid, self.incurred, counted)
         )
+        case = np.where(table["ultimate"].isna() & (counted != incurred), np.nan, counted - paid)
+        return table.assign(incurred=incurred, case=case, ibnr=table["ultimate"] - counted)
 
 
 def projectable(triangle: Triangle | TriangleArray) -> Mask:

@@ -303,6 +303,11 @@ def _paid_plus_case(paid: Triangle, case: Triangle) -> Triangle:
         notes.append(warning(f"A case reserve with no paid amount is left out: {cells}."))
     if np.isnan(payments + reserves).all():
         raise _nothing_in_common()
+    if (blank := ~np.isnan(payments) & np.isnan(reserves)).any():
+        cells = _name_cells(alignment, blank)
+        notes.append(
+            warning(f"A missing case reserve is taken as unknown. If it is nil, enter 0: {cells}.")
+        )
     amounts = (payments + reserves)[np.ix_(alignment.rows[1], alignment.columns[1])]
     return from_data(replace(case.data, cumulative=amounts, notes=(*notes,), measure="incurred"))
 

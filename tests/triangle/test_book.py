@@ -106,3 +106,37 @@ def test_the_unpaid_amount_has_the_moments_of_its_draws(rows):
     assert sample.total.std() == pytest.approx(table.loc["total", "se"], rel=0.02)
     np.testing.assert_allclose(sample.by_period.std(axis=0), forecast.by_period()["se"], rtol=0.02)
     assert moments_of(forecast).period_amounts.sum() == pytest.approx(table.loc["total", "reserve"])
+
+
+def test_an_origin_that_is_not_projected_is_out_of_both_parts_of_the_total():
+    unpaid = PAID.to_frame()
+    unpaid.iloc[-1, 0] = 0.0
+    book = ssr.Book(ssr.Triangle(unpaid), INCURRED, name="late")
+    forecast = ssr.fit(book, "mack").forecast()
+    table = forecast.summary()
+    # The case reserves of the six other origins, and their chain ladder of payments.
+    expected = [1191, 1854 - 1191, 1854]
+    assert list(table.loc["total", ["case", "ibnr", "reserve"]]) == pytest.approx(expected, abs=1)
+    assert table.loc["7", "incurred"] == 5022
+    assert any("leave out its case reserve of 5,022" in text for text in forecast.warnings)
+    both = ssr.fit([book, BOOK], "mack").forecast()
+    for parts in (table, both.summary(), both.by_line()):
+        parts = parts[["case", "ibnr", "reserve"]]
+        np.testing.assert_allclose(parts.iloc[:-1].sum(), parts.iloc[-1])
+        np.testing.assert_allclose(parts["case"] + parts["ibnr"], parts["reserve"], atol=1e-9)
+
+
+def test_a_total_with_an_origin_that_only_incurred_has_says_so():
+    book = ssr.Book(part(PAID, slice(1, None), slice(6)), INCURRED)
+    forecasts = ssr.compare(book, ["mack"]).forecasts
+    said = {
+        k: any("has the IBNR of origin 1." in x for x in v.warnings) for k, v in forecasts.items()
+    }
+    assert said == {"mack on paid": False, "mack on incurred": True}
+
+
+def test_a_missing_case_reserve_is_not_taken_as_nil_in_silence():
+    case = BOOK.case_reserves()
+    case.iloc[0, -1] = np.nan
+    book = ssr.Book(PAID, case=ssr.Triangle(case, measure="case"))
+    assert any("enter 0: origin 1 at age 7" in x for x in ssr.fit(book, "mack").forecast().warnings)

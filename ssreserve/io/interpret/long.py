@@ -143,6 +143,8 @@ def summing_notes(records: Records, options: ReadOptions) -> Iterator[Note]:
         text = (
             f"All of column {column.name!r} ({join_names(labels, 4)}) is taken together (`where`)."
         )
+        if any(map(vocabulary.names_reserve_label, few)):
+            text += " To read payments and reserves as a book, name the payments (`paid`)."
         if vocabulary.names_segment(column.name) or any(map(vocabulary.names_non_payment, few)):
             yield (warning(text))
         elif few and not is_period(labels[0]) and not labels[0].isdecimal():

@@ -61,6 +61,7 @@ is_currency = Meaning(
 names_non_payment = Meaning(
     r"void\w*|cancel\w*|revers\w*|rejected|reserves?|outstanding|estimates?|^(?:cr|credit)$"
 )
+names_reserve_label = Meaning(r"reserves?|outstanding|estimates?")
 names_claim_event = Meaning(r"report(?:ed)?|notif\w*|clos\w*|open\w*|melde\w*|declaration")
 is_only_total = Meaning(r"^(?:(?:grand )?totals?|totale|totaal|summe|gesamt|all(?: lines)?)$")
 names_total = Meaning(r"(?:sub|grand)? ?totals?|totale|totaal|totaux|sum|summe|gesamt\w*|all")
