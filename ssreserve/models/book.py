@@ -327,7 +327,7 @@ class FittedBook(FittedModel):
                 warning(
                     f"This forecast stops at age {book.incurred.ages[-1]}, with no tail, so it is "
                     "not the book's IBNR. The payments run to a later age and give the ultimate: "
-                    "see `ibnr` in the paid side's forecast."
+                    "see the IBNR in the paid side's forecast."
                 )
             )
         return self._line_forecast(
