@@ -11,7 +11,8 @@ from ssreserve.batching.segment import Outcome, Segment, Segments, attempt, refu
 from ssreserve.batching.split import split_books, split_table
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError, does_not_apply
-from ssreserve.io.book_reader import Names, found_sides, holds_book, read_book, sides_in
+from ssreserve.io.book_places import holds_book
+from ssreserve.io.book_reader import Names, found_sides, read_book, sides_in
 from ssreserve.io.from_chainladder import is_chainladder
 from ssreserve.io.locate.find_table import found_tables
 from ssreserve.io.options import ReadOptions

@@ -13,7 +13,8 @@ from ssreserve.batching.valuation import agree_on_time
 from ssreserve.batching.whole_file import SegmentReader, settle_file
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError
-from ssreserve.io.book_reader import Side, book_of
+from ssreserve.io.book_reader import book_of
+from ssreserve.io.book_sides import Side
 from ssreserve.io.interpret.column_roles import join_split_periods
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table.columns import Column

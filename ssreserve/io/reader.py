@@ -4,14 +4,8 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from ssreserve.errors import ReservingError
-from ssreserve.io.book_reader import (
-    book_from,
-    chainladder_measures,
-    holds_book,
-    is_pair,
-    read_book,
-    sides_in,
-)
+from ssreserve.io.book_places import holds_book, is_pair
+from ssreserve.io.book_reader import book_from, chainladder_measures, read_book, sides_in
 from ssreserve.io.from_chainladder import chainladder_data, is_chainladder
 from ssreserve.io.interpret.build import build_triangle, finished
 from ssreserve.io.locate.find_table import found_tables

@@ -8,7 +8,8 @@ from typing import Annotated, Any, ClassVar
 import typer
 
 from ssreserve.errors import ReservingError, does_not_apply
-from ssreserve.io.book_reader import book_of, is_pair, read_book
+from ssreserve.io.book_places import is_pair
+from ssreserve.io.book_reader import book_of, read_book
 from ssreserve.io.examples import BOOKS, EXAMPLES, example_lines, load_example
 from ssreserve.io.interpret.build import finished
 from ssreserve.io.options import BookOptions, ReadOptions
