@@ -54,12 +54,13 @@ def book_findings(fitted: FittedModel, book: BookBuilder, alone: Model) -> tuple
     except ReservingError as refusal:
         return (f"There is no forecast. {refusal}",)
     assert isinstance(forecast, Forecast)
-    total = forecast.summary().iloc[-1]
+    table = forecast.summary()
+    total = table.iloc[-1]
     amount = partial(number, decimals=decimals_for([total["reserve"], total["case"]]))
     found = [
         f"Paid and incurred together leave {amount(total['reserve'])} unpaid: case reserves of "
         f"{amount(total['case'])}, and IBNR of {amount(total['ibnr'])}.",
-        *_each_alone(book.book, alone, forecast.summary()["reserve"], amount),
+        *_each_alone(book.book, alone, table["reserve"], amount),
     ]
     excess = _excess_case_reserves(book)
     way, effect = ("more", "raises") if excess > 0 else ("less", "lowers")

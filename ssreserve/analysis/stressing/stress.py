@@ -28,7 +28,7 @@ from ssreserve.models.forecasting.future_cells import Adjustment
 from ssreserve.models.forecasting.moments import Amounts
 from ssreserve.models.results import fitted_model_of
 from ssreserve.notes import Note, assumption, join_names, warning
-from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED
+from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED, checked_levels
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.tables import strict
@@ -135,7 +135,7 @@ class Stress(notebook.Result):
         DataFrame
             The rows "base", "stressed" and "change", and a column for each level.
         """
-        levels = list(levels) if isinstance(levels, Iterable) else levels
+        levels = checked_levels(levels)
         before, after = (
             one.quantiles(levels, draws, seed).iloc[-1] for one in (self.base, self.stressed)
         )
@@ -163,7 +163,7 @@ class Stress(notebook.Result):
         dict
             The stressed forecast's dictionary, with the `scenario` and the `base` forecast's.
         """
-        levels = list(levels) if isinstance(levels, Iterable) else levels
+        levels = checked_levels(levels)
         return self.stressed.to_dict(levels, draws, seed) | {
             "scenario": strict(self.scenario),
             "base": self.base.to_dict(levels, draws, seed),

@@ -58,10 +58,9 @@ names_measure = Meaning(r"currency|ccy|wahrung|devise|scenario|basis|measure|met
 is_currency = Meaning(
     r"^(?:usd|eur|gbp|jpy|chf|cad|aud|nzd|cny|hkd|sgd|inr|krw|zar|brl|mxn|sek|nok|dkk|pln|czk|aed)$"
 )
-names_non_payment = Meaning(
-    r"void\w*|cancel\w*|revers\w*|rejected|reserves?|outstanding|estimates?|^(?:cr|credit)$"
-)
-names_reserve_label = Meaning(r"reserves?|outstanding|estimates?")
+_RESERVE = r"reserves?|outstanding|estimates?"
+names_reserve_label = Meaning(_RESERVE)
+names_non_payment = Meaning(rf"void\w*|cancel\w*|revers\w*|rejected|{_RESERVE}|^(?:cr|credit)$")
 names_claim_event = Meaning(r"report(?:ed)?|notif\w*|clos\w*|open\w*|melde\w*|declaration")
 is_only_total = Meaning(r"^(?:(?:grand )?totals?|totale|totaal|summe|gesamt|all(?: lines)?)$")
 names_total = Meaning(r"(?:sub|grand)? ?totals?|totale|totaal|totaux|sum|summe|gesamt\w*|all")
