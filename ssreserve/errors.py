@@ -2,11 +2,14 @@
 
 import errno
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from copy import copy
 from numbers import Integral, Real
 from typing import Literal
 
-from ssreserve.keywords import worded
+from ssreserve.notes import Note, Subject
+from ssreserve.wording import Phrase, Wording, joined, phrase, worded
 
 Reason = Literal[
     "unreadable",  # not a file or table of a known kind
@@ -21,32 +24,89 @@ NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # on the disk, in a quota, 
 
 
 class ReservingError(ValueError):
-    """A refusal: a `reason` code, the `problem` in the user's labels, and the `remedy`."""
+    """A refusal: the `problem` in the user's labels, and the `remedy`.
 
-    def __init__(self, reason: Reason, problem: str, remedy: str) -> None:
-        problem, remedy = worded(problem), worded(remedy)
+    Programs go by its `code`, or by the broader `reason`. Its `subject` is the line, method and
+    side that it concerns, and `options` are the keywords that the remedy names.
+    """
+
+    def __init__(self, reason: Reason, problem: str, remedy: str, *, code: str = "") -> None:
         super().__init__(reason, problem, remedy)
-        self.reason = reason
-        self.problem = problem
-        self.remedy = remedy
+        self.reason, self.code, self.subject = reason, code or reason, Subject()
+        self.sentence, self.remedy = problem, Phrase(remedy)
 
-    def __str__(self) -> str:
-        return f"{self.problem} {self.remedy}"
+    @property
+    def problem(self) -> Phrase:
+        return self.subject.before(self.sentence)
+
+    @property
+    def options(self) -> tuple[str, ...]:
+        return self.remedy.keywords
+
+    def __str__(self) -> Phrase:
+        return self.problem + " " + self.remedy
+
+    def about(self, *, line: str = "", method: str = "", side: str = "") -> "ReservingError":
+        return self._changed(subject=Subject(line, method, side) | self.subject)
+
+    def within(self, place: str) -> "ReservingError":
+        """The same, after the file, table or valuation in which it arose."""
+        return self._changed(sentence=joined(": ", filter(None, (place, self.sentence))))
+
+    def with_remedy(self, remedy: str) -> "ReservingError":
+        return self._changed(remedy=Phrase(remedy))
+
+    def worded(self, wording: Wording) -> "ReservingError":
+        """For a caller whose own names for the options are not those of the function it called."""
+        sentence, remedy = (worded(x, wording) for x in (self.sentence, self.remedy))
+        return self._changed(sentence=sentence, remedy=remedy)
+
+    def as_warning(self, outcome: str, *, code: str) -> Note:
+        """For a result that stands without the part that is refused. `outcome` says which."""
+        return Note(code, outcome + " " + str(self), True)
+
+    def _changed(self, **changes: object) -> "ReservingError":
+        changed = copy(self)
+        vars(changed).update(changes)
+        return changed
+
+
+@contextmanager
+def named_refusals(
+    place: str = "", *, line: str = "", method: str = "", side: str = ""
+) -> Iterator[None]:
+    """Say where a refusal arose, or what it is about."""
+    try:
+        yield
+    except ReservingError as refusal:
+        if not (place or line or method or side):
+            raise
+        raise refusal.within(place).about(line=line, method=method, side=side) from None
 
 
 def both_given(first: str, second: str) -> ReservingError:
     """The refusal of two options that exclude each other."""
-    return ReservingError("bad_option", f"Both {first} and {second} are given.", "Choose one.")
+    return ReservingError(
+        "bad_option",
+        phrase("Both {} and {} are given.", first, second),
+        "Choose one.",
+        code="conflicting_options",
+    )
 
 
 def does_not_apply(keyword: str, source: str) -> ReservingError:
     """The refusal of an option that has no meaning for some kind of input."""
-    return ReservingError("bad_option", f"`{keyword}` does not apply to {source}.", "Drop it.")
+    return ReservingError(
+        "bad_option",
+        phrase("`{}` does not apply to {}.", keyword, source),
+        "Drop it.",
+        code="does_not_apply",
+    )
 
 
 def out_of_memory() -> ReservingError:
-    remedy = "Use a coarser `grain`, or fewer `draws` or lines."
-    return ReservingError("too_large", "There is not enough memory.", remedy)
+    remedy = phrase("Use a coarser `grain`, or fewer `draws` or lines.")
+    return ReservingError("too_large", "There is not enough memory.", remedy, code="out_of_memory")
 
 
 def is_number(value: object) -> bool:
@@ -63,7 +123,10 @@ def require_choice(option: str, value: object, choices: Collection[str]) -> None
     """Refuse a value that is not among an option's choices."""
     if not isinstance(value, str) or value not in choices:
         raise ReservingError(
-            "bad_option", f"Unknown {option} {value!r}.", f"Choose from: {', '.join(choices)}."
+            "bad_option",
+            phrase("Unknown {} {!r}.", option, value),
+            f"Choose from: {', '.join(choices)}.",
+            code="unknown_choice",
         )
 
 
@@ -71,7 +134,10 @@ def require_number(option: str, value: object, low: float, high: float) -> None:
     """Refuse anything but a finite number from `low` to `high`, both included."""
     if not (isinstance(value, Real) and is_number(value) and low <= float(value) <= high):
         raise ReservingError(
-            "bad_option", f"{option} is {value!r}.", f"Give a number from {low:,} to {high:,}."
+            "bad_option",
+            phrase("{} is {!r}.", option, value),
+            f"Give a number from {low:,} to {high:,}.",
+            code="bad_value",
         )
 
 
@@ -79,11 +145,15 @@ def require_count(option: str, value: object, minimum: int, maximum: int | None 
     """Refuse anything but a whole number of at least `minimum` and at most `maximum`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise ReservingError(
-            "bad_option", f"{option} is {value!r}.", f"Give a whole number of {minimum} or more."
+            "bad_option",
+            phrase("{} is {!r}.", option, value),
+            f"Give a whole number of {minimum} or more.",
+            code="bad_value",
         )
     if maximum is not None and int(value) > maximum:
         raise ReservingError(
             "bad_option",
-            f"{option} is {value!r}.",
+            phrase("{} is {!r}.", option, value),
             f"Give a whole number from {minimum:,} to {maximum:,}.",
+            code="bad_value",
         )

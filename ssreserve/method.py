@@ -11,22 +11,26 @@ import pandas as pd
 
 from ssreserve.arrays import Floats
 from ssreserve.display.summary import Summary
-from ssreserve.errors import ReservingError, require_choice
+from ssreserve.errors import ReservingError, named_refusals, require_choice
 from ssreserve.notes import Note, Noted, assumption, warning
 from ssreserve.reserves.base import BaseForecast
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast, paired
 from ssreserve.reserves.stack_tables import ReserveTable
-from ssreserve.triangle.alignment import distinct_names, named_refusals, notes_by_line
+from ssreserve.triangle.alignment import distinct_names, notes_by_line
 from ssreserve.triangle.book import SIDES, Book, Side, sides_of
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.stack import StackLog, TriangleArray
+from ssreserve.wording import phrase
 
 ForecastT = TypeVar("ForecastT", bound=BaseForecast, covariant=True)
 BETWEEN_LINES = {"correlation", "calendar_correlation"}
 SAME_FACTORS = warning(
-    "The same selected `factors` are applied to paid and to incurred claims, which develop "
-    "differently. Give each side a method with factors of its own (`methods`)."
+    phrase(
+        "The same selected `factors` are applied to paid and to incurred claims, which develop "
+        "differently. Give each side a method with factors of its own (`methods`)."
+    ),
+    code="same_factors_both_sides",
 )
 _FORCED = 1 - 1e-6  # a cell with this leverage is fitted exactly, whatever it holds
 ZERO_RESIDUAL = 1e-7  # a residual this small is rounding
@@ -193,7 +197,8 @@ class SeparateFits(BaseFit, Generic[ForecastT]):
         self._names = distinct_names(one.name for one in self._books)
         separately = assumption(
             f"The {self.model} model fits paid and incurred each alone, so they have different "
-            "ultimates."
+            "ultimates.",
+            code="sides_fitted_apart",
         )
         self._notes = (separately, *notes)
 
@@ -205,7 +210,7 @@ class SeparateFits(BaseFit, Generic[ForecastT]):
 
     @property
     def notes(self) -> tuple[Note, ...]:
-        by_side = notes_by_line(SIDES, [self.paid.notes, self.incurred.notes])
+        by_side = notes_by_line(SIDES, [self.paid.notes, self.incurred.notes], "side")
         by_book = notes_by_line(self._names, [book.pair_notes for book in self._books])
         return (*by_side, *by_book, *self._notes)
 
@@ -240,7 +245,10 @@ class SeparateFits(BaseFit, Generic[ForecastT]):
     def one_year_tables(self, level: float, draws: int | None, seed: int) -> "OneYearTables":
         """For `ssreserve.one_year`: those of the paid side, as the forecast is."""
         tables = one_year_tables_of(self.paid, level, draws, seed)
-        note = assumption("The one-year result is of the ultimate that the payments alone give.")
+        note = assumption(
+            "The one-year result is of the ultimate that the payments alone give.",
+            code="one_year_of_paid",
+        )
         forecast: Any = self.forecast()
         return replace(tables, forecast=forecast, notes=(*tables.notes, note))
 
@@ -301,7 +309,7 @@ class PairedFits(BaseFit):
         if side not in self._forecasts:
             lines = []
             for name, fit in self.fits.items():
-                with named_refusals(name):
+                with named_refusals(line=name):
                     lines.append(fit.forecast(side))
             dependence, details = paired(lines, self._correlation), self._correlation.tolist()
             self._forecasts[side] = PortfolioForecast(
@@ -328,6 +336,7 @@ class PairedFits(BaseFit):
             "bad_option",
             f"Under {self.model}, several books have no one-year result together.",
             "Take the one-year view of each book by itself.",
+            code="no_one_year",
         )
 
     def _estimate_tables(self) -> dict[str, pd.DataFrame]:
@@ -353,7 +362,7 @@ def fit_side(
     book: Book | Sequence[Book], side: Side, fit: Callable[[Any], Fit[ForecastT]]
 ) -> Fit[ForecastT]:
     """One side of a book alone, or that side of several as related lines."""
-    with named_refusals(side):
+    with named_refusals(side=side):
         return fit(book.side(side) if isinstance(book, Book) else [sides_of(x)[side] for x in book])
 
 
@@ -364,12 +373,14 @@ def require_triangle(triangle: object) -> None:
             "bad_option",
             "This takes one triangle, and not a book of paid and incurred claims.",
             "Give the book's paid triangle, or its incurred one.",
+            code="needs_triangle",
         )
     if not isinstance(triangle, Triangle):
         raise ReservingError(
             "bad_option",
             f"A model is fitted to a Triangle, not to a {type(triangle).__name__}.",
             "Make one with Triangle(...) or read_triangle(...).",
+            code="not_triangles",
         )
 
 
@@ -378,7 +389,8 @@ def needs_a_book(name: str) -> ReservingError:
     return ReservingError(
         "bad_option",
         f"The {name} model takes a book of paid and incurred claims, and this is one triangle.",
-        "Give both, by `paid` and `incurred`, or choose another `model`.",
+        phrase("Give both, by `paid` and `incurred`, or choose another `model`."),
+        code="needs_book",
     )
 
 
@@ -454,11 +466,13 @@ def residuals_of(fit: object) -> list[Residuals]:
             "bad_option",
             f"The {fit.model} model has no residuals to examine.",
             "Fit mack, odp or a state-space model.",
+            code="no_residuals",
         )
     raise ReservingError(
         "bad_option",
         f"diagnose takes a fitted model, not a {type(fit).__name__}.",
         "Give it the result of fit(triangle, model).",
+        code="not_a_fit",
     )
 
 
@@ -497,6 +511,7 @@ def one_year_tables_of(fit: object, level: float, draws: int | None, seed: int) 
             "bad_option",
             f"This {type(fit).__name__} has no one-year result.",
             "Fit a state-space model, or mack to one triangle.",
+            code="no_one_year",
         )
     return fit.one_year_tables(level, draws, seed)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, named_refusals
 from ssreserve.method import (
     BaseFit,
     Fit,
@@ -21,8 +21,9 @@ from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.recentring import Expected, recentred, recentred_lines, without_range
-from ssreserve.triangle.alignment import align, named_refusals, notes_by_line
+from ssreserve.triangle.alignment import align, notes_by_line
 from ssreserve.triangle.core import Triangle
+from ssreserve.wording import phrase
 
 _NO_RANGE = "The reserve has no range, and so no errors or quantiles."
 
@@ -53,7 +54,7 @@ class RecentredFit(BaseFit):
         Forecast
         """
         if isinstance(self._reference, str):
-            return self.without_range().noting(warning(self._reference))
+            return self.without_range().noting(warning(self._reference, code="no_range"))
         return self.about(self._reference[1])
 
     def without_range(self) -> Forecast:
@@ -74,7 +75,7 @@ class RecentredFit(BaseFit):
     def _reference(self) -> tuple[Fit[Forecast], Forecast] | str:
         """The range model's fit and forecast, or why there are none."""
         if self._range_model is None:
-            return f"{_NO_RANGE} No model is named to give one (`range_model`)."
+            return phrase("{} No model is named to give one (`range_model`).", _NO_RANGE)
         try:
             fit = self._range_model.fit(self.triangle)
             return fit, fit.forecast()
@@ -91,7 +92,10 @@ class RecentredLines(BaseFit):
                 "bad_option",
                 f"Under {fits[0].model}, the lines are joined by the model that gives the range, "
                 "and that takes one triangle at a time.",
-                "Fit each line alone, or choose mack or a state-space model (`range_model`).",
+                phrase(
+                    "Fit each line alone, or choose mack or a state-space model (`range_model`)."
+                ),
+                code="needs_one_line",
             )
         self._triangles = [fit.triangle for fit in fits]
         self.fits = dict(zip(align(self._triangles).names, fits, strict=True))
@@ -115,7 +119,7 @@ class RecentredLines(BaseFit):
         """
         reference, lines = self._reference.forecast(), []
         for (name, fit), line in zip(self.fits.items(), reference.lines.values(), strict=True):
-            with named_refusals(name):
+            with named_refusals(line=name):
                 lines.append(fit.about(line))
         return recentred_lines(self.model, lines, reference, {})
 
@@ -136,7 +140,8 @@ def require_own_range(range_model: Method | None) -> None:
         raise ReservingError(
             "bad_option",
             f"Here {range_model.name} borrows its own range, and so has none to lend.",
-            "Choose mack, odp or a state-space model (`range_model`).",
+            phrase("Choose mack, odp or a state-space model (`range_model`)."),
+            code="range_model_borrows",
         )
 
 
@@ -144,11 +149,15 @@ def why_no_range(range_model: Method, refusal: ReservingError) -> str:
     """Data that the range model cannot fit leave the expected amounts. A bad option is refused."""
     if refusal.reason == "bad_option":
         raise refusal
-    return f"{_NO_RANGE} It would be {range_model.name}'s, which cannot fit these data: {refusal}"
+    return phrase(
+        "{} It would be {}'s, which cannot fit these data: {}", _NO_RANGE, range_model.name, refusal
+    )
 
 
 def no_one_year(why: str) -> ReservingError:
-    return ReservingError("too_little_data", why, "Without a range there is no one-year result.")
+    return ReservingError(
+        "too_little_data", why, "Without a range there is no one-year result.", code="no_range"
+    )
 
 
 def recentred_one_year(
@@ -171,7 +180,8 @@ def recentred_one_year(
                 "too_little_data",
                 f"The {forecast.model} model does not project origin {left_out.idxmax()}, and the "
                 f"one-year result of {reference.model}, which gives its range, counts it.",
-                "Choose another method for that origin (`select`).",
+                phrase("Choose another method for that origin (`select`)."),
+                code="one_year_lacks_origins",
             )
     by_origin = tables.by_origin.assign(reserve=forecast.summary()["reserve"])
     by_line = tables.by_line
@@ -179,7 +189,8 @@ def recentred_one_year(
         by_line = by_line.assign(reserve=forecast.by_line()["reserve"])
     note = assumption(
         f"The one-year result is {reference.model}'s. The ultimates are taken to move as "
-        f"{reference.model}'s do, and to keep their distance from them."
+        f"{reference.model}'s do, and to keep their distance from them.",
+        code="one_year_borrowed",
     )
     notes = (*tables.notes, note)
     return replace(tables, forecast=forecast, by_origin=by_origin, by_line=by_line, notes=notes)

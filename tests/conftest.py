@@ -1,5 +1,6 @@
 import os
 import shutil
+import sys
 
 # The matrices are small, and parallel test workers would fight over BLAS threads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -10,6 +11,8 @@ import pytest
 from hypothesis import settings
 
 from ssreserve.cli.app import main
+from ssreserve.errors import ReservingError
+from ssreserve.wording import Phrase
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -20,6 +23,7 @@ class Run:
     code: int
     out: str
     err: str
+    refusal: str  # its code, if the command was refused
 
 
 @pytest.fixture
@@ -29,9 +33,25 @@ def run(capsys):
     def run(*arguments):
         with pytest.raises(SystemExit) as stop:
             main([str(argument) for argument in arguments])
-        return Run(stop.value.code, *capsys.readouterr())
+        cause = stop.value.__context__
+        refusal = cause.code if isinstance(cause, ReservingError) else ""
+        return Run(stop.value.code, *capsys.readouterr(), refusal)
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def options_are_never_flattened(monkeypatch):
+    """In an f-string a phrase would keep Python's keywords, even on the command line."""
+
+    def checked(text, spec):
+        caller = sys._getframe(1)
+        if text.keywords and caller.f_globals["__name__"].startswith("ssreserve."):
+            is_for_python = caller.f_code.co_name in ("__repr__", "with_warnings")
+            assert is_for_python, f"{caller.f_code.co_filename}:{caller.f_lineno} flattens {text!r}"
+        return format(str(text), spec)
+
+    monkeypatch.setattr(Phrase, "__format__", checked, raising=False)
 
 
 @pytest.fixture(scope="module")

@@ -31,7 +31,8 @@ from ssreserve.triangle.book import SIDES, Book, Claims, Side
 
 _UNPAID = assumption(
     "Every reserve is the unpaid amount: the ultimate less paid. A forecast on paid alone leaves "
-    "out what is still open at the last age, unless its tail covers that."
+    "out what is still open at the last age, unless its tail covers that.",
+    code="reserves_are_unpaid",
 )
 
 
@@ -105,7 +106,7 @@ def compare(
             refusals[name] = refusal
     if not forecasts:
         name, first = next(iter(refusals.items()))
-        raise ReservingError(first.reason, f"No model fits. {name}: {first.problem}", first.remedy)
+        raise first.within(f"No model fits. {name}")
     untailed = [name for name in forecasts if "tail" not in option_names(ways[name][0])]
     left_out = tuple(untailed) if options.get("tail") is not None else ()
     return Comparison(MappingProxyType(forecasts), MappingProxyType(refusals), left_out)
@@ -151,10 +152,18 @@ class Comparison(notebook.Result):
             untailed = list(self._take_no_tail)
             notes += [_UNPAID, *_missing_origins(moments)]
         if 0 < len(untailed) < len(self.forecasts):
-            notes.append(warning(f"{', '.join(untailed)} has no tail, unlike the other methods."))
+            notes.append(
+                warning(
+                    f"{', '.join(untailed)} has no tail, unlike the other methods.",
+                    code="method_without_tail",
+                )
+            )
         return (
             *notes,
-            *(warning(f"{name} cannot fit: {why}") for name, why in self.refusals.items()),
+            *(
+                why.as_warning(f"{name} cannot fit:", code="method_refused")
+                for name, why in self.refusals.items()
+            ),
         )
 
     def summary(self) -> pd.DataFrame:
@@ -250,7 +259,10 @@ def _missing_origins(moments: Mapping[str, Moments]) -> Iterator[Note]:
     origins = dict.fromkeys(origin for one in moments.values() for origin in one.origins)
     for name, one in moments.items():
         if missing := join_names(origin for origin in origins if origin not in one.origins):
-            yield warning(f"{name} has no origin {missing}, so its total covers less than others.")
+            yield warning(
+                f"{name} has no origin {missing}, so its total covers less than others.",
+                code="method_lacks_origin",
+            )
 
 
 def notes_by_method(notes: Mapping[str, Iterable[Note]]) -> list[Note]:
@@ -260,6 +272,6 @@ def notes_by_method(notes: Mapping[str, Iterable[Note]]) -> list[Note]:
         for note in dict.fromkeys(its_notes):
             holders.setdefault(note, []).append(name)
     return [
-        note if len(names) == len(notes) else note.about(", ".join(names))
+        note if len(names) == len(notes) else note.about(method=", ".join(names))
         for note, names in holders.items()
     ]

@@ -20,7 +20,7 @@ from ssreserve.chainladder.taylor.semi_recursive import developing_origin
 from ssreserve.display import notebook
 from ssreserve.errors import ReservingError
 from ssreserve.method import Fit, HasCorrelations, Method, require_triangle
-from ssreserve.notes import Note, assumption, warning
+from ssreserve.notes import Note, assumption
 from ssreserve.triangle.core import Triangle
 
 __all__ = ["Correlations", "cumulative_correlations"]
@@ -29,7 +29,8 @@ _Models = fitting.ModelLike | Mapping[str, fitting.ModelLike]
 _Found = tuple[Floats | None, Fit[Any]]  # no matrix, from a fit that cannot give one
 _TERMS = assumption(
     "Correlations are given the data so far, with the parameters taken as known. An amount "
-    "that a model does not let vary is shown as uncorrelated."
+    "that a model does not let vary is shown as uncorrelated.",
+    code="correlations_given_data",
 )
 
 
@@ -102,6 +103,7 @@ def cumulative_correlations(
             "too_little_data",
             f"Origin {label} has a single age ahead of it.",
             "Choose an origin with two or more.",
+            code="single_age_ahead",
         )
     methods: dict[str, Callable[[], _Found]] = {
         "mack": partial(_mack, triangle, column),
@@ -121,12 +123,12 @@ def cumulative_correlations(
             matrix, fit = method()
         except ReservingError as refusal:
             table[name] = np.nan
-            notes.append(warning(f"{name} cannot be fitted. {refusal}"))
+            notes.append(refusal.as_warning(f"{name} cannot be fitted.", code="method_refused"))
             continue
         if matrix is None:
             raise _cannot_add(name)
         table[name] = matrix[earlier, later]
-        notes += [note.about(name) for note in fit.notes if note not in triangle.notes]
+        notes += [note.about(method=name) for note in fit.notes if note not in triangle.notes]
     return Correlations(label, table, tuple(notes))
 
 
@@ -141,6 +143,7 @@ def _cannot_add(name: str) -> ReservingError:
         "bad_option",
         f"The table already has the chain ladder's columns, and cannot add {name!r}.",
         "Give a state-space model or a SemiRecursive, under a name of its own.",
+        code="duplicate_model",
     )
 
 

@@ -13,7 +13,7 @@ from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError
 from ssreserve.method import Fit, OneYearTables, one_year_tables_of
 from ssreserve.models.one_year import ONE_YEAR_LEVEL
-from ssreserve.notes import Note, assumption, warning
+from ssreserve.notes import Note, assumption, new_warnings, warning
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
 from ssreserve.reserves.tables import json_document, records, with_warnings
@@ -77,7 +77,12 @@ class OneYear(notebook.Result):
         self._draws, self._draw_count = tables.draws, tables.draw_count
         self._origins, self._years, self._by_line = tables.by_origin, tables.run_off, tables.by_line
         self._lines = self._forecast.lines
-        notes = [assumption("A result is the rise in the estimated ultimate, not discounted.")]
+        notes = [
+            assumption(
+                "A result is the rise in the estimated ultimate, not discounted.",
+                code="one_year_undiscounted",
+            )
+        ]
         notes += tables.notes
         if not tables.merz_wuthrich:
             notes += self._add_chain_ladder({k: x.triangle for k, x in self._lines.items()}, "paid")
@@ -136,6 +141,7 @@ class OneYear(notebook.Result):
                 "bad_option",
                 "Merz and Wüthrich's formula gives an error, but no draws.",
                 "Use a state-space model.",
+                code="no_one_year_draws",
             )
         return self._draws()
 
@@ -172,7 +178,12 @@ class OneYear(notebook.Result):
                 fit = Mack().fit(triangle)
                 fits[name] = fit, fit.one_year()[_BESIDE].add_prefix(f"{word}_")
             except ReservingError as refusal:
-                notes.append(warning(f"Mack's model cannot fit {name}{on_side}: {refusal.problem}"))
+                notes.append(
+                    warning(
+                        f"Mack's model cannot fit {name}{on_side}: " + refusal.problem,
+                        code="method_refused",
+                    )
+                )
         if not fits:
             return notes
         text = (
@@ -190,13 +201,17 @@ class OneYear(notebook.Result):
             text += " Their formula is for one line, so the total has none."
         for name, (fit, table) in fits.items():
             notes += [
-                warning(f"In the one-year result's {word} columns for {name}: {doubt}")
-                for doubt in fit.forecast().warnings
-                if doubt not in self._lines[name].warnings
+                doubt.within(f"In the one-year result's {word} columns for {name}")
+                for doubt in new_warnings(fit.forecast(), self._lines[name])
             ]
             if table[f"{word}_one_year_se"].isna().any():
-                notes.append(warning(f"The {word} columns leave out some origins of {name}."))
-        return [*notes, assumption(text)]
+                notes.append(
+                    warning(
+                        f"The {word} columns leave out some origins of {name}.",
+                        code="benchmark_lacks_origins",
+                    )
+                )
+        return [*notes, assumption(text, code="merz_wuthrich_columns")]
 
     def _title(self) -> str:
         return f"One-year view of {self._forecast.model}"

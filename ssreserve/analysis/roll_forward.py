@@ -12,19 +12,20 @@ from ssreserve.analysis.valuations import Valuations, part_window, valuations
 from ssreserve.arrays import Floats, Ints
 from ssreserve.display import notebook
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import ReservingError, require_choice
+from ssreserve.errors import ReservingError, named_refusals, require_choice
 from ssreserve.fitting import DEFAULT_MODEL, ModelLike, as_method, fit, require_lines
 from ssreserve.method import Method
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assumption, join_names, new_warnings, warning
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.draws import DEFAULT_SEED, add_rows, chunks, draw_count, require_draws
 from ssreserve.reserves.forecast import Forecast, status_of
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.tables import json_document, records, with_warnings
 from ssreserve.selection.method import for_past_valuations
-from ssreserve.triangle.alignment import align, named_refusals
+from ssreserve.triangle.alignment import align
 from ssreserve.triangle.book import SIDES, Book, Claims, Line, Side, sides_of
 from ssreserve.triangle.exclusions import Exclusions
+from ssreserve.wording import phrase
 
 _AnyForecast = Forecast | PortfolioForecast
 _CHANGES = ["restatement", "experience", "re_estimation", "new_origin"]
@@ -140,7 +141,10 @@ def rolled(
             of_incurred = [step.fit.forecast("incurred") for step in refits]
             incurred = RollForward(dates, of_incurred, count, seed, "incurred")
         except ReservingError as refusal:
-            note = warning(f"Incurred is not set against what was expected: {refusal.problem}")
+            note = warning(
+                "Incurred is not set against what was expected: " + refusal.problem,
+                code="incurred_not_rolled",
+            )
             dates = replace(dates, notes=(*dates.notes, note))
     later = {name: step.forecast for name, step in changes.items()}
     return RollForward(dates, forecasts, count, seed, incurred=incurred, changes=later)
@@ -199,9 +203,9 @@ class RollForward(notebook.Result):
         gone = [x for x in table.index.unique("origin") if x not in today]
         self._labels = {"line": names, "origin": [*gone, *today]}
         then = [
-            warning(f"At {dates.since}: {text}")
-            for text in dict.fromkeys((*opening.warnings, *restated.warnings))
-            if text not in closing.warnings
+            note.within(f"At {dates.since}")
+            for earlier in (opening, restated)
+            for note in new_warnings(earlier, closing)
         ]
         self._notes = (
             *closing.notes,
@@ -276,7 +280,8 @@ class RollForward(notebook.Result):
                 raise ReservingError(
                     "bad_option",
                     "This roll-forward has no incurred side.",
-                    "Leave out `side`, or roll a book forward.",
+                    phrase("Leave out `side`, or roll a book forward."),
+                    code="no_incurred_side",
                 )
             return self._incurred.actual_vs_expected(by)
         members, table = self._members(by), self._table
@@ -349,13 +354,19 @@ class RollForward(notebook.Result):
         shared = (gaps <= _ROUNDING * table["closing"].abs()) & (table["status"] == "ok")
         # Two separate fits also meet on an origin that has settled.
         if not (shared & (table["expected"] != 0)).any():
-            return [assumption("The ultimates and their experience are those of the paid side.")]
+            return [
+                assumption(
+                    "The ultimates and their experience are those of the paid side.",
+                    code="rolled_on_paid",
+                )
+            ]
         parts = ["experience", "re_estimation", "new_origin"]
         table.loc[shared, parts] = other.loc[shared, parts]
         return [
             assumption(
                 "Where paid and incurred have one ultimate, experience is that of the incurred "
-                "claims. What the payments add to it is in re-estimation."
+                "claims. What the payments add to it is in re-estimation.",
+                code="rolled_on_incurred",
             )
         ]
 
@@ -385,25 +396,34 @@ class RollForward(notebook.Result):
         def origins(chosen: "pd.Series[bool]") -> str:
             return join_names(table[chosen].index.unique("origin"))
 
-        yield assumption(_MEANINGS)
+        yield assumption(_MEANINGS, code="roll_forward_terms")
         if not dates.is_in_step:
-            yield assumption(_INTERPOLATED)
+            yield assumption(_INTERPOLATED, code="roll_forward_interpolated")
         elif dates.restated:
-            yield assumption("What was expected is the forecast from the restated history.")
+            yield assumption(
+                "What was expected is the forecast from the restated history.",
+                code="expected_from_restated",
+            )
         elif dates.is_cut:
             yield assumption(
-                f"The opening triangle is today's as of {dates.since}, so no restatement can show. "
-                "Give the old data to see any (`previous`)."
+                phrase(
+                    "The opening triangle is today's as of {}, so no restatement can show. Give "
+                    "the old data to see any (`previous`).",
+                    dates.since,
+                ),
+                code="opening_from_today",
             )
         if found := origins(table["unforeseen"] != 0):
             yield assumption(
                 f"Origin {found} developed where the opening forecast had no cell, such as past "
-                "its last age. That is shown as unforeseen, and has no percentile."
+                "its last age. That is shown as unforeseen, and has no percentile.",
+                code="unforecast_development",
             )
         if found := origins(table["status"].isin(["not projected", "newly projected"])):
             yield warning(
                 f"Origin {found} is not projected at one date or both. There its ultimate stands "
-                "at its latest amount."
+                "at its latest amount.",
+                code="origin_not_rolled",
             )
 
     def __repr__(self) -> str:

@@ -14,6 +14,7 @@ from ssreserve.triangle.alignment import align
 from ssreserve.triangle.book import Book, Line, sides_of
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import Exclusions
+from ssreserve.wording import phrase
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,10 @@ def valuations(
         return Valuations(history.at(backs[0]), None, closing, history.label(backs[0]), True, ())
     if since is not None:
         raise ReservingError(
-            "bad_option", "Both `since` and `previous` are given.", "Give one of them."
+            "bad_option",
+            phrase("Both `since` and `previous` are given."),
+            "Give one of them.",
+            code="conflicting_options",
         )
     _require_alike(previous, lines)
     then, now = ([sides_of(line)["paid"] for line in some] for some in (previous, lines))
@@ -61,10 +65,20 @@ def valuations(
     history = History(lines, exclusions, "roll_forward")
     if not all(_has_history(t, back) for line in lines for t in sides_of(line).values()):
         text = f"Today's data do not go back to {then[0].valuation}, so no restatement can show."
-        return Valuations(opening, None, closing, then[0].valuation, False, (assumption(text),))
+        return Valuations(
+            opening,
+            None,
+            closing,
+            then[0].valuation,
+            False,
+            (assumption(text, code="valuations_matched"),),
+        )
     restated = history.at(back)
     notes = [
-        warning(f"The history of {name} up to {history.label(back)} has changed: {change}.")
+        warning(
+            f"The history of {name} up to {history.label(back)} has changed: {change}.",
+            code="history_restated",
+        )
         for name, old, new in zip(history.names, opening, restated, strict=True)
         if (change := _changes(old, new))
     ]
@@ -111,12 +125,14 @@ def _require_alike(previous: Sequence[Line], lines: Sequence[Line]) -> None:
             "bad_option",
             f"There are {len(lines)} lines now, and {len(previous)} before.",
             "Give a previous triangle for each line, in the same order.",
+            code="different_lines",
         )
     if isinstance(previous[0], Book) != isinstance(lines[0], Book):
         raise ReservingError(
             "bad_option",
             "Only one of the two valuations has both paid and incurred claims.",
-            "Give books at both dates, or triangles at both (`previous`).",
+            phrase("Give books at both dates, or triangles at both (`previous`)."),
+            code="different_lines",
         )
 
 
@@ -128,6 +144,7 @@ def _require_same_order(previous: Sequence[Triangle], lines: Sequence[Triangle])
                 "bad_option",
                 f"The previous {old.name} is paired with today's {name}.",
                 "Give the lines in the same order.",
+                code="different_lines",
             )
 
 
@@ -138,7 +155,8 @@ def _months_apart(name: str, old: Triangle, new: Triangle) -> int:
         raise ReservingError(
             "bad_data",
             f"The previous triangle of {name} has other origins or grains than today's.",
-            "Label them in the same way, and read them at one grain (`grain`).",
+            phrase("Label them in the same way, and read them at one grain (`grain`)."),
+            code="different_periods",
         )
     ages = [t.valuation - t.origin_starts[t.origins.index(common[-1])] for t in (then, now)]
     if ages[1] < ages[0]:
@@ -151,7 +169,8 @@ def _not_earlier(name: str, old: Triangle, new: Triangle) -> ReservingError:
         "bad_data",
         f"The previous triangle of {name} is valued at {old.valuation}, which is not an "
         f"earlier diagonal of today's (latest {new.valuation}).",
-        "Give the newer triangle first, and the older as `previous`.",
+        phrase("Give the newer triangle first, and the older as `previous`."),
+        code="not_an_earlier_diagonal",
     )
 
 

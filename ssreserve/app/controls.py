@@ -19,7 +19,10 @@ def number(text: str) -> float:
     bare = text.replace("−", "-").removesuffix("%").strip()
     if not _NUMBER.fullmatch(bare) or not math.isfinite(float(bare)):
         raise ReservingError(
-            "bad_option", f"{text[:40]!r} is not a number.", "Write it as 1.05 or 3%, with a point."
+            "bad_option",
+            f"{text[:40]!r} is not a number.",
+            "Write it as 1.05 or 3%, with a point.",
+            code="not_a_number",
         )
     return float(f"{float(bare) / 100:.15g}") if text.endswith("%") else float(bare)
 

@@ -14,6 +14,7 @@ from ssreserve.io.examples import EXAMPLES
 from ssreserve.review import paths
 from ssreserve.review.core import Review
 from ssreserve.review.overriding import without
+from ssreserve.wording import Option, joined, phrase
 
 
 def perform(bench: Workbench, request: Mapping[str, str]) -> str:
@@ -36,7 +37,9 @@ def _called(function: Callable[..., Any], /, *first: Any, **given: str) -> Any:
     try:
         inspect.signature(function).bind(*first, **given)
     except TypeError:
-        raise ReservingError("bad_option", "That request is not known.", "Reload.") from None
+        raise ReservingError(
+            "bad_option", "That request is not known.", "Reload.", code="unknown_request"
+        ) from None
     return function(*first, **given)
 
 
@@ -58,9 +61,9 @@ def _judged(bench: Workbench, label: str, review: Review) -> str:
         if lender and lender != figures.context.fit.model:
             remarks.append(f"The range is now {lender}'s: see “Range from”, under Selection.")
     if dropped:
-        keys = ", ".join(f"`{key}`" for key in dropped)
-        remarks.append(f"No method now takes {keys}, so the review drops that.")
-    return " ".join([*remarks, "Undo goes back."]) if remarks else ""
+        keys = joined(", ", map(Option, dropped))
+        remarks.append(phrase("No method now takes {}, so the review drops that.", keys))
+    return joined(" ", [*remarks, "Undo goes back."]) if remarks else ""
 
 
 def _require_no_new_file(old: Review, new: Review) -> None:
@@ -70,6 +73,7 @@ def _require_no_new_file(old: Review, new: Review) -> None:
             "bad_option",
             "That is the name of a file, and the page reads none by its name.",
             "Drop the files on the page together, or name them when you start it.",
+            code="page_reads_no_paths",
         )
 
 
@@ -138,7 +142,12 @@ def _open_uploads(bench: Workbench, tickets: str) -> None:
     elif len(uploads) == 1:
         bench.open(Review.load(bench.folder.original_of(reviews[0])))
     else:
-        raise ReservingError("bad_option", "A review names its own data.", "Open it alone.")
+        raise ReservingError(
+            "bad_option",
+            "A review names its own data.",
+            "Open it alone.",
+            code="review_names_its_data",
+        )
 
 
 def _give_up(bench: Workbench) -> None:

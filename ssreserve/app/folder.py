@@ -14,6 +14,7 @@ from ssreserve.errors import ReservingError
 from ssreserve.io.writing import atomic_file
 from ssreserve.review.core import Review
 from ssreserve.review.paths import SUFFIX, is_review_file
+from ssreserve.wording import Phrase
 
 _NAME = re.compile(r'[^./\\:*?"<>|][^/\\:*?"<>|]*')
 _LONGEST_NAME = 200  # bytes
@@ -48,6 +49,7 @@ class Folder:
                 f"{upload.name} is a review that is not in {self.path}, so its data cannot be "
                 "found.",
                 "Start ssreserve app with that file's name.",
+                code="review_outside_folder",
             )
         return original
 
@@ -73,10 +75,11 @@ class Folder:
 
     def without_scratch(self, message: str) -> str:
         """The user knows a dropped file by its name alone."""
+        parts = list(Phrase(message).parts)
         for upload in self.uploads.values():
             for written in (str(upload), repr(str(upload))[1:-1]):
-                message = message.replace(written, upload.name)
-        return message
+                parts = [x.replace(written, upload.name) if written in x else x for x in parts]
+        return Phrase(*parts)
 
 
 def free_name(path: Path) -> Path:
@@ -119,4 +122,5 @@ def _require_plain(name: str) -> None:
             "bad_option",
             f"{name[:80]!r} cannot be the name of a file here.",
             'Give a short name with no folder, no point first, and none of \\ / : * ? " < > |.',
+            code="bad_file_name",
         )

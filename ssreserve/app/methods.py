@@ -111,7 +111,7 @@ def is_taken(figures: Figures, review: Review, key: str) -> bool:
     try:
         as_method(options.model, given, figures.lines)
     except ReservingError as refusal:
-        return not refusal.problem.startswith(f"`{key}` does not apply")
+        return refusal.code != "does_not_apply" or key not in refusal.problem.keywords
     return True
 
 

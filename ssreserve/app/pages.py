@@ -1,6 +1,5 @@
 """The workbench as HTML. A view is quick, and leaves a place for each panel that takes time."""
 
-import re
 import shlex
 from collections.abc import Callable
 from functools import cache, partial
@@ -22,6 +21,7 @@ from ssreserve.report.content import Blocks
 from ssreserve.report.write import collected
 from ssreserve.review.core import Review
 from ssreserve.version import __version__
+from ssreserve.wording import Option, phrase, worded
 
 TABS = {
     "data": "Data",
@@ -98,9 +98,12 @@ def panel(bench: Workbench, name: str) -> str:
 
 
 def with_keys(message: object) -> Markup:
-    """A message as text, but for its keywords, which are set as code."""
-    pieces = enumerate(re.split("`([a-z_]+(?:=[^`]+)?)`", plain(message)))
-    return Markup().join(Markup("<code>%s</code>") % x if k % 2 else x for k, x in pieces)
+    """A message as text, with each option named by its box, or else set as code."""
+    parts = worded(phrase("{}", message), data.as_box).parts
+    return Markup().join(
+        Markup("<code>%s</code>") % plain(x)[1:-1] if isinstance(x, Option) else plain(x)
+        for x in parts
+    )
 
 
 def _content(bench: Workbench, figures: Figures | None, view: str) -> dict[str, Any]:
@@ -124,7 +127,7 @@ def _data(bench: Workbench, figures: Figures | None) -> dict[str, Any]:
             "name": title_of(unread.review),
             "problem": bench.folder.without_scratch(unread.refusal.problem),
             "asked": data.asked_for(unread.review, unread.refusal, controls),
-            "remedy": data.in_the_pages_words(unread.refusal.remedy),
+            "remedy": unread.refusal.remedy,
             "controls": controls,
             "settings": [x for x in record.settings_of(unread.review) if x.is_removable],
         }
@@ -141,7 +144,7 @@ def _rendered(template: str, /, **content: Any) -> str:
 
 @cache
 def _templates() -> jinja2.Environment:
-    environment = html.templates("ssreserve.app", "templates")
+    environment = html.templates("ssreserve.app", "templates", data.as_box)
     environment.filters.update(keys=with_keys, fixed=fixed, quoted=shlex.quote)
     environment.globals.update(report=html, tabs=TABS, under_models=UNDER_MODELS)
     environment.globals.update(version=__version__)

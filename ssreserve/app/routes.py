@@ -40,7 +40,10 @@ class Site:
                 if not paths.is_file(name):
                     folder.close()
                     raise ReservingError(
-                        "unreadable", f"There is no file {name!r:.300}.", "Check its name."
+                        "unreadable",
+                        f"There is no file {name!r:.300}.",
+                        "Check its name.",
+                        code="no_such_file",
                     )
             self.worker.submit(partial(self.bench.open, review)).add_done_callback(_raise_fault)
 

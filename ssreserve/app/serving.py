@@ -19,6 +19,7 @@ from ssreserve.app.routes import Site
 from ssreserve.app.workbench import Step
 from ssreserve.errors import ReservingError, require_count
 from ssreserve.review.core import Review
+from ssreserve.wording import Option, phrase
 
 _LOOPBACK = "127.0.0.1"
 
@@ -82,12 +83,13 @@ def serve(review: Review | None, port: int, open_browser: bool) -> None:
 
 
 def _listening(port: int) -> socket.socket:
-    require_count("`port`", port, 0, 65535)
+    require_count(Option("port"), port, 0, 65535)
     try:
         return socket.create_server((_LOOPBACK, port))
     except OSError as error:
         raise ReservingError(
             "bad_option",
             f"Port {port} cannot be used: {os.strerror(error.errno or 0)}.",
-            "Choose another, or leave out `port`.",
+            phrase("Choose another, or leave out `port`."),
+            code="port_unusable",
         ) from error

@@ -12,6 +12,7 @@ from ssreserve.display.progress import Cancelled
 from ssreserve.errors import ReservingError
 from ssreserve.review import paths
 from ssreserve.review.core import Review, require_target
+from ssreserve.wording import phrase
 
 _FITS_KEPT = 4
 
@@ -54,7 +55,9 @@ class Workbench:
     @property
     def step(self) -> Step:
         if not self.steps:
-            raise ReservingError("bad_option", "No data are open.", "Open some, under Data.")
+            raise ReservingError(
+                "bad_option", "No data are open.", "Open some, under Data.", code="no_data"
+            )
         return self.steps[self.place]
 
     @property
@@ -92,7 +95,10 @@ class Workbench:
             self.unread = Unread(review, document, refusal)
         except Cancelled:
             stop = ReservingError(
-                "bad_option", "It was cancelled.", "It is quicker with longer periods (`grain`)."
+                "bad_option",
+                "It was cancelled.",
+                phrase("It is quicker with longer periods (`grain`)."),
+                code="cancelled",
             )
             self.unread = Unread(review, document, stop)
             raise
@@ -144,6 +150,7 @@ class Workbench:
                 "bad_option",
                 f"{target.name} exists, and is not written over.",
                 f"Choose another name, such as {free_name(target).name}.",
+                code="file_exists",
             )
         require_target(step.review, target, is_own)
         review = self.folder.with_uploads_kept(step.review, target)

@@ -24,9 +24,10 @@ from ssreserve.notes import join_names
 from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.data import Basis
+from ssreserve.wording import phrase
 
 FORMAT, FORMAT_VERSION = "ssreserve-batch", 1
-_AFRESH = "Name another `checkpoint`, or delete this one to start afresh."
+_AFRESH = phrase("Name another `checkpoint`, or delete this one to start afresh.")
 _LONGEST_HEADER = 2**24
 _SYNC_SECONDS = 1.0
 
@@ -41,7 +42,10 @@ def require_usable(
     target = require_writable(path, inputs)
     if any(os.path.realpath(folder) == str(target.parent) for folder in inputs):
         raise ReservingError(
-            "bad_option", "The checkpoint would be read as one of the inputs.", "Put it elsewhere."
+            "bad_option",
+            "The checkpoint would be read as one of the inputs.",
+            "Put it elsewhere.",
+            code="checkpoint_is_input",
         )
     if target.exists() and target.stat().st_size:
         with _opened(target, "rb") as file:
@@ -107,6 +111,7 @@ def open_checkpoint(target: Path, options: dict[str, Any], data: str) -> Iterato
                 f"The checkpoint {target.name!r} is of other data, or of these data read or "
                 "excluded otherwise.",
                 _AFRESH,
+                code="checkpoint_of_other_data",
             )
         yield Checkpoint(file)
         file.flush()
@@ -123,6 +128,7 @@ def _opened(target: Path, mode: str) -> Iterator[IO[bytes]]:
             "bad_option",
             f"The run with the checkpoint {target.name!r} stopped: {error.strerror or error}.",
             "Put that right and run it again. What the checkpoint holds is kept.",
+            code="checkpoint_unwritable",
         ) from error
 
 
@@ -136,13 +142,15 @@ def _header(file: IO[bytes], target: Path, options: dict[str, Any]) -> dict[str,
             "bad_option",
             f"{target.name!r} is not a batch's checkpoint, and is not written over.",
             "Choose another name.",
+            code="not_a_checkpoint",
         )
     if header.get("format_version") != FORMAT_VERSION:
         raise ReservingError(
             "bad_option",
             f"The checkpoint {target.name!r} has format version {header.get('format_version')}, "
             f"and this release reads up to {FORMAT_VERSION}.",
-            "Upgrade ssreserve, or name another `checkpoint`.",
+            phrase("Upgrade ssreserve, or name another `checkpoint`."),
+            code="newer_format",
         )
     stored = header["options"] if isinstance(header.get("options"), dict) else {}
     if changed := [key for key in options | stored if stored.get(key) != options.get(key)]:
@@ -150,6 +158,7 @@ def _header(file: IO[bytes], target: Path, options: dict[str, Any]) -> dict[str,
             "bad_option",
             f"The checkpoint {target.name!r} was made with other options: {join_names(changed)}.",
             _AFRESH,
+            code="checkpoint_of_other_options",
         )
     return header
 
@@ -187,6 +196,7 @@ def _plain(value: Any) -> Any:
             "bad_option",
             f"A checkpoint cannot record the options of a {type(value).__name__}.",
             "Make it a dataclass of plain values, or run without a checkpoint.",
+            code="checkpoint_cannot_record",
         )
     given = {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
     for name, argument in inspect.signature(type(value)).parameters.items():

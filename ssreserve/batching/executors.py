@@ -18,6 +18,7 @@ from ssreserve.batching.segment import fault, refusal_of
 from ssreserve.batching.task import Done, Job, Task, forecast_job, refused_row
 from ssreserve.errors import ReservingError
 from ssreserve.triangle.book import Line
+from ssreserve.wording import phrase
 
 _TRIAL_SECONDS = 0.25
 _START_SECONDS = 3.0  # work that is left must outweigh starting the workers
@@ -54,7 +55,8 @@ def on_cores(task: Task, jobs: Sequence[Job], workers: int | None) -> Generator[
                 raise ReservingError(
                     "too_large",
                     f"The workers died on {losses} segments in a row.",
-                    "Free some memory, ask for fewer `draws`, or pass `workers=1`.",
+                    phrase("Free some memory, ask for fewer `draws`, or pass `workers=1`."),
+                    code="workers_died",
                 )
 
 
@@ -114,16 +116,24 @@ def connected(dask: Any) -> Iterator[Any]:
         from distributed import Client
     except ImportError:
         raise ReservingError(
-            "bad_option", "Dask is not installed.", "Install ssreserve[dask], or drop `dask`."
+            "bad_option",
+            "Dask is not installed.",
+            phrase("Install ssreserve[dask], or drop `dask`."),
+            code="missing_package",
         ) from None
     if isinstance(dask, Client):
         if dask.status != "running":
-            raise ReservingError("bad_option", "The Dask client is closed.", "Give an open one.")
+            raise ReservingError(
+                "bad_option", "The Dask client is closed.", "Give an open one.", code="dask_closed"
+            )
         yield dask
         return
     if not isinstance(dask, str) or not dask.strip():
         raise ReservingError(
-            "bad_option", f"`dask` is {dask!r}.", "Give a scheduler's address, or a Client."
+            "bad_option",
+            phrase("`dask` is {!r}.", dask),
+            "Give a scheduler's address, or a Client.",
+            code="bad_value",
         )
     try:
         client = Client(dask, set_as_default=False)
@@ -132,6 +142,7 @@ def connected(dask: Any) -> Iterator[Any]:
             "bad_option",
             f"No Dask scheduler answers at {dask!r}: {error}.",
             "Check the address, such as tcp://HOST:8786.",
+            code="dask_unreachable",
         ) from error
     with client:
         yield client
@@ -167,7 +178,8 @@ def on_cluster(task: Task, jobs: Sequence[Job], client: Any) -> Generator[Done, 
                 raise ReservingError(
                     "bad_option",
                     "The Dask cluster was lost, or cancelled the work.",
-                    "Run the batch again. With `checkpoint`, finished segments are kept.",
+                    phrase("Run the batch again. With `checkpoint`, finished segments are kept."),
+                    code="dask_lost",
                 )
             try:
                 rows = future.result()

@@ -60,6 +60,7 @@ class Batch(notebook.Result):
         heads = [entry.head for entry in self._entries]
         totals = [head.get("total", {}) for head in heads]
         quantiles = [total.get("quantiles", {}) for total in totals]
+        index = _index(self._labels, self._columns)
         columns: dict[Any, Any] = {
             "status": [head["status"] for head in heads],
             "total_status": [total.get("status", "") for total in totals],
@@ -67,11 +68,11 @@ class Batch(notebook.Result):
             **{name: _numbers(totals, name) for name in _FIGURES},
             **{level: _numbers(quantiles, str(level)) for level in self._task.levels},
             "reason_code": [head.get("reason_code", "") for head in heads],
-            "reason": [head.get("reason", "") for head in heads],
+            "reason": pd.Series([head.get("reason", "") for head in heads], index, dtype=object),
             "warnings": [tuple(head["warnings"]) for head in heads],
             **{name: _numbers(totals, name) for name in self._book_columns},
         }
-        return pd.DataFrame(columns, index=_index(self._labels, self._columns))
+        return pd.DataFrame(columns, index=index)
 
     def by_origin(self) -> pd.DataFrame:
         """The rows of each forecast's `summary()` but its total, one segment after another.
@@ -114,24 +115,24 @@ class Batch(notebook.Result):
                 valuations[row["valuation"]] += 1
                 if row["total"]["status"] == "incomplete":
                     incomplete.append(name_of(labels))
-        texts = []
+        texts = {}
         if refused := len(self._entries) - valuations.total():
-            texts.append(
-                f"There is no forecast for {refused:,} of {len(self._entries):,} segments."
-            )
+            share = f"{refused:,} of {len(self._entries):,}"
+            texts["segments_refused"] = f"There is no forecast for {share} segments."
         if faulty:
-            texts.append(f"The program itself failed on {join_names(faulty)}.")
+            texts[FAULT] = f"The program itself failed on {join_names(faulty)}."
         if incomplete:
-            texts.append(f"The total leaves out some origins in {join_names(incomplete, 4)}.")
+            names = join_names(incomplete, 4)
+            texts["segments_incomplete"] = f"The total leaves out some origins in {names}."
         if len(valuations) > 1:
             counts = join_names(f"{count:,} at {when}" for when, count in valuations.most_common())
-            texts.append(f"The segments' latest diagonals differ: {counts}.")
+            texts["different_valuations"] = f"The segments' latest diagonals differ: {counts}."
         if others := sorted(versions - {__version__}):
-            texts.append(
+            texts["other_release"] = (
                 f"This is ssreserve {__version__}, but a checkpoint or a worker gave results of "
                 f"{join_names(others)}."
             )
-        return list(map(warning, texts))
+        return [warning(text, code=code) for code, text in texts.items()]
 
     def _title(self) -> str:
         return f"Batch by {self.model}"

@@ -30,7 +30,10 @@ def reviews_in(source: Any) -> dict[str, Any]:
         return {}
     if not all(are_reviews):
         raise ReservingError(
-            "bad_option", "Only some of the segments are reviews.", "Give each kind its own batch."
+            "bad_option",
+            "Only some of the segments are reviews.",
+            "Give each kind its own batch.",
+            code="mixed_segments",
         )
     names = map(str, source) if isinstance(source, Mapping) else map(_name_of, members)
     return dict(zip(distinct_names(names), members, strict=True))

@@ -1,6 +1,5 @@
 """`batch`: read the segments, forecast those that no checkpoint holds, and gather the rows."""
 
-import json
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
@@ -29,7 +28,15 @@ from ssreserve.batching.segment import (
     refusal_of,
 )
 from ssreserve.batching.sources import by_name, read_segments
-from ssreserve.batching.task import Entry, Job, Task, refused_entry, stacked_entries
+from ssreserve.batching.task import (
+    Entry,
+    Job,
+    Task,
+    refused_entry,
+    row_in,
+    row_text,
+    stacked_entries,
+)
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import (
     ReservingError,
@@ -48,6 +55,7 @@ from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED, checked_level
 from ssreserve.triangle.book import Line
 from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.triangle.from_table import label_text
+from ssreserve.wording import Option, phrase
 
 Adjustment = Callable[[Any], Line]
 
@@ -151,7 +159,7 @@ def batch(
     exclusions = Exclusions(**excluding)
     model_options |= {"method": method, "fixed": fixed, "priors": priors}
     chosen = as_method(model, model_options)
-    require_count("`seed`", seed, 0)
+    require_count(Option("seed"), seed, 0)
     task = Task(chosen, tuple(checked_levels(levels)), draws, int(seed))
     _require_options(task, workers, dask, adjust)
     source = by_name(source)
@@ -182,11 +190,12 @@ def _as_begun(
         with suppress(ReservingError):  # it may lack one of the options
             begun = replace(task, model=as_method(earlier, options))
             if options_of(begun) == stored:
-                text = (
-                    f"The checkpoint was begun when auto was {begun.model.name}, so every segment "
-                    "is forecast by that. For the newest auto, name another `checkpoint`."
+                text = phrase(
+                    "The checkpoint was begun when auto was {}, so every segment is forecast "
+                    "by that. For the newest auto, name another `checkpoint`.",
+                    begun.model.name,
                 )
-                return begun, [warning(text)]
+                return begun, [warning(text, code="checkpoint_earlier_auto")]
     return task, []
 
 
@@ -279,9 +288,11 @@ def _finished(
 
 def _with_warnings(row: str, triangle: Line) -> str:
     """The same numbers may have been read with other doubts this time."""
-    stored = json.loads(row)
-    new = [text for text in triangle.warnings if text not in stored["warnings"]]
-    return json.dumps({**stored, "warnings": [*new, *stored["warnings"]]}) if new else row
+    stored = row_in(row)
+    new = [x for x in triangle.notes if x.is_warning and x.text not in stored["warnings"]]
+    stored["warnings"][:0] = [note.text for note in new]
+    stored["notes"][:0] = [note.to_dict() for note in new]
+    return row_text(stored)
 
 
 def _adjusted(outcome: Outcome, adjust: Adjustment | None) -> Outcome:
@@ -293,33 +304,47 @@ def _adjusted(outcome: Outcome, adjust: Adjustment | None) -> Outcome:
         if raised_here(error):
             return refusal_of(error)
         return Refusal(
-            "bad_option", f"adjust raised {repr(error)[:300]}.", "Correct that function."
+            "bad_option",
+            f"adjust raised {repr(error)[:300]}.",
+            "Correct that function.",
+            "bad_adjustment",
         )
     if not isinstance(adjusted, Line):
         raise ReservingError(
             "bad_option",
             f"adjust gave a {type(adjusted).__name__}.",
             f"Return a {type(outcome).__name__} from it.",
+            code="bad_adjustment",
         )
     return adjusted
 
 
 def _resumed_notes(record: Checkpoint) -> Iterator[Note]:
     if record.rows:
-        yield assumption(f"Segments taken from the checkpoint: {len(record.rows):,}.")
+        yield assumption(
+            f"Segments taken from the checkpoint: {len(record.rows):,}.", code="checkpoint_resumed"
+        )
     if record.damaged:
-        yield assumption(f"Torn or altered lines of the checkpoint, ignored: {record.damaged:,}.")
+        yield assumption(
+            f"Torn or altered lines of the checkpoint, ignored: {record.damaged:,}.",
+            code="checkpoint_torn",
+        )
 
 
 def _require_options(task: Task, workers: object, dask: object, adjust: object) -> None:
     """Refuse at once what would refuse every segment."""
-    for name, count in (("`draws`", task.draws), ("`workers`", workers)):
+    for name, count in ((Option("draws"), task.draws), (Option("workers"), workers)):
         if count is not None:
             require_count(name, count, 1)
     if workers and dask is not None:
-        raise both_given("`workers`", "`dask`")
+        raise both_given(Option("workers"), Option("dask"))
     if task.draws and not task.levels:
-        raise ReservingError("bad_option", "`draws` is given without quantiles.", "Drop it.")
+        raise ReservingError(
+            "bad_option",
+            phrase("`draws` is given without quantiles."),
+            "Drop it.",
+            code="option_without_effect",
+        )
     if adjust is not None and not callable(adjust):
         remedy = "Give a function from a Triangle to a Triangle."
-        raise ReservingError("bad_option", f"adjust is {adjust!r}.", remedy)
+        raise ReservingError("bad_option", f"adjust is {adjust!r}.", remedy, code="bad_value")

@@ -14,6 +14,7 @@ from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.triangle.labels.origins import origin_number
 from ssreserve.triangle.labels.periods import Calendar, read_period
 from ssreserve.triangle.timeline import Timeline
+from ssreserve.wording import phrase
 
 FAULT = "program_fault"
 
@@ -22,12 +23,13 @@ FAULT = "program_fault"
 class Refusal:
     """Only the words of an error, since its traceback would keep the segment's arrays alive."""
 
-    code: str
+    reason: str
     problem: str
     remedy: str
+    code: str
 
     def __str__(self) -> str:
-        return f"{self.problem} {self.remedy}"
+        return self.problem + " " + self.remedy
 
 
 Outcome = Line | Refusal
@@ -54,7 +56,7 @@ def name_of(labels: tuple[str, ...]) -> str:
 
 def refusal_of(error: BaseException) -> Refusal:
     if isinstance(error, ReservingError):
-        return Refusal(error.reason, error.problem, error.remedy)
+        return Refusal(error.reason, error.problem, error.remedy, error.code)
     frames = traceback.extract_tb(error.__traceback__)
     place = f" in {Path(frames[-1].filename).name}, line {frames[-1].lineno}" if frames else ""
     return fault(f"{type(error).__name__}{place}: {str(error)[:300]}")
@@ -72,6 +74,7 @@ def fault(what: str) -> Refusal:
         FAULT,
         f"The program failed, through no fault of the data ({what}).",
         "Run the segment again, and report it if it recurs.",
+        FAULT,
     )
 
 
@@ -112,15 +115,19 @@ class SegmentExclusions:
                     kept[kind].append(label)
                 else:
                     shown = ":".join(label) if kind == "cells" else label
-                    notes.append(assumption(f"`{kind}` {shown} does not concern this segment."))
+                    notes.append(
+                        assumption(
+                            phrase("`{}` {} does not concern this segment.", kind, shown),
+                            code="exclusion_not_in_segment",
+                        )
+                    )
         data = replace(self._exclusions, **kept).applied(triangle.data)
         return from_data(data.noting(*notes))
 
     def require_all_found(self) -> None:
         for key, refusal in self._misses.items():
             if key not in self._found:
-                problem = f"In every segment: {refusal.problem}"
-                raise ReservingError(refusal.reason, problem, refusal.remedy)
+                raise refusal.within("In every segment")
 
     def _has(self, triangle: Triangle, kind: str, label: Any) -> bool:
         try:

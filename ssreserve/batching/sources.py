@@ -21,6 +21,7 @@ from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.book import Book, Line
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.from_table import label_text
+from ssreserve.wording import phrase
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,10 @@ def read_segments(
         raise ReservingError(
             "bad_option",
             "A batch takes a table and the columns that divide it, a folder, or named triangles.",
-            "Pass `segment=COLUMN` with a table. In Python, give triangles as a dict by name.",
+            phrase(
+                'Pass `segment="COLUMN"` with a table. In Python, give triangles as a dict by name.'
+            ),
+            code="no_segments",
         )
     return _of_one_kind([_divided(source, columns, ReadOptions(**reading), sides)])[0]
 
@@ -57,8 +61,11 @@ def _of_one_kind(found: Sequence[_Found]) -> list[Segments]:
     if not any(isinstance(s.outcome, Triangle) for x in found for s in x.segments.members):
         return [x.books or x.segments for x in found]
     note = assumption(
-        "This holds paid and incurred claims, and is not read as a book among single triangles. "
-        "Give the books a batch of their own, or pass `paid`."
+        phrase(
+            "This holds paid and incurred claims, and is not read as a book among single "
+            "triangles. Give the books a batch of their own, or pass `paid`."
+        ),
+        code="book_among_triangles",
     )
     return [
         replace(x.segments, notes=(*x.segments.notes, note)) if x.books else x.segments
@@ -83,17 +90,29 @@ def _files(folder: Path) -> tuple[list[tuple[str, Any]], tuple[Note, ...]]:
         entries = sorted(folder.iterdir(), key=lambda path: path.name)
     except OSError as error:
         raise ReservingError(
-            "unreadable", f"{str(folder)!r} cannot be read: {error.strerror}.", "Check the folder."
+            "unreadable",
+            f"{str(folder)!r} cannot be read: {error.strerror}.",
+            "Check the folder.",
+            code="folder_unreadable",
         ) from error
     # Excel keeps a ~$ file beside each workbook that is open.
     hidden = [path.name for path in entries if path.name.startswith((".", "~$"))]
     entries = [path for path in entries if not path.name.startswith((".", "~$"))]
     # A broken link is a file that cannot be read, and gets a row.
     others = [path for path in entries if path.exists() and not path.is_file()]
-    notes = [assumption(f"Hidden files are left out: {join_names(hidden)}.")] if hidden else []
+    notes = (
+        [assumption(f"Hidden files are left out: {join_names(hidden)}.", code="hidden_files")]
+        if hidden
+        else []
+    )
     if others:
         names = join_names(path.name for path in others)
-        notes.append(warning(f"Only the folder's own files are read, and not {names}."))
+        notes.append(
+            warning(
+                f"Only the folder's own files are read, and not {names}.",
+                code="subfolders_not_read",
+            )
+        )
     return [(path.name, path) for path in entries if path not in others], tuple(notes)
 
 
@@ -106,10 +125,14 @@ def _each(
 ) -> Segments:
     """Sources that are read apart from one another."""
     if not sources:
-        raise ReservingError("too_little_data", "There are no triangles.", "Give at least one.")
+        raise ReservingError(
+            "too_little_data", "There are no triangles.", "Give at least one.", code="no_triangles"
+        )
     name, count = Counter(name for name, _ in sources).most_common(1)[0]
     if count > 1:
-        raise ReservingError("bad_option", f"Two triangles are named {name!r}.", "Rename one.")
+        raise ReservingError(
+            "bad_option", f"Two triangles are named {name!r}.", "Rename one.", code="duplicate_name"
+        )
     if (reading or sides or columns) and any(isinstance(x, Line) for _, x in sources):
         raise does_not_apply(next(iter([*reading, *sides]), "segment"), "a finished Triangle")
     options, found = ReadOptions(**reading), []
@@ -128,7 +151,7 @@ def _each(
     notes: list[Note] = []
     for (name, _), inner in zip(sources, _of_one_kind(found), strict=True):
         members += [Segment((name, *s.labels), s.outcome) for s in inner.members]
-        notes += [note.about(f"In {name}") for note in inner.notes]
+        notes += [note.within(f"In {name}") for note in inner.notes]
     return Segments((f"source {kind}" if kind in columns else kind, *columns), members, (*notes,))
 
 

@@ -12,7 +12,7 @@ from ssreserve.batching.segment import Outcome, Refusal, Segment, Segments, atte
 from ssreserve.batching.valuation import agree_on_time
 from ssreserve.batching.whole_file import SegmentReader, settle_file
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, named_refusals
 from ssreserve.io.book_reader import book_of
 from ssreserve.io.book_sides import Side
 from ssreserve.io.interpret.column_roles import join_split_periods
@@ -20,20 +20,20 @@ from ssreserve.io.options import ReadOptions
 from ssreserve.io.table.columns import Column
 from ssreserve.io.table.segments import select
 from ssreserve.io.table.table import Table, matching
-from ssreserve.keywords import worded
 from ssreserve.notes import Note, join_names, warning
-from ssreserve.triangle.alignment import named_refusals
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.measure import Measure
-from ssreserve.triangle.sanity_checks import development_shape
+from ssreserve.triangle.shape import development_shape
+from ssreserve.wording import Option, phrase
 
 _FEW = 0.1  # of the segments that show whether they are cumulative
+_INCREMENTAL = ("looks_incremental", "headed_incremental", "looks_like_listing")
 Groups = dict[tuple[str, ...], Ints]
 
 
 def split_table(table: Table, names: Sequence[str], options: ReadOptions) -> Segments:
     """The segments in the order of their first rows."""
-    columns = tuple(table.named("`segment`", name).name for name in names)
+    columns = tuple(table.named(Option("segment"), name).name for name in names)
     roles = (
         options.origin,
         options.development,
@@ -46,14 +46,17 @@ def split_table(table: Table, names: Sequence[str], options: ReadOptions) -> Seg
     for name in columns:
         if columns.count(name) > 1 or name in taken:
             raise ReservingError(
-                "bad_option", f"Column {name!r} is named for two roles.", "Name it only once."
+                "bad_option",
+                f"Column {name!r} is named for two roles.",
+                "Name it only once.",
+                code="column_named_twice",
             )
-    chosen = [*(table.named("`where`", name).name for name in options.conditions), *columns]
+    chosen = [*(table.named(Option("where"), name).name for name in options.conditions), *columns]
     # What `where` keeps is summed only within a segment, and is noted there.
     table = replace(select(table, options), notes=table.notes, elsewhere=())
     options = replace(options, where=dict.fromkeys(chosen, ("*",)))
     whole = settle_file(join_split_periods(table, options), options)
-    groups = _groups(whole.table, [whole.table.named("`segment`", name) for name in columns])
+    groups = _groups(whole.table, [whole.table.named(Option("segment"), name) for name in columns])
     reader = SegmentReader(whole, list(groups.values()))
     outcomes = []
     with progress_bar("Reading", len(groups)) as advance:
@@ -88,9 +91,14 @@ def _paired(sides: Mapping[Measure, Side], outcomes: Mapping[Measure, Outcome]) 
     triangles = {measure: x for measure, x in outcomes.items() if isinstance(x, Triangle)}
     for measure, side in sides.items():
         if measure not in triangles and not side.is_check:
-            absent = Refusal("bad_data", "The segment has no rows.", "A book needs both measures.")
+            absent = Refusal(
+                "bad_data",
+                "The segment has no rows.",
+                "A book needs both measures.",
+                "side_missing",
+            )
             refusal = x if isinstance(x := outcomes.get(measure), Refusal) else absent
-            return replace(refusal, problem=f"In {side.place}: {refusal.problem}")
+            return replace(refusal, problem=f"In {side.place}: " + refusal.problem)
     return attempt(book_of, triangles)
 
 
@@ -117,13 +125,17 @@ def _groups(table: Table, columns: Sequence[Column]) -> Groups:
 def _label_notes(table: Table, groups: Groups) -> Iterator[Note]:
     if blank := [rows for labels, rows in groups.items() if "" in labels]:
         rows = join_names(np.sort(table.rows[np.concatenate(blank)]))
-        yield warning(f"Row {rows} has a blank for its segment, and is in none of the named ones.")
+        yield warning(
+            f"Row {rows} has a blank for its segment, and is in none of the named ones.",
+            code="blank_segment",
+        )
     alike = defaultdict(list)
     for labels in groups:
         alike[tuple("".join(label.casefold().split()) for label in labels)].append(name_of(labels))
     if twins := [" and ".join(map(repr, names)) for names in alike.values() if len(names) > 1]:
         yield warning(
-            f"Segments that differ only in case or spaces are apart: {join_names(twins)}."
+            f"Segments that differ only in case or spaces are apart: {join_names(twins)}.",
+            code="similar_segments",
         )
 
 
@@ -133,9 +145,7 @@ def _agree_on_cumulative(reader: SegmentReader, outcomes: list[Outcome]) -> list
     doubts = {
         k: outcome
         for k, outcome in enumerate(outcomes)
-        if isinstance(outcome, Refusal)
-        and outcome.code == "ambiguous"
-        and worded("`incremental=True`") in outcome.remedy
+        if isinstance(outcome, Refusal) and outcome.code in _INCREMENTAL
     }
     if options.are_increments or not doubts:
         return outcomes
@@ -144,15 +154,22 @@ def _agree_on_cumulative(reader: SegmentReader, outcomes: list[Outcome]) -> list
     share = f"{len(doubts):,} of the file's {len(outcomes):,} segments"
     if 2 * len(doubts) > telling:
         first = next(iter(doubts.values()))
-        raise ReservingError("ambiguous", f"In {share}: {first.problem}", first.remedy)
+        raise ReservingError(
+            "ambiguous", f"In {share}: " + first.problem, first.remedy, code=first.code
+        )
     if len(doubts) > _FEW * telling:
         note = warning(
-            f"The amounts are read as cumulative, but {share} look incremental. Pass "
-            "`incremental=True` or `cumulative=True`."
+            phrase(
+                "The amounts are read as cumulative, but {} look incremental. Pass "
+                "`incremental=True` or `cumulative=True`.",
+                share,
+            ),
+            code="some_segments_look_incremental",
         )
         return [noting(outcome, note) for outcome in outcomes]
     note = warning(
-        "The amounts fall as increments do, but are read as cumulative like the rest of the file."
+        "The amounts fall as increments do, but are read as cumulative like the rest of the file.",
+        code="segment_falls",
     )
     return [
         noting(reader.read(k, cumulative=True), note) if k in doubts else outcome

@@ -16,17 +16,17 @@ from ssreserve.batching.segment import Refusal, refusal_of
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import fit
-from ssreserve.keywords import flags_in_use, named_as_flags
 from ssreserve.method import ArrayMethod, Method
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.stack_tables import ReserveTable
-from ssreserve.reserves.tables import strict
+from ssreserve.reserves.tables import notes_in_json, strict
 from ssreserve.triangle.book import Line
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.stack import StackLog, TriangleArray, stacks
 from ssreserve.version import __version__
+from ssreserve.wording import Phrase, restored
 
-_BULKY = ("origins", "assumptions")
+_BULKY = ("origins", "assumptions", "notes")
 # A position in the batch, with the triangle to forecast or with the row that came of it.
 Job = tuple[int, Line]
 Done = tuple[int, str]
@@ -44,10 +44,10 @@ class Entry:
 
     @classmethod
     def parsed(cls, text: str) -> "Entry":
-        return cls({k: v for k, v in json.loads(text).items() if k not in _BULKY}, text.__str__)
+        return cls({k: v for k, v in row_in(text).items() if k not in _BULKY}, text.__str__)
 
     def whole(self) -> dict[str, Any]:
-        return json.loads(self.text())
+        return row_in(self.text())
 
 
 def forecast_entry(
@@ -62,6 +62,7 @@ def forecast_entry(
         "draws": draws,
         "warnings": table.warnings,
         "assumptions": None,
+        "notes": None,
         "version": __version__,
     }
     origins = (triangle if isinstance(triangle, Triangle) else triangle.paid).origins
@@ -73,13 +74,17 @@ def refused_entry(refusal: Refusal, triangle: Line | None = None) -> Entry:
     head = {
         "status": "refused",
         "reason": str(refusal),
-        "reason_code": refusal.code,
+        "reason_code": refusal.reason,
+        "code": refusal.code,
         "valuation": triangle and triangle.valuation,
-        "warnings": triangle.warnings if triangle else (),
-        "assumptions": triangle.assumptions if triangle else (),
+        **(
+            notes_in_json(triangle)
+            if triangle
+            else dict.fromkeys(("warnings", "assumptions", "notes"), ())
+        ),
         "version": __version__,
     }
-    return Entry(head, partial(_text, head))
+    return Entry(head, partial(row_text, head))
 
 
 def _record(table: ReserveTable, row: int) -> dict[str, Any]:
@@ -89,11 +94,26 @@ def _record(table: ReserveTable, row: int) -> dict[str, Any]:
 
 def _forecast_text(head: dict[str, Any], origins: tuple[str, ...], table: ReserveTable) -> str:
     records = [{"origin": origin, **_record(table, k)} for k, origin in enumerate(origins)]
-    return _text(head | {"origins": records, "assumptions": table.assumptions})
+    return row_text(head | {"origins": records, **notes_in_json(table)})
 
 
-def _text(row: dict[str, Any]) -> str:
-    return json.dumps(row, allow_nan=False, separators=(",", ":"))
+def row_text(row: dict[str, Any]) -> str:
+    """Its "phrases" are the sentences that name options, so that each reader can word them."""
+    sentences = map(Phrase, (row.get("reason", ""), *row["warnings"], *row["assumptions"]))
+    phrases = [sentence.stored() for sentence in sentences if sentence.keywords]
+    return json.dumps(row | {"phrases": phrases}, allow_nan=False, separators=(",", ":"))
+
+
+def row_in(text: str) -> dict[str, Any]:
+    row = json.loads(text)
+    known: dict[str, str] = {x: x for x in map(restored, row.pop("phrases", ()))}
+    for kind in ("warnings", "assumptions"):
+        row[kind] = [known.get(sentence, sentence) for sentence in row[kind]]
+    for note in row.setdefault("notes", []):
+        note["text"] = known.get(note["text"], note["text"])
+    if "reason" in row:
+        row["reason"] = known.get(row["reason"], row["reason"])
+    return row
 
 
 @dataclass(frozen=True)
@@ -104,8 +124,7 @@ class Task:
     levels: tuple[float, ...]
     draws: int | None
     seed: int
-    # How the caller words messages, which a worker cannot otherwise know. No figure depends on it.
-    flags: Mapping[str, str] = field(default_factory=lambda: dict(flags_in_use()))
+
     own: Mapping[int, "Task"] = field(default_factory=dict)  # of reviews, by their positions
 
     def only(self, *positions: int) -> "Task":
@@ -118,7 +137,7 @@ def forecast_job(task: Task, position: int, triangle: Line) -> Done:
     try:
         # A worker's own stages would be drawn over the batch's.
         quiet = progress_bar("One segment", shown=False)
-        with _BLAS.one_thread(), named_as_flags(task.flags), quiet:
+        with _BLAS.one_thread(), quiet:
             return position, _forecast(task.own.get(position, task), triangle).text()
     except Exception as error:
         return position, refused_row(refusal_of(error), triangle)

@@ -15,6 +15,7 @@ from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.labels.dates import month_label
 from ssreserve.triangle.labels.origins import origin_number
 from ssreserve.triangle.timeline import grain_name
+from ssreserve.wording import phrase
 
 _Vote = TypeVar("_Vote", int, tuple[int, int])
 
@@ -90,8 +91,12 @@ def _without_strays(triangles: dict[int, Triangle], latest: int) -> tuple[int, l
 def _passed_over(later: Triangle) -> Note:
     date = f" ({later.valuation})" if later.timeline.dated else ""
     return warning(
-        f"A few payments of other segments lie on a later diagonal{date}, and are taken for "
-        "strays. If the file is complete to then, this reserve is too high: pass `valuation`."
+        phrase(
+            "A few payments of other segments lie on a later diagonal{}, and are taken for "
+            "strays. If the file is complete to then, this reserve is too high: pass `valuation`.",
+            date,
+        ),
+        code="strays_in_other_segments",
     )
 
 
@@ -117,9 +122,14 @@ def _shift(triangle: Triangle) -> int:
 
 def _brought_up(alone: Triangle, agreed: Triangle) -> Note:
     return warning(
-        f"Read alone, the segment would have its latest diagonal at {alone.valuation}. It is "
-        f"placed as the file's other segments are, valued at {agreed.valuation}, with nothing "
-        "paid where it shows no payment. If the file is not complete to then, pass `valuation`."
+        phrase(
+            "Read alone, the segment would have its latest diagonal at {}. It is placed as the "
+            "file's other segments are, valued at {}, with nothing paid where it shows no "
+            "payment. If the file is not complete to then, pass `valuation`.",
+            alone.valuation,
+            agreed.valuation,
+        ),
+        code="segment_placed_as_file",
     )
 
 
@@ -127,15 +137,30 @@ def _differences(triangle: Triangle, usual: Triangle) -> Iterator[Note]:
     if _end(triangle) != _end(usual):
         way = "earlier" if _end(triangle) < _end(usual) else "later"
         dates = f": at {triangle.valuation}, not {usual.valuation}" if usual.timeline.dated else ""
-        stray = " If a row has strayed, correct it or pass `valuation`." if way == "later" else ""
+        stray = (
+            phrase(" If a row has strayed, correct it or pass `valuation`.")
+            if way == "later"
+            else ""
+        )
         yield warning(
-            f"The segment is valued {way} than the rest of the file{dates}. Its reserve is as "
-            f"at its own latest diagonal.{stray}",
+            phrase(
+                "The segment is valued {} than the rest of the file{}. Its reserve is as at "
+                "its own latest diagonal.{}",
+                way,
+                dates,
+                stray,
+            ),
             since=min(_end(triangle), _end(usual)) - _shift(triangle) + 1,
+            code="segment_valued_apart",
         )
     if _grains(triangle) != _grains(usual) and len(triangle.ages) > 1:
         its, common = (" by ".join(map(grain_name, _grains(t))) for t in (triangle, usual))
-        yield (warning(f"The segment is read as {its}, and most of the file as {common}."))
+        yield (
+            warning(
+                f"The segment is read as {its}, and most of the file as {common}.",
+                code="segment_read_apart",
+            )
+        )
 
 
 def _youth(triangle: Triangle, longest: Triangle) -> Iterator[Note]:
@@ -145,5 +170,6 @@ def _youth(triangle: Triangle, longest: Triangle) -> Iterator[Note]:
     if is_young and timeline.age_months[-1] < longest.timeline.age_months[-1]:
         yield warning(
             "The segment is younger than others in the file, and has not reached their last "
-            "age. Its data give no development beyond its own, and any tail starts there."
+            "age. Its data give no development beyond its own, and any tail starts there.",
+            code="segment_is_young",
         )

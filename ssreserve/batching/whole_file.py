@@ -30,6 +30,7 @@ from ssreserve.notes import Note
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.labels.periods import read_periods
 from ssreserve.triangle.regrain import period_starts
+from ssreserve.wording import phrase
 
 _MANY_SEGMENTS = 4
 
@@ -63,7 +64,8 @@ class WholeFile:
                 "ambiguous",
                 f"In row {self.table.rows[rows[self.doubtful[rows]][0]]} the mark could set off "
                 "thousands or decimals, and the file as a whole does not settle it.",
-                'Pass `decimal="point"` or `decimal="comma"`, to name the decimal mark.',
+                phrase('Pass `decimal="point"` or `decimal="comma"`, to name the decimal mark.'),
+                code="decimal_mark_unknown",
             )
 
 
@@ -208,7 +210,10 @@ class SegmentReader:
                 raise ReservingError(
                     "bad_data",
                     f"Row {row} is paid after {cutoff.date}, where the rest of the file ends.",
-                    "Correct it. If it is right, or to leave out later rows, pass `valuation`.",
+                    phrase(
+                        "Correct it. If it is right, or to leave out later rows, pass `valuation`."
+                    ),
+                    code="payment_after_cutoff",
                 )
         return build_triangle(table, options)
 

@@ -1,6 +1,5 @@
 """The link ratios between adjacent ages, and their weighted averages."""
 
-import shlex
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -8,11 +7,11 @@ from functools import cached_property, partial
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.keywords import flags_in_use
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_steps, name_steps
 from ssreserve.triangle.stack import StackLog, TriangleArray
+from ssreserve.wording import Option, phrase
 
 # Mack's α: a ratio is weighted by the amount that it starts from, to this power.
 WEIGHT_POWERS = {"volume": 1, "simple": 0, "regression": 2}
@@ -75,13 +74,16 @@ def stack_ratios(
 
     def left_out(why: str, chosen: Mask) -> Note:
         names = name_steps(data, steps, chosen)
-        return warning(f"The averages leave out ratios that {why}: {names}.")
+        return warning(
+            f"The averages leave out ratios that {why}: {names}.", code="ratios_left_out"
+        )
 
     def counted(chosen: Mask) -> Note:
         return assumption(
             "The factors count development from an amount that is not positive, which Mack's "
             f"leave out: {name_steps(data, steps, chosen)}. It widens their errors, and is not "
-            "in sigma."
+            "in sigma.",
+            code="development_from_nothing",
         )
 
     if every_row:
@@ -108,23 +110,26 @@ def name_ages(triangle: Triangle, chosen: Mask) -> str:
     return join_names(f"{ages[k]}-{ages[k + 1]}" for k in chosen.nonzero()[0].tolist())
 
 
-def exclusion(keyword: str, *labels: str) -> str:
-    """What to type to leave out a cell, an origin or a diagonal, in Python or in a shell."""
-    if flag := flags_in_use().get(keyword):
-        return f"{flag} {shlex.quote(':'.join(labels))}"
-    return f"`{keyword}=[{labels if len(labels) > 1 else labels[0]!r}]`"
+def exclusion(keyword: str, *labels: str) -> Option:
+    """What to type to leave out a cell, an origin or a diagonal."""
+    return Option(keyword, [labels if len(labels) > 1 else labels[0]])
 
 
-def warn_of(names: str, text: str) -> list[Note]:
+def warn_of(names: str, text: str, code: str) -> list[Note]:
     """A warning with the names in place of {} in the text, unless there are none."""
-    return [warning(text.format(names))] if names else []
+    return [warning(phrase(text, names), code=code)] if names else []
 
 
 def note_ages(
-    stack_log: StackLog, triangle: Triangle, chosen: Mask, kind: Callable[[str], Note], text: str
+    stack_log: StackLog,
+    triangle: Triangle,
+    chosen: Mask,
+    kind: Callable[..., Note],
+    text: str,
+    code: str,
 ) -> None:
     """A note for each member with chosen steps, whose names take the place of {} in the text."""
-    stack_log.note(chosen, lambda steps: kind(text.format(name_ages(triangle, steps))))
+    stack_log.note(chosen, lambda steps: kind(phrase(text, name_ages(triangle, steps)), code=code))
 
 
 def last_chosen(chosen: Mask) -> Ints:

@@ -19,14 +19,14 @@ from ssreserve.chainladder.mack.prediction_error import (
 from ssreserve.chainladder.mack.simulation import Lognormal
 from ssreserve.display.progress import progress_bar
 from ssreserve.display.summary import Summary
-from ssreserve.errors import require_choice
+from ssreserve.errors import named_refusals, require_choice
 from ssreserve.method import BaseFit, Residuals, needs_a_book
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.projection import Projection
 from ssreserve.reserves.tables import records
 from ssreserve.reserves.tail import TailOptions
-from ssreserve.triangle.alignment import named_refusals, notes_by_line
+from ssreserve.triangle.alignment import notes_by_line
 from ssreserve.triangle.book import SIDES, Book, Side
 from ssreserve.triangle.core import Triangle, name_origins
 from ssreserve.triangle.stack import StackLog
@@ -35,7 +35,8 @@ _FAR = 0.1  # of the larger chain-ladder ultimate
 _ERRORS = assumption(
     "The Munich chain ladder has no published error. The errors are Mack's formulas, with that "
     "triangle's own sigmas and factor errors, along the corrected amounts. They allow nothing for "
-    "the error in lambda, or for what the other triangle tells. Draws are lognormal."
+    "the error in lambda, or for what the other triangle tells. Draws are lognormal.",
+    code="munich_errors",
 )
 
 
@@ -82,7 +83,7 @@ class MunichFit(BaseFit):
         self.book, self.model, self._options = book, options.name, options
         self._ladders: list[MackFit] = []
         for side in SIDES:
-            with named_refusals(side):
+            with named_refusals(side=side):
                 self._ladders.append(Mack(**asdict(options)).fit(book.side(side)))
         self._corrections = [_estimate(book, k, fit) for k, fit in enumerate(self._ladders)]
         self._shifts = _project(book, self._ladders, self._corrections)
@@ -90,7 +91,7 @@ class MunichFit(BaseFit):
     @property
     def notes(self) -> tuple[Note, ...]:
         return (
-            *notes_by_line(SIDES, [self._side_notes(0), self._side_notes(1)]),
+            *notes_by_line(SIDES, [self._side_notes(0), self._side_notes(1)], "side"),
             *self.book.pair_notes,
         )
 
@@ -146,9 +147,12 @@ class MunichFit(BaseFit):
             "lambda": self._corrections[k].lambda_,
             "steps": records(self._table(k)),
         }
-        two = assumption(f"The Munich chain ladder has two ultimates. This is the {side} one.")
+        two = assumption(
+            f"The Munich chain ladder has two ultimates. This is the {side} one.",
+            code="munich_side",
+        )
         notes = (*self.notes, *stack_log.notes[0], two, _ERRORS)
-        with named_refusals(side):
+        with named_refusals(side=side):
             return Forecast(self.model, triangle, projection, notes, details).of_book(self.book)
 
     def line_residuals(self) -> list[Residuals]:
@@ -173,12 +177,16 @@ class MunichFit(BaseFit):
         triangle, steps, notes = fit.triangle, slice(found.q.size), list(fit.notes)
         if np.isnan(found.lambda_):
             why = "at no age do both the link ratios and the ratios of paid to incurred vary"
-            return [*notes, warning(f"This is the plain chain ladder, as {why}.")]
+            return [
+                *notes,
+                warning(f"This is the plain chain ladder, as {why}.", code="munich_uncorrected"),
+            ]
         if found.lambda_ < 0:
             notes.append(
                 warning(
                     f"Lambda is negative ({found.lambda_:.2g}), so the correction moves this "
-                    f"ultimate away from the {other} one."
+                    f"ultimate away from the {other} one.",
+                    code="munich_negative_lambda",
                 )
             )
         lacking = np.isnan(self._shifts[k][:, steps]) & (estimates_of(fit).sigmas[steps] > 0)
@@ -187,7 +195,8 @@ class MunichFit(BaseFit):
             notes.append(
                 warning(
                     f"The factors at ages {name_ages(triangle, ages)} are not corrected, as the "
-                    "ratios of paid to incurred there are too few, or do not vary."
+                    "ratios of paid to incurred there are too few, or do not vary.",
+                    code="munich_ages_uncorrected",
                 )
             )
         if (origins := np.asarray((lacking & ~unknown).any(axis=1))).any():
@@ -195,7 +204,8 @@ class MunichFit(BaseFit):
                 warning(
                     f"Some factors of origin {name_origins(triangle, origins)} are not corrected: "
                     f"it has no positive {other} amount there, or the correction would take it to "
-                    "zero or below."
+                    "zero or below.",
+                    code="munich_origins_uncorrected",
                 )
             )
         if (origins := self._overshoots(k)).any():
@@ -203,7 +213,8 @@ class MunichFit(BaseFit):
                 warning(
                     f"The correction takes origin {name_origins(triangle, origins)} more than "
                     f"{_FAR:.0%} beyond both chain ladders' ultimates. The method is unstable "
-                    "where a ratio of paid to incurred is far from the others: compare with mack."
+                    "where a ratio of paid to incurred is far from the others: compare with mack.",
+                    code="munich_unstable",
                 )
             )
         return notes

@@ -21,8 +21,8 @@ from typing import Annotated, Any, TextIO
 import typer
 from typer.core import TyperCommand, TyperGroup
 
+from ssreserve.cli.wording import AsFlags
 from ssreserve.errors import NO_ROOM, ReservingError
-from ssreserve.keywords import named_as_flags
 from ssreserve.version import __version__
 
 # The first line of each command's docstring. Its function is cli.commands.NAME.NAME.
@@ -107,16 +107,18 @@ class _Command(TyperCommand):
                     "bad_option",
                     f"{option.opts[0]} is given {times} times, but takes one value.",
                     "Give it once, and run the command again for each of the others.",
+                    code="given_twice",
                 )
         return super().parse_args(ctx, args)
 
     def invoke(self, ctx: Any) -> Any:
-        from ssreserve.cli.output import progress_until_output
+        from ssreserve.cli.output import progress_until_output, terminal
 
         name = self.name or ""
         # The app shows its progress on its page.
         progress = nullcontext() if name == "app" else progress_until_output(name)
-        with named_as_flags(_LazyFlags(name)), progress:
+        terminal.wording = AsFlags(functools.partial(_flag_of, name))
+        with progress:
             return super().invoke(ctx)
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
@@ -204,20 +206,9 @@ def flags_by_keyword(running: str = "") -> dict[str, str]:
     return _flags_of(*sorted(_NAMES, key=lambda name: name == running))
 
 
-class _LazyFlags(Mapping[str, str]):
-    """The same, but other commands are loaded only for a keyword that is not the running one's."""
-
-    def __init__(self, running: str) -> None:
-        self._running = running
-
-    def __getitem__(self, keyword: str) -> str:
-        return _flags_of(self._running).get(keyword) or flags_by_keyword(self._running)[keyword]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(flags_by_keyword(self._running))
-
-    def __len__(self) -> int:
-        return len(flags_by_keyword(self._running))
+def _flag_of(running: str, keyword: str) -> str | None:
+    """Other commands are loaded only for a keyword that is not the running one's."""
+    return _flags_of(running).get(keyword) or flags_by_keyword(running).get(keyword)
 
 
 @functools.cache

@@ -8,6 +8,7 @@ import sys
 import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import dataclass
 from enum import StrEnum
 from typing import Annotated, Any
 
@@ -18,6 +19,7 @@ from rich.cells import cell_len
 from ssreserve.display.numbers import number, percent, plain
 from ssreserve.display.progress import progress_bar
 from ssreserve.notes import Noted
+from ssreserve.wording import Wording, as_keyword, joined, phrase, worded
 
 # Joiners and the soft hyphen are invisible, but part of how some names are spelt.
 _BETWEEN_JOINERS = re.compile("[^\u200c\u200d\u00ad]+")
@@ -39,6 +41,15 @@ FormatOption = Annotated[
 ]
 
 
+@dataclass
+class Terminal:
+    """How the running command shows its notes."""
+
+    wording: Wording = as_keyword
+    lists_assumptions: bool = False
+
+
+terminal = Terminal()
 _progress = ExitStack()
 
 
@@ -70,13 +81,14 @@ def write_result(
         write_csv(table())
     else:
         show()
-        show_assumptions(result)
     warn_of(result)
+    if output == Format.table:
+        show_assumptions(result)
 
 
 def say(text: str = "") -> None:
     """One line of the result, on standard output."""
-    write_text(plain(text))
+    write_text(plain(text, terminal.wording))
 
 
 def complain(kind: str, messages: Iterable[str]) -> None:
@@ -84,7 +96,7 @@ def complain(kind: str, messages: Iterable[str]) -> None:
     _progress.close()
     sys.stdout.flush()
     for message in messages:
-        print(f"{kind}: {plain(message)}", file=sys.stderr)
+        print(f"{kind}: {plain(message, terminal.wording)}", file=sys.stderr)
 
 
 def write_table(header: Sequence[str], rows: Iterable[Sequence[str]], total: bool = False) -> None:
@@ -92,7 +104,7 @@ def write_table(header: Sequence[str], rows: Iterable[Sequence[str]], total: boo
 
     With `total`, a rule sets off the last row.
     """
-    lines = [[plain(cell) for cell in row] for row in (header, *rows)]
+    lines = [[plain(cell, terminal.wording) for cell in row] for row in (header, *rows)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     rule = "  ".join("-" * width for width in widths)
     for position, line in enumerate(lines):
@@ -120,16 +132,31 @@ def write_csv(table: pd.DataFrame) -> None:
 def flattened(table: pd.DataFrame) -> pd.DataFrame:
     """For CSV, with a name for each quantile's column, and each row's warnings as one text."""
     if "warnings" in table:
-        table = table.assign(warnings=table["warnings"].map(" ".join))
+        table = table.assign(
+            warnings=[worded(joined(" ", x), terminal.wording) for x in table["warnings"]]
+        )
     return table.rename(columns=lambda x: f"quantile_{x}" if isinstance(x, float) else x)
 
 
 def write_json(document: Mapping[str, Any]) -> None:
-    write_text(json.dumps(document, indent=2, allow_nan=False))
+    write_text(json_text(document))
+
+
+def json_text(document: Mapping[str, Any]) -> str:
+    return json.dumps(_worded_throughout(document), indent=2, allow_nan=False)
+
+
+def _worded_throughout(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _worded_throughout(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_worded_throughout, value))
+    return worded(value, terminal.wording) if isinstance(value, str) else value
 
 
 def _csv_cell(value: Any) -> Any:
     if isinstance(value, str):
+        value = worded(value, terminal.wording)
         text = value if value.isprintable() else _BETWEEN_JOINERS.sub(lambda x: plain(x[0]), value)
         # A spreadsheet would run these as formulas.
         return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
@@ -160,7 +187,7 @@ def show_frame(
 
 def _cell(value: Any, decimals: int | None) -> str:
     if not isinstance(value, float):
-        return "-" if value is None else str(value)
+        return "-" if value is None else phrase("{}", value)
     if decimals is None and pd.notna(value):
         return f"{value:,.0f}" if 1e4 <= abs(value) < 1e16 else f"{value:z#.4g}"
     return number(value, decimals or 0)
@@ -168,7 +195,7 @@ def _cell(value: Any, decimals: int | None) -> str:
 
 def paragraph(text: str, lead: str = "") -> None:
     for line in textwrap.wrap(
-        plain(text),
+        plain(text, terminal.wording),
         100,
         break_on_hyphens=False,
         initial_indent=lead,
@@ -178,10 +205,15 @@ def paragraph(text: str, lead: str = "") -> None:
 
 
 def show_assumptions(result: Noted) -> None:
-    if result.assumptions:
-        say()
+    """Unless they are asked for, only a count, so that what needs a decision stands out."""
+    if not (count := len(result.assumptions)):
+        return
+    say()
+    if terminal.lists_assumptions:
         for text in result.assumptions:
             paragraph(text, "Note: ")
+    else:
+        say(f"Assumptions made: {count}. To list them, add --notes.")
 
 
 def warn_of(result: Noted) -> None:

@@ -4,16 +4,18 @@ import math
 import unicodedata
 from collections.abc import Iterable
 
+from ssreserve.wording import Wording, as_keyword, phrase, worded
+
 _UNPRINTABLE = {"Cc", "Cf", "Cs", "Zl", "Zp"}
 
 
-def plain(text: object) -> str:
+def plain(text: object, wording: Wording = as_keyword) -> str:
     """Text with control characters spelt out. XML cannot hold them, and some reorder a line."""
     return "".join(
         ascii(char)[1:-1]
         if unicodedata.category(char) in _UNPRINTABLE or char in "\ufffe\uffff"
         else char
-        for char in str(text)
+        for char in worded(phrase("{}", text), wording)
     )
 
 

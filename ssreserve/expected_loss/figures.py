@@ -14,6 +14,7 @@ from ssreserve.options import OTHERS
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_label
 from ssreserve.triangle.from_table import label_text
+from ssreserve.wording import phrase
 
 # One for all, by label, or in the order of the origins.
 Figures = float | Mapping[Any, float] | Sequence[float]
@@ -28,7 +29,10 @@ def plain_figures(keyword: str, given: Any, most: float = _LARGEST) -> Figures |
         if not is_number(value) or not 0 <= value <= most:
             wanted = "of 0 or more" if most == _LARGEST else f"from 0 to {most:g}"
             raise ReservingError(
-                "bad_option", f"`{keyword}`{place} is {value!r}.", f"Give a number {wanted}."
+                "bad_option",
+                phrase("`{}`{} is {!r}.", keyword, place, value),
+                f"Give a number {wanted}.",
+                code="bad_value",
             )
         return float(value)
 
@@ -46,7 +50,12 @@ def by_label(keyword: str, given: "Mapping[Any, Any] | pd.Series[Any]") -> dict[
     entries = {}
     for key, value in given.items():
         if (label := label_text(key)) in entries:
-            raise ReservingError("bad_option", f"`{keyword}` has {label} twice.", "Give it once.")
+            raise ReservingError(
+                "bad_option",
+                phrase("`{}` has {} twice.", keyword, label),
+                "Give it once.",
+                code="given_twice",
+            )
         entries[label] = value
     return {k: x for k, x in entries.items() if not (isinstance(x, float) and np.isnan(x))}
 
@@ -62,8 +71,9 @@ def figures_by_origin(
     if isinstance(figures, Sequence) and len(figures) != count:
         raise ReservingError(
             "bad_option",
-            f"`{keyword}` has {len(figures)} figures, for {count} origins.",
+            phrase("`{}` has {} figures, for {} origins.", keyword, len(figures), count),
             "Give one for each, or label them with their origins.",
+            code="wrong_count",
         )
     return np.full(count, np.nan if figures is None else figures, dtype=float), []
 
@@ -81,9 +91,11 @@ def entries_by_origin(
     for label in absent:
         if _form(label) not in forms:
             find_label("origin", label, triangle.origins)
-    text = f"`{keyword}` for {join_names(absent)} is not used: the triangle has no such origin."
+    text = phrase(
+        "`{}` for {} is not used: the triangle has no such origin.", keyword, join_names(absent)
+    )
     values = [entries.get(origin, entries.get(OTHERS)) for origin in triangle.origins]
-    return values, [warning(text)] if absent else []
+    return values, [warning(text, code="figures_for_other_origins")] if absent else []
 
 
 def _form(label: str) -> str:

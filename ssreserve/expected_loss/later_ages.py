@@ -45,7 +45,12 @@ def with_tail_spread(forecast: Forecast, shares: Floats, details: dict[str, Any]
     # What was said of the triangle's shape is said afresh of the wider one.
     notes = [x for x in forecast.notes if x not in status_of(forecast).notes]
     age = forecast.triangle.ages[-1]
-    notes.append(assumption(f"The tail, after age {age}, emerges as the supplied pattern has it."))
+    notes.append(
+        assumption(
+            f"The tail, after age {age}, emerges as the supplied pattern has it.",
+            code="tail_from_pattern",
+        )
+    )
     if projection.period_variance[-1] > 0:  # no formula says how that error falls by period
         moments = moments_of(Forecast(forecast.model, triangle, spread, (), {}))
         draws = collect(moments, DRAWS_FOR_PERIODS, DEFAULT_SEED)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Mask
 from ssreserve.chainladder.link_ratios import warn_of
-from ssreserve.errors import ReservingError, both_given, is_number, require_count
+from ssreserve.errors import ReservingError, both_given, is_number, named_refusals, require_count
 from ssreserve.expected_loss.figures import Figures, plain_figures
 from ssreserve.expected_loss.fit import Estimate, ExpectedLossFit
 from ssreserve.expected_loss.pattern import Pattern, PatternOptions, development_pattern
@@ -20,8 +20,9 @@ from ssreserve.expected_loss.priors import cape_cod_priors, given_priors, unlike
 from ssreserve.method import Method, require_triangle
 from ssreserve.notes import assumption
 from ssreserve.recentred import RecentredLines, require_own_range
-from ssreserve.triangle.alignment import align, named_refusals
+from ssreserve.triangle.alignment import align
 from ssreserve.triangle.core import Triangle, name_origins
+from ssreserve.wording import Option, phrase
 
 _MOST_ITERATIONS = 10_000
 _LARGEST_TREND = 0.5
@@ -52,8 +53,11 @@ class PatternMethod(PatternOptions):
                 "bad_option",
                 "One pattern is supplied for a book, whose paid and incurred claims develop "
                 "differently.",
-                "Give the paid one as `pattern` and the other as `incurred_pattern`, or read one "
-                "of the triangles alone (`measure`).",
+                phrase(
+                    "Give the paid one as `pattern` and the other as `incurred_pattern`, or read "
+                    "one of the triangles alone (`measure`)."
+                ),
+                code="one_pattern_for_book",
             )
 
     def fit(self, triangle: Triangle) -> ExpectedLossFit:
@@ -75,11 +79,12 @@ class PatternMethod(PatternOptions):
             if getattr(self, option) is not None and len(lines) > 1:
                 raise ReservingError(
                     "bad_option",
-                    f"`{option}` belongs to one line, and there are several.",
-                    "Fit each line alone, or give each a method of its own (`select`).",
+                    phrase("`{}` belongs to one line, and there are several.", option),
+                    phrase("Fit each line alone, or give each a method of its own (`select`)."),
+                    code="needs_one_line",
                 )
         for name, line in zip(align(lines).names, lines, strict=True):
-            with named_refusals(name):
+            with named_refusals(line=name):
                 fits.append(self.fit(line))
         return RecentredLines(fits, self.range_model)
 
@@ -97,7 +102,7 @@ class SuppliedChainLadder(PatternMethod):
             "its ultimate is zero or negative. bf and capecod project it from exposure."
         )
         doubtful = (triangle.latest <= 0) & pattern.is_open(triangle)
-        notes = warn_of(name_origins(triangle, doubtful), text)
+        notes = warn_of(name_origins(triangle, doubtful), text, "latest_not_positive")
         increments = ultimates[:, None] * pattern.to_come(triangle)
         return Estimate(None, increments, np.zeros_like(wanted), notes)
 
@@ -120,12 +125,16 @@ class CapeCod(PatternMethod):
         if not is_number(self.trend) or not abs(self.trend) <= _LARGEST_TREND:
             raise ReservingError(
                 "bad_option",
-                f"`trend` is {self.trend!r}.",
+                phrase("`trend` is {!r}.", self.trend),
                 f"Give a yearly rate from −{_LARGEST_TREND} to {_LARGEST_TREND}: 3% is 0.03.",
+                code="bad_value",
             )
         if not is_number(self.decay) or not 0 <= self.decay <= 1:
             raise ReservingError(
-                "bad_option", f"`decay` is {self.decay!r}.", "Give a weight from 0 to 1."
+                "bad_option",
+                phrase("`decay` is {!r}.", self.decay),
+                "Give a weight from 0 to 1.",
+                code="bad_value",
             )
 
     def estimate(self, triangle: Triangle, pattern: Pattern, wanted: Mask) -> Estimate:
@@ -154,7 +163,7 @@ class BornhuetterFerguson(PatternMethod):
         for name in ("loss_ratio", "prior_ultimates"):
             object.__setattr__(self, name, plain_figures(name, getattr(self, name)))
         if self.loss_ratio is not None and isinstance(self.prior_ultimates, float | tuple):
-            raise both_given("`loss_ratio`", "`prior_ultimates` for every origin")
+            raise both_given(Option("loss_ratio"), phrase("`prior_ultimates` for every origin"))
 
     def estimate(self, triangle: Triangle, pattern: Pattern, wanted: Mask) -> Estimate:
         is_open = pattern.is_open(triangle)
@@ -191,7 +200,7 @@ class Benktander(BornhuetterFerguson):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_count("`iterations`", self.iterations, 0, _MOST_ITERATIONS)
+        require_count(Option("iterations"), self.iterations, 0, _MOST_ITERATIONS)
 
     def estimate(self, triangle: Triangle, pattern: Pattern, wanted: Mask) -> Estimate:
         if self.iterations == 0:
@@ -204,13 +213,17 @@ class Benktander(BornhuetterFerguson):
                 "cannot_fit",
                 f"By the pattern, origin {name_origins(triangle, diverging)} stands at twice its "
                 "ultimate or more, so each iteration takes it further from the chain ladder.",
-                "Choose bf or chainladder (`model`).",
+                phrase("Choose bf or chainladder (`model`)."),
+                code="iterations_diverge",
             )
         assert first.priors is not None
         ultimates = first.priors
         for _ in range(self.iterations - 1):
             ultimates = triangle.latest / covered + to_come * ultimates
-        note = assumption(f"Bornhuetter–Ferguson is applied with {self.iterations} `iterations`.")
+        note = assumption(
+            phrase("Bornhuetter–Ferguson is applied with {} `iterations`.", self.iterations),
+            code="iterations",
+        )
         increments = _emerging(ultimates, triangle, pattern)
         return Estimate(first.priors, increments, first.left_out, [*first.notes, note], ultimates)
 
@@ -241,7 +254,9 @@ def _at_priors(
     )
     notes += [
         *unlike_claims(triangle, pattern, priors),
-        *warn_of(name_origins(triangle, reserves < 0), below),
-        *warn_of(name_origins(triangle, closed & (reserves != 0)), late),
+        *warn_of(name_origins(triangle, reserves < 0), below, "negative_reserve"),
+        *warn_of(
+            name_origins(triangle, closed & (reserves != 0)), late, "reserve_of_closed_origin"
+        ),
     ]
     return Estimate(priors, increments, np.isnan(priors), notes)

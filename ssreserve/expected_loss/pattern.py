@@ -36,6 +36,7 @@ from ssreserve.triangle.core import Triangle, name_origins
 from ssreserve.triangle.data import MAX_PERIODS
 from ssreserve.triangle.exclusions import find_label
 from ssreserve.triangle.stack import StackLog, TriangleArray
+from ssreserve.wording import Option, phrase
 
 _BRIDGED = (
     "Ages {} have no ratio of their own. The factor is what the development across the missing "
@@ -69,12 +70,15 @@ class PatternOptions(TailOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_choice("`average`", self.average, WEIGHT_POWERS)
+        require_choice(Option("average"), self.average, WEIGHT_POWERS)
         if self.pattern_kind is not None:
-            require_choice("`pattern_kind`", self.pattern_kind, KINDS)
+            require_choice(Option("pattern_kind"), self.pattern_kind, KINDS)
         if isinstance(weight := plain_figures("pattern_weight", self.pattern_weight, 1), tuple):
             raise ReservingError(
-                "bad_option", "`pattern_weight` does not give the ages.", "Give a dict by age."
+                "bad_option",
+                phrase("`pattern_weight` does not give the ages."),
+                "Give a dict by age.",
+                code="bad_value",
             )
         object.__setattr__(self, "pattern_weight", weight)
         object.__setattr__(self, "factors", factor_pairs(self.factors))
@@ -83,7 +87,10 @@ class PatternOptions(TailOptions):
         for name in ("pattern_kind", "pattern_weight"):
             if getattr(self, name) is not None and not self.has_supplied_pattern:
                 raise ReservingError(
-                    "bad_option", f"`{name}` is given without `pattern`.", "Give both, or neither."
+                    "bad_option",
+                    phrase("`{}` is given without `pattern`.", name),
+                    "Give both, or neither.",
+                    code="needs_other_option",
                 )
 
     @property
@@ -96,8 +103,11 @@ class PatternOptions(TailOptions):
         if self.incurred_pattern and not self.pattern and triangle.measure != "paid":
             raise ReservingError(
                 "bad_option",
-                "`incurred_pattern` is given, and the amounts are not known to be incurred.",
-                "Give it as `pattern`.",
+                phrase(
+                    "`incurred_pattern` is given, and the amounts are not known to be incurred."
+                ),
+                phrase("Give it as `pattern`."),
+                code="pattern_not_incurred",
             )
         return self.pattern
 
@@ -147,10 +157,20 @@ def development_pattern(triangle: Triangle, options: PatternOptions) -> Pattern:
         factors, how = _blended_factors(triangle, options, given, selected)
         tails, notes = 1 / given[:, -1], [*notes, *_reading_notes(triangle, patterns), *how]
     if (chosen := ~np.isnan(selected)).any():
-        notes.append(assumption(f"The factor is selected at ages {name_ages(triangle, chosen)}."))
+        notes.append(
+            assumption(
+                f"The factor is selected at ages {name_ages(triangle, chosen)}.",
+                code="factors_selected",
+            )
+        )
     if options.tail is not None:
         if (tails != 1).any():
-            notes.append(assumption("`tail` takes the place of the supplied pattern's own tail."))
+            notes.append(
+                assumption(
+                    phrase("`tail` takes the place of the supplied pattern's own tail."),
+                    code="tail_replaces_pattern",
+                )
+            )
         later = later[:, :0]
         for i, row in enumerate(factors):
             if i == 0 or not np.array_equal(row, factors[i - 1], equal_nan=True):
@@ -181,12 +201,13 @@ def _own_factors(
         raise ReservingError(
             "too_little_data",
             "The triangle has no usable link ratio, and so no development pattern of its own.",
-            "Supply one (`pattern`).",
+            phrase("Supply one (`pattern`)."),
+            code="no_usable_ratio",
         )
     needed = np.atleast_2d(cells_ahead(triangle)[:, 1:].any(axis=0))
     (bridged,), (ended,) = complete_factors(TriangleArray([triangle]), StackLog(), factors, needed)
-    notes += warn_of(name_ages(triangle, bridged), _BRIDGED)
-    notes += warn_of(name_ages(triangle, ended), _ENDED)
+    notes += warn_of(name_ages(triangle, bridged), _BRIDGED, "factor_bridged")
+    notes += warn_of(name_ages(triangle, ended), _ENDED, "no_ratio_at_late_ages")
     return factors[0], ended, notes
 
 
@@ -209,10 +230,14 @@ def _blended_factors(
         own, notes = _averages(triangle, options.average)
         factors = np.where(np.isnan(own), factors, weights * factors + (1 - weights) * own)
         listed = ", ".join(f"{x:g}" for x in (weights if np.ptp(weights) else weights[:1]))
-        notes.append(assumption(f"Against the data's, the supplied factors weigh {listed}."))
+        notes.append(
+            assumption(
+                f"Against the data's, the supplied factors weigh {listed}.", code="pattern_weights"
+            )
+        )
         alone = np.isnan(own) & (weights < 1) & ahead.any(axis=0) & np.isnan(selected)
         text = "The data have no factor at ages {}, so the supplied one has all the weight there."
-        notes += warn_of(name_ages(triangle, alone), text)
+        notes += warn_of(name_ages(triangle, alone), text, "pattern_alone")
     factors = np.where(np.isnan(selected), factors, selected)
     if (vanishing := (ahead & ~(factors > ROUNDING)).any(axis=0)).any():
         raise not_positive(triangle, np.asarray(vanishing))
@@ -231,10 +256,17 @@ def _reading_notes(triangle: Triangle, patterns: list[Shares]) -> list[Note]:
         outside |= lacking & (early | (late & (pattern.values[-1] != 1)))
     text = "The supplied pattern does not reach age {}, and is extrapolated there."
     how = f", and interpolated at age {join_names(ages[between])}" if between.any() else ""
-    note = assumption(f"The development pattern is supplied. It is read as {kinds}{how}.")
-    notes = [*warn_of(join_names(ages[outside]), text), note]
+    note = assumption(
+        f"The development pattern is supplied. It is read as {kinds}{how}.", code="pattern_supplied"
+    )
+    notes = [*warn_of(join_names(ages[outside]), text, "pattern_extrapolated"), note]
     if max(pattern.months[-1] for pattern in patterns) < months[0]:
-        notes.append(warning("The supplied pattern ends before the first age. Check its ages."))
+        notes.append(
+            warning(
+                "The supplied pattern ends before the first age. Check its ages.",
+                code="pattern_ends_early",
+            )
+        )
     return notes
 
 
@@ -253,6 +285,7 @@ def _by_origin(
             "bad_option",
             f"The supplied pattern has no row for origin {name_origins(triangle, lacking)}.",
             f"Give one for each origin, or one labelled {OTHERS} for all the others.",
+            code="pattern_lacks_origin",
         )
     return list(filter(None, patterns)), notes
 

@@ -10,6 +10,7 @@ from ssreserve.expected_loss.pattern import Pattern
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.expected_ultimates import cape_cod, no_exposure, times_exposure
 from ssreserve.triangle.core import Triangle, name_origins
+from ssreserve.wording import phrase
 
 _UNLIKE = 5  # times: so far from the claims, a prior is more likely in other units
 
@@ -28,7 +29,11 @@ def given_priors(
         column = triangle.data.priors.get(keyword, {})
         np.copyto(values, [column.get(x, np.nan) for x in triangle.origins], where=unset)
         if names := name_origins(triangle, np.isin(triangle.origins, list(column)) & ~unset):
-            notes.append(assumption(f"For origin {names}, the options overrule the column."))
+            notes.append(
+                assumption(
+                    f"For origin {names}, the options overrule the column.", code="priors_overruled"
+                )
+            )
     by_ratio, unknown = np.isnan(given) & ~np.isnan(ratios), np.isnan(_known_exposure(triangle))
     if (lacking := needed & by_ratio & unknown).any():
         raise no_exposure(triangle, lacking)
@@ -38,15 +43,22 @@ def given_priors(
         raise ReservingError(
             "bad_option",
             f"Origin {name_origins(triangle, lacking)} has no loss ratio and no prior ultimate.",
-            "Give one for all origins, as in `loss_ratio=0.7`, or one for each, or give "
-            "`prior_ultimates`. capecod estimates the loss ratio from the data.",
+            phrase(
+                "Give one for all origins, as in `loss_ratio=0.7`, or one for each, or give "
+                "`prior_ultimates`. capecod estimates the loss ratio from the data."
+            ),
+            code="no_prior",
         )
     if by_ratio.any():
         text = f"Prior ultimates are the exposure times {_span(ratios[by_ratio])}"
         whose = "" if np.isnan(given).all() else f", for origin {name_origins(triangle, by_ratio)}"
-        notes.append(assumption(f"{text}{whose}."))
+        notes.append(assumption(f"{text}{whose}.", code="priors_given"))
     if (typed := ~np.isnan(given)).any():
-        notes.append(assumption(f"Origin {name_origins(triangle, typed)} has its prior given."))
+        notes.append(
+            assumption(
+                f"Origin {name_origins(triangle, typed)} has its prior given.", code="priors_given"
+            )
+        )
     return priors, notes + more
 
 
@@ -60,7 +72,7 @@ def unlike_claims(triangle: Triangle, pattern: Pattern, priors: Floats) -> list[
         "the units of the loss ratio, the exposure and the prior ultimates."
     )
     is_far = actual > 0 and not actual / _UNLIKE < expected < actual * _UNLIKE
-    return [warning(text)] if is_far else []
+    return [warning(text, code="prior_unlike_claims")] if is_far else []
 
 
 def cape_cod_priors(
@@ -74,7 +86,8 @@ def cape_cod_priors(
             "too_little_data",
             f"Origin {name_origins(triangle, needed if needed.any() else ~used)} has no exposure, "
             "which Cape Cod needs.",
-            "Give premium or the like (`exposure`).",
+            phrase("Give premium or the like (`exposure`)."),
+            code="no_exposure",
         )
     years = np.array(triangle.timeline.origin_starts)[used] / 12
     developed, priors = pattern.developed(triangle)[used], np.where(empty, 0.0, np.nan)
@@ -83,11 +96,18 @@ def cape_cod_priors(
     )
     how = f"a trend of {100 * trend:g}% a year" if trend else "no trend"
     how += " and no decay" if decay == 1 else f" and a decay of {decay:g} a year"
-    notes = [assumption(f"Cape Cod finds {_span(priors[used] / exposure[used])}, with {how}.")]
+    notes = [
+        assumption(
+            f"Cape Cod finds {_span(priors[used] / exposure[used])}, with {how}.",
+            code="cape_cod_ratio",
+        )
+    ]
     text = "Origin {} has no exposure, and is left out of the loss ratio."
-    notes += warn_of(name_origins(triangle, lacking), text)
+    notes += warn_of(name_origins(triangle, lacking), text, "exposure_incomplete")
     text = "The loss ratio of origin {} is not positive, as the claims to date are not."
-    return priors, notes + warn_of(name_origins(triangle, used & (priors <= 0)), text)
+    return priors, notes + warn_of(
+        name_origins(triangle, used & (priors <= 0)), text, "loss_ratio_not_positive"
+    )
 
 
 def _known_exposure(triangle: Triangle) -> Floats:

@@ -15,6 +15,7 @@ from ssreserve.notes import join_names
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.labels.ages import Age, parse_age
 from ssreserve.triangle.timeline import Timeline, spacing
+from ssreserve.wording import Option, phrase
 
 KINDS = {
     "shares": "shares developed",
@@ -27,7 +28,7 @@ _SURELY_A_SHARE = 0.8  # a first factor is hardly ever this low
 _LARGEST_SHARE = 5.0
 _SMALLEST, _LARGEST = 1e-9, 1e9
 _TO_ULTIMATE = re.compile(r" ?(?:-|–|to|:) ?(?:ult|ultimate|inf)\.?$", re.IGNORECASE)
-_FORM = 'Give a figure for each age, as in `pattern={"12": 0.4, "24": 0.8, "36": 1}`.'
+_FORM = phrase("Give a figure for each age, as in `pattern={}`.", {"12": 0.4, "24": 0.8, "36": 1})
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,23 +52,30 @@ def plain_pattern(keyword: str, given: Any) -> Supplied | None:
     if isinstance(given, pd.DataFrame):
         given = pd.Series([row for _, row in given.iterrows()], given.index, dtype=object)
     if not isinstance(given, Mapping | pd.Series):
-        raise ReservingError("bad_option", f"`{keyword}` does not give the ages.", _FORM)
+        raise ReservingError(
+            "bad_option", phrase("`{}` does not give the ages.", keyword), _FORM, code="bad_value"
+        )
     entries = by_label(keyword, given)
     if entries and all(isinstance(row, Mapping | pd.Series) for row in entries.values()):
         return {
-            origin: _plain_row(f"`{keyword}` of origin {origin}", by_label(keyword, row))
+            origin: _plain_row(phrase("`{}` of origin {}", keyword, origin), by_label(keyword, row))
             for origin, row in entries.items()
         }
-    return _plain_row(f"`{keyword}`", entries)
+    return _plain_row(Option(keyword), entries)
 
 
 def _plain_row(name: str, row: Mapping[str, Any]) -> dict[str, float]:
     if not row:
-        raise ReservingError("bad_option", f"{name} has no figures.", _FORM)
+        raise ReservingError(
+            "bad_option", phrase("{} has no figures.", name), _FORM, code="bad_value"
+        )
     for age, value in row.items():
         if not is_number(value) or not _SMALLEST <= value <= _LARGEST:
             raise ReservingError(
-                "bad_option", f"{name} at age {age} is {value!r}.", "Give a number above zero."
+                "bad_option",
+                phrase("{} at age {} is {!r}.", name, age, value),
+                "Give a number above zero.",
+                code="bad_value",
             )
     return {age: float(value) for age, value in row.items()}
 
@@ -94,7 +102,9 @@ def _shares(
     labels = sorted(row, key=places.__getitem__)
     values, months = np.array([row[x] for x in labels]), np.array([places[x] for x in labels])
     if not np.diff(months).all():
-        raise ReservingError("bad_option", "The pattern has an age twice.", "Give each once.")
+        raise ReservingError(
+            "bad_option", "The pattern has an age twice.", "Give each once.", code="given_twice"
+        )
     if kind == "to_ultimate":
         values = 1 / values
     elif kind == "factors":
@@ -108,7 +118,8 @@ def _shares(
             "bad_option",
             f"As {KINDS[kind]}, the pattern has the claims reach {values.max():g} times their "
             "ultimate.",
-            "Write 35% as 0.35, and check `pattern_kind`.",
+            phrase("Write 35% as 0.35, and check `pattern_kind`."),
+            code="pattern_kind_wrong",
         )
     return Shares(months, values, kind)
 
@@ -119,6 +130,7 @@ def _age_of(label: str) -> Age:
             "bad_option",
             f"The pattern's {label!r} is not an age.",
             "Label it as the triangle's ages are, or in months. Label a tail factor as in 120-ult.",
+            code="not_an_age",
         )
     return age
 
@@ -137,7 +149,8 @@ def _evident_kind(first: float, spans: bool) -> str:
         "ambiguous",
         f"The pattern starts at {first:g}, and could be shares developed, age-to-age factors "
         "or factors to ultimate.",
-        f"Say which by `pattern_kind`: {', '.join(KINDS)}.",
+        phrase("Say which by `pattern_kind`: {}.", ", ".join(KINDS)),
+        code="pattern_kind_unknown",
     )
 
 
@@ -151,6 +164,7 @@ def _require_chain(labels: list[str], ages: list[Age]) -> None:
                 "bad_option",
                 f"The pattern's factor after {label} does not start where that one ends.",
                 "Give a factor for every step, and label uneven steps as in 12-18.",
+                code="pattern_has_gap",
             )
 
 
@@ -172,6 +186,7 @@ def _in_months(ages: Mapping[str, Age], timeline: Timeline) -> Ints:
             f"{join_names(timeline.ages, 3)}.",
             "Label them as the triangle's are, from its first age on, or with their unit, as in "
             "12m or 1y.",
+            code="pattern_ages_unmatched",
         )
     return np.rint(placed).astype(np.intp)
 

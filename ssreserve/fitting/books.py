@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ssreserve.arrays import Floats, repaired_correlation
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, named_refusals
 from ssreserve.fitting.presets import DEFAULT_MODEL
 from ssreserve.method import (
     BookMethod,
@@ -23,8 +23,9 @@ from ssreserve.models.building.line_correlation import (
 )
 from ssreserve.models.specification import Stacked
 from ssreserve.notes import Note, assumption, warning
-from ssreserve.triangle.alignment import align, named_refusals
+from ssreserve.triangle.alignment import align
 from ssreserve.triangle.book import Book, sides_of
+from ssreserve.wording import phrase
 
 _PRIOR_CELLS = 16  # of no correlation between books: about a prior deviation of 0.25
 _SMALLEST_EIGENVALUE = 0.01
@@ -33,7 +34,7 @@ _SMALLEST_EIGENVALUE = 0.01
 def fit_each_book(method: BookMethod, books: Sequence[Book], correlation: Any = None) -> PairedFits:
     fits = {}
     for name, book in zip(align([sides_of(x)["paid"] for x in books]).names, books, strict=True):
-        with named_refusals(name):
+        with named_refusals(line=name):
             fits[name] = method.fit_book(book)
     return PairedFits(fits, *_between_books(list(fits.values()), correlation))
 
@@ -45,16 +46,21 @@ def _between_books(fits: Sequence[Fit[Any]], asked: Any) -> tuple[Floats, list[N
     if len(fits) == 1:
         return matrix, []
     if structure == "none":
-        return matrix, [assumption("The books are taken as independent, as asked.")]
+        return matrix, [
+            assumption("The books are taken as independent, as asked.", code="books_independent")
+        ]
     if structure == "by_age":
         raise ReservingError(
             "bad_option",
             f"The {fits[0].model} model correlates books' total reserves, and not their ages.",
-            "Give none, constant, full, a number or a matrix (`correlation`).",
+            phrase("Give none, constant, full, a number or a matrix (`correlation`)."),
+            code="bad_correlation",
         )
-    joined = "Each book is fitted by itself, and a normal copula joins their total reserves."
+    how = "Each book is fitted by itself, and a normal copula joins their total reserves."
     if not isinstance(structure, str):
-        return given_matrix(structure, len(fits)), [assumption(f"{joined} Its matrix is given.")]
+        return given_matrix(structure, len(fits)), [
+            assumption(f"{how} Its matrix is given.", code="correlation_given")
+        ]
     residuals = [fit.line_residuals() if isinstance(fit, HasResiduals) else [] for fit in fits]
     unknown = []
     for p, q in combinations(range(len(fits)), 2):
@@ -63,21 +69,30 @@ def _between_books(fits: Sequence[Fit[Any]], asked: Any) -> tuple[Floats, list[N
     notes = []
     if not all(unknown):
         source = "Its correlations are those of the books' residuals, shrunk toward 0."
-        notes.append(assumption(f"{joined} {source}"))
+        notes.append(assumption(f"{how} {source}", code="correlation_estimated"))
         if structure == "constant":
             apart = ~np.eye(len(fits), dtype=bool)
             matrix[apart] = np.nanmean(matrix[apart])
     if np.isnan(matrix).any():
         notes.append(
             warning(
-                "Books with no residuals in common are taken as independent, so the total's range "
-                "is too narrow if they move together. Give a number for that (`correlation`)."
+                phrase(
+                    "Books with no residuals in common are taken as independent, so the total's "
+                    "range is too narrow if they move together. Give a number for that "
+                    "(`correlation`)."
+                ),
+                code="correlation_unknown",
             )
         )
     matrix = np.nan_to_num(matrix)
     if np.linalg.eigvalsh(matrix)[0] < _SMALLEST_EIGENVALUE:
         matrix = repaired_correlation(matrix, _SMALLEST_EIGENVALUE)
-        notes.append(warning("The books' correlations are impossible together, and are repaired."))
+        notes.append(
+            warning(
+                "The books' correlations are impossible together, and are repaired.",
+                code="correlations_repaired",
+            )
+        )
     return matrix, notes
 
 

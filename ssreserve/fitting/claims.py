@@ -40,6 +40,7 @@ def fit_claims(claims: Claims, method: Method) -> Fit[Forecast] | Fit[PortfolioF
             "bad_option",
             f"The {method.name} model takes one triangle at a time.",
             "Fit each alone, or fit them jointly with mack or a state-space model.",
+            code="needs_one_line",
         )
     if isinstance(lines[0], Book):
         return SeparateFits(lines, method.fit_lines)
@@ -57,6 +58,7 @@ def require_lines(claims: object) -> list[Line]:
             "bad_option",
             "Some of the lines are books of paid and incurred claims, and some are not.",
             "Give a book for every line, or only each book's paid triangle.",
+            code="books_with_triangles",
         )
     return lines
 
@@ -65,7 +67,9 @@ def require_triangles(triangle: object) -> list[Triangle]:
     """One triangle or several, as a list of those that can be forecast."""
     lines: list[Any] = list(triangle) if isinstance(triangle, list | tuple) else [triangle]
     if not lines:
-        raise ReservingError("bad_option", "The list has no Triangle.", "Give at least one.")
+        raise ReservingError(
+            "bad_option", "The list has no Triangle.", "Give at least one.", code="no_triangles"
+        )
     for line in lines:
         require_triangle(line)
         require_claims(line)

@@ -35,6 +35,7 @@ from ssreserve.selection.choices import SELECTED
 from ssreserve.triangle.alignment import distinct_names
 from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle
+from ssreserve.wording import phrase
 
 
 def as_method(model: ModelLike, options: Mapping[str, Any], lines: Lines = 1) -> Method:
@@ -56,7 +57,9 @@ def as_methods(
         models = [models]
     given = list(models.values() if isinstance(models, Mapping) else models)
     if not given:
-        raise ReservingError("bad_option", "There are no models.", "Give at least one.")
+        raise ReservingError(
+            "bad_option", "There are no models.", "Give at least one.", code="no_models"
+        )
     methods = _methods(given, options, lines)
     labels = [method.name for method in methods]
     for k, name in enumerate(models if isinstance(models, Mapping) else given):
@@ -90,7 +93,12 @@ def _with_options(methods: list[Method], options: Mapping[str, Any], lines: Line
     taken = [option_names(method) for method in methods]
     for name in given:
         if count == 1 and name in BETWEEN_LINES:
-            raise ReservingError("bad_option", f"`{name}` is between lines.", "Give several.")
+            raise ReservingError(
+                "bad_option",
+                phrase("`{}` is between lines.", name),
+                "Give several.",
+                code="needs_several_lines",
+            )
         if not any(name in names for names in taken):
             raise _not_taken(name, methods, set().union(*taken))
     changed = []
@@ -143,12 +151,17 @@ def _is_left_out(value: object) -> bool:
 def _not_taken(name: str, methods: list[Method], taken: set[str]) -> ReservingError:
     models = join_names(dict.fromkeys(method.name for method in methods))
     if name in MethodOptions.names():
-        remedy = "Leave it out, or choose a `model` that takes it."
+        remedy = phrase("Leave it out, or choose a `model` that takes it.")
         if name in ("method", "fixed", "priors"):
             remedy = "It is for state-space models. Leave it out."
     else:
         remedy = f"The options are: {', '.join(sorted(taken)) or 'none'}."
-    return ReservingError("bad_option", f"`{name}` does not apply to {models}.", remedy)
+    return ReservingError(
+        "bad_option",
+        phrase("`{}` does not apply to {}.", name, models),
+        remedy,
+        code="does_not_apply",
+    )
 
 
 def _for_books(method: Method) -> Method:

@@ -60,4 +60,5 @@ def method_named(model: object) -> Method:
         "bad_option",
         f"Unknown model {model!r}.",
         f"Choose from {', '.join(PRESETS)}, or join components with +.",
+        code="unknown_model",
     )

@@ -18,6 +18,7 @@ from ssreserve.io.table.sheet import Block, is_period
 from ssreserve.io.table.table import matching
 from ssreserve.notes import join_names
 from ssreserve.triangle.measure import MEASURES, Measure, measure_named
+from ssreserve.wording import phrase
 
 BOOK_MEASURES: tuple[Measure, ...] = ("paid", "incurred", "case")
 _MOST_LABELS = 30  # in a column that could name measures
@@ -151,8 +152,11 @@ def named_place(tables: Tables, measure: Measure, given: Any) -> Place | None:
         return None
     raise ReservingError(
         "bad_option",
-        f"`{measure}` is {name!r}, and there is no such column, label, sheet, block or file.",
+        phrase(
+            "`{}` is {!r}, and there is no such column, label, sheet, block or file.", measure, name
+        ),
         f"Choose from {join_names([*(columns or places_in(tables, blocks)), *labels], 20)}.",
+        code="side_not_found",
     )
 
 
@@ -168,6 +172,7 @@ def only_place(tables: Tables, places: Sequence[Place], measure: Measure) -> Pla
         raise ReservingError(
             "ambiguous",
             f"The {MEASURES[measure]} could be {'; '.join(listed)}.",
-            f"Choose with `{measure}`, or keep to one `sheet` or `block`.",
+            phrase("Choose with `{}`, or keep to one `sheet` or `block`.", measure),
+            code="side_ambiguous",
         )
     return first

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import ReservingError, require_choice
+from ssreserve.errors import ReservingError, named_refusals, require_choice
 from ssreserve.io.book_places import (
     BOOK_MEASURES,
     book_measure,
@@ -25,10 +25,10 @@ from ssreserve.io.locate.find_table import Tables, found_tables
 from ssreserve.io.options import ReadOptions, one_name
 from ssreserve.io.table import vocabulary
 from ssreserve.notes import Note, assumption, join_names, warning
-from ssreserve.triangle.alignment import named_refusals
 from ssreserve.triangle.book import Book, as_read
 from ssreserve.triangle.core import Triangle, from_data
 from ssreserve.triangle.measure import MEASURES, Measure
+from ssreserve.wording import Option, phrase
 
 Names = Mapping[Measure, Any]  # the user's `paid`, `incurred` and `case`, where given
 
@@ -96,7 +96,9 @@ def book_from(sides: Mapping[Measure, Side], name: str) -> Book:
         except ReservingError as refusal:
             if not side.is_check:
                 raise
-            note = assumption(f"The case reserves are left out. {refusal.problem}")
+            note = assumption(
+                "The case reserves are left out. " + refusal.problem, code="case_left_out"
+            )
             triangles["incurred"] = from_data(triangles["incurred"].data.noting(note))
     return book_of(triangles, name)
 
@@ -115,8 +117,12 @@ def book_of(triangles: Mapping[Measure, Triangle], name: str = "") -> Book:
     if (apart := (stated - implied).abs().to_numpy() > rounding).any():
         cells = given.timeline.name_cells(apart)
         note = warning(
-            f"Incurred is not paid plus the case reserves in {cells}. "
-            "Incurred is used. If it includes IBNR, name the case reserves alone with `case`."
+            phrase(
+                "Incurred is not paid plus the case reserves in {}. Incurred is used. If it "
+                "includes IBNR, name the case reserves alone with `case`.",
+                cells,
+            ),
+            code="incurred_not_paid_plus_case",
         )
         incurred = from_data(incurred.data.noting(note))
     return Book(paid, incurred, name=name)
@@ -129,7 +135,12 @@ def sides_in(tables: Tables, names: Names) -> dict[Measure, Side]:
     files = {m: _from_file(names[m], m, tables.options) for m in places if m not in chosen}
     taken = [str(place) for place in chosen.values()]
     if len(set(taken)) < len(taken):
-        raise ReservingError("bad_option", f"Two measures are given as {taken[0]}.", "Name each.")
+        raise ReservingError(
+            "bad_option",
+            f"Two measures are given as {taken[0]}.",
+            "Name each.",
+            code="sides_given_alike",
+        )
     free = [place for place in places_in(tables, usable_blocks(tables)) if str(place) not in taken]
     has_second = "incurred" in names or "case" in names
     for measure in BOOK_MEASURES:
@@ -155,17 +166,23 @@ def _require_pair(measures: Mapping[Measure, object], how: str) -> None:
         raise ReservingError(
             "bad_option",
             f"No {lacking} are {how}.",
-            "A book needs `paid`, and `incurred` or `case`. Each is a file, column, label, sheet "
-            "or block.",
+            phrase(
+                "A book needs `paid`, and `incurred` or `case`. Each is a file, column, label, "
+                "sheet or block."
+            ),
+            code="side_missing",
         )
 
 
 def _from_file(file: Any, measure: Measure, options: ReadOptions) -> Side:
     if isinstance(file, Triangle) or is_chainladder(file):
         raise ReservingError(
-            "bad_option", f"`{measure}` is a finished triangle.", "Give it to Book(...)."
+            "bad_option",
+            phrase("`{}` is a finished triangle.", measure),
+            "Give it to Book(...).",
+            code="side_is_triangle",
         )
-    with named_refusals(f"`{measure}`"), found_tables(file, options) as tables:
+    with named_refusals(Option(measure)), found_tables(file, options) as tables:
         places = places_in(tables, usable_blocks(tables))
         headed = [place for place in places if place.measure == measure]
         place = only_place(tables, headed or places, measure)
@@ -189,7 +206,9 @@ def _from_chainladder(source: Any, names: Names, options: ReadOptions) -> Book:
             continue
         if len(headed) > 1:
             problem = f"The {MEASURES[measure]} could be {join_names(map(repr, headed))}."
-            raise ReservingError("ambiguous", problem, f"Choose with `{measure}`.")
+            raise ReservingError(
+                "ambiguous", problem, phrase("Choose with `{}`.", measure), code="side_ambiguous"
+            )
         chosen |= dict.fromkeys([measure] if headed else [], "".join(headed))
     _require_pair(chosen, f"found among {join_names(map(repr, columns))}")
     triangles = {}
@@ -200,7 +219,7 @@ def _from_chainladder(source: Any, names: Names, options: ReadOptions) -> Book:
             if bulk:
                 side = source.copy()
                 side[name] = source[name] - source[bulk]
-        with named_refusals(f"`{measure}`"):
+        with named_refusals(Option(measure)):
             data = chainladder_data(side, replace(options, value=name, measure=measure))
         triangles[measure] = finished(data.noting(*notes), options)
     return book_of(triangles)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import named_refusals
 from ssreserve.io.book_places import Place, names_steps
 from ssreserve.io.interpret.build import build_triangle
 from ssreserve.io.interpret.column_roles import mostly
@@ -19,9 +19,9 @@ from ssreserve.io.table.numbers import is_number, read_amounts
 from ssreserve.io.table.segments import select
 from ssreserve.io.table.table import Table, matching
 from ssreserve.notes import Note, assumption, join_names, warning
-from ssreserve.triangle.alignment import named_refusals
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.measure import MEASURES, Measure
+from ssreserve.wording import Option, phrase
 
 _RELEASES = 0.1  # at least this share of the movements in reserves are negative; of balances, less
 
@@ -44,14 +44,23 @@ def side_at(tables: Tables, measure: Measure, chosen: Mapping[Measure, Place], n
     place, options = chosen[measure], replace(tables.options, measure=measure)
     words = f"{place} of {tables.name!r}" if len(chosen) == 1 and tables.name else str(place)
     if fault := place.block.fault:
-        raise ReservingError(fault.reason, f"In {words}: {fault.problem}", fault.remedy)
+        raise fault.within(f"In {words}")
     table = tables.table(place.block)
     together = [p for p in chosen.values() if p.block is place.block]
-    notes = [assumption(f"The {MEASURES[measure]} are {words} (`{measure}`).")]
+    notes = [
+        assumption(
+            phrase("The {} are {} (`{}`).", MEASURES[measure], words, measure), code="side_found"
+        )
+    ]
     if place.measure not in (None, measure):
-        notes.append(warning(f"By its heading, {words} does not hold {MEASURES[measure]}."))
+        notes.append(
+            warning(
+                f"By its heading, {words} does not hold {MEASURES[measure]}.",
+                code="heading_differs_from_side",
+            )
+        )
     if others := [b for b in tables.kinds if all(b is not p.block for p in chosen.values())]:
-        notes.append(assumption(f"Left out: {join_names(others)}."))
+        notes.append(assumption(f"Left out: {join_names(others)}.", code="other_sides_left_out"))
     table = replace(table, in_book=len(together) > 1).noting(*notes)
     whole = table
     if place.column and place.label is not None:
@@ -65,14 +74,18 @@ def side_at(tables: Tables, measure: Measure, chosen: Mapping[Measure, Place], n
     if measure == "case" and options.incremental:
         table, options = _as_movements_or_balances(table, options, place)
     elif measure == "case" and place.says(names_steps):
-        text = (
-            f"By its heading, {words} may hold movements, but it is read as balances. If so, pass "
-            "`incremental=True`, and put 'cumulative' in the heading of paid if it is."
+        text = phrase(
+            "By its heading, {} may hold movements, but it is read as balances. If so, pass "
+            "`incremental=True`, and put 'cumulative' in the heading of paid if it is.",
+            words,
         )
-        table = table.noting(warning(text))
+        table = table.noting(warning(text, code="incurred_as_cumulative"))
     elif options.incremental and place.says_cumulative and not overruled:
         text = f"By their heading the {MEASURES[measure]} are cumulative, so are not added up."
-        table, options = table.noting(warning(text)), replace(options, incremental=False)
+        table, options = (
+            table.noting(warning(text, code="incurred_may_be_cumulative")),
+            replace(options, incremental=False),
+        )
     if place.column and place.label is not None:
         table = _with_other_rows(table, whole, place.column, together, options)
     return Side(table, options, words)
@@ -81,7 +94,7 @@ def side_at(tables: Tables, measure: Measure, chosen: Mapping[Measure, Place], n
 def _amounts(table: Table, options: ReadOptions) -> list[Column]:
     """The columns that may hold the amounts."""
     if table.across or options.value:
-        return list(table.across) or [table.named("`value`", options.value or "")]
+        return list(table.across) or [table.named(Option("value"), options.value or "")]
     numeric = [column for column in table.columns if mostly(is_number, column)]
     return [c for c in numeric if vocabulary.names_amount(c.name)] or numeric[-1:]
 
@@ -95,9 +108,15 @@ def _as_movements_or_balances(
         texts = [text for c in columns for text in c.sample() if re.search("[1-9]", text)]
         if sum(bool(re.search(r"[-−(]", text)) for text in texts) < _RELEASES * len(texts):
             text = "The case reserves are hardly ever negative, so they are read as balances"
-            note = warning(f"{text}. If they are movements, say so in their heading.")
+            note = warning(
+                f"{text}. If they are movements, say so in their heading.", code="case_as_balances"
+            )
             return table.noting(note), replace(options, incremental=False)
-        table = table.noting(warning("The case reserves are often negative: read as movements."))
+        table = table.noting(
+            warning(
+                "The case reserves are often negative: read as movements.", code="case_as_movements"
+            )
+        )
     return replace(table, label=f"{table.label} movements"), options
 
 
@@ -116,7 +135,11 @@ def _with_other_rows(
     if unread := [repr(x) for x in labels if x not in (*read, "", column.name)]:
         text = f"Rows with {column.name} = {join_names(unread)} are left out."
         # Beside increments, such rows as recoveries may belong with the payments.
-        own = own.noting(warning(text) if options.incremental else assumption(text))
+        own = own.noting(
+            warning(text, code="other_rows_left_out")
+            if options.incremental
+            else assumption(text, code="other_rows_left_out")
+        )
     columns = list(own.columns)
     if options.incremental and not whole.across:
         amounts = _amounts(whole, options)
@@ -173,12 +196,14 @@ def bulk_column(incurred: str, names: Sequence[str], named: bool) -> tuple[str |
         return None, []
     if named or not vocabulary.words(incurred).startswith("incur loss"):
         text = f"Column {bulk!r} is not taken off {incurred!r}. Any bulk reserve or IBNR in that"
-        return None, [warning(f"{text} counts as case reserves.")]
-    text = (
-        f"Incurred is {incurred!r} less {bulk!r}, as Schedule P includes bulk and IBNR reserves in "
-        "it. To keep them in, name the column with `incurred`."
+        return None, [warning(phrase("{} counts as case reserves.", text), code="bulk_counted")]
+    text = phrase(
+        "Incurred is {!r} less {!r}, as Schedule P includes bulk and IBNR reserves in it. To "
+        "keep them in, name the column with `incurred`.",
+        incurred,
+        bulk,
     )
-    return bulk, [warning(text)]
+    return bulk, [warning(text, code="bulk_left_out")]
 
 
 def _without_bulk(table: Table, incurred: Column, options: ReadOptions, named: bool) -> Table:
@@ -189,7 +214,7 @@ def _without_bulk(table: Table, incurred: Column, options: ReadOptions, named: b
     def locate(column: Column, row: int) -> str:
         return f"Column {column.name!r} of row {table.rows[row]}"
 
-    pair = [incurred, table.named("`incurred`", bulk)]
+    pair = [incurred, table.named(Option("incurred"), bulk)]
     (gross, ibnr), number_notes = read_amounts(pair, table, options.decimal_mark, locate)
     net = column_of(incurred.name, (gross - np.nan_to_num(ibnr)).tolist())
     columns = tuple(net if c is incurred else c for c in table.columns if c is not pair[1])

@@ -16,6 +16,7 @@ from ssreserve.io.table.sheet import Sheet, column_letters
 from ssreserve.io.table.table import matching
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.valuation.discounting import HIGHEST_USUAL_RATE, Curve, spot_curve
+from ssreserve.wording import phrase
 
 _TERM = re.compile(r"(\d+(?:[.,]\d+)?) ?(y|yrs?|years?|m|mo|mths?|months?|q|quarters?)?", re.I)
 _RATE = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)\s*(%|bps?)?", re.I)
@@ -39,7 +40,7 @@ class _Column:
         for row, text in zip(self.rows, self.texts, strict=True):
             if not (found := form.fullmatch(text.replace("−", "-"))):
                 problem = f"Row {row} of the curve holds {text[:40]!r}, which is not a {what}."
-                raise ReservingError("bad_data", problem, _FORM)
+                raise ReservingError("bad_data", problem, _FORM, code="bad_curve")
             numbers.append(float(found[1].replace(",", ".")))
             units.append((found[2] or "")[:1].lower())
         return np.array(numbers), units
@@ -86,11 +87,16 @@ def read_curve(
         pages = sheets if sheet is None else sheets[:1]
         tables = [(page, columns) for page in pages if (columns := _columns(_split(page)))]
     if not tables:
-        raise ReservingError("bad_data", "The file holds no curve.", _FORM)
+        raise ReservingError("bad_data", "The file holds no curve.", _FORM, code="bad_curve")
     if len(tables) > 1:
         names = join_names(repr(page.name) for page, _ in tables)
-        remedy = "Name one (`sheet`)."
-        raise ReservingError("ambiguous", f"The sheets {names} could each be the curve.", remedy)
+        remedy = phrase("Name one (`sheet`).")
+        raise ReservingError(
+            "ambiguous",
+            f"The sheets {names} could each be the curve.",
+            remedy,
+            code="several_sheets",
+        )
     ((page, (first, *others)),) = tables
     terms = _terms(first)
     rates, notes = _spot_rates(terms, _chosen(others, column))
@@ -123,7 +129,9 @@ def _columns(sheet: Sheet) -> list[_Column]:
     if top is None:
         return []
     if sheet.to_end:
-        raise ReservingError("too_large", "The curve has too many rows.", _FORM)
+        raise ReservingError(
+            "too_large", "The curve has too many rows.", _FORM, code="too_many_rows"
+        )
     header = max((i for i in filled if i < top and sum(map(bool, lines[i])) > 1), default=None)
     # A lone remark under the table is no part of it.
     while sum(map(bool, lines[filled[-1]])) == 1 and not re.match(
@@ -137,6 +145,7 @@ def _columns(sheet: Sheet) -> list[_Column]:
             "bad_data",
             "The curve has more fields than headings.",
             "With decimal commas, separate the fields by semicolons.",
+            code="too_many_fields",
         )
     return [
         _Column(
@@ -158,7 +167,8 @@ def _chosen(columns: list[_Column], wanted: str | None) -> _Column:
     raise ReservingError(
         "ambiguous" if found else "bad_option",
         "The curve has several columns of rates." if found else f"The curve has no {wanted!r}.",
-        f"Choose `column` from {join_names(map(repr, headings), 20)}.",
+        phrase("Choose `column` from {}.", join_names(map(repr, headings), 20)),
+        code="curve_column_unknown",
     )
 
 
@@ -175,6 +185,7 @@ def _terms(column: _Column) -> Floats:
             "ambiguous",
             "The curve's terms could be in years or in months.",
             'Head them "years" or "months".',
+            code="curve_terms_unknown",
         )
     return np.array(numbers / [_IN_A_YEAR[unit or usual or "y"] for unit in units])
 
@@ -185,23 +196,40 @@ def _spot_rates(terms: Floats, column: _Column) -> tuple[Floats, list[Note]]:
         factors = numbers / [_IN_ONE.get(unit, 1) for unit in units]
         if not ((factors > 0) & (factors < 2)).all():
             raise ReservingError(
-                "bad_data", "A discount factor is not between 0 and 2.", "Write it as 0.97."
+                "bad_data",
+                "A discount factor is not between 0 and 2.",
+                "Write it as 0.97.",
+                code="bad_curve",
             )
-        forces, notes = -np.log(factors), [assumption("The curve holds discount factors.")]
+        forces, notes = (
+            -np.log(factors),
+            [assumption("The curve holds discount factors.", code="curve_of_factors")],
+        )
     else:
         rates, notes = _fractions(numbers, units, column)
         if (rates <= -1).any():
-            raise ReservingError("bad_data", "The curve has a rate of -100% or less.", _FORM)
+            raise ReservingError(
+                "bad_data", "The curve has a rate of -100% or less.", _FORM, code="bad_curve"
+            )
         continuous, forward = column.has("continuous"), column.has(r"forward|\bfwd")
         if not continuous and not forward:
             return rates, notes
         yearly = rates if continuous else np.log1p(rates)
         forces, order = yearly * terms, np.argsort(terms)
         if continuous:
-            notes.append(assumption("The curve's rates are compounded continuously."))
+            notes.append(
+                assumption(
+                    "The curve's rates are compounded continuously.", code="curve_continuous"
+                )
+            )
         if forward:
             forces[order] = np.cumsum(yearly[order] * np.diff(terms[order], prepend=0))
-            notes.append(assumption("The curve holds forward rates, each from the term before."))
+            notes.append(
+                assumption(
+                    "The curve holds forward rates, each from the term before.",
+                    code="curve_of_forwards",
+                )
+            )
     yearly = np.divide(forces, terms, out=np.zeros_like(forces), where=terms > 0)
     return np.expm1(np.minimum(yearly, 100)), notes
 
@@ -225,12 +253,17 @@ def _fractions(numbers: Floats, units: list[str], column: _Column) -> tuple[Floa
         doubtful = any(units) or HIGHEST_USUAL_RATE < largest <= 1 or like_factors
         usual = "%" if largest > 1 else ""
         text = f"The curve's {largest:g} is read as {largest * (1 if usual else 100):g}%."
-        notes = [warning(text) if usual else assumption(text)]
+        notes = [
+            warning(text, code="curve_as_fractions")
+            if usual
+            else assumption(text, code="curve_as_fractions")
+        ]
     if doubtful:
         raise ReservingError(
             "ambiguous",
             f"The curve's {largest:g} could be {largest:g}%, {100 * largest:g}% or a factor.",
             'Write % after every rate; or give 3% as 0.03, under a heading without "%"; or head '
             'the column "discount factor".',
+            code="curve_scale_unknown",
         )
     return numbers / [_IN_ONE.get(unit or usual, 1) for unit in units], notes

@@ -100,5 +100,5 @@ def _load(name: str, source: str) -> Triangle:
         table = pd.read_csv(file, index_col=0)
     premium = table.pop("premium") if "premium" in table else None
     data = Triangle(table, premium, name=name, measure=_MEASURES.get(name)).data
-    credit = assumption(f"The data are from {source}.")
+    credit = assumption(f"The data are from {source}.", code="example_source")
     return from_data(replace(data, notes=(credit, *data.notes)))

@@ -17,6 +17,7 @@ from ssreserve.triangle.data import TriangleData, require_observations
 from ssreserve.triangle.labels.periods import period_label
 from ssreserve.triangle.measure import measure_named
 from ssreserve.triangle.timeline import Timeline
+from ssreserve.wording import Option, phrase
 
 _MONTHS = {"Y": 12, "S": 6, "Q": 3, "M": 1}
 
@@ -47,6 +48,7 @@ def chainladder_data(source: Any, options: ReadOptions) -> TriangleData:
             "bad_data",
             "This chainladder Triangle holds factors, ultimates or several segments.",
             "Give one segment of claims, such as triangle.iloc[0] or triangle.sum().",
+            code="not_claims",
         )
     declared = source.is_cumulative
     if declared is not None:
@@ -55,21 +57,25 @@ def chainladder_data(source: Any, options: ReadOptions) -> TriangleData:
         options = replace(options, incremental=not declared, cumulative=bool(declared))
     source = source.val_to_dev().set_backend("numpy")
     names = [str(name) for name in source.columns]
-    exposure = _position("`exposure`", options.exposure, names)
+    exposure = _position(Option("exposure"), options.exposure, names)
     others = [name for k, name in enumerate(names) if k != exposure]
     if options.value_column is None and len(others) != 1:
         raise ReservingError(
             "ambiguous",
             f"The amount could be {join_names(map(repr, names))}.",
-            "Choose with `value`.",
+            phrase("Choose with `value`."),
+            code="value_ambiguous",
         )
-    value = _position("`value`", options.value_column or others[0], names) or 0
+    value = _position(Option("value"), options.value_column or others[0], names) or 0
     timeline = _timeline(source)
     values = np.where(timeline.future, np.nan, np.asarray(source.values[0], dtype=float))
     require_observations(values[value])
     # There a zero is stored as missing, so a past blank is as doubtful as a dash.
     cells = np.where(np.isnan(values[value]) & ~timeline.future, DASH, values[value])
-    note = assumption("chainladder-python stores zero as missing, so the two cannot be told apart.")
+    note = assumption(
+        "chainladder-python stores zero as missing, so the two cannot be told apart.",
+        code="zero_is_missing",
+    )
     data = TriangleData(
         cells,
         timeline,
@@ -91,8 +97,9 @@ def _position(option: str, name: str | None, names: list[str]) -> int | None:
     if not (found := matching(name, names)):
         raise ReservingError(
             "bad_option",
-            f"{option} names the column {name!r}, and there is none such.",
+            phrase("{} names the column {!r}, and there is none such.", option, name),
             f"The columns are {join_names(map(repr, names))}.",
+            code="no_such_column",
         )
     return found[0]
 

@@ -20,6 +20,7 @@ from ssreserve.io.table.table import Table
 from ssreserve.notes import join_names
 from ssreserve.options import OTHERS
 from ssreserve.triangle.labels.ages import parse_age
+from ssreserve.wording import phrase
 
 # The headings by which a column is known among several.
 _HEADINGS = {
@@ -57,7 +58,9 @@ class _Listing:
     def labels(self) -> list[str]:
         labels = [plain_year(self.sheet.text(i, self.first)) for i in self.rows]
         if repeated := [label for k, label in enumerate(labels) if label in labels[:k]]:
-            raise ReservingError("bad_data", f"It has {repeated[0]} twice.", "Give each once.")
+            raise ReservingError(
+                "bad_data", f"It has {repeated[0]} twice.", "Give each once.", code="given_twice"
+            )
         return labels
 
     def numbers(self, column: int) -> list[float]:
@@ -66,7 +69,9 @@ class _Listing:
         for i in self.rows:
             if (i, column) in self.sheet.failed:
                 place = f"{column_letters(column)}{i + self.sheet.first_row}"
-                raise ReservingError("bad_data", f"Cell {place} has no value.", "Correct it.")
+                raise ReservingError(
+                    "bad_data", f"Cell {place} has no value.", "Correct it.", code="error_cell"
+                )
         (cells,) = self.sheet.columns({column: self.heading(column)}, self.rows)
         return read_figures(cells, Table((), numbered, separator=self.sheet.separator)).tolist()
 
@@ -76,9 +81,10 @@ def read_judgement(keyword: str, path: str | Path) -> dict[str, Any]:
     if not os.path.exists(path):  # noqa: PTH110 (unlike Path's, it takes any text)
         raise ReservingError(
             "bad_option",
-            f"`{keyword}` is {str(path)[:200]!r}, and there is no such file.",
+            phrase("`{}` is {!r}, and there is no such file.", keyword, str(path)[:200]),
             "Check the file's name. Or give the figures, with a decimal point and no separators"
             + (", each as AGE=X." if keyword.endswith("pattern") else "."),
+            code="no_such_file",
         )
     try:
         with opened_sheets(path, ReadOptions()) as sheets:
@@ -86,8 +92,7 @@ def read_judgement(keyword: str, path: str | Path) -> dict[str, Any]:
                 return _pattern(keyword, _only(keyword, sheets, _starts_pattern, _BY_AGE))
             return _by_label(keyword, _only(keyword, sheets, _is_origin, _BY_ORIGIN))
     except ReservingError as refusal:
-        problem = f"`{keyword}` names the file {Path(path).name!r}. {refusal.problem}"
-        raise ReservingError(refusal.reason, problem, refusal.remedy) from None
+        raise refusal.within(phrase("`{}` names the file {!r}", keyword, Path(path).name)) from None
 
 
 def read_figures(column: Column, table: Table, decimal: str | None = None) -> Any:
@@ -127,13 +132,14 @@ def _only(
     if len(found) > 1:
         found = [x for x in found if _HEADINGS[keyword].search(x.sheet.name.lower())] or found
     if not found:
-        raise ReservingError("bad_data", "It holds no such figures.", form)
+        raise ReservingError("bad_data", "It holds no such figures.", form, code="no_figures")
     if len(found) > 1:
         names = join_names(repr(listing.sheet.name) for listing in found)
         raise ReservingError(
             "ambiguous",
             f"The sheets {names} could each hold them.",
             "Name one sheet 'loss ratios', 'priors' or 'pattern', or save it by itself.",
+            code="several_sheets",
         )
     return found[0]
 
@@ -153,11 +159,11 @@ def _listing(sheet: Sheet, is_label: Callable[[str], bool], form: str) -> _Listi
     if not rows:
         return None
     if sheet.to_end:
-        raise ReservingError("too_large", "It has too many rows.", form)
+        raise ReservingError("too_large", "It has too many rows.", form, code="too_many_rows")
     for i in wide:
         if i > rows[0] and i not in rows and not vocabulary.names_total(lines[i][starts[i]]):
             problem = f"Row {i + sheet.first_row} starts with {sheet.text(i, first)[:40]!r}."
-            raise ReservingError("bad_data", problem, form)
+            raise ReservingError("bad_data", problem, form, code="bad_figures")
     above = [i for i in wide if i < rows[0]]
     headings = lines[above[-1]] if above else []
     listing = _Listing(sheet, headings, rows, first)
@@ -168,6 +174,7 @@ def _listing(sheet: Sheet, is_label: Callable[[str], bool], form: str) -> _Listi
             "bad_data",
             "It has more fields than headings.",
             "With decimal commas, separate the fields by semicolons.",
+            code="too_many_fields",
         )
     return listing
 
@@ -184,10 +191,13 @@ def _by_label(keyword: str, listing: _Listing) -> dict[str, float]:
             "ambiguous",
             "It has several columns of figures.",
             f"Keep one, or head just one of them {usual.get(keyword, 'incurred')!r}.",
+            code="several_columns",
         )
     pairs = zip(listing.labels(), listing.numbers(columns[0]), strict=True)
     if not (figures := {label: value for label, value in pairs if not np.isnan(value)}):
-        raise ReservingError("bad_data", "Its figures are all blank.", "Fill them in.")
+        raise ReservingError(
+            "bad_data", "Its figures are all blank.", "Fill them in.", code="no_figures"
+        )
     return figures
 
 
@@ -197,7 +207,9 @@ def _pattern(keyword: str, listing: _Listing) -> dict[str, Any]:
     if not all(map(_is_age, ages)):
         return _by_label(keyword, listing)
     if len(set(ages)) < len(ages):
-        raise ReservingError("bad_data", "It has an age twice.", "Give each once.")
+        raise ReservingError(
+            "bad_data", "It has an age twice.", "Give each once.", code="given_twice"
+        )
     table = np.column_stack([listing.numbers(j) for j in listing.columns]).tolist()
     return {
         origin: {age: x for age, x in zip(ages, row, strict=True) if not np.isnan(x)}

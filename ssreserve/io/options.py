@@ -13,6 +13,7 @@ from ssreserve.triangle.labels.dates import DATE_ORDERS
 from ssreserve.triangle.labels.periods import Calendar, read_year_end
 from ssreserve.triangle.measure import MEASURES, Measure
 from ssreserve.triangle.regrain import grain_months
+from ssreserve.wording import Option, phrase
 
 ROWS_COUNTED = "rows counted"  # the column of ones that `count` adds
 _DECIMAL_MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
@@ -53,7 +54,9 @@ class ReadOptions(Options):
     development_grain: str | None = option(None, "PERIOD", "The grain of development alone.")
     year_end: str | None = option(None, "MONTH", "The last month of a fiscal year.")
     valuation: str | None = option(None, "DATE", "The date to which the data are complete.")
-    true_age: bool = option(False, "", "Project a part-year last diagonal from its true age.")
+    true_age: bool | None = option(
+        None, "", "Project a part-year last diagonal from its true age, or leave it out."
+    )
     interpolation: str | None = option(
         None, "CURVE", f"Between ages: {', '.join(INTERPOLATIONS)}. [default: weibull]"
     )
@@ -64,14 +67,17 @@ class ReadOptions(Options):
     decimal: str | None = option(None, "MARK", "The decimal mark: point or comma.")
     date_order: str | None = option(None, "ORDER", "dmy, mdy or ymd.")
     encoding: str | None = option(None, "NAME", "The encoding of a text file.")
+    confirm: tuple[str, ...] = option(
+        (), "WHAT", "What a refusal doubts and is right, such as the cell 2022:36."
+    )
 
     def __post_init__(self) -> None:
         if self.incremental and self.cumulative:
-            raise both_given("`incremental`", "`cumulative`")
+            raise both_given(Option("incremental"), Option("cumulative"))
         for name, given, choices in (
             ("measure", self.measure, MEASURES),
-            ("`interpolation`", self.interpolation, INTERPOLATIONS),
-            ("`cover`", self.cover, ("earned", "whole")),
+            (Option("interpolation"), self.interpolation, INTERPOLATIONS),
+            (Option("cover"), self.cover, ("earned", "whole")),
             ("decimal mark", self.decimal, _DECIMAL_MARKS),
             ("date order", self.date_order, DATE_ORDERS),
         ):
@@ -82,13 +88,15 @@ class ReadOptions(Options):
         ):
             raise ReservingError(
                 "bad_option",
-                "`count` counts rows, so `cumulative`, `value` and `measure` do not apply.",
+                phrase("`count` counts rows, so `cumulative`, `value` and `measure` do not apply."),
                 "Drop one or the other.",
+                code="conflicting_options",
             )
         for grain in (self.grain, self.origin_grain, self.development_grain):
             grain_months(grain)
         read_year_end(self.year_end)
         object.__setattr__(self, "where", _where_as_text(self.where))
+        object.__setattr__(self, "confirm", tuple(map(label_text, listed(self.confirm))))
         for name in _LABELS:
             if (label := getattr(self, name)) is not None:
                 object.__setattr__(self, name, one_name(name, label))
@@ -127,7 +135,7 @@ class ReadOptions(Options):
 
     @property
     def basis(self) -> Basis:
-        earned_only = self.true_age if self.cover is None else self.cover == "earned"
+        earned_only = bool(self.true_age) if self.cover is None else self.cover == "earned"
         return Basis(self.interpolation or DEFAULT_INTERPOLATION, self.underwriting, earned_only)
 
     @property
@@ -137,6 +145,9 @@ class ReadOptions(Options):
     @property
     def calendar(self) -> Calendar:
         return Calendar(self.year_end_month, self.date_order)
+
+    def confirms(self, word: str) -> bool:
+        return word.casefold() in {given.casefold() for given in self.confirm}
 
     def forbid(self, names: Iterable[str], source: str) -> None:
         """Refuse options that have no meaning for this kind of input."""
@@ -160,8 +171,9 @@ def one_name(keyword: str, given: object) -> str:
     if isinstance(given, Iterable) and not isinstance(given, str):
         raise ReservingError(
             "bad_option",
-            f"`{keyword}` is a {type(given).__name__}.",
+            phrase("`{}` is a {}.", keyword, type(given).__name__),
             "Give one name. Exposure as numbers goes to Triangle(cumulative, exposure).",
+            code="bad_value",
         )
     return label_text(given)
 
@@ -169,7 +181,10 @@ def one_name(keyword: str, given: object) -> str:
 def _where_as_text(where: Any) -> dict[str, tuple[str, ...]] | None:
     if not isinstance(where, Mapping | None):
         raise ReservingError(
-            "bad_option", f"`where` is {where!r}.", 'Give a dict, such as {"line": "motor"}.'
+            "bad_option",
+            phrase("`where` is {!r}.", where),
+            'Give a dict, such as {"line": "motor"}.',
+            code="bad_value",
         )
     if not where:
         return None

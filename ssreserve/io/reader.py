@@ -1,6 +1,6 @@
 """`read_triangle`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from ssreserve.display.progress import progress_bar
@@ -40,13 +40,14 @@ def read_triangle(
     development_grain: str | None = None,
     year_end: int | str | None = None,
     valuation: object = None,
-    true_age: bool = False,
+    true_age: bool | None = None,
     interpolation: str | None = None,
     underwriting: bool = False,
     cover: str | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
     encoding: str | None = None,
+    confirm: str | Sequence[str] = (),
 ) -> Triangle:
     """Read a triangle from a wide table, a long table or a listing of payments.
 
@@ -96,8 +97,8 @@ def read_triangle(
         The last month of a fiscal year, such as 6 or "June".
     valuation : str, int or date, optional
         The date or period to which the data are complete. A table with no ages is that diagonal.
-    true_age : bool
-        Project a part-year last diagonal from its true age, in place of leaving it out.
+    true_age : bool, optional
+        A part-year last diagonal is projected from its true age. With False it is left out.
     interpolation : {"weibull", "inverse_power", "exponential", "linear"}, optional
         The curve that a pattern follows between its ages; by default Weibull's.
     underwriting : bool
@@ -111,6 +112,9 @@ def read_triangle(
         How to read a date such as 03/04/20.
     encoding : str, optional
         The encoding of a text file, such as "cp1250".
+    confirm : str or list of str, optional
+        What a refusal doubts, and is right as it stands, such as the cell "2022:36". The refusal
+        gives the words.
 
     Returns
     -------
@@ -161,5 +165,5 @@ def read_or(
 
 
 def _refuse_book(refusal: ReservingError, book: Callable[[], Book]) -> Triangle:
-    remedy = f"{refusal.remedy} To read paid and incurred claims together, use read_book."
-    raise ReservingError(refusal.reason, refusal.problem, remedy) from None
+    remedy = refusal.remedy + " To read paid and incurred claims together, use read_book."
+    raise refusal.with_remedy(remedy) from None

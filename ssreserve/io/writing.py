@@ -14,6 +14,7 @@ import pandas as pd
 
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import NO_ROOM, ReservingError
+from ssreserve.wording import phrase
 
 FilePath = str | os.PathLike[str]
 
@@ -27,15 +28,27 @@ def require_writable(path: FilePath, inputs: Iterable[FilePath] = ()) -> Path:
     except (OSError, ValueError) as error:
         raise _unwritable(path, error) from error
     if not has_folder:
-        raise ReservingError("bad_option", f"The folder of {name} does not exist.", "Create it.")
+        raise ReservingError(
+            "bad_option",
+            f"The folder of {name} does not exist.",
+            "Create it.",
+            code="no_such_folder",
+        )
     if exists and not target.is_file():
-        raise ReservingError("bad_option", f"{name} is not an ordinary file.", "Name a file.")
+        raise ReservingError(
+            "bad_option", f"{name} is not an ordinary file.", "Name a file.", code="not_a_file"
+        )
     if exists and any(_is_same(target, source) for source in inputs):
         raise ReservingError(
-            "bad_option", f"{name} is an input, and is not written over.", "Choose another name."
+            "bad_option",
+            f"{name} is an input, and is not written over.",
+            "Choose another name.",
+            code="output_is_input",
         )
     if exists and not os.access(target, os.W_OK):
-        raise ReservingError("bad_option", f"{name} is read-only.", "Choose another name.")
+        raise ReservingError(
+            "bad_option", f"{name} is read-only.", "Choose another name.", code="read_only"
+        )
     return target
 
 
@@ -90,6 +103,7 @@ def _unwritable(path: FilePath, error: Exception) -> ReservingError:
         "bad_option",
         f"{repr(os.fspath(path))[:200]} cannot be written: {reason}.",
         f"{remedy}, or choose another place.",
+        code="cannot_write",
     )
 
 
@@ -126,10 +140,14 @@ def write_draws(result: Simulated, path: FilePath, *, overwrite: bool = False) -
             "bad_option",
             f"A {type(result).__name__} has no labelled draws to write.",
             "Pass a forecast's cash_flows() or risk().",
+            code="no_draws",
         )
     if require_draws_file(path).exists() and not overwrite:
         raise ReservingError(
-            "bad_option", f"{str(path)!r} exists.", "Choose another name, or pass `overwrite=True`."
+            "bad_option",
+            f"{str(path)!r} exists.",
+            phrase("Choose another name, or pass `overwrite=True`."),
+            code="file_exists",
         )
     # Every heading starts with a word of ours, so no spreadsheet takes a label for a formula.
     table = result.draws()
@@ -144,10 +162,16 @@ def require_draws_file(path: FilePath, inputs: Iterable[FilePath] = ()) -> Path:
     target, kind = require_writable(path, inputs), Path(path).suffix.lower()
     if kind not in {".csv", ".parquet"}:
         raise ReservingError(
-            "bad_option", f"Draws cannot be saved as {str(path)!r}.", "End it in .csv or .parquet."
+            "bad_option",
+            f"Draws cannot be saved as {str(path)!r}.",
+            "End it in .csv or .parquet.",
+            code="bad_file_type",
         )
     if kind == ".parquet" and not find_spec("pyarrow"):
         raise ReservingError(
-            "bad_option", "Parquet needs pyarrow.", "Install ssreserve[parquet], or save a .csv."
+            "bad_option",
+            "Parquet needs pyarrow.",
+            "Install ssreserve[parquet], or save a .csv.",
+            code="missing_package",
         )
     return target

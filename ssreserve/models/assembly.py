@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask
+from ssreserve.errors import named_refusals
 from ssreserve.models.building.builder import LineBuilder, ParameterFunction, SystemBuilder
 from ssreserve.models.building.line_correlation import (
     CorrelatedShocks,
@@ -23,7 +24,7 @@ from ssreserve.statespace.estimation.likelihood import system_of
 from ssreserve.statespace.network import ONE, CompiledSystem, compile_network
 from ssreserve.statespace.parameters import Values
 from ssreserve.statespace.system import MATRIX_NAMES
-from ssreserve.triangle.alignment import Alignment, align, named_refusals
+from ssreserve.triangle.alignment import Alignment, align
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_label
 
@@ -105,7 +106,7 @@ def assemble(
     for k, (name, triangle, model) in enumerate(
         zip(alignment.names, triangles, models, strict=True)
     ):
-        with named_refusals(name if len(triangles) > 1 else ""):
+        with named_refusals(line=name if len(triangles) > 1 else ""):
             factors = prepared_factors(triangle, model)
             line, deviations = open_line(builder, alignment, shocks, k, factors, model)
             lines.append(close_line(line, model, deviations))
@@ -222,7 +223,8 @@ def _observed(line: LineBuilder, modelled: Mask) -> tuple[Ints, Floats]:
             line.note(
                 warning(
                     f"Left out: the ratio of {origins[i]} (age {ages[span.first - 1]} to "
-                    f"{ages[span.last]}), which moves across a gap where σ is 0."
+                    f"{ages[span.last]}), which moves across a gap where σ is 0.",
+                    code="ratio_across_gap_left_out",
                 )
             )
     return nodes, values

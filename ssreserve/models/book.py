@@ -10,7 +10,7 @@ import pandas as pd
 
 from ssreserve.arrays import Floats, Ints
 from ssreserve.display.summary import Summary
-from ssreserve.errors import ReservingError, require_choice, require_count
+from ssreserve.errors import ReservingError, named_refusals, require_choice, require_count
 from ssreserve.models.assembly import AssembledModel, close_line, open_line, prepared_factors
 from ssreserve.models.building.builder import BookBuilder, Prior, SystemBuilder
 from ssreserve.models.building.line_correlation import LineCorrelationSpec, correlate_lines
@@ -40,9 +40,9 @@ from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import Dependence
 from ssreserve.reserves.projection import Projection
 from ssreserve.statespace.network import ONE, Kind
-from ssreserve.triangle.alignment import named_refusals
 from ssreserve.triangle.book import SIDES, Book, Side
 from ssreserve.triangle.core import Triangle, from_data
+from ssreserve.wording import Option
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,7 +88,7 @@ def assemble_book(
     given = next(filter(None, (component.factors(book) for component in model.shared)), None)
     opened = []
     for k, side in enumerate(SIDES):
-        with named_refusals(side):
+        with named_refusals(side=side):
             factors = prepared_factors(book.side(side), models[k], given[k] if given else None)
             opened.append(open_line(builder, alignment, shocks, k, factors, models[k]))
     both = BookBuilder(book, builder, [line for line, _ in opened])
@@ -114,11 +114,13 @@ def _inflation_note(inflation: Inflation, book: Book) -> Note:
             "bad_option",
             "De Jong's `literal` inflation scales log factors, and a book's is of what is unpaid.",
             "Leave it out.",
+            code="does_not_apply",
         )
     return assumption(
         "The payments and case reserves are taken to carry on the past's average inflation, of "
         f"{_past_rate(inflation, book):.2%} a year. What is unpaid is repriced for "
-        f"{describe_rates(inflation.future)} in its place, and so is in future money."
+        f"{describe_rates(inflation.future)} in its place, and so is in future money.",
+        code="inflation",
     )
 
 
@@ -132,7 +134,7 @@ def solve_book(
 ) -> "FittedBook":
     """Estimate all the hyperparameters together, so that each side informs the other's."""
     method = checked_method(model.name, model.method, method)
-    require_count("`seed`", seed, 0)
+    require_count(Option("seed"), seed, 0)
     builder = SystemBuilder(method, dict(fixed or {}), dict(priors or {}), defaults=model.priors)
     assembly, both = assemble_book(builder, model, book)
     sides = Stacked(*(line.model for line in assembly.lines), correlation="none")
@@ -222,6 +224,7 @@ class FittedBook(FittedModel):
                 "cannot_fit",
                 "With this inflation, the falling amounts would drop to zero or below.",
                 "Use lower rates.",
+                code="inflation_too_high",
             )
         shift = np.where(live, np.diff(np.log(ratios), prepend=0.0), 0.0)
         return replace(adjustment, scale=scale, shift=adjustment.shift + shift)
@@ -297,7 +300,8 @@ class FittedBook(FittedModel):
                 warning(
                     f"This forecast stops at age {book.incurred.ages[-1]}, with no tail, so it is "
                     "not the book's IBNR. The payments run to a later age and give the ultimate: "
-                    "see the IBNR in the paid side's forecast."
+                    "see the IBNR in the paid side's forecast.",
+                    code="incurred_stops_early",
                 )
             )
         return self._line_forecast(
@@ -313,7 +317,7 @@ class FittedBook(FittedModel):
     ) -> Forecast:
         sides: dict[str, Forecast] = {}
         for k, side in enumerate(SIDES):
-            with named_refusals(side):
+            with named_refusals(side=side):
                 sides[side] = self._line_forecast(
                     k, projections[k], (), self._details(), judged, self.model.name
                 )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import ReservingError, require_choice, require_count
+from ssreserve.errors import ReservingError, named_refusals, require_choice, require_count
 from ssreserve.models.assembly import AssembledModel, assemble
 from ssreserve.models.building.builder import SystemBuilder
 from ssreserve.models.building.line_correlation import STRUCTURES, LineCorrelationSpec
@@ -24,8 +24,9 @@ from ssreserve.statespace.estimation.likelihood import Objective
 from ssreserve.statespace.estimation.mle import Estimate, evaluate, maximise
 from ssreserve.statespace.network import CompiledSystem
 from ssreserve.statespace.parameters import ParameterSpace
-from ssreserve.triangle.alignment import align, named_refusals, twins
+from ssreserve.triangle.alignment import align, twins
 from ssreserve.triangle.core import Triangle
+from ssreserve.wording import Option, phrase
 
 
 def solve(
@@ -38,7 +39,7 @@ def solve(
 ) -> FittedModel:
     """Build the state-space system of these triangles, and estimate its hyperparameters."""
     method = checked_method(specification.name, specification.default_method, method)
-    require_count("`seed`", seed, 0)
+    require_count(Option("seed"), seed, 0)
     correlations = _correlation_count(specification, len(triangles))
     members = USUAL_MEMBERS if method == "bayes" else 1
     require_room(specification.name, triangles, members, correlations)
@@ -105,7 +106,8 @@ def checked_method(model: str, default: str, method: str | None) -> str:
         raise ReservingError(
             "bad_option",
             f"The {model} model rests on priors, and has no fit by {method}.",
-            'Use `method="bayes"` or reml, or a model such as `model="development"`.',
+            phrase('Use `method="bayes"` or reml, or a model such as `model="development"`.'),
+            code="needs_priors",
         )
     return method
 
@@ -125,6 +127,7 @@ def _require_distinct(triangles: Sequence[Triangle]) -> None:
             "cannot_fit",
             f"{' and '.join(pairs[0])} are the same triangle, so their correlation is 1.",
             "Give each line once.",
+            code="lines_identical",
         )
 
 
@@ -134,7 +137,7 @@ def _separate_fits(
     """Each line alone gives its own parameters' starts, and innovations to correlate."""
     fits = []
     for name, triangle, model in zip(align(triangles).names, triangles, models, strict=True):
-        with named_refusals(name):
+        with named_refusals(line=name):
             names = _parameter_names(builder, triangle, model)
             fixed, priors = (_for_line(x, name, names) for x in (builder.fixed, builder.priors))
             fits.append(solve(model, [triangle], builder.method, fixed, priors, seed))

@@ -17,6 +17,7 @@ from ssreserve.notes import join_names
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.triangle.book import SIDES, Book
+from ssreserve.wording import phrase
 
 _CLEAR = 1.5  # standard errors from 0
 _UNUSUAL = 0.75  # prior spreads from the prior's centre
@@ -53,7 +54,7 @@ def book_findings(fitted: FittedModel, book: BookBuilder, alone: Model) -> tuple
     try:
         forecast = fitted.forecast()
     except ReservingError as refusal:
-        return (f"There is no forecast. {refusal}",)
+        return (phrase("There is no forecast. {}", refusal),)
     assert isinstance(forecast, Forecast)
     table = forecast.summary()
     total = table.iloc[-1]
@@ -92,7 +93,7 @@ def _each_alone(
         try:
             forecast = solve(model, [book.side(side)], None, None).forecast()
         except ReservingError as refusal:
-            yield f"{side.title()} alone gives no forecast. {refusal.problem}"
+            yield f"{side.title()} alone gives no forecast. " + refusal.problem
             continue
         assert isinstance(forecast, Forecast)
         table = forecast.of_book(book).summary().reindex(covered)
@@ -186,7 +187,7 @@ def _drivers(fitted: FittedModel) -> Iterator[str]:
     try:
         forecast = fitted.forecast()
     except ReservingError as refusal:
-        yield f"There is no forecast. {refusal}"
+        yield phrase("There is no forecast. {}", refusal)
         return
     table = forecast.summary()
     total = table.iloc[-1]

@@ -9,6 +9,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints
 from ssreserve.display.progress import progress_bar
+from ssreserve.errors import named_refusals
 from ssreserve.models import warnings
 from ssreserve.models.assembly import AssembledModel
 from ssreserve.models.building.builder import bare_name
@@ -30,7 +31,7 @@ from ssreserve.statespace.estimation.likelihood import Objective
 from ssreserve.statespace.estimation.mle import Estimate, evaluate
 from ssreserve.statespace.network import CompiledSystem
 from ssreserve.statespace.parameters import ParameterSpace, Values
-from ssreserve.triangle.alignment import named_refusals, notes_by_line
+from ssreserve.triangle.alignment import notes_by_line
 
 # A stress: from the future as fitted to the amounts as judged, and notes about the change.
 Judgement = Callable[[Adjustment], tuple[Amounts, list[Note]]]
@@ -77,7 +78,7 @@ class FittedModel:
         tails: list[Tail | None] = []
         for k, line in enumerate(self.assembly.lines):
             model, factors = line.model, line.factors
-            with named_refusals(line.builder.prefix.removesuffix(".")):
+            with named_refusals(line=line.builder.prefix.removesuffix(".")):
                 tails.append(
                     None
                     if model.tail is None
@@ -146,7 +147,7 @@ class FittedModel:
         # Each line's figures rest on the joint fit, so they share its warnings.
         lines, doubts = [], [note for note in notes if note.is_warning]
         for k, name in enumerate(self.assembly.alignment.names):
-            with named_refusals(name):
+            with named_refusals(line=name):
                 method = {"method": self.method}
                 lines.append(self._line_forecast(k, projections[k], doubts, method, judged))
         details["correlation"] = self.specification.correlation
@@ -189,7 +190,9 @@ class FittedModel:
             details["tail"] = tail.details | {"reserve": amount, "share": share}
             notes += tail.notes
             if total > 0:
-                notes.append(assumption(f"The tail is {share:.1%} of the reserve."))
+                notes.append(
+                    assumption(f"The tail is {share:.1%} of the reserve.", code="tail_share")
+                )
         return Forecast(model or line.model.name, line.triangle, projection, notes, details)
 
     @property

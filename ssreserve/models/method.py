@@ -15,6 +15,7 @@ from ssreserve.models.specification import METHODS, Model, Stacked, version_of
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle
+from ssreserve.wording import Option, phrase
 
 _ESTIMATION = ("method", "fixed", "priors", "seed")
 _BETWEEN_LINES = ("correlation", "calendar_correlation")
@@ -39,7 +40,7 @@ class StateSpace:
 
     def __post_init__(self) -> None:
         if self.method is not None:
-            require_choice("`method`", self.method, METHODS)
+            require_choice(Option("method"), self.method, METHODS)
         # The model checks each value against its parameter's domain; none has use for a vast one.
         for name, value in dict(self.fixed or {}).items():
             if is_number(value):
@@ -77,7 +78,8 @@ class StateSpace:
             raise ReservingError(
                 "bad_option",
                 "`Stacked` adds up lines of business, and a book's two triangles are not lines.",
-                'Use `model="auto"`.',
+                phrase('Use `model="auto"`.'),
+                code="stacked_book",
             )
         if (model := auto_book(self.model)) is None:
             return SeparateFits(book, self.fit)

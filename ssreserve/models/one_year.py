@@ -103,28 +103,33 @@ class DevelopmentResults:
         yield from monte_carlo.thin_tail_notes(self._results.totals.shape[1], [self.level])
         yield assumption(
             "Each year's diagonals update the means and the states. Origins that have not begun "
-            "add nothing, and tell nothing of the others."
+            "add nothing, and tell nothing of the others.",
+            code="one_year_updating",
         )
         if not self._members.integrated:
             yield assumption(
                 "The hyperparameters, such as the σ_j, stay as fitted: the result leaves out "
-                "what estimating them again would change."
+                "what estimating them again would change.",
+                code="one_year_hyperparameters",
             )
         else:
             variance = self._results.covariances[0].sum()
             share = self._results.hyperparameter_variance / variance if variance else 0.0
             yield assumption(
                 "All doubt about the hyperparameters is taken to be settled in the first year, "
-                f"and makes up {share:.1%} of its variance. That errs on the high side."
+                f"and makes up {share:.1%} of its variance. That errs on the high side.",
+                code="one_year_hyperparameters",
             )
         if any(self._future.tails):
             yield assumption(
                 "An origin's tail emerges in the year after it reaches the last age, and informs "
-                "the tails of its line. The tail factor is not fitted again."
+                "the tails of its line. The tail factor is not fitted again.",
+                code="one_year_tail",
             )
         if self._from_exposure:
             yield warning(
-                "The one-year result leaves out origins that are projected from exposure."
+                "The one-year result leaves out origins that are projected from exposure.",
+                code="one_year_lacks_origins",
             )
 
     @property

@@ -13,7 +13,7 @@ from typing import ClassVar, NoReturn
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, named_refusals
 from ssreserve.method import needs_a_book
 from ssreserve.models.book import BookModel, FittedBook, JointFit, solve_book
 from ssreserve.models.building.builder import BookBuilder
@@ -26,15 +26,16 @@ from ssreserve.reserves.projection import cells_ahead
 from ssreserve.reserves.tail import log_line
 from ssreserve.statespace.network import ONE
 from ssreserve.statespace.parameters import Values
-from ssreserve.triangle.alignment import named_refusals
 from ssreserve.triangle.book import SIDES, Book
 from ssreserve.triangle.core import Triangle
+from ssreserve.wording import phrase
 
 _MATERIAL = 0.05  # a gap, as a share of incurred
 _FAR = 5.0  # deviations of a gap
 _SIGMAS = assumption(
     "Each σ is the sample deviation of the log factors at its age, and is taken as known. An age "
-    "with one factor has the σ of a straight line through that side's other ln σ."
+    "with one factor has the σ of a straight line through that side's other ln σ.",
+    code="pic_sigmas",
 )
 
 
@@ -76,7 +77,7 @@ class _FittedChain(FittedBook):
     @property
     def shared_notes(self) -> tuple[Note, ...]:
         notes = self.assembly.builder.notes
-        return _SIGMAS, *(note for note in notes if not note.text.startswith("Fixed"))
+        return _SIGMAS, *(note for note in notes if note.code != "parameters_fixed")
 
 
 def _sigmas(factors: LogFactors) -> Floats:
@@ -108,11 +109,12 @@ class CommonUltimate(BookComponent):
                 "bad_data",
                 f"The paid–incurred chain makes the two triangles meet at their last age, which is "
                 f"{book.paid.ages[-1]} for paid and {book.incurred.ages[-1]} for incurred.",
-                'Give them the same last age, or use `model="auto"`.',
+                phrase('Give them the same last age, or use `model="auto"`.'),
+                code="pic_last_ages_differ",
             )
         sides = []
         for side in SIDES:
-            with named_refusals(side):
+            with named_refusals(side=side):
                 sides.append(log_factors(book.side(side)))
         paid, incurred = sides
         later = np.arange(incurred.counts.size) > 0
@@ -211,13 +213,18 @@ class _Future:
 
     def notes(self) -> list[Note]:
         (paid, incurred), origins = self._latest, np.array(self._book.book.origins)
-        notes = [assumption("Paid and incurred are taken to meet at the last age.")]
+        notes = [
+            assumption(
+                "Paid and incurred are taken to meet at the last age.", code="pic_sides_meet"
+            )
+        ]
         developing = self._ahead.any(axis=1)
         if (alone := ~self._positive & developing & (self._latest > 0).any(axis=0)).any():
             notes.append(
                 warning(
                     f"Origin {join_names(origins[alone])} has a positive latest amount in only one "
-                    "triangle, so it has no log gap, and develops as that triangle alone would."
+                    "triangle, so it has no log gap, and develops as that triangle alone would.",
+                    code="pic_no_gap",
                 )
             )
         if (certain := self._positive & ~self.tied & (self.gaps != 0)).any():
@@ -226,20 +233,31 @@ class _Future:
                 "its gap, so what is open there is taken as certain."
             )
             if (share := 1 - paid[certain].sum() / incurred[certain].sum()) > _MATERIAL:
-                text += (
-                    f" It is {share:.0%} of incurred, so the two sides do not meet as the model "
-                    'assumes, and the later origins may be too low: compare with `model="auto"`.'
+                text += phrase(
+                    " It is {:.0%} of incurred, so the two sides do not meet as the model "
+                    "assumes, and the later origins may be too low: compare with "
+                    '`model="auto"`.',
+                    share,
                 )
-            notes.append(warning(text) if share > _MATERIAL else assumption(text))
+            notes.append(
+                warning(text, code="pic_open_at_last_age")
+                if share > _MATERIAL
+                else assumption(text, code="pic_open_at_last_age")
+            )
         starts = {p.name: np.array(p.start) for p in self._book.builder.parameters}
         left = np.abs(self.gaps - (self._ahead * self.signs) @ self._means)
         bounds = np.maximum(_FAR * np.sqrt(self.to_come(starts)[:, 0]), _MATERIAL)
         if (far := self.tied & (left > bounds)).any():
             notes.append(
                 warning(
-                    f"The gap between paid and incurred in origin {join_names(origins[far])} is "
-                    f"over {_FAR:g} deviations from what the later factors would close. The model "
-                    'closes it all the same: compare with `model="auto"`.'
+                    phrase(
+                        "The gap between paid and incurred in origin {} is over {:g} deviations "
+                        "from what the later factors would close. The model closes it all the "
+                        'same: compare with `model="auto"`.',
+                        join_names(origins[far]),
+                        _FAR,
+                    ),
+                    code="pic_gap_far",
                 )
             )
         return notes

@@ -106,7 +106,8 @@ def integrate_line(
             warning(
                 f"The hyperparameters' posterior is poorly sampled, even after adapting: its "
                 f"effective sample size is {posterior.effective_size:.0f}. Treat the figures as "
-                "rough, or use a model with fewer hyperparameters."
+                "rough, or use a model with fewer hyperparameters.",
+                code="posterior_poorly_sampled",
             )
         )
     values = space.named(space.to_values(posterior.points))
@@ -153,10 +154,17 @@ def join_lines(
         chosen = rng.permutation(line.representatives(count, key))
         values |= {f"{name}.{key}": value[chosen] for key, value in line.values.items()}
     notes = [
-        note.about(name) for name, line in zip(names, lines, strict=True) for note in line.notes
+        note.about(line=name)
+        for name, line in zip(names, lines, strict=True)
+        for note in line.notes
     ]
     if between.free:
-        notes.append(assumption("The correlations between lines are held at their posterior mode."))
+        notes.append(
+            assumption(
+                "The correlations between lines are held at their posterior mode.",
+                code="correlations_at_mode",
+            )
+        )
     size = min(count, *(line.effective_size or count for line in lines))
     return estimate, PosteriorSample(values, np.full(count, 1 / count), size, tuple(notes))
 

@@ -285,6 +285,7 @@ def fitted_model_of(fit: object, purpose: str) -> FittedModel:
             "bad_option",
             f"{purpose} takes the fit of a state-space model, not this {type(fit).__name__}.",
             "Give what fit() returns, for a model other than mack and odp.",
+            code="needs_state_space",
         )
     return fit._solution
 
@@ -404,6 +405,7 @@ class StateSpaceFit(StateSpaceBase):
                 "bad_option",
                 f"The model forecasts no development for origin {self.triangle.origins[row]}.",
                 "Choose one that is still developing, from a positive amount.",
+                code="origin_not_developing",
             )
         paths = list(predictive.growth_paths(adjustment, row))
         if process_only:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from ssreserve.errors import ReservingError
 from ssreserve.triangle.core import Triangle
+from ssreserve.wording import joined, phrase
 
 _MOST_SECONDS, _MOST_BYTES = 600, 8e9
 USUAL_MEMBERS = 32  # of a large system's posterior sample
@@ -48,12 +49,12 @@ def require_room(
     if seconds <= _MOST_SECONDS and needed <= room:
         return
     origins, ages = max(triangle.shape for triangle in triangles)
-    what, remedies = f"{origins:,} origins by {ages:,} ages", ["Use a coarser `grain`"]
+    what, remedies = f"{origins:,} origins by {ages:,} ages", [phrase("Use a coarser `grain`")]
     if len(triangles) > 1:
         what = f"{len(triangles)} triangles of up to {what}"
         remedies += ["fit fewer together", "fit each alone with ssreserve batch"]
     if len(triangles) * origins <= _MOST_FOR_MACK:
-        remedies.append('use `model="mack"`')
+        remedies.append(phrase('use `model="mack"`'))
     memory = f"{_MOST_BYTES / 1e9:g} GB"
     if room < _MOST_BYTES:
         memory = f"the {max(room, 0) / 1e9:.2g} GB that this process may still use"
@@ -61,7 +62,8 @@ def require_room(
         "too_large",
         f"The {model} model on {what} would take about {_in_words(seconds)} and "
         f"{needed / 1e9:.3g} GB. The limits are {_in_words(_MOST_SECONDS)} and {memory}.",
-        ", or ".join(remedies) + ".",
+        joined(", or ", remedies) + ".",
+        code="model_too_large",
     )
 
 

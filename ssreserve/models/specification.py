@@ -17,6 +17,7 @@ from ssreserve.models.components.walks import AccidentEffect, CalendarEffect
 from ssreserve.models.tail import LogTailOptions
 from ssreserve.models.versions import NEWEST, VERSIONS
 from ssreserve.reserves.tail import DEFAULT_YEARS
+from ssreserve.wording import Option, phrase
 
 METHODS = ("ml", "reml", "moments", "bayes")
 EFFECTS: dict[str, Component] = {
@@ -104,7 +105,10 @@ class Model(LogTailOptions):
             component = given if isinstance(given, Component) else COMPONENTS[given]
             if component.name in chosen:
                 raise ReservingError(
-                    "bad_option", f"The {component.name} effect is given twice.", "Give it once."
+                    "bad_option",
+                    f"The {component.name} effect is given twice.",
+                    "Give it once.",
+                    code="given_twice",
                 )
             chosen[component.name] = component
         ordered = tuple(sorted(chosen.values(), key=lambda component: component.rank))
@@ -226,6 +230,7 @@ class Stacked:
                 "bad_option",
                 "Stacked takes state-space models, or their names.",
                 'Give one for all the lines, as in Stacked("development"), or one for each.',
+                code="needs_state_space",
             )
         vars(self).update(
             models=tuple(named_model(m) if isinstance(m, str) else m for m in models),
@@ -241,6 +246,7 @@ class Stacked:
                 "bad_option",
                 "Calendar shocks can be correlated only if every line has a calendar walk.",
                 "Add the calendar effect to the model.",
+                code="needs_calendar_effect",
             )
 
     def changed(self, **changes: Any) -> "Stacked":
@@ -264,6 +270,7 @@ class Stacked:
                 "bad_option",
                 f"There are {len(self.models)} models for {count} lines.",
                 "Give one model for them all, or one for each.",
+                code="wrong_count",
             )
         return self.models * (count // len(self.models))
 
@@ -278,7 +285,7 @@ class Stacked:
 
 def _structure(option: str, given: Any, words: Sequence[str]) -> Structure:
     if isinstance(given, str):
-        require_choice(f"`{option}`", given, words)
+        require_choice(Option(option), given, words)
         return given
     try:
         matrix = np.array(given, dtype=float)
@@ -291,7 +298,8 @@ def _structure(option: str, given: Any, words: Sequence[str]) -> Structure:
         return tuple(map(tuple, matrix.tolist()))
     raise ReservingError(
         "bad_option",
-        f"`{option}` is {given!r}.",
+        phrase("`{}` is {!r}.", option, given),
         f"Give {', '.join(words)}, a number between −1 and 1, or a symmetric matrix with 1s on "
         "its diagonal.",
+        code="bad_correlation",
     )

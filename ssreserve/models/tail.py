@@ -76,14 +76,22 @@ def find_tail(factors: LogFactors, mu: Floats, sigma: Floats, options: TailOptio
     details: dict[str, Any] = {}
     process = float((spreads.at(beyond) ** 2).sum()) if spreads else 0.0
     if spreads is None:
-        notes.append(warning("The σ_j show no decay to extend, so the tail has no process error."))
+        notes.append(
+            warning(
+                "The σ_j show no decay to extend, so the tail has no process error.",
+                code="tail_without_process_error",
+            )
+        )
     else:
         details |= {"sigma_intercept": spreads.intercept, "sigma_slope": spreads.slope}
 
     if isinstance(tail, str):
         if means is None:
             raise ReservingError(
-                "cannot_fit", "A tail curve needs three positive μ_j that decay with age.", CHOOSE
+                "cannot_fit",
+                "A tail curve needs three positive μ_j that decay with age.",
+                CHOOSE,
+                code="tail_does_not_decay",
             )
         steps = means.at(beyond)
         mean = float(steps.sum())
@@ -91,7 +99,10 @@ def find_tail(factors: LogFactors, mu: Floats, sigma: Floats, options: TailOptio
         estimation = means.variance_of_sum(beyond, steps)
         if mean + (process + estimation) / 2 > np.log(LARGEST_FITTED):
             raise ReservingError(
-                "cannot_fit", "The μ_j decay so slowly that the tail factor would pass 2.", CHOOSE
+                "cannot_fit",
+                "The μ_j decay so slowly that the tail factor would pass 2.",
+                CHOOSE,
+                code="tail_too_slow",
             )
 
         def error_of(line: LogLine) -> float:
@@ -112,7 +123,7 @@ def find_tail(factors: LogFactors, mu: Floats, sigma: Floats, options: TailOptio
         mean = float(np.log(tail)) - (process + estimation) / 2
         notes += given_notes(tail)
         if se is None:
-            notes.append(warning(TAKEN_AS_KNOWN))
+            notes.append(warning(TAKEN_AS_KNOWN, code="tail_taken_as_known"))
     factor = float(np.exp(mean + (process + estimation) / 2))
     details |= {"factor": factor, "se": factor * float(np.sqrt(np.expm1(estimation)))}
     source = f"from the {tail} curve over {years} years" if isinstance(tail, str) else "as given"
@@ -121,7 +132,8 @@ def find_tail(factors: LogFactors, mu: Floats, sigma: Floats, options: TailOptio
     notes.append(
         assumption(
             f"The tail factor after age {timeline.ages[-1]} is {factor:.4f}, {source}. Its errors "
-            "are taken as independent of the others."
+            "are taken as independent of the others.",
+            code="tail",
         )
     )
     return Tail(mean, process, estimation, term, details, tuple(notes))

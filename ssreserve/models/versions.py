@@ -184,4 +184,9 @@ def notes_on_version(names: Iterable[str]) -> list[Note]:
     """Which version `auto` is, if one of these models' names has it."""
     if not any("auto" in re.split("[+, _]", name) for name in names):
         return []
-    return [assumption(f"auto is {NEWEST} in this release. Later ones keep it under that name.")]
+    return [
+        assumption(
+            f"auto is {NEWEST} in this release. Later ones keep it under that name.",
+            code="auto_version",
+        )
+    ]

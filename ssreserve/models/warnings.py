@@ -11,6 +11,7 @@ from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.projection import Projection, cells_ahead
 from ssreserve.statespace.estimation.mle import Estimate
 from ssreserve.triangle.core import name_origins
+from ssreserve.wording import phrase
 
 _SKEWED = 1.5  # mean over median of an ultimate
 _RUN_AWAY_MEAN = 10.0  # the same, for all origins together
@@ -23,19 +24,28 @@ _OVERSTATED = 3.0  # the law's σ_j over the column's own
 def search_notes(estimate: Estimate, method: str) -> list[Note]:
     notes = []
     if refusal := refusal_to_forecast(estimate, method):
-        return [warning(str(refusal))]
+        return [warning(str(refusal), code="search_failed")]
     if estimate.ran_away:
         notes.append(
             warning(
-                f"The likelihood is unbounded along {join_names(estimate.ran_away)}; this fit is "
-                f"only its best local maximum. {_remedy(method)}"
+                phrase(
+                    "The likelihood is unbounded along {}; this fit is only its best local "
+                    "maximum. {}",
+                    join_names(estimate.ran_away),
+                    _remedy(method),
+                ),
+                code="likelihood_unbounded",
             )
         )
     notes += [
         warning(
-            f"The data do not determine {name}: other values fit as well as the "
-            f"{estimate.params[name]:.6g} that is used, and may give another forecast. Fix it "
-            '(`fixed`), or use `model="auto"`.'
+            phrase(
+                "The data do not determine {}: other values fit as well as the {:.6g} that is "
+                'used, and may give another forecast. Fix it (`fixed`), or use `model="auto"`.',
+                name,
+                estimate.params[name],
+            ),
+            code="parameter_undetermined",
         )
         for name in estimate.undetermined
     ]
@@ -43,16 +53,27 @@ def search_notes(estimate: Estimate, method: str) -> list[Note]:
         value = estimate.params[name]
         if value == 0:
             if name not in estimate.undetermined:
-                notes.append(assumption(f"{name} is estimated at 0: the data show no such effect."))
+                notes.append(
+                    assumption(
+                        f"{name} is estimated at 0: the data show no such effect.",
+                        code="parameter_at_zero",
+                    )
+                )
         elif name.endswith("accident_step"):
             notes.append(
                 warning(
                     f"{name} ends at its upper limit, the pure random walk: each age is "
-                    "forecast from its latest ratio alone."
+                    "forecast from its latest ratio alone.",
+                    code="pure_random_walk",
                 )
             )
         else:
-            notes.append(warning(f"{name} ends at the limit of its range, {value:.6g}."))
+            notes.append(
+                warning(
+                    f"{name} ends at the limit of its range, {value:.6g}.",
+                    code="parameter_at_limit",
+                )
+            )
     return notes
 
 
@@ -65,13 +86,16 @@ def refusal_to_forecast(estimate: Estimate, method: str) -> ReservingError | Non
     else:
         return None
     return ReservingError(
-        "cannot_fit", f"{problem}, so there is no estimate to forecast from.", _remedy(method)
+        "cannot_fit",
+        f"{problem}, so there is no estimate to forecast from.",
+        _remedy(method),
+        code="search_failed",
     )
 
 
 def _remedy(method: str) -> str:
     other = "reml" if method == "ml" else "moments"
-    return f'Use `method="{other}"`, a simpler model, or fix the parameter (`fixed`).'
+    return phrase("Use `method={}`, a simpler model, or fix the parameter (`fixed`).", other)
 
 
 def sample_size_notes(lines: Sequence[LineBuilder], estimate: Estimate) -> list[Note]:
@@ -82,8 +106,13 @@ def sample_size_notes(lines: Sequence[LineBuilder], estimate: Estimate) -> list[
         return []
     return [
         warning(
-            f"Only {spare} spare ratios stand behind {free} estimated hyperparameters. The errors "
-            'take those as known, and may be far too small: compare with `model="auto"`.'
+            phrase(
+                "Only {} spare ratios stand behind {} estimated hyperparameters. The errors take "
+                'those as known, and may be far too small: compare with `model="auto"`.',
+                spare,
+                free,
+            ),
+            code="few_spare_ratios",
         )
     ]
 
@@ -99,9 +128,13 @@ def law_notes(line: LineBuilder, sigma: Floats) -> list[Note]:
         return []
     return [
         warning(
-            f"σ from age {factors.name_columns(overstated & material)} is over {_OVERSTATED:g} "
-            "times the spread of the ratios there, which raises the reserve and its error. "
-            'Compare with `variance="free"`.'
+            phrase(
+                "σ from age {} is over {:g} times the spread of the ratios there, which raises "
+                'the reserve and its error. Compare with `variance="free"`.',
+                factors.name_columns(overstated & material),
+                _OVERSTATED,
+            ),
+            code="sigma_overstated",
         )
     ]
 
@@ -124,13 +157,18 @@ def skew_notes(line: LineBuilder, projection: Projection, judged: bool) -> list[
         f"{skew[worst]:.3g} times its median."
     )
     if judged:
-        return [warning(problem)]
+        return [warning(problem, code="mean_far_above_median")]
     ratio = f"{triangle.origins[i]} (age {triangle.ages[j - 1]} to {triangle.ages[j]})"
     remedy = f"Consider another model, or excluding the most extreme ratio behind it, {ratio}."
     medians = factors.base * np.exp(np.minimum(mean, 100))
     if not medians @ np.minimum(skew, 1e100) < _RUN_AWAY_MEAN * medians.sum():
-        raise ReservingError("cannot_fit", f"{problem} No reserve can be read from it.", remedy)
-    return [warning(f"{problem} {remedy}")]
+        raise ReservingError(
+            "cannot_fit",
+            f"{problem} No reserve can be read from it.",
+            remedy,
+            code="mean_far_above_median",
+        )
+    return [warning(f"{problem} {remedy}", code="mean_far_above_median")]
 
 
 def offset_notes(line: LineBuilder, projection: Projection) -> list[Note]:
@@ -142,7 +180,10 @@ def offset_notes(line: LineBuilder, projection: Projection) -> list[Note]:
     if empty.any() and line.factors.of_book is None:
         names = name_origins(triangle, empty)
         notes.append(
-            warning(f"Origin {names} has no positive latest value, and is projected from exposure.")
+            warning(
+                f"Origin {names} has no positive latest value, and is projected from exposure.",
+                code="projected_from_exposure",
+            )
         )
     if line.factors.of_book is None:  # a book's reserve is meant to leave the chain ladder's
         reserves = projection.increments[:, : len(triangle.ages)].sum(axis=1)
@@ -152,7 +193,8 @@ def offset_notes(line: LineBuilder, projection: Projection) -> list[Note]:
         notes.append(
             warning(
                 "The standard error exceeds all the claims to date. This book is too small or "
-                "erratic for the reserve to be booked without other evidence."
+                "erratic for the reserve to be booked without other evidence.",
+                code="error_exceeds_claims",
             )
         )
     return notes
@@ -170,11 +212,17 @@ def _credibility_notes(line: LineBuilder, reserves: Floats) -> list[Note]:
     if not named.any():
         return []
     cause = "its exposure" if volumes.from_exposure else "the origins around it"
-    advice = "check its exposure" if volumes.from_exposure else "give exposure (`exposure`)"
+    advice = "check its exposure" if volumes.from_exposure else phrase("give exposure (`exposure`)")
     return [
         warning(
-            f"The reserve of origin {name_origins(triangle, named)} is far from what "
-            f"the chain ladder makes of its own claims, as the model also credits {cause}. If "
-            f'its volume really differs, {advice}, or prefer `model="mack"`.'
+            phrase(
+                "The reserve of origin {} is far from what the chain ladder makes of its own "
+                "claims, as the model also credits {}. If its volume really differs, {}, or "
+                'prefer `model="mack"`.',
+                name_origins(triangle, named),
+                cause,
+                advice,
+            ),
+            code="far_from_chain_ladder",
         )
     ]

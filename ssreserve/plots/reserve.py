@@ -414,6 +414,9 @@ def _name_rows(ax: Axes, names: list[str]) -> None:
 def _total(forecast: BaseForecast, draws: int | None, seed: int) -> Floats:
     if not moments_of(forecast).has_range:
         raise ReservingError(
-            "too_little_data", "The forecast has no range to draw.", "Its warnings say why."
+            "too_little_data",
+            "The forecast has no range to draw.",
+            "Its warnings say why.",
+            code="no_range",
         )
     return forecast.simulate(draws, seed).total

@@ -128,6 +128,7 @@ def require_kind(picture: str, given: object, kind: Any, source: str) -> None:
             "bad_option",
             f"{picture} cannot draw a {type(given).__name__}.",
             f"Give it {source}.",
+            code="cannot_draw",
         )
 
 
@@ -136,11 +137,14 @@ def one_line_of(lines: Mapping[str, T], line: str | None) -> T:
         return next(iter(lines.values()))
     if line is None:
         raise ReservingError(
-            "bad_option", "This picture is of one line.", f"Give line=, from: {', '.join(lines)}."
+            "bad_option",
+            "This picture is of one line.",
+            f"Give line=, from: {', '.join(lines)}.",
+            code="needs_one_line",
         )
     require_choice("line", line, lines)
     return lines[line]
 
 
 def nothing_to_draw(problem: str, remedy: str) -> ReservingError:
-    return ReservingError("too_little_data", problem, remedy)
+    return ReservingError("too_little_data", problem, remedy, code="nothing_to_draw")

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ssreserve.display.numbers import percent
 from ssreserve.notes import Note
+from ssreserve.wording import Wording, as_keyword
 
 # How a number is shown. An int is a count of decimal places.
 Kind = Literal["amount", "percent", "p", "general"] | int
@@ -169,6 +170,7 @@ class Report:
     decimals: int  # of amounts
     sections: Sequence[Section]
     warnings: Sequence[str]  # the forecast's columns, then each section's after its heading
+    wording: Wording = as_keyword  # for whoever asked for it
 
 
 def heading(name: object) -> str:

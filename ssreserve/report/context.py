@@ -29,6 +29,7 @@ from ssreserve.selection.method import Selection
 from ssreserve.triangle.book import SIDES, Book, Claims
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import Exclusions
+from ssreserve.wording import Option
 
 # Cells, in all lines together, beyond which the slow parts do less and say so.
 MEDIUM, LARGE, HUGE = 250, 900, 4000
@@ -70,7 +71,7 @@ class ReportContext:
         self.options, self.seed = options, options.seed
         require_replicates(99 if options.replicates is None else options.replicates, self.seed)
         if options.periods is not None:
-            require_count("`periods`", options.periods, 1)
+            require_count(Option("periods"), options.periods, 1)
         self.levels = checked_levels(options.levels)
         given: list[Any] = require_lines(triangle)
         self.several = len(given) > 1

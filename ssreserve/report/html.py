@@ -21,6 +21,7 @@ from ssreserve.errors import ReservingError
 from ssreserve.plots.style import INK, new_figure
 from ssreserve.report.content import Block, Bullets, Kind, Picture, Report, Table
 from ssreserve.version import __version__
+from ssreserve.wording import Wording, as_keyword
 
 if TYPE_CHECKING:
     import jinja2
@@ -55,7 +56,7 @@ class _Part:
     width: float  # in ems, of the widest part, so that all are in one size of type
 
 
-def templates(package: str, folder: str) -> "jinja2.Environment":
+def templates(package: str, folder: str, wording: Wording = as_keyword) -> "jinja2.Environment":
     """Those in a package's folder. Whatever is put into them stays text."""
     import jinja2
     from markupsafe import Markup
@@ -66,7 +67,7 @@ def templates(package: str, folder: str) -> "jinja2.Environment":
         trim_blocks=True,
         lstrip_blocks=True,
         undefined=jinja2.StrictUndefined,
-        finalize=lambda value: value if isinstance(value, Markup) else plain(value),
+        finalize=lambda value: value if isinstance(value, Markup) else plain(value, wording),
     )
 
 
@@ -80,7 +81,7 @@ def page(report: Report) -> bytes:
         for picture in pictures:
             drawn[id(picture)] = tuple(map(Markup.escape, as_svg(picture)))
             advance(1)
-    template = templates("ssreserve.report", ".").get_template("page.html")
+    template = templates("ssreserve.report", ".", report.wording).get_template("page.html")
     html = template.render(
         report=report,
         sections=[(section, runs) for section, runs in sections if runs],

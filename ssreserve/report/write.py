@@ -3,6 +3,7 @@
 import inspect
 import os
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -38,6 +39,7 @@ from ssreserve.review.tables import Discounting, Margins, Sampling
 from ssreserve.triangle.book import Claims, Line
 from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.triangle.from_table import listed
+from ssreserve.wording import Wording, as_keyword, phrase
 
 _FAILURES = (ReservingError, ArithmeticError, np.linalg.LinAlgError)
 Gatherer = Callable[[ReportContext], Blocks]
@@ -172,7 +174,7 @@ def write_report(
     if isinstance(triangle, Review):
         _require_only_a_review(locals())
         _require_new(listed(path), inputs_of(triangle), overwrite)
-        return publish_review(triangle, listed(path), "", progress)
+        return publish_review(triangle, listed(path), progress)
     options |= {"method": method, "fixed": fixed, "priors": priors}
     settings = ReportOptions(
         method=as_method(model, options, require_lines(triangle)),
@@ -190,7 +192,7 @@ def write_report(
     )
     paths, sources = listed(path), listed(inputs)
     _require_new(paths, sources, overwrite)
-    return publish(triangle, paths, settings, listed(skip), title, sources, "", progress)
+    return publish(triangle, paths, settings, listed(skip), title, sources, progress)
 
 
 def _require_only_a_review(given: Mapping[str, Any]) -> None:
@@ -201,6 +203,7 @@ def _require_only_a_review(given: Mapping[str, Any]) -> None:
                 "bad_option",
                 f"A review has its own settings, and {name} is given beside it.",
                 "Change the review, as in review.change(seed=1).",
+                code="review_has_settings",
             )
 
 
@@ -211,16 +214,23 @@ def _require_new(paths: Sequence[FilePath], inputs: Sequence[FilePath], overwrit
                 "bad_option",
                 f"{os.fspath(name)!r} exists.",
                 "Choose another name, or pass overwrite=True.",
+                code="file_exists",
             )
 
 
 def publish_review(
-    review: Review, paths: Sequence[FilePath], command: str, progress: bool
+    review: Review,
+    paths: Sequence[FilePath],
+    progress: bool,
+    command: str = "",
+    wording: Wording = as_keyword,
 ) -> tuple[str, ...]:
     lines, rules = lines_and_rules(review)
     settings = report_options(review, lines, rules)
     skip, title = review.get("skip"), review.get("title")
-    return publish(lines, paths, settings, skip, title, inputs_of(review), command, progress)
+    return publish(
+        lines, paths, settings, skip, title, inputs_of(review), progress, command, wording
+    )
 
 
 def report_options(review: Review, lines: list[Line], rules: Mapping[str, Any]) -> ReportOptions:
@@ -248,8 +258,9 @@ def publish(
     skip: Sequence[str],
     title: str | None,
     inputs: Sequence[FilePath],
-    command: str,
     progress: bool,
+    command: str = "",
+    wording: Wording = as_keyword,
 ) -> tuple[str, ...]:
     """Write the files, once all of them are ready. Returns the warnings."""
     for name in skip:
@@ -259,7 +270,7 @@ def publish(
         context = ReportContext(triangle, options)
         if context.has_range:
             _ = context.risk  # so that a bad option is refused before anything is gathered
-        report = _gathered(context, title, skip, files, command)
+        report = replace(_gathered(context, title, skip, files, command), wording=wording)
         contents = [_WRITERS[Path(path).suffix.lower()](report) for path in paths]
         write_together(zip(paths, contents, strict=True), inputs)
     return tuple(report.warnings)
@@ -268,12 +279,14 @@ def publish(
 def require_report_files(paths: Sequence[FilePath], inputs: Sequence[FilePath]) -> list[Path]:
     remedy = "Name a file that ends in .html or .xlsx."
     if not paths or not all(isinstance(path, str | os.PathLike) for path in (*paths, *inputs)):
-        raise ReservingError("bad_option", "A report and its inputs are named by paths.", remedy)
+        raise ReservingError(
+            "bad_option", "A report and its inputs are named by paths.", remedy, code="not_a_path"
+        )
     targets = [require_writable(path, inputs) for path in paths]
     for path in paths:
         if Path(path).suffix.lower() not in _WRITERS:
             problem = f"A report cannot be written as {os.fspath(path)!r}."
-            raise ReservingError("bad_option", problem, remedy)
+            raise ReservingError("bad_option", problem, remedy, code="bad_file_type")
     return targets
 
 
@@ -297,10 +310,14 @@ def _gathered(
                     Bullets(_REPEATED, context.forecast.warnings, are_warnings=True, folded=True)
                 )
             sections.append(Section(name, heading, blocks))
-            warnings += [f"{heading}: {text}" for text in _doubts(notes[heading], context)]
+            warnings += [
+                phrase("{}: {}", heading, text) for text in _doubts(notes[heading], context)
+            ]
             if failure:
-                warnings.append(f"{heading}: not complete. {failure}")
-                notes[heading].append(warning(f"Not complete. {failure}"))
+                warnings.append(phrase("{}: not complete. {}", heading, failure))
+                notes[heading].append(
+                    warning("Not complete. " + failure, code="section_incomplete")
+                )
             advance(1)
     skipped = [heading for name, (heading, _) in offered.items() if name in skip]
     sections.append(
@@ -341,7 +358,7 @@ def collected(
             why = reasons[name].format(model=context.fit.model)
         else:
             why = failure = str(error)
-        blocks.append(Text(f"{'The rest is not' if blocks else 'Not'} computed. {why}", "absent"))
+        blocks.append(Text(f"{'The rest is not' if blocks else 'Not'} computed. " + why, "absent"))
     if doubts := _doubts(notes, context):
         blocks.append(Bullets("Warnings", doubts, are_warnings=True))
     return blocks, notes, failure
@@ -359,7 +376,7 @@ def _notes_by_section(notes: Mapping[str, Sequence[Note]], skipped: Sequence[str
     for heading, its_notes in notes.items():
         for note in its_notes:
             first.setdefault(note, heading)
-    warnings = [f"{heading} – {note.text}" for note, heading in first.items() if note.is_warning]
+    warnings = [f"{heading} – " + note.text for note, heading in first.items() if note.is_warning]
     blocks: list[Block] = [
         Bullets("Warnings", warnings, are_warnings=True) if warnings else Text("No warnings.")
     ]

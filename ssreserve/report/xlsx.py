@@ -78,7 +78,7 @@ class _Sheet:
             elif isinstance(block, Bullets):
                 self._heading(block.title, _RUST if block.are_warnings else _NAVY)
                 for item in block.items:
-                    self._paragraph(f"• {item}")
+                    self._paragraph("• " + item)
             elif isinstance(block, Facts):
                 self._facts(block)
             elif isinstance(block, Table):
@@ -178,7 +178,7 @@ class _Sheet:
         elif pd.isna(value) or value == "":
             self._sheet.write_blank(self._row, column, None, self._style(look))
         else:
-            text = plain(value)
+            text = plain(value, self._report.wording)
             # The writer would pass text between these tags on as XML.
             if text.startswith("<r>") and text.endswith("</r>"):
                 text += " "

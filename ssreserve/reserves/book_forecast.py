@@ -72,10 +72,10 @@ def unpaid_forecast(
         open_tail=True,
         final=True,
     )
-    by_side = notes_by_line(SIDES, [paid.notes, incurred.notes])
+    by_side = notes_by_line(SIDES, [paid.notes, incurred.notes], "side")
     if follows.any():  # payments go on after the last age, and the reserve is more than the IBNR
-        untrue = "paid: There is no development after", "incurred: The tail is "
-        by_side = [note for note in by_side if not note.text.startswith(untrue)]
+        untrue = ("paid", "no_tail"), ("incurred", "tail_share")
+        by_side = [note for note in by_side if (note.subject.side, note.code) not in untrue]
     about_ultimate = _ultimate_notes(book, follows, status_of(paid).not_projected)
     if "tail" in details:  # its share is of all that is unpaid, and not of one side's reserve
         share = details["tail"]["reserve"] / (increments.sum() or np.nan)
@@ -132,21 +132,25 @@ def _ultimate_notes(book: Book, follows: Mask, no_payments: Mask) -> list[Note]:
         notes.append(
             assumption(
                 f"The ultimate is the incurred claims at age {book.incurred.ages[-1]}, with any "
-                f"tail. What is still open after age {last} is in the tail's cash flow."
+                f"tail. What is still open after age {last} is in the tail's cash flow.",
+                code="ultimate_from_incurred",
             )
         )
     if not follows.all():
         notes.append(
             warning(
                 f"The incurred claims of origin {join_names(origins[~follows])} have no forecast "
-                f"at age {last}, so its ultimate is its payments alone, with nothing left open."
+                f"at age {last}, so its ultimate is its payments alone, with nothing left open.",
+                code="incurred_not_projected",
             )
         )
     if (untimed := follows & no_payments).any():
         notes.append(
             warning(
                 f"Origin {join_names(origins[untimed])} has no forecast of payments, so all of "
-                "its unpaid amount is in the tail's cash flow, which is later than it will be paid."
+                "its unpaid amount is in the tail's cash flow, which is later than it will be "
+                "paid.",
+                code="payments_not_projected",
             )
         )
     return notes

@@ -15,6 +15,7 @@ from ssreserve.errors import ReservingError, is_number, require_count
 from ssreserve.notes import Note
 from ssreserve.reserves.monte_carlo import FEWEST_DRAWS
 from ssreserve.reserves.projection import JointSampler, Moments, WithShortcut
+from ssreserve.wording import Option
 
 DEFAULT_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
 DEFAULT_SEED = 0
@@ -91,7 +92,7 @@ def default_draws(cells: int) -> int:
 def draw_count(cells: int, draws: int | None) -> int:
     """The draws asked for, or the default: enough to give their figures Monte Carlo errors."""
     count = default_draws(cells) if draws is None else draws
-    require_count("`draws`", count, FEWEST_DRAWS)
+    require_count(Option("draws"), count, FEWEST_DRAWS)
     return count
 
 
@@ -105,13 +106,14 @@ def chunks(draws: int, seed: int, cells: int) -> Iterator[tuple[slice, np.random
 
 def require_draws(draws: int, seed: int, width: int) -> None:
     """Refuse a bad count or seed, or more draws of `width` numbers than memory should hold."""
-    require_count("`draws`", draws, 1)
-    require_count("`seed`", seed, 0)
+    require_count(Option("draws"), draws, 1)
+    require_count(Option("seed"), seed, 0)
     if draws * width > _MOST_NUMBERS_KEPT:
         raise ReservingError(
             "too_large",
             f"{draws:,} draws of this triangle would take more than 2 GB.",
             f"Ask for at most {_MOST_NUMBERS_KEPT // width:,}, and use further seeds for more.",
+            code="too_many_draws",
         )
 
 
@@ -188,7 +190,7 @@ def _sums(
 def too_extreme(problem: str) -> ReservingError:
     """The refusal of figures that are not finite."""
     remedy = "Exclude the extreme link ratios, or choose another model."
-    return ReservingError("cannot_fit", problem, remedy)
+    return ReservingError("cannot_fit", problem, remedy, code="draws_too_extreme")
 
 
 def add_rows(sums: Floats, groups: Ints, amounts: Floats) -> None:
@@ -212,5 +214,6 @@ def checked_levels(levels: float | Iterable[float]) -> list[float]:
                 "bad_option",
                 f"The quantile level {level!r} is not between 0 and 1.",
                 "Write 99.5% as 0.995.",
+                code="bad_value",
             )
     return list(dict.fromkeys(float(level) for level in given))

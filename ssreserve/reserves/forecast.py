@@ -11,7 +11,7 @@ import pandas as pd
 
 from ssreserve.arrays import Floats, Mask
 from ssreserve.errors import ReservingError
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assumption, join_names, new_warnings, warning
 from ssreserve.reserves.base import BaseForecast, error_shares, require_finite
 from ssreserve.reserves.draws import DEFAULT_SEED, Draws, collect
 from ssreserve.reserves.projection import (
@@ -32,7 +32,8 @@ from ssreserve.triangle.core import Triangle, from_data, require_claims
 
 _CASE_ADDED = assumption(
     "The reserve is the IBNR plus today's case reserves. Incurred alone does not time the "
-    "payments: the periods have the IBNR as it is reported, and the tail has the case reserves."
+    "payments: the periods have the IBNR as it is reported, and the tail has the case reserves.",
+    code="reserve_from_incurred",
 )
 
 
@@ -131,7 +132,7 @@ class Forecast(BaseForecast):
         )
         # The other triangle gives the case reserves, so doubts about it concern this table too.
         other = book.side(SIDES[1 - side])
-        doubts = [x.about(other.name) for x in other.notes if x.is_warning and x not in self.notes]
+        doubts = [x.about(side=SIDES[1 - side]) for x in new_warnings(other, self)]
         result._notes = (*self.notes, *doubts, *book.pair_notes, *notes)
         if SIDES[side] == "paid":
             result._leave_out_unprojected_case(incurred - paid)
@@ -146,7 +147,7 @@ class Forecast(BaseForecast):
                 f"Origin {origins} is not projected, so the totals also leave out its case reserve "
                 f"of {left_out.sum():,.10g}."
             )
-            self._notes = (*self._notes, warning(text))
+            self._notes = (*self._notes, warning(text, code="case_of_unprojected"))
 
     def plus_case(self) -> "Forecast":
         """This forecast of a book's incurred side as the unpaid amount, with the same errors."""
@@ -180,7 +181,7 @@ class Forecast(BaseForecast):
                 f"This total, unlike one from the payments, has the IBNR of origin "
                 f"{join_names(alone)}. With no paid amount, its case reserve is not known."
             )
-            result._notes = (*result._notes, warning(text))
+            result._notes = (*result._notes, warning(text, code="case_unknown"))
         return result
 
     def simulate(self, draws: int | None = None, seed: int = DEFAULT_SEED) -> Draws:
@@ -258,6 +259,7 @@ class Forecast(BaseForecast):
                 f"This forecast by the {self.model} model has no law for the log growth.",
                 "Fit a state-space model to one triangle (of a book, paid or incurred alone), or "
                 "use correlation() for the reserves themselves.",
+                code="no_growth_law",
             )
         return self._projection.growth
 

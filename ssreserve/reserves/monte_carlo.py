@@ -108,7 +108,8 @@ def thin_tail_notes(draws: int, levels: Sequence[float]) -> list[Note]:
     return [
         warning(
             f"Fewer than {_FEWEST_BEYOND} of the {draws:,} draws lie beyond the level {level:g}, "
-            "so its figures and their Monte Carlo errors are rough. Ask for more draws."
+            "so its figures and their Monte Carlo errors are rough. Ask for more draws.",
+            code="few_draws_beyond_level",
         )
     ]
 

@@ -446,7 +446,8 @@ def _absent(alignment: Alignment) -> list[Note]:
     origins = np.array(alignment.timeline.origins)
     return [
         assumption(
-            f"{name} has no origin {join_names(np.delete(origins, rows))}, and adds nothing there."
+            f"{name} has no origin {join_names(np.delete(origins, rows))}, and adds nothing there.",
+            code="line_lacks_origin",
         )
         for name, rows in zip(alignment.names, alignment.rows, strict=True)
         if rows.size < origins.size
@@ -455,7 +456,10 @@ def _absent(alignment: Alignment) -> list[Note]:
 
 def _counted_twice(lines: Sequence[Forecast]) -> list[Note]:
     return [
-        warning(f"{one} and {other} have the same amounts, and the total counts both.")
+        warning(
+            f"{one} and {other} have the same amounts, and the total counts both.",
+            code="lines_identical",
+        )
         for one, other in twins([line.triangle for line in lines])
     ]
 

@@ -161,6 +161,7 @@ class Projection:
                 f"The increments have the shape {np.shape(increments)}, and their variances "
                 f"{np.shape(variances)}.",
                 f"Give both the triangle's shape, {triangle.shape}, or one column more for a tail.",
+                code="bad_projection",
             )
         projected = projectable(triangle) if projected is None else projected
         ahead = (periods >= 0) & projected[:, None]
@@ -172,6 +173,7 @@ class Projection:
                 f"The variance of origin {triangle.origins[i]} at age "
                 f"{(*triangle.ages, 'tail')[j]} is {variances[i, j]:g}.",
                 "Give variances of 0 or more.",
+                code="bad_projection",
             )
         process = np.diag(variances.sum(axis=1))
         by_period = np.bincount(periods[ahead], variances[ahead], len(labels))

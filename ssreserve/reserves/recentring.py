@@ -31,11 +31,15 @@ from ssreserve.reserves.projection import (
     projectable,
 )
 from ssreserve.triangle.core import Triangle, name_origins
+from ssreserve.wording import phrase
 
 _FAR = 2  # standard errors of the total
 _ROUNDING = 1e-9
 DRAWS_FOR_PERIODS = 10_000
-PERIODS_BY_DRAWS = assumption(f"The errors by period are those of {DRAWS_FOR_PERIODS:,} draws.")
+PERIODS_BY_DRAWS = assumption(
+    f"The errors by period are those of {DRAWS_FOR_PERIODS:,} draws.",
+    code="period_errors_simulated",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +99,7 @@ def recentred(
         result = result.of_book(reference.book)
     about_range = _range_notes(reference, projection, bool(new_tail))
     inherited = [
-        note.about(f"{reference.model}, for the range")
+        note.within("for the range").about(method=reference.model)
         for note in reference.notes
         if note not in result.notes
     ]
@@ -135,8 +139,13 @@ def recentred_lines(
         sampler=sampler,
         hyperparameter_covariance=None if doubt is None else doubt * both,
     )
-    notes = [assumption(f"The lines move together as they do in {reference.model}'s joint draws.")]
-    notes += [note.about(f"{reference.model}, for the range") for note in joint_notes]
+    notes = [
+        assumption(
+            f"The lines move together as they do in {reference.model}'s joint draws.",
+            code="lines_joined_by_range_model",
+        )
+    ]
+    notes += [note.within("for the range").about(method=reference.model) for note in joint_notes]
     return PortfolioForecast(model, lines, dependence, notes, details)
 
 
@@ -215,7 +224,8 @@ def _range_notes(reference: Forecast, projection: Projection, new_tail: bool) ->
     yield assumption(
         f"The range is a judgement: it is {name}'s draws, each moved by the difference between "
         f"these expected amounts and {name}'s own. So the errors are {name}'s, and allow nothing "
-        "for that difference."
+        "for that difference.",
+        code="range_borrowed",
     )
     covariance = np.sum(list(moments_of(reference).shares.values()), axis=0)
     se = np.sqrt(max(covariance[np.ix_(projected, projected)].sum(), 0.0))
@@ -223,19 +233,25 @@ def _range_notes(reference: Forecast, projection: Projection, new_tail: bool) ->
     if abs(gap) > _FAR * se > 0:
         yield warning(
             f"The total reserve is {abs(gap) / se:.1f} standard errors "
-            f"{'above' if gap > 0 else 'below'} {name}'s, whose range it is given."
+            f"{'above' if gap > 0 else 'below'} {name}'s, whose range it is given.",
+            code="far_from_range_model",
         )
     moved = np.abs(projection.recentring.shift) > _ROUNDING * np.abs(triangle.latest)
     certain = moved & (_variances(reference) == 0)
     if certain.any():
         yield warning(
             f"The reserve of origin {name_origins(triangle, certain)} is taken as certain, as "
-            f"{name} gives it no range."
+            f"{name} gives it no range.",
+            code="origin_without_range",
         )
     if new_tail and projection.increments[~certain, -1].any():
         yield warning(
-            f"The tail is taken as certain, as {name}, which gives the range, has none. A `tail` "
-            "that is given for every method is its tail too."
+            phrase(
+                "The tail is taken as certain, as {}, which gives the range, has none. A `tail` "
+                "that is given for every method is its tail too.",
+                name,
+            ),
+            code="tail_without_range",
         )
     if _leaves_out_risk(reference, projected):
         yield PERIODS_BY_DRAWS

@@ -72,8 +72,13 @@ def records(table: pd.DataFrame) -> list[dict[Any, Any]]:
 
 def json_document(body: Mapping[str, Any], result: Noted) -> dict[str, Any]:
     """A result as strict JSON: the schema's version, its own keys, and then its notes."""
-    notes = {"warnings": result.warnings, "assumptions": result.assumptions}
-    return dict(strict({"schema_version": SCHEMA_VERSION, **body, **notes}))
+    return dict(strict({"schema_version": SCHEMA_VERSION, **body, **notes_in_json(result)}))
+
+
+def notes_in_json(result: Noted) -> dict[str, Any]:
+    """The sentences of each kind, and then each note with its code."""
+    notes = [note.to_dict() for note in dict.fromkeys(result.notes)]
+    return {"warnings": result.warnings, "assumptions": result.assumptions, "notes": notes}
 
 
 def with_warnings(text: str, result: Noted) -> str:

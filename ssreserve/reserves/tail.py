@@ -21,13 +21,14 @@ from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_label
 from ssreserve.triangle.from_table import label_text
+from ssreserve.wording import Option, phrase
 
 CURVES = ("exponential", "inverse_power")
 DEFAULT_YEARS = 100
 LARGEST_FITTED = 2.0
-GIVE = "Give the tail as a factor, such as `tail=1.05`."
-CHOOSE = f'{GIVE} Or choose the ages that the curve is fitted on (`tail_ages="FROM:TO"`).'
-TAKEN_AS_KNOWN = "The tail factor is taken as known: give its error by `tail_se`."
+GIVE = phrase("Give the tail as a factor, such as `tail=1.05`.")
+CHOOSE = phrase('{} Or choose the ages that the curve is fitted on (`tail_ages="FROM:TO"`).', GIVE)
+TAKEN_AS_KNOWN = phrase("The tail factor is taken as known: give its error by `tail_se`.")
 
 _MOST_YEARS = 1000
 _LARGEST_GIVEN = 1000
@@ -61,9 +62,9 @@ class TailOptions:
     def __post_init__(self) -> None:
         _require_tail(self.tail)
         if self.tail_se is not None:
-            require_number("`tail_se`", self.tail_se, 0, _LARGEST_GIVEN)
+            require_number(Option("tail_se"), self.tail_se, 0, _LARGEST_GIVEN)
             require_needed("tail_se", self.tail is not None, "a tail")
-        require_count("`tail_years`", self.tail_years, 1, _MOST_YEARS)
+        require_count(Option("tail_years"), self.tail_years, 1, _MOST_YEARS)
         fitted = isinstance(self.tail, str)
         if self.tail_years != DEFAULT_YEARS:
             runs = fitted or (self.extends_sigma and self.tail is not None)
@@ -78,7 +79,8 @@ def require_needed(option: str, needed: bool, by: str) -> None:
         raise ReservingError(
             "bad_option",
             f"{option} is given without {by}.",
-            'Give `tail="exponential"`, for one, or leave the option out.',
+            phrase('Give `tail="exponential"`, for one, or leave the option out.'),
+            code="needs_other_option",
         )
 
 
@@ -91,9 +93,10 @@ def _require_tail(tail: str | float | None) -> None:
             f"tail is {tail!r}.",
             f"Give a factor above zero and at most {_LARGEST_GIVEN:,}, such as 1.05 for 5% more, "
             f"or one of: {', '.join(CURVES)}.",
+            code="bad_value",
         )
     if tail < _SURELY_A_RATE:
-        raise ReservingError("bad_option", *_rate_for_factor(float(tail)))
+        raise ReservingError("bad_option", *_rate_for_factor(float(tail)), code="tail_is_a_rate")
 
 
 def _rate_for_factor(tail: float) -> tuple[str, str]:
@@ -105,7 +108,11 @@ def _rate_for_factor(tail: float) -> tuple[str, str]:
 
 def given_notes(tail: float) -> list[Note]:
     """Recoveries can take a real tail a little under 1, but seldom far under."""
-    return [warning(" ".join(_rate_for_factor(float(tail))))] if tail < _PERHAPS_A_RATE else []
+    return (
+        [warning(" ".join(_rate_for_factor(float(tail))), code="tail_may_be_a_rate")]
+        if tail < _PERHAPS_A_RATE
+        else []
+    )
 
 
 def _span(ages: object) -> str:
@@ -116,6 +123,7 @@ def _span(ages: object) -> str:
             "bad_option",
             f"tail_ages is {ages!r}.",
             "Give two of the triangle's ages as FROM:TO, such as 24:84. Either may be left out.",
+            code="bad_value",
         )
     return ":".join("" if end is None else label_text(end).strip() for end in ends)
 
@@ -131,6 +139,7 @@ def chosen_steps(triangle: Triangle, options: TailOptions) -> Mask:
             "bad_option",
             f"tail_ages {options.tail_ages} spans fewer than two factors.",
             f"Give a wider span, the earlier age first. The whole is {ages[0]}:{ages[-1]}.",
+            code="too_few_tail_ages",
         )
     steps = np.arange(len(ages) - 1)
     return (first <= steps) & (steps < last)
@@ -206,7 +215,8 @@ def curve_notes(
         notes.append(
             warning(
                 f"The tail's curve leaves out ages {named(ignored)}, whose factors are not "
-                "above 1. It may overstate the tail."
+                "above 1. It may overstate the tail.",
+                code="tail_curve_skips_ages",
             )
         )
     low = _far_below(x, growth)
@@ -220,10 +230,15 @@ def curve_notes(
             )
             notes.append(
                 warning(
-                    f"The factor at ages {named(low)} is so near 1 that it drives the tail's "
-                    f"curve. The tail is {tail:.4f}, and without that factor would {outcome}. "
-                    'Choose the ages to fit on (`tail_ages="FROM:TO"`), or give the tail as a '
-                    "factor."
+                    phrase(
+                        "The factor at ages {} is so near 1 that it drives the tail's curve. The "
+                        "tail is {:.4f}, and without that factor would {}. Choose the ages to fit "
+                        'on (`tail_ages="FROM:TO"`), or give the tail as a factor.',
+                        named(low),
+                        tail,
+                        outcome,
+                    ),
+                    code="tail_driven_by_one_factor",
                 )
             )
     return notes
@@ -271,7 +286,9 @@ def factor_tail(
     assert options.tail is not None
     if not isinstance(options.tail, str):
         given = float(options.tail)
-        note = assumption(f"The tail factor after age {triangle.ages[-1]} is {given:g}.")
+        note = assumption(
+            f"The tail factor after age {triangle.ages[-1]} is {given:g}.", code="tail"
+        )
         return FactorTail(given, np.nan, "given", (note, *given_notes(given)))
     if ended.any():
         steps = join_names(
@@ -280,7 +297,8 @@ def factor_tail(
         raise ReservingError(
             "too_little_data",
             f"A fitted tail cannot follow ages {steps}, which have no usable ratio.",
-            f"{GIVE} Or, with mack, select factors for them.",
+            phrase("{} Or, with mack, select factors for them.", GIVE),
+            code="no_usable_ratio",
         )
     chosen = chosen_steps(triangle, options)
     ages, growth = growth_by_age(triangle, np.where(chosen, factors, np.nan))
@@ -295,6 +313,7 @@ def factor_tail(
             "A tail is fitted to factors above 1 that fall with age, and "
             + ("there are fewer than two." if line is None else "these do not fall."),
             CHOOSE,
+            code="tail_does_not_decay",
         )
 
     @np.errstate(over="ignore")
@@ -306,14 +325,16 @@ def factor_tail(
             "cannot_fit",
             f"The factors fall so slowly that the {options.tail} tail exceeds "
             f"{LARGEST_FITTED:g}, and most of the claims would lie beyond the data.",
-            f"{CHOOSE} Or shorten `tail_years`.",
+            phrase("{} Or shorten `tail_years`.", CHOOSE),
+            code="tail_too_slow",
         )
     later = line.at(beyond)
     se = factor * float(np.sqrt(line.variance_of_sum(beyond, later / (1 + later))))
     note = assumption(
         f"The tail factor {factor:.6g} is an {options.tail} curve fitted to the factors"
         f"{describe_span(options)}, and run for {options.tail_years} years after age "
-        f"{triangle.ages[-1]}."
+        f"{triangle.ages[-1]}.",
+        code="tail",
     )
     doubts = curve_notes(triangle, chosen, factors, x, growth, tail_of)
     return FactorTail(factor, se, options.tail, (note, *doubts))

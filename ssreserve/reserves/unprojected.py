@@ -25,9 +25,10 @@ from ssreserve.reserves.projection import (
 )
 from ssreserve.triangle.core import Triangle, name_origins
 from ssreserve.triangle.stack import StackLog
+from ssreserve.wording import phrase
 
 _STATUSES = np.array(["ok", "from exposure", "not projected", "incomplete"], dtype=object)
-DOUBLED_BY_TAIL = "The tail more than doubles the ultimates. A tail of 5% is the factor 1.05."
+_DOUBLED_BY_TAIL = "The tail more than doubles the ultimates. A tail of 5% is the factor 1.05."
 
 
 @dataclass(frozen=True)
@@ -73,13 +74,14 @@ def projection_status(triangle: Triangle, projection: Projection) -> ProjectionS
                 f"Origin {name_origins(triangle, from_exposure)} has no positive latest value. It "
                 "is projected from exposure to the last age, at the triangle's average increments "
                 "per unit of exposure, and taken as independent of the other origins. No tail, "
-                "inflation or stress applies to it."
+                "inflation or stress applies to it.",
+                code="projected_from_exposure",
             )
         )
     if lacking.any():
         note_lacking(stack_log, triangle, lacking[None])
     notes = [
-        x for x in stack_log.notes[0] if not (projection.open_tail and x.text == DOUBLED_BY_TAIL)
+        x for x in stack_log.notes[0] if not (projection.open_tail and x.code == "doubled_by_tail")
     ]
     return ProjectionStatus(
         projection, projected, from_exposure, lacking, (*notes,), addition, change
@@ -90,20 +92,24 @@ def note_shape(stack_log: StackLog, triangle: Triangle, latest: Floats, incremen
     """Where development starts and ends, for a stack of triangles shaped like this one."""
     tail = increments.shape[-1] > len(triangle.ages)
     if not tail:
-        stack_log.note_all(assumption(f"There is no development after age {triangle.ages[-1]}."))
+        stack_log.note_all(
+            assumption(f"There is no development after age {triangle.ages[-1]}.", code="no_tail")
+        )
     overdue = np.asarray((cells_ahead(triangle) & ~triangle.future).any(axis=1))
     if overdue.any():
         stack_log.note_all(
             warning(
                 f"Origin {name_origins(triangle, overdue)} has no amount on the "
                 f"latest diagonal ({triangle.valuation}). Its reserve runs from its last known "
-                "amount, and the development since then counts in the first future period."
+                "amount, and the development since then counts in the first future period.",
+                code="origin_behind_diagonal",
             )
         )
     if tail:
         before = (latest + increments[..., :-1].sum(axis=-1)).sum(axis=-1)
         stack_log.note(
-            increments[..., -1].sum(axis=-1) > abs(before), lambda _: warning(DOUBLED_BY_TAIL)
+            increments[..., -1].sum(axis=-1) > abs(before),
+            lambda _: warning(_DOUBLED_BY_TAIL, code="doubled_by_tail"),
         )
 
 
@@ -115,15 +121,20 @@ def note_lacking(stack_log: StackLog, triangle: Triangle, lacking: Mask) -> None
         lambda _: ReservingError(
             "too_little_data",
             "No origin that is still developing has a positive latest value.",
-            "Give exposure (`exposure`) for them and for older origins, to project from.",
+            phrase("Give exposure (`exposure`) for them and for older origins, to project from."),
+            code="nothing_to_project",
         ),
     )
     stack_log.note(
         lacking,
         lambda origins: warning(
-            f"Origin {name_origins(triangle, origins)} is not projected, and the total reserve "
-            "leaves it out: its latest value is not positive, and there is no exposure to "
-            "project it from. Give exposure for it and for older origins (`exposure`)."
+            phrase(
+                "Origin {} is not projected, and the total reserve leaves it out: its latest "
+                "value is not positive, and there is no exposure to project it from. Give "
+                "exposure for it and for older origins (`exposure`).",
+                name_origins(triangle, origins),
+            ),
+            code="origin_not_projected",
         ),
     )
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.display.numbers import six_figures
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, named_refusals
 from ssreserve.fitting import DEFAULT_MODEL
 from ssreserve.models.versions import NEWEST
 from ssreserve.notes import join_names
@@ -20,10 +20,11 @@ from ssreserve.review.settings import Settings, changed, checked, entry_name, gr
 from ssreserve.review.tables import TABLES
 from ssreserve.review.versions import auto_of
 from ssreserve.selection.choices import DEFAULT, Choice, as_choices
-from ssreserve.triangle.alignment import distinct_names, named_refusals
+from ssreserve.triangle.alignment import distinct_names
 from ssreserve.triangle.book import Line, as_read, sides_of
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import Exclusions
+from ssreserve.wording import phrase
 
 _Stale = Iterator[tuple[str, str]]  # a setting's key, with any label after it; and what to look at
 _BY_ORIGIN = ("loss_ratio", "prior_ultimates", "pattern", "incurred_pattern")
@@ -55,12 +56,15 @@ def carried(old: Settings, changes: Mapping[str, Any], path: Path | None) -> Set
     today = read_lines(new)
     if today[0].valuation == then[0].valuation:
         hint = (
-            "Check its `range`" if "range" in new else "For a part of a year, pass `true_age=True`"
+            phrase("Check its `range`")
+            if "range" in new
+            else phrase("For a part of a year, pass `true_age=True`")
         )
         raise ReservingError(
             "bad_data",
             f"The data still end at {today[0].valuation}, as in the earlier review.",
-            f"Name the new files. {hint}.",
+            phrase("Name the new files. {}.", hint),
+            code="no_new_diagonal",
         )
     kept = suited(new, then, today)
     stale = dict(_stale(kept, then, today))
@@ -90,6 +94,7 @@ def as_reviewed(settings: Settings) -> list[Line]:
         "bad_data",
         f"{Path(files[0]).name} has changed, and no longer holds the valuation that was reviewed.",
         "Restore that file, and give the new data another name.",
+        code="earlier_data_changed",
     )
 
 
@@ -115,6 +120,7 @@ def _require_same_order(then: list[Line], today: list[Line]) -> None:
                 f"{new[k]} stands where {old[k]} did, but has the history of "
                 f"{old[shared.index(max(shared))]}.",
                 f"Give the lines in the earlier review's order: {join_names(old)}.",
+                code="different_lines",
             )
 
 
@@ -272,7 +278,7 @@ def lost_exclusions(settings: Settings, today: list[Line]) -> _Stale:
             for line in today:
                 line.exclude(**one)
         except ReservingError as refusal:
-            yield kind, f"An exclusion no longer names a ratio. {refusal}"
+            yield kind, phrase("An exclusion no longer names a ratio. {}", refusal)
 
 
 def _stale_figures(settings: Settings, then: list[Line], today: list[Line]) -> _Stale:

@@ -9,7 +9,7 @@ from typing import Any
 
 from ssreserve.analysis.roll_forward import RollForward, Step, rolled
 from ssreserve.analysis.valuations import valuations
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, named_refusals
 from ssreserve.fitting import MethodOptions
 from ssreserve.models.versions import NEWEST
 from ssreserve.notes import Note, assumption, join_names, warning
@@ -20,8 +20,8 @@ from ssreserve.review.settings import Settings, group_of
 from ssreserve.review.tables import FIELDS, TABLES, Sampling
 from ssreserve.review.versions import fitted_by, method_of
 from ssreserve.selection.choices import as_choices
-from ssreserve.triangle.alignment import named_refusals
 from ssreserve.triangle.exclusions import Exclusions
+from ssreserve.wording import phrase
 
 _LAST = ("range_model", "methods", "select")
 _OPTIONS = [key for key in MethodOptions.names() if key not in ("model", *_LAST)]
@@ -55,10 +55,10 @@ def between_reviews(old: Settings, new: Settings, notes: Sequence[Note]) -> Roll
     (forced, carried), *steps = _in_turn(_differing(start, new), refit)
     about = [*notes, *_step_notes(forced, [names for names, _ in steps], old, new)]
     if kinds := [kind for kind, _ in lost_exclusions(start, today)]:
-        text = (
-            f"Some of the earlier `{kinds[0]}` name no ratio today. Re-estimation is without them."
+        text = phrase(
+            "Some of the earlier `{}` name no ratio today. Re-estimation is without them.", kinds[0]
         )
-        about.append(warning(text))
+        about.append(warning(text, code="earlier_review_changed"))
     sampling = group_of(new, Sampling)
     return rolled(
         replace(dates, notes=(*dates.notes, *about)),
@@ -118,28 +118,36 @@ def _step_notes(
     if changed_files(old, TABLES["data"].fields):
         yield warning(
             "The earlier review's files have changed. They are taken as of its latest diagonal, so "
-            "no restatement can show, and the opening figures may not be those that were signed."
+            "no restatement can show, and the opening figures may not be those that were signed.",
+            code="earlier_data_changed",
         )
     if files := join_names(Path(x).name for x in changed_files(old, MethodOptions.names())):
         yield warning(
             f"{files} has changed since the earlier review, which is fitted to it as it is now. So "
-            "the opening figures may not be those that were signed, and that change has no step."
+            "the opening figures may not be those that were signed, and that change has no step.",
+            code="earlier_data_changed",
         )
     if forced:
         yield warning(
             "The earlier settings do not fit today's data as they stand. So re-estimation includes "
-            f"the change in {join_names(forced)}."
+            f"the change in {join_names(forced)}.",
+            code="earlier_settings_do_not_fit",
         )
     if steps:
         order = ", then ".join("+".join(names) for names in steps)
         yield assumption(
             f"The data move first, under the earlier settings. Then these change: {order}. In "
             "another order the parts would differ, but not their sum. A new origin stands at its "
-            "closing figure."
+            "closing figure.",
+            code="order_of_change",
         )
     for key in (key for names in (forced, *steps) for name in names for key in _STEPS[name]):
         before, after = (_of(settings, key) or "none" for settings in (old, new))
         if before != after and key not in ("select", "methods"):
-            yield assumption(f"The setting {key} was {before}, and is {after}.")
+            yield assumption(
+                f"The setting {key} was {before}, and is {after}.", code="setting_changed"
+            )
     if {"discount", "curve"} & {*old, *new}:
-        yield assumption("The change is that of the reserve before discounting.")
+        yield assumption(
+            "The change is that of the reserve before discounting.", code="change_undiscounted"
+        )

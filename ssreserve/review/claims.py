@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from ssreserve.errors import ReservingError, does_not_apply
+from ssreserve.errors import ReservingError, does_not_apply, named_refusals
 from ssreserve.io.book_places import is_pair
 from ssreserve.io.book_reader import book_of, read_book
 from ssreserve.io.examples import BOOKS, example_lines, load_example
@@ -15,10 +15,10 @@ from ssreserve.io.reader import read_or
 from ssreserve.notes import Note, assumption
 from ssreserve.review.settings import Settings, group_of
 from ssreserve.review.tables import Sources
-from ssreserve.triangle.alignment import named_refusals
 from ssreserve.triangle.book import Book, Line, each_side
 from ssreserve.triangle.core import Triangle, from_data
 from ssreserve.triangle.exclusions import Exclusions
+from ssreserve.wording import phrase
 
 _GRAINS = ("grain", "origin_grain", "development_grain")
 
@@ -30,11 +30,17 @@ def read_lines(settings: Settings) -> list[Line]:
     files, named = sources.files, sides.to_mapping()
     if not files and not sources.example and not named:
         raise ReservingError(
-            "bad_option", "No triangle is given.", 'Name a file, or try `example="afg"`.'
+            "bad_option",
+            "No triangle is given.",
+            phrase('Name a file, or try `example="afg"`.'),
+            code="no_triangles",
         )
     if [*files, *named.values()].count("-") > 1:
         raise ReservingError(
-            "bad_option", "Standard input can be read only once.", "Name the other files."
+            "bad_option",
+            "Standard input can be read only once.",
+            "Name the other files.",
+            code="stdin_read_twice",
         )
     lines: list[Line] = []
     if named and not files and not sources.example:
@@ -102,5 +108,8 @@ def _paired(lines: list[Line]) -> list[Line]:
     if len(held) < len(lines) or "count" in held or not is_pair(list(held)):
         return lines
     name = " and ".join(line.name for line in lines)
-    note = assumption(f"{name} hold different measures, and are taken to be of the same claims.")
+    note = assumption(
+        f"{name} hold different measures, and are taken to be of the same claims.",
+        code="files_make_a_book",
+    )
     return [book_of({m: from_data(x.data.noting(note)) for m, x in held.items()}, name)]

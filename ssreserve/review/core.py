@@ -42,6 +42,7 @@ from ssreserve.review.tables import (
 from ssreserve.review.versions import auto_of, fitted_by, held_to, method_of
 from ssreserve.triangle.book import Claims, Line
 from ssreserve.triangle.exclusions import Exclusions
+from ssreserve.wording import phrase
 
 _Group = TypeVar("_Group", bound=Options)
 _AnyFit = Fit[Forecast] | Fit[PortfolioForecast]
@@ -99,7 +100,11 @@ class Review:
         review = cls(**paths.from_folder(parsed(text, whole.name), whole.parent))
         review._path, review._content = whole, content
         if guessed:
-            review._notes = (assumption(f"{whole.name} is not UTF-8, and is read as {guessed}."),)
+            review._notes = (
+                assumption(
+                    f"{whole.name} is not UTF-8, and is read as {guessed}.", code="encoding_assumed"
+                ),
+            )
         return review
 
     def get(self, key: str) -> Any:
@@ -307,6 +312,7 @@ class Review:
                 "bad_option",
                 f"This review is not as it is saved in {self._path.name}.",
                 "Save it first, so that the next can be set against it.",
+                code="review_unsaved",
             )
         settings = checked({"files": files}) | settings
         review = copy(self)
@@ -333,12 +339,20 @@ class Review:
         if previous is None:
             if (previous := self.get("previous")) is None:
                 raise ReservingError(
-                    "bad_option", "The review names no earlier one.", "Give it (`previous`)."
+                    "bad_option",
+                    "The review names no earlier one.",
+                    phrase("Give it (`previous`)."),
+                    code="no_earlier_review",
                 )
             digest = paths.file_hash(previous)
             if self.get("sha256").get(previous, digest) != digest:
                 name = Path(previous).name
-                notes.append(warning(f"{name} has been edited since this review was made from it."))
+                notes.append(
+                    warning(
+                        f"{name} has been edited since this review was made from it.",
+                        code="earlier_review_edited",
+                    )
+                )
         earlier = previous if isinstance(previous, Review) else Review.load(previous)
         return between_reviews(earlier._settings, self._settings, notes)
 
@@ -358,7 +372,10 @@ class Review:
         files, known = paths.all_files(self._settings), self.get("sha256")
         if "-" in files:
             raise ReservingError(
-                "bad_option", "A review cannot keep standard input.", "Save the data as a file."
+                "bad_option",
+                "A review cannot keep standard input.",
+                "Save the data as a file.",
+                code="review_of_stdin",
             )
         record = {"auto": NEWEST, "seed": self.get("seed")} | self._settings
         record["sha256"] = {name: known.get(name) or paths.file_hash(name) for name in files}
@@ -402,7 +419,10 @@ def fit_to_stress(review: Review, fitted: Any = None) -> Any:
             f"These figures are those of {lender.name}, which gives the range, and not of the "
             f"{method.name} reserve."
         )
-        lines, method = [noting(line, warning(text)) for line in lines], lender
+        lines, method = (
+            [noting(line, warning(text, code="figures_of_range_model")) for line in lines],
+            lender,
+        )
     return fit(one_or_all(lines), method)
 
 
@@ -441,12 +461,18 @@ def notes_of(review: Review) -> list[Note]:
             warning(
                 f"The data in {Path(name).name} have changed since the review was saved, so these "
                 "may not be the figures that were reviewed. To accept the change, remove the "
-                "file's sha256 from the review, and save it."
+                "file's sha256 from the review, and save it.",
+                code="data_changed",
             )
         )
     stale = review.get("stale").items()
-    notes += [warning(f"Stale since the last review ({key}): {text}") for key, text in stale]
-    return notes + [assumption(f"Reason for {key}: {x}") for key, x in review.get("why").items()]
+    notes += [
+        warning(f"Stale since the last review ({key}): {text}", code="stale_judgement")
+        for key, text in stale
+    ]
+    return notes + [
+        assumption(f"Reason for {key}: {x}", code="reason") for key, x in review.get("why").items()
+    ]
 
 
 def with_notes(review: Review, *notes: Note) -> Review:
@@ -470,12 +496,18 @@ def require_target(review: Review, path: FilePath | None, overwrite: bool) -> Pa
     if path is None or not paths.is_review_file(path):
         problem = "The review has no file yet." if path is None else f"It cannot be {str(path)!r}."
         raise ReservingError(
-            "bad_option", problem, "Save a review under a name that ends in .toml."
+            "bad_option",
+            problem,
+            "Save a review under a name that ends in .toml.",
+            code="bad_file_type",
         )
     target = require_writable(path, paths.all_files(review._settings))
     if target.exists() and not overwrite and (target != review.path or review.changed_on_disk()):
         how = "has changed on disk since it was read" if target == review.path else "exists"
         raise ReservingError(
-            "bad_option", f"{str(path)!r} {how}.", "Choose another name, or pass `overwrite=True`."
+            "bad_option",
+            f"{str(path)!r} {how}.",
+            phrase("Choose another name, or pass `overwrite=True`."),
+            code="file_exists",
         )
     return target

@@ -13,6 +13,7 @@ from ssreserve.review.settings import entry_name, plain_value
 from ssreserve.review.tables import LISTS
 from ssreserve.selection.choices import DEFAULT, as_choices
 from ssreserve.triangle.alignment import distinct_names
+from ssreserve.wording import phrase
 
 _LISTS_OF_RATIOS = ("cells", "origins", "diagonals")
 # Those whose table can hold one figure for all the entries that it does not name.
@@ -46,7 +47,12 @@ def overridden(review: Review, settings: Mapping[str, Any], unset: Sequence[str]
     notes = [note for key in given for note in _displaced(key, old.get(key), new.get(key))]
     for key in review.get("why"):
         if key not in (*LISTS, *given.get("why", ())) and old.get(key) != new.get(key):
-            notes.append(warning(f"The reason for {key} was written before this change to it."))
+            notes.append(
+                warning(
+                    f"The reason for {key} was written before this change to it.",
+                    code="reason_predates_change",
+                )
+            )
     return with_notes(changed, *notes)
 
 
@@ -93,9 +99,17 @@ def _displaced(key: str, old: Any, new: Any) -> Iterator[Note]:
         for name in old:
             yield from _displaced(name, old[name], new.get(name))
     elif isinstance(old, dict) and not isinstance(new, dict):
-        yield warning(f"`{key}` on the command line replaces the whole of the review's table.")
+        yield warning(
+            phrase("`{}` on the command line replaces the whole of the review's table.", key),
+            code="setting_replaced",
+        )
     elif isinstance(new, dict) and not isinstance(old, dict) and OTHERS not in new:
         yield warning(
-            f"`{key}` on the command line replaces the review's {old}, also for what it does not "
-            "name."
+            phrase(
+                "`{}` on the command line replaces the review's {}, also for what it does not "
+                "name.",
+                key,
+                old,
+            ),
+            code="setting_replaced",
         )

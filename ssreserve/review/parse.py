@@ -11,7 +11,6 @@ from typing import Any
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import MethodOptions
 from ssreserve.io.formats.text import marked_encoding
-from ssreserve.keywords import named_as_flags
 from ssreserve.review.paths import PATH_KEYS, SIDE_KEYS, is_file
 from ssreserve.review.settings import (
     Settings,
@@ -23,6 +22,7 @@ from ssreserve.review.settings import (
 )
 from ssreserve.review.tables import FIELDS, LISTS, TABLES, WHOLE
 from ssreserve.selection.choices import DEFAULT, Choice, NamedMethod
+from ssreserve.wording import as_keyword
 
 FORMAT = 1  # raise it when an older release would misread a new file
 _MOST_BYTES, _MOST_WORDS = 2**20, 200
@@ -40,15 +40,24 @@ _QUOTED_PATH = re.compile(r'"[^"\n]*\.\w{2,7}"')
 def read_bytes(path: Path) -> bytes:
     name = repr(str(path))[:300]
     if not is_file(str(path)):
-        raise ReservingError("unreadable", f"There is no review file {name}.", "Check the name.")
+        raise ReservingError(
+            "unreadable", f"There is no review file {name}.", "Check the name.", code="no_such_file"
+        )
     try:
         with path.open("rb") as file:
             content = file.read(_MOST_BYTES + 1)
     except OSError as error:
         problem = f"{name} cannot be read: {error.strerror}."
-        raise ReservingError("unreadable", problem, "Check the file.") from error
+        raise ReservingError(
+            "unreadable", problem, "Check the file.", code="file_unreadable"
+        ) from error
     if len(content) > _MOST_BYTES:
-        raise ReservingError("too_large", f"{name} is too large for a review.", "Check the name.")
+        raise ReservingError(
+            "too_large",
+            f"{name} is too large for a review.",
+            "Check the name.",
+            code="review_too_large",
+        )
     return content
 
 
@@ -83,8 +92,7 @@ def _with_slashes(path: re.Match[str]) -> str:
 
 def parsed(text: str, name: str) -> Settings:
     """The settings, with their paths as they are written."""
-    # Here a message names a setting by its key, even on the command line.
-    with named_as_flags({}):
+    with _named_by_key():
         document = _document(text, name)
         settings: Settings = {}
         for place, value in _entries(document):
@@ -107,6 +115,7 @@ def _document(text: str, name: str) -> dict[str, Any]:
             f"{name} is not valid TOML: {error}.",
             'Write each setting once, as key = value, with text in "plain quotes". '
             "Inside them, double any backslash.",
+            code="bad_toml",
         ) from None
     version = document.pop("format", None)
     if type(version) is not int or version < 1:
@@ -114,12 +123,14 @@ def _document(text: str, name: str) -> dict[str, Any]:
             "unreadable",
             f"{name} is not a review file, or has lost its first setting.",
             f"A review starts with the line: format = {FORMAT}",
+            code="not_a_review",
         )
     if version > FORMAT:
         raise ReservingError(
             "unreadable",
             f"{name} is in format {version}, and this release reads up to format {FORMAT}.",
             "Upgrade ssreserve to open it.",
+            code="newer_format",
         )
     return document
 
@@ -145,7 +156,12 @@ def _add(settings: Settings, place: _Place, value: Any) -> None:
         case (str(key), int()):
             if key == "select" and "origins" not in value:  # or it would pass for the default
                 remedy = f'Add origins = "2021", or origins = "{DEFAULT}" for all the others.'
-                raise ReservingError("bad_option", "The choice names no origins.", remedy)
+                raise ReservingError(
+                    "bad_option",
+                    "The choice names no origins.",
+                    remedy,
+                    code="choice_without_origins",
+                )
             entry = {name: entry_value(key, name, x) for name, x in value.items()}
             settings.setdefault(key, []).extend(plain_value(key, [entry]))
         case (str(table), str(key)):
@@ -156,13 +172,22 @@ def _add(settings: Settings, place: _Place, value: Any) -> None:
 
 def _add_setting(settings: Settings, table: str, key: str, value: Any) -> None:
     if key in LISTS and table not in ("why", "stale"):
-        raise ReservingError("bad_option", f"{key!r} is a list.", f"Head each entry [[{key}]].")
+        raise ReservingError(
+            "bad_option",
+            f"{key!r} is a list.",
+            f"Head each entry [[{key}]].",
+            code="bad_review_layout",
+        )
     if not table and key and key in TABLES and not (key == "method" and isinstance(value, str)):
-        raise ReservingError("bad_option", f"{key!r} is a table.", f"Write it as [{key}].")
+        raise ReservingError(
+            "bad_option", f"{key!r} is a table.", f"Write it as [{key}].", code="bad_review_layout"
+        )
     if table == "sha256" and not _homes(key):
         if not re.fullmatch("[0-9a-fA-F]{64}", str(value)):
             problem = f"The hash of {key[:100]!r} is damaged."
-            raise ReservingError("bad_option", problem, "Restore it, or delete the line.")
+            raise ReservingError(
+                "bad_option", problem, "Restore it, or delete the line.", code="bad_review_setting"
+            )
         value = str(value).lower()
     elif table in ("why", "stale"):
         # A setting that is added at the end of the file must not pass for a remark.
@@ -189,10 +214,21 @@ def _refuse_key(table: str, key: str) -> None:
         meant = "method" if (table, key) == ("select", "model") else key
         for near in difflib.get_close_matches(meant, own, n=1, cutoff=0.8):
             remedy = f"Did you mean {near!r}? If not, move it {place}."
-        raise ReservingError("bad_option", f"{key!r} is in the wrong table.", remedy)
+        raise ReservingError(
+            "bad_option", f"{key!r} is in the wrong table.", remedy, code="bad_review_layout"
+        )
     if table:
         require_key(key, TABLES[table].fields)
     require_key(key, FIELDS, filter(None, TABLES))
+
+
+@contextmanager
+def _named_by_key() -> Iterator[None]:
+    """A fault is mended in the file, so a setting goes by its key even on the command line."""
+    try:
+        yield
+    except ReservingError as refusal:
+        raise refusal.worded(as_keyword) from None
 
 
 @contextmanager
@@ -201,10 +237,7 @@ def _at(text: str, name: str, place: _Place) -> Iterator[None]:
         yield
     except ReservingError as refusal:
         line = _line_of(text, place)
-        problem = (
-            f"{name}, line {line}: {refusal.problem}" if line else f"{name}: {refusal.problem}"
-        )
-        raise ReservingError(refusal.reason, problem, refusal.remedy) from None
+        raise refusal.within(f"{name}, line {line}" if line else name) from None
 
 
 def _line_of(text: str, place: _Place) -> int | None:

@@ -101,6 +101,7 @@ def require_file(path: str) -> None:
             "unreadable",
             f"The review needs {path!r:.300}, and there is no such file.",
             "Keep the review and its data together, or correct the path in it.",
+            code="no_such_file",
         )
 
 
@@ -111,5 +112,8 @@ def file_hash(path: str) -> str:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError as error:
         raise ReservingError(
-            "unreadable", f"{path!r:.300} cannot be read: {error.strerror}.", "Check the file."
+            "unreadable",
+            f"{path!r:.300} cannot be read: {error.strerror}.",
+            "Check the file.",
+            code="file_unreadable",
         ) from error

@@ -37,7 +37,10 @@ def rendered(settings: Settings, old: str) -> str:
         except (TOMLKitError, ValueError):
             continue
     raise ReservingError(
-        "bad_option", "A setting holds text that a file cannot.", "Type its characters again."
+        "bad_option",
+        "A setting holds text that a file cannot.",
+        "Type its characters again.",
+        code="text_not_storable",
     )
 
 

@@ -20,6 +20,7 @@ from ssreserve.selection.choices import DEFAULT, Choice, NamedMethod, as_choices
 from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.from_table import label_text
+from ssreserve.wording import phrase
 
 Settings = dict[str, Any]
 _Group = TypeVar("_Group", bound=Options)
@@ -105,7 +106,10 @@ def require_key(key: str, known: Mapping[str, Field[Any]], others: Iterable[str]
     spellings = flags | keys
     (nearest,) = difflib.get_close_matches(key.lower()[:100], spellings, n=1, cutoff=0)
     raise ReservingError(
-        "bad_option", f"Unknown key {key[:100]!r}.", f"Did you mean {spellings[nearest]!r}?"
+        "bad_option",
+        f"Unknown key {key[:100]!r}.",
+        f"Did you mean {spellings[nearest]!r}?",
+        code="unknown_key",
     )
 
 
@@ -124,6 +128,7 @@ def plain_value(key: str, value: object) -> Any:
             "bad_option",
             f"A review holds the names of files, and not a {type(value).__name__}.",
             "Save the data as a file, and give its path.",
+            code="not_a_path",
         )
     if key == "stress" and isinstance(value, Mapping):
         declared = TABLES[key].fields
@@ -151,7 +156,12 @@ def _required(key: str, value: object, kind: Any) -> Any:
             return _converted(value, kind, loosely)
         except TypeError:
             continue
-    raise ReservingError("bad_option", f"`{key}` is {value!r:.100}.", f"Give {_described(kind)}.")
+    raise ReservingError(
+        "bad_option",
+        phrase("`{}` is {!r:.100}.", key, value),
+        f"Give {_described(kind)}.",
+        code="bad_value",
+    )
 
 
 def _converted(value: Any, kind: Any, loosely: bool) -> Any:

@@ -10,13 +10,15 @@ from ssreserve.fitting import MethodOptions
 from ssreserve.io.curve import read_curve
 from ssreserve.io.examples import EXAMPLES
 from ssreserve.io.options import BookOptions, ReadOptions
-from ssreserve.keywords import flags_in_use, named_as_flags
 from ssreserve.options import OTHERS, Options, option
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED, checked_levels
 from ssreserve.reserves.valuation.discounting import checked_rate
 from ssreserve.reserves.valuation.risk import Capital
 from ssreserve.reserves.valuation.schedule import TIMINGS
 from ssreserve.triangle.exclusions import Exclusions
+from ssreserve.wording import Option, phrase
+
+_OF_THE_CURVE = {"column": Option("curve_column"), "sheet": Option("curve_sheet")}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,25 +47,28 @@ class Discounting(Options):
 
     def __post_init__(self) -> None:
         if self.curve is not None and self.discount is not None:
-            raise both_given("`discount`", "`curve`")
+            raise both_given(Option("discount"), Option("curve"))
         if self.curve is None and (self.curve_column, self.curve_sheet) != (None, None):
             raise ReservingError(
-                "bad_option", "A column or sheet is named, but no curve.", "Give `curve=FILE`."
+                "bad_option",
+                "A column or sheet is named, but no curve.",
+                phrase('Give `curve="FILE"`.'),
+                code="needs_other_option",
             )
         if self.discount is not None:
-            checked_rate("The discount rate", rate("`discount`", self.discount))
-        require_choice("`timing`", self.timing, TIMINGS)
+            checked_rate("The discount rate", rate(Option("discount"), self.discount))
+        require_choice(Option("timing"), self.timing, TIMINGS)
 
     def keywords(self) -> dict[str, Any]:
         """For `cash_flows` and `risk`."""
         discount: Any = None
         if self.curve is not None:
-            flags = dict(flags_in_use())
-            flags |= {x: flags[f"curve_{x}"] for x in ("column", "sheet") if f"curve_{x}" in flags}
-            with named_as_flags(flags):
+            try:
                 discount = read_curve(self.curve, column=self.curve_column, sheet=self.curve_sheet)
+            except ReservingError as refusal:
+                raise refusal.worded(lambda x: _OF_THE_CURVE.get(x.keyword, x)) from None
         elif self.discount is not None:
-            discount = rate("`discount`", self.discount)
+            discount = rate(Option("discount"), self.discount)
         return {"discount": discount, "timing": self.timing, "tail_delay": self.tail_delay}
 
 
@@ -81,13 +86,13 @@ class Margins(Options):
 
     def __post_init__(self) -> None:
         if self.capital and self.one_year_capital:
-            raise both_given("`capital`", "`one_year_capital`")
+            raise both_given(Option("capital"), Option("one_year_capital"))
         checked_levels(self.confidence)
         checked_rate("The cost of capital", self.keywords()["cost_of_capital"], lowest=0)
 
     def keywords(self) -> dict[str, Any]:
         """For `risk` and the report."""
-        cost = rate("`cost_of_capital`", self.cost_of_capital)
+        cost = rate(Option("cost_of_capital"), self.cost_of_capital)
         return {"booked": self.booked, "cost_of_capital": cost}
 
     def capital_for(self, fitted: Any, draws: int | None, seed: int) -> Capital:
@@ -242,5 +247,8 @@ def rate(keyword: str, given: str | float) -> float:
         return float(bare.replace(",", ".")) / (1 if bare == text else 100)
     except ValueError:
         raise ReservingError(
-            "bad_option", f"{keyword} is {given!r}.", "Give a rate, such as 0.03 or 3%."
+            "bad_option",
+            phrase("{} is {!r}.", keyword, given),
+            "Give a rate, such as 0.03 or 3%.",
+            code="bad_value",
         ) from None

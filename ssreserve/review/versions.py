@@ -24,6 +24,7 @@ def auto_of(settings: Settings) -> str:
             "bad_option",
             f"The review was made with {version!r:.50}, which this release does not have.",
             f"Upgrade ssreserve, or change the review's auto to {NEWEST!r}.",
+            code="unknown_auto",
         )
     return version
 

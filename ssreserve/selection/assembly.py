@@ -4,14 +4,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ssreserve.errors import ReservingError, require_choice
+from ssreserve.errors import ReservingError, named_refusals, require_choice
 from ssreserve.expected_loss.methods import PatternMethod
 from ssreserve.method import BETWEEN_LINES, Method, option_names
 from ssreserve.selection.candidate import Candidate
 from ssreserve.selection.choices import Choice, NamedMethod, as_choices, as_named_methods
 from ssreserve.selection.method import Selection
-from ssreserve.triangle.alignment import distinct_names, named_refusals
+from ssreserve.triangle.alignment import distinct_names
 from ssreserve.triangle.book import Line
+from ssreserve.wording import phrase
 
 Lines = int | Sequence[Line]  # or just how many, if they are triangles
 # Makes methods of names or models, each with those of the options that it takes.
@@ -53,7 +54,7 @@ def assemble(
     range_label, candidates, presets_alone = range_model.name, [], {}
     for one, general in zip(named, methods, strict=True):
         side = one.preset[1]
-        with named_refusals(one.label):
+        with named_refusals(method=one.label):
             (method,) = register([general], one.options, 1)
             _require_own(method, one, shared, lines)
         if side is None and one.model is None and one.line is None:
@@ -113,9 +114,11 @@ def _preset(
         raise ReservingError(
             "bad_option",
             f"Unknown method {method.model or method.label!r}.",
-            f"{refusal.remedy} Put paid_ or incurred_ before a preset for one side of a book. "
+            refusal.remedy
+            + " Put paid_ or incurred_ before a preset for one side of a book. "
             + (f"The labels defined are {labels}. " if labels else "")
             + "A mix has weights, as in 0.5*bf+0.5*chainladder, and an ultimate only digits.",
+            code="unknown_model",
         ) from None
 
 
@@ -132,6 +135,7 @@ def _require_own(
             if shared.get(option):
                 raise ReservingError(
                     "bad_option",
-                    f"`{option}` is of one line, and is given for several.",
-                    'Define a method for each line, as in "bf@motor" (`methods`).',
+                    phrase("`{}` is of one line, and is given for several.", option),
+                    phrase('Define a method for each line, as in "bf@motor" (`methods`).'),
+                    code="needs_one_line",
                 )

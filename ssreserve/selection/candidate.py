@@ -10,9 +10,9 @@ from ssreserve.method import SAME_FACTORS, JointMethod, Method, factors_of, join
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.recentred import RecentredFit
 from ssreserve.reserves.forecast import Forecast
-from ssreserve.reserves.unprojected import DOUBLED_BY_TAIL
 from ssreserve.triangle.book import Book, Line
 from ssreserve.triangle.core import Triangle
+from ssreserve.wording import phrase
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class Projected:
     def notes(self) -> list[Note]:
         """The rest of a long pattern is one column here, but no tail factor that was mistyped."""
         is_long = self.later_shares is not None
-        return [x for x in self.forecast.notes if not (is_long and x.text == DOUBLED_BY_TAIL)]
+        return [x for x in self.forecast.notes if not (is_long and x.code == "doubled_by_tail")]
 
     def ultimates(self, triangle: Triangle) -> Floats:
         """On the origins of `triangle`, which may be the other side of its book. NaN for none."""
@@ -60,7 +60,10 @@ class Candidate:
             raise ReservingError(
                 "bad_option",
                 f"It is of a book's {side} side, and the data are one triangle.",
-                "Give both sides, by `paid` and `incurred`, or choose a method with no side.",
+                phrase(
+                    "Give both sides, by `paid` and `incurred`, or choose a method with no side."
+                ),
+                code="needs_book",
             )
         if isinstance(method, PatternMethod):
             return _on_a_pattern(method, line, chosen_for)
@@ -74,7 +77,7 @@ def _on_a_pattern(method: PatternMethod, triangle: Triangle, origins: Collection
     left_out = tuple(x for x, out in zip(triangle.origins, fit.left_out, strict=True) if out)
     if left_out:
         text = f"Origin {join_names(left_out)} has no prior ultimate, and is not projected."
-        forecast = forecast.noting(assumption(text))
+        forecast = forecast.noting(assumption(text, code="pattern_of_side"))
     return Projected(forecast, left_out, shares if shares.shape[1] > 1 else None)
 
 
@@ -82,8 +85,12 @@ def doubts_about_options(chosen: Sequence[Candidate]) -> Iterator[Note]:
     """Of an option given for all the methods, which misses a chosen one or does not suit it."""
     if labels := join_names(x.label for x in chosen if x.lacks_inflation):
         yield warning(
-            f"The inflation is not in the ultimates of {labels}: only a state-space model takes "
-            "`future_inflation`."
+            phrase(
+                "The inflation is not in the ultimates of {}: only a state-space model takes "
+                "`future_inflation`.",
+                labels,
+            ),
+            code="inflation_not_in_methods",
         )
     of_paid = [factors_of(x.method) for x in chosen if x.side != "incurred"]
     of_incurred = [factors_of(x.method) for x in chosen if x.side == "incurred"]

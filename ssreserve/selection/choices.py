@@ -12,6 +12,7 @@ from ssreserve.options import Options
 from ssreserve.triangle.book import SIDES
 from ssreserve.triangle.exclusions import find_label
 from ssreserve.triangle.from_table import label_text
+from ssreserve.wording import phrase
 
 DEFAULT = "default"  # in place of origins: all those that no other choice names
 SELECTED = "selected"  # the result's name, beside the methods' labels
@@ -20,9 +21,9 @@ _LARGEST_ULTIMATE = 1e100
 _NUMBER = r"(?:\d{1,9}(?:\.\d{0,30})?|\.\d{1,30})(?:e-\d{1,3})?"
 _FRACTION = r"\d{1,9}/[1-9]\d{0,9}"
 _WEIGHTED = re.compile(rf"(?:({_FRACTION})|(-?{_NUMBER})\s*(%?))(?:\s*\*\s*|\s+)(\S.*)")
-_FORMS = (
-    'Write it as "2021=bf", "2019:2021=0.5*bf+0.5*chainladder" or "2021=5400", with any reason '
-    "after a semicolon (`select`)."
+_FORMS = phrase(
+    'Write it as "2021=bf", "2019:2021=0.5*bf+0.5*chainladder" or "2021=5400", with any '
+    "reason after a semicolon (`select`)."
 )
 
 
@@ -125,7 +126,7 @@ class Choice(Options):
         if self.ultimate is not None and len(rows) > 1:
             raise _refusal(
                 f"One ultimate is typed for {len(rows)} origins ({self.origins}).",
-                'Type one for each, as in "2021=5400" (`select`).',
+                phrase('Type one for each, as in "2021=5400" (`select`).'),
             )
         return rows
 
@@ -176,7 +177,8 @@ class NamedMethod(Options):
         _require_text("A method has the label", self.label, optional=False)
         if not self.label.strip() or self.label == SELECTED:
             raise _refusal(
-                f"A method has the label {self.label!r}.", "Give it a name of its own (`methods`)."
+                f"A method has the label {self.label!r}.",
+                phrase("Give it a name of its own (`methods`)."),
             )
         for name in ("model", "line"):
             _require_text(f"The method {self.label} has the {name}", getattr(self, name), True)
@@ -185,7 +187,7 @@ class NamedMethod(Options):
         if not isinstance(self.options, Mapping) or {"select", "methods"} & set(self.options):
             raise _refusal(
                 f"The options of the method {self.label} are not those of one preset.",
-                "Give them by name, and leave out `select` and `methods`.",
+                phrase("Give them by name, and leave out `select` and `methods`."),
             )
 
     @classmethod
@@ -244,7 +246,7 @@ def as_named_methods(given: object) -> tuple[NamedMethod, ...]:
         if not isinstance(one, NamedMethod):
             raise _refusal(
                 f"The method {one!r} cannot be read.",
-                "Give its label, its model and any options (`methods`).",
+                phrase("Give its label, its model and any options (`methods`)."),
             )
         if (one.label, one.line) in methods:
             raise _refusal(f"Two methods have the label {one.label}.", "Give each its own.")
@@ -266,7 +268,7 @@ def by_origin(choices: Iterable[Choice], origins: Sequence[str], otherwise: Choi
                 raise _refusal(
                     f"Origin {origins[row]} is chosen twice: under {ranked[row][rank].origins}, "
                     f"and under {choice.origins}.",
-                    "Keep one choice for it (`select`).",
+                    phrase("Keep one choice for it (`select`)."),
                 )
             ranked[row][rank] = choice
     return [found[max(found)] if found else otherwise for found in ranked]
@@ -332,4 +334,4 @@ def _require_text(about: str, value: object, optional: bool) -> None:
 
 
 def _refusal(problem: str, remedy: str) -> ReservingError:
-    return ReservingError("bad_option", problem, remedy)
+    return ReservingError("bad_option", problem, remedy, code="bad_choice")

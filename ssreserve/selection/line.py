@@ -19,10 +19,12 @@ from ssreserve.selection.candidate import Projected
 from ssreserve.selection.choices import SELECTED, Choice, runs
 from ssreserve.triangle.book import Book, Line, Side, sides_of
 from ssreserve.triangle.core import Triangle, name_origins
+from ssreserve.wording import phrase
 
 _ROUNDING = 1e-12
 _MEANS_ONLY = assumption(
-    "The selection uses only the methods' expected amounts, and not their own errors or draws."
+    "The selection uses only the methods' expected amounts, and not their own errors or draws.",
+    code="selection_uses_means",
 )
 
 
@@ -45,14 +47,17 @@ class LineSelection:
         for origin, choice in zip(origins, self.choices, strict=True):
             for label in choice.mix:
                 if isinstance(refusal := self.projections[label], ReservingError):
-                    problem = f"{label} is chosen for origin {origin}. {refusal.problem}"
-                    raise ReservingError(refusal.reason, problem, refusal.remedy)
+                    raise refusal.within(f"{label} is chosen for origin {origin}")
                 # What the range model leaves out stays left out, as in its own forecast.
                 if np.isnan(ultimates[label][origin]) and [*choice.mix] != [self.range_label]:
                     raise ReservingError(
                         "too_little_data",
                         f"{label} is chosen for origin {origin}, but does not project it.",
-                        "Choose another method for that origin, or type its ultimate (`select`).",
+                        phrase(
+                            "Choose another method for that origin, or type its ultimate "
+                            "(`select`)."
+                        ),
+                        code="choice_not_projected",
                     )
 
     @property
@@ -90,7 +95,7 @@ class LineSelection:
         same = [x for x in self._fitted.values() if x.triangle.measure == triangle.measure]
         timing = same[0] if same else without_range(SELECTED, triangle, zeros, (), {})
         result = without_range(SELECTED, triangle, self._expected(timing), notes, details)
-        result = result.noting(warning(reference))
+        result = result.noting(warning(reference, code="no_range"))
         return result.of_book(self.line) if isinstance(self.line, Book) else result
 
     def timed(self, forecast: Forecast) -> Forecast:
@@ -118,11 +123,16 @@ class LineSelection:
             if label != self.range_label:  # whose notes come with the range
                 for note in dict.fromkeys(one.notes):
                     labels.setdefault(note, []).append(label)
-        of_methods = [x.about(", ".join(names)) for x, names in labels.items() if x not in of_data]
+        of_methods = [
+            x.about(method=", ".join(names)) for x, names in labels.items() if x not in of_data
+        ]
         if of_methods:
             of_methods.insert(0, _MEANS_ONLY)
         refusals = [
-            warning(f"{label} cannot fit, and is left out of the table of ultimates. {one}")
+            one.as_warning(
+                f"{label} cannot fit, and is left out of the table of ultimates.",
+                code="method_refused",
+            )
             for label, one in self.projections.items()
             if isinstance(one, ReservingError) and label != self.range_label
         ]
@@ -174,9 +184,8 @@ class LineSelection:
             what = choice.describe()
             if choice.ultimate is not None:
                 what = f"a typed ultimate of {choice.ultimate:,.10g}"
-            # A reason is the user's text, and so is not worded as a message is.
             reason = f" Reason: {choice.reason}" if choice.reason else ""
-            yield Note(f"Selected for origin {named}: {what}.{reason}", is_warning=False)
+            yield assumption(f"Selected for origin {named}: {what}.{reason}", code="selected")
         if any(
             choice.ultimate is not None
             or any(self._fitted[x].triangle.measure != self.triangle.measure for x in choice.mix)
@@ -184,7 +193,8 @@ class LineSelection:
         ):
             yield assumption(
                 "A typed ultimate, or one from incurred claims, says nothing of timing. Its "
-                "reserve is spread over the periods as the range model's is."
+                "reserve is spread over the periods as the range model's is.",
+                code="selection_timing",
             )
 
     def _doubts(self) -> Iterator[Note]:
@@ -194,7 +204,8 @@ class LineSelection:
         if below.any() and triangle.measure != "incurred":
             yield warning(
                 f"The selected ultimate of origin {name_origins(triangle, below)} is below its "
-                "latest amount, so its reserve is negative: it counts on recoveries."
+                "latest amount, so its reserve is negative: it counts on recoveries.",
+                code="ultimate_below_latest",
             )
         if isinstance(self.line, Book):
             latest = pd.Series(self.line.incurred.latest, self.line.incurred.origins)
@@ -203,9 +214,14 @@ class LineSelection:
             dropped = ended & (selected == triangle.latest) & (incurred > selected)
             if case := (incurred - selected)[dropped].sum():
                 yield warning(
-                    f"The selected ultimate of origin {name_origins(triangle, dropped)} is what is "
-                    f"paid, and leaves out case reserves of {case:,.10g}. Choose a method on "
-                    "incurred claims for it (`select`), or give a `tail`."
+                    phrase(
+                        "The selected ultimate of origin {} is what is paid, and leaves out case "
+                        "reserves of {:,.10g}. Choose a method on incurred claims for it "
+                        "(`select`), or give a `tail`.",
+                        name_origins(triangle, dropped),
+                        case,
+                    ),
+                    code="ultimate_ignores_case",
                 )
 
     def _details(self) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ssreserve.errors import ReservingError, require_choice
+from ssreserve.errors import ReservingError, named_refusals, require_choice
 from ssreserve.method import (
     BaseFit,
     HasEffects,
@@ -26,9 +26,10 @@ from ssreserve.selection.candidate import Candidate, Projected, doubts_about_opt
 from ssreserve.selection.choices import SELECTED, Choice, by_origin
 from ssreserve.selection.exhibit import Exhibit
 from ssreserve.selection.line import LineSelection
-from ssreserve.triangle.alignment import distinct_names, named_refusals, notes_by_line
+from ssreserve.triangle.alignment import distinct_names, notes_by_line
 from ssreserve.triangle.book import SIDES, Book, Claims, Line, Side, sides_of
 from ssreserve.triangle.core import Triangle
+from ssreserve.wording import phrase
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,8 @@ class Selection:
                 raise ReservingError(
                     "bad_option",
                     f"The method {label} is chosen, but is defined only for another line.",
-                    "Define it for this line too, or for all (`methods`).",
+                    phrase("Define it for this line too, or for all (`methods`)."),
+                    code="method_of_other_line",
                 )
         return [x for x in found.values() if x.always_shown or x.label in wanted]
 
@@ -106,20 +108,22 @@ def for_past_valuations(method: Method, lines: Sequence[Line]) -> tuple[Method, 
         return method, []
     today = {}
     for name, line in zip(distinct_names(line.name for line in lines), lines, strict=True):
-        with named_refusals(name if len(lines) > 1 else ""):
+        with named_refusals(line=name if len(lines) > 1 else ""):
             method.choices_for(name, line)  # refuses a slip once, and not at every refit
         today[name] = sides_of(line)["paid"].origins
     notes = [
         warning(
             "At an earlier valuation the newest origin takes today's choice for the newest, and so "
-            "on back. Those choices were made with hindsight."
+            "on back. Those choices were made with hindsight.",
+            code="selection_hindsight",
         )
     ]
     if typed := [choice.origins for choice in method.choices if choice.ultimate is not None]:
         notes.append(
             warning(
                 f"The typed ultimate of origin {join_names(typed)} has no earlier counterpart. At "
-                "an earlier valuation the default method takes its place."
+                "an earlier valuation the default method takes its place.",
+                code="typed_ultimate_not_backtested",
             )
         )
     return replace(method, today=today), notes
@@ -181,7 +185,8 @@ class SelectionFit(BaseFit):
         by_line = notes_by_line(list(self._lines), [x.notes() for x in self._lines.values()])
         name = self._selection.range_model.name
         whose = assumption(
-            f"The estimates and residuals are those of {name}, which gives the range."
+            f"The estimates and residuals are those of {name}, which gives the range.",
+            code="estimates_of_range_model",
         )
         return (*by_line, *self._unused(), whose)
 
@@ -242,10 +247,10 @@ class SelectionFit(BaseFit):
     def _unused(self) -> list[Note]:
         absent = [name for name in self._selection.line_names if name not in self._lines]
         text = f"The choices for {join_names(absent)} are not used, as that line is not here."
-        return [warning(text)] if absent else []
+        return [warning(text, code="methods_unused")] if absent else []
 
     def _named(self, name: str) -> Any:
-        return named_refusals(name if self._several else "")
+        return named_refusals(line=name if self._several else "")
 
     def _estimate_tables(self) -> dict[str, pd.DataFrame]:
         tables = {} if self._refusal else self._range_fit.describe().tables
@@ -289,5 +294,6 @@ def _require_lines_named(choices: Sequence[Choice]) -> None:
             raise ReservingError(
                 "bad_option",
                 f"There are several lines, and the ultimate typed for {choice.origins} names none.",
-                'Type one for each line, as in "2021@motor=5400" (`select`).',
+                phrase('Type one for each line, as in "2021@motor=5400" (`select`).'),
+                code="needs_one_line",
             )

@@ -29,7 +29,12 @@ class _Padded:
     def __init__(self, system: System, observations: Iterable[Any]) -> None:
         series = checked_observations(system, observations)
         if system.batch_shape or any(y.ndim > 1 for y in series):
-            raise ReservingError("bad_option", "A batch cannot be exported.", "Export each member.")
+            raise ReservingError(
+                "bad_option",
+                "A batch cannot be exported.",
+                "Export each member.",
+                code="bad_system",
+            )
         steps = system.layout.steps[: len(series) + 1]
         states = max(step.next_states for step in steps)
         shocks = max((step.disturbances for step in steps[1:]), default=0)

@@ -91,19 +91,24 @@ class Parameter:
         transform, start = _TRANSFORMS[self.domain], self.start
         if not (isinstance(start, Real) and math.isfinite(start) and transform.allows(start)):
             raise ReservingError(
-                "bad_option", f"{self.name} is {start!r}.", f"Make it {transform.words}."
+                "bad_option",
+                f"{self.name} is {start!r}.",
+                f"Make it {transform.words}.",
+                code="bad_value",
             )
         if not self.lower <= start <= self.upper:
             raise ReservingError(
                 "bad_option",
                 f"{self.name} is {start}, outside its bounds of {self.lower} and {self.upper}.",
                 "Start it between them.",
+                code="bad_value",
             )
         if not self.scale > 0 or (self.domain in ("correlation", "share") and self.scale != 1):
             raise ReservingError(
                 "bad_option",
                 f"The scale of {self.name} is {self.scale}.",
                 "Make it above 0, or 1 for a correlation.",
+                code="bad_value",
             )
 
 
@@ -116,7 +121,9 @@ class ParameterSpace:
 
     def __init__(self, parameters: Sequence[Parameter]) -> None:
         if len({parameter.name for parameter in parameters}) < len(parameters):
-            raise ReservingError("bad_option", "Two parameters share a name.", "Rename one.")
+            raise ReservingError(
+                "bad_option", "Two parameters share a name.", "Rename one.", code="duplicate_name"
+            )
         self.parameters = tuple(parameters)
         self.free = tuple(parameter for parameter in parameters if not parameter.fixed)
         self.names = [parameter.name for parameter in self.free]

@@ -280,4 +280,4 @@ def _where(t: int) -> str:
 
 
 def _bad(problem: str) -> ReservingError:
-    return ReservingError("bad_data", problem, "See the shapes in help(Step).")
+    return ReservingError("bad_data", problem, "See the shapes in help(Step).", code="bad_system")

@@ -1,7 +1,6 @@
 """Placing several lines on one timeline, by their labels."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -13,8 +12,9 @@ from ssreserve.notes import Note
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.measure import MEASURES
 from ssreserve.triangle.timeline import Timeline, grain_name
+from ssreserve.wording import phrase
 
-_REGRAIN = "Read all the lines at one grain (`grain`)."
+_REGRAIN = phrase("Read all the lines at one grain (`grain`).")
 _RELABEL = "Label the origins of all the lines in the same way."
 
 
@@ -31,7 +31,9 @@ class Alignment:
 def align(triangles: Sequence[Triangle]) -> Alignment:
     """Refuse lines whose grains or valuation dates differ. Their extents may."""
     if not triangles:
-        raise ReservingError("bad_option", "There are no lines.", "Give at least one triangle.")
+        raise ReservingError(
+            "bad_option", "There are no lines.", "Give at least one triangle.", code="no_triangles"
+        )
     names = distinct_names(triangle.name for triangle in triangles)
     timelines = [triangle.timeline for triangle in triangles]
     for name, timeline in zip(names, timelines, strict=True):
@@ -85,25 +87,19 @@ def twins(triangles: Sequence[Triangle]) -> list[tuple[str, str]]:
     ]
 
 
-def notes_by_line(names: Sequence[str], notes: Sequence[Sequence[Note]]) -> list[Note]:
-    """Each note under its line's name, or once without a name if every line has it."""
+def notes_by_line(
+    names: Sequence[str], notes: Sequence[Sequence[Note]], kind: str = "line"
+) -> list[Note]:
+    """Each note under its line's name, or once without a name if every line has it.
+
+    For the two triangles of a book, the `kind` of subject is "side".
+    """
     common = set(notes[0]).intersection(*notes[1:])
     return [
-        note if note in common else note.about(name)
+        note if note in common else note.about(**{kind: name})
         for name, line_notes in zip(names, notes, strict=True)
         for note in line_notes
     ]
-
-
-@contextmanager
-def named_refusals(name: str) -> Iterator[None]:
-    """Say which line a refusal is about, if it has a name."""
-    try:
-        yield
-    except ReservingError as error:
-        if not name:
-            raise
-        raise ReservingError(error.reason, f"{name}: {error.problem}", error.remedy) from None
 
 
 def require_one_measure(triangles: Sequence[Triangle]) -> None:
@@ -116,8 +112,11 @@ def require_one_measure(triangles: Sequence[Triangle]) -> None:
             "bad_data",
             f"{held}. Several triangles are added up as lines of business, and different "
             "measures cannot be added.",
-            "Give paid and incurred as one book, by `paid` and `incurred`. "
-            "If a heading or name misleads, pass `measure`.",
+            phrase(
+                "Give paid and incurred as one book, by `paid` and `incurred`. If a heading or "
+                "name misleads, pass `measure`."
+            ),
+            code="mixed_measures",
         )
 
 
@@ -132,6 +131,7 @@ def _require_like(first_name: str, first: Timeline, name: str, other: Timeline) 
                 f"The {kind} grain of {first_name} is {grain_name(ours)}, "
                 f"but that of {name} is {grain_name(theirs)}.",
                 _REGRAIN,
+                code="different_grains",
             )
     if first.dated != other.dated:
         raise ReservingError(
@@ -139,6 +139,7 @@ def _require_like(first_name: str, first: Timeline, name: str, other: Timeline) 
             f"The origins of {first_name} start at {first.origins[0]} and those of {name} at "
             f"{other.origins[0]}: only one line has dates.",
             _RELABEL,
+            code="lines_not_aligned",
         )
 
 
@@ -157,6 +158,7 @@ def _shifts(names: Sequence[str], timelines: Sequence[Timeline]) -> list[int]:
                 f"{names[waiting[0]]} has no origin in common with {names[0]}, and no dates to "
                 "place it by.",
                 "Label the origins with years or dates.",
+                code="lines_not_aligned",
             )
         timeline = timelines[linked[0]]
         starts = dict(zip(timeline.origins, timeline.origin_starts, strict=True))
@@ -176,7 +178,10 @@ def _require_one_calendar(
             for name, t in zip(names, timelines, strict=True)
         )
         raise ReservingError(
-            "bad_data", f"The lines' origin periods do not coincide: {spans}.", _RELABEL
+            "bad_data",
+            f"The lines' origin periods do not coincide: {spans}.",
+            _RELABEL,
+            code="lines_not_aligned",
         )
     for name, timeline, shift in zip(names, timelines, shifts, strict=True):
         if (gap := timeline.valuation + shift - first.valuation) != 0:
@@ -188,6 +193,7 @@ def _require_one_calendar(
                 if first.dated
                 else f"By the origins' labels, {name} is valued {when} than {names[0]}.",
                 "Cut the lines to one valuation date, or correct their labels.",
+                code="different_valuations",
             )
     for name, timeline in zip(names, timelines, strict=True):
         if timeline.calendar_length != union.calendar_length:
@@ -196,4 +202,5 @@ def _require_one_calendar(
                 f"The diagonals of {name} are {timeline.calendar_length} months apart, and those "
                 f"of the lines together {union.calendar_length}.",
                 _REGRAIN,
+                code="different_grains",
             )

@@ -9,14 +9,15 @@ import pandas as pd
 
 from ssreserve.arrays import Floats, Mask
 from ssreserve.display import notebook
-from ssreserve.errors import ReservingError, require_choice
+from ssreserve.errors import ReservingError, named_refusals, require_choice
 from ssreserve.notes import Note, assumption, join_names, warning
-from ssreserve.triangle.alignment import Alignment, align, named_refusals, notes_by_line
+from ssreserve.triangle.alignment import Alignment, align, notes_by_line
 from ssreserve.triangle.core import Triangle, from_data
 from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.triangle.from_table import unpack_exposure
 from ssreserve.triangle.measure import MEASURES, Measure
 from ssreserve.triangle.true_ages import at_true_ages
+from ssreserve.wording import phrase
 
 Side = Literal["paid", "incurred"]
 SIDES: tuple[Side, Side] = ("paid", "incurred")
@@ -70,7 +71,8 @@ class Book(notebook.Result):
             raise ReservingError(
                 "bad_option",
                 "A book has paid claims, and either incurred claims or case reserves.",
-                "Give one of `incurred` and `case`.",
+                phrase("Give one of `incurred` and `case`."),
+                code="side_missing",
             )
         paid = _as_side(paid, "paid")
         if case is not None:
@@ -116,7 +118,10 @@ class Book(notebook.Result):
 
     @property
     def notes(self) -> tuple[Note, ...]:
-        return (*notes_by_line(SIDES, [self._paid.notes, self._incurred.notes]), *self._notes)
+        return (
+            *notes_by_line(SIDES, [self._paid.notes, self._incurred.notes], "side"),
+            *self._notes,
+        )
 
     @property
     def pair_notes(self) -> tuple[Note, ...]:
@@ -231,7 +236,7 @@ class Book(notebook.Result):
 
     def _changed(self, change: Callable[[Triangle], Triangle]) -> "Book":
         paid = change(self._paid)
-        with named_refusals("incurred"):
+        with named_refusals(side="incurred"):
             return Book(paid, change(self._incurred), name=self._name)
 
     def _labelled(self, values: Floats) -> pd.DataFrame:
@@ -283,14 +288,16 @@ def _as_side(triangle: object, measure: Measure) -> Triangle:
     if not isinstance(triangle, Triangle):
         raise ReservingError(
             "bad_option",
-            f"`{measure}` is a {type(triangle).__name__}, and not a Triangle.",
+            phrase("`{}` is a {}, and not a Triangle.", measure, type(triangle).__name__),
             "Make one with Triangle(...) or read_triangle(...).",
+            code="not_triangles",
         )
     if triangle.measure is not None and triangle.measure != measure:
         raise ReservingError(
             "bad_data",
-            f"The triangle given as `{measure}` holds {MEASURES[triangle.measure]}.",
+            phrase("The triangle given as `{}` holds {}.", measure, MEASURES[triangle.measure]),
             "Check which is which. If its heading or name misleads, declare its measure.",
+            code="wrong_measure",
         )
     return from_data(replace(triangle.data, name=measure, measure=measure))
 
@@ -310,16 +317,27 @@ def _paid_plus_case(paid: Triangle, case: Triangle) -> Triangle:
         return from_data(at_true_ages(incurred.data))
     alignment = align([paid, case])
     payments, reserves = _on_one_grid([paid, case], alignment)
-    notes = [*case.notes, assumption("Incurred is paid plus the case reserves.")]
+    notes = [
+        *case.notes,
+        assumption("Incurred is paid plus the case reserves.", code="incurred_from_case"),
+    ]
     if (alone := np.isnan(payments) & ~np.isnan(reserves)).any():
         cells = _name_cells(alignment, alone)
-        notes.append(warning(f"A case reserve with no paid amount is left out: {cells}."))
+        notes.append(
+            warning(
+                f"A case reserve with no paid amount is left out: {cells}.",
+                code="case_without_paid",
+            )
+        )
     if np.isnan(payments + reserves).all():
         raise _nothing_in_common()
     if (blank := ~np.isnan(payments) & np.isnan(reserves)).any():
         cells = _name_cells(alignment, blank)
         notes.append(
-            warning(f"A missing case reserve is taken as unknown. If it is nil, enter 0: {cells}.")
+            warning(
+                f"A missing case reserve is taken as unknown. If it is nil, enter 0: {cells}.",
+                code="case_missing",
+            )
         )
     amounts = (payments + reserves)[np.ix_(alignment.rows[1], alignment.columns[1])]
     return from_data(replace(case.data, cumulative=amounts, notes=(*notes,), measure="incurred"))
@@ -344,7 +362,8 @@ def _with_one_exposure(
             f"The two triangles are not one book: the exposure of origin "
             f"{alignment.timeline.origins[i]} is {known[0, i]:,.10g} for paid and "
             f"{known[1, i]:,.10g} for incurred.",
-            "Check that they are of the same business, or give the book one `exposure`.",
+            phrase("Check that they are of the same business, or give the book one `exposure`."),
+            code="exposures_differ",
         )
     exposure = np.where(np.isnan(known[0]), known[1], known[0])
     return (
@@ -376,7 +395,8 @@ def _checked_notes(book: Book) -> tuple[Note, ...]:
         notes.append(
             warning(
                 "Incurred is below paid, which is kept as a negative case reserve: "
-                f"{_name_cells(alignment, below)}."
+                f"{_name_cells(alignment, below)}.",
+                code="incurred_below_paid",
             )
         )
     for name, amounts in zip(SIDES, (paid, incurred), strict=True):
@@ -387,7 +407,12 @@ def _checked_notes(book: Book) -> tuple[Note, ...]:
                 if name == "paid"
                 else "so its case reserve is taken as nil"
             )
-            notes.append(warning(f"Origin {origins} has no {name} amounts, {consequence}."))
+            notes.append(
+                warning(
+                    f"Origin {origins} has no {name} amounts, {consequence}.",
+                    code="side_lacks_origin",
+                )
+            )
     ends = [np.isnan(x[:, ::-1]).argmin(axis=1) for x in (paid, incurred)]
     in_both = ~np.isnan(paid).all(axis=1) & ~np.isnan(incurred).all(axis=1)
     if (apart := in_both & (ends[0] != ends[1])).any():
@@ -395,7 +420,8 @@ def _checked_notes(book: Book) -> tuple[Note, ...]:
             warning(
                 f"The latest paid and incurred amounts of origin "
                 f"{join_names(np.array(book.origins)[apart])} are at different ages, so their "
-                "difference is not quite today's case reserve."
+                "difference is not quite today's case reserve.",
+                code="sides_at_different_ages",
             )
         )
     return tuple(notes)
@@ -414,11 +440,13 @@ def _case_reserve_doubts(paid: Floats, incurred: Floats) -> list[Note]:
             "had been added up. If only the payments are increments, put 'cumulative' in the "
             "heading of incurred."
         )
-        return [warning(text)]
+        return [warning(text, code="no_case_reserves")]
     case = (incurred - paid)[compared]
     if _ROUNDING < case.max() / paid[compared].max() < 1 / _OTHER_UNITS:
         text = f"The largest case reserve is under 1/{_OTHER_UNITS} of the largest amount paid."
-        return [warning(f"{text} Check that they are in the same units.")]
+        return [
+            warning(f"{text} Check that they are in the same units.", code="sides_in_other_units")
+        ]
     oldest = paid[compared.any(axis=1)][0]
     oldest = oldest[oldest > 0]
     levels_off = len(oldest) > 2 and oldest[-1] < _LEVEL * oldest[-2]
@@ -427,7 +455,7 @@ def _case_reserve_doubts(paid: Floats, incurred: Floats) -> list[Note]:
             "The case reserves are about as large as paid, or larger, even where payments have "
             "levelled off. Check that they do not include paid, and are in the same units."
         )
-        return [warning(text)]
+        return [warning(text, code="case_reserves_doubtful")]
     return []
 
 
@@ -441,6 +469,7 @@ def _nothing_in_common() -> ReservingError:
         "bad_data",
         "The two triangles have no cell in common, so they are not one book.",
         "Label their origins and ages in the same way.",
+        code="sides_not_aligned",
     )
 
 
@@ -454,8 +483,12 @@ def _not_one_book(how: str, book: Book, chosen: Mask, check: str) -> ReservingEr
     return ReservingError(
         "bad_data",
         f"The two triangles are not one book: incurred is {how} in {join_names(cells, 3)}.",
-        f"Check {check}, that both are cumulative, and that they are of the same business. Case "
-        "reserves alone are given as `case`.",
+        phrase(
+            "Check {}, that both are cumulative, and that they are of the same business. Case "
+            "reserves alone are given as `case`.",
+            check,
+        ),
+        code="sides_swapped",
     )
 
 

@@ -20,8 +20,10 @@ from ssreserve.triangle.labels.periods import read_year_end
 from ssreserve.triangle.labels.place import Hints, place_labels
 from ssreserve.triangle.measure import MEASURES, Measure, measure_named
 from ssreserve.triangle.regrain import grain_months, regrain
-from ssreserve.triangle.sanity_checks import development_shape, scale_notes
+from ssreserve.triangle.shape import development_shape
+from ssreserve.triangle.slips import scale_notes
 from ssreserve.triangle.timeline import Timeline, grain_name
+from ssreserve.wording import phrase
 
 _FIRST_UNDATED_MONTH = 12 * 2001
 
@@ -287,7 +289,10 @@ class Triangle(notebook.Result):
         month = read_year_end(year_end)
         if month and not length == 12 > self.timeline.origin_length:
             raise ReservingError(
-                "bad_option", "`year_end` applies only to merging origins into years.", "Drop it."
+                "bad_option",
+                phrase("`year_end` applies only to merging origins into years."),
+                "Drop it.",
+                code="does_not_apply",
             )
         return from_data(regrain(self._data, length, step, month))
 
@@ -331,23 +336,34 @@ def _checked(data: TriangleData, hints: Hints) -> TriangleData:
         if given and given != shown and (kind == "origin" or len(timeline.ages) > 1):
             raise ReservingError(
                 "bad_option",
-                f"`{kind}_grain` is {grain_name(given)!r}, but by the labels each {kind} period is "
-                f"one {grain_name(shown)}.",
+                phrase(
+                    "`{}` is {!r}, but by the labels each {} period is one {}.",
+                    f"{kind}_grain",
+                    grain_name(given),
+                    kind,
+                    grain_name(shown),
+                ),
                 "Drop the argument. To merge periods, use regrain.",
+                code="wrong_grain",
             )
     if (latest := slices.zero_filled_after(data)) is not None:
         note = warning(
-            "The zeros after the latest diagonal are taken as future cells, not amounts."
+            "The zeros after the latest diagonal are taken as future cells, not amounts.",
+            code="future_zeros",
         )
         data = slices.cut_at(data, latest, note)
     elif slices.carried_forward_after(data) is not None:
         note = warning(
             "Every origin repeats its amount to the right of one diagonal. If those cells are "
-            "future, make them NaN."
+            "future, make them NaN.",
+            code="future_carried_forward",
         )
         data = data.noting(note)
     if data.measure != "case" and development_shape(data.cumulative).looks_incremental:
-        note = warning("The amounts fall as increments do. They are taken as cumulative.")
+        note = warning(
+            "The amounts fall as increments do. They are taken as cumulative.",
+            code="may_be_incremental",
+        )
         data = data.noting(note)
     return slices.without_part_period(data.noting(*scale_notes(data)))
 
@@ -358,8 +374,11 @@ def require_claims(triangle: Triangle) -> None:
         raise ReservingError(
             "cannot_fit",
             "The amounts are case reserves outstanding, which are balances and not claims to date.",
-            "Add the cumulative payments to them, and forecast that incurred triangle. If they "
-            "are something else, pass `measure`.",
+            phrase(
+                "Add the cumulative payments to them, and forecast that incurred triangle. If "
+                "they are something else, pass `measure`."
+            ),
+            code="case_is_not_claims",
         )
 
 
@@ -375,7 +394,10 @@ def _to_chainladder(data: TriangleData) -> Any:
         import chainladder
     except ImportError:
         raise ReservingError(
-            "bad_option", "chainladder-python is not installed.", "Run: pip install chainladder"
+            "bad_option",
+            "chainladder-python is not installed.",
+            "Run: pip install chainladder",
+            code="missing_package",
         ) from None
     timeline = data.timeline
     rows, columns = np.nonzero(~np.isnan(data.cumulative))

@@ -14,6 +14,7 @@ from ssreserve.triangle.interpolation import DEFAULT_INTERPOLATION, Earning, int
 from ssreserve.triangle.labels.periods import period_label
 from ssreserve.triangle.measure import Measure
 from ssreserve.triangle.timeline import Timeline
+from ssreserve.wording import phrase
 
 _WHOLE_PERIOD = (
     "It is projected as a whole period, so its reserve includes claims yet to occur, and any "
@@ -120,21 +121,26 @@ def require_whole_periods(data: TriangleData, what: str) -> None:
             "too_little_data",
             f"{what} needs true amounts a whole period apart, and those before the last diagonal "
             "are restated by interpolation.",
-            "Drop `true_age`, to take it at the last whole diagonal.",
+            phrase("Drop `true_age`, to take it at the last whole diagonal."),
+            code="needs_true_amounts",
         )
     if data.is_part_year:
         raise ReservingError(
             "cannot_fit",
             f"{what} follows whole origins, and the forecast covers only the earned part of "
             f"origin {data.timeline.origins[-1]}.",
-            'Pass `cover="whole"`.',
+            phrase('Pass `cover="whole"`.'),
+            code="needs_whole_origins",
         )
 
 
 def require_observations(cumulative: Floats) -> None:
     if np.isnan(cumulative).all():
         raise ReservingError(
-            "too_little_data", "The triangle holds no amounts.", "Give at least one number."
+            "too_little_data",
+            "The triangle holds no amounts.",
+            "Give at least one number.",
+            code="no_amounts",
         )
 
 
@@ -146,14 +152,21 @@ def settle(data: TriangleData) -> TriangleData:
     columns[columns.size - data.later_ages :] = True
     excluded = np.zeros_like(observed) if data.excluded is None else data.excluded
     # A slice has another newest origin, so the warnings about it are made afresh.
-    afresh = _WHOLE_PERIOD, _EARNED_PART, _RUN_OFF
-    notes = [note for note in data.notes if not any(text in note.text for text in afresh)]
+    afresh = "whole_period", "earned_part", "no_recent_origins"
+    notes = [note for note in data.notes if note.code not in afresh]
     if not rows.all():
         empty = join_names(np.array(data.timeline.origins)[~rows])
-        notes.append(warning(f"Origin {empty} has no amounts and is left out, of the total too."))
+        notes.append(
+            warning(
+                f"Origin {empty} has no amounts and is left out, of the total too.",
+                code="origin_without_amounts",
+            )
+        )
     if not columns.all():
         empty = join_names(np.array(data.timeline.ages)[~columns])
-        notes.append(assumption(f"Age {empty} has no amounts and is left out."))
+        notes.append(
+            assumption(f"Age {empty} has no amounts and is left out.", code="age_without_amounts")
+        )
     kept = keep(data, rows, columns)
     return replace(
         kept,
@@ -184,7 +197,7 @@ def _lacking_origins(timeline: Timeline) -> list[Note]:
         length = timeline.origin_length
         starts = range(timeline.origin_starts[-1] + length, timeline.valuation, length)
         text += f", so no reserve for {join_names((period_label(x, length) for x in starts), 4)}"
-    return [warning(f"{text}. {_RUN_OFF}")]
+    return [warning(f"{text}. {_RUN_OFF}", code="no_recent_origins")]
 
 
 def _part_exposed(data: TriangleData) -> Iterator[Note]:
@@ -197,9 +210,15 @@ def _part_exposed(data: TriangleData) -> Iterator[Note]:
         if data.basis.underwriting:
             text += f" of cover, and is {data.earned[i]:.1%} earned"
         if data.basis.earned_only:
-            yield assumption(f'{text}. {_EARNED_PART} For the whole, pass `cover="whole"`.')
+            yield assumption(
+                phrase('{}. {} For the whole, pass `cover="whole"`.', text, _EARNED_PART),
+                code="earned_part",
+            )
         else:
-            yield warning(f'{text}. {_WHOLE_PERIOD} For the earned part, pass `cover="earned"`.')
+            yield warning(
+                phrase('{}. {} For the earned part, pass `cover="earned"`.', text, _WHOLE_PERIOD),
+                code="whole_period",
+            )
 
 
 def require_size(kind: str, count: int, first: str, last: str) -> None:
@@ -210,4 +229,5 @@ def require_size(kind: str, count: int, first: str, last: str) -> None:
             f"From {first} to {last} there are {count:,} {kind} periods, "
             f"and the limit is {MAX_PERIODS:,}.",
             "Correct a stray label or date, or use longer periods.",
+            code="too_many_periods",
         )

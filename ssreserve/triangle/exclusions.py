@@ -13,6 +13,7 @@ from ssreserve.options import Options, option
 from ssreserve.triangle.data import TriangleData
 from ssreserve.triangle.from_table import label_text, listed
 from ssreserve.triangle.true_ages import with_exclusions_in_pattern
+from ssreserve.wording import Option
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,7 +44,7 @@ class Exclusions(Options):
         for name, least in (("keep_last", 1), ("highest", 0), ("lowest", 0)):
             count = getattr(self, name)
             if count is not None or name != "keep_last":
-                require_count(f"`{name}`", count, least)
+                require_count(Option(name), count, least)
                 object.__setattr__(self, name, int(count))
 
     @property
@@ -111,10 +112,12 @@ def _exclude_named(data: TriangleData, named: Exclusions) -> TriangleData:
     for cell in named.cells:
         step = _step_from(data, steps, cell)
         mask[steps.origin[step], steps.end[step]] = True
-        notes.append(assumption(f"Excluded: the ratio of {name_steps(data, steps, step)}."))
+        notes.append(
+            assumption(f"Excluded: the ratio of {name_steps(data, steps, step)}.", code="excluded")
+        )
     for origin in named.origins:
         mask[find_label("origin", origin, timeline.origins)] = True
-        notes.append(assumption(f"Excluded: every ratio of origin {origin}."))
+        notes.append(assumption(f"Excluded: every ratio of origin {origin}.", code="excluded"))
     periods = [timeline.diagonal_label(t) for t in range(timeline.latest_diagonal + 1)]
     for period in named.diagonals:
         diagonal = find_label("diagonal", period, periods)
@@ -124,7 +127,9 @@ def _exclude_named(data: TriangleData, named: Exclusions) -> TriangleData:
             diagonal <= timeline.diagonals[steps.origin, steps.end]
         )
         mask[steps.origin[spans], steps.end[spans]] = True
-        notes.append(assumption(f"Excluded: the development during {periods[diagonal]}."))
+        notes.append(
+            assumption(f"Excluded: the development during {periods[diagonal]}.", code="excluded")
+        )
     return _with_mask(data, mask, notes)
 
 
@@ -137,7 +142,7 @@ def _keep_latest(data: TriangleData, count: int) -> TriangleData:
     if data.restated is not None:  # a part-year diagonal has no whole ratio to count
         has_step &= data.timeline.instants < data.timeline.valuation
     rank_from_latest = np.cumsum(has_step[::-1], axis=0)[::-1]
-    note = assumption(f"Excluded: all but the latest {count} ratios at each age.")
+    note = assumption(f"Excluded: all but the latest {count} ratios at each age.", code="excluded")
     return _with_mask(replace(data, has_rule_exclusions=True), rank_from_latest > count, [note])
 
 
@@ -161,11 +166,17 @@ def _exclude_extremes(data: TriangleData, highest: int, lowest: int) -> Triangle
     notes = [
         warning(
             f"Excluded: the {highest} highest and {lowest} lowest ratios at each age. "
-            "Standard errors come from the ratios that remain, so they understate the spread."
+            "Standard errors come from the ratios that remain, so they understate the spread.",
+            code="trimmed",
         )
     ]
     if spared:
-        notes.append(assumption(f"Too few ratios start at age {join_names(spared)} to trim any."))
+        notes.append(
+            assumption(
+                f"Too few ratios start at age {join_names(spared)} to trim any.",
+                code="too_few_to_trim",
+            )
+        )
     return _with_mask(replace(data, has_rule_exclusions=True), mask, notes)
 
 
@@ -176,14 +187,22 @@ def find_label(kind: str, label: object, labels: Sequence[str]) -> int:
         known = (
             join_names(labels) if len(labels) <= 8 else f"{join_names(labels[:3])} ... {labels[-1]}"
         )
-        raise ReservingError("bad_option", f"There is no {kind} {text!r}.", f"Choose from {known}.")
+        raise ReservingError(
+            "bad_option",
+            f"There is no {kind} {text!r}.",
+            f"Choose from {known}.",
+            code="no_such_label",
+        )
     return labels.index(text)
 
 
 def _cell_as_text(cell: Any) -> tuple[str, str]:
     if not isinstance(cell, tuple | list) or len(cell) != 2:
         raise ReservingError(
-            "bad_option", f"{cell!r} is not a cell.", "Give a list of (origin, age) pairs."
+            "bad_option",
+            f"{cell!r} is not a cell.",
+            "Give a list of (origin, age) pairs.",
+            code="bad_value",
         )
     return label_text(cell[0]), label_text(cell[1])
 
@@ -197,6 +216,7 @@ def _step_from(data: TriangleData, steps: Steps, cell: tuple[str, str]) -> Mask:
             "bad_option",
             f"No ratio starts at origin {cell[0]}, age {cell[1]}.",
             "Name a ratio by the age that it starts from.",
+            code="no_such_ratio",
         )
     return step
 

@@ -53,6 +53,7 @@ def unpack_table(
             "bad_data",
             f"A triangle is a table of origins by ages, but this has the shape {cells.shape}.",
             "Give rows of equal length, with NaN where nothing is observed.",
+            code="bad_shape",
         )
     origin_labels = _labels("origin", origins, cells.shape[0])
     age_labels = _labels("age", ages, cells.shape[1])
@@ -64,6 +65,7 @@ def unpack_table(
             f"Origin {origin_labels[i]}, age {age_labels[j]} holds {str(cells[i, j])!r}, "
             "which is not a finite number.",
             "Correct it or make it NaN. To parse numbers written as text, use read_triangle.",
+            code="not_a_number",
         )
     return values, origin_labels, age_labels
 
@@ -78,6 +80,7 @@ def unpack_exposure(exposure: Any, origins: list[str]) -> Floats:
                 "bad_data",
                 f"The exposure has no entry for origin {join_names(lacking)}.",
                 "Label it as the triangle's origins, with NaN where it is unknown.",
+                code="exposure_lacks_origin",
             )
         exposure = [by_label[origin] for origin in origins]
     cells = _as_array(exposure)
@@ -86,6 +89,7 @@ def unpack_exposure(exposure: Any, origins: list[str]) -> Floats:
             "bad_data",
             f"The exposure has the shape {cells.shape}, for {len(origins)} origins.",
             "Give one number for each origin.",
+            code="bad_shape",
         )
     values, bad = _as_numbers(cells)
     if bad is not None:
@@ -93,6 +97,7 @@ def unpack_exposure(exposure: Any, origins: list[str]) -> Floats:
             "bad_data",
             f"The exposure of origin {origins[bad]} is {str(cells[bad])!r}.",
             "Give a finite number, or NaN where it is unknown.",
+            code="not_a_number",
         )
     return values
 
@@ -130,11 +135,13 @@ def _labels(kind: str, given: Iterable[object] | None, count: int) -> list[str]:
             "bad_data",
             f"There are {len(labels)} {kind} labels for {count} {kind}s.",
             f"Give one label for each {kind}.",
+            code="wrong_count",
         )
     if repeated := [label for label, times in Counter(labels).items() if times > 1]:
         raise ReservingError(
             "bad_data",
             f"The {kind} {join_names(repeated)} appears more than once.",
             "Merge or relabel the repeats.",
+            code="label_repeated",
         )
     return labels

@@ -23,6 +23,7 @@ from numpy.typing import ArrayLike
 
 from ssreserve.arrays import Floats
 from ssreserve.errors import require_choice
+from ssreserve.wording import Option
 
 _Scale = Callable[[Floats], Floats]
 # The scale of the age, that of the share, and the way back to the share.
@@ -102,7 +103,7 @@ def interpolate(
     >>> interpolate([12, 24, 36], [0.4, 0.8, 1.0], [6, 12, 15], "linear").round(6).tolist()
     [0.1, 0.4, 0.5]
     """
-    require_choice("`interpolation`", method, INTERPOLATIONS)
+    require_choice(Option("interpolation"), method, INTERPOLATIONS)
     t, p, at = (np.asarray(x, dtype=float) for x in (ages, shares, wanted))
     a, g = earning.average_age(t), p / earning.share(t)
     developed = np.array([_on_curve(a, g, x, method) for x in earning.average_age(at)])

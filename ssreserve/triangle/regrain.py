@@ -12,6 +12,7 @@ from ssreserve.triangle.data import TriangleData, require_observations
 from ssreserve.triangle.labels.periods import period_label
 from ssreserve.triangle.slices import without_empty_ages
 from ssreserve.triangle.timeline import GRAIN_MONTHS, Timeline, grain_name
+from ssreserve.wording import phrase
 
 
 def grain_months(grain: str | None) -> int | None:
@@ -38,7 +39,8 @@ def require_development_within(origin_length: int, step: int) -> None:
             "bad_option",
             f"A development period of one {grain_name(step)} is longer than an origin of one "
             f"{grain_name(origin_length)}, so the origins would share no ages.",
-            f'Lengthen both, with `grain="{grain_name(step)}"`.',
+            phrase("Lengthen both, with `grain={}`.", grain_name(step)),
+            code="grain_too_coarse",
         )
 
 
@@ -61,7 +63,8 @@ def regrain(
             raise ReservingError(
                 "bad_option",
                 f"Origins such as {old.origins[0]} straddle the end of a {grain_name(length)}.",
-                "Pass a `year_end` on which an origin ends.",
+                phrase("Pass a `year_end` on which an origin ends."),
+                code="origins_straddle",
             )
     starts, group = np.unique(merged, return_inverse=True)
     oldest = min(old.valuation - starts[0], (old_starts - merged).max() + old.age_months[-1])
@@ -86,11 +89,15 @@ def _require_possible(data: TriangleData, length: int, step: int) -> None:
         raise ReservingError(
             "bad_option",
             "A part-period last diagonal cannot be merged into longer periods.",
-            "Drop `true_age`, or keep the data's own `grain`.",
+            phrase("Drop `true_age`, or keep the data's own `grain`."),
+            code="part_diagonal_regrained",
         )
     if data.excluded is not None and data.excluded.any():
         raise ReservingError(
-            "bad_option", "Exclusions do not carry over to other periods.", "Regrain first."
+            "bad_option",
+            "Exclusions do not carry over to other periods.",
+            "Regrain first.",
+            code="exclusions_regrained",
         )
     for kind, have, wanted in (
         ("origin", old.origin_length, length),
@@ -102,6 +109,7 @@ def _require_possible(data: TriangleData, length: int, step: int) -> None:
                 f"Each {kind} period is one {grain_name(have)}, which cannot be split into "
                 f"periods of one {grain_name(wanted)}.",
                 "Choose a longer grain, or start from finer data.",
+                code="grain_too_fine",
             )
     require_development_within(length, step)
 
@@ -131,14 +139,21 @@ def _notes(data: TriangleData, new: Timeline, group: Ints, step: int) -> Iterato
     old = data.timeline
     yield assumption(
         f"Regrained to origins of one {grain_name(new.origin_length)} and development periods "
-        f"of one {grain_name(step)}, counted back from the valuation. Ages are in months."
+        f"of one {grain_name(step)}, counted back from the valuation. Ages are in months.",
+        code="regrained",
     )
     elapsed = np.minimum(new.valuation - np.array(new.origin_starts), new.origin_length)
     short = np.bincount(group) * old.origin_length < elapsed
     if short.any():
         yield warning(
             f"Origin {join_names(np.array(new.origins)[short])} lacks some of its "
-            f"{grain_name(old.origin_length)}s, so it may develop unlike the others."
+            f"{grain_name(old.origin_length)}s, so it may develop unlike the others.",
+            code="origin_incomplete",
         )
     if data.exposure is not None and elapsed[-1] < new.origin_length > old.origin_length:
-        yield (warning(f"The exposure of origin {new.origins[-1]} covers only part of it."))
+        yield (
+            warning(
+                f"The exposure of origin {new.origins[-1]} covers only part of it.",
+                code="exposure_incomplete",
+            )
+        )

@@ -17,6 +17,7 @@ from ssreserve.triangle.labels.dates import full_year, last_day, month_label, se
 from ssreserve.triangle.labels.periods import Calendar, read_period
 from ssreserve.triangle.labels.place import part_period_warning
 from ssreserve.triangle.timeline import Timeline
+from ssreserve.wording import phrase
 
 
 def as_of(data: TriangleData, period: object) -> TriangleData:
@@ -30,12 +31,15 @@ def as_of(data: TriangleData, period: object) -> TriangleData:
             f"The triangle has no valuation as of {label}.",
             f"Choose one from {timeline.diagonal_label(0)} to "
             f"{timeline.diagonal_label(timeline.latest_diagonal)}.",
+            code="no_such_valuation",
         )
     if instant < timeline.valuation:
         require_no_rules(data, "after as_of")
         require_whole_periods(data, "An earlier valuation")
     reached = timeline.diagonal_label((instant - first) // timeline.calendar_length)
-    note = assumption(f"As of {label}: everything after the diagonal of {reached} is left out.")
+    note = assumption(
+        f"As of {label}: everything after the diagonal of {reached} is left out.", code="as_of"
+    )
     true_then = tuple(x for x in data.notes if x.since is None or x.since <= instant)
     return cut_at(replace(data, notes=true_then), instant, note)
 
@@ -66,6 +70,7 @@ def _diagonal_by_number(timeline: Timeline, label: str) -> str:
             "ambiguous",
             f"As of {label} could mean the year {full_year(label)}, or the diagonal of {period}.",
             "Write the period in full.",
+            code="as_of_ambiguous",
         )
     return period
 
@@ -76,7 +81,8 @@ def require_no_rules(data: TriangleData, instead: str) -> None:
             "bad_option",
             "The triangle's exclusions were chosen by a rule from all of today's data, which a "
             "past valuation could not have seen.",
-            f"Give `keep_last`, `highest` and `lowest` {instead} instead.",
+            phrase("Give `keep_last`, `highest` and `lowest` {} instead.", instead),
+            code="exclusions_by_rule",
         )
 
 

@@ -19,6 +19,7 @@ from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.data import Restated, TriangleData, settle
 from ssreserve.triangle.labels.dates import month_label
 from ssreserve.triangle.timeline import Timeline
+from ssreserve.wording import phrase
 
 # The error of an interpolated factor, as a share of its logarithm. A judgement, which
 # tests/benchmarks/quarter_end.py puts to the test.
@@ -36,7 +37,8 @@ def with_part_diagonal(data: TriangleData, whole: TriangleData, instant: int) ->
             "bad_data",
             f"The amounts after {whole.timeline.diagonal_label(whole.timeline.latest_diagonal)} "
             f"are not one diagonal valued at {_date(old, instant)}, within a development period.",
-            "Check `valuation`, or drop `true_age`.",
+            phrase("Check `valuation`, or drop `true_age`."),
+            code="not_one_diagonal",
         )
     starts = np.array(old.origin_starts)
     ages = np.arange(whole.timeline.age_months[0], end - starts[0] + 1, step)
@@ -46,7 +48,8 @@ def with_part_diagonal(data: TriangleData, whole: TriangleData, instant: int) ->
         raise ReservingError(
             "bad_data",
             "The earlier diagonals are not evenly spaced, or the origins do not share their ages.",
-            "Value the history at the end of every development period, or drop `true_age`.",
+            phrase("Value the history at the end of every development period, or drop `true_age`."),
+            code="uneven_diagonals",
         )
     ages = ages[ages <= months.max()]
     cells = np.full((starts.size, ages.size), np.nan)
@@ -92,7 +95,8 @@ def _require_latest(given: TriangleData) -> None:
             "bad_data",
             f"Origin {join_names(np.array(timeline.origins)[lacking])} has no amount at "
             f"{_date(timeline, timeline.valuation - given.short_by)} to project from.",
-            "Fill it in, or drop `true_age`.",
+            phrase("Fill it in, or drop `true_age`."),
+            code="no_amount_at_true_age",
         )
 
 
@@ -173,22 +177,28 @@ def _notes(given: TriangleData, new: Timeline) -> list[Note]:
     old = given.timeline
     notes = [
         assumption(
-            f"The last diagonal is at {_date(new, new.valuation)}, and is projected from its true "
-            f"ages (`true_age`). Each earlier amount is restated to an age "
-            f"{given.short_by} months younger, by "
-            f"{given.basis.interpolation} interpolation of their chain-ladder pattern "
-            "(`interpolation`). The last diagonal gives no link ratio to estimate from, "
-            "and the randomness of the rest of the period is added to the errors."
+            phrase(
+                "The last diagonal is at {}, and is projected from its true ages (`true_age`). "
+                "Each earlier amount is restated to an age {} months younger, by {} interpolation "
+                "of their chain-ladder pattern (`interpolation`). The last diagonal gives no link "
+                "ratio to estimate from, and the randomness of the rest of the period is added to "
+                "the errors.",
+                _date(new, new.valuation),
+                given.short_by,
+                given.basis.interpolation,
+            ),
+            code="true_age",
         )
     ]
     if new.age_months[-1] > old.age_months[-1]:
         text = f"An origin that has passed age {old.ages[-1]} keeps its amount at that age."
-        notes.append(assumption(text))
+        notes.append(assumption(text, code="true_age_errors"))
     if new.valuation - new.origin_starts[-1] < old.age_months[0]:
         notes.append(
             warning(
                 f"Origin {new.origins[-1]} is younger than any age in the history, so its share "
-                "developed is extrapolated. An expected loss ratio may serve it better."
+                "developed is extrapolated. An expected loss ratio may serve it better.",
+                code="origin_younger_than_history",
             )
         )
     return notes

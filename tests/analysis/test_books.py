@@ -15,6 +15,7 @@ from ssreserve.fitting import as_method
 from ssreserve.method import SeparateFits, joins_sides
 from ssreserve.reserves.book_forecast import unpaid_forecast
 from ssreserve.reserves.portfolio import Dependence
+from tests.messages import refused
 from tests.published import DATA
 
 PAID, INCURRED = (ssr.read_triangle(DATA / f"quarg_mack_{x}.csv") for x in ("paid", "incurred"))
@@ -123,7 +124,7 @@ def test_a_refit_sees_nothing_later_on_either_side():
         cells[np.add.outer(range(6), range(6)) > 5] = np.nan
         close(found.cumulative, cells)
         assert (found.excluded == ssr.Triangle(cells).exclude(highest=1).excluded).all()
-    with pytest.raises(ssr.ReservingError, match="to backtest"):
+    with refused("exclusions_by_rule"):
         ssr.backtest(ssr.Book(PAID, INCURRED.exclude(highest=1)), "mack")
 
 
@@ -146,9 +147,9 @@ def test_a_roll_forward_finds_restated_incurred():
     ultimate = mack(old.incurred).summary()["ultimate"]["total"]
     close(result.summary()["restatement"]["total"], -0.1 * ultimate)
     assert any("has changed: in incurred" in text for text in result.warnings)
-    with pytest.raises(ssr.ReservingError, match="books at both dates"):
+    with refused("different_lines"):
         ssr.roll_forward(BOOK, "mack", previous=old.paid)
-    with pytest.raises(ssr.ReservingError, match="no incurred side"):
+    with refused("no_incurred_side"):
         ssr.roll_forward(PAID, "mack", draws=200).actual_vs_expected(side="incurred")
 
 
@@ -174,14 +175,14 @@ def test_the_one_year_view_of_separate_fits():
     alone = ssr.one_year(ssr.fit(PAID, "basic"), draws=200).summary()
     pd.testing.assert_frame_equal(table[alone.columns], alone)
     close(table["mack_incurred_one_year_se"], ssr.fit(INCURRED, "mack").one_year()["one_year_se"])
-    with pytest.raises(ssr.ReservingError, match="no one-year result"):
+    with refused("no_one_year"):
         ssr.one_year(ssr.fit(BOOK, "odp"))
 
 
 def test_what_takes_no_book_says_so():
     with pytest.raises(ssr.ReservingError, match="book's paid triangle"):
         cumulative_correlations(BOOK)
-    with pytest.raises(ssr.ReservingError, match="a book for every line"):
+    with refused("books_with_triangles"):
         ssr.fit([BOOK, PAID], "mack")
 
 
@@ -357,7 +358,7 @@ def test_the_one_year_view_of_a_joint_fit_stands_beside_both_chain_ladders(joint
     for word, triangle in (("mack", PAID), ("mack_incurred", INCURRED)):
         close(table[f"{word}_one_year_se"], ssr.fit(triangle, "mack").one_year()["one_year_se"])
     close(result.run_off()["remaining_se"][1], joint.forecast().summary()["se"]["total"])
-    with pytest.raises(ssr.ReservingError, match="each book by itself"):
+    with refused("no_one_year"):
         ssr.one_year(ssr.fit(BOOKS, Joined()))
 
 

@@ -1,8 +1,7 @@
 import json
 
-import pytest
-
 import ssreserve as ssr
+from tests.messages import refused
 from tests.published import DATA, published
 
 
@@ -23,7 +22,7 @@ def test_a_method_that_cannot_fit_gives_its_reason_and_the_others_run():
     assert any(text.startswith("odd cannot fit") for text in result.warnings)
     statuses = {m["model"]: m["status"] for m in result.to_dict(draws=9)["models"]}
     assert statuses == {"plain": "ok", "simple": "ok", "odd": "refused"}
-    with pytest.raises(ssr.ReservingError, match="No model fits"):
+    with refused("no_such_label"):
         ssr.compare(published("raa"), models["odd"])
 
 

@@ -10,6 +10,7 @@ from ssreserve.analysis import cumulative_correlations
 from ssreserve.chainladder.mack.model import ChainLadder
 from ssreserve.method import BaseFit
 from ssreserve.triangle.stack import StackLog, TriangleArray
+from tests.messages import refused
 
 PAID = ssr.load_example("taylor-ashe")
 
@@ -41,9 +42,9 @@ class Bare:
 
 
 def test_a_fit_with_only_the_common_protocol_is_refused():
-    with pytest.raises(ssr.ReservingError, match="The bare model has no residuals"):
+    with refused("no_residuals"):
         ssr.diagnose(BareFit(PAID))
-    with pytest.raises(ssr.ReservingError, match="no one-year result"):
+    with refused("no_one_year"):
         ssr.one_year(BareFit(PAID))
     with pytest.raises(ssr.ReservingError, match="cannot add 'bare'"):
         cumulative_correlations(PAID, models=Bare())

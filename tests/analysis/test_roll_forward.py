@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import ssreserve as ssr
+from tests.messages import refused
 
 AFG = ssr.load_example("afg")
 ASHE = ssr.load_example("taylor-ashe")
@@ -100,7 +101,7 @@ def test_lines_agree_with_their_own_roll_forwards():
     table = rolled(lines).summary("line")[CHANGES]
     for line in lines:
         np.testing.assert_allclose(table.loc[line.name], rolled(line).summary()[CHANGES].iloc[-1])
-    with pytest.raises(ssr.ReservingError, match="same order"):
+    with refused("different_lines"):
         rolled(lines, previous=[line.as_of(1999) for line in lines[::-1]])
 
 
@@ -108,7 +109,7 @@ def test_rules_are_applied_afresh_at_each_date():
     then = ssr.fit(AFG.as_of(1989).exclude(keep_last=3), "mack").forecast().summary()
     found = rolled(AFG, keep_last=3).summary().loc["total", "opening"]
     assert found == pytest.approx(then.loc["total", "ultimate"])
-    with pytest.raises(ssr.ReservingError, match="to roll_forward"):
+    with refused("exclusions_by_rule"):
         rolled(AFG.exclude(keep_last=3))
 
 

@@ -6,6 +6,7 @@ import pytest
 import ssreserve as ssr
 from tests.io.books import PAID, says, wide
 from tests.io.test_book_reader import CASE, INCURRED, frame, melted
+from tests.messages import refused
 
 SIDES = {"motor": (PAID, INCURRED), "home": (2 * PAID + 999, 2 * PAID + 999 + CASE)}
 BOOKS = {name: ssr.read_book(frame(paid=x, incurred=y)) for name, (x, y) in SIDES.items()}
@@ -68,7 +69,7 @@ def test_a_checkpoint_of_books_is_no_other(tmp_path):
     assert_each_alone(resumed)
     other = BOOKS | {"home": ssr.Book(BOOKS["home"].paid, BOOKS["home"].incurred.exclude(lowest=1))}
     for changed in (other, {name: book.paid for name, book in BOOKS.items()}):
-        with pytest.raises(ssr.ReservingError, match="other data"):
+        with refused("checkpoint_of_other_data"):
             batch(changed, checkpoint=path)
 
 

@@ -10,8 +10,9 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import ssreserve as ssr
-from ssreserve.keywords import named_as_flags
+from ssreserve.wording import phrase
 from tests.batching.books import QUICK, Moody, book, named
+from tests.messages import as_printed, refused
 
 LOOPBACK = {
     "threads_per_worker": 2,
@@ -203,7 +204,7 @@ def test_a_checkpoint_begun_under_the_first_auto_goes_on_under_it(tmp_path, mode
     assert any("begun when auto was auto-1" in x for x in result.warnings) == (model != "auto-1")
     assert list(result.summary()["reserve"].round()) == [57_563, 20_202_796]
     for other, changes in [("auto-2", {}), (model, {"tail": 1.05})]:
-        with pytest.raises(ssr.ReservingError, match="made with other options: model"):
+        with refused("checkpoint_of_other_options"):
             ssr.batch(triangles, other, **options, **changes)
 
 
@@ -244,11 +245,9 @@ def test_workers_word_their_messages_as_the_caller_does():
         name = "refusing"
 
         def fit(self, triangle):
-            raise ssr.ReservingError("cannot_fit", "It cannot.", "Pass `tail_se`.")
+            raise ssr.ReservingError("cannot_fit", "It cannot.", phrase("Pass `tail_se`."))
 
     triangles = dict.fromkeys("ab", ssr.load_example("afg"))
-    with named_as_flags({"tail_se": "--tail-se"}):
-        reasons = ssr.batch(triangles, Refusing(), workers=2).summary()["reason"]
-    assert list(reasons) == ["It cannot. Pass --tail-se."] * 2
     reasons = ssr.batch(triangles, Refusing(), workers=2).summary()["reason"]
     assert list(reasons) == ["It cannot. Pass `tail_se`."] * 2
+    assert as_printed(list(reasons), "batch") == ["It cannot. Pass --tail-se."] * 2

@@ -19,6 +19,7 @@ from tests.batching.books import (
     payments,
     reserve_by_hand,
 )
+from tests.messages import refused
 
 
 def table_of(source, **options):
@@ -225,7 +226,7 @@ def test_a_listing_has_one_cutoff_and_one_order_of_dates():
     expected = reserve_by_hand(cumulated(frame[frame["line"] == "quiet"]))
     assert table.loc["quiet", "reserve"] == pytest.approx(expected, rel=1e-12)
     assert "after 2024-12-31, where the rest of the file ends" in table.loc["typo", "reason"]
-    with pytest.raises(ssr.ReservingError, match="looks like a listing"):
+    with refused("looks_like_listing"):
         table_of(listed)
 
 
@@ -332,7 +333,7 @@ def test_schedule_p_agrees_with_chainladder_python():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"segment": ()}, "`segment=COLUMN`"),
+        ({"segment": ()}, '`segment="COLUMN"`'),
         ({"segment": "branch"}, "none such"),
         ({"segment": "paid", "value": "paid"}, "two roles"),
         ({"method": "reml"}, "`method` does not apply"),

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ssreserve as ssr
+from tests.messages import refused
 from tests.published import DATA
 
 PAID, INCURRED = (
@@ -117,5 +118,5 @@ def test_the_parts_add_up_in_any_currency(seed, unit):
 
 
 def test_one_triangle_is_refused():
-    with pytest.raises(ssr.ReservingError, match="munich model takes a book"):
+    with refused("needs_book"):
         ssr.fit(ssr.Triangle(PAID), "munich")

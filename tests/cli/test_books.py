@@ -104,5 +104,5 @@ def test_earlier_files_stand_in_for_todays(run):
 )
 def test_the_other_commands_take_a_book(run, command, words, monkeypatch):
     monkeypatch.setattr(likelihood_ratio, "require_replicates", lambda *_: None)  # 19 are slow
-    result = run(*command.split(), "--example", "quarg-mack")
+    result = run(*command.split(), "--example", "quarg-mack", "--notes")
     assert (result.code, words in result.out) == (0, True), result.err

@@ -6,6 +6,7 @@ import pytest
 
 import ssreserve as ssr
 from ssreserve.io.writing import atomic_file
+from tests.messages import refused
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
@@ -17,7 +18,7 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
             file.write(b"half")
             raise OSError(28, "No space left on device")
 
-    with pytest.raises(ssr.ReservingError, match="No space"):
+    with refused("cannot_write"):
         fail()
     assert path.read_text() == "old"
     assert list(tmp_path.iterdir()) == [path]
@@ -38,7 +39,7 @@ def test_an_input_is_known_under_another_name(tmp_path, link):
     source, alias = tmp_path / "paid.csv", tmp_path / "alias.csv"
     source.write_text("data")
     link(source, alias)
-    with pytest.raises(ssr.ReservingError, match="is an input"), atomic_file(alias, [source]):
+    with refused("output_is_input"), atomic_file(alias, [source]):
         pass
     assert source.read_text() == "data"
 

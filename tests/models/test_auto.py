@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 import ssreserve as ssr
 from ssreserve.statespace.estimation import importance_sampling
 from tests.io.test_expected import INPUTS, READABLE
+from tests.messages import refused
 from tests.models.claims import book, payments
 
 AFG = ssr.load_example("afg")
@@ -163,7 +164,7 @@ def test_exposure_that_misses_an_origin_with_claims_is_set_aside():
 
 
 def test_one_origin_with_claims_is_too_few():
-    with pytest.raises(ssr.ReservingError, match="No two origins"):
+    with refused("too_few_ratios"):
         ssr.fit(ssr.Triangle(STEADY.cumulative * (np.arange(8) == 0)[:, None]))
 
 

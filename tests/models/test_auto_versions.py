@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import ssreserve as ssr
+from tests.messages import refused
 from tests.models.claims import book, payments
 
 FIRE = ssr.load_example("quarg-mack")
@@ -36,7 +37,7 @@ def test_a_version_keeps_its_name_through_additions():
     assert ssr.Model("auto-2") == ssr.Model("auto")
     assert ssr.fit(FIRE, "auto-1+accident").model == "auto-1+accident"
     assert ssr.Model("accident", "auto-2").name == "auto+accident"
-    with pytest.raises(ssr.ReservingError, match="given twice"):
+    with refused("given_twice"):
         ssr.Model("auto", "auto-1")
 
 

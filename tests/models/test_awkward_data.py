@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import ssreserve as ssr
+from tests.messages import refused
 from tests.models import dense
 from tests.published import published
 
@@ -111,7 +112,7 @@ def test_small_triangles_hold_what_they_cannot_estimate():
 
 
 def test_too_little_data_is_refused_with_what_is_lacking():
-    with pytest.raises(ssr.ReservingError, match="No age has two usable"):
+    with refused("too_few_ratios"):
         ssr.fit(ssr.Triangle([[1.0, 2.0], [3.0, np.nan]]), "basic")
     cells = GENINS.copy()
     cells[:-1, 0] = 0

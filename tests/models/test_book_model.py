@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import ssreserve as ssr
 from ssreserve.reserves.base import moments_of
+from tests.messages import refused
 from tests.models.dense_book import PARAMS, DenseBook, simulated_book
 
 BOOK = simulated_book(0)
@@ -215,7 +216,7 @@ def test_the_link_and_drift_are_found_where_they_are(null, truth, found):
 
 
 def test_a_null_must_be_nested(fit):
-    with pytest.raises(ssr.ReservingError, match="must fix all that the alternative does"):
+    with refused("not_nested"):
         ssr.likelihood_ratio_test(fit, fit)
     with pytest.raises(ssr.ReservingError, match="no_drift"):
         ssr.likelihood_ratio_test(fit, "steady")

@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
 import ssreserve as ssr
+from tests.messages import refused
 from tests.models import dense
 from tests.published import NAMES, published
 
@@ -79,7 +80,7 @@ def test_the_accident_model_on_mortgage_is_finite_by_reml_and_unbounded_by_ml():
     by_ml = ssr.fit(mortgage, "accident", "ml")
     assert by_ml.status == "unbounded"
     assert "unbounded" in by_ml.warnings[0]
-    with pytest.raises(ssr.ReservingError, match=r"unbounded along accident_step.*reml"):
+    with refused("search_failed"):
         by_ml.forecast()
 
 

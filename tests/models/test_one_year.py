@@ -6,6 +6,7 @@ import pytest
 import ssreserve as ssr
 from ssreserve.models.posterior import PosteriorSample
 from ssreserve.models.results import StateSpaceFit, fitted_model_of
+from tests.messages import refused
 from tests.models import dense
 
 AFG = ssr.load_example("afg")
@@ -170,9 +171,9 @@ def test_merz_and_wuthrich_stand_beside_it():
     alone = ssr.one_year(mack).run_off()
     np.testing.assert_allclose(result.run_off()["mack_one_year_se"], alone["one_year_se"])
     assert alone["remaining_se"].iloc[0] == pytest.approx(26_909, abs=0.5)
-    with pytest.raises(ssr.ReservingError, match="no one-year result"):
+    with refused("no_one_year"):
         ssr.one_year(ssr.fit(AFG, "odp"))
-    with pytest.raises(ssr.ReservingError, match="no value at risk"):
+    with refused("no_one_year_draws"):
         mack.forecast().risk(capital=ssr.one_year(mack))
 
 

@@ -8,6 +8,7 @@ import pytest
 
 import ssreserve as ssr
 from ssreserve.models import estimation, size
+from tests.messages import refused
 
 
 def square(side, seed=0):
@@ -48,7 +49,7 @@ def test_mack_is_no_remedy_where_it_could_not_draw():
 def test_a_larger_sample_than_usual_is_judged_again(monkeypatch):
     triangle = square(10)  # which is small enough for 128 members
     monkeypatch.setattr(size, "_MOST_BYTES", size.cost([triangle], 64).bytes)
-    with pytest.raises(ssr.ReservingError, match="The limits are"):
+    with refused("model_too_large"):
         ssr.fit(triangle)
 
 
@@ -78,7 +79,7 @@ def test_a_containers_limit_is_heeded(own, file, tmp_path, monkeypatch):
     monkeypatch.setattr(size, "_GROUPS", tmp_path)
     monkeypatch.setattr(size, "_OWN_GROUPS", tmp_path / "own")
     assert list(size._group_limits()) == [200_000_000]
-    with pytest.raises(ssr.ReservingError, match="that this process may still use"):
+    with refused("model_too_large"):
         ssr.fit(square(120))
 
 

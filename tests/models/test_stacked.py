@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
 import ssreserve as ssr
+from tests.messages import refused
 from tests.models import dense
 
 BRAUN = ssr.load_example("braun")
@@ -144,7 +145,7 @@ def test_any_partial_correlations_give_a_positive_definite_matrix(values):
 
 
 def test_identical_lines_and_bad_structures_get_a_reason():
-    with pytest.raises(ssr.ReservingError, match="unbounded along line_correlation"):
+    with refused("search_failed"):
         ssr.fit([BRAUN[0], BRAUN[0]], "development").forecast()
     three = ssr.load_example("three-classes")
     for make, words in [

@@ -15,6 +15,7 @@ from ssreserve import plots
 from ssreserve.analysis import rank_sigmas, stress_grid
 from ssreserve.plots.development import developing
 from ssreserve.plots.reserve import histogram
+from tests.messages import refused
 
 AFG = ssr.load_example("afg")
 BASIC = ssr.fit(AFG, "basic")
@@ -144,7 +145,7 @@ def test_paid_to_incurred_has_a_line_for_each_age_and_rings_the_latest():
     assert len(ages) == 6  # the last age has one origin, and so no trend
     np.testing.assert_allclose(ages[0].get_ydata()[[0, 6]], [576 / 978, 2044 / 5022])
     np.testing.assert_allclose(rings.get_ydata(), (book.paid.latest / book.incurred.latest)[1:])
-    with pytest.raises(ssr.ReservingError, match="Give it one Book"):
+    with refused("cannot_draw"):
         plots.paid_to_incurred(AFG)
 
 

@@ -14,9 +14,9 @@ import pytest
 
 import ssreserve as ssr
 from ssreserve.cli.app import main
-from ssreserve.keywords import named_as_flags
 from ssreserve.report.record import triangle_hash
 from ssreserve.report.write import OPTIONAL
+from tests.messages import as_printed
 
 AFG = ssr.load_example("afg")
 LABELS = ["<script>x</script>", "=1+1", r"$\bad{$", "<r><t>x</t></r>", "{{ 7*7 }}", "日本\x1b"]
@@ -88,8 +88,7 @@ def page(folder):
 
 
 def test_the_answer_comes_first_and_agrees_with_the_forecast(folder, page):
-    with named_as_flags({"measure": "--measure"}):  # as the command words it
-        forecast = ssr.fit(ssr.read_triangle(folder / "=paid.csv"), "basic").forecast()
+    forecast = ssr.fit(ssr.read_triangle(folder / "=paid.csv"), "basic").forecast()
     total = forecast.summary().iloc[-1]
     figures = [total["reserve"], total["se"], *forecast.quantiles([0.75, 0.995], 2000, 7).iloc[-1]]
     numbers = [text for text in page.texts if re.fullmatch(r"\d+,\d{3}", text)]
@@ -97,7 +96,7 @@ def test_the_answer_comes_first_and_agrees_with_the_forecast(folder, page):
     assert "chain ladder gives 52,135, with a standard error of 26,909" in page.text  # Mack (1994)
     assert page.sections[:4] == ["summary", "ultimates", "comparison", "structure"]
     assert "Not computed" not in page.text
-    for note in (*forecast.warnings, *forecast.assumptions):
+    for note in as_printed([*forecast.warnings, *forecast.assumptions], "report"):
         assert note.replace("\x1b", r"\x1b") in page.texts
 
 

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import ssreserve as ssr
 from ssreserve.recentred import RecentredFit, RecentredLines
 from ssreserve.reserves.recentring import Expected, recentred
+from tests.messages import refused
 
 PAID = ssr.load_example("taylor-ashe")
 MACK = ssr.fit(PAID, "mack").forecast()
@@ -125,5 +126,5 @@ def test_data_that_the_range_model_cannot_fit_leave_the_amounts_and_no_range():
     ).summary()
     assert (row["reserve"].iloc[0], np.isnan(row[0.995].iloc[0])) == (3000, True)
     for call in (result.risk, lambda: ssr.one_year(fit), lambda: ssr.plots.distribution(result)):
-        with pytest.raises(ssr.ReservingError, match="no range"):
+        with refused("no_range"):
             call()

@@ -10,6 +10,7 @@ import typer
 import ssreserve as ssr
 from ssreserve.cli.app import app
 from ssreserve.report.write import OPTIONAL
+from tests.messages import refused
 
 PAID = "data/paid-1997.csv --exclude 1990:24 --keep-last 7"
 MACK = f"{PAID} --model mack --tail 1.05 --factor 12=1.8"
@@ -81,7 +82,7 @@ def test_so_does_the_report(run, folder, monkeypatch):
     assert re.findall(r"[\d,.]+", in_python) == re.findall(r"[\d,.]+", flags)
     margin = ssr.Review.load("../r.toml").risk().totals().loc["cost_of_capital_margin"].iloc[0]
     assert [x for x in ("500,000", "91,000", f"{margin:,.0f}") if x not in flags] == []
-    with pytest.raises(ssr.ReservingError, match="seed is given beside it"):
+    with refused("review_has_settings"):
         ssr.write_report(ssr.Review.load("../r.toml"), "x.html", seed=4)
 
 

@@ -15,6 +15,7 @@ from ssreserve import fitting
 from ssreserve.expected_loss.methods import BornhuetterFerguson
 from ssreserve.review import versions
 from ssreserve.review.tables import FIELDS, TABLES
+from tests.messages import refused
 
 STORED = Path(__file__).parents[1] / "data/review-1"
 PAID = "data/paid-1997.csv"
@@ -159,7 +160,7 @@ def test_it_moves_with_its_data_and_never_reads_the_working_folders(folder, monk
     sides = {"paid": PAID, "incurred": "data/incurred-1997.csv"}
     signed = reserve(ssr.Review(**sides, model="mack").save("r.toml"))
     shutil.copy("r.toml", "elsewhere")
-    with pytest.raises(ssr.ReservingError, match="no such file"):
+    with refused("no_such_file"):
         ssr.Review.load("elsewhere/r.toml").fit()
     shutil.move("data", "elsewhere")
     assert reserve(ssr.Review.load("elsewhere/r.toml")) == signed
@@ -224,7 +225,7 @@ def test_a_number_in_quotes_is_that_number(saved):
 def test_data_in_memory_are_refused_with_the_remedy(saved):
     for data in (saved.claims(), saved.claims().to_frame()):
         for make in (ssr.Review, saved.roll_forward):
-            with pytest.raises(ssr.ReservingError, match="Save the data as a file"):
+            with refused("not_a_path"):
                 make(data)
 
 
@@ -251,7 +252,7 @@ def test_nothing_is_overwritten_unasked(saved):
     assert not saved.changed_on_disk()
     edit("r.toml", "format", "# theirs\nformat")
     assert saved.changed_on_disk()
-    with pytest.raises(ssr.ReservingError, match="changed on disk"):
+    with refused("file_exists"):
         saved.change(tail=1.1).save()
     assert "# theirs" in saved.change(tail=1.1).save(overwrite=True).to_toml()
 
@@ -261,7 +262,7 @@ def test_a_failed_save_leaves_the_old_file(saved, monkeypatch):
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr("os.fsync", full)
-    with pytest.raises(ssr.ReservingError, match="No space"):
+    with refused("cannot_write"):
         saved.change(tail=1.1).save()
     assert not saved.changed_on_disk()
     assert list(Path().glob(".*")) == []

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import ssreserve as ssr
 from ssreserve.report.write import OPTIONAL
+from tests.messages import refused
 
 THEN, NOW = "data/paid-1996.csv", "data/paid-1997.csv"
 QUICK = {"model": "mack", "draws": 200}
@@ -142,7 +143,7 @@ def test_exclusions_follow_their_ratios_to_a_quarter_end_and_back(folder):
     # A quarter end's own diagonal is in no later file.
     june = june.save("june.toml")
     shutil.copy(NOW, "june.csv")
-    with pytest.raises(ssr.ReservingError, match=r"june\.csv has changed.* Restore that file"):
+    with refused("earlier_data_changed"):
         june.roll_forward()
 
 
@@ -215,7 +216,7 @@ def test_judgements_are_carried_and_the_stale_ones_warn_until_they_are_changed(j
     assert [text for text in new.forecast().warnings if "Stale" in text] == [
         f"Stale since the last review (booked): {stale['booked']}"
     ]
-    with pytest.raises(ssr.ReservingError, match="is an input"):
+    with refused("output_is_input"):
         new.save("1996.toml", overwrite=True)
 
 
@@ -270,7 +271,7 @@ def test_other_business_other_units_or_other_lines_are_stale(folder):
 
 def test_an_earlier_review_that_is_edited_or_unsaved_is_noticed(judged):
     new = judged.roll_forward(NOW, loss_ratio=0.7).save("1997.toml")
-    with pytest.raises(ssr.ReservingError, match="Save it first"):
+    with refused("review_unsaved"):
         judged.change(tail=1.2).roll_forward(NOW)
     judged.change(tail=1.2).save()
     assert any("1996.toml has been edited" in text for text in new.analysis_of_change().warnings)

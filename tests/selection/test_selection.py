@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import ssreserve as ssr
 from ssreserve.report.write import OPTIONAL
+from tests.messages import refused
 
 PAID = ssr.load_example("taylor-ashe")
 FIRE = ssr.load_example("quarg-mack")
@@ -160,7 +161,7 @@ def test_a_preset_defined_afresh_for_one_line_is_itself_on_the_others():
     first, second = (x.summary()["ultimate"][:-1] for x in fit.forecast().lines.values())
     np.testing.assert_allclose(first, 1.1 * ultimates(CLASSES[0], "chainladder"))
     np.testing.assert_allclose(second, ultimates(CLASSES[1], "chainladder"))
-    with pytest.raises(ssr.ReservingError, match="defined only for another line"):
+    with refused("method_of_other_line"):
         ssr.fit(CLASSES, "long", methods={"long": long}, **QUICK)
 
 
@@ -253,7 +254,7 @@ LONG = dict(enumerate([0.3, 0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 0.94, 0.98, 1.0], 1)
     [{"range_model": "bf"}, {"range_model": "chainladder", "pattern": LONG, "select": {7: 7000}}],
 )
 def test_a_borrowed_range_cannot_be_lent_on(options):
-    with pytest.raises(ssr.ReservingError, match="has none to lend"):
+    with refused("range_model_borrows"):
         ssr.fit(BOOK.paid, "capecod", **options)
 
 

@@ -11,6 +11,7 @@ from ssreserve.reserves.book_forecast import unpaid_forecast
 from ssreserve.reserves.portfolio import Dependence
 from ssreserve.reserves.projection import Projection
 from ssreserve.triangle.core import from_data
+from tests.messages import refused
 from tests.published import DATA
 
 PAID, INCURRED = (ssr.read_triangle(DATA / f"quarg_mack_{x}.csv") for x in ("paid", "incurred"))
@@ -63,7 +64,7 @@ def test_changes_reach_both_sides():
     assert changed.paid.excluded[0, 1:].all()
     assert changed.incurred.excluded.any()
     assert changed.incurred.latest[0] == INCURRED.cumulative[2, 3]
-    with pytest.raises(ssr.ReservingError, match="no origin"):
+    with refused("no_such_label"):
         short.exclude(origins=["1850"])
 
 

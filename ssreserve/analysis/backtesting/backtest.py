@@ -11,7 +11,7 @@ from ssreserve.analysis.backtesting.history import History
 from ssreserve.analysis.backtesting.outcomes import HORIZONS, TOTAL
 from ssreserve.analysis.backtesting.result import Backtest
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import ReservingError, require_count
+from ssreserve.errors import ReservingError, named_refusals, require_count
 from ssreserve.fitting import DEFAULT_MODEL, ModelLike, as_methods, fit, require_lines
 from ssreserve.method import JointMethod, Method, joins_sides
 from ssreserve.models.versions import notes_on_version
@@ -19,9 +19,10 @@ from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.selection.method import for_past_valuations
-from ssreserve.triangle.alignment import named_refusals, notes_by_line
+from ssreserve.triangle.alignment import notes_by_line
 from ssreserve.triangle.book import Book, Claims, Line, sides_of
 from ssreserve.triangle.exclusions import Exclusions
+from ssreserve.wording import Option
 
 LEVELS = (0.05, 0.95)
 Row = dict[Any, Any]
@@ -88,12 +89,12 @@ def backtest(
     models, about_models = as_methods(model, options, lines), []
     for name, one in models.items():
         models[name], found_notes = for_past_valuations(one, lines)
-        about_models += [note.about(name) for note in found_notes]
+        about_models += [note.about(method=name) for note in found_notes]
     exclusions = Exclusions(keep_last=keep_last, highest=highest, lowest=lowest)
     history = History(lines, exclusions, "backtest")
-    require_count("`seed`", seed, 0)
+    require_count(Option("seed"), seed, 0)
     if draws is not None:
-        require_count("`draws`", draws, 2)
+        require_count(Option("draws"), draws, 2)
     several, backs = not isinstance(triangle, Line), history.choose(periods, valuations)
     plan = _Plan(history, several, checked_levels(levels), draws, seed)
     rows, refits, refusals = [], [], []
@@ -114,13 +115,17 @@ def backtest(
                 advance(1)
     if len(refusals) == len(refits):
         place, last = refusals[-1]
-        problem = (
-            f"Every refit is refused. {place['model']} at {place['valuation']}: {last.problem}"
-        )
-        raise ReservingError(last.reason, problem, last.remedy)
+        raise last.within(f"Every refit is refused. {place['model']} at {place['valuation']}")
     about_models += notes_on_version(one.name for one in models.values())
     notes = [*_notes(plan, models, exclusions), *about_models]
-    return Backtest(pd.DataFrame(rows), pd.DataFrame(refits), plan.levels, several, seed, notes)
+    return Backtest(
+        pd.DataFrame(rows),
+        pd.DataFrame(refits, dtype=object).astype({"draws": int}),
+        plan.levels,
+        several,
+        seed,
+        notes,
+    )
 
 
 @dataclass(frozen=True)
@@ -149,14 +154,19 @@ class _Plan:
         warnings, count = [], 0
         for group in [[k] for k in every] if self.apart(model) else [every]:
             name = names[group[0]] if self.apart(model) else ""
-            with named_refusals(name):
+            with named_refusals(line=name):
                 data: Any = past if self.several and not name else past[group[0]]
                 forecast = fit(data, model).forecast()
                 outcomes.require_range(forecast)
                 count = self.draws or outcomes.draw_count(forecast)
                 rows += self._rows(forecast, group, back, count)
-            warnings += [f"{name}: {text}" if name else text for text in forecast.warnings]
-        return rows, {"status": "ok", "reason": "", "draws": count, "warnings": tuple(warnings)}
+            warnings += [x.about(line=name).text for x in forecast.notes if x.is_warning]
+        return rows, {
+            "status": "ok",
+            "reason": "",
+            "draws": count,
+            "warnings": tuple(dict.fromkeys(warnings)),
+        }
 
     def blank_rows(self, model: Method) -> list[Row]:
         names = list(self.history.names)
@@ -190,21 +200,32 @@ def _notes(plan: _Plan, models: Mapping[str, Method], exclusions: Exclusions) ->
     yield from notes_by_line(plan.history.names, [line.notes for line in lines])
     for name, model in models.items():
         if plan.apart(model):
-            yield warning(f"{name} fits each line alone, so it has no score for the portfolio.")
+            yield warning(
+                f"{name} fits each line alone, so it has no score for the portfolio.",
+                code="backtest_no_portfolio_score",
+            )
     if plan.of_books:
         yield assumption(
             "The outcomes are payments. A model that fits each side alone is scored on its paid "
-            "side."
+            "side.",
+            code="backtest_of_payments",
         )
     if any(side.excluded.any() for line in lines for side in sides_of(line).values()):
         yield warning(
             "Ratios excluded by name are left out of every refit, though they may have been "
-            "chosen with hindsight. They still count in the outcomes."
+            "chosen with hindsight. They still count in the outcomes.",
+            code="backtest_hindsight_exclusions",
         )
     if rules := exclusions.to_mapping():
         given = ", ".join(f"{name} = {value}" for name, value in rules.items())
-        yield (assumption(f"Ratios are excluded afresh at each valuation, with {given}."))
+        yield (
+            assumption(
+                f"Ratios are excluded afresh at each valuation, with {given}.",
+                code="backtest_fresh_exclusions",
+            )
+        )
     yield assumption(
         "Each refit sees only the amounts known at its valuation. Exposure, and any figures "
-        "that the model is given, are today's."
+        "that the model is given, are today's.",
+        code="backtest_information",
     )

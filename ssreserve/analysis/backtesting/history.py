@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 
-from ssreserve.errors import ReservingError, require_count
-from ssreserve.triangle.alignment import align, named_refusals
+from ssreserve.errors import ReservingError, named_refusals, require_count
+from ssreserve.triangle.alignment import align
 from ssreserve.triangle.book import Line, sides_of
 from ssreserve.triangle.data import require_whole_periods
 from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.triangle.from_table import label_text, listed
 from ssreserve.triangle.slices import instant_of, require_no_rules
+from ssreserve.wording import Option, phrase
 
 _MOST_BY_DEFAULT = 12
 
@@ -25,7 +26,7 @@ class History:
         self.names, self.timeline = alignment.names, alignment.timeline
         self._exclusions = exclusions
         for name, line in zip(self.names, lines, strict=True):
-            with named_refusals(name if len(lines) > 1 else ""):
+            with named_refusals(line=name if len(lines) > 1 else ""):
                 for triangle in sides_of(line).values():
                     require_whole_periods(triangle.data, "Going back to a past valuation")
                     require_no_rules(triangle.data, f"to {caller}")
@@ -41,33 +42,39 @@ class History:
                 "too_little_data",
                 "There is only one diagonal, and so no past valuation to refit at.",
                 "Give a triangle with more history.",
+                code="no_past_valuation",
             )
         if valuations is not None:
             if periods is not None:
                 raise ReservingError(
-                    "bad_option", "Both `periods` and `valuations` are given.", "Give one of them."
+                    "bad_option",
+                    phrase("Both `periods` and `valuations` are given."),
+                    "Give one of them.",
+                    code="conflicting_options",
                 )
             return self._named(valuations)
         if periods is None:
             periods = min((latest + 1) // 2, _MOST_BY_DEFAULT)
-        require_count("`periods`", periods, 1)
+        require_count(Option("periods"), periods, 1)
         if periods > latest:
             raise ReservingError(
                 "bad_option",
-                f"`periods` is {periods}, but there are only {latest} past valuations.",
+                phrase("`periods` is {}, but there are only {} past valuations.", periods, latest),
                 f"Give at most {latest}.",
+                code="too_many_periods",
             )
         return list(range(periods, 0, -1))
 
     def at(self, back: int) -> list[Line]:
         past = []
         for name, line, paid in zip(self.names, self.lines, self.paid, strict=True):
-            with named_refusals(name if len(self.lines) > 1 else ""):
+            with named_refusals(line=name if len(self.lines) > 1 else ""):
                 if (diagonal := paid.timeline.latest_diagonal - back) < 0:
                     raise ReservingError(
                         "too_little_data",
                         f"There are no origins yet at {self.label(back)}.",
                         "Choose a later valuation.",
+                        code="no_origins_yet",
                     )
                 then = line.as_of(paid.timeline.diagonal_label(diagonal))
                 past.append(then.exclude(**self._exclusions.to_mapping()))
@@ -83,8 +90,11 @@ class History:
                     "bad_option",
                     f"{label_text(valuation)} is not a past valuation.",
                     f"Choose from {timeline.diagonal_label(0)} to {self.label(1)}.",
+                    code="not_a_past_valuation",
                 )
             chosen.add(timeline.latest_diagonal - diagonal)
         if not chosen:
-            raise ReservingError("bad_option", "There are no valuations.", "Give at least one.")
+            raise ReservingError(
+                "bad_option", "There are no valuations.", "Give at least one.", code="no_valuations"
+            )
         return sorted(chosen, reverse=True)

@@ -65,6 +65,7 @@ def require_range(forecast: Forecast | PortfolioForecast) -> None:
             "too_little_data",
             "The forecast has no range to score, as the model that gives one cannot fit the data.",
             "Choose a later valuation.",
+            code="no_range_to_score",
         )
 
 

@@ -1,5 +1,6 @@
 """What `backtest` returns."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
@@ -11,17 +12,20 @@ from ssreserve.analysis.backtesting.outcomes import TOTAL, coverage, ks_distance
 from ssreserve.display import notebook
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.tables import json_document, with_warnings
+from ssreserve.wording import phrase
 
 COVERAGES = {"coverage_50": 0.5, "coverage_90": 0.9, "coverage_99": 0.99}
 _GROUP = ["model", "horizon", "line"]
 _OVERLAP = assumption(
     "The outcomes are not independent: windows to date overlap, and the origins of one valuation "
     "share their estimates and their calendar periods. Coverage and the KS distance therefore "
-    "describe these outcomes, and are not tests."
+    "describe these outcomes, and are not tests.",
+    code="outcomes_overlap",
 )
 _COVERED = assumption(
     "A refit is scored on the ages that it had seen and the origins that it projected. Other "
-    "development of those days' origins, any tail included, is shown as not scored."
+    "development of those days' origins, any tail included, is shown as not scored.",
+    code="backtest_scored_cells",
 )
 
 
@@ -59,30 +63,46 @@ class Backtest(notebook.Result):
 
     @property
     def notes(self) -> tuple[Note, ...]:
-        refits = self._refits.reset_index()
-        refused = refits[refits["status"] == "refused"]
+        # Those of the data are among the back-test's notes already.
+        known = {note.text for note in self._notes}
+        refused, doubted, warned = defaultdict(list), defaultdict(list), defaultdict(list)
+        for (model, valuation), why, texts in self._refits[["reason", "warnings"]].itertuples():
+            if why:
+                refused[model, why].append(valuation)
+            if texts:
+                warned[model].append(valuation)
+            for text in texts:
+                if text not in known:
+                    doubted[model, text].append(valuation)
         notes = [
             warning(
-                f"{model} is refused at {join_names(group['valuation'], 12)}, and not scored: {why}"
+                phrase("{} is refused at {}, and not scored: {}", model, join_names(when, 12), why),
+                code="refit_refused",
             )
-            for (model, why), group in refused.groupby(["model", "reason"], sort=False)
+            for (model, why), when in refused.items()
         ]
-        for model, group in refits[refits["warnings"].map(len) > 0].groupby("model", sort=False):
-            where = join_names(group["valuation"])
-            notes.append(warning(f"{model} has warnings at {where}: see the table of refits."))
-            # Those of the data are among the back-test's notes already.
-            each = group.explode("warnings")
-            each = each[~each["warnings"].isin([note.text for note in self._notes])]
-            for text, valuations in each.groupby("warnings", sort=False)["valuation"]:
-                notes.append(warning(f"{model} at {join_names(valuations, 12)}: {text}"))
+        for model, when in warned.items():
+            text = f"{model} has warnings at {join_names(when)}: see the table of refits."
+            notes.append(warning(text, code="refit_warnings"))
+        for (model, text), when in doubted.items():
+            note = warning(text, code="refit_warnings")
+            notes.append(note.within(f"{model} at {join_names(when, 12)}"))
         empty = self._rows[self._rows["status"] == "nothing to score"]
         if len(empty):
             names = join_names(empty["valuation"].unique())
-            notes.append(warning(f"At {names} some forecast has no known outcome to score."))
+            notes.append(
+                warning(
+                    f"At {names} some forecast has no known outcome to score.",
+                    code="no_outcome_to_score",
+                )
+            )
         sums = self._outcomes(False).groupby(_GROUP)["actual"].sum(min_count=1)
         if sums.groupby(["horizon", "line"]).nunique().max() > 1:
             notes.append(
-                warning("The models were scored on different cells: compare them by relative_crps.")
+                warning(
+                    "The models were scored on different cells: compare them by relative_crps.",
+                    code="scored_on_different_cells",
+                )
             )
         return *self._notes, *notes, _COVERED, _OVERLAP
 

@@ -21,15 +21,15 @@ from ssreserve.analysis.diagnostics.trend_tests import between_checks, is_joined
 from ssreserve.display import notebook
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError, is_number
-from ssreserve.keywords import worded
 from ssreserve.method import Fit, HasEffects
 from ssreserve.models.smoothed_effects import effect_table
 from ssreserve.models.specification import COMPONENTS, short_name
 from ssreserve.models.versions import VERSIONS
 from ssreserve.notes import Note, assumption
 from ssreserve.reserves.tables import json_document
+from ssreserve.wording import Option, Wording, as_keyword, phrase, worded
 
-_RECENT = "only the recent ratios (`keep_last`)"
+_RECENT = phrase("only the recent ratios (`keep_last`)")
 _OUTCOMES = "see how the ranges held on past outcomes (backtest)"
 _EACH_SIDE = f"Set each side's own forecast beside the joint one (compare), and {_OUTCOMES}"
 _EFFECT_FOR = {
@@ -74,6 +74,7 @@ def diagnose(fit: Fit[Any], level: float = DEFAULT_LEVEL) -> "Diagnostics":
             "bad_option",
             f"The level is {level!r}.",
             "Give the chance of a false finding, above 0 and up to 0.5: 5% is 0.05.",
+            code="bad_value",
         )
     return Diagnostics(fit, float(level))
 
@@ -119,7 +120,7 @@ class Diagnostics(notebook.Result):
         ]
         if any(line.components for line in self._lines):
             texts.append("Innovations and effects take the hyperparameters at their estimates.")
-        return *self._fit.notes, *map(assumption, texts)
+        return *self._fit.notes, *(assumption(text, code="diagnostics_scope") for text in texts)
 
     @property
     def findings(self) -> tuple[str, ...]:
@@ -233,7 +234,9 @@ class Diagnostics(notebook.Result):
             }
             for k, (line, check) in enumerate(self._checks)
         ]
-        table = pd.DataFrame(rows).set_index(["line", "test"])
+        # As objects the findings keep their options, for the command line to word.
+        findings = pd.Series([row["finding"] for row in rows], dtype=object)
+        table = pd.DataFrame(rows).assign(finding=findings).set_index(["line", "test"])
         return table if self._several else table.droplevel("line")
 
     def to_dict(self) -> dict[str, Any]:
@@ -293,13 +296,13 @@ class Diagnostics(notebook.Result):
         return "\n".join(in_words(self))
 
 
-def in_words(result: Diagnostics) -> list[str]:
+def in_words(result: Diagnostics, wording: Wording = as_keyword) -> list[str]:
     """The verdict and the numbered findings as lines, none of which splits an option."""
     lines = textwrap.wrap(result.verdict, 100)
     for number, text in enumerate(result.findings, 1):
         lead = f"{number}. "
         lines += textwrap.wrap(
-            text,
+            worded(text, wording),
             100,
             initial_indent=lead,
             subsequent_indent=" " * len(lead),
@@ -320,27 +323,33 @@ def finding(check: Check, adjusted: float, line: Residuals | None, joint_model: 
         advice = _joint_advice(check, line, joint_model)
     else:
         advice = _advice(check, line)
-    return f"{check.evidence} ({chance}). {worded(advice)}."
+    return phrase("{} ({}). {}.", check.evidence, chance, advice)
 
 
 def _between(check: Check) -> str:
     if check.name == "between_sides":
         return _EACH_SIDE
     risk = "understated" if check.statistic > 0 else "overstated"
-    option = check.option or '`correlation="constant"`, or by_age'
-    return f"The portfolio's error may be {risk}. Try estimating the correlation ({option})"
+    option = check.option or phrase('`correlation="constant"`, or by_age')
+    return phrase(
+        "The portfolio's error may be {}. Try estimating the correlation ({})", risk, option
+    )
 
 
 def _advice(check: Check, line: Residuals) -> str:
     match check.name:
         case "outlier":
-            return f"Check that amount. If it will not recur, try leaving it out ({check.option})"
+            return phrase(
+                "Check that amount. If it will not recur, try leaving it out ({})", check.option
+            )
         case "normality":
-            return f"Look at the flagged cells, set Mack beside it (compare), and {_OUTCOMES}"
+            return "Look at the flagged cells, set Mack beside it (compare), and " + _OUTCOMES
         case "spread_by_age" if line.family == "odp":
-            return 'Try another variance power (`power`), or a σ for each age (`model="mack"`)'
+            return phrase(
+                'Try another variance power (`power`), or a σ for each age (`model="mack"`)'
+            )
         case "spread_by_age":
-            return 'Try a σ for each age (`variance="free"`)'
+            return phrase('Try a σ for each age (`variance="free"`)')
         case "spread_by_volume":
             return _volume_advice(check.statistic > 0, line)
         case "trend":
@@ -348,17 +357,21 @@ def _advice(check: Check, line: Residuals) -> str:
         case "accident":
             return _try(line, ("accident",), _RECENT)
         case "calendar" | "mack_calendar":
-            once = f"leaving out a one-off ({check.option or '`diagonals`'})"
+            once = phrase("leaving out a one-off ({})", check.option or Option("diagonals"))
             # Calendar shocks already correlate the cells of a diagonal.
             shocked = "calendar_shocks" in line.components
             return _try(line, ("calendar",) if shocked else ("calendar", "banded"), once)
         case "origin":
-            return f"If that origin is unlike the rest, try leaving it out ({check.option})"
+            return phrase(
+                "If that origin is unlike the rest, try leaving it out ({})", check.option
+            )
         case "first_development":
-            return _try(line, ("development",), "leaving out odd first ratios (`cells`)")
+            return _try(line, ("development",), phrase("leaving out odd first ratios (`cells`)"))
         case _:
-            model = _with(line, "development") or '`model="development"`'
-            return f"Try the development effect at more ages ({model} `order=3`, or higher)"
+            model = _with(line, "development") or phrase('`model="development"`')
+            return phrase(
+                "Try the development effect at more ages ({} `order=3`, or higher)", model
+            )
 
 
 def _joint_advice(check: Check, line: Residuals, model: str) -> str:
@@ -367,32 +380,34 @@ def _joint_advice(check: Check, line: Residuals, model: str) -> str:
         return _advice(check, line)
     effect = _EFFECT_FOR.get(check.name)
     if effect and effect not in line.components and model.startswith("auto"):
-        order = " `order=3`" if check.name == "development" else ""
-        return f'Try the {effect} effect (`model="{model}+{effect}"`{order}), or {_RECENT}'
+        order = phrase(" `order=3`") if check.name == "development" else ""
+        return phrase(
+            "Try the {} effect (`model={}`{}), or {}", effect, f"{model}+{effect}", order, _RECENT
+        )
     return _EACH_SIDE
 
 
 def _volume_advice(large_vary_more: bool, line: Residuals) -> str:
     if line.family == "mack":
         average = "simple" if large_vary_more else "regression"
-        model = '`model="mack"` ' if line.side_alone else ""  # munich has no such option
-        return f'Try weights that lean the other way ({model}`average="{average}"`)'
+        model = phrase('`model="mack"` ') if line.side_alone else ""  # munich has no such option
+        return phrase("Try weights that lean the other way ({}`average={}`)", model, average)
     if line.family == "odp":
-        return f"Try a {'higher' if large_vary_more else 'lower'} variance power (`power`)"
+        return phrase("Try a {} variance power (`power`)", "higher" if large_vary_more else "lower")
     if large_vary_more:
-        return f"Check whether the business changed as it grew, and try {_RECENT}"
+        return "Check whether the business changed as it grew, and try " + _RECENT
     if "volume" in line.components:
-        return "Large origins already weigh more. Try leaving out the smallest (`origins`)"
-    return 'Try a model that gives large origins more weight (`model="auto"`)'
+        return phrase("Large origins already weigh more. Try leaving out the smallest (`origins`)")
+    return phrase('Try a model that gives large origins more weight (`model="auto"`)')
 
 
 def _try(line: Residuals, effects: tuple[str, ...], otherwise: str) -> str:
     """The first of these effects that the model lacks, and a remedy outside the model."""
     effect = next((effect for effect in effects if effect not in line.components), None)
     if effect is None:
-        return f"Try {otherwise}"
+        return "Try " + otherwise
     option = _with(line, effect)
-    return f"Try the {effect} effect{f' ({option})' if option else ''}, or {otherwise}"
+    return phrase("Try the {} effect{}, or {}", effect, option and " (" + option + ")", otherwise)
 
 
 def _with(line: Residuals, effect: str) -> str:
@@ -404,4 +419,4 @@ def _with(line: Residuals, effect: str) -> str:
             names = [short_name(version), *(name for name in names if name not in auto)]
     if not set(names) <= {*COMPONENTS, *map(short_name, VERSIONS)}:
         return ""
-    return '`model="{}"`'.format("+".join(names))
+    return Option("model", "+".join(names))

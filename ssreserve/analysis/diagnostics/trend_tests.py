@@ -24,6 +24,7 @@ from ssreserve.chainladder.mack.assumption_tests import AssumptionTest
 from ssreserve.errors import ReservingError
 from ssreserve.models.building.line_correlation import aligned_scores
 from ssreserve.triangle.alignment import align
+from ssreserve.wording import phrase
 
 _FEWEST = 6  # terms behind a rank statistic
 _FEWEST_ORIGINS = 4
@@ -247,7 +248,7 @@ def between_checks(lines: Sequence[Residuals]) -> list[Check]:
     if alike := [pair for pair in pairs if pair not in sides]:
         check = _worst("between_lines", lines, alike)
         if lines[0].paired is not None:
-            check = replace(check, option='`correlation="full"`')
+            check = replace(check, option=phrase('`correlation="full"`'))
         if any(line.correlated if line.paired is None else line.paired for line in lines):
             check = _for_information(check, "the fit allows for correlation")
         checks.append(check)

@@ -23,6 +23,7 @@ from ssreserve.models.fitted import FittedModel
 from ssreserve.models.forecasting.future_cells import Adjustment
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.from_table import label_text
+from ssreserve.wording import phrase
 
 
 def chosen_lines(fitted: FittedModel, scenario: Scenario) -> list[int]:
@@ -88,7 +89,10 @@ def column_of(triangle: Triangle, key: object, has_tail: bool) -> int:
         return len(triangle.ages)
     if key == "tail":
         raise ReservingError(
-            "bad_option", "The model has no tail to stress.", "Give it one first (`tail`)."
+            "bad_option",
+            "The model has no tail to stress.",
+            phrase("Give it one first (`tail`)."),
+            code="no_tail_to_stress",
         )
     pairs = step_labels(triangle)
     for names in (pairs, [str(j + 1) for j in range(len(pairs))]):
@@ -98,6 +102,7 @@ def column_of(triangle: Triangle, key: object, has_tail: bool) -> int:
         "bad_option",
         f"No factor that is forecast is called {key}.",
         f"Give j, which runs from 1 to {len(pairs)}, or both ages: j = 1 is {pairs[0]}.",
+        code="unknown_factor",
     )
 
 

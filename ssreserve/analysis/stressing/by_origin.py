@@ -24,10 +24,12 @@ from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.projection import Block
 from ssreserve.statespace.kalman.gls import Prediction
 from ssreserve.triangle.exclusions import find_label
+from ssreserve.wording import phrase
 
 _TIMING = assumption(
     "A stress of g_i or ν_i says nothing of timing: each origin's departure from its expected "
-    "reserve is spread over its periods in proportion to their expected amounts."
+    "reserve is spread over its periods in proportion to their expected amounts.",
+    code="stress_timing",
 )
 
 
@@ -37,7 +39,10 @@ def stress_growth(
     line, *others = reserve_lines(fitted, scenario)
     if others:
         raise ReservingError(
-            "bad_option", "Stresses of g_i and ν_i are for one triangle.", "Name it (`line`)."
+            "bad_option",
+            "Stresses of g_i and ν_i are for one triangle.",
+            phrase("Name it (`line`)."),
+            code="needs_one_line",
         )
     predictive, base = fitted.predictive, adjustment.base
     future, origins = predictive.future, fitted.assembly.lines[line].triangle.origins
@@ -97,7 +102,10 @@ def _row(key: object, origins: tuple[str, ...], live: Mask) -> int:
         raise ReservingError(
             "bad_option",
             f"The growth of origin {origins[row]} is not uncertain, or not forecast.",
-            "Choose one that is still developing, or give it an error (`growth_sd`) or a tail.",
+            phrase(
+                "Choose one that is still developing, or give it an error (`growth_sd`) or a tail."
+            ),
+            code="growth_not_uncertain",
         )
     return row
 
@@ -136,12 +144,16 @@ def _correlations(
     note = warning(
         f"The stressed correlations are impossible together (an eigenvalue is {smallest:.3g}). "
         "They are repaired by setting negative eigenvalues to 0, which moves one by as much as "
-        f"{np.abs(repaired - matrix).max():.3f}; growth_correlation() shows the result."
+        f"{np.abs(repaired - matrix).max():.3f}; growth_correlation() shows the result.",
+        code="correlations_repaired",
     )
     return repaired, [note]
 
 
 def _bad_correlation(problem: str) -> ReservingError:
     return ReservingError(
-        "bad_option", problem, "Give one number, numbers by pair of origins, or the whole matrix."
+        "bad_option",
+        problem,
+        "Give one number, numbers by pair of origins, or the whole matrix.",
+        code="bad_value",
     )

@@ -22,10 +22,12 @@ from ssreserve.notes import Note, assumption
 from ssreserve.reserves.expected_ultimates import times_exposure
 from ssreserve.triangle.core import name_origins
 from ssreserve.triangle.exclusions import find_label
+from ssreserve.wording import phrase
 
 PRIOR_NOTE: Note = assumption(
     "Bornhuetter–Ferguson: an origin with a prior ultimate U has the mean reserve U·(1 − e^(−g)). "
-    "Its error is that of the development alone, as the prior is taken as certain."
+    "Its error is that of the development alone, as the prior is taken as certain.",
+    code="stressed_prior",
 )
 
 
@@ -35,7 +37,10 @@ def prior_ultimates(fitted: FittedModel, scenario: Scenario) -> Floats:
     priors = np.full(future.shape[0], np.nan)
     if scenario.prior_ultimates is not None and len(reserve_lines(fitted, scenario)) > 1:
         raise ReservingError(
-            "bad_option", "Prior ultimates belong to one line.", "Name it (`line`)."
+            "bad_option",
+            "Prior ultimates belong to one line.",
+            phrase("Name it (`line`)."),
+            code="needs_one_line",
         )
     for k in lines:
         factors = fitted.assembly.lines[k].factors
@@ -56,6 +61,7 @@ def prior_ultimates(fitted: FittedModel, scenario: Scenario) -> Floats:
                 "too_little_data",
                 f"Origin {name_origins(triangle, blocked)} has an age ahead with no usable ratio.",
                 "Give it no prior.",
+                code="no_usable_ratio",
             )
     return priors
 
@@ -92,7 +98,8 @@ def common_pattern(fitted: FittedModel, priors: Floats) -> tuple[Adjustment, lis
                 assumption(
                     f"For origin {name_origins(factors.triangle, named)}, e^(−g) is the share "
                     "developed on the chain ladder's pattern, as this model's own depends on the "
-                    "origin's claims."
+                    "origin's claims.",
+                    code="stressed_prior_pattern",
                 )
             )
     return replace(before, shift=shift, process=process, estimation=estimation), notes

@@ -19,6 +19,7 @@ from ssreserve.notes import Note
 from ssreserve.reserves.base import BaseForecast
 from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
 from ssreserve.reserves.tables import records, strict
+from ssreserve.wording import phrase
 
 RANKING_DRAWS = 20_000
 _MOST_SCENARIOS = 1000
@@ -126,7 +127,10 @@ def stress_grid(
     options = [_alternatives(value) for value in changes.values()]
     if not 0 < (count := int(np.prod(list(map(len, options)), dtype=float))) <= _MOST_SCENARIOS:
         raise ReservingError(
-            "bad_option", f"The grid has {count:,} scenarios.", f"Give 1 to {_MOST_SCENARIOS:,}."
+            "bad_option",
+            f"The grid has {count:,} scenarios.",
+            f"Give 1 to {_MOST_SCENARIOS:,}.",
+            code="bad_grid_size",
         )
     scenarios = [
         Scenario.of(dict(zip(changes, chosen, strict=True))) for chosen in product(*options)
@@ -179,7 +183,12 @@ def rank_sigmas(
             scenarios.append(Scenario(sigma_scale={j: scale}, line=line))
             labels.append({"line": names[k], "j": j, "age": ages[j], "sigma": fitted.sigma(k)[j]})
     if not scenarios:
-        raise ReservingError("cannot_fit", "Every σ_j ahead is 0.", "Set one, by `sigma`.")
+        raise ReservingError(
+            "cannot_fit",
+            "Every σ_j ahead is 0.",
+            phrase("Set one, by `sigma`."),
+            code="nothing_to_scale",
+        )
     (level,) = checked_levels(level)
     result = _run(fit, scenarios, level, draws, seed)
     table = result.summary().rename(columns={level: "quantile", "change": "reserve_change"})
@@ -239,6 +248,7 @@ def reverse_stress(
             "bad_option",
             "A reverse stress finds the scale of σ.",
             "Give a finite target, and no scale.",
+            code="bad_reverse_stress",
         )
 
     def scaled(factor: float) -> dict[str, Any]:
@@ -267,6 +277,7 @@ def reverse_stress(
                 f"No scaling of σ from 0 to {max(tried):.3g} reaches {target:,.6g}: it runs "
                 f"from {min(reached):,.6g} to {max(reached):,.6g}.",
                 "Choose a target in that range, or stress μ_j.",
+                code="target_out_of_reach",
             )
         tried.append(factor)
     other = tried[-2] if len(tried) > 3 else 1.0
@@ -308,7 +319,7 @@ def _run(
         rows.append(totals(forecast))
         labels.append(scenario.describe())
         fresh = [note for note in forecast.notes if note.is_warning and note not in base.notes]
-        notes += [note.about(labels[-1]) for note in fresh]
+        notes += [note.within(labels[-1]) for note in fresh]
     table = pd.DataFrame(rows, index=pd.Index(labels, name="scenario"))
     table.insert(1, "change", table["reserve"] - table["reserve"].iloc[0])
     return Scenarios(base, draws, seed, table, tuple(notes))

@@ -33,14 +33,15 @@ from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED, checked_level
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.tables import strict
+from ssreserve.wording import phrase
 
 ByKey = Mapping[Any, float] | pd.Series | None
 ByKeyOrAll = ByKey | float
 
-_OFFSET_SCALE = (
-    "This model's log factors are of the amounts plus an offset, so they are smaller than those "
-    "of the link ratios, and the values set here are on that scale. To judge by the link ratios, "
-    'scale in place of setting, or use `model="basic"`.'
+_OFFSET_SCALE = phrase(
+    "This model's log factors are of the amounts plus an offset, so they are smaller than "
+    "those of the link ratios, and the values set here are on that scale. To judge by the "
+    'link ratios, scale in place of setting, or use `model="basic"`.'
 )
 _NOT_THE_ULTIMATE = (
     "The book's ultimate is the other side's, so this stress of {} moves neither the unpaid amount "
@@ -76,10 +77,14 @@ class Stress(notebook.Result):
     def notes(self) -> tuple[Note, ...]:
         notes = self.stressed.notes
         only_base = [note for note in self.base.notes if note.is_warning and note not in notes]
-        notes += tuple(note.about("Base forecast") for note in only_base)
+        notes += tuple(note.within("Base forecast") for note in only_base)
         before, after = (one.summary()[["reserve", "se"]] for one in (self.base, self.stressed))
         if np.allclose(before, after, rtol=1e-9, atol=0, equal_nan=True):
-            notes += (warning("This stress changes no reserve and no error."),)
+            notes += (
+                warning(
+                    "This stress changes no reserve and no error.", code="stress_changes_nothing"
+                ),
+            )
         return notes
 
     @property
@@ -267,7 +272,10 @@ def stress(
     )
     if not scenario.changes:
         raise ReservingError(
-            "bad_option", "No stress is given.", "Give one, such as `sigma={1: 0.61}`."
+            "bad_option",
+            "No stress is given.",
+            phrase("Give one, such as `sigma={}`.", {1: 0.61}),
+            code="no_stress",
         )
     return Stress(fitted.forecast(), stressed_forecast(fitted, scenario), scenario)
 
@@ -278,6 +286,7 @@ def stressed_forecast(fitted: FittedModel, scenario: Scenario) -> Forecast | Por
             "bad_option",
             "A prior ultimate cannot be combined with a stress of g_i or ν_i.",
             "Stress μ_j or σ_j with it.",
+            code="conflicting_options",
         )
     chosen_lines(fitted, scenario)  # refuses an unknown one
     fitted = _with_params(fitted, scenario)
@@ -306,12 +315,14 @@ def _judged_amounts(
         amounts = fitted.predictive.amounts(adjustment)
     offset = any(line.factors.offsets.any() for line in fitted.assembly.lines)
     if offset and scenario.changes.keys() & {"sigma", "mu", "growth", "growth_sd"}:
-        notes.append(warning(_OFFSET_SCALE))
+        notes.append(warning(_OFFSET_SCALE, code="stress_on_offset_scale"))
     moves_cells = by_age.changes.keys() - {"params", "params_scale"}
     rows = [fitted.predictive.future.rows[k] for k in chosen_lines(fitted, scenario)]
     if moves_cells and all((fitted.reserve_origins[span] < 0).all() for span in rows):
-        notes.append(warning(_NOT_THE_ULTIMATE.format(scenario.line)))
-    notes.append(assumption(f"Stressed: {scenario.describe()}."))
+        notes.append(
+            warning(phrase(_NOT_THE_ULTIMATE, scenario.line), code="stress_misses_ultimate")
+        )
+    notes.append(assumption(f"Stressed: {scenario.describe()}.", code="stressed"))
     return amounts, notes
 
 
@@ -330,6 +341,7 @@ def _with_params(fitted: FittedModel, scenario: Scenario) -> FittedModel:
                     "bad_option",
                     f"This fit has no parameter {key}.",
                     f"It has {join_names(names, 14)}.",
+                    code="unknown_parameter",
                 )
             found |= dict.fromkeys(chosen, value)
         return found

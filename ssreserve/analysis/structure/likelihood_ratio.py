@@ -33,6 +33,7 @@ from ssreserve.statespace.estimation.bfgs import OptimizeResult, maximise_bfgs
 from ssreserve.statespace.estimation.likelihood import Objective
 from ssreserve.statespace.estimation.mle import best_start, ends_reached
 from ssreserve.triangle.book import Book
+from ssreserve.wording import Option, phrase
 
 _TOLERANCE = 2e-3  # in standard errors, so the likelihood is right to about 1e-5
 _STALLED = 0.05
@@ -163,7 +164,9 @@ def likelihood_ratio_test(
     small = default_null(large) if null is None else fitted_model_of(null, purpose)
     with progress_bar("Bootstrap", replicates, progress) as advance:
         test = run_test(small, large, replicates, seed, advance)
-    doubts = [x.about(test.null) for x in small.notes if x.is_warning and x not in test.notes]
+    doubts = [
+        x.about(method=test.null) for x in small.notes if x.is_warning and x not in test.notes
+    ]
     return replace(test, notes=(*test.notes, *doubts))
 
 
@@ -193,14 +196,16 @@ def _test_book(
         *large.notes,
         assumption(
             "Each likelihood is at the posterior mode of its hyperparameters. With priors, the "
-            "statistic can be negative and has no χ² law, so there is no asymptotic p-value."
+            "statistic can be negative and has no χ² law, so there is no asymptotic p-value.",
+            code="likelihood_at_mode",
         ),
     ]
     if failed:
         notes.append(
             (warning if failed > 0.01 * replicates else assumption)(
                 f"{failed} of the {replicates} simulated books cannot be fitted. They count as at "
-                "least as extreme as the data, which can only raise the p-value."
+                "least as extreme as the data, which can only raise the p-value.",
+                code="replicates_failed",
             )
         )
     p = (as_large + failed + 1) / (replicates + 1)
@@ -226,10 +231,11 @@ def _book_null(large: FittedBook, null: object) -> tuple[FittedBook, str, int]:
         raise ReservingError(
             "bad_option",
             f"A book's test takes `auto` by bayes, not {large.model.name} by {large.method}.",
-            'Use `model="auto"`, with no `method`.',
+            phrase('Use `model="auto"`, with no `method`.'),
+            code="book_test_needs_auto",
         )
     if isinstance(null, str):
-        require_choice("`null`", null, BOOK_NULLS)
+        require_choice(Option("null"), null, BOOK_NULLS)
         fixed = {**builder.fixed, **BOOK_NULLS[null]}
         small: FittedModel = solve_book(large.model, large.book, None, fixed, builder.priors)
     else:
@@ -238,7 +244,7 @@ def _book_null(large: FittedBook, null: object) -> tuple[FittedBook, str, int]:
     if not (
         isinstance(small, FittedBook) and (small.model, small.method) == (large.model, "bayes")
     ):
-        raise not_nested("they are not one model of the book", "Fit it again with `fixed`.")
+        raise not_nested("they are not one model of the book", phrase("Fit it again with `fixed`."))
     left, free = (set(x.estimate.objective.space.names) for x in (small, large))
     changed = [
         name
@@ -247,7 +253,8 @@ def _book_null(large: FittedBook, null: object) -> tuple[FittedBook, str, int]:
     ]
     if not changed or not left <= free:
         raise not_nested(
-            "the null must fix all that the alternative does, and more", "Give it more in `fixed`."
+            "the null must fix all that the alternative does, and more",
+            phrase("Give it more in `fixed`."),
         )
     words = ", ".join(f"{name} = {small.estimate.params.get(name, np.nan):g}" for name in changed)
     return small, null if isinstance(null, str) else words, len(changed)
@@ -264,11 +271,14 @@ def default_null(alternative: FittedModel) -> FittedModel:
 
 
 def require_replicates(replicates: int, seed: int) -> None:
-    require_count("`replicates`", replicates, 19)
-    require_count("`seed`", seed, 0)
+    require_count(Option("replicates"), replicates, 19)
+    require_count(Option("seed"), seed, 0)
     if replicates > _MOST_REPLICATES:
         raise ReservingError(
-            "too_large", f"`replicates` is {replicates:,}.", f"Give at most {_MOST_REPLICATES:,}."
+            "too_large",
+            phrase("`replicates` is {:,}.", replicates),
+            f"Give at most {_MOST_REPLICATES:,}.",
+            code="too_many_replicates",
         )
 
 
@@ -287,6 +297,7 @@ def run_test(
             "cannot_fit",
             "The alternative's fit is worse than the null's, so its search missed the maximum.",
             "Use a simpler alternative, or fix some of its parameters.",
+            code="search_missed_maximum",
         )
     notes, failed = list(alternative.notes), 0
     if statistic < _TIE:
@@ -300,7 +311,8 @@ def run_test(
         notes.append(
             (warning if failed > 0.01 * replicates else assumption)(
                 f"{failed} of the {replicates} simulated triangles have no proper maximum. They "
-                "count as at least as extreme as the data, which can only raise the p-value."
+                "count as at least as extreme as the data, which can only raise the p-value.",
+                code="replicates_failed",
             )
         )
     p = (as_large + 1) / (replicates + 1)

@@ -27,6 +27,7 @@ def named_structure(text: str, lines: int) -> Model | Stacked:
             "bad_option",
             f"{text} does not suit {lines} line{'s' * (lines > 1)}.",
             "Correlation between lines takes several files, and one of lines, constant and by_age.",
+            code="structure_does_not_suit",
         )
     if lines == 1:
         return model

@@ -13,6 +13,7 @@ from ssreserve.models.components.inflation import Inflation
 from ssreserve.models.fitted import FittedModel
 from ssreserve.statespace.estimation.mle import evaluate
 from ssreserve.statespace.parameters import Values
+from ssreserve.wording import phrase
 
 
 def require_nested(null: FittedModel, alternative: FittedModel) -> tuple[int, int]:
@@ -37,7 +38,8 @@ def require_nested(null: FittedModel, alternative: FittedModel) -> tuple[int, in
         raise ReservingError(
             "bad_option",
             "REML likelihoods of models with different fixed effects cannot be compared.",
-            'Use `method="ml"`.',
+            phrase('Use `method="ml"`.'),
+            code="reml_not_comparable",
         )
     if null.assembly.data.size != alternative.assembly.data.size:
         raise not_nested("they use different ratios", "Fix the same σ_j in both.")
@@ -74,6 +76,7 @@ def _require_same_likelihood(null: FittedModel, alternative: FittedModel) -> Non
             f"The fits are by {null.method} and {alternative.method}, so their maximised "
             "likelihoods cannot be compared.",
             "Fit both by ml, or both by reml.",
+            code="different_estimators",
         )
     require_same_data(null, alternative)
     for fitted in (null, alternative):
@@ -83,6 +86,7 @@ def _require_same_likelihood(null: FittedModel, alternative: FittedModel) -> Non
                 f"The {fitted.specification.name} model takes figures from the data, so "
                 "triangles simulated from it cannot be refitted like for like.",
                 "Test the paper's structures, or compare the models by a back-test.",
+                code="cannot_bootstrap",
             )
         require_maximum(fitted)
 
@@ -99,6 +103,7 @@ def require_same_data(null: FittedModel, alternative: FittedModel) -> None:
             "bad_option",
             "The fits are of different data or exclusions.",
             "Fit both models to the same triangles.",
+            code="different_data",
         )
 
 
@@ -110,7 +115,8 @@ def require_maximum(fitted: FittedModel) -> None:
             "cannot_fit",
             f"The likelihood of the {fitted.specification.name} model {fault}, so there is no "
             "maximum to compare.",
-            'Use `method="reml"`.' if fitted.method == "ml" else "Use a simpler model.",
+            phrase('Use `method="reml"`.') if fitted.method == "ml" else "Use a simpler model.",
+            code="no_maximum",
         )
 
 
@@ -145,4 +151,6 @@ def _require_reproducible(null: FittedModel, alternative: FittedModel, exactly: 
 def not_nested(
     reason: str, remedy: str = "Choose an alternative that adds to the null, or compare by AIC."
 ) -> ReservingError:
-    return ReservingError("bad_option", f"The models are not nested: {reason}.", remedy)
+    return ReservingError(
+        "bad_option", f"The models are not nested: {reason}.", remedy, code="not_nested"
+    )

@@ -57,7 +57,10 @@ def profile_intervals(
     fitted = fitted_model_of(fit, "A profile interval")
     if fitted.method not in ("ml", "reml"):
         raise ReservingError(
-            "bad_option", "A profile interval starts from a maximum.", "Fit by ml or reml."
+            "bad_option",
+            "A profile interval starts from a maximum.",
+            "Fit by ml or reml.",
+            code="needs_maximum",
         )
     require_maximum(fitted)
     (level,) = checked_levels(level)

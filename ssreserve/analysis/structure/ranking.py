@@ -23,6 +23,7 @@ from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.draws import DEFAULT_SEED
 from ssreserve.reserves.tables import json_document, strict, with_warnings
 from ssreserve.triangle.core import Triangle
+from ssreserve.wording import Option
 
 RANKING_REPLICATES = 199
 _SELECTION = "Each p-value is for its structure alone: the smallest of {} overstates the evidence."
@@ -151,7 +152,7 @@ def rank_structures(
     ['development', 'none']
     """
     lines = require_triangles(triangle)
-    require_choice("`method`", method, ("reml", "ml"))
+    require_choice(Option("method"), method, ("reml", "ml"))
     require_replicates(replicates, seed)
 
     def settled(given: str | Model | Stacked) -> Model | Stacked:
@@ -169,7 +170,9 @@ def rank_structures(
         for one in ([structures] if isinstance(structures, str) else structures)
     ]
     if not chosen:
-        raise ReservingError("bad_option", "There is nothing to rank.", "Give a structure.")
+        raise ReservingError(
+            "bad_option", "There is nothing to rank.", "Give a structure.", code="nothing_to_rank"
+        )
     notes, refusals = list(base.notes), []
     doubts: dict[str, list[Note]] = {}
     rows: dict[str, dict[str, float]] = {}
@@ -185,15 +188,20 @@ def rank_structures(
                 test = run_test(base, fitted, replicates, seed, advance)
             except ReservingError as refusal:
                 refusals.append(refusal)
-                notes.append(warning(f"{name} is not ranked. {refusal}"))
+                notes.append(refusal.as_warning(f"{name} is not ranked.", code="method_refused"))
                 advance(replicates)
                 continue
-            notes += [x.about(name) for x in test.notes if x.is_warning and x not in base.notes]
+            notes += [
+                x.about(method=name) for x in test.notes if x.is_warning and x not in base.notes
+            ]
             figures, doubts[name] = _figures(fitted)
             rows[name] = figures | {k: getattr(test, k) for k in _TEST}
     if len(refusals) == len(chosen):
         raise refusals[0]
-    notes += [*notes_by_method(doubts), assumption(_SELECTION.format(len(chosen)))]
+    notes += [
+        *notes_by_method(doubts),
+        assumption(_SELECTION.format(len(chosen)), code="ranking_selects"),
+    ]
     table = pd.DataFrame(list(rows.values()), index=list(rows), columns=list(_COLUMNS), dtype=float)
     table = table.iloc[np.argsort(table["aic"].round(6).to_numpy(), kind="stable")]
     return Ranking(
@@ -208,9 +216,14 @@ def _figures(fitted: FittedModel) -> tuple[dict[str, float], list[Note]]:
     try:
         forecast = fitted.forecast()
     except ReservingError as refusal:
-        return figures, [warning(f"There is no reserve. {refusal}")]
+        return figures, [refusal.as_warning("There is no reserve.", code="method_refused")]
     notes = [note for note in forecast.notes if note.is_warning and note not in fitted.notes]
     total = forecast.summary().iloc[-1]
     if total["status"] != "ok":
-        notes.append(warning("The reserves leave out origins that are not projected."))
+        notes.append(
+            warning(
+                "The reserves leave out origins that are not projected.",
+                code="ranking_lacks_origins",
+            )
+        )
     return figures | {"reserve": total["reserve"], "se": total["se"]}, notes

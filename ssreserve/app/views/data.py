@@ -1,6 +1,5 @@
 """Data: the claims as they were understood, and the choices that settle how a file is read."""
 
-import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -22,6 +21,7 @@ from ssreserve.review.core import Review, options_of
 from ssreserve.triangle.book import Book
 from ssreserve.triangle.labels.dates import DATE_ORDERS
 from ssreserve.triangle.measure import MEASURES
+from ssreserve.wording import Option
 
 _AMOUNTS = {
     "cumulative": "Cumulative",
@@ -37,7 +37,6 @@ _CHOICES: dict[str, Any] = {
 }
 _COLUMNS = ("origin", "development", "value")
 _MOST_CHOICES = 1000
-_KEYWORD = re.compile(r"`([a-z_]+)(?:=[^`]*)?`")
 
 
 def understood(figures: Figures) -> dict[str, Any]:
@@ -102,7 +101,7 @@ def reading_controls(review: Review) -> list[Control]:
 
 def asked_for(review: Review, refusal: ReservingError, controls: list[Control]) -> list[Control]:
     """Those that the refusal's remedy names, in its order."""
-    keys = dict.fromkeys("" if x in _AMOUNTS else x for x in _KEYWORD.findall(refusal.remedy))
+    keys = dict.fromkeys("" if x in _AMOUNTS else x for x in refusal.options)
     asked = [one for key in keys for one in controls if one.key == key]
     return [
         replace(one, choices=_places(review, one.key)) if one.key in BOOK_MEASURES else one
@@ -110,11 +109,14 @@ def asked_for(review: Review, refusal: ReservingError, controls: list[Control]) 
     ]
 
 
-def in_the_pages_words(remedy: str) -> str:
-    """It names Python's keywords, and the page has a control for each."""
-    labels = {key: label for key, (label, _) in READING.items()} | _AMOUNTS
-    text = _KEYWORD.sub(lambda x: f"“{labels[x[1]]}”" if x[1] in labels else x[0], remedy)
-    return text.replace("Pass “", "Choose “").replace("pass “", "choose “")
+def as_box(option: Option) -> str:
+    """How the page names an option: by the label of its box, and what to choose there."""
+    if option.keyword in _AMOUNTS:
+        return f"“{_AMOUNTS[option.keyword]}”"
+    if option.keyword not in READING:
+        return option
+    label = READING[option.keyword][0]
+    return f"“{label}: {option.value}”" if isinstance(option.value, str) else f"“{label}”"
 
 
 def with_amounts(review: Review, kind: str) -> Review:

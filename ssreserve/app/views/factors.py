@@ -16,6 +16,7 @@ from ssreserve.fitting import fit
 from ssreserve.review.core import Review
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_steps
+from ssreserve.wording import phrase
 
 _SHADES = (1.0, 2.5)  # robust deviations from the column's median
 _AVERAGES = {"volume": "Volume-weighted", "simple": "Simple"}
@@ -76,6 +77,7 @@ def restore(
             "bad_option",
             "This ratio is left out with its origin or its diagonal, or by a rule.",
             "Restore that, or clear the rule.",
+            code="ratio_excluded_by_rule",
         )
     return f"Restored {name}", review.change(**{kind: [x for x in listed if x != item]})
 
@@ -124,7 +126,7 @@ def _heat_map(review: Review, part: Part) -> HeatMap:
             averages[name] = _estimates(triangle, average=average)["factor"]
         ladder = _ladder(review, part)
     except ReservingError as refusal:
-        remark = f"The chain ladder cannot fit. {refusal}"
+        remark = phrase("The chain ladder cannot fit. {}", refusal)
     if review.get("pattern") or review.get("incurred_pattern"):
         remark += " The review supplies a pattern, which these rows leave out."
     return HeatMap(

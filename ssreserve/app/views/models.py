@@ -81,7 +81,7 @@ def verdicts(figures: Figures, review: Review) -> Blocks:
         try:
             faults = _faults(figures.under(name) if rows else figures.context)
         except ReservingError as refusal:
-            faults = f"Not tested. {refusal.problem}"
+            faults = "Not tested. " + refusal.problem
         about = next((words for key, words in _ABOUT.items() if name.startswith(key)), "")
         rows[name] = {"what_it_is": about, "faults_in_its_residuals": faults}
     yield Table(

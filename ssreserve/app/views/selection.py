@@ -86,6 +86,7 @@ def choose(
             "bad_option",
             f"{text[:80]!r} cannot be read.",
             "Type a method, a mix such as 60% bf + 40% chainladder, or an ultimate.",
+            code="bad_choice",
         )
     choice = replace(Choice.from_text(f"{origin}={text}"), reason=old.reason)
     return f"{origin}: {value.strip()}", _with_choice(figures, review, line, origin, choice)
@@ -120,7 +121,10 @@ def hide(figures: Figures, review: Review, value: str) -> tuple[str, Review]:
     chosen = [x for choice in as_choices(review.get("select")) for x in choice.labels]
     if value in (review.get("model"), *chosen):
         raise ReservingError(
-            "bad_option", f"{value} is chosen for some origins.", "Choose another for them first."
+            "bad_option",
+            f"{value} is chosen for some origins.",
+            "Choose another for them first.",
+            code="method_in_use",
         )
     kept = methods.with_the_usual(figures, review).get("methods")
     return f"Hid {value}", review.change(methods=[x for x in kept if x["label"] != value])

@@ -86,9 +86,9 @@ def _way_out(figures: Figures, review: Review) -> dict[str, Any]:
     """Why there is nothing to stress, and the setting that auto would have to take."""
     if figures.of_books and len(figures.lines) > 1:
         return {"why": "A stress takes one book at a time, and these are several.", "key": ""}
-    joined = " that joins paid and incurred" if figures.of_books else ""
+    listed = " that joins paid and incurred" if figures.of_books else ""
     return {
-        "why": f"A stress changes the estimates of a state-space model{joined}, and this range is "
+        "why": f"A stress changes the estimates of a state-space model{listed}, and this range is "
         f"{figures.stressable.model}'s.",
         "key": "range_model" if review.get("range_model") else "model",
     }
@@ -132,6 +132,7 @@ def stressed(figures: Figures, review: Review) -> Any:
             "bad_option",
             "The review's stress is a grid of several, and this page shows one.",
             "Clear it, or run ssreserve stress on the review.",
+            code="stress_is_a_grid",
         )
     return review.stress(figures.stressable)
 

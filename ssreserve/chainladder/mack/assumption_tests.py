@@ -50,6 +50,7 @@ def calendar_test(triangle: Triangle, ratios: Ratios, level: float) -> Assumptio
             "too_little_data",
             "No diagonal has two link ratios that differ from the medians of their ages.",
             "The calendar test needs more origins whose ratios vary.",
+            code="no_calendar_test",
         )
     small, large = small[counted], large[counted]
     expected, variance = np.array([_minority_moments(int(n)) for n in small + large]).T
@@ -75,6 +76,7 @@ def factor_correlation_test(triangle: Triangle, ratios: Ratios, level: float) ->
             "too_little_data",
             "No two successive ages have link ratios that vary over the same origins.",
             "The factor-correlation test needs two origins with three successive amounts each.",
+            code="no_correlation_test",
         )
     correlation = (earlier * later).sum(axis=0)[counted] / spread[counted]
     pairs = both.sum(axis=0)[counted]

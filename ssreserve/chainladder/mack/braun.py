@@ -27,14 +27,15 @@ from ssreserve.chainladder.mack.prediction_error import (
 )
 from ssreserve.chainladder.mack.simulation import Lognormal
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import ReservingError, require_choice
+from ssreserve.errors import ReservingError, named_refusals, require_choice
 from ssreserve.method import BaseFit, Residuals
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.portfolio import Dependence, PortfolioForecast, portfolio_periods
 from ssreserve.reserves.projection import Block, future_periods
-from ssreserve.triangle.alignment import Alignment, align, named_refusals, notes_by_line
+from ssreserve.triangle.alignment import Alignment, align, notes_by_line
 from ssreserve.triangle.core import Triangle, from_data
 from ssreserve.triangle.data import TriangleData
+from ssreserve.wording import phrase
 
 _ERRORS = {"prediction": "se", "estimation": "estimation_se", "process": "process_se"}
 # Braun's unbiased estimate can pass 1 by a hair (1.001 in his own Table 3), and he keeps it.
@@ -73,7 +74,7 @@ class BraunFit(BaseFit):
         self._alignment = align(self.triangles)
         self._fits: dict[str, MackFit] = {}
         for name, line in zip(self._alignment.names, lines, strict=True):
-            with named_refusals(name):
+            with named_refusals(line=name):
                 self._fits[name] = line if isinstance(line, MackFit) else MackFit(line, options)
         self._grid = LineGrid([estimates_of(fit) for fit in self._fits.values()], self._alignment)
         self._correlations = LineCorrelations(self._grid, options.correlation)
@@ -161,6 +162,7 @@ class BraunFit(BaseFit):
                 "bad_option",
                 "The lines have different options, and their sum can have only one set.",
                 "Fit all the lines with one Mack(...).",
+                code="lines_differ_in_options",
             )
         return MackFit(_summed_triangle(self.triangles, self._alignment), options)
 
@@ -241,7 +243,7 @@ class BraunFit(BaseFit):
     def _forecast(self) -> PortfolioForecast:
         found, lines = self._correlations, []
         for name, fit in self._fits.items():
-            with named_refusals(name):
+            with named_refusals(line=name):
                 lines.append(fit.forecast())
         paths = self._grid.paths(found.used, found.used * found.overlap)
         law, (process, estimation) = Lognormal(paths), reserve_covariances(paths)
@@ -259,6 +261,7 @@ class BraunFit(BaseFit):
                 "cannot_fit",
                 f"The reserve is {mean:,.6g}, and a lognormal range needs a positive one.",
                 "Use forecast().quantiles().",
+                code="no_lognormal_range",
             )
         normal, deviation = NormalDist(), sqrt(log1p((error / mean) ** 2))
         centre = normal.cdf(deviation / 2)
@@ -268,6 +271,7 @@ class BraunFit(BaseFit):
                 f"Only {1 - centre:.1%} of this lognormal lies above its mean, so no range has "
                 f"{probability / 2:.1%} on each side.",
                 "Ask for a lower probability, or use forecast().quantiles().",
+                code="no_lognormal_range",
             )
         lower, upper = (
             mean * exp(deviation * (normal.inv_cdf(level) - deviation / 2))
@@ -345,8 +349,12 @@ def _summed_triangle(triangles: Sequence[Triangle], alignment: Alignment) -> Tri
             f"The lines cannot be summed: not all have origin {timeline.origins[lacking[0]]} at "
             f"age {timeline.ages[last[lacking[0]]]}.",
             "Give lines that are known to the same ages.",
+            code="lines_not_summable",
         )
-    note = assumption("The lines are added cell by cell, which mixes their development patterns.")
+    note = assumption(
+        "The lines are added cell by cell, which mixes their development patterns.",
+        code="lines_summed",
+    )
     return from_data(TriangleData(amounts, timeline, None, excluded, (note,), "summed"))
 
 
@@ -453,10 +461,20 @@ class LineCorrelations:
             used, notes = np.nan_to_num(estimated), _unknown_ages(grid, pairs)
         elif choice == "constant":
             used = np.tile(np.nan_to_num(constant), (len(pairs), 1, 1))
-            notes = [assumption("Each pair of lines has one estimated correlation at all ages.")]
+            notes = [
+                assumption(
+                    "Each pair of lines has one estimated correlation at all ages.",
+                    code="one_correlation",
+                )
+            ]
         else:
             used = np.full(pairs.shape, _attainable(float(choice), line_count))
-            notes = [assumption(f"The lines' link ratios are given a correlation of {choice:g}.")]
+            notes = [
+                assumption(
+                    f"The lines' link ratios are given a correlation of {choice:g}.",
+                    code="correlation_given",
+                )
+            ]
         if isinstance(choice, str):
             notes += _unknown_pairs(grid, np.isnan(constant))
         used[:, range(line_count), range(line_count)] = 1.0
@@ -471,6 +489,7 @@ def _attainable(correlation: float, line_count: int) -> float:
             "bad_option",
             f"{line_count} lines cannot all have a correlation of {correlation:g}.",
             f"Give at least −1/{line_count - 1}.",
+            code="impossible_correlation",
         )
     return correlation
 
@@ -483,8 +502,12 @@ def _unknown_ages(grid: LineGrid, pairs: Floats) -> list[Note]:
     note = warning if few.sum() > 1 or (grid.has_tail and few[-1]) else assumption
     return [
         note(
-            f"At ages {grid.name_steps(few)}, lines with fewer than two ratios in common are "
-            'taken as uncorrelated. `correlation="constant"` applies their average there.'
+            phrase(
+                "At ages {}, lines with fewer than two ratios in common are taken as "
+                'uncorrelated. `correlation="constant"` applies their average there.',
+                grid.name_steps(few),
+            ),
+            code="correlation_unknown",
         )
     ]
 
@@ -495,17 +518,18 @@ def _unshared_ages(grid: LineGrid) -> list[Note]:
         f"Not every line has ages {grid.name_steps(unshared)}. Development there is correlated "
         "only between the lines that do."
     )
-    return [assumption(text)] if unshared.any() else []
+    return [assumption(text, code="unshared_ages")] if unshared.any() else []
 
 
 def _unknown_pairs(grid: LineGrid, unknown: Mask) -> list[Note]:
     names = grid.alignment.names
     pairs = [f"{names[a]} with {names[b]}" for a, b in np.argwhere(np.triu(unknown, 1))]
-    text = (
-        f"The correlation of {join_names(pairs)} is taken as zero: at no age do their ratios vary "
-        "over two origins in common. Give one as `correlation`."
+    text = phrase(
+        "The correlation of {} is taken as zero: at no age do their ratios vary over two "
+        "origins in common. Give one as `correlation`.",
+        join_names(pairs),
     )
-    return [warning(text)] if pairs else []
+    return [warning(text, code="correlation_unknown")] if pairs else []
 
 
 def _repair(grid: LineGrid, used: Floats) -> list[Note]:
@@ -517,11 +541,12 @@ def _repair(grid: LineGrid, used: Floats) -> list[Note]:
         grid.name_steps(broken),
         "The correlations estimated at ages {} are impossible, alone or together. The errors and "
         "draws use the nearby ones in the fit's summary.",
+        "correlations_repaired",
     )
     if ages := grid.name_steps(slight & ~broken):
         text = (
             f"The correlations at ages {ages} are just outside what is possible. The errors keep "
             "them, and the draws use the nearest possible."
         )
-        notes.append(assumption(text))
+        notes.append(assumption(text, code="correlations_repaired"))
     return notes

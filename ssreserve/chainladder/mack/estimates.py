@@ -126,9 +126,13 @@ class StackEstimates:
         factors = np.where(self._selected, chosen, averages)
         self._bridged, self._ended = complete_factors(self.stack, log, factors, needed)
         if self._selected.any():
-            log.note_all(assumption(_SELECTED.format(name_ages(triangle, self._selected))))
-        note_ages(log, triangle, self._bridged, warning, _BRIDGED)
-        note_ages(log, triangle, self._ended, warning, _ENDED)
+            log.note_all(
+                assumption(
+                    _SELECTED.format(name_ages(triangle, self._selected)), code="factors_selected"
+                )
+            )
+        note_ages(log, triangle, self._bridged, warning, _BRIDGED, "factor_bridged")
+        note_ages(log, triangle, self._ended, warning, _ENDED, "no_ratio_at_late_ages")
         return factors
 
     def _weights(self) -> Floats:
@@ -155,7 +159,11 @@ class StackEstimates:
         if lacking := [name for name, x in (("tail_se", se), ("tail_sigma", sigma)) if x is None]:
             like_se, like_sigma, how = tail_errors(ages[:-1], growth, ses, sigmas, tail.factor)
             text = f"The tail has no given {' or '.join(lacking)}, and takes {_TAIL_ERRORS[how]}."
-            notes.append(assumption(text) if how == "loglinear" else warning(text))
+            notes.append(
+                assumption(text, code="no_ratio_at_late_ages")
+                if how == "loglinear"
+                else warning(text, code="no_ratio_at_late_ages")
+            )
             se = like_se if se is None else se
             if sigma is None:
                 sigma, source = like_sigma, how
@@ -169,4 +177,5 @@ def _no_ratios(_: Mask) -> ReservingError:
         "The triangle has no usable link ratio.",
         "The chain ladder needs origins with amounts at two successive ages, the first of "
         "them positive and the ratio not excluded.",
+        code="no_usable_ratio",
     )

@@ -12,8 +12,9 @@ from ssreserve.errors import ReservingError
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_label, find_steps
 from ssreserve.triangle.stack import StackLog, TriangleArray
+from ssreserve.wording import phrase
 
-_SELECT = 'Select the factor, as in `factors={{"{}": 1.02}}`'
+_SELECT = "Select the factor, as in `factors={}`"
 
 
 def complete_factors(
@@ -51,12 +52,16 @@ def selected_factors(
             raise ReservingError(
                 "bad_option",
                 f"A factor is selected from the last age, {triangle.ages[-1]}.",
-                "Give development after the last age as `tail`.",
+                phrase("Give development after the last age as `tail`."),
+                code="factor_from_last_age",
             )
         k = labels.index(age) if age in labels else find_label("age", age, triangle.ages[:-1])
         if not np.isnan(chosen[k]):
             raise ReservingError(
-                "bad_option", f"The factor {labels[k]} is selected twice.", "Give it once."
+                "bad_option",
+                f"The factor {labels[k]} is selected twice.",
+                "Give it once.",
+                code="given_twice",
             )
         chosen[k] = value
     return chosen
@@ -87,7 +92,8 @@ def _lacking(triangle: Triangle, steps: Mask) -> ReservingError:
         "too_little_data",
         f"There is no usable link ratio at ages {name_ages(triangle, steps)}: each is "
         "missing, is excluded, or starts from an amount that is not positive.",
-        _SELECT.format(triangle.ages[np.argmax(steps)]) + ".",
+        phrase(_SELECT, {triangle.ages[np.argmax(steps)]: 1.02}) + ".",
+        code="no_usable_ratio",
     )
 
 
@@ -96,7 +102,9 @@ def not_positive(triangle: Triangle, steps: Mask) -> ReservingError:
         "cannot_fit",
         f"The factor at ages {name_ages(triangle, steps)} is not positive, so it would "
         "take every younger origin to zero or below.",
-        _SELECT.format(triangle.ages[np.argmax(steps)]) + ", or exclude the ratio at fault.",
+        phrase(_SELECT, {triangle.ages[np.argmax(steps)]: 1.02})
+        + ", or exclude the ratio at fault.",
+        code="factor_not_positive",
     )
 
 

@@ -39,7 +39,8 @@ _NOT_POSITIVE = (
     "ultimate is zero or negative. With exposure (`exposure`), mack projects it from that."
 )
 _LAW = assumption(
-    "Draws and quantiles take each ultimate as lognormal, with Mack's mean and error."
+    "Draws and quantiles take each ultimate as lognormal, with Mack's mean and error.",
+    code="lognormal_draws",
 )
 
 
@@ -238,10 +239,18 @@ class MackFit(BaseFit):
     def one_year_tables(self, level: float, draws: int | None, seed: int) -> OneYearTables:
         """For `ssreserve.one_year`: see `method.HasOneYear`."""
         by_origin, run_off = self.one_year(), merz_wuthrich_run_off(self).to_frame()
-        notes = [assumption("The errors are Merz and Wüthrich's. Their formula gives no quantile.")]
+        notes = [
+            assumption(
+                "The errors are Merz and Wüthrich's. Their formula gives no quantile.",
+                code="merz_wuthrich",
+            )
+        ]
         if (by_origin["status"] == "from exposure").any():
             notes.append(
-                warning("The one-year result leaves out origins that are projected from exposure.")
+                warning(
+                    "The one-year result leaves out origins that are projected from exposure.",
+                    code="one_year_lacks_origins",
+                )
             )
         return OneYearTables(self.forecast(), by_origin, run_off, tuple(notes), merz_wuthrich=True)
 
@@ -258,7 +267,9 @@ class MackFit(BaseFit):
         if self._estimates.options.every_row:
             projection = replace(projection, projected=~np.isnan(self.triangle.latest))
             origins = (self.triangle.latest <= 0) & cells_ahead(self.triangle).any(axis=1)
-            stack_log.note_all(*warn_of(name_origins(self.triangle, origins), _NOT_POSITIVE))
+            stack_log.note_all(
+                *warn_of(name_origins(self.triangle, origins), _NOT_POSITIVE, "latest_not_positive")
+            )
         notes = (*self.notes, *stack_log.notes[0])
         return Forecast(self.name, self.triangle, projection, notes, self._details())
 
@@ -319,7 +330,8 @@ def _note_law(
         return warning(
             f"The error of origin {name_origins(triangle, skewed)} is over "
             f"{_SKEWED:g} times its ultimate. Much of it lies in very rare outcomes, so draws may "
-            "spread less than the standard error says, and the quantiles are rough."
+            "spread less than the standard error says, and the quantiles are rough.",
+            code="very_skewed",
         )
 
     material = _MATERIAL * covariance.sum(axis=(-2, -1))[:, None]

@@ -90,12 +90,14 @@ class Mack(MackOptions):
                 "bad_option",
                 "The lines are not a list of triangles.",
                 "Give a list with a Triangle, or the result of Mack(...).fit, for each line.",
+                code="not_triangles",
             )
         if self.factors and len(lines) > 1:
             raise ReservingError(
                 "bad_option",
                 "Selected factors belong to one line, and there are several.",
                 "Fit that line first: Mack().fit_lines([Mack(factors=...).fit(first), second]).",
+                code="needs_one_line",
             )
         return BraunFit(lines, self)
 

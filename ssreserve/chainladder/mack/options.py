@@ -14,6 +14,7 @@ from ssreserve.reserves.tail import TailOptions, require_needed
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.from_table import label_text
 from ssreserve.triangle.stack import TriangleArray
+from ssreserve.wording import Option, phrase
 
 SIGMA_RULES = ("mack", "loglinear")
 CORRELATIONS = ("by_age", "constant")
@@ -35,7 +36,7 @@ class MackOptions(TailOptions):
     correlation: str | float = "by_age"
 
     def __post_init__(self) -> None:
-        require_choice("`average`", self.average, WEIGHT_POWERS)
+        require_choice(Option("average"), self.average, WEIGHT_POWERS)
         self._settle("last_sigma", SIGMA_RULES, 0.0, _LARGEST_SIGMA)
         self._settle("correlation", CORRELATIONS, -1.0, 1.0)
         super().__post_init__()
@@ -64,7 +65,10 @@ class MackOptions(TailOptions):
             wanted = f"from {low:g} to {high:g}".replace("-", "−")
             choices = f", or one of: {', '.join(words)}" if words else ""
             raise ReservingError(
-                "bad_option", f"`{option}` is {value!r}.", f"Give a number {wanted}{choices}."
+                "bad_option",
+                phrase("`{}` is {!r}.", option, value),
+                f"Give a number {wanted}{choices}.",
+                code="bad_value",
             )
         object.__setattr__(self, option, float(value))
 
@@ -72,7 +76,10 @@ class MackOptions(TailOptions):
 def require_probability(option: str, value: Any) -> None:
     if not is_number(value) or not 0 < value < 1:
         raise ReservingError(
-            "bad_option", f"{option} is {value!r}.", "Give a number between 0 and 1: 90% is 0.9."
+            "bad_option",
+            phrase("{} is {!r}.", option, value),
+            "Give a number between 0 and 1: 90% is 0.9.",
+            code="bad_value",
         )
 
 
@@ -86,8 +93,9 @@ def factor_pairs(factors: Any) -> tuple[tuple[str, float], ...] | None:
     ):
         raise ReservingError(
             "bad_option",
-            "`factors` does not say which age each factor belongs to.",
+            phrase("`factors` does not say which age each factor belongs to."),
             "Give a dict from the age that a factor starts at to its value: {12: 2.5, 24: 1.4}.",
+            code="bad_value",
         )
     for age, value in factors:
         if not is_number(value) or not 0 < value <= _LARGEST_FACTOR:
@@ -95,5 +103,6 @@ def factor_pairs(factors: Any) -> tuple[tuple[str, float], ...] | None:
                 "bad_option",
                 f"The factor selected at age {label_text(age)} is {value!r}.",
                 f"Give a number above zero, and at most {_LARGEST_FACTOR:,.0f}.",
+                code="bad_value",
             )
     return tuple((label_text(age), float(value)) for age, value in factors) or None

@@ -22,6 +22,7 @@ from ssreserve.notes import Note, join_names, warning
 from ssreserve.reserves.projection import cells_ahead, future_periods
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.stack import StackLog
+from ssreserve.wording import phrase
 
 _FAR = 10.0  # times the median deviation at the same age
 _TINY = 1e-3  # of the largest weight at the same age
@@ -203,7 +204,12 @@ def _dominance_note(triangle: Triangle, cells: Mask) -> Note:
     names = join_names(f"{origins[i]} (age {ages[k]} to {ages[k + 1]})" for i, k in places)
     i, k = places[0]
     return warning(
-        f"The link ratio of {names} lies so far from the others that it sets their sigma, and "
-        "makes over half of the standard error. Check its two amounts: a tiny one that stands for "
-        f"nothing should be 0. Or leave it out, as by {exclusion('cells', origins[i], ages[k])}."
+        phrase(
+            "The link ratio of {} lies so far from the others that it sets their sigma, "
+            "and makes over half of the standard error. Check its two amounts: a tiny "
+            "one that stands for nothing should be 0. Or leave it out, as by {}.",
+            names,
+            exclusion("cells", origins[i], ages[k]),
+        ),
+        code="ratio_dominates_error",
     )

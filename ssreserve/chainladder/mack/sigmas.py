@@ -12,6 +12,7 @@ from ssreserve.notes import assumption, warning
 from ssreserve.reserves.tail import log_line
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.stack import StackLog
+from ssreserve.wording import phrase
 
 _HOW = {
     "loglinear": "is extrapolated log-linearly from the positive estimates",
@@ -21,7 +22,7 @@ _HOW = {
 _EARLY = (
     "Ages {} have fewer than two usable ratios. Their sigma is taken from the ages around them."
 )
-_UNUSED = "`last_sigma` is not used: the last sigma is estimated or not needed."
+_UNUSED = phrase("`last_sigma` is not used: the last sigma is estimated or not needed.")
 _RISING = (
     "The log-linear sigma at ages {} is above the last one that is estimated. Compare the error "
     "under Mack's rule."
@@ -50,25 +51,27 @@ def complete_sigmas(
 
     stack_log.each(early, fill_early)
     sources[early] = "neighbours"
-    note(early & wanted, warning, _EARLY)
+    note(early & wanted, warning, _EARLY, "sigma_from_neighbours")
 
     if isinstance(rule, str):
         filled = _extrapolate(stack_log, sigmas, estimated, ages, late, rule)
         for source, steps in filled.items():
             sources[steps], text = source, f"Sigma at ages {{}} {_HOW[source]}."
             if source == rule:
-                note(steps & wanted, assumption, text)
+                note(steps & wanted, assumption, text, "last_sigma")
             else:
                 why = f"Too few positive estimates precede it for {rule!r}."
-                note(steps & wanted, warning, f"{text} {why}")
+                note(steps & wanted, warning, f"{text} {why}", "last_sigma_by_other_rule")
         above = sigmas > sigmas[np.arange(len(last))[:, None], last]
-        note(filled["loglinear"] & wanted & above, warning, _RISING)
-        note(wanted & (sigmas == 0), warning, _STILL)
+        note(filled["loglinear"] & wanted & above, warning, _RISING, "last_sigma_rising")
+        note(wanted & (sigmas == 0), warning, _STILL, "sigma_is_zero")
     else:
         sigmas[late], sources[late] = rule, "given"
-        note(late & wanted, assumption, f"Sigma at ages {{}} is given as {rule:g}.")
-        stack_log.note((late & wanted).sum(axis=-1) == 0, lambda _: warning(_UNUSED))
-        note(wanted & (sigmas == 0) & ~late, warning, _STILL)
+        note(late & wanted, assumption, f"Sigma at ages {{}} is given as {rule:g}.", "last_sigma")
+        stack_log.note(
+            (late & wanted).sum(axis=-1) == 0, lambda _: warning(_UNUSED, code="last_sigma_unused")
+        )
+        note(wanted & (sigmas == 0) & ~late, warning, _STILL, "sigma_is_zero")
     return sigmas, sources
 
 
@@ -95,7 +98,8 @@ def _no_spread(_: Mask) -> ReservingError:
     return ReservingError(
         "too_little_data",
         "No age has two usable link ratios, so their spread cannot be estimated.",
-        "Give more origins or diagonals, or a number as `last_sigma`.",
+        phrase("Give more origins or diagonals, or a number as `last_sigma`."),
+        code="too_few_ratios",
     )
 
 

@@ -81,7 +81,8 @@ class Lognormal:
             warning(
                 "Lognormal draws cannot have these correlations together with errors this wide. "
                 f"The total that is drawn, and so its quantiles, has a deviation {gap} "
-                "the standard error."
+                "the standard error.",
+                code="draws_miss_error",
             )
         ]
 
@@ -94,6 +95,7 @@ class Lognormal:
                 "too_large",
                 f"Joint draws of {line_count} by {origin_count} origins would take over 1.6 GB.",
                 "Use a coarser grain or fewer lines. summary() needs no draws.",
+                code="too_many_draws",
             )
         relative = np.zeros((line_count * origin_count,) * 2)
         steps = []

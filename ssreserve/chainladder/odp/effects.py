@@ -80,6 +80,7 @@ def pearson_dispersion(
             f"The {count} usable increments leave nothing to estimate the dispersion from, "
             f"after the model's {parameters} parameters.",
             "Give more origins with development, or exclude less.",
+            code="no_dispersion",
         )
     squares = misfit(amounts, means)[cells] ** 2 / np.abs(means[cells]) ** power
     return float(squares.sum() / (count - parameters))

@@ -39,7 +39,9 @@ _REDRAWN = (
 _ADVICE = (
     'Quantiles come from the bootstrap; ODP(simulation="parametric") follows the analytic figures.'
 )
-_BOOTSTRAPPED = assumption("Draws are the England–Verrall bootstrap, with gamma process error.")
+_BOOTSTRAPPED = assumption(
+    "Draws are the England–Verrall bootstrap, with gamma process error.", code="bootstrap_draws"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,10 +95,10 @@ class ODPFit(IncrementFit):
             share, mean, deviation = resampler.trial(np.random.default_rng(DEFAULT_SEED), count)
             details["trial"] = {"draws": count, "degenerate": round(share * count)}
             if asked is None and share > _MANY_DEGENERATE:
-                notes.append(warning(_ABANDONED.format(share, count)))
+                notes.append(warning(_ABANDONED.format(share, count), code="bootstrap_abandoned"))
             else:
                 if share >= _FEW_DEGENERATE:
-                    notes.append(warning(_REDRAWN.format(share, count)))
+                    notes.append(warning(_REDRAWN.format(share, count), code="bootstrap_redrawn"))
                 notes += disagreement(projection, mean, deviation, _ADVICE)
                 projection = replace(projection, sampler=resampler.sample)
                 details["simulation"] = "bootstrap"
@@ -140,6 +142,7 @@ def no_bootstrap() -> ReservingError:
         "bad_option",
         "The bootstrap is for the plain ODP model: power 1, and no Hoerl curve.",
         "Use forecast().simulate(), which draws from the fitted law.",
+        code="bootstrap_needs_plain_odp",
     )
 
 

@@ -10,6 +10,7 @@ from ssreserve.chainladder.odp.marginal_sums import dispersion_of, marginal_solu
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.triangle.timeline import Timeline
+from ssreserve.wording import phrase
 
 _MOST_FULL_STEPS = 60
 _MOST_SHORT_STEPS = 600
@@ -29,7 +30,8 @@ def free_effects(increments: Increments, power: float) -> Effects:
             "cannot_fit",
             f"The increments at age {name_ages(increments.triangle, bad)} do not add up to a "
             f"positive amount, which the GLM with power {power:g} needs.",
-            "Use `power=1`, which allows it, or exclude the negative increments.",
+            phrase("Use `power=1`, which allows it, or exclude the negative increments."),
+            code="increments_not_positive",
         )
     levels, pattern = marginal_solution(increments, increments.used.astype(float))
     basis = np.eye(len(columns))[:, columns][:, 1:]
@@ -65,17 +67,25 @@ def hoerl_notes(increments: Increments, effects: Effects) -> list[Note]:
     triangle = increments.triangle
     empty = increments.used.sum(axis=0) == 0
     rates = effects.pattern / _hoerl_times(triangle.timeline)[1]
-    notes = [assumption("The pattern is a Hoerl curve, not the chain ladder's.")]
+    notes = [
+        assumption("The pattern is a Hoerl curve, not the chain ladder's.", code="hoerl_curve")
+    ]
     if rates[-1] > rates[-2] and empty[-1]:
         raise ReservingError(
             "cannot_fit",
             f"The Hoerl curve is rising at age {triangle.ages[-1]}, beyond the usable increments.",
             "Leave the curve out.",
+            code="hoerl_rising",
         )
     if rates[-1] > rates[-2]:
-        notes.append(warning("The Hoerl curve is rising at the last age, so it does not run off."))
+        notes.append(
+            warning(
+                "The Hoerl curve is rising at the last age, so it does not run off.",
+                code="hoerl_rising",
+            )
+        )
     text = "Age {} has no usable increment, and rests on the curve alone."
-    return notes + warn_of(name_ages(triangle, empty), text)
+    return notes + warn_of(name_ages(triangle, empty), text, "age_on_curve_alone")
 
 
 def _hoerl_times(timeline: Timeline) -> tuple[Floats, Floats]:
@@ -107,6 +117,7 @@ def _fit(
             "too_large",
             f"The GLM would have {len(rows):,} increments and {len(start)} parameters.",
             "Use a coarser grain, or the plain ODP, which has no such limit.",
+            code="glm_too_large",
         )
     design = mapping[rows] + mapping[origins + columns]
     if np.linalg.matrix_rank(design.T @ design, hermitian=True) < len(start):
@@ -114,6 +125,7 @@ def _fit(
             "too_little_data",
             "The usable increments cover too few ages to give the Hoerl curve its shape.",
             "Give at least three ages, or leave the curve out.",
+            code="too_few_ages",
         )
     # In units of the mean increment, so that convergence does not depend on the currency.
     unit = np.abs(increments.amounts[rows, columns]).mean()
@@ -135,7 +147,12 @@ def _no_convergence(increments: Increments, power: float) -> ReservingError:
     if (suspect := increments.used & (increments.amounts <= 0)).any():
         cells = name_cells(increments.triangle, suspect)
         problem += f" The likely cause is that the increment into {cells} is not positive."
-    return ReservingError("cannot_fit", problem, "Use the plain ODP, or exclude those increments.")
+    return ReservingError(
+        "cannot_fit",
+        problem,
+        "Use the plain ODP, or exclude those increments.",
+        code="glm_diverges",
+    )
 
 
 def _fit_log_link(

@@ -25,7 +25,9 @@ from ssreserve.reserves.forecast import Forecast
 from ssreserve.triangle.core import Triangle
 
 _DOMINANT = 0.8
-PARAMETRIC = assumption("Draws come from the fitted law, with the analytic error in its means.")
+PARAMETRIC = assumption(
+    "Draws come from the fitted law, with the analytic error in its means.", code="parametric_draws"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +147,12 @@ class IncrementFit(BaseFit):
     def _doubts(self) -> list[Note]:
         triangle, amounts = self.triangle, all_increments(self.triangle)
         if not misfit(amounts, self._effects.fitted(triangle))[self._used].any():
-            return [warning("The model fits every increment exactly, so its errors are zero.")]
+            return [
+                warning(
+                    "The model fits every increment exactly, so its errors are zero.",
+                    code="exact_fit",
+                )
+            ]
         if not cells_projected(triangle).any():
             return []
         squares = np.nansum(self._residuals() ** 2, axis=0)
@@ -158,7 +165,7 @@ class IncrementFit(BaseFit):
             f"{squares.max() / squares.sum():.0%} of the dispersion, which sets the error at every "
             "age. The errors are likely too wide: compare them with Mack's."
         )
-        return [warning(text)]
+        return [warning(text, code="odp_doubt")]
 
     def _estimate_tables(self) -> dict[str, pd.DataFrame]:
         return {"estimates": self.summary()}

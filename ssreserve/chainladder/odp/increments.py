@@ -11,6 +11,7 @@ from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.projection import cells_ahead, projectable
 from ssreserve.triangle.core import Triangle, name_origins
+from ssreserve.wording import phrase
 
 # A sum this small, against the cumulatives that it was differenced from, is rounding error.
 _ROUNDING = 1e-13
@@ -86,6 +87,7 @@ def usable_increments(triangle: Triangle, candidates: Mask | None = None) -> Inc
             "too_little_data",
             "No origin has usable increments that add up to a positive amount.",
             "Give more data, or exclude less.",
+            code="no_usable_increment",
         )
     notes = _departures(triangle, known, used)
     column_sums = net_sums(triangle, used, axis=0)
@@ -115,15 +117,16 @@ def free_pattern_notes(increments: Increments) -> list[Note]:
         raise ReservingError(
             "too_little_data",
             f"There is no usable increment at age {name_ages(triangle, lacking)}.",
-            "Fill the gaps, exclude less, or let `hoerl=True` bridge that age.",
+            phrase("Fill the gaps, exclude less, or let `hoerl=True` bridge that age."),
+            code="no_usable_increment",
         )
     moves = (increments.amounts != 0).any(axis=0)
     return [
         *increments.notes,
-        *warn_of(name_ages(triangle, last & needed), _NO_DATA),
-        *warn_of(name_ages(triangle, sums < 0), _NEGATIVE),
-        *warn_of(name_ages(triangle, (sums == 0) & moves), _CANCELLING),
-        *warn_of(name_ages(triangle, ~moves & ~empty), _STILL),
+        *warn_of(name_ages(triangle, last & needed), _NO_DATA, "no_ratio_at_late_ages"),
+        *warn_of(name_ages(triangle, sums < 0), _NEGATIVE, "increments_negative"),
+        *warn_of(name_ages(triangle, (sums == 0) & moves), _CANCELLING, "increments_cancel"),
+        *warn_of(name_ages(triangle, ~moves & ~empty), _STILL, "no_movement"),
     ]
 
 
@@ -134,18 +137,21 @@ def _departures(triangle: Triangle, known: Mask, used: Mask) -> tuple[Note, ...]
         name_cells(triangle, triangle.observed & np.isnan(amounts)),
         "The increment into {} is unknown, because the amount before it is missing. Each origin's "
         "level comes from its known increments, so the reserve differs from the chain ladder's.",
+        "increment_unknown",
     )
     if triangle.data.excluded_increments.any():
         notes.append(
             warning(
                 "Excluded increments count neither in the pattern nor in their origin's level, so "
-                "the reserve differs from the chain ladder's, which scales the latest value."
+                "the reserve differs from the chain ladder's, which scales the latest value.",
+                code="increments_excluded",
             )
         )
     notes += warn_of(
         name_origins(triangle, (known & ~used & (amounts != 0)).any(axis=1)),
         "The usable increments of origin {} do not add up to a positive amount and are left out "
         "of estimation, so the reserve may differ from the chain ladder's.",
+        "origin_left_out_of_estimation",
     )
     no_ratio = np.zeros_like(used)
     before, after = triangle.cumulative[:, :-1], triangle.cumulative[:, 1:]
@@ -155,7 +161,8 @@ def _departures(triangle: Triangle, known: Mask, used: Mask) -> tuple[Note, ...]
             assumption(
                 f"The increment into {name_cells(triangle, no_ratio)} follows an amount that is "
                 "not positive. It is used, though it has no link ratio, so the reserve differs "
-                "from that of a chain ladder which leaves the ratio out."
+                "from that of a chain ladder which leaves the ratio out.",
+                code="increment_from_nothing",
             )
         )
     return tuple(notes)

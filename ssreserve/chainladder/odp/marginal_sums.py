@@ -197,6 +197,7 @@ def _require_linked(increments: Increments) -> None:
             "share no age of development with those of the other origins, so their level "
             "cannot be told from the pattern.",
             "Fill the gaps, exclude less, or use Mack's model, which has no level to estimate.",
+            code="origins_not_connected",
         )
 
 
@@ -220,6 +221,7 @@ def anchor(
             f"Origin {names} has no usable increments, and the other origins show nothing by "
             "the same age to scale its latest value from.",
             "Exclude less, or choose another model.",
+            code="no_origin_level",
         )
     levels = effects.levels.copy()
     levels[anchored] = latest / developed
@@ -232,7 +234,8 @@ def anchor(
     covariance[rows, rows] += (spread * behind).sum(axis=1) / latest**2
     note = warning(
         f"No usable increments give the level of origin {names}. It is taken from the latest "
-        "value, as in the chain ladder."
+        "value, as in the chain ladder.",
+        code="level_from_latest",
     )
     return replace(effects, levels=levels, covariance=covariance), [note]
 
@@ -259,4 +262,9 @@ def _no_solution(increments: Increments) -> ReservingError:
         problem = "No positive levels match the sums of the increments by origin and by age."
         if suspect.any():
             problem += f" The increment into {name_cells(triangle, suspect)} is not positive."
-    return ReservingError("cannot_fit", problem, "Exclude those origins, or choose another model.")
+    return ReservingError(
+        "cannot_fit",
+        problem,
+        "Exclude those origins, or choose another model.",
+        code="odp_cannot_fit",
+    )

@@ -18,6 +18,7 @@ from ssreserve.method import require_triangle
 from ssreserve.notes import assumption, warning
 from ssreserve.reserves.tail import TAKEN_AS_KNOWN, FactorTail, TailOptions, factor_tail
 from ssreserve.triangle.core import Triangle
+from ssreserve.wording import phrase
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,11 +70,17 @@ class ODP(TailOptions):
         if not is_number(self.power) or not (self.power == 0 or 1 <= self.power <= 3):
             raise ReservingError(
                 "bad_option",
-                f"`power` is {self.power!r}.",
+                phrase("`power` is {!r}.", self.power),
                 "Give 0, or a Tweedie power from 1 (Poisson) through 2 (gamma) to 3.",
+                code="bad_value",
             )
         if not isinstance(self.hoerl, bool | np.bool_):
-            raise ReservingError("bad_option", f"`hoerl` is {self.hoerl!r}.", "Give True or False.")
+            raise ReservingError(
+                "bad_option",
+                phrase("`hoerl` is {!r}.", self.hoerl),
+                "Give True or False.",
+                code="bad_value",
+            )
         if self.simulation is not None:
             require_choice("simulation", self.simulation, ("bootstrap", "parametric"))
         if self.simulation == "bootstrap" and (self.hoerl or self.power != 1):
@@ -106,7 +113,8 @@ class ODP(TailOptions):
             notes.append(
                 assumption(
                     f"The variance goes with the mean to the power {power:g}, so the reserve "
-                    "is not the chain ladder's."
+                    "is not the chain ladder's.",
+                    code="tweedie_power",
                 )
             )
         effects, anchor_notes = anchor(effects, increments)
@@ -146,5 +154,7 @@ def _find_tail(increments: Increments, effects: Effects, options: TailOptions) -
     if options.tail_se is not None:
         return replace(tail, se=float(options.tail_se))
     if np.isnan(tail.se):
-        return replace(tail, se=0.0, notes=(*tail.notes, warning(TAKEN_AS_KNOWN)))
+        return replace(
+            tail, se=0.0, notes=(*tail.notes, warning(TAKEN_AS_KNOWN, code="tail_taken_as_known"))
+        )
     return tail

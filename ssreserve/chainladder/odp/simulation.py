@@ -65,6 +65,7 @@ class Resampler:
                 "cannot_fit",
                 "Nearly every pseudo-triangle of the bootstrap is degenerate.",
                 'Use ODP(simulation="parametric"), or the analytic errors.',
+                code="bootstrap_degenerate",
             )
         negative = np.zeros(draws, dtype=bool)
         for j in np.flatnonzero(self._ahead.any(axis=0)):
@@ -197,7 +198,7 @@ def disagreement(projection: Projection, mean: float, deviation: float, advice: 
         f"{(mean - reserve) / error:+.2f} standard errors from the reserve, and its deviation "
         f"{deviation / error:.2f} times the standard error. {advice}"
     )
-    return [warning(text)]
+    return [warning(text, code="draws_miss_error")]
 
 
 def swamped(triangle: Triangle, projection: Projection) -> list[Note]:
@@ -209,4 +210,5 @@ def swamped(triangle: Triangle, projection: Projection) -> list[Note]:
         name_origins(triangle, origins),
         "The error of origin {} exceeds its whole ultimate. The analytic errors are first-order, "
         "so they are rough at that size, and draws may differ.",
+        "very_skewed",
     )

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ssreserve.arrays import Floats, correlation_of, frozen
 from ssreserve.errors import ReservingError, is_number, require_count, require_number
 from ssreserve.reserves.draws import DEFAULT_SEED, chunks
+from ssreserve.wording import phrase
 
 DEFAULT_DRAWS = 200_000
 _LARGEST_POISSON_MEAN = 1e15
@@ -146,7 +147,12 @@ def semi_recursive_correlation(
     require_count("seed", seed, 0)
     for option, value in (("latest", latest), ("expected", expected)):
         if not is_number(value) or not 0 < value < np.inf:
-            raise ReservingError("bad_option", f"{option} is {value!r}.", "Give a positive amount.")
+            raise ReservingError(
+                "bad_option",
+                phrase("{} is {!r}.", option, value),
+                "Give a positive amount.",
+                code="bad_value",
+            )
     path = expected * _reached(f)
     sums, products = np.zeros(len(f)), np.zeros((len(f), len(f)))
     centre = None
@@ -202,6 +208,7 @@ def _factors(factors: ArrayLike) -> Floats:
             "bad_option",
             "The factors are not a list of positive numbers.",
             "Give one for each step ahead of the origin.",
+            code="bad_value",
         )
     return f
 
@@ -213,5 +220,6 @@ def _by_step(option: str, values: ArrayLike, f: Floats) -> Floats:
             "bad_option",
             f"The values of {option} do not match the {len(f)} factors, or one is negative.",
             "Give one number, or one for each factor.",
+            code="bad_value",
         )
     return np.broadcast_to(given, f.shape)

@@ -53,7 +53,8 @@ from ssreserve.triangle.exclusions import find_label
 
 _FIRST_ORDER = assumption(
     "The reserve and its errors are first-order figures, along the fitted path. The draws follow "
-    "the recursion itself, so their mean and spread differ."
+    "the recursion itself, so their mean and spread differ.",
+    code="first_order_errors",
 )
 
 
@@ -123,6 +124,7 @@ def _odp_mack_estimates(triangle: Triangle, by_age: bool) -> IncrementEstimates:
             "cannot_fit",
             f"The factor into age {name_ages(triangle, growth <= -1)} is not positive.",
             "Exclude the ratios that end at zero or below.",
+            code="factor_not_positive",
         )
     dispersion, dispersion_notes = _dispersion(increments, before * growth, by_age)
     relative = quotient(dispersion, np.abs(sums), 0.0)
@@ -153,6 +155,7 @@ def _increments(triangle: Triangle) -> Increments:
             "too_little_data",
             "There is no usable link ratio.",
             "Give origins with positive amounts at two successive ages, or exclude less.",
+            code="no_usable_ratio",
         )
     amounts, sums = np.where(used, all_increments(triangle), 0.0), net_sums(triangle, used, axis=0)
     return Increments(triangle, amounts, used, np.ones(len(used)), sums, tuple(notes))
@@ -175,7 +178,8 @@ def _dispersion(increments: Increments, means: Floats, by_age: bool) -> tuple[Fl
         notes.append(
             assumption(
                 f"Age {ages} has a single ratio, and takes the dispersion of the last age before "
-                "it with more (or, if there is none, of the first after it)."
+                "it with more (or, if there is none, of the first after it).",
+                code="dispersion_borrowed",
             )
         )
     return np.where(moves, filled, 0.0), notes
@@ -304,6 +308,7 @@ def developing_origin(triangle: Triangle, origin: object) -> int:
             "bad_option",
             f"Origin {triangle.origins[row]} is fully developed, or has no positive latest value.",
             "Choose an origin that is projected.",
+            code="origin_not_developing",
         )
     return row
 
@@ -324,6 +329,7 @@ def _chain_ladder_estimates(triangle: Triangle, recursion: float) -> IncrementEs
             "cannot_fit",
             f"The expected amount before age {name_ages(triangle, lacking)} is not positive.",
             "Exclude the negative increments, or use recursion=0.",
+            code="expected_not_positive",
         )
     inverse = quotient(np.ones_like(shares), developed, 0.0)
     rates = shares * inverse**recursion
@@ -367,10 +373,15 @@ def _glm_estimates(triangle: Triangle, recursion: float) -> IncrementEstimates:
             "No usable increments give the level of origin "
             f"{name_origins(triangle, increments.anchored)}.",
             'Exclude less, or use estimator="chain_ladder".',
+            code="no_origin_level",
         )
     notes = free_pattern_notes(increments) + _impossible(triangle, recursion)
     if recursion:
-        notes.append(assumption("The estimates are the offset GLM's, not the chain ladder's."))
+        notes.append(
+            assumption(
+                "The estimates are the offset GLM's, not the chain ladder's.", code="offset_glm"
+            )
+        )
     # X^λ carries a power of the currency unit, and the first age does not: take it out.
     units = quotient((weights * increments.used).sum(axis=0), increments.used.sum(axis=0), 1.0)
     effects = marginal_effects(increments, weights / units)
@@ -407,4 +418,5 @@ def _impossible(triangle: Triangle, recursion: float) -> list[Note]:
         name_cells(triangle, cells),
         "The increment into {} follows an amount that is not positive, after which this model "
         "allows no development. It has no residual, and does not count towards the dispersion.",
+        "increment_from_nothing",
     )

@@ -1,6 +1,5 @@
 """`ssreserve batch`."""
 
-import json
 import signal
 import sys
 import textwrap
@@ -24,6 +23,7 @@ from ssreserve.cli.output import (
     FormatOption,
     complain,
     flattened,
+    json_text,
     paragraph,
     say,
     show_assumptions,
@@ -99,13 +99,18 @@ def batch(
     else:
         _write_text(result, table, [] if no_quantiles else [*(sampling.levels or _SHOWN_LEVELS)])
     for name, warnings in zip(_names(table), table["warnings"], strict=True):
-        complain("warning", (f"{name}: {text}" for text in warnings))
+        complain("warning", (f"{name}: " + text for text in warnings))
     warn_of(result)
+    if output == Format.table:
+        show_assumptions(result)
     if (table["reason_code"] == FAULT).any():
         raise typer.Exit(1)
     if not (table["status"] == "ok").any():
         raise ReservingError(
-            "cannot_fit", "No segment has a forecast.", f"The first: {table['reason'].iloc[0]}"
+            "cannot_fit",
+            "No segment has a forecast.",
+            "The first: " + table["reason"].iloc[0],
+            code="no_segment_forecast",
         )
 
 
@@ -156,9 +161,9 @@ def _source(review: Review) -> tuple[Any, dict[str, Any]]:
 
 def _write_json(result: Batch) -> None:
     """A segment at a time, since thousands of them as one text would outweigh the run."""
-    write_text(json.dumps(heading_of(result), indent=2).removesuffix("\n}") + ',\n  "segments": [')
+    write_text(json_text(heading_of(result)).removesuffix("\n}") + ',\n  "segments": [')
     for position, segment in enumerate(segments_of(result)):
-        text = textwrap.indent(json.dumps(segment, indent=2, allow_nan=False), "    ")
+        text = textwrap.indent(json_text(segment), "    ")
         write_text(f",\n{text}" if position else text, end="")
     write_text("\n  ]\n}")
 
@@ -207,5 +212,4 @@ def _write_text(result: Batch, table: pd.DataFrame, levels: list[float]) -> None
             refused[reason].append(name)
     for reason, those in refused.items():
         say()
-        paragraph(f"{join_names(those, len(those))}: {reason}", "Refused: ")
-    show_assumptions(result)
+        paragraph(f"{join_names(those, len(those))}: " + reason, "Refused: ")

@@ -57,4 +57,4 @@ def _write_text(result: comparison.Comparison, sampling: Sampling) -> None:
     say("Total reserve")
     show_frame(totals.drop(columns=["latest", "ultimate"]), decimals)
     for name, refusal in result.refusals.items():
-        paragraph(f"{name} cannot fit: {refusal.problem}")
+        paragraph(f"{name} cannot fit: " + refusal.problem)

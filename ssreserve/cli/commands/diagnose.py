@@ -12,9 +12,10 @@ from ssreserve.cli.options.review import Flags
 from ssreserve.cli.output import (
     Format,
     FormatOption,
-    paragraph,
     say,
+    show_assumptions,
     show_long,
+    terminal,
     warn_of,
     write_csv,
     write_json,
@@ -71,6 +72,7 @@ def diagnose(
         # On a terminal too, the findings come last.
         warn_of(result)
         _write_text(fit, result, show)
+        show_assumptions(result)
         return
     if output == Format.csv:
         write_csv(getattr(result, show or Show.tests)())
@@ -90,12 +92,8 @@ def _write_text(fit: Any, result: Diagnostics, show: Show | None) -> None:
         say(_TITLES[name])
         _write_table(name, table, whole=show is not None)
         say()
-    if show is None:
-        for text in result.assumptions:
-            paragraph(text, "Note: ")
-        say()
     say("Findings")
-    for line in diagnostics.in_words(result):
+    for line in diagnostics.in_words(result, terminal.wording):
         say(line)
 
 

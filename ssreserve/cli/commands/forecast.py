@@ -13,6 +13,7 @@ from ssreserve.cli.output import Format, FormatOption, paragraph, say, show_fram
 from ssreserve.display.numbers import decimals_for
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import MethodOptions
+from ssreserve.notes import new_warnings
 from ssreserve.reserves.base import BaseForecast, moments_of
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
@@ -138,18 +139,20 @@ def _write_chain_ladder(result: BaseForecast, triangles: list[Line], decimals: i
     totals = others.totals().filter(["reserve", "se", "cv", "ibnr", "status"])
     show_frame(totals, decimals)
     for name, reason in others.refusals.items():
-        paragraph(f"{name} cannot fit: {reason.problem}")
+        paragraph(f"{name} cannot fit: " + reason.problem)
     # These are of this table alone, so they stand under it.
     for name, other in others.forecasts.items():
-        for text in other.warnings:
-            if text not in result.warnings:
-                paragraph(f"{name}: {text}", "Warning: ")
+        for note in new_warnings(other, result):
+            paragraph(note.about(method=name).text, "Warning: ")
 
 
 def _write_view(result: BaseForecast, show: Show, output: Format) -> None:
     if not isinstance(result, Forecast):
         raise ReservingError(
-            "bad_option", f"--show {show} is for one triangle.", "Run it on each in turn."
+            "bad_option",
+            f"--show {show} is for one triangle.",
+            "Run it on each in turn.",
+            code="needs_one_line",
         )
     if show == Show.completed:
         table = result.completed()

@@ -19,7 +19,7 @@ from ssreserve.cli.output import (
 )
 from ssreserve.display.numbers import decimals_for, number
 from ssreserve.errors import ReservingError
-from ssreserve.reserves.tables import SCHEMA_VERSION
+from ssreserve.reserves.tables import SCHEMA_VERSION, notes_in_json
 from ssreserve.review.core import Review, lines_of
 from ssreserve.triangle.book import SIDES, Book
 from ssreserve.triangle.core import Triangle
@@ -39,6 +39,7 @@ def inspect(review: Annotated[Review, Flags()], output: FormatOption = Format.ta
             "bad_option",
             f"This command takes one triangle or book, and {len(others) + 1} are given.",
             "Run it on each in turn.",
+            code="needs_one_line",
         )
     if isinstance(triangle, Book):
         _write_book(triangle, output)
@@ -58,7 +59,7 @@ def _write_book(book: Book, output: Format) -> None:
         about = {key: getattr(book, key) for key in ("name", "valuation", "origins", "ages")}
         sides = {str(side): _document(book.side(side)) for side in SIDES}
         grids = {name: _with_nulls(table.to_numpy()) for name, table in between.items()}
-        notes = {"assumptions": book.assumptions, "warnings": book.warnings}
+        notes = notes_in_json(book)
         write_json({"schema_version": SCHEMA_VERSION, **about, **sides, **grids, **notes})
     elif output is Format.csv:
         # The ratios are left out, so that this reads back as the same book.
@@ -102,8 +103,7 @@ def _document(triangle: Triangle) -> dict[str, Any]:
         "link_ratios": _with_nulls(triangle.link_ratios().to_numpy()),
         "missing": _cells(triangle, *np.nonzero(triangle.missing)),
         "excluded": _cells(triangle, steps.origin[steps.excluded], steps.start[steps.excluded]),
-        "assumptions": triangle.assumptions,
-        "warnings": triangle.warnings,
+        **notes_in_json(triangle),
     }
 
 
@@ -147,7 +147,7 @@ def _show_assumed(triangle: Triangle | Book) -> None:
         say()
         say("Assumed")
         for text in triangle.assumptions:
-            say(f"- {text}")
+            say("- " + text)
 
 
 def _show_ratios(triangle: Triangle) -> None:

@@ -1,6 +1,5 @@
 """`ssreserve report`."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -8,7 +7,8 @@ import typer
 
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.review import Flags
-from ssreserve.cli.output import complain, say
+from ssreserve.cli.output import complain, say, terminal
+from ssreserve.display.shell import command_line
 from ssreserve.fitting import MethodOptions
 from ssreserve.report.record import short_names
 from ssreserve.report.write import publish_review, require_report_files
@@ -30,7 +30,9 @@ def report(
     """
     inputs = inputs_of(review)
     require_report_files(outputs, inputs)
-    warnings = publish_review(review, outputs, _command(context, short_names(inputs)), True)
+    warnings = publish_review(
+        review, outputs, True, _command(context, short_names(inputs)), terminal.wording
+    )
     for name in outputs:
         say(f"Wrote {name}")
     complain("warning", warnings)
@@ -53,4 +55,4 @@ def _command(context: typer.Context, inputs: dict[str, str]) -> str:
                 words.append(parameter.opts[0])
             else:
                 words += [parameter.opts[0], text]
-    return shlex.join(["ssreserve", "report", *files, *words])
+    return command_line(["ssreserve", "report", *files, *words])

@@ -86,5 +86,7 @@ def _reason(text: str) -> tuple[str, str]:
     key, _, reason = (part.strip() for part in text.partition("="))
     if not key or not reason:
         remedy = 'Write it as --why "tail=The reason".'
-        raise ReservingError("bad_option", f"--why {text} cannot be read.", remedy)
+        raise ReservingError(
+            "bad_option", f"--why {text} cannot be read.", remedy, code="bad_value"
+        )
     return key_of(key), reason

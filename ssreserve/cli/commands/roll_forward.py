@@ -11,12 +11,11 @@ from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.review import Flags
 from ssreserve.cli.output import Format, FormatOption, say, show_frame, write_result
 from ssreserve.display.numbers import decimals_for
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, named_refusals
 from ssreserve.fitting import MethodOptions
 from ssreserve.review.claims import excluded_where_found, one_or_all, read_lines
 from ssreserve.review.core import Review, lines_and_rules, options_of
 from ssreserve.review.paths import SIDE_KEYS, is_review_file, names_file
-from ssreserve.triangle.alignment import named_refusals
 from ssreserve.triangle.book import SIDES, Side
 from ssreserve.triangle.exclusions import Exclusions
 
@@ -42,7 +41,12 @@ def roll_forward(
     if previous and any(map(is_review_file, previous)):
         if since is not None or len(previous) > 1:
             remedy = "Give it alone, without --since."
-            raise ReservingError("bad_option", "An earlier review names its own data.", remedy)
+            raise ReservingError(
+                "bad_option",
+                "An earlier review names its own data.",
+                remedy,
+                code="review_names_its_data",
+            )
         result = review.analysis_of_change(previous[0])
     elif review.get("previous") and not (previous or since):
         result = review.analysis_of_change()
@@ -77,7 +81,12 @@ def _earlier(review: Review, files: list[str]) -> list[Any]:
     if apart:  # the last of them stand for the files of single measures, in their order
         if len(files) != len(review.get("files")) + len(apart):
             remedy = "Give one for each of today's, in the order FILE, paid, incurred, case."
-            raise ReservingError("bad_option", f"--previous names {len(files)} files.", remedy)
+            raise ReservingError(
+                "bad_option",
+                f"--previous names {len(files)} files.",
+                remedy,
+                code="different_lines",
+            )
         settings |= dict(zip(apart, files[-len(apart) :], strict=True))
         files = files[: -len(apart)]
     settings |= {"files": files, "example": (), "as_of": None, "valuation": None}

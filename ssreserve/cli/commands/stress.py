@@ -52,14 +52,22 @@ def stress(
         scale = keywords.get("sigma_scale", 1.25)
         if stresses - {"sigma_scale"} or changes.line or not isinstance(scale, float):
             raise ReservingError(
-                "bad_option", "--rank takes no stress but one --sigma-scale.", "Leave the rest out."
+                "bad_option",
+                "--rank takes no stress but one --sigma-scale.",
+                "Leave the rest out.",
+                code="conflicting_options",
             )
         level = _level(sampling) or _TAIL_LEVEL
         ranking = searches.rank_sigmas(fit, scale, level, draws or searches.RANKING_DRAWS, seed)
         title = f"Each σ_j times {scale:g}, by its effect on the {percent(level)} quantile"
         _write_scenarios(ranking, title, output)
     elif reach is not None:
-        raise ReservingError("bad_option", "--reach takes no --rank or grid.", "Leave one out.")
+        raise ReservingError(
+            "bad_option",
+            "--reach takes no --rank or grid.",
+            "Leave one out.",
+            code="conflicting_options",
+        )
     elif grid:
         levels = sampling.levels or (0.75, _TAIL_LEVEL)
         scenarios = searches.stress_grid(fit, levels, draws, seed, **keywords)
@@ -70,7 +78,12 @@ def stress(
 
 def _level(sampling: Sampling) -> float | None:
     if sampling.levels and len(sampling.levels) > 1:
-        raise ReservingError("bad_option", "--rank and --reach take one --quantile.", "Choose one.")
+        raise ReservingError(
+            "bad_option",
+            "--rank and --reach take one --quantile.",
+            "Choose one.",
+            code="conflicting_options",
+        )
     return sampling.levels[0] if sampling.levels else None
 
 
@@ -78,7 +91,10 @@ def _target(text: str, fit: Any, sampling: Sampling) -> float:
     value = number_or_word(text.removesuffix("%"))
     if isinstance(value, str):
         raise ReservingError(
-            "bad_option", f"--reach {text} cannot be read.", "Give an amount, or one like 99.5%."
+            "bad_option",
+            f"--reach {text} cannot be read.",
+            "Give an amount, or one like 99.5%.",
+            code="bad_value",
         )
     if not text.endswith("%"):
         return value

@@ -61,7 +61,10 @@ def test(
     data, options = one_or_all(triangles), options_of(review, MethodOptions)
     if options.correlation is not None or options.calendar_correlation is not None:
         raise ReservingError(
-            "bad_option", "A test names its correlations by --alt.", "Use --alt lines, for one."
+            "bad_option",
+            "A test names its correlations by --alt.",
+            "Use --alt lines, for one.",
+            code="does_not_apply",
         )
     sizes: dict[str, Any] = {} if replicates is None else {"replicates": replicates}
     if isinstance(triangles[0], Book):
@@ -70,6 +73,7 @@ def test(
                 "bad_option",
                 "A test of paid and incurred claims is of one book's joint model, with no --alt.",
                 f"Choose --null {' or '.join(BOOK_NULLS)}, or read one triangle.",
+                code="bad_book_test",
             )
         name = held_to(auto_in(review), model or DEFAULT_MODEL)
         joint = fit(data, name, method, **options.keywords())

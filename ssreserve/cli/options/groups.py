@@ -199,7 +199,10 @@ def _changes(field: dataclasses.Field[Any], texts: Sequence[str]) -> Any:
 def _unreadable(field: dataclasses.Field[Any], text: str, advice: str = "") -> ReservingError:
     name, form = _flag_of(field), field.metadata["placeholder"]
     return ReservingError(
-        "bad_option", f"{name} {text} cannot be read.", f"Write it as {name} {form}{advice}."
+        "bad_option",
+        f"{name} {text} cannot be read.",
+        f"Write it as {name} {form}{advice}.",
+        code="bad_value",
     )
 
 

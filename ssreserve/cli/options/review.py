@@ -13,6 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from ssreserve.cli.options.groups import given_values, parameter_of, with_parameters
+from ssreserve.cli.output import terminal
 from ssreserve.errors import ReservingError
 from ssreserve.io.options import BookOptions, ReadOptions
 from ssreserve.options import Options
@@ -34,6 +35,9 @@ _UNSET = typer.Option(
     help="Do without one of the review file's settings.",
     rich_help_panel=ReadOptions.heading,
 )
+
+
+_NOTES = typer.Option("--notes", help="List every assumption, as JSON and the report do.")
 
 
 class Flags:
@@ -62,7 +66,9 @@ class Given:
     def review(self) -> Review:
         if not any(map(is_review_file, self.files)):
             if self.unset:
-                raise ReservingError("bad_option", "--unset is for a review file.", "Drop it.")
+                raise ReservingError(
+                    "bad_option", "--unset is for a review file.", "Drop it.", code="does_not_apply"
+                )
             return Review(self.files, **self.settings)
         if len(self.files) > 1 or "example" in self.settings:
             raise ReservingError(
@@ -70,6 +76,7 @@ class Given:
                 "A review file names its own data, and takes no more.",
                 "To carry it to new data, run: ssreserve review FILE --previous OLD.toml -o "
                 "NEW.toml. To forecast several reviews, use batch.",
+                code="review_names_its_data",
             )
         return self.over(Review.load(self.files[0]))
 
@@ -105,10 +112,12 @@ def with_flags(command: Callable[..., None]) -> Callable[..., None]:
         *(parameter_of(field, group.heading) for group, field in flags.fields.values()),
         keyword("unset", annotation=Annotated[list[str] | None, _UNSET]),
         *(x.replace(kind=x.KEYWORD_ONLY) for x in own.values() if x.name != name),
+        keyword("notes", annotation=Annotated[bool, _NOTES], default=False),
     ]
 
     @functools.wraps(command)
-    def run(files: list[str] | None, unset: list[str] | None, **values: Any) -> None:
+    def run(files: list[str] | None, unset: list[str] | None, notes: bool, **values: Any) -> None:
+        terminal.lists_assumptions = notes
         parsed = {key: values.pop(key) for key in flags.fields}
         settings: dict[str, Any] = {}
         for group, field in flags.fields.values():

@@ -34,7 +34,10 @@ def opened_sheets(source: Any, options: ReadOptions) -> Iterator[list[Sheet]]:
         name = repr(os.fspath(source)) if isinstance(source, str | os.PathLike) else "The input"
         reason = getattr(error, "strerror", None) or error
         raise ReservingError(
-            "unreadable", f"{name[:200]} cannot be read: {reason}.", "Check the name and the file."
+            "unreadable",
+            f"{name[:200]} cannot be read: {reason}.",
+            "Check the name and the file.",
+            code="file_unreadable",
         ) from error
 
 

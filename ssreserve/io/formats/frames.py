@@ -74,6 +74,7 @@ def _as_frame(source: Any) -> pd.DataFrame:
         f"This {type(source).__name__} is not a table.",
         "Give a path, an open file, a pandas or Polars frame, a 2-D array or a chainladder "
         "Triangle.",
+        code="not_a_table",
     )
 
 
@@ -162,7 +163,10 @@ def parquet_sheet(file: IO[bytes]) -> Sheet:
         from pyarrow import parquet
     except ImportError:
         raise ReservingError(
-            "unreadable", "Reading Parquet needs pyarrow.", "Run: pip install 'ssreserve[parquet]'"
+            "unreadable",
+            "Reading Parquet needs pyarrow.",
+            "Run: pip install 'ssreserve[parquet]'",
+            code="missing_package",
         ) from None
     # This makes pandas register its periods, which would otherwise be read as bare integers.
     pyarrow.array(pd.period_range("2000", periods=1, freq="Y"))

@@ -83,6 +83,7 @@ def open_archive(file: IO[bytes]) -> ZipFile:
             "unreadable",
             "The file is a zip archive, but not an xlsx or ods workbook.",
             "Unpack it, or save it as xlsx.",
+            code="not_a_workbook",
         )
     declared = sum(member.file_size for member in archive.infolist())
     require_within("Unpacked, the workbook", declared, MAX_UNPACKED_BYTES, "bytes")

@@ -29,6 +29,7 @@ from ssreserve.io.table.sheet import Sheet, is_period
 from ssreserve.notes import Note, assumption
 from ssreserve.triangle.labels.ages import parse_age
 from ssreserve.triangle.labels.periods import Calendar, read_periods
+from ssreserve.wording import phrase
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -84,10 +85,16 @@ def _encoding_and_lines(file: IO[bytes], given: str | None) -> tuple[str, int, l
         except UnicodeError:
             continue
         guessed = not marked and encoding != "utf-8"
-        note = assumption(f"The text is not UTF-8, and is read as {encoding} (`encoding`).")
+        note = assumption(
+            phrase("The text is not UTF-8, and is read as {} (`encoding`).", encoding),
+            code="encoding_assumed",
+        )
         return encoding, lines, [note] if guessed else []
     raise ReservingError(
-        "unreadable", f"The file is not valid {marked} text.", "Pass its real `encoding`."
+        "unreadable",
+        f"The file is not valid {marked} text.",
+        phrase("Pass its real `encoding`."),
+        code="wrong_encoding",
     )
 
 
@@ -108,7 +115,10 @@ def _count_lines(file: IO[bytes], encoding: str) -> int:
         decoder = codecs.getincrementaldecoder(encoding)()
     except (LookupError, ValueError):
         raise ReservingError(
-            "bad_option", f"Unknown encoding {encoding!r}.", "Give a name such as utf-8 or cp1252."
+            "bad_option",
+            f"Unknown encoding {encoding!r}.",
+            "Give a name such as utf-8 or cp1252.",
+            code="unknown_encoding",
         ) from None
     file.seek(0)
     lines = unbroken = 0
@@ -118,7 +128,8 @@ def _count_lines(file: IO[bytes], encoding: str) -> int:
             raise ReservingError(
                 "unreadable",
                 "The file is not text, a workbook or Parquet.",
-                "Save it as CSV or xlsx. If it is text, pass its `encoding`.",
+                phrase("Save it as CSV or xlsx. If it is text, pass its `encoding`."),
+                code="not_text",
             )
         breaks = text.count("\n") or text.count("\r")
         lines += breaks
@@ -267,6 +278,7 @@ def too_many_fields(row: int) -> ReservingError:
         "bad_data",
         f"Row {row} has more fields than the header.",
         "Put quotes round amounts and text that contain the separator, or complete the header.",
+        code="too_many_fields",
     )
 
 
@@ -275,4 +287,5 @@ def _unclosed_quote(row: int) -> ReservingError:
         "bad_data",
         f"Row {row} has a quotation mark that is never closed, or an overlong field.",
         "Correct that row.",
+        code="unclosed_quote",
     )

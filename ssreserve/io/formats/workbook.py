@@ -19,6 +19,7 @@ from ssreserve.io.table.limits import (
 from ssreserve.io.table.sheet import Sheet, column_letters
 from ssreserve.io.table.table import matching
 from ssreserve.notes import assumption, join_names, warning
+from ssreserve.wording import phrase
 
 
 def workbook_sheets(file: IO[bytes], zipped: bool, wanted: str | None) -> list[Sheet]:
@@ -35,7 +36,12 @@ def workbook_sheets(file: IO[bytes], zipped: bool, wanted: str | None) -> list[S
         wanted = _named(wanted, [sheet.name for sheet in listed])
         names = [wanted, *(name for name in names if name != wanted)]
     elif hidden := [sheet.name for sheet in listed if sheet.name not in names]:
-        notes.append(assumption(f"The hidden sheet {join_names(map(repr, hidden))} is not read."))
+        notes.append(
+            assumption(
+                f"The hidden sheet {join_names(map(repr, hidden))} is not read.",
+                code="hidden_sheet",
+            )
+        )
     sheets, refusals = [], []
     surveys: list[Survey] = []
     for name in names:
@@ -50,7 +56,11 @@ def workbook_sheets(file: IO[bytes], zipped: bool, wanted: str | None) -> list[S
             refusals.append(refusal)
             reason = refusal.problem if refusal.reason == "too_large" else "It is damaged."
             if wanted is None:
-                notes.append(warning(f"Sheet {name!r} is not read. {reason}"))
+                notes.append(
+                    warning(
+                        phrase("Sheet {!r} is not read. {}", name, reason), code="sheet_not_read"
+                    )
+                )
         else:
             surveys.append(survey)
             sheets.append(_sheet(name, rows, survey))
@@ -67,7 +77,10 @@ def _named(wanted: str, names: list[str]) -> str:
     raise ReservingError(
         "bad_option",
         f"The workbook has no sheet {wanted!r}.",
-        f"Choose `sheet` from {join_names(map(repr, names), 20)}, or give its number from 1.",
+        phrase(
+            "Choose `sheet` from {}, or give its number from 1.", join_names(map(repr, names), 20)
+        ),
+        code="no_such_sheet",
     )
 
 
@@ -114,7 +127,8 @@ def _require_room(name: str, survey: Survey, others: Collection[Survey]) -> None
             f"Sheet {name!r} has values out to row {survey.rows:,} and column "
             f"{column_letters(survey.columns - 1)}, which takes the workbook past the limit of "
             f"{MAX_WORKBOOK_CELLS:,} cells.",
-            "Delete any stray cell, pass `sheet`, or save the data as CSV.",
+            phrase("Delete any stray cell, pass `sheet`, or save the data as CSV."),
+            code="sheet_too_large",
         )
 
 
@@ -150,4 +164,5 @@ def refusing_damage(kind: str) -> Iterator[None]:
             f"The file cannot be opened as a {kind}: it is damaged, protected by a password, or "
             "of another kind.",
             "Save it again without a password, or as CSV.",
+            code="damaged_workbook",
         ) from error

@@ -9,6 +9,7 @@ from ssreserve.io.options import ReadOptions
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.triangle.data import TriangleData
 from ssreserve.triangle.true_ages import at_true_ages
+from ssreserve.wording import phrase
 
 
 def on_basis(data: TriangleData, options: ReadOptions) -> TriangleData:
@@ -23,14 +24,20 @@ def _notes(data: TriangleData, options: ReadOptions) -> Iterator[Note]:
     timeline = data.timeline
     if options.underwriting:
         yield assumption(
-            "The origins are underwriting periods, of annual policies written evenly "
-            "(`underwriting`)."
+            phrase(
+                "The origins are underwriting periods, of annual policies written evenly "
+                "(`underwriting`)."
+            ),
+            code="underwriting_origins",
         )
     ends_a_period = (timeline.valuation - timeline.origin_starts[-1]) % timeline.origin_length == 0
     if options.true_age and ends_a_period and not (data.short_by or options.valuation):
         yield warning(
-            "`true_age` found no part-period diagonal, and the last is taken as whole. If it is "
-            "not, give its date (`valuation`)."
+            phrase(
+                "`true_age` found no part-period diagonal, and the last is taken as whole. If it "
+                "is not, give its date (`valuation`)."
+            ),
+            code="no_part_diagonal",
         )
 
 
@@ -51,10 +58,17 @@ def _with_whole_exposure(data: TriangleData) -> TriangleData:
                 taken, other = ("earned", "whole") if looks_whole else ("whole", "earned")
                 notes.append(
                     warning(
-                        f"The exposure of origin {timeline.origins[i]} is taken as that of the "
-                        f"{taken} origin, but at {given[i] / before[0]:.0%} of the last whole "
-                        f"origin's, with {earned[i]:.0%} earned, it looks like that of the "
-                        f"{other} one. Correct it, or change `cover`."
+                        phrase(
+                            "The exposure of origin {} is taken as that of the {} origin, but at "
+                            "{:.0%} of the last whole origin's, with {:.0%} earned, it looks like "
+                            "that of the {} one. Correct it, or change `cover`.",
+                            timeline.origins[i],
+                            taken,
+                            given[i] / before[0],
+                            earned[i],
+                            other,
+                        ),
+                        code="exposure_cover_doubtful",
                     )
                 )
     return replace(data, exposure=whole).noting(*notes)

@@ -24,6 +24,7 @@ from ssreserve.io.interpret.long import (
 from ssreserve.io.interpret.premium import as_amounts, with_premium_from_elsewhere
 from ssreserve.io.interpret.priors import prior_columns, with_priors
 from ssreserve.io.interpret.records import Records, read_records
+from ssreserve.io.interpret.slips import without_slips
 from ssreserve.io.interpret.transactions import (
     are_payment_dates,
     axis_periods,
@@ -45,8 +46,8 @@ from ssreserve.triangle.labels.ages import unit_in
 from ssreserve.triangle.labels.dates import numeric_dates, settle_date_order
 from ssreserve.triangle.labels.place import Hints, place_labels
 from ssreserve.triangle.regrain import regrain
-from ssreserve.triangle.sanity_checks import scale_notes
 from ssreserve.triangle.slices import cut_at
+from ssreserve.wording import phrase
 
 
 def build_triangle(table: Table, options: ReadOptions, name: str = "") -> Triangle:
@@ -65,8 +66,8 @@ def build_triangle(table: Table, options: ReadOptions, name: str = "") -> Triang
         table = replace(table, holds_loss_ratios=lists_loss_ratios(records, options))
     if data.exposure is None and not _has_premium_column(table, options):
         data = with_premium_from_elsewhere(data, table, options)
-    data = as_amounts(data, table, options)
-    notes = [*_date_notes([*labels, options.valuation or ""], order), *scale_notes(data)]
+    data = without_slips(as_amounts(data, table, options), options)
+    notes = _date_notes([*labels, options.valuation or ""], order)
     triangle = finished(replace(data, name=name).noting(*notes), options)
     return with_priors(triangle, table, priors, options)
 
@@ -82,7 +83,8 @@ def _from_records(records: Records, options: ReadOptions, name: str) -> Triangle
             "ambiguous",
             f"The origins are exact dates, so the lags in {records.development.name!r} could "
             "count from the date or from the start of its period.",
-            "Give dates of payment (`development`), or origin periods (`origin`).",
+            phrase("Give dates of payment (`development`), or origin periods (`origin`)."),
+            code="lags_from_dates",
         )
     if lists_reserves(records) and not options.stated_measure:
         options = replace(options, measure="case")
@@ -102,8 +104,11 @@ def _from_records(records: Records, options: ReadOptions, name: str) -> Triangle
         raise ReservingError(
             "ambiguous",
             "The dates are of single claims or payments, so this looks like a listing.",
-            "If each row is a payment, pass `incremental=True` to add them up. If it is a claim's "
-            "total to date at one of a few evaluations, pass `cumulative=True`.",
+            phrase(
+                "If each row is a payment, pass `incremental=True` to add them up. If it is a "
+                "claim's total to date at one of a few evaluations, pass `cumulative=True`."
+            ),
+            code="looks_like_listing",
         )
 
     if losses and exact_losses:
@@ -152,9 +157,14 @@ def _date_notes(labels: list[str], order: str | None) -> list[Note]:
     if order is None:
         return []
     if not numeric_dates(labels):
-        return [assumption("`date_order` had no effect: no date is written like 03/04/2020.")]
+        return [
+            assumption(
+                phrase("`date_order` had no effect: no date is written like 03/04/2020."),
+                code="option_without_effect",
+            )
+        ]
     first = {"dmy": "day", "mdy": "month", "ymd": "year"}[order]
-    return [assumption(f"Dates have the {first} first (`date_order`).")]
+    return [assumption(phrase("Dates have the {} first (`date_order`).", first), code="date_order")]
 
 
 def finished(data: TriangleData, options: ReadOptions) -> Triangle:
@@ -166,13 +176,14 @@ def finished(data: TriangleData, options: ReadOptions) -> Triangle:
         return from_data(data)
     timeline = data.timeline
     if not timeline.dated or timeline.origin_length != 12:
-        text = "`year_end` places only labels marked as fiscal: the origins are not years."
+        text = phrase("`year_end` places only labels marked as fiscal: the origins are not years.")
     elif (timeline.origin_starts[0] - year_end) % 12 == 0:
         text = f"Years end with month {year_end}, and a single year names the one they end in."
     else:
         raise ReservingError(
             "bad_option",
             f"By its label, origin {timeline.origins[0]} does not end in month {year_end}.",
-            "Drop `year_end`.",
+            phrase("Drop `year_end`."),
+            code="wrong_year_end",
         )
-    return from_data(data.noting(assumption(text)))
+    return from_data(data.noting(assumption(text, code="year_end")))

@@ -20,6 +20,7 @@ from ssreserve.io.table.table import Table, is_named
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.labels.ages import unit_in
 from ssreserve.triangle.labels.periods import Calendar, read_periods
+from ssreserve.wording import Option, joined, phrase
 
 _LETTERS = {1: "M", 3: "Q", 6: "H"}
 
@@ -45,10 +46,13 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
         "development": options.development,
         "value": options.value_column,
     }
-    given = {key: table.named(f"`{key}`", name) for key, name in named.items() if name is not None}
+    given = {key: table.named(Option(key), name) for key, name in named.items() if name is not None}
     if len(set(given.values())) < len(given):
         raise ReservingError(
-            "bad_option", "One column is named for two roles.", "Name three different columns."
+            "bad_option",
+            "One column is named for two roles.",
+            "Name three different columns.",
+            code="column_named_twice",
         )
     spoken_for = [*(c.name for c in given.values()), options.exposure, *options.conditions]
     spoken_for += [options.loss_ratio_column, options.prior_ultimate_column]
@@ -64,7 +68,8 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
     unused = join_names(repr(column.name) for column in roles.others(table))
     summary = assumption(
         f"The origin is column {origin.name!r}, the development {development.name!r} and the "
-        f"amount {value.name!r}.{f' Not used: {unused}.' if unused else ''}"
+        f"amount {value.name!r}.{f' Not used: {unused}.' if unused else ''}",
+        code="column_roles",
     )
     return replace(roles, notes=(summary, *notes, *exposure_notes))
 
@@ -83,7 +88,9 @@ def with_valuation_column(table: Table, options: ReadOptions) -> Table:
         return table
     cells = np.array([options.valuation], dtype=object)
     column = Column("valuation", np.zeros(len(table.rows), np.uint8), cells)
-    note = assumption(f"The table has no ages, so every amount is as at {options.valuation}.")
+    note = assumption(
+        f"The table has no ages, so every amount is as at {options.valuation}.", code="one_diagonal"
+    )
     return replace(table, columns=(*table.columns, column)).noting(note)
 
 
@@ -99,10 +106,10 @@ def _axes(
     timely = list(filter(_is_timely, free))
     later = [c for c in timely if vocabulary.names_development(c.name)]
     earlier = [c for c in timely if vocabulary.names_origin(c.name) and c not in later]
-    origin = origin or _one("`origin`", "origin", _most_exact(earlier))
+    origin = origin or _one(Option("origin"), "origin", _most_exact(earlier))
     # A valuation says all that a lag does, and more.
     dated = _most_exact(later) if origin is None or _is_dated(origin) else []
-    development = development or _one("`development`", "development", dated or later)
+    development = development or _one(Option("development"), "development", dated or later)
     if origin and development:
         return origin, development, []
 
@@ -123,18 +130,20 @@ def _axes(
     if len(rest) != needed:
         axes = {"origin": origin, "development": development}
         unknown = [role for role, column in axes.items() if column is None]
-        keywords = " and ".join(f"`{role}`" for role in unknown)
+        keywords = joined(" and ", map(Option, unknown))
         raise ReservingError(
             "ambiguous",
             f"The headers do not show which column is the {' and which the '.join(unknown)}.",
-            f"Pass {keywords}, from {join_names((repr(c.name) for c in free), 20)}."
-            + " If all the amounts are at one date, give `valuation`." * (development is None),
+            phrase("Pass {}, from {}.", keywords, join_names((repr(c.name) for c in free), 20))
+            + phrase(" If all the amounts are at one date, give `valuation`.")
+            * (development is None),
+            code="roles_unknown",
         )
     if needed == 1:
         return origin or rest[0], development or rest[0], []
     if not any(map(_is_dated, rest)):
-        doubt = f"Only its place suggests that {rest[0].name!r} is the origin (`origin`)."
-        return rest[0], rest[1], [warning(doubt)]
+        doubt = phrase("Only its place suggests that {!r} is the origin (`origin`).", rest[0].name)
+        return rest[0], rest[1], [warning(doubt, code="roles_guessed")]
     first, second = sorted(rest, key=_average_month)
     return first, second, []
 
@@ -170,17 +179,19 @@ def _value(free: list[Column], table: Table) -> Column:
         unnamed = re.fullmatch("column [A-Z]+", name) and column is table.columns[0]
         return not unnamed and not any(test(name) for test in (*labels, *counts))
 
-    found = _one("`value`", "amount", list(filter(is_amount, numeric)))
+    found = _one(Option("value"), "amount", list(filter(is_amount, numeric)))
     named = [column for column in free if vocabulary.names_amount(column.name)]
     # A column that is named as amounts but holds text is refused by its first bad cell.
-    found = found or _one("`value`", "amount", [c for c in named if not _identifies_rows(c)])
+    found = found or _one(Option("value"), "amount", [c for c in named if not _identifies_rows(c)])
     if found is None:
         raise ReservingError(
             "bad_data",
             "No column holds amounts.",
-            f"Pass `value`, from "
-            f"{join_names((repr(c.name) for c in table.columns), 20)}, or `count=True` "
-            "to count the rows.",
+            phrase(
+                "Pass `value`, from {}, or `count=True` to count the rows.",
+                join_names((repr(c.name) for c in table.columns), 20),
+            ),
+            code="no_amounts",
         )
     return found
 
@@ -204,12 +215,17 @@ def find_exposure(
     if options.exposure is not None:
         if table.elsewhere and not table.has(options.exposure):
             return None, []
-        return table.named("`exposure`", options.exposure), []
+        return table.named(Option("exposure"), options.exposure), []
     found = [c for c in free if vocabulary.names_exposure(c.name) and mostly(is_number, c)]
     found = [c for c in found if not vocabulary.names_ratios(c.name)]
     if len(found) > 1:
         names = join_names(repr(column.name) for column in found)
-        return None, [assumption(f"No exposure is read, as it could be {names} (`exposure`).")]
+        return None, [
+            assumption(
+                phrase("No exposure is read, as it could be {} (`exposure`).", names),
+                code="exposure_ambiguous",
+            )
+        ]
     return (found[0] if found else None), []
 
 
@@ -218,7 +234,8 @@ def _one(keyword: str, role: str, candidates: list[Column]) -> Column | None:
         raise ReservingError(
             "ambiguous",
             f"The {role} could be column {join_names(repr(c.name) for c in candidates)}.",
-            f"Choose with {keyword}.",
+            phrase("Choose with {}.", keyword),
+            code="role_ambiguous",
         )
     return candidates[0] if candidates else None
 
@@ -245,7 +262,12 @@ def join_split_periods(table: Table, options: ReadOptions) -> Table:
             continue
         name = part.name if is_named(part, [options.origin]) else year.name
         columns[k : k + 2] = [replace(joined, name=name)]
-        table = table.noting(assumption(f"Columns {year.name!r} and {part.name!r} are one period."))
+        table = table.noting(
+            assumption(
+                f"Columns {year.name!r} and {part.name!r} are one period.",
+                code="period_in_two_columns",
+            )
+        )
         if table.origin in {year.name, part.name}:
             table = replace(table, origin=name)
     return replace(table, columns=tuple(columns))

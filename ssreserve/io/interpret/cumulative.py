@@ -16,8 +16,9 @@ from ssreserve.io.table.numbers import is_dash
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.triangle.data import TriangleData
 from ssreserve.triangle.measure import MEASURES, measure_named
-from ssreserve.triangle.sanity_checks import development_shape
+from ssreserve.triangle.shape import development_shape
 from ssreserve.triangle.timeline import spacing
+from ssreserve.wording import phrase
 
 
 def with_measure(data: TriangleData, heading: str, name: str, options: ReadOptions) -> TriangleData:
@@ -33,12 +34,18 @@ def with_measure(data: TriangleData, heading: str, name: str, options: ReadOptio
             "bad_data",
             "The amounts are case reserves outstanding: balances, which cannot be added up "
             "across ages.",
-            'Drop `incremental`. If they are payments, pass `measure="paid"`; if they are changes '
-            "in the reserves, say so in their heading.",
+            phrase(
+                'Drop `incremental`. If they are payments, pass `measure="paid"`; if they are '
+                "changes in the reserves, say so in their heading."
+            ),
+            code="case_not_incremental",
         )
     if measure is None or options.stated_measure:
         return replace(data, measure=measure)
-    note = assumption(f"By their heading or name, the amounts are {MEASURES[measure]} (`measure`).")
+    note = assumption(
+        phrase("By their heading or name, the amounts are {} (`measure`).", MEASURES[measure]),
+        code="measure_named",
+    )
     return replace(data, measure=measure, notes=(*data.notes, note))
 
 
@@ -53,19 +60,28 @@ def accumulated(data: TriangleData, blanks_are_routine: bool) -> TriangleData:
 
 
 def _increment_notes(data: TriangleData, paid: Floats, blanks_are_routine: bool) -> Iterator[Note]:
-    yield assumption("The amounts are increments, and are added up along each origin.")
+    yield assumption(
+        "The amounts are increments, and are added up along each origin.", code="increments_added"
+    )
     blank = np.isnan(data.cumulative) & ~data.timeline.future
     if blank.any() and blanks_are_routine:
-        yield assumption("A cell with no row had no payment.")
+        yield assumption("A cell with no row had no payment.", code="no_row_no_payment")
     elif blank.any():
-        yield warning(f"A blank is read as no payment: {data.timeline.name_cells(blank)}.")
+        yield warning(
+            f"A blank is read as no payment: {data.timeline.name_cells(blank)}.",
+            code="blank_as_no_payment",
+        )
     if _lost_diagonals(data, paid == 0).any() and _starts_late(data, paid):
         yield warning(
             "Nothing is paid on the earliest diagonals. If those payments are missing, the older "
-            "origins' cumulative amounts are too low and their ratios too high."
+            "origins' cumulative amounts are too low and their ratios too high.",
+            code="early_payments_missing",
         )
     if development_shape(data.cumulative).looks_cumulative:
-        yield warning("The amounts are declared incremental, but level off as cumulative ones do.")
+        yield warning(
+            "The amounts are declared incremental, but level off as cumulative ones do.",
+            code="looks_cumulative",
+        )
 
 
 def _starts_late(data: TriangleData, paid: Floats) -> bool:
@@ -90,7 +106,10 @@ def settle_dashes(data: TriangleData, what: str) -> TriangleData:
         return data
     begun = np.cumsum(np.nan_to_num(cells) != 0, axis=1) > 0
     unknown = dashes & (begun | _lost_diagonals(data, dashes | np.isnan(cells)))
-    note = assumption(f"{what} is read as zero: {data.timeline.name_cells(dashes & ~unknown)}.")
+    note = assumption(
+        f"{what} is read as zero: {data.timeline.name_cells(dashes & ~unknown)}.",
+        code="dash_as_zero",
+    )
     return replace(
         data,
         cumulative=np.where(unknown, np.nan, cells + 0.0),
@@ -101,14 +120,29 @@ def settle_dashes(data: TriangleData, what: str) -> TriangleData:
 def _require_cumulative(data: TriangleData, heading: str) -> list[Note]:
     shape, may_fall = development_shape(data.cumulative), data.measure == "incurred"
     evidence = f"{shape.falling:.0%} of the steps from one age to the next are falls"
-    remedy = "Pass `incremental=True` if they are, or `cumulative=True` if they are not."
+    remedy = phrase("Pass `incremental=True` if they are, or `cumulative=True` if they are not.")
     if vocabulary.names_incremental(heading) and not vocabulary.names_cumulative(heading):
-        raise ReservingError("ambiguous", "The heading says the amounts are incremental.", remedy)
+        raise ReservingError(
+            "ambiguous",
+            "The heading says the amounts are incremental.",
+            remedy,
+            code="headed_incremental",
+        )
     if shape.dies_away or (shape.looks_incremental and not may_fall):
-        raise ReservingError("ambiguous", f"The amounts look incremental: {evidence}.", remedy)
+        raise ReservingError(
+            "ambiguous",
+            f"The amounts look incremental: {evidence}.",
+            remedy,
+            code="looks_incremental",
+        )
     if shape.looks_incremental or (shape.is_doubtful and not may_fall):
-        return [warning(f"The amounts may be incremental: {evidence}. {remedy}")]
-    return [assumption("The amounts are cumulative.")]
+        return [
+            warning(
+                phrase("The amounts may be incremental: {}. {}", evidence, remedy),
+                code="may_be_incremental",
+            )
+        ]
+    return [assumption("The amounts are cumulative.", code="cumulative")]
 
 
 def _gap_notes(data: TriangleData) -> Iterator[Note]:
@@ -116,20 +150,17 @@ def _gap_notes(data: TriangleData) -> Iterator[Note]:
     observed = ~np.isnan(cells)
     lost = _lost_diagonals(data, ~observed)
     if lost.any():
-        yield (assumption("The earliest diagonals are not recorded."))
+        yield (assumption("The earliest diagonals are not recorded.", code="early_diagonals_lost"))
     # Nor is it a gap that quarterly origins are valued only once a year.
     timeline = data.timeline
     step = spacing(np.unique(timeline.instants[observed])) or 1
     due = ((timeline.valuation - timeline.instants) % step == 0) & ~timeline.future & ~lost
     gaps = ~observed & due & observed.any(axis=1, keepdims=True)
     if gaps.any():
-        yield (warning(f"An amount is missing: {data.timeline.name_cells(gaps)}."))
-    positive = np.nan_to_num(cells) > 0
-    dips = (cells == 0) & (np.cumsum(positive, axis=1) > 0)
-    if dips.any() and data.measure != "case":
-        yield warning(
-            f"The cumulative amount falls to exactly zero: {data.timeline.name_cells(dips)}. "
-            "If it is unknown, leave it blank."
+        yield (
+            warning(
+                f"An amount is missing: {data.timeline.name_cells(gaps)}.", code="amount_missing"
+            )
         )
 
 

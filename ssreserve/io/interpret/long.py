@@ -29,6 +29,7 @@ from ssreserve.triangle.data import MAX_PERIODS, require_size
 from ssreserve.triangle.labels.periods import read_periods
 from ssreserve.triangle.measure import measure_named
 from ssreserve.triangle.timeline import spacing
+from ssreserve.wording import phrase
 
 _ROWS_COMPARED = 100_000
 
@@ -53,7 +54,12 @@ def long_grid(records: Records, options: ReadOptions, is_listing: bool) -> Grid:
         if repeats and not is_listing:
             names = (column.name for column in records.others)
             record = assumption if any(map(vocabulary.names_identifier, names)) else warning
-            notes.append(record(f"{repeats:,} rows repeat a cell, and are added to it."))
+            notes.append(
+                record(
+                    f"{repeats:,} rows repeat a cell, and are added to it.",
+                    code="rows_share_a_cell",
+                )
+            )
     else:
         if repeats:
             used, note = _without_copies(records, keys)
@@ -103,10 +109,12 @@ def _without_copies(records: Records, keys: Ints) -> tuple[np.ndarray, list[Note
             f"Origin {records.origin.of_row(first)}, development "
             f"{records.development.of_row(first)} has two cumulative values: {value.text(first)} "
             f"in row {rows[first]}, and {value.text(second)} in row {rows[second]}.",
-            "Keep one. If the rows are payments to be added up, pass `incremental=True`.",
+            phrase("Keep one. If the rows are payments to be added up, pass `incremental=True`."),
+            code="conflicting_cells",
         )
     note = warning(
-        f"Row {join_names(records.table.rows[copies])} repeats another and is counted once."
+        f"Row {join_names(records.table.rows[copies])} repeats another and is counted once.",
+        code="row_repeated",
     )
     return used, [note] if copies.any() else []
 
@@ -126,6 +134,7 @@ def _require_all_segments(
             f"Origin {records.origin.labels[i]}, development {records.development.labels[j]} is "
             "missing in some segments, so they cannot be summed.",
             "Fill it in, or read the segments one by one.",
+            code="segments_not_summable",
         )
 
 
@@ -140,19 +149,26 @@ def summing_notes(records: Records, options: ReadOptions) -> Iterator[Note]:
         few = labels if len(labels) <= 30 else []
         if cannot_be_summed(column, labels):
             raise several_triangles([(column, labels)])
-        text = (
-            f"All of column {column.name!r} ({join_names(labels, 4)}) is taken together (`where`)."
+        text = phrase(
+            "All of column {!r} ({}) is taken together (`where`).",
+            column.name,
+            join_names(labels, 4),
         )
         if any(map(vocabulary.names_reserve_label, few)):
-            text += " To read payments and reserves as a book, name the payments (`paid`)."
+            text += phrase(" To read payments and reserves as a book, name the payments (`paid`).")
         if vocabulary.names_segment(column.name) or any(map(vocabulary.names_non_payment, few)):
-            yield (warning(text))
+            yield (warning(text, code="segments_summed_with_gaps"))
         elif few and not is_period(labels[0]) and not labels[0].isdecimal():
-            yield (assumption(text))
+            yield (assumption(text, code="segments_summed"))
     blank = np.isnan(records.amounts)
     if options.are_increments and blank.any():
         rows = records.table.rows[blank]
-        yield (warning(f"{rows.size:,} of the rows have no amount, the first being row {rows[0]}."))
+        yield (
+            warning(
+                f"{rows.size:,} of the rows have no amount, the first being row {rows[0]}.",
+                code="rows_without_amount",
+            )
+        )
 
 
 def lists_loss_ratios(records: Records, options: ReadOptions) -> bool:
@@ -162,7 +178,10 @@ def lists_loss_ratios(records: Records, options: ReadOptions) -> bool:
         return False
     if summed_groups(records.table, options).any():
         raise ReservingError(
-            "bad_data", "Loss ratios cannot be summed.", "Read one segment, with `where`."
+            "bad_data",
+            "Loss ratios cannot be summed.",
+            phrase("Read one segment, with `where`."),
+            code="ratios_not_summable",
         )
     return True
 
@@ -205,12 +224,20 @@ def loss_run_grid(records: Records, claims: Ints | None, options: ReadOptions) -
         records = replace(records, amounts=np.nan_to_num(records.amounts))
     grid = long_grid(records, replace(options, incremental=True, cumulative=False), is_listing=True)
     notes = [
-        assumption("Each row is one claim's total to date, and they are summed at each date."),
+        assumption(
+            "Each row is one claim's total to date, and they are summed at each date.",
+            code="loss_run",
+        ),
         *_repeated_rows(records),
     ]
     cells = grid.cells[:, : len(records.development.labels)]
     if claims is None:
-        notes.append(assumption("No column identifies claims, so each date must list them all."))
+        notes.append(
+            assumption(
+                "No column identifies claims, so each date must list them all.",
+                code="loss_run_without_ids",
+            )
+        )
     elif measure != "case":  # a claim that is no longer listed has no reserve
         groups = summed_groups(records.table, options)
         absent = _absent_totals(records, pd.factorize(claims * (groups.max() + 1) + groups)[0])
@@ -219,7 +246,8 @@ def loss_run_grid(records: Records, claims: Ints | None, options: ReadOptions) -
             notes.append(
                 warning(
                     "Some claims are missing at later dates. Each is taken to have closed at its "
-                    "last total, which is carried forward."
+                    "last total, which is carried forward.",
+                    code="claims_carried_forward",
                 )
             )
     elif beside_paid:  # and nor has an origin, once none of its claims is listed
@@ -269,8 +297,12 @@ def listing_doubts(records: Records, options: ReadOptions) -> Iterator[Note]:
     chosen = options.count or options.development or vocabulary.names_development(dated)
     if vocabulary.names_claim_event(dated) and not chosen:
         yield warning(
-            f"Column {dated!r} is taken as the date of payment (`development`). If each "
-            "row is a claim's total to date, the triangle leaves out how known claims develop."
+            phrase(
+                "Column {!r} is taken as the date of payment (`development`). If each row is a "
+                "claim's total to date, the triangle leaves out how known claims develop.",
+                dated,
+            ),
+            code="report_date_as_payment",
         )
 
 
@@ -282,12 +314,18 @@ def _doubts_of_adding_up(records: Records) -> Iterator[Note]:
             "bad_option",
             f"By columns {amount!r} and {dated!r} this is a loss run, in which each row is a "
             "claim's total to date. Adding them up would count each payment many times.",
-            "Drop `incremental`.",
+            phrase("Drop `incremental`."),
+            code="loss_run_as_increments",
         )
     if says_totals_to_date(records, ReadOptions()):
         yield warning(
-            f"By columns {amount!r} and {dated!r}, each row may be a claim's total to date. "
-            "If so, drop `incremental`."
+            phrase(
+                "By columns {!r} and {!r}, each row may be a claim's total to date. If so, drop "
+                "`incremental`.",
+                amount,
+                dated,
+            ),
+            code="may_be_loss_run",
         )
 
 
@@ -304,5 +342,6 @@ def _repeated_rows(records: Records) -> Iterator[Note]:
     if copies.sum() >= max(2, len(rows) / 100):
         yield warning(
             f"About {copies.mean():.0%} of the rows repeat another in every column, such as row "
-            f"{table.rows[rows[copies][0]]}. All are added up: remove any that are copies."
+            f"{table.rows[rows[copies][0]]}. All are added up: remove any that are copies.",
+            code="rows_repeated",
         )

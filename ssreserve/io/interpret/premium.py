@@ -17,6 +17,7 @@ from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.data import TriangleData
 from ssreserve.triangle.labels.periods import Calendar, read_periods
 from ssreserve.triangle.measure import measures_in
+from ssreserve.wording import phrase
 
 _ROWS_SEARCHED = 2_000
 _REACH = 4  # lines from a heading to its first number
@@ -37,19 +38,31 @@ def with_premium_from_elsewhere(
             return _with_series(data, cells, place, table, options)
         if found:
             places = join_names(found.values())
-            remedy = "Name one with `exposure=HEADING` or `exposure='SHEET!HEADING'`."
+            remedy = phrase("Name one with `exposure=\"HEADING\"` or `exposure='SHEET!HEADING'`.")
             if named is not None:
-                raise ReservingError("ambiguous", f"The exposure could be {places}.", remedy)
-            note = assumption(f"No exposure is read, as it could be {places}. {remedy}")
+                raise ReservingError(
+                    "ambiguous",
+                    f"The exposure could be {places}.",
+                    remedy,
+                    code="exposure_ambiguous",
+                )
+            note = assumption(
+                phrase("No exposure is read, as it could be {}. {}", places, remedy),
+                code="exposure_ambiguous",
+            )
             return data.noting(note)
     if named is not None:
         names = join_names((repr(column.name) for column in table.columns), 20)
         raise ReservingError(
             "bad_option",
-            f"`exposure` names {named!r}, and no such column, row or sheet has a number for each "
-            "origin.",
+            phrase(
+                "`exposure` names {!r}, and no such column, row or sheet has a number for each "
+                "origin.",
+                named,
+            ),
             f"The triangle's own columns are {names}."
-            + (" Take the origins into `range`." if options.range else ""),
+            + (phrase(" Take the origins into `range`.") if options.range else ""),
+            code="exposure_not_found",
         )
     return data
 
@@ -61,7 +74,7 @@ def _with_series(
         return f"For origin {data.timeline.origins[row]}, {place}"
 
     (exposure,), _ = read_amounts([column_of("", cells)], table, options.decimal_mark, locate)
-    note = assumption(f"The exposure is {place} (`exposure`).")
+    note = assumption(phrase("The exposure is {} (`exposure`).", place), code="exposure_found")
     return replace(data, exposure=exposure + 0.0, notes=(*data.notes, note))
 
 
@@ -168,8 +181,11 @@ def as_amounts(data: TriangleData, table: Table, options: ReadOptions) -> Triang
     if not (titled or (fractions and (dwarfed or options.range))):
         return data
     doubt = warning(
-        "The figures are read as amounts, but could be loss ratios. If so, head them 'Loss "
-        "ratios', or name their premium with `exposure`."
+        phrase(
+            "The figures are read as amounts, but could be loss ratios. If so, head them 'Loss "
+            "ratios', or name their premium with `exposure`."
+        ),
+        code="may_be_loss_ratios",
     )
     return data.noting(doubt)
 
@@ -181,8 +197,11 @@ def _times_premium(data: TriangleData, are_percentages: bool) -> TriangleData:
         raise ReservingError(
             "bad_data",
             "The triangle holds loss ratios, and no one premium is found to multiply them by.",
-            "Name the premium with `exposure`, or give the amounts. To read the figures as they "
-            "stand, name their cells with `range`.",
+            phrase(
+                "Name the premium with `exposure`, or give the amounts. To read the figures as "
+                "they stand, name their cells with `range`."
+            ),
+            code="ratios_without_premium",
         )
     if (lacking := ~(premium > 0) & (np.nan_to_num(ratios) != 0).any(axis=1)).any():
         raise ReservingError(
@@ -190,6 +209,7 @@ def _times_premium(data: TriangleData, are_percentages: bool) -> TriangleData:
             f"Origin {join_names(np.array(data.timeline.origins)[lacking])} has loss ratios but no "
             "positive premium.",
             "Fill it in, or remove the row.",
+            code="ratios_without_premium",
         )
     scale, note = _scale(ratios, are_percentages)
     amounts = ratios * scale * np.nan_to_num(premium)[:, None]
@@ -201,7 +221,11 @@ def _scale(ratios: Floats, are_percentages: bool) -> tuple[float, Note]:
     # No book's usual loss ratio is above 500%, nor below 5%.
     if not are_percentages and np.median(np.fmax.reduce(ratios, axis=1, initial=0)) > 5:
         return 0.01, warning(
-            f"{text}. By their size they are percentages. If they are amounts, name their cells "
-            "with `range`."
+            phrase(
+                "{}. By their size they are percentages. If they are amounts, name their cells "
+                "with `range`.",
+                text,
+            ),
+            code="loss_ratios_in_points",
         )
-    return (0.01 if are_percentages else 1.0), assumption(f"{text}.")
+    return (0.01 if are_percentages else 1.0), assumption(f"{text}.", code="loss_ratios_multiplied")

@@ -15,6 +15,7 @@ from ssreserve.io.table.segments import summed_groups
 from ssreserve.io.table.table import Table
 from ssreserve.notes import assumption, join_names
 from ssreserve.triangle.core import Triangle, from_data
+from ssreserve.wording import Option, phrase
 
 _HOLDS = {"loss_ratio": "loss ratios", "prior_ultimates": "prior ultimates"}
 
@@ -23,14 +24,17 @@ def prior_columns(table: Table, options: ReadOptions) -> tuple[Table, dict[str, 
     """The table without them, and the columns by the option that they stand in for."""
     columns = {}
     if options.loss_ratio_column is not None:
-        columns["loss_ratio"] = table.named("`loss_ratio_column`", options.loss_ratio_column)
+        columns["loss_ratio"] = table.named(Option("loss_ratio_column"), options.loss_ratio_column)
     if options.prior_ultimate_column is not None:
         name = options.prior_ultimate_column
-        columns["prior_ultimates"] = table.named("`prior_ultimate_column`", name)
+        columns["prior_ultimates"] = table.named(Option("prior_ultimate_column"), name)
     rest = tuple(column for column in table.columns if column not in columns.values())
     if table.origin is not None and table.origin not in (column.name for column in rest):
         raise ReservingError(
-            "bad_option", f"Column {table.origin!r} holds the origins.", "Name another for priors."
+            "bad_option",
+            f"Column {table.origin!r} holds the origins.",
+            "Name another for priors.",
+            code="column_named_twice",
         )
     return replace(table, columns=rest), columns
 
@@ -42,7 +46,9 @@ def with_priors(
     if not columns:
         return triangle
     if table.across:
-        origin = table.columns.index(table.named("`origin`", options.origin or table.origin or ""))
+        origin = table.columns.index(
+            table.named(Option("origin"), options.origin or table.origin or "")
+        )
     else:
         origin = assign_roles(table, options).origin
     axis = read_axis(table, origin)
@@ -53,7 +59,8 @@ def with_priors(
             "bad_option",
             "The triangle's origins are not those of the file's rows, so no column can give each "
             "of them a prior.",
-            "Give `loss_ratio` or `prior_ultimates` by origin, or in a file of their own.",
+            phrase("Give `loss_ratio` or `prior_ultimates` by origin, or in a file of their own."),
+            code="priors_not_by_origin",
         )
     table, priors, notes = table.take(rows), {}, []
     groups = summed_groups(table, options)
@@ -67,8 +74,11 @@ def with_priors(
                 f"Column {column.name!r} is negative, or varies, within origin "
                 f"{join_names(bad.index[bad.to_numpy()].unique(level=0))}.",
                 "Give one figure of 0 or more for each origin.",
+                code="bad_prior_column",
             )
         by_origin = given.max().groupby(level=0).sum(skipna=False)
         priors[keyword] = {str(label): float(x) for label, x in by_origin.dropna().items()}
-        notes.append(assumption(f"Column {column.name!r} holds the {_HOLDS[keyword]}."))
+        notes.append(
+            assumption(f"Column {column.name!r} holds the {_HOLDS[keyword]}.", code="prior_column")
+        )
     return from_data(replace(triangle.data, priors=priors).noting(*notes))

@@ -79,14 +79,17 @@ def _dated_rows(table: Table, roles: Roles) -> Table:
     if (undated := has_origin & ~has_date).any():
         name = table.columns[roles.development].name
         notes.append(
-            warning(f"Row {join_names(table.rows[undated])} has no {name!r}: not counted.")
+            warning(
+                f"Row {join_names(table.rows[undated])} has no {name!r}: not counted.",
+                code="rows_not_counted",
+            )
         )
     for column in roles.others(table):
         if vocabulary.names_identifier(column.name) and "claim" in vocabulary.words(column.name):
             repeats = int(pd.Series(column.values[column.codes[has_date]]).duplicated().sum())
             if repeats:
                 text = f"{repeats:,} rows repeat a {column.name!r}, and each is counted."
-                notes.append(warning(text))
+                notes.append(warning(text, code="rows_without_date"))
     return table.take(np.flatnonzero(has_date), *notes)
 
 
@@ -113,12 +116,18 @@ def _without_furniture(table: Table, roles: Roles) -> Table:
     notes = []
     if is_total.any():
         notes.append(
-            assumption(f"Row {join_names(table.rows[is_total])} holds totals and is left out.")
+            assumption(
+                f"Row {join_names(table.rows[is_total])} holds totals and is left out.",
+                code="totals_left_out",
+            )
         )
     worded = [row for row in no_amount[:1000] if any(c.text(row) for c in table.columns)]
     if worded:
         notes.append(
-            assumption(f"Row {join_names(table.rows[worded])} holds no amount and is left out.")
+            assumption(
+                f"Row {join_names(table.rows[worded])} holds no amount and is left out.",
+                code="rows_without_amount",
+            )
         )
     return table.take(np.flatnonzero(~is_total & ~is_note), *notes)
 
@@ -142,7 +151,9 @@ def _records(table: Table, roles: Roles, options: ReadOptions) -> Records:
     (amounts, *exposures), notes = read_amounts(read, table, options.decimal_mark, locate)
     unlabelled = not origin.of_row(-1) and not development.of_row(-1)
     if unlabelled and np.isclose(np.nansum(amounts[:-1]), amounts[-1], rtol=1e-4, atol=0):
-        note = assumption(f"Row {table.rows[-1]} holds the total and is left out.")
+        note = assumption(
+            f"Row {table.rows[-1]} holds the total and is left out.", code="totals_left_out"
+        )
         return _records(table.take(np.arange(len(amounts) - 1), note), roles, options)
     for axis in (origin, development):
         if (blank := np.array([text_style(label).is_blank for label in axis.labels])).any():
@@ -150,6 +161,7 @@ def _records(table: Table, roles: Roles, options: ReadOptions) -> Records:
                 "bad_data",
                 f"Row {table.rows[axis.first_row(blank)]} has an amount but no {axis.name!r}.",
                 "Fill it in, or remove the row.",
+                code="row_without_label",
             )
     if table.in_book and options.are_increments:
         amounts = np.nan_to_num(amounts)
@@ -184,10 +196,12 @@ def _exposure(
         label = origin.labels[varying.index[varying.to_numpy()][0][0]]
         problem = f"Column {name!r} varies within origin {label}, so it is not its exposure."
         if options.exposure is None:
-            return None, warning(problem)
-        raise ReservingError("bad_data", problem, "Give one exposure for each origin.")
+            return None, warning(problem, code="exposure_varies")
+        raise ReservingError(
+            "bad_data", problem, "Give one exposure for each origin.", code="exposure_varies"
+        )
     exposure = np.array(highest.groupby(level=0).sum(min_count=1), dtype=float)
-    return exposure, assumption(f"Column {name!r} is the exposure.")
+    return exposure, assumption(f"Column {name!r} is the exposure.", code="exposure_found")
 
 
 def columns_date_order(origin: Axis, development: Axis) -> str | None:

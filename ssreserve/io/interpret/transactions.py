@@ -21,6 +21,7 @@ from ssreserve.triangle.labels.periods import Period, period_label, read_period,
 from ssreserve.triangle.labels.place import with_late_closes_moved
 from ssreserve.triangle.regrain import anchored_ages, period_starts, require_development_within
 from ssreserve.triangle.timeline import Timeline, grain_name
+from ssreserve.wording import Option, phrase
 
 _PLAUSIBLE = 0.01
 _STRAY_ORIGIN_MONTHS = 240
@@ -39,7 +40,8 @@ def axis_periods(records: Records, axis: Axis) -> list[Period] | None:
             "bad_data",
             f"Column {axis.name!r} of row {records.table.rows[row]} holds "
             f"{axis.of_row(row)[:40]!r}, which is not a date or period as the others are.",
-            "Correct it, or check `date_order`.",
+            phrase("Correct it, or check `date_order`."),
+            code="not_a_date",
         )
     return list(filter(None, periods))
 
@@ -78,7 +80,7 @@ def listing_increments(
     days: Any = np.array([period.day for period in payments], dtype=np.int8)
     notes = [*records.notes, *summing_notes(records, options)]
     if options.valuation is None:
-        remedy = "Correct it. If it is right, or to leave out later rows, pass `valuation`."
+        remedy = phrase("Correct it. If it is right, or to leave out later rows, pass `valuation`.")
         late = np.maximum(months, int(np.median(months[paid.codes])))
         _require_no_stray(paid, late, records.table.rows, STRAY_PAYMENT_MONTHS, remedy)
     months, days = months[paid.codes], days[paid.codes]
@@ -95,7 +97,10 @@ def listing_increments(
     used = (months < valuation) & ~np.isnan(records.amounts)
     if not used.any():
         raise ReservingError(
-            "too_little_data", f"There is no payment up to {cutoff}.", "Check `valuation`."
+            "too_little_data",
+            f"There is no payment up to {cutoff}.",
+            phrase("Check `valuation`."),
+            code="no_payments",
         )
     require_size("development", (valuation - int(starts[0])) // step, origin.labels[0], str(cutoff))
     ages = anchored_ages(starts, step, valuation, valuation - int(starts[0]))
@@ -106,10 +111,16 @@ def listing_increments(
     notes += [
         note,
         assumption(
-            f"{used.sum():,} {'rows' if records.table.in_book else 'payments'} are summed into "
-            f"origins of one {grain_name(length)} and "
-            f"development periods of one {grain_name(step)} (`grain`), counted back from {cutoff}. "
-            "Ages are in months. No row means no payment."
+            phrase(
+                "{:,} {} are summed into origins of one {} and development periods of one {} "
+                "(`grain`), counted back from {}. Ages are in months. No row means no payment.",
+                used.sum(),
+                "rows" if records.table.in_book else "payments",
+                grain_name(length),
+                grain_name(step),
+                cutoff,
+            ),
+            code="listing_summed",
         ),
         *exposure_notes,
     ]
@@ -134,22 +145,33 @@ def _early_payments(
     )
     if before_period.any():
         raise ReservingError(
-            "bad_data", text, "Correct it, or check `origin`, `development` and `date_order`."
+            "bad_data",
+            text,
+            phrase("Correct it, or check `origin`, `development` and `date_order`."),
+            code="paid_before_loss",
         )
-    return [warning(f"{text} The {early.sum():,} such rows count in the first period.")]
+    return [
+        warning(
+            f"{text} The {early.sum():,} such rows count in the first period.",
+            code="paid_before_loss",
+        )
+    ]
 
 
 def _given_cutoff(label: str, records: Records, months: Ints, days: Ints) -> tuple[Date, Note]:
     order = records.calendar.date_order or settle_date_order([label])
-    period = read_period("`valuation`", label, replace(records.calendar, date_order=order))
+    period = read_period(Option("valuation"), label, replace(records.calendar, date_order=order))
     cutoff = Date(period.end - 1, period.day or last_day(period.end - 1))
     stamps = months * 32 + days
     later = int((stamps > cutoff.month * 32 + cutoff.day).sum())
     last = Date(*divmod(int(stamps.max()), 32))
     if cutoff.month - last.month > 2:
-        return cutoff, warning(f"The valuation is {cutoff}, but the last payment is on {last}.")
+        return cutoff, warning(
+            f"The valuation is {cutoff}, but the last payment is on {last}.",
+            code="data_end_before_valuation",
+        )
     dropped = f" The {later:,} rows after it are left out." if later else ""
-    return cutoff, assumption(f"The valuation is {cutoff}.{dropped}")
+    return cutoff, assumption(f"The valuation is {cutoff}.{dropped}", code="valuation_given")
 
 
 def likely_cutoff(months: Ints, days: Ints, origins: Ints, step: int) -> tuple[Date, Note]:
@@ -174,15 +196,23 @@ def likely_cutoff(months: Ints, days: Ints, origins: Ints, step: int) -> tuple[D
         silent_months = start + length - 1 - last.month
         if not share or min((1 - share) ** count, quiet**silent_months) >= _PLAUSIBLE:
             end = Date(start + length - 1, last_day(start + length - 1))
-            text = (
-                f"The last payment is on {last}, and the listing is taken to be complete to {end} "
-                "(`valuation`)."
+            text = phrase(
+                "The last payment is on {}, and the listing is taken to be complete to {} "
+                "(`valuation`).",
+                last,
+                end,
             )
             is_doubtful = share > 0.05 and end.month > last.month
-            return end, warning(text) if is_doubtful else assumption(text)
+            return end, warning(
+                text, code="listing_cutoff_doubtful"
+            ) if is_doubtful else assumption(text, code="listing_cutoff")
     return last, warning(
-        f"The listing seems to stop on {last}, so every development period ends on that day of "
-        "the month. If it is complete to another date, pass `valuation`."
+        phrase(
+            "The listing seems to stop on {}, so every development period ends on that day of the "
+            "month. If it is complete to another date, pass `valuation`.",
+            last,
+        ),
+        code="listing_ends_mid_month",
     )
 
 
@@ -207,7 +237,8 @@ def _origin_periods(
             raise ReservingError(
                 "ambiguous",
                 f"Origin {origin.labels[0]} is in a fiscal year, whose dates are not known.",
-                "Pass `year_end=MONTH`.",
+                phrase('Pass `year_end="MONTH"`.'),
+                code="year_end_unknown",
             )
         if not periods[0].day or not (options.origin_length or options.year_end_month):
             months, labelled = placed.starts, placed.length
@@ -217,6 +248,7 @@ def _origin_periods(
             "bad_option",
             f"Each origin is one {grain_name(labelled)}, which cannot be split.",
             "Choose a longer grain, or give the dates of loss.",
+            code="grain_too_fine",
         )
     starts = months if length == labelled else period_starts(months, length, options.year_end_month)
     count = int(np.ptp(starts)) // length + 1
@@ -236,7 +268,12 @@ def _merged_exposure(
         return None, []
     if exact:
         options.forbid(["exposure"], "origins that are dates of single claims")
-        return None, [assumption("The exposure is not used, as the origins are dates of claims.")]
+        return None, [
+            assumption(
+                "The exposure is not used, as the origins are dates of claims.",
+                code="exposure_not_used",
+            )
+        ]
     target = np.zeros(len(records.exposure), dtype=np.intp)
     target[records.origin.codes] = merged.codes
     size = len(merged.labels)
@@ -263,4 +300,5 @@ def _require_no_stray(axis: Axis, months: Ints, rows: Ints, quiet: int, remedy: 
             f"The date {axis.of_row(row)} in column {axis.name!r}, row {rows[row]}, lies "
             f"{gaps[k] / 12:,.1f} years from the rest.",
             remedy,
+            code="date_far_out",
         )

@@ -14,6 +14,7 @@ from ssreserve.triangle.data import TriangleData
 from ssreserve.triangle.labels.dates import month_label, simplified
 from ssreserve.triangle.labels.periods import Calendar, read_periods
 from ssreserve.triangle.true_ages import with_part_diagonal
+from ssreserve.wording import Option, phrase
 
 THIN = 4  # a last diagonal with this many times fewer payments than is usual may hold only strays
 _AS_AT = re.compile(
@@ -25,20 +26,27 @@ _AS_AT = re.compile(
 def settle_latest(data: TriangleData, heading: str, options: ReadOptions) -> TriangleData:
     origins = data.timeline.origins
     if (latest := slices.zero_filled_after(data, options.are_increments)) is not None:
-        note = assumption("Zeros and dashes after the latest diagonal are future cells.")
+        note = assumption(
+            "Zeros and dashes after the latest diagonal are future cells.", code="future_zeros"
+        )
         # A stated valuation can make a last diagonal of no payments real.
         if options.are_increments and options.valuation:
             latest = max(latest, _stated(data, options))
         data = slices.cut_at(data, latest, note)
     elif not options.are_increments and (latest := slices.carried_forward_after(data)) is not None:
         note = warning(
-            "Every origin repeats its amount to the right of one diagonal, so those cells are "
-            "taken as future. If they are real, pass `valuation`."
+            phrase(
+                "Every origin repeats its amount to the right of one diagonal, so those cells are "
+                "taken as future. If they are real, pass `valuation`."
+            ),
+            code="future_carried_forward",
         )
         data = data if options.valuation else slices.cut_at(data, latest, note)
     if options.true_age and (month := _part_titled(data, heading, options)):
         options = replace(options, valuation=month)
-        data = data.noting(assumption(f"By the title, the valuation is {month}."))
+        data = data.noting(
+            assumption(f"By the title, the valuation is {month}.", code="valuation_from_title")
+        )
     if options.valuation:
         data = _at_valuation(data, options)
     else:
@@ -50,7 +58,11 @@ def settle_latest(data: TriangleData, heading: str, options: ReadOptions) -> Tri
         text = f"Origin {join_names(unborn)} has no amounts by the latest diagonal and is left out."
         begun = data.timeline.origin_starts[-1] + data.timeline.origin_length
         late = begun < data.timeline.valuation
-        data = data.noting(warning(text) if late else assumption(text))
+        data = data.noting(
+            warning(text, code="origin_without_amounts")
+            if late
+            else assumption(text, code="origin_not_begun")
+        )
     return data.noting(*_skipped_ages(data))
 
 
@@ -59,10 +71,14 @@ def _stated(data: TriangleData, options: ReadOptions) -> int:
     if _has_unknown_year_end(data, options) and label not in data.timeline.origins:
         raise ReservingError(
             "ambiguous",
-            f"The origins are fiscal years, so `valuation` {label} cannot be placed among them.",
-            "Pass `year_end=MONTH` too.",
+            phrase(
+                "The origins are fiscal years, so `valuation` {} cannot be placed among them.",
+                label,
+            ),
+            phrase('Pass `year_end="MONTH"` too.'),
+            code="year_end_unknown",
         )
-    return slices.instant_of(data.timeline, label, "`valuation`", options.date_order)
+    return slices.instant_of(data.timeline, label, Option("valuation"), options.date_order)
 
 
 def _has_unknown_year_end(data: TriangleData, options: ReadOptions) -> bool:
@@ -78,19 +94,25 @@ def _at_valuation(data: TriangleData, options: ReadOptions) -> TriangleData:
     if instant < valued[0]:
         raise ReservingError(
             "bad_option",
-            f"`valuation` {options.valuation} is before the first amount.",
+            phrase("`valuation` {} is before the first amount.", options.valuation),
             f"Choose one from {slices.instant_label(timeline, int(valued[0]))} on.",
+            code="valuation_before_data",
         )
     if instant > timeline.valuation:
         end = slices.instant_label(timeline, timeline.valuation)
-        note = warning(f"The valuation is {options.valuation}, but the data end at {end}.")
+        note = warning(
+            f"The valuation is {options.valuation}, but the data end at {end}.",
+            code="data_end_before_valuation",
+        )
         return data.noting(note)
     if instant not in valued:
         return _with_part_period(data, instant, options)
     later = int(((timeline.instants > instant) & ~np.isnan(data.cumulative)).sum())
     dropped = f" The {later:,} cells after it are left out." if later else ""
     return slices.cut_at(
-        data, instant, assumption(f"The valuation is {options.valuation}.{dropped}")
+        data,
+        instant,
+        assumption(f"The valuation is {options.valuation}.{dropped}", code="valuation_given"),
     )
 
 
@@ -123,14 +145,19 @@ def _title_doubts(data: TriangleData, heading: str, options: ReadOptions) -> Ite
             "ambiguous",
             f"The title values the data at {month}, but by the ages the latest diagonal runs "
             f"to {end}, so it may cover only part of a period.",
-            f'Pass `valuation="{month}"` to leave it out, with `true_age` to use it, '
-            "`year_end` if the years are fiscal, "
-            f'or `valuation="{end}"` if it is whole.',
+            phrase(
+                "Pass `valuation={}` to leave it out, with `true_age` to use it, `year_end` if "
+                "the years are fiscal, or `valuation={}` if it is whole.",
+                month,
+                end,
+            ),
+            code="part_diagonal_titled",
         )
     if all(abs(instant - latest) >= max(step, 3) for instant in stated):
         yield warning(
             f"The title values the data at {month}, but the amounts run to {end}. Check the "
-            "latest diagonal."
+            "latest diagonal.",
+            code="title_date_differs",
         )
 
 
@@ -151,8 +178,11 @@ def _shape_doubts(data: TriangleData, options: ReadOptions) -> Iterator[Note]:
     timeline, observed = data.timeline, ~np.isnan(data.cumulative)
     if observed[-1, -1] and min(observed.shape) > 1:
         yield warning(
-            "Every origin has reached the last age. If the lower right holds projections, "
-            "pass `valuation`."
+            phrase(
+                "Every origin has reached the last age. If the lower right holds projections, "
+                "pass `valuation`."
+            ),
+            code="lower_right_filled",
         )
     due = timeline.instants == timeline.valuation
     few = 2 * (due & observed).sum() < due.sum()
@@ -162,9 +192,13 @@ def _shape_doubts(data: TriangleData, options: ReadOptions) -> Iterator[Note]:
         few = THIN * counts[-1] <= counts[-4:-1].max(initial=0)
     if few:
         yield warning(
-            f"Few origins reach the latest diagonal: {timeline.name_cells(due & observed)}. "
-            "If that is a stray amount, remove it or pass `valuation`.",
+            phrase(
+                "Few origins reach the latest diagonal: {}. If that is a stray amount, remove it "
+                "or pass `valuation`.",
+                timeline.name_cells(due & observed),
+            ),
             since=timeline.valuation,
+            code="stray_diagonal",
         )
 
 
@@ -174,4 +208,8 @@ def _skipped_ages(data: TriangleData) -> list[Note]:
         return []
     j = int(np.argmax(steps > steps.min()))
     earlier, later = data.timeline.ages[j : j + 2]
-    return [warning(f"The ages are unevenly spaced: {earlier} is followed by {later}.")]
+    return [
+        warning(
+            f"The ages are unevenly spaced: {earlier} is followed by {later}.", code="uneven_ages"
+        )
+    ]

@@ -22,13 +22,14 @@ from ssreserve.triangle.labels.periods import Calendar, read_periods
 from ssreserve.triangle.labels.place import outline_of
 from ssreserve.triangle.measure import measures_in
 from ssreserve.triangle.timeline import spacing
+from ssreserve.wording import Option, phrase
 
 
 def wide_grid(table: Table, options: ReadOptions) -> Grid:
     options.forbid(["development", "value"], "a wide table, which has a column for each age")
     origin = next(column for column in table.columns if column.name == table.origin)
     if options.origin is not None:
-        origin = table.named("`origin`", options.origin)
+        origin = table.named(Option("origin"), options.origin)
     codes, origins = origin.labels()
     origins = list(map(plain_year, origins))
     columns = [column.name for column in table.across]
@@ -43,6 +44,7 @@ def wide_grid(table: Table, options: ReadOptions) -> Grid:
             f"Column {exposure.name!r} may follow column {twins[0].name!r}, whose origins are not "
             "in the triangle's rows.",
             "Put each exposure in its origin's row.",
+            code="exposure_misaligned",
         )
     beside = [column for column in beside if column is not exposure]
     _require_distinct(table, options, origins, codes, beside)
@@ -54,13 +56,18 @@ def wide_grid(table: Table, options: ReadOptions) -> Grid:
     if table.holds_loss_ratios:
         if len(codes) > len(origins):
             raise ReservingError(
-                "bad_data", "Loss ratios cannot be summed.", "Read one segment, with `where`."
+                "bad_data",
+                "Loss ratios cannot be summed.",
+                phrase("Read one segment, with `where`."),
+                code="ratios_not_summable",
             )
         read = list(map(_without_percent_signs, read))
     amounts, number_notes = read_amounts(read, table, options.decimal_mark, locate)
     cells = _by_origin(np.column_stack(amounts), codes, origins)
     if exposure:
-        notes.append(assumption(f"Column {exposure.name!r} is the exposure."))
+        notes.append(
+            assumption(f"Column {exposure.name!r} is the exposure.", code="exposure_found")
+        )
     grid = Grid(
         cells[:, : len(columns)],
         origins,
@@ -90,6 +97,7 @@ def _require_distinct(
             f"Origin {origins[codes[repeated][0]]} appears more than once, in rows "
             f"{join_names(table.rows[repeated])}.",
             "Merge or relabel the repeats.",
+            code="origin_repeated",
         )
 
 
@@ -104,6 +112,7 @@ def _by_origin(cells: Floats, codes: Ints, origins: list[str]) -> Floats:
             f"Origin {origins[np.argwhere(partial)[0, 0]]} has a cell that is blank in some "
             "segments only, so they cannot be summed.",
             "Fill it in, or read the segments one by one.",
+            code="segments_not_summable",
         )
     return sums
 
@@ -122,13 +131,19 @@ def _unused(columns: list[Column], options: ReadOptions) -> Iterator[Note]:
         text = f"Column {column.name!r} is not an age or a valuation, and is left out."
         counts_rows = column.sample()[1:3] in (["1", "2"], ["2", "3"])
         routine = counts_rows or any(test(column.name) for test in known)
-        yield (warning(text) if mostly(is_number, column) and not routine else assumption(text))
+        yield (
+            warning(text, code="columns_not_used")
+            if mostly(is_number, column) and not routine
+            else assumption(text, code="columns_not_used")
+        )
 
 
 def _upright(grid: Grid) -> Grid:
     """Origins down the side, and each row starting at its first age."""
     if _is_transposed(grid):
-        note = assumption("The origins run across the top, and development down the side.")
+        note = assumption(
+            "The origins run across the top, and development down the side.", code="origins_across"
+        )
         return Grid(
             grid.cells.T, grid.columns, grid.origins, None, (*grid.notes, note), grid.heading
         )
@@ -140,7 +155,8 @@ def _upright(grid: Grid) -> Grid:
             cells = np.full_like(grid.cells, np.nan)
             cells[rows, columns - rows] = grid.cells[rows, columns]
             note = warning(
-                "Each row starts on the diagonal, so the columns are read as valuations."
+                "Each row starts on the diagonal, so the columns are read as valuations.",
+                code="columns_as_valuations",
             )
             ages = [str(age) for age in range(1, size + 1)]
             return replace(grid, cells=cells, columns=ages, notes=(*grid.notes, note))

@@ -12,6 +12,7 @@ from ssreserve.io.table.sheet import Block, as_age
 from ssreserve.io.table.table import matching
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.measure import measures_in
+from ssreserve.wording import phrase
 
 _NONZERO = re.compile("[1-9]")
 
@@ -45,17 +46,27 @@ def choose(kinds: dict[Block, Kind], options: ReadOptions) -> tuple[Block, list[
         raise ReservingError(
             "bad_data",
             f"The only triangle, {chosen}, holds ratios.",
-            "Give the amounts that they were worked out from. If they are amounts, name their "
-            "cells with `range`.",
+            phrase(
+                "Give the amounts that they were worked out from. If they are amounts, name their "
+                "cells with `range`."
+            ),
+            code="holds_ratios",
         )
 
     others = [block for block in kinds if block is not chosen]
-    notes = [assumption(f"Read {chosen}.")] if others or chosen.sheet.name else []
+    notes = (
+        [assumption(f"Read {chosen}.", code="table_chosen")] if others or chosen.sheet.name else []
+    )
     if others:
-        notes.append(assumption(f"Left out: {join_names(others)}."))
+        notes.append(assumption(f"Left out: {join_names(others)}.", code="tables_left_out"))
     for block in others:
         if block.fault and kinds[block] == Kind.DAMAGED and options.block is None:
-            notes.append(warning(f"Left out as unreadable: {block}. {block.fault.problem}"))
+            notes.append(
+                warning(
+                    f"Left out as unreadable: {block}. " + block.fault.problem,
+                    code="table_unreadable",
+                )
+            )
     return chosen, notes
 
 
@@ -116,14 +127,16 @@ def _no_single_table(
     if options.block is not None:
         return ReservingError(
             "bad_option",
-            f"`block` {options.block} does not pick one table: {usable}.",
-            "Give its number or words from its title, or its cells with `range`.",
+            phrase("`block` {} does not pick one table: {}.", options.block, usable),
+            phrase("Give its number or words from its title, or its cells with `range`."),
+            code="no_such_block",
         )
-    by_sheet = "`sheet=NAME` or " if len({block.sheet.name for block in best}) > 1 else ""
+    by_sheet = phrase('`sheet="NAME"` or ') if len({block.sheet.name for block in best}) > 1 else ""
     return ReservingError(
         "ambiguous",
         f"There are {len(best)} tables that could be the triangle: {usable}.",
-        f"Choose with {by_sheet}`block=NUMBER`, or give the cells with `range`.",
+        phrase('Choose with {}`block="NUMBER"`, or give the cells with `range`.', by_sheet),
+        code="several_tables",
     )
 
 
@@ -132,8 +145,12 @@ def _with_place(fault: ReservingError, block: Block, ranked: list[Block]) -> Res
     if len(ranked) == 1 and not block.sheet.name:
         return fault
     usable = _numbered(ranked, [other for other in ranked if not other.fault])
-    remedy = f"{fault.remedy} Or choose another with `block`: {usable}." if usable else fault.remedy
-    return ReservingError(fault.reason, f"In {block}: {fault.problem}", remedy)
+    remedy = (
+        phrase("{} Or choose another with `block`: {}.", fault.remedy, usable)
+        if usable
+        else fault.remedy
+    )
+    return fault.within(f"In {block}").with_remedy(remedy)
 
 
 def _small_numbers(texts: list[str], digits: int) -> list[float]:

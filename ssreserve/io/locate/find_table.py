@@ -24,6 +24,7 @@ from ssreserve.io.table.segments import with_labels_filled_down
 from ssreserve.io.table.sheet import Block, Sheet, column_letters, is_period
 from ssreserve.io.table.table import Table, matching
 from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.wording import joined, phrase
 
 _MOST_BLOCKS = 500
 _CELL = r"\$?([A-Z]{1,3})\$?([1-9][0-9]{0,7})"
@@ -80,6 +81,7 @@ def found_tables(source: Any, options: ReadOptions) -> Iterator[Tables]:
             "too_large",
             "There is not enough memory to read this.",
             "Remove the columns that the triangle does not need, or sum the rows by month first.",
+            code="out_of_memory",
         ) from None
 
 
@@ -104,7 +106,8 @@ def _blocks_in_range(sheet: Sheet, options: ReadOptions) -> list[Block]:
         raise ReservingError(
             "bad_data",
             f"The cells {options.range} are not one table of amounts.",
-            "Give `range` the amounts alone, or the amounts with their origins and ages.",
+            phrase("Give `range` the amounts alone, or the amounts with their origins and ages."),
+            code="bad_range",
         )
     return labelled
 
@@ -140,16 +143,19 @@ def _columns_of(blocks: Iterable[Block]) -> set[int]:
 
 
 def _nothing_found(sheets: list[Sheet]) -> ReservingError:
-    causes = dict.fromkeys(n.text for sheet in sheets for n in sheet.notes)
+    causes: dict[str, None] = dict.fromkeys(n.text for sheet in sheets for n in sheet.notes)
     if any(sheet.failed for sheet in sheets):
         causes["Some cells hold errors, or formulas with no saved value: recalculate them."] = None
     return ReservingError(
         "unreadable",
-        " ".join(["No triangle is found.", *causes]),
-        "Give a header row of ages or valuations with the origins down the side, or columns "
-        "headed origin, development and amount. `range` names a triangle's cells, and `count=True` "
-        "counts the rows of a claim register. If all the amounts are at one date, give "
-        "`valuation`.",
+        joined(" ", ["No triangle is found.", *causes]),
+        phrase(
+            "Give a header row of ages or valuations with the origins down the side, or columns "
+            "headed origin, development and amount. `range` names a triangle's cells, and "
+            "`count=True` counts the rows of a claim register. If all the amounts are at one "
+            "date, give `valuation`."
+        ),
+        code="no_triangle_found",
     )
 
 
@@ -164,6 +170,7 @@ def _table(block: Block) -> Table:
             "too_large",
             f"A wide table may have {HEAD_ROWS:,} rows and {HEAD_CELLS:,} cells; this has more.",
             "Give it as a long table, or use longer periods.",
+            code="table_too_large",
         )
     if sheet.to_end and unfinished:
         read = sheet.to_end(block.header + 1, list(block.names), len(sheet.head[block.header]))
@@ -185,7 +192,9 @@ def _table(block: Block) -> Table:
         epoch=sheet.epoch,
     )
     if sheet.to_end and not unfinished:
-        return table.noting(warning(f"Rows after {len(sheet.head):,} are not looked at."))
+        return table.noting(
+            warning(f"Rows after {len(sheet.head):,} are not looked at.", code="rows_not_searched")
+        )
     return table
 
 
@@ -224,8 +233,9 @@ def _with_row_counts(table: Table) -> Table:
     if table.across:
         raise ReservingError(
             "bad_option",
-            "`count` does not apply to a wide table.",
-            'Pass `measure="count"` instead.',
+            phrase("`count` does not apply to a wide table."),
+            phrase('Pass `measure="count"` instead.'),
+            code="does_not_apply",
         )
     ones = Column(ROWS_COUNTED, np.zeros(len(table.rows), np.uint8), np.ones(1))
     return replace(table, columns=(*table.columns, ones))
@@ -243,7 +253,12 @@ def _origins_below(block: Block, blocks: list[Block]) -> list[Note]:
         new = i not in placed and label not in known and is_period(label)
         if new and is_number(sheet.text(i, min(block.across))):
             row = i + sheet.first_row
-            return [warning(f"Row {row} ({label}) lies apart from the triangle and is left out.")]
+            return [
+                warning(
+                    f"Row {row} ({label}) lies apart from the triangle and is left out.",
+                    code="row_apart",
+                )
+            ]
     return []
 
 
@@ -255,7 +270,8 @@ def _failed_cells(block: Block) -> Iterator[Note]:
     if names := join_names(f"{column_letters(j)}{i + sheet.first_row}" for i, j in cells):
         yield warning(
             f"Cell {names} holds an error or a formula with no saved value, and is read as blank. "
-            "If it should hold an amount, recalculate the workbook and save it."
+            "If it should hold an amount, recalculate the workbook and save it.",
+            code="error_cell",
         )
 
 
@@ -303,7 +319,10 @@ def _cropped(sheets: list[Sheet], text: str) -> Sheet:
     found = _RANGE.fullmatch(text)
     if not found:
         raise ReservingError(
-            "bad_option", f"`range` is {text!r}.", "Write it as D8:J14, or as Paid!D8:J14."
+            "bad_option",
+            phrase("`range` is {!r}.", text),
+            "Write it as D8:J14, or as Paid!D8:J14.",
+            code="bad_range",
         )
     top, bottom = sorted(int(row) for row in (found[3], found[5]))
     left, right = sorted(_column_number(letters) for letters in (found[2], found[4]))
@@ -317,14 +336,20 @@ def _cropped(sheets: list[Sheet], text: str) -> Sheet:
     ]
     if not crops:
         raise ReservingError(
-            "bad_option", f"There are no numbers in {text}.", "Check `range` and `sheet`."
+            "bad_option",
+            f"There are no numbers in {text}.",
+            phrase("Check `range` and `sheet`."),
+            code="empty_range",
         )
     if len(crops) > 1:
         names = join_names((repr(sheet.name) for sheet in crops), 20)
         raise ReservingError(
-            "ambiguous", f"{text} holds numbers on sheets {names}.", "Choose with `sheet=NAME`."
+            "ambiguous",
+            f"{text} holds numbers on sheets {names}.",
+            phrase('Choose with `sheet="NAME"`.'),
+            code="several_sheets",
         )
-    note = assumption(f"Only the cells {text} are looked at.")
+    note = assumption(f"Only the cells {text} are looked at.", code="range_read")
     return replace(crops[0], notes=(*crops[0].notes, note))
 
 

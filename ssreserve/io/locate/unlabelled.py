@@ -102,7 +102,7 @@ def _unlabelled_block(sheet: Sheet, rows: list[int], span: range) -> Block | Non
         text = (
             f"There are no {lacking} labels, so they are counted from 1, and all else is amounts."
         )
-        notes.append(record(text))
+        notes.append(record(text, code="labels_counted"))
     return Block(
         sheet,
         rows[0],

@@ -26,6 +26,7 @@ from ssreserve.io.table.sheet import (
 from ssreserve.io.table.table import matching
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.labels.periods import Calendar, read_periods
+from ssreserve.wording import phrase
 
 _USUAL_STEPS = (0.25, 0.5, 1, 3, 6, 12, 30, 31, 90, 91, 92, 365, 366)  # in years, months or days
 _USUAL_AGES = [
@@ -304,7 +305,8 @@ def _finished(block: Block, rows: list[int], others: list[int]) -> Block:
             notes.append(
                 warning(
                     f"The row {label!r} merges origins of different ages and is left out, of the "
-                    "total reserve too."
+                    "total reserve too.",
+                    code="merged_origins_left_out",
                 )
             )
         elif vocabulary.names_summary(side) or vocabulary.names_exposure(side):
@@ -317,13 +319,27 @@ def _finished(block: Block, rows: list[int], others: list[int]) -> Block:
                     "bad_data",
                     f"Row {number} has amounts, but {label[:40]!r} is not an origin like "
                     f"{block.label(rows[0])!r}.",
-                    "Correct the label, remove the row, or name the triangle's cells with `range`.",
+                    phrase(
+                        "Correct the label, remove the row, or name the triangle's cells with "
+                        "`range`."
+                    ),
+                    code="row_not_an_origin",
                 )
             )
         else:
-            notes.append(warning(f"Row {number} ({label[:40]!r}) has no origin and is left out."))
+            notes.append(
+                warning(
+                    f"Row {number} ({label[:40]!r}) has no origin and is left out.",
+                    code="row_without_origin",
+                )
+            )
     if routine:
-        notes.append(assumption(f"The row {join_names(routine)} is not an origin and is left out."))
+        notes.append(
+            assumption(
+                f"The row {join_names(routine)} is not an origin and is left out.",
+                code="row_left_out",
+            )
+        )
     names = {
         j: name
         for j, name in block.names.items()
@@ -380,7 +396,11 @@ def _damaged_header(block: Block, rows: list[int], names: dict[int, str]) -> Res
         "bad_data",
         f"The column headed {sheet.text(block.header, damaged[0])[:40]!r} ({cell}) looks like part "
         f"of the triangle, but is not labelled like {block.across[run[0]]!r}.",
-        "Correct the label. If the column is no part of the triangle, leave it out with `range`.",
+        phrase(
+            "Correct the label. If the column is no part of the triangle, leave it out with "
+            "`range`."
+        ),
+        code="column_mislabelled",
     )
 
 

@@ -23,6 +23,7 @@ def require_within(what: str, count: int, limit: int, unit: str) -> None:
             "too_large",
             f"{what} has more than {limit:,} {unit}, which is the limit.",
             "Remove what the triangle does not need, or sum the rows by month first.",
+            code="table_too_large",
         )
 
 

@@ -14,6 +14,7 @@ from ssreserve.errors import ReservingError
 from ssreserve.io.table.columns import Column
 from ssreserve.io.table.table import Table
 from ssreserve.notes import Note, assumption
+from ssreserve.wording import phrase
 
 # A zero before the mark gets a mask of its own, since 0.125 cannot be thousands.
 _LONE_ZERO = re.compile(r"0(?<![\d.,]0)(?=[.,])")
@@ -137,7 +138,8 @@ def read_amounts(
                     "bad_data",
                     f"{examples[style]}, which is not a number.",
                     "Correct it, or leave it blank if it is unknown."
-                    + (" If it is garbled, pass the file's `encoding`." if garbled else ""),
+                    + (phrase(" If it is garbled, pass the file's `encoding`.") if garbled else ""),
+                    code="not_a_number",
                 )
     _require_one_currency(examples)
     mark, notes = settle_decimal_mark(counts, examples, table, decimal)
@@ -149,6 +151,7 @@ def read_amounts(
                 "bad_data",
                 f"{describe(column, int(np.argmax(huge)))}, which is too large to be an amount.",
                 "Correct it, or leave it blank if it is unknown.",
+                code="amount_too_large",
             )
         amounts.append(values[column.codes])
     return amounts, notes
@@ -192,7 +195,10 @@ def _require_one_currency(examples: dict[Style, str]) -> None:
     if len(signs) > 1:
         first, second, *_ = signs.values()
         raise ReservingError(
-            "bad_data", f"The currencies differ. {first}. {second}.", "Convert them to one."
+            "bad_data",
+            f"The currencies differ. {first}. {second}.",
+            "Convert them to one.",
+            code="mixed_currencies",
         )
 
 
@@ -206,15 +212,22 @@ def settle_decimal_mark(
             raise ReservingError(
                 "bad_data",
                 f"{examples[wrong]}, which is not a number with a decimal {_NAMES[given]}.",
-                "Correct it, or change `decimal`.",
+                phrase("Correct it, or change `decimal`."),
+                code="wrong_decimal_mark",
             )
-        unused = [assumption("`decimal` had no effect: no amount is text with a point or comma.")]
+        unused = [
+            assumption(
+                phrase("`decimal` had no effect: no amount is text with a point or comma."),
+                code="option_without_effect",
+            )
+        ]
         return given, [] if shown or doubtful else unused
     if len(shown) == 2:
         raise ReservingError(
             "bad_data",
             f"The decimal marks differ. {examples[shown['.']]}. {examples[shown[',']]}.",
             "Write all amounts one way.",
+            code="mixed_decimal_marks",
         )
     if not shown and not doubtful:
         return ".", []
@@ -224,9 +237,12 @@ def settle_decimal_mark(
             "ambiguous",
             f"{examples[doubtful[0]]}, where the mark could set off thousands or decimals, and "
             "nothing else in the file settles it.",
-            'Pass `decimal="point"` or `decimal="comma"`, to name the decimal mark.',
+            phrase('Pass `decimal="point"` or `decimal="comma"`, to name the decimal mark.'),
+            code="decimal_mark_unknown",
         )
-    note = assumption(f"The decimal mark is a {_NAMES[mark]} (`decimal`).")
+    note = assumption(
+        phrase("The decimal mark is a {} (`decimal`).", _NAMES[mark]), code="decimal_mark"
+    )
     return mark, [note] if doubtful or mark == "," else []
 
 

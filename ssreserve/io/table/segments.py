@@ -1,6 +1,5 @@
 """Columns that divide a table into several triangles: choosing rows, and never summing unasked."""
 
-import json
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -15,9 +14,9 @@ from ssreserve.io.table.columns import Column
 from ssreserve.io.table.limits import MAX_LABELS
 from ssreserve.io.table.numbers import is_number
 from ssreserve.io.table.table import Table, is_named, matching
-from ssreserve.keywords import flags_in_use
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.measure import measure_named, measure_of_sum
+from ssreserve.wording import Option, phrase
 
 
 def with_labels_filled_down(table: Table) -> Table:
@@ -37,7 +36,12 @@ def with_labels_filled_down(table: Table) -> Table:
         if sparse and once and segment and not vocabulary.names_summary(column.name):
             above = np.maximum.accumulate(np.where(named, np.arange(len(codes)), 0))
             columns.append(column.take(above))
-            notes.append(assumption(f"A blank in column {column.name!r} repeats the label above."))
+            notes.append(
+                assumption(
+                    f"A blank in column {column.name!r} repeats the label above.",
+                    code="label_filled_down",
+                )
+            )
         else:
             columns.append(column)
     return replace(table, columns=tuple(columns)).noting(*notes)
@@ -46,7 +50,7 @@ def with_labels_filled_down(table: Table) -> Table:
 def select(table: Table, options: ReadOptions) -> Table:
     """The rows that `where` names."""
     for name, wanted in options.conditions.items():
-        column = table.named("`where`", name)
+        column = table.named(Option("where"), name)
         codes, labels = column.labels()
         chosen = set(range(len(labels))) if "*" in wanted else set()
         for value in set(wanted) - {"*"}:
@@ -55,23 +59,25 @@ def select(table: Table, options: ReadOptions) -> Table:
                     "bad_option",
                     f"No row has {value!r} in column {column.name!r}.",
                     f"Choose from {join_names(map(repr, labels))}.",
+                    code="no_such_segment",
                 )
             chosen.update(found)
         kept = [labels[k] for k in sorted(chosen)]
         notes = [
             assumption(
                 f"Only rows with {column.name} = {join_names(map(repr, kept))} are read"
-                f"{', and they are summed' if len(kept) > 1 else ''}."
+                f"{', and they are summed' if len(kept) > 1 else ''}.",
+                code="segment_chosen",
             )
         ]
         if len(kept) > 1 and (totals := list(filter(vocabulary.names_total, kept))):
             text = f"{column.name} = {totals[0]!r} may count the others twice."
             if "*" in wanted and any(map(vocabulary.is_only_total, totals)):
-                remedy = (
-                    f"In place of *, give {_where({column.name: 'VALUE'})} for each one to sum."
+                remedy = phrase(
+                    "In place of *, give `where={}` for each one to sum.", {column.name: "VALUE"}
                 )
-                raise ReservingError("ambiguous", text, remedy)
-            notes.append(warning(text))
+                raise ReservingError("ambiguous", text, remedy, code="total_among_segments")
+            notes.append(warning(text, code="total_among_segments"))
         measures = measure_of_sum(kept)
         if len(measures) > 1:
             raise several_triangles([(column, kept)])
@@ -92,7 +98,8 @@ def _unlabelled(table: Table, column: Column, rows: Ints) -> Iterator[Note]:
         if is_data and not any(map(vocabulary.names_total, texts)):
             yield warning(
                 f"Rows with no {column.name!r} are left out, the first being row "
-                f"{table.rows[row]}. If they belong to the label above, fill it in."
+                f"{table.rows[row]}. If they belong to the label above, fill it in.",
+                code="rows_without_segment",
             )
             return
 
@@ -101,7 +108,7 @@ def summed_groups(table: Table, options: ReadOptions) -> Ints:
     """For each row, which of the segments that `where` asks to sum it is in."""
     group = np.zeros(len(table.rows), dtype=np.intp)
     for name in options.conditions:
-        codes, labels = table.named("`where`", name).labels()
+        codes, labels = table.named(Option("where"), name).labels()
         group = pd.factorize(group * len(labels) + codes)[0]
     return group
 
@@ -150,19 +157,13 @@ def cannot_be_summed(column: Column, labels: list[str]) -> bool:
 
 def several_triangles(telling: Sequence[tuple[Column, list[str]]]) -> ReservingError:
     found = " and ".join(f"{c.name!r} ({join_names(labels, 4)})" for c, labels in telling)
-    choice = _where({column.name: labels[0] for column, labels in telling})
+    choice = phrase("`where={}`", {column.name: labels[0] for column, labels in telling})
     first, labels = telling[0]
     if not cannot_be_summed(first, labels):
-        choice += f", or sum them with {_where({first.name: '*'})}"
+        choice += phrase(", or sum them with `where={}`", {first.name: "*"})
     return ReservingError(
         "ambiguous",
         f"The table holds several triangles, one for each segment in column {found}.",
-        f"Choose one, as in {choice}.",
+        phrase("Choose one, as in {}.", choice),
+        code="several_segments",
     )
-
-
-def _where(conditions: dict[str, str]) -> str:
-    """As the caller would write them. Labels may hold any character, so `worded` cannot do it."""
-    if flag := flags_in_use().get("where"):
-        return " ".join(f"{flag} '{name}={label}'" for name, label in conditions.items())
-    return f"`where={json.dumps(conditions, ensure_ascii=False)}`"

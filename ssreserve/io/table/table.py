@@ -9,6 +9,7 @@ from ssreserve.io.table.columns import Column
 from ssreserve.io.table.sheet import Sheet
 from ssreserve.io.table.vocabulary import words
 from ssreserve.notes import Note, join_names
+from ssreserve.wording import phrase
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,10 @@ class Table:
         """Some of the rows, such as one segment's."""
         if not rows.size:
             raise ReservingError(
-                "too_little_data", "The table holds no amounts.", "Give at least one row of data."
+                "too_little_data",
+                "The table holds no amounts.",
+                "Give at least one row of data.",
+                code="no_amounts",
             )
         if len(rows) == len(self.rows):
             return self.noting(*notes)
@@ -57,8 +61,14 @@ class Table:
         if len(found) != 1:
             raise ReservingError(
                 "bad_option",
-                f"{option} names the column {name!r}, and there are {len(found) or 'none'} such.",
+                phrase(
+                    "{} names the column {!r}, and there are {} such.",
+                    option,
+                    name,
+                    len(found) or "none",
+                ),
                 f"The columns are {join_names(map(repr, names), 20)}.",
+                code="no_such_column",
             )
         return self.columns[found[0]]
 

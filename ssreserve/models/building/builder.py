@@ -20,6 +20,7 @@ from ssreserve.notes import Note, assumption, join_names
 from ssreserve.statespace.network import ONE, Network
 from ssreserve.statespace.parameters import Domain, Parameter, Values
 from ssreserve.triangle.book import Book
+from ssreserve.wording import phrase
 
 ParameterFunction = Callable[[Values], Floats]
 
@@ -57,12 +58,18 @@ class SystemBuilder:
         for name, value in self.fixed.items():
             if not isinstance(value, Real) or not np.isfinite(value):
                 raise ReservingError(
-                    "bad_option", f"{name} is fixed at {value!r}.", "Give a finite number."
+                    "bad_option",
+                    f"{name} is fixed at {value!r}.",
+                    "Give a finite number.",
+                    code="bad_value",
                 )
         self.priors = {name: _checked_prior(name, prior) for name, prior in self.priors.items()}
         if self.priors and self.method != "bayes":
             raise ReservingError(
-                "bad_option", f"Priors have no effect under {self.method}.", 'Use `method="bayes"`.'
+                "bad_option",
+                f"Priors have no effect under {self.method}.",
+                phrase('Use `method="bayes"`.'),
+                code="option_without_effect",
             )
 
     def given(self, name: str) -> float | None:
@@ -145,13 +152,16 @@ class SystemBuilder:
                 "bad_option",
                 f"This model has no parameter {join_names(unknown)}.",
                 f"It has {join_names(names, 14) or 'none'}; any column's sigma_j can be fixed too.",
+                code="unknown_parameter",
             )
         if self.priors:
             chosen = ", ".join(f"{k} = {a:g} ± {b:g}" for k, (a, b) in self.priors.items())
-            self.notes.append(assumption(f"Priors as given: {chosen}."))
+            self.notes.append(assumption(f"Priors as given: {chosen}.", code="hyperpriors_given"))
         if self.fixed:
             given = ", ".join(f"{name} = {value:g}" for name, value in self.fixed.items())
-            self.notes.append(assumption(f"Fixed, not estimated: {given}."))
+            self.notes.append(
+                assumption(f"Fixed, not estimated: {given}.", code="parameters_fixed")
+            )
 
     def label(self, nodes: Ints, describe: Callable[..., str]) -> Ints:
         """Name nodes for display: `describe` takes a node's position in the array."""
@@ -178,12 +188,14 @@ def _checked_prior(name: str, given: Any) -> Prior:
             "bad_option",
             f"The prior of {name} is {given!r}.",
             "Give a centre, and a spread of 0 or more.",
+            code="bad_value",
         )
     if 0 < numbers[1] < 1e-150:  # its square would be 0
         raise ReservingError(
             "bad_option",
             f"The prior of {name} has a spread of {numbers[1]!r}.",
             "Give a larger one, or 0 to hold the parameter at the centre.",
+            code="bad_value",
         )
     return Prior(*map(float, numbers))
 

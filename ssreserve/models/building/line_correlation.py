@@ -13,6 +13,7 @@ from ssreserve.models.building.builder import ParameterFunction, Prior, SystemBu
 from ssreserve.notes import assumption, join_names, warning
 from ssreserve.statespace.parameters import Values
 from ssreserve.triangle.alignment import Alignment
+from ssreserve.wording import phrase
 
 _SMALLEST_EIGENVALUE = 0.01  # of a start or a moment estimate
 _PRIOR = Prior(0.0, 0.5)
@@ -163,7 +164,8 @@ def _groups(
         builder.notes.append(
             assumption(
                 f"At age {join_names(ages[rest])} there are too few origins for correlations of "
-                f"their own, so the lines {outcome} there."
+                f"their own, so the lines {outcome} there.",
+                code="too_few_origins_to_correlate",
             )
         )
     return groups
@@ -177,7 +179,11 @@ def _declare(
         return _common_correlation(builder, name, guess)
     if structure == "full":
         return _full_correlation(builder, name, alignment.names, guess)
-    builder.notes.append(assumption(f"The {name.replace('_', ' ')} is given, not estimated."))
+    builder.notes.append(
+        assumption(
+            f"The {name.replace('_', ' ')} is given, not estimated.", code="correlation_given"
+        )
+    )
     root = np.asarray(np.linalg.cholesky(given_matrix(structure, count)), dtype=float)
     return Correlation(lambda _: root, lambda _: {})
 
@@ -192,6 +198,7 @@ def given_matrix(structure: Any, count: int) -> Floats:
             "bad_option",
             f"The correlation matrix has the shape {matrix.shape}, for {count} lines.",
             "Give a row and a column for each line, in their order.",
+            code="bad_correlation",
         )
     if np.linalg.eigvalsh(matrix)[0] < 1e-8:
         raise ReservingError(
@@ -199,6 +206,7 @@ def given_matrix(structure: Any, count: int) -> Floats:
             f"The given correlations are impossible for {len(matrix)} lines, or perfect.",
             f"Give a positive definite matrix, or one value between {-1 / (len(matrix) - 1):.3g} "
             "and 1.",
+            code="impossible_correlation",
         )
     return matrix
 
@@ -282,7 +290,8 @@ def _usable(builder: SystemBuilder, name: str, guess: Floats) -> Floats:
         builder.notes.append(
             warning(
                 f"The sample values of {name} are perfect, or impossible together. Their "
-                f"matrix is repaired by raising its eigenvalues to {_SMALLEST_EIGENVALUE}."
+                f"matrix is repaired by raising its eigenvalues to {_SMALLEST_EIGENVALUE}.",
+                code="correlations_repaired",
             )
         )
     return repaired_correlation(guess, _SMALLEST_EIGENVALUE)
@@ -296,7 +305,8 @@ def _require_overlap(names: Sequence[str], seen: Mask) -> None:
             "too_little_data",
             f"{names[p]} and {names[q]} have too few varying ratios in the same cells to "
             "estimate their correlation.",
-            "Give it as a number, or as none (`correlation`).",
+            phrase("Give it as a number, or as none (`correlation`)."),
+            code="correlation_unknown",
         )
 
 

@@ -12,6 +12,7 @@ from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_steps, name_steps
+from ssreserve.wording import phrase
 
 SAME = 1e-11  # log factors this close differ only by rounding
 
@@ -197,10 +198,15 @@ def log_factors(
     ]:
         if chosen.any():
             names = name_steps(triangle.data, steps, chosen)
-            notes.append(warning(f"Left out, {why}: the ratio of {names}."))
+            notes.append(warning(f"Left out, {why}: the ratio of {names}.", code="ratios_left_out"))
     if kept.any():
         names = name_steps(triangle.data, steps, kept)
-        notes.append(assumption(f"The ratio of {names} crosses a gap, and counts as a sum of δ's."))
+        notes.append(
+            assumption(
+                f"The ratio of {names} crosses a gap, and counts as a sum of δ's.",
+                code="ratio_across_gap",
+            )
+        )
     kept_spans = tuple(span for span, k in zip(spans, across, strict=True) if kept[k])
     factors = LogFactors(triangle, frozen(delta), kept_spans, estimable, offsets, of_book=of_book)
     return replace(factors, notes=(*notes, *_require_enough(factors)))
@@ -223,6 +229,7 @@ def _require_enough(factors: LogFactors) -> list[Note]:
             "No age has two usable link ratios, so their spread cannot be estimated.",
             "Give at least two origins with positive amounts at the same two successive ages, "
             "or exclude less.",
+            code="too_few_ratios",
         )
     lacking = cells_ahead(triangle)[factors.base > 0].any(axis=0) & ~factors.estimable
     last = int(np.flatnonzero(factors.estimable)[-1])
@@ -232,14 +239,18 @@ def _require_enough(factors: LogFactors) -> list[Note]:
             "too_little_data",
             f"There is no usable link ratio from age {factors.name_columns(lacking)}, "
             "which an origin has still to pass through.",
-            "Give an origin with positive amounts at both ages, exclude less, or use a coarser "
-            "grain (`grain`).",
+            phrase(
+                "Give an origin with positive amounts at both ages, exclude less, or use a "
+                "coarser grain (`grain`)."
+            ),
+            code="no_usable_ratio",
         )
     if not lacking.any():
         return []
     return [
         warning(
             f"There is no usable link ratio after age {triangle.ages[last]}, so no development "
-            "is forecast beyond it. The reserve is too low if claims still move then."
+            "is forecast beyond it. The reserve is too low if claims still move then.",
+            code="no_ratio_at_late_ages",
         )
     ]

@@ -11,6 +11,7 @@ from ssreserve.models.building.log_factors import LogFactors
 from ssreserve.models.building.start_values import StartValues
 from ssreserve.notes import assumption, warning
 from ssreserve.statespace.parameters import Values
+from ssreserve.wording import phrase
 
 _NOISE_FLOOR = 0.001  # a year: it keeps the likelihood of a flat column finite
 _FLOOR = 1e-5  # of σ itself, so that no prior on a late μ_j is singular
@@ -60,6 +61,7 @@ def declare_deviations(line: LineBuilder, law: str) -> Deviations:
             "bad_option",
             f"sigma_{np.argmax(zeroed & informative)} is fixed at 0, but those ratios vary.",
             "Fix it above 0.",
+            code="sigma_fixed_at_zero",
         )
     if law == "shrunk":
         return _shrunk_deviations(line, given, zeroed)
@@ -99,7 +101,8 @@ def _shrunk_deviations(line: LineBuilder, given: Mask, zeroed: Mask) -> Deviatio
         line.note(
             warning(
                 f"The ratios from age {factors.name_columns(flat)} do not vary. The model still "
-                "allows for some movement there, so origins that look settled keep an error."
+                "allows for some movement there, so origins that look settled keep an error.",
+                code="ratios_do_not_vary",
             )
         )
     separate: dict[int, ParameterFunction] = {0: lambda _: factors.deviations[:1]}
@@ -160,16 +163,22 @@ def _slope_must_be_held(line: LineBuilder, on_law: Mask, informative: Floats) ->
     if informative.size < 2:
         if positions.size > 1:
             line.note(
-                assumption("Too few ages vary to show a slope in ln σ_j, so it is held at 0.")
+                assumption(
+                    "Too few ages vary to show a slope in ln σ_j, so it is held at 0.",
+                    code="sigma_slope_held",
+                )
             )
         return True
     centre = np.average(positions, weights=counts)
     if line.builder.method == "ml" and not informative[0] < centre < informative[-1]:
         line.note(
             warning(
-                "The likelihood is unbounded in the slope of ln σ_j, because of ages with a "
-                "single ratio. The slope is held at its moment estimate; "
-                '`method="reml"` can fit it.'
+                phrase(
+                    "The likelihood is unbounded in the slope of ln σ_j, because of ages with a "
+                    'single ratio. The slope is held at its moment estimate; `method="reml"` can '
+                    "fit it."
+                ),
+                code="sigma_slope_unbounded",
             )
         )
         return True
@@ -187,7 +196,8 @@ def _note_zeros(line: LineBuilder, zero: Mask) -> None:
             line.note(
                 warning(
                     f"σ is 0 from age {factors.name_columns(chosen)}, because {cause}. That "
-                    "development is forecast as certain, and is left out of the likelihood."
+                    "development is forecast as certain, and is left out of the likelihood.",
+                    code="sigma_is_zero",
                 )
             )
 

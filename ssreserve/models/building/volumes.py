@@ -40,13 +40,19 @@ def find_volumes(triangle: Triangle) -> Volumes:
             "too_little_data",
             "No two origins with claims are seen at the same two successive ages.",
             "Give more origins, or exclude less.",
+            code="too_few_ratios",
         )
     pattern = _pattern(triangle, pairs)
     developed, years = pattern[triangle.latest_column], origin_years(triangle)
     exposure, notes = triangle.exposure, []
     if exposure is not None and (lacking := ~(exposure > 0) & (largest > 0)).any():
         names = name_origins(triangle, lacking)
-        notes.append(warning(f"Exposure is not used: origin {names} has claims but no exposure."))
+        notes.append(
+            warning(
+                f"Exposure is not used: origin {names} has claims but no exposure.",
+                code="exposure_incomplete",
+            )
+        )
         exposure = None
     live = largest > 0 if exposure is None else exposure > 0
     if exposure is None:
@@ -55,7 +61,10 @@ def find_volumes(triangle: Triangle) -> Volumes:
     latest, developed, years = np.abs(triangle.latest[live]), developed[live], years[live]
     if not (latest.sum() > 0 and developed.sum() > 0):
         raise ReservingError(
-            "too_little_data", "Every origin's latest amount is zero.", "Check the last diagonal."
+            "too_little_data",
+            "Every origin's latest amount is zero.",
+            "Check the last diagonal.",
+            code="latest_all_zero",
         )
     units = _growth_curve(years, latest, developed) if exposure is None else exposure[live]
     estimates = cape_cod(latest, units, developed, years, decay=_MEMORY)

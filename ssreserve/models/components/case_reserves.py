@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
+from ssreserve.errors import named_refusals
 from ssreserve.models.building.builder import BookBuilder, ParameterFunction, Prior
 from ssreserve.models.building.log_factors import LogFactors, log_factors
 from ssreserve.models.building.volumes import find_volumes, origin_years
@@ -19,7 +20,6 @@ from ssreserve.notes import assumption, warning
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.statespace.network import ONE
 from ssreserve.statespace.parameters import Values
-from ssreserve.triangle.alignment import named_refusals
 from ssreserve.triangle.book import SIDES, Book
 from ssreserve.triangle.core import name_origins
 
@@ -43,7 +43,7 @@ class CommonOffset(BookComponent):
     def factors(self, book: Book) -> list[LogFactors]:
         sizes, own = np.zeros(len(book.origins)), []
         for side, rows in zip(SIDES, book.alignment.rows, strict=True):
-            with named_refusals(side):
+            with named_refusals(side=side):
                 own.append(find_volumes(book.side(side)))
             sizes[rows] = np.where(own[-1].sizes > 0, own[-1].sizes, sizes[rows])
         from_exposure = own[1].from_exposure
@@ -52,7 +52,7 @@ class CommonOffset(BookComponent):
         factors = []
         for side, rows, volumes in zip(SIDES, book.alignment.rows, own, strict=True):
             volumes = replace(volumes, sizes=sizes[rows], from_exposure=from_exposure)
-            with named_refusals(side):
+            with named_refusals(side=side):
                 factors.append(log_factors(book.side(side), offsets[rows], volumes))
         return factors
 
@@ -63,7 +63,8 @@ class CommonOffset(BookComponent):
             *volumes.notes,
             assumption(
                 f"Log factors are of each amount plus {self._share(volumes.from_exposure):g} times "
-                f"its origin's expected ultimate, judged from incurred claims and {basis}."
+                f"its origin's expected ultimate, judged from incurred claims and {basis}.",
+                code="offset",
             ),
         ]
         incurred = book.lines[1].triangle
@@ -72,7 +73,8 @@ class CommonOffset(BookComponent):
             book.builder.notes.append(
                 warning(
                     f"Origin {name_origins(incurred, empty)} has no positive incurred amount, and "
-                    f"is projected from {basis}."
+                    f"is projected from {basis}.",
+                    code="incurred_not_positive",
                 )
             )
 

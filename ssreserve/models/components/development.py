@@ -11,6 +11,7 @@ from ssreserve.models.building.start_values import adjacent_correlation
 from ssreserve.models.components.base import Component
 from ssreserve.notes import warning
 from ssreserve.statespace.parameters import Values
+from ssreserve.wording import Option
 
 _STRONGEST_GUESS = 0.9999  # a start value must lie inside (−1, 1)
 
@@ -51,7 +52,7 @@ class DevelopmentEffect(Component):
     default_method = "ml"
 
     def __post_init__(self) -> None:
-        require_count("`order`", self.order, 1)
+        require_count(Option("order"), self.order, 1)
 
     def attach(self, line: LineBuilder) -> None:
         shocks = line.noise.copy()
@@ -78,11 +79,16 @@ def _declare(line: LineBuilder, j: int, previous_guess: float) -> tuple[Paramete
         line.note(
             warning(
                 f"{name} is held at 0: it takes three origins whose development to age "
-                f"{ages[j - 1]} and to age {ages[j]} is usable and varies."
+                f"{ages[j - 1]} and to age {ages[j]} is usable and varies.",
+                code="link_held_at_zero",
             )
         )
     elif given is None and abs(estimate) > _STRONGEST_GUESS and line.builder.method == "moments":
-        line.note(warning(f"The moment estimate of {name} reaches ±1, and is cut back."))
+        line.note(
+            warning(
+                f"The moment estimate of {name} reaches ±1, and is cut back.", code="link_cut_back"
+            )
+        )
     guess = 0.0 if unknown else float(np.clip(estimate, -_STRONGEST_GUESS, _STRONGEST_GUESS))
     loading = line.declare_effect(name, "correlation", guess, fixed=unknown)
     return loading, guess if given is None else given

@@ -115,7 +115,11 @@ class BandedEffect(Component):
 
     def _given(self, line: LineBuilder) -> ParameterFunction:
         assert self.correlations is not None
-        line.note(assumption(f"The band of correlations is given: {self.correlations}."))
+        line.note(
+            assumption(
+                f"The band of correlations is given: {self.correlations}.", code="band_given"
+            )
+        )
         weights = _moving_average(self.correlations)
         return lambda _: weights
 
@@ -126,6 +130,7 @@ class BandedEffect(Component):
                 "bad_option",
                 f"`width` is {self.width}, but no diagonal has more than {longest} cells.",
                 f"Give a whole number from 1 to {longest}.",
+                code="bad_value",
             )
         z = line.factors.scores[:, 1:]
         first = float(np.clip(_mean_product(z[1:, :-1], z[:-1, 1:]), -0.49, 0.49))
@@ -184,6 +189,7 @@ def _checked_band(given: tuple[float, ...]) -> tuple[float, ...]:
             "bad_option",
             f"No long diagonal can have the band of correlations {given!r}.",
             "Give smaller ones, not all 0: a band of width 1 lies between −0.5 and 0.5.",
+            code="impossible_correlation",
         )
     return tuple(band.tolist())
 

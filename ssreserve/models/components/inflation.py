@@ -88,7 +88,8 @@ class Inflation(Component):
         line.note(
             assumption(
                 f"Inflation is {describe_rates(self.past)} in the past, and "
-                f"{describe_rates(self.future)} in the future. Reserves are in future money."
+                f"{describe_rates(self.future)} in the future. Reserves are in future money.",
+                code="inflation",
             )
         )
 
@@ -105,6 +106,7 @@ def checked_rates(given: Any) -> Rates:
                 f"The inflation rate {given if rate is None else rate!r} is out of range.",
                 "Write 3% as 0.03, between −0.5 and 1: one rate, "
                 "or a mapping from calendar period to rate.",
+                code="bad_value",
             )
     if isinstance(given, tuple):
         return tuple((label_text(period), float(rate)) for period, rate in given)
@@ -160,6 +162,7 @@ def inflation_scale(delta: Floats, prices: Floats) -> Floats:
             "cannot_fit",
             "With this inflation, the falling amounts would drop to zero or below.",
             "Use lower rates.",
+            code="inflation_too_high",
         )
     scale = np.ones(delta.shape)
     scale[:, 1:] = prices[:, 1:] * real[:, :-1] / nominal[:, :-1]

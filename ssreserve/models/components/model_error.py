@@ -9,7 +9,8 @@ from ssreserve.notes import assumption, warning
 
 _HEAVY_TAILS = assumption(
     "For model error, the forecast has heavier tails than the fit, and reaches further up than "
-    "down. That moves no mean."
+    "down. That moves no mean.",
+    code="heavy_tails",
 )
 
 
@@ -55,12 +56,18 @@ class ModelError(PriorComponent):
     def attach(self, line: LineBuilder) -> None:
         if not self.chance:
             if self.widening != ModelError.widening:
-                line.note(warning("`widening` has no effect, as its `chance` is 0."))
+                line.note(
+                    warning(
+                        "`widening` has no effect, as its `chance` is 0.",
+                        code="option_without_effect",
+                    )
+                )
             return
         line.note(
             assumption(
                 f"For model error, there is a {self.chance:.0%} chance that the forecast's errors "
-                f"are {self.widening:g} times as large. That moves no mean."
+                f"are {self.widening:g} times as large. That moves no mean.",
+                code="model_error",
             )
         )
 

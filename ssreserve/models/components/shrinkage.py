@@ -11,6 +11,7 @@ from ssreserve.models.building.log_factors import SAME, LogFactors
 from ssreserve.models.components.base import PriorComponent
 from ssreserve.notes import assumption, warning
 from ssreserve.statespace.parameters import Values
+from ssreserve.wording import phrase
 
 _FREE_YEARS = 3.5  # of development, whose means are left to the data
 _MEMORY = 0.95  # correlation of μ_j / σ_j a year apart
@@ -129,11 +130,21 @@ class PriorsByMeasure(PriorComponent):
             text = "The amounts seldom fall, so they get the priors of payments."
         if unstated and 0 < falls <= _FEW_FALLS:
             doubt = "Those of incurred claims are wider, and can double the error."
-            line.note(warning(f"{text} {doubt} Say what the amounts are (`measure`)."))
+            line.note(
+                warning(
+                    phrase("{} {} Say what the amounts are (`measure`).", text, doubt),
+                    code="measure_guess_doubtful",
+                )
+            )
         elif unstated:
-            line.note(assumption(f"{text} Say what they are (`measure`) to be sure."))
+            line.note(
+                assumption(
+                    phrase("{} Say what they are (`measure`) to be sure.", text),
+                    code="measure_guessed",
+                )
+            )
         else:
-            line.note(assumption(text))
+            line.note(assumption(text, code="priors_by_measure"))
 
 
 def _like_payments(factors: LogFactors) -> bool:

@@ -52,6 +52,7 @@ class Offset(PriorComponent):
                 "bad_option",
                 f"The offset's share is {self.share!r}.",
                 "Give one above 0, such as 0.5.",
+                code="bad_value",
             )
 
     def offsets(self, triangle: Triangle) -> Floats:
@@ -66,7 +67,8 @@ class Offset(PriorComponent):
         line.note(
             assumption(
                 f"Log factors are of each amount plus {self._share(volumes.from_exposure):g} times "
-                f"its origin's expected ultimate, judged from {basis}."
+                f"its origin's expected ultimate, judged from {basis}.",
+                code="offset",
             )
         )
         if (unusual := (triangle.cumulative <= 0).any(axis=1) & (volumes.sizes > 0)).any():
@@ -74,7 +76,8 @@ class Offset(PriorComponent):
                 warning(
                     f"Origin {name_origins(triangle, unusual)} has a zero or negative "
                     "amount. Its link ratio is undefined, but with the offset that development "
-                    "still counts. Exclude it if the amount is not real."
+                    "still counts. Exclude it if the amount is not real.",
+                    code="amount_not_positive",
                 )
             )
 

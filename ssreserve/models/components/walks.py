@@ -10,6 +10,7 @@ from ssreserve.models.building.builder import LineBuilder, Prior
 from ssreserve.models.components.base import Component
 from ssreserve.notes import assumption, warning
 from ssreserve.statespace.parameters import LARGEST_DEVIATION, Values
+from ssreserve.wording import phrase
 
 _VISIBLE_STEP = 0.1  # a whole diagonal shows λ, so the likelihood bends at small values
 
@@ -52,7 +53,12 @@ class AccidentEffect(Component):
 
     def attach(self, line: LineBuilder) -> None:
         if line.builder.method == "moments" and np.isinf(line.start_values[0].accident):
-            line.note(warning("The moments point to a pure random walk down each column."))
+            line.note(
+                warning(
+                    "The moments point to a pure random walk down each column.",
+                    code="pure_random_walk",
+                )
+            )
         step = line.declare(
             "accident_step",
             "deviation",
@@ -132,7 +138,8 @@ class CalendarEffect(Component):
                 "cannot_fit",
                 "The moments give no finite calendar_step: successive differences down the "
                 "columns are not negatively correlated.",
-                'Use `method="reml"`.',
+                phrase('Use `method="reml"`.'),
+                code="no_calendar_step",
             )
         timeline = line.triangle.timeline
         months = timeline.origin_length * timeline.development_length * timeline.calendar_length
@@ -177,6 +184,7 @@ def _attach_fixed_effects(line: LineBuilder, first: int) -> None:
     line.note(
         assumption(
             "Future diagonals keep the latest fixed calendar effect. The errors allow for "
-            "estimating it, but not for further calendar movement."
+            "estimating it, but not for further calendar movement.",
+            code="fixed_calendar_effects",
         )
     )

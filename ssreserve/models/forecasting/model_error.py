@@ -88,6 +88,7 @@ def bound_notes(triangle: Triangle, bounded: Mask) -> list[Note]:
     return [
         warning(
             f"Origin {names} is so uncertain that its log variance is held to a bound. Its mean "
-            "and range are rough."
+            "and range are rough.",
+            code="variance_bounded",
         )
     ]

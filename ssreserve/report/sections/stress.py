@@ -12,7 +12,7 @@ from ssreserve.analysis.stressing.scenario import Scenario
 from ssreserve.analysis.stressing.stress import stressed_forecast
 from ssreserve.errors import ReservingError
 from ssreserve.models.results import fitted_model_of
-from ssreserve.notes import Note, assumption, warning
+from ssreserve.notes import Note, assumption, new_warnings
 from ssreserve.plots.reserve import draw_changes
 from ssreserve.report.content import Blocks, Chart, Picture, Table, Text
 from ssreserve.report.context import HUGE, LARGE, ReportContext
@@ -35,6 +35,7 @@ def stress(context: ReportContext) -> Blocks:
             "too_large",
             f"With {context.cells:,} cells, each stress takes as long as the forecast did.",
             "Run the ones that you need with ssreserve stress.",
+            code="too_slow_for_report",
         )
     yield Text(
         "Each stress changes some estimates and forecasts again, without refitting. μ is the mean "
@@ -58,7 +59,10 @@ def stress(context: ReportContext) -> Blocks:
     if context.cells > HUGE:
         yield Text("On data of this size the ages are not ranked. Run: ssreserve stress", "absent")
     yield from notes
-    yield assumption("The stresses are illustrations of a fixed size, and have no probability.")
+    yield assumption(
+        "The stresses are illustrations of a fixed size, and have no probability.",
+        code="stresses_illustrate",
+    )
 
 
 def _ranking(table: pd.DataFrame) -> Blocks:
@@ -112,10 +116,11 @@ def _stressed(
         try:
             forecast = stressed_forecast(fitted, Scenario.of(changes))
         except ReservingError as refusal:
-            notes.append(warning(f"The stress “{label}” is left out. {refusal}"))
+            notes.append(
+                refusal.as_warning(f"The stress “{label}” is left out.", code="stress_refused")
+            )
             continue
-        new = [text for text in forecast.warnings if text not in context.forecast.warnings]
-        notes += [warning(f"{label}: {text}") for text in new]
+        notes += [note.within(label) for note in new_warnings(forecast, context.forecast)]
         yield label, forecast
 
 

@@ -16,6 +16,7 @@ from ssreserve.report.sections.ultimates import range_in_words
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.base import BaseForecast
 from ssreserve.reserves.portfolio import PortfolioForecast
+from ssreserve.wording import phrase
 
 _ERRORS = (
     "The standard error is that of prediction. Its square is the sum of the squares of the parts "
@@ -73,7 +74,7 @@ def summary(context: ReportContext) -> Blocks:
     try:
         found = [context.diagnostics.verdict, *context.diagnostics.findings]
     except ReservingError as refusal:
-        found = [f"There are no diagnostics. {refusal.problem}"]
+        found = ["There are no diagnostics. " + refusal.problem]
     yield Bullets(f"What the diagnostics{context.of_range_model} found", found)
 
 
@@ -137,7 +138,7 @@ def totals_of(context: ReportContext, result: Comparison, kind: str) -> Blocks:
         charts=[Chart("column", ["reserve", "se"], "Method", "Amount")],
     )
     for name, refusal in result.refusals.items():
-        yield Text(f"{name} cannot fit. {refusal}", "absent")
+        yield Text(phrase("{} cannot fit. {}", name, refusal), "absent")
 
 
 def _parts(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,13 +1,14 @@
 """Ultimates and loss ratios by origin and method, and the selection with its reasons."""
 
 import re
+from dataclasses import replace
 
 import pandas as pd
 
 from ssreserve.errors import ReservingError
 from ssreserve.expected_loss.methods import CapeCod
 from ssreserve.fitting import PRESETS
-from ssreserve.notes import Note
+from ssreserve.notes import Note, assumption, new_warnings
 from ssreserve.report.content import Blocks, Bullets, Chart, Table, Text
 from ssreserve.report.context import ReportContext
 from ssreserve.reserves.base import moments_of
@@ -34,7 +35,7 @@ def ultimates(context: ReportContext) -> Blocks:
         yield from _tables(context, name, exhibit, context.label)
         if _range_model(line):
             yield from _selection(context, name, exhibit)
-        yield from (note.about(name) if context.several else note for note in notes)
+        yield from (note.about(line=name) if context.several else note for note in notes)
 
 
 def range_in_words(context: ReportContext) -> list[str]:
@@ -134,11 +135,13 @@ def _beside_the_usual(forecast: Forecast, label: str) -> tuple[Exhibit, list[Not
             try:
                 other = Candidate(name, method, side).project(book or triangle, triangle.origins)
             except ReservingError as refusal:
-                notes.append(Note(f"{name} cannot fit. {refusal.problem}", is_warning=False))
+                notes.append(
+                    assumption(f"{name} cannot fit. " + refusal.problem, code="method_refused")
+                )
                 continue
             columns[name] = other.ultimates(triangle)
             # These columns are only for comparison, so their doubts are not the report's warnings.
-            doubts = (text for text in other.forecast.warnings if text not in forecast.warnings)
-            notes += [Note(f"{name}: {text}", is_warning=False) for text in doubts]
+            doubts = new_warnings(other.forecast, forecast)
+            notes += [replace(note.about(method=name), is_warning=False) for note in doubts]
     table = pd.DataFrame(columns, pd.Index(triangle.origins, name="origin"), dtype=float)
     return Exhibit(forecast, table, [Choice(method=label)] * len(table)), notes

@@ -8,12 +8,13 @@ from ssreserve import plots
 from ssreserve.analysis.backtesting.backtest import backtest
 from ssreserve.analysis.structure.ranking import rank_structures
 from ssreserve.errors import ReservingError
-from ssreserve.notes import Note, assumption, warning
+from ssreserve.notes import Note, assumption
 from ssreserve.plots.diagnostics import rows_of_line
 from ssreserve.report.content import Blocks, Chart, Kind, Picture, Table, Text, tidy
 from ssreserve.report.context import HUGE, LARGE, MEDIUM, ReportContext, fold_if_long
 from ssreserve.triangle.book import SIDES, sides_of
 from ssreserve.triangle.core import Triangle
+from ssreserve.wording import phrase
 
 LEVEL = 0.05
 _BACKTEST_DRAWS = 5000
@@ -24,7 +25,7 @@ _SCORES: dict[object, Kind] = {
 
 
 def structure(context: ReportContext) -> Blocks:
-    _require_asked(context, context.options.replicates, "`replicates=19`")
+    _require_asked(context, context.options.replicates, phrase("`replicates=19`"))
     if not context.books:
         yield from _ranking(context, context.data, "Structures, best AIC first")
         return
@@ -35,9 +36,9 @@ def structure(context: ReportContext) -> Blocks:
         data = lines if context.several else lines[0]
         try:
             for item in _ranking(context, data, f"Structures of {side}, best AIC first"):
-                yield item.about(side) if isinstance(item, Note) else item
+                yield item.about(side=side) if isinstance(item, Note) else item
         except ReservingError as refusal:
-            yield warning(f"The {side} claims are not tested. {refusal}")
+            yield refusal.as_warning(f"The {side} claims are not tested.", code="side_not_tested")
 
 
 def _ranking(context: ReportContext, data: Triangle | list[Triangle], title: str) -> Blocks:
@@ -69,7 +70,10 @@ def _ranking(context: ReportContext, data: Triangle | list[Triangle], title: str
     caption += f"{1 / (replicates + 1):.2g}."
     if context.options.replicates is None and cells > MEDIUM:
         fewer = "Fewer replicates and structures" if chosen else "Fewer replicates"
-        saving = assumption(f"{fewer} are used on data of this size, unless `replicates` is given.")
+        saving = assumption(
+            phrase("{} are used on data of this size, unless `replicates` is given.", fewer),
+            code="fewer_replicates",
+        )
         caption += f" {saving.text}"
         yield saving
     yield Table(
@@ -85,10 +89,13 @@ def _ranking(context: ReportContext, data: Triangle | list[Triangle], title: str
 
 def back_test(context: ReportContext) -> Blocks:
     options, periods = context.options, context.options.periods
-    _require_asked(context, periods, "`periods=2`")
+    _require_asked(context, periods, phrase("`periods=2`"))
     if periods is None and context.cells > LARGE:
         periods = min(4, max(x.triangle.timeline.latest_diagonal for x in context.lines.values()))
-        yield assumption(f"On data of this size it goes back {periods} periods; see `periods`.")
+        yield assumption(
+            phrase("On data of this size it goes back {} periods; see `periods`.", periods),
+            code="fewer_periods",
+        )
     result = backtest(
         context.untrimmed,
         {context.label: options.method} | ({} if context.label == "mack" else {"mack": "mack"}),
@@ -156,5 +163,6 @@ def _require_asked(context: ReportContext, given: int | None, option: str) -> No
             "too_large",
             f"With {context.cells:,} cells this would take minutes, so it is run only if "
             "asked for.",
-            f"Give {option} or more.",
+            phrase("Give {} or more.", option),
+            code="too_slow_for_report",
         )

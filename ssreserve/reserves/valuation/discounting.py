@@ -39,6 +39,7 @@ def checked_rate(what: str, rate: Any, lowest: float = -0.1) -> float:
             "bad_option",
             f"{what} is {rate!r}.",
             f"Give a number from {lowest:g} to below 1, writing 3% as 0.03.",
+            code="bad_value",
         )
     return float(rate)
 
@@ -52,27 +53,42 @@ def spot_curve(points: Iterable[tuple[Any, Any]], notes: Iterable[Note] = ()) ->
                 "bad_data",
                 f"The curve's term {term} is repeated, or not from 0 to {LONGEST_TERM} years.",
                 "Give each term once, in years from the valuation date.",
+                code="bad_curve",
             )
         rates[float(term)] = checked_rate(f"The rate at term {float(term):g}", rate)
     terms = sorted(rates.keys() - {0.0})
     if not terms:
-        raise ReservingError("bad_data", "The curve has no term above 0.", "Give at least one.")
+        raise ReservingError(
+            "bad_data", "The curve has no term above 0.", "Give at least one.", code="bad_curve"
+        )
     return Curve(frozen(np.array(terms)), frozen(np.array([rates[t] for t in terms])), (*notes,))
 
 
 def curve_for(discount: Discount, horizon: float) -> tuple[Curve, list[Note]]:
     """The curve that an option stands for, and what it assumes of payments up to `horizon`."""
     if discount is None:
-        return spot_curve([(1, 0.0)]), [assumption("Amounts are not discounted.")]
+        return spot_curve([(1, 0.0)]), [
+            assumption("Amounts are not discounted.", code="undiscounted")
+        ]
     if isinstance(discount, Curve | Mapping | pd.Series):
         curve = discount if isinstance(discount, Curve) else spot_curve(discount.items())
         notes = [*curve.notes, *_curve_notes(curve, horizon)]
     else:
         rate = checked_rate("The discount rate", discount)
         curve = spot_curve([(1, rate)])
-        notes = [assumption(f"Amounts are discounted at {percent(rate)}, compounded yearly.")]
+        notes = [
+            assumption(
+                f"Amounts are discounted at {percent(rate)}, compounded yearly.",
+                code="discount_rate",
+            )
+        ]
     if (highest := curve.rates.max()) > HIGHEST_USUAL_RATE:
-        notes.append(warning(f"A discount rate is {percent(highest)} a year. Is that meant?"))
+        notes.append(
+            warning(
+                f"A discount rate is {percent(highest)} a year. Is that meant?",
+                code="discount_rate_high",
+            )
+        )
     return curve, notes
 
 
@@ -85,14 +101,16 @@ def _curve_notes(curve: Curve, horizon: float) -> list[Note]:
     notes = [
         assumption(
             f"Amounts are discounted on spot rates compounded yearly, from {first} to {last} "
-            "(in years), with constant forward rates between terms."
+            "(in years), with constant forward rates between terms.",
+            code="discount_curve",
         )
     ]
     if horizon > curve.terms[-1]:
         notes.append(
             warning(
                 f"The curve ends at term {curve.terms[-1]:g}, but payments run to {horizon:g} "
-                "years. Its last spot rate is used for them."
+                "years. Its last spot rate is used for them.",
+                code="curve_ends_early",
             )
         )
     return notes

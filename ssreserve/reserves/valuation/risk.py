@@ -15,6 +15,7 @@ from ssreserve.reserves.draws import PortfolioDraws, checked_levels, draw_count
 from ssreserve.reserves.tables import records, with_warnings
 from ssreserve.reserves.valuation.discounting import checked_rate, percent
 from ssreserve.reserves.valuation.schedule import Schedule, Simulated
+from ssreserve.wording import Option
 
 CAPITAL_LEVEL = 0.995
 _LARGEST_CAPITAL = 1e300  # so that the years' costs can still be added up
@@ -53,7 +54,7 @@ class CapitalPlan:
         elif isinstance(capital, YearlyCapital):
             shape, errors = _values_at_risk(capital)
             if isinstance(capital, Noted):
-                notes += map(warning, capital.warnings)
+                notes += [note for note in capital.notes if note.is_warning]
             basis = (
                 f"is the {percent(capital.level)} value at risk of each year's development result, "
                 "as seen from today and not discounted"
@@ -66,10 +67,10 @@ class CapitalPlan:
             basis = "is as given for each year"
             if given.size < shape.size:
                 text = f"Capital is given for {given.size} of the run-off's {shape.size} years."
-                notes.append(warning(f"{text} None is held after that."))
+                notes.append(warning(f"{text} None is held after that.", code="capital_ends_early"))
             shape = given
         cost = f"It costs {percent(rate)} a year, paid at each year's end."
-        notes.append(assumption(f"Capital {basis}. {cost}"))
+        notes.append(assumption(f"Capital {basis}. {cost}", code="capital"))
         self.shape, self.notes, self.is_simulated = shape, notes, capital is None
         self.errors = np.zeros_like(shape) if errors is None else errors
         self.prices = rate * schedule.curve.factors(np.arange(1.0, shape.size + 1))
@@ -95,6 +96,7 @@ def _values_at_risk(result: YearlyCapital) -> tuple[Floats, Floats]:
             "bad_option",
             "Merz and Wüthrich's formula gives an error, but no value at risk to hold as capital.",
             "Use a state-space model, or give each year's capital.",
+            code="no_one_year_draws",
         )
     values, errors = table[["value_at_risk", "value_at_risk_mc_se"]].to_numpy().T
     return np.maximum(values, 0.0), errors
@@ -106,8 +108,9 @@ def _checked(amounts: list[float]) -> Floats:
             "bad_option",
             "The capital is not made of amounts of 0 or more.",
             "Give today's capital, or one amount for each year.",
+            code="bad_value",
         )
-    require_number("`capital`", max(amounts), 0, _LARGEST_CAPITAL)
+    require_number(Option("capital"), max(amounts), 0, _LARGEST_CAPITAL)
     return np.array(amounts, dtype=float)
 
 
@@ -137,13 +140,17 @@ class Risk(Simulated):
     ) -> None:
         if booked is not None and not is_number(booked):
             raise ReservingError(
-                "bad_option", f"The booked reserve is {booked!r}.", "Give an amount."
+                "bad_option",
+                f"The booked reserve is {booked!r}.",
+                "Give an amount.",
+                code="bad_value",
             )
         if not schedule.moments.has_range:
             raise ReservingError(
                 "too_little_data",
                 f"This forecast by {schedule.moments.model} has no range, and so no risk measures.",
                 "Its warnings say why. Its cash flows and their present values are still given.",
+                code="no_range",
             )
         sample = schedule.simulate(draw_count(schedule.moments.cells, draws), seed)
         super().__init__(schedule, sample, plan.notes)
@@ -304,25 +311,29 @@ class Risk(Simulated):
         yield from monte_carlo.thin_tail_notes(total.size, [*self._levels, CAPITAL_LEVEL])
         yield assumption(
             "Risk measures cover what the model knows of, over the whole run-off. They are not "
-            "a calculation under any regulatory or accounting standard."
+            "a calculation under any regulatory or accounting standard.",
+            code="risk_scope",
         )
         gap, spread = total.mean() - self._mean, total.std()
         if abs(gap) > max(4 * spread / np.sqrt(total.size), 0.01 * abs(self._mean)):
             yield warning(
                 f"The draws average {total.mean():,.6g}, against a best estimate of "
-                f"{self._mean:,.6g}. The margins include that difference."
+                f"{self._mean:,.6g}. The margins include that difference.",
+                code="draws_miss_mean",
             )
         upper = [level for level in (*self._levels, CAPITAL_LEVEL) if level >= 0.7]
         short = [p for p in upper if np.quantile(total, p) < self._mean - 1e-9 * abs(self._mean)]
         if short:
             yield warning(
                 f"The margin at {percent(max(short))} is negative: the distribution is so skewed "
-                "that its mean lies above that quantile."
+                "that its mean lies above that quantile.",
+                code="negative_margin",
             )
         if (share := monte_carlo.largest_share(total)) > 0.1 and total.size >= 1000:
             yield warning(
                 f"One draw makes up {share:.0%} of the variance. The standard deviation and the "
-                "tail value at risk are less sure than their Monte Carlo errors say."
+                "tail value at risk are less sure than their Monte Carlo errors say.",
+                code="one_draw_dominates",
             )
 
     def _title(self) -> str:

@@ -16,6 +16,7 @@ from ssreserve.reserves.projection import LineCells, Moments
 from ssreserve.reserves.tables import json_document
 from ssreserve.reserves.valuation.discounting import LONGEST_TERM, Curve, Discount, curve_for
 from ssreserve.triangle.core import Triangle
+from ssreserve.wording import Option, phrase
 
 TIMINGS = {"start": 0.0, "middle": 0.5, "end": 1.0}
 
@@ -54,10 +55,13 @@ def schedule(
     moments: Moments, notes: Iterable[Note], discount: Discount, timing: str, delay: float
 ) -> Schedule:
     """A tail is paid `delay` years after its origin's last age."""
-    require_choice("`timing`", timing, TIMINGS)
+    require_choice(Option("timing"), timing, TIMINGS)
     if not is_number(delay) or not 0 < delay <= LONGEST_TERM:
         raise ReservingError(
-            "bad_option", f"The tail's delay is {delay!r}.", "Give a number of years above 0."
+            "bad_option",
+            f"The tail's delay is {delay!r}.",
+            "Give a number of years above 0.",
+            code="bad_value",
         )
     parts = []
     for k, line in enumerate(moments.lines):
@@ -88,12 +92,21 @@ def _spans(triangle: Triangle, delay: float | None) -> tuple[Floats, Floats]:
 
 
 def _timing_notes(timing: str, delay: float | None) -> list[Note]:
-    notes = [assumption(f"Amounts are paid at the {timing} of their development period.")]
+    notes = [
+        assumption(
+            f"Amounts are paid at the {timing} of their development period.", code="payment_timing"
+        )
+    ]
     if delay is not None:
         notes.append(
             assumption(
-                f"Each origin's tail is paid in one sum, {delay:g} year{'s' * (delay != 1)} after "
-                "it reaches the last age, or after the valuation if it already has (`tail_delay`)."
+                phrase(
+                    "Each origin's tail is paid in one sum, {:g} year{} after it reaches the last "
+                    "age, or after the valuation if it already has (`tail_delay`).",
+                    delay,
+                    "s" * (delay != 1),
+                ),
+                code="tail_timing",
             )
         )
     return notes
@@ -106,12 +119,27 @@ def _cash_notes(lines: Sequence[LineCells]) -> list[Note]:
     )
     measures = {line.name: line.triangle.measure for line in lines}
     if incurred := [name for name, measure in measures.items() if measure == "incurred"]:
-        return [warning(f"The measure of {join_names(incurred)} is incurred. {why}")]
+        return [
+            warning(
+                f"The measure of {join_names(incurred)} is incurred. {why}",
+                code="incurred_is_not_cash",
+            )
+        ]
     if counts := [name for name, measure in measures.items() if measure == "count"]:
-        return [warning(f"The measure of {join_names(counts)} is a count of claims, and not cash.")]
+        return [
+            warning(
+                f"The measure of {join_names(counts)} is a count of claims, and not cash.",
+                code="counts_are_not_cash",
+            )
+        ]
     if all(measures.values()):
         return []
-    return [assumption(f"The amounts are taken to be payments (`measure`). {why}")]
+    return [
+        assumption(
+            phrase("The amounts are taken to be payments (`measure`). {}", why),
+            code="taken_as_payments",
+        )
+    ]
 
 
 class Simulated(notebook.Result):

@@ -118,6 +118,7 @@ def integrate(
                 "cannot_fit",
                 "The priors allow no hyperparameters under which the data are possible.",
                 "Give priors nearer to the defaults.",
+                code="priors_exclude_data",
             )
         logs = densities - np.logaddexp.reduce([one.log_mass(points) for one in proposals])
         weights = np.exp(logs - logs.max())

@@ -54,6 +54,7 @@ class BuiltFamily:
                     "bad_option",
                     "The function built a batch, or systems of different shapes.",
                     "Return one system, with the same matrices for all values.",
+                    code="bad_system",
                 )
             terms[member] = system.values
         return terms

@@ -155,7 +155,9 @@ def maximum_likelihood(
     first = build({parameter.name: parameter.start for parameter in parameters})
     series = checked_observations(first, observations)
     if any(y.ndim > 1 for y in series):
-        raise ReservingError("bad_data", "The data are a batch.", "Estimate one series at a time.")
+        raise ReservingError(
+            "bad_data", "The data are a batch.", "Estimate one series at a time.", code="bad_system"
+        )
     objective = Objective(BuiltFamily(build, first), space, series, likelihood == "diffuse")
     return maximise(objective, [{}, *starts])
 

@@ -18,6 +18,7 @@ from ssreserve.statespace.kalman.forecast import (
 from ssreserve.statespace.kalman.gls import Prediction, solve_gls
 from ssreserve.statespace.kalman.smoother import Smoothed, smooth
 from ssreserve.statespace.system import System
+from ssreserve.wording import Option
 
 
 class Filtered(notebook.Result):
@@ -36,12 +37,14 @@ class Filtered(notebook.Result):
                 "cannot_fit",
                 "The data break a relation that the system holds without noise.",
                 "Give those observations some noise, or mark them as missing.",
+                code="data_break_system",
             )
         if not self._gls.identified.all():
             raise ReservingError(
                 "too_little_data",
                 "The observations do not determine every coefficient.",
                 "Use more data, or a model with fewer fixed effects.",
+                code="coefficients_undetermined",
             )
 
     @property
@@ -153,7 +156,7 @@ class Filtered(notebook.Result):
         iterator of ndarray
             y_t, one step at a time, shaped (..., observations, draws).
         """
-        require_count("`draws`", draws, 1)
+        require_count(Option("draws"), draws, 1)
         batch = self._gls.augmented.shape[:-1]
         return batch_paths(self.forecast_start(), batch, draws, np.random.default_rng(seed))
 
@@ -235,7 +238,7 @@ def simulate(
     >>> [y.shape for y in simulate(system, [10.0], draws=5)]
     [(5, 1), (5, 1), (5, 1)]
     """
-    require_count("`draws`", draws, 1)
+    require_count(Option("draws"), draws, 1)
     beta = checked_coefficients(system, coefficients)
     batch, size = system.batch_shape, beta.size + 1
     known = np.broadcast_to(np.append(1.0, beta)[:, None], (*batch, size, 1))
@@ -252,16 +255,21 @@ def checked_observations(system: System, observations: Iterable[Any]) -> list[Fl
         np.broadcast_shapes(system.batch_shape, *(y.shape[:-1] for y in series))
     except (TypeError, ValueError):
         problem = "The observations are not numbers, or their batch axes do not match."
-        raise ReservingError("bad_data", problem, remedy) from None
+        raise ReservingError("bad_data", problem, remedy, code="bad_observations") from None
     if len(series) > len(system):
         problem = f"There are {len(series)} steps of data, but the system has {len(system)}."
-        raise ReservingError("bad_data", problem, remedy)
+        raise ReservingError("bad_data", problem, remedy, code="bad_observations")
     for t, (y, step) in enumerate(zip(series, system.layout.steps[1:], strict=False)):
         if y.shape[-1] != step.observations:
             problem = f"Step {t} has {y.shape[-1]} observations, not {step.observations}."
-            raise ReservingError("bad_data", problem, remedy)
+            raise ReservingError("bad_data", problem, remedy, code="bad_observations")
         if np.isinf(y).any():
-            raise ReservingError("bad_data", f"Step {t} holds an infinite observation.", remedy)
+            raise ReservingError(
+                "bad_data",
+                f"Step {t} holds an infinite observation.",
+                remedy,
+                code="bad_observations",
+            )
     return series
 
 
@@ -272,5 +280,6 @@ def checked_coefficients(system: System, coefficients: Any) -> Floats:
             "bad_option",
             f"The system has {system.layout.coefficients} coefficients, not {beta.shape}.",
             "Give one number for each.",
+            code="bad_value",
         )
     return beta

@@ -97,6 +97,7 @@ def count_ages(labels: Sequence[str], ages: Sequence[Age]) -> Ages:
                 "bad_data",
                 f"Age {labels[int(np.argmax(uneven))]} is not a whole number of months.",
                 "Label the ages in months, or count them 1, 2, 3.",
+                code="bad_age",
             )
         return Ages(np.rint(months).astype(np.intp), 1)
     counts = numbers.astype(np.intp)

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from ssreserve.errors import ReservingError
+from ssreserve.wording import phrase
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
@@ -138,6 +139,7 @@ def settle_date_order(labels: Iterable[str]) -> str | None:
             "bad_data",
             f"The date {day_first[0]} has the day first, but {month_first[0]} has the month first.",
             "Write all dates one way, best as 2020-04-03.",
+            code="mixed_date_orders",
         )
     if day_first or month_first:
         return "dmy" if day_first else "mdy"
@@ -151,5 +153,6 @@ def settle_date_order(labels: Iterable[str]) -> str | None:
         "ambiguous",
         f"The date {dates[0][0]} could have the day or the month first, and no other date "
         "settles it.",
-        'Pass `date_order="dmy"` or `date_order="mdy"`.',
+        phrase('Pass `date_order="dmy"` or `date_order="mdy"`.'),
+        code="date_order_unknown",
     )

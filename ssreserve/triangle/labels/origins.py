@@ -38,7 +38,10 @@ def place_origins(labels: Sequence[str], calendar: Calendar, grain: int | None =
     for label in labels:
         if re.fullmatch(r"(grand )?totals?", simplified(label)):
             raise ReservingError(
-                "bad_data", f"{label!r} is not an origin.", "Drop the row of totals."
+                "bad_data",
+                f"{label!r} is not an origin.",
+                "Drop the row of totals.",
+                code="total_as_origin",
             )
     periods = read_periods(labels, calendar)
     numbers = [origin_number(label) for label in labels]
@@ -51,7 +54,9 @@ def place_origins(labels: Sequence[str], calendar: Calendar, grain: int | None =
         require_all("origin", labels, numbers)
         offsets = np.array(counted) - min(counted)
         return Origins(offsets // (np.gcd.reduce(offsets) or 1))
-    note = assumption("The origins are taken in the order given, oldest first.")
+    note = assumption(
+        "The origins are taken in the order given, oldest first.", code="origins_in_order"
+    )
     return Origins(np.arange(len(labels)), notes=(note,))
 
 
@@ -63,6 +68,7 @@ def _dated(labels: Sequence[str], periods: list[Period], grain: int | None) -> O
                 "bad_data",
                 f"The origins {labels[0]} and {label} are periods of different lengths.",
                 "Give every origin the same grain.",
+                code="mixed_grains",
             )
     starts = np.array([period.start for period in periods])
     if first.length > 1:
@@ -78,7 +84,10 @@ def _dated(labels: Sequence[str], periods: list[Period], grain: int | None) -> O
         place, starts = "ends", starts + 1 - length
     else:
         place = "starts"
-    note = assumption(f"Origin {labels[0]} stands for the {grain_name(length)} that it {place}.")
+    note = assumption(
+        f"Origin {labels[0]} stands for the {grain_name(length)} that it {place}.",
+        code="origin_by_date",
+    )
     return Origins(starts, length, notes=(note,))
 
 
@@ -97,6 +106,7 @@ def require_all(kind: str, labels: Sequence[str], readings: Sequence[object]) ->
             f"The {kind} {labels[readings.index(None)]!r} cannot be read as the others can, "
             f"such as {good!r}.",
             "Correct it or remove it.",
+            code="label_unreadable",
         )
 
 

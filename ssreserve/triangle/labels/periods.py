@@ -14,6 +14,7 @@ from ssreserve.triangle.labels.dates import (
     simplified,
     spanned_year,
 )
+from ssreserve.wording import phrase
 
 LONGEST_LABEL = 60
 FIRST_YEAR = 1800  # smaller numbers count periods
@@ -169,8 +170,9 @@ def read_period(option: str, label: str, calendar: Calendar) -> Period:
     if period is None:
         raise ReservingError(
             "bad_option",
-            f"{option} is {label!r}, which is not a period or a date.",
+            phrase("{} is {!r}, which is not a period or a date.", option, label),
             "Write it as 2024, 2024Q2, 2024-06 or 2024-06-30.",
+            code="bad_period",
         )
     return period
 
@@ -183,7 +185,10 @@ def read_year_end(given: object) -> int | None:
     month = int(text) if text.isdecimal() and len(text) < 3 else month_number(text)
     if month is None or not 1 <= month <= 12:
         raise ReservingError(
-            "bad_option", f"`year_end` is {given!r}.", "Give a month, such as 6 or June."
+            "bad_option",
+            phrase("`year_end` is {!r}.", given),
+            "Give a month, such as 6 or June.",
+            code="bad_value",
         )
     return month
 

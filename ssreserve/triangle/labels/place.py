@@ -19,6 +19,7 @@ from ssreserve.triangle.labels.dates import last_day, month_label, settle_date_o
 from ssreserve.triangle.labels.origins import Origins, place_origins, require_all
 from ssreserve.triangle.labels.periods import Calendar, Period, read_periods
 from ssreserve.triangle.timeline import GRAIN_MONTHS, Timeline, grain_name, spacing
+from ssreserve.wording import phrase
 
 _LENGTHS = tuple(GRAIN_MONTHS.values())
 
@@ -98,6 +99,7 @@ def _order(kind: str, labels: Sequence[str], places: Ints, step: int) -> Ints:
             "bad_data",
             f"The {kind} labels {first} and {second} name the same period.",
             "Merge or relabel them.",
+            code="label_repeated",
         )
     count = int(np.ptp(places)) // step + 1
     if count > len(labels):
@@ -111,7 +113,9 @@ def _skipped_origins(timeline: Timeline) -> list[Note]:
         return []
     before, after = timeline.origins[gaps[0] : gaps[0] + 2]
     others = f", nor in {gaps.size - 1} more such gaps" if gaps.size > 1 else ""
-    return [warning(f"There is no origin between {before} and {after}{others}.")]
+    return [
+        warning(f"There is no origin between {before} and {after}{others}.", code="origins_skipped")
+    ]
 
 
 def _by_valuation(
@@ -128,13 +132,22 @@ def _by_valuation(
             f"The development label {columns[0]} is a calendar period, but origin {origins[0]} "
             "is not.",
             "Give origins as rows and ages as columns, or label the origins with their periods.",
+            code="valuations_without_dates",
         )
     length = axis.length
-    notes = [assumption("Development is labelled by valuation. Ages are shown in months.")]
+    notes = [
+        assumption(
+            "Development is labelled by valuation. Ages are shown in months.",
+            code="ages_from_valuations",
+        )
+    ]
     given, periods = periods, with_late_closes_moved(periods)
     if late := [label for label, a, b in zip(columns, given, periods, strict=True) if a != b]:
         notes.append(
-            assumption(f"The close of {join_names(late)} is taken as the month-end before.")
+            assumption(
+                f"The close of {join_names(late)} is taken as the month-end before.",
+                code="part_diagonal_left_out",
+            )
         )
     in_use = np.flatnonzero(~np.isnan(cells).all(axis=0)).tolist()
     if (odd := _ends_mid_month([periods[j] for j in in_use])) is not None:
@@ -177,9 +190,15 @@ def _ends_mid_month(periods: Sequence[Period]) -> int | None:
 def part_period_warning(valuation: str, kept: str, month_end: bool = True) -> Note:
     how = "read it" if month_end else "date it at a month-end, and read it"
     return warning(
-        f"The last diagonal, at {valuation}, does not cover a whole development period, and is "
-        f"left out. The reserve is as at {kept}, and includes what was paid since. To use that "
-        f"diagonal at its true age, {how} with `true_age`."
+        phrase(
+            "The last diagonal, at {}, does not cover a whole development period, and is left "
+            "out. The reserve is as at {}, and includes what was paid since. To use that diagonal "
+            "at its true age, {} with `true_age`.",
+            valuation,
+            kept,
+            how,
+        ),
+        code="late_close",
     )
 
 
@@ -195,7 +214,10 @@ def _valuation_instants(
     # Nothing is paid by an origin's first day, so each label names the period that it starts.
     if (first_days or months) and (starts[columns] <= origins.starts[rows]).any():
         step = spacing(starts) or (origins.length if first_days else 1) or 1
-        note = assumption(f"Each valuation stands for the {grain_name(step)} that it starts.")
+        note = assumption(
+            f"Each valuation stands for the {grain_name(step)} that it starts.",
+            code="valuation_by_start",
+        )
         return starts + step, [note] if step > 1 else []
     return instants, []
 
@@ -209,7 +231,11 @@ def _infer_year_end(cells: Floats, origins: Origins, instants: Ints) -> Origins:
     leads = (origins.starts + step - firsts)[used.any(axis=1)] % 12
     lead = int(np.bincount(leads, minlength=1).argmax())
     note = assumption(
-        f"The fiscal year ends with month {12 - lead}, judging by the valuation dates (`year_end`)."
+        phrase(
+            "The fiscal year ends with month {}, judging by the valuation dates (`year_end`).",
+            12 - lead,
+        ),
+        code="year_end",
     )
     return replace(origins, starts=origins.starts - lead, notes=(*origins.notes, note))
 
@@ -225,7 +251,8 @@ def _rearranged_by_age(
             "bad_data",
             f"Origin {origins[i]} has an amount at {labels[j]}, before it starts "
             f"({month_label(int(starts[i]))}).",
-            "Correct the label or the amount. For fiscal years, pass `year_end`.",
+            phrase("Correct the label or the amount. For fiscal years, pass `year_end`."),
+            code="amount_before_origin",
         )
     rows, columns = np.nonzero((ages > 0) & ~np.isnan(cells))
     if not rows.size:
@@ -244,7 +271,12 @@ def _by_age(
 ) -> _Placed:
     notes = list(axis.notes)
     if axis.fiscal and hints.calendar.year_end is None:
-        notes.append(assumption("Diagonals are named by the year in which the fiscal year ends."))
+        notes.append(
+            assumption(
+                "Diagonals are named by the year in which the fiscal year ends.",
+                code="fiscal_diagonals",
+            )
+        )
     parsed = [parse_age(column) for column in columns]
     if 2 * sum(map(bool, parsed)) > len(columns):
         usual = mode(age.words for age in parsed if age)
@@ -252,11 +284,18 @@ def _by_age(
         ages = count_ages(columns, list(filter(None, parsed)))
     else:
         ages = Ages(np.arange(1, len(columns) + 1), None)
-        notes.append(assumption("The columns are successive ages, in the order given."))
+        notes.append(
+            assumption("The columns are successive ages, in the order given.", code="ages_in_order")
+        )
     step = spacing(ages.counts) or 1
     order = _order("development", columns, ages.counts, step)
     if step > 1 and ages.counts.min() == 0 and not np.nan_to_num(cells[:, order[0]]).any():
-        notes.append(assumption(f"Age {columns[order[0]]} holds no amounts and is left out."))
+        notes.append(
+            assumption(
+                f"Age {columns[order[0]]} holds no amounts and is left out.",
+                code="age_without_amounts",
+            )
+        )
         order = order[1:]
     cells, ages = cells[:, order], replace(ages, counts=ages.counts[order])
     _require_upright(cells, origins)
@@ -273,7 +312,8 @@ def _by_age(
             assumption(
                 f"Each origin is one {grain_name(length)}, and age {labels[0]} is "
                 f"{months[0]} month{'' if months[0] == 1 else 's'} from its start"
-                f"{', judging by the shape of the latest diagonal' if best else ''}."
+                f"{', judging by the shape of the latest diagonal' if best else ''}.",
+                code="ages",
             )
         )
     return _Placed(cells, starts, length, labels, months, notes)
@@ -344,6 +384,7 @@ def _require_upright(cells: Floats, origins: Sequence[str]) -> None:
             f"The triangle looks upside down: origin {newest} is taken to be later than origin "
             f"{oldest}, yet it has more development.",
             "Put the oldest origin first, or label the origins with their periods.",
+            code="upside_down",
         )
     amounts = outline_of(np.where(cells == 0, np.nan, cells))
     if amounts.is_right_aligned and len(amounts.rows) > 2:
@@ -353,6 +394,7 @@ def _require_upright(cells: Floats, origins: Sequence[str]) -> None:
             "like ages.",
             "Start every row at the first age, or label the origins and the columns with their "
             "calendar periods.",
+            code="columns_not_ages",
         )
 
 

@@ -12,6 +12,7 @@ from scipy import stats
 import ssreserve as ssr
 from ssreserve.analysis.backtesting import outcomes
 from tests.analysis.simulators import mack_triangle
+from tests.messages import refused
 from tests.models.dense import simulated, truth
 
 AFG = ssr.load_example("afg")
@@ -78,7 +79,7 @@ def test_rules_are_applied_to_the_data_of_the_day():
 
 @pytest.mark.parametrize("rule", [{"keep_last": 4}, {"highest": 1}, {"lowest": 1}])
 def test_exclusions_chosen_from_todays_data_are_refused(rule):
-    with pytest.raises(ssr.ReservingError, match="to backtest instead"):
+    with refused("exclusions_by_rule"):
         ssr.backtest(AFG.exclude(cells=[(1982, 0)], **rule), "mack")
 
 
@@ -229,5 +230,5 @@ def test_bad_options(options, words):
 
 
 def test_a_slice_refuses_exclusions_that_were_chosen_from_later_data():
-    with pytest.raises(ssr.ReservingError, match="after as_of"):
+    with refused("exclusions_by_rule"):
         ssr.load_example("afg").exclude(highest=1).as_of(1988)

@@ -21,6 +21,7 @@ from ssreserve.analysis.diagnostics.diagnose import TABLES
 from ssreserve.analysis.diagnostics.residuals import Check, adjusted_p_values
 from ssreserve.chainladder import ODPMack, SemiRecursive
 from tests.analysis.simulators import from_noise, mack_triangle, odp_triangle, planted
+from tests.messages import refused
 
 INPUTS = Path(__file__).parents[2] / "data" / "inputs"
 
@@ -204,7 +205,7 @@ def test_cells_without_variance_are_not_evidence():
 
 def test_refusals():
     afg = ssr.load_example("afg")
-    with pytest.raises(ssr.ReservingError, match="fitted model, not a Triangle"):
+    with refused("not_a_fit"):
         ssr.diagnose(afg)
     for level in (5, 0, np.nan, "5%", 0.95):
         with pytest.raises(ssr.ReservingError, match=r"5% is 0\.05"):

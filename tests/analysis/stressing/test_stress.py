@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 import ssreserve as ssr
 from ssreserve.analysis import rank_sigmas, reverse_stress, stress_grid
 from ssreserve.analysis.stressing.scenario import Scenario
+from tests.messages import refused
 from tests.models import dense
 from tests.published import published
 
@@ -158,7 +159,7 @@ def test_reverse_stress_reaches_its_target(target):
     assert result.quantiles(0.9, 2000).loc["stressed", 0.9] == pytest.approx(target, rel=1e-5)
     mean = reverse_stress(BASIC, target, columns=[1])
     assert mean.summary()["reserve"].iloc[-1] == pytest.approx(target, rel=1e-5)
-    with pytest.raises(ssr.ReservingError, match="No scaling"):
+    with refused("target_out_of_reach"):
         reverse_stress(BASIC, 1000)
 
 
@@ -258,5 +259,5 @@ def test_a_stress_of_the_tail_moves_every_origins_growth_by_that_of_the_oldest()
     assert_allclose(doubled["sd"] ** 2, base["sd"] ** 2 + 3 * tail["sd"] ** 2)
     given = ssr.stress(fit, mu={"tail": 0.2}).stressed.growth()
     assert_allclose(given["mean"], base["mean"] + 0.2 - tail["mean"])
-    with pytest.raises(ssr.ReservingError, match="no tail to stress"):
+    with refused("no_tail_to_stress"):
         ssr.stress(BASIC, mu_scale={"tail": 2})

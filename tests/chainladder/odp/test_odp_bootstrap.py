@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import ssreserve as ssr
 from ssreserve.chainladder.odp.marginal_sums import solve_margins
+from tests.messages import refused
 from tests.published import published
 
 nan = np.nan
@@ -73,7 +74,7 @@ def test_a_bootstrap_that_breaks_down_gives_way_openly_unless_asked_for():
 
 
 def test_only_the_plain_model_has_a_bootstrap():
-    with pytest.raises(ssr.ReservingError, match="plain ODP"):
+    with refused("bootstrap_needs_plain_odp"):
         ssr.ODP(hoerl=True).fit(published("raa")).bootstrap()
 
 

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 import ssreserve as ssr
 from ssreserve.chainladder import ODPMack, SemiRecursive
+from tests.messages import refused
 from tests.published import DATA, published
 
 nan = np.nan
@@ -134,7 +135,7 @@ def test_refusals_say_what_is_lacking(rows, words):
 def test_a_glm_that_runs_away_is_refused():
     rows = [[9, 9, 9, 9], [7, 7, 7, nan], [8, 8, nan, nan], [6, nan, nan, nan]]
     assert total(ssr.ODP().fit(ssr.Triangle(rows)))["reserve"] == 0
-    with pytest.raises(ssr.ReservingError, match="does not converge"):
+    with refused("glm_diverges"):
         ssr.ODP(hoerl=True).fit(ssr.Triangle(rows))
 
 

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import ssreserve as ssr
 from ssreserve.chainladder import ODPMack, SemiRecursive
+from tests.messages import refused
 from tests.published import published
 
 GENINS = published("genins")
@@ -151,7 +152,7 @@ def test_fitted_correlations_lie_between_the_ends():
     )
     assert list(middle.index) == list(GENINS.ages[1:])
     assert ((low < middle) & (middle < high)).iloc[0, 1:].all()
-    with pytest.raises(ssr.ReservingError, match="fully developed"):
+    with refused("origin_not_developing"):
         SemiRecursive().fit(GENINS).cumulative_correlation(GENINS.origins[0])
 
 

@@ -11,7 +11,7 @@ MACK = ("backtest", "--example", "afg", "--model", "mack", "--draws", 100)
 
 
 def test_text_lists_refusals_and_the_caveat(run):
-    result = run(*MACK, "--model", "odp", "--periods", 8)
+    result = run(*MACK, "--model", "odp", "--periods", 8, "--notes")
     assert result.code == 0
     assert "refused" in result.out
     assert "not independent" in result.out

@@ -8,9 +8,8 @@ import pandas as pd
 import pytest
 
 import ssreserve as ssr
-from ssreserve.cli.app import flags_by_keyword
-from ssreserve.keywords import named_as_flags
 from tests.batching.books import book, cumulated, payments
+from tests.messages import as_printed
 
 MACK = ("--model", "mack", "--workers", 1)
 
@@ -33,16 +32,15 @@ def test_json_is_that_of_python_and_of_forecast(run, file):
     assert "no usable link ratio" in last["reason"]
     alone = run("forecast", file, "--where", "line=s0", "--model", "mack", *options)
     assert first["total"] == json.loads(alone.out)["total"]
-    with named_as_flags(flags_by_keyword("batch")):
-        python = ssr.batch(
-            file,
-            ssr.Mack(tail=1.02),
-            segment="line",
-            adjust=lambda triangle: triangle.exclude(keep_last=3),
-            draws=300,
-            seed=4,
-        )
-    assert document == python.to_dict()
+    python = ssr.batch(
+        file,
+        ssr.Mack(tail=1.02),
+        segment="line",
+        adjust=lambda triangle: triangle.exclude(keep_last=3),
+        draws=300,
+        seed=4,
+    )
+    assert document == as_printed(python.to_dict(), "batch")
 
 
 def test_text_and_csv_keep_labels_as_text(run, file):

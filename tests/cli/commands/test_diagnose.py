@@ -8,8 +8,8 @@ import pytest
 import ssreserve as ssr
 from ssreserve.analysis.diagnostics.diagnose import TABLES
 from ssreserve.cli.commands.diagnose import Show
-from ssreserve.keywords import named_as_flags
 from tests.analysis.simulators import mack_triangle
+from tests.messages import as_printed
 
 BASIC = ("diagnose", "--example", "afg", "--model", "basic")
 
@@ -43,8 +43,7 @@ def test_every_kind_of_fit(run, options, words):
 
 def test_json_and_csv_are_what_python_gives(run):
     expected = ssr.diagnose(ssr.fit(ssr.load_example("afg"), "basic"), level=0.2)
-    with named_as_flags({"model": "--model", "cells": "--exclude", "order": "--order"}):
-        document = expected.to_dict()
+    document = as_printed(expected.to_dict(), "diagnose")
     assert json.loads(run(*BASIC, "--level", 0.2, "--format", "json").out) == document
     tests = pd.read_csv(io.StringIO(run(*BASIC, "--format", "csv").out))
     np.testing.assert_allclose(tests["p_value"], expected.tests()["p_value"])

@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 import ssreserve as ssr
-from ssreserve.cli.app import flags_by_keyword
-from ssreserve.keywords import named_as_flags
+from tests.messages import as_printed
 
 AFG = ssr.load_example("afg")
 MACK = ("--model", "mack", "--draws", 200)
@@ -38,7 +37,6 @@ def test_every_command_has_every_format(run, example, command, column):
     assert column in json.dumps(found)
 
 
-@named_as_flags(flags_by_keyword())
 def test_the_options_reach_the_risk_measures(run, tmp_path):
     (curve := tmp_path / "curve.csv").write_text("term;EUR;GBP\n1;1%;2,5%\n20;1%;4%\n")
     options = "--curve-column GBP --timing end --tail 1.05 --tail-delay 3 --booked 60000 --seed 2"
@@ -59,7 +57,7 @@ def test_the_options_reach_the_risk_measures(run, tmp_path):
             capital=9_000,
         )
     )
-    assert found == expected.to_dict()
+    assert found == as_printed(expected.to_dict(), "risk")
 
 
 @pytest.mark.parametrize("command", ["cashflows", "risk", "one-year"])

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import ssreserve as ssr
 from tests.io.books import INCREMENTS, PAID, assert_paid, long, read, refusal, says, wide
+from tests.messages import refused
 
 CASE = 2e5 - PAID
 
@@ -82,7 +83,7 @@ def test_case_reserves_are_balances():
     assert_paid(case, CASE)
     assert "cannot be added up" in refusal(text, incremental=True)
     for forecast in (lambda: ssr.fit(case), lambda: ssr.Mack().fit(case).forecast()):
-        with pytest.raises(ssr.ReservingError, match="case reserves outstanding"):
+        with refused("case_is_not_claims"):
             forecast()
     rows = ssr.batch({"case": case}, "mack", levels=(), progress=False).to_dict()["segments"]
     assert rows[0]["status"] != "ok"

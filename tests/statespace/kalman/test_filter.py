@@ -9,6 +9,7 @@ from scipy.stats import multivariate_normal
 
 from ssreserve import ReservingError
 from ssreserve.statespace import Step, System, kalman_filter, simulate
+from tests.messages import refused
 from tests.statespace.dense import Dense, assert_normal, random_case, random_steps
 
 seeds = st.integers(0, 10_000)
@@ -86,7 +87,7 @@ def test_a_state_fixed_by_the_data_stays_exact():
     filtered = kalman_filter(system, data)
     assert filtered.observation_count == 1
     assert next(filtered.forecast()).mean == pytest.approx(data[-1] * 1.1)
-    with pytest.raises(ReservingError, match="without noise"):
+    with refused("data_break_system"):
         kalman_filter(system, data + np.array([0, 0, 0.01]))
 
 

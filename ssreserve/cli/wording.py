@@ -1,0 +1,33 @@
+"""How the command line names an option: by its flag, with a value that can be pasted."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ssreserve.display.shell import command_line
+from ssreserve.wording import Option
+
+
+@dataclass(frozen=True)
+class AsFlags:
+    """`flag_of` gives a keyword's flag, or None if only Python has it."""
+
+    flag_of: Callable[[str], str | None]
+
+    def __call__(self, option: Option) -> str:
+        flag = self.flag_of(option.keyword)
+        if flag is None:
+            return option
+        if option.value is None or option.value is True:
+            return flag
+        return command_line(word for value in _typed(option.value) for word in (flag, value))
+
+
+def _typed(value: Any) -> Iterator[str]:
+    """A dict or a list is its flag repeated, and a pair is a cell."""
+    if isinstance(value, Mapping):
+        yield from (f"{key}={item}" for key, item in value.items())
+    elif isinstance(value, list):
+        yield from (":".join(item) if isinstance(item, tuple) else str(item) for item in value)
+    else:
+        yield str(value)
