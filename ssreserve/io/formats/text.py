@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.errors import ReservingError
+from ssreserve.io.formats.decoding import decoded, not_text, wrong_encoding
 from ssreserve.io.table.columns import Column, chained, narrowed
 from ssreserve.io.table.limits import (
     BATCH,
@@ -26,7 +27,7 @@ from ssreserve.io.table.limits import (
 )
 from ssreserve.io.table.numbers import is_number
 from ssreserve.io.table.sheet import Sheet, is_period
-from ssreserve.notes import Note, assumption
+from ssreserve.notes import assumption
 from ssreserve.triangle.labels.ages import parse_age
 from ssreserve.triangle.labels.periods import Calendar, read_periods
 from ssreserve.wording import phrase
@@ -38,11 +39,13 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_SAMPLE_BYTES = 2**24
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 
 
 def text_sheet(file: IO[bytes], given_encoding: str | None) -> Sheet:
-    encoding, lines, notes = _encoding_and_lines(file, given_encoding)
+    _, encoding = decoded(_telling_bytes(file), given_encoding)
+    lines = _count_lines(file, encoding)
     with _opened(file, encoding) as text:
         separator = _separator(list(islice(text, 60)))
     head: list[list[str]] = []
@@ -62,40 +65,35 @@ def text_sheet(file: IO[bytes], given_encoding: str | None) -> Sheet:
             _restore_blanks(head, list(islice(text, len(head))))
     _align_header(head, separator)
     to_end = partial(_read_to_end, file, encoding, separator) if more else None
-    return Sheet("", head, to_end, separator, tuple(notes))
+    guess = assumption(
+        phrase("The text is not UTF-8, and is read as {} (`encoding`).", encoding),
+        code="encoding_assumed",
+    )
+    is_certain = given_encoding or encoding.startswith("utf")
+    return Sheet("", head, to_end, separator, () if is_certain else (guess,))
 
 
 @contextmanager
 def _opened(file: IO[bytes], encoding: str) -> Iterator[IO[str]]:
     file.seek(0)
-    text = io.TextIOWrapper(file, encoding)
+    text = io.TextIOWrapper(file, "utf-8-sig" if encoding == "utf-8" else encoding)
     try:
         yield text
     finally:
         text.detach()
 
 
-def _encoding_and_lines(file: IO[bytes], given: str | None) -> tuple[str, int, list[Note]]:
-    """The encoding and the number of lines, from one quick pass."""
+def _telling_bytes(file: IO[bytes]) -> bytes:
+    """The parts that show the encoding. In a long listing, the first accent may come late."""
     file.seek(0)
-    marked = given or marked_encoding(file.read(4096))
-    for encoding in [marked] if marked else ["utf-8", "cp1252", "latin-1"]:
-        try:
-            lines = _count_lines(file, encoding)
-        except UnicodeError:
-            continue
-        guessed = not marked and encoding != "utf-8"
-        note = assumption(
-            phrase("The text is not UTF-8, and is read as {} (`encoding`).", encoding),
-            code="encoding_assumed",
-        )
-        return encoding, lines, [note] if guessed else []
-    raise ReservingError(
-        "unreadable",
-        f"The file is not valid {marked} text.",
-        phrase("Pass its real `encoding`."),
-        code="wrong_encoding",
-    )
+    sample = file.read(MAX_LINE_CHARACTERS)
+    if b"\0" in sample:  # two or four bytes to a character, so a line's end is no place to cut
+        return sample
+    sample += file.readline(MAX_LINE_CHARACTERS)
+    while len(sample) < _SAMPLE_BYTES and (lines := file.read(MAX_LINE_CHARACTERS)):
+        lines += file.readline(MAX_LINE_CHARACTERS)
+        sample += b"" if lines.isascii() else lines
+    return sample
 
 
 def marked_encoding(start: bytes) -> str | None:
@@ -110,33 +108,19 @@ def marked_encoding(start: bytes) -> str | None:
 
 
 def _count_lines(file: IO[bytes], encoding: str) -> int:
-    try:
-        "".encode(encoding)
-        decoder = codecs.getincrementaldecoder(encoding)()
-    except (LookupError, ValueError):
-        raise ReservingError(
-            "bad_option",
-            f"Unknown encoding {encoding!r}.",
-            "Give a name such as utf-8 or cp1252.",
-            code="unknown_encoding",
-        ) from None
-    file.seek(0)
     lines = unbroken = 0
-    while chunk := file.read(MAX_LINE_CHARACTERS // 4):
-        text = decoder.decode(chunk)
-        if "\0" in text:
-            raise ReservingError(
-                "unreadable",
-                "The file is not text, a workbook or Parquet.",
-                phrase("Save it as CSV or xlsx. If it is text, pass its `encoding`."),
-                code="not_text",
-            )
-        breaks = text.count("\n") or text.count("\r")
-        lines += breaks
-        unbroken = 0 if breaks else unbroken + len(text)
-        require_within("The file", lines, MAX_ROWS, "rows")
-        require_within("A line", unbroken, MAX_LINE_CHARACTERS, "characters")
-    decoder.decode(b"", final=True)
+    try:
+        with _opened(file, encoding) as text:
+            while chunk := text.read(MAX_LINE_CHARACTERS // 4):
+                if "\0" in chunk:
+                    raise not_text()
+                breaks = chunk.count("\n")
+                lines += breaks
+                unbroken = 0 if breaks else unbroken + len(chunk)
+                require_within("The file", lines, MAX_ROWS, "rows")
+                require_within("A line", unbroken, MAX_LINE_CHARACTERS, "characters")
+    except UnicodeError:
+        raise wrong_encoding(encoding) from None
     return lines + 1
 
 
