@@ -1,10 +1,12 @@
 """Choosing the block that holds the triangle, among ratios, summaries and other triangles."""
 
 import re
+from collections.abc import Sequence
 from enum import IntEnum
 from statistics import median
 
 from ssreserve.errors import ReservingError
+from ssreserve.io.locate.cells import blocks_at, named_cells
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.numbers import is_number
@@ -14,6 +16,7 @@ from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.measure import measures_in
 from ssreserve.wording import phrase
 
+_MOST_LISTED = 8
 _NONZERO = re.compile("[1-9]")
 
 
@@ -36,6 +39,8 @@ def choose(kinds: dict[Block, Kind], options: ReadOptions) -> tuple[Block, list[
     best = [block for block in candidates if kinds[block] == kinds[candidates[0]]]
     if options.exposure and options.block is None:
         best = _with_column(best, options.exposure)
+    if named_cells(options.block or ""):
+        best = candidates  # of two that overlap the cells, neither is the likelier
     if not best or (len(best) > 1 and kinds[best[0]] != Kind.DAMAGED):
         raise _no_single_table(ranked, best, options)
 
@@ -100,7 +105,9 @@ def kind_of(block: Block) -> Kind:
 
 
 def picked(blocks: list[Block], wanted: str) -> list[Block]:
-    """By number, by measure, or by words of the heading."""
+    """By number, by its cells, by measure, or by words of the heading."""
+    if cells := named_cells(wanted):
+        return blocks_at(blocks, cells)
     if wanted.isdecimal() and len(wanted) < 4:
         return [block for k, block in enumerate(blocks, start=1) if k == int(wanted)]
     words = wanted.casefold().split()
@@ -120,9 +127,24 @@ def _numbered(ranked: list[Block], chosen: list[Block]) -> str:
     return "; ".join(found[:30]) + more
 
 
+def which_sheet(blocks: Sequence[Block]) -> ReservingError | None:
+    """The question to ask first, where the candidates are too many to list."""
+    sheets = dict.fromkeys(block.sheet.name for block in blocks)
+    if len(blocks) <= _MOST_LISTED or len(sheets) < 2:
+        return None
+    return ReservingError(
+        "ambiguous",
+        f"There are triangles on {len(sheets)} sheets: {join_names(map(repr, sheets))}.",
+        phrase('Choose with `sheet="NAME"`, or give its number.'),
+        code="several_sheets",
+    )
+
+
 def _no_single_table(
     ranked: list[Block], best: list[Block], options: ReadOptions
 ) -> ReservingError:
+    if question := which_sheet(best):
+        return question
     usable = _numbered(ranked, best or [block for block in ranked if not block.fault])
     if options.block is not None:
         return ReservingError(

@@ -11,6 +11,7 @@ import numpy as np
 from ssreserve.errors import ReservingError
 from ssreserve.io.formats.detect import opened_sheets, source_name
 from ssreserve.io.formats.text import too_many_fields
+from ssreserve.io.locate.cells import cells_of, named_cells
 from ssreserve.io.locate.choice import Kind, choose, holds_loss_ratios, kind_of
 from ssreserve.io.locate.long import diagonal_blocks, long_blocks
 from ssreserve.io.locate.unlabelled import unlabelled_blocks, whole_sheet_block
@@ -22,13 +23,11 @@ from ssreserve.io.table.limits import HEAD_CELLS, HEAD_ROWS
 from ssreserve.io.table.numbers import is_number, text_style
 from ssreserve.io.table.segments import with_labels_filled_down
 from ssreserve.io.table.sheet import Block, Sheet, column_letters, is_period
-from ssreserve.io.table.table import Table, matching
+from ssreserve.io.table.table import Table
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.wording import joined, phrase
 
 _MOST_BLOCKS = 500
-_CELL = r"\$?([A-Z]{1,3})\$?([1-9][0-9]{0,7})"
-_RANGE = re.compile(rf"(?:'?(.+?)'?!)?{_CELL} ?: ?{_CELL}", re.IGNORECASE)
 _PERCENTAGE = re.compile(r"(-?[0-9]{1,3}(?:[.,][0-9]+)?)\s?%")
 _AS_AT = re.compile(r"\b(?:as (?:at|of)|valuation date|data to)[ :].{4,30}", re.IGNORECASE)
 
@@ -83,6 +82,12 @@ def found_tables(source: Any, options: ReadOptions) -> Iterator[Tables]:
             "Remove the columns that the triangle does not need, or sum the rows by month first.",
             code="out_of_memory",
         ) from None
+
+
+def block_address(source: Any, options: ReadOptions) -> str:
+    """Where the chosen block lies, as in "Paid!B3:L13". Given as `block`, that finds it again."""
+    with found_tables(source, options) as tables:
+        return str(cells_of(choose(tables.kinds, options)[0]))
 
 
 def _blocks(sheet: Sheet, options: ReadOptions) -> list[Block]:
@@ -316,19 +321,14 @@ def _sheets_for_premium(
 
 def _cropped(sheets: list[Sheet], text: str) -> Sheet:
     """The one sheet that has numbers in a range, with every cell outside it blank."""
-    found = _RANGE.fullmatch(text)
-    if not found:
+    if not (cells := named_cells(text)):
         raise ReservingError(
             "bad_option",
             phrase("`range` is {!r}.", text),
             "Write it as D8:J14, or as Paid!D8:J14.",
             code="bad_range",
         )
-    top, bottom = sorted(int(row) for row in (found[3], found[5]))
-    left, right = sorted(_column_number(letters) for letters in (found[2], found[4]))
-    if found[1]:
-        sheets = [sheets[k] for k in matching(found[1], [sheet.name for sheet in sheets])]
-    crops = [_crop(sheet, range(top - 1, bottom), range(left - 1, right)) for sheet in sheets]
+    crops = [_crop(sheet, cells.rows, cells.columns) for sheet in cells.among(sheets)]
     crops = [
         sheet
         for sheet in crops
@@ -351,10 +351,6 @@ def _cropped(sheets: list[Sheet], text: str) -> Sheet:
         )
     note = assumption(f"Only the cells {text} are looked at.", code="range_read")
     return replace(crops[0], notes=(*crops[0].notes, note))
-
-
-def _column_number(letters: str) -> int:
-    return sum(26**k * (ord(c) - ord("A") + 1) for k, c in enumerate(reversed(letters.upper())))
 
 
 def _crop(sheet: Sheet, rows: range, columns: range) -> Sheet:
