@@ -15,7 +15,7 @@ DATE_ORDERS = ("dmy", "mdy", "ymd")
 _MONTH_NAMES = (
     "january januar janvier enero gennaio januari",
     "february februar fevrier febrero febbraio februari",
-    "march marz mrz mars marzo maart mrt",
+    "march marz maerz mrz mars marzo maart mrt",
     "april avril abril aprile",
     "may mai mayo maggio mei",
     "june juni juin junio giugno",
@@ -33,6 +33,7 @@ _MONTHS = {
     for letters in (3, 4, None)
     if name[:letters] != "jui"
 }
+MONTH_NAME = f"(?:{'|'.join(sorted(_MONTHS, key=len, reverse=True))})"  # a pattern
 
 TIME_OF_DAY = re.compile(
     r"(?:[T:]|,? {1,2})\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?"
