@@ -1,10 +1,12 @@
-"""Writing files, draws among them: whole or not at all, and never over an input."""
+"""Writing files, draws among them: whole or not at all, and never over someone's data."""
 
+import csv
 import os
+import re
 import secrets
 import shutil
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
@@ -17,6 +19,8 @@ from ssreserve.errors import NO_ROOM, ReservingError
 from ssreserve.wording import phrase
 
 FilePath = str | os.PathLike[str]
+_DRAWS_HEADING = re.compile("(origin|period|line|year) .*", re.DOTALL)
+_LONGEST_HEADER = 2**20
 
 
 def require_writable(path: FilePath, inputs: Iterable[FilePath] = ()) -> Path:
@@ -52,11 +56,43 @@ def require_writable(path: FilePath, inputs: Iterable[FilePath] = ()) -> Path:
     return target
 
 
+def require_replaceable(
+    path: FilePath, is_ours: Callable[[Path], bool], kind: str, overwrite: bool
+) -> None:
+    """Of a writable path: only our own earlier output of this `kind` is replaced unasked."""
+    target = _tried(path)
+    if target.exists() and target.stat().st_size and not overwrite and not is_ours(target):
+        raise ReservingError(
+            "bad_option",
+            f"{os.fspath(path)!r} exists, and is not {kind} as this program left it.",
+            phrase("Choose another name, or pass `overwrite=True`."),
+            code="file_exists",
+        )
+
+
+def _tried(path: FilePath) -> Path:
+    """Only trying shows that a folder takes no files, or that Excel has this one open."""
+    target = Path(os.path.realpath(path))
+    try:
+        (draft := _draft_of(target)).touch(exist_ok=False)
+        draft.unlink()
+        if target.exists():
+            target.open("r+b").close()
+            target.replace(target)  # changes nothing, but Windows refuses it of an open file
+    except OSError as error:
+        raise _unwritable(path, error) from error
+    return target
+
+
+def _draft_of(target: Path) -> Path:
+    return target.with_name(f".ssreserve-{secrets.token_hex(8)}.tmp")
+
+
 @contextmanager
 def atomic_file(path: FilePath, inputs: Iterable[FilePath] = ()) -> Iterator[IO[bytes]]:
     """A binary file that takes the place of `path` only once the block has ended well."""
     target = require_writable(path, inputs)
-    draft = target.with_name(f".ssreserve-{secrets.token_hex(8)}.tmp")
+    draft = _draft_of(target)
     try:
         with draft.open("xb") as file:
             if target.exists():
@@ -73,14 +109,16 @@ def atomic_file(path: FilePath, inputs: Iterable[FilePath] = ()) -> Iterator[IO[
             draft.unlink()
 
 
-def write_together(contents: Iterable[tuple[FilePath, bytes]], inputs: Sequence[FilePath]) -> None:
-    """No file is replaced until all of them are on the disk."""
+def write_together(contents: Sequence[tuple[FilePath, bytes]], inputs: Sequence[FilePath]) -> None:
+    """No file is replaced until all of them are on the disk, and each can take its place."""
     with ExitStack() as drafts:
         for path, content in contents:
             file = drafts.enter_context(atomic_file(path, inputs))
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
+        for path, _ in contents:
+            _tried(path)
 
 
 def one_line(text: str) -> str:
@@ -122,7 +160,7 @@ def write_draws(result: Simulated, path: FilePath, *, overwrite: bool = False) -
     path : str or path
         A name that ends in .csv or .parquet.
     overwrite : bool
-        Replace a file that exists, which is otherwise refused.
+        Replace any file of that name. Otherwise only an earlier file of draws is replaced.
 
     Examples
     --------
@@ -142,13 +180,7 @@ def write_draws(result: Simulated, path: FilePath, *, overwrite: bool = False) -
             "Pass a forecast's cash_flows() or risk().",
             code="no_draws",
         )
-    if require_draws_file(path).exists() and not overwrite:
-        raise ReservingError(
-            "bad_option",
-            f"{str(path)!r} exists.",
-            phrase("Choose another name, or pass `overwrite=True`."),
-            code="file_exists",
-        )
+    require_draws_file(path, overwrite=overwrite)
     # Every heading starts with a word of ours, so no spreadsheet takes a label for a formula.
     table = result.draws()
     with atomic_file(path) as file:
@@ -158,8 +190,11 @@ def write_draws(result: Simulated, path: FilePath, *, overwrite: bool = False) -
             table.rename(columns=one_line).to_csv(file, encoding="utf-8", lineterminator="\n")
 
 
-def require_draws_file(path: FilePath, inputs: Iterable[FilePath] = ()) -> Path:
-    target, kind = require_writable(path, inputs), Path(path).suffix.lower()
+def require_draws_file(
+    path: FilePath, inputs: Iterable[FilePath] = (), overwrite: bool = False
+) -> None:
+    require_writable(path, inputs)
+    kind = Path(path).suffix.lower()
     if kind not in {".csv", ".parquet"}:
         raise ReservingError(
             "bad_option",
@@ -174,4 +209,20 @@ def require_draws_file(path: FilePath, inputs: Iterable[FilePath] = ()) -> Path:
             "Install ssreserve[parquet], or save a .csv.",
             code="missing_package",
         )
-    return target
+    require_replaceable(path, _holds_draws, "a file of draws", overwrite)
+
+
+def _holds_draws(path: Path) -> bool:
+    """With no column but ours: another is someone's working."""
+    try:
+        if path.suffix.lower() == ".parquet":
+            from pyarrow.parquet import read_schema
+
+            names = read_schema(path).names
+        else:
+            with path.open(encoding="utf-8", newline="") as file:
+                names = next(csv.reader([file.readline(_LONGEST_HEADER)]))
+    except (OSError, ValueError, csv.Error):
+        return False
+    parts = names[2:]
+    return names[:2] == ["draw", "total"] and bool(parts) and all(map(_DRAWS_HEADING.match, parts))

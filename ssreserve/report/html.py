@@ -10,6 +10,7 @@ from functools import partial
 from importlib.resources import files
 from itertools import compress, groupby, pairwise
 from numbers import Real
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -69,6 +70,11 @@ def templates(package: str, folder: str, wording: Wording = as_keyword) -> "jinj
         undefined=jinja2.StrictUndefined,
         finalize=lambda value: value if isinstance(value, Markup) else plain(value, wording),
     )
+
+
+def is_own_page(path: Path) -> bool:
+    with path.open("rb") as file:
+        return b'<meta name="generator" content="ssreserve ' in file.read(1024)
 
 
 def page(report: Report) -> bytes:

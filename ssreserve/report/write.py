@@ -14,11 +14,11 @@ from ssreserve.analysis.comparison import UsualModels
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.fitting import DEFAULT_MODEL, MethodOptions, ModelLike, as_method, require_lines
-from ssreserve.io.writing import FilePath, require_writable, write_together
+from ssreserve.io.writing import FilePath, require_replaceable, require_writable, write_together
 from ssreserve.notes import Note, warning
 from ssreserve.report.content import Block, Blocks, Bullets, Fact, Report, Section, Table, Text
 from ssreserve.report.context import ReportContext, ReportOptions
-from ssreserve.report.html import page
+from ssreserve.report.html import is_own_page, page
 from ssreserve.report.record import file_hashes, record
 from ssreserve.report.sections import (
     cash_and_risk,
@@ -30,7 +30,7 @@ from ssreserve.report.sections import (
     validation,
     workings,
 )
-from ssreserve.report.xlsx import workbook
+from ssreserve.report.xlsx import is_own_workbook, workbook
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.draws import DEFAULT_SEED
 from ssreserve.reserves.valuation.discounting import Discount
@@ -87,6 +87,7 @@ _NOT_OFFERED_ON_BOOKS = _NOT_OFFERED | {
 _REPEATED = "The forecast's warnings apply to these figures too"
 LEVELS = (0.75, 0.995)
 _WRITERS = {".html": page, ".htm": page, ".xlsx": workbook}
+_IS_OURS = {".html": is_own_page, ".htm": is_own_page, ".xlsx": is_own_workbook}
 
 
 def write_report(
@@ -149,7 +150,7 @@ def write_report(
     inputs : path or list of paths, optional
         The files that the data came from. Their hashes are recorded, and none is written over.
     overwrite : bool, default False
-        Replace a file that exists.
+        Replace any file of that name but an input. Otherwise only an earlier report is replaced.
     progress : bool, default False
         Show a bar, if standard error is a terminal.
     **options
@@ -173,7 +174,7 @@ def write_report(
     """
     if isinstance(triangle, Review):
         _require_only_a_review(locals())
-        _require_new(listed(path), inputs_of(triangle), overwrite)
+        require_report_files(listed(path), inputs_of(triangle), overwrite)
         return publish_review(triangle, listed(path), progress)
     options |= {"method": method, "fixed": fixed, "priors": priors}
     settings = ReportOptions(
@@ -191,7 +192,7 @@ def write_report(
         periods=periods,
     )
     paths, sources = listed(path), listed(inputs)
-    _require_new(paths, sources, overwrite)
+    require_report_files(paths, sources, overwrite)
     return publish(triangle, paths, settings, listed(skip), title, sources, progress)
 
 
@@ -204,17 +205,6 @@ def _require_only_a_review(given: Mapping[str, Any]) -> None:
                 f"A review has its own settings, and {name} is given beside it.",
                 "Change the review, as in review.change(seed=1).",
                 code="review_has_settings",
-            )
-
-
-def _require_new(paths: Sequence[FilePath], inputs: Sequence[FilePath], overwrite: bool) -> None:
-    for target, name in zip(require_report_files(paths, inputs), paths, strict=True):
-        if target.exists() and not overwrite:
-            raise ReservingError(
-                "bad_option",
-                f"{os.fspath(name)!r} exists.",
-                "Choose another name, or pass overwrite=True.",
-                code="file_exists",
             )
 
 
@@ -272,22 +262,24 @@ def publish(
             _ = context.risk  # so that a bad option is refused before anything is gathered
         report = replace(_gathered(context, title, skip, files, command), wording=wording)
         contents = [_WRITERS[Path(path).suffix.lower()](report) for path in paths]
-        write_together(zip(paths, contents, strict=True), inputs)
+        write_together(list(zip(paths, contents, strict=True)), inputs)
     return tuple(report.warnings)
 
 
-def require_report_files(paths: Sequence[FilePath], inputs: Sequence[FilePath]) -> list[Path]:
+def require_report_files(
+    paths: Sequence[FilePath], inputs: Sequence[FilePath], overwrite: bool
+) -> None:
     remedy = "Name a file that ends in .html or .xlsx."
     if not paths or not all(isinstance(path, str | os.PathLike) for path in (*paths, *inputs)):
         raise ReservingError(
             "bad_option", "A report and its inputs are named by paths.", remedy, code="not_a_path"
         )
-    targets = [require_writable(path, inputs) for path in paths]
     for path in paths:
-        if Path(path).suffix.lower() not in _WRITERS:
+        require_writable(path, inputs)
+        if (suffix := Path(path).suffix.lower()) not in _WRITERS:
             problem = f"A report cannot be written as {os.fspath(path)!r}."
             raise ReservingError("bad_option", problem, remedy, code="bad_file_type")
-    return targets
+        require_replaceable(path, _IS_OURS[suffix], "a report", overwrite)
 
 
 def _gathered(

@@ -2,9 +2,13 @@
 
 import io
 import math
+import re
+import zipfile
+import zlib
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -30,6 +34,7 @@ _CHART_ROWS = math.ceil(0.75 * _HEIGHT / _ROW) + 1
 _SPAN = 125  # characters that a paragraph runs across
 _WIDEST = 44
 _LONG = 45  # rows, beyond which a table's charts come before it
+_MARK = "Made by ssreserve"
 _SHEETS = {"cashflows": "Cash flows", "backtest": "Back-test"}
 
 
@@ -40,11 +45,22 @@ def workbook(report: Report) -> bytes:
     # Column widths count characters of the default font, so it is one that every system can match.
     settings = {"in_memory": True, "default_format_properties": dict(_FONT)}
     with xlsxwriter.Workbook(file, settings) as book:
-        book.set_properties({"title": plain(report.title), "comments": "Made by ssreserve"})
+        book.set_properties({"title": plain(report.title), "comments": _MARK})
         styles: dict[Any, Any] = {}
         for section in report.sections:
             _Sheet(book, styles, report, section).write()
     return file.getvalue()
+
+
+def is_own_workbook(path: Path) -> bool:
+    """One that a spreadsheet has saved since keeps our mark, but may hold someone's workings."""
+    try:
+        with zipfile.ZipFile(path) as archive, archive.open("docProps/core.xml") as part:
+            properties = part.read(2**16).decode()
+    except (OSError, ValueError, KeyError, RuntimeError, zipfile.BadZipFile, zlib.error):
+        return False
+    times = re.findall("<dcterms:(?:created|modified)[^>]*>([^<]*)", properties)
+    return f">{_MARK}<" in properties and len(set(times)) == 1
 
 
 class _Sheet:

@@ -60,7 +60,7 @@ def test_a_file_that_does_not_fit_leaves_the_old_one(run, tmp_path, name):
     (path := tmp_path / name).write_text("old")
     words = ["risk", "--save-draws", path] if name[0] == "d" else ["report", "-o", path, *SKIPS]
     with room_for(5000):
-        result = run(*words, *MACK)
+        result = run(*words, *MACK, "--overwrite")
     assert (result.code, "Free some space" in result.err) == (2, True)
     assert {x.name: x.read_text() for x in tmp_path.iterdir()} == {name: "old"}
 

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from ssreserve.cli.options.groups import flag
+from ssreserve.cli.options.overwrite import Overwrite
 from ssreserve.cli.options.review import Flags
 from ssreserve.cli.output import complain, say, terminal
 from ssreserve.display.shell import command_line
@@ -23,13 +24,14 @@ def report(
     context: typer.Context,
     outputs: Annotated[list[str], flag("FILE", "The report, as .html or .xlsx.", "--output", "-o")],
     review: Annotated[Review, Flags(MethodOptions, Discounting, Sampling, Margins, Reporting)],
+    overwrite: Overwrite = False,
 ) -> None:
     """Write a whole review as one HTML file, or as a workbook.
 
     Example: ssreserve report --example taylor-ashe --model mack -o review.html
     """
     inputs = inputs_of(review)
-    require_report_files(outputs, inputs)
+    require_report_files(outputs, inputs, overwrite)
     warnings = publish_review(
         review, outputs, True, _command(context, short_names(inputs)), terminal.wording
     )
@@ -44,7 +46,7 @@ def _command(context: typer.Context, inputs: dict[str, str]) -> str:
     for parameter in context.command.params:
         name = parameter.name or ""
         given = context.params.get(name)
-        if given is None or given is False:
+        if given is None or given is False or name == "overwrite":
             continue
         for value in given if isinstance(given, list | tuple) else [given]:
             is_path = name in ("files", "outputs") or (name in _NAMING_FILES and value in inputs)
