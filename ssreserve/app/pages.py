@@ -1,6 +1,5 @@
 """The workbench as HTML. A view is quick, and leaves a place for each panel that takes time."""
 
-import shlex
 from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
@@ -13,6 +12,7 @@ from ssreserve.app.guards import LARGEST_UPLOAD
 from ssreserve.app.views import data, factors, models, rail, record, selection, stress
 from ssreserve.app.workbench import Unread, Workbench, title_of
 from ssreserve.display.numbers import fixed, plain
+from ssreserve.display.shell import command_line
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.fitting import PRESETS
 from ssreserve.io.examples import BOOKS, PORTFOLIOS, SOURCES
@@ -145,7 +145,7 @@ def _rendered(template: str, /, **content: Any) -> str:
 @cache
 def _templates() -> jinja2.Environment:
     environment = html.templates("ssreserve.app", "templates", data.as_box)
-    environment.filters.update(keys=with_keys, fixed=fixed, quoted=shlex.quote)
+    environment.filters.update(keys=with_keys, fixed=fixed, command=command_line)
     environment.globals.update(report=html, tabs=TABS, under_models=UNDER_MODELS)
     environment.globals.update(version=__version__)
     return environment

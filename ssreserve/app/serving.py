@@ -1,6 +1,5 @@
 """Starting the server on loopback, and stopping it."""
 
-import os
 import secrets
 import signal
 import socket
@@ -73,7 +72,7 @@ def started(review: Review | None, folder: Path, port: int = 0) -> Iterator[Serv
 def serve(review: Review | None, port: int, open_browser: bool) -> None:
     with started(review, Path.cwd(), port) as server, ExitStack() as handlers:
         for number in signal.Signals:
-            if number.name in ("SIGINT", "SIGTERM", "SIGHUP"):
+            if number.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
                 handlers.callback(signal.signal, number, signal.signal(number, server.handle_exit))
         print(server.address, flush=True)
         print("Open that address in a browser on this machine. Ctrl-C stops.", file=sys.stderr)
@@ -89,7 +88,7 @@ def _listening(port: int) -> socket.socket:
     except OSError as error:
         raise ReservingError(
             "bad_option",
-            f"Port {port} cannot be used: {os.strerror(error.errno or 0)}.",
+            f"Port {port} cannot be used: {error.strerror}.",
             phrase("Choose another, or leave out `port`."),
             code="port_unusable",
         ) from error

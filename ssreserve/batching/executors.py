@@ -77,7 +77,9 @@ def _pooled(
             under_way[position] = triangle
             yield delayed(_forecast_parcel)(task.only(position), [(position, triangle)])
 
-    with parallel_config(backend="loky", inner_max_num_threads=1):
+    # On Windows a worker does not inherit that Ctrl-C is ignored, so each says so itself.
+    deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
+    with parallel_config(backend="loky", inner_max_num_threads=1, **deaf):
         pool = Parallel(workers, return_as="generator_unordered", max_nbytes=None)
     rows = None
     try:

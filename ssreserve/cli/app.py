@@ -8,6 +8,7 @@ import atexit
 import errno
 import functools
 import gc
+import glob
 import io
 import os
 import pkgutil
@@ -109,7 +110,19 @@ class _Command(TyperCommand):
                     "Give it once, and run the command again for each of the others.",
                     code="given_twice",
                 )
-        return super().parse_args(ctx, args)
+        rest = super().parse_args(ctx, args)
+        if sys.platform == "win32":
+            self._expand_file_names(ctx.params)
+        return rest
+
+    def _expand_file_names(self, values: dict[str, Any]) -> None:
+        """Windows' shells leave ~ and wildcards to the program. No other text is touched."""
+        for name in (x.name or "" for x in self.params if x.metavar == "FILE"):
+            if isinstance(given := values[name], str):
+                values[name] = _from_home(given)
+            elif given:
+                values[name] = list(map(_from_home, given))
+        values["files"] = [x for name in values["files"] or () for x in _matches(name)]
 
     def invoke(self, ctx: Any) -> Any:
         from ssreserve.cli.output import progress_until_output, terminal
@@ -139,6 +152,15 @@ class _Command(TyperCommand):
 
     def format_epilog(self, ctx: Any, formatter: Any) -> None:
         _write_example(formatter, self.epilog)
+
+
+def _from_home(name: str) -> str:
+    return os.path.expanduser(name) if name[:2] in ("~/", "~\\") else name  # noqa: PTH111
+
+
+def _matches(name: str) -> list[str]:
+    """Only * and ? are wild, and no file on Windows has those in its name. Many have brackets."""
+    return sorted(glob.glob(name.replace("[", "[[]"), recursive=True)) or [name]  # noqa: PTH207
 
 
 def _write_section(formatter: Any, heading: str, rows: list[tuple[str, str]], width: int) -> None:
@@ -232,16 +254,16 @@ def main(arguments: list[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         try:
-            _program()(arguments, prog_name="ssreserve")
+            _program()(arguments, prog_name="ssreserve", windows_expand_args=False)
         finally:
             sys.stdout.flush()
     except ReservingError as refusal:
         _stop(2, str(refusal))
     except MemoryError:
         _stop(2, "There is not enough memory. Ask for fewer --draws, or use a coarser --grain.")
-    except BrokenPipeError:
-        _stop(1)  # the reader, such as `head`, has all that it wants
     except OSError as error:
+        if _is_closed_pipe(error):
+            _stop(1)  # the reader, such as `head`, has all that it wants
         if error.errno not in (*NO_ROOM, errno.EIO):
             raise
         what = repr(error.filename) if error.filename else "The output"
@@ -250,6 +272,12 @@ def main(arguments: list[str] | None = None) -> None:
             f"{what} cannot be written in full: {error.strerror}. "
             "Free some space, or choose another place, and run the command again.",
         )
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    """Windows calls that an invalid argument, as it does a bad name for a file."""
+    is_invalid = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
+    return is_invalid or isinstance(error, BrokenPipeError)
 
 
 def _stop(code: int, *errors: str) -> None:

@@ -4,7 +4,6 @@ The figures are fitted to docs/performance.md, for a fit, its forecast and 10,00
 out by a factor of two, which is enough to tell a minute from an hour.
 """
 
-import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -18,7 +17,8 @@ from ssreserve.wording import joined, phrase
 _MOST_SECONDS, _MOST_BYTES = 600, 8e9
 USUAL_MEMBERS = 32  # of a large system's posterior sample
 _MOST_FOR_MACK = 800  # origins: it refuses to draw many more
-_GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+# A container's limit, in either version's file. psutil sees only the machine around it.
+_CONTAINER = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _SCIPY_BYTES = 200e6  # of address space, which it takes when a large fit first needs it
 _FEW_BYTES = 50e6  # not worth asking the system about
 
@@ -74,28 +74,15 @@ def _in_words(seconds: float) -> str:
 
 
 def _memory_limits() -> Iterator[float]:
-    """The bytes left under the machine's memory, a container's limit, and `ulimit -v`."""
-    if sys.platform == "win32":
-        return
-    import resource
+    """The bytes that are free on the machine, and under a container's limit and `ulimit -v`."""
+    import psutil
 
-    page, (mapped, resident) = os.sysconf("SC_PAGE_SIZE"), (0, 0)
-    with suppress(OSError):
-        mapped, resident = map(int, Path("/proc/self/statm").read_text().split()[:2])
-    yield (os.sysconf("SC_PHYS_PAGES") - resident) * page
-    yield from (limit - resident * page for limit in _group_limits())
-    if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-        yield cap - mapped * page - _SCIPY_BYTES * ("scipy.linalg" not in sys.modules)
-
-
-def _group_limits() -> Iterator[int]:
-    """Those of this process's control group and the groups above it, in either version's files."""
-    groups: list[str] = []
-    with suppress(OSError):
-        groups = _OWN_GROUPS.read_text().splitlines()
-    for _, controllers, path in (line.split(":", 2) for line in groups):
-        if controllers in ("", "memory"):
-            name, group = "memory.limit_in_bytes" if controllers else "memory.max", Path(path[1:])
-            for folder in (group, *group.parents):
-                with suppress(OSError, ValueError):  # it says "max" if there is none
-                    yield int((_GROUPS / controllers / folder / name).read_text())
+    process = psutil.Process()
+    used = process.memory_info()
+    yield psutil.virtual_memory().available
+    if sys.platform == "linux":
+        for name in _CONTAINER:
+            with suppress(OSError, ValueError):  # it says "max" if there is none
+                yield int(Path(name).read_text()) - used.rss
+        if (cap := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+            yield cap - used.vms - _SCIPY_BYTES * ("scipy.linalg" not in sys.modules)

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -62,23 +63,19 @@ def test_twenty_years_of_months_or_twenty_lines_are_within_the_limits(side, line
     assert memory < size._MOST_BYTES
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="it has no control groups")
-@pytest.mark.parametrize(
-    ("own", "file"),
-    [
-        ("0::/", "memory.max"),
-        ("0::/team/job", "team/memory.max"),
-        ("5:cpu:/other\n4:memory:/job\n0::/", "memory/job/memory.limit_in_bytes"),
-    ],
-)
-def test_a_containers_limit_is_heeded(own, file, tmp_path, monkeypatch):
-    (tmp_path / file).parent.mkdir(parents=True, exist_ok=True)
-    (tmp_path / "memory.max").write_text("max\n")
-    (tmp_path / file).write_text("200000000\n")
-    (tmp_path / "own").write_text(own)
-    monkeypatch.setattr(size, "_GROUPS", tmp_path)
-    monkeypatch.setattr(size, "_OWN_GROUPS", tmp_path / "own")
-    assert list(size._group_limits()) == [200_000_000]
+@pytest.mark.parametrize("platform", ["win32", sys.platform])
+def test_free_memory_is_heeded(platform, monkeypatch):
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(available=60e6))
+    monkeypatch.setattr(size, "sys", SimpleNamespace(platform=platform, modules=sys.modules))
+    with refused("model_too_large", "0.06 GB"):
+        ssr.fit(square(120))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has control groups")
+def test_a_containers_limit_is_heeded(tmp_path, monkeypatch):
+    (tmp_path / "none").write_text("max\n")
+    (tmp_path / "limit").write_text("200000000\n")
+    monkeypatch.setattr(size, "_CONTAINER", [tmp_path / x for x in ("none", "absent", "limit")])
     with refused("model_too_large"):
         ssr.fit(square(120))
 
