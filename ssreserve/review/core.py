@@ -2,8 +2,8 @@
 
 import json
 import os
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from copy import copy, deepcopy
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -28,7 +28,7 @@ from ssreserve.review import paths
 from ssreserve.review.carrying import carried
 from ssreserve.review.change import between_reviews
 from ssreserve.review.claims import noting, one_or_all, read_lines
-from ssreserve.review.parse import decoded, parsed, read_bytes
+from ssreserve.review.parse import parsed, read_bytes, text_of
 from ssreserve.review.render import encoded, rendered
 from ssreserve.review.settings import Settings, changed, checked, group_of, require_key
 from ssreserve.review.tables import (
@@ -46,6 +46,7 @@ from ssreserve.wording import phrase
 
 _Group = TypeVar("_Group", bound=Options)
 _AnyFit = Fit[Forecast] | Fit[PortfolioForecast]
+_LOCK_SECONDS = 5
 
 
 class Review:
@@ -94,17 +95,16 @@ class Review:
         -------
         Review
         """
-        content = read_bytes(Path(path))
-        text, guessed = decoded(content)
-        whole = Path(os.path.realpath(path))
-        review = cls(**paths.from_folder(parsed(text, whole.name), whole.parent))
-        review._path, review._content = whole, content
-        if guessed:
-            review._notes = (
-                assumption(
-                    f"{whole.name} is not UTF-8, and is read as {guessed}.", code="encoding_assumed"
-                ),
-            )
+        return cls._of(read_bytes(Path(path)), Path(os.path.realpath(path)))
+
+    @classmethod
+    def _of(cls, content: bytes, path: Path) -> "Review":
+        text, encoding = text_of(content)
+        review = cls(**paths.from_folder(parsed(text, path.name), path.parent))
+        review._path, review._content = path, content
+        if not encoding.startswith("utf"):
+            text = f"{path.name} is not UTF-8, and is read as {encoding}."
+            review._notes = (assumption(text, code="encoding_assumed"),)
         return review
 
     def get(self, key: str) -> Any:
@@ -207,9 +207,11 @@ class Review:
             with suppress(ReservingError):
                 old = read_bytes(target)
         content = encoded(self._text(target.parent, old), old)
-        with atomic_file(target) as file:
-            file.write(content)
-        return Review.load(target)
+        with _locked(target):
+            require_target(self, target, overwrite)  # another may have saved in the meantime
+            with atomic_file(target) as file:
+                file.write(content)
+        return Review._of(content, target)
 
     def claims(self) -> Claims:
         """Read the data, and apply the exclusions.
@@ -365,7 +367,7 @@ class Review:
         }
 
     def _text(self, folder: Path, old: bytes) -> str:
-        return rendered(paths.to_folder(self._recorded(), folder), decoded(old)[0])
+        return rendered(paths.to_folder(self._recorded(), folder), text_of(old)[0])
 
     def _recorded(self) -> Settings:
         """A hash is never renewed unasked, or saving would hide that the data have changed."""
@@ -488,6 +490,27 @@ def inputs_of(review: Review) -> list[str]:
         with suppress(ReservingError):
             files += paths.all_files(Review.load(previous).change(previous=None)._settings)
     return ["/dev/stdin" if name == "-" else name for name in dict.fromkeys(files)]
+
+
+@contextmanager
+def _locked(target: Path) -> Iterator[None]:
+    """By a file beside it, which other machines on a shared drive see too."""
+    from filelock import SoftFileLock
+
+    lock = SoftFileLock(target.with_name(f".{target.name[:200]}.lock"), timeout=_LOCK_SECONDS)
+    try:
+        lock.acquire()
+    except OSError as error:
+        raise ReservingError(
+            "bad_option",
+            f"{target.name} cannot be saved now: {error.strerror or 'someone else is saving it'}.",
+            f"Try again. If nobody else is saving it, delete {Path(lock.lock_file).name}.",
+            code="cannot_lock",
+        ) from error
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def require_target(review: Review, path: FilePath | None, overwrite: bool) -> Path:

@@ -2,15 +2,16 @@
 
 import difflib
 import re
-import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import tomli  # unlike tomllib, it reads the same TOML on every version of Python
+
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import MethodOptions
-from ssreserve.io.formats.text import marked_encoding
+from ssreserve.io.formats.decoding import decoded
 from ssreserve.review.paths import PATH_KEYS, SIDE_KEYS, is_file
 from ssreserve.review.settings import (
     Settings,
@@ -26,10 +27,11 @@ from ssreserve.wording import as_keyword
 
 FORMAT = 1  # raise it when an older release would misread a new file
 _MOST_BYTES, _MOST_WORDS = 2**20, 200
-_CODE_PAGES = ("cp1252", "latin-1")  # the second reads any bytes
 _Place = tuple[str | int, ...]  # the keys, and any entry's number, that lead to a value
 _ENTRY_KEYS = {"select": Choice.names(), "methods": [*NamedMethod.names(), *MethodOptions.names()]}
+LONG_TEXT = r'''"""(?:\\[\s\S]|[^\\])*?"""|\'\'\'[\s\S]*?\'\'\''''  # whose lines are no settings
 _PATH_LINES = re.compile(
+    rf"({LONG_TEXT})|"
     rf'^[ \t]*(?:(?:{"|".join((*PATH_KEYS, *SIDE_KEYS))})[ \t]*=[ \t]*(?:\[[^=]*\]|".*)'
     r'|".*"[ \t]*=[ \t]*"[0-9a-fA-F]{64}")',
     re.M,
@@ -65,29 +67,29 @@ def holds_review(path: Path) -> bool:
     """Whether a TOML file is meant as a review, be it damaged or not."""
     try:
         return (
-            re.search(r"^\s*(format\s*=|\[sha256\])", decoded(read_bytes(path))[0], re.M)
+            re.search(r"^\s*(format\s*=|\[sha256\])", text_of(read_bytes(path))[0], re.M)
             is not None
         )
     except ReservingError:
         return False
 
 
-def decoded(content: bytes) -> tuple[str, str | None]:
-    """The text, however Notepad saved it, and its code page if that had to be guessed."""
-    for encoding in (marked_encoding(content[:4096]) or "utf-8", *_CODE_PAGES):
-        with suppress(UnicodeError):
-            text = content.decode(encoding)
-            break
-    guessed = encoding if encoding in _CODE_PAGES else None
+def text_of(content: bytes) -> tuple[str, str]:
+    """The text, however Notepad saved it, and the name of its encoding."""
+    try:
+        text, encoding = decoded(content)
+    except ReservingError as refusal:
+        problem, remedy = "The review file is not text.", "Check its name, or save it as UTF-8."
+        raise ReservingError("unreadable", problem, remedy, code="not_a_review") from refusal
     text = re.sub(r"\r\n?", "\n", text)
-    return _PATH_LINES.sub(lambda line: _QUOTED_PATH.sub(_with_slashes, line[0]), text), guessed
+    return _PATH_LINES.sub(lambda x: x[1] or _QUOTED_PATH.sub(_with_slashes, x[0]), text), encoding
 
 
 def _with_slashes(path: re.Match[str]) -> str:
-    r"""TOML would take the \n of "data\new.csv" for a new line."""
+    r"""TOML would take the \n of "data\new.csv" for a new line. A letter's code, \u00e9, stays."""
     if path[0].startswith('"\\\\') and not path[0].startswith('"\\\\\\\\'):  # \\server\share
         return path[0].replace("\\", "/")
-    return re.sub(r"\\\\?", "/", path[0])
+    return re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4}|U00[0-9a-fA-F]{6})", "/", path[0])
 
 
 def parsed(text: str, name: str) -> Settings:
@@ -108,7 +110,7 @@ def parsed(text: str, name: str) -> Settings:
 
 def _document(text: str, name: str) -> dict[str, Any]:
     try:
-        document = tomllib.loads(text)
+        document = tomli.loads(text)
     except (ValueError, RecursionError) as error:
         raise ReservingError(
             "unreadable",
@@ -249,7 +251,7 @@ def _line_of(text: str, place: _Place) -> int | None:
     words = list(re.finditer(rf"(?<![\w-]){re.escape(key)}(?![\w-])", text)) if key else []
     for word in words[:_MOST_WORDS]:
         with suppress(ValueError, LookupError, RecursionError):
-            table: Any = tomllib.loads(f"{text[: word.end()]}-moved{text[word.end() :]}")
+            table: Any = tomli.loads(f"{text[: word.end()]}-moved{text[word.end() :]}")
             for name in tables:
                 table = table[name]
             if f"{key}-moved" in table:

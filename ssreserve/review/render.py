@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from ssreserve.errors import ReservingError
-from ssreserve.review.parse import FORMAT, decoded, parsed
+from ssreserve.review.parse import FORMAT, LONG_TEXT, parsed
 from ssreserve.review.settings import Settings, entry_name
 from ssreserve.review.tables import LISTS, TABLES, WHOLE
 
@@ -15,9 +15,8 @@ _START = f"""\
 format = {FORMAT}
 """
 _LEFT_OVER = "# Comments on settings that have since changed:"
-_STRING_OR_COMMENT = re.compile(
-    r'''"""(?:\\.|[^\\])*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|(#[^\n]*)''', re.S
-)
+_STRING_OR_COMMENT = re.compile(LONG_TEXT + r"""|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|(#[^\n]*)""")
+_TEXT_OR_GAP = re.compile(_STRING_OR_COMMENT.pattern + r"|(\n+)(?=\[)")
 _WIDTH = 100
 
 
@@ -45,13 +44,8 @@ def rendered(settings: Settings, old: str) -> str:
 
 
 def encoded(text: str, old: bytes) -> bytes:
-    """With the old file's line ends, and any guessed code page, so a wrong guess alters no text."""
-    if b"\r\n" in old.replace(b"\0", b""):
-        text = text.replace("\n", "\r\n")
-    try:
-        return text.encode(decoded(old)[1] or "utf-8")
-    except UnicodeError:
-        return text.encode(errors="replace")
+    """As UTF-8, with the old file's line ends."""
+    return (text.replace("\n", "\r\n") if b"\r\n" in old.replace(b"\0", b"") else text).encode()
 
 
 def _edited(text: str, settings: Settings) -> str:
@@ -77,8 +71,13 @@ def _edited(text: str, settings: Settings) -> str:
                 _set(table, key, old.get(key), value)
         if name and not new:
             del document[name]
-    # One blank line above each table, unless a comment stands there.
-    return re.sub(r"(?m)^([^#\n].*)\n+(?=\[)", r"\1\n\n", tomlkit.dumps(document))
+    return _TEXT_OR_GAP.sub(_spaced, tomlkit.dumps(document))
+
+
+def _spaced(found: re.Match[str]) -> str:
+    """One blank line above each table, unless a comment stands there."""
+    line = found.string[: found.start()].rpartition("\n")[2]
+    return "\n\n" if found[2] and line and not line.startswith("#") else found[0]
 
 
 def _table(settings: Settings, name: str) -> Mapping[str, Any]:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
+from filelock import SoftFileLock
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -15,7 +16,7 @@ from ssreserve import fitting
 from ssreserve.expected_loss.methods import BornhuetterFerguson
 from ssreserve.review import versions
 from ssreserve.review.tables import FIELDS, TABLES
-from tests.messages import refused
+from tests.messages import assumed, refused
 
 STORED = Path(__file__).parents[1] / "data/review-1"
 PAID = "data/paid-1997.csv"
@@ -138,12 +139,61 @@ def test_it_survives_notepad(saved, encode):
     assert (again.to_toml()[:10], b"\r\n" in again.path.read_bytes()) == ("# Geprüft\n", True)
 
 
-def test_text_in_another_code_page_is_saved_as_it_was(saved):
-    comment = "# Škody: příliš mladé\n".encode("cp1250")
-    saved.path.write_bytes(comment + saved.change(why=None).to_toml().encode())
-    review = ssr.Review.load("r.toml").change(tail=1.1).save()
-    assert review.path.read_bytes().startswith(comment)
-    assert any("is not UTF-8" in text for text in review.claims().assumptions)
+@pytest.mark.parametrize(
+    ("code_page", "reason"),
+    [("cp1252", "Größer, für 5 €"), ("cp1250", "Dwie duże szkody sądowe"), ("cp1251", "Два иска")],
+)
+def test_ansi_is_the_locales_code_page_and_is_saved_as_utf_8(saved, monkeypatch, code_page, reason):
+    saved.path.write_bytes(saved.change(why={"tail": reason}).to_toml().encode(code_page))
+    monkeypatch.setattr("locale.getencoding", lambda: code_page)
+    review = ssr.Review.load("r.toml")
+    assert "encoding_assumed" in assumed(review.claims())
+    assert reason in review.change(seed=1).save().path.read_text("utf-8")
+
+
+def test_a_letter_in_a_path_may_be_given_by_its_code(saved):
+    shutil.move(PAID, "data/données.csv")
+    edit("r.toml", f'"{PAID}"', r'"data\donn\u00e9es.csv"')
+    assert reserve(ssr.Review.load("r.toml")) > 0
+
+
+def test_a_reason_of_several_lines_is_only_text(saved):
+    reason = 'Agreed:\n[1] two claims\nfiles = "old\\\\new.csv"'
+    edit("r.toml", '"Für €"', f'"""{reason}"""')
+    edit("r.toml", "[method]", "# Checked by the committee\n[method]")
+    text = ssr.Review.load("r.toml").change(seed=1).save().path.read_text("utf-8")
+    assert "# Checked by the committee\n[method]" in text
+    assert ssr.Review.load("r.toml").get("why")["tail"] == reason.replace("\\\\", "\\")
+
+
+def test_an_inline_table_may_run_over_several_lines(saved):
+    edit("r.toml", "[method]", "[method]\nfactors = {\n  12 = 2.5, # kept\n  24 = 1.4,\n}#")
+    review = ssr.Review.load("r.toml").change(seed=1).save()
+    assert review.get("factors") == {"12": 2.5, "24": 1.4}
+    assert "12 = 2.5, # kept" in review.to_toml()
+
+
+def test_of_two_saves_at_once_the_second_is_refused(saved, monkeypatch):
+    first, second = (saved.change(why={"tail": reason}) for reason in ("First", "Second"))
+    text_of_second = ssr.Review._text
+
+    def overtaken(review, *arguments):  # after it has seen that the file is as it was
+        if review is second:
+            first.save()
+        return text_of_second(review, *arguments)
+
+    monkeypatch.setattr(ssr.Review, "_text", overtaken)
+    with refused("file_exists"):
+        second.save()
+    assert ssr.Review.load("r.toml").get("why") == {"tail": "First"}
+    assert sorted(path.name for path in Path().glob("*r.toml*")) == ["r.toml"]
+
+
+def test_a_save_waits_for_the_lock_and_then_names_it(saved, monkeypatch):
+    monkeypatch.setattr("ssreserve.review.core._LOCK_SECONDS", 0.05)
+    with SoftFileLock(".r.toml.lock"), refused("cannot_lock", ".r.toml.lock"):
+        saved.change(tail=1.1).save()
+    assert saved.change(tail=1.1).save().get("tail") == 1.1
 
 
 @pytest.mark.parametrize("typed", [r'"data\new.csv"', r'"data\\new.csv"', r"'.\data\new.csv'"])
