@@ -1,64 +1,211 @@
-"""Signs of a slip in the figures: other units, or the other sign."""
+"""Slips in the figures: other units, a digit too many, a nil for a blank, the other sign.
+
+Real triangles have jumps and dips, above all small ones. So a figure is doubted only if it is far
+out of line in a triangle whose other figures keep to theirs. Distances are in logarithms, which
+makes them the same in any currency.
+"""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Mask
+from ssreserve.arrays import Floats, Mask, last_observed
 from ssreserve.notes import Note, join_names, warning
 from ssreserve.triangle.data import TriangleData
+from ssreserve.wording import phrase
 
-_SLIP = 200  # a slip of units is a factor of 1,000, give or take the true difference
-_ALIKE = 5
-_NEXT_TO_NOTHING = 1e-5  # of the usual amount: a stand-in for zero, and no slow start
+_DIGIT = np.log(7)  # a factor of 10, give or take the true difference
+_UNITS = np.log(200)  # a factor of 1,000, likewise
+_FAR = 12  # times the usual scatter
+_LEAST_SCATTER = 0.1
+_ALIKE = np.log(5)
+_FEWEST = 12  # ratios, to judge their scatter by
+_NEXT_TO_NOTHING = np.log(1e-5)  # of the usual amount: a stand-in for zero, and no slow start
+_TOWERING = 100
+_MOSTLY = 0.8
 
 
-def scale_notes(data: TriangleData) -> Iterator[Note]:
-    cells, origins = data.cumulative, data.timeline.origins
-    if (cells < 0).any() and not (cells > 0).any():
-        yield warning(
-            "No amount is positive. If claims are booked as negative, change the sign.",
-            code="booked_negative",
-        )
-        return
-    sizes = np.column_stack([_relative(column) for column in cells.T])
-    usual = (sizes > 1 / _ALIKE) & (sizes < _ALIKE)
-    # An origin that is large or small throughout is no slip, nor is a slow start.
-    was_usual = np.cumsum(usual, axis=1) > 0
-    if (odd := _is_far(sizes) & was_usual).any():
-        yield warning(
-            f"An amount is over {_SLIP} times larger or smaller than is usual at its age: "
-            f"{data.timeline.name_cells(odd)}. Check its units.",
-            code="other_units",
-        )
-    if (tiny := (sizes < _NEXT_TO_NOTHING) & ~odd & usual.any(axis=1, keepdims=True)).any():
+@dataclass(frozen=True)
+class Slip:
+    """`places` name each doubted figure as `confirm` takes it."""
+
+    code: str
+    places: list[str]
+    problem: str
+    remedy: str
+
+
+def are_booked_negative(cells: Floats) -> bool:
+    amounts = cells[~np.isnan(cells)]
+    return bool((amounts < 0).sum() >= max(_MOSTLY * amounts.size, 3))
+
+
+def slips_in(data: TriangleData) -> list[Slip]:
+    """Those of the cumulative amounts, and of the exposure."""
+    cells, slips = data.cumulative, list[Slip]()
+    if data.measure == "case":
+        return slips
+    if (cells > 0).sum() >= _MOSTLY * (~np.isnan(cells)).sum():
+        sizes = _sizes(cells)
+        slips += _steps_out_of_line(data, sizes)
+        slips += _origins_out_of_line(data, _quantile(sizes, 0.5, axis=1))
+    return slips or list(_towering(data))
+
+
+def stand_ins_for_zero(data: TriangleData) -> Iterator[Note]:
+    sizes = _sizes(data.cumulative)
+    tiny = (sizes < _NEXT_TO_NOTHING) & (np.abs(sizes) < _ALIKE).any(axis=1, keepdims=True)
+    if tiny.any():
         places = data.timeline.name_cells(tiny)
         yield warning(
             f"An amount is next to nothing: {places}. If it is unknown, leave it blank.",
             code="next_to_nothing",
         )
+
+
+def _towering(data: TriangleData) -> Iterator[Slip]:
+    """However erratic a triangle is, no origin is a hundred times each of the others."""
+    amounts = np.nan_to_num(np.abs(data.cumulative))
+    largest = np.sort(amounts.max(axis=1))
+    if (largest > 0).sum() >= 4 and (found := np.argwhere(amounts > _TOWERING * largest[-2])).size:
+        i, j = found[0]
+        origin, age = data.timeline.origins[i], data.timeline.ages[j]
+        yield Slip(
+            "amount_out_of_line",
+            [f"{origin}:{age}"],
+            f"Origin {origin} has {data.cumulative[i, j]:,.10g} at age {age}, and no other origin "
+            f"has more than {largest[-2]:,.10g}.",
+            "Check the amount and its units.",
+        )
+
+
+def _steps_out_of_line(data: TriangleData, sizes: Floats) -> Iterator[Slip]:
+    cells, timeline = data.cumulative, data.timeline
+    doubted = _doubted_steps(cells, sizes)
+    doubted[:, 1:] &= ~doubted[:, :-1]  # the way back is the same slip
+    places, steps = [], []
+    for i, j in np.argwhere(doubted):
+        origin, (start, end) = timeline.origins[i], timeline.ages[j : j + 2]
+        is_first = abs(sizes[i, j]) > abs(sizes[i, j + 1])
+        places.append(f"{origin}:{start if is_first else end}")
+        steps.append(
+            f"origin {origin} goes from {cells[i, j]:,.10g} at age {start} "
+            f"to {cells[i, j + 1]:,.10g} at age {end}"
+        )
+    if places:
+        yield Slip(
+            "amount_out_of_line",
+            places,
+            f"Unlike the rest of the triangle, {join_names(steps, 4)}.",
+            "Check the amount, its units and its sign, and leave it blank if it is unknown.",
+        )
+
+
+def _doubted_steps(cells: Floats, sizes: Floats) -> Mask:
+    before, after = cells[:, :-1], cells[:, 1:]
+    ratios = np.diff(_logs(cells), axis=1)
+    usual = np.where(np.isfinite(ratios).sum(axis=0) >= 3, _quantile(ratios, 0.5, axis=0), 0)
+    scatter = _scatter_by_age(np.abs(ratios - usual))
+    jumps = np.where(ratios > 0, ratios - np.maximum(usual, 0), -ratios)
+    # From a small amount anything can follow.
+    is_begun = sizes[:, :-1] > -_ALIKE
+    units = (jumps > _UNITS) & is_begun
+    units[:, :1] |= (jumps[:, :1] > _UNITS) & (sizes[:, :1] > _NEXT_TO_NOTHING)
+
+    # A fall that lasts is claims closed for nothing, or a recovery.
+    is_alone = np.arange(1, cells.shape[1]) == last_observed(cells)[:, None]
+    is_alone[:, :-1] |= cells[:, 2:] > cells[:, :-2] / 2
+    digit = (jumps > _DIGIT) & (is_alone | (ratios > 0))
+    is_mirrored = np.abs(_logs(-after) - _logs(before) - usual) < scatter
+    lost = ((after == 0) | is_mirrored) & is_alone & (_FAR * scatter < _UNITS)
+    # Where origins differ widely in size, or are often nil, one claim can make any of these.
+    is_steady = _quantile(np.abs(sizes), 0.75) < 1 and (cells <= 0).sum() <= len(cells) / 3
+    is_far = jumps > _FAR * scatter
+    return (units & is_far) | (((digit & is_far) | lost) & is_begun & is_steady)
+
+
+def _scatter_by_age(departures: Floats) -> Floats:
+    """How far most ratios lie from the usual one. A late age borrows the ratios before it."""
+    counts = np.isfinite(departures).sum(axis=0)
+    scatter = np.full(len(counts), np.inf)
+    for j in range(len(counts)):
+        enough = np.flatnonzero(np.cumsum(counts[j::-1]) >= _FEWEST)
+        pooled = departures[:, j - enough[0] if enough.size else 0 : j + 1]
+        if np.isfinite(pooled).sum() >= 3:
+            scatter[j] = _LEAST_SCATTER + _quantile(pooled, 0.7)
+    return scatter
+
+
+def _origins_out_of_line(data: TriangleData, claims: Floats) -> Iterator[Slip]:
+    """An origin's claims and its exposure vouch for each other. `claims` are their sizes."""
+    origins, claims_gaps = np.array(data.timeline.origins), _gaps(claims)
+    odd_claims = _are_far(claims, _UNITS)
+    # A line may start small, and the newest origin may only just have begun.
+    odd_claims[0] &= claims_gaps[0] > 0
+    odd_claims[-1] &= claims_gaps[-1] > 0 or not data.short_by
     if data.exposure is not None:
-        loss_ratios = _positive(cells[:, 0]) / _positive(data.exposure)
-        odd = _is_far(_relative(data.exposure)) & _is_far(_relative(loss_ratios))
-        if odd.any():
-            yield warning(
-                f"The exposure of origin {join_names(np.array(origins)[odd])} is over {_SLIP} "
-                "times larger or smaller than is usual, unlike its claims. Check its units.",
-                code="exposure_in_other_units",
+        gaps = _gaps(_logs(data.exposure))
+        odd_claims &= ~(np.abs(gaps) > _ALIKE)
+        odd = _are_far(_logs(data.exposure), _DIGIT) & (np.abs(claims_gaps) < np.abs(gaps) / 4)
+        if odd.any() and not (data.exposure < 0).any():  # net premium can be anything
+            named = (
+                f"origin {x} is {y:,.10g}"
+                for x, y in zip(origins[odd], data.exposure[odd], strict=True)
             )
+            yield Slip(
+                "exposure_out_of_line",
+                [f"{origin}:exposure" for origin in origins[odd]],
+                f"The exposure of {join_names(named, 4)}, far from the other origins', though its "
+                "claims are like theirs.",
+                "Check the figure and its units.",
+            )
+    if odd_claims.any():
+        yield Slip(
+            "origin_out_of_line",
+            origins[odd_claims].tolist(),
+            f"The amounts of origin {join_names(origins[odd_claims])} are hundreds of times larger "
+            "or smaller than the other origins'.",
+            phrase("Check their units, and the date of the last diagonal (`valuation`)."),
+        )
 
 
-def _positive(values: Floats) -> Floats:
-    return np.where(values > 0, values, np.nan)
+def _gaps(logs: Floats) -> Floats:
+    """How far each of a series lies from the middle of the five nearest to it."""
+    if np.isfinite(logs).sum() < 4:
+        return np.full(len(logs), np.nan)
+    windows = np.lib.stride_tricks.sliding_window_view(logs, min(5, len(logs)))
+    middles = _quantile(windows, 0.5, axis=1)
+    return logs - middles[np.clip(np.arange(len(logs)) - 2, 0, len(middles) - 1)]
 
 
-def _relative(values: Floats) -> Floats:
-    """Each positive value over their median, where there are enough to say what is usual."""
-    positive = _positive(values)
-    if np.isfinite(positive).sum() < 3:
-        return np.full(len(values), np.nan)
-    return np.asarray(positive / np.nanmedian(positive))
+def _are_far(logs: Floats, least: float) -> Mask:
+    """Against how much the series usually changes from one origin to the next."""
+    scatter = _LEAST_SCATTER + _quantile(np.abs(np.diff(logs, prepend=np.nan)), 0.5)
+    return np.abs(_gaps(logs)) > np.fmax(least, _FAR * scatter)
 
 
-def _is_far(sizes: Floats) -> Mask:
-    return (sizes > _SLIP) | (sizes < 1 / _SLIP)
+def _sizes(cells: Floats) -> Floats:
+    """The log of each amount over the usual one at its age."""
+    logs = _logs(cells)
+    usual = _quantile(logs, 0.5, axis=0)
+    # One or two amounts cannot say what is usual, so the last age that can stands in.
+    enough = np.isfinite(logs).sum(axis=0) >= 3
+    return logs - usual[np.maximum.accumulate(np.arange(len(usual)) * enough)]
+
+
+def _logs(values: Floats) -> Floats:
+    return np.log(np.where(values > 0, values, np.nan))
+
+
+def _quantile(values: Floats, level: float, axis: int | None = None) -> Floats:
+    """Of those that are not NaN. It is one of them, so that a slip among few cannot drag it."""
+    ordered = np.sort(values, axis=axis)
+    axis = axis or 0
+    ranks = (level * (np.isfinite(ordered).sum(axis=axis, keepdims=True) - 1)).astype(int)
+    return np.take_along_axis(ordered, ranks, axis).squeeze(axis)
+
+
+def scale_notes(data: TriangleData) -> Iterator[Note]:
+    yield from (warning(f"{x.problem} {x.remedy}", code=x.code) for x in slips_in(data))
+    yield from stand_ins_for_zero(data)

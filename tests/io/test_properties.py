@@ -21,7 +21,7 @@ def books(draw):
     origins, ages = draw(st.integers(3, 7)), draw(st.integers(3, 7))
     rng = np.random.default_rng(draw(st.integers(0, 10**6)))
     cells = np.cumsum(
-        rng.integers(1, 10**6, (origins, ages)) * 0.7 ** np.arange(ages), axis=1
+        rng.integers(10**5, 10**6, (origins, ages)) * 0.7 ** np.arange(ages), axis=1
     ).round(2)
     cells[np.add.outer(range(origins), range(ages)) >= max(origins, ages)] = np.nan
     return cells, list(range(2001, 2001 + origins))

@@ -1,21 +1,36 @@
-"""Refusing the slips that a file's figures show."""
+"""Refusing the slips that a file's figures show, unless they are confirmed."""
 
-import numpy as np
+from dataclasses import replace
 
+from ssreserve.errors import ReservingError
+from ssreserve.io.confirming import confirmed
 from ssreserve.io.options import ReadOptions
-from ssreserve.notes import warning
+from ssreserve.notes import assumption
 from ssreserve.triangle.data import TriangleData
-from ssreserve.triangle.slips import scale_notes
+from ssreserve.triangle.slips import are_booked_negative, slips_in, stand_ins_for_zero
+from ssreserve.wording import phrase
 
 
 def without_slips(data: TriangleData, options: ReadOptions) -> TriangleData:
-    """The data, with a record of each oddity that is confirmed or too slight to refuse."""
-    cells = data.cumulative
-    dips = (cells == 0) & (np.cumsum(np.nan_to_num(cells) > 0, axis=1) > 0)
-    if dips.any() and data.measure != "case" and not options.are_increments:
-        text = (
-            f"The cumulative amount falls to exactly zero: {data.timeline.name_cells(dips)}. "
-            "If it is unknown, leave it blank."
+    """The data, with a record of each doubt that the user has answered."""
+    if are_booked_negative(data.cumulative) and data.measure != "case":
+        data = _with_sign_reversed(data, options)
+    notes = [confirmed(options, x.places, x.problem, x.remedy, code=x.code) for x in slips_in(data)]
+    return data.noting(*notes, *stand_ins_for_zero(data))
+
+
+def _with_sign_reversed(data: TriangleData, options: ReadOptions) -> TriangleData:
+    if not options.confirms("negative"):
+        raise ReservingError(
+            "ambiguous",
+            "The amounts are negative.",
+            phrase(
+                "If claims are booked as negative, or these are recoveries, pass `confirm={}` to "
+                "reverse their sign.",
+                ["negative"],
+            ),
+            code="booked_negative",
         )
-        data = data.noting(warning(text, code="falls_to_zero"))
-    return data.noting(*scale_notes(data))
+    text = phrase("The amounts are booked as negative, and their sign is reversed (`confirm`).")
+    note = assumption(text, code="booked_negative")
+    return replace(data, cumulative=0.0 - data.cumulative).noting(note)

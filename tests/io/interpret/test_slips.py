@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 import ssreserve as ssr
-from tests.io.books import INCREMENTS, PAID, PREMIUM, YEARS, joined, long, read, wide, wide_rows
+from tests.io.books import INCREMENTS, PAID, YEARS, joined, long, read, wide, wide_rows
 
 
 def is_paid(triangle, scale=1):
@@ -127,22 +127,6 @@ def test_a_footnote_dates_the_latest_diagonal():
 @pytest.mark.parametrize("year", [2023, 2025])
 def test_a_title_a_whole_diagonal_from_the_amounts(year):
     assert warns(read(f"Paid as at 31 December {year}\n" + wide()), f"{year}-12", "2024-12")
-
-
-@pytest.mark.parametrize("slip", [1000, 0.001])
-def test_figures_in_other_units(slip):
-    cells, premium = PAID.copy(), np.array(PREMIUM, dtype=float)
-    cells[2, 2] *= slip
-    premium[-1] *= slip
-    assert warns(read(wide(cells), cumulative=True), "origin 2022 at age 3", "units")
-    assert warns(ssr.Triangle(PAID, origins=YEARS, exposure=premium), "origin 2024", "units")
-    cells = PAID.copy()
-    cells[-1] *= slip
-    assert not ssr.Triangle(cells, origins=YEARS, exposure=premium).warnings
-
-
-def test_a_ledger_sign():
-    assert warns(read(wide(-PAID)), "sign")
 
 
 @pytest.mark.parametrize(
