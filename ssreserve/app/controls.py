@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, require_choice
 from ssreserve.review.core import Review
 from ssreserve.review.tables import FIELDS
 from ssreserve.selection.choices import Choice
@@ -36,6 +36,24 @@ def _number_or_word(text: str) -> float | str:
     return text if text[0].isalpha() else number(text)
 
 
+def _is_yes(text: str) -> bool:
+    require_choice("answer", text, ("yes", "no"))
+    return text == "yes"
+
+
+AMOUNTS = {
+    "cumulative": "Cumulative",
+    "incremental": "Increments or payments",
+    "count": "Rows to be counted",
+}
+# The words for a setting's choices, where their names alone do not say enough.
+WORDS = {
+    "true_age": {"yes": "project from its true age", "no": "leave it out"},
+    "underwriting": {"yes": "underwriting periods"},
+    "cover": {"earned": "the earned part", "whole": "the whole"},
+    "decimal": {"point": "point, as in 1,234.5", "comma": "comma, as in 1.234,5"},
+    "date_order": {"dmy": "day first", "mdy": "month first", "ymd": "year first"},
+}
 # The settings that have a control of their own: its label, and how its text is read.
 READING: dict[str, tuple[str, Callable[[str], object]]] = {
     "sheet": ("Sheet", str),
@@ -45,14 +63,22 @@ READING: dict[str, tuple[str, Callable[[str], object]]] = {
     "development": ("Column of ages or dates", str),
     "value": ("Column of amounts", str),
     "exposure": ("Premium or exposure", str),
+    "loss_ratio_column": ("Column of prior loss ratios", str),
+    "prior_ultimate_column": ("Column of prior ultimates", str),
     "measure": ("Measure", str),
     "paid": ("Paid claims are in", str),
     "incurred": ("Incurred claims are in", str),
     "case": ("Case reserves are in", str),
     "grain": ("Periods", str),
+    "origin_grain": ("Periods of origins", str),
+    "development_grain": ("Periods of development", str),
     "year_end": ("Fiscal year ends in", str),
     "valuation": ("Valuation date", str),
-    "true_age": ("Part-year last diagonal", bool),
+    "true_age": ("Part-year last diagonal", _is_yes),
+    "as_of": ("Go back to", str),
+    "interpolation": ("Curve between ages", str),
+    "underwriting": ("Origins are", _is_yes),
+    "cover": ("Of an origin still earning", str),
     "decimal": ("Decimal mark", str),
     "date_order": ("Order in dates", str),
     "encoding": ("Encoding", str),

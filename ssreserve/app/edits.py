@@ -1,19 +1,21 @@
 """What the page may ask for. Each request is an action by name, and some text."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from typing import Any
 
-from ssreserve.app import methods
+from ssreserve.app import methods, succession
+from ssreserve.app.answers import with_answer
 from ssreserve.app.controls import READING, SETTINGS, with_setting
 from ssreserve.app.figures import Figures
-from ssreserve.app.views import data, factors, selection, stress
-from ssreserve.app.workbench import Unread, Workbench, with_hashes
+from ssreserve.app.views import data, factors, record, selection, stress
+from ssreserve.app.workbench import Document, Unread, Workbench, with_hashes
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.io.examples import EXAMPLES
 from ssreserve.review import paths
 from ssreserve.review.core import Review
 from ssreserve.review.overriding import without
+from ssreserve.review.tables import TABLES
 from ssreserve.wording import Option, joined, phrase
 
 
@@ -23,14 +25,20 @@ def perform(bench: Workbench, request: Mapping[str, str]) -> str:
     action = given.pop("action", "")
     require_choice("action", action, [*_OF_THE_BENCH, *_OF_THE_FIGURES])
     if action in _OF_THE_BENCH:
-        known = len(bench.left_unsaved)
+        known = {} if action == "save" else bench.left_unsaved
         notice = _called(_OF_THE_BENCH[action], bench, **given) or ""
-        for title in bench.left_unsaved[known:]:
-            notice += f"The work on {title} is not saved. Undo goes back to it."
-        return notice
+        return joined(" ", filter(None, [notice, *_left_behind(bench, known)]))
     review = bench.step.review
     label, changed = _called(_OF_THE_FIGURES[action], bench.figures(review), review, **given)
     return _judged(bench, label, changed)
+
+
+def _left_behind(bench: Workbench, known: Container[Document]) -> Iterator[str]:
+    earlier = [x.document for x in bench.steps[: bench.place]]
+    for document, title in bench.left_unsaved.items():
+        if document not in known:
+            way = "Undo goes back" if document in earlier else "Redo goes on"
+            yield f"The work on {title} is not saved. {way} to it."
 
 
 def _called(function: Callable[..., Any], /, *first: Any, **given: str) -> Any:
@@ -77,21 +85,55 @@ def _require_no_new_file(old: Review, new: Review) -> None:
         )
 
 
-def _reread(bench: Workbench, label: str, change: Callable[[Review], Review]) -> None:
+def _reread(bench: Workbench, label: str, change: Callable[[Review], Review]) -> str | None:
     """Change how the data are read: those that wait for a choice, or else those that are open."""
     source = bench.unread or bench.step
     review = change(source.review)
     _require_no_new_file(source.review, review)
     review = with_hashes(review)
-    if bench.unread:
-        bench.read(review, source.document)
-        return
+    is_open = bool(bench.steps) and source.document is bench.step.document
     try:
-        bench.take(label, review, source.document)
+        if is_open and succession.is_other_line(bench.step.review, review):
+            return _go_to_line(bench, succession.for_other_line(bench.step.review, review))
+        if bench.unread:
+            bench.read(review, source.document)
+        else:
+            bench.take(label, review, source.document)
     except ReservingError as refusal:
-        if refusal.reason != "ambiguous":
+        if refusal.reason != "ambiguous" and not bench.unread:
             raise
         bench.unread = Unread(review, source.document, refusal)
+    return None
+
+
+def _go_to_line(bench: Workbench, review: Review) -> str:
+    """Each line of a file has its own review, which may have been begun already."""
+    place = succession.place_of(review)
+    if begun := [k for k, x in enumerate(bench.steps) if succession.place_of(x.review) == place]:
+        bench.move(begun[-1] - bench.place)
+        return "This line was open earlier, and is as you left it."
+    bench.open(review)
+    return "This is another line, so it starts its own review. Judgements stay with their line."
+
+
+def _accept(bench: Workbench) -> str | None:
+    """Files that have changed: a correction to this valuation, or else the next."""
+    step = bench.step
+    if not bench.has_new_diagonal:
+        review = with_hashes(without(step.review, ["sha256"]))
+        return _judged(bench, "Accepted the changed data", review)
+    saved = step.document.saved
+    review = saved if saved and not bench.has_unsaved_work else step.review
+    bench.open(succession.next_valuation(review, step.valuation, saved), is_on_disk=False)
+    kept = f", and {saved.path.name} stays as it is" if saved and saved.path else ""
+    return f"This is a new valuation{kept}. Review lists the judgements to look at again."
+
+
+def _answer(bench: Workbench, key: str, value: str) -> str | None:
+    label, review = with_answer((bench.unread or bench.step).review, key, value)
+    if key in TABLES["data"].fields or bench.unread:
+        return _reread(bench, label, lambda _: review)
+    return _judged(bench, label, review)
 
 
 def _set(bench: Workbench, key: str, value: str) -> str | None:
@@ -100,8 +142,7 @@ def _set(bench: Workbench, key: str, value: str) -> str | None:
     if key in READING:
         # Blocks are numbered within the sheets that are searched.
         stale = {"block": None} if key == "sheet" else {}
-        _reread(bench, label, lambda review: with_setting(review.change(**stale), key, value))
-        return None
+        return _reread(bench, label, lambda x: with_setting(x.change(**stale), key, value))
     figures, review = bench.figures(bench.step.review), with_setting(bench.step.review, key, value)
     if value.strip() and key == "average":
         review = methods.on_a_ladder(figures, review, figures.parts[0])
@@ -115,15 +156,15 @@ def _amounts(bench: Workbench, value: str) -> None:
     _reread(bench, f"Amounts: {value or 'as found'}", lambda x: data.with_amounts(x, value))
 
 
-def _segment(bench: Workbench, column: str, value: str) -> None:
-    _reread(
+def _segment(bench: Workbench, column: str, value: str) -> str | None:
+    return _reread(
         bench, f"{column}: {value or 'as found'}", lambda x: data.with_segment(x, column, value)
     )
 
 
-def _do_without(bench: Workbench, key: str) -> None:
+def _do_without(bench: Workbench, key: str) -> str | None:
     """Of a review that cannot be read, as any of its settings may be the cause."""
-    _reread(bench, f"Removed {key}", lambda review: review.change(**{key: None}))
+    return _reread(bench, f"Removed {key}", lambda review: review.change(**{key: None}))
 
 
 def _open_example(bench: Workbench, name: str) -> None:
@@ -155,8 +196,8 @@ def _give_up(bench: Workbench) -> None:
 
 
 def _remove(figures: Figures, review: Review, key: str) -> tuple[str, Review]:
-    label = "Accepted the changed data" if key == "sha256" else f"Removed {key}"
-    return label, with_hashes(without(review, [key]))
+    require_choice("setting", key, [x.key for x in record.settings_of(review) if x.is_removable])
+    return f"Removed {key}", without(review, [key])
 
 
 def _explain(figures: Figures, review: Review, key: str, value: str) -> tuple[str, Review]:
@@ -175,6 +216,8 @@ _OF_THE_BENCH: dict[str, Callable[..., str | None]] = {
     "retry": lambda bench: _reread(bench, "Read again", lambda review: review),
     "give up": _give_up,
     "set": _set,
+    "answer": _answer,
+    "accept": _accept,
     "amounts": _amounts,
     "segment": _segment,
     "do without": _do_without,

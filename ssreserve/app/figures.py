@@ -7,12 +7,14 @@ from typing import Any
 from ssreserve.display.numbers import decimals_for
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import as_method
+from ssreserve.notes import Note
 from ssreserve.plots.reserve import RANGES
 from ssreserve.report.context import ReportContext
 from ssreserve.report.write import report_options
 from ssreserve.reserves.base import moments_of
 from ssreserve.review.claims import one_or_all
 from ssreserve.review.core import Review, fit_to_stress, lines_and_rules
+from ssreserve.review.paths import changed_files
 from ssreserve.triangle.alignment import distinct_names
 from ssreserve.triangle.book import SIDES, Book, Line
 from ssreserve.triangle.core import Triangle
@@ -28,6 +30,11 @@ class Headline:
     decimals: int
     draws: str
     lender: str | None  # the model whose range it borrows
+
+    @property
+    def is_complete(self) -> bool:
+        """False if an origin has no reserve, and so is not in the total."""
+        return bool(self.total["status"] == "ok")
 
 
 @dataclass(frozen=True)
@@ -50,6 +57,8 @@ class Figures:
         self.review = review
         untrimmed, rules = lines_and_rules(review)
         self.lines: list[Line] = [line.exclude(**rules) for line in untrimmed]
+        self.valuation = self.lines[0].valuation
+        self.changed_files = changed_files(review.to_mapping())
         self.panels: dict[tuple[str, Review], str] = {}  # those that have been drawn
         self._rivals: dict[str, ReportContext] = {}
         self.refusal: ReservingError | None = None
@@ -105,10 +114,16 @@ class Figures:
         return all(part.triangle.exposure is not None for part in self.parts)
 
     @property
-    def warnings(self) -> list[str]:
-        if self.refusal:
-            return list(dict.fromkeys(text for line in self.lines for text in line.warnings))
-        return list(self.context.forecast.warnings)
+    def unused_premium(self) -> list[Note]:
+        """Where the data hold several that could be meant. The methods on premium are missing."""
+        notes = (x for line in self.lines for x in line.notes if x.code == "exposure_ambiguous")
+        return list({x.sentence: x for x in notes}.values())
+
+    @property
+    def warnings(self) -> list[Note]:
+        results = self.lines if self.refusal else [self.context.forecast]
+        notes = [x for result in results for x in result.notes if x.is_warning]
+        return list({x.text: x for x in (*notes, *self.unused_premium)}.values())
 
 
 def _headline(context: ReportContext) -> Headline:

@@ -59,19 +59,13 @@ class Folder:
         _require_plain(name)
         return self.path / (name if is_review_file(name) else name + SUFFIX)
 
-    def with_uploads_kept(self, review: Review, target: Path) -> Review:
-        """The review on copies of its dropped files, beside the target. Nothing is replaced."""
-        moved = {
+    def keep_uploads(self, review: Review, target: Path) -> dict[str, str]:
+        """Copy its dropped files beside the target, replacing nothing. Returns where each is."""
+        return {
             name: str(_kept(Path(name), target))
             for name in review.get("files")
             if Path(name) in self.uploads.values()
         }
-        if not moved:
-            return review
-        return review.change(
-            files=[moved.get(name, name) for name in review.get("files")],
-            sha256={moved.get(name, name): x for name, x in review.get("sha256").items()},
-        )
 
     def without_scratch(self, message: str) -> str:
         """The user knows a dropped file by its name alone."""

@@ -7,6 +7,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
+from ssreserve.app.answers import as_box, on_the_page
 from ssreserve.app.figures import Figures
 from ssreserve.app.guards import LARGEST_UPLOAD
 from ssreserve.app.views import data, factors, models, rail, record, selection, stress
@@ -21,7 +22,7 @@ from ssreserve.report.content import Blocks
 from ssreserve.report.write import collected
 from ssreserve.review.core import Review
 from ssreserve.version import __version__
-from ssreserve.wording import Option, phrase, worded
+from ssreserve.wording import Option, phrase
 
 TABS = {
     "data": "Data",
@@ -99,7 +100,7 @@ def panel(bench: Workbench, name: str) -> str:
 
 def with_keys(message: object) -> Markup:
     """A message as text, with each option named by its box, or else set as code."""
-    parts = worded(phrase("{}", message), data.as_box).parts
+    parts = on_the_page(phrase("{}", message)).parts
     return Markup().join(
         Markup("<code>%s</code>") % plain(x)[1:-1] if isinstance(x, Option) else plain(x)
         for x in parts
@@ -126,15 +127,15 @@ def _data(bench: Workbench, figures: Figures | None) -> dict[str, Any]:
         return content | {
             "name": title_of(unread.review),
             "problem": bench.folder.without_scratch(unread.refusal.problem),
-            "asked": data.asked_for(unread.review, unread.refusal, controls),
-            "remedy": unread.refusal.remedy,
+            "question": data.question(unread.review, unread.refusal.remedy, controls),
             "controls": controls,
             "settings": [x for x in record.settings_of(unread.review) if x.is_removable],
         }
     if figures:
         review = figures.review
         controls = data.reading_controls(review) if review.get("files") else []
-        return content | data.understood(figures) | {"controls": controls}
+        doubts = [data.question(review, x.text, controls) for x in figures.unused_premium]
+        return content | data.understood(figures) | {"controls": controls, "doubts": doubts}
     return content
 
 
@@ -144,7 +145,7 @@ def _rendered(template: str, /, **content: Any) -> str:
 
 @cache
 def _templates() -> jinja2.Environment:
-    environment = html.templates("ssreserve.app", "templates", data.as_box)
+    environment = html.templates("ssreserve.app", "templates", as_box)
     environment.filters.update(keys=with_keys, fixed=fixed, command=command_line)
     environment.globals.update(report=html, tabs=TABS, under_models=UNDER_MODELS)
     environment.globals.update(version=__version__)

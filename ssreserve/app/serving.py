@@ -16,6 +16,7 @@ import uvicorn
 from ssreserve.app.folder import Folder
 from ssreserve.app.routes import Site
 from ssreserve.app.workbench import Step
+from ssreserve.display.numbers import plain
 from ssreserve.errors import ReservingError, require_count
 from ssreserve.review.core import Review
 from ssreserve.wording import Option, phrase
@@ -50,11 +51,12 @@ class Server(uvicorn.Server):
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
         """Uvicorn's own would raise the signal again, and dropped files would not be removed."""
         bench = self.site.bench
-        would_lose = bench.has_unsaved_work or bench.left_unsaved
-        if sig == signal.SIGINT and would_lose and self._asked_at is not bench.step:
+        unsaved = bench.unsaved
+        if sig == signal.SIGINT and unsaved and self._asked_at is not bench.step:
             self._asked_at = bench.step
             print(
-                "\nThe review is not saved. Save it on the page, or press Ctrl-C again to lose it.",
+                f"\nThe work on {plain(', '.join(unsaved))} is not saved. Save it on the page, or "
+                "press Ctrl-C again to lose it.",
                 file=sys.stderr,
             )
             return

@@ -2,8 +2,9 @@
 
 import os
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import zip_longest
 from pathlib import Path
 
 from ssreserve.app.figures import Figures, Headline
@@ -31,6 +32,7 @@ class Step:
     review: Review
     document: Document
     headline: Headline | None
+    valuation: str  # of the data as they were reviewed, whatever their files hold now
 
 
 @dataclass(frozen=True)
@@ -65,15 +67,28 @@ class Workbench:
         return bool(self.steps) and self.step.review != self.step.document.safe
 
     @property
-    def left_unsaved(self) -> list[str]:
-        """Data that were open earlier, with steps that were never saved. Undo still has those."""
-        done = self.steps[: self.place + 1]
-        return [
-            title_of(last.review)
-            for before, last, after in zip(done, done[1:], done[2:], strict=False)
-            if before.document is last.document is not after.document
+    def left_unsaved(self) -> dict[Document, str]:
+        """Other data, by name, with steps that were never saved. Undo or Redo still has those."""
+        return {
+            last.document: title_of(last.review)
+            for before, last, after in zip_longest(self.steps, self.steps[1:], self.steps[2:])
+            if last
+            and before.document is last.document is not self.step.document
+            and (after is None or after.document is not last.document)
             and last.review != last.document.safe
-        ]
+        }
+
+    @property
+    def unsaved(self) -> list[str]:
+        """The names of all the data whose work would be lost on closing."""
+        own = [title_of(self.step.review)] if self.has_unsaved_work else []
+        return [*own, *self.left_unsaved.values()]
+
+    @property
+    def has_new_diagonal(self) -> bool:
+        """Whether the data's files have gone on to another valuation than the review's."""
+        figures = self.figures(self.step.review)
+        return bool(figures.changed_files) and figures.valuation != self.step.valuation
 
     def figures(self, review: Review) -> Figures:
         """A stress moves no other figure, and a file that has been edited is read again."""
@@ -104,11 +119,19 @@ class Workbench:
             raise
 
     def take(self, label: str, review: Review, document: Document) -> None:
-        """A further step, in place of any that were undone."""
-        step = Step(label, review, document, self.figures(review).headline)
-        if not self.steps or (review, document) != (self.step.review, self.step.document):
-            self.steps[self.place + 1 :] = [step]
+        """A further step, in place of any that were undone. Unsaved work on other data stays."""
+        figures, valuation = self.figures(review), None
+        is_same = bool(self.steps) and document is self.step.document
+        if figures.changed_files:
+            valuation = self.step.valuation if is_same else review.get("latest_diagonal")
+        step = Step(label, review, document, figures.headline, valuation or figures.valuation)
+        if not is_same or review != self.step.review:
+            others = self.left_unsaved
             self.place += 1
+            self.steps[self.place :] = [
+                step,
+                *(x for x in self.steps[self.place :] if x.document in others),
+            ]
         self.unread = None
 
     def move(self, by: int) -> None:
@@ -123,8 +146,7 @@ class Workbench:
         review, saved = self.step.review, self.step.document.saved
         if saved is None or self.has_unsaved_work or saved.changed_on_disk():
             return Review(**review.to_mapping())
-        is_on_uploads = any(Path(x) in self.folder.uploads.values() for x in review.get("files"))
-        return review if is_on_uploads else saved
+        return saved
 
     def file_name(self) -> str:
         """Its review file's, or one that is free."""
@@ -143,6 +165,13 @@ class Workbench:
             if saved.changed_on_disk() and saved.path.exists():
                 target = free_name(target)
                 remark = f"{saved.path.name} was changed on disk meanwhile, and is left as it is. "
+            elif self._is_past_its_valuation():
+                raise ReservingError(
+                    "bad_option",
+                    f"{target.name} is the review of {step.valuation}, and the data have moved on.",
+                    "Accept the changed data, to start the next review. Or choose another name.",
+                    code="review_of_earlier_valuation",
+                )
             else:
                 target, is_own = saved.path, True
         elif os.path.lexists(target):
@@ -153,11 +182,27 @@ class Workbench:
                 code="file_exists",
             )
         require_target(step.review, target, is_own)
-        review = self.folder.with_uploads_kept(step.review, target)
-        step.document.saved, step.document.safe = review.save(target, overwrite=is_own), step.review
-        data = [os.path.relpath(x, target.parent) for x in review.get("files")]
-        kept = f", with its data in {', '.join(data)}" if review != step.review else ""
-        return f"{remark}Saved as {target}{kept}."
+        moved = self.folder.keep_uploads(step.review, target)
+        review = _on_files(step.review, moved)
+        step.document.saved, step.document.safe = review.save(target, overwrite=is_own), review
+        # From now on the kept files are the data, so that a correction to one shows.
+        self.steps = [replace(x, review=_on_files(x.review, moved)) for x in self.steps]
+        if self.unread:
+            self.unread = replace(self.unread, review=_on_files(self.unread.review, moved))
+        data = ", ".join(str(Path(x).relative_to(target.parent)) for x in moved.values())
+        return f"{remark}Saved as {target}" + (f", with its data in {data}." if data else ".")
+
+    def _is_past_its_valuation(self) -> bool:
+        with suppress(ReservingError):  # work is still saved if its data cannot be read
+            return self.has_new_diagonal
+        return False
+
+
+def _on_files(review: Review, moved: dict[str, str]) -> Review:
+    return review.change(
+        files=[moved.get(name, name) for name in review.get("files")],
+        sha256={moved.get(name, name): x for name, x in review.get("sha256").items()},
+    )
 
 
 def with_hashes(review: Review) -> Review:
@@ -170,7 +215,10 @@ def with_hashes(review: Review) -> Review:
 def title_of(review: Review) -> str:
     files = [Path(name).name for name in review.get("files")]
     sides = [Path(review.get(key)).name for key in paths.SIDE_KEYS if review.get(key)]
-    return " and ".join([*files, *review.get("example")] or sides) or "the data"
+    title = " and ".join([*files, *review.get("example")] or sides) or "the data"
+    rows = [x for kept in (review.get("where") or {}).values() for x in kept]
+    part = ", ".join(filter(None, [review.get("sheet"), *rows]))
+    return f"{title} ({part})" if part else title
 
 
 def _stamp(name: str) -> tuple[int, int] | None:

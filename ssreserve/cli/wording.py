@@ -20,6 +20,8 @@ class AsFlags:
             return option
         if option.value is None or option.value is True:
             return flag
+        if option.value is False:
+            return "--no-" + flag.removeprefix("--")
         return command_line(word for value in _typed(option.value) for word in (flag, value))
 
 

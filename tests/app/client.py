@@ -89,3 +89,10 @@ def text_of(markup):
 def edits_in(markup):
     """What each of the page's controls would send."""
     return [json.loads(found) for found in re.findall("data-edit='([^']*)'", markup)]
+
+
+def choices(app, action):
+    """The buttons of the question, by their words."""
+    question = app.page().partition('class="question"')[2].partition("</section>")[0]
+    buttons = [(text_of(x), *edits_in(x)) for x in re.findall("<button.*?</button>", question)]
+    return {words: edit for words, edit in buttons if edit["action"] == action}

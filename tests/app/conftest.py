@@ -2,6 +2,7 @@ import threading
 
 import pytest
 
+import ssreserve as ssr
 from ssreserve.app.folder import Folder
 from ssreserve.app.workbench import Workbench
 from ssreserve.display.progress import progress_bar
@@ -22,6 +23,16 @@ def app(one_server, tmp_path, monkeypatch):
     site.bench.folder.close()
     one_server.bench = site.bench = Workbench(Folder(tmp_path))
     return one_server
+
+
+@pytest.fixture
+def opened(app, tmp_path, paid):
+    """On a review file with a comment, as when it is named on the command line."""
+    (tmp_path / "paid.csv").write_bytes(paid)
+    path = ssr.Review("paid.csv", model="mack", draws=1000).save("motor.toml").path
+    path.write_text(f"# Agreed with finance\n{path.read_text()}")
+    app.bench.open(ssr.Review.load(path))
+    return app
 
 
 @pytest.fixture

@@ -177,3 +177,23 @@ def test_long_work_shows_a_bar_that_cancels_it(tab, app, endless, monkeypatch):
     press(tab, "Cancel")
     assert "Cancelled" in tab.inner_text("[data-panel]")
     assert not tab.is_visible("#progress")
+
+
+def test_edits_go_on_after_one_that_the_browser_could_not_finish(tab, app):
+    app.bench.open(ssr.Review(example="afg", model="mack", draws=1000))
+    tab.add_init_script("delete Element.prototype.checkVisibility")  # as before Safari 17.4
+    tab.goto(f"{app.server.address}&view=factors")
+    settle(tab)
+    type_in(tab, "Tail", "1,05")
+    assert tab.is_visible("#refusal")
+    tab.evaluate("""() => {
+        const real = JSON.stringify;
+        JSON.stringify = (x, ...rest) => {
+            if (x?.value === "1.04") throw new TypeError("missing");
+            return real(x, ...rest);
+        };
+    }""")
+    type_in(tab, "Tail", "1.04")
+    assert "could not finish" in tab.inner_text("#notice")
+    type_in(tab, "Tail", "1.05")
+    assert app.review.get("tail") == 1.05

@@ -83,7 +83,7 @@ def test_a_selected_factor_moves_the_reserve_to_the_chain_ladder_and_says_so(sta
     assert "now chainladder" in app.do("factor", title="", age="0", value="2.5")
     assert app.reserve() == round(total(afg, "chainladder", factors={"0": 2.5}))
     assert rows_of(app.page("factors"), "Selected")[0][:2] == pytest.approx([2.5, 1.6235], abs=1e-4)
-    assert "takes factors" in app.do("set", key="model", value="odp")
+    assert "takes “Selected factors”" in app.do("set", key="model", value="odp")
     assert app.review.get("factors") is None
 
 

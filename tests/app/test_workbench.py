@@ -1,28 +1,17 @@
 """Opening, undoing and saving: nothing is lost, and the saved file gives the page's figures."""
 
 import io
-import re
 import zipfile
 
 import pandas as pd
 import pytest
 
 import ssreserve as ssr
-from tests.app.client import edits_in, text_of
+from tests.app.client import choices, edits_in
 
 
 def reserve_of(review):
     return pytest.approx(review.forecast().summary()["reserve"].iloc[-1], abs=0.05)
-
-
-@pytest.fixture
-def opened(app, tmp_path, paid):
-    """On a review file with a comment, as when it is named on the command line."""
-    (tmp_path / "paid.csv").write_bytes(paid)
-    path = ssr.Review("paid.csv", model="mack", draws=1000).save("motor.toml").path
-    path.write_text(f"# Agreed with finance\n{path.read_text()}")
-    app.bench.open(ssr.Review.load(path))
-    return app
 
 
 def test_undo_and_redo_walk_the_steps_and_a_new_step_ends_the_redo(opened):
@@ -42,7 +31,7 @@ def test_undo_and_redo_walk_the_steps_and_a_new_step_ends_the_redo(opened):
 def test_a_refusal_leaves_the_last_good_step(opened):
     assert "1,05' is not a number" in opened.refused("set", key="tail", value="1,05")
     assert "tail" in opened.refused("set", key="tail", value="sideways")
-    assert "loss_ratio" in opened.refused("set", key="model", value="bf")
+    assert "“Prior loss ratio" in opened.refused("set", key="model", value="bf")
     assert opened.reserve() == 280
 
 
@@ -89,8 +78,9 @@ def test_data_that_change_on_disk_are_read_again_with_a_warning(opened, tmp_path
     (tmp_path / "paid.csv").write_bytes(paid.replace(b"2023,100,150", b"2023,100,170.0"))
     assert opened.reserve() == reserve_of(ssr.Review("paid.csv", model="mack")) != 280
     assert "have changed" in opened.page()
-    opened.do("remove", key="sha256")
+    opened.do("accept")
     assert "have changed" not in opened.page()
+    assert opened.bench.file_name() == "motor.toml"  # a correction is of the same valuation
     (tmp_path / "paid.csv").unlink()
     assert "no such file" in opened.page("factors")
 
@@ -100,8 +90,8 @@ def test_dropped_data_are_saved_beside_the_review_and_replace_nothing(app, tmp_p
     app.drop({"paid.csv": paid})
     assert sorted(x.name for x in tmp_path.iterdir()) == ["paid.csv"]
     assert app.bench.has_unsaved_work
-    for _ in range(2):
-        assert "motor-data" in app.do("save", value="motor")
+    assert "motor-data" in app.do("save", value="motor")
+    app.do("save", value="motor")
     assert (tmp_path / "paid.csv").read_text() == "Another file"
     assert sorted(x.name for x in tmp_path.iterdir()) == ["motor-data", "motor.toml", "paid.csv"]
     shown = app.reserve()
@@ -118,18 +108,11 @@ def test_a_review_of_this_folder_can_be_dropped(opened, tmp_path):
     assert opened.review.get("tail") == 1.1
 
 
-def choices(app, action):
-    """The buttons of the question, by their words."""
-    question = app.page().partition('class="question"')[2].partition("</section>")[0]
-    buttons = [(text_of(x), *edits_in(x)) for x in re.findall("<button.*?</button>", question)]
-    return {words: edit for words, edit in buttons if edit["action"] == action}
-
-
 def test_increments_are_asked_about_while_the_last_good_step_stands(opened):
     opened.drop({"pasted.txt": b"year\t12\t24\t36\n2022\t100\t50\t10\n2023\t200\t90\n2024\t300\n"})
     assert "look incremental" in opened.page()
     assert opened.reserve() == 280
-    opened.do(**choices(opened, "amounts")["Increments or payments"])
+    opened.do(**choices(opened, "answer")["Increments or payments"])
     assert opened.review.claims().latest.tolist() == [160, 290, 300]
 
 

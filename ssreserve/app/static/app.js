@@ -121,7 +121,7 @@ function refuse(control, html) {
 function placeRefusal() {
   if (!refused) return;
   const note = $("#refusal");
-  const box = refused.checkVisibility() ? refused.getBoundingClientRect() : new DOMRect(24, 56, 0, 0);
+  const box = refused.getClientRects().length ? refused.getBoundingClientRect() : new DOMRect(24, 56, 0, 0);
   const fitsBelow = box.bottom + note.offsetHeight + 12 < innerHeight;
   note.style.top = `${Math.max(8, fitsBelow ? box.bottom + 6 : box.top - note.offsetHeight - 6)}px`;
   note.style.left = `${Math.max(8, Math.min(box.left, innerWidth - note.offsetWidth - 16))}px`;
@@ -157,11 +157,16 @@ function act(control, request) {
   const earlier = queue;
   queue = busy(async () => {
     await earlier;
-    const answer = before === cancellations ? await request() : { cancelled: true };
+    try {
+      const answer = before === cancellations ? await request() : { cancelled: true };
+      if (answer.refusal) refuse(control, answer.refusal);
+      else if (answer.cancelled) notify("Cancelled. That step was not taken.");
+      else if (answer.notice) notify(answer.notice);
+    } catch (error) {
+      // Every later edit waits for this one, so it must not fail.
+      notify(escaped(`The page could not finish that step. ${error}`));
+    }
     control.classList.remove("pending");
-    if (answer.refusal) refuse(control, answer.refusal);
-    else if (answer.cancelled) notify("Cancelled. That step was not taken.");
-    else if (answer.notice) notify(answer.notice);
     if (--queued === 0) refresh();
   });
 }

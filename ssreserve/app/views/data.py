@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
-from ssreserve.app.controls import READING, Control, control
+from ssreserve.app.answers import Answer, answers_in
+from ssreserve.app.controls import AMOUNTS, READING, WORDS, Control, control
 from ssreserve.app.figures import Figures
 from ssreserve.display.numbers import decimals_for
 from ssreserve.errors import ReservingError, require_choice
@@ -19,24 +20,28 @@ from ssreserve.io.table.segments import cannot_be_summed, dividers
 from ssreserve.report.content import Block, Bullets, Table
 from ssreserve.review.core import Review, options_of
 from ssreserve.triangle.book import Book
-from ssreserve.triangle.labels.dates import DATE_ORDERS
+from ssreserve.triangle.interpolation import INTERPOLATIONS
 from ssreserve.triangle.measure import MEASURES
-from ssreserve.wording import Option
+from ssreserve.wording import Phrase
 
-_AMOUNTS = {
-    "cumulative": "Cumulative",
-    "incremental": "Increments or payments",
-    "count": "Rows to be counted",
-}
+_GRAINS = ("grain", "origin_grain", "development_grain")
 _CHOICES: dict[str, Any] = {
     "measure": list(MEASURES),
-    "grain": ["year", "half", "quarter", "month"],
-    "true_age": {"yes": "Project from its true age"},
-    "decimal": ["point", "comma"],
-    "date_order": list(DATE_ORDERS),
+    "interpolation": list(INTERPOLATIONS),
+    **dict.fromkeys(_GRAINS, ("year", "half", "quarter", "month")),
+    **WORDS,
 }
 _COLUMNS = ("origin", "development", "value")
 _MOST_CHOICES = 1000
+
+
+@dataclass(frozen=True)
+class Question:
+    """The answers that a message names, and the controls of the options that it leaves open."""
+
+    text: str
+    answers: list[Answer]
+    controls: list[Control]
 
 
 def understood(figures: Figures) -> dict[str, Any]:
@@ -91,37 +96,34 @@ def reading_controls(review: Review) -> list[Control]:
             columns = _columns(tables)
             choices |= {key: [x.name for x in columns if x.name] for key in _COLUMNS}
             segments = list(_segments(columns, options))
-    amounts = next((key for key in _AMOUNTS if review.get(key)), "")
+    amounts = next((key for key in AMOUNTS if review.get(key)), "")
     controls = [control(review, key, choices.get(key, ()), "As found") for key in READING]
     controls.insert(
-        3, Control("Amounts are", {"action": "amounts"}, amounts, {"": "As found"} | _AMOUNTS)
+        3, Control("Amounts are", {"action": "amounts"}, amounts, {"": "As found"} | AMOUNTS)
     )
     return [*controls, *segments]
 
 
-def asked_for(review: Review, refusal: ReservingError, controls: list[Control]) -> list[Control]:
-    """Those that the refusal's remedy names, in its order."""
-    keys = dict.fromkeys("" if x in _AMOUNTS else x for x in refusal.options)
-    asked = [one for key in keys for one in controls if one.key == key]
-    return [
-        replace(one, choices=_places(review, one.key)) if one.key in BOOK_MEASURES else one
-        for one in asked
+def question(review: Review, message: str, controls: list[Control]) -> Question:
+    """In the message's order. A column's own control has all its values, so it stands for them."""
+    columns = [[x.edit["column"]] for x in controls if x.key == "where"]
+    answers = [
+        x for x in answers_in(review, message) if x.key != "where" or [*x.value] not in columns
     ]
+    left = set(Phrase(message).keywords) - {x.key for x in answers if x.key != "where"}
+    keys = dict.fromkeys("" if x in AMOUNTS else x for x in Phrase(message).keywords if x in left)
+    asked = [one for key in keys for one in controls if one.key == key]
+    return Question(message, answers, [_with_places(review, one) for one in asked])
 
 
-def as_box(option: Option) -> str:
-    """How the page names an option: by the label of its box, and what to choose there."""
-    if option.keyword in _AMOUNTS:
-        return f"“{_AMOUNTS[option.keyword]}”"
-    if option.keyword not in READING:
-        return option
-    label = READING[option.keyword][0]
-    return f"“{label}: {option.value}”" if isinstance(option.value, str) else f"“{label}”"
+def _with_places(review: Review, one: Control) -> Control:
+    places = _places(review, one.key) if one.key in BOOK_MEASURES else {}
+    return replace(one, choices={"": "Choose…"} | places) if places else one
 
 
 def with_amounts(review: Review, kind: str) -> Review:
-    require_choice("kind of amounts", kind, ["", *_AMOUNTS])
-    return review.change(**{key: key == kind or None for key in _AMOUNTS})
+    require_choice("kind of amounts", kind, ["", *AMOUNTS])
+    return review.change(**{key: key == kind or None for key in AMOUNTS})
 
 
 def with_segment(review: Review, column: str, label: str) -> Review:

@@ -1,15 +1,17 @@
 """What is always in view: the reserve, its range, how the last steps moved it, and the warnings."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from ssreserve.app import methods
+from ssreserve.app.answers import answers_in
 from ssreserve.app.controls import control
 from ssreserve.app.figures import Figures, Headline
 from ssreserve.app.workbench import Workbench
+from ssreserve.notes import join_names
 from ssreserve.plots.reserve import RANGES
 from ssreserve.review.core import auto_in
-from ssreserve.review.paths import changed_files
 from ssreserve.review.versions import held_to
 
 _STEPS_SHOWN = 4
@@ -22,6 +24,7 @@ class Bar:
     label: str
     reserve: float | None
     marks: list[float]
+    is_complete: bool
 
 
 def view(bench: Workbench, figures: Figures) -> dict[str, Any]:
@@ -35,6 +38,7 @@ def view(bench: Workbench, figures: Figures) -> dict[str, Any]:
             x.label,
             x.headline.reserve if x.headline else None,
             [1 + 98 * (amount - low) / (high - low) for amount in some] if high > low else [],
+            x.headline is None or x.headline.is_complete,
         )
         for x, some in zip(steps, amounts, strict=True)
     ]
@@ -45,13 +49,41 @@ def view(bench: Workbench, figures: Figures) -> dict[str, Any]:
         "before": steps[1].headline if len(steps) > 1 else None,
         "less": _basis(figures),
         "refusal": figures.refusal,
+        "answers": answers_in(step.review, figures.refusal.remedy) if figures.refusal else [],
+        "lacking": "" if figures.refusal else _lacking(figures),
         "bars": bars,
-        "warnings": figures.warnings,
+        "warnings": _warnings(bench, figures),
         "model": replace(model, value=step.review.get("model")),
         "has_choices": bool(step.review.get("select")),
         "has_stress": bool(step.review.get("stress")),
-        "data_changed": bool(figures.warnings and changed_files(step.review.to_mapping())),
+        "data_changed": bool(figures.changed_files),
     }
+
+
+def _lacking(figures: Figures) -> str:
+    """The origins that the total leaves out."""
+    lines = figures.context.lines
+    return join_names(
+        f"{origin} of {name}" if len(lines) > 1 else origin
+        for name, line in lines.items()
+        for origin, status in line.summary()["status"].items()
+        if status == "not projected"
+    )
+
+
+def _warnings(bench: Workbench, figures: Figures) -> list[str]:
+    """That of changed data is the page's own, as it has a button for them."""
+    texts: list[str] = [x.text for x in figures.warnings if x.code != "data_changed"]
+    if not figures.changed_files:
+        return texts
+    change = f"The data in {join_names(Path(x).name for x in figures.changed_files)} have changed"
+    if not bench.has_new_diagonal:
+        return [f"{change}, so these may not be the figures that were reviewed.", *texts]
+    return [
+        f"{change}. They end at {figures.valuation}, and this review is of {bench.step.valuation}. "
+        "Accepting them starts the next review, and marks the judgements to look at again.",
+        *texts,
+    ]
 
 
 def _basis(figures: Figures) -> str:

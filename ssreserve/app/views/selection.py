@@ -78,7 +78,7 @@ def choose(
     """A method, a mix or an ultimate. With none, the origin goes back to the model."""
     old, text = _choice_of(figures, review, line, origin), value.strip()
     if not text:
-        return f"Cleared the choice for {origin}", _with_choice(figures, review, line, origin, None)
+        return f"Cleared the choice for {origin}", _cleared(figures, review, line, origin)
     if _WITH_THOUSANDS.fullmatch(text):
         text = text.replace(",", "")
     if re.search("[=;]", text):
@@ -110,7 +110,12 @@ def explain(
     figures: Figures, review: Review, line: str, origin: str, value: str
 ) -> tuple[str, Review]:
     choice = replace(_choice_of(figures, review, line, origin), reason=value.strip())
-    return f"Reason for {origin}", _with_choice(figures, review, line, origin, choice)
+    changed = _with_choice(figures, review, line, origin, choice)
+    cleared = _with_choice(figures, review, line, origin, None)
+    default = _choice_of(figures, cleared, line, origin)
+    if not choice.reason and not default.reason and as_typed(choice) == as_typed(default):
+        changed = cleared  # it was there only to hold the reason
+    return f"Reason for {origin}", changed
 
 
 def show(figures: Figures, review: Review, value: str) -> tuple[str, Review]:
@@ -126,8 +131,31 @@ def hide(figures: Figures, review: Review, value: str) -> tuple[str, Review]:
             "Choose another for them first.",
             code="method_in_use",
         )
-    kept = methods.with_the_usual(figures, review).get("methods")
-    return f"Hid {value}", review.change(methods=[x for x in kept if x["label"] != value])
+    shown = methods.with_the_usual(figures, review).get("methods")
+    hidden = review.change(methods=[x for x in shown if x["label"] != value])
+    own = {key for x in shown if x["label"] == value for key in x} - {"label", "line"}
+    if value not in map(methods.ladder_of, figures.parts):
+        own.discard("factors")  # they are copies of the chain ladder's
+    if review.get("factors") and not methods.is_taken(figures, hidden, "factors"):
+        own.add("factors")
+    if own:
+        raise ReservingError(
+            "bad_option",
+            f"{value} holds settings that would be lost: {', '.join(sorted(own))}.",
+            "Clear those first: selected factors under Factors, and others in the review's file.",
+            code="method_holds_settings",
+        )
+    return f"Hid {value}", hidden
+
+
+def _cleared(figures: Figures, review: Review, line: str, origin: str) -> Review:
+    """The origin goes back to the model, with its reason unless other origins still have that."""
+    reason = _choice_of(figures, review, line, origin).reason
+    cleared = _with_choice(figures, review, line, origin, None)
+    others = _in_force(cleared, line, _origins(figures, line))
+    if not reason or any(x.reason == reason for x in others.values()):
+        return cleared
+    return _with_choice(figures, review, line, origin, replace(others[origin], reason=reason))
 
 
 def _origins(figures: Figures, line: str) -> tuple[str, ...]:

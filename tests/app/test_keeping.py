@@ -1,0 +1,196 @@
+"""Nothing typed is lost, and a judgement stays with its line and its valuation."""
+
+import io
+import os
+import signal
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import ssreserve as ssr
+from ssreserve.app import edits
+from ssreserve.app.folder import Folder
+from ssreserve.app.workbench import Workbench
+from tests.app.client import edits_in, text_of
+
+QUICK = {"model": "mack", "draws": 200}
+NEXT_YEAR = (
+    b"year,12,24,36,48,60\n2021,100,160,180,198,205\n2022,200,290,360,390,\n"
+    b"2023,100,150,182,,\n2024,200,310,,,\n2025,150,,,,"
+)
+
+
+def drop(app, name, content):
+    upload = app.bench.folder.scratch_file(name)
+    upload.write_bytes(content)
+    app.bench.folder.ticket_for(upload)
+    app.bench.open(ssr.Review(upload, **QUICK), is_on_disk=False)
+
+
+def test_work_on_later_data_outlives_going_back_saving_and_editing(app, paid, capsys):
+    for name, tail in [("a.csv", "1.1"), ("b.csv", "1.2")]:
+        drop(app, name, paid)
+        app.do("set", key="tail", value=tail)
+    app.do("undo")
+    assert "b.csv is not saved" in app.do("undo")
+    assert "b.csv is not saved" in app.do("save", value="a")
+    assert "Not saved: b.csv" in app.page()
+    app.server.handle_exit(signal.SIGINT, None)
+    assert (app.server.should_exit, "b.csv" in capsys.readouterr().err) == (False, True)
+    app.do("set", key="tail", value="1.15")
+    app.do("save", value="a")
+    for _ in range(2):
+        app.do("redo")
+    app.do("save", value="b")
+    assert [ssr.Review.load(x).get("tail") for x in ("a.toml", "b.toml")] == [1.15, 1.2]
+    assert "data-unsaved" not in app.page()
+
+
+@given(st.lists(st.sampled_from(["open", "edit", "edit", "undo", "undo", "redo"]), max_size=9))
+def test_no_step_on_some_data_takes_away_the_work_on_others(moves):
+    bench, latest = Workbench(Folder(Path())), {}
+    for k, move in enumerate(["open", *moves]):
+        if move == "open":
+            if bench.steps:  # what was undone is given up, as by any other step
+                latest[bench.step.document] = bench.step.review
+            bench.open(ssr.Review(example="afg", **QUICK))
+        elif move == "edit":
+            edits.perform(bench, {"action": "why", "key": "model", "value": f"Reason {k}"})
+            latest[bench.step.document] = bench.step.review
+        else:
+            edits.perform(bench, {"action": move})
+        for document, review in latest.items():
+            if review.get("why"):
+                assert (document, review) in [(x.document, x.review) for x in bench.steps]
+                assert document is bench.step.document or document in bench.left_unsaved
+    bench.folder.close()
+
+
+def test_once_saved_the_page_follows_the_saved_file(app, tmp_path, paid):
+    (tmp_path / "paid.csv").write_bytes(paid)
+    drop(app, "paid.csv", paid)
+    app.do("why", key="model", value="As last year")
+    app.do("save", value="motor")
+    (tmp_path / "paid.csv").write_bytes(paid.replace(b"2024,200", b"2024,300.0"))
+    corrected = 280 + 100 * (1.5 * 1.2 * 1.1 - 1)
+    assert app.reserve() == pytest.approx(corrected)
+    app.do("undo")
+    assert app.reserve() == pytest.approx(corrected)
+    app.do("accept")
+    app.do("save", value="motor")
+    saved = ssr.Review.load("motor.toml")
+    assert (saved.claims().latest[-1], saved.claims().warnings) == (300, ())
+    assert sorted(x.name for x in tmp_path.iterdir()) == ["motor.toml", "paid.csv"]
+
+
+@pytest.mark.parametrize("tail_is", ["loaded", "saved", "unsaved"])
+def test_a_new_diagonal_is_a_new_valuation(opened, tmp_path, tail_is):
+    opened.do("set", key="tail", value="1.05")
+    if tail_is != "unsaved":
+        opened.do("save", value="motor.toml")
+    last_years = (tmp_path / "motor.toml").read_bytes()
+    (tmp_path / "paid.csv").write_bytes(NEXT_YEAR)
+    if tail_is == "loaded":
+        opened.bench.open(ssr.Review.load("motor.toml"))
+    assert "review of 2024" in opened.refused("save", value="motor.toml")
+    assert {"action": "accept"} in edits_in(opened.page())
+    opened.do("accept")
+    assert {"action": "confirm", "key": "tail"} in edits_in(opened.page("review"))
+    opened.refused("save", value="motor.toml")
+    opened.do("save", value=opened.bench.file_name())
+    new = ssr.Review.load("paid.toml")
+    assert (new.get("latest_diagonal"), list(new.get("stale"))) == ("2025", ["tail"])
+    assert Path(new.get("previous")).read_bytes() == last_years
+
+
+def test_data_with_no_review_file_go_on_to_a_new_valuation_too(app, tmp_path, paid):
+    (tmp_path / "paid.csv").write_bytes(paid)
+    app.bench.open(ssr.Review("paid.csv", tail=1.05, **QUICK))
+    (tmp_path / "paid.csv").write_bytes(NEXT_YEAR)
+    app.do("why", key="tail", value="Typed before the change was accepted")
+    app.do("accept")
+    assert list(app.review.get("stale")) == ["tail"]
+
+
+@pytest.fixture
+def two_lines(tmp_path, paid):
+    frame = pd.read_csv(io.BytesIO(paid), index_col=0)
+    lines = {"Motor": frame, "Home": 3.1 * frame}
+    with pd.ExcelWriter(tmp_path / "lines.xlsx", engine="xlsxwriter") as book:
+        for name, line in lines.items():
+            line.to_excel(book, sheet_name=name)
+    cells = pd.concat(lines).stack().dropna().rename("paid")
+    cells.rename_axis(["line", "year", "age"]).to_csv(tmp_path / "lines.csv")
+
+
+@pytest.mark.usefixtures("two_lines")
+@pytest.mark.parametrize(
+    ("source", "edit"),
+    [
+        ({"files": "lines.xlsx", "sheet": "Motor"}, {"action": "set", "key": "sheet"}),
+        (
+            {"files": "lines.csv", "where": {"line": "Motor"}},
+            {"action": "segment", "column": "line"},
+        ),
+    ],
+)
+def test_judgements_stay_with_their_line(app, tmp_path, source, edit):
+    app.bench.open(ssr.Review(**source, **QUICK, select=["2024=500"], range_model="mack"))
+    app.do("save", value="motor")
+    motor, reserve = (tmp_path / "motor.toml").read_bytes(), app.reserve()
+    assert reserve == 280 - 196 + 300
+    app.do(**edit, value="Home")
+    assert app.reserve() == pytest.approx(3.1 * 280)
+    app.refused("save", value="motor")
+    app.do("save", value=app.bench.file_name())
+    assert (tmp_path / "motor.toml").read_bytes() == motor
+    app.do(**edit, value="Motor")
+    assert (app.reserve(), app.bench.file_name()) == (reserve, "motor.toml")
+
+
+@pytest.mark.usefixtures("two_lines")
+def test_the_same_line_under_another_reading_keeps_its_judgements(app):
+    app.bench.open(ssr.Review("lines.xlsx", sheet="Motor", tail=1.05, **QUICK))
+    app.do("set", key="range", value="A1:E5")
+    assert (app.review.get("range"), app.review.get("tail")) == ("A1:E5", 1.05)
+
+
+def test_a_cleared_choice_leaves_its_reason_until_that_is_cleared(app):
+    app.bench.open(ssr.Review(example="afg", range_model="mack", select=["1989=odp"], **QUICK))
+    where = {"line": "afg", "origin": "1990"}
+    app.do("choose", **where, value="20000")
+    app.do("reason", **where, value="In court")
+    app.do("choose", **where, value="")
+    assert (app.reserve(), 'value="In court"' in app.panel("ultimates")) == (52135, True)
+    app.do("reason", **where, value="")
+    assert [x["origins"] for x in app.review.get("select")] == ["1989"]
+
+
+@pytest.mark.parametrize(
+    ("example", "title", "ladder"),
+    [("quarg-mack", "paid", "paid_chainladder"), ("braun", 1, "chainladder")],
+)
+def test_a_column_that_holds_selected_factors_is_not_hidden(app, example, title, ladder):
+    app.bench.open(ssr.Review(example=example, range_model="mack", methods=["mack"], **QUICK))
+    title = title if isinstance(title, str) else app.review.claims()[title].name
+    app.do("show", value=ladder)
+    app.do("factor", title=title, age="1", value="2.875")
+    app.do("set", key="model", value="mack")
+    assert "factors" in app.refused("hide", value=ladder)
+    app.do("factor", title=title, age="2", value="1.25")
+    assert 'value="2.875"' in app.page("factors")
+
+
+def test_save_says_so_with_the_data_on_another_drive(opened, monkeypatch):
+    def across_drives(*_):
+        raise ValueError("path is on mount 'D:', start on mount 'C:'")
+
+    opened.do("set", key="tail", value="1.1")
+    with monkeypatch.context() as patch:
+        patch.setattr(os.path, "relpath", across_drives)
+        opened.do("save", value="motor.toml")
+    assert "Not saved" not in text_of(opened.page())
+    assert ssr.Review.load("motor.toml").get("tail") == 1.1
