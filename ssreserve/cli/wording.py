@@ -28,7 +28,7 @@ class AsFlags:
 def _typed(value: Any) -> Iterator[str]:
     """A dict or a list is its flag repeated, and a pair is a cell."""
     if isinstance(value, Mapping):
-        yield from (f"{key}={item}" for key, item in value.items())
+        yield from (f"{key}={x}" for key, items in value.items() for x in _typed(items))
     elif isinstance(value, list):
         yield from (":".join(item) if isinstance(item, tuple) else str(item) for item in value)
     else:
