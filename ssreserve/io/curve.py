@@ -14,7 +14,7 @@ from ssreserve.io.options import ReadOptions
 from ssreserve.io.table.numbers import is_number
 from ssreserve.io.table.sheet import Sheet, column_letters
 from ssreserve.io.table.table import matching
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assumption, join_names
 from ssreserve.reserves.valuation.discounting import HIGHEST_USUAL_RATE, Curve, spot_curve
 from ssreserve.wording import phrase
 
@@ -147,10 +147,14 @@ def _columns(sheet: Sheet) -> list[_Column]:
             "With decimal commas, separate the fields by semicolons.",
             code="too_many_fields",
         )
+    if refusal := sheet.refusal_of_errors(
+        ((i, used[0]) for i in range(top, rows[-1] + 2)), "a term"
+    ):
+        raise refusal
     return [
         _Column(
             (header is not None and sheet.text(header, j)) or f"column {column_letters(j)}",
-            [sheet.text(i, j) for i in rows],
+            [sheet.error(i, j) or sheet.text(i, j) for i in rows],
             [i + sheet.first_row for i in rows],
         )
         for j in used
@@ -253,11 +257,7 @@ def _fractions(numbers: Floats, units: list[str], column: _Column) -> tuple[Floa
         doubtful = any(units) or HIGHEST_USUAL_RATE < largest <= 1 or like_factors
         usual = "%" if largest > 1 else ""
         text = f"The curve's {largest:g} is read as {largest * (1 if usual else 100):g}%."
-        notes = [
-            warning(text, code="curve_as_fractions")
-            if usual
-            else assumption(text, code="curve_as_fractions")
-        ]
+        notes = [assumption(text, code="curve_as_fractions")]
     if doubtful:
         raise ReservingError(
             "ambiguous",

@@ -14,8 +14,9 @@ from ssreserve.io.formats.detect import opened_sheets
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column
+from ssreserve.io.table.failures import without_errors
 from ssreserve.io.table.numbers import read_amounts
-from ssreserve.io.table.sheet import Sheet, column_letters, is_origin, plain_year
+from ssreserve.io.table.sheet import Sheet, is_origin, plain_year
 from ssreserve.io.table.table import Table
 from ssreserve.notes import join_names
 from ssreserve.options import OTHERS
@@ -63,17 +64,15 @@ class _Listing:
             )
         return labels
 
-    def numbers(self, column: int) -> list[float]:
-        """One for each row, and NaN if blank."""
+    def numbers(self, column: int, by_age: bool = False) -> list[float]:
+        """One for each row, and NaN if blank. In a table by age, #N/A marks one that has none."""
         numbered = np.array(self.rows) + self.sheet.first_row
-        for i in self.rows:
-            if (i, column) in self.sheet.failed:
-                place = f"{column_letters(column)}{i + self.sheet.first_row}"
-                raise ReservingError(
-                    "bad_data", f"Cell {place} has no value.", "Correct it.", code="error_cell"
-                )
+        rows = [i for i in self.rows if not (by_age and self.sheet.error(i, column) == "#N/A")]
+        if refusal := self.sheet.refusal_of_errors(((i, column) for i in rows), "a figure"):
+            raise refusal
         (cells,) = self.sheet.columns({column: self.heading(column)}, self.rows)
-        return read_figures(cells, Table((), numbered, separator=self.sheet.separator)).tolist()
+        table = Table((), numbered, separator=self.sheet.separator)
+        return read_figures(without_errors(cells), table).tolist()
 
 
 def read_judgement(keyword: str, path: str | Path) -> dict[str, Any]:
@@ -164,6 +163,9 @@ def _listing(sheet: Sheet, is_label: Callable[[str], bool], form: str) -> _Listi
         if i > rows[0] and i not in rows and not vocabulary.names_total(lines[i][starts[i]]):
             problem = f"Row {i + sheet.first_row} starts with {sheet.text(i, first)[:40]!r}."
             raise ReservingError("bad_data", problem, form, code="bad_figures")
+    labels = ((i, first) for i in range(rows[0], rows[-1] + 2))
+    if refusal := sheet.refusal_of_errors(labels, "a label"):
+        raise refusal
     above = [i for i in wide if i < rows[0]]
     headings = lines[above[-1]] if above else []
     listing = _Listing(sheet, headings, rows, first)
@@ -210,7 +212,7 @@ def _pattern(keyword: str, listing: _Listing) -> dict[str, Any]:
         raise ReservingError(
             "bad_data", "It has an age twice.", "Give each once.", code="given_twice"
         )
-    table = np.column_stack([listing.numbers(j) for j in listing.columns]).tolist()
+    table = np.column_stack([listing.numbers(j, by_age=True) for j in listing.columns]).tolist()
     return {
         origin: {age: x for age, x in zip(ages, row, strict=True) if not np.isnan(x)}
         for origin, row in zip(listing.labels(), table, strict=True)

@@ -37,10 +37,10 @@ def test_one_curve_in_many_spellings(text, encoding):
     np.testing.assert_allclose([curve.terms, curve.rates], [[1, 2], [0.025, 0.03125]])
 
 
-def test_bare_percentages_are_read_with_a_warning():
+def test_bare_percentages_are_read_as_such():
     curve = read("term,rate\n1,-0.5\n2,3.1\n")
     np.testing.assert_allclose(curve.rates, [-0.005, 0.031])
-    assert [note.is_warning for note in curve.notes] == [True]
+    assert [(x.code, x.is_warning) for x in curve.notes] == [("curve_as_fractions", False)]
 
 
 @pytest.mark.parametrize(

@@ -20,18 +20,19 @@ from xml.etree.ElementTree import Element
 from zipfile import ZipFile
 
 from ssreserve.errors import ReservingError
+from ssreserve.io.table.failures import UNSAVED, is_error
 from ssreserve.io.table.limits import MAX_COLUMNS, MAX_UNPACKED_BYTES, require_within
 from ssreserve.io.table.sheet import column_letters
 
 EPOCH_1900, EPOCH_1904 = "1899-12-30", "1904-01-01"
-NOT_AVAILABLE = "#N/A"  # like "", formulas give it on purpose, to mark future cells
 
 Area = tuple[range, range]  # rows and columns, from 0
+_LINKS = "_rels/.rels"
 _TRUE, _FALSE = {"1", "true"}, {"0", "false"}
 _COLUMNS = {column_letters(column): column for column in range(26 * 27)}  # A to ZZ
 _BOF, _EOF, _BOUND_SHEET, _DATE_1904, _RECALC_ID = 0x809, 0x0A, 0x85, 0x22, 0x1C1
 _FORMULA, _BOOL_ERR, _COL_INFO = 0x06, 0x205, 0x7D
-_NOT_AVAILABLE = 0x2A
+_XLS_ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!"}
 # A formula's result is a float, unless it ends in FFFF: then its first byte gives the type.
 _NO_FLOAT, _ERROR, _EMPTY_TEXT = b"\xff\xff", 2, 3
 _OFFICE, _TABLE, _TEXT = (
@@ -49,8 +50,7 @@ class Survey:
     rows: int = 0  # out to the last value or formula
     columns: int = 0
     hidden_columns: set[int] = field(default_factory=set)
-    failed: list[Area] = field(default_factory=list)  # errors, and formulas with no saved value
-    blank: list[Area] = field(default_factory=list)  # #N/A that is saved as 0
+    failed: list[tuple[Area, str]] = field(default_factory=list)  # each with what it holds
 
     def reach(self, rows: int, columns: int) -> None:
         self.rows, self.columns = max(self.rows, rows), max(self.columns, columns)
@@ -58,16 +58,16 @@ class Survey:
     def hide(self, start: int, stop: int) -> None:
         self.hidden_columns.update(range(max(start, 0), min(stop, MAX_COLUMNS)))
 
-    def cells(self, areas: list[Area]) -> frozenset[tuple[int, int]]:
+    def failed_cells(self) -> dict[tuple[int, int], str]:
         """An array formula may claim more cells than the sheet has."""
-        return frozenset(
-            cell
-            for rows, columns in areas
+        return {
+            cell: error
+            for (rows, columns), error in self.failed
             for cell in product(
                 range(max(rows.start, 0), min(rows.stop, self.rows)),
                 range(max(columns.start, 0), min(columns.stop, self.columns)),
             )
-        )
+        }
 
 
 def _area(row: int, column: int, height: int = 1, width: int = 1) -> Area:
@@ -77,17 +77,32 @@ def _area(row: int, column: int, height: int = 1, width: int = 1) -> Area:
 def open_archive(file: IO[bytes]) -> ZipFile:
     """An xlsx or ods file, if it declares a size that may be unpacked."""
     archive = ZipFile(file)
-    members = {name.lower().replace("\\", "/") for name in archive.namelist()}
-    if not members & {"xl/workbook.xml", "content.xml"}:
+    declared = sum(member.file_size for member in archive.infolist())
+    require_within("Unpacked, the workbook", declared, MAX_UNPACKED_BYTES, "bytes")
+    if "content.xml" not in archive.namelist() and not _main_part(archive):
         raise ReservingError(
             "unreadable",
             "The file is a zip archive, but not an xlsx or ods workbook.",
             "Unpack it, or save it as xlsx.",
             code="not_a_workbook",
         )
-    declared = sum(member.file_size for member in archive.infolist())
-    require_within("Unpacked, the workbook", declared, MAX_UNPACKED_BYTES, "bytes")
     return archive
+
+
+def _members(archive: ZipFile) -> dict[str, str]:
+    return {name.lower().replace("\\", "/"): name for name in archive.namelist()}
+
+
+def _main_part(archive: ZipFile) -> str | None:
+    """Excel calls it xl/workbook.xml. Other writers may not, and say so in the package's links."""
+    members = _members(archive)
+    links = ElementTree.fromstring(archive.read(members[_LINKS])) if _LINKS in members else []
+    named = (x.get("Target", "") for x in links if x.get("Type", "").endswith("/officeDocument"))
+    paths = (_path("", target) for target in (*named, "xl/workbook.xml"))
+    part = next((path for path in paths if path in members and path.endswith(".xml")), None)
+    # Word and PowerPoint link their main parts in the same way.
+    is_workbook = part and ElementTree.fromstring(archive.read(members[part])).tag.endswith("book")
+    return part if is_workbook else None
 
 
 class Xlsx:
@@ -95,10 +110,11 @@ class Xlsx:
 
     def __init__(self, archive: ZipFile) -> None:
         self.archive = archive
-        members = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
-        book = ElementTree.fromstring(archive.read(members["xl/workbook.xml"]))
-        links = ElementTree.fromstring(archive.read(members["xl/_rels/workbook.xml.rels"]))
-        paths = {link.get("Id"): _path(link.get("Target", "")) for link in links}
+        members, main = _members(archive), _main_part(archive) or ""
+        folder, name = posixpath.split(main)
+        book = ElementTree.fromstring(archive.read(members[main]))
+        links = ElementTree.fromstring(archive.read(members[_path(folder, f"_rels/{name}.rels")]))
+        paths = {link.get("Id"): _path(folder, link.get("Target", "")) for link in links}
         self.members = {
             sheet.get("name", ""): members[paths[link]]
             for sheet in book.iterfind("{*}sheets/{*}sheet")
@@ -113,7 +129,7 @@ class Xlsx:
             _setting(book, "calcPr", "fullCalcOnLoad") in _TRUE
             or _setting(book, "calcPr", "calcOnSave") in _FALSE
         )
-        self.zero_is_placeholder = left_undone and "xl/calcchain.xml" not in members
+        self.zero_is_placeholder = left_undone and _path(folder, "calcChain.xml") not in members
 
     def survey(self, name: str) -> Survey:
         survey, row = Survey(self.epoch), -1
@@ -145,9 +161,10 @@ class Xlsx:
             if formula is not None and self._is_unsaved(cell, namespace):
                 # An array formula stands in its first cell only. A shared one stands in each.
                 spread = formula.get("ref") if formula.get("t") != "shared" else None
-                survey.failed.append(_addressed_area(spread) if spread else _area(i, column))
-            elif cell.get("t") == "e" and cell.findtext(namespace + "v") != NOT_AVAILABLE:
-                survey.failed.append(_area(i, column))
+                area = _addressed_area(spread) if spread else _area(i, column)
+                survey.failed.append((area, UNSAVED))
+            elif cell.get("t") == "e":
+                survey.failed.append((_area(i, column), cell.findtext(namespace + "v") or UNSAVED))
 
     def _is_unsaved(self, cell: Element, namespace: str) -> bool:
         value = cell.findtext(namespace + "v")
@@ -174,9 +191,10 @@ def _columns_and_rows(stream: IO[bytes]) -> Iterator[Element]:
     yield from document.iterfind("*/{*}cols/{*}col")
 
 
-def _path(target: str) -> str:
+def _path(folder: str, target: str) -> str:
     path = target.lower().replace("\\", "/")
-    return (path if path.startswith("xl/") else posixpath.join("xl", path)).lstrip("/")
+    whole = path if path.startswith(f"{folder}/") else posixpath.join(folder, path)
+    return posixpath.normpath(whole).lstrip("/")
 
 
 def _setting(book: Element, tag: str, attribute: str) -> str | None:
@@ -227,17 +245,19 @@ def _xls_survey(records: Iterator[tuple[int, bytes]], epoch: str, is_calculated:
             first, last, width, _, flags = unpack_from("<4HB", data)
             if flags & 1 or not width:
                 survey.hide(first, last + 1)
-        elif _holds_error(kind, data) or (kind == _FORMULA and not is_calculated):
+        elif error := _xls_error(kind, data, is_calculated):
             row, column = unpack_from("<2H", data)
             survey.reach(row + 1, column + 1)
-            survey.failed.append(_area(row, column))
+            survey.failed.append((_area(row, column), error))
     return survey
 
 
-def _holds_error(kind: int, data: bytes) -> bool:
-    if kind == _FORMULA:
-        return data[12:14] == _NO_FLOAT and data[6] == _ERROR and data[8] != _NOT_AVAILABLE
-    return kind == _BOOL_ERR and data[7] == 1 and data[6] != _NOT_AVAILABLE
+def _xls_error(kind: int, data: bytes, is_calculated: bool) -> str:
+    if kind == _FORMULA and data[12:14] == _NO_FLOAT and data[6] == _ERROR:
+        return _XLS_ERRORS.get(data[8], "#N/A")
+    if kind == _BOOL_ERR and data[7] == 1:
+        return _XLS_ERRORS.get(data[6], "#N/A")
+    return UNSAVED if kind == _FORMULA and not is_calculated else ""
 
 
 def _may_be_placeholder(result: bytes) -> bool:
@@ -294,13 +314,11 @@ def _survey_ods_row(cells: Element, row: int, height: int, survey: Survey) -> No
         if is_formula and _is_unsaved(cell):
             rows = max(height, _count(cell, "matrix-rows-spanned"))
             columns = max(width, _count(cell, "matrix-columns-spanned"))
-            survey.failed.append(_area(row, column, rows, columns))
+            survey.failed.append((_area(row, column, rows, columns), UNSAVED))
         elif is_formula or cell.get(_LIBREOFFICE + "value-type") == "error":
             shown = cell.findtext(_TEXT + "p", "")
-            if shown == NOT_AVAILABLE:
-                survey.blank.append(_area(row, column, height, width))
-            elif _is_error(cell, shown):
-                survey.failed.append(_area(row, column, height, width))
+            if _is_error(cell, shown):
+                survey.failed.append((_area(row, column, height, width), shown or UNSAVED))
         column += width
 
 
@@ -316,7 +334,7 @@ def _is_error(cell: Element, shown: str) -> bool:
     """The format has no type for errors. LibreOffice adds one, and others only show the name."""
     if kind := cell.get(_LIBREOFFICE + "value-type"):
         return kind == "error"
-    return shown.startswith("Err:") or (shown.startswith("#") and shown.endswith(("!", "?")))
+    return shown.startswith("Err:") or (is_error(shown) and bool(shown.strip("#")))
 
 
 def _count(element: Element, what: str) -> int:

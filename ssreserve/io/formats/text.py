@@ -1,6 +1,5 @@
 """CSV and its relatives: the encoding, the separator, and fields that need lining up."""
 
-import codecs
 import csv
 import io
 import re
@@ -32,13 +31,6 @@ from ssreserve.triangle.labels.ages import parse_age
 from ssreserve.triangle.labels.periods import Calendar, read_periods
 from ssreserve.wording import phrase
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _SAMPLE_BYTES = 2**24
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 
@@ -94,17 +86,6 @@ def _telling_bytes(file: IO[bytes]) -> bytes:
         lines += file.readline(MAX_LINE_CHARACTERS)
         sample += b"" if lines.isascii() else lines
     return sample
-
-
-def marked_encoding(start: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero byte of every digit.
-    for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
-        if 2 * zeros.count(0) > len(zeros) and start.count(0) < 0.6 * len(start):
-            return encoding
-    return None
 
 
 def _count_lines(file: IO[bytes], encoding: str) -> int:

@@ -1,9 +1,11 @@
 """xlsx, xls and ods, whose values calamine reads once a survey has shown that it is safe to."""
 
+import re
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
+from io import BytesIO
 from typing import IO, Any
 from zipfile import ZipFile
 
@@ -18,8 +20,13 @@ from ssreserve.io.table.limits import (
 )
 from ssreserve.io.table.sheet import Sheet, column_letters
 from ssreserve.io.table.table import matching
-from ssreserve.notes import assumption, join_names, warning
+from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.wording import phrase
+
+_VAST_FORMAT = re.compile(  # a cell's style, where any formula is followed by such a value
+    rb"""\ss=["']\d+["'](?=[^<>]*(?<!/)>\s*(?:<[\w:]*f\b[^<]*(?:</[\w:]*f>)?\s*)?"""
+    rb"<[\w:]*v>-?(?:\d{10}|[\d.]+[eE]\+?\d))"
+)
 
 
 def workbook_sheets(file: IO[bytes], zipped: bool, wanted: str | None) -> list[Sheet]:
@@ -31,9 +38,9 @@ def workbook_sheets(file: IO[bytes], zipped: bool, wanted: str | None) -> list[S
         book, survey_of = _opened(file, zipped)
     listed = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     names = [sheet.name for sheet in listed if sheet.visible == SheetVisibleEnum.Visible]
-    notes = []
+    notes: list[Note] = []
     if wanted is not None:
-        wanted = _named(wanted, [sheet.name for sheet in listed])
+        wanted, notes = _named(wanted, [sheet.name for sheet in listed], names)
         names = [wanted, *(name for name in names if name != wanted)]
     elif hidden := [sheet.name for sheet in listed if sheet.name not in names]:
         notes.append(
@@ -49,12 +56,12 @@ def workbook_sheets(file: IO[bytes], zipped: bool, wanted: str | None) -> list[S
             with refusing_damage("workbook"):
                 survey = survey_of(name)
                 _require_room(name, survey, surveys)
-                rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+                rows = _values(book, name, file)
         except ReservingError as refusal:
             if name == wanted:
                 raise
             refusals.append(refusal)
-            reason = refusal.problem if refusal.reason == "too_large" else "It is damaged."
+            reason = "It is damaged." if refusal.reason == "unreadable" else refusal.problem
             if wanted is None:
                 notes.append(
                     warning(
@@ -69,16 +76,23 @@ def workbook_sheets(file: IO[bytes], zipped: bool, wanted: str | None) -> list[S
     return [replace(sheet, notes=tuple(notes)) for sheet in sheets]
 
 
-def _named(wanted: str, names: list[str]) -> str:
+def _named(wanted: str, names: list[str], shown: list[str]) -> tuple[str, list[Note]]:
+    """By name; or by number, among the tabs that the user sees."""
     if found := matching(wanted, names):
-        return names[found[0]]
-    if wanted in map(str, range(1, len(names) + 1)):
-        return names[int(wanted) - 1]
+        return names[found[0]], []
+    if wanted in map(str, range(1, len(shown) + 1)):
+        name, counting_all = shown[int(wanted) - 1], names[int(wanted) - 1]
+        note = assumption(
+            f"Sheet {wanted} is {name!r}, and not {counting_all!r}: hidden sheets are not counted.",
+            code="hidden_sheets_not_counted",
+        )
+        return name, [] if name == counting_all else [note]
     raise ReservingError(
         "bad_option",
         f"The workbook has no sheet {wanted!r}.",
         phrase(
-            "Choose `sheet` from {}, or give its number from 1.", join_names(map(repr, names), 20)
+            "Choose `sheet` from {}, or give the number of a tab that is not hidden.",
+            join_names(map(repr, names), 20),
         ),
         code="no_such_sheet",
     )
@@ -110,6 +124,31 @@ def _calamine(file: IO[bytes]) -> Any:
     return CalamineWorkbook.from_filelike(file)
 
 
+def _values(book: Any, name: str, file: IO[bytes]) -> list[list[Any]]:
+    """calamine fails on a whole sheet if one number is too large for its format as a date."""
+    sheet = book.get_sheet_by_name(name, load_merged_cells=False)
+    with suppress(ReservingError), refusing_damage("workbook"):
+        return sheet.to_python(skip_empty_area=False)
+    with suppress(ReservingError), refusing_damage("workbook"):
+        plain = _calamine(_with_vast_numbers_plain(file))
+        return plain.get_sheet_by_name(name, load_merged_cells=False).to_python(False)
+    raise ReservingError(
+        "bad_data",
+        f"Sheet {name!r} has a number that is far too large for its format as a date or time.",
+        "Clear that cell, or save the workbook as xlsx.",
+        code="absurd_date",
+    )
+
+
+def _with_vast_numbers_plain(file: IO[bytes]) -> IO[bytes]:
+    """A copy of an xlsx, in which numbers of ten digits or more have no format."""
+    original, copy = ZipFile(file), BytesIO()
+    with ZipFile(copy, "w") as archive:
+        for member in original.namelist():
+            archive.writestr(member, _VAST_FORMAT.sub(b"", original.read(member)))
+    return copy
+
+
 def _require_checksums(archive: ZipFile, but: Collection[str] = ()) -> None:
     """A member that is larger than it declares fails its checksum, on being read to its end."""
     for member in archive.infolist():
@@ -133,8 +172,8 @@ def _require_room(name: str, survey: Survey, others: Collection[Survey]) -> None
 
 
 def _sheet(name: str, rows: list[list[Any]], survey: Survey) -> Sheet:
-    failed = survey.cells(survey.failed)
-    for i, j in failed | survey.cells(survey.blank):
+    failed = survey.failed_cells()
+    for i, j in failed:
         if i < len(rows) and j < len(rows[i]):
             rows[i][j] = ""
     return Sheet(

@@ -13,23 +13,26 @@ from ssreserve.io.formats.detect import opened_sheets, source_name
 from ssreserve.io.formats.text import too_many_fields
 from ssreserve.io.locate.cells import cells_of, named_cells
 from ssreserve.io.locate.choice import Kind, choose, holds_loss_ratios, kind_of
+from ssreserve.io.locate.failed import with_failures
 from ssreserve.io.locate.long import diagonal_blocks, long_blocks
 from ssreserve.io.locate.unlabelled import unlabelled_blocks, whole_sheet_block
 from ssreserve.io.locate.wide import wide_blocks
 from ssreserve.io.options import ROWS_COUNTED, ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column, column_of
+from ssreserve.io.table.failures import holding
 from ssreserve.io.table.limits import HEAD_CELLS, HEAD_ROWS
 from ssreserve.io.table.numbers import is_number, text_style
 from ssreserve.io.table.segments import with_labels_filled_down
-from ssreserve.io.table.sheet import Block, Sheet, column_letters, is_period
+from ssreserve.io.table.sheet import Block, Sheet, is_period
 from ssreserve.io.table.table import Table
 from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.triangle.labels.mentions import dating_lines
 from ssreserve.wording import joined, phrase
 
 _MOST_BLOCKS = 500
+_MOST_REMARKS = 60  # rows at the top of a sheet
 _PERCENTAGE = re.compile(r"(-?[0-9]{1,3}(?:[.,][0-9]+)?)\s?%")
-_AS_AT = re.compile(r"\b(?:as (?:at|of)|valuation date|data to)[ :].{4,30}", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -50,14 +53,17 @@ class Tables:
     def table(self, block: Block, notes: Sequence[Note] = ()) -> Table:
         blocks, options = list(self.kinds), self.options
         if block not in self._made:
-            table = with_labels_filled_down(_table(_without_hidden_premium(block, options)))
+            shown = _without_hidden_premium(block, options)
+            table = with_labels_filled_down(with_failures(_table(shown), shown, options))
+            remarks = _remarks(block, blocks)
             self._made[block] = replace(
                 _with_row_counts(table) if options.count else table,
-                title="\n".join([table.title, *_dated_footnotes(block, blocks)]),
+                title="\n".join([table.title, *dating_lines(remarks, self.name)]),
                 holds_loss_ratios=holds_loss_ratios(block),
                 elsewhere=_sheets_for_premium(block, self.kinds, self.sheets, options),
+                sheets=tuple(self.sheets),
             )
-        notes = [*notes, *_origins_below(block, blocks), *_failed_cells(block)]
+        notes = [*notes, *_origins_below(block, blocks)]
         return self._made[block].noting(*block.sheet.notes, *notes, *block.notes)
 
 
@@ -149,8 +155,9 @@ def _columns_of(blocks: Iterable[Block]) -> set[int]:
 
 def _nothing_found(sheets: list[Sheet]) -> ReservingError:
     causes: dict[str, None] = dict.fromkeys(n.text for sheet in sheets for n in sheet.notes)
-    if any(sheet.failed for sheet in sheets):
-        causes["Some cells hold errors, or formulas with no saved value: recalculate them."] = None
+    for sheet in [sheet for sheet in sheets if sheet.failed][:1]:
+        cell, error = min(sheet.failed.items())
+        causes[f"{holding(f'{sheet.address(*cell)} of sheet {sheet.name!r}', error)}."] = None
     return ReservingError(
         "unreadable",
         joined(" ", ["No triangle is found.", *causes]),
@@ -198,7 +205,9 @@ def _table(block: Block) -> Table:
     )
     if sheet.to_end and not unfinished:
         return table.noting(
-            warning(f"Rows after {len(sheet.head):,} are not looked at.", code="rows_not_searched")
+            assumption(
+                f"Rows after {len(sheet.head):,} are not looked at.", code="rows_not_searched"
+            )
         )
     return table
 
@@ -267,27 +276,24 @@ def _origins_below(block: Block, blocks: list[Block]) -> list[Note]:
     return []
 
 
-def _failed_cells(block: Block) -> Iterator[Note]:
+def _remarks(block: Block, blocks: list[Block]) -> list[str]:
+    """The lines over a sheet's first table and under its last. Those between may be titles."""
     sheet = block.sheet
-    columns = set(block.across or block.names)
-    last = block.rows[-1] if block.across or block.stop < len(sheet.head) else np.inf
-    cells = sorted((i, j) for i, j in sheet.failed if j in columns and block.header < i <= last)
-    if names := join_names(f"{column_letters(j)}{i + sheet.first_row}" for i, j in cells):
-        yield warning(
-            f"Cell {names} holds an error or a formula with no saved value, and is read as blank. "
-            "If it should hold an amount, recalculate the workbook and save it.",
-            code="error_cell",
-        )
+    headers = [other.header for other in blocks if other.sheet is sheet]
+    rows = list(range(min(*headers, _MOST_REMARKS)))
+    if max(headers) < block.stop:
+        # A long table's rows run on to take in its footnotes.
+        end = block.stop if block.across else _end_of_records(block)
+        rows += range(end, min(end + 8, len(sheet.head)))
+    return [" ".join(filter(None, sheet.texts(i)[:40])) for i in rows]
 
 
-def _dated_footnotes(block: Block, blocks: list[Block]) -> list[str]:
-    """The "as at" phrases under the sheet's last table. Under another, they may be a title."""
-    sheet = block.sheet
-    if not block.across or any(b.sheet is sheet and b.header >= block.stop for b in blocks):
-        return []
-    rows = range(block.stop, min(block.stop + 8, len(sheet.head)))
-    lines = (" ".join(filter(None, sheet.texts(i)[:40])) for i in rows)
-    return [found[0] for line in lines if (found := _AS_AT.search(line))]
+def _end_of_records(block: Block) -> int:
+    def is_record(row: int) -> bool:
+        return sum(bool(block.sheet.text(row, j)) for j in block.span) > 2
+
+    last = next(filter(is_record, reversed(block.rows)), block.stop)
+    return block.stop if block.sheet.to_end or block.is_doubtful else last + 1
 
 
 def _without_hidden_premium(block: Block, options: ReadOptions) -> Block:
@@ -368,7 +374,8 @@ def _crop(sheet: Sheet, rows: range, columns: range) -> Sheet:
         return [c.take(np.arange(min(len(c.codes), rows.stop - start))) for c in whole]
 
     goes_on = read_all is not None and rows.stop > len(sheet.head)
-    return replace(sheet, head=head, to_end=to_end if goes_on else None, _texts={})
+    failed = {(i, j): x for (i, j), x in sheet.failed.items() if i in rows and j in columns}
+    return replace(sheet, head=head, to_end=to_end if goes_on else None, failed=failed, _texts={})
 
 
 def _as_fraction(cell: object) -> object:

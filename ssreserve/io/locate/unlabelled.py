@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from itertools import groupby, pairwise
 
+from ssreserve.io.table.failures import is_error
 from ssreserve.io.table.numbers import is_number, text_style
 from ssreserve.io.table.sheet import Block, Sheet, as_age, is_period, title_above
 from ssreserve.notes import assumption, warning
@@ -59,6 +60,7 @@ def whole_sheet_block(sheet: Sheet) -> Block | None:
     if not rows or sheet.to_end:
         return None
     first = min(next(j for j, text in enumerate(sheet.texts(i)) if text) for i in rows)
+    rows = sorted({*rows, *(i for i, j in sheet.failed if j == first and rows[0] < i < rows[-1])})
     is_frame = not (sheet.separator or sheet.name)
     columns = range(0 if is_frame else first, max(len(sheet.head[i]) for i in rows))
     return _unlabelled_block(sheet, rows, columns)
@@ -84,9 +86,10 @@ def _unlabelled_block(sheet: Sheet, rows: list[int], span: range) -> Block | Non
         dated = years[-1] - years[0] < len(years) + 2
     columns = span[1:] if dated else span
     cells = (sheet.text(i, j) for i in body[:3] for j in columns)
-    if len(columns) < 2 or not all(text_style(text).is_readable for text in cells):
+    if len(columns) < 2 or not all(text_style(x).is_readable or is_error(x) for x in cells):
         return None
-    full = all(sheet.text(i, j) for i in body for j in span)
+    texts = (sheet.text(i, j) for i in body for j in span)
+    full = not any(text_style(text).is_blank or is_error(text) for text in texts)
     zero_filled = sheet.text(body[-1], span[-1]) == "0"
     if (dated and len(set(side)) < len(side)) or (
         full and not dated and sheet.separator and not zero_filled
@@ -94,6 +97,8 @@ def _unlabelled_block(sheet: Sheet, rows: list[int], span: range) -> Block | Non
         return None  # records without a header
     if headed and not all(as_age(sheet.text(rows[0], j)) for j in columns):
         return None
+    if (body[-1] + 1, columns[0]) in sheet.failed and not dated:
+        body = [*body, body[-1] + 1]  # the newest origin has only an error to show for itself
     across = {j: sheet.text(rows[0], j) if headed else str(k) for k, j in enumerate(columns, 1)}
     notes = []
     if not (dated and headed):

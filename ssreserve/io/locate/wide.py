@@ -315,7 +315,8 @@ def _finished(block: Block, rows: list[int], others: list[int]) -> Block:
             routine.append(f"{number} (totals)")
         elif _is_mislabelled(block, rows, i):
             faults.append(
-                ReservingError(
+                sheet.refusal_of_errors([(i, block.origin or 0)], "an origin")
+                or ReservingError(
                     "bad_data",
                     f"Row {number} has amounts, but {label[:40]!r} is not an origin like "
                     f"{block.label(rows[0])!r}.",
@@ -343,7 +344,9 @@ def _finished(block: Block, rows: list[int], others: list[int]) -> Block:
     names = {
         j: name
         for j, name in block.names.items()
-        if j == block.origin or any(sheet.text(i, j) for i in rows)
+        if j == block.origin
+        or any(sheet.text(i, j) for i in rows)
+        or (vocabulary.names_exposure(name) and any(sheet.error(i, j) for i in rows))
     }
     # One column of figures by origin, such as premiums, is hardly a triangle.
     lone = not any(sheet.text(i, j) for i in rows for j in list(block.across)[1:])
@@ -391,8 +394,8 @@ def _damaged_header(block: Block, rows: list[int], names: dict[int, str]) -> Res
             damaged.append(column)
     if not damaged:
         return None
-    cell = f"{column_letters(damaged[0])}{block.header + sheet.first_row}"
-    return ReservingError(
+    cell = sheet.address(block.header, damaged[0])
+    return sheet.refusal_of_errors([(block.header, damaged[0])], "an age") or ReservingError(
         "bad_data",
         f"The column headed {sheet.text(block.header, damaged[0])[:40]!r} ({cell}) looks like part "
         f"of the triangle, but is not labelled like {block.across[run[0]]!r}.",

@@ -12,6 +12,7 @@ import pandas as pd
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.errors import ReservingError
 from ssreserve.io.table.columns import Column
+from ssreserve.io.table.failures import RECALCULATE, is_error
 from ssreserve.io.table.table import Table
 from ssreserve.notes import Note, assumption
 from ssreserve.wording import phrase
@@ -30,7 +31,6 @@ _BLANKS = {
     "na",
     "n/a",
     "n.a.",
-    "#n/a",
     "nan",
     "null",
     "none",
@@ -132,7 +132,11 @@ def read_amounts(
             counts[style] += len(entries)
             if style not in examples:
                 examples[style] = describe(column, entries[0])
-            if not style.is_readable:
+            if is_error(texts[0]):
+                problem = f"{examples[style]}, which is an error."
+                raise ReservingError("bad_data", problem, RECALCULATE, code="error_cell")
+            # Split off at a space, a currency would pass for a blank and shift the rest of its row.
+            if not style.is_readable or (table.separator == " " and _CURRENCY.fullmatch(texts[0])):
                 garbled = table.separator and not texts[0].isascii()
                 raise ReservingError(
                     "bad_data",

@@ -1,13 +1,14 @@
 """A grid of cells from any source, and a block of it that may hold a triangle."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import zip_longest
 
 from ssreserve.errors import ReservingError
 from ssreserve.io.table.columns import Column, cell_text, column_of
+from ssreserve.io.table.failures import failed_cell, is_error
 from ssreserve.notes import Note
 from ssreserve.triangle.data import MAX_PERIODS
 from ssreserve.triangle.labels.ages import Age, parse_age
@@ -27,7 +28,8 @@ class Sheet:
     notes: tuple[Note, ...] = ()
     first_row: int = 1  # what the user calls the top row
     is_bare: bool = False  # an array of numbers, none of which is a header
-    failed: frozenset[tuple[int, int]] = frozenset()  # errors and unsaved formulas, read as blank
+    # A workbook's errors and unsaved formulas, by row and column. `head` has blanks for them.
+    failed: Mapping[tuple[int, int], str] = field(default_factory=dict)
     epoch: str = "1899-12-30"  # the date of day number 0, or "1904-01-01" in a 1904 workbook
     hidden_columns: frozenset[int] = frozenset()  # counted from 0
     _texts: dict[int, list[str]] = field(default_factory=dict, repr=False)
@@ -40,6 +42,24 @@ class Sheet:
     def text(self, row: int, column: int) -> str:
         cells = self.head[row]
         return cell_text(cells[column]) if column < len(cells) else ""
+
+    def address(self, row: int, column: int) -> str:
+        return f"{column_letters(column)}{row + self.first_row}"
+
+    def error(self, row: int, column: int) -> str:
+        """The error in a cell, be it a workbook's or typed, if it holds one."""
+        text = self.text(row, column) if row < len(self.head) else ""
+        return self.failed.get((row, column), text if is_error(text) else "")
+
+    def refusal_of_errors(
+        self, cells: Iterable[tuple[int, int]], role: str
+    ) -> ReservingError | None:
+        """That of the first error among cells which should each hold `role`."""
+        for cell in cells:
+            if error := self.error(*cell):
+                sheet = f" of sheet {self.name!r}" if self.name else ""
+                return failed_cell(self.address(*cell) + sheet, error, role)
+        return None
 
     def filled_rows(self, start: int, columns: Sequence[int], count: int) -> list[int]:
         """The next few rows that hold anything in these columns."""
@@ -113,7 +133,7 @@ class Block:
         return range(min(columns), max(columns) + 1)
 
     def __str__(self) -> str:
-        cell = f"{column_letters(self.span.start)}{self.header + self.sheet.first_row}"
+        cell = self.sheet.address(self.header, self.span.start)
         sheet = f" of sheet {self.sheet.name!r}" if self.sheet.name else ""
         lines = self.title.splitlines()
         telling = [line for line in (*lines, self.corner) if measure_named([line])] or lines

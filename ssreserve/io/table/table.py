@@ -1,11 +1,12 @@
 """Named columns, which are found in a sheet; and the grid of amounts that they become."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import ReservingError
 from ssreserve.io.table.columns import Column
+from ssreserve.io.table.failures import Failures
 from ssreserve.io.table.sheet import Sheet
 from ssreserve.io.table.vocabulary import words
 from ssreserve.notes import Note, join_names
@@ -28,7 +29,9 @@ class Table:
     epoch: str = "1899-12-30"  # the date of day number 0
     holds_loss_ratios: bool = False
     elsewhere: tuple[tuple[Sheet, ...], ...] = ()  # where to look for its premium, nearest first
+    sheets: tuple[Sheet, ...] = ()  # all of its source's, for a premium that bears its name
     in_book: bool = False  # its rows serve several measures, so a blank increment is routine
+    failures: Mapping[str, Failures] = field(default_factory=dict)  # by the name of their column
 
     def take(self, rows: Ints, *notes: Note) -> "Table":
         """Some of the rows, such as one segment's."""
@@ -50,6 +53,12 @@ class Table:
 
     def noting(self, *notes: Note) -> "Table":
         return replace(self, notes=(*self.notes, *notes))
+
+    def failed(self, column: Column) -> dict[int, tuple[str, str]]:
+        """By position, the name of each cell that holds an error, and the error."""
+        if not (failures := self.failures.get(column.name)):
+            return {}
+        return {int(k): failures.cell(self.rows[k]) for k in failures.at(self.rows)}
 
     def has(self, name: str) -> bool:
         return bool(matching(name, [column.name for column in self.columns]))

@@ -13,8 +13,9 @@ import xlsxwriter
 import xlwt
 
 from ssreserve.io.formats.workbook import workbook_sheets
-from tests.io.books import assert_paid, read, refusal, says
+from tests.io.books import assert_paid, read, refusal
 from tests.io.formats.test_sources import numbers, workbook
+from tests.messages import assumed, refused, warned
 
 FIELD = Path(__file__).parents[2] / "data" / "field"
 SHEET, BOOK = "xl/worksheets/sheet1.xml", "xl/workbook.xml"
@@ -75,13 +76,8 @@ def ods_of(content):
 )
 def test_failed_cells_of_field_files(name, failed):
     sheet = sheet_of((FIELD / name).read_bytes())
-    assert sheet.failed == failed
+    assert set(sheet.failed) == failed
     assert {sheet.text(*cell) for cell in failed} == {""}
-
-
-def test_a_placeholder_is_named_in_a_warning():
-    triangle = read((FIELD / "uncalculated_cell.xlsx").read_bytes(), incremental=True)
-    assert says(triangle.warnings, "C3", "formula")
 
 
 @pytest.mark.parametrize(
@@ -95,7 +91,7 @@ def test_a_placeholder_is_named_in_a_warning():
         ('<c t="str"><f>A1</f></c>', "", True),
         ('<c><f t="shared" si="0" ref="B1:C1">A1</f></c>', "", True),
         ('<c><f t="shared" si="0"/></c>', "", True),
-        ('<c t="e"><f>NA()</f><v>#N/A</v></c>', "", False),
+        ('<c t="e"><f>NA()</f><v>#N/A</v></c>', "", True),
         ('<c t="str"><f>""</f><v></v></c>', "", False),
         ('<c t="inlineStr"><f>"a"</f><is><t>a</t></is></c>', "a", False),
         ("<c><f>A1-7</f><v>0</v></c>", "0", False),
@@ -104,13 +100,13 @@ def test_a_placeholder_is_named_in_a_warning():
 def test_xlsx_cells(cell, text, fails):
     sheet = sheet_of(xlsx_of(f"<row><c><v>7</v></c>{cell}<c><v>9</v></c></row>"))
     assert sheet.texts(0) == ["7", text, "9"]
-    assert sheet.failed == ({(0, 1)} if fails else set())
+    assert set(sheet.failed) == ({(0, 1)} if fails else set())
 
 
 def test_rows_and_cells_with_no_address_follow_the_last():
     error, number = '<c t="e"><v>#REF!</v></c>', "<c><v>5</v></c>"
     sheet = sheet_of(xlsx_of(f'<row r="3"/><row><c r="AA4"/>{error}{number}</row>'))
-    assert (sheet.failed, sheet.text(3, 28)) == ({(3, 27)}, "5")
+    assert (sheet.failed, sheet.text(3, 28)) == ({(3, 27): "#REF!"}, "5")
 
 
 def formulas(book, sheet):
@@ -124,7 +120,7 @@ def test_a_writers_zero_is_no_amount(mode):
     data = by_xlsxwriter(lambda book, sheet: (book.set_calc_mode(mode), formulas(book, sheet)))
     sheet = sheet_of(data)
     assert sheet.head == [[0, "", 5], ["", "", ""]]
-    assert sheet.failed == {(0, 1), (1, 0), (1, 1)}
+    assert set(sheet.failed) == {(0, 1), (1, 0), (1, 1)}
 
 
 def test_a_calculated_zero_is_an_amount():
@@ -132,7 +128,7 @@ def test_a_calculated_zero_is_an_amount():
     with zipfile.ZipFile(by_excel := io.BytesIO(by_xlsxwriter(formulas)), "a") as archive:
         archive.writestr("xl/calcChain.xml", '<calcChain><c r="B1" i="1"/></calcChain>')
     for sheet in map(sheet_of, [by_libreoffice, by_excel.getvalue()]):
-        assert (sheet.head, sheet.failed) == ([[0, 0, 5], [0, 0, ""]], set())
+        assert (sheet.head, sheet.failed) == ([[0, 0, 5], [0, 0, ""]], {})
 
 
 def test_error_cells_of_an_xls():
@@ -142,7 +138,8 @@ def test_error_cells_of_an_xls():
         sheet.write(0, 3, True)
 
     sheet = sheet_of(by_xlwt(fill))
-    assert (sheet.head, sheet.failed) == ([["", "", "", True]], {(0, 0), (0, 2)})
+    assert sheet.head == [["", "", "", True]]
+    assert sheet.failed == {(0, 0): "#DIV/0!", (0, 1): "#N/A", (0, 2): "#NULL!"}
 
 
 EMPTY, ZERO, FIVE = b"\3\0\0\0\0\0\xff\xff", bytes(8), struct.pack("<d", 5)
@@ -154,7 +151,7 @@ REF, NA = b"\2\0\x17\0\0\0\xff\xff", b"\2\0\x2a\0\0\0\xff\xff"
     [
         ([EMPTY, EMPTY], ["", ""], [0, 1]),
         ([ZERO, ZERO], ["", ""], [0, 1]),
-        ([EMPTY, ZERO, FIVE, REF, NA], ["", "0", "5", "", ""], [3]),
+        ([EMPTY, ZERO, FIVE, REF, NA], ["", "0", "5", "", ""], [3, 4]),
     ],
     ids=["as xlwt saves them", "all zero", "calculated"],
 )
@@ -165,7 +162,7 @@ def test_formulas_of_an_xls(results, texts, failed):
 
     first, *rest = by_xlwt(fill).split(EMPTY)
     sheet = sheet_of(first + b"".join(a + b for a, b in zip(results, rest, strict=True)))
-    assert (sheet.texts(0), sheet.failed) == (texts, {(0, column) for column in failed})
+    assert (sheet.texts(0), set(sheet.failed)) == (texts, {(0, column) for column in failed})
 
 
 FLOAT_0 = 'office:value-type="float" office:value="0"'
@@ -181,8 +178,8 @@ ERROR = 'office:value-type="string" office:string-value="" calcext:value-type="e
         (ERROR, "#DIV/0!", "", True),
         (FLOAT_0, "#REF!", "", True),
         (FLOAT_0, "Err:502", "", True),
-        (ERROR, "#N/A", "", False),
-        (FLOAT_0, "#N/A", "", False),
+        (ERROR, "#N/A", "", True),
+        (FLOAT_0, "#N/A", "", True),
         ("", "", "", False),
         (FLOAT_0, "0", "0", False),
         ('office:value-type="float" office:value="5"', None, "5", False),
@@ -199,7 +196,7 @@ def test_formulas_of_an_ods(attributes, shown, text, fails):
         )
     )
     assert sheet.texts(2)[3:] == [text, "0"]
-    assert sheet.failed == ({(2, 3)} if fails else set())
+    assert set(sheet.failed) == ({(2, 3)} if fails else set())
 
 
 def dated_xlsx(is_1904):
@@ -250,7 +247,7 @@ def test_any_name_of_a_sheet_is_surveyed(name):
     book.active.title = name
     book.active["B1"] = "=A1"
     book.save(file := io.BytesIO())
-    assert sheet_of(file.getvalue()).failed == {(0, 1)}
+    assert set(sheet_of(file.getvalue()).failed) == {(0, 1)}
 
 
 def bad_checksum(data):
@@ -268,7 +265,48 @@ def bad_checksum(data):
 def test_a_bad_sheet_hides_no_good_one(spoil, word):
     data = spoil(workbook(Junk=[[777]], Paid=numbers()))
     assert_paid(read(data), clean=False)
-    assert says(read(data).warnings, "'Junk' is not read", word)
+    assert warned(read(data)) == {"sheet_not_read"}
     assert_paid(read(data, sheet="Paid"))
     assert word in refusal(data, sheet="Junk")
     assert word in refusal(spoil(workbook(Junk=[[777]], Empty=[])))
+
+
+@pytest.mark.parametrize(("number", "shown"), [(-1e20, "yyyy-mm-dd"), (2e9, "[h]:mm")])
+def test_one_absurd_date_spoils_nothing(number, shown):
+    def fill(book, sheet):
+        for i, row in enumerate(numbers()):
+            sheet.write_row(i + 2, 0, row)
+        sheet.write(0, 0, DAY, book.add_format({"num_format": "yyyy-mm-dd"}))
+        sheet.write(0, 9, number, book.add_format({"num_format": shown}))
+        sheet.write_formula(0, 10, "=J1", book.add_format({"num_format": shown}), number)
+
+    sheet = sheet_of(by_xlsxwriter(fill))
+    assert [sheet.head[0][j] for j in (0, 9, 10)] == [DAY, number, number]
+    assert sheet.texts(3)[:2] == ["2020", "36016"]
+
+
+def test_an_absurd_date_in_an_xls_is_not_called_damage():
+    style = xlwt.easyxf(num_format_str="[h]:mm")
+    with refused("absurd_date", "Paid"):
+        read(by_xlwt(lambda _, sheet: sheet.write(0, 0, 2e9, style)))
+
+
+@pytest.mark.parametrize(("old", "new"), [("workbook.xml", "book2.xml"), ("xl/", "data/")])
+def test_the_main_part_may_have_any_name(old, new):
+    original = zipfile.ZipFile(io.BytesIO(workbook(Paid=numbers())))
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as copy:
+        for name in original.namelist():
+            content = original.read(name).replace(old.encode(), new.encode())
+            copy.writestr(name.replace(old, new), content)
+    assert_paid(read(file.getvalue()))
+
+
+def test_sheets_are_numbered_as_the_user_sees_them():
+    book = openpyxl.load_workbook(io.BytesIO(workbook(Old=[[1]], Paid=numbers(), Last=[[1]])))
+    book["Old"].sheet_state = "hidden"
+    book.save(file := io.BytesIO())
+    assert_paid(first := read(file.getvalue(), sheet=1))
+    assert "hidden_sheets_not_counted" in assumed(first)
+    assert "hidden_sheets_not_counted" not in assumed(read(file.getvalue(), sheet="Paid"))
+    with refused("no_such_sheet"):
+        read(file.getvalue(), sheet=3)

@@ -148,7 +148,7 @@ def test_exposure_follows_its_origin_and_can_be_named():
         (wide().replace("2022", ""), ["Row 4"]),
         (wide().replace("2023,", "2020-2022,1,2,5,9,4\n2023,"), ["2020-2022"]),
         (wide().replace("2020", "n/a"), ["Row 2"]),
-        (wide().replace("2024", "#REF!"), ["Row 6"]),
+        (wide().replace("2024", "#REF!"), ["A6", "#REF!"]),
         (wide().replace("2022", "222"), ["222"]),
         (wide().replace("2022", "2021"), ["2021", "more than once"]),
         (wide(ages=[12, 24, "3b", 48, 60]), ["3b"]),
