@@ -30,7 +30,15 @@ _Stale = Iterator[tuple[str, str]]  # a setting's key, with any label after it; 
 _BY_ORIGIN = ("loss_ratio", "prior_ultimates", "pattern", "incurred_pattern")
 _MOST_RESTATED = 0.1  # of the history: more than this is seldom a correction
 # What would cut the new data back to the old date, or describes the old files.
-_OF_THE_OLD_DATA = ("as_of", "valuation", "sha256", "latest_diagonal", "previous")
+_OF_THE_OLD_DATA = (
+    "as_of",
+    "valuation",
+    "release",
+    "blocks",
+    "sha256",
+    "latest_diagonal",
+    "previous",
+)
 _OF_THE_OLD_DATE = {
     "range": "These cells held the earlier data. Check that they hold all of today's.",
     "discount": "The rate is that of the earlier valuation.",
@@ -56,14 +64,16 @@ def carried(old: Settings, changes: Mapping[str, Any], path: Path | None) -> Set
     today = read_lines(new)
     if today[0].valuation == then[0].valuation:
         hint = (
-            phrase("Check its `range`")
+            "Check its `range`"
             if "range" in new
-            else phrase("For a part of a year, pass `true_age=True`")
+            else "If they are of a later date, give `valuation`"
         )
+        if new.get("true_age") is False:
+            hint = "For a part of a year, pass `true_age=True`"
         raise ReservingError(
             "bad_data",
             f"The data still end at {today[0].valuation}, as in the earlier review.",
-            phrase("Name the new files. {}.", hint),
+            phrase("Name the new files. {}.", phrase(hint)),
             code="no_new_diagonal",
         )
     kept = suited(new, then, today)

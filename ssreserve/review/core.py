@@ -12,6 +12,7 @@ from ssreserve.analysis.roll_forward import RollForward
 from ssreserve.analysis.stressing.stress import Stress, stress
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import MethodOptions, as_method, fit
+from ssreserve.io.options import ReadOptions
 from ssreserve.io.writing import FilePath, atomic_file, require_writable
 from ssreserve.method import Fit, range_model_of
 from ssreserve.models.results import StateSpaceBase
@@ -31,6 +32,7 @@ from ssreserve.review.claims import noting, one_or_all, read_lines
 from ssreserve.review.parse import parsed, read_bytes, text_of
 from ssreserve.review.render import encoded, rendered
 from ssreserve.review.settings import Settings, changed, checked, group_of, require_key
+from ssreserve.review.signed import blocks_of, reading_of, require_same_valuation
 from ssreserve.review.tables import (
     FIELDS,
     WHOLE,
@@ -42,6 +44,7 @@ from ssreserve.review.tables import (
 from ssreserve.review.versions import auto_of, fitted_by, held_to, method_of
 from ssreserve.triangle.book import Claims, Line
 from ssreserve.triangle.exclusions import Exclusions
+from ssreserve.version import __version__
 from ssreserve.wording import phrase
 
 _Group = TypeVar("_Group", bound=Options)
@@ -186,7 +189,8 @@ class Review:
     def save(self, path: FilePath | None = None, *, overwrite: bool = False) -> "Review":
         """Write the review file, whole or not at all, and keep the comments in it.
 
-        It records the version of `auto`, and the hash of each file that has none yet.
+        It records the release, the version of `auto`, the cells of any block that is named by
+        number, and the hash of each file that has none yet.
 
         Parameters
         ----------
@@ -379,7 +383,8 @@ class Review:
                 "Save the data as a file.",
                 code="review_of_stdin",
             )
-        record = {"auto": NEWEST, "seed": self.get("seed")} | self._settings
+        record = {"release": __version__, "auto": NEWEST, "seed": self.get("seed")} | self._settings
+        record["blocks"] = blocks_of(self._settings)
         record["sha256"] = {name: known.get(name) or paths.file_hash(name) for name in files}
         with suppress(ReservingError):  # a draft whose data cannot be read is still kept
             if not paths.changed_files(self._settings):
@@ -393,13 +398,17 @@ class Review:
         return hash(json.dumps(self._settings, sort_keys=True))
 
     def __repr__(self) -> str:
-        shown = (f"{key}={x!r}" for key, x in self._settings.items() if key != "sha256")
+        shown = (
+            f"{key}={x!r}" for key, x in self._settings.items() if key not in ("blocks", "sha256")
+        )
         return f"Review({', '.join(shown)})"
 
 
 def options_of(review: Review, group: type[_Group]) -> _Group:
-    """One group of its settings, with `auto` as the version that the review names."""
+    """One group of its settings, as they were meant when it was saved."""
     settings = review._settings
+    if group is ReadOptions:
+        return cast(_Group, reading_of(settings, *settings.get("files", [])[:1])[0])
     return (
         cast(_Group, method_of(settings)) if group is MethodOptions else group_of(settings, group)
     )
@@ -448,7 +457,9 @@ def lines_and_rules(review: Review) -> tuple[list[Line], dict[str, Any]]:
     notes = notes_of(review)
     exclusions = options_of(review, Exclusions)
     named = exclusions.named.to_mapping()
-    lines = [noting(line.exclude(**named), *notes) for line in read_lines(review._settings)]
+    lines = read_lines(review._settings)
+    require_same_valuation(review._settings, lines)
+    lines = [noting(line.exclude(**named), *notes) for line in lines]
     return lines, exclusions.by_rule.to_mapping()
 
 

@@ -10,7 +10,8 @@ from ssreserve.options import OTHERS
 from ssreserve.review.claims import read_lines
 from ssreserve.review.core import Review, with_notes
 from ssreserve.review.settings import entry_name, plain_value
-from ssreserve.review.tables import LISTS
+from ssreserve.review.signed import require_same_valuation
+from ssreserve.review.tables import LISTS, TABLES
 from ssreserve.selection.choices import DEFAULT, as_choices
 from ssreserve.triangle.alignment import distinct_names
 from ssreserve.wording import phrase
@@ -34,6 +35,9 @@ def overridden(review: Review, settings: Mapping[str, Any], unset: Sequence[str]
 
     The `unset` settings go first.
     """
+    if "sha256" in unset and not settings.keys() & TABLES["data"].fields:
+        # That accepts corrections to the data, and no new diagonal.
+        require_same_valuation(review.to_mapping(), read_lines(review.to_mapping()))
     review = without(review, unset)
     given = {key: plain_value(key, value) for key, value in settings.items()}
     changed = review.change(**{key: _merged(key, review.get(key), x) for key, x in given.items()})

@@ -21,7 +21,7 @@ from ssreserve.review.settings import (
     plain_value,
     require_key,
 )
-from ssreserve.review.tables import FIELDS, LISTS, TABLES, WHOLE
+from ssreserve.review.tables import FIELDS, FIRST_RELEASE, LISTS, TABLES, WHOLE
 from ssreserve.selection.choices import DEFAULT, Choice, NamedMethod
 from ssreserve.wording import as_keyword
 
@@ -100,6 +100,8 @@ def parsed(text: str, name: str) -> Settings:
         for place, value in _entries(document):
             with _at(text, name, place):
                 _add(settings, place, value)
+        if "sha256" in settings:  # it was saved, and not only typed
+            settings.setdefault("release", FIRST_RELEASE)
         try:
             return checked(settings)
         except ReservingError:
@@ -191,7 +193,7 @@ def _add_setting(settings: Settings, table: str, key: str, value: Any) -> None:
                 "bad_option", problem, "Restore it, or delete the line.", code="bad_review_setting"
             )
         value = str(value).lower()
-    elif table in ("why", "stale"):
+    elif table in ("why", "stale", "blocks"):
         # A setting that is added at the end of the file must not pass for a remark.
         if _homes(key) and (not isinstance(value, str) or re.fullmatch(r"[\d.,]+%?", value)):
             _refuse_key(table, key)

@@ -18,6 +18,7 @@ from ssreserve.reserves.valuation.schedule import TIMINGS
 from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.wording import Option, phrase
 
+FIRST_RELEASE = "0.1.0"  # whose reviews do not name it
 _OF_THE_CURVE = {"column": Option("curve_column"), "sheet": Option("curve_sheet")}
 
 
@@ -137,8 +138,9 @@ class Reporting(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class Record(Options):
-    """What ties a review to its data, its version of `auto` and the review before it."""
+    """What ties a review to its data, the versions that made it and the review before it."""
 
+    release: str | None = option(None, "VERSION", "That of ssreserve, when it was first saved.")
     auto: str | None = option(None, "NAME", 'The version that "auto" stands for in this review.')
     latest_diagonal: str | None = option(None, "PERIOD", "That of the data when it was saved.")
     previous: str | None = option(None, "FILE", "The review before this one.")
@@ -197,7 +199,7 @@ class Stresses(Options):
 
 
 # Each of these tables is one keyword, which takes a mapping. In the rest, each key is a keyword.
-WHOLE = ("why", "stale", "stress", "sha256")
+WHOLE = ("why", "stale", "stress", "blocks", "sha256")
 # Each of these is one keyword too, and its table is repeated: once for each entry of its list.
 LISTS = ("methods", "select")
 
@@ -228,6 +230,7 @@ TABLES = {
     "stress": Table("For the stress command only. It moves no other figure.", (Stresses,)),
     "simulation": Table("The same seed gives the same figures.", (Sampling,)),
     "report": Table("The report, and the checks in it.", (Reporting,)),
+    "blocks": Table("The cells that each block's number meant."),
     "sha256": Table("The files as they were reviewed. Results say if one has changed."),
 }
 FIELDS = {

@@ -412,4 +412,4 @@ def test_any_text_comes_back_as_it_was_saved(tmp_path, text, key):
     select = [{"origins": "1990", "method": "mack", "reason": text}]
     review = ssr.Review(example="afg", title=text, why={key: text}, select=select)
     saved = review.save(tmp_path / "r.toml", overwrite=True)
-    assert saved.change(auto=None, seed=None, latest_diagonal=None) == review
+    assert saved.change(release=None, auto=None, seed=None, latest_diagonal=None) == review

@@ -1,0 +1,94 @@
+"""A saved review gives the figures that were signed, or says why it cannot."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from ssreserve.errors import ReservingError
+from ssreserve.io.book_places import named_place
+from ssreserve.io.locate.cells import cells_of
+from ssreserve.io.locate.find_table import block_address, found_tables
+from ssreserve.io.options import BookOptions, ReadOptions
+from ssreserve.notes import Note
+from ssreserve.review.paths import SIDE_KEYS, changed_files, file_hash
+from ssreserve.review.settings import Settings, group_of
+from ssreserve.review.tables import FIRST_RELEASE, TABLES
+from ssreserve.triangle.book import Line
+from ssreserve.version import __version__
+from ssreserve.wording import phrase
+
+# Each of these notes marks data from which the first release made another, wrong figure.
+_ONCE_MISREAD: frozenset[str] = frozenset()
+
+
+def reading_of(settings: Settings, file: str = "") -> tuple[ReadOptions, BookOptions]:
+    """With the defaults of its own release, and the cells that a file's numbered blocks meant."""
+    if settings.get("release") == FIRST_RELEASE:
+        settings = {"true_age": False} | settings
+    if known := settings.get("blocks"):
+        places = {key: known[name] for key, name in _numbered(settings, file) if name in known}
+        settings = settings | places
+    return group_of(settings, ReadOptions), group_of(settings, BookOptions)
+
+
+def blocks_of(settings: Settings) -> dict[str, str]:
+    """Where each block lies that is named by number, as a later release may count otherwise."""
+    known, blocks = settings.get("blocks", {}), {}
+    for file in settings.get("files", ()):
+        for key, name in _numbered(settings, file):
+            with suppress(ReservingError):
+                blocks[name] = known.get(name) or _address(settings, file, key)
+    return {name: address for name, address in blocks.items() if address}
+
+
+def _numbered(settings: Settings, file: str) -> Iterator[tuple[str, str]]:
+    """Each setting that holds a number, and a name for all that its meaning depends on."""
+    for key in ("block", *SIDE_KEYS):
+        if file not in ("", "-") and settings.get(key, "").isdigit():
+            among = "".join(f", {x} {settings[x]}" for x in ("sheet", "range") if x in settings)
+            yield key, f"{Path(file).name} ({file_hash(file)[:8]}){among}, {key} {settings[key]}"
+
+
+def _address(settings: Settings, file: str, key: str) -> str:
+    """Empty for a side that is a column or a label, which is then named by that number."""
+    options = group_of(settings, ReadOptions)
+    if key == "block":
+        return block_address(file, options)
+    with found_tables(file, replace(options, block=None)) as tables:
+        place = named_place(tables, key, settings[key])  # type: ignore[arg-type]
+    return "" if place is None or place.column or place.label else str(cells_of(place.block))
+
+
+def require_same_valuation(settings: Settings, lines: Sequence[Line]) -> None:
+    """A new diagonal is a new valuation, at which the old judgements would be stale unnoticed."""
+    then, today = settings.get("latest_diagonal"), lines[0].valuation
+    if then in (None, today) or settings.keys() & {"as_of", "valuation"}:
+        return
+    if files := changed_files(settings, TABLES["data"].fields):
+        raise ReservingError(
+            "bad_data",
+            f"The review is of {then}, but the data in {Path(files[0]).name} now end at {today}.",
+            phrase(
+                "Start the next review: ssreserve review --previous OLD.toml -o NEW.toml. Or take "
+                "the data back, with `as_of={}`.",
+                then,
+            ),
+            code="data_changed",
+        )
+
+
+def require_as_signed(settings: Settings, notes: Iterable[Note]) -> None:
+    """Refuse to give other figures than a review was saved with, even though they are better."""
+    if settings.get("release") != FIRST_RELEASE:
+        return
+    for note in notes:
+        if note.code in _ONCE_MISREAD:
+            raise ReservingError(
+                "bad_data",
+                f"The figures of this review were wrong, as ssreserve {FIRST_RELEASE} misread its "
+                "data. This release sees what that one did not: " + note.text,
+                "For the right figures, save it anew: ssreserve review OLD.toml --unset release "
+                f'-o NEW.toml. In Python, use change(release="{__version__}").',
+                code="review_misread",
+            )
