@@ -12,14 +12,15 @@ from ssreserve.errors import ReservingError
 from ssreserve.io.interpret.basis import on_basis
 from ssreserve.io.interpret.column_roles import join_split_periods, with_valuation_column
 from ssreserve.io.interpret.cumulative import accumulated, as_cumulative, with_measure
-from ssreserve.io.interpret.long import (
+from ssreserve.io.interpret.listings import checked_increments
+from ssreserve.io.interpret.long import lists_loss_ratios, long_grid
+from ssreserve.io.interpret.loss_runs import (
     claim_codes,
-    listing_doubts,
-    lists_loss_ratios,
+    lie_between_evaluations,
     lists_reserves,
-    long_grid,
     loss_run_grid,
     says_totals_to_date,
+    without_repeated_totals,
 )
 from ssreserve.io.interpret.premium import as_amounts, with_premium_from_elsewhere
 from ssreserve.io.interpret.priors import prior_columns, with_priors
@@ -88,19 +89,22 @@ def _from_records(records: Records, options: ReadOptions, name: str) -> Triangle
         )
     if lists_reserves(records) and not options.stated_measure:
         options = replace(options, measure="case")
-    if options.are_increments and by_claim:
-        records = replace(records, notes=(*records.notes, *listing_doubts(records, options)))
-    if options.are_increments and losses and payments and are_payment_dates(payments):
+    is_listing = bool(losses and payments and are_payment_dates(payments))
+    if options.are_increments:
+        records = checked_increments(records, options, by_claim or is_listing)
+    if options.are_increments and losses and payments and is_listing:
         data = listing_increments(records, losses, payments, options)
         data = with_measure(data, records.heading, name, options)
         return accumulated(cut_at(data, data.timeline.valuation), blanks_are_routine=True)
 
-    is_loss_run, claims = False, None
-    if says_totals_to_date(records, options) and not is_crowded(payments):
-        claims = claim_codes(records)
-        more_claims_than_origins = claims is not None and claims.max() >= len(records.origin.labels)
-        is_loss_run = exact_losses or more_claims_than_origins
-    if by_claim and not (options.are_increments or is_loss_run):
+    are_totals = says_totals_to_date(records, options) and not is_crowded(payments)
+    claims = claim_codes(records) if are_totals else None
+    merged = exact_losses or bool(
+        losses and payments and lie_between_evaluations(records, losses, payments, claims)
+    )
+    more_claims_than_origins = claims is not None and claims.max() >= len(records.origin.labels)
+    is_loss_run = are_totals and (merged or more_claims_than_origins)
+    if (by_claim or merged) and not (options.are_increments or is_loss_run):
         raise ReservingError(
             "ambiguous",
             "The dates are of single claims or payments, so this looks like a listing.",
@@ -111,16 +115,24 @@ def _from_records(records: Records, options: ReadOptions, name: str) -> Triangle
             code="looks_like_listing",
         )
 
-    if losses and exact_losses:
-        records = by_origin_period(records, losses, options)
+    if is_loss_run:
+        records = without_repeated_totals(records, claims, options)
+    if merged and not exact_losses and not options.origin_length:
+        text = phrase("The losses fall between evaluations, so are grouped by year (`grain`).")
+        records = records.noting(assumption(text, code="losses_grouped_by_year"))
+    length = options.origin_grain or options.grain or "year"
+    # Premium by month or quarter is kept, and is merged with its origins.
+    if losses and merged and (exact_losses or records.exposure is None):
+        records = by_origin_period(records, losses, replace(options, origin_grain=length))
     if is_loss_run:
         grid = loss_run_grid(records, claims, options)
     else:
-        grid = long_grid(records, options, is_listing=exact_losses)
+        grid = long_grid(records, options, is_listing=merged)
     data = _from_grid(grid, options, name)
-    if not exact_losses:
+    if not merged:
         return data
-    return regrain(data, None, options.development_length or options.origin_length or 12, None)
+    months = options.origin_length or 12
+    return regrain(data, months, options.development_length or months, options.year_end_month)
 
 
 def _from_grid(grid: Grid, options: ReadOptions, name: str) -> TriangleData:

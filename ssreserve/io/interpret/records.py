@@ -8,17 +8,20 @@ import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.errors import ReservingError
+from ssreserve.io.confirming import confirmed
 from ssreserve.io.interpret.column_roles import Roles, assign_roles, is_serial
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column
 from ssreserve.io.table.numbers import is_number, read_amounts, text_style
 from ssreserve.io.table.segments import summed_groups
-from ssreserve.io.table.sheet import is_period, plain_year
+from ssreserve.io.table.sheet import as_age, is_period, plain_year
 from ssreserve.io.table.table import Table
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assumption, join_names
 from ssreserve.triangle.labels.dates import settle_date_order
 from ssreserve.triangle.labels.periods import Calendar, read_periods
+
+_names_report = vocabulary.Meaning(r"report(?:ed)?|notif\w*|melde\w*|declaration")
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,12 @@ class Axis:
     def first_row(self, chosen: Mask) -> int:
         """The first row that has one of the chosen labels."""
         return int(np.argmax(chosen[self.codes]))
+
+    def ranks(self, calendar: Calendar) -> Ints:
+        """Each label's place in time, from 0."""
+        pairs = zip(read_periods(self.labels, calendar), self.labels, strict=True)
+        times = [32 * p.end + p.day if p else a.number if (a := as_age(x)) else 0 for p, x in pairs]
+        return np.argsort(np.argsort(times, kind="stable"))
 
 
 @dataclass(frozen=True)
@@ -57,19 +66,28 @@ class Records:
         return self.roles.others(self.table)
 
     @property
+    def cells(self) -> Ints:
+        """A number for each row's origin and development."""
+        origins = self.origin.codes.astype(np.intp)
+        return origins * len(self.development.labels) + self.development.codes
+
+    @property
     def heading(self) -> str:
         return "\n".join([self.table.title, self.value.name, self.table.label])
+
+    def noting(self, *notes: Note) -> "Records":
+        return replace(self, notes=(*self.notes, *notes))
 
 
 def read_records(table: Table, options: ReadOptions) -> Records:
     roles = assign_roles(table, options)
     table = table.noting(*roles.notes)
     if options.count:
-        table = _dated_rows(table, roles)
+        table = _dated_rows(table, roles, options)
     return _records(_without_furniture(table, roles), roles, options)
 
 
-def _dated_rows(table: Table, roles: Roles) -> Table:
+def _dated_rows(table: Table, roles: Roles, options: ReadOptions) -> Table:
     """The rows of a register that count. A claim that has not closed has no date of closure."""
     has_origin, has_date = (
         np.array([not _is_no_label(label) for label in labels])[codes]
@@ -78,18 +96,21 @@ def _dated_rows(table: Table, roles: Roles) -> Table:
     notes = []
     if (undated := has_origin & ~has_date).any():
         name = table.columns[roles.development].name
-        notes.append(
-            warning(
-                f"Row {join_names(table.rows[undated])} has no {name!r}: not counted.",
-                code="rows_not_counted",
-            )
-        )
+        text = f"Row {join_names(table.rows[undated])} has no {name!r}, and is not counted."
+        if _names_report(name):  # which every claim in a register has had
+            words = [f"undated:{undated.sum()}"]
+            notes.append(confirmed(options, words, text, "Fill it in.", code="rows_without_date"))
+        else:
+            notes.append(assumption(text, code="rows_not_counted"))
+    origins = table.columns[roles.origin].labels()[0]
     for column in roles.others(table):
         if vocabulary.names_identifier(column.name) and "claim" in vocabulary.words(column.name):
-            repeats = int(pd.Series(column.values[column.codes[has_date]]).duplicated().sum())
-            if repeats:
-                text = f"{repeats:,} rows repeat a {column.name!r}, and each is counted."
-                notes.append(warning(text, code="rows_without_date"))
+            claims = pd.DataFrame({"claim": column.values[column.codes], "origin": origins})
+            given = has_date & (claims["claim"].fillna("") != "").to_numpy()
+            if (rows := table.rows[given][claims[given].duplicated().to_numpy()]).size:
+                text = f"Row {join_names(rows, 5)} repeats a {column.name!r}, and counts again."
+                words, remedy = [f"repeats:{rows.size}"], "Keep one row for each claim."
+                notes.append(confirmed(options, words, text, remedy, code="claims_counted_twice"))
     return table.take(np.flatnonzero(has_date), *notes)
 
 
@@ -196,7 +217,7 @@ def _exposure(
         label = origin.labels[varying.index[varying.to_numpy()][0][0]]
         problem = f"Column {name!r} varies within origin {label}, so it is not its exposure."
         if options.exposure is None:
-            return None, warning(problem, code="exposure_varies")
+            return None, assumption(problem, code="exposure_varies")
         raise ReservingError(
             "bad_data", problem, "Give one exposure for each origin.", code="exposure_varies"
         )

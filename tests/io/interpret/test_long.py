@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from tests.io.books import INCREMENTS, PAID, PREMIUM, assert_paid, long, read, refusal, says
+from tests.messages import assumed
 
 CLEAN = {
     "lags": long(),
@@ -113,8 +114,8 @@ def test_an_unknown_segment_shows_those_there_are():
 
 def test_a_copied_row_counts_once():
     triangle = read(long() + "2021,2,56657\n")
-    assert_paid(triangle, clean=False)
-    assert says(triangle.warnings, "Row 17")
+    assert_paid(triangle)
+    assert "row_repeated" in assumed(triangle)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import ssreserve as ssr
 from tests.io.books import INCREMENTS, PAID, assert_paid, long, read, refusal, says, wide
-from tests.messages import refused
+from tests.messages import assumed, refused
 
 CASE = 2e5 - PAID
 
@@ -116,7 +116,7 @@ def test_a_loss_run_sums_each_claims_latest_total(seed, exact_dates, closed_drop
     frame = pd.DataFrame(rows, columns=["claim_id", "loss_date", "evaluation_date", "paid"])
     triangle = ssr.read_triangle(frame.sample(frac=1, random_state=0))
     np.testing.assert_array_equal(np.nan_to_num(triangle.cumulative), expected)
-    assert says(triangle.warnings, "carried forward") == (len(rows) < 40)
+    assert ("claims_carried_forward" in assumed(triangle)) == (len(rows) < 40)
 
 
 LOSS_RUN = """claim,loss_date,{},{}
@@ -130,7 +130,8 @@ C,2023-04-10,2023-12-31,150
 
 def test_a_loss_run_is_never_taken_for_payments():
     assert "loss run" in refusal(LOSS_RUN.format("as_of", "paid_to_date"), incremental=True)
-    assert says(read(LOSS_RUN.format("as_of", "paid"), incremental=True).warnings, "total to date")
+    with refused("may_be_loss_run"):
+        read(LOSS_RUN.format("as_of", "paid"), incremental=True)
     unclear = LOSS_RUN.format("calendar_date", "amount")
     assert "`incremental" in refusal(unclear)
     assert "`cumulative" in refusal(unclear)
@@ -153,7 +154,7 @@ def test_rows_are_counted():
     np.testing.assert_array_equal(reported.cumulative, [[2, 3], [1, np.nan]])
     closed = read(REGISTER, development="Close date", **options)
     np.testing.assert_array_equal(closed.cumulative, [[0, 2], [1, np.nan]])
-    assert says(closed.warnings, "Row 3 has no 'Close date'")
+    assert "rows_not_counted" in assumed(closed)
     two_columns = pd.read_csv(io.StringIO(REGISTER)).iloc[:, 1:3]
     assert ssr.read_triangle(two_columns, **options).latest.tolist() == [3, 1]
     assert "`count" in refusal(REGISTER, incremental=True)

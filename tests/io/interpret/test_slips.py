@@ -8,6 +8,7 @@ import pytest
 
 import ssreserve as ssr
 from tests.io.books import INCREMENTS, PAID, YEARS, joined, long, read, wide, wide_rows
+from tests.messages import refused
 
 
 def is_paid(triangle, scale=1):
@@ -83,23 +84,13 @@ def test_currencies_are_known_by_their_codes():
     assert "sum" not in str(refusal.value)
 
 
-@pytest.mark.parametrize("labels", [("Paid", "Reserve"), ("Cleared", "Void"), ("DR", "CR")])
-def test_rows_that_may_be_no_payments_get_a_warning(labels):
-    assert warns(read(joined(payments("kind", labels)), incremental=True), labels[1])
-
-
-def test_overlapping_extracts_get_a_warning():
+def test_overlapping_extracts_are_refused():
     rows = payments(claim="CLAIMNO")
     clean = read(joined(rows), incremental=True)
     assert is_paid(clean)
     assert not clean.warnings
-    assert warns(read(joined(rows + rows[1:]), incremental=True), "50%", "row 17")
-
-
-def test_a_date_of_report_is_not_a_date_of_payment():
-    text = joined(payments(dated="report_date"))
-    assert warns(read(text, incremental=True), "report_date")
-    assert not read(text, incremental=True, development="report_date").warnings
+    with refused("rows_repeated", "row 17"):
+        read(joined(rows + rows[1:]), incremental=True)
 
 
 @pytest.mark.parametrize("last", ["4 & +", "4 and over", "4+"])
