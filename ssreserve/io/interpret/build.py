@@ -12,6 +12,7 @@ from ssreserve.errors import ReservingError
 from ssreserve.io.interpret.basis import on_basis
 from ssreserve.io.interpret.column_roles import join_split_periods, with_valuation_column
 from ssreserve.io.interpret.cumulative import accumulated, as_cumulative, with_measure
+from ssreserve.io.interpret.error_cells import with_errors_checked
 from ssreserve.io.interpret.listings import checked_increments
 from ssreserve.io.interpret.long import lists_loss_ratios, long_grid
 from ssreserve.io.interpret.loss_runs import (
@@ -54,7 +55,7 @@ from ssreserve.wording import phrase
 def build_triangle(table: Table, options: ReadOptions, name: str = "") -> Triangle:
     """The triangle in a table, or in those of its rows that `Table.take` has picked."""
     table, priors = prior_columns(join_split_periods(select(table, options), options), options)
-    table = with_valuation_column(table, options)
+    table = with_errors_checked(with_valuation_column(table, options), options)
     if table.across:
         grid = wide_grid(table, options)
         data, labels = _from_grid(grid, options, name), [*grid.origins, *grid.columns]
