@@ -21,13 +21,16 @@ from ssreserve.fitting import (
     option_names,
     require_lines,
 )
-from ssreserve.method import Method, fit_side, joins_sides
+from ssreserve.method import Method, factors_of, fit_side, joins_sides
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.base import BaseForecast, moments_of
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED
 from ssreserve.reserves.projection import Moments
 from ssreserve.reserves.tables import json_document, with_warnings
+from ssreserve.selection.candidate import same_factors
+from ssreserve.selection.method import Selection
 from ssreserve.triangle.book import SIDES, Book, Claims, Side
+from ssreserve.wording import phrase
 
 _UNPAID = assumption(
     "Every reserve is the unpaid amount: the ultimate less paid. A forecast on paid alone leaves "
@@ -96,6 +99,8 @@ def compare(
     }
     for name, method in methods.items():
         if name not in ways or name == also_alone:
+            if factors_of(method):
+                raise same_factors()
             ways |= {f"{name} on {side}": (method, side) for side in SIDES}
     forecasts: dict[str, BaseForecast] = {}
     refusals = {}
@@ -109,7 +114,23 @@ def compare(
         raise first.within(f"No model fits. {name}")
     untailed = [name for name in forecasts if "tail" not in option_names(ways[name][0])]
     left_out = tuple(untailed) if options.get("tail") is not None else ()
-    return Comparison(MappingProxyType(forecasts), MappingProxyType(refusals), left_out)
+    about = [*_without_inflation({name: ways[name][0] for name in forecasts}, options)]
+    return Comparison(MappingProxyType(forecasts), MappingProxyType(refusals), left_out, (*about,))
+
+
+def _without_inflation(methods: Mapping[str, Method], options: Mapping[str, Any]) -> Iterator[Note]:
+    """They are still shown, as the textbook's figure is what the others are compared with."""
+    for option in ("past_inflation", "future_inflation"):
+        lacking = [
+            name
+            for name, method in methods.items()
+            if option not in option_names(method) and not isinstance(method, Selection)
+        ]
+        if options.get(option) is not None and lacking:
+            yield warning(
+                phrase("`{}` is not in {}, unlike the other methods.", option, join_names(lacking)),
+                code="method_without_inflation",
+            )
 
 
 def _forecast(claims: Any, method: Method, side: Side | None) -> BaseForecast:
@@ -141,6 +162,7 @@ class Comparison(notebook.Result):
     forecasts: Mapping[str, BaseForecast]
     refusals: Mapping[str, ReservingError]
     _take_no_tail: tuple[str, ...] = ()  # though one was asked for
+    _about_options: tuple[Note, ...] = ()
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -160,6 +182,7 @@ class Comparison(notebook.Result):
             )
         return (
             *notes,
+            *self._about_options,
             *(
                 why.as_warning(f"{name} cannot fit:", code="method_refused")
                 for name, why in self.refusals.items()
@@ -206,7 +229,7 @@ class Comparison(notebook.Result):
         """
         rows = {}
         for name, forecast in self.forecasts.items():
-            rows[name] = forecast.summary().iloc[-1].to_dict()
+            rows[name] = forecast.summary().iloc[-1].to_dict() | {"status": self._status(name)}
             if levels is not None:
                 rows[name] |= forecast.quantiles(levels, draws, seed).iloc[-1].to_dict()
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
@@ -233,15 +256,22 @@ class Comparison(notebook.Result):
         dict
             Plain values, with None for NaN.
         """
-        fitted = [
-            forecast.to_dict(levels, draws, seed) | {"model": name, "status": "ok"}
-            for name, forecast in self.forecasts.items()
-        ]
+        fitted = []
+        for name, forecast in self.forecasts.items():
+            document, status = forecast.to_dict(levels, draws, seed), self._status(name)
+            document["total"]["status"] = status
+            fitted.append(document | {"model": name, "status": status})
         refused = [
             {"model": name, "status": "refused", "reason": str(refusal)}
             for name, refusal in self.refusals.items()
         ]
         return json_document({"models": fitted + refused}, self)
+
+    def _status(self, name: str) -> str:
+        """Of a method's total, which is also incomplete without an origin that another has."""
+        own = moments_of(self.forecasts[name])
+        every = {origin for one in self.forecasts.values() for origin in moments_of(one).origins}
+        return own.statuses[-1] if every <= set(own.origins) else "incomplete"
 
     def _title(self) -> str:
         return "Reserves and standard errors by method"

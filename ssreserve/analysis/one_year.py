@@ -176,7 +176,10 @@ class OneYear(notebook.Result):
         for name, triangle in triangles.items():
             try:
                 fit = Mack().fit(triangle)
-                fits[name] = fit, fit.one_year()[_BESIDE].add_prefix(f"{word}_")
+                table = fit.one_year()[_BESIDE]
+                if table["one_year_se"].isna().any():  # the status beside it is not of this total
+                    table.iloc[-1] = np.nan
+                fits[name] = fit, table.add_prefix(f"{word}_")
             except ReservingError as refusal:
                 notes.append(
                     warning(
@@ -194,7 +197,7 @@ class OneYear(notebook.Result):
             ((fit, table),) = fits.values()
             self._origins = _before_status(self._origins, table)
             yearly = merz_wuthrich_run_off(fit).reindex(self._years.index, fill_value=0.0)
-            self._years[f"{word}_one_year_se"] = yearly
+            self._years[f"{word}_one_year_se"] = np.nan if table.iloc[-1].isna().any() else yearly
         else:
             totals = pd.DataFrame({name: table.iloc[-1] for name, (_, table) in fits.items()}).T
             self._by_line = _before_status(self._by_line, totals)
@@ -207,7 +210,7 @@ class OneYear(notebook.Result):
             if table[f"{word}_one_year_se"].isna().any():
                 notes.append(
                     warning(
-                        f"The {word} columns leave out some origins of {name}.",
+                        f"The {word} columns leave out some origins of {name}, and have no total.",
                         code="benchmark_lacks_origins",
                     )
                 )

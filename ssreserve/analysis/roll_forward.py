@@ -24,12 +24,14 @@ from ssreserve.reserves.tables import json_document, records, with_warnings
 from ssreserve.selection.method import for_past_valuations
 from ssreserve.triangle.alignment import align
 from ssreserve.triangle.book import SIDES, Book, Claims, Line, Side, sides_of
+from ssreserve.triangle.core import from_data
 from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.wording import phrase
 
 _AnyForecast = Forecast | PortfolioForecast
 _CHANGES = ["restatement", "experience", "re_estimation", "new_origin"]
 _LATEST = ["opening_latest", "restated_latest", "closing_latest"]
+_NOT_ROLLED = {"not projected", "newly projected"}  # today, or only at the earlier date
 _ROUNDING = 1e-9
 _MEANINGS = (
     "Experience is actual less expected, carried to the ultimate by the opening forecast's "
@@ -94,7 +96,7 @@ def roll_forward(
     213122
     """
     today = require_lines(triangle)
-    earlier = None if previous is None else require_lines(previous)
+    earlier = None if previous is None else list(map(_as_past, require_lines(previous)))
     options |= {"method": method, "fixed": fixed, "priors": priors}
     chosen = as_method(model, options, today)
     exclusions = Exclusions(keep_last=keep_last, highest=highest, lowest=lowest)
@@ -112,6 +114,13 @@ def roll_forward(
         opening = Step.of(refit(dates.opening))
         restated = Step.of(refit(dates.restated)) if dates.restated else opening
     return rolled(dates, (opening, restated, closing), {}, draws, seed)
+
+
+def _as_past(line: Line) -> Line:
+    """Marked as `as_of` marks them, since today's figures by origin name origins yet to come."""
+    note = assumption("These are the data of the earlier valuation.", code="as_of")
+    sides = [from_data(side.data.noting(note)) for side in sides_of(line).values()]
+    return Book(sides[0], sides[1], name=line.name) if isinstance(line, Book) else sides[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -419,7 +428,7 @@ class RollForward(notebook.Result):
                 "its last age. That is shown as unforeseen, and has no percentile.",
                 code="unforecast_development",
             )
-        if found := origins(table["status"].isin(["not projected", "newly projected"])):
+        if found := origins(table["status"].isin(_NOT_ROLLED)):
             yield warning(
                 f"Origin {found} is not projected at one date or both. There its ultimate stands "
                 "at its latest amount.",
@@ -443,7 +452,7 @@ def _by_origin_and_line(table: Callable[[str], pd.DataFrame]) -> dict[str, Any]:
 def _status(statuses: set[str], is_origin: bool) -> str:
     if is_origin and len(statuses) == 1:
         return statuses.pop()
-    return "incomplete" if "not projected" in statuses else "ok"
+    return "incomplete" if statuses & _NOT_ROLLED else "ok"
 
 
 def _experience(before: Forecast, seen: Window) -> Floats:

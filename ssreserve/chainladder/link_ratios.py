@@ -120,6 +120,11 @@ def warn_of(names: str, text: str, code: str) -> list[Note]:
     return [warning(phrase(text, names), code=code)] if names else []
 
 
+def assume_of(names: str, text: str, code: str) -> list[Note]:
+    """The same for what needs no decision."""
+    return [assumption(phrase(text, names), code=code)] if names else []
+
+
 def note_ages(
     stack_log: StackLog,
     triangle: Triangle,

@@ -193,7 +193,7 @@ class MunichFit(BaseFit):
         unknown = np.isnan(found.slopes)
         if (ages := lacking.any(axis=0) & unknown).any():
             notes.append(
-                warning(
+                assumption(
                     f"The factors at ages {name_ages(triangle, ages)} are not corrected, as the "
                     "ratios of paid to incurred there are too few, or do not vary.",
                     code="munich_ages_uncorrected",

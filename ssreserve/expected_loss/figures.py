@@ -9,7 +9,7 @@ import pandas as pd
 
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError, is_number
-from ssreserve.notes import Note, join_names, warning
+from ssreserve.notes import Note, assumption, join_names
 from ssreserve.options import OTHERS
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_label
@@ -83,19 +83,35 @@ def entries_by_origin(
 ) -> tuple[list[_Value | None], list[Note]]:
     """Each origin's own entry, or else that for all the others.
 
-    A back-test has fewer origins than were given figures, so a label that looks like an origin's
-    is passed over with a warning. Any other is refused.
+    A table may run on beyond the triangle, and an earlier valuation has fewer origins than were
+    given figures. Any other label is a slip, which would leave an origin with the wrong figure.
     """
-    forms = {_form(origin) for origin in triangle.origins}
-    absent = [label for label in entries if label not in (*triangle.origins, OTHERS)]
+    origins = triangle.origins
+    forms, first, last = {_form(origin) for origin in origins}, origins[0], origins[-1]
+    is_past = any(note.code == "as_of" for note in triangle.notes)
+    absent = [label for label in entries if label not in (*origins, OTHERS)]
     for label in absent:
         if _form(label) not in forms:
-            find_label("origin", label, triangle.origins)
+            find_label("origin", label, origins)
+        runs_back = _numbers(label) < _numbers(first) and first in entries
+        runs_on = _numbers(label) > _numbers(last) and last in entries
+        if not (is_past or runs_back or runs_on):
+            raise ReservingError(
+                "bad_option",
+                phrase("`{}` is given for {}, and there is no such origin.", keyword, label),
+                f"Correct it, or leave it out. The origins run from {first} to {last}.",
+                code="figures_for_other_origins",
+            )
     text = phrase(
         "`{}` for {} is not used: the triangle has no such origin.", keyword, join_names(absent)
     )
-    values = [entries.get(origin, entries.get(OTHERS)) for origin in triangle.origins]
-    return values, [warning(text, code="figures_for_other_origins")] if absent else []
+    values = [entries.get(origin, entries.get(OTHERS)) for origin in origins]
+    return values, [assumption(text, code="figures_beyond_origins")] if absent else []
+
+
+def _numbers(label: str) -> list[int]:
+    """The year first, to put "Q1 2024" after "Q4 2023"."""
+    return [int(x) for x in sorted(re.findall(r"\d{1,9}", label), key=len, reverse=True)]
 
 
 def _form(label: str) -> str:

@@ -16,7 +16,7 @@ from ssreserve.errors import ReservingError, both_given, is_number, named_refusa
 from ssreserve.expected_loss.figures import Figures, plain_figures
 from ssreserve.expected_loss.fit import Estimate, ExpectedLossFit
 from ssreserve.expected_loss.pattern import Pattern, PatternOptions, development_pattern
-from ssreserve.expected_loss.priors import cape_cod_priors, given_priors, unlike_claims
+from ssreserve.expected_loss.priors import cape_cod_priors, given_priors
 from ssreserve.method import Method, require_triangle
 from ssreserve.notes import assumption
 from ssreserve.recentred import RecentredLines, require_own_range
@@ -168,8 +168,9 @@ class BornhuetterFerguson(PatternMethod):
     def estimate(self, triangle: Triangle, pattern: Pattern, wanted: Mask) -> Estimate:
         is_open = pattern.is_open(triangle)
         needed = wanted & is_open
-        priors, notes = given_priors(triangle, self.loss_ratio, self.prior_ultimates, needed)
-        notes += unlike_claims(triangle, pattern, priors)
+        priors, notes = given_priors(
+            triangle, pattern, self.loss_ratio, self.prior_ultimates, needed
+        )
         increments = _emerging(priors, triangle, pattern)
         return Estimate(priors, increments, is_open & np.isnan(priors), notes, priors)
 
@@ -237,7 +238,9 @@ def _at_priors(
     method: BornhuetterFerguson, triangle: Triangle, pattern: Pattern, wanted: Mask
 ) -> Estimate:
     """Bornhuetter–Ferguson's increments, and what they lack of the priors in proportion to them."""
-    priors, notes = given_priors(triangle, method.loss_ratio, method.prior_ultimates, wanted)
+    priors, notes = given_priors(
+        triangle, pattern, method.loss_ratio, method.prior_ultimates, wanted
+    )
     reserves = np.nan_to_num(priors * triangle.data.covered - triangle.latest)
     closed = ~pattern.is_open(triangle)
     # By size, as the steps of an incurred pattern can add up to nothing.
@@ -253,7 +256,6 @@ def _at_priors(
         "put in the tail."
     )
     notes += [
-        *unlike_claims(triangle, pattern, priors),
         *warn_of(name_origins(triangle, reserves < 0), below, "negative_reserve"),
         *warn_of(
             name_origins(triangle, closed & (reserves != 0)), late, "reserve_of_closed_origin"

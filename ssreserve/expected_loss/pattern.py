@@ -14,6 +14,7 @@ from ssreserve.arrays import Floats, Mask
 from ssreserve.chainladder.link_ratios import (
     ROUNDING,
     WEIGHT_POWERS,
+    assume_of,
     name_ages,
     stack_ratios,
     warn_of,
@@ -22,13 +23,14 @@ from ssreserve.chainladder.mack.factors import (
     ColumnSums,
     complete_factors,
     not_positive,
+    refuse_slips,
     selected_factors,
 )
 from ssreserve.chainladder.mack.options import factor_pairs
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.expected_loss.figures import Figures, entries_by_origin, plain_figures
 from ssreserve.expected_loss.supplied import KINDS, Shares, Supplied, plain_pattern, shares_of
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assumption, join_names
 from ssreserve.options import OTHERS
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.reserves.tail import TailOptions, factor_tail
@@ -147,12 +149,14 @@ def development_pattern(triangle: Triangle, options: PatternOptions) -> Pattern:
     count = len(triangle.origins)
     supplied = options.supplied_for(triangle)
     selected = selected_factors(triangle, options.factors)
+    refuse_slips(TriangleArray([triangle]), StackLog(), selected)
     tails, later, ended = np.ones(count), np.ones((count, 0)), np.zeros(selected.size, dtype=bool)
     if supplied is None:
         own, ended, notes = _own_factors(triangle, options.average, selected)
         factors = np.tile(own, (count, 1))
     else:
         patterns, notes = _by_origin(triangle, supplied, options.pattern_kind)
+        _require_ages_in_common(triangle, patterns)
         given, later = np.hsplit(_at_every_age(triangle, patterns), [len(triangle.ages)])
         factors, how = _blended_factors(triangle, options, given, selected)
         tails, notes = 1 / given[:, -1], [*notes, *_reading_notes(triangle, patterns), *how]
@@ -211,6 +215,20 @@ def _own_factors(
     return factors[0], ended, notes
 
 
+def _require_ages_in_common(triangle: Triangle, patterns: list[Shares]) -> None:
+    """A pattern that would be extrapolated at every age has its ages in another unit."""
+    first, last = min(x.months[0] for x in patterns), max(x.months[-1] for x in patterns)
+    ages = triangle.timeline.age_months
+    if last < ages[0] or first > max(ages[-1], 12):
+        raise ReservingError(
+            "bad_option",
+            f"The supplied pattern runs from {first} to {last} months, and the triangle from "
+            f"{ages[0]} to {ages[-1]}.",
+            phrase("Label the ages of `pattern` with their unit, as in 12m or 1y."),
+            code="pattern_ages_unmatched",
+        )
+
+
 def _at_every_age(triangle: Triangle, patterns: list[Shares]) -> Floats:
     """Each origin's supplied shares at the triangle's ages, and then on to the patterns' end."""
     ages, step = triangle.timeline.age_months, triangle.timeline.development_length
@@ -237,7 +255,7 @@ def _blended_factors(
         )
         alone = np.isnan(own) & (weights < 1) & ahead.any(axis=0) & np.isnan(selected)
         text = "The data have no factor at ages {}, so the supplied one has all the weight there."
-        notes += warn_of(name_ages(triangle, alone), text, "pattern_alone")
+        notes += assume_of(name_ages(triangle, alone), text, "pattern_alone")
     factors = np.where(np.isnan(selected), factors, selected)
     if (vanishing := (ahead & ~(factors > ROUNDING)).any(axis=0)).any():
         raise not_positive(triangle, np.asarray(vanishing))
@@ -259,15 +277,7 @@ def _reading_notes(triangle: Triangle, patterns: list[Shares]) -> list[Note]:
     note = assumption(
         f"The development pattern is supplied. It is read as {kinds}{how}.", code="pattern_supplied"
     )
-    notes = [*warn_of(join_names(ages[outside]), text, "pattern_extrapolated"), note]
-    if max(pattern.months[-1] for pattern in patterns) < months[0]:
-        notes.append(
-            warning(
-                "The supplied pattern ends before the first age. Check its ages.",
-                code="pattern_ends_early",
-            )
-        )
-    return notes
+    return [*warn_of(join_names(ages[outside]), text, "pattern_extrapolated"), note]
 
 
 def _by_origin(

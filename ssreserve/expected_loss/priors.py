@@ -7,16 +7,21 @@ from ssreserve.chainladder.link_ratios import warn_of
 from ssreserve.errors import ReservingError
 from ssreserve.expected_loss.figures import Figures, figures_by_origin
 from ssreserve.expected_loss.pattern import Pattern
+from ssreserve.expected_loss.units import require_like_claims, require_same_units
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.expected_ultimates import cape_cod, no_exposure, times_exposure
 from ssreserve.triangle.core import Triangle, name_origins
 from ssreserve.wording import phrase
 
-_UNLIKE = 5  # times: so far from the claims, a prior is more likely in other units
+_UNLIKE = 5  # times what the claims to date suggest
 
 
 def given_priors(
-    triangle: Triangle, loss_ratio: Figures | None, amounts: Figures | None, needed: Mask
+    triangle: Triangle,
+    pattern: Pattern,
+    loss_ratio: Figures | None,
+    amounts: Figures | None,
+    needed: Mask,
 ) -> tuple[Floats, list[Note]]:
     """The amounts, and else the loss ratio times exposure. NaN only where none is `needed`.
 
@@ -36,6 +41,7 @@ def given_priors(
             )
     by_ratio, unknown = np.isnan(given) & ~np.isnan(ratios), np.isnan(_known_exposure(triangle))
     if (lacking := needed & by_ratio & unknown).any():
+        require_exposure_chosen(triangle)
         raise no_exposure(triangle, lacking)
     by_ratio &= ~unknown
     priors = np.where(by_ratio, times_exposure(triangle, np.where(by_ratio, ratios, np.nan)), given)
@@ -49,6 +55,9 @@ def given_priors(
             ),
             code="no_prior",
         )
+    developed = pattern.developed(triangle)
+    require_same_units(triangle, given, triangle.latest / developed, "prior_ultimates")
+    require_like_claims(triangle, priors * developed)
     if by_ratio.any():
         text = f"Prior ultimates are the exposure times {_span(ratios[by_ratio])}"
         whose = "" if np.isnan(given).all() else f", for origin {name_origins(triangle, by_ratio)}"
@@ -59,17 +68,25 @@ def given_priors(
                 f"Origin {name_origins(triangle, typed)} has its prior given.", code="priors_given"
             )
         )
-    return priors, notes + more
+    return priors, [*notes, *more, *_unlike_claims(triangle, pattern, priors)]
 
 
-def unlike_claims(triangle: Triangle, pattern: Pattern, priors: Floats) -> list[Note]:
+def require_exposure_chosen(triangle: Triangle) -> None:
+    """Data with several columns that could be the exposure do not lack one."""
+    for note in triangle.notes:
+        if note.code == "exposure_ambiguous" and triangle.exposure is None:
+            remedy = phrase("This method needs it: name one by `exposure`.")
+            raise ReservingError("ambiguous", note.sentence, remedy, code=note.code)
+
+
+def _unlike_claims(triangle: Triangle, pattern: Pattern, priors: Floats) -> list[Note]:
     """A warning if the claims to date are nothing like what the priors expect of them."""
     known = ~np.isnan(priors)
     expected = (priors * pattern.developed(triangle))[known].sum()
     actual = triangle.latest[known].sum()
     text = (
-        f"The priors expect claims to date of {expected:,.6g}, and there are {actual:,.6g}. Check "
-        "the units of the loss ratio, the exposure and the prior ultimates."
+        f"The priors expect claims to date of {expected:,.6g}, and there are {actual:,.6g}. The "
+        "reserve follows the priors, and not that experience."
     )
     is_far = actual > 0 and not actual / _UNLIKE < expected < actual * _UNLIKE
     return [warning(text, code="prior_unlike_claims")] if is_far else []
@@ -82,6 +99,7 @@ def cape_cod_priors(
     latest, exposure = triangle.latest, _known_exposure(triangle)
     used, empty, lacking = exposure > 0, exposure == 0, np.isnan(exposure)
     if (needed := needed & lacking).any() or not used.any():
+        require_exposure_chosen(triangle)
         raise ReservingError(
             "too_little_data",
             f"Origin {name_origins(triangle, needed if needed.any() else ~used)} has no exposure, "

@@ -3,9 +3,9 @@
 from typing import Any
 
 from ssreserve.errors import ReservingError
+from ssreserve.expected_loss.methods import PatternMethod
 from ssreserve.fitting.books import fit_each_book
 from ssreserve.method import (
-    SAME_FACTORS,
     BooksMethod,
     Fit,
     JointMethod,
@@ -15,8 +15,10 @@ from ssreserve.method import (
     joins_sides,
     require_triangle,
 )
+from ssreserve.notes import Note
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
+from ssreserve.selection.candidate import same_factors, side_unnamed
 from ssreserve.triangle.alignment import require_one_measure
 from ssreserve.triangle.book import Book, Claims, Line
 from ssreserve.triangle.core import Triangle, require_claims
@@ -29,7 +31,7 @@ def fit_claims(claims: Claims, method: Method) -> Fit[Forecast] | Fit[PortfolioF
     if isinstance(claims, Book):
         if joins_sides(method):
             return method.fit_book(claims)
-        return SeparateFits(claims, method.fit, [SAME_FACTORS] if factors_of(method) else [])
+        return SeparateFits(claims, method.fit, _about_sides(method))
     lines: list[Any] = list(claims)
     if isinstance(lines[0], Book) and joins_sides(method):
         if isinstance(method, BooksMethod):
@@ -43,8 +45,15 @@ def fit_claims(claims: Claims, method: Method) -> Fit[Forecast] | Fit[PortfolioF
             code="needs_one_line",
         )
     if isinstance(lines[0], Book):
-        return SeparateFits(lines, method.fit_lines)
+        return SeparateFits(lines, method.fit_lines, _about_sides(method))
     return method.fit_lines(lines)
+
+
+def _about_sides(method: Method) -> list[Note]:
+    """Of a method that is fitted to each side of a book alone."""
+    if factors_of(method):
+        raise same_factors()
+    return [side_unnamed(method.name, method.name)] if isinstance(method, PatternMethod) else []
 
 
 def require_lines(claims: object) -> list[Line]:

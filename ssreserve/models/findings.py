@@ -135,12 +135,16 @@ def _strength(fitted: FittedModel) -> Iterator[str]:
     for trend, se in _trends(fitted, "strength"):
         if abs(trend) > _CLEAR * se:
             yield (
-                f"The case reserves have grown {'stronger' if trend > 0 else 'weaker'}, by "
+                "Against the payments, the case reserves have grown "
+                f"{'stronger' if trend > 0 else 'weaker'}, by "
                 f"{100 * abs(trend):.1f}% a year (s.e. {100 * se:.1f}%). The forecast does not "
                 "read that as a change in the claims."
             )
         else:
-            yield "There is no clear, steady trend in the strength of the case reserves."
+            yield (
+                "Without claim counts, these data cannot tell whether the case reserves have "
+                "changed in strength. Look at the average case reserve of an open claim."
+            )
 
 
 def _trends(fitted: FittedModel, effect: str) -> Iterator[tuple[float, float]]:

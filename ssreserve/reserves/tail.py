@@ -32,8 +32,8 @@ TAKEN_AS_KNOWN = phrase("The tail factor is taken as known: give its error by `t
 
 _MOST_YEARS = 1000
 _LARGEST_GIVEN = 1000
-_SURELY_A_RATE = 0.5
-_PERHAPS_A_RATE = 0.8
+LOWEST_FACTOR = 0.8  # recoveries take a real factor a little under 1, but seldom far under
+_YEARS_OF_GROWTH = 50  # at the last ages' pace, which no real tail holds
 _ROUNDING = 1e-12
 _FAR_BELOW = 0.25  # of the growth that the curve through the other ages expects
 _MATTERS = 0.25  # of the tail's growth
@@ -78,7 +78,7 @@ def require_needed(option: str, needed: bool, by: str) -> None:
     if not needed:
         raise ReservingError(
             "bad_option",
-            f"{option} is given without {by}.",
+            phrase("`{}` is given without {}.", option, by),
             phrase('Give `tail="exponential"`, for one, or leave the option out.'),
             code="needs_other_option",
         )
@@ -95,24 +95,42 @@ def _require_tail(tail: str | float | None) -> None:
             f"or one of: {', '.join(CURVES)}.",
             code="bad_value",
         )
-    if tail < _SURELY_A_RATE:
-        raise ReservingError("bad_option", *_rate_for_factor(float(tail)), code="tail_is_a_rate")
+    if tail < LOWEST_FACTOR:
+        raise ReservingError(
+            "bad_option",
+            f"A tail factor of {tail:g} takes {100 * (1 - tail):g}% off every ultimate.",
+            phrase("To add {:g}%, give `tail={}`.", 100 * tail, round(1 + float(tail), 12)),
+            code="tail_is_a_rate",
+        )
 
 
-def _rate_for_factor(tail: float) -> tuple[str, str]:
-    return (
-        f"A tail factor of {tail:g} takes {100 * (1 - tail):g}% off every ultimate.",
-        f"To add {100 * tail:g}%, give {1 + tail:g}.",
-    )
+def require_tail_in_reach(triangle: Triangle, factors: Floats, tail: float) -> None:
+    """Refuse 5 or 105 for 1.05: a tail that doubles claims which have all but stopped growing.
+
+    `factors` are by step, and NaN where the data have none.
+    """
+    months = np.array(triangle.timeline.age_months)
+    late = (months[1:] > months[-1] - 24) & (factors > 0)
+    if tail < LARGEST_FITTED or not late.any():
+        return
+    growth = float(np.expm1(12 * np.log(factors[late]).sum() / np.diff(months)[late].sum()))
+    if tail - 1 > _YEARS_OF_GROWTH * growth:
+        raise ReservingError(
+            "bad_option",
+            f"A tail factor of {tail:g} adds {tail - 1:.0%} to claims that move by {growth:.1%} a "
+            "year at the last ages.",
+            phrase("Give a factor, and not a percentage, as in `tail={}`.", as_factor(tail)),
+            code="tail_in_points",
+        )
+
+
+def as_factor(points: float) -> float:
+    """1.05, of 5 or 105."""
+    return round(float(points / 100 if points >= 100 else 1 + points / 100), 12)
 
 
 def given_notes(tail: float) -> list[Note]:
-    """Recoveries can take a real tail a little under 1, but seldom far under."""
-    return (
-        [warning(" ".join(_rate_for_factor(float(tail))), code="tail_may_be_a_rate")]
-        if tail < _PERHAPS_A_RATE
-        else []
-    )
+    return []
 
 
 def _span(ages: object) -> str:
@@ -286,10 +304,11 @@ def factor_tail(
     assert options.tail is not None
     if not isinstance(options.tail, str):
         given = float(options.tail)
+        require_tail_in_reach(triangle, np.where(ended, np.nan, factors), given)
         note = assumption(
             f"The tail factor after age {triangle.ages[-1]} is {given:g}.", code="tail"
         )
-        return FactorTail(given, np.nan, "given", (note, *given_notes(given)))
+        return FactorTail(given, np.nan, "given", (note,))
     if ended.any():
         steps = join_names(
             f"{triangle.ages[k]}-{triangle.ages[k + 1]}" for k in np.flatnonzero(ended)

@@ -6,7 +6,7 @@ from typing import Any
 
 from ssreserve.errors import ReservingError, named_refusals, require_choice
 from ssreserve.expected_loss.methods import PatternMethod
-from ssreserve.method import BETWEEN_LINES, Method, option_names
+from ssreserve.method import BETWEEN_LINES, Method, factors_of, option_names
 from ssreserve.selection.candidate import Candidate
 from ssreserve.selection.choices import Choice, NamedMethod, as_choices, as_named_methods
 from ssreserve.selection.method import Selection
@@ -14,6 +14,7 @@ from ssreserve.triangle.alignment import distinct_names
 from ssreserve.triangle.book import Line
 from ssreserve.wording import phrase
 
+_MOVE_EVERY_ULTIMATE = ("tail", "past_inflation", "future_inflation")
 Lines = int | Sequence[Line]  # or just how many, if they are triangles
 # Makes methods of names or models, each with those of the options that it takes.
 Register = Callable[[Sequence[Any], Mapping[str, Any], Lines], list[Method]]
@@ -60,9 +61,10 @@ def assemble(
         if side is None and one.model is None and one.line is None:
             presets_alone[one.label] = method
         own = None if method == range_model and side is None else method
-        lacks = "future_inflation" in shared.keys() - option_names(method)
+        lacks = tuple(x for x in _MOVE_EVERY_ULTIMATE if x in shared.keys() - option_names(method))
+        shares = bool(shared.get("factors") and factors_of(method)) and "factors" not in one.options
         shown = one in defined or one.label == range_label
-        candidates.append(Candidate(one.label, own, side, one.line, shown, lacks))
+        candidates.append(Candidate(one.label, own, side, one.line, shown, lacks, shares))
     (range_model,) = register([range_model], between, lines)
     selection = Selection(tuple(candidates), choices, Choice(method=asked[0]), range_model, fit)
     if not isinstance(lines, int):

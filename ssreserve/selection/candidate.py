@@ -1,12 +1,12 @@
 """A method that a selection can choose, and what it makes of one line."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
 from ssreserve.expected_loss.methods import PatternMethod
-from ssreserve.method import SAME_FACTORS, JointMethod, Method, factors_of, joins_sides
+from ssreserve.method import JointMethod, Method, joins_sides
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.recentred import RecentredFit
 from ssreserve.reserves.forecast import Forecast
@@ -44,7 +44,15 @@ class Candidate:
     side: str | None = None
     line: str | None = None
     always_shown: bool = False  # also where nothing chooses it
-    lacks_inflation: bool = False  # that is given for all the methods, and that it cannot take
+    lacks: tuple[str, ...] = ()  # tail or inflation given for all the methods, that it cannot take
+    shares_factors: bool = False  # its selected factors are those given for all the methods
+
+    @property
+    def side_alone(self) -> str | None:
+        """The side of a book that it fits, unless it joins the two."""
+        if self.side is None and (self.method is None or joins_sides(self.method)):
+            return None
+        return self.side or "paid"
 
     def project(self, line: Line, chosen_for: Collection[str]) -> Projected:
         """A method that would borrow a range is spared that."""
@@ -77,22 +85,41 @@ def _on_a_pattern(method: PatternMethod, triangle: Triangle, origins: Collection
     left_out = tuple(x for x, out in zip(triangle.origins, fit.left_out, strict=True) if out)
     if left_out:
         text = f"Origin {join_names(left_out)} has no prior ultimate, and is not projected."
-        forecast = forecast.noting(assumption(text, code="pattern_of_side"))
+        forecast = forecast.noting(assumption(text, code="origin_without_prior"))
     return Projected(forecast, left_out, shares if shares.shape[1] > 1 else None)
 
 
-def doubts_about_options(chosen: Sequence[Candidate]) -> Iterator[Note]:
-    """Of an option given for all the methods, which misses a chosen one or does not suit it."""
-    if labels := join_names(x.label for x in chosen if x.lacks_inflation):
-        yield warning(
-            phrase(
-                "The inflation is not in the ultimates of {}: only a state-space model takes "
-                "`future_inflation`.",
-                labels,
-            ),
-            code="inflation_not_in_methods",
-        )
-    of_paid = [factors_of(x.method) for x in chosen if x.side != "incurred"]
-    of_incurred = [factors_of(x.method) for x in chosen if x.side == "incurred"]
-    if any(factors and factors in of_paid for factors in of_incurred):
-        yield SAME_FACTORS
+def require_options_applied(chosen: Sequence[Candidate]) -> None:
+    """An option given for all the methods must not miss a chosen one."""
+    for candidate in chosen:
+        for option in candidate.lacks:
+            raise ReservingError(
+                "bad_option",
+                phrase("`{}` would not reach {}, which does not take it.", option, candidate.label),
+                phrase("Leave it out, or give it only to a method that takes it (`methods`)."),
+                code="option_misses_method",
+            )
+
+
+def same_factors() -> ReservingError:
+    return ReservingError(
+        "bad_option",
+        phrase(
+            "The same selected `factors` would be applied to paid and to incurred claims, which "
+            "develop differently."
+        ),
+        phrase(
+            'Name their side, as in `model="paid_chainladder"`, or give each side a method with '
+            "factors of its own (`methods`)."
+        ),
+        code="same_factors_both_sides",
+    )
+
+
+def side_unnamed(label: str, model: str) -> Note:
+    """Of a method that takes one side of a book, and was not told which."""
+    return warning(
+        f"{label} names no side of the book, so the reserve is from the paid claims alone. To say "
+        f"which is meant, choose paid_{model} or incurred_{model}.",
+        code="side_unnamed",
+    )

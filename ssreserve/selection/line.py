@@ -11,6 +11,7 @@ import pandas as pd
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
 from ssreserve.expected_loss.later_ages import with_tail_spread
+from ssreserve.expected_loss.units import require_same_units
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.forecast import Forecast, status_of
 from ssreserve.reserves.projection import cells_ahead
@@ -22,6 +23,15 @@ from ssreserve.triangle.core import Triangle, name_origins
 from ssreserve.wording import phrase
 
 _ROUNDING = 1e-12
+_FAR_BELOW = 0.9  # of incurred
+# What a method says of its own errors and draws, which a selection does not use.
+_OF_ERRORS = {
+    *("lognormal_draws", "very_skewed", "ratio_dominates_error", "munich_errors"),
+    *("last_sigma", "last_sigma_by_other_rule", "last_sigma_rising", "sigma_from_neighbours"),
+    *("sigma_is_zero", "tail_error_assumed", "tail_taken_as_known", "age_sets_dispersion"),
+    *("bootstrap_draws", "bootstrap_redrawn", "bootstrap_abandoned", "parametric_draws"),
+    *("draws_miss_error", "exact_fit"),
+}
 _MEANS_ONLY = assumption(
     "The selection uses only the methods' expected amounts, and not their own errors or draws.",
     code="selection_uses_means",
@@ -59,6 +69,7 @@ class LineSelection:
                         ),
                         code="choice_not_projected",
                     )
+        require_same_units(self.triangle, self._typed, ultimates.to_numpy().ravel(), "select")
 
     @property
     def triangle(self) -> Triangle:
@@ -121,7 +132,7 @@ class LineSelection:
         labels: dict[Note, list[str]] = {}
         for label, one in self._projected.items():
             if label != self.range_label:  # whose notes come with the range
-                for note in dict.fromkeys(one.notes):
+                for note in dict.fromkeys(x for x in one.notes if x.code not in _OF_ERRORS):
                     labels.setdefault(note, []).append(label)
         of_methods = [
             x.about(method=", ".join(names)) for x, names in labels.items() if x not in of_data
@@ -138,6 +149,17 @@ class LineSelection:
         ]
         doubts = [*self._doubts(), *self.about_options, *refusals]
         return [*self.line.notes, *self._choice_notes(), *doubts, *of_methods]
+
+    @property
+    def _typed(self) -> Floats:
+        return np.array([choice.ultimate for choice in self.choices], dtype=float)
+
+    @property
+    def _incurred(self) -> Floats:
+        """The latest incurred claims on the triangle's origins, or NaN if they are not known."""
+        side = self.line.incurred if isinstance(self.line, Book) else self.line
+        latest = side.latest if side.measure == "incurred" else np.nan
+        return pd.Series(latest, side.origins).reindex(self.triangle.origins).to_numpy(float)
 
     @property
     def _projected(self) -> dict[str, Projected]:
@@ -207,9 +229,15 @@ class LineSelection:
                 "latest amount, so its reserve is negative: it counts on recoveries.",
                 code="ultimate_below_latest",
             )
+        incurred = self._incurred
+        if (far := (incurred > 0) & (self._typed < _FAR_BELOW * incurred)).any():
+            yield warning(
+                f"The typed ultimate of origin {name_origins(triangle, far)} is "
+                f"{1 - selected[far].sum() / incurred[far].sum():.0%} below its incurred claims of "
+                f"{incurred[far].sum():,.10g}: it counts on releasing case reserves.",
+                code="ultimate_below_incurred",
+            )
         if isinstance(self.line, Book):
-            latest = pd.Series(self.line.incurred.latest, self.line.incurred.origins)
-            incurred = latest.reindex(triangle.origins).to_numpy()
             ended = judged & ~cells_ahead(triangle).any(axis=1)
             dropped = ended & (selected == triangle.latest) & (incurred > selected)
             if case := (incurred - selected)[dropped].sum():

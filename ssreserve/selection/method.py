@@ -22,7 +22,13 @@ from ssreserve.recentred import no_one_year, recentred_one_year, require_own_ran
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.recentring import recentred_lines
-from ssreserve.selection.candidate import Candidate, Projected, doubts_about_options
+from ssreserve.selection.candidate import (
+    Candidate,
+    Projected,
+    require_options_applied,
+    same_factors,
+    side_unnamed,
+)
 from ssreserve.selection.choices import SELECTED, Choice, by_origin
 from ssreserve.selection.exhibit import Exhibit
 from ssreserve.selection.line import LineSelection
@@ -268,23 +274,35 @@ def _fit_line(
 ) -> LineSelection:
     """`reference` is the range model's forecast of this line, or its refusal."""
     projections: dict[str, Projected | ReservingError] = {}
-    range_label, chosen, origins = "", [], sides_of(line)["paid"].origins
+    range_label, origins = "", sides_of(line)["paid"].origins
+    chosen = [x for x in candidates if any(x.label in choice.mix for choice in choices)]
+    require_options_applied(chosen)
+    # Factors given for all the methods belong to the one side that the chosen methods project.
+    sides = {x.side_alone for x in chosen if x.shares_factors}
+    if isinstance(line, Book) and len(sides) > 1:
+        raise same_factors()
     for candidate in candidates:
         label = candidate.label
         chosen_for = [x for x, choice in zip(origins, choices, strict=True) if label in choice.mix]
-        if chosen_for:
-            chosen.append(candidate)
         if candidate.method is None:
             range_label = label
             projections[label] = (
                 Projected(reference) if isinstance(reference, Forecast) else reference
             )
             continue
+        if candidate.shares_factors and sides - {candidate.side_alone} and isinstance(line, Book):
+            projections[label] = same_factors()
+            continue
         try:
             projections[label] = candidate.project(line, chosen_for)
         except ReservingError as refusal:
             projections[label] = refusal
-    return LineSelection(line, projections, choices, range_label, [*doubts_about_options(chosen)])
+    unsided = [
+        side_unnamed(x.label, x.method.name)
+        for x in chosen
+        if isinstance(line, Book) and x.method and x.side_alone and not x.side
+    ]
+    return LineSelection(line, projections, choices, range_label, unsided)
 
 
 def _require_lines_named(choices: Sequence[Choice]) -> None:

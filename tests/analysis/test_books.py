@@ -71,7 +71,8 @@ def test_every_row_of_a_comparison_is_the_unpaid_amount(tail):
     unpaid = result.forecasts["mack on incurred"]
     close(unpaid.simulate(200).by_origin, incurred.simulate(200).by_origin + CASE, atol=1e-9)
     close(unpaid.by_period()["amount"].sum(), table["reserve", "mack on incurred"]["total"])
-    assert any("is incurred" in text for text in unpaid.cash_flows(draws=200).warnings)
+    with refused("incurred_is_not_cash"):
+        unpaid.cash_flows(draws=200)
     assert not any("tail" in text for text in result.warnings)
 
 
@@ -99,7 +100,8 @@ def test_a_comparison_says_what_a_row_lacks():
 def test_large_open_case_reserves_are_not_taken_for_a_tail_factor():
     result = ssr.compare(ssr.Book(PAID, changed(INCURRED, 3)), [Joined(), "mack"])
     assert not any("tail" in text for text in result.warnings)
-    assert any("doubles" in text for text in ssr.compare(BOOK, ["mack"], tail=5).warnings)
+    with refused("tail_in_points"):
+        ssr.compare(BOOK, ["mack"], tail=5)
 
 
 def test_a_backtest_scores_payments():

@@ -101,7 +101,7 @@ def test_without_case_reserves_it_is_the_chain_ladder():
 def test_awkward_data_get_a_finite_answer_and_a_note(paid, incurred, words):
     fit = ssr.fit(book(paid, incurred), "munich")
     assert np.isfinite(ultimates(fit)[:, -1]).all()
-    assert words in " ".join(fit.warnings)
+    assert any(words in note.text for note in fit.notes)
 
 
 @settings(max_examples=10)

@@ -76,7 +76,8 @@ def test_an_option_overrules_the_column_for_the_origins_that_it_names():
 
 def test_over_summed_segments_priors_add_up_and_loss_ratios_must_agree():
     summed = ssr.read_triangle("long.csv", where={"line": "*"}, prior_ultimate_column="ielr")
-    assert_allclose(ssr.fit(summed, "bf").summary()["prior"], [1.5 * x for x in RATIOS.values()])
+    priors = summed.data.priors["prior_ultimates"]
+    assert_allclose(list(priors.values()), [1.5 * x for x in RATIOS.values()])
     with refused("varies, within origin 2021"):
         ssr.read_triangle("long.csv", where={"line": "*"}, loss_ratio_column="ielr")
 
@@ -185,9 +186,9 @@ def test_a_bad_file_is_refused(text, words):
 
 
 def test_the_origins_are_found_by_their_heading_in_any_column():
-    file = write("priors.csv", "prior,Accident year\n2000,2022\n1990,2023\n2010,2024\n")
+    file = write("priors.csv", "prior,Accident year\n300,2022\n290,2023\n310,2024\n")
     priors = ssr.fit(SMALL, "bf", prior_ultimates=file).summary()["prior"]
-    assert priors.iloc[1:].tolist() == [2000, 1990, 2010]
+    assert priors.iloc[1:].tolist() == [300, 290, 310]
 
 
 def test_a_trend_may_be_a_percentage(run):

@@ -17,6 +17,7 @@ from tests.expected_loss.claims import (
     refused,
     reserves,
 )
+from tests.messages import warned
 
 BARE = ssr.Triangle(ROWS, origins=ORIGINS, ages=AGES)
 
@@ -85,8 +86,7 @@ def test_cape_cods_trend_and_decay_are_yearly_at_any_grain():
 
 
 def test_doubtful_priors_are_warned_of():
-    assert "Check the units" in ssr.fit(SMALL, "bf", prior_ultimates=300_000).warnings[0]
-    assert "2042 is not used" in ssr.fit(SMALL, "bf", loss_ratio={"*": 0.6, 2042: 1}).warnings[0]
+    assert warned(ssr.fit(SMALL, "bf", loss_ratio=3.6)) == {"prior_unlike_claims"}
     assert ssr.fit(SMALL, "bf", loss_ratio=0.6).warnings == ()
 
 
@@ -110,7 +110,12 @@ def test_doubtful_priors_are_warned_of():
         (SMALL, "capecod", {"trend": 3}, "3% is 0.03"),
         (SMALL, "capecod", {"decay": 1.1}, "from 0 to 1"),
         (SMALL, "benktander", {"loss_ratio": 0.7, "iterations": -1}, "whole number"),
-        (SMALL, "benktander", {"loss_ratio": 0.7, "factors": {12: 0.3}}, "2024 stands at twice"),
+        (
+            SMALL,
+            "benktander",
+            {"loss_ratio": 0.7, "pattern": {12: 2.5, 48: 1}, "pattern_kind": "shares"},
+            "2024 stands at twice",
+        ),
         ([SMALL, SMALL], "bf", {"prior_ultimates": 300}, "belongs to one line"),
     ],
 )
@@ -143,12 +148,3 @@ def test_several_lines_each_have_their_own_loss_ratio():
     lines = [ssr.Triangle(x.to_frame(), np.arange(1.0, 8.0) * 1e6, name=x.name) for x in lines]
     found = ssr.fit(lines, "capecod", range_model="mack").forecast().by_line()["reserve"]
     assert_allclose(found.iloc[:3], [reserves(line, "capecod").sum() for line in lines])
-
-
-@pytest.mark.parametrize("model", ["capecod", "mack"])
-def test_factors_that_reach_both_sides_of_a_book_are_warned_of(model):
-    incurred = ssr.Triangle(1.5 * SMALL.to_frame(), PREMIUM, measure="incurred")
-    book = ssr.Book(SMALL, incurred)
-    for factors, count in (({12: 2.5}, 1), (None, 0)):
-        warnings = ssr.fit(book, model, factors=factors).warnings
-        assert sum("same selected" in text for text in warnings) == count

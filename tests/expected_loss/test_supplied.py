@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import ssreserve as ssr
 from tests.expected_loss.claims import AGES, FACTORS, ORIGINS, ROWS, SMALL, nan, refused, reserves
+from tests.messages import assumed
 
 SHARES = {12: 0.25, 24: 0.5, 36: 0.8, 48: 0.9, 60: 0.96, 72: 1.0}
 STEPS = [2, 1.6, 1.125, 0.96 / 0.9, 1 / 0.96]
@@ -100,7 +101,7 @@ def test_the_supplied_factor_stands_alone_where_the_data_have_none():
     trimmed = SMALL.exclude(cells=[(2021, 36)])
     fit = ssr.fit(trimmed, "chainladder", pattern=SHARES, pattern_weight=0)
     assert fit.params["factor[36-48]"] == pytest.approx(1.125)
-    assert any("no factor at ages 36-48" in text for text in fit.warnings)
+    assert "pattern_alone" in assumed(fit)
 
 
 def test_ages_that_the_pattern_lacks_are_named():

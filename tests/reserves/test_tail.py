@@ -73,7 +73,8 @@ def test_ages_that_make_no_span_are_refused(ages, pattern):
 @pytest.mark.parametrize(
     ("options", "pattern"),
     [
-        ({"tail": 0.05}, "give 1.05"),
+        ({"tail": 0.05}, "tail=1.05"),
+        ({"tail": 0.6}, "tail=1.6"),
         ({"tail": "5%"}, "1.05"),
         ({"tail": True}, "tail is True"),
         ({"tail": np.nan}, "tail is nan"),
@@ -90,13 +91,11 @@ def test_every_model_refuses_the_same_slips(model, options, pattern):
 
 
 @pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize("factor", [0.97, 0.6])
-def test_a_factor_under_one_is_used_and_doubted_only_if_far_under(model, factor):
-    fit = ssr.fit(GENINS, model(tail=factor))
+def test_a_factor_a_little_under_one_is_used(model):
+    fit = ssr.fit(GENINS, model(tail=0.97))
     assert total(fit)["ultimate"] == pytest.approx(
-        factor * total(ssr.fit(GENINS, model()))["ultimate"]
+        0.97 * total(ssr.fit(GENINS, model()))["ultimate"]
     )
-    assert says(fit.forecast().warnings, "To add") == (factor == 0.6)
 
 
 @pytest.mark.parametrize("options", [{"simulation": "parametric"}, {"power": 2}, {"power": 0}])

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ssreserve.analysis.backtesting import outcomes
@@ -118,8 +119,10 @@ def backtest(
         raise last.within(f"Every refit is refused. {place['model']} at {place['valuation']}")
     about_models += notes_on_version(one.name for one in models.values())
     notes = [*_notes(plan, models, exclusions), *about_models]
+    # As objects, since pandas' own strings would forget which options a reason names.
+    reasons = pd.Series([row.get("reason", np.nan) for row in rows], dtype=object)
     return Backtest(
-        pd.DataFrame(rows),
+        pd.DataFrame(rows).assign(reason=reasons),
         pd.DataFrame(refits, dtype=object).astype({"draws": int}),
         plan.levels,
         several,

@@ -34,7 +34,7 @@ class Check:
 
 
 def not_estimable(reason: str) -> str:
-    return f"not estimable: {reason}"
+    return "not estimable: " + reason
 
 
 def not_applicable(name: str, reason: str) -> Check:

@@ -226,8 +226,7 @@ def _mack(name: str, run: Callable[[], AssumptionTest]) -> Check:
     try:
         test = run()
     except ReservingError as refusal:
-        problem = refusal.problem.removesuffix(".")
-        return Check(name, note=not_estimable(problem[0].lower() + problem[1:]))
+        return Check(name, note=not_estimable(refusal.problem))
     low, high = test.interval
     side = "outside" if test.rejected else "within"
     note = f"{side} Mack's {test.level:.0%} range, {low:.3g} to {high:.3g}"

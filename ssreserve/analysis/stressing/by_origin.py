@@ -144,7 +144,7 @@ def _correlations(
     note = warning(
         f"The stressed correlations are impossible together (an eigenvalue is {smallest:.3g}). "
         "They are repaired by setting negative eigenvalues to 0, which moves one by as much as "
-        f"{np.abs(repaired - matrix).max():.3f}; growth_correlation() shows the result.",
+        f"{np.abs(repaired - matrix).max():.3f}.",
         code="correlations_repaired",
     )
     return repaired, [note]

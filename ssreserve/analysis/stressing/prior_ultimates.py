@@ -12,6 +12,8 @@ from ssreserve.analysis.stressing.by_age import chosen_lines, reserve_lines
 from ssreserve.analysis.stressing.scenario import Scenario
 from ssreserve.arrays import Floats, Mask
 from ssreserve.errors import ReservingError
+from ssreserve.expected_loss.priors import require_exposure_chosen
+from ssreserve.expected_loss.units import require_like_claims, require_same_units
 from ssreserve.models.building.log_factors import LogFactors
 from ssreserve.models.components.development import DevelopmentEffect
 from ssreserve.models.components.volume import LossRatioReversion
@@ -49,9 +51,15 @@ def prior_ultimates(fitted: FittedModel, scenario: Scenario) -> Floats:
         for key, ratio in scenario.entries("loss_ratio").items():
             place = slice(None) if key is None else find_label("origin", key, triangle.origins)
             ratios[place] = ratio
+        if scenario.loss_ratio is not None:
+            require_exposure_chosen(triangle)
+        typed = np.full(line_priors.size, np.nan)
         line_priors[:] = times_exposure(triangle, ratios)
         for key, amount in scenario.entries("prior_ultimates", blanket=False).items():
-            line_priors[find_label("origin", key, triangle.origins)] = amount
+            typed[find_label("origin", key, triangle.origins)] = amount
+        np.copyto(line_priors, typed, where=~np.isnan(typed))
+        require_same_units(triangle, typed, triangle.latest, "prior_ultimates")
+        require_like_claims(triangle, line_priors * factors.volumes.pattern[triangle.latest_column])
         # Unknown ages after the last known one are warned of; one before it leaves g unknown.
         last = np.flatnonzero(factors.estimable)[-1]
         unknown = ~factors.estimable & (np.arange(factors.counts.size) < last)

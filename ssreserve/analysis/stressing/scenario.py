@@ -1,7 +1,7 @@
 """A set of changes to a fitted model's future."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Any
 
@@ -108,6 +108,16 @@ class Scenario:
         for key, factor in self.entries(f"{name}_scale").items():
             factors[slice(None) if key is None else place(key)] = factor
         return values, factors
+
+    def nudged(self) -> "Scenario":
+        """The same targets with other values, to tell a neutral stress from one that misses."""
+
+        def other(value: Any) -> Any:
+            if isinstance(value, Mapping | pd.Series):
+                return {key: other(x) for key, x in value.items()}
+            return 0.9 * value + 0.0123
+
+        return replace(self, **{name: other(getattr(self, name)) for name in self.changes})
 
     def describe(self) -> str:
         words = []

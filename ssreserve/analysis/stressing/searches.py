@@ -1,6 +1,6 @@
 """Many stresses at once: a grid, a ranking of the σ_j, and the scaling that reaches a target."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
@@ -9,13 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ssreserve.analysis.stressing.by_age import reserve_lines
+from ssreserve.analysis.stressing.noise import change_mc_se
 from ssreserve.analysis.stressing.scenario import Scenario
 from ssreserve.analysis.stressing.stress import Stress, stress, stressed_forecast
+from ssreserve.arrays import Floats
 from ssreserve.display import notebook
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError, is_number
 from ssreserve.models.results import fitted_model_of
-from ssreserve.notes import Note
+from ssreserve.notes import Note, assumption
 from ssreserve.reserves.base import BaseForecast
 from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
 from ssreserve.reserves.tables import records, strict
@@ -24,6 +27,12 @@ from ssreserve.wording import phrase
 RANKING_DRAWS = 20_000
 _MOST_SCENARIOS = 1000
 _LARGEST_SCALE = 64.0
+_CLEAR = 3  # Monte Carlo standard errors
+_RANKED = assumption(
+    "The ranking is by the change in the standard error, which is exact. A quantile is left blank "
+    f"where its change is under {_CLEAR} Monte Carlo errors, and so could be noise.",
+    code="ranked_by_error",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -146,7 +155,7 @@ def rank_sigmas(
     draws: int | None = RANKING_DRAWS,
     seed: int = DEFAULT_SEED,
 ) -> Scenarios:
-    """Scale each σ_j in turn, and rank by the change in the quantile at `level`.
+    """Scale each σ_j in turn, and rank by the change in the standard error, which is exact.
 
     Parameters
     ----------
@@ -155,7 +164,7 @@ def rank_sigmas(
     scale : float
         The multiplier.
     level : float
-        A probability between 0 and 1.
+        Of the quantile that is shown too: a probability between 0 and 1.
     draws : int, optional
         For each scenario.
     seed : int
@@ -164,7 +173,8 @@ def rank_sigmas(
     Returns
     -------
     Scenarios
-        A row for each σ_j, the largest change first.
+        A row for each σ_j, the largest `se_change` first. The `quantile` and its change are
+        NaN where that is within the simulation's noise.
 
     Examples
     --------
@@ -176,8 +186,8 @@ def rank_sigmas(
     fitted = fitted_model_of(fit, "A stress")
     future, names = fitted.predictive.future, fitted.assembly.alignment.names
     scenarios, labels = [], []
-    for k, part in enumerate(fitted.assembly.lines):
-        ages, line = part.triangle.ages, names[k] if len(names) > 1 else None
+    for k in reserve_lines(fitted, Scenario()):
+        ages, line = fitted.assembly.lines[k].triangle.ages, names[k] if len(names) > 1 else None
         ahead = future.modelled[future.rows[k], : len(ages)].any(axis=0)
         for j in np.flatnonzero(ahead & (fitted.sigma(k) > 0)).tolist():
             scenarios.append(Scenario(sigma_scale={j: scale}, line=line))
@@ -190,12 +200,21 @@ def rank_sigmas(
             code="nothing_to_scale",
         )
     (level,) = checked_levels(level)
-    result = _run(fit, scenarios, level, draws, seed)
+    base, errors = fitted.forecast().simulate(draws, seed).total, [0.0]
+
+    def measure(stressed: Floats) -> None:
+        errors.append(change_mc_se(base, stressed, [level])[0])
+
+    result = _run(fit, scenarios, level, draws, seed, measure)
     table = result.summary().rename(columns={level: "quantile", "change": "reserve_change"})
     table["quantile_change"] = table["quantile"] - table["quantile"].iloc[0]
+    table["quantile_change_mc_se"] = errors
+    table["se_change"] = table["se"] - table["se"].iloc[0]
+    is_noise = table["quantile_change"].abs() < _CLEAR * table["quantile_change_mc_se"]
+    table.loc[is_noise, ["quantile", "quantile_change"]] = np.nan
     table = pd.DataFrame(labels, index=table.index[1:]).join(table)
-    order = np.argsort(-table["quantile_change"].abs().to_numpy(), kind="stable")
-    return replace(result, _table=table.iloc[order])
+    order = np.argsort(-table["se_change"].abs().to_numpy(), kind="stable")
+    return replace(result, _table=table.iloc[order], notes=(*result.notes, _RANKED))
 
 
 @progress_bar("Stressing")
@@ -300,13 +319,18 @@ def _run(
     levels: float | Iterable[float],
     draws: int | None,
     seed: int,
+    on_draws: Callable[[Floats], None] | None = None,
 ) -> Scenarios:
+    """`on_draws` is shown each scenario's simulated totals, which are not kept."""
     fitted, levels = fitted_model_of(fit, "A stress"), checked_levels(levels)
     base = fitted.forecast()
 
     def totals(forecast: BaseForecast) -> dict[Any, float]:
         total = forecast.summary().iloc[-1]
-        quantiles = np.quantile(forecast.simulate(draws, seed).total, levels)
+        drawn = forecast.simulate(draws, seed).total
+        if on_draws and forecast is not base:
+            on_draws(drawn)
+        quantiles = np.quantile(drawn, levels)
         return {
             "reserve": total["reserve"],
             "se": total["se"],

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ssreserve.analysis.stressing.by_age import chosen_lines, stress_columns
 from ssreserve.analysis.stressing.by_origin import stress_growth
+from ssreserve.analysis.stressing.noise import change_mc_se
 from ssreserve.analysis.stressing.prior_ultimates import (
     PRIOR_NOTE,
     apply_priors,
@@ -29,6 +30,7 @@ from ssreserve.models.forecasting.future_cells import Adjustment
 from ssreserve.models.forecasting.moments import Amounts
 from ssreserve.models.results import fitted_model_of
 from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.reserves.base import BaseForecast
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED, checked_levels
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
@@ -42,11 +44,6 @@ _OFFSET_SCALE = phrase(
     "This model's log factors are of the amounts plus an offset, so they are smaller than "
     "those of the link ratios, and the values set here are on that scale. To judge by the "
     'link ratios, scale in place of setting, or use `model="basic"`.'
-)
-_NOT_THE_ULTIMATE = (
-    "The book's ultimate is the other side's, so this stress of {} moves neither the unpaid amount "
-    "nor its error. A stress of paid moves the payments by period, against what is left open. To "
-    "stress both sides, leave out `line`."
 )
 
 
@@ -78,8 +75,7 @@ class Stress(notebook.Result):
         notes = self.stressed.notes
         only_base = [note for note in self.base.notes if note.is_warning and note not in notes]
         notes += tuple(note.within("Base forecast") for note in only_base)
-        before, after = (one.summary()[["reserve", "se"]] for one in (self.base, self.stressed))
-        if np.allclose(before, after, rtol=1e-9, atol=0, equal_nan=True):
+        if _are_alike(self.base, self.stressed):
             notes += (
                 warning(
                     "This stress changes no reserve and no error.", code="stress_changes_nothing"
@@ -146,6 +142,28 @@ class Stress(notebook.Result):
             one.quantiles(levels, draws, seed).iloc[-1] for one in (self.base, self.stressed)
         )
         return pd.DataFrame([before, after, after - before], index=["base", "stressed", "change"])
+
+    def change_mc_se(
+        self,
+        levels: float | Iterable[float] = DEFAULT_LEVELS,
+        draws: int | None = None,
+        seed: int = DEFAULT_SEED,
+    ) -> "pd.Series[float]":
+        """The Monte Carlo standard error of each change in `quantiles`.
+
+        Parameters
+        ----------
+        levels, draws, seed
+            As for `quantiles`.
+
+        Returns
+        -------
+        Series
+            By level.
+        """
+        levels = checked_levels(levels)
+        before, after = (one.simulate(draws, seed).total for one in (self.base, self.stressed))
+        return pd.Series(change_mc_se(before, after, levels), levels, name="change_mc_se")
 
     def to_dict(
         self,
@@ -277,7 +295,27 @@ def stress(
             phrase("Give one, such as `sigma={}`.", {1: 0.61}),
             code="no_stress",
         )
-    return Stress(fitted.forecast(), stressed_forecast(fitted, scenario), scenario)
+    base, stressed = fitted.forecast(), stressed_forecast(fitted, scenario)
+    if _are_alike(base, stressed) and _misses(fitted, scenario):
+        raise ReservingError(
+            "bad_option",
+            f"The stress {scenario.describe()} moves no reserve and no error, whatever its size.",
+            "Aim it at an age or an origin that has development to come.",
+            code="stress_moves_nothing",
+        )
+    return Stress(base, stressed, scenario)
+
+
+def _are_alike(base: BaseForecast, stressed: BaseForecast) -> bool:
+    before, after = (one.summary()[["reserve", "se"]] for one in (base, stressed))
+    return np.allclose(before, after, rtol=1e-9, atol=0, equal_nan=True)
+
+
+def _misses(fitted: FittedModel, scenario: Scenario) -> bool:
+    """Whether other values change nothing either. A scale of 1 is not a miss."""
+    if scenario.growth_correlation is not None:
+        return False
+    return _are_alike(fitted.forecast(), stressed_forecast(fitted, scenario.nudged()))
 
 
 def stressed_forecast(fitted: FittedModel, scenario: Scenario) -> Forecast | PortfolioForecast:
@@ -319,8 +357,12 @@ def _judged_amounts(
     moves_cells = by_age.changes.keys() - {"params", "params_scale"}
     rows = [fitted.predictive.future.rows[k] for k in chosen_lines(fitted, scenario)]
     if moves_cells and all((fitted.reserve_origins[span] < 0).all() for span in rows):
-        notes.append(
-            warning(phrase(_NOT_THE_ULTIMATE, scenario.line), code="stress_misses_ultimate")
+        raise ReservingError(
+            "bad_option",
+            f"The book's ultimate is the other side's, so a stress of {scenario.line} moves "
+            "neither the unpaid amount nor its error.",
+            phrase("Leave out `line`, to stress both sides."),
+            code="stress_misses_ultimate",
         )
     notes.append(assumption(f"Stressed: {scenario.describe()}.", code="stressed"))
     return amounts, notes

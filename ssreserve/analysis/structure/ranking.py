@@ -220,10 +220,6 @@ def _figures(fitted: FittedModel) -> tuple[dict[str, float], list[Note]]:
     notes = [note for note in forecast.notes if note.is_warning and note not in fitted.notes]
     total = forecast.summary().iloc[-1]
     if total["status"] != "ok":
-        notes.append(
-            warning(
-                "The reserves leave out origins that are not projected.",
-                code="ranking_lacks_origins",
-            )
-        )
+        text = "No reserve is shown, as it would leave out origins that are not projected."
+        return figures, [*notes, warning(text, code="ranking_lacks_origins")]
     return figures | {"reserve": total["reserve"], "se": total["se"]}, notes

@@ -13,7 +13,12 @@ from ssreserve.chainladder.link_ratios import (
     stack_ratios,
     step_labels,
 )
-from ssreserve.chainladder.mack.factors import ColumnSums, complete_factors, selected_factors
+from ssreserve.chainladder.mack.factors import (
+    ColumnSums,
+    complete_factors,
+    refuse_slips,
+    selected_factors,
+)
 from ssreserve.chainladder.mack.options import MackOptions
 from ssreserve.chainladder.mack.sigmas import complete_sigmas, tail_errors
 from ssreserve.errors import ReservingError
@@ -122,6 +127,7 @@ class StackEstimates:
         """Every factor that is needed, or a refusal that names the one that is lacking."""
         triangle, log = self.stack.first, self._log
         chosen = selected_factors(triangle, self.options.factors)
+        refuse_slips(self.stack, log, chosen)
         self._selected = ~np.isnan(chosen)
         factors = np.where(self._selected, chosen, averages)
         self._bridged, self._ended = complete_factors(self.stack, log, factors, needed)
@@ -159,11 +165,8 @@ class StackEstimates:
         if lacking := [name for name, x in (("tail_se", se), ("tail_sigma", sigma)) if x is None]:
             like_se, like_sigma, how = tail_errors(ages[:-1], growth, ses, sigmas, tail.factor)
             text = f"The tail has no given {' or '.join(lacking)}, and takes {_TAIL_ERRORS[how]}."
-            notes.append(
-                assumption(text, code="no_ratio_at_late_ages")
-                if how == "loglinear"
-                else warning(text, code="no_ratio_at_late_ages")
-            )
+            kind = assumption if how == "loglinear" else warning
+            notes.append(kind(text, code="tail_error_assumed"))
             se = like_se if se is None else se
             if sigma is None:
                 sigma, source = like_sigma, how

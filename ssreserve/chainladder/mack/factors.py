@@ -7,14 +7,23 @@ from typing import Any
 import numpy as np
 
 from ssreserve.arrays import Floats, Mask
-from ssreserve.chainladder.link_ratios import ROUNDING, Ratios, last_chosen, name_ages, step_labels
+from ssreserve.chainladder.link_ratios import (
+    ROUNDING,
+    Ratios,
+    last_chosen,
+    name_ages,
+    quotient,
+    step_labels,
+)
 from ssreserve.errors import ReservingError
+from ssreserve.reserves.tail import LARGEST_FITTED, LOWEST_FACTOR, as_factor
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_label, find_steps
 from ssreserve.triangle.stack import StackLog, TriangleArray
 from ssreserve.wording import phrase
 
 _SELECT = "Select the factor, as in `factors={}`"
+_OUT_OF_REACH = 20  # times the most growth that any origin shows at that step or the one before
 
 
 def complete_factors(
@@ -65,6 +74,38 @@ def selected_factors(
             )
         chosen[k] = value
     return chosen
+
+
+def refuse_slips(stack: TriangleArray, stack_log: StackLog, selected: Floats) -> None:
+    """Refuse 0.05, 5 or 105 selected for 1.05, unless the data have such factors themselves."""
+    if np.isnan(selected).all():
+        return
+    before, after = stack.cumulative[..., :-1], stack.cumulative[..., 1:]
+    known = (before > 0) & ~np.isnan(after)
+    before, after = np.where(known, before, 0.0), np.where(known, after, 0.0)
+    averages = quotient(after.sum(axis=-2), before.sum(axis=-2))
+    lowest = LOWEST_FACTOR * np.where(averages > 0, np.minimum(averages, 1), 1)
+    growth = np.fmax.reduce(quotient(after, before), axis=-2) - 1
+    growth[:, 1:] = np.fmax(growth[:, 1:], growth[:, :-1])
+    too_high = (selected >= LARGEST_FITTED) & (selected - 1 > _OUT_OF_REACH * growth)
+    stack_log.refuse((selected < lowest) | too_high, partial(_slip, stack.first, selected))
+
+
+def _slip(triangle: Triangle, selected: Floats, steps: Mask) -> ReservingError:
+    k = int(np.argmax(steps))
+    factor = float(selected[k])
+    meant = round(1 + factor, 12) if factor < 1 else as_factor(factor)
+    return ReservingError(
+        "bad_option",
+        f"The factor selected at ages {step_labels(triangle)[k]} is {factor:g}, which changes the "
+        f"claims by {factor - 1:+.0%}. The link ratios there are nothing like it.",
+        phrase(
+            "To add {:g}%, give `factors={}`. If it is meant, supply it in a `pattern`.",
+            100 * (meant - 1),
+            {triangle.ages[k]: meant},
+        ),
+        code="factor_is_a_rate",
+    )
 
 
 def _bridge(triangle: Triangle, factors: Floats, needed: Mask) -> tuple[Mask, Mask]:

@@ -263,7 +263,8 @@ class MackFit(BaseFit):
         ultimates = self.triangle.latest + projection.increments.sum(axis=1)
         note_dominant(stack_log, self.triangle, self._estimates.ratios, paths)
         covariance = projection.process_covariance + projection.estimation_covariance
-        _note_law(stack_log, self.triangle, ultimates[None], covariance[None])
+        if sampler is None:
+            _note_law(stack_log, self.triangle, ultimates[None], covariance[None])
         if self._estimates.options.every_row:
             projection = replace(projection, projected=~np.isnan(self.triangle.latest))
             origins = (self.triangle.latest <= 0) & cells_ahead(self.triangle).any(axis=1)

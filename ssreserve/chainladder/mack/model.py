@@ -12,6 +12,7 @@ from ssreserve.method import require_triangle
 from ssreserve.reserves.stack_tables import ReserveTable
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.stack import StackLog, TriangleArray
+from ssreserve.wording import phrase
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,7 +97,7 @@ class Mack(MackOptions):
             raise ReservingError(
                 "bad_option",
                 "Selected factors belong to one line, and there are several.",
-                "Fit that line first: Mack().fit_lines([Mack(factors=...).fit(first), second]).",
+                phrase('Define a method with them for that line, as in "mack@motor" (`methods`).'),
                 code="needs_one_line",
             )
         return BraunFit(lines, self)

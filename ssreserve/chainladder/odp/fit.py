@@ -36,9 +36,6 @@ _REDRAWN = (
     "In a trial of the bootstrap, {:.0%} of {:,} pseudo-triangles were degenerate. Such draws are "
     "replaced, so the far quantiles depend on that rule."
 )
-_ADVICE = (
-    'Quantiles come from the bootstrap; ODP(simulation="parametric") follows the analytic figures.'
-)
 _BOOTSTRAPPED = assumption(
     "Draws are the England–Verrall bootstrap, with gamma process error.", code="bootstrap_draws"
 )
@@ -98,8 +95,10 @@ class ODPFit(IncrementFit):
                 notes.append(warning(_ABANDONED.format(share, count), code="bootstrap_abandoned"))
             else:
                 if share >= _FEW_DEGENERATE:
-                    notes.append(warning(_REDRAWN.format(share, count), code="bootstrap_redrawn"))
-                notes += disagreement(projection, mean, deviation, _ADVICE)
+                    notes.append(
+                        assumption(_REDRAWN.format(share, count), code="bootstrap_redrawn")
+                    )
+                notes += disagreement(projection, mean, deviation)
                 projection = replace(projection, sampler=resampler.sample)
                 details["simulation"] = "bootstrap"
         notes.append(_BOOTSTRAPPED if details["simulation"] == "bootstrap" else PARAMETRIC)

@@ -109,8 +109,8 @@ class IncrementFit(BaseFit):
         projection = project(self.triangle, self._effects, sampler)
         notes = [*self.notes, *swamped(self.triangle, projection), PARAMETRIC]
         if self._effects.recursion:
-            advice = "Errors compound along the recursion, and only the draws follow that."
-            notes += disagreement(projection, *trial_moments(projection), advice)
+            # Errors compound along the recursion, and only the draws follow that.
+            notes += disagreement(projection, *trial_moments(projection))
         return Forecast(self.name, self.triangle, projection, notes, self._details)
 
     def line_residuals(self) -> list[Residuals]:
@@ -160,12 +160,8 @@ class IncrementFit(BaseFit):
         mixed = (self._used & (amounts < 0)).any(axis=0)
         if not (ages := name_ages(triangle, mixed & (squares > _DOMINANT * squares.sum()))):
             return []
-        text = (
-            f"Age {ages} has increments of both signs and gives "
-            f"{squares.max() / squares.sum():.0%} of the dispersion, which sets the error at every "
-            "age. The errors are likely too wide: compare them with Mack's."
-        )
-        return [warning(text, code="odp_doubt")]
+        text = f"Rises and falls at age {ages} set the dispersion, so errors may be too wide."
+        return [warning(text, code="age_sets_dispersion")]
 
     def _estimate_tables(self) -> dict[str, pd.DataFrame]:
         return {"estimates": self.summary()}

@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 
 from ssreserve.arrays import Floats, Mask
-from ssreserve.chainladder.link_ratios import warn_of
+from ssreserve.chainladder.link_ratios import assume_of, warn_of
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.projection import cells_ahead, projectable
@@ -124,9 +124,9 @@ def free_pattern_notes(increments: Increments) -> list[Note]:
     return [
         *increments.notes,
         *warn_of(name_ages(triangle, last & needed), _NO_DATA, "no_ratio_at_late_ages"),
-        *warn_of(name_ages(triangle, sums < 0), _NEGATIVE, "increments_negative"),
+        *assume_of(name_ages(triangle, sums < 0), _NEGATIVE, "increments_negative"),
         *warn_of(name_ages(triangle, (sums == 0) & moves), _CANCELLING, "increments_cancel"),
-        *warn_of(name_ages(triangle, ~moves & ~empty), _STILL, "no_movement"),
+        *assume_of(name_ages(triangle, ~moves & ~empty), _STILL, "no_movement"),
     ]
 
 

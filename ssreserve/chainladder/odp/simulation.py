@@ -184,7 +184,7 @@ def trial_moments(projection: Projection) -> tuple[float, float]:
     return float(totals.mean()), float(totals.std(ddof=1))
 
 
-def disagreement(projection: Projection, mean: float, deviation: float, advice: str) -> list[Note]:
+def disagreement(projection: Projection, mean: float, deviation: float) -> list[Note]:
     """Warn if a trial's total is far from the analytic one."""
     reserve = projection.increments.sum()
     variance = projection.process_covariance.sum() + projection.estimation_covariance.sum()
@@ -194,9 +194,8 @@ def disagreement(projection: Projection, mean: float, deviation: float, advice: 
     if not (error > 0 and max(abs(mean - reserve), abs(deviation - error)) > allowed):
         return []
     text = (
-        "The simulation disagrees with the analytic figures: in a trial its mean was "
-        f"{(mean - reserve) / error:+.2f} standard errors from the reserve, and its deviation "
-        f"{deviation / error:.2f} times the standard error. {advice}"
+        f"The draws spread {deviation / error:.2f} times the standard error, and their mean is "
+        f"{(mean - reserve) / error:+.2f} errors off."
     )
     return [warning(text, code="draws_miss_error")]
 
@@ -208,7 +207,6 @@ def swamped(triangle: Triangle, projection: Projection) -> list[Note]:
     origins = (variances > ultimates**2) & (variances > _MATERIAL * variances.sum())
     return warn_of(
         name_origins(triangle, origins),
-        "The error of origin {} exceeds its whole ultimate. The analytic errors are first-order, "
-        "so they are rough at that size, and draws may differ.",
+        "The error of origin {} exceeds its whole ultimate, and is rough at that size.",
         "very_skewed",
     )

@@ -2,6 +2,8 @@
 
 from typing import Annotated
 
+import pandas as pd
+
 from ssreserve.analysis import comparison
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.review import Flags
@@ -36,14 +38,23 @@ def compare(
     options, sampling = options_of(review, MethodOptions), options_of(review, Sampling)
     models = models_of(review, model) or comparison.UsualModels(auto_in(review))
     result = comparison.compare(review.claims(), models, **options.keywords())
-    table = result.summary()
     write_result(
         result,
         output,
         lambda: result.to_dict(*sampling.arguments),
-        lambda: table.set_axis(table.columns.map("_".join), axis=1),
+        lambda: _flat_table(result),
         lambda: _write_text(result, sampling),
     )
+
+
+def _flat_table(result: comparison.Comparison) -> pd.DataFrame:
+    table = result.summary()
+    table = table.set_axis(table.columns.map("_".join), axis=1)
+    for name, status in result.totals()["status"].items():
+        by_origin = result.forecasts[str(name)].summary()["status"]
+        table[f"status_{name}"] = by_origin.reindex(table.index, fill_value="not projected")
+        table.loc["total", f"status_{name}"] = status
+    return table
 
 
 def _write_text(result: comparison.Comparison, sampling: Sampling) -> None:

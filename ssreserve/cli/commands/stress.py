@@ -59,7 +59,10 @@ def stress(
             )
         level = _level(sampling) or _TAIL_LEVEL
         ranking = searches.rank_sigmas(fit, scale, level, draws or searches.RANKING_DRAWS, seed)
-        title = f"Each σ_j times {scale:g}, by its effect on the {percent(level)} quantile"
+        title = (
+            f"Each σ_j times {scale:g}, by its effect on the standard error. The {percent(level)} "
+            "quantile is blank where its change could be the simulation's noise"
+        )
         _write_scenarios(ranking, title, output)
     elif reach is not None:
         raise ReservingError(
@@ -110,6 +113,7 @@ def _write_stress(found: result.Stress, sampling: Sampling, output: Format) -> N
         show_frame(table, decimals)
         say()
         say("Quantiles of the total reserve, on common random numbers")
+        quantiles.loc["its Monte Carlo se"] = found.change_mc_se(*sampling.arguments)
         show_frame(quantiles, decimals)
 
     write_result(found, output, lambda: found.to_dict(*sampling.arguments), found.summary, show)
@@ -117,10 +121,10 @@ def _write_stress(found: result.Stress, sampling: Sampling, output: Format) -> N
 
 def _write_scenarios(found: searches.Scenarios, title: str, output: Format) -> None:
     def show() -> None:
-        say(title)
+        paragraph(title)
         table = found.summary()
         if "j" in table:
-            table = table.set_index("j")
+            table = table.set_index("j").rename(columns={"quantile_change_mc_se": "±"})
             if table["line"].nunique() == 1:
                 table = table.drop(columns="line")
         show_frame(table, decimals_for(table["reserve"]), {"sigma": 4})

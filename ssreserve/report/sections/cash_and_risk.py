@@ -7,11 +7,22 @@ from ssreserve.analysis.one_year import one_year
 from ssreserve.display.numbers import percent
 from ssreserve.report.content import Blocks, Chart, Fact, Facts, Picture, Place, Table, Text, tidy
 from ssreserve.report.context import OPEN_TAIL, ReportContext, fold_if_long
+from ssreserve.reserves.base import moments_of
+from ssreserve.reserves.valuation.schedule import why_not_cash
 
 _PLUS_MINUS = "± is the Monte Carlo standard error of the figure before it."
 
 
+def is_discounted(context: ReportContext) -> bool:
+    """Whether the risk measures are. Those of amounts that are not cash never are."""
+    return context.options.discount is not None and not why_not_cash(moments_of(context.forecast))
+
+
 def cash_flows(context: ReportContext) -> Blocks:
+    refusal = why_not_cash(moments_of(context.forecast))
+    if refusal and context.options.discount is None:  # nothing that was asked for is lacking
+        yield Text("Not computed. " + str(refusal), "absent")
+        return
     valuing = context.options.named("discount", "timing", "tail_delay")
     flows = context.forecast.cash_flows(
         levels=(0.05, 0.5, 0.95), draws=context.draws, seed=context.seed, **valuing
@@ -46,19 +57,14 @@ def cash_flows(context: ReportContext) -> Blocks:
 
 
 def _whether_cash(context: ReportContext) -> str:
-    measures = {line.triangle.measure for line in context.lines.values()}
-    if "incurred" in measures:
-        return " Incurred claims are amounts that emerge, and not cash."
-    if "count" in measures:
-        return " Counts of claims are not cash."
-    if None in measures:
+    if any(line.triangle.measure is None for line in context.lines.values()):
         return " They are taken to be payments, as the data do not say what they measure."
     return ""
 
 
 def risk(context: ReportContext) -> Blocks:
     result, options = context.risk, context.options
-    basis = "not discounted" if options.discount is None else "discounted"
+    basis = "discounted" if is_discounted(context) else "not discounted"
     yield Text(
         f"These figures are for the whole run-off, and are {basis}. They describe the model's "
         "distribution, and are not a calculation under any regulatory or accounting standard."

@@ -12,6 +12,7 @@ from ssreserve.errors import ReservingError
 from ssreserve.plots.reserve import MARKED, RANGES, draw_distribution, draw_exceedance, draw_totals
 from ssreserve.report.content import Blocks, Bullets, Chart, Fact, Facts, Picture, Table, Text, tidy
 from ssreserve.report.context import HUGE, ReportContext, fold_if_long
+from ssreserve.report.sections.cash_and_risk import is_discounted
 from ssreserve.report.sections.ultimates import range_in_words
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.base import BaseForecast
@@ -187,7 +188,7 @@ def _in_words(context: ReportContext) -> list[str]:
             + ("." if other["status"] == "ok" else ", leaving some origins out.")
         )
     figures = context.risk.totals()["value"]
-    discounted = context.options.discount is not None
+    discounted = is_discounted(context)
     if discounted:
         words.append(f"Discounted, the best estimate is {amount(figures['best_estimate'])}.")
     if "booked" in figures:

@@ -12,7 +12,7 @@ from ssreserve.errors import require_choice
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.draws import collect, draw_count
 from ssreserve.reserves.tables import records, with_warnings
-from ssreserve.reserves.valuation.schedule import Schedule, Simulated
+from ssreserve.reserves.valuation.schedule import Schedule, Simulated, why_not_cash
 
 
 class CashFlows(Simulated):
@@ -32,6 +32,8 @@ class CashFlows(Simulated):
     def __init__(
         self, schedule: Schedule, levels: list[float], draws: int | None, seed: int
     ) -> None:
+        if refusal := why_not_cash(schedule.moments):
+            raise refusal
         count = draw_count(schedule.moments.cells, draws)
         sample = collect(schedule.moments, count, seed)
         super().__init__(schedule, sample, monte_carlo.thin_tail_notes(count, levels))

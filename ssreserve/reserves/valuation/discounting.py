@@ -10,9 +10,11 @@ import pandas as pd
 from ssreserve.arrays import Floats, frozen
 from ssreserve.errors import ReservingError, is_number
 from ssreserve.notes import Note, assumption, warning
+from ssreserve.wording import phrase
 
 LONGEST_TERM = 200
 HIGHEST_USUAL_RATE = 0.25
+_STRAY = 5  # times the other rates of its curve
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,9 +74,18 @@ def curve_for(discount: Discount, horizon: float) -> tuple[Curve, list[Note]]:
         ]
     if isinstance(discount, Curve | Mapping | pd.Series):
         curve = discount if isinstance(discount, Curve) else spot_curve(discount.items())
+        _require_no_stray_rate(curve)
         notes = [*curve.notes, *_curve_notes(curve, horizon)]
     else:
         rate = checked_rate("The discount rate", discount)
+        if rate > HIGHEST_USUAL_RATE:
+            remedy = phrase(
+                "{} If it is meant, give it as a `curve` of spot rates (in Python, as {}).",
+                in_tenths(rate),
+                {1: rate},
+            )
+            problem = f"The discount rate is {percent(rate)} a year."
+            raise ReservingError("bad_option", problem, remedy, code="discount_rate_high")
         curve = spot_curve([(1, rate)])
         notes = [
             assumption(
@@ -82,14 +93,24 @@ def curve_for(discount: Discount, horizon: float) -> tuple[Curve, list[Note]]:
                 code="discount_rate",
             )
         ]
-    if (highest := curve.rates.max()) > HIGHEST_USUAL_RATE:
-        notes.append(
-            warning(
-                f"A discount rate is {percent(highest)} a year. Is that meant?",
-                code="discount_rate_high",
-            )
-        )
     return curve, notes
+
+
+def in_tenths(rate: float) -> str:
+    """The remedy for a rate that lacks a zero."""
+    return f"For {percent(rate / 10)}, give {rate / 10:g}."
+
+
+def _require_no_stray_rate(curve: Curve) -> None:
+    k = int(curve.rates.argmax())
+    rate, others = curve.rates[k], np.delete(curve.rates, k)
+    if others.size and rate > max(HIGHEST_USUAL_RATE, _STRAY * np.median(others)):
+        raise ReservingError(
+            "bad_data",
+            f"The curve's rate at term {curve.terms[k]:g} is {percent(rate)}, far above the rest.",
+            in_tenths(rate),
+            code="stray_spot_rate",
+        )
 
 
 def percent(share: float) -> str:

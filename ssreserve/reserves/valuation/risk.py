@@ -13,7 +13,12 @@ from ssreserve.notes import Note, Noted, assumption, warning
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.draws import PortfolioDraws, checked_levels, draw_count
 from ssreserve.reserves.tables import records, with_warnings
-from ssreserve.reserves.valuation.discounting import checked_rate, percent
+from ssreserve.reserves.valuation.discounting import (
+    HIGHEST_USUAL_RATE,
+    checked_rate,
+    in_tenths,
+    percent,
+)
 from ssreserve.reserves.valuation.schedule import Schedule, Simulated
 from ssreserve.wording import Option
 
@@ -43,6 +48,11 @@ class CapitalPlan:
 
     def __init__(self, schedule: Schedule, rate: float, capital: Capital) -> None:
         rate = checked_rate("The cost of capital", rate, lowest=0)
+        if rate > HIGHEST_USUAL_RATE:
+            problem = f"The cost of capital is {percent(rate)} a year."
+            raise ReservingError(
+                "bad_option", problem, in_tenths(rate), code="cost_of_capital_high"
+            )
         shape, errors = _run_off(schedule), None
         notes: list[Note] = []
         run_off = "runs off with the present value of the expected amounts still to come"
@@ -154,6 +164,8 @@ class Risk(Simulated):
             )
         sample = schedule.simulate(draw_count(schedule.moments.cells, draws), seed)
         super().__init__(schedule, sample, plan.notes)
+        if any(note.code == "one_year_lacks_origins" for note in plan.notes):
+            self._status = "incomplete"  # as the capital, and so its cost, leaves them out
         self._plan, self._levels, self._booked = plan, levels, booked
         self._mean = float(schedule.present_values.sum())
         (worst,), (error,) = monte_carlo.quantiles(sample.total, [CAPITAL_LEVEL])
@@ -244,12 +256,12 @@ class Risk(Simulated):
         schedule, sample = self._schedule, self._sample
         if by == "origin":
             labels, groups, parts = self._moments.origins, schedule.origins, sample.by_origin
-            statuses = self._moments.statuses
+            statuses = [*self._moments.statuses[:-1], self._status]
         else:
             lines = self._moments.lines
             labels, groups = [line.name for line in lines], schedule.lines
             parts = sample.by_line if isinstance(sample, PortfolioDraws) else sample.total[:, None]
-            statuses = [*(line.status for line in lines), self._moments.statuses[-1]]
+            statuses = [*(line.status for line in lines), self._status]
         means = np.append(np.bincount(groups, schedule.present_values, len(labels)), self._mean)
         parts = np.column_stack([parts, sample.total])
         columns = self._measures(parts, means, level) | self._capital_costs(parts, means)

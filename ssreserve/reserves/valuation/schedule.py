@@ -1,6 +1,6 @@
 """When each projected cell is paid, and what it is worth at the valuation date."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,12 +10,13 @@ import pandas as pd
 from ssreserve.arrays import Floats, Ints
 from ssreserve.display import notebook
 from ssreserve.errors import ReservingError, is_number, require_choice
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assumption, join_names
 from ssreserve.reserves.draws import Draws, PortfolioDraws, collect
-from ssreserve.reserves.projection import LineCells, Moments
+from ssreserve.reserves.projection import Moments
 from ssreserve.reserves.tables import json_document
 from ssreserve.reserves.valuation.discounting import LONGEST_TERM, Curve, Discount, curve_for
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.measure import MEASURES
 from ssreserve.wording import Option, phrase
 
 TIMINGS = {"start": 0.0, "middle": 0.5, "end": 1.0}
@@ -72,9 +73,13 @@ def schedule(
         parts.append((*places, line.increments[at], times, ends))
     lines, origins, periods, amounts, times, ends = map(np.concatenate, zip(*parts, strict=True))
     curve, curve_notes = curve_for(discount, times.max(initial=0.0))
+    if curve.rates.any() and (refusal := why_not_cash(moments)):
+        raise refusal.with_remedy(
+            refusal.remedy + phrase(" Risk measures are given with no `discount` or `curve`.")
+        )
     any_tail = any(line.has_tail for line in moments.lines)
     timing_notes = _timing_notes(timing, delay if any_tail else None)
-    notes = (*notes, *curve_notes, *timing_notes, *_cash_notes(moments.lines))
+    notes = (*notes, *curve_notes, *timing_notes, *_cash_notes(moments))
     return Schedule(moments, lines, origins, periods, amounts, times, ends, curve, notes)
 
 
@@ -112,34 +117,38 @@ def _timing_notes(timing: str, delay: float | None) -> list[Note]:
     return notes
 
 
-def _cash_notes(lines: Sequence[LineCells]) -> list[Note]:
-    why = (
-        "What emerges in an incurred triangle is not cash: it is paid later, and leaves out "
-        "the payment of case reserves."
+def why_not_cash(moments: Moments) -> ReservingError | None:
+    """The refusal to time or discount what is not paid, if that is what the forecast is of."""
+    lines = [line for line in moments.lines if line.triangle.measure not in (None, "paid")]
+    if not lines or (measure := lines[0].triangle.measure) is None:
+        return None
+    problem = (
+        f"The amounts of {join_names(x.name for x in lines)} are {MEASURES[measure]}, and not cash"
     )
-    measures = {line.name: line.triangle.measure for line in lines}
-    if incurred := [name for name, measure in measures.items() if measure == "incurred"]:
-        return [
-            warning(
-                f"The measure of {join_names(incurred)} is incurred. {why}",
-                code="incurred_is_not_cash",
-            )
-        ]
-    if counts := [name for name, measure in measures.items() if measure == "count"]:
-        return [
-            warning(
-                f"The measure of {join_names(counts)} is a count of claims, and not cash.",
-                code="counts_are_not_cash",
-            )
-        ]
-    if all(measures.values()):
-        return []
-    return [
-        assumption(
-            phrase("The amounts are taken to be payments (`measure`). {}", why),
-            code="taken_as_payments",
+    if_paid = phrase('If the amounts are payments, pass `measure="paid"`.')
+    if measure != "incurred":
+        return ReservingError("bad_option", f"{problem}.", if_paid, code="counts_are_not_cash")
+    remedy = phrase("Give the paid claims too (`paid`), whose payments can be timed. {}", if_paid)
+    if moments.paid is not None:
+        remedy = (
+            "Take the book's forecast of all that is unpaid, and not that of its incurred side."
         )
-    ]
+    return ReservingError(
+        "bad_option",
+        f"{problem}: what emerges is paid later, and leaves out the payment of case reserves.",
+        remedy,
+        code="incurred_is_not_cash",
+    )
+
+
+def _cash_notes(moments: Moments) -> list[Note]:
+    if why_not_cash(moments):
+        text = "The amounts are not cash, so the capital runs off as they are reported."
+        return [assumption(text, code="runs_off_as_reported")]
+    if all(line.triangle.measure for line in moments.lines):
+        return []
+    text = phrase("The amounts are taken to be payments (`measure`). Incurred claims are not cash.")
+    return [assumption(text, code="taken_as_payments")]
 
 
 class Simulated(notebook.Result):
@@ -149,6 +158,7 @@ class Simulated(notebook.Result):
         self._schedule, self._sample = schedule, sample
         self._moments = schedule.moments
         self._notes = (*schedule.notes, *notes)
+        self._status = self._moments.statuses[-1]
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -179,7 +189,7 @@ class Simulated(notebook.Result):
             "model": self._moments.model,
             "name": self._moments.name,
             "valuation": self._moments.valuation,
-            "status": self._moments.statuses[-1],
+            "status": self._status,
             **body,
             "draws": self._sample.total.size,
             "seed": int(self._sample.seed),

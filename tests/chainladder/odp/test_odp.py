@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 
 import ssreserve as ssr
 from ssreserve.reserves.projection import cells_ahead, future_periods
+from tests.messages import assumed
 from tests.published import DATA, NAMES, published
 
 
@@ -118,7 +119,7 @@ def test_reserve_is_the_chain_ladders_even_with_negative_columns(name):
     triangle = published(name)
     odp, mack = (model.fit(triangle).forecast() for model in (ssr.ODP(), ssr.Mack()))
     assert_allclose(odp.completed(), mack.completed(), rtol=1e-12)
-    assert ("negative amount" in " ".join(odp.warnings)) == (name == "braun_autoliab")
+    assert ("increments_negative" in assumed(odp)) == (name == "braun_autoliab")
 
 
 def test_fitted_values_run_back_from_the_latest_amount_and_macks_do_not():

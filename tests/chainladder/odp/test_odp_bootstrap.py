@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import ssreserve as ssr
 from ssreserve.chainladder.odp.marginal_sums import solve_margins
-from tests.messages import refused
+from tests.messages import assumed, refused, warned
 from tests.published import published
 
 nan = np.nan
@@ -57,9 +57,8 @@ def test_the_counts_belong_to_the_forecasts_own_draws():
     assert share == pytest.approx(trial["degenerate"] / trial["draws"], abs=0.015)
     assert share > 0.02
     assert (run.by_origin < 0).any(axis=1).sum() <= run.negative_means < 12_000
-    said = " ".join(forecast.warnings)
-    assert "were degenerate" in said
-    assert "disagrees with the analytic" in said
+    assert "bootstrap_redrawn" in assumed(forecast)
+    assert "draws_miss_error" in warned(forecast)
 
 
 def test_a_bootstrap_that_breaks_down_gives_way_openly_unless_asked_for():

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import ssreserve as ssr
 from ssreserve.chainladder import ODPMack, SemiRecursive
-from tests.messages import refused
+from tests.messages import refused, warned
 from tests.published import DATA, published
 
 nan = np.nan
@@ -86,7 +86,7 @@ def test_increments_that_cancel_are_an_exact_zero_in_any_unit(unit):
 
 def test_increments_that_nearly_cancel_are_blamed_for_the_error():
     rows = [[100, 230, 300, 310], [120, 210, 141, nan], [110, 250, nan, nan], [130, nan, nan, nan]]
-    assert "Age 3 has increments of both signs" in said(ssr.ODP().fit(ssr.Triangle(rows)))
+    assert "age_sets_dispersion" in warned(ssr.ODP().fit(ssr.Triangle(rows)))
 
 
 def test_an_excluded_origin_is_projected_from_its_latest_value():

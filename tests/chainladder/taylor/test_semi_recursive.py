@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import ssreserve as ssr
 from ssreserve.chainladder import ODPMack, SemiRecursive
-from tests.messages import refused
+from tests.messages import refused, warned
 from tests.published import published
 
 GENINS = published("genins")
@@ -140,7 +140,7 @@ def test_with_little_noise_draws_have_the_first_order_moments(model):
 def test_a_warning_tells_when_errors_compound_beyond_first_order():
     forecast = SemiRecursive(recursion=0.95, estimator="glm").fit(GENINS).forecast()
     assert forecast.simulate(20_000).total.std() > 1.5 * forecast.summary().loc["total", "se"]
-    assert "disagrees with the analytic" in " ".join(forecast.warnings)
+    assert "draws_miss_error" in warned(forecast)
     assert not SemiRecursive(recursion=0.95).fit(GENINS).forecast().warnings
 
 

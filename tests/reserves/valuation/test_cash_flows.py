@@ -3,9 +3,13 @@ import pandas as pd
 import pytest
 
 import ssreserve as ssr
+from tests.messages import assumed
 
-AFG = ssr.load_example("afg")
-BRAUN = ssr.load_example("braun")
+# These examples are of incurred claims. Here they stand for payments.
+AFG, *BRAUN = (
+    ssr.Triangle(x.to_frame(), name=x.name, measure="paid")
+    for x in (ssr.load_example("afg"), *ssr.load_example("braun"))
+)
 CURVE = {1: 0.02, 3: 0.04, 30: 0.05}
 
 
@@ -143,11 +147,8 @@ def test_nothing_left_to_pay_gives_zeros():
     assert not forecast.risk(draws=100).allocation().iloc[:, :-1].to_numpy().any()
 
 
-def test_incurred_amounts_are_not_called_cash():
-    triangle = ssr.Triangle(AFG.to_frame(), name="Motor incurred")
-    flows = ssr.fit(triangle, "mack").forecast().cash_flows(draws=100)
-    assert any("not cash" in text for text in flows.warnings)
-    assert any("not cash" in text for text in certain().risk(draws=100).assumptions)
+def test_amounts_of_no_known_measure_are_taken_as_payments():
+    assert "taken_as_payments" in assumed(certain().risk(draws=100))
 
 
 def test_the_unit_only_scales_the_risk_measures():

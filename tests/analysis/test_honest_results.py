@@ -1,0 +1,100 @@
+"""A total that lacks an origin says so, and no analysis shows noise or a miss as a result."""
+
+import json
+
+import numpy as np
+import pytest
+
+import ssreserve as ssr
+from ssreserve.analysis import rank_sigmas, rank_structures
+from tests.messages import refused, warned
+
+AFG = ssr.load_example("afg")
+BASIC = ssr.fit(AFG, "basic")
+FIRE = ssr.load_example("quarg-mack")
+
+
+def with_nil(row, exposure=None):
+    frame = ssr.load_example("taylor-ashe").to_frame()
+    frame.iloc[row, 0] = 0.0
+    return ssr.Triangle(frame, exposure)
+
+
+def test_a_comparison_marks_a_total_that_lacks_an_origin(run, tmp_path):
+    with_nil(-1).to_frame().to_csv(path := tmp_path / "paid.csv")
+    flags = "compare", path, "--model", "mack", "--draws", 100, "--format"
+    assert json.loads(run(*flags, "json").out)["models"][0]["status"] == "incomplete"
+    assert run(*flags, "csv").out.splitlines()[-1].endswith(",incomplete")
+    book = ssr.Book(FIRE.paid, ssr.Triangle(FIRE.incurred.to_frame().iloc[1:]))
+    statuses = ssr.compare(book, ["mack"]).totals()["status"]
+    assert statuses.to_dict() == {"mack on paid": "ok", "mack on incurred": "incomplete"}
+
+
+def test_a_ranking_gives_no_reserve_that_lacks_an_origin():
+    ranking = rank_structures(with_nil(-1), ["calendar"], replicates=19)
+    assert ranking.summary()[["reserve", "se"]].isna().all(axis=None)
+    assert "ranking_lacks_origins" in warned(ranking)
+
+
+def test_one_year_figures_without_an_origin_are_not_called_whole():
+    fit = ssr.fit(with_nil(-1, np.ones(10)), "basic")
+    result = ssr.one_year(fit, draws=200)
+    assert np.isnan(result.summary().loc["total", "mack_one_year_se"])
+    for capital, status in ((None, "ok"), (result, "incomplete")):
+        risk = fit.forecast().risk(draws=200, capital=capital)
+        assert risk.to_dict()["status"] == risk.allocation()["status"]["total"] == status
+
+
+def test_a_roll_forward_from_an_opening_that_lacks_an_origin_is_incomplete():
+    statuses = ssr.roll_forward(with_nil(-2), "mack", draws=100).summary()["status"]
+    assert (statuses["2009"], statuses["total"]) == ("newly projected", "incomplete")
+
+
+def test_the_ranking_of_sigmas_is_exact_and_shows_no_noise():
+    tables = [rank_sigmas(BASIC, draws=4000, seed=seed).summary() for seed in (0, 1)]
+    assert tables[0]["j"].tolist() == tables[1]["j"].tolist()
+    for table in tables:
+        assert not (table["quantile_change"] < 0).any()
+        assert table["quantile_change"].iloc[0] > 0
+    single = ssr.stress(BASIC, sigma_scale={4: 1.25}).summary().loc["total"]
+    change = tables[0].set_index("j").loc[4, "se_change"]
+    assert change == pytest.approx(single["se"] - single["base_se"])
+
+
+def test_the_error_of_a_change_is_its_spread_over_seeds():
+    result = ssr.stress(BASIC, sigma_scale={2: 1.25})
+    changes = [result.quantiles(0.9, 1000, seed).loc["change", 0.9] for seed in range(30)]
+    errors = [result.change_mc_se(0.9, 1000, seed)[0.9] for seed in range(5)]
+    assert np.mean(errors) == pytest.approx(np.std(changes), rel=0.35)
+
+
+def test_a_stress_that_cannot_move_anything_is_refused():
+    older = ssr.fit(ssr.Triangle(AFG.to_frame().iloc[:-1]), "basic")  # all are past the first step
+    for fit, changes in (
+        (older, {"sigma_scale": {1: 2}}),
+        (BASIC, {"prior_ultimates": {1981: 2e4}}),
+    ):
+        with refused("stress_moves_nothing"):
+            ssr.stress(fit, **changes)
+    assert "stress_changes_nothing" in warned(ssr.stress(BASIC, sigma_scale=1))
+    with refused("ultimate_in_other_units"):
+        ssr.stress(BASIC, prior_ultimates={1990: 25})
+
+
+def test_a_back_tests_reasons_name_flags(run):
+    flags = [
+        "backtest",
+        "--example",
+        "taylor-ashe",
+        "--model",
+        "mack",
+        "--periods",
+        "8",
+        "--draws",
+        "100",
+        "--format",
+    ]
+    for form in ("csv", "json"):
+        out = run(*flags, form).out
+        assert "--last-sigma" in out
+        assert "`last_sigma`" not in out
