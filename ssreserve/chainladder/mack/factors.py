@@ -81,11 +81,15 @@ def refuse_slips(stack: TriangleArray, stack_log: StackLog, selected: Floats) ->
     if np.isnan(selected).all():
         return
     before, after = stack.cumulative[..., :-1], stack.cumulative[..., 1:]
-    known = (before > 0) & ~np.isnan(after)
-    before, after = np.where(known, before, 0.0), np.where(known, after, 0.0)
-    averages = quotient(after.sum(axis=-2), before.sum(axis=-2))
-    lowest = LOWEST_FACTOR * np.where(averages > 0, np.minimum(averages, 1), 1)
-    growth = np.fmax.reduce(quotient(after, before), axis=-2) - 1
+    known = ~np.isnan(before + after)
+    averages = np.array(  # Mack's, and the textbook's over every row
+        [
+            quotient(np.where(rows, after, 0).sum(axis=-2), np.where(rows, before, 0).sum(axis=-2))
+            for rows in (known & (before > 0), known)
+        ]
+    )
+    lowest = LOWEST_FACTOR * np.where(averages > 0, averages, 1).min(axis=0, initial=1)
+    growth = np.fmax(np.fmax.reduce(quotient(after, before), axis=-2), averages[1]) - 1
     growth[:, 1:] = np.fmax(growth[:, 1:], growth[:, :-1])
     too_high = (selected >= LARGEST_FITTED) & (selected - 1 > _OUT_OF_REACH * growth)
     stack_log.refuse((selected < lowest) | too_high, partial(_slip, stack.first, selected))
