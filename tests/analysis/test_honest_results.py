@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ssreserve as ssr
-from ssreserve.analysis import rank_sigmas, rank_structures
+from ssreserve.analysis import rank_sigmas, rank_structures, stress_grid
 from tests.messages import refused, warned
 
 AFG = ssr.load_example("afg")
@@ -76,6 +76,8 @@ def test_a_stress_that_cannot_move_anything_is_refused():
     ):
         with refused("stress_moves_nothing"):
             ssr.stress(fit, **changes)
+    with refused("stress_moves_nothing"):
+        stress_grid(older, sigma_scale={1: [1.5, 2]}, draws=100)
     assert "stress_changes_nothing" in warned(ssr.stress(BASIC, sigma_scale=1))
     with refused("ultimate_in_other_units"):
         ssr.stress(BASIC, prior_ultimates={1990: 25})

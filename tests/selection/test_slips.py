@@ -162,3 +162,13 @@ def test_inflation_must_reach_every_chosen_method():
 def test_a_selection_says_nothing_of_draws_that_it_does_not_use():
     fit = ssr.fit(PAID, "chainladder", select={2010: "odp"}, range_model="basic")
     assert not {"lognormal_draws", "bootstrap_draws"} & assumed(fit.forecast())
+
+
+def test_selected_factors_belong_to_one_line():
+    lines = [ssr.Triangle(FRAME, name="motor"), ssr.Triangle(FRAME**0.9, name="fire")]
+    with refused("needs_one_line", "mack@motor"):
+        ssr.fit(lines, "mack", factors={1: 3})
+    methods = {"mack": {"line": "motor", "factors": {1: 3}}}
+    found = ssr.fit(lines, "mack", methods=methods, **QUICK).forecast().by_line()["reserve"]
+    assert found["motor"] == pytest.approx(reserve(ssr.fit(lines[0], "mack", factors={1: 3})))
+    assert found["fire"] == pytest.approx(reserve(ssr.fit(lines[1], "mack")))

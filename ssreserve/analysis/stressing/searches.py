@@ -12,7 +12,7 @@ import pandas as pd
 from ssreserve.analysis.stressing.by_age import reserve_lines
 from ssreserve.analysis.stressing.noise import change_mc_se
 from ssreserve.analysis.stressing.scenario import Scenario
-from ssreserve.analysis.stressing.stress import Stress, stress, stressed_forecast
+from ssreserve.analysis.stressing.stress import Stress, require_aim, stress, stressed_forecast
 from ssreserve.arrays import Floats
 from ssreserve.display import notebook
 from ssreserve.display.progress import progress_bar
@@ -144,6 +144,8 @@ def stress_grid(
     scenarios = [
         Scenario.of(dict(zip(changes, chosen, strict=True))) for chosen in product(*options)
     ]
+    fitted = fitted_model_of(fit, "A stress")
+    require_aim(fitted, fitted.forecast(), stressed_forecast(fitted, scenarios[0]), scenarios[0])
     return _run(fit, scenarios, levels, draws, seed)
 
 
@@ -303,6 +305,12 @@ def reverse_stress(
     return stress(fit, **scaled(brentq(shortfall, other, tried[-1], xtol=1e-7)))
 
 
+def fresh_warnings(stressed: BaseForecast, base: BaseForecast) -> list[Note]:
+    """Those of a kind that the base does not have: the others differ only in their figures."""
+    known = {(note.code, note.subject) for note in base.notes if note.is_warning}
+    return [x for x in stressed.notes if x.is_warning and (x.code, x.subject) not in known]
+
+
 def _alternatives(value: Any) -> list[Any]:
     if isinstance(value, Mapping):
         choices = product(*map(_alternatives, value.values()))
@@ -342,8 +350,7 @@ def _run(
         forecast = stressed_forecast(fitted, scenario)
         rows.append(totals(forecast))
         labels.append(scenario.describe())
-        fresh = [note for note in forecast.notes if note.is_warning and note not in base.notes]
-        notes += [note.within(labels[-1]) for note in fresh]
+        notes += [note.within(labels[-1]) for note in fresh_warnings(forecast, base)]
     table = pd.DataFrame(rows, index=pd.Index(labels, name="scenario"))
     table.insert(1, "change", table["reserve"] - table["reserve"].iloc[0])
     return Scenarios(base, draws, seed, table, tuple(notes))

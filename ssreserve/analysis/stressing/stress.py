@@ -296,26 +296,28 @@ def stress(
             code="no_stress",
         )
     base, stressed = fitted.forecast(), stressed_forecast(fitted, scenario)
-    if _are_alike(base, stressed) and _misses(fitted, scenario):
+    require_aim(fitted, base, stressed, scenario)
+    return Stress(base, stressed, scenario)
+
+
+def require_aim(
+    fitted: FittedModel, base: BaseForecast, stressed: BaseForecast, scenario: Scenario
+) -> None:
+    """Refuse a stress that changes nothing, if other values would not either. A scale of 1 may."""
+    if not _are_alike(base, stressed) or scenario.growth_correlation is not None:
+        return
+    if scenario.changes and _are_alike(base, stressed_forecast(fitted, scenario.nudged())):
         raise ReservingError(
             "bad_option",
             f"The stress {scenario.describe()} moves no reserve and no error, whatever its size.",
             "Aim it at an age or an origin that has development to come.",
             code="stress_moves_nothing",
         )
-    return Stress(base, stressed, scenario)
 
 
 def _are_alike(base: BaseForecast, stressed: BaseForecast) -> bool:
     before, after = (one.summary()[["reserve", "se"]] for one in (base, stressed))
     return np.allclose(before, after, rtol=1e-9, atol=0, equal_nan=True)
-
-
-def _misses(fitted: FittedModel, scenario: Scenario) -> bool:
-    """Whether other values change nothing either. A scale of 1 is not a miss."""
-    if scenario.growth_correlation is not None:
-        return False
-    return _are_alike(fitted.forecast(), stressed_forecast(fitted, scenario.nudged()))
 
 
 def stressed_forecast(fitted: FittedModel, scenario: Scenario) -> Forecast | PortfolioForecast:

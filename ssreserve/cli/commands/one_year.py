@@ -6,15 +6,16 @@ from typing import Annotated
 import pandas as pd
 
 from ssreserve.analysis import one_year as analysis
-from ssreserve.cli.options.draws import SaveDraws, drawn, guard_draws, title
+from ssreserve.cli.options.draws import SaveDraws, drawn, title
 from ssreserve.cli.options.groups import flag
+from ssreserve.cli.options.overwrite import Overwrite
 from ssreserve.cli.options.review import Flags
 from ssreserve.cli.output import Format, FormatOption, say, show_frame, write_result
 from ssreserve.display.numbers import decimals_for, percent
 from ssreserve.fitting import MethodOptions
-from ssreserve.io.writing import write_draws
+from ssreserve.io.writing import require_draws_file, write_draws
 from ssreserve.models.one_year import ONE_YEAR_LEVEL
-from ssreserve.review.core import Review
+from ssreserve.review.core import Review, inputs_of
 
 _LEVEL_HELP = f"The level of the value at risk.  [default: {ONE_YEAR_LEVEL}]"
 
@@ -23,6 +24,7 @@ def one_year(
     review: Annotated[Review, Flags(MethodOptions, "draws", "seed")],
     level: Annotated[float | None, flag("LEVEL", _LEVEL_HELP, "--confidence")] = None,
     save_draws: SaveDraws = None,
+    overwrite: Overwrite = False,
     output: FormatOption = Format.table,
 ) -> None:
     """Show how far the ultimates may move in the next year.
@@ -31,12 +33,13 @@ def one_year(
 
     Example: ssreserve one-year --example taylor-ashe --model mack
     """
-    guard_draws(save_draws, review)
+    if save_draws is not None:
+        require_draws_file(save_draws, inputs_of(review), overwrite)
     if level is None:
         level = review.to_mapping().get("confidence", ONE_YEAR_LEVEL)
     result = analysis.one_year(review.fit(), level, review.get("draws"), review.get("seed"))
     if save_draws is not None:
-        write_draws(result, save_draws, overwrite=True)
+        write_draws(result, save_draws, overwrite=overwrite)
     tables = {"origin": result.summary(), "line": result.by_line(), "year": result.run_off()}
     if len(tables["line"]) == 2:  # one line, and its total
         del tables["line"]

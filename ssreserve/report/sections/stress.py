@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.analysis.stressing.scenario import Scenario
+from ssreserve.analysis.stressing.searches import fresh_warnings
 from ssreserve.analysis.stressing.stress import stressed_forecast
 from ssreserve.errors import ReservingError
 from ssreserve.models.results import fitted_model_of
-from ssreserve.notes import Note, assumption, new_warnings
+from ssreserve.notes import Note, assumption
 from ssreserve.plots.reserve import draw_changes
 from ssreserve.report.content import Blocks, Chart, Picture, Table, Text
 from ssreserve.report.context import HUGE, LARGE, ReportContext
@@ -120,7 +121,7 @@ def _stressed(
                 refusal.as_warning(f"The stress “{label}” is left out.", code="stress_refused")
             )
             continue
-        notes += [note.within(label) for note in new_warnings(forecast, context.forecast)]
+        notes += [note.within(label) for note in fresh_warnings(forecast, context.forecast)]
         yield label, forecast
 
 
