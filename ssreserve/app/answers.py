@@ -59,11 +59,12 @@ def with_answer(review: Review, key: str, text: str) -> tuple[str, Review]:
 
 
 def on_the_page(message: str) -> Phrase:
-    """With each option named by its box. There it is chosen, where in Python it is passed."""
+    """With each option named by its box. A box is set, where a keyword is passed."""
     parts = list(Phrase(message).parts)
     for k, part in enumerate(parts[1:]):
         if isinstance(part, Option) and _words(part) and not isinstance(parts[k], Option):
-            parts[k] = re.sub(r"\bpass $", "choose ", re.sub(r"\bPass $", "Choose ", parts[k]))
+            verb = "choose " if _is_ready(part) or part.keyword in AMOUNTS else "set "
+            parts[k] = re.sub(r"\bpass $", verb, re.sub(r"\bPass $", verb.title(), parts[k]))
     return worded(Phrase(*parts), as_box)
 
 
@@ -79,7 +80,7 @@ def _words(option: Option) -> str:
     if key == "confirm":
         return "Confirm" + (f" {as_text(value)}" if value else "")
     if key == "where":
-        rows = [f"{name} is {as_text(x)}" for name, x in (value or {}).items()]
+        rows = [f"{name} is {_kept(x)}" for name, x in (value or {}).items()]
         return "Rows where" + (" " + " and ".join(rows) if rows else "…")
     if key in _ADDED_TO and value:
         return "Exclude " + ", ".join(_excluded(key, value))
@@ -87,6 +88,11 @@ def _words(option: Option) -> str:
         return _VIEWS.get(key, "")
     label, text = SETTINGS[key][0], as_text(value)
     return f"{label}: {WORDS.get(key, {}).get(text, text)}" if text else label
+
+
+def _kept(labels: Any) -> str:
+    listed = labels if isinstance(labels, list | tuple) else [labels]
+    return " or ".join("anything" if x == "*" else as_text(x) for x in listed)
 
 
 def _excluded(key: str, value: Any) -> Iterable[str]:

@@ -123,7 +123,7 @@ class Figures:
     def warnings(self) -> list[Note]:
         results = self.lines if self.refusal else [self.context.forecast]
         notes = [x for result in results for x in result.notes if x.is_warning]
-        return list({x.text: x for x in (*notes, *self.unused_premium)}.values())
+        return list({x.text: x for x in (*self.unused_premium, *notes)}.values())
 
 
 def _headline(context: ReportContext) -> Headline:

@@ -25,6 +25,7 @@ def test_every_option_of_the_reader_has_a_control():
     [
         ("confirm", ["2022:36"], "Confirm 2022:36"),
         ("where", {"basis": "Net", "kind": "PAID"}, "Rows where basis is Net and kind is PAID"),
+        ("where", {"kind": ["Loss", "Expense"]}, "Rows where kind is Loss or Expense"),
         ("valuation", "2024-06", "Valuation date: 2024-06"),
         ("true_age", False, "Part-year last diagonal: leave it out"),
         ("cells", [("2022", "12")], "Exclude 2022 from age 12"),
@@ -117,7 +118,6 @@ def test_premium_that_is_not_used_is_shown_and_can_be_chosen(app, tmp_path, paid
     (tmp_path / "paid.csv").write_text("\n".join(text))
     app.bench.open(ssr.Review("paid.csv", **QUICK))
     assert "Premium B" in app.page("factors").partition('id="warnings"')[2]
-    assert {"action": "set", "key": "exposure"} in edits_in(app.page().partition('"doubt"')[2])
-    app.do("set", key="exposure", value="Premium B")
+    app.do(**choices(app, "set")["Premium B"])
     assert "Premium A" not in app.page("factors").partition('id="warnings"')[2]
     assert app.review.claims().exposure.tolist() == [400] * 4

@@ -17,6 +17,7 @@ from ssreserve.io.locate.choice import picked, ranked_blocks
 from ssreserve.io.locate.find_table import Tables, found_tables
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table.segments import cannot_be_summed, dividers
+from ssreserve.io.table.vocabulary import names_exposure
 from ssreserve.report.content import Block, Bullets, Table
 from ssreserve.review.core import Review, options_of
 from ssreserve.triangle.book import Book
@@ -105,19 +106,25 @@ def reading_controls(review: Review) -> list[Control]:
 
 
 def question(review: Review, message: str, controls: list[Control]) -> Question:
-    """In the message's order. A column's own control has all its values, so it stands for them."""
-    columns = [[x.edit["column"]] for x in controls if x.key == "where"]
-    answers = [
-        x for x in answers_in(review, message) if x.key != "where" or [*x.value] not in columns
-    ]
+    """In the message's order. It names only some of a column's values, so its control has all."""
+    answers = answers_in(review, message)
+    columns = {name for x in answers if x.key == "where" for name in x.value}
     left = set(Phrase(message).keywords) - {x.key for x in answers if x.key != "where"}
     keys = dict.fromkeys("" if x in AMOUNTS else x for x in Phrase(message).keywords if x in left)
-    asked = [one for key in keys for one in controls if one.key == key]
-    return Question(message, answers, [_with_places(review, one) for one in asked])
+    asked = [_with_places(review, one) for key in keys for one in controls if one.key == key]
+    if columns:
+        asked = [x for x in asked if x.key != "where" or x.edit["column"] in columns]
+    shown = [{x.edit.get("column"): label} for x in asked for label in x.choices or ()]
+    return Question(message, [x for x in answers if x.value not in shown], asked)
 
 
 def _with_places(review: Review, one: Control) -> Control:
-    places = _places(review, one.key) if one.key in BOOK_MEASURES else {}
+    """A box for any name, as a choice of those that the first file has for it."""
+    places = {}
+    for file in review.get("files")[:1] if one.key in (*BOOK_MEASURES, "exposure") else ():
+        options = options_of(review, ReadOptions)
+        with suppress(ReservingError), found_tables(file, options) as tables:
+            places = _premiums(tables) if one.key == "exposure" else _places(tables, one.key)
     return replace(one, choices={"": "Choose…"} | places) if places else one
 
 
@@ -131,18 +138,18 @@ def with_segment(review: Review, column: str, label: str) -> Review:
     return review.change(where={name: kept for name, kept in where.items() if kept != [""]})
 
 
-def _places(review: Review, measure: str) -> dict[str, str]:
-    """The blocks, columns or rows of the first file that are headed as one of a book's measures."""
-    found = {}
-    for file in review.get("files")[:1]:
-        options = options_of(review, ReadOptions)
-        with suppress(ReservingError), found_tables(file, options) as tables:
-            ranked = ranked_blocks(tables.kinds, options)
-            for place in places_in(tables, usable_blocks(tables)):
-                name = place.column.name if place.column else str(ranked.index(place.block) + 1)
-                if place.measure == measure:
-                    found[place.label or name] = str(place)
+def _places(tables: Tables, measure: str) -> dict[str, str]:
+    """The blocks, columns or rows that are headed as one of a book's measures."""
+    found, ranked = {}, ranked_blocks(tables.kinds, tables.options)
+    for place in places_in(tables, usable_blocks(tables)):
+        name = place.column.name if place.column else str(ranked.index(place.block) + 1)
+        if place.measure == measure:
+            found[place.label or name] = str(place)
     return found
+
+
+def _premiums(tables: Tables) -> dict[str, str]:
+    return {x.name: x.name for x in _columns(tables) if names_exposure(x.name)}
 
 
 def _columns(tables: Tables) -> tuple[Any, ...]:
