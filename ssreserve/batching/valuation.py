@@ -9,7 +9,6 @@ import numpy as np
 
 from ssreserve.batching.segment import Outcome, noting
 from ssreserve.batching.whole_file import SegmentReader
-from ssreserve.io.interpret.valuation import THIN
 from ssreserve.notes import Note, warning
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.labels.dates import month_label
@@ -17,6 +16,7 @@ from ssreserve.triangle.labels.origins import origin_number
 from ssreserve.triangle.timeline import grain_name
 from ssreserve.wording import phrase
 
+_THIN = 4  # a last diagonal with this many times fewer payments than usual may hold only strays
 _Vote = TypeVar("_Vote", int, tuple[int, int])
 
 
@@ -82,7 +82,7 @@ def _without_strays(triangles: dict[int, Triangle], latest: int) -> tuple[int, l
     doubted: list[int] = []
     for end in sorted({end for end in ends.values() if middle < end <= latest}, reverse=True):
         reaching = [k for k in ends if ends[k] == end]
-        if THIN * counts[end] > usual or any((paid[k] == end).sum() > 1 for k in reaching):
+        if _THIN * counts[end] > usual or any((paid[k] == end).sum() > 1 for k in reaching):
             return end, doubted
         doubted += reaching
     return middle, doubted

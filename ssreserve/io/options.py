@@ -55,7 +55,9 @@ class ReadOptions(Options):
     year_end: str | None = option(None, "MONTH", "The last month of a fiscal year.")
     valuation: str | None = option(None, "DATE", "The date to which the data are complete.")
     true_age: bool | None = option(
-        None, "", "Project a part-year last diagonal from its true age, or leave it out."
+        None,
+        "",
+        "Project a part-year last diagonal from its true age (the default), or leave it out.",
     )
     interpolation: str | None = option(
         None, "CURVE", f"Between ages: {', '.join(INTERPOLATIONS)}. [default: weibull]"
@@ -133,9 +135,9 @@ class ReadOptions(Options):
     def year_end_month(self) -> int | None:
         return read_year_end(self.year_end)
 
-    @property
-    def basis(self) -> Basis:
-        earned_only = bool(self.true_age) if self.cover is None else self.cover == "earned"
+    def basis(self, has_part_diagonal: bool) -> Basis:
+        at_true_age = bool(self.true_age) or has_part_diagonal
+        earned_only = at_true_age if self.cover is None else self.cover == "earned"
         return Basis(self.interpolation or DEFAULT_INTERPOLATION, self.underwriting, earned_only)
 
     @property

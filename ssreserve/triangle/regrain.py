@@ -89,7 +89,7 @@ def _require_possible(data: TriangleData, length: int, step: int) -> None:
         raise ReservingError(
             "bad_option",
             "A part-period last diagonal cannot be merged into longer periods.",
-            phrase("Drop `true_age`, or keep the data's own `grain`."),
+            phrase("Keep the data's own `grain`, or pass `true_age=False` to leave it out."),
             code="part_diagonal_regrained",
         )
     if data.excluded is not None and data.excluded.any():

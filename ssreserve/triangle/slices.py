@@ -15,7 +15,7 @@ from ssreserve.triangle.exclusions import find_label
 from ssreserve.triangle.from_table import label_text
 from ssreserve.triangle.labels.dates import full_year, last_day, month_label, settle_date_order
 from ssreserve.triangle.labels.periods import Calendar, read_period
-from ssreserve.triangle.labels.place import part_period_warning
+from ssreserve.triangle.labels.place import has_dated_columns, part_period_warning
 from ssreserve.triangle.timeline import Timeline
 from ssreserve.wording import phrase
 
@@ -164,6 +164,13 @@ def part_period_end(data: TriangleData) -> int | None:
         if step in {3, 6, 12} and gaps[-1] % step:
             return int(instants[-1])
     return None
+
+
+def shows_its_date(data: TriangleData) -> bool:
+    """Whether the labels date the last diagonal, as 12, 24, 36 do not and 6, 18, 30 do."""
+    timeline = data.timeline
+    is_off_cycle = timeline.age_months[0] % timeline.development_length != 0
+    return is_off_cycle or has_dated_columns(data) or part_period_end(data) is not None
 
 
 def cut_before_part(data: TriangleData, instant: int) -> TriangleData:

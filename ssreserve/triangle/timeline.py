@@ -99,6 +99,10 @@ class Timeline:
             return f"{year}Q{month // 3 + 1}"
         return f"{year}-{month + 1:02d}"
 
+    def label_at(self, instant: int) -> str:
+        """That of the diagonal which is valued at an instant."""
+        return self.diagonal_label(int(instant - self.instants[0, 0]) // self.calendar_length)
+
     def name_cells(self, chosen: Mask) -> str:
         """The first few of some cells, for a message."""
         names = (f"origin {self.origins[i]} at age {self.ages[j]}" for i, j in np.argwhere(chosen))

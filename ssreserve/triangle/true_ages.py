@@ -37,7 +37,7 @@ def with_part_diagonal(data: TriangleData, whole: TriangleData, instant: int) ->
             "bad_data",
             f"The amounts after {whole.timeline.diagonal_label(whole.timeline.latest_diagonal)} "
             f"are not one diagonal valued at {_date(old, instant)}, within a development period.",
-            phrase("Check `valuation`, or drop `true_age`."),
+            phrase("Check `valuation`, or pass `true_age=False` to leave them out."),
             code="not_one_diagonal",
         )
     starts = np.array(old.origin_starts)
@@ -48,7 +48,10 @@ def with_part_diagonal(data: TriangleData, whole: TriangleData, instant: int) ->
         raise ReservingError(
             "bad_data",
             "The earlier diagonals are not evenly spaced, or the origins do not share their ages.",
-            phrase("Value the history at the end of every development period, or drop `true_age`."),
+            phrase(
+                "Value the history at the end of every development period, or pass "
+                "`true_age=False` to leave the last diagonal out."
+            ),
             code="uneven_diagonals",
         )
     ages = ages[ages <= months.max()]
@@ -95,7 +98,7 @@ def _require_latest(given: TriangleData) -> None:
             "bad_data",
             f"Origin {join_names(np.array(timeline.origins)[lacking])} has no amount at "
             f"{_date(timeline, timeline.valuation - given.short_by)} to project from.",
-            phrase("Fill it in, or drop `true_age`."),
+            phrase("Fill it in, or pass `true_age=False` to leave that diagonal out."),
             code="no_amount_at_true_age",
         )
 

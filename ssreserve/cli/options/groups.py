@@ -26,8 +26,9 @@ def flag(placeholder: str, text: str, *names: str, show_default: bool = False) -
 def parameter_of(field: dataclasses.Field[Any], heading: str) -> inspect.Parameter:
     """The field as Typer should see it. It has no default there, to tell if the flag is given."""
     default = "" if field.default in (None, ()) or field.type is bool else field.default
+    name = _flag_of(field)
     option = typer.Option(
-        _flag_of(field),
+        f"{name}/--no-{name[2:]}" if _has_negative(field) else name,
         metavar=field.metadata["placeholder"] or None,
         help=field.metadata["help"] + (f"  [default: {default}]" if default != "" else ""),
         show_default=False,
@@ -52,9 +53,14 @@ def given_values(
     given = {}
     for field in fields:
         value, read = parsed[field.name], _form_of(field)[1]
-        if value is not None and value is not False and value != []:
+        if value is not None and value != [] and (value is not False or _has_negative(field)):
             given[field.name] = read(field, value) if read else value
     return given
+
+
+def _has_negative(field: dataclasses.Field[Any]) -> bool:
+    """Whether it is a switch for which False is a choice, and not the default."""
+    return bool(field.type == bool | None)
 
 
 def _flag_of(field: dataclasses.Field[Any]) -> str:

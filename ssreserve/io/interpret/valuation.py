@@ -1,30 +1,40 @@
 """Settling a file's latest diagonal: filler, part periods, and the stated valuation."""
 
-import re
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ssreserve.errors import ReservingError
+from ssreserve.io.confirming import confirmed
+from ssreserve.io.interpret import misplaced
+from ssreserve.io.interpret.titled import by_title
 from ssreserve.io.options import ReadOptions
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle import slices
 from ssreserve.triangle.data import TriangleData
-from ssreserve.triangle.labels.dates import month_label, simplified
-from ssreserve.triangle.labels.periods import Calendar, read_periods
+from ssreserve.triangle.labels.periods import read_periods
+from ssreserve.triangle.labels.place import has_dated_columns
 from ssreserve.triangle.true_ages import with_part_diagonal
 from ssreserve.wording import Option, phrase
 
-THIN = 4  # a last diagonal with this many times fewer payments than is usual may hold only strays
-_AS_AT = re.compile(
-    r"\b(?:as (?:at|of|on)|at|valued|valuation(?: date)?|evaluated|data to|stand|per|au)[ :]+"
-    r"(?=([^\n]{4,30}))"
-)
-
 
 def settle_latest(data: TriangleData, heading: str, options: ReadOptions) -> TriangleData:
-    origins = data.timeline.origins
+    listed = data
+    data = _without_filler(data, options)
+    data = data.noting(*misplaced.mistyped_origin(data, options))
+    if not options.valuation:
+        data, month = _dated(data, heading, options)
+        options = replace(options, valuation=month)
+    if options.valuation:
+        data = _at_valuation(data, options)
+    _require_month_end(data, options)
+    if (instant := slices.part_period_end(data)) is not None:
+        data = _with_part_period(data, instant, options)
+    data = slices.cut_at(data, data.timeline.valuation)
+    return data.noting(*_origins_left_out(listed, data, options), *_skipped_ages(data))
+
+
+def _without_filler(data: TriangleData, options: ReadOptions) -> TriangleData:
     if (latest := slices.zero_filled_after(data, options.are_increments)) is not None:
         note = assumption(
             "Zeros and dashes after the latest diagonal are future cells.", code="future_zeros"
@@ -32,43 +42,43 @@ def settle_latest(data: TriangleData, heading: str, options: ReadOptions) -> Tri
         # A stated valuation can make a last diagonal of no payments real.
         if options.are_increments and options.valuation:
             latest = max(latest, _stated(data, options))
-        data = slices.cut_at(data, latest, note)
-    elif not options.are_increments and (latest := slices.carried_forward_after(data)) is not None:
-        note = warning(
-            phrase(
-                "Every origin repeats its amount to the right of one diagonal, so those cells are "
-                "taken as future. If they are real, pass `valuation`."
-            ),
-            code="future_carried_forward",
-        )
-        data = data if options.valuation else slices.cut_at(data, latest, note)
-    if options.true_age and (month := _part_titled(data, heading, options)):
-        options = replace(options, valuation=month)
-        data = data.noting(
-            assumption(f"By the title, the valuation is {month}.", code="valuation_from_title")
-        )
-    if options.valuation:
-        data = _at_valuation(data, options)
-    else:
-        data = data.noting(*_title_doubts(data, heading, options), *_shape_doubts(data, options))
-    if (instant := slices.part_period_end(data)) is not None:
-        data = _with_part_period(data, instant, options)
-    data = slices.cut_at(data, data.timeline.valuation)
-    if unborn := origins[len(data.timeline.origins) :]:
-        text = f"Origin {join_names(unborn)} has no amounts by the latest diagonal and is left out."
-        begun = data.timeline.origin_starts[-1] + data.timeline.origin_length
-        late = begun < data.timeline.valuation
-        data = data.noting(
-            warning(text, code="origin_without_amounts")
-            if late
-            else assumption(text, code="origin_not_begun")
-        )
-    return data.noting(*_skipped_ages(data))
+        return slices.cut_at(data, latest, note)
+    if options.are_increments or options.valuation:
+        return data
+    if (latest := slices.carried_forward_after(data)) is None:
+        return data
+    text = phrase(
+        "Every origin repeats its amount to the right of one diagonal, so those cells are taken "
+        "as future. If they are real, pass `valuation`."
+    )
+    return slices.cut_at(data, latest, assumption(text, code="future_carried_forward"))
+
+
+def _dated(
+    data: TriangleData, heading: str, options: ReadOptions
+) -> tuple[TriangleData, str | None]:
+    """With no valuation given: the data, and the month within their last period that dates them."""
+    misplaced.require_no_strays(data, options)
+    data = data.noting(*misplaced.filled_square(data))
+    is_fiscal = _has_unknown_year_end(data, options)
+    titled, notes = None, list[Note]()
+    if data.timeline.dated and not is_fiscal:
+        titled, notes = by_title(data, heading, options)
+    data = data.noting(*notes)
+    latest = slices.part_period_end(data) or data.timeline.valuation
+    # A fiscal year is placed at the December of the year that it ends in, up to 11 months late.
+    misplaced.require_past(data, (titled or latest) - 11 * is_fiscal)
+    if titled is None and not slices.shows_its_date(data):
+        misplaced.require_whole_diagonal(data, options)
+    if titled is None or titled == latest:
+        return data, None
+    return data, slices.instant_label(data.timeline, titled)
 
 
 def _stated(data: TriangleData, options: ReadOptions) -> int:
     label = options.valuation or ""
-    if _has_unknown_year_end(data, options) and label not in data.timeline.origins:
+    is_own = label in (*data.timeline.origins, data.timeline.label_at(data.timeline.valuation))
+    if _has_unknown_year_end(data, options) and not is_own:
         raise ReservingError(
             "ambiguous",
             phrase(
@@ -99,13 +109,18 @@ def _at_valuation(data: TriangleData, options: ReadOptions) -> TriangleData:
             code="valuation_before_data",
         )
     if instant > timeline.valuation:
-        end = slices.instant_label(timeline, timeline.valuation)
-        note = warning(
-            f"The valuation is {options.valuation}, but the data end at {end}.",
-            code="data_end_before_valuation",
-        )
-        return data.noting(note)
+        return _beyond_the_data(data, instant, options)
     if instant not in valued:
+        if has_dated_columns(data) and options.true_age is None:
+            raise ReservingError(
+                "ambiguous",
+                f"The valuation is {options.valuation}, and no column has that date.",
+                phrase(
+                    "Pass `true_age=False` to go back to the column before it, or `true_age=True` "
+                    "if the last column holds the amounts at that date."
+                ),
+                code="valuation_between_columns",
+            )
         return _with_part_period(data, instant, options)
     later = int(((timeline.instants > instant) & ~np.isnan(data.cumulative)).sum())
     dropped = f" The {later:,} cells after it are left out." if later else ""
@@ -116,90 +131,70 @@ def _at_valuation(data: TriangleData, options: ReadOptions) -> TriangleData:
     )
 
 
-def _with_part_period(data: TriangleData, instant: int, options: ReadOptions) -> TriangleData:
-    """Leave out the diagonal that is valued at this instant, or mark it for its true ages."""
-    whole = slices.cut_before_part(data, instant)
-    return with_part_diagonal(data, whole, instant) if options.true_age else whole
+def _beyond_the_data(data: TriangleData, instant: int, options: ReadOptions) -> TriangleData:
+    """The valuation is after the last amount, which is no matter if no cell lies between."""
+    timeline = data.timeline
+    end = timeline.label_at(timeline.valuation)
+    text = f"The valuation is {options.valuation}, and the last amounts are at {end}."
+    between = timeline.future & (timeline.instants <= instant)
+    period = read_periods([options.valuation or ""], options.calendar)[0]
+    holds_end = period is not None and period.start < timeline.valuation and not between.any()
+    if holds_end or not timeline.future.any():
+        return data.noting(assumption(text, code="valuation_given"))
+    is_diagonal = instant in timeline.instants
+    if options.are_increments and is_diagonal and misplaced.may_be_quiet(data, between):
+        note = assumption(f"{text} Nothing was paid in between.", code="nil_to_valuation")
+        return replace(data, timeline=replace(timeline, valuation=instant)).noting(note)
+    raise ReservingError(
+        "bad_data",
+        text,
+        phrase("Add the later amounts, or pass `valuation={}` for the reserve at that date.", end),
+        code="data_end_before_valuation",
+    )
 
 
-def _part_titled(data: TriangleData, heading: str, options: ReadOptions) -> str | None:
-    """The month at which the title values the data, if that is within their last period."""
-    if options.valuation or not data.timeline.dated or _has_unknown_year_end(data, options):
-        return None
-    stated, latest = _titled_valuations(heading), data.timeline.valuation
-    if len(set(stated)) == 1 and latest - data.timeline.development_length < stated[0] < latest:
-        return month_label(stated[0] - 1)
-    return None
-
-
-def _title_doubts(data: TriangleData, heading: str, options: ReadOptions) -> Iterator[Note]:
-    """Refuse or doubt a latest diagonal that is not at the date which the title gives."""
-    if not data.timeline.dated or _has_unknown_year_end(data, options):
-        return
-    if not (stated := _titled_valuations(heading)):
-        return
-    latest, step = data.timeline.valuation, data.timeline.development_length
-    month, end = month_label(stated[0] - 1), month_label(latest - 1)
-    if all(latest - step < instant < latest for instant in stated):
+def _require_month_end(data: TriangleData, options: ReadOptions) -> None:
+    """A last column in mid-month has no true age in months, and was left out when it was placed."""
+    is_left_out = any(note.code == "mid_month_left_out" for note in data.notes)
+    is_cut = options.valuation and _stated(data, options) <= data.timeline.valuation
+    if is_left_out and options.true_age is not False and not is_cut:
         raise ReservingError(
             "ambiguous",
-            f"The title values the data at {month}, but by the ages the latest diagonal runs "
-            f"to {end}, so it may cover only part of a period.",
+            "The last diagonal is dated within a month, and ages are whole months.",
             phrase(
-                "Pass `valuation={}` to leave it out, with `true_age` to use it, `year_end` if "
-                "the years are fiscal, or `valuation={}` if it is whole.",
-                month,
-                end,
+                "Date it at the nearest month-end to project from it, or pass `true_age=False` "
+                "to leave it out."
             ),
-            code="part_diagonal_titled",
-        )
-    if all(abs(instant - latest) >= max(step, 3) for instant in stated):
-        yield warning(
-            f"The title values the data at {month}, but the amounts run to {end}. Check the "
-            "latest diagonal.",
-            code="title_date_differs",
+            code="valued_in_mid_month",
         )
 
 
-def _titled_valuations(heading: str) -> list[int]:
-    """The instants that "as at 30 June 2024" could mean."""
-    for line in heading.splitlines():
-        for found in _AS_AT.finditer(simplified(line[:300])):
-            words = found[1].split()
-            for count in range(len(words), 0, -1):
-                label = " ".join(words[:count]).strip(".,;:()")
-                readings = (read_periods([label], Calendar(None, o))[0] for o in ("dmy", "mdy"))
-                if periods := [period for period in readings if period and period.length < 12]:
-                    return [p.start if p.day == 1 else p.end for p in periods]
-    return []
+def _with_part_period(data: TriangleData, instant: int, options: ReadOptions) -> TriangleData:
+    """Mark the diagonal that is valued at this instant for its true ages, or leave it out."""
+    whole = slices.cut_before_part(data, instant)
+    return whole if options.true_age is False else with_part_diagonal(data, whole, instant)
 
 
-def _shape_doubts(data: TriangleData, options: ReadOptions) -> Iterator[Note]:
-    timeline, observed = data.timeline, ~np.isnan(data.cumulative)
-    if observed[-1, -1] and min(observed.shape) > 1:
-        yield warning(
-            phrase(
-                "Every origin has reached the last age. If the lower right holds projections, "
-                "pass `valuation`."
-            ),
-            code="lower_right_filled",
-        )
-    due = timeline.instants == timeline.valuation
-    few = 2 * (due & observed).sum() < due.sum()
-    if few and options.are_increments:
-        # Many cells have no payment, so only the diagonals before can show how many is few.
-        counts = np.unique(timeline.instants[observed], return_counts=True)[1]
-        few = THIN * counts[-1] <= counts[-4:-1].max(initial=0)
-    if few:
-        yield warning(
-            phrase(
-                "Few origins reach the latest diagonal: {}. If that is a stray amount, remove it "
-                "or pass `valuation`.",
-                timeline.name_cells(due & observed),
-            ),
-            since=timeline.valuation,
-            code="stray_diagonal",
-        )
+def _origins_left_out(listed: TriangleData, data: TriangleData, options: ReadOptions) -> list[Note]:
+    """Of the origins that have not reached the first age."""
+    timeline, first = listed.timeline, len(data.timeline.origins)
+    later = np.array(timeline.origins[first:])
+    if not later.size:
+        return []
+    valuation = data.timeline.valuation - data.short_by
+    begun = np.array(timeline.origin_starts[first:]) < valuation
+    if not begun.any():
+        text = f"Origin {join_names(later)} has no amounts by the latest diagonal and is left out."
+        return [assumption(text, code="origin_not_begun")]
+    text = (
+        f"Origin {join_names(later[begun])} has begun, but has not reached the first age, "
+        f"{timeline.ages[0]}, and the total leaves it out."
+    )
+    if (blank := begun & np.isnan(listed.cumulative[first:]).all(axis=1)).any():
+        remedy = "Add its amounts, in a column for its age."
+        words = later[blank].tolist()
+        return [confirmed(options, words, text, remedy, code="origin_before_first_age")]
+    return [assumption(text, code="origin_before_first_age")]
 
 
 def _skipped_ages(data: TriangleData) -> list[Note]:

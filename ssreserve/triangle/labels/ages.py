@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import mode
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from ssreserve.errors import ReservingError
 from ssreserve.triangle.labels.dates import month_number, simplified
 from ssreserve.triangle.labels.periods import LONGEST_LABEL
 from ssreserve.triangle.timeline import spacing
+from ssreserve.wording import phrase
 
 _AGE = re.compile(
     r"(?P<before>[a-z][a-z _.:+(-]*|\+)?(?:(?P<start>\d{1,4})[a-z]? ?(?:-|to|/|:) ?)?"
@@ -101,9 +103,38 @@ def count_ages(labels: Sequence[str], ages: Sequence[Age]) -> Ages:
             )
         return Ages(np.rint(months).astype(np.intp), 1)
     counts = numbers.astype(np.intp)
+    _require_none_mistyped(labels, counts, any(units))
     step = spacing(counts) or int(counts[0])
     if unit := next(filter(None, units), None):
         # "Development year 12, 24, 36" is in months, whatever it says.
         return Ages(counts, 1 if step == 12 else unit)
     is_lone = counts.size == 1 and step > 0 and step % 3 == 0  # a single cell at 18 or 36
     return Ages(counts, 1 if step in {3, 6, 12, 24} or is_lone else None)
+
+
+def _require_none_mistyped(labels: Sequence[str], counts: Ints, has_unit: bool) -> None:
+    """Refuse the one age that breaks an even series, unless real tables break it so."""
+    if counts.size < 4:
+        return
+    step = mode(np.diff(counts).tolist())
+    even = step * np.arange(counts.size)
+    even += mode((counts - even).tolist())
+    (odd,) = np.nonzero(counts != even)
+    if odd.size != 1 or step <= 0:
+        return
+    k = int(odd[0])
+    given, meant = int(counts[k]), int(even[k])
+    is_quarter_end = given % 3 == 0 or has_unit
+    if k == 0 and (meant <= 0 or given == 0 or (given < meant and is_quarter_end)):
+        return  # 6, 12, 24, 36
+    is_last = k == counts.size - 1
+    is_part = is_last and meant - step < given < meant
+    if (is_part and is_quarter_end) or (is_last and given > meant and (given - meant) % step == 0):
+        return  # 12, 24, 36, 42, or 12, 24, 36, 60
+    dating = phrase(" If the last diagonal is of a part period, pass `valuation` too.")
+    raise ReservingError(
+        "bad_data",
+        f"The age {labels[k]} breaks a series of steps of {step}, which has {meant} there.",
+        f"Label it {meant}." + (dating if is_part else ""),
+        code="age_mistyped",
+    )

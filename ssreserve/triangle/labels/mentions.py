@@ -89,9 +89,9 @@ _ASIDE = re.compile(
     r"v|rev)\W*$"
 )
 _ORIGINS = re.compile(
-    r"(?<!by )\b(?:accidents?|origins?|underwriting|policy|policies|occurr\w+|cohorts?|[au]w?[yq]s?|"
-    r"(?:loss|accident|origin) (?:dates?|\w+s)|(?:underwriting|policy) \w+s|years|quarters|"
-    r"\w*jahre|survenances?)[ :]*(?:from |between )?$"
+    r"(?<!by )\b(?:accidents?|origins?|underwriting|policy|policies|occurr\w+|cohorts?|"
+    r"[au]w?[yq]s?|(?:loss|accident|origin|underwriting|policy) (?:date|period|month)s?|years|"
+    r"quarters|\w*jahre|survenances?)[ :]*(?:from |between )?$"
 )
 _YEAR_ENDED = re.compile(r"\b(?:(?<!half.)years?[- ]end\w*|12 months (?:end\w*|to)|fye?)\W*$")
 _SPAN = re.compile(r" ?(?:-|to|through|until|and|bis|au?|al|hasta|t/m|tot) ?")

@@ -44,6 +44,8 @@ def place_origins(labels: Sequence[str], calendar: Calendar, grain: int | None =
                 code="total_as_origin",
             )
     periods = read_periods(labels, calendar)
+    if (k := _part_year(periods)) is not None:
+        periods[k] = Period(max(p.end for p in periods if p and p.length == 12), 12)
     numbers = [origin_number(label) for label in labels]
     known = [period for period in periods if period]
     if 2 * len(known) >= len(labels):
@@ -58,6 +60,22 @@ def place_origins(labels: Sequence[str], calendar: Calendar, grain: int | None =
         "The origins are taken in the order given, oldest first.", code="origins_in_order"
     )
     return Origins(np.arange(len(labels)), notes=(note,))
+
+
+def part_year_end(labels: Sequence[str], calendar: Calendar) -> int | None:
+    """The instant that the newest of some years has run to, if it is labelled as 2024 H1 is."""
+    periods = read_periods(labels, calendar)
+    k = _part_year(periods)
+    return period.end if k is not None and (period := periods[k]) else None
+
+
+def _part_year(periods: Sequence[Period | None]) -> int | None:
+    """The position of the only label that is no year, if it lies in the year after the rest."""
+    others = [k for k, period in enumerate(periods) if not period or period.length != 12]
+    if len(others) != 1 or len(periods) < 3 or not (part := periods[others[0]]):
+        return None
+    start = max(period.end for period in periods if period and period.length == 12)
+    return others[0] if start < part.end < start + 12 else None
 
 
 def _dated(labels: Sequence[str], periods: list[Period], grain: int | None) -> Origins:

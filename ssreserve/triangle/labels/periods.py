@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ssreserve.errors import ReservingError
 from ssreserve.triangle.labels.dates import (
+    MONTH_NAME,
     full_year,
     month_label,
     month_number,
@@ -45,6 +46,12 @@ _NAMED_MONTHS = (
 _YEAR_AND_NUMBER = (
     re.compile(rf"{_YEAR}[-/._ ]?(?P<part>\d\d?)"),
     re.compile(rf"(?P<part>\d\d?)[-/. ]{_YEAR}"),
+)
+_YEAR_SO_FAR = re.compile(
+    rf"{_YEAR}[-,: (]+(?:(?:ytd|to|as at|as of|at|through|bis|per|au|jan ?-) ?)*(?:"
+    r"(?P<count>\d\d?) ?(?:m|mos?|mths?|months?|monate|mois|meses|mesi|maanden)\.?"
+    rf"|(?P<unit>[qh])(?P<part>\d)|(?:(?:2[89]|3[01])\.? ?)?(?P<month>{MONTH_NAME})(?: 3[01])?"
+    r")(?: ytd| only)?\)?"
 )
 _TWO_YEARS = re.compile(r"((?:1[89]|2[012])\d\d|\d\d(?=[-/])) ?[-/]? ?(\d{4}|\d\d)")
 
@@ -104,7 +111,7 @@ def read_periods(labels: Sequence[str], calendar: Calendar) -> list[Period | Non
         elif start := spanned_year(text):
             periods.append(Period(start, 12))
         else:
-            periods.append(_named_period(text, fiscal, shift))
+            periods.append(_named_period(text, fiscal, shift) or _year_so_far(text, shift))
     return periods
 
 
@@ -159,6 +166,17 @@ def _named_period(text: str, fiscal: bool, shift: int) -> Period | None:
         if (found := pattern.fullmatch(text)) and (month := month_number(found["month"])):
             return _part_of_year(full_year(found["year"]), month, 1)
     return None
+
+
+def _year_so_far(text: str, shift: int) -> Period | None:
+    """2024 (6 months), 2024 (H1) or 2024 to 30 June: the year, as far as it has run."""
+    if not (found := _YEAR_SO_FAR.fullmatch(text)):
+        return None
+    if found["month"]:
+        months = ((month_number(found["month"]) or 0) - shift - 1) % 12 + 1
+    else:
+        months = int(found["count"] or found["part"]) * _PART_MONTHS[found["unit"] or "m"]
+    return Period(12 * int(found["year"]) + shift, months) if 0 < months <= 12 else None
 
 
 def read_period(option: str, label: str, calendar: Calendar) -> Period:

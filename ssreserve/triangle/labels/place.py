@@ -138,7 +138,7 @@ def _by_valuation(
     notes = [
         assumption(
             "Development is labelled by valuation. Ages are shown in months.",
-            code="ages_from_valuations",
+            code="ages_from_valuations" if periods[-1].length == 12 else "ages_from_dates",
         )
     ]
     given, periods = periods, with_late_closes_moved(periods)
@@ -146,7 +146,7 @@ def _by_valuation(
         notes.append(
             assumption(
                 f"The close of {join_names(late)} is taken as the month-end before.",
-                code="part_diagonal_left_out",
+                code="late_close",
             )
         )
     in_use = np.flatnonzero(~np.isnan(cells).all(axis=0)).tolist()
@@ -165,6 +165,11 @@ def _by_valuation(
     cells, months = _rearranged_by_age(cells, axis.starts, instants, origins, columns)
     labels = [str(age) for age in months]
     return _Placed(cells, axis.starts, length, labels, months, [*axis.notes, *notes])
+
+
+def has_dated_columns(data: TriangleData) -> bool:
+    """Whether its columns were valuations that name their months, as a plain year does not."""
+    return any(note.code == "ages_from_dates" for note in data.notes)
 
 
 def with_late_closes_moved(periods: Sequence[Period]) -> list[Period]:
@@ -198,7 +203,7 @@ def part_period_warning(valuation: str, kept: str, month_end: bool = True) -> No
             kept,
             how,
         ),
-        code="late_close",
+        code="part_diagonal_left_out" if month_end else "mid_month_left_out",
     )
 
 
