@@ -7,21 +7,24 @@ from typing import TypeVar
 
 import numpy as np
 
-from ssreserve.batching.segment import Outcome, noting
+from ssreserve.batching.segment import Outcome, attempt, noting
 from ssreserve.batching.whole_file import SegmentReader
-from ssreserve.notes import Note, warning
-from ssreserve.triangle.core import Triangle
+from ssreserve.io.confirming import confirmed
+from ssreserve.io.options import ReadOptions
+from ssreserve.notes import Note, assumption, warning
+from ssreserve.triangle.core import Triangle, from_data
 from ssreserve.triangle.labels.dates import month_label
 from ssreserve.triangle.labels.origins import origin_number
 from ssreserve.triangle.timeline import grain_name
 from ssreserve.wording import phrase
 
+VALUED_APART = "valued-apart"  # confirms that segments end at different dates
 _THIN = 4  # a last diagonal with this many times fewer payments than usual may hold only strays
 _Vote = TypeVar("_Vote", int, tuple[int, int])
 
 
 def agree_on_time(reader: SegmentReader, outcomes: list[Outcome]) -> list[Outcome]:
-    """Bring increments up to the file's valuation, and warn of whatever still differs from it."""
+    """Bring increments up to the file's valuation, and refuse whatever still differs from it."""
     with_amounts = {
         k: outcome
         for k, outcome in enumerate(outcomes)
@@ -56,7 +59,7 @@ def agree_on_time(reader: SegmentReader, outcomes: list[Outcome]) -> list[Outcom
             if isinstance(again, Triangle) and (_end(again), _grains(again)) == (end, grains):
                 agreed[k] = noting(again, _brought_up(triangle, again))
                 continue
-        agreed[k] = noting(triangle, *_differences(triangle, usual))
+        agreed[k] = attempt(_beside, triangle, usual, reader.whole.options)
     alike = {k: x for k in ends if isinstance(x := agreed[k], Triangle) and _end(x) == end}
     longest = max(alike.values(), key=lambda triangle: triangle.timeline.age_months[-1])
     doubts = [_passed_over(with_amounts[k]) for k in doubted[:1]]
@@ -90,7 +93,7 @@ def _without_strays(triangles: dict[int, Triangle], latest: int) -> tuple[int, l
 
 def _passed_over(later: Triangle) -> Note:
     date = f" ({later.valuation})" if later.timeline.dated else ""
-    return warning(
+    return assumption(
         phrase(
             "A few payments of other segments lie on a later diagonal{}, and are taken for "
             "strays. If the file is complete to then, this reserve is too high: pass `valuation`.",
@@ -121,7 +124,7 @@ def _shift(triangle: Triangle) -> int:
 
 
 def _brought_up(alone: Triangle, agreed: Triangle) -> Note:
-    return warning(
+    return assumption(
         phrase(
             "Read alone, the segment would have its latest diagonal at {}. It is placed as the "
             "file's other segments are, valued at {}, with nothing paid where it shows no "
@@ -133,34 +136,21 @@ def _brought_up(alone: Triangle, agreed: Triangle) -> Note:
     )
 
 
-def _differences(triangle: Triangle, usual: Triangle) -> Iterator[Note]:
-    if _end(triangle) != _end(usual):
+def _beside(triangle: Triangle, usual: Triangle, options: ReadOptions) -> Triangle:
+    """A segment among the others. Reserves at different dates cannot be added up."""
+    notes = []
+    if _end(triangle) > _end(usual) or (_end(triangle) < _end(usual) and triangle.future.any()):
         way = "earlier" if _end(triangle) < _end(usual) else "later"
         dates = f": at {triangle.valuation}, not {usual.valuation}" if usual.timeline.dated else ""
-        stray = (
-            phrase(" If a row has strayed, correct it or pass `valuation`.")
-            if way == "later"
-            else ""
-        )
-        yield warning(
-            phrase(
-                "The segment is valued {} than the rest of the file{}. Its reserve is as at "
-                "its own latest diagonal.{}",
-                way,
-                dates,
-                stray,
-            ),
-            since=min(_end(triangle), _end(usual)) - _shift(triangle) + 1,
-            code="segment_valued_apart",
-        )
+        problem = f"The segment is valued {way} than the rest of the file{dates}."
+        remedy = phrase("Correct its rows, or take all back to one `valuation`.")
+        note = confirmed(options, [VALUED_APART], problem, remedy, code="segment_valued_apart")
+        notes.append(replace(note, since=min(_end(triangle), _end(usual)) - _shift(triangle) + 1))
     if _grains(triangle) != _grains(usual) and len(triangle.ages) > 1:
         its, common = (" by ".join(map(grain_name, _grains(t))) for t in (triangle, usual))
-        yield (
-            warning(
-                f"The segment is read as {its}, and most of the file as {common}.",
-                code="segment_read_apart",
-            )
-        )
+        text = f"The segment is read as {its}, and most of the file as {common}."
+        notes.append(warning(text, code="segment_read_apart"))
+    return from_data(triangle.data.noting(*notes)) if notes else triangle
 
 
 def _youth(triangle: Triangle, longest: Triangle) -> Iterator[Note]:

@@ -151,6 +151,8 @@ def _with_cutoff(whole: WholeFile, origin: Axis, development: Axis) -> WholeFile
         days[used].astype(np.intp),
         period_starts(starts[used].astype(np.intp), length, options.year_end_month),
         step,
+        whole.table.title,
+        options,
     )
     return replace(whole, is_listing=True, cutoff=Cutoff(str(date), note, strays))
 

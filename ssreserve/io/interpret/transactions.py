@@ -10,12 +10,15 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import ReservingError
+from ssreserve.io.confirming import confirmed
 from ssreserve.io.interpret.long import summing_notes
+from ssreserve.io.interpret.misplaced import UNLIKELY
 from ssreserve.io.interpret.records import Axis, Records
 from ssreserve.io.options import ReadOptions
-from ssreserve.notes import Note, assumption, warning
+from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.data import MAX_PERIODS, TriangleData, require_size
-from ssreserve.triangle.labels.dates import Date, last_day, settle_date_order
+from ssreserve.triangle.labels.dates import Date, last_day, month_label, settle_date_order
+from ssreserve.triangle.labels.mentions import mentions
 from ssreserve.triangle.labels.origins import place_origins, spacing_of
 from ssreserve.triangle.labels.periods import Period, period_label, read_period, read_periods
 from ssreserve.triangle.labels.place import with_late_closes_moved
@@ -23,7 +26,9 @@ from ssreserve.triangle.regrain import anchored_ages, period_starts, require_dev
 from ssreserve.triangle.timeline import Timeline, grain_name
 from ssreserve.wording import Option, phrase
 
+RUN_OFF = "run-off"  # confirms that no origin follows the last which has a row
 _PLAUSIBLE = 0.01
+_TITLE_MONTHS = 12  # after the last payment, beyond which a title's date is something else's
 _STRAY_ORIGIN_MONTHS = 240
 STRAY_PAYMENT_MONTHS = 12
 
@@ -87,9 +92,9 @@ def listing_increments(
     row_starts = starts.astype(months.dtype)[origin.codes]
     notes += _early_payments(records, losses, months, days, row_starts)
     if options.valuation is None:
-        cutoff, note = likely_cutoff(months, days, row_starts, step)
+        cutoff, note = likely_cutoff(months, days, row_starts, step, records.heading, options)
     else:
-        cutoff, note = _given_cutoff(options.valuation, records, months, days)
+        cutoff, note = _given_cutoff(options, records, months, days)
     # After a cut-off in mid-month, the rest of every month belongs with the next.
     if cutoff.day < last_day(cutoff.month):
         months = months + (days > cutoff.day)
@@ -103,6 +108,7 @@ def listing_increments(
             code="no_payments",
         )
     require_size("development", (valuation - int(starts[0])) // step, origin.labels[0], str(cutoff))
+    origin, starts, origin_notes = _with_unpaid_origins(origin, starts, length, valuation, options)
     ages = anchored_ages(starts, step, valuation, valuation - int(starts[0]))
     cell = origin.codes * len(ages) + np.searchsorted(ages, months + 1 - row_starts)
     cells = np.bincount(cell[used], records.amounts[used], len(starts) * len(ages))
@@ -122,10 +128,32 @@ def listing_increments(
             ),
             code="listing_summed",
         ),
+        *origin_notes,
         *exposure_notes,
     ]
     increments = np.where(timeline.future, np.nan, cells.reshape(len(starts), len(ages)))
     return TriangleData(increments, timeline, exposure, None, tuple(notes))
+
+
+def _with_unpaid_origins(
+    origin: Axis, starts: Ints, length: int, valuation: int, options: ReadOptions
+) -> tuple[Axis, Ints, list[Note]]:
+    """An origin that has begun has a reserve, although no row may be its own yet."""
+    unpaid = np.arange(starts[-1] + length, valuation, length)
+    if not unpaid.size or options.confirms(RUN_OFF):
+        return origin, starts, []
+    labels = [period_label(start, length) for start in unpaid.tolist()]
+    text = phrase(
+        "Origin {} has begun and has no row yet, so it is nil. If the business is in run-off, "
+        "pass `confirm={}`.",
+        join_names(labels, 4),
+        RUN_OFF,
+    )
+    return (
+        replace(origin, labels=[*origin.labels, *labels]),
+        np.append(starts, unpaid),
+        [assumption(text, code="origins_without_payments")],
+    )
 
 
 def _early_payments(
@@ -151,30 +179,65 @@ def _early_payments(
             code="paid_before_loss",
         )
     return [
-        warning(
+        assumption(
             f"{text} The {early.sum():,} such rows count in the first period.",
-            code="paid_before_loss",
+            code="paid_before_loss_date",
         )
     ]
 
 
-def _given_cutoff(label: str, records: Records, months: Ints, days: Ints) -> tuple[Date, Note]:
+def _given_cutoff(
+    options: ReadOptions, records: Records, months: Ints, days: Ints
+) -> tuple[Date, Note]:
+    label = options.valuation or ""
     order = records.calendar.date_order or settle_date_order([label])
     period = read_period(Option("valuation"), label, replace(records.calendar, date_order=order))
     cutoff = Date(period.end - 1, period.day or last_day(period.end - 1))
     stamps = months * 32 + days
     later = int((stamps > cutoff.month * 32 + cutoff.day).sum())
     last = Date(*divmod(int(stamps.max()), 32))
-    if cutoff.month - last.month > 2:
-        return cutoff, warning(
-            f"The valuation is {cutoff}, but the last payment is on {last}.",
-            code="data_end_before_valuation",
-        )
+    if _stops_short(months, cutoff):
+        problem = f"The valuation is {cutoff}, but the payments stop abruptly on {last}."
+        remedy = phrase("Add the later rows, or pass the listing's own date as `valuation`.")
+        word = f"quiet:{month_label(cutoff.month)}"
+        return cutoff, confirmed(options, [word], problem, remedy, code="data_end_before_valuation")
     dropped = f" The {later:,} rows after it are left out." if later else ""
     return cutoff, assumption(f"The valuation is {cutoff}.{dropped}", code="valuation_given")
 
 
-def likely_cutoff(months: Ints, days: Ints, origins: Ints, step: int) -> tuple[Date, Note]:
+def _quiet_share(months: Ints) -> tuple[float, int]:
+    """The share of the last two years' months that have no payment, and how many there are."""
+    span = min(24, int(np.ptp(months)) + 1)
+    return 1 - len(np.unique(months[months > months.max() - span])) / span, span
+
+
+def _stops_short(months: Ints, cutoff: Date) -> bool:
+    """Whether the silence up to a cut-off is too long for chance."""
+    quiet, span = _quiet_share(months)
+    silent = cutoff.month - int(months.max())
+    # So few months cannot show that none is ever quiet.
+    return silent > 2 and ((quiet * span + 1) / (span + 2)) ** silent < UNLIKELY
+
+
+def likely_cutoff(
+    months: Ints, days: Ints, origins: Ints, step: int, title: str, options: ReadOptions
+) -> tuple[Date, Note]:
+    """The date that the title gives, if the payments fit it, or else that which they show."""
+    shown, note = _shown_cutoff(months, days, origins, step)
+    last = int(months.max())
+    ends = {
+        x.end - 1
+        for x in mentions(title, last // 12, options.date_order)
+        if x.role != "printed" and not x.is_mid_month and last < x.end <= last + _TITLE_MONTHS
+    }
+    titled = Date(min(ends), last_day(min(ends))) if ends else shown
+    if titled == shown or _stops_short(months, titled):
+        return shown, note
+    text = phrase("By its title, the listing is complete to {} (`valuation`).", titled)
+    return titled, assumption(text, code="listing_cutoff_by_title")
+
+
+def _shown_cutoff(months: Ints, days: Ints, origins: Ints, step: int) -> tuple[Date, Note]:
     """The end of the last payment's period, if so long a silence is likely by chance.
 
     Earlier periods show what share s of payments comes later in the period than the last one
@@ -184,8 +247,7 @@ def likely_cutoff(months: Ints, days: Ints, origins: Ints, step: int) -> tuple[D
     """
     stamps = months * 32 + days
     last = Date(*divmod(int(stamps.max()), 32))
-    span = min(24, last.month - int(months.min()) + 1)
-    quiet = 1 - len(np.unique(months[months > last.month - span])) / span
+    quiet, _ = _quiet_share(months)
     for length in (length for length in dict.fromkeys((step, 3, 1)) if length <= step):
         start = last.month - (last.month - int(origins.min())) % length
         current = months >= start
@@ -202,10 +264,7 @@ def likely_cutoff(months: Ints, days: Ints, origins: Ints, step: int) -> tuple[D
                 last,
                 end,
             )
-            is_doubtful = share > 0.05 and end.month > last.month
-            return end, warning(
-                text, code="listing_cutoff_doubtful"
-            ) if is_doubtful else assumption(text, code="listing_cutoff")
+            return end, assumption(text, code="listing_cutoff")
     return last, warning(
         phrase(
             "The listing seems to stop on {}, so every development period ends on that day of the "

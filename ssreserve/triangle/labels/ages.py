@@ -124,13 +124,13 @@ def _require_none_mistyped(labels: Sequence[str], counts: Ints, has_unit: bool) 
         return
     k = int(odd[0])
     given, meant = int(counts[k]), int(even[k])
-    is_quarter_end = given % 3 == 0 or has_unit
-    if k == 0 and (meant <= 0 or given == 0 or (given < meant and is_quarter_end)):
-        return  # 6, 12, 24, 36
     is_last = k == counts.size - 1
+    if (given - meant) % step == 0 and (is_last or given <= 2 * even[-1]):
+        return  # ages may be skipped, or out of order
     is_part = is_last and meant - step < given < meant
-    if (is_part and is_quarter_end) or (is_last and given > meant and (given - meant) % step == 0):
-        return  # 12, 24, 36, 42, or 12, 24, 36, 60
+    is_early = k == 0 and given < meant
+    if meant <= 0 or ((is_part or is_early) and (given % 3 == 0 or has_unit)):
+        return  # 6, 12, 24, 36, or 12, 24, 36, 42
     dating = phrase(" If the last diagonal is of a part period, pass `valuation` too.")
     raise ReservingError(
         "bad_data",
