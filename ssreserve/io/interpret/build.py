@@ -15,6 +15,7 @@ from ssreserve.io.interpret.cumulative import accumulated, as_cumulative, with_m
 from ssreserve.io.interpret.error_cells import with_errors_checked
 from ssreserve.io.interpret.listings import checked_increments
 from ssreserve.io.interpret.long import lists_loss_ratios, long_grid
+from ssreserve.io.interpret.loss_ratios import as_amounts
 from ssreserve.io.interpret.loss_runs import (
     claim_codes,
     lie_between_evaluations,
@@ -23,7 +24,7 @@ from ssreserve.io.interpret.loss_runs import (
     says_totals_to_date,
     without_repeated_totals,
 )
-from ssreserve.io.interpret.premium import as_amounts, with_premium_from_elsewhere
+from ssreserve.io.interpret.premium import with_premium
 from ssreserve.io.interpret.priors import prior_columns, with_priors
 from ssreserve.io.interpret.records import Records, read_records
 from ssreserve.io.interpret.slips import without_slips
@@ -66,8 +67,7 @@ def build_triangle(table: Table, options: ReadOptions, name: str = "") -> Triang
         data = _from_records(records, replace(options, date_order=order), name)
         labels = [*records.origin.labels, *records.development.labels]
         table = replace(table, holds_loss_ratios=lists_loss_ratios(records, options))
-    if data.exposure is None and not _has_premium_column(table, options):
-        data = with_premium_from_elsewhere(data, table, options)
+    data = with_premium(data, table, options, name)
     data = without_slips(as_amounts(data, table, options), options)
     notes = _date_notes([*labels, options.valuation or ""], order)
     triangle = finished(replace(data, name=name).noting(*notes), options)
@@ -158,12 +158,6 @@ def _without_unvalued_ages(data: TriangleData) -> TriangleData:
     last = int(np.flatnonzero(~np.isnan(data.cumulative).all(axis=0))[-1])
     origins, ages = data.cumulative.shape
     return keep(data, np.ones(origins, dtype=bool), np.arange(ages) <= last)
-
-
-def _has_premium_column(table: Table, options: ReadOptions) -> bool:
-    if options.exposure:
-        return table.has(options.exposure)
-    return any(vocabulary.names_exposure(column.name) for column in table.columns)
 
 
 def _date_notes(labels: list[str], order: str | None) -> list[Note]:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ssreserve.arrays import Ints
 from ssreserve.errors import ReservingError
+from ssreserve.io.interpret.business import names_line
 from ssreserve.io.interpret.records import Axis, Records
 from ssreserve.io.interpret.row_kinds import require_one_kind
 from ssreserve.io.options import ReadOptions
@@ -26,11 +27,6 @@ from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.data import MAX_PERIODS, require_size
 from ssreserve.triangle.timeline import spacing
 from ssreserve.wording import phrase
-
-_names_line = vocabulary.Meaning(
-    r"line|lob|class|company|insurer|entity|segment|product|portfolio|book|grcode|grname|business|"
-    r"sparte|branche|ramo"
-)
 
 
 def long_grid(records: Records, options: ReadOptions, is_listing: bool) -> Grid:
@@ -152,7 +148,7 @@ def summing_notes(records: Records, options: ReadOptions) -> Iterator[Note]:
             join_names(labels, 4),
         )
         is_worded = len(labels) <= 30 and not is_period(labels[0]) and not labels[0].isdecimal()
-        if _names_line(column.name):
+        if names_line(column.name):
             yield warning(text, code="lines_summed")
         elif is_worded or vocabulary.names_segment(column.name):
             yield assumption(text, code="segments_summed")

@@ -1,19 +1,18 @@
-"""Premium that stands apart from its triangle, and loss ratios turned back into amounts."""
+"""Premium that stands apart from its triangle, and is taken only if it is plainly that line's."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
-import numpy as np
-
-from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
+from ssreserve.io.interpret.business import Business, business_in, names_line
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column, cell_text, column_of
+from ssreserve.io.table.failures import UNSAVED, is_error
 from ssreserve.io.table.numbers import is_number, read_amounts
 from ssreserve.io.table.sheet import Sheet, as_age, column_letters, is_origin, is_period, plain_year
-from ssreserve.io.table.table import Table, matching
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.io.table.table import Table, is_named, matching
+from ssreserve.notes import Note, assumption, join_names
 from ssreserve.triangle.data import TriangleData
 from ssreserve.triangle.labels.periods import Calendar, read_periods
 from ssreserve.triangle.measure import measures_in
@@ -21,67 +20,138 @@ from ssreserve.wording import phrase
 
 _ROWS_SEARCHED = 2_000
 _REACH = 4  # lines from a heading to its first number
+_NAME_ONE = phrase("Name one with `exposure=\"HEADING\"` or `exposure='SHEET!HEADING'`.")
 
 _Cell = Callable[[int, int], object]
 _Numbers = tuple[object, ...]  # one for each origin
 
 
-def with_premium_from_elsewhere(
-    data: TriangleData, table: Table, options: ReadOptions
-) -> TriangleData:
-    """Exposure from another block or sheet: the one that `exposure` names, or the only one."""
-    named = options.exposure
-    for sheets in table.elsewhere:
-        found = dict(series for sheet in sheets for series in _on_sheet(sheet, data, options))
-        if len(found) == 1:
-            ((cells, place),) = found.items()
-            return _with_series(data, cells, place, table, options)
-        if found:
-            places = join_names(found.values())
-            remedy = phrase("Name one with `exposure=\"HEADING\"` or `exposure='SHEET!HEADING'`.")
-            if named is not None:
-                raise ReservingError(
-                    "ambiguous",
-                    f"The exposure could be {places}.",
-                    remedy,
-                    code="exposure_ambiguous",
-                )
-            note = assumption(
-                phrase("No exposure is read, as it could be {}. {}", places, remedy),
-                code="exposure_ambiguous",
-            )
-            return data.noting(note)
-    if named is not None:
-        names = join_names((repr(column.name) for column in table.columns), 20)
-        raise ReservingError(
-            "bad_option",
-            phrase(
-                "`exposure` names {!r}, and no such column, row or sheet has a number for each "
-                "origin.",
-                named,
-            ),
-            f"The triangle's own columns are {names}."
-            + (phrase(" Take the origins into `range`.") if options.range else ""),
-            code="exposure_not_found",
-        )
+@dataclass(frozen=True)
+class _Series:
+    cells: _Numbers
+    place: str
+    business: Business
+
+
+def with_premium(data: TriangleData, table: Table, options: ReadOptions, name: str) -> TriangleData:
+    """Exposure from the table's own column, or else from another block or sheet."""
+    if options.exposure is not None:
+        is_own = data.exposure is not None or table.has(options.exposure)
+        return data if is_own else _with_named(data, table, options)
+    ours = _business_of(table, options, name)
+    columns = [column.name for column in table.columns if vocabulary.names_exposure(column.name)]
+    if data.exposure is not None and len(columns) == 1 and not table.holds_loss_ratios:
+        # Its place says whose it is, but not that it is on the triangle's basis.
+        if ours.rules_out(replace(business_in(columns), names=frozenset())):
+            notes = tuple(note for note in data.notes if note.code != "exposure_found")
+            data = replace(data, exposure=None, notes=notes)
+            return data.noting(_not_borrowed(f"column {columns[0]!r}"))
+        return data
+    if data.exposure is not None or columns:
+        return data
+
+    near = _nearest(data, table, options)
+    possible = [series for series in near if not ours.rules_out(series.business)]
+    if len(near) == len(possible) == 1:
+        return _with_series(data, near[0], table, options, "exposure_found")
+    named = [series for series in possible if ours.basis and series.business.basis == ours.basis]
+    if len(named) != 1 or len({series.business.names for series in near}) > 1:
+        named = _bearing_name(ours, data, table, options)
+    if len(named) == 1:
+        return _with_series(data, named[0], table, options, "premium_by_name")
+    if len(near) == 1:
+        return data.noting(_not_borrowed(near[0].place))
+    if places := join_names(series.place for series in named or near):
+        text = phrase("No exposure is read, as it could be {}. {}", places, _NAME_ONE)
+        return data.noting(assumption(text, code="exposure_ambiguous"))
     return data
 
 
+def _not_borrowed(place: str) -> Note:
+    text = phrase(
+        "No exposure is read: by the headings, {} is of another line, or one of premium and "
+        "claims is gross and the other net. If it does belong, name it with `exposure`.",
+        place,
+    )
+    return assumption(text, code="premium_not_borrowed")
+
+
+def _business_of(table: Table, options: ReadOptions, name: str) -> Business:
+    """By the segment that is read, the amounts' header, the titles and last the file's name."""
+    headings, remarks = [], []
+    for column in table.columns:
+        if is_named(column, options.conditions) or names_line(column.name):
+            labels = set(column.sample())
+            # A sum of lines bears the name of none of them.
+            headings += [*labels] if len(labels) == 1 else ["several"]
+        elif measures_in(column.name) and not table.across:
+            remarks.append(column.name)
+    remarks = [options.value] if options.value else remarks[:1] * (len(remarks) == 1)
+    return business_in([*headings, *reversed(table.title.splitlines())], [*remarks, name])
+
+
+def _with_named(data: TriangleData, table: Table, options: ReadOptions) -> TriangleData:
+    found = _nearest(data, table, options)
+    if len(found) == 1:
+        return _with_series(data, found[0], table, options, "exposure_found")
+    if found:
+        problem = f"The exposure could be {join_names(series.place for series in found)}."
+        raise ReservingError("ambiguous", problem, _NAME_ONE, code="exposure_ambiguous")
+    names = join_names((repr(column.name) for column in table.columns), 20)
+    raise ReservingError(
+        "bad_option",
+        phrase(
+            "`exposure` names {!r}, and no such column, row or sheet has a number for each origin.",
+            options.exposure,
+        ),
+        f"The triangle's own columns are {names}."
+        + (phrase(" Take the origins into `range`.") if options.range else ""),
+        code="exposure_not_found",
+    )
+
+
+def _nearest(data: TriangleData, table: Table, options: ReadOptions) -> list[_Series]:
+    """The premiums of the nearest sheets that have any, and have no other line's triangle."""
+    for sheets in table.elsewhere:
+        if found := _distinct(x for sheet in sheets for x in _on_sheet(sheet, data, options)):
+            return found
+    return []
+
+
+def _bearing_name(
+    ours: Business, data: TriangleData, table: Table, options: ReadOptions
+) -> list[_Series]:
+    """The premiums anywhere in the file that are headed with the line's name."""
+    if not ours.names or options.range or any("*" in x for x in options.conditions.values()):
+        return []
+    found = (x for sheet in table.sheets for x in _on_sheet(sheet, data, options, ours.names))
+    return _distinct(series for series in found if ours.is_named_by(series.business))
+
+
+def _distinct(found: Iterable[_Series]) -> list[_Series]:
+    return list({series.cells: series for series in found}.values())
+
+
 def _with_series(
-    data: TriangleData, cells: _Numbers, place: str, table: Table, options: ReadOptions
+    data: TriangleData, series: _Series, table: Table, options: ReadOptions, code: str
 ) -> TriangleData:
     def locate(column: Column, row: int) -> str:
-        return f"For origin {data.timeline.origins[row]}, {place}"
+        return f"For origin {data.timeline.origins[row]}, {series.place}"
 
-    (exposure,), _ = read_amounts([column_of("", cells)], table, options.decimal_mark, locate)
-    note = assumption(phrase("The exposure is {} (`exposure`).", place), code="exposure_found")
-    return replace(data, exposure=exposure + 0.0, notes=(*data.notes, note))
+    column = column_of("", series.cells)
+    (exposure,), _ = read_amounts([column], table, options.decimal_mark, locate)
+    why = ", whose heading matches the triangle's" if code == "premium_by_name" else ""
+    note = assumption(phrase("The exposure is {}{} (`exposure`).", series.place, why), code=code)
+    return replace(data, exposure=exposure + 0.0).noting(note)
 
 
 def _on_sheet(
-    sheet: Sheet, data: TriangleData, options: ReadOptions
-) -> Iterator[tuple[_Numbers, str]]:
-    """The numbers under or beside each heading that may be a premium's, and their place."""
+    sheet: Sheet, data: TriangleData, options: ReadOptions, names: frozenset[str] = frozenset()
+) -> Iterator[_Series]:
+    """The numbers under or beside each heading that may be a premium's.
+
+    Below a title of premium, a heading that has one of the line's `names` is such a heading too.
+    """
     head = sheet.head[:_ROWS_SEARCHED]
     sheet_name, _, heading = (options.exposure or "").rpartition("!")
     if sheet_name and not matching(sheet_name.strip("'"), [sheet.name]):
@@ -93,10 +163,18 @@ def _on_sheet(
         return vocabulary.names_exposure(text) and not _names_other_figures(text)
 
     def down(i: int, j: int) -> object:
-        return head[i][j] if i < len(head) and j < len(head[i]) else ""
+        return sheet.failed.get((i, j), head[i][j] if i < len(head) and j < len(head[i]) else "")
 
     def across(j: int, i: int) -> object:
         return down(i, j)
+
+    def is_lines_own(i: int, j: int, text: str) -> bool:
+        if not names or names.isdisjoint(business_in([text]).words):
+            return False
+        titles = [text, *_titles(down, i, j)]
+        return any(map(is_wanted, [*titles, sheet.name])) and not any(
+            map(_names_other_figures, titles)
+        )
 
     headings = [
         (i, j, cell)
@@ -107,13 +185,40 @@ def _on_sheet(
     wanted = [heading for heading in headings if is_wanted(heading[2])]
     if not wanted and is_wanted(sheet.name):
         wanted = [(i, j, x) for i, j, x in headings if i < 10 and not _names_other_figures(x)]
+    elif wanted or is_wanted(sheet.name):
+        wanted += [heading for heading in headings[:_ROWS_SEARCHED] if is_lines_own(*heading)]
     origins = _keys(data.timeline.origins, options.calendar)
     where = f" of sheet {sheet.name!r}" if sheet.name else ""
     for i, j, text in wanted[:200]:
         place = f"{text.strip()!r} at {column_letters(j)}{i + sheet.first_row}{where}"
-        under = _numbers_under(down, i, j, origins, options.calendar)
-        if cells := under or _numbers_under(across, j, i, origins, options.calendar):
-            yield cells, place
+        found = _numbers_under(down, i, j, origins, options.calendar)
+        if found := found or _numbers_under(across, j, i, origins, options.calendar):
+            cells, captions, beside = found
+            titles = [*captions, text, *_titles(down, i, j), sheet.name]
+            yield _Series(cells, place, business_in(titles, beside))
+
+
+def _titles(cell: _Cell, row: int, column: int) -> list[str]:
+    """The lines over a heading, the nearest first, as far as the figures of a table above."""
+    titles, top = [], row
+    while top and all(_is_figure(cell(i, column + 1)) for i in (top, top - 1)):
+        top -= 1  # past the other rows of a table whose origins run across
+    for i in range(top - 1, max(top - 1 - _REACH, -1), -1):
+        texts = [cell_text(cell(i, j)) for j in range(column, -1, -1)]
+        if any(map(_is_figure, [*texts, cell(i, column + 1)])):
+            break
+        # A blank column beside the heading parts it from the titles of another table.
+        start = next((k for k in range(column + 1) if _is_gap(cell, row, column - k)), column)
+        titles += [text for text in texts[: start + 1] if text and not is_origin(text)][:1]
+    return titles
+
+
+def _is_figure(cell: object) -> bool:
+    return is_number(text := cell_text(cell)) and not is_period(plain_year(text))
+
+
+def _is_gap(cell: _Cell, row: int, column: int) -> bool:
+    return not any(cell_text(cell(i, column)) for i in range(row, row + _REACH))
 
 
 def _names_other_figures(text: str) -> bool:
@@ -129,25 +234,31 @@ def _keys(labels: Sequence[str], calendar: Calendar) -> list[object]:
 
 def _numbers_under(
     cell: _Cell, row: int, column: int, origins: list[object], calendar: Calendar
-) -> _Numbers:
-    """The numbers under a heading, in the order of the origins that stand beside them."""
+) -> tuple[_Numbers, list[str], list[str]] | None:
+    """The numbers under a heading, in the order of the origins that stand beside them.
+
+    With them come the captions between them and the heading, and the labels in their first row.
+    """
     for side in (*range(column, max(column - 40, -1), -1), *range(column + 1, column + 4)):
         if rows := _origin_rows(cell, row, side, origins, calendar):
             break
     else:
-        return ()
+        return None
     if side == column:  # a title over the origins, which will do for one column of numbers
         column += 1
         if is_number(cell_text(cell(rows[0], column + 1))):
-            return ()
+            return None
         if _names_other_figures(cell_text(cell(row, column))):
-            return ()
+            return None
     # An age, a period or other figures in between are the numbers' own heading.
     between = [cell_text(cell(i, column)) for i in range(row + 1, min(rows))]
     if any(as_age(text) or is_period(text) or _names_other_figures(text) for text in between):
-        return ()
+        return None
     cells = tuple(cell(i, column) for i in rows)
-    return cells if all(is_number(cell_text(x)) for x in cells) else ()
+    if not all(is_number(x) or is_error(x) or x == UNSAVED for x in map(cell_text, cells)):
+        return None
+    labels = [cell_text(cell(rows[0], j)) for j in range(max(min(side, column) - 1, 0), column)]
+    return cells, [cell_text(cell(row, column)), *between], labels
 
 
 def _origin_rows(
@@ -164,68 +275,3 @@ def _origin_rows(
     if len(rows) < len(labels) or not set(origins) <= rows.keys():
         return []
     return [rows[origin] for origin in origins]
-
-
-def as_amounts(data: TriangleData, table: Table, options: ReadOptions) -> TriangleData:
-    """Loss ratios multiplied by the premium, and anything else as it stands."""
-    if table.holds_loss_ratios and not (options.range and data.exposure is None):
-        first = [text for column in table.across[:1] for text in column.sample()]
-        return _times_premium(data, any(text.endswith("%") for text in first))
-    # What is left has no caption that settles it, or one that `range` has cut off.
-    cells = np.abs(np.nan_to_num(data.cumulative))
-    fractions = cells.max() <= 5 and (cells % 1).any()
-    dwarfed = data.exposure is not None and np.median(np.nan_to_num(data.exposure)) > 20
-    if fractions and dwarfed and vocabulary.names_premium(options.exposure or ""):
-        return _times_premium(data, are_percentages=False)
-    titled = cells.max() < 200 and any(map(vocabulary.names_loss_ratios, table.title.splitlines()))
-    if not (titled or (fractions and (dwarfed or options.range))):
-        return data
-    doubt = warning(
-        phrase(
-            "The figures are read as amounts, but could be loss ratios. If so, head them 'Loss "
-            "ratios', or name their premium with `exposure`."
-        ),
-        code="may_be_loss_ratios",
-    )
-    return data.noting(doubt)
-
-
-def _times_premium(data: TriangleData, are_percentages: bool) -> TriangleData:
-    """Amounts from loss ratios, which may be fractions or percentages."""
-    ratios, premium = data.cumulative, data.exposure
-    if premium is None:
-        raise ReservingError(
-            "bad_data",
-            "The triangle holds loss ratios, and no one premium is found to multiply them by.",
-            phrase(
-                "Name the premium with `exposure`, or give the amounts. To read the figures as "
-                "they stand, name their cells with `range`."
-            ),
-            code="ratios_without_premium",
-        )
-    if (lacking := ~(premium > 0) & (np.nan_to_num(ratios) != 0).any(axis=1)).any():
-        raise ReservingError(
-            "bad_data",
-            f"Origin {join_names(np.array(data.timeline.origins)[lacking])} has loss ratios but no "
-            "positive premium.",
-            "Fill it in, or remove the row.",
-            code="ratios_without_premium",
-        )
-    scale, note = _scale(ratios, are_percentages)
-    amounts = ratios * scale * np.nan_to_num(premium)[:, None]
-    return replace(data, cumulative=amounts, notes=(*data.notes, note))
-
-
-def _scale(ratios: Floats, are_percentages: bool) -> tuple[float, Note]:
-    text = "The triangle holds loss ratios, which are multiplied by the premium"
-    # No book's usual loss ratio is above 500%, nor below 5%.
-    if not are_percentages and np.median(np.fmax.reduce(ratios, axis=1, initial=0)) > 5:
-        return 0.01, warning(
-            phrase(
-                "{}. By their size they are percentages. If they are amounts, name their cells "
-                "with `range`.",
-                text,
-            ),
-            code="loss_ratios_in_points",
-        )
-    return (0.01 if are_percentages else 1.0), assumption(f"{text}.", code="loss_ratios_multiplied")

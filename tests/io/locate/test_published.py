@@ -20,6 +20,7 @@ from tests.io.books import (
     says,
     wide_rows,
 )
+from tests.messages import assumed, refused
 
 AGES = [12, 24, 36, 48, 60]
 RATIOS = PAID / np.array(PREMIUM)[:, None]
@@ -76,19 +77,19 @@ def test_captions_above_the_ages(kind, cells, gap):
 
 
 @pytest.mark.parametrize(
-    ("title", "show", "warns"),
+    ("title", "show"),
     [
-        ("Paid loss ratios", repr, False),
-        ("Motor", repr, False),
-        ("Motor", lambda x: f"{100 * x!r}%", False),
-        ("Loss ratios (%)", lambda x: repr(100 * x), True),
+        ("Paid loss ratios", repr),
+        ("Motor", repr),
+        ("Motor", lambda x: f"{100 * x!r}%"),
+        ("Loss ratios (%)", lambda x: repr(100 * x)),
     ],
 )
-def test_loss_ratios_are_multiplied_by_the_premium(title, show, warns):
+def test_loss_ratios_are_multiplied_by_the_premium(title, show):
     rows = with_premium(table(RATIOS, show=lambda x: show(float(x))))
     triangle = read(joined([[title], *rows]))
-    assert_paid(triangle, clean=not warns)
-    assert says(triangle.warnings if warns else triangle.assumptions, "loss ratios")
+    assert_paid(triangle)
+    assert "loss_ratios_multiplied" in assumed(triangle)
 
 
 def test_loss_ratios_need_their_premium():
@@ -247,16 +248,16 @@ MILLIONS = PAID / 2000
     ],
 )
 def test_a_title_that_mentions_loss_ratios_leaves_millions_as_they_are(titles):
-    for rows in (table(MILLIONS), with_premium(table(MILLIONS))):
-        triangle = read(joined([*([f'"{title}"'] for title in titles), *rows]))
-        np.testing.assert_allclose(triangle.cumulative, MILLIONS)
+    lines = [[f'"{title}"'] for title in titles]
+    np.testing.assert_allclose(read(joined([*lines, *table(MILLIONS)])).cumulative, MILLIONS)
+    with refused("may_be_loss_ratios"):  # beside a premium a thousand times their size
+        read(joined([*lines, *with_premium(table(MILLIONS))]))
 
 
 @pytest.mark.parametrize(("title", "name"), [("Motor", "Policies"), ("Paid $m", "Premium $000")])
 def test_small_amounts_are_not_multiplied_by_their_exposure(title, name):
     triangle = read(joined([[title], *with_premium(table(RATIOS), name)]))
-    assert_paid(triangle, RATIOS, clean=False)
-    assert says(triangle.warnings, "could be loss ratios")
+    assert_paid(triangle, RATIOS)
 
 
 @pytest.mark.parametrize(
@@ -270,7 +271,7 @@ def test_other_captions_of_loss_ratios(titles, scale):
 
 def test_loss_ratios_in_a_range_are_multiplied_by_a_named_premium():
     content = workbook({"Motor": [["Paid loss ratios"], *table(RATIOS), [], *DOWN]})
-    assert says(read(content, range="A2:F7").warnings, "could be loss ratios")
+    assert "read_as_amounts" in assumed(read(content, range="A2:F7"))
     assert_paid(read(content, range="A2:F7", exposure="Earned premium"))
 
 
@@ -342,17 +343,12 @@ def test_a_range_reads_percentages_that_have_no_premium(cells):
     rows = [["Paid loss ratios"], *table(RATIOS, show=lambda x: f"{100 * float(x)!r}%")]
     triangle = read(joined(rows), range=cells)
     assert_paid(triangle, RATIOS, clean=False)
-    assert says(triangle.warnings, "could be loss ratios")
+    assert "read_as_amounts" in assumed(triangle)
 
 
 @pytest.mark.parametrize("scale", [1, 100])
 def test_loss_ratios_in_a_long_table(scale):
     header, row = "origin,lag,paid loss ratio,premium", "{year},{lag},{amount},{premium}"
-    assert_paid(read(long(header, row, scale * RATIOS)), clean=scale == 1)
+    assert_paid(read(long(header, row, scale * RATIOS)))
     lines = long(f"line,{header}", f"a,{row}", RATIOS) + long("", f"b,{row}", RATIOS)
     assert "cannot be summed" in refusal(lines, where={"line": "*"})
-
-
-def test_a_title_of_loss_ratios_above_a_nearer_caption_is_a_doubt():
-    rows = [["Loss ratios"], ["Paid"], *with_premium(table(MILLIONS))]
-    assert says(read(joined(rows)).warnings, "could be loss ratios")
