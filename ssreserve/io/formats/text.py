@@ -1,4 +1,4 @@
-"""CSV and its relatives: the encoding, the separator, and fields that need lining up."""
+"""CSV and its relatives: their separator, and their rows."""
 
 import csv
 import io
@@ -14,6 +14,7 @@ import pandas as pd
 
 from ssreserve.errors import ReservingError
 from ssreserve.io.formats.decoding import decoded, not_text, wrong_encoding
+from ssreserve.io.formats.lining_up import line_up, with_signs_joined
 from ssreserve.io.table.columns import Column, chained, narrowed
 from ssreserve.io.table.limits import (
     BATCH,
@@ -25,9 +26,8 @@ from ssreserve.io.table.limits import (
     require_within,
 )
 from ssreserve.io.table.numbers import is_number
-from ssreserve.io.table.sheet import Sheet, is_period
+from ssreserve.io.table.sheet import Sheet
 from ssreserve.notes import assumption
-from ssreserve.triangle.labels.ages import parse_age
 from ssreserve.triangle.labels.periods import Calendar, read_periods
 from ssreserve.wording import phrase
 
@@ -52,17 +52,13 @@ def text_sheet(file: IO[bytes], given_encoding: str | None) -> Sheet:
         more = next(rows, None) is not None
     require_table_size("The file", lines, cells // max(len(head), 1))
     require_table_size("The file", 1, max(map(len, head), default=0))
-    if separator == " ":
-        with _opened(file, encoding) as text:
-            _restore_blanks(head, list(islice(text, len(head))))
-    _align_header(head, separator)
+    with _opened(file, encoding) as text:
+        notes = line_up(head, list(islice(text, len(head))), separator, is_all=not more)
     to_end = partial(_read_to_end, file, encoding, separator) if more else None
-    guess = assumption(
-        phrase("The text is not UTF-8, and is read as {} (`encoding`).", encoding),
-        code="encoding_assumed",
-    )
-    is_certain = given_encoding or encoding.startswith("utf")
-    return Sheet("", head, to_end, separator, () if is_certain else (guess,))
+    if not (given_encoding or encoding.startswith("utf")):
+        guess = phrase("The text is not UTF-8, and is read as {} (`encoding`).", encoding)
+        notes.append(assumption(guess, code="encoding_assumed"))
+    return Sheet("", head, to_end, separator, tuple(notes))
 
 
 @contextmanager
@@ -143,45 +139,13 @@ def _rows(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
 def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
     tidy = (line.lstrip("\ufeff").rstrip("\x1a") for line in lines)
     if separator == " ":
-        tidy = (line.strip() for line in tidy)
+        tidy = (with_signs_joined(line).strip() for line in tidy)
     return csv.reader(tidy, delimiter=separator, skipinitialspace=True)
 
 
 def _holds_rows(cell: str, separator: str) -> bool:
     lines = cell.split("\n")[1:]
     return any(sum(map(is_number, line.split(separator))) > 1 for line in lines)
-
-
-def _restore_blanks(rows: list[list[str]], lines: list[str]) -> None:
-    """In right-aligned columns, put back the blank cells that splitting at spaces has lost."""
-    header: list[int] = []
-    for row, line in zip(rows, lines, strict=False):
-        ends = [field.end() for field in re.finditer(r"\S+", line)]
-        if len(ends) == len(row) > 1 and set(ends[1:]) <= set(header):
-            cells = dict(zip(ends, row, strict=True))
-            row[1:] = [cells.get(end, "") for end in header if ends[0] < end <= ends[-1]]
-        elif len(ends) > 2:
-            header = [
-                end for end, cell in zip(ends, row, strict=False) if _is_label(cell)
-            ] or header
-
-
-def _is_label(field: str) -> bool:
-    return bool(parse_age(field)) or is_period(field)
-
-
-def _align_header(rows: list[list[str]], separator: str) -> None:
-    """Mend a header that lacks its corner, as R writes it, or whose corner spaces have split."""
-    for k, header in enumerate(rows[:20]):
-        words = next((j for j, cell in enumerate(header) if parse_age(cell)), len(header))
-        below = next((row for row in rows[k + 1 : k + 3] if len(row) > 1), [])
-        if sum(map(bool, header)) > 2 and (separator != " " or len(header) - words > 1):
-            width = max(map(len, rows[k + 1 : k + 1500]), default=0)
-            if not words and len(header) + 1 == width and below and is_number(below[-1]):
-                header.insert(0, "")
-            elif separator == " " and words > 1 and len(header) - words + 1 == width:
-                header[:words] = [" ".join(header[:words])]
-            return
 
 
 def _read_to_end(

@@ -116,7 +116,7 @@ def _with_amounts_checked(table: Table, cells: _Cells, options: ReadOptions) -> 
         names = [cells.failed[k][0] for k in np.flatnonzero(past)]
         return _confirmed(table, options, names, _problem(cells, past, "a past amount"))
     later = begun & (times.ends > latest)
-    if times.stated is None and (due := _failed_diagonal(cells, errors, known, later, times)).any():
+    if times.stated is None and (due := _failed_diagonal(cells, errors, later, times)).any():
         raise ReservingError(
             "bad_data",
             _problem(cells, due, "an amount of the latest diagonal"),
@@ -126,20 +126,19 @@ def _with_amounts_checked(table: Table, cells: _Cells, options: ReadOptions) -> 
     return table
 
 
-def _failed_diagonal(
-    cells: _Cells, errors: np.ndarray, known: Mask, later: Mask, times: _Times
-) -> Mask:
+def _failed_diagonal(cells: _Cells, errors: np.ndarray, later: Mask, times: _Times) -> Mask:
     """The errors after the last amounts that are likelier to be lost amounts than filler."""
     failed = later & (errors != "")
     if cells.are_payments or not failed.any():
         return failed
     following = later & (times.ends == times.ends[later].min())
-    due = failed & following
-    if (newest := due & ~np.isin(cells.origin, cells.origin[known])).any():
+    due, given = failed & following, ~np.isnan(cells.amounts)
+    if (newest := due & ~np.isin(cells.origin, cells.origin[given & ~later])).any():
         return due if due.sum() > newest.sum() else newest
     beyond = later & ~following
     fills_future = beyond.any() and len(set(errors[due | beyond])) == 1
-    return due & (2 * due.sum() > following.sum() and not fills_future)
+    is_diagonal = 2 * (due | (following & given)).sum() > following.sum()
+    return due & (is_diagonal and not fills_future)
 
 
 def _times(cells: _Cells, known: Mask, options: ReadOptions) -> _Times:
@@ -202,6 +201,6 @@ def _with_premium_checked(
 
 def _confirmed(table: Table, options: ReadOptions, cells: list[str], problem: str) -> Table:
     """An answer names the first and last of the cells, so it does not cover another set of them."""
-    word = "..".join(dict.fromkeys([cells[0], cells[-1]]))
+    word = "..".join(dict.fromkeys(cells[k].rpartition("!")[2] for k in (0, -1)))
     remedy = f"{RECALCULATE} A cell that is confirmed is read as blank."
     return table.noting(confirmed(options, [word], problem, remedy, code="error_cell"))

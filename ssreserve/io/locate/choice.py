@@ -66,13 +66,24 @@ def choose(kinds: dict[Block, Kind], options: ReadOptions) -> tuple[Block, list[
         notes.append(assumption(f"Left out: {join_names(others)}.", code="tables_left_out"))
     for block in others:
         if block.fault and kinds[block] == Kind.DAMAGED and options.block is None:
-            notes.append(
-                warning(
-                    f"Left out as unreadable: {block}. " + block.fault.problem,
-                    code="table_unreadable",
-                )
-            )
+            notes.append(_left_out_as_unreadable(block, block.fault, chosen, ranked))
     return chosen, notes
+
+
+def _left_out_as_unreadable(
+    block: Block, fault: ReservingError, chosen: Block, ranked: list[Block]
+) -> Note:
+    """A slip in the triangle that was meant must not hand its place to another."""
+    if block.measure and block in ranked and not (chosen.measure == "paid" != block.measure):
+        raise ReservingError(
+            "ambiguous",
+            f"The triangle could be {chosen}, or {block}, which cannot be read. " + fault.problem,
+            phrase(
+                "{} Or read the first, with `block={}`.", fault.remedy, ranked.index(chosen) + 1
+            ),
+            code="rival_unreadable",
+        )
+    return warning(f"Left out as unreadable: {block}. " + fault.problem, code="table_unreadable")
 
 
 def ranked_blocks(kinds: dict[Block, Kind], options: ReadOptions) -> list[Block]:

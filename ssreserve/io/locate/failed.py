@@ -22,9 +22,10 @@ def with_failures(table: Table, block: Block, options: ReadOptions) -> Table:
         **dict(zip(table.columns, block.names, strict=False)),
         **dict(zip(table.across, block.across, strict=True)),
     }
+    prefix = f"{block.sheet.name}!" if block.sheet.name else ""
     failures, blanked = {}, {}
     for column, j in places.items():
-        if found := failures_in(column, column_letters(j), table.rows, marked[j]):
+        if found := failures_in(column, prefix + column_letters(j), table.rows, marked[j]):
             failures[column.name], rest = found, without_errors(column)
             blanked[column] = rest if j in block.across or _holds_figures(rest) else column
     table = replace(
@@ -50,12 +51,19 @@ def _require_labels(block: Block) -> None:
     sheet, origin = block.sheet, block.origin
     if origin is None:
         return
-    first = min(block.across)
+    first, last = min(block.across), max(block.across)
     rows = range(block.header + 1, block.rows[-1] + 2)
-    if refusal := sheet.refusal_of_errors(
-        ((i, origin) for i in rows if sheet.error(i, first)), "an origin"
-    ):
-        raise refusal
+    origins = ((i, origin) for i in rows if sheet.error(i, first))
+    columns = (j for j in range(max(first - 1, 0), last + 2) if j != origin)
+    # A failed column of results, such as the latest amounts, would reach the newest origin.
+    ages = (
+        (block.header, j)
+        for j in columns
+        if sheet.error(block.rows[0], j) and (j < last or not sheet.error(block.rows[-1], j))
+    )
+    for cells, role in ((origins, "an origin"), (ages, "an age")):
+        if refusal := sheet.refusal_of_errors(cells, role):
+            raise refusal.within(f"In {block}")
 
 
 def _needed_as(column: Column, table: Table, options: ReadOptions) -> str:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ssreserve.io.formats.detect import opened_sheets, source_name
 from ssreserve.io.formats.text import too_many_fields
 from ssreserve.io.locate.cells import cells_of, named_cells
 from ssreserve.io.locate.choice import Kind, choose, holds_loss_ratios, kind_of
+from ssreserve.io.locate.extent import doubts_of_extent
 from ssreserve.io.locate.failed import with_failures
 from ssreserve.io.locate.long import diagonal_blocks, long_blocks
 from ssreserve.io.locate.unlabelled import unlabelled_blocks, whole_sheet_block
@@ -24,9 +26,9 @@ from ssreserve.io.table.failures import holding
 from ssreserve.io.table.limits import HEAD_CELLS, HEAD_ROWS
 from ssreserve.io.table.numbers import is_number, text_style
 from ssreserve.io.table.segments import with_labels_filled_down
-from ssreserve.io.table.sheet import Block, Sheet, is_period
+from ssreserve.io.table.sheet import Block, Sheet
 from ssreserve.io.table.table import Table
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assumption, join_names
 from ssreserve.triangle.labels.mentions import dating_lines
 from ssreserve.wording import joined, phrase
 
@@ -45,6 +47,15 @@ class Tables:
     options: ReadOptions
     _made: dict[Block, Table] = field(default_factory=dict)
 
+    @cached_property
+    def _cover_dates(self) -> list[str]:
+        """The valuation that a short sheet of words states."""
+        short = (sheet for sheet in self.sheets if sheet.name and len(sheet.head) <= _MOST_REMARKS)
+        pages = ([sheet.texts(i) for i in range(len(sheet.head))] for sheet in short)
+        covers = (rows for rows in pages if sum(is_number(x) for row in rows for x in row) < 3)
+        lines = dating_lines(" ".join(filter(None, row)) for rows in covers for row in rows)
+        return [line for line in lines if line.startswith("as at")]
+
     def chosen(self) -> Table:
         """The one that holds the triangle."""
         block, notes = choose(self.kinds, self.options)
@@ -55,15 +66,15 @@ class Tables:
         if block not in self._made:
             shown = _without_hidden_premium(block, options)
             table = with_labels_filled_down(with_failures(_table(shown), shown, options))
-            remarks = _remarks(block, blocks)
+            dates = [*dating_lines(_remarks(block, blocks), self.name), *self._cover_dates]
             self._made[block] = replace(
                 _with_row_counts(table) if options.count else table,
-                title="\n".join([table.title, *dating_lines(remarks, self.name)]),
+                title="\n".join([table.title, *dates]),
                 holds_loss_ratios=holds_loss_ratios(block),
                 elsewhere=_sheets_for_premium(block, self.kinds, self.sheets, options),
                 sheets=tuple(self.sheets),
             )
-        notes = [*notes, *_origins_below(block, blocks)]
+        notes = [*notes, *doubts_of_extent(block, blocks, options)]
         return self._made[block].noting(*block.sheet.notes, *notes, *block.notes)
 
 
@@ -253,27 +264,6 @@ def _with_row_counts(table: Table) -> Table:
         )
     ones = Column(ROWS_COUNTED, np.zeros(len(table.rows), np.uint8), np.ones(1))
     return replace(table, columns=(*table.columns, ones))
-
-
-def _origins_below(block: Block, blocks: list[Block]) -> list[Note]:
-    """Warn of new origins further down that no table accounts for."""
-    sheet, origin = block.sheet, block.origin
-    if origin is None:
-        return []
-    known = {sheet.text(i, origin) for i in block.rows}
-    placed = {i for other in blocks if other.sheet is sheet for i in other.rows}
-    for i in range(block.stop, len(sheet.head)):
-        label = sheet.text(i, origin)
-        new = i not in placed and label not in known and is_period(label)
-        if new and is_number(sheet.text(i, min(block.across))):
-            row = i + sheet.first_row
-            return [
-                warning(
-                    f"Row {row} ({label}) lies apart from the triangle and is left out.",
-                    code="row_apart",
-                )
-            ]
-    return []
 
 
 def _remarks(block: Block, blocks: list[Block]) -> list[str]:

@@ -84,7 +84,11 @@ def _unlabelled_block(sheet: Sheet, rows: list[int], span: range) -> Block | Non
     if dated and all(text.isdecimal() and len(text) == 4 for text in side):
         years = sorted(map(int, side))
         dated = years[-1] - years[0] < len(years) + 2
-    columns = span[1:] if dated else span
+    # Amounts do not count 1, 2, 3, 4 down a column.
+    counts = ([str(k + start) for k in range(len(body))] for start in (0, 1))
+    is_file = bool(sheet.separator or sheet.name)
+    numbered = is_file and len(body) > 3 and side in counts and len(span) > 3
+    columns = span[1:] if dated or numbered else span
     cells = (sheet.text(i, j) for i in body[:3] for j in columns)
     if len(columns) < 2 or not all(text_style(x).is_readable or is_error(x) for x in cells):
         return None
@@ -97,25 +101,28 @@ def _unlabelled_block(sheet: Sheet, rows: list[int], span: range) -> Block | Non
         return None  # records without a header
     if headed and not all(as_age(sheet.text(rows[0], j)) for j in columns):
         return None
-    if (body[-1] + 1, columns[0]) in sheet.failed and not dated:
+    if (body[-1] + 1, span[0]) in sheet.failed and not dated:
         body = [*body, body[-1] + 1]  # the newest origin has only an error to show for itself
     across = {j: sheet.text(rows[0], j) if headed else str(k) for k, j in enumerate(columns, 1)}
     notes = []
-    if not (dated and headed):
-        lacking = "age" if dated else "origin" if headed else "origin or age"
-        record = warning if sheet.separator or sheet.name else assumption
+    if numbered:
+        text = "The first column counts the rows, so it holds the origins and not amounts."
+        notes.append(assumption(text, code="first_column_as_origins"))
+    has_origins = dated or numbered
+    if not (has_origins and headed):
+        lacking = "age" if has_origins else "origin" if headed else "origin or age"
         text = (
             f"There are no {lacking} labels, so they are counted from 1, and all else is amounts."
         )
-        notes.append(record(text, code="labels_counted"))
+        notes.append((warning if is_file else assumption)(text, code="labels_counted"))
     return Block(
         sheet,
         rows[0],
         body,
         rows[-1] + 1,
-        names={span[0]: "origin"} if dated else {},
+        names={span[0]: "origin"} if has_origins else {},
         across=across,
-        origin=span[0] if dated else None,
+        origin=span[0] if has_origins else None,
         title=title_above(sheet, rows[0], range(max(span[0] - 1, 0), span.stop), rows[0] - 2),
         notes=tuple(notes),
         is_unlabelled=True,

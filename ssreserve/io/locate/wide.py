@@ -329,7 +329,7 @@ def _finished(block: Block, rows: list[int], others: list[int]) -> Block:
             )
         else:
             notes.append(
-                warning(
+                assumption(
                     f"Row {number} ({label[:40]!r}) has no origin and is left out.",
                     code="row_without_origin",
                 )

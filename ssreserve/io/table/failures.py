@@ -38,7 +38,7 @@ def failed_cell(cell: str, error: str, role: str) -> ReservingError:
 class Failures:
     """Those of one column."""
 
-    letters: str  # the column's, in the source
+    letters: str  # the column's, after its sheet's name if it has one
     rows: Ints  # as numbered in the source, in order
     errors: Column  # what each of those rows holds
 
@@ -48,7 +48,7 @@ class Failures:
         return np.flatnonzero(self.rows[nearest] == rows)
 
     def cell(self, row: int) -> tuple[str, str]:
-        """Its name, such as D7, and what it holds."""
+        """Its name, such as Paid!D7, and what it holds."""
         return f"{self.letters}{row}", self.errors.text(int(np.searchsorted(self.rows, row)))
 
 

@@ -57,8 +57,7 @@ class Sheet:
         """That of the first error among cells which should each hold `role`."""
         for cell in cells:
             if error := self.error(*cell):
-                sheet = f" of sheet {self.name!r}" if self.name else ""
-                return failed_cell(self.address(*cell) + sheet, error, role)
+                return failed_cell(self.address(*cell), error, role)
         return None
 
     def filled_rows(self, start: int, columns: Sequence[int], count: int) -> list[int]:
@@ -165,7 +164,7 @@ def plain_year(text: str) -> str:
 def title_above(sheet: Sheet, row: int, columns: range, floor: int) -> str:
     """The lines of text over a block, from row `floor` down."""
     lines = []
-    for above in range(max(floor, row - 12), row):
+    for above in range(max(floor, row - 12, 0), row):
         cells = filter(None, sheet.texts(above)[columns.start : columns.stop])
         lines.append(" ".join(dict.fromkeys(cells)))
     return "\n".join(filter(None, lines))

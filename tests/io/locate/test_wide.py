@@ -254,10 +254,6 @@ def test_premiums_in_a_table_of_their_own_must_line_up():
     assert "origin's row" in refusal(sheet(YEARS[::-1]))
 
 
-def test_origins_cut_off_from_the_triangle_are_warned_of():
-    assert says(read(wide().replace("2023,", "\n,Paid,Reserve\n2023,")).warnings, "Row 7 (2023)")
-
-
 def test_a_missing_corner_is_warned_of():
     assert says(read(wide().replace("167816", "")).warnings, "origin 2020 at age 5")
 
