@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ssreserve.batching.segment import Outcome, attempt, noting
+from ssreserve.batching.segment import Outcome, Refusal, attempt, noting
 from ssreserve.batching.whole_file import SegmentReader
 from ssreserve.io.confirming import confirmed
 from ssreserve.io.options import ReadOptions
@@ -51,6 +51,10 @@ def agree_on_time(reader: SegmentReader, outcomes: list[Outcome]) -> list[Outcom
     stated = {"valuation": month_label(end - 1)} if usual.timeline.dated else {}
     first_age = dict(zip(usual.ages, usual.timeline.age_months, strict=True))
     agreed = list(outcomes)
+    for k, outcome in enumerate(outcomes):
+        # The other segments show that the file is complete to the valuation that was given.
+        if known and isinstance(outcome, Refusal) and outcome.code == "data_end_before_valuation":
+            agreed[k] = reader.read(k, known)
     for k, triangle in with_amounts.items():
         age, months = triangle.ages[0], triangle.timeline.age_months[0]
         astray = _grains(triangle) != grains or first_age.get(age, months) != months
@@ -124,7 +128,7 @@ def _shift(triangle: Triangle) -> int:
 
 
 def _brought_up(alone: Triangle, agreed: Triangle) -> Note:
-    return assumption(
+    return warning(
         phrase(
             "Read alone, the segment would have its latest diagonal at {}. It is placed as the "
             "file's other segments are, valued at {}, with nothing paid where it shows no "

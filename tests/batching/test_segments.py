@@ -89,6 +89,9 @@ def test_a_last_diagonal_of_no_payments_keeps_the_files_valuation(layout):
     assert table["valuation"].nunique() == 1
     assert table.loc["quiet", "reserve"] == pytest.approx(expected, rel=1e-12)
     assert warned(table, "Read alone") == ([] if layout == "zeros" else ["quiet"])
+    if layout != "numbered":
+        stated = table_of(frame, incremental=True, valuation="2024")
+        assert stated.loc["quiet", "reserve"] == pytest.approx(expected, rel=1e-12)
 
 
 def test_a_segment_without_the_first_lag_is_placed_as_the_others():
@@ -99,14 +102,14 @@ def test_a_segment_without_the_first_lag_is_placed_as_the_others():
 
 
 @pytest.mark.parametrize("filler", ["zeros", "no rows"])
-def test_cumulative_amounts_that_end_early_are_warned_of(filler):
+def test_cumulative_amounts_that_end_early_are_refused_until_confirmed(filler):
     frame = book()
     frame.loc[on_last_diagonal(frame, "s1"), "paid"] = 0
     frame = frame if filler == "zeros" else frame[frame["paid"] > 0]
-    result = ssr.batch(frame, "mack", segment="line", **QUICK)
-    assert warned(result.summary(), "earlier than the rest of the file: at 2023, not 2024") == [
-        "s1"
-    ]
+    assert list(table_of(frame)["reason_code"]) == ["", "ambiguous", ""]
+    assert list(table_of(frame, valuation=2023)["valuation"]) == ["2023"] * 3
+    result = ssr.batch(frame, "mack", segment="line", confirm="valued-apart", **QUICK)
+    assert list(result.summary()["valuation"]) == ["2024", "2023", "2024"]
     assert "2 at 2024, 1 at 2023" in result.warnings[-1]
 
 
@@ -114,7 +117,7 @@ def test_one_stray_row_moves_no_other_segment():
     frame = pd.concat([payments(f"s{k}", k) for k in range(5)], ignore_index=True)
     stray = pd.DataFrame([("s0", 2024, 2, 5)], columns=frame.columns)
     table = table_of(pd.concat([frame, stray]), incremental=True)
-    assert warned(table, "later than the rest") == ["s0"]
+    assert "origin 2024 at age 2" in table.loc["s0", "reason"]
     pd.testing.assert_frame_equal(table[1:], table_of(frame, incremental=True)[1:])
 
 
@@ -126,8 +129,7 @@ def test_stray_rows_move_no_other_segment_of_a_small_file(count, strays, stray):
     table = table_of(pd.concat([frame, rows]), incremental=True)
     expected = [reserve_by_hand(own) for _, own in cumulated(frame).groupby("line")]
     assert list(table["reserve"][strays:]) == pytest.approx(expected[strays:], rel=1e-12)
-    assert warned(table, "are taken for strays") == list(table.index[strays:])
-    assert warned(table, "If a row has strayed") == list(table.index[:strays])
+    assert table["reserve"][:strays].isna().all()
     stated = table_of(pd.concat([frame, rows]), incremental=True, valuation="2024")
     assert list(stated["reserve"]) == pytest.approx(expected, rel=1e-12)
 
@@ -137,8 +139,8 @@ def test_a_stray_increment_is_named_in_a_triangle_read_alone(stray):
     frame = payments("only", 0)
     assert ssr.read_triangle(frame, incremental=True).warnings == ()
     frame.loc[99] = ("only", *stray, 5)
-    first = ssr.read_triangle(frame, incremental=True).warnings[0]
-    assert "Few origins reach the latest diagonal: origin {} at age {}.".format(*stray) in first
+    with refused("stray_diagonal", "origin {} at age {}".format(*stray)):
+        ssr.read_triangle(frame, incremental=True)
 
 
 @pytest.mark.parametrize("incremental", [True, False])

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import ssreserve as ssr
 from ssreserve.triangle.interpolation import INTERPOLATIONS, Earning, interpolate
+from tests.messages import refused
 from tests.quarters import at_quarter, review_table, simulated
 
 YEARS = 7
@@ -210,10 +211,10 @@ def test_true_ages_beat_the_year_end_and_their_range_holds():
     ],
 )
 def test_what_needs_true_history_or_whole_origins_is_refused(paid, analysis):
-    with pytest.raises(ssr.ReservingError, match="Drop `true_age`"):
+    with refused("needs_true_amounts", "true_age"):
         analysis(paid)
-    earned = ssr.read_triangle(TABLE.reset_index(), underwriting=True, cover="earned")
-    with pytest.raises(ssr.ReservingError, match='cover="whole"'):
+    earned = at_quarter(TABLE, 4, underwriting=True, cover="earned")
+    with refused("needs_whole_origins", 'cover="whole"'):
         analysis(earned)
 
 

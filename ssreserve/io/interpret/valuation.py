@@ -141,16 +141,14 @@ def _beyond_the_data(data: TriangleData, instant: int, options: ReadOptions) -> 
     holds_end = period is not None and period.start < timeline.valuation and not between.any()
     if holds_end or not timeline.future.any():
         return data.noting(assumption(text, code="valuation_given"))
-    is_diagonal = instant in timeline.instants
-    if options.are_increments and is_diagonal and misplaced.may_be_quiet(data, between):
-        note = assumption(f"{text} Nothing was paid in between.", code="nil_to_valuation")
-        return replace(data, timeline=replace(timeline, valuation=instant)).noting(note)
-    raise ReservingError(
-        "bad_data",
-        text,
-        phrase("Add the later amounts, or pass `valuation={}` for the reserve at that date.", end),
-        code="data_end_before_valuation",
-    )
+    remedy = phrase("Add the later amounts, or pass `valuation={}` for the reserve then.", end)
+    if not (options.are_increments and instant in timeline.instants):
+        raise ReservingError("bad_data", text, remedy, code="data_end_before_valuation")
+    if not misplaced.may_be_quiet(data, between):
+        words = [f"quiet:{slices.instant_label(timeline, instant)}"]
+        confirmed(options, words, text, remedy, code="data_end_before_valuation")
+    note = assumption(f"{text} Nothing was paid in between.", code="nil_to_valuation")
+    return replace(data, timeline=replace(timeline, valuation=instant)).noting(note)
 
 
 def _require_month_end(data: TriangleData, options: ReadOptions) -> None:

@@ -15,6 +15,7 @@ from tests.io.books import (
     says,
     wide,
 )
+from tests.messages import refused, warned
 from tests.published import NAMES, published
 
 FISCAL = ["2019/20", "2020/21", "2021/22", "2022/23", "2023/24"]
@@ -59,16 +60,17 @@ def off_grid_ages():
         "stated",
     ],
 )
-def test_a_part_period_is_left_out_loudly(text, options):
-    triangle = read(text, **options)
+def test_a_part_period_is_left_out_on_request(text, options):
+    triangle = read(text, true_age=False, **options)
     assert_paid(triangle, WHOLE_YEARS, clean=False)
     assert (triangle.valuation, triangle.development_grain) == ("2023", "year")
-    assert says(triangle.warnings, "whole development period", "left out")
+    assert warned(triangle) & {"part_diagonal_left_out", "mid_month_left_out"}
 
 
 def test_a_title_that_contradicts_the_ages_is_refused():
     text = "Paid as at 30 June 2024\n" + wide()
-    assert says([refusal(text)], "2024-06", "`valuation", "`year_end")
+    with refused("title_may_be_stale", "2024-06", "`valuation", "`year_end"):
+        read(text)
     assert_paid(read(text, year_end=6))
     assert_paid(read(text, valuation="2024-12"))
     assert_paid(read("Paid as at 30 June 2024\n" + wide(origins=FISCAL)))

@@ -109,17 +109,6 @@ def test_the_table_of_published_accounts():
     assert is_paid(read(joined(rows)))
 
 
-def test_a_footnote_dates_the_latest_diagonal():
-    assert not read(wide() + "\nNote: as at 31 December 2024\n").warnings
-    with pytest.raises(ssr.ReservingError, match="2024-09"):
-        read(wide() + "\nNote: as at 30 September 2024\n")
-
-
-@pytest.mark.parametrize("year", [2023, 2025])
-def test_a_title_a_whole_diagonal_from_the_amounts(year):
-    assert warns(read(f"Paid as at 31 December {year}\n" + wide()), f"{year}-12", "2024-12")
-
-
 @pytest.mark.parametrize(
     "form",
     [

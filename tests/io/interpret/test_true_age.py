@@ -1,12 +1,15 @@
 """Reading a part-year last diagonal at its true age, in each way that a file can show one."""
 
 import io
+import json
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import ssreserve as ssr
+from ssreserve.triangle.data import Basis
+from tests.messages import assumed, refused
 from tests.quarters import at_quarter, review_table, simulated
 
 PAID, INCURRED, PREMIUM = simulated(np.random.default_rng(0), years=6)
@@ -16,7 +19,7 @@ DATES = [*(f"{year}-12-31" for year in TABLE.index[:-1]), "2020-03-31"]
 
 
 def read(text, **options):
-    return ssr.read_triangle(io.StringIO(text), true_age=True, **options)
+    return ssr.read_triangle(io.StringIO(text), **options)
 
 
 def by_date(table=TABLE):
@@ -51,15 +54,43 @@ def test_every_layout_gives_one_triangle(text, options):
     assert triangle.latest.tolist() == LATEST
     expected = at_quarter(TABLE, 1, true_age=True).cumulative
     np.testing.assert_array_equal(triangle.cumulative, expected)
-    assert any("true ages" in note.text and "weibull" in note.text for note in triangle.notes)
+    assert {"true_age", "true_age_by_default"} <= assumed(triangle)
 
 
-def test_the_default_leaves_the_diagonal_out_and_names_the_option(run, tmp_path):
+def test_the_command_line_projects_unless_told_not_to(run, tmp_path):
     by_date().to_csv(path := tmp_path / "paid.csv")
-    plain, true = (run("forecast", path, "--model", "mack", *x) for x in ([], ["--true-age"]))
-    assert "--true-age" in plain.out + plain.err
-    assert "diagonal 2019" in plain.out
-    assert "diagonal 2020-03" in true.out
+    plain, true, left = (
+        json.loads(run("forecast", path, "--model", "mack", "--format", "json", *x).out)
+        for x in ([], ["--true-age"], ["--no-true-age"])
+    )
+    assert (plain["valuation"], left["valuation"]) == ("2020-03", "2019")
+    assert plain["total"] == true["total"]
+    year_end = ssr.fit(ssr.Triangle(TABLE).as_of(2019), "mack").forecast().summary()
+    assert left["total"]["reserve"] == pytest.approx(year_end.loc["total", "reserve"])
+
+
+@pytest.mark.parametrize("command", ["one-year", "backtest"])
+def test_the_remedy_for_what_needs_whole_years_works(run, tmp_path, command):
+    by_date().to_csv(path := tmp_path / "paid.csv")
+    refusal = run(command, path, "--model", "mack")
+    assert (refusal.refusal, "--no-true-age" in refusal.err) == ("needs_true_amounts", True)
+    assert run(command, path, "--model", "mack", "--no-true-age").code == 0
+
+
+def test_a_part_diagonal_is_regrained_only_once_it_is_left_out():
+    table = by_date().set_axis([f"2019Q{k}" for k in range(1, 5)] + ["2020Q1", "2020Q2"])
+    table.columns = ["2019-03", "2019-06", "2019-09", "2019-12", "2020-03", "2020-04"]
+    with refused("part_diagonal_regrained", "true_age=False"):
+        read(table.to_csv(), grain="half")
+    assert read(table.to_csv(), grain="half", true_age=False).valuation == "2020-03"
+
+
+def test_only_a_part_diagonal_changes_the_default_cover():
+    junes = by_date().set_axis([f"{year}-06-30" for year in TABLE.index], axis=1).to_csv()
+    assert read(junes).data.basis == Basis()
+    assert read(junes, true_age=True).data.basis.earned_only
+    assert read(by_date().to_csv()).data.basis.earned_only
+    assert read(by_date().to_csv(), true_age=False).data.basis == Basis()
 
 
 def test_a_last_age_that_stops_short_loses_no_development():
@@ -80,47 +111,53 @@ def test_a_history_of_septembers_rolls_to_the_year_end():
     assert triangle.cumulative[:5, 0].sum() == pytest.approx(true.sum(), rel=0.1)
 
 
-def test_whole_years_are_unchanged_and_doubted_unless_dated():
-    plain, undated = ssr.Triangle(TABLE), read(TABLE.to_csv())
-    np.testing.assert_array_equal(undated.cumulative, plain.cumulative)
-    assert any(x.is_warning and "no part-period diagonal" in x.text for x in undated.notes)
-    assert not any(x.is_warning for x in read(TABLE.to_csv(), valuation=2020).notes)
+def test_whole_years_are_unchanged():
+    whole = review_table(PAID.sum(axis=0), 4).round()
+    undated = read(whole.to_csv(), true_age=True)
+    np.testing.assert_array_equal(undated.cumulative, whole)
+    assert "no_part_diagonal" in assumed(undated) - assumed(read(whole.to_csv()))
 
 
 @pytest.mark.parametrize(
-    ("text", "options", "words"),
+    ("text", "options", "code"),
     [
-        (TABLE.to_csv(), {"valuation": "2019-03"}, "not one diagonal valued at 2019-03"),
-        (by_date().to_csv(), {"valuation": "2020-02"}, "not one diagonal valued at 2020-02"),
-        (by_date().replace({LATEST[2]: np.nan}).to_csv(), {}, "Origin 2017 has no amount at"),
+        (TABLE.to_csv(), {"valuation": "2019-03"}, "not_one_diagonal"),
+        (by_date().to_csv(), {"valuation": "2020-02"}, "valuation_between_columns"),
+        (by_date().replace({LATEST[2]: np.nan}).to_csv(), {}, "no_amount_at_true_age"),
         (
             TABLE.iloc[:, :3].replace({TABLE.loc[2015, 36]: np.nan}).to_csv(),
             {"valuation": "2020-03"},
-            "Origin 2015 has no amount at",
+            "no_amount_at_true_age",
         ),
-        (by_date().to_csv(), {"interpolation": "spline"}, "weibull"),
-        (by_date().to_csv(), {"cover": "all"}, "earned"),
+        (by_date().to_csv().replace("2020-03-31", "2020-03-15"), {}, "valued_in_mid_month"),
+        (by_date().to_csv(), {"interpolation": "spline"}, "unknown_choice"),
+        (by_date().to_csv(), {"cover": "all"}, "unknown_choice"),
     ],
 )
-def test_what_cannot_be_placed_is_refused(text, options, words):
-    with pytest.raises(ssr.ReservingError, match=words):
+def test_what_cannot_be_placed_is_refused(text, options, code):
+    with refused(code) as caught:
         read(text, **options)
+    if "true_age" in caught.value.options:
+        assert read(text, true_age=False, **options).valuation in ("2018", "2019")
 
 
-@pytest.mark.parametrize(
-    ("share", "cover", "whole", "doubted"),
-    [
-        (0.25, None, 1, False),
-        (1, None, 4, True),
-        (1, "whole", 1, False),
-        (0.25, "whole", 0.25, True),
-    ],
-)
-def test_premium_is_of_the_part_that_is_covered(share, cover, whole, doubted):
+@pytest.mark.parametrize("cover", [None, "whole"])
+@pytest.mark.parametrize("share", [0.25, 1])
+def test_the_newest_premium_is_read_by_its_size(share, cover):
     premium = PREMIUM * np.append(np.ones(5), share)
-    triangle = at_quarter(TABLE, 1, premium, true_age=True, cover=cover)
-    assert triangle.exposure[-1] == pytest.approx(whole * PREMIUM[-1])
-    assert any("looks like that of" in note.text for note in triangle.notes) == doubted
+    triangle = at_quarter(TABLE, 1, premium, cover=cover)
+    assert triangle.exposure == pytest.approx(PREMIUM)
+    assert ("exposure_read_by_size" in assumed(triangle)) == ((share == 1) == (cover is None))
+    vouched = at_quarter(TABLE, 1, premium, cover=cover, confirm="2020:exposure")
+    assert vouched.exposure[-1] == pytest.approx(premium[-1] * (1 if cover else 4))
+
+
+def test_a_premium_between_the_two_readings_is_refused_until_confirmed():
+    premium = PREMIUM * np.append(np.ones(5), 0.57)
+    with refused("exposure_cover_doubtful", "2020:exposure"):
+        at_quarter(TABLE, 1, premium)
+    vouched = at_quarter(TABLE, 1, premium, confirm="2020:exposure")
+    assert vouched.exposure[-1] == pytest.approx(4 * premium[-1])
 
 
 def test_case_reserves_are_added_to_payments_before_either_is_restated():

@@ -163,7 +163,7 @@ def test_a_skipped_origin_keeps_its_place_in_time():
         ({"origins": [2019, 2020, "Total"]}, "Total"),
         ({"origins": ["a", "b", "total"]}, "total"),
         ({"origins": [2019, 2020, "20x1"]}, "20x1"),
-        ({"origins": [2019, 2020, "2021Q1"]}, "different lengths"),
+        ({"origins": [2019, "2020Q1", 2021]}, "different lengths"),
         ({"origins": [2019, 2020, "AY2020"]}, "same period"),
         ({"origins": [1, 2, 900000]}, "limit"),
         ({"ages": [1, 2, "Ult"]}, "Ult"),
