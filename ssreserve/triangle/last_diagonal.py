@@ -29,7 +29,8 @@ class Progress:
         # Development is quicker early in a period.
         expected = part + 0.5 * part * (1 - part)
         is_nearer = self.share > (1 + expected) / 2 and not self.newest < (1 + part) / 2
-        return is_nearer and self.share - expected > 2 * self.error
+        is_clear = self.share - expected > 2 * self.error or self.newest > max(1, 1.5 * part)
+        return is_nearer and is_clear
 
 
 def progress(cumulative: Floats, instants: Ints, latest: int) -> Progress | None:

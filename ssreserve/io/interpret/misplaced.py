@@ -60,7 +60,9 @@ def require_no_strays(data: TriangleData, options: ReadOptions) -> None:
     lacking = following & ~observed
     if beyond.sum() >= counts[k] or lacking.sum() < max(2, following.sum() / 2):
         return
-    if options.are_increments and may_be_quiet(data, lacking, beyond.sum()):
+    # Payments thin out as a book runs off, and a stray follows a diagonal that is still full.
+    is_thinning = counts[k] < 0.85 * due[k]
+    if options.are_increments and (is_thinning or may_be_quiet(data, lacking, beyond.sum())):
         return
     raise ReservingError(
         "bad_data",

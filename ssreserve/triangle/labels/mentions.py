@@ -117,7 +117,8 @@ def mentions(text: str, year: int, order: str | None = None) -> list[Mention]:
     for line in map(_rewritten, text.splitlines()):
         found += _in_line(line, above, year, order)
         # A short line may be the label of a date on the next.
-        above = line if len(line.split()) <= 3 and not _DATE.search(line) else ""
+        is_label = len(line.split()) <= 3 and not (_DATE.search(line) or _ORIGINS.search(line))
+        above = line if is_label else ""
     return found
 
 

@@ -65,7 +65,7 @@ def test_the_command_line_projects_unless_told_not_to(run, tmp_path):
     )
     assert (plain["valuation"], left["valuation"]) == ("2020-03", "2019")
     assert plain["total"] == true["total"]
-    year_end = ssr.fit(ssr.Triangle(TABLE).as_of(2019), "mack").forecast().summary()
+    year_end = ssr.fit(read(TABLE.to_csv(), valuation=2019), "mack").forecast().summary()
     assert left["total"]["reserve"] == pytest.approx(year_end.loc["total", "reserve"])
 
 
@@ -86,7 +86,8 @@ def test_a_part_diagonal_is_regrained_only_once_it_is_left_out():
 
 
 def test_only_a_part_diagonal_changes_the_default_cover():
-    junes = by_date().set_axis([f"{year}-06-30" for year in TABLE.index], axis=1).to_csv()
+    whole = by_date(review_table(PAID.sum(axis=0), 4))
+    junes = whole.set_axis([f"{year}-06-30" for year in TABLE.index], axis=1).to_csv()
     assert read(junes).data.basis == Basis()
     assert read(junes, true_age=True).data.basis.earned_only
     assert read(by_date().to_csv()).data.basis.earned_only
