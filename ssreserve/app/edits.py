@@ -118,15 +118,20 @@ def _go_to_line(bench: Workbench, review: Review) -> str:
 
 def _accept(bench: Workbench) -> str | None:
     """Files that have changed: a correction to this valuation, or else the next."""
-    step = bench.step
-    if not bench.has_new_diagonal:
-        review = with_hashes(without(step.review, ["sha256"]))
-        return _judged(bench, "Accepted the changed data", review)
-    saved = step.document.saved
-    review = saved if saved and not bench.has_unsaved_work else step.review
-    bench.open(succession.next_valuation(review, step.valuation, saved), is_on_disk=False)
+    source = bench.unread or bench.step
+    review, saved = source.review, source.document.saved
+    if not bench.unread and not bench.has_new_diagonal:
+        return _judged(bench, "Accepted the changed data", with_hashes(without(review, ["sha256"])))
+    following = succession.next_valuation(review, saved, review == source.document.safe)
+    bench.open(following, is_on_disk=False)
     kept = f", and {saved.path.name} stays as it is" if saved and saved.path else ""
     return f"This is a new valuation{kept}. Review lists the judgements to look at again."
+
+
+def _renew(bench: Workbench) -> None:
+    """A review whose data were misread, as a new one. Its file keeps what was signed."""
+    review = without((bench.unread or bench.step).review, ["release"])
+    bench.open(Review(**review.to_mapping()), is_on_disk=False)
 
 
 def _answer(bench: Workbench, key: str, value: str) -> str | None:
@@ -218,6 +223,7 @@ _OF_THE_BENCH: dict[str, Callable[..., str | None]] = {
     "set": _set,
     "answer": _answer,
     "accept": _accept,
+    "renew": _renew,
     "amounts": _amounts,
     "segment": _segment,
     "do without": _do_without,

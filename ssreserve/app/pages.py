@@ -127,6 +127,7 @@ def _data(bench: Workbench, figures: Figures | None) -> dict[str, Any]:
         return content | {
             "name": title_of(unread.review),
             "problem": bench.folder.without_scratch(unread.refusal.problem),
+            "way_on": data.WAYS_ON.get(unread.refusal.code),
             "question": data.question(unread.review, unread.refusal.remedy, controls),
             "controls": controls,
             "settings": [x for x in record.settings_of(unread.review) if x.is_removable],

@@ -55,9 +55,9 @@ def for_other_line(old: Review, new: Review) -> Review:
     return Review(**kept, sha256={k: x for k, x in new.get("sha256").items() if k in files})
 
 
-def next_valuation(review: Review, valuation: str, saved: Review | None) -> Review:
-    """The review of that `valuation`, carried to its files as they are now. `saved` is its file."""
-    if saved and review == saved and not saved.changed_on_disk():
+def next_valuation(review: Review, saved: Review | None, is_saved: bool) -> Review:
+    """The review, carried to its files as they are now. `saved` is what its own file holds."""
+    if saved and is_saved and not saved.changed_on_disk():
         return saved.roll_forward()  # which keeps the file's comments
-    unsaved = Review(**review.to_mapping()).change(latest_diagonal=valuation)
-    return unsaved.roll_forward().change(previous=saved and saved.path)
+    carried = Review(**review.to_mapping()).roll_forward(valuation=review.get("valuation"))
+    return carried.change(previous=saved and saved.path)

@@ -13,6 +13,7 @@ from ssreserve.display.progress import Cancelled
 from ssreserve.errors import ReservingError
 from ssreserve.review import paths
 from ssreserve.review.core import Review, require_target
+from ssreserve.review.signed import require_same_valuation
 from ssreserve.wording import phrase
 
 _FITS_KEPT = 4
@@ -32,7 +33,6 @@ class Step:
     review: Review
     document: Document
     headline: Headline | None
-    valuation: str  # of the data as they were reviewed, whatever their files hold now
 
 
 @dataclass(frozen=True)
@@ -86,14 +86,20 @@ class Workbench:
 
     @property
     def has_new_diagonal(self) -> bool:
-        """Whether the data's files have gone on to another valuation than the review's."""
-        figures = self.figures(self.step.review)
-        return bool(figures.changed_files) and figures.valuation != self.step.valuation
+        """Whether changed files are read at another valuation than the one that was reviewed."""
+        try:
+            figures = self.figures(self.step.review)
+        except ReservingError:  # then no step has been taken on them
+            return False
+        reviewed = self.step.review.get("latest_diagonal")
+        return bool(figures.changed_files) and reviewed not in (None, figures.valuation)
 
     def figures(self, review: Review) -> Figures:
         """A stress moves no other figure, and a file that has been edited is read again."""
         stamps = tuple(map(_stamp, paths.all_files(review.to_mapping())))
-        return self._figures(review.change(stress=None), stamps)
+        figures = self._figures(review.change(stress=None, latest_diagonal=None), stamps)
+        require_same_valuation(review.to_mapping(), figures.lines)
+        return figures
 
     def open(self, review: Review, is_on_disk: bool = True) -> None:
         """Start on other data. Undo leads back to these."""
@@ -120,12 +126,13 @@ class Workbench:
 
     def take(self, label: str, review: Review, document: Document) -> None:
         """A further step, in place of any that were undone. Unsaved work on other data stays."""
-        figures, valuation = self.figures(review), None
-        is_same = bool(self.steps) and document is self.step.document
-        if figures.changed_files:
-            valuation = self.step.valuation if is_same else review.get("latest_diagonal")
-        step = Step(label, review, document, figures.headline, valuation or figures.valuation)
-        if not is_same or review != self.step.review:
+        figures, is_safe = self.figures(review), review == document.safe
+        if not figures.changed_files:  # so that a new diagonal will be told from a correction
+            review = review.change(latest_diagonal=figures.valuation)
+        if is_safe:
+            document.safe = review
+        step = Step(label, review, document, figures.headline)
+        if not self.steps or (review, document) != (self.step.review, self.step.document):
             others = self.left_unsaved
             self.place += 1
             self.steps[self.place :] = [
@@ -165,10 +172,10 @@ class Workbench:
             if saved.changed_on_disk() and saved.path.exists():
                 target = free_name(target)
                 remark = f"{saved.path.name} was changed on disk meanwhile, and is left as it is. "
-            elif self._is_past_its_valuation():
+            elif self.has_new_diagonal:
                 raise ReservingError(
                     "bad_option",
-                    f"{target.name} is the review of {step.valuation}, and the data have moved on.",
+                    f"{target.name} is the review of an earlier valuation, and is kept.",
                     "Accept the changed data, to start the next review. Or choose another name.",
                     code="review_of_earlier_valuation",
                 )
@@ -191,11 +198,6 @@ class Workbench:
             self.unread = replace(self.unread, review=_on_files(self.unread.review, moved))
         data = ", ".join(str(Path(x).relative_to(target.parent)) for x in moved.values())
         return f"{remark}Saved as {target}" + (f", with its data in {data}." if data else ".")
-
-    def _is_past_its_valuation(self) -> bool:
-        with suppress(ReservingError):  # work is still saved if its data cannot be read
-            return self.has_new_diagonal
-        return False
 
 
 def _on_files(review: Review, moved: dict[str, str]) -> Review:

@@ -14,7 +14,7 @@ import ssreserve as ssr
 from ssreserve.app import edits
 from ssreserve.app.folder import Folder
 from ssreserve.app.workbench import Workbench
-from tests.app.client import edits_in, text_of
+from tests.app.client import choices, edits_in, text_of
 
 QUICK = {"model": "mack", "draws": 200}
 NEXT_YEAR = (
@@ -95,9 +95,7 @@ def test_a_new_diagonal_is_a_new_valuation(opened, tmp_path, tail_is):
     (tmp_path / "paid.csv").write_bytes(NEXT_YEAR)
     if tail_is == "loaded":
         opened.bench.open(ssr.Review.load("motor.toml"))
-    assert "review of 2024" in opened.refused("save", value="motor.toml")
-    assert {"action": "accept"} in edits_in(opened.page())
-    opened.do("accept")
+    opened.do(**choices(opened, "accept")["Accept the changed data"])
     assert {"action": "confirm", "key": "tail"} in edits_in(opened.page("review"))
     opened.refused("save", value="motor.toml")
     opened.do("save", value=opened.bench.file_name())
@@ -110,9 +108,20 @@ def test_data_with_no_review_file_go_on_to_a_new_valuation_too(app, tmp_path, pa
     (tmp_path / "paid.csv").write_bytes(paid)
     app.bench.open(ssr.Review("paid.csv", tail=1.05, **QUICK))
     (tmp_path / "paid.csv").write_bytes(NEXT_YEAR)
-    app.do("why", key="tail", value="Typed before the change was accepted")
+    assert 'id="reserve"' not in app.page()
     app.do("accept")
     assert list(app.review.get("stale")) == ["tail"]
+
+
+def test_a_later_valuation_date_on_changed_data_is_a_new_valuation(app, tmp_path, paid):
+    (tmp_path / "paid.csv").write_bytes(paid)
+    app.bench.open(ssr.Review("paid.csv", tail=1.05, valuation="2024-12", **QUICK).save("m.toml"))
+    (tmp_path / "paid.csv").write_bytes(NEXT_YEAR)
+    app.page()
+    app.do("set", key="valuation", value="2025-12")
+    app.refused("save", value="m.toml")
+    app.do("accept")
+    assert (app.review.get("latest_diagonal"), list(app.review.get("stale"))) == ("2025", ["tail"])
 
 
 @pytest.fixture

@@ -34,6 +34,19 @@ _CHOICES: dict[str, Any] = {
 }
 _COLUMNS = ("origin", "development", "value")
 _MOST_CHOICES = 1000
+# Refusals whose remedy is a command. For each, the page's own action, its button and what it does.
+WAYS_ON = {
+    "data_changed": (
+        "accept",
+        "Accept the changed data",
+        "That starts the next review, and marks the judgements to look at again.",
+    ),
+    "review_misread": (
+        "renew",
+        "Start a new review with the right figures",
+        "It keeps every judgement. The earlier review's file stays as it is.",
+    ),
+}
 
 
 @dataclass(frozen=True)

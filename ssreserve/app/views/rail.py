@@ -77,13 +77,10 @@ def _warnings(bench: Workbench, figures: Figures) -> list[str]:
     if not figures.changed_files:
         return texts
     change = f"The data in {join_names(Path(x).name for x in figures.changed_files)} have changed"
-    if not bench.has_new_diagonal:
-        return [f"{change}, so these may not be the figures that were reviewed.", *texts]
-    return [
-        f"{change}. They end at {figures.valuation}, and this review is of {bench.step.valuation}. "
-        "Accepting them starts the next review, and marks the judgements to look at again.",
-        *texts,
-    ]
+    outcome = "so these may not be the figures that were reviewed"
+    if bench.has_new_diagonal:
+        outcome = f"and end at {figures.valuation}. Accepting them starts the next review"
+    return [f"{change}, {outcome}.", *texts]
 
 
 def _basis(figures: Figures) -> str:

@@ -9,7 +9,7 @@ from ssreserve.review.paths import PATH_KEYS
 from ssreserve.review.tables import FIELDS, LISTS
 from ssreserve.selection.choices import Choice, as_choices
 
-_NOT_SHOWN = ("why", "stale", "sha256", "latest_diagonal")
+_NOT_SHOWN = ("why", "stale", "blocks", "sha256", "latest_diagonal")
 _FIXED = ("files", "example", "auto")
 
 
