@@ -24,6 +24,7 @@ from ssreserve.reserves.forecast import Forecast, status_of
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.valuation.discounting import Discount
 from ssreserve.reserves.valuation.risk import Risk
+from ssreserve.reserves.valuation.schedule import why_not_cash
 from ssreserve.review.tables import Margins
 from ssreserve.selection.method import Selection
 from ssreserve.triangle.book import SIDES, Book, Claims
@@ -100,7 +101,9 @@ class ReportContext:
             capital=options.margins.capital_for(self.fit, self.draws, self.seed),
             draws=self.draws,
             seed=self.seed,
-            **options.named("discount", "timing", "tail_delay", "booked", "cost_of_capital"),
+            # The section on cash flows says why claims that are not cash are not discounted.
+            discount=None if why_not_cash(moments_of(self.forecast)) else options.discount,
+            **options.named("timing", "tail_delay", "booked", "cost_of_capital"),
         )
 
     @cached_property

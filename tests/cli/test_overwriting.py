@@ -10,8 +10,8 @@ import ssreserve as ssr
 from ssreserve.report.write import OPTIONAL
 from tests.messages import refused
 
-MACK = ["--example", "afg", "--model", "mack", "--draws", "200"]
-REVIEW = ssr.Review(example="afg", model="mack", draws=200, skip=OPTIONAL)
+MACK = ["--example", "taylor-ashe", "--model", "mack", "--draws", "200"]
+REVIEW = ssr.Review(example="taylor-ashe", model="mack", draws=200, skip=OPTIONAL)
 THEIRS = pd.DataFrame({"draw": [1, 2], "total": [5.0, 7.0], "our margin": [1.0, 2.0]})
 WRITERS = {"xlsx": "to_excel", "html": "to_html", "csv": "to_csv", "parquet": "to_parquet"}
 

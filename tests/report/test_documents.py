@@ -224,20 +224,27 @@ def test_a_section_that_fails_gives_its_reason_and_the_rest_appear(run, tmp_path
     assert "only 9 past valuations" in book["Back-test"]["A4"].value
 
 
+def test_a_discount_of_incurred_claims_costs_only_the_cash_flows(tmp_path):
+    options = {"draws": 100, "skip": only("cashflows", "risk")}
+    found = ssr.write_report(AFG, tmp_path / "r.html", "mack", discount=0.04, **options)
+    assert [text for text in found if text.startswith("Cash flows")]
+    assert "52,135" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize(
-    ("measure", "ending"),
+    ("measure", "words"),
     [
         ("paid", "Nothing is discounted."),
-        ("incurred", "Incurred claims are amounts that emerge, and not cash."),
-        ("count", "Counts of claims are not cash."),
+        ("incurred", "incurred claims, and not cash"),
+        ("count", "claim counts, and not cash"),
         (None, "the data do not say what they measure."),
     ],
 )
-def test_the_report_says_what_the_amounts_measure(tmp_path, measure, ending):
+def test_the_report_says_what_the_amounts_measure(tmp_path, measure, words):
     triangle, skip = ssr.Triangle(AFG.to_frame(), measure=measure), only("cashflows", "data")
     ssr.write_report(triangle, tmp_path / "r.xlsx", "mack", draws=100, skip=skip)
     book = openpyxl.load_workbook(tmp_path / "r.xlsx")
-    assert book["Cash flows"]["A4"].value.endswith(ending)
+    assert words in book["Cash flows"]["A4"].value
     assert book["Data"]["A4"].value.endswith(f"Its measure is {measure or 'not stated'}.")
 
 
