@@ -397,6 +397,18 @@ def needs_a_book(name: str) -> ReservingError:
 # What only some fits can do.
 
 
+@runtime_checkable
+class LendsRange(Protocol[ForecastT]):
+    """A fit that refuses a total which lacks an origin, but can still lend the others' range."""
+
+    def range_forecast(self) -> ForecastT: ...
+
+
+def range_of(fit: Fit[ForecastT]) -> ForecastT:
+    """Its forecast, for a method that has its own expected amounts."""
+    return fit.range_forecast() if isinstance(fit, LendsRange) else fit.forecast()
+
+
 @dataclass(frozen=True, eq=False)
 class Residuals:
     """One line's residuals. Each grid is origins × ages, with NaN for cells not in the fit."""
@@ -509,7 +521,9 @@ def one_year_tables_of(fit: object, level: float, draws: int | None, seed: int) 
     if not isinstance(fit, HasOneYear):
         raise ReservingError(
             "bad_option",
-            f"This {type(fit).__name__} has no one-year result.",
+            f"This fit by {fit.model} has no one-year result."
+            if isinstance(fit, Fit)
+            else "A one-year result takes what fit() returns.",
             "Fit a state-space model, or mack to one triangle.",
             code="no_one_year",
         )

@@ -53,9 +53,9 @@ class Batch(notebook.Result):
         Returns
         -------
         DataFrame
-            `total_status` is "incomplete" if the total leaves out an origin. Columns headed by a
-            level are quantiles, and `warnings` holds a tuple of sentences. Books add `incurred`,
-            `case` and `ibnr`.
+            `status` is "ok", "refused", or "incomplete" if the total leaves out an origin.
+            Columns headed by a level are quantiles, and `warnings` holds a tuple of sentences.
+            Books add `incurred`, `case` and `ibnr`.
         """
         heads = [entry.head for entry in self._entries]
         totals = [head.get("total", {}) for head in heads]
@@ -111,9 +111,9 @@ class Batch(notebook.Result):
             versions.add(row["version"])
             if row.get("reason_code") == FAULT:
                 faulty.append(name_of(labels))
-            elif row["status"] == "ok":
+            elif row["status"] != "refused":
                 valuations[row["valuation"]] += 1
-                if row["total"]["status"] == "incomplete":
+                if row["status"] == "incomplete":
                     incomplete.append(name_of(labels))
         texts = {}
         if refused := len(self._entries) - valuations.total():
@@ -143,8 +143,9 @@ class Batch(notebook.Result):
         return {"": notebook.table(table, [table["ultimate"].abs().median()])}
 
     def __repr__(self) -> str:
-        good = sum(entry.head["status"] == "ok" for entry in self._entries)
-        return f"<Batch by {self.model}: {good:,} ok, {len(self._entries) - good:,} refused>"
+        counts = Counter(entry.head["status"] for entry in self._entries)
+        words = ("ok", "incomplete", "refused") if counts["incomplete"] else ("ok", "refused")
+        return f"<Batch by {self.model}: {', '.join(f'{counts[x]:,} {x}' for x in words)}>"
 
 
 def heading_of(batch: Batch) -> dict[str, Any]:

@@ -55,7 +55,7 @@ def forecast_entry(
 ) -> Entry:
     """`quantiles` has the total's "quantiles" and "quantiles_mc_se"."""
     head = {
-        "status": "ok",
+        "status": table.statuses[-1],
         "valuation": triangle.valuation,
         "total": _record(table, -1) | (quantiles or {"quantiles": {}, "quantiles_mc_se": {}}),
         "origins": None,
@@ -106,6 +106,8 @@ def row_text(row: dict[str, Any]) -> str:
 
 def row_in(text: str) -> dict[str, Any]:
     row = json.loads(text)
+    if "total" in row:  # a stored row may say "ok" of an incomplete total
+        row["status"] = row["total"]["status"]
     known: dict[str, str] = {x: x for x in map(restored, row.pop("phrases", ()))}
     for kind in ("warnings", "assumptions"):
         row[kind] = [known.get(sentence, sentence) for sentence in row[kind]]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ import pandas as pd
 from ssreserve.arrays import Floats, Ints
 from ssreserve.display.summary import Summary
 from ssreserve.errors import ReservingError, named_refusals, require_choice, require_count
+from ssreserve.models import whole
 from ssreserve.models.assembly import AssembledModel, close_line, open_line, prepared_factors
 from ssreserve.models.building.builder import BookBuilder, Prior, SystemBuilder
 from ssreserve.models.building.line_correlation import LineCorrelationSpec, correlate_lines
@@ -37,7 +38,7 @@ from ssreserve.reserves.book_forecast import (
     unpaid_forecast,
 )
 from ssreserve.reserves.forecast import Forecast
-from ssreserve.reserves.portfolio import Dependence
+from ssreserve.reserves.portfolio import Dependence, PortfolioForecast
 from ssreserve.reserves.projection import Projection
 from ssreserve.statespace.network import ONE, Kind
 from ssreserve.triangle.book import SIDES, Book, Side
@@ -148,6 +149,7 @@ class FittedBook(FittedModel):
 
     model: BookModel
     both: BookBuilder
+    line_kind: ClassVar[str] = "side"
 
     @property
     def book(self) -> Book:
@@ -308,6 +310,18 @@ class FittedBook(FittedModel):
             1, projections[1], notes, self._details(), False, self.model.name
         ).of_book(book)
 
+    def _require_whole(self, forecast: Forecast | PortfolioForecast) -> None:
+        assert isinstance(forecast, Forecast)
+        side = ultimate_side(self.book)
+        if not any(self.tails):
+            whole.require_last_ages(self.book)
+            with named_refusals(side=side):
+                whole.require_late_ratios(self.assembly.lines[SIDES.index(side)].factors)
+        with named_refusals(side="paid"):
+            whole.require_origins(forecast)
+            whole.require_latest(forecast)
+        whole.require_case_reserves(forecast)
+
     def _result(
         self,
         projections: Sequence[Projection],
@@ -392,8 +406,6 @@ class JointFit(StateSpaceBase):
         Forecast
         """
         require_choice("side", side, SIDES)
-        if side == "incurred":
-            return self._solution.incurred_forecast()
         forecast = self._solution.forecast()
         assert isinstance(forecast, Forecast)
-        return forecast
+        return forecast if side == "paid" else self._solution.incurred_forecast()

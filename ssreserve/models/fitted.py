@@ -3,14 +3,14 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import named_refusals
-from ssreserve.models import warnings
+from ssreserve.models import warnings, whole
 from ssreserve.models.assembly import AssembledModel
 from ssreserve.models.building.builder import bare_name
 from ssreserve.models.components.inflation import Inflation
@@ -47,10 +47,28 @@ class FittedModel:
     estimate: Estimate
     posterior: PosteriorSample | None = None  # under "bayes"
     ranks: Ints | None = field(default=None, kw_only=True)  # the base's, under a stress of params
+    line_kind: ClassVar[str] = "line"  # as the subject of a note
 
     def forecast(self, judgement: Judgement | None = None) -> Forecast | PortfolioForecast:
         """The forecast from end to end, as fitted or under a stress."""
-        return self._result(*self._projected(judgement), judged=judgement is not None)
+        forecast = self._result(*self._projected(judgement), judged=judgement is not None)
+        self._require_whole(forecast)
+        return forecast
+
+    def range_forecast(self) -> Forecast | PortfolioForecast:
+        """For a method that borrows the range, and itself accounts for what the total lacks."""
+        return self._result(*self._projected(None), judged=False)
+
+    def _require_whole(self, forecast: Forecast | PortfolioForecast) -> None:
+        """The paper's models give the paper's answer, marked if it is incomplete."""
+        several = len(forecast.lines) > 1
+        for line, (name, its_own) in zip(self.assembly.lines, forecast.lines.items(), strict=True):
+            with named_refusals(line=name if several else ""):
+                if line.model.tail is None:
+                    whole.require_late_ratios(line.factors)
+                if version_of(line.model):
+                    whole.require_origins(its_own)
+                    whole.require_latest(its_own)
 
     @progress_bar("Forecasting")
     def _projected(
@@ -78,7 +96,7 @@ class FittedModel:
         tails: list[Tail | None] = []
         for k, line in enumerate(self.assembly.lines):
             model, factors = line.model, line.factors
-            with named_refusals(line=line.builder.prefix.removesuffix(".")):
+            with named_refusals(**{self.line_kind: line.builder.prefix.removesuffix(".")}):
                 tails.append(
                     None
                     if model.tail is None
@@ -321,8 +339,8 @@ class FittedModel:
     @property
     def notes(self) -> tuple[Note, ...]:
         names = self.assembly.alignment.names
-        by_line = notes_by_line(names, [self.line_notes(k) for k in range(len(names))])
-        return *by_line, *self.shared_notes
+        notes = [self.line_notes(k) for k in range(len(names))]
+        return *notes_by_line(names, notes, self.line_kind), *self.shared_notes
 
     def forecast_mu(self, k: int, net: bool = False) -> Floats:
         """Line k's mean δ still to come in each column, effects included; if none is, its μ_j.

@@ -9,7 +9,7 @@ from ssreserve import statespace
 from ssreserve.arrays import Floats, correlation_of
 from ssreserve.display.summary import Summary
 from ssreserve.errors import ReservingError
-from ssreserve.method import BaseFit, OneYearTables, Residuals, column_leverage
+from ssreserve.method import BaseFit, Fit, OneYearTables, Residuals, SeparateFits, column_leverage
 from ssreserve.models.assembly import labelled_matrices
 from ssreserve.models.findings import findings
 from ssreserve.models.fitted import FittedModel
@@ -25,6 +25,7 @@ from ssreserve.statespace.export import FilterpyRun
 from ssreserve.statespace.kalman.gls import Prediction
 from ssreserve.statespace.kalman.results import Filtered
 from ssreserve.triangle.exclusions import find_label
+from ssreserve.wording import phrase
 
 
 class StateSpaceBase(BaseFit):
@@ -37,6 +38,9 @@ class StateSpaceBase(BaseFit):
     @property
     def notes(self) -> tuple[Note, ...]:
         return self._solution.notes
+
+    def range_forecast(self) -> Forecast | PortfolioForecast:
+        return self._solution.range_forecast()
 
     @property
     def status(self) -> str:
@@ -280,11 +284,19 @@ class StateSpaceBase(BaseFit):
 
 def fitted_model_of(fit: object, purpose: str) -> FittedModel:
     """What lies behind a state-space fit; a refusal for anything else."""
+    if isinstance(fit, SeparateFits) and isinstance(fit.paid, StateSpaceBase):
+        raise ReservingError(
+            "bad_option",
+            f"{purpose} takes one fit, and {fit.model} fits paid and incurred each alone.",
+            phrase('Give one of the two triangles, or use `model="auto"`.'),
+            code="needs_state_space",
+        )
     if not isinstance(fit, StateSpaceBase):
         raise ReservingError(
             "bad_option",
-            f"{purpose} takes the fit of a state-space model, not this {type(fit).__name__}.",
-            "Give what fit() returns, for a model other than mack and odp.",
+            f"{purpose} takes the fit of a state-space model"
+            + (f", and {fit.model} is not one." if isinstance(fit, Fit) else "."),
+            phrase('Fit one, such as `model="auto"`.'),
             code="needs_state_space",
         )
     return fit._solution

@@ -7,6 +7,7 @@ import numpy as np
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
 from ssreserve.models.building.builder import LineBuilder
+from ssreserve.models.building.volumes import neighbours_notes
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.projection import Projection, cells_ahead
 from ssreserve.statespace.estimation.mle import Estimate
@@ -177,15 +178,18 @@ def offset_notes(line: LineBuilder, projection: Projection) -> list[Note]:
     if not line.factors.offsets.any():
         return []
     empty = (triangle.latest <= 0) & (line.factors.base > 0) & cells_ahead(triangle).any(axis=1)
-    if empty.any() and line.factors.of_book is None:
-        names = name_origins(triangle, empty)
-        notes.append(
-            warning(
-                f"Origin {names} has no positive latest value, and is projected from exposure.",
-                code="projected_from_exposure",
+    if line.factors.of_book is None:  # a book's are of both sides, and leave the chain ladder's
+        volumes = line.factors.volumes
+        exposed = empty & volumes.from_exposure & ~volumes.borrowed
+        if exposed.any():
+            names = name_origins(triangle, exposed)
+            notes.append(
+                warning(
+                    f"Origin {names} has no positive latest value, and is projected from exposure.",
+                    code="projected_from_exposure",
+                )
             )
-        )
-    if line.factors.of_book is None:  # a book's reserve is meant to leave the chain ladder's
+        notes += neighbours_notes(triangle, empty & ~exposed)
         reserves = projection.increments[:, : len(triangle.ages)].sum(axis=1)
         notes += _credibility_notes(line, reserves)
     variance = projection.process_covariance.sum() + projection.estimation_covariance.sum()
@@ -211,16 +215,14 @@ def _credibility_notes(line: LineBuilder, reserves: Floats) -> list[Note]:
     named = (latest > 0) & material & (gaps > _FAR * np.minimum(reserves, ladder))
     if not named.any():
         return []
-    cause = "its exposure" if volumes.from_exposure else "the origins around it"
-    advice = "check its exposure" if volumes.from_exposure else phrase("give exposure (`exposure`)")
+    advice = "check its exposure" if volumes.from_exposure else phrase("give `exposure`")
     return [
         warning(
             phrase(
-                "The reserve of origin {} is far from what the chain ladder makes of its own "
-                "claims, as the model also credits {}. If its volume really differs, {}, or "
-                'prefer `model="mack"`.',
+                "The reserve of origin {} leans on {}, far from the chain ladder's. If its volume "
+                "really differs, {}.",
                 name_origins(triangle, named),
-                cause,
+                "its exposure" if volumes.from_exposure else "its neighbours",
                 advice,
             ),
             code="far_from_chain_ladder",

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Ints, Mask
+from ssreserve.arrays import Floats, Ints, Mask, last_observed
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.base import error_shares, moments_of
 from ssreserve.reserves.forecast import Forecast, marked_from_exposure, status_of
@@ -88,9 +88,13 @@ def unpaid_forecast(
 
 
 def ultimate_side(book: Book) -> str:
-    """Incurred gives the ultimate, unless the paid triangle runs to a later age."""
-    paid, incurred = (side.timeline.age_months[-1] for side in (book.paid, book.incurred))
-    return "paid" if paid > incurred else "incurred"
+    """Incurred gives the ultimate, unless payments run to a later age and have caught up."""
+    paid, incurred = book.grids()
+    last = book.alignment.columns[1][-1]
+    later = last_observed(paid) > last
+    later &= ~np.isnan(paid).all(axis=1)
+    still_open = (incurred[:, last] - paid[np.arange(len(paid)), last_observed(paid)])[later]
+    return "paid" if later.any() and not np.nansum(still_open) > 0 else "incurred"
 
 
 def origins_with_incurred_ultimates(book: Book, incurred: Forecast) -> tuple[Ints, Ints, Ints]:
@@ -136,11 +140,27 @@ def _ultimate_notes(book: Book, follows: Mask, no_payments: Mask) -> list[Note]:
                 code="ultimate_from_incurred",
             )
         )
-    if not follows.all():
+        if book.paid.timeline.age_months[-1] > book.incurred.timeline.age_months[-1]:
+            notes.append(
+                assumption(
+                    f"The payments run to age {last}, but are still short of the incurred claims "
+                    f"at age {book.incurred.ages[-1]}, so those give the ultimate.",
+                    code="ultimate_from_shorter_incurred",
+                )
+            )
+    if ultimate_side(book) == "paid":
+        notes.append(
+            assumption(
+                f"The ultimate is the payments at age {last}, with any tail. They have passed the "
+                f"incurred claims, which end at age {book.incurred.ages[-1]}.",
+                code="ultimate_from_paid",
+            )
+        )
+    elif not follows.all():
         notes.append(
             warning(
-                f"The incurred claims of origin {join_names(origins[~follows])} have no forecast "
-                f"at age {last}, so its ultimate is its payments alone, with nothing left open.",
+                f"The incurred claims of origin {join_names(origins[~follows])} have no forecast, "
+                "so its ultimate is its payments alone, with nothing left open.",
                 code="incurred_not_projected",
             )
         )

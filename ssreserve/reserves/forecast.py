@@ -25,7 +25,7 @@ from ssreserve.reserves.projection import (
     future_periods,
     keeping_shortcut,
 )
-from ssreserve.reserves.unprojected import ProjectionStatus, projection_status, statuses_of
+from ssreserve.reserves.unprojected import ProjectionStatus, projection_status, statuses_in
 from ssreserve.triangle.alignment import distinct_names
 from ssreserve.triangle.book import SIDES, Book
 from ssreserve.triangle.core import Triangle, from_data, require_claims
@@ -79,7 +79,8 @@ class Forecast(BaseForecast):
         increments, shares = projection.increments, error_shares(projection)
         require_finite(model, *shares.values())
         periods, labels = future_periods(triangle, increments.shape[1] > len(triangle.ages))
-        ahead, statuses = periods >= 0, status.statuses
+        ahead = periods >= 0
+        statuses = statuses_in(triangle, status.not_projected, status.from_exposure)
         (name,), rows = distinct_names([triangle.name]), np.arange(len(triangle.origins))
         self._cells = LineCells(name, triangle, statuses[-1], increments, rows, periods)
         amounts = np.bincount(periods[ahead], increments[ahead], len(labels))
@@ -165,18 +166,20 @@ class Forecast(BaseForecast):
             projected=~self._status.not_projected,
         )
         sums = Forecast(self.model, self.triangle, unpaid, (), {})._moments
+        alone = [x for x in self.triangle.origins if x in self.book.paid.data.lacking]
+        total = "incomplete" if alone else moments.statuses[-1]
         result = copy(self)
         result._moments = replace(
             sums,
             latest=moments.paid,
-            statuses=moments.statuses,
+            statuses=[*moments.statuses[:-1], total],
             paid=moments.paid,
             incurred=moments.incurred,
         )
         result._projection = replace(projection, growth=None)  # whose quantiles are the IBNR's
         result._notes = (*self.notes, _CASE_ADDED)
         result._leave_out_unprojected_case(moments.latest - moments.paid)
-        if alone := [x for x in self.triangle.origins if x not in self.book.paid.origins]:
+        if alone:
             text = (
                 f"This total, unlike one from the payments, has the IBNR of origin "
                 f"{join_names(alone)}. With no paid amount, its case reserve is not known."
@@ -270,7 +273,7 @@ def status_of(forecast: Forecast) -> ProjectionStatus:
 
 def marked_from_exposure(forecast: Forecast, origins: Mask) -> Forecast:
     """With that status on origins whose projection, draws and all, already came from exposure."""
-    statuses = statuses_of(forecast._status.not_projected, origins).tolist()
+    statuses = statuses_in(forecast.triangle, forecast._status.not_projected, origins)
     result = copy(forecast)
     result._moments = replace(forecast._moments, statuses=statuses)
     return result

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, correlation_of, covariance_root
 from ssreserve.display import notebook
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assumption, join_names
 from ssreserve.reserves.base import BaseForecast, error_shares, moments_of, require_finite
 from ssreserve.reserves.draws import (
     DEFAULT_LEVELS,
@@ -24,8 +24,16 @@ from ssreserve.reserves.forecast import Forecast, case_block, status_of
 from ssreserve.reserves.monte_carlo import benefit_error
 from ssreserve.reserves.projection import Block, JointSampler, Moments, Recentring, keeping_shortcut
 from ssreserve.reserves.tables import reserve_table, strict
-from ssreserve.triangle.alignment import Alignment, align, notes_by_line, require_one_measure, twins
+from ssreserve.triangle.alignment import (
+    Alignment,
+    align,
+    distinct_names,
+    notes_by_line,
+    require_one_measure,
+    twins,
+)
 from ssreserve.triangle.book import Book
+from ssreserve.triangle.confirming import confirmed
 
 _PAIRING_DRAWS = 10_000
 _HERMITE_TERMS = 4
@@ -455,12 +463,18 @@ def _absent(alignment: Alignment) -> list[Note]:
 
 
 def _counted_twice(lines: Sequence[Forecast]) -> list[Note]:
+    triangles = [line.triangle for line in lines]
+    by_name = dict(zip(distinct_names(x.name for x in triangles), triangles, strict=True))
     return [
-        warning(
+        confirmed(
+            by_name[other].data,
+            ["same-lines"],
             f"{one} and {other} have the same amounts, and the total counts both.",
+            "Give each line once.",
             code="lines_identical",
         )
-        for one, other in twins([line.triangle for line in lines])
+        for one, other in twins(triangles)
+        if np.nansum(np.abs(by_name[one].cumulative)) > 0
     ]
 
 

@@ -1,4 +1,4 @@
-"""Accounting for every origin: projected by the method, from exposure, or not at all.
+"""Accounting for every origin: projected by the method, from exposure, nil, or not at all.
 
 This is the additive method: the increment at age j has mean m_j·E and variance s_j²·E for an
 origin with exposure E, and m_j and s_j² come from every origin with an increment there.
@@ -24,6 +24,7 @@ from ssreserve.reserves.projection import (
     projectable,
 )
 from ssreserve.triangle.core import Triangle, name_origins
+from ssreserve.triangle.nil_origins import awaiting_claims, without_business, without_claims
 from ssreserve.triangle.stack import StackLog
 from ssreserve.wording import phrase
 
@@ -41,26 +42,54 @@ class ProjectionStatus:
     addition: Projection | None  # the part of `projection` that comes from exposure
     part_year: PartYear | None = None  # the change that was made to the method's own part
 
-    @property
-    def statuses(self) -> list[str]:
-        """One word for each origin, then one for the total."""
-        return statuses_of(self.not_projected, self.from_exposure).tolist()
 
-
-def statuses_of(not_projected: Mask, from_exposure: Mask) -> NDArray[np.object_]:
+def statuses_of(not_projected: Mask, from_exposure: Mask, lacks_rows: Mask) -> NDArray[np.object_]:
+    """One word for each origin, then one for the total. All may have a leading axis."""
     by_origin = np.where(not_projected, 2, from_exposure)
-    total = 3 * not_projected.any(axis=-1, keepdims=True)
-    return _STATUSES[np.concatenate([by_origin, total], axis=-1)]
+    total = 3 * (not_projected.any(axis=-1) | lacks_rows)
+    return _STATUSES[np.concatenate([by_origin, total[..., None]], axis=-1)]
+
+
+def statuses_in(triangle: Triangle, not_projected: Mask, from_exposure: Mask) -> list[str]:
+    lacks_rows = np.array(bool(triangle.data.lacking))
+    return statuses_of(not_projected, from_exposure, lacks_rows).tolist()
+
+
+def without_nil(triangle: Triangle, lacking: Mask) -> tuple[Mask, list[Note]]:
+    """Of the origins that a method leaves out, those that may have something to come."""
+    if not lacking.any():
+        return lacking, []
+    data = triangle.data
+    empty = without_claims(data)
+    nil = lacking & empty & ~awaiting_claims(data)
+    idle, notes = nil & without_business(data), []
+    newest = nil & ~idle & np.logical_and.accumulate(empty[::-1])[::-1]
+    if (plain := nil & ~newest).any():
+        notes.append(
+            assumption(
+                f"Origin {name_origins(triangle, plain)} has no claims, and either no business or "
+                "the age to show that none will come. Its reserve is nil.",
+                code="origin_nil",
+            )
+        )
+    if newest.any():
+        text = (
+            "Origin {} has no claims, so the business is taken to be in run-off, with no reserve "
+            "there. If it is not, give `exposure`."
+        )
+        notes.append(warning(phrase(text, name_origins(triangle, newest)), code="taken_as_run_off"))
+    return lacking & ~nil, notes
 
 
 def projection_status(triangle: Triangle, projection: Projection) -> ProjectionStatus:
     """Add what exposure can give to a method's projection, and say what is still lacking."""
     tail = projection.increments.shape[1] > len(triangle.ages)
     projected = projectable(triangle) if projection.projected is None else projection.projected
-    lacking = ~projected & cells_ahead(triangle).any(axis=1)
+    lacking, about_nil = without_nil(triangle, ~projected & cells_ahead(triangle).any(axis=1))
     from_exposure = np.zeros_like(lacking)
     addition, stack_log = None, StackLog()
     note_shape(stack_log, triangle, triangle.latest[None], projection.increments[None])
+    stack_log.note_all(*about_nil)
     if change := part_year(triangle, projection, projected):
         projection = change.applied(projection)
     if lacking.any() and (found := _project_from_exposure(triangle, lacking, tail)):
@@ -72,8 +101,7 @@ def projection_status(triangle: Triangle, projection: Projection) -> ProjectionS
         stack_log.note_all(
             warning(
                 f"Origin {name_origins(triangle, from_exposure)} has no positive latest value. It "
-                "is projected from exposure to the last age, at the triangle's average increments "
-                "per unit of exposure, and taken as independent of the other origins. No tail, "
+                "is projected from exposure to the last age, independently of the others. No tail, "
                 "inflation or stress applies to it.",
                 code="projected_from_exposure",
             )

@@ -1,18 +1,21 @@
 """The `Book` that users hold: the paid and incurred claims of one business, on one timeline."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from ssreserve.arrays import Floats, Mask
+from ssreserve.arrays import Floats, Mask, last_observed
 from ssreserve.display import notebook
 from ssreserve.errors import ReservingError, named_refusals, require_choice
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.alignment import Alignment, align, notes_by_line
+from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.core import Triangle, from_data
+from ssreserve.triangle.data import Absent
 from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.triangle.from_table import unpack_exposure
 from ssreserve.triangle.measure import MEASURES, Measure
@@ -26,6 +29,7 @@ _FAR_BELOW = 0.9  # of paid; recoveries still to come can leave incurred a littl
 _OTHER_UNITS = 200  # times paid, on the oldest origins
 _ABOUT = 0.9  # of paid: about as large
 _LEVEL = 1.1  # a paid link ratio below which little is left to pay
+_MOST = 0.8  # of the cells; a book with few claims can show anything
 _ROUNDING = 1e-9
 
 
@@ -80,7 +84,8 @@ class Book(notebook.Result):
         incurred = _as_side(incurred, "incurred")
         self._name = str(name)
         self._alignment = alignment = align([paid, incurred])
-        self._paid, self._incurred = _with_one_exposure(paid, incurred, alignment, exposure)
+        paid, incurred = _with_one_exposure(paid, incurred, alignment, exposure)
+        self._paid, self._incurred = _knowing_each_other([paid, incurred], alignment)
         self._notes = _checked_notes(self)
 
     @property
@@ -372,6 +377,22 @@ def _with_one_exposure(
     )
 
 
+def _knowing_each_other(sides: list[Triangle], alignment: Alignment) -> Iterator[Triangle]:
+    """Each side, told of origins that have claims only in the other, and of the user's answers."""
+    origins, starts = alignment.timeline.origins, alignment.timeline.origin_starts
+    has_claims = np.nansum(np.abs(_on_one_grid(sides, alignment)), axis=2) > 0
+    confirm = tuple(dict.fromkeys(word for side in sides for word in side.data.confirm))
+    for side, rows, own in zip(sides, alignment.rows, has_claims, strict=True):
+        alone = has_claims.any(axis=0) & ~own
+        shift = side.timeline.origin_starts[0] - starts[rows[0]]
+        absent = [
+            Absent(origins[i], starts[i] + shift) for i in np.flatnonzero(alone) if i not in rows
+        ]
+        claimed = tuple(compress(side.origins, alone[rows]))
+        data = replace(side.data, absent=(*side.data.absent, *absent))
+        yield from_data(replace(data, claimed=claimed, confirm=confirm))
+
+
 def _checked_notes(book: Book) -> tuple[Note, ...]:
     """Refuse two triangles that cannot be of the same claims, and note what is merely odd."""
     paid, incurred = book.grids()
@@ -390,32 +411,30 @@ def _checked_notes(book: Book) -> tuple[Note, ...]:
     far_above = compared & (incurred > _OTHER_UNITS * paid)
     if compared.sum() > 2 and (far_above == compared).all():
         raise _not_one_book(f"over {_OTHER_UNITS} times paid", book, far_above, "their units")
-    notes = _case_reserve_doubts(paid, incurred)
+    notes = []
+    if doubt := _case_reserve_doubt(paid, incurred):
+        code, problem, remedy = doubt
+        notes.append(confirmed(book.paid.data, ["case-reserves"], problem, remedy, code=code))
     if below.any():
+        # Only today's case reserves are in the unpaid amount.
+        is_latest = below[np.arange(len(below)), last_observed(paid + incurred)].any()
         notes.append(
-            warning(
+            (warning if is_latest else assumption)(
                 "Incurred is below paid, which is kept as a negative case reserve: "
                 f"{_name_cells(alignment, below)}.",
                 code="incurred_below_paid",
             )
         )
-    for name, amounts in zip(SIDES, (paid, incurred), strict=True):
-        if (absent := np.isnan(amounts).all(axis=1)).any():
-            origins = join_names(np.array(book.origins)[absent])
-            consequence = (
-                "so the unpaid amount leaves it out"
-                if name == "paid"
-                else "so its case reserve is taken as nil"
+    if unknown := [x for x in book.incurred.data.lacking if x in book.paid.origins]:
+        notes.append(
+            warning(
+                f"Origin {join_names(unknown)} has no incurred amounts, so its case reserve is "
+                "shown as nil.",
+                code="side_lacks_origin",
             )
-            notes.append(
-                warning(
-                    f"Origin {origins} has no {name} amounts, {consequence}.",
-                    code="side_lacks_origin",
-                )
-            )
-    ends = [np.isnan(x[:, ::-1]).argmin(axis=1) for x in (paid, incurred)]
+        )
     in_both = ~np.isnan(paid).all(axis=1) & ~np.isnan(incurred).all(axis=1)
-    if (apart := in_both & (ends[0] != ends[1])).any():
+    if (apart := in_both & (last_observed(paid) != last_observed(incurred))).any():
         notes.append(
             warning(
                 f"The latest paid and incurred amounts of origin "
@@ -427,36 +446,45 @@ def _checked_notes(book: Book) -> tuple[Note, ...]:
     return tuple(notes)
 
 
-def _case_reserve_doubts(paid: Floats, incurred: Floats) -> list[Note]:
-    """Case reserves that do not run off as claims are paid, so one side may be misread."""
+def _case_reserve_doubt(paid: Floats, incurred: Floats) -> tuple[str, str, str] | None:
+    """The code, problem and remedy, if the case reserves do not run off as claims are paid."""
     compared = (paid > 0) & ~np.isnan(incurred)
-    rises = (np.diff(incurred) / np.where(compared, paid, np.nan)[:, 1:]).ravel()
-    rises = rises[~np.isnan(rises)]
-    if len(rises) < 3:
-        return []
-    if (rises > _ABOUT).all():
-        text = (
+    rises = np.diff([paid, incurred]) / np.where(compared, paid, np.nan)[:, 1:]
+    of_paid, of_incurred = rises[:, ~np.isnan(rises).any(axis=0)]
+    is_sparse = compared.sum() < _MOST * (~np.isnan(paid + incurred)).sum()
+    if of_paid.size < 3 or is_sparse or np.mean(of_paid > 0) < 0.5:
+        return None
+    if (of_incurred > _ABOUT).all():
+        return (
+            "incurred_added_up",
             "At every age incurred rises by about all that is paid to date, or more, as if totals "
-            "had been added up. If only the payments are increments, put 'cumulative' in the "
-            "heading of incurred."
+            "had been added up.",
+            "If only the payments are increments, put 'cumulative' in the heading of incurred.",
         )
-        return [warning(text, code="no_case_reserves")]
-    case = (incurred - paid)[compared]
-    if _ROUNDING < case.max() / paid[compared].max() < 1 / _OTHER_UNITS:
-        text = f"The largest case reserve is under 1/{_OTHER_UNITS} of the largest amount paid."
-        return [
-            warning(f"{text} Check that they are in the same units.", code="sides_in_other_units")
-        ]
+    case = (incurred - paid)[compared] / paid[compared].max()
+    if (np.abs(case) < _ROUNDING).all():
+        return (
+            "incurred_equals_paid",
+            "Incurred equals paid in every cell, though claims go on being paid.",
+            "Give the incurred claims, or forecast the payments alone.",
+        )
+    if case.max() < 1 / _OTHER_UNITS and np.mean(case > _ROUNDING) > 0.25:
+        return (
+            "sides_in_other_units",
+            f"The largest case reserve is under 1/{_OTHER_UNITS} of the largest amount paid.",
+            "Give both in the same units.",
+        )
     oldest = paid[compared.any(axis=1)][0]
     oldest = oldest[oldest > 0]
     levels_off = len(oldest) > 2 and oldest[-1] < _LEVEL * oldest[-2]
-    if levels_off and (case > _ABOUT * paid[compared]).all():
-        text = (
+    if levels_off and (incurred > (1 + _ABOUT) * paid)[compared].all():
+        return (
+            "case_reserves_doubtful",
             "The case reserves are about as large as paid, or larger, even where payments have "
-            "levelled off. Check that they do not include paid, and are in the same units."
+            "levelled off.",
+            "Check that they do not include paid, and are in the same units.",
         )
-        return [warning(text, code="case_reserves_doubtful")]
-    return []
+    return None
 
 
 def _name_cells(alignment: Alignment, chosen: Mask) -> str:

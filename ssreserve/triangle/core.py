@@ -1,6 +1,6 @@
 """The `Triangle` that users hold."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import compress
 from typing import Any
@@ -11,8 +11,9 @@ import pandas as pd
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.display import notebook
 from ssreserve.errors import ReservingError, require_choice
-from ssreserve.notes import Note, join_names, warning
+from ssreserve.notes import Note, assumption, join_names
 from ssreserve.triangle import slices
+from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.data import TriangleData, settle
 from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.triangle.from_table import unpack_exposure, unpack_table
@@ -21,11 +22,12 @@ from ssreserve.triangle.labels.place import Hints, place_labels
 from ssreserve.triangle.measure import MEASURES, Measure, measure_named
 from ssreserve.triangle.regrain import grain_months, regrain
 from ssreserve.triangle.shape import development_shape
-from ssreserve.triangle.slips import scale_notes
+from ssreserve.triangle.slips import are_booked_negative, slips_in, stand_ins_for_zero
 from ssreserve.triangle.timeline import Timeline, grain_name
 from ssreserve.wording import phrase
 
 _FIRST_UNDATED_MONTH = 12 * 2001
+_MOSTLY = 0.8
 
 
 class Triangle(notebook.Result):
@@ -50,6 +52,8 @@ class Triangle(notebook.Result):
         What results call the triangle.
     measure : {"paid", "incurred", "case", "count"}, optional
         What the amounts are; "case" is reserves outstanding. By default, whichever `name` names.
+    confirm : str or iterable of str, optional
+        Answers to doubts about the amounts. A refusal says which words it takes.
 
     Examples
     --------
@@ -77,6 +81,7 @@ class Triangle(notebook.Result):
         development_grain: str | None = None,
         name: str = "",
         measure: Measure | None = None,
+        confirm: str | Iterable[str] = (),
     ) -> None:
         if measure is not None:
             require_choice("measure", measure, MEASURES)
@@ -86,7 +91,8 @@ class Triangle(notebook.Result):
         hints = Hints(grain_months(origin_grain), grain_months(development_grain), firm=True)
         data = place_labels(cells, origin_labels, age_labels, exposure, hints)
         data = replace(data, name=name, measure=measure or measure_named([str(name)]))
-        self._data = settle(_checked(data, hints))
+        words = (confirm,) if isinstance(confirm, str) else tuple(map(str, confirm))
+        self._data = settle(_checked(replace(data, confirm=words), hints))
 
     @property
     def data(self) -> TriangleData:
@@ -347,25 +353,43 @@ def _checked(data: TriangleData, hints: Hints) -> TriangleData:
                 code="wrong_grain",
             )
     if (latest := slices.zero_filled_after(data)) is not None:
-        note = warning(
+        note = assumption(
             "The zeros after the latest diagonal are taken as future cells, not amounts.",
             code="future_zeros",
         )
         data = slices.cut_at(data, latest, note)
-    elif slices.carried_forward_after(data) is not None:
-        note = warning(
-            "Every origin repeats its amount to the right of one diagonal. If those cells are "
-            "future, make them NaN.",
+    data = data.noting(*_answered_doubts(data), *stand_ins_for_zero(data))
+    return slices.without_part_period(data)
+
+
+def _answered_doubts(data: TriangleData) -> Iterator[Note]:
+    if (latest := slices.carried_forward_after(data)) is not None:
+        yield confirmed(
+            data,
+            ["repeats"],
+            "Every origin repeats its amount to the right of one diagonal: "
+            f"{data.timeline.name_cells(data.timeline.instants > latest)}.",
+            "If those cells are future, make them NaN.",
             code="future_carried_forward",
         )
-        data = data.noting(note)
-    if data.measure != "case" and development_shape(data.cumulative).looks_incremental:
-        note = warning(
-            "The amounts fall as increments do. They are taken as cumulative.",
-            code="may_be_incremental",
+    if data.measure == "case":
+        return
+    if are_booked_negative(data.cumulative):
+        problem, remedy = "The amounts are negative.", "If claims are booked so, reverse the sign."
+        yield confirmed(data, ["below-zero"], problem, remedy, code="booked_negative")
+    shape = development_shape(data.cumulative)
+    # Incurred claims fall too, and so do a few small ones.
+    falls = shape.dies_away if data.measure == "incurred" else shape.looks_incremental
+    if falls and np.mean(data.cumulative[~np.isnan(data.cumulative)] > 0) > _MOSTLY:
+        yield confirmed(
+            data,
+            ["cumulative"],
+            f"The amounts look incremental: {shape.falling:.0%} of their steps are falls.",
+            "If they are, add them up along each row, as cumsum(axis=1) does.",
+            code="looks_incremental",
         )
-        data = data.noting(note)
-    return slices.without_part_period(data.noting(*scale_notes(data)))
+    for slip in slips_in(data):
+        yield confirmed(data, slip.places, slip.problem, slip.remedy, code=slip.code)
 
 
 def require_claims(triangle: Triangle) -> None:

@@ -1,8 +1,9 @@
 """The contents of a triangle, and the invariants that every method relies on."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +26,14 @@ _EARNED_PART = (
     "grossed up to the whole origin's for the method."
 )
 _RUN_OFF = "Unless the business is in run-off, the total leaves out the newest claims."
+_AFRESH = {
+    "whole_period",
+    "earned_part",
+    "no_recent_origins",
+    "origins_skipped",
+    "origin_missing",
+    "origin_without_business",
+}
 MAX_PERIODS = 1_500  # origins, and ages
 
 
@@ -49,6 +58,14 @@ class Restated:
     doubt: Floats  # (ages,)
 
 
+class Absent(NamedTuple):
+    """An origin that has no amounts, and so no row."""
+
+    label: str
+    start: int
+    is_idle: bool = False  # the data show that it had no business
+
+
 @dataclass(frozen=True, eq=False)
 class TriangleData:
     """Cumulative amounts, oldest origin first, NaN where missing or in the future.
@@ -71,6 +88,20 @@ class TriangleData:
     basis: Basis = Basis()
     short_by: int = 0  # only while reading: the last diagonal is so many months short of its ages
     restated: Restated | None = None
+    absent: tuple[Absent, ...] = ()  # `settle` adds blank rows, and gaps between the rows
+    claimed: tuple[str, ...] = ()  # of a book's side: origins that have claims on the other alone
+    confirm: tuple[str, ...] = ()  # the user's answers to doubts: see `confirming`
+
+    def confirms(self, word: str) -> bool:
+        return word.casefold() in map(str.casefold, self.confirm)
+
+    def is_said_nil(self, origin: str) -> bool:
+        return bool(self.confirm) and self.confirms(*nil_words([origin]))
+
+    @property
+    def lacking(self) -> list[str]:
+        """Origins that may have claims and have no amounts. A total without them is incomplete."""
+        return [x.label for x in self.absent if not (x.is_idle or self.is_said_nil(x.label))]
 
     def noting(self, *notes: Note) -> "TriangleData":
         return replace(self, notes=(*self.notes, *notes))
@@ -114,6 +145,11 @@ class TriangleData:
         return interpolate(ages, shares, wanted, self.basis.interpolation, self.earning)
 
 
+def nil_words(origins: Iterable[str]) -> list[str]:
+    """What `confirm` takes, to say that origins with no claims in the data have no reserve."""
+    return [f"{origin}:nil" for origin in origins]
+
+
 def require_whole_periods(data: TriangleData, what: str) -> None:
     """Refuse what needs true amounts on other diagonals, and forecasts that are like them."""
     if data.restated is not None:
@@ -121,7 +157,7 @@ def require_whole_periods(data: TriangleData, what: str) -> None:
             "too_little_data",
             f"{what} needs true amounts a whole period apart, and those before the last diagonal "
             "are restated by interpolation.",
-            phrase("Drop `true_age`, to take it at the last whole diagonal."),
+            phrase("Pass `true_age=False`, to take it at the last whole diagonal."),
             code="needs_true_amounts",
         )
     if data.is_part_year:
@@ -152,28 +188,19 @@ def settle(data: TriangleData) -> TriangleData:
     columns[columns.size - data.later_ages :] = True
     excluded = np.zeros_like(observed) if data.excluded is None else data.excluded
     # A slice has another newest origin, so the warnings about it are made afresh.
-    afresh = "whole_period", "earned_part", "no_recent_origins"
-    notes = [note for note in data.notes if note.code not in afresh]
-    if not rows.all():
-        empty = join_names(np.array(data.timeline.origins)[~rows])
-        notes.append(
-            warning(
-                f"Origin {empty} has no amounts and is left out, of the total too.",
-                code="origin_without_amounts",
-            )
-        )
+    notes = [note for note in data.notes if note.code not in _AFRESH]
     if not columns.all():
         empty = join_names(np.array(data.timeline.ages)[~columns])
         notes.append(
             assumption(f"Age {empty} has no amounts and is left out.", code="age_without_amounts")
         )
-    kept = keep(data, rows, columns)
+    kept = replace(keep(data, rows, columns), absent=_absent(data, rows))
     return replace(
         kept,
         cumulative=frozen(kept.cumulative),
         exposure=None if kept.exposure is None else frozen(kept.exposure),
         excluded=frozen(excluded[np.ix_(rows, columns)]),
-        notes=(*notes, *_part_exposed(kept), *_lacking_origins(kept.timeline)),
+        notes=(*notes, *_part_exposed(kept), *_about_absent(kept), *_run_off(kept)),
     )
 
 
@@ -189,15 +216,58 @@ def keep(data: TriangleData, rows: Mask, columns: Mask) -> TriangleData:
     )
 
 
-def _lacking_origins(timeline: Timeline) -> list[Note]:
+def _absent(data: TriangleData, has_amounts: Mask) -> tuple[Absent, ...]:
+    timeline, length = data.timeline, data.timeline.origin_length
+    origins, starts = timeline.origins, timeline.origin_starts
+    found = {x.start: x for x in data.absent}
+    for i in np.flatnonzero(~has_amounts).tolist():
+        exposure = np.nan if data.exposure is None else data.exposure[i]
+        # Blank rows above the first amounts are from before the business began.
+        is_idle = exposure <= 0 or not (exposure > 0 or has_amounts[:i].any())
+        found[starts[i]] = Absent(origins[i], starts[i], bool(is_idle))
+    for before, first, last in zip(origins, starts, starts[1:], strict=False):
+        for k, start in enumerate(range(first + length, last - length + 1, length), 1):
+            number = str(int(before) + k) if before.isdecimal() else f"{before}+{k}"
+            label = period_label(start, length) if timeline.dated else number
+            found.setdefault(start, Absent(label, start))
+    return tuple(found[start] for start in sorted(found) if start < timeline.valuation)
+
+
+def _about_absent(data: TriangleData) -> Iterator[Note]:
+    if lacking := data.lacking:
+        text = "Origin {} has no amounts, so a total of them is incomplete. {}"
+        yield warning(
+            phrase(text, join_names(lacking), enter_or_nil(lacking)), code="origin_missing"
+        )
+    if idle := [x.label for x in data.absent if x.label not in lacking]:
+        yield assumption(
+            f"Origin {join_names(idle)} has no amounts, and is taken to have no reserve.",
+            code="origin_without_business",
+        )
+
+
+def enter_or_nil(origins: list[str]) -> str:
+    return phrase(
+        "Enter them, with 0 for no claims yet. If it has nothing to reserve for, pass "
+        "`confirm={}`.",
+        nil_words(origins),
+    )
+
+
+def _run_off(data: TriangleData) -> Iterator[Note]:
+    timeline, length = data.timeline, data.timeline.origin_length
     if not timeline.is_in_run_off:
-        return []
-    text = f"There is no origin after {timeline.origins[-1]}"
+        return
+    last, start = timeline.origins[-1], timeline.origin_starts[-1]
+    if data.absent and data.absent[-1].start > start:
+        last, start, _ = data.absent[-1]
+        if timeline.next_origin_due + start - timeline.origin_starts[-1] > timeline.valuation:
+            return
+    text = f"There is no origin after {last}"
     if timeline.dated:
-        length = timeline.origin_length
-        starts = range(timeline.origin_starts[-1] + length, timeline.valuation, length)
+        starts = range(start + length, timeline.valuation, length)
         text += f", so no reserve for {join_names((period_label(x, length) for x in starts), 4)}"
-    return [warning(f"{text}. {_RUN_OFF}", code="no_recent_origins")]
+    yield warning(f"{text}. {_RUN_OFF}", code="no_recent_origins")
 
 
 def _part_exposed(data: TriangleData) -> Iterator[Note]:

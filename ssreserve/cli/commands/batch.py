@@ -70,9 +70,8 @@ def batch(
     if no_quantiles and "levels" in given.settings:
         raise both_given("--quantile", "--no-quantiles")
     keywords: dict[str, Any] = {}
-    if not segment and (
-        reviews := reviews_in(given.files[0] if len(given.files) == 1 else given.files)
-    ):
+    files = given.files[0] if len(given.files) == 1 else given.files
+    if reviews := None if segment else reviews_in(files):
         source = {name: _overridden(path, given) for name, path in reviews.items()}
         sampling = Sampling(levels=given.settings.get("levels", ()))
     else:
@@ -85,7 +84,7 @@ def batch(
             segment=segment or (),
             levels=() if no_quantiles else levels,
             draws=None if no_quantiles and "draws" not in given.settings else draws,
-            seed=seed,
+            seed=None if reviews else seed,  # each review has its own
             workers=workers,
             dask=dask,
             checkpoint=checkpoint,
@@ -105,7 +104,7 @@ def batch(
         show_assumptions(result)
     if (table["reason_code"] == FAULT).any():
         raise typer.Exit(1)
-    if not (table["status"] == "ok").any():
+    if (table["status"] == "refused").all():
         raise ReservingError(
             "cannot_fit",
             "No segment has a forecast.",
@@ -180,7 +179,7 @@ def _names(table: pd.DataFrame) -> list[str]:
 
 def _write_text(result: Batch, table: pd.DataFrame, levels: list[float]) -> None:
     names = _names(table)
-    good = int((table["status"] == "ok").sum())
+    good = int((table["status"] != "refused").sum())
     say(f"{result.model} model: {good:,} of {len(table):,} segments forecast")
     say()
     amounts = [
@@ -195,7 +194,7 @@ def _write_text(result: Batch, table: pd.DataFrame, levels: list[float]) -> None
     rows = [
         [
             name,
-            row["total_status"] or row["status"],
+            row["status"],
             row["valuation"] or "-",
             *(number(row[column], decimals) for column in amounts),
             number(row["cv"], 2),

@@ -9,7 +9,15 @@ from ssreserve.analysis.comparison import compare
 from ssreserve.cli.exhibit import selection_columns, show_judgement
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.review import Flags
-from ssreserve.cli.output import Format, FormatOption, paragraph, say, show_frame, write_result
+from ssreserve.cli.output import (
+    Format,
+    FormatOption,
+    paragraph,
+    say,
+    show_frame,
+    terminal,
+    write_result,
+)
 from ssreserve.display.numbers import decimals_for
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import MethodOptions
@@ -91,7 +99,12 @@ def _write_text(
     decimals = decimals_for(table["ultimate"])
     method = document["fit"].get("method")
     how = f"{result.model} model" + (f" by {method}" if method else "")
-    say(f"{document['name'] or 'Triangle'}: {how}, latest diagonal {document['valuation']}")
+    facts = [how, f"latest diagonal {document['valuation']}"]
+    if any(line.triangle.data.basis.underwriting for line in moments_of(result).lines):
+        facts.insert(1, "by underwriting year")
+    if document["total"]["status"] != "ok":
+        facts.append("INCOMPLETE: the total lacks an origin")
+    say(f"{document['name'] or 'Triangle'}: {', '.join(facts)}")
     say()
     if is_book := "ibnr" in table:
         first = ["latest", "case", "incurred", "ibnr", "ultimate", "reserve", "se", "cv", "status"]
@@ -141,9 +154,16 @@ def _write_chain_ladder(result: BaseForecast, triangles: list[Line], decimals: i
     for name, reason in others.refusals.items():
         paragraph(f"{name} cannot fit: " + reason.problem)
     # These are of this table alone, so they stand under it.
-    for name, other in others.forecasts.items():
-        for note in new_warnings(other, result):
-            paragraph(note.about(method=name).text, "Warning: ")
+    doubts = [
+        note.about(method=name).text
+        for name, other in others.forecasts.items()
+        for note in new_warnings(other, result)
+    ]
+    if terminal.lists_assumptions:
+        for text in doubts:
+            paragraph(text, "Warning: ")
+    elif doubts:
+        say(f"Warnings on this comparison: {len(doubts)}. To list them, add --notes.")
 
 
 def _write_view(result: BaseForecast, show: Show, output: Format) -> None:

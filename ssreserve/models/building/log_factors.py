@@ -12,6 +12,7 @@ from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_steps, name_steps
+from ssreserve.triangle.nil_origins import without_business
 from ssreserve.wording import phrase
 
 SAME = 1e-11  # log factors this close differ only by rounding
@@ -135,8 +136,11 @@ class LogFactors:
     @cached_property
     def base(self) -> Floats:
         """What each origin grows from; 0 for one that cannot be projected."""
-        latest = self.triangle.latest
-        sized = self.offsets.any() and (self.volumes.from_exposure or self.of_book is not None)
+        latest, sized = self.triangle.latest, np.zeros(self.offsets.size, dtype=bool)
+        if self.offsets.any():
+            sized = self.volumes.from_exposure or self.of_book is not None
+            sized |= cells_ahead(self.triangle).any(axis=1)
+            sized &= ~without_business(self.triangle.data)
         return np.where((latest > 0) | sized, np.maximum(latest + self.offsets, 0.0), 0.0)
 
     @cached_property
@@ -249,8 +253,11 @@ def _require_enough(factors: LogFactors) -> list[Note]:
         return []
     return [
         warning(
-            f"There is no usable link ratio after age {triangle.ages[last]}, so no development "
-            "is forecast beyond it. The reserve is too low if claims still move then.",
+            phrase(
+                "There is no usable link ratio after age {}, so the forecast stops there. For "
+                "later development, give a `tail`.",
+                triangle.ages[last],
+            ),
             code="no_ratio_at_late_ages",
         )
     ]

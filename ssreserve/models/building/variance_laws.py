@@ -99,7 +99,7 @@ def _shrunk_deviations(line: LineBuilder, given: Mask, zeroed: Mask) -> Deviatio
     on_law = factors.estimable & ~given & (np.arange(given.size) > 0)
     if (flat := on_law & factors.flat).any():
         line.note(
-            warning(
+            assumption(
                 f"The ratios from age {factors.name_columns(flat)} do not vary. The model still "
                 "allows for some movement there, so origins that look settled keep an error.",
                 code="ratios_do_not_vary",

@@ -1,6 +1,7 @@
 """Rough sizes of the origins, and a rough pattern, which `auto`'s components measure against."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -8,11 +9,20 @@ from ssreserve.arrays import Floats, Mask
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, warning
 from ssreserve.reserves.expected_ultimates import cape_cod
+from ssreserve.reserves.projection import cells_ahead
 from ssreserve.triangle.core import Triangle, name_origins
+from ssreserve.triangle.data import nil_words
+from ssreserve.triangle.nil_origins import (
+    awaiting_claims,
+    rough_pattern,
+    usable_pairs,
+    without_claims,
+)
+from ssreserve.wording import phrase
 
 _MEMORY = 0.7  # the weight, in an origin's size, of another origin one year away
 _FASTEST_GROWTH = 0.5  # of the book, a year, where there is no exposure to show it
-_YOUNG = 0.25  # an origin of zeros that is less developed than this may yet have claims
+_YOUNG = 0.25  # an origin of zeros that is less developed than this counts in the sizes
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +31,7 @@ class Volumes:
     sizes: Floats  # each origin's Cape Cod ultimate; 0 where there is no business
     from_exposure: bool
     notes: tuple[Note, ...]
+    borrowed: Mask  # origins that await their first claim, and take a neighbour's size
 
     @property
     def expected(self) -> Floats:
@@ -29,20 +40,19 @@ class Volumes:
     @property
     def relative(self) -> Floats:
         """Each size over their mean, kept within a factor of 10."""
-        return np.clip(self.sizes / self.sizes[self.sizes > 0].mean(), 0.1, 10.0)
+        return np.clip(self.sizes / self.sizes[(self.sizes > 0) & ~self.borrowed].mean(), 0.1, 10.0)
 
 
 def find_volumes(triangle: Triangle) -> Volumes:
     largest = np.nanmax(np.abs(triangle.cumulative), axis=1)
-    pairs = triangle.observed[:, 1:] & triangle.observed[:, :-1] & ~triangle.excluded[:, 1:]
-    if not (pairs[largest > 0].sum(axis=0) > 1).any():
+    if not (usable_pairs(triangle.data)[largest > 0].sum(axis=0) > 1).any():
         raise ReservingError(
             "too_little_data",
             "No two origins with claims are seen at the same two successive ages.",
             "Give more origins, or exclude less.",
             code="too_few_ratios",
         )
-    pattern = _pattern(triangle, pairs)
+    pattern = rough_pattern(triangle.data)
     developed, years = pattern[triangle.latest_column], origin_years(triangle)
     exposure, notes = triangle.exposure, []
     if exposure is not None and (lacking := ~(exposure > 0) & (largest > 0)).any():
@@ -72,19 +82,29 @@ def find_volumes(triangle: Triangle) -> Volumes:
         estimates = np.minimum(estimates, 10 * largest.max())
     sizes = np.zeros(live.size)
     sizes[live] = np.maximum(estimates, largest[live] / 3)
-    return Volumes(pattern, sizes, exposure is not None, tuple(notes))
+    borrowed = ~live & awaiting_claims(triangle.data) & cells_ahead(triangle).any(axis=1)
+    last_live = np.maximum(np.cumsum(live) - 1, 0)
+    sizes[borrowed] = sizes[live][last_live[borrowed]]
+    return Volumes(pattern, sizes, exposure is not None, tuple(notes), borrowed)
+
+
+def neighbours_notes(triangle: Triangle, chosen: Mask) -> list[Note]:
+    """Of origins that have neither a positive amount nor exposure to be projected from."""
+    if not chosen.any():
+        return []
+    text = phrase(
+        "Origin {} has no positive latest value, so its reserve is a rough one from the level of "
+        "the origins around it. Give `exposure` for a better",
+        name_origins(triangle, chosen),
+    )
+    if nil := list(compress(triangle.origins, chosen & without_claims(triangle.data))):
+        text += phrase(", or `confirm={}` if it had no business", nil_words(nil))
+    return [warning(text + ".", code="origin_from_neighbours")]
 
 
 def origin_years(triangle: Triangle) -> Floats:
     starts = np.array(triangle.timeline.origin_starts)
     return (starts - starts[0]) / 12
-
-
-def _pattern(triangle: Triangle, pairs: Mask) -> Floats:
-    amounts = np.maximum(np.nan_to_num(triangle.cumulative), 0.0)
-    before, after = (amounts[:, :-1] * pairs).sum(axis=0), (amounts[:, 1:] * pairs).sum(axis=0)
-    back = np.divide(before, after, out=np.ones_like(after), where=after > 0)
-    return np.minimum(np.append(np.cumprod(back[::-1])[::-1], 1.0), 2.0)
 
 
 def _growth_curve(years: Floats, latest: Floats, developed: Floats) -> Floats:

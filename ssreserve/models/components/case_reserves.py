@@ -14,7 +14,7 @@ from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.errors import named_refusals
 from ssreserve.models.building.builder import BookBuilder, ParameterFunction, Prior
 from ssreserve.models.building.log_factors import LogFactors, log_factors
-from ssreserve.models.building.volumes import find_volumes, origin_years
+from ssreserve.models.building.volumes import find_volumes, neighbours_notes, origin_years
 from ssreserve.models.components.base import BookComponent
 from ssreserve.notes import assumption, warning
 from ssreserve.reserves.projection import cells_ahead
@@ -22,6 +22,7 @@ from ssreserve.statespace.network import ONE
 from ssreserve.statespace.parameters import Values
 from ssreserve.triangle.book import SIDES, Book
 from ssreserve.triangle.core import name_origins
+from ssreserve.triangle.nil_origins import without_business
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,17 +42,22 @@ class CommonOffset(BookComponent):
     name = "common_offset"
 
     def factors(self, book: Book) -> list[LogFactors]:
-        sizes, own = np.zeros(len(book.origins)), []
+        (sizes, borrowed), own = np.zeros((2, len(book.origins))), []
         for side, rows in zip(SIDES, book.alignment.rows, strict=True):
             with named_refusals(side=side):
-                own.append(find_volumes(book.side(side)))
-            sizes[rows] = np.where(own[-1].sizes > 0, own[-1].sizes, sizes[rows])
+                own.append(volumes := find_volumes(book.side(side)))
+            for grid, chosen in (sizes, ~volumes.borrowed), (borrowed, volumes.borrowed):
+                grid[rows] = np.where(chosen & (volumes.sizes > 0), volumes.sizes, grid[rows])
+        is_borrowed = (sizes == 0) & (borrowed > 0)
+        sizes[is_borrowed] = borrowed[is_borrowed]
         from_exposure = own[1].from_exposure
         deepest = np.nanmax(np.maximum(-np.hstack(book.grids()), 0.0), axis=1)
         offsets = self._share(from_exposure) * sizes + 2 * deepest
         factors = []
         for side, rows, volumes in zip(SIDES, book.alignment.rows, own, strict=True):
-            volumes = replace(volumes, sizes=sizes[rows], from_exposure=from_exposure)
+            volumes = replace(
+                volumes, sizes=sizes[rows], from_exposure=from_exposure, borrowed=is_borrowed[rows]
+            )
             with named_refusals(side=side):
                 factors.append(log_factors(book.side(side), offsets[rows], volumes))
         return factors
@@ -69,6 +75,16 @@ class CommonOffset(BookComponent):
         ]
         incurred = book.lines[1].triangle
         empty = (incurred.latest <= 0) & (volumes.sizes > 0) & cells_ahead(incurred).any(axis=1)
+        if (idle := empty & without_business(incurred.data)).any():
+            book.builder.notes.append(
+                assumption(
+                    f"Origin {name_origins(incurred, idle)} had no business, so it is not "
+                    "projected from the origins around it.",
+                    code="idle_origin_not_projected",
+                )
+            )
+        book.builder.notes += neighbours_notes(incurred, volumes.borrowed)
+        empty &= ~idle & ~volumes.borrowed
         if empty.any():
             book.builder.notes.append(
                 warning(

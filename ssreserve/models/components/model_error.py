@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ssreserve.errors import require_number
 from ssreserve.models.building.builder import BookBuilder, LineBuilder, Prior, SystemBuilder
 from ssreserve.models.components.base import BookComponent, PriorComponent
-from ssreserve.notes import assumption, warning
+from ssreserve.notes import assumption
 
 _HEAVY_TAILS = assumption(
     "For model error, the forecast has heavier tails than the fit, and reaches further up than "
@@ -57,7 +57,7 @@ class ModelError(PriorComponent):
         if not self.chance:
             if self.widening != ModelError.widening:
                 line.note(
-                    warning(
+                    assumption(
                         "`widening` has no effect, as its `chance` is 0.",
                         code="option_without_effect",
                     )

@@ -129,10 +129,9 @@ class PriorsByMeasure(PriorComponent):
         else:
             text = "The amounts seldom fall, so they get the priors of payments."
         if unstated and 0 < falls <= _FEW_FALLS:
-            doubt = "Those of incurred claims are wider, and can double the error."
             line.note(
                 warning(
-                    phrase("{} {} Say what the amounts are (`measure`).", text, doubt),
+                    phrase("Taken as payments. If incurred, the error is wider: pass `measure`."),
                     code="measure_guess_doubtful",
                 )
             )

@@ -10,7 +10,7 @@ from ssreserve.errors import ReservingError
 from ssreserve.models.building.builder import LineBuilder, Prior
 from ssreserve.models.building.volumes import find_volumes
 from ssreserve.models.components.base import PriorComponent
-from ssreserve.notes import assumption, warning
+from ssreserve.notes import assumption
 from ssreserve.statespace.network import ONE
 from ssreserve.statespace.parameters import Values
 from ssreserve.triangle.core import Triangle, name_origins
@@ -73,10 +73,9 @@ class Offset(PriorComponent):
         )
         if (unusual := (triangle.cumulative <= 0).any(axis=1) & (volumes.sizes > 0)).any():
             line.note(
-                warning(
-                    f"Origin {name_origins(triangle, unusual)} has a zero or negative "
-                    "amount. Its link ratio is undefined, but with the offset that development "
-                    "still counts. Exclude it if the amount is not real.",
+                assumption(
+                    f"Origin {name_origins(triangle, unusual)} has a zero or negative amount. With "
+                    "the offset, its development still counts.",
                     code="amount_not_positive",
                 )
             )

@@ -87,8 +87,7 @@ def bound_notes(triangle: Triangle, bounded: Mask) -> list[Note]:
     names = name_origins(triangle, bounded)
     return [
         warning(
-            f"Origin {names} is so uncertain that its log variance is held to a bound. Its mean "
-            "and range are rough.",
+            f"Origin {names} is so uncertain that its variance is capped: its figures are rough.",
             code="variance_bounded",
         )
     ]

@@ -1,0 +1,30 @@
+"""Strong evidence of a slip is refused, until the user confirms that the data are right."""
+
+from collections.abc import Iterable
+from typing import Protocol
+
+from ssreserve.errors import ReservingError
+from ssreserve.notes import Note, assumption
+from ssreserve.wording import phrase
+
+
+class Answers(Protocol):
+    """The reading's options, or the data that were read with them."""
+
+    def confirms(self, word: str) -> bool: ...
+
+
+def confirmed(
+    answers: Answers, doubted: Iterable[str], problem: str, remedy: str, *, code: str
+) -> Note:
+    """The record of the user's answer; or, if they have given none, the refusal that asks for it.
+
+    `doubted` are the words that `confirm` must hold: a cell as "2022:36", or as narrow a name for
+    the doubt as there is, so that an answer which a review carries on covers no later slip.
+    """
+    if unanswered := [word for word in doubted if not answers.confirms(word)]:
+        answer = phrase(
+            "{} If the data are right as they are, pass `confirm={}`.", remedy, unanswered
+        )
+        raise ReservingError("ambiguous", problem, answer, code=code)
+    return assumption(phrase("{} That is confirmed as right (`confirm`).", problem), code=code)
