@@ -30,7 +30,6 @@ _AFRESH = {
     "whole_period",
     "earned_part",
     "no_recent_origins",
-    "origins_skipped",
     "origin_missing",
     "origin_without_business",
 }

@@ -8,8 +8,9 @@ import numpy as np
 from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.notes import Note, assumption, join_names, warning
-from ssreserve.triangle.data import TriangleData, require_observations
+from ssreserve.triangle.data import TriangleData, require_observations, settle
 from ssreserve.triangle.labels.periods import period_label
+from ssreserve.triangle.part_exposure import after_merging
 from ssreserve.triangle.slices import without_empty_ages
 from ssreserve.triangle.timeline import GRAIN_MONTHS, Timeline, grain_name
 from ssreserve.wording import phrase
@@ -79,8 +80,15 @@ def regrain(
     timeline = Timeline.in_months(labels, starts, ages, length, old.valuation, old.dated)
     exposure = None if data.exposure is None else _sum_by(group, data.exposure)
     notes = (*data.notes, *_notes(data, timeline, group, step))
-    merged_data = TriangleData(cells, timeline, exposure, None, notes, data.name)
-    return without_empty_ages(replace(merged_data, measure=data.measure, basis=data.basis))
+    merged_data = replace(
+        TriangleData(cells, timeline, exposure, None, notes, data.name, measure=data.measure),
+        basis=data.basis,
+        absent=settle(data).absent,  # a merged origin would hide the parts that it lacks
+        confirm=data.confirm,
+    )
+    if length > old.origin_length:
+        merged_data = after_merging(merged_data, old.valuation - int(starts[-1]))
+    return without_empty_ages(merged_data)
 
 
 def _require_possible(data: TriangleData, length: int, step: int) -> None:
@@ -149,11 +157,4 @@ def _notes(data: TriangleData, new: Timeline, group: Ints, step: int) -> Iterato
             f"Origin {join_names(np.array(new.origins)[short])} lacks some of its "
             f"{grain_name(old.origin_length)}s, so it may develop unlike the others.",
             code="origin_incomplete",
-        )
-    if data.exposure is not None and elapsed[-1] < new.origin_length > old.origin_length:
-        yield (
-            warning(
-                f"The exposure of origin {new.origins[-1]} covers only part of it.",
-                code="exposure_incomplete",
-            )
         )

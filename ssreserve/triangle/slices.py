@@ -10,13 +10,16 @@ import numpy as np
 from ssreserve.arrays import Mask
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption
-from ssreserve.triangle.data import TriangleData, keep, require_whole_periods
+from ssreserve.triangle.data import Basis, TriangleData, keep, require_whole_periods
 from ssreserve.triangle.exclusions import find_label
 from ssreserve.triangle.from_table import label_text
 from ssreserve.triangle.labels.dates import full_year, last_day, month_label, settle_date_order
+from ssreserve.triangle.labels.origins import part_year_end
 from ssreserve.triangle.labels.periods import Calendar, read_period
-from ssreserve.triangle.labels.place import has_dated_columns, part_period_warning
+from ssreserve.triangle.labels.place import UNFINISHED, has_dated_columns, part_period_warning
+from ssreserve.triangle.part_exposure import with_whole_exposure
 from ssreserve.triangle.timeline import Timeline
+from ssreserve.triangle.true_ages import at_true_ages, with_part_diagonal
 from ssreserve.wording import phrase
 
 
@@ -143,8 +146,22 @@ def carried_forward_after(data: TriangleData) -> int | None:
 
 
 def without_part_period(data: TriangleData) -> TriangleData:
-    instant = part_period_end(data)
-    return data if instant is None else cut_before_part(data, instant)
+    """With no reading options: restated at its true ages, if its labels show a part diagonal."""
+    labelled = None if shows_its_date(data) else part_year_end(data.timeline.origins, Calendar())
+    if (instant := part_period_end(data) or labelled) is None:
+        require_finished(data, phrase("Use read_triangle, and pass the date as `valuation`."))
+        return data
+    try:
+        data = with_part_diagonal(data, cut_before_part(data, instant), instant)
+        return at_true_ages(with_whole_exposure(replace(data, basis=Basis(earned_only=True))))
+    except ReservingError as refusal:
+        raise refusal.with_remedy(refusal.remedy + " Its options are read_triangle's.") from None
+
+
+def require_finished(data: TriangleData, remedy: str) -> None:
+    for note in data.notes:
+        if note.code == UNFINISHED:
+            raise ReservingError("ambiguous", note.sentence, remedy, code="part_diagonal_undated")
 
 
 def part_period_end(data: TriangleData) -> int | None:

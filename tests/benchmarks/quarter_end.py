@@ -31,7 +31,7 @@ def scores(whole, earned, newest, quarter, models, ages=None, premium=None):
         ultimates[-1] = earned[:quarter, newest, last].sum()
         premium = None if premium is None else np.append(premium[:-1], premium[-1] * quarter / 4)
     true = at_quarter(table, quarter, premium, true_age=True, cover=cover)
-    default = at_quarter(table, quarter, premium)
+    default = at_quarter(table, quarter, premium, true_age=False)
     as_whole = ssr.Triangle(table)
     unpaid = ultimates - true.latest
     for model in models:

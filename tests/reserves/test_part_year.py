@@ -190,7 +190,7 @@ def test_true_ages_beat_the_year_end_and_their_range_holds():
         amounts = simulated(rng, 8, lag=1.0)[0].sum(axis=0)
         table = review_table(amounts, 3)
         true = ssr.fit(at_quarter(table, 3, true_age=True), "mack").forecast().summary()
-        default = figures(at_quarter(table, 3), "mack", "ultimate")
+        default = figures(at_quarter(table, 3, true_age=False), "mack", "ultimate")
         outcome = amounts[-2, -1]
         rows.append(
             (true["ultimate"].iloc[-3] - outcome, true["se"].iloc[-3], default[-1] - outcome)

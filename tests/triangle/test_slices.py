@@ -69,7 +69,7 @@ def test_regraining_sums_the_payments(months, one, other):
         expected = paid[i * length : (i + 1) * length, : i * length + ages[j]].sum()
         assert merged.cumulative[i, j] == pytest.approx(expected, rel=1e-12)
     assert merged.latest.sum() == pytest.approx(paid.sum(), rel=1e-12)
-    assert merged.exposure.sum() == months
+    assert merged.exposure == pytest.approx(length)
     assert not merged.missing.any()
 
 

@@ -58,6 +58,9 @@ def require_no_strays(data: TriangleData, options: ReadOptions) -> None:
     beyond = observed & (timeline.instants > instants[k])
     following = timeline.instants == every[every > instants[k]][0]
     lacking = following & ~observed
+    # A new origin, with older ones brought up to date beside it, is a diagonal that has gaps.
+    if beyond[-1, 0] and beyond.sum() > 1 and beyond.sum() == counts[k + 1]:
+        return
     if beyond.sum() >= counts[k] or lacking.sum() < max(2, following.sum() / 2):
         return
     # Payments thin out as a book runs off, and a stray follows a diagonal that is still full.

@@ -69,6 +69,7 @@ def _dated(
     # A fiscal year is placed at the December of the year that it ends in, up to 11 months late.
     misplaced.require_past(data, (titled or latest) - 11 * is_fiscal)
     if titled is None and not slices.shows_its_date(data):
+        slices.require_finished(data, phrase("Pass the date of the data as `valuation`."))
         misplaced.require_whole_diagonal(data, options)
     if titled is None or titled == latest:
         return data, None

@@ -54,7 +54,8 @@ _FORMS = {
     rf"{_ANY_YEAR}|{_DAY}[-/. ]*{MONTH_NAME}[-/., ]*{_ANY_YEAR}"
     rf"|{MONTH_NAME}[-/. ]*{_DAY}[-/, ]+{_YEAR}|{_YEAR}[-/. ]{MONTH_NAME}[-/. ]{_DAY}",
     "digits": rf"\d{{8}}|\d\d \d\d {_YEAR}",
-    "months": rf"(?:\d\d? months|[369]m)[-, ]*{_ANY_YEAR}|{_YEAR}[-:= (]+(?:\d\d? months|[369]m)",
+    "months": rf"(?:\d\d? months|[369]m)[-, ]*{_ANY_YEAR}"
+    rf"|{_YEAR}[-:= (]+(?:(?:covers|has|is|reflects|only|first) )*(?:\d\d? months|[369]m)",
     "yearless": rf"{_DAY} {MONTH_NAME}|{MONTH_NAME} 3[01]",
     "period": rf"{_PART}[-/., ]*{_ANY_YEAR}|{_YEAR}[-/. (]*{_PART}|{MONTH_NAME}[-/., ]*{_ANY_YEAR}"
     rf"|{_YEAR}[-/. ]*{MONTH_NAME}|{_YEAR}[-/.m]?(?:0[1-9]|1[012])|\d\d?[-/.]{_YEAR}",
@@ -73,12 +74,14 @@ _STATED = re.compile(
     r"peildatum|ultimo)\b(?:\W+\w+){0,2}\W*$"
 )
 _PRINTED = re.compile(
-    r"\b(?:print|(?<!loss )run\b(?![- ]?off)|extra[ci]|export|genera[td]|genere|crea[td]|cree|"
-    r"prepar|produced|download|refresh|retriev|update|issued|publi[sec]|saved|modified|(?:ge|aus)?"
-    r"druck|erstell|imprim|impres|edit|elabora|stampa|estra[tz]|afgedrukt|afdruk|aangemaakt)"
+    r"\b(?:print|(?<!loss )run\b(?![- ]?off)|extra[ci]|export(?! credit)|genera[td]|genere|"
+    r"crea[td]|cree|prepar|produced|download|refresh|retriev|update|issued|publi(?:sh|e|cad)|saved|"
+    r"modified|(?:ge|aus)?druck|erstell|imprim|impres|edite|elabora|stampa|estra[tz]|afgedrukt|"
+    r"afdruk|aangemaakt)"
 )
 _UP_TO = re.compile(
-    r"\b(?:at|to|through|thru|until|per|zum|bis|au|fin|al?|hasta|t/m|tot(?: en met)?)(?: the)?\W*$"
+    r"\b(?:at|to|through|thru|until|per|zum|bis|au|fin|al?|hasta|t/m|"
+    r"tot(?: en met)?|to and including)(?: the)?\W*$"
 )
 # The date of something else, whatever else is said of it.
 _ASIDE = re.compile(
@@ -163,9 +166,12 @@ def _in_line(line: str, above: str, year: int, order: str | None) -> Iterator[Me
         for period in periods:
             is_mid_month = period.day > 1 and not period.is_month_end
             # Data are valued at a month's end, so any other day is that of a printout.
-            is_printed = role == "bare" and period.day and not period.is_month_end
+            if role == "bare" and period.day and not period.is_month_end:
+                role = "printed"
+            elif role == "printed" and period.length > 1:  # and no printout is dated by quarter
+                role = "bare"
             end = period.start if period.day == 1 else period.end
-            yield Mention(found[0], "printed" if is_printed else role, end, is_mid_month)
+            yield Mention(found[0], role, end, is_mid_month)
 
 
 def _role(lead: str) -> Role | None:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from ssreserve.errors import ReservingError
 from ssreserve.triangle.labels.dates import (
-    MONTH_NAME,
     full_year,
     month_label,
     month_number,
@@ -47,12 +46,19 @@ _YEAR_AND_NUMBER = (
     re.compile(rf"{_YEAR}[-/._ ]?(?P<part>\d\d?)"),
     re.compile(rf"(?P<part>\d\d?)[-/. ]{_YEAR}"),
 )
-_YEAR_SO_FAR = re.compile(
-    rf"{_YEAR}[-,: (]+(?:(?:ytd|to|as at|as of|at|through|bis|per|au|jan ?-) ?)*(?:"
-    r"(?P<count>\d\d?) ?(?:m|mos?|mths?|months?|monate|mois|meses|mesi|maanden)\.?"
-    rf"|(?P<unit>[qh])(?P<part>\d)|(?:(?:2[89]|3[01])\.? ?)?(?P<month>{MONTH_NAME})(?: 3[01])?"
-    r")(?: ytd| only)?\)?"
+_UNFINISHED = re.compile(
+    rf"{_YEAR}[-,: (]+(?:ytd|(?:year )?to date|part(?:ial)?(?: year)?|interim|incomplete)\)?"
+    r"|ytd (?P<after>\d{4})"
 )
+_YEAR_SO_FAR = re.compile(
+    rf"{_YEAR}[-,: (]+(?:(?:ytd|to|as at|as of|at|through|bis|per|au|jan ?-|first) ?)*"
+    r"(?P<reached>.+?)(?: ytd| only)?\)?"
+)
+_MONTHS_RUN = re.compile(
+    r"(\d\d?|three|six|nine) ?(?:m|mos?|mths?|months?|monate|mois|meses|mesi|maanden)\.?"
+)
+_MONTHS_IN = {"three": 3, "six": 6, "nine": 9, "q1": 3, "q2": 6, "q3": 9, "h1": 6}
+_MONTHS_IN |= dict.fromkeys(["half", "half year", "half-year"], 6)
 _TWO_YEARS = re.compile(r"((?:1[89]|2[012])\d\d|\d\d(?=[-/])) ?[-/]? ?(\d{4}|\d\d)")
 
 
@@ -170,13 +176,25 @@ def _named_period(text: str, fiscal: bool, shift: int) -> Period | None:
 
 def _year_so_far(text: str, shift: int) -> Period | None:
     """2024 (6 months), 2024 (H1) or 2024 to 30 June: the year, as far as it has run."""
+    if found := _UNFINISHED.fullmatch(text):
+        return Period(12 * int(found["year"] or found["after"]) + shift, 12)
     if not (found := _YEAR_SO_FAR.fullmatch(text)):
         return None
-    if found["month"]:
-        months = ((month_number(found["month"]) or 0) - shift - 1) % 12 + 1
+    start, reached = 12 * int(found["year"]) + shift, found["reached"]
+    if counted := _MONTHS_RUN.fullmatch(reached):
+        months = _MONTHS_IN.get(counted[1]) or int(counted[1])
+    elif reached in _MONTHS_IN:
+        months = _MONTHS_IN[reached]
     else:
-        months = int(found["count"] or found["part"]) * _PART_MONTHS[found["unit"] or "m"]
-    return Period(12 * int(found["year"]) + shift, months) if 0 < months <= 12 else None
+        dated = (reached, f"{reached} {found['year']}", f"28 {reached}", f"28 {reached} 2000")
+        day = next(filter(None, (parse_date(one, None) for one in dated)), None)
+        months = (day.month - start) % 12 + 1 if day and day.day >= 25 else 0
+    return Period(start, months) if 0 < months <= 12 else None
+
+
+def is_unfinished(label: str) -> bool:
+    """Whether it names a year that has not ended, and does not say how far that has run."""
+    return bool(_UNFINISHED.fullmatch(_clean(label)[0]))
 
 
 def read_period(option: str, label: str, calendar: Calendar) -> Period:

@@ -17,10 +17,11 @@ from ssreserve.triangle.data import MAX_PERIODS, TriangleData, require_observati
 from ssreserve.triangle.labels.ages import Ages, count_ages, parse_age
 from ssreserve.triangle.labels.dates import last_day, month_label, settle_date_order
 from ssreserve.triangle.labels.origins import Origins, place_origins, require_all
-from ssreserve.triangle.labels.periods import Calendar, Period, read_periods
+from ssreserve.triangle.labels.periods import Calendar, Period, is_unfinished, read_periods
 from ssreserve.triangle.timeline import GRAIN_MONTHS, Timeline, grain_name, spacing
 from ssreserve.wording import phrase
 
+UNFINISHED = "year_unfinished"
 _LENGTHS = tuple(GRAIN_MONTHS.values())
 
 
@@ -85,7 +86,7 @@ def place_labels(
         valuation=int(instants[~np.isnan(placed.cells)].max()),
         dated=axis.dated,
     )
-    notes = (*placed.notes, *_skipped_origins(timeline))
+    notes = (*placed.notes, *_unfinished([origins[-1], columns[-1]]))
     return TriangleData(
         placed.cells, timeline, None if exposure is None else exposure[order], None, notes
     )
@@ -107,14 +108,12 @@ def _order(kind: str, labels: Sequence[str], places: Ints, step: int) -> Ints:
     return order
 
 
-def _skipped_origins(timeline: Timeline) -> list[Note]:
-    gaps = np.flatnonzero(np.diff(timeline.origin_starts) > timeline.origin_length)
-    if not gaps.size:
-        return []
-    before, after = timeline.origins[gaps[0] : gaps[0] + 2]
-    others = f", nor in {gaps.size - 1} more such gaps" if gaps.size > 1 else ""
+def _unfinished(labels: Sequence[str]) -> list[Note]:
+    """Of a label such as 2024 YTD, which is placed as a whole year until the data are dated."""
     return [
-        warning(f"There is no origin between {before} and {after}{others}.", code="origins_skipped")
+        assumption(f"By its label, {label} is only part of a year.", code=UNFINISHED)
+        for label in labels
+        if is_unfinished(label)
     ]
 
 

@@ -9,11 +9,13 @@ from tests.io.books import (
     YEARS,
     assert_paid,
     by_valuation,
+    joined,
     long,
     read,
     refusal,
     says,
     wide,
+    wide_rows,
 )
 from tests.messages import refused, warned
 from tests.published import NAMES, published
@@ -135,3 +137,20 @@ def test_incurred_amounts_may_fall(pattern):
 def test_a_heading_that_says_incremental_is_believed():
     assert "`incremental" in refusal("Incremental paid\n" + wide())
     assert "`incremental" in refusal(long("origin,lag,IncrPaid"))
+
+
+@pytest.mark.parametrize("cover", ["whole", "earned"])
+def test_the_premium_of_half_a_years_quarters_is_grossed_up_once(cover):
+    quarters = ["2023Q2", "2023Q3", "2023Q4", "2024Q1", "2024Q2"]
+    rows = [
+        [*row, x]
+        for row, x in zip(wide_rows(origins=quarters), ["premium", *[1e5] * 5], strict=True)
+    ]
+    merged = read(joined(rows), grain="year", cover=cover)
+    assert merged.exposure.tolist() == [3e5, 4e5]
+    assert read(joined(rows)).regrain("year").exposure.tolist() == [3e5, 4e5]
+
+
+def test_a_merged_origin_that_lacks_a_quarter_is_not_complete():
+    rows = wide_rows(origins=["2023Q4", "2024Q1", "2024Q2", "2024Q3", "2024Q4"])
+    assert read(joined(rows[:3] + rows[4:]), grain="year").data.lacking == ["2024Q2"]

@@ -53,9 +53,22 @@ def test_words_date_a_part_diagonal(words):
     assert read(JUNE, **words, true_age=False).valuation == "2021"
 
 
-@pytest.mark.parametrize("label", ["2022 (6 months)", "2022 H1", "2022 (to 30 June)", "Jun-22"])
+@pytest.mark.parametrize(
+    "label",
+    ["2022 (6 months)", "2022 (six months)", "2022 H1", "2022 (to 30/06/2022)", "2022 to June"],
+)
 def test_the_newest_origins_label_dates_a_part_diagonal(label):
-    assert_is(read(JUNE.rename(index={2022: label})), AT_JUNE, "2022-06")
+    table = JUNE.rename(index={2022: label})
+    assert_is(read(table), AT_JUNE, "2022-06")
+    assert_is(ssr.Triangle(table), AT_JUNE, "2022-06")
+
+
+def test_a_year_to_date_needs_its_date():
+    table = DECEMBER.rename(index={2022: "2022 YTD"})
+    for make in (read, ssr.Triangle):
+        with refused("part_diagonal_undated", "2022 YTD", "`valuation"):
+            make(table)
+    assert_is(read(JUNE.set_axis(table.index), "As at 30 June 2022"), AT_JUNE, "2022-06")
 
 
 def test_the_name_of_the_file_or_of_the_sheet_dates_a_part_diagonal(tmp_path):
@@ -121,6 +134,19 @@ def test_a_stray_amount_is_refused(cell):
     with refused("stray_diagonal", "origin {} at age {}".format(*cell), 'valuation="2022"'):
         read(table)
     assert_is(read(table, valuation=2022), DECEMBER, "2022")
+
+
+def test_a_new_diagonal_with_gaps_is_no_stray():
+    table = DECEMBER.copy()
+    for year in range(2016, 2021):
+        table.loc[year, 12 * (2023 - year)] = np.nan
+    assert read(table.iloc[:, :-1]).valuation == "2022"
+
+
+def test_amounts_carried_forward_to_the_right_are_future_cells():
+    triangle = read(DECEMBER.ffill(axis=1))
+    assert_is(triangle, DECEMBER, "2022")
+    assert "future_carried_forward" in assumed(triangle)
 
 
 def test_a_lower_right_of_chain_ladder_projections_is_refused():

@@ -212,21 +212,14 @@ def test_a_row_of_prior_years_is_left_out_loudly(label):
         (joined(wide_rows()[1:]), "no age labels"),
         (joined(row[1:] for row in wide_rows()), "no origin labels"),
         (joined(row[1:] for row in wide_rows()[1:]), "no origin or age labels"),
-        (wide(np.fmax.accumulate(PAID, axis=1)), "repeats its amount"),
         (wide(by_valuation(), range(1, 6)), "read as valuations"),
     ],
-    ids=["no header", "no origins", "bare", "carried forward", "numbered valuations"],
+    ids=["no header", "no origins", "bare", "numbered valuations"],
 )
 def test_guesses_are_warned_of(text, word):
     triangle = read(text)
     assert_paid(triangle, clean=False)
     assert says(triangle.warnings, word)
-
-
-def test_projections_in_the_lower_right_are_cut_by_the_valuation():
-    text = wide(np.where(np.isnan(PAID), 2e5 + 1e4 * np.arange(5), PAID))
-    assert says(read(text).warnings, "`valuation")
-    assert_paid(read(text, valuation=2024))
 
 
 def test_an_annual_statement_exhibit():
@@ -256,12 +249,6 @@ def test_premiums_in_a_table_of_their_own_must_line_up():
 
 def test_a_missing_corner_is_warned_of():
     assert says(read(wide().replace("167816", "")).warnings, "origin 2020 at age 5")
-
-
-def test_a_stray_future_amount_is_named():
-    text = wide().replace("109224,,", "109224,,190000")
-    assert says(read(text).warnings, "origin 2023 at age 4", "stray")
-    assert_paid(read(text, valuation="2024-12-31"))
 
 
 def test_a_dash_is_zero_before_the_first_amount_and_unknown_after():

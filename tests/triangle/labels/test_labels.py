@@ -154,7 +154,7 @@ def test_fiscal_pandas_periods(freq, ends, step):
 def test_a_skipped_origin_keeps_its_place_in_time():
     triangle = ssr.Triangle(staircase([4, 3, 1]), origins=[2018, 2019, 2021])
     assert not triangle.missing.any()
-    assert triangle.warnings == ("There is no origin between 2019 and 2021.",)
+    assert triangle.data.lacking == ["2020"]
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,8 @@ Paid claims 2024-06|2Q24|Q2'24|1H 2024|2024Q2|Second quarter of 2024|2. Quartal 
 Half year 2024|mid-2024|6M 2024|First six months of 2024|2024 (6 months)|paid_20240630|202406
 paid_2024_06_30|paid-30062024|triangle_Q2_2024|Loss run 30 June 2024|Payments Jan 2024 - Jun 2024
 Paid 1 January 2017 to 30 June 2024|June 2024 YTD|Paid by accident year - June 2024|30JUN2024
-Paid by accident year, Q2 2024|Triangle by accident years, 30 June 2024|General liability Q2 2024"""
+Paid by accident year, Q2 2024|Triangle by accident years, 30 June 2024|General liability Q2 2024
+Export credit, 30 June 2024|Printers' liability Q2 2024|* 2024 covers six months only"""
 PRINTED = """Printed 30 June 2024|Run date: 30/06/2024|Extracted on 2024-06-30|Motor 14 June 2024
 Erstellt am 30.06.2024|Imprimé le 30 juin 2024|Report generated at 2024-06-30 14:02
 Valuation run on 30 June 2024|Last updated June 2024|Fecha de extracción: 30/06/2024"""
