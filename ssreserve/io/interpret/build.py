@@ -178,7 +178,7 @@ def finished(data: TriangleData, options: ReadOptions) -> Triangle:
     """At the grains and on the basis that were asked for."""
     year_end = options.year_end_month
     data = regrain(data, options.origin_length, options.development_length, year_end)
-    data = on_basis(data, options)
+    data = on_basis(replace(data, confirm=tuple(options.confirm)), options)
     if not year_end:
         return from_data(data)
     timeline = data.timeline

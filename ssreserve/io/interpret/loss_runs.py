@@ -98,7 +98,7 @@ def require_payments(records: Records, options: ReadOptions) -> Iterator[Note]:
         return
     claims = claim_codes(records)
     steps = _steps(records, records.origin.codes if claims is None else claims)
-    falls, rises = np.sum(steps < 0), np.sum(steps > 0)
+    falls, rises = int(np.sum(steps < 0)), int(np.sum(steps > 0))
     may_fall = measure_named([amount]) == "incurred"
     if headed and falls <= len(steps) * (0.4 if may_fall else 0.1):
         sign = f"By columns {amount!r} and {dated!r}"

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.errors import ReservingError
+from ssreserve.errors import Reason, ReservingError
 from ssreserve.io.interpret.records import Records
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
@@ -313,5 +313,5 @@ def _refusal(
         [word],
     )
     # Payments with reserves alone have a second reading, which the reader tries: a book.
-    reason = "ambiguous" if is_book else "bad_data"
+    reason: Reason = "ambiguous" if is_book else "bad_data"
     return ReservingError(reason, problem, remedy, code="rows_of_different_kinds")
