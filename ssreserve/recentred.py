@@ -16,6 +16,7 @@ from ssreserve.method import (
     OneYearTables,
     one_year_tables_of,
     range_model_of,
+    range_of,
 )
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.forecast import Forecast
@@ -78,7 +79,7 @@ class RecentredFit(BaseFit):
             return phrase("{} No model is named to give one (`range_model`).", _NO_RANGE)
         try:
             fit = self._range_model.fit(self.triangle)
-            return fit, fit.forecast()
+            return fit, range_of(fit)
         except ReservingError as refusal:
             return why_no_range(self._range_model, refusal)
 
@@ -117,7 +118,7 @@ class RecentredLines(BaseFit):
         -------
         PortfolioForecast
         """
-        reference, lines = self._reference.forecast(), []
+        reference, lines = range_of(self._reference), []
         for (name, fit), line in zip(self.fits.items(), reference.lines.values(), strict=True):
             with named_refusals(line=name):
                 lines.append(fit.about(line))

@@ -241,9 +241,8 @@ class RollForward(notebook.Result):
         members, table = self._members(by), self._table
         columns = ["opening", *self._parts, "closing"]
         result = pd.DataFrame(members @ table[columns].to_numpy(), self._index(by), columns)
-        statuses = [set(table["status"][chosen]) for chosen in members]
         apart = len(members) - 1 if by == "origin" else 0
-        return result.assign(status=[_status(x, k < apart) for k, x in enumerate(statuses)])
+        return result.assign(status=[_status(table[x], k < apart) for k, x in enumerate(members)])
 
     def reserves(self, by: str = "origin") -> pd.DataFrame:
         """From each `opening` reserve to its `closing` one.
@@ -449,10 +448,12 @@ def _by_origin_and_line(table: Callable[[str], pd.DataFrame]) -> dict[str, Any]:
     return {"origins": origins, "total": total, "lines": records(table("line"))[:-1]}
 
 
-def _status(statuses: set[str], is_origin: bool) -> str:
+def _status(rows: pd.DataFrame, is_origin: bool) -> str:
+    statuses = set(rows["status"])
     if is_origin and len(statuses) == 1:
-        return statuses.pop()
-    return "incomplete" if statuses & _NOT_ROLLED else "ok"
+        return str(statuses.pop())
+    lacks_rows = not is_origin and rows["lacks_rows"].any()
+    return "incomplete" if lacks_rows or statuses & _NOT_ROLLED else "ok"
 
 
 def _experience(before: Forecast, seen: Window) -> Floats:
@@ -490,6 +491,7 @@ def _line_table(
     second[now.isna()] = table.loc[now.isna(), "restated_latest"] = 0.0  # a dropped origin
     return table.assign(
         is_new=is_new,
+        lacks_rows=any(x.triangle.data.lacking for x in (opening, closing)),
         opening=first,
         restatement=second - first,
         re_estimation=(last - second - table["experience"]).where(~is_new, 0.0),

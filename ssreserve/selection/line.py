@@ -75,6 +75,17 @@ class LineSelection:
     def triangle(self) -> Triangle:
         return self.line.paid if isinstance(self.line, Book) else self.line
 
+    @property
+    def follows_range_model_in_doubt(self) -> bool:
+        """Whether the range model is chosen where an amount, or a whole origin, is missing."""
+        follows = np.array([self.range_label in choice.mix for choice in self.choices])
+        if not follows.any():
+            return False
+        triangle = self.triangle
+        doubtful = self.ultimates[self.range_label].isna().to_numpy()
+        doubtful = doubtful | (cells_ahead(triangle) & ~triangle.future).any(axis=1)
+        return bool(triangle.data.lacking) or bool((follows & doubtful).any())
+
     @cached_property
     def ultimates(self) -> pd.DataFrame:
         """Origins × the methods that fit, with NaN for an origin that one does not project."""

@@ -15,6 +15,7 @@ from ssreserve.method import (
     Method,
     OneYearTables,
     Residuals,
+    range_of,
     residuals_of,
 )
 from ssreserve.notes import Note, assumption, join_names, warning
@@ -170,7 +171,7 @@ class SelectionFit(BaseFit):
         self._refusal: ReservingError | None = None
         try:
             self._range_fit = selection.fit_any(claims, selection.range_model)
-            self._references["paid"] = self._range_fit.forecast()
+            self._references["paid"] = range_of(self._range_fit)
         except ReservingError as refusal:
             if self._several or refusal.reason == "bad_option":
                 raise
@@ -180,6 +181,8 @@ class SelectionFit(BaseFit):
         for (name, line), reference in zip(lines.items(), own, strict=True):
             with self._named(name):
                 self._lines[name] = _fit_line(line, *plans[name], reference)
+        if any(line.follows_range_model_in_doubt for line in self._lines.values()):
+            self._range_fit.forecast()  # which may refuse amounts whose range it would still lend
 
     @property
     def params(self) -> "pd.Series[float]":

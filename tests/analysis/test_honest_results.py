@@ -100,3 +100,33 @@ def test_a_back_tests_reasons_name_flags(run):
         out = run(*flags, form).out
         assert "--last-sigma" in out
         assert "`last_sigma`" not in out
+
+
+def without_row(row):
+    frame = ssr.load_example("taylor-ashe").to_frame()
+    return ssr.Triangle(frame.drop(frame.index[row]), np.full(9, 7e6))
+
+
+def test_every_analysis_of_a_triangle_with_a_row_missing_is_incomplete():
+    triangle = without_row(4)
+    mack, basic = ssr.fit(triangle, "mack"), ssr.fit(triangle, "basic")
+    tables = [
+        ssr.compare(triangle, ["mack"]).totals(),
+        ssr.one_year(mack).summary(),
+        ssr.roll_forward(triangle, "mack", draws=100).summary(),
+        ssr.stress(basic, sigma_scale=2).summary(),
+        stress_grid(basic, sigma_scale=[2], draws=100).summary(),
+        mack.forecast().cash_flows(draws=100).allocation(),
+        mack.forecast().risk(draws=100).allocation(),
+    ]
+    assert {table["status"].iloc[-1] for table in tables} == {"incomplete"}
+
+
+def test_auto_lends_its_range_where_it_would_refuse_its_own_total():
+    assert ssr.fit(without_row(4), "capecod").forecast().summary().loc["total", "se"] > 0
+    with refused("origin_missing"):
+        ssr.fit(without_row(4), select={2010: "mack"})
+    with refused("origin_not_projected"):
+        ssr.fit(with_nil(-1), select={2009: "mack"})
+    total = ssr.fit(with_nil(-1), select={2010: 5e6}).forecast().summary().loc["total"]
+    assert (total["status"], total["se"] > 0) == ("ok", True)

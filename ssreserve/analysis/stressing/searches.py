@@ -353,4 +353,6 @@ def _run(
         notes += [note.within(labels[-1]) for note in fresh_warnings(forecast, base)]
     table = pd.DataFrame(rows, index=pd.Index(labels, name="scenario"))
     table.insert(1, "change", table["reserve"] - table["reserve"].iloc[0])
+    if (status := base.summary()["status"].iloc[-1]) != "ok":
+        table["status"] = status
     return Scenarios(base, draws, seed, table, tuple(notes))

@@ -44,7 +44,7 @@ def _flat_table(flows: CashFlows) -> pd.DataFrame:
     ]
     if flows.by_line().shape[1] > 1:
         parts.append(flows.by_line().add_prefix("amount_"))
-    return flows.summary().join(parts)
+    return flows.summary().join(parts).assign(status=flows.allocation()["status"].iloc[-1])
 
 
 def _write_text(flows: CashFlows, discounted: bool) -> None:

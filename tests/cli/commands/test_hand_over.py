@@ -17,7 +17,7 @@ def document(run, *arguments):
     return json.loads(result.out, parse_constant=pytest.fail)
 
 
-@pytest.mark.parametrize("example", ["afg", "three-classes"])
+@pytest.mark.parametrize("example", ["taylor-ashe", "three-classes"])
 @pytest.mark.parametrize(
     ("command", "column"),
     [
@@ -41,9 +41,11 @@ def test_the_options_reach_the_risk_measures(run, tmp_path):
     (curve := tmp_path / "curve.csv").write_text("term;EUR;GBP\n1;1%;2,5%\n20;1%;4%\n")
     options = "--curve-column GBP --timing end --tail 1.05 --tail-delay 3 --booked 60000 --seed 2"
     options += " --cost-of-capital 4.75% --capital 9000 --confidence 0.8"
-    found = document(run, "risk", "--example", "afg", *MACK, "--curve", curve, *options.split())
+    found = document(
+        run, "risk", "--example", "taylor-ashe", *MACK, "--curve", curve, *options.split()
+    )
     expected = (
-        ssr.fit(AFG, ssr.Mack(tail=1.05))
+        ssr.fit(ssr.load_example("taylor-ashe"), ssr.Mack(tail=1.05))
         .forecast()
         .risk(
             levels=[0.75, 0.8, 0.9, 0.95, 0.99, 0.995],
