@@ -75,16 +75,13 @@ class LineSelection:
     def triangle(self) -> Triangle:
         return self.line.paid if isinstance(self.line, Book) else self.line
 
-    @property
-    def follows_range_model_in_doubt(self) -> bool:
-        """Whether the range model is chosen where an amount, or a whole origin, is missing."""
+    def rests_on(self, refusal: ReservingError) -> bool:
+        """Whether the range model is chosen for origins of which it refuses its own amounts."""
         follows = np.array([self.range_label in choice.mix for choice in self.choices])
-        if not follows.any():
-            return False
-        triangle = self.triangle
-        doubtful = self.ultimates[self.range_label].isna().to_numpy()
-        doubtful = doubtful | (cells_ahead(triangle) & ~triangle.future).any(axis=1)
-        return bool(triangle.data.lacking) or bool((follows & doubtful).any())
+        if follows.any() and refusal.code in ("origin_not_projected", "latest_amount_missing"):
+            overdue = (cells_ahead(self.triangle) & ~self.triangle.future).any(axis=1)
+            follows &= overdue | self.ultimates[self.range_label].isna().to_numpy()
+        return bool(follows.any())
 
     @cached_property
     def ultimates(self) -> pd.DataFrame:

@@ -169,9 +169,10 @@ class SelectionFit(BaseFit):
                 plans[name] = choices, selection.candidates_for(name, choices)
         self._references: dict[Side, Any] = {}
         self._refusal: ReservingError | None = None
+        self._withheld: ReservingError | None = None
         try:
             self._range_fit = selection.fit_any(claims, selection.range_model)
-            self._references["paid"] = range_of(self._range_fit)
+            self._references["paid"] = self._reference()
         except ReservingError as refusal:
             if self._several or refusal.reason == "bad_option":
                 raise
@@ -181,8 +182,16 @@ class SelectionFit(BaseFit):
         for (name, line), reference in zip(lines.items(), own, strict=True):
             with self._named(name):
                 self._lines[name] = _fit_line(line, *plans[name], reference)
-        if any(line.follows_range_model_in_doubt for line in self._lines.values()):
-            self._range_fit.forecast()  # which may refuse amounts whose range it would still lend
+        if self._withheld and any(x.rests_on(self._withheld) for x in self._lines.values()):
+            raise self._withheld
+
+    def _reference(self) -> Any:
+        """The range model may refuse its own amounts, and still lend its range to others."""
+        try:
+            return self._range_fit.forecast()
+        except ReservingError as refusal:
+            self._withheld = refusal
+            return range_of(self._range_fit)
 
     @property
     def params(self) -> "pd.Series[float]":

@@ -126,7 +126,10 @@ def test_auto_lends_its_range_where_it_would_refuse_its_own_total():
     assert ssr.fit(without_row(4), "capecod").forecast().summary().loc["total", "se"] > 0
     with refused("origin_missing"):
         ssr.fit(without_row(4), select={2010: "mack"})
-    with refused("origin_not_projected"):
-        ssr.fit(with_nil(-1), select={2009: "mack"})
-    total = ssr.fit(with_nil(-1), select={2010: 5e6}).forecast().summary().loc["total"]
-    assert (total["status"], total["se"] > 0) == ("ok", True)
+    frame = ssr.load_example("taylor-ashe").to_frame()
+    frame.iloc[7, 2] = np.nan  # the latest amount of 2008
+    with refused("latest_amount_missing"):
+        ssr.fit(ssr.Triangle(frame), select={2009: "mack"})
+    table = ssr.fit(ssr.Triangle(frame), select={2008: 6e6}).forecast().summary()
+    assert table.loc["2008", "ultimate"] == pytest.approx(6e6)
+    assert table.loc["total", "se"] > 0

@@ -166,7 +166,8 @@ def test_a_preset_defined_afresh_for_one_line_is_itself_on_the_others():
 
 
 def test_several_books_are_paired_as_the_range_model_pairs_them():
-    books = [BOOK, ssr.Book(FIRE.paid, FIRE.incurred, name="other")]
+    smaller = (ssr.Triangle(0.9 * x.to_frame()) for x in (FIRE.paid, FIRE.incurred))
+    books = [BOOK, ssr.Book(*smaller, name="other")]
     options = {"range_model": "pic", "correlation": 0.5}
     forecast = ssr.fit(books, "pic", select="7@other=9000", **options).forecast()
     own = ssr.fit(books, "pic", correlation=0.5).forecast()

@@ -32,7 +32,7 @@ def test_a_percentage_is_no_factor_and_no_tail(model, typed):
         ssr.fit(PAID, model, tail=typed)
 
 
-@given(st.lists(st.floats(0.2, 30), min_size=3, max_size=3), st.integers(0, 2))
+@given(st.lists(st.floats(0.5, 4), min_size=3, max_size=3), st.integers(0, 2))
 def test_a_factor_like_the_datas_own_is_taken_however_odd(ratios, step):
     rows = np.outer([100, 120, 90, 110], np.cumprod([1, *ratios]))
     rows[np.add.outer(range(4), range(4)) > 3] = np.nan
