@@ -62,7 +62,7 @@ Adjustment = Callable[[Any], Line]
 
 def batch(
     source: Any,
-    model: ModelLike = DEFAULT_MODEL,
+    model: ModelLike | None = None,
     method: str | None = None,
     *,
     segment: str | Sequence[str] = (),
@@ -72,7 +72,7 @@ def batch(
     adjust: Adjustment | None = None,
     levels: float | Iterable[float] = DEFAULT_LEVELS,
     draws: int | None = None,
-    seed: int = DEFAULT_SEED,
+    seed: int | None = None,
     workers: int | None = None,
     dask: Any = None,
     checkpoint: FilePath | None = None,
@@ -87,9 +87,9 @@ def batch(
         A file or frame that the columns in `segment` divide; a folder; a list of files; or a dict
         of triangles or books, or of what `read_triangle` or `read_book` reads. Or reviews:
         a list, dict or folder of them or their files. Each line of each is then a segment, with
-        its review's settings. Any other keyword that is not at its default changes every review.
+        its review's settings. Any other keyword that is given changes every review.
     model, method, fixed, priors
-        As for `fit`.
+        As for `fit`. The model is by default each review's own, or else `auto`.
     segment : str or list of str, optional
         The columns that divide a file or frame.
     as_of : period, optional
@@ -101,8 +101,8 @@ def batch(
         The quantiles of each total. With none, nothing is simulated.
     draws : int, optional
         How many simulations for each segment; by default up to 100,000.
-    seed : int, default 0
-        Fixes the simulations.
+    seed : int, optional
+        Fixes the simulations. By default it is each review's own, or else 0.
     workers : int, optional
         How many processes; by default, one for each core.
     dask : str or distributed.Client, optional
@@ -138,12 +138,13 @@ def batch(
     >>> result.summary()["reserve"].round().to_dict()
     {'afg': 52135.0, 'taylor-ashe': 18680856.0}
     """
+    changes = {"model": model, "method": method, "fixed": fixed, "priors": priors}
+    changes |= {"as_of": as_of, "draws": draws, "seed": seed, **options}
+    model = DEFAULT_MODEL if model is None else model
+    seed = DEFAULT_SEED if seed is None else seed
     if reviews := reviews_in(source):
         if segment or adjust:
             raise does_not_apply("segment" if segment else "adjust", "reviews")
-        changes = {"method": method, "fixed": fixed, "priors": priors, "as_of": as_of}
-        changes |= {"model": None if model == DEFAULT_MODEL else model, "draws": draws}
-        changes |= {"seed": None if seed == DEFAULT_SEED else seed, **options}
         changes = {name: value for name, value in changes.items() if value is not None}
         task = Task(as_method(DEFAULT_MODEL, {}), tuple(checked_levels(levels)), draws, seed)
         _require_options(task, workers, dask, None)
