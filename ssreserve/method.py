@@ -12,7 +12,7 @@ import pandas as pd
 from ssreserve.arrays import Floats
 from ssreserve.display.summary import Summary
 from ssreserve.errors import ReservingError, named_refusals, require_choice
-from ssreserve.notes import Note, Noted, assumption, warning
+from ssreserve.notes import Note, Noted, assumption
 from ssreserve.reserves.base import BaseForecast
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast, paired
@@ -25,13 +25,6 @@ from ssreserve.wording import phrase
 
 ForecastT = TypeVar("ForecastT", bound=BaseForecast, covariant=True)
 BETWEEN_LINES = {"correlation", "calendar_correlation"}
-SAME_FACTORS = warning(
-    phrase(
-        "The same selected `factors` are applied to paid and to incurred claims, which develop "
-        "differently. Give each side a method with factors of its own (`methods`)."
-    ),
-    code="same_factors_both_sides",
-)
 _FORCED = 1 - 1e-6  # a cell with this leverage is fitted exactly, whatever it holds
 ZERO_RESIDUAL = 1e-7  # a residual this small is rounding
 

@@ -129,10 +129,6 @@ def as_factor(points: float) -> float:
     return round(float(points / 100 if points >= 100 else 1 + points / 100), 12)
 
 
-def given_notes(tail: float) -> list[Note]:
-    return []
-
-
 def _span(ages: object) -> str:
     """As "FROM:TO"."""
     ends = ages.split(":") if isinstance(ages, str) else ages
