@@ -378,16 +378,15 @@ def _answered_doubts(data: TriangleData) -> Iterator[Note]:
         problem, remedy = "The amounts are negative.", "If claims are booked so, reverse the sign."
         yield confirmed(data, ["below-zero"], problem, remedy, code="booked_negative")
     shape = development_shape(data.cumulative)
-    # Incurred claims fall too, and so do a few small ones.
-    falls = shape.dies_away if data.measure == "incurred" else shape.looks_incremental
-    if falls and np.mean(data.cumulative[~np.isnan(data.cumulative)] > 0) > _MOSTLY:
-        yield confirmed(
-            data,
-            ["cumulative"],
-            f"The amounts look incremental: {shape.falling:.0%} of their steps are falls.",
-            "If they are, add them up along each row, as cumsum(axis=1) does.",
-            code="looks_incremental",
-        )
+    if shape.looks_incremental:
+        text = f"The amounts look incremental: {shape.falling:.0%} of their steps are falls."
+        # Incurred claims fall too, but then come to rest; and so may a few small claims.
+        is_dense = np.mean(data.cumulative[~np.isnan(data.cumulative)] > 0) > _MOSTLY
+        if is_dense and shape.settled < (0.2 if data.measure == "incurred" else 0.5):
+            remedy = "If they are, add them up along each row, as cumsum(axis=1) does."
+            yield confirmed(data, ["cumulative"], text, remedy, code="looks_incremental")
+        else:
+            yield assumption(f"{text} They are taken as cumulative.", code="cumulative")
     for slip in slips_in(data):
         yield confirmed(data, slip.places, slip.problem, slip.remedy, code=slip.code)
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import ssreserve as ssr
-from tests.messages import refused
+from tests.messages import assumed, refused, warned
 from tests.models import dense
 from tests.published import published
 
@@ -99,7 +99,7 @@ def test_a_book_that_started_late_is_forecast_to_its_last_known_age():
     late = ssr.fit(ssr.Triangle(cells), "development").forecast()
     alone = ssr.fit(ssr.Triangle(GENINS[4:, :6]), "development").forecast()
     assert late.summary()["reserve"].iloc[-1] == pytest.approx(alone.summary()["reserve"].iloc[-1])
-    assert says(late, "no development is forecast beyond")
+    assert "no_ratio_at_late_ages" in warned(late)
 
 
 def test_small_triangles_hold_what_they_cannot_estimate():
@@ -144,12 +144,13 @@ def test_draws_are_seeded_add_up_and_have_the_exact_moments():
 
 
 @pytest.mark.parametrize(
-    ("model", "factor", "warned"), [("auto", 0.05, True), ("auto", 1, False), ("auto-1", 5, True)]
+    ("model", "factor", "is_far"), [("auto", 0.05, True), ("auto", 1, False), ("auto-1", 5, True)]
 )
-def test_auto_says_when_it_overrules_an_origins_own_claims(model, factor, warned):
+def test_auto_says_when_it_overrules_an_origins_own_claims(model, factor, is_far):
     cells = published("mw2008").cumulative.copy()
     cells[-1] *= factor
-    assert says(ssr.fit(ssr.Triangle(cells), model).forecast(), "origin 9 is far from") == warned
+    forecast = ssr.fit(ssr.Triangle(cells), model).forecast()
+    assert ("far_from_chain_ladder" in warned(forecast)) == is_far
 
 
 def test_auto_says_that_it_does_not_take_flat_ages_as_certain():
@@ -157,6 +158,6 @@ def test_auto_says_that_it_does_not_take_flat_ages_as_certain():
     cells[:, 5:] = np.where(np.isnan(cells[:, 5:]), np.nan, cells[:, [4]])
     forecast = ssr.fit(ssr.Triangle(cells), "auto").forecast()
     settled = forecast.summary().iloc[1:5]
-    assert says(forecast, "do not vary")
+    assert "ratios_do_not_vary" in assumed(forecast)
     assert (settled["reserve"].abs() < 0.001 * settled["latest"]).all()
     assert (settled["se"] > 0).all()

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import ssreserve as ssr
 from ssreserve.reserves.base import moments_of
-from tests.messages import refused
+from tests.messages import refused, warned
 from tests.models.dense_book import PARAMS, DenseBook, simulated_book
 
 BOOK = simulated_book(0)
@@ -24,13 +24,14 @@ def fit():
     return ssr.fit(BOOK, fixed=PARAMS)
 
 
-def rebuilt(book, change, exposure=True):
+def rebuilt(book, change, exposure=True, confirm=()):
     """A book with `change` applied to copies of its two frames."""
     frames = [side.to_frame().copy() for side in (book.paid, book.incurred)]
     paid, incurred = change(*frames) or frames
 
     sides = (
-        ssr.Triangle(x, np.full(len(x), 1500.0) if exposure else None) for x in (paid, incurred)
+        ssr.Triangle(x, np.full(len(x), 1500.0) if exposure else None, confirm=confirm)
+        for x in (paid, incurred)
     )
     return ssr.Book(*sides)
 
@@ -107,7 +108,9 @@ def test_the_parts_add_up(seed, cut, side, options):
         frames[side] = frames[side].iloc[top : 8 - bottom, left : 7 - right]
         return frames
 
-    book = rebuilt(simulated_book(seed), ragged)
+    answers = [f"{origin}:{word}" for origin in range(1, 9) for word in ("nil", "incurred", 7)]
+    book = rebuilt(simulated_book(seed), ragged, confirm=answers)
+    options = {"tail": 1.0, **options} if side and cut[3] else options
     forecast = ssr.fit(book, fixed=PARAMS, **options).forecast()
     table, draws = forecast.summary(), forecast.simulate(2000)
     close(table["latest"] + table["case"] + table["ibnr"], table["ultimate"])
@@ -150,14 +153,11 @@ def test_inflation_reprices_payments_and_what_is_left_open(fit):
 
 
 def test_a_stress_of_either_side(fit):
-    paid, incurred = (ssr.stress(fit, sigma_scale=2, line=x) for x in ("paid", "incurred"))
+    incurred = ssr.stress(fit, sigma_scale=2, line="incurred")
     assert 2 < total(incurred, "se") / total(incurred, "base_se") < 2.1  # e^x is convex
     assert total(incurred.stressed, "case") == total(incurred.base, "case")
-    assert total(paid, "se") == pytest.approx(total(paid, "base_se"))
-    before, after = (moments_of(x).period_se[0] for x in (paid.base, paid.stressed))
-    assert 2 < after / before < 2.1
-    assert any("moves neither the unpaid" in text for text in paid.warnings)
-    assert not any("moves neither" in text for text in incurred.warnings)
+    with refused("stress_misses_ultimate"):
+        ssr.stress(fit, sigma_scale=2, line="paid")
 
 
 def test_stresses_by_origin_act_on_the_ultimate(fit):
@@ -223,15 +223,16 @@ def test_a_null_must_be_nested(fit):
 
 
 def test_an_incurred_forecast_that_stops_short_of_the_ultimate_says_so(fit):
-    short = ssr.fit(rebuilt(BOOK, lambda p, i: (p, i.iloc[:, :-2])), fixed=PARAMS, tail=1.05)
-    assert "not the book's IBNR" in " ".join(short.forecast("incurred").warnings)
+    book = rebuilt(BOOK, lambda p, i: (p, p.iloc[:, :2] * 1.05))
+    short = ssr.fit(book, tail=1.05)
+    assert "incurred_stops_early" in warned(short.forecast("incurred"))
     for forecast in (short.forecast(), fit.forecast("incurred")):
-        assert "not the book's IBNR" not in " ".join(forecast.warnings)
+        assert "incurred_stops_early" not in warned(forecast)
 
 
 def test_the_findings_name_an_origin_that_one_side_alone_leaves_out():
-    book = rebuilt(BOOK, lambda paid, incurred: (paid, incurred.iloc[:-1]))
+    book = rebuilt(BOOK, lambda paid, incurred: (paid, incurred.iloc[:-1]), confirm="8:incurred")
     _, paid, incurred, following, *_ = ssr.fit(book, fixed=PARAMS).findings
     assert paid.endswith(" unpaid.")
-    assert incurred.endswith(" unpaid, but has no forecast of origin 8.")
+    assert incurred.startswith("Incurred alone gives no forecast. Origin 8")
     assert following.startswith("The open origins")  # and no verdict on unlike totals

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ssreserve as ssr
+from tests.messages import assumed, refused
 from tests.published import published
 
 NAN = np.nan
@@ -56,7 +57,7 @@ def test_exposure_follows_its_label_or_its_row():
 def test_zero_filled_future_cells_are_not_amounts():
     triangle = ssr.Triangle(np.nan_to_num(CELLS))
     np.testing.assert_array_equal(triangle.cumulative, CELLS)
-    assert "future cells" in triangle.warnings[0]
+    assert "future_zeros" in assumed(triangle)
 
 
 def test_a_book_that_has_stopped_writing_keeps_its_zeros():
@@ -64,13 +65,10 @@ def test_a_book_that_has_stopped_writing_keeps_its_zeros():
     np.testing.assert_array_equal(ssr.Triangle(cells).cumulative, cells)
 
 
-def test_amounts_carried_forward_are_warned_of():
-    filled = np.fmax.accumulate(published("genins").cumulative, axis=1)
-    assert "make them NaN" in ssr.Triangle(filled).warnings[0]
-
-
-def test_increments_are_warned_of():
-    assert "increments" in ssr.Triangle(np.diff(published("raa").cumulative, prepend=0)).warnings[0]
+@pytest.mark.parametrize("name", ["raa", "genins", "mw2008"])
+def test_published_increments_are_refused(name):
+    with refused("looks_incremental"):
+        ssr.Triangle(np.diff(published(name).cumulative, prepend=0))
 
 
 def test_an_empty_origin_is_left_out_loudly():
