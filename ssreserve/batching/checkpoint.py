@@ -224,6 +224,7 @@ def _contents(triangle: object) -> list[Any] | None:
         [int(line.origin_length), int(line.valuation)],
         [None if array is None else _array_digest(array) for array in arrays],
         *filter(None, [triangle.data.priors]),
+        *filter(None, [sorted(triangle.data.confirm)]),
         *([] if triangle.data.basis == Basis() else [astuple(triangle.data.basis)]),
     ]
 

@@ -52,9 +52,10 @@ from ssreserve.io.writing import FilePath
 from ssreserve.models.specification import with_earlier_auto
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED, checked_levels
-from ssreserve.triangle.book import Line
+from ssreserve.triangle.book import Line, sides_of
 from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.triangle.from_table import label_text
+from ssreserve.version import __version__
 from ssreserve.wording import Option, phrase
 
 Adjustment = Callable[[Any], Line]
@@ -215,6 +216,9 @@ def _run(
             record = stack.enter_context(
                 open_checkpoint(target, options_of(task), data_of(segments.members))
             )
+            for member in segments.members:
+                if (row := record.rows.get(member.labels)) and _is_outdated(row, member.outcome):
+                    del record.rows[member.labels]
             segments = replace(segments, notes=(*segments.notes, *_resumed_notes(record)))
         return Batch(task, segments, _entries(task, segments, record, workers, client))
 
@@ -285,6 +289,14 @@ def _finished(
         rows = on_cores(task, jobs, workers) if client is None else on_cluster(task, jobs, client)
         with closing(rows):
             yield from ((k, Entry.parsed(row)) for k, row in rows)
+
+
+def _is_outdated(row: str, line: Outcome) -> bool:
+    """Another release may have left out what a blank cell or an empty origin stood for."""
+    stored = row_in(row)
+    if stored["version"] == __version__ or isinstance(line, Refusal):
+        return False
+    return stored["status"] != "ok" or any(x.missing.any() for x in sides_of(line).values())
 
 
 def _with_warnings(row: str, triangle: Line) -> str:

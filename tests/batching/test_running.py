@@ -208,6 +208,19 @@ def test_a_checkpoint_begun_under_the_first_auto_goes_on_under_it(tmp_path, mode
             ssr.batch(triangles, other, **options, **changes)
 
 
+def test_another_releases_row_is_made_again_if_its_data_have_a_gap(tmp_path, monkeypatch):
+    whole, path = ssr.load_example("taylor-ashe"), tmp_path / "run.jsonl"
+    frame = whole.to_frame()
+    frame.iloc[2, 3] = float("nan")
+    triangles = {"whole": whole, "gap": ssr.Triangle(frame)}
+    with monkeypatch.context() as earlier:
+        earlier.setattr("ssreserve.batching.task.__version__", "0.0")
+        ssr.batch(triangles, "mack", checkpoint=path, **QUICK)
+    for count in (1, 2):
+        result = ssr.batch(triangles, "mack", checkpoint=path, **QUICK)
+        assert result.assumptions == (f"Segments taken from the checkpoint: {count}.",)
+
+
 def test_a_checkpoint_of_books_in_format_1_still_resumes(tmp_path):
     """Nor is this one to be made again."""
     path = shutil.copy(Path(__file__).with_name("format_1_books.jsonl"), tmp_path)
