@@ -35,7 +35,9 @@ def _detected(data: bytes) -> str:
     allowed = _WIDE if b"\0" in data else usual
     # A table of figures is a mess by the standards of prose, so none is rejected for that.
     found = from_bytes(data, cp_isolation=allowed, threshold=math.inf, preemptive_behaviour=False)
-    if (best := found.best()) is None:
+    best = found.best()
+    # Almost any bytes are valid UTF-16, but only text has lines.
+    if best is None or (allowed is _WIDE and not best.bom and len(str(best).splitlines()) < 2):
         raise not_text()
     valid = {codecs.lookup(name).name for match in found for name in match.could_be_from_charset}
     names = (codecs.lookup(name).name for name in (*usual, best.encoding))

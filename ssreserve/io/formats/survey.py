@@ -96,7 +96,7 @@ def _members(archive: ZipFile) -> dict[str, str]:
 def _main_part(archive: ZipFile) -> str | None:
     """Excel calls it xl/workbook.xml. Other writers may not, and say so in the package's links."""
     members = _members(archive)
-    links = ElementTree.fromstring(archive.read(members[_LINKS])) if _LINKS in members else []
+    links = ElementTree.fromstring(archive.read(members[_LINKS]) if _LINKS in members else "<a/>")
     named = (x.get("Target", "") for x in links if x.get("Type", "").endswith("/officeDocument"))
     paths = (_path("", target) for target in (*named, "xl/workbook.xml"))
     part = next((path for path in paths if path in members and path.endswith(".xml")), None)

@@ -113,7 +113,7 @@ def _with_amounts_checked(table: Table, cells: _Cells, options: ReadOptions) -> 
         times.ends[known].max(initial=times.ends.min()) if times.stated is None else times.stated
     )
     if (past := (errors != "") & begun & (times.ends <= latest)).any():
-        names = [cells.failed[k][0] for k in np.flatnonzero(past)]
+        names = [cells.failed[k][0] for k in np.flatnonzero(past).tolist()]
         return _confirmed(table, options, names, _problem(cells, past, "a past amount"))
     later = begun & (times.ends > latest)
     if times.stated is None and (due := _failed_diagonal(cells, errors, later, times)).any():
@@ -175,7 +175,7 @@ def _times_by_date(cells: _Cells, known: Mask, valuation: str | None, calendar: 
 
 
 def _problem(cells: _Cells, wrong: Mask, role: str) -> str:
-    first, *others = np.flatnonzero(wrong)
+    first, *others = np.flatnonzero(wrong).tolist()
     cell, error = cells.failed[first]
     place = f"origin {cells.origins[cells.origin[first]]} at {cells.columns[cells.column[first]]}"
     more = (

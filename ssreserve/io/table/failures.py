@@ -79,7 +79,7 @@ def without_errors(column: Column) -> Column:
 def _error_entries(column: Column) -> Ints:
     values = column.values
     if values.dtype.kind == "O":
-        marked = [isinstance(cell, str) and "#" in cell for cell in values]
+        marked = np.array([isinstance(cell, str) and "#" in cell for cell in values])
     else:
-        marked = np.strings.find(values, "#") >= 0 if values.dtype.kind in "TU" else []
+        marked = np.strings.find(values, "#") >= 0 if values.dtype.kind in "TU" else np.zeros(0)
     return np.array([k for k in np.flatnonzero(marked) if is_error(values[k])], dtype=np.intp)

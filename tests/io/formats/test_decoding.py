@@ -66,3 +66,9 @@ def test_a_given_encoding_is_not_second_guessed():
         decoded("é".encode("cp1252"), "utf-8")
     with refused("unknown_encoding"):
         decoded(b"", "base64")
+
+
+@pytest.mark.parametrize("padding", [b"", b" "])
+def test_a_stray_zero_byte_does_not_make_utf16(padding):
+    with refused("not_text"):
+        decoded(wide().encode().replace(b"origin", b"ori\0gin") + padding)
