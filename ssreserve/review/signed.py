@@ -70,8 +70,8 @@ def require_same_valuation(settings: Settings, lines: Sequence[Line]) -> None:
             "bad_data",
             f"The review is of {then}, but the data in {Path(files[0]).name} now end at {today}.",
             phrase(
-                "Start the next review: ssreserve review --previous OLD.toml -o NEW.toml. Or take "
-                "the data back, with `as_of={}`.",
+                "Make the next review from this one, with the review command and `previous`. Or "
+                "take the data back, with `as_of={}`.",
                 then,
             ),
             code="data_changed",
@@ -88,7 +88,7 @@ def require_as_signed(settings: Settings, notes: Iterable[Note]) -> None:
                 "bad_data",
                 f"The figures of this review were wrong, as ssreserve {FIRST_RELEASE} misread its "
                 "data. This release sees what that one did not: " + note.text,
-                "For the right figures, save it anew: ssreserve review OLD.toml --unset release "
-                f'-o NEW.toml. In Python, use change(release="{__version__}").',
+                f'For the right figures, write release = "{__version__}" at the top of a copy of '
+                "the review, or save it anew with release unset.",
                 code="review_misread",
             )

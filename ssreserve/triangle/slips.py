@@ -204,8 +204,3 @@ def _quantile(values: Floats, level: float, axis: int | None = None) -> Floats:
     axis = axis or 0
     ranks = (level * (np.isfinite(ordered).sum(axis=axis, keepdims=True) - 1)).astype(int)
     return np.take_along_axis(ordered, ranks, axis).squeeze(axis)
-
-
-def scale_notes(data: TriangleData) -> Iterator[Note]:
-    yield from (warning(f"{x.problem} {x.remedy}", code=x.code) for x in slips_in(data))
-    yield from stand_ins_for_zero(data)
