@@ -14,6 +14,7 @@ from ssreserve.errors import ReservingError, does_not_apply
 from ssreserve.io.book_places import holds_book
 from ssreserve.io.book_reader import Names, found_sides, read_book, sides_in
 from ssreserve.io.from_chainladder import is_chainladder
+from ssreserve.io.interpret.headings import as_headed
 from ssreserve.io.locate.find_table import found_tables
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.reader import read_or
@@ -179,7 +180,8 @@ def _divided(source: Any, columns: Sequence[str], options: ReadOptions, sides: N
         return _Found(split_books(found_sides(source, sides, options), columns))
     with found_tables(source, options) as tables:
         try:
-            segments = split_table(tables.chosen(), columns, options)
+            table, headed = as_headed(tables.chosen(), options)
+            segments = split_table(table, columns, headed)
         except ReservingError as refusal:
             if refusal.reason != "ambiguous" or not holds_book(tables, columns):
                 raise

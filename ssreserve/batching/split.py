@@ -13,20 +13,24 @@ from ssreserve.batching.valuation import agree_on_time
 from ssreserve.batching.whole_file import SegmentReader, settle_file
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError, named_refusals
-from ssreserve.io.book_reader import book_of
+from ssreserve.io.book_reader import book_of, read_sides
 from ssreserve.io.book_sides import Side
 from ssreserve.io.interpret.column_roles import join_split_periods
+from ssreserve.io.interpret.cumulative import NOT_INCREMENTS
+from ssreserve.io.interpret.headings import beyond_doubt
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table.columns import Column
 from ssreserve.io.table.segments import select
 from ssreserve.io.table.table import Table, matching
-from ssreserve.notes import Note, join_names, warning
+from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.triangle.book import as_read
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.measure import Measure
-from ssreserve.triangle.shape import development_shape
-from ssreserve.wording import Option, phrase
+from ssreserve.triangle.shape import DevelopmentShape, development_shape
+from ssreserve.wording import Option
 
 _FEW = 0.1  # of the segments that show whether they are cumulative
+_TINY = 10  # steps from one age to the next, below which a segment's own shape is no guide
 _INCREMENTAL = ("looks_incremental", "headed_incremental", "looks_like_listing")
 Groups = dict[tuple[str, ...], Ints]
 
@@ -63,21 +67,19 @@ def split_table(table: Table, names: Sequence[str], options: ReadOptions) -> Seg
         for k in range(len(groups)):
             outcomes.append(reader.read(k))
             advance(1)
-    outcomes = agree_on_time(reader, _agree_on_cumulative(reader, outcomes))
+    outcomes = agree_on_time(*_agree_on_cumulative(reader, outcomes))
     members = [Segment(*pair) for pair in zip(groups, outcomes, strict=True)]
     return Segments(columns, members, tuple(_label_notes(whole.table, groups)))
 
 
 def split_books(sides: Mapping[Measure, Side], names: Sequence[str]) -> Segments:
     """Each measure is divided as a file of its own would be, and they are paired by labels."""
-    split = {}
-    for measure, side in sides.items():
-        try:
-            with named_refusals(f"In {side.place}"):
-                split[measure] = split_table(side.table, names, side.options)
-        except ReservingError:
-            if not side.is_check:
-                raise
+
+    def divided(side: Side) -> Segments:
+        with named_refusals(f"In {side.place}"):
+            return split_table(side.table, names, side.options)
+
+    split, _ = read_sides(sides, divided)
     found: dict[tuple[str, ...], dict[Measure, Outcome]] = defaultdict(dict)
     for measure, segments in split.items():
         for member in segments.members:
@@ -139,39 +141,44 @@ def _label_notes(table: Table, groups: Groups) -> Iterator[Note]:
         )
 
 
-def _agree_on_cumulative(reader: SegmentReader, outcomes: list[Outcome]) -> list[Outcome]:
-    """One column's amounts are all cumulative or all incremental."""
+def _agree_on_cumulative(
+    reader: SegmentReader, outcomes: list[Outcome]
+) -> tuple[SegmentReader, list[Outcome]]:
+    """One column's amounts are all cumulative or all incremental, as most of its segments show."""
     options = reader.whole.options
+    summed = options.are_increments
     doubts = {
         k: outcome
         for k, outcome in enumerate(outcomes)
-        if isinstance(outcome, Refusal) and outcome.code in _INCREMENTAL
+        if isinstance(outcome, Refusal) and outcome.code in (*_INCREMENTAL, *NOT_INCREMENTS)
     }
-    if options.are_increments or not doubts:
-        return outcomes
-    shapes = (development_shape(x.cumulative) for x in outcomes if isinstance(x, Triangle))
-    telling = len(doubts) + sum(shape.steps > 0 and not shape.is_doubtful for shape in shapes)
-    share = f"{len(doubts):,} of the file's {len(outcomes):,} segments"
-    if 2 * len(doubts) > telling:
+    if not doubts:
+        return reader, outcomes
+    shapes = [_shape_as_given(x, summed) for x in outcomes if isinstance(x, Triangle)]
+    agreeing = sum(shape.steps > 0 and shape.is_doubtful == summed for shape in shapes)
+    if len(doubts) > agreeing:
         first = next(iter(doubts.values()))
+        share = f"{len(doubts):,} of the file's {len(outcomes):,} segments"
         raise ReservingError(
             "ambiguous", f"In {share}: " + first.problem, first.remedy, code=first.code
         )
-    if len(doubts) > _FEW * telling:
-        note = warning(
-            phrase(
-                "The amounts are read as cumulative, but {} look incremental. Pass "
-                "`incremental=True` or `cumulative=True`.",
-                share,
-            ),
-            code="some_segments_look_incremental",
-        )
-        return [noting(outcome, note) for outcome in outcomes]
-    note = warning(
-        "The amounts fall as increments do, but are read as cumulative like the rest of the file.",
-        code="segment_falls",
-    )
-    return [
-        noting(reader.read(k, cumulative=True), note) if k in doubts else outcome
-        for k, outcome in enumerate(outcomes)
-    ]
+    sure = replace(reader, whole=replace(reader.whole, options=beyond_doubt(options, summed)))
+    kind = "increments" if summed else "cumulative"
+    text = f"The amounts are read as {kind} like the rest of the file, though they do not look so."
+    are_few = len(doubts) <= _FEW * (len(doubts) + agreeing)
+    agreed = list(outcomes)
+    for k in doubts:
+        outcome = sure.read(k)
+        if isinstance(outcome, Triangle):
+            # A segment that is large and regular enough to show the contrary stays refused.
+            shape = _shape_as_given(outcome, summed)
+            is_plain = summed or not are_few or (shape.dies_away and shape.settled < 0.2)
+            if shape.steps >= _TINY and is_plain:
+                continue
+        agreed[k] = noting(outcome, assumption(text, code="segment_like_the_rest"))
+    return sure if summed else reader, agreed
+
+
+def _shape_as_given(triangle: Triangle, summed: bool) -> DevelopmentShape:
+    cells = as_read(triangle).cumulative
+    return development_shape(np.diff(cells, prepend=0) if summed else cells)

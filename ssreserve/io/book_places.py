@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,12 +17,14 @@ from ssreserve.io.table.numbers import is_number
 from ssreserve.io.table.sheet import Block, is_period
 from ssreserve.io.table.table import matching
 from ssreserve.notes import join_names
-from ssreserve.triangle.measure import MEASURES, Measure, measure_named
+from ssreserve.triangle.measure import MEASURES, Measure, measure_named, measures_in
 from ssreserve.wording import phrase
 
 BOOK_MEASURES: tuple[Measure, ...] = ("paid", "incurred", "case")
 _MOST_LABELS = 30  # in a column that could name measures
-_MOVEMENT = re.compile(r"\b(?:movements?|changes?|in|of)\b")
+_MOVEMENT = re.compile(r"\b(?:movements?|mvm?ts?|changes?|delta|in|of)\b")
+# Only beside paid claims is "Inc" short for incurred, and not for incremental.
+_is_short_for_incurred = vocabulary.Meaning(r"^(?:cum )?(?:inc|rep)(?: \d+| loss(?:es)?| claims)?$")
 
 
 @dataclass(frozen=True)
@@ -41,19 +43,6 @@ class Place:
         if self.label is None:
             return f"column {self.column.name!r}{sheet}"
         return f"the rows with {self.column.name} = {self.label!r}{sheet}"
-
-    def says(self, meaning: Callable[[str], bool]) -> bool:
-        """Whether its own heading does."""
-        own = [self.label or "", self.column.name] if self.column else [self.block.heading]
-        return any(map(meaning, own))
-
-    @property
-    def says_cumulative(self) -> bool:
-        return self.says(vocabulary.names_cumulative) and not self.says(names_steps)
-
-
-def names_steps(text: str) -> bool:
-    return vocabulary.names_incremental(text) or vocabulary.names_movement(text)
 
 
 def holds_book(tables: Tables, apart: Sequence[str] = ()) -> bool:
@@ -91,8 +80,18 @@ def places_in(tables: Tables, blocks: Sequence[Block]) -> list[Place]:
         if block.measure and len(labels) == 1:
             labels = []
         lines = [tables.options.value or "", *reversed(block.heading.splitlines()), tables.name]
-        places += columns or labels or [Place(block, measure_named(lines))]
+        places += columns or labels or [Place(block, _headed_measure(lines))]
     return places
+
+
+def _headed_measure(lines: Sequence[str]) -> Measure | None:
+    """That of the nearest line to name one. Average amounts have none."""
+    for line in lines:
+        if _is_short_for_incurred(line):
+            return "incurred"
+        if measures_in(line):
+            return None if vocabulary.names_worked_out(line) else measure_named([line])
+    return None
 
 
 def _columns(tables: Tables, block: Block, named: bool = False) -> Iterator[Place]:
@@ -126,7 +125,7 @@ def book_measure(text: str, reserves_are_case: bool) -> Measure | None:
     plain = " ".join(_MOVEMENT.sub("", vocabulary.words(text)).split())
     if vocabulary.is_only_reserve(plain) and (reserves_are_case or vocabulary.names_movement(text)):
         return "case"
-    measure = measure_named([text]) or measure_named([plain])
+    measure = _headed_measure([text]) or _headed_measure([plain])
     return measure if measure in BOOK_MEASURES else None
 
 

@@ -1,8 +1,8 @@
 """`read_book`: choosing a place for each measure, reading a triangle there, and pairing them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -21,16 +21,20 @@ from ssreserve.io.book_sides import Side, bulk_column, side_at
 from ssreserve.io.formats.detect import source_name
 from ssreserve.io.from_chainladder import chainladder_data, is_chainladder
 from ssreserve.io.interpret.build import finished
+from ssreserve.io.interpret.cumulative import NOT_INCREMENTS
 from ssreserve.io.locate.find_table import Tables, found_tables
 from ssreserve.io.options import ReadOptions, one_name
 from ssreserve.io.table import vocabulary
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assumption, join_names
+from ssreserve.triangle.alignment import ADDS_UP, is_cleared_to_add, share_of
 from ssreserve.triangle.book import Book, as_read
 from ssreserve.triangle.core import Triangle, from_data
 from ssreserve.triangle.measure import MEASURES, Measure
+from ssreserve.triangle.shape import looks_added_twice
 from ssreserve.wording import Option, phrase
 
 Names = Mapping[Measure, Any]  # the user's `paid`, `incurred` and `case`, where given
+_Read = TypeVar("_Read")
 
 
 @progress_bar("Reading")
@@ -88,18 +92,34 @@ def found_sides(source: Any, names: Names, options: ReadOptions) -> dict[Measure
         return sides_in(tables, names)
 
 
-def book_from(sides: Mapping[Measure, Side], name: str) -> Book:
-    triangles = {}
+def read_sides(
+    sides: Mapping[Measure, Side], read: Callable[[Side], _Read]
+) -> tuple[dict[Measure, _Read], list[Note]]:
+    """What each side gives, and a note of case reserves that could not serve as a check."""
+    found: dict[Measure, _Read] = {}
+    refusals: dict[Measure, ReservingError] = {}
     for measure, side in sides.items():
         try:
-            triangles[measure] = side.read()
+            found[measure] = read(side)
         except ReservingError as refusal:
-            if not side.is_check:
-                raise
-            note = assumption(
-                "The case reserves are left out. " + refusal.problem, code="case_left_out"
-            )
-            triangles["incurred"] = from_data(triangles["incurred"].data.noting(note))
+            refusals[measure] = refusal
+    has_increments = any(sides[measure].options.incremental for measure in found)
+    notes = []
+    for measure, failure in refusals.items():
+        if sides[measure].is_check:
+            text = "The case reserves are left out. " + failure.problem
+            notes.append(assumption(text, code="case_left_out"))
+        elif failure.code in NOT_INCREMENTS and has_increments:
+            found[measure] = read(sides[measure].as_cumulative())
+        else:
+            raise failure
+    return {measure: found[measure] for measure in sides if measure in found}, notes
+
+
+def book_from(sides: Mapping[Measure, Side], name: str) -> Book:
+    triangles, notes = read_sides(sides, Side.read)
+    if notes:
+        triangles["incurred"] = from_data(triangles["incurred"].data.noting(*notes))
     return book_of(triangles, name)
 
 
@@ -107,25 +127,80 @@ def book_of(triangles: Mapping[Measure, Triangle], name: str = "") -> Book:
     """Of all three measures, the case reserves serve as a check."""
     paid, incurred, case = map(triangles.get, BOOK_MEASURES)
     assert paid is not None
-    if incurred is None or case is None:
-        return Book(paid, incurred, case=case, name=name)
-    given = as_read(incurred)
-    stated = as_read(case).to_frame().reindex(index=given.origins, columns=given.ages)
-    implied = Book(as_read(paid), given).case_reserves().reindex_like(stated)
-    # Each of the three may have been rounded to a whole number, or to three figures.
-    rounding = np.maximum(1.5, 0.005 * np.abs(given.cumulative))
-    if (apart := (stated - implied).abs().to_numpy() > rounding).any():
-        cells = given.timeline.name_cells(apart)
-        note = warning(
+    _require_one_share(paid, incurred or case)
+    if incurred is None:
+        return Book(paid, case=case, name=name)
+    _require_added_once(as_read(paid), as_read(incurred))
+    if case is not None and share_of(case) in (None, share_of(incurred)):
+        notes = _case_check(as_read(paid), as_read(incurred), as_read(case))
+        incurred = from_data(incurred.data.noting(*notes))
+    return Book(paid, incurred, name=name)
+
+
+def _require_one_share(paid: Triangle, other: Triangle | None) -> None:
+    shares = [share_of(side) for side in (paid, other) if side is not None]
+    if all(shares) and len(set(shares)) > 1 and not is_cleared_to_add(paid):
+        raise ReservingError(
+            "bad_data",
+            f"The paid claims are {shares[0]} and the other side is {shares[1]}, so they are not "
+            "one book.",
             phrase(
-                "Incurred is not paid plus the case reserves in {}. Incurred is used. If it "
-                "includes IBNR, name the case reserves alone with `case`.",
-                cells,
+                "Give both on one basis of reinsurance, or one alone with `value`. If a heading "
+                "misleads, pass `confirm={}`.",
+                [ADDS_UP],
+            ),
+            code="sides_gross_and_net",
+        )
+
+
+def _require_added_once(paid: Triangle, incurred: Triangle) -> None:
+    """Erratic incurred amounts show that they are cumulative only beside the payments."""
+    codes = {note.code for note in incurred.notes}
+    if "increments_added" not in codes or "kind_confirmed" in codes:
+        return
+    beside = paid.to_frame().reindex(index=incurred.origins, columns=incurred.ages)
+    if looks_added_twice(beside.to_numpy(), incurred.cumulative):
+        raise ReservingError(
+            "ambiguous",
+            "The incurred claims are taken for increments, but each is about as large as all that "
+            "is paid to date, as a cumulative amount is.",
+            phrase(
+                "Pass `confirm={}`, or `confirm={}`.",
+                ["incurred:cumulative"],
+                ["incurred:incremental"],
+            ),
+            code="incurred_looks_cumulative",
+        )
+
+
+def _case_check(paid: Triangle, incurred: Triangle, case: Triangle) -> list[Note]:
+    """Refuse three measures that disagree on what is outstanding today."""
+    stated = case.to_frame().reindex(index=incurred.origins, columns=incurred.ages).to_numpy()
+    implied = Book(paid, incurred).case_reserves()
+    implied = implied.reindex(index=incurred.origins, columns=incurred.ages).to_numpy()
+    # Each of the three may have been rounded to a whole number, or to three figures.
+    apart = np.abs(stated - implied) > np.maximum(1.5, 0.005 * np.abs(incurred.cumulative))
+    if not apart.any():
+        return []
+    timeline = incurred.timeline
+    today = apart & (timeline.instants == timeline.valuation)
+    if (
+        np.abs(stated - implied)[today].sum()
+        > 0.01 * np.abs(incurred.latest[~np.isnan(incurred.latest)]).sum()
+    ):
+        raise ReservingError(
+            "ambiguous",
+            f"Incurred is not paid plus the case reserves in {timeline.name_cells(today)}.",
+            phrase(
+                "Name the one that is right: `case`, as when incurred includes IBNR, or `incurred`."
             ),
             code="incurred_not_paid_plus_case",
         )
-        incurred = from_data(incurred.data.noting(note))
-    return Book(paid, incurred, name=name)
+    text = phrase(
+        "Incurred is used, though it is not quite paid plus the case reserves in {} (`case`).",
+        timeline.name_cells(apart),
+    )
+    return [assumption(text, code="incurred_not_paid_plus_case")]
 
 
 def sides_in(tables: Tables, names: Names) -> dict[Measure, Side]:

@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.errors import named_refusals
-from ssreserve.io.book_places import Place, names_steps
+from ssreserve.io.book_places import Place
+from ssreserve.io.confirming import confirmed
 from ssreserve.io.interpret.build import build_triangle
 from ssreserve.io.interpret.column_roles import mostly
+from ssreserve.io.interpret.cumulative import headed_increments, is_answered
+from ssreserve.io.interpret.headings import as_headed, beyond_doubt, headings_of
 from ssreserve.io.locate.find_table import Tables
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
@@ -39,56 +42,85 @@ class Side:
         with named_refusals(f"In {self.place}"):
             return build_triangle(self.table, self.options)
 
+    def as_cumulative(self) -> "Side":
+        """For amounts whose own figures show that only the other side's are increments."""
+        text = (
+            f"In {self.place} the amounts are cumulative by their figures, and are not added up "
+            "with the increments beside them."
+        )
+        table = self.table.noting(assumption(text, code="cumulative_by_figures"))
+        return replace(self, table=table, options=beyond_doubt(self.options, incremental=False))
+
 
 def side_at(tables: Tables, measure: Measure, chosen: Mapping[Measure, Place], named: bool) -> Side:
-    place, options = chosen[measure], replace(tables.options, measure=measure)
+    place = chosen[measure]
     words = f"{place} of {tables.name!r}" if len(chosen) == 1 and tables.name else str(place)
     if fault := place.block.fault:
         raise fault.within(f"In {words}")
-    table = tables.table(place.block)
     together = [p for p in chosen.values() if p.block is place.block]
     notes = [
         assumption(
             phrase("The {} are {} (`{}`).", MEASURES[measure], words, measure), code="side_found"
         )
     ]
-    if place.measure not in (None, measure):
+    if place.measure is not None and place.measure != measure:
+        problem = (
+            f"By its heading, {words} holds {MEASURES[place.measure]}, not {MEASURES[measure]}."
+        )
+        remedy = phrase("Check `{}`.", measure)
+        doubted = [f"{measure}:heading"]
         notes.append(
-            warning(
-                f"By its heading, {words} does not hold {MEASURES[measure]}.",
-                code="heading_differs_from_side",
-            )
+            confirmed(tables.options, doubted, problem, remedy, code="heading_differs_from_side")
         )
     if others := [b for b in tables.kinds if all(b is not p.block for p in chosen.values())]:
         notes.append(assumption(f"Left out: {join_names(others)}.", code="other_sides_left_out"))
-    table = replace(table, in_book=len(together) > 1).noting(*notes)
-    whole = table
-    if place.column and place.label is not None:
-        table = select(table, ReadOptions(where={place.column.name: (place.label,)}))
-    elif place.column:
-        options = replace(options, value=place.column.name)
-        if measure == "incurred":
-            table = _without_bulk(table, place.column, options, named)
-    # If both sides are headed cumulative, `incremental` can only be meant to overrule that.
-    overruled = len(chosen) > 1 and all(p.says_cumulative for p in chosen.values())
-    if measure == "case" and options.incremental:
-        table, options = _as_movements_or_balances(table, options, place)
-    elif measure == "case" and place.says(names_steps):
-        text = phrase(
-            "By its heading, {} may hold movements, but it is read as balances. If so, pass "
-            "`incremental=True`, and put 'cumulative' in the heading of paid if it is.",
-            words,
-        )
-        table = table.noting(warning(text, code="incurred_as_cumulative"))
-    elif options.incremental and place.says_cumulative and not overruled:
-        text = f"By their heading the {MEASURES[measure]} are cumulative, so are not added up."
-        table, options = (
-            table.noting(warning(text, code="incurred_may_be_cumulative")),
-            replace(options, incremental=False),
-        )
+    whole = replace(tables.table(place.block), in_book=len(together) > 1).noting(*notes)
+    table, options = _own_cells(whole, measure, place, tables.options)
+    if measure == "incurred" and place.column and place.label is None:
+        table = _without_bulk(table, place.column, options, named)
+    headed = {m: _is_headed_incremental(tables, m, p) for m, p in chosen.items()}
+    table, options = as_headed(*_with_own_kind(table, options, measure, headed), tables.name)
     if place.column and place.label is not None:
         table = _with_other_rows(table, whole, place.column, together, options)
     return Side(table, options, words)
+
+
+def _own_cells(
+    table: Table, measure: Measure, place: Place, options: ReadOptions
+) -> tuple[Table, ReadOptions]:
+    options = replace(options, measure=measure)
+    if place.column and place.label is not None:
+        rows = ReadOptions(where={place.column.name: (place.label,)}, confirm=options.confirm)
+        return replace(select(table, rows), label=place.label), options
+    return table, replace(options, value=place.column.name) if place.column else options
+
+
+def _is_headed_incremental(tables: Tables, measure: Measure, place: Place) -> bool | None:
+    if place.block.fault:
+        return None
+    own = _own_cells(tables.table(place.block), measure, place, tables.options)
+    return headed_increments(headings_of(*own).amounts, measure)
+
+
+def _with_own_kind(
+    table: Table, options: ReadOptions, measure: Measure, headed: Mapping[Measure, bool | None]
+) -> tuple[Table, ReadOptions]:
+    """`incremental` and `cumulative` are for the sides whose headings do not say."""
+    if any(is_answered(options, measure, kind) for kind in (False, True)):
+        return table, options
+    given = options.incremental if options.incremental or options.cumulative else None
+    if given is not None and headed[measure] is (not given):
+        # Against every side's heading, the option can only be meant to overrule them.
+        if len(headed) > 1 and set(headed.values()) == {not given}:
+            return table, options
+        if given:
+            text = f"By their heading the {MEASURES[measure]} are cumulative, so are not added up."
+            table = table.noting(assumption(text, code="cumulative_by_heading"))
+        return table, replace(options, incremental=False, cumulative=False)
+    beside_increments = given or (given is None and headed.get("paid"))
+    if measure == "case" and headed[measure] is None and beside_increments:
+        return _as_movements_or_balances(table, options)
+    return table, options
 
 
 def _amounts(table: Table, options: ReadOptions) -> list[Column]:
@@ -99,25 +131,22 @@ def _amounts(table: Table, options: ReadOptions) -> list[Column]:
     return [c for c in numeric if vocabulary.names_amount(c.name)] or numeric[-1:]
 
 
-def _as_movements_or_balances(
-    table: Table, options: ReadOptions, place: Place
-) -> tuple[Table, ReadOptions]:
+def _as_movements_or_balances(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
     """Beside payments that are increments, case reserves are kept in either way."""
     columns = _amounts(table, options)
-    if not place.says(vocabulary.names_movement):
-        texts = [text for c in columns for text in c.sample() if re.search("[1-9]", text)]
-        if sum(bool(re.search(r"[-−(]", text)) for text in texts) < _RELEASES * len(texts):
-            text = "The case reserves are hardly ever negative, so they are read as balances"
-            note = warning(
-                f"{text}. If they are movements, say so in their heading.", code="case_as_balances"
-            )
-            return table.noting(note), replace(options, incremental=False)
-        table = table.noting(
-            warning(
-                "The case reserves are often negative: read as movements.", code="case_as_movements"
-            )
-        )
-    return replace(table, label=f"{table.label} movements"), options
+    texts = [text for c in columns for text in c.sample() if re.search("[1-9]", text)]
+    negative = sum(bool(re.search(r"[-−(]", text)) for text in texts) / max(len(texts), 1)
+    if negative >= _RELEASES:
+        text = "The case reserves are often negative, so they are read as movements."
+        table = table.noting(assumption(text, code="case_as_movements"))
+        return replace(table, label=f"{table.label} movements"), replace(options, incremental=True)
+    text = phrase(
+        "The case reserves are hardly ever negative, so they are read as balances. If they are "
+        "movements, pass `confirm={}`.",
+        ["case:movements"],
+    )
+    note = assumption(text, code="case_as_balances")
+    return table.noting(note), replace(options, incremental=False)
 
 
 def _with_other_rows(
@@ -196,14 +225,15 @@ def bulk_column(incurred: str, names: Sequence[str], named: bool) -> tuple[str |
         return None, []
     if named or not vocabulary.words(incurred).startswith("incur loss"):
         text = f"Column {bulk!r} is not taken off {incurred!r}. Any bulk reserve or IBNR in that"
-        return None, [warning(phrase("{} counts as case reserves.", text), code="bulk_counted")]
+        record = assumption if named else warning
+        return None, [record(f"{text} counts as case reserves.", code="bulk_counted")]
     text = phrase(
         "Incurred is {!r} less {!r}, as Schedule P includes bulk and IBNR reserves in it. To "
         "keep them in, name the column with `incurred`.",
         incurred,
         bulk,
     )
-    return bulk, [warning(text, code="bulk_left_out")]
+    return bulk, [assumption(text, code="bulk_left_out")]
 
 
 def _without_bulk(table: Table, incurred: Column, options: ReadOptions, named: bool) -> Table:

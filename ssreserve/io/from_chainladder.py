@@ -1,6 +1,5 @@
 """A chainladder-python Triangle, read through its public attributes."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from ssreserve.arrays import Floats, last_observed
 from ssreserve.errors import ReservingError
 from ssreserve.io.interpret.cumulative import accumulated, as_cumulative, settle_dashes
+from ssreserve.io.interpret.headings import beyond_doubt
 from ssreserve.io.interpret.valuation import settle_latest
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table.numbers import DASH
@@ -54,7 +54,7 @@ def chainladder_data(source: Any, options: ReadOptions) -> TriangleData:
     if declared is not None:
         wrong = "incremental" if declared else "cumulative"
         options.forbid([wrong], "a Triangle that declares itself otherwise")
-        options = replace(options, incremental=not declared, cumulative=bool(declared))
+        options = beyond_doubt(options, incremental=not declared)
     source = source.val_to_dev().set_backend("numpy")
     names = [str(name) for name in source.columns]
     exposure = _position(Option("exposure"), options.exposure, names)

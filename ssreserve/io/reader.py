@@ -9,6 +9,7 @@ from ssreserve.io.book_places import holds_book, is_pair
 from ssreserve.io.book_reader import book_from, chainladder_measures, read_book, sides_in
 from ssreserve.io.from_chainladder import chainladder_data, is_chainladder
 from ssreserve.io.interpret.build import build_triangle, finished
+from ssreserve.io.interpret.headings import as_headed
 from ssreserve.io.locate.find_table import found_tables
 from ssreserve.io.options import ReadOptions
 from ssreserve.triangle.book import Book
@@ -60,7 +61,7 @@ def read_triangle(
     source : path, file, DataFrame, array or chainladder.Triangle
         A file is CSV or other text, xlsx, xls, ods or Parquet. A frame is pandas or Polars.
     incremental : bool
-        The amounts are increments or single payments.
+        The amounts are increments or single payments. A heading that says so is enough.
     cumulative : bool
         The amounts are cumulative, even if they fall as increments do.
     count : bool
@@ -157,7 +158,7 @@ def read_or(
             raise
     with found_tables(source, options) as tables:
         try:
-            return build_triangle(tables.chosen(), options, tables.name)
+            return build_triangle(*as_headed(tables.chosen(), options, tables.name), tables.name)
         except ReservingError as refusal:
             if refusal.reason == "ambiguous" and holds_book(tables):
                 return if_book(refusal, lambda: book_from(sides_in(tables, {}), tables.name))

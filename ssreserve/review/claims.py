@@ -1,6 +1,7 @@
 """From a review's files and reading options to its triangles or books."""
 
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -10,6 +11,7 @@ from ssreserve.io.book_places import is_pair
 from ssreserve.io.book_reader import book_of, read_book
 from ssreserve.io.examples import BOOKS, example_lines, load_example
 from ssreserve.io.interpret.build import finished
+from ssreserve.io.interpret.cumulative import NOT_INCREMENTS
 from ssreserve.io.options import BookOptions, ReadOptions
 from ssreserve.io.reader import read_or
 from ssreserve.notes import Note, assumption
@@ -18,7 +20,7 @@ from ssreserve.review.tables import Sources
 from ssreserve.triangle.book import Book, Line, each_side
 from ssreserve.triangle.core import Triangle, from_data
 from ssreserve.triangle.exclusions import Exclusions
-from ssreserve.wording import phrase
+from ssreserve.wording import Option, phrase
 
 _GRAINS = ("grain", "origin_grain", "development_grain")
 
@@ -46,10 +48,8 @@ def read_lines(settings: Settings) -> list[Line]:
     if named and not files and not sources.example:
         lines.append(read_book(**side_keywords(sides), **options.to_mapping()))
     else:
-        for file in files:
-            with named_refusals(f"In {file}" if len(files) > 1 else ""):
-                lines.append(_read(file, options, sides))
-        lines = _paired(lines) + _examples(sources, options.to_mapping() | named)
+        lines = _paired(_read_each(files, options, sides))
+        lines += _examples(sources, options.to_mapping() | named)
     return lines if sources.as_of is None else [line.as_of(sources.as_of) for line in lines]
 
 
@@ -77,6 +77,29 @@ def opened(file: str) -> Any:
 
 def side_keywords(sides: BookOptions) -> dict[str, Any]:
     return {measure: opened(name) for measure, name in sides.to_mapping().items()}
+
+
+def _read_each(files: Sequence[str], options: ReadOptions, sides: BookOptions) -> list[Line]:
+    """`incremental` and `cumulative` are for those of several files that they can be true of."""
+    lines: dict[int, Line] = {}
+    contrary: dict[int, ReservingError] = {}
+    for k, file in enumerate(files):
+        try:
+            with named_refusals(f"In {file}" if len(files) > 1 else ""):
+                lines[k] = _read(file, options, sides)
+        except ReservingError as refusal:
+            if refusal.code not in (*NOT_INCREMENTS, "headed_incremental") or file == "-":
+                raise
+            contrary[k] = refusal
+    for k, failure in contrary.items():
+        if not lines or not (options.incremental or options.cumulative):
+            raise failure
+        given = Option("incremental" if options.incremental else "cumulative")
+        text = phrase("{} is not applied to {}, whose heading or figures deny it.", given, files[k])
+        with named_refusals(f"In {files[k]}"):
+            line = _read(files[k], replace(options, incremental=False, cumulative=False), sides)
+        lines[k] = noting(line, assumption(text, code="option_for_other_files"))
+    return [lines[k] for k in sorted(lines)]
 
 
 def _read(file: str, options: ReadOptions, sides: BookOptions) -> Line:

@@ -3,19 +3,22 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
+from typing import get_args
 
 import numpy as np
 
 from ssreserve.arrays import Ints
 from ssreserve.errors import ReservingError
-from ssreserve.notes import Note
+from ssreserve.notes import Note, assumption
 from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.measure import MEASURES
+from ssreserve.triangle.measure import MEASURES, Share, share_named, without_share, words
 from ssreserve.triangle.timeline import Timeline, grain_name
 from ssreserve.wording import phrase
 
 _REGRAIN = phrase("Read all the lines at one grain (`grain`).")
 _RELABEL = "Label the origins of all the lines in the same way."
+ADDS_UP = "adds_up"  # the word for `confirm`, and the code of the note, that lets a sum stand
+_TOTALS = {"total", "totals", "all", "all lines", "gesamt", "totale", "totaal"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +121,60 @@ def require_one_measure(triangles: Sequence[Triangle]) -> None:
             ),
             code="mixed_measures",
         )
+    if len(triangles) < 2 or any(map(is_cleared_to_add, triangles)):
+        return
+    if problem := _overlap(names, triangles):
+        raise ReservingError(
+            "bad_data",
+            f"{problem}. Several triangles are added up as lines of business, and these would "
+            "count the same claims twice, or mix two bases.",
+            phrase(
+                "Forecast each alone, or side by side in a batch. If they do add up, read them "
+                "with `confirm={}`.",
+                [ADDS_UP],
+            ),
+            code="lines_overlap",
+        )
+
+
+def share_note(share: Share) -> Note:
+    """The record that `share_of` reads."""
+    said = "those ceded to reinsurers" if share == "ceded" else f"{share} of reinsurance"
+    return assumption(f"By their heading or name, the amounts are {said}.", code=f"amounts_{share}")
+
+
+def share_of(triangle: Triangle) -> Share | None:
+    """Gross, net or ceded, as its heading said, or else as its name does."""
+    codes = {note.code for note in triangle.data.notes}
+    headed: list[Share] = [x for x in get_args(Share) if f"amounts_{x}" in codes]
+    return headed[0] if headed else share_named([triangle.name])
+
+
+def is_cleared_to_add(triangle: Triangle) -> bool:
+    return any(note.code == ADDS_UP for note in triangle.data.notes)
+
+
+def _overlap(names: Sequence[str], triangles: Sequence[Triangle]) -> str:
+    """Why some lines are not separate business, if they are not."""
+    lines = list(zip(names, map(share_of, triangles), strict=True))
+    for (name, share), (other_name, other) in combinations(lines, 2):
+        # "motor" beside "motor net" is the gross.
+        if without_share(name) == without_share(other_name) and (share or other):
+            share, other = share or "gross", other or "gross"
+        if share and other and share != other:
+            return f"{name!r} is {share} and {other_name!r} is {other}"
+    if pairs := twins(triangles):
+        return f"{pairs[0][0]!r} and {pairs[0][1]!r} are the same triangle"
+    if len({triangle.shape for triangle in triangles}) > 1:
+        return ""
+    amounts = np.nan_to_num([triangle.cumulative for triangle in triangles])
+    k = int(np.argmax(amounts.sum(axis=(1, 2))))
+    whole, parts = amounts[k], amounts.sum(axis=0) - amounts[k]
+    if np.abs(whole - parts).sum() < 0.002 * np.abs(whole).sum():
+        return f"{names[k]!r} is the total of the others"
+    if words(names[k]) in _TOTALS and (whole >= parts).all():
+        return f"By its name, {names[k]!r} is a total that includes the others"
+    return ""
 
 
 def _require_like(first_name: str, first: Timeline, name: str, other: Timeline) -> None:

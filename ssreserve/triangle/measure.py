@@ -8,6 +8,7 @@ from typing import Literal
 from ssreserve.triangle.labels.dates import simplified
 
 Measure = Literal["paid", "incurred", "case", "count"]
+Share = Literal["gross", "net", "ceded"]  # of reinsurance
 
 MEASURES: dict[Measure, str] = {
     "paid": "paid claims",
@@ -18,12 +19,25 @@ MEASURES: dict[Measure, str] = {
 
 _WORDS: dict[Measure, str] = {
     "paid": r"(?:cum|incr?|net|gross|total)?paid(?:loss(?:es)?)?|payments?|\w*zahlung(?:en)?|"
-    r"bezahlt\w*|paiements?|reglements?|versements?|pagos|pagad[oa]s|pagamenti|betaald\w*",
+    r"bezahlt\w*|gezahlt\w*|payes|regles|^pd(?: \d+)?$|"
+    r"paiements?|reglements?|versements?|pagos|pagad[oa]s|pagamenti|betaald\w*",
     "incurred": r"(?:cum)?incur(?!ral)\w*|reported|\w*aufwand|\w*aufwendungen|charges?|"
-    r"incurrid[oa]s",
+    r"incurrid[oa]s|incd|rptd|^rpt(?: \d+| loss(?:es)?| claims)?$",
     "case": r"case (?:reserves?|estimates?|os)|outstanding|rbns|^(?:case|os|o s)$",
     "count": r"counts?|(?:number|no) of \w+|claims? numbers|\w*anzahl|nombre de \w+",
 }
+_SHARES: dict[Share, str] = {
+    "gross": r"gross(?:paid|incurred)?|brutto\w*|bruts?|brutes?|brut[oa]s?|lord[oi]",
+    "net": r"net(?:paid|incurred|s|tes?|[oa]s?|ti)?|netto\w*|retained",
+    "ceded": r"ceded|cede(?:e?s)|cedid[oa]s?|cedut[oi]|zediert\w*|reinsurers? (?:s )?share|"
+    r"(?:ri|reinsurance) recover\w+",
+}
+# Net of something other than reinsurance, or said of the premium.
+_OTHER_SHARES = re.compile(
+    r"\b(?:(?:gross|nets?) (?:of|de) (?!(?:\w+ )?(?:re\b|ri\b|r i\b|reins|reass|retro|xo?l\b))\w+|"
+    r"(?:gross|net|ceded) (?:earned |written )?prem\w*|primes? (?:\w+ )?(?:net|brut|ced)\w*|"
+    r"(?:brutto|netto) ?(?:pra|beitr)\w*)"
+)
 # These name a date, a period or a valuation's result, and not the amounts.
 _OTHER_USES = re.compile(
     r"\b(?:(?:(?:incurred|paid) (?:vs |and )?)?"
@@ -62,6 +76,20 @@ def measure_named(lines: Iterable[str]) -> Measure | None:
         if named := measures_in(line):
             return next(iter(named)) if len(named) == 1 else None
     return None
+
+
+def share_named(lines: Iterable[str]) -> Share | None:
+    """Gross, net or ceded, by the first line that names any, unless that line names several."""
+    for line in lines:
+        plain = _OTHER_SHARES.sub("", words(line))
+        if named := [x for x, said in _SHARES.items() if re.search(rf"\b(?:{said})\b", plain)]:
+            return named[0] if len(named) == 1 else None
+    return None
+
+
+def without_share(name: str) -> str:
+    """'motor paid', for 'Motor paid (net)'."""
+    return " ".join(word for word in words(name).split() if not share_named([word]))
 
 
 def measure_of_sum(labels: Iterable[str]) -> set[Measure]:

@@ -8,13 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssreserve.arrays import Floats, last_observed
+from ssreserve.triangle.measure import Measure
 
 
 @dataclass(frozen=True)
 class DevelopmentShape:
     steps: int = 0  # from a positive amount to the next
     falling: float = 0.0  # the share of those that go down
+    dropping: float = 0.0  # and the share that go down by over 10%
+    level: float = 0.0  # and the share that do not move at all
     settled: float = 1.0  # the share of each row's later steps that move by under 10%
+    still: float = 1.0  # and the share that move by under 3%
     kept: float = 1.0  # the median older row's latest amount over its highest
 
     @property
@@ -30,9 +34,30 @@ class DevelopmentShape:
     def is_doubtful(self) -> bool:
         return self.falling >= 0.3 and (self.kept < 0.5 or (self.settled < 0.5 and self.kept < 0.9))
 
-    @property
-    def looks_cumulative(self) -> bool:
-        return self.steps >= 10 and self.falling < 0.1 and self.kept > 0.98
+    def rules_out_cumulative(self, measure: Measure | None) -> bool:
+        """Incurred amounts are often erratic, and paid amounts seldom."""
+        if measure == "incurred":
+            wastes_away = self.steps >= 10 and self.settled < 0.2 and self.kept < 0.4
+            return self.dies_away or (self.looks_incremental and wastes_away)
+        unsettled = self.steps >= 10 and self.falling >= 0.2 and self.still <= 0.2
+        doubtful = measure == "paid" and (unsettled or (self.steps >= 5 and self.is_doubtful))
+        return self.looks_incremental or doubtful
+
+    def rules_out_increments(self, measure: Measure | None) -> bool:
+        """They level off near their highest, or go on rising for longer than increments do.
+
+        Increments of a slow line may reach a plateau too, but they wander about it.
+        """
+        if self.level == 1:  # as an annuity's payments are
+            return False
+        only_rises = self.falling < 0.05 and self.kept > 0.98
+        levels_off = self.dropping < 0.1 and self.kept > 0.85 and self.settled >= 0.6
+        levels_off &= measure == "incurred" or only_rises or self.still >= 0.6
+        return (
+            (self.steps >= 6 and levels_off and only_rises)
+            or (self.steps >= 10 and levels_off)
+            or (self.steps >= 20 and only_rises)
+        )
 
 
 def development_shape(cells: Floats) -> DevelopmentShape:
@@ -44,7 +69,7 @@ def development_shape(cells: Floats) -> DevelopmentShape:
     if usable.sum() < 3 or not long_rows.any():
         return DevelopmentShape()
     late = usable & (np.cumsum(usable, axis=1) > counts // 2) & (counts > 1)
-    steady = np.abs(after[late] - before[late]) < 0.1 * before[late]
+    moves = np.abs(after[late] - before[late]) / before[late]
     # Increments may rise for some years, so young rows have had no time to fall.
     long_rows &= observed.sum(axis=1) >= np.median(observed[long_rows].sum(axis=1))
     rows = cells[long_rows]
@@ -52,6 +77,35 @@ def development_shape(cells: Floats) -> DevelopmentShape:
     return DevelopmentShape(
         steps=int(usable.sum()),
         falling=float(np.mean(after[usable] < before[usable])),
-        settled=float(steady.mean()) if steady.size else 1.0,
+        dropping=float(np.mean(after[usable] < 0.9 * before[usable])),
+        level=float(np.mean(after[usable] == before[usable])),
+        settled=float(np.mean(moves < 0.1)) if moves.size else 1.0,
+        still=float(np.mean(moves < 0.03)) if moves.size else 1.0,
         kept=float(np.median(latest / np.nanmax(rows, axis=1))),
     )
+
+
+def look_like_factors(cells: Floats) -> bool:
+    """Whether all the origins start above 1, and come down to the same figure, which is 1."""
+    columns = [column[~np.isnan(column)] for column in cells.T if not np.isnan(column).all()]
+    if len(columns) < 3 or sum(map(len, columns)) < 6 or np.nanmin(cells) < 0:
+        return False
+    first, last = np.median(columns[0]) - 1, np.abs(np.median(columns[-1]) - 1)
+    late = np.concatenate(columns[len(columns) // 2 :]) - 1
+    settles = last < min(0.2, first / 3) and np.median(np.abs(late)) < min(0.3, first / 2)
+    return bool(settles and first < 100 and np.median(late) > -0.02 and (columns[0] % 1).any())
+
+
+def look_like_movements(cells: Floats) -> bool:
+    """Whether reserves are often negative, and their running sums are not: set up, and released."""
+    later = np.nan_to_num(cells[:, 1:])
+    released, sums = -later[later < 0].sum(), np.nancumsum(cells, axis=1)[~np.isnan(cells)]
+    often = (later < 0).sum() >= max(2, 0.3 * np.count_nonzero(later))
+    return bool(often and released > 0.2 * later[later > 0].sum() and np.mean(sums < 0) < 0.15)
+
+
+def looks_added_twice(paid: Floats, incurred: Floats) -> bool:
+    """Whether incurred, at its later ages, moves each time by about all that is paid to date."""
+    moves, paid = np.diff(incurred)[:, 1:], paid[:, 2:]
+    compared = (paid > 0) & ~np.isnan(moves)
+    return bool(compared.sum() >= 3 and np.mean(moves[compared] > 0.9 * paid[compared]) > 0.8)

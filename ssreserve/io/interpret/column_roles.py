@@ -17,7 +17,7 @@ from ssreserve.io.table.columns import Column, narrowed
 from ssreserve.io.table.numbers import is_number, text_style
 from ssreserve.io.table.sheet import as_age, is_origin, is_period
 from ssreserve.io.table.table import Table, is_named
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assumption, join_names
 from ssreserve.triangle.labels.ages import unit_in
 from ssreserve.triangle.labels.periods import Calendar, read_periods
 from ssreserve.wording import Option, joined, phrase
@@ -65,7 +65,9 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
     roles = Roles(
         place(origin), place(development), place(value), place(exposure) if exposure else None, ()
     )
-    unused = join_names(repr(column.name) for column in roles.others(table))
+    # A book's other columns are used by its other side.
+    spare = [c for c in roles.others(table) if not (table.in_book or is_named(c, spoken_for))]
+    unused = join_names(repr(column.name) for column in spare)
     summary = assumption(
         f"The origin is column {origin.name!r}, the development {development.name!r} and the "
         f"amount {value.name!r}.{f' Not used: {unused}.' if unused else ''}",
@@ -143,7 +145,7 @@ def _axes(
         return origin or rest[0], development or rest[0], []
     if not any(map(_is_dated, rest)):
         doubt = phrase("Only its place suggests that {!r} is the origin (`origin`).", rest[0].name)
-        return rest[0], rest[1], [warning(doubt, code="roles_guessed")]
+        return rest[0], rest[1], [assumption(doubt, code="roles_guessed")]
     first, second = sorted(rest, key=_average_month)
     return first, second, []
 
@@ -179,7 +181,9 @@ def _value(free: list[Column], table: Table) -> Column:
         unnamed = re.fullmatch("column [A-Z]+", name) and column is table.columns[0]
         return not unnamed and not any(test(name) for test in (*labels, *counts))
 
-    found = _one(Option("value"), "amount", list(filter(is_amount, numeric)))
+    amounts = list(filter(is_amount, numeric))
+    totals = [c for c in amounts if not vocabulary.names_worked_out(c.name)]
+    found = _one(Option("value"), "amount", totals or amounts)
     named = [column for column in free if vocabulary.names_amount(column.name)]
     # A column that is named as amounts but holds text is refused by its first bad cell.
     found = found or _one(Option("value"), "amount", [c for c in named if not _identifies_rows(c)])
@@ -218,6 +222,13 @@ def find_exposure(
         return table.named(Option("exposure"), options.exposure), []
     found = [c for c in free if vocabulary.names_exposure(c.name) and mostly(is_number, c)]
     found = [c for c in found if not vocabulary.names_ratios(c.name)]
+    if len(found) > 1 and (premium := _earned_or_written(found, table, options)):
+        text = phrase(
+            "Of the written and the earned premium, {!r} is the one that matches the origins' "
+            "claims (`exposure`).",
+            premium.name,
+        )
+        return premium, [assumption(text, code="premium_matched")]
     if len(found) > 1:
         names = join_names(repr(column.name) for column in found)
         return None, [
@@ -227,6 +238,22 @@ def find_exposure(
             )
         ]
     return (found[0] if found else None), []
+
+
+def _earned_or_written(premiums: list[Column], table: Table, options: ReadOptions) -> Column | None:
+    """Of one premium in its two forms: earned, but written for whole underwriting periods."""
+    earned = [c for c in premiums if vocabulary.names_earned(c.name)]
+    written = [c for c in premiums if vocabulary.names_written(c.name) and c not in earned]
+    if (len(premiums), len(earned), len(written)) != (2, 1, 1):
+        return None
+    # Gross written beside net earned is no such pair, and loss ratios may be of either.
+    shares = {vocabulary.premium_share(c.name) for c in premiums}
+    in_ratios = table.holds_loss_ratios or any(
+        vocabulary.names_loss_ratios(c.name) for c in table.columns
+    )
+    if len(shares) > 1 or in_ratios or not all(vocabulary.names_premium(c.name) for c in premiums):
+        return None
+    return written[0] if options.underwriting and options.cover != "earned" else earned[0]
 
 
 def _one(keyword: str, role: str, candidates: list[Column]) -> Column | None:

@@ -1,6 +1,6 @@
 """What a grid's amounts are: their measure, and whether they are cumulative or incremental.
 
-Increments are added up. Amounts that are taken as cumulative are checked to be so.
+Increments are added up. Either reading is refused where the figures plainly show the other.
 """
 
 from collections.abc import Iterator
@@ -8,45 +8,158 @@ from dataclasses import replace
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Mask
+from ssreserve.arrays import Mask
 from ssreserve.errors import ReservingError
+from ssreserve.io.confirming import confirmed
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.numbers import is_dash
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.triangle.data import TriangleData
-from ssreserve.triangle.measure import MEASURES, measure_named
-from ssreserve.triangle.shape import development_shape
+from ssreserve.triangle.measure import MEASURES, Measure, measure_named, measures_in
+from ssreserve.triangle.shape import development_shape, look_like_factors, look_like_movements
 from ssreserve.triangle.timeline import spacing
 from ssreserve.wording import phrase
 
+# The refusals of a reading as increments, after which the amounts may be read as cumulative.
+NOT_INCREMENTS = ("looks_cumulative", "headed_cumulative")
+
+
+def answer(measure: Measure | None, incremental: bool) -> str:
+    """The word for `confirm` which says that one measure's amounts are increments, or are not."""
+    kinds = ("balances", "movements") if measure == "case" else ("cumulative", "incremental")
+    return f"{measure}:{kinds[incremental]}" if measure else kinds[incremental]
+
+
+def is_answered(options: ReadOptions, measure: Measure | None, incremental: bool) -> bool:
+    return any(options.confirms(answer(x, incremental)) for x in (measure, None))
+
+
+def headed_increments(heading: str, measure: Measure | None) -> bool | None:
+    """What the nearest line says that is not about another measure. Reserves need their own."""
+    nearest, *others = reversed(heading.strip().splitlines() or [""])
+    if measure == "case":
+        others = [x for x in others if measures_in(x) == {"case"} or vocabulary.names_movement(x)]
+    own = [x for x in others if not measure or measure in (measures_in(x) or {measure})]
+    return vocabulary.says_increments([nearest, *own])
+
 
 def with_measure(data: TriangleData, heading: str, name: str, options: ReadOptions) -> TriangleData:
-    """The measure that is declared, or else named nearest to the amounts, which are as given."""
+    """The measure that is declared, or else named nearest to the amounts, which are as given.
+
+    They are refused if they are no amounts, or not the increments that they are taken for.
+    """
     measure = options.stated_measure or measure_named([*reversed(heading.splitlines()), name])
     if measure == "case" and not options.stated_measure and not options.are_increments:
         # "Outstanding claims" also heads many a triangle of cumulative claims.
         shape = development_shape(data.cumulative)
         if shape.steps and shape.falling < 0.1 and shape.kept > 0.9:
             measure = None
-    if measure == "case" and options.are_increments and not vocabulary.names_movement(heading):
-        raise ReservingError(
-            "bad_data",
-            "The amounts are case reserves outstanding: balances, which cannot be added up "
-            "across ages.",
-            phrase(
-                'Drop `incremental`. If they are payments, pass `measure="paid"`; if they are '
-                "changes in the reserves, say so in their heading."
-            ),
-            code="case_not_incremental",
-        )
+    data = replace(data, measure=measure).noting(*_ratio_doubts(data, heading, options))
+    _require_upright(data)
+    if options.incremental and not is_answered(options, measure, True):
+        _require_increments(data, headed_increments(heading, measure))
+    if options.are_increments and measure != "case":
+        data = data.noting(*_absent_payments(data, options))
     if measure is None or options.stated_measure:
-        return replace(data, measure=measure)
+        return data
     note = assumption(
         phrase("By their heading or name, the amounts are {} (`measure`).", MEASURES[measure]),
         code="measure_named",
     )
-    return replace(data, measure=measure, notes=(*data.notes, note))
+    return data.noting(note)
+
+
+def _ratio_doubts(data: TriangleData, heading: str, options: ReadOptions) -> Iterator[Note]:
+    lines, cells = heading.strip().splitlines() or [""], data.cumulative
+    if options.range or options.count or any(map(vocabulary.names_loss_ratios, lines)):
+        return
+    if vocabulary.names_ratios(lines[-1]) and np.mean(np.abs(cells[~np.isnan(cells)]) < 10) > 0.8:
+        problem = f"By their heading, {lines[-1]!r}, the figures are ratios and not amounts."
+    elif look_like_factors(cells):
+        problem = "The figures look like link ratios, not amounts: every origin's come down to 1."
+    else:
+        return
+    remedy = "Give the amounts that they were worked out from."
+    yield confirmed(options, ["amounts"], problem, remedy, code="holds_ratios")
+
+
+def _require_upright(data: TriangleData) -> None:
+    """Where only their order told origins from ages, the amounts must not grow down the side."""
+    if any(note.code == "roles_guessed" for note in data.notes):
+        across, down = development_shape(data.cumulative), development_shape(data.cumulative.T)
+        if down.steps >= 6 and down.falling < 0.05 and across.dropping >= 0.1:
+            raise ReservingError(
+                "ambiguous",
+                "The headers do not show which column is the origin, and the amounts grow with "
+                "the first of the two, as they would with age.",
+                phrase("Name it with `origin`."),
+                code="roles_unknown",
+            )
+
+
+def _require_increments(data: TriangleData, headed: bool | None) -> None:
+    shape = development_shape(data.cumulative)
+    if_they_are = phrase("If they are increments, pass `confirm={}`.", [answer(data.measure, True)])
+    if data.measure == "case" and not headed:
+        raise ReservingError(
+            "bad_data",
+            "The amounts are case reserves outstanding: balances, which cannot be added up "
+            "across ages.",
+            phrase('Drop `incremental`. If they are payments, pass `measure="paid"`. ')
+            + if_they_are,
+            code="case_not_incremental",
+        )
+    if headed is False and shape.steps and not shape.rules_out_cumulative(data.measure):
+        raise ReservingError(
+            "ambiguous",
+            phrase("`incremental` is given, but by their heading the amounts are cumulative."),
+            phrase("Drop `incremental`. ") + if_they_are,
+            code="headed_cumulative",
+        )
+    if shape.rules_out_increments(data.measure) and data.measure != "case":
+        said = "are headed as" if headed else "are declared to be"
+        remedy = "Pass `cumulative=True`. " if headed else "Drop `incremental`. "
+        raise ReservingError(
+            "ambiguous",
+            f"The amounts {said} increments, but look cumulative: they do not fall away with age.",
+            phrase(remedy) + if_they_are,
+            code="looks_cumulative",
+        )
+
+
+def _absent_payments(data: TriangleData, options: ReadOptions) -> Iterator[Note]:
+    """Refuse empty cells at ages at which all the other origins pay."""
+    timeline, paid = data.timeline, np.nan_to_num(data.cumulative)
+    past = ~timeline.future & (paid != 0).any(axis=1, keepdims=True)
+    lost = _lost_diagonals(data, paid == 0) & past
+    paying = (paid > 0).sum(axis=0)
+    unlikely = lost & (paying >= 3) & (paying >= 0.9 * (past & ~lost).sum(axis=0))
+    if unlikely.any(axis=1).sum() > 1 and unlikely.any(axis=0).sum() > 1:
+        last = timeline.origins[np.flatnonzero(lost.any(axis=1))[-1]]
+        yield confirmed(
+            options,
+            ["early:nil"],
+            f"Nothing is paid on the earliest diagonals ({timeline.name_cells(unlikely)}), at ages "
+            "at which later origins pay. If those payments are missing, the ratios are too high.",
+            f"Add them, or remove the origins up to {last}.",
+            code="early_payments_missing",
+        )
+    blank = np.isnan(data.cumulative) & past & ~lost
+    goes_on = np.pad(paid[:, 1:] > 0, ((0, 0), (0, 1))) | (timeline.instants == timeline.valuation)
+    # One blank in a table that has no other is an omission, where many are a way to write nil.
+    if 0 < blank.sum() <= 2 and (paid[past & ~blank] != 0).all() and past.sum() >= 20:
+        lone = blank & goes_on & (paying >= 4) & (paying == past.sum(axis=0) - 1)
+        least = np.where(paid > 0, paid, np.inf).min(axis=0)
+        if (lone := lone & (least > 0.25 * paid.max(axis=0))).any():
+            yield confirmed(
+                options,
+                [f"{timeline.origins[i]}:{timeline.ages[j]}" for i, j in np.argwhere(lone)],
+                f"There is no amount for {timeline.name_cells(lone)}, an age at which every other "
+                "origin pays. It would be read as no payment.",
+                "Fill it in.",
+                code="payment_missing",
+            )
 
 
 def accumulated(data: TriangleData, blanks_are_routine: bool) -> TriangleData:
@@ -55,11 +168,11 @@ def accumulated(data: TriangleData, blanks_are_routine: bool) -> TriangleData:
     sums = np.cumsum(paid, axis=1)
     # Payments that are reversed in full leave zero, not rounding dust to divide by.
     sums[np.abs(sums) <= 1e-12 * np.cumsum(np.abs(paid), axis=1)] = 0.0
-    notes = _increment_notes(data, paid, blanks_are_routine)
+    notes = _increment_notes(data, blanks_are_routine)
     return replace(data, cumulative=np.where(data.timeline.future, np.nan, sums)).noting(*notes)
 
 
-def _increment_notes(data: TriangleData, paid: Floats, blanks_are_routine: bool) -> Iterator[Note]:
+def _increment_notes(data: TriangleData, blanks_are_routine: bool) -> Iterator[Note]:
     yield assumption(
         "The amounts are increments, and are added up along each origin.", code="increments_added"
     )
@@ -67,34 +180,19 @@ def _increment_notes(data: TriangleData, paid: Floats, blanks_are_routine: bool)
     if blank.any() and blanks_are_routine:
         yield assumption("A cell with no row had no payment.", code="no_row_no_payment")
     elif blank.any():
-        yield warning(
+        yield assumption(
             f"A blank is read as no payment: {data.timeline.name_cells(blank)}.",
             code="blank_as_no_payment",
         )
-    if _lost_diagonals(data, paid == 0).any() and _starts_late(data, paid):
-        yield warning(
-            "Nothing is paid on the earliest diagonals. If those payments are missing, the older "
-            "origins' cumulative amounts are too low and their ratios too high.",
-            code="early_payments_missing",
-        )
-    if development_shape(data.cumulative).looks_cumulative:
-        yield warning(
-            "The amounts are declared incremental, but level off as cumulative ones do.",
-            code="looks_cumulative",
-        )
-
-
-def _starts_late(data: TriangleData, paid: Floats) -> bool:
-    """Whether the oldest origin's first payment comes a year or more later than is usual."""
-    paying = (paid != 0).any(axis=1)
-    firsts = np.array(data.timeline.age_months)[np.argmax(paid[paying] != 0, axis=1)]
-    return bool(firsts[0] >= np.median(firsts[len(firsts) // 2 :]) + 12)
 
 
 def as_cumulative(data: TriangleData, heading: str, options: ReadOptions) -> TriangleData:
     data = settle_dashes(data, "A dash")
+    headed = headed_increments(heading, data.measure)
+    if not is_answered(options, data.measure, False):
+        _require_cumulative(data, headed, options)
     is_declared = options.cumulative or data.measure == "case"
-    notes = [] if is_declared else _require_cumulative(data, heading)
+    notes = [] if is_declared else [assumption("The amounts are cumulative.", code="cumulative")]
     return data.noting(*notes, *_gap_notes(data))
 
 
@@ -117,32 +215,35 @@ def settle_dashes(data: TriangleData, what: str) -> TriangleData:
     )
 
 
-def _require_cumulative(data: TriangleData, heading: str) -> list[Note]:
-    shape, may_fall = development_shape(data.cumulative), data.measure == "incurred"
-    evidence = f"{shape.falling:.0%} of the steps from one age to the next are falls"
-    remedy = phrase("Pass `incremental=True` if they are, or `cumulative=True` if they are not.")
-    if vocabulary.names_incremental(heading) and not vocabulary.names_cumulative(heading):
+def _require_cumulative(data: TriangleData, headed: bool | None, options: ReadOptions) -> None:
+    shape = development_shape(data.cumulative)
+    if headed and not (options.cumulative and (shape.dropping < 0.1 and shape.kept > 0.85)):
         raise ReservingError(
             "ambiguous",
-            "The heading says the amounts are incremental.",
-            remedy,
+            "The heading says that the amounts are incremental, and they fall as increments do."
+            if options.cumulative
+            else "The heading says that the amounts are incremental.",
+            phrase("Drop `cumulative`." if options.cumulative else "Pass `incremental=True`.")
+            + phrase(" If they are not, pass `confirm={}`.", [answer(data.measure, False)]),
             code="headed_incremental",
         )
-    if shape.dies_away or (shape.looks_incremental and not may_fall):
+    if options.cumulative:
+        return
+    if data.measure == "case" and look_like_movements(data.cumulative):
         raise ReservingError(
             "ambiguous",
-            f"The amounts look incremental: {evidence}.",
-            remedy,
+            "The case reserves are often negative, as their movements are, and not their balances.",
+            phrase("Pass `confirm={}`, or `confirm={}`.", ["case:movements"], ["case:balances"]),
             code="looks_incremental",
         )
-    if shape.looks_incremental or (shape.is_doubtful and not may_fall):
-        return [
-            warning(
-                phrase("The amounts may be incremental: {}. {}", evidence, remedy),
-                code="may_be_incremental",
-            )
-        ]
-    return [assumption("The amounts are cumulative.", code="cumulative")]
+    if data.measure != "case" and shape.rules_out_cumulative(data.measure):
+        raise ReservingError(
+            "ambiguous",
+            f"The amounts look incremental: {shape.falling:.0%} of the steps from one age to the "
+            "next are falls.",
+            phrase("Pass `incremental=True` if they are, or `cumulative=True` if they are not."),
+            code="looks_incremental",
+        )
 
 
 def _gap_notes(data: TriangleData) -> Iterator[Note]:

@@ -154,7 +154,7 @@ def _upright(grid: Grid) -> Grid:
             rows, columns = np.triu_indices(size)
             cells = np.full_like(grid.cells, np.nan)
             cells[rows, columns - rows] = grid.cells[rows, columns]
-            note = warning(
+            note = assumption(
                 "Each row starts on the diagonal, so the columns are read as valuations.",
                 code="columns_as_valuations",
             )

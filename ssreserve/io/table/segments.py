@@ -6,17 +6,21 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ssreserve.arrays import Ints
+from ssreserve.arrays import Ints, Mask
 from ssreserve.errors import ReservingError
+from ssreserve.io.confirming import confirmed
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column
 from ssreserve.io.table.limits import MAX_LABELS
 from ssreserve.io.table.numbers import is_number
 from ssreserve.io.table.table import Table, is_named, matching
-from ssreserve.notes import Note, assumption, join_names, warning
-from ssreserve.triangle.measure import measure_named, measure_of_sum
+from ssreserve.notes import Note, assumption, join_names
+from ssreserve.triangle.alignment import ADDS_UP
+from ssreserve.triangle.measure import measure_named, measure_of_sum, share_named
 from ssreserve.wording import Option, phrase
+
+_KINDS = (vocabulary.names_incremental, vocabulary.names_cumulative, lambda x: share_named([x]))
 
 
 def with_labels_filled_down(table: Table) -> Table:
@@ -70,36 +74,58 @@ def select(table: Table, options: ReadOptions) -> Table:
                 code="segment_chosen",
             )
         ]
-        if len(kept) > 1 and (totals := list(filter(vocabulary.names_total, kept))):
-            text = f"{column.name} = {totals[0]!r} may count the others twice."
-            if "*" in wanted and any(map(vocabulary.is_only_total, totals)):
-                remedy = phrase(
-                    "In place of *, give `where={}` for each one to sum.", {column.name: "VALUE"}
-                )
-                raise ReservingError("ambiguous", text, remedy, code="total_among_segments")
-            notes.append(warning(text, code="total_among_segments"))
         measures = measure_of_sum(kept)
         if len(measures) > 1:
             raise several_triangles([(column, kept)])
+        if problem := _overlap(kept, are_named="*" not in wanted):
+            problem = f"In column {column.name!r}, {problem}, so they are not added up."
+            remedy = phrase("Give `where={}` for just those to read.", {column.name: "VALUE"})
+            notes.append(confirmed(options, [ADDS_UP], problem, remedy, code="segments_overlap"))
         # One label, or paid with case reserves, can say what the amounts are.
         if measures and all(measure_named([label]) for label in kept):
             table = replace(table, label=measures.pop() if len(kept) > 1 else kept[0])
+        elif len(kept) == 1 and any(says(kept[0]) for says in _KINDS):
+            table = replace(table, label=f"{kept[0]} {table.label}")
         if "" in labels and "" not in kept:
-            notes += _unlabelled(table, column, np.flatnonzero(codes == labels.index("")))
+            blank = np.flatnonzero(codes == labels.index(""))
+            notes += _unlabelled(table, column, blank, np.isin(codes, list(chosen)), options)
         table = table.take(np.flatnonzero(np.isin(codes, list(chosen))), *notes)
     return table
 
 
-def _unlabelled(table: Table, column: Column, rows: Ints) -> Iterator[Note]:
-    """Rows of data that name no segment, and so may belong to the one that was chosen."""
-    for row in rows[:1000]:
+def _overlap(labels: list[str], are_named: bool = False) -> str:
+    """Why some labels are not those of separate business on one basis, if they are not."""
+    shares = {share: label for label in labels if (share := share_named([label]))}
+    if len(shares) > 1:
+        return f"{' and '.join(map(repr, shares.values()))} are on different bases of reinsurance"
+    if {True, False} <= {vocabulary.says_increments([label]) for label in labels}:
+        return "some rows are cumulative and some are increments"
+    totals = list(filter(vocabulary.names_total_of_others, labels))
+    parts = {word for x in labels if x not in totals for word in vocabulary.words(x).split()}
+    for total in totals if len(labels) > 1 else ():
+        # "Motor total" is added to "Fire" by whoever names the two.
+        has_parts = parts & set(vocabulary.words(total).split()) or (parts and not are_named)
+        if has_parts or vocabulary.is_only_total(total):
+            return f"{total!r} is a total that includes others"
+    return ""
+
+
+def _unlabelled(
+    table: Table, column: Column, rows: Ints, chosen: Mask, options: ReadOptions
+) -> Iterator[Note]:
+    """Rows of data that name no segment. One under a chosen row may well belong to it."""
+    below = rows[(rows > 0) & chosen[rows - 1]]
+    for row in (*below[:1000], *rows[:1000]):
         texts = [other.text(row) for other in (*table.columns, *table.across)]
         is_data = sum(map(bool, texts)) > 1 and any(map(is_number, texts))
         if is_data and not any(map(vocabulary.names_total, texts)):
-            yield warning(
-                f"Rows with no {column.name!r} are left out, the first being row "
-                f"{table.rows[row]}. If they belong to the label above, fill it in.",
-                code="rows_without_segment",
+            text = f"Rows with no {column.name!r} are left out, such as row {table.rows[row]}."
+            doubted = [f"{column.name}:blank"] if row in below else []
+            remedy = "If they belong to the label above, fill it in."
+            yield (
+                confirmed(options, doubted, text, remedy, code="rows_without_segment")
+                if doubted
+                else assumption(text, code="rows_without_segment")
             )
             return
 
@@ -149,10 +175,11 @@ def refuse_segments(keys: Ints, columns: Sequence[Column], options: ReadOptions)
 
 
 def cannot_be_summed(column: Column, labels: list[str]) -> bool:
-    """Whether a column tells currencies or measures apart."""
+    """Whether a column tells apart currencies, measures or bases, or a total from its parts."""
     currencies = sum(map(vocabulary.is_currency, labels[:30]))
     measures = measure_of_sum(labels[:30])
-    return vocabulary.names_measure(column.name) or currencies > 1 or len(measures) > 1
+    mixed = currencies > 1 or len(measures) > 1 or bool(_overlap(labels[:30]))
+    return vocabulary.names_measure(column.name) or mixed
 
 
 def several_triangles(telling: Sequence[tuple[Column, list[str]]]) -> ReservingError:

@@ -1,9 +1,12 @@
 """What the words in headers and titles usually mean."""
 
 import re
+from collections.abc import Iterable
 
+from ssreserve.triangle.measure import Share, measures_in, share_named
 from ssreserve.triangle.measure import words as words
 
+_INITIALS = {"g": "gross", "n": "net"}
 _WHEN = r"(?:date|dt|day|year|yr|half|quarter|qtr|month|mth|period|time)"
 
 
@@ -59,11 +62,16 @@ is_currency = Meaning(
     r"^(?:usd|eur|gbp|jpy|chf|cad|aud|nzd|cny|hkd|sgd|inr|krw|zar|brl|mxn|sek|nok|dkk|pln|czk|aed)$"
 )
 _RESERVE = r"reserves?|outstanding|estimates?"
+_names_provision = Meaning(r"provisions?|\w*(?:reserven?|ruckstellung)\w*|reservas?|riserv[ae]")
 names_reserve_label = Meaning(_RESERVE)
 names_non_payment = Meaning(rf"void\w*|cancel\w*|revers\w*|rejected|{_RESERVE}|^(?:cr|credit)$")
 names_claim_event = Meaning(r"report(?:ed)?|notif\w*|clos\w*|open\w*|melde\w*|declaration")
 is_only_total = Meaning(r"^(?:(?:grand )?totals?|totale|totaal|summe|gesamt|all(?: lines)?)$")
 names_total = Meaning(r"(?:sub|grand)? ?totals?|totale|totaal|totaux|sum|summe|gesamt\w*|all")
+names_total_of_others = Meaning(  # unlike "Total loss", "All risks" and "All other"
+    r"(?:sub|grand)? ?totals?(?! (?:loss|perm|disab))|totale|totaal|totaux|summe|gesamt\w*|"
+    r"^all(?: (?:lines|classes|segments|business|companies|regions))?$|^(?:combined|overall|sum)$"
+)
 names_summary = Meaning(
     r"(?:sub|grand)? ?totals?|totale|totaal|totaux|sum|summe|gesamt\w*|all|average|avg|mean|median|"
     r"weighted|simple|volume|selected|factors?|ratios?|ldfs?|cdfs?|ata|link|latest|current|"
@@ -73,9 +81,53 @@ names_prior = Meaning(
     r"prior|earlier|before|pre|older|previous|vorjahre|fruher|anterieurs?|anteriores"
 )
 names_ratios = Meaning(r"ratios?|factors?|link|ldfs?|cdfs?|ata|age to age|\w*faktoren|facteurs")
-names_incremental = Meaning(r"incr|incre?mental\w*|increments?|inkrement\w*|non ?cumulative")
-names_cumulative = Meaning(r"(?<!non )cum\w*|kumul\w*|to date|itd|ptd")
-names_movement = Meaning(r"movements?|changes?|transactions?")
+_NOT = r"(?:non|not|nicht|no|nao|niet|un|de|ne|nie) ?"
+_CUMULATIVE = r"(?:ac?|ac?k|s)?[ck]umul\w*"
+names_incremental = Meaning(
+    r"incr|incre?ment\w*|inkrement\w*|\w*zuwachs\w*|przyrost\w*|prirust\w*|"
+    rf"^inc (?:paid|payments|incurred)|(?!de ){_NOT}(?:cum|{_CUMULATIVE})"
+)
+names_cumulative = Meaning(
+    rf"(?<!non )(?<!not )(?<!nicht )(?<!no )(?<!nao )(?<!niet )(?:cum\w*|kum|{_CUMULATIVE})|"
+    r"to date|itd|ptd|running totals?|since inception|aufgelaufen\w*"
+)
+_CHANGE = (
+    r"movements?|mvm?ts?|changes?|delta|mouvements?|variations?|\w*anderung(?:en)?|"
+    r"variacion(?:es)?|variazion[ei]|mutaties?"
+)
+names_movement = Meaning(rf"{_CHANGE}|transactions?")
+_names_change = Meaning(_CHANGE)
+_names_one_period = Meaning(
+    r"(?:(?:in|during|within|for|per|this|each) (?:the |each |that )?"
+    r"(?:calendar |development |dev |financial )?(?:period|year|yr|quarter|qtr|month)|"
+    r"(?:de|dans|pendant) (?:l|la) (?:annee|exercice|periode)|"
+    r"(?:im|pro|in der) (?:(?:geschafts|kalender|abwicklungs)?jahr|quartal|periode)|"
+    r"(?:del|en el|durante el) (?:ano|periodo|ejercicio)|[dn]ell (?:anno|esercizio)|"
+    r"(?:in het|per) (?:boek)?jaar)"
+    r"(?! (?:\d|of|end|de (?!dev)|d |di |von))|"
+    r"(?:annual|yearly|^period) payments|^period paid|(?:paiements|reglements) annuels|"
+    r"jahrliche \w*zahlungen|jahreszahlungen|pagos anuales"
+)
+names_worked_out = Meaning(  # a figure that is worked out from claims' amounts, and is none
+    r"severity|severities|average|avg|frequency|per claim|moyens?|factors?|ldfs?|cdfs?|link ratios?"
+)
+names_underwriting = Meaning(
+    r"(?:underwriting|uw|u w|treaty|policy|contract|inception) ?(?:year|yr|quarter|qtr|period)s?|"
+    r"uwy|uy|yoa|^(?:uw|py)$|years? of account|zeichnungsjahre?|souscription|suscripcion|"
+    r"sottoscrizione|tekenjaar"
+)
+_names_accident = Meaning(
+    rf"accident\w*|acc|acc?yr|a[yq]|occur\w*|loss ?{_WHEN}|date of loss|schadenjahr|anfall\w*|"
+    r"survenance|ocurrencia|accadimento"
+)
+names_report_period = Meaning(
+    r"(?:report(?:ed)?|notification|notice|claims made) ?(?:year|yr|quarter|qtr)s?|"
+    r"years? (?:of )?(?:report(?:ed)?|notification)|meldejahre?|annees? de declaration"
+)
+names_earned = Meaning(r"earned\w*|ep|[gn]ep|[gn]pe|verdiente?|acquises?|devengadas?|competenza")
+names_written = Meaning(
+    r"written\w*|wp|[gn]wp|[gn]pw|gebuchte?|emises?|souscrites?|emitidas?|contabilizzati"
+)
 names_payment = Meaning(r"payments?|in (?:the )?(?:period|year|quarter|month)")
 names_derived = Meaning(  # a figure that is worked out from a premium, and is none
     r"rates?|changes?|growth|index|weighted|average|avg|per|unearned|ceded|used|x|times|elr|pure"
@@ -98,6 +150,35 @@ only_mentions_loss_ratios = Meaning(
 _PERCENT_OF_PREMIUM = re.compile(
     r"\(%\)|\bin %(?! of)|(?:%|percent\w*|share|proportion) of (?:\w+ ){0,2}premium", re.IGNORECASE
 )
+
+
+def says_increments(lines: Iterable[str]) -> bool | None:
+    """Whether the first line that says either calls the amounts increments, or cumulative."""
+    for line in lines:
+        if names_cumulative(line):
+            return None if names_incremental(line) else False
+        if names_incremental(line):
+            return True
+        # "In the year" and "change" tell only beside the amounts' name, or by themselves.
+        length = len(words(line).split())
+        of_amounts = names_amount(line) or bool(measures_in(line)) or _names_provision(line)
+        if _names_one_period(line) and of_amounts:
+            return True
+        if _names_change(line) and (length == 1 or (of_amounts and length < 8)):
+            return True
+    return None
+
+
+def origin_lines(header: str, title: str) -> list[str]:
+    """The words that may say what the origins are: their header, and the title if that does not."""
+    lines = [header, *title.splitlines()]
+    return [header] if any(map(_names_accident, lines)) or names_report_period(header) else lines
+
+
+def premium_share(header: str) -> Share | None:
+    """Gross, net or ceded, for 'Net earned premium' and for 'NEP'."""
+    spelt = re.sub(r"\b([gn])(?:[ew]p|p[ew])\b", lambda x: _INITIALS[x[1]], words(header))
+    return share_named(spelt.split())
 
 
 def names_loss_ratios(text: str) -> bool:
