@@ -15,6 +15,7 @@ from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError, named_refusals
 from ssreserve.io.book_reader import book_of, read_sides
 from ssreserve.io.book_sides import Side
+from ssreserve.io.confirming import confirmed
 from ssreserve.io.interpret.column_roles import join_split_periods
 from ssreserve.io.interpret.cumulative import NOT_INCREMENTS
 from ssreserve.io.interpret.headings import beyond_doubt
@@ -69,7 +70,7 @@ def split_table(table: Table, names: Sequence[str], options: ReadOptions) -> Seg
             advance(1)
     outcomes = agree_on_time(*_agree_on_cumulative(reader, outcomes))
     members = [Segment(*pair) for pair in zip(groups, outcomes, strict=True)]
-    return Segments(columns, members, tuple(_label_notes(whole.table, groups)))
+    return Segments(columns, members, tuple(_label_notes(whole.table, groups, options)))
 
 
 def split_books(sides: Mapping[Measure, Side], names: Sequence[str]) -> Segments:
@@ -124,13 +125,18 @@ def _groups(table: Table, columns: Sequence[Column]) -> Groups:
     }
 
 
-def _label_notes(table: Table, groups: Groups) -> Iterator[Note]:
+def _label_notes(table: Table, groups: Groups, options: ReadOptions) -> Iterator[Note]:
     if blank := [rows for labels, rows in groups.items() if "" in labels]:
-        rows = join_names(np.sort(table.rows[np.concatenate(blank)]))
-        yield warning(
-            f"Row {rows} has a blank for its segment, and is in none of the named ones.",
-            code="blank_segment",
+        rows = np.sort(table.rows[np.concatenate(blank)])
+        text = (
+            f"Row {join_names(rows)} has a blank for its segment, and is in no named one."
         )
+        named = [len(rows) for labels, rows in groups.items() if "" not in labels]
+        if named and max(named) == 1 and len(rows) > len(named):  # as under merged cells
+            remedy = "Each label stands once: fill it in on the rows below it."
+            yield confirmed(options, ["segment:blank"], text, remedy, code="blank_segment")
+        else:
+            yield warning(text, code="blank_segment")
     alike = defaultdict(list)
     for labels in groups:
         alike[tuple("".join(label.casefold().split()) for label in labels)].append(name_of(labels))

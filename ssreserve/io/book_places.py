@@ -8,7 +8,7 @@ from typing import Any
 
 from ssreserve.errors import ReservingError
 from ssreserve.io.interpret.column_roles import mostly
-from ssreserve.io.locate.choice import Kind, picked, ranked_blocks
+from ssreserve.io.locate.choice import Kind, picked, ranked_blocks, which_sheet
 from ssreserve.io.locate.find_table import Tables
 from ssreserve.io.options import one_name
 from ssreserve.io.table import vocabulary
@@ -163,6 +163,8 @@ def only_place(tables: Tables, places: Sequence[Place], measure: Measure) -> Pla
     best = min(tables.kinds[place.block] for place in places)
     first, *others = (place for place in places if tables.kinds[place.block] == best)
     if others:
+        if question := which_sheet([place.block for place in (first, *others)]):
+            raise question
         ranked = ranked_blocks(tables.kinds, tables.options)
         listed = (
             f"{p}" if p.column else f"block {ranked.index(p.block) + 1}, {p}"

@@ -1,6 +1,7 @@
 """`read_book`: choosing a place for each measure, reading a triangle there, and pairing them."""
 
-from collections.abc import Callable, Mapping
+import os
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -25,6 +26,7 @@ from ssreserve.io.interpret.cumulative import NOT_INCREMENTS
 from ssreserve.io.locate.find_table import Tables, found_tables
 from ssreserve.io.options import ReadOptions, one_name
 from ssreserve.io.table import vocabulary
+from ssreserve.io.table.table import matching
 from ssreserve.notes import Note, assumption, join_names
 from ssreserve.triangle.alignment import ADDS_UP, is_cleared_to_add, share_of
 from ssreserve.triangle.book import Book, as_read
@@ -89,7 +91,20 @@ def found_sides(source: Any, names: Names, options: ReadOptions) -> dict[Measure
         _require_pair(names, "given")
         return {measure: _from_file(file, measure, options) for measure, file in names.items()}
     with found_tables(source, options) as tables:
-        return sides_in(tables, names)
+        return sides_in(tables, names, _on_other_sheets(source, tables, names))
+
+
+def _on_other_sheets(source: Any, tables: Tables, names: Names) -> dict[Measure, Side]:
+    """The measures that are named as sheets other than the one that `sheet` keeps to."""
+    if tables.options.sheet is None or not isinstance(source, str | os.PathLike):
+        return {}
+    others = [sheet.name for sheet in tables.sheets[1:]]
+    own = {place.measure for place in places_in(tables, usable_blocks(tables)) if place.column}
+    return {
+        measure: _from_file(source, measure, replace(tables.options, sheet=name, block=None))
+        for measure, name in names.items()
+        if isinstance(name, str) and matching(name, others) and measure not in own
+    }
 
 
 def read_sides(
@@ -116,11 +131,22 @@ def read_sides(
     return {measure: found[measure] for measure in sides if measure in found}, notes
 
 
-def book_from(sides: Mapping[Measure, Side], name: str) -> Book:
-    triangles, notes = read_sides(sides, Side.read)
-    if notes:
-        triangles["incurred"] = from_data(triangles["incurred"].data.noting(*notes))
+def book_from(sides: Mapping[Measure, Side], name: str, notes: Sequence[Note] = ()) -> Book:
+    triangles, left_out = read_sides(sides, Side.read)
+    last: Measure = "incurred" if "incurred" in triangles else "case"
+    if notes or left_out:
+        triangles[last] = from_data(triangles[last].data.noting(*notes, *left_out))
     return book_of(triangles, name)
+
+
+def book_notes(refusal: ReservingError) -> list[Note]:
+    """Why a source that is refused as one triangle is read as a book, where that is not plain."""
+    if refusal.code != "rows_of_different_kinds":
+        return []
+    text = (
+        "The listing's payments and reserve movements are read as a book, and not added up."
+    )
+    return [assumption(text, code="listing_read_as_book")]
 
 
 def book_of(triangles: Mapping[Measure, Triangle], name: str = "") -> Book:
@@ -203,11 +229,14 @@ def _case_check(paid: Triangle, incurred: Triangle, case: Triangle) -> list[Note
     return [assumption(text, code="incurred_not_paid_plus_case")]
 
 
-def sides_in(tables: Tables, names: Names) -> dict[Measure, Side]:
+def sides_in(
+    tables: Tables, names: Names, apart: Mapping[Measure, Side] | None = None
+) -> dict[Measure, Side]:
     """Paid and at least one other measure, as they are named or else as they are headed."""
-    places = {m: named_place(tables, m, name) for m, name in names.items()}
+    files = dict(apart or {})
+    places = {m: named_place(tables, m, name) for m, name in names.items() if m not in files}
     chosen = {m: place for m, place in places.items() if place is not None}
-    files = {m: _from_file(names[m], m, tables.options) for m in places if m not in chosen}
+    files |= {m: _from_file(names[m], m, tables.options) for m in places if m not in chosen}
     taken = [str(place) for place in chosen.values()]
     if len(set(taken)) < len(taken):
         raise ReservingError(

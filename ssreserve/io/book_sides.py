@@ -18,6 +18,7 @@ from ssreserve.io.locate.find_table import Tables
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column, column_of
+from ssreserve.io.table.failures import failed_cell
 from ssreserve.io.table.numbers import is_number, read_amounts
 from ssreserve.io.table.segments import select
 from ssreserve.io.table.table import Table, matching
@@ -246,6 +247,9 @@ def _without_bulk(table: Table, incurred: Column, options: ReadOptions, named: b
 
     pair = [incurred, table.named(Option("incurred"), bulk)]
     (gross, ibnr), number_notes = read_amounts(pair, table, options.decimal_mark, locate)
+    for row, (cell, error) in table.failed(pair[1]).items():
+        if not np.isnan(gross[row]):
+            raise failed_cell(cell, error, "a bulk reserve")
     net = column_of(incurred.name, (gross - np.nan_to_num(ibnr)).tolist())
     columns = tuple(net if c is incurred else c for c in table.columns if c is not pair[1])
     return replace(table, columns=columns).noting(*notes, *number_notes)

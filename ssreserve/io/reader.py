@@ -6,7 +6,13 @@ from typing import Any, TypeVar
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError
 from ssreserve.io.book_places import holds_book, is_pair
-from ssreserve.io.book_reader import book_from, chainladder_measures, read_book, sides_in
+from ssreserve.io.book_reader import (
+    book_from,
+    book_notes,
+    chainladder_measures,
+    read_book,
+    sides_in,
+)
 from ssreserve.io.from_chainladder import chainladder_data, is_chainladder
 from ssreserve.io.interpret.build import build_triangle, finished
 from ssreserve.io.interpret.headings import as_headed
@@ -106,7 +112,8 @@ def read_triangle(
         The origins are underwriting periods: annual policies, which earn for a year more.
     cover : {"earned", "whole"}, optional
         What a forecast and the exposure cover of an origin that is still earning. By default
-        the earned part with `true_age`, and otherwise the whole.
+        the earned part if a part-year diagonal is projected or `true_age` is True, and otherwise
+        the whole.
     decimal : {"point", "comma"}, optional
         The decimal mark.
     date_order : {"dmy", "mdy", "ymd"}, optional
@@ -161,7 +168,8 @@ def read_or(
             return build_triangle(*as_headed(tables.chosen(), options, tables.name), tables.name)
         except ReservingError as refusal:
             if refusal.reason == "ambiguous" and holds_book(tables):
-                return if_book(refusal, lambda: book_from(sides_in(tables, {}), tables.name))
+                notes = book_notes(refusal)
+                return if_book(refusal, lambda: book_from(sides_in(tables, {}), tables.name, notes))
             raise
 
 

@@ -16,6 +16,7 @@ from ssreserve.io.options import BookOptions, ReadOptions
 from ssreserve.io.reader import read_or
 from ssreserve.notes import Note, assumption
 from ssreserve.review.settings import Settings, group_of
+from ssreserve.review.signed import reading_of, require_as_signed
 from ssreserve.review.tables import Sources
 from ssreserve.triangle.book import Book, Line, each_side
 from ssreserve.triangle.core import Triangle, from_data
@@ -27,8 +28,7 @@ _GRAINS = ("grain", "origin_grain", "development_grain")
 
 def read_lines(settings: Settings) -> list[Line]:
     """The files in their order, then the examples, as of the period."""
-    sources, sides = group_of(settings, Sources), group_of(settings, BookOptions)
-    options = group_of(settings, ReadOptions)
+    sources, (options, sides) = group_of(settings, Sources), reading_of(settings)
     files, named = sources.files, sides.to_mapping()
     if not files and not sources.example and not named:
         raise ReservingError(
@@ -48,8 +48,9 @@ def read_lines(settings: Settings) -> list[Line]:
     if named and not files and not sources.example:
         lines.append(read_book(**side_keywords(sides), **options.to_mapping()))
     else:
-        lines = _paired(_read_each(files, options, sides))
+        lines = _paired(_read_each(files, settings))
         lines += _examples(sources, options.to_mapping() | named)
+    require_as_signed(settings, (note for line in lines for note in line.notes))
     return lines if sources.as_of is None else [line.as_of(sources.as_of) for line in lines]
 
 
@@ -79,19 +80,20 @@ def side_keywords(sides: BookOptions) -> dict[str, Any]:
     return {measure: opened(name) for measure, name in sides.to_mapping().items()}
 
 
-def _read_each(files: Sequence[str], options: ReadOptions, sides: BookOptions) -> list[Line]:
+def _read_each(files: Sequence[str], settings: Settings) -> list[Line]:
     """`incremental` and `cumulative` are for those of several files that they can be true of."""
     lines: dict[int, Line] = {}
     contrary: dict[int, ReservingError] = {}
     for k, file in enumerate(files):
         try:
             with named_refusals(f"In {file}" if len(files) > 1 else ""):
-                lines[k] = _read(file, options, sides)
+                lines[k] = _read(file, *reading_of(settings, file))
         except ReservingError as refusal:
             if refusal.code not in (*NOT_INCREMENTS, "headed_incremental") or file == "-":
                 raise
             contrary[k] = refusal
     for k, failure in contrary.items():
+        options, sides = reading_of(settings, files[k])
         if not lines or not (options.incremental or options.cumulative):
             raise failure
         given = Option("incremental" if options.incremental else "cumulative")

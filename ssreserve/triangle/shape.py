@@ -39,7 +39,7 @@ class DevelopmentShape:
         if measure == "incurred":
             wastes_away = self.steps >= 10 and self.settled < 0.2 and self.kept < 0.4
             return self.dies_away or (self.looks_incremental and wastes_away)
-        unsettled = self.steps >= 10 and self.falling >= 0.2 and self.still <= 0.2
+        unsettled = self.steps >= 15 and self.falling >= 0.2 and self.still <= 0.2
         doubtful = measure == "paid" and (unsettled or (self.steps >= 5 and self.is_doubtful))
         return self.looks_incremental or doubtful
 
@@ -52,11 +52,12 @@ class DevelopmentShape:
             return False
         only_rises = self.falling < 0.05 and self.kept > 0.98
         levels_off = self.dropping < 0.1 and self.kept > 0.85 and self.settled >= 0.6
-        levels_off &= measure == "incurred" or only_rises or self.still >= 0.6
+        levels_off &= measure == "incurred" or only_rises
         return (
             (self.steps >= 6 and levels_off and only_rises)
-            or (self.steps >= 10 and levels_off)
-            or (self.steps >= 20 and only_rises)
+            or (self.steps >= 10 and (levels_off or self.still >= 0.6))
+            or (self.steps >= 15 and only_rises)
+            or (self.steps >= 20 and self.dropping < 0.05 and self.kept > 0.95)
         )
 
 
@@ -98,10 +99,12 @@ def look_like_factors(cells: Floats) -> bool:
 
 def look_like_movements(cells: Floats) -> bool:
     """Whether reserves are often negative, and their running sums are not: set up, and released."""
-    later = np.nan_to_num(cells[:, 1:])
-    released, sums = -later[later < 0].sum(), np.nancumsum(cells, axis=1)[~np.isnan(cells)]
-    often = (later < 0).sum() >= max(2, 0.3 * np.count_nonzero(later))
-    return bool(often and released > 0.2 * later[later > 0].sum() and np.mean(sums < 0) < 0.15)
+    later, sums = np.nan_to_num(cells[:, 1:]), np.nancumsum(cells, axis=1)
+    releases, steps = (later < 0).sum(), np.count_nonzero(later)
+    runs_off = np.nansum(sums[:, -1]) < 0.6 * sums.max(axis=1).sum()
+    often = releases >= max(3, (0.3 if runs_off else 0.45) * steps)
+    large = -later[later < 0].sum() > 0.2 * later[later > 0].sum()
+    return bool(often and large and np.mean(sums[~np.isnan(cells)] < 0) < 0.15)
 
 
 def looks_added_twice(paid: Floats, incurred: Floats) -> bool:

@@ -261,10 +261,8 @@ def test_the_decimal_mark_is_the_files():
 def test_cumulative_or_not_is_the_files():
     falling = payments("falling", 1)
     lone = table_of(pd.concat([book(10), falling]))
-    assert (lone["status"] == "ok").all()
-    assert warned(lone, "fall as increments do") == ["falling"]
+    assert list(lone.index[lone["status"] != "ok"]) == ["falling"]
     divided = table_of(pd.concat([book(2), falling]))
-    assert warned(divided, "1 of the file's 3 segments look incremental") == ["s0", "s1"]
     assert divided.loc["falling", "reason_code"] == "ambiguous"
     with pytest.raises(ssr.ReservingError, match=r"In 2 of the file's 3 segments.*`incremental"):
         table_of(pd.concat([book(1), falling, payments("too", 2)]))

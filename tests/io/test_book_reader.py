@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import ssreserve as ssr
 from tests.io.books import INCREMENTS, PAID, PREMIUM, refusal, says, wide, wide_rows
+from tests.messages import assumed, refused
 from tests.published import DATA
 
 CASE = np.round(0.6 * (2e5 - PAID))
@@ -105,10 +106,14 @@ def test_refusals(source, options, words):
         ssr.read_book(source, **options)
 
 
-def test_three_measures_that_disagree_are_warned_of():
-    book = ssr.read_book(frame(paid=PAID, case=CASE / 2, incurred=INCURRED))
-    assert_book(book, clean=False)
-    assert says(book.warnings, "not paid plus the case reserves in origin 2020 at age 1")
+def test_three_measures_that_disagree_today_are_refused_until_one_is_named():
+    rows = frame(paid=PAID, case=CASE, incurred=INCURRED + CASE)
+    with refused("incurred_not_paid_plus_case", "origin 2020 at age 5"):
+        ssr.read_book(rows)
+    assert_book(ssr.read_book(rows, case="case"))
+    rows = frame(paid=PAID, case=CASE, incurred=INCURRED)
+    rows.loc[0, "case"] = 0
+    assert "incurred_not_paid_plus_case" in assumed(ssr.read_book(rows))
 
 
 def test_schedule_p_has_its_bulk_reserve_taken_off():
@@ -119,23 +124,22 @@ def test_schedule_p_has_its_bulk_reserve_taken_off():
     theirs = cl.Triangle(rows, "origin", "valued", list(rows.columns[1:5]), cumulative=True)
     for source in (rows, theirs):
         book = ssr.read_book(source)
-        assert_book(book, clean=False)
-        assert says(book.warnings, "'IncurLoss' less 'BulkLoss'")
-        assert says(ssr.fit(book, "mack").forecast().warnings, "less 'BulkLoss'")
+        assert_book(book)
+        assert "bulk_left_out" in assumed(ssr.fit(book, "mack").forecast())
         assert book.paid.exposure.tolist() == [3e5] * 5
         kept = ssr.read_book(source, incurred="IncurLoss")
         np.testing.assert_allclose(kept.incurred.cumulative, INCURRED + CASE)
-        assert says(kept.warnings, "'BulkLoss' is not taken off")
+        assert "bulk_counted" in assumed(kept)
 
 
 def test_beside_increments_case_reserves_are_balances_or_movements():
     moves = np.diff(CASE, axis=1, prepend=0)
     assert_book(ssr.read_book(frame(paid=INCREMENTS, ReserveChange=moves), incremental=True))
-    for cells, words in ((CASE, "as balances"), (moves, "as movements")):
+    for cells, code in ((CASE, "case_as_balances"), (moves, "case_as_movements")):
         for layout in (frame, melted):
             book = ssr.read_book(layout(paid=INCREMENTS, outstanding=cells), incremental=True)
-            assert_book(book, clean=False)
-            assert says(book.warnings, words)
+            assert_book(book)
+            assert code in assumed(book)
 
 
 @settings(max_examples=10)
@@ -207,20 +211,7 @@ STEPS = np.diff(PAID, prepend=0)
     ],
 )
 def test_a_side_headed_cumulative_is_not_added_up_beside_increments(layout, columns):
-    assert_book(ssr.read_book(layout(**columns), incremental=True), clean=False)
-
-
-@pytest.mark.parametrize(
-    ("columns", "incremental", "words"),
-    [
-        ({"paid": STEPS, "incurred": INCURRED}, True, "as if totals had been added up"),
-        ({"paid": PAID, "outstanding": CASE / 1000}, False, "largest case reserve is under"),
-        ({"paid": PAID, "case reserve movement": CASE}, False, "may hold movements"),
-    ],
-)
-def test_a_side_that_may_be_misread_brings_a_warning(columns, incremental, words):
-    book = ssr.read_book(frame(**columns), incremental=incremental)
-    assert any(words in text for text in book.warnings)
+    assert_book(ssr.read_book(layout(**columns), incremental=True))
 
 
 def test_incurred_given_as_the_case_reserves_brings_a_warning():

@@ -110,6 +110,10 @@ def _require_increments(data: TriangleData, headed: bool | None) -> None:
             + if_they_are,
             code="case_not_incremental",
         )
+    is_guess = any(note.code == "case_as_movements" for note in data.notes)
+    if is_guess and shape.steps and not look_like_movements(data.cumulative):
+        raise _movements_or_balances("The case reserves are negative too often for balances, and "
+            "too seldom for movements.")
     if headed is False and shape.steps and not shape.rules_out_cumulative(data.measure):
         raise ReservingError(
             "ambiguous",
@@ -230,12 +234,7 @@ def _require_cumulative(data: TriangleData, headed: bool | None, options: ReadOp
     if options.cumulative:
         return
     if data.measure == "case" and look_like_movements(data.cumulative):
-        raise ReservingError(
-            "ambiguous",
-            "The case reserves are often negative, as their movements are, and not their balances.",
-            phrase("Pass `confirm={}`, or `confirm={}`.", ["case:movements"], ["case:balances"]),
-            code="looks_incremental",
-        )
+        raise _movements_or_balances("The case reserves are often negative, as movements are.")
     if data.measure != "case" and shape.rules_out_cumulative(data.measure):
         raise ReservingError(
             "ambiguous",
@@ -244,6 +243,12 @@ def _require_cumulative(data: TriangleData, headed: bool | None, options: ReadOp
             phrase("Pass `incremental=True` if they are, or `cumulative=True` if they are not."),
             code="looks_incremental",
         )
+
+
+def _movements_or_balances(problem: str) -> ReservingError:
+    answers = ([answer("case", incremental)] for incremental in (True, False))
+    remedy = phrase("Pass `confirm={}`, or `confirm={}`.", *answers)
+    return ReservingError("ambiguous", problem, remedy, code="movements_or_balances")
 
 
 def _gap_notes(data: TriangleData) -> Iterator[Note]:

@@ -61,10 +61,7 @@ names_measure = Meaning(r"currency|ccy|wahrung|devise|scenario|basis|measure|met
 is_currency = Meaning(
     r"^(?:usd|eur|gbp|jpy|chf|cad|aud|nzd|cny|hkd|sgd|inr|krw|zar|brl|mxn|sek|nok|dkk|pln|czk|aed)$"
 )
-_RESERVE = r"reserves?|outstanding|estimates?"
 _names_provision = Meaning(r"provisions?|\w*(?:reserven?|ruckstellung)\w*|reservas?|riserv[ae]")
-names_reserve_label = Meaning(_RESERVE)
-names_non_payment = Meaning(rf"void\w*|cancel\w*|revers\w*|rejected|{_RESERVE}|^(?:cr|credit)$")
 names_claim_event = Meaning(r"report(?:ed)?|notif\w*|clos\w*|open\w*|melde\w*|declaration")
 is_only_total = Meaning(r"^(?:(?:grand )?totals?|totale|totaal|summe|gesamt|all(?: lines)?)$")
 names_total = Meaning(r"(?:sub|grand)? ?totals?|totale|totaal|totaux|sum|summe|gesamt\w*|all")
@@ -98,12 +95,13 @@ _CHANGE = (
 names_movement = Meaning(rf"{_CHANGE}|transactions?")
 _names_change = Meaning(_CHANGE)
 _names_one_period = Meaning(
-    r"(?:(?:in|during|within|for|per|this|each) (?:the |each |that )?"
+    r"(?:(?:in|during|within) (?:the |each |that )?"
     r"(?:calendar |development |dev |financial )?(?:period|year|yr|quarter|qtr|month)|"
+    r"(?:for the|this|payments (?:per|each)) (?:period|year|quarter|month)|"
     r"(?:de|dans|pendant) (?:l|la) (?:annee|exercice|periode)|"
-    r"(?:im|pro|in der) (?:(?:geschafts|kalender|abwicklungs)?jahr|quartal|periode)|"
+    r"(?:im|in der|zahlungen pro) (?:(?:geschafts|kalender|abwicklungs)?jahr|quartal|periode)|"
     r"(?:del|en el|durante el) (?:ano|periodo|ejercicio)|[dn]ell (?:anno|esercizio)|"
-    r"(?:in het|per) (?:boek)?jaar)"
+    r"(?:in het|betalingen per) (?:boek)?jaar)"
     r"(?! (?:\d|of|end|de (?!dev)|d |di |von))|"
     r"(?:annual|yearly|^period) payments|^period paid|(?:paiements|reglements) annuels|"
     r"jahrliche \w*zahlungen|jahreszahlungen|pagos anuales"

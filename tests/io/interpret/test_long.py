@@ -20,7 +20,7 @@ CLEAN = {
     "American dates": long("origin,as of,paid", "1/1/{year},12/31/{valued},{amount}"),
     "SAS dates": long("origin,eval_dt,paid", "{year},31DEC{valued},{amount}"),
     "compact dates": long("origin,eval,paid", "{year},{valued}1231,{amount}"),
-    "accounting months": long("UWY,AsAt,paid", "{year},{valued}12,{amount}"),
+    "accounting months": long("AY,AsAt,paid", "{year},{valued}12,{amount}"),
     "worded labels": long("origin,dev,paid", "AY {year},Dev {lag},{amount}"),
     "one segment": long("GRCODE,LOB,origin,lag,paid", "86,auto,{year},{lag},{amount}"),
     "an index column": long(",origin,lag,paid", "{amount},{year},{lag},{amount}"),
