@@ -101,9 +101,17 @@ def _columns(tables: Tables, block: Block, named: bool = False) -> Iterator[Plac
     # At an evaluation a plain "Reserve" is the case reserve. Elsewhere it may include IBNR.
     evaluated = any(vocabulary.names_evaluation(column.name) for column in table.columns)
     for column in table.columns:
-        is_amount = mostly(is_number, column) and not mostly(is_period, column)
+        is_amount = mostly(is_number, column) and (
+            not mostly(is_period, column) or _passes_for_years(column)
+        )
         if named or (is_amount and not vocabulary.names_identifier(column.name)):
             yield Place(block, book_measure(column.name, evaluated), column)
+
+
+def _passes_for_years(column: Column) -> bool:
+    """Amounts of about 2,000, which unlike years are nearly all different."""
+    texts = column.sample()
+    return 2 * len(set(texts)) > len(texts) and max(map(len, texts)) <= 4
 
 
 def _labels(tables: Tables, block: Block) -> Iterator[Place]:

@@ -12,6 +12,7 @@ from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.measure import MEASURES, Share, share_named, without_share, words
+from ssreserve.triangle.shape import total_among
 from ssreserve.triangle.timeline import Timeline, grain_name
 from ssreserve.wording import phrase
 
@@ -167,13 +168,12 @@ def _overlap(names: Sequence[str], triangles: Sequence[Triangle]) -> str:
         return f"{pairs[0][0]!r} and {pairs[0][1]!r} are the same triangle"
     if len({triangle.shape for triangle in triangles}) > 1:
         return ""
-    amounts = np.nan_to_num([triangle.cumulative for triangle in triangles])
-    k = int(np.argmax(amounts.sum(axis=(1, 2))))
-    whole, parts = amounts[k], amounts.sum(axis=0) - amounts[k]
-    if np.abs(whole - parts).sum() < 0.002 * np.abs(whole).sum():
+    amounts = np.nan_to_num([triangle.cumulative.ravel() for triangle in triangles])
+    if (k := total_among(amounts)) is not None:
         return f"{names[k]!r} is the total of the others"
-    if words(names[k]) in _TOTALS and (whole >= parts).all():
-        return f"By its name, {names[k]!r} is a total that includes the others"
+    for triangle, own in zip(triangles, amounts, strict=True):
+        if words(triangle.name) in _TOTALS and (amounts <= own).all():
+            return f"By its name, {triangle.name!r} is a total that includes the others"
     return ""
 
 

@@ -107,6 +107,21 @@ def look_like_movements(cells: Floats) -> bool:
     return bool(often and large and np.mean(sums[~np.isnan(cells)] < 0) < 0.15)
 
 
+def total_among(amounts: Floats) -> int | None:
+    """The row that is the sum of two or more others, cell by cell, but for rounding."""
+    sizes = np.abs(amounts).sum(axis=1)
+    k = int(np.argmax(sizes))
+    if np.count_nonzero(sizes) < 3:
+        return None
+    parts = np.delete(amounts, k, axis=0)
+    # Multiples of one triangle, as in an illustration, may add up by chance.
+    in_proportion = np.outer(np.delete(sizes, k) / sizes[k], amounts[k])
+    gaps = [
+        np.abs(x).sum() / sizes[k] for x in (parts.sum(axis=0) - amounts[k], parts - in_proportion)
+    ]
+    return k if gaps[0] < 0.002 < gaps[1] else None
+
+
 def looks_added_twice(paid: Floats, incurred: Floats) -> bool:
     """Whether incurred, at its later ages, moves each time by about all that is paid to date."""
     moves, paid = np.diff(incurred)[:, 1:], paid[:, 2:]

@@ -125,7 +125,7 @@ def test_schedule_p_has_its_bulk_reserve_taken_off():
     for source in (rows, theirs):
         book = ssr.read_book(source)
         assert_book(book)
-        assert "bulk_left_out" in assumed(ssr.fit(book, "mack").forecast())
+        assert "bulk_left_out" in assumed(book)
         assert book.paid.exposure.tolist() == [3e5] * 5
         kept = ssr.read_book(source, incurred="IncurLoss")
         np.testing.assert_allclose(kept.incurred.cumulative, INCURRED + CASE)

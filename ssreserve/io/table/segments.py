@@ -1,6 +1,7 @@
 """Columns that divide a table into several triangles: choosing rows, and never summing unasked."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -13,11 +14,12 @@ from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column
 from ssreserve.io.table.limits import MAX_LABELS
-from ssreserve.io.table.numbers import is_number
+from ssreserve.io.table.numbers import is_number, read_amounts
 from ssreserve.io.table.table import Table, is_named, matching
 from ssreserve.notes import Note, assumption, join_names
 from ssreserve.triangle.alignment import ADDS_UP
 from ssreserve.triangle.measure import measure_named, measure_of_sum, share_named
+from ssreserve.triangle.shape import total_among
 from ssreserve.wording import Option, phrase
 
 _KINDS = (vocabulary.names_incremental, vocabulary.names_cumulative, lambda x: share_named([x]))
@@ -77,7 +79,8 @@ def select(table: Table, options: ReadOptions) -> Table:
         measures = measure_of_sum(kept)
         if len(measures) > 1:
             raise several_triangles([(column, kept)])
-        if problem := _overlap(kept, are_named="*" not in wanted):
+        problem = _overlap(kept, are_named="*" not in wanted)
+        if problem := problem or _summed_already(table, codes, sorted(chosen), kept, options):
             problem = f"In column {column.name!r}, {problem}, so they are not added up."
             remedy = phrase("Give `where={}` for just those to read.", {column.name: "VALUE"})
             notes.append(confirmed(options, [ADDS_UP], problem, remedy, code="segments_overlap"))
@@ -107,6 +110,24 @@ def _overlap(labels: list[str], are_named: bool = False) -> str:
         has_parts = parts & set(vocabulary.words(total).split()) or (parts and not are_named)
         if has_parts or vocabulary.is_only_total(total):
             return f"{total!r} is a total that includes others"
+    return ""
+
+
+def _summed_already(
+    table: Table, codes: Ints, chosen: list[int], labels: list[str], options: ReadOptions
+) -> str:
+    """Of segments with the same rows, the one that is the others' total under another name."""
+    if len(chosen) < 3 or np.ptp(np.bincount(codes)[chosen]):
+        return ""
+    named = [c for c in table.columns if is_named(c, [options.value])]
+    headed = [c for c in table.columns if vocabulary.names_amount(c.name)]
+    for column in (*table.across, *named, *headed[::-1])[:1]:
+        with suppress(ReservingError):  # which the reading itself will meet
+            (amounts,), _ = read_amounts([column], table, options.decimal_mark, lambda *_: "")
+            rows = np.flatnonzero(np.isin(codes, chosen))
+            by_segment = amounts[rows[np.argsort(codes[rows], kind="stable")]]
+            if (k := total_among(np.nan_to_num(by_segment).reshape(len(chosen), -1))) is not None:
+                return f"{labels[k]!r} is the total of the others"
     return ""
 
 

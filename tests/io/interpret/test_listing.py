@@ -8,6 +8,7 @@ import ssreserve as ssr
 from ssreserve.io.formats import frames
 from ssreserve.io.formats import text as delimited
 from tests.io.books import read, refusal, says
+from tests.messages import refused
 
 
 def payments(until="2024-12-31", count=3000, seed=0):
@@ -194,9 +195,12 @@ def test_lines_are_summed_only_with_a_warning_and_currencies_never():
     assert "'currency'" in refusal(frame.assign(currency=halves).to_csv(), incremental=True)
 
 
-def test_a_listing_that_starts_after_its_origins_is_warned_of():
+def test_a_listing_that_starts_after_its_origins_is_refused():
     frame = payments()
-    assert says(listed(frame[frame.paid_date >= "2022"]).warnings, "earliest diagonals")
+    frame = frame[frame.paid_date >= "2022"]
+    with refused("early_payments_missing", "origin 2020"):
+        listed(frame)
+    assert listed(frame, confirm="early:nil").cumulative[0, :2].tolist() == [0, 0]
 
 
 def test_an_origin_with_no_row_paid_nothing():

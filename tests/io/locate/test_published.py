@@ -69,8 +69,8 @@ def test_captions_above_the_ages(kind, cells, gap):
     ]
     content = workbook({"Motor": rows}, hidden="A")
     paid, reported = read(content, block="paid"), read(content, block="incurred")
-    assert_paid(paid)
-    assert_paid(reported, 1.1 * PAID)
+    assert_paid(paid, clean=False)  # the newest treaty year is still earning
+    assert_paid(reported, 1.1 * PAID, clean=False)
     assert (paid.origins[0], paid.exposure.tolist()) == ("2020", PREMIUM)
     assert (paid.measure, reported.measure) == ("paid", "incurred")
     assert "Reported" in refusal(content)

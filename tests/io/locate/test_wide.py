@@ -16,6 +16,7 @@ from tests.io.books import (
     wide,
     wide_rows,
 )
+from tests.messages import assumed
 
 MONTHS = [12, 24, 36, 48, 60]
 RATIOS = PAID[:, 1:] / PAID[:, :-1]
@@ -212,9 +213,8 @@ def test_a_row_of_prior_years_is_left_out_loudly(label):
         (joined(wide_rows()[1:]), "no age labels"),
         (joined(row[1:] for row in wide_rows()), "no origin labels"),
         (joined(row[1:] for row in wide_rows()[1:]), "no origin or age labels"),
-        (wide(by_valuation(), range(1, 6)), "read as valuations"),
     ],
-    ids=["no header", "no origins", "bare", "numbered valuations"],
+    ids=["no header", "no origins", "bare"],
 )
 def test_guesses_are_warned_of(text, word):
     triangle = read(text)
@@ -272,7 +272,13 @@ def test_a_real_zero_on_the_latest_diagonal_survives_zero_filling():
 def test_blank_increments_are_no_payment():
     triangle = read(wide(INCREMENTS).replace("48291", ""), incremental=True)
     assert triangle.cumulative[1, :4].tolist() == [27484, 56657, 56657, 111760]
-    assert says(triangle.warnings, "origin 2021 at age 3")
+    assert "blank_as_no_payment" in assumed(triangle)
+
+
+def test_rows_that_start_on_the_diagonal_are_by_valuation():
+    triangle = read(wide(by_valuation(), range(1, 6)))
+    assert_paid(triangle)
+    assert "columns_as_valuations" in assumed(triangle)
 
 
 @pytest.mark.parametrize("blank", ["", "0", "-"])
