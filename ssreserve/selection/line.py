@@ -167,7 +167,7 @@ class LineSelection:
         """The latest incurred claims on the triangle's origins, or NaN if they are not known."""
         side = self.line.incurred if isinstance(self.line, Book) else self.line
         latest = side.latest if side.measure == "incurred" else np.nan
-        return pd.Series(latest, side.origins).reindex(self.triangle.origins).to_numpy(float)
+        return np.array(pd.Series(latest, side.origins).reindex(self.triangle.origins), dtype=float)
 
     @property
     def _projected(self) -> dict[str, Projected]:

@@ -199,10 +199,10 @@ def test_a_back_test_scores_later_ages_and_no_forecast_that_lacks_a_range():
     assert rows["2022"]["status"] == "refused"
 
 
-@pytest.mark.parametrize("older", ["", "2023,15,500,2000\n"])
-@pytest.mark.parametrize(("model", "reserve"), [("bf", 1400 - 0.02 * 5600), ("elr", 1400 - 30)])
+@pytest.mark.parametrize("older", ["", "2023,15,2000,8000\n"])
+@pytest.mark.parametrize(("model", "reserve"), [("bf", 1400 - 0.02 * 5600), ("elr", 1400 - 130)])
 def test_the_earned_quarter_of_an_origin_alone_or_with_an_older_one(older, model, reserve):
-    file = io.StringIO(f"year,age,paid,earned premium\n{older}2024,3,30,2000\n")
+    file = io.StringIO(f"year,age,paid,earned premium\n{older}2024,3,130,2000\n")
     triangle = ssr.read_triangle(file, cover="earned")
     fit = ssr.fit(triangle, model, loss_ratio=0.7, pattern={3: 0.02, **SHARES})
     assert fit.forecast().summary().loc["2024", "reserve"] == pytest.approx(reserve)

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, reject
 from hypothesis import strategies as st
 
 import ssreserve as ssr
@@ -32,11 +32,15 @@ def test_a_percentage_is_no_factor_and_no_tail(model, typed):
         ssr.fit(PAID, model, tail=typed)
 
 
-@given(st.lists(st.floats(0.5, 4), min_size=3, max_size=3), st.integers(0, 2))
+@given(st.lists(st.floats(0.2, 30), min_size=3, max_size=3), st.integers(0, 2))
 def test_a_factor_like_the_datas_own_is_taken_however_odd(ratios, step):
     rows = np.outer([100, 120, 90, 110], np.cumprod([1, *ratios]))
     rows[np.add.outer(range(4), range(4)) > 3] = np.nan
-    fit = ssr.fit(ssr.Triangle(rows), "mack", factors={step + 1: ratios[step]})
+    try:
+        triangle = ssr.Triangle(rows)
+    except ssr.ReservingError:  # the amounts themselves look like a slip
+        reject()
+    fit = ssr.fit(triangle, "mack", factors={step + 1: ratios[step]})
     assert fit.summary()["factor"].tolist() == pytest.approx(ratios)
 
 
