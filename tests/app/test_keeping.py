@@ -124,6 +124,16 @@ def test_a_later_valuation_date_on_changed_data_is_a_new_valuation(app, tmp_path
     assert (app.review.get("latest_diagonal"), list(app.review.get("stale"))) == ("2025", ["tail"])
 
 
+def test_a_review_that_was_misread_goes_on_as_a_new_one(opened, tmp_path, monkeypatch):
+    signed = ssr.Review.load("motor.toml").change(release="0.1.0", tail=1.1).save()
+    monkeypatch.setattr("ssreserve.review.signed._ONCE_MISREAD", {signed.claims().notes[0].code})
+    opened.bench.open(signed)
+    (edit,) = choices(opened, "renew").values()
+    opened.do(**edit)
+    assert opened.reserve() == pytest.approx(1.1 * (280 + 908) - 908)
+    opened.refused("save", value="motor.toml")
+
+
 @pytest.fixture
 def two_lines(tmp_path, paid):
     frame = pd.read_csv(io.BytesIO(paid), index_col=0)
