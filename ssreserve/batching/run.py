@@ -139,7 +139,7 @@ def batch(
     >>> result.summary()["reserve"].round().to_dict()
     {'afg': 52135.0, 'taylor-ashe': 18680856.0}
     """
-    changes = {"model": model, "method": method, "fixed": fixed, "priors": priors}
+    changes: dict[str, Any] = {"model": model, "method": method, "fixed": fixed, "priors": priors}
     changes |= {"as_of": as_of, "draws": draws, "seed": seed, **options}
     model = DEFAULT_MODEL if model is None else model
     seed = DEFAULT_SEED if seed is None else seed
