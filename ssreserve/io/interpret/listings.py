@@ -1,6 +1,7 @@
 """What must hold before the rows of a listing are added up as payments."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ssreserve.io.interpret.column_roles import mostly
 from ssreserve.io.interpret.copies import without_copies
 from ssreserve.io.interpret.loss_runs import require_payments
 from ssreserve.io.interpret.records import Records
+from ssreserve.io.interpret.row_kinds import picks_reserves
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.numbers import is_number
@@ -22,6 +24,8 @@ def checked_increments(records: Records, options: ReadOptions, is_listing: bool)
     """Rows to be added up, with a record of each doubt that the user has settled."""
     if options.count:
         return records
+    if picks_reserves(options):
+        records = replace(records, table=replace(records.table, label="case reserve movements"))
     if not is_listing and not count_repeats(records.cells):
         return records
     if not is_listing and not any(vocabulary.names_identifier(c.name) for c in records.others):

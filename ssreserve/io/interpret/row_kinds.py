@@ -41,7 +41,7 @@ VOID = Kind(
         r"void\w*|revers(?:ed|als?)|^reverse(?: payment| entry)?$|deleted|duplicates?|superseded|"
         r"\w*storn\w+|ungultig|geloscht|extourn\w+|contre ?pass\w+|estorn\w+"
     ),
-    Meaning(r"^(?:rev|rvsl|del|contra|error|invalid)$"),
+    Meaning(r"^(?:v|rev|rvsl|del|contra|error|invalid|inactive|written back|write ?back)$"),
 )
 UNPAID = Kind(
     "payments that were not made",
@@ -53,19 +53,19 @@ UNPAID = Kind(
     ),
     Meaning(
         r"cancel\w*|annul\w*|anulacion|^(?:stop|reject|held|hold|draft|scheduled|requested|"
-        r"proposed|returned|withdrawn|canc|cxl|pendiente|pendente)$"
+        r"proposed|returned(?: \w+)?|withdrawn|canc|cxl|pendiente|pendente)$"
     ),
 )
 RESERVE = Kind(
     "reserves",
     Meaning(
-        r"(?<!federal )\w*reserv(?:es?|en|as?|ing|ierung\w*|e\w*ung\w*)|rsv|resv|outstanding|"
+        r"(?<!federal )\w*reserv(?:es?|en|as?|ing|(?:ie|e\w*)r?[ui]ng\w*)|rsv|resv|outstanding|"
         r"estimat\w+(?! fee)|provision(?:s|es)?|provis(?:ao|oes)|rbns|ibne?r|oslr|oslae|"
         r"case (?:change|move\w+|adj\w+|increase|decrease|release|os)s?|^(?:os|o s)\b.*|.* o ?s$|"
-        r"\w*rue?ckstellung\w*|riserv[ae]|voorziening\w*|rezerw\w+|rezerv\w+|psap|sap|"
-        r"\w*avsattning\w*|hensaettelse\w*"
+        r"\w*rue?ckstellung\w*|riserv[ae]|voorziening\w*|rezerw\w+|rezerv\w+|psap|"
+        r"\w*avs(?:att|et)ning\w*|hensaettelse\w*"
     ),
-    Meaning(r"^(?:case|res|est|ocr|accruals?|evaluations?)$|^(?:res|est) \w+"),
+    Meaning(r"^(?:r|case|ocr|accruals?|evaluations?|(?:res|est)(?: \w+)?)$"),
 )
 INCURRED = Kind(
     "incurred or ultimate amounts",
@@ -98,14 +98,14 @@ RECEIPT = Kind(
         r"(?:and )?(?:recovery|recoveries|salvage|subro(?:gation)?)(?: received| receipts?)?$|"
         r"^(?:regress\w*|recours|recobros?|recuper[oi])$"
     ),
-    Meaning(r"^(?:cr|credit|haben|receipts?)$"),
+    Meaning(r"^(?:cr|credit|haben|receipts?|refunds?)$"),
 )
 KINDS = (VOID, UNPAID, RESERVE, INCURRED, CEDED, NET, OTHER, RECEIPT)
 
 names_gross = Meaning(r"gross|brutto|brute?s?|brutos?|lordo")
 _names_payments = Meaning(
     r"\w*paid|pay|payments?|pmt|pymt|indemnity|che(?:que|ck)s?|issued|posted|cleared|cashed|"
-    r"approved|processed|completed?|valid|ok|actual|dr|debit|soll|\w*zahlung(?:en)?|bezahlt|"
+    r"active|approved|processed|completed?|valid|ok|actual|dr|debit|soll|\w*zahlung(?:en)?|bezahlt|"
     r"gebucht|paiements?|reglements?|payee?|pagos?|paga(?:d|t|ment)[oai]s?|betaling\w*|betaald"
 )
 _names_bank_status = Meaning(r"cleared|cashed|presented")
@@ -118,6 +118,8 @@ _describes_loss = Meaning(
     r"perils?|causes?|region|city|county|territory|payee|vendor|supplier|name|handler|adjuster|"
     r"broker|insured|claimant|occupation|injury|(?:loss|accident|claim) description|\w*ursache"
 )
+_heads_kinds = Meaning(r"type|status|kind|transaction|trans|txn|movement")
+_heads_remark = Meaning(r"reason|on|by")
 _heads_approval = Meaning(r"^(?:is )?(?:valid|approved|authori[sz]ed|posted)(?: flag| ind\w*)?$")
 _heads_void = Meaning(r"cancel\w*|reverse|annul\w*|stop(?! loss)")
 _heads_currency = Meaning(r"currency|ccy|wae?hrung|devise|moneda|moeda|valuta|divisa|waluta")
@@ -136,6 +138,8 @@ def require_one_kind(records: Records, options: ReadOptions) -> Iterator[Note]:
         codes, labels, present = read
         _require_one_currency(column, [labels[k] for k in present])
         kinds = _kinds(column, labels, options)
+        if options.incremental and not any(kinds) and not _divides_claims(column, labels):
+            kinds = _kinds_by_sign(amounts, codes, len(labels))
         chosen = next((x for name, x in options.conditions.items() if is_named(column, [name])), ())
         found = {kinds[k] for k in present}
         for kind in (kind for kind in KINDS if kind in found and len(found) > 1):
@@ -162,10 +166,15 @@ def require_one_kind(records: Records, options: ReadOptions) -> Iterator[Note]:
                 yield assumption(text, code="rows_of_different_kinds")
 
 
+def picks_reserves(options: ReadOptions) -> bool:
+    """Whether `where` keeps only the rows of reserves."""
+    return any(all(map(vocabulary.is_only_reserve, x)) for x in options.conditions.values())
+
+
 def _labels_of(column: Column, counts: Mask) -> tuple[Ints, list[str], list[int]] | None:
     """Its codes, its labels, and those that have amounts, if it could tell kinds of row apart."""
     texts = set(column.sample())
-    worded = any(re.search(r"[^\W\d_]{2}|[$€£¥]", text) for text in texts)
+    worded = any(re.search(r"^[^\W\d_]$|[^\W\d_]{2}|[$€£¥]", text) for text in texts)
     could_be = worded or len(texts) < 2 or _flagged_kind(column) or _heads_approval(column.name)
     if not (could_be or _heads_currency(column.name)) or len(column.values) > MAX_LABELS:
         return None
@@ -209,7 +218,7 @@ def _is_no(label: str) -> bool:
 
 def _is_dated_flag(column: Column) -> bool:
     """As "Void date" or "Cancellation reason" is, in which anything at all marks the row."""
-    marks = vocabulary.names_time(column.name) or Meaning("reason|on|by")(column.name)
+    marks = vocabulary.names_time(column.name) or _heads_remark(column.name)
     return marks and _flagged_kind(column) in (VOID, UNPAID)
 
 
@@ -223,10 +232,10 @@ def _kinds(column: Column, labels: list[str], options: ReadOptions) -> list[Kind
         kinds = [None if _is_no(label) else flagged for label in labels]
     elif is_flag and _heads_approval(column.name):
         kinds = [UNPAID if label and _is_no(label) else None for label in labels]
-    elif _describes_loss(column.name) and not Meaning("type|status|transaction")(column.name):
+    elif _describes_loss(column.name) and not _heads_kinds(column.name):
         kinds = [None] * len(labels)
     else:
-        kinds = _named_kinds(labels)
+        kinds = _named_kinds(column.name, labels)
     # A claim that is pending or rejected may have had real payments, and was reported.
     of_claims = _heads_claims(column.name) or any(map(_names_claim_status, labels))
     harmless = {UNPAID, RESERVE} if of_claims else set()
@@ -235,9 +244,10 @@ def _kinds(column: Column, labels: list[str], options: ReadOptions) -> list[Kind
     return [None if kind in harmless else kind for kind in kinds]
 
 
-def _named_kinds(labels: list[str]) -> list[Kind | None]:
+def _named_kinds(name: str, labels: list[str]) -> list[Kind | None]:
     has_gross = any(map(names_gross, labels))
     has_payments = has_gross or any(map(_names_payments, labels))
+    has_payments |= "P" in labels and _heads_kinds(name)
     # A cheque that has not cleared, or a claim that is not settled, is called outstanding too.
     is_status = any(_names_bank_status(x) or vocabulary.words(x) == "settled" for x in labels)
 
@@ -253,6 +263,24 @@ def _named_kinds(labels: list[str]) -> list[Kind | None]:
         return None
 
     return list(map(kind_of, labels))
+
+
+def _divides_claims(column: Column, labels: list[str]) -> bool:
+    """Whether it sorts whole claims, as a line, a peril or a status does."""
+    is_segment = vocabulary.names_segment(column.name) or _describes_loss(column.name)
+    is_segment = is_segment or vocabulary.names_identifier(column.name)
+    return (is_segment and not _heads_kinds(column.name)) or any(map(_names_claim_status, labels))
+
+
+def _kinds_by_sign(amounts: Floats, codes: Ints, size: int) -> list[Kind | None]:
+    """Reserves in any language: large sums go both ways, where the other rows hardly ever do."""
+    ups, downs = (np.bincount(codes[rows], minlength=size) for rows in (amounts > 0, amounts < 0))
+    volume = np.bincount(codes, np.abs(np.nan_to_num(amounts)), size)
+    swings = (np.minimum(ups, downs) >= np.maximum(10, (ups + downs) / 4)) & (size <= 12)
+    steady = np.minimum(ups, downs)[~swings].sum() < 0.01 * (ups + downs)[~swings].sum()
+    if steady and volume[swings].sum() > 0.3 * volume[~swings].sum():
+        return [RESERVE if swing else None for swing in swings]
+    return [None] * size
 
 
 def _cancel_out(amounts: Floats, origins: Ints, marked: Mask, rest: Mask) -> bool:

@@ -35,6 +35,8 @@ def mixed(name, good, bad, extra=EXTRA):
         ("type", ["Indemnity", "Expense"], "Reserve"),
         ("TxnCode", ["PAY"], "OS"),
         ("movement", ["Loss payment", "Fees"], "O/S movement"),
+        ("Trans type", ["P"], "R"),
+        ("soort", ["Betaling"], "Reservering"),
         ("x", ["Settlement"], "Estimate"),
         ("entry", ["Cheque"], "Case change"),
         ("kind", ["Indemnity"], "Incurred"),
@@ -119,6 +121,22 @@ def test_a_reversal_is_added_only_if_it_takes_back_a_listed_payment():
     assert "reversals_added" in assumed(listed(frame))
     with refused("rows_of_different_kinds", "Reversal"):
         listed(frame[1:])
+
+
+def test_reserves_in_an_unknown_language_are_told_by_their_signs():
+    movements = PAID.assign(amount=PAID.amount * np.resize([2, -1], len(PAID)))
+    frame = mixed("laji", ["Maksu"], "Varaus", movements)
+    with refused("rows_of_different_kinds", "Varaus") as caught:
+        listed(frame)
+    assert_sums(listed(frame, where=remedies(caught)["where"]), PAID)
+    corrected = mixed("laji", ["Maksu"], "Korjaus", movements.assign(amount=movements.amount / 20))
+    assert_sums(listed(corrected), corrected)
+
+
+def test_reserves_alone_are_no_claims():
+    frame = mixed("type", ["Payment"], "Reserve", PAID.assign(amount=PAID.amount / 2))
+    assert listed(frame, where={"type": "Reserve"}).measure == "case"
+    assert listed(frame, where={"type": "Payment"}).measure == "paid"
 
 
 def test_void_rows_of_nil_are_harmless():
