@@ -4,11 +4,10 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ssreserve.io.interpret.row_kinds import NET, names_gross
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.vocabulary import Meaning
 from ssreserve.triangle.labels.dates import month_number
-from ssreserve.triangle.measure import measures_in
+from ssreserve.triangle.measure import Share, measures_in, share_named
 
 _LONGEST_NAME = 2  # words. More are a remark, in which only a well-known line counts
 
@@ -36,13 +35,12 @@ _is_filler = Meaning(
     r"donnees|acquises?|emises?|sinistres|des?|du|la|les?|par|en|hoja|datos|devengadas?|siniestros"
 )
 _ROUTINE = (
-    *(_is_filler, names_gross, NET.surely, measures_in, month_number, str.isdecimal),
+    *(_is_filler, vocabulary.premium_share, measures_in, month_number, str.isdecimal),
     *(vocabulary.names_origin, vocabulary.names_development, vocabulary.names_time),
     *(vocabulary.names_amount, vocabulary.names_exposure, vocabulary.names_summary),
     vocabulary.is_currency,
 )
 _NUMBERED = re.compile(r"\b(line|class|lob|segment|portfolio) (\d{1,3})\b")
-_OF_SOMETHING_ELSE = re.compile(r"\b(?:net|gross) of (?!reins|ri\b|r i\b|ceded|all reins)")
 
 
 @dataclass(frozen=True)
@@ -51,7 +49,7 @@ class Business:
 
     names: frozenset[str]
     words: frozenset[str]
-    basis: str | None
+    basis: Share | None
 
     def rules_out(self, premium: "Business") -> bool:
         """Whether the premium is headed as another line's, or on the other basis."""
@@ -75,16 +73,10 @@ def business_in(headings: Iterable[str], remarks: Iterable[str] = ()) -> Busines
         is_name = is_heading and about and len(own) <= _LONGEST_NAME and not _is_company(text)
         names |= own if is_name else set(filter(_is_line, own))
         words |= own
-        basis = basis or _basis(plain)
+        of_premium = vocabulary.names_premium(text) and not measures_in(text)
+        basis = basis or (vocabulary.premium_share(text) if of_premium else share_named([text]))
     return Business(frozenset(names), frozenset(words), basis)
 
 
 def _is_routine(word: str) -> bool:
     return any(test(word) for test in _ROUTINE)
-
-
-def _basis(plain: str) -> str | None:
-    plain = _OF_SOMETHING_ELSE.sub("", plain)
-    gross = names_gross(plain) or re.search(r"\bg(?:[ew]p|p[ew])\b|\bbrutto", plain)
-    net = NET.surely(plain) or re.search(r"\bn(?:[ew]p|p[ew])\b|\bnetto", plain)
-    return None if bool(gross) == bool(net) else "gross" if gross else "net"

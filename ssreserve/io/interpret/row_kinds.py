@@ -85,7 +85,11 @@ CEDED = Kind(
         r"riassicura\w*|herverzeker\w*)(?: \w+)?$"
     ),
 )
-NET = Kind("net amounts", Meaning(r"net(?:to|te|s)?|netos?|liquido|retained"))
+NET = Kind(
+    "net amounts",
+    Meaning(r"net of (?:ri|r i|reins\w*)"),
+    Meaning(r"^(?:net|netto|nette|neto|retained)(?: paid| amount)?$"),
+)
 OTHER = Kind(
     "counts or premiums",
     Meaning(r"counts?|(?:number|no) of claims|\w*anzahl|nombre|(?:earned|written) premiums?"),
@@ -102,10 +106,10 @@ RECEIPT = Kind(
 )
 KINDS = (VOID, UNPAID, RESERVE, INCURRED, CEDED, NET, OTHER, RECEIPT)
 
-names_gross = Meaning(r"gross|brutto|brute?s?|brutos?|lordo")
 _names_payments = Meaning(
     r"\w*paid|pay|payments?|pmt|pymt|indemnity|che(?:que|ck)s?|issued|posted|cleared|cashed|"
     r"active|approved|processed|completed?|valid|ok|actual|dr|debit|soll|\w*zahlung(?:en)?|bezahlt|"
+    r"gross|brutto|brut|bruto|"
     r"gebucht|paiements?|reglements?|payee?|pagos?|paga(?:d|t|ment)[oai]s?|betaling\w*|betaald"
 )
 _names_bank_status = Meaning(r"cleared|cashed|presented")
@@ -245,8 +249,7 @@ def _kinds(column: Column, labels: list[str], options: ReadOptions) -> list[Kind
 
 
 def _named_kinds(name: str, labels: list[str]) -> list[Kind | None]:
-    has_gross = any(map(names_gross, labels))
-    has_payments = has_gross or any(map(_names_payments, labels))
+    has_payments = any(map(_names_payments, labels))
     has_payments |= "P" in labels and _heads_kinds(name)
     # A cheque that has not cleared, or a claim that is not settled, is called outstanding too.
     is_status = any(_names_bank_status(x) or vocabulary.words(x) == "settled" for x in labels)
@@ -256,8 +259,6 @@ def _named_kinds(name: str, labels: list[str]) -> list[Kind | None]:
         if len(plain.split()) > 6 or (is_status and plain == "outstanding"):
             return None
         for kind in KINDS:
-            if kind is NET and not (has_gross or (has_payments and plain == "net")):
-                continue
             if kind.surely(label) or (has_payments and kind.perhaps and kind.perhaps(label)):
                 return kind
         return None

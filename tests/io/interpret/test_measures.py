@@ -93,12 +93,12 @@ def test_case_reserves_are_balances():
 
 
 def test_only_the_measure_says_that_cash_flows_are_not_cash():
-    def warnings(**keywords):
-        flows = ssr.fit(ssr.Triangle(PAID, **keywords), "mack").forecast().cash_flows(draws=100)
-        return flows.warnings
+    def cash_flows(**keywords):
+        return ssr.fit(ssr.Triangle(PAID, **keywords), "mack").forecast().cash_flows(draws=100)
 
-    assert says(warnings(measure="incurred"), "not cash")
-    assert not says(warnings(name="reported 2024", measure="paid"), "not cash")
+    with refused("incurred_is_not_cash"):
+        cash_flows(measure="incurred")
+    assert not says(cash_flows(name="reported 2024", measure="paid").warnings, "not cash")
 
 
 @given(st.integers(0, 2**32 - 1), st.booleans(), st.booleans())

@@ -57,9 +57,8 @@ def mixed(name, good, bad, extra=EXTRA):
         ("Storno", [""], "x"),
         ("Void date", [""], "2024-03-01"),
         ("approved", ["yes"], "no"),
-        ("view", ["Gross"], "Net"),
-        ("share", ["Brutto"], "Netto"),
-        ("type", ["Gross"], "RI recovery"),
+        ("view", ["Paid"], "Net"),
+        ("type", ["Indemnity", "Expense"], "RI recovery"),
         ("type", ["Indemnity", "ALAE"], "Ceded"),
         ("item", ["Amount"], "Claim count"),
         ("type", ["Indemnity"], "Recovery"),
@@ -144,16 +143,20 @@ def test_void_rows_of_nil_are_harmless():
 
 
 @pytest.mark.parametrize("bad", ["Void", "Net", "RI recovery"])
-def test_a_star_does_not_add_them(bad):
+def test_gross_rows_stand_alone_even_under_a_star(bad):
+    frame = mixed("type", ["Gross"], bad)
+    with pytest.raises(ssr.ReservingError, match=bad) as caught:
+        listed(frame)
+    assert_sums(listed(frame, where=remedies(caught)["where"]), PAID)
     with pytest.raises(ssr.ReservingError, match=bad):
-        listed(mixed("type", ["Gross"], bad), where={"type": "*"})
+        listed(frame, where={"type": "*"})
 
 
 def test_gross_less_ceded_is_net_if_it_is_asked_for():
-    frame = mixed("type", ["Gross"], "RI recovery", PAID.assign(amount=-0.25 * PAID.amount))
+    frame = mixed("type", ["Indemnity"], "RI recovery", PAID.assign(amount=-0.25 * PAID.amount))
     with refused("rows_of_different_kinds"):
         listed(frame)
-    net = listed(frame, where={"type": ["Gross", "RI recovery"]})
+    net = listed(frame, where={"type": ["Indemnity", "RI recovery"]})
     assert_sums(net, PAID.assign(amount=0.75 * PAID.amount))
 
 
