@@ -98,7 +98,8 @@ def test_a_comparison_says_what_a_row_lacks():
 
 
 def test_large_open_case_reserves_are_not_taken_for_a_tail_factor():
-    result = ssr.compare(ssr.Book(PAID, changed(INCURRED, 3)), [Joined(), "mack"])
+    paid = ssr.Triangle(PAID.to_frame(), confirm="case-reserves")
+    result = ssr.compare(ssr.Book(paid, changed(INCURRED, 3)), [Joined(), "mack"])
     assert not any("tail" in text for text in result.warnings)
     with refused("tail_in_points"):
         ssr.compare(BOOK, ["mack"], tail=5)

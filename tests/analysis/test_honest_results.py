@@ -25,6 +25,9 @@ def test_a_comparison_marks_a_total_that_lacks_an_origin(run, tmp_path):
     flags = "compare", path, "--model", "mack", "--draws", 100, "--format"
     assert json.loads(run(*flags, "json").out)["models"][0]["status"] == "incomplete"
     assert run(*flags, "csv").out.splitlines()[-1].endswith(",incomplete")
+    for command in ("compare", "cashflows"):
+        assert "INCOMPLETE" in run(command, *flags[1:], "table").out
+    assert run("cashflows", *flags[1:], "csv").out.splitlines()[-1].endswith(",incomplete")
     book = ssr.Book(FIRE.paid, ssr.Triangle(FIRE.incurred.to_frame().iloc[1:]))
     statuses = ssr.compare(book, ["mack"]).totals()["status"]
     assert statuses.to_dict() == {"mack on paid": "ok", "mack on incurred": "incomplete"}

@@ -121,7 +121,7 @@ def test_rules_are_applied_afresh_at_each_date():
         ({"previous": AFG}, "not an earlier diagonal"),
         ({"previous": ssr.load_example("class-1")}, "other origins"),
         ({"previous": AFG, "since": 1989}, "Both"),
-        ({"previous": [AFG, AFG]}, "for each line"),
+        ({"previous": ssr.load_example("braun")}, "for each line"),
     ],
 )
 def test_a_bad_opening_is_refused(options, words):

@@ -8,12 +8,32 @@ import pytest
 import ssreserve as ssr
 
 
+def as_given(cells, exposure=None, **options):
+    """A triangle that is odd on purpose, with each doubt about it confirmed."""
+    words = []
+    while True:
+        try:
+            return ssr.Triangle(cells, exposure, confirm=words, **options)
+        except ssr.ReservingError as refusal:
+            asked = [
+                x.value for x in refusal.remedy.parts if getattr(x, "keyword", "") == "confirm"
+            ]
+            if not asked or set(asked[0]) <= set(words):
+                raise
+            words = [*words, *asked[0]]
+
+
+def twice(line):
+    """The same line twice, to be added up."""
+    return [ssr.read_triangle(line.to_frame(), name=line.name, confirm=["adds_up"])] * 2
+
+
 def triangle(rows, first=2001, exposure=None, **options):
     """From ragged rows, with None for a missing cell."""
     cells = np.full((len(rows), max(map(len, rows))), np.nan)
     for i, row in enumerate(rows):
         cells[i, : len(row)] = [np.nan if x is None else x for x in row]
-    return ssr.Triangle(cells, exposure, origins=range(first, first + len(rows)), **options)
+    return as_given(cells, exposure, origins=range(first, first + len(rows)), **options)
 
 
 def random_cells(seed, origins=7, ages=7, holes=0):
@@ -39,7 +59,7 @@ def edited(source, **cells):
     frame = source.to_frame()
     for name, value in cells.items():
         frame.iloc[*map(int, name[1:].split("c"))] = value
-    return ssr.Triangle(frame, name=source.name)
+    return as_given(frame, name=source.name)
 
 
 def total(fit):

@@ -81,7 +81,7 @@ def test_a_tail_multiplies_both_ultimates():
 
 
 def test_without_case_reserves_it_is_the_chain_ladder():
-    fit = ssr.fit(book(PAID, PAID), "munich")
+    fit = ssr.fit(ssr.Book(*[ssr.Triangle(PAID, confirm="case-reserves")] * 2), "munich")
     mack = ssr.fit(ssr.Triangle(PAID), "mack").forecast().summary()
     np.testing.assert_allclose(fit.forecast().summary()[["reserve", "se"]], mack[["reserve", "se"]])
     assert "plain chain ladder" in fit.warnings[0]

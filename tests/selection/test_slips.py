@@ -4,10 +4,11 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given, reject
+from hypothesis import given
 from hypothesis import strategies as st
 
 import ssreserve as ssr
+from tests.chainladder.ladders import as_given
 from tests.messages import assumed, refused, warned
 
 FRAME = ssr.load_example("taylor-ashe").to_frame()
@@ -36,11 +37,7 @@ def test_a_percentage_is_no_factor_and_no_tail(model, typed):
 def test_a_factor_like_the_datas_own_is_taken_however_odd(ratios, step):
     rows = np.outer([100, 120, 90, 110], np.cumprod([1, *ratios]))
     rows[np.add.outer(range(4), range(4)) > 3] = np.nan
-    try:
-        triangle = ssr.Triangle(rows)
-    except ssr.ReservingError:  # the amounts themselves look like a slip
-        reject()
-    fit = ssr.fit(triangle, "mack", factors={step + 1: ratios[step]})
+    fit = ssr.fit(as_given(rows), "mack", factors={step + 1: ratios[step]})
     assert fit.summary()["factor"].tolist() == pytest.approx(ratios)
 
 

@@ -10,6 +10,7 @@ from ssreserve.cli.options.review import Flags
 from ssreserve.cli.output import Format, FormatOption, paragraph, say, show_frame, write_result
 from ssreserve.display.numbers import decimals_for
 from ssreserve.fitting import COMPARED, MODEL_CHOICES, MethodOptions
+from ssreserve.notes import join_names
 from ssreserve.review.core import (
     Review,
     auto_in,
@@ -61,6 +62,9 @@ def _write_text(result: comparison.Comparison, sampling: Sampling) -> None:
     table = result.summary()
     totals = result.totals(sampling.levels or _LEVELS, sampling.draws, sampling.seed)
     decimals = decimals_for(totals["ultimate"])
+    if lacking := join_names(totals.index[totals["status"] != "ok"]):
+        paragraph(f"INCOMPLETE: the total of {lacking} lacks an origin")
+        say()
     for title, kind in [("Reserve", "reserve"), ("Standard error", "se")]:
         say(title)
         show_frame(table.loc[:, [kind]].droplevel(0, axis=1), decimals)

@@ -15,6 +15,7 @@ from tests.chainladder.ladders import (
     says,
     total,
     triangle,
+    twice,
 )
 from tests.published import published
 
@@ -149,7 +150,7 @@ def test_ranges_that_no_lognormal_has_are_refused():
         FIT.reserve_range(90)
     falling = triangle([[50, 48, 45, 44], [60, 55, 53], [40, 39], [45]])
     with refused("cannot_fit", "positive"):
-        ssr.Mack().fit_lines([falling, falling]).reserve_range()
+        ssr.Mack().fit_lines(twice(falling)).reserve_range()
 
 
 def test_psi_is_the_weighted_average_and_bounds_the_implied_correlations():
@@ -170,14 +171,14 @@ def test_uncorrelated_lines_add_in_quadrature():
 
 def test_identical_lines():
     alone = ssr.Mack(tail=1.02).fit(AUTO)
-    fit = ssr.Mack(tail=1.02, correlation="constant").fit_lines([AUTO, AUTO])
+    fit = ssr.Mack(tail=1.02, correlation="constant").fit_lines(twice(AUTO))
     assert list(fit.lines) == ["braun_autoliab", "braun_autoliab (2)"]
     assert total(fit)["se"] == pytest.approx(2 * total(alone)["se"])
     assert_allclose(fit.forecast().by_period(), 2 * alone.forecast().by_period())
     draws = fit.forecast().simulate(200)
     assert_allclose(draws.by_line[:, 0], draws.by_line[:, 1], rtol=1e-5)
     # By age, the last step has a single ratio and so no correlation.
-    by_age = ssr.Mack().fit_lines([AUTO, AUTO])
+    by_age = ssr.Mack().fit_lines(twice(AUTO))
     assert_allclose(by_age.summary()["used"], [*[1] * 12, 0])
     assert 0.99 < by_age.forecast().line_correlation().iloc[0, 1] < 1
 
@@ -253,7 +254,7 @@ def test_impossible_correlations_are_repaired_and_named():
 
 def test_draws_that_cannot_reach_a_correlation_say_so():
     raa = published("raa")
-    forecast = ssr.Mack(correlation=-1).fit_lines([raa, raa]).forecast()
+    forecast = ssr.Mack(correlation=-1).fit_lines(twice(raa)).forecast()
     assert forecast.summary().loc["total", "se"] == pytest.approx(0, abs=0.01)
     assert forecast.simulate(2000).total.std() > 10_000
     assert says(forecast.warnings, "cannot have these correlations")
