@@ -21,8 +21,10 @@ FIELD = Path(__file__).parents[2] / "data" / "field"
 # On the first and last days of a year, so that a slip of one day moves an amount.
 PAYMENTS = pd.DataFrame(
     [
-        (datetime.date(2020 + i, 1, 1), datetime.date(2020 + i + j, 12, 31), INCREMENTS[i, j] / 4)
-        for i, j in np.argwhere(~np.isnan(PAID)).tolist() * 4
+        (datetime.date(2020 + i, 1, 1), datetime.date(2020 + i + j, 12, 31), amount)
+        for odd in (-3, -1, 1, 3)  # so that no row is a copy of another
+        for (i, j), amount in np.ndenumerate(INCREMENTS / 4 + odd)
+        if not np.isnan(amount)
     ],
     columns=["loss_date", "payment_date", "amount"],
 )
@@ -83,7 +85,8 @@ def test_one_instant_is_two_dates_in_two_zones():
 
 
 def test_30_000_payments_with_arrow_dates():
-    many = pd.concat([PAYMENTS.assign(amount=PAYMENTS.amount / 500)] * 500, ignore_index=True)
+    parts = (PAYMENTS.amount / 500 + (k - 249.5) / 1024 for k in range(500))
+    many = pd.concat([PAYMENTS.assign(amount=part) for part in parts], ignore_index=True)
     assert_payments(many.astype(dict.fromkeys(DATES, pd.ArrowDtype(pa.date32()))))
 
 

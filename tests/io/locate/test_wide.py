@@ -16,7 +16,7 @@ from tests.io.books import (
     wide,
     wide_rows,
 )
-from tests.messages import assumed
+from tests.messages import assumed, warned
 
 MONTHS = [12, 24, 36, 48, 60]
 RATIOS = PAID[:, 1:] / PAID[:, :-1]
@@ -204,7 +204,7 @@ def test_segments_are_chosen_or_summed_on_request():
 def test_a_row_of_prior_years_is_left_out_loudly(label):
     triangle = read(wide().replace("2020,", f"{label},9,9,9,9,9\n2020,"))
     assert_paid(triangle, clean=False)
-    assert says(triangle.warnings, label)
+    assert warned(triangle) == {"merged_origins_left_out"}
 
 
 @pytest.mark.parametrize(
