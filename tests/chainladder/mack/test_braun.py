@@ -172,7 +172,7 @@ def test_uncorrelated_lines_add_in_quadrature():
 def test_identical_lines():
     alone = ssr.Mack(tail=1.02).fit(AUTO)
     fit = ssr.Mack(tail=1.02, correlation="constant").fit_lines(twice(AUTO))
-    assert list(fit.lines) == ["braun_autoliab", "braun_autoliab (2)"]
+    assert list(fit.lines) == ["line 1", "line 2"]
     assert total(fit)["se"] == pytest.approx(2 * total(alone)["se"])
     assert_allclose(fit.forecast().by_period(), 2 * alone.forecast().by_period())
     draws = fit.forecast().simulate(200)
