@@ -143,9 +143,7 @@ def book_notes(refusal: ReservingError) -> list[Note]:
     """Why a source that is refused as one triangle is read as a book, where that is not plain."""
     if refusal.code != "rows_of_different_kinds":
         return []
-    text = (
-        "The listing's payments and reserve movements are read as a book, and not added up."
-    )
+    text = "The listing's payments and reserve movements are read as a book, and not added up."
     return [assumption(text, code="listing_read_as_book")]
 
 
@@ -160,7 +158,19 @@ def book_of(triangles: Mapping[Measure, Triangle], name: str = "") -> Book:
     if case is not None and share_of(case) in (None, share_of(incurred)):
         notes = _case_check(as_read(paid), as_read(incurred), as_read(case))
         incurred = from_data(incurred.data.noting(*notes))
-    return Book(paid, incurred, name=name)
+    try:
+        return Book(paid, incurred, name=name)
+    except ReservingError as refusal:
+        if refusal.code != "sides_swapped" or not _is_added_up(paid):
+            raise
+        more = phrase(" If paid is cumulative already, pass `confirm={}`.", ["paid:cumulative"])
+        raise refusal.with_remedy(refusal.remedy + more) from None
+
+
+def _is_added_up(side: Triangle) -> bool:
+    """Whether it was read as increments, and the user has not said that of this side."""
+    codes = {note.code for note in side.notes}
+    return "increments_added" in codes and "kind_confirmed" not in codes
 
 
 def _require_one_share(paid: Triangle, other: Triangle | None) -> None:
@@ -181,8 +191,7 @@ def _require_one_share(paid: Triangle, other: Triangle | None) -> None:
 
 def _require_added_once(paid: Triangle, incurred: Triangle) -> None:
     """Erratic incurred amounts show that they are cumulative only beside the payments."""
-    codes = {note.code for note in incurred.notes}
-    if "increments_added" not in codes or "kind_confirmed" in codes:
+    if not _is_added_up(incurred):
         return
     beside = paid.to_frame().reindex(index=incurred.origins, columns=incurred.ages)
     if looks_added_twice(beside.to_numpy(), incurred.cumulative):

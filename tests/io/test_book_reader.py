@@ -162,7 +162,8 @@ def test_both_sides_of_a_listing_have_one_extent(seed, typed):
         kinds, amounts = listing.pop("transaction_type"), listing.pop("amount")
         listing["payment"] = amounts.where(kinds == "Payment")
         listing["reserve_movement"] = amounts.where(kinds == "Reserve")
-    book = ssr.read_book(io.StringIO(listing.to_csv(index=False)), incremental=True)
+    text = io.StringIO(listing.to_csv(index=False))
+    book = ssr.read_book(text, incremental=True, confirm="case-reserves")
     assert book.paid.timeline == book.incurred.timeline
     np.testing.assert_allclose(book.grids(), np.where(book.paid.future, np.nan, expected.cumsum(2)))
     assert not says(book.warnings, "no amount")
@@ -214,11 +215,11 @@ def test_a_side_headed_cumulative_is_not_added_up_beside_increments(layout, colu
     assert_book(ssr.read_book(layout(**columns), incremental=True))
 
 
-def test_incurred_given_as_the_case_reserves_brings_a_warning():
+def test_incurred_given_as_the_case_reserves_is_refused():
     book = ssr.load_example("quarg-mack")
     case = ssr.Triangle(book.incurred.cumulative, measure="case")
-    mistaken = ssr.Book(ssr.Triangle(book.paid.cumulative), case=case)
-    assert any("do not include paid" in text for text in mistaken.warnings)
+    with refused("case_reserves_doubtful"):
+        ssr.Book(ssr.Triangle(book.paid.cumulative), case=case)
 
 
 @pytest.mark.parametrize("last_lag", [1, 99])

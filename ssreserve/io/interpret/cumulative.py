@@ -23,6 +23,7 @@ from ssreserve.wording import phrase
 
 # The refusals of a reading as increments, after which the amounts may be read as cumulative.
 NOT_INCREMENTS = ("looks_cumulative", "headed_cumulative")
+NAMED_INCREMENTAL = "named_incremental"  # the code of a note that only the figures can answer
 
 
 def answer(measure: Measure | None, incremental: bool) -> str:
@@ -86,7 +87,7 @@ def _ratio_doubts(data: TriangleData, heading: str, options: ReadOptions) -> Ite
 
 def _require_upright(data: TriangleData) -> None:
     """Where only their order told origins from ages, the amounts must not grow down the side."""
-    if any(note.code == "roles_guessed" for note in data.notes):
+    if _has_note(data, "roles_guessed"):
         across, down = development_shape(data.cumulative), development_shape(data.cumulative.T)
         if down.steps >= 6 and down.falling < 0.05 and across.dropping >= 0.1:
             raise ReservingError(
@@ -110,10 +111,11 @@ def _require_increments(data: TriangleData, headed: bool | None) -> None:
             + if_they_are,
             code="case_not_incremental",
         )
-    is_guess = any(note.code == "case_as_movements" for note in data.notes)
+    is_guess = _has_note(data, "case_as_movements")
     if is_guess and shape.steps and not look_like_movements(data.cumulative):
-        raise _movements_or_balances("The case reserves are negative too often for balances, and "
-            "too seldom for movements.")
+        raise _movements_or_balances(
+            "The case reserves are negative too often for balances, and too seldom for movements."
+        )
     if headed is False and shape.steps and not shape.rules_out_cumulative(data.measure):
         raise ReservingError(
             "ambiguous",
@@ -235,14 +237,21 @@ def _require_cumulative(data: TriangleData, headed: bool | None, options: ReadOp
         return
     if data.measure == "case" and look_like_movements(data.cumulative):
         raise _movements_or_balances("The case reserves are often negative, as movements are.")
-    if data.measure != "case" and shape.rules_out_cumulative(data.measure):
-        raise ReservingError(
-            "ambiguous",
-            f"The amounts look incremental: {shape.falling:.0%} of the steps from one age to the "
-            "next are falls.",
-            phrase("Pass `incremental=True` if they are, or `cumulative=True` if they are not."),
-            code="looks_incremental",
-        )
+    if data.measure == "case":
+        return
+    if shape.rules_out_cumulative(data.measure):
+        evidence = f"{shape.falling:.0%} of the steps from one age to the next are falls"
+        problem = f"The amounts look incremental: {evidence}."
+    elif _has_note(data, NAMED_INCREMENTAL) and not shape.rules_out_increments(data.measure):
+        problem = "The file's name says that the amounts are incremental, and no heading does."
+    else:
+        return
+    remedy = phrase("Pass `incremental=True` if they are, or `cumulative=True` if they are not.")
+    raise ReservingError("ambiguous", problem, remedy, code="looks_incremental")
+
+
+def _has_note(data: TriangleData, code: str) -> bool:
+    return any(note.code == code for note in data.notes)
 
 
 def _movements_or_balances(problem: str) -> ReservingError:

@@ -12,7 +12,12 @@ from ssreserve.io.interpret.column_roles import (
     join_split_periods,
     with_valuation_column,
 )
-from ssreserve.io.interpret.cumulative import answer, headed_increments, is_answered
+from ssreserve.io.interpret.cumulative import (
+    NAMED_INCREMENTAL,
+    answer,
+    headed_increments,
+    is_answered,
+)
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.segments import select
@@ -51,7 +56,7 @@ def as_headed(table: Table, options: ReadOptions, name: str = "") -> tuple[Table
     headings = headings_of(table, options)
     lines = [*headings.nearest_first, name]
     measure = options.stated_measure or measure_named(lines)
-    options, notes = _with_increments(headings, measure, options)
+    options, notes = _with_increments(headings, measure, options, name)
     options, origin_notes = _with_origins(headings, options)
     if options.confirms(ADDS_UP):
         text = phrase(
@@ -74,7 +79,7 @@ def beyond_doubt(options: ReadOptions, incremental: bool) -> ReadOptions:
 
 
 def _with_increments(
-    headings: Headings, measure: Measure | None, options: ReadOptions
+    headings: Headings, measure: Measure | None, options: ReadOptions, name: str
 ) -> tuple[ReadOptions, list[Note]]:
     if options.count:
         return options, []
@@ -86,7 +91,12 @@ def _with_increments(
             return reading_as(options, incremental), [assumption(text, code="kind_confirmed")]
     if options.incremental or options.cumulative:
         return options, []
-    if not headed_increments(headings.amounts, measure):
+    headed = headed_increments(headings.amounts, measure)
+    if headed is None and vocabulary.says_increments([name]) and vocabulary.names_incremental(name):
+        # A file keeps its name whatever is saved in it, so this is only a doubt for the figures.
+        text = "The file's name calls the amounts incremental, but its headings do not."
+        return options, [assumption(text, code=NAMED_INCREMENTAL)]
+    if not headed:
         return options, []
     text = f"By their heading the {amounts} are each period's own, and not totals to date."
     return reading_as(options, True), [assumption(text, code="incremental_by_heading")]

@@ -162,6 +162,22 @@ def test_nor_to_both_files(tmp_path):
     assert_book(ssr.Review(files=files, incremental=True).claims())
 
 
+def test_a_files_name_raises_a_doubt_that_only_plain_totals_answer(tmp_path):
+    (path := tmp_path / "paid_incremental.csv").write_text(wide(RISING))
+    with refused("looks_incremental"):
+        ssr.read_triangle(path)
+    path.write_text(wide(PAID, YEARS))
+    np.testing.assert_array_equal(ssr.read_triangle(path).cumulative, PAID)
+
+
+def test_payments_that_are_added_up_beyond_incurred_may_be_totals():
+    paid = PAID * np.random.default_rng(1).uniform(0.6, 1, FUTURE.shape)
+    table = rows({"paid": paid, "incurred": steps(INCURRED)})
+    with refused("sides_swapped", "paid:cumulative"):
+        ssr.read_book(table, incremental=True)
+    assert_book(ssr.read_book(table, incremental=True, confirm="paid:cumulative"), paid)
+
+
 def test_missing_increments_are_not_taken_for_nil():
     cells = steps(PAID)
     cells[2, 1] = np.nan
