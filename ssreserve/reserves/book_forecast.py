@@ -89,12 +89,10 @@ def unpaid_forecast(
 
 def ultimate_side(book: Book) -> str:
     """Incurred gives the ultimate, unless payments run to a later age and have caught up."""
-    paid, incurred = book.grids()
-    last = book.alignment.columns[1][-1]
-    later = last_observed(paid) > last
-    later &= ~np.isnan(paid).all(axis=1)
-    still_open = (incurred[:, last] - paid[np.arange(len(paid)), last_observed(paid)])[later]
-    return "paid" if later.any() and not np.nansum(still_open) > 0 else "incurred"
+    grids = book.grids()
+    paid, incurred = (x[np.arange(len(x)), last_observed(x)] for x in grids)
+    later = (last_observed(grids[0]) > book.alignment.columns[1][-1]) & ~np.isnan(paid + incurred)
+    return "paid" if later.any() and paid[later].sum() >= incurred[later].sum() else "incurred"
 
 
 def origins_with_incurred_ultimates(book: Book, incurred: Forecast) -> tuple[Ints, Ints, Ints]:
@@ -143,7 +141,7 @@ def _ultimate_notes(book: Book, follows: Mask, no_payments: Mask) -> list[Note]:
         if book.paid.timeline.age_months[-1] > book.incurred.timeline.age_months[-1]:
             notes.append(
                 assumption(
-                    f"The payments run to age {last}, but are still short of the incurred claims "
+                    f"The payments run to age {last}, but have not reached the incurred claims "
                     f"at age {book.incurred.ages[-1]}, so those give the ultimate.",
                     code="ultimate_from_shorter_incurred",
                 )

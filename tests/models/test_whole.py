@@ -79,6 +79,15 @@ def test_incurred_that_ends_early_and_still_moves_needs_a_tail(whole):
     assert "ultimate_from_shorter_incurred" in assumed(forecast)
 
 
+def test_an_oldest_origin_without_incurred_does_not_make_paid_the_ultimate(whole):
+    incurred = changed(INCURRED, 2017)
+    with refused("incurred_missing", "2017"):
+        total(book(incurred=incurred))
+    its_case = INCURRED.loc[2017, 96] - PAID.loc[2017, 96]
+    told = total(book(incurred=incurred, confirm="2017:incurred"))
+    assert told["reserve"] == pytest.approx(whole - its_case, rel=0.05)
+
+
 def test_the_answers_to_a_books_refusals(whole):
     paid_since = PAID.loc[2023, 24] - PAID.loc[2023, 12]
     stale = book(changed(PAID, (2023, 24)), confirm="2023:24")
