@@ -31,7 +31,7 @@ def require_origins(forecast: Forecast) -> None:
             enter_or_nil(lacking),
             code="origin_missing",
         )
-    if (left_out := status_of(forecast).not_projected).any() and forecast.book is None:
+    if (left_out := status_of(forecast).not_projected).any():
         raise ReservingError(
             "too_little_data",
             f"Origin {name_origins(triangle, left_out)} has no positive latest value, and the "

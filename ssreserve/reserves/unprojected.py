@@ -182,20 +182,25 @@ def _added(first: Projection, second: Projection) -> Projection:
     )
 
 
+def served_by_exposure(triangle: Triangle) -> Mask:
+    """Open origins that have exposure, and a rate with a spread at each age to come."""
+    if triangle.exposure is None:
+        return np.zeros(len(triangle.origins), dtype=bool)
+    exposure, ahead = np.where(triangle.exposure > 0, triangle.exposure, 0.0), cells_ahead(triangle)
+    unknown = ahead & np.isnan(_rates(triangle, exposure)[1])
+    return (exposure > 0) & ahead.any(axis=1) & ~unknown.any(axis=1)
+
+
 def _project_from_exposure(
     triangle: Triangle, wanted: Mask, tail: bool
 ) -> tuple[Projection, Mask] | None:
     """The projection of those wanted origins that exposure can serve, and which they are."""
-    if triangle.exposure is None:
+    served = wanted & served_by_exposure(triangle)
+    if triangle.exposure is None or not served.any():
         return None
     exposure = np.where(triangle.exposure > 0, triangle.exposure, 0.0)
     rate, variance, base = (np.pad(x, (0, int(tail))) for x in _rates(triangle, exposure))
     ahead = np.pad(cells_ahead(triangle), ((0, 0), (0, int(tail))))
-    unknown = ahead & np.isnan(variance)
-    served = wanted & (exposure > 0) & ahead.any(axis=1) & ~unknown.any(axis=1)
-    if not served.any():
-        return None
-
     weight = np.where(ahead & served[:, None], exposure[:, None], 0.0)
     variance = np.nan_to_num(variance)
     rate_variance = np.divide(variance, base, out=np.zeros_like(base), where=base > 0)

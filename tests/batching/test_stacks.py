@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import ssreserve as ssr
 from ssreserve.batching.task import Task, forecast_job, stacked_entries
+from tests.answering import as_it_is
 from tests.batching.books import QUICK, book, named, reserve_by_hand
 
 MODELS = [
@@ -30,7 +31,7 @@ def awkward(seed, count=24):
         amounts = 1000 * np.cumsum(growth * (rng.random(ages) > rng.choice([0, 0.4])), axis=1)
         damaged = rng.random(hidden.shape) < rng.choice([0, 0.1, 0.7])
         amounts[damaged] *= rng.choice([0, 0, -0.2], damaged.sum())
-        triangle = ssr.Triangle(np.where(hidden, np.nan, amounts))
+        triangle = as_it_is(np.where(hidden, np.nan, amounts))
         triangles.append(triangle.exclude(highest=int(rng.integers(2))))
     return triangles
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import gammainc
 
-import ssreserve as ssr
+from tests.answering import as_it_is
 
 GRAINS = {1: "year", 4: "quarter", 12: "month"}
 
@@ -34,7 +34,7 @@ def book(increments, exposure, per_year=1, origins=1, ages=1, ages_kept=None):
     np.add.at(merged, (i // tall, (j + i % tall) // wide), increments)
     full = merged.cumsum(axis=1)[:, : ages_kept or n // wide]
     i, j = np.indices(full.shape)
-    triangle = ssr.Triangle(
+    triangle = as_it_is(
         np.where(i * tall + (j + 1) * wide <= n, full, np.nan),
         None if exposure is None else exposure.reshape(-1, tall).sum(axis=1),
         origin_grain=GRAINS[origins],

@@ -146,15 +146,13 @@ def test_an_exact_pattern_gives_the_chain_ladder():
     assert total(triangle)[0] == pytest.approx(1000 * (pattern[-1] - pattern).sum(), rel=0.02)
 
 
-def test_an_origin_with_no_claims_yet_is_projected_only_from_exposure():
+def test_an_origin_with_no_claims_yet_is_projected_from_its_exposure():
     cells = STEADY.cumulative.copy()
     cells[-1, 0] = 0.0
     forecast = ssr.fit(ssr.Triangle(cells, STEADY.exposure)).forecast()
     assert says(forecast, "projected from exposure")
     usual = ssr.fit(STEADY).forecast().summary()["reserve"]
     assert 0.5 < forecast.summary()["reserve"].iloc[-2] / usual.iloc[-2] < 1
-    statuses = ssr.fit(ssr.Triangle(cells)).forecast().summary()["status"]
-    assert statuses.iloc[-2:].tolist() == ["not projected", "incomplete"]
 
 
 def test_exposure_that_misses_an_origin_with_claims_is_set_aside():

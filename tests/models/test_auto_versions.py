@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import ssreserve as ssr
-from tests.messages import refused
+from tests.messages import assumed, refused, warned
 from tests.models.claims import book, payments
 
 FIRE = ssr.load_example("quarg-mack")
@@ -123,9 +123,9 @@ def test_a_setting_that_would_not_do_what_it_says_is_refused(options, words):
         ssr.fit(FIRE.paid, **options).forecast()
 
 
-def test_an_idle_widening_is_warned_of():
-    assert "`widening`" in "".join(ssr.fit(FIRE.paid, widening=3).warnings)
-    assert "`widening`" not in "".join(ssr.fit(FIRE.paid).warnings)
+def test_an_idle_widening_is_noted():
+    assert "option_without_effect" in assumed(ssr.fit(FIRE.paid, widening=3))
+    assert "option_without_effect" not in assumed(ssr.fit(FIRE.paid))
 
 
 def test_only_bayes_estimates_experience():
@@ -135,5 +135,5 @@ def test_only_bayes_estimates_experience():
 
 def test_a_doubtful_guess_of_the_measure_is_a_warning():
     raa = ssr.Triangle(ssr.load_example("afg").cumulative)  # one ratio is below 1
-    assert "seldom fall" in "".join(ssr.fit(raa).warnings)
-    assert "seldom fall" not in "".join(ssr.fit(ssr.Triangle(FIRE.paid.cumulative)).warnings)
+    assert "measure_guess_doubtful" in warned(ssr.fit(raa))
+    assert "measure_guess_doubtful" not in warned(ssr.fit(ssr.Triangle(FIRE.paid.cumulative)))

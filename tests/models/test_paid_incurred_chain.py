@@ -69,7 +69,7 @@ def test_the_figures_for_quarg_and_macks_book():
 )
 def test_against_dense_algebra(paid, incurred):
     ultimates, covariance = dense(paid, incurred)
-    fit = ssr.fit(book(paid, incurred), "pic")
+    fit = ssr.fit(ssr.Book(ssr.Triangle(paid, confirm="5:3"), ssr.Triangle(incurred)), "pic")
     for side in ("paid", "incurred"):
         table = fit.forecast(side).summary()
         np.testing.assert_allclose(table["ultimate"].iloc[1:-1], ultimates, rtol=1e-8)

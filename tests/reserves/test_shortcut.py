@@ -18,7 +18,7 @@ def ragged():
     """With overdue cells, and an origin that is projected from its exposure."""
     cells = ASHE.cumulative.copy()
     cells[3, 4:], cells[9, 0] = np.nan, 0.0
-    return ssr.Triangle(cells, exposure=np.full(10, 1e7))
+    return ssr.Triangle(cells, exposure=np.full(10, 1e7), confirm="4:5")
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask, frozen
 from ssreserve.errors import ReservingError
-from ssreserve.models.building.volumes import Volumes, find_volumes
+from ssreserve.models.building.volumes import Volumes, find_volumes, open_without_exposure
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.triangle.core import Triangle
@@ -139,7 +139,7 @@ class LogFactors:
         latest, sized = self.triangle.latest, np.zeros(self.offsets.size, dtype=bool)
         if self.offsets.any():
             sized = self.volumes.from_exposure or self.of_book is not None
-            sized |= cells_ahead(self.triangle).any(axis=1)
+            sized |= open_without_exposure(self.triangle)
             sized &= ~without_business(self.triangle.data)
         return np.where((latest > 0) | sized, np.maximum(latest + self.offsets, 0.0), 0.0)
 

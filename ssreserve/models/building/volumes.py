@@ -10,6 +10,7 @@ from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, warning
 from ssreserve.reserves.expected_ultimates import cape_cod
 from ssreserve.reserves.projection import cells_ahead
+from ssreserve.reserves.unprojected import served_by_exposure
 from ssreserve.triangle.core import Triangle, name_origins
 from ssreserve.triangle.data import nil_words
 from ssreserve.triangle.nil_origins import (
@@ -82,10 +83,15 @@ def find_volumes(triangle: Triangle) -> Volumes:
         estimates = np.minimum(estimates, 10 * largest.max())
     sizes = np.zeros(live.size)
     sizes[live] = np.maximum(estimates, largest[live] / 3)
-    borrowed = ~live & awaiting_claims(triangle.data) & cells_ahead(triangle).any(axis=1)
+    borrowed = ~live & awaiting_claims(triangle.data) & open_without_exposure(triangle)
     last_live = np.maximum(np.cumsum(live) - 1, 0)
     sizes[borrowed] = sizes[live][last_live[borrowed]]
     return Volumes(pattern, sizes, exposure is not None, tuple(notes), borrowed)
+
+
+def open_without_exposure(triangle: Triangle) -> Mask:
+    """Origins still to develop that no forecast could project from exposure."""
+    return cells_ahead(triangle).any(axis=1) & ~served_by_exposure(triangle)
 
 
 def neighbours_notes(triangle: Triangle, chosen: Mask) -> list[Note]:

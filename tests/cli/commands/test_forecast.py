@@ -152,17 +152,21 @@ def test_the_default_model_takes_a_tail_in_python_as_on_the_command_line(run):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "words"),
+    ("arguments", "code"),
     [
-        ("forecast --example afg --model Mack --tail 5", "more than doubles"),
-        ("compare --example afg --model mack --model odp --tail 0.6", "give 1.6"),
+        ("forecast --example afg --model Mack --tail 5", "tail_in_points"),
+        ("forecast --example afg --model basic --tail 5", "tail_in_points"),
+        ("compare --example afg --model mack --model odp --tail 0.6", "tail_is_a_rate"),
     ],
 )
-def test_likely_slips_are_warned_of(run, arguments, words):
-    assert words in run(*arguments.split(), "--draws", 9).err
+def test_likely_slips_are_refused(run, arguments, code):
+    assert run(*arguments.split(), "--draws", 9).refusal == code
 
 
-def test_a_heading_that_says_incurred_warns_against_discounting(run, tmp_path):
+def test_a_heading_that_says_incurred_refuses_discounting(run, tmp_path):
     path = tmp_path / "book.csv"
     path.write_text("Incurred claims\n" + (DATA / "raa.csv").read_text())
-    assert "is not cash" in run("cashflows", path, "--model", "mack", "--discount", "3%").err
+    assert (
+        run("cashflows", path, "--model", "mack", "--discount", "3%").refusal
+        == "incurred_is_not_cash"
+    )
