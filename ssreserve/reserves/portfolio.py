@@ -27,13 +27,10 @@ from ssreserve.reserves.tables import reserve_table, strict
 from ssreserve.triangle.alignment import (
     Alignment,
     align,
-    distinct_names,
     notes_by_line,
     require_one_measure,
-    twins,
 )
 from ssreserve.triangle.book import Book
-from ssreserve.triangle.confirming import confirmed
 
 _PAIRING_DRAWS = 10_000
 _HERMITE_TERMS = 4
@@ -246,8 +243,7 @@ class PortfolioForecast(BaseForecast):
             **_book_amounts(alignment, by_line),
         )
         line_notes = notes_by_line(alignment.names, [line.notes for line in lines])
-        joint_notes = *_absent(alignment), *_counted_twice(lines)
-        super().__init__(moments, (*line_notes, *joint_notes, *self._own_notes), details)
+        super().__init__(moments, (*line_notes, *_absent(alignment), *self._own_notes), details)
 
     @property
     def lines(self) -> Mapping[str, Forecast]:
@@ -459,22 +455,6 @@ def _absent(alignment: Alignment) -> list[Note]:
         )
         for name, rows in zip(alignment.names, alignment.rows, strict=True)
         if rows.size < origins.size
-    ]
-
-
-def _counted_twice(lines: Sequence[Forecast]) -> list[Note]:
-    triangles = [line.triangle for line in lines]
-    by_name = dict(zip(distinct_names(x.name for x in triangles), triangles, strict=True))
-    return [
-        confirmed(
-            by_name[other].data,
-            ["same-lines"],
-            f"{one} and {other} have the same amounts, and the total counts both.",
-            "Give each line once.",
-            code="lines_identical",
-        )
-        for one, other in twins(triangles)
-        if np.nansum(np.abs(by_name[one].cumulative)) > 0
     ]
 
 

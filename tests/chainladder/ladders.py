@@ -25,7 +25,7 @@ def as_given(cells, exposure=None, **options):
 
 def twice(line):
     """The same line twice, to be added up."""
-    return [ssr.read_triangle(line.to_frame(), confirm=["adds_up", "same-lines"])] * 2
+    return [ssr.read_triangle(line.to_frame(), confirm=["adds_up"])] * 2
 
 
 def triangle(rows, first=2001, exposure=None, **options):

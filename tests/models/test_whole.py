@@ -220,13 +220,6 @@ def test_an_array_with_a_slip_is_refused_until_confirmed(table, code, word):
     assert code in assumed(kept)
 
 
-def test_the_same_line_twice_is_refused_until_confirmed():
-    with refused("lines_identical"):
-        total([ssr.Triangle(PAID)] * 2, "mack")
-    twice = total([ssr.Triangle(PAID, confirm="same-lines")] * 2, "mack")
-    assert twice["reserve"] == pytest.approx(2 * total(ssr.Triangle(PAID), "mack")["reserve"])
-
-
 def test_notes_of_one_side_have_it_as_their_subject():
     fit = ssr.fit(book(changed(PAID, (2019, 36))))
     assert {(x.subject.side, x.subject.line) for x in fit.notes} == {("paid", ""), ("", "")}

@@ -136,12 +136,12 @@ class LogFactors:
     @cached_property
     def base(self) -> Floats:
         """What each origin grows from; 0 for one that cannot be projected."""
-        latest, sized = self.triangle.latest, np.zeros(self.offsets.size, dtype=bool)
-        if self.offsets.any():
-            sized = self.volumes.from_exposure or self.of_book is not None
-            sized |= open_without_exposure(self.triangle)
-            sized &= ~without_business(self.triangle.data)
-        return np.where((latest > 0) | sized, np.maximum(latest + self.offsets, 0.0), 0.0)
+        triangle, latest = self.triangle, self.triangle.latest
+        if not self.offsets.any():
+            return np.maximum(latest, 0.0)
+        sized = self.volumes.from_exposure or self.of_book is not None
+        grows = (open_without_exposure(triangle) | sized) & ~without_business(triangle.data)
+        return np.where((latest > 0) | grows, np.maximum(latest + self.offsets, 0.0), 0.0)
 
     @cached_property
     def real_shares(self) -> Floats:

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import ssreserve as ssr
 from ssreserve.models import ModelError
+from tests.messages import warned
 from tests.models import dense as paper
 from tests.models.claims import book, payments
 from tests.models.dense_auto import EVERYTHING, DenseAuto, parameters
@@ -120,7 +121,7 @@ def test_model_error_widens_and_bounds_each_origin(level, bounded):
     assert (covariance.max() > 0.5) == bounded
     forecast = ssr.fit(triangle, "auto-1", fixed=params).forecast()
     assert_same(forecast, *dense.reserves(mean, covariance, 0.15, 2.0, 0.5))
-    assert any("held to a bound" in text for text in forecast.warnings) == bounded
+    assert ("variance_bounded" in warned(forecast)) == bounded
     model = ssr.Model(
         *EVERYTHING, ModelError(chance=0.3, widening=1.5, largest_variance=0.2), variance="shrunk"
     )
