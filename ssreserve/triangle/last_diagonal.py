@@ -24,13 +24,13 @@ class Progress:
         is_short = self.share < 0.85 and self.largest < 0.9 and self.newest < 0.85
         return is_short and self.share > 0.1 and 1 - self.share > 3 * self.error
 
-    def looks_whole(self, part: float) -> bool:
-        """Whether it is nearer to a whole period than to this `part` of one, and clearly beyond."""
+    def looks_whole(self, part: float, clearly: bool) -> bool:
+        """Whether it is nearer to a whole period than to this `part` of one."""
         # Development is quicker early in a period.
         expected = part + 0.5 * part * (1 - part)
         is_nearer = self.share > (1 + expected) / 2 and not self.newest < (1 + part) / 2
         is_clear = self.share - expected > 2 * self.error or self.newest > max(1, 1.5 * part)
-        return is_nearer and is_clear
+        return is_nearer and (is_clear or not clearly)
 
 
 def progress(cumulative: Floats, instants: Ints, latest: int) -> Progress | None:

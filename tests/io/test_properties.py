@@ -51,7 +51,11 @@ def layouts(cells, years):
         for i, j in places
         for k in (1, 2)
     ]
-    yield ["loss date", "payment date", "amount"], halves, {"incremental": True}
+    yield (
+        ["loss date", "payment date", "amount"],
+        halves,
+        {"incremental": True, "confirm": "run-off"},
+    )
 
 
 @given(books(), st.randoms(use_true_random=False), st.sampled_from(",;\t"))

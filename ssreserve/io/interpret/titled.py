@@ -64,7 +64,8 @@ def _within_period(
         if first.is_mid_month:
             raise _doubt(data, first, "ages are whole months", "valued_in_mid_month")
         moved = last_progress(data, options)
-        if moved and moved.looks_whole(1 - (latest - first.end) / step):
+        # A bare date, which may be a version's number, gives way to less than a stated one does.
+        if moved and moved.looks_whole(1 - (latest - first.end) / step, first.role == "stated"):
             why = f"the last diagonal has {moved.share:.0%} of a whole period's development"
             raise _doubt(data, first, why, "title_may_be_stale")
     text = (

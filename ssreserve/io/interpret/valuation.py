@@ -139,7 +139,8 @@ def _beyond_the_data(data: TriangleData, instant: int, options: ReadOptions) -> 
     text = f"The valuation is {options.valuation}, and the last amounts are at {end}."
     between = timeline.future & (timeline.instants <= instant)
     period = read_periods([options.valuation or ""], options.calendar)[0]
-    holds_end = period is not None and period.start < timeline.valuation and not between.any()
+    lacks_none = not between.any() or slices.part_period_end(data) is not None
+    holds_end = period is not None and period.start < timeline.valuation and lacks_none
     if holds_end or not timeline.future.any():
         return data.noting(assumption(text, code="valuation_given"))
     remedy = phrase("Add the later amounts, or pass `valuation={}` for the reserve then.", end)

@@ -39,6 +39,7 @@ def increments():
     [
         (by_date().to_csv(), {}),
         (by_date().to_csv(), {"valuation": "2020-03-31"}),
+        (by_date().to_csv(), {"valuation": 2020}),
         (long(by_date()), {}),
         (long(by_date(increments())), {"incremental": True}),
         (increments().to_csv(), {"incremental": True, "valuation": "2020Q1"}),
@@ -46,7 +47,7 @@ def increments():
         (TABLE.fillna(0).to_csv(), {"valuation": "2020-03"}),
         ("Paid as at 31 March 2020\n" + TABLE.to_csv(), {}),
     ],
-    ids=["dates", "stated", "long", "payments", "increments", "last age", "zeros", "title"],
+    ids=["dates", "stated", "year", "long", "payments", "increments", "last age", "zeros", "title"],
 )
 def test_every_layout_gives_one_triangle(text, options):
     triangle = read(text, **options)
