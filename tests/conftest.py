@@ -6,6 +6,7 @@ import sys
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from dataclasses import dataclass
+from datetime import date
 
 import pytest
 from hypothesis import settings
@@ -52,6 +53,12 @@ def options_are_never_flattened(monkeypatch):
         return format(str(text), spec)
 
     monkeypatch.setattr(Phrase, "__format__", checked, raising=False)
+
+
+@pytest.fixture(autouse=True)
+def today(monkeypatch):
+    """Amounts that are valued after today are refused, and no test may depend on the clock."""
+    monkeypatch.setattr("ssreserve.io.interpret.misplaced.today", lambda: date(2026, 12, 31))
 
 
 @pytest.fixture(scope="module")

@@ -196,7 +196,7 @@ def stress_ranking(scenarios: Scenarios, by: str | None = None, *, ax: Axes | No
     scenarios : Scenarios
         From `rank_sigmas` or `stress_grid`.
     by : {"reserve", "se", "quantile"}, optional
-        By default, the quantile for `rank_sigmas` and the reserve for `stress_grid`.
+        By default, the standard error for `rank_sigmas` and the reserve for `stress_grid`.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, on a new figure.
 
@@ -215,7 +215,7 @@ def stress_ranking(scenarios: Scenarios, by: str | None = None, *, ax: Axes | No
     style.require_kind("stress_ranking", scenarios, Scenarios, "rank_sigmas() or stress_grid()")
     table = scenarios.summary()
     ranked = "quantile_change" in table
-    by = by or ("quantile" if ranked else "reserve")
+    by = by or ("se" if ranked else "reserve")
     require_choice("figure", by, _FIGURES if ranked else ("reserve", "se"))
     if by == "quantile":
         changes = table["quantile_change"]
@@ -226,7 +226,7 @@ def stress_ranking(scenarios: Scenarios, by: str | None = None, *, ax: Axes | No
     names = "σ into age " + table["age"].astype(str)
     if table["line"].nunique() > 1:
         names = table["line"] + ": " + names
-    return draw_changes(ax, changes.set_axis(list(names)), _FIGURES[by])
+    return draw_changes(ax, changes.set_axis(list(names)).dropna(), _FIGURES[by])
 
 
 def pp(

@@ -95,7 +95,7 @@ def test_the_fields_are_the_options_that_the_methods_take_and_that_fit_describes
 )
 def test_a_newly_registered_name_is_taken_by_model(run, monkeypatch, command):
     monkeypatch.setitem(fitting.PRESETS, "simple", ssr.Mack(average="simple"))
-    words = [command, "--example=afg", "--format=csv"]
+    words = [command, "--example=taylor-ashe", "--format=csv"]
     words += [] if command == "diagnose" else ["--draws=1000"]
     by_name = run(*words, "--model=simple")
     assert by_name.code == 0, by_name.err

@@ -76,12 +76,13 @@ def test_effects_of_one_of_several_lines():
 
 
 def test_bars_have_their_tables_lengths():
-    flows = FORECAST.cash_flows(draws=500)
+    forecast = ssr.fit(ssr.load_example("taylor-ashe"), "mack").forecast()
+    flows = forecast.cash_flows(draws=500)
     heights = [bar.get_height() for bar in plots.cash_flows(flows).patches]
-    assert sum(heights) == pytest.approx(FORECAST.summary()["reserve"].iloc[-1])
+    assert sum(heights) == pytest.approx(forecast.summary()["reserve"].iloc[-1])
     ranking = rank_sigmas(BASIC, draws=500)
     widths = [bar.get_width() for bar in plots.stress_ranking(ranking).patches]
-    assert widths == pytest.approx(list(ranking.summary()["quantile_change"]))
+    assert widths == pytest.approx(list(ranking.summary()["se_change"]))
     grid = stress_grid(BASIC, draws=500, inflation=[0.01, -0.05])
     widths = [bar.get_width() for bar in plots.stress_ranking(grid).patches]
     assert widths == pytest.approx(list(grid.summary()["change"].iloc[[2, 1]]))

@@ -3,21 +3,15 @@
 from typing import Annotated, Any
 
 from ssreserve.cli.options.groups import flag
-from ssreserve.io.writing import require_draws_file
-from ssreserve.review.core import Review, inputs_of
 
 SaveDraws = Annotated[str | None, flag("FILE", "Save the draws as .csv or .parquet.")]
 
 
-def guard_draws(save_draws: str | None, review: Review) -> None:
-    """Refuse to save draws over an input, or where they cannot go."""
-    if save_draws is not None:
-        require_draws_file(save_draws, inputs_of(review))
-
-
 def title(what: str, document: dict[str, Any]) -> str:
     name, model = document["name"] or "Triangle", document["model"]
-    return f"{name}: {what} by the {model} model, latest diagonal {document['valuation']}"
+    text = f"{name}: {what} by the {model} model, latest diagonal {document['valuation']}"
+    is_whole = document.get("status") != "incomplete"
+    return text if is_whole else f"{text}. The total is INCOMPLETE"
 
 
 def drawn(document: dict[str, Any]) -> str:
