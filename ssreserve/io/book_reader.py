@@ -211,8 +211,8 @@ def _require_added_once(paid: Triangle, incurred: Triangle) -> None:
 def _case_check(paid: Triangle, incurred: Triangle, case: Triangle) -> list[Note]:
     """Refuse three measures that disagree on what is outstanding today."""
     stated = case.to_frame().reindex(index=incurred.origins, columns=incurred.ages).to_numpy()
-    implied = Book(paid, incurred).case_reserves()
-    implied = implied.reindex(index=incurred.origins, columns=incurred.ages).to_numpy()
+    gaps = Book(paid, incurred).case_reserves()
+    implied = gaps.reindex(index=incurred.origins, columns=incurred.ages).to_numpy()
     # Each of the three may have been rounded to a whole number, or to three figures.
     apart = np.abs(stated - implied) > np.maximum(1.5, 0.005 * np.abs(incurred.cumulative))
     if not apart.any():

@@ -333,3 +333,17 @@ def test_incurred_may_be_on_another_sheet_than_the_chosen_one(tmp_path):
     sheets = {"A": CASE, "B": PAID, "C": INCURRED}
     path = workbook(tmp_path / "x.xlsx", **{k: wide_rows(x, YEARS) for k, x in sheets.items()})
     assert_book(ssr.read_book(path, sheet="B", incurred="C"))
+
+
+def test_a_listing_of_payments_and_reserve_movements_says_that_it_is_a_book(tmp_path):
+    i, j = np.nonzero(~FUTURE)
+    dates = {"loss_date": [f"{x}-03-14" for x in 2017 + i]}
+    dates["transaction_date"] = [f"{x}-12-30" for x in 2017 + i + j]
+    pd.concat(
+        pd.DataFrame({**dates, "kind": kind, "amount": share * steps(cells)[i, j]})
+        for kind, cells in (("Payment", PAID), ("Reserve", CASE))
+        for share in (0.25, 0.75)
+    ).to_csv(path := tmp_path / "x.csv", index=False)
+    book = ssr.Review(path, incremental=True).claims()
+    assert_book(book)
+    assert "listing_read_as_book" in assumed(book)
