@@ -18,7 +18,7 @@ from ssreserve.wording import phrase
 
 _REGRAIN = phrase("Read all the lines at one grain (`grain`).")
 _RELABEL = "Label the origins of all the lines in the same way."
-ADDS_UP = "adds_up"  # the word for `confirm`, and the code of the note, that lets a sum stand
+ADDS_UP = "adds_up"  # the word for `confirm` that lets a sum stand
 _TOTALS = {"total", "totals", "all", "all lines", "gesamt", "totale", "totaal"}
 
 
@@ -152,7 +152,7 @@ def share_of(triangle: Triangle) -> Share | None:
 
 
 def is_cleared_to_add(triangle: Triangle) -> bool:
-    return any(note.code == ADDS_UP for note in triangle.data.notes)
+    return triangle.data.confirms(ADDS_UP)
 
 
 def _overlap(names: Sequence[str], triangles: Sequence[Triangle]) -> str:

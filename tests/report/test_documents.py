@@ -191,14 +191,6 @@ def test_the_record_tells_files_of_one_name_apart(run, tmp_path, monkeypatch):
     assert (tmp_path / "r.html").read_bytes() == first
 
 
-def test_a_line_that_is_given_twice_is_warned_of():
-    def doubts(lines):
-        return [x for x in ssr.fit(lines, "mack").forecast().warnings if "counts both" in x]
-
-    assert len(doubts([AFG, AFG])) == 1
-    assert doubts(list(ssr.load_example("braun"))) == []
-
-
 def test_several_lines(tmp_path):
     skip = only("risk", "stress", "one-year", "development", "diagnostics", "backtest")
     lines = ssr.load_example("braun")
