@@ -15,7 +15,6 @@ from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError, named_refusals
 from ssreserve.io.book_reader import book_of, read_sides
 from ssreserve.io.book_sides import Side
-from ssreserve.io.confirming import confirmed
 from ssreserve.io.interpret.column_roles import join_split_periods
 from ssreserve.io.interpret.cumulative import NOT_INCREMENTS
 from ssreserve.io.interpret.headings import beyond_doubt
@@ -25,6 +24,7 @@ from ssreserve.io.table.segments import select
 from ssreserve.io.table.table import Table, matching
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.book import as_read
+from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.measure import Measure
 from ssreserve.triangle.shape import DevelopmentShape, development_shape

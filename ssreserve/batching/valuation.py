@@ -9,9 +9,9 @@ import numpy as np
 
 from ssreserve.batching.segment import Outcome, Refusal, attempt, noting
 from ssreserve.batching.whole_file import SegmentReader
-from ssreserve.io.confirming import confirmed
 from ssreserve.io.options import ReadOptions
 from ssreserve.notes import Note, assumption, warning
+from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.core import Triangle, from_data
 from ssreserve.triangle.labels.dates import month_label
 from ssreserve.triangle.labels.origins import origin_number

@@ -9,7 +9,6 @@ import pandas as pd
 
 from ssreserve.errors import named_refusals
 from ssreserve.io.book_places import Place
-from ssreserve.io.confirming import confirmed
 from ssreserve.io.interpret.build import build_triangle
 from ssreserve.io.interpret.column_roles import mostly
 from ssreserve.io.interpret.cumulative import headed_increments, is_answered
@@ -23,6 +22,7 @@ from ssreserve.io.table.numbers import is_number, read_amounts
 from ssreserve.io.table.segments import select
 from ssreserve.io.table.table import Table, matching
 from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.measure import MEASURES, Measure
 from ssreserve.wording import Option, phrase

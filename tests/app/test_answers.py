@@ -6,9 +6,9 @@ import ssreserve as ssr
 from ssreserve.app import figures
 from ssreserve.app.answers import answers_in, on_the_page, with_answer
 from ssreserve.app.controls import AMOUNTS, READING
-from ssreserve.io.confirming import confirmed
 from ssreserve.io.options import BookOptions, ReadOptions
 from ssreserve.review.core import options_of
+from ssreserve.triangle.confirming import confirmed
 from ssreserve.wording import phrase
 from tests.app.client import choices, edits_in, text_of
 

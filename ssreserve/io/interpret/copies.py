@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.io.confirming import confirmed
 from ssreserve.io.interpret.records import Axis, Records
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table.columns import Column
 from ssreserve.io.table.segments import count_repeats
 from ssreserve.io.table.vocabulary import Meaning
 from ssreserve.notes import assumption, join_names
+from ssreserve.triangle.confirming import confirmed
 
 _ROWS_COMPARED = 200_000
 _SHORTEST_RUN = 4  # different amounts

@@ -10,11 +10,11 @@ import numpy as np
 
 from ssreserve.arrays import Mask
 from ssreserve.errors import ReservingError
-from ssreserve.io.confirming import confirmed
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.numbers import is_dash
 from ssreserve.notes import Note, assumption, warning
+from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.data import TriangleData
 from ssreserve.triangle.measure import MEASURES, Measure, measure_named, measures_in
 from ssreserve.triangle.shape import development_shape, look_like_factors, look_like_movements

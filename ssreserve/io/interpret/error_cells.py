@@ -11,7 +11,6 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.errors import ReservingError
-from ssreserve.io.confirming import confirmed
 from ssreserve.io.interpret.column_roles import assign_roles, find_exposure
 from ssreserve.io.interpret.records import read_records
 from ssreserve.io.interpret.wide import wide_grid
@@ -20,6 +19,7 @@ from ssreserve.io.table.columns import Column
 from ssreserve.io.table.failures import RECALCULATE, failed_cell, holding
 from ssreserve.io.table.sheet import as_age, plain_year
 from ssreserve.io.table.table import Table
+from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.labels.dates import month_label, settle_date_order
 from ssreserve.triangle.labels.periods import Calendar, read_period, read_periods
 from ssreserve.triangle.labels.place import Hints, place_labels

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from ssreserve.errors import ReservingError
-from ssreserve.io.confirming import confirmed
 from ssreserve.io.interpret.column_roles import mostly
 from ssreserve.io.interpret.copies import without_copies
 from ssreserve.io.interpret.loss_runs import require_payments
@@ -17,6 +16,7 @@ from ssreserve.io.table import vocabulary
 from ssreserve.io.table.numbers import is_number
 from ssreserve.io.table.segments import count_repeats
 from ssreserve.notes import Note, join_names
+from ssreserve.triangle.confirming import confirmed
 from ssreserve.wording import phrase
 
 

@@ -8,7 +8,6 @@ import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.errors import ReservingError
-from ssreserve.io.confirming import confirmed
 from ssreserve.io.interpret.copies import without_copies
 from ssreserve.io.interpret.long import long_grid
 from ssreserve.io.interpret.records import Records
@@ -18,6 +17,7 @@ from ssreserve.io.table.segments import count_repeats, summed_groups
 from ssreserve.io.table.table import Grid
 from ssreserve.io.table.vocabulary import Meaning
 from ssreserve.notes import Note, assumption
+from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.labels.origins import spacing_of
 from ssreserve.triangle.labels.periods import Period, read_periods
 from ssreserve.triangle.measure import measure_named

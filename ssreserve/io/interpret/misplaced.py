@@ -6,9 +6,9 @@ import numpy as np
 
 from ssreserve.arrays import Mask, last_observed
 from ssreserve.errors import ReservingError
-from ssreserve.io.confirming import confirmed
 from ssreserve.io.options import ReadOptions
 from ssreserve.notes import Note, warning
+from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.data import TriangleData
 from ssreserve.triangle.labels.periods import period_label
 from ssreserve.triangle.last_diagonal import Progress, progress

@@ -8,7 +8,6 @@ import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.errors import ReservingError
-from ssreserve.io.confirming import confirmed
 from ssreserve.io.interpret.column_roles import Roles, assign_roles, is_serial
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
@@ -18,6 +17,7 @@ from ssreserve.io.table.segments import summed_groups
 from ssreserve.io.table.sheet import as_age, is_period, plain_year
 from ssreserve.io.table.table import Table
 from ssreserve.notes import Note, assumption, join_names
+from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.labels.dates import settle_date_order
 from ssreserve.triangle.labels.periods import Calendar, read_periods
 

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from ssreserve.errors import ReservingError
-from ssreserve.io.confirming import confirmed
 from ssreserve.io.options import ReadOptions
 from ssreserve.notes import assumption
+from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.data import TriangleData
 from ssreserve.triangle.slips import are_booked_negative, slips_in, stand_ins_for_zero
 from ssreserve.wording import phrase

@@ -10,12 +10,12 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import ReservingError
-from ssreserve.io.confirming import confirmed
 from ssreserve.io.interpret.long import summing_notes
 from ssreserve.io.interpret.misplaced import UNLIKELY
 from ssreserve.io.interpret.records import Axis, Records
 from ssreserve.io.options import ReadOptions
 from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.data import MAX_PERIODS, TriangleData, require_size
 from ssreserve.triangle.labels.dates import Date, last_day, month_label, settle_date_order
 from ssreserve.triangle.labels.mentions import mentions

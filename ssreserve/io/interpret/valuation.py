@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from ssreserve.errors import ReservingError
-from ssreserve.io.confirming import confirmed
 from ssreserve.io.interpret import misplaced
 from ssreserve.io.interpret.titled import by_title
 from ssreserve.io.options import ReadOptions
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle import slices
+from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.data import TriangleData
 from ssreserve.triangle.labels.periods import read_periods
 from ssreserve.triangle.labels.place import has_dated_columns

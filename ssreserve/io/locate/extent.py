@@ -3,12 +3,12 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from ssreserve.io.confirming import confirmed
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.numbers import is_number
 from ssreserve.io.table.sheet import Block, is_period
 from ssreserve.notes import Note, assumption
+from ssreserve.triangle.confirming import confirmed
 from ssreserve.wording import phrase
 
 

@@ -9,7 +9,6 @@ import pandas as pd
 
 from ssreserve.arrays import Ints, Mask
 from ssreserve.errors import ReservingError
-from ssreserve.io.confirming import confirmed
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column
@@ -18,6 +17,7 @@ from ssreserve.io.table.numbers import is_number, read_amounts
 from ssreserve.io.table.table import Table, is_named, matching
 from ssreserve.notes import Note, assumption, join_names
 from ssreserve.triangle.alignment import ADDS_UP
+from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.measure import measure_named, measure_of_sum, share_named
 from ssreserve.triangle.shape import total_among
 from ssreserve.wording import Option, phrase
