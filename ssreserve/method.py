@@ -183,8 +183,10 @@ class SeparateFits(BaseFit, Generic[ForecastT]):
         book: Book | Sequence[Book],
         fit: Callable[[Any], Fit[ForecastT]],
         notes: Sequence[Note] = (),
+        fit_incurred: Callable[[Any], Fit[ForecastT]] | None = None,
     ) -> None:
-        self.paid, self.incurred = (fit_side(book, side, fit) for side in SIDES)
+        self.paid = fit_side(book, "paid", fit)
+        self.incurred = fit_side(book, "incurred", fit_incurred or fit)
         self.book, self.model = book, self.paid.model
         self._books = [book] if isinstance(book, Book) else list(book)
         self._names = distinct_names(one.name for one in self._books)

@@ -128,9 +128,7 @@ def _groups(table: Table, columns: Sequence[Column]) -> Groups:
 def _label_notes(table: Table, groups: Groups, options: ReadOptions) -> Iterator[Note]:
     if blank := [rows for labels, rows in groups.items() if "" in labels]:
         rows = np.sort(table.rows[np.concatenate(blank)])
-        text = (
-            f"Row {join_names(rows)} has a blank for its segment, and is in no named one."
-        )
+        text = f"Row {join_names(rows)} has a blank for its segment, and is in no named one."
         named = [len(rows) for labels, rows in groups.items() if "" not in labels]
         if named and max(named) == 1 and len(rows) > len(named):  # as under merged cells
             remedy = "Each label stands once: fill it in on the rows below it."

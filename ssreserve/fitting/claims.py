@@ -1,5 +1,6 @@
 """What can be fitted, and how each kind goes to a method: a triangle, a book, or several."""
 
+from dataclasses import replace
 from typing import Any
 
 from ssreserve.errors import ReservingError
@@ -15,13 +16,14 @@ from ssreserve.method import (
     joins_sides,
     require_triangle,
 )
-from ssreserve.notes import Note
+from ssreserve.notes import Note, assumption
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
-from ssreserve.selection.candidate import same_factors, side_unnamed
+from ssreserve.selection.candidate import side_unnamed
 from ssreserve.triangle.alignment import require_one_measure
 from ssreserve.triangle.book import Book, Claims, Line
 from ssreserve.triangle.core import Triangle, require_claims
+from ssreserve.wording import phrase
 
 
 def fit_claims(claims: Claims, method: Method) -> Fit[Forecast] | Fit[PortfolioForecast]:
@@ -31,7 +33,7 @@ def fit_claims(claims: Claims, method: Method) -> Fit[Forecast] | Fit[PortfolioF
     if isinstance(claims, Book):
         if joins_sides(method):
             return method.fit_book(claims)
-        return SeparateFits(claims, method.fit, _about_sides(method))
+        return _each_side_alone(claims, method)
     lines: list[Any] = list(claims)
     if isinstance(lines[0], Book) and joins_sides(method):
         if isinstance(method, BooksMethod):
@@ -49,10 +51,18 @@ def fit_claims(claims: Claims, method: Method) -> Fit[Forecast] | Fit[PortfolioF
     return method.fit_lines(lines)
 
 
+def _each_side_alone(book: Book, method: Any) -> SeparateFits[Forecast]:
+    """Selected factors are for the paid side, which gives the book's reserve."""
+    notes = _about_sides(method)
+    if not factors_of(method):
+        return SeparateFits(book, method.fit, notes)
+    text = phrase("The selected `factors` are the paid side's. Incurred keeps its own averages.")
+    notes.append(assumption(text, code="factors_of_paid"))
+    return SeparateFits(book, method.fit, notes, replace(method, factors=None).fit)
+
+
 def _about_sides(method: Method) -> list[Note]:
     """Of a method that is fitted to each side of a book alone."""
-    if factors_of(method):
-        raise same_factors()
     return [side_unnamed(method.name, method.name)] if isinstance(method, PatternMethod) else []
 
 

@@ -29,6 +29,7 @@ from ssreserve.review import paths
 from ssreserve.review.carrying import carried
 from ssreserve.review.change import between_reviews
 from ssreserve.review.claims import noting, one_or_all, read_lines
+from ssreserve.review.first_release import require_as_first_forecast
 from ssreserve.review.parse import parsed, read_bytes, text_of
 from ssreserve.review.render import encoded, rendered
 from ssreserve.review.settings import Settings, changed, checked, group_of, require_key
@@ -459,6 +460,7 @@ def lines_and_rules(review: Review) -> tuple[list[Line], dict[str, Any]]:
     named = exclusions.named.to_mapping()
     lines = read_lines(review._settings)
     require_same_valuation(review._settings, lines)
+    require_as_first_forecast(review._settings, lines, lambda: fit_of(review, lines))
     lines = [noting(line.exclude(**named), *notes) for line in lines]
     return lines, exclusions.by_rule.to_mapping()
 

@@ -1,6 +1,6 @@
-"""A saved review gives the figures that were signed, or says why it cannot."""
+"""Holding a saved review to the tables and the valuation that were signed."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -10,16 +10,11 @@ from ssreserve.io.book_places import named_place
 from ssreserve.io.locate.cells import cells_of
 from ssreserve.io.locate.find_table import block_address, found_tables
 from ssreserve.io.options import BookOptions, ReadOptions
-from ssreserve.notes import Note
 from ssreserve.review.paths import SIDE_KEYS, changed_files, file_hash
 from ssreserve.review.settings import Settings, group_of
 from ssreserve.review.tables import FIRST_RELEASE, TABLES
 from ssreserve.triangle.book import Line
-from ssreserve.version import __version__
 from ssreserve.wording import phrase
-
-# Each of these notes marks data from which the first release made another, wrong figure.
-_ONCE_MISREAD: frozenset[str] = frozenset()
 
 
 def reading_of(settings: Settings, file: str = "") -> tuple[ReadOptions, BookOptions]:
@@ -76,19 +71,3 @@ def require_same_valuation(settings: Settings, lines: Sequence[Line]) -> None:
             ),
             code="data_changed",
         )
-
-
-def require_as_signed(settings: Settings, notes: Iterable[Note]) -> None:
-    """Refuse to give other figures than a review was saved with, even though they are better."""
-    if settings.get("release") != FIRST_RELEASE:
-        return
-    for note in notes:
-        if note.code in _ONCE_MISREAD:
-            raise ReservingError(
-                "bad_data",
-                f"The figures of this review were wrong, as ssreserve {FIRST_RELEASE} misread its "
-                "data. This release sees what that one did not: " + note.text,
-                f'For the right figures, write release = "{__version__}" at the top of a copy of '
-                "the review, or save it anew with release unset.",
-                code="review_misread",
-            )

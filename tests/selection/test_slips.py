@@ -137,12 +137,14 @@ def test_a_method_with_no_side_says_which_it_took():
 
 def test_selected_factors_belong_to_one_side(run):
     factors = {"factors": {1: 2.5}}
-    for model, more in (("mack", {}), ("capecod", {}), ("paid_bf", {"select": "7=incurred_mack"})):
-        with refused("same_factors_both_sides"):
-            ssr.fit(BOOK, model, **factors, **more)
+    both = ssr.fit(BOOK, "mack", **factors)
+    assert reserve(both) == pytest.approx(reserve(ssr.fit(BOOK.paid, "mack", **factors)))
+    assert reserve(both.incurred) == pytest.approx(reserve(ssr.fit(BOOK.incurred, "mack")))
+    with refused("same_factors_both_sides"):
+        ssr.fit(BOOK, "paid_bf", select="7=incurred_mack", **factors)
     with refused("same_factors_both_sides"):
         ssr.compare(BOOK, ["mack"], **factors)
-    done = run("forecast", "--example", "quarg-mack", "--model", "mack", "--factor", "1=2.5")
+    done = run("compare", "--example", "quarg-mack", "--model", "mack", "--factor", "1=2.5")
     assert "--model paid_chainladder" in done.err
     fit = ssr.fit(BOOK, "paid_chainladder", methods="incurred_mack", range_model="basic", **factors)
     assert reserve(fit) == pytest.approx(reserve(ssr.fit(BOOK.paid, "mack", **factors)))

@@ -1,0 +1,86 @@
+"""Reviews saved by the first release, which misread some data that are now read rightly.
+
+Each such reading leaves a note with a code of its own. Where the old figure was right, the review
+keeps it. Where it was wrong the review is refused, so that no signed figure moves unseen.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from ssreserve.errors import ReservingError
+from ssreserve.notes import Note
+from ssreserve.review.settings import Settings
+from ssreserve.review.tables import FIRST_RELEASE
+from ssreserve.triangle.book import Line, each_side, sides_of
+from ssreserve.triangle.core import Triangle, from_data
+from ssreserve.version import __version__
+
+_OF_THE_AMOUNTS = {
+    *("hidden_sheets_not_counted", "tabs_closed_up", "currency_signs_joined"),
+    *("first_column_as_origins", "copies_left_out", "losses_grouped_by_year"),
+    *("listing_read_as_book", "incremental_by_heading", "cumulative_by_figures"),
+    *("option_for_other_files", "earning_by_heading"),
+    *("part_diagonal_by_title", "listing_cutoff_by_title", "nil_to_valuation"),
+}
+# These move no figure of a model that rests on the link ratios alone.
+_OF_THE_VOLUMES = {
+    *("premium_not_borrowed", "exposure_read_by_size", "exposure_grossed_up"),
+    "origins_without_payments",
+}
+_ON_RATIOS_ALONE = ("mack", "odp", "basic", "development", "accident", "calendar")
+_OF_THE_FORECAST = {
+    *("origin_from_neighbours", "idle_origin_not_projected", "ultimate_from_shorter_incurred")
+}
+_PREMIUM_ONCE_UNUSED = {"premium_matched", "premium_by_name"}
+
+
+def as_first_read(settings: Settings, lines: list[Line]) -> list[Line]:
+    """The lines as the review was signed on them, unless they were misread."""
+    if settings.get("release") != FIRST_RELEASE:
+        return lines
+    misread = set(_OF_THE_AMOUNTS)
+    if settings.get("model") not in _ON_RATIOS_ALONE or settings.keys() & {"select", "methods"}:
+        misread |= _OF_THE_VOLUMES
+    if settings.get("latest_diagonal") != lines[0].valuation:
+        misread.add("valuation_from_title")
+    _refuse_any((note for line in lines for note in line.notes), misread)
+    return [each_side(line, _without_new_premium) for line in lines]
+
+
+def require_as_first_forecast(
+    settings: Settings, lines: Sequence[Line], fit: Callable[[], Any]
+) -> None:
+    """That release left out an origin with nothing to project from, and some open claims."""
+    if settings.get("release") != FIRST_RELEASE or all(map(_is_regular, lines)):
+        return
+    notes: Iterable[Note] = ()
+    with suppress(ReservingError):  # whatever needs the forecast will say so itself
+        notes = fit().forecast().notes
+    _refuse_any(notes, _OF_THE_FORECAST)
+
+
+def _is_regular(line: Line) -> bool:
+    sides = sides_of(line).values()
+    return len({side.shape for side in sides}) == 1 and all((x.latest > 0).all() for x in sides)
+
+
+def _without_new_premium(side: Triangle) -> Triangle:
+    if not any(note.code in _PREMIUM_ONCE_UNUSED for note in side.notes):
+        return side
+    untrue = {*_PREMIUM_ONCE_UNUSED, "exposure_found"}
+    notes = tuple(note for note in side.notes if note.code not in untrue)
+    return from_data(replace(side.data, exposure=None, notes=notes))
+
+
+def _refuse_any(notes: Iterable[Note], codes: set[str]) -> None:
+    if cause := next((note for note in notes if note.code in codes), None):
+        raise ReservingError(
+            "bad_data",
+            f"The review was saved by ssreserve {FIRST_RELEASE}, which misread its data and gave "
+            "other figures. Today they are read otherwise: " + cause.text,
+            f'For the right figures, write release = "{__version__}" at the top of a copy of the '
+            "review, or save it anew with release unset.",
+            code="review_misread",
+        )
