@@ -124,7 +124,7 @@ def cash_flows(flows: CashFlows, *, ax: Axes | None = None) -> Axes:
     Examples
     --------
     >>> import ssreserve as ssr
-    >>> forecast = ssr.fit(ssr.load_example("afg"), "mack").forecast()
+    >>> forecast = ssr.fit(ssr.load_example("taylor-ashe"), "mack").forecast()
     >>> ssr.plots.cash_flows(forecast.cash_flows(draws=1000)).get_xlabel()
     'Calendar period'
     """

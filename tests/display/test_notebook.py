@@ -53,7 +53,7 @@ FEW = {"draws": 200}
 RESULTS = {
     "Backtest": lambda: ssr.backtest(LINES[0], {TAG: "mack"}, periods=1, **FEW),
     "Batch": lambda: ssr.batch({TAG: LINES[0], f"{TAG}.csv": f"{TAG}.csv"}, "mack", levels=()),
-    "Book": lambda: ssr.Book(LINES[0], LINES[0].to_frame().pipe(ssr.Triangle), name=TAG),
+    "Book": lambda: ssr.Book(LINES[0], ssr.Triangle(1.1 * LINES[0].to_frame()), name=TAG),
     "BraunFit": lambda: ssr.fit(LINES[:2], "mack"),
     "CashFlows": lambda: fit_of("mack").forecast().cash_flows(**FEW),
     "Comparison": lambda: ssr.compare(LINES[0], {TAG: "mack"}),

@@ -116,7 +116,12 @@ def test_doubtful_priors_are_warned_of():
             {"loss_ratio": 0.7, "pattern": {12: 2.5, 48: 1}, "pattern_kind": "shares"},
             "2024 stands at twice",
         ),
-        ([SMALL, SMALL], "bf", {"prior_ultimates": 300}, "belongs to one line"),
+        (
+            [SMALL, ssr.Triangle(2 * SMALL.to_frame())],
+            "bf",
+            {"prior_ultimates": 300},
+            "belongs to one line",
+        ),
     ],
 )
 def test_refusals(triangle, model, options, words):

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-import ssreserve as ssr
+from tests.answering import as_it_is
 
 
 def deviations(params, n, law):
@@ -113,7 +113,7 @@ def simulated(rng, params, shape, law="loglinear", first_column=False, stride=1,
     full = np.exp(np.cumsum(delta, axis=1))
     cells = np.where(stride * i + j < stride * shape[0], full, np.nan)
     grain = {1: "year", 2: "half", 4: "quarter"}[stride]
-    return ssr.Triangle(cells, origin_grain="year", development_grain=grain), full
+    return as_it_is(cells, origin_grain="year", development_grain=grain), full
 
 
 def simulated_lines(rng, params, shape, correlation):

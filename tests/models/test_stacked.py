@@ -145,8 +145,8 @@ def test_any_partial_correlations_give_a_positive_definite_matrix(values):
 
 
 def test_identical_lines_and_bad_structures_get_a_reason():
-    with refused("search_failed"):
-        ssr.fit([BRAUN[0], BRAUN[0]], "development").forecast()
+    with refused("lines_overlap"):
+        ssr.fit([BRAUN[0], BRAUN[0]], "development")
     three = ssr.load_example("three-classes")
     for make, words in [
         (lambda: ssr.fit(three, ssr.Stacked("basic", correlation=-0.6)), "impossible for 3"),

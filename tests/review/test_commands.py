@@ -228,7 +228,11 @@ def test_so_does_a_stress(run, folder):
     [
         ("--loss-ratio 0.7 --loss-ratio 1997=0.9", "--loss-ratio 0.6", "whole of the review's"),
         ("--loss-ratio data/ratios.csv", "--loss-ratio 1997=0.9 --loss-ratio 0.6", ""),
-        ("--loss-ratio 0.7 --prior-ultimate data/plan.csv", "--prior-ultimate 1997=1", "plan.csv"),
+        (
+            "--loss-ratio 0.7 --prior-ultimate data/plan.csv",
+            "--prior-ultimate 1997=2e5",
+            "plan.csv",
+        ),
         ("--loss-ratio 0.7 --tail 1.1 --why tail=Slow", "--tail 1.2", "reason for tail was"),
         ("--loss-ratio 0.7 --tail 1.1 --why tail=Slow", "--tail 1.2 --why tail=Slower", ""),
     ],

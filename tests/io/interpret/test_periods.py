@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.io.books import (
+    INCREMENTS,
     NAN,
     PAID,
     YEARS,
@@ -123,7 +124,8 @@ def test_published_increments_are_refused_until_declared(name):
     assert "`incremental" in refusal(text)
     assert_paid(read(text, incremental=True), cells)
     assert read(text, cumulative=True).cumulative[0, 1] == cells[0, 1] - cells[0, 0]
-    assert says(read(wide(cells, origins), incremental=True).warnings, "declared incremental")
+    with refused("looks_cumulative"):
+        read(wide(cells, origins), incremental=True)
 
 
 @pytest.mark.parametrize(
@@ -135,8 +137,8 @@ def test_incurred_amounts_may_fall(pattern):
 
 
 def test_a_heading_that_says_incremental_is_believed():
-    assert "`incremental" in refusal("Incremental paid\n" + wide())
-    assert "`incremental" in refusal(long("origin,lag,IncrPaid"))
+    assert_paid(read("Incremental paid\n" + wide(INCREMENTS)))
+    assert_paid(read(long("origin,lag,IncrPaid", cells=INCREMENTS)))
 
 
 @pytest.mark.parametrize("cover", ["whole", "earned"])

@@ -53,12 +53,12 @@ def test_a_segment_named_once_covers_the_rows_below():
 def test_long_rows_without_a_segment_are_not_dropped_in_silence():
     text = long("line,origin,lag,paid", "motor,{year},{lag},{amount}")
     assert not read(text + ",Total,,1\n", where={"line": "motor"}).warnings
-    triangle = read(text.replace("motor,2024", ",2024"), where={"line": "motor"})
-    assert warns(triangle, "no 'line'", "row 16")
+    with refused("rows_without_segment", "'line'", "row 16"):
+        read(text.replace("motor,2024", ",2024"), where={"line": "motor"})
 
 
 def test_a_star_does_not_add_a_total_to_its_parts():
-    with pytest.raises(ssr.ReservingError, match="twice"):
+    with refused("segments_overlap", "Total"):
         read(stacked("motor", "home", "Total"), where={"line": "*"})
     assert is_paid(read(stacked("motor", "All risks"), where={"line": "*"}), 3)
 
@@ -68,7 +68,8 @@ def test_a_latest_diagonal_of_failed_cells_is_named(failure):
     rows = wide_rows(show=float, blank=None)
     for i in range(5):
         rows[i + 1][5 - i] = failure
-    assert warns(read(workbook(rows)), "F2, E3, D4, C5, B6")
+    with refused("error_diagonal", "B6"):
+        read(workbook(rows))
 
 
 def test_failed_cells_elsewhere_and_future_markers_are_routine():
