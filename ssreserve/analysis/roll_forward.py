@@ -256,9 +256,12 @@ class RollForward(notebook.Result):
         -------
         DataFrame
             As `summary`, and with the `payments` since, as a negative amount. Of incurred claims
-            alone, they are the amounts reported. Each row adds up to its `closing`.
+            alone, they are the amounts reported. Each row adds up to its `closing`. There is
+            a `status` only if the total is incomplete.
         """
-        table = self.summary(by).drop(columns="status")
+        table = self.summary(by)
+        if table["status"].iloc[-1] == "ok":
+            del table["status"]
         then, restated, now = (self._members(by) @ self._table[_LATEST].to_numpy()).T
         table["opening"] -= then
         table["restatement"] -= restated - then
@@ -491,7 +494,7 @@ def _line_table(
     second[now.isna()] = table.loc[now.isna(), "restated_latest"] = 0.0  # a dropped origin
     return table.assign(
         is_new=is_new,
-        lacks_rows=any(x.triangle.data.lacking for x in (opening, closing)),
+        lacks_rows=any(status_of(x).lacks_rows for x in (opening, closing)),
         opening=first,
         restatement=second - first,
         re_estimation=(last - second - table["experience"]).where(~is_new, 0.0),

@@ -22,7 +22,7 @@ from ssreserve.errors import ReservingError
 from ssreserve.plots.style import INK, new_figure
 from ssreserve.report.content import Block, Bullets, Kind, Picture, Report, Table
 from ssreserve.version import __version__
-from ssreserve.wording import Wording, as_keyword
+from ssreserve.wording import Wording, as_keyword, phrase
 
 if TYPE_CHECKING:
     import jinja2
@@ -85,7 +85,8 @@ def page(report: Report) -> bytes:
     drawn = {}
     with progress_bar("Drawing", len(pictures)) as advance:
         for picture in pictures:
-            drawn[id(picture)] = tuple(map(Markup.escape, as_svg(picture)))
+            image, reason = as_svg(picture)
+            drawn[id(picture)] = Markup.escape(image), reason
             advance(1)
     template = templates("ssreserve.report", ".", report.wording).get_template("page.html")
     html = template.render(
@@ -103,7 +104,7 @@ def page(report: Report) -> bytes:
 
 def shown(value: Any, kind: Kind, decimals: int) -> str:
     if not isinstance(value, Real):
-        return "" if pd.isna(value) else str(value)
+        return "" if pd.isna(value) else phrase("{}", value)
     number = float(value)
     if kind == "general":
         return general(number)
@@ -186,7 +187,7 @@ def as_svg(picture: Picture, inches: tuple[float, float] | None = None) -> tuple
         try:
             picture.draw(ax=figure.add_subplot())
         except ReservingError as refusal:
-            return "", plain(refusal.problem)
+            return "", refusal.problem
         # Laid out here, at SVG's 72 dots an inch, as `savefig` would draw it all twice to do that.
         FigureCanvasSVG(figure).figure.set_dpi(72)
         if (layout := figure.get_layout_engine()) is not None:

@@ -25,7 +25,7 @@ from ssreserve.reserves.projection import (
     future_periods,
     keeping_shortcut,
 )
-from ssreserve.reserves.unprojected import ProjectionStatus, projection_status, statuses_in
+from ssreserve.reserves.unprojected import ProjectionStatus, projection_status
 from ssreserve.triangle.alignment import distinct_names
 from ssreserve.triangle.book import SIDES, Book
 from ssreserve.triangle.core import Triangle, from_data, require_claims
@@ -74,13 +74,14 @@ class Forecast(BaseForecast):
         require_finite(model, projection.increments, projection.period_variance)
         self.triangle = triangle
         self.book: Book | None = None
-        self._status = status = projection_status(triangle, projection)
+        notes = tuple(notes)
+        self._status = status = projection_status(triangle, projection, notes)
         self._projection = projection = status.projection
         increments, shares = projection.increments, error_shares(projection)
         require_finite(model, *shares.values())
         periods, labels = future_periods(triangle, increments.shape[1] > len(triangle.ages))
         ahead = periods >= 0
-        statuses = statuses_in(triangle, status.not_projected, status.from_exposure)
+        statuses = status.words(status.from_exposure)
         (name,), rows = distinct_names([triangle.name]), np.arange(len(triangle.origins))
         self._cells = LineCells(name, triangle, statuses[-1], increments, rows, periods)
         amounts = np.bincount(periods[ahead], increments[ahead], len(labels))
@@ -273,7 +274,7 @@ def status_of(forecast: Forecast) -> ProjectionStatus:
 
 def marked_from_exposure(forecast: Forecast, origins: Mask) -> Forecast:
     """With that status on origins whose projection, draws and all, already came from exposure."""
-    statuses = statuses_in(forecast.triangle, forecast._status.not_projected, origins)
+    statuses = forecast._status.words(origins)
     result = copy(forecast)
     result._moments = replace(forecast._moments, statuses=statuses)
     return result

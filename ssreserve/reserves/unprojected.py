@@ -5,6 +5,7 @@ origin with exposure E, and m_j and s_j² come from every origin with an increme
 """
 
 from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,7 +30,7 @@ from ssreserve.triangle.stack import StackLog
 from ssreserve.wording import phrase
 
 _STATUSES = np.array(["ok", "from exposure", "not projected", "incomplete"], dtype=object)
-_DOUBLED_BY_TAIL = "The tail more than doubles the ultimates. A tail of 5% is the factor 1.05."
+_DOUBLED_BY_TAIL = "The tail more than doubles the ultimates, so it makes most of the reserve."
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,11 @@ class ProjectionStatus:
     not_projected: Mask
     notes: tuple[Note, ...]
     addition: Projection | None  # the part of `projection` that comes from exposure
-    part_year: PartYear | None = None  # the change that was made to the method's own part
+    part_year: PartYear | None  # the change that was made to the method's own part
+    lacks_rows: bool  # the total lacks an origin, though none is marked as not projected
+
+    def words(self, from_exposure: Mask) -> list[str]:
+        return statuses_of(self.not_projected, from_exposure, np.array(self.lacks_rows)).tolist()
 
 
 def statuses_of(not_projected: Mask, from_exposure: Mask, lacks_rows: Mask) -> NDArray[np.object_]:
@@ -48,11 +53,6 @@ def statuses_of(not_projected: Mask, from_exposure: Mask, lacks_rows: Mask) -> N
     by_origin = np.where(not_projected, 2, from_exposure)
     total = 3 * (not_projected.any(axis=-1) | lacks_rows)
     return _STATUSES[np.concatenate([by_origin, total[..., None]], axis=-1)]
-
-
-def statuses_in(triangle: Triangle, not_projected: Mask, from_exposure: Mask) -> list[str]:
-    lacks_rows = np.array(bool(triangle.data.lacking))
-    return statuses_of(not_projected, from_exposure, lacks_rows).tolist()
 
 
 def without_nil(triangle: Triangle, lacking: Mask) -> tuple[Mask, list[Note]]:
@@ -81,7 +81,17 @@ def without_nil(triangle: Triangle, lacking: Mask) -> tuple[Mask, list[Note]]:
     return lacking & ~nil, notes
 
 
-def projection_status(triangle: Triangle, projection: Projection) -> ProjectionStatus:
+def _scales_nothing(triangle: Triangle, projection: Projection, notes: Iterable[Note]) -> bool:
+    """The textbook's chain ladder makes nil of an origin whose claims are all still to come."""
+    if not any(note.code == "latest_not_positive" for note in notes):
+        return False
+    nil = (triangle.latest == 0) & ~projection.increments.any(axis=1)
+    return bool(without_nil(triangle, nil & cells_ahead(triangle).any(axis=1))[0].any())
+
+
+def projection_status(
+    triangle: Triangle, projection: Projection, of_method: Iterable[Note]
+) -> ProjectionStatus:
     """Add what exposure can give to a method's projection, and say what is still lacking."""
     tail = projection.increments.shape[1] > len(triangle.ages)
     projected = projectable(triangle) if projection.projected is None else projection.projected
@@ -111,8 +121,9 @@ def projection_status(triangle: Triangle, projection: Projection) -> ProjectionS
     notes = [
         x for x in stack_log.notes[0] if not (projection.open_tail and x.code == "doubled_by_tail")
     ]
+    lacks_rows = bool(triangle.data.lacking) or _scales_nothing(triangle, projection, of_method)
     return ProjectionStatus(
-        projection, projected, from_exposure, lacking, (*notes,), addition, change
+        projection, projected, from_exposure, lacking, (*notes,), addition, change, lacks_rows
     )
 
 

@@ -51,8 +51,6 @@ def _write_text(flows: CashFlows, discounted: bool) -> None:
     document, table = flows.to_dict(), flows.summary()
     decimals, places = decimals_for(table["amount"]), {"time": 2, "discount_factor": 4}
     say(title("cash flows", document))
-    if document["status"] != "ok":
-        say("INCOMPLETE: the total lacks an origin")
     say()
     show_frame(table if discounted else table[["amount", "se", "time"]], decimals, places)
     tables = {

@@ -79,7 +79,8 @@ def _tried(made: Review) -> tuple[str, list[str]]:
     forecast = fitted.forecast()
     table = forecast.summary()
     reserve = number(table["reserve"].iloc[-1], decimals_for(table["ultimate"]))
-    return f"Its reserve is {reserve}.", list(forecast.warnings)
+    caveat = "" if table["status"].iloc[-1] == "ok" else ", which is INCOMPLETE: it lacks an origin"
+    return f"Its reserve is {reserve}{caveat}.", list(forecast.warnings)
 
 
 def _reason(text: str) -> tuple[str, str]:

@@ -21,6 +21,8 @@ def change(context: ReportContext) -> Blocks:
     assert context.options.change is not None
     result = context.options.change()
     reserves = result.reserves("line")
+    caveat = " The total is incomplete: it lacks an origin." if "status" in reserves else ""
+    reserves = reserves.drop(columns="status", errors="ignore")
     total, document = reserves.iloc[-1].to_dict(), result.to_dict()
     development = total["closing"] - total["opening"] - total["payments"] - total["new_origin"]
     measures = {line.triangle.measure for line in context.lines.values()}
@@ -30,13 +32,13 @@ def change(context: ReportContext) -> Blocks:
         f"The reserve was {opening} at {document['since']}, and is {closing}. {payments} took out "
         f"{context.amount(-total['payments'])}, and new origins added {new}. The ultimates of the "
         f"earlier origins {'rose' if development > 0 else 'fell'} by "
-        f"{context.amount(abs(development))}."
+        f"{context.amount(abs(development))}.{caveat}"
     )
     steps = _in_words(reserves if context.several else reserves.loc[["total"]]).T
     yield Table(
         "Change in the reserve",
         steps.rename(index={"Payments": payments}).rename_axis("step"),
-        caption="Each column adds up to its last row, before rounding.",
+        caption=f"Each column adds up to its last row, before rounding.{caveat}",
         charts=[Chart("column", ["total"], "Step", "Amount")],
     )
     ultimates = _in_words(tidy(result.summary()))

@@ -14,7 +14,7 @@ from ssreserve.report.content import Blocks, Chart, Kind, Picture, Table, Text, 
 from ssreserve.report.context import HUGE, LARGE, MEDIUM, ReportContext, fold_if_long
 from ssreserve.triangle.book import SIDES, sides_of
 from ssreserve.triangle.core import Triangle
-from ssreserve.wording import phrase
+from ssreserve.wording import joined, phrase
 
 LEVEL = 0.05
 _BACKTEST_DRAWS = 5000
@@ -137,7 +137,9 @@ def back_test(context: ReportContext) -> Blocks:
     for title, table in (("All scores", scores), ("All outcomes", outcomes)):
         yield Table(title, tidy(table), kinds=_SCORES, place="workbook")
     refits = result.refits()
-    refits = refits.assign(warnings=refits["warnings"].map(" ".join))
+    # As objects, since pandas' own strings would forget which options they name.
+    texts = [joined(" ", x) for x in refits["warnings"]]
+    refits["warnings"] = pd.Series(texts, refits.index, dtype=object)
     yield Table("Refits", tidy(refits), place="folded")
     points = result.pp(by_origin=True).reset_index()
     points = points[(points["model"] == context.label) & (points["horizon"] == "next")]
