@@ -7,7 +7,7 @@ then by a large claim or a quiet year, and not in every origin alike.
 import numpy as np
 
 from ssreserve.arrays import Floats
-from ssreserve.errors import ReservingError
+from ssreserve.reserves.insisting import insisted
 from ssreserve.triangle.core import Triangle, name_origins
 from ssreserve.wording import phrase
 
@@ -29,10 +29,10 @@ def require_same_units(triangle: Triangle, typed: Floats, ultimates: Floats, key
     least = np.minimum(np.where(has_claims, latest, np.inf), np.median(latest[has_claims]))
     largest = np.nanmax(np.append(ultimates, latest))
     slips = (typed > 0) & ((typed * _TOO_SMALL < least) | (typed > _TOO_LARGE * largest))
-    if slips.any():
-        i = int(slips.argmax())
-        raise ReservingError(
-            "bad_option",
+    for i in np.flatnonzero(slips):
+        insisted(
+            triangle,
+            f"{triangle.origins[i]}:ultimate",
             f"The ultimate given for origin {triangle.origins[i]} is {typed[i]:,.10g}. Its claims "
             f"to date are {latest[i]:,.10g}, and the largest origin comes to {largest:,.6g}.",
             phrase("Give an amount in the triangle's units (`{}`).", keyword),
@@ -54,8 +54,9 @@ def require_like_claims(triangle: Triangle, expected: Floats) -> None:
         whole < 1 / _IN_TOTAL and ratios.max() < 1 / _IN_EACH and 2 * seen.sum() > known.sum()
     )
     if too_low or too_high:
-        raise ReservingError(
-            "bad_option",
+        insisted(
+            triangle,
+            "priors",
             f"The priors expect claims to date of {due.sum():,.6g} in origin "
             f"{name_origins(triangle, seen)}, and there are {actual.sum():,.6g}.",
             phrase(

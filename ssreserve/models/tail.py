@@ -121,7 +121,7 @@ def find_tail(factors: LogFactors, mu: Floats, sigma: Floats, options: TailOptio
     else:
         term, estimation = 1.0, float(np.log1p(((se or 0.0) / tail) ** 2))
         mean = float(np.log(tail)) - (process + estimation) / 2
-        require_tail_in_reach(triangle, np.exp(mu[1:]), tail)
+        notes += require_tail_in_reach(triangle, np.exp(mu[1:]), tail)
         if se is None:
             notes.append(warning(TAKEN_AS_KNOWN, code="tail_taken_as_known"))
     factor = float(np.exp(mean + (process + estimation) / 2))

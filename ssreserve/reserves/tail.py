@@ -18,6 +18,7 @@ from ssreserve.errors import (
     require_number,
 )
 from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.reserves.insisting import insisted
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_label
 from ssreserve.triangle.from_table import label_text
@@ -33,6 +34,7 @@ TAKEN_AS_KNOWN = phrase("The tail factor is taken as known: give its error by `t
 _MOST_YEARS = 1000
 _LARGEST_GIVEN = 1000
 LOWEST_FACTOR = 0.8  # recoveries take a real factor a little under 1, but seldom far under
+_SURELY_A_RATE = 0.5
 _YEARS_OF_GROWTH = 50  # at the last ages' pace, which no real tail holds
 _ROUNDING = 1e-12
 _FAR_BELOW = 0.25  # of the growth that the curve through the other ages expects
@@ -95,33 +97,38 @@ def _require_tail(tail: str | float | None) -> None:
             f"or one of: {', '.join(CURVES)}.",
             code="bad_value",
         )
-    if tail < LOWEST_FACTOR:
-        raise ReservingError(
-            "bad_option",
-            f"A tail factor of {tail:g} takes {100 * (1 - tail):g}% off every ultimate.",
-            phrase("To add {:g}%, give `tail={}`.", 100 * tail, round(1 + float(tail), 12)),
-            code="tail_is_a_rate",
-        )
+    if tail < _SURELY_A_RATE:
+        raise ReservingError("bad_option", *_rate_for_factor(float(tail)), code="tail_is_a_rate")
 
 
-def require_tail_in_reach(triangle: Triangle, factors: Floats, tail: float) -> None:
-    """Refuse 5 or 105 for 1.05: a tail that doubles claims which have all but stopped growing.
+def _rate_for_factor(tail: float) -> tuple[str, str]:
+    return (
+        f"A tail factor of {tail:g} takes {100 * (1 - tail):g}% off every ultimate.",
+        phrase("To add {:g}%, give `tail={}`.", 100 * tail, round(1 + tail, 12)),
+    )
+
+
+def require_tail_in_reach(triangle: Triangle, factors: Floats, tail: float) -> list[Note]:
+    """Ask about 0.7 for 1.7, and about 5 or 105 where the claims have all but stopped growing.
 
     `factors` are by step, and NaN where the data have none.
     """
+    if tail < LOWEST_FACTOR:
+        doubt = _rate_for_factor(float(tail))
+        return [insisted(triangle, "low-tail", *doubt, code="tail_is_a_rate")]
     months = np.array(triangle.timeline.age_months)
     late = (months[1:] > months[-1] - 24) & (factors > 0)
     if tail < LARGEST_FITTED or not late.any():
-        return
+        return []
     growth = float(np.expm1(12 * np.log(factors[late]).sum() / np.diff(months)[late].sum()))
-    if tail - 1 > _YEARS_OF_GROWTH * growth:
-        raise ReservingError(
-            "bad_option",
-            f"A tail factor of {tail:g} adds {tail - 1:.0%} to claims that move by {growth:.1%} a "
-            "year at the last ages.",
-            phrase("Give a factor, and not a percentage, as in `tail={}`.", as_factor(tail)),
-            code="tail_in_points",
-        )
+    if tail - 1 <= _YEARS_OF_GROWTH * growth:
+        return []
+    problem = (
+        f"A tail factor of {tail:g} adds {tail - 1:.0%} to claims that move by {growth:.1%} a "
+        "year at the last ages."
+    )
+    remedy = phrase("Give a factor, and not a percentage, as in `tail={}`.", as_factor(tail))
+    return [insisted(triangle, f"tail:{tail:g}", problem, remedy, code="tail_in_points")]
 
 
 def as_factor(points: float) -> float:
@@ -300,11 +307,11 @@ def factor_tail(
     assert options.tail is not None
     if not isinstance(options.tail, str):
         given = float(options.tail)
-        require_tail_in_reach(triangle, np.where(ended, np.nan, factors), given)
+        answers = require_tail_in_reach(triangle, np.where(ended, np.nan, factors), given)
         note = assumption(
             f"The tail factor after age {triangle.ages[-1]} is {given:g}.", code="tail"
         )
-        return FactorTail(given, np.nan, "given", (note,))
+        return FactorTail(given, np.nan, "given", (note, *answers))
     if ended.any():
         steps = join_names(
             f"{triangle.ages[k]}-{triangle.ages[k + 1]}" for k in np.flatnonzero(ended)

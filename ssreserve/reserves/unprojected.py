@@ -4,8 +4,7 @@ This is the additive method: the increment at age j has mean m_j·E and variance
 origin with exposure E, and m_j and s_j² come from every origin with an increment there.
 """
 
-from collections.abc import Iterator
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np

@@ -10,6 +10,7 @@ from ssreserve.method import JointMethod, Method, joins_sides
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.recentred import RecentredFit
 from ssreserve.reserves.forecast import Forecast
+from ssreserve.reserves.insisting import insisted
 from ssreserve.triangle.book import Book, Line
 from ssreserve.triangle.core import Triangle
 from ssreserve.wording import phrase
@@ -89,16 +90,19 @@ def _on_a_pattern(method: PatternMethod, triangle: Triangle, origins: Collection
     return Projected(forecast, left_out, shares if shares.shape[1] > 1 else None)
 
 
-def require_options_applied(chosen: Sequence[Candidate]) -> None:
-    """An option given for all the methods must not miss a chosen one."""
-    for candidate in chosen:
-        for option in candidate.lacks:
-            raise ReservingError(
-                "bad_option",
-                phrase("`{}` would not reach {}, which does not take it.", option, candidate.label),
-                phrase("Leave it out, or give it only to a method that takes it (`methods`)."),
-                code="option_misses_method",
-            )
+def require_options_applied(triangle: Triangle, chosen: Sequence[Candidate]) -> list[Note]:
+    """An option given for all the methods must not miss a chosen one unnoticed."""
+    return [
+        insisted(
+            triangle,
+            "some-methods",
+            phrase("`{}` does not reach {}, which does not take it.", option, candidate.label),
+            phrase("Leave it out, or give it only to a method that takes it (`methods`)."),
+            code="option_misses_method",
+        )
+        for candidate in chosen
+        for option in candidate.lacks
+    ]
 
 
 def same_factors() -> ReservingError:

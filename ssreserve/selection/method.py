@@ -288,7 +288,7 @@ def _fit_line(
     projections: dict[str, Projected | ReservingError] = {}
     range_label, origins = "", sides_of(line)["paid"].origins
     chosen = [x for x in candidates if any(x.label in choice.mix for choice in choices)]
-    require_options_applied(chosen)
+    answers = require_options_applied(sides_of(line)["paid"], chosen)
     # Factors given for all the methods belong to the one side that the chosen methods project.
     sides = {x.side_alone for x in chosen if x.shares_factors}
     if isinstance(line, Book) and len(sides) > 1:
@@ -314,7 +314,7 @@ def _fit_line(
         for x in chosen
         if isinstance(line, Book) and x.method and x.side_alone and not x.side
     ]
-    return LineSelection(line, projections, choices, range_label, unsided)
+    return LineSelection(line, projections, choices, range_label, [*answers, *unsided])
 
 
 def _require_lines_named(choices: Sequence[Choice]) -> None:

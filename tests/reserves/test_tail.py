@@ -74,7 +74,7 @@ def test_ages_that_make_no_span_are_refused(ages, pattern):
     ("options", "pattern"),
     [
         ({"tail": 0.05}, "tail=1.05"),
-        ({"tail": 0.6}, "tail=1.6"),
+        ({"tail": 0.4}, "tail=1.4"),
         ({"tail": "5%"}, "1.05"),
         ({"tail": True}, "tail is True"),
         ({"tail": np.nan}, "tail is nan"),

@@ -16,6 +16,8 @@ from ssreserve.chainladder.link_ratios import (
     step_labels,
 )
 from ssreserve.errors import ReservingError
+from ssreserve.notes import Note
+from ssreserve.reserves.insisting import insisted
 from ssreserve.reserves.tail import LARGEST_FITTED, LOWEST_FACTOR, as_factor
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_label, find_steps
@@ -92,19 +94,26 @@ def refuse_slips(stack: TriangleArray, stack_log: StackLog, selected: Floats) ->
     growth = np.fmax(np.fmax.reduce(quotient(after, before), axis=-2), averages[1]) - 1
     growth[:, 1:] = np.fmax(growth[:, 1:], growth[:, :-1])
     too_high = (selected >= LARGEST_FITTED) & (selected - 1 > _OUT_OF_REACH * growth)
-    stack_log.refuse((selected < lowest) | too_high, partial(_slip, stack.first, selected))
+    slips = (selected < lowest) | too_high
+
+    def ask(member: int) -> None:
+        stack_log.notes[member] += [
+            _meant(stack.triangles[member], k, float(selected[k]))
+            for k in np.flatnonzero(slips[member]).tolist()
+        ]
+
+    stack_log.each(slips, ask)
 
 
-def _slip(triangle: Triangle, selected: Floats, steps: Mask) -> ReservingError:
-    k = int(np.argmax(steps))
-    factor = float(selected[k])
+def _meant(triangle: Triangle, k: int, factor: float) -> Note:
     meant = round(1 + factor, 12) if factor < 1 else as_factor(factor)
-    return ReservingError(
-        "bad_option",
+    return insisted(
+        triangle,
+        f"factor:{triangle.ages[k]}:{factor:g}",
         f"The factor selected at ages {step_labels(triangle)[k]} is {factor:g}, which changes the "
         f"claims by {factor - 1:+.0%}. The link ratios there are nothing like it.",
         phrase(
-            "To add {:g}%, give `factors={}`. If it is meant, supply it in a `pattern`.",
+            "To add {:g}%, give `factors={}`.",
             100 * (meant - 1),
             {triangle.ages[k]: meant},
         ),

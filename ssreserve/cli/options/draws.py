@@ -10,7 +10,7 @@ SaveDraws = Annotated[str | None, flag("FILE", "Save the draws as .csv or .parqu
 def title(what: str, document: dict[str, Any]) -> str:
     name, model = document["name"] or "Triangle", document["model"]
     text = f"{name}: {what} by the {model} model, latest diagonal {document['valuation']}"
-    is_whole = "incomplete" not in (document.get("status"), document["total"].get("status"))
+    is_whole = "incomplete" not in (document.get("status"), document.get("total", {}).get("status"))
     return text if is_whole else f"{text}. The total is INCOMPLETE"
 
 

@@ -10,7 +10,8 @@ import pandas as pd
 from ssreserve.arrays import Floats, frozen
 from ssreserve.errors import ReservingError, is_number
 from ssreserve.notes import Note, assumption, warning
-from ssreserve.wording import phrase
+from ssreserve.reserves.insisting import insisted
+from ssreserve.triangle.core import Triangle
 
 LONGEST_TERM = 200
 HIGHEST_USUAL_RATE = 0.25
@@ -66,7 +67,7 @@ def spot_curve(points: Iterable[tuple[Any, Any]], notes: Iterable[Note] = ()) ->
     return Curve(frozen(np.array(terms)), frozen(np.array([rates[t] for t in terms])), (*notes,))
 
 
-def curve_for(discount: Discount, horizon: float) -> tuple[Curve, list[Note]]:
+def curve_for(triangle: Triangle, discount: Discount, horizon: float) -> tuple[Curve, list[Note]]:
     """The curve that an option stands for, and what it assumes of payments up to `horizon`."""
     if discount is None:
         return spot_curve([(1, 0.0)]), [
@@ -78,14 +79,7 @@ def curve_for(discount: Discount, horizon: float) -> tuple[Curve, list[Note]]:
         notes = [*curve.notes, *_curve_notes(curve, horizon)]
     else:
         rate = checked_rate("The discount rate", discount)
-        if rate > HIGHEST_USUAL_RATE:
-            remedy = phrase(
-                "{} If it is meant, give it as a `curve` of spot rates (in Python, as {}).",
-                in_tenths(rate),
-                {1: rate},
-            )
-            problem = f"The discount rate is {percent(rate)} a year."
-            raise ReservingError("bad_option", problem, remedy, code="discount_rate_high")
+        require_usual_rate(triangle, "The discount rate", rate, code="discount_rate_high")
         curve = spot_curve([(1, rate)])
         notes = [
             assumption(
@@ -96,7 +90,13 @@ def curve_for(discount: Discount, horizon: float) -> tuple[Curve, list[Note]]:
     return curve, notes
 
 
-def in_tenths(rate: float) -> str:
+def require_usual_rate(triangle: Triangle, name: str, rate: float, *, code: str) -> None:
+    if rate > HIGHEST_USUAL_RATE:
+        problem = f"{name} is {percent(rate)} a year."
+        insisted(triangle, "high-rates", problem, _in_tenths(rate), code=code)
+
+
+def _in_tenths(rate: float) -> str:
     """The remedy for a rate that lacks a zero."""
     return f"For {percent(rate / 10)}, give {rate / 10:g}."
 
@@ -108,7 +108,7 @@ def _require_no_stray_rate(curve: Curve) -> None:
         raise ReservingError(
             "bad_data",
             f"The curve's rate at term {curve.terms[k]:g} is {percent(rate)}, far above the rest.",
-            in_tenths(rate),
+            _in_tenths(rate),
             code="stray_spot_rate",
         )
 

@@ -13,12 +13,7 @@ from ssreserve.notes import Note, Noted, assumption, warning
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.draws import PortfolioDraws, checked_levels, draw_count
 from ssreserve.reserves.tables import records, with_warnings
-from ssreserve.reserves.valuation.discounting import (
-    HIGHEST_USUAL_RATE,
-    checked_rate,
-    in_tenths,
-    percent,
-)
+from ssreserve.reserves.valuation.discounting import checked_rate, percent, require_usual_rate
 from ssreserve.reserves.valuation.schedule import Schedule, Simulated
 from ssreserve.wording import Option
 
@@ -48,11 +43,8 @@ class CapitalPlan:
 
     def __init__(self, schedule: Schedule, rate: float, capital: Capital) -> None:
         rate = checked_rate("The cost of capital", rate, lowest=0)
-        if rate > HIGHEST_USUAL_RATE:
-            problem = f"The cost of capital is {percent(rate)} a year."
-            raise ReservingError(
-                "bad_option", problem, in_tenths(rate), code="cost_of_capital_high"
-            )
+        triangle = schedule.moments.lines[0].triangle
+        require_usual_rate(triangle, "The cost of capital", rate, code="cost_of_capital_high")
         shape, errors = _run_off(schedule), None
         notes: list[Note] = []
         run_off = "runs off with the present value of the expected amounts still to come"

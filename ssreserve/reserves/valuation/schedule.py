@@ -72,7 +72,7 @@ def schedule(
         places = np.full(times.size, k), line.origins[at[0]], line.periods[at]
         parts.append((*places, line.increments[at], times, ends))
     lines, origins, periods, amounts, times, ends = map(np.concatenate, zip(*parts, strict=True))
-    curve, curve_notes = curve_for(discount, times.max(initial=0.0))
+    curve, curve_notes = curve_for(moments.lines[0].triangle, discount, times.max(initial=0.0))
     if curve.rates.any() and (refusal := why_not_cash(moments)):
         raise refusal.with_remedy(
             refusal.remedy + phrase(" Risk measures are given with no `discount` or `curve`.")
