@@ -39,6 +39,7 @@ nav:
       - Quick start: index.md
       - app.md
       - review.md
+      - messages.md
       - choosing.md
       - limits.md
   - Data: [reading.md, triangle.md, books.md, quarter-end.md]

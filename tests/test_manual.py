@@ -100,6 +100,16 @@ def test_the_commands_on_a_page_run_and_print_what_is_shown(page, run):
         assert shown is None or agrees(shown, printed), f"{code}\nprints\n{printed}"
 
 
+def test_a_refusal_and_its_answer_are_as_shown(run):
+    Path("slip.csv").write_text(Path("paid.csv").read_text().replace("1220", "12200"))
+    sessions = "".join(code for code, _ in examples(ROOT / "docs/messages.md", "console"))
+    steps = re.findall(r"^\$ (.*)\n((?:[^$].*\n)*)", sessions, re.M)
+    assert len(steps) == 3
+    for line, shown in steps:
+        result = run_line(run, line)
+        assert agrees(shown, result.err if result.code else result.out), line
+
+
 def test_output_that_differs_is_caught():
     printed = "origin  se \n2019   1.5\ntotal  2.5\n"
     assert agrees("origin  se\n...\ntotal  2.5\n", printed)
