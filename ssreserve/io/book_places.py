@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ssreserve.errors import ReservingError
-from ssreserve.io.interpret.column_roles import mostly
+from ssreserve.io.interpret.column_roles import holds_amounts, mostly
 from ssreserve.io.locate.choice import Kind, picked, ranked_blocks, which_sheet
 from ssreserve.io.locate.find_table import Tables
 from ssreserve.io.options import one_name
@@ -22,7 +22,7 @@ from ssreserve.wording import phrase
 
 BOOK_MEASURES: tuple[Measure, ...] = ("paid", "incurred", "case")
 _MOST_LABELS = 30  # in a column that could name measures
-_MOVEMENT = re.compile(r"\b(?:movements?|mvm?ts?|changes?|delta|in|of)\b")
+_MOVEMENT = re.compile(rf"\b(?:{vocabulary.CHANGE}|in|of)\b")
 # Only beside paid claims is "Inc" short for incurred, and not for incremental.
 _is_short_for_incurred = vocabulary.Meaning(r"^(?:cum )?(?:inc|rep)(?: \d+| loss(?:es)?| claims)?$")
 
@@ -101,17 +101,8 @@ def _columns(tables: Tables, block: Block, named: bool = False) -> Iterator[Plac
     # At an evaluation a plain "Reserve" is the case reserve. Elsewhere it may include IBNR.
     evaluated = any(vocabulary.names_evaluation(column.name) for column in table.columns)
     for column in table.columns:
-        is_amount = mostly(is_number, column) and (
-            not mostly(is_period, column) or _passes_for_years(column)
-        )
-        if named or (is_amount and not vocabulary.names_identifier(column.name)):
+        if named or (holds_amounts(column) and not vocabulary.names_identifier(column.name)):
             yield Place(block, book_measure(column.name, evaluated), column)
-
-
-def _passes_for_years(column: Column) -> bool:
-    """Amounts of about 2,000, which unlike years are nearly all different."""
-    texts = column.sample()
-    return 2 * len(set(texts)) > len(texts) and max(map(len, texts)) <= 4
 
 
 def _labels(tables: Tables, block: Block) -> Iterator[Place]:

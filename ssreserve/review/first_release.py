@@ -45,6 +45,8 @@ def as_first_read(settings: Settings, lines: list[Line]) -> list[Line]:
         misread |= _OF_THE_VOLUMES
     if settings.get("latest_diagonal") != lines[0].valuation:
         misread.add("valuation_from_title")
+    if not settings.keys() & {"paid", "incurred", "case"}:  # it read the other side alone
+        misread.add("amounts_like_years")
     _refuse_any((note for line in lines for note in line.notes), misread)
     return [each_side(line, _without_new_premium) for line in lines]
 

@@ -1,5 +1,6 @@
 """Placing several lines on one timeline, by their labels."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
@@ -11,7 +12,7 @@ from ssreserve.arrays import Ints
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption
 from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.measure import MEASURES, Share, share_named, without_share, words
+from ssreserve.triangle.measure import MEASURES, TOTAL, Share, share_named, without_share, words
 from ssreserve.triangle.shape import total_among
 from ssreserve.triangle.timeline import Timeline, grain_name
 from ssreserve.wording import phrase
@@ -19,7 +20,6 @@ from ssreserve.wording import phrase
 _REGRAIN = phrase("Read all the lines at one grain (`grain`).")
 _RELABEL = "Label the origins of all the lines in the same way."
 ADDS_UP = "adds_up"  # the word for `confirm` that lets a sum stand
-_TOTALS = {"total", "totals", "all", "all lines", "gesamt", "totale", "totaal"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,7 +172,7 @@ def _overlap(names: Sequence[str], triangles: Sequence[Triangle]) -> str:
     if (k := total_among(amounts)) is not None:
         return f"{names[k]!r} is the total of the others"
     for triangle, own in zip(triangles, amounts, strict=True):
-        if words(triangle.name) in _TOTALS and (amounts <= own).all():
+        if re.fullmatch(TOTAL, words(triangle.name)) and (amounts <= own).all():
             return f"By its name, {triangle.name!r} is a total that includes the others"
     return ""
 

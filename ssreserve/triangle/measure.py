@@ -17,20 +17,27 @@ MEASURES: dict[Measure, str] = {
     "count": "claim counts",
 }
 
+TOTAL = r"(?:grand )?totals?|totale|totaal|summe|gesamt|all(?: lines)?"  # as a whole name
+
 _WORDS: dict[Measure, str] = {
     "paid": r"(?:cum|incr?|net|gross|total)?paid(?:loss(?:es)?)?|payments?|\w*zahlung(?:en)?|"
     r"bezahlt\w*|gezahlt\w*|payes|regles|^pd(?: \d+)?$|"
     r"paiements?|reglements?|versements?|pagos|pagad[oa]s|pagamenti|betaald\w*",
     "incurred": r"(?:cum)?incur(?!ral)\w*|reported|\w*aufwand|\w*aufwendungen|charges?|"
+    r"notified (?:claims? )?(?:costs?|amounts?|loss(?:es)?)|"
     r"incurrid[oa]s|incd|rptd|^rpt(?: \d+| loss(?:es)?| claims)?$",
-    "case": r"case (?:reserves?|estimates?|os)|outstanding|rbns|^(?:case|os|o s)$",
+    "case": r"case (?:reserves?|estimates?|os)|outstanding|rbns|"
+    r"^(?:case|os|o s)(?: movements?| changes?)?$",
     "count": r"counts?|(?:number|no) of \w+|claims? numbers|\w*anzahl|nombre de \w+",
 }
+_REINSURANCE = r"(?:reinsurance|ri|r i|rv|rue?ckversicherung|reassurance)(?: recover\w+)?"
 _SHARES: dict[Share, str] = {
-    "gross": r"gross(?:paid|incurred)?|brutto\w*|bruts?|brutes?|brut[oa]s?|lord[oi]",
-    "net": r"net(?:paid|incurred|s|tes?|[oa]s?|ti)?|netto\w*|retained",
+    "gross": r"gross(?:paid|incurred)?|brutto\w*|bruts?|brutes?|brut[oa]s?|lord[oi]|"
+    rf"(?:before|pre|vor|avant) {_REINSURANCE}",
+    "net": r"net(?:paid|incurred|s|tes?|[oa]s?|ti)?|netto\w*|retained|"
+    rf"(?:after|post|nach|apres) {_REINSURANCE}",
     "ceded": r"ceded|cede(?:e?s)|cedid[oa]s?|cedut[oi]|zediert\w*|reinsurers? (?:s )?share|"
-    r"(?:ri|reinsurance) recover\w+",
+    r"(?<!after )(?<!before )(?:ri|reinsurance) recover\w+",
 }
 # Net of something other than reinsurance, or said of the premium.
 _OTHER_SHARES = re.compile(

@@ -116,8 +116,9 @@ def _doubted_steps(cells: Floats, sizes: Floats) -> Mask:
     # A fall that lasts is claims closed for nothing, or a recovery.
     is_alone = np.arange(1, cells.shape[1]) == last_observed(cells)[:, None]
     is_alone[:, :-1] |= cells[:, 2:] > cells[:, :-2] / 2
+    is_alone |= (sizes[:, :-1] > _DIGIT) & (np.abs(sizes[:, 1:]) < 1)  # unless from far too high
     digit = (jumps > _DIGIT) & (is_alone | (ratios > 0))
-    is_mirrored = np.abs(_logs(-after) - _logs(before) - usual) < scatter
+    is_mirrored = np.abs(_logs(-after) - _logs(before) - usual) < 2 * scatter
     lost = ((after == 0) | is_mirrored) & is_alone & (_FAR * scatter < _UNITS)
     # Where origins differ widely in size, or are often nil, one claim can make any of these.
     is_steady = _quantile(np.abs(sizes), 0.75) < 1 and (cells <= 0).sum() <= len(cells) / 3
@@ -141,6 +142,9 @@ def _origins_out_of_line(data: TriangleData, claims: Floats) -> Iterator[Slip]:
     """An origin's claims and its exposure vouch for each other. `claims` are their sizes."""
     origins, claims_gaps = np.array(data.timeline.origins), _gaps(claims)
     odd_claims = _are_far(claims, _UNITS)
+    # No ratio can show up the newest origin's one amount.
+    if (before := claims[-5:-1]).size == 4 and np.ptp(before) < 1:
+        odd_claims[-1] |= claims[-1] - before.mean() > _DIGIT
     # A line may start small, and the newest origin may only just have begun.
     odd_claims[0] &= claims_gaps[0] > 0
     odd_claims[-1] &= claims_gaps[-1] > 0 or not data.short_by
@@ -164,7 +168,7 @@ def _origins_out_of_line(data: TriangleData, claims: Floats) -> Iterator[Slip]:
         yield Slip(
             "origin_out_of_line",
             origins[odd_claims].tolist(),
-            f"The amounts of origin {join_names(origins[odd_claims])} are hundreds of times larger "
+            f"The amounts of origin {join_names(origins[odd_claims])} are many times larger "
             "or smaller than the other origins'.",
             phrase("Check their units, and the date of the last diagonal (`valuation`)."),
         )

@@ -5,6 +5,7 @@ import re
 from ssreserve.errors import ReservingError
 from ssreserve.io.table.numbers import is_number
 from ssreserve.io.table.sheet import is_origin, is_period
+from ssreserve.io.table.vocabulary import is_currency
 from ssreserve.notes import Note, assumption
 from ssreserve.triangle.labels.ages import parse_age
 
@@ -25,11 +26,24 @@ def line_up(rows: list[list[str]], lines: list[str], separator: str, is_all: boo
         notes += _close_up_tabs(rows, is_all)
     if separator == " ":
         _restore_blanks(rows, list(map(with_signs_joined, lines)))
-        if any(_SIGN_BEFORE.search(line) and is_origin(line.split()[0]) for line in lines):
+        signed = any(_SIGN_BEFORE.search(line) and is_origin(line.split()[0]) for line in lines)
+        if _join_codes(rows) or signed:
             text = "A currency sign and the number after it are one amount, and not two fields."
             notes.append(assumption(text, code="currency_signs_joined"))
     _align_header(rows, separator)
     return notes
+
+
+def _join_codes(rows: list[list[str]]) -> bool:
+    """USD 410 is one amount too, if a row has several. One in each row may be a column."""
+    body = [row for row in rows if row and is_origin(row[0])]
+    if not any(sum(map(is_currency, row)) > 1 for row in body):
+        return False
+    for row in body:
+        after = is_currency(row[-1])
+        for j in reversed([j - after for j, cell in enumerate(row) if is_currency(cell)]):
+            row[j : j + 2] = [" ".join(row[j : j + 2])]
+    return True
 
 
 def _close_up_tabs(rows: list[list[str]], is_all: bool) -> list[Note]:

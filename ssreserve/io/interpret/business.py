@@ -11,10 +11,6 @@ from ssreserve.triangle.measure import Share, measures_in, share_named
 
 _LONGEST_NAME = 2  # words. More are a remark, in which only a well-known line counts
 
-names_line = Meaning(
-    r"line|lob|class|company|insurer|entity|segment|product|portfolio|book|grcode|grname|business|"
-    r"sparte|branche|ramo"
-)
 _is_line = Meaning(
     r"motor|auto(?:mobile|s)?|fleet|mtpl|casco|property|home(?:owners?)?|household|fire|liability|"
     r"casualty|marine|cargo|hull|aviation|engineering|energy|health|medical|travel|pet|credit|"

@@ -20,6 +20,7 @@ from ssreserve.io.table.table import Table, is_named
 from ssreserve.notes import Note, assumption, join_names
 from ssreserve.triangle.labels.ages import unit_in
 from ssreserve.triangle.labels.periods import Calendar, read_periods
+from ssreserve.triangle.measure import measures_in
 from ssreserve.wording import Option, joined, phrase
 
 _LETTERS = {1: "M", 3: "Q", 6: "H"}
@@ -73,11 +74,15 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
         f"amount {value.name!r}.{f' Not used: {unused}.' if unused else ''}",
         code="column_roles",
     )
+    if table.in_book and vocabulary.names_time(value.name) and mostly(is_period, value):
+        text = f"Column {value.name!r} holds amounts, although they look like years."
+        notes.append(assumption(text, code="amounts_like_years"))
     return replace(roles, notes=(summary, *notes, *exposure_notes))
 
 
 def with_valuation_column(table: Table, options: ReadOptions) -> Table:
     """A table that has origins, and nothing else in time, is the diagonal at `valuation`."""
+    table = _with_date_as_title(table, options)
     if table.across or options.valuation is None or options.development or options.are_increments:
         return table
     if any(vocabulary.names_development(column.name) for column in table.columns):
@@ -96,6 +101,34 @@ def with_valuation_column(table: Table, options: ReadOptions) -> Table:
     return replace(table, columns=(*table.columns, column)).noting(note)
 
 
+def _with_date_as_title(table: Table, options: ReadOptions) -> Table:
+    """One valuation date on every row of a whole triangle dates only its last diagonal."""
+    dates = [c for c in table.columns if vocabulary.names_table_date(c.name) and _is_dated(c)]
+    dates = [c for c in dates if len(set(c.sample())) == 1 == len(set(c.labels()[1]) - {""})]
+    if len(dates) != 1 or is_named(dates[0], [options.development, options.origin]):
+        return table
+    rest = replace(table, columns=tuple(c for c in table.columns if c is not dates[0]))
+    if not (table.across or _has_history(rest, options)):
+        return table
+    table = table if is_named(dates[0], options.conditions) else rest
+    return replace(table, title=f"{table.title}\nas at {dates[0].sample()[0]}")
+
+
+def _has_history(table: Table, options: ReadOptions) -> bool:
+    """Whether a long table follows its origins through time, and is not one diagonal."""
+    try:
+        roles = assign_roles(table, options)
+    except ReservingError:
+        return False
+    origin, development = (table.columns[k] for k in (roles.origin, roles.development))
+    if not (options.development or vocabulary.names_development(development.name)):
+        return False
+    cells = pd.DataFrame({"origin": origin.codes, "age": development.codes}).drop_duplicates()
+    # The claimants' ages, in a loss run, do not start at 0, 1 or 12.
+    starts = any(age and age.number <= 12 for age in map(as_age, development.sample()))
+    return bool(cells["origin"].duplicated().any()) and (starts or _is_dated(development))
+
+
 def _is_timely(column: Column) -> bool:
     return _is_dated(column) or mostly(lambda text: is_origin(text) or as_age(text), column)
 
@@ -108,6 +141,10 @@ def _axes(
     timely = list(filter(_is_timely, free))
     later = [c for c in timely if vocabulary.names_development(c.name)]
     earlier = [c for c in timely if vocabulary.names_origin(c.name) and c not in later]
+    # "Period paid" is no date of payment if nothing else could be the amount.
+    amounts = [c for c in free if vocabulary.names_amount(c.name) and holds_amounts(c)]
+    if len(later) > 1 and len(amounts := [c for c in amounts if c not in earlier]) == 1:
+        later = [c for c in later if c not in amounts]
     origin = origin or _one(Option("origin"), "origin", _most_exact(earlier))
     # A valuation says all that a lag does, and more.
     dated = _most_exact(later) if origin is None or _is_dated(origin) else []
@@ -176,9 +213,9 @@ def _value(free: list[Column], table: Table) -> Column:
         name = column.name
         if _identifies_rows(column):
             return False
-        if vocabulary.names_amount(name) and not mostly(is_period, column):
+        if vocabulary.names_amount(name) and holds_amounts(column):
             return True
-        unnamed = re.fullmatch("column [A-Z]+", name) and column is table.columns[0]
+        unnamed = is_unheaded(column) and column is table.columns[0]
         return not unnamed and not any(test(name) for test in (*labels, *counts))
 
     amounts = list(filter(is_amount, numeric))
@@ -198,6 +235,16 @@ def _value(free: list[Column], table: Table) -> Column:
             code="no_amounts",
         )
     return found
+
+
+def holds_amounts(column: Column) -> bool:
+    """Numbers that are no periods. Amounts near 2,000, unlike years, are nearly all different."""
+    if not mostly(is_period, column):
+        return mostly(is_number, column)
+    texts, name = column.sample(), column.name
+    differ = 2 * len(set(texts)) > len(texts) and not vocabulary.names_time(name)
+    says_so = bool(measures_in(name)) and vocabulary.names_time(name)  # "Paid to date"
+    return (differ or says_so) and all(len(text) <= 4 and is_number(text) for text in texts)
 
 
 def _identifies_rows(column: Column) -> bool:
@@ -270,6 +317,10 @@ def _one(keyword: str, role: str, candidates: list[Column]) -> Column | None:
 def mostly(test: Callable[[str], object], column: Column) -> bool:
     texts = [text for text in column.sample() if not text_style(text).is_dash]
     return bool(texts) and 2 * sum(bool(test(text)) for text in texts) > len(texts)
+
+
+def is_unheaded(column: Column) -> bool:
+    return bool(re.fullmatch("column [A-Z]+", column.name))
 
 
 def is_serial(text: str) -> bool:

@@ -8,7 +8,6 @@ import pandas as pd
 
 from ssreserve.arrays import Ints
 from ssreserve.errors import ReservingError
-from ssreserve.io.interpret.business import names_line
 from ssreserve.io.interpret.records import Axis, Records
 from ssreserve.io.interpret.row_kinds import require_one_kind
 from ssreserve.io.options import ReadOptions
@@ -148,7 +147,7 @@ def summing_notes(records: Records, options: ReadOptions) -> Iterator[Note]:
             join_names(labels, 4),
         )
         is_worded = len(labels) <= 30 and not is_period(labels[0]) and not labels[0].isdecimal()
-        if names_line(column.name):
+        if vocabulary.names_line(column.name):
             yield warning(text, code="lines_summed")
         elif is_worded or vocabulary.names_segment(column.name):
             yield assumption(text, code="segments_summed")

@@ -80,6 +80,8 @@ def _could_be_points(data: TriangleData, premium: Floats) -> bool:
     as_amounts = np.max(peaks / premium[premium > 0])
     # Amounts are seldom given to more decimals than their premium is.
     finer = (cells % 1).any() and not (premium[premium > 0] % 1).any()
+    if not finer and data.timeline.age_months[-1] < 12:  # by when little may be paid
+        return False
     return bool(10 <= level <= 200 and as_amounts < (0.15 if finer else 0.03))
 
 

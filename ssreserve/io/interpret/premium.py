@@ -1,10 +1,12 @@
 """Premium that stands apart from its triangle, and is taken only if it is plainly that line's."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from ssreserve.errors import ReservingError
-from ssreserve.io.interpret.business import Business, business_in, names_line
+from ssreserve.io.interpret.business import Business, business_in
+from ssreserve.io.interpret.transactions import RUN_OFF
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column, cell_text, column_of
@@ -13,8 +15,8 @@ from ssreserve.io.table.numbers import is_number, read_amounts
 from ssreserve.io.table.sheet import Sheet, as_age, column_letters, is_origin, is_period, plain_year
 from ssreserve.io.table.table import Table, is_named, matching
 from ssreserve.notes import Note, assumption, join_names
-from ssreserve.triangle.data import TriangleData
-from ssreserve.triangle.labels.periods import Calendar, read_periods
+from ssreserve.triangle.data import Absent, TriangleData
+from ssreserve.triangle.labels.periods import Calendar, period_label, read_periods
 from ssreserve.triangle.measure import measures_in
 from ssreserve.wording import phrase
 
@@ -80,7 +82,7 @@ def _business_of(table: Table, options: ReadOptions, name: str) -> Business:
     """By the segment that is read, the amounts' header, the titles and last the file's name."""
     headings, remarks = [], []
     for column in table.columns:
-        if is_named(column, options.conditions) or names_line(column.name):
+        if is_named(column, options.conditions) or vocabulary.names_line(column.name):
             labels = set(column.sample())
             # A sum of lines bears the name of none of them.
             headings += [*labels] if len(labels) == 1 else ["several"]
@@ -142,7 +144,23 @@ def _with_series(
     (exposure,), _ = read_amounts([column], table, options.decimal_mark, locate)
     why = ", whose heading matches the triangle's" if code == "premium_by_name" else ""
     note = assumption(phrase("The exposure is {}{} (`exposure`).", series.place, why), code=code)
-    return replace(data, exposure=exposure + 0.0).noting(note)
+    absent = (*data.absent, *_with_premium_alone(data, series, table, options))
+    return replace(data, exposure=exposure + 0.0, absent=absent).noting(note)
+
+
+def _with_premium_alone(
+    data: TriangleData, series: _Series, table: Table, options: ReadOptions
+) -> Iterator[Absent]:
+    """The origin after the last, if its premium shows that the business is not in run-off."""
+    timeline = data.timeline
+    if timeline.dated and timeline.is_in_run_off and not options.confirms(RUN_OFF):
+        start = timeline.origin_starts[-1] + timeline.origin_length
+        label = period_label(start, timeline.origin_length)
+        longer = replace(data, timeline=replace(timeline, origins=(*timeline.origins, label)))
+        for other in _nearest(longer, table, options):
+            *earlier, last = other.cells
+            if tuple(earlier) == series.cells and re.match(r"[^-(]*[1-9]", cell_text(last)):
+                yield Absent(label, start)
 
 
 def _on_sheet(

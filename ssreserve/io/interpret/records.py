@@ -21,8 +21,6 @@ from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.labels.dates import settle_date_order
 from ssreserve.triangle.labels.periods import Calendar, read_periods
 
-_names_report = vocabulary.Meaning(r"report(?:ed)?|notif\w*|melde\w*|declaration")
-
 
 @dataclass(frozen=True)
 class Axis:
@@ -97,7 +95,7 @@ def _dated_rows(table: Table, roles: Roles, options: ReadOptions) -> Table:
     if (undated := has_origin & ~has_date).any():
         name = table.columns[roles.development].name
         text = f"Row {join_names(table.rows[undated])} has no {name!r}, and is not counted."
-        if _names_report(name):  # which every claim in a register has had
+        if vocabulary.names_report(name):  # which every claim in a register has had
             words = [f"undated:{undated.sum()}"]
             notes.append(confirmed(options, words, text, "Fill it in.", code="rows_without_date"))
         else:

@@ -126,8 +126,7 @@ _heads_kinds = Meaning(r"type|status|kind|transaction|trans|txn|movement")
 _heads_remark = Meaning(r"reason|on|by")
 _heads_approval = Meaning(r"^(?:is )?(?:valid|approved|authori[sz]ed|posted)(?: flag| ind\w*)?$")
 _heads_void = Meaning(r"cancel\w*|reverse|annul\w*|stop(?! loss)")
-_heads_currency = Meaning(r"currency|ccy|wae?hrung|devise|moneda|moeda|valuta|divisa|waluta")
-_names_currency = Meaning(r"^(?:euros?|(?:\w+ )?dollars?|sterling|pounds?|(?:swiss )?francs?|yen)$")
+_is_money = Meaning(r"^(?:euros?|(?:\w+ )?dollars?|sterling|pounds?|(?:swiss )?francs?|yen)$")
 _says_no = Meaning(r"^(?:0|0 0|n|no|nein|non|nee|nao|f|false|falsch|faux|na|n a|none|null)$")
 _is_yes = Meaning(r"^(?:1|1 0|y|yes|j|ja|o|oui|s|si|sim|t|true|wahr|vrai|x)$")
 
@@ -180,7 +179,7 @@ def _labels_of(column: Column, counts: Mask) -> tuple[Ints, list[str], list[int]
     texts = set(column.sample())
     worded = any(re.search(r"^[^\W\d_]$|[^\W\d_]{2}|[$€£¥]", text) for text in texts)
     could_be = worded or len(texts) < 2 or _flagged_kind(column) or _heads_approval(column.name)
-    if not (could_be or _heads_currency(column.name)) or len(column.values) > MAX_LABELS:
+    if not (could_be or vocabulary.names_currency(column.name)) or len(column.values) > MAX_LABELS:
         return None
     codes, labels = column.labels()
     if len(labels) < 2 or (len(labels) > _MOST_KINDS and not _is_dated_flag(column)):
@@ -191,9 +190,9 @@ def _labels_of(column: Column, counts: Mask) -> tuple[Ints, list[str], list[int]
 def _require_one_currency(column: Column, labels: list[str]) -> None:
     def is_currency(label: str) -> bool:
         sign = re.fullmatch(r"[A-Z]{0,2}[$€£¥]", label)
-        return bool(sign) or vocabulary.is_currency(label) or _names_currency(label)
+        return bool(sign) or vocabulary.is_currency(label) or _is_money(label)
 
-    named = list(filter(None if _heads_currency(column.name) else is_currency, labels))
+    named = list(filter(None if vocabulary.names_currency(column.name) else is_currency, labels))
     if len(set(map(str.casefold, named))) > 1:
         raise ReservingError(
             "bad_data",

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import ReservingError
-from ssreserve.io.interpret.column_roles import find_exposure, mostly
+from ssreserve.io.interpret.column_roles import find_exposure, is_unheaded, mostly
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column
@@ -17,6 +17,7 @@ from ssreserve.io.table.segments import count_repeats, refuse_segments, summed_g
 from ssreserve.io.table.sheet import as_age, is_period, plain_year
 from ssreserve.io.table.table import Grid, Table, is_named
 from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.data import require_size
 from ssreserve.triangle.labels.periods import Calendar, read_periods
 from ssreserve.triangle.labels.place import outline_of
@@ -64,6 +65,7 @@ def wide_grid(table: Table, options: ReadOptions) -> Grid:
         read = list(map(_without_percent_signs, read))
     amounts, number_notes = read_amounts(read, table, options.decimal_mark, locate)
     cells = _by_origin(np.column_stack(amounts), codes, origins)
+    notes += _shifted_header(cells[:, : len(columns)], columns, beside, options)
     if exposure:
         notes.append(
             assumption(f"Column {exposure.name!r} is the exposure.", code="exposure_found")
@@ -78,6 +80,22 @@ def wide_grid(table: Table, options: ReadOptions) -> Grid:
         origin.name,
     )
     return _upright(grid)
+
+
+def _shifted_header(
+    cells: Floats, ages: list[str], beside: list[Column], options: ReadOptions
+) -> Iterator[Note]:
+    """Ages that stand too far right leave the first amounts unheaded, and the last age empty."""
+    unheaded = [c for c in beside if is_unheaded(c) and mostly(is_number, c)]
+    if unheaded and np.isnan(cells[:, -1]).all() and np.isnan(cells).all(axis=1).any():
+        yield confirmed(
+            options,
+            [unheaded[0].name],
+            f"The figures of {unheaded[0].name} have no heading and age {ages[-1]} has no figures, "
+            "so the ages seem to stand too far to the right.",
+            "Put each age over its amounts. In a text file, put one tab between fields.",
+            code="header_shifted",
+        )
 
 
 def _without_percent_signs(column: Column) -> Column:

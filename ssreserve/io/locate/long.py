@@ -16,6 +16,8 @@ from ssreserve.io.table.sheet import (
     is_period,
     title_above,
 )
+from ssreserve.triangle.labels.periods import Calendar, read_periods
+from ssreserve.triangle.measure import measures_in
 
 
 def long_blocks(sheet: Sheet, row: int, floor: int, options: ReadOptions) -> Iterator[Block]:
@@ -68,7 +70,12 @@ def _is_value(text: str) -> bool:
 
 def _is_header(sheet: Sheet, row: int, columns: list[int], named: bool) -> bool:
     names = {text for j in columns if (text := sheet.text(row, j))}
-    if len(names) < 3 or sum(map(_is_value, names)) > (len(names) - 3 if named else 0):
+    values = set(filter(_is_value, names))
+    # "Paid at 30.06.2024" heads a long table's amounts, if another column has their ages.
+    has_ages = any(map(vocabulary.names_development, names - values))
+    if has_ages and all(map(measures_in, values)):
+        values = values if len(set(read_periods(list(values), Calendar()))) > 1 else set()
+    if len(names) < 3 or len(values) > (len(names) - 3 if named else 0):
         return False
     if not named and 2 * sum(as_age(name) is not None for name in names) > len(names):
         return False

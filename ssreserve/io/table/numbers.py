@@ -14,6 +14,7 @@ from ssreserve.errors import ReservingError
 from ssreserve.io.table.columns import Column
 from ssreserve.io.table.failures import RECALCULATE, is_error
 from ssreserve.io.table.table import Table
+from ssreserve.io.table.vocabulary import CURRENCY_CODES
 from ssreserve.notes import Note, assumption
 from ssreserve.wording import phrase
 
@@ -22,8 +23,8 @@ _LONE_ZERO = re.compile(r"0(?<![\d.,]0)(?=[.,])")
 _MASK = str.maketrans("012345678０１２３４５６７８９", "9" * 19)
 _CORE = re.compile(r"(?:(?<![^\W\d])[.,])?[9\x01](?:.*9)?(?:[.,](?![-\w]))?", re.DOTALL)
 _CURRENCY = re.compile(
-    r"(?:[A-Z]{1,2})?[$£€¥₹₩₪₺₽₦₱฿￥]|EUR|USD|GBP|CHF|AUD|CAD|NZD|JPY|CNY|HKD|SGD|INR|ZAR|SEK|NOK|"
-    r"DKK|PLN|CZK|HUF|BRL|MXN|AED|SAR|MYR|[kK]r\.?|S?Fr\.?|Rs\.?|RM|zł|Kč|Ft|^R"
+    rf"(?:[A-Z]{{1,2}})?[$£€¥₹₩₪₺₽₦₱฿￥]|{CURRENCY_CODES}|"
+    r"[kK]r\.?|S?Fr\.?|Rs\.?|RM|zł|Kč|Ft|^R"
 )
 _SIGNS = {"#": 1, "+#": 1, "#+": 1, "-#": -1, "#-": -1, "(#)": -1}
 _BLANKS = {

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Iterable
 
-from ssreserve.triangle.measure import Share, measures_in, share_named
+from ssreserve.triangle.measure import TOTAL, Share, measures_in, share_named
 from ssreserve.triangle.measure import words as words
 
+_EVALUATION = r"valuation\w*|valued|val|eval\w*|as ?of|as ?at|snapshot|stichtag"
 _INITIALS = {"g": "gross", "n": "net"}
 _WHEN = r"(?:date|dt|day|year|yr|half|quarter|qtr|month|mth|period|time)"
 
@@ -52,25 +53,37 @@ names_identifier = Meaning(
     r"^(?:claim|claimant|file|policy)$|"
     r"(?:claim|clm|policy|pol)(?:id|no|nr|nbr|num|number|ref)"
 )
+_LINE = (
+    r"line|lob|class|company|insurer|entity|segment|product|portfolio|book|grcode|grname|business|"
+    r"sparte|branche|ramo"
+)
+_CURRENCY = r"currency|ccy|wae?hrung|devise|moneda|moeda|divisa|waluta"
+_BASIS = rf"{_CURRENCY}|scenario|basis|measure|metric|variable"
+names_line = Meaning(_LINE)
+names_currency = Meaning(rf"{_CURRENCY}|valuta")
+names_measure = Meaning(_BASIS)
 names_segment = Meaning(
-    r"line|lob|class|company|insurer|entity|segment|product|portfolio|book|branch|region|state|"
-    r"country|territory|peril|cover|coverage|currency|ccy|grcode|grname|group|business|division|"
-    r"scenario|basis|measure|metric|variable|type|sparte|branche|ramo"
+    rf"{_LINE}|{_BASIS}|branch|region|state|country|territory|peril|cover|coverage|group|"
+    r"division|type"
 )
-names_measure = Meaning(r"currency|ccy|wahrung|devise|scenario|basis|measure|metric|variable")
-is_currency = Meaning(
-    r"^(?:usd|eur|gbp|jpy|chf|cad|aud|nzd|cny|hkd|sgd|inr|krw|zar|brl|mxn|sek|nok|dkk|pln|czk|aed)$"
+CURRENCY_CODES = (
+    "USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|HKD|SGD|INR|KRW|ZAR|BRL|MXN|SEK|NOK|DKK|PLN|CZK|HUF|AED|"
+    "SAR|MYR"
 )
+is_currency = Meaning(rf"^(?:{CURRENCY_CODES.lower()})$")
 _names_provision = Meaning(r"provisions?|\w*(?:reserven?|ruckstellung)\w*|reservas?|riserv[ae]")
-names_claim_event = Meaning(r"report(?:ed)?|notif\w*|clos\w*|open\w*|melde\w*|declaration")
-is_only_total = Meaning(r"^(?:(?:grand )?totals?|totale|totaal|summe|gesamt|all(?: lines)?)$")
-names_total = Meaning(r"(?:sub|grand)? ?totals?|totale|totaal|totaux|sum|summe|gesamt\w*|all")
+_REPORT = r"report(?:ed)?|notif\w*|melde\w*|declaration"
+names_report = Meaning(_REPORT)
+names_claim_event = Meaning(rf"{_REPORT}|clos\w*|open\w*")
+_ANY_TOTAL = r"(?:sub|grand)? ?totals?|totale|totaal|totaux|sum|summe|gesamt\w*|all"
+is_only_total = Meaning(rf"^(?:{TOTAL})$")
+names_total = Meaning(_ANY_TOTAL)
 names_total_of_others = Meaning(  # unlike "Total loss", "All risks" and "All other"
     r"(?:sub|grand)? ?totals?(?! (?:loss|perm|disab))|totale|totaal|totaux|summe|gesamt\w*|"
     r"^all(?: (?:lines|classes|segments|business|companies|regions))?$|^(?:combined|overall|sum)$"
 )
 names_summary = Meaning(
-    r"(?:sub|grand)? ?totals?|totale|totaal|totaux|sum|summe|gesamt\w*|all|average|avg|mean|median|"
+    rf"{_ANY_TOTAL}|average|avg|mean|median|"
     r"weighted|simple|volume|selected|factors?|ratios?|ldfs?|cdfs?|ata|link|latest|current|"
     r"diagonal|ult|ultimate|reserves?|ibnr|outstanding|tail|check|count|min|max|notes?|comments?"
 )
@@ -88,24 +101,29 @@ names_cumulative = Meaning(
     rf"(?<!non )(?<!not )(?<!nicht )(?<!no )(?<!nao )(?<!niet )(?:cum\w*|kum|{_CUMULATIVE})|"
     r"to date|itd|ptd|running totals?|since inception|aufgelaufen\w*"
 )
-_CHANGE = (
+CHANGE = (
     r"movements?|mvm?ts?|changes?|delta|mouvements?|variations?|\w*anderung(?:en)?|"
-    r"variacion(?:es)?|variazion[ei]|mutaties?"
+    r"variacion(?:es)?|variazion[ei]|mutaties?|"
+    r"(?:increase (?:or )?decrease|increase|decrease)(?= in\b)"
 )
-names_movement = Meaning(rf"{_CHANGE}|transactions?")
-_names_change = Meaning(_CHANGE)
+names_movement = Meaning(rf"{CHANGE}|transactions?")
+_names_change = Meaning(CHANGE)
 _names_one_period = Meaning(
     r"(?:(?:in|during|within) (?:the |each |that )?"
     r"(?:calendar |development |dev |financial )?(?:period|year|yr|quarter|qtr|month)|"
+    r"(?:in|during|within) each (?:12|twelve|3|three) months?|"
     r"(?:for the|this|payments (?:per|each)) (?:period|year|quarter|month)|"
     r"(?:de|dans|pendant) (?:l|la) (?:annee|exercice|periode)|"
     r"(?:im|in der|zahlungen pro) (?:(?:geschafts|kalender|abwicklungs)?jahr|quartal|periode)|"
     r"(?:del|en el|durante el) (?:ano|periodo|ejercicio)|[dn]ell (?:anno|esercizio)|"
     r"(?:in het|betalingen per) (?:boek)?jaar)"
     r"(?! (?:\d|of|end|de (?!dev)|d |di |von))|"
-    r"(?:annual|yearly|^period) payments|^period paid|(?:paiements|reglements) annuels|"
+    r"(?:annual|yearly|^period) (?:claims? |loss )?payments|^period paid|"
+    r"(?:paiements|reglements) annuels|"
     r"jahrliche \w*zahlungen|jahreszahlungen|pagos anuales"
 )
+# "Paid on losses incurred in each year" speaks of the origins.
+_OF_THE_ORIGINS = re.compile(r"\b(?:on|for) \w+ (?:incurred|occurring|reported|written) .*")
 names_worked_out = Meaning(  # a figure that is worked out from claims' amounts, and is none
     r"severity|severities|average|avg|frequency|per claim|moyens?|factors?|ldfs?|cdfs?|link ratios?"
 )
@@ -136,7 +154,8 @@ names_unit = Meaning(
     r"amounts(?! (?:are )?in)|(?:paid|reported|incurred) (?:loss(?:es)? |claims )?(?:in )?"
     r"(?:[a-z]{3} )?(?:m|mn|millions?|000s?|thousands)"
 )
-names_evaluation = Meaning(r"valuation\w*|valued|val|eval\w*|as ?of|as ?at|snapshot|stichtag")
+names_evaluation = Meaning(_EVALUATION)
+names_table_date = Meaning(rf"{_EVALUATION}|(?:reporting|balance(?: sheet)?|data) date|cut ?off")
 is_only_reserve = Meaning(r"^(?:total |loss |claims? |open |current )?reserves?(?: amount)?$")
 # "Paid loss ratios" are what a table holds. "Loss ratio method" is only what it is for.
 _LOSS_RATIOS = r"(?:(?:loss|claims?) ratios?|[pi]?lrs?|schadenquoten?|sinistralite)"
@@ -160,7 +179,7 @@ def says_increments(lines: Iterable[str]) -> bool | None:
         # "In the year" and "change" tell only beside the amounts' name, or by themselves.
         length = len(words(line).split())
         of_amounts = names_amount(line) or bool(measures_in(line)) or _names_provision(line)
-        if _names_one_period(line) and of_amounts:
+        if _names_one_period(_OF_THE_ORIGINS.sub("", words(line))) and of_amounts:
             return True
         if _names_change(line) and (length == 1 or (of_amounts and length < 8)):
             return True

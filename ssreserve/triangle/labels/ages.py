@@ -104,12 +104,33 @@ def count_ages(labels: Sequence[str], ages: Sequence[Age]) -> Ages:
         return Ages(np.rint(months).astype(np.intp), 1)
     counts = numbers.astype(np.intp)
     _require_none_mistyped(labels, counts, any(units))
+    _require_none_extra(labels, counts)
     step = spacing(counts) or int(counts[0])
     if unit := next(filter(None, units), None):
         # "Development year 12, 24, 36" is in months, whatever it says.
         return Ages(counts, 1 if step == 12 else unit)
     is_lone = counts.size == 1 and step > 0 and step % 3 == 0  # a single cell at 18 or 36
     return Ages(counts, 1 if step in {3, 6, 12, 24} or is_lone else None)
+
+
+def _require_none_extra(labels: Sequence[str], counts: Ints) -> None:
+    """Refuse the one age that lies within an even series, as a slip in one row leaves it."""
+    ages = np.unique(counts)
+    if ages.size < 5:
+        return
+    step = mode(np.diff(ages).tolist())
+    extra = ages[(ages - ages[0]) % step > 0]
+    if extra.size != 1 or extra[0] == ages[-1] or np.ptp(ages) != step * (ages.size - 2):
+        return
+    # Real tables have 12, 15, 24, or an age half-way between two others.
+    if extra[0] % 3 or (extra[0] != ages[1] and 2 * (extra[0] - ages[0]) % step):
+        raise ReservingError(
+            "bad_data",
+            f"The age {labels[int(np.argmax(counts == extra[0]))]} lies within a series of steps "
+            f"of {step}.",
+            "Correct it, or remove its amounts.",
+            code="age_mistyped",
+        )
 
 
 def _require_none_mistyped(labels: Sequence[str], counts: Ints, has_unit: bool) -> None:
