@@ -143,8 +143,9 @@ def _origins_out_of_line(data: TriangleData, claims: Floats) -> Iterator[Slip]:
     origins, claims_gaps = np.array(data.timeline.origins), _gaps(claims)
     odd_claims = _are_far(claims, _UNITS)
     # No ratio can show up the newest origin's one amount.
-    if (before := claims[-5:-1]).size == 4 and np.ptp(before) < 1:
-        odd_claims[-1] |= claims[-1] - before.mean() > _DIGIT
+    *before, newest = _logs(data.cumulative[-5:, 0])
+    if len(before) == 4 and np.ptp(before) < 1:
+        odd_claims[-1] |= newest - np.mean(before) > _DIGIT
     # A line may start small, and the newest origin may only just have begun.
     odd_claims[0] &= claims_gaps[0] > 0
     odd_claims[-1] &= claims_gaps[-1] > 0 or not data.short_by

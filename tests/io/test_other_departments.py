@@ -22,6 +22,10 @@ STEADY = np.where(
 )
 
 
+def total(forecast):
+    return forecast.to_dict()["total"]["reserve"]
+
+
 def steady(cells=STEADY):
     return wide(cells, range(2018, 2025))
 
@@ -51,7 +55,7 @@ def test_a_batch_is_dated_by_a_column_too():
     text = f"line,{header}\n" + "".join(f"{line},{row}\n" for line in "ab" for row in rows)
     result = ssr.batch(io.StringIO(text), segment="line", model="mack", draws=200)
     alone = ssr.fit(read(wide(AT_JUNE), valuation="2024-06"), "mack").forecast()
-    assert result.summary()["reserve"].tolist() == pytest.approx([alone.total.reserve] * 2)
+    assert result.summary()["reserve"].tolist() == pytest.approx([total(alone)] * 2)
 
 
 def test_one_diagonal_keeps_its_column_of_valuations():
@@ -103,9 +107,9 @@ def test_a_frame_can_be_cleared_to_add():
     frame = pd.DataFrame(PAID, YEARS, MONTHS)
     with refused("lines_overlap"):
         ssr.fit([ssr.Triangle(frame)] * 2, "mack")
-    both = ssr.fit([ssr.Triangle(frame, confirm="adds_up")] * 2, "mack").forecast().to_dict()
+    both = ssr.fit([ssr.Triangle(frame, confirm="adds_up")] * 2, "mack").forecast()
     one = ssr.fit(ssr.Triangle(frame), "mack").forecast()
-    assert both["total"]["reserve"] == pytest.approx(2 * one.total.reserve)
+    assert total(both) == pytest.approx(2 * total(one))
 
 
 def test_the_cost_of_notified_claims_is_incurred():

@@ -57,10 +57,10 @@ _LINE = (
     r"line|lob|class|company|insurer|entity|segment|product|portfolio|book|grcode|grname|business|"
     r"sparte|branche|ramo"
 )
-_CURRENCY = r"currency|ccy|wae?hrung|devise|moneda|moeda|divisa|waluta"
+_CURRENCY = r"currency|ccy|wahrung|devise"
 _BASIS = rf"{_CURRENCY}|scenario|basis|measure|metric|variable"
 names_line = Meaning(_LINE)
-names_currency = Meaning(rf"{_CURRENCY}|valuta")
+names_currency = Meaning(rf"{_CURRENCY}|waehrung|moneda|moeda|valuta|divisa|waluta")
 names_measure = Meaning(_BASIS)
 names_segment = Meaning(
     rf"{_LINE}|{_BASIS}|branch|region|state|country|territory|peril|cover|coverage|group|"
