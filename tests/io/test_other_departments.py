@@ -96,6 +96,11 @@ def test_amounts_near_2000_are_not_years():
     np.testing.assert_array_equal(alone.cumulative, incurred)
 
 
+def test_years_are_not_amounts_for_naming_a_measure():
+    text = long("origin,lag,paid,Reported yr", "{year},{lag},{amount},{year}")
+    np.testing.assert_array_equal(read(text).cumulative, PAID)
+
+
 def test_before_and_after_reinsurance_are_not_added():
     gross = read("Paid before reinsurance\n" + wide())
     net = read("Paid after reinsurance recoveries\n" + wide(PAID * 0.7))

@@ -24,6 +24,7 @@ from ssreserve.triangle.measure import measures_in
 from ssreserve.wording import Option, joined, phrase
 
 _LETTERS = {1: "M", 3: "Q", 6: "H"}
+_says_to_date = vocabulary.Meaning(r"to date|at (?:year|period) end")
 
 
 @dataclass(frozen=True)
@@ -243,7 +244,7 @@ def holds_amounts(column: Column) -> bool:
         return mostly(is_number, column)
     texts, name = column.sample(), column.name
     differ = 2 * len(set(texts)) > len(texts) and not vocabulary.names_time(name)
-    says_so = bool(measures_in(name)) and vocabulary.names_time(name)  # "Paid to date"
+    says_so = bool(measures_in(name)) and _says_to_date(name)
     return (differ or says_so) and all(len(text) <= 4 and is_number(text) for text in texts)
 
 
