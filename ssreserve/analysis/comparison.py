@@ -26,7 +26,7 @@ from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.base import BaseForecast, moments_of
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED
 from ssreserve.reserves.projection import Moments
-from ssreserve.reserves.tables import json_document, with_warnings
+from ssreserve.reserves.tables import json_document, marked, with_warnings
 from ssreserve.selection.candidate import same_factors
 from ssreserve.selection.method import Selection
 from ssreserve.triangle.book import SIDES, Book, Claims, Side
@@ -274,14 +274,15 @@ class Comparison(notebook.Result):
         return own.statuses[-1] if every <= set(own.origins) else "incomplete"
 
     def _title(self) -> str:
-        return "Reserves and standard errors by method"
+        return marked("Reserves and standard errors by method", *map(self._status, self.forecasts))
 
     def _tables(self) -> dict[str, str]:
         table = self.summary()
         return {"": notebook.table(table, table.iloc[-1])}
 
     def __repr__(self) -> str:
-        return with_warnings(self.summary().to_string(float_format="{:,.6g}".format), self)
+        table = self.summary().to_string(float_format="{:,.6g}".format)
+        return with_warnings(marked(table, *map(self._status, self.forecasts)), self)
 
 
 def _missing_origins(moments: Mapping[str, Moments]) -> Iterator[Note]:

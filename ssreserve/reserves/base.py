@@ -23,6 +23,7 @@ from ssreserve.reserves.draws import (
 from ssreserve.reserves.projection import Moments
 from ssreserve.reserves.tables import (
     json_document,
+    marked,
     records,
 )
 from ssreserve.reserves.valuation.cash_flows import CashFlows
@@ -306,6 +307,7 @@ class BaseForecast(notebook.Result, ABC):
     def __repr__(self) -> str:
         total = self.summary().iloc[-1]
         figures = f"reserve {six_figures(total['reserve'])}, se {six_figures(total['se'])}"
+        figures = marked(figures, self._moments.statuses[-1])
         return f"<{type(self).__name__} by {self.model}: {figures}, {len(self.warnings)} warnings>"
 
 

@@ -81,6 +81,11 @@ def notes_in_json(result: Noted) -> dict[str, Any]:
     return {"warnings": result.warnings, "assumptions": result.assumptions, "notes": notes}
 
 
+def marked(text: str, *statuses: str) -> str:
+    """The text, which then says so if a total with one of these statuses is incomplete."""
+    return f"{text} (INCOMPLETE: a total lacks an origin)" if "incomplete" in statuses else text
+
+
 def with_warnings(text: str, result: Noted) -> str:
     """A result's printed figures, and then its warnings."""
     return "\n".join([text, *(f"Warning: {warning}" for warning in result.warnings)])

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ssreserve.display import notebook
 from ssreserve.reserves.forecast import Forecast
+from ssreserve.reserves.tables import marked
 from ssreserve.selection.choices import SELECTED, Choice, runs
 
 _LARGEST_LOSS_RATIO = 10
@@ -119,7 +120,8 @@ class Exhibit(notebook.Result):
         return {origins: choice.reason for origins, choice in found if choice.reason}
 
     def _title(self) -> str:
-        return f"Ultimates of {self.forecast.triangle.name or 'the triangle'} by method"
+        title = f"Ultimates of {self.forecast.triangle.name or 'the triangle'} by method"
+        return marked(title, self.forecast.summary()["status"].iloc[-1])
 
     def _tables(self) -> dict[str, str]:
         tables = {"": self.ultimates(), "Selection": self.selection()}

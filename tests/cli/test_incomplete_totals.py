@@ -24,6 +24,16 @@ def test_each_command_says_so_once_at_its_head(run, command, model):
     assert ("INCOMPLETE" in said.splitlines()[0], said.count("INCOMPLETE")) == (True, 1)
 
 
+def test_a_notebook_and_the_prompt_say_so():
+    for confirm in ((), "2024:nil"):
+        paid = ssr.read_triangle(NIL, confirm=confirm)
+        forecast = ssr.fit(paid, "mack").forecast()
+        valued = forecast.cash_flows(draws=100), forecast.risk(draws=100)
+        for result in (forecast, *valued, ssr.compare(paid, ["mack"])):
+            for text in (repr(result), result._repr_html_()):
+                assert ("incomplete" in text.lower()) == (not confirm), text
+
+
 def test_a_review_says_so_of_its_reserve(run, tmp_path):
     assert "INCOMPLETE" in run("review", NIL, "--model", "mack", "-o", tmp_path / "r.toml").out
 

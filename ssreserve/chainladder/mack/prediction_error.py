@@ -206,8 +206,8 @@ def _dominance_note(triangle: Triangle, cells: Mask) -> Note:
     return warning(
         phrase(
             "The link ratio of {} lies so far from the others that it sets their sigma, "
-            "and makes over half of the standard error. Check its two amounts: a tiny "
-            "one that stands for nothing should be 0. Or leave it out, as by {}.",
+            "and makes over half of the standard error. If it says nothing of the future, "
+            "leave it out, as by {}.",
             names,
             exclusion("cells", origins[i], ages[k]),
         ),

@@ -11,7 +11,7 @@ from ssreserve.display import notebook
 from ssreserve.errors import require_choice
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.draws import collect, draw_count
-from ssreserve.reserves.tables import records, with_warnings
+from ssreserve.reserves.tables import marked, records, with_warnings
 from ssreserve.reserves.valuation.schedule import Schedule, Simulated, why_not_cash
 
 
@@ -166,7 +166,8 @@ class CashFlows(Simulated):
         )
 
     def _title(self) -> str:
-        return f"Cash flows of {self._moments.name or 'the triangle'}: {self._moments.model}"
+        title = f"Cash flows of {self._moments.name or 'the triangle'}: {self._moments.model}"
+        return marked(title, self._status)
 
     def _tables(self) -> dict[str, str]:
         table = self.summary()
@@ -179,4 +180,4 @@ class CashFlows(Simulated):
         }
 
     def __repr__(self) -> str:
-        return with_warnings(self.summary().to_string(), self)
+        return with_warnings(marked(self.summary().to_string(), self._status), self)

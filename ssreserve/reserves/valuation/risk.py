@@ -12,7 +12,7 @@ from ssreserve.errors import ReservingError, is_number, require_choice, require_
 from ssreserve.notes import Note, Noted, assumption, warning
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.draws import PortfolioDraws, checked_levels, draw_count
-from ssreserve.reserves.tables import records, with_warnings
+from ssreserve.reserves.tables import marked, records, with_warnings
 from ssreserve.reserves.valuation.discounting import checked_rate, percent, require_usual_rate
 from ssreserve.reserves.valuation.schedule import Schedule, Simulated
 from ssreserve.wording import Option
@@ -341,7 +341,8 @@ class Risk(Simulated):
             )
 
     def _title(self) -> str:
-        return f"Risk of {self._moments.name or 'the triangle'}: {self._moments.model}"
+        title = f"Risk of {self._moments.name or 'the triangle'}: {self._moments.model}"
+        return marked(title, self._status)
 
     def _tables(self) -> dict[str, str]:
         totals = self.totals()
@@ -352,4 +353,5 @@ class Risk(Simulated):
         return {**tables, "By level": notebook.table(self.summary(), amounts["value"])}
 
     def __repr__(self) -> str:
-        return with_warnings(f"{self.totals().to_string()}\n\n{self.summary().to_string()}", self)
+        totals = marked(self.totals().to_string(), self._status)
+        return with_warnings(f"{totals}\n\n{self.summary().to_string()}", self)
