@@ -88,4 +88,4 @@ def marked(text: str, *statuses: str) -> str:
 
 def with_warnings(text: str, result: Noted) -> str:
     """A result's printed figures, and then its warnings."""
-    return "\n".join([text, *(f"Warning: {warning}" for warning in result.warnings)])
+    return "\n".join([text, *("Warning: " + warning for warning in result.warnings)])
