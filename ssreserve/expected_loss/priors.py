@@ -72,9 +72,9 @@ def given_priors(
 
 
 def require_exposure_chosen(triangle: Triangle) -> None:
-    """Data with several columns that could be the exposure do not lack one."""
+    """If the file has premium that was not taken, say why, and not that it has none."""
     for note in triangle.notes:
-        if note.code == "exposure_ambiguous" and triangle.exposure is None:
+        if note.code in ("exposure_ambiguous", "premium_not_borrowed") and triangle.exposure is None:
             remedy = phrase("This method needs it: name one by `exposure`.")
             raise ReservingError("ambiguous", note.sentence, remedy, code=note.code)
 

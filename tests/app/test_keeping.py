@@ -126,7 +126,8 @@ def test_a_later_valuation_date_on_changed_data_is_a_new_valuation(app, tmp_path
 
 def test_a_review_that_was_misread_goes_on_as_a_new_one(opened, tmp_path, monkeypatch):
     signed = ssr.Review.load("motor.toml").change(release="0.1.0", tail=1.1).save()
-    monkeypatch.setattr("ssreserve.review.signed._ONCE_MISREAD", {signed.claims().notes[0].code})
+    misread = {signed.claims().notes[0].code}
+    monkeypatch.setattr("ssreserve.review.first_release._OF_THE_AMOUNTS", misread)
     opened.bench.open(signed)
     (edit,) = choices(opened, "renew").values()
     opened.do(**edit)

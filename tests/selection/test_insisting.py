@@ -1,5 +1,7 @@
 """A judgement that looks like a slip is applied as it is, once it is confirmed."""
 
+from pathlib import Path
+
 import pandas as pd
 import pytest
 
@@ -48,6 +50,12 @@ def test_an_answer_covers_no_other_slip():
         ssr.fit(read("tail:3"), "mack", tail=105)
     with refused("tail_is_a_rate"):
         ssr.fit(read("low-tail"), "mack", tail=0.05)
+
+
+def test_a_method_that_needs_premium_says_why_the_files_own_is_not_used():
+    paid = ssr.read_triangle(Path(__file__).parents[1] / "data" / "slips" / "other_line.xlsx")
+    with refused("premium_not_borrowed", "exposure"):
+        ssr.fit(paid, "bf", loss_ratio=0.7)
 
 
 def test_high_rates():
