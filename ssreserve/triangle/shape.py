@@ -37,7 +37,7 @@ class DevelopmentShape:
     def rules_out_cumulative(self, measure: Measure | None) -> bool:
         """Incurred amounts are often erratic, and paid amounts seldom."""
         if measure == "incurred":
-            wastes_away = self.steps >= 10 and self.settled < 0.2 and self.kept < 0.4
+            wastes_away = self.steps >= 20 and self.settled < 0.2 and self.kept < 0.4
             return self.dies_away or (self.looks_incremental and wastes_away)
         unsettled = self.steps >= 15 and self.falling >= 0.2 and self.still <= 0.2
         doubtful = measure == "paid" and (unsettled or (self.steps >= 5 and self.is_doubtful))

@@ -82,7 +82,7 @@ def _towering(data: TriangleData) -> Iterator[Slip]:
 
 def _steps_out_of_line(data: TriangleData, sizes: Floats) -> Iterator[Slip]:
     cells, timeline = data.cumulative, data.timeline
-    doubted = _doubted_steps(cells, sizes)
+    doubted = _doubted_steps(cells, sizes, may_fall=data.measure == "incurred")
     doubted[:, 1:] &= ~doubted[:, :-1]  # the way back is the same slip
     places, steps = [], []
     for i, j in np.argwhere(doubted):
@@ -102,7 +102,7 @@ def _steps_out_of_line(data: TriangleData, sizes: Floats) -> Iterator[Slip]:
         )
 
 
-def _doubted_steps(cells: Floats, sizes: Floats) -> Mask:
+def _doubted_steps(cells: Floats, sizes: Floats, may_fall: bool) -> Mask:
     before, after = cells[:, :-1], cells[:, 1:]
     ratios = np.diff(_logs(cells), axis=1)
     usual = np.where(np.isfinite(ratios).sum(axis=0) >= 3, _quantile(ratios, 0.5, axis=0), 0)
@@ -118,6 +118,9 @@ def _doubted_steps(cells: Floats, sizes: Floats) -> Mask:
     is_alone[:, :-1] |= cells[:, 2:] > cells[:, :-2] / 2
     is_alone |= (sizes[:, :-1] > _DIGIT) & (np.abs(sizes[:, 1:]) < 1)  # unless from far too high
     digit = (jumps > _DIGIT) & (is_alone | (ratios > 0))
+    if may_fall:  # a release of reserves is seldom by just a power of ten
+        tens = jumps / np.log(10)
+        digit &= (ratios > 0) | (np.abs(tens - np.round(tens)) * np.log(10) < scatter)
     is_mirrored = np.abs(_logs(-after) - _logs(before) - usual) < 2 * scatter
     lost = ((after == 0) | is_mirrored) & is_alone & (_FAR * scatter < _UNITS)
     # Where origins differ widely in size, or are often nil, one claim can make any of these.

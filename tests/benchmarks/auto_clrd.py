@@ -17,7 +17,7 @@ import pandas as pd
 import ssreserve as ssr
 
 LEVELS, DRAWS = (0.5, 0.95, 0.995), 20_000
-WARNINGS = ("too small or erratic", "held to a bound", "poorly sampled")
+WARNINGS = ("error_exceeds_claims", "variance_bounded", "posterior_poorly_sampled")
 
 
 def books():
@@ -43,7 +43,7 @@ def study(with_exposure):
             continue
         reserve, se, status = forecast.summary().loc["total", ["reserve", "se", "status"]]
         size = max(np.abs(premium).sum(), paid.abs().max(axis=1).sum())
-        warned = [word for word in WARNINGS if word in " ".join(forecast.warnings)]
+        warned = [code for code in WARNINGS if code in {x.code for x in forecast.notes}]
         sensible = "sensible" if abs(reserve) < size and se < size else "not sensible"
         counts.update(["forecast", status, sensible, *warned])
         counts["not sensible, and no such warning"] += sensible != "sensible" and not warned
@@ -78,7 +78,7 @@ def study_books():
             continue
         reserve, se, status = forecast.summary().loc["total", ["reserve", "se", "status"]]
         size = max(np.abs(premium).sum(), incurred.abs().max(axis=1).sum())
-        warned = [word for word in WARNINGS if word in " ".join(forecast.warnings)]
+        warned = [code for code in WARNINGS if code in {x.code for x in forecast.notes}]
         counts.update(["forecast", status, *warned])
         if not (abs(reserve) < size and se < size):
             counts[

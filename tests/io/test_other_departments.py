@@ -175,3 +175,19 @@ def test_premium_on_another_sheet_shows_that_an_origin_is_missing():
     assert read(book(170_000)).data.lacking == ["2024"]
     assert read(book(170_000), confirm="2024:nil").data.lacking == []
     assert read(book(0)).data.lacking == []
+
+
+def test_one_misdated_payment_does_not_move_a_listings_valuation():
+    rows = [
+        f"{year}-01-{month + 10},{paid}-{month:02}-20,{9000 // (1 + paid - year) ** 2 + month}"
+        for year in range(2021, 2025)
+        for paid in range(year, 2025)
+        for month in range(2, 13)
+    ]
+    clean = "\n".join(["loss date,payment date,amount", *rows, ""])
+    slip = f"{clean}2024-03-05,2025-11-20,50\n"
+    with refused("date_far_out", "2025-11-20"):
+        ssr.read_triangle(io.StringIO(slip), incremental=True)
+    cut = ssr.read_triangle(io.StringIO(slip), incremental=True, valuation="2024-12-31")
+    whole = ssr.read_triangle(io.StringIO(clean), incremental=True)
+    np.testing.assert_array_equal(cut.cumulative, whole.cumulative)

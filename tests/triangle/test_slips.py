@@ -117,3 +117,9 @@ def test_real_paid_triangles_are_not_doubted():
         cells = rows.pivot_table("CumPaidLoss", "AccidentYear", "DevelopmentLag")
         premium = rows.groupby("AccidentYear")["EarnedPremNet"].first()
         assert slips_in(ssr.Triangle(cells, premium).data) == []
+
+
+def test_incurred_claims_may_be_released_but_not_by_a_digit():
+    with refused("amount_out_of_line"):
+        read(text_of(with_cell((1, 6), 0.1)), measure="incurred")
+    assert warned(read(text_of(with_cell((1, 6), 0.05)), measure="incurred")) == set()

@@ -92,6 +92,7 @@ def listing_increments(
     row_starts = starts.astype(months.dtype)[origin.codes]
     notes += _early_payments(records, losses, months, days, row_starts)
     if options.valuation is None:
+        _require_no_straggler(records, months)
         cutoff, note = likely_cutoff(months, days, row_starts, step, records.heading, options)
     else:
         cutoff, note = _given_cutoff(options, records, months, days)
@@ -217,6 +218,20 @@ def _stops_short(months: Ints, cutoff: Date) -> bool:
     silent = cutoff.month - int(months.max())
     # So few months cannot show that none is ever quiet.
     return silent > 2 and ((quiet * span + 1) / (span + 2)) ** silent < UNLIKELY
+
+
+def _require_no_straggler(records: Records, months: Ints) -> None:
+    """One misdated payment would move the valuation, and with it every origin's age."""
+    is_last = months == months.max()
+    rest, row = months[~is_last], int(np.argmax(is_last))
+    if is_last.sum() <= 2 < rest.size and _stops_short(rest, Date(int(months.max()) - 1, 1)):
+        raise ReservingError(
+            "ambiguous",
+            f"Row {records.table.rows[row]} is paid on {records.development.of_row(row)}, though "
+            f"the other payments stop abruptly in {month_label(int(rest.max()))}.",
+            phrase("Correct it. If it is right, or to leave out later rows, pass `valuation`."),
+            code="date_far_out",
+        )
 
 
 def likely_cutoff(
