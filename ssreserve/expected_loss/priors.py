@@ -74,8 +74,9 @@ def given_priors(
 def require_exposure_chosen(triangle: Triangle) -> None:
     """If the file has premium that was not taken, say why, and not that it has none."""
     for note in triangle.notes:
-        if note.code in ("exposure_ambiguous", "premium_not_borrowed") and triangle.exposure is None:
-            remedy = phrase("This method needs it: name one by `exposure`.")
+        is_passed_over = note.code in ("exposure_ambiguous", "premium_not_borrowed")
+        if is_passed_over and triangle.exposure is None:
+            remedy = phrase("This method needs `exposure`.")
             raise ReservingError("ambiguous", note.sentence, remedy, code=note.code)
 
 
