@@ -21,6 +21,7 @@ from ssreserve.errors import ReservingError
 from ssreserve.io.writing import FilePath, atomic_file, require_writable
 from ssreserve.models.method import StateSpace
 from ssreserve.notes import join_names
+from ssreserve.review.first_release import SIGNED
 from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.data import Basis
@@ -224,7 +225,8 @@ def _contents(triangle: object) -> list[Any] | None:
         [int(line.origin_length), int(line.valuation)],
         [None if array is None else _array_digest(array) for array in arrays],
         *filter(None, [triangle.data.priors]),
-        *filter(None, [sorted(triangle.data.confirm)]),
+        # A review of the first release is given these answers, and its checkpoints know of none.
+        *([] if triangle.data.confirm in ((), SIGNED) else [sorted(triangle.data.confirm)]),
         *([] if triangle.data.basis == Basis() else [astuple(triangle.data.basis)]),
     ]
 

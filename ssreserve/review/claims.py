@@ -121,10 +121,10 @@ def _examples(sources: Sources, given: dict[str, Any]) -> list[Line]:
     lines: list[Any] = []
     for name in sources.example:
         lines += [load_example(name)] if name in BOOKS else example_lines(name)
-    unused = [name for name in given if name not in {*_GRAINS, "cumulative"}]
+    unused = [name for name in given if name not in {*_GRAINS, "cumulative", "confirm"}]
     if unused and not sources.files:
         raise does_not_apply(unused[0], "a bundled example")
-    options = ReadOptions.from_mapping({name: given.get(name) for name in _GRAINS})
+    options = ReadOptions.from_mapping({name: given.get(name) for name in (*_GRAINS, "confirm")})
     return [each_side(line, lambda side: finished(side.data, options)) for line in lines]
 
 

@@ -21,7 +21,7 @@ _OF_THE_AMOUNTS = {
     *("hidden_sheets_not_counted", "tabs_closed_up", "currency_signs_joined"),
     *("first_column_as_origins", "copies_left_out", "losses_grouped_by_year"),
     *("listing_read_as_book", "incremental_by_heading", "cumulative_by_figures"),
-    *("option_for_other_files", "earning_by_heading"),
+    *("option_for_other_files", "earning_by_heading", "next_to_nothing"),
     *("part_diagonal_by_title", "listing_cutoff_by_title", "nil_to_valuation"),
 }
 # These move no figure of a model that rests on the link ratios alone.
@@ -33,6 +33,8 @@ _ON_RATIOS_ALONE = ("mack", "odp", "basic", "development", "accident", "calendar
 _OF_THE_FORECAST = {
     *("origin_from_neighbours", "idle_origin_not_projected", "ultimate_from_shorter_incurred")
 }
+# Judgements that it applied as they were given, and that now have to be confirmed.
+SIGNED = ("low-tail", "high-rates", "some-methods")
 _PREMIUM_ONCE_UNUSED = {"premium_matched", "premium_by_name"}
 
 
@@ -48,7 +50,7 @@ def as_first_read(settings: Settings, lines: list[Line]) -> list[Line]:
     if not settings.keys() & {"paid", "incurred", "case"}:  # it read the other side alone
         misread.add("amounts_like_years")
     _refuse_any((note for line in lines for note in line.notes), misread)
-    return [each_side(line, _without_new_premium) for line in lines]
+    return [each_side(line, _as_signed) for line in lines]
 
 
 def require_as_first_forecast(
@@ -66,6 +68,11 @@ def require_as_first_forecast(
 def _is_regular(line: Line) -> bool:
     sides = sides_of(line).values()
     return len({side.shape for side in sides}) == 1 and all((x.latest > 0).all() for x in sides)
+
+
+def _as_signed(side: Triangle) -> Triangle:
+    data = _without_new_premium(side).data
+    return from_data(replace(data, confirm=(*data.confirm, *SIGNED)))
 
 
 def _without_new_premium(side: Triangle) -> Triangle:

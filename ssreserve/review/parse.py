@@ -100,7 +100,8 @@ def parsed(text: str, name: str) -> Settings:
         for place, value in _entries(document):
             with _at(text, name, place):
                 _add(settings, place, value)
-        if "sha256" in settings:  # it was saved, and not only typed
+        # It was saved, and not only typed. A bundled example has no hash.
+        if "sha256" in settings or settings.keys() >= {"example", "latest_diagonal"}:
             settings.setdefault("release", FIRST_RELEASE)
         try:
             return checked(settings)

@@ -19,7 +19,7 @@ from ssreserve.wording import phrase
 
 def reading_of(settings: Settings, file: str = "") -> tuple[ReadOptions, BookOptions]:
     """With the defaults of its own release, and the cells that a file's numbered blocks meant."""
-    if settings.get("release") == FIRST_RELEASE:
+    if settings.get("release") == FIRST_RELEASE and settings.keys() & {"files", *SIDE_KEYS}:
         settings = {"true_age": False} | settings
     if known := settings.get("blocks"):
         places = {key: known[name] for key, name in _numbered(settings, file) if name in known}

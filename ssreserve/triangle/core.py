@@ -22,7 +22,7 @@ from ssreserve.triangle.labels.place import Hints, place_labels
 from ssreserve.triangle.measure import MEASURES, Measure, measure_named
 from ssreserve.triangle.regrain import grain_months, regrain
 from ssreserve.triangle.shape import development_shape
-from ssreserve.triangle.slips import are_booked_negative, slips_in, stand_ins_for_zero
+from ssreserve.triangle.slips import are_booked_negative, slips_in, with_stand_ins_as_zero
 from ssreserve.triangle.timeline import Timeline, grain_name
 from ssreserve.wording import phrase
 
@@ -358,7 +358,7 @@ def _checked(data: TriangleData, hints: Hints) -> TriangleData:
             code="future_zeros",
         )
         data = slices.cut_at(data, latest, note)
-    data = data.noting(*_answered_doubts(data), *stand_ins_for_zero(data))
+    data = with_stand_ins_as_zero(data.noting(*_answered_doubts(data)), data)
     return slices.without_part_period(data)
 
 

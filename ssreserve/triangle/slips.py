@@ -6,12 +6,13 @@ makes them the same in any currency.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ssreserve.arrays import Floats, Mask, last_observed
-from ssreserve.notes import Note, join_names, warning
+from ssreserve.notes import join_names, warning
+from ssreserve.triangle.confirming import Answers
 from ssreserve.triangle.data import TriangleData
 from ssreserve.wording import phrase
 
@@ -53,15 +54,26 @@ def slips_in(data: TriangleData) -> list[Slip]:
     return slips or list(_towering(data))
 
 
-def stand_ins_for_zero(data: TriangleData) -> Iterator[Note]:
-    sizes = _sizes(data.cumulative)
-    tiny = (sizes < _NEXT_TO_NOTHING) & (np.abs(sizes) < _ALIKE).any(axis=1, keepdims=True)
-    if tiny.any():
-        places = data.timeline.name_cells(tiny)
-        yield warning(
-            f"An amount is next to nothing: {places}. If it is unknown, leave it blank.",
-            code="next_to_nothing",
-        )
+def with_stand_ins_as_zero(data: TriangleData, answers: Answers) -> TriangleData:
+    """0.01 is often typed for nil, to spare a spreadsheet a division by zero.
+
+    Taken as it stands, its link ratio would swamp all the others.
+    """
+    sizes, timeline = _sizes(data.cumulative), data.timeline
+    usual = np.abs(sizes) < _ALIKE
+    tiny = (sizes < _NEXT_TO_NOTHING) & usual.any(axis=1, keepdims=True) & ~usual.cumsum(1, bool)
+    words = {(i, j): f"{timeline.origins[i]}:{timeline.ages[j]}" for i, j in np.argwhere(tiny)}
+    for cell, word in words.items():
+        tiny[cell] = not answers.confirms(word)
+    if not tiny.any() or data.measure == "case":
+        return data
+    text = phrase(
+        "An amount is next to nothing: {}. It is read as zero. To keep it, pass `confirm={}`.",
+        timeline.name_cells(tiny),
+        [word for cell, word in words.items() if tiny[cell]][:5],
+    )
+    data = replace(data, cumulative=np.where(tiny, 0.0, data.cumulative))
+    return data.noting(warning(text, code="next_to_nothing"))
 
 
 def _towering(data: TriangleData) -> Iterator[Slip]:

@@ -9,7 +9,7 @@ import pytest
 import ssreserve as ssr
 from ssreserve.io.locate import choice
 from tests.io.books import PAID, wide_rows
-from tests.messages import refused
+from tests.messages import assumed, refused
 
 STORED = Path(__file__).parents[1] / "data" / "review-1" / "slips"  # by ssreserve 0.1.0
 
@@ -104,3 +104,11 @@ def test_a_new_diagonal_is_a_new_valuation(run, folder):
     assert total(ssr.Review.load("r.toml").change(as_of="1996")) == pytest.approx(signed)
     assert run("review", "--previous", "r.toml", "-o", "next.toml").code == 0
     assert "tail" in ssr.Review.load("next.toml").get("stale")
+
+
+def test_a_checkpoint_of_the_first_releases_reviews_resumes(tmp_path):
+    checkpoint = shutil.copyfile(STORED / "reviews.jsonl", tmp_path / "reviews.jsonl")
+    reviews = [STORED / "premium_borrowed_mack.toml", STORED / "june_left_out.toml"]
+    result = ssr.batch(reviews, checkpoint=checkpoint, workers=1, progress=False)
+    assert result.summary()["reserve"].tolist() == pytest.approx([14183.36, 12614.46], abs=0.01)
+    assert "checkpoint_resumed" in assumed(result)

@@ -123,3 +123,11 @@ def test_incurred_claims_may_be_released_but_not_by_a_digit():
     with refused("amount_out_of_line"):
         read(text_of(with_cell((1, 6), 0.1)), measure="incurred")
     assert warned(read(text_of(with_cell((1, 6), 0.05)), measure="incurred")) == set()
+
+
+def test_a_stand_in_for_nil_is_read_as_nil_unless_it_is_confirmed():
+    cells = with_cell((3, 0), 1e-6)
+    triangle = read(text_of(cells))
+    np.testing.assert_array_equal(triangle.cumulative, with_cell((3, 0), 0))
+    assert warned(triangle) == {"next_to_nothing"}
+    np.testing.assert_array_equal(read(text_of(cells), confirm="2020:12").cumulative, cells)

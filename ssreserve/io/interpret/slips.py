@@ -7,7 +7,7 @@ from ssreserve.io.options import ReadOptions
 from ssreserve.notes import assumption
 from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.data import TriangleData
-from ssreserve.triangle.slips import are_booked_negative, slips_in, stand_ins_for_zero
+from ssreserve.triangle.slips import are_booked_negative, slips_in, with_stand_ins_as_zero
 from ssreserve.wording import phrase
 
 
@@ -16,7 +16,7 @@ def without_slips(data: TriangleData, options: ReadOptions) -> TriangleData:
     if are_booked_negative(data.cumulative) and data.measure != "case":
         data = _with_sign_reversed(data, options)
     notes = [confirmed(options, x.places, x.problem, x.remedy, code=x.code) for x in slips_in(data)]
-    return data.noting(*notes, *stand_ins_for_zero(data))
+    return with_stand_ins_as_zero(data.noting(*notes), options)
 
 
 def _with_sign_reversed(data: TriangleData, options: ReadOptions) -> TriangleData:

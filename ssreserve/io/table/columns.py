@@ -35,8 +35,12 @@ class Column:
 
     def sample(self, size: int = 200) -> list[str]:
         """Text from all the way down, without blanks."""
-        rows = np.unique(np.linspace(0, len(self.codes) - 1, size).astype(int))
-        return list(filter(None, map(cell_text, self.values[self.codes[rows]])))
+        codes = self.codes
+        if len(codes) > size:
+            codes = codes[np.linspace(0, len(codes) - 1, size).astype(int)]
+        picked = codes.tolist()
+        texts = {code: cell_text(self.values[code]) for code in set(picked)}
+        return [texts[code] for code in picked if texts[code]]
 
     def batches(self) -> Iterator[list[Any]]:
         for start in range(0, len(self.values), BATCH):

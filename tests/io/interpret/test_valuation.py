@@ -223,7 +223,8 @@ def listing(last_loss, last_payment, title="", **options):
     """A payment in every month for each year of loss."""
     months = pd.period_range("2019-01", last_payment, freq="M")
     rows = [
-        f"{year}-01-{2 + month.month:02d},{month}-{15 + k % 11},{(300 + k) // 3 ** (month.year - year)}"
+        f"{year}-01-{2 + month.month:02d},{month}-{15 + k % 11},"
+        f"{(300 + k) // 3 ** (month.year - year)}"
         for year in range(2019, last_loss + 1)
         for k, month in enumerate(months)
         if month.year >= year
