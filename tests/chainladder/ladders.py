@@ -6,21 +6,7 @@ import numpy as np
 import pytest
 
 import ssreserve as ssr
-
-
-def as_given(cells, exposure=None, **options):
-    """A triangle that is odd on purpose, with each doubt about it confirmed."""
-    words = []
-    while True:
-        try:
-            return ssr.Triangle(cells, exposure, confirm=words, **options)
-        except ssr.ReservingError as refusal:
-            asked = [
-                x.value for x in refusal.remedy.parts if getattr(x, "keyword", "") == "confirm"
-            ]
-            if not asked or set(asked[0]) <= set(words):
-                raise
-            words = [*words, *asked[0]]
+from tests.answering import as_it_is
 
 
 def twice(line):
@@ -33,7 +19,7 @@ def triangle(rows, first=2001, exposure=None, **options):
     cells = np.full((len(rows), max(map(len, rows))), np.nan)
     for i, row in enumerate(rows):
         cells[i, : len(row)] = [np.nan if x is None else x for x in row]
-    return as_given(cells, exposure, origins=range(first, first + len(rows)), **options)
+    return as_it_is(cells, exposure, origins=range(first, first + len(rows)), **options)
 
 
 def random_cells(seed, origins=7, ages=7, holes=0):
@@ -59,7 +45,7 @@ def edited(source, **cells):
     frame = source.to_frame()
     for name, value in cells.items():
         frame.iloc[*map(int, name[1:].split("c"))] = value
-    return as_given(frame, name=source.name)
+    return as_it_is(frame, name=source.name, confirm=source.data.confirm)
 
 
 def total(fit):

@@ -126,7 +126,7 @@ def test_a_mean_far_out_in_its_tail_is_warned_of_and_then_refused():
     cells = GENINS.copy()
     cells[4, 0] = 0.01
     with pytest.raises(ssr.ReservingError, match=r"long lognormal tail.*5 \(age 1 to 2\)"):
-        ssr.fit(ssr.Triangle(cells), "basic").forecast()
+        ssr.fit(ssr.Triangle(cells, confirm="5:1"), "basic").forecast()
 
 
 def test_draws_are_seeded_add_up_and_have_the_exact_moments():

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ssreserve as ssr
-from tests.chainladder.ladders import as_given
+from tests.answering import as_it_is
 from tests.messages import assumed, refused, warned
 
 FRAME = ssr.load_example("taylor-ashe").to_frame()
@@ -37,7 +37,7 @@ def test_a_percentage_is_no_factor_and_no_tail(model, typed):
 def test_a_factor_like_the_datas_own_is_taken_however_odd(ratios, step):
     rows = np.outer([100, 120, 90, 110], np.cumprod([1, *ratios]))
     rows[np.add.outer(range(4), range(4)) > 3] = np.nan
-    fit = ssr.fit(as_given(rows), "mack", factors={step + 1: ratios[step]})
+    fit = ssr.fit(as_it_is(rows), "mack", factors={step + 1: ratios[step]})
     assert fit.summary()["factor"].tolist() == pytest.approx(ratios)
 
 

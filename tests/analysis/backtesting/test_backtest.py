@@ -12,6 +12,7 @@ from scipy import stats
 import ssreserve as ssr
 from ssreserve.analysis.backtesting import outcomes
 from tests.analysis.simulators import mack_triangle
+from tests.answering import as_it_is
 from tests.messages import refused
 from tests.models.dense import simulated, truth
 
@@ -64,7 +65,7 @@ def test_no_forecast_depends_on_what_came_later(seed, model, known, rules):
     shaken = triangle.cumulative * np.where(later, rng.lognormal(0.5, 0.5, later.shape), 1)
     first, second = (
         ssr.backtest(one, model, valuations=known, draws=50, **rules).by_origin()
-        for one in (triangle, ssr.Triangle(shaken))
+        for one in (triangle, as_it_is(shaken))
     )
     forecast = ["expected", "sd", 0.05, 0.95]
     pd.testing.assert_frame_equal(first[forecast], second[forecast], check_exact=True)

@@ -6,7 +6,8 @@ import ssreserve as ssr
 from tests.chainladder.ladders import edited, says, total
 from tests.published import NAMES, published
 
-TINY = ssr.read_triangle(Path(__file__).parents[2] / "data/field/tiny_for_zero.csv")
+KEPT = ["2021:12", "2022:12", "2023:12"]  # or a tiny first amount is read as zero
+TINY = ssr.read_triangle(Path(__file__).parents[2] / "data/field/tiny_for_zero.csv", confirm=KEPT)
 WORDS = "over half of the standard error"
 
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import ssreserve as ssr
 from ssreserve.chainladder import ODPMack, SemiRecursive
-from tests.chainladder.ladders import as_given
+from tests.answering import as_it_is
 from tests.messages import refused, warned
 from tests.published import DATA, published
 
@@ -103,7 +103,7 @@ def test_an_excluded_origin_is_projected_from_its_latest_value():
 def test_an_origin_that_is_not_positive_is_left_out_and_flagged():
     amounts = published("genins").to_frame()
     amounts.iloc[7, :3] = [50, 20, -10]
-    fit = ssr.ODP().fit(as_given(amounts))
+    fit = ssr.ODP().fit(as_it_is(amounts))
     without = ssr.ODP().fit(ssr.Triangle(amounts.drop(amounts.index[7])))
     assert_allclose(*(total(f)[["reserve", "se"]].astype(float) for f in (fit, without)))
     assert total(fit)["status"] == "incomplete"
