@@ -98,7 +98,7 @@ class ReadOptions(Options):
             grain_months(grain)
         read_year_end(self.year_end)
         object.__setattr__(self, "where", _where_as_text(self.where))
-        object.__setattr__(self, "confirm", tuple(map(label_text, listed(self.confirm))))
+        object.__setattr__(self, "confirm", tuple(map(label_text, listed(self.confirm or ()))))
         for name in _LABELS:
             if (label := getattr(self, name)) is not None:
                 object.__setattr__(self, name, one_name(name, label))
