@@ -95,8 +95,8 @@ def complain(kind: str, messages: Iterable[str]) -> None:
     """Warnings or errors, on standard error."""
     _progress.close()
     sys.stdout.flush()
-    for message in messages:
-        print(f"{kind}: {plain(message, terminal.wording)}", file=sys.stderr)
+    for message in dict.fromkeys(plain(x, terminal.wording) for x in messages):
+        print(f"{kind}: {message}", file=sys.stderr)
 
 
 def write_table(header: Sequence[str], rows: Iterable[Sequence[str]], total: bool = False) -> None:

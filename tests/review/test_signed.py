@@ -106,9 +106,10 @@ def test_a_new_diagonal_is_a_new_valuation(run, folder):
     assert "tail" in ssr.Review.load("next.toml").get("stale")
 
 
-def test_a_checkpoint_of_the_first_releases_reviews_resumes(tmp_path):
+def test_a_checkpoint_of_the_first_releases_reviews_resumes(tmp_path, monkeypatch):
+    monkeypatch.chdir(STORED)  # a segment is named by its review's path
     checkpoint = shutil.copyfile(STORED / "reviews.jsonl", tmp_path / "reviews.jsonl")
-    reviews = [STORED / "factors_on_a_book.toml", STORED / "june_left_out.toml"]
+    reviews = ["factors_on_a_book.toml", "june_left_out.toml"]
     result = ssr.batch(reviews, checkpoint=checkpoint, workers=1, progress=False)
     assert result.summary()["reserve"].tolist() == pytest.approx([6097.45, 12614.46], abs=0.01)
     assert "checkpoint_resumed" in assumed(result)
