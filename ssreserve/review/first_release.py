@@ -45,6 +45,8 @@ def as_first_read(settings: Settings, lines: list[Line]) -> list[Line]:
     misread = set(_OF_THE_AMOUNTS)
     if settings.get("model") not in _ON_RATIOS_ALONE or settings.keys() & {"select", "methods"}:
         misread |= _OF_THE_VOLUMES
+    if settings.get("model") not in ("mack", "odp"):  # the others' priors depend on the measure
+        misread.add("incurred_described")
     if settings.get("latest_diagonal") != lines[0].valuation:
         misread.add("valuation_from_title")
     if not settings.keys() & {"paid", "incurred", "case"}:  # it read the other side alone

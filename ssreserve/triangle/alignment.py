@@ -13,7 +13,7 @@ from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.measure import MEASURES, TOTAL, Share, share_named, without_share, words
-from ssreserve.triangle.shape import total_among
+from ssreserve.triangle.shape import looks_like_share, total_among
 from ssreserve.triangle.timeline import Timeline, grain_name
 from ssreserve.wording import phrase
 
@@ -157,8 +157,11 @@ def is_cleared_to_add(triangle: Triangle) -> bool:
 
 def _overlap(names: Sequence[str], triangles: Sequence[Triangle]) -> str:
     """Why some lines are not separate business, if they are not."""
-    lines = list(zip(names, map(share_of, triangles), strict=True))
-    for (name, share), (other_name, other) in combinations(lines, 2):
+    lines = list(zip(names, map(share_of, triangles), triangles, strict=True))
+    lines.sort(key=lambda line: -np.nansum(line[2].cumulative))
+    for (name, share, larger), (other_name, other, smaller) in combinations(lines, 2):
+        if bool(share) != bool(other) and looks_like_share(smaller.cumulative, larger.cumulative):
+            share, other = share or "gross", other or "net"
         # "motor" beside "motor net" is the gross.
         if without_share(name) == without_share(other_name) and (share or other):
             share, other = share or "gross", other or "gross"

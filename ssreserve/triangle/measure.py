@@ -26,7 +26,7 @@ _WORDS: dict[Measure, str] = {
     "incurred": r"(?:cum)?incur(?!ral)\w*|reported|\w*aufwand|\w*aufwendungen|charges?|"
     r"notified (?:claims? )?(?:costs?|amounts?|loss(?:es)?)|"
     r"incurrid[oa]s|incd|rptd|^rpt(?: \d+| loss(?:es)?| claims)?$",
-    "case": r"case (?:reserves?|estimates?|os)|outstanding|rbns|"
+    "case": r"case (?:reserves?|estimates?|os)|outstanding|rbns|o ?s reserves?|"
     r"^(?:case|os|o s)(?: movements?| changes?)?$",
     "count": r"counts?|(?:number|no) of \w+|claims? numbers|\w*anzahl|nombre de \w+",
 }
@@ -34,16 +34,22 @@ _REINSURANCE = r"(?:reinsurance|ri|r i|rv|rue?ckversicherung|reassurance)(?: rec
 _SHARES: dict[Share, str] = {
     "gross": r"gross(?:paid|incurred)?|brutto\w*|bruts?|brutes?|brut[oa]s?|lord[oi]|"
     rf"(?:before|pre|vor|avant) {_REINSURANCE}",
-    "net": r"net(?:paid|incurred|s|tes?|[oa]s?|ti)?|netto\w*|retained|"
+    "net": r"net(?:paid|incurred|s|tes?|[oa]s?|ti)?|netto\w*|retained|own account|"
     rf"(?:after|post|nach|apres) {_REINSURANCE}",
     "ceded": r"ceded|cede(?:e?s)|cedid[oa]s?|cedut[oi]|zediert\w*|reinsurers? (?:s )?share|"
     r"(?<!after )(?<!before )(?:ri|reinsurance) recover\w+",
 }
 # Net of something other than reinsurance, or said of the premium.
 _OTHER_SHARES = re.compile(
-    r"\b(?:(?:gross|nets?) (?:of|de) (?!(?:\w+ )?(?:re\b|ri\b|r i\b|reins|reass|retro|xo?l\b))\w+|"
+    r"\b(?:(?:gross|nets?) (?:of|de) "
+    r"(?!(?:\w+ ){0,2}(?:re\b|ri\b|r i\b|reins|reass|retro|xo?l\b|quota|treaty$|cession))\w+|"
     r"(?:gross|net|ceded) (?:earned |written )?prem\w*|primes? (?:\w+ )?(?:net|brut|ced)\w*|"
     r"(?:brutto|netto) ?(?:pra|beitr)\w*)"
+)
+_PAID_PLUS_CASE = re.compile(
+    rf"\b(?:{_WORDS['paid']}) (?:\w+ )?(?:plus|incl\w*|and|und|et) "
+    r"(?:case|outstanding|os|o s|rbns|estimates|reserve[sn]|ruckstellungen|provisions)\b"
+    r"(?! (?:\w+ )?(?:triangles|data|tables))"
 )
 # These name a date, a period or a valuation's result, and not the amounts.
 _OTHER_USES = re.compile(
@@ -63,9 +69,21 @@ def words(text: str) -> str:
     return " ".join(re.findall(r"[^\W\d_]+|\d+", simplified(spaced)))
 
 
-@lru_cache(maxsize=4096)
 def measures_in(text: str) -> frozenset[Measure]:
     """Every measure that a line of text names."""
+    return frozenset({"incurred"}) if describes_incurred(text) else _measures_named_in(text)
+
+
+@lru_cache(maxsize=4096)
+def describes_incurred(text: str) -> bool:
+    """Whether it does so in other words, as "Paid and outstanding" or "Paid + O/S" does."""
+    spelt = words(text.replace("+", " plus ").replace("&", " and "))
+    is_named = _measures_named_in(text) & {"incurred", "count"}
+    return not is_named and bool(_PAID_PLUS_CASE.search(spelt))
+
+
+@lru_cache(maxsize=4096)
+def _measures_named_in(text: str) -> frozenset[Measure]:
     plain = _OTHER_USES.sub("", words(text))
     named = {name for name, pattern in _WORDS.items() if re.search(rf"\b(?:{pattern})\b", plain)}
     if "count" in named:  # "reported count"

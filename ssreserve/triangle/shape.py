@@ -34,6 +34,11 @@ class DevelopmentShape:
     def is_doubtful(self) -> bool:
         return self.falling >= 0.3 and (self.kept < 0.5 or (self.settled < 0.5 and self.kept < 0.9))
 
+    @property
+    def wanders(self) -> bool:
+        """Weak evidence that payments are increments: they fall, and do not settle."""
+        return self.still < 0.25 * min(self.falling * self.steps, 2)
+
     def rules_out_cumulative(self, measure: Measure | None) -> bool:
         """Incurred amounts are often erratic, and paid amounts seldom."""
         if measure == "incurred":
@@ -87,14 +92,17 @@ def development_shape(cells: Floats) -> DevelopmentShape:
 
 
 def look_like_factors(cells: Floats) -> bool:
-    """Whether all the origins start above 1, and come down to the same figure, which is 1."""
+    """Whether all the origins come to the same figure, which is 1."""
     columns = [column[~np.isnan(column)] for column in cells.T if not np.isnan(column).all()]
     if len(columns) < 3 or sum(map(len, columns)) < 6 or np.nanmin(cells) < 0:
         return False
     first, last = np.median(columns[0]) - 1, np.abs(np.median(columns[-1]) - 1)
     late = np.concatenate(columns[len(columns) // 2 :]) - 1
     settles = last < min(0.2, first / 3) and np.median(np.abs(late)) < min(0.3, first / 2)
-    return bool(settles and first < 100 and np.median(late) > -0.02 and (columns[0] % 1).any())
+    from_above = settles and first < 100 and np.median(late) > -0.02
+    # Those of incurred claims may start anywhere near 1, and end on either side of it.
+    hovers = first > -0.25 and np.median(np.abs(late)) < 0.05 and np.abs(late).max() < 0.2
+    return bool((from_above or (hovers and first < 100)) and (columns[0] % 1).any())
 
 
 def look_like_movements(cells: Floats) -> bool:
@@ -120,6 +128,17 @@ def total_among(amounts: Floats) -> int | None:
         np.abs(x).sum() / sizes[k] for x in (parts.sum(axis=0) - amounts[k], parts - in_proportion)
     ]
     return k if gaps[0] < 0.002 < gaps[1] else None
+
+
+def looks_like_share(part: Floats, whole: Floats) -> bool:
+    """Whether one triangle is within another and follows its every move, as net does gross."""
+    if part.shape != whole.shape or (part > whole).any():
+        return False
+    ours, theirs = np.diff(part, prepend=0), np.diff(whole, prepend=0)
+    shares = np.divide(ours, theirs, out=np.full(part.shape, np.nan), where=theirs > 0)
+    moves = np.abs(np.diff(shares)) / np.where(shares > 0, shares, np.nan)[:, 1:]
+    moves = moves[~np.isnan(moves)]
+    return bool(moves.size >= 6 and np.median(moves) < 0.03)
 
 
 def looks_added_twice(paid: Floats, incurred: Floats) -> bool:

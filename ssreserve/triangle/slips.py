@@ -138,6 +138,9 @@ def _doubted_steps(cells: Floats, sizes: Floats, may_fall: bool) -> Mask:
     # Where origins differ widely in size, or are often nil, one claim can make any of these.
     is_steady = _quantile(np.abs(sizes), 0.75) < 1 and (cells <= 0).sum() <= len(cells) / 3
     is_far = jumps > _FAR * scatter
+    # A triangle may be too small to show its scatter, and yet have no other fall.
+    if not may_fall and (after < before).sum() == 1 and (cells <= 0).sum() == 1:
+        lost |= (after == 0) & is_alone
     return (units & is_far) | (((digit & is_far) | lost) & is_begun & is_steady)
 
 
@@ -167,7 +170,8 @@ def _origins_out_of_line(data: TriangleData, claims: Floats) -> Iterator[Slip]:
     if data.exposure is not None:
         gaps = _gaps(_logs(data.exposure))
         odd_claims &= ~(np.abs(gaps) > _ALIKE)
-        odd = _are_far(_logs(data.exposure), _DIGIT) & (np.abs(claims_gaps) < np.abs(gaps) / 4)
+        odd = _are_far(_logs(data.exposure), _DIGIT) | (gaps > _UNITS)
+        odd &= np.abs(claims_gaps) < np.abs(gaps) / 4
         if odd.any() and not (data.exposure < 0).any():  # net premium can be anything
             named = (
                 f"origin {x} is {y:,.10g}"

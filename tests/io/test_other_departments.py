@@ -191,3 +191,88 @@ def test_one_misdated_payment_does_not_move_a_listings_valuation():
     cut = ssr.read_triangle(io.StringIO(slip), incremental=True, valuation="2024-12-31")
     whole = ssr.read_triangle(io.StringIO(clean), incremental=True)
     np.testing.assert_array_equal(cut.cumulative, whole.cumulative)
+
+
+SLOW_STEPS = np.where(
+    np.isnan(PAID),
+    np.nan,
+    [
+        [410, 890, 1050, 1010, 1226],
+        [595, 816, 945, 1352, 0],
+        [569, 1170, 1020, 0, 0],
+        [566, 1088, 0, 0, 0],
+        [582, 0, 0, 0, 0],
+    ],
+)
+
+
+@pytest.mark.parametrize(
+    "title", ["Annual claims paid", "Paiements par année", "Amounts settled year by year"]
+)
+def test_a_hint_of_increments_counts_where_the_figures_agree(title):
+    np.testing.assert_array_equal(read(f"{title}\n{wide()}").cumulative, PAID)
+    with refused("looks_incremental"):
+        read(f"{title}\n{wide(SLOW_STEPS)}")
+    told = read(f"{title}\n{wide(SLOW_STEPS)}", incremental=True)
+    np.testing.assert_array_equal(told.cumulative, SLOW_STEPS.cumsum(axis=1))
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Movement of paid claims over time",
+        "Paid claims for this year's review",
+        "Paid claims (system migrated September 2024)",
+        "Paid claims after the July 2024 commutation",
+        "Paid claims including the storm of October 2024",
+    ],
+)
+def test_a_title_that_speaks_of_something_else(title):
+    np.testing.assert_array_equal(read(f"{title}\n{steady()}").cumulative, STEADY)
+
+
+@pytest.mark.parametrize(
+    "title", ["Paid 2020 - June 2024", "Paid 2020-Q2 2024", "Paid, 2024 = January to June only"]
+)
+def test_a_span_that_ends_within_the_year(title):
+    told = read(wide(AT_JUNE), valuation="2024-06")
+    np.testing.assert_array_equal(read(f"{title}\n{wide(AT_JUNE)}").cumulative, told.cumulative)
+
+
+@pytest.mark.parametrize("title", ["Paid + O/S", "Paid and outstanding", "Zahlungen + Reserven"])
+def test_incurred_in_other_words(title):
+    triangle = read(f"{title}\n{wide()}")
+    assert triangle.measure == "incurred"
+    assert "incurred_described" in assumed(triangle)
+
+
+def test_net_is_not_added_to_the_unlabelled_claims_that_it_is_a_share_of():
+    gross = read("Paid\n" + steady())
+    net = read("Paid net of quota share\n" + steady(np.round(STEADY * 0.7)))
+    with refused("lines_overlap", "gross", "net"):
+        ssr.fit([net, gross], "mack")
+    other = read("Net paid\n" + steady(np.round(STEADY**1.3 / 40)))
+    both = total(ssr.fit([gross, other], "mack").forecast())
+    assert both == pytest.approx(sum(total(ssr.fit(x, "mack").forecast()) for x in (gross, other)))
+
+
+@pytest.mark.parametrize("heading", ["Vertragsjahr", "Binder year", "Year of inception"])
+def test_more_names_of_underwriting_years(heading):
+    assert "origins_named" in assumed(read(wide(corner=heading)))
+
+
+def test_link_ratios_that_come_up_to_one():
+    ratios = np.where(np.isnan(STEADY), np.nan, np.round(1 - 0.1 * (1500 / STEADY) ** 0.8, 3))
+    with refused("holds_ratios"):
+        read(steady(ratios))
+
+
+def test_slips_in_a_triangle_too_small_to_show_its_scatter():
+    cells = PAID[1:, :4].copy()
+    rows = wide_rows(cells, YEARS[1:])
+    premiums = ["Premium", 158e3, 162e6, 166e3, 170e3]
+    with refused("exposure_out_of_line"):
+        read(joined([row[0], x, *row[1:]] for row, x in zip(rows, premiums, strict=True)))
+    cells[2, 1] = 0
+    with refused("amount_out_of_line"):
+        read(wide(cells, YEARS[1:]))

@@ -16,7 +16,13 @@ from ssreserve.io.table.numbers import is_dash
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.data import TriangleData
-from ssreserve.triangle.measure import MEASURES, Measure, measure_named, measures_in
+from ssreserve.triangle.measure import (
+    MEASURES,
+    Measure,
+    describes_incurred,
+    measure_named,
+    measures_in,
+)
 from ssreserve.triangle.shape import development_shape, look_like_factors, look_like_movements
 from ssreserve.triangle.timeline import spacing
 from ssreserve.wording import phrase
@@ -50,7 +56,8 @@ def with_measure(data: TriangleData, heading: str, name: str, options: ReadOptio
 
     They are refused if they are no amounts, or not the increments that they are taken for.
     """
-    measure = options.stated_measure or measure_named([*reversed(heading.splitlines()), name])
+    lines = [*reversed(heading.splitlines()), name]
+    measure = options.stated_measure or measure_named(lines)
     if measure == "case" and not options.stated_measure and not options.are_increments:
         # "Outstanding claims" also heads many a triangle of cumulative claims.
         shape = development_shape(data.cumulative)
@@ -64,6 +71,9 @@ def with_measure(data: TriangleData, heading: str, name: str, options: ReadOptio
         data = data.noting(*_absent_payments(data, options))
     if measure is None or options.stated_measure:
         return data
+    if describes_incurred(said := next(filter(measures_in, lines))):
+        text = phrase("The words {!r} describe incurred claims (`measure`).", said)
+        return data.noting(assumption(text, code="incurred_described"))
     note = assumption(
         phrase("By their heading or name, the amounts are {} (`measure`).", MEASURES[measure]),
         code="measure_named",
@@ -78,7 +88,7 @@ def _ratio_doubts(data: TriangleData, heading: str, options: ReadOptions) -> Ite
     if vocabulary.names_ratios(lines[-1]) and np.mean(np.abs(cells[~np.isnan(cells)]) < 10) > 0.8:
         problem = f"By their heading, {lines[-1]!r}, the figures are ratios and not amounts."
     elif look_like_factors(cells):
-        problem = "The figures look like link ratios, not amounts: every origin's come down to 1."
+        problem = "The figures look like link ratios, not amounts: every origin's end near 1."
     else:
         return
     remedy = "Give the amounts that they were worked out from."
@@ -194,9 +204,8 @@ def _increment_notes(data: TriangleData, blanks_are_routine: bool) -> Iterator[N
 
 def as_cumulative(data: TriangleData, heading: str, options: ReadOptions) -> TriangleData:
     data = settle_dashes(data, "A dash")
-    headed = headed_increments(heading, data.measure)
     if not is_answered(options, data.measure, False):
-        _require_cumulative(data, headed, options)
+        _require_cumulative(data, heading, options)
     is_declared = options.cumulative or data.measure == "case"
     notes = [] if is_declared else [assumption("The amounts are cumulative.", code="cumulative")]
     return data.noting(*notes, *_gap_notes(data))
@@ -221,8 +230,8 @@ def settle_dashes(data: TriangleData, what: str) -> TriangleData:
     )
 
 
-def _require_cumulative(data: TriangleData, headed: bool | None, options: ReadOptions) -> None:
-    shape = development_shape(data.cumulative)
+def _require_cumulative(data: TriangleData, heading: str, options: ReadOptions) -> None:
+    shape, headed = development_shape(data.cumulative), headed_increments(heading, data.measure)
     if headed and not (options.cumulative and (shape.dropping < 0.1 and shape.kept > 0.85)):
         raise ReservingError(
             "ambiguous",
@@ -239,7 +248,9 @@ def _require_cumulative(data: TriangleData, headed: bool | None, options: ReadOp
         raise _movements_or_balances("The case reserves are often negative, as movements are.")
     if data.measure == "case":
         return
-    if shape.rules_out_cumulative(data.measure):
+    is_cash = data.measure == "paid" or (not data.measure and vocabulary.names_cash(heading))
+    is_hinted = is_cash and headed is None and vocabulary.hints_at_increments(heading)
+    if shape.rules_out_cumulative(data.measure) or (is_hinted and shape.wanders):
         evidence = f"{shape.falling:.0%} of the steps from one age to the next are falls"
         problem = f"The amounts look incremental: {evidence}."
     elif _has_note(data, NAMED_INCREMENTAL) and not shape.rules_out_increments(data.measure):

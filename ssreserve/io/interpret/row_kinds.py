@@ -41,7 +41,7 @@ VOID = Kind(
         r"void\w*|revers(?:ed|als?)|^reverse(?: payment| entry)?$|deleted|duplicates?|superseded|"
         r"\w*storn\w+|ungultig|geloscht|extourn\w+|contre ?pass\w+|estorn\w+"
     ),
-    Meaning(r"^(?:v|rev|rvsl|del|contra|error|invalid|inactive|written back|write ?back)$"),
+    Meaning(r"^(?:v|rev|rvsl|del|test|contra|error|invalid|inactive|written back|write ?back)$"),
 )
 UNPAID = Kind(
     "payments that were not made",

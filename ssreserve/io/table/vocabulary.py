@@ -44,7 +44,7 @@ names_amount = Meaning(
 )
 _PREMIUM = (
     r"\w*premiums?|prem|\w*prem(?:net|dir)|ep|[gn][ew]p|[gn]p[ew]|\w*pramien?|\w*praemien?|"
-    r"beitrage?|primes?|primas?|premi[eo]?"
+    r"olep|beitrage?|primes?|primas?|premi[eo]?"
 )
 names_premium = Meaning(_PREMIUM)
 names_exposure = Meaning(rf"{_PREMIUM}|exposures?|policies|payroll|vehicle years|volume")
@@ -117,20 +117,28 @@ _names_one_period = Meaning(
     r"(?:im|in der|zahlungen pro) (?:(?:geschafts|kalender|abwicklungs)?jahr|quartal|periode)|"
     r"(?:del|en el|durante el) (?:ano|periodo|ejercicio)|[dn]ell (?:anno|esercizio)|"
     r"(?:in het|betalingen per) (?:boek)?jaar)"
-    r"(?! (?:\d|of|end|de (?!dev)|d |di |von))|"
+    r"(?! (?:\d|s\b|of|end|de (?!dev)|d |di |von))|"
     r"(?:annual|yearly|^period) (?:claims? |loss )?payments|^period paid|"
     r"(?:paiements|reglements) annuels|"
     r"jahrliche \w*zahlungen|jahreszahlungen|pagos anuales"
 )
+names_cash = Meaning(r"paid|settle\w+|disburse\w*|outgo|cash ?\w*")
+hints_at_increments = Meaning(  # as often said of a table's layout, so the figures must agree
+    r"(?:per|by|each|every|in|during|single|previous|je|pro|par) (?:the )?(?:\w*dev\w* |calendar )?"
+    r"(?:year|quarter|month|period|\w*jahr|annee|exercice)s?|annual\w*|yearly|periodic|discrete|"
+    r"cash ?flows?"
+)
 # "Paid on losses incurred in each year" speaks of the origins.
 _OF_THE_ORIGINS = re.compile(r"\b(?:on|for) \w+ (?:incurred|occurring|reported|written) .*")
+_OTHER_CHANGES = re.compile(r".* over time$|\b(?:before|after|since) .*")
 names_worked_out = Meaning(  # a figure that is worked out from claims' amounts, and is none
     r"severity|severities|average|avg|frequency|per claim|moyens?|factors?|ldfs?|cdfs?|link ratios?"
 )
 names_underwriting = Meaning(
-    r"(?:underwriting|uw|u w|treaty|policy|contract|inception) ?(?:year|yr|quarter|qtr|period)s?|"
-    r"uwy|uy|yoa|^(?:uw|py)$|years? of account|zeichnungsjahre?|souscription|suscripcion|"
-    r"sottoscrizione|tekenjaar"
+    r"(?:underwriting|uw|u w|treaty|policy|contract|inception|binder|pool|program(?:me)?) ?"
+    r"(?:year|yr|quarter|qtr|period)s?|uwy|uy|yoa|^(?:uw|py|year written)$|"
+    r"years? of (?:account|inception|underwriting)|(?:zeichnungs|vertrags)jahre?|souscription|"
+    r"suscripcion|sottoscrizione|tekenjaar"
 )
 _names_accident = Meaning(
     rf"accident\w*|acc|acc?yr|a[yq]|occur\w*|loss ?{_WHEN}|date of loss|schadenjahr|anfall\w*|"
@@ -181,7 +189,8 @@ def says_increments(lines: Iterable[str]) -> bool | None:
         of_amounts = names_amount(line) or bool(measures_in(line)) or _names_provision(line)
         if _names_one_period(_OF_THE_ORIGINS.sub("", words(line))) and of_amounts:
             return True
-        if _names_change(line) and (length == 1 or (of_amounts and length < 8)):
+        is_change = _names_change(_OTHER_CHANGES.sub("", words(line)))
+        if is_change and (length == 1 or (of_amounts and length < 8)):
             return True
     return None
 

@@ -42,6 +42,7 @@ _REWRITES = [
         (r"\b(?:half[- ]?year(?:ly)?|halbjahr|halfjaar|hy|mid(?:[- ]?year)?)(?=[- ]?\d)", "h1 "),
         (rf"\b(\d\d?)[- ]?{_MONTHS}\b", r"\1 months"),
         (r"(?<=\w) (?:of|de|del|di|van) (?=\d{4}\b)", " "),
+        (rf"\b(\d{{4}})\W+(?:is |covers )?jan\w* ?(?:to|-) ?({MONTH_NAME})\b(?! \d)", r"\2 \1"),
         (rf"(?<=\d){_ORDINAL} (?:of |de )?(?={MONTH_NAME}\b)", " "),
     )
 ]
@@ -57,8 +58,9 @@ _FORMS = {
     "months": rf"(?:\d\d? months|[369]m)[-, ]*{_ANY_YEAR}"
     rf"|{_YEAR}[-:= (]+(?:(?:covers|has|is|reflects|only|first) )*(?:\d\d? months|[369]m)",
     "yearless": rf"{_DAY} {MONTH_NAME}|{MONTH_NAME} 3[01]",
-    "period": rf"{_PART}[-/., ]*{_ANY_YEAR}|{_YEAR}[-/. (]*{_PART}|{MONTH_NAME}[-/., ]*{_ANY_YEAR}"
-    rf"|{_YEAR}[-/. ]*{MONTH_NAME}|{_YEAR}[-/.m]?(?:0[1-9]|1[012])|\d\d?[-/.]{_YEAR}",
+    "period": rf"{_PART}[-/., ]*{_ANY_YEAR}|{_YEAR}[-/. (]*{_PART}(?! {_YEAR})"
+    rf"|{MONTH_NAME}[-/., ]*{_ANY_YEAR}"
+    rf"|{_YEAR}[-/. ]*{MONTH_NAME}(?! {_YEAR})|{_YEAR}[-/.m]?(?:0[1-9]|1[012])|\d\d?[-/.]{_YEAR}",
     "serial": r"[345]\d{4}",
 }
 _DATE = re.compile(
@@ -89,7 +91,8 @@ _ASIDE = re.compile(
     r"rates?|fx|prices|inception|signed|approved|reviewed|vorjahr|version|template)\b"
     r"(?:[ :.]+\w+){0,3}[ :.]*$"
     r"|\b(?:in|during|since|from|after|before|starting|effective|due|seit|ab|depuis|desde|vanaf|"
-    r"v|rev)\W*$"
+    r"v|rev|excl(?:uding)?|restated|migrated|launched|introduced|commuted|wording|"
+    r"(?:\w*storm|flood|fire|earthquake)s? (?:of|event)|(?:excl\w*|after|before|since) the)\W*$"
 )
 _ORIGINS = re.compile(
     r"(?<!by )\b(?:accidents?|origins?|underwriting|policy|policies|occurr\w+|cohorts?|"
