@@ -37,7 +37,7 @@ class DevelopmentShape:
     @property
     def wanders(self) -> bool:
         """Weak evidence that payments are increments: they fall, and do not settle."""
-        return self.still < 0.25 * min(self.falling * self.steps, 2)
+        return self.falling >= 0.1 and self.still < 0.35
 
     def rules_out_cumulative(self, measure: Measure | None) -> bool:
         """Incurred amounts are often erratic, and paid amounts seldom."""
