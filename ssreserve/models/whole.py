@@ -18,7 +18,7 @@ from ssreserve.triangle.data import enter_or_nil
 from ssreserve.wording import phrase
 
 _MATERIAL = 0.02  # of the reserve
-_MOVING = 0.01  # of the amounts, in their last steps
+_MOVING, _MOVING_INCURRED = 0.01, 0.05  # of the amounts, in their last steps
 
 
 def require_origins(forecast: Forecast) -> None:
@@ -112,7 +112,9 @@ def _unanswered(forecast: Forecast, amounts: Floats, words: list[str]) -> Mask:
 def require_last_ages(book: Book) -> None:
     """Where incurred ends before paid, the side that gives the ultimate must have settled."""
     beyond, side = book.alignment.columns[1][-1] + 1, ultimate_side(book)
-    if beyond == len(book.ages) or abs(growth := _last_growth(book.side(side))) <= _MOVING:
+    # Incurred holds what is still open, so it need not have come as near to a stop as payments.
+    allowed = _MOVING_INCURRED if side == "incurred" else _MOVING
+    if beyond == len(book.ages) or abs(growth := _last_growth(book.side(side))) <= allowed:
         return
     paid, _ = book.grids()
     cells = ~np.isnan(paid) & (np.arange(len(book.ages)) >= beyond)

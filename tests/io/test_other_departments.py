@@ -1,6 +1,7 @@
 """The usual slips, and their innocent twins, in the words and layouts of other departments."""
 
 import io
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -276,3 +277,11 @@ def test_slips_in_a_triangle_too_small_to_show_its_scatter():
     cells[2, 1] = 0
     with refused("amount_out_of_line"):
         read(wide(cells, YEARS[1:]))
+
+
+def test_an_account_year_is_an_underwriting_year_and_delta_may_be_an_insurer():
+    paid = (Path(__file__).parents[1] / "data/slips/paid.csv").read_text()
+    text = paid.replace("Accident year", "Account year").replace("Paid", "Delta Insurance paid")
+    triangle = ssr.read_triangle(io.StringIO(text))
+    assert triangle.data.basis.underwriting
+    assert triangle.latest[0] == 5369

@@ -102,7 +102,8 @@ names_cumulative = Meaning(
     r"to date|itd|ptd|running totals?|since inception|aufgelaufen\w*"
 )
 CHANGE = (
-    r"movements?|mvm?ts?|changes?|delta|mouvements?|variations?|\w*anderung(?:en)?|"
+    r"movements?|mvm?ts?|changes?|mouvements?|variations?|\w*anderung(?:en)?|"
+    r"delta(?! (?:insurance|assurance|re|lloyd|general|mutual|group)\b)|"
     r"variacion(?:es)?|variazion[ei]|mutaties?|"
     r"(?:increase (?:or )?decrease|increase|decrease)(?= in\b)"
 )
@@ -135,8 +136,8 @@ names_worked_out = Meaning(  # a figure that is worked out from claims' amounts,
     r"severity|severities|average|avg|frequency|per claim|moyens?|factors?|ldfs?|cdfs?|link ratios?"
 )
 names_underwriting = Meaning(
-    r"(?:underwriting|uw|u w|treaty|policy|contract|inception|binder|pool|program(?:me)?) ?"
-    r"(?:year|yr|quarter|qtr|period)s?|uwy|uy|yoa|^(?:uw|py|year written)$|"
+    r"(?:underwriting|uw|u w|treaty|policy|contract|inception|binder|pool|program(?:me)?|account|cover)"
+    r" ?(?:year|yr|quarter|qtr|period)s?|uwy|uy|yoa|^(?:uw|py|year written)$|"
     r"years? of (?:account|inception|underwriting)|(?:zeichnungs|vertrags)jahre?|souscription|"
     r"suscripcion|sottoscrizione|tekenjaar"
 )
