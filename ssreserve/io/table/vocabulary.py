@@ -136,8 +136,8 @@ names_worked_out = Meaning(  # a figure that is worked out from claims' amounts,
     r"severity|severities|average|avg|frequency|per claim|moyens?|factors?|ldfs?|cdfs?|link ratios?"
 )
 names_underwriting = Meaning(
-    r"(?:underwriting|uw|u w|treaty|policy|contract|inception|binder|pool|program(?:me)?|account|cover)"
-    r" ?(?:year|yr|quarter|qtr|period)s?|uwy|uy|yoa|^(?:uw|py|year written)$|"
+    r"(?:underwriting|uw|u w|treaty|policy|contract|inception|binder|pool|program(?:me)?|"
+    r"account|cover) ?(?:year|yr|quarter|qtr|period)s?|uwy|uy|yoa|^(?:uw|py|year written)$|"
     r"years? of (?:account|inception|underwriting)|(?:zeichnungs|vertrags)jahre?|souscription|"
     r"suscripcion|sottoscrizione|tekenjaar"
 )
