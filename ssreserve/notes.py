@@ -93,6 +93,10 @@ class Noted:
         return tuple(dict.fromkeys(note.text for note in self.notes if not note.is_warning))
 
 
+def has_note(notes: Iterable[Note], code: str) -> bool:
+    return any(note.code == code for note in notes)
+
+
 def new_warnings(result: Noted, known: Noted) -> list[Note]:
     """Those of one result that another does not give already."""
     given = set(known.warnings)

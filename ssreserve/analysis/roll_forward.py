@@ -23,7 +23,7 @@ from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.tables import json_document, records, with_warnings
 from ssreserve.selection.method import for_past_valuations
 from ssreserve.triangle.alignment import align
-from ssreserve.triangle.book import SIDES, Book, Claims, Line, Side, sides_of
+from ssreserve.triangle.book import SIDES, Book, Claims, Line, Side, each_side, sides_of
 from ssreserve.triangle.core import from_data
 from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.wording import phrase
@@ -119,8 +119,7 @@ def roll_forward(
 def _as_past(line: Line) -> Line:
     """Marked as `as_of` marks them, since today's figures by origin name origins yet to come."""
     note = assumption("These are the data of the earlier valuation.", code="as_of")
-    sides = [from_data(side.data.noting(note)) for side in sides_of(line).values()]
-    return Book(sides[0], sides[1], name=line.name) if isinstance(line, Book) else sides[0]
+    return each_side(line, lambda side: from_data(side.data.noting(note)))
 
 
 @dataclass(frozen=True, eq=False)

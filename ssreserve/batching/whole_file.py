@@ -17,6 +17,7 @@ from ssreserve.io.interpret.column_roles import Roles, assign_roles, with_valuat
 from ssreserve.io.interpret.records import Axis, columns_date_order, read_axis
 from ssreserve.io.interpret.transactions import (
     STRAY_PAYMENT_MONTHS,
+    STRAY_PAYMENT_REMEDY,
     are_payment_dates,
     likely_cutoff,
 )
@@ -212,9 +213,7 @@ class SegmentReader:
                 raise ReservingError(
                     "bad_data",
                     f"Row {row} is paid after {cutoff.date}, where the rest of the file ends.",
-                    phrase(
-                        "Correct it. If it is right, or to leave out later rows, pass `valuation`."
-                    ),
+                    STRAY_PAYMENT_REMEDY,
                     code="payment_after_cutoff",
                 )
         return build_triangle(table, options)

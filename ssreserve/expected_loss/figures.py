@@ -9,7 +9,7 @@ import pandas as pd
 
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError, is_number
-from ssreserve.notes import Note, assumption, join_names
+from ssreserve.notes import Note, assumption, has_note, join_names
 from ssreserve.options import OTHERS
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_label
@@ -88,7 +88,7 @@ def entries_by_origin(
     """
     origins = triangle.origins
     forms, first, last = {_form(origin) for origin in origins}, origins[0], origins[-1]
-    is_past = any(note.code == "as_of" for note in triangle.notes)
+    is_past = has_note(triangle.notes, "as_of")
     absent = [label for label in entries if label not in (*origins, OTHERS)]
     for label in absent:
         if _form(label) not in forms:

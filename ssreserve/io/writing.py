@@ -21,6 +21,7 @@ from ssreserve.wording import phrase
 FilePath = str | os.PathLike[str]
 _DRAWS_HEADING = re.compile("(origin|period|line|year) .*", re.DOTALL)
 _LONGEST_HEADER = 2**20
+_LOCK_SECONDS = 5
 
 
 def require_writable(path: FilePath, inputs: Iterable[FilePath] = ()) -> Path:
@@ -107,6 +108,27 @@ def atomic_file(path: FilePath, inputs: Iterable[FilePath] = ()) -> Iterator[IO[
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+@contextmanager
+def locked(target: Path) -> Iterator[None]:
+    """By a file beside it, which other machines on a shared drive see too."""
+    from filelock import SoftFileLock
+
+    lock = SoftFileLock(target.with_name(f".{target.name[:200]}.lock"), timeout=_LOCK_SECONDS)
+    try:
+        lock.acquire()
+    except OSError as error:
+        raise ReservingError(
+            "bad_option",
+            f"{target.name} cannot be saved now: {error.strerror or 'someone else is saving it'}.",
+            f"Try again. If nobody else is saving it, delete {Path(lock.lock_file).name}.",
+            code="cannot_lock",
+        ) from error
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def write_together(contents: Sequence[tuple[FilePath, bytes]], inputs: Sequence[FilePath]) -> None:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ssreserve.arrays import Floats, Mask
 from ssreserve.errors import ReservingError
-from ssreserve.notes import Note, assumption, warning
+from ssreserve.notes import Note, assumption, has_note, warning
 from ssreserve.reserves.part_year import PartYear, part_year
 from ssreserve.reserves.projection import (
     Block,
@@ -82,7 +82,7 @@ def without_nil(triangle: Triangle, lacking: Mask) -> tuple[Mask, list[Note]]:
 
 def _scales_nothing(triangle: Triangle, projection: Projection, notes: Iterable[Note]) -> bool:
     """The textbook's chain ladder makes nil of an origin whose claims are all still to come."""
-    if not any(note.code == "latest_not_positive" for note in notes):
+    if not has_note(notes, "latest_not_positive"):
         return False
     nil = (triangle.latest == 0) & ~projection.increments.any(axis=1)
     return bool(without_nil(triangle, nil & cells_ahead(triangle).any(axis=1))[0].any())

@@ -63,13 +63,12 @@ def carried(old: Settings, changes: Mapping[str, Any], path: Path | None) -> Set
         then = as_reviewed(old)
     today = read_lines(new)
     if today[0].valuation == then[0].valuation:
-        hint = (
-            "Check its `range`"
-            if "range" in new
-            else "If they are of a later date, give `valuation`"
-        )
         if new.get("true_age") is False:
             hint = "For a part of a year, pass `true_age=True`"
+        elif "range" in new:
+            hint = "Check its `range`"
+        else:
+            hint = "If they are of a later date, give `valuation`"
         raise ReservingError(
             "bad_data",
             f"The data still end at {today[0].valuation}, as in the earlier review.",

@@ -2,8 +2,8 @@
 
 import json
 import os
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from copy import copy, deepcopy
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -13,7 +13,7 @@ from ssreserve.analysis.stressing.stress import Stress, stress
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import MethodOptions, as_method, fit
 from ssreserve.io.options import ReadOptions
-from ssreserve.io.writing import FilePath, atomic_file, require_writable
+from ssreserve.io.writing import FilePath, atomic_file, locked, require_writable
 from ssreserve.method import Fit, range_model_of
 from ssreserve.models.results import StateSpaceBase
 from ssreserve.models.versions import NEWEST
@@ -50,7 +50,6 @@ from ssreserve.wording import phrase
 
 _Group = TypeVar("_Group", bound=Options)
 _AnyFit = Fit[Forecast] | Fit[PortfolioForecast]
-_LOCK_SECONDS = 5
 
 
 class Review:
@@ -212,7 +211,7 @@ class Review:
             with suppress(ReservingError):
                 old = read_bytes(target)
         content = encoded(self._text(target.parent, old), old)
-        with _locked(target):
+        with locked(target):
             require_target(self, target, overwrite)  # another may have saved in the meantime
             with atomic_file(target) as file:
                 file.write(content)
@@ -503,27 +502,6 @@ def inputs_of(review: Review) -> list[str]:
         with suppress(ReservingError):
             files += paths.all_files(Review.load(previous).change(previous=None)._settings)
     return ["/dev/stdin" if name == "-" else name for name in dict.fromkeys(files)]
-
-
-@contextmanager
-def _locked(target: Path) -> Iterator[None]:
-    """By a file beside it, which other machines on a shared drive see too."""
-    from filelock import SoftFileLock
-
-    lock = SoftFileLock(target.with_name(f".{target.name[:200]}.lock"), timeout=_LOCK_SECONDS)
-    try:
-        lock.acquire()
-    except OSError as error:
-        raise ReservingError(
-            "bad_option",
-            f"{target.name} cannot be saved now: {error.strerror or 'someone else is saving it'}.",
-            f"Try again. If nobody else is saving it, delete {Path(lock.lock_file).name}.",
-            code="cannot_lock",
-        ) from error
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 def require_target(review: Review, path: FilePath | None, overwrite: bool) -> Path:

@@ -76,8 +76,10 @@ def _edited(text: str, settings: Settings) -> str:
 
 def _spaced(found: re.Match[str]) -> str:
     """One blank line above each table, unless a comment stands there."""
+    if not found[2]:
+        return found[0]
     line = found.string[: found.start()].rpartition("\n")[2]
-    return "\n\n" if found[2] and line and not line.startswith("#") else found[0]
+    return "\n\n" if line and not line.startswith("#") else found[0]
 
 
 def _table(settings: Settings, name: str) -> Mapping[str, Any]:

@@ -359,7 +359,7 @@ def _checked(data: TriangleData, hints: Hints) -> TriangleData:
         )
         data = slices.cut_at(data, latest, note)
     data = with_stand_ins_as_zero(data.noting(*_answered_doubts(data)), data)
-    return slices.without_part_period(data)
+    return slices.with_part_period_restated(data)
 
 
 def _answered_doubts(data: TriangleData) -> Iterator[Note]:

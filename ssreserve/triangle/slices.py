@@ -145,7 +145,7 @@ def carried_forward_after(data: TriangleData) -> int | None:
     return latest if early > 1 and latest >= instants[-1, 0] else None
 
 
-def without_part_period(data: TriangleData) -> TriangleData:
+def with_part_period_restated(data: TriangleData) -> TriangleData:
     """With no reading options: restated at its true ages, if its labels show a part diagonal."""
     labelled = None if shows_its_date(data) else part_year_end(data.timeline.origins, Calendar())
     if (instant := part_period_end(data) or labelled) is None:

@@ -59,13 +59,15 @@ def with_stand_ins_as_zero(data: TriangleData, answers: Answers) -> TriangleData
 
     Taken as it stands, its link ratio would swamp all the others.
     """
+    if data.measure == "case":
+        return data
     sizes, timeline = _sizes(data.cumulative), data.timeline
     usual = np.abs(sizes) < _ALIKE
     tiny = (sizes < _NEXT_TO_NOTHING) & usual.any(axis=1, keepdims=True) & ~usual.cumsum(1, bool)
     words = {(i, j): f"{timeline.origins[i]}:{timeline.ages[j]}" for i, j in np.argwhere(tiny)}
     for cell, word in words.items():
         tiny[cell] = not answers.confirms(word)
-    if not tiny.any() or data.measure == "case":
+    if not tiny.any():
         return data
     text = phrase(
         "An amount is next to nothing: {}. It is read as zero. To keep it, pass `confirm={}`.",

@@ -190,7 +190,7 @@ def test_of_two_saves_at_once_the_second_is_refused(saved, monkeypatch):
 
 
 def test_a_save_waits_for_the_lock_and_then_names_it(saved, monkeypatch):
-    monkeypatch.setattr("ssreserve.review.core._LOCK_SECONDS", 0.05)
+    monkeypatch.setattr("ssreserve.io.writing._LOCK_SECONDS", 0.05)
     with SoftFileLock(".r.toml.lock"), refused("cannot_lock", ".r.toml.lock"):
         saved.change(tail=1.1).save()
     assert saved.change(tail=1.1).save().get("tail") == 1.1

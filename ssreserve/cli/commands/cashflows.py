@@ -5,15 +5,15 @@ from typing import Annotated, Any
 
 import pandas as pd
 
-from ssreserve.cli.options.draws import SaveDraws, drawn, title
+from ssreserve.cli.options.draws import SaveDraws, drawn, guard_draws, title
 from ssreserve.cli.options.overwrite import Overwrite
 from ssreserve.cli.options.review import Flags
 from ssreserve.cli.output import Format, FormatOption, say, show_frame, write_result
 from ssreserve.display.numbers import decimals_for
 from ssreserve.fitting import MethodOptions
-from ssreserve.io.writing import require_draws_file, write_draws
+from ssreserve.io.writing import write_draws
 from ssreserve.reserves.valuation.cash_flows import CashFlows
-from ssreserve.review.core import Review, inputs_of
+from ssreserve.review.core import Review
 from ssreserve.review.tables import Discounting, Sampling
 
 
@@ -27,8 +27,7 @@ def cashflows(
 
     Example: ssreserve cashflows --example taylor-ashe --model mack --discount 3%
     """
-    if save_draws is not None:
-        require_draws_file(save_draws, inputs_of(review), overwrite)
+    guard_draws(save_draws, review, overwrite)
     flows = review.cash_flows()
     if save_draws is not None:
         write_draws(flows, save_draws, overwrite=overwrite)

@@ -6,16 +6,16 @@ from typing import Annotated
 import pandas as pd
 
 from ssreserve.analysis import one_year as analysis
-from ssreserve.cli.options.draws import SaveDraws, drawn, title
+from ssreserve.cli.options.draws import SaveDraws, drawn, guard_draws, title
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.overwrite import Overwrite
 from ssreserve.cli.options.review import Flags
 from ssreserve.cli.output import Format, FormatOption, say, show_frame, write_result
 from ssreserve.display.numbers import decimals_for, percent
 from ssreserve.fitting import MethodOptions
-from ssreserve.io.writing import require_draws_file, write_draws
+from ssreserve.io.writing import write_draws
 from ssreserve.models.one_year import ONE_YEAR_LEVEL
-from ssreserve.review.core import Review, inputs_of
+from ssreserve.review.core import Review
 
 _LEVEL_HELP = f"The level of the value at risk.  [default: {ONE_YEAR_LEVEL}]"
 
@@ -33,8 +33,7 @@ def one_year(
 
     Example: ssreserve one-year --example taylor-ashe --model mack
     """
-    if save_draws is not None:
-        require_draws_file(save_draws, inputs_of(review), overwrite)
+    guard_draws(save_draws, review, overwrite)
     if level is None:
         level = review.to_mapping().get("confidence", ONE_YEAR_LEVEL)
     result = analysis.one_year(review.fit(), level, review.get("draws"), review.get("seed"))

@@ -5,15 +5,15 @@ from typing import Annotated
 
 import pandas as pd
 
-from ssreserve.cli.options.draws import SaveDraws, drawn, title
+from ssreserve.cli.options.draws import SaveDraws, drawn, guard_draws, title
 from ssreserve.cli.options.overwrite import Overwrite
 from ssreserve.cli.options.review import Flags
 from ssreserve.cli.output import Format, FormatOption, say, show_frame, write_result, write_table
 from ssreserve.display.numbers import decimals_for, number, percent
 from ssreserve.fitting import MethodOptions
-from ssreserve.io.writing import require_draws_file, write_draws
+from ssreserve.io.writing import write_draws
 from ssreserve.reserves.valuation.risk import Risk
-from ssreserve.review.core import Review, fit_of, inputs_of, lines_of
+from ssreserve.review.core import Review, fit_of, lines_of
 from ssreserve.review.tables import Discounting, Margins, Sampling
 
 _SHORT = {"value_at_risk": "VaR", "tail_value_at_risk": "TVaR", "cost_of_capital_margin": "CoC"}
@@ -29,8 +29,7 @@ def risk(
 
     Example: ssreserve risk --example taylor-ashe --model mack --booked 20000000
     """
-    if save_draws is not None:
-        require_draws_file(save_draws, inputs_of(review), overwrite)
+    guard_draws(save_draws, review, overwrite)
     triangles, confidence = lines_of(review), review.get("confidence")
     result = review.risk(fit_of(review, triangles))
     if save_draws is not None:

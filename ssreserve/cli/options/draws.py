@@ -3,8 +3,16 @@
 from typing import Annotated, Any
 
 from ssreserve.cli.options.groups import flag
+from ssreserve.io.writing import require_draws_file
+from ssreserve.review.core import Review, inputs_of
 
 SaveDraws = Annotated[str | None, flag("FILE", "Save the draws as .csv or .parquet.")]
+
+
+def guard_draws(save_draws: str | None, review: Review, overwrite: bool) -> None:
+    """Refuse to save draws over an input or someone's file, or where they cannot go."""
+    if save_draws is not None:
+        require_draws_file(save_draws, inputs_of(review), overwrite)
 
 
 def title(what: str, document: dict[str, Any]) -> str:

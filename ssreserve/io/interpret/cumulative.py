@@ -13,7 +13,7 @@ from ssreserve.errors import ReservingError
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.numbers import is_dash
-from ssreserve.notes import Note, assumption, warning
+from ssreserve.notes import Note, assumption, has_note, warning
 from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.data import TriangleData
 from ssreserve.triangle.measure import (
@@ -97,7 +97,7 @@ def _ratio_doubts(data: TriangleData, heading: str, options: ReadOptions) -> Ite
 
 def _require_upright(data: TriangleData) -> None:
     """Where only their order told origins from ages, the amounts must not grow down the side."""
-    if _has_note(data, "roles_guessed"):
+    if has_note(data.notes, "roles_guessed"):
         across, down = development_shape(data.cumulative), development_shape(data.cumulative.T)
         if down.steps >= 6 and down.falling < 0.05 and across.dropping >= 0.1:
             raise ReservingError(
@@ -121,7 +121,7 @@ def _require_increments(data: TriangleData, headed: bool | None) -> None:
             + if_they_are,
             code="case_not_incremental",
         )
-    is_guess = _has_note(data, "case_as_movements")
+    is_guess = has_note(data.notes, "case_as_movements")
     if is_guess and shape.steps and not look_like_movements(data.cumulative):
         raise _movements_or_balances(
             "The case reserves are negative too often for balances, and too seldom for movements."
@@ -253,16 +253,12 @@ def _require_cumulative(data: TriangleData, heading: str, options: ReadOptions) 
     if shape.rules_out_cumulative(data.measure) or (is_hinted and shape.wanders):
         evidence = f"{shape.falling:.0%} of the steps from one age to the next are falls"
         problem = f"The amounts look incremental: {evidence}."
-    elif _has_note(data, NAMED_INCREMENTAL) and not shape.rules_out_increments(data.measure):
+    elif has_note(data.notes, NAMED_INCREMENTAL) and not shape.rules_out_increments(data.measure):
         problem = "The file's name says that the amounts are incremental, and no heading does."
     else:
         return
     remedy = phrase("Pass `incremental=True` if they are, or `cumulative=True` if they are not.")
     raise ReservingError("ambiguous", problem, remedy, code="looks_incremental")
-
-
-def _has_note(data: TriangleData, code: str) -> bool:
-    return any(note.code == code for note in data.notes)
 
 
 def _movements_or_balances(problem: str) -> ReservingError:

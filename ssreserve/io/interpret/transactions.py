@@ -31,6 +31,9 @@ _PLAUSIBLE = 0.01
 _TITLE_MONTHS = 12  # after the last payment, beyond which a title's date is something else's
 _STRAY_ORIGIN_MONTHS = 240
 STRAY_PAYMENT_MONTHS = 12
+STRAY_PAYMENT_REMEDY = phrase(
+    "Correct it. If it is right, or to leave out later rows, pass `valuation`."
+)
 
 
 def axis_periods(records: Records, axis: Axis) -> list[Period] | None:
@@ -85,9 +88,10 @@ def listing_increments(
     days: Any = np.array([period.day for period in payments], dtype=np.int8)
     notes = [*records.notes, *summing_notes(records, options)]
     if options.valuation is None:
-        remedy = phrase("Correct it. If it is right, or to leave out later rows, pass `valuation`.")
         late = np.maximum(months, int(np.median(months[paid.codes])))
-        _require_no_stray(paid, late, records.table.rows, STRAY_PAYMENT_MONTHS, remedy)
+        _require_no_stray(
+            paid, late, records.table.rows, STRAY_PAYMENT_MONTHS, STRAY_PAYMENT_REMEDY
+        )
     months, days = months[paid.codes], days[paid.codes]
     row_starts = starts.astype(months.dtype)[origin.codes]
     notes += _early_payments(records, losses, months, days, row_starts)
@@ -229,7 +233,7 @@ def _require_no_straggler(records: Records, months: Ints) -> None:
             "ambiguous",
             f"Row {records.table.rows[row]} is paid on {records.development.of_row(row)}, though "
             f"the other payments stop abruptly in {month_label(int(rest.max()))}.",
-            phrase("Correct it. If it is right, or to leave out later rows, pass `valuation`."),
+            STRAY_PAYMENT_REMEDY,
             code="date_far_out",
         )
 

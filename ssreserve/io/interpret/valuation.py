@@ -8,7 +8,7 @@ from ssreserve.errors import ReservingError
 from ssreserve.io.interpret import misplaced
 from ssreserve.io.interpret.titled import by_title
 from ssreserve.io.options import ReadOptions
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assumption, has_note, join_names, warning
 from ssreserve.triangle import slices
 from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.data import TriangleData
@@ -155,7 +155,7 @@ def _beyond_the_data(data: TriangleData, instant: int, options: ReadOptions) -> 
 
 def _require_month_end(data: TriangleData, options: ReadOptions) -> None:
     """A last column in mid-month has no true age in months, and was left out when it was placed."""
-    is_left_out = any(note.code == "mid_month_left_out" for note in data.notes)
+    is_left_out = has_note(data.notes, "mid_month_left_out")
     is_cut = options.valuation and _stated(data, options) <= data.timeline.valuation
     if is_left_out and options.true_age is not False and not is_cut:
         raise ReservingError(

@@ -9,7 +9,7 @@ import pandas as pd
 from ssreserve.arrays import Floats
 from ssreserve.display import notebook
 from ssreserve.errors import ReservingError, is_number, require_choice, require_number
-from ssreserve.notes import Note, Noted, assumption, warning
+from ssreserve.notes import Note, Noted, assumption, has_note, warning
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.draws import PortfolioDraws, checked_levels, draw_count
 from ssreserve.reserves.tables import marked, records, with_warnings
@@ -156,7 +156,7 @@ class Risk(Simulated):
             )
         sample = schedule.simulate(draw_count(schedule.moments.cells, draws), seed)
         super().__init__(schedule, sample, plan.notes)
-        if any(note.code == "one_year_lacks_origins" for note in plan.notes):
+        if has_note(plan.notes, "one_year_lacks_origins"):
             self._status = "incomplete"  # as the capital, and so its cost, leaves them out
         self._plan, self._levels, self._booked = plan, levels, booked
         self._mean = float(schedule.present_values.sum())

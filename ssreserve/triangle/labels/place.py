@@ -12,7 +12,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import ReservingError
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assumption, has_note, join_names, warning
 from ssreserve.triangle.data import MAX_PERIODS, TriangleData, require_observations, require_size
 from ssreserve.triangle.labels.ages import Ages, count_ages, parse_age
 from ssreserve.triangle.labels.dates import last_day, month_label, settle_date_order
@@ -168,7 +168,7 @@ def _by_valuation(
 
 def has_dated_columns(data: TriangleData) -> bool:
     """Whether its columns were valuations that name their months, as a plain year does not."""
-    return any(note.code == "ages_from_dates" for note in data.notes)
+    return has_note(data.notes, "ages_from_dates")
 
 
 def with_late_closes_moved(periods: Sequence[Period]) -> list[Period]:
