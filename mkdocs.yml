@@ -31,7 +31,7 @@ plugins:
             filters:
               - "!^_"
               - "!^(notes|data|timeline|labelled|latest_column|description|batch_shape|layout|values)$"
-              - "!^(changed|default_method|for_lines|tail_options|extends_sigma|scales|every_row)$"
+              - "!^(changed|default_method|for_lines|law|settings|tail_options|extends_sigma|scales|every_row)$"
               - "!^(attach|prepare|offsets|rank|walk|walks_in|tail_scale)$"
               - "!^(plus_case)$"
 nav:

@@ -20,6 +20,7 @@ from ssreserve.batching.task import Task
 from ssreserve.errors import ReservingError
 from ssreserve.io.writing import FilePath, atomic_file, require_writable
 from ssreserve.models.method import StateSpace
+from ssreserve.models.specification import Model
 from ssreserve.notes import join_names
 from ssreserve.review.first_release import SIGNED
 from ssreserve.triangle.book import Book
@@ -204,7 +205,14 @@ def _plain(value: Any) -> Any:
         plain_default = isinstance(argument.default, str | Real | tuple | None)
         if plain_default and name in given and given[name] == _plain(argument.default):
             del given[name]
+    if "settings" in given and given["settings"] in _implied_settings():
+        del given["settings"]
     return {type(value).__name__: given}
+
+
+def _implied_settings() -> list[Any]:
+    """Format 1 began before models had settings, and its files tell these by their components."""
+    return [_plain(Model(name).settings) for name in ("none", "auto-1", "auto-2")]
 
 
 def data_of(segments: Sequence[Segment]) -> str:

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ssreserve.fitting.presets import DEFAULT_MODEL, MODEL_CHOICES
-from ssreserve.models.building.variance_laws import VARIANCE_LAWS
-from ssreserve.models.specification import METHODS
+from ssreserve.models.specification import METHODS, VARIANCE_LAWS
 from ssreserve.options import Options, option
 from ssreserve.selection.choices import Choice, NamedMethod, as_choices, as_named_methods
 

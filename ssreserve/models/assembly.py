@@ -11,6 +11,7 @@ from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.errors import named_refusals
 from ssreserve.models.building.builder import LineBuilder, ParameterFunction, SystemBuilder
 from ssreserve.models.building.line_correlation import (
+    PRIOR_NAME,
     CorrelatedShocks,
     LineCorrelationSpec,
     correlate_lines,
@@ -101,6 +102,9 @@ def assemble(
 ) -> AssembledModel:
     """Write each triangle's model into the builder's network, with correlated shocks."""
     alignment = align(triangles)
+    for model in reversed(models):  # where they differ, the first line's holds
+        if prior := dict(model.settings.priors).get(PRIOR_NAME):
+            builder.defaults = {**builder.defaults, PRIOR_NAME: prior}
     shocks = correlate_lines(builder, alignment, between)
     lines = []
     for k, (name, triangle, model) in enumerate(
@@ -123,8 +127,9 @@ def prepared_factors(
 ) -> LogFactors:
     """The triangle's log factors, or those given, as the model's components restate them."""
     if factors is None:
-        offsets = (component.offsets(triangle) for component in model.components)
-        factors = log_factors(triangle, next((x for x in offsets if x is not None), None))
+        sizes = model.settings.sizes
+        offsets = (component.offsets(triangle, sizes) for component in model.components)
+        factors = log_factors(triangle, sizes, next((x for x in offsets if x is not None), None))
     for component in model.components:
         factors = component.prepare(factors)
     return factors
@@ -148,8 +153,7 @@ def open_line(
     """Line k with its σ_j, its μ_j and its components' equations."""
     place = np.ix_(alignment.rows[k], alignment.columns[k])
     prefix = f"{alignment.names[k]}." if len(alignment.names) > 1 else ""
-    for component in model.components:
-        given = component.priors(factors)
+    for given in (dict(model.settings.priors), *(c.priors(factors) for c in model.components)):
         builder.defaults = {**builder.defaults, **{prefix + name: x for name, x in given.items()}}
     line = LineBuilder(
         builder,
@@ -161,7 +165,7 @@ def open_line(
         shocks.calendar_shocks[k],
         partial(shocks.related_shocks, builder, k, alignment.rows[k]),
     )
-    deviations = declare_deviations(line, model.variance)
+    deviations = declare_deviations(line, model.law)
     line.varies, line.deviations = deviations.varies, deviations.of_effects
     line.means = _attach_means(line, line.unscaled)
     for component in model.components:

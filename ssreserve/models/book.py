@@ -57,7 +57,6 @@ class BookModel:
     priors: Mapping[str, Prior] = field(default_factory=dict)  # in place of the components' own
     inflation: Inflation | None = None  # of what is unpaid, beyond that in the data
     alone: Model | None = None  # for the findings: what each triangle would be fitted by
-    points: int = 48  # that integrate the hyperparameters out: each costs two triangles' work
 
 
 def auto_book(model: Model) -> BookModel | None:
@@ -69,7 +68,9 @@ def auto_book(model: Model) -> BookModel | None:
     further = [component for component in added if component is not inflation]
     return BookModel(
         name=model.name,
-        side=model.changed(components=[*version.book_side, *further]),
+        side=model.changed(
+            components=[*version.book_side, *further], variance=None, settings=version.book_settings
+        ),
         shared=version.book_shared,
         method="bayes",
         priors=version.book_priors,
@@ -84,9 +85,10 @@ def assemble_book(
     """Each side's own equations, then those that join them."""
     alignment = book.alignment
     shocks = correlate_lines(builder, alignment, LineCorrelationSpec())
-    without_tail = Model(*model.side.components, variance=model.side.variance)
+    settings = model.side.settings
+    without_tail = Model(*model.side.components, variance=model.side.variance, settings=settings)
     models = [model.side if side == ultimate_side(book) else without_tail for side in SIDES]
-    given = next(filter(None, (component.factors(book) for component in model.shared)), None)
+    given = next(filter(None, (c.factors(book, settings.sizes) for c in model.shared)), None)
     opened = []
     for k, side in enumerate(SIDES):
         with named_refusals(side=side):
@@ -139,7 +141,7 @@ def solve_book(
     builder = SystemBuilder(method, dict(fixed or {}), dict(priors or {}), defaults=model.priors)
     assembly, both = assemble_book(builder, model, book)
     sides = Stacked(*(line.model for line in assembly.lines), correlation="none")
-    estimates = estimate_system(assembly, seed, most_points=model.points)
+    estimates = estimate_system(assembly, seed)
     return FittedBook(sides, assembly, *estimates, model=model, both=both)
 
 

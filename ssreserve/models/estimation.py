@@ -68,25 +68,24 @@ def solve(
 
 @progress_bar("Estimating")
 def estimate_system(
-    assembly: AssembledModel,
-    seed: int,
-    alone: Sequence[FittedModel] = (),
-    most_points: int | None = None,
+    assembly: AssembledModel, seed: int, alone: Sequence[FittedModel] = ()
 ) -> tuple[CompiledSystem, Estimate, PosteriorSample | None]:
     """By the builder's method. `alone` has each line's own fit, if those are to be kept."""
     builder, method, compiled = assembly.builder, assembly.builder.method, assembly.compile()
     space, observations = ParameterSpace(builder.parameters), assembly.observations(compiled)
     objective = Objective(compiled, space, observations, diffuse=method in ("reml", "bayes"))
-    posterior = None
+    posterior, points = None, [line.model.settings.points for line in assembly.lines]
     if method == "moments":
         estimate = _by_moments(objective, rescale=not alone)
     elif method != "bayes":
         estimate = maximise(objective, builder.starting_points())
     elif alone:
         lines = [one.posterior for one in alone if one.posterior]
-        estimate, posterior = join_lines(builder, objective, assembly.alignment.names, lines, seed)
+        estimate, posterior = join_lines(
+            builder, objective, assembly.alignment.names, lines, seed, points
+        )
     else:
-        estimate, posterior = integrate_line(builder, objective, seed, most_points)
+        estimate, posterior = integrate_line(builder, objective, seed, points[0])
     return compiled, estimate, posterior
 
 

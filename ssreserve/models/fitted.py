@@ -315,7 +315,7 @@ class FittedModel:
         line = self.assembly.lines[k]
         tilted = (
             []
-            if line.model.variance == "shrunk"
+            if line.model.law.rests_on_priors
             else warnings.law_notes(line.builder, self.sigma(k))
         )
         return *line.triangle.notes, *line.builder.notes, *tilted

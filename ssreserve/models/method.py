@@ -1,12 +1,13 @@
 """A state-space model with the way to estimate it: the `Method` behind `auto` and its kin."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ssreserve.errors import ReservingError, is_number, require_choice, require_number
 from ssreserve.method import BookFit, SeparateFits
 from ssreserve.models.book import JointFit, auto_book, solve_book
+from ssreserve.models.components.base import keywords_of
 from ssreserve.models.components.inflation import Inflation
 from ssreserve.models.estimation import solve
 from ssreserve.models.results import StackedFit, StateSpaceFit
@@ -20,8 +21,6 @@ from ssreserve.wording import Option, phrase
 _ESTIMATION = ("method", "fixed", "priors", "seed")
 _BETWEEN_LINES = ("correlation", "calendar_correlation")
 _INFLATION = {"past_inflation": "past", "future_inflation": "future"}
-# These make up a version of auto. As a keyword, `run_off` would pass for the hyperparameter.
-_NOT_OPTIONS = {"components", "table", "run_off", "late", "with_shocks"}
 # Hyperparameters are on the scale of logarithms.
 _LARGEST_FIXED = 1000
 _LARGEST_PRIOR = 10**9
@@ -94,8 +93,8 @@ class StateSpace:
             *models,
             *(component for model in models for component in model.components),
         ]
-        names = {declared.name for part in parts for declared in fields(part)}
-        return {*names, *_ESTIMATION, *_BETWEEN_LINES, *_INFLATION} - _NOT_OPTIONS
+        names = {name for part in parts for name in keywords_of(part)}
+        return {*names, *_ESTIMATION, *_BETWEEN_LINES, *_INFLATION}
 
     def with_options(self, options: Mapping[str, Any], several_lines: bool) -> "StateSpace":
         """A copy in which each option is set on every part that has it."""
@@ -114,7 +113,7 @@ class StateSpace:
 
 
 def _options_of(part: Any, options: Mapping[str, Any]) -> dict[str, Any]:
-    return {f.name: options[f.name] for f in fields(part) if f.name in options}
+    return {name: options[name] for name in keywords_of(part) if name in options}
 
 
 def _model_with(model: Model, options: Mapping[str, Any]) -> Model:

@@ -18,6 +18,7 @@ from ssreserve.method import needs_a_book
 from ssreserve.models.book import BookModel, FittedBook, JointFit, solve_book
 from ssreserve.models.building.builder import BookBuilder
 from ssreserve.models.building.log_factors import LogFactors, log_factors
+from ssreserve.models.building.volumes import SizeRule
 from ssreserve.models.components.base import BookComponent
 from ssreserve.models.specification import Model
 from ssreserve.models.tail import LogTailOptions
@@ -52,7 +53,7 @@ class PaidIncurredChain(LogTailOptions):
         meeting, side = CommonUltimate(), Model(variance="free", **asdict(self))
         sigmas = {
             f"{name}.sigma_{j}": float(sigma)
-            for name, factors in zip(SIDES, meeting.factors(book), strict=True)
+            for name, factors in zip(SIDES, meeting.factors(book, side.settings.sizes), strict=True)
             for j, sigma in enumerate(_sigmas(factors))
             if sigma > 0
         }
@@ -102,7 +103,7 @@ class CommonUltimate(BookComponent):
 
     name: ClassVar[str] = "common_ultimate"
 
-    def factors(self, book: Book) -> list[LogFactors]:
+    def factors(self, book: Book, size_rule: SizeRule) -> list[LogFactors]:
         """The first incurred amount is left out: it follows from the gap and the factors."""
         if book.paid.ages[-1] != book.incurred.ages[-1]:
             raise ReservingError(
@@ -115,7 +116,7 @@ class CommonUltimate(BookComponent):
         sides = []
         for side in SIDES:
             with named_refusals(side=side):
-                sides.append(log_factors(book.side(side)))
+                sides.append(log_factors(book.side(side), size_rule))
         paid, incurred = sides
         later = np.arange(incurred.counts.size) > 0
         delta = np.where(later, incurred.delta, np.nan)

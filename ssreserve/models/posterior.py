@@ -8,14 +8,12 @@ import numpy as np
 from ssreserve.arrays import Floats, Ints
 from ssreserve.display.progress import stop_if_cancelled
 from ssreserve.models.building.builder import SystemBuilder
+from ssreserve.models.settings import Points
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.statespace.estimation.importance_sampling import integrate, posterior_mode
 from ssreserve.statespace.estimation.likelihood import Objective
 from ssreserve.statespace.estimation.mle import Estimate, evaluate
 from ssreserve.statespace.parameters import ParameterSpace, Values
-
-_MOST_POINTS, _FEWEST_POINTS = 128, 32
-_WORK = 3_000_000  # points times the system's footprint
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,20 +83,11 @@ class PosteriorSample:
         return order[np.minimum(places, order.size - 1)]
 
 
-def _point_count(objective: Objective) -> int:
-    """A large triangle pins its hyperparameters down, so fewer points serve."""
-    affordable = _WORK // objective.family.layout.footprint
-    return int(np.clip(affordable // 16 * 16, _FEWEST_POINTS, _MOST_POINTS))
-
-
 def integrate_line(
-    builder: SystemBuilder, objective: Objective, seed: int, most_points: int | None = None
+    builder: SystemBuilder, objective: Objective, seed: int, points: Points
 ) -> tuple[Estimate, PosteriorSample]:
-    """The estimate is at the posterior mean of the coordinates.
-
-    A sample that adapting takes beyond `most_points` is thinned to that many, of equal weight.
-    """
-    space, count = objective.space, min(_point_count(objective), most_points or _MOST_POINTS)
+    """The estimate is at the posterior mean of the coordinates."""
+    space, count = objective.space, points.count(objective.family.layout.footprint)
     posterior = integrate(objective, *coordinate_priors(builder, space), count, seed)
     notes = []
     if not posterior.is_sound:
@@ -113,14 +102,14 @@ def integrate_line(
     values = space.named(space.to_values(posterior.points))
     sample = PosteriorSample(values, posterior.weights, posterior.effective_size, tuple(notes))
     estimate = evaluate(objective, space.to_values(sample.average(posterior.points)))
-    if most_points is not None and sample.weights.size > most_points:
+    if points.thinned and sample.weights.size > points.most:
         # Spread evenly along the coordinate that is most in doubt.
         widest = np.diag(sample.spread(posterior.points)).argmax()
-        chosen = sample.representatives(most_points, posterior.points[:, widest])
+        chosen = sample.representatives(points.most, posterior.points[:, widest])
         sample = PosteriorSample(
             {name: value[chosen] for name, value in values.items()},
-            np.full(most_points, 1 / most_points),
-            min(posterior.effective_size, most_points),
+            np.full(points.most, 1 / points.most),
+            min(posterior.effective_size, points.most),
             sample.notes,
         )
     return estimate, sample
@@ -132,6 +121,7 @@ def join_lines(
     names: Sequence[str],
     lines: Sequence[PosteriorSample],
     seed: int,
+    points: Sequence[Points],
 ) -> tuple[Estimate, PosteriorSample]:
     """Each line keeps its own posterior, and the correlations take their mode given those.
 
@@ -147,7 +137,8 @@ def join_lines(
     )
     estimate = evaluate(objective, np.array([found[name] for name in objective.space.names]))
 
-    rng, count = np.random.default_rng(seed), _point_count(objective)
+    rng = np.random.default_rng(seed)
+    count = max(own.count(objective.family.layout.footprint) for own in points)
     values = {name: np.full(count, value) for name, value in estimate.params.items()}
     for name, line in zip(names, lines, strict=True):
         key = next(iter(line.values.values()), line.weights)

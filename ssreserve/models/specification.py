@@ -1,19 +1,20 @@
 """Describing a model of one triangle, or of several."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ssreserve.errors import ReservingError, is_number, require_choice
 from ssreserve.models.building.line_correlation import STRUCTURES, Structure
-from ssreserve.models.building.variance_laws import VARIANCE_LAWS
-from ssreserve.models.components.base import Component
+from ssreserve.models.building.variance_laws import PAPER_LAWS, VarianceLaw
+from ssreserve.models.components.base import Component, setting
 from ssreserve.models.components.development import DevelopmentEffect
 from ssreserve.models.components.diagonal import AutoregressiveEffect, BandedEffect
 from ssreserve.models.components.shrinkage import PriorsByMeasure
 from ssreserve.models.components.walks import AccidentEffect, CalendarEffect
+from ssreserve.models.settings import ModelSettings
 from ssreserve.models.tail import LogTailOptions
 from ssreserve.models.versions import NEWEST, VERSIONS
 from ssreserve.reserves.tail import DEFAULT_YEARS
@@ -30,14 +31,20 @@ EFFECTS: dict[str, Component] = {
         BandedEffect(),
     )
 }
-_AUTOS = {name: version.triangle for name, version in VERSIONS.items()}
-# A name gives the component as the first version to have it does.
+_PARTS = [part for version in VERSIONS.values() for part in version.triangle]
+# A name gives the component, or the law, as the first version to have it does.
 COMPONENTS = EFFECTS | {
-    name: next(c for parts in _AUTOS.values() for c in parts if c.name == name)
-    for name in dict.fromkeys(c.name for parts in _AUTOS.values() for c in parts)
+    name: next(part for part in _PARTS if part.name == name)
+    for name in dict.fromkeys(part.name for part in _PARTS)
     if name != PriorsByMeasure.name  # a version's own table, which is no effect
 }
-_LAWS = {"basic": "free", "none": "loglinear"} | dict.fromkeys(("auto", *VERSIONS), "shrunk")
+VARIANCE_LAWS: dict[str, VarianceLaw] = dict(PAPER_LAWS)
+for _version in VERSIONS.values():
+    VARIANCE_LAWS.setdefault(_version.settings.law.name, _version.settings.law)
+_PAPER_PRESETS = {"basic": "free", "none": "loglinear"}
+_PRESETS = (*_PAPER_PRESETS, "auto", *VERSIONS)
+# Of a model that is built on no version. Its law and its components keep their own priors.
+_PLAIN = replace(VERSIONS["auto-1"].settings, law=PAPER_LAWS["loglinear"], priors=())
 
 
 @dataclass(frozen=True, init=False)
@@ -69,6 +76,8 @@ class Model(LogTailOptions):
         How far a fitted curve runs.
     tail_ages : str or tuple, optional
         The ages between which the curve is fitted: "24:84", ":84" or (24, None).
+    settings : ModelSettings, optional
+        For the package's own use: the constants and priors that a version of `auto` brings.
 
     Examples
     --------
@@ -79,8 +88,9 @@ class Model(LogTailOptions):
     ('none', 'auto')
     """
 
-    components: tuple[Component, ...]
-    variance: str
+    components: tuple[Component, ...] = setting()
+    variance: str = "loglinear"
+    settings: ModelSettings = setting()
 
     def __init__(
         self,
@@ -90,14 +100,18 @@ class Model(LogTailOptions):
         tail_se: float | None = None,
         tail_years: int = DEFAULT_YEARS,
         tail_ages: str | tuple[object, object] | None = None,
+        settings: ModelSettings = _PLAIN,
     ) -> None:
-        presets = [word for word in components if isinstance(word, str) and word in _LAWS]
+        presets = [word for word in components if isinstance(word, str) and word in _PRESETS]
+        words = dict.fromkeys(NEWEST if word == "auto" else word for word in presets)
+        versions = [VERSIONS[word] for word in words if word in VERSIONS]
+        if versions and settings == _PLAIN:
+            settings = versions[0].settings
         if variance is None:
-            variance = _LAWS[presets[0]] if presets else "loglinear"
-        require_choice("variance law", variance, VARIANCE_LAWS)
+            variance = _PAPER_PRESETS.get(presets[0] if presets else "", settings.law.name)
+        require_choice("variance law", variance, VARIANCE_LAWS | {settings.law.name: settings.law})
         super().__init__(tail=tail, tail_se=tail_se, tail_years=tail_years, tail_ages=tail_ages)
-        versions = dict.fromkeys(NEWEST if word == "auto" else word for word in presets)
-        implied = [part for version in versions for part in _AUTOS.get(version, ())]
+        implied = [part for version in versions for part in version.triangle]
         chosen: dict[str, Component] = {}
         for given in (*implied, *(c for c in components if c not in presets)):
             if not isinstance(given, Component):
@@ -114,6 +128,9 @@ class Model(LogTailOptions):
         ordered = tuple(sorted(chosen.values(), key=lambda component: component.rank))
         object.__setattr__(self, "components", ordered)
         object.__setattr__(self, "variance", variance)
+        if settings == _PLAIN and (spelt_out := _versions_within(self)):
+            settings = VERSIONS[spelt_out[0]].settings  # a version, named part by part
+        object.__setattr__(self, "settings", settings)
 
     def changed(self, **changes: Any) -> "Model":
         """A copy with other `components` or options.
@@ -138,20 +155,35 @@ class Model(LogTailOptions):
         return "+".join(words) or ("basic" if self.variance == "free" else "none")
 
     @property
+    def law(self) -> VarianceLaw:
+        own = self.settings.law
+        return own if own.name == self.variance else VARIANCE_LAWS[self.variance]
+
+    @property
     def default_method(self) -> str:
-        law = "bayes" if self.variance == "shrunk" else "ml"
+        law = "bayes" if self.law.rests_on_priors else "ml"
         return max([law, *(c.default_method for c in self.components)], key=METHODS.index)
 
 
 def version_of(model: Model) -> str | None:
     """The version of `auto` that a model is built on, if any."""
-    if model.variance != "shrunk":
-        return None
-    return next((name for name in _AUTOS if set(_AUTOS[name]) <= set(model.components)), None)
+    return next(
+        (x for x in _versions_within(model) if VERSIONS[x].settings == model.settings), None
+    )
+
+
+def _versions_within(model: Model) -> list[str]:
+    """Those whose law and components the model has."""
+    return [
+        name
+        for name, version in VERSIONS.items()
+        if model.variance == version.settings.law.name
+        and set(version.triangle) <= set(model.components)
+    ]
 
 
 def added_to(version: str, model: Model) -> list[Component]:
-    return [component for component in model.components if component not in _AUTOS[version]]
+    return [part for part in model.components if part not in VERSIONS[version].triangle]
 
 
 def short_name(version: str) -> str:
@@ -161,7 +193,7 @@ def short_name(version: str) -> str:
 
 def with_earlier_auto(model: object) -> Iterator["str | Model | Stacked"]:
     """What a model, or its name, meant when `auto` was each earlier version."""
-    for version in (name for name in reversed(_AUTOS) if name != NEWEST):
+    for version in (name for name in reversed(VERSIONS) if name != NEWEST):
         if isinstance(model, str):
             words = [word.strip() for word in model.lower().split("+")]
             if "auto" in words:
@@ -175,7 +207,8 @@ def with_earlier_auto(model: object) -> Iterator["str | Model | Stacked"]:
 def _built_on(version: str, model: Model) -> Model:
     if version_of(model) != NEWEST:
         return model
-    return model.changed(components=[*_AUTOS[version], *added_to(NEWEST, model)])
+    components = [*VERSIONS[version].triangle, *added_to(NEWEST, model)]
+    return model.changed(components=components, variance=None, settings=VERSIONS[version].settings)
 
 
 def named_model(name: str) -> Model:

@@ -43,9 +43,9 @@ def usable_pairs(data: TriangleData) -> Mask:
     return observed[:, 1:] & observed[:, :-1] & ~data.excluded[:, 1:]
 
 
-def rough_pattern(data: TriangleData) -> Floats:
+def rough_pattern(data: TriangleData, largest: float = 2.0) -> Floats:
     """The chain ladder's share of the ultimate at each age, whatever zeros the triangle has."""
     amounts, pairs = np.maximum(np.nan_to_num(data.cumulative), 0.0), usable_pairs(data)
     before, after = (amounts[:, :-1] * pairs).sum(axis=0), (amounts[:, 1:] * pairs).sum(axis=0)
     back = np.divide(before, after, out=np.ones_like(after), where=after > 0)
-    return np.minimum(np.append(np.cumprod(back[::-1])[::-1], 1.0), 2.0)
+    return np.minimum(np.append(np.cumprod(back[::-1])[::-1], 1.0), largest)

@@ -208,6 +208,14 @@ def test_a_checkpoint_begun_under_the_first_auto_goes_on_under_it(tmp_path, mode
             ssr.batch(triangles, other, **options, **changes)
 
 
+def test_a_checkpoint_of_the_second_auto_made_in_python_resumes(tmp_path):
+    """The release that had its versions in code wrote this one."""
+    path = shutil.copy(Path(__file__).with_name("format_1_auto_2.jsonl"), tmp_path)
+    triangles, model = {"afg": ssr.load_example("afg")}, ssr.Model("auto", tail=1.05)
+    result = ssr.batch(triangles, model, levels=0.75, draws=1000, checkpoint=path, workers=1)
+    assert "Segments taken from the checkpoint: 1." in result.assumptions
+
+
 def test_another_releases_row_is_made_again_if_its_data_have_a_gap(tmp_path, monkeypatch):
     whole, path = ssr.load_example("taylor-ashe"), tmp_path / "run.jsonl"
     frame = whole.to_frame()

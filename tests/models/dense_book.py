@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 
 import ssreserve as ssr
-from ssreserve.models.building.volumes import find_volumes
+from ssreserve.models.versions import VERSIONS
 
 PARAMS = {
     "paid.log_sigma_level": -2.6,
@@ -36,7 +36,7 @@ class DenseBook:
         self.given = given = FIRST if version == "auto-1" else SECOND
         amounts, premium = np.array(book.grids()), book.paid.exposure
         _, n, ages = amounts.shape
-        sizes = find_volumes(book.incurred).sizes
+        sizes = VERSIONS[version].book_settings.sizes.volumes(book.incurred).sizes
         self.offsets = sizes * given.share[premium is None]
         self.logs = logs = np.log(amounts + self.offsets[:, None])
         self.excluded = np.array([book.paid.excluded, book.incurred.excluded])

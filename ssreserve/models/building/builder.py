@@ -35,6 +35,15 @@ class Prior(NamedTuple):
     spread: float
 
 
+class HeavyTailShape(NamedTuple):
+    """The constants of `HeavyTails`, or of a book's, which the forecast reads."""
+
+    largest_cv: float
+    cv_power: float
+    fewest_members: int
+    least_kept: float
+
+
 @dataclass
 class SystemBuilder:
     """With several lines, a line's parameter is "line.name"; fixing "name" fixes it in all."""
@@ -51,6 +60,7 @@ class SystemBuilder:
     used_priors: dict[str, Prior] = field(default_factory=dict)
     pseudo_observations: list[Ints] = field(default_factory=list)  # seen to be 0 at time 0
     prior_variables: dict[int, int] = field(default_factory=dict)  # of those coefficients
+    heavy_tails: dict[str, HeavyTailShape] = field(default_factory=dict)  # by the line's prefix
     notes: list[Note] = field(default_factory=list)
     _labels: list[tuple[Ints, Callable[..., str]]] = field(default_factory=list)
 

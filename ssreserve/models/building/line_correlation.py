@@ -16,7 +16,7 @@ from ssreserve.triangle.alignment import Alignment
 from ssreserve.wording import phrase
 
 _SMALLEST_EIGENVALUE = 0.01  # of a start or a moment estimate
-_PRIOR = Prior(0.0, 0.5)
+PRIOR_NAME = "line_correlation"  # under which a model gives the prior of every correlation here
 _MARGIN = 1e-6  # inside the least common correlation that is possible
 STRUCTURES = ("none", "constant", "full", "by_age")
 Structure = str | float | tuple[tuple[float, ...], ...]
@@ -211,6 +211,10 @@ def given_matrix(structure: Any, count: int) -> Floats:
     return matrix
 
 
+def _prior(builder: SystemBuilder) -> Prior:
+    return builder.defaults.get(PRIOR_NAME, Prior(0.0, 0.5))
+
+
 def _common_correlation(builder: SystemBuilder, name: str, guess: Floats) -> Correlation:
     count = len(guess)
     lower = -1 / (count - 1) + _MARGIN if count > 2 else -np.inf
@@ -219,7 +223,7 @@ def _common_correlation(builder: SystemBuilder, name: str, guess: Floats) -> Cor
         return {name: float(matrix[np.triu_indices(count, 1)].mean())}
 
     start = values_for(_usable(builder, name, guess))[name]
-    rho = builder.declare(name, "correlation", [start], lower=lower, prior=_PRIOR)
+    rho = builder.declare(name, "correlation", [start], lower=lower, prior=_prior(builder))
     identity = np.eye(count)
 
     def root(values: Values) -> Floats:
@@ -252,7 +256,9 @@ def _full_correlation(
         }
 
     starts = values_for(_usable(builder, name, guess))
-    getters = [builder.declare(one, "correlation", [starts[one]], prior=_PRIOR) for one in names]
+    getters = [
+        builder.declare(one, "correlation", [starts[one]], prior=_prior(builder)) for one in names
+    ]
     columns, rows = np.array(pairs).T
 
     def root(values: Values) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask, frozen
 from ssreserve.errors import ReservingError
-from ssreserve.models.building.volumes import Volumes, find_volumes, open_without_exposure
+from ssreserve.models.building.volumes import SizeRule, Volumes, open_without_exposure
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.triangle.core import Triangle
@@ -41,6 +41,7 @@ class LogFactors:
     spans: tuple[Span, ...]
     estimable: Mask  # columns whose mean the data determine
     offsets: Floats  # κ_i, added to each amount of an origin
+    size_rule: SizeRule
     notes: tuple[Note, ...] = ()
     scale: Floats | None = None  # known multipliers s_ij, which `delta` has been divided by
     of_book: Volumes | None = None  # the origins' sizes, where both sides of a book judge them
@@ -102,7 +103,7 @@ class LogFactors:
 
     @cached_property
     def volumes(self) -> Volumes:
-        return self.of_book or find_volumes(self.triangle)
+        return self.of_book or self.size_rule.volumes(self.triangle)
 
     @cached_property
     def typical(self) -> Floats:
@@ -170,7 +171,10 @@ class LogFactors:
 
 
 def log_factors(
-    triangle: Triangle, offsets: Floats | None = None, of_book: Volumes | None = None
+    triangle: Triangle,
+    size_rule: SizeRule,
+    offsets: Floats | None = None,
+    of_book: Volumes | None = None,
 ) -> LogFactors:
     steps = find_steps(triangle.data)
     offsets = np.zeros(len(triangle.origins)) if offsets is None else offsets
@@ -212,7 +216,9 @@ def log_factors(
             )
         )
     kept_spans = tuple(span for span, k in zip(spans, across, strict=True) if kept[k])
-    factors = LogFactors(triangle, frozen(delta), kept_spans, estimable, offsets, of_book=of_book)
+    factors = LogFactors(
+        triangle, frozen(delta), kept_spans, estimable, offsets, size_rule, of_book=of_book
+    )
     return replace(factors, notes=(*notes, *_require_enough(factors)))
 
 

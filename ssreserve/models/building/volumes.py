@@ -1,5 +1,6 @@
 """Rough sizes of the origins, and a rough pattern, which `auto`'s components measure against."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from itertools import compress
 
@@ -21,18 +22,15 @@ from ssreserve.triangle.nil_origins import (
 )
 from ssreserve.wording import phrase
 
-_MEMORY = 0.7  # the weight, in an origin's size, of another origin one year away
-_FASTEST_GROWTH = 0.5  # of the book, a year, where there is no exposure to show it
-_YOUNG = 0.25  # an origin of zeros that is less developed than this counts in the sizes
-
 
 @dataclass(frozen=True, eq=False)
 class Volumes:
     pattern: Floats  # the chain ladder's share of the ultimate at each age
-    sizes: Floats  # each origin's Cape Cod ultimate; 0 where there is no business
+    sizes: Floats  # each origin's expected ultimate; 0 where there is no business
     from_exposure: bool
     notes: tuple[Note, ...]
     borrowed: Mask  # origins that await their first claim, and take a neighbour's size
+    widest_ratio: float  # between a size and the mean, either way, when sizes serve as weights
 
     @property
     def expected(self) -> Floats:
@@ -40,53 +38,79 @@ class Volumes:
 
     @property
     def relative(self) -> Floats:
-        """Each size over their mean, kept within a factor of 10."""
-        return np.clip(self.sizes / self.sizes[(self.sizes > 0) & ~self.borrowed].mean(), 0.1, 10.0)
+        """Each size over their mean, kept within the `widest_ratio`."""
+        mean = self.sizes[(self.sizes > 0) & ~self.borrowed].mean()
+        return np.clip(self.sizes / mean, 1 / self.widest_ratio, self.widest_ratio)
 
 
-def find_volumes(triangle: Triangle) -> Volumes:
-    largest = np.nanmax(np.abs(triangle.cumulative), axis=1)
-    if not (usable_pairs(triangle.data)[largest > 0].sum(axis=0) > 1).any():
-        raise ReservingError(
-            "too_little_data",
-            "No two origins with claims are seen at the same two successive ages.",
-            "Give more origins, or exclude less.",
-            code="too_few_ratios",
-        )
-    pattern = rough_pattern(triangle.data)
-    developed, years = pattern[triangle.latest_column], origin_years(triangle)
-    exposure, notes = triangle.exposure, []
-    if exposure is not None and (lacking := ~(exposure > 0) & (largest > 0)).any():
-        names = name_origins(triangle, lacking)
-        notes.append(
-            warning(
-                f"Exposure is not used: origin {names} has claims but no exposure.",
-                code="exposure_incomplete",
+class SizeRule(ABC):
+    """How the origins' sizes are judged: a frozen dataclass, whose fields are its constants."""
+
+    @abstractmethod
+    def volumes(self, triangle: Triangle) -> Volumes: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class CapeCodSizes(SizeRule):
+    """Exposure, or a growth curve in its place, times a loss ratio pooled from nearby origins."""
+
+    memory: float  # the weight, in an origin's size, of another origin one year away
+    fastest_growth: float  # of the book, a year, where there is no exposure to show it
+    young: float  # an origin of zeros that is less developed than this counts in the sizes
+    most_developed: float  # the largest share of the ultimate at any age, where claims fall
+    most_above: float  # without exposure: a size, over the triangle's largest amount
+    most_below: float  # an origin's own largest amount, over its size
+    widest_ratio: float  # as in `Volumes`
+
+    def volumes(self, triangle: Triangle) -> Volumes:
+        largest = np.nanmax(np.abs(triangle.cumulative), axis=1)
+        if not (usable_pairs(triangle.data)[largest > 0].sum(axis=0) > 1).any():
+            raise ReservingError(
+                "too_little_data",
+                "No two origins with claims are seen at the same two successive ages.",
+                "Give more origins, or exclude less.",
+                code="too_few_ratios",
             )
+        pattern = rough_pattern(triangle.data, self.most_developed)
+        developed, years = pattern[triangle.latest_column], origin_years(triangle)
+        exposure, notes = triangle.exposure, []
+        if exposure is not None and (lacking := ~(exposure > 0) & (largest > 0)).any():
+            names = name_origins(triangle, lacking)
+            notes.append(
+                warning(
+                    f"Exposure is not used: origin {names} has claims but no exposure.",
+                    code="exposure_incomplete",
+                )
+            )
+            exposure = None
+        live = largest > 0 if exposure is None else exposure > 0
+        if exposure is None:
+            for i in range(1, live.size):
+                live[i] |= live[i - 1] and developed[i] < self.young
+        latest, developed, years = np.abs(triangle.latest[live]), developed[live], years[live]
+        if not (latest.sum() > 0 and developed.sum() > 0):
+            raise ReservingError(
+                "too_little_data",
+                "Every origin's latest amount is zero.",
+                "Check the last diagonal.",
+                code="latest_all_zero",
+            )
+        units = (
+            _growth_curve(years, latest, developed, self.fastest_growth)
+            if exposure is None
+            else exposure[live]
         )
-        exposure = None
-    live = largest > 0 if exposure is None else exposure > 0
-    if exposure is None:
-        for i in range(1, live.size):
-            live[i] |= live[i - 1] and developed[i] < _YOUNG
-    latest, developed, years = np.abs(triangle.latest[live]), developed[live], years[live]
-    if not (latest.sum() > 0 and developed.sum() > 0):
-        raise ReservingError(
-            "too_little_data",
-            "Every origin's latest amount is zero.",
-            "Check the last diagonal.",
-            code="latest_all_zero",
+        estimates = cape_cod(latest, units, developed, years, decay=self.memory)
+        if exposure is None:
+            estimates = np.minimum(estimates, self.most_above * largest.max())
+        sizes = np.zeros(live.size)
+        sizes[live] = np.maximum(estimates, largest[live] / self.most_below)
+        borrowed = ~live & awaiting_claims(triangle.data) & open_without_exposure(triangle)
+        last_live = np.maximum(np.cumsum(live) - 1, 0)
+        sizes[borrowed] = sizes[live][last_live[borrowed]]
+        return Volumes(
+            pattern, sizes, exposure is not None, tuple(notes), borrowed, self.widest_ratio
         )
-    units = _growth_curve(years, latest, developed) if exposure is None else exposure[live]
-    estimates = cape_cod(latest, units, developed, years, decay=_MEMORY)
-    if exposure is None:
-        estimates = np.minimum(estimates, 10 * largest.max())
-    sizes = np.zeros(live.size)
-    sizes[live] = np.maximum(estimates, largest[live] / 3)
-    borrowed = ~live & awaiting_claims(triangle.data) & open_without_exposure(triangle)
-    last_live = np.maximum(np.cumsum(live) - 1, 0)
-    sizes[borrowed] = sizes[live][last_live[borrowed]]
-    return Volumes(pattern, sizes, exposure is not None, tuple(notes), borrowed)
 
 
 def open_without_exposure(triangle: Triangle) -> Mask:
@@ -113,9 +137,9 @@ def origin_years(triangle: Triangle) -> Floats:
     return (starts - starts[0]) / 12
 
 
-def _growth_curve(years: Floats, latest: Floats, developed: Floats) -> Floats:
+def _growth_curve(years: Floats, latest: Floats, developed: Floats, fastest: float) -> Floats:
     """e^(g·t), with the Poisson estimate of g from the latest amounts."""
-    centred, low, high = years - years.mean(), -_FASTEST_GROWTH, _FASTEST_GROWTH
+    centred, low, high = years - years.mean(), -fastest, fastest
     # Bisection, because importing SciPy's root finders takes longer than the whole fit.
     for _ in range(45):
         rate = (low + high) / 2

@@ -2,14 +2,25 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import MISSING, dataclass, field, fields
+from typing import Any, ClassVar
 
 from ssreserve.arrays import Floats
 from ssreserve.models.building.builder import BookBuilder, LineBuilder, Prior
 from ssreserve.models.building.log_factors import LogFactors
+from ssreserve.models.building.volumes import SizeRule
 from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle
+
+
+def setting(default: Any = MISSING) -> Any:
+    """A field that is given only when the part is made: it is no keyword of `fit`."""
+    return field(default=default, metadata={"setting": True})
+
+
+def keywords_of(part: Any) -> list[str]:
+    """The fields that `fit` takes as keywords."""
+    return [declared.name for declared in fields(part) if "setting" not in declared.metadata]
 
 
 @dataclass(frozen=True)
@@ -27,7 +38,7 @@ class Component(ABC):
         """The walk that it adds: "accident" or "calendar". Start values allow for it."""
         return None
 
-    def offsets(self, triangle: Triangle) -> Floats | None:
+    def offsets(self, triangle: Triangle, size_rule: SizeRule) -> Floats | None:
         """Amounts to add before taking logs, shaped (origins,)."""
         return None
 
@@ -57,7 +68,7 @@ class BookComponent(ABC):
 
     name: ClassVar[str]
 
-    def factors(self, book: Book) -> list[LogFactors] | None:
+    def factors(self, book: Book, size_rule: SizeRule) -> list[LogFactors] | None:
         """Each side's log factors, if they are not those of its triangle alone."""
         return None
 

@@ -14,7 +14,7 @@ from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.errors import named_refusals
 from ssreserve.models.building.builder import BookBuilder, ParameterFunction, Prior
 from ssreserve.models.building.log_factors import LogFactors, log_factors
-from ssreserve.models.building.volumes import find_volumes, neighbours_notes, origin_years
+from ssreserve.models.building.volumes import SizeRule, neighbours_notes, origin_years
 from ssreserve.models.components.base import BookComponent
 from ssreserve.notes import assumption, warning
 from ssreserve.reserves.projection import cells_ahead
@@ -31,35 +31,36 @@ class CommonOffset(BookComponent):
 
     ::
 
-        κ_i = share · V_i + 2 max(0, −min_j P_ij, −min_j I_ij)
+        κ_i = share · V_i + depth_multiple · max(0, −min_j P_ij, −min_j I_ij)
 
     V_i is the Cape Cod ultimate of the incurred claims, or of paid for an origin that has none.
     """
 
     share: float
     share_without_exposure: float
+    depth_multiple: float
 
     name = "common_offset"
 
-    def factors(self, book: Book) -> list[LogFactors]:
+    def factors(self, book: Book, size_rule: SizeRule) -> list[LogFactors]:
         (sizes, borrowed), own = np.zeros((2, len(book.origins))), []
         for side, rows in zip(SIDES, book.alignment.rows, strict=True):
             with named_refusals(side=side):
-                own.append(volumes := find_volumes(book.side(side)))
+                own.append(volumes := size_rule.volumes(book.side(side)))
             for grid, chosen in (sizes, ~volumes.borrowed), (borrowed, volumes.borrowed):
                 grid[rows] = np.where(chosen & (volumes.sizes > 0), volumes.sizes, grid[rows])
         is_borrowed = (sizes == 0) & (borrowed > 0)
         sizes[is_borrowed] = borrowed[is_borrowed]
         from_exposure = own[1].from_exposure
         deepest = np.nanmax(np.maximum(-np.hstack(book.grids()), 0.0), axis=1)
-        offsets = self._share(from_exposure) * sizes + 2 * deepest
+        offsets = self._share(from_exposure) * sizes + self.depth_multiple * deepest
         factors = []
         for side, rows, volumes in zip(SIDES, book.alignment.rows, own, strict=True):
             volumes = replace(
                 volumes, sizes=sizes[rows], from_exposure=from_exposure, borrowed=is_borrowed[rows]
             )
             with named_refusals(side=side):
-                factors.append(log_factors(book.side(side), offsets[rows], volumes))
+                factors.append(log_factors(book.side(side), size_rule, offsets[rows], volumes))
         return factors
 
     def attach(self, book: BookBuilder) -> None:

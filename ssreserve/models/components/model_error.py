@@ -1,10 +1,16 @@
 """Allowing for the model being wrong. These act on the forecast alone, and move no mean."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 from ssreserve.errors import require_number
-from ssreserve.models.building.builder import BookBuilder, LineBuilder, Prior, SystemBuilder
-from ssreserve.models.components.base import BookComponent, PriorComponent
+from ssreserve.models.building.builder import (
+    BookBuilder,
+    HeavyTailShape,
+    LineBuilder,
+    Prior,
+    SystemBuilder,
+)
+from ssreserve.models.components.base import BookComponent, PriorComponent, setting
 from ssreserve.notes import assumption
 
 _HEAVY_TAILS = assumption(
@@ -33,6 +39,8 @@ class ModelError(PriorComponent):
     largest_variance : float, default 0.5
         The cap on each origin's ν², doubled when widened, so that no mean rests on an absurd
         lognormal tail.
+    widened_cap : float, default 2
+        That doubling.
 
     Examples
     --------
@@ -44,6 +52,7 @@ class ModelError(PriorComponent):
     chance: float = 0.15
     widening: float = 2.0
     largest_variance: float = 0.5
+    widened_cap: float = setting(2.0)
 
     name = "model_error"
     rank = 90
@@ -80,18 +89,23 @@ class HeavyTails(PriorComponent):
 
         every expected rise is multiplied by    W = exp(ω z − ω²/2)
         every log error is multiplied by        S = exp(τ z − τ²) √W
-        ω = error_skew · min(CV, 0.7)^1.5
+        ω = error_skew · min(CV, largest_cv)^cv_power
 
     z is one standard normal for all origins and periods, and CV is the reserve's coefficient of
     variation without it. So W hardly touches a steady book, and an erratic one's range grows
     upward, and not into negative reserves. The hyperparameter `error_spread` is τ.
     """
 
+    largest_cv: float = setting(0.7)
+    cv_power: float = setting(1.5)
+    fewest_members: int = setting(32)  # of the posterior sample, to stand for a normal z
+
     name = "heavy_tails"
     rank = 91
 
     def attach(self, line: LineBuilder) -> None:
-        _declare_heavy_tails(line.builder, line.prefix)
+        shape = HeavyTailShape(self.largest_cv, self.cv_power, self.fewest_members, least_kept=0.0)
+        _declare_heavy_tails(line.builder, line.prefix, shape)
         line.note(_HEAVY_TAILS)
 
 
@@ -99,13 +113,19 @@ class HeavyTails(PriorComponent):
 class CommonHeavyTails(BookComponent):
     """One `HeavyTails` for a book. W multiplies the payments, and incurred moves by as much."""
 
+    largest_cv: float
+    cv_power: float
+    fewest_members: int
+    least_kept: float  # of an incurred amount, when the payments behind it are cut
+
     name = "heavy_tails"
 
     def attach(self, book: BookBuilder) -> None:
-        _declare_heavy_tails(book.builder, "")
+        _declare_heavy_tails(book.builder, "", HeavyTailShape(**asdict(self)))
         book.builder.notes.append(_HEAVY_TAILS)
 
 
-def _declare_heavy_tails(builder: SystemBuilder, prefix: str) -> None:
+def _declare_heavy_tails(builder: SystemBuilder, prefix: str, shape: HeavyTailShape) -> None:
+    builder.heavy_tails[prefix] = shape
     builder.declare(f"{prefix}error_skew", "positive", (), prior=Prior(1.0, 0.0))
     builder.declare(f"{prefix}error_spread", "positive", (), prior=Prior(0.2, 0.0))

@@ -8,15 +8,10 @@ import numpy as np
 from ssreserve.arrays import Floats, Ints
 from ssreserve.models.building.builder import LineBuilder, ParameterFunction, Prior
 from ssreserve.models.building.log_factors import SAME, LogFactors
-from ssreserve.models.components.base import PriorComponent
+from ssreserve.models.components.base import PriorComponent, setting
 from ssreserve.notes import assumption, warning
 from ssreserve.statespace.parameters import Values
 from ssreserve.wording import phrase
-
-_FREE_YEARS = 3.5  # of development, whose means are left to the data
-_MEMORY = 0.95  # correlation of μ_j / σ_j a year apart
-_JUMP = 0.25  # of the rate a year before, so that development may stop or resume abruptly
-_FEW_FALLS = 0.1  # the share of their link ratios below 1, which payments seldom pass
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +33,12 @@ class ShrunkMeans(PriorComponent):
     ----------
     run_off : bool, default False
         Use the second form, which suits claims that are still developing at the last age.
+    free_years : float, default 3.5
+        The years of development whose means are left to the data.
+    memory : float, default 0.95
+        The correlation of h a year apart.
+    jump : float, default 0.25
+        The share of the rate before that is in e_j, so that claims may stop or resume abruptly.
 
     Notes
     -----
@@ -51,27 +52,30 @@ class ShrunkMeans(PriorComponent):
     'shrunk_means'
     """
 
-    run_off: bool = False
+    run_off: bool = setting(False)  # as a keyword, it would pass for the hyperparameter
+    free_years: float = setting(3.5)
+    memory: float = setting(0.95)
+    jump: float = setting(0.25)
 
     name = "shrunk_means"
     rank = 55
 
     def attach(self, line: LineBuilder) -> None:
         late = np.flatnonzero(
-            (line.factors.years > _FREE_YEARS + 1e-9) & (line.means >= 0) & line.varies
+            (line.factors.years > self.free_years + 1e-9) & (line.means >= 0) & line.varies
         )
         if not late.size:
             return
         signal = line.declare_from_prior("mean_signal", "positive", Prior(2.0, 0.7))
         if self.run_off:
-            _run_off(line, late, signal)
+            _run_off(line, late, signal, self.jump)
         else:
-            _lean_to_zero(line, late, signal)
+            _lean_to_zero(line, late, signal, self.memory)
 
 
-def _lean_to_zero(line: LineBuilder, late: Ints, signal: ParameterFunction) -> None:
+def _lean_to_zero(line: LineBuilder, late: Ints, signal: ParameterFunction, memory: float) -> None:
     network, years = line.network, line.factors.years[late]
-    root = np.linalg.cholesky(_MEMORY ** np.abs(np.subtract.outer(years, years)))
+    root = np.linalg.cholesky(memory ** np.abs(np.subtract.outer(years, years)))
     at_start = np.zeros(late.size)
     curve = network.variables(at_start)
     network.link_matrix(curve, network.shocks(at_start), root)
@@ -80,14 +84,14 @@ def _lean_to_zero(line: LineBuilder, late: Ints, signal: ParameterFunction) -> N
     line.builder.add_prior_observation(network.scaled(curve, sizes), line.means[late])
 
 
-def _run_off(line: LineBuilder, late: Ints, signal: ParameterFunction) -> None:
+def _run_off(line: LineBuilder, late: Ints, signal: ParameterFunction, jump: float) -> None:
     network, factors, steps = line.network, line.factors, line.factors.step_lengths
     kept = line.declare_from_prior("run_off", "share", Prior(0.8, 0.7))
     fitted = np.flatnonzero(line.means[1:] >= 0) + 1
     late = late[late > fitted[0]]  # the first has nothing to carry on from, and stays free
     before = fitted[np.searchsorted(fitted, late) - 1]
     apart, longer = factors.years[late] - factors.years[before], steps[late] / steps[before]
-    unit, jumps = _to_steps(factors)[late], _JUMP * factors.smoothed[before] * longer
+    unit, jumps = _to_steps(factors)[late], jump * factors.smoothed[before] * longer
 
     def sizes(values: Values) -> Floats:
         noise = signal(values) * line.deviations(values)[..., late] * unit
@@ -111,24 +115,29 @@ class PriorsByMeasure(PriorComponent):
     Amounts of any other or no stated measure take the first set if they seldom fall.
     """
 
-    table: tuple[tuple[str, Prior, Prior], ...]  # a name, then its prior in each set
+    # A name, then its prior's centre and spread in each set.
+    table: tuple[tuple[str, tuple[float, float], tuple[float, float]], ...] = setting()
+    few_falls: float = setting(0.1)  # the share of link ratios below 1, which payments seldom pass
 
     name = "priors"
     rank = -20
 
     def priors(self, factors: LogFactors) -> Mapping[str, Prior]:
-        like_payments = _like_payments(factors)
-        return {name: paid if like_payments else incurred for name, paid, incurred in self.table}
+        like_payments = _like_payments(factors, self.few_falls)
+        return {
+            name: Prior(*(paid if like_payments else incurred))
+            for name, paid, incurred in self.table
+        }
 
     def attach(self, line: LineBuilder) -> None:
         if line.triangle.measure in ("paid", "incurred"):
             return
         falls, unstated = _share_of_falls(line.factors), line.triangle.measure is None
-        if falls > _FEW_FALLS:
+        if falls > self.few_falls:
             text = "The amounts often fall, so they get the priors of incurred claims."
         else:
             text = "The amounts seldom fall, so they get the priors of payments."
-        if unstated and 0 < falls <= _FEW_FALLS:
+        if unstated and 0 < falls <= self.few_falls:
             line.note(
                 warning(
                     phrase("Taken as payments. If incurred, the error is wider: pass `measure`."),
@@ -146,10 +155,10 @@ class PriorsByMeasure(PriorComponent):
             line.note(assumption(text, code="priors_by_measure"))
 
 
-def _like_payments(factors: LogFactors) -> bool:
+def _like_payments(factors: LogFactors, few_falls: float) -> bool:
     if factors.triangle.measure in ("paid", "incurred"):
         return factors.triangle.measure == "paid"
-    return _share_of_falls(factors) <= _FEW_FALLS
+    return _share_of_falls(factors) <= few_falls
 
 
 def _share_of_falls(factors: LogFactors) -> float:

@@ -11,10 +11,7 @@ import numpy as np
 from ssreserve.arrays import Floats, Ints
 from ssreserve.models.building.builder import LineBuilder, Prior
 from ssreserve.models.building.volumes import origin_years
-from ssreserve.models.components.base import PriorComponent
-
-_PIVOT_AGE = 2.5  # years, at which a late shock is 1
-_OLDEST_AGE = 10.0  # and at which it stops rising
+from ssreserve.models.components.base import PriorComponent, setting
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +45,7 @@ class SettlementSpeed(PriorComponent):
     0.03
     """
 
-    with_shocks: bool = True
+    with_shocks: bool = setting(True)
 
     name = "speed"
     rank = 60
@@ -101,6 +98,8 @@ class OriginShocks(PriorComponent):
     late : bool, default False
         Multiply the effect by min(d_j + ½, 10) / 2.5, for d_j years of development, so that an
         origin's early ages say less of its late ones; and pool m_j over each year of ages.
+    pivot_age, oldest_age : float, default 2.5 and 10
+        The ages, in years, at which that multiplier is 1, and at which it stops rising.
 
     Notes
     -----
@@ -114,7 +113,9 @@ class OriginShocks(PriorComponent):
     'origin_shocks'
     """
 
-    late: bool = False
+    late: bool = setting(False)
+    pivot_age: float = setting(2.5)
+    oldest_age: float = setting(10.0)
 
     name = "origin_shocks"
     rank = 61
@@ -124,8 +125,9 @@ class OriginShocks(PriorComponent):
         per_origin = line.factors.origin_length**-0.5
         weight = line.network.weights(lambda values: size(values) * per_origin)
         if self.late:
-            ages = np.minimum(line.factors.years + 0.5, _OLDEST_AGE)
-            effects = _effects_by_origin(line, line.factors.smoothed * ages / _PIVOT_AGE, "shock")
+            ages = np.minimum(line.factors.years + 0.5, self.oldest_age)
+            loadings = line.factors.smoothed * ages / self.pivot_age
+            effects = _effects_by_origin(line, loadings, "shock")
         else:
             effects = _origin_effects(line)
         line.network.link(effects, line.related_shocks(self.name, by_origin=True), weight)

@@ -8,14 +8,12 @@ import numpy as np
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.errors import ReservingError
 from ssreserve.models.building.builder import LineBuilder, Prior
-from ssreserve.models.building.volumes import find_volumes
-from ssreserve.models.components.base import PriorComponent
+from ssreserve.models.building.volumes import SizeRule
+from ssreserve.models.components.base import PriorComponent, setting
 from ssreserve.notes import assumption
 from ssreserve.statespace.network import ONE
 from ssreserve.statespace.parameters import Values
 from ssreserve.triangle.core import Triangle, name_origins
-
-_LEAST_MEAN_SQUARE = 1e-4  # of the log loss ratios, which are all 0 in a perfectly regular book
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +31,10 @@ class Offset(PriorComponent):
     ----------
     share : float, optional
         Above 0, and at most 100. By default 0.5 with exposure, and 0.25 without.
+    share_with_exposure, share_without_exposure : float
+        Those two defaults.
+    depth_multiple : float, default 2
+        The multiple of an origin's most negative amount that is added too.
 
     Examples
     --------
@@ -42,6 +44,9 @@ class Offset(PriorComponent):
     """
 
     share: float | None = None
+    share_with_exposure: float = setting(0.5)
+    share_without_exposure: float = setting(0.25)
+    depth_multiple: float = setting(2.0)
 
     name = "offset"
     rank = -10
@@ -55,10 +60,10 @@ class Offset(PriorComponent):
                 code="bad_value",
             )
 
-    def offsets(self, triangle: Triangle) -> Floats:
-        volumes = find_volumes(triangle)
+    def offsets(self, triangle: Triangle, size_rule: SizeRule) -> Floats:
+        volumes = size_rule.volumes(triangle)
         deepest = np.maximum(-np.nanmin(triangle.cumulative, axis=1), 0.0)
-        return self._share(volumes.from_exposure) * volumes.sizes + 2 * deepest
+        return self._share(volumes.from_exposure) * volumes.sizes + self.depth_multiple * deepest
 
     def attach(self, line: LineBuilder) -> None:
         triangle, volumes = line.triangle, line.factors.volumes
@@ -81,7 +86,9 @@ class Offset(PriorComponent):
             )
 
     def _share(self, from_exposure: bool) -> float:
-        return self.share or (0.5 if from_exposure else 0.25)
+        return self.share or (
+            self.share_with_exposure if from_exposure else self.share_without_exposure
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,6 +130,11 @@ class LossRatioReversion(PriorComponent):
     per year here, and L and Δ_j are the lengths of an origin period and of the step into column j,
     in years. Without exposure the component does nothing.
 
+    Parameters
+    ----------
+    least_mean_square : float, default 0.0001
+        Added to X², which is 0 in a perfectly regular book.
+
     Notes
     -----
     The hyperparameter `reversion` is γ: the standard deviations by which δ falls for each one of
@@ -135,6 +147,8 @@ class LossRatioReversion(PriorComponent):
     'reversion'
     """
 
+    least_mean_square: float = setting(1e-4)
+
     name = "reversion"
     rank = 70
 
@@ -143,6 +157,7 @@ class LossRatioReversion(PriorComponent):
         if not factors.volumes.from_exposure:
             return
         x, mean_square = _previous_log_loss_ratios(line)
+        mean_square += self.least_mean_square
         gamma = line.declare_from_prior("reversion", "real", Prior(0.2, 0.0))
         length, steps = factors.origin_length, factors.step_lengths[1:]
 
@@ -203,7 +218,7 @@ def _previous_log_loss_ratios(line: LineBuilder) -> tuple[Ints, float]:
     network.link(previous[known], ONE, network.constants(x[known]))
     network.link(previous[projected], states[projected])
     seen = known & factors.seen[:, 1:]
-    line.log_loss_ratios = previous, (x[seen] ** 2).sum() / max(seen.sum(), 1) + _LEAST_MEAN_SQUARE
+    line.log_loss_ratios = previous, (x[seen] ** 2).sum() / max(seen.sum(), 1)
     return line.log_loss_ratios
 
 

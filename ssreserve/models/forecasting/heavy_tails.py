@@ -9,21 +9,14 @@ from ssreserve.arrays import Floats, Ints, covariance_root
 from ssreserve.errors import require_number
 from ssreserve.models.forecasting.predictive import Predictive
 
-_FEWEST_MEMBERS = 32  # to stand for a normal z
-_LARGEST_CV, _CV_POWER = 0.7, 1.5
 _LARGEST_SPREAD = 1.0  # beyond it the mean of S² lies past the last member, and the errors shrink
 _FARTHEST = 2e-4  # the tail probability of z, for a member that has next to no weight
-_LEAST_KEPT = 0.05  # of an incurred amount, when the payments behind it are cut
-
-
-def has_heavy_tails(predictive: Predictive) -> bool:
-    return any(name.endswith("error_skew") for name in predictive.members.values)
 
 
 def enough_members(predictive: Predictive) -> Predictive:
     """A point estimate is repeated, to carry the values of z."""
-    members = predictive.members
-    copies = -(-_FEWEST_MEMBERS // members.weights.size)
+    members, shapes = predictive.members, predictive.assembly.builder.heavy_tails.values()
+    copies = -(-max(shape.fewest_members for shape in shapes) // members.weights.size)
     if copies == 1:
         return predictive
     chosen = np.repeat(np.arange(members.weights.size), copies)
@@ -48,13 +41,17 @@ def heavy_tails(
         for name in ("error_skew", "error_spread")
     )
     require_number("error_spread", float(members.average(spread).max()), 0, _LARGEST_SPREAD)
+    # A line without heavy tails has no skew, so any shape serves it.
+    shapes = predictive.assembly.builder.heavy_tails
+    own = [shapes.get(x, next(iter(shapes.values()))) for x in prefixes]
+    largest_cv, cv_power = np.array([(shape.largest_cv, shape.cv_power) for shape in own]).T
     cv, variance = _variation(predictive, logs, covariance)
     ranks = predictive.ranks
     if ranks is None:
         ranks = np.argsort(np.argsort(variance, kind="stable"))
     count = len(prefixes)
     z = _normal_scores(members.weights, ranks, correlation[:count, :count])
-    factor = np.exp(skew * np.minimum(cv[:count], _LARGEST_CV) ** _CV_POWER * z)
+    factor = np.exp(skew * np.minimum(cv[:count], largest_cv) ** cv_power * z)
     factor /= members.average(factor)  # W
     of_row = 0 * future.line if is_book else future.line
     stretch = (np.exp(spread * z - spread**2) * np.sqrt(factor))[:, of_row]
@@ -66,7 +63,7 @@ def heavy_tails(
     moved -= rises
     if is_book:
         moved[:, future.rows[1]] = _into_incurred(predictive, moved)
-    return stretch, np.log(np.maximum(1 + moved * np.exp(-logs), _LEAST_KEPT * is_book)), ranks
+    return stretch, np.log(np.maximum(1 + moved * np.exp(-logs), own[0].least_kept)), ranks
 
 
 def _variation(predictive: Predictive, logs: Floats, covariance: Floats) -> tuple[Floats, Floats]:

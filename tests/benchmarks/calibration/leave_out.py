@@ -57,7 +57,8 @@ def _scored(cases, multiples, draws):
 
 def _priors(multiples, is_book):
     version = VERSIONS[NEWEST]
-    usual = version.book_priors if is_book else {k: x for k, x, _ in version.triangle[0].table}
+    paid = {k: x for part in version.triangle for k, x, _ in getattr(part, "table", ())}
+    usual = version.book_priors if is_book else dict(version.settings.priors) | paid
     return {
         name: (centre * multiples[name.rpartition(".")[2]], spread)
         for name, (centre, spread) in usual.items()
