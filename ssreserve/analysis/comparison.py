@@ -27,6 +27,7 @@ from ssreserve.reserves.base import BaseForecast, moments_of
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED
 from ssreserve.reserves.projection import Moments
 from ssreserve.reserves.tables import json_document, marked, with_warnings
+from ssreserve.reserves.tail import NO_TAIL
 from ssreserve.selection.candidate import same_factors
 from ssreserve.selection.method import Selection
 from ssreserve.triangle.book import SIDES, Book, Claims, Side
@@ -113,7 +114,7 @@ def compare(
         name, first = next(iter(refusals.items()))
         raise first.within(f"No model fits. {name}")
     untailed = [name for name in forecasts if "tail" not in option_names(ways[name][0])]
-    left_out = tuple(untailed) if options.get("tail") is not None else ()
+    left_out = tuple(untailed) if options.get("tail") not in (None, NO_TAIL) else ()
     about = [*_without_inflation({name: ways[name][0] for name in forecasts}, options)]
     return Comparison(MappingProxyType(forecasts), MappingProxyType(refusals), left_out, (*about,))
 

@@ -175,7 +175,8 @@ def development_pattern(triangle: Triangle, options: PatternOptions) -> Pattern:
                     code="tail_replaces_pattern",
                 )
             )
-        later = later[:, :0]
+        tails, later = np.ones(count), later[:, :0]
+    if options.asks_for_tail:
         for i, row in enumerate(factors):
             if i == 0 or not np.array_equal(row, factors[i - 1], equal_nan=True):
                 tail = factor_tail(triangle, row, ended, options)

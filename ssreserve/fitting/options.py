@@ -27,7 +27,7 @@ class MethodOptions(Options):
 
     model: str = option(DEFAULT_MODEL, "NAME", MODEL_CHOICES)
     tail: str | float | None = option(
-        None, "TAIL", "A tail factor, or a curve: exponential or inverse_power.", heading=_TAIL
+        None, "TAIL", "A factor, a curve (exponential, inverse_power) or none.", heading=_TAIL
     )
     tail_se: float | None = option(None, "X", "Standard error of the tail factor.", heading=_TAIL)
     tail_sigma: float | None = option(None, "X", "Mack: sigma of the tail.", heading=_TAIL)

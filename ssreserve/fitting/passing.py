@@ -30,6 +30,7 @@ from ssreserve.method import (
 )
 from ssreserve.notes import join_names
 from ssreserve.reserves.forecast import Forecast
+from ssreserve.reserves.tail import NO_TAIL, OF_A_TAIL
 from ssreserve.selection.assembly import Lines, assemble, selects
 from ssreserve.selection.choices import SELECTED
 from ssreserve.triangle.alignment import distinct_names
@@ -91,6 +92,8 @@ def _with_options(methods: list[Method], options: Mapping[str, Any], lines: Line
     if given.keys() & {"pattern", "incurred_pattern"}:
         methods = list(map(_taking_a_pattern, methods))
     taken = [option_names(method) for method in methods]
+    # A method that takes no tail already stops at the last age.
+    stops = isinstance(given.get("tail"), str) and given["tail"] == NO_TAIL
     for name in given:
         if count == 1 and name in BETWEEN_LINES:
             raise ReservingError(
@@ -99,13 +102,14 @@ def _with_options(methods: list[Method], options: Mapping[str, Any], lines: Line
                 "Give several.",
                 code="needs_several_lines",
             )
-        if not any(name in names for names in taken):
+        if not any(name in names for names in taken) and not (stops and name == "tail"):
             raise _not_taken(name, methods, set().union(*taken))
     changed = []
     for method, names in zip(methods, taken, strict=True):
-        its_own = {name: value for name, value in given.items() if name in names}
+        offered = OF_A_TAIL | given if stops else given
+        its_own = {name: value for name, value in offered.items() if name in names}
         if "range_model" in names:
-            its_own = _with_range_model(method, its_own, count)
+            its_own = _with_range_model(method, its_own, count, stops)
         if isinstance(method, CompositeMethod):
             method = method.with_options(its_own, several_lines=count > 1)
         elif is_dataclass(method) and not isinstance(method, type):
@@ -131,7 +135,9 @@ def _suited(methods: list[Method], lines: Lines) -> list[Method]:
     return methods
 
 
-def _with_range_model(method: Any, options: dict[str, Any], lines: int) -> dict[str, Any]:
+def _with_range_model(
+    method: Any, options: dict[str, Any], lines: int, stops: bool
+) -> dict[str, Any]:
     """A method's own options. Its range model gets those that it takes too, such as the tail."""
     asked = options.get("range_model", method.range_model)
     if asked is None:
@@ -139,7 +145,8 @@ def _with_range_model(method: Any, options: dict[str, Any], lines: int) -> dict[
     range_model = method_named(asked)
     only_its = (options.keys() & {"seed", *BETWEEN_LINES}) - {x.name for x in fields(method)}
     passed = (option_names(range_model) | only_its) - {"range_model"}
-    range_model = as_method(range_model, {k: x for k, x in options.items() if k in passed}, lines)
+    its_options = {name: value for name, value in options.items() if name in passed}
+    range_model = as_method(range_model, its_options | ({"tail": NO_TAIL} if stops else {}), lines)
     own = {name: value for name, value in options.items() if name not in only_its}
     return own | {"range_model": range_model}
 

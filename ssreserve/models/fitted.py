@@ -64,7 +64,7 @@ class FittedModel:
         several = len(forecast.lines) > 1
         for line, (name, its_own) in zip(self.assembly.lines, forecast.lines.items(), strict=True):
             with named_refusals(line=name if several else ""):
-                if line.model.tail is None:
+                if not line.model.asks_for_tail:
                     whole.require_late_ratios(line.factors)
                 if version_of(line.model):
                     whole.require_origins(its_own)
@@ -98,9 +98,9 @@ class FittedModel:
             model, factors = line.model, line.factors
             with named_refusals(**{self.line_kind: line.builder.prefix.removesuffix(".")}):
                 tails.append(
-                    None
-                    if model.tail is None
-                    else find_tail(factors, self.forecast_mu(k, net=True), self.sigma(k), model)
+                    find_tail(factors, self.forecast_mu(k, net=True), self.sigma(k), model)
+                    if model.asks_for_tail
+                    else None
                 )
         return tails
 

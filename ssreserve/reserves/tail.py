@@ -25,7 +25,10 @@ from ssreserve.triangle.from_table import label_text
 from ssreserve.wording import Option, phrase
 
 CURVES = ("exponential", "inverse_power")
+NO_TAIL = "none"
 DEFAULT_YEARS = 100
+# The options that describe a tail, as they are when there is none.
+OF_A_TAIL = {"tail_se": None, "tail_sigma": None, "tail_years": DEFAULT_YEARS, "tail_ages": None}
 LARGEST_FITTED = 2.0
 GIVE = phrase("Give the tail as a factor, such as `tail=1.05`.")
 CHOOSE = phrase('{} Or choose the ages that the curve is fitted on (`tail_ages="FROM:TO"`).', GIVE)
@@ -47,6 +50,7 @@ class TailOptions:
     """The options that every model has for a tail.
 
     tail: a factor after the last age, or a curve to fit: "exponential" or "inverse_power".
+        "none" is no development after the last age, and None leaves that to the method.
     tail_se: the standard error of the tail factor.
     tail_years: how far a curve runs.
     tail_ages: the ages between which a curve is fitted: "24:84" or (24, 84). Either may be left
@@ -65,15 +69,20 @@ class TailOptions:
         _require_tail(self.tail)
         if self.tail_se is not None:
             require_number(Option("tail_se"), self.tail_se, 0, _LARGEST_GIVEN)
-            require_needed("tail_se", self.tail is not None, "a tail")
+            require_needed("tail_se", self.asks_for_tail, "a tail")
         require_count(Option("tail_years"), self.tail_years, 1, _MOST_YEARS)
-        fitted = isinstance(self.tail, str)
+        fitted = self.tail in CURVES
         if self.tail_years != DEFAULT_YEARS:
-            runs = fitted or (self.extends_sigma and self.tail is not None)
+            runs = fitted or (self.extends_sigma and self.asks_for_tail)
             require_needed("tail_years", runs, "a tail curve")
         if self.tail_ages is not None:
             object.__setattr__(self, "tail_ages", _span(self.tail_ages))
             require_needed("tail_ages", fitted, "a tail curve")
+
+    @property
+    def asks_for_tail(self) -> bool:
+        """Whether the user gave a factor or named a curve."""
+        return self.tail not in (None, NO_TAIL)
 
 
 def require_needed(option: str, needed: bool, by: str) -> None:
@@ -87,14 +96,14 @@ def require_needed(option: str, needed: bool, by: str) -> None:
 
 
 def _require_tail(tail: str | float | None) -> None:
-    if tail is None or (isinstance(tail, str) and tail in CURVES):
+    if tail is None or (isinstance(tail, str) and tail in (*CURVES, NO_TAIL)):
         return
     if isinstance(tail, str) or not is_number(tail) or not 0 < tail <= _LARGEST_GIVEN:
         raise ReservingError(
             "bad_option",
             f"tail is {tail!r}.",
             f"Give a factor above zero and at most {_LARGEST_GIVEN:,}, such as 1.05 for 5% more, "
-            f"or one of: {', '.join(CURVES)}.",
+            f"or one of: {', '.join(CURVES)}, {NO_TAIL}.",
             code="bad_value",
         )
     if tail < _SURELY_A_RATE:

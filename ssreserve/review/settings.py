@@ -15,6 +15,7 @@ import pandas as pd
 
 from ssreserve.errors import ReservingError, is_number
 from ssreserve.options import OTHERS, Options
+from ssreserve.reserves.tail import NO_TAIL, OF_A_TAIL
 from ssreserve.review.tables import FIELDS, LISTS, TABLES, WHOLE, Stresses
 from ssreserve.selection.choices import DEFAULT, Choice, NamedMethod, as_choices, as_named_methods
 from ssreserve.triangle.book import Book
@@ -55,6 +56,8 @@ def changed(settings: Settings, changes: Mapping[str, Any]) -> Settings:
     for key, value in changes.items():
         if value is not None and value is not False:
             kept = {name: x for name, x in kept.items() if name not in _RIVALS.get(key, ())}
+    if isinstance(changes.get("tail"), str) and changes["tail"] == NO_TAIL:
+        kept = {name: x for name, x in kept.items() if name not in OF_A_TAIL}
     new = checked(kept | dict(changes))
     if "stale" in changes:
         return new

@@ -7,6 +7,7 @@ from typing import Any
 from ssreserve.errors import ReservingError, named_refusals, require_choice
 from ssreserve.expected_loss.methods import PatternMethod
 from ssreserve.method import BETWEEN_LINES, Method, factors_of, option_names
+from ssreserve.reserves.tail import NO_TAIL
 from ssreserve.selection.candidate import Candidate
 from ssreserve.selection.choices import Choice, NamedMethod, as_choices, as_named_methods
 from ssreserve.selection.method import Selection
@@ -52,6 +53,9 @@ def assemble(
     presets = [objects.get(x.label) or _preset(x, defined, range_model, register) for x in named]
     *methods, range_model = register([*presets, range_model], shared, 1)
 
+    moving = [x for x in _MOVE_EVERY_ULTIMATE if x in shared]
+    if shared.get("tail") == NO_TAIL:  # which misses no method
+        moving.remove("tail")
     range_label, candidates, presets_alone = range_model.name, [], {}
     for one, general in zip(named, methods, strict=True):
         side = one.preset[1]
@@ -61,7 +65,7 @@ def assemble(
         if side is None and one.model is None and one.line is None:
             presets_alone[one.label] = method
         own = None if method == range_model and side is None else method
-        lacks = tuple(x for x in _MOVE_EVERY_ULTIMATE if x in shared.keys() - option_names(method))
+        lacks = tuple(x for x in moving if x not in option_names(method))
         shares = bool(shared.get("factors") and factors_of(method)) and "factors" not in one.options
         shown = one in defined or one.label == range_label
         candidates.append(Candidate(one.label, own, side, one.line, shown, lacks, shares))

@@ -78,7 +78,8 @@ class StackEstimates:
     def __init__(self, stack: TriangleArray, stack_log: StackLog, options: MackOptions) -> None:
         self.stack, self._log, self.options = stack, stack_log, options
         # A bare factor of 1 is no tail.
-        self.has_tail = options.tail not in (None, 1) or bool(options.tail_se or options.tail_sigma)
+        has_error = bool(options.tail_se or options.tail_sigma)
+        self.has_tail = options.asks_for_tail and (options.tail != 1 or has_error)
         by_sums = options.every_row and options.average == "volume"
         self.ratios = ratios = stack_ratios(stack, stack_log, options.power, by_sums)
         stack_log.refuse(ratios.counts.sum(axis=-1) == 0, _no_ratios)

@@ -35,7 +35,7 @@ class Mack(MackOptions):
         σ_(k−2), σ_(k−1)).
     factors : dict, optional
         Selected factors, by the age that they start from: {12: 2.5}.
-    tail : float or {"exponential", "inverse_power"}, optional
+    tail : float or {"exponential", "inverse_power", "none"}, optional
         Development after the last age: a factor such as 1.05, or a curve to fit.
     tail_se : float, optional
         The standard error of the tail factor.

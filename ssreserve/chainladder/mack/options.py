@@ -42,7 +42,7 @@ class MackOptions(TailOptions):
         super().__post_init__()
         if self.tail_sigma is not None:
             self._settle("tail_sigma", (), 0.0, _LARGEST_SIGMA)
-            require_needed("tail_sigma", self.tail is not None, "a tail")
+            require_needed("tail_sigma", self.asks_for_tail, "a tail")
         for option in ("tail", "tail_se"):
             if is_number(value := getattr(self, option)):
                 object.__setattr__(self, option, float(value))

@@ -41,7 +41,7 @@ class ODP(TailOptions):
     simulation : {"bootstrap", "parametric"}, optional
         How draws are made. By default the plain model (p = 1, no curve) is bootstrapped,
         unless too many pseudo-triangles are degenerate, and the others are parametric.
-    tail : float or {"exponential", "inverse_power"}, optional
+    tail : float or {"exponential", "inverse_power", "none"}, optional
         Development after the last age: a factor such as 1.05, or a curve to fit.
     tail_se : float, optional
         The standard error of the tail factor.
@@ -145,7 +145,7 @@ class ODP(TailOptions):
 
 def _find_tail(increments: Increments, effects: Effects, options: TailOptions) -> FactorTail | None:
     """A curve is fitted to the factors that the pattern implies. A bare factor of 1 is no tail."""
-    if options.tail in (None, 1) and not options.tail_se:
+    if not options.asks_for_tail or (options.tail == 1 and not options.tail_se):
         return None
     developed = np.cumsum(effects.pattern)
     known = increments.used.any(axis=0) | (effects.pattern != 0)
