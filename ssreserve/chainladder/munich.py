@@ -139,6 +139,7 @@ class MunichFit(BaseFit):
             estimation_covariance=estimation,
             period_variance=period_covariances(paths)[:, 0, 0],
             sampler=Lognormal(paths).sample_line,
+            run_off=estimates.run_off,
         )
         stack_log = StackLog()
         note_dominant(stack_log, triangle, estimates.ratios, paths)

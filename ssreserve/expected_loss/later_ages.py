@@ -41,6 +41,7 @@ def with_tail_spread(forecast: Forecast, shares: Floats, details: dict[str, Any]
         increments=np.hstack([before, tails * parts]),
         period_variance=variances,
         sampler=keeping_shortcut(_draws, projection.sampler, last, parts),
+        run_off=None,
     )
     # What was said of the triangle's shape is said afresh of the wider one.
     notes = [x for x in forecast.notes if x not in status_of(forecast).notes]

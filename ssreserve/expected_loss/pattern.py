@@ -33,6 +33,7 @@ from ssreserve.expected_loss.supplied import KINDS, Shares, Supplied, plain_patt
 from ssreserve.notes import Note, assumption, join_names
 from ssreserve.options import OTHERS
 from ssreserve.reserves.projection import cells_ahead
+from ssreserve.reserves.run_off import RunOff
 from ssreserve.reserves.tail import TailOptions, factor_tail
 from ssreserve.triangle.core import Triangle, name_origins
 from ssreserve.triangle.data import MAX_PERIODS
@@ -125,6 +126,7 @@ class Pattern:
     shares: Floats
     later: Floats
     notes: tuple[Note, ...]
+    run_off: RunOff | None  # of a fitted tail
 
     @property
     def has_tail(self) -> bool:
@@ -176,15 +178,18 @@ def development_pattern(triangle: Triangle, options: PatternOptions) -> Pattern:
                 )
             )
         tails, later = np.ones(count), later[:, :0]
+    curves = []
     if options.asks_for_tail:
         for i, row in enumerate(factors):
             if i == 0 or not np.array_equal(row, factors[i - 1], equal_nan=True):
                 tail = factor_tail(triangle, row, ended, options)
                 notes += tail.notes
             tails[i] = tail.factor
+            if tail.growth is not None:
+                curves.append(tail.growth)
     steps = np.column_stack([np.where(factors > ROUNDING, factors, np.nan), tails])
     shares = 1 / np.cumprod(steps[:, ::-1], axis=1)[:, ::-1]
-    return Pattern(shares, later, tuple(notes))
+    return Pattern(shares, later, tuple(notes), RunOff.along(np.array(curves)) if curves else None)
 
 
 def _averages(triangle: Triangle, average: str) -> tuple[Floats, list[Note]]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -21,8 +21,10 @@ from ssreserve.models.components.inflation import (
     Inflation,
     Rates,
     describe_rates,
-    prices_with_tail,
+    past_rate,
+    price_levels,
     rates_by_diagonal,
+    tail_prices,
 )
 from ssreserve.models.estimation import checked_method, estimate_system
 from ssreserve.models.findings import book_findings
@@ -30,12 +32,14 @@ from ssreserve.models.fitted import FittedModel
 from ssreserve.models.forecasting.future_cells import Adjustment
 from ssreserve.models.results import StateSpaceBase
 from ssreserve.models.specification import Model, Stacked, added_to, version_of
+from ssreserve.models.still_open import BookPaths, on_paid_origins
 from ssreserve.models.versions import VERSIONS
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.book_forecast import (
     origins_with_incurred_ultimates,
     ultimate_side,
     unpaid_forecast,
+    with_repricing,
 )
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import Dependence, PortfolioForecast
@@ -102,13 +106,6 @@ def assemble_book(
     return AssembledModel(builder, alignment, shocks, tuple(lines)), both
 
 
-def _past_rate(inflation: Inflation, book: Book) -> float:
-    """The average annual rate over the past diagonals."""
-    timeline = book.alignment.timeline
-    rates = rates_by_diagonal(timeline, inflation.past, 0.0)[1 : timeline.latest_diagonal + 1]
-    return float(np.expm1(np.log1p(rates).mean()))
-
-
 def _inflation_note(inflation: Inflation, book: Book) -> Note:
     if inflation.literal:
         raise ReservingError(
@@ -117,9 +114,10 @@ def _inflation_note(inflation: Inflation, book: Book) -> Note:
             "Leave it out.",
             code="does_not_apply",
         )
+    rate = past_rate(book.alignment.timeline, inflation.past)
     return assumption(
         "The payments and case reserves are taken to carry on the past's average inflation, of "
-        f"{_past_rate(inflation, book):.2%} a year. What is unpaid is repriced for "
+        f"{rate:.2%} a year. What is unpaid is repriced for "
         f"{describe_rates(inflation.future)} in its place, and so is in future money.",
         code="inflation",
     )
@@ -186,34 +184,29 @@ class FittedBook(FittedModel):
         rises = 1 + rates_by_diagonal(timeline, 0.0, further)
         if inflation is not None:
             rises *= 1 + rates_by_diagonal(timeline, 0.0, inflation.future)
-            rises[timeline.latest_diagonal + 1 :] /= 1 + _past_rate(inflation, book)
-        term = max(tail.term if tail else 0.0 for tail in self.tails)
-        prices = prices_with_tail(timeline, rises - 1, term)
+            rises[timeline.latest_diagonal + 1 :] /= 1 + past_rate(timeline, inflation.past)
 
         def growth(adjustment: Adjustment) -> Floats:
             increments = self.predictive.amounts(adjustment).increments
             return np.cumsum(self.predictive.members.average(increments), axis=1)
 
-        # Each side's expected increments and latest amounts, on the book's own origins and ages.
-        alignment, target, scale = book.alignment, growth(adjustment), adjustment.scale.copy()
-        places = [
-            (np.ix_(rows, np.append(columns, -1)), (span, slice(columns.size + 1)))
-            for rows, columns, span in zip(
-                alignment.rows, alignment.columns, future.rows, strict=True
-            )
+        target, scale = growth(adjustment), adjustment.scale.copy()
+        grids = [
+            (span, slice(columns.size + 1))
+            for columns, span in zip(book.alignment.columns, future.rows, strict=True)
         ]
-        increments, latest = np.zeros((2, *prices.shape)), np.full((2, len(prices)), np.nan)
-        for k, (place, cells) in enumerate(places):
-            increments[k][place] = np.diff(target[cells], prepend=0.0)
-            latest[k, alignment.rows[k]] = future.latest[cells[0]]
-        case = np.nan_to_num(latest[1] - latest[0])[:, None] + np.cumsum(
-            increments[1] - increments[0], axis=1
-        )
-        on_paid = np.cumsum(increments[0] * (prices - 1), axis=1)
-        # What is open at the last age is priced there. Only a tail is priced later.
-        on_incurred = on_paid + case * (prices - 1)
-        on_incurred[:, -1] = on_incurred[:, -2] + increments[1, :, -1] * (prices[:, -1] - 1)
-        for (place, cells), rise in zip(places, (on_paid, on_incurred), strict=True):
+        paths = self._paths([np.diff(target[cells], prepend=0.0) for cells in grids])
+        at_once, term = book.paid.data.tail_priced_at_once, paths.tail.term if paths.tail else 0.0
+        pricing = partial(tail_prices, timeline, rises - 1, term=term if at_once else None)
+        prices = price_levels(timeline, rises - 1)
+        of_tail, still_open = paths.priced(pricing, prices[:, -1])
+        prices, (paid, incurred) = np.column_stack([prices, of_tail]), paths.increments
+        on_paid = np.cumsum(paid * (prices - 1), axis=1)
+        # The oldest origin has no cell to shift, so what is open is priced here only as far as the
+        # last age. `still_open` has the rest.
+        on_incurred = on_paid + paths.case * (prices - 1)
+        on_incurred[:, -1] = on_incurred[:, -2] + incurred[:, -1] * (of_tail - 1)
+        for place, cells, rise in zip(paths.places, grids, (on_paid, on_incurred), strict=True):
             target[cells] += rise[place]
             scale[cells] *= prices[place]
 
@@ -229,7 +222,15 @@ class FittedBook(FittedModel):
                 code="inflation_too_high",
             )
         shift = np.where(live, np.diff(np.log(ratios), prepend=0.0), 0.0)
-        return replace(adjustment, scale=scale, shift=adjustment.shift + shift)
+        return replace(
+            adjustment,
+            scale=scale,
+            shift=adjustment.shift + shift,
+            still_open=None if at_once else still_open,
+        )
+
+    def _paths(self, by_side: list[Floats]) -> BookPaths:
+        return BookPaths(self.book, by_side, next(filter(None, self.tails), None))
 
     def simulated_books(self, seed: int) -> Iterator[list[Triangle]]:
         """Both sides, without end, from the estimates of the μ_j and of the hyperparameters.
@@ -295,8 +296,11 @@ class FittedBook(FittedModel):
             yield solver.solve(given)
 
     def incurred_forecast(self) -> Forecast:
-        projections, _, _ = self._projected(None)
+        (_, projection), _, adjustment, _ = self._projected(None)
         book, notes = self.book, list(self.shared_notes)
+        if adjustment.still_open is not None:
+            repricing = adjustment.still_open.repricing[book.alignment.rows[1]]
+            projection = with_repricing(book.incurred, projection, repricing)
         if ultimate_side(book) == "paid":
             notes.append(
                 warning(
@@ -307,7 +311,7 @@ class FittedBook(FittedModel):
                 )
             )
         return self._line_forecast(
-            1, projections[1], notes, self._details(), False, self.model.name
+            1, projection, notes, self._details(), False, self.model.name
         ).of_book(book)
 
     def _require_whole(self, forecast: Forecast | PortfolioForecast) -> None:
@@ -326,6 +330,7 @@ class FittedBook(FittedModel):
         self,
         projections: Sequence[Projection],
         dependence: Dependence,
+        adjustment: Adjustment,
         notes: Sequence[Note],
         judged: bool,
     ) -> Forecast:
@@ -337,8 +342,10 @@ class FittedBook(FittedModel):
                 )
         details = sides[ultimate_side(self.book)]._details
         notes = (*self.shared_notes, *notes)
+        paths = self._paths([projection.increments for projection in projections])
+        still_open = on_paid_origins(self.book, adjustment.still_open or paths.still_open())
         return unpaid_forecast(
-            self.book, sides["paid"], sides["incurred"], dependence, notes, details
+            self.book, sides["paid"], sides["incurred"], dependence, *still_open, notes, details
         )
 
 

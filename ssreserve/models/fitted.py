@@ -27,6 +27,7 @@ from ssreserve.notes import Note, assumption
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import Dependence, PortfolioForecast
 from ssreserve.reserves.projection import Projection
+from ssreserve.reserves.run_off import RunOff
 from ssreserve.statespace.estimation.likelihood import Objective
 from ssreserve.statespace.estimation.mle import Estimate, evaluate
 from ssreserve.statespace.network import CompiledSystem
@@ -73,7 +74,7 @@ class FittedModel:
     @progress_bar("Forecasting")
     def _projected(
         self, judgement: Judgement | None
-    ) -> tuple[list[Projection], Dependence, list[Note]]:
+    ) -> tuple[list[Projection], Dependence, Adjustment, list[Note]]:
         if refusal := warnings.refusal_to_forecast(self.estimate, self.method):
             raise refusal
         predictive = self.predictive  # 1, 2. The filter, then model error.
@@ -82,7 +83,8 @@ class FittedModel:
             amounts, notes = self._amounts_as_fitted, list[Note]()
         else:
             amounts, notes = judgement(adjustment)
-        return *to_projections(predictive, amounts), notes  # 5. The average over the members.
+        projections, dependence = to_projections(predictive, amounts)  # 5. Their average.
+        return projections, dependence, amounts.adjustment, notes
 
     @cached_property
     def predictive(self) -> Predictive:
@@ -121,7 +123,10 @@ class FittedModel:
             if self.tails[k] is not None:
                 grids[:, rows, len(line.triangle.ages)] = self.tail_moments(k, shares[rows])
         shift, process, estimation = grids
-        return replace(plain, shift=shift, process=process, estimation=estimation)
+        run_offs = tuple(self._priced_tail(k)[1] if x else None for k, x in enumerate(self.tails))
+        return replace(
+            plain, shift=shift, process=process, estimation=estimation, run_offs=run_offs
+        )
 
     def priced(self, adjustment: Adjustment) -> Adjustment:
         """With any inflation that is not already in the system. Only a book has such."""
@@ -133,13 +138,19 @@ class FittedModel:
         return np.concatenate(self.assembly.alignment.rows)
 
     def tail_moments(self, k: int, shares: Floats) -> Floats:
-        """Line k's `Tail.diluted`, with any inflation of a fitted curve."""
+        """Line k's `Tail.diluted`, with any inflation."""
+        tail = self.tails[k]
+        assert tail is not None
+        return tail.diluted(shares * self._priced_tail(k)[0])
+
+    def _priced_tail(self, k: int) -> tuple[Floats | float, RunOff]:
+        """What inflation multiplies each origin's tail by, and the run-off that then follows."""
         line, tail = self.assembly.lines[k], self.tails[k]
         assert tail is not None
         for component in line.model.components:
-            if isinstance(component, Inflation) and isinstance(line.model.tail, str):
-                shares = shares * component.tail_scale(line.factors, tail.term)
-        return tail.diluted(shares)
+            if isinstance(component, Inflation):
+                return component.priced_tail(line.factors, tail)
+        return 1.0, tail.run_off
 
     @cached_property
     def _without_tails(self) -> Floats:
@@ -155,6 +166,7 @@ class FittedModel:
         self,
         projections: Sequence[Projection],
         dependence: Dependence,
+        adjustment: Adjustment,
         notes: Sequence[Note],
         judged: bool,
     ) -> Forecast | PortfolioForecast:

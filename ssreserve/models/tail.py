@@ -13,6 +13,7 @@ from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
 from ssreserve.models.building.log_factors import SAME, LogFactors
 from ssreserve.notes import Note, assumption, warning
+from ssreserve.reserves.run_off import RunOff, steady_after
 from ssreserve.reserves.tail import (
     CHOOSE,
     LARGEST_FITTED,
@@ -41,9 +42,11 @@ class Tail:
     mean: float
     process: float
     estimation: float
-    term: float  # its mean delay after the last age, in development periods
+    run_off: RunOff  # before future inflation
     details: dict[str, Any]
     notes: tuple[Note, ...]
+    is_given: bool = False  # as a factor, which holds the past's inflation as the data's do
+    term: float = 1.0  # in development periods: where it falls if it is priced at once
 
     def diluted(self, shares: Floats) -> Floats:
         """The three moments, where only these shares or multiples of what grows gain it."""
@@ -95,7 +98,7 @@ def find_tail(factors: LogFactors, mu: Floats, sigma: Floats, options: TailOptio
             )
         steps = means.at(beyond)
         mean = float(steps.sum())
-        term = float(steps @ (later - j[-1])) / mean
+        run_off, term = RunOff.along(steps), float(steps @ (later - j[-1])) / mean
         estimation = means.variance_of_sum(beyond, steps)
         if mean + (process + estimation) / 2 > np.log(LARGEST_FITTED):
             raise ReservingError(
@@ -121,6 +124,8 @@ def find_tail(factors: LogFactors, mu: Floats, sigma: Floats, options: TailOptio
     else:
         term, estimation = 1.0, float(np.log1p(((se or 0.0) / tail) ** 2))
         mean = float(np.log(tail)) - (process + estimation) / 2
+        path = np.exp(np.cumsum(np.append(0.0, np.nan_to_num(mu * _past_scale(factors))[1:])))
+        run_off = steady_after(timeline, path[None], (tail - 1) * path[-1:])
         notes += require_tail_in_reach(triangle, np.exp(mu[1:]), tail)
         if se is None:
             notes.append(warning(TAKEN_AS_KNOWN, code="tail_taken_as_known"))
@@ -136,7 +141,16 @@ def find_tail(factors: LogFactors, mu: Floats, sigma: Floats, options: TailOptio
             code="tail",
         )
     )
-    return Tail(mean, process, estimation, term, details, tuple(notes))
+    is_given = not isinstance(tail, str)
+    return Tail(mean, process, estimation, run_off, details, tuple(notes), is_given, term)
+
+
+def _past_scale(factors: LogFactors) -> Floats | float:
+    """What inflation has multiplied each age's observed δ by, on average."""
+    if factors.scale is None:
+        return 1.0
+    sums, counts = (factors.scale * factors.seen).sum(axis=0), factors.counts
+    return np.divide(sums, counts, out=np.ones(counts.size), where=counts > 0)
 
 
 def _decay(x: Floats, y: Floats) -> LogLine | None:

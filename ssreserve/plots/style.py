@@ -11,6 +11,7 @@ import numpy as np
 
 from ssreserve.display.numbers import plain
 from ssreserve.errors import ReservingError, require_choice
+from ssreserve.reserves.valuation.tail_periods import LATER
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -99,7 +100,7 @@ def label_ticks(axis: Axis, labels: Sequence[object], places: Any = None, room: 
     steps = (1, 2, 4, 8, 12, 16, 20, 40) if quarters else (1, 2, 3, 4, 6, 12, 24, 36)
     step = next((n for n in steps if n >= least), int(least) + 1)
     kept = list(range(0, len(texts), step))
-    if texts and texts[-1] == "tail":
+    if texts and texts[-1] in ("tail", LATER):
         kept = [*(k for k in kept if k <= len(texts) - 1 - step), len(texts) - 1]
     axis.set_ticks(places[kept], [texts[k] for k in kept])
 

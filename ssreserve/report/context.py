@@ -52,7 +52,7 @@ class ReportOptions:
     seed: int
     discount: Discount
     timing: str
-    tail_delay: float
+    tail_delay: float | None
     booked: float | None
     cost_of_capital: float
     replicates: int | None

@@ -106,7 +106,7 @@ def write_report(
     seed: int = DEFAULT_SEED,
     discount: Discount = None,
     timing: str = "middle",
-    tail_delay: float = 1.0,
+    tail_delay: float | None = None,
     booked: float | None = None,
     cost_of_capital: float = 0.06,
     replicates: int | None = None,

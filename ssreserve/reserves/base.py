@@ -134,7 +134,7 @@ class BaseForecast(notebook.Result, ABC):
         seed: int = DEFAULT_SEED,
         discount: Discount = None,
         timing: str = "middle",
-        tail_delay: float = 1.0,
+        tail_delay: float | None = None,
     ) -> CashFlows:
         """The payments in each future period, with their quantiles and present values.
 
@@ -150,8 +150,9 @@ class BaseForecast(notebook.Result, ABC):
             A yearly rate, spot rates by term in years, or what `read_curve` returns.
         timing : {"middle", "start", "end"}
             When in its period an amount is paid.
-        tail_delay : float
-            The years from an origin's last age to the payment of its tail.
+        tail_delay : float, optional
+            Pay each origin's tail in one sum, this many years after its last age. By default it
+            runs off period by period.
 
         Returns
         -------
@@ -168,7 +169,7 @@ class BaseForecast(notebook.Result, ABC):
         seed: int = DEFAULT_SEED,
         discount: Discount = None,
         timing: str = "middle",
-        tail_delay: float = 1.0,
+        tail_delay: float | None = None,
         booked: float | None = None,
         cost_of_capital: float = 0.06,
         capital: Capital = None,
@@ -187,8 +188,9 @@ class BaseForecast(notebook.Result, ABC):
             A yearly rate, spot rates by term in years, or what `read_curve` returns.
         timing : {"middle", "start", "end"}
             When in its period an amount is paid.
-        tail_delay : float
-            The years from an origin's last age to the payment of its tail.
+        tail_delay : float, optional
+            Pay each origin's tail in one sum, this many years after its last age. By default it
+            runs off period by period.
         booked : float, optional
             A reserve to place in the distribution.
         cost_of_capital : float

@@ -6,6 +6,7 @@ So the unpaid amount is the case reserve plus the incurred side's reserve, and h
 """
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,11 @@ from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.base import error_shares, moments_of
 from ssreserve.reserves.forecast import Forecast, marked_from_exposure, status_of
 from ssreserve.reserves.portfolio import Dependence, of_forecasts, with_additions
-from ssreserve.reserves.projection import Block, JointSampler, Projection, keeping_shortcut
+from ssreserve.reserves.projection import Block, JointSampler, Projection, Sampler, keeping_shortcut
+from ssreserve.reserves.run_off import RunOff
 from ssreserve.triangle.alignment import notes_by_line
 from ssreserve.triangle.book import SIDES, Book
+from ssreserve.triangle.core import Triangle
 
 
 def unpaid_forecast(
@@ -25,13 +28,16 @@ def unpaid_forecast(
     paid: Forecast,
     incurred: Forecast,
     dependence: Dependence,
+    run_off: RunOff,
+    repricing: Floats,
     notes: Iterable[Note],
     details: Mapping[str, Any],
 ) -> Forecast:
     """The forecast of the ultimate less paid, on the paid triangle's origins.
 
     `paid` and `incurred` are the two lines of one joint fit, and `dependence` joins them. A tail
-    belongs on the side that `ultimate_side` names.
+    belongs on the side that `ultimate_side` names. `run_off` is of all that is unpaid at the last
+    age, and `repricing` is what inflation adds to it that the two lines lack.
     """
     dependence = of_forecasts(dependence, [paid, incurred])
     payments, reported = moments_of(paid), moments_of(incurred)
@@ -42,6 +48,7 @@ def unpaid_forecast(
     increments = np.zeros((follows.size, ages + 1))
     increments[:, : payments.lines[0].increments.shape[1]] = payments.lines[0].increments
     case = reported.latest[partners] - payments.latest[rows]
+    case += (repricing * book.paid.data.covered)[rows] * status_of(incurred).by_method[partners]
     increments[rows, ages] = case + reported.reserves[partners] - payments.reserves[rows]
 
     shares, tail_variance = {}, 0.0
@@ -71,6 +78,7 @@ def unpaid_forecast(
         projected=follows | ~status_of(paid).not_projected,
         open_tail=True,
         final=True,
+        run_off=run_off,
     )
     by_side = notes_by_line(SIDES, [paid.notes, incurred.notes], "side")
     if follows.any():  # payments go on after the last age, and the reserve is more than the IBNR
@@ -85,6 +93,32 @@ def unpaid_forecast(
     from_exposure[rows] = status_of(incurred).from_exposure[partners]
     unpaid = Forecast(paid.model, book.paid, projection, all_notes, details).of_book(book)
     return marked_from_exposure(unpaid, from_exposure)
+
+
+def with_repricing(incurred: Triangle, projection: Projection, repricing: Floats) -> Projection:
+    """The incurred side's, with what inflation adds to the open claims as a certain tail."""
+    assert projection.projected is not None
+    if not (amounts := repricing * projection.projected).any():
+        return projection
+    ages = len(incurred.ages)
+    padding = 0, ages + 1 - projection.increments.shape[1]
+    increments = np.pad(projection.increments, ((0, 0), padding))
+    increments[:, -1] += amounts
+    return replace(
+        projection,
+        increments=increments,
+        period_variance=np.pad(projection.period_variance, padding),
+        sampler=keeping_shortcut(_and_certain, projection.sampler, amounts, ages),
+        growth=projection.growth and replace(projection.growth, base=None),
+    )
+
+
+def _and_certain(
+    sampler: Sampler, amounts: Floats, column: int, rng: np.random.Generator, draws: int
+) -> Iterator[Block]:
+    yield from sampler(rng, draws)
+    rows = np.flatnonzero(amounts)
+    yield rows, np.full(rows.size, column), np.repeat(amounts[rows, None], draws, axis=1)
 
 
 def ultimate_side(book: Book) -> str:
@@ -134,7 +168,7 @@ def _ultimate_notes(book: Book, follows: Mask, no_payments: Mask) -> list[Note]:
         notes.append(
             assumption(
                 f"The ultimate is the incurred claims at age {book.incurred.ages[-1]}, with any "
-                f"tail. What is still open after age {last} is in the tail's cash flow.",
+                f"tail. What is still open at age {last} is paid after it, with that tail.",
                 code="ultimate_from_incurred",
             )
         )

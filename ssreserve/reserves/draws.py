@@ -14,7 +14,7 @@ from ssreserve.display.progress import progress_bar, stop_if_cancelled
 from ssreserve.errors import ReservingError, is_number, require_count
 from ssreserve.notes import Note
 from ssreserve.reserves.monte_carlo import FEWEST_DRAWS
-from ssreserve.reserves.projection import JointSampler, Moments, WithShortcut
+from ssreserve.reserves.projection import Block, JointSampler, LineCells, Moments, WithShortcut
 from ssreserve.wording import Option
 
 DEFAULT_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
@@ -178,13 +178,22 @@ def _sums(
                 if with_origins:
                     add_rows(by_origin[:, span], moments.lines[k].origins[rows], values)
                 if with_periods:
-                    add_rows(by_period[:, span], moments.lines[k].periods[rows, columns], values)
+                    _add_periods(by_period[:, span], moments.lines[k], (rows, columns, values))
                 if with_lines:
                     by_line[k, span] += values.sum(axis=0)
             advance(span.stop - span.start)
     for array in (by_origin, by_period, by_line):
         array.flags.writeable = False
     return by_origin.T, by_period.T, by_line.T
+
+
+def _add_periods(sums: Floats, line: LineCells, block: Block) -> None:
+    rows, columns, amounts = block
+    if line.tail_by_period is not None and (tail := columns == len(line.triangle.ages)).any():
+        sums += line.tail_by_period[rows[tail]].T @ amounts[tail]
+        rows, columns, amounts = rows[~tail], columns[~tail], amounts[~tail]
+    if rows.size:
+        add_rows(sums, line.periods[rows, columns], amounts)
 
 
 def too_extreme(problem: str) -> ReservingError:

@@ -83,13 +83,14 @@ class Forecast(BaseForecast):
         ahead = periods >= 0
         statuses = status.words(status.from_exposure)
         (name,), rows = distinct_names([triangle.name]), np.arange(len(triangle.origins))
-        self._cells = LineCells(name, triangle, statuses[-1], increments, rows, periods)
+        self._cells = LineCells(
+            name, triangle, statuses[-1], increments, rows, periods, projection.run_off
+        )
         amounts = np.bincount(periods[ahead], increments[ahead], len(labels))
         moments = Moments(
             model=model,
             name=triangle.name,
-            valuation=triangle.valuation,
-            origins=triangle.origins,
+            timeline=triangle.timeline,
             latest=triangle.latest,
             reserves=increments.sum(axis=1),
             shares=shares,
@@ -165,6 +166,7 @@ class Forecast(BaseForecast):
             period_variance=np.pad(projection.period_variance, padding),
             sampler=keeping_shortcut(_and_case, projection.sampler, self),
             projected=~self._status.not_projected,
+            run_off=None,
         )
         sums = Forecast(self.model, self.triangle, unpaid, (), {})._moments
         alone = [x for x in self.triangle.origins if x in self.book.paid.data.lacking]

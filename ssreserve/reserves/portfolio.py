@@ -223,12 +223,10 @@ class PortfolioForecast(BaseForecast):
             placed = np.append(places[line], -1)[alone.periods]
             cells.append(replace(alone, name=alignment.names[line], origins=rows, periods=placed))
         self._line_shares = {word: x.sum(axis=(2, 3)) for word, x in shares.items()}
-        timeline = alignment.timeline
         moments = Moments(
             model=model,
             name=" + ".join(alignment.names),
-            valuation=timeline.diagonal_label(timeline.latest_diagonal),
-            origins=timeline.origins,
+            timeline=alignment.timeline,
             latest=latest,
             reserves=reserves,
             shares={word: x.sum(axis=(0, 1)) for word, x in shares.items()},

@@ -10,9 +10,11 @@ import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.errors import ReservingError
+from ssreserve.reserves.run_off import RunOff
 from ssreserve.reserves.tables import reserve_table
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.stack import TriangleArray
+from ssreserve.triangle.timeline import Timeline
 
 # Some unobserved cells (rows, columns), and their simulated increments, shaped (cells, draws).
 Block = tuple[Ints, Ints, Floats]
@@ -104,6 +106,8 @@ class Projection:
         It comes from a `Forecast`, and so already allows for a valuation within the year.
     recentring : Recentring, optional
         For a method with no distribution of its own.
+    run_off : RunOff, optional
+        When the tail is paid. By default it carries on from the last ages, and decays steadily.
     """
 
     increments: Floats
@@ -117,6 +121,7 @@ class Projection:
     open_tail: bool = False
     final: bool = False
     recentring: Recentring | None = None
+    run_off: RunOff | None = None
 
     @classmethod
     def independent(
@@ -211,6 +216,8 @@ class LineCells:
     increments: Floats  # the line's origins × ages, and a column for any tail
     origins: Ints  # for each of its rows
     periods: Ints  # shaped as `increments`; −1 up to the latest value
+    run_off: RunOff | None = None  # the tail's own, if it has one
+    tail_by_period: Floats | None = None  # origins × periods: shares, in place of one period
 
     @property
     def has_tail(self) -> bool:
@@ -223,8 +230,7 @@ class Moments:
 
     model: str
     name: str
-    valuation: str
-    origins: Sequence[str]
+    timeline: Timeline
     latest: Floats
     reserves: Floats
     shares: Mapping[str, Floats]  # the parts of the reserves' covariance
@@ -239,6 +245,22 @@ class Moments:
     incurred: Floats | None = None
     case_left_out: Floats | float = 0.0  # the case reserves of origins that are not projected
     recentring: Recentring | None = None
+
+    @property
+    def valuation(self) -> str:
+        return self.timeline.diagonal_label(self.timeline.latest_diagonal)
+
+    @property
+    def origins(self) -> Sequence[str]:
+        return self.timeline.origins
+
+    @property
+    def stops(self) -> list[str]:
+        """For a heading: that nothing develops after the last age, if that is so."""
+        if any(line.has_tail for line in self.lines):
+            return []
+        ages = {line.triangle.ages[-1] for line in self.lines}
+        return [f"stops at age {ages.pop()}" if len(ages) == 1 else "stops at each line's last age"]
 
     @property
     def has_range(self) -> bool:

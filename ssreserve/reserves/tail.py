@@ -19,6 +19,7 @@ from ssreserve.errors import (
 )
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.insisting import insisted
+from ssreserve.reserves.run_off import RunOff
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_label
 from ssreserve.triangle.from_table import label_text
@@ -297,6 +298,11 @@ class FactorTail:
     se: float
     source: str
     notes: tuple[Note, ...]
+    growth: Floats | None = None  # of a curve: the log factor in each period after the last age
+
+    @property
+    def run_off(self) -> RunOff | None:
+        return None if self.growth is None else RunOff.along(self.growth)
 
 
 def growth_by_age(triangle: Triangle, factors: Floats) -> tuple[Floats, Floats]:
@@ -368,4 +374,4 @@ def factor_tail(
         code="tail",
     )
     doubts = curve_notes(triangle, chosen, factors, x, growth, tail_of)
-    return FactorTail(factor, se, options.tail, (note, *doubts))
+    return FactorTail(factor, se, options.tail, (note, *doubts), np.log1p(later))

@@ -44,7 +44,9 @@ class Discounting(Options):
     curve_column: str | None = option(None, "NAME", "The curve's column of rates.")
     curve_sheet: str | None = option(None, "NAME", "The curve's sheet.")
     timing: str = option("middle", "WHEN", "Payment in each period: start, middle or end.")
-    tail_delay: float = option(1.0, "YEARS", "From an origin's last age to its tail.")
+    tail_delay: float | None = option(
+        None, "YEARS", "Pay a tail in one sum, so long after the last age."
+    )
 
     def __post_init__(self) -> None:
         if self.curve is not None and self.discount is not None:

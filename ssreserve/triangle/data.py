@@ -90,6 +90,7 @@ class TriangleData:
     absent: tuple[Absent, ...] = ()  # `settle` adds blank rows, and gaps between the rows
     claimed: tuple[str, ...] = ()  # of a book's side: origins that have claims on the other alone
     confirm: tuple[str, ...] = ()  # the user's answers to doubts: see `confirming`
+    tail_priced_at_once: bool = False  # as in what was stored before tails ran off
 
     def confirms(self, word: str) -> bool:
         return word.casefold() in map(str.casefold, self.confirm)

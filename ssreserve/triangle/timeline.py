@@ -71,7 +71,15 @@ class Timeline:
     @cached_property
     def diagonals(self) -> Ints:
         """The diagonal of each cell, from 0 at the top left."""
-        return frozen((self.instants - self.instants[0, 0]) // self.calendar_length)
+        return frozen(self.diagonal_at(self.instants))
+
+    def diagonal_at(self, instants: Ints) -> Ints:
+        return (instants - self.instants[0, 0]) // self.calendar_length
+
+    def instants_after(self, periods: int) -> Ints:
+        """The ends of development periods after the last age, or after the valuation if later."""
+        starts = np.maximum(self.instants[:, -1:], self.valuation)
+        return starts + self.development_length * np.arange(1, periods + 1)
 
     @property
     def latest_diagonal(self) -> int:

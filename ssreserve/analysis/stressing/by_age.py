@@ -16,11 +16,14 @@ from ssreserve.errors import ReservingError, require_choice
 from ssreserve.models.components.inflation import (
     checked_rates,
     inflation_scale,
-    prices_with_tail,
+    price_levels,
     rates_by_diagonal,
+    tail_prices,
 )
 from ssreserve.models.fitted import FittedModel
 from ssreserve.models.forecasting.future_cells import Adjustment
+from ssreserve.models.tail import Tail
+from ssreserve.reserves.run_off import RunOff
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.from_table import label_text
 from ssreserve.wording import phrase
@@ -50,6 +53,7 @@ def stress_columns(fitted: FittedModel, scenario: Scenario, adjustment: Adjustme
     scale, process, estimation = (
         grid.copy() for grid in (adjustment.scale, adjustment.process, adjustment.estimation)
     )
+    run_offs = list(adjustment.run_offs)
     for k in chosen_lines(fitted, scenario):
         rows, factors = future.rows[k], fitted.assembly.lines[k].factors
         triangle, ages = factors.triangle, factors.counts.size
@@ -73,14 +77,22 @@ def stress_columns(fitted: FittedModel, scenario: Scenario, adjustment: Adjustme
         means[rows] = (means[rows] + live * (new_mu - mu)) * factor
 
         if scenario.inflation is not None:
-            term = tail.term if (tail := fitted.tails[k]) else 1.0
-            inflated = _inflation(triangle, means[rows] * live, scenario, term)
+            inflated, run_offs[k] = _inflation(
+                triangle, means[rows] * live, scenario, fitted.tails[k], run_offs[k]
+            )
             means[rows] *= inflated
             scale[rows] *= inflated
             process[rows] *= inflated**2
             estimation[rows] *= inflated**2
     shift = means - scale * fitted.predictive.cell_means
-    return replace(adjustment, scale=scale, shift=shift, process=process, estimation=estimation)
+    return replace(
+        adjustment,
+        scale=scale,
+        shift=shift,
+        process=process,
+        estimation=estimation,
+        run_offs=tuple(run_offs),
+    )
 
 
 def column_of(triangle: Triangle, key: object, has_tail: bool) -> int:
@@ -106,10 +118,16 @@ def column_of(triangle: Triangle, key: object, has_tail: bool) -> int:
     )
 
 
-def _inflation(triangle: Triangle, means: Floats, scenario: Scenario, tail_term: float) -> Floats:
-    """Multipliers of δ that price each increment of the central path."""
+def _inflation(
+    triangle: Triangle, means: Floats, scenario: Scenario, tail: Tail | None, run_off: RunOff | None
+) -> tuple[Floats, RunOff | None]:
+    """Multipliers of δ that price each increment of the central path, and the priced run-off."""
     timeline = triangle.timeline
     rates = rates_by_diagonal(timeline, 0.0, checked_rates(scenario.inflation))
-    prices = prices_with_tail(timeline, rates, tail_term)
+    prices = price_levels(timeline, rates)
+    if tail and run_off:
+        term = tail.term if triangle.data.tail_priced_at_once else None
+        price, run_off = tail_prices(timeline, rates, run_off, term)
+        prices = np.column_stack([prices, price])
     prices = np.pad(prices, ((0, 0), (0, means.shape[1] - prices.shape[1])), "edge")
-    return inflation_scale(means, prices)
+    return inflation_scale(means, prices), run_off

@@ -24,7 +24,8 @@ from ssreserve.chainladder.mack.sigmas import complete_sigmas, tail_errors
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.projection import cells_ahead
-from ssreserve.reserves.tail import chosen_steps, factor_tail, growth_by_age
+from ssreserve.reserves.run_off import RunOff
+from ssreserve.reserves.tail import FactorTail, chosen_steps, factor_tail, growth_by_age
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.stack import StackLog, TriangleArray
 
@@ -63,6 +64,7 @@ class MackEstimates:
     sources: list[str]
     sigma_sources: list[str]
     notes: tuple[Note, ...]
+    run_off: RunOff | None
 
     @property
     def has_tail(self) -> bool:
@@ -93,7 +95,7 @@ class StackEstimates:
         self.ses = self.sigmas / np.sqrt(self._weights())
         if sums:
             self.ses = sums.ses(self.sigmas, self.ses)
-        self._tail_sources: dict[int, tuple[str, str]] = {}  # of the factor, and of sigma
+        self._tails: dict[int, tuple[FactorTail, str]] = {}  # each with the source of its sigma
         if self.has_tail:
             steps = np.array([self.factors, self.ses, self.sigmas])
             self.factors, self.ses, self.sigmas = np.insert(steps, steps.shape[2], np.nan, axis=2)
@@ -107,10 +109,13 @@ class StackEstimates:
         words[self._bridged[member]], words[self._selected] = "across gap", "selected"
         labels, sources = step_labels(triangle), words.tolist()
         sigma_sources = np.where(ended | unused, words, self._sigma_sources[member]).tolist()
+        run_off = None
         if self.has_tail:
+            tail, sigma_source = self._tails[member]
             labels.append("tail")
-            sources.append(self._tail_sources[member][0])
-            sigma_sources.append(self._tail_sources[member][1])
+            sources.append(tail.source)
+            sigma_sources.append(sigma_source)
+            run_off = tail.run_off
         return MackEstimates(
             triangle,
             self.options,
@@ -122,6 +127,7 @@ class StackEstimates:
             sources,
             sigma_sources,
             tuple(self._log.notes[member]),
+            run_off,
         )
 
     def _select(self, averages: Floats, needed: Mask) -> Floats:
@@ -172,7 +178,7 @@ class StackEstimates:
             if sigma is None:
                 sigma, source = like_sigma, how
         self.factors[k, -1], self.ses[k, -1], self.sigmas[k, -1] = tail.factor, se, sigma
-        self._tail_sources[k] = tail.source, source
+        self._tails[k] = tail, source
 
 
 def _no_ratios(_: Mask) -> ReservingError:

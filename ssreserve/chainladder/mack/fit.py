@@ -257,9 +257,8 @@ class MackFit(BaseFit):
     def _forecast(self, sampler: Sampler | None = None) -> Forecast:
         paths, stack_log = line_paths(self._estimates), StackLog()
         by_period = period_covariances(paths)[:, 0, 0]
-        projection = Projection(
-            *_moments(paths), by_period, sampler or Lognormal(paths).sample_line
-        )
+        draws, run_off = sampler or Lognormal(paths).sample_line, self._estimates.run_off
+        projection = Projection(*_moments(paths), by_period, draws, run_off=run_off)
         ultimates = self.triangle.latest + projection.increments.sum(axis=1)
         note_dominant(stack_log, self.triangle, self._estimates.ratios, paths)
         covariance = projection.process_covariance + projection.estimation_covariance

@@ -188,4 +188,5 @@ def _with_tail(
         estimation_covariance=factor**2 * body.estimation_covariance + shared,
         period_variance=np.append(body.period_variance, period_variance),
         sampler=sampler,
+        run_off=tail.run_off,
     )

@@ -10,7 +10,9 @@ from ssreserve.errors import ReservingError, is_number
 from ssreserve.models.building.builder import LineBuilder
 from ssreserve.models.building.log_factors import LogFactors
 from ssreserve.models.components.base import Component
+from ssreserve.models.tail import Tail
 from ssreserve.notes import assumption
+from ssreserve.reserves.run_off import RunOff
 from ssreserve.triangle.exclusions import find_label
 from ssreserve.triangle.from_table import label_text
 from ssreserve.triangle.timeline import Timeline
@@ -74,15 +76,20 @@ class Inflation(Component):
         delta[:, 0] -= np.log(prices[:, 0])
         return replace(factors, delta=delta, scale=scale)
 
-    def tail_scale(self, factors: LogFactors, term: float) -> Floats:
-        """Each origin's s for a tail that falls `term` periods after the last age."""
-        timeline = factors.triangle.timeline
+    def priced_tail(self, factors: LogFactors, tail: Tail) -> tuple[Floats, RunOff]:
+        """Each origin's s for a tail, and its run-off in future money."""
+        triangle, timeline = factors.triangle, factors.triangle.timeline
         rates = rates_by_diagonal(timeline, self.past, self.future)
-        if self.literal:
-            return np.full(len(timeline.origins), 1 + rates[-1])
-        prices = prices_with_tail(timeline, rates, term)
+        at_once = triangle.data.tail_priced_at_once
+        if self.literal or (tail.is_given and at_once):
+            scale = 1.0 if tail.is_given else 1 + _last_rate(timeline, rates)
+            return np.full(len(timeline.origins), scale), tail.run_off
+        if tail.is_given:
+            rates = (1 + rates) / (1 + past_rate(timeline, self.past)) - 1
+        price, run_off = tail_prices(timeline, rates, tail.run_off, tail.term if at_once else None)
+        prices = np.column_stack([price_levels(timeline, rates), price])
         pattern = np.broadcast_to(np.append(factors.means, 0.0), prices.shape)
-        return inflation_scale(pattern, prices)[:, -1]
+        return inflation_scale(pattern, prices)[:, -1], run_off
 
     def attach(self, line: LineBuilder) -> None:
         line.note(
@@ -121,8 +128,9 @@ def describe_rates(rates: Rates) -> str:
 
 def rates_by_diagonal(timeline: Timeline, past: Rates, future: Rates) -> Floats:
     """The annual rate on each diagonal, past and future: shaped (diagonals,)."""
-    count, first = int(timeline.diagonals.max()) + 1, timeline.latest_diagonal + 1
-    rates = np.zeros(max(count, first))
+    first = timeline.latest_diagonal + 1
+    count = max(int(timeline.diagonals.max()), first) + 1  # a tail may be all that is to come
+    rates = np.zeros(count)
     for word, given, span in [
         ("past", past, range(first)),
         ("future", future, range(first, count)),
@@ -136,18 +144,41 @@ def rates_by_diagonal(timeline: Timeline, past: Rates, future: Rates) -> Floats:
     return rates
 
 
+def past_rate(timeline: Timeline, past: Rates) -> float:
+    """The average annual rate over the past diagonals."""
+    rates = rates_by_diagonal(timeline, past, 0.0)[1 : timeline.latest_diagonal + 1]
+    return float(np.expm1(np.log1p(rates).mean()))
+
+
+def _log_prices(timeline: Timeline, rates: Floats) -> Floats:
+    logs = np.cumsum(np.log1p(rates)) * timeline.calendar_length / 12
+    return np.asarray(logs - logs[timeline.latest_diagonal])
+
+
 def price_levels(timeline: Timeline, rates: Floats) -> Floats:
     """The price index, 1 on the latest diagonal: shaped (origins, ages)."""
-    logs = np.cumsum(np.log1p(rates)) * timeline.calendar_length / 12
-    return np.exp(logs - logs[timeline.latest_diagonal])[timeline.diagonals]
+    return np.exp(_log_prices(timeline, rates))[timeline.diagonals]
 
 
-def prices_with_tail(timeline: Timeline, rates: Floats, term: float) -> Floats:
-    """One more column: `term` periods at the last rate after the last age, or after today."""
-    prices = price_levels(timeline, rates)
-    start = np.where(timeline.future[:, -1], prices[:, -1], 1.0)
-    rise = (1 + rates[-1]) ** (term * timeline.development_length / 12)
-    return np.column_stack([prices, start * rise])
+def _last_rate(timeline: Timeline, rates: Floats) -> float:
+    return float(rates[max(timeline.diagonals.max(), timeline.latest_diagonal)])
+
+
+def tail_prices(
+    timeline: Timeline, rates: Floats, run_off: RunOff, term: float | None
+) -> tuple[Floats, RunOff]:
+    """Each origin's average price over a run-off, and the run-off at those prices.
+
+    The last rate holds after the last diagonal. With a `term`, all is priced at that rate, so many
+    periods after the last age or after today.
+    """
+    if term is not None:
+        start = np.where(timeline.future[:, -1], price_levels(timeline, rates)[:, -1], 1.0)
+        years = term * timeline.development_length / 12
+        return start * (1 + _last_rate(timeline, rates)) ** years, run_off
+    diagonals = timeline.diagonal_at(timeline.instants_after(run_off.shares.shape[1]))
+    onwards = np.pad(rates, (0, int(diagonals.max())), "edge")
+    return run_off.priced(np.exp(_log_prices(timeline, onwards)[diagonals]))
 
 
 def inflation_scale(delta: Floats, prices: Floats) -> Floats:

@@ -48,6 +48,7 @@ def to_projections(predictive: Predictive, amounts: Amounts) -> tuple[list[Proje
             growth=Growth(growth.mean[rows], growth.covariance[rows, rows], exact_base),
             hyperparameter_covariance=None if doubt is None else doubt[rows, rows],
             projected=amounts.adjustment.projected[rows],
+            run_off=amounts.adjustment.run_offs[k],
         )
         projections.append(projection)
     return projections, Dependence(

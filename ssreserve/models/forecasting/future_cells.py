@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ssreserve.display.progress import progress_bar
 from ssreserve.models.assembly import AssembledModel
 from ssreserve.models.posterior import Chunk, PosteriorSample
 from ssreserve.reserves.projection import cells_ahead, future_periods
+from ssreserve.reserves.run_off import RunOff
 from ssreserve.statespace.estimation.likelihood import system_of
 from ssreserve.statespace.estimation.low_rank import Regression, Solution, as_regression
 from ssreserve.statespace.kalman.forecast import ForecastStart
@@ -21,6 +23,13 @@ from ssreserve.statespace.system import Layout
 
 Cells = tuple[Ints, Ints]  # rows and columns of the future cells
 _NUMBERS_PER_PASS = 1_500_000  # that a filter keeps of all its steps
+
+
+class StillOpen(NamedTuple):
+    """Of all that a book has unpaid at its last age, by origin."""
+
+    run_off: RunOff
+    repricing: Floats  # what inflation after that age adds to the case reserves that are open there
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +46,8 @@ class Adjustment:
     shift: Floats
     process: Floats
     estimation: Floats
+    run_offs: tuple[RunOff | None, ...]  # of each line's tail
+    still_open: StillOpen | None = None  # of a book that is inflated
 
 
 class FutureCells:
@@ -73,7 +84,7 @@ class FutureCells:
         """No change, but that an origin without a base does not grow."""
         zeros = np.zeros(self.shape)
         scale = (self.modelled & (base > 0)[:, None]).astype(float)
-        return Adjustment(base, base > 0, scale, zeros, zeros, zeros)
+        return Adjustment(base, base > 0, scale, zeros, zeros, zeros, (None,) * len(self.rows))
 
 
 class ExtendedSystem:

@@ -6,11 +6,12 @@ from ssreserve import plots
 from ssreserve.analysis.one_year import one_year
 from ssreserve.display.numbers import percent
 from ssreserve.report.content import Blocks, Chart, Fact, Facts, Picture, Place, Table, Text, tidy
-from ssreserve.report.context import OPEN_TAIL, ReportContext, fold_if_long
+from ssreserve.report.context import ReportContext, fold_if_long
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.valuation.schedule import why_not_cash
 
 _PLUS_MINUS = "± is the Monte Carlo standard error of the figure before it."
+_OPEN_AMOUNTS = "They include the case reserves that are still open at the last age."
 
 
 def is_discounted(context: ReportContext) -> bool:
@@ -38,7 +39,7 @@ def cash_flows(context: ReportContext) -> Blocks:
             else "Nothing is discounted."
         )
         + _whether_cash(context)
-        + (f" {OPEN_TAIL}" if context.open_tail else "")
+        + (f" {_OPEN_AMOUNTS}" if context.open_tail else "")
     )
     yield Picture("Amounts by future period", partial(plots.cash_flows, flows), context.drawn + ".")
     valued = ["discount_factor", "present_value"] if discounted else []

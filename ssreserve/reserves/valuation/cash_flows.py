@@ -9,6 +9,7 @@ import pandas as pd
 from ssreserve.arrays import Floats, Ints
 from ssreserve.display import notebook
 from ssreserve.errors import require_choice
+from ssreserve.notes import assumption
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.draws import collect, draw_count
 from ssreserve.reserves.tables import marked, records, with_warnings
@@ -36,24 +37,31 @@ class CashFlows(Simulated):
             raise refusal
         count = draw_count(schedule.moments.cells, draws)
         sample = collect(schedule.moments, count, seed)
-        super().__init__(schedule, sample, monte_carlo.thin_tail_notes(count, levels))
+        notes, self._se = monte_carlo.thin_tail_notes(count, levels), schedule.moments.period_se
+        if schedule.moments.has_range and (drawn := np.isnan(self._se)).any():
+            self._se[drawn] = sample.by_period[:, drawn].std(axis=0)
+            text = (
+                f"The errors of the periods that have part of a tail are those of {count:,} draws."
+            )
+            notes.append(assumption(text, code="period_errors_simulated"))
+        super().__init__(schedule, sample, notes)
         self._levels, self._names = levels, [line.name for line in self._moments.lines]
         self._quantiles = [
             monte_carlo.quantiles(x, levels) for x in (*sample.by_period.T, sample.total)
         ]
 
     def summary(self) -> pd.DataFrame:
-        """The expected payments. Nothing in it is simulated.
+        """The expected payments. Only the error of a period with part of a tail is simulated.
 
         Returns
         -------
         DataFrame
             A row for each future period, then "total". The expected `amount` and its `se`; the
             `time` of payment in years and the `discount_factor`, averaged by size where a row's
-            cells differ; and the `present_value`.
+            cells differ; and the `present_value`. The far end of a tail is in one row, "later".
         """
         table = self._sums(self._schedule.periods, self._moments.periods, "period")
-        table.insert(1, "se", [*self._moments.period_se, self._moments.table()["se"].iloc[-1]])
+        table.insert(1, "se", [*self._se, self._moments.table()["se"].iloc[-1]])
         return table
 
     def quantiles(self) -> pd.DataFrame:

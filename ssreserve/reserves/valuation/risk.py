@@ -14,10 +14,11 @@ from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.draws import PortfolioDraws, checked_levels, draw_count
 from ssreserve.reserves.tables import marked, records, with_warnings
 from ssreserve.reserves.valuation.discounting import checked_rate, percent, require_usual_rate
-from ssreserve.reserves.valuation.schedule import Schedule, Simulated
+from ssreserve.reserves.valuation.schedule import Schedule, Simulated, latest_that_matters
 from ssreserve.wording import Option
 
 CAPITAL_LEVEL = 0.995
+_RUN_OUT = 1e-6  # of today's amounts: no capital is held for a tail's last scraps
 _LARGEST_CAPITAL = 1e300  # so that the years' costs can still be added up
 
 
@@ -86,8 +87,12 @@ def _run_off(schedule: Schedule) -> Floats:
     sizes = np.abs(schedule.present_values)
     if not sizes.any():
         return np.ones(1)
-    years = np.arange(np.ceil(schedule.ends[sizes > 0].max()))
-    left = [sizes[(schedule.ends > year) & (schedule.times >= year)].sum() for year in years]
+    ends = np.where(sizes > 0, schedule.ends, 0.0)
+    years = np.arange(
+        np.ceil(latest_that_matters(ends, sizes, schedule.runs_off, _RUN_OUT)), dtype=float
+    )
+    last_years = np.minimum(np.ceil(schedule.ends) - 1, np.floor(schedule.times)).astype(int)
+    left = np.cumsum(np.bincount(last_years, sizes, years.size)[::-1])[::-1][: years.size]
     return np.array(left / schedule.curve.factors(years) / left[0])
 
 
