@@ -30,6 +30,7 @@ from ssreserve.reserves.projection import (
     keeping_shortcut,
     projectable,
 )
+from ssreserve.reserves.run_off import RunOff
 from ssreserve.triangle.core import Triangle, name_origins
 from ssreserve.wording import phrase
 
@@ -53,6 +54,7 @@ class Expected:
 
     increments: Floats
     projected: Mask | None = None
+    run_off: RunOff | None = None  # as in `Projection`
 
     def on(self, triangle: Triangle, tail: bool = False) -> tuple[Floats, Mask]:
         """With zeros in the cells that are not read, and a tail's column if it has or needs one."""
@@ -93,6 +95,7 @@ def recentred(
         open_tail=own.open_tail,
         recentring=Recentring(reference.model, shift.sum(axis=1)),
         final=True,
+        run_off=expected.run_off,
     )
     result = Forecast(model, triangle, projection, notes, details)
     if reference.book is not None:
@@ -160,7 +163,7 @@ def without_range(
     increments, projected = expected.on(triangle)
     certain = Projection.independent(triangle, increments, np.zeros_like(increments), projected)
     projection = replace(certain, recentring=Recentring(None, np.zeros(projected.size)), final=True)
-    return Forecast(model, triangle, projection, notes, details)
+    return Forecast(model, triangle, replace(projection, run_off=expected.run_off), notes, details)
 
 
 def _draws(
