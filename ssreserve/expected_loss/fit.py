@@ -125,7 +125,8 @@ class ExpectedLossFit(RecentredFit):
         if levels is not None:
             starts = np.nan_to_num(levels) * self._pattern.developed(triangle)
         every = np.ones(len(increments), dtype=bool)
-        return Expected(earned_increments(triangle, increments, starts, every), every)
+        earned = earned_increments(triangle, increments, starts, every)
+        return Expected(earned, every, self._pattern.run_off)
 
     def forecast(self) -> Forecast:
         """The reserves, with the range model's draws moved onto them.

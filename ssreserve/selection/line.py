@@ -16,6 +16,7 @@ from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.forecast import Forecast, status_of
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.reserves.recentring import Expected, recentred, without_range
+from ssreserve.reserves.run_off import RunOff, mixed, steady_run_off
 from ssreserve.selection.candidate import Projected
 from ssreserve.selection.choices import SELECTED, Choice, runs
 from ssreserve.triangle.book import Book, Line, Side, sides_of
@@ -186,11 +187,9 @@ class LineSelection:
         triangle, selected = timing.triangle, self.selected
         base, shares = _increments(timing), _shares(timing)
         increments, projected = base.copy(), ~status_of(timing).not_projected
-        own = {
-            label: _increments(one)
-            for label, one in self._fitted.items()
-            if one.triangle.measure == triangle.measure
-        }
+        same = {k: x for k, x in self._fitted.items() if x.triangle.measure == triangle.measure}
+        own = {label: _increments(one) for label, one in same.items()}
+        tails = {one: np.zeros(len(base)) for one in (timing, *same.values())}
         ultimates = self.ultimates
         for row, (origin, choice) in enumerate(zip(ultimates.index, self.choices, strict=True)):
             if origin not in triangle.origins:
@@ -200,14 +199,16 @@ class LineSelection:
             increments[i] = 0.0
             for label, weight in choice.mix.items():
                 increments[i] += weight * own.get(label, base)[i]
+                tails[same.get(label, timing)][i] += weight * own.get(label, base)[i, -1]
             if choice.ultimate is not None:
-                increments[i] = base[i]
+                increments[i], tails[timing][i] = base[i], base[i, -1]
             lacking = selected[row] - triangle.latest[i] - increments[i].sum()
             # Rounding alone must not give an origin a tail.
             if abs(lacking) > _ROUNDING * max(abs(selected[row]), abs(triangle.latest[i])):
                 increments[i] += lacking * shares[i]
-        has_tail = increments[:, -1].any()
-        return Expected(increments if has_tail else increments[:, :-1], projected)
+        if not increments[:, -1].any():
+            return Expected(increments[:, :-1], projected)
+        return Expected(increments, projected, _run_off(triangle, increments, tails))
 
     def _choice_notes(self) -> Iterator[Note]:
         for named, choice in runs(self.triangle.origins, self.choices):
@@ -281,6 +282,19 @@ def _increments(forecast: Forecast) -> Floats:
     increments = status_of(forecast).projection.increments
     lacking = len(forecast.triangle.ages) + 1 - increments.shape[1]
     return np.pad(increments, ((0, 0), (0, lacking)))
+
+
+def _run_off(triangle: Triangle, increments: Floats, tails: Mapping[Forecast, Floats]) -> RunOff:
+    """Each method's part of the selected tail keeps its own run-off."""
+    parts = [
+        (status_of(one).projection.run_off or steady_run_off(triangle, _increments(one)), amounts)
+        for one, amounts in tails.items()
+        if amounts.any()
+    ]
+    # This is for an origin whose tail comes from no method, as a typed ultimate's may.
+    otherwise = steady_run_off(triangle, increments), np.zeros(len(increments))
+    orphans = increments[:, -1] * ~np.any(list(tails.values()), axis=0)
+    return mixed([otherwise, *parts] if orphans.any() else parts)
 
 
 def _shares(forecast: Forecast) -> Floats:
