@@ -7,7 +7,7 @@ import os
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import astuple, fields, is_dataclass
+from dataclasses import astuple, fields, is_dataclass, replace
 from numbers import Real
 from pathlib import Path
 from typing import IO, Any
@@ -15,16 +15,18 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from ssreserve.batching.segment import FAULT, Segment
+from ssreserve.batching.segment import FAULT, Segment, Segments
 from ssreserve.batching.task import Task
 from ssreserve.errors import ReservingError
 from ssreserve.io.writing import FilePath, atomic_file, require_writable
+from ssreserve.models.components.inflation import Inflation
 from ssreserve.models.method import StateSpace
-from ssreserve.notes import join_names
+from ssreserve.notes import join_names, warning
 from ssreserve.review.first_release import SIGNED
-from ssreserve.triangle.book import Book
+from ssreserve.triangle.book import Book, Line, with_tail_priced_at_once
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.data import Basis
+from ssreserve.version import __version__
 from ssreserve.wording import phrase
 
 FORMAT, FORMAT_VERSION = "ssreserve-batch", 1
@@ -54,13 +56,50 @@ def require_usable(
     return target
 
 
-def stored_options(path: FilePath) -> Any:
-    """Those that a checkpoint was begun with. `require_usable` says why, if there are none."""
-    with suppress(OSError, ValueError, TypeError, KeyError, RecursionError):
+def stored_header(path: FilePath) -> dict[str, Any]:
+    """What a checkpoint was begun with. `require_usable` says why, if it is empty."""
+    with suppress(OSError, ValueError, TypeError, RecursionError):
         if (target := Path(path).expanduser()).is_file():
             with target.open("rb") as file:
-                return json.loads(file.readline(_LONGEST_HEADER))["options"]
-    return None
+                return dict(json.loads(file.readline(_LONGEST_HEADER)))
+    return {}
+
+
+def as_begun(target: Path, segments: Segments) -> tuple[Segments, str]:
+    """The segments as its finished ones were forecast, and the digest of their data.
+
+    A checkpoint that names no release was begun when inflation took a tail as one sum.
+    """
+    header = stored_header(target)
+    if not header or "release" in header:
+        return segments, data_of(segments.members)
+
+    def marked(at_once: bool) -> list[Segment]:
+        return [
+            replace(x, outcome=with_tail_priced_at_once(x.outcome, at_once))
+            if isinstance(x.outcome, Line)
+            else x
+            for x in segments.members
+        ]
+
+    keys, notes = set(_keys(header.get("options"))), segments.notes
+    any_book = any(isinstance(x.outcome, Book) for x in segments.members)
+    if Inflation.__name__ in keys and ("tail" in keys or any_book):
+        text = phrase(
+            "The checkpoint was begun when a tail was inflated to one date, so every segment's is. "
+            "For a run-off period by period, name another `checkpoint`."
+        )
+        notes = (*notes, warning(text, code="checkpoint_earlier_tail"))
+    return replace(segments, members=marked(True), notes=notes), data_of(marked(False))
+
+
+def _keys(value: Any) -> Iterator[str]:
+    """At any depth."""
+    if isinstance(value, dict):
+        yield from value
+        value = list(value.values())
+    for item in value if isinstance(value, list) else ():
+        yield from _keys(item)
 
 
 class Checkpoint:
@@ -101,7 +140,7 @@ class Checkpoint:
 @contextmanager
 def open_checkpoint(target: Path, options: dict[str, Any], data: str) -> Iterator[Checkpoint]:
     if not target.exists() or not target.stat().st_size:
-        header = {"format": FORMAT, "format_version": FORMAT_VERSION}
+        header = {"format": FORMAT, "format_version": FORMAT_VERSION, "release": __version__}
         with atomic_file(target) as file:
             file.write(_line({**header, "options": options, "data": data}))
     with _opened(target, "a+b") as file:
@@ -228,6 +267,7 @@ def _contents(triangle: object) -> list[Any] | None:
         # A review of the first release is given these answers, and its checkpoints know of none.
         *([] if triangle.data.confirm in ((), SIGNED) else [sorted(triangle.data.confirm)]),
         *([] if triangle.data.basis == Basis() else [astuple(triangle.data.basis)]),
+        *(["tail priced at once"] if triangle.data.tail_priced_at_once else []),
     ]
 
 

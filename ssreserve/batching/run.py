@@ -8,11 +8,11 @@ from typing import Any
 
 from ssreserve.batching.checkpoint import (
     Checkpoint,
-    data_of,
+    as_begun,
     open_checkpoint,
     options_of,
     require_usable,
-    stored_options,
+    stored_header,
 )
 from ssreserve.batching.executors import connected, on_cluster, on_cores
 from ssreserve.batching.result import Batch
@@ -185,7 +185,7 @@ def _as_begun(
     task: Task, model: ModelLike, options: Mapping[str, Any], checkpoint: FilePath
 ) -> tuple[Task, list[Note]]:
     """A run that was begun under an earlier `auto` goes on under it."""
-    stored = stored_options(checkpoint)
+    stored = stored_header(checkpoint).get("options")
     if stored is None or stored == options_of(task):
         return task, []
     for earlier in with_earlier_auto(model):
@@ -213,9 +213,8 @@ def _run(
         client = None if dask is None else stack.enter_context(connected(dask))
         segments, record = read(), None
         if target is not None:
-            record = stack.enter_context(
-                open_checkpoint(target, options_of(task), data_of(segments.members))
-            )
+            segments, data = as_begun(target, segments)
+            record = stack.enter_context(open_checkpoint(target, options_of(task), data))
             for member in segments.members:
                 if (row := record.rows.get(member.labels)) and _is_outdated(row, member.outcome):
                     del record.rows[member.labels]

@@ -18,6 +18,7 @@ from ssreserve.review.claims import excluded_where_found, read_lines
 from ssreserve.review.paths import changed_files
 from ssreserve.review.settings import Settings, group_of
 from ssreserve.review.tables import FIELDS, TABLES, Sampling
+from ssreserve.review.tail_timing import priced_as_signed
 from ssreserve.review.versions import fitted_by, method_of
 from ssreserve.selection.choices import as_choices
 from ssreserve.triangle.exclusions import Exclusions
@@ -44,7 +45,8 @@ def between_reviews(old: Settings, new: Settings, notes: Sequence[Note]) -> Roll
     with named_refusals(f"At {dates.since}"):
         opening = restated = Step.of(fitted_by(old, dates.opening))
         if dates.restated:
-            restated = Step.of(fitted_by(suited(old, then, dates.restated), dates.restated))
+            lines = priced_as_signed(old, dates.restated)
+            restated = Step.of(fitted_by(suited(old, then, lines), lines))
 
     def refit(taken: Sequence[str]) -> Step:
         keys = {key for step in taken for key in _STEPS[step]}

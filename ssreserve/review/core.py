@@ -42,6 +42,7 @@ from ssreserve.review.tables import (
     Sampling,
     Stresses,
 )
+from ssreserve.review.tail_timing import discounting_of, stale_timing
 from ssreserve.review.versions import auto_of, fitted_by, held_to, method_of
 from ssreserve.triangle.book import Claims, Line
 from ssreserve.triangle.exclusions import Exclusions
@@ -409,6 +410,8 @@ def options_of(review: Review, group: type[_Group]) -> _Group:
     settings = review._settings
     if group is ReadOptions:
         return cast(_Group, reading_of(settings, *settings.get("files", [])[:1])[0])
+    if group is Discounting:
+        return cast(_Group, discounting_of(settings))
     return (
         cast(_Group, method_of(settings)) if group is MethodOptions else group_of(settings, group)
     )
@@ -460,6 +463,7 @@ def lines_and_rules(review: Review) -> tuple[list[Line], dict[str, Any]]:
     lines = read_lines(review._settings)
     require_same_valuation(review._settings, lines)
     require_as_first_forecast(review._settings, lines, lambda: fit_of(review, lines))
+    notes += stale_timing(review._settings, lines)
     lines = [noting(line.exclude(**named), *notes) for line in lines]
     return lines, exclusions.by_rule.to_mapping()
 

@@ -275,11 +275,17 @@ def each_side(line: Line, change: Callable[[Triangle], Triangle]) -> Line:
     return change(line) if isinstance(line, Triangle) else line._changed(change)
 
 
+def with_tail_priced_at_once(line: Line, at_once: bool = True) -> Line:
+    """For figures that were stored when inflation took a tail as one sum."""
+    return each_side(line, lambda x: from_data(replace(x.data, tail_priced_at_once=at_once)))
+
+
 def as_read(triangle: Triangle) -> Triangle:
     """Before any restatement at true ages."""
     if (restated := triangle.data.restated) is None:
         return triangle
     given, data = restated.given, triangle.data
+    given = replace(given, tail_priced_at_once=data.tail_priced_at_once)
     return from_data(replace(given, name=data.name, measure=data.measure, priors=data.priors))
 
 

@@ -1,0 +1,55 @@
+"""Reviews saved when a tail was paid and priced as one sum. They keep that, and say so."""
+
+from collections.abc import Sequence
+
+from ssreserve.notes import Note, warning
+from ssreserve.reserves.tail import NO_TAIL
+from ssreserve.review.settings import Settings, group_of
+from ssreserve.review.tables import FIRST_RELEASE, Discounting
+from ssreserve.triangle.book import Book, Line, with_tail_priced_at_once
+from ssreserve.version import __version__
+
+_RELEASES = (FIRST_RELEASE, "0.2.0")
+_DELAY = 1.0
+# These can leave an amount after the last age, though no tail is given.
+_MAY_LEAVE_A_TAIL = {"pattern", "incurred_pattern", "select"}
+
+
+def discounting_of(settings: Settings) -> Discounting:
+    """With the default of its own release."""
+    implied = {"tail_delay": _DELAY} if settings.get("release") in _RELEASES else {}
+    return group_of(implied | settings, Discounting)
+
+
+def priced_as_signed(settings: Settings, lines: Sequence[Line]) -> list[Line]:
+    is_earlier = settings.get("release") in _RELEASES
+    return [with_tail_priced_at_once(line) if is_earlier else line for line in lines]
+
+
+def stale_timing(settings: Settings, lines: Sequence[Line]) -> list[Note]:
+    """A warning, if a run-off could change any figure."""
+    if settings.get("release") not in _RELEASES:
+        return []
+    methods = [settings, *settings.get("methods", ())]
+    if not isinstance(lines[0], Book) and not any(map(_may_have_tail, methods)):
+        return []
+    kept = [] if "tail_delay" in settings else ["paid in one sum, a year after the last age"]
+    if any(_inflates(x) for x in (*methods, settings.get("stress", {}))):
+        kept.append("inflated to one date")
+    if not kept:
+        return []
+    text = (
+        f"Stale since the last review (release): As in ssreserve {settings['release']}, any tail "
+        f"or open amount is {', and '.join(kept)}. For a run-off period by period, save the "
+        f'review with release unset, or write release = "{__version__}" at its top.'
+    )
+    return [warning(text, code="stale_judgement")]
+
+
+def _may_have_tail(method: Settings) -> bool:
+    asks = method.get("tail", NO_TAIL) != NO_TAIL
+    return asks or method.get("model") == "elr" or bool(method.keys() & _MAY_LEAVE_A_TAIL)
+
+
+def _inflates(options: Settings) -> bool:
+    return bool(options.keys() & {"past_inflation", "future_inflation", "inflation"})
