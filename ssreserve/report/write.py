@@ -321,6 +321,7 @@ def _gathered(
     subtitle = f"Latest diagonal {moments.valuation} · {context.label} model"
     if estimation := context.description.facts.get("method"):
         subtitle += f" by {estimation}"
+    subtitle = " · ".join([subtitle, *moments.stops])
     if title is None:
         title = f"Reserve review: {moments.name}" if moments.name else "Reserve review"
     elif moments.name:

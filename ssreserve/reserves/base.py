@@ -300,7 +300,8 @@ class BaseForecast(notebook.Result, ABC):
 
     def _title(self) -> str:
         moments = self._moments
-        return f"{moments.name or 'Triangle'}: {self.model}, latest diagonal {moments.valuation}"
+        facts = [self.model, f"latest diagonal {moments.valuation}", *moments.stops]
+        return f"{moments.name or 'Triangle'}: {', '.join(facts)}"
 
     def _tables(self) -> dict[str, str]:
         table = self.summary()

@@ -34,6 +34,7 @@ from ssreserve.review.core import (
     options_of,
 )
 from ssreserve.review.tables import Sampling
+from ssreserve.selection.choices import SELECTED
 from ssreserve.triangle.book import BOOK_COLUMNS, Book, Line
 
 
@@ -102,6 +103,8 @@ def _write_text(
     facts = [how, f"latest diagonal {document['valuation']}"]
     if any(line.triangle.data.basis.underwriting for line in moments_of(result).lines):
         facts.insert(1, "by underwriting year")
+    if result.model != SELECTED:  # whose choices are listed below
+        facts += moments_of(result).stops
     if document["total"]["status"] != "ok":
         facts.append("INCOMPLETE: the total lacks an origin")
     say(f"{document['name'] or 'Triangle'}: {', '.join(facts)}")
