@@ -126,7 +126,7 @@ class Pattern:
     shares: Floats
     later: Floats
     notes: tuple[Note, ...]
-    run_off: RunOff | None  # of a fitted tail
+    run_off: RunOff | None  # of a fitted tail, or of those further ages
 
     @property
     def has_tail(self) -> bool:
@@ -189,7 +189,11 @@ def development_pattern(triangle: Triangle, options: PatternOptions) -> Pattern:
                 curves.append(tail.growth)
     steps = np.column_stack([np.where(factors > ROUNDING, factors, np.nan), tails])
     shares = 1 / np.cumprod(steps[:, ::-1], axis=1)[:, ::-1]
-    return Pattern(shares, later, tuple(notes), RunOff.along(np.array(curves)) if curves else None)
+    run_off = RunOff.along(np.array(curves)) if curves else None
+    if later.size:  # for a line among several, whose forecast is not widened by these ages
+        growth = np.diff(np.log(np.column_stack([shares[:, -1], later])), append=0.0)
+        run_off = RunOff.along(growth, "as the supplied pattern has it")
+    return Pattern(shares, later, tuple(notes), run_off)
 
 
 def _averages(triangle: Triangle, average: str) -> tuple[Floats, list[Note]]:

@@ -345,7 +345,7 @@ class FittedBook(FittedModel):
         paths = self._paths([projection.increments for projection in projections])
         still_open = on_paid_origins(self.book, adjustment.still_open or paths.still_open())
         return unpaid_forecast(
-            self.book, sides["paid"], sides["incurred"], dependence, *still_open, notes, details
+            self.book, sides["paid"], sides["incurred"], dependence, notes, details, *still_open
         )
 
 

@@ -124,7 +124,7 @@ def find_tail(factors: LogFactors, mu: Floats, sigma: Floats, options: TailOptio
     else:
         term, estimation = 1.0, float(np.log1p(((se or 0.0) / tail) ** 2))
         mean = float(np.log(tail)) - (process + estimation) / 2
-        path = np.exp(np.cumsum(np.append(0.0, np.nan_to_num(mu * _past_scale(factors))[1:])))
+        path = np.exp(np.cumsum(np.append(0.0, np.nan_to_num(mu * past_scale(factors))[1:])))
         run_off = steady_after(timeline, path[None], (tail - 1) * path[-1:])
         notes += require_tail_in_reach(triangle, np.exp(mu[1:]), tail)
         if se is None:
@@ -145,7 +145,7 @@ def find_tail(factors: LogFactors, mu: Floats, sigma: Floats, options: TailOptio
     return Tail(mean, process, estimation, run_off, details, tuple(notes), is_given, term)
 
 
-def _past_scale(factors: LogFactors) -> Floats | float:
+def past_scale(factors: LogFactors) -> Floats | float:
     """What inflation has multiplied each age's observed δ by, on average."""
     if factors.scale is None:
         return 1.0

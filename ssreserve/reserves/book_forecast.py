@@ -28,10 +28,10 @@ def unpaid_forecast(
     paid: Forecast,
     incurred: Forecast,
     dependence: Dependence,
-    run_off: RunOff,
-    repricing: Floats,
     notes: Iterable[Note],
     details: Mapping[str, Any],
+    run_off: RunOff | None = None,
+    repricing: Floats | float = 0.0,
 ) -> Forecast:
     """The forecast of the ultimate less paid, on the paid triangle's origins.
 

@@ -17,7 +17,7 @@ from ssreserve.triangle.timeline import Timeline
 
 _LEVEL_MONTHS = 36
 _SLOWEST = 0.9  # a year. Beyond it a long wait would be read from a few small, noisy amounts.
-_LONGEST_MONTHS = 1200
+_LONGEST_MONTHS = 600  # the last period has all that is left
 
 
 @dataclass(frozen=True, eq=False)

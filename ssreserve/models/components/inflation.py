@@ -10,7 +10,7 @@ from ssreserve.errors import ReservingError, is_number
 from ssreserve.models.building.builder import LineBuilder
 from ssreserve.models.building.log_factors import LogFactors
 from ssreserve.models.components.base import Component
-from ssreserve.models.tail import Tail
+from ssreserve.models.tail import Tail, past_scale
 from ssreserve.notes import assumption
 from ssreserve.reserves.run_off import RunOff
 from ssreserve.triangle.exclusions import find_label
@@ -84,11 +84,13 @@ class Inflation(Component):
         if self.literal or (tail.is_given and at_once):
             scale = 1.0 if tail.is_given else 1 + _last_rate(timeline, rates)
             return np.full(len(timeline.origins), scale), tail.run_off
-        if tail.is_given:
+        means = factors.means
+        if tail.is_given:  # it follows the pattern as the past's inflation left it
+            means = means * past_scale(factors)
             rates = (1 + rates) / (1 + past_rate(timeline, self.past)) - 1
         price, run_off = tail_prices(timeline, rates, tail.run_off, tail.term if at_once else None)
         prices = np.column_stack([price_levels(timeline, rates), price])
-        pattern = np.broadcast_to(np.append(factors.means, 0.0), prices.shape)
+        pattern = np.broadcast_to(np.append(means, 0.0), prices.shape)
         return inflation_scale(pattern, prices)[:, -1], run_off
 
     def attach(self, line: LineBuilder) -> None:

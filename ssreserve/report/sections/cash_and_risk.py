@@ -11,7 +11,7 @@ from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.valuation.schedule import why_not_cash
 
 _PLUS_MINUS = "± is the Monte Carlo standard error of the figure before it."
-_OPEN_AMOUNTS = "They include the case reserves that are still open at the last age."
+_OPEN_AMOUNTS = "After the last age they include the case reserves open there."
 
 
 def is_discounted(context: ReportContext) -> bool:
