@@ -44,7 +44,8 @@ def test_cash_flows_sum_to_the_reserve(forecast):
     flows = forecast.cash_flows(draws=200, discount=CURVE)
     table, reserves = flows.summary(), forecast.summary()["reserve"]
     assert table["amount"].iloc[:-1].sum() == pytest.approx(reserves["total"], rel=1e-12)
-    np.testing.assert_allclose(table["amount"].iloc[:-1], forecast.by_period()["amount"])
+    in_one_sum = forecast.cash_flows(draws=200, tail_delay=1).summary()[["amount", "se"]]
+    np.testing.assert_allclose(in_one_sum.iloc[:-1], forecast.by_period())
     np.testing.assert_allclose(flows.allocation()["amount"], reserves)
     np.testing.assert_allclose(flows.by_line().sum(axis=1), table["amount"])
     for part in (table, flows.allocation("origin"), flows.allocation("line")):
