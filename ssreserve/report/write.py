@@ -106,7 +106,7 @@ def write_report(
     seed: int = DEFAULT_SEED,
     discount: Discount = None,
     timing: str = "middle",
-    tail_delay: float = 1.0,
+    tail_delay: float | None = None,
     booked: float | None = None,
     cost_of_capital: float = 0.06,
     replicates: int | None = None,
@@ -321,6 +321,7 @@ def _gathered(
     subtitle = f"Latest diagonal {moments.valuation} · {context.label} model"
     if estimation := context.description.facts.get("method"):
         subtitle += f" by {estimation}"
+    subtitle = " · ".join([subtitle, *moments.stops])
     if title is None:
         title = f"Reserve review: {moments.name}" if moments.name else "Reserve review"
     elif moments.name:
