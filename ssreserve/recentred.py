@@ -1,7 +1,6 @@
 """Fits that give only expected amounts, and borrow the range of another method, such as `auto`."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -14,11 +13,11 @@ from ssreserve.method import (
     JointMethod,
     Method,
     OneYearTables,
-    one_year_tables_of,
     range_model_of,
     range_of,
 )
-from ssreserve.notes import Note, assumption, warning
+from ssreserve.notes import Note, warning
+from ssreserve.recentred_one_year import recentred_one_year
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.recentring import Expected, recentred, recentred_lines, without_range
@@ -48,7 +47,7 @@ class RecentredFit(BaseFit):
         return {"params": self.params.to_dict()}
 
     def forecast(self) -> Forecast:
-        """The expected amounts, with the range model's draws moved onto them.
+        """The expected amounts, with the range model's errors about them.
 
         Returns
         -------
@@ -112,7 +111,7 @@ class RecentredLines(BaseFit):
         return (*notes_by_line(list(self.fits), [fit.notes for fit in self.fits.values()]),)
 
     def forecast(self) -> PortfolioForecast:
-        """The sum of the lines, with the range model's joint draws moved onto them.
+        """The sum of the lines, with the range model's joint errors about their amounts.
 
         Returns
         -------
@@ -159,39 +158,3 @@ def no_one_year(why: str) -> ReservingError:
     return ReservingError(
         "too_little_data", why, "Without a range there is no one-year result.", code="no_range"
     )
-
-
-def recentred_one_year(
-    reference: Fit[Any],
-    forecast: Forecast | PortfolioForecast,
-    level: float,
-    draws: int | None,
-    seed: int,
-) -> OneYearTables:
-    """The `reference`'s results, beside the reserves of a forecast that is recentred on it.
-
-    A result is a change in an estimate, so moving every draw by one amount leaves it as it was.
-    """
-    tables = one_year_tables_of(reference, level, draws, seed)
-    for line, own in zip(forecast.lines.values(), tables.forecast.lines.values(), strict=True):
-        ours, theirs = line.summary(), own.summary()
-        left_out = (ours["status"] != "ok") & (theirs["status"] == "ok") & (theirs["se"] > 0)
-        if left_out.iloc[:-1].any():
-            raise ReservingError(
-                "too_little_data",
-                f"The {forecast.model} model does not project origin {left_out.idxmax()}, and the "
-                f"one-year result of {reference.model}, which gives its range, counts it.",
-                phrase("Choose another method for that origin (`select`)."),
-                code="one_year_lacks_origins",
-            )
-    by_origin = tables.by_origin.assign(reserve=forecast.summary()["reserve"])
-    by_line = tables.by_line
-    if by_line is not None and isinstance(forecast, PortfolioForecast):
-        by_line = by_line.assign(reserve=forecast.by_line()["reserve"])
-    note = assumption(
-        f"The one-year result is {reference.model}'s. The ultimates are taken to move as "
-        f"{reference.model}'s do, and to keep their distance from them.",
-        code="one_year_borrowed",
-    )
-    notes = (*tables.notes, note)
-    return replace(tables, forecast=forecast, by_origin=by_origin, by_line=by_line, notes=notes)

@@ -69,7 +69,8 @@ def stored_header(path: FilePath) -> dict[str, Any]:
 def as_begun(target: Path, segments: Segments) -> tuple[Segments, str]:
     """The segments as its finished ones were forecast, and the digest of their data.
 
-    A checkpoint that names no release was begun when inflation took a tail as one sum.
+    A checkpoint that names no release was begun when inflation took a tail as one sum, and a
+    borrowed range was only moved.
     """
     header = stored_header(target)
     if not header or "release" in header:
@@ -85,12 +86,18 @@ def as_begun(target: Path, segments: Segments) -> tuple[Segments, str]:
 
     keys, notes = set(_keys(header.get("options"))), segments.notes
     any_book = any(isinstance(x.outcome, Book) for x in segments.members)
+    kept = []
     if Inflation.__name__ in keys and ("tail" in keys or any_book):
+        kept.append("a tail was inflated to one date")
+    if "range_model" in keys:
+        kept.append("a borrowed range allowed nothing for its distance from the model")
+    if kept:
         text = phrase(
-            "The checkpoint was begun when a tail was inflated to one date, so every segment's is. "
-            "For a run-off period by period, name another `checkpoint`."
+            "The checkpoint was begun when {}, so every segment keeps that. For this release's "
+            "rules, name another `checkpoint`.",
+            ", and ".join(kept),
         )
-        notes = (*notes, warning(text, code="checkpoint_earlier_tail"))
+        notes = (*notes, warning(text, code="checkpoint_earlier_rules"))
     return replace(segments, members=marked(True), notes=notes), data_of(marked(False))
 
 

@@ -19,7 +19,7 @@ def show_judgement(fit: object, document: Mapping[str, Any], decimals: int) -> N
     if (model := document.get("range_model")) and total["percentile"] is not None:
         say()
         paragraph(
-            f"The range is a judgement: {model}'s draws, moved onto this reserve. {model}'s own "
+            f"The range is a judgement, made from {model}'s draws. {model}'s own "
             f"reserve is {number(total['range_model_reserve'], decimals)}, and "
             f"{total['percentile']:.0%} of its draws are at or below this one."
         )

@@ -129,7 +129,7 @@ class ExpectedLossFit(RecentredFit):
         return Expected(earned, every, self._pattern.run_off)
 
     def forecast(self) -> Forecast:
-        """The reserves, with the range model's draws moved onto them.
+        """The reserves, with the range model's errors about them.
 
         Returns
         -------

@@ -13,6 +13,7 @@ from ssreserve.display.numbers import six_figures
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note
 from ssreserve.reserves import monte_carlo
+from ssreserve.reserves.distance import scores_drawn
 from ssreserve.reserves.draws import (
     DEFAULT_LEVELS,
     DEFAULT_SEED,
@@ -33,6 +34,7 @@ from ssreserve.reserves.valuation.schedule import schedule
 
 CASH_FLOW_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95, 0.995)
 RISK_LEVELS = (0.75, 0.9, 0.95, 0.99, 0.995)
+_ROUNDING = 1e-12
 
 
 class BaseForecast(notebook.Result, ABC):
@@ -108,7 +110,7 @@ class BaseForecast(notebook.Result, ABC):
         DataFrame
             A row for each origin, then "total". The `reserve`; that model's own mean, as
             `range_model_reserve`; and the share of its draws at or below the reserve, as
-            `percentile`. That is NaN for an origin with no range.
+            `percentile`. That is NaN for an origin to which that model gives no range.
         """
         return self._percentiles(self.simulate(draws, seed))
 
@@ -280,14 +282,19 @@ class BaseForecast(notebook.Result, ABC):
 
     def _percentiles(self, sample: Draws) -> pd.DataFrame:
         table, recentring = self.summary(), self._moments.recentring
-        shift = np.zeros(len(table) - 1) if recentring is None else recentring.shift
-        shift, reserve = np.append(shift, shift.sum()), table["reserve"].to_numpy()
-        # The range model's own draws are these, less the shift.
-        columns = zip((*sample.by_origin.T, sample.total), reserve + shift, strict=True)
-        below = [np.mean(column <= amount) for column, amount in columns]
+        moves = np.zeros((2, len(table) - 1))
+        if recentring is not None:
+            moves[:] = recentring.shift, recentring.spread
+        shift, spread = (np.append(x, x.sum()) for x in moves)
+        reserve = table["reserve"].to_numpy()
+        scores = scores_drawn(sample.total.size, sample.seed, self._moments.cells)
+        # The range model's own draws are these, less what each was moved by.
+        columns = zip((*sample.by_origin.T, sample.total), reserve + shift, spread, strict=True)
+        below = [np.mean(column <= amount + size * scores) for column, amount, size in columns]
+        has_own_error = table["se"] > (1 + _ROUNDING) * np.abs(spread)
         return table[["reserve"]].assign(
             range_model_reserve=np.where(self._moments.has_range, reserve - shift, np.nan),
-            percentile=np.where(table["se"] > 0, below, np.nan),
+            percentile=np.where(has_own_error, below, np.nan),
         )
 
     def _quantile_values(self, sample: Draws, levels: list[float]) -> Floats:

@@ -413,13 +413,14 @@ def _book_amounts(alignment: Alignment, lines: Sequence[Moments]) -> dict[str, F
 
 def _recentring(alignment: Alignment, lines: Sequence[Moments]) -> Recentring | None:
     """Of the sum, if every line borrows its range."""
-    shift, model = np.zeros(len(alignment.timeline.origins)), None
+    (shift, spread), model = np.zeros((2, len(alignment.timeline.origins))), None
     for moments, rows in zip(lines, alignment.rows, strict=True):
         if moments.recentring is None:
             return None
         shift[rows] += moments.recentring.shift
+        spread[rows] += moments.recentring.spread
         model = moments.recentring.model
-    return Recentring(model, shift)
+    return Recentring(model, shift, spread)
 
 
 def joining_of(forecast: PortfolioForecast) -> tuple[Dependence, tuple[Note, ...]]:

@@ -70,11 +70,13 @@ class Growth:
 class Recentring:
     """Whose draws a forecast borrows, and by how much each origin's are moved.
 
-    `model` is None if there were none to borrow, and the forecast has no range.
+    An origin's draw is that model's, plus `shift` + `spread` × Z for a standard normal Z. `model`
+    is None if there were none to borrow, and the forecast has no range.
     """
 
     model: str | None
     shift: Floats
+    spread: Floats  # the shift, or zeros in what was stored before ranges allowed for it
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,11 @@
 
 If that reference has the draws X_ij and the means m_ij, and the expected amounts are s_ij, then
 
-    X'_ij = X_ij + (s_ij − m_ij).
+    X'_ij = X_ij + d_ij (1 + Z),    d_ij = s_ij − m_ij,
 
-The means become the s_ij, and every variance and correlation stays the reference's. The draws are
-moved and not scaled. A ratio s / m has no meaning where m is near zero or of the other sign, and
-under it a lower pick would also claim a narrower range.
+for one standard normal Z. The means become the s_ij, and the covariance gains d d', so the variance
+of any sum is the reference's mean squared error about it. The draws are added to and not stretched,
+as no factor gives an error to an amount that the reference holds certain.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -18,24 +18,25 @@ import numpy as np
 from ssreserve.arrays import Floats, Mask
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.base import moments_of
+from ssreserve.reserves.distance import distance_scores
 from ssreserve.reserves.draws import DEFAULT_SEED, collect
 from ssreserve.reserves.forecast import Forecast, status_of
-from ssreserve.reserves.portfolio import PortfolioForecast, joining_of
+from ssreserve.reserves.portfolio import PortfolioForecast, joining_of, portfolio_periods
 from ssreserve.reserves.projection import (
     Block,
     JointSampler,
     Projection,
     Recentring,
     cells_ahead,
+    future_periods,
     keeping_shortcut,
     projectable,
 )
 from ssreserve.reserves.run_off import RunOff
-from ssreserve.triangle.core import Triangle, name_origins
-from ssreserve.wording import phrase
+from ssreserve.triangle.alignment import align
+from ssreserve.triangle.core import Triangle
 
 _FAR = 2  # standard errors of the total
-_ROUNDING = 1e-9
 DRAWS_FOR_PERIODS = 10_000
 PERIODS_BY_DRAWS = assumption(
     f"The errors by period are those of {DRAWS_FOR_PERIODS:,} draws.",
@@ -65,6 +66,38 @@ class Expected:
         return np.where(read, increments, 0.0), projected
 
 
+@dataclass(frozen=True, eq=False)
+class _Move:
+    """What is added to one line's draws. The cells are origins × ages, and any tail."""
+
+    triangle: Triangle
+    shift: Floats
+    projected: Mask
+
+    @classmethod
+    def onto(cls, increments: Floats, projected: Mask, reference: Forecast) -> "_Move":
+        means = status_of(reference).projection.increments
+        shift = increments - np.pad(means, ((0, 0), (0, increments.shape[1] - means.shape[1])))
+        return cls(reference.triangle, np.where(projected[:, None], shift, 0.0), projected)
+
+    @property
+    def widens(self) -> bool:
+        """What was stored before tails ran off is also from before ranges allowed for the shift."""
+        return not self.triangle.data.tail_priced_at_once
+
+    @property
+    def origin_spread(self) -> Floats:
+        return self.widens * self.shift.sum(axis=1)
+
+    @property
+    def period_spread(self) -> Floats:
+        tail = self.shift.shape[1] > len(self.triangle.ages)
+        periods, labels = future_periods(self.triangle, tail)
+        ahead = periods >= 0
+        sums = np.bincount(periods[ahead], self.shift[ahead], len(labels))
+        return self.widens * sums.astype(float)
+
+
 def recentred(
     model: str,
     expected: Expected,
@@ -72,7 +105,7 @@ def recentred(
     notes: Iterable[Note],
     details: Mapping[str, Any],
 ) -> Forecast:
-    """The forecast with the `expected` amounts, and the `reference`'s errors and draws about them.
+    """The forecast with the `expected` amounts, and the `reference`'s errors about those amounts.
 
     It is of the reference's triangle, and of its book if it has one.
     """
@@ -80,27 +113,27 @@ def recentred(
     means = own.increments
     increments, projected = expected.on(triangle, tail=means.shape[1] > len(triangle.ages))
     new_tail = increments.shape[1] - means.shape[1]
-    shift = increments - np.pad(means, ((0, 0), (0, new_tail)))
-    shift[~projected] = 0.0
+    move = _Move.onto(increments, projected, reference)
+    spread, by_period = move.origin_spread, _period_variance(reference, projected)
     kept = np.outer(projected, projected)
     doubt = own.hyperparameter_covariance
     projection = Projection(
         increments=increments,
         process_covariance=own.process_covariance * kept,
-        estimation_covariance=own.estimation_covariance * kept,
-        period_variance=np.pad(_period_variance(reference, projected), (0, new_tail)),
-        sampler=keeping_shortcut(_draws, moments_of(reference).sampler, shift, projected),
+        estimation_covariance=own.estimation_covariance * kept + np.outer(spread, spread),
+        period_variance=np.pad(by_period, (0, new_tail)) + move.period_spread**2,
+        sampler=keeping_shortcut(_draws, moments_of(reference).sampler, move),
         hyperparameter_covariance=None if doubt is None else doubt * kept,
         projected=projected,
         open_tail=own.open_tail,
-        recentring=Recentring(reference.model, shift.sum(axis=1)),
+        recentring=Recentring(reference.model, move.shift.sum(axis=1), spread),
         final=True,
         run_off=expected.run_off,
     )
     result = Forecast(model, triangle, projection, notes, details)
     if reference.book is not None:
         result = result.of_book(reference.book)
-    about_range = _range_notes(reference, projection, bool(new_tail))
+    about_range = _range_notes(reference, move)
     inherited = [
         note.within("for the range").about(method=reference.model)
         for note in reference.notes
@@ -118,28 +151,30 @@ def recentred_lines(
     """The sum of lines that are each `recentred` on a line of `reference`, which joins them."""
     (joint, joint_notes), before = joining_of(reference), list(reference.lines.values())
     masks = [status_of(line).by_method for line in lines]
-    shifts = []
-    for line, old, projected in zip(lines, before, masks, strict=True):
-        new, means = (status_of(x).projection.increments for x in (line, old))
-        shift = new - np.pad(means, ((0, 0), (0, new.shape[1] - means.shape[1])))
-        shifts.append(shift * projected[:, None])
-    sampler = keeping_shortcut(_joint_draws, moments_of(reference).sampler, shifts, masks)
-
-    kept = np.ones((len(lines), len(moments_of(reference).origins)))
-    for k, cells in enumerate(moments_of(reference).lines):
-        kept[k, cells.origins] = masks[k]
+    moves = [
+        _Move.onto(status_of(line).projection.increments, projected, old)
+        for line, old, projected in zip(lines, before, masks, strict=True)
+    ]
+    alignment = align([line.triangle for line in lines])
+    places, labels = portfolio_periods(alignment, [moments_of(line).periods for line in lines])
+    kept = np.ones((len(lines), len(alignment.timeline.origins)))
+    by_origin, by_period = np.zeros(kept.shape), np.zeros((len(lines), len(labels)))
+    for k, (move, rows) in enumerate(zip(moves, alignment.rows, strict=True)):
+        kept[k, rows], by_origin[k, rows] = move.projected, move.origin_spread
+        by_period[k, places[k]] = move.period_spread
     both = np.einsum("pi,qj->pqij", kept, kept)
     periods = joint.period_covariance
     if any(_leaves_out_risk(*pair) for pair in zip(before, masks, strict=True)):
         periods = _period_covariance(reference, masks)
-    tails = ["tail" in moments_of(x).periods for x in (reference, *lines)]
+    periods = np.pad(periods, ((0, len(labels) - len(periods)), (0, 0), (0, 0)))
+    distances = np.einsum("pi,qj->pqij", by_origin, by_origin)
     doubt = joint.hyperparameter_covariance
     dependence = replace(
         joint,
         process_covariance=joint.process_covariance * both,
-        estimation_covariance=joint.estimation_covariance * both,
-        period_covariance=np.pad(periods, ((0, int(any(tails) and not tails[0])), (0, 0), (0, 0))),
-        sampler=sampler,
+        estimation_covariance=joint.estimation_covariance * both + distances,
+        period_covariance=periods + np.einsum("pt,qt->tpq", by_period, by_period),
+        sampler=keeping_shortcut(_joint_draws, moments_of(reference).sampler, moves),
         hyperparameter_covariance=None if doubt is None else doubt * both,
     )
     notes = [
@@ -162,35 +197,34 @@ def without_range(
     """The `expected` amounts alone. Their errors, draws and quantiles are NaN."""
     increments, projected = expected.on(triangle)
     certain = Projection.independent(triangle, increments, np.zeros_like(increments), projected)
-    projection = replace(certain, recentring=Recentring(None, np.zeros(projected.size)), final=True)
+    unmoved = np.zeros(projected.size)
+    projection = replace(certain, recentring=Recentring(None, unmoved, unmoved), final=True)
     return Forecast(model, triangle, replace(projection, run_off=expected.run_off), notes, details)
 
 
 def _draws(
-    sampler: JointSampler, shift: Floats, projected: Mask, rng: np.random.Generator, draws: int
+    sampler: JointSampler, move: _Move, rng: np.random.Generator, draws: int
 ) -> Iterator[Block]:
-    return (block for _, block in _joint_draws(sampler, [shift], [projected], rng, draws))
+    return (block for _, block in _joint_draws(sampler, [move], rng, draws))
 
 
 def _joint_draws(
-    sampler: JointSampler,
-    shifts: Sequence[Floats],
-    projected: Sequence[Mask],
-    rng: np.random.Generator,
-    draws: int,
+    sampler: JointSampler, moves: Sequence[_Move], rng: np.random.Generator, draws: int
 ) -> Iterator[tuple[int, Block]]:
-    """The reference's cells, moved, and then those that it does not draw, which are certain."""
-    to_add = [shift.copy() for shift in shifts]
+    """The reference's cells, moved, and then the moves of those that it does not draw."""
+    scores = distance_scores(rng, draws)
+    times = [1 + move.widens * scores for move in moves]
+    to_add = [move.shift.copy() for move in moves]
     for k, (rows, columns, amounts) in sampler(rng, draws):
-        if not (kept := projected[k][rows]).all():
+        if not (kept := moves[k].projected[rows]).all():
             rows, columns, amounts = rows[kept], columns[kept], amounts[kept]
         if rows.size:
-            yield k, (rows, columns, amounts + to_add[k][rows, columns, None])
+            yield k, (rows, columns, amounts + to_add[k][rows, columns, None] * times[k])
             to_add[k][rows, columns] = 0.0
     for k, rest in enumerate(to_add):
         for j in np.flatnonzero(rest.any(axis=0)):
             rows = np.flatnonzero(rest[:, j])
-            yield k, (rows, np.full(rows.size, j), np.repeat(rest[rows, j, None], draws, axis=1))
+            yield k, (rows, np.full(rows.size, j), rest[rows, j, None] * times[k])
 
 
 def _variances(forecast: Forecast) -> Floats:
@@ -220,41 +254,27 @@ def _period_covariance(reference: Forecast | PortfolioForecast, kept: Sequence[M
     return np.einsum("pdt,qdt->tpq", sums, sums) / DRAWS_FOR_PERIODS
 
 
-def _range_notes(reference: Forecast, projection: Projection, new_tail: bool) -> Iterator[Note]:
-    assert projection.recentring is not None
-    assert projection.projected is not None
-    name, triangle, projected = reference.model, reference.triangle, projection.projected
+def _range_notes(reference: Forecast, move: _Move) -> Iterator[Note]:
+    name, projected = reference.model, move.projected
+    errors = (
+        f"They are widened for it too: each error squared is {name}'s squared plus the difference "
+        "squared, which counts as estimation error."
+        if move.widens
+        else f"So the errors are {name}'s, and allow nothing for that difference."
+    )
     yield assumption(
         f"The range is a judgement: it is {name}'s draws, each moved by the difference between "
-        f"these expected amounts and {name}'s own. So the errors are {name}'s, and allow nothing "
-        "for that difference.",
+        f"these expected amounts and {name}'s own. {errors}",
         code="range_borrowed",
     )
     covariance = np.sum(list(moments_of(reference).shares.values()), axis=0)
     se = np.sqrt(max(covariance[np.ix_(projected, projected)].sum(), 0.0))
-    gap = projection.recentring.shift.sum()
+    gap = move.shift.sum()
     if abs(gap) > _FAR * se > 0:
         yield warning(
             f"The total reserve is {abs(gap) / se:.1f} standard errors "
-            f"{'above' if gap > 0 else 'below'} {name}'s, whose range it is given.",
+            f"{'above' if gap > 0 else 'below'} {name}'s, which gives its range.",
             code="far_from_range_model",
-        )
-    moved = np.abs(projection.recentring.shift) > _ROUNDING * np.abs(triangle.latest)
-    certain = moved & (_variances(reference) == 0)
-    if certain.any():
-        yield warning(
-            f"The reserve of origin {name_origins(triangle, certain)} is taken as certain, as "
-            f"{name} gives it no range.",
-            code="origin_without_range",
-        )
-    if new_tail and projection.increments[~certain, -1].any():
-        yield warning(
-            phrase(
-                "The tail is taken as certain, as {}, which gives the range, has none. A `tail` "
-                "that is given for every method is its tail too.",
-                name,
-            ),
-            code="tail_without_range",
         )
     if _leaves_out_risk(reference, projected):
         yield PERIODS_BY_DRAWS

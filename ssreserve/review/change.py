@@ -15,10 +15,10 @@ from ssreserve.models.versions import NEWEST
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.review.carrying import as_reviewed, lost_exclusions, suited, with_new_origins
 from ssreserve.review.claims import excluded_where_found, read_lines
+from ssreserve.review.earlier_rules import marked_as_signed
 from ssreserve.review.paths import changed_files
 from ssreserve.review.settings import Settings, group_of
 from ssreserve.review.tables import FIELDS, TABLES, Sampling
-from ssreserve.review.tail_timing import priced_as_signed
 from ssreserve.review.versions import fitted_by, method_of
 from ssreserve.selection.choices import as_choices
 from ssreserve.triangle.exclusions import Exclusions
@@ -45,7 +45,7 @@ def between_reviews(old: Settings, new: Settings, notes: Sequence[Note]) -> Roll
     with named_refusals(f"At {dates.since}"):
         opening = restated = Step.of(fitted_by(old, dates.opening))
         if dates.restated:
-            lines = priced_as_signed(old, dates.restated)
+            lines = marked_as_signed(old, dates.restated)
             restated = Step.of(fitted_by(suited(old, then, lines), lines))
 
     def refit(taken: Sequence[str]) -> Step:

@@ -15,11 +15,11 @@ from ssreserve.io.interpret.cumulative import NOT_INCREMENTS
 from ssreserve.io.options import BookOptions, ReadOptions
 from ssreserve.io.reader import read_or
 from ssreserve.notes import Note, assumption
+from ssreserve.review.earlier_rules import marked_as_signed
 from ssreserve.review.first_release import as_first_read
 from ssreserve.review.settings import Settings, group_of
 from ssreserve.review.signed import reading_of
 from ssreserve.review.tables import Sources
-from ssreserve.review.tail_timing import priced_as_signed
 from ssreserve.triangle.book import Book, Line, each_side
 from ssreserve.triangle.core import Triangle, from_data
 from ssreserve.triangle.exclusions import Exclusions
@@ -52,7 +52,7 @@ def read_lines(settings: Settings) -> list[Line]:
     else:
         lines = _paired(_read_each(files, settings))
         lines += _examples(sources, options.to_mapping() | named)
-    lines = priced_as_signed(settings, as_first_read(settings, lines))
+    lines = marked_as_signed(settings, as_first_read(settings, lines))
     return lines if sources.as_of is None else [line.as_of(sources.as_of) for line in lines]
 
 

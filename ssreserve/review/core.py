@@ -29,6 +29,7 @@ from ssreserve.review import paths
 from ssreserve.review.carrying import carried
 from ssreserve.review.change import between_reviews
 from ssreserve.review.claims import noting, one_or_all, read_lines
+from ssreserve.review.earlier_rules import discounting_of, stale_rules
 from ssreserve.review.first_release import require_as_first_forecast
 from ssreserve.review.parse import parsed, read_bytes, text_of
 from ssreserve.review.render import encoded, rendered
@@ -42,7 +43,6 @@ from ssreserve.review.tables import (
     Sampling,
     Stresses,
 )
-from ssreserve.review.tail_timing import discounting_of, stale_timing
 from ssreserve.review.versions import auto_of, fitted_by, held_to, method_of
 from ssreserve.triangle.book import Claims, Line
 from ssreserve.triangle.exclusions import Exclusions
@@ -463,7 +463,7 @@ def lines_and_rules(review: Review) -> tuple[list[Line], dict[str, Any]]:
     lines = read_lines(review._settings)
     require_same_valuation(review._settings, lines)
     require_as_first_forecast(review._settings, lines, lambda: fit_of(review, lines))
-    notes += stale_timing(review._settings, lines)
+    notes += stale_rules(review._settings, lines)
     lines = [noting(line.exclude(**named), *notes) for line in lines]
     return lines, exclusions.by_rule.to_mapping()
 

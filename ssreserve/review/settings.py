@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.errors import ReservingError, is_number
+from ssreserve.fitting import DEFAULT_MODEL, PRESETS, option_names
 from ssreserve.options import OTHERS, Options
 from ssreserve.reserves.tail import NO_TAIL, OF_A_TAIL
 from ssreserve.review.tables import FIELDS, LISTS, TABLES, WHOLE, Stresses
@@ -231,3 +232,13 @@ def one_by_one(settings: Settings, passes: Callable[[Settings], object]) -> str 
             continue
         return key
     return None
+
+
+def borrows_a_range(settings: Settings) -> bool:
+    if settings.keys() & {"select", "methods", "pattern", "incurred_pattern"}:
+        return True
+    model = settings.get("model", DEFAULT_MODEL).lower()
+    if model.startswith(("paid_", "incurred_")):  # one side's method is a selection of it
+        return True
+    preset = PRESETS.get(model)
+    return preset is not None and "range_model" in option_names(preset)

@@ -4,10 +4,10 @@ import re
 from typing import Any
 
 from ssreserve.errors import ReservingError
-from ssreserve.fitting import DEFAULT_MODEL, PRESETS, MethodOptions, fit, option_names
+from ssreserve.fitting import DEFAULT_MODEL, PRESETS, MethodOptions, fit
 from ssreserve.models.versions import NEWEST
 from ssreserve.review.claims import one_or_all
-from ssreserve.review.settings import Settings, group_of
+from ssreserve.review.settings import Settings, borrows_a_range, group_of
 from ssreserve.triangle.book import Line
 
 # Alone, in a mix such as auto+calendar, or for one side of a book.
@@ -35,7 +35,7 @@ def method_of(settings: Settings) -> MethodOptions:
     if version == DEFAULT_MODEL:
         return group_of(settings, MethodOptions)
     implied = {"model": DEFAULT_MODEL}
-    if _borrows_a_range(settings):
+    if borrows_a_range(settings):
         implied["range_model"] = DEFAULT_MODEL
     return group_of(_renamed(implied | settings, version), MethodOptions)
 
@@ -48,16 +48,6 @@ def held_to(version: str, model: str) -> str:
 def fitted_by(settings: Settings, lines: list[Line]) -> Any:
     options = method_of(settings)
     return fit(one_or_all(lines), options.model, **options.keywords())
-
-
-def _borrows_a_range(settings: Settings) -> bool:
-    if settings.keys() & {"select", "methods", "pattern", "incurred_pattern"}:
-        return True
-    model = settings.get("model", DEFAULT_MODEL).lower()
-    if model.startswith(("paid_", "incurred_")):  # one side's method is a selection of it
-        return True
-    preset = PRESETS.get(model)
-    return preset is not None and "range_model" in option_names(preset)
 
 
 def _renamed(settings: Settings, version: str) -> Settings:

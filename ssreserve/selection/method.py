@@ -19,7 +19,8 @@ from ssreserve.method import (
     residuals_of,
 )
 from ssreserve.notes import Note, assumption, join_names, warning
-from ssreserve.recentred import no_one_year, recentred_one_year, require_own_range, why_no_range
+from ssreserve.recentred import no_one_year, require_own_range, why_no_range
+from ssreserve.recentred_one_year import recentred_one_year
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.recentring import recentred_lines
@@ -209,7 +210,7 @@ class SelectionFit(BaseFit):
         return (*by_line, *self._unused(), whose)
 
     def forecast(self, side: Side = "paid") -> Any:
-        """The selected reserves, with the range model's draws moved onto them.
+        """The selected reserves, with the range model's errors about them.
 
         Parameters
         ----------

@@ -276,7 +276,7 @@ def each_side(line: Line, change: Callable[[Triangle], Triangle]) -> Line:
 
 
 def with_tail_priced_at_once(line: Line, at_once: bool = True) -> Line:
-    """For figures that were stored when inflation took a tail as one sum."""
+    """For figures stored when inflation took a tail as one sum, and ranges were only moved."""
     return each_side(line, lambda x: from_data(replace(x.data, tail_priced_at_once=at_once)))
 
 

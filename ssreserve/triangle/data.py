@@ -90,7 +90,8 @@ class TriangleData:
     absent: tuple[Absent, ...] = ()  # `settle` adds blank rows, and gaps between the rows
     claimed: tuple[str, ...] = ()  # of a book's side: origins that have claims on the other alone
     confirm: tuple[str, ...] = ()  # the user's answers to doubts: see `confirming`
-    tail_priced_at_once: bool = False  # as in what was stored before tails ran off
+    # As in what 0.1.0 and 0.2.0 stored. It also keeps a borrowed range as narrow as its lender's.
+    tail_priced_at_once: bool = False
 
     def confirms(self, word: str) -> bool:
         return word.casefold() in map(str.casefold, self.confirm)

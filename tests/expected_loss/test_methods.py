@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ssreserve as ssr
+from ssreserve.reserves.distance import scores_drawn
 from tests.expected_loss.claims import (
     AGES,
     FACTORS,
@@ -136,7 +137,9 @@ def test_the_range_is_autos_about_the_methods_own_reserve():
     shift = reserve - autos.summary().loc["total", "reserve"]
     assert ours.summary().loc["total", "reserve"] == pytest.approx(reserve)
     assert ours.by_period()["amount"].sum() == pytest.approx(reserve)
-    assert_allclose(ours.simulate(200).total, autos.simulate(200).total + shift)
+    assert_allclose(
+        ours.simulate(200).total, autos.simulate(200).total + shift * (1 + scores_drawn(200, 0, 1))
+    )
     assert any("The range is a judgement" in text for text in ours.assumptions)
 
 

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import ssreserve as ssr
 from ssreserve.report.write import OPTIONAL
+from ssreserve.reserves.distance import scores_drawn
 from tests.messages import refused
 
 PAID = ssr.load_example("taylor-ashe")
@@ -31,6 +32,13 @@ QUICK = {"range_model": "mack"}
 
 def ultimates(claims, model, **options):
     return ssr.fit(claims, model, **options).forecast().summary()["ultimate"].to_numpy()[:-1]
+
+
+def assert_errors_about(table, own, column="se"):
+    """Each is the range model's root mean squared error about the selected reserve."""
+    np.testing.assert_allclose(
+        table[column], np.hypot(own[column], table["reserve"] - own["reserve"])
+    )
 
 
 @pytest.fixture(scope="module")
@@ -73,8 +81,7 @@ def test_the_reserve_is_the_mean_of_its_draws_and_the_sum_of_its_cash_flows(sele
     by_period = forecast.by_period()
     gaps = np.abs(draws.by_period.mean(axis=0) - by_period["amount"])
     assert (gaps <= 4 * by_period["se"] / np.sqrt(20_000)).all()
-    # A mix is no narrower than its parts: every error is the range model's.
-    pd.testing.assert_series_equal(table["se"], auto.forecast().summary()["se"])
+    assert_errors_about(table, auto.forecast().summary())
 
 
 def test_risk_and_the_one_year_result_are_autos_about_the_selected_reserve(selected, auto):
@@ -82,9 +89,10 @@ def test_risk_and_the_one_year_result_are_autos_about_the_selected_reserve(selec
     risk, own_risk = forecast.risk(draws=1000), own.risk(draws=1000)
     reserve = forecast.summary()["reserve"]
     assert risk.totals().loc["best_estimate", "value"] == pytest.approx(reserve["total"])
-    np.testing.assert_allclose(risk.summary()["margin"], own_risk.summary()["margin"])
+    assert risk.summary()["margin"].iloc[0] > own_risk.summary()["margin"].iloc[0]
     year, own_year = (ssr.one_year(fit, draws=200).summary() for fit in (selected, auto))
-    pd.testing.assert_frame_equal(year, own_year.assign(reserve=reserve))
+    pd.testing.assert_frame_equal(year[["reserve", "se"]], forecast.summary()[["reserve", "se"]])
+    assert_errors_about(year, own_year, "one_year_se")
     placed = (own.simulate(1000).total <= reserve["total"]).mean()
     assert forecast.percentiles(1000).loc["total", "percentile"] == placed
 
@@ -115,29 +123,28 @@ def test_an_option_goes_to_every_method_unless_one_has_its_own():
     table = fit.exhibits["taylor-ashe"].ultimates().loc["2001"] / PAID.latest[0]
     expected = {"mack": 1.05, "long": 1.2, "chainladder": 1.05, "selected": 1.2}
     assert table.to_dict() == pytest.approx(expected)
-    pd.testing.assert_series_equal(
-        fit.forecast().summary()["se"], ssr.fit(PAID, "mack", tail=1.05).forecast().summary()["se"]
+    assert_errors_about(
+        fit.forecast().summary(), ssr.fit(PAID, "mack", tail=1.05).forecast().summary()
     )
 
 
 def test_an_expected_loss_method_hands_its_tail_to_the_model_that_gives_its_range():
     forecast = ssr.fit(BOOK.paid, "bf", loss_ratio=0.8, tail=1.05, **QUICK).forecast()
     own = ssr.fit(BOOK.paid, "mack", tail=1.05).forecast()
-    pd.testing.assert_series_equal(forecast.summary()["se"], own.summary()["se"])
+    assert_errors_about(forecast.summary(), own.summary())
 
 
 # Incurred chain-ladder reserves here are of both signs, and the oldest has none.
 @settings(max_examples=10)
 @given(st.lists(st.floats(-1e4, 0) | st.floats(500, 1e4), min_size=7, max_size=7))
-def test_any_typed_ultimates_keep_their_amounts_and_the_range(amounts):
+def test_any_typed_ultimates_keep_their_amounts_and_have_a_range(amounts):
     select = dict(zip(BOOK.origins, amounts, strict=True))
     forecast = ssr.fit(BOOK.incurred, "mack", select=select, **QUICK).forecast()
     own = ssr.fit(BOOK.incurred, "mack").forecast()
     table = forecast.summary()
     np.testing.assert_allclose(table["ultimate"][:-1], amounts, atol=1e-8)
     assert forecast.by_period()["amount"].sum() == pytest.approx(table["reserve"]["total"])
-    departures = [x.simulate(100).total - x.summary()["reserve"]["total"] for x in (forecast, own)]
-    np.testing.assert_allclose(*departures, atol=1e-7)
+    assert_errors_about(table, own.summary())
 
 
 def test_lines_have_their_own_choices_and_move_together_as_in_the_range_model():
@@ -148,9 +155,12 @@ def test_lines_have_their_own_choices_and_move_together_as_in_the_range_model():
     first, second = (x.summary()["ultimate"][:-1] for x in forecast.lines.values())
     np.testing.assert_allclose(first, [*ultimates(CLASSES[0], "mack")[:-1], 500])
     np.testing.assert_allclose(second, ultimates(CLASSES[1], "odp"))
-    pd.testing.assert_frame_equal(forecast.line_correlation(), own.line_correlation())
+    assert_errors_about(forecast.by_line(), own.by_line())
     gaps = (forecast.by_line()["reserve"] - own.by_line()["reserve"]).to_numpy()[:-1]
-    np.testing.assert_allclose(forecast.simulate(100).by_line, own.simulate(100).by_line + gaps)
+    times = 1 + scores_drawn(100, 0, 1)
+    np.testing.assert_allclose(
+        forecast.simulate(100).by_line, own.simulate(100).by_line + np.outer(times, gaps)
+    )
     with pytest.raises(ssr.ReservingError, match="Unknown line 'class-9'"):
         ssr.fit(CLASSES, select="@class-9=odp")
 
@@ -172,10 +182,9 @@ def test_several_books_are_paired_as_the_range_model_pairs_them():
     forecast = ssr.fit(books, "pic", select="7@other=9000", **options).forecast()
     own = ssr.fit(books, "pic", correlation=0.5).forecast()
     gap = 9000 - own.lines["other"].summary()["ultimate"]["7"]
-    np.testing.assert_allclose(
-        forecast.simulate(100).by_line, own.simulate(100).by_line + np.array([0, gap])
-    )
-    assert forecast.summary()["se"]["total"] == pytest.approx(own.summary()["se"]["total"])
+    added = np.outer(1 + scores_drawn(100, 0, 1), [0, gap])
+    np.testing.assert_allclose(forecast.simulate(100).by_line, own.simulate(100).by_line + added)
+    assert_errors_about(forecast.by_line(), own.by_line())
 
 
 def test_a_back_test_moves_the_choices_back_with_the_valuation():
@@ -334,11 +343,9 @@ def test_a_bad_selection_is_refused(claims, options, message):
     [
         (PAID, {"select": "2010=300000"}, "origin 2010 is below its latest amount"),
         (PAID, {"select": "2010=5e7"}, "standard errors above mack's"),
-        (PAID, {"select": "2001=4e6"}, "origin 2001 is taken as certain"),
         (PAID, {"methods": "bf"}, "bf cannot fit, and is left out"),
         (BOOK, {"select": "1=paid_odp"}, "leaves out case reserves of 43"),
         (DEAD, {"select": "9=odp"}, "Origin 10 is not projected"),
-        (DEAD, {"select": "10=5e6"}, "origin 10 is taken as certain"),
     ],
 )
 def test_a_doubtful_selection_is_warned_of(claims, options, message):

@@ -11,7 +11,8 @@ from ssreserve.fitting import PRESETS
 from ssreserve.notes import Note, assumption, new_warnings
 from ssreserve.report.content import Blocks, Bullets, Chart, Table, Text
 from ssreserve.report.context import ReportContext
-from ssreserve.reserves.base import moments_of
+from ssreserve.reserves.base import BaseForecast, moments_of
+from ssreserve.reserves.distance import scores_drawn
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.selection.candidate import Candidate
 from ssreserve.selection.choices import SELECTED, Choice
@@ -44,11 +45,19 @@ def range_in_words(context: ReportContext) -> list[str]:
     if recentring is None:
         return []
     reserve, shift = context.table["reserve"].iloc[-1], recentring.shift.sum()
+    scores = scores_drawn(context.total.size, context.seed, moments_of(context.forecast).cells)
+    own = context.total - shift - recentring.spread.sum() * scores
     return [
-        f"That range is a judgement: it is {recentring.model}'s, moved onto this reserve. "
+        f"That range is a judgement: it is {recentring.model}'s, {_how(context.forecast)}. "
         f"{recentring.model} itself gives {context.amount(reserve - shift)}, and "
-        f"{(context.total - shift <= reserve).mean():.0%} of its draws are at or below this one."
+        f"{(own <= reserve).mean():.0%} of its draws are at or below this one."
     ]
+
+
+def _how(forecast: BaseForecast) -> str:
+    recentring = moments_of(forecast).recentring
+    widened = recentring is not None and recentring.spread.any()
+    return "moved onto this reserve" + " and widened for the distance" * bool(widened)
 
 
 def _tables(context: ReportContext, name: str, exhibit: Exhibit, label: str) -> Blocks:
@@ -109,9 +118,8 @@ def _selection(context: ReportContext, name: str, exhibit: Exhibit) -> Blocks:
         table.assign(percentile=placed["percentile"]),
         kinds={"percentile": "percent"},
         caption=f"The percentile is the share of {model}'s own draws at or below the selected "
-        f"reserve ({context.drawn}). Those draws, each moved by the difference between the two "
-        "reserves, are the range in this report. That is a judgement, and allows nothing for the "
-        "difference itself.",
+        f"reserve ({context.drawn}). Those draws, {_how(exhibit.forecast)}, are the range in "
+        "this report. That is a judgement.",
     )
     if reasons := [f"{origins}: {reason}" for origins, reason in exhibit.reasons().items()]:
         yield Bullets(context.of_line("Reasons", name), reasons)

@@ -1,10 +1,11 @@
-"""Reviews saved when a tail was paid and priced as one sum. They keep that, and say so."""
+"""Reviews saved when a tail was one sum, and a borrowed range only moved. They keep both."""
 
 from collections.abc import Sequence
 
+from ssreserve.fitting import DEFAULT_MODEL
 from ssreserve.notes import Note, warning
 from ssreserve.reserves.tail import NO_TAIL
-from ssreserve.review.settings import Settings, group_of
+from ssreserve.review.settings import Settings, borrows_a_range, group_of
 from ssreserve.review.tables import FIRST_RELEASE, Discounting
 from ssreserve.triangle.book import Book, Line, with_tail_priced_at_once
 from ssreserve.version import __version__
@@ -21,29 +22,44 @@ def discounting_of(settings: Settings) -> Discounting:
     return group_of(implied | settings, Discounting)
 
 
-def priced_as_signed(settings: Settings, lines: Sequence[Line]) -> list[Line]:
+def marked_as_signed(settings: Settings, lines: Sequence[Line]) -> list[Line]:
     is_earlier = settings.get("release") in _RELEASES
     return [with_tail_priced_at_once(line) if is_earlier else line for line in lines]
 
 
-def stale_timing(settings: Settings, lines: Sequence[Line]) -> list[Note]:
-    """A warning, if a run-off could change any figure."""
+def stale_rules(settings: Settings, lines: Sequence[Line]) -> list[Note]:
+    """A warning, if today's rules could change any figure."""
     if settings.get("release") not in _RELEASES:
         return []
+    kept = [*_of_tail(settings, lines), *_of_range(settings)]
+    if not kept:
+        return []
+    text = (
+        f"Stale since the last review (release): As in ssreserve {settings['release']}, "
+        f"{'; and '.join(kept)}. For this release's rules, save the review with release unset, "
+        f'or write release = "{__version__}" at its top.'
+    )
+    return [warning(text, code="stale_judgement")]
+
+
+def _of_tail(settings: Settings, lines: Sequence[Line]) -> list[str]:
     methods = [settings, *settings.get("methods", ())]
     if not isinstance(lines[0], Book) and not any(map(_may_have_tail, methods)):
         return []
     kept = [] if "tail_delay" in settings else ["paid in one sum, a year after the last age"]
     if any(_inflates(x) for x in (*methods, settings.get("stress", {}))):
         kept.append("inflated to one date")
-    if not kept:
+    return [f"any tail or open amount is {', and '.join(kept)}"] if kept else []
+
+
+def _of_range(settings: Settings) -> list[str]:
+    model, lender = (settings.get(key, DEFAULT_MODEL) for key in ("model", "range_model"))
+    if not borrows_a_range(settings) or (model == lender and "select" not in settings):
         return []
-    text = (
-        f"Stale since the last review (release): As in ssreserve {settings['release']}, any tail "
-        f"or open amount is {', and '.join(kept)}. For a run-off period by period, save the "
-        f'review with release unset, or write release = "{__version__}" at its top.'
-    )
-    return [warning(text, code="stale_judgement")]
+    return [
+        "the range allows nothing for the distance from the model that lends it, and takes as "
+        "certain what that model does not forecast"
+    ]
 
 
 def _may_have_tail(method: Settings) -> bool:
