@@ -105,7 +105,8 @@ def test_a_selection_is_not_cut_to_the_earned_part_twice(paid):
     fit = ssr.fit(paid, "mack", select=[{"origins": "2021", "ultimate": 900}], range_model="mack")
     table, own = fit.forecast().summary(), ssr.fit(paid, "mack").forecast().summary()
     assert table.loc["2021", "ultimate"] == pytest.approx(900)
-    assert table["se"].to_numpy() == pytest.approx(own["se"].to_numpy())
+    gaps = table["reserve"] - own["reserve"]
+    assert table["se"].to_numpy() == pytest.approx(np.hypot(own["se"], gaps).to_numpy())
     (exhibit,) = fit.exhibits.values()
     assert exhibit.exposure()["2021"] == pytest.approx(PREMIUM[-1] / 2)
 
