@@ -1,40 +1,60 @@
-"""How often `auto`'s range holds the outcome once it is moved onto another method's reserves.
+"""How often the 90% range that a method borrows holds what was later paid.
 
-python -m tests.benchmarks.borrowed_range
+python -m tests.benchmarks.borrowed_range [RANGE_MODEL]
 
-On the paid triangles of docs/calibration.md. The draws are moved, as the package does, or scaled.
+On each decade's paid triangles of docs/calibration.md, to age 10. Bornhuetter–Ferguson's prior loss
+ratio is the mean of the chain ladder's for the five oldest origins, as known at the valuation.
 """
 
-import numpy as np
+import argparse
+from contextlib import suppress
+
 import pandas as pd
 
 import ssreserve as ssr
-from tests.benchmarks.calibration.cases import schedule_p
+from ssreserve.reserves.tail import NO_TAIL
+from tests.benchmarks.calibration.cases import DECADES, schedule_p
 
-DRAWS = 2000
-METHODS = ("capecod", "chainladder")
+DRAWS = 4000
+OLDEST = 5
 
 
-def percentiles(case):
-    """The share of each kind of draws at or below what was later paid."""
-    triangle = case.triangle("paid")
-    fit = ssr.fit(triangle, methods=METHODS)
-    (exhibit,) = fit.exhibits.values()
-    reserves = exhibit.ultimates().iloc[:-1].sub(triangle.latest, axis=0).fillna(0.0)
-    draws, means = fit.forecast().simulate(DRAWS).by_origin, reserves["auto"].to_numpy()
-    totals = {"auto": draws}
-    for name in METHODS:
-        picked = reserves[name].to_numpy()
-        totals[f"{name}, moved"] = draws + (picked - means)
-        totals[f"{name}, scaled"] = draws * np.divide(
-            picked, means, out=0 * means, where=means != 0
-        )
+def percentiles(case, range_model):
+    """The share of each forecast's draws at or below the outcome. A refusal leaves it out."""
+    try:
+        triangle = case.triangle("paid")
+        own = ssr.fit(triangle, range_model, tail=NO_TAIL).forecast()
+    except ssr.ReservingError:
+        return {}
+    forecasts = {range_model: own}
+    # The chain ladder borrows a range only as a selection. The others are spared a further fit.
+    with suppress(ssr.ReservingError):
+        options = {"select": "default=chainladder", "range_model": range_model, "tail": NO_TAIL}
+        forecasts["chainladder"] = ssr.fit(triangle, "chainladder", **options).forecast()
+    with suppress(ssr.ReservingError):
+        forecasts["capecod"] = ssr.fit(triangle, "capecod").about(own)
+    with suppress(ssr.ReservingError):
+        forecasts["bf"] = ssr.fit(triangle, "bf", loss_ratio=prior(triangle)).about(own)
     outcome = case.outcome(case.held_out) - triangle.latest.sum()
-    return {name: (x.sum(axis=1) <= outcome).mean() for name, x in totals.items()}
+    return {name: (x.simulate(DRAWS).total <= outcome).mean() for name, x in forecasts.items()}
+
+
+def prior(triangle):
+    ultimates = ssr.fit(triangle, "chainladder").forecast().summary()["ultimate"]
+    return (ultimates.iloc[:OLDEST] / triangle.exposure[:OLDEST]).mean()
+
+
+def coverage(cases, range_model):
+    table = pd.DataFrame([percentiles(case, range_model) for case in cases])
+    scored = table.count()
+    below, above = (table <= 0.05).sum() / scored, (table >= 0.95).sum() / scored
+    shares = {"inside": 1 - below - above, "below": below, "above": above}
+    return pd.DataFrame({"scored": scored, "refused": len(cases) - scored, **shares})
 
 
 if __name__ == "__main__":
-    table = pd.DataFrame(map(percentiles, schedule_p()[0]))
-    below, above = (table <= 0.05).mean(), (table >= 0.95).mean()
-    print(f"{len(table)} triangles")
-    print(pd.DataFrame({"inside": 1 - below - above, "below": below, "above": above}).round(3))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("range_model", nargs="?", default="auto")
+    lender = parser.parse_args().range_model
+    for decade in DECADES:
+        print(decade, coverage(schedule_p(decade), lender).round(3), sep="\n", flush=True)
