@@ -24,7 +24,7 @@ from ssreserve.models.method import StateSpace
 from ssreserve.models.specification import Model
 from ssreserve.notes import join_names, warning
 from ssreserve.review.first_release import SIGNED
-from ssreserve.triangle.book import Book, Line, with_tail_priced_at_once
+from ssreserve.triangle.book import Book, Line, with_earlier_rules
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.data import Basis
 from ssreserve.version import __version__
@@ -78,7 +78,7 @@ def as_begun(target: Path, segments: Segments) -> tuple[Segments, str]:
 
     def marked(at_once: bool) -> list[Segment]:
         return [
-            replace(x, outcome=with_tail_priced_at_once(x.outcome, at_once))
+            replace(x, outcome=with_earlier_rules(x.outcome, at_once))
             if isinstance(x.outcome, Line)
             else x
             for x in segments.members
@@ -282,7 +282,7 @@ def _contents(triangle: object) -> list[Any] | None:
         # A review of the first release is given these answers, and its checkpoints know of none.
         *([] if triangle.data.confirm in ((), SIGNED) else [sorted(triangle.data.confirm)]),
         *([] if triangle.data.basis == Basis() else [astuple(triangle.data.basis)]),
-        *(["tail priced at once"] if triangle.data.tail_priced_at_once else []),
+        *(["tail priced at once"] if triangle.data.earlier_rules else []),
     ]
 
 

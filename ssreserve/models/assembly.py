@@ -167,6 +167,7 @@ def open_line(
     )
     deviations = declare_deviations(line, model.law)
     line.varies, line.deviations = deviations.varies, deviations.of_effects
+    line.steadiness = deviations.steadiness
     line.means = _attach_means(line, line.unscaled)
     for component in model.components:
         component.attach(line)

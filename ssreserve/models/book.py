@@ -44,6 +44,7 @@ from ssreserve.reserves.book_forecast import (
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import Dependence, PortfolioForecast
 from ssreserve.reserves.projection import Projection
+from ssreserve.reserves.tail import NO_TAIL
 from ssreserve.statespace.network import ONE, Kind
 from ssreserve.triangle.book import SIDES, Book, Side
 from ssreserve.triangle.core import Triangle, from_data
@@ -90,7 +91,9 @@ def assemble_book(
     alignment = book.alignment
     shocks = correlate_lines(builder, alignment, LineCorrelationSpec())
     settings = model.side.settings
-    without_tail = Model(*model.side.components, variance=model.side.variance, settings=settings)
+    without_tail = Model(
+        *model.side.components, variance=model.side.variance, tail=NO_TAIL, settings=settings
+    )
     models = [model.side if side == ultimate_side(book) else without_tail for side in SIDES]
     given = next(filter(None, (c.factors(book, settings.sizes) for c in model.shared)), None)
     opened = []
@@ -198,7 +201,7 @@ class FittedBook(FittedModel):
             for columns, span in zip(book.alignment.columns, future.rows, strict=True)
         ]
         paths = self._paths([np.diff(target[cells], prepend=0.0) for cells in grids])
-        at_once, term = book.paid.data.tail_priced_at_once, paths.tail.term if paths.tail else 0.0
+        at_once, term = book.paid.data.earlier_rules, paths.tail.term if paths.tail else 0.0
         pricing = partial(tail_prices, timeline, rises - 1, term=term if at_once else None)
         prices = price_levels(timeline, rises - 1)
         of_tail, still_open = paths.priced(pricing, prices[:, -1])
@@ -230,6 +233,12 @@ class FittedBook(FittedModel):
             shift=adjustment.shift + shift,
             still_open=None if at_once else still_open,
         )
+
+    def _still_open(self, k: int) -> Floats:
+        predictive, columns = self._to_last_age, self.book.alignment.columns
+        spans = zip(predictive.future.rows, columns, strict=True)
+        by_side = [predictive.increments[rows, : own.size] for rows, own in spans]
+        return BookPaths(self.book, by_side, None).open[self.book.alignment.rows[k]]
 
     def _paths(self, by_side: list[Floats]) -> BookPaths:
         return BookPaths(self.book, by_side, next(filter(None, self.tails), None))

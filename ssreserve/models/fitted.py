@@ -87,24 +87,57 @@ class FittedModel:
         return projections, dependence, amounts.adjustment, notes
 
     @cached_property
-    def predictive(self) -> Predictive:
-        """Kept, as every stress starts from it."""
+    def _to_last_age(self) -> Predictive:
         members = self.posterior or PosteriorSample.single(self.estimate.params)
         plain = replace(run_filter(self.assembly, members), ranks=self.ranks)
         return with_model_error(plain, self.correlations()[1:].mean(0))
 
     @cached_property
+    def predictive(self) -> Predictive:
+        """Kept, as every stress starts from it. A model's own tail differs between the members."""
+        predictive = self._to_last_age
+        members, future = predictive.members, predictive.future
+        own_tails = [line.model.own_tail for line in self.assembly.lines]
+        if not any(own_tails) or predictive.scores is None or members.rescaling is None:
+            return predictive
+        shift, shares = members.rescaling.shift.copy(), self._own_shares(future.base)
+        for k, (own, tail, rows) in enumerate(zip(own_tails, self.tails, future.rows, strict=True)):
+            if own and tail:
+                surprises = own.surprises(predictive.scores[:, k], members.weights)
+                priced = shares[rows] * self._priced_tail(k)[0]
+                ages = len(self.assembly.lines[k].triangle.ages)
+                shift[:, rows, ages] = tail.by_member(priced, surprises)
+        rescaling = replace(members.rescaling, shift=shift)
+        return replace(predictive, members=replace(members, rescaling=rescaling))
+
+    @cached_property
     def tails(self) -> list[Tail | None]:
         tails: list[Tail | None] = []
         for k, line in enumerate(self.assembly.lines):
-            model, factors = line.model, line.factors
             with named_refusals(**{self.line_kind: line.builder.prefix.removesuffix(".")}):
-                tails.append(
-                    find_tail(factors, self.forecast_mu(k, net=True), self.sigma(k), model)
-                    if model.asks_for_tail
-                    else None
-                )
+                tails.append(self._tail(k) if self._to_last_age.future.tails[k] else None)
         return tails
+
+    def _tail(self, k: int) -> Tail:
+        line, future = self.assembly.lines[k], self._to_last_age.future
+        by_age = self.forecast_mu(k, net=True), self.sigma(k)
+        if line.model.own_tail is None:
+            return find_tail(line.factors, *by_age, line.model)
+        final = (future.latest + self._to_last_age.increments.sum(axis=1))[future.rows[k]]
+        return line.model.own_tail.tail(line.builder, *by_age, final, self._still_open(k))
+
+    def _still_open(self, k: int) -> Floats:
+        """Line k's expected case reserves at the last age. Only a book shows any."""
+        return np.zeros(len(self.assembly.lines[k].triangle.origins))
+
+    def _own_shares(self, base: Floats) -> Floats:
+        """A tail multiplies the amounts, not their offsets. This is their share at the last age."""
+        offsets = np.concatenate([line.factors.offsets for line in self.assembly.lines])
+        if not offsets.any():
+            return np.sign(base)
+        whole = self._to_last_age.future.base + self._to_last_age.increments.sum(axis=1)
+        of_offsets = np.divide(offsets, whole, out=0 * whole, where=whole > 0)
+        return np.sign(base) * np.maximum(1 - of_offsets, 0.0)
 
     def adjustment(self, base: Floats | None = None) -> Adjustment:
         """The future as fitted, with any tails. An origin grows from a positive `base`."""
@@ -112,16 +145,12 @@ class FittedModel:
         plain = future.unadjusted(future.base if base is None else base)
         if not any(self.tails):
             return plain
-        # A tail multiplies the amounts, not their offsets.
-        offsets = np.concatenate([line.factors.offsets for line in self.assembly.lines])
-        shares = np.sign(plain.base)
-        if offsets.any():
-            whole = future.base + self._without_tails.sum(axis=1)
-            shares *= np.maximum(1 - np.divide(offsets, whole, out=0 * whole, where=whole > 0), 0.0)
-        grids = np.zeros((3, *future.shape))
+        shares, grids = self._own_shares(plain.base), np.zeros((3, *future.shape))
         for k, (rows, line) in enumerate(zip(future.rows, self.assembly.lines, strict=True)):
             if self.tails[k] is not None:
-                grids[:, rows, len(line.triangle.ages)] = self.tail_moments(k, shares[rows])
+                cells = rows, len(line.triangle.ages)
+                grids[:, *cells] = self.tail_moments(k, shares[rows])
+                plain.scale[cells] = np.sign(plain.base[rows])
         shift, process, estimation = grids
         run_offs = tuple(self._priced_tail(k)[1] if x else None for k, x in enumerate(self.tails))
         return replace(
@@ -151,12 +180,6 @@ class FittedModel:
             if isinstance(component, Inflation):
                 return component.priced_tail(line.factors, tail)
         return 1.0, tail.run_off
-
-    @cached_property
-    def _without_tails(self) -> Floats:
-        predictive = self.predictive
-        amounts = predictive.amounts(predictive.future.unadjusted(predictive.future.base))
-        return predictive.members.average(amounts.increments)
 
     @cached_property
     def _amounts_as_fitted(self) -> Amounts:
@@ -359,9 +382,9 @@ class FittedModel:
 
         With a walk, μ_j itself is only the level at the start. `net` takes inflation out.
         """
-        future, factors = self.predictive.future, self.assembly.lines[k].factors
+        future, factors = self._to_last_age.future, self.assembly.lines[k].factors
         cells = future.rows[k], slice(factors.counts.size)
-        means, ahead = self.predictive.cell_means[cells], future.modelled[cells]
+        means, ahead = self._to_last_age.cell_means[cells], future.modelled[cells]
         if net and factors.scale is not None:
             means = means / factors.scale
         counts = ahead.sum(axis=0)

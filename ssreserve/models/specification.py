@@ -12,6 +12,7 @@ from ssreserve.models.building.variance_laws import PAPER_LAWS, VarianceLaw
 from ssreserve.models.components.base import Component, setting
 from ssreserve.models.components.development import DevelopmentEffect
 from ssreserve.models.components.diagonal import AutoregressiveEffect, BandedEffect
+from ssreserve.models.components.own_tail import OwnTail
 from ssreserve.models.components.shrinkage import PriorsByMeasure
 from ssreserve.models.components.walks import AccidentEffect, CalendarEffect
 from ssreserve.models.settings import ModelSettings
@@ -36,7 +37,7 @@ _PARTS = [part for version in VERSIONS.values() for part in version.triangle]
 COMPONENTS = EFFECTS | {
     name: next(part for part in _PARTS if part.name == name)
     for name in dict.fromkeys(part.name for part in _PARTS)
-    if name != PriorsByMeasure.name  # a version's own table, which is no effect
+    if name not in (PriorsByMeasure.name, OwnTail.name)  # these have no use outside their version
 }
 VARIANCE_LAWS: dict[str, VarianceLaw] = dict(PAPER_LAWS)
 for _version in VERSIONS.values():
@@ -153,6 +154,12 @@ class Model(LogTailOptions):
         if (version := version_of(self)) is not None:
             words = [short_name(version), *(c.name for c in added_to(version, self))]
         return "+".join(words) or ("basic" if self.variance == "free" else "none")
+
+    @property
+    def own_tail(self) -> OwnTail | None:
+        """The component that runs it to ultimate, unless `tail` says otherwise."""
+        parts = (part for part in self.components if isinstance(part, OwnTail))
+        return next(parts, None) if self.tail is None else None
 
     @property
     def law(self) -> VarianceLaw:

@@ -36,10 +36,10 @@ class BookPaths:
         today, moves = latest[1] - latest[0], self.increments[1] - self.increments[0]
         self.case: Floats = np.nan_to_num(today)[:, None] + np.cumsum(moves, axis=1)
         stays_open = ~np.isnan(today) & (ultimate_side(book) == "incurred")
-        self._open: Floats = np.where(stays_open, self.case[:, -2], 0.0)
+        self.open: Floats = np.where(stays_open, self.case[:, -2], 0.0)
 
     def still_open(self) -> StillOpen:
-        return StillOpen(mixed(self._parts()), np.zeros(self._open.size))
+        return StillOpen(mixed(self._parts()), np.zeros(self.open.size))
 
     def priced(self, pricing: Pricing, at_last_age: Floats) -> tuple[Floats, StillOpen]:
         """The tail's price, and the rest. What is open already has the prices `at_last_age`."""
@@ -47,13 +47,13 @@ class BookPaths:
         prices, run_offs = zip(*(pricing(run_off) for run_off, _ in parts), strict=True)
         amounts = [price * amount for price, (_, amount) in zip(prices, parts, strict=True)]
         run_off = mixed(list(zip(run_offs, amounts, strict=True)))
-        return prices[-1], StillOpen(run_off, self._open * (prices[0] - at_last_age))
+        return prices[-1], StillOpen(run_off, self.open * (prices[0] - at_last_age))
 
     def _parts(self) -> list[tuple[RunOff, Floats]]:
         """What is open, with any given tail, carries on from the payments. A curve is its own."""
         tails = self.increments[:, :, -1].sum(axis=0)
         curves = [] if self.tail is None or self.tail.is_given else [(self.tail.run_off, tails)]
-        amounts = self._open if curves else self._open + tails
+        amounts = self.open if curves else self.open + tails
         paid = self.increments[0][self.places[0]]
         paid[:, -1] = amounts[self.book.alignment.rows[0]]
         return [(steady_run_off(self.book.paid, paid), amounts), *curves]

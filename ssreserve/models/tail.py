@@ -27,6 +27,8 @@ from ssreserve.reserves.tail import (
     require_tail_in_reach,
 )
 
+_LEAST_KEPT = 0.05  # of an amount, by a tail that falls
+
 
 @dataclass(frozen=True, kw_only=True)
 class LogTailOptions(TailOptions):
@@ -37,22 +39,32 @@ class LogTailOptions(TailOptions):
 
 @dataclass(frozen=True)
 class Tail:
-    """One more δ for every origin: its `mean`, its own variance, and the variance they share."""
+    """One more δ for every origin: its `mean`, its own variance, and the variance they share.
 
-    mean: float
-    process: float
-    estimation: float
+    Each is one figure for all the origins, or one for each.
+    """
+
+    mean: Floats | float
+    process: Floats | float
+    estimation: Floats | float
     run_off: RunOff  # before future inflation
     details: dict[str, Any]
     notes: tuple[Note, ...]
     is_given: bool = False  # as a factor, which holds the past's inflation as the data's do
     term: float = 1.0  # in development periods: where it falls if it is priced at once
+    skewed: float = 0.0  # in the factor, the multiple of a surprise that differs by member
 
     def diluted(self, shares: Floats) -> Floats:
         """The three moments, where only these shares or multiples of what grows gain it."""
-        variances = np.outer([self.process, self.estimation], shares**2)
+        variances = np.array([self.process * shares**2, self.estimation * shares**2])
         gain = np.expm1(self.mean + (self.process + self.estimation) / 2)
         return np.vstack([np.log1p(gain * shares) - variances.sum(axis=0) / 2, variances])
+
+    def by_member(self, shares: Floats, surprises: Floats) -> Floats:
+        """What each member's surprise adds to the δ of `diluted`, which moves no mean."""
+        gain = np.expm1(self.mean + (self.process + self.estimation) / 2)
+        moved = np.outer(surprises, self.skewed * shares / (1 + gain * shares))
+        return np.log(np.maximum(1 + moved, _LEAST_KEPT))
 
 
 def find_tail(factors: LogFactors, mu: Floats, sigma: Floats, options: TailOptions) -> Tail:
@@ -63,9 +75,8 @@ def find_tail(factors: LogFactors, mu: Floats, sigma: Floats, options: TailOptio
     later = j[-1] + 1 + np.arange(years * 12 // timeline.development_length)
     # Per development period, so that unevenly spaced ages lie on one curve.
     lengths = np.diff(j)
-    if factors.offsets.any():
-        shares = np.maximum(factors.real_shares[factors.offsets > 0].mean(axis=0), 0.01)
-        mu, sigma = mu / shares, sigma / shares
+    shares = own_amount_shares(factors)
+    mu, sigma = mu / shares, sigma / shares
     x, beyond = j[1:] - (lengths - 1) / 2, later
     if tail == "inverse_power":
         x, beyond = np.log(x), np.log(later)
@@ -143,6 +154,13 @@ def find_tail(factors: LogFactors, mu: Floats, sigma: Floats, options: TailOptio
     )
     is_given = not isinstance(tail, str)
     return Tail(mean, process, estimation, run_off, details, tuple(notes), is_given, term)
+
+
+def own_amount_shares(factors: LogFactors) -> Floats:
+    """At each age, what a δ of amounts with their offsets is, as a share of that without them."""
+    if not factors.offsets.any():
+        return np.ones(factors.counts.size)
+    return np.maximum(factors.real_shares[factors.offsets > 0].mean(axis=0), 0.01)
 
 
 def past_scale(factors: LogFactors) -> Floats | float:

@@ -18,6 +18,7 @@ _SKEWED = 1.5  # mean over median of an ultimate
 _RUN_AWAY_MEAN = 10.0  # the same, for all origins together
 _FAR = 1 / 3  # an origin's reserve from the chain ladder's
 _MATERIAL = 0.1  # of the total reserve
+_NEXT_TO_NOTHING = 1e-3  # of an origin's claims, as where a triangle has settled
 _FEWEST_PER_PARAMETER = 3
 _OVERSTATED = 3.0  # the law's σ_j over the column's own
 
@@ -212,6 +213,7 @@ def _credibility_notes(line: LineBuilder, reserves: Floats) -> list[Note]:
     ladder = np.divide(latest, developed, out=reserves + latest, where=developed > 0) - latest
     gaps = np.abs(reserves - ladder)
     material = gaps > _MATERIAL * max(np.abs(reserves).sum(), np.abs(ladder[latest > 0]).sum())
+    material &= gaps > _NEXT_TO_NOTHING * latest
     named = (latest > 0) & material & (gaps > _FAR * np.minimum(reserves, ladder))
     if not named.any():
         return []

@@ -83,7 +83,7 @@ class _Move:
     @property
     def widens(self) -> bool:
         """What was stored before tails ran off is also from before ranges allowed for the shift."""
-        return not self.triangle.data.tail_priced_at_once
+        return not self.triangle.data.earlier_rules
 
     @property
     def origin_spread(self) -> Floats:

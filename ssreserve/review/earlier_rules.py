@@ -7,7 +7,7 @@ from ssreserve.notes import Note, warning
 from ssreserve.reserves.tail import NO_TAIL
 from ssreserve.review.settings import Settings, borrows_a_range, group_of
 from ssreserve.review.tables import FIRST_RELEASE, Discounting
-from ssreserve.triangle.book import Book, Line, with_tail_priced_at_once
+from ssreserve.triangle.book import Book, Line, with_earlier_rules
 from ssreserve.version import __version__
 
 _RELEASES = (FIRST_RELEASE, "0.2.0")
@@ -24,7 +24,7 @@ def discounting_of(settings: Settings) -> Discounting:
 
 def marked_as_signed(settings: Settings, lines: Sequence[Line]) -> list[Line]:
     is_earlier = settings.get("release") in _RELEASES
-    return [with_tail_priced_at_once(line) if is_earlier else line for line in lines]
+    return [with_earlier_rules(line) if is_earlier else line for line in lines]
 
 
 def stale_rules(settings: Settings, lines: Sequence[Line]) -> list[Note]:

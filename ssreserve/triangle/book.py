@@ -275,9 +275,9 @@ def each_side(line: Line, change: Callable[[Triangle], Triangle]) -> Line:
     return change(line) if isinstance(line, Triangle) else line._changed(change)
 
 
-def with_tail_priced_at_once(line: Line, at_once: bool = True) -> Line:
+def with_earlier_rules(line: Line, holds: bool = True) -> Line:
     """For figures stored when inflation took a tail as one sum, and ranges were only moved."""
-    return each_side(line, lambda x: from_data(replace(x.data, tail_priced_at_once=at_once)))
+    return each_side(line, lambda x: from_data(replace(x.data, earlier_rules=holds)))
 
 
 def as_read(triangle: Triangle) -> Triangle:
@@ -285,7 +285,7 @@ def as_read(triangle: Triangle) -> Triangle:
     if (restated := triangle.data.restated) is None:
         return triangle
     given, data = restated.given, triangle.data
-    given = replace(given, tail_priced_at_once=data.tail_priced_at_once)
+    given = replace(given, earlier_rules=data.earlier_rules)
     return from_data(replace(given, name=data.name, measure=data.measure, priors=data.priors))
 
 

@@ -91,7 +91,7 @@ class TriangleData:
     claimed: tuple[str, ...] = ()  # of a book's side: origins that have claims on the other alone
     confirm: tuple[str, ...] = ()  # the user's answers to doubts: see `confirming`
     # As in what 0.1.0 and 0.2.0 stored. It also keeps a borrowed range as narrow as its lender's.
-    tail_priced_at_once: bool = False
+    earlier_rules: bool = False
 
     def confirms(self, word: str) -> bool:
         return word.casefold() in map(str.casefold, self.confirm)

@@ -126,7 +126,7 @@ def _inflation(
     rates = rates_by_diagonal(timeline, 0.0, checked_rates(scenario.inflation))
     prices = price_levels(timeline, rates)
     if tail and run_off:
-        term = tail.term if triangle.data.tail_priced_at_once else None
+        term = tail.term if triangle.data.earlier_rules else None
         price, run_off = tail_prices(timeline, rates, run_off, term)
         prices = np.column_stack([prices, price])
     prices = np.pad(prices, ((0, 0), (0, means.shape[1] - prices.shape[1])), "edge")

@@ -42,6 +42,21 @@ class HeavyTailShape(NamedTuple):
     cv_power: float
     fewest_members: int
     least_kept: float
+    onset_years: float
+
+
+class Steadiness(NamedTuple):
+    """What a line's own history says of the sizes of its effects, against those of their priors."""
+
+    scale: ParameterFunction  # of the noise, and of every effect with it
+    roughness: float  # the noise against the movement, where 1 is usual
+    effects: float  # what that multiplies them by
+
+    def sized(self, size: ParameterFunction) -> ParameterFunction:
+        return lambda values: size(values) * self.scale(values) * self.effects
+
+
+USUAL = Steadiness(lambda _: np.ones(1), 1.0, 1.0)  # under a law that takes no measure of it
 
 
 @dataclass
@@ -251,6 +266,9 @@ class LineBuilder:
         self.varies: Mask = np.ones(self.times.shape[1], dtype=bool)  # columns with σ_j > 0
         self.deviations: ParameterFunction  # σ_j, and
         self.means: Ints  # each μ_j's coefficient or −1, are set before components attach
+        self.steadiness = USUAL
+        self.mean_centres: dict[int, int] = {}  # for a μ_j with a prior, the variable at its centre
+        self.error_scale = 1.0  # of the forecast's errors, under heavy tails
         self.weights: Floats | None = None  # w_i, shaped (origins, 1)
         self.cell_weights: Ints | None = None  # a grid of the network's weights, times w_i
         self.origin_effects: Ints | None = None  # made by the first component to need them, as are
@@ -281,6 +299,10 @@ class LineBuilder:
     ) -> ParameterFunction:
         """A hyperparameter that starts at its prior's centre, and stays there if `fixed`."""
         return self.builder.declare(self.prefix + name, domain, (), fixed, prior=prior)
+
+    def declare_size(self, name: str, prior: Prior) -> ParameterFunction:
+        """An effect's size, as the line's `steadiness` makes it."""
+        return self.steadiness.sized(self.declare_from_prior(name, "positive", prior))
 
     def fixed(self, name: str) -> float | None:
         return self.builder.given(self.prefix + name)

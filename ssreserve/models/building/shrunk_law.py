@@ -7,15 +7,14 @@ import numpy as np
 from ssreserve.arrays import Floats, Mask
 from ssreserve.models.building.builder import LineBuilder, ParameterFunction, Prior
 from ssreserve.models.building.log_factors import LogFactors
-from ssreserve.models.building.variance_laws import Deviations, VarianceLaw
-from ssreserve.notes import assumption
+from ssreserve.models.building.variance_laws import PriorLaw
 from ssreserve.statespace.parameters import Values
 
 _FLOOR = 1e-5  # of σ itself, so that no prior on a late μ_j is singular
 
 
 @dataclass(frozen=True, kw_only=True)
-class ShrunkLaw(VarianceLaw):
+class ShrunkLaw(PriorLaw):
     """ln σ_j = level − decay·(d_j − pivot_years) + mean_power·ℓ + power·(ln q_j − ℓ), a year.
 
     d_j is the column's time in years, q_j its rate of movement, and ℓ the mean ln q_j.
@@ -27,33 +26,8 @@ class ShrunkLaw(VarianceLaw):
     least_movement: float
     prior_freedom: float  # degrees of freedom, at which a column's own spread is half believed
     least_spread: float  # of a column's rate of movement
-    noise_floor: float  # a year: it keeps the likelihood of a flat column finite
 
     name = "shrunk"
-    rests_on_priors = True
-
-    def deviations(self, line: LineBuilder, given: Mask, zeroed: Mask) -> Deviations:
-        """σ_0 is column 0's sample deviation: it matters only to effects that reach column 0."""
-        factors = line.factors
-        on_law = factors.estimable & ~given & (np.arange(given.size) > 0)
-        if (flat := on_law & factors.flat).any():
-            line.note(
-                assumption(
-                    f"The ratios from age {factors.name_columns(flat)} do not vary. The model "
-                    "still allows for some movement there, so origins that look settled keep an "
-                    "error.",
-                    code="ratios_do_not_vary",
-                )
-            )
-        separate: dict[int, ParameterFunction] = {0: lambda _: factors.deviations[:1]}
-        for j in np.flatnonzero(given).tolist():
-            separate[j] = line.declare_from_prior(f"sigma_{j}", "positive", Prior(1.0, 0.0))
-        varies = (on_law | given) & factors.estimable & ~zeroed
-        varies[0] |= factors.deviations[0] > 0
-        curve = self._declare(line, on_law) if on_law.any() else None
-        # Only the noise has floors. In a walk they would add up over many flat columns.
-        floors = self.noise_floor * np.sqrt(factors.step_lengths / factors.origin_length)
-        return Deviations(varies, on_law, curve, separate, floors * on_law)
 
     def _declare(self, line: LineBuilder, columns: Mask) -> ParameterFunction:
         factors = line.factors

@@ -8,7 +8,13 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Mask
 from ssreserve.errors import ReservingError
-from ssreserve.models.building.builder import LineBuilder, ParameterFunction, Prior
+from ssreserve.models.building.builder import (
+    USUAL,
+    LineBuilder,
+    ParameterFunction,
+    Prior,
+    Steadiness,
+)
 from ssreserve.models.building.start_values import StartValues
 from ssreserve.notes import assumption, warning
 from ssreserve.statespace.parameters import Values
@@ -24,6 +30,7 @@ class Deviations:
     law: ParameterFunction | None  # σ_j in the columns `on_law`
     separate: dict[int, ParameterFunction]  # and in each of the others
     floors: Floats | None = None  # of the noise alone
+    steadiness: Steadiness = USUAL
 
     def __call__(self, values: Values) -> Floats:
         sigma = self.of_effects(values)
@@ -48,6 +55,42 @@ class VarianceLaw(ABC):
     @abstractmethod
     def deviations(self, line: LineBuilder, given: Mask, zeroed: Mask) -> Deviations:
         """Declare its hyperparameters. The user fixes the `given` σ_j, the `zeroed` ones at 0."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class PriorLaw(VarianceLaw):
+    """One that gives every column a σ_j, even a column that has never moved."""
+
+    noise_floor: float  # a year: it keeps the likelihood of a flat column finite
+
+    rests_on_priors = True
+
+    def deviations(self, line: LineBuilder, given: Mask, zeroed: Mask) -> Deviations:
+        """σ_0 is column 0's sample deviation: it matters only to effects that reach column 0."""
+        factors = line.factors
+        on_law = factors.estimable & ~given & (np.arange(given.size) > 0)
+        if (flat := on_law & factors.flat).any():
+            line.note(
+                assumption(
+                    f"The ratios from age {factors.name_columns(flat)} do not vary. The model "
+                    "still allows for some movement there, so origins that look settled keep an "
+                    "error.",
+                    code="ratios_do_not_vary",
+                )
+            )
+        separate: dict[int, ParameterFunction] = {0: lambda _: factors.deviations[:1]}
+        for j in np.flatnonzero(given).tolist():
+            separate[j] = line.declare_from_prior(f"sigma_{j}", "positive", Prior(1.0, 0.0))
+        varies = (on_law | given) & factors.estimable & ~zeroed
+        varies[0] |= factors.deviations[0] > 0
+        curve = self._declare(line, on_law) if on_law.any() else None
+        # Only the noise has floors. In a walk they would add up over many flat columns.
+        floors = self.noise_floor * np.sqrt(factors.step_lengths / factors.origin_length)
+        return Deviations(varies, on_law, curve, separate, floors * on_law)
+
+    @abstractmethod
+    def _declare(self, line: LineBuilder, columns: Mask) -> ParameterFunction:
+        """The σ_j of those columns."""
 
 
 def declare_deviations(line: LineBuilder, law: VarianceLaw) -> Deviations:

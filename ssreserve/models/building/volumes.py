@@ -96,7 +96,7 @@ class CapeCodSizes(SizeRule):
                 code="latest_all_zero",
             )
         units = (
-            _growth_curve(years, latest, developed, self.fastest_growth)
+            growth_curve(years, latest, developed, self.fastest_growth)
             if exposure is None
             else exposure[live]
         )
@@ -137,7 +137,7 @@ def origin_years(triangle: Triangle) -> Floats:
     return (starts - starts[0]) / 12
 
 
-def _growth_curve(years: Floats, latest: Floats, developed: Floats, fastest: float) -> Floats:
+def growth_curve(years: Floats, latest: Floats, developed: Floats, fastest: float) -> Floats:
     """e^(g·t), with the Poisson estimate of g from the latest amounts."""
     centred, low, high = years - years.mean(), -fastest, fastest
     # Bisection, because importing SciPy's root finders takes longer than the whole fit.

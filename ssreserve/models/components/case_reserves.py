@@ -180,10 +180,10 @@ class CaseReserves(BookComponent):
         network.link(incurred, after)
         network.link(incurred, before, minus)
 
-        priors, means = book.builder.prior_variables, book.lines[0].means[book.columns[0][1:]]
+        centres, means = book.lines[0].mean_centres, book.lines[0].means[book.columns[0][1:]]
         for mean, centre in zip(means.tolist(), closing * steps.before, strict=True):
-            if mean in priors:
-                network.link(priors[mean], ONE, network.constants(centre))
+            if mean in centres:
+                network.link(centres[mean], ONE, network.constants(centre))
         self._weigh_noise(book, trust, self._openness(book.gaps, steps, closing))
 
     def feed_back(
@@ -279,7 +279,9 @@ def _strengths(book: BookBuilder, steps: UsualSteps) -> tuple[Ints, Ints]:
     """Nodes for S⁻_ij and S⁺_ij."""
     builder, network, timeline = book.builder, book.network, book.book.alignment.timeline
     walk, trend = (
-        builder.declare(name, "positive", (), prior=Prior(0.02, 0.0))
+        book.lines[1].steadiness.sized(
+            builder.declare(name, "positive", (), prior=Prior(0.02, 0.0))
+        )
         for name in ("strength_walk", "strength_trend")
     )
     times, unit = np.arange(book.times.max() + 1), np.sqrt(timeline.calendar_length / 12)

@@ -80,7 +80,7 @@ class Inflation(Component):
         """Each origin's s for a tail, and its run-off in future money."""
         triangle, timeline = factors.triangle, factors.triangle.timeline
         rates = rates_by_diagonal(timeline, self.past, self.future)
-        at_once = triangle.data.tail_priced_at_once
+        at_once = triangle.data.earlier_rules
         if self.literal or (tail.is_given and at_once):
             scale = 1.0 if tail.is_given else 1 + _last_rate(timeline, rates)
             return np.full(len(timeline.origins), scale), tail.run_off

@@ -1,6 +1,7 @@
 """Allowing for the model being wrong. These act on the forecast alone, and move no mean."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 from ssreserve.errors import require_number
 from ssreserve.models.building.builder import (
@@ -8,7 +9,6 @@ from ssreserve.models.building.builder import (
     HeavyTailShape,
     LineBuilder,
     Prior,
-    SystemBuilder,
 )
 from ssreserve.models.components.base import BookComponent, PriorComponent, setting
 from ssreserve.notes import assumption
@@ -82,50 +82,58 @@ class ModelError(PriorComponent):
 
 
 @dataclass(frozen=True, kw_only=True)
-class HeavyTails(PriorComponent):
+class _HeavyTailSettings:
+    largest_cv: float = setting(0.7)
+    cv_power: float = setting(1.5)
+    fewest_members: int = setting(32)  # of the posterior sample, to stand for a normal z
+    onset_years: float = setting(0.0)
+    error_scale: float = setting(1.0)
+    steady_power: float = setting(0.0)
+
+    def _declare(self, lines: Sequence[LineBuilder], prefix: str, least_kept: float) -> None:
+        builder = lines[0].builder
+        builder.heavy_tails[prefix] = HeavyTailShape(
+            self.largest_cv, self.cv_power, self.fewest_members, least_kept, self.onset_years
+        )
+        builder.declare(f"{prefix}error_skew", "positive", (), prior=Prior(1.0, 0.0))
+        builder.declare(f"{prefix}error_spread", "positive", (), prior=Prior(0.2, 0.0))
+        for line in lines:
+            line.error_scale = self.error_scale * line.steadiness.roughness**-self.steady_power
+
+
+@dataclass(frozen=True, kw_only=True)
+class HeavyTails(_HeavyTailSettings, PriorComponent):
     """All that is to come may be out by one factor, and the errors may be larger than fitted.
 
     ::
 
-        every expected rise is multiplied by    W = exp(ω z − ω²/2)
-        every log error is multiplied by        S = exp(τ z − τ²) √W
-        ω = error_skew · min(CV, largest_cv)^cv_power
+        the expected rise t years on is multiplied by    W^(1 − e^(−t / onset_years))
+        every log error is multiplied by                 S = K exp(τ z − τ²) √W
+        W = exp(ω z − ω²/2),    ω = error_skew · min(CV, largest_cv)^cv_power
+        K = error_scale / R^steady_power
 
     z is one standard normal for all origins and periods, and CV is the reserve's coefficient of
     variation without it. So W hardly touches a steady book, and an erratic one's range grows
-    upward, and not into negative reserves. The hyperparameter `error_spread` is τ.
+    upward, and not into negative reserves. R is the line's roughness: a steady past is partly
+    luck. The hyperparameter `error_spread` is τ.
     """
-
-    largest_cv: float = setting(0.7)
-    cv_power: float = setting(1.5)
-    fewest_members: int = setting(32)  # of the posterior sample, to stand for a normal z
 
     name = "heavy_tails"
     rank = 91
 
     def attach(self, line: LineBuilder) -> None:
-        shape = HeavyTailShape(self.largest_cv, self.cv_power, self.fewest_members, least_kept=0.0)
-        _declare_heavy_tails(line.builder, line.prefix, shape)
+        self._declare([line], line.prefix, least_kept=0.0)
         line.note(_HEAVY_TAILS)
 
 
 @dataclass(frozen=True, kw_only=True)
-class CommonHeavyTails(BookComponent):
+class CommonHeavyTails(_HeavyTailSettings, BookComponent):
     """One `HeavyTails` for a book. W multiplies the payments, and incurred moves by as much."""
 
-    largest_cv: float
-    cv_power: float
-    fewest_members: int
     least_kept: float  # of an incurred amount, when the payments behind it are cut
 
     name = "heavy_tails"
 
     def attach(self, book: BookBuilder) -> None:
-        _declare_heavy_tails(book.builder, "", HeavyTailShape(**asdict(self)))
+        self._declare(book.lines, "", self.least_kept)
         book.builder.notes.append(_HEAVY_TAILS)
-
-
-def _declare_heavy_tails(builder: SystemBuilder, prefix: str, shape: HeavyTailShape) -> None:
-    builder.heavy_tails[prefix] = shape
-    builder.declare(f"{prefix}error_skew", "positive", (), prior=Prior(1.0, 0.0))
-    builder.declare(f"{prefix}error_spread", "positive", (), prior=Prior(0.2, 0.0))

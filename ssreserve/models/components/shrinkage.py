@@ -71,6 +71,8 @@ class ShrunkMeans(PriorComponent):
             _run_off(line, late, signal, self.jump)
         else:
             _lean_to_zero(line, late, signal, self.memory)
+        priors = line.builder.prior_variables
+        line.mean_centres = {x: priors[x] for x in line.means[late].tolist() if x in priors}
 
 
 def _lean_to_zero(line: LineBuilder, late: Ints, signal: ParameterFunction, memory: float) -> None:
@@ -101,6 +103,62 @@ def _run_off(line: LineBuilder, late: Ints, signal: ParameterFunction, jump: flo
     carried = network.weights(lambda values: kept(values) ** apart * longer, late.size)
     network.link(expected, line.means[before], carried)
     line.builder.add_prior_observation(expected, line.means[late])
+
+
+@dataclass(frozen=True, kw_only=True)
+class FadingMeans(PriorComponent):
+    """Each age leans towards a fading continuation of the one before, unless the data are steady.
+
+    ::
+
+        μ_j = k_j μ_j−1 + e_j,    k_j = φ^((d_j / pivot_age)^−slowing)
+        sd(e_j) = √((ζ σ_j)² + (jump m_j−1)² + (give (m_j − k_j m_j−1))²) / R^steadiness_power
+
+    This is the form for annual steps. R is the line's roughness, so the prior gives way to a
+    steady triangle, whatever its pattern. The hyperparameters `run_off` and `mean_signal` are φ
+    and ζ. On a book, paid's μ_j are measured from the run-off of the usual case reserve.
+    """
+
+    jump: float = setting()
+    give: float = setting()
+    steadiness_power: float = setting()
+    pivot_age: float = setting()
+    slowing: float = setting()
+
+    name = "shrunk_means"
+    rank = 55
+
+    def attach(self, line: LineBuilder) -> None:
+        network, factors, steadiness = line.network, line.factors, line.steadiness
+        fitted = np.flatnonzero((line.means[1:] >= 0) & line.varies[1:]) + 1
+        before, late = fitted[:-1], fitted[1:]
+        if not late.size:
+            return
+        signal = line.declare_from_prior("mean_signal", "positive", Prior(0.3, 0.0))
+        run_off = line.declare_from_prior("run_off", "share", Prior(0.6, 0.0))
+        years, steps, typical = factors.years, factors.step_lengths, factors.smoothed
+        apart, longer = years[late] - years[before], steps[late] / steps[before]
+        ages = np.maximum(years[late] - apart / 2, apart)
+        power, unit = apart * (ages / self.pivot_age) ** -self.slowing, _to_steps(factors)[late]
+
+        def kept(values: Values) -> Floats:
+            return run_off(values) ** power * longer
+
+        def sizes(values: Values) -> Floats:
+            noise = signal(values) * line.deviations(values)[..., late] * unit
+            moves = apart * (self.jump * typical[before] * longer) ** 2
+            moves = moves + (self.give * (typical[late] - kept(values) * typical[before])) ** 2
+            variance = apart * noise**2 + steadiness.scale(values) ** 2 * moves
+            return np.sqrt(variance) * steadiness.roughness**-self.steadiness_power
+
+        centres, departures = network.variables([0 * fitted] * 2)
+        line.mean_centres = dict(zip(line.means[fitted].tolist(), centres.tolist(), strict=True))
+        network.link(departures, line.means[fitted])
+        network.link(departures, centres, network.constants(-1.0))
+        expected = network.scaled(network.shocks(0 * late), network.weights(sizes, late.size))
+        network.link(expected, centres[1:])
+        network.link(expected, departures[:-1], network.weights(kept, late.size))
+        line.builder.add_prior_observation(expected, line.means[late])
 
 
 def _to_steps(factors: LogFactors) -> Floats:

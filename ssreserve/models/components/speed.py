@@ -15,7 +15,25 @@ from ssreserve.models.components.base import PriorComponent, setting
 
 
 @dataclass(frozen=True, kw_only=True)
-class SettlementSpeed(PriorComponent):
+class SpeedTrend(PriorComponent):
+    """`SettlementSpeed` with its trend alone: δ_ij gains m_j (s_i − s̄_j) ψ."""
+
+    name = "speed"
+    rank = 60
+
+    def attach(self, line: LineBuilder) -> None:
+        network, factors, starts = line.network, line.factors, origin_years(line.triangle)
+        size = line.declare_size("speed_trend", Prior(0.03, 0.0))
+        prior = network.scaled(network.shocks([0]), network.weights(size))
+        trend = line.label(line.builder.add_prior_observation(prior), lambda _: "speed trend")
+        # Centred in each column, so that a prior on μ_j cannot leak into the trend.
+        mean_starts = starts @ factors.seen / np.maximum(factors.counts, 1)
+        loadings = (starts[:, None] - mean_starts) * factors.typical
+        network.link_matrix(line.unscaled.ravel(), trend, loadings.reshape(-1, 1))
+
+
+@dataclass(frozen=True, kw_only=True)
+class SettlementSpeed(SpeedTrend):
     """Claims settle faster, or more slowly, from one origin to the next.
 
     ::
@@ -47,18 +65,14 @@ class SettlementSpeed(PriorComponent):
 
     with_shocks: bool = setting(True)
 
-    name = "speed"
-    rank = 60
-
     def attach(self, line: LineBuilder) -> None:
-        starts = origin_years(line.triangle)
-        self._add_walk(line, starts)
-        self._add_trend(line, starts)
+        self._add_walk(line, origin_years(line.triangle))
+        super().attach(line)
 
     def _add_walk(self, line: LineBuilder, starts: Floats) -> None:
         """ξ_i = speed_walk · Σ_{k ≤ i} √(s_k − s_k−1) · shock_k."""
         network = line.network
-        size = line.declare_from_prior("speed_walk", "positive", Prior(0.03, 0.0))
+        size = line.declare_size("speed_walk", Prior(0.03, 0.0))
         shocks = line.related_shocks("speed", by_origin=True)[1:]
         steps = network.scaled(shocks, network.weights(size))
         # Weights are multiplied in the order they are made, which decides `auto`'s last digits.
@@ -69,17 +83,6 @@ class SettlementSpeed(PriorComponent):
         else:
             effects = _effects_by_origin(line, line.factors.typical, "speed", first=1)
         network.link(effects[later], steps[earlier], lengths[earlier])
-
-    def _add_trend(self, line: LineBuilder, starts: Floats) -> None:
-        """δ_ij gains m_j (s_i − s̄_j) ψ, for ψ = speed_trend · shock."""
-        network, factors = line.network, line.factors
-        size = line.declare_from_prior("speed_trend", "positive", Prior(0.03, 0.0))
-        prior = network.scaled(network.shocks([0]), network.weights(size))
-        trend = line.label(line.builder.add_prior_observation(prior), lambda _: "speed trend")
-        # Centred in each column, so that a prior on μ_j cannot leak into the trend.
-        mean_starts = starts @ factors.seen / np.maximum(factors.counts, 1)
-        loadings = (starts[:, None] - mean_starts) * factors.typical
-        network.link_matrix(line.unscaled.ravel(), trend, loadings.reshape(-1, 1))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,7 +124,7 @@ class OriginShocks(PriorComponent):
     rank = 61
 
     def attach(self, line: LineBuilder) -> None:
-        size = line.declare_from_prior("origin_shock", "positive", Prior(0.1, 0.5))
+        size = line.declare_size("origin_shock", Prior(0.1, 0.5))
         per_origin = line.factors.origin_length**-0.5
         weight = line.network.weights(lambda values: size(values) * per_origin)
         if self.late:
@@ -160,7 +163,7 @@ class CalendarShocks(PriorComponent):
     rank = 62
 
     def attach(self, line: LineBuilder) -> None:
-        size = line.declare_from_prior("calendar_shock", "positive", Prior(0.1, 0.5))
+        size = line.declare_size("calendar_shock", Prior(0.1, 0.5))
         loadings = (line.factors.typical / np.sqrt(line.factors.step_lengths))[1:]
         weights = line.network.weights(lambda values: size(values) * loadings, loadings.size)
         shocks = line.related_shocks(self.name, by_origin=False)
@@ -185,7 +188,7 @@ class CalendarDrift(PriorComponent):
 
     def attach(self, line: LineBuilder) -> None:
         network, first = line.network, int(line.times[0, 0])
-        size = line.declare_from_prior("calendar_drift", "positive", Prior(0.08, 0.5))
+        size = line.declare_size("calendar_drift", Prior(0.08, 0.5))
         unit = np.sqrt(line.triangle.timeline.calendar_length / 12)
         times = np.arange(first + 1, line.times.max() + 1)
         levels, shocks = network.variables(times), line.related_shocks(self.name, by_origin=False)

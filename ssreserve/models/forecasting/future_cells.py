@@ -62,7 +62,7 @@ class FutureCells:
         self.shape = int(edges[-1]), int(sizes[:, 1].max()) + 1
         self.latest = np.concatenate([triangle.latest for triangle in triangles])
         self.base = np.concatenate([line.factors.base for line in assembly.lines])
-        self.tails = [line.model.asks_for_tail for line in assembly.lines]
+        self.tails = [x.model.asks_for_tail or bool(x.model.own_tail) for x in assembly.lines]
         self.ahead: Mask = np.zeros(self.shape, dtype=bool)
         self.nodes: Ints = np.full(self.shape, -1)
         self.periods: Ints = np.full(self.shape, -1)

@@ -27,8 +27,8 @@ def enough_members(predictive: Predictive) -> Predictive:
 
 def heavy_tails(
     predictive: Predictive, logs: Floats, covariance: Floats, correlation: Floats
-) -> tuple[Floats, Floats, Ints]:
-    """S, shaped (members, origins); what W adds to `logs`; and the members' ranks by variance.
+) -> tuple[Floats, Floats, Ints, Floats]:
+    """S, shaped (members, origins); what W adds to `logs`; the members' ranks; and each line's z.
 
     `logs` is the log of the expected growth up to each future cell, for each member. `covariance`
     is that of the origins' log growths to ultimate, and `correlation` is between the lines' z.
@@ -55,15 +55,20 @@ def heavy_tails(
     factor /= members.average(factor)  # W
     of_row = 0 * future.line if is_book else future.line
     stretch = (np.exp(spread * z - spread**2) * np.sqrt(factor))[:, of_row]
+    stretch *= np.array([line.builder.error_scale for line in lines])[future.line]
 
+    onset = np.array([shape.onset_years for shape in own])[of_row, None]
+    years = (future.periods + 1) * predictive.assembly.alignment.timeline.calendar_length / 12
+    waited = np.divide(years, onset, out=np.full(years.shape, np.inf), where=onset > 0)
     rises = np.maximum(np.expm1(logs), 0.0) * future.modelled
-    moved = rises * factor[:, of_row, None]
+    moved = rises * factor[:, of_row, None] ** -np.expm1(-waited)
     # The members' rises differ, so each cell is brought back to its own mean.
     moved *= members.average(rises) / np.maximum(members.average(moved), 1e-300)
     moved -= rises
     if is_book:
         moved[:, future.rows[1]] = _into_incurred(predictive, moved)
-    return stretch, np.log(np.maximum(1 + moved * np.exp(-logs), own[0].least_kept)), ranks
+    added = np.log(np.maximum(1 + moved * np.exp(-logs), own[0].least_kept))
+    return stretch, added, ranks, np.broadcast_to(z, (len(z), len(lines)))
 
 
 def _variation(predictive: Predictive, logs: Floats, covariance: Floats) -> tuple[Floats, Floats]:

@@ -72,11 +72,11 @@ def with_model_error(plain: Predictive, correlation: Floats) -> Predictive:
     values = {name: value[chosen] for name, value in members.values.items()}
     mixture = replace(members, values=values, weights=weights)
     means, variances, rises, ranks = means[chosen], variances[chosen], np.zeros(1), None
+    logs, scores = means + usual[..., None] * variances / 2, None
     if heavy:
-        logs = means + usual[..., None] * variances / 2
         between = covariance[chosen] * np.sqrt(usual[:, :, None] * usual[:, None, :])
         mixed = replace(plain, members=mixture)
-        wider, rises, ranks = heavy_tails(mixed, logs, between, correlation)
+        wider, rises, ranks, scores = heavy_tails(mixed, logs, between, correlation)
         squared = np.minimum(squared * wider**2, cap * bound / variance[chosen])
     stretch = np.sqrt(squared)
     # The log sum to each cell keeps its centre, less what keeps its amount's mean.
@@ -84,7 +84,15 @@ def with_model_error(plain: Predictive, correlation: Floats) -> Predictive:
     shift = np.where(future.modelled, np.diff(sums + rises, prepend=0.0), 0.0)
     mixture = replace(mixture, rescaling=Rescaling(stretch, shift))
     bounded = members.average(1.0 * (variance > bound)) > _BOUND_MATTERS
-    return replace(plain, members=mixture, start=plain.start[chosen], bounded=bounded, ranks=ranks)
+    return replace(
+        plain,
+        members=mixture,
+        start=plain.start[chosen],
+        bounded=bounded,
+        ranks=ranks,
+        scores=scores,
+        expected_logs=logs + rises,
+    )
 
 
 def bound_notes(triangle: Triangle, bounded: Mask) -> list[Note]:

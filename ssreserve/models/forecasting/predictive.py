@@ -49,6 +49,8 @@ class Predictive:
     start: ForecastStart  # each member's state after the last diagonal
     bounded: Mask  # origins whose log variance is held back by enough to matter
     ranks: Ints | None = None  # of the members, by which heavy tails give each its z
+    scores: Floats | None = None  # those z: members × lines
+    expected_logs: Floats | None = None  # of each member's expected growth to each cell, if known
 
     def cell_chunks(self) -> Iterator[Chunk]:
         return self.system.passes(self.members)
@@ -62,6 +64,16 @@ class Predictive:
         if (rescaling := self.members.rescaling) is not None:
             means = means * rescaling.stretch[..., None] + rescaling.shift
         return self.members.average(means)
+
+    @cached_property
+    def increments(self) -> Floats:
+        """The expected amounts to the last age, without the work of their errors."""
+        future, logs = self.future, self.expected_logs
+        if logs is None:
+            (means, variances), _ = self.log_moments(future.unadjusted(future.base))
+            logs = means + variances / 2
+        steps = np.diff(self.members.average(np.expm1(logs)), prepend=0.0)
+        return np.where(future.modelled, steps, 0.0) * future.base[:, None]
 
     def amounts(self, adjustment: Adjustment) -> Amounts:
         """The exact lognormal moments. Every adjustment draws the same numbers for a seed."""

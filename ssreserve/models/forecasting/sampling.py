@@ -79,7 +79,12 @@ class Simulation:
             for now in _in_turn(rows):
                 yield rows[now], columns[now], logs[now]
         rows, columns = self._future.tail_cells
-        yield rows, columns, np.repeat(self._adjustment.shift[rows, columns, None], draws, axis=1)
+        shift = self._shift[:, rows, columns]
+        yield (
+            rows,
+            columns,
+            _for_members(np.zeros((rows.size, draws)), 0 * shift, shift, counts, order),
+        )
 
     def _further_noise(
         self, rng: np.random.Generator, draws: int

@@ -7,29 +7,37 @@ from typing import Any
 import tomli
 
 from ssreserve.models.building.builder import Prior
+from ssreserve.models.building.credible_law import CredibleLaw
+from ssreserve.models.building.credible_sizes import CredibleSizes
 from ssreserve.models.building.shrunk_law import ShrunkLaw
 from ssreserve.models.building.volumes import CapeCodSizes
 from ssreserve.models.components import case_reserves, model_error, shrinkage, speed, volume, walks
 from ssreserve.models.components.base import BookComponent, Component
+from ssreserve.models.components.own_tail import OwnTail
 from ssreserve.models.settings import ModelSettings, Points
 
 CLASSES: dict[str, type] = {
     part.__name__: part
     for part in (
         ShrunkLaw,
+        CredibleLaw,
         CapeCodSizes,
+        CredibleSizes,
         case_reserves.CaseReserves,
         case_reserves.CommonOffset,
         case_reserves.CorrelatedSides,
         model_error.CommonHeavyTails,
         model_error.HeavyTails,
         model_error.ModelError,
+        OwnTail,
+        shrinkage.FadingMeans,
         shrinkage.PriorsByMeasure,
         shrinkage.ShrunkMeans,
         speed.CalendarDrift,
         speed.CalendarShocks,
         speed.OriginShocks,
         speed.SettlementSpeed,
+        speed.SpeedTrend,
         volume.LossRatioReversion,
         volume.Offset,
         volume.OwnExperience,
@@ -53,6 +61,10 @@ def read_version(text: str) -> Version:
     """From the tables `triangle` and `book`. Any other is a record for the reader."""
     tables = tomli.loads(text)
     triangle, book = tables["triangle"], tables["book"]
+    if "sides_lack" in book:  # each side is otherwise the triangle's model
+        kept = {k: x for k, x in triangle["components"].items() if k not in book["sides_lack"]}
+        priors = triangle["priors"] | book["priors"]
+        book = triangle | book | {"components": kept, "priors": priors}
     return Version(
         triangle=_parts(triangle["components"]),
         settings=_settings(triangle, _priors(triangle)),

@@ -1,6 +1,6 @@
 """Forecasts scored against what was later paid or incurred. docs/calibration.md has the protocol.
 
-python -m tests.benchmarks.calibration [CSV] [--model NAME ...] [--data KIND ...] [--leave-out]
+python -m tests.benchmarks.calibration [CSV] [--model NAME ...] [--data KIND ...]
 """
 
 import argparse
@@ -9,8 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from tests.benchmarks.calibration import picture
-from tests.benchmarks.calibration.cases import from_csv, last_diagonal, schedule_p
-from tests.benchmarks.calibration.leave_out import held_out
+from tests.benchmarks.calibration.cases import DECADES, KINDS, from_csv, last_diagonal, schedule_p
 from tests.benchmarks.calibration.scores import (
     HEADINGS,
     HORIZONS,
@@ -18,9 +17,9 @@ from tests.benchmarks.calibration.scores import (
     coverages,
     figures,
     scored,
+    thirds,
 )
 
-KINDS = ("paid", "incurred", "book")
 ONE_YEAR = "one-year"
 
 
@@ -32,9 +31,8 @@ def show(label, found, mack, horizon, in_parts=True):
     """In all, then by line or source, and by how smooth Mack finds the data."""
     say(label, horizon, *figures(found, mack, horizon))
     groups = np.array([case.group for case in found.index])
-    thirds = 3 * mack["cv"].to_numpy().argsort().argsort() // len(mack)
     parts = {group: groups == group for group in sorted(set(groups))}
-    parts |= {f"{x} third": thirds == k for k, x in enumerate(("smooth", "middle", "rough"))}
+    parts |= {f"{x} third": thirds(mack) == k for k, x in enumerate(("smooth", "middle", "rough"))}
     for name, rows in parts.items() if in_parts else ():
         if rows.any():
             say(f"{label}: {name}", horizon, *figures(found[rows], mack[rows], horizon))
@@ -60,24 +58,16 @@ def study(kind, cases, horizons, options):
     return percentiles
 
 
-def leave_out(kind, studies, draws):
-    for found, (cases, horizon) in zip(held_out(studies, draws), studies, strict=True):
-        show(f"{kind}, held out", found, scored(cases, YARDSTICK, draws), horizon)
-
-
 def of_kind(kind, cases, options):
     """Where a file's book has no incurred claims, its payments stand alone."""
-    if kind != "book":
-        cases = [case.alone(kind) for case in cases if kind in case.sides]
+    cases = [case.of_kind(kind) for case in cases if kind in ("book", *case.sides)]
     if options.no_exposure:
         cases = [replace(case, premium=None) for case in cases]
-    return [replace(case, labelled=not options.no_measure) for case in cases]
+    return cases
 
 
 def on_schedule_p(kind, options):
-    cases = of_kind(kind, schedule_p()[options.other_insurers], options)
-    if options.leave_out:
-        return leave_out(kind, [(cases, "all")], options.draws)
+    cases = of_kind(kind, [case for x in options.decade for case in schedule_p(x)], options)
     return study(kind, cases, [*HORIZONS, ONE_YEAR][: 3 - options.no_one_year], options)
 
 
@@ -87,8 +77,6 @@ def on_file(kind, options):
     last = list(map(last_diagonal, cases))
     if lacking := [x for x in (*cases, *last) if np.isnan(x.outcome(x.held_out))]:
         raise SystemExit(f"A book of {lacking[0].group} has a gap where it would be scored.")
-    if options.leave_out:
-        return leave_out(kind, [(last, "next"), (cases, "all")], options.draws)
     short = study(kind, last, ["next"], options)
     long = study(kind, cases, ["all", ONE_YEAR][: 2 - options.no_one_year], options)
     return {name: short[name] + long[name] for name in short}
@@ -101,13 +89,14 @@ def main():
     parser.add_argument("--data", nargs="+", choices=KINDS)
     parser.add_argument("--draws", type=int, default=10_000)
     parser.add_argument("--picture", metavar="PNG")
-    for switch in ("leave-out", "other-insurers", "no-exposure", "no-measure", "no-one-year"):
+    parser.add_argument("--decade", nargs="+", choices=DECADES, default=DECADES)
+    for switch in ("no-exposure", "no-one-year"):
         parser.add_argument(f"--{switch}", action="store_true")
     options = parser.parse_args()
     say("Data, model", "Horizon", HEADINGS)
     run, kinds = (on_file, ("paid", "book")) if options.csv else (on_schedule_p, KINDS)
     rows = {kind.capitalize(): run(kind, options) for kind in options.data or kinds}
-    if options.picture and not options.leave_out:
+    if options.picture:
         longer = "last third" if options.csv else "to age 10"
         titles = ["next diagonal", longer, "one-year result"][: 3 - options.no_one_year]
         picture.draw(options.picture, rows, titles)

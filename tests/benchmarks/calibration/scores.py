@@ -1,6 +1,8 @@
 """Scoring a model on cases."""
 
+from dataclasses import dataclass
 from statistics import NormalDist
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -8,11 +10,21 @@ from joblib import Parallel, delayed
 
 import ssreserve as ssr
 from ssreserve.analysis.backtesting import outcomes
+from ssreserve.models.versions import VERSIONS
+from ssreserve.models.versions.loader import read_version
 from ssreserve.reserves.base import moments_of
 
 YARDSTICK = "yardstick"
 HORIZONS = ("next", "all")
 HEADINGS = "Books | 50% | 90% | 99% | KS | CRPS | Median | Geometric | Width | MAPE | Bias"
+TAIL_HEADINGS = "Books | 90% | Above | Median reserve ÷ outcome"
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """The text of a version's file, which is scored in the place of `auto-3`'s own."""
+
+    text: str
 
 
 def scored(cases, model, draws, one_year=False, **options):
@@ -22,6 +34,13 @@ def scored(cases, model, draws, one_year=False, **options):
 
 
 def _unless_refused(case, model, *settings):
+    try:
+        case.claims()
+    except ssr.ReservingError:  # no book: cut so short, its incurred claims are mostly below paid
+        return {}
+    if isinstance(model, Candidate):
+        with patch.dict(VERSIONS, {"auto-3": read_version(model.text)}):
+            return _scores(case, ssr.Model("auto-3"), *settings)
     try:
         return _scores(case, model, *settings)
     except ssr.ReservingError:
@@ -42,7 +61,8 @@ def _scores(case, model, draws, one_year, options):
     forecast = fit.forecast()
     moments, total = moments_of(forecast), forecast.summary().iloc[-1]
     ages = [label != "tail" for label in moments.periods]
-    paths = forecast.simulate(draws).by_period[:, ages].cumsum(axis=1)
+    by_period = forecast.simulate(draws).by_period
+    paths = by_period[:, ages].cumsum(axis=1)
     means, latest = moments.period_amounts[ages].cumsum(), forecast.triangle.latest.sum()
     row = {"cv": total["se"] / total["ultimate"], "negative": np.mean(paths[:, -1] < 0)}
     for horizon, count in zip(HORIZONS, (1, case.held_out), strict=True):
@@ -56,6 +76,10 @@ def _scores(case, model, draws, one_year, options):
             f"{horizon} width": np.ptp(np.quantile(sample, [0.05, 0.95])) / outcome,
             f"{horizon} error": mean / outcome - 1,
         }
+    if case.ultimate is not None:
+        unpaid = case.ultimate.sum() - latest
+        row["ultimate percentile"] = float(outcomes.percentile(by_period.sum(axis=1), unpaid))
+        row["ultimate ratio"] = total["reserve"] / unpaid if unpaid > 0 else np.nan
     if one_year:
         result = ssr.one_year(fit, draws=draws)
         later = fitted(12 // case.months).forecast().summary()["ultimate"].iloc[-1]
@@ -92,6 +116,20 @@ def figures(found, mack, horizon):
         f"{found[error].abs().mean():.3f}",
         f"{100 * found[error].mean():+.1f}",
     ]
+
+
+def tail_figures(found):
+    """Under `TAIL_HEADINGS`. The ratio is of the outcomes that are above 0."""
+    found = found[found["cv"].notna()]
+    percentiles = found["ultimate percentile"]
+    shares = outcomes.coverage(percentiles, 0.9), np.mean(percentiles > 0.95)
+    ratio = f"{found['ultimate ratio'].median():.2f}"
+    return [str(len(found)), *(f"{100 * x:.1f}" for x in shares), ratio]
+
+
+def thirds(mack):
+    """0 for the books that Mack finds smoothest, and 2 for the roughest."""
+    return 3 * mack["cv"].to_numpy().argsort().argsort() // len(mack)
 
 
 def _ratios(found, mack):
