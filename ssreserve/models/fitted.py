@@ -97,16 +97,13 @@ class FittedModel:
         """Kept, as every stress starts from it. A model's own tail differs between the members."""
         predictive = self._to_last_age
         members, future = predictive.members, predictive.future
-        own_tails = [line.model.own_tail for line in self.assembly.lines]
-        if not any(own_tails) or predictive.scores is None or members.rescaling is None:
+        if not any(self.tails) or members.rescaling is None:
             return predictive
         shift, shares = members.rescaling.shift.copy(), self._own_shares(future.base)
-        for k, (own, tail, rows) in enumerate(zip(own_tails, self.tails, future.rows, strict=True)):
-            if own and tail:
-                surprises = own.surprises(predictive.scores[:, k], members.weights)
+        for k, (line, rows) in enumerate(zip(self.assembly.lines, future.rows, strict=True)):
+            if tail := self.tails[k]:
                 priced = shares[rows] * self._priced_tail(k)[0]
-                ages = len(self.assembly.lines[k].triangle.ages)
-                shift[:, rows, ages] = tail.by_member(priced, surprises)
+                shift[:, rows, len(line.triangle.ages)] = tail.by_member(priced)
         rescaling = replace(members.rescaling, shift=shift)
         return replace(predictive, members=replace(members, rescaling=rescaling))
 
@@ -119,12 +116,15 @@ class FittedModel:
         return tails
 
     def _tail(self, k: int) -> Tail:
-        line, future = self.assembly.lines[k], self._to_last_age.future
+        line, predictive = self.assembly.lines[k], self._to_last_age
         by_age = self.forecast_mu(k, net=True), self.sigma(k)
         if line.model.own_tail is None:
             return find_tail(line.factors, *by_age, line.model)
-        final = (future.latest + self._to_last_age.increments.sum(axis=1))[future.rows[k]]
-        return line.model.own_tail.tail(line.builder, *by_age, final, self._still_open(k))
+        future, weights = predictive.future, predictive.members.weights
+        final = (future.latest + predictive.increments.sum(axis=1))[future.rows[k]]
+        z = 0 * weights if predictive.scores is None else predictive.scores[:, k]
+        by_origin = final, self._still_open(k)
+        return line.model.own_tail.tail(line.builder, by_age, by_origin, (z, weights))
 
     def _still_open(self, k: int) -> Floats:
         """Line k's expected case reserves at the last age. Only a book shows any."""

@@ -131,9 +131,11 @@ class CommonHeavyTails(_HeavyTailSettings, BookComponent):
     """One `HeavyTails` for a book. W multiplies the payments, and incurred moves by as much."""
 
     least_kept: float  # of an incurred amount, when the payments behind it are cut
+    paid_share: float  # of the `error_scale`, on the paid side
 
     name = "heavy_tails"
 
     def attach(self, book: BookBuilder) -> None:
         self._declare(book.lines, "", self.least_kept)
+        book.lines[0].error_scale *= self.paid_share
         book.builder.notes.append(_HEAVY_TAILS)

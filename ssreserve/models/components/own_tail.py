@@ -51,9 +51,15 @@ class OwnTail(PriorComponent):
         """It acts on the forecast alone."""
 
     def tail(
-        self, line: LineBuilder, mu: Floats, sigma: Floats, final: Floats, still_open: Floats
+        self,
+        line: LineBuilder,
+        by_age: tuple[Floats, Floats],
+        by_origin: tuple[Floats, Floats],
+        by_member: tuple[Floats, Floats],
     ) -> Tail:
-        """From the forecast δ and σ of each age, and each origin's amounts at the last."""
+        """From each age's forecast δ and σ; each origin's amount at the last age, and what of it is
+        open; and each member's z and weight."""
+        (mu, sigma), (final, still_open), (z, weights) = by_age, by_origin, by_member
         factors = line.factors
         last, shares = int(np.flatnonzero(factors.estimable)[-1]), own_amount_shares(factors)
         spread = sigma[last] / shares[last]
@@ -64,10 +70,11 @@ class OwnTail(PriorComponent):
         own = (self.own_noise * spread) ** 2 / factors.volumes.relative / factors.origin_length
         shared = self.open_error * open_share
         estimation, process = (np.log1p(x / factor**2) for x in (shared**2, own))
-        skewed = abs(factor - 1) + self.shared_noise * spread
+        sizes = np.exp(self.skew * z)
+        surprises = (abs(factor - 1) + self.shared_noise * spread) * (sizes / (weights @ sizes) - 1)
 
         of_open = np.average(shared, weights=np.maximum(final, SAME))
-        se = float(np.hypot(skewed * np.sqrt(np.expm1(self.skew**2)), of_open))
+        se = float(np.sqrt(weights @ surprises**2 + of_open**2))
         text = phrase(
             "The tail factor after age {} is {:.4f} (s.e. {:.4f}), from the growth at the last "
             'ages. A given `tail` takes its place, and `tail="none"` stops at that age.',
@@ -80,13 +87,8 @@ class OwnTail(PriorComponent):
             run_off=RunOff.along(steps, "at the model's own rate of decay"),
             details={"factor": factor, "se": se},
             notes=(assumption(text, code="own_tail"),),
-            skewed=skewed,
+            surprises=surprises,
         )
-
-    def surprises(self, z: Floats, weights: Floats) -> Floats:
-        """X, for members with these z and weights."""
-        sizes = np.exp(self.skew * z)
-        return np.asarray(sizes / (weights @ sizes) - 1)
 
     def _later_steps(self, line: LineBuilder, mu: Floats, spread: float) -> Floats:
         """The log growth in each development period after the columns of `mu`."""

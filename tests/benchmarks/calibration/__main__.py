@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tests.benchmarks.calibration import picture
+from tests.benchmarks.calibration import long_tails, picture
 from tests.benchmarks.calibration.cases import DECADES, KINDS, from_csv, last_diagonal, schedule_p
 from tests.benchmarks.calibration.scores import (
     HEADINGS,
@@ -77,6 +77,8 @@ def on_file(kind, options):
     last = list(map(last_diagonal, cases))
     if lacking := [x for x in (*cases, *last) if np.isnan(x.outcome(x.held_out))]:
         raise SystemExit(f"A book of {lacking[0].group} has a gap where it would be scored.")
+    if kind == "paid":
+        say(kind, "tail", *long_tails.figures(cases, options.model[0], options.draws))
     short = study(kind, last, ["next"], options)
     long = study(kind, cases, ["all", ONE_YEAR][: 2 - options.no_one_year], options)
     return {name: short[name] + long[name] for name in short}

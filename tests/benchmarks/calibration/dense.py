@@ -73,7 +73,7 @@ def one_side(f, case, amounts, weights, xp):
         typical=after - before,
         smoothed=near @ (counts * (after - before)) / pooled,
         sigma=xp.sqrt(variance + FLOOR**2),
-        roughness=xp.maximum(roughness, 1e-3) / USUAL_ROUGHNESS,
+        roughness=xp.maximum(roughness, 1e-4) / USUAL_ROUGHNESS,
     )
 
 
@@ -112,7 +112,7 @@ def reversion(f, case, sides, expected, xp):
     (side,), logs = sides, xp.log(expected)
     x = (side.logs - logs) * case.known
     mean_square = (x[:, :-1] ** 2 * case.seen).sum() / case.seen.sum() + 1e-4
-    slope = f.reversion * side.sigma * case.length
+    slope = f.reversion * case.has_exposure * side.sigma * case.length
     slope /= xp.sqrt(case.length * mean_square + side.sigma**2)
     return SimpleNamespace(
         x=x,
@@ -234,7 +234,7 @@ def member(case, sides, parts, link, prior, noise, base, u, xp, solve):
     scale = (xp.maximum(y @ y - scores @ scores, 0) + 0.5) / freedom
     loglik = -xp.log(xp.diag(root)).sum() - freedom / 2 * xp.log(scale)
     loglik -= len(sides) * (xp.log(louder) * case.seen).sum()
-    scale *= freedom / xp.maximum(freedom - 2, 1)
+    scale = getattr(case, "held_scale", scale * freedom / xp.maximum(freedom - 2, 1))
 
     constant, weights = growth_weights(case, link, slopes, xp)
     shared = xp.einsum("khsij,sijb->khib", weights, design)
@@ -249,12 +249,13 @@ def member(case, sides, parts, link, prior, noise, base, u, xp, solve):
     variance = xp.einsum("khii->khi", covariance)
     bound = xp.minimum(1, 0.5 / (variance + TINY))
     amounts = base[:, None] * xp.exp(constant + known @ scores + bound * variance / 2)
-    spread = amounts * xp.sqrt(bound)
+    widened = xp.sqrt(bound) * case.error_scales[:, None, None]
+    covariance = xp.expm1(xp.minimum(widened[..., None] * widened[..., None, :] * covariance, 1))
     own_terms = design[..., informed] @ solve(root.T, scores, lower=False)
     return (
         loglik,
         amounts - base[:, None],
-        spread[..., None] * spread[..., None, :] * covariance,
+        amounts[..., None] * amounts[..., None, :] * covariance,
         expected_factors(case, link, slopes, own_terms, xp),
         scale,
     )
@@ -306,6 +307,8 @@ def forecast(figures, arrays, xp, solve, each=lambda function, u: zip(*map(funct
     noise = xp.stack([side.sigma * weights[:, None] ** -0.5 for side in sides])
     latest = (case.amounts * case.latest).sum(axis=-1)
     base = (latest + offsets) * case.live
+    scales = f.book_error_scale * xp.array([f.paid_share, 1]) if is_book else f.error_scale
+    case.error_scales = scales * xp.stack([side.roughness**-f.steady_power for side in sides])
 
     points, chances = normal_points(5)
     found = each(
@@ -318,7 +321,7 @@ def forecast(figures, arrays, xp, solve, each=lambda function, u: zip(*map(funct
     )
     between = xp.tensordot(chances / chances.sum(), with_total(reserves - mean, xp) ** 2, 1)
     within = xp.concatenate([xp.einsum("khii->khi", within), within.sum((2, 3))[..., None]], -1)
-    means, variances = heavy_tails(f, case, sides, base, mean, within, between, xp)
+    means, variances = heavy_tails(f, case, base, mean, within, between, xp)
 
     real = (1 - offsets[:, None] / expected)[:, 1:].T @ case.live / case.live.sum()
     real = xp.maximum(real, 0.01)
@@ -334,20 +337,19 @@ def with_total(by_origin, xp):
     return xp.concatenate([by_origin, by_origin.sum(axis=-1, keepdims=True)], axis=-1)
 
 
-def heavy_tails(f, case, sides, base, mean, within, between, xp):
+def heavy_tails(f, case, base, mean, within, between, xp):
     """The means and variances at each z."""
-    cv = xp.sqrt(within[0, 1, -1] + between[0, 1, -1]) / (xp.abs(mean[0, 1].sum()) + TINY)
+    variance = within[0, 1, -1] / case.error_scales[0] ** 2 + between[0, 1, -1]
+    cv = xp.sqrt(variance) / (xp.abs(mean[0, 1].sum()) + TINY)
     skew = f.error_skew * xp.minimum(cv, 0.7) ** 0.5
     onset = 1 - xp.exp(-case.horizons.sum(axis=-1) * case.length / f.onset_years)
     rise, whole = xp.exp(skew * onset[..., None] * Z), xp.exp(skew * Z)
     moved = xp.maximum(mean[0], 0)[..., None] * (rise / (rise @ Z_WEIGHTS)[..., None] - 1)
     means = xp.swapaxes(with_total(xp.swapaxes(mean[..., None] + moved, -1, -2), xp), -1, -2)
-    size = f.book_error_scale if len(sides) > 1 else f.error_scale
-    sizes = xp.stack([size * side.roughness**-f.steady_power for side in sides])
     stretch = xp.exp(2 * f.error_spread * (Z - f.error_spread)) * whole / (whole @ Z_WEIGHTS)
     start = with_total(base, xp)[:, None, :, None]
     spread = within[..., None] / (start + with_total(mean, xp)[..., None] + TINY) ** 2
-    spread = xp.minimum(spread * sizes[:, None, None, None] ** 2 * stretch, 1) + TINY**2
+    spread = xp.minimum(xp.log1p(spread) * stretch, 1) + TINY**2
     skewed = xp.exp(xp.sqrt(SKEWED_SHARE * spread) * SKEWED - SKEWED_SHARE * spread / 2)
     amounts = (start + means) * skewed
     variances = amounts**2 * xp.expm1((1 - SKEWED_SHARE) * spread)

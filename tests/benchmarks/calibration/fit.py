@@ -62,6 +62,7 @@ def held_out(decade, candidate, draws):
     for kind in KINDS:
         cases = [case.of_kind(kind) for case in schedule_p(decade)]
         mack = scored(cases, YARDSTICK, draws)
+        within.append([decade, kind, "Mack", "all", *figures(mack, mack, "all")])
         for name, model in ("auto-3", candidate), ("auto-2", "auto-2"):
             found, smooth = scored(cases, model, draws), thirds(mack) == 0
             within += [[decade, kind, name, x, *figures(found, mack, x)] for x in HORIZONS]

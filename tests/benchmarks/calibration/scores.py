@@ -7,6 +7,7 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from scipy.special import ndtr, ndtri
 
 import ssreserve as ssr
 from ssreserve.analysis.backtesting import outcomes
@@ -17,6 +18,7 @@ from ssreserve.reserves.base import moments_of
 YARDSTICK = "yardstick"
 HORIZONS = ("next", "all")
 HEADINGS = "Books | 50% | 90% | 99% | KS | CRPS | Median | Geometric | Width | MAPE | Bias"
+HEADINGS += " | Shift | KS shifted"
 TAIL_HEADINGS = "Books | 90% | Above | Median reserve ÷ outcome"
 
 
@@ -115,7 +117,15 @@ def figures(found, mack, horizon):
         f"{np.median(widths):.1f}",
         f"{found[error].abs().mean():.3f}",
         f"{100 * found[error].mean():+.1f}",
+        *_shifted(found[f"{horizon} percentile"]),
     ]
+
+
+def _shifted(percentiles):
+    """The outcomes' common distance from the median, in errors, and the KS distance without it."""
+    scores = ndtri(np.clip(percentiles, 0.001, 0.999))
+    shift = np.median(scores)
+    return f"{shift:+.2f}", f"{100 * outcomes.ks_distance(ndtr(scores - shift)):.1f}"
 
 
 def tail_figures(found):

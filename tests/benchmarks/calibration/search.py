@@ -15,20 +15,44 @@ os.environ["NPROC"] = os.environ["PJRT_NPROC"] = "1"
 SIZE, SHARE, REAL = "size", "share", "real"
 # Where the search starts, and the kind of each figure.
 STARTS = {
-    **{"memory": (0.85, SHARE), "noise_ahead": (10, SIZE), "noise_throughout": (1, SIZE)},
-    **{"share": (0.5, SIZE), "share_without_exposure": (0.2, SIZE)},
-    **{"power": (0.6, SHARE), "decay": (0.1, REAL), "carry": (0.4, SHARE)},
-    **{"prior_freedom": (8, SIZE), "run_off": (0.6, SHARE), "mean_signal": (0.3, SIZE)},
-    **{"jump": (0.15, SIZE), "calendar_step": (0.12, SIZE), "calendar_step_spread": (0.6, SIZE)},
-    **{"calendar_drift": (0.05, SIZE), "speed_trend": (0.025, SIZE), "origin_shock": (0.12, SIZE)},
-    **{"reversion": (0.12, SIZE), "error_skew": (0.35, SIZE), "error_spread": (0.45, SHARE)},
-    **{"onset_years": (1.5, SIZE), "error_scale": (1.3, SIZE), "steady_power": (0.15, REAL)},
-    **{"book_share": (0.8, SIZE), "book_share_without_exposure": (0.3, SIZE)},
-    **{"book_error_scale": (1.2, SIZE), "side_correlation": (0.5, SHARE)},
-    **{"trust": (0.75, SHARE), "trust_spread": (0.8, SIZE), "gap_power": (0.6, SIZE)},
-    **{"strength_walk": (0.03, SIZE), "strength_trend": (0.02, SIZE)},
-    **{"tail_kept": (0.55, SHARE), "tail_skew": (0.9, SIZE), "tail_shared_noise": (0.5, SIZE)},
-    **{"tail_own_noise": (1.5, SIZE), "tail_open_error": (0.3, SIZE)},
+    "memory": (0.85, SHARE),
+    "noise_ahead": (10, SIZE),
+    "noise_throughout": (1, SIZE),
+    "share": (0.5, SIZE),
+    "share_without_exposure": (0.2, SIZE),
+    "power": (0.6, SHARE),
+    "decay": (0.1, REAL),
+    "carry": (0.4, SHARE),
+    "prior_freedom": (8, SIZE),
+    "run_off": (0.6, SHARE),
+    "mean_signal": (0.3, SIZE),
+    "jump": (0.15, SIZE),
+    "calendar_step": (0.12, SIZE),
+    "calendar_step_spread": (0.6, SIZE),
+    "calendar_drift": (0.05, SIZE),
+    "speed_trend": (0.025, SIZE),
+    "origin_shock": (0.12, SIZE),
+    "reversion": (0.12, SIZE),
+    "error_skew": (0.35, SIZE),
+    "error_spread": (0.45, SHARE),
+    "onset_years": (1.5, SIZE),
+    "error_scale": (1.3, SIZE),
+    "steady_power": (0.15, REAL),
+    "tail_kept": (0.55, SHARE),
+    "tail_skew": (0.9, SIZE),
+    "tail_shared_noise": (0.5, SIZE),
+    "tail_own_noise": (1.5, SIZE),
+    "tail_open_error": (0.3, SIZE),
+    "book_share": (0.8, SIZE),
+    "book_share_without_exposure": (0.3, SIZE),
+    "book_error_scale": (1.3, SIZE),
+    "paid_share": (0.9, SIZE),
+    "side_correlation": (0.5, SHARE),
+    "trust": (0.75, SHARE),
+    "trust_spread": (0.8, SIZE),
+    "gap_power": (0.6, SIZE),
+    "strength_walk": (0.03, SIZE),
+    "strength_trend": (0.02, SIZE),
 }
 # These are not fitted. They keep steady data unbiased, which the score alone would trade away.
 HELD = {"give": 0.3, "steadiness_power": 2.0, "slowing": 0.5, "tail_prior_weight": 25.0}
@@ -117,23 +141,32 @@ def _start(name):
     return 4 * value if kind == REAL else np.log(value if kind == SIZE else value / (1 - value))
 
 
+def _batches(decades, kinds, steps, rng):
+    """The decades have equal parts in each, as they differ more than their books' number shows."""
+    parts, size, orders = [_training(x, kinds) for x in decades], BATCHES[kinds] // len(decades), []
+    for count in (len(part["unit"]) for part in parts):
+        order = np.concatenate([rng.permutation(count) for _ in range(steps * size // count + 1)])
+        orders.append(order[: steps * size].reshape(steps, size))
+    for chosen in zip(*orders, strict=True):
+        yield {
+            name: np.concatenate(
+                [part[name][rows] for part, rows in zip(parts, chosen, strict=True)]
+            )
+            for name in parts[0]
+        }
+
+
 def best_figures(decades, seed, steps, held=HELD):
     """Adam's steps on random batches, averaged over the last two fifths of them."""
     names, rng = [name for name in STARTS if name not in held], np.random.default_rng(seed)
     point = start = np.array(list(map(_start, names)))
-    pools = {}
-    for kinds, size in BATCHES.items():
-        parts = [_training(decade, kinds) for decade in decades]
-        cases = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        count = len(cases["unit"])
-        order = np.concatenate([rng.permutation(count) for _ in range(steps * size // count + 1)])
-        pools[kinds] = cases, order[: steps * size].reshape(steps, size)
+    streams = {kinds: _batches(decades, kinds, steps, rng) for kinds in BATCHES}
     first, second, usual, path = 0.0, 0.0, None, []
     for step in range(steps):
         values, slopes = _figures(names, point)
         figures, gradient = dict(zip(names, values.tolist(), strict=True)) | held, 0.0
-        for kinds, (cases, batches) in pools.items():
-            found = _compiled()[0](figures, {k: x[batches[step]] for k, x in cases.items()})
+        for kinds, batches in streams.items():
+            found = _compiled()[0](figures, next(batches))
             gradient += len(kinds) / 3 * slopes * np.array([found[name] for name in names])
         # One wild outcome must not throw the search.
         norm = np.linalg.norm(gradient)
