@@ -259,7 +259,8 @@ class _Emergence:
         logs, ultimates = np.zeros((size, draws)), np.zeros((members.weights.size, size))
         for chunk in self._predictive.cell_chunks():
             span = chunk.span
-            ultimates[span], learnt = self._learning(self._predictive.start[span], chunk.rescaling)
+            start = self._predictive.start[self._predictive.points[span]]
+            ultimates[span], learnt = self._learning(start, chunk.rescaling)
             scale = ultimates[span, :, None] * ultimates[span, None, :]
             for year, news in enumerate(islice(learnt, years)):
                 covariances[year] += np.tensordot(members.weights[span], scale * np.expm1(news), 1)

@@ -63,10 +63,12 @@ class PosteriorSample:
         """In batches of `size`, or one at a time if that is 0."""
         count, size = self.weights.size, max(size, 1)
         for first in range(0, count, size):
-            stop_if_cancelled()
-            span = slice(first, min(first + size, count))
-            values = {name: value[span] for name, value in self.values.items()}
-            yield Chunk(span, values, self.rescaling and self.rescaling[span])
+            yield self.chunk(slice(first, min(first + size, count)))
+
+    def chunk(self, span: slice) -> Chunk:
+        stop_if_cancelled()
+        values = {name: value[span] for name, value in self.values.items()}
+        return Chunk(span, values, self.rescaling and self.rescaling[span])
 
     def average(self, values: Floats) -> Floats:
         return np.tensordot(self.weights, values, 1)

@@ -14,7 +14,7 @@ _FARTHEST = 2e-4  # the tail probability of z, for a member that has next to no 
 
 
 def enough_members(predictive: Predictive) -> Predictive:
-    """A point estimate is repeated, to carry the values of z."""
+    """A few points are repeated, to carry the values of z."""
     members, shapes = predictive.members, predictive.assembly.builder.heavy_tails.values()
     copies = -(-max(shape.fewest_members for shape in shapes) // members.weights.size)
     if copies == 1:
@@ -22,7 +22,7 @@ def enough_members(predictive: Predictive) -> Predictive:
     chosen = np.repeat(np.arange(members.weights.size), copies)
     values = {name: value[chosen] for name, value in members.values.items()}
     repeated = replace(members, values=values, weights=members.weights[chosen] / copies)
-    return replace(predictive, members=repeated, start=predictive.start[chosen])
+    return replace(predictive, members=repeated, points=predictive.points[chosen])
 
 
 def heavy_tails(

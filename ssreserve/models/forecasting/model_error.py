@@ -84,10 +84,13 @@ def with_model_error(plain: Predictive, correlation: Floats) -> Predictive:
     shift = np.where(future.modelled, np.diff(sums + rises, prepend=0.0), 0.0)
     mixture = replace(mixture, rescaling=Rescaling(stretch, shift))
     bounded = members.average(1.0 * (variance > bound)) > _BOUND_MATTERS
+    # Each widened member's point is listed again, so that the members stay in the points' order.
+    filtered = len(plain.start.mean)
     return replace(
         plain,
         members=mixture,
-        start=plain.start[chosen],
+        start=plain.start[np.append(np.arange(filtered), plain.points[wide])],
+        points=np.append(plain.points, filtered + np.arange(wide.size)),
         bounded=bounded,
         ranks=ranks,
         scores=scores,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Ints
+from ssreserve.arrays import Floats, Ints, as_slice
 from ssreserve.models.forecasting.future_cells import Adjustment, Cells, FutureCells
 from ssreserve.models.posterior import Chunk
 from ssreserve.reserves.projection import Sampler
@@ -32,7 +32,8 @@ class PeriodSums(NamedTuple):
 class LogGrowth:
     """One pass over the future, by `marginals` or `by_period`, for a batch of members.
 
-    `steps` has the cells that each future step observes, and `plan` adds them up by origin.
+    `steps` has the cells that each future step observes, and `plan` adds them up by origin. The
+    sums are run once for each of the plan's `points` that the members have.
     """
 
     def __init__(
@@ -42,9 +43,12 @@ class LogGrowth:
         plan: SumsPlan,
         adjustment: Adjustment,
         chunk: Chunk,
+        points: Ints,
     ) -> None:
         self.future, self.adjustment, self.count = future, adjustment, chunk.batch[0]
-        self._steps, self._sums, rescaling = steps, RunningSums(plan, chunk.span), chunk.rescaling
+        self._steps, rescaling = steps, chunk.rescaling
+        self._sums = RunningSums(plan, slice(points[0], points[-1] + 1))
+        self._points = as_slice(points - points[0])
         self._stretch = None if rescaling is None else rescaling.stretch
         shift = adjustment.shift + (0 if rescaling is None else adjustment.scale * rescaling.shift)
         self._shifts = np.cumsum(shift * future.ahead, axis=-1)
@@ -56,9 +60,10 @@ class LogGrowth:
     def marginals(self) -> Floats:
         """The mean and the variance up to each cell ahead: 2 × members × the future cells."""
         future = self.future
-        moments = np.zeros((2, self.count, *future.shape))
+        moments = np.zeros((2, len(self._sums.at_end()[0]), *future.shape))
         for (rows, columns), move in self._moves():
             moments[:, :, rows, columns] = move.mean[:, : rows.size], move.after.diagonal(0, -2, -1)
+        moments = moments[:, self._points]
         if self._stretch is not None:
             moments *= np.array([self._stretch, self._stretch**2])[..., None]
         moments[0] += self._shifts
@@ -83,9 +88,9 @@ class LogGrowth:
         return self.adjusted(whole, np.arange(origins), np.full(origins, width - 1)).covariance
 
     def adjusted(self, logs: Prediction, rows: Ints, columns: Ints) -> Prediction:
-        """Stretch and shift sums that run up to the given cells, and add the further noise."""
+        """From each point's sums up to the given cells to each member's, with further noise."""
         mean, scale = self._moved(logs.mean, rows, columns)
-        parts = [logs.process_covariance, logs.estimation_covariance]
+        parts = [logs.process_covariance[self._points], logs.estimation_covariance[self._points]]
         if scale is not None:
             parts = [part * scale for part in parts]
         for k, covariance in self._further_noise(rows, columns):
@@ -106,6 +111,7 @@ class LogGrowth:
         signs, reached = np.append(lasts, np.full(firsts.sum(), -1)), rows.size
         rows, columns = np.append(rows, rows[firsts]), np.append(columns, columns[firsts] - 1)
         mean, scale = self._moved(mean, rows, columns)
+        covariance = covariance[self._points]
         if scale is not None:
             covariance *= scale
         for _, further in self._further_noise(rows, columns):
@@ -114,10 +120,10 @@ class LogGrowth:
 
     def _moved(self, mean: Floats, rows: Ints, columns: Ints) -> tuple[Floats, Floats | None]:
         """The means, and what the covariances are to be multiplied by, if anything."""
-        shifts = self._shifts[..., rows, columns]
+        mean, shifts = mean[self._points], self._shifts[..., rows, columns]
         if self._stretch is None or ((stretch := self._stretch[:, rows]) == 1).all():
             return mean + shifts, None
-        return mean * stretch + shifts, stretch[:, :, None] * stretch[:, None, :]
+        return mean * stretch + shifts, np.einsum("mi,mk->mik", stretch, stretch)
 
     def _further_noise(self, rows: Ints, columns: Ints) -> Iterator[tuple[int, Floats]]:
         """Its covariance: part 0 is process noise, and part 1 estimation noise."""
@@ -125,7 +131,8 @@ class LogGrowth:
         for k, variance, group in self._noise:
             within = future.ahead[rows] & (np.arange(future.shape[1]) <= columns[:, None])
             loadings = np.sqrt(variance[rows]) * within
-            yield k, loadings @ loadings.T * np.equal.outer(group[rows], group[rows])
+            if loadings.any():  # a tail's noise is in the last period alone
+                yield k, loadings @ loadings.T * np.equal.outer(group[rows], group[rows])
 
 
 @dataclass(frozen=True)

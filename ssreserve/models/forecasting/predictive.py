@@ -34,7 +34,8 @@ def run_filter(assembly: AssembledModel, members: PosteriorSample) -> "Predictiv
     rows, columns = np.nonzero(future.modelled)
     steps = [(rows[chosen], columns[chosen]) for chosen in system.future_order]
     bounded = np.zeros(future.shape[0], dtype=bool)
-    return Predictive(assembly, future, system, steps, members, start, bounded)
+    points = np.arange(members.weights.size)
+    return Predictive(assembly, future, system, steps, members, start, points, bounded)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,8 @@ class Predictive:
     system: ExtendedSystem  # whose future observations are those δ_ij, in row order
     steps: list[Cells]  # the cells of each future period
     members: PosteriorSample
-    start: ForecastStart  # each member's state after the last diagonal
+    start: ForecastStart  # the state after the last diagonal, at each point of the posterior
+    points: Ints  # each member's, in rising order: members that differ only in z share one
     bounded: Mask  # origins whose log variance is held back by enough to matter
     ranks: Ints | None = None  # of the members, by which heavy tails give each its z
     scores: Floats | None = None  # those z: members × lines
@@ -60,7 +62,7 @@ class Predictive:
         """The forecast of each δ_ij."""
         means = np.zeros((self.members.weights.size, *self.future.shape))
         for (rows, columns), mean in zip(self.steps, expectations(self.start), strict=True):
-            means[:, rows, columns] = mean
+            means[:, rows, columns] = mean[self.points]
         if (rescaling := self.members.rescaling) is not None:
             means = means * rescaling.stretch[..., None] + rescaling.shift
         return self.members.average(means)
@@ -83,7 +85,9 @@ class Predictive:
                 parts.append((*amount_moments(growth), *_arrays(growth.to_ultimate())))
                 advance(growth.count)
         increments, periods, *logs = map(np.concatenate, zip(*parts, strict=True))
-        draws = Simulation(self.future, self.steps, adjustment, self.start, self.members)
+        draws = Simulation(
+            self.future, self.steps, adjustment, self.start, self.members, self.points
+        )
         sampler = WithShortcut(draws.by_cell, draws.by_origin)
         return Amounts(adjustment, increments, periods, Prediction(*logs), sampler)
 
@@ -106,7 +110,9 @@ class Predictive:
         system = ExtendedSystem(self.assembly, future.nodes[row, columns], end)
         adding = np.tri(columns.size) * adjustment.scale[row, columns]
         for chunk, growth in self._growths(adjustment):
-            *_, cells = system.filter(chunk.values, chunk.batch).forecast()
+            _, firsts = np.unique(self.points[chunk.span], return_index=True)
+            values = {name: value[firsts] for name, value in chunk.values.items()}
+            *_, cells = system.filter(values, firsts.shape).forecast()
             covariances = cells.process_covariance, cells.estimation_covariance
             sums = Prediction(cells.mean @ adding.T, *(adding @ x @ adding.T for x in covariances))
             parts = _arrays(growth.adjusted(sums, np.full(columns.size, row), columns))
@@ -115,8 +121,13 @@ class Predictive:
     def _growths(self, adjustment: Adjustment) -> Iterator[tuple[Chunk, LogGrowth]]:
         additions = [Additions(cells[0], adjustment.scale[cells]) for cells in self.steps]
         plan = SumsPlan(self.start, additions, self.future.shape[0])
-        for chunk in self.members.chunks(_NUMBERS_PER_STEP // plan.size**2):
-            yield chunk, LogGrowth(self.future, self.steps, plan, adjustment, chunk)
+        size = max(_NUMBERS_PER_STEP // plan.size**2, 1)
+        for first in range(0, len(self.start.mean), size):
+            chunk = self.members.chunk(
+                slice(*self.points.searchsorted([first, first + size]).tolist())
+            )
+            points = self.points[chunk.span]
+            yield chunk, LogGrowth(self.future, self.steps, plan, adjustment, chunk, points)
 
 
 def _arrays(logs: Prediction) -> tuple[Floats, Floats, Floats]:

@@ -16,7 +16,7 @@ from ssreserve.statespace.kalman.sums import Additions
 class Simulation:
     """Both ways take the same random numbers, so they give the same reserves, but for rounding.
 
-    `steps` has the cells that each future step observes.
+    `steps` has the cells that each future step observes, and `points` each member's in `start`.
     """
 
     def __init__(
@@ -26,9 +26,11 @@ class Simulation:
         adjustment: Adjustment,
         start: ForecastStart,
         members: PosteriorSample,
+        points: Ints,
     ) -> None:
         self._future, self._steps, self._adjustment = future, steps, adjustment
         self._start, self._members = start, members
+        self._firsts = np.flatnonzero(np.diff(points, prepend=-1))  # of each point's members
         additions = [Additions(cells[0], adjustment.scale[cells]) for cells in steps]
         self._sums = FinalSums(start, additions, future.shape[0])
         # For each member, δ_ij becomes stretch_i × scale_ij × δ_ij + shift_ij.
@@ -58,7 +60,7 @@ class Simulation:
         future, adjustment = self._future, self._adjustment
         further_noise = self._further_noise(rng, draws)
         counts, order = allot(self._members.weights, draws, rng)
-        logs = self._sums.draw(counts, rng)
+        logs = self._sums.draw(np.add.reduceat(counts, self._firsts), rng)
         logs = _for_members(logs, self._stretch, self._total_shift, counts, order)
         for rows, columns in (*self._steps, future.tail_cells) if self._noisy.any() else ():
             for now in _in_turn(rows):
@@ -73,7 +75,8 @@ class Simulation:
     def _factors(self, rng: np.random.Generator, draws: int) -> Iterator[Block]:
         """Draws of the adjusted δ_ij in order of time, and then the tails' means."""
         counts, order = allot(self._members.weights, draws, rng)
-        for (rows, columns), y in zip(self._steps, paths(self._start, counts, rng), strict=True):
+        drawn = paths(self._start, np.add.reduceat(counts, self._firsts), rng)
+        for (rows, columns), y in zip(self._steps, drawn, strict=True):
             scale = self._stretch[:, rows] * self._adjustment.scale[rows, columns]
             logs = _for_members(y, scale, self._shift[:, rows, columns], counts, order)
             for now in _in_turn(rows):
