@@ -85,12 +85,11 @@ def with_model_error(plain: Predictive, correlation: Floats) -> Predictive:
     mixture = replace(mixture, rescaling=Rescaling(stretch, shift))
     bounded = members.average(1.0 * (variance > bound)) > _BOUND_MATTERS
     # Each widened member's point is listed again, so that the members stay in the points' order.
-    filtered = len(plain.start.mean)
     return replace(
         plain,
         members=mixture,
-        start=plain.start[np.append(np.arange(filtered), plain.points[wide])],
-        points=np.append(plain.points, filtered + np.arange(wide.size)),
+        sums=plain.sums.followed_by(plain.points[wide]),
+        points=np.append(plain.points, len(plain.start.mean) + np.arange(wide.size)),
         bounded=bounded,
         ranks=ranks,
         scores=scores,

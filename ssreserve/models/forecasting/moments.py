@@ -11,7 +11,7 @@ from ssreserve.models.forecasting.future_cells import Adjustment, Cells, FutureC
 from ssreserve.models.posterior import Chunk
 from ssreserve.reserves.projection import Sampler
 from ssreserve.statespace.kalman.gls import Prediction
-from ssreserve.statespace.kalman.sums import Move, RunningSums, SumsPlan
+from ssreserve.statespace.kalman.sums import Move, RunningSums
 
 
 class PeriodSums(NamedTuple):
@@ -32,23 +32,22 @@ class PeriodSums(NamedTuple):
 class LogGrowth:
     """One pass over the future, by `marginals` or `by_period`, for a batch of members.
 
-    `steps` has the cells that each future step observes, and `plan` adds them up by origin. The
-    sums are run once for each of the plan's `points` that the members have.
+    `steps` has the cells that each future step observes, and `sums` adds them up by origin, once
+    for each point of the posterior. `points` has each member's place among those.
     """
 
     def __init__(
         self,
         future: FutureCells,
         steps: Sequence[Cells],
-        plan: SumsPlan,
+        sums: RunningSums,
         adjustment: Adjustment,
         chunk: Chunk,
         points: Ints,
     ) -> None:
         self.future, self.adjustment, self.count = future, adjustment, chunk.batch[0]
-        self._steps, rescaling = steps, chunk.rescaling
-        self._sums = RunningSums(plan, slice(points[0], points[-1] + 1))
-        self._points = as_slice(points - points[0])
+        self._steps, self._sums, self._points = steps, sums, as_slice(points)
+        rescaling = chunk.rescaling
         self._stretch = None if rescaling is None else rescaling.stretch
         shift = adjustment.shift + (0 if rescaling is None else adjustment.scale * rescaling.shift)
         self._shifts = np.cumsum(shift * future.ahead, axis=-1)

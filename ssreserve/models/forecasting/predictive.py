@@ -16,14 +16,12 @@ from ssreserve.models.forecasting.future_cells import (
     FutureCells,
 )
 from ssreserve.models.forecasting.moments import Amounts, LogGrowth, amount_moments
+from ssreserve.models.forecasting.point_sums import PointSums
 from ssreserve.models.forecasting.sampling import Simulation
 from ssreserve.models.posterior import Chunk, PosteriorSample
 from ssreserve.reserves.projection import WithShortcut
 from ssreserve.statespace.kalman.forecast import ForecastStart, expectations
 from ssreserve.statespace.kalman.gls import Prediction
-from ssreserve.statespace.kalman.sums import Additions, SumsPlan
-
-_NUMBERS_PER_STEP = 250_000  # so that a step of the running sums stays in the processor's cache
 
 
 def run_filter(assembly: AssembledModel, members: PosteriorSample) -> "Predictive":
@@ -34,8 +32,8 @@ def run_filter(assembly: AssembledModel, members: PosteriorSample) -> "Predictiv
     rows, columns = np.nonzero(future.modelled)
     steps = [(rows[chosen], columns[chosen]) for chosen in system.future_order]
     bounded = np.zeros(future.shape[0], dtype=bool)
-    points = np.arange(members.weights.size)
-    return Predictive(assembly, future, system, steps, members, start, points, bounded)
+    sums, points = PointSums(start, steps), np.arange(members.weights.size)
+    return Predictive(assembly, future, system, steps, members, sums, points, bounded)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +45,17 @@ class Predictive:
     system: ExtendedSystem  # whose future observations are those δ_ij, in row order
     steps: list[Cells]  # the cells of each future period
     members: PosteriorSample
-    start: ForecastStart  # the state after the last diagonal, at each point of the posterior
-    points: Ints  # each member's, in rising order: members that differ only in z share one
+    sums: PointSums
+    points: Ints  # each member's among those sums, rising: members that differ only in z share one
     bounded: Mask  # origins whose log variance is held back by enough to matter
     ranks: Ints | None = None  # of the members, by which heavy tails give each its z
     scores: Floats | None = None  # those z: members × lines
     expected_logs: Floats | None = None  # of each member's expected growth to each cell, if known
+
+    @property
+    def start(self) -> ForecastStart:
+        """The state after the last diagonal, at each point."""
+        return self.sums.start
 
     def cell_chunks(self) -> Iterator[Chunk]:
         return self.system.passes(self.members)
@@ -119,15 +122,11 @@ class Predictive:
             yield from (Prediction(*member) for member in zip(*parts, strict=True))
 
     def _growths(self, adjustment: Adjustment) -> Iterator[tuple[Chunk, LogGrowth]]:
-        additions = [Additions(cells[0], adjustment.scale[cells]) for cells in self.steps]
-        plan = SumsPlan(self.start, additions, self.future.shape[0])
-        size = max(_NUMBERS_PER_STEP // plan.size**2, 1)
-        for first in range(0, len(self.start.mean), size):
-            chunk = self.members.chunk(
-                slice(*self.points.searchsorted([first, first + size]).tolist())
-            )
-            points = self.points[chunk.span]
-            yield chunk, LogGrowth(self.future, self.steps, plan, adjustment, chunk, points)
+        for sums in self.sums.batches(adjustment.scale):
+            first, last = sums.members.start, sums.members.stop
+            chunk = self.members.chunk(slice(*self.points.searchsorted([first, last]).tolist()))
+            points = self.points[chunk.span] - first
+            yield chunk, LogGrowth(self.future, self.steps, sums, adjustment, chunk, points)
 
 
 def _arrays(logs: Prediction) -> tuple[Floats, Floats, Floats]:

@@ -6,7 +6,7 @@ Each observation is added to one sum, with a weight. Axis 0 runs over the member
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -121,6 +121,11 @@ class SumsPlan:
             self.size = max(self.size, count + start.means + kept.size)
         self.final_mean = sums[..., 0]
 
+    @property
+    def numbers(self) -> int:
+        """About how many one member's `RunningSums` holds, once it is recorded."""
+        return self.size**2 + 3 * sum(step.additions.groups.size**2 for step in self.steps)
+
 
 def _equal_sums(states: Floats, sums: Floats) -> Ints:
     """For each state, a sum that it equals for every member, or −1. No sum is given twice."""
@@ -140,14 +145,20 @@ class RunningSums:
     """
 
     def __init__(self, plan: SumsPlan, members: slice) -> None:
-        self._plan, self._members, self._values = plan, members, plan.start.values[members]
+        self._plan, self.members, self._values = plan, members, plan.start.values[members]
         root = plan.start.root[members]
         x = slice(plan.count, plan.count + root.shape[1])
         self._covariance = np.zeros((len(root), plan.size, plan.size))
         self._covariance[:, x, x] = root @ root.mT
+        self._moves: list[Move] = []
 
     def __iter__(self) -> Iterator[Move]:
-        return map(self._advance, self._plan.steps)
+        return iter(self._moves) if self._moves else map(self._advance, self._plan.steps)
+
+    def recorded(self) -> Self:
+        """With all the steps taken, and their moves kept to be read again and again."""
+        self._moves = [move._replace(after=move.after.copy()) for move in self]  # not a view
+        return self
 
     def _advance(self, step: _Step) -> Move:
         added, covariance = step.additions, self._covariance
@@ -173,12 +184,12 @@ class RunningSums:
         ahead_with_z[..., moving], ahead_with_z[..., states] = among[..., last], among[..., seen:]
         for places, rows in (moving, ahead_with_z[:, last]), (states, ahead_with_z[:, seen:]):
             covariance[:, places], covariance[..., places] = rows, rows.mT
-        return Move(step.mean[self._members], among[:, :seen, :seen], across, before)
+        return Move(step.mean[self.members], among[:, :seen, :seen], across, before)
 
     def at_end(self) -> tuple[Floats, Floats]:
         """The sums' means and covariance, once all the steps are taken."""
         sums = slice(self._plan.count)
-        return self._plan.final_mean[self._members], self._covariance[:, sums, sums].copy()
+        return self._plan.final_mean[self.members], self._covariance[:, sums, sums].copy()
 
     def in_parts(self) -> Prediction:
         """The same, with the covariance that the error of β̂ explains set apart."""
