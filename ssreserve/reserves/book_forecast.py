@@ -14,6 +14,7 @@ import numpy as np
 from ssreserve.arrays import Floats, Ints, Mask, last_observed
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.base import error_shares, moments_of
+from ssreserve.reserves.draws import add_rows
 from ssreserve.reserves.forecast import Forecast, marked_from_exposure, status_of
 from ssreserve.reserves.portfolio import Dependence, of_forecasts, with_additions
 from ssreserve.reserves.projection import Block, JointSampler, Projection, Sampler, keeping_shortcut
@@ -150,10 +151,7 @@ def _draws(
     """The payments, and then what is still open: case reserve + incurred growth − payments."""
     totals = [np.zeros((len(side.origins), draws)) for side in (book.paid, book.incurred)]
     for side, (origins, columns, amounts) in joint_draws(rng, draws):
-        if np.unique(origins).size == origins.size:
-            totals[side][origins] += amounts
-        else:  # much slower, and needed only where an origin has several cells in a block
-            np.add.at(totals[side], origins, amounts)
+        add_rows(totals[side], origins, amounts)
         if side == 0:
             yield origins, columns, amounts
     if rows.size:

@@ -30,7 +30,7 @@ from ssreserve.models.forecasting.future_cells import Adjustment
 from ssreserve.models.forecasting.moments import Amounts
 from ssreserve.models.results import fitted_model_of
 from ssreserve.notes import Note, assumption, join_names, warning
-from ssreserve.reserves.base import BaseForecast
+from ssreserve.reserves.base import BaseForecast, moments_of
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED, checked_levels
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
@@ -316,6 +316,8 @@ def require_aim(
 
 
 def _are_alike(base: BaseForecast, stressed: BaseForecast) -> bool:
+    if not np.allclose(moments_of(base).reserves, moments_of(stressed).reserves, equal_nan=True):
+        return False  # as is usual, and the tables are slow to make
     before, after = (one.summary()[["reserve", "se"]] for one in (base, stressed))
     return np.allclose(before, after, rtol=1e-9, atol=0, equal_nan=True)
 

@@ -11,6 +11,7 @@ from ssreserve.reserves.projection import Block
 from ssreserve.statespace.kalman.final_sums import FinalSums
 from ssreserve.statespace.kalman.forecast import ForecastStart, allot, paths
 from ssreserve.statespace.kalman.sums import Additions
+from ssreserve.statespace.normals import standard_normals
 
 
 class Simulation:
@@ -62,14 +63,15 @@ class Simulation:
         counts, order = allot(self._members.weights, draws, rng)
         logs = self._sums.draw(np.add.reduceat(counts, self._firsts), rng)
         logs = _for_members(logs, self._stretch, self._total_shift, counts, order)
-        for rows, columns in (*self._steps, future.tail_cells) if self._noisy.any() else ():
-            for now in _in_turn(rows):
+        for rows, columns in (*self._steps, future.tail_cells):
+            for now in _in_turn(rows) if self._noisy[columns].any() else ():
                 for k, noise in further_noise(rows[now], columns[now]):
                     logs[rows[now][k]] += noise
         rows = np.flatnonzero(future.ahead.any(axis=1))
         last = future.shape[1] - 1 - future.ahead[rows, ::-1].argmax(axis=1)
         with np.errstate(over="ignore", invalid="ignore"):
-            reserves = adjustment.base[rows, None] * np.expm1(logs[as_slice(rows)])
+            reserves = np.expm1(logs, out=logs)[as_slice(rows)]
+            reserves *= adjustment.base[rows, None]
         yield rows, last, reserves
 
     def _factors(self, rng: np.random.Generator, draws: int) -> Iterator[Block]:
@@ -96,13 +98,16 @@ class Simulation:
         lines, noisy, adjustment = self._future.line, self._noisy, self._adjustment
         # Each column has a stream of its own, so that it disturbs no other draw.
         spawned = rng.bit_generator.seed_seq.spawn(noisy.size)  # type: ignore[attr-defined]
-        streams = {j: np.random.default_rng(spawned[j]) for j in np.flatnonzero(noisy).tolist()}
-        shared = {j: one.standard_normal((lines[-1] + 1, draws)) for j, one in streams.items()}
+        shared, own, count = {}, {}, lines[-1] + 1
+        for j in np.flatnonzero(noisy).tolist():
+            cells = int(self._future.ahead[:, j].sum())
+            normals = standard_normals(np.random.default_rng(spawned[j]), count + cells, draws)
+            shared[j], own[j] = normals[:count], iter(normals[count:])
 
         def noise(rows: Ints, columns: Ints) -> Iterator[tuple[int, Floats]]:
             for k in np.flatnonzero(noisy[columns]).tolist():
                 i, j = rows[k], columns[k]
-                alone = np.sqrt(adjustment.process[i, j]) * streams[j].standard_normal(draws)
+                alone = np.sqrt(adjustment.process[i, j]) * next(own[j])
                 yield k, alone + np.sqrt(adjustment.estimation[i, j]) * shared[j][lines[i]]
 
         return noise

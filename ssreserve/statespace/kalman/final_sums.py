@@ -62,11 +62,10 @@ class FinalSums:
         normals = standard_normals(rng, self._normals, sums.shape[1])
         first, others = np.split(normals, [form.dense.shape[-1]])
         spans = spans_of(counts)
-        for matrix, span in zip(form.dense, spans, strict=True):
-            np.matmul(matrix, first[:, span], out=sums[:, span])
+        for mean, matrix, span in zip(form.means, form.dense, spans, strict=True):
+            np.add(matrix @ first[:, span], mean[:, None], out=sums[:, span])
         for matrix, span in zip(form.sparse, spans, strict=False):
             sums[:, span] += matrix @ others[:, span]
-        sums += np.repeat(form.means.T, counts, axis=1)
         return sums
 
     @cached_property
