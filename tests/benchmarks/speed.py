@@ -66,6 +66,12 @@ def simulated_book(size, seed=0):
     return ssr.Book(paid, ssr.Triangle(paid.cumulative + case))
 
 
+def quarterly_book(size):
+    """The same amounts, by quarters."""
+    book, grains = simulated_book(size), {"origin_grain": "quarter", "development_grain": "quarter"}
+    return ssr.Book(*(ssr.Triangle(x.cumulative, **grains) for x in (book.paid, book.incurred)))
+
+
 def processor_seconds():
     children = resource.getrusage(resource.RUSAGE_CHILDREN)
     return time.process_time() + children.ru_utime + children.ru_stime
@@ -319,6 +325,9 @@ def waits_table(quick):
                 python("-m", "tests.benchmarks.workbench", env=env)
             ).items():
                 show(f"{click} in the browser, to its range", seconds, 1)
+        book = quarterly_book(40)
+        (seconds,), _ = best(lambda: draws_of(book, "auto"))
+        show("`auto` with 10,000 draws, 40 × 40 quarterly book", seconds, 1.2)
         for size, target in [(120, 7), (240, 60)][: 2 - quick]:
             seconds, megabytes = apart("auto", size, 1, DRAWS)
             show(
