@@ -1,10 +1,11 @@
 """What a reserving method and its fit must offer. docs/methods.md shows how to add one."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any, Generic, Protocol, TypeGuard, TypeVar, runtime_checkable
+from typing import Any, Generic, Protocol, Self, TypeGuard, TypeVar, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,7 @@ from ssreserve.triangle.stack import StackLog, TriangleArray
 from ssreserve.wording import phrase
 
 ForecastT = TypeVar("ForecastT", bound=BaseForecast, covariant=True)
+FitT = TypeVar("FitT")
 BETWEEN_LINES = {"correlation", "calendar_correlation"}
 _FORCED = 1 - 1e-6  # a cell with this leverage is fitted exactly, whatever it holds
 ZERO_RESIDUAL = 1e-7  # a residual this small is rounding
@@ -225,6 +227,12 @@ class SeparateFits(BaseFit, Generic[ForecastT]):
         forecast: Any = (self.paid if side == "paid" else self.incurred).forecast()
         return forecast.of_book(self.book, *self._notes)
 
+    def without_own_tails(self, lines: Sequence[bool]) -> Self:
+        """See `AddsTail`."""
+        result = copy(self)
+        result.paid, result.incurred = (_stopped(x, lines) for x in (self.paid, self.incurred))
+        return result
+
     def line_residuals(self) -> "list[Residuals]":
         """For `diagnose` and the plots: see `HasResiduals`."""
         return [
@@ -312,6 +320,12 @@ class PairedFits(BaseFit):
             )
         return self._forecasts[side]
 
+    def without_own_tails(self, lines: Sequence[bool]) -> "PairedFits":
+        """See `AddsTail`."""
+        pairs = zip(self.fits.items(), lines, strict=True)
+        fits = {name: _stopped(fit, [stops]) for (name, fit), stops in pairs}
+        return PairedFits(fits, self._correlation, self._notes)
+
     def line_residuals(self) -> "list[Residuals]":
         """For `diagnose` and the plots: see `HasResiduals`."""
         is_paired = bool(np.triu(self._correlation, 1).any())
@@ -397,6 +411,26 @@ class LendsRange(Protocol[ForecastT]):
     """A fit that refuses a total which lacks an origin, but can still lend the others' range."""
 
     def range_forecast(self) -> ForecastT: ...
+
+
+@runtime_checkable
+class AddsTail(Protocol):
+    """A fit that may run to ultimate unasked."""
+
+    def without_own_tails(self, lines: Sequence[bool]) -> Self:
+        """The same estimates, with no such tail on the marked lines. A given tail stays."""
+
+
+def as_lender(fit: FitT, have_tails: Sequence[bool]) -> FitT:
+    """The fit that gives a range to expected amounts, which on each line have a tail or none.
+
+    The error of a tail that nobody asked for is no part of a reserve that stops at the last age.
+    """
+    return _stopped(fit, [not has_tail for has_tail in have_tails])
+
+
+def _stopped(fit: FitT, lines: Sequence[bool]) -> FitT:
+    return fit.without_own_tails(lines) if any(lines) and isinstance(fit, AddsTail) else fit
 
 
 def range_of(fit: Fit[ForecastT]) -> ForecastT:

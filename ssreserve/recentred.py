@@ -13,6 +13,7 @@ from ssreserve.method import (
     JointMethod,
     Method,
     OneYearTables,
+    as_lender,
     range_model_of,
     range_of,
 )
@@ -41,6 +42,11 @@ class RecentredFit(BaseFit):
     def expected(self) -> Expected:
         """The method's future increments."""
         raise NotImplementedError
+
+    @property
+    def has_tail(self) -> bool:
+        """Whether the claims develop after the last age."""
+        return self.expected().increments.shape[1] > len(self.triangle.ages)
 
     def details(self) -> dict[str, Any]:
         """Facts of the fit, for the "fit" key of its forecast's `to_dict`."""
@@ -77,7 +83,7 @@ class RecentredFit(BaseFit):
         if self._range_model is None:
             return phrase("{} No model is named to give one (`range_model`).", _NO_RANGE)
         try:
-            fit = self._range_model.fit(self.triangle)
+            fit = as_lender(self._range_model.fit(self.triangle), [self.has_tail])
             return fit, range_of(fit)
         except ReservingError as refusal:
             return why_no_range(self._range_model, refusal)
@@ -129,7 +135,8 @@ class RecentredLines(BaseFit):
 
     @cached_property
     def _reference(self) -> Fit[PortfolioForecast]:
-        return self._range_model.fit_lines(self._triangles)
+        have_tails = [fit.has_tail for fit in self.fits.values()]
+        return as_lender(self._range_model.fit_lines(self._triangles), have_tails)
 
     def __repr__(self) -> str:
         return f"<Fits of {self.model} to the lines {', '.join(self.fits)}>"

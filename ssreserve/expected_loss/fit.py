@@ -59,6 +59,11 @@ class ExpectedLossFit(RecentredFit):
         return self._estimate.left_out
 
     @property
+    def has_tail(self) -> bool:
+        """By the pattern, as what an old origin lacks of its prior ultimate is no development."""
+        return self._pattern.has_tail
+
+    @property
     def later_shares(self) -> Floats:
         """Origins × the last age and any later ones that a supplied pattern reaches."""
         return np.column_stack([self._pattern.shares[:, -1], self._pattern.later])

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -234,6 +234,10 @@ class FittedBook(FittedModel):
             still_open=None if at_once else still_open,
         )
 
+    def without_own_tails(self, lines: Sequence[bool]) -> Self:
+        (stops,) = lines
+        return super().without_own_tails([stops] * len(SIDES))
+
     def _still_open(self, k: int) -> Floats:
         predictive, columns = self._to_last_age, self.book.alignment.columns
         spans = zip(predictive.future.rows, columns, strict=True)
@@ -328,7 +332,7 @@ class FittedBook(FittedModel):
     def _require_whole(self, forecast: Forecast | PortfolioForecast) -> None:
         assert isinstance(forecast, Forecast)
         side = ultimate_side(self.book)
-        if not any(self.tails):
+        if not self.model.side.asks_for_tail:
             whole.require_last_ages(self.book)
             with named_refusals(side=side):
                 whole.require_late_ratios(self.assembly.lines[SIDES.index(side)].factors)

@@ -28,6 +28,7 @@ from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import Dependence, PortfolioForecast
 from ssreserve.reserves.projection import Projection
 from ssreserve.reserves.run_off import RunOff
+from ssreserve.reserves.tail import NO_TAIL
 from ssreserve.statespace.estimation.likelihood import Objective
 from ssreserve.statespace.estimation.mle import Estimate, evaluate
 from ssreserve.statespace.network import CompiledSystem
@@ -59,6 +60,18 @@ class FittedModel:
     def range_forecast(self) -> Forecast | PortfolioForecast:
         """For a method that borrows the range, and itself accounts for what the total lacks."""
         return self._result(*self._projected(None), judged=False)
+
+    def without_own_tails(self, lines: Sequence[bool]) -> Self:
+        """As under `tail="none"` on those lines, which no estimate depends on."""
+        built = tuple(
+            replace(line, model=line.model.changed(tail=NO_TAIL))
+            if stops and line.model.own_tail
+            else line
+            for line, stops in zip(self.assembly.lines, lines, strict=True)
+        )
+        if built == self.assembly.lines:
+            return self
+        return replace(self, assembly=replace(self.assembly, lines=built))
 
     def _require_whole(self, forecast: Forecast | PortfolioForecast) -> None:
         """The paper's models give the paper's answer, marked if it is incomplete."""

@@ -1,6 +1,7 @@
 """The fits that users hold: of one triangle, and of several."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -41,6 +42,11 @@ class StateSpaceBase(BaseFit):
 
     def range_forecast(self) -> Forecast | PortfolioForecast:
         return self._solution.range_forecast()
+
+    def without_own_tails(self, lines: Sequence[bool]) -> Self:
+        """See `AddsTail`."""
+        solution = self._solution.without_own_tails(lines)
+        return self if solution is self._solution else type(self)(solution)
 
     @property
     def status(self) -> str:

@@ -11,6 +11,7 @@ from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.recentred import RecentredFit
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.insisting import insisted
+from ssreserve.reserves.lacking_tail import has_tail
 from ssreserve.triangle.book import Book, Line
 from ssreserve.triangle.core import Triangle
 from ssreserve.wording import phrase
@@ -21,8 +22,13 @@ class Projected:
     """A method's forecast, of which only the expected amounts are read."""
 
     forecast: Forecast
+    has_tail: bool
     left_out: tuple[str, ...] = ()  # origins that it has no prior for
     later_shares: Floats | None = None  # of a supplied pattern that runs past the last age
+
+    @classmethod
+    def of(cls, forecast: Forecast) -> "Projected":
+        return cls(forecast, has_tail(forecast))
 
     @property
     def notes(self) -> list[Note]:
@@ -63,7 +69,7 @@ class Candidate:
             # pic and munich, which take no lines either, cannot fit one side alone.
             if joins_sides(method) and not (side and isinstance(method, JointMethod)):
                 both = method.fit_book(line)
-                return Projected(both.forecast("incurred" if side == "incurred" else "paid"))
+                return Projected.of(both.forecast("incurred" if side == "incurred" else "paid"))
             line = line.side(side or "paid")
         elif side not in (None, line.measure):
             raise ReservingError(
@@ -77,7 +83,9 @@ class Candidate:
         if isinstance(method, PatternMethod):
             return _on_a_pattern(method, line, chosen_for)
         fit = method.fit(line)
-        return Projected(fit.without_range() if isinstance(fit, RecentredFit) else fit.forecast())
+        if isinstance(fit, RecentredFit):
+            return Projected(fit.without_range(), fit.has_tail)
+        return Projected.of(fit.forecast())
 
 
 def _on_a_pattern(method: PatternMethod, triangle: Triangle, origins: Collection[str]) -> Projected:
@@ -87,7 +95,7 @@ def _on_a_pattern(method: PatternMethod, triangle: Triangle, origins: Collection
     if left_out:
         text = f"Origin {join_names(left_out)} has no prior ultimate, and is not projected."
         forecast = forecast.noting(assumption(text, code="origin_without_prior"))
-    return Projected(forecast, left_out, shares if shares.shape[1] > 1 else None)
+    return Projected(forecast, fit.has_tail, left_out, shares if shares.shape[1] > 1 else None)
 
 
 def require_options_applied(triangle: Triangle, chosen: Sequence[Candidate]) -> list[Note]:

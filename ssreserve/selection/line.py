@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats
+from ssreserve.display.numbers import six_figures
 from ssreserve.errors import ReservingError
 from ssreserve.expected_loss.later_ages import with_tail_spread
 from ssreserve.expected_loss.units import require_same_units
-from ssreserve.notes import Note, assumption, warning
+from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.forecast import Forecast, status_of
+from ssreserve.reserves.lacking_tail import own_tail_share, tail_note
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.reserves.recentring import Expected, recentred, without_range
 from ssreserve.reserves.run_off import RunOff, mixed, steady_run_off
@@ -76,6 +78,11 @@ class LineSelection:
     def triangle(self) -> Triangle:
         return self.line.paid if isinstance(self.line, Book) else self.line
 
+    @property
+    def has_tail(self) -> bool:
+        """Whether any method that is chosen has one. A typed ultimate says nothing of that."""
+        return any(one.has_tail for one in self._chosen.values())
+
     def rests_on(self, refusal: ReservingError) -> bool:
         """Whether the range model is chosen for origins of which it refuses its own amounts."""
         follows = np.array([self.range_label in choice.mix for choice in self.choices])
@@ -123,10 +130,9 @@ class LineSelection:
 
         Of several such patterns, it is the one that has most left at the last age.
         """
-        chosen = [self._projected[label] for choice in self.choices for label in choice.mix]
         patterns = [
             x.later_shares
-            for x in chosen
+            for x in self._chosen.values()
             if x.later_shares is not None
             and x.forecast.triangle.measure == forecast.triangle.measure
         ]
@@ -156,7 +162,7 @@ class LineSelection:
             for label, one in self.projections.items()
             if isinstance(one, ReservingError) and label != self.range_label
         ]
-        doubts = [*self._doubts(), *self.about_options, *refusals]
+        doubts = [*self._doubts(), *self._tail_notes(), *self.about_options, *refusals]
         return [*self.line.notes, *self._choice_notes(), *doubts, *of_methods]
 
     @property
@@ -173,6 +179,10 @@ class LineSelection:
     @property
     def _projected(self) -> dict[str, Projected]:
         return {label: x for label, x in self.projections.items() if isinstance(x, Projected)}
+
+    @property
+    def _chosen(self) -> dict[str, Projected]:
+        return {label: self._projected[label] for choice in self.choices for label in choice.mix}
 
     @property
     def _fitted(self) -> dict[str, Forecast]:
@@ -260,6 +270,28 @@ class LineSelection:
                     ),
                     code="ultimate_ignores_case",
                 )
+
+    def _tail_notes(self) -> Iterator[Note]:
+        """Nobody asked for a model's own tail, so nobody chose that other origins go without."""
+        shares = {label: own_tail_share(one.forecast) for label, one in self._chosen.items()}
+        own = [(label, share) for label, share in shares.items() if share is not None]
+        stopping = [label for label, one in self._chosen.items() if not one.has_tail]
+        if not (own and stopping):
+            return
+        (label, share), triangle = own[0], self.triangle
+        weights = np.array([sum(x.mix.get(name, 0.0) for name in stopping) for x in self.choices])
+        amount = float(np.nansum(weights * share * self.ultimates[label].to_numpy()))
+        text = phrase(
+            "The origins differ in how far they run: {} has a tail of its own, and what is "
+            "selected from {} for origin {} has none, which would add about {}. Give all the "
+            'methods one `tail`, or stop them all at the last age by `tail="none"`.',
+            label,
+            join_names(stopping),
+            name_origins(triangle, weights != 0),
+            six_figures(amount),
+        )
+        reserve, claims = np.nansum([self.selected - triangle.latest, triangle.latest], axis=1)
+        yield tail_note(text, amount, reserve, claims, code="selection_lacks_tail")
 
     def _details(self) -> dict[str, Any]:
         by_origin = zip(self.ultimates.iterrows(), self.choices, self.selected, strict=True)

@@ -15,6 +15,7 @@ from ssreserve.method import (
     Method,
     OneYearTables,
     Residuals,
+    as_lender,
     range_of,
     residuals_of,
 )
@@ -185,6 +186,11 @@ class SelectionFit(BaseFit):
                 self._lines[name] = _fit_line(line, *plans[name], reference)
         if self._withheld and any(x.rests_on(self._withheld) for x in self._lines.values()):
             raise self._withheld
+        if not self._refusal:
+            lender = as_lender(self._range_fit, [x.has_tail for x in self._lines.values()])
+            if lender is not self._range_fit:
+                self._range_fit = lender
+                self._references["paid"] = self._reference()
 
     def _reference(self) -> Any:
         """The range model may refuse its own amounts, and still lend its range to others."""
@@ -300,7 +306,7 @@ def _fit_line(
         if candidate.method is None:
             range_label = label
             projections[label] = (
-                Projected(reference) if isinstance(reference, Forecast) else reference
+                Projected.of(reference) if isinstance(reference, Forecast) else reference
             )
             continue
         if candidate.shares_factors and sides - {candidate.side_alone} and isinstance(line, Book):

@@ -78,7 +78,7 @@ class OwnTail(PriorComponent):
             process=process,
             estimation=estimation,
             run_off=RunOff.along(steps, "at the model's own rate of decay"),
-            details={"factor": factor, "se": se},
+            details={"factor": factor, "se": se, "source": "own"},
             notes=(assumption(text, code="own_tail"),),
             skewed=skewed,
         )
