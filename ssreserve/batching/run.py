@@ -49,6 +49,7 @@ from ssreserve.fitting import DEFAULT_MODEL, MethodOptions, ModelLike, as_method
 from ssreserve.io.book_reader import names_in
 from ssreserve.io.options import BookOptions, ReadOptions
 from ssreserve.io.writing import FilePath
+from ssreserve.method import range_model_of
 from ssreserve.models.specification import with_earlier_auto
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED, checked_levels
@@ -188,14 +189,18 @@ def _as_begun(
     stored = stored_header(checkpoint).get("options")
     if stored is None or stored == options_of(task):
         return task, []
-    for earlier in with_earlier_auto(model):
+    ways: list[tuple[ModelLike, Mapping[str, Any]]]
+    ways = [(earlier, options) for earlier in with_earlier_auto(model)]
+    lenders = with_earlier_auto(options.get("range_model") or DEFAULT_MODEL)
+    ways += [(model, {**options, "range_model": earlier}) for earlier in lenders]
+    for way in ways:
         with suppress(ReservingError):  # it may lack one of the options
-            begun = replace(task, model=as_method(earlier, options))
+            begun = replace(task, model=as_method(*way))
             if options_of(begun) == stored:
                 text = phrase(
-                    "The checkpoint was begun when auto was {}, so every segment is forecast "
-                    "by that. For the newest auto, name another `checkpoint`.",
-                    begun.model.name,
+                    "The checkpoint was begun when auto was {}, so every segment keeps to "
+                    "that. For the newest auto, name another `checkpoint`.",
+                    (range_model_of(begun.model) or begun.model).name,
                 )
                 return begun, [warning(text, code="checkpoint_earlier_auto")]
     return task, []

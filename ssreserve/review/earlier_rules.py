@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 
 from ssreserve.fitting import DEFAULT_MODEL
+from ssreserve.models.specification import Model
+from ssreserve.models.versions import NEWEST, VERSIONS
 from ssreserve.notes import Note, warning
 from ssreserve.reserves.tail import NO_TAIL
 from ssreserve.review.settings import Settings, borrows_a_range, group_of
@@ -12,6 +14,7 @@ from ssreserve.version import __version__
 
 _RELEASES = (FIRST_RELEASE, "0.2.0")
 _DELAY = 1.0
+_WITH_OWN_TAIL = {version for version in VERSIONS if Model(version).own_tail}
 # These can leave an amount after the last age, though no tail is given.
 _MAY_LEAVE_A_TAIL = {"pattern", "incurred_pattern", "select"}
 
@@ -44,7 +47,8 @@ def stale_rules(settings: Settings, lines: Sequence[Line]) -> list[Note]:
 
 def _of_tail(settings: Settings, lines: Sequence[Line]) -> list[str]:
     methods = [settings, *settings.get("methods", ())]
-    if not isinstance(lines[0], Book) and not any(map(_may_have_tail, methods)):
+    has_tail = any(map(_may_have_tail, methods)) or _has_own_tail(settings)
+    if not isinstance(lines[0], Book) and not has_tail:
         return []
     kept = [] if "tail_delay" in settings else ["paid in one sum, a year after the last age"]
     if any(_inflates(x) for x in (*methods, settings.get("stress", {}))):
@@ -65,6 +69,13 @@ def _of_range(settings: Settings) -> list[str]:
 def _may_have_tail(method: Settings) -> bool:
     asks = method.get("tail", NO_TAIL) != NO_TAIL
     return asks or method.get("model") == "elr" or bool(method.keys() & _MAY_LEAVE_A_TAIL)
+
+
+def _has_own_tail(settings: Settings) -> bool:
+    """As when the review has been moved to a later `auto` than its release had."""
+    uses_auto = DEFAULT_MODEL in settings.get("model", DEFAULT_MODEL).lower()
+    version = settings.get("auto", NEWEST)
+    return uses_auto and "tail" not in settings and version in _WITH_OWN_TAIL
 
 
 def _inflates(options: Settings) -> bool:
