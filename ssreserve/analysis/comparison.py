@@ -6,9 +6,11 @@ from functools import partial
 from types import MappingProxyType
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ssreserve.display import notebook
+from ssreserve.display.numbers import six_figures
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import (
@@ -22,9 +24,10 @@ from ssreserve.fitting import (
     require_lines,
 )
 from ssreserve.method import Method, factors_of, fit_side, joins_sides
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assumption, has_note, join_names, warning
 from ssreserve.reserves.base import BaseForecast, moments_of
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED
+from ssreserve.reserves.lacking_tail import has_tail, own_tail_share, tail_note, tail_of
 from ssreserve.reserves.projection import Moments
 from ssreserve.reserves.tables import json_document, marked, with_warnings
 from ssreserve.reserves.tail import NO_TAIL
@@ -174,7 +177,9 @@ class Comparison(notebook.Result):
             # A book's last period has its open case reserves, and so does not show a tail.
             untailed = list(self._take_no_tail)
             notes += [_UNPAID, *_missing_origins(moments)]
-        if 0 < len(untailed) < len(self.forecasts):
+        if about_own_tails := self._own_tail_notes():
+            notes += about_own_tails
+        elif 0 < len(untailed) < len(self.forecasts):
             notes.append(
                 warning(
                     f"{', '.join(untailed)} has no tail, unlike the other methods.",
@@ -189,6 +194,30 @@ class Comparison(notebook.Result):
                 for name, why in self.refusals.items()
             ),
         )
+
+    def _own_tail_notes(self) -> list[Note]:
+        """Nobody asked for such a tail, so it would pass for a difference between the methods."""
+        own, stopping = {}, []
+        forecast: Any
+        for name, forecast in self.forecasts.items():
+            lines = forecast.lines.values()
+            if tails := [tail_of(x)["reserve"] for x in lines if own_tail_share(x) is not None]:
+                own[name] = sum(tails)
+            elif not any(has_tail(x) or has_note(x.notes, "own_tail") for x in lines):
+                stopping.append(name)
+        if not (own and stopping):
+            return []
+        name, amount = next(iter(own.items()))
+        text = phrase(
+            "The reserve of {} includes a tail of {}, and there is none in {}. To compare like "
+            'with like, pass `tail="none"`, or give them all one `tail`.',
+            name,
+            six_figures(amount),
+            join_names(stopping),
+        )
+        moments = moments_of(self.forecasts[name])
+        reserve, claims = np.nansum([moments.reserves, moments.latest], axis=1)
+        return [tail_note(text, amount, reserve, claims, code="method_without_tail")]
 
     def summary(self) -> pd.DataFrame:
         """Each origin's reserve and standard error, by each method.

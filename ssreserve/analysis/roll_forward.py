@@ -426,7 +426,9 @@ class RollForward(notebook.Result):
         if found := origins(table["unforeseen"] != 0):
             yield assumption(
                 f"Origin {found} developed where the opening forecast had no cell, such as past "
-                "its last age. That is shown as unforeseen, and has no percentile.",
+                "its last age. That is shown as unforeseen, and has no percentile. It counts as "
+                "experience in full, so any tail that had allowed for it is released in "
+                "re-estimation.",
                 code="unforecast_development",
             )
         if found := origins(table["status"].isin(_NOT_ROLLED)):

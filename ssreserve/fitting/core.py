@@ -27,7 +27,7 @@ from ssreserve.triangle.book import Book, Claims
 from ssreserve.triangle.core import Triangle
 
 _StateSpaceName = Literal[
-    "auto", "auto-1", "auto-2", "basic", "development", "accident", "calendar"
+    "auto", "auto-1", "auto-2", "auto-3", "basic", "development", "accident", "calendar"
 ]
 
 
@@ -107,8 +107,9 @@ def fit(
         cannot join a book's paid and incurred claims fits each side alone.
     model : str, Model, Stacked, Mack or ODP, default "auto"
         A state-space model: "auto", "basic", "development", "accident", "calendar", or a mix of
-        components such as "development+calendar". "auto" improves between releases, while
-        "auto-1" and "auto-2" keep their figures. Or a chain ladder: "mack", "odp" or "chainladder".
+        components such as "development+calendar". "auto" improves between releases, while each
+        version, such as "auto-2", keeps its figures.
+        Or a chain ladder: "mack", "odp" or "chainladder".
         Or an expected-loss method: "bf", "capecod", "benktander" or "elr".
         For a book only: "pic", the paid–incurred chain, or "munich".
     method : {"ml", "reml", "moments", "bayes"}, optional
@@ -123,7 +124,8 @@ def fit(
         The model's options, named as the command line's flags are. One that the model does not
         take is refused.
 
-        - Every model: `tail`, `tail_se`, `tail_years`, `tail_ages`.
+        - Every model: `tail`, `tail_se`, `tail_years`, `tail_ages`. With no `tail`, "auto" adds
+          one of its own, and the others stop at the last age, as all do under `tail="none"`.
         - State-space: `past_inflation`, `future_inflation`, `variance`, and the components'
           `order`, `width`, `first_column` and `fixed_effects`.
         - Mack: `average`, `last_sigma`, `factors`, `tail_sigma`.

@@ -8,19 +8,21 @@ import pandas as pd
 
 from ssreserve.display.numbers import decimals_for, number
 from ssreserve.errors import ReservingError
-from ssreserve.models.building.builder import BookBuilder
+from ssreserve.models.building.builder import USUAL, BookBuilder, LineBuilder
 from ssreserve.models.components.case_reserves import UsualSteps
 from ssreserve.models.estimation import solve
 from ssreserve.models.fitted import FittedModel
 from ssreserve.models.specification import Model
 from ssreserve.notes import join_names
 from ssreserve.reserves.forecast import Forecast
+from ssreserve.reserves.lacking_tail import tail_of
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.triangle.book import SIDES, Book
 from ssreserve.wording import phrase
 
 _CLEAR = 1.5  # standard errors from 0
 _UNUSUAL = 0.75  # prior spreads from the prior's centre
+_EXACT = 0.01  # of the usual roughness
 _SIZES = {
     "log_sigma_level": "The link ratios scatter",
     "origin_shock": "Whole origins depart from the pattern",
@@ -44,7 +46,8 @@ def findings(fitted: FittedModel) -> tuple[str, ...]:
     for line in fitted.assembly.lines:
         prefix = line.builder.prefix
         lead = f"{prefix.removesuffix('.')}: " if prefix else ""
-        texts = [*_speed(fitted, prefix), *_sizes(fitted, prefix)]
+        texts = [*_speed(fitted, prefix), *_scatter(fitted, line.builder)]
+        texts += _sizes(fitted, line.builder)
         found += [lead + text for text in texts]
     return *found, *_drivers(fitted)
 
@@ -171,8 +174,22 @@ def _speed(fitted: FittedModel, prefix: str) -> Iterator[str]:
             )
 
 
-def _sizes(fitted: FittedModel, prefix: str) -> Iterator[str]:
-    space, usual = fitted.estimate.objective.space, []
+def _scatter(fitted: FittedModel, line: LineBuilder) -> Iterator[str]:
+    if (steadiness := line.steadiness) is USUAL:
+        return
+    if steadiness.roughness < _EXACT:
+        yield "The link ratios hardly scatter, so the model has next to no noise or effects."
+        return
+    yield (
+        f"For the size of their movement, the link ratios scatter {steadiness.roughness:.2g} times "
+        "as much as is usual. The noise and the effects take their sizes from that scatter, on a "
+        f"scale of {steadiness.scale(fitted.values).item():.2g}, so the priors help to set the "
+        "range."
+    )
+
+
+def _sizes(fitted: FittedModel, line: LineBuilder) -> Iterator[str]:
+    space, prefix, usual = fitted.estimate.objective.space, line.prefix, []
     priors, point = fitted.assembly.builder.used_priors, space.start(fitted.estimate.params)
     shifts = point - space.start({name: priors[name].centre for name in space.names})
     for name, shift in zip(space.names, shifts, strict=True):
@@ -183,8 +200,22 @@ def _sizes(fitted: FittedModel, prefix: str) -> Iterator[str]:
         if not usual[-1]:
             way = "more" if shift > 0 else "less"
             yield f"{subject} {way} than the prior expects: {np.exp(shift):.2g} times as much."
-    if usual and all(usual):
+    if usual and all(usual) and line.steadiness is USUAL:
         yield "No effect is far from its prior size, so the priors help to set the range."
+
+
+def _tails(forecast: Forecast | PortfolioForecast) -> Iterator[str]:
+    for name, line in forecast.lines.items():
+        if tail := tail_of(line):
+            lead = f"{name}: " if len(forecast.lines) > 1 else ""
+            whose = "model's own tail" if tail.get("source") == "own" else "tail"
+            text = f"{lead}The {whose} is a factor of {tail['factor']:.4f}"
+            if line.summary()["reserve"].iloc[-1] <= 0:
+                yield f"{text}."
+            elif tail["share"] < 0:
+                yield f"{text}, without which the reserve would be {-tail['share']:.1%} higher."
+            else:
+                yield f"{text}, and makes up {tail['share']:.1%} of the reserve."
 
 
 def _drivers(fitted: FittedModel) -> Iterator[str]:
@@ -193,6 +224,7 @@ def _drivers(fitted: FittedModel) -> Iterator[str]:
     except ReservingError as refusal:
         yield phrase("There is no forecast. {}", refusal)
         return
+    yield from _tails(forecast)
     table = forecast.summary()
     total = table.iloc[-1]
     if not total["se"] > 0:

@@ -22,7 +22,7 @@ from ssreserve.models.fitted import FittedModel
 from ssreserve.models.forecasting.future_cells import Adjustment
 from ssreserve.models.forecasting.predictive import Predictive
 from ssreserve.models.posterior import Rescaling
-from ssreserve.notes import Note, assumption, warning
+from ssreserve.notes import Note, assumption, has_note, warning
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.draws import checked_levels, draw_count, require_draws, too_extreme
@@ -121,11 +121,16 @@ class DevelopmentResults:
                 code="one_year_hyperparameters",
             )
         if any(self._future.tails):
-            yield assumption(
+            text = (
                 "An origin's tail emerges in the year after it reaches the last age, and informs "
-                "the tails of its line. The tail factor is not fitted again.",
-                code="one_year_tail",
+                "the tails of its line. The tail factor is not fitted again."
             )
+            if has_note(self.forecast.notes, "own_tail"):
+                text += (
+                    " The doubt about the size of the model's own tail is settled in the first "
+                    "year, with that about the hyperparameters."
+                )
+            yield assumption(text, code="one_year_tail")
         if self._from_exposure:
             yield warning(
                 "The one-year result leaves out origins that are projected from exposure.",

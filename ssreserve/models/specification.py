@@ -57,20 +57,21 @@ class Model(LogTailOptions):
         δ_ij = μ_j + σ_j·(ε_ij + the components' effects),    ε_ij ~ N(0, 1)
 
     With no components this is the no-effect model, "none", and not `auto`: `Model(tail=1.05)` has
-    no effects. For `auto` with a tail, use `fit(t, tail=1.05)` or `Model("auto", tail=1.05)`.
+    no effects. For `auto` with that tail, use `fit(t, tail=1.05)` or `Model("auto", tail=1.05)`.
 
     Parameters
     ----------
     *components : Component or str
         Components, or their names, such as "development" and "calendar". The name of a
         preset ("auto", "auto-1", "basic") brings its components and its variance law.
-    variance : {"loglinear", "free", "geometric", "shrunk"}, optional
+    variance : {"loglinear", "free", "geometric", "shrunk", "credible"}, optional
         The law for σ_j. "loglinear", the default without a preset, has σ_0 and σ_1 free and
         ln σ_j = a + b·j after. "free" has one for each age, "geometric" is σ_j =
-        σ_0·e^(b·j), and "shrunk" is that of `auto`.
-    tail : float or {"exponential", "inverse_power"}, optional
+        σ_0·e^(b·j). "credible" is that of `auto`, and "shrunk" that of auto-1 and auto-2.
+    tail : float or {"exponential", "inverse_power", "none"}, optional
         Development after the last age: a factor such as 1.05, or a curve to fit. Along the
-        curve, ln μ_j and ln σ_j are linear in j, or in ln j for the inverse power.
+        curve, ln μ_j and ln σ_j are linear in j, or in ln j for the inverse power. By default
+        `auto` has a tail of its own, and other models have none.
     tail_se : float, optional
         The standard error of the tail factor.
     tail_years : int, default 100

@@ -70,7 +70,7 @@ class TailOptions:
         _require_tail(self.tail)
         if self.tail_se is not None:
             require_number(Option("tail_se"), self.tail_se, 0, _LARGEST_GIVEN)
-            require_needed("tail_se", self.asks_for_tail, "a tail")
+            require_needed("tail_se", self.asks_for_tail, "a tail factor or curve")
         require_count(Option("tail_years"), self.tail_years, 1, _MOST_YEARS)
         fitted = self.tail in CURVES
         if self.tail_years != DEFAULT_YEARS:

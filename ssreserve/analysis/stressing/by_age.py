@@ -60,7 +60,7 @@ def stress_columns(fitted: FittedModel, scenario: Scenario, adjustment: Adjustme
         live = future.ahead[rows] & (adjustment.base[rows] > 0)[:, None]
         sigma, mu = np.zeros((2, future.shape[1]))
         sigma[:ages], mu[:ages] = fitted.sigma(k), np.nan_to_num(fitted.forecast_mu(k))
-        sigma[ages] = np.sqrt(process[rows, ages].max())
+        sigma[ages] = np.sqrt((process[rows, ages] + _between_members(fitted, rows, ages)).max())
         if live[:, ages].any():
             mu[ages] = means[rows, ages][live[:, ages]].mean()
         column = partial(column_of, triangle, has_tail=has_tail)
@@ -93,6 +93,14 @@ def stress_columns(fitted: FittedModel, scenario: Scenario, adjustment: Adjustme
         estimation=estimation,
         run_offs=tuple(run_offs),
     )
+
+
+def _between_members(fitted: FittedModel, rows: slice, column: int) -> Floats | float:
+    """The variance of a model's own tail, which steady data leave as all the error that it has."""
+    members = fitted.predictive.members
+    if members.rescaling is None:
+        return 0.0
+    return np.diag(members.spread(members.rescaling.shift[:, rows, column]))
 
 
 def column_of(triangle: Triangle, key: object, has_tail: bool) -> int:

@@ -99,7 +99,7 @@ def common_pattern(fitted: FittedModel, priors: Floats) -> tuple[Adjustment, lis
         if fitted.tails[k] is not None:
             mean, alone, shared = fitted.tail_moments(k, 1 / (1 + offsets))[:, chosen]
             cell = rows.start + np.flatnonzero(chosen), ages
-            shift[cell] = mean + (alone + shared) / 2
+            shift[cell] = mean + (alone + shared) / 2 - predictive.cell_means[cell]
             process[cell], estimation[cell] = alone, shared
         if (named := chosen & future.ahead[rows].any(axis=1)).any():
             notes.append(

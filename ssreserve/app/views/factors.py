@@ -50,7 +50,7 @@ def view(figures: Figures, review: Review) -> dict[str, Any]:
         "diagonals": review.get("diagonals"),
         "controls": [
             control(review, "average", [x for x in WEIGHT_POWERS if x != "volume"], "volume"),
-            control(review, "tail", blank="default"),
+            control(review, "tail", blank="the model's own"),
             control(review, "tail_se", blank="default"),
             control(review, "keep_last", blank="all"),
             control(review, "highest", blank="0"),

@@ -65,7 +65,7 @@ def estimates(figures: Figures, review: Review) -> dict[str, Any]:
             placeholder="such as 3%",
             is_locked=isinstance(inflation, dict),
         ),
-        replace(control(review, "tail", blank="default"), label="Tail of the base"),
+        replace(control(review, "tail", blank="the model's own"), label="Tail of the base"),
     ]
     if len(names) > 1:
         choices = {"": "All"} | {name: name for name in names}

@@ -62,6 +62,9 @@ def forecast(
     Several files are related lines, and are fitted jointly. Paid and incurred claims, in one file
     or two, are a book, whose reserve is split into case reserves and IBNR.
 
+    auto runs to ultimate, with a tail of its own. The other methods stop at the last age, unless
+    they are given a tail.
+
     Example: ssreserve forecast --example taylor-ashe --model mack --tail 1.05
     """
     triangles = lines_of(review)

@@ -260,8 +260,8 @@ def _require_enough(factors: LogFactors) -> list[Note]:
     return [
         warning(
             phrase(
-                "There is no usable link ratio after age {}, so the forecast stops there. For "
-                "later development, give a `tail`.",
+                "There is no usable link ratio after age {}, so only a tail gives any development "
+                "after it. Check that, or give a `tail`.",
                 triangle.ages[last],
             ),
             code="no_ratio_at_late_ages",

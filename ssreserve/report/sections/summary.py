@@ -9,6 +9,7 @@ import pandas as pd
 from ssreserve.analysis.comparison import Comparison, compare, notes_by_method
 from ssreserve.display.numbers import percent
 from ssreserve.errors import ReservingError
+from ssreserve.notes import has_note, join_names
 from ssreserve.plots.reserve import MARKED, RANGES, draw_distribution, draw_exceedance, draw_totals
 from ssreserve.report.content import Blocks, Bullets, Chart, Fact, Facts, Picture, Table, Text, tidy
 from ssreserve.report.context import HUGE, ReportContext, fold_if_long
@@ -28,9 +29,9 @@ _PARTS = (
     "for claims not yet reported and for changes in case reserves, so it can be negative."
 )
 _OF_BOOKS = (
-    "The other rows are presets with their default options, so none has a tail factor. Every "
-    "reserve is the ultimate less paid. A forecast on paid alone leaves out what is still open at "
-    "the last age; one on incurred alone is its IBNR plus today's case reserves."
+    "Every reserve is the ultimate less paid. A forecast on paid alone leaves out what is still "
+    "open at the last age, unless its tail covers that; one on incurred alone is its IBNR plus "
+    "today's case reserves."
 )
 
 
@@ -91,17 +92,24 @@ def _without_range(context: ReportContext) -> Blocks:
 
 def comparison(context: ReportContext) -> Blocks:
     result = context.comparison
-    tail = " and without a tail" if "tail" in context.forecast.by_period().index else ""
     first = "two rows are" if context.other_ultimate else "row is"
     text = f"The first {first} the chosen model. "
+    text += "The others are presets with their default options, on the same data"
+    own = [name for name, x in result.forecasts.items() if has_note(x.notes, "own_tail")]
+    if own:
+        text += (
+            f". They have no tail, but for the one that auto adds itself, in {join_names(own)}. "
+        )
+    elif "tail" in context.forecast.by_period().index:
+        text += " and without a tail. "
+    else:
+        text += ". "
     if context.books:
         text += _OF_BOOKS
+    elif context.several:
+        text += "Mack is the chain ladder with Braun's correlations between the lines."
     else:
-        text += f"The others are presets with their default options, on the same data{tail}. "
-        if context.several:
-            text += "Mack is the chain ladder with Braun's correlations between the lines."
-        else:
-            text += "Mack and ODP are two models of the chain ladder."
+        text += "Mack and ODP are two models of the chain ladder."
     if context.cells > HUGE:
         text += " The triangles are large, so the other state-space presets are left out."
     yield Text(text)
