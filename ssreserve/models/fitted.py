@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Ints
+from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import named_refusals
 from ssreserve.models import warnings, whole
@@ -133,9 +133,10 @@ class FittedModel:
 
     def _tail(self, k: int) -> Tail:
         line, future = self.assembly.lines[k], self._to_last_age.future
-        by_age = self.forecast_mu(k, net=True), self.sigma(k)
         if line.model.own_tail is None:
-            return find_tail(line.factors, *by_age, line.model)
+            return find_tail(line.factors, self.forecast_mu(k, net=True), self.sigma(k), line.model)
+        # An origin with no business has δ's too, but they are of nothing.
+        by_age = self.forecast_mu(k, net=True, origins=line.factors.base > 0), self.sigma(k)
         final = (future.latest + self._to_last_age.increments.sum(axis=1))[future.rows[k]]
         return line.model.own_tail.tail(line.builder, *by_age, final, self._still_open(k))
 
@@ -390,7 +391,7 @@ class FittedModel:
         notes = [self.line_notes(k) for k in range(len(names))]
         return *notes_by_line(names, notes, self.line_kind), *self.shared_notes
 
-    def forecast_mu(self, k: int, net: bool = False) -> Floats:
+    def forecast_mu(self, k: int, net: bool = False, origins: Mask | None = None) -> Floats:
         """Line k's mean δ still to come in each column, effects included; if none is, its μ_j.
 
         With a walk, μ_j itself is only the level at the start. `net` takes inflation out.
@@ -398,6 +399,8 @@ class FittedModel:
         future, factors = self._to_last_age.future, self.assembly.lines[k].factors
         cells = future.rows[k], slice(factors.counts.size)
         means, ahead = self._to_last_age.cell_means[cells], future.modelled[cells]
+        if origins is not None:
+            ahead = ahead & origins[:, None]
         if net and factors.scale is not None:
             means = means / factors.scale
         counts = ahead.sum(axis=0)
