@@ -143,7 +143,9 @@ def test_decades_of_flat_ages_add_little_error():
 def test_an_exact_pattern_gives_the_chain_ladder():
     pattern = 1 - 0.5 ** np.arange(1.0, 9.0)
     triangle = ssr.Triangle(np.where(KNOWN, 1000 * pattern, np.nan))
-    assert total(triangle)[0] == pytest.approx(1000 * (pattern[-1] - pattern).sum(), rel=0.02)
+    to_last_age = total(triangle, tail="none")[0]
+    assert to_last_age == pytest.approx(1000 * (pattern[-1] - pattern).sum(), rel=0.02)
+    assert total(triangle)[0] == pytest.approx(1000 * (1 - pattern).sum(), rel=0.02)
 
 
 def test_an_origin_with_no_claims_yet_is_projected_from_its_exposure():
@@ -168,8 +170,9 @@ def test_one_origin_with_claims_is_too_few():
 
 @pytest.mark.parametrize(("name", "options", "ladder"), READABLE)
 def test_every_readable_file_is_forecast_near_the_chain_ladder(run, name, options, ladder):
-    result = run("forecast", INPUTS / name, *options.split(), "--format", "json", "--draws", 100)
-    document = json.loads(result.out)
+    command = "forecast", INPUTS / name, *options.split(), "--format", "json", "--draws", 100
+    assert json.loads(run(*command).out)["total"]["se"] > 0
+    document = json.loads(run(*command, "--tail", "none").out)  # where the chain ladder stops
     reserve, se = document["total"]["reserve"], document["total"]["se"]
     assert document["model"] == "auto"
     assert reserve == pytest.approx(float(ladder), abs=se)
@@ -188,10 +191,18 @@ def test_the_summary_finds_a_planted_trend_of_either_sign(trend, way):
     assert fit.findings[1].startswith("The link ratios scatter less")
 
 
+def test_the_findings_give_the_scale_and_the_tails_share():
+    fit = ssr.fit(ssr.load_example("taylor-ashe"))
+    text, amounts = " ".join(fit.findings), fit.forecast().by_period()["amount"]
+    assert f"scale of {fit.params['scale']:.2g}" in text
+    assert f"{amounts['tail'] / fit.forecast().summary().loc['total', 'reserve']:.1%}" in text
+    assert "tail" not in " ".join(ssr.fit(AFG, tail="none").findings)
+
+
 def test_the_summary_gives_the_forecasts_own_shares():
     fit = ssr.fit(AFG)
     forecast, text = fit.forecast(), " ".join(str(fit.summary()).split())
-    row, draws = forecast.summary().loc["total"], forecast.simulate(20_000)
+    row, draws = forecast.summary().loc["total"], forecast.simulate(200_000)
     assert "no clear trend" in text
     assert f"{(row['process_se'] / row['se']) ** 2:.0%} from the randomness" in text
     covariance = np.cov(draws.by_origin[:, -1], draws.total)

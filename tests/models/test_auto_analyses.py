@@ -14,6 +14,7 @@ AUTO = ssr.Model("auto")
 BOOK = book(*payments(np.random.default_rng(0), 7, claims=500))[0]
 FIT = ssr.fit(BOOK)
 BASE = FIT.forecast().summary()
+STOPPED = ssr.fit(BOOK, tail="none")
 
 
 def assert_draws_agree(forecast, count=20_000):
@@ -43,6 +44,13 @@ def test_stresses_scale_the_log_growth():
     assert_allclose(high - low, [0] * 6 + [0.1], atol=1e-12)
 
 
+def test_a_new_sigma_for_the_tail_of_exact_data_is_of_the_size_asked_for():
+    j = np.arange(7)
+    cells = np.where(j[:, None] + j < 7, 1000 * (1 - 0.7 ** (j + 1)), np.nan)
+    stressed = ssr.stress(ssr.fit(ssr.Triangle(cells)), sigma={"tail": 0.02}).stressed
+    assert stressed.growth()["sd"].iloc[0] == pytest.approx(0.02, rel=0.1)
+
+
 def test_a_stress_can_switch_an_effect_off():
     fixed = FIT.params.to_dict()
     stressed = ssr.stress(ssr.fit(BOOK, fixed=fixed), params={"calendar_step": 0}).stressed
@@ -54,7 +62,8 @@ def test_a_stress_can_switch_an_effect_off():
 @pytest.mark.parametrize("factor", [1.08, 0.97])
 def test_a_given_tail_multiplies_the_ultimates(factor):
     forecast = ssr.fit(BOOK, AUTO.changed(tail=factor, tail_se=0.02)).forecast()
-    assert_allclose(forecast.summary()["ultimate"], factor * BASE["ultimate"], rtol=1e-10)
+    at_last_age = STOPPED.forecast().summary()["ultimate"]
+    assert_allclose(forecast.summary()["ultimate"], factor * at_last_age, rtol=1e-10)
     assert_draws_agree(forecast)
 
 
@@ -70,14 +79,17 @@ def test_bornhuetter_ferguson_takes_the_share_still_to_come():
     priors = dict(zip(BOOK.origins, 600 * BOOK.exposure, strict=True))
     forecast = ssr.stress(FIT, prior_ultimates=priors).stressed
     shares = forecast.summary()["reserve"].iloc[:-1] / (600 * BOOK.exposure)
-    ladder = ssr.fit(BOOK, "mack").forecast().summary().iloc[:-1]
+    tail = FIT.forecast().to_dict(draws=10)["fit"]["tail"]["factor"]
+    ladder = ssr.fit(BOOK, "mack", tail=tail).forecast().summary().iloc[:-1]
     assert_allclose(shares, ladder["reserve"] / ladder["ultimate"], atol=0.02)
     assert_draws_agree(forecast)
 
 
 def test_future_inflation_prices_the_payments():
     amounts = FIT.forecast().by_period()["amount"].to_numpy()
-    load = amounts @ (1.05 ** np.arange(1, amounts.size + 1) - 1)
+    # Discounting at a negative rate prices each period, the tail's too.
+    flows = FIT.forecast().cash_flows(draws=100, discount=1 / 1.05 - 1, timing="end")
+    load = flows.summary().loc["total", "present_value"] - amounts.sum()
     model = AUTO.changed(components=(*AUTO.components, Inflation(future=0.05)))
     for forecast in (ssr.stress(FIT, inflation=0.05).stressed, ssr.fit(BOOK, model).forecast()):
         added = forecast.summary().loc["total", "reserve"] - amounts.sum()
@@ -85,15 +97,16 @@ def test_future_inflation_prices_the_payments():
 
 
 def test_the_one_year_errors_add_up_to_the_whole():
-    years = [FIT.one_year(year, draws=100)["one_year_se"].to_numpy(float) for year in range(1, 7)]
+    years = [FIT.one_year(year, draws=100)["one_year_se"].to_numpy(float) for year in range(1, 8)]
     assert_allclose(np.linalg.norm(years, axis=0), BASE["se"], rtol=1e-6, atol=1e-6)
     assert 0.5 < years[0][-1] / BASE["se"].iloc[-1] < 1
 
 
 def test_cash_flows_discount_the_expected_amounts():
-    amounts = FIT.forecast().by_period()["amount"].to_numpy()
-    flows = FIT.forecast().cash_flows(draws=100, discount=0.03).summary().loc["total"]
-    assert flows["amount"] == pytest.approx(BASE.loc["total", "reserve"])
+    whole = FIT.forecast().cash_flows(draws=100, discount=0.03).summary().loc["total"]
+    assert whole["amount"] == pytest.approx(BASE.loc["total", "reserve"])
+    amounts = STOPPED.forecast().by_period()["amount"].to_numpy()
+    flows = STOPPED.forecast().cash_flows(draws=100, discount=0.03).summary().loc["total"]
     assert flows["present_value"] == pytest.approx(amounts @ 1.03 ** -(np.arange(6) + 0.5))
 
 
@@ -135,7 +148,8 @@ def test_diagnostics_pass_a_steady_book_and_find_a_planted_error():
     [
         ("auto", "trend", '`model="auto+accident"`'),
         ("auto", "first_development", '`model="auto+development"`'),
-        ("auto", "calendar", "Try leaving out a one-off"),
+        ("auto", "calendar", '`model="auto+banded"`'),
+        ("auto-2", "calendar", "Try leaving out a one-off"),
         ("auto", "spread_by_volume", "already weigh more"),
         ("development", "spread_by_volume", '`model="auto"`)'),
     ],

@@ -144,13 +144,19 @@ def test_draws_are_seeded_add_up_and_have_the_exact_moments():
 
 
 @pytest.mark.parametrize(
-    ("model", "factor", "is_far"), [("auto", 0.05, True), ("auto", 1, False), ("auto-1", 5, True)]
+    ("model", "factor", "is_far"), [("auto-2", 0.05, True), ("auto", 1, False), ("auto-1", 5, True)]
 )
 def test_auto_says_when_it_overrules_an_origins_own_claims(model, factor, is_far):
     cells = published("mw2008").cumulative.copy()
     cells[-1] *= factor
     forecast = ssr.fit(ssr.Triangle(cells), model).forecast()
     assert ("far_from_chain_ladder" in warned(forecast)) == is_far
+
+
+def test_the_newest_auto_does_so_where_the_first_amounts_are_erratic():
+    cells = GENINS.copy()
+    cells[-1] *= 0.05
+    assert "far_from_chain_ladder" in warned(ssr.fit(ssr.Triangle(cells)).forecast())
 
 
 def test_auto_says_that_it_does_not_take_flat_ages_as_certain():

@@ -15,13 +15,20 @@ from tests.models.dense_book import PARAMS, DenseBook, simulated_book
 BOOK = simulated_book(0)
 # Those that `simulated_book` has none of.
 EFFECTS = ("strength_walk", "strength_trend", "calendar_step", "origin_shock")
-NO_EFFECTS = dict.fromkeys((*EFFECTS, "speed_walk", "speed_trend", "calendar_drift"), 0)
+NO_EFFECTS = dict.fromkeys((*EFFECTS, "speed_trend", "calendar_drift"), 0)
+# `PARAMS` are of the first two versions' equations.
+HELD = {name: x for name, x in PARAMS.items() if "log_sigma" not in name} | {"scale": 1.0}
 close = np.testing.assert_allclose
 
 
 @pytest.fixture(scope="module")
 def fit():
-    return ssr.fit(BOOK, fixed=PARAMS)
+    return ssr.fit(BOOK, fixed=HELD)
+
+
+@pytest.fixture(scope="module")
+def stopped():
+    return ssr.fit(BOOK, fixed=HELD, tail="none")
 
 
 def rebuilt(book, change, exposure=True, confirm=()):
@@ -65,8 +72,15 @@ def test_agreement_with_dense_algebra(awkward, version):
 
 
 @pytest.mark.parametrize(("trust", "correlation"), [(0.85, 0.2), (0.3, 0.7)])
-def test_a_long_simulated_book_gives_back_its_parameters(trust, correlation):
-    fit = ssr.fit(simulated_book(0, (24, 6), trust, correlation), fixed=NO_EFFECTS)
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"model": "auto-2", "fixed": NO_EFFECTS | {"speed_walk": 0}},
+        {"fixed": NO_EFFECTS, "priors": {"side_correlation": (0.5, 0.5)}},  # which auto holds
+    ],
+)
+def test_a_long_simulated_book_gives_back_its_parameters(trust, correlation, options):
+    fit = ssr.fit(simulated_book(0, (24, 6), trust, correlation), **options)
     for name, truth in [("trust", trust), ("side_correlation", correlation)]:
         error = fit.standard_errors[name]
         assert abs(fit.params[name] - truth) < 2.5 * error < 0.3
@@ -80,7 +94,7 @@ def test_case_reserves_of_noise_fall_back_toward_paid():
 
     book = rebuilt(BOOK, scrambled)
     learnt, trusting = ssr.fit(book), ssr.fit(book, fixed={"trust": 0.9})
-    alone = ssr.fit(book.paid).forecast().completed().iloc[:, -1]
+    alone = ssr.fit(book.paid).forecast().completed().iloc[:, -2]
     distances = [
         (x.forecast().completed().iloc[:, -2] - alone).abs().sum() for x in (learnt, trusting)
     ]
@@ -111,7 +125,7 @@ def test_the_parts_add_up(seed, cut, side, options):
     answers = [f"{origin}:{word}" for origin in range(1, 9) for word in ("nil", "incurred", 7)]
     book = rebuilt(simulated_book(seed), ragged, confirm=answers)
     options = {"tail": 1.0, **options} if side and cut[3] else options
-    forecast = ssr.fit(book, fixed=PARAMS, **options).forecast()
+    forecast = ssr.fit(book, fixed=HELD, **options).forecast()
     table, draws = forecast.summary(), forecast.simulate(2000)
     close(table["latest"] + table["case"] + table["ibnr"], table["ultimate"])
     close(moments_of(forecast).period_amounts.sum(), total(forecast))
@@ -125,10 +139,10 @@ def test_both_sides_have_the_one_ultimate(fit):
     close(unpaid[["ultimate", "se", "ibnr"]], ibnr[["ultimate", "se", "reserve"]], atol=1e-9)
 
 
-def test_a_tail_multiplies_the_ultimate_once(fit):
-    tailed = ssr.fit(BOOK, fixed=PARAMS, tail=1.05).forecast()
-    close(tailed.summary()["ultimate"], 1.05 * fit.forecast().summary()["ultimate"])
-    with_tail, without = (one.summary().loc["total", "reserve"] for one in (tailed, fit.forecast()))
+def test_a_tail_multiplies_the_ultimate_once(stopped):
+    tailed = ssr.fit(BOOK, fixed=HELD, tail=1.05).forecast()
+    close(tailed.summary()["ultimate"], 1.05 * stopped.forecast().summary()["ultimate"])
+    with_tail, without = total(tailed), total(stopped.forecast())
     close(tailed.to_dict(draws=100)["fit"]["tail"]["share"], 1 - without / with_tail)
 
 
@@ -137,27 +151,42 @@ def test_an_origin_with_nothing_paid_is_projected_from_its_case_reserve(exposure
     def unpaid(paid, incurred):
         paid.iloc[-1, 0] = 0.0
 
-    forecast = ssr.fit(rebuilt(BOOK, unpaid, exposure), fixed=PARAMS).forecast()
+    forecast = ssr.fit(rebuilt(BOOK, unpaid, exposure), fixed=HELD).forecast()
     newest, paid = forecast.summary().iloc[-2], forecast.completed().iloc[-1, -2]
     assert newest["status"] == "ok"
     assert paid == pytest.approx(newest["incurred"], rel=0.15)
 
 
-def test_inflation_reprices_payments_and_what_is_left_open(fit):
-    amounts = fit.forecast().completed().to_numpy()
+def test_inflation_reprices_payments_and_what_is_left_open(stopped):
+    amounts = stopped.forecast().completed().to_numpy()
     years = np.maximum(BOOK.paid.timeline.diagonals - 7, 0)
     increments = np.diff(amounts, prepend=0.0) * 1.05 ** np.column_stack([years, years[:, -1]])
     left, level = (amounts[:, -1] - amounts[:, -2]), (amounts[:, -2] - amounts[:, -5]).sum()
     decay = (np.abs(left).sum() / (np.abs(left).sum() + level)) ** (1 / 3)
     increments[:, -1] *= sum((1 - decay) * decay**k * 1.05 ** (k + 1) for k in range(50))
-    inflated = ssr.fit(BOOK, fixed=PARAMS, past_inflation=0.02, future_inflation=0.071).forecast()
+    rates = {"past_inflation": 0.02, "future_inflation": 0.071}
+    inflated = ssr.fit(BOOK, fixed=HELD, tail="none", **rates).forecast()
     close(inflated.completed(), np.cumsum(increments, axis=1))
+    close(ssr.stress(stopped, inflation=0.05).stressed.completed(), inflated.completed())
+
+
+def test_a_stress_of_inflation_prices_autos_own_tail_as_the_model_does(fit):
+    inflated = ssr.fit(BOOK, fixed=HELD, future_inflation=0.05).forecast()
     close(ssr.stress(fit, inflation=0.05).stressed.completed(), inflated.completed())
+
+
+def test_a_stress_that_doubles_the_log_errors_does_little_more_to_small_ones():
+    """As e^x is convex. How much more depends on the errors' size, and so on the version."""
+    fit = ssr.fit(BOOK, "auto-2", fixed=PARAMS)
+    incurred = ssr.stress(fit, sigma_scale=2, line="incurred")
+    assert 2 < total(incurred, "se") / total(incurred, "base_se") < 2.1
+    newest = ssr.stress(fit, growth_sd_scale={8: 2}).summary().loc["8"]
+    assert 2 < newest["se"] / newest["base_se"] < 2.1
 
 
 def test_a_stress_of_either_side(fit):
     incurred = ssr.stress(fit, sigma_scale=2, line="incurred")
-    assert 2 < total(incurred, "se") / total(incurred, "base_se") < 2.1  # e^x is convex
+    assert total(incurred, "se") > 2 * total(incurred, "base_se")
     assert total(incurred.stressed, "case") == total(incurred.base, "case")
     with refused("stress_misses_ultimate"):
         ssr.stress(fit, sigma_scale=2, line="paid")
@@ -167,18 +196,20 @@ def test_stresses_by_origin_act_on_the_ultimate(fit):
     wider = ssr.stress(fit, growth_sd_scale={8: 2}).summary()
     older, newest = (wider["se"] / wider["base_se"]).iloc[-3:-1]
     assert older == pytest.approx(1)
-    assert 2 < newest < 2.1
+    assert newest > 2
     prior = ssr.stress(fit, prior_ultimates={8: 5000}).stressed.summary()
-    ladder = ssr.fit(BOOK.incurred, "mack").forecast().summary().loc["8"]
+    tail = fit.forecast().to_dict(draws=10)["fit"]["tail"]["factor"]
+    ladder = ssr.fit(BOOK.incurred, "mack", tail=tail).forecast().summary().loc["8"]
     close(prior.loc["8", "ibnr"], 5000 * ladder["reserve"] / ladder["ultimate"])
 
 
-def test_the_years_add_up_to_the_error_of_the_one_ultimate(fit):
+def test_the_years_add_up_to_the_error_of_the_one_ultimate(fit, stopped):
     result = ssr.one_year(fit, draws=4000)
     table = result.summary()
     close(table["reserve"], fit.forecast().summary()["reserve"])
     close(result.run_off()["remaining_se"].iloc[0], table.loc["total", "se"])
-    close(table.loc["3", "one_year_se"], table.loc["3", "se"])  # it has one year to go
+    last_year = ssr.one_year(stopped, draws=100).summary().loc["3"]  # it has one year to go
+    close(last_year["one_year_se"], last_year["se"])
     assert result.draws()["total"].std() == pytest.approx(table["one_year_se"].iloc[-1], rel=0.06)
 
 
@@ -192,7 +223,7 @@ def test_the_findings_give_each_triangle_alone(fit):
 
 def test_simulated_books_follow_the_model():
     """Their own gaps must feed back: the system holds those of the book as constants."""
-    held = PARAMS | NO_EFFECTS | {"trust": 0.9}
+    held = HELD | NO_EFFECTS | {"trust": 0.9}
     fitted = ssr.fit(simulated_book(2, (30, 3)), fixed=held)._solution
     offsets, books = fitted.assembly.lines[0].factors.offsets[:28, None], fitted.simulated_books(0)
     amounts = np.array([[x.cumulative[:28] for x in sides] for sides in islice(books, 60)])
@@ -211,9 +242,15 @@ def test_simulated_books_follow_the_model():
         ("no_drift", {}, False),
     ],
 )
-def test_the_link_and_drift_are_found_where_they_are(null, truth, found):
-    held = PARAMS | {"paid.log_sigma_level": -3.6, "incurred.log_sigma_level": -2.6}
-    fit = ssr.fit(simulated_book(0, (8, 4), **truth), fixed=held)
+@pytest.mark.parametrize(
+    ("model", "held"),
+    [
+        ("auto-2", PARAMS | {"paid.log_sigma_level": -3.6, "incurred.log_sigma_level": -2.6}),
+        ("auto", HELD),
+    ],
+)
+def test_the_link_and_drift_are_found_where_they_are(null, truth, found, model, held):
+    fit = ssr.fit(simulated_book(0, (8, 4), **truth), model, fixed=held)
     test = ssr.likelihood_ratio_test(fit, null, replicates=19)
     assert (test.p_value == 0.05) == found
 
@@ -235,7 +272,7 @@ def test_an_incurred_forecast_that_stops_short_of_the_ultimate_says_so(fit):
 
 def test_the_findings_name_an_origin_that_one_side_alone_leaves_out():
     book = rebuilt(BOOK, lambda paid, incurred: (paid, incurred.iloc[:-1]), confirm="8:incurred")
-    _, paid, incurred, following, *_ = ssr.fit(book, fixed=PARAMS).findings
+    _, paid, incurred, following, *_ = ssr.fit(book, fixed=HELD).findings
     assert paid.endswith(" unpaid.")
     assert incurred.startswith("Incurred alone gives no forecast. Origin 8")
     assert following.startswith("The open origins")  # and no verdict on unlike totals

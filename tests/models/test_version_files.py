@@ -44,7 +44,8 @@ def test_the_file_names_every_field_of_every_part(version):
         for kind in ("variance", "sizes", "components", "shared"):
             for name, table in model.get(kind, {}).items():
                 assert set(table) == {field.name for field in fields(CLASSES[name])}, name
-        assert "ModelError" in model["components"]  # or the code's own bound would apply
+    for parts in (VERSIONS[version].triangle, VERSIONS[version].book_side):
+        assert "model_error" in [x.name for x in parts]  # or the code's own bound would apply
 
 
 @pytest.mark.parametrize("version", VERSIONS)
@@ -52,7 +53,11 @@ def test_the_file_names_every_field_of_every_part(version):
 def test_every_hyperparameter_takes_its_prior_from_the_file(version, claims):
     builder = ssr.fit(claims, version)._solution.assembly.builder
     used = {name if name in builder.defaults else bare_name(name) for name in builder.used_priors}
-    assert used == set(builder.defaults) - {"line_correlation"}
+    unused = {"line_correlation"}
+    lacking = tomli.loads(text_of(version))["book"].get("sides_lack", ())
+    if claims is FIRE and "LossRatioReversion" in lacking:  # its prior comes with the triangle's
+        unused.add("reversion")
+    assert used == set(builder.defaults) - unused
 
 
 @pytest.mark.parametrize("version", VERSIONS)

@@ -114,7 +114,7 @@ def test_a_total_without_an_origin_is_incomplete_and_auto_gives_none(table):
     assert list(batch.summary()["status"]) == ["incomplete", "ok"]
     assert total(triangle.as_of(origin - 1), "mack")["status"] == "ok"
 
-    answered = total(ssr.Triangle(table, confirm=f"{origin}:nil"))
+    answered = total(ssr.Triangle(table, confirm=f"{origin}:nil"), tail="none")  # as mack
     assert answered["status"] == "ok"
     assert answered["reserve"] == pytest.approx(marked["reserve"], rel=0.03)
 

@@ -48,7 +48,7 @@ def test_a_wrong_one_is_refused_until_the_review_is_saved_anew(run, tmp_path, na
         ssr.Review.load(old).claims()
     assert run("review", old, "--unset", "release", "-o", new).code == 0
     review = ssr.Review.load(new)
-    afresh = {key: review.get(key) for key in ("files", "model", "incremental")}
+    afresh = {key: review.get(key) for key in ("files", "model", "incremental", "auto")}
     assert review.get("release") == ssr.__version__
     assert total(review) == total(ssr.Review(**afresh))
 

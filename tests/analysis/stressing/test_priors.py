@@ -25,7 +25,7 @@ def by_hand(triangle, tail=1.0):
     [(LIGHT, "2022", 1669, 11834), (NIL, "2021", 744, 11758)],
 )
 def test_auto_does_not_shrink_with_the_origins_claims(triangle, origin, own, total):
-    forecast = ssr.stress(ssr.fit(triangle), loss_ratio=0.7).stressed
+    forecast = ssr.stress(ssr.fit(triangle, tail="none"), loss_ratio=0.7).stressed
     table, payments = forecast.summary(), by_hand(triangle)
     assert_allclose(table.loc[[origin, "total"], "reserve"], [own, total], atol=1)
     periods = [np.trace(payments[::-1], offset) for offset in range(1, 7)]
@@ -33,6 +33,13 @@ def test_auto_does_not_shrink_with_the_origins_claims(triangle, origin, own, tot
     draws = forecast.simulate(20_000).total
     assert draws.mean() == pytest.approx(total, rel=0.01)
     assert draws.std() == pytest.approx(table.loc["total", "se"], rel=0.05)
+
+
+@pytest.mark.parametrize("triangle", [LIGHT, NIL, ssr.Triangle(NIL.to_frame())])
+def test_autos_own_tail_is_part_of_the_pattern(triangle):
+    result = ssr.stress(ssr.fit(triangle), prior_ultimates=dict.fromkeys(triangle.origins, 10500))
+    payments = by_hand(triangle, result.base.to_dict(draws=10)["fit"]["tail"]["factor"])
+    assert_allclose(result.stressed.summary()["reserve"][:-1], payments.sum(axis=1))
 
 
 def test_the_tail_is_part_of_the_pattern():
@@ -72,13 +79,13 @@ def test_the_newest_origins_amount_does_not_move_its_reserve(model):
     for amount in (400, 9000):
         cells = LIGHT.cumulative.copy()
         cells[-1, 0] = amount
-        fit = ssr.fit(ssr.Triangle(cells, LIGHT.exposure), model, "reml")
+        fit = ssr.fit(ssr.Triangle(cells, LIGHT.exposure), model, "reml", tail="none")
         reserves.append(ssr.stress(fit, loss_ratio=0.7).summary()["reserve"].iloc[-2])
     assert reserves[0] == pytest.approx(reserves[1], rel=1e-4)
 
 
 def test_a_prior_serves_an_empty_origin_without_exposure():
-    fit = ssr.fit(ssr.Triangle(NIL.to_frame()), "auto", "reml")
+    fit = ssr.fit(ssr.Triangle(NIL.to_frame()), "auto", "reml", tail="none")
     row = ssr.stress(fit, prior_ultimates={2021: 10500}).summary().loc["2021"]
     assert (row["reserve"], row["status"]) == (pytest.approx(by_hand(NIL)[3].sum()), "ok")
     assert 0 < row["se"] < row["reserve"]

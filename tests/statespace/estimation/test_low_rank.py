@@ -55,7 +55,7 @@ def test_it_gives_the_filters_likelihood_and_score_for_any_entries(seed, filtere
 
 
 def test_a_disturbance_that_was_left_out_must_stay_off():
-    filtered = CORRELATED[0].estimate.filtered  # whose calendar shocks are held at 0
+    filtered = ssr.fit(ssr.load_example("afg"), "auto-2").filtered  # calendar shocks are held at 0
     values, y = np.tile(filtered.system.values, (2, 1)), np.concatenate(filtered.observations)
     regression = as_regression(filtered.system.layout, values[0] == 0)
     values[1, regression.left_out[0]] = 0.1
