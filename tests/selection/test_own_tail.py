@@ -97,3 +97,13 @@ def test_a_comparison_says_that_only_auto_has_a_tail():
     assert "method_without_tail" in warned(ssr.compare(PAID, ["auto", "mack"]))
     assert notes_of(ssr.compare(BOOK, ["auto", "mack"]), "method_without_tail")
     assert not notes_of(ssr.compare(PAID, ["auto", "mack"], tail="none"), "method_without_tail")
+
+
+def test_the_heading_says_how_far_the_reserve_runs(run):
+    def heading(*flags):
+        out = run("forecast", "--example", "taylor-ashe", "--draws", 100, *flags).out
+        return out.split("\n\n")[0]
+
+    assert "own tail" in heading()
+    assert "stops at age 10" in heading("--tail", "none")
+    assert "stops at age 10" in heading("--model", "bf", "--prior-ultimate", 6e6)

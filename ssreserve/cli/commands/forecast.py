@@ -24,6 +24,7 @@ from ssreserve.fitting import MethodOptions
 from ssreserve.notes import new_warnings
 from ssreserve.reserves.base import BaseForecast, moments_of
 from ssreserve.reserves.forecast import Forecast
+from ssreserve.reserves.lacking_tail import own_tail_share, tail_of
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.tables import json_document, records
 from ssreserve.review.claims import one_or_all
@@ -107,7 +108,7 @@ def _write_text(
     if any(line.triangle.data.basis.underwriting for line in moments_of(result).lines):
         facts.insert(1, "by underwriting year")
     if result.model != SELECTED:  # whose choices are listed below
-        facts += moments_of(result).stops
+        facts += moments_of(result).stops + _own_tail(result)
     if document["total"]["status"] != "ok":
         facts.append("INCOMPLETE: the total lacks an origin")
     say(f"{document['name'] or 'Triangle'}: {', '.join(facts)}")
@@ -142,6 +143,14 @@ def _write_text(
         say("Findings")
         for text in findings:
             paragraph(text, "- ")
+
+
+def _own_tail(result: Any) -> list[str]:
+    """For the heading, as nothing that the user typed shows that the reserve has one."""
+    lines = [x for x in result.lines.values() if own_tail_share(x) is not None]
+    if len(result.lines) > 1:
+        return ["with its own tails"] if lines else []
+    return [f"with its own tail of {tail_of(x)['factor']:.4f}" for x in lines]
 
 
 def _write_chain_ladder(result: BaseForecast, triangles: list[Line], decimals: int) -> None:

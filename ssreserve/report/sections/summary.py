@@ -9,7 +9,7 @@ import pandas as pd
 from ssreserve.analysis.comparison import Comparison, compare, notes_by_method
 from ssreserve.display.numbers import percent
 from ssreserve.errors import ReservingError
-from ssreserve.notes import has_note, join_names
+from ssreserve.notes import has_note
 from ssreserve.plots.reserve import MARKED, RANGES, draw_distribution, draw_exceedance, draw_totals
 from ssreserve.report.content import Blocks, Bullets, Chart, Fact, Facts, Picture, Table, Text, tidy
 from ssreserve.report.context import HUGE, ReportContext, fold_if_long
@@ -95,11 +95,9 @@ def comparison(context: ReportContext) -> Blocks:
     first = "two rows are" if context.other_ultimate else "row is"
     text = f"The first {first} the chosen model. "
     text += "The others are presets with their default options, on the same data"
-    own = [name for name, x in result.forecasts.items() if has_note(x.notes, "own_tail")]
-    if own:
-        text += (
-            f". They have no tail, but for the one that auto adds itself, in {join_names(own)}. "
-        )
+    presets = [x for name, x in result.forecasts.items() if name != context.label]
+    if any(has_note(x.notes, "own_tail") for x in presets):
+        text += ". Of them, only auto has a tail, which is its own. "
     elif "tail" in context.forecast.by_period().index:
         text += " and without a tail. "
     else:
