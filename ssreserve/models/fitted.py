@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Ints
+from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import named_refusals
 from ssreserve.models import warnings, whole
@@ -28,6 +28,7 @@ from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import Dependence, PortfolioForecast
 from ssreserve.reserves.projection import Projection
 from ssreserve.reserves.run_off import RunOff
+from ssreserve.reserves.tail import NO_TAIL
 from ssreserve.statespace.estimation.likelihood import Objective
 from ssreserve.statespace.estimation.mle import Estimate, evaluate
 from ssreserve.statespace.network import CompiledSystem
@@ -59,6 +60,18 @@ class FittedModel:
     def range_forecast(self) -> Forecast | PortfolioForecast:
         """For a method that borrows the range, and itself accounts for what the total lacks."""
         return self._result(*self._projected(None), judged=False)
+
+    def without_own_tails(self, lines: Sequence[bool]) -> Self:
+        """As under `tail="none"` on those lines, which no estimate depends on."""
+        built = tuple(
+            replace(line, model=line.model.changed(tail=NO_TAIL))
+            if stops and line.model.own_tail
+            else line
+            for line, stops in zip(self.assembly.lines, lines, strict=True)
+        )
+        if built == self.assembly.lines:
+            return self
+        return replace(self, assembly=replace(self.assembly, lines=built))
 
     def _require_whole(self, forecast: Forecast | PortfolioForecast) -> None:
         """The paper's models give the paper's answer, marked if it is incomplete."""
@@ -117,9 +130,10 @@ class FittedModel:
 
     def _tail(self, k: int) -> Tail:
         line, predictive = self.assembly.lines[k], self._to_last_age
-        by_age = self.forecast_mu(k, net=True), self.sigma(k)
         if line.model.own_tail is None:
-            return find_tail(line.factors, *by_age, line.model)
+            return find_tail(line.factors, self.forecast_mu(k, net=True), self.sigma(k), line.model)
+        # An origin with no business has δ's too, but they are of nothing.
+        by_age = self.forecast_mu(k, net=True, origins=line.factors.base > 0), self.sigma(k)
         future, weights = predictive.future, predictive.members.weights
         final = (future.latest + predictive.increments.sum(axis=1))[future.rows[k]]
         z = 0 * weights if predictive.scores is None else predictive.scores[:, k]
@@ -377,7 +391,7 @@ class FittedModel:
         notes = [self.line_notes(k) for k in range(len(names))]
         return *notes_by_line(names, notes, self.line_kind), *self.shared_notes
 
-    def forecast_mu(self, k: int, net: bool = False) -> Floats:
+    def forecast_mu(self, k: int, net: bool = False, origins: Mask | None = None) -> Floats:
         """Line k's mean δ still to come in each column, effects included; if none is, its μ_j.
 
         With a walk, μ_j itself is only the level at the start. `net` takes inflation out.
@@ -385,6 +399,8 @@ class FittedModel:
         future, factors = self._to_last_age.future, self.assembly.lines[k].factors
         cells = future.rows[k], slice(factors.counts.size)
         means, ahead = self._to_last_age.cell_means[cells], future.modelled[cells]
+        if origins is not None:
+            ahead = ahead & origins[:, None]
         if net and factors.scale is not None:
             means = means / factors.scale
         counts = ahead.sum(axis=0)
