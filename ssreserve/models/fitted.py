@@ -134,11 +134,11 @@ class FittedModel:
             return find_tail(line.factors, self.forecast_mu(k, net=True), self.sigma(k), line.model)
         # An origin with no business has δ's too, but they are of nothing.
         by_age = self.forecast_mu(k, net=True, origins=line.factors.base > 0), self.sigma(k)
-        future, weights = predictive.future, predictive.members.weights
-        final = (future.latest + predictive.increments.sum(axis=1))[future.rows[k]]
-        z = 0 * weights if predictive.scores is None else predictive.scores[:, k]
+        rows, weights = predictive.future.rows[k], predictive.shares_of_members()
+        final = (predictive.future.latest + predictive.increments.sum(axis=1))[rows]
+        z = np.zeros(len(weights)) if predictive.scores is None else predictive.scores[:, k]
         by_origin = final, self._still_open(k)
-        return line.model.own_tail.tail(line.builder, by_age, by_origin, (z, weights))
+        return line.model.own_tail.tail(line.builder, by_age, by_origin, (z, weights[:, rows]))
 
     def _still_open(self, k: int) -> Floats:
         """Line k's expected case reserves at the last age. Only a book shows any."""

@@ -52,7 +52,7 @@ class Tail:
     notes: tuple[Note, ...]
     is_given: bool = False  # as a factor, which holds the past's inflation as the data's do
     term: float = 1.0  # in development periods: where it falls if it is priced at once
-    surprises: Floats | float = 0.0  # what each member adds to the factor; their mean is 0
+    surprises: Floats | float = 0.0  # members × origins: additions to the factor, with a mean of 0
 
     def diluted(self, shares: Floats) -> Floats:
         """The three moments, where only these shares or multiples of what grows gain it."""
@@ -63,7 +63,7 @@ class Tail:
     def by_member(self, shares: Floats) -> Floats:
         """What each member's surprise adds to the δ of `diluted`, which moves no mean."""
         gain = np.expm1(self.mean + (self.process + self.estimation) / 2)
-        moved = np.outer(self.surprises, shares / (1 + gain * shares))
+        moved = self.surprises * shares / (1 + gain * shares)
         return np.log(np.maximum(1 + moved, _LEAST_KEPT))
 
 

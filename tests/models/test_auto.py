@@ -176,7 +176,10 @@ def test_every_readable_file_is_forecast_near_the_chain_ladder(run, name, option
     reserve, se = document["total"]["reserve"], document["total"]["se"]
     assert document["model"] == "auto"
     assert reserve == pytest.approx(float(ladder), abs=se)
-    assert 0.05 * reserve < se < 0.5 * reserve
+    # The heavy upper tail is in `se`. The middle two thirds are ± one error of a normal.
+    wider = *command[:-1], 10_000, "--tail", "none", "--quantile", 0.16, "--quantile", 0.84
+    low, high = json.loads(run(*wider).out)["total"]["quantiles"].values()
+    assert 0.05 * reserve < (high - low) / 2 < 0.5 * reserve
 
 
 @pytest.mark.parametrize(("trend", "way"), [(0.08, "more"), (-0.08, "less")])

@@ -133,6 +133,14 @@ def test_a_given_tail_takes_the_place_of_the_models_own():
     assert total(paid, tail=1.05)["ultimate"] == pytest.approx(1.05 * cut, rel=1e-9)
 
 
+@pytest.mark.parametrize("example", ["taylor-ashe", "workers-comp"])
+def test_the_tail_factor_that_is_stated_is_the_one_applied(example):
+    claims = ssr.load_example(example)
+    whole, cut = (ssr.fit(claims, "auto-3", tail=x).forecast() for x in (None, "none"))
+    factors = whole.summary()["ultimate"] / cut.summary()["ultimate"]
+    np.testing.assert_allclose(factors, whole.to_dict(draws=10)["fit"]["tail"]["factor"], rtol=1e-9)
+
+
 @settings(max_examples=25)
 @given(count=st.integers(3, 7), seed=st.integers(0, 10**6), lowest=st.sampled_from([-0.3, 0.0]))
 def test_the_tail_is_never_refused(count, seed, lowest):

@@ -114,9 +114,10 @@ def test_a_total_without_an_origin_is_incomplete_and_auto_gives_none(table):
     assert list(batch.summary()["status"]) == ["incomplete", "ok"]
     assert total(triangle.as_of(origin - 1), "mack")["status"] == "ok"
 
-    answered = total(ssr.Triangle(table, confirm=f"{origin}:nil"), tail="none")  # as mack
+    answered = total(ssr.Triangle(table, confirm=f"{origin}:nil"))
     assert answered["status"] == "ok"
-    assert answered["reserve"] == pytest.approx(marked["reserve"], rel=0.03)
+    others = ssr.fit(ssr.Triangle(PAID)).forecast().summary().drop([str(origin), "total"])
+    assert answered["reserve"] == pytest.approx(others["reserve"].sum(), rel=0.03)
 
 
 def test_the_command_line_marks_it_and_takes_the_answer(run):

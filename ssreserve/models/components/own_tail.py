@@ -58,7 +58,7 @@ class OwnTail(PriorComponent):
         by_member: tuple[Floats, Floats],
     ) -> Tail:
         """From each age's forecast δ and σ; each origin's amount at the last age, and what of it is
-        open; and each member's z and weight."""
+        open; and each member's z, and its share of each origin's expected amount."""
         (mu, sigma), (final, still_open), (z, weights) = by_age, by_origin, by_member
         factors = line.factors
         last, shares = int(np.flatnonzero(factors.estimable)[-1]), own_amount_shares(factors)
@@ -70,11 +70,14 @@ class OwnTail(PriorComponent):
         own = (self.own_noise * spread) ** 2 / factors.volumes.relative / factors.origin_length
         shared = self.open_error * open_share
         estimation, process = (np.log1p(x / factor**2) for x in (shared**2, own))
+        # The members with a high z have the larger amounts too, so the mean of X is by amount.
         sizes = np.exp(self.skew * z)
-        surprises = (abs(factor - 1) + self.shared_noise * spread) * (sizes / (weights @ sizes) - 1)
+        surprises = sizes[:, None] / (sizes @ weights) - 1
+        surprises *= abs(factor - 1) + self.shared_noise * spread
 
-        of_open = np.average(shared, weights=np.maximum(final, SAME))
-        se = float(np.sqrt(weights @ surprises**2 + of_open**2))
+        amounts = np.maximum(final, SAME) / np.maximum(final, SAME).sum()
+        variance = weights @ amounts @ (surprises @ amounts) ** 2 + (shared @ amounts) ** 2
+        se = float(np.sqrt(variance))
         text = phrase(
             "The tail factor after age {} is {:.4f} (s.e. {:.4f}), from the growth at the last "
             'ages. A given `tail` takes its place, and `tail="none"` stops at that age.',

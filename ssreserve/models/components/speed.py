@@ -9,31 +9,62 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints
-from ssreserve.models.building.builder import LineBuilder, Prior
+from ssreserve.models.building.builder import LineBuilder, ParameterFunction, Prior
+from ssreserve.models.building.log_factors import SAME
 from ssreserve.models.building.volumes import origin_years
 from ssreserve.models.components.base import PriorComponent, setting
+from ssreserve.statespace.parameters import Values
 
 
 @dataclass(frozen=True, kw_only=True)
 class SpeedTrend(PriorComponent):
-    """`SettlementSpeed` with its trend alone: δ_ij gains m_j (s_i − s̄_j) ψ."""
+    """`SettlementSpeed`'s trend alone, whose prior gives way to a trend that the data hold to.
+
+    ::
+
+        δ_ij gains m_j (s_i − s̄_j) ψ,    var ψ = speed_trend² + (give · ψ̂ · F)²
+
+    ψ̂ is its least-squares estimate, and F the variance that this explains over that which is left.
+    """
+
+    give: float = setting()
+    most_explained: float = setting()  # the largest F
 
     name = "speed"
     rank = 60
 
     def attach(self, line: LineBuilder) -> None:
-        network, factors, starts = line.network, line.factors, origin_years(line.triangle)
-        size = line.declare_size("speed_trend", Prior(0.03, 0.0))
-        prior = network.scaled(network.shocks([0]), network.weights(size))
-        trend = line.label(line.builder.add_prior_observation(prior), lambda _: "speed trend")
-        # Centred in each column, so that a prior on μ_j cannot leak into the trend.
-        mean_starts = starts @ factors.seen / np.maximum(factors.counts, 1)
-        loadings = (starts[:, None] - mean_starts) * factors.typical
-        network.link_matrix(line.unscaled.ravel(), trend, loadings.reshape(-1, 1))
+        factors, usual = line.factors, line.declare_size("speed_trend", Prior(0.03, 0.0))
+        units = np.where(factors.deviations > 0, factors.deviations, np.inf)
+        x = (_trend_loadings(line) * factors.seen / units)[:, 1:]
+        y = np.nan_to_num((factors.delta - factors.means) / units)[:, 1:]
+        estimate = (x * y).sum() / ((x * x).sum() + SAME)
+        explained, left = estimate * (x * y).sum(), ((y - estimate * x) ** 2).sum() + SAME
+        shown = self.give * estimate * min(explained / left, self.most_explained)
+
+        def size(values: Values) -> Floats:
+            is_on = usual(values) > 0
+            return np.hypot(usual(values), is_on * shown * line.steadiness.scale(values))
+
+        _add_trend(line, size)
+
+
+def _trend_loadings(line: LineBuilder) -> Floats:
+    """m_j (s_i − s̄_j), centred by column so that a prior on μ_j cannot leak into the trend."""
+    factors, starts = line.factors, origin_years(line.triangle)
+    mean_starts = starts @ factors.seen / np.maximum(factors.counts, 1)
+    return np.asarray((starts[:, None] - mean_starts) * factors.typical)
+
+
+def _add_trend(line: LineBuilder, size: ParameterFunction) -> None:
+    network = line.network
+    prior = network.scaled(network.shocks([0]), network.weights(size))
+    trend = line.label(line.builder.add_prior_observation(prior), lambda _: "speed trend")
+    network.link_matrix(line.unscaled.ravel(), trend, _trend_loadings(line).reshape(-1, 1))
 
 
 @dataclass(frozen=True, kw_only=True)
-class SettlementSpeed(SpeedTrend):
+class SettlementSpeed(PriorComponent):
     """Claims settle faster, or more slowly, from one origin to the next.
 
     ::
@@ -65,9 +96,12 @@ class SettlementSpeed(SpeedTrend):
 
     with_shocks: bool = setting(True)
 
+    name = "speed"
+    rank = 60
+
     def attach(self, line: LineBuilder) -> None:
         self._add_walk(line, origin_years(line.triangle))
-        super().attach(line)
+        _add_trend(line, line.declare_size("speed_trend", Prior(0.03, 0.0)))
 
     def _add_walk(self, line: LineBuilder, starts: Floats) -> None:
         """ξ_i = speed_walk · Σ_{k ≤ i} √(s_k − s_k−1) · shock_k."""

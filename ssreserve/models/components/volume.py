@@ -128,7 +128,7 @@ class LossRatioReversion(PriorComponent):
     x compares the cumulative amount c with that expected: the chain ladder's share p_j of the Cape
     Cod ultimate V_i. κ_i is any `Offset`, and X² the mean of the x² that the triangle shows. σ_j is
     per year here, and L and Δ_j are the lengths of an origin period and of the step into column j,
-    in years. Without exposure the component does nothing.
+    in years. Without exposure the component does nothing, by default.
 
     Parameters
     ----------
@@ -148,13 +148,14 @@ class LossRatioReversion(PriorComponent):
     """
 
     least_mean_square: float = setting(1e-4)
+    needs_exposure: bool = setting(True)  # or else a growth curve may stand in for it
 
     name = "reversion"
     rank = 70
 
     def attach(self, line: LineBuilder) -> None:
         factors, network = line.factors, line.network
-        if not factors.volumes.from_exposure:
+        if self.needs_exposure and not factors.volumes.from_exposure:
             return
         x, mean_square = _previous_log_loss_ratios(line)
         mean_square += self.least_mean_square

@@ -71,14 +71,23 @@ class Predictive:
         return self.members.average(means)
 
     @cached_property
-    def increments(self) -> Floats:
-        """The expected amounts to the last age, without the work of their errors."""
+    def _growth_by_member(self) -> Floats:
+        """The expected growth in each cell to the last age, without the work of its errors."""
         future, logs = self.future, self.expected_logs
         if logs is None:
             (means, variances), _ = self.log_moments(future.unadjusted(future.base))
             logs = means + variances / 2
-        steps = np.diff(self.members.average(np.expm1(logs)), prepend=0.0)
-        return np.where(future.modelled, steps, 0.0) * future.base[:, None]
+        return np.where(future.modelled, np.diff(np.expm1(logs), prepend=0.0), 0.0)
+
+    @cached_property
+    def increments(self) -> Floats:
+        """The expected amounts to the last age."""
+        return self.members.average(self._growth_by_member) * self.future.base[:, None]
+
+    def shares_of_members(self) -> Floats:
+        """Of each origin's expected amount at the last age, offset included: members × origins."""
+        amounts = self.members.weights[:, None] * (1 + self._growth_by_member.sum(axis=-1))
+        return amounts / amounts.sum(axis=0)
 
     def amounts(self, adjustment: Adjustment) -> Amounts:
         """The exact lognormal moments. Every adjustment draws the same numbers for a seed."""

@@ -77,6 +77,18 @@ def one_side(f, case, amounts, weights, xp):
     )
 
 
+def trend_size(f, case, side, xp):
+    counts = xp.maximum(case.seen.sum(axis=0), 1)
+    y = (side.delta - side.delta.sum(axis=0) / counts) * case.seen
+    variances = (y**2).sum(axis=0) / counts
+    per_unit = (variances > 1e-22) / xp.sqrt(variances + 1e-30)
+    x, y = side.typical * case.centred * case.seen * per_unit, y * per_unit
+    estimate = (x * y).sum() / ((x * x).sum() + TINY)
+    explained = estimate * (x * y).sum() / (((y - estimate * x) ** 2).sum() + TINY)
+    shown = f.trend_give * estimate * xp.minimum(explained, 40)
+    return xp.sqrt(f.speed_trend**2 * side.roughness + shown**2)
+
+
 def effects(f, case, side, weights, xp):
     """Each effect's loadings on its standard normals, origins × steps × normals."""
     length, size = case.length, side.roughness**0.5
@@ -87,7 +99,7 @@ def effects(f, case, side, weights, xp):
         "means": np.eye(noise.shape[1]) * xp.ones_like(noise)[..., None] * side.sigma,
         "calendar": (f.calendar_step * noise * length**1.5)[..., None] * case.walk,
         "drift": (f.calendar_drift * typical * length**0.5)[..., None] * case.walk,
-        "trend": (f.speed_trend * size * side.typical * case.centred)[..., None],
+        "trend": (trend_size(f, case, side, xp) * side.typical * case.centred)[..., None],
         "shocks": (f.origin_shock * typical * late / length**0.5)[..., None] * origins,
     }
 
@@ -112,7 +124,7 @@ def reversion(f, case, sides, expected, xp):
     (side,), logs = sides, xp.log(expected)
     x = (side.logs - logs) * case.known
     mean_square = (x[:, :-1] ** 2 * case.seen).sum() / case.seen.sum() + 1e-4
-    slope = f.reversion * case.has_exposure * side.sigma * case.length
+    slope = f.reversion * side.sigma * case.length
     slope /= xp.sqrt(case.length * mean_square + side.sigma**2)
     return SimpleNamespace(
         x=x,

@@ -34,7 +34,7 @@ PARTS = {
     "The prior of the means": {"mean_signal": 1e3},
     "Calendar walk": {"calendar_step": OFF},
     "Calendar drift": {"calendar_drift": OFF},
-    "Speed trend": {"speed_trend": OFF},
+    "Speed trend": {"speed_trend": OFF, "trend_give": 0.0},
     "Origin shocks": {"origin_shock": OFF},
     "Reversion": {"reversion": OFF},
     "Skew": {"error_skew": OFF},

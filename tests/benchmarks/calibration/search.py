@@ -44,7 +44,6 @@ STARTS = {
     "tail_own_noise": (1.5, SIZE),
     "tail_open_error": (0.3, SIZE),
     "book_share": (0.8, SIZE),
-    "book_share_without_exposure": (0.3, SIZE),
     "book_error_scale": (1.3, SIZE),
     "paid_share": (0.9, SIZE),
     "side_correlation": (0.5, SHARE),
@@ -54,8 +53,10 @@ STARTS = {
     "strength_walk": (0.03, SIZE),
     "strength_trend": (0.02, SIZE),
 }
-# These are not fitted. They keep steady data unbiased, which the score alone would trade away.
-HELD = {"give": 0.3, "steadiness_power": 2.0, "slowing": 0.5, "tail_prior_weight": 25.0}
+# These are not fitted. They keep steady data unbiased, which the score alone would trade away,
+HELD = {"give": 0.3, "trend_give": 0.25, "steadiness_power": 2.0, "tail_prior_weight": 25.0}
+# or matter where the score does not look: at great ages, and in an origin with nothing paid.
+HELD |= {"slowing": 0.5, "book_share_without_exposure": 0.5}
 # Each book is seen with so many of its newest origins, and with or without its premium.
 VIEWS = ((10, True), (10, True), (10, False), (7, True), (6, False), (5, True))
 BATCHES = {("paid", "incurred"): 64, ("book",): 16}  # cases in a step
