@@ -43,7 +43,7 @@ nav:
       - choosing.md
       - limits.md
   - Data: [reading.md, triangle.md, books.md, quarter-end.md]
-  - Forecasting: [forecasts.md, auto.md, models.md, lines.md, batch.md]
+  - Forecasting: [forecasts.md, auto.md, earlier-auto.md, models.md, lines.md, batch.md]
   - Chain ladder: [mack.md, odp.md, braun.md, taylor.md]
   - Applying judgement: [expected-loss.md, selection.md, tails.md, inflation.md, stress.md]
   - Questioning a fit: [diagnostics.md, structure-tests.md, backtest.md]

@@ -178,7 +178,7 @@ def test_every_readable_file_is_forecast_near_the_chain_ladder(run, name, option
     assert reserve == pytest.approx(float(ladder), abs=se)
     # The heavy upper tail is in `se`. The middle two thirds are ± one error of a normal.
     wider = *command[:-1], 10_000, "--tail", "none", "--quantile", 0.16, "--quantile", 0.84
-    low, high = json.loads(run(*wider).out)["total"]["quantiles"].values()
+    low, high = map(json.loads(run(*wider).out)["total"]["quantiles"].get, ["0.16", "0.84"])
     assert 0.05 * reserve < (high - low) / 2 < 0.5 * reserve
 
 

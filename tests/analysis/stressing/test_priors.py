@@ -84,11 +84,14 @@ def test_the_newest_origins_amount_does_not_move_its_reserve(model):
     assert reserves[0] == pytest.approx(reserves[1], rel=1e-4)
 
 
-def test_a_prior_serves_an_empty_origin_without_exposure():
-    fit = ssr.fit(ssr.Triangle(NIL.to_frame()), "auto", "reml", tail="none")
-    row = ssr.stress(fit, prior_ultimates={2021: 10500}).summary().loc["2021"]
+@pytest.mark.parametrize("model", ["auto", "auto-2"])
+def test_a_prior_serves_an_empty_origin_without_exposure(model):
+    fits = (ssr.fit(x, model, "reml", tail="none") for x in (ssr.Triangle(NIL.to_frame()), NIL))
+    row, exposed = (
+        ssr.stress(x, prior_ultimates={2021: 10500}).summary().loc["2021"] for x in fits
+    )
     assert (row["reserve"], row["status"]) == (pytest.approx(by_hand(NIL)[3].sum()), "ok")
-    assert 0 < row["se"] < row["reserve"]
+    assert exposed["se"] < row["se"] < 1.5 * exposed["se"]
 
 
 @pytest.mark.parametrize(
