@@ -54,16 +54,18 @@ class Tail:
     term: float = 1.0  # in development periods: where it falls if it is priced at once
     surprises: Floats | float = 0.0  # members × origins: additions to the factor, with a mean of 0
 
+    @property
+    def _gain(self) -> Floats:
+        return np.expm1(self.mean + (self.process + self.estimation) / 2)
+
     def diluted(self, shares: Floats) -> Floats:
         """The three moments, where only these shares or multiples of what grows gain it."""
         variances = np.array([self.process * shares**2, self.estimation * shares**2])
-        gain = np.expm1(self.mean + (self.process + self.estimation) / 2)
-        return np.vstack([np.log1p(gain * shares) - variances.sum(axis=0) / 2, variances])
+        return np.vstack([np.log1p(self._gain * shares) - variances.sum(axis=0) / 2, variances])
 
     def by_member(self, shares: Floats) -> Floats:
         """What each member's surprise adds to the δ of `diluted`, which moves no mean."""
-        gain = np.expm1(self.mean + (self.process + self.estimation) / 2)
-        moved = self.surprises * shares / (1 + gain * shares)
+        moved = self.surprises * shares / (1 + self._gain * shares)
         return np.log(np.maximum(1 + moved, _LEAST_KEPT))
 
 

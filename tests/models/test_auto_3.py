@@ -32,6 +32,7 @@ def exact_squares(draw):
     count = draw(st.integers(3, 10))
     step = st.one_of(st.just(1.0), st.floats(0.85, 1.1), st.floats(1.0, 2.5))
     pattern = np.cumprod([1.0, *draw(st.lists(step, min_size=count - 1, max_size=count - 1))])
+    pattern[0] *= draw(st.sampled_from([1.0, 1e-3]))  # next to nothing may be paid at first
     sizes = draw(st.lists(st.floats(500, 2000), min_size=count, max_size=count))
     return np.outer(sizes, pattern / pattern[-1])
 
@@ -98,6 +99,36 @@ def test_a_settled_triangle_has_next_to_no_tail(noise):
     table = ssr.fit(upper(steps.cumsum(axis=1)), "auto-3").forecast().by_period()
     assert abs(table.loc["tail", "amount"]) < 0.001 * steps.sum()
     assert table.loc["tail", "se"] < 0.005 * steps.sum()
+
+
+def test_nor_has_one_that_settles_in_its_second_year():
+    sizes = np.array([10, 14, 9, 20, 12, 16, 8, 15, 11, 25.0])
+    first = sizes * [0.5, 0.9, 0.6, 0.8, 0.7, 0.55, 0.85, 0.65, 0.75, 0.7]
+    triangle = upper(np.column_stack([first, sizes, sizes]))
+    assert total(triangle).ultimate == pytest.approx(
+        total(triangle, tail="none").ultimate, rel=0.01
+    )
+
+
+@pytest.mark.parametrize("times", [0.7, 1.3])
+def test_one_odd_last_ratio_is_believed_in_part_and_is_not_carried_on(times):
+    amounts = ssr.load_example("taylor-ashe").cumulative
+    both = ssr.Triangle(amounts), ssr.Triangle(amounts * np.where(np.arange(10) == 9, times, 1))
+    ladder = [ssr.fit(x, "mack").forecast().summary().loc["total", "reserve"] for x in both]
+    usual, odd = (total(x, tail="none") for x in both)
+    assert 0 < (odd.reserve - usual.reserve) / (ladder[1] - ladder[0]) < 1
+    # The step before it grows by 7.7%, and two more such years would be a long tail.
+    assert 1 / 1.077**2 < total(both[1]).ultimate / odd.ultimate < 1.077**2
+
+
+def test_a_long_last_step_gives_about_the_tail_of_even_ones():
+    square = np.outer(np.linspace(900, 1300, 10), 1 - 0.7 ** np.arange(1, 10))
+    even = upper(square).to_frame().set_axis(range(12, 109, 12), axis=1)
+    tails = [
+        ssr.fit(ssr.Triangle(x), "auto-3").forecast().to_dict(draws=10)["fit"]["tail"]["factor"]
+        for x in (even, even.drop(columns=[84, 96]))
+    ]
+    assert tails[1] - 1 == pytest.approx(tails[0] - 1, rel=0.2)
 
 
 def test_the_oldest_origins_error_grows_with_what_it_has_open():

@@ -22,15 +22,14 @@ class CredibleSizes(CapeCodSizes):
 
     noise_ahead: float
     noise_throughout: float
-    least_developed: float  # a share of the ultimate below which an amount says nothing of it
 
     def volumes(self, triangle: Triangle) -> Volumes:
         volumes = super().volumes(triangle)
         cape_cod, latest = volumes.sizes, triangle.latest_column
-        scale = np.outer(cape_cod, volumes.pattern * (volumes.pattern > self.least_developed))
+        scale = np.outer(cape_cod, volumes.pattern)
         amounts = np.nan_to_num(triangle.cumulative)
         ultimates = np.divide(amounts, scale, out=np.zeros(scale.shape), where=scale > 0)
-        seen = usable_pairs(triangle.data) & (scale[:, :-1] > 0)
+        seen = usable_pairs(triangle.data) & (cape_cod > 0)[:, None]
         noise = (np.diff(ultimates) ** 2 * seen).sum(axis=0) / np.maximum(seen.sum(axis=0) - 1, 1)
         ahead = np.cumulative_sum(noise[::-1], include_initial=True)[::-1][latest]
         own = np.abs(ultimates[np.arange(latest.size), latest])

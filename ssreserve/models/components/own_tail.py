@@ -9,10 +9,11 @@ from ssreserve.models.building.builder import LineBuilder
 from ssreserve.models.building.log_factors import SAME
 from ssreserve.models.components.base import PriorComponent, setting
 from ssreserve.models.tail import Tail, own_amount_shares
-from ssreserve.notes import assumption
+from ssreserve.notes import assumption, warning
 from ssreserve.reserves.run_off import RunOff
 from ssreserve.wording import phrase
 
+_LARGE = 0.25  # a tail that adds more than this calls for judgement
 _FASTEST = 1e-3  # the least that one span keeps of the one before
 
 
@@ -23,7 +24,7 @@ class OwnTail(PriorComponent):
     ::
 
         r   = (a b + w r₀) / (a² + w),    w = prior_weight R² (a² + b² + σ²)
-        g   = exp(½ (b + r a) Σ_k r^n(k)) − 1
+        g   = exp(½ (b + r a) Σ_k r^n(k)) − 1,    with |b| held to |a|, and |r a| to reach · |b|
         T_i = 1 + g + (|g| + shared_noise σ) X + open_error o_i η + own_noise σ √(v_i / L) ε_i
 
     a and b are the log growth in the last two years of age, and σ the spread of the last. r₀ is
@@ -38,6 +39,7 @@ class OwnTail(PriorComponent):
     slowing: float = setting()  # the power of the age by which the rate of fading falls
     prior_weight: float = setting()
     slowest: float = setting()  # the largest r
+    reach: float = setting()
     years: int = setting()  # that it runs
     skew: float = setting()  # the deviation of ln(1 + X)
     shared_noise: float = setting()
@@ -89,7 +91,7 @@ class OwnTail(PriorComponent):
             estimation=estimation,
             run_off=RunOff.along(steps, "at the model's own rate of decay"),
             details={"factor": factor, "se": se, "source": "own"},
-            notes=(assumption(text, code="own_tail"),),
+            notes=((warning if abs(factor - 1) > _LARGE else assumption)(text, code="own_tail"),),
             surprises=surprises,
         )
 
@@ -99,10 +101,12 @@ class OwnTail(PriorComponent):
         period = factors.triangle.timeline.development_length / 12
         ages = np.cumsum(factors.step_lengths)[: mu.size]
         # A year, unless the ages are too few to show two of them and more before.
-        span = max(min(1.0, (ages[-1] - ages[0]) / 4), period)
+        span = max(min(1.0, (ages[-1] - ages[0]) / 4), period, factors.step_lengths[mu.size - 1])
         path = np.interp(ages[-1] - span * np.array([2, 1, 0]), ages, np.cumsum(mu) - mu[0])
         (before, latest), age = np.diff(path), ages[-1] - span / 2
         usual = self.kept ** (span * (age / self.pivot_age) ** -self.slowing)
+        if ages[-1] - 2 * span < ages[0] - SAME:  # there is no whole span before the last
+            before = latest / usual
         weight = self.prior_weight * line.steadiness.roughness**2
         weight = weight * (before**2 + latest**2 + span * spread**2) + SAME**2
         ratio = (before * latest + weight * usual) / (before**2 + weight)
@@ -110,4 +114,7 @@ class OwnTail(PriorComponent):
         later = ages[-1] + period * (np.arange(round(self.years / period)) + 0.5)
         power = 1 - self.slowing
         spans = age / span * ((later / age) ** power - 1) / power
-        return np.asarray((latest + ratio * before) / 2 * period / span * ratio**spans)
+        # Each span is a check on the other, so neither one odd ratio nor a finished rise runs on.
+        level = np.clip(latest, -abs(before), abs(before))
+        level += np.clip(ratio * before, *(self.reach * abs(latest) * np.array([-1, 1])))
+        return np.asarray(level / 2 * period / span * ratio**spans)

@@ -112,11 +112,12 @@ class FadingMeans(PriorComponent):
     ::
 
         μ_j = k_j μ_j−1 + e_j,    k_j = φ^((d_j / pivot_age)^−slowing)
-        sd(e_j) = √((ζ σ_j)² + (jump m_j−1)² + (give (m_j − k_j m_j−1))²) / R^steadiness_power
+        sd(e_j) = √((ζ σ_j)² + (jump m_j−1)² + (1 − 1/n_j) (give (m_j − k_j m_j−1))²) / R^p
 
-    This is the form for annual steps. R is the line's roughness, so the prior gives way to a
-    steady triangle, whatever its pattern. The hyperparameters `run_off` and `mean_signal` are φ
-    and ζ. On a book, paid's μ_j are measured from the run-off of the usual case reserve.
+    This is the form for annual steps. R is the line's roughness and p the `steadiness_power`, so
+    the prior gives way to a steady triangle, whatever its pattern. It does so too for a break that
+    n_j ratios show, but not for one. The hyperparameters `run_off` and `mean_signal` are φ and ζ.
+    On a book, paid's μ_j are measured from the run-off of the usual case reserve.
     """
 
     jump: float = setting()
@@ -147,7 +148,10 @@ class FadingMeans(PriorComponent):
         def sizes(values: Values) -> Floats:
             noise = signal(values) * line.deviations(values)[..., late] * unit
             moves = apart * (self.jump * typical[before] * longer) ** 2
-            moves = moves + (self.give * (typical[late] - kept(values) * typical[before])) ** 2
+            breaks = typical[late] - kept(values) * typical[before]
+            moves = (
+                moves + (1 - 1 / np.maximum(factors.counts[late], 1)) * (self.give * breaks) ** 2
+            )
             variance = apart * noise**2 + steadiness.scale(values) ** 2 * moves
             return np.sqrt(variance) * steadiness.roughness**-self.steadiness_power
 

@@ -33,12 +33,12 @@ def sizes(f, case, xp):
     near = f.memory ** xp.abs(case.starts[:, None] - case.starts) * case.live
     cape_cod = case.units * (near @ latest) / (near @ (case.units * developed))
     cape_cod = xp.maximum(cape_cod, xp.abs(amounts).max(axis=1) / 3)
-    ultimates = amounts / xp.maximum(pattern, 1e-3) / cape_cod[:, None]
-    revisions = xp.diff(ultimates, axis=1) * seen * (pattern[:-1] > 1e-3)
+    ultimates = amounts * (pattern > 0) / xp.maximum(pattern, TINY) / cape_cod[:, None]
+    revisions = xp.diff(ultimates, axis=1) * seen
     noise = (revisions**2).sum(axis=0) / xp.maximum(seen.sum(axis=0) - 1, 1)
     noise = f.noise_ahead * (case.ahead @ noise) + f.noise_throughout * noise.sum()
-    own = (ultimates * case.latest).sum(axis=1)
-    counted = (own > 0) * (developed > 1e-3)
+    own = xp.abs((ultimates * case.latest).sum(axis=1))
+    counted = own > 0
     between = (counted * developed) @ (own - 1) ** 2 / (counted @ developed) + TINY
     return cape_cod * (1 + counted * between / (between + noise) * (own - 1))
 
@@ -111,7 +111,8 @@ def prior_of_means(f, case, side, centres, xp):
     variance = length * (
         (f.mean_signal * side.sigma[1:] * length) ** 2 + (f.jump * typical[:-1]) ** 2
     )
-    variance += (f.give * (typical[1:] - kept * typical[:-1])) ** 2
+    repeated = 1 - 1 / xp.maximum(case.seen.sum(axis=0)[1:], 1)
+    variance += repeated * (f.give * (typical[1:] - kept * typical[:-1])) ** 2
     deviation = xp.sqrt(variance) * side.roughness**-f.steadiness_power
     rows = (np.eye(typical.size)[1:] - kept[:, None] * np.eye(typical.size)[:-1]) / deviation[
         :, None
@@ -378,7 +379,9 @@ def to_ultimate(figures, arrays, means, variances, final, inputs, xp):
     kept = xp.clip((before * last + weight * usual) / (before**2 + weight), 1e-3, 0.8**case.length)
     ages = 1 + np.arange(1, 51) * case.length / age
     periods = age / case.length * (ages ** (1 - f.slowing) - 1) / (1 - f.slowing)
-    growth = xp.expm1((last + kept * before) / 2 * (kept**periods).sum())
+    level = xp.clip(last, -xp.abs(before), xp.abs(before))
+    level += xp.clip(kept * before, -3 * xp.abs(last), 3 * xp.abs(last))
+    growth = xp.expm1(level / 2 * (kept**periods).sum())
     surprise = xp.exp(f.tail_skew * Z) / (xp.exp(f.tail_skew * Z) @ Z_WEIGHTS) - 1
     growth += (xp.abs(growth) + f.tail_shared_noise * sigma) * surprise
     shared = with_total(final * f.tail_open_error * still_open, xp)
