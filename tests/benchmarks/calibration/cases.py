@@ -59,14 +59,15 @@ class Case:
         known = np.add.outer(*map(np.arange, amounts.shape)) < self.seen + later
         premium = None if self.premium is None else self.premium[: self.seen]
         # The data are scored as they were published, though a few figures look like slips.
-        cells = product(range(1, len(amounts) + 1), ["exposure", *range(1, amounts.shape[1] + 1)])
+        origins = [str(origin) for origin in range(1, len(amounts) + 1)]
+        cells = product(origins, ["exposure", *range(1, amounts.shape[1] + 1)])
         return ssr.Triangle(
             np.where(known, np.maximum(amounts, floor), np.nan),
             None if premium is None or np.isnan(premium).any() else premium,
             origin_grain=grain_name(self.months),
             development_grain=grain_name(self.months),
             measure=side,
-            confirm=["cumulative", *(f"{origin}:{age}" for origin, age in cells)],
+            confirm=["cumulative", *origins, *(f"{origin}:{age}" for origin, age in cells)],
         )
 
     def claims(self, later=0):
