@@ -60,6 +60,8 @@ class Case:
         premium = None if self.premium is None else self.premium[: self.seen]
         # The data are scored as they were published, though a few figures look like slips.
         origins = [str(origin) for origin in range(1, len(amounts) + 1)]
+        blank = np.isnan(np.where(known, amounts, np.nan)).all(axis=1)
+        nil = [f"{row + 1}:nil" for row in np.flatnonzero(blank)]
         cells = product(origins, ["exposure", *range(1, amounts.shape[1] + 1)])
         return ssr.Triangle(
             np.where(known, np.maximum(amounts, floor), np.nan),
@@ -67,7 +69,7 @@ class Case:
             origin_grain=grain_name(self.months),
             development_grain=grain_name(self.months),
             measure=side,
-            confirm=["cumulative", *origins, *(f"{origin}:{age}" for origin, age in cells)],
+            confirm=["cumulative", *origins, *nil, *(f"{origin}:{age}" for origin, age in cells)],
         )
 
     def claims(self, later=0):
