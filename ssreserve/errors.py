@@ -104,6 +104,12 @@ def does_not_apply(keyword: str, source: str) -> ReservingError:
     )
 
 
+def bad_value(option: str, value: object, remedy: str) -> ReservingError:
+    """The refusal of a value that an option cannot take."""
+    problem = phrase("{} is {!r}.", option, value)
+    return ReservingError("bad_option", problem, remedy, code="bad_value")
+
+
 def out_of_memory() -> ReservingError:
     remedy = phrase("Use a coarser `grain`, or fewer `draws` or lines.")
     return ReservingError("too_large", "There is not enough memory.", remedy, code="out_of_memory")
@@ -133,27 +139,12 @@ def require_choice(option: str, value: object, choices: Collection[str]) -> None
 def require_number(option: str, value: object, low: float, high: float) -> None:
     """Refuse anything but a finite number from `low` to `high`, both included."""
     if not (isinstance(value, Real) and is_number(value) and low <= float(value) <= high):
-        raise ReservingError(
-            "bad_option",
-            phrase("{} is {!r}.", option, value),
-            f"Give a number from {low:,} to {high:,}.",
-            code="bad_value",
-        )
+        raise bad_value(option, value, f"Give a number from {low:,} to {high:,}.")
 
 
 def require_count(option: str, value: object, minimum: int, maximum: int | None = None) -> None:
     """Refuse anything but a whole number of at least `minimum` and at most `maximum`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
-        raise ReservingError(
-            "bad_option",
-            phrase("{} is {!r}.", option, value),
-            f"Give a whole number of {minimum} or more.",
-            code="bad_value",
-        )
+        raise bad_value(option, value, f"Give a whole number of {minimum} or more.")
     if maximum is not None and int(value) > maximum:
-        raise ReservingError(
-            "bad_option",
-            phrase("{} is {!r}.", option, value),
-            f"Give a whole number from {minimum:,} to {maximum:,}.",
-            code="bad_value",
-        )
+        raise bad_value(option, value, f"Give a whole number from {minimum:,} to {maximum:,}.")

@@ -119,7 +119,7 @@ def roll_forward(
 def _as_past(line: Line) -> Line:
     """Marked as `as_of` marks them, since today's figures by origin name origins yet to come."""
     note = assumption("These are the data of the earlier valuation.", code="as_of")
-    return each_side(line, lambda side: from_data(side.data.noting(note)))
+    return each_side(line, lambda side: from_data(replace(side.data.noting(note), is_past=True)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -101,11 +101,10 @@ def _files(folder: Path) -> tuple[list[tuple[str, Any]], tuple[Note, ...]]:
     entries = [path for path in entries if not path.name.startswith((".", "~$"))]
     # A broken link is a file that cannot be read, and gets a row.
     others = [path for path in entries if path.exists() and not path.is_file()]
-    notes = (
-        [assumption(f"Hidden files are left out: {join_names(hidden)}.", code="hidden_files")]
-        if hidden
-        else []
-    )
+    notes = []
+    if hidden:
+        text = f"Hidden files are left out: {join_names(hidden)}."
+        notes.append(assumption(text, code="hidden_files"))
     if others:
         names = join_names(path.name for path in others)
         notes.append(
@@ -139,14 +138,7 @@ def _each(
     options, found = ReadOptions(**reading), []
     with progress_bar("Reading", len(sources)) as advance:
         for _, source in sources:
-            try:
-                found.append(
-                    _divided(source, columns, options, sides)
-                    if columns
-                    else _whole(source, options, sides)
-                )
-            except Exception as error:
-                found.append(_Found(_alone(refusal_of(error), columns)))
+            found.append(_read(source, columns, options, sides))
             advance(1)
     members: list[Segment] = []
     notes: list[Note] = []
@@ -160,18 +152,23 @@ def _alone(outcome: Outcome, columns: Sequence[str] = ()) -> Segments:
     return Segments(tuple(columns), [Segment(("",) * len(columns), outcome)])
 
 
+def _read(source: Any, columns: Sequence[str], options: ReadOptions, sides: Names) -> _Found:
+    """One source among several, whose failure is only its own."""
+    try:
+        if columns:
+            return _divided(source, columns, options, sides)
+        return _whole(source, options, sides)
+    except Exception as error:
+        return _Found(_alone(refusal_of(error), columns))
+
+
 def _whole(source: Any, options: ReadOptions, sides: Names) -> _Found:
     def both_ways(refusal: ReservingError, book: Callable[[], Book]) -> _Found:
         return _Found(_alone(refusal_of(refusal)), _alone(attempt(book)))
 
-    try:
-        if sides:
-            source = read_book(
-                source, **{str(m): x for m, x in sides.items()}, **options.to_mapping()
-            )
-        read = source if isinstance(source, Line) else read_or(source, options, both_ways)
-    except Exception as error:
-        return _Found(_alone(refusal_of(error)))
+    if sides:
+        source = read_book(source, **{str(m): x for m, x in sides.items()}, **options.to_mapping())
+    read = source if isinstance(source, Line) else read_or(source, options, both_ways)
     return read if isinstance(read, _Found) else _Found(_alone(read))
 
 
@@ -194,11 +191,7 @@ def _divided(source: Any, columns: Sequence[str], options: ReadOptions, sides: N
 
 def _from_chainladder(source: Any, reading: Mapping[str, Any], sides: Names) -> Segments:
     options = ReadOptions(**reading)
-    found = [_whole(source.iloc[k], options, sides) for k in range(len(source.index))]
-    members = [
-        Segment(tuple(map(label_text, labels)), one.members[0].outcome)
-        for labels, one in zip(
-            source.index.itertuples(index=False), _of_one_kind(found), strict=True
-        )
-    ]
+    found = [_read(source.iloc[k], (), options, sides) for k in range(len(source.index))]
+    pairs = zip(source.index.itertuples(index=False), _of_one_kind(found), strict=True)
+    members = [Segment(tuple(map(label_text, key)), one.members[0].outcome) for key, one in pairs]
     return Segments(tuple(map(str, source.index.columns)), members)

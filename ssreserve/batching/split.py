@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from ssreserve.arrays import Ints
 from ssreserve.batching.segment import Outcome, Refusal, Segment, Segments, attempt, name_of, noting
@@ -19,7 +18,7 @@ from ssreserve.io.interpret.column_roles import join_split_periods
 from ssreserve.io.interpret.cumulative import NOT_INCREMENTS
 from ssreserve.io.interpret.headings import beyond_doubt
 from ssreserve.io.options import ReadOptions
-from ssreserve.io.table.columns import Column
+from ssreserve.io.table.columns import Column, row_groups
 from ssreserve.io.table.segments import select
 from ssreserve.io.table.table import Table, matching
 from ssreserve.notes import Note, assumption, join_names, warning
@@ -33,21 +32,18 @@ from ssreserve.wording import Option
 _FEW = 0.1  # of the segments that show whether they are cumulative
 _TINY = 10  # steps from one age to the next, below which a segment's own shape is no guide
 _INCREMENTAL = ("looks_incremental", "headed_incremental", "looks_like_listing")
+_NO_ROWS = Refusal(
+    "bad_data", "The segment has no rows.", "A book needs both measures.", "side_missing"
+)
 Groups = dict[tuple[str, ...], Ints]
 
 
 def split_table(table: Table, names: Sequence[str], options: ReadOptions) -> Segments:
     """The segments in the order of their first rows."""
     columns = tuple(table.named(Option("segment"), name).name for name in names)
-    roles = (
-        options.origin,
-        options.development,
-        options.value_column,
-        options.exposure,
-        table.origin,
-    )
+    roles = (options.origin, options.development, options.value_column, options.exposure)
     every = [column.name for column in table.columns]
-    taken = {every[k] for role in roles if role for k in matching(role, every)}
+    taken = {every[k] for role in (*roles, table.origin) if role for k in matching(role, every)}
     for name in columns:
         if columns.count(name) > 1 or name in taken:
             raise ReservingError(
@@ -94,13 +90,7 @@ def _paired(sides: Mapping[Measure, Side], outcomes: Mapping[Measure, Outcome]) 
     triangles = {measure: x for measure, x in outcomes.items() if isinstance(x, Triangle)}
     for measure, side in sides.items():
         if measure not in triangles and not side.is_check:
-            absent = Refusal(
-                "bad_data",
-                "The segment has no rows.",
-                "A book needs both measures.",
-                "side_missing",
-            )
-            refusal = x if isinstance(x := outcomes.get(measure), Refusal) else absent
+            refusal = x if isinstance(x := outcomes.get(measure), Refusal) else _NO_ROWS
             return replace(refusal, problem=f"In {side.place}: " + refusal.problem)
     return attempt(book_of, triangles)
 
@@ -108,9 +98,7 @@ def _paired(sides: Mapping[Measure, Side], outcomes: Mapping[Measure, Outcome]) 
 def _groups(table: Table, columns: Sequence[Column]) -> Groups:
     """The rows of each segment, by its labels."""
     labelled = [column.labels() for column in columns]
-    group = np.zeros(len(table.rows), dtype=np.intp)
-    for codes, labels in labelled:
-        group = pd.factorize(group * len(labels) + codes)[0]
+    group = row_groups(columns, len(table.rows))
     order = np.argsort(group, kind="stable")
     groups = {
         tuple(labels[codes[rows[0]]] for codes, labels in labelled): rows

@@ -24,14 +24,13 @@ from ssreserve.io.interpret.transactions import (
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column
-from ssreserve.io.table.numbers import Style, group_by_style, settle_decimal_mark
+from ssreserve.io.table.numbers import Style, group_by_style, mark_unknown, settle_decimal_mark
 from ssreserve.io.table.segments import summed_groups
 from ssreserve.io.table.table import Table
 from ssreserve.notes import Note
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.labels.periods import read_periods
 from ssreserve.triangle.regrain import period_starts
-from ssreserve.wording import phrase
 
 _MANY_SEGMENTS = 4
 
@@ -61,12 +60,9 @@ class WholeFile:
         if self.doubtful is None or self.certain is None or self.certain[rows].any():
             return
         if self.doubtful[rows].any():
-            raise ReservingError(
-                "ambiguous",
+            raise mark_unknown(
                 f"In row {self.table.rows[rows[self.doubtful[rows]][0]]} the mark could set off "
-                "thousands or decimals, and the file as a whole does not settle it.",
-                phrase('Pass `decimal="point"` or `decimal="comma"`, to name the decimal mark.'),
-                code="decimal_mark_unknown",
+                "thousands or decimals, and the file as a whole does not settle it."
             )
 
 
@@ -93,9 +89,8 @@ def settle_file(table: Table, options: ReadOptions) -> WholeFile:
     losses, payments = read_axis(table, roles.origin), read_axis(table, roles.development)
     # Where the dates disagree, each segment has to show its own order.
     with suppress(ReservingError):
-        options = replace(
-            options, date_order=options.date_order or columns_date_order(losses, payments)
-        )
+        order = options.date_order or columns_date_order(losses, payments)
+        options = replace(options, date_order=order)
     whole = WholeFile(table.noting(*roles.notes[1:]), options, roles)
     amounts = [table.columns[k] for k in (roles.value, roles.exposure) if k is not None]
     return _with_decimal_mark(_with_cutoff(whole, losses, payments), amounts)

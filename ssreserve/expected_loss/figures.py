@@ -9,7 +9,7 @@ import pandas as pd
 
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError, is_number
-from ssreserve.notes import Note, assumption, has_note, join_names
+from ssreserve.notes import Note, assumption, join_names
 from ssreserve.options import OTHERS
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_label
@@ -88,14 +88,13 @@ def entries_by_origin(
     """
     origins = triangle.origins
     forms, first, last = {_form(origin) for origin in origins}, origins[0], origins[-1]
-    is_past = has_note(triangle.notes, "as_of")
     absent = [label for label in entries if label not in (*origins, OTHERS)]
     for label in absent:
         if _form(label) not in forms:
             find_label("origin", label, origins)
         runs_back = _numbers(label) < _numbers(first) and first in entries
         runs_on = _numbers(label) > _numbers(last) and last in entries
-        if not (is_past or runs_back or runs_on):
+        if not (triangle.data.is_past or runs_back or runs_on):
             raise ReservingError(
                 "bad_option",
                 phrase("`{}` is given for {}, and there is no such origin.", keyword, label),

@@ -7,7 +7,7 @@ then by a large claim or a quiet year, and not in every origin alike.
 import numpy as np
 
 from ssreserve.arrays import Floats
-from ssreserve.reserves.insisting import insisted
+from ssreserve.triangle.confirming import insisted
 from ssreserve.triangle.core import Triangle, name_origins
 from ssreserve.wording import phrase
 
@@ -31,7 +31,7 @@ def require_same_units(triangle: Triangle, typed: Floats, ultimates: Floats, key
     slips = (typed > 0) & ((typed * _TOO_SMALL < least) | (typed > _TOO_LARGE * largest))
     for i in np.flatnonzero(slips):
         insisted(
-            triangle,
+            triangle.data,
             f"{triangle.origins[i]}:ultimate",
             f"The ultimate given for origin {triangle.origins[i]} is {typed[i]:,.10g}. Its claims "
             f"to date are {latest[i]:,.10g}, and the largest origin comes to {largest:,.6g}.",
@@ -55,7 +55,7 @@ def require_like_claims(triangle: Triangle, expected: Floats) -> None:
     )
     if too_low or too_high:
         insisted(
-            triangle,
+            triangle.data,
             "priors",
             f"The priors expect claims to date of {due.sum():,.6g} in origin "
             f"{name_origins(triangle, seen)}, and there are {actual.sum():,.6g}.",

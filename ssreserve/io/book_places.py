@@ -39,10 +39,9 @@ class Place:
     def __str__(self) -> str:
         if self.column is None:
             return str(self.block)
-        sheet = f" of sheet {self.block.sheet.name!r}" if self.block.sheet.name else ""
         if self.label is None:
-            return f"column {self.column.name!r}{sheet}"
-        return f"the rows with {self.column.name} = {self.label!r}{sheet}"
+            return f"column {self.column.name!r}{self.block.sheet.of_name}"
+        return f"the rows with {self.column.name} = {self.label!r}{self.block.sheet.of_name}"
 
 
 def holds_book(tables: Tables, apart: Sequence[str] = ()) -> bool:
@@ -160,19 +159,16 @@ def named_place(tables: Tables, measure: Measure, given: Any) -> Place | None:
 
 def only_place(tables: Tables, places: Sequence[Place], measure: Measure) -> Place:
     best = min(tables.kinds[place.block] for place in places)
-    first, *others = (place for place in places if tables.kinds[place.block] == best)
-    if others:
-        if question := which_sheet([place.block for place in (first, *others)]):
+    found = [place for place in places if tables.kinds[place.block] == best]
+    if len(found) > 1:
+        if question := which_sheet([place.block for place in found]):
             raise question
         ranked = ranked_blocks(tables.kinds, tables.options)
-        listed = (
-            f"{p}" if p.column else f"block {ranked.index(p.block) + 1}, {p}"
-            for p in (first, *others)
-        )
+        listed = (f"{p}" if p.column else f"block {ranked.index(p.block) + 1}, {p}" for p in found)
         raise ReservingError(
             "ambiguous",
             f"The {MEASURES[measure]} could be {'; '.join(listed)}.",
             phrase("Choose with `{}`, or keep to one `sheet` or `block`.", measure),
             code="side_ambiguous",
         )
-    return first
+    return found[0]

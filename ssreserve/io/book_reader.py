@@ -6,7 +6,9 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
+from ssreserve.arrays import Floats
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError, named_refusals, require_choice
 from ssreserve.io.book_places import (
@@ -28,7 +30,7 @@ from ssreserve.io.options import ReadOptions, one_name
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.table import matching
 from ssreserve.notes import Note, assumption, join_names
-from ssreserve.triangle.alignment import ADDS_UP, is_cleared_to_add, share_of
+from ssreserve.triangle.alignment import ADDS_UP, share_of
 from ssreserve.triangle.book import Book, as_read
 from ssreserve.triangle.core import Triangle, from_data
 from ssreserve.triangle.measure import MEASURES, Measure
@@ -175,7 +177,7 @@ def _is_added_up(side: Triangle) -> bool:
 
 def _require_one_share(paid: Triangle, other: Triangle | None) -> None:
     shares = [share_of(side) for side in (paid, other) if side is not None]
-    if all(shares) and len(set(shares)) > 1 and not is_cleared_to_add(paid):
+    if all(shares) and len(set(shares)) > 1 and not paid.data.confirms(ADDS_UP):
         raise ReservingError(
             "bad_data",
             f"The paid claims are {shares[0]} and the other side is {shares[1]}, so they are not "
@@ -191,10 +193,8 @@ def _require_one_share(paid: Triangle, other: Triangle | None) -> None:
 
 def _require_added_once(paid: Triangle, incurred: Triangle) -> None:
     """Erratic incurred amounts show that they are cumulative only beside the payments."""
-    if not _is_added_up(incurred):
-        return
-    beside = paid.to_frame().reindex(index=incurred.origins, columns=incurred.ages)
-    if looks_added_twice(beside.to_numpy(), incurred.cumulative):
+    payments = _in_cells_of(incurred, paid.to_frame())
+    if _is_added_up(incurred) and looks_added_twice(payments, incurred.cumulative):
         raise ReservingError(
             "ambiguous",
             "The incurred claims are taken for increments, but each is about as large as all that "
@@ -210,19 +210,15 @@ def _require_added_once(paid: Triangle, incurred: Triangle) -> None:
 
 def _case_check(paid: Triangle, incurred: Triangle, case: Triangle) -> list[Note]:
     """Refuse three measures that disagree on what is outstanding today."""
-    stated = case.to_frame().reindex(index=incurred.origins, columns=incurred.ages).to_numpy()
-    gaps = Book(paid, incurred).case_reserves()
-    implied = gaps.reindex(index=incurred.origins, columns=incurred.ages).to_numpy()
+    stated = _in_cells_of(incurred, case.to_frame())
+    gaps = np.abs(stated - _in_cells_of(incurred, Book(paid, incurred).case_reserves()))
     # Each of the three may have been rounded to a whole number, or to three figures.
-    apart = np.abs(stated - implied) > np.maximum(1.5, 0.005 * np.abs(incurred.cumulative))
+    apart = gaps > np.maximum(1.5, 0.005 * np.abs(incurred.cumulative))
     if not apart.any():
         return []
     timeline = incurred.timeline
     today = apart & (timeline.instants == timeline.valuation)
-    if (
-        np.abs(stated - implied)[today].sum()
-        > 0.01 * np.abs(incurred.latest[~np.isnan(incurred.latest)]).sum()
-    ):
+    if gaps[today].sum() > 0.01 * np.nansum(np.abs(incurred.latest)):
         raise ReservingError(
             "ambiguous",
             f"Incurred is not paid plus the case reserves in {timeline.name_cells(today)}.",
@@ -236,6 +232,10 @@ def _case_check(paid: Triangle, incurred: Triangle, case: Triangle) -> list[Note
         timeline.name_cells(apart),
     )
     return [assumption(text, code="incurred_not_paid_plus_case")]
+
+
+def _in_cells_of(triangle: Triangle, amounts: pd.DataFrame) -> Floats:
+    return amounts.reindex(index=triangle.origins, columns=triangle.ages).to_numpy()
 
 
 def sides_in(

@@ -59,11 +59,8 @@ def side_at(tables: Tables, measure: Measure, chosen: Mapping[Measure, Place], n
     if fault := place.block.fault:
         raise fault.within(f"In {words}")
     together = [p for p in chosen.values() if p.block is place.block]
-    notes = [
-        assumption(
-            phrase("The {} are {} (`{}`).", MEASURES[measure], words, measure), code="side_found"
-        )
-    ]
+    text = phrase("The {} are {} (`{}`).", MEASURES[measure], words, measure)
+    notes = [assumption(text, code="side_found")]
     if place.measure is not None and place.measure != measure:
         problem = (
             f"By its heading, {words} holds {MEASURES[place.measure]}, not {MEASURES[measure]}."
@@ -165,11 +162,8 @@ def _with_other_rows(
     if unread := [repr(x) for x in labels if x not in (*read, "", column.name)]:
         text = f"Rows with {column.name} = {join_names(unread)} are left out."
         # Beside increments, such rows as recoveries may belong with the payments.
-        own = own.noting(
-            warning(text, code="other_rows_left_out")
-            if options.incremental
-            else assumption(text, code="other_rows_left_out")
-        )
+        record = warning if options.incremental else assumption
+        own = own.noting(record(text, code="other_rows_left_out"))
     columns = list(own.columns)
     if options.incremental and not whole.across:
         amounts = _amounts(whole, options)
@@ -192,9 +186,8 @@ def _premium_from_rows(
     if options.exposure:
         found = [labels[k] for k in matching(options.exposure, labels)]
     else:
-        others = (vocabulary.names_ratios, vocabulary.names_derived, vocabulary.names_result)
-        found = [x for x in labels if vocabulary.names_exposure(x)]
-        found = [x for x in found if not any(says(x) for says in others)]
+        premiums = filter(vocabulary.names_exposure, labels)
+        found = [x for x in premiums if not vocabulary.names_other_figures(x)]
     has_column = any(vocabulary.names_exposure(c.name) for c in whole.columns)
     amounts = _amounts(whole, options)
     if len(found) != 1 or len(amounts) != 1 or has_column or options.incremental or whole.across:

@@ -122,21 +122,18 @@ def _has_point(rows: list[list[str]]) -> bool:
 
 def _columns(sheet: Sheet) -> list[_Column]:
     """The table from the first row that starts with a term, under the headings above it."""
-    lines = [sheet.texts(i) for i in range(len(sheet.head))]
-    filled = [i for i, line in enumerate(lines) if any(line)]
-    starts = (i for i in filled if sum(map(bool, lines[i])) > 1)
-    top = next((i for i in starts if _TERM.fullmatch(next(filter(None, lines[i])))), None)
+    lines = sheet.lines()
+    filled, wide = list(lines), [i for i, line in lines.items() if sum(map(bool, line)) > 1]
+    top = next((i for i in wide if _TERM.fullmatch(next(filter(None, lines[i])))), None)
     if top is None:
         return []
     if sheet.to_end:
         raise ReservingError(
             "too_large", "The curve has too many rows.", _FORM, code="too_many_rows"
         )
-    header = max((i for i in filled if i < top and sum(map(bool, lines[i])) > 1), default=None)
+    header = max((i for i in wide if i < top), default=None)
     # A lone remark under the table is no part of it.
-    while sum(map(bool, lines[filled[-1]])) == 1 and not re.match(
-        r"\d", "".join(lines[filled[-1]])
-    ):
+    while filled[-1] > wide[-1] and not re.match(r"\d", "".join(lines[filled[-1]])):
         filled.pop()
     rows = [i for i in filled if i >= top or (header is not None and i > header)]
     used = sorted({j for i in rows for j, text in enumerate(lines[i]) if text})
@@ -147,9 +144,8 @@ def _columns(sheet: Sheet) -> list[_Column]:
             "With decimal commas, separate the fields by semicolons.",
             code="too_many_fields",
         )
-    if refusal := sheet.refusal_of_errors(
-        ((i, used[0]) for i in range(top, rows[-1] + 2)), "a term"
-    ):
+    terms = ((i, used[0]) for i in range(top, rows[-1] + 2))
+    if refusal := sheet.refusal_of_errors(terms, "a term"):
         raise refusal
     return [
         _Column(
@@ -205,10 +201,8 @@ def _spot_rates(terms: Floats, column: _Column) -> tuple[Floats, list[Note]]:
                 "Write it as 0.97.",
                 code="bad_curve",
             )
-        forces, notes = (
-            -np.log(factors),
-            [assumption("The curve holds discount factors.", code="curve_of_factors")],
-        )
+        forces = -np.log(factors)
+        notes = [assumption("The curve holds discount factors.", code="curve_of_factors")]
     else:
         rates, notes = _fractions(numbers, units, column)
         if (rates <= -1).any():

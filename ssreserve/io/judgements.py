@@ -144,8 +144,7 @@ def _only(
 
 
 def _listing(sheet: Sheet, is_label: Callable[[str], bool], form: str) -> _Listing | None:
-    lines = {i: sheet.texts(i) for i in range(len(sheet.head))}
-    lines = {i: line for i, line in lines.items() if any(line)}
+    lines = sheet.lines()
     starts = {i: next(j for j, text in enumerate(line) if text) for i, line in lines.items()}
     wide = [i for i, line in lines.items() if sum(map(bool, line)) > 1]
     if not wide:

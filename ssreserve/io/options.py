@@ -4,8 +4,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ssreserve.errors import ReservingError, both_given, does_not_apply, require_choice
+from ssreserve.errors import ReservingError, bad_value, both_given, does_not_apply, require_choice
 from ssreserve.options import Options, option
+from ssreserve.triangle.confirming import Answers
 from ssreserve.triangle.data import Basis
 from ssreserve.triangle.from_table import label_text, listed
 from ssreserve.triangle.interpolation import DEFAULT_INTERPOLATION, INTERPOLATIONS
@@ -24,7 +25,7 @@ _LABELS = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReadOptions(Options):
+class ReadOptions(Options, Answers):
     """The keywords of `read_triangle`. A name given as a number or a date is kept as text."""
 
     heading = "Reading a file"
@@ -148,9 +149,6 @@ class ReadOptions(Options):
     def calendar(self) -> Calendar:
         return Calendar(self.year_end_month, self.date_order)
 
-    def confirms(self, word: str) -> bool:
-        return word.casefold() in {given.casefold() for given in self.confirm}
-
     def forbid(self, names: Iterable[str], source: str) -> None:
         """Refuse options that have no meaning for this kind of input."""
         for name in names:
@@ -182,12 +180,7 @@ def one_name(keyword: str, given: object) -> str:
 
 def _where_as_text(where: Any) -> dict[str, tuple[str, ...]] | None:
     if not isinstance(where, Mapping | None):
-        raise ReservingError(
-            "bad_option",
-            phrase("`where` is {!r}.", where),
-            'Give a dict, such as {"line": "motor"}.',
-            code="bad_value",
-        )
+        raise bad_value(Option("where"), where, 'Give a dict, such as {"line": "motor"}.')
     if not where:
         return None
     return {label_text(name): tuple(map(label_text, listed(x))) for name, x in where.items()}

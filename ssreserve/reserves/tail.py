@@ -18,8 +18,8 @@ from ssreserve.errors import (
     require_number,
 )
 from ssreserve.notes import Note, assumption, join_names, warning
-from ssreserve.reserves.insisting import insisted
 from ssreserve.reserves.run_off import RunOff
+from ssreserve.triangle.confirming import insisted
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_label
 from ssreserve.triangle.from_table import label_text
@@ -125,7 +125,7 @@ def require_tail_in_reach(triangle: Triangle, factors: Floats, tail: float) -> l
     """
     if tail < LOWEST_FACTOR:
         doubt = _rate_for_factor(float(tail))
-        return [insisted(triangle, "low-tail", *doubt, code="tail_is_a_rate")]
+        return [insisted(triangle.data, "low-tail", *doubt, code="tail_is_a_rate")]
     months = np.array(triangle.timeline.age_months)
     late = (months[1:] > months[-1] - 24) & (factors > 0)
     if tail < LARGEST_FITTED or not late.any():
@@ -138,7 +138,7 @@ def require_tail_in_reach(triangle: Triangle, factors: Floats, tail: float) -> l
         "year at the last ages."
     )
     remedy = phrase("Give a factor, and not a percentage, as in `tail={}`.", as_factor(tail))
-    return [insisted(triangle, f"tail:{tail:g}", problem, remedy, code="tail_in_points")]
+    return [insisted(triangle.data, f"tail:{tail:g}", problem, remedy, code="tail_in_points")]
 
 
 def as_factor(points: float) -> float:

@@ -10,9 +10,9 @@ from ssreserve.method import JointMethod, Method, joins_sides
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.recentred import RecentredFit
 from ssreserve.reserves.forecast import Forecast
-from ssreserve.reserves.insisting import insisted
 from ssreserve.reserves.lacking_tail import has_tail
 from ssreserve.triangle.book import Book, Line
+from ssreserve.triangle.confirming import insisted
 from ssreserve.triangle.core import Triangle
 from ssreserve.wording import phrase
 
@@ -102,7 +102,7 @@ def require_options_applied(triangle: Triangle, chosen: Sequence[Candidate]) -> 
     """An option given for all the methods must not miss a chosen one unnoticed."""
     return [
         insisted(
-            triangle,
+            triangle.data,
             "some-methods",
             phrase("`{}` does not reach {}, which does not take it.", option, candidate.label),
             phrase("Leave it out, or give it only to a method that takes it (`methods`)."),

@@ -4,13 +4,12 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import get_args
 
 import numpy as np
 
 from ssreserve.arrays import Ints
 from ssreserve.errors import ReservingError
-from ssreserve.notes import Note, assumption
+from ssreserve.notes import Note
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.measure import MEASURES, TOTAL, Share, share_named, without_share, words
 from ssreserve.triangle.shape import looks_like_share, total_among
@@ -122,7 +121,7 @@ def require_one_measure(triangles: Sequence[Triangle]) -> None:
             ),
             code="mixed_measures",
         )
-    if len(triangles) < 2 or any(map(is_cleared_to_add, triangles)):
+    if len(triangles) < 2 or any(t.data.confirms(ADDS_UP) for t in triangles):
         return
     if problem := _overlap(names, triangles):
         raise ReservingError(
@@ -138,21 +137,9 @@ def require_one_measure(triangles: Sequence[Triangle]) -> None:
         )
 
 
-def share_note(share: Share) -> Note:
-    """The record that `share_of` reads."""
-    said = "those ceded to reinsurers" if share == "ceded" else f"{share} of reinsurance"
-    return assumption(f"By their heading or name, the amounts are {said}.", code=f"amounts_{share}")
-
-
 def share_of(triangle: Triangle) -> Share | None:
     """Gross, net or ceded, as its heading said, or else as its name does."""
-    codes = {note.code for note in triangle.data.notes}
-    headed: list[Share] = [x for x in get_args(Share) if f"amounts_{x}" in codes]
-    return headed[0] if headed else share_named([triangle.name])
-
-
-def is_cleared_to_add(triangle: Triangle) -> bool:
-    return triangle.data.confirms(ADDS_UP)
+    return triangle.data.share or share_named([triangle.name])
 
 
 def _overlap(names: Sequence[str], triangles: Sequence[Triangle]) -> str:
@@ -246,7 +233,7 @@ def _require_one_calendar(
     for name, timeline, shift in zip(names, timelines, shifts, strict=True):
         if (gap := timeline.valuation + shift - first.valuation) != 0:
             when = f"{abs(gap)} months {'later' if gap > 0 else 'earlier'}"
-            dates = [t.diagonal_label(t.latest_diagonal) for t in (first, timeline)]
+            dates = [t.latest_label for t in (first, timeline)]
             raise ReservingError(
                 "bad_data",
                 f"{names[0]} is valued at {dates[0]} and {name} at {dates[1]}, {when}."

@@ -1,17 +1,19 @@
-"""Strong evidence of a slip is refused, until the user confirms that the data are right."""
+"""Strong evidence of a slip is refused, until the user says that it is none."""
 
 from collections.abc import Iterable
-from typing import Protocol
 
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption
 from ssreserve.wording import phrase
 
 
-class Answers(Protocol):
+class Answers:
     """The reading's options, or the data that were read with them."""
 
-    def confirms(self, word: str) -> bool: ...
+    confirm: tuple[str, ...]
+
+    def confirms(self, word: str) -> bool:
+        return word.casefold() in map(str.casefold, self.confirm)
 
 
 def confirmed(
@@ -28,3 +30,11 @@ def confirmed(
         )
         raise ReservingError("ambiguous", problem, answer, code=code)
     return assumption(phrase("{} That is confirmed as right (`confirm`).", problem), code=code)
+
+
+def insisted(answers: Answers, word: str, problem: str, remedy: str, *, code: str) -> Note:
+    """The same for a judgement, such as a tail factor, where the doubt is not of the data."""
+    if not answers.confirms(word):
+        remedy = phrase("{} If it is meant, read the data with `confirm={}`.", remedy, word)
+        raise ReservingError("bad_option", problem, remedy, code=code)
+    return assumption(phrase("{} That is confirmed as meant (`confirm`).", problem), code=code)

@@ -358,7 +358,7 @@ def _checked(data: TriangleData, hints: Hints) -> TriangleData:
             code="future_zeros",
         )
         data = slices.cut_at(data, latest, note)
-    data = with_stand_ins_as_zero(data.noting(*_answered_doubts(data)), data)
+    data = with_stand_ins_as_zero(data.noting(*_answered_doubts(data)))
     return slices.with_part_period_restated(data)
 
 
@@ -387,8 +387,7 @@ def _answered_doubts(data: TriangleData) -> Iterator[Note]:
             yield confirmed(data, ["cumulative"], text, remedy, code="looks_incremental")
         else:
             yield assumption(f"{text} They are taken as cumulative.", code="cumulative")
-    for slip in slips_in(data):
-        yield confirmed(data, slip.places, slip.problem, slip.remedy, code=slip.code)
+    yield from slips_in(data)
 
 
 def require_claims(triangle: Triangle) -> None:

@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from ssreserve.arrays import Floats, Ints, Mask, frozen, last_observed
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.triangle.confirming import Answers
 from ssreserve.triangle.interpolation import DEFAULT_INTERPOLATION, Earning, interpolate
 from ssreserve.triangle.labels.periods import period_label
-from ssreserve.triangle.measure import Measure
+from ssreserve.triangle.measure import Measure, Share
 from ssreserve.triangle.timeline import Timeline
 from ssreserve.wording import phrase
 
@@ -66,7 +67,7 @@ class Absent(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class TriangleData:
+class TriangleData(Answers):
     """Cumulative amounts, oldest origin first, NaN where missing or in the future.
 
     `excluded[i, j]` leaves the step that ends at age j out of estimation: the ratio and the
@@ -92,9 +93,9 @@ class TriangleData:
     confirm: tuple[str, ...] = ()  # the user's answers to doubts: see `confirming`
     # As in what 0.1.0 and 0.2.0 stored. It also keeps a borrowed range as narrow as its lender's.
     earlier_rules: bool = False
-
-    def confirms(self, word: str) -> bool:
-        return word.casefold() in map(str.casefold, self.confirm)
+    share: Share | None = None  # gross, net or ceded, if a heading or the file's name said so
+    has_dated_columns: bool = False  # valuations that name their months, as a plain year does not
+    is_past: bool = False  # taken back to an earlier valuation
 
     def is_said_nil(self, origin: str) -> bool:
         return bool(self.confirm) and self.confirms(*nil_words([origin]))

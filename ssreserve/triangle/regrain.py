@@ -85,6 +85,9 @@ def regrain(
         basis=data.basis,
         absent=settle(data).absent,  # a merged origin would hide the parts that it lacks
         confirm=data.confirm,
+        share=data.share,
+        has_dated_columns=data.has_dated_columns,
+        is_past=data.is_past,
     )
     if length > old.origin_length:
         merged_data = after_merging(merged_data, old.valuation - int(starts[-1]))

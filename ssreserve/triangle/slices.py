@@ -16,7 +16,7 @@ from ssreserve.triangle.from_table import label_text
 from ssreserve.triangle.labels.dates import full_year, last_day, month_label, settle_date_order
 from ssreserve.triangle.labels.origins import part_year_end
 from ssreserve.triangle.labels.periods import Calendar, read_period
-from ssreserve.triangle.labels.place import UNFINISHED, has_dated_columns, part_period_warning
+from ssreserve.triangle.labels.place import UNFINISHED, part_period_warning
 from ssreserve.triangle.part_exposure import with_whole_exposure
 from ssreserve.triangle.timeline import Timeline
 from ssreserve.triangle.true_ages import at_true_ages, with_part_diagonal
@@ -32,19 +32,18 @@ def as_of(data: TriangleData, period: object) -> TriangleData:
         raise ReservingError(
             "bad_option",
             f"The triangle has no valuation as of {label}.",
-            f"Choose one from {timeline.diagonal_label(0)} to "
-            f"{timeline.diagonal_label(timeline.latest_diagonal)}.",
+            f"Choose one from {timeline.diagonal_label(0)} to {timeline.latest_label}.",
             code="no_such_valuation",
         )
     if instant < timeline.valuation:
         require_no_rules(data, "after as_of")
         require_whole_periods(data, "An earlier valuation")
-    reached = timeline.diagonal_label((instant - first) // timeline.calendar_length)
+    reached = timeline.label_at(instant)
     note = assumption(
         f"As of {label}: everything after the diagonal of {reached} is left out.", code="as_of"
     )
     true_then = tuple(x for x in data.notes if x.since is None or x.since <= instant)
-    return cut_at(replace(data, notes=true_then), instant, note)
+    return cut_at(replace(data, notes=true_then, is_past=True), instant, note)
 
 
 def cut_at(data: TriangleData, instant: int, *notes: Note) -> TriangleData:
@@ -187,7 +186,7 @@ def shows_its_date(data: TriangleData) -> bool:
     """Whether the labels date the last diagonal, as 12, 24, 36 do not and 6, 18, 30 do."""
     timeline = data.timeline
     is_off_cycle = timeline.age_months[0] % timeline.development_length != 0
-    return is_off_cycle or has_dated_columns(data) or part_period_end(data) is not None
+    return is_off_cycle or data.has_dated_columns or part_period_end(data) is not None
 
 
 def cut_before_part(data: TriangleData, instant: int) -> TriangleData:
@@ -196,8 +195,7 @@ def cut_before_part(data: TriangleData, instant: int) -> TriangleData:
     earlier: Mask = ~np.isnan(data.cumulative) & (timeline.instants < instant)
     whole = int(timeline.instants[earlier].max())
     note = part_period_warning(instant_label(timeline, instant), instant_label(timeline, whole))
-    cut = cut_at(data, whole, note)
-    return without_empty_ages(cut)
+    return without_empty_ages(cut_at(data, whole, note))
 
 
 def without_empty_ages(data: TriangleData) -> TriangleData:

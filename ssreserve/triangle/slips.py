@@ -6,13 +6,13 @@ makes them the same in any currency.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ssreserve.arrays import Floats, Mask, last_observed
-from ssreserve.notes import join_names, warning
-from ssreserve.triangle.confirming import Answers
+from ssreserve.notes import Note, join_names, warning
+from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.data import TriangleData
 from ssreserve.wording import phrase
 
@@ -27,24 +27,14 @@ _TOWERING = 100
 _MOSTLY = 0.8
 
 
-@dataclass(frozen=True)
-class Slip:
-    """`places` name each doubted figure as `confirm` takes it."""
-
-    code: str
-    places: list[str]
-    problem: str
-    remedy: str
-
-
 def are_booked_negative(cells: Floats) -> bool:
     amounts = cells[~np.isnan(cells)]
     return bool((amounts < 0).sum() >= max(_MOSTLY * amounts.size, 3))
 
 
-def slips_in(data: TriangleData) -> list[Slip]:
-    """Those of the cumulative amounts, and of the exposure."""
-    cells, slips = data.cumulative, list[Slip]()
+def slips_in(data: TriangleData) -> list[Note]:
+    """Those of the cumulative amounts and of the exposure, each refused unless it is confirmed."""
+    cells, slips = data.cumulative, list[Note]()
     if data.measure == "case":
         return slips
     if (cells > 0).sum() >= _MOSTLY * (~np.isnan(cells)).sum():
@@ -54,7 +44,7 @@ def slips_in(data: TriangleData) -> list[Slip]:
     return slips or list(_towering(data))
 
 
-def with_stand_ins_as_zero(data: TriangleData, answers: Answers) -> TriangleData:
+def with_stand_ins_as_zero(data: TriangleData) -> TriangleData:
     """0.01 is often typed for nil, to spare a spreadsheet a division by zero.
 
     Taken as it stands, its link ratio would swamp all the others.
@@ -64,37 +54,36 @@ def with_stand_ins_as_zero(data: TriangleData, answers: Answers) -> TriangleData
     sizes, timeline = _sizes(data.cumulative), data.timeline
     usual = np.abs(sizes) < _ALIKE
     tiny = (sizes < _NEXT_TO_NOTHING) & usual.any(axis=1, keepdims=True) & ~usual.cumsum(1, bool)
-    words = {(i, j): f"{timeline.origins[i]}:{timeline.ages[j]}" for i, j in np.argwhere(tiny)}
-    for cell, word in words.items():
-        tiny[cell] = not answers.confirms(word)
+    tiny[tiny] = [not data.confirms(word) for word in timeline.cell_words(tiny)]
     if not tiny.any():
         return data
     text = phrase(
         "An amount is next to nothing: {}. It is read as zero. To keep it, pass `confirm={}`.",
         timeline.name_cells(tiny),
-        [word for cell, word in words.items() if tiny[cell]][:5],
+        timeline.cell_words(tiny)[:5],
     )
     data = replace(data, cumulative=np.where(tiny, 0.0, data.cumulative))
     return data.noting(warning(text, code="next_to_nothing"))
 
 
-def _towering(data: TriangleData) -> Iterator[Slip]:
+def _towering(data: TriangleData) -> Iterator[Note]:
     """However erratic a triangle is, no origin is a hundred times each of the others."""
     amounts = np.nan_to_num(np.abs(data.cumulative))
     largest = np.sort(amounts.max(axis=1))
     if (largest > 0).sum() >= 4 and (found := np.argwhere(amounts > _TOWERING * largest[-2])).size:
         i, j = found[0]
         origin, age = data.timeline.origins[i], data.timeline.ages[j]
-        yield Slip(
-            "amount_out_of_line",
+        yield confirmed(
+            data,
             [f"{origin}:{age}"],
             f"Origin {origin} has {data.cumulative[i, j]:,.10g} at age {age}, and no other origin "
             f"has more than {largest[-2]:,.10g}.",
             "Check the amount and its units.",
+            code="amount_out_of_line",
         )
 
 
-def _steps_out_of_line(data: TriangleData, sizes: Floats) -> Iterator[Slip]:
+def _steps_out_of_line(data: TriangleData, sizes: Floats) -> Iterator[Note]:
     cells, timeline = data.cumulative, data.timeline
     doubted = _doubted_steps(cells, sizes, may_fall=data.measure == "incurred")
     doubted[:, 1:] &= ~doubted[:, :-1]  # the way back is the same slip
@@ -108,11 +97,12 @@ def _steps_out_of_line(data: TriangleData, sizes: Floats) -> Iterator[Slip]:
             f"to {cells[i, j + 1]:,.10g} at age {end}"
         )
     if places:
-        yield Slip(
-            "amount_out_of_line",
+        yield confirmed(
+            data,
             places,
             f"Unlike the rest of the triangle, {join_names(steps, 4)}.",
             "Check the amount, its units and its sign, and leave it blank if it is unknown.",
+            code="amount_out_of_line",
         )
 
 
@@ -158,7 +148,7 @@ def _scatter_by_age(departures: Floats) -> Floats:
     return scatter
 
 
-def _origins_out_of_line(data: TriangleData, claims: Floats) -> Iterator[Slip]:
+def _origins_out_of_line(data: TriangleData, claims: Floats) -> Iterator[Note]:
     """An origin's claims and its exposure vouch for each other. `claims` are their sizes."""
     origins, claims_gaps = np.array(data.timeline.origins), _gaps(claims)
     odd_claims = _are_far(claims, _UNITS)
@@ -179,20 +169,22 @@ def _origins_out_of_line(data: TriangleData, claims: Floats) -> Iterator[Slip]:
                 f"origin {x} is {y:,.10g}"
                 for x, y in zip(origins[odd], data.exposure[odd], strict=True)
             )
-            yield Slip(
-                "exposure_out_of_line",
+            yield confirmed(
+                data,
                 [f"{origin}:exposure" for origin in origins[odd]],
                 f"The exposure of {join_names(named, 4)}, far from the other origins', though its "
                 "claims are like theirs.",
                 "Check the figure and its units.",
+                code="exposure_out_of_line",
             )
     if odd_claims.any():
-        yield Slip(
-            "origin_out_of_line",
+        yield confirmed(
+            data,
             origins[odd_claims].tolist(),
             f"The amounts of origin {join_names(origins[odd_claims])} are many times larger "
             "or smaller than the other origins'.",
             phrase("Check their units, and the date of the last diagonal (`valuation`)."),
+            code="origin_out_of_line",
         )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -86,6 +87,10 @@ class Timeline:
         return (self.valuation - int(self.instants[0, 0])) // self.calendar_length
 
     @property
+    def latest_label(self) -> str:
+        return self.diagonal_label(self.latest_diagonal)
+
+    @property
     def next_origin_due(self) -> int:
         """When an origin after the last would reach the first age, or else its own end."""
         first_age = min(self.age_months[0], self.origin_length)
@@ -111,6 +116,10 @@ class Timeline:
         """That of the diagonal which is valued at an instant."""
         return self.diagonal_label(int(instant - self.instants[0, 0]) // self.calendar_length)
 
+    def cell_words(self, chosen: Mask) -> list[str]:
+        """Some cells as `confirm` takes them, such as 2022:36."""
+        return [f"{self.origins[i]}:{self.ages[j]}" for i, j in np.argwhere(chosen)]
+
     def name_cells(self, chosen: Mask) -> str:
         """The first few of some cells, for a message."""
         names = (f"origin {self.origins[i]} at age {self.ages[j]}" for i, j in np.argwhere(chosen))
@@ -118,11 +127,10 @@ class Timeline:
 
     def select(self, rows: Mask, columns: Mask) -> "Timeline":
         """The timeline of some origins and ages."""
-        kept_rows, kept_columns = np.flatnonzero(rows), np.flatnonzero(columns)
         return replace(
             self,
-            origins=tuple(self.origins[i] for i in kept_rows),
-            origin_starts=tuple(self.origin_starts[i] for i in kept_rows),
-            ages=tuple(self.ages[j] for j in kept_columns),
-            age_months=tuple(self.age_months[j] for j in kept_columns),
+            origins=tuple(compress(self.origins, rows)),
+            origin_starts=tuple(compress(self.origin_starts, rows)),
+            ages=tuple(compress(self.ages, columns)),
+            age_months=tuple(compress(self.age_months, columns)),
         )

@@ -17,8 +17,8 @@ from ssreserve.chainladder.link_ratios import (
 )
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note
-from ssreserve.reserves.insisting import insisted
 from ssreserve.reserves.tail import LARGEST_FITTED, LOWEST_FACTOR, as_factor
+from ssreserve.triangle.confirming import insisted
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_label, find_steps
 from ssreserve.triangle.stack import StackLog, TriangleArray
@@ -108,7 +108,7 @@ def refuse_slips(stack: TriangleArray, stack_log: StackLog, selected: Floats) ->
 def _meant(triangle: Triangle, k: int, factor: float) -> Note:
     meant = round(1 + factor, 12) if factor < 1 else as_factor(factor)
     return insisted(
-        triangle,
+        triangle.data,
         f"factor:{triangle.ages[k]}:{factor:g}",
         f"The factor selected at ages {step_labels(triangle)[k]} is {factor:g}, which changes the "
         f"claims by {factor - 1:+.0%}. The link ratios there are nothing like it.",

@@ -22,7 +22,7 @@ from zipfile import ZipFile
 from ssreserve.errors import ReservingError
 from ssreserve.io.table.failures import UNSAVED, is_error
 from ssreserve.io.table.limits import MAX_COLUMNS, MAX_UNPACKED_BYTES, require_within
-from ssreserve.io.table.sheet import column_letters
+from ssreserve.io.table.sheet import column_letters, column_number
 
 EPOCH_1900, EPOCH_1904 = "1899-12-30", "1904-01-01"
 
@@ -215,8 +215,7 @@ def _addressed_area(addresses: str) -> Area:
 def _position(address: str) -> tuple[int, int]:
     """(2, 1), for B3."""
     letters = address.rstrip("0123456789")
-    column = sum((int(letter, 36) - 9) * 26**k for k, letter in enumerate(reversed(letters)))
-    return int(address[len(letters) :]) - 1, column - 1
+    return int(address[len(letters) :]) - 1, column_number(letters)
 
 
 def xls_surveys(content: bytes) -> list[Survey]:

@@ -12,7 +12,7 @@ from ssreserve.wording import phrase
 
 
 def on_basis(data: TriangleData, options: ReadOptions) -> TriangleData:
-    confirm = tuple(dict.fromkeys((*data.confirm, *options.confirm)))
+    confirm = tuple(dict.fromkeys(options.confirm))
     data = replace(data, basis=options.basis(bool(data.short_by)), confirm=confirm)
     return at_true_ages(with_whole_exposure(data.noting(*_notes(data, options))))
 

@@ -67,10 +67,10 @@ def build_triangle(table: Table, options: ReadOptions, name: str = "") -> Triang
         data = _from_records(records, replace(options, date_order=order), name)
         labels = [*records.origin.labels, *records.development.labels]
         table = replace(table, holds_loss_ratios=lists_loss_ratios(records, options))
-    data = with_premium(data, table, options, name)
-    data = without_slips(as_amounts(data, table, options), options)
+    data = replace(data, name=name, share=table.share, confirm=options.confirm)
+    data = without_slips(as_amounts(with_premium(data, table, options), table, options))
     notes = _date_notes([*labels, options.valuation or ""], order)
-    triangle = finished(replace(data, name=name).noting(*notes), options)
+    triangle = finished(data.noting(*notes), options)
     return with_priors(triangle, table, priors, options)
 
 
@@ -178,7 +178,7 @@ def finished(data: TriangleData, options: ReadOptions) -> Triangle:
     """At the grains and on the basis that were asked for."""
     year_end = options.year_end_month
     data = regrain(data, options.origin_length, options.development_length, year_end)
-    data = on_basis(replace(data, confirm=tuple(options.confirm)), options)
+    data = on_basis(data, options)
     if not year_end:
         return from_data(data)
     timeline = data.timeline

@@ -154,16 +154,11 @@ def _axes(
         return origin, development, []
 
     def could_be(column: Column) -> bool:
-        name = column.name
         other = (vocabulary.names_amount, vocabulary.names_exposure, vocabulary.names_identifier)
-        named = any(test(name) for test in (*other, vocabulary.names_segment))
-        return (
-            column is not origin
-            and column is not development
-            and (vocabulary.names_time(name) or not named)
-        )
+        named = any(test(column.name) for test in (*other, vocabulary.names_segment))
+        return vocabulary.names_time(column.name) or not named
 
-    rest = list(filter(could_be, timely))
+    rest = [c for c in timely if c not in (origin, development) and could_be(c)]
     needed = (origin is None) + (development is None)
     if len(rest) == needed + 1 and rest[-1] is free[-1] and not _is_dated(rest[-1]):
         rest.pop()  # small amounts look like ages
@@ -279,12 +274,8 @@ def find_exposure(
         return premium, [assumption(text, code="premium_matched")]
     if len(found) > 1:
         names = join_names(repr(column.name) for column in found)
-        return None, [
-            assumption(
-                phrase("No exposure is read, as it could be {} (`exposure`).", names),
-                code="exposure_ambiguous",
-            )
-        ]
+        text = phrase("No exposure is read, as it could be {} (`exposure`).", names)
+        return None, [assumption(text, code="exposure_ambiguous")]
     return (found[0] if found else None), []
 
 

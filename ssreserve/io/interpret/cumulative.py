@@ -74,11 +74,8 @@ def with_measure(data: TriangleData, heading: str, name: str, options: ReadOptio
     if describes_incurred(said := next(filter(measures_in, lines))):
         text = phrase("The words {!r} describe incurred claims (`measure`).", said)
         return data.noting(assumption(text, code="incurred_described"))
-    note = assumption(
-        phrase("By their heading or name, the amounts are {} (`measure`).", MEASURES[measure]),
-        code="measure_named",
-    )
-    return data.noting(note)
+    text = phrase("By their heading or name, the amounts are {} (`measure`).", MEASURES[measure])
+    return data.noting(assumption(text, code="measure_named"))
 
 
 def _ratio_doubts(data: TriangleData, heading: str, options: ReadOptions) -> Iterator[Note]:
@@ -170,7 +167,7 @@ def _absent_payments(data: TriangleData, options: ReadOptions) -> Iterator[Note]
         if (lone := lone & (least > 0.25 * paid.max(axis=0))).any():
             yield confirmed(
                 options,
-                [f"{timeline.origins[i]}:{timeline.ages[j]}" for i, j in np.argwhere(lone)],
+                timeline.cell_words(lone),
                 f"There is no amount for {timeline.name_cells(lone)}, an age at which every other "
                 "origin pays. It would be read as no payment.",
                 "Fill it in.",
@@ -219,15 +216,10 @@ def settle_dashes(data: TriangleData, what: str) -> TriangleData:
         return data
     begun = np.cumsum(np.nan_to_num(cells) != 0, axis=1) > 0
     unknown = dashes & (begun | _lost_diagonals(data, dashes | np.isnan(cells)))
-    note = assumption(
-        f"{what} is read as zero: {data.timeline.name_cells(dashes & ~unknown)}.",
-        code="dash_as_zero",
-    )
-    return replace(
-        data,
-        cumulative=np.where(unknown, np.nan, cells + 0.0),
-        notes=(*data.notes, note) if (dashes & ~unknown).any() else data.notes,
-    )
+    if (zeros := dashes & ~unknown).any():
+        text = f"{what} is read as zero: {data.timeline.name_cells(zeros)}."
+        data = data.noting(assumption(text, code="dash_as_zero"))
+    return replace(data, cumulative=np.where(unknown, np.nan, cells + 0.0))
 
 
 def _require_cumulative(data: TriangleData, heading: str, options: ReadOptions) -> None:
@@ -272,18 +264,14 @@ def _gap_notes(data: TriangleData) -> Iterator[Note]:
     observed = ~np.isnan(cells)
     lost = _lost_diagonals(data, ~observed)
     if lost.any():
-        yield (assumption("The earliest diagonals are not recorded.", code="early_diagonals_lost"))
+        yield assumption("The earliest diagonals are not recorded.", code="early_diagonals_lost")
     # Nor is it a gap that quarterly origins are valued only once a year.
     timeline = data.timeline
     step = spacing(np.unique(timeline.instants[observed])) or 1
     due = ((timeline.valuation - timeline.instants) % step == 0) & ~timeline.future & ~lost
     gaps = ~observed & due & observed.any(axis=1, keepdims=True)
     if gaps.any():
-        yield (
-            warning(
-                f"An amount is missing: {data.timeline.name_cells(gaps)}.", code="amount_missing"
-            )
-        )
+        yield warning(f"An amount is missing: {timeline.name_cells(gaps)}.", code="amount_missing")
 
 
 def _lost_diagonals(data: TriangleData, empty: Mask) -> Mask:

@@ -17,7 +17,7 @@ from ssreserve.io.interpret.wide import wide_grid
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table.columns import Column
 from ssreserve.io.table.failures import RECALCULATE, failed_cell, holding
-from ssreserve.io.table.sheet import as_age, plain_year
+from ssreserve.io.table.sheet import as_age
 from ssreserve.io.table.table import Table
 from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.labels.dates import month_label, settle_date_order
@@ -55,8 +55,7 @@ def with_errors_checked(table: Table, options: ReadOptions) -> Table:
     if not any(failures.at(table.rows).size for failures in table.failures.values()):
         return table
     if table.across:
-        name = options.origin or table.origin or ""
-        origin = table.named(Option("origin"), name)
+        origin = table.named(Option("origin"), options.origin or table.origin or "")
         premium, _ = find_exposure(table, options, [c for c in table.columns if c is not origin])
         amounts, labels = list(table.across), {}
     else:
@@ -92,7 +91,7 @@ def _long(table: Table, options: ReadOptions) -> _Cells:
     records = read_records(table, options)
     origin, development = records.origin, records.development
     return _Cells(
-        list(map(plain_year, origin.labels)),
+        origin.labels,
         development.labels,
         origin.codes,
         development.codes,
@@ -159,7 +158,7 @@ def _times(cells: _Cells, known: Mask, options: ReadOptions) -> _Times:
         # The diagonal in which it falls holds the part period.
         instant = instant_of(timeline, options.valuation, Option("valuation"), order)
         stated = int(ends[ends >= instant].min(initial=ends.max()))
-    return _Times(ends, starts, stated, timeline.diagonal_label(timeline.latest_diagonal))
+    return _Times(ends, starts, stated, timeline.latest_label)
 
 
 def _are_dates(labels: Sequence[str], calendar: Calendar) -> bool:
@@ -189,8 +188,7 @@ def _with_premium_checked(
 ) -> Table:
     """A long table repeats each origin's premium, so one row that has it will do."""
     codes, origins = origin.labels()
-    figures, texts = premium.labels()
-    given = set(codes[np.array(list(map(bool, texts)))[figures]]) if not table.across else set()
+    given = set() if table.across else set(codes[premium.rows_where(bool)])
     for row, (cell, error) in table.failed(premium).items():
         if codes[row] not in given:
             given.add(codes[row])

@@ -23,7 +23,7 @@ from ssreserve.io.table import vocabulary
 from ssreserve.io.table.segments import select
 from ssreserve.io.table.table import Table
 from ssreserve.notes import Note, assumption
-from ssreserve.triangle.alignment import ADDS_UP, share_note
+from ssreserve.triangle.alignment import ADDS_UP
 from ssreserve.triangle.measure import MEASURES, Measure, measure_named, share_named
 from ssreserve.wording import phrase
 
@@ -32,10 +32,6 @@ from ssreserve.wording import phrase
 class Headings:
     amounts: str = ""  # lines of words, the nearest last
     origin: str = ""
-
-    @property
-    def nearest_first(self) -> list[str]:
-        return self.amounts.splitlines()[::-1]
 
 
 def headings_of(table: Table, options: ReadOptions) -> Headings:
@@ -54,7 +50,7 @@ def headings_of(table: Table, options: ReadOptions) -> Headings:
 def as_headed(table: Table, options: ReadOptions, name: str = "") -> tuple[Table, ReadOptions]:
     """The table with a record of what its headings say, and the options that follow from that."""
     headings = headings_of(table, options)
-    lines = [*headings.nearest_first, name]
+    lines = [*reversed(headings.amounts.splitlines()), name]
     measure = options.stated_measure or measure_named(lines)
     options, notes = _with_increments(headings, measure, options, name)
     options, origin_notes = _with_origins(headings, options)
@@ -64,7 +60,10 @@ def as_headed(table: Table, options: ReadOptions, name: str = "") -> tuple[Table
         )
         notes.append(assumption(text, code=ADDS_UP))
     elif share := share_named(lines):
-        notes.append(share_note(share))
+        said = "those ceded to reinsurers" if share == "ceded" else f"{share} of reinsurance"
+        text = f"By their heading or name, the amounts are {said}."
+        notes.append(assumption(text, code=f"amounts_{share}"))
+        table = replace(table, share=share)
     return table.noting(*notes, *origin_notes), options
 
 

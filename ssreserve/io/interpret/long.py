@@ -16,6 +16,8 @@ from ssreserve.io.table.segments import (
     cannot_be_summed,
     count_repeats,
     dividers,
+    not_summable,
+    ratios_not_summable,
     refuse_segments,
     several_triangles,
     summed_groups,
@@ -62,7 +64,7 @@ def long_grid(records: Records, options: ReadOptions, is_listing: bool) -> Grid:
         origin.labels,
         development.labels,
         records.exposure,
-        (*records.notes, *notes),
+        (*records.table.notes, *notes),
         records.heading,
         origin.name,
         development.name,
@@ -117,13 +119,8 @@ def _require_all_segments(
     segments = pd.Series(groups).groupby(cell // shape[1]).nunique().reindex(range(shape[0]))
     if (short := (counts > 0) & (counts < segments.to_numpy()[:, None])).any():
         i, j = np.argwhere(short)[0]
-        raise ReservingError(
-            "bad_data",
-            f"Origin {records.origin.labels[i]}, development {records.development.labels[j]} is "
-            "missing in some segments, so they cannot be summed.",
-            "Fill it in, or read the segments one by one.",
-            code="segments_not_summable",
-        )
+        origin, age = records.origin.labels[i], records.development.labels[j]
+        raise not_summable(f"Origin {origin}, development {age} is missing in some segments")
 
 
 def summing_notes(records: Records, options: ReadOptions) -> Iterator[Note]:
@@ -166,10 +163,5 @@ def lists_loss_ratios(records: Records, options: ReadOptions) -> bool:
     if not vocabulary.names_loss_ratios(header) or records.exposure is None:
         return False
     if summed_groups(records.table, options).any():
-        raise ReservingError(
-            "bad_data",
-            "Loss ratios cannot be summed.",
-            phrase("Read one segment, with `where`."),
-            code="ratios_not_summable",
-        )
+        raise ratios_not_summable()
     return True

@@ -239,6 +239,5 @@ def _are_open(records: Records) -> Mask:
             texts = pd.Series(column.values).astype(str)
             found |= texts.str.fullmatch(r"[^-(]*[1-9].*").to_numpy(dtype=bool)[column.codes]
         elif any(map(_is_open, column.sample())):
-            codes, labels = column.labels()
-            found |= np.array(list(map(_is_open, labels)))[codes]
+            found |= column.rows_where(_is_open)
     return found

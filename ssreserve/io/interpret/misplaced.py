@@ -107,7 +107,7 @@ def filled_square(data: TriangleData) -> list[Note]:
             phrase(
                 "Pass {} to leave them out, or `valuation={}` if they are real.",
                 remedy,
-                timeline.label_at(timeline.valuation),
+                timeline.latest_label,
             ),
             code="lower_right_projected",
         )
@@ -148,7 +148,7 @@ def require_past(data: TriangleData, latest: int) -> None:
         remedy = phrase("Pass the date of the data, such as `valuation={}`.", diagonal)
     raise ReservingError(
         "ambiguous",
-        f"The amounts run to {timeline.label_at(timeline.valuation)}, which has yet to end, so "
+        f"The amounts run to {timeline.latest_label}, which has yet to end, so "
         "the last of them are projections or cover only part of a period.",
         remedy,
         code="valued_after_today",
@@ -177,7 +177,7 @@ def require_whole_diagonal(data: TriangleData, options: ReadOptions) -> None:
             phrase(
                 "{}Pass its month as `valuation`, or `valuation={}` if it is whole.",
                 label,
-                timeline.label_at(timeline.valuation),
+                timeline.latest_label,
             ),
             code="part_diagonal_undated",
         )

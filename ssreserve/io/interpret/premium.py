@@ -12,7 +12,7 @@ from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column, cell_text, column_of
 from ssreserve.io.table.failures import UNSAVED, is_error
 from ssreserve.io.table.numbers import is_number, read_amounts
-from ssreserve.io.table.sheet import Sheet, as_age, column_letters, is_origin, is_period, plain_year
+from ssreserve.io.table.sheet import Sheet, as_age, is_origin, is_period, plain_year
 from ssreserve.io.table.table import Table, is_named, matching
 from ssreserve.notes import Note, assumption, join_names
 from ssreserve.triangle.data import Absent, TriangleData
@@ -35,12 +35,12 @@ class _Series:
     business: Business
 
 
-def with_premium(data: TriangleData, table: Table, options: ReadOptions, name: str) -> TriangleData:
+def with_premium(data: TriangleData, table: Table, options: ReadOptions) -> TriangleData:
     """Exposure from the table's own column, or else from another block or sheet."""
     if options.exposure is not None:
         is_own = data.exposure is not None or table.has(options.exposure)
         return data if is_own else _with_named(data, table, options)
-    ours = _business_of(table, options, name)
+    ours = _business_of(table, options, data.name)
     columns = [column.name for column in table.columns if vocabulary.names_exposure(column.name)]
     if data.exposure is not None and len(columns) == 1 and not table.holds_loss_ratios:
         # Its place says whose it is, but not that it is on the triangle's basis.
@@ -206,9 +206,8 @@ def _on_sheet(
     elif wanted or is_wanted(sheet.name):
         wanted += [heading for heading in headings[:_ROWS_SEARCHED] if is_lines_own(*heading)]
     origins = _keys(data.timeline.origins, options.calendar)
-    where = f" of sheet {sheet.name!r}" if sheet.name else ""
     for i, j, text in wanted[:200]:
-        place = f"{text.strip()!r} at {column_letters(j)}{i + sheet.first_row}{where}"
+        place = f"{text.strip()!r} at {sheet.address(i, j)}{sheet.of_name}"
         found = _numbers_under(down, i, j, origins, options.calendar)
         if found := found or _numbers_under(across, j, i, origins, options.calendar):
             cells, captions, beside = found
@@ -240,8 +239,7 @@ def _is_gap(cell: _Cell, row: int, column: int) -> bool:
 
 
 def _names_other_figures(text: str) -> bool:
-    others = (vocabulary.names_ratios, vocabulary.names_derived, vocabulary.names_result)
-    return any(says(text) for says in others) or bool(measures_in(text))
+    return vocabulary.names_other_figures(text) or bool(measures_in(text))
 
 
 def _keys(labels: Sequence[str], calendar: Calendar) -> list[object]:

@@ -1,6 +1,5 @@
 """The rows of a long table, as labels and amounts."""
 
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +11,7 @@ from ssreserve.io.interpret.column_roles import Roles, assign_roles, is_serial
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column
-from ssreserve.io.table.numbers import is_number, read_amounts, text_style
+from ssreserve.io.table.numbers import is_nonzero, read_amounts, text_style
 from ssreserve.io.table.segments import summed_groups
 from ssreserve.io.table.sheet import as_age, is_period, plain_year
 from ssreserve.io.table.table import Table
@@ -53,7 +52,6 @@ class Records:
     amounts: Floats
     exposure: Floats | None  # for each origin label
     calendar: Calendar
-    notes: tuple[Note, ...]
 
     @property
     def value(self) -> Column:
@@ -74,7 +72,7 @@ class Records:
         return "\n".join([self.table.title, self.value.name, self.table.label])
 
     def noting(self, *notes: Note) -> "Records":
-        return replace(self, notes=(*self.notes, *notes))
+        return replace(self, table=self.table.noting(*notes))
 
 
 def read_records(table: Table, options: ReadOptions) -> Records:
@@ -87,10 +85,8 @@ def read_records(table: Table, options: ReadOptions) -> Records:
 
 def _dated_rows(table: Table, roles: Roles, options: ReadOptions) -> Table:
     """The rows of a register that count. A claim that has not closed has no date of closure."""
-    has_origin, has_date = (
-        np.array([not _is_no_label(label) for label in labels])[codes]
-        for codes, labels in (table.columns[k].labels() for k in (roles.origin, roles.development))
-    )
+    axes = (table.columns[roles.origin], table.columns[roles.development])
+    has_origin, has_date = (~column.rows_where(_is_no_label) for column in axes)
     notes = []
     if (undated := has_origin & ~has_date).any():
         name = table.columns[roles.development].name
@@ -125,8 +121,7 @@ def _without_furniture(table: Table, roles: Roles) -> Table:
     is_total = totals[0] | totals[1]
     suspect = np.flatnonzero((unplaced[0] | unplaced[1]) & ~is_total)
     entries, codes = np.unique(value.codes[suspect], return_inverse=True)
-    texts = [str(cell) for cell in value.values[entries]]
-    holding = [is_number(text) and bool(re.search("[1-9]", text)) for text in texts]
+    holding = [is_nonzero(str(cell)) for cell in value.values[entries]]
     no_amount = suspect[~np.array(holding, dtype=bool)[codes]]
     for row in np.setdiff1d(suspect, no_amount)[:1000]:
         is_total[row] = any(vocabulary.names_total(column.text(row)) for column in table.columns)
@@ -191,8 +186,7 @@ def _records(table: Table, roles: Roles, options: ReadOptions) -> Records:
         notes.append(note)
     order = options.date_order or columns_date_order(origin, development)
     calendar = replace(options.calendar, date_order=order)
-    notes = [*table.notes, *notes]
-    return Records(table, roles, origin, development, amounts, exposure, calendar, tuple(notes))
+    return Records(table.noting(*notes), roles, origin, development, amounts, exposure, calendar)
 
 
 def read_axis(table: Table, position: int) -> Axis:

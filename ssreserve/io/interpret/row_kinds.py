@@ -313,20 +313,17 @@ def _rows_to_keep(
     records: Records, codes: Ints, labels: list[str], kinds: list[Kind | None], counts: Mask
 ) -> str | list[str]:
     """The labels of payments, with whatever is rightly taken off them."""
-    amounts = records.amounts
+    amounts, origins = records.amounts, records.origin.codes
     rest = np.array([kind is None for kind in kinds])[codes] & counts
-    kept = []
-    for k in np.flatnonzero(np.bincount(codes[counts])):
-        rows = (codes == k) & counts if kinds[k] else rest
-        if (
-            kinds[k] is None
-            or (kinds[k] is RECEIPT and amounts[rows].sum() * amounts[rest].sum() < 0)
-            or (
-                kinds[k] in (VOID, UNPAID)
-                and _cancel_out(amounts, records.origin.codes, rows, rest)
-            )
-        ):
-            kept.append(labels[k])
+
+    def is_kept(k: int) -> bool:
+        if kinds[k] in (VOID, UNPAID):
+            return _cancel_out(amounts, origins, (codes == k) & counts, rest)
+        if kinds[k] is RECEIPT:
+            return amounts[(codes == k) & counts].sum() * amounts[rest].sum() < 0
+        return kinds[k] is None
+
+    kept = [labels[k] for k in np.flatnonzero(np.bincount(codes[counts])).tolist() if is_kept(k)]
     return kept if len(kept) > 1 else (kept or labels)[0]
 
 

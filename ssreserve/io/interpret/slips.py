@@ -3,24 +3,21 @@
 from dataclasses import replace
 
 from ssreserve.errors import ReservingError
-from ssreserve.io.options import ReadOptions
 from ssreserve.notes import assumption
-from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.data import TriangleData
 from ssreserve.triangle.slips import are_booked_negative, slips_in, with_stand_ins_as_zero
 from ssreserve.wording import phrase
 
 
-def without_slips(data: TriangleData, options: ReadOptions) -> TriangleData:
+def without_slips(data: TriangleData) -> TriangleData:
     """The data, with a record of each doubt that the user has answered."""
     if are_booked_negative(data.cumulative) and data.measure != "case":
-        data = _with_sign_reversed(data, options)
-    notes = [confirmed(options, x.places, x.problem, x.remedy, code=x.code) for x in slips_in(data)]
-    return with_stand_ins_as_zero(data.noting(*notes), options)
+        data = _with_sign_reversed(data)
+    return with_stand_ins_as_zero(data.noting(*slips_in(data)))
 
 
-def _with_sign_reversed(data: TriangleData, options: ReadOptions) -> TriangleData:
-    if not options.confirms("negative"):
+def _with_sign_reversed(data: TriangleData) -> TriangleData:
+    if not data.confirms("negative"):
         raise ReservingError(
             "ambiguous",
             "The amounts are negative.",

@@ -86,7 +86,7 @@ def listing_increments(
     # There may be millions of rows.
     months: Any = np.array([period.start for period in payments], dtype=np.int32)
     days: Any = np.array([period.day for period in payments], dtype=np.int8)
-    notes = [*records.notes, *summing_notes(records, options)]
+    notes = [*records.table.notes, *summing_notes(records, options)]
     if options.valuation is None:
         late = np.maximum(months, int(np.median(months[paid.codes])))
         _require_no_stray(
@@ -119,23 +119,16 @@ def listing_increments(
     cells = np.bincount(cell[used], records.amounts[used], len(starts) * len(ages))
     timeline = Timeline.in_months(origin.labels, starts, ages, length, valuation, dated=True)
     exposure, exposure_notes = _merged_exposure(records, origin, has_exact_dates(losses), options)
-    notes += [
-        note,
-        assumption(
-            phrase(
-                "{:,} {} are summed into origins of one {} and development periods of one {} "
-                "(`grain`), counted back from {}. Ages are in months. No row means no payment.",
-                used.sum(),
-                "rows" if records.table.in_book else "payments",
-                grain_name(length),
-                grain_name(step),
-                cutoff,
-            ),
-            code="listing_summed",
-        ),
-        *origin_notes,
-        *exposure_notes,
-    ]
+    text = phrase(
+        "{:,} {} are summed into origins of one {} and development periods of one {} "
+        "(`grain`), counted back from {}. Ages are in months. No row means no payment.",
+        used.sum(),
+        "rows" if records.table.in_book else "payments",
+        grain_name(length),
+        grain_name(step),
+        cutoff,
+    )
+    notes += [note, assumption(text, code="listing_summed"), *origin_notes, *exposure_notes]
     increments = np.where(timeline.future, np.nan, cells.reshape(len(starts), len(ages)))
     return TriangleData(increments, timeline, exposure, None, tuple(notes))
 
@@ -154,11 +147,8 @@ def _with_unpaid_origins(
         join_names(labels, 4),
         RUN_OFF,
     )
-    return (
-        replace(origin, labels=[*origin.labels, *labels]),
-        np.append(starts, unpaid),
-        [assumption(text, code="origins_without_payments")],
-    )
+    origin = replace(origin, labels=[*origin.labels, *labels])
+    return origin, np.append(starts, unpaid), [assumption(text, code="origins_without_payments")]
 
 
 def _early_payments(
@@ -298,7 +288,7 @@ def by_origin_period(records: Records, periods: list[Period], options: ReadOptio
     """Records with each date of loss replaced by its period."""
     origin, _, _ = _origin_periods(records, periods, options)
     exposure, notes = _merged_exposure(records, origin, True, options)
-    return replace(records, origin=origin, exposure=exposure, notes=(*records.notes, *notes))
+    return replace(records, origin=origin, exposure=exposure).noting(*notes)
 
 
 def _origin_periods(

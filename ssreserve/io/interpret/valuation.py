@@ -13,7 +13,6 @@ from ssreserve.triangle import slices
 from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.data import TriangleData
 from ssreserve.triangle.labels.periods import read_periods
-from ssreserve.triangle.labels.place import has_dated_columns
 from ssreserve.triangle.true_ages import with_part_diagonal
 from ssreserve.wording import Option, phrase
 
@@ -78,7 +77,7 @@ def _dated(
 
 def _stated(data: TriangleData, options: ReadOptions) -> int:
     label = options.valuation or ""
-    is_own = label in (*data.timeline.origins, data.timeline.label_at(data.timeline.valuation))
+    is_own = label in (*data.timeline.origins, data.timeline.latest_label)
     if _has_unknown_year_end(data, options) and not is_own:
         raise ReservingError(
             "ambiguous",
@@ -112,7 +111,7 @@ def _at_valuation(data: TriangleData, options: ReadOptions) -> TriangleData:
     if instant > timeline.valuation:
         return _beyond_the_data(data, instant, options)
     if instant not in valued:
-        if has_dated_columns(data) and options.true_age is None:
+        if data.has_dated_columns and options.true_age is None:
             raise ReservingError(
                 "ambiguous",
                 f"The valuation is {options.valuation}, and no column has that date.",
@@ -125,17 +124,14 @@ def _at_valuation(data: TriangleData, options: ReadOptions) -> TriangleData:
         return _with_part_period(data, instant, options)
     later = int(((timeline.instants > instant) & ~np.isnan(data.cumulative)).sum())
     dropped = f" The {later:,} cells after it are left out." if later else ""
-    return slices.cut_at(
-        data,
-        instant,
-        assumption(f"The valuation is {options.valuation}.{dropped}", code="valuation_given"),
-    )
+    text = f"The valuation is {options.valuation}.{dropped}"
+    return slices.cut_at(data, instant, assumption(text, code="valuation_given"))
 
 
 def _beyond_the_data(data: TriangleData, instant: int, options: ReadOptions) -> TriangleData:
     """The valuation is after the last amount, which is no matter if no cell lies between."""
     timeline = data.timeline
-    end = timeline.label_at(timeline.valuation)
+    end = timeline.latest_label
     text = f"The valuation is {options.valuation}, and the last amounts are at {end}."
     between = timeline.future & (timeline.instants <= instant)
     period = read_periods([options.valuation or ""], options.calendar)[0]

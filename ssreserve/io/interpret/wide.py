@@ -13,7 +13,13 @@ from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column
 from ssreserve.io.table.numbers import is_number, read_amounts
-from ssreserve.io.table.segments import count_repeats, refuse_segments, summed_groups
+from ssreserve.io.table.segments import (
+    count_repeats,
+    not_summable,
+    ratios_not_summable,
+    refuse_segments,
+    summed_groups,
+)
 from ssreserve.io.table.sheet import as_age, is_period, plain_year
 from ssreserve.io.table.table import Grid, Table, is_named
 from ssreserve.notes import Note, assumption, join_names, warning
@@ -23,7 +29,7 @@ from ssreserve.triangle.labels.periods import Calendar, read_periods
 from ssreserve.triangle.labels.place import outline_of
 from ssreserve.triangle.measure import measures_in
 from ssreserve.triangle.timeline import spacing
-from ssreserve.wording import Option, phrase
+from ssreserve.wording import Option
 
 
 def wide_grid(table: Table, options: ReadOptions) -> Grid:
@@ -56,12 +62,7 @@ def wide_grid(table: Table, options: ReadOptions) -> Grid:
     read = [*table.across, *([exposure] if exposure else [])]
     if table.holds_loss_ratios:
         if len(codes) > len(origins):
-            raise ReservingError(
-                "bad_data",
-                "Loss ratios cannot be summed.",
-                phrase("Read one segment, with `where`."),
-                code="ratios_not_summable",
-            )
+            raise ratios_not_summable()
         read = list(map(_without_percent_signs, read))
     amounts, number_notes = read_amounts(read, table, options.decimal_mark, locate)
     cells = _by_origin(np.column_stack(amounts), codes, origins)
@@ -125,13 +126,8 @@ def _by_origin(cells: Floats, codes: Ints, origins: list[str]) -> Floats:
     sums = np.add.reduceat(cells[order], starts)
     partial = np.isnan(sums) & np.logical_or.reduceat(~np.isnan(cells[order]), starts)
     if partial.any():
-        raise ReservingError(
-            "bad_data",
-            f"Origin {origins[np.argwhere(partial)[0, 0]]} has a cell that is blank in some "
-            "segments only, so they cannot be summed.",
-            "Fill it in, or read the segments one by one.",
-            code="segments_not_summable",
-        )
+        origin = origins[np.argwhere(partial)[0, 0]]
+        raise not_summable(f"Origin {origin} has a cell that is blank in some segments only")
     return sums
 
 
@@ -149,11 +145,8 @@ def _unused(columns: list[Column], options: ReadOptions) -> Iterator[Note]:
         text = f"Column {column.name!r} is not an age or a valuation, and is left out."
         counts_rows = column.sample()[1:3] in (["1", "2"], ["2", "3"])
         routine = counts_rows or any(test(column.name) for test in known)
-        yield (
-            warning(text, code="columns_not_used")
-            if mostly(is_number, column) and not routine
-            else assumption(text, code="columns_not_used")
-        )
+        record = warning if mostly(is_number, column) and not routine else assumption
+        yield record(text, code="columns_not_used")
 
 
 def _upright(grid: Grid) -> Grid:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ssreserve.io.table.sheet import Block, Sheet, column_letters
+from ssreserve.io.table.sheet import Block, Sheet, column_letters, column_number
 from ssreserve.io.table.table import matching
 
 _CELL = r"\$?([A-Z]{1,3})\$?([1-9][0-9]{0,7})"
@@ -33,12 +33,8 @@ def named_cells(text: str) -> Cells | None:
     if not (found := _RANGE.fullmatch(text)):
         return None
     top, bottom = sorted(int(row) for row in (found[3], found[5]))
-    left, right = sorted(_column_number(letters) for letters in (found[2], found[4]))
-    return Cells(found[1] or "", range(top - 1, bottom), range(left - 1, right))
-
-
-def _column_number(letters: str) -> int:
-    return sum(26**k * (ord(c) - ord("A") + 1) for k, c in enumerate(reversed(letters.upper())))
+    left, right = sorted(map(column_number, (found[2], found[4])))
+    return Cells(found[1] or "", range(top - 1, bottom), range(left, right + 1))
 
 
 def cells_of(block: Block) -> Cells:

@@ -59,9 +59,9 @@ def choose(kinds: dict[Block, Kind], options: ReadOptions) -> tuple[Block, list[
         )
 
     others = [block for block in kinds if block is not chosen]
-    notes = (
-        [assumption(f"Read {chosen}.", code="table_chosen")] if others or chosen.sheet.name else []
-    )
+    notes = []
+    if others or chosen.sheet.name:
+        notes.append(assumption(f"Read {chosen}.", code="table_chosen"))
     if others:
         notes.append(assumption(f"Left out: {join_names(others)}.", code="tables_left_out"))
     for block in others:
@@ -177,13 +177,11 @@ def _with_place(fault: ReservingError, block: Block, ranked: list[Block]) -> Res
     """A block's fault, with where it is and what else could be read."""
     if len(ranked) == 1 and not block.sheet.name:
         return fault
-    usable = _numbered(ranked, [other for other in ranked if not other.fault])
-    remedy = (
-        phrase("{} Or choose another with `block`: {}.", fault.remedy, usable)
-        if usable
-        else fault.remedy
-    )
-    return fault.within(f"In {block}").with_remedy(remedy)
+    if usable := _numbered(ranked, [other for other in ranked if not other.fault]):
+        fault = fault.with_remedy(
+            fault.remedy + phrase(" Or choose another with `block`: {}.", usable)
+        )
+    return fault.within(f"In {block}")
 
 
 def _small_numbers(texts: list[str], digits: int) -> list[float]:

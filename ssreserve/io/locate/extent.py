@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
-from ssreserve.io.table.numbers import is_number
+from ssreserve.io.table.numbers import is_nonzero, is_number
 from ssreserve.io.table.sheet import Block, is_period
 from ssreserve.notes import Note, assumption
 from ssreserve.triangle.confirming import confirmed
@@ -61,8 +61,7 @@ def _is_next_step(block: Block, row: int) -> bool:
 
 
 def _count(block: Block, row: int) -> int:
-    texts = (block.sheet.text(row, j) for j in block.across)
-    return sum(is_number(text) and bool(re.search("[1-9]", text)) for text in texts)
+    return sum(is_nonzero(block.sheet.text(row, j)) for j in block.across)
 
 
 def _premium_as_first_age(block: Block, options: ReadOptions) -> Iterator[Note]:

@@ -51,8 +51,7 @@ class Tables:
     def _cover_dates(self) -> list[str]:
         """The valuation that a short sheet of words states."""
         short = (sheet for sheet in self.sheets if sheet.name and len(sheet.head) <= _MOST_REMARKS)
-        pages = ([sheet.texts(i) for i in range(len(sheet.head))] for sheet in short)
-        covers = (rows for rows in pages if sum(is_number(x) for row in rows for x in row) < 3)
+        covers = (sheet.lines().values() for sheet in short if _count_numbers(sheet) < 3)
         lines = dating_lines(" ".join(filter(None, row)) for rows in covers for row in rows)
         return [line for line in lines if line.startswith("as at")]
 
@@ -120,9 +119,8 @@ def _blocks(sheet: Sheet, options: ReadOptions) -> list[Block]:
 def _blocks_in_range(sheet: Sheet, options: ReadOptions) -> list[Block]:
     """One table of all the cells, with its labels if the range takes them in."""
     whole = whole_sheet_block(sheet)
-    filled = [i for i in range(len(sheet.head)) if any(sheet.texts(i))]
     labelled = _labelled_blocks(sheet, options)
-    if whole and not any(block.header == filled[0] for block in labelled):
+    if whole and min(sheet.lines()) not in (block.header for block in labelled):
         return [whole]
     if not labelled:
         raise ReservingError(
@@ -226,10 +224,7 @@ def _table(block: Block) -> Table:
 def _require_no_spill(block: Block) -> None:
     """A separator inside an unquoted field shifts the rest of its row."""
     sheet = block.sheet
-    width = max(
-        len(sheet.head[block.header]),
-        block.span.stop if not block.across else max(block.across) + 1,
-    )
+    width = max(len(sheet.head[block.header]), max(block.across or block.names) + 1)
     for row in block.rows:
         extra = sheet.texts(row)[width:] if len(sheet.head[row]) > width else []
         if any(map(is_number, extra) if block.across else extra) and block.header != block.rows[0]:
@@ -325,11 +320,7 @@ def _cropped(sheets: list[Sheet], text: str) -> Sheet:
             code="bad_range",
         )
     crops = [_crop(sheet, cells.rows, cells.columns) for sheet in cells.among(sheets)]
-    crops = [
-        sheet
-        for sheet in crops
-        if any(is_number(cell) for i in range(len(sheet.head)) for cell in sheet.texts(i))
-    ]
+    crops = [sheet for sheet in crops if _count_numbers(sheet)]
     if not crops:
         raise ReservingError(
             "bad_option",
@@ -347,6 +338,10 @@ def _cropped(sheets: list[Sheet], text: str) -> Sheet:
         )
     note = assumption(f"Only the cells {text} are looked at.", code="range_read")
     return replace(crops[0], notes=(*crops[0].notes, note))
+
+
+def _count_numbers(sheet: Sheet) -> int:
+    return sum(is_number(text) for texts in sheet.lines().values() for text in texts)
 
 
 def _crop(sheet: Sheet, rows: range, columns: range) -> Sheet:

@@ -56,7 +56,7 @@ def _stretches(sheet: Sheet, row: int, taken: set[int]) -> list[tuple[int, int]]
 
 def whole_sheet_block(sheet: Sheet) -> Block | None:
     """All that a sheet holds, as one table. It may have gaps, and need not be triangular."""
-    rows = [i for i in range(len(sheet.head)) if any(sheet.texts(i))]
+    rows = list(sheet.lines())
     if not rows or sheet.to_end:
         return None
     first = min(next(j for j, text in enumerate(sheet.texts(i)) if text) for i in rows)

@@ -13,7 +13,7 @@ from itertools import pairwise
 
 from ssreserve.errors import ReservingError
 from ssreserve.io.table import vocabulary
-from ssreserve.io.table.numbers import is_number
+from ssreserve.io.table.numbers import is_nonzero, is_number
 from ssreserve.io.table.sheet import (
     Block,
     Sheet,
@@ -314,19 +314,7 @@ def _finished(block: Block, rows: list[int], others: list[int]) -> Block:
         elif not label and _holds_totals(block, rows, i):
             routine.append(f"{number} (totals)")
         elif _is_mislabelled(block, rows, i):
-            faults.append(
-                sheet.refusal_of_errors([(i, block.origin or 0)], "an origin")
-                or ReservingError(
-                    "bad_data",
-                    f"Row {number} has amounts, but {label[:40]!r} is not an origin like "
-                    f"{block.label(rows[0])!r}.",
-                    phrase(
-                        "Correct the label, remove the row, or name the triangle's cells with "
-                        "`range`."
-                    ),
-                    code="row_not_an_origin",
-                )
-            )
+            faults.append(_not_an_origin(block, i, rows[0]))
         else:
             notes.append(
                 assumption(
@@ -361,6 +349,16 @@ def _finished(block: Block, rows: list[int], others: list[int]) -> Block:
     )
 
 
+def _not_an_origin(block: Block, row: int, first: int) -> ReservingError:
+    return block.sheet.refusal_of_errors([(row, block.origin or 0)], "an origin") or ReservingError(
+        "bad_data",
+        f"Row {row + block.sheet.first_row} has amounts, but {block.label(row)[:40]!r} is not an "
+        f"origin like {block.label(first)!r}.",
+        phrase("Correct the label, remove the row, or name the triangle's cells with `range`."),
+        code="row_not_an_origin",
+    )
+
+
 def _is_mislabelled(block: Block, rows: list[int], row: int) -> bool:
     """Whether a row of numbers that has no origin belongs to the triangle all the same."""
     if row < rows[0] and not is_origin(block.label(rows[0])):
@@ -374,7 +372,7 @@ def _damaged_header(block: Block, rows: list[int], names: dict[int, str]) -> Res
     sheet, run = block.sheet, list(block.across)
 
     def filled(column: int) -> set[int]:
-        return {i for i in rows if _is_amount(sheet.text(i, column))}
+        return {i for i in rows if is_nonzero(sheet.text(i, column))}
 
     usual = (vocabulary.names_summary, vocabulary.names_exposure, vocabulary.names_origin)
     unknown = {j for j in names if not any(says(names[j]) for says in usual)}
@@ -405,10 +403,6 @@ def _damaged_header(block: Block, rows: list[int], names: dict[int, str]) -> Res
         ),
         code="column_mislabelled",
     )
-
-
-def _is_amount(text: str) -> bool:
-    return is_number(text) and bool(re.search("[1-9]", text))
 
 
 def _is_first_age(ages: list[float]) -> bool:

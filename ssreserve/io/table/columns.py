@@ -1,6 +1,6 @@
 """One column of a table, held compactly enough for millions of rows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ssreserve.arrays import Ints
+from ssreserve.arrays import Ints, Mask
 from ssreserve.io.table.limits import BATCH, MAX_LABELS, require_within
 from ssreserve.triangle.from_table import label_text
 from ssreserve.triangle.labels.dates import TIME_OF_DAY
@@ -57,6 +57,19 @@ class Column:
             )
             require_within(f"Column {self.name!r}", len(known), MAX_LABELS, "different labels")
         return np.concatenate(positions)[self.codes], list(known)
+
+    def rows_where(self, test: Callable[[str], object]) -> Mask:
+        """The rows whose label passes a test."""
+        codes, labels = self.labels()
+        return np.array([bool(test(label)) for label in labels])[codes]
+
+
+def row_groups(columns: Iterable[Column], rows: int) -> Ints:
+    """For each row, which combination of the columns' labels it has, in order of appearance."""
+    group = np.zeros(rows, dtype=np.intp)
+    for codes, labels in map(Column.labels, columns):
+        group = pd.factorize(group * len(labels) + codes)[0]
+    return group
 
 
 def cell_text(cell: object) -> str:

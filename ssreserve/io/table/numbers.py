@@ -113,6 +113,10 @@ def is_number(text: str) -> bool:
     return bool(text_style(text).marks)
 
 
+def is_nonzero(text: str) -> bool:
+    return is_number(text) and bool(re.search("[1-9]", text))
+
+
 def is_dash(cells: Floats) -> Mask:
     return (cells == 0) & np.signbit(cells)
 
@@ -220,13 +224,8 @@ def settle_decimal_mark(
                 phrase("Correct it, or change `decimal`."),
                 code="wrong_decimal_mark",
             )
-        unused = [
-            assumption(
-                phrase("`decimal` had no effect: no amount is text with a point or comma."),
-                code="option_without_effect",
-            )
-        ]
-        return given, [] if shown or doubtful else unused
+        text = phrase("`decimal` had no effect: no amount is text with a point or comma.")
+        return given, [] if shown or doubtful else [assumption(text, code="option_without_effect")]
     if len(shown) == 2:
         raise ReservingError(
             "bad_data",
@@ -238,17 +237,17 @@ def settle_decimal_mark(
         return ".", []
     mark = next(iter(shown), None) or table.decimal or _likely_mark(counts, doubtful, table)
     if mark is None:
-        raise ReservingError(
-            "ambiguous",
+        raise mark_unknown(
             f"{examples[doubtful[0]]}, where the mark could set off thousands or decimals, and "
-            "nothing else in the file settles it.",
-            phrase('Pass `decimal="point"` or `decimal="comma"`, to name the decimal mark.'),
-            code="decimal_mark_unknown",
+            "nothing else in the file settles it."
         )
-    note = assumption(
-        phrase("The decimal mark is a {} (`decimal`).", _NAMES[mark]), code="decimal_mark"
-    )
-    return mark, [note] if doubtful or mark == "," else []
+    text = phrase("The decimal mark is a {} (`decimal`).", _NAMES[mark])
+    return mark, [assumption(text, code="decimal_mark")] if doubtful or mark == "," else []
+
+
+def mark_unknown(problem: str) -> ReservingError:
+    remedy = phrase('Pass `decimal="point"` or `decimal="comma"`, to name the decimal mark.')
+    return ReservingError("ambiguous", problem, remedy, code="decimal_mark_unknown")
 
 
 def _likely_mark(counts: Counter[Style], doubtful: list[Style], table: Table) -> str | None:

@@ -11,7 +11,7 @@ from ssreserve.arrays import Ints, Mask
 from ssreserve.errors import ReservingError
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
-from ssreserve.io.table.columns import Column
+from ssreserve.io.table.columns import Column, row_groups
 from ssreserve.io.table.limits import MAX_LABELS
 from ssreserve.io.table.numbers import is_number, read_amounts
 from ssreserve.io.table.table import Table, is_named, matching
@@ -69,13 +69,9 @@ def select(table: Table, options: ReadOptions) -> Table:
                 )
             chosen.update(found)
         kept = [labels[k] for k in sorted(chosen)]
-        notes = [
-            assumption(
-                f"Only rows with {column.name} = {join_names(map(repr, kept))} are read"
-                f"{', and they are summed' if len(kept) > 1 else ''}.",
-                code="segment_chosen",
-            )
-        ]
+        summed = ", and they are summed" if len(kept) > 1 else ""
+        text = f"Only rows with {column.name} = {join_names(map(repr, kept))} are read{summed}."
+        notes = [assumption(text, code="segment_chosen")]
         measures = measure_of_sum(kept)
         if len(measures) > 1:
             raise several_triangles([(column, kept)])
@@ -133,7 +129,7 @@ def _summed_already(
 
 def _unlabelled(
     table: Table, column: Column, rows: Ints, chosen: Mask, options: ReadOptions
-) -> Iterator[Note]:
+) -> list[Note]:
     """Rows of data that name no segment. One under a chosen row may well belong to it."""
     below = rows[(rows > 0) & chosen[rows - 1]]
     for row in (*below[:1000], *rows[:1000]):
@@ -141,23 +137,35 @@ def _unlabelled(
         is_data = sum(map(bool, texts)) > 1 and any(map(is_number, texts))
         if is_data and not any(map(vocabulary.names_total, texts)):
             text = f"Rows with no {column.name!r} are left out, such as row {table.rows[row]}."
-            doubted = [f"{column.name}:blank"] if row in below else []
-            remedy = "If they belong to the label above, fill it in."
-            yield (
-                confirmed(options, doubted, text, remedy, code="rows_without_segment")
-                if doubted
-                else assumption(text, code="rows_without_segment")
+            if row not in below:
+                return [assumption(text, code="rows_without_segment")]
+            words, remedy = (
+                [f"{column.name}:blank"],
+                "If they belong to the label above, fill it in.",
             )
-            return
+            return [confirmed(options, words, text, remedy, code="rows_without_segment")]
+    return []
 
 
 def summed_groups(table: Table, options: ReadOptions) -> Ints:
     """For each row, which of the segments that `where` asks to sum it is in."""
-    group = np.zeros(len(table.rows), dtype=np.intp)
-    for name in options.conditions:
-        codes, labels = table.named(Option("where"), name).labels()
-        group = pd.factorize(group * len(labels) + codes)[0]
-    return group
+    columns = (table.named(Option("where"), name) for name in options.conditions)
+    return row_groups(columns, len(table.rows))
+
+
+def ratios_not_summable() -> ReservingError:
+    remedy = phrase("Read one segment, with `where`.")
+    return ReservingError(
+        "bad_data", "Loss ratios cannot be summed.", remedy, code="ratios_not_summable"
+    )
+
+
+def not_summable(gap: str) -> ReservingError:
+    """The refusal of a cumulative sum that would drop where one segment has no amount."""
+    remedy = "Fill it in, or read the segments one by one."
+    return ReservingError(
+        "bad_data", f"{gap}, so they cannot be summed.", remedy, code="segments_not_summable"
+    )
 
 
 def dividers(

@@ -39,9 +39,18 @@ class Sheet:
             self._texts[row] = [cell_text(cell) for cell in self.head[row]]
         return self._texts[row]
 
+    def lines(self) -> dict[int, list[str]]:
+        """The texts of each row of the head that holds anything."""
+        return {i: texts for i in range(len(self.head)) if any(texts := self.texts(i))}
+
     def text(self, row: int, column: int) -> str:
         cells = self.head[row]
         return cell_text(cells[column]) if column < len(cells) else ""
+
+    @property
+    def of_name(self) -> str:
+        """The words after a cell or column, if the sheet has a name."""
+        return f" of sheet {self.name!r}" if self.name else ""
 
     def address(self, row: int, column: int) -> str:
         return f"{column_letters(column)}{row + self.first_row}"
@@ -83,6 +92,11 @@ def column_letters(column: int) -> str:
     """A spreadsheet's name for a column counted from 0."""
     letter = chr(ord("A") + column % 26)
     return letter if column < 26 else column_letters(column // 26 - 1) + letter
+
+
+def column_number(letters: str) -> int:
+    """The reverse: 0, for A."""
+    return sum((int(letter, 36) - 9) * 26**k for k, letter in enumerate(reversed(letters))) - 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,11 +147,10 @@ class Block:
 
     def __str__(self) -> str:
         cell = self.sheet.address(self.header, self.span.start)
-        sheet = f" of sheet {self.sheet.name!r}" if self.sheet.name else ""
         lines = self.title.splitlines()
         telling = [line for line in (*lines, self.corner) if measure_named([line])] or lines
         title = f" ({telling[-1][:50]!r})" if telling else ""
-        return f"the table at {cell}{sheet}{title}"
+        return f"the table at {cell}{self.sheet.of_name}{title}"
 
 
 @lru_cache(maxsize=16384)

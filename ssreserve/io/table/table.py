@@ -10,6 +10,7 @@ from ssreserve.io.table.failures import Failures
 from ssreserve.io.table.sheet import Sheet
 from ssreserve.io.table.vocabulary import words
 from ssreserve.notes import Note, join_names
+from ssreserve.triangle.measure import Share
 from ssreserve.wording import phrase
 
 
@@ -23,6 +24,7 @@ class Table:
     origin: str | None = None  # the column that labels a wide table's rows
     title: str = ""
     label: str = ""  # of the rows that `where` chose, if it names their measure
+    share: Share | None = None  # gross, net or ceded, if its headings say
     decimal: str | None = None  # the mark that the rest of the file shows
     separator: str | None = None
     notes: tuple[Note, ...] = ()
@@ -68,14 +70,10 @@ class Table:
         names = [column.name for column in self.columns]
         found = matching(name, names)
         if len(found) != 1:
+            count = len(found) or "none"
             raise ReservingError(
                 "bad_option",
-                phrase(
-                    "{} names the column {!r}, and there are {} such.",
-                    option,
-                    name,
-                    len(found) or "none",
-                ),
+                phrase("{} names the column {!r}, and there are {} such.", option, name, count),
                 f"The columns are {join_names(map(repr, names), 20)}.",
                 code="no_such_column",
             )

@@ -196,6 +196,11 @@ def says_increments(lines: Iterable[str]) -> bool | None:
     return None
 
 
+def names_other_figures(text: str) -> bool:
+    """Whether it heads ratios or results, whatever it says of premium."""
+    return names_ratios(text) or names_derived(text) or names_result(text)
+
+
 def origin_lines(header: str, title: str) -> list[str]:
     """The words that may say what the origins are: their header, and the title if that does not."""
     lines = [header, *title.splitlines()]

@@ -10,7 +10,7 @@ import pandas as pd
 from ssreserve.arrays import Floats, frozen
 from ssreserve.errors import ReservingError, is_number
 from ssreserve.notes import Note, assumption, warning
-from ssreserve.reserves.insisting import insisted
+from ssreserve.triangle.confirming import insisted
 from ssreserve.triangle.core import Triangle
 
 LONGEST_TERM = 200
@@ -93,7 +93,7 @@ def curve_for(triangle: Triangle, discount: Discount, horizon: float) -> tuple[C
 def require_usual_rate(triangle: Triangle, name: str, rate: float, *, code: str) -> None:
     if rate > HIGHEST_USUAL_RATE:
         problem = f"{name} is {percent(rate)} a year."
-        insisted(triangle, "high-rates", problem, _in_tenths(rate), code=code)
+        insisted(triangle.data, "high-rates", problem, _in_tenths(rate), code=code)
 
 
 def _in_tenths(rate: float) -> str:

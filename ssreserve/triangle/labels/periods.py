@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, bad_value
 from ssreserve.triangle.labels.dates import (
     full_year,
     month_label,
@@ -14,7 +14,7 @@ from ssreserve.triangle.labels.dates import (
     simplified,
     spanned_year,
 )
-from ssreserve.wording import phrase
+from ssreserve.wording import Option, phrase
 
 LONGEST_LABEL = 60
 FIRST_YEAR = 1800  # smaller numbers count periods
@@ -220,12 +220,7 @@ def read_year_end(given: object) -> int | None:
     text = simplified(str(given))
     month = int(text) if text.isdecimal() and len(text) < 3 else month_number(text)
     if month is None or not 1 <= month <= 12:
-        raise ReservingError(
-            "bad_option",
-            phrase("`year_end` is {!r}.", given),
-            "Give a month, such as 6 or June.",
-            code="bad_value",
-        )
+        raise bad_value(Option("year_end"), given, "Give a month, such as 6 or June.")
     return month
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import ReservingError
-from ssreserve.notes import Note, assumption, has_note, join_names, warning
+from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.data import MAX_PERIODS, TriangleData, require_observations, require_size
 from ssreserve.triangle.labels.ages import Ages, count_ages, parse_age
 from ssreserve.triangle.labels.dates import last_day, month_label, settle_date_order
@@ -46,6 +46,7 @@ class _Placed:
     ages: Sequence[str]
     age_months: Ints
     notes: Sequence[Note]
+    has_dated_columns: bool = False
 
 
 def place_labels(
@@ -87,9 +88,9 @@ def place_labels(
         dated=axis.dated,
     )
     notes = (*placed.notes, *_unfinished([origins[-1], columns[-1]]))
-    return TriangleData(
-        placed.cells, timeline, None if exposure is None else exposure[order], None, notes
-    )
+    exposure = None if exposure is None else exposure[order]
+    data = TriangleData(placed.cells, timeline, exposure, notes=notes)
+    return replace(data, has_dated_columns=placed.has_dated_columns)
 
 
 def _order(kind: str, labels: Sequence[str], places: Ints, step: int) -> Ints:
@@ -133,13 +134,9 @@ def _by_valuation(
             "Give origins as rows and ages as columns, or label the origins with their periods.",
             code="valuations_without_dates",
         )
-    length = axis.length
-    notes = [
-        assumption(
-            "Development is labelled by valuation. Ages are shown in months.",
-            code="ages_from_valuations" if periods[-1].length == 12 else "ages_from_dates",
-        )
-    ]
+    length, name_months = axis.length, periods[-1].length != 12
+    text = "Development is labelled by valuation. Ages are shown in months."
+    notes = [assumption(text, code="ages_from_dates" if name_months else "ages_from_valuations")]
     given, periods = periods, with_late_closes_moved(periods)
     if late := [label for label, a, b in zip(columns, given, periods, strict=True) if a != b]:
         notes.append(
@@ -163,12 +160,7 @@ def _by_valuation(
         axis = _infer_year_end(cells, axis, instants)
     cells, months = _rearranged_by_age(cells, axis.starts, instants, origins, columns)
     labels = [str(age) for age in months]
-    return _Placed(cells, axis.starts, length, labels, months, [*axis.notes, *notes])
-
-
-def has_dated_columns(data: TriangleData) -> bool:
-    """Whether its columns were valuations that name their months, as a plain year does not."""
-    return has_note(data.notes, "ages_from_dates")
+    return _Placed(cells, axis.starts, length, labels, months, [*axis.notes, *notes], name_months)
 
 
 def with_late_closes_moved(periods: Sequence[Period]) -> list[Period]:
