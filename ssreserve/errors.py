@@ -5,6 +5,7 @@ import math
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from copy import copy
+from functools import partial
 from numbers import Integral, Real
 from typing import Literal
 
@@ -71,6 +72,14 @@ class ReservingError(ValueError):
         return changed
 
 
+# The commonest reasons. Each takes the problem, the remedy and the code.
+ambiguous = partial(ReservingError, "ambiguous")
+bad_data = partial(ReservingError, "bad_data")
+bad_option = partial(ReservingError, "bad_option")
+too_large = partial(ReservingError, "too_large")
+unreadable = partial(ReservingError, "unreadable")
+
+
 @contextmanager
 def named_refusals(
     place: str = "", *, line: str = "", method: str = "", side: str = ""
@@ -86,8 +95,7 @@ def named_refusals(
 
 def both_given(first: str, second: str) -> ReservingError:
     """The refusal of two options that exclude each other."""
-    return ReservingError(
-        "bad_option",
+    return bad_option(
         phrase("Both {} and {} are given.", first, second),
         "Choose one.",
         code="conflicting_options",
@@ -96,23 +104,20 @@ def both_given(first: str, second: str) -> ReservingError:
 
 def does_not_apply(keyword: str, source: str) -> ReservingError:
     """The refusal of an option that has no meaning for some kind of input."""
-    return ReservingError(
-        "bad_option",
-        phrase("`{}` does not apply to {}.", keyword, source),
-        "Drop it.",
-        code="does_not_apply",
+    return bad_option(
+        phrase("`{}` does not apply to {}.", keyword, source), "Drop it.", code="does_not_apply"
     )
 
 
 def bad_value(option: str, value: object, remedy: str) -> ReservingError:
     """The refusal of a value that an option cannot take."""
     problem = phrase("{} is {!r}.", option, value)
-    return ReservingError("bad_option", problem, remedy, code="bad_value")
+    return bad_option(problem, remedy, code="bad_value")
 
 
 def out_of_memory() -> ReservingError:
     remedy = phrase("Use a coarser `grain`, or fewer `draws` or lines.")
-    return ReservingError("too_large", "There is not enough memory.", remedy, code="out_of_memory")
+    return too_large("There is not enough memory.", remedy, code="out_of_memory")
 
 
 def is_number(value: object) -> bool:
@@ -128,8 +133,7 @@ def is_number(value: object) -> bool:
 def require_choice(option: str, value: object, choices: Collection[str]) -> None:
     """Refuse a value that is not among an option's choices."""
     if not isinstance(value, str) or value not in choices:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             phrase("Unknown {} {!r}.", option, value),
             f"Choose from: {', '.join(choices)}.",
             code="unknown_choice",

@@ -4,6 +4,7 @@ import ast
 import pickle
 import shlex
 from pathlib import Path
+from typing import get_args
 
 import pytest
 from hypothesis import given
@@ -11,7 +12,7 @@ from hypothesis import strategies as st
 
 import ssreserve as ssr
 from ssreserve.cli.wording import AsFlags
-from ssreserve.errors import ReservingError, named_refusals
+from ssreserve.errors import Reason, ReservingError, named_refusals
 from ssreserve.notes import Subject, warning
 from ssreserve.wording import phrase, restored, worded
 from tests.messages import refused
@@ -82,7 +83,8 @@ def test_every_message_in_the_package_has_a_code():
         for path in SOURCE
         for call in ast.walk(ast.parse(path.read_text("utf-8")))
         if isinstance(call, ast.Call)
-        and getattr(call.func, "id", "") in ("ReservingError", "warning", "assumption")
+        and getattr(call.func, "id", "")
+        in ("ReservingError", "warning", "assumption", *get_args(Reason))
         and "code" not in [keyword.arg for keyword in call.keywords]
     ]
     assert lacking == []

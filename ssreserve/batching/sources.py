@@ -10,7 +10,7 @@ from typing import Any
 from ssreserve.batching.segment import Outcome, Segment, Segments, attempt, refusal_of
 from ssreserve.batching.split import split_books, split_table
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import ReservingError, does_not_apply
+from ssreserve.errors import ReservingError, bad_option, does_not_apply, unreadable
 from ssreserve.io.book_places import holds_book
 from ssreserve.io.book_reader import Names, found_sides, read_book, sides_in
 from ssreserve.io.from_chainladder import is_chainladder
@@ -46,8 +46,7 @@ def read_segments(
     if is_chainladder(source) and not columns:
         return _from_chainladder(source, reading, sides)
     if not columns or is_chainladder(source) or isinstance(source, Line | list | tuple):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             "A batch takes a table and the columns that divide it, a folder, or named triangles.",
             phrase(
                 'Pass `segment="COLUMN"` with a table. In Python, give triangles as a dict by name.'
@@ -90,8 +89,7 @@ def _files(folder: Path) -> tuple[list[tuple[str, Any]], tuple[Note, ...]]:
     try:
         entries = sorted(folder.iterdir(), key=lambda path: path.name)
     except OSError as error:
-        raise ReservingError(
-            "unreadable",
+        raise unreadable(
             f"{str(folder)!r} cannot be read: {error.strerror}.",
             "Check the folder.",
             code="folder_unreadable",
@@ -130,9 +128,7 @@ def _each(
         )
     name, count = Counter(name for name, _ in sources).most_common(1)[0]
     if count > 1:
-        raise ReservingError(
-            "bad_option", f"Two triangles are named {name!r}.", "Rename one.", code="duplicate_name"
-        )
+        raise bad_option(f"Two triangles are named {name!r}.", "Rename one.", code="duplicate_name")
     if (reading or sides or columns) and any(isinstance(x, Line) for _, x in sources):
         raise does_not_apply(next(iter([*reading, *sides]), "segment"), "a finished Triangle")
     options, found = ReadOptions(**reading), []

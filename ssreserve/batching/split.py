@@ -11,7 +11,7 @@ from ssreserve.batching.segment import Outcome, Refusal, Segment, Segments, atte
 from ssreserve.batching.valuation import agree_on_time
 from ssreserve.batching.whole_file import SegmentReader, settle_file
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import ReservingError, named_refusals
+from ssreserve.errors import ambiguous, bad_option, named_refusals
 from ssreserve.io.book_reader import book_of, read_sides
 from ssreserve.io.book_sides import Side
 from ssreserve.io.interpret.column_roles import join_split_periods
@@ -46,8 +46,7 @@ def split_table(table: Table, names: Sequence[str], options: ReadOptions) -> Seg
     taken = {every[k] for role in (*roles, table.origin) if role for k in matching(role, every)}
     for name in columns:
         if columns.count(name) > 1 or name in taken:
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 f"Column {name!r} is named for two roles.",
                 "Name it only once.",
                 code="column_named_twice",
@@ -151,9 +150,7 @@ def _agree_on_cumulative(
     if len(doubts) > agreeing:
         first = next(iter(doubts.values()))
         share = f"{len(doubts):,} of the file's {len(outcomes):,} segments"
-        raise ReservingError(
-            "ambiguous", f"In {share}: " + first.problem, first.remedy, code=first.code
-        )
+        raise ambiguous(f"In {share}: " + first.problem, first.remedy, code=first.code)
     sure = replace(reader, whole=replace(reader.whole, options=beyond_doubt(options, summed)))
     kind = "increments" if summed else "cumulative"
     text = f"The amounts are read as {kind} like the rest of the file, though they do not look so."

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ssreserve.arrays import Ints, Mask
 from ssreserve.batching.segment import Outcome, attempt
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, bad_data
 from ssreserve.io.interpret.build import build_triangle
 from ssreserve.io.interpret.column_roles import Roles, assign_roles, with_valuation_column
 from ssreserve.io.interpret.records import Axis, columns_date_order, read_axis
@@ -205,8 +205,7 @@ class SegmentReader:
             options, table = replace(options, valuation=cutoff.date), table.noting(cutoff.note)
             if cutoff.strays[rows].any():
                 row = whole.table.rows[rows[cutoff.strays[rows]][0]]
-                raise ReservingError(
-                    "bad_data",
+                raise bad_data(
                     f"Row {row} is paid after {cutoff.date}, where the rest of the file ends.",
                     STRAY_PAYMENT_REMEDY,
                     code="payment_after_cutoff",

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, ambiguous, bad_option
 from ssreserve.io.interpret.column_roles import holds_amounts, mostly
 from ssreserve.io.locate.choice import Kind, picked, ranked_blocks, which_sheet
 from ssreserve.io.locate.find_table import Tables
@@ -147,8 +147,7 @@ def named_place(tables: Tables, measure: Measure, given: Any) -> Place | None:
         return only_place(tables, [p for p in found if p.measure == measure] or found, measure)
     if os.path.exists(name):  # noqa: PTH110
         return None
-    raise ReservingError(
-        "bad_option",
+    raise bad_option(
         phrase(
             "`{}` is {!r}, and there is no such column, label, sheet, block or file.", measure, name
         ),
@@ -165,8 +164,7 @@ def only_place(tables: Tables, places: Sequence[Place], measure: Measure) -> Pla
             raise question
         ranked = ranked_blocks(tables.kinds, tables.options)
         listed = (f"{p}" if p.column else f"block {ranked.index(p.block) + 1}, {p}" for p in found)
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             f"The {MEASURES[measure]} could be {'; '.join(listed)}.",
             phrase("Choose with `{}`, or keep to one `sheet` or `block`.", measure),
             code="side_ambiguous",

@@ -10,7 +10,14 @@ import pandas as pd
 
 from ssreserve.arrays import Floats
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import ReservingError, named_refusals, require_choice
+from ssreserve.errors import (
+    ReservingError,
+    ambiguous,
+    bad_data,
+    bad_option,
+    named_refusals,
+    require_choice,
+)
 from ssreserve.io.book_places import (
     BOOK_MEASURES,
     book_measure,
@@ -178,8 +185,7 @@ def _is_added_up(side: Triangle) -> bool:
 def _require_one_share(paid: Triangle, other: Triangle | None) -> None:
     shares = [share_of(side) for side in (paid, other) if side is not None]
     if all(shares) and len(set(shares)) > 1 and not paid.data.confirms(ADDS_UP):
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"The paid claims are {shares[0]} and the other side is {shares[1]}, so they are not "
             "one book.",
             phrase(
@@ -195,8 +201,7 @@ def _require_added_once(paid: Triangle, incurred: Triangle) -> None:
     """Erratic incurred amounts show that they are cumulative only beside the payments."""
     payments = _in_cells_of(incurred, paid.to_frame())
     if _is_added_up(incurred) and looks_added_twice(payments, incurred.cumulative):
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             "The incurred claims are taken for increments, but each is about as large as all that "
             "is paid to date, as a cumulative amount is.",
             phrase(
@@ -219,8 +224,7 @@ def _case_check(paid: Triangle, incurred: Triangle, case: Triangle) -> list[Note
     timeline = incurred.timeline
     today = apart & (timeline.instants == timeline.valuation)
     if gaps[today].sum() > 0.01 * np.nansum(np.abs(incurred.latest)):
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             f"Incurred is not paid plus the case reserves in {timeline.name_cells(today)}.",
             phrase(
                 "Name the one that is right: `case`, as when incurred includes IBNR, or `incurred`."
@@ -248,11 +252,8 @@ def sides_in(
     files |= {m: _from_file(names[m], m, tables.options) for m in places if m not in chosen}
     taken = [str(place) for place in chosen.values()]
     if len(set(taken)) < len(taken):
-        raise ReservingError(
-            "bad_option",
-            f"Two measures are given as {taken[0]}.",
-            "Name each.",
-            code="sides_given_alike",
+        raise bad_option(
+            f"Two measures are given as {taken[0]}.", "Name each.", code="sides_given_alike"
         )
     free = [place for place in places_in(tables, usable_blocks(tables)) if str(place) not in taken]
     has_second = "incurred" in names or "case" in names
@@ -276,8 +277,7 @@ def sides_in(
 def _require_pair(measures: Mapping[Measure, object], how: str) -> None:
     if not is_pair(list(measures)):
         lacking = "incurred claims or case reserves" if "paid" in measures else "paid claims"
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"No {lacking} are {how}.",
             phrase(
                 "A book needs `paid`, and `incurred` or `case`. Each is a file, column, label, "
@@ -289,8 +289,7 @@ def _require_pair(measures: Mapping[Measure, object], how: str) -> None:
 
 def _from_file(file: Any, measure: Measure, options: ReadOptions) -> Side:
     if isinstance(file, Triangle) or is_chainladder(file):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             phrase("`{}` is a finished triangle.", measure),
             "Give it to Book(...).",
             code="side_is_triangle",
@@ -319,9 +318,7 @@ def _from_chainladder(source: Any, names: Names, options: ReadOptions) -> Book:
             continue
         if len(headed) > 1:
             problem = f"The {MEASURES[measure]} could be {join_names(map(repr, headed))}."
-            raise ReservingError(
-                "ambiguous", problem, phrase("Choose with `{}`.", measure), code="side_ambiguous"
-            )
+            raise ambiguous(problem, phrase("Choose with `{}`.", measure), code="side_ambiguous")
         chosen |= dict.fromkeys([measure] if headed else [], "".join(headed))
     _require_pair(chosen, f"found among {join_names(map(repr, columns))}")
     triangles = {}

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ssreserve.arrays import Floats
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, ambiguous, bad_data, too_large
 from ssreserve.io.formats.detect import opened_sheets
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table.numbers import is_number
@@ -40,7 +40,7 @@ class _Column:
         for row, text in zip(self.rows, self.texts, strict=True):
             if not (found := form.fullmatch(text.replace("−", "-"))):
                 problem = f"Row {row} of the curve holds {text[:40]!r}, which is not a {what}."
-                raise ReservingError("bad_data", problem, _FORM, code="bad_curve")
+                raise bad_data(problem, _FORM, code="bad_curve")
             numbers.append(float(found[1].replace(",", ".")))
             units.append((found[2] or "")[:1].lower())
         return np.array(numbers), units
@@ -87,15 +87,12 @@ def read_curve(
         pages = sheets if sheet is None else sheets[:1]
         tables = [(page, columns) for page in pages if (columns := _columns(_split(page)))]
     if not tables:
-        raise ReservingError("bad_data", "The file holds no curve.", _FORM, code="bad_curve")
+        raise bad_data("The file holds no curve.", _FORM, code="bad_curve")
     if len(tables) > 1:
         names = join_names(repr(page.name) for page, _ in tables)
         remedy = phrase("Name one (`sheet`).")
-        raise ReservingError(
-            "ambiguous",
-            f"The sheets {names} could each be the curve.",
-            remedy,
-            code="several_sheets",
+        raise ambiguous(
+            f"The sheets {names} could each be the curve.", remedy, code="several_sheets"
         )
     ((page, (first, *others)),) = tables
     terms = _terms(first)
@@ -128,9 +125,7 @@ def _columns(sheet: Sheet) -> list[_Column]:
     if top is None:
         return []
     if sheet.to_end:
-        raise ReservingError(
-            "too_large", "The curve has too many rows.", _FORM, code="too_many_rows"
-        )
+        raise too_large("The curve has too many rows.", _FORM, code="too_many_rows")
     header = max((i for i in wide if i < top), default=None)
     # A lone remark under the table is no part of it.
     while filled[-1] > wide[-1] and not re.match(r"\d", "".join(lines[filled[-1]])):
@@ -138,8 +133,7 @@ def _columns(sheet: Sheet) -> list[_Column]:
     rows = [i for i in filled if i >= top or (header is not None and i > header)]
     used = sorted({j for i in rows for j, text in enumerate(lines[i]) if text})
     if header is not None and sheet.separator and used[-1] >= len(lines[header]):
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             "The curve has more fields than headings.",
             "With decimal commas, separate the fields by semicolons.",
             code="too_many_fields",
@@ -181,8 +175,7 @@ def _terms(column: _Column) -> Floats:
     usual = next((word[0] for word in ("month", "quarter", "year") if column.has(word)), "")
     like_months = (numbers % 3 == 0).all() and numbers.max() >= 12
     if not usual and not all(units) and (any(units) or like_months):
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             "The curve's terms could be in years or in months.",
             'Head them "years" or "months".',
             code="curve_terms_unknown",
@@ -195,20 +188,15 @@ def _spot_rates(terms: Floats, column: _Column) -> tuple[Floats, list[Note]]:
     if column.has(r"factor|\bdf\b"):
         factors = numbers / [_IN_ONE.get(unit, 1) for unit in units]
         if not ((factors > 0) & (factors < 2)).all():
-            raise ReservingError(
-                "bad_data",
-                "A discount factor is not between 0 and 2.",
-                "Write it as 0.97.",
-                code="bad_curve",
+            raise bad_data(
+                "A discount factor is not between 0 and 2.", "Write it as 0.97.", code="bad_curve"
             )
         forces = -np.log(factors)
         notes = [assumption("The curve holds discount factors.", code="curve_of_factors")]
     else:
         rates, notes = _fractions(numbers, units, column)
         if (rates <= -1).any():
-            raise ReservingError(
-                "bad_data", "The curve has a rate of -100% or less.", _FORM, code="bad_curve"
-            )
+            raise bad_data("The curve has a rate of -100% or less.", _FORM, code="bad_curve")
         continuous, forward = column.has("continuous"), column.has(r"forward|\bfwd")
         if not continuous and not forward:
             return rates, notes
@@ -253,8 +241,7 @@ def _fractions(numbers: Floats, units: list[str], column: _Column) -> tuple[Floa
         text = f"The curve's {largest:g} is read as {largest * (1 if usual else 100):g}%."
         notes = [assumption(text, code="curve_as_fractions")]
     if doubtful:
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             f"The curve's {largest:g} could be {largest:g}%, {100 * largest:g}% or a factor.",
             'Write % after every rate; or give 3% as 0.03, under a heading without "%"; or head '
             'the column "discount factor".',

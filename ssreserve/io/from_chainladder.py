@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ssreserve.arrays import Floats, last_observed
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ambiguous, bad_data, bad_option
 from ssreserve.io.interpret.cumulative import accumulated, as_cumulative, settle_dashes
 from ssreserve.io.interpret.headings import beyond_doubt
 from ssreserve.io.interpret.valuation import settle_latest
@@ -44,8 +44,7 @@ def chainladder_data(source: Any, options: ReadOptions) -> TriangleData:
     ]
     options.forbid(unused, "a chainladder Triangle")
     if source.is_pattern or source.is_ultimate or source.shape[0] != 1:
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             "This chainladder Triangle holds factors, ultimates or several segments.",
             "Give one segment of claims, such as triangle.iloc[0] or triangle.sum().",
             code="not_claims",
@@ -60,8 +59,7 @@ def chainladder_data(source: Any, options: ReadOptions) -> TriangleData:
     exposure = _position(Option("exposure"), options.exposure, names)
     others = [name for k, name in enumerate(names) if k != exposure]
     if options.value_column is None and len(others) != 1:
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             f"The amount could be {join_names(map(repr, names))}.",
             phrase("Choose with `value`."),
             code="value_ambiguous",
@@ -95,8 +93,7 @@ def _position(option: str, name: str | None, names: list[str]) -> int | None:
     if name is None:
         return None
     if not (found := matching(name, names)):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             phrase("{} names the column {!r}, and there is none such.", option, name),
             f"The columns are {join_names(map(repr, names))}.",
             code="no_such_column",

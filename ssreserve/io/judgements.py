@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, ambiguous, bad_data, bad_option, too_large
 from ssreserve.io.formats.detect import opened_sheets
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
@@ -59,9 +59,7 @@ class _Listing:
     def labels(self) -> list[str]:
         labels = [plain_year(self.sheet.text(i, self.first)) for i in self.rows]
         if repeated := [label for k, label in enumerate(labels) if label in labels[:k]]:
-            raise ReservingError(
-                "bad_data", f"It has {repeated[0]} twice.", "Give each once.", code="given_twice"
-            )
+            raise bad_data(f"It has {repeated[0]} twice.", "Give each once.", code="given_twice")
         return labels
 
     def numbers(self, column: int, by_age: bool = False) -> list[float]:
@@ -78,8 +76,7 @@ class _Listing:
 def read_judgement(keyword: str, path: str | Path) -> dict[str, Any]:
     """The figures in the file that an option names, as that option takes them."""
     if not os.path.exists(path):  # noqa: PTH110 (unlike Path's, it takes any text)
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             phrase("`{}` is {!r}, and there is no such file.", keyword, str(path)[:200]),
             "Check the file's name. Or give the figures, with a decimal point and no separators"
             + (", each as AGE=X." if keyword.endswith("pattern") else "."),
@@ -131,11 +128,10 @@ def _only(
     if len(found) > 1:
         found = [x for x in found if _HEADINGS[keyword].search(x.sheet.name.lower())] or found
     if not found:
-        raise ReservingError("bad_data", "It holds no such figures.", form, code="no_figures")
+        raise bad_data("It holds no such figures.", form, code="no_figures")
     if len(found) > 1:
         names = join_names(repr(listing.sheet.name) for listing in found)
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             f"The sheets {names} could each hold them.",
             "Name one sheet 'loss ratios', 'priors' or 'pattern', or save it by itself.",
             code="several_sheets",
@@ -157,11 +153,11 @@ def _listing(sheet: Sheet, is_label: Callable[[str], bool], form: str) -> _Listi
     if not rows:
         return None
     if sheet.to_end:
-        raise ReservingError("too_large", "It has too many rows.", form, code="too_many_rows")
+        raise too_large("It has too many rows.", form, code="too_many_rows")
     for i in wide:
         if i > rows[0] and i not in rows and not vocabulary.names_total(lines[i][starts[i]]):
             problem = f"Row {i + sheet.first_row} starts with {sheet.text(i, first)[:40]!r}."
-            raise ReservingError("bad_data", problem, form, code="bad_figures")
+            raise bad_data(problem, form, code="bad_figures")
     labels = ((i, first) for i in range(rows[0], rows[-1] + 2))
     if refusal := sheet.refusal_of_errors(labels, "a label"):
         raise refusal
@@ -171,8 +167,7 @@ def _listing(sheet: Sheet, is_label: Callable[[str], bool], form: str) -> _Listi
     if not listing.columns:
         return None
     if headings and sheet.separator and listing.columns[-1] >= len(headings):
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             "It has more fields than headings.",
             "With decimal commas, separate the fields by semicolons.",
             code="too_many_fields",
@@ -188,17 +183,14 @@ def _by_label(keyword: str, listing: _Listing) -> dict[str, float]:
         columns = [j for j in columns if fits(listing.heading(j).lower().replace("_", " "))]
     if len(columns) != 1:
         usual = {"loss_ratio": "loss ratio", "prior_ultimates": "prior", "pattern": "paid"}
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             "It has several columns of figures.",
             f"Keep one, or head just one of them {usual.get(keyword, 'incurred')!r}.",
             code="several_columns",
         )
     pairs = zip(listing.labels(), listing.numbers(columns[0]), strict=True)
     if not (figures := {label: value for label, value in pairs if not np.isnan(value)}):
-        raise ReservingError(
-            "bad_data", "Its figures are all blank.", "Fill them in.", code="no_figures"
-        )
+        raise bad_data("Its figures are all blank.", "Fill them in.", code="no_figures")
     return figures
 
 
@@ -208,9 +200,7 @@ def _pattern(keyword: str, listing: _Listing) -> dict[str, Any]:
     if not all(map(_is_age, ages)):
         return _by_label(keyword, listing)
     if len(set(ages)) < len(ages):
-        raise ReservingError(
-            "bad_data", "It has an age twice.", "Give each once.", code="given_twice"
-        )
+        raise bad_data("It has an age twice.", "Give each once.", code="given_twice")
     table = np.column_stack([listing.numbers(j, by_age=True) for j in listing.columns]).tolist()
     return {
         origin: {age: x for age, x in zip(ages, row, strict=True) if not np.isnan(x)}

@@ -4,7 +4,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ssreserve.errors import ReservingError, bad_value, both_given, does_not_apply, require_choice
+from ssreserve.errors import (
+    bad_option,
+    bad_value,
+    both_given,
+    does_not_apply,
+    require_choice,
+)
 from ssreserve.options import Options, option
 from ssreserve.triangle.confirming import Answers
 from ssreserve.triangle.data import Basis
@@ -89,8 +95,7 @@ class ReadOptions(Options, Answers):
         if self.count and (
             self.cumulative or self.value is not None or self.measure not in (None, "count")
         ):
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 phrase("`count` counts rows, so `cumulative`, `value` and `measure` do not apply."),
                 "Drop one or the other.",
                 code="conflicting_options",
@@ -169,8 +174,7 @@ class BookOptions(Options):
 
 def one_name(keyword: str, given: object) -> str:
     if isinstance(given, Iterable) and not isinstance(given, str):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             phrase("`{}` is a {}.", keyword, type(given).__name__),
             "Give one name. Exposure as numbers goes to Triangle(cumulative, exposure).",
             code="bad_value",

@@ -15,7 +15,7 @@ from typing import IO, Protocol
 import pandas as pd
 
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import NO_ROOM, ReservingError
+from ssreserve.errors import NO_ROOM, ReservingError, bad_option
 from ssreserve.wording import phrase
 
 FilePath = str | os.PathLike[str]
@@ -33,27 +33,19 @@ def require_writable(path: FilePath, inputs: Iterable[FilePath] = ()) -> Path:
     except (OSError, ValueError) as error:
         raise _unwritable(path, error) from error
     if not has_folder:
-        raise ReservingError(
-            "bad_option",
-            f"The folder of {name} does not exist.",
-            "Create it.",
-            code="no_such_folder",
+        raise bad_option(
+            f"The folder of {name} does not exist.", "Create it.", code="no_such_folder"
         )
     if exists and not target.is_file():
-        raise ReservingError(
-            "bad_option", f"{name} is not an ordinary file.", "Name a file.", code="not_a_file"
-        )
+        raise bad_option(f"{name} is not an ordinary file.", "Name a file.", code="not_a_file")
     if exists and any(_is_same(target, source) for source in inputs):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"{name} is an input, and is not written over.",
             "Choose another name.",
             code="output_is_input",
         )
     if exists and not os.access(target, os.W_OK):
-        raise ReservingError(
-            "bad_option", f"{name} is read-only.", "Choose another name.", code="read_only"
-        )
+        raise bad_option(f"{name} is read-only.", "Choose another name.", code="read_only")
     return target
 
 
@@ -63,8 +55,7 @@ def require_replaceable(
     """Of a writable path: only our own earlier output of this `kind` is replaced unasked."""
     target = _tried(path)
     if target.exists() and target.stat().st_size and not overwrite and not is_ours(target):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"{os.fspath(path)!r} exists, and is not {kind} as this program left it.",
             phrase("Choose another name, or pass `overwrite=True`."),
             code="file_exists",
@@ -119,8 +110,7 @@ def locked(target: Path) -> Iterator[None]:
     try:
         lock.acquire()
     except OSError as error:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"{target.name} cannot be saved now: {error.strerror or 'someone else is saving it'}.",
             f"Try again. If nobody else is saving it, delete {Path(lock.lock_file).name}.",
             code="cannot_lock",
@@ -159,8 +149,7 @@ def _unwritable(path: FilePath, error: Exception) -> ReservingError:
     reason = getattr(error, "strerror", None) or error
     is_full = getattr(error, "errno", None) in NO_ROOM
     remedy = "Free some space" if is_full else "Close it if it is open elsewhere"
-    return ReservingError(
-        "bad_option",
+    return bad_option(
         f"{repr(os.fspath(path))[:200]} cannot be written: {reason}.",
         f"{remedy}, or choose another place.",
         code="cannot_write",
@@ -196,8 +185,7 @@ def write_draws(result: Simulated, path: FilePath, *, overwrite: bool = False) -
     101
     """
     if not callable(getattr(result, "draws", None)):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"A {type(result).__name__} has no labelled draws to write.",
             "Pass a forecast's cash_flows() or risk().",
             code="no_draws",
@@ -218,15 +206,13 @@ def require_draws_file(
     require_writable(path, inputs)
     kind = Path(path).suffix.lower()
     if kind not in {".csv", ".parquet"}:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"Draws cannot be saved as {str(path)!r}.",
             "End it in .csv or .parquet.",
             code="bad_file_type",
         )
     if kind == ".parquet" and not find_spec("pyarrow"):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             "Parquet needs pyarrow.",
             "Install ssreserve[parquet], or save a .csv.",
             code="missing_package",

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from ssreserve.arrays import Ints
-from ssreserve.errors import ReservingError
+from ssreserve.errors import bad_data, bad_option
 from ssreserve.notes import Note
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.measure import MEASURES, TOTAL, Share, share_named, without_share, words
@@ -34,9 +34,7 @@ class Alignment:
 def align(triangles: Sequence[Triangle]) -> Alignment:
     """Refuse lines whose grains or valuation dates differ. Their extents may."""
     if not triangles:
-        raise ReservingError(
-            "bad_option", "There are no lines.", "Give at least one triangle.", code="no_triangles"
-        )
+        raise bad_option("There are no lines.", "Give at least one triangle.", code="no_triangles")
     names = distinct_names(triangle.name for triangle in triangles)
     timelines = [triangle.timeline for triangle in triangles]
     for name, timeline in zip(names, timelines, strict=True):
@@ -111,8 +109,7 @@ def require_one_measure(triangles: Sequence[Triangle]) -> None:
     holders = {t.measure: name for name, t in zip(names, triangles, strict=True) if t.measure}
     if len(holders) > 1:
         held = " and ".join(f"{name!r} holds {MEASURES[kind]}" for kind, name in holders.items())
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"{held}. Several triangles are added up as lines of business, and different "
             "measures cannot be added.",
             phrase(
@@ -124,8 +121,7 @@ def require_one_measure(triangles: Sequence[Triangle]) -> None:
     if len(triangles) < 2 or any(t.data.confirms(ADDS_UP) for t in triangles):
         return
     if problem := _overlap(names, triangles):
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"{problem}. Several triangles are added up as lines of business, and these would "
             "count the same claims twice, or mix two bases.",
             phrase(
@@ -173,16 +169,14 @@ def _require_like(first_name: str, first: Timeline, name: str, other: Timeline) 
         ("development", first.development_length, other.development_length),
     ):
         if ours != theirs:
-            raise ReservingError(
-                "bad_data",
+            raise bad_data(
                 f"The {kind} grain of {first_name} is {grain_name(ours)}, "
                 f"but that of {name} is {grain_name(theirs)}.",
                 _REGRAIN,
                 code="different_grains",
             )
     if first.dated != other.dated:
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"The origins of {first_name} start at {first.origins[0]} and those of {name} at "
             f"{other.origins[0]}: only one line has dates.",
             _RELABEL,
@@ -200,8 +194,7 @@ def _shifts(names: Sequence[str], timelines: Sequence[Timeline]) -> list[int]:
     while waiting := [line for line in range(len(timelines)) if line not in shifts]:
         linked = [line for line in waiting if places.keys() & set(timelines[line].origins)]
         if not linked:
-            raise ReservingError(
-                "bad_data",
+            raise bad_data(
                 f"{names[waiting[0]]} has no origin in common with {names[0]}, and no dates to "
                 "place it by.",
                 "Label the origins with years or dates.",
@@ -224,8 +217,7 @@ def _require_one_calendar(
             f"{name} has {t.origins[0]} to {t.origins[-1]}"
             for name, t in zip(names, timelines, strict=True)
         )
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"The lines' origin periods do not coincide: {spans}.",
             _RELABEL,
             code="lines_not_aligned",
@@ -234,8 +226,7 @@ def _require_one_calendar(
         if (gap := timeline.valuation + shift - first.valuation) != 0:
             when = f"{abs(gap)} months {'later' if gap > 0 else 'earlier'}"
             dates = [t.latest_label for t in (first, timeline)]
-            raise ReservingError(
-                "bad_data",
+            raise bad_data(
                 f"{names[0]} is valued at {dates[0]} and {name} at {dates[1]}, {when}."
                 if first.dated
                 else f"By the origins' labels, {name} is valued {when} than {names[0]}.",
@@ -244,8 +235,7 @@ def _require_one_calendar(
             )
     for name, timeline in zip(names, timelines, strict=True):
         if timeline.calendar_length != union.calendar_length:
-            raise ReservingError(
-                "bad_data",
+            raise bad_data(
                 f"The diagonals of {name} are {timeline.calendar_length} months apart, and those "
                 f"of the lines together {union.calendar_length}.",
                 _REGRAIN,

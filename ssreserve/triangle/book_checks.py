@@ -3,7 +3,7 @@
 import numpy as np
 
 from ssreserve.arrays import Floats, Mask, last_observed
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, bad_data
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.data import TriangleData
@@ -119,8 +119,7 @@ def _case_reserve_doubt(paid: Floats, incurred: Floats) -> tuple[str, str, str] 
 
 
 def nothing_in_common() -> ReservingError:
-    return ReservingError(
-        "bad_data",
+    return bad_data(
         "The two triangles have no cell in common, so they are not one book.",
         "Label their origins and ages in the same way.",
         code="sides_not_aligned",
@@ -136,8 +135,7 @@ def _not_one_book(
         f"{paid[i, j]:,.10g})"
         for i, j in np.argwhere(chosen)
     )
-    return ReservingError(
-        "bad_data",
+    return bad_data(
         f"The two triangles are not one book: incurred is {how} in {join_names(cells, 3)}.",
         phrase(
             "Check {}, that both are cumulative, and that they are of the same business. Case "

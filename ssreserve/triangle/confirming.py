@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ambiguous, bad_option
 from ssreserve.notes import Note, assumption
 from ssreserve.wording import phrase
 
@@ -28,7 +28,7 @@ def confirmed(
         answer = phrase(
             "{} If the data are right as they are, pass `confirm={}`.", remedy, unanswered
         )
-        raise ReservingError("ambiguous", problem, answer, code=code)
+        raise ambiguous(problem, answer, code=code)
     return assumption(phrase("{} That is confirmed as right (`confirm`).", problem), code=code)
 
 
@@ -36,5 +36,5 @@ def insisted(answers: Answers, word: str, problem: str, remedy: str, *, code: st
     """The same for a judgement, such as a tail factor, where the doubt is not of the data."""
     if not answers.confirms(word):
         remedy = phrase("{} If it is meant, read the data with `confirm={}`.", remedy, word)
-        raise ReservingError("bad_option", problem, remedy, code=code)
+        raise bad_option(problem, remedy, code=code)
     return assumption(phrase("{} That is confirmed as meant (`confirm`).", problem), code=code)

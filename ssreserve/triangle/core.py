@@ -10,7 +10,7 @@ import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.display import notebook
-from ssreserve.errors import ReservingError, require_choice
+from ssreserve.errors import ReservingError, bad_option, require_choice
 from ssreserve.notes import Note, assumption, join_names
 from ssreserve.triangle import slices
 from ssreserve.triangle.confirming import confirmed
@@ -340,8 +340,7 @@ def _checked(data: TriangleData, hints: Hints) -> TriangleData:
         ("development", hints.development_length, timeline.development_length),
     ):
         if given and given != shown and (kind == "origin" or len(timeline.ages) > 1):
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 phrase(
                     "`{}` is {!r}, but by the labels each {} period is one {}.",
                     f"{kind}_grain",
@@ -415,8 +414,7 @@ def _to_chainladder(data: TriangleData) -> Any:
     try:
         import chainladder
     except ImportError:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             "chainladder-python is not installed.",
             "Run: pip install chainladder",
             code="missing_package",

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ssreserve.arrays import Floats, Ints, Mask, frozen, last_observed
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, too_large
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.confirming import Answers
 from ssreserve.triangle.interpolation import DEFAULT_INTERPOLATION, Earning, interpolate
@@ -296,8 +296,7 @@ def _part_exposed(data: TriangleData) -> Iterator[Note]:
 def require_size(kind: str, count: int, first: str, last: str) -> None:
     """Refuse an axis that would need too many periods, before anything is allocated."""
     if count > MAX_PERIODS:
-        raise ReservingError(
-            "too_large",
+        raise too_large(
             f"From {first} to {last} there are {count:,} {kind} periods, "
             f"and the limit is {MAX_PERIODS:,}.",
             "Correct a stray label or date, or use longer periods.",

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats
-from ssreserve.errors import ReservingError
+from ssreserve.errors import bad_data
 from ssreserve.notes import join_names
 
 _AS_FLOAT = re.compile(r"[0-9]{1,15}\.0|[0-9]\.[0-9]+[eE]\+0?[0-9]")
@@ -49,8 +49,7 @@ def unpack_table(
         ages = table.columns.get_level_values(-1) if ages is None else ages
     cells = _as_array(table)
     if cells.ndim != 2 or not cells.size:
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"A triangle is a table of origins by ages, but this has the shape {cells.shape}.",
             "Give rows of equal length, with NaN where nothing is observed.",
             code="bad_shape",
@@ -60,8 +59,7 @@ def unpack_table(
     values, bad = _as_numbers(cells)
     if bad is not None:
         i, j = np.unravel_index(bad, cells.shape)
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"Origin {origin_labels[i]}, age {age_labels[j]} holds {str(cells[i, j])!r}, "
             "which is not a finite number.",
             "Correct it or make it NaN. To parse numbers written as text, use read_triangle.",
@@ -76,8 +74,7 @@ def unpack_exposure(exposure: Any, origins: list[str]) -> Floats:
         labels = _labels("exposure label", list(exposure.keys()), len(exposure))
         by_label = dict(zip(labels, pd.Series(exposure), strict=True))
         if lacking := [origin for origin in origins if origin not in by_label]:
-            raise ReservingError(
-                "bad_data",
+            raise bad_data(
                 f"The exposure has no entry for origin {join_names(lacking)}.",
                 "Label it as the triangle's origins, with NaN where it is unknown.",
                 code="exposure_lacks_origin",
@@ -85,16 +82,14 @@ def unpack_exposure(exposure: Any, origins: list[str]) -> Floats:
         exposure = [by_label[origin] for origin in origins]
     cells = _as_array(exposure)
     if cells.shape != (len(origins),):
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"The exposure has the shape {cells.shape}, for {len(origins)} origins.",
             "Give one number for each origin.",
             code="bad_shape",
         )
     values, bad = _as_numbers(cells)
     if bad is not None:
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"The exposure of origin {origins[bad]} is {str(cells[bad])!r}.",
             "Give a finite number, or NaN where it is unknown.",
             code="not_a_number",
@@ -131,15 +126,13 @@ def _number(cell: object) -> float:
 def _labels(kind: str, given: Iterable[object] | None, count: int) -> list[str]:
     labels = [label_text(label) for label in (range(1, count + 1) if given is None else given)]
     if len(labels) != count:
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"There are {len(labels)} {kind} labels for {count} {kind}s.",
             f"Give one label for each {kind}.",
             code="wrong_count",
         )
     if repeated := [label for label, times in Counter(labels).items() if times > 1]:
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"The {kind} {join_names(repeated)} appears more than once.",
             "Merge or relabel the repeats.",
             code="label_repeated",

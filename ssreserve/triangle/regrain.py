@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints
-from ssreserve.errors import ReservingError, require_choice
+from ssreserve.errors import bad_option, require_choice
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.data import TriangleData, require_observations, settle
 from ssreserve.triangle.labels.periods import period_label
@@ -36,8 +36,7 @@ def anchored_ages(starts: Ints, step: int, valuation: int, oldest: int) -> Ints:
 
 def require_development_within(origin_length: int, step: int) -> None:
     if step > origin_length:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"A development period of one {grain_name(step)} is longer than an origin of one "
             f"{grain_name(origin_length)}, so the origins would share no ages.",
             phrase("Lengthen both, with `grain={}`.", grain_name(step)),
@@ -61,8 +60,7 @@ def regrain(
     if length > old.origin_length:
         merged = period_starts(old_starts, length, year_end)
         if (old_starts + old.origin_length > merged + length).any():
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 f"Origins such as {old.origins[0]} straddle the end of a {grain_name(length)}.",
                 phrase("Pass a `year_end` on which an origin ends."),
                 code="origins_straddle",
@@ -97,15 +95,13 @@ def regrain(
 def _require_possible(data: TriangleData, length: int, step: int) -> None:
     old = data.timeline
     if data.short_by or data.restated is not None:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             "A part-period last diagonal cannot be merged into longer periods.",
             phrase("Keep the data's own `grain`, or pass `true_age=False` to leave it out."),
             code="part_diagonal_regrained",
         )
     if data.excluded is not None and data.excluded.any():
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             "Exclusions do not carry over to other periods.",
             "Regrain first.",
             code="exclusions_regrained",
@@ -115,8 +111,7 @@ def _require_possible(data: TriangleData, length: int, step: int) -> None:
         ("development", old.development_length, step),
     ):
         if wanted % have:
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 f"Each {kind} period is one {grain_name(have)}, which cannot be split into "
                 f"periods of one {grain_name(wanted)}.",
                 "Choose a longer grain, or start from finer data.",

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ssreserve.arrays import Mask
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, ambiguous, bad_option
 from ssreserve.notes import Note, assumption
 from ssreserve.triangle.data import Basis, TriangleData, keep, require_whole_periods
 from ssreserve.triangle.exclusions import find_label
@@ -29,8 +29,7 @@ def as_of(data: TriangleData, period: object) -> TriangleData:
     instant = instant_of(timeline, _diagonal_by_number(timeline, label), "The as-of period")
     first = int(timeline.instants[0, 0])
     if not first <= instant < timeline.valuation + timeline.calendar_length:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"The triangle has no valuation as of {label}.",
             f"Choose one from {timeline.diagonal_label(0)} to {timeline.latest_label}.",
             code="no_such_valuation",
@@ -68,8 +67,7 @@ def _diagonal_by_number(timeline: Timeline, label: str) -> str:
     period = timeline.diagonal_label(int(label) - 1)
     years = range(timeline.origin_starts[0] // 12, (timeline.valuation - 1) // 12 + 1)
     if len(label) == 2 and full_year(label) in years and str(full_year(label)) != period:
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             f"As of {label} could mean the year {full_year(label)}, or the diagonal of {period}.",
             "Write the period in full.",
             code="as_of_ambiguous",
@@ -79,8 +77,7 @@ def _diagonal_by_number(timeline: Timeline, label: str) -> str:
 
 def require_no_rules(data: TriangleData, instead: str) -> None:
     if data.has_rule_exclusions:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             "The triangle's exclusions were chosen by a rule from all of today's data, which a "
             "past valuation could not have seen.",
             phrase("Give `keep_last`, `highest` and `lowest` {} instead.", instead),
@@ -160,7 +157,7 @@ def with_part_period_restated(data: TriangleData) -> TriangleData:
 def require_finished(data: TriangleData, remedy: str) -> None:
     for note in data.notes:
         if note.code == UNFINISHED:
-            raise ReservingError("ambiguous", note.sentence, remedy, code="part_diagonal_undated")
+            raise ambiguous(note.sentence, remedy, code="part_diagonal_undated")
 
 
 def part_period_end(data: TriangleData) -> int | None:

@@ -4,7 +4,7 @@ import codecs
 import locale
 import math
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, bad_option, unreadable
 from ssreserve.wording import phrase
 
 _WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be"]
@@ -19,8 +19,7 @@ def decoded(data: bytes, encoding: str | None = None) -> tuple[str, str]:
     except UnicodeError:
         raise wrong_encoding(encoding) from None
     except (LookupError, ValueError):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"Unknown encoding {encoding!r}.",
             "Give a name such as utf-8 or cp1252.",
             code="unknown_encoding",
@@ -45,8 +44,7 @@ def _detected(data: bytes) -> str:
 
 
 def wrong_encoding(encoding: str) -> ReservingError:
-    return ReservingError(
-        "unreadable",
+    return unreadable(
         f"The file is not valid {encoding} text.",
         phrase("Pass its real `encoding`."),
         code="wrong_encoding",
@@ -54,8 +52,7 @@ def wrong_encoding(encoding: str) -> ReservingError:
 
 
 def not_text() -> ReservingError:
-    return ReservingError(
-        "unreadable",
+    return unreadable(
         "The file is not text, a workbook or Parquet.",
         phrase("Save it as CSV or xlsx. If it is text, pass its `encoding`."),
         code="not_text",

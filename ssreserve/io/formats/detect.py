@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import unreadable
 from ssreserve.io.formats.frames import frame_sheet, parquet_sheet
 from ssreserve.io.formats.text import text_sheet
 from ssreserve.io.formats.workbook import workbook_sheets
@@ -33,8 +33,7 @@ def opened_sheets(source: Any, options: ReadOptions) -> Iterator[list[Sheet]]:
     except (OSError, UnicodeError) as error:
         name = repr(os.fspath(source)) if isinstance(source, str | os.PathLike) else "The input"
         reason = getattr(error, "strerror", None) or error
-        raise ReservingError(
-            "unreadable",
+        raise unreadable(
             f"{name[:200]} cannot be read: {reason}.",
             "Check the name and the file.",
             code="file_unreadable",

@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import unreadable
 from ssreserve.io.formats.workbook import refusing_damage
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column, cell_text, chained, column_of, narrowed
@@ -69,8 +69,7 @@ def _as_frame(source: Any) -> pd.DataFrame:
             return pd.DataFrame(source)
     except (ValueError, TypeError, AttributeError):
         pass
-    raise ReservingError(
-        "unreadable",
+    raise unreadable(
         f"This {type(source).__name__} is not a table.",
         "Give a path, an open file, a pandas or Polars frame, a 2-D array or a chainladder "
         "Triangle.",
@@ -162,8 +161,7 @@ def parquet_sheet(file: IO[bytes]) -> Sheet:
         import pyarrow
         from pyarrow import parquet
     except ImportError:
-        raise ReservingError(
-            "unreadable",
+        raise unreadable(
             "Reading Parquet needs pyarrow.",
             "Run: pip install 'ssreserve[parquet]'",
             code="missing_package",

@@ -2,7 +2,7 @@
 
 import re
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import bad_data
 from ssreserve.io.table.numbers import is_number
 from ssreserve.io.table.sheet import is_origin, is_period
 from ssreserve.io.table.vocabulary import is_currency
@@ -60,8 +60,7 @@ def _close_up_tabs(rows: list[list[str]], is_all: bool) -> list[Note]:
         return []
     short = [k for k in body if len(places[k]) != len(header) and is_number(rows[k][places[k][0]])]
     if short or not is_all:
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"Runs of tabs line up the columns, so the fields of row {(short or astray)[0] + 1} "
             "cannot be put under their headings.",
             "Save the file with one tab between fields, or as CSV.",

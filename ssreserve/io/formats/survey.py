@@ -19,7 +19,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 from zipfile import ZipFile
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import unreadable
 from ssreserve.io.table.failures import UNSAVED, is_error
 from ssreserve.io.table.limits import MAX_COLUMNS, MAX_UNPACKED_BYTES, require_within
 from ssreserve.io.table.sheet import column_letters, column_number
@@ -80,8 +80,7 @@ def open_archive(file: IO[bytes]) -> ZipFile:
     declared = sum(member.file_size for member in archive.infolist())
     require_within("Unpacked, the workbook", declared, MAX_UNPACKED_BYTES, "bytes")
     if "content.xml" not in archive.namelist() and not _main_part(archive):
-        raise ReservingError(
-            "unreadable",
+        raise unreadable(
             "The file is a zip archive, but not an xlsx or ods workbook.",
             "Unpack it, or save it as xlsx.",
             code="not_a_workbook",

@@ -12,7 +12,7 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, bad_data
 from ssreserve.io.formats.decoding import decoded, not_text, wrong_encoding
 from ssreserve.io.formats.lining_up import line_up, with_signs_joined
 from ssreserve.io.table.columns import Column, chained, narrowed
@@ -203,8 +203,7 @@ class _Padded(io.TextIOBase):
 
 
 def too_many_fields(row: int) -> ReservingError:
-    return ReservingError(
-        "bad_data",
+    return bad_data(
         f"Row {row} has more fields than the header.",
         "Put quotes round amounts and text that contain the separator, or complete the header.",
         code="too_many_fields",
@@ -212,8 +211,7 @@ def too_many_fields(row: int) -> ReservingError:
 
 
 def _unclosed_quote(row: int) -> ReservingError:
-    return ReservingError(
-        "bad_data",
+    return bad_data(
         f"Row {row} has a quotation mark that is never closed, or an overlong field.",
         "Correct that row.",
         code="unclosed_quote",

@@ -9,7 +9,7 @@ from io import BytesIO
 from typing import IO, Any
 from zipfile import ZipFile
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, bad_data, bad_option, too_large, unreadable
 from ssreserve.io.formats.survey import Survey, Xlsx, ods_surveys, open_archive, xls_surveys
 from ssreserve.io.table.columns import Column, column_of
 from ssreserve.io.table.limits import (
@@ -87,8 +87,7 @@ def _named(wanted: str, names: list[str], shown: list[str]) -> tuple[str, list[N
             code="hidden_sheets_not_counted",
         )
         return name, [] if name == counting_all else [note]
-    raise ReservingError(
-        "bad_option",
+    raise bad_option(
         f"The workbook has no sheet {wanted!r}.",
         phrase(
             "Choose `sheet` from {}, or give the number of a tab that is not hidden.",
@@ -132,8 +131,7 @@ def _values(book: Any, name: str, file: IO[bytes]) -> list[list[Any]]:
     with suppress(ReservingError), refusing_damage("workbook"):
         plain = _calamine(_with_vast_numbers_plain(file))
         return plain.get_sheet_by_name(name, load_merged_cells=False).to_python(False)
-    raise ReservingError(
-        "bad_data",
+    raise bad_data(
         f"Sheet {name!r} has a number that is far too large for its format as a date or time.",
         "Clear that cell, or save the workbook as xlsx.",
         code="absurd_date",
@@ -161,8 +159,7 @@ def _require_checksums(archive: ZipFile, but: Collection[str] = ()) -> None:
 def _require_room(name: str, survey: Survey, others: Collection[Survey]) -> None:
     """Refuse a sheet that spans too many cells, with the others that are read."""
     if sum(sheet.rows * sheet.columns for sheet in [survey, *others]) > MAX_WORKBOOK_CELLS:
-        raise ReservingError(
-            "too_large",
+        raise too_large(
             f"Sheet {name!r} has values out to row {survey.rows:,} and column "
             f"{column_letters(survey.columns - 1)}, which takes the workbook past the limit of "
             f"{MAX_WORKBOOK_CELLS:,} cells.",
@@ -198,8 +195,7 @@ def refusing_damage(kind: str) -> Iterator[None]:
     except (ReservingError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:
-        raise ReservingError(
-            "unreadable",
+        raise unreadable(
             f"The file cannot be opened as a {kind}: it is damaged, protected by a password, or "
             "of another kind.",
             "Save it again without a password, or as CSV.",

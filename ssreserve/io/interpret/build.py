@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ambiguous, bad_option
 from ssreserve.io.interpret.basis import on_basis
 from ssreserve.io.interpret.column_roles import join_split_periods, with_valuation_column
 from ssreserve.io.interpret.cumulative import accumulated, as_cumulative, with_measure
@@ -81,8 +81,7 @@ def _from_records(records: Records, options: ReadOptions, name: str) -> Triangle
     exact_losses = has_exact_dates(losses)
     by_claim = exact_losses or is_crowded(payments)
     if losses and exact_losses and not payments:
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             f"The origins are exact dates, so the lags in {records.development.name!r} could "
             "count from the date or from the start of its period.",
             phrase("Give dates of payment (`development`), or origin periods (`origin`)."),
@@ -106,8 +105,7 @@ def _from_records(records: Records, options: ReadOptions, name: str) -> Triangle
     more_claims_than_origins = claims is not None and claims.max() >= len(records.origin.labels)
     is_loss_run = are_totals and (merged or more_claims_than_origins)
     if (by_claim or merged) and not (options.are_increments or is_loss_run):
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             "The dates are of single claims or payments, so this looks like a listing.",
             phrase(
                 "If each row is a payment, pass `incremental=True` to add them up. If it is a "
@@ -187,8 +185,7 @@ def finished(data: TriangleData, options: ReadOptions) -> Triangle:
     elif (timeline.origin_starts[0] - year_end) % 12 == 0:
         text = f"Years end with month {year_end}, and a single year names the one they end in."
     else:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"By its label, origin {timeline.origins[0]} does not end in month {year_end}.",
             phrase("Drop `year_end`."),
             code="wrong_year_end",

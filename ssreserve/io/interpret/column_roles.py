@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, ambiguous, bad_data, bad_option
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column, narrowed
@@ -50,8 +50,7 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
     }
     given = {key: table.named(Option(key), name) for key, name in named.items() if name is not None}
     if len(set(given.values())) < len(given):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             "One column is named for two roles.",
             "Name three different columns.",
             code="column_named_twice",
@@ -166,8 +165,7 @@ def _axes(
         axes = {"origin": origin, "development": development}
         unknown = [role for role, column in axes.items() if column is None]
         keywords = joined(" and ", map(Option, unknown))
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             f"The headers do not show which column is the {' and which the '.join(unknown)}.",
             phrase("Pass {}, from {}.", keywords, join_names((repr(c.name) for c in free), 20))
             + phrase(" If all the amounts are at one date, give `valuation`.")
@@ -221,8 +219,7 @@ def _value(free: list[Column], table: Table) -> Column:
     # A column that is named as amounts but holds text is refused by its first bad cell.
     found = found or _one(Option("value"), "amount", [c for c in named if not _identifies_rows(c)])
     if found is None:
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             "No column holds amounts.",
             phrase(
                 "Pass `value`, from {}, or `count=True` to count the rows.",
@@ -297,8 +294,7 @@ def _earned_or_written(premiums: list[Column], table: Table, options: ReadOption
 
 def _one(keyword: str, role: str, candidates: list[Column]) -> Column | None:
     if len(candidates) > 1:
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             f"The {role} could be column {join_names(repr(c.name) for c in candidates)}.",
             phrase("Choose with {}.", keyword),
             code="role_ambiguous",

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ssreserve.arrays import Mask
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, ambiguous, bad_data
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.numbers import is_dash
@@ -97,8 +97,7 @@ def _require_upright(data: TriangleData) -> None:
     if has_note(data.notes, "roles_guessed"):
         across, down = development_shape(data.cumulative), development_shape(data.cumulative.T)
         if down.steps >= 6 and down.falling < 0.05 and across.dropping >= 0.1:
-            raise ReservingError(
-                "ambiguous",
+            raise ambiguous(
                 "The headers do not show which column is the origin, and the amounts grow with "
                 "the first of the two, as they would with age.",
                 phrase("Name it with `origin`."),
@@ -110,8 +109,7 @@ def _require_increments(data: TriangleData, headed: bool | None) -> None:
     shape = development_shape(data.cumulative)
     if_they_are = phrase("If they are increments, pass `confirm={}`.", [answer(data.measure, True)])
     if data.measure == "case" and not headed:
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             "The amounts are case reserves outstanding: balances, which cannot be added up "
             "across ages.",
             phrase('Drop `incremental`. If they are payments, pass `measure="paid"`. ')
@@ -124,8 +122,7 @@ def _require_increments(data: TriangleData, headed: bool | None) -> None:
             "The case reserves are negative too often for balances, and too seldom for movements."
         )
     if headed is False and shape.steps and not shape.rules_out_cumulative(data.measure):
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             phrase("`incremental` is given, but by their heading the amounts are cumulative."),
             phrase("Drop `incremental`. ") + if_they_are,
             code="headed_cumulative",
@@ -133,8 +130,7 @@ def _require_increments(data: TriangleData, headed: bool | None) -> None:
     if shape.rules_out_increments(data.measure) and data.measure != "case":
         said = "are headed as" if headed else "are declared to be"
         remedy = "Pass `cumulative=True`. " if headed else "Drop `incremental`. "
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             f"The amounts {said} increments, but look cumulative: they do not fall away with age.",
             phrase(remedy) + if_they_are,
             code="looks_cumulative",
@@ -225,8 +221,7 @@ def settle_dashes(data: TriangleData, what: str) -> TriangleData:
 def _require_cumulative(data: TriangleData, heading: str, options: ReadOptions) -> None:
     shape, headed = development_shape(data.cumulative), headed_increments(heading, data.measure)
     if headed and not (options.cumulative and (shape.dropping < 0.1 and shape.kept > 0.85)):
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             "The heading says that the amounts are incremental, and they fall as increments do."
             if options.cumulative
             else "The heading says that the amounts are incremental.",
@@ -250,13 +245,13 @@ def _require_cumulative(data: TriangleData, heading: str, options: ReadOptions) 
     else:
         return
     remedy = phrase("Pass `incremental=True` if they are, or `cumulative=True` if they are not.")
-    raise ReservingError("ambiguous", problem, remedy, code="looks_incremental")
+    raise ambiguous(problem, remedy, code="looks_incremental")
 
 
 def _movements_or_balances(problem: str) -> ReservingError:
     answers = ([answer("case", incremental)] for incremental in (True, False))
     remedy = phrase("Pass `confirm={}`, or `confirm={}`.", *answers)
-    return ReservingError("ambiguous", problem, remedy, code="movements_or_balances")
+    return ambiguous(problem, remedy, code="movements_or_balances")
 
 
 def _gap_notes(data: TriangleData) -> Iterator[Note]:

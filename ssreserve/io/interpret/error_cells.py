@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.errors import ReservingError
+from ssreserve.errors import bad_data
 from ssreserve.io.interpret.column_roles import assign_roles, find_exposure
 from ssreserve.io.interpret.records import read_records
 from ssreserve.io.interpret.wide import wide_grid
@@ -116,8 +116,7 @@ def _with_amounts_checked(table: Table, cells: _Cells, options: ReadOptions) -> 
         return _confirmed(table, options, names, _problem(cells, past, "a past amount"))
     later = begun & (times.ends > latest)
     if times.stated is None and (due := _failed_diagonal(cells, errors, later, times)).any():
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             _problem(cells, due, "an amount of the latest diagonal"),
             phrase("{} If that is in the future, pass `valuation={}`.", RECALCULATE, times.latest),
             code="error_diagonal",

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ambiguous
 from ssreserve.io.interpret.column_roles import mostly
 from ssreserve.io.interpret.copies import without_copies
 from ssreserve.io.interpret.loss_runs import require_payments
@@ -41,8 +41,7 @@ def _require_dates_of_payment(records: Records, options: ReadOptions) -> None:
     dated = records.development.name
     chosen = options.development or vocabulary.names_development(dated)
     if vocabulary.names_claim_event(dated) and not chosen:
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             f"Column {dated!r} is no date of payment. If each row is a claim's total to date, a "
             "triangle by that date leaves out how known claims develop.",
             phrase(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Ints
-from ssreserve.errors import ReservingError
+from ssreserve.errors import bad_data
 from ssreserve.io.interpret.records import Axis, Records
 from ssreserve.io.interpret.row_kinds import require_one_kind
 from ssreserve.io.options import ReadOptions
@@ -94,8 +94,7 @@ def _without_copies(records: Records, keys: Ints) -> tuple[np.ndarray, list[Note
     if clashes.size:
         first, second = clashes[keys[clashes] == keys[clashes[0]]][:2]
         value, rows = records.value, records.table.rows
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"Origin {records.origin.of_row(first)}, development "
             f"{records.development.of_row(first)} has two cumulative values: {value.text(first)} "
             f"in row {rows[first]}, and {value.text(second)} in row {rows[second]}.",

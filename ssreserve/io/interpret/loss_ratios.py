@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ssreserve.arrays import Floats
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, ambiguous, bad_data
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.table import Table
@@ -88,8 +88,7 @@ def _could_be_points(data: TriangleData, premium: Floats) -> bool:
 def _either_way(data: TriangleData, premium: Floats, answer: str) -> ReservingError:
     row = int(np.argmax(premium > 0))
     figure = np.nan_to_num(data.cumulative[row]).max()
-    return ReservingError(
-        "ambiguous",
+    return ambiguous(
         f"The figures could be loss ratios, or amounts that may be in other units than the "
         f"premium: origin {data.timeline.origins[row]} reaches {figure:,.4g}, on a premium of "
         f"{premium[row]:,.10g}.",
@@ -109,8 +108,7 @@ def _are_points(table: Table, peaks: Floats) -> bool:
     if any(text.endswith("%") for text in first) or np.median(peaks) > _HIGHEST:
         return True
     if np.mean(peaks > _HIGHEST) > 0.25:
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             f"The loss ratios reach {peaks.max():,.4g}, but many origins stay under 5.",
             phrase(
                 "If 5 is 5%, pass `confirm={}`. If it is 500%, pass `confirm={}`.",
@@ -126,8 +124,7 @@ def _times_premium(data: TriangleData, in_points: bool) -> TriangleData:
     """Amounts from loss ratios, which may be fractions or percentages."""
     ratios, premium = data.cumulative, data.exposure
     if premium is None:
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             "The triangle holds loss ratios, and no one premium is found to multiply them by.",
             phrase(
                 "Name the premium with `exposure`, or give the amounts. To read the figures as "
@@ -137,8 +134,7 @@ def _times_premium(data: TriangleData, in_points: bool) -> TriangleData:
             code="ratios_without_premium",
         )
     if (lacking := ~(premium > 0) & (np.nan_to_num(ratios) != 0).any(axis=1)).any():
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"Origin {join_names(np.array(data.timeline.origins)[lacking])} has loss ratios but no "
             "positive premium.",
             "Fill it in, or remove the row.",

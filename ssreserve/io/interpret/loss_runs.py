@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.errors import ReservingError
+from ssreserve.errors import bad_option
 from ssreserve.io.interpret.copies import without_copies
 from ssreserve.io.interpret.long import long_grid
 from ssreserve.io.interpret.records import Records
@@ -86,8 +86,7 @@ def require_payments(records: Records, options: ReadOptions) -> Iterator[Note]:
     """Refuse `incremental` on rows for single claims that are totals, by header or by amount."""
     amount, dated = records.value.name, records.development.name
     if vocabulary.names_cumulative(amount) and vocabulary.names_evaluation(dated):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"By columns {amount!r} and {dated!r} this is a loss run, in which each row is a "
             "claim's total to date. Adding them up would count each payment many times.",
             phrase("Drop `incremental`."),

@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 
 from ssreserve.arrays import Mask, last_observed
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ambiguous, bad_data
 from ssreserve.io.options import ReadOptions
 from ssreserve.notes import Note, warning
 from ssreserve.triangle.confirming import confirmed
@@ -67,8 +67,7 @@ def require_no_strays(data: TriangleData, options: ReadOptions) -> None:
     is_thinning = counts[k] < 0.85 * due[k]
     if options.are_increments and (is_thinning or may_be_quiet(data, lacking, beyond.sum())):
         return
-    raise ReservingError(
-        "bad_data",
+    raise bad_data(
         f"Most origins end at {timeline.label_at(instants[k])}, and a few amounts lie beyond: "
         f"{timeline.name_cells(beyond)}.",
         phrase(
@@ -100,8 +99,7 @@ def filled_square(data: TriangleData) -> list[Note]:
     remedy = phrase("`valuation={}`", timeline.label_at(diagonal))
     lower = timeline.instants[:, 1:] > diagonal
     if _follows_factors(data, lower, 3) and not _follows_factors(data, ~lower, 1):
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             f"After {timeline.label_at(diagonal)}, every origin grows by the same factor at each "
             "age, so the lower right holds projections.",
             phrase(
@@ -146,8 +144,7 @@ def require_past(data: TriangleData, latest: int) -> None:
     if is_square:
         diagonal = timeline.label_at(timeline.instants[-1, 0])
         remedy = phrase("Pass the date of the data, such as `valuation={}`.", diagonal)
-    raise ReservingError(
-        "ambiguous",
+    raise ambiguous(
         f"The amounts run to {timeline.latest_label}, which has yet to end, so "
         "the last of them are projections or cover only part of a period.",
         remedy,
@@ -169,8 +166,7 @@ def require_whole_diagonal(data: TriangleData, options: ReadOptions) -> None:
     moved = last_progress(data, options) if timeline.calendar_length == 12 else None
     if moved and moved.looks_part:
         label = "" if timeline.dated else "Label the origins with their years. "
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             f"Every origin falls short on the last diagonal, which has {moved.share:.0%} of a "
             f"year's usual development. Origin {timeline.origins[-1]} starts as low, so the "
             "diagonal may cover only part of a year.",

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ambiguous, bad_option
 from ssreserve.io.interpret.business import Business, business_in
 from ssreserve.io.interpret.transactions import RUN_OFF
 from ssreserve.io.options import ReadOptions
@@ -98,10 +98,9 @@ def _with_named(data: TriangleData, table: Table, options: ReadOptions) -> Trian
         return _with_series(data, found[0], table, options, "exposure_found")
     if found:
         problem = f"The exposure could be {join_names(series.place for series in found)}."
-        raise ReservingError("ambiguous", problem, _NAME_ONE, code="exposure_ambiguous")
+        raise ambiguous(problem, _NAME_ONE, code="exposure_ambiguous")
     names = join_names((repr(column.name) for column in table.columns), 20)
-    raise ReservingError(
-        "bad_option",
+    raise bad_option(
         phrase(
             "`exposure` names {!r}, and no such column, row or sheet has a number for each origin.",
             options.exposure,

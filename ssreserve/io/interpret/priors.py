@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import bad_data, bad_option
 from ssreserve.io.interpret.column_roles import assign_roles
 from ssreserve.io.interpret.records import read_axis
 from ssreserve.io.judgements import read_figures
@@ -30,8 +30,7 @@ def prior_columns(table: Table, options: ReadOptions) -> tuple[Table, dict[str, 
         columns["prior_ultimates"] = table.named(Option("prior_ultimate_column"), name)
     rest = tuple(column for column in table.columns if column not in columns.values())
     if table.origin is not None and table.origin not in (column.name for column in rest):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"Column {table.origin!r} holds the origins.",
             "Name another for priors.",
             code="column_named_twice",
@@ -55,8 +54,7 @@ def with_priors(
     labels = np.array(axis.labels)[axis.codes]
     rows = np.flatnonzero(np.isin(labels, triangle.origins))
     if set(labels[rows]) != set(triangle.origins):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             "The triangle's origins are not those of the file's rows, so no column can give each "
             "of them a prior.",
             phrase("Give `loss_ratio` or `prior_ultimates` by origin, or in a file of their own."),
@@ -69,8 +67,7 @@ def with_priors(
         # Over segments that are summed, amounts add up and ratios must agree.
         given = values.groupby([labels[rows], groups * (keyword == "prior_ultimates")])
         if (bad := (given.min() < given.max()) | (given.min() < 0)).any():
-            raise ReservingError(
-                "bad_data",
+            raise bad_data(
                 f"Column {column.name!r} is negative, or varies, within origin "
                 f"{join_names(bad.index[bad.to_numpy()].unique(level=0))}.",
                 "Give one figure of 0 or more for each origin.",

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, bad_data
 from ssreserve.io.interpret.column_roles import Roles, assign_roles, is_serial
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
@@ -171,8 +171,7 @@ def _records(table: Table, roles: Roles, options: ReadOptions) -> Records:
         return _records(table.take(np.arange(len(amounts) - 1), note), roles, options)
     for axis in (origin, development):
         if (blank := np.array([text_style(label).is_blank for label in axis.labels])).any():
-            raise ReservingError(
-                "bad_data",
+            raise bad_data(
                 f"Row {table.rows[axis.first_row(blank)]} has an amount but no {axis.name!r}.",
                 "Fill it in, or remove the row.",
                 code="row_without_label",
@@ -210,9 +209,7 @@ def _exposure(
         problem = f"Column {name!r} varies within origin {label}, so it is not its exposure."
         if options.exposure is None:
             return None, assumption(problem, code="exposure_varies")
-        raise ReservingError(
-            "bad_data", problem, "Give one exposure for each origin.", code="exposure_varies"
-        )
+        raise bad_data(problem, "Give one exposure for each origin.", code="exposure_varies")
     exposure = np.array(highest.groupby(level=0).sum(min_count=1), dtype=float)
     return exposure, assumption(f"Column {name!r} is the exposure.", code="exposure_found")
 

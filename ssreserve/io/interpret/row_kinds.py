@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.errors import Reason, ReservingError
+from ssreserve.errors import Reason, ReservingError, bad_data
 from ssreserve.io.interpret.records import Records
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
@@ -194,8 +194,7 @@ def _require_one_currency(column: Column, labels: list[str]) -> None:
 
     named = list(filter(None if vocabulary.names_currency(column.name) else is_currency, labels))
     if len(set(map(str.casefold, named))) > 1:
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"Column {column.name!r} has amounts in several currencies ({join_names(named, 4)}).",
             phrase(
                 "Read one, as in `where={}`. If they are all converted, remove that column.",

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ambiguous
 from ssreserve.notes import assumption
 from ssreserve.triangle.data import TriangleData
 from ssreserve.triangle.slips import are_booked_negative, slips_in, with_stand_ins_as_zero
@@ -18,8 +18,7 @@ def without_slips(data: TriangleData) -> TriangleData:
 
 def _with_sign_reversed(data: TriangleData) -> TriangleData:
     if not data.confirms("negative"):
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             "The amounts are negative.",
             phrase(
                 "If claims are booked as negative, or these are recoveries, pass `confirm={}` to "

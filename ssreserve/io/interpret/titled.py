@@ -1,6 +1,6 @@
 """When the title, or the newest origin's label, says that a table is valued."""
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, ambiguous
 from ssreserve.io.interpret.misplaced import last_progress
 from ssreserve.io.options import ReadOptions
 from ssreserve.notes import Note, assumption, join_names
@@ -83,8 +83,7 @@ def _require_not_printed_early(
     printed = max((x for x in recent if x.role == "printed"), key=lambda x: x.end, default=None)
     moved = last_progress(data, options) if printed and printed.end < latest else None
     if printed and moved and moved.share + moved.error < 1 and moved.newest < 1:
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             f"The table was made at {printed.words!r}, before its last period ends, and its "
             f"last diagonal has {moved.share:.0%} of a whole period's development.",
             phrase(
@@ -96,8 +95,7 @@ def _require_not_printed_early(
 
 
 def _doubt(data: TriangleData, date: Mention, why: str, code: str) -> ReservingError:
-    return ReservingError(
-        "ambiguous",
+    return ambiguous(
         f"The words {date.words!r} put the valuation within the last period, but {why}.",
         phrase(
             "Pass `valuation={}` if the last diagonal is at that month's end, `valuation={}` if it "
@@ -114,8 +112,7 @@ def _contradiction(data: TriangleData, date: Mention, latest: int) -> ReservingE
     remedy = phrase("If the amounts are right, pass `valuation={}`.", end)
     if date.end < latest and date.end in data.timeline.instants:
         remedy += phrase(" To leave out those after the title's date, pass `valuation={}`.", month)
-    return ReservingError(
-        "ambiguous",
+    return ambiguous(
         f"The title values the data at {month}, but the amounts run to {end}.",
         remedy,
         code="title_date_differs",

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, ambiguous, bad_data, bad_option
 from ssreserve.io.interpret.long import summing_notes
 from ssreserve.io.interpret.misplaced import UNLIKELY
 from ssreserve.io.interpret.records import Axis, Records
@@ -44,8 +44,7 @@ def axis_periods(records: Records, axis: Axis) -> list[Period] | None:
         return None
     if unread.any():
         row = axis.first_row(unread)
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"Column {axis.name!r} of row {records.table.rows[row]} holds "
             f"{axis.of_row(row)[:40]!r}, which is not a date or period as the others are.",
             phrase("Correct it, or check `date_order`."),
@@ -167,8 +166,7 @@ def _early_payments(
         f"origin, {records.origin.of_row(row)}."
     )
     if before_period.any():
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             text,
             phrase("Correct it, or check `origin`, `development` and `date_order`."),
             code="paid_before_loss",
@@ -219,8 +217,7 @@ def _require_no_straggler(records: Records, months: Ints) -> None:
     is_last = months == months.max()
     rest, row = months[~is_last], int(np.argmax(is_last))
     if is_last.sum() <= 2 < rest.size and _stops_short(rest, Date(int(months.max()) - 1, 1)):
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             f"Row {records.table.rows[row]} is paid on {records.development.of_row(row)}, though "
             f"the other payments stop abruptly in {month_label(int(rest.max()))}.",
             STRAY_PAYMENT_REMEDY,
@@ -302,8 +299,7 @@ def _origin_periods(
     if not any(period.day for period in periods) or (len(periods) > 1 and spacing_of(periods)):
         placed = place_origins(origin.labels, records.calendar)
         if placed.fiscal and options.year_end_month is None:
-            raise ReservingError(
-                "ambiguous",
+            raise ambiguous(
                 f"Origin {origin.labels[0]} is in a fiscal year, whose dates are not known.",
                 phrase('Pass `year_end="MONTH"`.'),
                 code="year_end_unknown",
@@ -312,8 +308,7 @@ def _origin_periods(
             months, labelled = placed.starts, placed.length
     length = options.origin_length or labelled or 12
     if labelled and length % labelled:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"Each origin is one {grain_name(labelled)}, which cannot be split.",
             "Choose a longer grain, or give the dates of loss.",
             code="grain_too_fine",

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ambiguous, bad_data, bad_option
 from ssreserve.io.interpret import misplaced
 from ssreserve.io.interpret.titled import by_title
 from ssreserve.io.options import ReadOptions
@@ -79,8 +79,7 @@ def _stated(data: TriangleData, options: ReadOptions) -> int:
     label = options.valuation or ""
     is_own = label in (*data.timeline.origins, data.timeline.latest_label)
     if _has_unknown_year_end(data, options) and not is_own:
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             phrase(
                 "The origins are fiscal years, so `valuation` {} cannot be placed among them.",
                 label,
@@ -102,8 +101,7 @@ def _at_valuation(data: TriangleData, options: ReadOptions) -> TriangleData:
     instant = _stated(data, options)
     valued = np.unique(timeline.instants[~np.isnan(data.cumulative)])
     if instant < valued[0]:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             phrase("`valuation` {} is before the first amount.", options.valuation),
             f"Choose one from {slices.instant_label(timeline, int(valued[0]))} on.",
             code="valuation_before_data",
@@ -112,8 +110,7 @@ def _at_valuation(data: TriangleData, options: ReadOptions) -> TriangleData:
         return _beyond_the_data(data, instant, options)
     if instant not in valued:
         if data.has_dated_columns and options.true_age is None:
-            raise ReservingError(
-                "ambiguous",
+            raise ambiguous(
                 f"The valuation is {options.valuation}, and no column has that date.",
                 phrase(
                     "Pass `true_age=False` to go back to the column before it, or `true_age=True` "
@@ -141,7 +138,7 @@ def _beyond_the_data(data: TriangleData, instant: int, options: ReadOptions) -> 
         return data.noting(assumption(text, code="valuation_given"))
     remedy = phrase("Add the later amounts, or pass `valuation={}` for the reserve then.", end)
     if not (options.are_increments and instant in timeline.instants):
-        raise ReservingError("bad_data", text, remedy, code="data_end_before_valuation")
+        raise bad_data(text, remedy, code="data_end_before_valuation")
     if not misplaced.may_be_quiet(data, between):
         words = [f"quiet:{slices.instant_label(timeline, instant)}"]
         confirmed(options, words, text, remedy, code="data_end_before_valuation")
@@ -154,8 +151,7 @@ def _require_month_end(data: TriangleData, options: ReadOptions) -> None:
     is_left_out = has_note(data.notes, "mid_month_left_out")
     is_cut = options.valuation and _stated(data, options) <= data.timeline.valuation
     if is_left_out and options.true_age is not False and not is_cut:
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             "The last diagonal is dated within a month, and ages are whole months.",
             phrase(
                 "Date it at the nearest month-end to project from it, or pass `true_age=False` "

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints
-from ssreserve.errors import ReservingError
+from ssreserve.errors import bad_data
 from ssreserve.io.interpret.column_roles import find_exposure, is_unheaded, mostly
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
@@ -46,8 +46,7 @@ def wide_grid(table: Table, options: ReadOptions) -> Grid:
     exposure, notes = find_exposure(table, options, beside)
     twins = [c for c in beside if vocabulary.names_origin(c.name) and mostly(is_period, c)]
     if exposure and any(twin.sample() != origin.sample() for twin in twins):
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"Column {exposure.name!r} may follow column {twins[0].name!r}, whose origins are not "
             "in the triangle's rows.",
             "Put each exposure in its origin's row.",
@@ -111,8 +110,7 @@ def _require_distinct(
     if count_repeats(keys):
         refuse_segments(keys, beside, options)
         repeated = keys == keys[np.argmax(pd.Series(keys).duplicated())]
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"Origin {origins[codes[repeated][0]]} appears more than once, in rows "
             f"{join_names(table.rows[repeated])}.",
             "Merge or relabel the repeats.",

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from enum import IntEnum
 from statistics import median
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, ambiguous, bad_data, bad_option
 from ssreserve.io.locate.cells import blocks_at, named_cells
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
@@ -48,8 +48,7 @@ def choose(kinds: dict[Block, Kind], options: ReadOptions) -> tuple[Block, list[
     if chosen.fault:
         raise _with_place(chosen.fault, chosen, ranked)
     if kinds[chosen] == Kind.FACTORS and _labelled_as_ratios(chosen) and not options.range:
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"The only triangle, {chosen}, holds ratios.",
             phrase(
                 "Give the amounts that they were worked out from. If they are amounts, name their "
@@ -75,8 +74,7 @@ def _left_out_as_unreadable(
 ) -> Note:
     """A slip in the triangle that was meant must not hand its place to another."""
     if block.measure and block in ranked and not (chosen.measure == "paid" != block.measure):
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             f"The triangle could be {chosen}, or {block}, which cannot be read. " + fault.problem,
             phrase(
                 "{} Or read the first, with `block={}`.", fault.remedy, ranked.index(chosen) + 1
@@ -143,8 +141,7 @@ def which_sheet(blocks: Sequence[Block]) -> ReservingError | None:
     sheets = dict.fromkeys(block.sheet.name for block in blocks)
     if len(blocks) <= _MOST_LISTED or len(sheets) < 2:
         return None
-    return ReservingError(
-        "ambiguous",
+    return ambiguous(
         f"There are triangles on {len(sheets)} sheets: {join_names(map(repr, sheets))}.",
         phrase('Choose with `sheet="NAME"`, or give its number.'),
         code="several_sheets",
@@ -158,15 +155,13 @@ def _no_single_table(
         return question
     usable = _numbered(ranked, best or [block for block in ranked if not block.fault])
     if options.block is not None:
-        return ReservingError(
-            "bad_option",
+        return bad_option(
             phrase("`block` {} does not pick one table: {}.", options.block, usable),
             phrase("Give its number or words from its title, or its cells with `range`."),
             code="no_such_block",
         )
     by_sheet = phrase('`sheet="NAME"` or ') if len({block.sheet.name for block in best}) > 1 else ""
-    return ReservingError(
-        "ambiguous",
+    return ambiguous(
         f"There are {len(best)} tables that could be the triangle: {usable}.",
         phrase('Choose with {}`block="NUMBER"`, or give the cells with `range`.', by_sheet),
         code="several_tables",

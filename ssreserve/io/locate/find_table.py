@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, ambiguous, bad_data, bad_option, too_large, unreadable
 from ssreserve.io.formats.detect import opened_sheets, source_name
 from ssreserve.io.formats.text import too_many_fields
 from ssreserve.io.locate.cells import cells_of, named_cells
@@ -92,8 +92,7 @@ def found_tables(source: Any, options: ReadOptions) -> Iterator[Tables]:
                 raise _nothing_found(searched)
             yield Tables(source_name(source), sheets, {b: kind_of(b) for b in blocks}, options)
     except MemoryError:
-        raise ReservingError(
-            "too_large",
+        raise too_large(
             "There is not enough memory to read this.",
             "Remove the columns that the triangle does not need, or sum the rows by month first.",
             code="out_of_memory",
@@ -123,8 +122,7 @@ def _blocks_in_range(sheet: Sheet, options: ReadOptions) -> list[Block]:
     if whole and min(sheet.lines()) not in (block.header for block in labelled):
         return [whole]
     if not labelled:
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"The cells {options.range} are not one table of amounts.",
             phrase("Give `range` the amounts alone, or the amounts with their origins and ages."),
             code="bad_range",
@@ -167,8 +165,7 @@ def _nothing_found(sheets: list[Sheet]) -> ReservingError:
     for sheet in [sheet for sheet in sheets if sheet.failed][:1]:
         cell, error = min(sheet.failed.items())
         causes[f"{holding(f'{sheet.address(*cell)} of sheet {sheet.name!r}', error)}."] = None
-    return ReservingError(
-        "unreadable",
+    return unreadable(
         joined(" ", ["No triangle is found.", *causes]),
         phrase(
             "Give a header row of ages or valuations with the origins down the side, or columns "
@@ -187,8 +184,7 @@ def _table(block: Block) -> Table:
         _require_no_spill(block)
     unfinished = sheet.to_end is not None and block.stop >= len(sheet.head) - 1
     if unfinished and block.across:
-        raise ReservingError(
-            "too_large",
+        raise too_large(
             f"A wide table may have {HEAD_ROWS:,} rows and {HEAD_CELLS:,} cells; this has more.",
             "Give it as a long table, or use longer periods.",
             code="table_too_large",
@@ -251,8 +247,7 @@ def _decimal_elsewhere(block: Block) -> str | None:
 
 def _with_row_counts(table: Table) -> Table:
     if table.across:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             phrase("`count` does not apply to a wide table."),
             phrase('Pass `measure="count"` instead.'),
             code="does_not_apply",
@@ -313,8 +308,7 @@ def _sheets_for_premium(
 def _cropped(sheets: list[Sheet], text: str) -> Sheet:
     """The one sheet that has numbers in a range, with every cell outside it blank."""
     if not (cells := named_cells(text)):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             phrase("`range` is {!r}.", text),
             "Write it as D8:J14, or as Paid!D8:J14.",
             code="bad_range",
@@ -322,16 +316,14 @@ def _cropped(sheets: list[Sheet], text: str) -> Sheet:
     crops = [_crop(sheet, cells.rows, cells.columns) for sheet in cells.among(sheets)]
     crops = [sheet for sheet in crops if _count_numbers(sheet)]
     if not crops:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"There are no numbers in {text}.",
             phrase("Check `range` and `sheet`."),
             code="empty_range",
         )
     if len(crops) > 1:
         names = join_names((repr(sheet.name) for sheet in crops), 20)
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             f"{text} holds numbers on sheets {names}.",
             phrase('Choose with `sheet="NAME"`.'),
             code="several_sheets",

@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 from itertools import pairwise
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, bad_data
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.numbers import is_nonzero, is_number
 from ssreserve.io.table.sheet import (
@@ -350,8 +350,7 @@ def _finished(block: Block, rows: list[int], others: list[int]) -> Block:
 
 
 def _not_an_origin(block: Block, row: int, first: int) -> ReservingError:
-    return block.sheet.refusal_of_errors([(row, block.origin or 0)], "an origin") or ReservingError(
-        "bad_data",
+    return block.sheet.refusal_of_errors([(row, block.origin or 0)], "an origin") or bad_data(
         f"Row {row + block.sheet.first_row} has amounts, but {block.label(row)[:40]!r} is not an "
         f"origin like {block.label(first)!r}.",
         phrase("Correct the label, remove the row, or name the triangle's cells with `range`."),
@@ -393,8 +392,7 @@ def _damaged_header(block: Block, rows: list[int], names: dict[int, str]) -> Res
     if not damaged:
         return None
     cell = sheet.address(block.header, damaged[0])
-    return sheet.refusal_of_errors([(block.header, damaged[0])], "an age") or ReservingError(
-        "bad_data",
+    return sheet.refusal_of_errors([(block.header, damaged[0])], "an age") or bad_data(
         f"The column headed {sheet.text(block.header, damaged[0])[:40]!r} ({cell}) looks like part "
         f"of the triangle, but is not labelled like {block.across[run[0]]!r}.",
         phrase(

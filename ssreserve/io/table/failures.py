@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ssreserve.arrays import Ints
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, bad_data
 from ssreserve.io.table.columns import Column
 
 UNSAVED = "a formula with no saved value"
@@ -31,7 +31,7 @@ def holding(cell: str, error: str) -> str:
 
 def failed_cell(cell: str, error: str, role: str) -> ReservingError:
     problem = f"{holding(cell, error)}, where {role} should be."
-    return ReservingError("bad_data", problem, RECALCULATE, code="error_cell")
+    return bad_data(problem, RECALCULATE, code="error_cell")
 
 
 @dataclass(frozen=True, eq=False)

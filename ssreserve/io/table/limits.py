@@ -1,6 +1,6 @@
 """How much input is read. Each limit is checked before the memory is asked for."""
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import too_large
 
 MAX_FILE_BYTES = 2**31
 MAX_ROWS = 20_000_000
@@ -19,8 +19,7 @@ BATCH = 200_000  # cells held as Python objects at one time
 
 def require_within(what: str, count: int, limit: int, unit: str) -> None:
     if count > limit:
-        raise ReservingError(
-            "too_large",
+        raise too_large(
             f"{what} has more than {limit:,} {unit}, which is the limit.",
             "Remove what the triangle does not need, or sum the rows by month first.",
             code="table_too_large",

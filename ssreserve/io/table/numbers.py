@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, ambiguous, bad_data
 from ssreserve.io.table.columns import Column
 from ssreserve.io.table.failures import RECALCULATE, is_error
 from ssreserve.io.table.table import Table
@@ -139,12 +139,11 @@ def read_amounts(
                 examples[style] = describe(column, entries[0])
             if is_error(texts[0]):
                 problem = f"{examples[style]}, which is an error."
-                raise ReservingError("bad_data", problem, RECALCULATE, code="error_cell")
+                raise bad_data(problem, RECALCULATE, code="error_cell")
             # Split off at a space, a currency would pass for a blank and shift the rest of its row.
             if not style.is_readable or (table.separator == " " and _CURRENCY.fullmatch(texts[0])):
                 garbled = table.separator and not texts[0].isascii()
-                raise ReservingError(
-                    "bad_data",
+                raise bad_data(
                     f"{examples[style]}, which is not a number.",
                     "Correct it, or leave it blank if it is unknown."
                     + (phrase(" If it is garbled, pass the file's `encoding`.") if garbled else ""),
@@ -156,8 +155,7 @@ def read_amounts(
     for column in columns:
         values = _numbers(column, mark)
         if (huge := np.abs(values) > _LARGEST).any():
-            raise ReservingError(
-                "bad_data",
+            raise bad_data(
                 f"{describe(column, int(np.argmax(huge)))}, which is too large to be an amount.",
                 "Correct it, or leave it blank if it is unknown.",
                 code="amount_too_large",
@@ -203,8 +201,7 @@ def _require_one_currency(examples: dict[Style, str]) -> None:
     signs = {style.currency: example for style, example in examples.items() if style.currency}
     if len(signs) > 1:
         first, second, *_ = signs.values()
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"The currencies differ. {first}. {second}.",
             "Convert them to one.",
             code="mixed_currencies",
@@ -218,8 +215,7 @@ def settle_decimal_mark(
     doubtful = [style for style in counts if style.is_ambiguous]
     if given:
         if wrong := shown.get(".,".replace(given, "")):
-            raise ReservingError(
-                "bad_data",
+            raise bad_data(
                 f"{examples[wrong]}, which is not a number with a decimal {_NAMES[given]}.",
                 phrase("Correct it, or change `decimal`."),
                 code="wrong_decimal_mark",
@@ -227,8 +223,7 @@ def settle_decimal_mark(
         text = phrase("`decimal` had no effect: no amount is text with a point or comma.")
         return given, [] if shown or doubtful else [assumption(text, code="option_without_effect")]
     if len(shown) == 2:
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"The decimal marks differ. {examples[shown['.']]}. {examples[shown[',']]}.",
             "Write all amounts one way.",
             code="mixed_decimal_marks",
@@ -247,7 +242,7 @@ def settle_decimal_mark(
 
 def mark_unknown(problem: str) -> ReservingError:
     remedy = phrase('Pass `decimal="point"` or `decimal="comma"`, to name the decimal mark.')
-    return ReservingError("ambiguous", problem, remedy, code="decimal_mark_unknown")
+    return ambiguous(problem, remedy, code="decimal_mark_unknown")
 
 
 def _likely_mark(counts: Counter[Style], doubtful: list[Style], table: Table) -> str | None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Ints, Mask
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, ambiguous, bad_data, bad_option
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column, row_groups
@@ -61,8 +61,7 @@ def select(table: Table, options: ReadOptions) -> Table:
         chosen = set(range(len(labels))) if "*" in wanted else set()
         for value in set(wanted) - {"*"}:
             if not (found := matching(value, labels)):
-                raise ReservingError(
-                    "bad_option",
+                raise bad_option(
                     f"No row has {value!r} in column {column.name!r}.",
                     f"Choose from {join_names(map(repr, labels))}.",
                     code="no_such_segment",
@@ -155,17 +154,13 @@ def summed_groups(table: Table, options: ReadOptions) -> Ints:
 
 def ratios_not_summable() -> ReservingError:
     remedy = phrase("Read one segment, with `where`.")
-    return ReservingError(
-        "bad_data", "Loss ratios cannot be summed.", remedy, code="ratios_not_summable"
-    )
+    return bad_data("Loss ratios cannot be summed.", remedy, code="ratios_not_summable")
 
 
 def not_summable(gap: str) -> ReservingError:
     """The refusal of a cumulative sum that would drop where one segment has no amount."""
     remedy = "Fill it in, or read the segments one by one."
-    return ReservingError(
-        "bad_data", f"{gap}, so they cannot be summed.", remedy, code="segments_not_summable"
-    )
+    return bad_data(f"{gap}, so they cannot be summed.", remedy, code="segments_not_summable")
 
 
 def dividers(
@@ -217,8 +212,7 @@ def several_triangles(telling: Sequence[tuple[Column, list[str]]]) -> ReservingE
     first, labels = telling[0]
     if not cannot_be_summed(first, labels):
         choice += phrase(", or sum them with `where={}`", {first.name: "*"})
-    return ReservingError(
-        "ambiguous",
+    return ambiguous(
         f"The table holds several triangles, one for each segment in column {found}.",
         phrase("Choose one, as in {}.", choice),
         code="several_segments",

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from ssreserve.arrays import Floats, Ints
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, bad_option
 from ssreserve.io.table.columns import Column
 from ssreserve.io.table.failures import Failures
 from ssreserve.io.table.sheet import Sheet
@@ -71,8 +71,7 @@ class Table:
         found = matching(name, names)
         if len(found) != 1:
             count = len(found) or "none"
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 phrase("{} names the column {!r}, and there are {} such.", option, name, count),
                 f"The columns are {join_names(map(repr, names), 20)}.",
                 code="no_such_column",

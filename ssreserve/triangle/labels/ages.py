@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssreserve.arrays import Ints
-from ssreserve.errors import ReservingError
+from ssreserve.errors import bad_data
 from ssreserve.triangle.labels.dates import month_number, simplified
 from ssreserve.triangle.labels.periods import LONGEST_LABEL
 from ssreserve.triangle.timeline import spacing
@@ -95,8 +95,7 @@ def count_ages(labels: Sequence[str], ages: Sequence[Age]) -> Ages:
         # 6m, 1y, 2y, or 0.5, 1.5, 2.5 years.
         months = numbers * [unit or 12 for unit in units]
         if (uneven := np.abs(months - np.rint(months)) > 0.1).any():
-            raise ReservingError(
-                "bad_data",
+            raise bad_data(
                 f"Age {labels[int(np.argmax(uneven))]} is not a whole number of months.",
                 "Label the ages in months, or count them 1, 2, 3.",
                 code="bad_age",
@@ -124,8 +123,7 @@ def _require_none_extra(labels: Sequence[str], counts: Ints) -> None:
         return
     # Real tables have 12, 15, 24, or an age half-way between two others.
     if extra[0] % 3 or (extra[0] != ages[1] and 2 * (extra[0] - ages[0]) % step):
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"The age {labels[int(np.argmax(counts == extra[0]))]} lies within a series of steps "
             f"of {step}.",
             "Correct it, or remove its amounts.",
@@ -153,8 +151,7 @@ def _require_none_mistyped(labels: Sequence[str], counts: Ints, has_unit: bool) 
     if meant <= 0 or ((is_part or is_early) and (given % 3 == 0 or has_unit)):
         return  # 6, 12, 24, 36, or 12, 24, 36, 42
     dating = phrase(" If the last diagonal is of a part period, pass `valuation` too.")
-    raise ReservingError(
-        "bad_data",
+    raise bad_data(
         f"The age {labels[k]} breaks a series of steps of {step}, which has {meant} there.",
         f"Label it {meant}." + (dating if is_part else ""),
         code="age_mistyped",

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ambiguous, bad_data
 from ssreserve.wording import phrase
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -136,8 +136,7 @@ def settle_date_order(labels: Iterable[str]) -> str | None:
     day_first = [date[0] for date in dates if int(date[1]) > 12 >= int(date[3])]
     month_first = [date[0] for date in dates if int(date[3]) > 12 >= int(date[1])]
     if day_first and month_first:
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"The date {day_first[0]} has the day first, but {month_first[0]} has the month first.",
             "Write all dates one way, best as 2020-04-03.",
             code="mixed_date_orders",
@@ -150,8 +149,7 @@ def settle_date_order(labels: Iterable[str]) -> str | None:
         return "mdy"
     if (firsts == {1} and len(seconds) > 2) or all(date[2] == "." for date in dates):
         return "dmy"
-    raise ReservingError(
-        "ambiguous",
+    raise ambiguous(
         f"The date {dates[0][0]} could have the day or the month first, and no other date "
         "settles it.",
         phrase('Pass `date_order="dmy"` or `date_order="mdy"`.'),

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssreserve.arrays import Ints
-from ssreserve.errors import ReservingError
+from ssreserve.errors import bad_data
 from ssreserve.notes import Note, assumption
 from ssreserve.triangle.labels.dates import simplified
 from ssreserve.triangle.labels.periods import Calendar, Period, read_periods
@@ -37,11 +37,8 @@ def place_origins(labels: Sequence[str], calendar: Calendar, grain: int | None =
     """Periods, numbers, or else any text in the order given."""
     for label in labels:
         if re.fullmatch(r"(grand )?totals?", simplified(label)):
-            raise ReservingError(
-                "bad_data",
-                f"{label!r} is not an origin.",
-                "Drop the row of totals.",
-                code="total_as_origin",
+            raise bad_data(
+                f"{label!r} is not an origin.", "Drop the row of totals.", code="total_as_origin"
             )
     periods = read_periods(labels, calendar)
     if (k := _part_year(periods)) is not None:
@@ -82,8 +79,7 @@ def _dated(labels: Sequence[str], periods: list[Period], grain: int | None) -> O
     first = periods[0]
     for label, period in zip(labels, periods, strict=True):
         if (period.length, bool(period.day)) != (first.length, bool(first.day)):
-            raise ReservingError(
-                "bad_data",
+            raise bad_data(
                 f"The origins {labels[0]} and {label} are periods of different lengths.",
                 "Give every origin the same grain.",
                 code="mixed_grains",
@@ -119,8 +115,7 @@ def require_all(kind: str, labels: Sequence[str], readings: Sequence[object]) ->
     """Refuse a label that cannot be read as its neighbours can."""
     if None in readings:
         good = next(label for label, read in zip(labels, readings, strict=True) if read is not None)
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"The {kind} {labels[readings.index(None)]!r} cannot be read as the others can, "
             f"such as {good!r}.",
             "Correct it or remove it.",

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ssreserve.errors import ReservingError, bad_value
+from ssreserve.errors import bad_option, bad_value
 from ssreserve.triangle.labels.dates import (
     full_year,
     month_label,
@@ -204,8 +204,7 @@ def read_period(option: str, label: str, calendar: Calendar) -> Period:
     text = f"{iso_month[1]}m{iso_month[2]}" if iso_month else label
     period = read_periods([text], calendar)[0]
     if period is None:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             phrase("{} is {!r}, which is not a period or a date.", option, label),
             "Write it as 2024, 2024Q2, 2024-06 or 2024-06-30.",
             code="bad_period",

@@ -11,7 +11,7 @@ from statistics import mode
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints
-from ssreserve.errors import ReservingError
+from ssreserve.errors import bad_data
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.data import MAX_PERIODS, TriangleData, require_observations, require_size
 from ssreserve.triangle.labels.ages import Ages, count_ages, parse_age
@@ -97,8 +97,7 @@ def _order(kind: str, labels: Sequence[str], places: Ints, step: int) -> Ints:
     order = np.argsort(places, kind="stable")
     if (same := np.flatnonzero(np.diff(places[order]) == 0)).size:
         first, second = (labels[i] for i in order[same[0] : same[0] + 2])
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"The {kind} labels {first} and {second} name the same period.",
             "Merge or relabel them.",
             code="label_repeated",
@@ -127,8 +126,7 @@ def _by_valuation(
     calendar: Calendar,
 ) -> _Placed:
     if axis.length is None:
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"The development label {columns[0]} is a calendar period, but origin {origins[0]} "
             "is not.",
             "Give origins as rows and ages as columns, or label the origins with their periods.",
@@ -243,8 +241,7 @@ def _rearranged_by_age(
     ages = instants[None, :] - starts[:, None]
     if (early := (ages <= 0) & (np.nan_to_num(cells) != 0)).any():
         i, j = np.argwhere(early)[0]
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"Origin {origins[i]} has an amount at {labels[j]}, before it starts "
             f"({month_label(int(starts[i]))}).",
             phrase("Correct the label or the amount. For fiscal years, pass `year_end`."),
@@ -375,8 +372,7 @@ def _require_upright(cells: Floats, origins: Sequence[str]) -> None:
     ends_blank = np.isnan(cells[-1, -1])
     if outline.is_upside_down and not ends_blank and outline.last[-1] == outline.width - 1:
         oldest, newest = (origins[i] for i in outline.rows[[0, -1]])
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"The triangle looks upside down: origin {newest} is taken to be later than origin "
             f"{oldest}, yet it has more development.",
             "Put the oldest origin first, or label the origins with their periods.",
@@ -384,8 +380,7 @@ def _require_upright(cells: Floats, origins: Sequence[str]) -> None:
         )
     amounts = outline_of(np.where(cells == 0, np.nan, cells))
     if amounts.is_right_aligned and len(amounts.rows) > 2:
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             "The rows end together but start in different columns, so the columns do not look "
             "like ages.",
             "Start every row at the first age, or label the origins and the columns with their "
