@@ -115,12 +115,8 @@ class SegmentExclusions:
                     kept[kind].append(label)
                 else:
                     shown = ":".join(label) if kind == "cells" else label
-                    notes.append(
-                        assumption(
-                            phrase("`{}` {} does not concern this segment.", kind, shown),
-                            code="exclusion_not_in_segment",
-                        )
-                    )
+                    text = phrase("`{}` {} does not concern this segment.", kind, shown)
+                    notes.append(assumption(text, code="exclusion_not_in_segment"))
         data = replace(self._exclusions, **kept).applied(triangle.data)
         return from_data(data.noting(*notes))
 

@@ -60,13 +60,11 @@ def _of_one_kind(found: Sequence[_Found]) -> list[Segments]:
     """Files are taken for books unasked only if none gives a triangle."""
     if not any(isinstance(s.outcome, Triangle) for x in found for s in x.segments.members):
         return [x.books or x.segments for x in found]
-    note = assumption(
-        phrase(
-            "This holds paid and incurred claims, and is not read as a book among single "
-            "triangles. Give the books a batch of their own, or pass `paid`."
-        ),
-        code="book_among_triangles",
+    text = phrase(
+        "This holds paid and incurred claims, and is not read as a book among single "
+        "triangles. Give the books a batch of their own, or pass `paid`."
     )
+    note = assumption(text, code="book_among_triangles")
     return [
         replace(x.segments, notes=(*x.segments.notes, note)) if x.books else x.segments
         for x in found
@@ -105,12 +103,8 @@ def _files(folder: Path) -> tuple[list[tuple[str, Any]], tuple[Note, ...]]:
         notes.append(assumption(text, code="hidden_files"))
     if others:
         names = join_names(path.name for path in others)
-        notes.append(
-            warning(
-                f"Only the folder's own files are read, and not {names}.",
-                code="subfolders_not_read",
-            )
-        )
+        text = f"Only the folder's own files are read, and not {names}."
+        notes.append(warning(text, code="subfolders_not_read"))
     return [(path.name, path) for path in entries if path not in others], tuple(notes)
 
 

@@ -97,14 +97,12 @@ def _without_strays(triangles: dict[int, Triangle], latest: int) -> tuple[int, l
 
 def _passed_over(later: Triangle) -> Note:
     date = f" ({later.valuation})" if later.timeline.dated else ""
-    return assumption(
-        phrase(
-            "A few payments of other segments lie on a later diagonal{}, and are taken for "
-            "strays. If the file is complete to then, this reserve is too high: pass `valuation`.",
-            date,
-        ),
-        code="strays_in_other_segments",
+    text = phrase(
+        "A few payments of other segments lie on a later diagonal{}, and are taken for "
+        "strays. If the file is complete to then, this reserve is too high: pass `valuation`.",
+        date,
     )
+    return assumption(text, code="strays_in_other_segments")
 
 
 def _commonest(votes: Iterable[_Vote]) -> _Vote:
@@ -128,16 +126,14 @@ def _shift(triangle: Triangle) -> int:
 
 
 def _brought_up(alone: Triangle, agreed: Triangle) -> Note:
-    return warning(
-        phrase(
-            "Read alone, the segment would have its latest diagonal at {}. It is placed as the "
-            "file's other segments are, valued at {}, with nothing paid where it shows no "
-            "payment. If the file is not complete to then, pass `valuation`.",
-            alone.valuation,
-            agreed.valuation,
-        ),
-        code="segment_placed_as_file",
+    text = phrase(
+        "Read alone, the segment would have its latest diagonal at {}. It is placed as the "
+        "file's other segments are, valued at {}, with nothing paid where it shows no "
+        "payment. If the file is not complete to then, pass `valuation`.",
+        alone.valuation,
+        agreed.valuation,
     )
+    return warning(text, code="segment_placed_as_file")
 
 
 def _beside(triangle: Triangle, usual: Triangle, options: ReadOptions) -> Triangle:

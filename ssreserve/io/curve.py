@@ -203,19 +203,12 @@ def _spot_rates(terms: Floats, column: _Column) -> tuple[Floats, list[Note]]:
         yearly = rates if continuous else np.log1p(rates)
         forces, order = yearly * terms, np.argsort(terms)
         if continuous:
-            notes.append(
-                assumption(
-                    "The curve's rates are compounded continuously.", code="curve_continuous"
-                )
-            )
+            text = "The curve's rates are compounded continuously."
+            notes.append(assumption(text, code="curve_continuous"))
         if forward:
             forces[order] = np.cumsum(yearly[order] * np.diff(terms[order], prepend=0))
-            notes.append(
-                assumption(
-                    "The curve holds forward rates, each from the term before.",
-                    code="curve_of_forwards",
-                )
-            )
+            text = "The curve holds forward rates, each from the term before."
+            notes.append(assumption(text, code="curve_of_forwards"))
     yearly = np.divide(forces, terms, out=np.zeros_like(forces), where=terms > 0)
     return np.expm1(np.minimum(yearly, 100)), notes
 

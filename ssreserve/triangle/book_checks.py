@@ -57,23 +57,19 @@ def checked_pair(
             )
         )
     if unknown := [x for x in incurred_side.lacking if x in paid_side.timeline.origins]:
-        notes.append(
-            warning(
-                f"Origin {join_names(unknown)} has no incurred amounts, so its case reserve is "
-                "shown as nil.",
-                code="side_lacks_origin",
-            )
+        text = (
+            f"Origin {join_names(unknown)} has no incurred amounts, so its case reserve is "
+            "shown as nil."
         )
+        notes.append(warning(text, code="side_lacks_origin"))
     in_both = ~np.isnan(paid).all(axis=1) & ~np.isnan(incurred).all(axis=1)
     if (apart := in_both & (last_observed(paid) != last_observed(incurred))).any():
-        notes.append(
-            warning(
-                f"The latest paid and incurred amounts of origin "
-                f"{join_names(np.array(timeline.origins)[apart])} are at different ages, so their "
-                "difference is not quite today's case reserve.",
-                code="sides_at_different_ages",
-            )
+        text = (
+            f"The latest paid and incurred amounts of origin "
+            f"{join_names(np.array(timeline.origins)[apart])} are at different ages, so their "
+            "difference is not quite today's case reserve."
         )
+        notes.append(warning(text, code="sides_at_different_ages"))
     return tuple(notes)
 
 

@@ -193,9 +193,8 @@ def settle(data: TriangleData) -> TriangleData:
     notes = [note for note in data.notes if note.code not in _AFRESH]
     if not columns.all():
         empty = join_names(np.array(data.timeline.ages)[~columns])
-        notes.append(
-            assumption(f"Age {empty} has no amounts and is left out.", code="age_without_amounts")
-        )
+        text = f"Age {empty} has no amounts and is left out."
+        notes.append(assumption(text, code="age_without_amounts"))
     kept = replace(keep(data, rows, columns), absent=_absent(data, rows))
     return replace(
         kept,

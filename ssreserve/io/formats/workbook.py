@@ -43,12 +43,8 @@ def workbook_sheets(file: IO[bytes], zipped: bool, wanted: str | None) -> list[S
         wanted, notes = _named(wanted, [sheet.name for sheet in listed], names)
         names = [wanted, *(name for name in names if name != wanted)]
     elif hidden := [sheet.name for sheet in listed if sheet.name not in names]:
-        notes.append(
-            assumption(
-                f"The hidden sheet {join_names(map(repr, hidden))} is not read.",
-                code="hidden_sheet",
-            )
-        )
+        text = f"The hidden sheet {join_names(map(repr, hidden))} is not read."
+        notes.append(assumption(text, code="hidden_sheet"))
     sheets, refusals = [], []
     surveys: list[Survey] = []
     for name in names:
@@ -63,11 +59,8 @@ def workbook_sheets(file: IO[bytes], zipped: bool, wanted: str | None) -> list[S
             refusals.append(refusal)
             reason = "It is damaged." if refusal.reason == "unreadable" else refusal.problem
             if wanted is None:
-                notes.append(
-                    warning(
-                        phrase("Sheet {!r} is not read. {}", name, reason), code="sheet_not_read"
-                    )
-                )
+                text = phrase("Sheet {!r} is not read. {}", name, reason)
+                notes.append(warning(text, code="sheet_not_read"))
         else:
             surveys.append(survey)
             sheets.append(_sheet(name, rows, survey))

@@ -20,27 +20,21 @@ def on_basis(data: TriangleData, options: ReadOptions) -> TriangleData:
 def _notes(data: TriangleData, options: ReadOptions) -> Iterator[Note]:
     timeline = data.timeline
     if options.underwriting:
-        yield assumption(
-            phrase(
-                "The origins are underwriting periods, of annual policies written evenly "
-                "(`underwriting`)."
-            ),
-            code="underwriting_origins",
+        text = phrase(
+            "The origins are underwriting periods, of annual policies written evenly "
+            "(`underwriting`)."
         )
+        yield assumption(text, code="underwriting_origins")
     if data.short_by and options.true_age is None:
-        yield assumption(
-            phrase(
-                "The last diagonal covers part of a period, and is used. For the reserve at the "
-                "last whole diagonal, pass `true_age=False`."
-            ),
-            code="true_age_by_default",
+        text = phrase(
+            "The last diagonal covers part of a period, and is used. For the reserve at the "
+            "last whole diagonal, pass `true_age=False`."
         )
+        yield assumption(text, code="true_age_by_default")
     ends_a_period = (timeline.valuation - timeline.origin_starts[-1]) % timeline.origin_length == 0
     if options.true_age and ends_a_period and not (data.short_by or options.valuation):
-        yield assumption(
-            phrase(
-                "`true_age` found no part-period diagonal, and the last is taken as whole. If it "
-                "is not, give its date (`valuation`)."
-            ),
-            code="no_part_diagonal",
+        text = phrase(
+            "`true_age` found no part-period diagonal, and the last is taken as whole. If it "
+            "is not, give its date (`valuation`)."
         )
+        yield assumption(text, code="no_part_diagonal")

@@ -162,12 +162,8 @@ def _date_notes(labels: list[str], order: str | None) -> list[Note]:
     if order is None:
         return []
     if not numeric_dates(labels):
-        return [
-            assumption(
-                phrase("`date_order` had no effect: no date is written like 03/04/2020."),
-                code="option_without_effect",
-            )
-        ]
+        text = phrase("`date_order` had no effect: no date is written like 03/04/2020.")
+        return [assumption(text, code="option_without_effect")]
     first = {"dmy": "day", "mdy": "month", "ymd": "year"}[order]
     return [assumption(phrase("Dates have the {} first (`date_order`).", first), code="date_order")]
 

@@ -328,12 +328,8 @@ def join_split_periods(table: Table, options: ReadOptions) -> Table:
             continue
         name = part.name if is_named(part, [options.origin]) else year.name
         columns[k : k + 2] = [replace(joined, name=name)]
-        table = table.noting(
-            assumption(
-                f"Columns {year.name!r} and {part.name!r} are one period.",
-                code="period_in_two_columns",
-            )
-        )
+        text = f"Columns {year.name!r} and {part.name!r} are one period."
+        table = table.noting(assumption(text, code="period_in_two_columns"))
         if table.origin in {year.name, part.name}:
             table = replace(table, origin=name)
     return replace(table, columns=tuple(columns))

@@ -128,20 +128,12 @@ def loss_run_grid(records: Records, claims: Ints | None, options: ReadOptions) -
     if beside_paid:  # a closed claim's reserve is often left blank
         records = replace(records, amounts=np.nan_to_num(records.amounts))
     grid = long_grid(records, replace(options, incremental=True, cumulative=False), is_listing=True)
-    notes = [
-        assumption(
-            "Each row is one claim's total to date, and they are summed at each date.",
-            code="loss_run",
-        )
-    ]
+    text = "Each row is one claim's total to date, and they are summed at each date."
+    notes = [assumption(text, code="loss_run")]
     cells = grid.cells[:, : len(records.development.labels)]
     if claims is None:
-        notes.append(
-            assumption(
-                "No column identifies claims, so each date must list them all.",
-                code="loss_run_without_ids",
-            )
-        )
+        text = "No column identifies claims, so each date must list them all."
+        notes.append(assumption(text, code="loss_run_without_ids"))
     elif measure != "case":  # a claim that is no longer listed has no reserve
         groups = summed_groups(records.table, options)
         claims = pd.factorize(claims * (groups.max() + 1) + groups)[0]

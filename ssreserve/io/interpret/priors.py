@@ -75,7 +75,6 @@ def with_priors(
             )
         by_origin = given.max().groupby(level=0).sum(skipna=False)
         priors[keyword] = {str(label): float(x) for label, x in by_origin.dropna().items()}
-        notes.append(
-            assumption(f"Column {column.name!r} holds the {_HOLDS[keyword]}.", code="prior_column")
-        )
+        text = f"Column {column.name!r} holds the {_HOLDS[keyword]}."
+        notes.append(assumption(text, code="prior_column"))
     return from_data(replace(triangle.data, priors=priors).noting(*notes))

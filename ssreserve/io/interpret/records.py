@@ -129,20 +129,12 @@ def _without_furniture(table: Table, roles: Roles) -> Table:
     is_note[no_amount] = True
     notes = []
     if is_total.any():
-        notes.append(
-            assumption(
-                f"Row {join_names(table.rows[is_total])} holds totals and is left out.",
-                code="totals_left_out",
-            )
-        )
+        text = f"Row {join_names(table.rows[is_total])} holds totals and is left out."
+        notes.append(assumption(text, code="totals_left_out"))
     worded = [row for row in no_amount[:1000] if any(c.text(row) for c in table.columns)]
     if worded:
-        notes.append(
-            assumption(
-                f"Row {join_names(table.rows[worded])} holds no amount and is left out.",
-                code="rows_without_amount",
-            )
-        )
+        text = f"Row {join_names(table.rows[worded])} holds no amount and is left out."
+        notes.append(assumption(text, code="rows_without_amount"))
     return table.take(np.flatnonzero(~is_total & ~is_note), *notes)
 
 

@@ -171,12 +171,8 @@ def _early_payments(
             phrase("Correct it, or check `origin`, `development` and `date_order`."),
             code="paid_before_loss",
         )
-    return [
-        assumption(
-            f"{text} The {early.sum():,} such rows count in the first period.",
-            code="paid_before_loss_date",
-        )
-    ]
+    text = f"{text} The {early.sum():,} such rows count in the first period."
+    return [assumption(text, code="paid_before_loss_date")]
 
 
 def _given_cutoff(
@@ -271,14 +267,12 @@ def _shown_cutoff(months: Ints, days: Ints, origins: Ints, step: int) -> tuple[D
                 end,
             )
             return end, assumption(text, code="listing_cutoff")
-    return last, warning(
-        phrase(
-            "The listing seems to stop on {}, so every development period ends on that day of the "
-            "month. If it is complete to another date, pass `valuation`.",
-            last,
-        ),
-        code="listing_ends_mid_month",
+    text = phrase(
+        "The listing seems to stop on {}, so every development period ends on that day of the "
+        "month. If it is complete to another date, pass `valuation`.",
+        last,
     )
+    return last, warning(text, code="listing_ends_mid_month")
 
 
 def by_origin_period(records: Records, periods: list[Period], options: ReadOptions) -> Records:
@@ -331,12 +325,8 @@ def _merged_exposure(
         return None, []
     if exact:
         options.forbid(["exposure"], "origins that are dates of single claims")
-        return None, [
-            assumption(
-                "The exposure is not used, as the origins are dates of claims.",
-                code="exposure_not_used",
-            )
-        ]
+        text = "The exposure is not used, as the origins are dates of claims."
+        return None, [assumption(text, code="exposure_not_used")]
     target = np.zeros(len(records.exposure), dtype=np.intp)
     target[records.origin.codes] = merged.codes
     size = len(merged.labels)

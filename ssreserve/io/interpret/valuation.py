@@ -195,8 +195,5 @@ def _skipped_ages(data: TriangleData) -> list[Note]:
         return []
     j = int(np.argmax(steps > steps.min()))
     earlier, later = data.timeline.ages[j : j + 2]
-    return [
-        warning(
-            f"The ages are unevenly spaced: {earlier} is followed by {later}.", code="uneven_ages"
-        )
-    ]
+    text = f"The ages are unevenly spaced: {earlier} is followed by {later}."
+    return [warning(text, code="uneven_ages")]

@@ -67,9 +67,8 @@ def wide_grid(table: Table, options: ReadOptions) -> Grid:
     cells = _by_origin(np.column_stack(amounts), codes, origins)
     notes += _shifted_header(cells[:, : len(columns)], columns, beside, options)
     if exposure:
-        notes.append(
-            assumption(f"Column {exposure.name!r} is the exposure.", code="exposure_found")
-        )
+        text = f"Column {exposure.name!r} is the exposure."
+        notes.append(assumption(text, code="exposure_found"))
     grid = Grid(
         cells[:, : len(columns)],
         origins,

@@ -209,11 +209,8 @@ def _table(block: Block) -> Table:
         epoch=sheet.epoch,
     )
     if sheet.to_end and not unfinished:
-        return table.noting(
-            assumption(
-                f"Rows after {len(sheet.head):,} are not looked at.", code="rows_not_searched"
-            )
-        )
+        text = f"Rows after {len(sheet.head):,} are not looked at."
+        return table.noting(assumption(text, code="rows_not_searched"))
     return table
 
 

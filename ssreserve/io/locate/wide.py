@@ -302,13 +302,11 @@ def _finished(block: Block, rows: list[int], others: list[int]) -> Block:
         label, number = block.label(i), i + sheet.first_row
         side = " ".join(sheet.texts(i)[block.span.start : min(block.across)]) or label
         if vocabulary.names_prior(label) or label.startswith(("<", "≤")):
-            notes.append(
-                warning(
-                    f"The row {label!r} merges origins of different ages and is left out, of the "
-                    "total reserve too.",
-                    code="merged_origins_left_out",
-                )
+            text = (
+                f"The row {label!r} merges origins of different ages and is left out, of the "
+                "total reserve too."
             )
+            notes.append(warning(text, code="merged_origins_left_out"))
         elif vocabulary.names_summary(side) or vocabulary.names_exposure(side):
             routine.append(repr(side.strip()))
         elif not label and _holds_totals(block, rows, i):
@@ -316,19 +314,11 @@ def _finished(block: Block, rows: list[int], others: list[int]) -> Block:
         elif _is_mislabelled(block, rows, i):
             faults.append(_not_an_origin(block, i, rows[0]))
         else:
-            notes.append(
-                assumption(
-                    f"Row {number} ({label[:40]!r}) has no origin and is left out.",
-                    code="row_without_origin",
-                )
-            )
+            text = f"Row {number} ({label[:40]!r}) has no origin and is left out."
+            notes.append(assumption(text, code="row_without_origin"))
     if routine:
-        notes.append(
-            assumption(
-                f"The row {join_names(routine)} is not an origin and is left out.",
-                code="row_left_out",
-            )
-        )
+        text = f"The row {join_names(routine)} is not an origin and is left out."
+        notes.append(assumption(text, code="row_left_out"))
     names = {
         j: name
         for j, name in block.names.items()

@@ -42,12 +42,8 @@ def with_labels_filled_down(table: Table) -> Table:
         if sparse and once and segment and not vocabulary.names_summary(column.name):
             above = np.maximum.accumulate(np.where(named, np.arange(len(codes)), 0))
             columns.append(column.take(above))
-            notes.append(
-                assumption(
-                    f"A blank in column {column.name!r} repeats the label above.",
-                    code="label_filled_down",
-                )
-            )
+            text = f"A blank in column {column.name!r} repeats the label above."
+            notes.append(assumption(text, code="label_filled_down"))
         else:
             columns.append(column)
     return replace(table, columns=tuple(columns)).noting(*notes)

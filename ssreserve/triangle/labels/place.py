@@ -137,12 +137,8 @@ def _by_valuation(
     notes = [assumption(text, code="ages_from_dates" if name_months else "ages_from_valuations")]
     given, periods = periods, with_late_closes_moved(periods)
     if late := [label for label, a, b in zip(columns, given, periods, strict=True) if a != b]:
-        notes.append(
-            assumption(
-                f"The close of {join_names(late)} is taken as the month-end before.",
-                code="late_close",
-            )
-        )
+        text = f"The close of {join_names(late)} is taken as the month-end before."
+        notes.append(assumption(text, code="late_close"))
     in_use = np.flatnonzero(~np.isnan(cells).all(axis=0)).tolist()
     if (odd := _ends_mid_month([periods[j] for j in in_use])) is not None:
         left_out = columns[in_use.pop(odd)]
@@ -183,17 +179,15 @@ def _ends_mid_month(periods: Sequence[Period]) -> int | None:
 
 def part_period_warning(valuation: str, kept: str, month_end: bool = True) -> Note:
     how = "read it" if month_end else "date it at a month-end, and read it"
-    return warning(
-        phrase(
-            "The last diagonal, at {}, does not cover a whole development period, and is left "
-            "out. The reserve is as at {}, and includes what was paid since. To use that diagonal "
-            "at its true age, {} with `true_age`.",
-            valuation,
-            kept,
-            how,
-        ),
-        code="part_diagonal_left_out" if month_end else "mid_month_left_out",
+    text = phrase(
+        "The last diagonal, at {}, does not cover a whole development period, and is left "
+        "out. The reserve is as at {}, and includes what was paid since. To use that diagonal "
+        "at its true age, {} with `true_age`.",
+        valuation,
+        kept,
+        how,
     )
+    return warning(text, code="part_diagonal_left_out" if month_end else "mid_month_left_out")
 
 
 def _valuation_instants(
@@ -224,13 +218,11 @@ def _infer_year_end(cells: Floats, origins: Origins, instants: Ints) -> Origins:
     firsts = np.where(used, instants, instants.max()).min(axis=1)
     leads = (origins.starts + step - firsts)[used.any(axis=1)] % 12
     lead = int(np.bincount(leads, minlength=1).argmax())
-    note = assumption(
-        phrase(
-            "The fiscal year ends with month {}, judging by the valuation dates (`year_end`).",
-            12 - lead,
-        ),
-        code="year_end",
+    text = phrase(
+        "The fiscal year ends with month {}, judging by the valuation dates (`year_end`).",
+        12 - lead,
     )
+    note = assumption(text, code="year_end")
     return replace(origins, starts=origins.starts - lead, notes=(*origins.notes, note))
 
 
@@ -264,12 +256,8 @@ def _by_age(
 ) -> _Placed:
     notes = list(axis.notes)
     if axis.fiscal and hints.calendar.year_end is None:
-        notes.append(
-            assumption(
-                "Diagonals are named by the year in which the fiscal year ends.",
-                code="fiscal_diagonals",
-            )
-        )
+        text = "Diagonals are named by the year in which the fiscal year ends."
+        notes.append(assumption(text, code="fiscal_diagonals"))
     parsed = [parse_age(column) for column in columns]
     if 2 * sum(map(bool, parsed)) > len(columns):
         usual = mode(age.words for age in parsed if age)
@@ -277,18 +265,13 @@ def _by_age(
         ages = count_ages(columns, list(filter(None, parsed)))
     else:
         ages = Ages(np.arange(1, len(columns) + 1), None)
-        notes.append(
-            assumption("The columns are successive ages, in the order given.", code="ages_in_order")
-        )
+        text = "The columns are successive ages, in the order given."
+        notes.append(assumption(text, code="ages_in_order"))
     step = spacing(ages.counts) or 1
     order = _order("development", columns, ages.counts, step)
     if step > 1 and ages.counts.min() == 0 and not np.nan_to_num(cells[:, order[0]]).any():
-        notes.append(
-            assumption(
-                f"Age {columns[order[0]]} holds no amounts and is left out.",
-                code="age_without_amounts",
-            )
-        )
+        text = f"Age {columns[order[0]]} holds no amounts and is left out."
+        notes.append(assumption(text, code="age_without_amounts"))
         order = order[1:]
     cells, ages = cells[:, order], replace(ages, counts=ages.counts[order])
     _require_upright(cells, origins)
@@ -301,14 +284,12 @@ def _by_age(
     length, (starts, months) = grains[best][0], layouts[best]
     labels = [columns[j] for j in order]
     if best or not axis.dated or ages.unit is None or ages.counts[0] == 0:
-        notes.append(
-            assumption(
-                f"Each origin is one {grain_name(length)}, and age {labels[0]} is "
-                f"{months[0]} month{'' if months[0] == 1 else 's'} from its start"
-                f"{', judging by the shape of the latest diagonal' if best else ''}.",
-                code="ages",
-            )
+        text = (
+            f"Each origin is one {grain_name(length)}, and age {labels[0]} is "
+            f"{months[0]} month{'' if months[0] == 1 else 's'} from its start"
+            f"{', judging by the shape of the latest diagonal' if best else ''}."
         )
+        notes.append(assumption(text, code="ages"))
     return _Placed(cells, starts, length, labels, months, notes)
 
 
