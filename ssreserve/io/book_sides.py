@@ -96,8 +96,8 @@ def _own_cells(
 def _is_headed_incremental(tables: Tables, measure: Measure, place: Place) -> bool | None:
     if place.block.fault:
         return None
-    own = _own_cells(tables.table(place.block), measure, place, tables.options)
-    return headed_increments(headings_of(*own).amounts, measure)
+    heading, _ = headings_of(*_own_cells(tables.table(place.block), measure, place, tables.options))
+    return headed_increments(heading, measure)
 
 
 def _with_own_kind(

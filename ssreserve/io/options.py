@@ -4,13 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ssreserve.errors import (
-    bad_option,
-    bad_value,
-    both_given,
-    does_not_apply,
-    require_choice,
-)
+from ssreserve.errors import bad_option, bad_value, both_given, does_not_apply, require_choice
 from ssreserve.options import Options, option
 from ssreserve.triangle.confirming import Answers
 from ssreserve.triangle.data import Basis

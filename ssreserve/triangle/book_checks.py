@@ -49,13 +49,9 @@ def checked_pair(
     if below.any():
         # Only today's case reserves are in the unpaid amount.
         is_latest = below[np.arange(len(below)), last_observed(paid + incurred)].any()
-        notes.append(
-            (warning if is_latest else assumption)(
-                "Incurred is below paid, which is kept as a negative case reserve: "
-                f"{timeline.name_cells(below)}.",
-                code="incurred_below_paid",
-            )
-        )
+        cells = timeline.name_cells(below)
+        text = f"Incurred is below paid, which is kept as a negative case reserve: {cells}."
+        notes.append((warning if is_latest else assumption)(text, code="incurred_below_paid"))
     if unknown := [x for x in incurred_side.lacking if x in paid_side.timeline.origins]:
         text = (
             f"Origin {join_names(unknown)} has no incurred amounts, so its case reserve is "

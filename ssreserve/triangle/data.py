@@ -281,15 +281,11 @@ def _part_exposed(data: TriangleData) -> Iterator[Note]:
         if data.basis.underwriting:
             text += f" of cover, and is {data.earned[i]:.1%} earned"
         if data.basis.earned_only:
-            yield assumption(
-                phrase('{}. {} For the whole, pass `cover="whole"`.', text, _EARNED_PART),
-                code="earned_part",
-            )
+            text = phrase('{}. {} For the whole, pass `cover="whole"`.', text, _EARNED_PART)
+            yield assumption(text, code="earned_part")
         else:
-            yield warning(
-                phrase('{}. {} For the earned part, pass `cover="earned"`.', text, _WHOLE_PERIOD),
-                code="whole_period",
-            )
+            text = phrase('{}. {} For the earned part, pass `cover="earned"`.', text, _WHOLE_PERIOD)
+            yield warning(text, code="whole_period")
 
 
 def require_size(kind: str, count: int, first: str, last: str) -> None:

@@ -11,7 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from ssreserve.arrays import Floats, Mask, last_observed
-from ssreserve.notes import Note, join_names, warning
+from ssreserve.errors import ambiguous
+from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.data import TriangleData
 from ssreserve.wording import phrase
@@ -25,6 +26,29 @@ _FEWEST = 12  # ratios, to judge their scatter by
 _NEXT_TO_NOTHING = np.log(1e-5)  # of the usual amount: a stand-in for zero, and no slow start
 _TOWERING = 100
 _MOSTLY = 0.8
+
+
+def without_slips(data: TriangleData) -> TriangleData:
+    """Data from a file, with a record of each doubt that the user has answered."""
+    if are_booked_negative(data.cumulative) and data.measure != "case":
+        data = _with_sign_reversed(data)
+    return with_stand_ins_as_zero(data.noting(*slips_in(data)))
+
+
+def _with_sign_reversed(data: TriangleData) -> TriangleData:
+    if not data.confirms("negative"):
+        raise ambiguous(
+            "The amounts are negative.",
+            phrase(
+                "If claims are booked as negative, or these are recoveries, pass `confirm={}` to "
+                "reverse their sign.",
+                ["negative"],
+            ),
+            code="booked_negative",
+        )
+    text = phrase("The amounts are booked as negative, and their sign is reversed (`confirm`).")
+    note = assumption(text, code="booked_negative")
+    return replace(data, cumulative=0.0 - data.cumulative).noting(note)
 
 
 def are_booked_negative(cells: Floats) -> bool:

@@ -27,7 +27,6 @@ from ssreserve.io.interpret.loss_runs import (
 from ssreserve.io.interpret.premium import with_premium
 from ssreserve.io.interpret.priors import prior_columns, with_priors
 from ssreserve.io.interpret.records import Records, read_records
-from ssreserve.io.interpret.slips import without_slips
 from ssreserve.io.interpret.transactions import (
     are_payment_dates,
     axis_periods,
@@ -50,6 +49,7 @@ from ssreserve.triangle.labels.dates import numeric_dates, settle_date_order
 from ssreserve.triangle.labels.place import Hints, place_labels
 from ssreserve.triangle.regrain import regrain
 from ssreserve.triangle.slices import cut_at
+from ssreserve.triangle.slips import without_slips
 from ssreserve.wording import phrase
 
 

@@ -1,6 +1,5 @@
 """Rows that are in a table twice, told from payments that happen to be equal."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -104,12 +103,9 @@ def _in_repeated_runs(records: Records, rows: Ints, keys: Ints) -> Mask:
     counts = np.bincount(keys)
     last = np.zeros(len(counts), dtype=np.intp)
     np.maximum.at(last, keys, rows)
-    orders: Iterable[Ints] = (
-        np.argsort(last),
-        *(_in_time(records, axis, last) for axis in (records.development, records.origin)),
-    )
+    in_time = (_in_time(records, axis, last) for axis in (records.development, records.origin))
     found = np.zeros(len(counts), dtype=bool)
-    for order in orders:
+    for order in (np.argsort(last), *in_time):
         for times in (2, 3):
             found[order] |= _unlikely_runs(counts[order], times, records.amounts[last[order]])
     return found

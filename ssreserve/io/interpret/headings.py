@@ -4,7 +4,7 @@ They say whether the amounts are increments, whether they are gross or net of re
 the origins are.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from ssreserve.errors import ReservingError
 from ssreserve.io.interpret.column_roles import (
@@ -28,32 +28,27 @@ from ssreserve.triangle.measure import MEASURES, Measure, measure_named, share_n
 from ssreserve.wording import phrase
 
 
-@dataclass(frozen=True)
-class Headings:
-    amounts: str = ""  # lines of words, the nearest last
-    origin: str = ""
-
-
-def headings_of(table: Table, options: ReadOptions) -> Headings:
+def headings_of(table: Table, options: ReadOptions) -> tuple[str, str]:
+    """The lines of words over the amounts, the nearest last; and the origins' header."""
     try:
         table = join_split_periods(select(table, options), options)
         if table.across:
-            return Headings(f"{table.title}\n{table.label}", options.origin or table.origin or "")
+            return f"{table.title}\n{table.label}", options.origin or table.origin or ""
         table = with_valuation_column(table, options)
         roles = assign_roles(table, options)
     except ReservingError:  # which the reading itself will meet
-        return Headings()
+        return "", ""
     origin, value = (table.columns[k].name for k in (roles.origin, roles.value))
-    return Headings(f"{table.title}\n{value}\n{table.label}", origin)
+    return f"{table.title}\n{value}\n{table.label}", origin
 
 
 def as_headed(table: Table, options: ReadOptions, name: str = "") -> tuple[Table, ReadOptions]:
     """The table with a record of what its headings say, and the options that follow from that."""
-    headings = headings_of(table, options)
-    lines = [*reversed(headings.amounts.splitlines()), name]
+    heading, origin = headings_of(table, options)
+    lines = [*reversed(heading.splitlines()), name]
     measure = options.stated_measure or measure_named(lines)
-    options, notes = _with_increments(headings, measure, options, name)
-    options, origin_notes = _with_origins(headings, options)
+    options, notes = _with_increments(heading, measure, options, name)
+    options, origin_notes = _with_origins(vocabulary.origin_lines(origin, heading), options)
     if options.confirms(ADDS_UP):
         text = phrase(
             "The amounts may be added to the others, whatever their headings (`confirm`)."
@@ -78,7 +73,7 @@ def beyond_doubt(options: ReadOptions, incremental: bool) -> ReadOptions:
 
 
 def _with_increments(
-    headings: Headings, measure: Measure | None, options: ReadOptions, name: str
+    heading: str, measure: Measure | None, options: ReadOptions, name: str
 ) -> tuple[ReadOptions, list[Note]]:
     if options.count:
         return options, []
@@ -90,7 +85,7 @@ def _with_increments(
             return reading_as(options, incremental), [assumption(text, code="kind_confirmed")]
     if options.incremental or options.cumulative:
         return options, []
-    headed = headed_increments(headings.amounts, measure)
+    headed = headed_increments(heading, measure)
     if headed is None and vocabulary.says_increments([name]) and vocabulary.names_incremental(name):
         # A file keeps its name whatever is saved in it, so this is only a doubt for the figures.
         text = "The file's name calls the amounts incremental, but its headings do not."
@@ -101,8 +96,7 @@ def _with_increments(
     return reading_as(options, True), [assumption(text, code="incremental_by_heading")]
 
 
-def _with_origins(headings: Headings, options: ReadOptions) -> tuple[ReadOptions, list[Note]]:
-    lines = vocabulary.origin_lines(headings.origin, headings.amounts)
+def _with_origins(lines: list[str], options: ReadOptions) -> tuple[ReadOptions, list[Note]]:
     if options.underwriting or options.confirms("origins:accident"):
         return options, []
     if any(map(vocabulary.names_underwriting, lines)):

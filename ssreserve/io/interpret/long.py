@@ -52,8 +52,7 @@ def long_grid(records: Records, options: ReadOptions, is_listing: bool) -> Grid:
             notes.append(assumption(text, code="rows_share_a_cell"))
     else:
         if repeats:
-            used, note = _without_copies(records, keys)
-            notes += note
+            used, notes = _without_copies(records, keys)
         _require_all_segments(records, cell[used], groups[used], shape)
         notes += summing_notes(records, options)
     sums = np.full(size, -0.0)  # which leaves a dash a dash

@@ -189,9 +189,8 @@ def _on_sheet(
         if not names or names.isdisjoint(business_in([text]).words):
             return False
         titles = [text, *_titles(down, i, j)]
-        return any(map(is_wanted, [*titles, sheet.name])) and not any(
-            map(_names_other_figures, titles)
-        )
+        is_premium = any(map(is_wanted, [*titles, sheet.name]))
+        return is_premium and not any(map(_names_other_figures, titles))
 
     headings = [
         (i, j, cell)

@@ -40,13 +40,8 @@ def long_blocks(sheet: Sheet, row: int, floor: int, options: ReadOptions) -> Ite
         columns = list(filter(in_use, stretch))
         is_register = options.count and _heads_dates(sheet, row, columns)
         if used and (is_register or _is_header(sheet, row, columns, named)):
-            stop = _end(sheet, row, columns)
             names = {j: texts[j] or f"column {column_letters(j)}" for j in columns}
-            title = title_above(sheet, row, range(columns[0], columns[-1] + 1), floor)
-            doubtful = not _has_two_axes(sheet, names, below)
-            yield Block(
-                sheet, row, range(row + 1, stop), stop, names, {}, None, title, (), doubtful
-            )
+            yield _block(sheet, row, names, floor, not _has_two_axes(sheet, names, below))
 
 
 def diagonal_blocks(sheet: Sheet) -> Iterator[Block]:
@@ -58,10 +53,14 @@ def diagonal_blocks(sheet: Sheet) -> Iterator[Block]:
         columns = origins, amounts = list(names)
         for first in sheet.filled_rows(row + 1, columns, 1):
             if is_origin(sheet.text(first, origins)) and is_number(sheet.text(first, amounts)):
-                stop = _end(sheet, row, columns)
-                title = title_above(sheet, row, range(origins, amounts + 1), 0)
-                yield Block(sheet, row, range(row + 1, stop), stop, names, {}, None, title, ())
+                yield _block(sheet, row, names, floor=0, is_doubtful=False)
                 return
+
+
+def _block(sheet: Sheet, row: int, names: dict[int, str], floor: int, is_doubtful: bool) -> Block:
+    stop = _end(sheet, row, list(names))
+    title = title_above(sheet, row, range(min(names), max(names) + 1), floor)
+    return Block(sheet, row, range(row + 1, stop), stop, names, {}, None, title, (), is_doubtful)
 
 
 def _is_value(text: str) -> bool:
