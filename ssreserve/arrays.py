@@ -64,3 +64,20 @@ def repaired_correlation(matrix: Floats, floor: float = 0.0) -> Floats:
     raised = (vectors * np.maximum(values, floor)[..., None, :]) @ vectors.mT
     scale = np.sqrt(np.diagonal(raised, axis1=-2, axis2=-1))
     return raised / (scale[..., :, None] * scale[..., None, :])
+
+
+def quotient(top: Floats, bottom: Floats | Ints, otherwise: float = np.nan) -> Floats:
+    """top / bottom where bottom is positive."""
+    out = np.full(np.broadcast(top, bottom).shape, otherwise)
+    return np.divide(top, bottom, out=out, where=bottom > 0)
+
+
+def column_ratios(top: Floats, bottom: Floats, used: Mask, otherwise: float = np.nan) -> Floats:
+    """Σ top / Σ bottom down each column, over the `used` cells: the chain ladder's factors."""
+    top, bottom = (np.where(used, x, 0.0).sum(axis=-2) for x in (top, bottom))
+    return quotient(top, bottom, otherwise)
+
+
+def to_ultimate(factors: Floats) -> Floats:
+    """Each factor times all those after it. Its inverse is the share developed."""
+    return np.cumprod(factors[..., ::-1], axis=-1)[..., ::-1]

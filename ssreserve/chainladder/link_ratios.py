@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Ints, Mask
+from ssreserve.arrays import Floats, Ints, Mask, quotient
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_steps, name_steps
@@ -140,9 +140,3 @@ def note_ages(
 def last_chosen(chosen: Mask) -> Ints:
     """In each row, kept as an axis: the position of the last chosen step, or −1."""
     return (chosen * np.arange(1, chosen.shape[-1] + 1)).max(axis=-1, keepdims=True) - 1
-
-
-def quotient(top: Floats, bottom: Floats | Ints, otherwise: float = np.nan) -> Floats:
-    """top / bottom where bottom is positive."""
-    out = np.full(np.broadcast(top, bottom).shape, otherwise)
-    return np.divide(top, bottom, out=out, where=bottom > 0)

@@ -6,8 +6,8 @@ from typing import ClassVar, NamedTuple, NoReturn
 import numpy as np
 import pandas as pd
 
-from ssreserve.arrays import Floats, Mask
-from ssreserve.chainladder.link_ratios import Ratios, name_ages, quotient
+from ssreserve.arrays import Floats, Mask, quotient
+from ssreserve.chainladder.link_ratios import Ratios, name_ages
 from ssreserve.chainladder.mack.fit import MackFit, estimates_of
 from ssreserve.chainladder.mack.model import Mack
 from ssreserve.chainladder.mack.prediction_error import (

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssreserve.arrays import Floats, Mask
-from ssreserve.chainladder.link_ratios import quotient, step_labels
+from ssreserve.arrays import Floats, Mask, quotient
+from ssreserve.chainladder.link_ratios import step_labels
 from ssreserve.expected_loss.later_ages import with_tail_spread
 from ssreserve.expected_loss.pattern import Pattern
 from ssreserve.method import Method

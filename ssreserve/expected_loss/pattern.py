@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Mask
+from ssreserve.arrays import Floats, Mask, to_ultimate
 from ssreserve.chainladder.link_ratios import (
     ROUNDING,
     WEIGHT_POWERS,
@@ -188,7 +188,7 @@ def development_pattern(triangle: Triangle, options: PatternOptions) -> Pattern:
             if tail.growth is not None:
                 curves.append(tail.growth)
     steps = np.column_stack([np.where(factors > ROUNDING, factors, np.nan), tails])
-    shares = 1 / np.cumprod(steps[:, ::-1], axis=1)[:, ::-1]
+    shares = 1 / to_ultimate(steps)
     run_off = RunOff.along(np.array(curves)) if curves else None
     if later.size:  # for a line among several, whose forecast is not widened by these ages
         growth = np.diff(np.log(np.column_stack([shares[:, -1], later])), append=0.0)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssreserve.arrays import Floats, Ints
+from ssreserve.arrays import Floats, Ints, to_ultimate
 from ssreserve.errors import ReservingError, is_number
 from ssreserve.expected_loss.figures import by_label
 from ssreserve.notes import join_names
@@ -109,7 +109,7 @@ def _shares(
         values = 1 / values
     elif kind == "factors":
         _require_chain(labels, [ages[label] for label in labels])
-        values = 1 / np.cumprod(values[::-1])[::-1]
+        values = 1 / to_ultimate(values)
         if not _TO_ULTIMATE.search(labels[-1]):  # the last factor leads to one more age
             step = np.diff(months)[-1] if months.size > 1 else period
             months, values = np.append(months, months[-1] + step), np.append(values, 1.0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Mask
+from ssreserve.arrays import Floats, Mask, column_ratios, to_ultimate
 from ssreserve.triangle.data import TriangleData
 
 _YOUNG = 0.5  # an origin that is less developed than this may yet have its first claim
@@ -46,6 +46,6 @@ def usable_pairs(data: TriangleData) -> Mask:
 def rough_pattern(data: TriangleData, largest: float = 2.0) -> Floats:
     """The chain ladder's share of the ultimate at each age, whatever zeros the triangle has."""
     amounts, pairs = np.maximum(np.nan_to_num(data.cumulative), 0.0), usable_pairs(data)
-    before, after = (amounts[:, :-1] * pairs).sum(axis=0), (amounts[:, 1:] * pairs).sum(axis=0)
-    back = np.divide(before, after, out=np.ones_like(after), where=after > 0)
-    return np.minimum(np.append(np.cumprod(back[::-1])[::-1], 1.0), largest)
+    # The versions of `auto` are frozen to the last digit, so these stay the factors' inverses.
+    back = column_ratios(amounts[:, :-1], amounts[:, 1:], pairs, 1.0)
+    return np.minimum(np.append(to_ultimate(back), 1.0), largest)

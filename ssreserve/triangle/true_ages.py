@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Ints, Mask, frozen
+from ssreserve.arrays import Floats, Ints, Mask, column_ratios, frozen, to_ultimate
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.data import Restated, TriangleData, settle
@@ -125,7 +125,7 @@ def _restated(shell: TriangleData, given: TriangleData) -> TriangleData:
     assert shell.excluded is not None
     used[:, kept] &= ~shell.excluded
     factors, variances, volumes = _chain_ladder(cells, used)
-    shares = np.append(1 / np.cumprod(factors[::-1])[::-1], 1.0)
+    shares = np.append(1 / to_ultimate(factors), 1.0)
     true = np.zeros(ages.size)
     true[kept] = given.interpolated(ages, shares, shell.timeline.age_months)
     scales = true / shares
@@ -153,7 +153,7 @@ def _chain_ladder(cells: Floats, used: Mask) -> tuple[Floats, Floats, Floats]:
     before, after = (np.where(pairs, x, 0.0) for x in (cells[:, :-1], cells[:, 1:]))
     usable = after.sum(axis=0) > 0
     volumes = np.where(usable, before.sum(axis=0), np.inf)
-    factors = np.where(usable, after.sum(axis=0) / volumes, 1.0)
+    factors = np.where(usable, column_ratios(after, before, pairs), 1.0)
     squares = (after - factors * before) ** 2 / np.where(pairs, before, np.inf)
     counts = pairs.sum(axis=0)
     variances = squares.sum(axis=0) / np.maximum(counts - 1, 1)

@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ssreserve.arrays import Floats, Mask, repaired_correlation
-from ssreserve.chainladder.link_ratios import quotient, warn_of
+from ssreserve.arrays import Floats, Mask, quotient, repaired_correlation
+from ssreserve.chainladder.link_ratios import warn_of
 from ssreserve.chainladder.mack.estimates import MackEstimates
 from ssreserve.chainladder.mack.fit import MackFit, estimates_of
 from ssreserve.chainladder.mack.options import MackOptions, require_probability

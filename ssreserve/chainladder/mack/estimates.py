@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Mask
+from ssreserve.arrays import Floats, Mask, quotient
 from ssreserve.chainladder.link_ratios import (
     Ratios,
     name_ages,
     note_ages,
-    quotient,
     stack_ratios,
     step_labels,
 )

@@ -6,15 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Mask
-from ssreserve.chainladder.link_ratios import (
-    ROUNDING,
-    Ratios,
-    last_chosen,
-    name_ages,
-    quotient,
-    step_labels,
-)
+from ssreserve.arrays import Floats, Mask, column_ratios, quotient
+from ssreserve.chainladder.link_ratios import ROUNDING, Ratios, last_chosen, name_ages, step_labels
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note
 from ssreserve.reserves.insisting import insisted
@@ -84,12 +77,8 @@ def refuse_slips(stack: TriangleArray, stack_log: StackLog, selected: Floats) ->
         return
     before, after = stack.cumulative[..., :-1], stack.cumulative[..., 1:]
     known = ~np.isnan(before + after)
-    averages = np.array(  # Mack's, and the textbook's over every row
-        [
-            quotient(np.where(rows, after, 0).sum(axis=-2), np.where(rows, before, 0).sum(axis=-2))
-            for rows in (known & (before > 0), known)
-        ]
-    )
+    # Mack's, and the textbook's over every row.
+    averages = np.array([column_ratios(after, before, x) for x in (known & (before > 0), known)])
     lowest = LOWEST_FACTOR * np.where(averages > 0, averages, 1).min(axis=0, initial=1)
     growth = np.fmax(np.fmax.reduce(quotient(after, before), axis=-2), averages[1]) - 1
     growth[:, 1:] = np.fmax(growth[:, 1:], growth[:, :-1])

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssreserve.arrays import Floats, Mask
-from ssreserve.chainladder.link_ratios import ROUNDING, quotient, warn_of
+from ssreserve.arrays import Floats, Mask, quotient, to_ultimate
+from ssreserve.chainladder.link_ratios import ROUNDING, warn_of
 from ssreserve.chainladder.mack import assumption_tests
 from ssreserve.chainladder.mack.assumption_tests import AssumptionTest
 from ssreserve.chainladder.mack.estimates import MackEstimates, StackEstimates
@@ -99,7 +99,7 @@ class MackFit(BaseFit):
                 "factor": estimates.factors,
                 "se": estimates.ses,
                 "sigma": estimates.sigmas,
-                "to_ultimate": np.cumprod(estimates.factors[::-1])[::-1],
+                "to_ultimate": to_ultimate(estimates.factors),
                 "ratios": np.pad(estimates.ratios.counts, (0, int(estimates.has_tail))),
                 "factor_source": estimates.sources,
                 "sigma_source": estimates.sigma_sources,

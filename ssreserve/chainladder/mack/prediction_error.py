@@ -14,8 +14,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.chainladder.link_ratios import ROUNDING, Ratios, exclusion, quotient
+from ssreserve.arrays import Floats, Ints, Mask, quotient
+from ssreserve.chainladder.link_ratios import ROUNDING, Ratios, exclusion
 from ssreserve.chainladder.mack.estimates import MackEstimates, StackEstimates
 from ssreserve.errors import require_count
 from ssreserve.notes import Note, join_names, warning

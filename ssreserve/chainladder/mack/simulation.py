@@ -11,8 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Ints, covariance_root
-from ssreserve.chainladder.link_ratios import quotient
+from ssreserve.arrays import Floats, Ints, covariance_root, quotient
 from ssreserve.chainladder.mack.estimates import MackEstimates
 from ssreserve.chainladder.mack.prediction_error import Paths, line_paths
 from ssreserve.display.progress import stop_if_cancelled

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssreserve.arrays import Floats, Mask
-from ssreserve.chainladder.link_ratios import quotient
+from ssreserve.arrays import Floats, Mask, quotient
 from ssreserve.chainladder.odp.effects import Effects, cells_projected, misfit, project
 from ssreserve.chainladder.odp.increments import all_increments, name_ages
 from ssreserve.chainladder.odp.marginal_sums import margin_covariance

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 import pandas as pd
 
-from ssreserve.chainladder.link_ratios import quotient
+from ssreserve.arrays import quotient
 from ssreserve.chainladder.odp.effects import Effects
 from ssreserve.chainladder.odp.fit import ODPFit, no_bootstrap
 from ssreserve.chainladder.odp.glm import free_effects, hoerl_effects, hoerl_notes

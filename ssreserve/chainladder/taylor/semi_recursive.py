@@ -6,8 +6,8 @@ from typing import ClassVar, Literal
 import numpy as np
 import pandas as pd
 
-from ssreserve.arrays import Floats, Mask
-from ssreserve.chainladder.link_ratios import find_ratios, quotient, step_labels, warn_of
+from ssreserve.arrays import Floats, Mask, quotient
+from ssreserve.chainladder.link_ratios import find_ratios, step_labels, warn_of
 from ssreserve.chainladder.odp.effects import (
     Effects,
     cells_projected,

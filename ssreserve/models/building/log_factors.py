@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Ints, Mask, frozen
+from ssreserve.arrays import Floats, Ints, Mask, column_ratios, frozen
 from ssreserve.errors import ReservingError
 from ssreserve.models.building.volumes import SizeRule, Volumes, open_without_exposure
 from ssreserve.notes import Note, assumption, join_names, warning
@@ -109,12 +109,8 @@ class LogFactors:
     def typical(self) -> Floats:
         """m_j, the log of each column's volume-weighted factor; 0 for column 0."""
         amounts = np.nan_to_num(self.triangle.cumulative) + self.offsets[:, None]
-        before, after = (
-            (x * self.seen[:, 1:]).sum(axis=0) for x in (amounts[:, :-1], amounts[:, 1:])
-        )
-        return np.append(
-            0.0, np.log(np.divide(after, before, out=np.ones_like(after), where=before > 0))
-        )
+        factors = column_ratios(amounts[:, 1:], amounts[:, :-1], self.seen[:, 1:], 1.0)
+        return np.append(0.0, np.log(factors))
 
     @cached_property
     def nearness(self) -> Floats:
