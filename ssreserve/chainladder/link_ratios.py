@@ -14,7 +14,7 @@ from ssreserve.triangle.stack import StackLog, TriangleArray
 from ssreserve.wording import Option, phrase
 
 # Mack's α: a ratio is weighted by the amount that it starts from, to this power.
-WEIGHT_POWERS = {"volume": 1, "simple": 0, "regression": 2}
+WEIGHT_POWERS = {"volume": 1, "simple": 0, "regression": 2, "geometric": 0}
 # Ratios closer than this are equal, so that no choice turns on the currency unit.
 ROUNDING = 1e-12
 
@@ -108,6 +108,14 @@ def name_ages(triangle: Triangle, chosen: Mask) -> str:
     """Chosen steps, for a message."""
     ages = triangle.ages
     return join_names(f"{ages[k]}-{ages[k + 1]}" for k in chosen.nonzero()[0].tolist())
+
+
+def name_ratios(triangle: Triangle, cells: Mask) -> str:
+    """Chosen ratios, origins by steps, for a message."""
+    origins, ages = triangle.origins, triangle.ages
+    return join_names(
+        f"{origins[i]} (age {ages[k]} to {ages[k + 1]})" for i, k in np.argwhere(cells)
+    )
 
 
 def exclusion(keyword: str, *labels: str) -> Option:

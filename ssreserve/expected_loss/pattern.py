@@ -16,11 +16,10 @@ from ssreserve.chainladder.link_ratios import (
     WEIGHT_POWERS,
     assume_of,
     name_ages,
-    stack_ratios,
     warn_of,
 )
 from ssreserve.chainladder.mack.factors import (
-    ColumnSums,
+    average_factors,
     complete_factors,
     not_positive,
     refuse_slips,
@@ -55,7 +54,7 @@ _ENDED = (
 class PatternOptions(TailOptions):
     """What shapes the pattern, beside the triangle's exclusions and the tail.
 
-    average: of the data's link ratios, "volume", "simple" or "regression".
+    average: of the data's link ratios, "volume", "simple", "regression" or "geometric".
     factors: selected factors, by the age that they start from.
     pattern: a supplied pattern, by age, or by origin and then by age.
     incurred_pattern: the same, which incurred claims take in place of `pattern`.
@@ -162,13 +161,8 @@ def development_pattern(triangle: Triangle, options: PatternOptions) -> Pattern:
         given, later = np.hsplit(_at_every_age(triangle, patterns), [len(triangle.ages)])
         factors, how = _blended_factors(triangle, options, given, selected)
         tails, notes = 1 / given[:, -1], [*notes, *_reading_notes(triangle, patterns), *how]
-    if (chosen := ~np.isnan(selected)).any():
-        notes.append(
-            assumption(
-                f"The factor is selected at ages {name_ages(triangle, chosen)}.",
-                code="factors_selected",
-            )
-        )
+    chosen = name_ages(triangle, ~np.isnan(selected))
+    notes += assume_of(chosen, "The factor is selected at ages {}.", "factors_selected")
     if options.tail is not None:
         if (tails != 1).any():
             notes.append(
@@ -196,11 +190,10 @@ def development_pattern(triangle: Triangle, options: PatternOptions) -> Pattern:
     return Pattern(shares, later, tuple(notes), run_off)
 
 
-def _averages(triangle: Triangle, average: str) -> tuple[Floats, list[Note]]:
+def _averages(triangle: Triangle, average: str, wanted: Mask) -> tuple[Floats, list[Note]]:
     """The chain ladder's factor at each step, and NaN where the data have none."""
-    stack, stack_log, by_sums = TriangleArray([triangle]), StackLog(), average == "volume"
-    ratios = stack_ratios(stack, stack_log, WEIGHT_POWERS[average], by_sums)
-    factors = ColumnSums(stack, ratios).factors if by_sums else ratios.averages
+    stack_log = StackLog()
+    factors, *_ = average_factors(TriangleArray([triangle]), stack_log, average, True, wanted)
     # The other notes are of Mack's errors.
     return factors[0], [note for note in stack_log.notes[0] if note.is_warning]
 
@@ -209,7 +202,8 @@ def _own_factors(
     triangle: Triangle, average: str, selected: Floats
 ) -> tuple[Floats, Mask, list[Note]]:
     """The factors, the last steps that have no data, and the notes."""
-    averages, notes = _averages(triangle, average)
+    needed = np.atleast_2d(cells_ahead(triangle)[:, 1:].any(axis=0))
+    averages, notes = _averages(triangle, average, needed & np.isnan(selected))
     factors = np.where(np.isnan(selected), averages, selected)[None]
     if np.isnan(factors).all():
         raise ReservingError(
@@ -218,7 +212,6 @@ def _own_factors(
             phrase("Supply one (`pattern`)."),
             code="no_usable_ratio",
         )
-    needed = np.atleast_2d(cells_ahead(triangle)[:, 1:].any(axis=0))
     (bridged,), (ended,) = complete_factors(TriangleArray([triangle]), StackLog(), factors, needed)
     notes += warn_of(name_ages(triangle, bridged), _BRIDGED, "factor_bridged")
     notes += warn_of(name_ages(triangle, ended), _ENDED, "no_ratio_at_late_ages")
@@ -255,7 +248,8 @@ def _blended_factors(
     factors, ahead = shares[:, 1:] / shares[:, :-1], cells_ahead(triangle)[:, 1:]
     weights, notes = _weights(triangle, options.pattern_weight), list[Note]()
     if (weights < 1).any():
-        own, notes = _averages(triangle, options.average)
+        blended = (weights < 1) & ahead.any(axis=0) & np.isnan(selected)
+        own, notes = _averages(triangle, options.average, blended)
         factors = np.where(np.isnan(own), factors, weights * factors + (1 - weights) * own)
         listed = ", ".join(f"{x:g}" for x in (weights if np.ptp(weights) else weights[:1]))
         notes.append(
@@ -263,9 +257,8 @@ def _blended_factors(
                 f"Against the data's, the supplied factors weigh {listed}.", code="pattern_weights"
             )
         )
-        alone = np.isnan(own) & (weights < 1) & ahead.any(axis=0) & np.isnan(selected)
         text = "The data have no factor at ages {}, so the supplied one has all the weight there."
-        notes += assume_of(name_ages(triangle, alone), text, "pattern_alone")
+        notes += assume_of(name_ages(triangle, np.isnan(own) & blended), text, "pattern_alone")
     factors = np.where(np.isnan(selected), factors, selected)
     if (vanishing := (ahead & ~(factors > ROUNDING)).any(axis=0)).any():
         raise not_positive(triangle, np.asarray(vanishing))

@@ -58,6 +58,8 @@ def test_a_click_on_the_map_excludes_that_ratio_and_another_restores_it(start):
     assert app.reserve() == round(total(afg.exclude(cells=[(1982, 0)]), "mack"))
     ratios = afg.link_ratios()["0-1"].drop("1982")
     assert rows_of(app.page("factors"), "Simple")[0][0] == pytest.approx(ratios.mean())
+    geometric = ratios.prod() ** (1 / ratios.count())
+    assert rows_of(app.page("factors"), "Geometric")[0][0] == pytest.approx(geometric)
     (button,) = re.findall("<button[^>]*>40.425<", app.page("factors"))
     assert 'aria-pressed="true"' in button
     app.do(**edits_in(button)[0])

@@ -1,5 +1,6 @@
 """Factors: the link ratios as a heat map, what is excluded, and the factors that are selected."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -124,6 +125,8 @@ def _heat_map(review: Review, part: Part) -> HeatMap:
     try:
         for average, name in _AVERAGES.items():
             averages[name] = _estimates(triangle, average=average)["factor"]
+        with suppress(ReservingError):  # a ratio that is not positive leaves the other averages
+            averages["Geometric"] = _estimates(triangle, average="geometric")["factor"]
         ladder = _ladder(review, part)
     except ReservingError as refusal:
         remark = phrase("The chain ladder cannot fit. {}", refusal)

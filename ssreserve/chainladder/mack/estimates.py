@@ -7,13 +7,13 @@ import numpy as np
 from ssreserve.arrays import Floats, Mask, quotient
 from ssreserve.chainladder.link_ratios import (
     Ratios,
+    assume_of,
     name_ages,
     note_ages,
-    stack_ratios,
     step_labels,
 )
 from ssreserve.chainladder.mack.factors import (
-    ColumnSums,
+    average_factors,
     complete_factors,
     refuse_slips,
     selected_factors,
@@ -81,12 +81,13 @@ class StackEstimates:
         # A bare factor of 1 is no tail.
         has_error = bool(options.tail_se or options.tail_sigma)
         self.has_tail = options.asks_for_tail and (options.tail != 1 or has_error)
-        by_sums = options.every_row and options.average == "volume"
-        self.ratios = ratios = stack_ratios(stack, stack_log, options.power, by_sums)
-        stack_log.refuse(ratios.counts.sum(axis=-1) == 0, _no_ratios)
-        sums = ColumnSums(stack, ratios) if by_sums else None
         needed = options.scales(stack) @ cells_ahead(stack.first)[:, 1:]
-        self.factors = self._select(sums.factors if sums else ratios.averages, needed)
+        chosen = selected_factors(stack.first, options.factors)
+        averages, ratios, sums = average_factors(
+            stack, stack_log, options.average, options.every_row, needed & np.isnan(chosen)
+        )
+        stack_log.refuse(ratios.counts.sum(axis=-1) == 0, _no_ratios)
+        self.ratios, self.factors = ratios, self._select(averages, chosen, needed)
         self.sigmas, self._sigma_sources = complete_sigmas(
             stack.first, stack_log, ratios.sigmas, needed & ~self._ended, options.last_sigma
         )
@@ -129,20 +130,14 @@ class StackEstimates:
             run_off,
         )
 
-    def _select(self, averages: Floats, needed: Mask) -> Floats:
+    def _select(self, averages: Floats, chosen: Floats, needed: Mask) -> Floats:
         """Every factor that is needed, or a refusal that names the one that is lacking."""
         triangle, log = self.stack.first, self._log
-        chosen = selected_factors(triangle, self.options.factors)
         refuse_slips(self.stack, log, chosen)
         self._selected = ~np.isnan(chosen)
         factors = np.where(self._selected, chosen, averages)
         self._bridged, self._ended = complete_factors(self.stack, log, factors, needed)
-        if self._selected.any():
-            log.note_all(
-                assumption(
-                    _SELECTED.format(name_ages(triangle, self._selected)), code="factors_selected"
-                )
-            )
+        log.note_all(*assume_of(name_ages(triangle, self._selected), _SELECTED, "factors_selected"))
         note_ages(log, triangle, self._bridged, warning, _BRIDGED, "factor_bridged")
         note_ages(log, triangle, self._ended, warning, _ENDED, "no_ratio_at_late_ages")
         return factors

@@ -7,9 +7,18 @@ from typing import Any
 import numpy as np
 
 from ssreserve.arrays import Floats, Mask, column_ratios, quotient
-from ssreserve.chainladder.link_ratios import ROUNDING, Ratios, last_chosen, name_ages, step_labels
+from ssreserve.chainladder.link_ratios import (
+    ROUNDING,
+    WEIGHT_POWERS,
+    Ratios,
+    last_chosen,
+    name_ages,
+    name_ratios,
+    stack_ratios,
+    step_labels,
+)
 from ssreserve.errors import ReservingError
-from ssreserve.notes import Note
+from ssreserve.notes import Note, assumption
 from ssreserve.reserves.insisting import insisted
 from ssreserve.reserves.tail import LARGEST_FITTED, LOWEST_FACTOR, as_factor
 from ssreserve.triangle.core import Triangle
@@ -18,7 +27,46 @@ from ssreserve.triangle.stack import StackLog, TriangleArray
 from ssreserve.wording import phrase
 
 _SELECT = "Select the factor, as in `factors={}`"
+_GEOMETRIC = assumption(
+    "The factors are geometric averages, which lie below the simple ones wherever the ratios vary. "
+    "Their sigmas and errors are the simple average's, and allow nothing for that difference.",
+    code="geometric_average",
+)
 _OUT_OF_REACH = 20  # times the most growth that any origin shows at that step or the one before
+
+
+def average_factors(
+    stack: TriangleArray, stack_log: StackLog, average: str, every_row: bool, wanted: Mask
+) -> tuple[Floats, Ratios, "ColumnSums | None"]:
+    """The data's own factors, NaN where they have none; the ratios; and any sums behind them.
+
+    Only the `wanted` steps can be refused. The arrays are members by steps.
+    """
+    by_sums = every_row and average == "volume"
+    ratios = stack_ratios(stack, stack_log, WEIGHT_POWERS[average], by_sums)
+    if by_sums:
+        sums = ColumnSums(stack, ratios)
+        return sums.factors, ratios, sums
+    if average != "geometric":
+        return ratios.averages, ratios, None
+    no_log = ratios.used & (ratios.values <= 0)
+    stack_log.refuse(no_log & wanted[..., None, :], partial(_no_logarithm, stack.first))
+    stack_log.note_all(_GEOMETRIC)
+    logs = np.log(np.where(no_log, np.nan, np.where(ratios.used, ratios.values, 1.0)))
+    return np.exp(quotient(logs.sum(axis=-2), ratios.counts)), ratios, None
+
+
+def _no_logarithm(triangle: Triangle, cells: Mask) -> ReservingError:
+    starts = [(triangle.origins[i], triangle.ages[k]) for i, k in np.argwhere(cells)]
+    return ReservingError(
+        "cannot_fit",
+        f"The link ratio of {name_ratios(triangle, cells)} is not positive, so there is no "
+        "geometric average.",
+        phrase("Leave it out, as by `cells={}`. ", starts)
+        + phrase(_SELECT, {age: 1.02 for _, age in starts})
+        + ", if it is the only ratio at its age.",
+        code="ratio_not_positive",
+    )
 
 
 def complete_factors(

@@ -28,8 +28,9 @@ class Mack(MackOptions):
 
     Parameters
     ----------
-    average : {"volume", "simple", "regression"}, default "volume"
-        The weights: α is 1, 0 or 2.
+    average : {"volume", "simple", "regression", "geometric"}, default "volume"
+        The weights: α is 1, 0 or 2. The geometric average, exp(mean ln F_ik), counts as a selected
+        factor: its σ_k and errors are the simple average's.
     last_sigma : {"mack", "loglinear"} or float, default "mack"
         σ_k at late ages with a single ratio. Mack's rule is σ_k = min(σ_(k−1)² / σ_(k−2),
         σ_(k−2), σ_(k−1)).

@@ -15,10 +15,10 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask, quotient
-from ssreserve.chainladder.link_ratios import ROUNDING, Ratios, exclusion
+from ssreserve.chainladder.link_ratios import ROUNDING, Ratios, exclusion, name_ratios
 from ssreserve.chainladder.mack.estimates import MackEstimates, StackEstimates
 from ssreserve.errors import require_count
-from ssreserve.notes import Note, join_names, warning
+from ssreserve.notes import Note, warning
 from ssreserve.reserves.projection import cells_ahead, future_periods
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.stack import StackLog
@@ -200,16 +200,14 @@ def _outlying(ratios: Ratios) -> Mask:
 
 
 def _dominance_note(triangle: Triangle, cells: Mask) -> Note:
-    origins, ages, places = triangle.origins, triangle.ages, np.argwhere(cells)
-    names = join_names(f"{origins[i]} (age {ages[k]} to {ages[k + 1]})" for i, k in places)
-    i, k = places[0]
+    i, k = np.argwhere(cells)[0]
     return warning(
         phrase(
             "The link ratio of {} lies so far from the others that it sets their sigma, "
             "and makes over half of the standard error. If it says nothing of the future, "
             "leave it out, as by {}.",
-            names,
-            exclusion("cells", origins[i], ages[k]),
+            name_ratios(triangle, cells),
+            exclusion("cells", triangle.origins[i], triangle.ages[k]),
         ),
         code="ratio_dominates_error",
     )
