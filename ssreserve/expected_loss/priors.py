@@ -9,10 +9,11 @@ from ssreserve.expected_loss.figures import Figures, figures_by_origin
 from ssreserve.expected_loss.pattern import Pattern
 from ssreserve.expected_loss.units import require_like_claims, require_same_units
 from ssreserve.notes import Note, assumption, warning
-from ssreserve.reserves.expected_ultimates import cape_cod, no_exposure, times_exposure
+from ssreserve.reserves.expected_ultimates import cape_cod
 from ssreserve.triangle.core import Triangle, name_origins
 from ssreserve.wording import phrase
 
+_LARGEST_RATIO = 10.0
 _UNLIKE = 5  # times what the claims to date suggest
 
 
@@ -39,12 +40,24 @@ def given_priors(
                     f"For origin {names}, the options overrule the column.", code="priors_overruled"
                 )
             )
-    by_ratio, unknown = np.isnan(given) & ~np.isnan(ratios), np.isnan(_known_exposure(triangle))
-    if (lacking := needed & by_ratio & unknown).any():
-        require_exposure_chosen(triangle)
-        raise no_exposure(triangle, lacking)
-    by_ratio &= ~unknown
-    priors = np.where(by_ratio, times_exposure(triangle, np.where(by_ratio, ratios, np.nan)), given)
+    by_ratio, exposure = np.isnan(given) & ~np.isnan(ratios), _known_exposure(triangle)
+    if (lacking := needed & by_ratio & np.isnan(exposure)).any():
+        _require_exposure_chosen(triangle)
+        raise ReservingError(
+            "too_little_data",
+            f"Origin {name_origins(triangle, lacking)} has no exposure to apply the loss ratio to.",
+            phrase("Give exposure (`exposure`), or prior ultimates."),
+            code="no_exposure",
+        )
+    by_ratio &= ~np.isnan(exposure)
+    if (largest := ratios[by_ratio].max(initial=0.0)) > _LARGEST_RATIO:
+        raise ReservingError(
+            "bad_option",
+            f"A loss ratio of {largest:g} is {100 * largest:g}%.",
+            "Write 70% as 0.7. For a cost per unit of exposure, give prior ultimates.",
+            code="loss_ratio_in_points",
+        )
+    priors = np.where(by_ratio, ratios * exposure, given)
     if (lacking := needed & np.isnan(priors)).any():
         raise ReservingError(
             "bad_option",
@@ -71,7 +84,7 @@ def given_priors(
     return priors, [*notes, *more, *_unlike_claims(triangle, pattern, priors)]
 
 
-def require_exposure_chosen(triangle: Triangle) -> None:
+def _require_exposure_chosen(triangle: Triangle) -> None:
     """If the file has premium that was not taken, say why, and not that it has none."""
     for note in triangle.notes:
         is_passed_over = note.code in ("exposure_ambiguous", "premium_not_borrowed")
@@ -100,7 +113,7 @@ def cape_cod_priors(
     latest, exposure = triangle.latest, _known_exposure(triangle)
     used, empty, lacking = exposure > 0, exposure == 0, np.isnan(exposure)
     if (needed := needed & lacking).any() or not used.any():
-        require_exposure_chosen(triangle)
+        _require_exposure_chosen(triangle)
         raise ReservingError(
             "too_little_data",
             f"Origin {name_origins(triangle, needed if needed.any() else ~used)} has no exposure, "

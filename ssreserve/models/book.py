@@ -21,9 +21,10 @@ from ssreserve.models.components.inflation import (
     Inflation,
     Rates,
     describe_rates,
+    inflation_too_high,
     past_rate,
     price_levels,
-    rates_by_diagonal,
+    rates_beyond_past,
     tail_prices,
 )
 from ssreserve.models.estimation import checked_method, estimate_system
@@ -35,6 +36,7 @@ from ssreserve.models.specification import Model, Stacked, added_to, version_of
 from ssreserve.models.still_open import BookPaths, on_paid_origins
 from ssreserve.models.versions import VERSIONS
 from ssreserve.notes import Note, assumption, warning
+from ssreserve.reserves.base import details_of
 from ssreserve.reserves.book_forecast import (
     origins_with_incurred_ultimates,
     ultimate_side,
@@ -186,10 +188,7 @@ class FittedBook(FittedModel):
         if inflation is None and further == 0:
             return adjustment
         timeline, future = book.alignment.timeline, self.predictive.future
-        rises = 1 + rates_by_diagonal(timeline, 0.0, further)
-        if inflation is not None:
-            rises *= 1 + rates_by_diagonal(timeline, 0.0, inflation.future)
-            rises[timeline.latest_diagonal + 1 :] /= 1 + past_rate(timeline, inflation.past)
+        rates = rates_beyond_past(timeline, inflation, further)
 
         def growth(adjustment: Adjustment) -> Floats:
             increments = self.predictive.amounts(adjustment).increments
@@ -202,8 +201,8 @@ class FittedBook(FittedModel):
         ]
         paths = self._paths([np.diff(target[cells], prepend=0.0) for cells in grids])
         at_once, term = book.paid.data.earlier_rules, paths.tail.term if paths.tail else 0.0
-        pricing = partial(tail_prices, timeline, rises - 1, term=term if at_once else None)
-        prices = price_levels(timeline, rises - 1)
+        pricing = partial(tail_prices, timeline, rates, term=term if at_once else None)
+        prices = price_levels(timeline, rates)
         of_tail, still_open = paths.priced(pricing, prices[:, -1])
         prices, (paid, incurred) = np.column_stack([prices, of_tail]), paths.increments
         on_paid = np.cumsum(paid * (prices - 1), axis=1)
@@ -220,12 +219,7 @@ class FittedBook(FittedModel):
         found = growth(replace(adjustment, scale=scale))
         ratios = np.divide(base + target, base + found, out=np.ones(live.shape), where=live)
         if not (ratios > 0).all():
-            raise ReservingError(
-                "cannot_fit",
-                "With this inflation, the falling amounts would drop to zero or below.",
-                "Use lower rates.",
-                code="inflation_too_high",
-            )
+            raise inflation_too_high()
         shift = np.where(live, np.diff(np.log(ratios), prepend=0.0), 0.0)
         return replace(
             adjustment,
@@ -233,6 +227,9 @@ class FittedBook(FittedModel):
             shift=adjustment.shift + shift,
             still_open=None if at_once else still_open,
         )
+
+    def inflation(self, k: int) -> Inflation | None:
+        return self.model.inflation
 
     def without_own_tails(self, lines: Sequence[bool]) -> Self:
         (stops,) = lines
@@ -355,7 +352,7 @@ class FittedBook(FittedModel):
                 sides[side] = self._line_forecast(
                     k, projections[k], (), self._details(), judged, self.model.name
                 )
-        details = sides[ultimate_side(self.book)]._details
+        details = details_of(sides[ultimate_side(self.book)])
         notes = (*self.shared_notes, *notes)
         paths = self._paths([projection.increments for projection in projections])
         still_open = on_paid_origins(self.book, adjustment.still_open or paths.still_open())

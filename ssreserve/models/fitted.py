@@ -112,7 +112,7 @@ class FittedModel:
         members, future = predictive.members, predictive.future
         if not any(self.tails) or members.rescaling is None:
             return predictive
-        shift, shares = members.rescaling.shift.copy(), self._own_shares(future.base)
+        shift, shares = members.rescaling.shift.copy(), self._own_shares()
         for k, (line, rows) in enumerate(zip(self.assembly.lines, future.rows, strict=True)):
             if tail := self.tails[k]:
                 priced = shares[rows] * self._priced_tail(k)[0]
@@ -144,26 +144,27 @@ class FittedModel:
         """Line k's expected case reserves at the last age. Only a book shows any."""
         return np.zeros(len(self.assembly.lines[k].triangle.origins))
 
-    def _own_shares(self, base: Floats) -> Floats:
+    def _own_shares(self) -> Floats:
         """A tail multiplies the amounts, not their offsets. This is their share at the last age."""
+        base = self._to_last_age.future.base
         offsets = np.concatenate([line.factors.offsets for line in self.assembly.lines])
         if not offsets.any():
             return np.sign(base)
-        whole = self._to_last_age.future.base + self._to_last_age.increments.sum(axis=1)
+        whole = base + self._to_last_age.increments.sum(axis=1)
         of_offsets = np.divide(offsets, whole, out=0 * whole, where=whole > 0)
         return np.sign(base) * np.maximum(1 - of_offsets, 0.0)
 
-    def adjustment(self, base: Floats | None = None) -> Adjustment:
-        """The future as fitted, with any tails. An origin grows from a positive `base`."""
+    def adjustment(self) -> Adjustment:
+        """The future as fitted, with any tails."""
         future = self.predictive.future
-        plain = future.unadjusted(future.base if base is None else base)
+        plain = future.unadjusted(future.base)
         if not any(self.tails):
             return plain
-        shares, grids = self._own_shares(plain.base), np.zeros((3, *future.shape))
+        shares, grids = self._own_shares(), np.zeros((3, *future.shape))
         for k, (rows, line) in enumerate(zip(future.rows, self.assembly.lines, strict=True)):
-            if self.tails[k] is not None:
+            if tail := self.tails[k]:
                 cells = rows, len(line.triangle.ages)
-                grids[:, *cells] = self.tail_moments(k, shares[rows])
+                grids[:, *cells] = tail.diluted(shares[rows] * self._priced_tail(k)[0])
                 plain.scale[cells] = np.sign(plain.base[rows])
         shift, process, estimation = grids
         run_offs = tuple(self._priced_tail(k)[1] if x else None for k, x in enumerate(self.tails))
@@ -180,11 +181,10 @@ class FittedModel:
         """For each row of the future cells, the origin whose ultimate it adds to, or −1."""
         return np.concatenate(self.assembly.alignment.rows)
 
-    def tail_moments(self, k: int, shares: Floats) -> Floats:
-        """Line k's `Tail.diluted`, with any inflation."""
-        tail = self.tails[k]
-        assert tail is not None
-        return tail.diluted(shares * self._priced_tail(k)[0])
+    def inflation(self, k: int) -> Inflation | None:
+        """What the model allows for in line k's reserve."""
+        components = self.assembly.lines[k].model.components
+        return next((x for x in components if isinstance(x, Inflation)), None)
 
     def _priced_tail(self, k: int) -> tuple[Floats | float, RunOff]:
         """What inflation multiplies each origin's tail by, and the run-off that then follows."""

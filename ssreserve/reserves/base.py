@@ -332,6 +332,10 @@ def moments_of(forecast: BaseForecast) -> Moments:
     return forecast._moments
 
 
+def details_of(forecast: BaseForecast) -> dict[str, Any]:
+    return forecast._details
+
+
 def require_finite(model: str, *moments: Floats) -> None:
     if not all(np.isfinite(moment).all() for moment in moments):
         raise not_finite(model)

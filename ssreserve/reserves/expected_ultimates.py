@@ -2,36 +2,7 @@
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Mask
-from ssreserve.errors import ReservingError
-from ssreserve.triangle.core import Triangle, name_origins
-from ssreserve.wording import phrase
-
-_LARGEST_RATIO = 10.0
-
-
-def times_exposure(triangle: Triangle, loss_ratios: Floats) -> Floats:
-    """Each origin's loss ratio times its exposure; NaN where it has no loss ratio."""
-    if (loss_ratios > _LARGEST_RATIO).any():
-        raise ReservingError(
-            "bad_option",
-            f"A loss ratio of {np.nanmax(loss_ratios):g} is {100 * np.nanmax(loss_ratios):g}%.",
-            "Write 70% as 0.7. For a cost per unit of exposure, give prior ultimates.",
-            code="loss_ratio_in_points",
-        )
-    exposure = np.nan if triangle.exposure is None else triangle.exposure
-    if (lacking := ~np.isnan(loss_ratios) & ~np.greater_equal(exposure, 0)).any():
-        raise no_exposure(triangle, lacking)
-    return loss_ratios * exposure
-
-
-def no_exposure(triangle: Triangle, origins: Mask) -> ReservingError:
-    return ReservingError(
-        "too_little_data",
-        f"Origin {name_origins(triangle, origins)} has no exposure to apply the loss ratio to.",
-        phrase("Give exposure (`exposure`), or prior ultimates."),
-        code="no_exposure",
-    )
+from ssreserve.arrays import Floats
 
 
 def cape_cod(

@@ -1,158 +1,133 @@
-"""Bornhuetter–Ferguson: the reserve is a prior ultimate times 1 − e^(−g).
+"""A stress by prior ultimates: `bf` for the origins that have one, with the fit's range about it.
 
-The method exists to keep an origin's own amount out of its reserve. Where a model's g depends on
-that amount, the chain ladder's pattern takes its place, and the model gives only the errors.
+The method is given the fit's tail as a factor, so that every origin runs equally far.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from ssreserve.analysis.stressing.by_age import chosen_lines, reserve_lines
+from ssreserve.analysis.stressing.by_age import column_of, reserve_lines
 from ssreserve.analysis.stressing.scenario import Scenario
 from ssreserve.arrays import Floats, Mask
-from ssreserve.errors import ReservingError
-from ssreserve.expected_loss.priors import require_exposure_chosen
-from ssreserve.expected_loss.units import require_like_claims, require_same_units
-from ssreserve.models.building.log_factors import LogFactors
-from ssreserve.models.components.development import DevelopmentEffect
-from ssreserve.models.components.volume import LossRatioReversion
+from ssreserve.errors import ReservingError, named_refusals
+from ssreserve.expected_loss.methods import BornhuetterFerguson
+from ssreserve.expected_loss.pattern import development_pattern
+from ssreserve.models.components.inflation import (
+    checked_rates,
+    price_levels,
+    rates_beyond_past,
+    tail_prices,
+)
 from ssreserve.models.fitted import FittedModel
-from ssreserve.models.forecasting.future_cells import Adjustment
-from ssreserve.models.specification import Model
-from ssreserve.notes import Note, assumption
-from ssreserve.reserves.expected_ultimates import times_exposure
-from ssreserve.triangle.core import name_origins
+from ssreserve.notes import assumption
+from ssreserve.options import OTHERS
+from ssreserve.reserves.base import details_of
+from ssreserve.reserves.forecast import Forecast, status_of
+from ssreserve.reserves.lacking_tail import tail_of
+from ssreserve.reserves.portfolio import PortfolioForecast
+from ssreserve.reserves.projection import cells_ahead
+from ssreserve.reserves.recentring import Expected, recentred, recentred_lines
+from ssreserve.triangle.core import Triangle, name_origins
 from ssreserve.triangle.exclusions import find_label
 from ssreserve.wording import phrase
 
-PRIOR_NOTE: Note = assumption(
-    "Bornhuetter–Ferguson: an origin with a prior ultimate U has the mean reserve U·(1 − e^(−g)). "
-    "Its error is that of the development alone, as the prior is taken as certain.",
-    code="stressed_prior",
-)
 
-
-def prior_ultimates(fitted: FittedModel, scenario: Scenario) -> Floats:
-    """For each row of the future cells; NaN where there is none."""
-    future, lines = fitted.predictive.future, chosen_lines(fitted, scenario)
-    priors = np.full(future.shape[0], np.nan)
-    if scenario.prior_ultimates is not None and len(reserve_lines(fitted, scenario)) > 1:
+def with_priors(
+    fitted: FittedModel, scenario: Scenario, reference: Forecast | PortfolioForecast
+) -> Forecast | PortfolioForecast:
+    """`reference` is the model's own forecast, under the rest of the scenario."""
+    lines = reserve_lines(fitted, scenario)
+    if scenario.prior_ultimates is not None and len(lines) > 1:
         raise ReservingError(
             "bad_option",
             "Prior ultimates belong to one line.",
             phrase("Name it (`line`)."),
             code="needs_one_line",
         )
-    for k in lines:
-        factors = fitted.assembly.lines[k].factors
-        triangle, line_priors = factors.triangle, priors[future.rows[k]]
-        ratios = np.full(line_priors.size, np.nan)
-        for key, ratio in scenario.entries("loss_ratio").items():
-            place = slice(None) if key is None else find_label("origin", key, triangle.origins)
-            ratios[place] = ratio
-        if scenario.loss_ratio is not None:
-            require_exposure_chosen(triangle)
-        typed = np.full(line_priors.size, np.nan)
-        line_priors[:] = times_exposure(triangle, ratios)
-        for key, amount in scenario.entries("prior_ultimates", blanket=False).items():
-            typed[find_label("origin", key, triangle.origins)] = amount
-        np.copyto(line_priors, typed, where=~np.isnan(typed))
-        require_same_units(triangle, typed, triangle.latest, "prior_ultimates")
-        require_like_claims(triangle, line_priors * factors.volumes.pattern[triangle.latest_column])
-        # Unknown ages after the last known one are warned of; one before it leaves g unknown.
-        last = np.flatnonzero(factors.estimable)[-1]
-        unknown = ~factors.estimable & (np.arange(factors.counts.size) < last)
-        ahead = future.ahead[future.rows[k], : unknown.size]
-        if (blocked := ~np.isnan(line_priors) & (ahead & unknown).any(axis=1)).any():
-            raise ReservingError(
-                "too_little_data",
-                f"Origin {name_origins(triangle, blocked)} has an age ahead with no usable ratio.",
-                "Give it no prior.",
-                code="no_usable_ratio",
-            )
-    return priors
+    if isinstance(reference, Forecast):
+        return _line(fitted, lines[0], scenario, reference)
+    forecasts = []
+    for k, (name, own) in enumerate(reference.lines.items()):
+        with named_refusals(line=name):
+            forecasts.append(_line(fitted, k, scenario if k in lines else Scenario(), own))
+    return recentred_lines(reference.model, forecasts, reference, details_of(reference))
 
 
-def common_pattern(fitted: FittedModel, priors: Floats) -> tuple[Adjustment, list[Note]]:
-    """The future as fitted, but that no origin with a prior develops by its own amount.
+def _line(fitted: FittedModel, k: int, scenario: Scenario, reference: Forecast) -> Forecast:
+    """Line k of the system gives the ultimates. Of a book, `reference` is of what is unpaid."""
+    side, status = fitted.assembly.lines[k].triangle, status_of(reference)
+    method, chosen = _method(side, scenario, tail_of(reference).get("factor"))
+    increments, projected = status.projection.increments.copy(), ~status.not_projected
+    # What the model says of the origins that it leaves out is said afresh.
+    notes = [x for x in reference.notes if x not in status.notes and x.code != "tail_share"]
+    if chosen.any():
+        fit = method.fit_origins(side, np.array(side.origins)[chosen].tolist())
+        own, _ = fit.expected().on(side, tail=increments.shape[1] > len(side.ages))
+        prices, triangle = _prices(fitted, k, scenario, reference), reference.triangle
+        for row in np.flatnonzero(chosen & np.isin(side.origins, triangle.origins)):
+            i = triangle.origins.index(side.origins[row])
+            amounts = own[row]
+            if side.measure != triangle.measure:
+                unpaid = side.latest[row] + amounts.sum() - triangle.latest[i]
+                amounts = _timed_as(increments[i] / prices[i], unpaid)
+            increments[i], projected[i] = amounts * prices[i], True
+        text = (
+            f"Origin {name_origins(side, chosen)} is reserved by bf, on the chain ladder's pattern "
+            "with any tail and inflation that the model has."
+        )
+        notes += [assumption(text, code="stressed_prior"), *fit.notes]
+    expected = Expected(increments, projected, status.projection.run_off)
+    return recentred(reference.model, expected, reference, notes, details_of(reference))
 
-    With a share p_j developed and an offset of s ultimates, e^δ_j = (p_j + s) / (p_j−1 + s).
-    """
-    predictive, future = fitted.predictive, fitted.predictive.future
-    before = fitted.adjustment(np.where(np.isnan(priors), future.base, 1.0))
-    shift, process, estimation = (
-        x.copy() for x in (before.shift, before.process, before.estimation)
+
+def _method(
+    triangle: Triangle, scenario: Scenario, tail: float | None
+) -> tuple[BornhuetterFerguson, Mask]:
+    """The method, and the origins that have a prior and are still to develop."""
+    origins, has_tail = triangle.origins, tail is not None
+    ratios, amounts = (
+        {OTHERS if x is None else origins[find_label("origin", x, origins)]: y for x, y in given}
+        for given in (
+            scenario.entries("loss_ratio").items(),
+            scenario.entries("prior_ultimates", blanket=False).items(),
+        )
     )
-    notes = []
-    for k, (rows, line) in enumerate(zip(future.rows, fitted.assembly.lines, strict=True)):
-        factors, ages = line.factors, len(line.triangle.ages)
-        chosen = ~np.isnan(priors[rows]) & _follows_own_amount(line.model, factors)
-        if not chosen.any():
-            continue
-        offsets = _relative_offsets(factors)
-        levels = np.maximum(factors.volumes.pattern + offsets[:, None], np.finfo(float).eps)
-        means = np.diff(np.log(levels), axis=1) * factors.further_inflation
-        cells = rows, slice(1, ages)
-        moved = chosen[:, None] & future.modelled[cells]
-        shift[cells] = np.where(moved, means - predictive.cell_means[cells], shift[cells])
-        if fitted.tails[k] is not None:
-            mean, alone, shared = fitted.tail_moments(k, 1 / (1 + offsets))[:, chosen]
-            cell = rows.start + np.flatnonzero(chosen), ages
-            shift[cell] = mean + (alone + shared) / 2 - predictive.cell_means[cell]
-            process[cell], estimation[cell] = alone, shared
-        if (named := chosen & future.ahead[rows].any(axis=1)).any():
-            notes.append(
-                assumption(
-                    f"For origin {name_origins(factors.triangle, named)}, e^(−g) is the share "
-                    "developed on the chain ladder's pattern, as this model's own depends on the "
-                    "origin's claims.",
-                    code="stressed_prior_pattern",
-                )
-            )
-    return replace(before, shift=shift, process=process, estimation=estimation), notes
+    method = BornhuetterFerguson(loss_ratio=ratios, prior_ultimates=amounts, tail=tail)
+    if scenario.mu_scale is not None:
+        logs = np.diff(np.log(development_pattern(triangle, method).shares[-1]), append=0.0)
+        column = partial(column_of, triangle, has_tail=has_tail)
+        scales = scenario.applied("mu", np.zeros(logs.size + 1), column)[1][1:]
+        factors = np.exp(scales * logs)
+        moved = np.flatnonzero((scales != 1)[:-1] & ~np.isnan(logs[:-1]))
+        selected = {triangle.ages[j]: factors[j] for j in moved}
+        method = replace(method, factors=selected, tail=factors[-1] if has_tail else None)
+    named = np.isin(origins, [*ratios, *amounts]) | (OTHERS in ratios)
+    return method, named & cells_ahead(triangle, has_tail).any(axis=1)
 
 
-def _follows_own_amount(model: Model, factors: LogFactors) -> Mask:
-    """Origins whose forecast δ's change if all their amounts are scaled."""
-    follows = np.full(factors.base.size, factors.offsets.any())
-    for component in model.components:
-        if isinstance(component, DevelopmentEffect):
-            follows |= factors.triangle.latest_column < component.order
-        follows |= isinstance(component, LossRatioReversion)
-        follows |= bool(getattr(component, "first_column", False))
-    return follows
+def _prices(fitted: FittedModel, k: int, scenario: Scenario, reference: Forecast) -> Floats:
+    """Of each cell, against the past's inflation, which the chain ladder's pattern carries on."""
+    inflation, timeline = fitted.inflation(k), reference.triangle.timeline
+    if inflation and inflation.literal:
+        raise ReservingError(
+            "bad_option",
+            "De Jong's `literal` inflation scales log factors, and bf's reserve has none.",
+            "Leave it out.",
+            code="does_not_apply",
+        )
+    further = 0.0 if scenario.inflation is None else checked_rates(scenario.inflation)
+    rates = rates_beyond_past(timeline, inflation, further)
+    prices = price_levels(timeline, rates)
+    if (run_off := status_of(reference).projection.run_off) is None:
+        return prices
+    # The reference's run-off is in future money, so its average price is found by deflating it.
+    deflator, _ = tail_prices(timeline, 1 / (1 + rates) - 1, run_off, None)
+    return np.column_stack([prices, 1 / deflator])
 
 
-def _relative_offsets(factors: LogFactors) -> Floats:
-    """Each κ_i over its origin's expected ultimate. An origin with no size takes the usual one."""
-    if not factors.offsets.any():
-        return factors.offsets
-    sizes = factors.volumes.sizes
-    relative = factors.offsets / np.where(sizes > 0, sizes, np.nan)
-    return np.where(sizes > 0, relative, np.nanmedian(relative))
-
-
-def _real_shares(factors: LogFactors) -> Floats:
-    """The part of each origin's expected latest amount plus offset that is not offset."""
-    if not factors.offsets.any():
-        return np.ones(factors.base.size)
-    developed = factors.volumes.pattern[factors.triangle.latest_column]
-    return developed / (developed + _relative_offsets(factors))
-
-
-def apply_priors(fitted: FittedModel, priors: Floats, adjustment: Adjustment) -> Adjustment:
-    """Centre each path on e^(its log mean), and grow it from U·e^(−g) in place of the latest."""
-    predictive, chosen = fitted.predictive, ~np.isnan(priors)
-    unit = replace(adjustment, base=np.where(chosen, 1.0, 0.0))
-    amounts, ahead = predictive.amounts(unit), predictive.future.ahead & chosen[:, None]
-    logs = predictive.members.average(predictive.log_moments(unit)[0][0])
-    expected = np.log1p(np.cumsum(predictive.members.average(amounts.increments), axis=1))
-    excess = np.where(ahead, np.diff(np.where(ahead, expected - logs, 0.0), prepend=0.0), 0.0)
-    growth = predictive.members.average(amounts.growth.mean)
-    # With an offset, g is the growth of more than the amount: this leaves it the amount's share.
-    real = [_real_shares(line.factors) for line in fitted.assembly.lines]
-    ultimate = np.maximum(np.exp(growth) - 1 + np.concatenate(real), np.finfo(float).eps)
-    base = np.where(chosen, priors / ultimate, adjustment.base)
-    projected = (base > 0) | chosen
-    return replace(adjustment, base=base, projected=projected, shift=adjustment.shift - excess)
+def _timed_as(increments: Floats, total: float) -> Floats:
+    """What the increments lack of the total is spread over them by size, or else comes last."""
+    sizes = np.abs(increments) if increments.any() else np.eye(increments.size)[-1]
+    return increments + (total - increments.sum()) * sizes / sizes.sum()

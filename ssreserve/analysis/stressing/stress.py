@@ -12,12 +12,7 @@ from numpy.typing import ArrayLike
 from ssreserve.analysis.stressing.by_age import chosen_lines, stress_columns
 from ssreserve.analysis.stressing.by_origin import stress_growth
 from ssreserve.analysis.stressing.noise import change_mc_se
-from ssreserve.analysis.stressing.prior_ultimates import (
-    PRIOR_NOTE,
-    apply_priors,
-    common_pattern,
-    prior_ultimates,
-)
+from ssreserve.analysis.stressing.prior_ultimates import with_priors
 from ssreserve.analysis.stressing.scenario import Scenario
 from ssreserve.display import notebook
 from ssreserve.display.progress import progress_bar
@@ -323,31 +318,28 @@ def _are_alike(base: BaseForecast, stressed: BaseForecast) -> bool:
 
 
 def stressed_forecast(fitted: FittedModel, scenario: Scenario) -> Forecast | PortfolioForecast:
-    if scenario.has_prior and scenario.acts_on_growth:
+    if scenario.has_prior and (scenario.acts_on_growth or scenario.mu is not None):
         raise ReservingError(
             "bad_option",
-            "A prior ultimate cannot be combined with a stress of g_i or ν_i.",
-            "Stress μ_j or σ_j with it.",
+            "An origin with a prior follows the chain ladder's pattern, which has no μ_j to set, "
+            "and no g_i or ν_i.",
+            phrase("Stress it by `mu_scale`, `sigma` or `inflation`, or leave out the prior."),
             code="conflicting_options",
         )
     chosen_lines(fitted, scenario)  # refuses an unknown one
     fitted = _with_params(fitted, scenario)
-    return fitted.forecast(partial(_judged_amounts, fitted, scenario))
+    forecast = fitted.forecast(partial(_judged_amounts, fitted, scenario))
+    return with_priors(fitted, scenario, forecast) if scenario.has_prior else forecast
 
 
 def _judged_amounts(
     fitted: FittedModel, scenario: Scenario, adjustment: Adjustment
 ) -> tuple[Amounts, list[Note]]:
     notes: list[Note] = []
-    if scenario.has_prior:
-        priors = prior_ultimates(fitted, scenario)
-        adjustment, notes = common_pattern(fitted, priors)
     # A book's inflation is of all that is unpaid, and not of either side's factors.
     book = fitted if isinstance(fitted, FittedBook) else None
     by_age = replace(scenario, inflation=None) if book else scenario
     adjustment = stress_columns(fitted, by_age, adjustment)
-    if scenario.has_prior:
-        adjustment, notes = apply_priors(fitted, priors, adjustment), [PRIOR_NOTE, *notes]
     if book:
         further = 0.0 if scenario.inflation is None else checked_rates(scenario.inflation)
         adjustment = book.priced(adjustment, further)

@@ -152,6 +152,15 @@ def past_rate(timeline: Timeline, past: Rates) -> float:
     return float(np.expm1(np.log1p(rates).mean()))
 
 
+def rates_beyond_past(timeline: Timeline, inflation: Inflation | None, further: Rates) -> Floats:
+    """By diagonal, for amounts that already carry on the past's average inflation."""
+    rises = 1 + rates_by_diagonal(timeline, 0.0, further)
+    if inflation is not None:
+        rises *= 1 + rates_by_diagonal(timeline, 0.0, inflation.future)
+        rises[timeline.latest_diagonal + 1 :] /= 1 + past_rate(timeline, inflation.past)
+    return rises - 1
+
+
 def _log_prices(timeline: Timeline, rates: Floats) -> Floats:
     logs = np.cumsum(np.log1p(rates)) * timeline.calendar_length / 12
     return np.asarray(logs - logs[timeline.latest_diagonal])
@@ -191,14 +200,14 @@ def inflation_scale(delta: Floats, prices: Floats) -> Floats:
     real = np.exp(np.cumsum(delta, axis=1) - delta[:, :1])
     nominal = np.cumsum(np.diff(real, axis=1, prepend=0.0) * prices, axis=1)
     if (nominal <= 0).any():
-        raise ReservingError(
-            "cannot_fit",
-            "With this inflation, the falling amounts would drop to zero or below.",
-            "Use lower rates.",
-            code="inflation_too_high",
-        )
+        raise inflation_too_high()
     scale = np.ones(delta.shape)
     scale[:, 1:] = prices[:, 1:] * real[:, :-1] / nominal[:, :-1]
     moving = np.abs(delta[:, 1:]) > 1e-7
     np.divide(np.diff(np.log(nominal), axis=1), delta[:, 1:], out=scale[:, 1:], where=moving)
     return scale
+
+
+def inflation_too_high() -> ReservingError:
+    problem = "With this inflation, the falling amounts would drop to zero or below."
+    return ReservingError("cannot_fit", problem, "Use lower rates.", code="inflation_too_high")

@@ -47,7 +47,7 @@ def to_projections(predictive: Predictive, amounts: Amounts) -> tuple[list[Proje
             sampler=keeping_shortcut(_of_line, amounts.sampler, future, k),
             growth=Growth(growth.mean[rows], growth.covariance[rows, rows], exact_base),
             hyperparameter_covariance=None if doubt is None else doubt[rows, rows],
-            projected=amounts.adjustment.projected[rows],
+            projected=base[rows] > 0,
             run_off=amounts.adjustment.run_offs[k],
         )
         projections.append(projection)

@@ -41,7 +41,6 @@ class Adjustment:
     """
 
     base: Floats
-    projected: Mask  # the origins that the forecast accounts for
     scale: Floats
     shift: Floats
     process: Floats
@@ -84,7 +83,7 @@ class FutureCells:
         """No change, but that an origin without a base does not grow."""
         zeros = np.zeros(self.shape)
         scale = (self.modelled & (base > 0)[:, None]).astype(float)
-        return Adjustment(base, base > 0, scale, zeros, zeros, zeros, (None,) * len(self.rows))
+        return Adjustment(base, scale, zeros, zeros, zeros, (None,) * len(self.rows))
 
 
 class ExtendedSystem:

@@ -3,9 +3,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
 
 import ssreserve as ssr
 from ssreserve.models import AccidentEffect, Inflation
+from tests.messages import refused
 
 FIELD = Path(__file__).parents[2] / "data/field"
 LIGHT, NIL = (ssr.read_triangle(FIELD / f"bf_{name}_year.csv") for name in ("light", "nil"))
@@ -84,14 +86,80 @@ def test_the_newest_origins_amount_does_not_move_its_reserve(model):
     assert reserves[0] == pytest.approx(reserves[1], rel=1e-4)
 
 
-@pytest.mark.parametrize("model", ["auto", "auto-2"])
+@pytest.mark.parametrize("model", ["auto", "auto-2", "basic"])
 def test_a_prior_serves_an_empty_origin_without_exposure(model):
-    fits = (ssr.fit(x, model, "reml", tail="none") for x in (ssr.Triangle(NIL.to_frame()), NIL))
-    row, exposed = (
-        ssr.stress(x, prior_ultimates={2021: 10500}).summary().loc["2021"] for x in fits
-    )
+    fit = ssr.fit(ssr.Triangle(NIL.to_frame()), model, "reml", tail="none")
+    result = ssr.stress(fit, prior_ultimates={2021: 10500})
+    row = result.summary().loc["2021"]
     assert (row["reserve"], row["status"]) == (pytest.approx(by_hand(NIL)[3].sum()), "ok")
-    assert exposed["se"] < row["se"] < 1.5 * exposed["se"]
+    distance = row["reserve"] - np.nan_to_num(row["base_reserve"])
+    assert row["se"] == pytest.approx(np.hypot(np.nan_to_num(row["base_se"]), distance))
+
+
+@pytest.mark.parametrize("tail", [None, 1.05])
+def test_it_is_the_selection_of_bf(tail):
+    afg, prior = ssr.load_example("afg"), {"prior_ultimates": {1990: 20_000}}
+    ours = ssr.stress(ssr.fit(afg, "basic", tail=tail), **prior).stressed
+    options = {"select": {1990: "bf"}, "range_model": "basic", "tail": tail}
+    selected = ssr.fit(afg, "basic", **options, **prior).forecast()
+    assert_frame_equal(ours.summary(), selected.summary(), rtol=1e-12)
+    assert_frame_equal(ours.by_period(), selected.by_period(), rtol=1e-12)
+    assert_frame_equal(ours.quantiles(draws=500), selected.quantiles(draws=500), rtol=1e-12)
+
+
+def test_a_books_prior_is_the_selection_of_bf_on_incurred():
+    book, prior = ssr.load_example("quarg-mack"), {"prior_ultimates": {7: 8000}}
+    fit = ssr.fit(book, tail="none")
+    ours = ssr.stress(fit, **prior).stressed
+    selected = ssr.fit(book, select={7: "incurred_bf"}, tail="none", **prior).forecast()
+    assert_frame_equal(ours.summary(), selected.summary(), rtol=1e-9)
+    assert_frame_equal(ours.by_period(), selected.by_period(), rtol=1e-9)
+    loads = [
+        ssr.stress(fit, inflation=0.05, **more).summary().loc["7", "reserve"]
+        / x.loc["7", "reserve"]
+        for more, x in ((prior, ours.summary()), ({}, fit.forecast().summary()))
+    ]
+    assert loads[0] == pytest.approx(loads[1], rel=0.005)
+
+
+def test_one_of_several_lines_takes_a_prior():
+    lines = [ssr.load_example("class-1"), ssr.load_example("class-2")]
+    fit, prior = ssr.fit(lines, "basic"), {lines[1].origins[-1]: lines[1].latest.max()}
+    with refused("needs_one_line"):
+        ssr.stress(fit, prior_ultimates=prior)
+    result = ssr.stress(fit, prior_ultimates=prior, line="class-2")
+    before, after = (x.by_line()[["reserve", "se"]] for x in (result.base, result.stressed))
+    assert_allclose(after.loc["class-1"], before.loc["class-1"])
+    alone = ssr.fit(lines[1], "bf", prior_ultimates=lines[1].latest.max()).summary()
+    reserves = result.stressed.lines["class-2"].summary()["reserve"]
+    assert reserves.iloc[-2] == pytest.approx(alone["reserve"].iloc[-1])
+
+
+def test_a_loss_ratio_in_points_is_refused():
+    with refused("loss_ratio_in_points"):
+        ssr.stress(ssr.fit(LIGHT, "basic"), loss_ratio=70)
+
+
+def test_other_stresses_with_a_prior():
+    fit, payments = ssr.fit(LIGHT, "basic", tail=1.05), by_hand(LIGHT, 1.05)
+
+    def stressed(**changes):
+        return ssr.stress(fit, loss_ratio=0.7, **changes).stressed
+
+    plain, wider = stressed().summary(), stressed(sigma_scale=2).summary()
+    assert_allclose(wider["reserve"], plain["reserve"])
+    assert wider.loc["total", "se"] > plain.loc["total", "se"]
+    longer = stressed(mu_scale={"tail": 2}).summary()
+    assert_allclose(longer["reserve"][:-1], by_hand(LIGHT, 1.05**2).sum(axis=1))
+    developed = (1 - payments[-1].sum() / 10500) ** 1.1
+    newest = stressed(mu_scale=1.1).summary()["reserve"].iloc[-2]
+    assert newest == pytest.approx(10500 * (1 - developed))
+    paid = stressed().cash_flows(draws=100).summary()["amount"].iloc[:6]
+    inflated = stressed(inflation=0.1).cash_flows(draws=100).summary()["amount"].iloc[:6]
+    assert_allclose(inflated, paid * 1.1 ** np.arange(1, 7))
+    for changes in ({"mu": {1: 0.5}}, {"growth_scale": 1.1}):
+        with refused("conflicting_options"):
+            stressed(**changes)
 
 
 @pytest.mark.parametrize(

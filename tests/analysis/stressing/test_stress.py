@@ -111,13 +111,11 @@ def test_future_inflation_compounds_on_each_periods_payments():
     assert_allclose(one_off["amount"] / certain.by_period()["amount"], [1, 1, *[1.1] * 7])
 
 
-def test_bornhuetter_ferguson_is_the_papers_formula():
-    growth = WALKS.forecast().growth()["mean"]
+def test_bornhuetter_ferguson_is_on_the_chain_ladders_pattern():
     result = ssr.stress(WALKS, loss_ratio=0.7, prior_ultimates={10: 6e6})
     priors = np.append(0.7 * GENINS.exposure[:-1], 6e6)
-    # The development effect would tie the newest origin's g to its own first amount.
-    growth.iloc[-1] = np.log(ssr.Mack(tail=1.03).fit(GENINS).summary()["to_ultimate"].iloc[0])
-    assert_allclose(result.summary()["reserve"][:-1], priors * (1 - np.exp(-growth)))
+    factors = ssr.Mack(tail=1.03).fit(GENINS).summary()["to_ultimate"].to_numpy()[::-1]
+    assert_allclose(result.summary()["reserve"][:-1], priors * (1 - 1 / factors))
     one = ssr.stress(BASIC, prior_ultimates={1990: 25_000}).summary()
     assert_allclose(one["change"][:-2], 0, atol=1e-8)
 
@@ -126,7 +124,7 @@ def test_a_prior_projects_an_origin_at_zero():
     cells = AFG.cumulative.copy()
     cells[-1, 0] = 0
     result = ssr.stress(ssr.fit(ssr.Triangle(cells), "basic"), prior_ultimates={10: 25_000})
-    expected = 25_000 * (1 - np.exp(-BASIC.forecast().growth()["mean"].iloc[-1]))
+    expected = 25_000 * (1 - 1 / ssr.Mack().fit(AFG).summary()["to_ultimate"].iloc[0])
     assert result.summary().loc["10", "reserve"] == pytest.approx(expected)
     assert (result.summary()["status"] == "ok").all()
 
@@ -177,7 +175,6 @@ def test_reverse_stress_reaches_its_target(target):
         ({"growth": {1981: 0.1}}, "still developing"),
         ({"growth_correlation": 1.5}, "within"),
         ({"inflation": 5}, "0.03"),
-        ({"loss_ratio": 70}, "as 0.7"),
         ({"loss_ratio": 0.7}, "no exposure"),
         ({"sigma_scale": 2, "line": "fire"}, "Unknown line"),
     ],
