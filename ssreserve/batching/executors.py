@@ -17,6 +17,7 @@ from typing import Any
 from ssreserve.batching.segment import fault, refusal_of
 from ssreserve.batching.task import Done, Job, Task, forecast_job, refused_row
 from ssreserve.errors import ReservingError
+from ssreserve.statespace.normals import shared_normals
 from ssreserve.triangle.book import Line
 from ssreserve.wording import phrase
 
@@ -26,12 +27,14 @@ _MOST_LOSSES = 5  # in a row
 _MOST_PER_CORE = 4  # more processes would only use up memory
 _FEWEST_UNDER_WAY = 64
 _LARGEST_PARCEL = 8  # segments in one Dask task, which costs the scheduler some milliseconds
+_workers_normals = cache(shared_normals)  # a worker holds them from one parcel to the next
 
 
 def on_cores(task: Task, jobs: Sequence[Job], workers: int | None) -> Generator[Done, None, None]:
     """Rows as they complete. Without a number of `workers`, a short run stays in this process."""
     from joblib import cpu_count
 
+    _normals = shared_normals()  # held from one segment to the next
     waiting, cores = deque(jobs), cpu_count()
     count = min(workers or cores, _MOST_PER_CORE * cores, len(jobs))
     if not workers:  # the first is not timed, as it also imports what all of them need
@@ -200,6 +203,7 @@ def on_cluster(task: Task, jobs: Sequence[Job], client: Any) -> Generator[Done, 
 
 def _forecast_parcel(task: Task, jobs: Sequence[Job]) -> list[Done]:
     _keep_freed_memory()
+    _workers_normals()
     return [forecast_job(task, *job) for job in jobs]
 
 
@@ -208,7 +212,8 @@ def _keep_freed_memory() -> None:
     """Dask has its workers hand each freed array back to the system, which doubles a fit's time.
 
     Plain workers inherit that setting once a local cluster has been started. This restores the
-    limits that glibc would otherwise reach by itself.
+    limits that glibc would otherwise reach by itself. The environment cannot do it: glibc reads
+    that as a process starts, and a cluster's workers have started before the batch does.
     """
     if "MALLOC_TRIM_THRESHOLD_" in os.environ:
         with suppress(AttributeError, OSError, TypeError):  # other C libraries ignore that setting

@@ -4,7 +4,6 @@ Work declares its stages with `progress_bar`, and they nest. A `Monitor` follows
 Without one, the outermost stage shows them on standard error, if that is a terminal.
 """
 
-import shutil
 import sys
 import threading
 import time
@@ -128,13 +127,18 @@ def _own_monitor(shown: bool) -> Iterator[Monitor]:
 
 def _paint(monitor: Monitor, finished: threading.Event) -> None:
     """One line, written over until the work ends, and then wiped."""
-    start, width = time.monotonic(), 0
-    with suppress(OSError):
-        while not finished.wait(_REFRESH if width else _DELAY):
-            words, share = monitor.status()
-            bar = "" if share is None else f"[{'#' * round(_BAR * share):{_BAR}}] "
-            line = f"{time.monotonic() - start:3.0f} s {bar}{words}"
-            width = min(max(width, len(line)), shutil.get_terminal_size().columns - 1)
-            print(f"\r{line:{width}.{width}}", end="", file=sys.stderr, flush=True)
-        if width:
-            print(f"\r{'':{width}}\r", end="", file=sys.stderr, flush=True)
+    if finished.wait(_DELAY):
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = TimeElapsedColumn(), BarColumn(_BAR), TextColumn("{task.description}", markup=False)
+    display = Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+    )
+    display.add_task("", total=None)
+    (line,) = display.tasks
+    with suppress(OSError), display:
+        while not finished.wait(_REFRESH):
+            line.description, share = monitor.status()
+            line.completed, line.total = share or 0, None if share is None else 1

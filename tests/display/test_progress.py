@@ -12,6 +12,12 @@ from ssreserve.display import progress
 from ssreserve.display.progress import Cancelled, Monitor, progress_bar
 
 AFG = ssr.load_example("afg")
+WIPE = "\x1b[2K"  # erases the line
+
+
+@pytest.fixture(autouse=True)
+def ordinary_terminal(monkeypatch):
+    monkeypatch.setenv("TERM", "xterm")
 
 
 class Screen(io.StringIO):
@@ -48,9 +54,8 @@ def test_a_terminal_shows_the_stages_until_they_end(monkeypatch):
         advance(1)
         with progress_bar("Fitting"):
             assert screen.drawn.wait(30)
-    *lines, wiped, end = screen.getvalue().split("\r")
-    assert any("[#####               ] Gathering 25%: Fitting" in line for line in lines)
-    assert (wiped, end) == (" " * len(lines[-1]), "")
+    assert "Gathering 25%: Fitting" in screen.getvalue()
+    assert screen.getvalue().endswith(WIPE)
 
 
 def test_a_command_shows_work_of_any_kind_until_its_first_line(monkeypatch):
@@ -61,9 +66,7 @@ def test_a_command_shows_work_of_any_kind_until_its_first_line(monkeypatch):
     with output.progress_until_output("fitting"):
         assert screen.drawn.wait(30)
         output.say("The result")
-        *_, wiped, end = screen.getvalue().split("\r")
-    assert (wiped.strip(), end) == ("", "The result\n")
-    assert screen.getvalue().endswith("The result\n")
+    assert screen.getvalue().endswith(WIPE + "The result\n")
 
 
 @pytest.mark.parametrize(("is_terminal", "shown"), [(False, True), (True, False)])

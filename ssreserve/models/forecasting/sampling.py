@@ -11,7 +11,6 @@ from ssreserve.reserves.projection import Block
 from ssreserve.statespace.kalman.final_sums import FinalSums
 from ssreserve.statespace.kalman.forecast import ForecastStart, allot, paths
 from ssreserve.statespace.kalman.sums import Additions
-from ssreserve.statespace.normals import standard_normals
 
 
 class Simulation:
@@ -101,7 +100,7 @@ class Simulation:
         shared, own, count = {}, {}, lines[-1] + 1
         for j in np.flatnonzero(noisy).tolist():
             cells = int(self._future.ahead[:, j].sum())
-            normals = standard_normals(np.random.default_rng(spawned[j]), count + cells, draws)
+            normals = self._sums.store.draw(np.random.default_rng(spawned[j]), count + cells, draws)
             shared[j], own[j] = normals[:count], iter(normals[count:])
 
         def noise(rows: Ints, columns: Ints) -> Iterator[tuple[int, Floats]]:

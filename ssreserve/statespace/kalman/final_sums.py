@@ -12,7 +12,7 @@ import numpy as np
 from ssreserve.arrays import Floats, Ints
 from ssreserve.statespace.kalman.forecast import ForecastStart, paths
 from ssreserve.statespace.kalman.sums import Additions
-from ssreserve.statespace.normals import standard_normals
+from ssreserve.statespace.normals import shared_normals
 from ssreserve.statespace.sparse import spans_of
 
 _MOST_DENSE = 1_500_000  # loadings: beyond this, it pays to leave out the zeros
@@ -50,6 +50,7 @@ class FinalSums:
 
     def __init__(self, start: ForecastStart, additions: Sequence[Additions], count: int) -> None:
         self._start, self._additions, self._count = start, additions, count
+        self.store = shared_normals()
         self._normals = start.root.shape[-1] + sum(step.disturbances for step in start.steps)
 
     def draw(self, counts: Ints, rng: np.random.Generator) -> Floats:
@@ -59,7 +60,7 @@ class FinalSums:
             for additions, y in zip(self._additions, paths(self._start, counts, rng), strict=True):
                 sums[additions.moving] += additions.accumulate(y)[additions.last]
             return sums
-        normals = standard_normals(rng, self._normals, sums.shape[1])
+        normals = self.store.draw(rng, self._normals, sums.shape[1])
         first, others = np.split(normals, [form.dense.shape[-1]])
         spans = spans_of(counts)
         for mean, matrix, span in zip(form.means, form.dense, spans, strict=True):

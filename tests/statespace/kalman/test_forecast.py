@@ -12,7 +12,7 @@ from ssreserve.statespace.kalman.final_sums import FinalSums
 from ssreserve.statespace.kalman.forecast import expectations, paths
 from ssreserve.statespace.kalman.sums import Additions, RunningSums, SumsPlan
 from ssreserve.statespace.linalg import whiten
-from ssreserve.statespace.normals import standard_normals
+from ssreserve.statespace.normals import Normals
 from ssreserve.statespace.sparse import InTurn, Pattern
 from tests.statespace.dense import random_case
 
@@ -75,9 +75,10 @@ def test_final_sums_are_those_of_the_paths_with_the_same_seed(seed, limits_at_ze
 
 @given(seeds, st.lists(st.integers(0, 9), min_size=1, max_size=5))
 def test_kept_normals_are_the_generators_own(seed, sizes):
+    store = Normals()
     for rows in sizes:
         kept, plain = np.random.default_rng(seed), np.random.default_rng(seed)
-        assert np.array_equal(standard_normals(kept, rows, 5), plain.standard_normal((rows, 5)))
+        assert np.array_equal(store.draw(kept, rows, 5), plain.standard_normal((rows, 5)))
         assert kept.random() == plain.random()
 
 
