@@ -80,4 +80,4 @@ def column_ratios(top: Floats, bottom: Floats, used: Mask, otherwise: float = np
 
 def to_ultimate(factors: Floats) -> Floats:
     """Each factor times all those after it. Its inverse is the share developed."""
-    return np.cumprod(factors[..., ::-1], axis=-1)[..., ::-1]
+    return factors[..., ::-1].cumprod(axis=-1)[..., ::-1]

@@ -84,6 +84,11 @@ def named_refusals(
         raise refusal.within(place).about(line=line, method=method, side=side) from None
 
 
+def bad_value(problem: str, remedy: str) -> ReservingError:
+    """The refusal of a value that its option cannot take."""
+    return ReservingError("bad_option", problem, remedy, code="bad_value")
+
+
 def both_given(first: str, second: str) -> ReservingError:
     """The refusal of two options that exclude each other."""
     return ReservingError(
@@ -133,27 +138,19 @@ def require_choice(option: str, value: object, choices: Collection[str]) -> None
 def require_number(option: str, value: object, low: float, high: float) -> None:
     """Refuse anything but a finite number from `low` to `high`, both included."""
     if not (isinstance(value, Real) and is_number(value) and low <= float(value) <= high):
-        raise ReservingError(
-            "bad_option",
-            phrase("{} is {!r}.", option, value),
-            f"Give a number from {low:,} to {high:,}.",
-            code="bad_value",
+        raise bad_value(
+            phrase("{} is {!r}.", option, value), f"Give a number from {low:,} to {high:,}."
         )
 
 
 def require_count(option: str, value: object, minimum: int, maximum: int | None = None) -> None:
     """Refuse anything but a whole number of at least `minimum` and at most `maximum`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
-        raise ReservingError(
-            "bad_option",
-            phrase("{} is {!r}.", option, value),
-            f"Give a whole number of {minimum} or more.",
-            code="bad_value",
+        raise bad_value(
+            phrase("{} is {!r}.", option, value), f"Give a whole number of {minimum} or more."
         )
     if maximum is not None and int(value) > maximum:
-        raise ReservingError(
-            "bad_option",
+        raise bad_value(
             phrase("{} is {!r}.", option, value),
             f"Give a whole number from {minimum:,} to {maximum:,}.",
-            code="bad_value",
         )

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import astuple, dataclass, field, replace
 from typing import Any
 
-from ssreserve.wording import Phrase, joined
+from ssreserve.wording import Phrase, joined, phrase
 
 
 @dataclass(frozen=True)
@@ -70,6 +70,16 @@ def warning(text: str, *, code: str = "other", since: int | None = None) -> Note
 
 def assumption(text: str, *, code: str = "other", since: int | None = None) -> Note:
     return Note(code, text, False, since=since)
+
+
+def warn_of(names: str, text: str, code: str) -> list[Note]:
+    """A warning with the names in place of {} in the text, unless there are none."""
+    return [warning(phrase(text, names), code=code)] if names else []
+
+
+def assume_of(names: str, text: str, code: str) -> list[Note]:
+    """The same for what needs no decision."""
+    return [assumption(phrase(text, names), code=code)] if names else []
 
 
 class Noted:

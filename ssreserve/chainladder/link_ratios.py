@@ -123,16 +123,6 @@ def exclusion(keyword: str, *labels: str) -> Option:
     return Option(keyword, [labels if len(labels) > 1 else labels[0]])
 
 
-def warn_of(names: str, text: str, code: str) -> list[Note]:
-    """A warning with the names in place of {} in the text, unless there are none."""
-    return [warning(phrase(text, names), code=code)] if names else []
-
-
-def assume_of(names: str, text: str, code: str) -> list[Note]:
-    """The same for what needs no decision."""
-    return [assumption(phrase(text, names), code=code)] if names else []
-
-
 def note_ages(
     stack_log: StackLog,
     triangle: Triangle,

@@ -8,22 +8,18 @@ import pandas as pd
 
 from ssreserve.arrays import Floats, Mask, quotient
 from ssreserve.chainladder.link_ratios import Ratios, name_ages
-from ssreserve.chainladder.mack.fit import MackFit, estimates_of
+from ssreserve.chainladder.mack.fit import MackFit, estimates_of, line_projection
 from ssreserve.chainladder.mack.model import Mack
 from ssreserve.chainladder.mack.prediction_error import (
     line_paths,
     note_dominant,
-    period_covariances,
-    reserve_covariances,
 )
-from ssreserve.chainladder.mack.simulation import Lognormal
 from ssreserve.display.progress import progress_bar
 from ssreserve.display.summary import Summary
 from ssreserve.errors import named_refusals, require_choice
 from ssreserve.method import BaseFit, Residuals, needs_a_book
-from ssreserve.notes import Note, assumption, warning
+from ssreserve.notes import Note, assume_of, assumption, warning
 from ssreserve.reserves.forecast import Forecast
-from ssreserve.reserves.projection import Projection
 from ssreserve.reserves.tables import records
 from ssreserve.reserves.tail import TailOptions
 from ssreserve.triangle.alignment import notes_by_line
@@ -132,15 +128,7 @@ class MunichFit(BaseFit):
             process=quotient(estimates.sigmas * np.sqrt(before), after, 0.0),
             estimation=quotient(estimates.ses * before, after, 0.0),
         )
-        process, estimation = (x[0, 0] for x in reserve_covariances(paths))
-        projection = Projection(
-            increments=np.pad(paths.increments[0], ((0, 0), (1, 0))),
-            process_covariance=process,
-            estimation_covariance=estimation,
-            period_variance=period_covariances(paths)[:, 0, 0],
-            sampler=Lognormal(paths).sample_line,
-            run_off=estimates.run_off,
-        )
+        projection = line_projection(paths, estimates.run_off)
         stack_log = StackLog()
         note_dominant(stack_log, triangle, estimates.ratios, paths)
         details = {
@@ -192,14 +180,12 @@ class MunichFit(BaseFit):
             )
         lacking = np.isnan(self._shifts[k][:, steps]) & (estimates_of(fit).sigmas[steps] > 0)
         unknown = np.isnan(found.slopes)
-        if (ages := lacking.any(axis=0) & unknown).any():
-            notes.append(
-                assumption(
-                    f"The factors at ages {name_ages(triangle, ages)} are not corrected, as the "
-                    "ratios of paid to incurred there are too few, or do not vary.",
-                    code="munich_ages_uncorrected",
-                )
-            )
+        notes += assume_of(
+            name_ages(triangle, lacking.any(axis=0) & unknown),
+            "The factors at ages {} are not corrected, as the ratios of paid to incurred there are "
+            "too few, or do not vary.",
+            "munich_ages_uncorrected",
+        )
         if (origins := np.asarray((lacking & ~unknown).any(axis=1))).any():
             notes.append(
                 warning(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats
-from ssreserve.errors import ReservingError, is_number
+from ssreserve.errors import ReservingError, bad_value, is_number
 from ssreserve.notes import Note, assumption, has_note, join_names
 from ssreserve.options import OTHERS
 from ssreserve.triangle.core import Triangle
@@ -28,11 +28,8 @@ def plain_figures(keyword: str, given: Any, most: float = _LARGEST) -> Figures |
     def checked(value: Any, place: str = "") -> float:
         if not is_number(value) or not 0 <= value <= most:
             wanted = "of 0 or more" if most == _LARGEST else f"from 0 to {most:g}"
-            raise ReservingError(
-                "bad_option",
-                phrase("`{}`{} is {!r}.", keyword, place, value),
-                f"Give a number {wanted}.",
-                code="bad_value",
+            raise bad_value(
+                phrase("`{}`{} is {!r}.", keyword, place, value), f"Give a number {wanted}."
             )
         return float(value)
 

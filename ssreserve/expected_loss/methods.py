@@ -11,14 +11,13 @@ from typing import ClassVar
 import numpy as np
 
 from ssreserve.arrays import Floats, Mask
-from ssreserve.chainladder.link_ratios import warn_of
 from ssreserve.errors import ReservingError, both_given, is_number, named_refusals, require_count
 from ssreserve.expected_loss.figures import Figures, plain_figures
 from ssreserve.expected_loss.fit import Estimate, ExpectedLossFit
 from ssreserve.expected_loss.pattern import Pattern, PatternOptions, development_pattern
 from ssreserve.expected_loss.priors import cape_cod_priors, given_priors
 from ssreserve.method import Method, require_triangle
-from ssreserve.notes import assumption
+from ssreserve.notes import assumption, warn_of
 from ssreserve.recentred import RecentredLines, require_own_range
 from ssreserve.triangle.alignment import align
 from ssreserve.triangle.core import Triangle, name_origins

@@ -11,13 +11,7 @@ from typing import Any
 import numpy as np
 
 from ssreserve.arrays import Floats, Mask, to_ultimate
-from ssreserve.chainladder.link_ratios import (
-    ROUNDING,
-    WEIGHT_POWERS,
-    assume_of,
-    name_ages,
-    warn_of,
-)
+from ssreserve.chainladder.link_ratios import ROUNDING, WEIGHT_POWERS, name_ages
 from ssreserve.chainladder.mack.factors import (
     average_factors,
     complete_factors,
@@ -26,10 +20,10 @@ from ssreserve.chainladder.mack.factors import (
     selected_factors,
 )
 from ssreserve.chainladder.mack.options import factor_pairs
-from ssreserve.errors import ReservingError, require_choice
+from ssreserve.errors import ReservingError, bad_value, require_choice
 from ssreserve.expected_loss.figures import Figures, entries_by_origin, plain_figures
 from ssreserve.expected_loss.supplied import KINDS, Shares, Supplied, plain_pattern, shares_of
-from ssreserve.notes import Note, assumption, join_names
+from ssreserve.notes import Note, assume_of, assumption, join_names, warn_of
 from ssreserve.options import OTHERS
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.reserves.run_off import RunOff
@@ -76,11 +70,8 @@ class PatternOptions(TailOptions):
         if self.pattern_kind is not None:
             require_choice(Option("pattern_kind"), self.pattern_kind, KINDS)
         if isinstance(weight := plain_figures("pattern_weight", self.pattern_weight, 1), tuple):
-            raise ReservingError(
-                "bad_option",
-                phrase("`pattern_weight` does not give the ages."),
-                "Give a dict by age.",
-                code="bad_value",
+            raise bad_value(
+                phrase("`pattern_weight` does not give the ages."), "Give a dict by age."
             )
         object.__setattr__(self, "pattern_weight", weight)
         object.__setattr__(self, "factors", factor_pairs(self.factors))

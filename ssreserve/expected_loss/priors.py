@@ -3,12 +3,11 @@
 import numpy as np
 
 from ssreserve.arrays import Floats, Mask
-from ssreserve.chainladder.link_ratios import warn_of
 from ssreserve.errors import ReservingError
 from ssreserve.expected_loss.figures import Figures, figures_by_origin
 from ssreserve.expected_loss.pattern import Pattern
 from ssreserve.expected_loss.units import require_like_claims, require_same_units
-from ssreserve.notes import Note, assumption, warning
+from ssreserve.notes import Note, assume_of, assumption, warn_of, warning
 from ssreserve.reserves.expected_ultimates import cape_cod
 from ssreserve.triangle.core import Triangle, name_origins
 from ssreserve.wording import phrase
@@ -75,12 +74,8 @@ def given_priors(
         text = f"Prior ultimates are the exposure times {_span(ratios[by_ratio])}"
         whose = "" if np.isnan(given).all() else f", for origin {name_origins(triangle, by_ratio)}"
         notes.append(assumption(f"{text}{whose}.", code="priors_given"))
-    if (typed := ~np.isnan(given)).any():
-        notes.append(
-            assumption(
-                f"Origin {name_origins(triangle, typed)} has its prior given.", code="priors_given"
-            )
-        )
+    typed = name_origins(triangle, ~np.isnan(given))
+    notes += assume_of(typed, "Origin {} has its prior given.", "priors_given")
     return priors, [*notes, *more, *_unlike_claims(triangle, pattern, priors)]
 
 

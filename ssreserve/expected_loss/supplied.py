@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, to_ultimate
-from ssreserve.errors import ReservingError, is_number
+from ssreserve.errors import ReservingError, bad_value, is_number
 from ssreserve.expected_loss.figures import by_label
 from ssreserve.notes import join_names
 from ssreserve.triangle.core import Triangle
@@ -52,9 +52,7 @@ def plain_pattern(keyword: str, given: Any) -> Supplied | None:
     if isinstance(given, pd.DataFrame):
         given = pd.Series([row for _, row in given.iterrows()], given.index, dtype=object)
     if not isinstance(given, Mapping | pd.Series):
-        raise ReservingError(
-            "bad_option", phrase("`{}` does not give the ages.", keyword), _FORM, code="bad_value"
-        )
+        raise bad_value(phrase("`{}` does not give the ages.", keyword), _FORM)
     entries = by_label(keyword, given)
     if entries and all(isinstance(row, Mapping | pd.Series) for row in entries.values()):
         return {
@@ -66,16 +64,11 @@ def plain_pattern(keyword: str, given: Any) -> Supplied | None:
 
 def _plain_row(name: str, row: Mapping[str, Any]) -> dict[str, float]:
     if not row:
-        raise ReservingError(
-            "bad_option", phrase("{} has no figures.", name), _FORM, code="bad_value"
-        )
+        raise bad_value(phrase("{} has no figures.", name), _FORM)
     for age, value in row.items():
         if not is_number(value) or not _SMALLEST <= value <= _LARGEST:
-            raise ReservingError(
-                "bad_option",
-                phrase("{} at age {} is {!r}.", name, age, value),
-                "Give a number above zero.",
-                code="bad_value",
+            raise bad_value(
+                phrase("{} at age {} is {!r}.", name, age, value), "Give a number above zero."
             )
     return {age: float(value) for age, value in row.items()}
 

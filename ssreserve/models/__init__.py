@@ -3,9 +3,14 @@
 from ssreserve.models.components.development import DevelopmentEffect
 from ssreserve.models.components.diagonal import AutoregressiveEffect, BandedEffect
 from ssreserve.models.components.inflation import Inflation
-from ssreserve.models.components.model_error import ModelError
+from ssreserve.models.components.model_error import HeavyTails, ModelError
 from ssreserve.models.components.shrinkage import ShrunkMeans
-from ssreserve.models.components.speed import CalendarShocks, OriginShocks, SettlementSpeed
+from ssreserve.models.components.speed import (
+    CalendarDrift,
+    CalendarShocks,
+    OriginShocks,
+    SettlementSpeed,
+)
 from ssreserve.models.components.volume import LossRatioReversion, Offset, VolumeWeights
 from ssreserve.models.components.walks import AccidentEffect, CalendarEffect
 
@@ -13,9 +18,11 @@ __all__ = [
     "AccidentEffect",
     "AutoregressiveEffect",
     "BandedEffect",
+    "CalendarDrift",
     "CalendarEffect",
     "CalendarShocks",
     "DevelopmentEffect",
+    "HeavyTails",
     "Inflation",
     "LossRatioReversion",
     "ModelError",

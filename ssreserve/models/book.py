@@ -6,10 +6,8 @@ from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
-import pandas as pd
 
 from ssreserve.arrays import Floats, Ints
-from ssreserve.display.summary import Summary
 from ssreserve.errors import ReservingError, named_refusals, require_choice, require_count
 from ssreserve.models import whole
 from ssreserve.models.assembly import AssembledModel, close_line, open_line, prepared_factors
@@ -392,25 +390,8 @@ class JointFit(StateSpaceBase):
             return super().findings
         return book_findings(solution, solution.both, solution.model.alone)
 
-    def by_age(self) -> pd.DataFrame:
-        """By side and age: the `count` of factors used, `mu`, `mu_se` and `sigma`.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each side and age.
-        """
-        return pd.concat({side: self._by_age(k) for k, side in enumerate(SIDES)}, names=["side"])
-
-    def summary(self) -> Summary:
-        """The findings, the estimates, the likelihood and the notes.
-
-        Returns
-        -------
-        Summary
-            It prints as text, and shows as tables in a notebook.
-        """
-        return self._summary({"data": "paid and incurred"}, {"by age": self.by_age()})
+    def _facts(self) -> dict[str, object]:
+        return {"data": "paid and incurred"}
 
     def forecast(self, side: Side = "paid") -> Forecast:
         """The distribution of the one ultimate.

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from ssreserve.arrays import last_observed
 from ssreserve.display.numbers import decimals_for, number
 from ssreserve.errors import ReservingError
 from ssreserve.models.building.builder import USUAL, BookBuilder, LineBuilder
@@ -117,7 +118,7 @@ def _each_alone(
 def _excess_case_reserves(book: BookBuilder) -> float:
     """Latest incurred, less what the usual gap makes of latest paid, over the open origins."""
     known = ~np.isnan(book.gaps)
-    latest = known.shape[1] - 1 - known[:, ::-1].argmax(axis=1)
+    latest = last_observed(book.gaps)
     rows = np.flatnonzero(known.any(axis=1) & (latest < known.shape[1] - 1))
     paid, incurred = book.amounts[:, rows, latest[rows]]
     return float((incurred - paid * np.exp(UsualSteps(book).before[latest[rows]])).sum())

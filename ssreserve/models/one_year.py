@@ -22,11 +22,12 @@ from ssreserve.models.fitted import FittedModel
 from ssreserve.models.forecasting.future_cells import Adjustment
 from ssreserve.models.forecasting.predictive import Predictive
 from ssreserve.models.posterior import Rescaling
-from ssreserve.notes import Note, assumption, has_note, warning
+from ssreserve.notes import Note, assumption, has_note
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.draws import checked_levels, draw_count, require_draws, too_extreme
 from ssreserve.reserves.portfolio import PortfolioForecast
+from ssreserve.reserves.unprojected import ONE_YEAR_LACKS_ORIGINS
 from ssreserve.statespace.kalman.final_sums import backward_loadings
 from ssreserve.statespace.kalman.forecast import ForecastStart
 from ssreserve.statespace.linalg import NEGLIGIBLE, whiten
@@ -132,10 +133,7 @@ class DevelopmentResults:
                 )
             yield assumption(text, code="one_year_tail")
         if self._from_exposure:
-            yield warning(
-                "The one-year result leaves out origins that are projected from exposure.",
-                code="one_year_lacks_origins",
-            )
+            yield ONE_YEAR_LACKS_ORIGINS
 
     @property
     def _from_exposure(self) -> bool:
@@ -262,7 +260,7 @@ class _Emergence:
         covariances = np.zeros((years, size, size))
         totals, by_origin = np.zeros((years, draws)), np.zeros((size, draws))
         logs, ultimates = np.zeros((size, draws)), np.zeros((members.weights.size, size))
-        for chunk in self._predictive.cell_chunks():
+        for chunk in self._predictive.system.passes(members):
             span = chunk.span
             start = self._predictive.start[self._predictive.points[span]]
             ultimates[span], learnt = self._learning(start, chunk.rescaling)

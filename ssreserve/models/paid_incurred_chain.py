@@ -22,7 +22,7 @@ from ssreserve.models.building.volumes import SizeRule
 from ssreserve.models.components.base import BookComponent
 from ssreserve.models.specification import Model
 from ssreserve.models.tail import LogTailOptions
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assumption, join_names, warn_of, warning
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.reserves.tail import log_line
 from ssreserve.statespace.network import ONE
@@ -220,14 +220,12 @@ class _Future:
             )
         ]
         developing = self._ahead.any(axis=1)
-        if (alone := ~self._positive & developing & (self._latest > 0).any(axis=0)).any():
-            notes.append(
-                warning(
-                    f"Origin {join_names(origins[alone])} has a positive latest amount in only one "
-                    "triangle, so it has no log gap, and develops as that triangle alone would.",
-                    code="pic_no_gap",
-                )
-            )
+        notes += warn_of(
+            join_names(origins[~self._positive & developing & (self._latest > 0).any(axis=0)]),
+            "Origin {} has a positive latest amount in only one triangle, so it has no log gap, "
+            "and develops as that triangle alone would.",
+            "pic_no_gap",
+        )
         if (certain := self._positive & ~self.tied & (self.gaps != 0)).any():
             text = (
                 f"Origin {join_names(origins[certain])} has no random development left to close "
@@ -240,11 +238,8 @@ class _Future:
                     '`model="auto"`.',
                     share,
                 )
-            notes.append(
-                warning(text, code="pic_open_at_last_age")
-                if share > _MATERIAL
-                else assumption(text, code="pic_open_at_last_age")
-            )
+            kind = warning if share > _MATERIAL else assumption
+            notes.append(kind(text, code="pic_open_at_last_age"))
         starts = {p.name: np.array(p.start) for p in self._book.builder.parameters}
         left = np.abs(self.gaps - (self._ahead * self.signs) @ self._means)
         bounds = np.maximum(_FAR * np.sqrt(self.to_come(starts)[:, 0]), _MATERIAL)

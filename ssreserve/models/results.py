@@ -195,11 +195,30 @@ class StateSpaceBase(BaseFit):
         return statespace.to_filterpy(filtered.system, filtered.observations, filtered.coefficients)
 
     def summary(self) -> Summary:
-        raise NotImplementedError
+        """The same as `describe()`.
 
-    def describe(self) -> Summary:
-        """The same as `summary()`, under the name that every method's fit has."""
-        return self.summary()
+        Returns
+        -------
+        Summary
+        """
+        return self.describe()
+
+    def by_age(self) -> pd.DataFrame:
+        """By line, or by side of a book, and age: the `count` used, `mu`, `mu_se` and `sigma`.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
+        solution = self._solution
+        names = solution.assembly.alignment.names
+        return pd.concat(
+            {x: self._by_age(k) for k, x in enumerate(names)}, names=[solution.line_kind]
+        )
+
+    def _facts(self) -> dict[str, object]:
+        """What `describe` says of the data and the structure."""
+        raise NotImplementedError
 
     def line_residuals(self) -> list[Residuals]:
         """For `diagnose` and the plots: see `method.HasResiduals`."""
@@ -240,7 +259,14 @@ class StateSpaceBase(BaseFit):
             results.count,
         )
 
-    def _summary(self, facts: dict[str, object], tables: dict[str, pd.DataFrame]) -> Summary:
+    def describe(self) -> Summary:
+        """Any findings, the estimates, the likelihood and the notes.
+
+        Returns
+        -------
+        Summary
+            It prints as text, and shows as tables in a notebook.
+        """
         errors = self.standard_errors
         reasons = [
             "" if np.isfinite(errors[name]) else self._why_no_error(name) for name in errors.index
@@ -248,7 +274,7 @@ class StateSpaceBase(BaseFit):
         parameters = pd.DataFrame({"estimate": self.params, "se": errors, "note": reasons})
         common = {
             "method": self.method,
-            **facts,
+            **self._facts(),
             "status": self.status,
             "observations": self._solution.observation_count,
             "likelihood": "diffuse" if self._estimate.objective.diffuse else "profile",
@@ -261,7 +287,8 @@ class StateSpaceBase(BaseFit):
             priors = self._solution.assembly.builder.used_priors
             for k, column in enumerate(("prior", "prior_spread")):
                 parameters.insert(2 + k, column, [priors[name][k] for name in errors.index])
-        tables = {"parameters": parameters, "implied": self.implied.to_frame("value"), **tables}
+        tables = {"parameters": parameters, "implied": self.implied.to_frame("value")}
+        tables["by age"] = self.by_age()
         return Summary(
             f"State-space model: {self.model}", common, tables, self.notes, self.findings
         )
@@ -379,15 +406,8 @@ class StateSpaceFit(StateSpaceBase):
         """
         return self.triangle.labelled(self._solution.innovations(0), self.triangle.ages)
 
-    def summary(self) -> Summary:
-        """The estimates, the likelihood and the notes.
-
-        Returns
-        -------
-        Summary
-            It prints as text, and shows as tables in a notebook.
-        """
-        return self._summary({"variance law": self.variance}, {"by age": self.by_age()})
+    def _facts(self) -> dict[str, object]:
+        return {"variance law": self.variance}
 
     def forecast(self) -> Forecast:
         """The distribution of what is still to come.
@@ -467,17 +487,6 @@ class StackedFit(StateSpaceBase):
         self.triangles = tuple(part.triangle for part in solution.assembly.lines)
         self._names = solution.assembly.alignment.names
 
-    def by_age(self) -> pd.DataFrame:
-        """By line and age: the `count` of factors used, `mu`, `mu_se` and `sigma`.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each line and age.
-        """
-        tables = {name: self._by_age(k) for k, name in enumerate(self._names)}
-        return pd.concat(tables, names=["line"])
-
     def correlation(self, age: object = None) -> pd.DataFrame:
         """The correlations of the lines' noise in the factors into one age.
 
@@ -509,23 +518,15 @@ class StackedFit(StateSpaceBase):
             found.matrix(self._solution.values) if found else np.eye(len(self._names))
         )
 
-    def summary(self) -> Summary:
-        """The estimates, the likelihood and the notes.
-
-        Returns
-        -------
-        Summary
-            It prints as text, and shows as tables in a notebook.
-        """
+    def _facts(self) -> dict[str, object]:
         stacked = self._solution.specification
         assert isinstance(stacked, Stacked)
         structures = {
             "correlation": stacked.correlation,
             "calendar correlation": stacked.calendar_correlation,
         }
-        facts: dict[str, object] = {"lines": ", ".join(self._names)}
-        facts |= {name: x if isinstance(x, str) else "given" for name, x in structures.items()}
-        return self._summary(facts, {"by age": self.by_age()})
+        named = {name: x if isinstance(x, str) else "given" for name, x in structures.items()}
+        return {"lines": ", ".join(self._names), **named}
 
     def forecast(self) -> PortfolioForecast:
         """The distribution of what is still to come, in each line and in their sum.

@@ -137,7 +137,7 @@ def find_tail(factors: LogFactors, mu: Floats, sigma: Floats, options: TailOptio
     else:
         term, estimation = 1.0, float(np.log1p(((se or 0.0) / tail) ** 2))
         mean = float(np.log(tail)) - (process + estimation) / 2
-        path = np.exp(np.cumsum(np.append(0.0, np.nan_to_num(mu * past_scale(factors))[1:])))
+        path = np.exp(np.cumsum(np.append(0.0, np.nan_to_num(mu * factors.past_scale)[1:])))
         run_off = steady_after(timeline, path[None], (tail - 1) * path[-1:])
         notes += require_tail_in_reach(triangle, np.exp(mu[1:]), tail)
         if se is None:
@@ -163,14 +163,6 @@ def own_amount_shares(factors: LogFactors) -> Floats:
     if not factors.offsets.any():
         return np.ones(factors.counts.size)
     return np.maximum(factors.real_shares[factors.offsets > 0].mean(axis=0), 0.01)
-
-
-def past_scale(factors: LogFactors) -> Floats | float:
-    """What inflation has multiplied each age's observed δ by, on average."""
-    if factors.scale is None:
-        return 1.0
-    sums, counts = (factors.scale * factors.seen).sum(axis=0), factors.counts
-    return np.divide(sums, counts, out=np.ones(counts.size), where=counts > 0)
 
 
 def _decay(x: Floats, y: Floats) -> LogLine | None:

@@ -8,7 +8,7 @@ from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError
 from ssreserve.models.building.builder import LineBuilder
 from ssreserve.models.building.volumes import neighbours_notes
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assumption, join_names, warn_of, warning
 from ssreserve.reserves.projection import Projection, cells_ahead
 from ssreserve.statespace.estimation.mle import Estimate
 from ssreserve.triangle.core import name_origins
@@ -182,14 +182,8 @@ def offset_notes(line: LineBuilder, projection: Projection) -> list[Note]:
     if line.factors.of_book is None:  # a book's are of both sides, and leave the chain ladder's
         volumes = line.factors.volumes
         exposed = empty & volumes.from_exposure & ~volumes.borrowed
-        if exposed.any():
-            names = name_origins(triangle, exposed)
-            notes.append(
-                warning(
-                    f"Origin {names} has no positive latest value, and is projected from exposure.",
-                    code="projected_from_exposure",
-                )
-            )
+        text = "Origin {} has no positive latest value, and is projected from exposure."
+        notes += warn_of(name_origins(triangle, exposed), text, "projected_from_exposure")
         notes += neighbours_notes(triangle, empty & ~exposed)
         reserves = projection.increments[:, : len(triangle.ages)].sum(axis=1)
         notes += _credibility_notes(line, reserves)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -314,11 +314,7 @@ def draw_distribution(
         entries[f"{percent(level)}: {style.short_amount(value, 3)}"] = ax.axvline(
             value, color=style.ORANGE, linewidth=1.4, linestyle=("--", ":", "-.")[k % 3]
         )
-    ax.yaxis.set_major_formatter(lambda share, _: percent(round(share, 6)))
-    style.amount_ticks(ax.xaxis)
-    style.titles(ax, _total_label(forecast), "Share of draws")
-    style.legend(ax, entries)
-    return ax
+    return _as_histogram(ax, _total_label(forecast), entries)
 
 
 def draw_shift(ax: Axes | None, base: Floats, stressed: Floats) -> Axes:
@@ -331,9 +327,13 @@ def draw_shift(ax: Axes | None, base: Floats, stressed: Floats) -> Axes:
         "Base": ax.stairs(before, edges, fill=True, color=style.MID),
         "Stressed": ax.stairs(after, edges, color=style.ORANGE, linewidth=1.6),
     }
+    return _as_histogram(ax, "Total reserve", entries)
+
+
+def _as_histogram(ax: Axes, label: str, entries: Mapping[str, object]) -> Axes:
     ax.yaxis.set_major_formatter(lambda share, _: percent(round(share, 6)))
     style.amount_ticks(ax.xaxis)
-    style.titles(ax, "Total reserve", "Share of draws")
+    style.titles(ax, label, "Share of draws")
     style.legend(ax, entries)
     return ax
 

@@ -217,7 +217,7 @@ class BaseForecast(notebook.Result, ABC):
         DataFrame
             Origins × origins.
         """
-        return self._square(np.sum(list(self._moments.shares.values()), axis=0))
+        return self._square(self._moments.covariance)
 
     def to_dict(
         self,

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask, last_observed
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assumption, join_names, warn_of, warning
 from ssreserve.reserves.base import error_shares, moments_of
 from ssreserve.reserves.draws import add_rows
 from ssreserve.reserves.forecast import Forecast, marked_from_exposure, status_of
 from ssreserve.reserves.portfolio import Dependence, of_forecasts, with_additions
-from ssreserve.reserves.projection import Block, JointSampler, Projection, Sampler, keeping_shortcut
+from ssreserve.reserves.projection import Block, JointSampler, Projection, keeping_shortcut
 from ssreserve.reserves.run_off import RunOff
 from ssreserve.triangle.alignment import notes_by_line
 from ssreserve.triangle.book import SIDES, Book
@@ -101,25 +101,8 @@ def with_repricing(incurred: Triangle, projection: Projection, repricing: Floats
     assert projection.projected is not None
     if not (amounts := repricing * projection.projected).any():
         return projection
-    ages = len(incurred.ages)
-    padding = 0, ages + 1 - projection.increments.shape[1]
-    increments = np.pad(projection.increments, ((0, 0), padding))
-    increments[:, -1] += amounts
-    return replace(
-        projection,
-        increments=increments,
-        period_variance=np.pad(projection.period_variance, padding),
-        sampler=keeping_shortcut(_and_certain, projection.sampler, amounts, ages),
-        growth=projection.growth and replace(projection.growth, base=None),
-    )
-
-
-def _and_certain(
-    sampler: Sampler, amounts: Floats, column: int, rng: np.random.Generator, draws: int
-) -> Iterator[Block]:
-    yield from sampler(rng, draws)
-    rows = np.flatnonzero(amounts)
-    yield rows, np.full(rows.size, column), np.repeat(amounts[rows, None], draws, axis=1)
+    growth = projection.growth and replace(projection.growth, base=None)
+    return replace(projection.with_certain_tail(incurred, amounts), growth=growth)
 
 
 def ultimate_side(book: Book) -> str:
@@ -194,13 +177,10 @@ def _ultimate_notes(book: Book, follows: Mask, no_payments: Mask) -> list[Note]:
                 code="incurred_not_projected",
             )
         )
-    if (untimed := follows & no_payments).any():
-        notes.append(
-            warning(
-                f"Origin {join_names(origins[untimed])} has no forecast of payments, so all of "
-                "its unpaid amount is in the tail's cash flow, which is later than it will be "
-                "paid.",
-                code="payments_not_projected",
-            )
-        )
+    notes += warn_of(
+        join_names(origins[follows & no_payments]),
+        "Origin {} has no forecast of payments, so all of its unpaid amount is in the tail's cash "
+        "flow, which is later than it will be paid.",
+        "payments_not_projected",
+    )
     return notes

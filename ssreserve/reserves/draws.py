@@ -11,7 +11,7 @@ import pandas as pd
 from ssreserve.arrays import Floats, Ints, as_slice
 from ssreserve.display import notebook
 from ssreserve.display.progress import progress_bar, stop_if_cancelled
-from ssreserve.errors import ReservingError, is_number, require_count
+from ssreserve.errors import ReservingError, bad_value, is_number, require_count
 from ssreserve.notes import Note
 from ssreserve.reserves.monte_carlo import FEWEST_DRAWS
 from ssreserve.reserves.projection import Block, JointSampler, LineCells, Moments, WithShortcut
@@ -219,10 +219,7 @@ def checked_levels(levels: float | Iterable[float]) -> list[float]:
     given = list(levels) if isinstance(levels, Iterable) else [levels]
     for level in given:
         if not is_number(level) or not 0 < level < 1:
-            raise ReservingError(
-                "bad_option",
-                f"The quantile level {level!r} is not between 0 and 1.",
-                "Write 99.5% as 0.995.",
-                code="bad_value",
+            raise bad_value(
+                f"The quantile level {level!r} is not between 0 and 1.", "Write 99.5% as 0.995."
             )
     return list(dict.fromkeys(float(level) for level in given))

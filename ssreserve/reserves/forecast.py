@@ -157,17 +157,8 @@ class Forecast(BaseForecast):
         moments, projection = self._moments, self._projection
         assert moments.paid is not None
         assert self.book is not None
-        padding = (0, int(not self._cells.has_tail))
-        increments = np.pad(projection.increments, ((0, 0), padding))
-        increments[:, -1] += case_block(self, 1)[2][:, 0]
-        unpaid = replace(
-            projection,
-            increments=increments,
-            period_variance=np.pad(projection.period_variance, padding),
-            sampler=keeping_shortcut(_and_case, projection.sampler, self),
-            projected=~self._status.not_projected,
-            run_off=None,
-        )
+        unpaid = projection.with_certain_tail(self.triangle, case_block(self, 1)[2][:, 0])
+        unpaid = replace(unpaid, projected=~self._status.not_projected, run_off=None)
         sums = Forecast(self.model, self.triangle, unpaid, (), {})._moments
         alone = [x for x in self.triangle.origins if x in self.book.paid.data.lacking]
         total = "incomplete" if alone else moments.statuses[-1]
@@ -289,13 +280,6 @@ def case_block(forecast: Forecast, draws: int) -> Block:
     case = np.where(forecast._status.not_projected, 0.0, moments.latest - moments.paid)
     columns = np.full(case.size, len(forecast.triangle.ages))
     return np.arange(case.size), columns, np.repeat(case[:, None], draws, axis=1)
-
-
-def _and_case(
-    sampler: Sampler, forecast: Forecast, rng: np.random.Generator, draws: int
-) -> Iterator[Block]:
-    yield from sampler(rng, draws)
-    yield case_block(forecast, draws)
 
 
 def _as_only_line(

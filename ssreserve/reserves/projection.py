@@ -1,7 +1,7 @@
 """What a method hands over to become a `Forecast`, and the sums that a forecast keeps of it."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Generic, TypeVar
 
@@ -193,6 +193,27 @@ class Projection:
             projected=projected,
         )
 
+    def with_certain_tail(self, triangle: Triangle, amounts: Floats) -> "Projection":
+        """With each origin's amount, which has no error, added after the triangle's last age."""
+        ages = len(triangle.ages)
+        padding = 0, ages + 1 - self.increments.shape[1]
+        increments = np.pad(self.increments, ((0, 0), padding))
+        increments[:, -1] += amounts
+        return replace(
+            self,
+            increments=increments,
+            period_variance=np.pad(self.period_variance, padding),
+            sampler=keeping_shortcut(_and_certain, self.sampler, amounts, ages),
+        )
+
+
+def _and_certain(
+    sampler: Sampler, amounts: Floats, column: int, rng: np.random.Generator, draws: int
+) -> Iterator[Block]:
+    yield from sampler(rng, draws)
+    if (rows := np.flatnonzero(amounts)).size:
+        yield rows, np.full(rows.size, column), np.repeat(amounts[rows, None], draws, axis=1)
+
 
 def _independent_cells(
     ahead: Mask, means: Floats, variances: Floats, rng: np.random.Generator, draws: int
@@ -263,6 +284,10 @@ class Moments:
             return []
         ages = {line.triangle.ages[-1] for line in self.lines}
         return [f"stops at age {ages.pop()}" if len(ages) == 1 else "stops at each line's last age"]
+
+    @property
+    def covariance(self) -> Floats:
+        return np.sum(list(self.shares.values()), axis=0)
 
     @property
     def has_range(self) -> bool:

@@ -227,12 +227,8 @@ def _joint_draws(
             yield k, (rows, np.full(rows.size, j), rest[rows, j, None] * times[k])
 
 
-def _variances(forecast: Forecast) -> Floats:
-    return np.sum([np.diag(matrix) for matrix in moments_of(forecast).shares.values()], axis=0)
-
-
 def _leaves_out_risk(reference: Forecast, projected: Mask) -> bool:
-    return bool(_variances(reference)[~projected].any())
+    return bool(np.diag(moments_of(reference).covariance)[~projected].any())
 
 
 def _period_variance(reference: Forecast, projected: Mask) -> Floats:
@@ -267,7 +263,7 @@ def _range_notes(reference: Forecast, move: _Move) -> Iterator[Note]:
         f"these expected amounts and {name}'s own. {errors}",
         code="range_borrowed",
     )
-    covariance = np.sum(list(moments_of(reference).shares.values()), axis=0)
+    covariance = moments_of(reference).covariance
     se = np.sqrt(max(covariance[np.ix_(projected, projected)].sum(), 0.0))
     gap = move.shift.sum()
     if abs(gap) > _FAR * se > 0:

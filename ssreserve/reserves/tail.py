@@ -13,6 +13,7 @@ import numpy as np
 from ssreserve.arrays import Floats, Mask
 from ssreserve.errors import (
     ReservingError,
+    bad_value,
     is_number,
     require_count,
     require_number,
@@ -100,12 +101,10 @@ def _require_tail(tail: str | float | None) -> None:
     if tail is None or (isinstance(tail, str) and tail in (*CURVES, NO_TAIL)):
         return
     if isinstance(tail, str) or not is_number(tail) or not 0 < tail <= _LARGEST_GIVEN:
-        raise ReservingError(
-            "bad_option",
+        raise bad_value(
             f"tail is {tail!r}.",
             f"Give a factor above zero and at most {_LARGEST_GIVEN:,}, such as 1.05 for 5% more, "
             f"or one of: {', '.join(CURVES)}, {NO_TAIL}.",
-            code="bad_value",
         )
     if tail < _SURELY_A_RATE:
         raise ReservingError("bad_option", *_rate_for_factor(float(tail)), code="tail_is_a_rate")
@@ -150,11 +149,9 @@ def _span(ages: object) -> str:
     """As "FROM:TO"."""
     ends = ages.split(":") if isinstance(ages, str) else ages
     if not isinstance(ends, tuple | list) or len(ends) != 2:
-        raise ReservingError(
-            "bad_option",
+        raise bad_value(
             f"tail_ages is {ages!r}.",
             "Give two of the triangle's ages as FROM:TO, such as 24:84. Either may be left out.",
-            code="bad_value",
         )
     return ":".join("" if end is None else label_text(end).strip() for end in ends)
 

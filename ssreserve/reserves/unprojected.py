@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ssreserve.arrays import Floats, Mask
 from ssreserve.errors import ReservingError
-from ssreserve.notes import Note, assumption, has_note, warning
+from ssreserve.notes import Note, assume_of, assumption, has_note, warn_of, warning
 from ssreserve.reserves.part_year import PartYear, part_year
 from ssreserve.reserves.projection import (
     Block,
@@ -29,6 +29,10 @@ from ssreserve.triangle.stack import StackLog
 from ssreserve.wording import phrase
 
 _STATUSES = np.array(["ok", "from exposure", "not projected", "incomplete"], dtype=object)
+ONE_YEAR_LACKS_ORIGINS = warning(
+    "The one-year result leaves out origins that are projected from exposure.",
+    code="one_year_lacks_origins",
+)
 _DOUBLED_BY_TAIL = "The tail more than doubles the ultimates, so it makes most of the reserve."
 
 
@@ -61,22 +65,20 @@ def without_nil(triangle: Triangle, lacking: Mask) -> tuple[Mask, list[Note]]:
     data = triangle.data
     empty = without_claims(data)
     nil = lacking & empty & ~awaiting_claims(data)
-    idle, notes = nil & without_business(data), []
+    idle = nil & without_business(data)
     newest = nil & ~idle & np.logical_and.accumulate(empty[::-1])[::-1]
-    if (plain := nil & ~newest).any():
-        notes.append(
-            assumption(
-                f"Origin {name_origins(triangle, plain)} has no claims, and either no business or "
-                "the age to show that none will come. Its reserve is nil.",
-                code="origin_nil",
-            )
-        )
-    if newest.any():
-        text = (
-            "Origin {} has no claims, so the business is taken to be in run-off, with no reserve "
-            "there. If it is not, give `exposure`."
-        )
-        notes.append(warning(phrase(text, name_origins(triangle, newest)), code="taken_as_run_off"))
+    notes = assume_of(
+        name_origins(triangle, nil & ~newest),
+        "Origin {} has no claims, and either no business or the age to show that none will come. "
+        "Its reserve is nil.",
+        "origin_nil",
+    )
+    notes += warn_of(
+        name_origins(triangle, newest),
+        "Origin {} has no claims, so the business is taken to be in run-off, with no reserve "
+        "there. If it is not, give `exposure`.",
+        "taken_as_run_off",
+    )
     return lacking & ~nil, notes
 
 

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from ssreserve.arrays import Floats
-from ssreserve.errors import ReservingError, require_choice
+from ssreserve.errors import ReservingError, bad_value, require_choice
 
 Domain = Literal["real", "positive", "deviation", "correlation", "share"]
 Values = Mapping[str, Floats]
@@ -90,25 +90,16 @@ class Parameter:
         require_choice("domain", self.domain, _TRANSFORMS)
         transform, start = _TRANSFORMS[self.domain], self.start
         if not (isinstance(start, Real) and math.isfinite(start) and transform.allows(start)):
-            raise ReservingError(
-                "bad_option",
-                f"{self.name} is {start!r}.",
-                f"Make it {transform.words}.",
-                code="bad_value",
-            )
+            raise bad_value(f"{self.name} is {start!r}.", f"Make it {transform.words}.")
         if not self.lower <= start <= self.upper:
-            raise ReservingError(
-                "bad_option",
+            raise bad_value(
                 f"{self.name} is {start}, outside its bounds of {self.lower} and {self.upper}.",
                 "Start it between them.",
-                code="bad_value",
             )
         if not self.scale > 0 or (self.domain in ("correlation", "share") and self.scale != 1):
-            raise ReservingError(
-                "bad_option",
+            raise bad_value(
                 f"The scale of {self.name} is {self.scale}.",
                 "Make it above 0, or 1 for a correlation.",
-                code="bad_value",
             )
 
 

@@ -20,7 +20,7 @@ from ssreserve.analysis.diagnostics.residuals import (
 from ssreserve.analysis.diagnostics.trend_tests import between_checks, is_joined, pattern_checks
 from ssreserve.display import notebook
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import ReservingError, is_number
+from ssreserve.errors import bad_value, is_number
 from ssreserve.method import Fit, HasEffects
 from ssreserve.models.smoothed_effects import effect_table
 from ssreserve.models.specification import COMPONENTS, short_name
@@ -70,11 +70,9 @@ def diagnose(fit: Fit[Any], level: float = DEFAULT_LEVEL) -> "Diagnostics":
     'The model fails 1 of 9 tests at the 5% level, allowing for their number.'
     """
     if not is_number(level) or not 0 < level <= 0.5:
-        raise ReservingError(
-            "bad_option",
+        raise bad_value(
             f"The level is {level!r}.",
             "Give the chance of a false finding, above 0 and up to 0.5: 5% is 0.05.",
-            code="bad_value",
         )
     return Diagnostics(fit, float(level))
 

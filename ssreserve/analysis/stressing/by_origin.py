@@ -15,7 +15,7 @@ import pandas as pd
 from ssreserve.analysis.stressing.by_age import reserve_lines
 from ssreserve.analysis.stressing.scenario import Scenario
 from ssreserve.arrays import Floats, Mask, correlation_of, covariance_root, repaired_correlation
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, bad_value
 from ssreserve.models.fitted import FittedModel
 from ssreserve.models.forecasting.forecast import mean_growth
 from ssreserve.models.forecasting.future_cells import Adjustment
@@ -151,9 +151,4 @@ def _correlations(
 
 
 def _bad_correlation(problem: str) -> ReservingError:
-    return ReservingError(
-        "bad_option",
-        problem,
-        "Give one number, numbers by pair of origins, or the whole matrix.",
-        code="bad_value",
-    )
+    return bad_value(problem, "Give one number, numbers by pair of origins, or the whole matrix.")

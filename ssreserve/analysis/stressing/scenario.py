@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats
-from ssreserve.errors import ReservingError, is_number, require_choice, require_number
+from ssreserve.errors import bad_value, is_number, require_choice, require_number
 from ssreserve.triangle.from_table import label_text
 from ssreserve.wording import phrase
 
@@ -80,20 +80,15 @@ class Scenario:
         elif blanket:
             given = {None: given}
         else:
-            raise ReservingError(
-                "bad_option",
-                f"{name} does not say what it is for.",
-                "Give it as KEY=VALUE, or a dict.",
-                code="bad_value",
+            raise bad_value(
+                f"{name} does not say what it is for.", "Give it as KEY=VALUE, or a dict."
             )
         for key, value in given.items():
             low, high = _RANGES[name]
             option = name if key is None else f"{name} for {key}"
             if not is_number(value) or (low == 0 and value < 0):
                 remedy = f"Give a finite number{' of 0 or more' if low == 0 else ''}."
-                raise ReservingError(
-                    "bad_option", phrase("{} is {!r}.", option, value), remedy, code="bad_value"
-                )
+                raise bad_value(phrase("{} is {!r}.", option, value), remedy)
             require_number(option, value, low, high)
         # A blanket value comes first, so that particular ones override it.
         return {key: float(given[key]) for key in sorted(given, key=lambda key: key is not None)}

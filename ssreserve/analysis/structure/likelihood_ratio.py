@@ -200,14 +200,7 @@ def _test_book(
             code="likelihood_at_mode",
         ),
     ]
-    if failed:
-        notes.append(
-            (warning if failed > 0.01 * replicates else assumption)(
-                f"{failed} of the {replicates} simulated books cannot be fitted. They count as at "
-                "least as extreme as the data, which can only raise the p-value.",
-                code="replicates_failed",
-            )
-        )
+    notes += _failure_notes(failed, replicates, "books cannot be fitted")
     p = (as_large + failed + 1) / (replicates + 1)
     return LikelihoodRatioTest(
         null=name,
@@ -222,6 +215,15 @@ def _test_book(
         seed=int(seed),
         notes=tuple(notes),
     )
+
+
+def _failure_notes(failed: int, replicates: int, what: str) -> list[Note]:
+    text = (
+        f"{failed} of the {replicates} simulated {what}. They count as at least as extreme as the "
+        "data, which can only raise the p-value."
+    )
+    kind = warning if failed > 0.01 * replicates else assumption
+    return [kind(text, code="replicates_failed")] if failed else []
 
 
 def _book_null(large: FittedBook, null: object) -> tuple[FittedBook, str, int]:
@@ -307,14 +309,7 @@ def run_test(
         statistics = null_statistics(null, alternative, replicates, seed, advance)
         as_large = int((statistics > statistic - _TIE).sum())
         failed = int(np.isinf(statistics).sum())
-    if failed:
-        notes.append(
-            (warning if failed > 0.01 * replicates else assumption)(
-                f"{failed} of the {replicates} simulated triangles have no proper maximum. They "
-                "count as at least as extreme as the data, which can only raise the p-value.",
-                code="replicates_failed",
-            )
-        )
+    notes += _failure_notes(failed, replicates, "triangles have no proper maximum")
     p = (as_large + 1) / (replicates + 1)
     return LikelihoodRatioTest(
         null=structure_name(null.specification),

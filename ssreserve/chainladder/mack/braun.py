@@ -15,7 +15,6 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ssreserve.arrays import Floats, Mask, quotient, repaired_correlation
-from ssreserve.chainladder.link_ratios import warn_of
 from ssreserve.chainladder.mack.estimates import MackEstimates
 from ssreserve.chainladder.mack.fit import MackFit, estimates_of
 from ssreserve.chainladder.mack.options import MackOptions, require_probability
@@ -29,7 +28,7 @@ from ssreserve.chainladder.mack.simulation import Lognormal
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError, named_refusals, require_choice
 from ssreserve.method import BaseFit, Residuals
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assume_of, assumption, join_names, warn_of, warning
 from ssreserve.reserves.portfolio import Dependence, PortfolioForecast, portfolio_periods
 from ssreserve.reserves.projection import Block, future_periods
 from ssreserve.triangle.alignment import Alignment, align, notes_by_line
@@ -543,10 +542,10 @@ def _repair(grid: LineGrid, used: Floats) -> list[Note]:
         "draws use the nearby ones in the fit's summary.",
         "correlations_repaired",
     )
-    if ages := grid.name_steps(slight & ~broken):
-        text = (
-            f"The correlations at ages {ages} are just outside what is possible. The errors keep "
-            "them, and the draws use the nearest possible."
-        )
-        notes.append(assumption(text, code="correlations_repaired"))
+    notes += assume_of(
+        grid.name_steps(slight & ~broken),
+        "The correlations at ages {} are just outside what is possible. The errors keep them, and "
+        "the draws use the nearest possible.",
+        "correlations_repaired",
+    )
     return notes

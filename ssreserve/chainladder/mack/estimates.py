@@ -5,13 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssreserve.arrays import Floats, Mask, quotient
-from ssreserve.chainladder.link_ratios import (
-    Ratios,
-    assume_of,
-    name_ages,
-    note_ages,
-    step_labels,
-)
+from ssreserve.chainladder.link_ratios import Ratios, name_ages, note_ages, step_labels
 from ssreserve.chainladder.mack.factors import (
     average_factors,
     complete_factors,
@@ -21,7 +15,7 @@ from ssreserve.chainladder.mack.factors import (
 from ssreserve.chainladder.mack.options import MackOptions
 from ssreserve.chainladder.mack.sigmas import complete_sigmas, tail_errors
 from ssreserve.errors import ReservingError
-from ssreserve.notes import Note, assumption, warning
+from ssreserve.notes import Note, assume_of, assumption, warning
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.reserves.run_off import RunOff
 from ssreserve.reserves.tail import FactorTail, chosen_steps, factor_tail, growth_by_age

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Mask, quotient, to_ultimate
-from ssreserve.chainladder.link_ratios import ROUNDING, warn_of
+from ssreserve.chainladder.link_ratios import ROUNDING
 from ssreserve.chainladder.mack import assumption_tests
 from ssreserve.chainladder.mack.assumption_tests import AssumptionTest
 from ssreserve.chainladder.mack.estimates import MackEstimates, StackEstimates
@@ -23,11 +23,13 @@ from ssreserve.chainladder.mack.prediction_error import (
 from ssreserve.chainladder.mack.simulation import Lognormal, factor_bootstrap
 from ssreserve.display.progress import progress_bar
 from ssreserve.method import BaseFit, OneYearTables, Residuals, column_leverage
-from ssreserve.notes import Note, assumption, warning
+from ssreserve.notes import Note, assumption, warn_of, warning
 from ssreserve.reserves.draws import DEFAULT_SEED, Draws
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.projection import Projection, Sampler, cells_ahead
+from ssreserve.reserves.run_off import RunOff
 from ssreserve.reserves.stack_tables import ReserveTable, reserve_tables
+from ssreserve.reserves.unprojected import ONE_YEAR_LACKS_ORIGINS
 from ssreserve.triangle.core import Triangle, name_origins
 from ssreserve.triangle.data import require_whole_periods
 from ssreserve.triangle.stack import StackLog, TriangleArray
@@ -246,19 +248,12 @@ class MackFit(BaseFit):
             )
         ]
         if (by_origin["status"] == "from exposure").any():
-            notes.append(
-                warning(
-                    "The one-year result leaves out origins that are projected from exposure.",
-                    code="one_year_lacks_origins",
-                )
-            )
+            notes.append(ONE_YEAR_LACKS_ORIGINS)
         return OneYearTables(self.forecast(), by_origin, run_off, tuple(notes), merz_wuthrich=True)
 
     def _forecast(self, sampler: Sampler | None = None) -> Forecast:
         paths, stack_log = line_paths(self._estimates), StackLog()
-        by_period = period_covariances(paths)[:, 0, 0]
-        draws, run_off = sampler or Lognormal(paths).sample_line, self._estimates.run_off
-        projection = Projection(*_moments(paths), by_period, draws, run_off=run_off)
+        projection = line_projection(paths, self._estimates.run_off, sampler)
         ultimates = self.triangle.latest + projection.increments.sum(axis=1)
         note_dominant(stack_log, self.triangle, self._estimates.ratios, paths)
         covariance = projection.process_covariance + projection.estimation_covariance
@@ -338,6 +333,14 @@ def _note_law(
     bound = np.maximum((_SKEWED * ultimates) ** 2, material)
     stack_log.note_all(_LAW)
     stack_log.note(covariance.diagonal(0, -2, -1) > bound, skew_note)
+
+
+def line_projection(
+    paths: Paths, run_off: RunOff | None, sampler: Sampler | None = None
+) -> Projection:
+    """Of one line. By default its draws are lognormal."""
+    by_period, draws = period_covariances(paths)[:, 0, 0], sampler or Lognormal(paths).sample_line
+    return Projection(*_moments(paths), by_period, draws, run_off=run_off)
 
 
 def _moments(paths: Paths) -> tuple[Floats, Floats, Floats]:

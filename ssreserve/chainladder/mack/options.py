@@ -8,7 +8,7 @@ import pandas as pd
 
 from ssreserve.arrays import Mask
 from ssreserve.chainladder.link_ratios import WEIGHT_POWERS
-from ssreserve.errors import ReservingError, is_number, require_choice
+from ssreserve.errors import bad_value, is_number, require_choice
 from ssreserve.reserves.projection import projectable
 from ssreserve.reserves.tail import TailOptions, require_needed
 from ssreserve.triangle.core import Triangle
@@ -37,11 +37,11 @@ class MackOptions(TailOptions):
 
     def __post_init__(self) -> None:
         require_choice(Option("average"), self.average, WEIGHT_POWERS)
-        self._settle("last_sigma", SIGMA_RULES, 0.0, _LARGEST_SIGMA)
-        self._settle("correlation", CORRELATIONS, -1.0, 1.0)
+        self._require_word_or_number("last_sigma", SIGMA_RULES, 0.0, _LARGEST_SIGMA)
+        self._require_word_or_number("correlation", CORRELATIONS, -1.0, 1.0)
         super().__post_init__()
         if self.tail_sigma is not None:
-            self._settle("tail_sigma", (), 0.0, _LARGEST_SIGMA)
+            self._require_word_or_number("tail_sigma", (), 0.0, _LARGEST_SIGMA)
             require_needed("tail_sigma", self.asks_for_tail, "a tail")
         for option in ("tail", "tail_se"):
             if is_number(value := getattr(self, option)):
@@ -57,29 +57,25 @@ class MackOptions(TailOptions):
         """The origins whose latest amounts the factors carry forward."""
         return abs(source.latest) > 0 if self.every_row else projectable(source)
 
-    def _settle(self, option: str, words: tuple[str, ...], low: float, high: float) -> None:
+    def _require_word_or_number(
+        self, option: str, words: tuple[str, ...], low: float, high: float
+    ) -> None:
         value = getattr(self, option)
         if isinstance(value, str) and value in words:
             return
         if not is_number(value) or not low <= value <= high:
             wanted = f"from {low:g} to {high:g}".replace("-", "−")
             choices = f", or one of: {', '.join(words)}" if words else ""
-            raise ReservingError(
-                "bad_option",
-                phrase("`{}` is {!r}.", option, value),
-                f"Give a number {wanted}{choices}.",
-                code="bad_value",
+            raise bad_value(
+                phrase("`{}` is {!r}.", option, value), f"Give a number {wanted}{choices}."
             )
         object.__setattr__(self, option, float(value))
 
 
 def require_probability(option: str, value: Any) -> None:
     if not is_number(value) or not 0 < value < 1:
-        raise ReservingError(
-            "bad_option",
-            phrase("{} is {!r}.", option, value),
-            "Give a number between 0 and 1: 90% is 0.9.",
-            code="bad_value",
+        raise bad_value(
+            phrase("{} is {!r}.", option, value), "Give a number between 0 and 1: 90% is 0.9."
         )
 
 
@@ -91,18 +87,14 @@ def factor_pairs(factors: Any) -> tuple[tuple[str, float], ...] | None:
     if not isinstance(factors, tuple) or not all(
         isinstance(pair, tuple) and len(pair) == 2 for pair in factors
     ):
-        raise ReservingError(
-            "bad_option",
+        raise bad_value(
             phrase("`factors` does not say which age each factor belongs to."),
             "Give a dict from the age that a factor starts at to its value: {12: 2.5, 24: 1.4}.",
-            code="bad_value",
         )
     for age, value in factors:
         if not is_number(value) or not 0 < value <= _LARGEST_FACTOR:
-            raise ReservingError(
-                "bad_option",
+            raise bad_value(
                 f"The factor selected at age {label_text(age)} is {value!r}.",
                 f"Give a number above zero, and at most {_LARGEST_FACTOR:,.0f}.",
-                code="bad_value",
             )
     return tuple((label_text(age), float(value)) for age, value in factors) or None

@@ -3,12 +3,11 @@
 import numpy as np
 
 from ssreserve.arrays import Floats
-from ssreserve.chainladder.link_ratios import warn_of
 from ssreserve.chainladder.odp.effects import Effects, pearson_dispersion
 from ssreserve.chainladder.odp.increments import Increments, name_ages, name_cells
 from ssreserve.chainladder.odp.marginal_sums import dispersion_of, marginal_solution
 from ssreserve.errors import ReservingError
-from ssreserve.notes import Note, assumption, warning
+from ssreserve.notes import Note, assumption, warn_of, warning
 from ssreserve.triangle.timeline import Timeline
 from ssreserve.wording import phrase
 

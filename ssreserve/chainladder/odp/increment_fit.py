@@ -19,7 +19,7 @@ from ssreserve.chainladder.odp.simulation import (
 )
 from ssreserve.display.progress import progress_bar
 from ssreserve.method import ZERO_RESIDUAL, BaseFit, Residuals, column_leverage
-from ssreserve.notes import Note, assumption, warning
+from ssreserve.notes import Note, assumption, warn_of, warning
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.triangle.core import Triangle
 
@@ -157,10 +157,9 @@ class IncrementFit(BaseFit):
         squares = np.nansum(self._residuals() ** 2, axis=0)
         # Increments that nearly cancel have a mean near zero, and so vast residuals.
         mixed = (self._used & (amounts < 0)).any(axis=0)
-        if not (ages := name_ages(triangle, mixed & (squares > _DOMINANT * squares.sum()))):
-            return []
-        text = f"Rises and falls at age {ages} set the dispersion, so errors may be too wide."
-        return [warning(text, code="age_sets_dispersion")]
+        ages = name_ages(triangle, mixed & (squares > _DOMINANT * squares.sum()))
+        text = "Rises and falls at age {} set the dispersion, so errors may be too wide."
+        return warn_of(ages, text, "age_sets_dispersion")
 
     def _estimate_tables(self) -> dict[str, pd.DataFrame]:
         return {"estimates": self.summary()}

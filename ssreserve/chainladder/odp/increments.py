@@ -6,9 +6,8 @@ from itertools import compress
 import numpy as np
 
 from ssreserve.arrays import Floats, Mask
-from ssreserve.chainladder.link_ratios import assume_of, warn_of
 from ssreserve.errors import ReservingError
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assume_of, join_names, warn_of, warning
 from ssreserve.reserves.projection import cells_ahead, projectable
 from ssreserve.triangle.core import Triangle, name_origins
 from ssreserve.wording import phrase
@@ -156,13 +155,11 @@ def _departures(triangle: Triangle, known: Mask, used: Mask) -> tuple[Note, ...]
     no_ratio = np.zeros_like(used)
     before, after = triangle.cumulative[:, :-1], triangle.cumulative[:, 1:]
     no_ratio[:, 1:] = used[:, 1:] & (before <= 0) & ((before != 0) | (after != 0))
-    if no_ratio.any():
-        notes.append(
-            assumption(
-                f"The increment into {name_cells(triangle, no_ratio)} follows an amount that is "
-                "not positive. It is used, though it has no link ratio, so the reserve differs "
-                "from that of a chain ladder which leaves the ratio out.",
-                code="increment_from_nothing",
-            )
-        )
+    notes += assume_of(
+        name_cells(triangle, no_ratio),
+        "The increment into {} follows an amount that is not positive. It is used, though it has "
+        "no link ratio, so the reserve differs from that of a chain ladder which leaves the ratio "
+        "out.",
+        "increment_from_nothing",
+    )
     return tuple(notes)

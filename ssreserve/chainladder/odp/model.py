@@ -13,7 +13,7 @@ from ssreserve.chainladder.odp.glm import free_effects, hoerl_effects, hoerl_not
 from ssreserve.chainladder.odp.increment_fit import IncrementEstimates, effect_rows, estimate_row
 from ssreserve.chainladder.odp.increments import Increments, free_pattern_notes, usable_increments
 from ssreserve.chainladder.odp.marginal_sums import anchor, marginal_effects
-from ssreserve.errors import ReservingError, is_number, require_choice
+from ssreserve.errors import bad_value, is_number, require_choice
 from ssreserve.method import require_triangle
 from ssreserve.notes import assumption, warning
 from ssreserve.reserves.tail import TAKEN_AS_KNOWN, FactorTail, TailOptions, factor_tail
@@ -68,19 +68,12 @@ class ODP(TailOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         if not is_number(self.power) or not (self.power == 0 or 1 <= self.power <= 3):
-            raise ReservingError(
-                "bad_option",
+            raise bad_value(
                 phrase("`power` is {!r}.", self.power),
                 "Give 0, or a Tweedie power from 1 (Poisson) through 2 (gamma) to 3.",
-                code="bad_value",
             )
         if not isinstance(self.hoerl, bool | np.bool_):
-            raise ReservingError(
-                "bad_option",
-                phrase("`hoerl` is {!r}.", self.hoerl),
-                "Give True or False.",
-                code="bad_value",
-            )
+            raise bad_value(phrase("`hoerl` is {!r}.", self.hoerl), "Give True or False.")
         if self.simulation is not None:
             require_choice("simulation", self.simulation, ("bootstrap", "parametric"))
         if self.simulation == "bootstrap" and (self.hoerl or self.power != 1):

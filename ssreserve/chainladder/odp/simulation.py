@@ -10,12 +10,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ssreserve.arrays import Floats, Mask, covariance_root
-from ssreserve.chainladder.link_ratios import warn_of
 from ssreserve.chainladder.odp.effects import Effects, cells_projected
 from ssreserve.chainladder.odp.increments import Increments
 from ssreserve.chainladder.odp.marginal_sums import solve_margins
 from ssreserve.errors import ReservingError
-from ssreserve.notes import Note, warning
+from ssreserve.notes import Note, warn_of, warning
 from ssreserve.reserves.draws import DEFAULT_SEED
 from ssreserve.reserves.projection import Block, Projection, Sampler, cells_ahead
 from ssreserve.triangle.core import Triangle, name_origins

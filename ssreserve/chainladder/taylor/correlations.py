@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ssreserve.arrays import Floats, correlation_of, frozen
-from ssreserve.errors import ReservingError, is_number, require_count, require_number
+from ssreserve.errors import bad_value, is_number, require_count, require_number
 from ssreserve.reserves.draws import DEFAULT_SEED, chunks
 from ssreserve.wording import phrase
 
@@ -147,12 +147,7 @@ def semi_recursive_correlation(
     require_count("seed", seed, 0)
     for option, value in (("latest", latest), ("expected", expected)):
         if not is_number(value) or not 0 < value < np.inf:
-            raise ReservingError(
-                "bad_option",
-                phrase("{} is {!r}.", option, value),
-                "Give a positive amount.",
-                code="bad_value",
-            )
+            raise bad_value(phrase("{} is {!r}.", option, value), "Give a positive amount.")
     path = expected * _reached(f)
     sums, products = np.zeros(len(f)), np.zeros((len(f), len(f)))
     centre = None
@@ -204,11 +199,9 @@ def _numbers(values: ArrayLike) -> Floats:
 def _factors(factors: ArrayLike) -> Floats:
     f = _numbers(factors)
     if f.ndim != 1 or not f.size or not (np.isfinite(f) & (f > 0)).all():
-        raise ReservingError(
-            "bad_option",
+        raise bad_value(
             "The factors are not a list of positive numbers.",
             "Give one for each step ahead of the origin.",
-            code="bad_value",
         )
     return f
 
@@ -216,10 +209,8 @@ def _factors(factors: ArrayLike) -> Floats:
 def _by_step(option: str, values: ArrayLike, f: Floats) -> Floats:
     given = _numbers(values)
     if given.shape not in ((), f.shape) or not (np.isfinite(given) & (given >= 0)).all():
-        raise ReservingError(
-            "bad_option",
+        raise bad_value(
             f"The values of {option} do not match the {len(f)} factors, or one is negative.",
             "Give one number, or one for each factor.",
-            code="bad_value",
         )
     return np.broadcast_to(given, f.shape)

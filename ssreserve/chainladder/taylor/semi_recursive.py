@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Mask, quotient
-from ssreserve.chainladder.link_ratios import find_ratios, step_labels, warn_of
+from ssreserve.chainladder.link_ratios import find_ratios, step_labels
 from ssreserve.chainladder.odp.effects import (
     Effects,
     cells_projected,
@@ -46,7 +46,7 @@ from ssreserve.chainladder.taylor.correlations import (
 )
 from ssreserve.errors import ReservingError, require_choice, require_number
 from ssreserve.method import require_triangle
-from ssreserve.notes import Note, assumption
+from ssreserve.notes import Note, assume_of, assumption, warn_of
 from ssreserve.reserves.draws import DEFAULT_SEED
 from ssreserve.triangle.core import Triangle, name_origins
 from ssreserve.triangle.exclusions import find_label
@@ -172,16 +172,12 @@ def _dispersion(increments: Increments, means: Floats, by_age: bool) -> tuple[Fl
     squares = quotient(misfit(amounts, means) ** 2, np.abs(means), 0.0)
     dispersion = quotient(squares.sum(axis=0), spare)
     filled = pd.Series(dispersion).ffill().bfill().to_numpy()
-    notes = []
-    if (single := moves & (spare == 0)).any():
-        ages = name_ages(increments.triangle, single)
-        notes.append(
-            assumption(
-                f"Age {ages} has a single ratio, and takes the dispersion of the last age before "
-                "it with more (or, if there is none, of the first after it).",
-                code="dispersion_borrowed",
-            )
-        )
+    notes = assume_of(
+        name_ages(increments.triangle, moves & (spare == 0)),
+        "Age {} has a single ratio, and takes the dispersion of the last age before it with more "
+        "(or, if there is none, of the first after it).",
+        "dispersion_borrowed",
+    )
     return np.where(moves, filled, 0.0), notes
 
 

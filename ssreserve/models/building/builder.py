@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, bad_value
 from ssreserve.models.building.log_factors import LogFactors
 from ssreserve.models.building.start_values import StartValues
 from ssreserve.notes import Note, assumption, join_names
@@ -82,12 +82,7 @@ class SystemBuilder:
     def __post_init__(self) -> None:
         for name, value in self.fixed.items():
             if not isinstance(value, Real) or not np.isfinite(value):
-                raise ReservingError(
-                    "bad_option",
-                    f"{name} is fixed at {value!r}.",
-                    "Give a finite number.",
-                    code="bad_value",
-                )
+                raise bad_value(f"{name} is fixed at {value!r}.", "Give a finite number.")
         self.priors = {name: _checked_prior(name, prior) for name, prior in self.priors.items()}
         if self.priors and self.method != "bayes":
             raise ReservingError(
@@ -209,18 +204,13 @@ def _checked_prior(name: str, given: Any) -> Prior:
     numbers = tuple(given) if isinstance(given, tuple | list) else ()
     finite = all(isinstance(x, Real) and np.isfinite(float(x)) for x in numbers)
     if len(numbers) != 2 or not finite or numbers[1] < 0:
-        raise ReservingError(
-            "bad_option",
-            f"The prior of {name} is {given!r}.",
-            "Give a centre, and a spread of 0 or more.",
-            code="bad_value",
+        raise bad_value(
+            f"The prior of {name} is {given!r}.", "Give a centre, and a spread of 0 or more."
         )
     if 0 < numbers[1] < 1e-150:  # its square would be 0
-        raise ReservingError(
-            "bad_option",
+        raise bad_value(
             f"The prior of {name} has a spread of {numbers[1]!r}.",
             "Give a larger one, or 0 to hold the parameter at the centre.",
-            code="bad_value",
         )
     return Prior(*map(float, numbers))
 

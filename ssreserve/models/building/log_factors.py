@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Ints, Mask, column_ratios, frozen
+from ssreserve.arrays import Floats, Ints, Mask, column_ratios, frozen, quotient
 from ssreserve.errors import ReservingError
 from ssreserve.models.building.volumes import SizeRule, Volumes, open_without_exposure
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assume_of, join_names, warning
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_steps, name_steps
@@ -150,12 +150,16 @@ class LogFactors:
         return np.divide(expected, whole, out=np.ones_like(whole), where=whole > 0)
 
     @property
-    def further_inflation(self) -> Floats | float:
-        """Each s_ij from column 1, over the mean of those that the chain ladder's pattern holds."""
+    def past_scale(self) -> Floats | float:
+        """What inflation has multiplied each age's observed δ by, on average."""
         if self.scale is None:
             return 1.0
-        past = (self.scale * self.seen).sum(axis=0) / np.maximum(self.counts, 1)
-        return (self.scale / np.where(self.counts > 0, past, 1.0))[:, 1:]
+        return quotient((self.scale * self.seen).sum(axis=0), self.counts, 1.0)
+
+    @property
+    def further_inflation(self) -> Floats | float:
+        """Each s_ij from column 1, over the mean of those that the chain ladder's pattern holds."""
+        return 1.0 if self.scale is None else (self.scale / self.past_scale)[:, 1:]
 
     def name_columns(self, chosen: Mask) -> str:
         """Ratios by the ages that they join, for a message."""
@@ -204,13 +208,8 @@ def log_factors(
             names = name_steps(triangle.data, steps, chosen)
             notes.append(warning(f"Left out, {why}: the ratio of {names}.", code="ratios_left_out"))
     if kept.any():
-        names = name_steps(triangle.data, steps, kept)
-        notes.append(
-            assumption(
-                f"The ratio of {names} crosses a gap, and counts as a sum of δ's.",
-                code="ratio_across_gap",
-            )
-        )
+        text = "The ratio of {} crosses a gap, and counts as a sum of δ's."
+        notes += assume_of(name_steps(triangle.data, steps, kept), text, "ratio_across_gap")
     kept_spans = tuple(span for span, k in zip(spans, across, strict=True) if kept[k])
     factors = LogFactors(
         triangle, frozen(delta), kept_spans, estimable, offsets, size_rule, of_book=of_book

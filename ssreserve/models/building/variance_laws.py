@@ -16,7 +16,7 @@ from ssreserve.models.building.builder import (
     Steadiness,
 )
 from ssreserve.models.building.start_values import StartValues
-from ssreserve.notes import assumption, warning
+from ssreserve.notes import assume_of, assumption, warning
 from ssreserve.statespace.parameters import Values
 from ssreserve.wording import phrase
 
@@ -69,15 +69,12 @@ class PriorLaw(VarianceLaw):
         """σ_0 is column 0's sample deviation: it matters only to effects that reach column 0."""
         factors = line.factors
         on_law = factors.estimable & ~given & (np.arange(given.size) > 0)
-        if (flat := on_law & factors.flat).any():
-            line.note(
-                assumption(
-                    f"The ratios from age {factors.name_columns(flat)} do not vary. The model "
-                    "still allows for some movement there, so origins that look settled keep an "
-                    "error.",
-                    code="ratios_do_not_vary",
-                )
-            )
+        line.notes += assume_of(
+            factors.name_columns(on_law & factors.flat),
+            "The ratios from age {} do not vary. The model still allows for some movement there, "
+            "so origins that look settled keep an error.",
+            "ratios_do_not_vary",
+        )
         separate: dict[int, ParameterFunction] = {0: lambda _: factors.deviations[:1]}
         for j in np.flatnonzero(given).tolist():
             separate[j] = line.declare_from_prior(f"sigma_{j}", "positive", Prior(1.0, 0.0))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Mask
 from ssreserve.errors import ReservingError
-from ssreserve.notes import Note, warning
+from ssreserve.notes import Note, warn_of, warning
 from ssreserve.reserves.expected_ultimates import cape_cod
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.reserves.unprojected import served_by_exposure
@@ -75,13 +75,8 @@ class CapeCodSizes(SizeRule):
         developed, years = pattern[triangle.latest_column], origin_years(triangle)
         exposure, notes = triangle.exposure, []
         if exposure is not None and (lacking := ~(exposure > 0) & (largest > 0)).any():
-            names = name_origins(triangle, lacking)
-            notes.append(
-                warning(
-                    f"Exposure is not used: origin {names} has claims but no exposure.",
-                    code="exposure_incomplete",
-                )
-            )
+            text = "Exposure is not used: origin {} has claims but no exposure."
+            notes = warn_of(name_origins(triangle, lacking), text, "exposure_incomplete")
             exposure = None
         live = largest > 0 if exposure is None else exposure > 0
         if exposure is None:

@@ -16,7 +16,7 @@ from ssreserve.models.building.builder import BookBuilder, ParameterFunction, Pr
 from ssreserve.models.building.log_factors import LogFactors, log_factors
 from ssreserve.models.building.volumes import SizeRule, neighbours_notes, origin_years
 from ssreserve.models.components.base import BookComponent
-from ssreserve.notes import assumption, warning
+from ssreserve.notes import assume_of, assumption, warning
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.statespace.network import ONE
 from ssreserve.statespace.parameters import Values
@@ -76,14 +76,12 @@ class CommonOffset(BookComponent):
         ]
         incurred = book.lines[1].triangle
         empty = (incurred.latest <= 0) & (volumes.sizes > 0) & cells_ahead(incurred).any(axis=1)
-        if (idle := empty & without_business(incurred.data)).any():
-            book.builder.notes.append(
-                assumption(
-                    f"Origin {name_origins(incurred, idle)} had no business, so it is not "
-                    "projected from the origins around it.",
-                    code="idle_origin_not_projected",
-                )
-            )
+        idle = empty & without_business(incurred.data)
+        book.builder.notes += assume_of(
+            name_origins(incurred, idle),
+            "Origin {} had no business, so it is not projected from the origins around it.",
+            "idle_origin_not_projected",
+        )
         book.builder.notes += neighbours_notes(incurred, volumes.borrowed)
         empty &= ~idle & ~volumes.borrowed
         if empty.any():

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints
-from ssreserve.errors import ReservingError, require_count
+from ssreserve.errors import ReservingError, bad_value, require_count
 from ssreserve.models.building.builder import LineBuilder, ParameterFunction
 from ssreserve.models.components.base import Component
 from ssreserve.notes import assumption
@@ -126,11 +126,9 @@ class BandedEffect(Component):
     def _estimated(self, line: LineBuilder) -> ParameterFunction:
         longest = min(line.times.shape)
         if self.width > max(longest, _WIDEST_ON_ANY):
-            raise ReservingError(
-                "bad_option",
+            raise bad_value(
                 f"`width` is {self.width}, but no diagonal has more than {longest} cells.",
                 f"Give a whole number from 1 to {longest}.",
-                code="bad_value",
             )
         z = line.factors.scores[:, 1:]
         first = float(np.clip(_mean_product(z[1:, :-1], z[:-1, 1:]), -0.49, 0.49))

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from ssreserve.arrays import Floats
-from ssreserve.errors import ReservingError, is_number
+from ssreserve.errors import ReservingError, bad_value, is_number
 from ssreserve.models.building.builder import LineBuilder
 from ssreserve.models.building.log_factors import LogFactors
 from ssreserve.models.components.base import Component
-from ssreserve.models.tail import Tail, past_scale
+from ssreserve.models.tail import Tail
 from ssreserve.notes import assumption
 from ssreserve.reserves.run_off import RunOff
 from ssreserve.triangle.exclusions import find_label
@@ -86,7 +86,7 @@ class Inflation(Component):
             return np.full(len(timeline.origins), scale), tail.run_off
         means = factors.means
         if tail.is_given:  # it follows the pattern as the past's inflation left it
-            means = means * past_scale(factors)
+            means = means * factors.past_scale
             rates = (1 + rates) / (1 + past_rate(timeline, self.past)) - 1
         price, run_off = tail_prices(timeline, rates, tail.run_off, tail.term if at_once else None)
         prices = np.column_stack([price_levels(timeline, rates), price])
@@ -110,12 +110,10 @@ def checked_rates(given: Any) -> Rates:
     for pair in pairs:
         rate = pair[-1] if isinstance(pair, tuple) and len(pair) == 2 else None
         if rate is None or not is_number(rate) or not -0.5 < rate < 1:
-            raise ReservingError(
-                "bad_option",
+            raise bad_value(
                 f"The inflation rate {given if rate is None else rate!r} is out of range.",
                 "Write 3% as 0.03, between −0.5 and 1: one rate, "
                 "or a mapping from calendar period to rate.",
-                code="bad_value",
             )
     if isinstance(given, tuple):
         return tuple((label_text(period), float(rate)) for period, rate in given)

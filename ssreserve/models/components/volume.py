@@ -6,11 +6,11 @@ from numbers import Real
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.errors import ReservingError
+from ssreserve.errors import bad_value
 from ssreserve.models.building.builder import LineBuilder, Prior
 from ssreserve.models.building.volumes import SizeRule
 from ssreserve.models.components.base import PriorComponent, setting
-from ssreserve.notes import assumption
+from ssreserve.notes import assume_of, assumption
 from ssreserve.statespace.network import ONE
 from ssreserve.statespace.parameters import Values
 from ssreserve.triangle.core import Triangle, name_origins
@@ -53,11 +53,8 @@ class Offset(PriorComponent):
 
     def __post_init__(self) -> None:
         if self.share is not None and not (isinstance(self.share, Real) and 0 < self.share <= 100):
-            raise ReservingError(
-                "bad_option",
-                f"The offset's share is {self.share!r}.",
-                "Give one above 0, such as 0.5.",
-                code="bad_value",
+            raise bad_value(
+                f"The offset's share is {self.share!r}.", "Give one above 0, such as 0.5."
             )
 
     def offsets(self, triangle: Triangle, size_rule: SizeRule) -> Floats:
@@ -76,14 +73,12 @@ class Offset(PriorComponent):
                 code="offset",
             )
         )
-        if (unusual := (triangle.cumulative <= 0).any(axis=1) & (volumes.sizes > 0)).any():
-            line.note(
-                assumption(
-                    f"Origin {name_origins(triangle, unusual)} has a zero or negative amount. With "
-                    "the offset, its development still counts.",
-                    code="amount_not_positive",
-                )
-            )
+        line.notes += assume_of(
+            name_origins(triangle, (triangle.cumulative <= 0).any(axis=1) & (volumes.sizes > 0)),
+            "Origin {} has a zero or negative amount. With the offset, its development still "
+            "counts.",
+            "amount_not_positive",
+        )
 
     def _share(self, from_exposure: bool) -> float:
         return self.share or (

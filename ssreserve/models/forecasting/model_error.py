@@ -23,7 +23,7 @@ from ssreserve.models.components.model_error import ModelError
 from ssreserve.models.forecasting.heavy_tails import enough_members, heavy_tails
 from ssreserve.models.forecasting.predictive import Predictive
 from ssreserve.models.posterior import Rescaling
-from ssreserve.notes import Note, warning
+from ssreserve.notes import Note, warn_of
 from ssreserve.triangle.core import Triangle, name_origins
 
 _PLAIN_BAYES = ModelError(chance=0.0, widening=1.0, largest_variance=2.0)
@@ -98,12 +98,5 @@ def with_model_error(plain: Predictive, correlation: Floats) -> Predictive:
 
 
 def bound_notes(triangle: Triangle, bounded: Mask) -> list[Note]:
-    if not bounded.any():
-        return []
-    names = name_origins(triangle, bounded)
-    return [
-        warning(
-            f"Origin {names} is so uncertain that its variance is capped: its figures are rough.",
-            code="variance_bounded",
-        )
-    ]
+    text = "Origin {} is so uncertain that its variance is capped: its figures are rough."
+    return warn_of(name_origins(triangle, bounded), text, "variance_bounded")

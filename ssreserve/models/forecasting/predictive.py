@@ -57,9 +57,6 @@ class Predictive:
         """The state after the last diagonal, at each point."""
         return self.sums.start
 
-    def cell_chunks(self) -> Iterator[Chunk]:
-        return self.system.passes(self.members)
-
     @cached_property
     def cell_means(self) -> Floats:
         """The forecast of each δ_ij."""

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, frozen
-from ssreserve.errors import ReservingError, is_number
+from ssreserve.errors import ReservingError, bad_value, is_number
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.insisting import insisted
 from ssreserve.triangle.core import Triangle
@@ -38,11 +38,8 @@ Discount = float | Mapping[float, float] | pd.Series | Curve | None
 
 def checked_rate(what: str, rate: Any, lowest: float = -0.1) -> float:
     if not is_number(rate) or not lowest <= rate < 1:
-        raise ReservingError(
-            "bad_option",
-            f"{what} is {rate!r}.",
-            f"Give a number from {lowest:g} to below 1, writing 3% as 0.03.",
-            code="bad_value",
+        raise bad_value(
+            f"{what} is {rate!r}.", f"Give a number from {lowest:g} to below 1, writing 3% as 0.03."
         )
     return float(rate)
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ssreserve.arrays import Floats
 from ssreserve.display import notebook
-from ssreserve.errors import ReservingError, is_number, require_choice, require_number
+from ssreserve.errors import ReservingError, bad_value, is_number, require_choice, require_number
 from ssreserve.notes import Note, Noted, assumption, has_note, warning
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.draws import PortfolioDraws, checked_levels, draw_count
@@ -111,11 +111,9 @@ def _values_at_risk(result: YearlyCapital) -> tuple[Floats, Floats]:
 
 def _checked(amounts: list[float]) -> Floats:
     if not amounts or not all(is_number(amount) and amount >= 0 for amount in amounts):
-        raise ReservingError(
-            "bad_option",
+        raise bad_value(
             "The capital is not made of amounts of 0 or more.",
             "Give today's capital, or one amount for each year.",
-            code="bad_value",
         )
     require_number(Option("capital"), max(amounts), 0, _LARGEST_CAPITAL)
     return np.array(amounts, dtype=float)
@@ -146,12 +144,7 @@ class Risk(Simulated):
         seed: int,
     ) -> None:
         if booked is not None and not is_number(booked):
-            raise ReservingError(
-                "bad_option",
-                f"The booked reserve is {booked!r}.",
-                "Give an amount.",
-                code="bad_value",
-            )
+            raise bad_value(f"The booked reserve is {booked!r}.", "Give an amount.")
         if not schedule.moments.has_range:
             raise ReservingError(
                 "too_little_data",

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.display import notebook
-from ssreserve.errors import ReservingError, is_number, require_choice
+from ssreserve.errors import ReservingError, bad_value, is_number, require_choice
 from ssreserve.notes import Note, assumption, join_names
 from ssreserve.reserves.draws import Draws, PortfolioDraws, collect
 from ssreserve.reserves.projection import LineCells, Moments
@@ -78,12 +78,7 @@ def schedule(
     """A tail runs off, unless it is paid in one sum `delay` years after its origin's last age."""
     require_choice(Option("timing"), timing, TIMINGS)
     if delay is not None and not (is_number(delay) and 0 < delay <= LONGEST_TERM):
-        raise ReservingError(
-            "bad_option",
-            f"The tail's delay is {delay!r}.",
-            "Give a number of years above 0.",
-            code="bad_value",
-        )
+        raise bad_value(f"The tail's delay is {delay!r}.", "Give a number of years above 0.")
     tails = [
         (running_off(line) if delay is None else in_one_sum(line, delay)) if line.has_tail else None
         for line in moments.lines

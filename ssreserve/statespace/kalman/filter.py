@@ -77,12 +77,8 @@ def predict(step: StepLayout, joint: Floats, state: ConditionalNormal) -> Condit
     means, carry, noise = step.split(joint)
     if not step.states:
         return ConditionalNormal(means, noise @ noise.mT)
-    return ConditionalNormal(means + product(carry, state.mean), spread_ahead(carry, noise, state))
-
-
-def spread_ahead(carry: Floats, noise: Floats, state: ConditionalNormal) -> Floats:
-    """M P M' + J J'."""
-    return product(carry @ state.covariance, carry.mT) + noise @ noise.mT
+    covariance = product(carry @ state.covariance, carry.mT) + noise @ noise.mT
+    return ConditionalNormal(means + product(carry, state.mean), covariance)
 
 
 def _condition(

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, frozen
 from ssreserve.display import notebook
-from ssreserve.errors import ReservingError, require_count
+from ssreserve.errors import ReservingError, bad_value, require_count
 from ssreserve.statespace.kalman.filter import ConditionalNormal, predict, run_filter
 from ssreserve.statespace.kalman.forecast import (
     ForecastStart,
@@ -264,22 +264,16 @@ def checked_observations(system: System, observations: Iterable[Any]) -> list[Fl
             problem = f"Step {t} has {y.shape[-1]} observations, not {step.observations}."
             raise ReservingError("bad_data", problem, remedy, code="bad_observations")
         if np.isinf(y).any():
-            raise ReservingError(
-                "bad_data",
-                f"Step {t} holds an infinite observation.",
-                remedy,
-                code="bad_observations",
-            )
+            problem = f"Step {t} holds an infinite observation."
+            raise ReservingError("bad_data", problem, remedy, code="bad_observations")
     return series
 
 
 def checked_coefficients(system: System, coefficients: Any) -> Floats:
     beta = np.asarray(coefficients, dtype=float)
     if beta.shape != (system.layout.coefficients,):
-        raise ReservingError(
-            "bad_option",
+        raise bad_value(
             f"The system has {system.layout.coefficients} coefficients, not {beta.shape}.",
             "Give one number for each.",
-            code="bad_value",
         )
     return beta
