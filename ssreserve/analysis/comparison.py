@@ -1,6 +1,6 @@
 """Several methods on the same claims, side by side."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from types import MappingProxyType
@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssreserve.display import notebook
-from ssreserve.display.numbers import six_figures
+from ssreserve.display.blocks import Block, Chart, Table, Text, Title
+from ssreserve.display.numbers import decimals_for, six_figures
 from ssreserve.display.progress import progress_bar
+from ssreserve.display.result import Result
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import (
     COMPARED,
@@ -25,11 +26,11 @@ from ssreserve.fitting import (
 )
 from ssreserve.method import Method, factors_of, fit_side, joins_sides
 from ssreserve.notes import Note, assumption, has_note, join_names, warning
-from ssreserve.reserves.base import BaseForecast, moments_of
+from ssreserve.reserves.base import BaseForecast, moments_of, tail_of
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED
-from ssreserve.reserves.lacking_tail import has_tail, own_tail_share, tail_note, tail_of
+from ssreserve.reserves.lacking_tail import has_tail, own_tail_share, tail_note
 from ssreserve.reserves.projection import Moments
-from ssreserve.reserves.tables import json_document, marked, with_warnings
+from ssreserve.reserves.tables import json_document, marked
 from ssreserve.reserves.tail import NO_TAIL
 from ssreserve.selection.candidate import same_factors
 from ssreserve.selection.method import Selection
@@ -146,7 +147,7 @@ def _forecast(claims: Any, method: Method, side: Side | None) -> BaseForecast:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(notebook.Result):
+class Comparison(Result):
     """Several methods' forecasts of the same claims. Made by `compare`.
 
     Attributes
@@ -303,16 +304,33 @@ class Comparison(notebook.Result):
         every = {origin for one in self.forecasts.values() for origin in moments_of(one).origins}
         return own.statuses[-1] if every <= set(own.origins) else "incomplete"
 
-    def _title(self) -> str:
-        return marked("Reserves and standard errors by method", *map(self._status, self.forecasts))
+    def blocks(
+        self,
+        levels: Sequence[float] | None = None,
+        draws: int | None = None,
+        seed: int = DEFAULT_SEED,
+    ) -> Iterator[Block]:
+        """The methods by origin and in total, with the quantiles at any `levels`."""
+        totals = self.totals(levels, draws, seed)
+        title = marked("Reserves and standard errors by method", *totals["status"])
+        yield Title(title, decimals_for(totals["ultimate"]))
+        yield from origin_blocks(self)
+        yield from total_blocks(
+            self, "Totals by method", totals.drop(columns=["latest", "ultimate"])
+        )
 
-    def _tables(self) -> dict[str, str]:
-        table = self.summary()
-        return {"": notebook.table(table, table.iloc[-1])}
 
-    def __repr__(self) -> str:
-        table = self.summary().to_string(float_format="{:,.6g}".format)
-        return with_warnings(marked(table, *map(self._status, self.forecasts)), self)
+def origin_blocks(result: Comparison) -> Iterator[Block]:
+    reserves, errors = (pd.DataFrame(result.summary()[figure]) for figure in ("reserve", "se"))
+    yield Table("Reserves by origin and method", reserves, place="open_if_short", grid=True)
+    yield Table("Standard errors by origin and method", errors, place="folded", grid=True)
+
+
+def total_blocks(result: Comparison, title: str, totals: pd.DataFrame) -> Iterator[Block]:
+    """Some columns of the `totals`, and why any method is not among them."""
+    yield Table(title, totals, charts=[Chart("column", ["reserve", "se"], "Method", "Amount")])
+    for name, refusal in result.refusals.items():
+        yield Text(f"{name} cannot fit: " + refusal.problem, "absent")
 
 
 def _missing_origins(moments: Mapping[str, Moments]) -> Iterator[Note]:

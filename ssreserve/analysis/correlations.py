@@ -1,6 +1,6 @@
 """Taylor's correlations of an origin's future cumulatives, beside a state-space model's own."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -17,7 +17,8 @@ from ssreserve.chainladder import (
     odp_mack_correlation,
 )
 from ssreserve.chainladder.taylor.semi_recursive import developing_origin
-from ssreserve.display import notebook
+from ssreserve.display.blocks import Block, Table, Title
+from ssreserve.display.result import Result
 from ssreserve.errors import ReservingError
 from ssreserve.method import Fit, HasCorrelations, Method, require_triangle
 from ssreserve.notes import Note, assumption
@@ -34,7 +35,7 @@ _TERMS = assumption(
 )
 
 
-class Correlations(notebook.Result):
+class Correlations(Result):
     """One origin's correlations under several models. Made by `cumulative_correlations`."""
 
     def __init__(self, origin: str, table: pd.DataFrame, notes: tuple[Note, ...]) -> None:
@@ -53,14 +54,10 @@ class Correlations(notebook.Result):
         """
         return self._table.copy()
 
-    def _title(self) -> str:
-        return f"Correlations of origin {self.origin}'s future cumulatives"
-
-    def _tables(self) -> dict[str, str]:
-        return {"": notebook.table(self._table)}
-
-    def __repr__(self) -> str:
-        return f"{self._title()}\n{self._table.round(3)}"
+    def blocks(self) -> Iterator[Block]:
+        """The table of `summary`."""
+        yield Title(f"Correlations of origin {self.origin}'s future cumulatives")
+        yield Table("", self._table, 3, grid=True)
 
 
 def cumulative_correlations(

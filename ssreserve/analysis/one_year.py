@@ -1,6 +1,6 @@
 """The one-year view of a fit, beside Merz and Wüthrich's."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,15 +8,17 @@ import pandas as pd
 
 from ssreserve.chainladder.mack.fit import merz_wuthrich_run_off
 from ssreserve.chainladder.mack.model import Mack
-from ssreserve.display import notebook
+from ssreserve.display.blocks import Block, Chart, Table, Text, Title
+from ssreserve.display.numbers import decimals_for, drawn, percent
 from ssreserve.display.progress import progress_bar
+from ssreserve.display.result import Result
 from ssreserve.errors import ReservingError
 from ssreserve.method import Fit, OneYearTables, one_year_tables_of
 from ssreserve.models.one_year import ONE_YEAR_LEVEL
 from ssreserve.notes import Note, assumption, new_warnings, warning
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
-from ssreserve.reserves.tables import json_document, records, with_warnings
+from ssreserve.reserves.tables import json_document, records
 from ssreserve.triangle.book import Side
 from ssreserve.triangle.core import Triangle
 
@@ -58,7 +60,7 @@ def one_year(
     return OneYear(one_year_tables_of(fit, level, draws, seed), level, seed)
 
 
-class OneYear(notebook.Result):
+class OneYear(Result):
     """The errors of future years' results. Made by `one_year`.
 
     Columns that start with `mack_` are Merz and Wüthrich's, by the plain chain ladder. For a book
@@ -216,15 +218,24 @@ class OneYear(notebook.Result):
                 )
         return [*notes, assumption(text, code="merz_wuthrich_columns")]
 
-    def _title(self) -> str:
-        return f"One-year view of {self._forecast.model}"
-
-    def _tables(self) -> dict[str, str]:
-        tables = {"By origin": self.summary(), "Run-off": self.run_off()}
-        return {name: notebook.table(x, self._origins["se"]) for name, x in tables.items()}
-
-    def __repr__(self) -> str:
-        return with_warnings(f"{self.summary().to_string()}\n\n{self.run_off().to_string()}", self)
+    def blocks(self) -> Iterator[Block]:
+        """Next year's result by origin and by line, and the later years'."""
+        table = self.summary()
+        title = moments_of(self._forecast).heading("one-year result", table["status"].iloc[-1])
+        yield Title(title, decimals_for(table["reserve"]))
+        if self._draw_count:
+            draws = drawn(self._draw_count, self._seed)
+            yield Text(f"VaR is of a rise in the estimate, and ± its Monte Carlo error ({draws}).")
+        names = {"value_at_risk": f"VaR {percent(self.level)}"}
+        yield Table("One-year result by origin", table.rename(columns=names), place="open_if_short")
+        if len(self._lines) > 1:
+            yield Table("One-year result by line", self.by_line().rename(columns=names))
+        yield Table(
+            "Run-off of the risk, as seen from today",
+            self.run_off().rename(columns=names),
+            caption="The squares of the yearly errors add up to the square of the standard error.",
+            charts=[Chart("line", ["one_year_se", "remaining_se"], "Year", "Standard error")],
+        )
 
 
 def _before_status(table: pd.DataFrame, more: pd.DataFrame) -> pd.DataFrame:

@@ -10,8 +10,10 @@ import pandas as pd
 from ssreserve.analysis.backtesting.outcomes import Window, percentile, window
 from ssreserve.analysis.valuations import Valuations, part_window, valuations
 from ssreserve.arrays import Floats, Ints
-from ssreserve.display import notebook
+from ssreserve.display.blocks import Block, Chart, Table, Title
+from ssreserve.display.numbers import decimals_for, drawn
 from ssreserve.display.progress import progress_bar
+from ssreserve.display.result import Result
 from ssreserve.errors import ReservingError, named_refusals, require_choice
 from ssreserve.fitting import DEFAULT_MODEL, ModelLike, as_method, fit, require_lines
 from ssreserve.method import Method
@@ -20,7 +22,7 @@ from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.draws import DEFAULT_SEED, add_rows, chunks, draw_count, require_draws
 from ssreserve.reserves.forecast import Forecast, status_of
 from ssreserve.reserves.portfolio import PortfolioForecast
-from ssreserve.reserves.tables import json_document, records, with_warnings
+from ssreserve.reserves.tables import json_document, records
 from ssreserve.selection.method import for_past_valuations
 from ssreserve.triangle.alignment import align
 from ssreserve.triangle.book import SIDES, Book, Claims, Line, Side, each_side, sides_of
@@ -30,6 +32,15 @@ from ssreserve.wording import phrase
 
 _AnyForecast = Forecast | PortfolioForecast
 _CHANGES = ["restatement", "experience", "re_estimation", "new_origin"]
+_STEPS = {
+    "opening": "Opening",
+    "restatement": "Restated history",
+    "payments": "Payments",
+    "experience": "Experience against expected",
+    "re_estimation": "Re-estimation",
+    "new_origin": "New origins",
+    "closing": "Closing",
+}
 _LATEST = ["opening_latest", "restated_latest", "closing_latest"]
 _NOT_ROLLED = {"not projected", "newly projected"}  # today, or only at the earlier date
 _ROUNDING = 1e-9
@@ -158,7 +169,7 @@ def rolled(
     return RollForward(dates, forecasts, count, seed, incurred=incurred, changes=later)
 
 
-class RollForward(notebook.Result):
+class RollForward(Result):
     """What moved the ultimates between two valuations.
 
     Made by `roll_forward`, or by a review's `analysis_of_change`.
@@ -337,24 +348,37 @@ class RollForward(notebook.Result):
             document["incurred"] = _by_origin_and_line(self._incurred.actual_vs_expected)
         return json_document(document, self)
 
-    def _title(self) -> str:
-        return f"Roll-forward from {self._since} by {self.closing.model}"
-
-    def _tables(self) -> dict[str, str]:
-        changes = self.summary()
-        return {
-            **{title: notebook.table(table) for title, table in self._by_side().items()},
-            "Change in the ultimate": notebook.table(changes, changes["closing"]),
-            "Change in the reserve": notebook.table(self.reserves(), changes["closing"]),
-        }
-
-    def _by_side(self) -> dict[str, pd.DataFrame]:
-        if self._incurred is None:
-            return {"Actual against expected": self.actual_vs_expected()}
-        return {
-            f"{side.title()}: actual against expected": self.actual_vs_expected(side=side)
-            for side in SIDES
-        }
+    def blocks(self) -> Iterator[Block]:
+        """Actual against expected, and the changes in the ultimate and in the reserve."""
+        moments, ultimates = moments_of(self.closing), self.summary()
+        title = moments.heading(f"roll-forward from {self._since}", ultimates["status"].iloc[-1])
+        yield Title(title, decimals_for(ultimates["closing"]))
+        words, draws = step_words(self), drawn(self._draws.shape[1], self._seed)
+        kinds = ("origin", "line")[: len(moments.lines)]
+        for by in kinds:
+            for side in SIDES if self._incurred else SIDES[:1]:
+                title = (
+                    f"{'Actual ' + side if self._incurred else 'Actual'} against expected by {by}"
+                )
+                # There is no percentile at a quarter end.
+                table = self.actual_vs_expected(by, side).dropna(axis=1, how="all")
+                if "percentile" in table:
+                    title += f"; ± is a Monte Carlo error ({draws})"
+                yield Table(title, table, place="folded")
+            title = f"Change in the ultimate by {by}"
+            yield Table(title, self.summary(by), place="open_if_short", words=words)
+        yield Table(
+            "Change in the reserve by origin", self.reserves(), place="appendix", words=words
+        )
+        steps = self.reserves("line").drop(columns="status", errors="ignore").T.rename_axis("step")
+        yield Table(
+            "Change in the reserve",
+            steps if len(kinds) > 1 else steps[["total"]],
+            caption="Each column adds up to its last row, before rounding.",
+            charts=[Chart("column", ["total"], "Step", "Amount")],
+            grid=True,
+            words=words,
+        )
 
     def _take_experience_of(self, incurred: "RollForward") -> list[Note]:
         """Where the ultimate is the incurred claims', paying a case reserve does not move it."""
@@ -438,12 +462,16 @@ class RollForward(notebook.Result):
                 code="origin_not_rolled",
             )
 
-    def __repr__(self) -> str:
-        parts = [
-            table.to_string() if self._incurred is None else f"{title}\n{table.to_string()}"
-            for title, table in self._by_side().items()
-        ]
-        return with_warnings("\n\n".join([*parts, self.summary().to_string()]), self)
+
+def step_words(result: RollForward) -> dict[str, str]:
+    """What a document calls each step from the opening figure to the closing one."""
+    words = dict(_STEPS)
+    if {line.triangle.measure for line in result.closing.lines.values()} & {"incurred", "count"}:
+        words["payments"] = "Claims reported"
+    for name in result._parts[len(_CHANGES) :]:
+        setting = name.replace("select", "selection").replace("+", " and ").replace("_", " ")
+        words[name] = f"Change of {setting}"
+    return words
 
 
 def _by_origin_and_line(table: Callable[[str], pd.DataFrame]) -> dict[str, Any]:

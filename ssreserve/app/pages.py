@@ -12,13 +12,13 @@ from ssreserve.app.figures import Figures
 from ssreserve.app.guards import LARGEST_UPLOAD
 from ssreserve.app.views import data, factors, models, rail, record, selection, stress
 from ssreserve.app.workbench import Unread, Workbench, title_of
+from ssreserve.display.blocks import Blocks
 from ssreserve.display.numbers import fixed, plain
 from ssreserve.display.shell import command_line
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.fitting import PRESETS
 from ssreserve.io.examples import BOOKS, PORTFOLIOS, SOURCES
 from ssreserve.report import html
-from ssreserve.report.content import Blocks
 from ssreserve.report.write import collected
 from ssreserve.review.core import Review
 from ssreserve.version import __version__

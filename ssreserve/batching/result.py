@@ -9,7 +9,9 @@ import pandas as pd
 
 from ssreserve.batching.segment import FAULT, Segments, name_of
 from ssreserve.batching.task import Entry, Task
-from ssreserve.display import notebook
+from ssreserve.display.blocks import Block, Table, Text, Title
+from ssreserve.display.numbers import decimals_for
+from ssreserve.display.result import Result
 from ssreserve.models.versions import notes_on_version
 from ssreserve.notes import Note, join_names, warning
 from ssreserve.reserves.tables import json_document
@@ -19,7 +21,7 @@ from ssreserve.version import __version__
 _FIGURES = ("latest", "ultimate", "reserve", "se", "cv")
 
 
-class Batch(notebook.Result):
+class Batch(Result):
     """A row for every segment. Made by `batch`.
 
     Its `warnings` and `assumptions` are those of the run. Each segment's are in its row.
@@ -134,13 +136,22 @@ class Batch(notebook.Result):
             )
         return [warning(text, code=code) for code, text in texts.items()]
 
-    def _title(self) -> str:
-        return f"Batch by {self.model}"
-
-    def _tables(self) -> dict[str, str]:
-        table = self.summary().drop(columns="reason_code")
-        table["warnings"] = table["warnings"].map(" ".join)
-        return {"": notebook.table(table, [table["ultimate"].abs().median()])}
+    def blocks(self, levels: Sequence[float] | None = None) -> Iterator[Block]:
+        """Each segment's total, with the quantiles at `levels` or else all, and any refusals."""
+        table = self.summary()
+        good = (table["status"] != "refused").sum()
+        title = f"{self.model} model: {good:,} of {len(table):,} segments forecast"
+        yield Title(title, decimals_for([table["ultimate"].abs().median()]))
+        levels = self._task.levels if levels is None else levels
+        figures = table[["status", "valuation", *_FIGURES[:-1], *levels, *self._book_columns, "cv"]]
+        yield Table("", figures.assign(warnings=table["warnings"].map(len)))
+        yield Table("Warnings", table["warnings"].map(" ".join).to_frame(), place="appendix")
+        refused = defaultdict(list)
+        for labels, reason in zip(self._labels, table["reason"], strict=True):
+            if reason:
+                refused[reason].append(name_of(labels))
+        for reason, names in refused.items():
+            yield Text(f"Refused: {join_names(names, len(names))}: " + reason)
 
     def __repr__(self) -> str:
         counts = Counter(entry.head["status"] for entry in self._entries)

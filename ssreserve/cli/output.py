@@ -5,8 +5,7 @@ import io
 import json
 import re
 import sys
-import textwrap
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from enum import StrEnum
@@ -14,20 +13,16 @@ from typing import Annotated, Any
 
 import pandas as pd
 import typer
-from rich.cells import cell_len
 
-from ssreserve.display.numbers import number, percent, plain
+from ssreserve.display.blocks import Block
+from ssreserve.display.numbers import plain
 from ssreserve.display.progress import progress_bar
+from ssreserve.display.text import as_text, paragraph
 from ssreserve.notes import Noted
-from ssreserve.wording import Wording, as_keyword, joined, phrase, worded
+from ssreserve.wording import Wording, as_keyword, joined, worded
 
 # Joiners and the soft hyphen are invisible, but part of how some names are spelt.
 _BETWEEN_JOINERS = re.compile("[^\u200c\u200d\u00ad]+")
-_HEADINGS = {
-    "process_se": "process",
-    "estimation_se": "estimation",
-    "hyperparameter_se": "hyperparameter",
-}
 
 
 class Format(StrEnum):
@@ -72,18 +67,22 @@ def write_result(
     output: Format,
     document: Callable[[], Mapping[str, Any]],
     table: Callable[[], pd.DataFrame],
-    show: Callable[[], None],
+    blocks: Iterable[Block],
 ) -> None:
-    """Write the JSON `document` or the CSV `table`, or `show` the text. The warnings follow."""
+    """Write the JSON `document` or the CSV `table`, or show the `blocks`. The warnings follow."""
     if output == Format.json:
         write_json(document())
     elif output == Format.csv:
         write_csv(table())
     else:
-        show()
+        write_blocks(blocks)
     warn_of(result)
     if output == Format.table:
         show_assumptions(result)
+
+
+def write_blocks(blocks: Iterable[Block]) -> None:
+    write_text(as_text(blocks, terminal.wording))
 
 
 def say(text: str = "") -> None:
@@ -97,22 +96,6 @@ def complain(kind: str, messages: Iterable[str]) -> None:
     sys.stdout.flush()
     for message in dict.fromkeys(plain(x, terminal.wording) for x in messages):
         print(f"{kind}: {message}", file=sys.stderr)
-
-
-def write_table(header: Sequence[str], rows: Iterable[Sequence[str]], total: bool = False) -> None:
-    """Aligned columns that are never cut short, whatever the terminal's width.
-
-    With `total`, a rule sets off the last row.
-    """
-    lines = [[plain(cell, terminal.wording) for cell in row] for row in (header, *rows)]
-    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
-    rule = "  ".join("-" * width for width in widths)
-    for position, line in enumerate(lines):
-        if position == 1 or (total and position == len(lines) - 1):
-            write_text(rule)
-        pads = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
-        rest = (pad + cell for pad, cell in zip(pads[1:], line[1:], strict=True))
-        write_text("  ".join([line[0] + pads[0], *rest]).rstrip())
 
 
 def write_csv(table: pd.DataFrame) -> None:
@@ -163,47 +146,6 @@ def _csv_cell(value: Any) -> Any:
     return "" if pd.isna(value) else value
 
 
-def show_frame(
-    frame: pd.DataFrame, decimals: int | None = None, places: Mapping[Any, int] | None = None
-) -> None:
-    """Numbers to `decimals`, or to a column's own `places`, or else to four figures.
-
-    A column headed by a float is a quantile, and a `status` is shown only if it says something.
-    """
-    if "status" in frame and (frame["status"] == "ok").all():
-        frame = frame.drop(columns="status")
-    header = [percent(name) if isinstance(name, float) else str(name) for name in frame.columns]
-    chosen = [{"cv": 2, **(places or {})}.get(name, decimals) for name in frame.columns]
-    rows = [
-        [str(label), *(_cell(value, digits) for value, digits in zip(values, chosen, strict=True))]
-        for label, *values in frame.itertuples()
-    ]
-    write_table(
-        [str(frame.index.name or ""), *(_HEADINGS.get(name, name) for name in header)],
-        rows,
-        total=len(frame) > 1 and frame.index[-1] == "total",
-    )
-
-
-def _cell(value: Any, decimals: int | None) -> str:
-    if not isinstance(value, float):
-        return "-" if value is None else phrase("{}", value)
-    if decimals is None and pd.notna(value):
-        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e16 else f"{value:z#.4g}"
-    return number(value, decimals or 0)
-
-
-def paragraph(text: str, lead: str = "") -> None:
-    for line in textwrap.wrap(
-        plain(text, terminal.wording),
-        100,
-        break_on_hyphens=False,
-        initial_indent=lead,
-        subsequent_indent=" " * len(lead),
-    ):
-        say(line)
-
-
 def show_assumptions(result: Noted) -> None:
     """Unless they are asked for, only a count, so that what needs a decision stands out."""
     if not (count := len(result.assumptions)):
@@ -211,21 +153,10 @@ def show_assumptions(result: Noted) -> None:
     say()
     if terminal.lists_assumptions:
         for text in result.assumptions:
-            paragraph(text, "Note: ")
+            write_text(paragraph(text, "Note: ", terminal.wording))
     else:
         say(f"Assumptions made: {count}. To list them, add --notes.")
 
 
 def warn_of(result: Noted) -> None:
     complain("warning", result.warnings)
-
-
-def show_long(
-    table: pd.DataFrame, decimals: int | None = None, places: Mapping[Any, int] | None = None
-) -> None:
-    """As `show_frame`, with a column for each level, and without columns that hold no text."""
-    blank = [name for name in table if table[name].eq("").all()]
-    table = table.drop(columns=blank)
-    if table.index.nlevels > 1:
-        table = table.reset_index(list(range(1, table.index.nlevels)), allow_duplicates=True)
-    show_frame(table, decimals, places)

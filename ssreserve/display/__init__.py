@@ -1,1 +1,1 @@
-"""Showing results: numbers as text, notebook tables and progress."""
+"""Showing results: their blocks, as plain text and in a notebook; numbers; and progress."""

@@ -51,3 +51,7 @@ def general(value: float) -> str:
 
 def percent(level: float) -> str:
     return f"{100 * level:.10g}%"
+
+
+def drawn(draws: int, seed: int) -> str:
+    return f"{draws:,} draws, seed {seed}"

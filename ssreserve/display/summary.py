@@ -1,18 +1,26 @@
 """A fit's account of itself, for reading."""
 
-import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
-from ssreserve.display import notebook
-from ssreserve.display.numbers import six_figures
+from ssreserve.display.blocks import Block, Bullets, Table, Title, capitalised, facts_of
+from ssreserve.display.result import Result
+from ssreserve.display.text import paragraph
 from ssreserve.notes import Note
 
+_TITLES = {
+    "parameters": "Hyperparameters",
+    "implied": "Implied values",
+    "by age": "Log factors by age",
+    "between lines": "Between the lines",
+}
 
-@dataclass(frozen=True, eq=False)
-class Summary:
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Summary(Result):
     """A fit's account of itself. It prints as text, and shows as tables in a notebook.
 
     Attributes
@@ -36,33 +44,24 @@ class Summary:
     title: str
     facts: Mapping[str, object]
     tables: Mapping[str, pd.DataFrame]
-    notes: tuple[Note, ...]
+    notes: tuple[Note, ...] = ()
     findings: tuple[str, ...] = ()
 
-    def _repr_html_(self) -> str:
-        tables = {name: notebook.table(table) for name, table in self.tables.items() if len(table)}
+    def blocks(self) -> Iterator[Block]:
+        """The findings, facts and tables. A table of several lines or sides is divided."""
+        yield Title(self.title)
+        if self.findings:
+            yield Bullets("What the model found", self.findings)
         if self.facts:
-            tables = {"": notebook.facts(self.facts), **tables}
-        return notebook.card(self.title, tables, self.notes, self.findings)
+            yield facts_of({capitalised(name): x for name, x in self.facts.items()})
+        for name, table in self.tables.items():
+            title, index = _TITLES.get(name) or capitalised(name), table.index
+            parts: dict[str, Any] = {title: table}
+            if index.nlevels == 2 and index.names[0] in ("line", "side"):
+                parts = {f"{title}: {line}": table.loc[line] for line in index.unique(0)}
+            for heading, part in parts.items():
+                yield Table(heading, part, "general", place="open_if_short")
 
     def __repr__(self) -> str:
-        width = max(map(len, self.facts), default=0)
-        lines = [self.title, ""]
-        if self.findings:
-            lines += [
-                *(textwrap.fill(f"- {x}", 100, subsequent_indent="  ") for x in self.findings),
-                "",
-            ]
-        lines += [f"{name:<{width}}  {_text(value)}" for name, value in self.facts.items()]
-        for name, table in self.tables.items():
-            if len(table):
-                lines += ["", name, table.to_string(float_format=_text, na_rep="-")]
-        lines.append("")
-        for note in dict.fromkeys(sorted(self.notes, key=lambda note: not note.is_warning)):
-            label = "Warning" if note.is_warning else "Note"
-            lines.append(textwrap.fill(f"{label}: {note.text}", 100, subsequent_indent="  "))
-        return "\n".join(lines).rstrip()
-
-
-def _text(value: object) -> str:
-    return six_figures(value) if isinstance(value, float) else str(value)
+        notes = (paragraph(text, "Note: ") for text in self.assumptions)
+        return "\n".join([super().__repr__() + "\n" * (not self.warnings), *notes]).rstrip()

@@ -14,8 +14,8 @@ from ssreserve.models.estimation import solve
 from ssreserve.models.fitted import FittedModel
 from ssreserve.models.specification import Model
 from ssreserve.notes import join_names
+from ssreserve.reserves.base import tail_of
 from ssreserve.reserves.forecast import Forecast
-from ssreserve.reserves.lacking_tail import tail_of
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.triangle.book import SIDES, Book
 from ssreserve.wording import phrase

@@ -10,6 +10,7 @@ from ssreserve.analysis.diagnostics.diagnose import Diagnostics, diagnose
 from ssreserve.analysis.roll_forward import RollForward
 from ssreserve.analysis.structure.likelihood_ratio import require_replicates
 from ssreserve.arrays import Floats
+from ssreserve.display.blocks import Place
 from ssreserve.display.numbers import decimals_for, fixed
 from ssreserve.display.summary import Summary
 from ssreserve.errors import ReservingError, require_count
@@ -17,7 +18,6 @@ from ssreserve.fitting import PRESETS, as_method, fit, require_lines
 from ssreserve.method import Method, joins_sides
 from ssreserve.models.method import StateSpace
 from ssreserve.models.specification import Stacked
-from ssreserve.report.content import Place
 from ssreserve.reserves.base import RISK_LEVELS, BaseForecast, moments_of
 from ssreserve.reserves.draws import checked_levels, draw_count
 from ssreserve.reserves.forecast import Forecast, status_of

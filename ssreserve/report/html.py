@@ -9,20 +9,20 @@ from dataclasses import dataclass
 from functools import partial
 from importlib.resources import files
 from itertools import compress, groupby, pairwise
-from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ssreserve.display.numbers import fixed, general, plain
+from ssreserve.display.blocks import Block, Bullets, Picture, Table, shown
+from ssreserve.display.numbers import plain
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError
 from ssreserve.plots.style import INK, new_figure
-from ssreserve.report.content import Block, Bullets, Kind, Picture, Report, Table
+from ssreserve.report.content import Report
 from ssreserve.version import __version__
-from ssreserve.wording import Wording, as_keyword, phrase
+from ssreserve.wording import Wording, as_keyword
 
 if TYPE_CHECKING:
     import jinja2
@@ -100,19 +100,6 @@ def page(report: Report) -> bytes:
         version=__version__,
     )
     return html.encode()
-
-
-def shown(value: Any, kind: Kind, decimals: int) -> str:
-    if not isinstance(value, Real):
-        return "" if pd.isna(value) else phrase("{}", value)
-    number = float(value)
-    if kind == "general":
-        return general(number)
-    if kind == "percent":
-        return fixed(number, 1) if pd.isna(number) else f"{fixed(100 * number, 1)}%"
-    if kind == "p":
-        return "<0.001" if number < 0.001 else fixed(number, 3)
-    return fixed(number, decimals if kind == "amount" else int(kind))
 
 
 def runs_of(given: Sequence[Block]) -> Iterator[tuple[str, list[Any]]]:

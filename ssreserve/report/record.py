@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ssreserve.display.blocks import Blocks, Fact, Facts, Text
 from ssreserve.fitting import DEFAULT_MODEL, PRESETS
 from ssreserve.io.writing import FilePath
 from ssreserve.models.method import StateSpace
 from ssreserve.models.versions import NEWEST
-from ssreserve.report.content import Blocks, Fact, Facts, Text
 from ssreserve.report.context import ReportContext
 from ssreserve.reserves.valuation.discounting import Curve
 from ssreserve.triangle.core import Triangle

@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from ssreserve.analysis.comparison import UsualModels
+from ssreserve.display.blocks import Block, Blocks, Bullets, Fact, Table, Text
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.fitting import DEFAULT_MODEL, MethodOptions, ModelLike, as_method, require_lines
 from ssreserve.io.writing import FilePath, require_replaceable, require_writable, write_together
 from ssreserve.notes import Note, warning
-from ssreserve.report.content import Block, Blocks, Bullets, Fact, Report, Section, Table, Text
+from ssreserve.report.content import Report, Section
 from ssreserve.report.context import ReportContext, ReportOptions
 from ssreserve.report.html import is_own_page, page
 from ssreserve.report.record import file_hashes, record

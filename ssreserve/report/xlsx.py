@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ssreserve.display.blocks import Bullets, Chart, Facts, Kind, Table, Text, shown
 from ssreserve.display.numbers import plain
 from ssreserve.plots.style import BLUE, FAINT, GREEN, GREY, INK, ORANGE
-from ssreserve.report.content import Bullets, Chart, Facts, Kind, Report, Section, Table, Text
-from ssreserve.report.html import shown
+from ssreserve.report.content import Report, Section
 
 _WIDTH, _HEIGHT = 480, 290  # pixels
 _COLOURS = (BLUE, ORANGE, GREEN, INK, "#56b4e9", "#e69f00", "#cc79a7", GREY)
@@ -238,7 +238,7 @@ class _Sheet:
 def _chart_of(book: Any, sheet: str, top: int, table: Table, chart: Chart) -> Any:
     """`top` is the row of the table's header. Names are read from cells, so none is a formula."""
     frame, depth = table.frame, table.depth
-    first, last = top + 1 + chart.skip, top + len(frame) - table.has_total
+    first, last = top + 1 + (chart.skip if chart.columns else 0), top + len(frame) - table.has_total
     if last < first:
         return None
 
@@ -247,7 +247,7 @@ def _chart_of(book: Any, sheet: str, top: int, table: Table, chart: Chart) -> An
         return [sheet, first, column, last, column]
 
     def across(row: int) -> list[Any]:
-        return [sheet, row, depth, row, depth + frame.shape[1] - 1]
+        return [sheet, row, depth + chart.skip, row, depth + frame.shape[1] - 1]
 
     if chart.columns:
         series = [([sheet, top, down(y)[2]], down(chart.x), down(y)) for y in chart.columns]
@@ -284,7 +284,7 @@ def _chart_of(book: Any, sheet: str, top: int, table: Table, chart: Chart) -> An
 
 
 def _axis_format(table: Table, chart: Chart) -> str:
-    shown = table.frame[list(chart.columns)] if chart.columns else table.frame
+    shown = table.frame[list(chart.columns)] if chart.columns else table.frame.iloc[:, chart.skip :]
     return "#,##0" if shown.abs().max().max() >= 100 else "General"
 
 

@@ -1,15 +1,16 @@
 """The tables that one line's forecast and a portfolio's have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, correlation_of
-from ssreserve.display import notebook
-from ssreserve.display.numbers import six_figures
+from ssreserve.display.blocks import Block, Table, Text, Title
+from ssreserve.display.numbers import decimals_for, drawn, number, six_figures
+from ssreserve.display.result import Result
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note
 from ssreserve.reserves import monte_carlo
@@ -22,11 +23,7 @@ from ssreserve.reserves.draws import (
     too_extreme,
 )
 from ssreserve.reserves.projection import Moments
-from ssreserve.reserves.tables import (
-    json_document,
-    marked,
-    records,
-)
+from ssreserve.reserves.tables import json_document, marked, records, reserve_blocks
 from ssreserve.reserves.valuation.cash_flows import CashFlows
 from ssreserve.reserves.valuation.discounting import Discount
 from ssreserve.reserves.valuation.risk import Capital, CapitalPlan, Risk
@@ -37,7 +34,7 @@ RISK_LEVELS = (0.75, 0.9, 0.95, 0.99, 0.995)
 _ROUNDING = 1e-12
 
 
-class BaseForecast(notebook.Result, ABC):
+class BaseForecast(Result, ABC):
     """Reserves by origin and by period, with their errors and quantiles."""
 
     def __init__(self, moments: Moments, notes: Iterable[Note], details: Mapping[str, Any]) -> None:
@@ -47,8 +44,9 @@ class BaseForecast(notebook.Result, ABC):
         self._details = dict(details)
 
     @property
-    def notes(self) -> tuple[Note, ...]:
-        return self._notes
+    @abstractmethod
+    def lines(self) -> Mapping[str, "BaseForecast"]:
+        """Each line's forecast, by name."""
 
     @abstractmethod
     def simulate(self, draws: int | None = None, seed: int = DEFAULT_SEED) -> Draws:
@@ -305,14 +303,56 @@ class BaseForecast(notebook.Result, ABC):
         index = pd.Index(self._moments.origins, name="origin")
         return pd.DataFrame(correlation_of(covariance), index=index, columns=index)
 
-    def _title(self) -> str:
-        moments = self._moments
-        facts = [self.model, f"latest diagonal {moments.valuation}", *moments.stops]
+    def blocks(
+        self, levels: Sequence[float] = (), draws: int | None = None, seed: int = DEFAULT_SEED
+    ) -> Iterator[Block]:
+        """The reserves, and the total's quantiles at any `levels`. With none, nothing is drawn."""
+        table = self.summary()
+        decimals = decimals_for(table["ultimate"])
+        yield Title(marked(self._heading(), self._moments.statuses[-1]), decimals)
+        yield from reserve_blocks(table, "open", "appendix")
+        yield from self._line_blocks()
+        if levels and self._moments.has_range:
+            yield from self._drawn_blocks(
+                self.simulate(draws, seed), checked_levels(levels), decimals
+            )
+
+    def _heading(self) -> str:
+        moments, method = self._moments, self._details.get("method")
+        facts = [f"{self.model} model" + (f" by {method}" if method else "")]
+        if any(line.triangle.data.basis.underwriting for line in moments.lines):
+            facts.append("by underwriting year")
+        facts += [f"latest diagonal {moments.valuation}", *moments.stops]
+        # Nothing that the user typed shows that the reserve has such a tail.
+        tails = [x["factor"] for x in map(tail_of, self.lines.values()) if x.get("source") == "own"]
+        if tails:
+            size = "s" if len(self.lines) > 1 else f" of {tails[0]:.4f}"
+            facts.append(f"with its own tail{size}")
         return f"{moments.name or 'Triangle'}: {', '.join(facts)}"
 
-    def _tables(self) -> dict[str, str]:
-        table = self.summary()
-        return {"": notebook.table(table, table["ultimate"])}
+    def _line_blocks(self) -> Iterable[Block]:
+        return ()
+
+    def _drawn_blocks(self, sample: Any, levels: list[float], decimals: int) -> Iterator[Block]:
+        values, errors = monte_carlo.quantiles(sample.total, levels)
+        margins = values - self.summary()["reserve"].iloc[-1]
+        rows = {"total": values, "less the reserve": margins, "Monte Carlo se": errors}
+        yield Table(
+            f"Quantiles of the total reserve ({drawn(sample.total.size, sample.seed)})",
+            pd.DataFrame.from_dict(rows, orient="index", columns=levels),
+            caption="Not discounted.",
+            words={"total": "Quantile", "less the reserve": "Less the reserve"},
+        )
+        if recentring := self._moments.recentring:
+            _, own, share = self._percentiles(sample).iloc[-1]
+            below = f", and {share:.0%} of its draws are at or below this one" * bool(
+                pd.notna(share)
+            )
+            yield Text(
+                f"The range is a judgement: it is {recentring.model}'s, moved onto this reserve"
+                f"{' and widened for the distance' if recentring.spread.any() else ''}. "
+                f"{recentring.model} itself gives {number(own, decimals)}{below}."
+            )
 
     def __repr__(self) -> str:
         total = self.summary().iloc[-1]
@@ -330,6 +370,11 @@ def error_shares(source: object) -> dict[str, Floats]:
 
 def moments_of(forecast: BaseForecast) -> Moments:
     return forecast._moments
+
+
+def tail_of(forecast: BaseForecast) -> Mapping[str, Any]:
+    """What the fit records of its tail, such as the `factor`. It is empty if there is none."""
+    return forecast._details.get("tail") or {}
 
 
 def require_finite(model: str, *moments: Floats) -> None:

@@ -9,8 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, as_slice
-from ssreserve.display import notebook
+from ssreserve.display.blocks import Block as Shown
+from ssreserve.display.blocks import Table, Title
+from ssreserve.display.numbers import decimals_for
 from ssreserve.display.progress import progress_bar, stop_if_cancelled
+from ssreserve.display.result import Result
 from ssreserve.errors import ReservingError, is_number, require_count
 from ssreserve.notes import Note
 from ssreserve.reserves.monte_carlo import FEWEST_DRAWS
@@ -25,7 +28,7 @@ _MOST_NUMBERS_KEPT = 250_000_000  # 2 GB
 
 
 @dataclass(frozen=True, eq=False)
-class Draws(notebook.Result):
+class Draws(Result):
     """Simulated reserves, made by a forecast's `simulate()`. The arrays are read-only.
 
     The `warnings` and `assumptions` are those of the forecast that they are drawn from. If it has
@@ -63,12 +66,12 @@ class Draws(notebook.Result):
         """A stored copy is whole, and needs no forecast."""
         return vars(self) | {"by_period": self.by_period, "_by_period": None}
 
-    def _title(self) -> str:
-        return f"{self.total.size:,} draws of the reserve, with seed {self.seed}"
-
-    def _tables(self) -> dict[str, str]:
+    def blocks(self) -> Iterator[Shown]:
+        """The total's mean, spread and quantiles."""
         figures = pd.Series(self.total).describe(list(DEFAULT_LEVELS)).drop("count")
-        return {"": notebook.table(figures.to_frame("total").T, figures.dropna())}
+        title = f"{self.total.size:,} draws of the reserve, with seed {self.seed}"
+        yield Title(title, decimals_for(figures))
+        yield Table("", figures.to_frame("total").T)
 
 
 @dataclass(frozen=True, eq=False)

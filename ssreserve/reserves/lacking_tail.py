@@ -1,18 +1,11 @@
 """Where a model's own tail stands beside methods that stop at the last age."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from ssreserve.notes import Note, assumption, warning
+from ssreserve.reserves.base import tail_of
 from ssreserve.reserves.forecast import Forecast, status_of
 
 _MATERIAL = 0.02  # of the reserve
 _NEXT_TO_NOTHING = 1e-5  # of the claims, as where a triangle has settled
-
-
-def tail_of(forecast: Forecast) -> Mapping[str, Any]:
-    """What the fit records of its tail, such as the `factor`. It is empty if there is none."""
-    return forecast._details.get("tail") or {}
 
 
 def has_tail(forecast: Forecast) -> bool:

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, correlation_of, covariance_root
-from ssreserve.display import notebook
+from ssreserve.display.blocks import Block as Shown
+from ssreserve.display.blocks import Table, embedded
 from ssreserve.notes import Note, assumption, join_names
 from ssreserve.reserves.base import BaseForecast, error_shares, moments_of, require_finite
 from ssreserve.reserves.draws import (
@@ -23,13 +24,8 @@ from ssreserve.reserves.draws import (
 from ssreserve.reserves.forecast import Forecast, case_block, status_of
 from ssreserve.reserves.monte_carlo import benefit_error
 from ssreserve.reserves.projection import Block, JointSampler, Moments, Recentring, keeping_shortcut
-from ssreserve.reserves.tables import reserve_table, strict
-from ssreserve.triangle.alignment import (
-    Alignment,
-    align,
-    notes_by_line,
-    require_one_measure,
-)
+from ssreserve.reserves.tables import reserve_blocks, reserve_table, strict
+from ssreserve.triangle.alignment import Alignment, align, notes_by_line, require_one_measure
 from ssreserve.triangle.book import Book
 
 _PAIRING_DRAWS = 10_000
@@ -379,9 +375,24 @@ class PortfolioForecast(BaseForecast):
             "diversification": strict(self._diversification(sample, levels).to_dict("index")),
         }
 
-    def _tables(self) -> dict[str, str]:
-        table = self.by_line()
-        return {**super()._tables(), "By line": notebook.table(table, table["ultimate"])}
+    def _line_blocks(self) -> Iterator[Shown]:
+        yield from reserve_blocks(self.by_line(), "open", "folded")
+        correlation = self.line_correlation()
+        yield Table("Correlation of the lines' reserves", correlation, 2, grid=True)
+        for name, line in self.lines.items():
+            yield from embedded(reserve_blocks(line.summary(), "appendix", "appendix"), name)
+
+    def _drawn_blocks(
+        self, sample: PortfolioDraws, levels: list[float], decimals: int
+    ) -> Iterator[Shown]:
+        yield from super()._drawn_blocks(sample, levels, decimals)
+        yield Table(
+            "Diversification",
+            self._diversification(sample, levels),
+            caption="The lines' separate figures added up, against the portfolio's. ± is the Monte "
+            "Carlo standard error.",
+            words={"se": "Standard error"},
+        )
 
     def _diversification(self, sample: PortfolioDraws, levels: list[float]) -> pd.DataFrame:
         se: Floats = self.by_line()["se"].to_numpy()

@@ -11,7 +11,7 @@ import pandas as pd
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.errors import ReservingError
 from ssreserve.reserves.run_off import RunOff
-from ssreserve.reserves.tables import reserve_table
+from ssreserve.reserves.tables import marked, reserve_table
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.stack import TriangleArray
 from ssreserve.triangle.timeline import Timeline
@@ -263,6 +263,11 @@ class Moments:
             return []
         ages = {line.triangle.ages[-1] for line in self.lines}
         return [f"stops at age {ages.pop()}" if len(ages) == 1 else "stops at each line's last age"]
+
+    def heading(self, what: str, status: str) -> str:
+        """For a result that is made from this forecast, and whose total has that status."""
+        text = f"{self.name or 'Triangle'}: {what} by the {self.model} model"
+        return marked(f"{text}, latest diagonal {self.valuation}", status)
 
     @property
     def has_range(self) -> bool:

@@ -1,6 +1,6 @@
 """The layout of a reserve table, as a DataFrame and as strict JSON."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,18 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ssreserve.arrays import Floats
+from ssreserve.display.blocks import Chart, Place, Table
 from ssreserve.notes import Noted
 
 SCHEMA_VERSION = 1
+_ERRORS = (
+    "The standard error is that of prediction. Its square is the sum of the squares of the parts "
+    "that follow it. CV is the error over the reserve. Nothing in the table is simulated."
+)
+_PARTS = (
+    "Paid, case reserve and IBNR add up to the ultimate, and the reserve is the last two. IBNR is "
+    "for claims not yet reported and for changes in case reserves, so it can be negative."
+)
 
 
 def reserve_table(
@@ -83,9 +92,19 @@ def notes_in_json(result: Noted) -> dict[str, Any]:
 
 def marked(text: str, *statuses: str) -> str:
     """The text, which then says so if a total with one of these statuses is incomplete."""
-    return f"{text} (INCOMPLETE: a total lacks an origin)" if "incomplete" in statuses else text
+    return f"{text} (INCOMPLETE: the total lacks an origin)" if "incomplete" in statuses else text
 
 
-def with_warnings(text: str, result: Noted) -> str:
-    """A result's printed figures, and then its warnings."""
-    return "\n".join([text, *("Warning: " + warning for warning in result.warnings)])
+def reserve_blocks(table: pd.DataFrame, place: Place, errors: Place) -> Iterator[Table]:
+    """A reserve table. The parts of a book's error have one of their own, in the place `errors`."""
+    by, table = table.index.name, table.dropna(axis=1, how="all")  # a forecast may have no range
+    drawn, caption, parts = ["reserve", "se"], _ERRORS if "se" in table else "", table
+    if is_book := "ibnr" in table:
+        columns = ["paid", "case", "incurred", "ibnr", "ultimate", "reserve", "se", "cv", "status"]
+        table = table.rename(columns={"latest": "paid"}).filter(columns)
+        drawn, caption = ["paid", "case", "ibnr"], _PARTS
+    chart = Chart("column", [x for x in drawn if x in table], str(by).title(), "Amount")
+    yield Table(f"Reserves by {by}", table, caption=caption, place=place, charts=[chart])
+    if is_book:
+        parts = parts.filter(regex="^se$|_se$|^cv$")
+        yield Table(f"Parts of the error by {by}", parts, caption=_ERRORS, place=errors)

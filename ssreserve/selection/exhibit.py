@@ -1,12 +1,17 @@
 """The table that a reviewer looks for first: ultimates by origin and method, and the selection."""
 
-from collections.abc import Mapping, Sequence
-from typing import Protocol, runtime_checkable
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
 
-from ssreserve.display import notebook
+from ssreserve.display.blocks import Block, Bullets, Chart, Table, Title
+from ssreserve.display.numbers import decimals_for
+from ssreserve.display.result import Result
+from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.tables import marked
 from ssreserve.selection.choices import SELECTED, Choice, runs
@@ -15,7 +20,7 @@ _LARGEST_LOSS_RATIO = 10
 _SMALLEST_LOSS_RATIO = 0.01
 
 
-class Exhibit(notebook.Result):
+class Exhibit(Result):
     """One line's ultimates by origin and method, beside those of its `forecast`.
 
     Each table has a row for each origin, then "total".
@@ -119,16 +124,58 @@ class Exhibit(notebook.Result):
         found = runs(self.forecast.triangle.origins, self._choices)
         return {origins: choice.reason for origins, choice in found if choice.reason}
 
-    def _title(self) -> str:
+    def blocks(
+        self, draws: int | None = None, seed: int | None = None, label: str = SELECTED
+    ) -> Iterator[Block]:
+        """The ultimates, loss ratios and choices. Given a `seed`, each choice's percentile too.
+
+        In documents, `label` heads the column of what is selected.
+        """
+        summary, table, flags = self.forecast.summary(), self.ultimates(), self.chosen()
         title = f"Ultimates of {self.forecast.triangle.name or 'the triangle'} by method"
-        return marked(title, self.forecast.summary()["status"].iloc[-1])
+        yield Title(marked(title, summary["status"].iloc[-1]), decimals_for(table[SELECTED]))
+        known = {"latest": summary["latest"]}
+        if self.forecast.book:
+            known = {"paid": summary["latest"], "incurred": summary["incurred"]}
+        # With a space a heading can wrap.
+        words = {x: re.sub("^(paid|incurred)_", r"\1 ", x) for x in table}
+        words = {x: x.title() for x in (*known, "exposure")} | words
+        words[SELECTED] = "Selected" if label == SELECTED else label
+        by_method = partial(Table, flags=flags, grid=True, words=words)
+        caption = "The methods that are chosen for an origin are marked. " * int(
+            flags.any(axis=None)
+        )
+        if table.isna().any(axis=None):
+            caption += "A method that leaves out an origin has no figure there, and no total."
+        yield by_method("Ultimates by method", _after(known, table), caption=caption.strip())
+        if (ratios := self.loss_ratios()) is not None:
+            title = "Loss ratios" if self.is_of_premium else "Ultimates per unit of exposure"
+            table = _after({"exposure": self.exposure()}, ratios)
+            yield by_method(
+                f"{title} by method",
+                table,
+                "percent" if self.is_of_premium else "general",
+                {table.columns[0]: "amount"},
+                "The ultimate over the exposure. The total is of the origins that have exposure.",
+                charts=[Chart("line", list(ratios), "Origin", title)],
+            )
+        recentring = moments_of(self.forecast).recentring
+        table, caption = self.selection().drop(columns="reason"), ""
+        if recentring and (model := recentring.model) and seed is not None:
+            placed = self.forecast.percentiles(draws, seed)
+            table[f"reserve by {model}"] = placed["range_model_reserve"]
+            table["percentile"] = placed["percentile"]
+            caption = f"The percentile is the share of {model}'s own draws at or below the reserve."
+        if recentring or self.forecast.model == SELECTED:
+            yield Table("Selection", table, caption=caption)
+        if reasons := self.reasons():
+            yield Bullets("Reasons", [f"{origins}: {why}" for origins, why in reasons.items()])
 
-    def _tables(self) -> dict[str, str]:
-        tables = {"": self.ultimates(), "Selection": self.selection()}
-        return {name: notebook.table(x, tables[""][SELECTED]) for name, x in tables.items()}
 
-    def __repr__(self) -> str:
-        return f"{self.ultimates().to_string()}\n\n{self.selection().to_string()}"
+def _after(first: Mapping[str, Any], methods: pd.DataFrame) -> pd.DataFrame:
+    """A method may have any label, so a heading that it takes gets a space."""
+    columns = {name + " " * (name in methods): column for name, column in first.items()}
+    return pd.concat([pd.DataFrame(columns), methods], axis=1)
 
 
 @runtime_checkable

@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats
-from ssreserve.display import notebook
+from ssreserve.display.blocks import Block, Chart, Table, Title, embedded
+from ssreserve.display.numbers import decimals_for
+from ssreserve.display.result import Result
 from ssreserve.errors import ReservingError, named_refusals, require_choice
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.triangle.alignment import Alignment, align, notes_by_line
 from ssreserve.triangle.book_checks import checked_pair, nothing_in_common
-from ssreserve.triangle.core import Triangle, from_data
+from ssreserve.triangle.core import Triangle, extent_of, from_data
 from ssreserve.triangle.data import Absent
 from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.triangle.from_table import unpack_exposure
@@ -27,7 +29,7 @@ SIDES: tuple[Side, Side] = ("paid", "incurred")
 BOOK_COLUMNS = ("incurred", "case", "ibnr")  # that a book adds to a forecast's table
 
 
-class Book(notebook.Result):
+class Book(Result):
     """The paid and incurred claims of one business, with its premium. Immutable.
 
     The two triangles share a grain and a valuation, and may cover different origins, ages or
@@ -243,19 +245,32 @@ class Book(notebook.Result):
         index, columns = pd.Index(self.origins, name="origin"), pd.Index(self.ages, name="age")
         return pd.DataFrame(values, index=index, columns=columns)
 
-    def _title(self) -> str:
-        return repr(self)[1:-1]
-
-    def _tables(self) -> dict[str, str]:
-        return {
-            side.name.title(): notebook.table(side.to_frame(), self._incurred.latest, blank="")
-            for side in (self._paid, self._incurred)
-        }
+    def blocks(self) -> Iterator[Block]:
+        """Each side's amounts and link ratios, the case reserves, and paid over incurred."""
+        title = f"{self._name or 'Book'}: paid and incurred claims, {extent_of(self._paid)}"
+        yield Title(title, decimals_for(self._incurred.latest))
+        for side in SIDES:
+            yield from embedded(self.side(side).blocks(), side)
+        yield from case_blocks(self)
 
     def __repr__(self) -> str:
         title = f"Book {self._name!r}" if self._name else "Book"
         size = f"{len(self.origins)} origins by {len(self.ages)} ages"
         return f"<{title}: {size}, latest diagonal {self.valuation}>"
+
+
+def case_blocks(book: Book) -> Iterator[Table]:
+    yield Table("Case reserves", book.case_reserves(), place="folded", grid=True, blanks="")
+    ratios = book.paid_to_incurred()
+    yield Table(
+        "Paid over incurred",
+        ratios,
+        "percent",
+        place="open_if_short",
+        charts=[Chart("line", list(ratios.columns[:8]), "Origin", "Paid over incurred")],
+        grid=True,
+        blanks="",
+    )
 
 
 # A line of business is a triangle or a book. Several lines are all of one kind.

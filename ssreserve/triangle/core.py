@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.display import notebook
+from ssreserve.display.blocks import Block, Chart, Table, Title
+from ssreserve.display.numbers import decimals_for
+from ssreserve.display.result import Result
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.notes import Note, assumption, join_names
 from ssreserve.triangle import slices
@@ -30,7 +32,7 @@ _FIRST_UNDATED_MONTH = 12 * 2001
 _MOSTLY = 0.8
 
 
-class Triangle(notebook.Result):
+class Triangle(Result):
     """Cumulative claims by origin (rows) and age (columns), of any shape. Immutable.
 
     Parameters
@@ -320,16 +322,62 @@ class Triangle(notebook.Result):
             copy=True,
         )
 
-    def _title(self) -> str:
-        return repr(self)[1:-1]
-
-    def _tables(self) -> dict[str, str]:
-        return {"": notebook.table(self.to_frame(), self.latest, blank="")}
+    def blocks(self) -> Iterator[Block]:
+        """The amounts, after any exposure, and the link ratios."""
+        yield Title(f"{self.name or 'Triangle'}: {extent_of(self)}", decimals_for(self.latest))
+        amounts, blanks = amounts_of(self), np.where(self.missing, "?", "")
+        if has_exposure := self.exposure is not None:
+            blanks = np.insert(blanks, 0, "?", axis=1)
+        yield Table(
+            "Case reserves outstanding" if self.measure == "case" else "Cumulative amounts",
+            amounts,
+            kinds={"exposure": "general"},
+            caption=f"{extent_of(self)}. It has {self.observed.sum():,} amounts, and lacks "
+            f"{self.missing.sum() or 'none'}. Its measure is {self.measure or 'not stated'}.",
+            place="open_if_short",
+            charts=[Chart("line", [], "Age", "Cumulative amount", skip=int(has_exposure))],
+            grid=True,
+            words={"exposure": "Exposure"},
+            blanks=blanks,
+            key="? is missing" if self.missing.any() else "",
+        )
+        past = ~self.future[:, 1:]
+        rows = past.any(axis=1)
+        ratios, excluded = self.link_ratios()[rows], self.excluded[rows, 1:]
+        undefined = ratios.isna().to_numpy() & past[rows]
+        marks = {"[ ] is excluded": excluded, "- is undefined": undefined}
+        yield Table(
+            "Link ratios",
+            ratios,
+            3,
+            caption="Marked ratios are excluded." if excluded.any() else "",
+            place="folded",
+            flags=pd.DataFrame(excluded, ratios.index, ratios.columns),
+            grid=True,
+            blanks=np.where(undefined, "-", ""),
+            key=", ".join(key for key, cells in marks.items() if cells.any()),
+        )
 
     def __repr__(self) -> str:
         title = f"Triangle {self.name!r}" if self.name else "Triangle"
         origins, ages = self.shape
         return f"<{title}: {origins} origins by {ages} ages, latest diagonal {self.valuation}>"
+
+
+def extent_of(triangle: Triangle) -> str:
+    origins, ages = triangle.shape
+    return (
+        f"{origins} origins by {triangle.origin_grain}, {ages} ages by "
+        f"{triangle.development_grain}, latest diagonal {triangle.valuation}"
+    )
+
+
+def amounts_of(triangle: Triangle) -> pd.DataFrame:
+    """The amounts, after a column of any exposure."""
+    frame = triangle.to_frame()
+    if triangle.exposure is not None:
+        frame.insert(0, "exposure", triangle.exposure)
+    return frame
 
 
 def _checked(data: TriangleData, hints: Hints) -> TriangleData:

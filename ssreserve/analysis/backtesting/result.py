@@ -1,7 +1,7 @@
 """What `backtest` returns."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.analysis.backtesting.outcomes import TOTAL, coverage, ks_distance, pp_points
-from ssreserve.display import notebook
+from ssreserve.display.blocks import Block, Bullets, Place, Table, Text, Title
+from ssreserve.display.numbers import decimals_for
+from ssreserve.display.result import Result
 from ssreserve.notes import Note, assumption, join_names, warning
-from ssreserve.reserves.tables import json_document, with_warnings
+from ssreserve.reserves.tables import json_document
 from ssreserve.wording import phrase
 
 COVERAGES = {"coverage_50": 0.5, "coverage_90": 0.9, "coverage_99": 0.99}
@@ -27,9 +29,23 @@ _COVERED = assumption(
     "development of those days' origins, any tail included, is shown as not scored.",
     code="backtest_scored_cells",
 )
+_TITLES = {
+    "valuations": "Actual against expected, in the next period and to date",
+    "origins": "Actual against expected, by origin",
+    "summary": "Scores of the totals",
+    "summary_by_origin": "Scores of the origins, one by one",
+    "pp": "p–p plot of the totals",
+    "pp_by_origin": "p–p plot of the origins",
+    "refits": "Refits",
+}
+_CAPTIONS = {
+    "valuations": "Development at ages that a refit had not yet seen is not scored.",
+    "summary": "Ratio is actual over expected. CRPS scores the whole distribution; low is good.",
+}
+_WORDS = {"to_date": "to date"}
 
 
-class Backtest(notebook.Result):
+class Backtest(Result):
     """Past forecasts against their outcomes. Made by `backtest`.
 
     The `horizon` is the "next" period after a valuation, or all periods "to_date". For a
@@ -199,11 +215,31 @@ class Backtest(notebook.Result):
             row["quantiles"] = {level: row.pop(level) for level in self._levels}
         return json_document({**records, "seed": self._seed}, self)
 
-    def _title(self) -> str:
-        return "Back-test: scores of the totals"
-
-    def _tables(self) -> dict[str, str]:
-        return {"": notebook.table(self.summary())}
+    def blocks(
+        self, tables: Sequence[str] = ("valuations", "summary", "summary_by_origin")
+    ) -> Iterator[Block]:
+        """Those of the tables, by their keys in `to_dict`."""
+        outcomes = self.by_valuation()
+        yield Title("Back-test", decimals_for(outcomes["actual"]))
+        yield Text(
+            f"At each of {len(outcomes.index.unique('valuation'))} past valuations the data were "
+            "cut back and the model fitted afresh. Its forecast is set against what happened in "
+            "the next period, and in all periods to date. Mostly high percentiles mean that it "
+            "under-reserved. The outcomes are not independent."
+        )
+        for name in tables:
+            # Reasons and warnings are too long for a column, and are among the notes.
+            table = TABLES[name](self).drop(columns=["reason", "warnings"], errors="ignore")
+            caption = _CAPTIONS.get(name, "")
+            place: Place = "folded" if name == "refits" else "open_if_short"
+            yield Table(_TITLES[name], table, caption=caption, place=place, words=_WORDS)
+        said = [
+            phrase("{} at {}: {}", *refit, text)
+            for refit, reason, warnings in self._refits[["reason", "warnings"]].itertuples()
+            for text in filter(None, (reason, *warnings))
+        ]
+        if said and "refits" in tables:
+            yield Bullets("Refusals and warnings of the refits", said, folded=True)
 
     def _outcomes(self, by_origin: bool) -> pd.DataFrame:
         return self._rows[(self._rows["origin"] != TOTAL) == bool(by_origin)]
@@ -211,10 +247,6 @@ class Backtest(notebook.Result):
     def _indexed(self, table: pd.DataFrame, *further: str) -> pd.DataFrame:
         table = table.set_index([*_GROUP, *further])
         return table if self._several else table.droplevel("line")
-
-    def __repr__(self) -> str:
-        table = self.summary().to_string(float_format="{:,.4g}".format)
-        return f"{with_warnings(table, self)}\nNote: {_OVERLAP.text}"
 
 
 # Each table by its name in the JSON and on the command line.

@@ -1,7 +1,7 @@
 """`diagnose`: the findings on a fit, and what to try next."""
 
-import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.analysis.diagnostics import paper_tables
-from ssreserve.analysis.diagnostics.distribution_tests import flagged_cells, shape_checks
+from ssreserve.analysis.diagnostics.distribution_tests import FLAG, flagged_cells, shape_checks
 from ssreserve.analysis.diagnostics.residuals import (
     Check,
     Residuals,
@@ -18,8 +18,10 @@ from ssreserve.analysis.diagnostics.residuals import (
     residuals_of,
 )
 from ssreserve.analysis.diagnostics.trend_tests import between_checks, is_joined, pattern_checks
-from ssreserve.display import notebook
+from ssreserve.display.blocks import Block, Bullets, Table, Text, Title
 from ssreserve.display.progress import progress_bar
+from ssreserve.display.result import Result
+from ssreserve.display.text import as_text
 from ssreserve.errors import ReservingError, is_number
 from ssreserve.method import Fit, HasEffects
 from ssreserve.models.smoothed_effects import effect_table
@@ -27,7 +29,7 @@ from ssreserve.models.specification import COMPONENTS, short_name
 from ssreserve.models.versions import VERSIONS
 from ssreserve.notes import Note, assumption
 from ssreserve.reserves.tables import json_document
-from ssreserve.wording import Option, Wording, as_keyword, phrase, worded
+from ssreserve.wording import Option, phrase
 
 _RECENT = phrase("only the recent ratios (`keep_last`)")
 _OUTCOMES = "see how the ranges held on past outcomes (backtest)"
@@ -40,10 +42,32 @@ _EFFECT_FOR = {
     "development": "development",
 }
 DEFAULT_LEVEL = 0.05
-TABLES = (
-    *("standardised", "innovations", "moments", "correlations"),
-    *("cells", "effects", "between_lines", "tests"),
-)
+TABLES = {
+    "standardised": "Standardised residuals",
+    "innovations": "Innovations: the residuals once the model's effects are allowed for",
+    "moments": "Mean and spread in each period",
+    "correlations": "Multiple correlation with earlier periods",
+    "cells": f"Cells beyond ±{FLAG}, as one in ten is by chance",
+    "effects": "Smoothed effects in units of σ, with 90% bands",
+    "between_lines": "Correlation between the lines' standardised residuals",
+    "tests": "Tests",
+}
+TESTS = {
+    "outlier": "One cell far from the others",
+    "normality": "Skewness or heavy tails",
+    "spread_by_age": "An age that varies too much",
+    "spread_by_volume": "Spread that depends on size",
+    "trend": "A trend across origins",
+    "accident": "Correlation down the columns",
+    "calendar": "High or low diagonals",
+    "origin": "High or low origins",
+    "development": "Correlation along the rows",
+    "first_development": "First amount predicts first ratio",
+    "mack_calendar": "Mack's test of calendar effects",
+    "mack_factor_correlation": "Mack's test of successive factors",
+    "between_lines": "Correlation left between lines",
+    "between_sides": "Correlation left between paid and incurred",
+}
 _FEW = 100  # residuals, below which only a large fault shows
 
 
@@ -79,7 +103,7 @@ def diagnose(fit: Fit[Any], level: float = DEFAULT_LEVEL) -> "Diagnostics":
     return Diagnostics(fit, float(level))
 
 
-class Diagnostics(notebook.Result):
+class Diagnostics(Result):
     """Tables of a fit's residuals, tests of them, and `findings`. Made by `diagnose`.
 
     For several lines, each table's index starts with the line. A book's two sides count as lines.
@@ -283,32 +307,51 @@ class Diagnostics(notebook.Result):
             return parts[0]
         return pd.concat(parts, keys=[line.name for line in self._lines], names=["line"])
 
-    def _title(self) -> str:
-        return f"Diagnostics of {self.model}. {self.verdict}"
-
-    def _tables(self) -> dict[str, str]:
-        return {"Tests": notebook.table(self.tests().drop(columns="finding"))}
-
-    def _repr_html_(self) -> str:
-        return notebook.card(self._title(), self._tables(), self.notes, self.findings)
+    def blocks(self) -> Iterator[Block]:
+        """The tables, and then the verdict and the findings."""
+        yield Title(f"Diagnostics of {self.model}")
+        yield from (table_block(self, name) for name in telling_tables(self))
+        yield from finding_blocks(self)
 
     def __repr__(self) -> str:
-        return "\n".join(in_words(self))
+        return as_text(finding_blocks(self))
 
 
-def in_words(result: Diagnostics, wording: Wording = as_keyword) -> list[str]:
-    """The verdict and the numbered findings as lines, none of which splits an option."""
-    lines = textwrap.wrap(result.verdict, 100)
-    for number, text in enumerate(result.findings, 1):
-        lead = f"{number}. "
-        lines += textwrap.wrap(
-            worded(text, wording),
-            100,
-            initial_indent=lead,
-            subsequent_indent=" " * len(lead),
-            break_on_hyphens=False,
+def telling_tables(result: Diagnostics) -> list[str]:
+    """Without the innovations, if they only repeat the standardised residuals."""
+    differ = ((result.innovations() - result.standardised()).abs() > 1e-6).any(axis=None)
+    return [name for name in TABLES if name != "innovations" or differ]
+
+
+def table_block(result: Diagnostics, name: str) -> Table:
+    table = getattr(result, name)()
+    block = Table(
+        TABLES[name], table, 3 if name in ("effects", "between_lines") else 2, place="folded"
+    )
+    if name in ("standardised", "innovations"):
+        caption = f"Marked beyond ±{FLAG}, as one in ten is by chance."
+        return replace(block, caption=caption, flags=table.abs() > FLAG, grid=True)
+    if name in ("moments", "correlations"):
+        caption = (
+            "Marked where a lower tail is below 0.05 or above 0.95, as one in ten is by chance."
         )
-    return lines
+        return replace(
+            block, caption=caption, flags=(table.filter(like="lower_tail") - 0.5).abs() > 0.45
+        )
+    if name == "effects":
+        centred = table["centred"].map({True: "yes", False: "no"})
+        return replace(block, frame=table.assign(centred=centred))
+    if name == "tests":
+        caption = "The adjusted p-value allows for the number of tests, by Holm's method."
+        flags = pd.DataFrame({"adjusted_p_value": table.pop("finding") != ""})
+        return Table(block.title, table, caption=caption, flags=flags, words=TESTS)
+    return block
+
+
+def finding_blocks(result: Diagnostics) -> Iterator[Block]:
+    yield Text(result.verdict)
+    if result.findings:
+        yield Bullets("Findings", result.findings, are_warnings=True)
 
 
 def finding(check: Check, adjusted: float, line: Residuals | None, joint_model: str = "") -> str:

@@ -1,6 +1,6 @@
 """Many stresses at once: a grid, a ranking of the σ_j, and the scaling that reaches a target."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
@@ -14,14 +14,16 @@ from ssreserve.analysis.stressing.noise import change_mc_se
 from ssreserve.analysis.stressing.scenario import Scenario
 from ssreserve.analysis.stressing.stress import Stress, require_aim, stress, stressed_forecast
 from ssreserve.arrays import Floats
-from ssreserve.display import notebook
+from ssreserve.display.blocks import Block, Table, Text, Title
+from ssreserve.display.numbers import decimals_for, percent
 from ssreserve.display.progress import progress_bar
+from ssreserve.display.result import Result
 from ssreserve.errors import ReservingError, is_number
 from ssreserve.models.results import fitted_model_of
 from ssreserve.notes import Note, assumption
 from ssreserve.reserves.base import BaseForecast
 from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
-from ssreserve.reserves.tables import records, strict
+from ssreserve.reserves.tables import marked, records, strict
 from ssreserve.wording import phrase
 
 RANKING_DRAWS = 20_000
@@ -36,7 +38,7 @@ _RANKED = assumption(
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Scenarios(notebook.Result):
+class Scenarios(Result):
     """The total reserve under each of several scenarios, on common random numbers.
 
     Made by `stress_grid` and `rank_sigmas`.
@@ -61,6 +63,7 @@ class Scenarios(notebook.Result):
     seed: int
     _table: pd.DataFrame
     notes: tuple[Note, ...] = ()
+    _about: str = "Total reserve, on common random numbers."
 
     def summary(self) -> pd.DataFrame:
         """The totals.
@@ -85,17 +88,15 @@ class Scenarios(notebook.Result):
             "warnings": list(self.warnings),
         }
 
-    def _title(self) -> str:
-        return f"Stresses of the {self.base.model} model"
-
-    def _tables(self) -> dict[str, str]:
+    def blocks(self) -> Iterator[Block]:
+        """The totals. A ranking's rows are headed by their j."""
         table = self.summary()
-        if "sigma" in table:
-            table["sigma"] = table["sigma"].map("{:.4g}".format)
-        return {"": notebook.table(table, table["reserve"])}
-
-    def __repr__(self) -> str:
-        return self._table.to_string()
+        title = marked(f"Stresses of the {self.base.model} model", *table.get("status", ()))
+        yield Title(title, decimals_for(table["reserve"]))
+        yield Text(self._about)
+        if "j" in table:
+            table = table.set_index("j").drop(columns=["line"] * (table["line"].nunique() == 1))
+        yield Table("", table, kinds={"sigma": 4})
 
 
 @progress_bar("Stressing")
@@ -216,7 +217,11 @@ def rank_sigmas(
     table.loc[is_noise, ["quantile", "quantile_change"]] = np.nan
     table = pd.DataFrame(labels, index=table.index[1:]).join(table)
     order = np.argsort(-table["se_change"].abs().to_numpy(), kind="stable")
-    return replace(result, _table=table.iloc[order], notes=(*result.notes, _RANKED))
+    about = (
+        f"Each σ_j times {scale:g}, by its effect on the standard error. The {percent(level)} "
+        "quantile is blank where its change could be the simulation's noise."
+    )
+    return replace(result, _table=table.iloc[order], notes=(*result.notes, _RANKED), _about=about)
 
 
 @progress_bar("Stressing")

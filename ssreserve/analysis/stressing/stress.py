@@ -1,6 +1,6 @@
 """A stress, and its result beside the base."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Never
@@ -19,8 +19,10 @@ from ssreserve.analysis.stressing.prior_ultimates import (
     prior_ultimates,
 )
 from ssreserve.analysis.stressing.scenario import Scenario
-from ssreserve.display import notebook
+from ssreserve.display.blocks import Block, Table, Title
+from ssreserve.display.numbers import decimals_for
 from ssreserve.display.progress import progress_bar
+from ssreserve.display.result import Result
 from ssreserve.errors import ReservingError
 from ssreserve.models.book import FittedBook
 from ssreserve.models.building.builder import bare_name
@@ -34,7 +36,7 @@ from ssreserve.reserves.base import BaseForecast, moments_of
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED, checked_levels
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
-from ssreserve.reserves.tables import strict
+from ssreserve.reserves.tables import marked, strict
 from ssreserve.wording import phrase
 
 ByKey = Mapping[Any, float] | pd.Series | None
@@ -48,7 +50,7 @@ _OFFSET_SCALE = phrase(
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Stress(notebook.Result):
+class Stress(Result):
     """Two forecasts that draw the same random numbers for the same seed. Made by `stress`.
 
     Its `warnings` are the stressed forecast's, and those that only the base has.
@@ -194,15 +196,18 @@ class Stress(notebook.Result):
             "warnings": list(self.warnings),
         }
 
-    def _title(self) -> str:
-        return f"Stress: {self.description}"
-
-    def _tables(self) -> dict[str, str]:
+    def blocks(
+        self, levels: Sequence[float] = (), draws: int | None = None, seed: int = DEFAULT_SEED
+    ) -> Iterator[Block]:
+        """The base beside the stress, and the total's quantiles at any `levels`."""
         table = self.summary()
-        return {"": notebook.table(table, table["latest"] + table["reserve"])}
-
-    def __repr__(self) -> str:
-        return f"{self._title()}\n{self.summary().to_string()}"
+        title = marked(f"{self.base.model} model, with {self.description}", *table["status"])
+        yield Title(title, decimals_for(table["latest"]))
+        yield Table("By origin", table)
+        if levels:
+            quantiles = self.quantiles(levels, draws, seed)
+            quantiles.loc["its Monte Carlo se"] = self.change_mc_se(levels, draws, seed)
+            yield Table("Quantiles of the total reserve, on common random numbers", quantiles)
 
 
 @progress_bar("Stressing")

@@ -1,6 +1,6 @@
 """Testing a structure against a simpler one, by a parametric bootstrap."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
 from itertools import islice
 from math import comb, sqrt
@@ -16,8 +16,9 @@ from ssreserve.analysis.structure.nesting import (
     require_same_data,
 )
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.display import notebook
+from ssreserve.display.blocks import Block, Fact, Facts, Title
 from ssreserve.display.progress import progress_bar
+from ssreserve.display.result import Result
 from ssreserve.errors import ReservingError, require_choice, require_count
 from ssreserve.method import BookFit
 from ssreserve.models.book import FittedBook, assemble_book, solve_book
@@ -45,7 +46,7 @@ _TIE = 1e-4  # statistics this close are equal, within the refits' precision
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LikelihoodRatioTest(notebook.Result):
+class LikelihoodRatioTest(Result):
     """One structure tested against a simpler one. Made by `likelihood_ratio_test`.
 
     Attributes
@@ -94,16 +95,19 @@ class LikelihoodRatioTest(notebook.Result):
         dict
             The attributes, the warnings and the assumptions.
         """
-        return json_document(self._figures(), self)
+        figures = {x.name: getattr(self, x.name) for x in fields(self) if x.name != "notes"}
+        return json_document(figures, self)
 
-    def _figures(self) -> dict[str, object]:
-        return {x.name: getattr(self, x.name) for x in fields(self) if x.name != "notes"}
-
-    def _title(self) -> str:
-        return f"Likelihood-ratio test of {self.alternative} against {self.null}"
-
-    def _tables(self) -> dict[str, str]:
-        return {"": notebook.facts(self._figures())}
+    def blocks(self) -> Iterator[Block]:
+        """The statistic and its p-values."""
+        yield Title(f"{self.alternative} against {self.null}, by {self.method}")
+        how = f"± {self.p_value_se:.3f} ({self.replicates:,} replicates, seed {self.seed})"
+        facts = [
+            Fact("likelihood ratio", self.statistic, 3, f"on {self.df} df"),
+            Fact("p-value", self.p_value, "p", how),
+            Fact("asymptotic p-value", self.p_value_asymptotic, "general"),
+        ]
+        yield Facts(facts[:2] if np.isnan(self.p_value_asymptotic) else facts)
 
     def __repr__(self) -> str:
         return (

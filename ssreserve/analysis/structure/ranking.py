@@ -1,6 +1,6 @@
 """All the structures on the same data, best first."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -12,8 +12,10 @@ from ssreserve.analysis.comparison import notes_by_method
 from ssreserve.analysis.structure.likelihood_ratio import require_replicates, run_test
 from ssreserve.analysis.structure.names import named_structure, structure_name, with_options_of
 from ssreserve.analysis.structure.nesting import require_maximum
-from ssreserve.display import notebook
+from ssreserve.display.blocks import Block, Table, Text, Title
+from ssreserve.display.numbers import decimals_for
 from ssreserve.display.progress import progress_bar
+from ssreserve.display.result import Result
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.fitting import require_triangles
 from ssreserve.models.estimation import solve
@@ -21,18 +23,19 @@ from ssreserve.models.fitted import FittedModel
 from ssreserve.models.specification import Model, Stacked
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.draws import DEFAULT_SEED
-from ssreserve.reserves.tables import json_document, strict, with_warnings
+from ssreserve.reserves.tables import json_document, strict
 from ssreserve.triangle.core import Triangle
 from ssreserve.wording import Option
 
 RANKING_REPLICATES = 199
+LEVEL = 0.05
 _SELECTION = "Each p-value is for its structure alone: the smallest of {} overstates the evidence."
 _TEST = ("statistic", "df", "p_value", "p_value_asymptotic")
 _COLUMNS = ("loglik", "aic", "bic", *_TEST, "reserve", "se")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Ranking(notebook.Result):
+class Ranking(Result):
     """Structures fitted to the same data, best first. Made by `rank_structures`.
 
     Attributes
@@ -86,14 +89,25 @@ class Ranking(notebook.Result):
         }
         return json_document(body, self)
 
-    def _title(self) -> str:
-        return f"Structures fitted by {self.method}, and tested against {self.null}"
-
-    def _tables(self) -> dict[str, str]:
-        return {"": notebook.table(self._table)}
-
-    def __repr__(self) -> str:
-        return with_warnings(self._table.to_string(), self)
+    def blocks(self) -> Iterator[Block]:
+        """The structures, and which of them the data support."""
+        table = self.summary()
+        title = f"Structures fitted by {self.method} and tested against {self.null}"
+        title += f" ({self.replicates:,} replicates, seed {self.seed})"
+        yield Title(title, decimals_for(table["reserve"]))
+        flags = table[["p_value"]] <= LEVEL
+        passed = {name: set(name.split("+")) for name in table.index[flags["p_value"]]}
+        # A mix beats the null whenever one of its parts does, which says nothing for the others.
+        found = [name for name, mix in passed.items() if not any(x < mix for x in passed.values())]
+        mixes = ", and so the mixes that include it" if len(found) == 1 else ", and so their mixes"
+        text = "No structure is significant at 5%, which does not show that all are absent."
+        if found:
+            text = f"At the 5% level the data support {' and '.join(found)}"
+            text += f"{mixes if len(found) < len(passed) else ''}."
+        yield Text(f"The best by AIC is {table.index[0]}. {text}")
+        caption = f"P-values are from {self.replicates:,} simulated triangles, so none is below "
+        caption += f"{1 / (self.replicates + 1):.2g}."
+        yield Table("Structures, best AIC first", table, caption=caption, flags=flags)
 
 
 def candidates(null: str, lines: int) -> list[str]:

@@ -5,11 +5,10 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-import pandas as pd
-
 from ssreserve.app.answers import Answer, answers_in
 from ssreserve.app.controls import AMOUNTS, READING, WORDS, Control, control
 from ssreserve.app.figures import Figures
+from ssreserve.display.blocks import Block, Bullets, Table, embedded
 from ssreserve.display.numbers import decimals_for
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.io.book_places import BOOK_MEASURES, places_in, usable_blocks
@@ -18,9 +17,8 @@ from ssreserve.io.locate.find_table import Tables, found_tables
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table.segments import cannot_be_summed, dividers
 from ssreserve.io.table.vocabulary import names_exposure
-from ssreserve.report.content import Block, Bullets, Table
 from ssreserve.review.core import Review, options_of
-from ssreserve.triangle.book import Book
+from ssreserve.triangle.book import Book, case_blocks
 from ssreserve.triangle.interpolation import INTERPOLATIONS
 from ssreserve.triangle.measure import MEASURES
 from ssreserve.wording import Phrase
@@ -61,30 +59,17 @@ class Question:
 def understood(figures: Figures) -> dict[str, Any]:
     """All that was assumed in reading the triangles, and then the triangles."""
     blocks: list[Block] = []
-    titles = [f": {name}" if len(figures.lines) > 1 else "" for name in figures.names]
-    for of_line, line in zip(titles, figures.lines, strict=True):
+    names = figures.names if len(figures.lines) > 1 else [""]
+    for name, line in zip(names, figures.lines, strict=True):
         if line.assumptions:
-            blocks.append(Bullets(f"What was assumed{of_line}", line.assumptions))
+            blocks += embedded([Bullets("What was assumed", line.assumptions)], name)
     for part in figures.parts:
-        triangle, frame = part.triangle, part.triangle.to_frame()
-        if triangle.exposure is not None:
-            frame = pd.concat(
-                [pd.Series(triangle.exposure, frame.index, name="Exposure"), frame], axis=1
-            )
-        origins, ages = triangle.shape
-        caption = (
-            f"{origins} origins by {triangle.origin_grain}, and {ages} ages by "
-            f"{triangle.development_grain}. The latest diagonal is {triangle.valuation}. "
-            f"The measure is {triangle.measure or 'not stated'}."
-        )
-        if missing := int(triangle.missing.sum()):
-            caption += f" Of the past cells, {missing:,} {'is' if missing == 1 else 'are'} missing."
-        title = "Cumulative amounts" + (f": {part.title}" if part.title else "")
-        blocks.append(Table(title, frame, caption=caption, grid=True))
-    for of_line, line in zip(titles, figures.lines, strict=True):
+        amounts, _ = embedded(part.triangle.blocks(), part.title)  # the ratios have their own view
+        assert isinstance(amounts, Table)
+        blocks.append(replace(amounts, place="open"))
+    for name, line in zip(names, figures.lines, strict=True):
         if isinstance(line, Book):
-            reserves = line.case_reserves()
-            blocks.append(Table(f"Case reserves{of_line}", reserves, place="folded", grid=True))
+            blocks.append(next(embedded(case_blocks(line), name)))
     latest = (x for part in figures.parts for x in part.triangle.latest)
     measure = None
     if figures.review.get("files") and not any(part.triangle.measure for part in figures.parts):

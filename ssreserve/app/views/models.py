@@ -5,10 +5,12 @@ from dataclasses import replace
 import pandas as pd
 
 from ssreserve.analysis.comparison import compare
+from ssreserve.analysis.diagnostics.diagnose import TESTS
+from ssreserve.analysis.structure.ranking import LEVEL
 from ssreserve.app.figures import Figures
+from ssreserve.display.blocks import Blocks, Bullets, Facts, Table, Text
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import COMPARED, COMPARED_ON_BOOKS
-from ssreserve.report.content import Blocks, Bullets, Facts, Table, Text
 from ssreserve.report.context import HUGE, ReportContext
 from ssreserve.report.sections import diagnostics, summary, validation
 from ssreserve.review.core import Review
@@ -94,7 +96,7 @@ def verdicts(figures: Figures, review: Review) -> Blocks:
 
 def _faults(context: ReportContext) -> str:
     found = context.diagnostics.tests()
-    failed = found[found["finding"] != ""].rename(index=diagnostics.TESTS, level=-1).index
+    failed = found[found["finding"] != ""].rename(index=TESTS, level=-1).index
     texts = [x if isinstance(x, str) else f"{x[1]} ({x[0]})" for x in failed]
     whose = f" (those{context.of_range_model})" if context.of_range_model else ""
     return ("; ".join(texts) or "None found") + whose
@@ -118,7 +120,7 @@ def tests(figures: Figures, review: Review) -> Blocks:
 
 
 def _in_words(p_values: "pd.Series[float]") -> Table:
-    is_shown = p_values <= validation.LEVEL
+    is_shown = p_values <= LEVEL
     table = pd.DataFrame(
         {
             "question": [_QUESTIONS[name] for name in p_values.index],

@@ -9,9 +9,9 @@ import pandas as pd
 from ssreserve.app import methods
 from ssreserve.app.controls import Control, as_typed, control
 from ssreserve.app.figures import Figures
+from ssreserve.display.blocks import Table
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.fitting import COMPARED
-from ssreserve.report.content import Table
 from ssreserve.review.core import Review, auto_in
 from ssreserve.review.versions import held_to
 from ssreserve.selection.choices import DEFAULT, SELECTED, Choice, as_choices, by_origin

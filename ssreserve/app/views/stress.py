@@ -10,11 +10,11 @@ import pandas as pd
 from ssreserve.app.controls import Control, as_text, control, number
 from ssreserve.app.figures import Figures
 from ssreserve.chainladder.link_ratios import step_labels
+from ssreserve.display.blocks import Blocks, Picture, Table
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.models.results import StateSpaceBase, fitted_model_of
 from ssreserve.options import OTHERS
 from ssreserve.plots.reserve import MARKED, draw_distribution, draw_shift
-from ssreserve.report.content import Blocks, Picture, Table, tidy
 from ssreserve.review.core import Review, options_of
 from ssreserve.review.tables import Stresses
 
@@ -118,7 +118,7 @@ def result(figures: Figures, review: Review) -> Blocks:
     table = table.join(found.quantiles(_LEVELS, context.draws, context.seed))
     names = {"reserve": "Reserve", "se": "Error"}
     yield Table("The total and its quantiles", table.T.rename(index=names))
-    yield Table("By origin", tidy(found.summary()), place="folded")
+    yield Table("By origin", found.summary(), place="folded")
     yield from found.notes
 
 

@@ -10,7 +10,8 @@ import pandas as pd
 from ssreserve.arrays import Floats
 from ssreserve.chainladder.link_ratios import Ratios, step_labels
 from ssreserve.chainladder.mack.options import require_probability
-from ssreserve.display import notebook
+from ssreserve.display.blocks import Table, Title, facts_of
+from ssreserve.display.notebook import as_html
 from ssreserve.errors import ReservingError
 from ssreserve.triangle.core import Triangle
 
@@ -33,8 +34,8 @@ class AssumptionTest:
 
     def _repr_html_(self) -> str:
         names = ("statistic", "expected", "variance", "level", "p_value", "rejected")
-        facts = notebook.facts({name: getattr(self, name) for name in names})
-        return notebook.card("Mack's test", {"": facts, "Terms": notebook.table(self.table)}, ())
+        facts = facts_of({name: getattr(self, name) for name in names})
+        return as_html([Title("Mack's test"), facts, Table("Terms", self.table, "general")])
 
 
 def calendar_test(triangle: Triangle, ratios: Ratios, level: float) -> AssumptionTest:

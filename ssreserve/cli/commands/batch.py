@@ -4,7 +4,6 @@ import signal
 import sys
 import textwrap
 import threading
-from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Annotated, Any
@@ -24,24 +23,19 @@ from ssreserve.cli.output import (
     complain,
     flattened,
     json_text,
-    paragraph,
-    say,
     show_assumptions,
     warn_of,
+    write_blocks,
     write_csv,
-    write_table,
     write_text,
 )
-from ssreserve.display.numbers import decimals_for, number, percent
 from ssreserve.errors import ReservingError, both_given
 from ssreserve.fitting import MethodOptions
 from ssreserve.io.options import BookOptions, ReadOptions
-from ssreserve.notes import join_names
 from ssreserve.review.claims import noting, opened, read_lines, side_keywords
 from ssreserve.review.core import Review, notes_of, options_of
 from ssreserve.review.paths import all_files
 from ssreserve.review.tables import Sampling
-from ssreserve.triangle.book import BOOK_COLUMNS
 from ssreserve.triangle.exclusions import Exclusions
 
 _SHOWN_LEVELS = (0.75, 0.995)
@@ -96,8 +90,9 @@ def batch(
     elif output == Format.csv:
         write_csv(_flat(table))
     else:
-        _write_text(result, table, [] if no_quantiles else [*(sampling.levels or _SHOWN_LEVELS)])
-    for name, warnings in zip(_names(table), table["warnings"], strict=True):
+        write_blocks(result.blocks(() if no_quantiles else sampling.levels or _SHOWN_LEVELS))
+    for labels, warnings in table["warnings"].items():
+        name = name_of(labels if isinstance(labels, tuple) else (labels,))
         complain("warning", (f"{name}: " + text for text in warnings))
     warn_of(result)
     if output == Format.table:
@@ -171,44 +166,3 @@ def _flat(table: pd.DataFrame) -> pd.DataFrame:
     flat = flattened(table)
     names = [f"segment_{name}" if name in flat else str(name) for name in flat.index.names]
     return flat.rename_axis(index=names)
-
-
-def _names(table: pd.DataFrame) -> list[str]:
-    return [name_of(x if isinstance(x, tuple) else (x,)) for x in table.index]
-
-
-def _write_text(result: Batch, table: pd.DataFrame, levels: list[float]) -> None:
-    names = _names(table)
-    good = int((table["status"] != "refused").sum())
-    say(f"{result.model} model: {good:,} of {len(table):,} segments forecast")
-    say()
-    amounts = [
-        "latest",
-        "ultimate",
-        "reserve",
-        "se",
-        *levels,
-        *(x for x in BOOK_COLUMNS if x in table),
-    ]
-    decimals = decimals_for([table["ultimate"].abs().median()])
-    rows = [
-        [
-            name,
-            row["status"],
-            row["valuation"] or "-",
-            *(number(row[column], decimals) for column in amounts),
-            number(row["cv"], 2),
-            str(len(row["warnings"])),
-        ]
-        for name, row in zip(names, table.to_dict("records"), strict=True)
-    ]
-    headings = [percent(x) if isinstance(x, float) else str(x) for x in amounts]
-    title = " / ".join(map(str, table.index.names))
-    write_table([title, "status", "valuation", *headings, "cv", "warnings"], rows)
-    refused = defaultdict(list)
-    for name, reason in zip(names, table["reason"], strict=True):
-        if reason:
-            refused[reason].append(name)
-    for reason, those in refused.items():
-        say()
-        paragraph(f"{join_names(those, len(those))}: " + reason, "Refused: ")

@@ -5,11 +5,10 @@ from typing import Annotated, Any
 
 import pandas as pd
 
-from ssreserve.cli.options.draws import SaveDraws, drawn, guard_draws, title
+from ssreserve.cli.options.draws import SaveDraws, guard_draws
 from ssreserve.cli.options.overwrite import Overwrite
 from ssreserve.cli.options.review import Flags
-from ssreserve.cli.output import Format, FormatOption, say, show_frame, write_result
-from ssreserve.display.numbers import decimals_for
+from ssreserve.cli.output import Format, FormatOption, write_result
 from ssreserve.fitting import MethodOptions
 from ssreserve.io.writing import write_draws
 from ssreserve.reserves.valuation.cash_flows import CashFlows
@@ -31,9 +30,7 @@ def cashflows(
     flows = review.cash_flows()
     if save_draws is not None:
         write_draws(flows, save_draws, overwrite=overwrite)
-    discounted = review.get("discount") is not None or review.get("curve") is not None
-    show = partial(_write_text, flows, discounted)
-    write_result(flows, output, flows.to_dict, partial(_flat_table, flows), show)
+    write_result(flows, output, flows.to_dict, partial(_flat_table, flows), flows.blocks())
 
 
 def _flat_table(flows: CashFlows) -> pd.DataFrame:
@@ -44,24 +41,3 @@ def _flat_table(flows: CashFlows) -> pd.DataFrame:
     if flows.by_line().shape[1] > 1:
         parts.append(flows.by_line().add_prefix("amount_"))
     return flows.summary().join(parts).assign(status=flows.allocation()["status"].iloc[-1])
-
-
-def _write_text(flows: CashFlows, discounted: bool) -> None:
-    document, table = flows.to_dict(), flows.summary()
-    decimals, places = decimals_for(table["amount"]), {"time": 2, "discount_factor": 4}
-    say(title("cash flows", document))
-    say()
-    show_frame(table if discounted else table[["amount", "se", "time"]], decimals, places)
-    tables = {
-        f"Quantiles, not discounted ({drawn(document)})": flows.quantiles(),
-        "Their Monte Carlo standard errors": flows.quantiles_mc_se(),
-    }
-    if len(document["lines"]) > 1:
-        tables["Expected amounts by line"] = flows.by_line().add_prefix(" ")
-    if discounted:
-        for by in ("origin", "line")[: len(document["lines"])]:
-            tables[f"Present values by {by}"] = flows.allocation(by)
-    for heading, frame in tables.items():
-        say()
-        say(heading)
-        show_frame(frame, decimals, places)

@@ -7,16 +7,9 @@ import pandas as pd
 from ssreserve.analysis import comparison
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.review import Flags
-from ssreserve.cli.output import Format, FormatOption, paragraph, say, show_frame, write_result
-from ssreserve.display.numbers import decimals_for
+from ssreserve.cli.output import Format, FormatOption, write_result
 from ssreserve.fitting import COMPARED, MODEL_CHOICES, MethodOptions
-from ssreserve.notes import join_names
-from ssreserve.review.core import (
-    Review,
-    auto_in,
-    models_of,
-    options_of,
-)
+from ssreserve.review.core import Review, auto_in, models_of, options_of
 from ssreserve.review.tables import Sampling
 
 _LEVELS = (0.75, 0.995)
@@ -44,7 +37,7 @@ def compare(
         output,
         lambda: result.to_dict(*sampling.arguments),
         lambda: _flat_table(result),
-        lambda: _write_text(result, sampling),
+        result.blocks(sampling.levels or _LEVELS, sampling.draws, sampling.seed),
     )
 
 
@@ -56,20 +49,3 @@ def _flat_table(result: comparison.Comparison) -> pd.DataFrame:
         table[f"status_{name}"] = by_origin.reindex(table.index, fill_value="not projected")
         table.loc["total", f"status_{name}"] = status
     return table
-
-
-def _write_text(result: comparison.Comparison, sampling: Sampling) -> None:
-    table = result.summary()
-    totals = result.totals(sampling.levels or _LEVELS, sampling.draws, sampling.seed)
-    decimals = decimals_for(totals["ultimate"])
-    if lacking := join_names(totals.index[totals["status"] != "ok"]):
-        paragraph(f"INCOMPLETE: the total of {lacking} lacks an origin")
-        say()
-    for title, kind in [("Reserve", "reserve"), ("Standard error", "se")]:
-        say(title)
-        show_frame(table.loc[:, [kind]].droplevel(0, axis=1), decimals)
-        say()
-    say("Total reserve")
-    show_frame(totals.drop(columns=["latest", "ultimate"]), decimals)
-    for name, refusal in result.refusals.items():
-        paragraph(f"{name} cannot fit: " + refusal.problem)

@@ -1,42 +1,30 @@
 """`ssreserve forecast`."""
 
+from collections.abc import Iterator
 from enum import StrEnum
+from functools import partial
 from typing import Annotated, Any
 
 import pandas as pd
 
-from ssreserve.analysis.comparison import compare
-from ssreserve.cli.exhibit import selection_columns, show_judgement
+from ssreserve.analysis.comparison import compare, total_blocks
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.review import Flags
-from ssreserve.cli.output import (
-    Format,
-    FormatOption,
-    paragraph,
-    say,
-    show_frame,
-    terminal,
-    write_result,
-)
+from ssreserve.cli.output import Format, FormatOption, terminal, write_result
+from ssreserve.display.blocks import Block, Bullets, Table, Text, embedded
 from ssreserve.display.numbers import decimals_for
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import MethodOptions
 from ssreserve.notes import new_warnings
 from ssreserve.reserves.base import BaseForecast, moments_of
+from ssreserve.reserves.draws import draw_count
 from ssreserve.reserves.forecast import Forecast
-from ssreserve.reserves.lacking_tail import own_tail_share, tail_of
-from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.tables import json_document, records
 from ssreserve.review.claims import one_or_all
-from ssreserve.review.core import (
-    Review,
-    fit_of,
-    lines_of,
-    options_of,
-)
+from ssreserve.review.core import Review, fit_of, lines_of, options_of
 from ssreserve.review.tables import Sampling
-from ssreserve.selection.choices import SELECTED
-from ssreserve.triangle.book import BOOK_COLUMNS, Book, Line
+from ssreserve.selection.exhibit import exhibits_of
+from ssreserve.triangle.book import BOOK_COLUMNS, Line
 
 
 class Show(StrEnum):
@@ -74,14 +62,10 @@ def forecast(
     if show != Show.reserves:
         _write_view(result, show, output)
         return
-    document = result.to_dict(*options_of(review, Sampling).arguments)
-
-    def text() -> None:
-        findings = fit.describe().findings if isinstance(triangles[0], Book) else ()
-        _write_text(result, triangles, document, findings)
-        show_judgement(fit, document, decimals_for(result.summary()["ultimate"]))
-
-    write_result(result, output, lambda: document, lambda: _flat_table(document), text)
+    sampling = options_of(review, Sampling)
+    document = partial(result.to_dict, *sampling.arguments)
+    blocks = _blocks(fit, result, triangles, sampling)
+    write_result(result, output, document, lambda: _flat_table(document()), blocks)
 
 
 def _flat_table(document: dict[str, Any]) -> pd.DataFrame:
@@ -94,80 +78,46 @@ def _flat_table(document: dict[str, Any]) -> pd.DataFrame:
     table = pd.json_normalize(rows, sep="_").set_index("origin")
     table = table[sorted(table, key=lambda name: name in BOOK_COLUMNS)]
     table = table.rename(columns=lambda name: name.replace("quantiles_", "quantile_"))
-    return table.join(selection_columns(document))
+    choices = {
+        row["origin"]: {"choice": row["choice"], "reason": row["reason"]}
+        | {f"ultimate_{label}": amount for label, amount in row["ultimates"].items()}
+        for row in document.get("fit", {}).get("selection", ())
+    }
+    return table.join(pd.DataFrame.from_dict(choices, orient="index"))
 
 
-def _write_text(
-    result: BaseForecast, triangles: list[Line], document: dict[str, Any], findings: tuple[str, ...]
-) -> None:
-    table = result.summary()
-    decimals = decimals_for(table["ultimate"])
-    method = document["fit"].get("method")
-    how = f"{result.model} model" + (f" by {method}" if method else "")
-    facts = [how, f"latest diagonal {document['valuation']}"]
-    if any(line.triangle.data.basis.underwriting for line in moments_of(result).lines):
-        facts.insert(1, "by underwriting year")
-    if result.model != SELECTED:  # whose choices are listed below
-        facts += moments_of(result).stops + _own_tail(result)
-    if document["total"]["status"] != "ok":
-        facts.append("INCOMPLETE: the total lacks an origin")
-    say(f"{document['name'] or 'Triangle'}: {', '.join(facts)}")
-    say()
-    if is_book := "ibnr" in table:
-        first = ["latest", "case", "incurred", "ibnr", "ultimate", "reserve", "se", "cv", "status"]
-        table = table[first].rename(columns={"latest": "paid"})
-    show_frame(table, decimals)
-    if isinstance(result, PortfolioForecast):
-        say()
-        show_frame(result.by_line(), decimals)
-        say()
-        say("Correlation of the lines' reserves")
-        show_frame(result.line_correlation(), 2)
-    say()
-    say(f"Quantiles of the total reserve ({document['draws']:,} draws, seed {document['seed']})")
-    quantiles = {"total": document["total"]["quantiles"]}
-    quantiles["Monte Carlo se"] = document["total"]["quantiles_mc_se"]
-    if isinstance(result, PortfolioForecast):
-        spread = document["diversification"]
-        for label, name in [
-            ("diversification", "benefit"),
-            ("its Monte Carlo se", "benefit_mc_se"),
-        ]:
-            quantiles[label] = {key: spread[key][name] for key in quantiles["total"]}
-    show_frame(pd.DataFrame(quantiles).T.rename(columns=float), decimals)
+def _blocks(
+    fit: Any, result: BaseForecast, triangles: list[Line], sampling: Sampling
+) -> Iterator[Block]:
+    (levels, draws, seed), moments = sampling.arguments, moments_of(result)
+    yield from result.blocks(levels, draws, seed)
+    is_book, several = moments.paid is not None, len(triangles) > 1
     # Data that give no range, such as a single diagonal, have no chain ladder of their own.
-    if moments_of(result).has_range and (result.model != "mack" or len(triangles) == 1 or is_book):
-        _write_chain_ladder(result, triangles, decimals)
-    if findings:
-        say()
-        say("Findings")
-        for text in findings:
-            paragraph(text, "- ")
+    if moments.has_range and (result.model != "mack" or is_book or not several):
+        # The ODP model fits one triangle alone, and suits a book's incurred claims badly.
+        yield from _chain_ladder(
+            result, triangles, ["mack"] if is_book or several else ["mack", "odp"]
+        )
+    if is_book:
+        yield Bullets("Findings", fit.describe().findings)
+    for name, exhibit in exhibits_of(fit).items():
+        yield from embedded(
+            exhibit.blocks(draw_count(moments.cells, draws), seed), name if several else ""
+        )
 
 
-def _own_tail(result: Any) -> list[str]:
-    """For the heading, as nothing that the user typed shows that the reserve has one."""
-    lines = [x for x in result.lines.values() if own_tail_share(x) is not None]
-    if len(result.lines) > 1:
-        return ["with its own tails"] if lines else []
-    return [f"with its own tail of {tail_of(x)['factor']:.4f}" for x in lines]
-
-
-def _write_chain_ladder(result: BaseForecast, triangles: list[Line], decimals: int) -> None:
+def _chain_ladder(
+    result: BaseForecast, triangles: list[Line], models: list[str]
+) -> Iterator[Block]:
     has_tail = "tail" in result.by_period().index
-    say()
-    say("Plain chain ladder on the same data" + (", without a tail" if has_tail else ""))
-    # The ODP model fits one triangle alone, and suits a book's incurred claims badly.
-    alone = len(triangles) == 1 and not isinstance(triangles[0], Book)
+    title = "Plain chain ladder on the same data" + (", without a tail" if has_tail else "")
     try:
-        others = compare(one_or_all(triangles), ["mack", "odp"] if alone else ["mack"])
+        others = compare(one_or_all(triangles), models)
     except ReservingError as refusal:
-        paragraph(refusal.problem)
+        yield Text(f"{title}: " + refusal.problem)
         return
     totals = others.totals().filter(["reserve", "se", "cv", "ibnr", "status"])
-    show_frame(totals, decimals)
-    for name, reason in others.refusals.items():
-        paragraph(f"{name} cannot fit: " + reason.problem)
+    yield from total_blocks(others, title, totals)
     # These are of this table alone, so they stand under it.
     doubts = [
         note.about(method=name).text
@@ -175,10 +125,9 @@ def _write_chain_ladder(result: BaseForecast, triangles: list[Line], decimals: i
         for note in new_warnings(other, result)
     ]
     if terminal.lists_assumptions:
-        for text in doubts:
-            paragraph(text, "Warning: ")
+        yield Bullets("Warnings on this comparison", doubts)
     elif doubts:
-        say(f"Warnings on this comparison: {len(doubts)}. To list them, add --notes.")
+        yield Text(f"Warnings on this comparison: {len(doubts)}. To list them, add --notes.")
 
 
 def _write_view(result: BaseForecast, show: Show, output: Format) -> None:
@@ -198,4 +147,4 @@ def _write_view(result: BaseForecast, show: Show, output: Format) -> None:
     def document() -> dict[str, Any]:
         return json_document({"model": result.model, show.value: records(table)}, result)
 
-    write_result(result, output, document, lambda: table, lambda: show_frame(table, decimals))
+    write_result(result, output, document, lambda: table, [Table("", table, decimals, grid=True)])

@@ -1,6 +1,5 @@
 """`ssreserve inspect`: a triangle or a book as it was understood."""
 
-import math
 from typing import Annotated, Any
 
 import numpy as np
@@ -8,21 +7,13 @@ import pandas as pd
 
 from ssreserve.arrays import Floats
 from ssreserve.cli.options.review import Flags
-from ssreserve.cli.output import (
-    Format,
-    FormatOption,
-    complain,
-    say,
-    write_csv,
-    write_json,
-    write_table,
-)
-from ssreserve.display.numbers import decimals_for, number
+from ssreserve.cli.output import Format, FormatOption, complain, write_blocks, write_csv, write_json
+from ssreserve.display.blocks import Bullets
 from ssreserve.errors import ReservingError
 from ssreserve.reserves.tables import SCHEMA_VERSION, notes_in_json
 from ssreserve.review.core import Review, lines_of
 from ssreserve.triangle.book import SIDES, Book
-from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.core import Triangle, amounts_of
 from ssreserve.triangle.exclusions import find_steps
 
 
@@ -41,15 +32,14 @@ def inspect(review: Annotated[Review, Flags()], output: FormatOption = Format.ta
             "Run it on each in turn.",
             code="needs_one_line",
         )
-    if isinstance(triangle, Book):
+    if output is Format.table:
+        write_blocks([*triangle.blocks(), Bullets("Assumed", triangle.assumptions)])
+    elif isinstance(triangle, Book):
         _write_book(triangle, output)
     elif output is Format.json:
         write_json(_document(triangle))
-    elif output is Format.csv:
-        write_csv(_frame(triangle))
     else:
-        _show(triangle)
-        _show_assumed(triangle)
+        write_csv(amounts_of(triangle))
     complain("warning", triangle.warnings)
 
 
@@ -61,30 +51,10 @@ def _write_book(book: Book, output: Format) -> None:
         grids = {name: _with_nulls(table.to_numpy()) for name, table in between.items()}
         notes = notes_in_json(book)
         write_json({"schema_version": SCHEMA_VERSION, **about, **sides, **grids, **notes})
-    elif output is Format.csv:
-        # The ratios are left out, so that this reads back as the same book.
-        tables = {str(side): _frame(book.side(side)) for side in SIDES} | {"case": between["case"]}
-        write_csv(pd.concat(tables, names=["measure"]))
     else:
-        say(f"{book.name or 'Book'}: paid and incurred claims, latest diagonal {book.valuation}")
-        for side in SIDES:
-            say()
-            _show(book.side(side))
-        places = (decimals_for(book.incurred.latest), 3)
-        titles = ("Case reserves: incurred less paid", "Paid over incurred")
-        for title, table, decimals in zip(titles, between.values(), places, strict=True):
-            say()
-            say(title)
-            rows = ([x, *(number(y, decimals, "") for y in row)] for x, *row in table.itertuples())
-            write_table(["origin", *table.columns], rows)
-        _show_assumed(book)
-
-
-def _frame(triangle: Triangle) -> pd.DataFrame:
-    frame = triangle.to_frame()
-    if triangle.exposure is not None:
-        frame.insert(0, "exposure", triangle.exposure)
-    return frame
+        # The ratios are left out, so that this reads back as the same book.
+        tables = {str(side): amounts_of(book.side(side)) for side in SIDES}
+        write_csv(pd.concat(tables | {"case": between["case"]}, names=["measure"]))
 
 
 def _document(triangle: Triangle) -> dict[str, Any]:
@@ -114,56 +84,3 @@ def _with_nulls(values: Floats) -> Any:
 def _cells(triangle: Triangle, rows: Any, columns: Any) -> list[dict[str, str]]:
     pairs = zip(rows, columns, strict=True)
     return [{"origin": triangle.origins[i], "age": triangle.ages[j]} for i, j in pairs]
-
-
-def _show(triangle: Triangle) -> None:
-    origins, ages = triangle.shape
-    say(
-        f"{triangle.name}: {origins} origins by {triangle.origin_grain}, {ages} ages by "
-        f"{triangle.development_grain}, latest diagonal {triangle.valuation}"
-    )
-    say()
-    held = "Case reserves outstanding" if triangle.measure == "case" else "Cumulative amounts"
-    say(f"{held}{' (? is missing)' if triangle.missing.any() else ''}")
-    frame = _frame(triangle)
-    decimals = decimals_for(triangle.latest)
-    blanks = np.where(triangle.missing, "?", "")
-    if triangle.exposure is not None:
-        blanks = np.column_stack([np.full(origins, "?"), blanks])
-    write_table(
-        ["origin", *frame.columns],
-        (
-            [origin, *map(number, row, [decimals] * len(row), marks)]
-            for origin, row, marks in zip(triangle.origins, frame.to_numpy(), blanks, strict=True)
-        ),
-    )
-    if ages > 1:
-        say()
-        _show_ratios(triangle)
-
-
-def _show_assumed(triangle: Triangle | Book) -> None:
-    if triangle.assumptions:
-        say()
-        say("Assumed")
-        for text in triangle.assumptions:
-            say("- " + text)
-
-
-def _show_ratios(triangle: Triangle) -> None:
-    ratios = triangle.link_ratios()
-    values, excluded = ratios.to_numpy(), triangle.excluded[:, 1:]
-    undefined = np.isnan(values) & ~triangle.future[:, 1:]
-    marks = {"[ ] is excluded": excluded, "- is undefined": undefined}
-    keys = [key for key, cells in marks.items() if cells.any()]
-    say(f"Link ratios ({', '.join(keys)})" if keys else "Link ratios")
-
-    def cell(i: int, j: int) -> str:
-        text = number(values[i, j], 3, "-" if undefined[i, j] else "")
-        return f"[{text}]" if excluded[i, j] and not math.isnan(values[i, j]) else text
-
-    rows = np.flatnonzero(~triangle.future[:, 1]).tolist()
-    write_table(
-        ["origin", *ratios.columns],
-        ([triangle.origins[i], *(cell(i, j) for j in range(values.shape[1]))] for i in rows),
-    )

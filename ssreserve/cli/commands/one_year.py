@@ -6,12 +6,11 @@ from typing import Annotated
 import pandas as pd
 
 from ssreserve.analysis import one_year as analysis
-from ssreserve.cli.options.draws import SaveDraws, drawn, guard_draws, title
+from ssreserve.cli.options.draws import SaveDraws, guard_draws
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.overwrite import Overwrite
 from ssreserve.cli.options.review import Flags
-from ssreserve.cli.output import Format, FormatOption, say, show_frame, write_result
-from ssreserve.display.numbers import decimals_for, percent
+from ssreserve.cli.output import Format, FormatOption, write_result
 from ssreserve.fitting import MethodOptions
 from ssreserve.io.writing import write_draws
 from ssreserve.models.one_year import ONE_YEAR_LEVEL
@@ -43,15 +42,4 @@ def one_year(
     if len(tables["line"]) == 2:  # one line, and its total
         del tables["line"]
     flat = partial(pd.concat, tables, names=["by", "label"])
-    write_result(result, output, result.to_dict, flat, partial(_write_text, result, tables))
-
-
-def _write_text(result: analysis.OneYear, tables: dict[str, pd.DataFrame]) -> None:
-    document = result.to_dict()
-    say(title("one-year result", document))
-    if document["draws"]:
-        say(f"± is the Monte Carlo standard error of the value at risk ({drawn(document)})")
-    short = {"value_at_risk": f"VaR {percent(result.level)}", "value_at_risk_mc_se": "±"}
-    for table in tables.values():
-        say()
-        show_frame(table.rename(columns=short), decimals_for(tables["origin"]["reserve"]))
+    write_result(result, output, result.to_dict, flat, result.blocks())

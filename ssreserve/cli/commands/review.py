@@ -12,6 +12,7 @@ from ssreserve.fitting import MethodOptions
 from ssreserve.report.write import OPTIONAL
 from ssreserve.reserves.draws import require_draws
 from ssreserve.reserves.monte_carlo import FEWEST_DRAWS
+from ssreserve.reserves.tables import marked
 from ssreserve.review.core import Review, notes_of, require_target
 from ssreserve.review.paths import is_review_file
 from ssreserve.review.settings import key_of
@@ -79,8 +80,8 @@ def _tried(made: Review) -> tuple[str, list[str]]:
     forecast = fitted.forecast()
     table = forecast.summary()
     reserve = number(table["reserve"].iloc[-1], decimals_for(table["ultimate"]))
-    caveat = "" if table["status"].iloc[-1] == "ok" else ", which is INCOMPLETE: it lacks an origin"
-    return f"Its reserve is {reserve}{caveat}.", list(forecast.warnings)
+    said = marked(f"Its reserve is {reserve}", table["status"].iloc[-1])
+    return f"{said}.", list(forecast.warnings)
 
 
 def _reason(text: str) -> tuple[str, str]:

@@ -6,17 +6,14 @@ from typing import Annotated, Any
 import pandas as pd
 
 from ssreserve.analysis import roll_forward as rolling
-from ssreserve.cli.options.draws import drawn, title
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.review import Flags
-from ssreserve.cli.output import Format, FormatOption, say, show_frame, write_result
-from ssreserve.display.numbers import decimals_for
+from ssreserve.cli.output import Format, FormatOption, write_result
 from ssreserve.errors import ReservingError, named_refusals
 from ssreserve.fitting import MethodOptions
 from ssreserve.review.claims import excluded_where_found, one_or_all, read_lines
 from ssreserve.review.core import Review, lines_and_rules, options_of
 from ssreserve.review.paths import SIDE_KEYS, is_review_file, names_file
-from ssreserve.triangle.book import SIDES, Side
 from ssreserve.triangle.exclusions import Exclusions
 
 
@@ -63,13 +60,11 @@ def roll_forward(
             draws=review.get("draws"),
             seed=review.get("seed"),
         )
-    lines = list(result.closing.lines.values())
-    kinds, sides = ("origin", "line")[: len(lines)], SIDES if lines[0].book else SIDES[:1]
-    table, text = partial(_flat_table, result, kinds), partial(_write_text, result, kinds, sides)
-    write_result(result, output, result.to_dict, table, text)
+    write_result(result, output, result.to_dict, partial(_flat_table, result), result.blocks())
 
 
-def _flat_table(result: rolling.RollForward, kinds: tuple[str, ...]) -> pd.DataFrame:
+def _flat_table(result: rolling.RollForward) -> pd.DataFrame:
+    kinds = ("origin", "line")[: len(result.closing.lines)]
     tables = {by: result.actual_vs_expected(by).join(result.summary(by)) for by in kinds}
     return pd.concat(tables, names=["by", "label"])
 
@@ -93,28 +88,3 @@ def _earlier(review: Review, files: list[str]) -> list[Any]:
     with named_refusals("--previous"):
         lines = read_lines(settings)
     return [excluded_where_found(line, options_of(review, Exclusions)) for line in lines]
-
-
-def _write_text(
-    result: rolling.RollForward, kinds: tuple[str, ...], sides: tuple[Side, ...]
-) -> None:
-    document = result.to_dict()
-    decimals = decimals_for(result.summary()["closing"])
-    say(title(f"roll-forward from {document['since']}", document))
-    for by in kinds:
-        for side in sides:
-            table = result.actual_vs_expected(by, side).rename(columns={"percentile_mc_se": "±"})
-            actual = f"Actual {side}" if len(sides) > 1 else "Actual"
-            about = f"; ± is a Monte Carlo standard error ({drawn(document)})"
-            if table["percentile"].isna().all():  # as at a quarter end
-                table, about = table.drop(columns=["percentile", "±"]), ""
-            say()
-            say(f"{actual} against expected{about}")
-            show_frame(table, decimals, {"percentile": 3, "±": 3})
-        say()
-        say("Change in the ultimate")
-        show_frame(result.summary(by), decimals)
-    say()
-    say("Change in the reserve")
-    reserves = result.reserves("line").T.rename_axis("step")
-    show_frame(reserves if len(kinds) > 1 else reserves[["total"]], decimals)

@@ -6,8 +6,7 @@ from ssreserve.analysis.stressing import searches
 from ssreserve.analysis.stressing import stress as result
 from ssreserve.cli.options.groups import flag, number_or_word
 from ssreserve.cli.options.review import Flags
-from ssreserve.cli.output import Format, FormatOption, paragraph, say, show_frame, write_result
-from ssreserve.display.numbers import decimals_for, percent
+from ssreserve.cli.output import Format, FormatOption, write_result
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import MethodOptions
 from ssreserve.review.core import Review, fit_to_stress, options_of
@@ -59,11 +58,7 @@ def stress(
             )
         level = _level(sampling) or _TAIL_LEVEL
         ranking = searches.rank_sigmas(fit, scale, level, draws or searches.RANKING_DRAWS, seed)
-        title = (
-            f"Each σ_j times {scale:g}, by its effect on the standard error. The {percent(level)} "
-            "quantile is blank where its change could be the simulation's noise"
-        )
-        _write_scenarios(ranking, title, output)
+        write_result(ranking, output, ranking.to_dict, ranking.summary, ranking.blocks())
     elif reach is not None:
         raise ReservingError(
             "bad_option",
@@ -74,7 +69,7 @@ def stress(
     elif grid:
         levels = sampling.levels or (0.75, _TAIL_LEVEL)
         scenarios = searches.stress_grid(fit, levels, draws, seed, **keywords)
-        _write_scenarios(scenarios, "Total reserve, on common random numbers", output)
+        write_result(scenarios, output, scenarios.to_dict, scenarios.summary, scenarios.blocks())
     else:
         _write_stress(review.stress(fit), sampling, output)
 
@@ -105,28 +100,5 @@ def _target(text: str, fit: Any, sampling: Sampling) -> float:
 
 
 def _write_stress(found: result.Stress, sampling: Sampling, output: Format) -> None:
-    def show() -> None:
-        table, quantiles = found.summary(), found.quantiles(*sampling.arguments)
-        decimals = decimals_for(table["latest"])
-        paragraph(f"{found.base.model} model, with {found.description}")
-        say()
-        show_frame(table, decimals)
-        say()
-        say("Quantiles of the total reserve, on common random numbers")
-        quantiles.loc["its Monte Carlo se"] = found.change_mc_se(*sampling.arguments)
-        show_frame(quantiles, decimals)
-
-    write_result(found, output, lambda: found.to_dict(*sampling.arguments), found.summary, show)
-
-
-def _write_scenarios(found: searches.Scenarios, title: str, output: Format) -> None:
-    def show() -> None:
-        paragraph(title)
-        table = found.summary()
-        if "j" in table:
-            table = table.set_index("j").rename(columns={"quantile_change_mc_se": "±"})
-            if table["line"].nunique() == 1:
-                table = table.drop(columns="line")
-        show_frame(table, decimals_for(table["reserve"]), {"sigma": 4})
-
-    write_result(found, output, found.to_dict, found.summary, show)
+    blocks = found.blocks(*sampling.arguments)
+    write_result(found, output, lambda: found.to_dict(*sampling.arguments), found.summary, blocks)

@@ -1,5 +1,6 @@
 """`ssreserve test`."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 import pandas as pd
@@ -9,8 +10,8 @@ from ssreserve.analysis.structure.names import BETWEEN_LINES, BOOK_NULLS, named_
 from ssreserve.analysis.structure.profile import profile_intervals
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.review import Flags, Given
-from ssreserve.cli.output import Format, FormatOption, paragraph, say, show_frame, write_result
-from ssreserve.display.numbers import decimals_for
+from ssreserve.cli.output import Format, FormatOption, write_result
+from ssreserve.display.blocks import Block, Table
 from ssreserve.errors import ReservingError
 from ssreserve.fitting import DEFAULT_MODEL, MethodOptions, as_method, as_methods, fit, option_names
 from ssreserve.models.specification import EFFECTS
@@ -22,7 +23,6 @@ from ssreserve.triangle.book import Book
 
 _HELD = ("fixed", "priors")  # which no test can hold
 _MOST_INTERVALS = 12
-_PLACES = {"loglik": 2, "aic": 2, "bic": 2, "statistic": 3, "df": 0, "p_value": 3, "asymptotic": 4}
 
 
 def test(
@@ -95,7 +95,7 @@ def test(
         ranked = ranking.rank_structures(
             data, others, simplest, method=method or "reml", seed=seed, progress=True, **sizes
         )
-        write_result(ranked, output, ranked.to_dict, ranked.summary, lambda: _show_ranking(ranked))
+        write_result(ranked, output, ranked.to_dict, ranked.summary, ranked.blocks())
         return
     larger, smaller = structures(alt, null or "none")
     alternative = fit(data, larger, method)
@@ -137,28 +137,8 @@ def _write_test(
         row = {key: value for key, value in found.to_dict().items() if not isinstance(value, list)}
         return pd.DataFrame([row]).drop(columns="schema_version").set_index("alternative")
 
-    write_result(found, output, document, table, lambda: _show_test(found, intervals()))
+    def blocks() -> Iterator[Block]:
+        yield from found.blocks()
+        yield Table("95% profile-likelihood intervals", intervals(), 3)
 
-
-def _show_test(found: likelihood_ratio.LikelihoodRatioTest, intervals: pd.DataFrame) -> None:
-    say(f"{found.alternative} against {found.null}, by {found.method}")
-    say()
-    say(f"likelihood ratio    {found.statistic:.3f} on {found.df} df")
-    how = f"{found.replicates:,} replicates, seed {found.seed}"
-    say(f"p-value             {found.p_value:.3f} ({how})")
-    if pd.notna(found.p_value_asymptotic):
-        say(f"asymptotic p-value  {found.p_value_asymptotic:.3g}")
-    if len(intervals):
-        say()
-        say("95% profile-likelihood intervals")
-        show_frame(intervals, 3)
-
-
-def _show_ranking(found: ranking.Ranking) -> None:
-    paragraph(
-        f"Structures by AIC, fitted by {found.method} and tested against {found.null} "
-        f"({found.replicates:,} replicates, seed {found.seed})"
-    )
-    say()
-    table = found.summary().rename(columns={"p_value_asymptotic": "asymptotic"})
-    show_frame(table, decimals_for(table["reserve"]), _PLACES)
+    write_result(found, output, document, table, blocks())

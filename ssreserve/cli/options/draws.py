@@ -1,6 +1,6 @@
-"""Saving and describing draws, which several commands share."""
+"""Saving draws, which several commands share."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from ssreserve.cli.options.groups import flag
 from ssreserve.io.writing import require_draws_file
@@ -13,14 +13,3 @@ def guard_draws(save_draws: str | None, review: Review, overwrite: bool) -> None
     """Refuse to save draws over an input or someone's file, or where they cannot go."""
     if save_draws is not None:
         require_draws_file(save_draws, inputs_of(review), overwrite)
-
-
-def title(what: str, document: dict[str, Any]) -> str:
-    name, model = document["name"] or "Triangle", document["model"]
-    text = f"{name}: {what} by the {model} model, latest diagonal {document['valuation']}"
-    is_whole = "incomplete" not in (document.get("status"), document.get("total", {}).get("status"))
-    return text if is_whole else f"{text}. The total is INCOMPLETE"
-
-
-def drawn(document: dict[str, Any]) -> str:
-    return f"{document['draws']:,} draws, seed {document['seed']}"

@@ -6,56 +6,27 @@ import numpy as np
 import pandas as pd
 
 from ssreserve import plots
-from ssreserve.analysis.diagnostics.distribution_tests import FLAG
+from ssreserve.analysis.diagnostics.diagnose import finding_blocks, table_block, telling_tables
 from ssreserve.analysis.diagnostics.residuals import Residuals, residuals_of
+from ssreserve.display.blocks import Blocks, Chart, Picture, Table, Text
 from ssreserve.plots import diagnostics as panels
 from ssreserve.plots.development import first_pairs
-from ssreserve.report.content import Blocks, Bullets, Chart, Kind, Picture, Table, Text, tidy
 from ssreserve.report.context import ReportContext
-
-TESTS = {
-    "outlier": "One cell far from the others",
-    "normality": "Skewness or heavy tails",
-    "spread_by_age": "An age that varies too much",
-    "spread_by_volume": "Spread that depends on size",
-    "trend": "A trend across origins",
-    "accident": "Correlation down the columns",
-    "calendar": "High or low diagonals",
-    "origin": "High or low origins",
-    "development": "Correlation along the rows",
-    "first_development": "First amount predicts first ratio",
-    "mack_calendar": "Mack's test of calendar effects",
-    "mack_factor_correlation": "Mack's test of successive factors",
-    "between_lines": "Correlation left between lines",
-    "between_sides": "Correlation left between paid and incurred",
-}
-_P_VALUES: dict[object, Kind] = {"p_value": "p", "adjusted_p_value": "p"}
 
 
 def diagnostics(context: ReportContext) -> Blocks:
     result, lines = context.diagnostics, residuals_of(context.fit)
-    several = len(lines) > 1
     if context.of_range_model:
         yield Text(f"These are the residuals{context.of_range_model}, which gives the range.")
-    yield Text(result.verdict)
-    if result.findings:
-        yield Bullets("Findings", result.findings, are_warnings=True)
-    tests = result.tests().rename(index=TESTS, level="test" if several else None)
-    yield Table(
-        "Tests",
-        tidy(tests.drop(columns="finding")),
-        2,
-        _P_VALUES,
-        "The adjusted p-value allows for the number of tests, by Holm's method.",
-        flags=pd.DataFrame({"adjusted_p_value": tests["finding"] != ""}),
-    )
+    *details, tests = (table_block(result, name) for name in telling_tables(result))
+    yield from finding_blocks(result)
+    yield tests
     effects = result.effects()
     for line in lines:
-        if several:
+        if len(lines) > 1:
             yield Text(line.name, "heading")
         yield from _pictures(line, panels.rows_of_line(effects, line.name))
-        yield from _grids(context, line)
-    yield from _tables(context)
+    yield from details
     yield from result.notes
 
 
@@ -119,37 +90,3 @@ def _pictures(line: Residuals, effects: pd.DataFrame) -> Blocks:
     for name in effects.index.unique("effect"):
         draw = partial(panels.draw_effect, table=effects, effect=name)
         yield Picture(f"Smoothed {name} effect", draw, small=True)
-
-
-def _grids(context: ReportContext, line: Residuals) -> Blocks:
-    grids = {"Standardised residuals": line.standardised}
-    if not np.allclose(line.standardised, line.innovations, equal_nan=True):
-        grids["Residuals after the model's effects"] = line.innovations
-    for title, values in grids.items():
-        grid = line.triangle.labelled(values, line.triangle.ages)
-        yield Table(
-            context.of_triangle(title, line.name),
-            grid,
-            2,
-            caption=f"Marked beyond ±{FLAG}, as one in ten is by chance.",
-            place="folded",
-            flags=grid.abs() > FLAG,
-            grid=True,
-        )
-
-
-def _tables(context: ReportContext) -> Blocks:
-    result = context.diagnostics
-    marked = "Marked where a lower tail is below 0.05 or above 0.95, as one in ten is by chance."
-    for title, table in (
-        ("Means and deviations by period", result.moments()),
-        ("Correlations with earlier periods", result.correlations()),
-    ):
-        flags = (table.filter(like="lower_tail") - 0.5).abs() > 0.45
-        yield Table(title, tidy(table), 2, caption=marked, place="folded", flags=flags)
-    yield Table("Cells that stand out", tidy(result.cells()), 2, _P_VALUES, place="folded")
-    between = tidy(result.between_lines())
-    yield Table("Correlations between the lines' residuals", between, 2, _P_VALUES, place="folded")
-    effects = result.effects()
-    effects["centred"] = effects["centred"].map({True: "yes", False: "no"})
-    yield Table("Smoothed effects, with 90% bands", effects, 3, place="workbook")

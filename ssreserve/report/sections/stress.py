@@ -11,11 +11,11 @@ import pandas as pd
 from ssreserve.analysis.stressing.scenario import Scenario
 from ssreserve.analysis.stressing.searches import fresh_warnings
 from ssreserve.analysis.stressing.stress import stressed_forecast
+from ssreserve.display.blocks import Blocks, Chart, Picture, Table, Text
 from ssreserve.errors import ReservingError
 from ssreserve.models.results import fitted_model_of
 from ssreserve.notes import Note, assumption
 from ssreserve.plots.reserve import draw_changes
-from ssreserve.report.content import Blocks, Chart, Picture, Table, Text
 from ssreserve.report.context import HUGE, LARGE, ReportContext
 from ssreserve.reserves.base import BaseForecast
 from ssreserve.reserves.book_forecast import ultimate_side

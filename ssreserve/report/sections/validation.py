@@ -2,32 +2,24 @@
 
 from functools import partial
 
-import pandas as pd
-
 from ssreserve import plots
 from ssreserve.analysis.backtesting.backtest import backtest
 from ssreserve.analysis.structure.ranking import rank_structures
+from ssreserve.display.blocks import Blocks, Chart, Picture, Table, Text, embedded
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption
-from ssreserve.plots.diagnostics import rows_of_line
-from ssreserve.report.content import Blocks, Chart, Kind, Picture, Table, Text, tidy
-from ssreserve.report.context import HUGE, LARGE, MEDIUM, ReportContext, fold_if_long
+from ssreserve.report.context import HUGE, LARGE, MEDIUM, ReportContext
 from ssreserve.triangle.book import SIDES, sides_of
 from ssreserve.triangle.core import Triangle
-from ssreserve.wording import joined, phrase
+from ssreserve.wording import phrase
 
-LEVEL = 0.05
 _BACKTEST_DRAWS = 5000
-_SCORES: dict[object, Kind] = {
-    **dict.fromkeys(("percentile", "coverage_50", "coverage_90", "coverage_99"), "percent"),
-    **dict.fromkeys(("ratio", "ks", "relative_crps"), 2),
-}
 
 
 def structure(context: ReportContext) -> Blocks:
     _require_asked(context, context.options.replicates, phrase("`replicates=19`"))
     if not context.books:
-        yield from _ranking(context, context.data, "Structures, best AIC first")
+        yield from _ranking(context, context.data, "")
         return
     yield Text("These tests are of each side alone. For the link between them, run: ssreserve test")
     for side in SIDES:
@@ -35,13 +27,13 @@ def structure(context: ReportContext) -> Blocks:
         lines = [sides_of(book)[side] for book in context.books.values()]
         data = lines if context.several else lines[0]
         try:
-            for item in _ranking(context, data, f"Structures of {side}, best AIC first"):
+            for item in _ranking(context, data, side):
                 yield item.about(side=side) if isinstance(item, Note) else item
         except ReservingError as refusal:
             yield refusal.as_warning(f"The {side} claims are not tested.", code="side_not_tested")
 
 
-def _ranking(context: ReportContext, data: Triangle | list[Triangle], title: str) -> Blocks:
+def _ranking(context: ReportContext, data: Triangle | list[Triangle], side: str) -> Blocks:
     cells, replicates = context.cells, context.options.replicates
     chosen = None
     if replicates is None:
@@ -49,41 +41,19 @@ def _ranking(context: ReportContext, data: Triangle | list[Triangle], title: str
         if cells > LARGE:
             chosen = ["constant"] if context.several else ["development", "accident", "calendar"]
     ranking = rank_structures(data, chosen, replicates=replicates, seed=context.seed)
-    table = ranking.summary()
     null = "independent lines" if context.several else "no effect"
-    passed = {name: set(name.split("+")) for name in table.index[table["p_value"] <= LEVEL]}
-    # A mix beats the null whenever one of its parts does, which says nothing for the other parts.
-    found = [name for name, mix in passed.items() if not any(x < mix for x in passed.values())]
-    mixes = ", and so the mixes that include it" if len(found) == 1 else ", and so their mixes"
     yield Text(
         f"Each structure is fitted by {ranking.method} and tested against {null} (none). "
-        f"The best by AIC is {table.index[0]}. "
-        + (
-            f"At the 5% level the data support {' and '.join(found)}"
-            f"{mixes if len(found) < len(passed) else ''}."
-            if found
-            else "No structure is significant at 5%, which does not show that all are absent."
-        )
-        + " These are plain models with the log-linear variance law, whichever gives the reserve."
+        "These are plain models with the log-linear variance law, whichever gives the reserve."
     )
-    caption = f"P-values are from {replicates:,} simulated triangles, so none is below "
-    caption += f"{1 / (replicates + 1):.2g}."
+    yield from embedded(ranking.blocks(), side)
     if context.options.replicates is None and cells > MEDIUM:
         fewer = "Fewer replicates and structures" if chosen else "Fewer replicates"
         saving = assumption(
             phrase("{} are used on data of this size, unless `replicates` is given.", fewer),
             code="fewer_replicates",
         )
-        caption += f" {saving.text}"
-        yield saving
-    yield Table(
-        title,
-        table,
-        2,
-        {"df": 0, "p_value": "p", "p_value_asymptotic": "p", "reserve": "amount", "se": "amount"},
-        caption,
-        flags=table[["p_value"]] <= LEVEL,
-    )
+        yield from (Text(saving.text), saving)
     yield from ranking.notes
 
 
@@ -104,14 +74,10 @@ def back_test(context: ReportContext) -> Blocks:
         periods=periods,
         draws=min(context.draws, _BACKTEST_DRAWS),
     )
-    outcomes, scores = result.by_valuation(), result.summary()
-    count = len(outcomes.index.unique("valuation"))
-    yield Text(
-        f"At each of {count} past valuations the data were cut back and the model fitted afresh. "
-        "Its forecast is set against what happened in the next period, and in all periods to date. "
-        "Mostly high percentiles mean that it under-reserved. The outcomes are not independent."
-        + (" They are payments, and mack is fitted to paid alone." if context.books else "")
-    )
+    about, *tables = embedded(result.blocks(["summary", "valuations", "refits"]))
+    yield about
+    if context.books:
+        yield Text("The outcomes are payments, and mack is fitted to paid alone.")
     if not result.pp(by_origin=True).empty:
         for horizon, words in (("next", "the next period"), ("to_date", "all periods to date")):
             yield Picture(
@@ -119,28 +85,7 @@ def back_test(context: ReportContext) -> Blocks:
                 partial(plots.pp, result, horizon),
                 "A point for each origin and valuation. A sound model follows the diagonal.",
             )
-    yield Table(
-        "Scores of the total",
-        tidy(_total(scores).drop(columns=["coverage_99", "ks", "crps", "percentile"])),
-        kinds=_SCORES,
-        caption="Ratio is actual over expected. CRPS scores the whole distribution, and lower is "
-        "better.",
-    )
-    its_outcomes = _total(outcomes).loc[context.label].drop(columns=["sd", "crps"])
-    yield Table(
-        "Actual against expected",
-        tidy(pd.DataFrame(its_outcomes)),
-        kinds=_SCORES,
-        caption="Development at ages that a refit had not yet seen is not scored.",
-        place=fold_if_long(its_outcomes),
-    )
-    for title, table in (("All scores", scores), ("All outcomes", outcomes)):
-        yield Table(title, tidy(table), kinds=_SCORES, place="workbook")
-    refits = result.refits()
-    # As objects, since pandas' own strings would forget which options they name.
-    texts = [joined(" ", x) for x in refits["warnings"]]
-    refits["warnings"] = pd.Series(texts, refits.index, dtype=object)
-    yield Table("Refits", tidy(refits), place="folded")
+    yield from tables
     points = result.pp(by_origin=True).reset_index()
     points = points[(points["model"] == context.label) & (points["horizon"] == "next")]
     yield Table(
@@ -153,10 +98,6 @@ def back_test(context: ReportContext) -> Blocks:
         charts=[Chart("scatter", ["percentile"], "Uniform", "Percentile", x="uniform")],
     )
     yield from result.notes
-
-
-def _total(table: pd.DataFrame) -> pd.DataFrame:
-    return rows_of_line(table, "total").rename(index={"to_date": "to date"}, level="horizon")
 
 
 def _require_asked(context: ReportContext, given: int | None, option: str) -> None:

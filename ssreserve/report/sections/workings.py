@@ -1,6 +1,7 @@
 """The development behind the reserve: fans, estimates, the data, and the forecast's law."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -8,20 +9,14 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats
+from ssreserve.display.blocks import Blocks, Chart, Facts, Picture, Table, Text, embedded
 from ssreserve.errors import ReservingError
 from ssreserve.models.results import fitted_model_of
 from ssreserve.plots.development import FAN_DRAWS, developing, draw_fan, fan_bands, paid_to_incurred
 from ssreserve.plots.reserve import histogram
-from ssreserve.report.content import Blocks, Chart, Fact, Facts, Picture, Place, Table, Text, tidy
-from ssreserve.report.context import OPEN_TAIL, ReportContext, fold_if_long
+from ssreserve.report.context import OPEN_TAIL, ReportContext
 from ssreserve.reserves.forecast import Forecast
-
-_TITLES = {
-    "parameters": "Hyperparameters",
-    "implied": "Implied values",
-    "by age": "Log factors by age",
-    "between lines": "Between the lines",
-}
+from ssreserve.triangle.book import case_blocks
 
 
 def development(context: ReportContext) -> Blocks:
@@ -69,59 +64,17 @@ def case_reserves(context: ReportContext) -> Blocks:
         "has sped up. Weaker ones make the chain ladder on incurred too low, and stronger too high."
     )
     for name, book in context.books.items():
-        title, ratios = partial(context.of_line, name=name), book.paid_to_incurred()
         yield Picture(
-            title("Paid over incurred"),
+            context.of_line("Paid over incurred", name),
             partial(paid_to_incurred, book),
             "A change in practice moves the ringed points of several ages together.",
         )
-        yield Table(
-            title("Paid over incurred, by age"),
-            ratios,
-            "percent",
-            place=_fold_if_large(ratios),
-            charts=[Chart("line", list(ratios.columns[:8]), "Origin", "Paid over incurred")],
-            grid=True,
-        )
-        yield Table(title("Case reserves"), book.case_reserves(), place="folded", grid=True)
+        yield from embedded(case_blocks(book), name if context.several else "")
 
 
 def data(context: ReportContext) -> Blocks:
     for name, triangle in context.triangles.items():
-        title, (origins, ages) = partial(context.of_triangle, name=name), triangle.shape
-        subject = name if context.several else f"The {name} triangle"
-        yield Text(
-            f"{subject if len(context.triangles) > 1 else 'The triangle'} has {origins} origins "
-            f"({triangle.origins[0]} to {triangle.origins[-1]}) and {ages} ages "
-            f"({triangle.ages[0]} to {triangle.ages[-1]}), with {triangle.observed.sum():,} "
-            f"amounts. Its latest diagonal is {triangle.valuation}. "
-            f"Its measure is {triangle.measure or 'not stated'}."
-        )
-        amounts = triangle.to_frame()
-        yield Table(
-            title("Cumulative amounts"),
-            amounts,
-            place=_fold_if_large(amounts),
-            charts=[Chart("line", [], "Age", "Cumulative amount")],
-            grid=True,
-        )
-        ratios = triangle.link_ratios()
-        yield Table(
-            title("Link ratios"),
-            ratios,
-            3,
-            caption="Marked ratios are excluded." if triangle.excluded.any() else "",
-            place="folded",
-            flags=pd.DataFrame(triangle.excluded[:, 1:], ratios.index, ratios.columns),
-            grid=True,
-        )
-        if triangle.exposure is not None:
-            exposure = pd.DataFrame({"exposure": triangle.exposure}, ratios.index)
-            yield Table(title("Exposure"), exposure, "general", place="folded")
-
-
-def _fold_if_large(grid: pd.DataFrame) -> Place:
-    return fold_if_long(grid) if grid.shape[1] <= 10 else "folded"
+        yield from embedded(triangle.blocks(), name if len(context.triangles) > 1 else "")
 
 
 def distribution(context: ReportContext) -> Blocks:
@@ -157,7 +110,7 @@ def _log_growth(context: ReportContext) -> Blocks:
             context.of_line("Log growth to ultimate", name),
             table.rename(columns={"mean": "Mean, g", "sd": "Error, ν"}),
             4,
-            {"reserve": "amount", "cv": "percent"},
+            {"reserve": "amount"},
             place="workbook",
         )
         title = context.of_line("Correlations of the log growth", name)
@@ -183,34 +136,14 @@ def _fans(context: ReportContext, name: str, line: Forecast) -> Blocks:
 
 
 def _estimates(context: ReportContext) -> Blocks:
-    """The facts and tables of the fit's `describe()`, with a table of several lines divided."""
-    description = context.description
-    facts = [
-        Fact(_capitalised(name), value, 2 if isinstance(value, float) else 0)
-        for name, value in description.facts.items()
-    ]
-    if facts:
-        yield Facts(facts, description.title)
-    for name, table in description.tables.items():
-        title = _TITLES.get(name) or _capitalised(name)
-        if table.index.nlevels == 2 and table.index.names[0] in ("line", "side"):
-            for line in table.index.unique(0):
-                yield _estimate_table(context.of_triangle(title, line), table.loc[line])
-        else:
-            yield _estimate_table(title, table)
-
-
-def _estimate_table(title: str, table: pd.DataFrame) -> Table:
-    if {"mu", "sigma"} <= set(table):
-        caption = "The first age's is the log of the first amount, and not a factor."
-        chart = Chart("line", ["mu", "sigma"], "Age", "Log factor", skip=1)
-        return Table(title, table, 4, caption=caption, place="folded", charts=[chart])
-    if table.index.names == [None]:
-        table = table.rename_axis("name")
-    factors = dict.fromkeys(("factor", "to_ultimate"), 4)
-    charts = [Chart("line", ["factor"], "Age", "Factor")] if "factor" in table else []
-    return Table(title, tidy(table), "general", factors, place=fold_if_long(table), charts=charts)
-
-
-def _capitalised(name: str) -> str:
-    return name[:1].upper() + name[1:]
+    """The fit's `describe()`, with charts of its factors. The summary has its findings."""
+    for block in embedded(replace(context.description, findings=()).blocks()):
+        if isinstance(block, Facts):
+            block = replace(block, title=context.description.title)
+        elif isinstance(block, Table) and {"mu", "sigma"} <= set(block.frame):
+            caption = "The first age's is the log of the first amount, and not a factor."
+            chart = Chart("line", ["mu", "sigma"], "Age", "Log factor", skip=1)
+            block = replace(block, kind=4, caption=caption, place="folded", charts=[chart])
+        elif isinstance(block, Table) and "factor" in block.frame:
+            block = replace(block, charts=[Chart("line", ["factor"], "Age", "Factor")])
+        yield block

@@ -1,18 +1,19 @@
 """What is to be paid in each future period: its distribution and its present value."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints
-from ssreserve.display import notebook
+from ssreserve.display.blocks import Block, Chart, Table, Title
+from ssreserve.display.numbers import decimals_for, drawn
 from ssreserve.errors import require_choice
 from ssreserve.notes import assumption
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.draws import collect, draw_count
-from ssreserve.reserves.tables import marked, records, with_warnings
+from ssreserve.reserves.tables import records
 from ssreserve.reserves.valuation.schedule import Schedule, Simulated, why_not_cash
 
 
@@ -173,19 +174,22 @@ class CashFlows(Simulated):
             index=pd.Index([*labels, "total"], name=name),
         )
 
-    def _title(self) -> str:
-        title = f"Cash flows of {self._moments.name or 'the triangle'}: {self._moments.model}"
-        return marked(title, self._status)
-
-    def _tables(self) -> dict[str, str]:
-        table = self.summary()
-        for name in ("time", "discount_factor"):
-            table[name] = table[name].map("{:.3f}".format)
-        amounts = table["amount"]
-        return {
-            "": notebook.table(table, amounts),
-            "Quantiles": notebook.table(self.quantiles(), amounts),
-        }
-
-    def __repr__(self) -> str:
-        return with_warnings(marked(self.summary().to_string(), self._status), self)
+    def blocks(self) -> Iterator[Block]:
+        """The payments by period, their quantiles, and any present values by origin and line."""
+        table, sample, several = self.summary(), self._sample, len(self._names) > 1
+        yield Title(
+            self._moments.heading("cash flows", self._status), decimals_for(table["amount"])
+        )
+        if not self._is_discounted:
+            table = table[["amount", "se", "time"]]
+        amounts = [name for name in ("amount", "present_value") if name in table]
+        yield Table(
+            "Cash flows", table, charts=[Chart("column", amounts, "Calendar period", "Amount")]
+        )
+        title = f"Quantiles, not discounted ({drawn(sample.total.size, sample.seed)})"
+        yield Table(title, self.quantiles(), caption="They do not add up over periods.")
+        yield Table("Their Monte Carlo standard errors", self.quantiles_mc_se(), place="folded")
+        if several:
+            yield Table("Expected amounts by line", self.by_line(), place="folded", grid=True)
+        for by in ("origin", "line")[: 1 + several] if self._is_discounted else ():
+            yield Table(f"Present values by {by}", self.allocation(by), place="folded")

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats
-from ssreserve.display import notebook
+from ssreserve.display.blocks import Block, Fact, Facts, Kind, Table, Text, Title, shown
+from ssreserve.display.numbers import decimals_for, drawn
 from ssreserve.errors import ReservingError, is_number, require_choice, require_number
 from ssreserve.notes import Note, Noted, assumption, has_note, warning
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.draws import PortfolioDraws, checked_levels, draw_count
-from ssreserve.reserves.tables import marked, records, with_warnings
+from ssreserve.reserves.tables import records
 from ssreserve.reserves.valuation.discounting import checked_rate, percent, require_usual_rate
 from ssreserve.reserves.valuation.schedule import Schedule, Simulated, latest_that_matters
 from ssreserve.wording import Option
@@ -20,6 +21,13 @@ from ssreserve.wording import Option
 CAPITAL_LEVEL = 0.995
 _RUN_OUT = 1e-6  # of today's amounts: no capital is held for a tail's last scraps
 _LARGEST_CAPITAL = 1e300  # so that the years' costs can still be added up
+_LABELS = {
+    "reserve": "Reserve",
+    "best_estimate": "Best estimate",
+    "standard_deviation": "Standard deviation of the draws",
+    "booked": "Booked reserve",
+    "booked_percentile": "Chance that it is enough",
+}
 
 
 @runtime_checkable
@@ -49,13 +57,16 @@ class CapitalPlan:
         shape, errors = _run_off(schedule), None
         notes: list[Note] = []
         run_off = "runs off with the present value of the expected amounts still to come"
+        self.rate, self.source = rate, "as given"
         if capital is None:
+            self.source = f"as the {percent(CAPITAL_LEVEL)} margin"
             basis = (
                 f"is the {percent(CAPITAL_LEVEL)} value at risk of the whole run-off, not of one "
                 f"year, less the best estimate, and {run_off}"
             )
         elif isinstance(capital, YearlyCapital):
             shape, errors = _values_at_risk(capital)
+            self.source = f"as the {percent(capital.level)} one-year value at risk"
             if isinstance(capital, Noted):
                 notes += [note for note in capital.notes if note.is_warning]
             basis = (
@@ -345,18 +356,38 @@ class Risk(Simulated):
                 code="one_draw_dominates",
             )
 
-    def _title(self) -> str:
-        title = f"Risk of {self._moments.name or 'the triangle'}: {self._moments.model}"
-        return marked(title, self._status)
-
-    def _tables(self) -> dict[str, str]:
-        totals = self.totals()
-        amounts = totals.drop("booked_percentile", errors="ignore")
-        tables = {"": notebook.table(amounts, amounts["value"])}
-        if self._booked is not None:
-            tables["Booked reserve"] = notebook.table(totals.loc[["booked_percentile"]])
-        return {**tables, "By level": notebook.table(self.summary(), amounts["value"])}
-
-    def __repr__(self) -> str:
-        totals = marked(self.totals().to_string(), self._status)
-        return with_warnings(f"{totals}\n\n{self.summary().to_string()}", self)
+    def blocks(self, level: float = 0.75) -> Iterator[Block]:
+        """The totals, the measures by level, their allocation at `level`, and the capital."""
+        measures, totals, sample = self.summary(), self.totals(), self._sample
+        decimals = decimals_for(measures["value_at_risk"])
+        yield Title(self._moments.heading("risk", self._status), decimals)
+        labels = _LABELS | {
+            "capital": f"Capital today, {self._plan.source}",
+            "cost_of_capital_margin": f"Cost-of-capital margin (CoC) at {percent(self._plan.rate)}",
+        }
+        facts = []
+        for name, value, error in totals.itertuples():
+            kind: Kind = "percent" if name == "booked_percentile" else "amount"
+            remark = f"± {shown(error, kind, decimals)}" if error else ""
+            facts.append(Fact(labels[name], value, kind, remark))
+        yield Facts(facts)
+        text = "± is the Monte Carlo standard error of the figure before it"
+        text += f" ({drawn(sample.total.size, sample.seed)})."
+        if self._is_discounted and self._booked is not None:
+            text += (
+                " All but the reserve are present values, so the booked reserve is taken as "
+                "discounted."
+            )
+        yield Text(text)
+        caption = "The margin is the value at risk less the best estimate."
+        yield Table("Value at risk and margin", measures, caption=caption)
+        for by in ("origin", "line")[: len(self._moments.lines)]:
+            yield Table(
+                f"Allocation by {by} at {percent(level)}",
+                self.allocation(by, level),
+                caption="Each part's mean when the total is at, or beyond, its value at risk. The "
+                "parts add up.",
+                place="open" if by == "line" else "folded",
+            )
+        title = "Capital held through each year, and the present value of its cost"
+        yield Table(title, self.capital(), place="folded")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.display import notebook
+from ssreserve.display.result import Result
 from ssreserve.errors import ReservingError, is_number, require_choice
 from ssreserve.notes import Note, assumption, join_names
 from ssreserve.reserves.draws import Draws, PortfolioDraws, collect
@@ -224,7 +224,7 @@ def _cash_notes(moments: Moments) -> list[Note]:
     return [assumption(text, code="taken_as_payments")]
 
 
-class Simulated(notebook.Result):
+class Simulated(Result):
     """What cash flows and risk share: a schedule, its draws, and the frame of their JSON."""
 
     def __init__(self, schedule: Schedule, sample: Draws, notes: Iterable[Note]) -> None:
@@ -232,10 +232,7 @@ class Simulated(notebook.Result):
         self._moments = schedule.moments
         self._notes = (*schedule.notes, *notes)
         self._status = self._moments.statuses[-1]
-
-    @property
-    def notes(self) -> tuple[Note, ...]:
-        return self._notes
+        self._is_discounted = bool((schedule.factors != 1).any())
 
     def draws(self) -> pd.DataFrame:
         """The simulated reserves.

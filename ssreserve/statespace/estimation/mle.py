@@ -1,6 +1,6 @@
 """Maximum likelihood for hyperparameters, with a plain account of how the search ended."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.display import notebook
+from ssreserve.display.blocks import Block, Table, Title, facts_of
+from ssreserve.display.result import Result
 from ssreserve.errors import ReservingError, require_choice
 from ssreserve.statespace.estimation.bfgs import OptimizeResult, maximise_bfgs
 from ssreserve.statespace.estimation.likelihood import BuiltFamily, Objective, system_of
@@ -30,7 +31,7 @@ _FAR = 2.0  # a coordinate that has moved this far may be on its way to a limit
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate(notebook.Result):
+class Estimate(Result):
     """Hyperparameters, and the system that they give. Made by `maximum_likelihood`.
 
     `status` is "converged" at an interior maximum; "boundary" if the parameters `at_boundary`
@@ -100,13 +101,12 @@ class Estimate(notebook.Result):
                 errors |= zip(np.array(space.names)[inside], deviations.tolist(), strict=True)
         return MappingProxyType(errors)
 
-    def _title(self) -> str:
-        return f"Maximum likelihood: {self.status}"
-
-    def _tables(self) -> Mapping[str, str]:
+    def blocks(self) -> Iterator[Block]:
+        """The parameters, and the likelihood."""
+        yield Title(f"Maximum likelihood: {self.status}")
         table = pd.DataFrame({"estimate": dict(self.params), "se": dict(self.standard_errors)})
-        facts = {"loglik": self.loglik, "aic": self.aic, "bic": self.bic}
-        return {"Parameters": notebook.table(table), "Fit": notebook.facts(facts)}
+        yield Table("Parameters", table, "general")
+        yield facts_of({"loglik": self.loglik, "aic": self.aic, "bic": self.bic})
 
 
 def maximum_likelihood(

@@ -1,27 +1,24 @@
 """Running the filter, and everything that follows from one pass."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, frozen
-from ssreserve.display import notebook
+from ssreserve.display.blocks import Block, Table, Title
+from ssreserve.display.result import Result
 from ssreserve.errors import ReservingError, require_count
 from ssreserve.statespace.kalman.filter import ConditionalNormal, predict, run_filter
-from ssreserve.statespace.kalman.forecast import (
-    ForecastStart,
-    batch_paths,
-    joint_forecast,
-)
+from ssreserve.statespace.kalman.forecast import ForecastStart, batch_paths, joint_forecast
 from ssreserve.statespace.kalman.gls import Prediction, solve_gls
 from ssreserve.statespace.kalman.smoother import Smoothed, smooth
 from ssreserve.statespace.system import System
 from ssreserve.wording import Option
 
 
-class Filtered(notebook.Result):
+class Filtered(Result):
     """A system conditioned on data. Made by `kalman_filter`. Results keep the batch axes."""
 
     notes = ()
@@ -169,11 +166,9 @@ class Filtered(notebook.Result):
         moments = both @ gls.augmented[..., None], both[..., 1:] @ gls.root, state.covariance
         return ForecastStart.of(self._future, self.system.values, *moments)
 
-    def _title(self) -> str:
-        return f"Kalman filter: {len(self.observations)} of {len(self.system)} steps observed"
-
-    def _tables(self) -> Mapping[str, str]:
+    def blocks(self) -> Iterator[Block]:
         """A row for each member of the batch."""
+        yield Title(f"Kalman filter: {len(self.observations)} of {len(self.system)} steps observed")
         columns = {
             "observation_count": self.observation_count,
             "profile_loglik": self.profile_loglik,
@@ -181,7 +176,7 @@ class Filtered(notebook.Result):
         }
         for k, beta in enumerate(np.moveaxis(self.coefficients, -1, 0)):
             columns[f"beta[{k}]"] = beta
-        return {"": notebook.table(pd.DataFrame({k: np.ravel(v) for k, v in columns.items()}))}
+        yield Table("", pd.DataFrame({k: np.ravel(v) for k, v in columns.items()}), "general")
 
 
 def kalman_filter(system: System, observations: Iterable[Any]) -> Filtered:
