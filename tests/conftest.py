@@ -48,7 +48,7 @@ def options_are_never_flattened(monkeypatch):
     def checked(text, spec):
         caller = sys._getframe(1)
         if text.keywords and caller.f_globals["__name__"].startswith("ssreserve."):
-            is_for_python = caller.f_code.co_name in ("__repr__", "with_warnings")
+            is_for_python = caller.f_code.co_name == "__repr__"
             assert is_for_python, f"{caller.f_code.co_filename}:{caller.f_lineno} flattens {text!r}"
         return format(str(text), spec)
 

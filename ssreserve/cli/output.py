@@ -68,15 +68,19 @@ def write_result(
     document: Callable[[], Mapping[str, Any]],
     table: Callable[[], pd.DataFrame],
     blocks: Iterable[Block],
+    warn_first: bool = False,
 ) -> None:
-    """Write the JSON `document` or the CSV `table`, or show the `blocks`. The warnings follow."""
+    """Write the JSON `document` or the CSV `table`, or show the `blocks`, and the warnings."""
+    if warn_first:
+        warn_of(result)
     if output == Format.json:
         write_json(document())
     elif output == Format.csv:
         write_csv(table())
     else:
         write_blocks(blocks)
-    warn_of(result)
+    if not warn_first:
+        warn_of(result)
     if output == Format.table:
         show_assumptions(result)
 
@@ -85,7 +89,7 @@ def write_blocks(blocks: Iterable[Block]) -> None:
     write_text(as_text(blocks, terminal.wording))
 
 
-def say(text: str = "") -> None:
+def say(text: str) -> None:
     """One line of the result, on standard output."""
     write_text(plain(text, terminal.wording))
 
@@ -148,14 +152,11 @@ def _csv_cell(value: Any) -> Any:
 
 def show_assumptions(result: Noted) -> None:
     """Unless they are asked for, only a count, so that what needs a decision stands out."""
-    if not (count := len(result.assumptions)):
-        return
-    say()
-    if terminal.lists_assumptions:
-        for text in result.assumptions:
-            write_text(paragraph(text, "Note: ", terminal.wording))
-    else:
-        say(f"Assumptions made: {count}. To list them, add --notes.")
+    if result.assumptions and terminal.lists_assumptions:
+        notes = (paragraph(text, "Note: ", terminal.wording) for text in result.assumptions)
+        write_text("\n".join(["", *notes]))
+    elif result.assumptions:
+        write_text(f"\nAssumptions made: {len(result.assumptions)}. To list them, add --notes.")
 
 
 def warn_of(result: Noted) -> None:

@@ -222,13 +222,12 @@ def embedded(blocks: Iterable[Block], name: str = "") -> Iterator[Block]:
 
 
 def facts_of(values: Mapping[str, object]) -> Facts:
-    """Each float is shown to six figures, and anything else as it is."""
-    return Facts(
-        [
-            Fact(name, x, decimals_for([x / 10])) if isinstance(x, float) else Fact(name, str(x))
-            for name, x in values.items()
-        ]
-    )
+    """A float is shown to six figures, and a count in full."""
+    facts = []
+    for name, value in values.items():
+        places = decimals_for([value / 10]) if isinstance(value, float) else 0
+        facts.append(Fact(name, str(value) if isinstance(value, bool) else value, places))
+    return Facts(facts)
 
 
 def shown(value: Any, kind: Kind, decimals: int) -> str:

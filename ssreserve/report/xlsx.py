@@ -18,6 +18,7 @@ from ssreserve.display.blocks import Bullets, Chart, Facts, Kind, Table, Text, s
 from ssreserve.display.numbers import plain
 from ssreserve.plots.style import BLUE, FAINT, GREEN, GREY, INK, ORANGE
 from ssreserve.report.content import Report, Section
+from ssreserve.report.html import cells_of
 
 _WIDTH, _HEIGHT = 480, 290  # pixels
 _COLOURS = (BLUE, ORANGE, GREEN, INK, "#56b4e9", "#e69f00", "#cc79a7", GREY)
@@ -226,13 +227,12 @@ class _Sheet:
                     if not isinstance(fact.value, str):
                         yield 1, len(shown(fact.value, fact.kind, decimals))
             elif isinstance(block, Table):
-                kinds = block.column_kinds()
                 for column, name in enumerate(block.header()):
                     yield column, max(map(len, name.split()), default=0)
-                for cells in block.rows():
-                    for column, (value, _) in enumerate(cells):
-                        if column < len(cells) - 1 or not isinstance(value, str):
-                            yield column, len(shown(value, kinds[column], decimals))
+                for cells in cells_of(block, decimals):
+                    # A last column of text may run on past its edge.
+                    fitted = cells[:-1] if isinstance(cells[-1].value, str) else cells
+                    yield from enumerate(len(cell.text) for cell in fitted)
 
 
 def _chart_of(book: Any, sheet: str, top: int, table: Table, chart: Chart) -> Any:

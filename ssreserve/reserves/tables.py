@@ -1,6 +1,7 @@
 """The layout of a reserve table, as a DataFrame and as strict JSON."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ssreserve.display.blocks import Chart, Place, Table
 from ssreserve.notes import Noted
 
 SCHEMA_VERSION = 1
+_OF_BOOKS = ("paid", "case", "incurred", "ibnr", "ultimate", "reserve", "se", "cv", "status")
 _ERRORS = (
     "The standard error is that of prediction. Its square is the sum of the squares of the parts "
     "that follow it. CV is the error over the reserve. Nothing in the table is simulated."
@@ -97,14 +99,15 @@ def marked(text: str, *statuses: str) -> str:
 
 def reserve_blocks(table: pd.DataFrame, place: Place, errors: Place) -> Iterator[Table]:
     """A reserve table. The parts of a book's error have one of their own, in the place `errors`."""
-    by, table = table.index.name, table.dropna(axis=1, how="all")  # a forecast may have no range
-    drawn, caption, parts = ["reserve", "se"], _ERRORS if "se" in table else "", table
-    if is_book := "ibnr" in table:
-        columns = ["paid", "case", "incurred", "ibnr", "ultimate", "reserve", "se", "cv", "status"]
-        table = table.rename(columns={"latest": "paid"}).filter(columns)
-        drawn, caption = ["paid", "case", "ibnr"], _PARTS
-    chart = Chart("column", [x for x in drawn if x in table], str(by).title(), "Amount")
-    yield Table(f"Reserves by {by}", table, caption=caption, place=place, charts=[chart])
-    if is_book:
-        parts = parts.filter(regex="^se$|_se$|^cv$")
-        yield Table(f"Parts of the error by {by}", parts, caption=_ERRORS, place=errors)
+    by, table = str(table.index.name), table.dropna(axis=1, how="all")  # there may be no range
+    caption = _ERRORS if "se" in table else ""
+    chart = Chart("column", list(table.filter(["reserve", "se"])), by.title(), "Amount")
+    whole = Table(f"Reserves by {by}", table, caption=caption, place=place, charts=[chart])
+    if "ibnr" not in table:
+        yield whole
+        return
+    amounts = table.rename(columns={"latest": "paid"}).filter(_OF_BOOKS)
+    stacked = replace(chart, columns=["paid", "case", "ibnr"])
+    yield replace(whole, frame=amounts, caption=_PARTS, charts=[stacked])
+    parts = table.filter(regex="^(reserve|se|.*_se|cv)$")
+    yield replace(whole, title=f"Parts of the error by {by}", frame=parts, place=errors)

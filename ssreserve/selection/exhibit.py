@@ -138,7 +138,7 @@ class Exhibit(Result):
         if self.forecast.book:
             known = {"paid": summary["latest"], "incurred": summary["incurred"]}
         # With a space a heading can wrap.
-        words = {x: re.sub("^(paid|incurred)_", r"\1 ", x) for x in table}
+        words = {x: re.sub("^(paid|incurred)_", r"\1 ", x) for x in table.columns}
         words = {x: x.title() for x in (*known, "exposure")} | words
         words[SELECTED] = "Selected" if label == SELECTED else label
         by_method = partial(Table, flags=flags, grid=True, words=words)

@@ -332,8 +332,8 @@ class Triangle(Result):
             "Case reserves outstanding" if self.measure == "case" else "Cumulative amounts",
             amounts,
             kinds={"exposure": "general"},
-            caption=f"{extent_of(self)}. It has {self.observed.sum():,} amounts, and lacks "
-            f"{self.missing.sum() or 'none'}. Its measure is {self.measure or 'not stated'}.",
+            caption=f"{extent_of(self)}: {self.observed.sum():,} amounts, "
+            f"{self.missing.sum():,} missing. Its measure is {self.measure or 'not stated'}.",
             place="open_if_short",
             charts=[Chart("line", [], "Age", "Cumulative amount", skip=int(has_exposure))],
             grid=True,
@@ -343,7 +343,7 @@ class Triangle(Result):
         )
         past = ~self.future[:, 1:]
         rows = past.any(axis=1)
-        ratios, excluded = self.link_ratios()[rows], self.excluded[rows, 1:]
+        ratios, excluded = self.link_ratios().iloc[np.flatnonzero(rows)], self.excluded[rows, 1:]
         undefined = ratios.isna().to_numpy() & past[rows]
         marks = {"[ ] is excluded": excluded, "- is undefined": undefined}
         yield Table(

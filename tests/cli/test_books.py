@@ -69,7 +69,7 @@ def test_inspect(run):
     shown = document(run, "inspect", "motor.csv", "--exclude-origin", 2021)
     np.testing.assert_allclose(np.array(shown["case"], dtype=float), CASE)
     assert shown["paid"]["excluded"] == shown["incurred"]["excluded"] != []
-    assert f"{PAID[0, 0] / INCURRED[0, 0]:.3f}" in run("inspect", "motor.csv").out
+    assert f"{PAID[0, 0] / INCURRED[0, 0]:.1%}" in run("inspect", "motor.csv").out
     again = ssr.read_book(io.StringIO(run("inspect", "motor.csv", "--format", "csv").out))
     np.testing.assert_allclose(again.grids(), [PAID, INCURRED])
 

@@ -237,7 +237,7 @@ def test_the_report_says_what_the_amounts_measure(tmp_path, measure, words):
     ssr.write_report(triangle, tmp_path / "r.xlsx", "mack", draws=100, skip=skip)
     book = openpyxl.load_workbook(tmp_path / "r.xlsx")
     assert words in book["Cash flows"]["A4"].value
-    assert book["Data"]["A4"].value.endswith(f"Its measure is {measure or 'not stated'}.")
+    assert book["Data"]["A5"].value.endswith(f"Its measure is {measure or 'not stated'}.")
 
 
 def test_an_incomplete_total_says_so_beside_the_answer(tmp_path):
@@ -245,7 +245,7 @@ def test_an_incomplete_total_says_so_beside_the_answer(tmp_path):
     amounts.iloc[-1, 0] = 0
     ssr.write_report(ssr.Triangle(amounts), tmp_path / "r.xlsx", "mack", draws=500, skip=OPTIONAL)
     sheet = openpyxl.load_workbook(tmp_path / "r.xlsx")["Summary"]
-    assert sheet["C4"].value.startswith("Incomplete")
+    assert "INCOMPLETE" in sheet["C4"].value
     assert table(sheet, "Reserves by origin")["1990"]["Reserve"].value is None
 
 
@@ -328,7 +328,7 @@ def test_no_table_is_cut_off_on_a_usual_screen(browser, folder, trillions):
         assert min(tab.eval_on_selector_all("td", sizes)) >= 12
         # On a phone, tables keep their type and scroll.
         tab.set_viewport_size({"width": 360, "height": 800})
-        assert "Quantiles of the total reserve" in tab.evaluate(cut_off)
+        assert "Reserves by origin" in tab.evaluate(cut_off)
 
 
 def test_a_table_in_several_parts_has_every_figure(trillions):
@@ -344,7 +344,7 @@ def test_a_books_report_splits_the_ultimate_and_records_both_triangles(tmp_path)
     warnings = ssr.write_report(book, paths[1], "pic", draws=1000, skip=skip)
     assert not [text for text in warnings if "not complete" in text]
     text, sheets = Page(paths[0]).text, openpyxl.load_workbook(paths[1])
-    total = table(sheets["Summary"], "From paid to ultimate")["Total"]
+    total = table(sheets["Summary"], "Reserves by origin")["Total"]
     parts = [total[name].value for name in ("Paid", "Case reserve", "IBNR", "Ultimate")]
     assert parts == pytest.approx([25_525, 4169, 2814.479, 32_508.479])
     methods = table(sheets["Comparison"], "Totals by method")
@@ -365,7 +365,7 @@ def test_several_books_with_two_ultimates_show_both(tmp_path):
     sheets = openpyxl.load_workbook(path)
     text = " ".join(str(cell) for sheet in sheets for row in sheet.values for cell in row)
     ibnr = sum(ssr.fit(x, "munich").forecast().summary().loc["total", "ibnr"] for x in books)
-    lines = table(sheets["Summary"], "From paid to ultimate, by line")
+    lines = table(sheets["Summary"], "Reserves by line")
     assert lines["Total"]["IBNR"].value == pytest.approx(ibnr)
     for words in ("The munich model puts", "two ultimates", "used: motor incurred", "one book"):
         assert words in text

@@ -40,9 +40,8 @@ _TITLES = {
 }
 _CAPTIONS = {
     "valuations": "Development at ages that a refit had not yet seen is not scored.",
-    "summary": "Ratio is actual over expected. CRPS scores the whole distribution; low is good.",
+    "summary": "Ratio is actual over expected. CRPS scores the distribution: lower is better.",
 }
-_WORDS = {"to_date": "to date"}
 
 
 class Backtest(Result):
@@ -230,9 +229,9 @@ class Backtest(Result):
         for name in tables:
             # Reasons and warnings are too long for a column, and are among the notes.
             table = TABLES[name](self).drop(columns=["reason", "warnings"], errors="ignore")
-            caption = _CAPTIONS.get(name, "")
+            caption, words = _CAPTIONS.get(name, ""), {"to_date": "to date"}
             place: Place = "folded" if name == "refits" else "open_if_short"
-            yield Table(_TITLES[name], table, caption=caption, place=place, words=_WORDS)
+            yield Table(_TITLES[name], table, caption=caption, place=place, words=words)
         said = [
             phrase("{} at {}: {}", *refit, text)
             for refit, reason, warnings in self._refits[["reason", "warnings"]].itertuples()

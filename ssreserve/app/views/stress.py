@@ -116,8 +116,7 @@ def result(figures: Figures, review: Review) -> Blocks:
     moments = [x.summary()[["reserve", "se"]].iloc[-1] for x in (found.base, found.stressed)]
     table = pd.DataFrame([*moments, moments[1] - moments[0]], ["base", "stressed", "change"])
     table = table.join(found.quantiles(_LEVELS, context.draws, context.seed))
-    names = {"reserve": "Reserve", "se": "Error"}
-    yield Table("The total and its quantiles", table.T.rename(index=names))
+    yield Table("The total and its quantiles", table.T, words={"reserve": "Reserve", "se": "Error"})
     yield Table("By origin", found.summary(), place="folded")
     yield from found.notes
 

@@ -5,12 +5,11 @@ from typing import Annotated, Any
 
 import pandas as pd
 
-from ssreserve.cli.options.draws import SaveDraws, guard_draws
+from ssreserve.cli.options.draws import SaveDraws, guard_draws, keep_draws
 from ssreserve.cli.options.overwrite import Overwrite
 from ssreserve.cli.options.review import Flags
 from ssreserve.cli.output import Format, FormatOption, write_result
 from ssreserve.fitting import MethodOptions
-from ssreserve.io.writing import write_draws
 from ssreserve.reserves.valuation.cash_flows import CashFlows
 from ssreserve.review.core import Review
 from ssreserve.review.tables import Discounting, Sampling
@@ -28,8 +27,7 @@ def cashflows(
     """
     guard_draws(save_draws, review, overwrite)
     flows = review.cash_flows()
-    if save_draws is not None:
-        write_draws(flows, save_draws, overwrite=overwrite)
+    keep_draws(flows, save_draws, overwrite)
     write_result(flows, output, flows.to_dict, partial(_flat_table, flows), flows.blocks())
 
 

@@ -9,15 +9,7 @@ from ssreserve.analysis.diagnostics import diagnose as diagnostics
 from ssreserve.analysis.diagnostics.diagnose import DEFAULT_LEVEL, TABLES, Diagnostics
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.review import Flags
-from ssreserve.cli.output import (
-    Format,
-    FormatOption,
-    show_assumptions,
-    warn_of,
-    write_blocks,
-    write_csv,
-    write_json,
-)
+from ssreserve.cli.output import Format, FormatOption, write_result
 from ssreserve.display.blocks import Block, Table, Text
 from ssreserve.fitting import MethodOptions
 from ssreserve.review.core import Review
@@ -44,18 +36,16 @@ def diagnose(
     """
     fit = review.fit()
     result = diagnostics.diagnose(fit, level)
-    if output == Format.table:
-        # On a terminal too, the findings come last.
-        warn_of(result)
-        write_blocks(_blocks(fit, result, show))
-        show_assumptions(result)
-        return
-    if output == Format.csv:
-        write_csv(getattr(result, show or "tests")())
-    else:
-        others = set(TABLES) - {show} if show else ()
-        write_json({key: x for key, x in result.to_dict().items() if key not in others})
-    warn_of(result)
+    others = set(TABLES) - {show} if show else ()
+
+    def document() -> dict[str, Any]:
+        return {key: x for key, x in result.to_dict().items() if key not in others}
+
+    # The findings come last, on a terminal too.
+    blocks = _blocks(fit, result, show)
+    write_result(
+        result, output, document, getattr(result, show or "tests"), blocks, warn_first=True
+    )
 
 
 def _blocks(fit: Any, result: Diagnostics, show: Show | None) -> Iterator[Block]:

@@ -6,13 +6,12 @@ from typing import Annotated
 import pandas as pd
 
 from ssreserve.analysis import one_year as analysis
-from ssreserve.cli.options.draws import SaveDraws, guard_draws
+from ssreserve.cli.options.draws import SaveDraws, guard_draws, keep_draws
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.overwrite import Overwrite
 from ssreserve.cli.options.review import Flags
 from ssreserve.cli.output import Format, FormatOption, write_result
 from ssreserve.fitting import MethodOptions
-from ssreserve.io.writing import write_draws
 from ssreserve.models.one_year import ONE_YEAR_LEVEL
 from ssreserve.review.core import Review
 
@@ -36,8 +35,7 @@ def one_year(
     if level is None:
         level = review.to_mapping().get("confidence", ONE_YEAR_LEVEL)
     result = analysis.one_year(review.fit(), level, review.get("draws"), review.get("seed"))
-    if save_draws is not None:
-        write_draws(result, save_draws, overwrite=overwrite)
+    keep_draws(result, save_draws, overwrite)
     tables = {"origin": result.summary(), "line": result.by_line(), "year": result.run_off()}
     if len(tables["line"]) == 2:  # one line, and its total
         del tables["line"]

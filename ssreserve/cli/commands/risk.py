@@ -5,12 +5,11 @@ from typing import Annotated
 
 import pandas as pd
 
-from ssreserve.cli.options.draws import SaveDraws, guard_draws
+from ssreserve.cli.options.draws import SaveDraws, guard_draws, keep_draws
 from ssreserve.cli.options.overwrite import Overwrite
 from ssreserve.cli.options.review import Flags
 from ssreserve.cli.output import Format, FormatOption, write_result
 from ssreserve.fitting import MethodOptions
-from ssreserve.io.writing import write_draws
 from ssreserve.reserves.valuation.risk import Risk
 from ssreserve.review.core import Review, fit_of, lines_of
 from ssreserve.review.tables import Discounting, Margins, Sampling
@@ -29,8 +28,7 @@ def risk(
     guard_draws(save_draws, review, overwrite)
     triangles, confidence = lines_of(review), review.get("confidence")
     result = review.risk(fit_of(review, triangles))
-    if save_draws is not None:
-        write_draws(result, save_draws, overwrite=overwrite)
+    keep_draws(result, save_draws, overwrite)
     kinds = ("origin", "line")[: len(triangles)]
     table = partial(_flat_table, result, kinds)
     write_result(result, output, result.to_dict, table, result.blocks(confidence))

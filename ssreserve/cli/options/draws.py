@@ -1,9 +1,9 @@
 """Saving draws, which several commands share."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from ssreserve.cli.options.groups import flag
-from ssreserve.io.writing import require_draws_file
+from ssreserve.io.writing import require_draws_file, write_draws
 from ssreserve.review.core import Review, inputs_of
 
 SaveDraws = Annotated[str | None, flag("FILE", "Save the draws as .csv or .parquet.")]
@@ -13,3 +13,8 @@ def guard_draws(save_draws: str | None, review: Review, overwrite: bool) -> None
     """Refuse to save draws over an input or someone's file, or where they cannot go."""
     if save_draws is not None:
         require_draws_file(save_draws, inputs_of(review), overwrite)
+
+
+def keep_draws(result: Any, save_draws: str | None, overwrite: bool) -> None:
+    if save_draws is not None:
+        write_draws(result, save_draws, overwrite=overwrite)

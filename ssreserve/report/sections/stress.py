@@ -44,9 +44,7 @@ def stress(context: ReportContext) -> Blocks:
     )
     notes: list[Note] = []
     forecasts = dict(_stressed(context, _SCENARIOS, notes))
-    table = _totals(context, {"As fitted": context.forecast} | forecasts).drop(
-        columns="change_in_error"
-    )
+    table = _totals(context, {"As fitted": context.forecast} | forecasts)
     totals = [
         context.total,
         *(x.simulate(context.draws, context.seed).total for x in forecasts.values()),

@@ -110,8 +110,8 @@ def totals_of(context: ReportContext, result: Comparison, kind: str) -> Blocks:
 
 def _headline(context: ReportContext) -> Facts:
     total = context.table.iloc[-1]
-    basis = marked("Mean, not discounted" + "; no range" * (not context.has_range), total["status"])
-    facts = [Fact("Reserve", total["reserve"], remark=basis)]
+    basis = "Mean, not discounted" if context.has_range else "Mean, not discounted; no range"
+    facts = [Fact("Reserve", total["reserve"], remark=marked(basis, total["status"]))]
     if not context.has_range:
         return Facts(facts, headline=True)
     share = f"{total['cv']:.1%} of the reserve" if np.isfinite(total["cv"]) else ""

@@ -7,7 +7,6 @@ import pytest
 
 import ssreserve as ssr
 from ssreserve.analysis.diagnostics.diagnose import TABLES
-from ssreserve.cli.commands.diagnose import Show
 from tests.analysis.simulators import mack_triangle
 from tests.messages import as_printed
 
@@ -47,7 +46,6 @@ def test_json_and_csv_are_what_python_gives(run):
     assert json.loads(run(*BASIC, "--level", 0.2, "--format", "json").out) == document
     tests = pd.read_csv(io.StringIO(run(*BASIC, "--format", "csv").out))
     np.testing.assert_allclose(tests["p_value"], expected.tests()["p_value"])
-    assert tuple(Show) == TABLES
     for name in TABLES:
         text = run(*BASIC, "--format", "csv", "--show", name).out
         assert len(text.splitlines()) == 1 + len(getattr(expected, name)())
