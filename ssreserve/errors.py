@@ -5,6 +5,7 @@ import math
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from copy import copy
+from functools import partial
 from numbers import Integral, Real
 from typing import Literal
 
@@ -71,6 +72,14 @@ class ReservingError(ValueError):
         return changed
 
 
+# The commonest reasons. Each takes the problem, the remedy and the code.
+ambiguous = partial(ReservingError, "ambiguous")
+bad_data = partial(ReservingError, "bad_data")
+bad_option = partial(ReservingError, "bad_option")
+too_large = partial(ReservingError, "too_large")
+unreadable = partial(ReservingError, "unreadable")
+
+
 @contextmanager
 def named_refusals(
     place: str = "", *, line: str = "", method: str = "", side: str = ""
@@ -84,10 +93,14 @@ def named_refusals(
         raise refusal.within(place).about(line=line, method=method, side=side) from None
 
 
+def bad_value(problem: str, remedy: str) -> ReservingError:
+    """The refusal of a value that its option cannot take."""
+    return ReservingError("bad_option", problem, remedy, code="bad_value")
+
+
 def both_given(first: str, second: str) -> ReservingError:
     """The refusal of two options that exclude each other."""
-    return ReservingError(
-        "bad_option",
+    return bad_option(
         phrase("Both {} and {} are given.", first, second),
         "Choose one.",
         code="conflicting_options",
@@ -96,17 +109,14 @@ def both_given(first: str, second: str) -> ReservingError:
 
 def does_not_apply(keyword: str, source: str) -> ReservingError:
     """The refusal of an option that has no meaning for some kind of input."""
-    return ReservingError(
-        "bad_option",
-        phrase("`{}` does not apply to {}.", keyword, source),
-        "Drop it.",
-        code="does_not_apply",
+    return bad_option(
+        phrase("`{}` does not apply to {}.", keyword, source), "Drop it.", code="does_not_apply"
     )
 
 
 def out_of_memory() -> ReservingError:
     remedy = phrase("Use a coarser `grain`, or fewer `draws` or lines.")
-    return ReservingError("too_large", "There is not enough memory.", remedy, code="out_of_memory")
+    return too_large("There is not enough memory.", remedy, code="out_of_memory")
 
 
 def is_number(value: object) -> bool:
@@ -122,8 +132,7 @@ def is_number(value: object) -> bool:
 def require_choice(option: str, value: object, choices: Collection[str]) -> None:
     """Refuse a value that is not among an option's choices."""
     if not isinstance(value, str) or value not in choices:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             phrase("Unknown {} {!r}.", option, value),
             f"Choose from: {', '.join(choices)}.",
             code="unknown_choice",
@@ -133,27 +142,19 @@ def require_choice(option: str, value: object, choices: Collection[str]) -> None
 def require_number(option: str, value: object, low: float, high: float) -> None:
     """Refuse anything but a finite number from `low` to `high`, both included."""
     if not (isinstance(value, Real) and is_number(value) and low <= float(value) <= high):
-        raise ReservingError(
-            "bad_option",
-            phrase("{} is {!r}.", option, value),
-            f"Give a number from {low:,} to {high:,}.",
-            code="bad_value",
+        raise bad_value(
+            phrase("{} is {!r}.", option, value), f"Give a number from {low:,} to {high:,}."
         )
 
 
 def require_count(option: str, value: object, minimum: int, maximum: int | None = None) -> None:
     """Refuse anything but a whole number of at least `minimum` and at most `maximum`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
-        raise ReservingError(
-            "bad_option",
-            phrase("{} is {!r}.", option, value),
-            f"Give a whole number of {minimum} or more.",
-            code="bad_value",
+        raise bad_value(
+            phrase("{} is {!r}.", option, value), f"Give a whole number of {minimum} or more."
         )
     if maximum is not None and int(value) > maximum:
-        raise ReservingError(
-            "bad_option",
+        raise bad_value(
             phrase("{} is {!r}.", option, value),
             f"Give a whole number from {minimum:,} to {maximum:,}.",
-            code="bad_value",
         )

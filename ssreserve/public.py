@@ -18,7 +18,7 @@ from ssreserve.chainladder.odp.fit import ODPFit
 from ssreserve.chainladder.odp.model import ODP
 from ssreserve.display.summary import Summary
 from ssreserve.errors import ReservingError
-from ssreserve.fitting import fit
+from ssreserve.fitting.core import fit
 from ssreserve.io.book_reader import read_book
 from ssreserve.io.curve import read_curve
 from ssreserve.io.examples import load_example

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import ssreserve as ssr
-from ssreserve import fitting
+from ssreserve.fitting.presets import PRESETS
 from ssreserve.method import BaseFit
 from ssreserve.notes import warning
 from ssreserve.reserves.projection import Projection
@@ -52,7 +52,7 @@ class FlatFit(BaseFit):
 
 @pytest.fixture(autouse=True)
 def registered(monkeypatch):
-    monkeypatch.setitem(fitting.PRESETS, "flat", Flat())
+    monkeypatch.setitem(PRESETS, "flat", Flat())
 
 
 def test_its_fields_are_keywords():
@@ -95,6 +95,6 @@ def test_it_gets_a_report(tmp_path):
 
 def test_what_it_does_not_offer_is_refused():
     fit = ssr.fit(PAID, "flat")
-    for analysis in (ssr.diagnose, ssr.one_year, lambda _: ssr.fit([PAID, PAID], "flat")):
+    for analysis in (ssr.diagnose, ssr.one_year):
         with pytest.raises(ssr.ReservingError):
             analysis(fit)

@@ -1,48 +1,20 @@
 """Options survive being written to a mapping, and to JSON, and read back."""
 
 import json
-from collections.abc import Mapping
-from dataclasses import fields
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import ssreserve as ssr
 from ssreserve.errors import ReservingError
-from ssreserve.fitting import MethodOptions
 from ssreserve.io.options import ReadOptions
-from ssreserve.selection.choices import Choice, NamedMethod
 from ssreserve.triangle.exclusions import Exclusions
+from tests.messages import refused
 
-NUMBERS = st.floats(allow_nan=False, allow_infinity=False)
 LABELS = st.text(max_size=6) | st.integers(0, 3000)
-BY_NAME = st.dictionaries(st.text(max_size=6), NUMBERS, max_size=3)
-BY_TYPE = {
-    float | Mapping[str, float] | str | None: st.sampled_from([None, 0.7, {"*": 0.7}, "plan.csv"]),
-    Mapping[str, float] | Mapping[str, Mapping[str, float]] | str | None: st.sampled_from(
-        [None, {"12": 0.5}, {"2020": {"12": 0.5}}, "pattern.csv"]
-    ),
-    bool: st.booleans(),
-    str: st.text(max_size=6),
-    str | None: st.text(max_size=6),
-    int | None: st.integers(),
-    float | None: NUMBERS,
-    str | float | None: st.text(max_size=6) | NUMBERS,
-    Mapping[str, float] | None: BY_NAME,
-    float | Mapping[str, float] | None: NUMBERS | BY_NAME,
-    tuple[Choice, ...]: st.lists(
-        st.sampled_from(["2021=bf; Too young", "1:3@motor=1/3*bf+2/3*mack", "2022=5400", "mack"])
-    ),
-    tuple[NamedMethod, ...]: st.sampled_from(
-        [["paid_bf"], {"high": {"model": "bf", "side": "paid", "factors": {12: 1.5}}}]
-    ),
-    Mapping[str, tuple[float, float]] | None: st.dictionaries(
-        st.text(max_size=6), st.tuples(NUMBERS, NUMBERS), max_size=3
-    ),
-}
 GRAINS = st.sampled_from(["year", "half", "quarter", "month"])
 CHOICES = {
-    MethodOptions: {declared.name: BY_TYPE[declared.type] for declared in fields(MethodOptions)},
     ReadOptions: {
         **dict.fromkeys(["sheet", "block", "range", "origin", "development"], LABELS),
         **dict.fromkeys(["value", "exposure", "valuation", "encoding"], LABELS),
@@ -80,6 +52,24 @@ def test_defaults_are_left_out_and_an_unknown_key_is_refused(kind):
 
 def test_options_share_nothing_with_the_caller():
     factors = {"12": 1.5}
-    options = MethodOptions(factors=factors)
-    factors["12"] = options.to_mapping()["factors"]["12"] = 9
-    assert options.factors == {"12": 1.5}
+    review = ssr.Review(factors=factors)
+    factors["12"] = review.to_mapping()["factors"]["12"] = 9
+    assert review.get("factors") == {"12": 1.5}
+
+
+@pytest.mark.parametrize("text", ["3%", "0.03", "0,03", ".03", "3,0 %", "3e-2"])
+def test_a_rate_is_read_one_way_everywhere(run, text):
+    keys = ("discount", "trend", "cost_of_capital", "future_inflation")
+    assert set(ssr.Review(**dict.fromkeys(keys, text)).to_mapping().values()) == {0.03}
+    paid = ssr.load_example("workers-comp").paid
+    expected = ssr.fit(paid, "capecod", trend=0.03).summary()
+    assert ssr.fit(paid, "capecod", trend=text).summary().equals(expected)
+    flags = "--model", "mack", "--discount", text, "--cost-of-capital", text
+    printed = run("review", "--example", "taylor-ashe", *flags).out
+    assert printed.count("= 0.03") == 2
+
+
+@pytest.mark.parametrize("text", ["1,050", "1.000,5", "nan", "1e999", "3%%", ""])
+def test_what_is_not_plainly_one_number_is_refused(text):
+    with refused("bad_value"):
+        ssr.Review(discount=text)

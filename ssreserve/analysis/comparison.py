@@ -1,39 +1,31 @@
 """Several methods on the same claims, side by side."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ssreserve.display import notebook
-from ssreserve.display.numbers import six_figures
+from ssreserve.display.blocks import Block, Chart, Table, Text, Title
+from ssreserve.display.numbers import decimals_for, six_figures
 from ssreserve.display.progress import progress_bar
+from ssreserve.display.result import Result
 from ssreserve.errors import ReservingError
-from ssreserve.fitting import (
-    COMPARED,
-    COMPARED_ON_BOOKS,
-    DEFAULT_MODEL,
-    ModelLike,
-    as_methods,
-    fit,
-    option_names,
-    require_lines,
-)
-from ssreserve.method import Method, factors_of, fit_side, joins_sides
+from ssreserve.fitting.claims import require_lines
+from ssreserve.fitting.company import Company
+from ssreserve.fitting.describing import describe_each
+from ssreserve.fitting.presets import COMPARED, COMPARED_ON_BOOKS, ModelLike
+from ssreserve.method.contract import option_names
 from ssreserve.notes import Note, assumption, has_note, join_names, warning
-from ssreserve.reserves.base import BaseForecast, moments_of
+from ssreserve.reserves.base import BaseForecast, moments_of, tail_of
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED
-from ssreserve.reserves.lacking_tail import has_tail, own_tail_share, tail_note, tail_of
+from ssreserve.reserves.lacking_tail import has_tail, own_tail_share, tail_note
 from ssreserve.reserves.projection import Moments
-from ssreserve.reserves.tables import json_document, marked, with_warnings
+from ssreserve.reserves.tables import json_document, marked
 from ssreserve.reserves.tail import NO_TAIL
-from ssreserve.selection.candidate import same_factors
-from ssreserve.selection.method import Selection
-from ssreserve.triangle.book import SIDES, Book, Claims, Side
+from ssreserve.triangle.line import SIDES, Claims, Line, Side
 from ssreserve.wording import phrase
 
 _UNPAID = assumption(
@@ -41,19 +33,6 @@ _UNPAID = assumption(
     "out what is still open at the last age, unless its tail covers that.",
     code="reserves_are_unpaid",
 )
-
-
-@dataclass(frozen=True)
-class UsualModels:
-    """The default models, with `auto` in the version that a stored review names."""
-
-    auto: str = DEFAULT_MODEL
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.among(COMPARED))
-
-    def among(self, names: Iterable[str]) -> list[str]:
-        return [self.auto if name == DEFAULT_MODEL else name for name in names]
 
 
 @progress_bar("Comparing")
@@ -89,47 +68,45 @@ def compare(
     {'mack': 52135.0, 'odp': 52135.0}
     """
     lines = require_lines(triangle)
-    of_books, also_alone = isinstance(lines[0], Book), None
-    if models is COMPARED:
-        models = UsualModels()
-    if of_books and isinstance(models, UsualModels):
-        also_alone = models.auto
-        models = models.among(COMPARED_ON_BOOKS)
-    methods = as_methods(models, options, lines)
-    ways: dict[str, tuple[Method, Side | None]] = {
-        name: (method, None)
-        for name, method in methods.items()
-        if not of_books or joins_sides(method)
-    }
-    for name, method in methods.items():
-        if name not in ways or name == also_alone:
-            if factors_of(method):
-                raise same_factors()
-            ways |= {f"{name} on {side}": (method, side) for side in SIDES}
+    is_usual = models is COMPARED and lines[0].is_book
+    ways: dict[str, tuple[Company, Side | None]] = {}
+    companies = describe_each(triangle, COMPARED_ON_BOOKS if is_usual else models, options)
+    ways |= {name: (x, None) for name, x in companies.items() if not x.fits_sides_apart}
+    for k, (name, company) in enumerate(companies.items()):
+        if name not in ways or (is_usual and not k):
+            ways |= {f"{name} on {side}": (company, side) for side in SIDES}
     forecasts: dict[str, BaseForecast] = {}
     refusals = {}
-    for name, (method, side) in ways.items():
+    for name, (company, side) in ways.items():
         try:
-            forecasts[name] = _forecast(triangle, method, side)
+            forecasts[name] = _forecast(lines, company, side)
         except ReservingError as refusal:
             refusals[name] = refusal
     if not forecasts:
         name, first = next(iter(refusals.items()))
         raise first.within(f"No model fits. {name}")
-    untailed = [name for name in forecasts if "tail" not in option_names(ways[name][0])]
-    left_out = tuple(untailed) if options.get("tail") not in (None, NO_TAIL) else ()
-    about = [*_without_inflation({name: ways[name][0] for name in forecasts}, options)]
+    fitted = {name: ways[name][0] for name in forecasts}
+    left_out = () if options.get("tail") in (None, NO_TAIL) else _lacking(fitted, "tail")
+    about = [*_without_inflation(fitted, options)]
     return Comparison(MappingProxyType(forecasts), MappingProxyType(refusals), left_out, (*about,))
 
 
-def _without_inflation(methods: Mapping[str, Method], options: Mapping[str, Any]) -> Iterator[Note]:
+def _lacking(companies: Mapping[str, Company], option: str) -> tuple[str, ...]:
+    """A selection says so itself."""
+    methods = {
+        k: [y.model.method for y in x.lines.values()] for k, x in companies.items() if not x.selects
+    }
+    return tuple(
+        k for k, some in methods.items() if any(option not in option_names(x) for x in some)
+    )
+
+
+def _without_inflation(
+    companies: Mapping[str, Company], options: Mapping[str, Any]
+) -> Iterator[Note]:
     """They are still shown, as the textbook's figure is what the others are compared with."""
     for option in ("past_inflation", "future_inflation"):
-        lacking = [
-            name
-            for name, method in methods.items()
-            if option not in option_names(method) and not isinstance(method, Selection)
-        ]
+        lacking = _lacking(companies, option)
         if options.get(option) is not None and lacking:
             yield warning(
                 phrase("`{}` is not in {}, unlike the other methods.", option, join_names(lacking)),
@@ -137,16 +114,16 @@ def _without_inflation(methods: Mapping[str, Method], options: Mapping[str, Any]
             )
 
 
-def _forecast(claims: Any, method: Method, side: Side | None) -> BaseForecast:
+def _forecast(lines: list[Line], company: Company, side: Side | None) -> BaseForecast:
     """With a `side`, the unpaid amount of books by that side alone."""
     if side is None:
-        return fit(claims, method).forecast()
-    forecast: Any = fit_side(claims, side, partial(fit, model=method)).forecast().of_book(claims)
+        return company.fit(lines).forecast()
+    forecast = company.fit_side(side, lines).forecast().of_book(company.claims(lines))
     return forecast.plus_case() if side == "incurred" else forecast
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(notebook.Result):
+class Comparison(Result):
     """Several methods' forecasts of the same claims. Made by `compare`.
 
     Attributes
@@ -303,16 +280,33 @@ class Comparison(notebook.Result):
         every = {origin for one in self.forecasts.values() for origin in moments_of(one).origins}
         return own.statuses[-1] if every <= set(own.origins) else "incomplete"
 
-    def _title(self) -> str:
-        return marked("Reserves and standard errors by method", *map(self._status, self.forecasts))
+    def blocks(
+        self,
+        levels: Sequence[float] | None = None,
+        draws: int | None = None,
+        seed: int = DEFAULT_SEED,
+    ) -> Iterator[Block]:
+        """The methods by origin and in total, with the quantiles at any `levels`."""
+        totals = self.totals(levels, draws, seed)
+        title = marked("Reserves and standard errors by method", *totals["status"])
+        yield Title(title, decimals_for(totals["ultimate"]))
+        yield from origin_blocks(self)
+        yield from total_blocks(
+            self, "Totals by method", totals.drop(columns=["latest", "ultimate"])
+        )
 
-    def _tables(self) -> dict[str, str]:
-        table = self.summary()
-        return {"": notebook.table(table, table.iloc[-1])}
 
-    def __repr__(self) -> str:
-        table = self.summary().to_string(float_format="{:,.6g}".format)
-        return with_warnings(marked(table, *map(self._status, self.forecasts)), self)
+def origin_blocks(result: Comparison) -> Iterator[Block]:
+    reserves, errors = (pd.DataFrame(result.summary()[figure]) for figure in ("reserve", "se"))
+    yield Table("Reserves by origin and method", reserves, place="open_if_short", grid=True)
+    yield Table("Standard errors by origin and method", errors, place="folded", grid=True)
+
+
+def total_blocks(result: Comparison, title: str, totals: pd.DataFrame) -> Iterator[Block]:
+    """Some columns of the `totals`, and why any method is not among them."""
+    yield Table(title, totals, charts=[Chart("column", ["reserve", "se"], "Method", "Amount")])
+    for name, refusal in result.refusals.items():
+        yield Text(f"{name} cannot fit: " + refusal.problem, "absent")
 
 
 def _missing_origins(moments: Mapping[str, Moments]) -> Iterator[Note]:

@@ -1,13 +1,12 @@
 """Taylor's correlations of an origin's future cumulatives, beside a state-space model's own."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ssreserve import fitting
 from ssreserve.arrays import Floats
 from ssreserve.chainladder import (
     Mack,
@@ -17,15 +16,18 @@ from ssreserve.chainladder import (
     odp_mack_correlation,
 )
 from ssreserve.chainladder.taylor.semi_recursive import developing_origin
-from ssreserve.display import notebook
-from ssreserve.errors import ReservingError
+from ssreserve.display.blocks import Block, Table, Title
+from ssreserve.display.result import Result
+from ssreserve.errors import ReservingError, bad_option
+from ssreserve.fitting.describing import describe
+from ssreserve.fitting.presets import ModelLike, method_named
 from ssreserve.method import Fit, HasCorrelations, Method, require_triangle
 from ssreserve.notes import Note, assumption
 from ssreserve.triangle.core import Triangle
 
 __all__ = ["Correlations", "cumulative_correlations"]
 
-_Models = fitting.ModelLike | Mapping[str, fitting.ModelLike]
+_Models = ModelLike | Mapping[str, ModelLike]
 _Found = tuple[Floats | None, Fit[Any]]  # no matrix, from a fit that cannot give one
 _TERMS = assumption(
     "Correlations are given the data so far, with the parameters taken as known. An amount "
@@ -34,7 +36,7 @@ _TERMS = assumption(
 )
 
 
-class Correlations(notebook.Result):
+class Correlations(Result):
     """One origin's correlations under several models. Made by `cumulative_correlations`."""
 
     def __init__(self, origin: str, table: pd.DataFrame, notes: tuple[Note, ...]) -> None:
@@ -53,14 +55,10 @@ class Correlations(notebook.Result):
         """
         return self._table.copy()
 
-    def _title(self) -> str:
-        return f"Correlations of origin {self.origin}'s future cumulatives"
-
-    def _tables(self) -> dict[str, str]:
-        return {"": notebook.table(self._table)}
-
-    def __repr__(self) -> str:
-        return f"{self._title()}\n{self._table.round(3)}"
+    def blocks(self) -> Iterator[Block]:
+        """The table of `summary`."""
+        yield Title(f"Correlations of origin {self.origin}'s future cumulatives")
+        yield Table("", self._table, 3, grid=True)
 
 
 def cumulative_correlations(
@@ -135,12 +133,11 @@ def cumulative_correlations(
 def _by_name(models: _Models) -> dict[str, Method]:
     if not isinstance(models, Mapping):
         models = {getattr(models, "name", str(models)): models}
-    return {str(name): fitting.as_method(model, {}) for name, model in models.items()}
+    return {str(name): method_named(model) for name, model in models.items()}
 
 
 def _cannot_add(name: str) -> ReservingError:
-    return ReservingError(
-        "bad_option",
+    return bad_option(
         f"The table already has the chain ladder's columns, and cannot add {name!r}.",
         "Give a state-space model or a SemiRecursive, under a name of its own.",
         code="duplicate_model",
@@ -159,7 +156,7 @@ def _odp_mack(triangle: Triangle, column: int) -> _Found:
 
 
 def _process_correlation(triangle: Triangle, origin: str, model: Method) -> _Found:
-    fit = fitting.fit(triangle, model)
+    fit = describe(triangle, model, {}).fit([triangle])
     if not isinstance(fit, HasCorrelations):
         return None, fit
     return fit.process_correlation(origin).to_numpy(), fit

@@ -10,26 +10,35 @@ import pandas as pd
 from ssreserve.analysis.backtesting.outcomes import Window, percentile, window
 from ssreserve.analysis.valuations import Valuations, part_window, valuations
 from ssreserve.arrays import Floats, Ints
-from ssreserve.display import notebook
+from ssreserve.display.blocks import Block, Chart, Table, Title
+from ssreserve.display.numbers import decimals_for, drawn
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import ReservingError, named_refusals, require_choice
-from ssreserve.fitting import DEFAULT_MODEL, ModelLike, as_method, fit, require_lines
-from ssreserve.method import Method
+from ssreserve.display.result import Result
+from ssreserve.errors import ReservingError, bad_option, named_refusals, require_choice
+from ssreserve.fitting.claims import require_lines
+from ssreserve.fitting.describing import describe
+from ssreserve.fitting.presets import DEFAULT_MODEL, ModelLike
 from ssreserve.notes import Note, assumption, join_names, new_warnings, warning
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.draws import DEFAULT_SEED, add_rows, chunks, draw_count, require_draws
 from ssreserve.reserves.forecast import Forecast, status_of
 from ssreserve.reserves.portfolio import PortfolioForecast
-from ssreserve.reserves.tables import json_document, records, with_warnings
-from ssreserve.selection.method import for_past_valuations
+from ssreserve.reserves.tables import json_document, records
 from ssreserve.triangle.alignment import align
-from ssreserve.triangle.book import SIDES, Book, Claims, Line, Side, each_side, sides_of
-from ssreserve.triangle.core import from_data
-from ssreserve.triangle.exclusions import Exclusions
+from ssreserve.triangle.line import SIDES, Claims, Line, Side
 from ssreserve.wording import phrase
 
 _AnyForecast = Forecast | PortfolioForecast
 _CHANGES = ["restatement", "experience", "re_estimation", "new_origin"]
+_STEPS = {
+    "opening": "Opening",
+    "restatement": "Restated history",
+    "payments": "Payments",
+    "experience": "Experience against expected",
+    "re_estimation": "Re-estimation",
+    "new_origin": "New origins",
+    "closing": "Closing",
+}
 _LATEST = ["opening_latest", "restated_latest", "closing_latest"]
 _NOT_ROLLED = {"not projected", "newly projected"}  # today, or only at the earlier date
 _ROUNDING = 1e-9
@@ -55,9 +64,6 @@ def roll_forward(
     previous: Claims | None = None,
     fixed: Mapping[str, float] | None = None,
     priors: Mapping[str, tuple[float, float]] | None = None,
-    keep_last: int | None = None,
-    highest: int = 0,
-    lowest: int = 0,
     draws: int | None = None,
     seed: int = DEFAULT_SEED,
     **options: object,
@@ -75,14 +81,13 @@ def roll_forward(
         The earlier valuation; by default the diagonal before the latest.
     previous : Triangle, Book, or a list of either, optional
         In place of `since`, the data as they were known then, which shows any restatement.
-    keep_last, highest, lowest : int, optional
-        As for `Triangle.exclude`, but applied afresh to the data of each valuation.
     draws : int, optional
         Simulations for the percentiles; by default up to 100,000.
     seed : int, default 0
         Fixes the simulations.
     **options
-        The model's options, as for `fit`, such as `tail=1.05`.
+        The model's options, as for `fit`, such as `tail=1.05`. `keep_last`, `highest` and
+        `lowest` are applied afresh to the data of each valuation.
 
     Returns
     -------
@@ -98,28 +103,19 @@ def roll_forward(
     today = require_lines(triangle)
     earlier = None if previous is None else list(map(_as_past, require_lines(previous)))
     options |= {"method": method, "fixed": fixed, "priors": priors}
-    chosen = as_method(model, options, today)
-    exclusions = Exclusions(keep_last=keep_last, highest=highest, lowest=lowest)
-    dates = valuations(today, since, earlier, exclusions)
-
-    then, about_then = for_past_valuations(chosen, today)
-    dates = replace(dates, notes=(*dates.notes, *about_then))
-
-    def refit(lines: list[Line], method: Method = then) -> Any:
-        data: Any = lines[0] if isinstance(triangle, Line) else lines
-        return fit(data, method)
-
-    closing = Step.of(refit(dates.closing, chosen))
+    company = describe(triangle, model, options)
+    dates, (then, notes) = valuations(today, since, earlier), company.for_the_past(today)
+    dates, closing = replace(dates, notes=(*dates.notes, *notes)), Step.of(company.fit(today))
     with named_refusals(f"At {dates.since}"):
-        opening = Step.of(refit(dates.opening))
-        restated = Step.of(refit(dates.restated)) if dates.restated else opening
+        opening = Step.of(then.fit(dates.opening))
+        restated = Step.of(then.fit(dates.restated)) if dates.restated else opening
     return rolled(dates, (opening, restated, closing), {}, draws, seed)
 
 
 def _as_past(line: Line) -> Line:
     """Marked as `as_of` marks them, since today's figures by origin name origins yet to come."""
     note = assumption("These are the data of the earlier valuation.", code="as_of")
-    return each_side(line, lambda side: from_data(side.data.noting(note)))
+    return line.noting(note).changed(lambda side: side.replaced(is_past=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +140,7 @@ def rolled(
     """`refits` are to the opening, restated and closing data. Then come `changes` of settings."""
     forecasts = [step.forecast for step in refits]
     count, incurred = draw_count(moments_of(forecasts[-1]).cells, draws), None
-    if isinstance(dates.closing[0], Book):
+    if dates.closing[0].is_book:
         try:
             of_incurred = [step.fit.forecast("incurred") for step in refits]
             incurred = RollForward(dates, of_incurred, count, seed, "incurred")
@@ -158,7 +154,7 @@ def rolled(
     return RollForward(dates, forecasts, count, seed, incurred=incurred, changes=later)
 
 
-class RollForward(notebook.Result):
+class RollForward(Result):
     """What moved the ultimates between two valuations.
 
     Made by `roll_forward`, or by a review's `analysis_of_change`.
@@ -189,7 +185,7 @@ class RollForward(notebook.Result):
         opening, restated, carried = forecasts
         changes = changes or {}
         closing = [carried, *changes.values()][-1]
-        now = [sides_of(line)[side] for line in dates.closing]
+        now = [line.sides[side] for line in dates.closing]
         self.opening, self.closing, self._since, self._seed = opening, closing, dates.since, seed
         first, second, last = (list(x.lines.values()) for x in forecasts)
         seen = list(map(window if dates.is_in_step else part_window, second, now))
@@ -287,8 +283,7 @@ class RollForward(notebook.Result):
         require_choice("side", side, SIDES)
         if side == "incurred":
             if self._incurred is None:
-                raise ReservingError(
-                    "bad_option",
+                raise bad_option(
                     "This roll-forward has no incurred side.",
                     phrase("Leave out `side`, or roll a book forward."),
                     code="no_incurred_side",
@@ -337,24 +332,37 @@ class RollForward(notebook.Result):
             document["incurred"] = _by_origin_and_line(self._incurred.actual_vs_expected)
         return json_document(document, self)
 
-    def _title(self) -> str:
-        return f"Roll-forward from {self._since} by {self.closing.model}"
-
-    def _tables(self) -> dict[str, str]:
-        changes = self.summary()
-        return {
-            **{title: notebook.table(table) for title, table in self._by_side().items()},
-            "Change in the ultimate": notebook.table(changes, changes["closing"]),
-            "Change in the reserve": notebook.table(self.reserves(), changes["closing"]),
-        }
-
-    def _by_side(self) -> dict[str, pd.DataFrame]:
-        if self._incurred is None:
-            return {"Actual against expected": self.actual_vs_expected()}
-        return {
-            f"{side.title()}: actual against expected": self.actual_vs_expected(side=side)
-            for side in SIDES
-        }
+    def blocks(self) -> Iterator[Block]:
+        """Actual against expected, and the changes in the ultimate and in the reserve."""
+        moments, ultimates = moments_of(self.closing), self.summary()
+        title = moments.heading(f"roll-forward from {self._since}", ultimates["status"].iloc[-1])
+        yield Title(title, decimals_for(ultimates["closing"]))
+        words, draws = step_words(self), drawn(self._draws.shape[1], self._seed)
+        kinds = ("origin", "line")[: len(moments.lines)]
+        for by in kinds:
+            for side in SIDES if self._incurred else SIDES[:1]:
+                title = (
+                    f"{'Actual ' + side if self._incurred else 'Actual'} against expected by {by}"
+                )
+                # There is no percentile at a quarter end.
+                table = self.actual_vs_expected(by, side).dropna(axis=1, how="all")
+                if "percentile" in table:
+                    title += f"; ± is a Monte Carlo error ({draws})"
+                yield Table(title, table, place="folded")
+            title = f"Change in the ultimate by {by}"
+            yield Table(title, self.summary(by), place="open_if_short", words=words)
+        yield Table(
+            "Change in the reserve by origin", self.reserves(), place="appendix", words=words
+        )
+        steps = self.reserves("line").drop(columns="status", errors="ignore").T.rename_axis("step")
+        yield Table(
+            "Change in the reserve",
+            steps if len(kinds) > 1 else steps[["total"]],
+            caption="Each column adds up to its last row, before rounding.",
+            charts=[Chart("column", ["total"], "Step", "Amount")],
+            grid=True,
+            words=words,
+        )
 
     def _take_experience_of(self, incurred: "RollForward") -> list[Note]:
         """Where the ultimate is the incurred claims', paying a case reserve does not move it."""
@@ -438,12 +446,16 @@ class RollForward(notebook.Result):
                 code="origin_not_rolled",
             )
 
-    def __repr__(self) -> str:
-        parts = [
-            table.to_string() if self._incurred is None else f"{title}\n{table.to_string()}"
-            for title, table in self._by_side().items()
-        ]
-        return with_warnings("\n\n".join([*parts, self.summary().to_string()]), self)
+
+def step_words(result: RollForward) -> dict[str, str]:
+    """What a document calls each step from the opening figure to the closing one."""
+    words = dict(_STEPS)
+    if {line.triangle.measure for line in result.closing.lines.values()} & {"incurred", "count"}:
+        words["payments"] = "Claims reported"
+    for name in result._parts[len(_CHANGES) :]:
+        setting = name.replace("select", "selection").replace("+", " and ").replace("_", " ")
+        words[name] = f"Change of {setting}"
+    return words
 
 
 def _by_origin_and_line(table: Callable[[str], pd.DataFrame]) -> dict[str, Any]:

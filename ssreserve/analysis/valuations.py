@@ -7,13 +7,12 @@ import numpy as np
 
 from ssreserve.analysis.backtesting.history import History
 from ssreserve.analysis.backtesting.outcomes import Window
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, bad_data, bad_option
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.forecast import Forecast, status_of
 from ssreserve.triangle.alignment import align
-from ssreserve.triangle.book import Book, Line, sides_of
 from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.exclusions import Exclusions
+from ssreserve.triangle.line import Line
 from ssreserve.wording import phrase
 
 
@@ -34,36 +33,33 @@ def valuations(
     lines: Sequence[Line],
     since: object,
     previous: Sequence[Line] | None,
-    exclusions: Exclusions,
     at_one_date: bool = False,
 ) -> Valuations:
     """With `at_one_date`, the `previous` lines may be valued when today's are."""
-    rules = exclusions.to_mapping()
-    closing = [line.exclude(**rules) for line in lines]
+    closing = list(lines)
     if previous is None:
-        history = History(lines, exclusions, "roll_forward")
+        history = History(lines, "roll_forward")
         backs = history.choose(1, None) if since is None else history.choose(None, [since])
         return Valuations(history.at(backs[0]), None, closing, history.label(backs[0]), True, ())
     if since is not None:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             phrase("Both `since` and `previous` are given."),
             "Give one of them.",
             code="conflicting_options",
         )
     _require_alike(previous, lines)
-    then, now = ([sides_of(line)["paid"] for line in some] for some in (previous, lines))
+    then, now = ([line.lead for line in some] for some in (previous, lines))
     _require_same_order(then, now)
     align(then)
     (months, *_) = map(_months_apart, align(now).names, then, now)
     if not (months or at_one_date):
         raise _not_earlier(align(now).names[0], then[0], now[0])
-    opening = [line.exclude(**rules) for line in previous]
+    opening = list(previous)
     back, rest = divmod(months, now[0].timeline.calendar_length)
     if rest or not all(map(_has_whole_diagonals_of, then, now)):
         return Valuations(opening, None, closing, then[0].valuation, False, (), is_in_step=False)
-    history = History(lines, exclusions, "roll_forward")
-    if not all(_has_history(t, back) for line in lines for t in sides_of(line).values()):
+    history = History(lines, "roll_forward")
+    if not all(_has_history(t, back) for line in lines for t in line.sides.values()):
         text = f"Today's data do not go back to {then[0].valuation}, so no restatement can show."
         return Valuations(
             opening,
@@ -121,15 +117,13 @@ def _has_history(triangle: Triangle, back: int) -> bool:
 
 def _require_alike(previous: Sequence[Line], lines: Sequence[Line]) -> None:
     if len(previous) != len(lines):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"There are {len(lines)} lines now, and {len(previous)} before.",
             "Give a previous triangle for each line, in the same order.",
             code="different_lines",
         )
-    if isinstance(previous[0], Book) != isinstance(lines[0], Book):
-        raise ReservingError(
-            "bad_option",
+    if previous[0].is_book != lines[0].is_book:
+        raise bad_option(
             "Only one of the two valuations has both paid and incurred claims.",
             phrase("Give books at both dates, or triangles at both (`previous`)."),
             code="different_lines",
@@ -140,8 +134,7 @@ def _require_same_order(previous: Sequence[Triangle], lines: Sequence[Triangle])
     names = [line.name for line in lines]
     for old, name in zip(previous, names, strict=True):
         if old.name and old.name != name and old.name in names:
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 f"The previous {old.name} is paired with today's {name}.",
                 "Give the lines in the same order.",
                 code="different_lines",
@@ -152,8 +145,7 @@ def _months_apart(name: str, old: Triangle, new: Triangle) -> int:
     then, now = old.timeline, new.timeline
     common = [origin for origin in old.origins if origin in new.origins]
     if not common or then.origin_length != now.origin_length:
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"The previous triangle of {name} has other origins or grains than today's.",
             phrase("Label them in the same way, and read them at one grain (`grain`)."),
             code="different_periods",
@@ -165,8 +157,7 @@ def _months_apart(name: str, old: Triangle, new: Triangle) -> int:
 
 
 def _not_earlier(name: str, old: Triangle, new: Triangle) -> ReservingError:
-    return ReservingError(
-        "bad_data",
+    return bad_data(
         f"The previous triangle of {name} is valued at {old.valuation}, which is not an "
         f"earlier diagonal of today's (latest {new.valuation}).",
         phrase("Give the newer triangle first, and the older as `previous`."),
@@ -175,7 +166,7 @@ def _not_earlier(name: str, old: Triangle, new: Triangle) -> ReservingError:
 
 
 def _changes(old: Line, new: Line) -> str:
-    before, after = sides_of(old), sides_of(new)
+    before, after = old.sides, new.sides
     return "; ".join(
         f"in {side}, {change}" if len(before) > 1 else change
         for side in before

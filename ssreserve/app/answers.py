@@ -6,20 +6,21 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from ssreserve.app.controls import AMOUNTS, SETTINGS, WORDS, as_text
-from ssreserve.errors import ReservingError, require_choice
+from ssreserve.app.controls import AMOUNTS, LABELS, WORDS, as_text
+from ssreserve.errors import ReservingError, bad_option, require_choice
 from ssreserve.review.core import Review
-from ssreserve.review.tables import FIELDS
+from ssreserve.review.overriding import laid_over
+from ssreserve.review.tables import SETTINGS
+from ssreserve.triangle.exclusions import NAMED
 from ssreserve.wording import Option, Phrase, worded
 
 # Words that stand for what the user is to give, as in `year_end="MONTH"`.
 _STAND_INS = {"VALUE", "NUMBER", "HEADING", "SHEET"} | {
-    word for x in FIELDS.values() for word in re.findall("[A-Z]{2,}", x.metadata["placeholder"])
+    word for x in SETTINGS.values() for word in re.findall("[A-Z]{2,}", x.placeholder)
 }
 # The settings that are made by clicks in a view, and have no box.
-_VIEWS = dict.fromkeys(("cells", "origins", "diagonals"), "Factors")
+_VIEWS = dict.fromkeys(NAMED, "Factors")
 _VIEWS |= {"factors": "Selected factors", "select": "Selection", "methods": "Show a method"}
-_ADDED_TO = ("confirm", "cells", "origins", "diagonals")
 
 
 @dataclass(frozen=True)
@@ -42,20 +43,14 @@ def answers_in(review: Review, message: str) -> list[Answer]:
 
 def with_answer(review: Review, key: str, text: str) -> tuple[str, Review]:
     """The step's label and its review. An answer adds to the earlier ones of its kind."""
-    require_choice("setting", key, FIELDS)
+    require_choice("setting", key, SETTINGS)
     try:
         value = json.loads(text)
     except (ValueError, RecursionError):
-        raise ReservingError(
-            "bad_option", "That answer is not known.", "Reload.", code="unknown_request"
-        ) from None
-    old, new = review.get(key), review.change(**{key: value}).get(key)
+        raise bad_option("That answer is not known.", "Reload.", code="unknown_request") from None
+    new = review.change(**{key: value}).get(key)
     label = _words(Option(key, new)) or f"{key}: {as_text(new)}"
-    if key in _ADDED_TO:
-        new = old + [x for x in new if x not in old]
-    elif isinstance(old, dict) and isinstance(new, dict):
-        new = old | new
-    return label, review.change(**{key: new})
+    return label, review.change(**{key: laid_over(review, key, new)})
 
 
 def on_the_page(message: str) -> Phrase:
@@ -82,11 +77,11 @@ def _words(option: Option) -> str:
     if key == "where":
         rows = [f"{name} is {_kept(x)}" for name, x in (value or {}).items()]
         return "Rows where" + (" " + " and ".join(rows) if rows else "…")
-    if key in _ADDED_TO and value:
+    if key in NAMED and value:
         return "Exclude " + ", ".join(_excluded(key, value))
-    if key not in SETTINGS:
+    if key not in LABELS:
         return _VIEWS.get(key, "")
-    label, text = SETTINGS[key][0], as_text(value)
+    label, text = LABELS[key], as_text(value)
     return f"{label}: {WORDS.get(key, {}).get(text, text)}" if text else label
 
 
@@ -103,7 +98,7 @@ def _excluded(key: str, value: Any) -> Iterable[str]:
 
 def _is_ready(option: Option) -> bool:
     """Whether it is a setting with a value that can be used as it stands."""
-    if option.keyword not in FIELDS or option.value is None:
+    if option.keyword not in SETTINGS or option.value is None:
         return False
     values = option.value.values() if isinstance(option.value, dict) else [option.value]
     return not any(set(re.split("[:!=]", as_text(x))) <= _STAND_INS for x in values)

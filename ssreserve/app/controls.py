@@ -1,44 +1,22 @@
 """A setting as a box or a list on the page, and the text that comes back from one."""
 
-import math
-import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ssreserve.errors import ReservingError, require_choice
+from ssreserve.errors import bad_option, require_choice
 from ssreserve.review.core import Review
-from ssreserve.review.tables import FIELDS
+from ssreserve.review.tables import SETTINGS
 from ssreserve.selection.choices import Choice
-
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
+from ssreserve.values import NUMBER
 
 
 def number(text: str) -> float:
-    """A comma is refused, as 1,050 could be either of two factors."""
-    bare = text.replace("−", "-").removesuffix("%").strip()
-    if not _NUMBER.fullmatch(bare) or not math.isfinite(float(bare)):
-        raise ReservingError(
-            "bad_option",
-            f"{text[:40]!r} is not a number.",
-            "Write it as 1.05 or 3%, with a point.",
-            code="not_a_number",
-        )
-    return float(f"{float(bare) / 100:.15g}") if text.endswith("%") else float(bare)
-
-
-def _whole(text: str) -> float:
-    value = number(text)
-    return int(value) if value.is_integer() and abs(value) < 1e9 else value
-
-
-def _number_or_word(text: str) -> float | str:
-    return text if text[0].isalpha() else number(text)
-
-
-def _is_yes(text: str) -> bool:
-    require_choice("answer", text, ("yes", "no"))
-    return text == "yes"
+    try:
+        return NUMBER.plain(text)
+    except TypeError:
+        problem, remedy = f"{text[:40]!r} is not a number.", "Write it as 1.05 or 3%."
+        raise bad_option(problem, remedy, code="not_a_number") from None
 
 
 AMOUNTS = {
@@ -54,46 +32,46 @@ WORDS = {
     "decimal": {"point": "point, as in 1,234.5", "comma": "comma, as in 1.234,5"},
     "date_order": {"dmy": "day first", "mdy": "month first", "ymd": "year first"},
 }
-# The settings that have a control of their own: its label, and how its text is read.
-READING: dict[str, tuple[str, Callable[[str], object]]] = {
-    "sheet": ("Sheet", str),
-    "block": ("Block", str),
-    "range": ("Cells", str),
-    "origin": ("Column of origins", str),
-    "development": ("Column of ages or dates", str),
-    "value": ("Column of amounts", str),
-    "exposure": ("Premium or exposure", str),
-    "loss_ratio_column": ("Column of prior loss ratios", str),
-    "prior_ultimate_column": ("Column of prior ultimates", str),
-    "measure": ("Measure", str),
-    "paid": ("Paid claims are in", str),
-    "incurred": ("Incurred claims are in", str),
-    "case": ("Case reserves are in", str),
-    "grain": ("Periods", str),
-    "origin_grain": ("Periods of origins", str),
-    "development_grain": ("Periods of development", str),
-    "year_end": ("Fiscal year ends in", str),
-    "valuation": ("Valuation date", str),
-    "true_age": ("Part-year last diagonal", _is_yes),
-    "as_of": ("Go back to", str),
-    "interpolation": ("Curve between ages", str),
-    "underwriting": ("Origins are", _is_yes),
-    "cover": ("Of an origin still earning", str),
-    "decimal": ("Decimal mark", str),
-    "date_order": ("Order in dates", str),
-    "encoding": ("Encoding", str),
+# The settings that have a control of their own: with its label.
+READING = {
+    "sheet": "Sheet",
+    "block": "Block",
+    "range": "Cells",
+    "origin": "Column of origins",
+    "development": "Column of ages or dates",
+    "value": "Column of amounts",
+    "exposure": "Premium or exposure",
+    "loss_ratio_column": "Column of prior loss ratios",
+    "prior_ultimate_column": "Column of prior ultimates",
+    "measure": "Measure",
+    "paid": "Paid claims are in",
+    "incurred": "Incurred claims are in",
+    "case": "Case reserves are in",
+    "grain": "Periods",
+    "origin_grain": "Periods of origins",
+    "development_grain": "Periods of development",
+    "year_end": "Fiscal year ends in",
+    "valuation": "Valuation date",
+    "true_age": "Part-year last diagonal",
+    "as_of": "Go back to",
+    "interpolation": "Curve between ages",
+    "underwriting": "Origins are",
+    "cover": "Of an origin still earning",
+    "decimal": "Decimal mark",
+    "date_order": "Order in dates",
+    "encoding": "Encoding",
 }
-SETTINGS: dict[str, tuple[str, Callable[[str], object]]] = {
+LABELS = {
     **READING,
-    "model": ("Model", str),
-    "range_model": ("Range from", str),
-    "average": ("Average", str),
-    "tail": ("Tail", _number_or_word),
-    "tail_se": ("Error of the tail", number),
-    "keep_last": ("Keep the latest", _whole),
-    "highest": ("Drop the highest", _whole),
-    "lowest": ("Drop the lowest", _whole),
-    "loss_ratio": ("Prior loss ratio", number),
+    "model": "Model",
+    "range_model": "Range from",
+    "average": "Average",
+    "tail": "Tail",
+    "tail_se": "Error of the tail",
+    "keep_last": "Keep the latest",
+    "highest": "Drop the highest",
+    "lowest": "Drop the lowest",
+    "loss_ratio": "Prior loss ratio",
 }
 
 
@@ -121,12 +99,12 @@ def control(
     if words and value:
         words.setdefault(value, value)
     return Control(
-        SETTINGS[key][0],
+        LABELS[key],
         {"action": "set", "key": key},
         value,
         ({"": blank} | words if blank else words) if words else None,
         key,
-        FIELDS[key].metadata["help"],
+        SETTINGS[key].help,
         blank,
         isinstance(given, dict),
     )
@@ -134,7 +112,10 @@ def control(
 
 def with_setting(review: Review, key: str, text: str) -> Review:
     """No text restores the default."""
-    return review.change(**{key: SETTINGS[key][1](text.strip()) if text.strip() else None})
+    if (value := text.strip() or None) and SETTINGS[key].is_switch:
+        require_choice("answer", value, ("yes", "no"))
+        return review.change(**{key: value == "yes"})
+    return review.change(**{key: value})
 
 
 def as_text(value: Any) -> str:

@@ -6,11 +6,11 @@ from typing import Any
 
 from ssreserve.app import methods, succession
 from ssreserve.app.answers import with_answer
-from ssreserve.app.controls import READING, SETTINGS, with_setting
+from ssreserve.app.controls import LABELS, READING, with_setting
 from ssreserve.app.figures import Figures
 from ssreserve.app.views import data, factors, record, selection, stress
 from ssreserve.app.workbench import Document, Unread, Workbench, with_hashes
-from ssreserve.errors import ReservingError, require_choice
+from ssreserve.errors import ReservingError, bad_option, require_choice
 from ssreserve.io.examples import EXAMPLES
 from ssreserve.review import paths
 from ssreserve.review.core import Review
@@ -45,9 +45,7 @@ def _called(function: Callable[..., Any], /, *first: Any, **given: str) -> Any:
     try:
         inspect.signature(function).bind(*first, **given)
     except TypeError:
-        raise ReservingError(
-            "bad_option", "That request is not known.", "Reload.", code="unknown_request"
-        ) from None
+        raise bad_option("That request is not known.", "Reload.", code="unknown_request") from None
     return function(*first, **given)
 
 
@@ -77,8 +75,7 @@ def _judged(bench: Workbench, label: str, review: Review) -> str:
 def _require_no_new_file(old: Review, new: Review) -> None:
     """Some settings can name a file, and the page reads only those that it was given."""
     if set(paths.all_files(new.to_mapping())) - set(paths.all_files(old.to_mapping())):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             "That is the name of a file, and the page reads none by its name.",
             "Drop the files on the page together, or name them when you start it.",
             code="page_reads_no_paths",
@@ -136,14 +133,14 @@ def _renew(bench: Workbench) -> None:
 
 def _answer(bench: Workbench, key: str, value: str) -> str | None:
     label, review = with_answer((bench.unread or bench.step).review, key, value)
-    if key in TABLES["data"].fields or bench.unread:
+    if key in TABLES["data"].settings or bench.unread:
         return _reread(bench, label, lambda _: review)
     return _judged(bench, label, review)
 
 
 def _set(bench: Workbench, key: str, value: str) -> str | None:
-    require_choice("setting", key, SETTINGS)
-    label = f"{SETTINGS[key][0]}: {value.strip() or 'as by default'}"
+    require_choice("setting", key, LABELS)
+    label = f"{LABELS[key]}: {value.strip() or 'as by default'}"
     if key in READING:
         # Blocks are numbered within the sheets that are searched.
         stale = {"block": None} if key == "sheet" else {}
@@ -188,8 +185,7 @@ def _open_uploads(bench: Workbench, tickets: str) -> None:
     elif len(uploads) == 1:
         bench.open(Review.load(bench.folder.original_of(reviews[0])))
     else:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             "A review names its own data.",
             "Open it alone.",
             code="review_names_its_data",

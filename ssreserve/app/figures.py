@@ -6,18 +6,18 @@ from typing import Any
 
 from ssreserve.display.numbers import decimals_for
 from ssreserve.errors import ReservingError
-from ssreserve.fitting import as_method
+from ssreserve.fitting.claims import one_or_all
+from ssreserve.fitting.describing import excluded
 from ssreserve.notes import Note
 from ssreserve.plots.reserve import RANGES
 from ssreserve.report.context import ReportContext
 from ssreserve.report.write import report_options
 from ssreserve.reserves.base import moments_of
-from ssreserve.review.claims import one_or_all
-from ssreserve.review.core import Review, fit_to_stress, lines_and_rules
+from ssreserve.review.core import Review, fit_to_stress, lines_of
 from ssreserve.review.paths import changed_files
 from ssreserve.triangle.alignment import distinct_names
-from ssreserve.triangle.book import SIDES, Book, Line
 from ssreserve.triangle.core import Triangle
+from ssreserve.values import OTHERS
 
 
 @dataclass(frozen=True)
@@ -49,14 +49,18 @@ class Part:
     def title(self) -> str:
         return ", ".join(filter(None, [self.line, self.side]))
 
+    @property
+    def scope(self) -> str:
+        return (self.side or "") + (f"@{self.line}" if self.line else "") or OTHERS
+
 
 class Figures:
     """Making one refuses claims that cannot be read, but not a model that cannot fit them."""
 
     def __init__(self, review: Review) -> None:
         self.review = review
-        untrimmed, rules = lines_and_rules(review)
-        self.lines: list[Line] = [line.exclude(**rules) for line in untrimmed]
+        self.untrimmed = one_or_all(untrimmed := lines_of(review))
+        self.lines = excluded(untrimmed, review.to_mapping())
         self.valuation = self.lines[0].valuation
         self.changed_files = changed_files(review.to_mapping())
         self.panels: dict[tuple[str, Review], str] = {}  # those that have been drawn
@@ -64,8 +68,7 @@ class Figures:
         self.refusal: ReservingError | None = None
         self.headline: Headline | None = None
         try:
-            options = report_options(review, untrimmed, rules)
-            self._context = ReportContext(one_or_all(untrimmed), options)
+            self._context = ReportContext(self.untrimmed, report_options(review))
             # Amounts have the digits that the command line prints.
             self._context.decimals = decimals_for(self._context.table["ultimate"])
             self.headline = _headline(self._context)
@@ -82,7 +85,9 @@ class Figures:
     def under(self, model: str) -> ReportContext:
         """The same claims and exclusions under a preset, with its default options."""
         if model not in self._rivals:
-            options = replace(self.context.options, method=as_method(model, {}, self.lines))
+            options = replace(
+                self.context.options, model=self.context.benchmark(model), keywords={}
+            )
             self._rivals[model] = ReportContext(self.context.untrimmed, options)
         return self._rivals[model]
 
@@ -96,17 +101,15 @@ class Figures:
 
     @property
     def of_books(self) -> bool:
-        return isinstance(self.lines[0], Book)
+        return self.lines[0].is_book
 
     @cached_property
     def parts(self) -> list[Part]:
         parts = []
         for name, line in zip(self.names, self.lines, strict=True):
             label = name if len(self.lines) > 1 else None
-            if isinstance(line, Book):
-                parts += [Part(line.side(side), label, side) for side in SIDES]
-            else:
-                parts.append(Part(line, label, None))
+            sides = line.triangles.items() if line.is_book else [(None, line.lead)]
+            parts += [Part(triangle, label, side) for side, triangle in sides]
         return parts
 
     @property

@@ -10,7 +10,7 @@ from itertools import count
 from pathlib import Path
 
 from ssreserve.display.numbers import plain
-from ssreserve.errors import ReservingError
+from ssreserve.errors import bad_option
 from ssreserve.io.writing import atomic_file
 from ssreserve.review.core import Review
 from ssreserve.review.paths import SUFFIX, is_review_file
@@ -44,8 +44,7 @@ class Folder:
         """A review names its data from where it lies, and a browser does not say where that is."""
         original = self.path / upload.name
         if not _is_copy(original, upload):
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 f"{upload.name} is a review that is not in {self.path}, so its data cannot be "
                 "found.",
                 "Start ssreserve app with that file's name.",
@@ -112,8 +111,7 @@ def _is_copy(path: Path, upload: Path) -> bool:
 
 def _require_plain(name: str) -> None:
     if not _NAME.fullmatch(name) or plain(name) != name or len(name.encode()) > _LONGEST_NAME:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"{name[:80]!r} cannot be the name of a file here.",
             'Give a short name with no folder, no point first, and none of \\ / : * ? " < > |.',
             code="bad_file_name",

@@ -1,19 +1,20 @@
-"""Keeping a review's methods and their options in step, as the page changes one or the other.
-
-One triangle's selected factors are the setting `factors`. A book's or a line's are of that
-triangle alone, and so stand in the entries of `methods` that use them.
-"""
+"""Keeping a review's methods and their options in step, as the page changes one or the other."""
 
 from typing import Any
 
 from ssreserve.app.figures import Figures, Part
 from ssreserve.chainladder.link_ratios import step_labels
 from ssreserve.errors import ReservingError
-from ssreserve.fitting import PRESETS, MethodOptions, as_method, option_names
-from ssreserve.method import joins_sides
-from ssreserve.review.core import Review, options_of
+from ssreserve.fitting.describing import describe
+from ssreserve.fitting.keywords import by_line
+from ssreserve.fitting.presets import PRESETS
+from ssreserve.fitting.scopes import layers_of
+from ssreserve.fitting.settings import OF_A_FIT, OF_EXCLUSIONS
+from ssreserve.method.contract import joins_sides, option_names
+from ssreserve.review.core import Review, keywords_of, setting_for
 from ssreserve.selection.choices import NamedMethod, as_choices
-from ssreserve.triangle.book import SIDES
+from ssreserve.triangle.line import SIDES
+from ssreserve.values import OTHERS
 
 _NOT_OPTIONS = ("model", "select", "methods")
 _ON_EXPOSURE = ("bf", "capecod", "benktander", "elr")
@@ -30,7 +31,7 @@ def on_offer(figures: Figures, review: Review) -> list[str]:
     if figures.of_books:
         presets += on_each_side(figures, "chainladder", "bf", "capecod", "benktander")
     else:
-        presets = [name for name in presets if name not in ("munich", "pic")]
+        presets = [name for name in presets if not hasattr(PRESETS[name], "needs_book")]
     if not figures.has_exposure and not review.get("prior_ultimates"):
         presets = [name for name in presets if not name.endswith(_ON_EXPOSURE)]
     return list(dict.fromkeys([*presets, *_labels(review)]))
@@ -59,57 +60,63 @@ def on_a_ladder(figures: Figures, review: Review, part: Part) -> Review:
     """With a method that takes averages and factors. Without a selection, it gives the reserve."""
     if review.get("select"):
         return with_methods(review, [ladder_of(part)])
-    if not _takes_factors(review.get("model"), figures.of_books):
+    if not _takes_factors(setting_for(review, "model", part.line or ""), figures.of_books):
         return review.change(model=ladder_of(part))
     return review
-
-
-def ladder_option(review: Review, part: Part, key: str) -> Any:
-    """As this triangle's chain ladder has it."""
-    entries = {(x["label"], x.get("line")): x for x in review.get("methods")}
-    entry = entries.get((ladder_of(part), part.line)) or entries.get((ladder_of(part), None), {})
-    return entry.get(key, review.get(key))
 
 
 def selected_factors(review: Review, part: Part) -> dict[str, float]:
     """By the age that each starts from. A file may also name one by both its ages."""
     starts = dict(zip(step_labels(part.triangle), part.triangle.ages, strict=False))
-    factors = ladder_option(review, part, "factors") or {}
-    return {starts.get(key) or key: factor for key, factor in factors.items()}
+    entries = {(x["label"], x.get("line")): x for x in review.get("methods")}
+    entry = entries.get((ladder_of(part), part.line)) or entries.get((ladder_of(part), None), {})
+    factors = entry.get("factors") or setting_for(review, "factors", part.line or "", part.side)
+    return {starts.get(key) or key: factor for key, factor in (factors or {}).items()}
 
 
 def with_factors(figures: Figures, review: Review, part: Part, factors: dict[str, float]) -> Review:
-    """For every method on this triangle's pattern, other than those that the user has defined."""
-    if len(figures.parts) == 1:
-        return review.change(factors=factors)
-    review = with_methods(with_the_usual(figures, review), [ladder_of(part)])
-    return _given_factors(review, part, _labels(review), factors)
+    """For every method on this triangle. One that was defined with the old ones gives them up."""
+    kind: Any = OF_A_FIT["factors"].kind
+    old, methods = selected_factors(review, part), review.get("methods")
+    for entry in methods:
+        side = NamedMethod.from_mapping(entry).preset[1] or "paid"
+        is_of_part = entry.get("line") == part.line and part.side in (None, side)
+        if is_of_part and "model" not in entry and entry.get("factors") == old:
+            del entry["factors"]
+    by_scope = kind.by_scope(review.get("factors")) | {part.scope: factors}
+    review = review.change(methods=methods, factors=kind.of(by_scope))
+    if len(figures.parts) == 1 or is_taken(figures, review, "factors"):
+        return review
+    return with_methods(with_the_usual(figures, review), [ladder_of(part)])
+
+
+def ladder_fit(figures: Figures, review: Review, part: Part) -> Any:
+    """This triangle's chain ladder as the review sets it, on the data's own pattern."""
+    label = "mack" if review.get("model") == "mack" and not part.side else ladder_of(part)
+    keywords = keywords_of(with_methods(review, [label]))
+    keywords = {key: x for key, x in keywords.items() if "pattern" not in key}
+    company = describe(figures.untrimmed, review.get("model"), keywords)
+    k = figures.names.index(part.line) if part.line else 0
+    line = figures.untrimmed[k] if part.line else figures.untrimmed
+    spec = next(x for x in [*company.lines.values()][k].methods if x.label == label)
+    return spec.of_side(part.side, line).fit(line.side(part.side)) if part.side else spec.fit(line)  # type: ignore[arg-type]
 
 
 def in_step(figures: Figures, old: Review, new: Review) -> tuple[Review, list[str]]:
-    """Methods that are new take the selected factors, and options that none now takes are dropped.
-
-    Returns the keys of those too.
-    """
-    if len(figures.parts) > 1:
-        fresh = [label for label in _labels(new) if label not in _labels(old)]
-        for part in figures.parts:
-            factors = ladder_option(new, part, "factors")
-            if fresh and factors != new.get("factors"):
-                new = _given_factors(new, part, fresh, factors)
-    kept = [key for key in MethodOptions.names() if key in old.to_mapping()]
-    unused = [x for x in kept if old.get(x) == new.get(x) and not is_taken(figures, new, x)]
+    """Options for all the methods that none now takes are dropped. Returns their keys too."""
+    given = layers_of(old.to_mapping(), OF_A_FIT)[OTHERS]
+    kept = [key for key in OF_A_FIT if key in given and given[key] == new.get(key)]
+    unused = [key for key in kept if not is_taken(figures, new, key)]
     return new.change(**dict.fromkeys(unused)), unused
 
 
 def is_taken(figures: Figures, review: Review, key: str) -> bool:
     """Whether any of the review's methods takes one of its options."""
-    if key in _NOT_OPTIONS:
+    if key in (*_NOT_OPTIONS, *OF_EXCLUSIONS):
         return True
-    options = options_of(review, MethodOptions)
-    given = {k: x for k, x in options.keywords().items() if k in (key, "pattern", *_NOT_OPTIONS)}
+    given = {k: x for k, x in keywords_of(review).items() if k in (key, "pattern", *_NOT_OPTIONS)}
     try:
-        as_method(options.model, given, figures.lines)
+        describe(figures.untrimmed, review.get("model"), given)
     except ReservingError as refusal:
         return refusal.code != "does_not_apply" or key not in refusal.problem.keywords
     return True
@@ -118,7 +125,7 @@ def is_taken(figures: Figures, review: Review, key: str) -> bool:
 def _labels(review: Review) -> list[str]:
     chosen = [label for choice in as_choices(review.get("select")) for label in choice.labels]
     defined = [method["label"] for method in review.get("methods")]
-    return list(dict.fromkeys([review.get("model"), *defined, *chosen]))
+    return list(dict.fromkeys([*by_line(review.get("model")).values(), *defined, *chosen]))
 
 
 def _takes_factors(label: str, of_books: bool) -> bool:
@@ -126,16 +133,3 @@ def _takes_factors(label: str, of_books: bool) -> bool:
     if method is None or (of_books and joins_sides(method)):
         return False
     return "factors" in option_names(method)
-
-
-def _given_factors(review: Review, part: Part, labels: list[str], factors: Any) -> Review:
-    entries = {(x["label"], x.get("line")): x for x in review.get("methods")}
-    for label in labels:
-        general = entries.get((label, None), {"label": label})
-        side = NamedMethod.from_mapping(general).preset[1] or "paid"
-        is_preset = "model" not in general and _takes_factors(label, part.side is not None)
-        if is_preset and part.side in (None, side):
-            entries.setdefault((label, None), general)
-            own = entries.get((label, part.line), general)
-            entries[label, part.line] = own | {"line": part.line, "factors": factors or None}
-    return review.change(methods=list(entries.values()))

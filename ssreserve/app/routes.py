@@ -21,7 +21,7 @@ from ssreserve.app.guards import Guarded
 from ssreserve.app.workbench import Workbench
 from ssreserve.app.worker import Worker
 from ssreserve.display.progress import Cancelled
-from ssreserve.errors import ReservingError, require_choice
+from ssreserve.errors import ReservingError, require_choice, unreadable
 from ssreserve.report.write import write_report
 from ssreserve.review import paths
 from ssreserve.review.core import Review
@@ -39,8 +39,7 @@ class Site:
             for name in paths.all_files(review.to_mapping()):
                 if not paths.is_file(name):
                     folder.close()
-                    raise ReservingError(
-                        "unreadable",
+                    raise unreadable(
                         f"There is no file {name!r:.300}.",
                         "Check its name.",
                         code="no_such_file",

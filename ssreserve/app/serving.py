@@ -17,7 +17,7 @@ from ssreserve.app.folder import Folder
 from ssreserve.app.routes import Site
 from ssreserve.app.workbench import Step
 from ssreserve.display.numbers import plain
-from ssreserve.errors import ReservingError, require_count
+from ssreserve.errors import bad_option, require_count
 from ssreserve.review.core import Review
 from ssreserve.wording import Option, phrase
 
@@ -88,8 +88,7 @@ def _listening(port: int) -> socket.socket:
     try:
         return socket.create_server((_LOOPBACK, port))
     except OSError as error:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"Port {port} cannot be used: {error.strerror}.",
             phrase("Choose another, or leave out `port`."),
             code="port_unusable",

@@ -3,18 +3,18 @@
 from typing import Any
 
 from ssreserve.errors import ReservingError
-from ssreserve.fitting import PRESETS
+from ssreserve.fitting.presets import PRESETS
 from ssreserve.review import paths
 from ssreserve.review.claims import read_lines
-from ssreserve.review.core import Review
+from ssreserve.review.core import Review, setting_for
 from ssreserve.review.tables import TABLES
-from ssreserve.triangle.book import as_read, sides_of
+from ssreserve.triangle.book import as_read
 
 # The settings that say which of a file's tables, columns or rows are read.
 _PLACES = ("files", "sheet", "block", "range", "value", "where", *paths.SIDE_KEYS)
 _OF_ANY_LINE = (
     "auto",
-    *(x for t in ("data", "discounting", "simulation") for x in TABLES[t].fields),
+    *(x for t in ("data", "discounting", "simulation") for x in TABLES[t].settings),
 )
 
 
@@ -38,7 +38,7 @@ def _amounts(review: Review) -> set[tuple[str, float]]:
     lines = read_lines(review.to_mapping())
     return {
         (origin, amount)
-        for side in (as_read(x) for line in lines for x in sides_of(line).values())
+        for side in (as_read(x) for line in lines for x in line.sides.values())
         for origin, row in zip(side.origins, side.cumulative.tolist(), strict=True)
         for amount in row
         if abs(amount) > 0
@@ -48,8 +48,10 @@ def _amounts(review: Review) -> set[tuple[str, float]]:
 def for_other_line(old: Review, new: Review) -> Review:
     """The new reading, without what was judged or confirmed of the old line."""
     kept = {key: x for key, x in new.to_mapping().items() if key in _OF_ANY_LINE}
-    kept["confirm"] = [x for x in new.get("confirm") if x not in old.get("confirm")]
-    if (model := new.to_mapping().get("model")) in PRESETS:
+    kept["confirm"] = [
+        x for x in setting_for(new, "confirm") if x not in setting_for(old, "confirm")
+    ]
+    if (model := new.to_mapping().get("model")) in list(PRESETS):
         kept["model"] = model
     files = paths.all_files(kept)
     return Review(**kept, sha256={k: x for k, x in new.get("sha256").items() if k in files})

@@ -10,7 +10,7 @@ from pathlib import Path
 from ssreserve.app.figures import Figures, Headline
 from ssreserve.app.folder import Folder, free_name
 from ssreserve.display.progress import Cancelled
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, bad_option
 from ssreserve.review import paths
 from ssreserve.review.core import Review, require_target
 from ssreserve.review.signed import require_same_valuation
@@ -57,9 +57,7 @@ class Workbench:
     @property
     def step(self) -> Step:
         if not self.steps:
-            raise ReservingError(
-                "bad_option", "No data are open.", "Open some, under Data.", code="no_data"
-            )
+            raise bad_option("No data are open.", "Open some, under Data.", code="no_data")
         return self.steps[self.place]
 
     @property
@@ -115,8 +113,7 @@ class Workbench:
         except ReservingError as refusal:
             self.unread = Unread(review, document, refusal)
         except Cancelled:
-            stop = ReservingError(
-                "bad_option",
+            stop = bad_option(
                 "It was cancelled.",
                 phrase("It is quicker with longer periods (`grain`)."),
                 code="cancelled",
@@ -173,8 +170,7 @@ class Workbench:
                 target = free_name(target)
                 remark = f"{saved.path.name} was changed on disk meanwhile, and is left as it is. "
             elif self.has_new_diagonal:
-                raise ReservingError(
-                    "bad_option",
+                raise bad_option(
                     f"{target.name} is the review of an earlier valuation, and is kept.",
                     "Accept the changed data, to start the next review. Or choose another name.",
                     code="review_of_earlier_valuation",
@@ -182,8 +178,7 @@ class Workbench:
             else:
                 target, is_own = saved.path, True
         elif os.path.lexists(target):
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 f"{target.name} exists, and is not written over.",
                 f"Choose another name, such as {free_name(target).name}.",
                 code="file_exists",

@@ -16,8 +16,9 @@ from typing import Any
 
 from ssreserve.batching.segment import fault, refusal_of
 from ssreserve.batching.task import Done, Job, Task, forecast_job, refused_row
-from ssreserve.errors import ReservingError
-from ssreserve.triangle.book import Line
+from ssreserve.errors import bad_option, too_large
+from ssreserve.statespace.normals import shared_normals
+from ssreserve.triangle.line import Line
 from ssreserve.wording import phrase
 
 _TRIAL_SECONDS = 0.25
@@ -26,12 +27,14 @@ _MOST_LOSSES = 5  # in a row
 _MOST_PER_CORE = 4  # more processes would only use up memory
 _FEWEST_UNDER_WAY = 64
 _LARGEST_PARCEL = 8  # segments in one Dask task, which costs the scheduler some milliseconds
+_workers_normals = cache(shared_normals)  # a worker holds them from one parcel to the next
 
 
 def on_cores(task: Task, jobs: Sequence[Job], workers: int | None) -> Generator[Done, None, None]:
     """Rows as they complete. Without a number of `workers`, a short run stays in this process."""
     from joblib import cpu_count
 
+    _normals = shared_normals()  # held from one segment to the next
     waiting, cores = deque(jobs), cpu_count()
     count = min(workers or cores, _MOST_PER_CORE * cores, len(jobs))
     if not workers:  # the first is not timed, as it also imports what all of them need
@@ -52,8 +55,7 @@ def on_cores(task: Task, jobs: Sequence[Job], workers: int | None) -> Generator[
             lost = fault("its worker process died twice, perhaps for lack of memory")
             yield position, refused_row(lost, triangle)
             if (losses := losses + 1) == _MOST_LOSSES:
-                raise ReservingError(
-                    "too_large",
+                raise too_large(
                     f"The workers died on {losses} segments in a row.",
                     phrase("Free some memory, ask for fewer `draws`, or pass `workers=1`."),
                     code="workers_died",
@@ -117,22 +119,18 @@ def connected(dask: Any) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             "Dask is not installed.",
             phrase("Install ssreserve[dask], or drop `dask`."),
             code="missing_package",
         ) from None
     if isinstance(dask, Client):
         if dask.status != "running":
-            raise ReservingError(
-                "bad_option", "The Dask client is closed.", "Give an open one.", code="dask_closed"
-            )
+            raise bad_option("The Dask client is closed.", "Give an open one.", code="dask_closed")
         yield dask
         return
     if not isinstance(dask, str) or not dask.strip():
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             phrase("`dask` is {!r}.", dask),
             "Give a scheduler's address, or a Client.",
             code="bad_value",
@@ -140,8 +138,7 @@ def connected(dask: Any) -> Iterator[Any]:
     try:
         client = Client(dask, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"No Dask scheduler answers at {dask!r}: {error}.",
             "Check the address, such as tcp://HOST:8786.",
             code="dask_unreachable",
@@ -177,8 +174,7 @@ def on_cluster(task: Task, jobs: Sequence[Job], client: Any) -> Generator[Done, 
         for future in finished:
             parcel = under_way.pop(future)
             if future.cancelled():
-                raise ReservingError(
-                    "bad_option",
+                raise bad_option(
                     "The Dask cluster was lost, or cancelled the work.",
                     phrase("Run the batch again. With `checkpoint`, finished segments are kept."),
                     code="dask_lost",
@@ -200,6 +196,7 @@ def on_cluster(task: Task, jobs: Sequence[Job], client: Any) -> Generator[Done, 
 
 def _forecast_parcel(task: Task, jobs: Sequence[Job]) -> list[Done]:
     _keep_freed_memory()
+    _workers_normals()
     return [forecast_job(task, *job) for job in jobs]
 
 
@@ -208,7 +205,8 @@ def _keep_freed_memory() -> None:
     """Dask has its workers hand each freed array back to the system, which doubles a fit's time.
 
     Plain workers inherit that setting once a local cluster has been started. This restores the
-    limits that glibc would otherwise reach by itself.
+    limits that glibc would otherwise reach by itself. The environment cannot do it: glibc reads
+    that as a process starts, and a cluster's workers have started before the batch does.
     """
     if "MALLOC_TRIM_THRESHOLD_" in os.environ:
         with suppress(AttributeError, OSError, TypeError):  # other C libraries ignore that setting

@@ -2,17 +2,16 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ssreserve.batching.segment import Segment, Segments, refusal_of
 from ssreserve.batching.sources import is_folder
 from ssreserve.batching.task import Task
-from ssreserve.errors import ReservingError
-from ssreserve.fitting import MethodOptions, as_method
-from ssreserve.review.claims import noting
-from ssreserve.review.core import Review, lines_of, notes_of, options_of
+from ssreserve.errors import ReservingError, bad_option
+from ssreserve.fitting.claims import by_name
+from ssreserve.fitting.describing import each_alone
+from ssreserve.review.core import Review, keywords_of, lines_of
 from ssreserve.review.parse import holds_review
 from ssreserve.review.paths import is_review_file
 from ssreserve.triangle.alignment import distinct_names
@@ -29,8 +28,7 @@ def reviews_in(source: Any) -> dict[str, Any]:
     if not any(are_reviews):
         return {}
     if not all(are_reviews):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             "Only some of the segments are reviews.",
             "Give each kind its own batch.",
             code="mixed_segments",
@@ -47,27 +45,35 @@ def _name_of(member: Any) -> str:
 
 def review_segments(
     reviews: Mapping[str, Any], changes: Mapping[str, Any], task: Task
-) -> tuple[Segments, Task]:
-    """`changes` are made to every review. One that cannot be read is a segment with its reason."""
+) -> tuple[Segments, Task, list[Review]]:
+    """`changes` are made to every review. One that cannot be read is a segment with its reason.
+
+    The list has the review of each segment that can be run.
+    """
     members: list[Segment] = []
-    own: dict[int, Task] = {}
-    levels = set(task.levels)
+    specs, found = {}, {}
     for name, member in reviews.items():
         try:
             review = (member if isinstance(member, Review) else Review.load(member)).change(
                 **changes
             )
-            lines, options = lines_of(review), options_of(review, MethodOptions)
-            method = as_method(options.model, options.keywords(), lines[:1])
+            lines = by_name(lines_of(review))
+            described = each_alone(lines, review.get("model"), keywords_of(review))
         except Exception as error:
             members.append(Segment((name,), refusal_of(error)))
             continue
-        levels |= set(review.get("levels") if levels else ())
-        for k, line in enumerate(lines):
-            own[len(members)] = replace(
-                task, model=method, draws=review.get("draws"), seed=review.get("seed")
-            )
+        for line, spec in zip(lines.values(), described, strict=True):
             label = f"{name}: {line.name}" if len(lines) > 1 else name
-            members.append(Segment((label,), noting(line, *notes_of(review)) if k else line))
-    own = {k: replace(its_own, levels=(*sorted(levels),)) for k, its_own in own.items()}
-    return Segments(("review",), members), replace(next(iter(own.values()), task), own=own)
+            if isinstance(spec, ReservingError):
+                members.append(Segment((label,), refusal_of(spec)))
+                continue
+            specs[len(members)], found[len(members)] = spec, review
+            members.append(Segment((label,), line))
+    levels = {
+        *task.levels,
+        *(x for one in found.values() for x in one.get("levels") if task.levels),
+    }
+    own = {k: (review.get("draws"), review.get("seed")) for k, review in found.items()}
+    draws, seed = next(iter(own.values()), (task.draws, task.seed))
+    task = Task((*sorted(levels),), draws, seed, specs, own)
+    return Segments(("review",), members), task, list(found.values())

@@ -1,20 +1,20 @@
 """`batch`: read the segments, forecast those that no checkpoint holds, and gather the rows."""
 
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from ssreserve.batching.checkpoint import (
     Checkpoint,
     as_begun,
+    data_of,
     open_checkpoint,
-    options_of,
     require_usable,
     stored_header,
 )
 from ssreserve.batching.executors import connected, on_cluster, on_cores
+from ssreserve.batching.recorded import plain, recorded
 from ssreserve.batching.result import Batch
 from ssreserve.batching.reviews import review_segments, reviews_in
 from ssreserve.batching.segment import (
@@ -24,6 +24,7 @@ from ssreserve.batching.segment import (
     SegmentExclusions,
     Segments,
     attempt,
+    name_of,
     raised_here,
     refusal_of,
 )
@@ -40,22 +41,29 @@ from ssreserve.batching.task import (
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import (
     ReservingError,
+    bad_option,
     both_given,
     does_not_apply,
     require_choice,
     require_count,
 )
-from ssreserve.fitting import DEFAULT_MODEL, MethodOptions, ModelLike, as_method, option_names
+from ssreserve.fitting.describing import each_alone
+from ssreserve.fitting.keywords import Keywords
+from ssreserve.fitting.presets import DEFAULT_MODEL, ModelLike
+from ssreserve.fitting.scopes import layers_of
+from ssreserve.fitting.settings import OF_A_FIT
 from ssreserve.io.book_reader import names_in
 from ssreserve.io.options import BookOptions, ReadOptions
 from ssreserve.io.writing import FilePath
-from ssreserve.method import range_model_of
-from ssreserve.models.specification import with_earlier_auto
+from ssreserve.method.contract import option_names
+from ssreserve.models.versions import VERSIONS
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED, checked_levels
-from ssreserve.triangle.book import Line, sides_of
-from ssreserve.triangle.exclusions import Exclusions
-from ssreserve.triangle.from_table import label_text
+from ssreserve.review.core import keywords_of
+from ssreserve.review.tables import SETTINGS
+from ssreserve.triangle.exclusions import NAMED, Exclusions
+from ssreserve.triangle.line import Line
+from ssreserve.values import OTHERS, label_text
 from ssreserve.version import __version__
 from ssreserve.wording import Option, phrase
 
@@ -123,9 +131,7 @@ def batch(
         - Exclusions, as for `Triangle.exclude`: `cells`, `origins`, `diagonals`, `keep_last`,
           `highest`, `lowest`. A period that a segment does not reach is passed over there, with
           a note. One that no segment has is refused.
-        - The model's, as for `fit`: `tail`, `tail_se`, `tail_years`, `tail_ages`, `tail_sigma`,
-          `past_inflation`, `future_inflation`, `variance`, `order`, `width`, `first_column`,
-          `fixed_effects`, `average`, `last_sigma`, `factors`, `power`, `hoerl`, `simulation`.
+        - The model's, as for `fit`. A scope may be a segment's name.
 
     Returns
     -------
@@ -144,102 +150,113 @@ def batch(
     changes |= {"as_of": as_of, "draws": draws, "seed": seed, **options}
     model = DEFAULT_MODEL if model is None else model
     seed = DEFAULT_SEED if seed is None else seed
+    require_count(Option("seed"), seed, 0)
+    task = Task(tuple(checked_levels(levels)), draws, int(seed))
+    _require_options(task, workers, dask, adjust)
     if reviews := reviews_in(source):
         if segment or adjust:
             raise does_not_apply("segment" if segment else "adjust", "reviews")
         changes = {name: value for name, value in changes.items() if value is not None}
-        task = Task(as_method(DEFAULT_MODEL, {}), tuple(checked_levels(levels)), draws, seed)
-        _require_options(task, workers, dask, None)
-        segments, task = review_segments(reviews, changes, task)
-        target = (
-            None
-            if checkpoint is None
-            else require_usable(checkpoint, reviews, (), options_of(task))
+        segments, task, found = review_segments(reviews, changes, task)
+        stored = []
+        for review, own in zip(found, task.own.values(), strict=True) if checkpoint else ():
+            stored.append(_stored(review.get("model"), keywords_of(review), task.levels, *own))
+        header = (stored[0] | {"reviews": stored}) if stored else {}
+        target = checkpoint and require_usable(checkpoint, reviews, (), header)
+        return _run(
+            lambda: (segments, task), DEFAULT_MODEL, target, header, workers, dask, progress
         )
-        return _run(task, lambda: segments, target, workers, dask, progress)
     sides = names_in({name: options.pop(name, None) for name in BookOptions.names()})
-    reading, excluding, model_options = _sorted_options(options, model)
-    exclusions = Exclusions(**excluding)
-    model_options |= {"method": method, "fixed": fixed, "priors": priors}
-    chosen = as_method(model, model_options)
-    require_count(Option("seed"), seed, 0)
-    task = Task(chosen, tuple(checked_levels(levels)), draws, int(seed))
-    _require_options(task, workers, dask, adjust)
+    options |= {"method": method, "fixed": fixed, "priors": priors}
+    name, reading, named, options = _sorted_options(options, model)
     source = by_name(source)
-    names = segment if isinstance(segment, list | tuple) else [segment]
-    target, notes = None, list[Note]()
+    columns = list(map(label_text, segment if isinstance(segment, list | tuple) else [segment]))
+    target, header, notes = None, {}, []
     if checkpoint is not None:
-        task, notes = _as_begun(task, model, model_options, checkpoint)
-        target = require_usable(checkpoint, source, sides.values(), options_of(task))
-
-    def read() -> Segments:
-        segments = read_segments(source, list(map(label_text, names)), reading, sides)
-        members = [Segment(s.labels, _adjusted(s.outcome, adjust)) for s in segments.members]
-        if excluding or as_of is not None:
-            members = _excluded(members, SegmentExclusions(exclusions, as_of))
-        return replace(segments, members=members, notes=(*segments.notes, *notes))
-
-    return _run(task, read, target, workers, dask, progress)
-
-
-def _as_begun(
-    task: Task, model: ModelLike, options: Mapping[str, Any], checkpoint: FilePath
-) -> tuple[Task, list[Note]]:
-    """A run that was begun under an earlier `auto` goes on under it."""
-    stored = stored_header(checkpoint).get("options")
-    if stored is None or stored == options_of(task):
-        return task, []
-    ways: list[tuple[ModelLike, Mapping[str, Any]]]
-    ways = [(earlier, options) for earlier in with_earlier_auto(model)]
-    lenders = with_earlier_auto(options.get("range_model") or DEFAULT_MODEL)
-    ways += [(model, {**options, "range_model": earlier}) for earlier in lenders]
-    for way in ways:
-        with suppress(ReservingError):  # it may lack one of the options
-            begun = replace(task, model=as_method(*way))
-            if options_of(begun) == stored:
+        header = _stored(model, options, task.levels, draws, task.seed)
+        if (auto := stored_header(checkpoint).get("auto")) in list(
+            VERSIONS
+        ) and "auto" not in options:
+            options, today = options | {"auto": auto}, header
+            if (header := _stored(model, options, task.levels, draws, task.seed)) != today:
                 text = phrase(
-                    "The checkpoint was begun when auto was {}, so every segment keeps to "
-                    "that. For the newest auto, name another `checkpoint`.",
-                    (range_model_of(begun.model) or begun.model).name,
+                    "The checkpoint was begun when auto was {}, so every segment keeps to that. "
+                    "For the newest auto, name another `checkpoint`.",
+                    auto,
                 )
-                return begun, [warning(text, code="checkpoint_earlier_auto")]
-    return task, []
+                notes.append(warning(text, code="checkpoint_earlier_auto"))
+        target = require_usable(checkpoint, source, sides.values(), header)
+
+    def read() -> tuple[Segments, Task]:
+        segments = read_segments(source, columns, reading, sides)
+        members = [Segment(s.labels, _adjusted(s.outcome, adjust)) for s in segments.members]
+        if named.named or as_of is not None:
+            members = _excluded(members, SegmentExclusions(named, as_of))
+        lines, specs = replace(segments, members=members).lines, {}
+        names = dict(zip((name_of(members[k].labels) for k in lines), lines.values(), strict=True))
+        for k, spec in zip(lines, each_alone(names, model, options), strict=True):
+            if isinstance(spec, ReservingError):
+                members[k] = replace(members[k], outcome=refusal_of(spec))
+            else:
+                specs[k] = spec
+        return replace(segments, members=members, notes=(*segments.notes, *notes)), replace(
+            task, specs=specs
+        )
+
+    return _run(read, name, target, header, workers, dask, progress)
+
+
+def _stored(
+    model: Any, options: Mapping[str, Any], levels: Sequence[float], draws: int | None, seed: int
+) -> dict[str, Any]:
+    return recorded(model, options) | plain({"levels": levels, "draws": draws, "seed": seed})
 
 
 def _run(
-    task: Task,
-    read: Callable[[], Segments],
-    target: Path | None,
+    read: Callable[[], tuple[Segments, Task]],
+    model: str,
+    target: Any,
+    header: dict[str, Any],
     workers: int | None,
     dask: Any,
     progress: bool,
 ) -> Batch:
     with progress_bar("Batch", shown=progress), ExitStack() as stack:
         client = None if dask is None else stack.enter_context(connected(dask))
-        segments, record = read(), None
-        if target is not None:
-            segments, data = as_begun(target, segments)
-            record = stack.enter_context(open_checkpoint(target, options_of(task), data))
+        (segments, task), record = read(), None
+        if target:
+            segments, digested = as_begun(target, segments)
+            record = stack.enter_context(open_checkpoint(target, header, data_of(digested, task)))
             for member in segments.members:
                 if (row := record.rows.get(member.labels)) and _is_outdated(row, member.outcome):
                     del record.rows[member.labels]
             segments = replace(segments, notes=(*segments.notes, *_resumed_notes(record)))
-        return Batch(task, segments, _entries(task, segments, record, workers, client))
+        return Batch(task, segments, _entries(task, segments, record, workers, client), model)
 
 
 def _sorted_options(
-    options: Mapping[str, Any], model: ModelLike
-) -> tuple[dict[str, Any], dict[str, Any], dict[str, Any]]:
-    """The keywords for reading, those for exclusions, and the rest, which are the model's."""
+    options: Mapping[str, Any], model: Any
+) -> tuple[str, dict[str, Any], Exclusions, dict[str, Any]]:
+    """The model's name, the keywords for reading, the exclusions named for all, and the rest.
+
+    A bad one would refuse every segment, so it is refused before they are read.
+    """
     reading = {name: x for name, x in options.items() if name in ReadOptions.names()}
-    excluding = {name: x for name, x in options.items() if name in Exclusions.names()}
-    rest = {name: x for name, x in options.items() if name not in reading | excluding}
-    labelled = as_method(model, {"methods": rest.get("methods")})
-    of_models = sorted({*MethodOptions.names(), *option_names(labelled)})
-    for name in rest:
-        require_choice("option", name, [*ReadOptions.names(), *Exclusions.names(), *of_models])
-    ReadOptions(**reading)  # a bad one would refuse every segment
-    return reading, excluding, rest
+    rest = {name: x for name, x in options.items() if name not in reading}
+    own = Keywords({"methods": rest.get("methods")}, [model]).named(model, "")
+    known = [*ReadOptions.names(), *sorted({*OF_A_FIT, *option_names(own.method)})]
+    for name in rest.keys() - {"auto", "same_tail"}:
+        require_choice("option", name, known)
+    for key in (
+        k for scope, x in layers_of(reading, SETTINGS).items() if scope != OTHERS for k in x
+    ):
+        problem = phrase("`{}` names a scope, and a batch reads all its segments alike.", key)
+        raise bad_option(problem, "Give each segment a review of its own.", code="does_not_apply")
+    ReadOptions(**reading)
+    layers = layers_of({key: rest.pop(key) for key in NAMED if key in rest}, OF_A_FIT)
+    named = Exclusions(**layers.pop(OTHERS))
+    rest |= {key: {scope: x[key] for scope, x in layers.items() if key in x} for key in NAMED}
+    return own.method.name, reading, named, rest
 
 
 def _excluded(members: Sequence[Segment], exclusions: SegmentExclusions) -> list[Segment]:
@@ -300,7 +317,7 @@ def _is_outdated(row: str, line: Outcome) -> bool:
     stored = row_in(row)
     if stored["version"] == __version__ or isinstance(line, Refusal):
         return False
-    return stored["status"] != "ok" or any(x.missing.any() for x in sides_of(line).values())
+    return stored["status"] != "ok" or any(x.missing.any() for x in line.sides.values())
 
 
 def _with_warnings(row: str, triangle: Line) -> str:
@@ -327,8 +344,7 @@ def _adjusted(outcome: Outcome, adjust: Adjustment | None) -> Outcome:
             "bad_adjustment",
         )
     if not isinstance(adjusted, Line):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"adjust gave a {type(adjusted).__name__}.",
             f"Return a {type(outcome).__name__} from it.",
             code="bad_adjustment",
@@ -356,12 +372,11 @@ def _require_options(task: Task, workers: object, dask: object, adjust: object) 
     if workers and dask is not None:
         raise both_given(Option("workers"), Option("dask"))
     if task.draws and not task.levels:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             phrase("`draws` is given without quantiles."),
             "Drop it.",
             code="option_without_effect",
         )
     if adjust is not None and not callable(adjust):
         remedy = "Give a function from a Triangle to a Triangle."
-        raise ReservingError("bad_option", f"adjust is {adjust!r}.", remedy, code="bad_value")
+        raise bad_option(f"adjust is {adjust!r}.", remedy, code="bad_value")

@@ -8,11 +8,11 @@ from typing import Any
 
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption
-from ssreserve.triangle.book import Line, each_side
 from ssreserve.triangle.core import Triangle, from_data
 from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.triangle.labels.origins import origin_number
 from ssreserve.triangle.labels.periods import Calendar, read_period
+from ssreserve.triangle.line import Line
 from ssreserve.triangle.timeline import Timeline
 from ssreserve.wording import phrase
 
@@ -48,6 +48,11 @@ class Segments:
     columns: tuple[str, ...]
     members: list[Segment]
     notes: tuple[Note, ...] = ()
+
+    @property
+    def lines(self) -> dict[int, Line]:
+        """Those that were read, by their positions."""
+        return {k: x.outcome for k, x in enumerate(self.members) if isinstance(x.outcome, Line)}
 
 
 def name_of(labels: tuple[str, ...]) -> str:
@@ -86,9 +91,7 @@ def attempt(make: Callable[..., Line], *arguments: object) -> Outcome:
 
 
 def noting(outcome: Outcome, *notes: Note) -> Outcome:
-    if isinstance(outcome, Refusal) or not notes:
-        return outcome
-    return each_side(outcome, lambda side: from_data(side.data.noting(*notes)))
+    return outcome if isinstance(outcome, Refusal) else outcome.noting(*notes)
 
 
 class SegmentExclusions:
@@ -104,7 +107,7 @@ class SegmentExclusions:
         self._found: set[tuple[str, Any]] = set()
 
     def __call__(self, line: Line) -> Line:
-        return each_side(line if self._as_of is None else line.as_of(self._as_of), self._excluded)
+        return (line if self._as_of is None else line.as_of(self._as_of)).changed(self._excluded)
 
     def _excluded(self, triangle: Triangle) -> Triangle:
         kept: dict[str, Any] = {"cells": [], "origins": [], "diagonals": []}
@@ -115,12 +118,8 @@ class SegmentExclusions:
                     kept[kind].append(label)
                 else:
                     shown = ":".join(label) if kind == "cells" else label
-                    notes.append(
-                        assumption(
-                            phrase("`{}` {} does not concern this segment.", kind, shown),
-                            code="exclusion_not_in_segment",
-                        )
-                    )
+                    text = phrase("`{}` {} does not concern this segment.", kind, shown)
+                    notes.append(assumption(text, code="exclusion_not_in_segment"))
         data = replace(self._exclusions, **kept).applied(triangle.data)
         return from_data(data.noting(*notes))
 

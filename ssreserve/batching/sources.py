@@ -10,7 +10,7 @@ from typing import Any
 from ssreserve.batching.segment import Outcome, Segment, Segments, attempt, refusal_of
 from ssreserve.batching.split import split_books, split_table
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import ReservingError, does_not_apply
+from ssreserve.errors import ReservingError, bad_option, does_not_apply, unreadable
 from ssreserve.io.book_places import holds_book
 from ssreserve.io.book_reader import Names, found_sides, read_book, sides_in
 from ssreserve.io.from_chainladder import is_chainladder
@@ -19,9 +19,10 @@ from ssreserve.io.locate.find_table import found_tables
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.reader import read_or
 from ssreserve.notes import Note, assumption, join_names, warning
-from ssreserve.triangle.book import Book, Line
+from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.from_table import label_text
+from ssreserve.triangle.line import Line
+from ssreserve.values import label_text
 from ssreserve.wording import phrase
 
 
@@ -46,8 +47,7 @@ def read_segments(
     if is_chainladder(source) and not columns:
         return _from_chainladder(source, reading, sides)
     if not columns or is_chainladder(source) or isinstance(source, Line | list | tuple):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             "A batch takes a table and the columns that divide it, a folder, or named triangles.",
             phrase(
                 'Pass `segment="COLUMN"` with a table. In Python, give triangles as a dict by name.'
@@ -61,13 +61,11 @@ def _of_one_kind(found: Sequence[_Found]) -> list[Segments]:
     """Files are taken for books unasked only if none gives a triangle."""
     if not any(isinstance(s.outcome, Triangle) for x in found for s in x.segments.members):
         return [x.books or x.segments for x in found]
-    note = assumption(
-        phrase(
-            "This holds paid and incurred claims, and is not read as a book among single "
-            "triangles. Give the books a batch of their own, or pass `paid`."
-        ),
-        code="book_among_triangles",
+    text = phrase(
+        "This holds paid and incurred claims, and is not read as a book among single "
+        "triangles. Give the books a batch of their own, or pass `paid`."
     )
+    note = assumption(text, code="book_among_triangles")
     return [
         replace(x.segments, notes=(*x.segments.notes, note)) if x.books else x.segments
         for x in found
@@ -90,8 +88,7 @@ def _files(folder: Path) -> tuple[list[tuple[str, Any]], tuple[Note, ...]]:
     try:
         entries = sorted(folder.iterdir(), key=lambda path: path.name)
     except OSError as error:
-        raise ReservingError(
-            "unreadable",
+        raise unreadable(
             f"{str(folder)!r} cannot be read: {error.strerror}.",
             "Check the folder.",
             code="folder_unreadable",
@@ -101,19 +98,14 @@ def _files(folder: Path) -> tuple[list[tuple[str, Any]], tuple[Note, ...]]:
     entries = [path for path in entries if not path.name.startswith((".", "~$"))]
     # A broken link is a file that cannot be read, and gets a row.
     others = [path for path in entries if path.exists() and not path.is_file()]
-    notes = (
-        [assumption(f"Hidden files are left out: {join_names(hidden)}.", code="hidden_files")]
-        if hidden
-        else []
-    )
+    notes = []
+    if hidden:
+        text = f"Hidden files are left out: {join_names(hidden)}."
+        notes.append(assumption(text, code="hidden_files"))
     if others:
         names = join_names(path.name for path in others)
-        notes.append(
-            warning(
-                f"Only the folder's own files are read, and not {names}.",
-                code="subfolders_not_read",
-            )
-        )
+        text = f"Only the folder's own files are read, and not {names}."
+        notes.append(warning(text, code="subfolders_not_read"))
     return [(path.name, path) for path in entries if path not in others], tuple(notes)
 
 
@@ -131,22 +123,13 @@ def _each(
         )
     name, count = Counter(name for name, _ in sources).most_common(1)[0]
     if count > 1:
-        raise ReservingError(
-            "bad_option", f"Two triangles are named {name!r}.", "Rename one.", code="duplicate_name"
-        )
+        raise bad_option(f"Two triangles are named {name!r}.", "Rename one.", code="duplicate_name")
     if (reading or sides or columns) and any(isinstance(x, Line) for _, x in sources):
         raise does_not_apply(next(iter([*reading, *sides]), "segment"), "a finished Triangle")
     options, found = ReadOptions(**reading), []
     with progress_bar("Reading", len(sources)) as advance:
         for _, source in sources:
-            try:
-                found.append(
-                    _divided(source, columns, options, sides)
-                    if columns
-                    else _whole(source, options, sides)
-                )
-            except Exception as error:
-                found.append(_Found(_alone(refusal_of(error), columns)))
+            found.append(_read(source, columns, options, sides))
             advance(1)
     members: list[Segment] = []
     notes: list[Note] = []
@@ -160,18 +143,23 @@ def _alone(outcome: Outcome, columns: Sequence[str] = ()) -> Segments:
     return Segments(tuple(columns), [Segment(("",) * len(columns), outcome)])
 
 
+def _read(source: Any, columns: Sequence[str], options: ReadOptions, sides: Names) -> _Found:
+    """One source among several, whose failure is only its own."""
+    try:
+        if columns:
+            return _divided(source, columns, options, sides)
+        return _whole(source, options, sides)
+    except Exception as error:
+        return _Found(_alone(refusal_of(error), columns))
+
+
 def _whole(source: Any, options: ReadOptions, sides: Names) -> _Found:
     def both_ways(refusal: ReservingError, book: Callable[[], Book]) -> _Found:
         return _Found(_alone(refusal_of(refusal)), _alone(attempt(book)))
 
-    try:
-        if sides:
-            source = read_book(
-                source, **{str(m): x for m, x in sides.items()}, **options.to_mapping()
-            )
-        read = source if isinstance(source, Line) else read_or(source, options, both_ways)
-    except Exception as error:
-        return _Found(_alone(refusal_of(error)))
+    if sides:
+        source = read_book(source, **{str(m): x for m, x in sides.items()}, **options.to_mapping())
+    read = source if isinstance(source, Line) else read_or(source, options, both_ways)
     return read if isinstance(read, _Found) else _Found(_alone(read))
 
 
@@ -194,11 +182,7 @@ def _divided(source: Any, columns: Sequence[str], options: ReadOptions, sides: N
 
 def _from_chainladder(source: Any, reading: Mapping[str, Any], sides: Names) -> Segments:
     options = ReadOptions(**reading)
-    found = [_whole(source.iloc[k], options, sides) for k in range(len(source.index))]
-    members = [
-        Segment(tuple(map(label_text, labels)), one.members[0].outcome)
-        for labels, one in zip(
-            source.index.itertuples(index=False), _of_one_kind(found), strict=True
-        )
-    ]
+    found = [_read(source.iloc[k], (), options, sides) for k in range(len(source.index))]
+    pairs = zip(source.index.itertuples(index=False), _of_one_kind(found), strict=True)
+    members = [Segment(tuple(map(label_text, key)), one.members[0].outcome) for key, one in pairs]
     return Segments(tuple(map(str, source.index.columns)), members)

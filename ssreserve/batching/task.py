@@ -15,13 +15,14 @@ import numpy as np
 from ssreserve.batching.segment import Refusal, refusal_of
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError
-from ssreserve.fitting import fit
-from ssreserve.method import ArrayMethod, Method
+from ssreserve.fitting.claims import require_lines
+from ssreserve.fitting.company import LineSpec
+from ssreserve.method import ArrayMethod
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.stack_tables import ReserveTable
 from ssreserve.reserves.tables import notes_in_json, strict
-from ssreserve.triangle.book import Line
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.line import Line
 from ssreserve.triangle.stack import StackLog, TriangleArray, stacks
 from ssreserve.version import __version__
 from ssreserve.wording import Phrase, restored
@@ -65,7 +66,7 @@ def forecast_entry(
         "notes": None,
         "version": __version__,
     }
-    origins = (triangle if isinstance(triangle, Triangle) else triangle.paid).origins
+    origins = triangle.lead.origins
     return Entry(head, partial(_forecast_text, head, origins, table))
 
 
@@ -122,16 +123,17 @@ def row_in(text: str) -> dict[str, Any]:
 class Task:
     """All that a segment's figures depend on, beside its triangle."""
 
-    model: Method
     levels: tuple[float, ...]
     draws: int | None
     seed: int
-
-    own: Mapping[int, "Task"] = field(default_factory=dict)  # of reviews, by their positions
+    # By the segments' positions: how each is reserved, and a review's own draws and seed.
+    specs: Mapping[int, LineSpec] = field(default_factory=dict)
+    own: Mapping[int, tuple[int | None, int]] = field(default_factory=dict)
 
     def only(self, *positions: int) -> "Task":
         """What a worker needs for these segments."""
-        return replace(self, own={k: self.own[k] for k in positions if k in self.own})
+        own = {k: self.own[k] for k in positions if k in self.own}
+        return replace(self, specs={k: self.specs[k] for k in positions}, own=own)
 
 
 def forecast_job(task: Task, position: int, triangle: Line) -> Done:
@@ -140,9 +142,9 @@ def forecast_job(task: Task, position: int, triangle: Line) -> Done:
         # A worker's own stages would be drawn over the batch's.
         quiet = progress_bar("One segment", shown=False)
         with _BLAS.one_thread(), quiet:
-            return position, _forecast(task.own.get(position, task), triangle).text()
+            return position, _forecast(task, position, triangle).text()
     except Exception as error:
-        return position, refused_row(refusal_of(error), triangle)
+        return position, refused_row(refusal_of(error), task.specs[position].claims(triangle))
 
 
 def refused_row(refusal: Refusal, triangle: Line) -> str:
@@ -151,13 +153,20 @@ def refused_row(refusal: Refusal, triangle: Line) -> str:
 
 def stacked_entries(task: Task, jobs: Sequence[Job]) -> Iterator[tuple[int, Entry]]:
     """The tables of an `ArrayMethod`, a shape of triangle at a time. Other jobs are passed over."""
-    if not isinstance(task.model, ArrayMethod) or task.levels or task.own:
-        return
-    # Case reserves are each refused by themselves, and a part year needs a whole forecast.
-    triangles = [(k, x) for k, x in jobs if isinstance(x, Triangle)]
-    alone = [(k, x) for k, x in triangles if x.measure != "case" and not x.data.is_part_year]
+    alike: dict[int, list[tuple[int, Triangle]]] = {}
+    for k, line in () if task.levels else jobs:
+        spec = task.specs[k]
+        # Case reserves are each refused by themselves, and a part year needs a whole forecast.
+        is_plain = not (line.is_book or line.lead.measure == "case" or line.lead.data.is_part_year)
+        if is_plain and not spec.range_model and hasattr(spec.model.method, "tabulate"):
+            alike.setdefault(id(spec.model.method), []).append((k, spec.model.prepared(line).lead))
+    for alone in alike.values():
+        yield from _stacked(alone, task.specs[alone[0][0]].model.method)
+
+
+def _stacked(alone: Sequence[tuple[int, Triangle]], method: Any) -> Iterator[tuple[int, Entry]]:
     for places, stack in stacks([triangle for _, triangle in alone]):
-        for member, outcome in _stack_outcomes(stack, task.model).items():
+        for member, outcome in _stack_outcomes(stack, method).items():
             position, triangle = alone[places[member]]
             if isinstance(outcome, ReserveTable):
                 yield position, forecast_entry(triangle, outcome)
@@ -179,14 +188,14 @@ def _stack_outcomes(
     return {**tables, **stack_log.refusals}
 
 
-def _forecast(task: Task, triangle: Line) -> Entry:
-    forecast = fit(triangle, task.model).forecast()
+def _forecast(task: Task, position: int, triangle: Line) -> Entry:
+    forecast = task.specs[position].fit(*require_lines(triangle)).forecast()
     summary = forecast.summary()
     statuses = summary.pop("status").tolist()
     table = ReserveTable(summary.columns.tolist(), summary.to_numpy(), statuses, forecast.notes)
     if not task.levels:
         return forecast_entry(triangle, table)
-    sample = forecast.simulate(task.draws, task.seed).total
+    sample = forecast.simulate(*task.own.get(position, (task.draws, task.seed))).total
     values, errors = monte_carlo.quantiles(sample, task.levels)
     quantiles = {
         "quantiles": dict(zip(task.levels, values, strict=True)),

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Ints, Mask
+from ssreserve.arrays import Floats, Ints, Mask, quotient
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_steps, name_steps
@@ -14,7 +14,7 @@ from ssreserve.triangle.stack import StackLog, TriangleArray
 from ssreserve.wording import Option, phrase
 
 # Mack's α: a ratio is weighted by the amount that it starts from, to this power.
-WEIGHT_POWERS = {"volume": 1, "simple": 0, "regression": 2}
+WEIGHT_POWERS = {"volume": 1, "simple": 0, "regression": 2, "geometric": 0}
 # Ratios closer than this are equal, so that no choice turns on the currency unit.
 ROUNDING = 1e-12
 
@@ -110,19 +110,17 @@ def name_ages(triangle: Triangle, chosen: Mask) -> str:
     return join_names(f"{ages[k]}-{ages[k + 1]}" for k in chosen.nonzero()[0].tolist())
 
 
+def name_ratios(triangle: Triangle, cells: Mask) -> str:
+    """Chosen ratios, origins by steps, for a message."""
+    origins, ages = triangle.origins, triangle.ages
+    return join_names(
+        f"{origins[i]} (age {ages[k]} to {ages[k + 1]})" for i, k in np.argwhere(cells)
+    )
+
+
 def exclusion(keyword: str, *labels: str) -> Option:
     """What to type to leave out a cell, an origin or a diagonal."""
     return Option(keyword, [labels if len(labels) > 1 else labels[0]])
-
-
-def warn_of(names: str, text: str, code: str) -> list[Note]:
-    """A warning with the names in place of {} in the text, unless there are none."""
-    return [warning(phrase(text, names), code=code)] if names else []
-
-
-def assume_of(names: str, text: str, code: str) -> list[Note]:
-    """The same for what needs no decision."""
-    return [assumption(phrase(text, names), code=code)] if names else []
 
 
 def note_ages(
@@ -140,9 +138,3 @@ def note_ages(
 def last_chosen(chosen: Mask) -> Ints:
     """In each row, kept as an axis: the position of the last chosen step, or −1."""
     return (chosen * np.arange(1, chosen.shape[-1] + 1)).max(axis=-1, keepdims=True) - 1
-
-
-def quotient(top: Floats, bottom: Floats | Ints, otherwise: float = np.nan) -> Floats:
-    """top / bottom where bottom is positive."""
-    out = np.full(np.broadcast(top, bottom).shape, otherwise)
-    return np.divide(top, bottom, out=out, where=bottom > 0)

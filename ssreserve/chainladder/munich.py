@@ -1,34 +1,31 @@
 """Quarg and Mack's Munich chain ladder: Mack's factors, corrected by the other triangle."""
 
 from dataclasses import asdict, dataclass, replace
-from typing import ClassVar, NamedTuple, NoReturn
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ssreserve.arrays import Floats, Mask
-from ssreserve.chainladder.link_ratios import Ratios, name_ages, quotient
-from ssreserve.chainladder.mack.fit import MackFit, estimates_of
+from ssreserve.arrays import Floats, Mask, quotient
+from ssreserve.chainladder.link_ratios import Ratios, name_ages
+from ssreserve.chainladder.mack.fit import MackFit, estimates_of, line_projection
 from ssreserve.chainladder.mack.model import Mack
 from ssreserve.chainladder.mack.prediction_error import (
     line_paths,
     note_dominant,
-    period_covariances,
-    reserve_covariances,
 )
-from ssreserve.chainladder.mack.simulation import Lognormal
 from ssreserve.display.progress import progress_bar
 from ssreserve.display.summary import Summary
 from ssreserve.errors import named_refusals, require_choice
-from ssreserve.method import BaseFit, Residuals, needs_a_book
-from ssreserve.notes import Note, assumption, warning
+from ssreserve.method import BaseFit, Residuals, require_book
+from ssreserve.notes import Note, assume_of, assumption, warning
 from ssreserve.reserves.forecast import Forecast
-from ssreserve.reserves.projection import Projection
 from ssreserve.reserves.tables import records
 from ssreserve.reserves.tail import TailOptions
 from ssreserve.triangle.alignment import notes_by_line
-from ssreserve.triangle.book import SIDES, Book, Side
-from ssreserve.triangle.core import Triangle, name_origins
+from ssreserve.triangle.book import Book
+from ssreserve.triangle.core import name_origins
+from ssreserve.triangle.line import SIDES, Line, Side
 from ssreserve.triangle.stack import StackLog
 
 _FAR = 0.1  # of the larger chain-ladder ultimate
@@ -42,7 +39,7 @@ _ERRORS = assumption(
 
 @dataclass(frozen=True, kw_only=True)
 class Munich(TailOptions):
-    """The Munich chain ladder. Its options are `Mack`'s, and apply to both triangles.
+    """The Munich chain ladder. Its options are `Mack`'s.
 
     Where C is one triangle and D the other, origin i's factor from age k is::
 
@@ -53,6 +50,9 @@ class Munich(TailOptions):
     """
 
     name: ClassVar[str] = "munich"
+    joins_sides: ClassVar[bool] = True
+    needs_book: ClassVar[bool] = True
+    has_two_ultimates: ClassVar[bool] = True
 
     last_sigma: str | float = "mack"
     tail_sigma: float | None = None
@@ -60,11 +60,9 @@ class Munich(TailOptions):
     def __post_init__(self) -> None:
         Mack(**asdict(self))  # refuses bad options
 
-    def fit(self, triangle: Triangle) -> NoReturn:
-        raise needs_a_book(self.name)
-
-    def fit_book(self, book: Book) -> "MunichFit":
-        return MunichFit(book, self)
+    def fit(self, line: Line, incurred: "Munich | None" = None) -> "MunichFit":
+        """`incurred` has that side's options, where they differ."""
+        return MunichFit(require_book(line, self.name), self, incurred or self)
 
 
 class _Correction(NamedTuple):
@@ -79,12 +77,12 @@ class _Correction(NamedTuple):
 class MunichFit(BaseFit):
     """The two chain ladders and their corrections. Made by `fit(book, "munich")`."""
 
-    def __init__(self, book: Book, options: Munich) -> None:
+    def __init__(self, book: Book, options: Munich, incurred: Munich) -> None:
         self.book, self.model, self._options = book, options.name, options
         self._ladders: list[MackFit] = []
-        for side in SIDES:
+        for side, its_own in zip(SIDES, (options, incurred), strict=True):
             with named_refusals(side=side):
-                self._ladders.append(Mack(**asdict(options)).fit(book.side(side)))
+                self._ladders.append(Mack(**asdict(its_own)).fit(book.side(side)))
         self._corrections = [_estimate(book, k, fit) for k, fit in enumerate(self._ladders)]
         self._shifts = _project(book, self._ladders, self._corrections)
 
@@ -132,15 +130,7 @@ class MunichFit(BaseFit):
             process=quotient(estimates.sigmas * np.sqrt(before), after, 0.0),
             estimation=quotient(estimates.ses * before, after, 0.0),
         )
-        process, estimation = (x[0, 0] for x in reserve_covariances(paths))
-        projection = Projection(
-            increments=np.pad(paths.increments[0], ((0, 0), (1, 0))),
-            process_covariance=process,
-            estimation_covariance=estimation,
-            period_variance=period_covariances(paths)[:, 0, 0],
-            sampler=Lognormal(paths).sample_line,
-            run_off=estimates.run_off,
-        )
+        projection = line_projection(paths, estimates.run_off)
         stack_log = StackLog()
         note_dominant(stack_log, triangle, estimates.ratios, paths)
         details = {
@@ -192,14 +182,12 @@ class MunichFit(BaseFit):
             )
         lacking = np.isnan(self._shifts[k][:, steps]) & (estimates_of(fit).sigmas[steps] > 0)
         unknown = np.isnan(found.slopes)
-        if (ages := lacking.any(axis=0) & unknown).any():
-            notes.append(
-                assumption(
-                    f"The factors at ages {name_ages(triangle, ages)} are not corrected, as the "
-                    "ratios of paid to incurred there are too few, or do not vary.",
-                    code="munich_ages_uncorrected",
-                )
-            )
+        notes += assume_of(
+            name_ages(triangle, lacking.any(axis=0) & unknown),
+            "The factors at ages {} are not corrected, as the ratios of paid to incurred there are "
+            "too few, or do not vary.",
+            "munich_ages_uncorrected",
+        )
         if (origins := np.asarray((lacking & ~unknown).any(axis=1))).any():
             notes.append(
                 warning(

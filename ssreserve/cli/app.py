@@ -5,6 +5,7 @@ pandas. This file must import nothing at its top that does.
 """
 
 import atexit
+import copy
 import errno
 import functools
 import gc
@@ -23,7 +24,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from ssreserve.cli.wording import AsFlags
-from ssreserve.errors import NO_ROOM, ReservingError
+from ssreserve.errors import NO_ROOM, ReservingError, bad_option
 from ssreserve.version import __version__
 
 # The first line of each command's docstring. Its function is cli.commands.NAME.NAME.
@@ -54,6 +55,11 @@ _COMMANDS = {
 }
 _NAMES = [name for section in _COMMANDS.values() for name in section]
 # A command's help leads with its own flags, and with these of the shared ones.
+_HELP_ALL = "--help-all"
+_SCOPES = (
+    "A [scoped] option may name a side, a line or a method's label before its value, as in --tail "
+    "paid=1.05 or --keep-last incurred@motor=3. The narrowest wins."
+)
 _MAIN = "Main options"
 _MAIN_FLAGS = ("--example", "--incremental", "--model", "--discount", "--periods", "--replicates")
 
@@ -81,7 +87,7 @@ def _load(name: str) -> Any:
     text, _, example = (function.__doc__ or "").partition("Example:")
     alone = typer.Typer(add_completion=False, rich_markup_mode=None)
     register = alone.command(name, cls=_Command, help=text.strip(), epilog=example.strip())
-    register(with_flags(function))
+    register(with_flags(function, name not in _COMMANDS["Check the model"]))
     return typer.main.get_command(alone)
 
 
@@ -99,13 +105,16 @@ class _Program(TyperGroup):
 
 
 class _Command(TyperCommand):
+    _shows_all = False
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """Refuse a second value for an option that takes one, where Click would keep the last."""
+        self._shows_all = _HELP_ALL in args
+        args = ["--help"] if self._shows_all else args
         *_, given = self.make_parser(ctx).parse_args(args=list(args))
         for option, times in Counter(given).items():
             if times > 1 and not (option.multiple or getattr(option, "is_flag", False)):
-                raise ReservingError(
-                    "bad_option",
+                raise bad_option(
                     f"{option.opts[0]} is given {times} times, but takes one value.",
                     "Give it once, and run the command again for each of the others.",
                     code="given_twice",
@@ -137,18 +146,29 @@ class _Command(TyperCommand):
     def format_options(self, ctx: Any, formatter: Any) -> None:
         sections: dict[str, list[tuple[str, str]]] = {_MAIN: []}
         for parameter in self.get_params(ctx):
-            name, text = parameter.get_help_record(ctx) or ("", "")
+            is_hidden = getattr(parameter, "hidden", False)
+            if is_hidden and not self._shows_all:
+                continue
+            shown = copy.copy(parameter)
+            vars(shown)["hidden"] = False
+            name, text = shown.get_help_record(ctx) or ("", "")
             if parameter.param_type_name == "argument":
                 sections[_MAIN].insert(0, ("FILE...", text))
                 continue
             heading = getattr(parameter, "rich_help_panel", None)
             if heading is None or parameter.opts[0] in _MAIN_FLAGS:
                 heading = _MAIN
-            if parameter.multiple:
+            if parameter.multiple and not text.endswith("[scoped]"):
                 text += "  [repeatable]"
             sections.setdefault(heading, []).append((name, text))
+        if not self._shows_all and any(getattr(x, "hidden", False) for x in self.params):
+            sections[_MAIN].append(
+                (_HELP_ALL, "Also show the rare options, and those for research.")
+            )
         for heading, rows in sections.items():
             _write_section(formatter, heading, rows, 24)
+        with formatter.section("Scopes"):
+            formatter.write_text(_SCOPES)
 
     def format_epilog(self, ctx: Any, formatter: Any) -> None:
         _write_example(formatter, self.epilog)

@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats
-from ssreserve.errors import ReservingError, is_number
-from ssreserve.notes import Note, assumption, has_note, join_names
-from ssreserve.options import OTHERS
+from ssreserve.errors import bad_option, bad_value, is_number
+from ssreserve.notes import Note, assumption, join_names
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_label
-from ssreserve.triangle.from_table import label_text
+from ssreserve.values import OTHERS, label_text
 from ssreserve.wording import phrase
 
 # One for all, by label, or in the order of the origins.
@@ -28,11 +27,8 @@ def plain_figures(keyword: str, given: Any, most: float = _LARGEST) -> Figures |
     def checked(value: Any, place: str = "") -> float:
         if not is_number(value) or not 0 <= value <= most:
             wanted = "of 0 or more" if most == _LARGEST else f"from 0 to {most:g}"
-            raise ReservingError(
-                "bad_option",
-                phrase("`{}`{} is {!r}.", keyword, place, value),
-                f"Give a number {wanted}.",
-                code="bad_value",
+            raise bad_value(
+                phrase("`{}`{} is {!r}.", keyword, place, value), f"Give a number {wanted}."
             )
         return float(value)
 
@@ -50,8 +46,7 @@ def by_label(keyword: str, given: "Mapping[Any, Any] | pd.Series[Any]") -> dict[
     entries = {}
     for key, value in given.items():
         if (label := label_text(key)) in entries:
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 phrase("`{}` has {} twice.", keyword, label),
                 "Give it once.",
                 code="given_twice",
@@ -69,8 +64,7 @@ def figures_by_origin(
         values, notes = entries_by_origin(keyword, figures, triangle)
         return np.array(values, dtype=float), notes
     if isinstance(figures, Sequence) and len(figures) != count:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             phrase("`{}` has {} figures, for {} origins.", keyword, len(figures), count),
             "Give one for each, or label them with their origins.",
             code="wrong_count",
@@ -88,16 +82,14 @@ def entries_by_origin(
     """
     origins = triangle.origins
     forms, first, last = {_form(origin) for origin in origins}, origins[0], origins[-1]
-    is_past = has_note(triangle.notes, "as_of")
     absent = [label for label in entries if label not in (*origins, OTHERS)]
     for label in absent:
         if _form(label) not in forms:
             find_label("origin", label, origins)
         runs_back = _numbers(label) < _numbers(first) and first in entries
         runs_on = _numbers(label) > _numbers(last) and last in entries
-        if not (is_past or runs_back or runs_on):
-            raise ReservingError(
-                "bad_option",
+        if not (triangle.data.is_past or runs_back or runs_on):
+            raise bad_option(
                 phrase("`{}` is given for {}, and there is no such origin.", keyword, label),
                 f"Correct it, or leave it out. The origins run from {first} to {last}.",
                 code="figures_for_other_origins",

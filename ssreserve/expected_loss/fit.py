@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssreserve.arrays import Floats, Mask
-from ssreserve.chainladder.link_ratios import quotient, step_labels
-from ssreserve.expected_loss.later_ages import with_tail_spread
+from ssreserve.arrays import Floats, Mask, quotient
+from ssreserve.chainladder.link_ratios import step_labels
 from ssreserve.expected_loss.pattern import Pattern
-from ssreserve.method import Method
+from ssreserve.method.borrowing import RecentredFit
 from ssreserve.notes import Note
-from ssreserve.recentred import RecentredFit
 from ssreserve.reserves.forecast import Forecast
+from ssreserve.reserves.later_ages import with_tail_spread
 from ssreserve.reserves.part_year import earned_increments
 from ssreserve.reserves.recentring import Expected
 from ssreserve.reserves.tables import records
@@ -44,14 +43,9 @@ class ExpectedLossFit(RecentredFit):
     """
 
     def __init__(
-        self,
-        model: str,
-        triangle: Triangle,
-        range_model: Method | None,
-        pattern: Pattern,
-        estimate: Estimate,
+        self, model: str, triangle: Triangle, pattern: Pattern, estimate: Estimate
     ) -> None:
-        super().__init__(model, triangle, range_model)
+        super().__init__(model, triangle)
         self._pattern, self._estimate = pattern, estimate
 
     @property
@@ -133,14 +127,8 @@ class ExpectedLossFit(RecentredFit):
         earned = earned_increments(triangle, increments, starts, every)
         return Expected(earned, every, self._pattern.run_off)
 
-    def forecast(self) -> Forecast:
-        """The reserves, with the range model's errors about them.
-
-        Returns
-        -------
-        Forecast
-        """
-        return with_tail_spread(super().forecast(), self.later_shares, self.details())
+    def timed(self, forecast: Forecast) -> Forecast:
+        return with_tail_spread(forecast, self.later_shares, self.details())
 
     def details(self) -> dict[str, Any]:
         return super().details() | {"origins": records(self.summary())}

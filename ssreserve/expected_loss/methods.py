@@ -4,24 +4,23 @@ Origin i has the latest amount C_i, and the share p_i of its ultimate developed.
 it an expected ultimate V_i, of which the share 1 − p_i is still to come.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from ssreserve.arrays import Floats, Mask
-from ssreserve.chainladder.link_ratios import warn_of
-from ssreserve.errors import ReservingError, both_given, is_number, named_refusals, require_count
+from ssreserve.errors import ReservingError, bad_option, both_given, is_number, require_count
 from ssreserve.expected_loss.figures import Figures, plain_figures
 from ssreserve.expected_loss.fit import Estimate, ExpectedLossFit
 from ssreserve.expected_loss.pattern import Pattern, PatternOptions, development_pattern
 from ssreserve.expected_loss.priors import cape_cod_priors, given_priors
-from ssreserve.method import Method, require_triangle
-from ssreserve.notes import assumption
-from ssreserve.recentred import RecentredLines, require_own_range
-from ssreserve.triangle.alignment import align
+from ssreserve.method import require_triangle
+from ssreserve.notes import assumption, warn_of
+from ssreserve.options import option
 from ssreserve.triangle.core import Triangle, name_origins
+from ssreserve.values import FIGURES
 from ssreserve.wording import Option, phrase
 
 _MOST_ITERATIONS = 10_000
@@ -30,17 +29,13 @@ _LARGEST_TREND = 0.5
 
 @dataclass(frozen=True, kw_only=True)
 class PatternMethod(PatternOptions):
-    """A method with no distribution of its own. `range_model` lends it one."""
+    """A method with no distribution of its own, which borrows a range."""
 
     name: ClassVar[str]
+    heading: ClassVar[str] = "Expected-loss methods"
+    borrows_range: ClassVar[bool] = True
     # Options that describe one line's business, and so cannot serve several.
     of_one_line: ClassVar[tuple[str, ...]] = ("factors", "pattern", "incurred_pattern")
-
-    range_model: Method | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require_own_range(self.range_model)
 
     def estimate(self, triangle: Triangle, pattern: Pattern, wanted: Mask) -> Estimate:
         """An origin that lacks a prior is refused if it is `wanted`, and else left out."""
@@ -49,8 +44,7 @@ class PatternMethod(PatternOptions):
     def require_each_side(self) -> None:
         """Of a book: one supplied pattern cannot serve both its triangles."""
         if self.pattern and not self.incurred_pattern:
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 "One pattern is supplied for a book, whose paid and incurred claims develop "
                 "differently.",
                 phrase(
@@ -70,23 +64,7 @@ class PatternMethod(PatternOptions):
         estimate = self.estimate(triangle, pattern, np.isin(triangle.origins, list(origins)))
         if estimate.left_out.any() and estimate.left_out[pattern.is_open(triangle)].all():
             return self.fit(triangle)  # which says what is lacking
-        return ExpectedLossFit(self.name, triangle, self.range_model, pattern, estimate)
-
-    def fit_lines(self, triangles: Iterable[Triangle]) -> RecentredLines:
-        """Each line on its own pattern, and joined as the range model joins them."""
-        lines, fits = list(triangles), []
-        for option in self.of_one_line:
-            if getattr(self, option) is not None and len(lines) > 1:
-                raise ReservingError(
-                    "bad_option",
-                    phrase("`{}` belongs to one line, and there are several.", option),
-                    phrase("Fit each line alone, or give each a method of its own (`select`)."),
-                    code="needs_one_line",
-                )
-        for name, line in zip(align(lines).names, lines, strict=True):
-            with named_refusals(line=name):
-                fits.append(self.fit(line))
-        return RecentredLines(fits, self.range_model)
+        return ExpectedLossFit(self.name, triangle, pattern, estimate)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,21 +95,19 @@ class CapeCod(PatternMethod):
 
     name: ClassVar[str] = "capecod"
 
-    trend: float = 0.0
-    decay: float = 1.0
+    trend: float = option(0.0, "RATE", "Cape Cod: the loss ratio's yearly trend, such as 3%.")
+    decay: float = option(1.0, "X", "Cape Cod: the weight of an origin a year away.")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if not is_number(self.trend) or not abs(self.trend) <= _LARGEST_TREND:
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 phrase("`trend` is {!r}.", self.trend),
                 f"Give a yearly rate from −{_LARGEST_TREND} to {_LARGEST_TREND}: 3% is 0.03.",
                 code="bad_value",
             )
         if not is_number(self.decay) or not 0 <= self.decay <= 1:
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 phrase("`decay` is {!r}.", self.decay),
                 "Give a weight from 0 to 1.",
                 code="bad_value",
@@ -155,8 +131,12 @@ class BornhuetterFerguson(PatternMethod):
     name: ClassVar[str] = "bf"
     of_one_line: ClassVar[tuple[str, ...]] = (*PatternMethod.of_one_line, "prior_ultimates")
 
-    loss_ratio: Figures | None = None
-    prior_ultimates: Figures | None = None
+    loss_ratio: Figures | None = option(
+        None, "[ORIGIN=]X|FILE", "The prior loss ratio, such as 0.7.", kind=FIGURES
+    )
+    prior_ultimates: Figures | None = option(
+        None, "[ORIGIN=]X|FILE", "Or the prior ultimate.", kind=FIGURES, flag="prior-ultimate"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -197,7 +177,7 @@ class Benktander(BornhuetterFerguson):
 
     name: ClassVar[str] = "benktander"
 
-    iterations: int = 2
+    iterations: int = option(2, "N", "Benktander: 0 is elr, and 1 is bf.")
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -10,28 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Mask
-from ssreserve.chainladder.link_ratios import (
-    ROUNDING,
-    WEIGHT_POWERS,
-    assume_of,
-    name_ages,
-    stack_ratios,
-    warn_of,
-)
+from ssreserve.arrays import Floats, Mask, to_ultimate
+from ssreserve.chainladder.link_ratios import ROUNDING, WEIGHT_POWERS, name_ages
 from ssreserve.chainladder.mack.factors import (
-    ColumnSums,
+    average_factors,
     complete_factors,
     not_positive,
     refuse_slips,
     selected_factors,
 )
 from ssreserve.chainladder.mack.options import factor_pairs
-from ssreserve.errors import ReservingError, require_choice
+from ssreserve.errors import ReservingError, bad_option, bad_value, require_choice
 from ssreserve.expected_loss.figures import Figures, entries_by_origin, plain_figures
 from ssreserve.expected_loss.supplied import KINDS, Shares, Supplied, plain_pattern, shares_of
-from ssreserve.notes import Note, assumption, join_names
-from ssreserve.options import OTHERS
+from ssreserve.notes import Note, assume_of, assumption, join_names, warn_of
+from ssreserve.options import option
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.reserves.run_off import RunOff
 from ssreserve.reserves.tail import TailOptions, factor_tail
@@ -39,8 +32,11 @@ from ssreserve.triangle.core import Triangle, name_origins
 from ssreserve.triangle.data import MAX_PERIODS
 from ssreserve.triangle.exclusions import find_label
 from ssreserve.triangle.stack import StackLog, TriangleArray
+from ssreserve.values import NUMBER, OTHERS, RATES, ByKey
 from ssreserve.wording import Option, phrase
 
+_HEADING = "A supplied pattern"
+_SUPPLIED = {"kind": ByKey(RATES, rest=True, names_file=True), "heading": _HEADING}
 _BRIDGED = (
     "Ages {} have no ratio of their own. The factor is what the development across the missing "
     "cell leaves after the other factors."
@@ -55,7 +51,7 @@ _ENDED = (
 class PatternOptions(TailOptions):
     """What shapes the pattern, beside the triangle's exclusions and the tail.
 
-    average: of the data's link ratios, "volume", "simple" or "regression".
+    average: of the data's link ratios, "volume", "simple", "regression" or "geometric".
     factors: selected factors, by the age that they start from.
     pattern: a supplied pattern, by age, or by origin and then by age.
     incurred_pattern: the same, which incurred claims take in place of `pattern`.
@@ -66,10 +62,22 @@ class PatternOptions(TailOptions):
 
     average: str = "volume"
     factors: Mapping[Any, float] | tuple[tuple[str, float], ...] | None = None
-    pattern: Supplied | None = None
-    incurred_pattern: Supplied | None = None
-    pattern_kind: str | None = None
-    pattern_weight: Figures | None = None
+    pattern: Supplied | None = option(
+        None, "AGE=X|FILE", "For chainladder and the expected-loss methods.", **_SUPPLIED
+    )
+    incurred_pattern: Supplied | None = option(
+        None, "AGE=X|FILE", "That of a book's incurred claims.", **_SUPPLIED
+    )
+    pattern_kind: str | None = option(
+        None, "KIND", "What it holds: shares, factors or to_ultimate.", heading=_HEADING
+    )
+    pattern_weight: Figures | None = option(
+        None,
+        "[AGE=]X",
+        "Its weight against the data's own. [default: 1]",
+        kind=ByKey(NUMBER, whole=True, rest=True),
+        heading=_HEADING,
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -77,11 +85,8 @@ class PatternOptions(TailOptions):
         if self.pattern_kind is not None:
             require_choice(Option("pattern_kind"), self.pattern_kind, KINDS)
         if isinstance(weight := plain_figures("pattern_weight", self.pattern_weight, 1), tuple):
-            raise ReservingError(
-                "bad_option",
-                phrase("`pattern_weight` does not give the ages."),
-                "Give a dict by age.",
-                code="bad_value",
+            raise bad_value(
+                phrase("`pattern_weight` does not give the ages."), "Give a dict by age."
             )
         object.__setattr__(self, "pattern_weight", weight)
         object.__setattr__(self, "factors", factor_pairs(self.factors))
@@ -89,8 +94,7 @@ class PatternOptions(TailOptions):
             object.__setattr__(self, name, plain_pattern(name, getattr(self, name)))
         for name in ("pattern_kind", "pattern_weight"):
             if getattr(self, name) is not None and not self.has_supplied_pattern:
-                raise ReservingError(
-                    "bad_option",
+                raise bad_option(
                     phrase("`{}` is given without `pattern`.", name),
                     "Give both, or neither.",
                     code="needs_other_option",
@@ -104,8 +108,7 @@ class PatternOptions(TailOptions):
         if triangle.measure == "incurred":
             return self.incurred_pattern or self.pattern
         if self.incurred_pattern and not self.pattern and triangle.measure != "paid":
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 phrase(
                     "`incurred_pattern` is given, and the amounts are not known to be incurred."
                 ),
@@ -162,13 +165,8 @@ def development_pattern(triangle: Triangle, options: PatternOptions) -> Pattern:
         given, later = np.hsplit(_at_every_age(triangle, patterns), [len(triangle.ages)])
         factors, how = _blended_factors(triangle, options, given, selected)
         tails, notes = 1 / given[:, -1], [*notes, *_reading_notes(triangle, patterns), *how]
-    if (chosen := ~np.isnan(selected)).any():
-        notes.append(
-            assumption(
-                f"The factor is selected at ages {name_ages(triangle, chosen)}.",
-                code="factors_selected",
-            )
-        )
+    chosen = name_ages(triangle, ~np.isnan(selected))
+    notes += assume_of(chosen, "The factor is selected at ages {}.", "factors_selected")
     if options.tail is not None:
         if (tails != 1).any():
             notes.append(
@@ -188,7 +186,7 @@ def development_pattern(triangle: Triangle, options: PatternOptions) -> Pattern:
             if tail.growth is not None:
                 curves.append(tail.growth)
     steps = np.column_stack([np.where(factors > ROUNDING, factors, np.nan), tails])
-    shares = 1 / np.cumprod(steps[:, ::-1], axis=1)[:, ::-1]
+    shares = 1 / to_ultimate(steps)
     run_off = RunOff.along(np.array(curves)) if curves else None
     if later.size:  # for a line among several, whose forecast is not widened by these ages
         growth = np.diff(np.log(np.column_stack([shares[:, -1], later])), append=0.0)
@@ -196,11 +194,10 @@ def development_pattern(triangle: Triangle, options: PatternOptions) -> Pattern:
     return Pattern(shares, later, tuple(notes), run_off)
 
 
-def _averages(triangle: Triangle, average: str) -> tuple[Floats, list[Note]]:
+def _averages(triangle: Triangle, average: str, wanted: Mask) -> tuple[Floats, list[Note]]:
     """The chain ladder's factor at each step, and NaN where the data have none."""
-    stack, stack_log, by_sums = TriangleArray([triangle]), StackLog(), average == "volume"
-    ratios = stack_ratios(stack, stack_log, WEIGHT_POWERS[average], by_sums)
-    factors = ColumnSums(stack, ratios).factors if by_sums else ratios.averages
+    stack_log = StackLog()
+    factors, *_ = average_factors(TriangleArray([triangle]), stack_log, average, True, wanted)
     # The other notes are of Mack's errors.
     return factors[0], [note for note in stack_log.notes[0] if note.is_warning]
 
@@ -209,7 +206,8 @@ def _own_factors(
     triangle: Triangle, average: str, selected: Floats
 ) -> tuple[Floats, Mask, list[Note]]:
     """The factors, the last steps that have no data, and the notes."""
-    averages, notes = _averages(triangle, average)
+    needed = np.atleast_2d(cells_ahead(triangle)[:, 1:].any(axis=0))
+    averages, notes = _averages(triangle, average, needed & np.isnan(selected))
     factors = np.where(np.isnan(selected), averages, selected)[None]
     if np.isnan(factors).all():
         raise ReservingError(
@@ -218,7 +216,6 @@ def _own_factors(
             phrase("Supply one (`pattern`)."),
             code="no_usable_ratio",
         )
-    needed = np.atleast_2d(cells_ahead(triangle)[:, 1:].any(axis=0))
     (bridged,), (ended,) = complete_factors(TriangleArray([triangle]), StackLog(), factors, needed)
     notes += warn_of(name_ages(triangle, bridged), _BRIDGED, "factor_bridged")
     notes += warn_of(name_ages(triangle, ended), _ENDED, "no_ratio_at_late_ages")
@@ -230,8 +227,7 @@ def _require_ages_in_common(triangle: Triangle, patterns: list[Shares]) -> None:
     first, last = min(x.months[0] for x in patterns), max(x.months[-1] for x in patterns)
     ages = triangle.timeline.age_months
     if last < ages[0] or first > max(ages[-1], 12):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"The supplied pattern runs from {first} to {last} months, and the triangle from "
             f"{ages[0]} to {ages[-1]}.",
             phrase("Label the ages of `pattern` with their unit, as in 12m or 1y."),
@@ -255,7 +251,8 @@ def _blended_factors(
     factors, ahead = shares[:, 1:] / shares[:, :-1], cells_ahead(triangle)[:, 1:]
     weights, notes = _weights(triangle, options.pattern_weight), list[Note]()
     if (weights < 1).any():
-        own, notes = _averages(triangle, options.average)
+        blended = (weights < 1) & ahead.any(axis=0) & np.isnan(selected)
+        own, notes = _averages(triangle, options.average, blended)
         factors = np.where(np.isnan(own), factors, weights * factors + (1 - weights) * own)
         listed = ", ".join(f"{x:g}" for x in (weights if np.ptp(weights) else weights[:1]))
         notes.append(
@@ -263,9 +260,8 @@ def _blended_factors(
                 f"Against the data's, the supplied factors weigh {listed}.", code="pattern_weights"
             )
         )
-        alone = np.isnan(own) & (weights < 1) & ahead.any(axis=0) & np.isnan(selected)
         text = "The data have no factor at ages {}, so the supplied one has all the weight there."
-        notes += assume_of(name_ages(triangle, alone), text, "pattern_alone")
+        notes += assume_of(name_ages(triangle, np.isnan(own) & blended), text, "pattern_alone")
     factors = np.where(np.isnan(selected), factors, selected)
     if (vanishing := (ahead & ~(factors > ROUNDING)).any(axis=0)).any():
         raise not_positive(triangle, np.asarray(vanishing))
@@ -301,8 +297,7 @@ def _by_origin(
     )
     patterns, notes = entries_by_origin("pattern", read, triangle)
     if (lacking := np.array([pattern is None for pattern in patterns])).any():
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"The supplied pattern has no row for origin {name_origins(triangle, lacking)}.",
             f"Give one for each origin, or one labelled {OTHERS} for all the others.",
             code="pattern_lacks_origin",

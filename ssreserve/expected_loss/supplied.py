@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssreserve.arrays import Floats, Ints
-from ssreserve.errors import ReservingError, is_number
+from ssreserve.arrays import Floats, Ints, to_ultimate
+from ssreserve.errors import ambiguous, bad_option, bad_value, is_number
 from ssreserve.expected_loss.figures import by_label
 from ssreserve.notes import join_names
 from ssreserve.triangle.core import Triangle
@@ -52,9 +52,7 @@ def plain_pattern(keyword: str, given: Any) -> Supplied | None:
     if isinstance(given, pd.DataFrame):
         given = pd.Series([row for _, row in given.iterrows()], given.index, dtype=object)
     if not isinstance(given, Mapping | pd.Series):
-        raise ReservingError(
-            "bad_option", phrase("`{}` does not give the ages.", keyword), _FORM, code="bad_value"
-        )
+        raise bad_value(phrase("`{}` does not give the ages.", keyword), _FORM)
     entries = by_label(keyword, given)
     if entries and all(isinstance(row, Mapping | pd.Series) for row in entries.values()):
         return {
@@ -66,16 +64,11 @@ def plain_pattern(keyword: str, given: Any) -> Supplied | None:
 
 def _plain_row(name: str, row: Mapping[str, Any]) -> dict[str, float]:
     if not row:
-        raise ReservingError(
-            "bad_option", phrase("{} has no figures.", name), _FORM, code="bad_value"
-        )
+        raise bad_value(phrase("{} has no figures.", name), _FORM)
     for age, value in row.items():
         if not is_number(value) or not _SMALLEST <= value <= _LARGEST:
-            raise ReservingError(
-                "bad_option",
-                phrase("{} at age {} is {!r}.", name, age, value),
-                "Give a number above zero.",
-                code="bad_value",
+            raise bad_value(
+                phrase("{} at age {} is {!r}.", name, age, value), "Give a number above zero."
             )
     return {age: float(value) for age, value in row.items()}
 
@@ -102,20 +95,17 @@ def _shares(
     labels = sorted(row, key=places.__getitem__)
     values, months = np.array([row[x] for x in labels]), np.array([places[x] for x in labels])
     if not np.diff(months).all():
-        raise ReservingError(
-            "bad_option", "The pattern has an age twice.", "Give each once.", code="given_twice"
-        )
+        raise bad_option("The pattern has an age twice.", "Give each once.", code="given_twice")
     if kind == "to_ultimate":
         values = 1 / values
     elif kind == "factors":
         _require_chain(labels, [ages[label] for label in labels])
-        values = 1 / np.cumprod(values[::-1])[::-1]
+        values = 1 / to_ultimate(values)
         if not _TO_ULTIMATE.search(labels[-1]):  # the last factor leads to one more age
             step = np.diff(months)[-1] if months.size > 1 else period
             months, values = np.append(months, months[-1] + step), np.append(values, 1.0)
     if values.max() > _LARGEST_SHARE:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"As {KINDS[kind]}, the pattern has the claims reach {values.max():g} times their "
             "ultimate.",
             phrase("Write 35% as 0.35, and check `pattern_kind`."),
@@ -126,8 +116,7 @@ def _shares(
 
 def _age_of(label: str) -> Age:
     if (age := parse_age(_TO_ULTIMATE.sub("", label).replace("–", "-"))) is None:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"The pattern's {label!r} is not an age.",
             "Label it as the triangle's ages are, or in months. Label a tail factor as in 120-ult.",
             code="not_an_age",
@@ -145,8 +134,7 @@ def _evident_kind(first: float, spans: bool) -> str:
         return "factors"
     if first <= _SURELY_A_SHARE:
         return "shares"
-    raise ReservingError(
-        "ambiguous",
+    raise ambiguous(
         f"The pattern starts at {first:g}, and could be shares developed, age-to-age factors "
         "or factors to ultimate.",
         phrase("Say which by `pattern_kind`: {}.", ", ".join(KINDS)),
@@ -160,8 +148,7 @@ def _require_chain(labels: list[str], ages: list[Age]) -> None:
     for label, age, step in zip(labels, ages, steps, strict=False):
         length = steps.min() if age.start is None else age.number - age.start
         if not np.isclose(step, length) or _TO_ULTIMATE.search(label):
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 f"The pattern's factor after {label} does not start where that one ends.",
                 "Give a factor for every step, and label uneven steps as in 12-18.",
                 code="pattern_has_gap",
@@ -180,8 +167,7 @@ def _in_months(ages: Mapping[str, Age], timeline: Timeline) -> Ints:
     else:
         placed = _as_the_triangles(numbers, timeline)
     if not placed.min() >= 1:
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             f"The pattern's ages {join_names(ages, 3)} cannot be matched with the triangle's, "
             f"{join_names(timeline.ages, 3)}.",
             "Label them as the triangle's are, from its first age on, or with their unit, as in "

@@ -1,6 +1,6 @@
 """`fit`: a method by its name and options, fitted to the claims."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, overload
 
 from ssreserve.chainladder.mack.braun import BraunFit
@@ -8,24 +8,20 @@ from ssreserve.chainladder.mack.fit import MackFit
 from ssreserve.chainladder.mack.model import Mack
 from ssreserve.chainladder.odp.fit import ODPFit
 from ssreserve.chainladder.odp.model import ODP
-from ssreserve.display.progress import progress_bar
-from ssreserve.fitting.claims import fit_claims, require_lines
-from ssreserve.fitting.options import Fixed, Priors
-from ssreserve.fitting.passing import as_method
+from ssreserve.fitting.claims import require_lines
+from ssreserve.fitting.describing import describe
 from ssreserve.fitting.presets import DEFAULT_MODEL, ModelLike
-from ssreserve.method import (
-    BookFit,
-    Fit,
-    Method,
-    option_names,
-)
+from ssreserve.method import BookFit, Fit, Method
 from ssreserve.models.results import StackedFit, StateSpaceFit
 from ssreserve.models.specification import Model, Stacked
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
-from ssreserve.triangle.book import Book, Claims
+from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.line import Claims
 
+Fixed = Mapping[str, float] | None
+Priors = Mapping[str, tuple[float, float]] | None
 _StateSpaceName = Literal[
     "auto", "auto-1", "auto-2", "auto-3", "basic", "development", "accident", "calendar"
 ]
@@ -44,14 +40,7 @@ def fit(
 ) -> StateSpaceFit: ...
 @overload
 def fit(
-    triangle: Sequence[Triangle],
-    model: _StateSpaceName | Model | Stacked = ...,
-    method: str | None = ...,
-    *,
-    fixed: Fixed = ...,
-    priors: Priors = ...,
-    seed: int = ...,
-    **options: object,
+    triangle: Sequence[Triangle], model: Stacked, method: str | None = ..., **options: object
 ) -> StackedFit: ...
 @overload
 def fit(
@@ -77,7 +66,10 @@ def fit(
 ) -> Fit[Forecast]: ...
 @overload
 def fit(
-    triangle: Sequence[Triangle], model: ModelLike, method: str | None = ..., **options: object
+    triangle: Sequence[Triangle],
+    model: ModelLike = ...,
+    method: str | None = ...,
+    **options: object,
 ) -> Fit[PortfolioForecast]: ...
 @overload
 def fit(
@@ -87,10 +79,11 @@ def fit(
 def fit(
     triangle: Sequence[Book], model: ModelLike = ..., method: str | None = ..., **options: object
 ) -> BookFit[PortfolioForecast]: ...
-@progress_bar("Fitting")
+@overload
+def fit(triangle: Claims, model: Any = ..., method: str | None = ..., **options: object) -> Any: ...
 def fit(
     triangle: Claims,
-    model: ModelLike = DEFAULT_MODEL,
+    model: Any = DEFAULT_MODEL,
     method: str | None = None,
     *,
     fixed: Any = None,
@@ -98,7 +91,7 @@ def fit(
     seed: Any = 0,
     **options: object,
 ) -> Fit[Forecast] | Fit[PortfolioForecast]:
-    """Fit a reserving method to a triangle or a book, or jointly to several related lines.
+    """Fit a reserving method to a triangle or a book, or to several related lines.
 
     Parameters
     ----------
@@ -133,19 +126,25 @@ def fit(
           `trend` and `decay`; Benktander's `iterations`.
         - Those and "chainladder": `pattern`, `incurred_pattern`, `pattern_kind`, `pattern_weight`.
         - ODP: `power`, `hoerl`, `simulation`.
-        - Several lines: `correlation`, `calendar_correlation`. Books whose two sides are
-          joined are each fitted by themselves, and `correlation` is then of their total reserves.
+        - Exclusions, as for `Triangle.exclude`: `cells`, `origins`, `diagonals`, `keep_last`,
+          `highest`, `lowest`.
+        - Several lines: `joined_by`, `correlation`, `calendar_correlation`.
         - A selection: `select`, such as {"2019:2020": {"bf": 0.5, "chainladder": 0.5}, 2021:
           "incurred_bf; Too young", 2022: 5400}; and `methods`, such as {"high": {"model": "bf",
           "loss_ratio": 0.8}}. Other origins keep the model. Its range is that of `range_model`,
           by default "auto", as is that of any method with no distribution of its own.
 
+        The exclusions, `average`, `factors`, `last_sigma` and the tail's options may each be a dict
+        by scope, which is a line, a side or a method's label: `tail={"paid": 1.05, "incurred":
+        1.01}`. "*" is everything else, and the narrowest wins. `model` may be a dict by line.
+
     Returns
     -------
     Fit
-        A `StateSpaceFit`, `MackFit` or `ODPFit`; for a list, a `StackedFit` or `BraunFit`. Each
-        has `forecast()`, `describe()`, `params`, `warnings` and `assumptions`. A fit of books
-        also has `forecast("incurred")`, whose reserve is the IBNR.
+        A `StateSpaceFit`, `MackFit` or `ODPFit`; for a list, a `StackedFit`, a `BraunFit`, or the
+        lines' own `fits` and a copula. Each has `forecast()`, `describe()`, `params`, `warnings`
+        and `assumptions`. A fit of books also has `forecast("incurred")`, whose reserve is the
+        IBNR.
 
     Examples
     --------
@@ -155,9 +154,5 @@ def fit(
     >>> round(forecast.summary().loc["total", "reserve"])
     21332803
     """
-    lines = require_lines(triangle)
-    options |= {"method": method, "fixed": fixed, "priors": priors}
-    chosen = as_method(model, options, lines)
-    if seed != 0 and "seed" in option_names(chosen):
-        chosen = as_method(model, options | {"seed": seed}, lines)
-    return fit_claims(triangle, chosen)
+    options |= {"method": method, "fixed": fixed, "priors": priors, "seed": seed or None}
+    return describe(triangle, model, options).fit(require_lines(triangle))

@@ -3,20 +3,19 @@
 from ssreserve.chainladder.mack.model import ChainLadder, Mack
 from ssreserve.chainladder.munich import Munich
 from ssreserve.chainladder.odp.model import ODP
-from ssreserve.errors import ReservingError
+from ssreserve.errors import bad_option
 from ssreserve.expected_loss.methods import (
     Benktander,
     BornhuetterFerguson,
     CapeCod,
     ExpectedLossRatio,
+    SuppliedChainLadder,
 )
-from ssreserve.method import (
-    Method,
-)
+from ssreserve.method.contract import Method, option_names
 from ssreserve.models.method import StateSpace
 from ssreserve.models.paid_incurred_chain import PaidIncurredChain
-from ssreserve.models.specification import COMPONENTS, Model, Stacked, named_model
-from ssreserve.models.versions import VERSIONS
+from ssreserve.models.specification import COMPONENTS, Model, Stacked, held_to, named_model
+from ssreserve.models.versions import NEWEST, VERSIONS
 
 # A method is registered by one entry here.
 PRESETS: dict[str, Method] = {
@@ -31,12 +30,12 @@ PRESETS: dict[str, Method] = {
     "chainladder": ChainLadder(),
     "munich": Munich(),
     "pic": PaidIncurredChain(),
+    "bf": BornhuetterFerguson(),
+    "capecod": CapeCod(),
+    "benktander": Benktander(),
+    "elr": ExpectedLossRatio(),
 }
 DEFAULT_MODEL = "auto"
-PRESETS |= {
-    method.name: method(range_model=PRESETS[DEFAULT_MODEL])
-    for method in (BornhuetterFerguson, CapeCod, Benktander, ExpectedLossRatio)
-}
 # What a comparison or a report fits unless told otherwise.
 COMPARED = ("auto", "basic", "development", "accident", "calendar", "mack", "odp")
 COMPARED_ON_BOOKS = ("auto", "pic", "munich", "mack")
@@ -45,20 +44,28 @@ ModelLike = str | Model | Stacked | Method
 MODEL_CHOICES = f"{', '.join(PRESETS)}, or a mix such as development+calendar."
 
 
-def method_named(model: object) -> Method:
+def method_named(model: object, auto: str = NEWEST) -> Method:
+    """With that version wherever the model is built on `auto`."""
     if isinstance(model, str):
-        name = model.lower()
+        name = "+".join(auto if x.strip() == DEFAULT_MODEL else x for x in model.lower().split("+"))
         if name in PRESETS:
             return PRESETS[name]
         if "+" in name or name in (*COMPONENTS, "none"):
             return StateSpace(named_model(name))
     elif isinstance(model, Model | Stacked):
-        return StateSpace(model)
+        return StateSpace(held_to(auto, model))
     elif isinstance(model, Method) and not isinstance(model, type):
         return model
-    raise ReservingError(
-        "bad_option",
+    raise bad_option(
         f"Unknown model {model!r}.",
         f"Choose from {', '.join(PRESETS)}, or join components with +.",
         code="unknown_model",
     )
+
+
+def on_a_pattern(method: Method) -> Method:
+    """Mack's errors are of the data's factors, so on others the chain ladder borrows a range."""
+    if not isinstance(method, ChainLadder):
+        return method
+    shared = option_names(method) & option_names(SuppliedChainLadder())
+    return SuppliedChainLadder(**{name: getattr(method, name) for name in shared})

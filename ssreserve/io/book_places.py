@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, ambiguous, bad_option
 from ssreserve.io.interpret.column_roles import holds_amounts, mostly
 from ssreserve.io.locate.choice import Kind, picked, ranked_blocks, which_sheet
 from ssreserve.io.locate.find_table import Tables
@@ -39,10 +39,9 @@ class Place:
     def __str__(self) -> str:
         if self.column is None:
             return str(self.block)
-        sheet = f" of sheet {self.block.sheet.name!r}" if self.block.sheet.name else ""
         if self.label is None:
-            return f"column {self.column.name!r}{sheet}"
-        return f"the rows with {self.column.name} = {self.label!r}{sheet}"
+            return f"column {self.column.name!r}{self.block.sheet.of_name}"
+        return f"the rows with {self.column.name} = {self.label!r}{self.block.sheet.of_name}"
 
 
 def holds_book(tables: Tables, apart: Sequence[str] = ()) -> bool:
@@ -148,8 +147,7 @@ def named_place(tables: Tables, measure: Measure, given: Any) -> Place | None:
         return only_place(tables, [p for p in found if p.measure == measure] or found, measure)
     if os.path.exists(name):  # noqa: PTH110
         return None
-    raise ReservingError(
-        "bad_option",
+    raise bad_option(
         phrase(
             "`{}` is {!r}, and there is no such column, label, sheet, block or file.", measure, name
         ),
@@ -160,19 +158,15 @@ def named_place(tables: Tables, measure: Measure, given: Any) -> Place | None:
 
 def only_place(tables: Tables, places: Sequence[Place], measure: Measure) -> Place:
     best = min(tables.kinds[place.block] for place in places)
-    first, *others = (place for place in places if tables.kinds[place.block] == best)
-    if others:
-        if question := which_sheet([place.block for place in (first, *others)]):
+    found = [place for place in places if tables.kinds[place.block] == best]
+    if len(found) > 1:
+        if question := which_sheet([place.block for place in found]):
             raise question
         ranked = ranked_blocks(tables.kinds, tables.options)
-        listed = (
-            f"{p}" if p.column else f"block {ranked.index(p.block) + 1}, {p}"
-            for p in (first, *others)
-        )
-        raise ReservingError(
-            "ambiguous",
+        listed = (f"{p}" if p.column else f"block {ranked.index(p.block) + 1}, {p}" for p in found)
+        raise ambiguous(
             f"The {MEASURES[measure]} could be {'; '.join(listed)}.",
             phrase("Choose with `{}`, or keep to one `sheet` or `block`.", measure),
             code="side_ambiguous",
         )
-    return first
+    return found[0]

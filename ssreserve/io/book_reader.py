@@ -6,9 +6,18 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
+from ssreserve.arrays import Floats
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import ReservingError, named_refusals, require_choice
+from ssreserve.errors import (
+    ReservingError,
+    ambiguous,
+    bad_data,
+    bad_option,
+    named_refusals,
+    require_choice,
+)
 from ssreserve.io.book_places import (
     BOOK_MEASURES,
     book_measure,
@@ -28,7 +37,7 @@ from ssreserve.io.options import ReadOptions, one_name
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.table import matching
 from ssreserve.notes import Note, assumption, join_names
-from ssreserve.triangle.alignment import ADDS_UP, is_cleared_to_add, share_of
+from ssreserve.triangle.alignment import ADDS_UP, share_of
 from ssreserve.triangle.book import Book, as_read
 from ssreserve.triangle.core import Triangle, from_data
 from ssreserve.triangle.measure import MEASURES, Measure
@@ -175,9 +184,8 @@ def _is_added_up(side: Triangle) -> bool:
 
 def _require_one_share(paid: Triangle, other: Triangle | None) -> None:
     shares = [share_of(side) for side in (paid, other) if side is not None]
-    if all(shares) and len(set(shares)) > 1 and not is_cleared_to_add(paid):
-        raise ReservingError(
-            "bad_data",
+    if all(shares) and len(set(shares)) > 1 and not paid.data.confirms(ADDS_UP):
+        raise bad_data(
             f"The paid claims are {shares[0]} and the other side is {shares[1]}, so they are not "
             "one book.",
             phrase(
@@ -191,12 +199,9 @@ def _require_one_share(paid: Triangle, other: Triangle | None) -> None:
 
 def _require_added_once(paid: Triangle, incurred: Triangle) -> None:
     """Erratic incurred amounts show that they are cumulative only beside the payments."""
-    if not _is_added_up(incurred):
-        return
-    beside = paid.to_frame().reindex(index=incurred.origins, columns=incurred.ages)
-    if looks_added_twice(beside.to_numpy(), incurred.cumulative):
-        raise ReservingError(
-            "ambiguous",
+    payments = _in_cells_of(incurred, paid.to_frame())
+    if _is_added_up(incurred) and looks_added_twice(payments, incurred.cumulative):
+        raise ambiguous(
             "The incurred claims are taken for increments, but each is about as large as all that "
             "is paid to date, as a cumulative amount is.",
             phrase(
@@ -210,21 +215,16 @@ def _require_added_once(paid: Triangle, incurred: Triangle) -> None:
 
 def _case_check(paid: Triangle, incurred: Triangle, case: Triangle) -> list[Note]:
     """Refuse three measures that disagree on what is outstanding today."""
-    stated = case.to_frame().reindex(index=incurred.origins, columns=incurred.ages).to_numpy()
-    gaps = Book(paid, incurred).case_reserves()
-    implied = gaps.reindex(index=incurred.origins, columns=incurred.ages).to_numpy()
+    stated = _in_cells_of(incurred, case.to_frame())
+    gaps = np.abs(stated - _in_cells_of(incurred, Book(paid, incurred).case_reserves()))
     # Each of the three may have been rounded to a whole number, or to three figures.
-    apart = np.abs(stated - implied) > np.maximum(1.5, 0.005 * np.abs(incurred.cumulative))
+    apart = gaps > np.maximum(1.5, 0.005 * np.abs(incurred.cumulative))
     if not apart.any():
         return []
     timeline = incurred.timeline
     today = apart & (timeline.instants == timeline.valuation)
-    if (
-        np.abs(stated - implied)[today].sum()
-        > 0.01 * np.abs(incurred.latest[~np.isnan(incurred.latest)]).sum()
-    ):
-        raise ReservingError(
-            "ambiguous",
+    if gaps[today].sum() > 0.01 * np.nansum(np.abs(incurred.latest)):
+        raise ambiguous(
             f"Incurred is not paid plus the case reserves in {timeline.name_cells(today)}.",
             phrase(
                 "Name the one that is right: `case`, as when incurred includes IBNR, or `incurred`."
@@ -238,6 +238,10 @@ def _case_check(paid: Triangle, incurred: Triangle, case: Triangle) -> list[Note
     return [assumption(text, code="incurred_not_paid_plus_case")]
 
 
+def _in_cells_of(triangle: Triangle, amounts: pd.DataFrame) -> Floats:
+    return amounts.reindex(index=triangle.origins, columns=triangle.ages).to_numpy()
+
+
 def sides_in(
     tables: Tables, names: Names, apart: Mapping[Measure, Side] | None = None
 ) -> dict[Measure, Side]:
@@ -248,11 +252,8 @@ def sides_in(
     files |= {m: _from_file(names[m], m, tables.options) for m in places if m not in chosen}
     taken = [str(place) for place in chosen.values()]
     if len(set(taken)) < len(taken):
-        raise ReservingError(
-            "bad_option",
-            f"Two measures are given as {taken[0]}.",
-            "Name each.",
-            code="sides_given_alike",
+        raise bad_option(
+            f"Two measures are given as {taken[0]}.", "Name each.", code="sides_given_alike"
         )
     free = [place for place in places_in(tables, usable_blocks(tables)) if str(place) not in taken]
     has_second = "incurred" in names or "case" in names
@@ -276,8 +277,7 @@ def sides_in(
 def _require_pair(measures: Mapping[Measure, object], how: str) -> None:
     if not is_pair(list(measures)):
         lacking = "incurred claims or case reserves" if "paid" in measures else "paid claims"
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"No {lacking} are {how}.",
             phrase(
                 "A book needs `paid`, and `incurred` or `case`. Each is a file, column, label, "
@@ -289,8 +289,7 @@ def _require_pair(measures: Mapping[Measure, object], how: str) -> None:
 
 def _from_file(file: Any, measure: Measure, options: ReadOptions) -> Side:
     if isinstance(file, Triangle) or is_chainladder(file):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             phrase("`{}` is a finished triangle.", measure),
             "Give it to Book(...).",
             code="side_is_triangle",
@@ -319,9 +318,7 @@ def _from_chainladder(source: Any, names: Names, options: ReadOptions) -> Book:
             continue
         if len(headed) > 1:
             problem = f"The {MEASURES[measure]} could be {join_names(map(repr, headed))}."
-            raise ReservingError(
-                "ambiguous", problem, phrase("Choose with `{}`.", measure), code="side_ambiguous"
-            )
+            raise ambiguous(problem, phrase("Choose with `{}`.", measure), code="side_ambiguous")
         chosen |= dict.fromkeys([measure] if headed else [], "".join(headed))
     _require_pair(chosen, f"found among {join_names(map(repr, columns))}")
     triangles = {}

@@ -8,8 +8,9 @@ import pandas as pd
 
 from ssreserve.errors import require_choice
 from ssreserve.notes import assumption
-from ssreserve.triangle.book import SIDES, Book
+from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle, from_data
+from ssreserve.triangle.line import SIDES
 from ssreserve.triangle.measure import Measure
 
 _BRAUN = "Reinsurance Association of America (2001), as in Braun (2004)"

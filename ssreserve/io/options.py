@@ -4,15 +4,17 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ssreserve.errors import ReservingError, both_given, does_not_apply, require_choice
+from ssreserve.errors import bad_option, bad_value, both_given, does_not_apply, require_choice
 from ssreserve.options import Options, option
+from ssreserve.triangle.confirming import Answers
 from ssreserve.triangle.data import Basis
-from ssreserve.triangle.from_table import label_text, listed
+from ssreserve.triangle.from_table import listed
 from ssreserve.triangle.interpolation import DEFAULT_INTERPOLATION, INTERPOLATIONS
 from ssreserve.triangle.labels.dates import DATE_ORDERS
 from ssreserve.triangle.labels.periods import Calendar, read_year_end
 from ssreserve.triangle.measure import MEASURES, Measure
 from ssreserve.triangle.regrain import grain_months
+from ssreserve.values import TEXT, ByKey, Several, label_text
 from ssreserve.wording import Option, phrase
 
 ROWS_COUNTED = "rows counted"  # the column of ones that `count` adds
@@ -24,10 +26,11 @@ _LABELS = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReadOptions(Options):
+class ReadOptions(Options, Answers):
     """The keywords of `read_triangle`. A name given as a number or a date is kept as text."""
 
     heading = "Reading a file"
+    is_scoped = True
 
     incremental: bool = option(False, "", "The amounts are increments or payments.")
     cumulative: bool = option(False, "", "The amounts are cumulative, however they fall.")
@@ -44,15 +47,24 @@ class ReadOptions(Options):
     exposure: str | None = option(
         None, "NAME", "The column, row or sheet of premium or other exposure."
     )
-    loss_ratio_column: str | None = option(None, "COLUMN", "Each origin's prior loss ratio.")
-    prior_ultimate_column: str | None = option(None, "COLUMN", "Each origin's prior ultimate.")
+    loss_ratio_column: str | None = option(
+        None, "COLUMN", "Each origin's prior loss ratio.", rare=True
+    )
+    prior_ultimate_column: str | None = option(
+        None, "COLUMN", "Each origin's prior ultimate.", rare=True
+    )
     where: Mapping[str, tuple[str, ...]] | None = option(
-        None, "COLUMN=VALUE", "Read only these rows. Several values, or *, are summed."
+        None,
+        "COLUMN=VALUE",
+        "Read only these rows. Several values, or *, are summed.",
+        kind=ByKey(Several(TEXT)),
     )
     grain: str | None = option(None, "PERIOD", "year, half, quarter or month.")
-    origin_grain: str | None = option(None, "PERIOD", "The grain of origins alone.")
-    development_grain: str | None = option(None, "PERIOD", "The grain of development alone.")
-    year_end: str | None = option(None, "MONTH", "The last month of a fiscal year.")
+    origin_grain: str | None = option(None, "PERIOD", "The grain of origins alone.", rare=True)
+    development_grain: str | None = option(
+        None, "PERIOD", "The grain of development alone.", rare=True
+    )
+    year_end: str | None = option(None, "MONTH", "The last month of a fiscal year.", rare=True)
     valuation: str | None = option(None, "DATE", "The date to which the data are complete.")
     true_age: bool | None = option(
         None,
@@ -60,17 +72,20 @@ class ReadOptions(Options):
         "Project a part-year last diagonal from its true age (the default), or leave it out.",
     )
     interpolation: str | None = option(
-        None, "CURVE", f"Between ages: {', '.join(INTERPOLATIONS)}. [default: weibull]"
+        None, "CURVE", f"Between ages: {', '.join(INTERPOLATIONS)}. [default: weibull]", rare=True
     )
     underwriting: bool = option(
         False, "", "The origins are underwriting periods of annual policies."
     )
     cover: str | None = option(None, "PART", "Of an origin that is still earning: earned or whole.")
-    decimal: str | None = option(None, "MARK", "The decimal mark: point or comma.")
-    date_order: str | None = option(None, "ORDER", "dmy, mdy or ymd.")
-    encoding: str | None = option(None, "NAME", "The encoding of a text file.")
+    decimal: str | None = option(None, "MARK", "The decimal mark: point or comma.", rare=True)
+    date_order: str | None = option(None, "ORDER", "dmy, mdy or ymd.", rare=True)
+    encoding: str | None = option(None, "NAME", "The encoding of a text file.", rare=True)
     confirm: tuple[str, ...] = option(
-        (), "WHAT", "What a refusal doubts and is right, such as the cell 2022:36."
+        (),
+        "WHAT",
+        "What a refusal doubts and is right, such as the cell 2022:36.",
+        kind=Several(TEXT, adds=True),
     )
 
     def __post_init__(self) -> None:
@@ -88,8 +103,7 @@ class ReadOptions(Options):
         if self.count and (
             self.cumulative or self.value is not None or self.measure not in (None, "count")
         ):
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 phrase("`count` counts rows, so `cumulative`, `value` and `measure` do not apply."),
                 "Drop one or the other.",
                 code="conflicting_options",
@@ -148,9 +162,6 @@ class ReadOptions(Options):
     def calendar(self) -> Calendar:
         return Calendar(self.year_end_month, self.date_order)
 
-    def confirms(self, word: str) -> bool:
-        return word.casefold() in {given.casefold() for given in self.confirm}
-
     def forbid(self, names: Iterable[str], source: str) -> None:
         """Refuse options that have no meaning for this kind of input."""
         for name in names:
@@ -171,8 +182,7 @@ class BookOptions(Options):
 
 def one_name(keyword: str, given: object) -> str:
     if isinstance(given, Iterable) and not isinstance(given, str):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             phrase("`{}` is a {}.", keyword, type(given).__name__),
             "Give one name. Exposure as numbers goes to Triangle(cumulative, exposure).",
             code="bad_value",
@@ -182,11 +192,8 @@ def one_name(keyword: str, given: object) -> str:
 
 def _where_as_text(where: Any) -> dict[str, tuple[str, ...]] | None:
     if not isinstance(where, Mapping | None):
-        raise ReservingError(
-            "bad_option",
-            phrase("`where` is {!r}.", where),
-            'Give a dict, such as {"line": "motor"}.',
-            code="bad_value",
+        raise bad_value(
+            phrase("`where` is {!r}.", where), 'Give a dict, such as {"line": "motor"}.'
         )
     if not where:
         return None

@@ -6,11 +6,14 @@ from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
-import pandas as pd
 
 from ssreserve.arrays import Floats, Ints
-from ssreserve.display.summary import Summary
-from ssreserve.errors import ReservingError, named_refusals, require_choice, require_count
+from ssreserve.errors import (
+    bad_option,
+    named_refusals,
+    require_choice,
+    require_count,
+)
 from ssreserve.models import whole
 from ssreserve.models.assembly import AssembledModel, close_line, open_line, prepared_factors
 from ssreserve.models.building.builder import BookBuilder, Prior, SystemBuilder
@@ -21,9 +24,10 @@ from ssreserve.models.components.inflation import (
     Inflation,
     Rates,
     describe_rates,
+    inflation_too_high,
     past_rate,
     price_levels,
-    rates_by_diagonal,
+    rates_beyond_past,
     tail_prices,
 )
 from ssreserve.models.estimation import checked_method, estimate_system
@@ -35,6 +39,7 @@ from ssreserve.models.specification import Model, Stacked, added_to, version_of
 from ssreserve.models.still_open import BookPaths, on_paid_origins
 from ssreserve.models.versions import VERSIONS
 from ssreserve.notes import Note, assumption, warning
+from ssreserve.reserves.base import details_of
 from ssreserve.reserves.book_forecast import (
     origins_with_incurred_ultimates,
     ultimate_side,
@@ -46,8 +51,9 @@ from ssreserve.reserves.portfolio import Dependence, PortfolioForecast
 from ssreserve.reserves.projection import Projection
 from ssreserve.reserves.tail import NO_TAIL
 from ssreserve.statespace.network import ONE, Kind
-from ssreserve.triangle.book import SIDES, Book, Side
+from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle, from_data
+from ssreserve.triangle.line import SIDES, Side
 from ssreserve.wording import Option
 
 
@@ -113,8 +119,7 @@ def assemble_book(
 
 def _inflation_note(inflation: Inflation, book: Book) -> Note:
     if inflation.literal:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             "De Jong's `literal` inflation scales log factors, and a book's is of what is unpaid.",
             "Leave it out.",
             code="does_not_apply",
@@ -186,10 +191,7 @@ class FittedBook(FittedModel):
         if inflation is None and further == 0:
             return adjustment
         timeline, future = book.alignment.timeline, self.predictive.future
-        rises = 1 + rates_by_diagonal(timeline, 0.0, further)
-        if inflation is not None:
-            rises *= 1 + rates_by_diagonal(timeline, 0.0, inflation.future)
-            rises[timeline.latest_diagonal + 1 :] /= 1 + past_rate(timeline, inflation.past)
+        rates = rates_beyond_past(timeline, inflation, further)
 
         def growth(adjustment: Adjustment) -> Floats:
             increments = self.predictive.amounts(adjustment).increments
@@ -202,8 +204,8 @@ class FittedBook(FittedModel):
         ]
         paths = self._paths([np.diff(target[cells], prepend=0.0) for cells in grids])
         at_once, term = book.paid.data.earlier_rules, paths.tail.term if paths.tail else 0.0
-        pricing = partial(tail_prices, timeline, rises - 1, term=term if at_once else None)
-        prices = price_levels(timeline, rises - 1)
+        pricing = partial(tail_prices, timeline, rates, term=term if at_once else None)
+        prices = price_levels(timeline, rates)
         of_tail, still_open = paths.priced(pricing, prices[:, -1])
         prices, (paid, incurred) = np.column_stack([prices, of_tail]), paths.increments
         on_paid = np.cumsum(paid * (prices - 1), axis=1)
@@ -220,12 +222,7 @@ class FittedBook(FittedModel):
         found = growth(replace(adjustment, scale=scale))
         ratios = np.divide(base + target, base + found, out=np.ones(live.shape), where=live)
         if not (ratios > 0).all():
-            raise ReservingError(
-                "cannot_fit",
-                "With this inflation, the falling amounts would drop to zero or below.",
-                "Use lower rates.",
-                code="inflation_too_high",
-            )
+            raise inflation_too_high()
         shift = np.where(live, np.diff(np.log(ratios), prepend=0.0), 0.0)
         return replace(
             adjustment,
@@ -233,6 +230,9 @@ class FittedBook(FittedModel):
             shift=adjustment.shift + shift,
             still_open=None if at_once else still_open,
         )
+
+    def inflation(self, k: int) -> Inflation | None:
+        return self.model.inflation
 
     def without_own_tails(self, lines: Sequence[bool]) -> Self:
         (stops,) = lines
@@ -355,7 +355,7 @@ class FittedBook(FittedModel):
                 sides[side] = self._line_forecast(
                     k, projections[k], (), self._details(), judged, self.model.name
                 )
-        details = sides[ultimate_side(self.book)]._details
+        details = details_of(sides[ultimate_side(self.book)])
         notes = (*self.shared_notes, *notes)
         paths = self._paths([projection.increments for projection in projections])
         still_open = on_paid_origins(self.book, adjustment.still_open or paths.still_open())
@@ -395,25 +395,8 @@ class JointFit(StateSpaceBase):
             return super().findings
         return book_findings(solution, solution.both, solution.model.alone)
 
-    def by_age(self) -> pd.DataFrame:
-        """By side and age: the `count` of factors used, `mu`, `mu_se` and `sigma`.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each side and age.
-        """
-        return pd.concat({side: self._by_age(k) for k, side in enumerate(SIDES)}, names=["side"])
-
-    def summary(self) -> Summary:
-        """The findings, the estimates, the likelihood and the notes.
-
-        Returns
-        -------
-        Summary
-            It prints as text, and shows as tables in a notebook.
-        """
-        return self._summary({"data": "paid and incurred"}, {"by age": self.by_age()})
+    def _facts(self) -> dict[str, object]:
+        return {"data": "paid and incurred"}
 
     def forecast(self, side: Side = "paid") -> Forecast:
         """The distribution of the one ultimate.

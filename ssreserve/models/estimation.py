@@ -6,7 +6,13 @@ from typing import Any
 import numpy as np
 
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import ReservingError, named_refusals, require_choice, require_count
+from ssreserve.errors import (
+    ReservingError,
+    bad_option,
+    named_refusals,
+    require_choice,
+    require_count,
+)
 from ssreserve.models.assembly import AssembledModel, assemble
 from ssreserve.models.building.builder import SystemBuilder
 from ssreserve.models.building.line_correlation import STRUCTURES, LineCorrelationSpec
@@ -102,8 +108,7 @@ def checked_method(model: str, default: str, method: str | None) -> str:
     method = default if method is None else method
     require_choice("method", method, METHODS)
     if default == "bayes" and method in ("ml", "moments"):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"The {model} model rests on priors, and has no fit by {method}.",
             phrase('Use `method="bayes"` or reml, or a model such as `model="development"`.'),
             code="needs_priors",

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from ssreserve.arrays import last_observed
 from ssreserve.display.numbers import decimals_for, number
 from ssreserve.errors import ReservingError
 from ssreserve.models.building.builder import USUAL, BookBuilder, LineBuilder
@@ -14,10 +15,11 @@ from ssreserve.models.estimation import solve
 from ssreserve.models.fitted import FittedModel
 from ssreserve.models.specification import Model
 from ssreserve.notes import join_names
+from ssreserve.reserves.base import tail_of
 from ssreserve.reserves.forecast import Forecast
-from ssreserve.reserves.lacking_tail import tail_of
 from ssreserve.reserves.portfolio import PortfolioForecast
-from ssreserve.triangle.book import SIDES, Book
+from ssreserve.triangle.book import Book
+from ssreserve.triangle.line import SIDES
 from ssreserve.wording import phrase
 
 _CLEAR = 1.5  # standard errors from 0
@@ -117,7 +119,7 @@ def _each_alone(
 def _excess_case_reserves(book: BookBuilder) -> float:
     """Latest incurred, less what the usual gap makes of latest paid, over the open origins."""
     known = ~np.isnan(book.gaps)
-    latest = known.shape[1] - 1 - known[:, ::-1].argmax(axis=1)
+    latest = last_observed(book.gaps)
     rows = np.flatnonzero(known.any(axis=1) & (latest < known.shape[1] - 1))
     paid, incurred = book.amounts[:, rows, latest[rows]]
     return float((incurred - paid * np.exp(UsualSteps(book).before[latest[rows]])).sum())

@@ -1,26 +1,26 @@
 """A state-space model with the way to estimate it: the `Method` behind `auto` and its kin."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
-from ssreserve.errors import ReservingError, is_number, require_choice, require_number
-from ssreserve.method import BookFit, SeparateFits
+from ssreserve.errors import bad_option, is_number, require_choice, require_number
 from ssreserve.models.book import JointFit, auto_book, solve_book
 from ssreserve.models.components.base import keywords_of
 from ssreserve.models.components.inflation import Inflation
 from ssreserve.models.estimation import solve
 from ssreserve.models.results import StackedFit, StateSpaceFit
 from ssreserve.models.size import USUAL_MEMBERS, require_room
-from ssreserve.models.specification import METHODS, Model, Stacked, version_of
-from ssreserve.reserves.forecast import Forecast
+from ssreserve.models.specification import METHODS, VARIANCE_LAWS, Model, Stacked, version_of
+from ssreserve.options import option
 from ssreserve.triangle.book import Book
-from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.line import Line
+from ssreserve.values import NUMBER, RATES, ByKey, Pair
 from ssreserve.wording import Option, phrase
 
 _ESTIMATION = ("method", "fixed", "priors", "seed")
-_BETWEEN_LINES = ("correlation", "calendar_correlation")
 _INFLATION = {"past_inflation": "past", "future_inflation": "future"}
+_INFLATING = {"kind": RATES, "heading": "Tail and inflation"}
 # Hyperparameters are on the scale of logarithms.
 _LARGEST_FIXED = 1000
 _LARGEST_PRIOR = 10**9
@@ -28,13 +28,54 @@ _SMALLEST_PRIOR = 1e-100  # its square must not round to zero
 
 
 @dataclass(frozen=True)
+class ModelOptions:
+    """Those that `StateSpace` hands to its model, and to each component that has such a field."""
+
+    heading: ClassVar[str] = "State-space models"
+
+    past_inflation: Any = option(
+        None, "[PERIOD=]X", "State-space: annual inflation in the data.", **_INFLATING
+    )
+    future_inflation: Any = option(
+        None, "[PERIOD=]X", "State-space: annual inflation to come.", **_INFLATING
+    )
+    variance: str | None = option(
+        None, "LAW", f"How sigma changes with age: {', '.join(VARIANCE_LAWS)}.", rare=True
+    )
+    order: int = option(1, "N", "Development effect: its order.", rare=True)
+    width: int = option(1, "N", "Banded effect: its width.", rare=True)
+    first_column: bool = option(
+        False, "", "Effects and correlations act on the first amounts too.", rare=True
+    )
+    fixed_effects: bool = option(
+        False, "", "Calendar effect: a coefficient for each diagonal.", rare=True
+    )
+
+
+@dataclass(frozen=True)
 class StateSpace:
     """`model` says what the equations are. The other fields are those of `ssreserve.fit`."""
 
+    heading: ClassVar[str] = ModelOptions.heading
+
     model: Model | Stacked
-    method: str | None = None
-    fixed: Mapping[str, float] | None = None
-    priors: Mapping[str, tuple[float, float]] | None = None
+    method: str | None = option(None, "M", f"How to estimate: {', '.join(METHODS)}.", rare=True)
+    fixed: Mapping[str, float] | None = option(
+        None,
+        "NAME=X",
+        "Hold a hyperparameter at a value.",
+        kind=ByKey(NUMBER),
+        flag="fix",
+        rare=True,
+    )
+    priors: Mapping[str, tuple[float, float]] | None = option(
+        None,
+        "NAME=CENTRE,SPREAD",
+        "Replace a prior, under bayes.",
+        kind=ByKey(Pair(NUMBER, ",")),
+        flag="prior",
+        rare=True,
+    )
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -57,58 +98,51 @@ class StateSpace:
     @property
     def joins_sides(self) -> bool:
         """Only `auto` and what is built on it fit a book's two sides together."""
-        return any(version_of(model) for model in self._stacked.models)
+        return any(version_of(model) for model in self.stacked.models)
 
-    def fit(self, triangle: Triangle) -> Any:
-        if isinstance(self.model, Stacked):  # as asked for: a portfolio of one line
-            return self.fit_lines([triangle])
-        return StateSpaceFit(
-            solve(self.model, [triangle], self.method, self.fixed, self.priors, self.seed)
-        )
+    def fit(self, line: Line) -> Any:
+        if isinstance(line, Book):
+            return self._joined(line)
+        fitted = solve(self.model, [line.lead], self.method, self.fixed, self.priors, self.seed)
+        # One that is `Stacked` gives a portfolio, even of one line.
+        return (StackedFit if isinstance(self.model, Stacked) else StateSpaceFit)(fitted)
 
-    def fit_lines(self, triangles: Sequence[Triangle]) -> StackedFit:
-        return StackedFit(
-            solve(self._stacked, triangles, self.method, self.fixed, self.priors, self.seed)
-        )
-
-    def fit_book(self, book: Book) -> BookFit[Forecast]:
-        """`auto` fits paid and incurred together. The paper's models fit each alone."""
+    def _joined(self, book: Book) -> JointFit:
         if isinstance(self.model, Stacked):
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 "`Stacked` adds up lines of business, and a book's two triangles are not lines.",
                 phrase('Use `model="auto"`.'),
                 code="stacked_book",
             )
-        if (model := auto_book(self.model)) is None:
-            return SeparateFits(book, self.fit)
+        model = auto_book(self.model)
+        assert model is not None  # any other is given each side alone
         members = 1 if self.method == "reml" else USUAL_MEMBERS
         require_room(model.name, [book.paid, book.incurred], members)
         return JointFit(solve_book(model, book, self.method, self.fixed, self.priors, self.seed))
 
     def option_names(self) -> set[str]:
         """The options of the estimation, of the model, and of each of its components."""
-        models = self._stacked.models
+        models = self.stacked.models
         parts: list[Any] = [
             *models,
             *(component for model in models for component in model.components),
         ]
         names = {name for part in parts for name in keywords_of(part)}
-        return {*names, *_ESTIMATION, *_BETWEEN_LINES, *_INFLATION}
+        return {*names, *_ESTIMATION, *_INFLATION}
 
-    def with_options(self, options: Mapping[str, Any], several_lines: bool) -> "StateSpace":
+    def with_options(self, options: Mapping[str, Any]) -> "StateSpace":
         """A copy in which each option is set on every part that has it."""
-        between_lines = _options_of(Stacked, options) if several_lines else {}
-        if isinstance(self.model, Model) and not between_lines:
-            model: Model | Stacked = _model_with(self.model, options)
-        else:
-            lines = [_model_with(line, options) for line in self._stacked.models]
-            model = self._stacked.changed(models=lines, **between_lines)
+        lines = [_model_with(line, options) for line in self.stacked.models]
+        model = (
+            self.model.changed(models=lines, **_options_of(Stacked, options))
+            if isinstance(self.model, Stacked)
+            else lines[0]
+        )
         estimation = {name: options[name] for name in _ESTIMATION if name in options}
         return replace(self, model=model, **estimation)
 
     @property
-    def _stacked(self) -> Stacked:
+    def stacked(self) -> Stacked:
         return self.model if isinstance(self.model, Stacked) else Stacked(self.model)
 
 

@@ -8,13 +8,13 @@ observation of the means, and it ties the origin's future noise into a Gaussian 
 
 import math
 from dataclasses import asdict, dataclass, fields, replace
-from typing import ClassVar, NoReturn
+from typing import ClassVar
 
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.errors import ReservingError, named_refusals
-from ssreserve.method import needs_a_book
+from ssreserve.errors import bad_data, named_refusals
+from ssreserve.method import require_book
 from ssreserve.models.book import BookModel, FittedBook, JointFit, solve_book
 from ssreserve.models.building.builder import BookBuilder
 from ssreserve.models.building.log_factors import LogFactors, log_factors
@@ -22,13 +22,13 @@ from ssreserve.models.building.volumes import SizeRule
 from ssreserve.models.components.base import BookComponent
 from ssreserve.models.specification import Model
 from ssreserve.models.tail import LogTailOptions
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assumption, join_names, warn_of, warning
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.reserves.tail import log_line
 from ssreserve.statespace.network import ONE
 from ssreserve.statespace.parameters import Values
-from ssreserve.triangle.book import SIDES, Book
-from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.book import Book
+from ssreserve.triangle.line import SIDES, Line
 from ssreserve.wording import phrase
 
 _MATERIAL = 0.05  # a gap, as a share of incurred
@@ -45,11 +45,11 @@ class PaidIncurredChain(LogTailOptions):
     """The paid–incurred chain, with flat priors on the means. A tail follows the one ultimate."""
 
     name: ClassVar[str] = "pic"
+    joins_sides: ClassVar[bool] = True
+    needs_book: ClassVar[bool] = True
 
-    def fit(self, triangle: Triangle) -> NoReturn:
-        raise needs_a_book(self.name)
-
-    def fit_book(self, book: Book) -> JointFit:
+    def fit(self, line: Line) -> JointFit:
+        book = require_book(line, self.name)
         meeting, side = CommonUltimate(), Model(variance="free", **asdict(self))
         sigmas = {
             f"{name}.sigma_{j}": float(sigma)
@@ -106,8 +106,7 @@ class CommonUltimate(BookComponent):
     def factors(self, book: Book, size_rule: SizeRule) -> list[LogFactors]:
         """The first incurred amount is left out: it follows from the gap and the factors."""
         if book.paid.ages[-1] != book.incurred.ages[-1]:
-            raise ReservingError(
-                "bad_data",
+            raise bad_data(
                 f"The paid–incurred chain makes the two triangles meet at their last age, which is "
                 f"{book.paid.ages[-1]} for paid and {book.incurred.ages[-1]} for incurred.",
                 phrase('Give them the same last age, or use `model="auto"`.'),
@@ -220,14 +219,12 @@ class _Future:
             )
         ]
         developing = self._ahead.any(axis=1)
-        if (alone := ~self._positive & developing & (self._latest > 0).any(axis=0)).any():
-            notes.append(
-                warning(
-                    f"Origin {join_names(origins[alone])} has a positive latest amount in only one "
-                    "triangle, so it has no log gap, and develops as that triangle alone would.",
-                    code="pic_no_gap",
-                )
-            )
+        notes += warn_of(
+            join_names(origins[~self._positive & developing & (self._latest > 0).any(axis=0)]),
+            "Origin {} has a positive latest amount in only one triangle, so it has no log gap, "
+            "and develops as that triangle alone would.",
+            "pic_no_gap",
+        )
         if (certain := self._positive & ~self.tied & (self.gaps != 0)).any():
             text = (
                 f"Origin {join_names(origins[certain])} has no random development left to close "
@@ -240,11 +237,8 @@ class _Future:
                     '`model="auto"`.',
                     share,
                 )
-            notes.append(
-                warning(text, code="pic_open_at_last_age")
-                if share > _MATERIAL
-                else assumption(text, code="pic_open_at_last_age")
-            )
+            kind = warning if share > _MATERIAL else assumption
+            notes.append(kind(text, code="pic_open_at_last_age"))
         starts = {p.name: np.array(p.start) for p in self._book.builder.parameters}
         left = np.abs(self.gaps - (self._ahead * self.signs) @ self._means)
         bounds = np.maximum(_FAR * np.sqrt(self.to_come(starts)[:, 0]), _MATERIAL)

@@ -9,8 +9,10 @@ import pandas as pd
 from ssreserve import statespace
 from ssreserve.arrays import Floats, correlation_of
 from ssreserve.display.summary import Summary
-from ssreserve.errors import ReservingError
-from ssreserve.method import BaseFit, Fit, OneYearTables, Residuals, SeparateFits, column_leverage
+from ssreserve.errors import bad_option
+from ssreserve.method import BaseFit, Fit, OneYearTables, Residuals, column_leverage
+from ssreserve.method.paired import PairedFits
+from ssreserve.method.sides import SeparateFits
 from ssreserve.models.assembly import labelled_matrices
 from ssreserve.models.findings import findings
 from ssreserve.models.fitted import FittedModel
@@ -195,11 +197,30 @@ class StateSpaceBase(BaseFit):
         return statespace.to_filterpy(filtered.system, filtered.observations, filtered.coefficients)
 
     def summary(self) -> Summary:
-        raise NotImplementedError
+        """The same as `describe()`.
 
-    def describe(self) -> Summary:
-        """The same as `summary()`, under the name that every method's fit has."""
-        return self.summary()
+        Returns
+        -------
+        Summary
+        """
+        return self.describe()
+
+    def by_age(self) -> pd.DataFrame:
+        """By line, or by side of a book, and age: the `count` used, `mu`, `mu_se` and `sigma`.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
+        solution = self._solution
+        names = solution.assembly.alignment.names
+        return pd.concat(
+            {x: self._by_age(k) for k, x in enumerate(names)}, names=[solution.line_kind]
+        )
+
+    def _facts(self) -> dict[str, object]:
+        """What `describe` says of the data and the structure."""
+        raise NotImplementedError
 
     def line_residuals(self) -> list[Residuals]:
         """For `diagnose` and the plots: see `method.HasResiduals`."""
@@ -240,7 +261,14 @@ class StateSpaceBase(BaseFit):
             results.count,
         )
 
-    def _summary(self, facts: dict[str, object], tables: dict[str, pd.DataFrame]) -> Summary:
+    def describe(self) -> Summary:
+        """Any findings, the estimates, the likelihood and the notes.
+
+        Returns
+        -------
+        Summary
+            It prints as text, and shows as tables in a notebook.
+        """
         errors = self.standard_errors
         reasons = [
             "" if np.isfinite(errors[name]) else self._why_no_error(name) for name in errors.index
@@ -248,7 +276,7 @@ class StateSpaceBase(BaseFit):
         parameters = pd.DataFrame({"estimate": self.params, "se": errors, "note": reasons})
         common = {
             "method": self.method,
-            **facts,
+            **self._facts(),
             "status": self.status,
             "observations": self._solution.observation_count,
             "likelihood": "diffuse" if self._estimate.objective.diffuse else "profile",
@@ -261,7 +289,8 @@ class StateSpaceBase(BaseFit):
             priors = self._solution.assembly.builder.used_priors
             for k, column in enumerate(("prior", "prior_spread")):
                 parameters.insert(2 + k, column, [priors[name][k] for name in errors.index])
-        tables = {"parameters": parameters, "implied": self.implied.to_frame("value"), **tables}
+        tables = {"parameters": parameters, "implied": self.implied.to_frame("value")}
+        tables["by age"] = self.by_age()
         return Summary(
             f"State-space model: {self.model}", common, tables, self.notes, self.findings
         )
@@ -290,16 +319,16 @@ class StateSpaceBase(BaseFit):
 
 def fitted_model_of(fit: object, purpose: str) -> FittedModel:
     """What lies behind a state-space fit; a refusal for anything else."""
+    if isinstance(fit, PairedFits) and fit.as_one_system:
+        fit = fit.as_one_system()
     if isinstance(fit, SeparateFits) and isinstance(fit.paid, StateSpaceBase):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"{purpose} takes one fit, and {fit.model} fits paid and incurred each alone.",
             phrase('Give one of the two triangles, or use `model="auto"`.'),
             code="needs_state_space",
         )
     if not isinstance(fit, StateSpaceBase):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"{purpose} takes the fit of a state-space model"
             + (f", and {fit.model} is not one." if isinstance(fit, Fit) else "."),
             phrase('Fit one, such as `model="auto"`.'),
@@ -379,15 +408,8 @@ class StateSpaceFit(StateSpaceBase):
         """
         return self.triangle.labelled(self._solution.innovations(0), self.triangle.ages)
 
-    def summary(self) -> Summary:
-        """The estimates, the likelihood and the notes.
-
-        Returns
-        -------
-        Summary
-            It prints as text, and shows as tables in a notebook.
-        """
-        return self._summary({"variance law": self.variance}, {"by age": self.by_age()})
+    def _facts(self) -> dict[str, object]:
+        return {"variance law": self.variance}
 
     def forecast(self) -> Forecast:
         """The distribution of what is still to come.
@@ -419,8 +441,7 @@ class StateSpaceFit(StateSpaceBase):
         ages = self.triangle.ages[self.triangle.latest_column[row] + 1 :]
         predictive, adjustment = self._solution.predictive, self._solution.adjustment()
         if not ages or adjustment.base[row] <= 0:
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 f"The model forecasts no development for origin {self.triangle.origins[row]}.",
                 "Choose one that is still developing, from a positive amount.",
                 code="origin_not_developing",
@@ -467,17 +488,6 @@ class StackedFit(StateSpaceBase):
         self.triangles = tuple(part.triangle for part in solution.assembly.lines)
         self._names = solution.assembly.alignment.names
 
-    def by_age(self) -> pd.DataFrame:
-        """By line and age: the `count` of factors used, `mu`, `mu_se` and `sigma`.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each line and age.
-        """
-        tables = {name: self._by_age(k) for k, name in enumerate(self._names)}
-        return pd.concat(tables, names=["line"])
-
     def correlation(self, age: object = None) -> pd.DataFrame:
         """The correlations of the lines' noise in the factors into one age.
 
@@ -509,23 +519,15 @@ class StackedFit(StateSpaceBase):
             found.matrix(self._solution.values) if found else np.eye(len(self._names))
         )
 
-    def summary(self) -> Summary:
-        """The estimates, the likelihood and the notes.
-
-        Returns
-        -------
-        Summary
-            It prints as text, and shows as tables in a notebook.
-        """
+    def _facts(self) -> dict[str, object]:
         stacked = self._solution.specification
         assert isinstance(stacked, Stacked)
         structures = {
             "correlation": stacked.correlation,
             "calendar correlation": stacked.calendar_correlation,
         }
-        facts: dict[str, object] = {"lines": ", ".join(self._names)}
-        facts |= {name: x if isinstance(x, str) else "given" for name, x in structures.items()}
-        return self._summary(facts, {"by age": self.by_age()})
+        named = {name: x if isinstance(x, str) else "given" for name, x in structures.items()}
+        return {"lines": ", ".join(self._names), **named}
 
     def forecast(self) -> PortfolioForecast:
         """The distribution of what is still to come, in each line and in their sum.

@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import too_large
 from ssreserve.triangle.core import Triangle
 from ssreserve.wording import joined, phrase
 
@@ -58,8 +58,7 @@ def require_room(
     memory = f"{_MOST_BYTES / 1e9:g} GB"
     if room < _MOST_BYTES:
         memory = f"the {max(room, 0) / 1e9:.2g} GB that this process may still use"
-    raise ReservingError(
-        "too_large",
+    raise too_large(
         f"The {model} model on {what} would take about {_in_words(seconds)} and "
         f"{needed / 1e9:.3g} GB. The limits are {_in_words(_MOST_SECONDS)} and {memory}.",
         joined(", or ", remedies) + ".",

@@ -1,12 +1,12 @@
 """Describing a model of one triangle, or of several."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ssreserve.errors import ReservingError, is_number, require_choice
+from ssreserve.errors import bad_option, is_number, require_choice
 from ssreserve.models.building.line_correlation import STRUCTURES, Structure
 from ssreserve.models.building.variance_laws import PAPER_LAWS, VarianceLaw
 from ssreserve.models.components.base import Component, setting
@@ -120,8 +120,7 @@ class Model(LogTailOptions):
                 require_choice("component", given, COMPONENTS)
             component = given if isinstance(given, Component) else COMPONENTS[given]
             if component.name in chosen:
-                raise ReservingError(
-                    "bad_option",
+                raise bad_option(
                     f"The {component.name} effect is given twice.",
                     "Give it once.",
                     code="given_twice",
@@ -199,21 +198,15 @@ def short_name(version: str) -> str:
     return "auto" if version == NEWEST else version
 
 
-def with_earlier_auto(model: object) -> Iterator["str | Model | Stacked"]:
-    """What a model, or its name, meant when `auto` was each earlier version."""
-    for version in (name for name in reversed(VERSIONS) if name != NEWEST):
-        if isinstance(model, str):
-            words = [word.strip() for word in model.lower().split("+")]
-            if "auto" in words:
-                yield "+".join(version if word == "auto" else word for word in words)
-        elif isinstance(model, Model):
-            yield _built_on(version, model)
-        elif isinstance(model, Stacked):
-            yield model.changed(models=[_built_on(version, line) for line in model.models])
+def held_to(version: str, model: "Model | Stacked") -> "Model | Stacked":
+    """What a model meant when `auto` was that version."""
+    if isinstance(model, Stacked):
+        return model.changed(models=[_built_on(version, line) for line in model.models])
+    return _built_on(version, model)
 
 
 def _built_on(version: str, model: Model) -> Model:
-    if version_of(model) != NEWEST:
+    if version == NEWEST or version_of(model) != NEWEST:
         return model
     components = [*VERSIONS[version].triangle, *added_to(NEWEST, model)]
     return model.changed(components=components, variance=None, settings=VERSIONS[version].settings)
@@ -267,24 +260,22 @@ class Stacked:
         first_column: bool = False,
     ) -> None:
         if not models or not all(isinstance(model, Model | str) for model in models):
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 "Stacked takes state-space models, or their names.",
                 'Give one for all the lines, as in Stacked("development"), or one for each.',
                 code="needs_state_space",
             )
         vars(self).update(
             models=tuple(named_model(m) if isinstance(m, str) else m for m in models),
-            correlation=_structure("correlation", correlation, STRUCTURES),
-            calendar_correlation=_structure(
+            correlation=structure_of("correlation", correlation, STRUCTURES),
+            calendar_correlation=structure_of(
                 "calendar_correlation", calendar_correlation, STRUCTURES[:3]
             ),
             first_column=bool(first_column),
         )
         walks = sum(any(c.walk == "calendar" for c in m.components) for m in self.models)
         if self.calendar_correlation != "none" and walks < len(self.models):
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 "Calendar shocks can be correlated only if every line has a calendar walk.",
                 "Add the calendar effect to the model.",
                 code="needs_calendar_effect",
@@ -307,8 +298,7 @@ class Stacked:
 
     def for_lines(self, count: int) -> tuple[Model, ...]:
         if len(self.models) not in (1, count):
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 f"There are {len(self.models)} models for {count} lines.",
                 "Give one model for them all, or one for each.",
                 code="wrong_count",
@@ -324,7 +314,7 @@ class Stacked:
         return max((model.default_method for model in self.models), key=METHODS.index)
 
 
-def _structure(option: str, given: Any, words: Sequence[str]) -> Structure:
+def structure_of(option: str, given: Any, words: Sequence[str]) -> Structure:
     if isinstance(given, str):
         require_choice(Option(option), given, words)
         return given
@@ -337,8 +327,7 @@ def _structure(option: str, given: Any, words: Sequence[str]) -> Structure:
     square = matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1]
     if square and np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1):
         return tuple(map(tuple, matrix.tolist()))
-    raise ReservingError(
-        "bad_option",
+    raise bad_option(
         phrase("`{}` is {!r}.", option, given),
         f"Give {', '.join(words)}, a number between −1 and 1, or a symmetric matrix with 1s on "
         "its diagonal.",

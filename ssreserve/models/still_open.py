@@ -10,7 +10,8 @@ from ssreserve.models.forecasting.future_cells import StillOpen
 from ssreserve.models.tail import Tail
 from ssreserve.reserves.book_forecast import ultimate_side
 from ssreserve.reserves.run_off import RunOff, mixed, steady_run_off
-from ssreserve.triangle.book import SIDES, Book
+from ssreserve.triangle.book import Book
+from ssreserve.triangle.line import SIDES
 
 # From a run-off to each origin's average price, and the run-off at those prices.
 Pricing = Callable[[RunOff], tuple[Floats, RunOff]]

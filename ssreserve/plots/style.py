@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from ssreserve.display.numbers import plain
-from ssreserve.errors import ReservingError, require_choice
+from ssreserve.errors import ReservingError, bad_option, require_choice
 from ssreserve.reserves.valuation.tail_periods import LATER
 
 if TYPE_CHECKING:
@@ -125,8 +125,7 @@ def amount_ticks(axis: Axis, most: int = 6) -> None:
 
 def require_kind(picture: str, given: object, kind: Any, source: str) -> None:
     if not isinstance(given, kind):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"{picture} cannot draw a {type(given).__name__}.",
             f"Give it {source}.",
             code="cannot_draw",
@@ -137,8 +136,7 @@ def one_line_of(lines: Mapping[str, T], line: str | None) -> T:
     if line is None and len(lines) == 1:
         return next(iter(lines.values()))
     if line is None:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             "This picture is of one line.",
             f"Give line=, from: {', '.join(lines)}.",
             code="needs_one_line",

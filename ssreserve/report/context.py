@@ -1,11 +1,11 @@
 """The fit under review, its options, and the results that several sections share."""
 
-from collections.abc import Callable, Iterable, Sized
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from ssreserve.analysis.comparison import Comparison, UsualModels, compare
+from ssreserve.analysis.comparison import Comparison, compare
 from ssreserve.analysis.diagnostics.diagnose import Diagnostics, diagnose
 from ssreserve.analysis.roll_forward import RollForward
 from ssreserve.analysis.structure.likelihood_ratio import require_replicates
@@ -13,11 +13,11 @@ from ssreserve.arrays import Floats
 from ssreserve.display.numbers import decimals_for, fixed
 from ssreserve.display.summary import Summary
 from ssreserve.errors import ReservingError, require_count
-from ssreserve.fitting import PRESETS, as_method, fit, require_lines
-from ssreserve.method import Method, joins_sides
-from ssreserve.models.method import StateSpace
-from ssreserve.models.specification import Stacked
-from ssreserve.report.content import Place
+from ssreserve.fitting.claims import one_or_all, require_lines
+from ssreserve.fitting.company import Company
+from ssreserve.fitting.describing import benchmark, describe, excluded
+from ssreserve.fitting.presets import COMPARED, PRESETS
+from ssreserve.models.versions import NEWEST
 from ssreserve.reserves.base import RISK_LEVELS, BaseForecast, moments_of
 from ssreserve.reserves.draws import checked_levels, draw_count
 from ssreserve.reserves.forecast import Forecast, status_of
@@ -26,15 +26,13 @@ from ssreserve.reserves.valuation.discounting import Discount
 from ssreserve.reserves.valuation.risk import Risk
 from ssreserve.reserves.valuation.schedule import why_not_cash
 from ssreserve.review.tables import Margins
-from ssreserve.selection.method import Selection
-from ssreserve.triangle.book import SIDES, Book, Claims
+from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.exclusions import Exclusions
+from ssreserve.triangle.line import SIDES
 from ssreserve.wording import Option
 
 # Cells, in all lines together, beyond which the slow parts do less and say so.
 MEDIUM, LARGE, HUGE = 250, 900, 4000
-_LONGEST_OPEN = 24  # rows
 OPEN_TAIL = (
     "“Tail” is what is still unpaid at the last age: the case reserves open there, and any tail "
     "factor's share."
@@ -45,8 +43,8 @@ OPEN_TAIL = (
 class ReportOptions:
     """As `write_report` describes them."""
 
-    method: Method
-    exclusions: Exclusions  # by rule, which the back-test applies afresh
+    model: Any
+    keywords: Mapping[str, Any]  # of `fit`
     levels: float | Iterable[float]
     draws: int | None
     seed: int
@@ -58,7 +56,6 @@ class ReportOptions:
     replicates: int | None
     periods: int | None
     margins: Margins = field(default_factory=Margins)  # for their confidence and capital
-    usual: UsualModels = field(default_factory=UsualModels)  # for the comparison
     change: Callable[[], RollForward] | None = None  # since the last review, if there was one
 
     def named(self, *names: str) -> dict[str, Any]:
@@ -74,13 +71,13 @@ class ReportContext:
         if options.periods is not None:
             require_count(Option("periods"), options.periods, 1)
         self.levels = checked_levels(options.levels)
-        given: list[Any] = require_lines(triangle)
-        self.several = len(given) > 1
-        self.untrimmed: Claims = given if self.several else given[0]
-        trimmed = [line.exclude(**options.exclusions.to_mapping()) for line in given]
-        self.data: Any = trimmed if self.several else trimmed[0]
+        self._given = given = require_lines(triangle)
+        self.several, self.untrimmed = len(given) > 1, one_or_all(given)
+        self.company = describe(self.untrimmed, options.model, options.keywords)
+        self.data: Any = one_or_all(excluded(given, options.keywords))
+        self.auto: str = options.keywords.get("auto", NEWEST)
 
-        self.fit: Any = fit(self.data, options.method)
+        self.fit: Any = self.company.fit(given)
         self.forecast: Forecast | PortfolioForecast = self.fit.forecast()
         self.lines, self.table = self.forecast.lines, self.forecast.summary()
         self.books: dict[str, Book] = {name: x.book for name, x in self.lines.items() if x.book}
@@ -114,11 +111,13 @@ class ReportContext:
     @cached_property
     def label(self) -> str:
         """The model's name, which is a preset's only if nothing of that preset is changed."""
-        name = self.options.method.name
-        if name not in PRESETS:
-            return name
-        presets = PRESETS[name], as_method(name, {}, require_lines(self.data))
-        return name if _plainest(self.options.method) in presets else f"{name} (as set)"
+        name = self.company.name
+        is_preset = name not in PRESETS or self.company == self.benchmark(name)
+        return name if is_preset else f"{name} (as set)"
+
+    def benchmark(self, preset: str) -> Company:
+        """With its default options, and the same exclusions."""
+        return benchmark(self.untrimmed, preset, self.options.keywords)
 
     @cached_property
     def triangles(self) -> dict[str, Triangle]:
@@ -139,7 +138,7 @@ class ReportContext:
     @cached_property
     def other_ultimate(self) -> BaseForecast | None:
         """The unpaid amount from the incurred side, of a fit that has two ultimates."""
-        if not self.books or self.open_tail or isinstance(self.options.method, Selection):
+        if not self.books or self.open_tail or self.company.selects:
             return None
         unpaid: BaseForecast = self.fit.forecast("incurred").plus_case()
         return unpaid
@@ -150,11 +149,11 @@ class ReportContext:
             return self._comparison_of_books()
         names = ["mack"] if self.several else ["mack", "odp"]
         if self.cells <= HUGE:
-            names += [name for name in self.options.usual if name not in ("mack", "odp")]
+            names += [self.benchmark(name).name for name in COMPARED if name not in ("mack", "odp")]
         forecasts, refusals = {self.label: self.forecast}, {}
         for name in (name for name in names if name != self.label):
             try:
-                forecasts[name] = fit(self.data, name).forecast()
+                forecasts[name] = self.benchmark(name).fit(self._given).forecast()
             except ReservingError as refusal:
                 refusals[name] = refusal
         return Comparison(forecasts, refusals)
@@ -163,12 +162,12 @@ class ReportContext:
         """This fit, from each side if they differ, and then the rows of `compare`."""
         ours: dict[str, BaseForecast] = {self.label: self.forecast}
         if self.other_ultimate:
-            joined = joins_sides(self.options.method)
+            joined = not self.company.fits_sides_apart
             names = (f"{self.label}, {x} side" if joined else f"{self.label} on {x}" for x in SIDES)
             ours = dict(zip(names, (self.forecast, self.other_ultimate), strict=True))
         try:
             others = compare(
-                self.data, self.options.usual if self.cells <= HUGE else ["munich", "mack"]
+                self.data, COMPARED if self.cells <= HUGE else ["munich", "mack"], auto=self.auto
             )
         except ReservingError as refusal:
             return Comparison(ours, {"The other methods": refusal})
@@ -182,8 +181,8 @@ class ReportContext:
     @property
     def of_range_model(self) -> str:
         """Whose residuals a selection has, as " of auto". Any other fit has its own."""
-        method = self.options.method
-        return f" of {method.range_model.name}" if isinstance(method, Selection) else ""
+        lender = self.company.range_model
+        return f" of {lender.name}" if lender and self.company.selects else ""
 
     @property
     def drawn(self) -> str:
@@ -197,18 +196,3 @@ class ReportContext:
 
     def of_triangle(self, title: str, name: str) -> str:
         return f"{title}: {name}" if len(self.triangles) > 1 else title
-
-
-def _plainest(method: Method) -> Method:
-    """The same method, without settings that only repeat its defaults."""
-    if not isinstance(method, StateSpace):
-        return method
-    model = method.model
-    if isinstance(model, Stacked) and model == Stacked(model.models[0]):
-        model = model.models[0]
-    estimation = None if method.method == model.default_method else method.method
-    return replace(method, model=model, method=estimation)
-
-
-def fold_if_long(rows: Sized) -> Place:
-    return "folded" if len(rows) > _LONGEST_OPEN else "open"

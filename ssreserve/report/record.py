@@ -11,11 +11,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ssreserve.fitting import DEFAULT_MODEL, PRESETS
+from ssreserve.display.blocks import Blocks, Fact, Facts, Text
 from ssreserve.io.writing import FilePath
-from ssreserve.models.method import StateSpace
-from ssreserve.models.versions import NEWEST
-from ssreserve.report.content import Blocks, Fact, Facts, Text
 from ssreserve.report.context import ReportContext
 from ssreserve.reserves.valuation.discounting import Curve
 from ssreserve.triangle.core import Triangle
@@ -25,10 +22,9 @@ from ssreserve.version import __version__
 def record(context: ReportContext, files: Sequence[Fact], command: str) -> Blocks:
     yield Text("The same data, options and versions give the same figures.")
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas"))
-    auto = context.options.usual.auto  # a review may hold it to an earlier version
     run = [
         Fact("Version", f"ssreserve {__version__}"),
-        Fact("The name auto stands for", NEWEST if auto == DEFAULT_MODEL else auto),
+        Fact("The name auto stands for", context.auto),
         Fact("Libraries", f"Python {platform.python_version()}, {libraries}"),
         Fact("Seed", str(context.seed)),
         Fact("Draws", context.draws, 0),
@@ -44,20 +40,14 @@ def record(context: ReportContext, files: Sequence[Fact], command: str) -> Block
 
 
 def _options(context: ReportContext) -> dict[str, object]:
-    """By `write_report`'s keywords. A model that is no preset is written out in full."""
-    options, method = context.options, context.options.method
-    values: dict[str, object] = {"model": context.label}
-    specification: object = method
-    if isinstance(method, StateSpace):
-        values |= {"method": method.method, "fixed": method.fixed, "priors": method.priors}
-        specification = method.model
-    rules = options.exclusions
-    values |= {"keep_last": rules.keep_last, "highest": rules.highest, "lowest": rules.lowest}
+    """By `write_report`'s keywords. A model that is given as an object is written out in full."""
+    options = context.options
+    values = {"model": context.label, **{k: x for k, x in options.keywords.items() if k != "auto"}}
     values["levels"] = context.levels
     values |= options.named("discount", "timing", "tail_delay", "booked", "cost_of_capital")
     values |= options.named("replicates", "periods")
-    if context.label not in PRESETS:
-        values["specification"] = specification
+    if options.model != context.company.name:
+        values["specification"] = options.model
     return values
 
 

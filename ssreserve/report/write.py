@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ssreserve.analysis.comparison import UsualModels
+from ssreserve.display.blocks import Block, Blocks, Bullets, Fact, Table, Text
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import ReservingError, require_choice
-from ssreserve.fitting import DEFAULT_MODEL, MethodOptions, ModelLike, as_method, require_lines
+from ssreserve.errors import ReservingError, bad_option, require_choice
+from ssreserve.fitting.presets import DEFAULT_MODEL, ModelLike
 from ssreserve.io.writing import FilePath, require_replaceable, require_writable, write_together
 from ssreserve.notes import Note, warning
-from ssreserve.report.content import Block, Blocks, Bullets, Fact, Report, Section, Table, Text
+from ssreserve.report.content import Report, Section
 from ssreserve.report.context import ReportContext, ReportOptions
 from ssreserve.report.html import is_own_page, page
 from ssreserve.report.record import file_hashes, record
@@ -34,11 +34,10 @@ from ssreserve.report.xlsx import is_own_workbook, workbook
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.draws import DEFAULT_SEED
 from ssreserve.reserves.valuation.discounting import Discount
-from ssreserve.review.core import Review, auto_in, inputs_of, lines_and_rules, options_of
+from ssreserve.review.core import Review, inputs_of, keywords_of, lines_of, options_of
 from ssreserve.review.tables import Discounting, Margins, Sampling
-from ssreserve.triangle.book import Claims, Line
-from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.triangle.from_table import listed
+from ssreserve.triangle.line import Claims
 from ssreserve.wording import Wording, as_keyword, phrase
 
 _FAILURES = (ReservingError, ArithmeticError, np.linalg.LinAlgError)
@@ -78,11 +77,11 @@ _NOT_OFFERED = {
     "diagnostics": "The {model} model has no residuals to examine.",
     "residuals": "The {model} model has no residuals to examine.",
     "stress": "Stresses are of state-space models, and {model} is not one.",
-    "one-year": "It takes a state-space model, or mack on one line.",
+    "one-year": "It takes a state-space model, or mack on one line or under a copula.",
 }
 _NOT_OFFERED_ON_BOOKS = _NOT_OFFERED | {
     "stress": "Stresses take one book, and a state-space model that joins its two sides.",
-    "one-year": "It takes one book, and a state-space model or mack.",
+    "one-year": "It takes a state-space model, or mack on one book or under a copula.",
 }
 _REPEATED = "The forecast's warnings apply to these figures too"
 LEVELS = (0.75, 0.995)
@@ -98,9 +97,6 @@ def write_report(
     *,
     fixed: Mapping[str, float] | None = None,
     priors: Mapping[str, tuple[float, float]] | None = None,
-    keep_last: int | None = None,
-    highest: int = 0,
-    lowest: int = 0,
     levels: float | Iterable[float] = LEVELS,
     draws: int | None = None,
     seed: int = DEFAULT_SEED,
@@ -129,8 +125,6 @@ def write_report(
         One file, or several, which then hold the same figures.
     model, method, fixed, priors
         As for `fit`.
-    keep_last, highest, lowest : int, optional
-        As for `Triangle.exclude`. The back-test applies them afresh at each valuation.
     levels : float or list of float, default (0.75, 0.995)
         Quantiles to show, beside the usual ones.
     draws : int, optional
@@ -154,7 +148,8 @@ def write_report(
     progress : bool, default False
         Show a bar, if standard error is a terminal.
     **options
-        The model's options, as for `fit`, such as `tail=1.05`.
+        The model's options, as for `fit`, such as `tail=1.05`. The back-test applies
+        `keep_last`, `highest` and `lowest` afresh at each valuation.
 
     Returns
     -------
@@ -178,8 +173,8 @@ def write_report(
         return publish_review(triangle, listed(path), progress)
     options |= {"method": method, "fixed": fixed, "priors": priors}
     settings = ReportOptions(
-        method=as_method(model, options, require_lines(triangle)),
-        exclusions=Exclusions(keep_last=keep_last, highest=highest, lowest=lowest),
+        model=model,
+        keywords=options,
         levels=levels,
         draws=draws,
         seed=seed,
@@ -200,8 +195,7 @@ def _require_only_a_review(given: Mapping[str, Any]) -> None:
     for name, parameter in inspect.signature(write_report).parameters.items():
         left_out = given[name] is parameter.default or (name == "options" and not given[name])
         if not left_out and name not in ("triangle", "path", "overwrite", "progress"):
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 f"A review has its own settings, and {name} is given beside it.",
                 "Change the review, as in review.change(seed=1).",
                 code="review_has_settings",
@@ -215,19 +209,18 @@ def publish_review(
     command: str = "",
     wording: Wording = as_keyword,
 ) -> tuple[str, ...]:
-    lines, rules = lines_and_rules(review)
-    settings = report_options(review, lines, rules)
+    lines, settings = lines_of(review), report_options(review)
     skip, title = review.get("skip"), review.get("title")
     return publish(
         lines, paths, settings, skip, title, inputs_of(review), progress, command, wording
     )
 
 
-def report_options(review: Review, lines: list[Line], rules: Mapping[str, Any]) -> ReportOptions:
-    method, sampling = options_of(review, MethodOptions), options_of(review, Sampling)
+def report_options(review: Review) -> ReportOptions:
+    sampling = options_of(review, Sampling)
     return ReportOptions(
-        method=as_method(method.model, method.keywords(), lines),
-        exclusions=Exclusions(**rules),
+        model=review.get("model"),
+        keywords=keywords_of(review),
         levels=sorted({*LEVELS, *sampling.levels}),
         draws=sampling.draws,
         seed=sampling.seed,
@@ -236,7 +229,6 @@ def report_options(review: Review, lines: list[Line], rules: Mapping[str, Any]) 
         replicates=review.get("replicates"),
         periods=review.get("periods"),
         margins=options_of(review, Margins),
-        usual=UsualModels(auto_in(review)),
         change=review.analysis_of_change if review.get("previous") else None,
     )
 
@@ -271,14 +263,12 @@ def require_report_files(
 ) -> None:
     remedy = "Name a file that ends in .html or .xlsx."
     if not paths or not all(isinstance(path, str | os.PathLike) for path in (*paths, *inputs)):
-        raise ReservingError(
-            "bad_option", "A report and its inputs are named by paths.", remedy, code="not_a_path"
-        )
+        raise bad_option("A report and its inputs are named by paths.", remedy, code="not_a_path")
     for path in paths:
         require_writable(path, inputs)
         if (suffix := Path(path).suffix.lower()) not in _WRITERS:
             problem = f"A report cannot be written as {os.fspath(path)!r}."
-            raise ReservingError("bad_option", problem, remedy, code="bad_file_type")
+            raise bad_option(problem, remedy, code="bad_file_type")
         require_replaceable(path, _IS_OURS[suffix], "a report", overwrite)
 
 

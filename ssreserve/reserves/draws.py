@@ -9,9 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, as_slice
-from ssreserve.display import notebook
+from ssreserve.display.blocks import Block as Shown
+from ssreserve.display.blocks import Table, Title
+from ssreserve.display.numbers import decimals_for
 from ssreserve.display.progress import progress_bar, stop_if_cancelled
-from ssreserve.errors import ReservingError, is_number, require_count
+from ssreserve.display.result import Result
+from ssreserve.errors import ReservingError, bad_value, is_number, require_count, too_large
 from ssreserve.notes import Note
 from ssreserve.reserves.monte_carlo import FEWEST_DRAWS
 from ssreserve.reserves.projection import Block, JointSampler, LineCells, Moments, WithShortcut
@@ -25,7 +28,7 @@ _MOST_NUMBERS_KEPT = 250_000_000  # 2 GB
 
 
 @dataclass(frozen=True, eq=False)
-class Draws(notebook.Result):
+class Draws(Result):
     """Simulated reserves, made by a forecast's `simulate()`. The arrays are read-only.
 
     The `warnings` and `assumptions` are those of the forecast that they are drawn from. If it has
@@ -63,12 +66,12 @@ class Draws(notebook.Result):
         """A stored copy is whole, and needs no forecast."""
         return vars(self) | {"by_period": self.by_period, "_by_period": None}
 
-    def _title(self) -> str:
-        return f"{self.total.size:,} draws of the reserve, with seed {self.seed}"
-
-    def _tables(self) -> dict[str, str]:
+    def blocks(self) -> Iterator[Shown]:
+        """The total's mean, spread and quantiles."""
         figures = pd.Series(self.total).describe(list(DEFAULT_LEVELS)).drop("count")
-        return {"": notebook.table(figures.to_frame("total").T, figures.dropna())}
+        title = f"{self.total.size:,} draws of the reserve, with seed {self.seed}"
+        yield Title(title, decimals_for(figures))
+        yield Table("", figures.to_frame("total").T)
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,8 +112,7 @@ def require_draws(draws: int, seed: int, width: int) -> None:
     require_count(Option("draws"), draws, 1)
     require_count(Option("seed"), seed, 0)
     if draws * width > _MOST_NUMBERS_KEPT:
-        raise ReservingError(
-            "too_large",
+        raise too_large(
             f"{draws:,} draws of this triangle would take more than 2 GB.",
             f"Ask for at most {_MOST_NUMBERS_KEPT // width:,}, and use further seeds for more.",
             code="too_many_draws",
@@ -219,10 +221,7 @@ def checked_levels(levels: float | Iterable[float]) -> list[float]:
     given = list(levels) if isinstance(levels, Iterable) else [levels]
     for level in given:
         if not is_number(level) or not 0 < level < 1:
-            raise ReservingError(
-                "bad_option",
-                f"The quantile level {level!r} is not between 0 and 1.",
-                "Write 99.5% as 0.995.",
-                code="bad_value",
+            raise bad_value(
+                f"The quantile level {level!r} is not between 0 and 1.", "Write 99.5% as 0.995."
             )
     return list(dict.fromkeys(float(level) for level in given))

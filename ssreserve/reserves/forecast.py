@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Mask
-from ssreserve.errors import ReservingError
+from ssreserve.errors import bad_option
 from ssreserve.notes import Note, assumption, join_names, new_warnings, warning
 from ssreserve.reserves.base import BaseForecast, error_shares, require_finite
 from ssreserve.reserves.draws import DEFAULT_SEED, Draws, collect
@@ -27,8 +27,9 @@ from ssreserve.reserves.projection import (
 )
 from ssreserve.reserves.unprojected import ProjectionStatus, projection_status
 from ssreserve.triangle.alignment import distinct_names
-from ssreserve.triangle.book import SIDES, Book
+from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle, from_data, require_claims
+from ssreserve.triangle.line import SIDES
 
 _CASE_ADDED = assumption(
     "The reserve is the IBNR plus today's case reserves. Incurred alone does not time the "
@@ -157,17 +158,8 @@ class Forecast(BaseForecast):
         moments, projection = self._moments, self._projection
         assert moments.paid is not None
         assert self.book is not None
-        padding = (0, int(not self._cells.has_tail))
-        increments = np.pad(projection.increments, ((0, 0), padding))
-        increments[:, -1] += case_block(self, 1)[2][:, 0]
-        unpaid = replace(
-            projection,
-            increments=increments,
-            period_variance=np.pad(projection.period_variance, padding),
-            sampler=keeping_shortcut(_and_case, projection.sampler, self),
-            projected=~self._status.not_projected,
-            run_off=None,
-        )
+        unpaid = projection.with_certain_tail(self.triangle, case_block(self, 1)[2][:, 0])
+        unpaid = replace(unpaid, projected=~self._status.not_projected, run_off=None)
         sums = Forecast(self.model, self.triangle, unpaid, (), {})._moments
         alone = [x for x in self.triangle.origins if x in self.book.paid.data.lacking]
         total = "incomplete" if alone else moments.statuses[-1]
@@ -260,8 +252,7 @@ class Forecast(BaseForecast):
 
     def _growth(self) -> Growth:
         if self._projection.growth is None:
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 f"This forecast by the {self.model} model has no law for the log growth.",
                 "Fit a state-space model to one triangle (of a book, paid or incurred alone), or "
                 "use correlation() for the reserves themselves.",
@@ -289,13 +280,6 @@ def case_block(forecast: Forecast, draws: int) -> Block:
     case = np.where(forecast._status.not_projected, 0.0, moments.latest - moments.paid)
     columns = np.full(case.size, len(forecast.triangle.ages))
     return np.arange(case.size), columns, np.repeat(case[:, None], draws, axis=1)
-
-
-def _and_case(
-    sampler: Sampler, forecast: Forecast, rng: np.random.Generator, draws: int
-) -> Iterator[Block]:
-    yield from sampler(rng, draws)
-    yield case_block(forecast, draws)
 
 
 def _as_only_line(

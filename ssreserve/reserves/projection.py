@@ -1,7 +1,7 @@
 """What a method hands over to become a `Forecast`, and the sums that a forecast keeps of it."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Generic, TypeVar
 
@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.errors import ReservingError
+from ssreserve.errors import bad_option
 from ssreserve.reserves.run_off import RunOff
-from ssreserve.reserves.tables import reserve_table
+from ssreserve.reserves.tables import marked, reserve_table
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.stack import TriangleArray
 from ssreserve.triangle.timeline import Timeline
@@ -163,8 +163,7 @@ class Projection:
         tail = np.shape(increments)[1:] == (len(triangle.ages) + 1,)
         periods, labels = future_periods(triangle, tail)
         if not np.shape(increments) == np.shape(variances) == periods.shape:
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 f"The increments have the shape {np.shape(increments)}, and their variances "
                 f"{np.shape(variances)}.",
                 f"Give both the triangle's shape, {triangle.shape}, or one column more for a tail.",
@@ -175,8 +174,7 @@ class Projection:
         increments, variances = np.where(ahead, [increments, variances], 0.0)
         if (variances < 0).any():
             i, j = np.argwhere(variances < 0)[0]
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 f"The variance of origin {triangle.origins[i]} at age "
                 f"{(*triangle.ages, 'tail')[j]} is {variances[i, j]:g}.",
                 "Give variances of 0 or more.",
@@ -192,6 +190,27 @@ class Projection:
             sampler=partial(_independent_cells, ahead, increments, variances),
             projected=projected,
         )
+
+    def with_certain_tail(self, triangle: Triangle, amounts: Floats) -> "Projection":
+        """With each origin's amount, which has no error, added after the triangle's last age."""
+        ages = len(triangle.ages)
+        padding = 0, ages + 1 - self.increments.shape[1]
+        increments = np.pad(self.increments, ((0, 0), padding))
+        increments[:, -1] += amounts
+        return replace(
+            self,
+            increments=increments,
+            period_variance=np.pad(self.period_variance, padding),
+            sampler=keeping_shortcut(_and_certain, self.sampler, amounts, ages),
+        )
+
+
+def _and_certain(
+    sampler: Sampler, amounts: Floats, column: int, rng: np.random.Generator, draws: int
+) -> Iterator[Block]:
+    yield from sampler(rng, draws)
+    if (rows := np.flatnonzero(amounts)).size:
+        yield rows, np.full(rows.size, column), np.repeat(amounts[rows, None], draws, axis=1)
 
 
 def _independent_cells(
@@ -263,6 +282,15 @@ class Moments:
             return []
         ages = {line.triangle.ages[-1] for line in self.lines}
         return [f"stops at age {ages.pop()}" if len(ages) == 1 else "stops at each line's last age"]
+
+    def heading(self, what: str, status: str) -> str:
+        """For a result that is made from this forecast, and whose total has that status."""
+        text = f"{self.name or 'Triangle'}: {what} by the {self.model} model"
+        return marked(f"{text}, latest diagonal {self.valuation}", status)
+
+    @property
+    def covariance(self) -> Floats:
+        return np.sum(list(self.shares.values()), axis=0)
 
     @property
     def has_range(self) -> bool:

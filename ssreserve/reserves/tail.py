@@ -13,16 +13,19 @@ import numpy as np
 from ssreserve.arrays import Floats, Mask
 from ssreserve.errors import (
     ReservingError,
+    bad_option,
+    bad_value,
     is_number,
     require_count,
     require_number,
 )
 from ssreserve.notes import Note, assumption, join_names, warning
-from ssreserve.reserves.insisting import insisted
+from ssreserve.options import option
 from ssreserve.reserves.run_off import RunOff
+from ssreserve.triangle.confirming import insisted
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_label
-from ssreserve.triangle.from_table import label_text
+from ssreserve.values import NUMBER_OR_WORD, label_text
 from ssreserve.wording import Option, phrase
 
 CURVES = ("exponential", "inverse_power")
@@ -30,6 +33,7 @@ NO_TAIL = "none"
 DEFAULT_YEARS = 100
 # The options that describe a tail, as they are when there is none.
 OF_A_TAIL = {"tail_se": None, "tail_sigma": None, "tail_years": DEFAULT_YEARS, "tail_ages": None}
+OF_TAILS = {"heading": "Tail and inflation", "scoped": True}
 LARGEST_FITTED = 2.0
 GIVE = phrase("Give the tail as a factor, such as `tail=1.05`.")
 CHOOSE = phrase('{} Or choose the ages that the curve is fitted on (`tail_ages="FROM:TO"`).', GIVE)
@@ -61,10 +65,18 @@ class TailOptions:
     # Whether a curve of σ gives even a given factor its process error, and so needs tail_years.
     extends_sigma: ClassVar[bool] = False
 
-    tail: str | float | None = None
-    tail_se: float | None = None
-    tail_years: int = DEFAULT_YEARS
-    tail_ages: str | tuple[object, object] | None = None
+    tail: str | float | None = option(
+        None,
+        "TAIL",
+        "A factor, a curve (exponential, inverse_power) or none.",
+        kind=NUMBER_OR_WORD,
+        **OF_TAILS,
+    )
+    tail_se: float | None = option(None, "X", "Standard error of the tail factor.", **OF_TAILS)
+    tail_years: int = option(DEFAULT_YEARS, "N", "How far a tail curve runs.", **OF_TAILS)
+    tail_ages: str | tuple[object, object] | None = option(
+        None, "FROM:TO", "The ages to fit a tail curve on; either is optional.", **OF_TAILS
+    )
 
     def __post_init__(self) -> None:
         _require_tail(self.tail)
@@ -88,8 +100,7 @@ class TailOptions:
 
 def require_needed(option: str, needed: bool, by: str) -> None:
     if not needed:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             phrase("`{}` is given without {}.", option, by),
             phrase('Give `tail="exponential"`, for one, or leave the option out.'),
             code="needs_other_option",
@@ -100,15 +111,13 @@ def _require_tail(tail: str | float | None) -> None:
     if tail is None or (isinstance(tail, str) and tail in (*CURVES, NO_TAIL)):
         return
     if isinstance(tail, str) or not is_number(tail) or not 0 < tail <= _LARGEST_GIVEN:
-        raise ReservingError(
-            "bad_option",
+        raise bad_value(
             f"tail is {tail!r}.",
             f"Give a factor above zero and at most {_LARGEST_GIVEN:,}, such as 1.05 for 5% more, "
             f"or one of: {', '.join(CURVES)}, {NO_TAIL}.",
-            code="bad_value",
         )
     if tail < _SURELY_A_RATE:
-        raise ReservingError("bad_option", *_rate_for_factor(float(tail)), code="tail_is_a_rate")
+        raise bad_option(*_rate_for_factor(float(tail)), code="tail_is_a_rate")
 
 
 def _rate_for_factor(tail: float) -> tuple[str, str]:
@@ -125,7 +134,7 @@ def require_tail_in_reach(triangle: Triangle, factors: Floats, tail: float) -> l
     """
     if tail < LOWEST_FACTOR:
         doubt = _rate_for_factor(float(tail))
-        return [insisted(triangle, "low-tail", *doubt, code="tail_is_a_rate")]
+        return [insisted(triangle.data, "low-tail", *doubt, code="tail_is_a_rate")]
     months = np.array(triangle.timeline.age_months)
     late = (months[1:] > months[-1] - 24) & (factors > 0)
     if tail < LARGEST_FITTED or not late.any():
@@ -138,7 +147,7 @@ def require_tail_in_reach(triangle: Triangle, factors: Floats, tail: float) -> l
         "year at the last ages."
     )
     remedy = phrase("Give a factor, and not a percentage, as in `tail={}`.", as_factor(tail))
-    return [insisted(triangle, f"tail:{tail:g}", problem, remedy, code="tail_in_points")]
+    return [insisted(triangle.data, f"tail:{tail:g}", problem, remedy, code="tail_in_points")]
 
 
 def as_factor(points: float) -> float:
@@ -150,11 +159,9 @@ def _span(ages: object) -> str:
     """As "FROM:TO"."""
     ends = ages.split(":") if isinstance(ages, str) else ages
     if not isinstance(ends, tuple | list) or len(ends) != 2:
-        raise ReservingError(
-            "bad_option",
+        raise bad_value(
             f"tail_ages is {ages!r}.",
             "Give two of the triangle's ages as FROM:TO, such as 24:84. Either may be left out.",
-            code="bad_value",
         )
     return ":".join("" if end is None else label_text(end).strip() for end in ends)
 
@@ -166,8 +173,7 @@ def chosen_steps(triangle: Triangle, options: TailOptions) -> Mask:
     first = find_label("tail age", start, ages) if start else 0
     last = find_label("tail age", end, ages) if end else len(ages) - 1
     if options.tail_ages and last - first < 2:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"tail_ages {options.tail_ages} spans fewer than two factors.",
             f"Give a wider span, the earlier age first. The whole is {ages[0]}:{ages[-1]}.",
             code="too_few_tail_ages",

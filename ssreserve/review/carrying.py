@@ -1,6 +1,6 @@
 """Carrying a review's judgements to new data, and finding those that have gone stale."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -9,25 +9,29 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.display.numbers import six_figures
-from ssreserve.errors import ReservingError, named_refusals
-from ssreserve.fitting import DEFAULT_MODEL
+from ssreserve.errors import ReservingError, bad_data, named_refusals
+from ssreserve.fitting.describing import excluded
+from ssreserve.fitting.scopes import layers_of
+from ssreserve.fitting.settings import entry_name
 from ssreserve.models.versions import NEWEST
 from ssreserve.notes import join_names
-from ssreserve.options import OTHERS
 from ssreserve.review.claims import read_lines
 from ssreserve.review.paths import SIDE_KEYS, changed_files, names_file
-from ssreserve.review.settings import Settings, changed, checked, entry_name, group_of
-from ssreserve.review.tables import TABLES
-from ssreserve.review.versions import auto_of
+from ssreserve.review.settings import Settings, changed, checked
+from ssreserve.review.signed import named_files
+from ssreserve.review.tables import LISTS, SETTINGS, TABLES
 from ssreserve.selection.choices import DEFAULT, Choice, as_choices
 from ssreserve.triangle.alignment import distinct_names
-from ssreserve.triangle.book import Line, as_read, sides_of
+from ssreserve.triangle.book import as_read
 from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.exclusions import Exclusions
+from ssreserve.triangle.exclusions import NAMED
+from ssreserve.triangle.line import SIDES, Line
+from ssreserve.values import OTHERS, Scoped
 from ssreserve.wording import phrase
 
 _Stale = Iterator[tuple[str, str]]  # a setting's key, with any label after it; and what to look at
 _BY_ORIGIN = ("loss_ratio", "prior_ultimates", "pattern", "incurred_pattern")
+_READING = set(TABLES["data"].settings)
 _MOST_RESTATED = 0.1  # of the history: more than this is seldom a correction
 # What would cut the new data back to the old date, or describes the old files.
 _OF_THE_OLD_DATA = (
@@ -53,12 +57,16 @@ _OF_THE_OLD_DATE = {
 
 def carried(old: Settings, changes: Mapping[str, Any], path: Path | None) -> Settings:
     """The `old` settings on the data that `changes` name, with those that are stale listed."""
-    data = {key: value for key, value in changes.items() if key in TABLES["data"].fields}
+    data = {key: value for key, value in changes.items() if key in TABLES["data"].settings}
     if "files" in data or "example" in data:
         # Files of single measures that were all the old data would be read in place of the new.
         apart = [key for key in SIDE_KEYS if names_file(old, key) and "files" not in old]
         data = dict.fromkeys(("files", "example", *apart)) | data
     new = changed(old, dict.fromkeys(_OF_THE_OLD_DATA) | data)
+    # Reading options name lines after their files, so they are renamed before those are read.
+    new = _with_lines_renamed(
+        new, list(named_files(old)), list(named_files(new)), _READING - data.keys()
+    )
     with named_refusals("The earlier review"):
         then = as_reviewed(old)
     today = read_lines(new)
@@ -69,8 +77,7 @@ def carried(old: Settings, changes: Mapping[str, Any], path: Path | None) -> Set
             hint = "Check its `range`"
         else:
             hint = "If they are of a later date, give `valuation`"
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"The data still end at {today[0].valuation}, as in the earlier review.",
             phrase("Name the new files. {}.", phrase(hint)),
             code="no_new_diagonal",
@@ -91,7 +98,7 @@ def carried(old: Settings, changes: Mapping[str, Any], path: Path | None) -> Set
 
 def as_reviewed(settings: Settings) -> list[Line]:
     """A review's lines. Files that have since been given more diagonals are taken back to its."""
-    files = changed_files(settings, TABLES["data"].fields)
+    files = changed_files(settings, TABLES["data"].settings)
     if not files or "as_of" in settings:
         return read_lines(settings)
     latest = settings.get("latest_diagonal")
@@ -99,8 +106,7 @@ def as_reviewed(settings: Settings) -> list[Line]:
         lines = read_lines(settings | {"as_of": latest})
         if latest in (None, lines[0].valuation):
             return lines
-    raise ReservingError(
-        "bad_data",
+    raise bad_data(
         f"{Path(files[0]).name} has changed, and no longer holds the valuation that was reviewed.",
         "Restore that file, and give the new data another name.",
         code="earlier_data_changed",
@@ -111,7 +117,8 @@ def suited(settings: Settings, then: list[Line], today: list[Line]) -> Settings:
     """Settings for the lines as they were, in the labels that the lines have today."""
     _require_same_order(then, today)
     settings = _on_ages(_on_origins(settings, then, today), then, today)
-    return _with_lines_renamed(settings, then, today)
+    old, new = (distinct_names(line.name for line in lines) for lines in (then, today))
+    return _with_lines_renamed(settings, old, new, settings.keys() - _READING)
 
 
 def _require_same_order(then: list[Line], today: list[Line]) -> None:
@@ -124,8 +131,7 @@ def _require_same_order(then: list[Line], today: list[Line]) -> None:
         figures = _figures(line)
         shared = [len(figures & one) for one in earlier]
         if max(shared) > 2 * shared[k] + 1:  # a few may agree by chance
-            raise ReservingError(
-                "bad_data",
+            raise bad_data(
                 f"{new[k]} stands where {old[k]} did, but has the history of "
                 f"{old[shared.index(max(shared))]}.",
                 f"Give the lines in the earlier review's order: {join_names(old)}.",
@@ -136,7 +142,7 @@ def _require_same_order(then: list[Line], today: list[Line]) -> None:
 def _figures(line: Line) -> set[tuple[str, float]]:
     """Its amounts and exposures, each with its origin."""
     found = set()
-    for side in map(as_read, sides_of(line).values()):
+    for side in map(as_read, line.sides.values()):
         rows = side.cumulative if side.exposure is None else np.c_[side.cumulative, side.exposure]
         for origin, row in zip(side.origins, rows, strict=True):
             found |= {(origin, amount) for amount in row.tolist() if amount > 0}
@@ -155,16 +161,20 @@ def _on_ages(settings: Settings, then: list[Line], today: list[Line]) -> Setting
         old.timeline.diagonal_label(t): new.timeline.diagonal_label(t - gone)
         for t in range(gone, old.timeline.latest_diagonal + 1)
     }
-    moved = dict(settings)
-    if "cells" in settings:
-        moved["cells"] = [[origin, ages.get(age, age)] for origin, age in settings["cells"]]
-    if "diagonals" in settings:
-        moved["diagonals"] = [diagonals.get(period, period) for period in settings["diagonals"]]
+    moved = _in_each_scope(settings, "cells", lambda x: [[y, ages.get(age, age)] for y, age in x])
+    moved = _in_each_scope(moved, "diagonals", lambda x: [diagonals.get(y, y) for y in x])
+    if "methods" in settings:
+        moved["methods"] = [_on_ages(method, then, today) for method in settings["methods"]]
     return moved
 
 
+def _in_each_scope(settings: Settings, key: str, change: Callable[[Any], Any]) -> Settings:
+    kind: Any = SETTINGS[key].kind
+    return settings | ({key: kind.each(settings[key], change)} if key in settings else {})
+
+
 def _first_side(lines: list[Line]) -> Triangle:
-    return next(iter(sides_of(lines[0]).values()))
+    return next(iter(lines[0].sides.values()))
 
 
 def _on_origins(settings: Settings, then: list[Line], today: list[Line]) -> Settings:
@@ -175,15 +185,14 @@ def _on_origins(settings: Settings, then: list[Line], today: list[Line]) -> Sett
     for key, value in settings.items():
         if key in _BY_ORIGIN and isinstance(value, dict) and _is_by_origin(key, value):
             kept[key] = {origin: x for origin, x in value.items() if origin not in gone}
-        elif key in ("cells", "origins"):
-            kept[key] = [x for x in value if (x[0] if key == "cells" else x) not in gone]
         elif key == "methods":
             kept[key] = [_on_origins(method, then, today) for method in value]
         elif key == "select":
             origins = _origins(then)
             choices = (x for choice in as_choices(value) for x in choice.without(gone, origins))
             kept[key] = [choice.to_mapping() for choice in choices]
-    return kept
+    kept = _in_each_scope(kept, "cells", lambda cells: [x for x in cells if x[0] not in gone])
+    return _in_each_scope(kept, "origins", lambda origins: [x for x in origins if x not in gone])
 
 
 def with_new_origins(old: Settings, new: Settings, then: list[Line], today: list[Line]) -> Settings:
@@ -207,24 +216,36 @@ def _is_by_origin(key: str, value: dict[str, Any]) -> bool:
     return "pattern" not in key or all(isinstance(x, dict) for x in value.values())
 
 
-def _with_lines_renamed(settings: Settings, then: list[Line], today: list[Line]) -> Settings:
+def _with_lines_renamed(
+    settings: Settings, old: Sequence[str], new: Sequence[str], keys: Set[str]
+) -> Settings:
     """A line is named after its file, which may be named after its date. They pair in order."""
-    old, new = (distinct_names(line.name for line in lines) for lines in (then, today))
     if len(old) != len(new) or set(old) == set(new):
         return settings
-    names = dict(zip(old, new, strict=True))
+    names, renamed = dict(zip(old, new, strict=True)), dict(settings)
 
-    def renamed(entry: dict[str, Any]) -> dict[str, Any]:
-        return entry | {"line": names[entry["line"]]} if entry.get("line") in names else entry
+    def entry(one: dict[str, Any]) -> dict[str, Any]:
+        return one | {"line": names[one["line"]]} if one.get("line") in names else one
 
-    def renamed_key(stale: str) -> str:
-        key, _, line = stale.partition("@")
-        return f"{key}@{names[line]}" if line in names else stale
+    def after_the_at(text: str) -> str:
+        word, _, line = text.partition("@")
+        return f"{word}@{names[line]}" if line in names else text
 
-    stale = {renamed_key(key): text for key, text in settings.get("stale", {}).items()}
-    lists = {key: list(map(renamed, settings.get(key, ()))) for key in ("select", "methods")}
-    stress = renamed(settings.get("stress", {}))
-    return checked(settings | lists | {"stress": stress, "stale": stale})
+    for key in keys & settings.keys():
+        value, kind = settings[key], SETTINGS[key].kind if key in SETTINGS else None
+        if key in LISTS:
+            renamed[key] = list(map(entry, value))
+        elif key == "stress":
+            renamed[key] = entry(value)
+        elif key == "stale":
+            renamed[key] = {after_the_at(name): text for name, text in value.items()}
+        elif isinstance(kind, Scoped):
+            scopes = {
+                x: x if x in SIDES else names.get(x) or after_the_at(x)
+                for x in kind.by_scope(value)
+            }
+            renamed[key] = kind.of({scopes[x]: y for x, y in kind.by_scope(value).items()})
+    return checked(renamed)
 
 
 def _origins(lines: list[Line], but: list[Line] | None = None) -> list[str]:
@@ -234,7 +255,7 @@ def _origins(lines: list[Line], but: list[Line] | None = None) -> list[str]:
 
 def _stale(settings: Settings, then: list[Line], today: list[Line]) -> _Stale:
     yield from ((key, text) for key, text in _OF_THE_OLD_DATE.items() if key in settings)
-    if auto_of(settings) != DEFAULT_MODEL:
+    if settings.get("auto", NEWEST) != NEWEST:
         yield "auto", f"The review keeps to {settings['auto']}. The newest is {NEWEST}."
     if texts := list(_unlike_data(then, today)):
         yield "data", " ".join(texts)
@@ -269,7 +290,7 @@ def _unlike_data(then: list[Line], today: list[Line]) -> Iterator[str]:
 
 
 def _measures(line: Line) -> str:
-    return " and ".join(side.measure or "of no stated kind" for side in sides_of(line).values())
+    return " and ".join(side.measure or "of no stated kind" for side in line.sides.values())
 
 
 def _cells(line: Line) -> "pd.Series[float]":
@@ -281,11 +302,9 @@ def _cells(line: Line) -> "pd.Series[float]":
 
 def lost_exclusions(settings: Settings, today: list[Line]) -> _Stale:
     """Those that name no ratio of today's data, as when a quarter end has other ages."""
-    for kind, labels in group_of(settings, Exclusions).named.to_mapping().items():
-        one: dict[str, Any] = {kind: labels}
+    for kind in filter(settings.__contains__, NAMED):
         try:
-            for line in today:
-                line.exclude(**one)
+            excluded(today, {kind: settings[kind]})
         except ReservingError as refusal:
             yield kind, phrase("An exclusion no longer names a ratio. {}", refusal)
 
@@ -295,13 +314,14 @@ def _stale_figures(settings: Settings, then: list[Line], today: list[Line]) -> _
     new = _origins(today, but=then)
     before, after = (_first_side(lines).timeline for lines in (then, today))
     growth = after.age_months[-1] - before.age_months[-1]
-    if isinstance(settings.get("tail"), float) and growth:
+    layers = layers_of(settings, SETTINGS).values()
+    if growth and any(isinstance(layer.get("tail"), float) for layer in layers):
         fault = "part of it would count twice" if growth > 0 else "the ages between are left out"
         yield "tail", (
             f"The tail was from age {before.ages[-1]}. The data now run to {after.ages[-1]}, "
             f"so {fault}."
         )  # fmt: skip
-    if ages := settings.get("factors"):
+    if ages := dict.fromkeys(age for layer in layers for age in layer.get("factors", ())):
         yield "factors", f"The factor from age {join_names(ages)} was set before the new ratios."
     for key in _BY_ORIGIN:
         value = settings.get(key)
@@ -341,7 +361,7 @@ def _movement(origin: str, old: Line, new: Line) -> str:
     if origin not in old.origins or origin not in new.origins:
         return ""
     words = []
-    for before, after in zip(sides_of(old).values(), sides_of(new).values(), strict=False):
+    for before, after in zip(old.sides.values(), new.sides.values(), strict=False):
         if origin in before.origins and origin in after.origins:
             first, last = (six_figures(t.latest[t.origins.index(origin)]) for t in (before, after))
             words.append(f"{after.measure or 'the amount'} has gone from {first} to {last}")

@@ -10,51 +10,50 @@ from typing import Any
 from ssreserve.analysis.roll_forward import RollForward, Step, rolled
 from ssreserve.analysis.valuations import valuations
 from ssreserve.errors import ReservingError, named_refusals
-from ssreserve.fitting import MethodOptions
+from ssreserve.fitting.claims import one_or_all
+from ssreserve.fitting.company import Company
+from ssreserve.fitting.describing import describe, excluded
+from ssreserve.fitting.settings import OF_A_FIT, OF_CHOOSING, OF_EXCLUSIONS, OF_JOINING, OF_METHODS
 from ssreserve.models.versions import NEWEST
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.review.carrying import as_reviewed, lost_exclusions, suited, with_new_origins
-from ssreserve.review.claims import excluded_where_found, read_lines
+from ssreserve.review.claims import read_lines
 from ssreserve.review.earlier_rules import marked_as_signed
 from ssreserve.review.paths import changed_files
-from ssreserve.review.settings import Settings, group_of
-from ssreserve.review.tables import FIELDS, TABLES, Sampling
-from ssreserve.review.versions import fitted_by, method_of
+from ssreserve.review.settings import Settings, group_of, keywords_in, model_in
+from ssreserve.review.tables import SETTINGS, TABLES, Sampling
 from ssreserve.selection.choices import as_choices
-from ssreserve.triangle.exclusions import Exclusions
+from ssreserve.triangle.line import Line
 from ssreserve.wording import phrase
 
-_LAST = ("range_model", "methods", "select")
-_OPTIONS = [key for key in MethodOptions.names() if key not in ("model", *_LAST)]
 # The steps in their order, with the keys that each changes.
-_STEPS = {"exclusions": Exclusions.names()} | {x: [x] for x in ("model", "auto", *_OPTIONS, *_LAST)}
+_STEPS = {"exclusions": list(OF_EXCLUSIONS)}
+_STEPS |= {key: [key] for key in ("model", "auto", *OF_METHODS, *OF_JOINING, *OF_CHOOSING)}
+_STEPS["tail"].append("same_tail")
 _MOST_TOGETHER = 2  # steps tried at once, before all that remain are
 
 
 def between_reviews(old: Settings, new: Settings, notes: Sequence[Note]) -> RollForward:
     """`notes` are the later review's own."""
     with named_refusals("The earlier review"):
-        named = group_of(old, Exclusions).named.to_mapping()
-        then = [line.exclude(**named) for line in as_reviewed(old)]
+        then = as_reviewed(old)
+        excluded(then, old)  # refuses a slip in either review's exclusions
     today = read_lines(new)
-    closing = [line.exclude(**group_of(new, Exclusions).to_mapping()) for line in today]
+    excluded(today, new)
     start = with_new_origins(suited(old, then, today), new, then, today)
-    exclusions = group_of(start, Exclusions)
-    kept = [excluded_where_found(line, exclusions) for line in today]
-    dates = valuations(kept, None, then, exclusions.by_rule, at_one_date=True)
+    dates = valuations(today, None, then, at_one_date=True)
     with named_refusals(f"At {dates.since}"):
-        opening = restated = Step.of(fitted_by(old, dates.opening))
+        opening = restated = _step(old, dates.opening)
         if dates.restated:
             lines = marked_as_signed(old, dates.restated)
-            restated = Step.of(fitted_by(suited(old, then, lines), lines))
+            restated = _step(suited(old, then, lines), lines)
 
     def refit(taken: Sequence[str]) -> Step:
         keys = {key for step in taken for key in _STEPS[step]}
         settings = {key: x for key, x in start.items() if key not in keys}
-        settings |= {key: x for key, x in new.items() if key in keys}
-        return Step.of(fitted_by(settings, closing if "exclusions" in taken else dates.closing))
+        return _step(settings | {key: x for key, x in new.items() if key in keys}, today)
 
-    (forced, carried), *steps = _in_turn(_differing(start, new), refit)
+    (forced, carried), *steps = _in_turn(_differing(start, new, today), refit)
     about = [*notes, *_step_notes(forced, [names for names, _ in steps], old, new)]
     if kinds := [kind for kind, _ in lost_exclusions(start, today)]:
         text = phrase(
@@ -71,21 +70,32 @@ def between_reviews(old: Settings, new: Settings, notes: Sequence[Note]) -> Roll
     )
 
 
-def _differing(old: Settings, new: Settings) -> list[str]:
+def _company(settings: Settings, lines: list[Line]) -> Company:
+    return describe(one_or_all(lines), model_in(settings), keywords_in(settings), strictly=False)
+
+
+def _step(settings: Settings, lines: list[Line]) -> Step:
+    return Step.of(_company(settings, lines).fit(lines))
+
+
+def _differing(old: Settings, new: Settings, today: list[Line]) -> list[str]:
     steps = [x for x, keys in _STEPS.items() if any(_of(old, k) != _of(new, k) for k in keys)]
-    uses_auto = (
-        method_of(x | {"auto": _of(old, "auto")}) != method_of(x | {"auto": _of(new, "auto")})
-        for x in (old, new)
-    )
-    if "auto" in steps and not any(uses_auto):
+    if "auto" in steps and not any(_uses_auto(x, today) for x in (old, new)):
         steps.remove("auto")
     return steps
+
+
+def _uses_auto(settings: Settings, lines: list[Line]) -> bool:
+    with suppress(ReservingError):
+        first, last = (_company(settings | {"auto": x}, lines) for x in ("auto-1", NEWEST))
+        return first != last
+    return True
 
 
 def _of(settings: Settings, key: str) -> Any:
     if key == "select":  # a reason moves no figure
         return [replace(choice, reason="") for choice in as_choices(settings.get(key))]
-    return settings.get(key, NEWEST if key == "auto" else FIELDS[key].default)
+    return settings.get(key, NEWEST if key == "auto" else SETTINGS[key].default)
 
 
 def _in_turn(
@@ -117,13 +127,13 @@ def _next(
 def _step_notes(
     forced: list[str], steps: list[list[str]], old: Settings, new: Settings
 ) -> Iterator[Note]:
-    if changed_files(old, TABLES["data"].fields):
+    if changed_files(old, TABLES["data"].settings):
         yield warning(
             "The earlier review's files have changed. They are taken as of its latest diagonal, so "
             "no restatement can show, and the opening figures may not be those that were signed.",
             code="earlier_data_changed",
         )
-    if files := join_names(Path(x).name for x in changed_files(old, MethodOptions.names())):
+    if files := join_names(Path(x).name for x in changed_files(old, OF_A_FIT)):
         yield warning(
             f"{files} has changed since the earlier review, which is fitted to it as it is now. So "
             "the opening figures may not be those that were signed, and that change has no step.",

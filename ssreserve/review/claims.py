@@ -1,77 +1,61 @@
 """From a review's files and reading options to its triangles or books."""
 
 import sys
-from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from ssreserve.errors import ReservingError, does_not_apply, named_refusals
+from ssreserve.errors import ReservingError, bad_option, does_not_apply, named_refusals
+from ssreserve.fitting.scopes import layers_of, require_scopes, scopes_of
 from ssreserve.io.book_places import is_pair
-from ssreserve.io.book_reader import book_of, read_book
+from ssreserve.io.book_reader import book_of, found_sides, read_book
 from ssreserve.io.examples import BOOKS, example_lines, load_example
+from ssreserve.io.formats.detect import source_name
 from ssreserve.io.interpret.build import finished
 from ssreserve.io.interpret.cumulative import NOT_INCREMENTS
 from ssreserve.io.options import BookOptions, ReadOptions
-from ssreserve.io.reader import read_or
-from ssreserve.notes import Note, assumption
+from ssreserve.io.reader import read_or, read_triangle
+from ssreserve.notes import assumption
 from ssreserve.review.earlier_rules import marked_as_signed
 from ssreserve.review.first_release import as_first_read
+from ssreserve.review.paths import is_file
 from ssreserve.review.settings import Settings, group_of
-from ssreserve.review.signed import reading_of
-from ssreserve.review.tables import Sources
-from ssreserve.triangle.book import Book, Line, each_side
-from ssreserve.triangle.core import Triangle, from_data
-from ssreserve.triangle.exclusions import Exclusions
-from ssreserve.wording import Option, phrase
+from ssreserve.review.signed import named_files, reading_of
+from ssreserve.review.tables import SETTINGS, Sources
+from ssreserve.triangle.book import Book
+from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.line import SIDES, Line
+from ssreserve.triangle.measure import measure_named
+from ssreserve.wording import phrase
 
-_GRAINS = ("grain", "origin_grain", "development_grain")
+_KINDS = ("incremental", "cumulative")
+_OF_EXAMPLES = ("grain", "origin_grain", "development_grain", "confirm")
 
 
 def read_lines(settings: Settings) -> list[Line]:
     """The files in their order, then the examples, as of the period."""
-    sources, (options, sides) = group_of(settings, Sources), reading_of(settings)
-    files, named = sources.files, sides.to_mapping()
+    sources, named = group_of(settings, Sources), group_of(settings, BookOptions).to_mapping()
+    files, reading = sources.files, {k: x for k, x in settings.items() if k in ReadOptions.names()}
     if not files and not sources.example and not named:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             "No triangle is given.",
             phrase('Name a file, or try `example="afg"`.'),
             code="no_triangles",
         )
     if [*files, *named.values()].count("-") > 1:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             "Standard input can be read only once.",
             "Name the other files.",
             code="stdin_read_twice",
         )
-    lines: list[Line] = []
     if named and not files and not sources.example:
-        lines.append(read_book(**side_keywords(sides), **options.to_mapping()))
+        lines = [_read(settings, "", None)]
     else:
-        lines = _paired(_read_each(files, settings))
-        lines += _examples(sources, options.to_mapping() | named)
+        lines = _paired(_read_each(settings)) + _examples(settings, reading | named)
+    names = [*named_files(settings), *(line.name for line in lines)]
+    require_scopes(layers_of(reading, SETTINGS), dict.fromkeys(names))
     lines = marked_as_signed(settings, as_first_read(settings, lines))
     return lines if sources.as_of is None else [line.as_of(sources.as_of) for line in lines]
-
-
-def excluded_where_found(line: Line, exclusions: Exclusions) -> Line:
-    """With those of another valuation's named exclusions that lie in this line."""
-    for kind, labels in exclusions.named.to_mapping().items():
-        for label in labels:
-            one: dict[str, Any] = {kind: [label]}
-            with suppress(ReservingError):
-                line = line.exclude(**one)
-    return line
-
-
-def one_or_all(lines: list[Line]) -> Any:
-    return lines if len(lines) > 1 else lines[0]
-
-
-def noting(line: Line, *notes: Note) -> Line:
-    return each_side(line, lambda side: from_data(side.data.noting(*notes))) if notes else line
 
 
 def opened(file: str) -> Any:
@@ -82,56 +66,87 @@ def side_keywords(sides: BookOptions) -> dict[str, Any]:
     return {measure: opened(name) for measure, name in sides.to_mapping().items()}
 
 
-def _read_each(files: Sequence[str], settings: Settings) -> list[Line]:
+def _read_each(settings: Settings) -> list[Line]:
     """`incremental` and `cumulative` are for those of several files that they can be true of."""
-    lines: dict[int, Line] = {}
-    contrary: dict[int, ReservingError] = {}
-    for k, file in enumerate(files):
+    files, lines, contrary = named_files(settings), {}, {}
+    for name, file in files.items():
         try:
             with named_refusals(f"In {file}" if len(files) > 1 else ""):
-                lines[k] = _read(file, *reading_of(settings, file))
+                lines[name] = _read(settings, name, file)
         except ReservingError as refusal:
             if refusal.code not in (*NOT_INCREMENTS, "headed_incremental") or file == "-":
                 raise
-            contrary[k] = refusal
-    for k, failure in contrary.items():
-        options, sides = reading_of(settings, files[k])
-        if not lines or not (options.incremental or options.cumulative):
+            contrary[name] = refusal
+    for name, failure in contrary.items():
+        given = [key for key in _KINDS if settings.get(key) is True]
+        if not lines or not given:
             raise failure
-        given = Option("incremental" if options.incremental else "cumulative")
-        text = phrase("{} is not applied to {}, whose heading or figures deny it.", given, files[k])
-        with named_refusals(f"In {files[k]}"):
-            line = _read(files[k], replace(options, incremental=False, cumulative=False), sides)
-        lines[k] = noting(line, assumption(text, code="option_for_other_files"))
-    return [lines[k] for k in sorted(lines)]
+        text = phrase(
+            "`{}` is not applied to {}, whose heading or figures deny it.", given[0], files[name]
+        )
+        with named_refusals(f"In {files[name]}"):
+            line = _read(settings | {given[0]: False}, name, files[name])
+        lines[name] = line.noting(assumption(text, code="option_for_other_files"))
+    return [lines[name] for name in files]
 
 
-def _read(file: str, options: ReadOptions, sides: BookOptions) -> Line:
-    if names := side_keywords(sides):
-        line: Line = read_book(opened(file), **names, **options.to_mapping())
+def _read(settings: Settings, name: str, file: str | None) -> Line:
+    """One line. With no `file`, its measures have files of their own."""
+    paid, incurred = (reading_of(settings, file or "", scopes_of(name, side)) for side in SIDES)
+    source, (options, sides) = file and opened(file), paid
+    if paid != incurred:
+        line = _read_by_side(source, name, paid, incurred)
+    elif names := side_keywords(sides):
+        line = read_book(source, **names, **options.to_mapping())
     else:
-        line = read_or(opened(file), options, lambda _, book: book())
+        line = read_or(source, options, lambda _, book: book())
     if file != "-":
         return line
-    if isinstance(line, Book):
-        return Book(line.paid, line.incurred, name="stdin")
-    return from_data(replace(line.data, name="stdin"))
+    return (
+        Book(line.paid, line.incurred, name="stdin")
+        if isinstance(line, Book)
+        else line.lead.replaced(name="stdin")
+    )
 
 
-def _examples(sources: Sources, given: dict[str, Any]) -> list[Line]:
+def _read_by_side(source: Any, name: str, *readings: tuple[ReadOptions, BookOptions]) -> Line:
+    """A book whose sides have options of their own. A file that is named for one side is that."""
+    triangles: dict[Any, Triangle] = {}
+    for side, (options, sides) in zip(SIDES, readings, strict=True):
+        names: Any = side_keywords(sides)
+        measure: Any = (
+            "case" if side == "incurred" and names.keys() - {"paid"} == {"case"} else side
+        )
+        with named_refusals(side=side):
+            if source is None or (measure in names and not is_file(names[measure])):
+                triangles[measure] = found_sides(source, names, options)[measure].read()
+            elif names or measure_named([name]) not in set(SIDES) - {side}:
+                given = replace(options, measure=measure).to_mapping()
+                triangles[measure] = read_triangle(names.get(measure, source), **given)
+    if len(triangles) == 1:
+        return next(iter(triangles.values()))
+    return book_of(triangles, name or " and ".join(map(source_name, names.values())))
+
+
+def _examples(settings: Settings, given: dict[str, Any]) -> list[Line]:
     lines: list[Any] = []
-    for name in sources.example:
+    for name in settings.get("example", ()):
         lines += [load_example(name)] if name in BOOKS else example_lines(name)
-    unused = [name for name in given if name not in {*_GRAINS, "cumulative", "confirm"}]
-    if unused and not sources.files:
+    if (
+        unused := [name for name in given if name not in {*_OF_EXAMPLES, "cumulative"}]
+    ) and "files" not in settings:
         raise does_not_apply(unused[0], "a bundled example")
-    options = ReadOptions.from_mapping({name: given.get(name) for name in (*_GRAINS, "confirm")})
-    return [each_side(line, lambda side: finished(side.data, options)) for line in lines]
+    given = {name: given[name] for name in _OF_EXAMPLES if name in given}
+
+    def read(name: str, side: Triangle) -> Triangle:
+        return finished(side.data, group_of(given, ReadOptions, scopes_of(name, side.measure)))
+
+    return [line.changed(partial(read, line.name)) for line in lines]
 
 
 def _paired(lines: list[Line]) -> list[Line]:
     """Files that each hold another measure are one book, as they cannot be added up as lines."""
-    held = {x.measure: x for x in lines if isinstance(x, Triangle) and x.measure}
+    held = {x.lead.measure: x.lead for x in lines if not x.is_book and x.lead.measure}
     if len(held) < len(lines) or "count" in held or not is_pair(list(held)):
         return lines
     name = " and ".join(line.name for line in lines)
@@ -139,4 +154,4 @@ def _paired(lines: list[Line]) -> list[Line]:
         f"{name} hold different measures, and are taken to be of the same claims.",
         code="files_make_a_book",
     )
-    return [book_of({m: from_data(x.data.noting(note)) for m, x in held.items()}, name)]
+    return [book_of({m: x.noting(note) for m, x in held.items()}, name)]

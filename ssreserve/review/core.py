@@ -10,11 +10,14 @@ from typing import Any, TypeVar, cast
 
 from ssreserve.analysis.roll_forward import RollForward
 from ssreserve.analysis.stressing.stress import Stress, stress
-from ssreserve.errors import ReservingError
-from ssreserve.fitting import MethodOptions, as_method, fit
+from ssreserve.errors import ReservingError, bad_option
+from ssreserve.fitting.claims import one_or_all
+from ssreserve.fitting.core import fit
+from ssreserve.fitting.describing import describe, excluded
+from ssreserve.fitting.scopes import scopes_of, within
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.writing import FilePath, atomic_file, locked, require_writable
-from ssreserve.method import Fit, range_model_of
+from ssreserve.method import Fit
 from ssreserve.models.results import StateSpaceBase
 from ssreserve.models.versions import NEWEST
 from ssreserve.notes import Note, assumption, warning
@@ -28,24 +31,30 @@ from ssreserve.reserves.valuation.risk import Risk
 from ssreserve.review import paths
 from ssreserve.review.carrying import carried
 from ssreserve.review.change import between_reviews
-from ssreserve.review.claims import noting, one_or_all, read_lines
+from ssreserve.review.claims import read_lines
 from ssreserve.review.earlier_rules import discounting_of, stale_rules
 from ssreserve.review.first_release import require_as_first_forecast
 from ssreserve.review.parse import parsed, read_bytes, text_of
 from ssreserve.review.render import encoded, rendered
-from ssreserve.review.settings import Settings, changed, checked, group_of, require_key
-from ssreserve.review.signed import blocks_of, reading_of, require_same_valuation
+from ssreserve.review.settings import (
+    Settings,
+    changed,
+    checked,
+    group_of,
+    keywords_in,
+    model_in,
+    require_setting,
+)
+from ssreserve.review.signed import blocks_of, named_files, reading_of, require_same_valuation
 from ssreserve.review.tables import (
-    FIELDS,
+    SETTINGS,
     WHOLE,
     Discounting,
     Margins,
     Sampling,
     Stresses,
 )
-from ssreserve.review.versions import auto_of, fitted_by, held_to, method_of
-from ssreserve.triangle.book import Claims, Line
-from ssreserve.triangle.exclusions import Exclusions
+from ssreserve.triangle.line import Claims, Line
 from ssreserve.version import __version__
 from ssreserve.wording import phrase
 
@@ -64,10 +73,10 @@ class Review:
     files : path or list of paths, optional
         The data. Several files are related lines.
     **settings
-        Any key of the review file: the keywords of `read_triangle`, `read_book`,
-        `Triangle.exclude` and `fit`, and others such as `example`, `as_of`, `discount`, `booked`
-        and `seed`. `stress` is a dict of the keywords of `ssreserve.stress`, and `why` is one of
-        reasons by key.
+        Any key of the review file: the keywords of `read_triangle`, `read_book`, `Triangle.exclude`
+        and `fit`, and others such as `example`, `as_of`, `discount`, `booked` and `seed`. A reading
+        option, like those of `fit`, may be a dict by line or side. `stress` is a dict of the
+        keywords of `ssreserve.stress`, and `why` is one of reasons by key.
 
     Examples
     --------
@@ -124,8 +133,8 @@ class Review:
         object
             A copy, as text, a number, a list or a dict.
         """
-        require_key(key, FIELDS, WHOLE)
-        default = {} if key in WHOLE else FIELDS[key].default
+        require_setting(key, SETTINGS, WHOLE)
+        default = {} if key in WHOLE else SETTINGS[key].default
         return deepcopy(self._settings.get(key, [] if default == () else default))
 
     def to_mapping(self) -> dict[str, Any]:
@@ -219,7 +228,7 @@ class Review:
         return Review._of(content, target)
 
     def claims(self) -> Claims:
-        """Read the data, and apply the exclusions.
+        """Read the data, and apply the exclusions that are for every method.
 
         Returns
         -------
@@ -227,7 +236,7 @@ class Review:
             Their `warnings` say if a file has changed since the review was saved, or a judgement
             is stale. So do those of every result.
         """
-        return one_or_all(lines_of(self))
+        return one_or_all(excluded(lines_of(self), self._settings))
 
     def fit(self) -> _AnyFit:
         """Fit its method, or its selection of methods, to its claims.
@@ -315,8 +324,7 @@ class Review:
             It names this one's file as its `previous`. Save it under another name.
         """
         if self._path is not None and self != Review.load(self._path):
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 f"This review is not as it is saved in {self._path.name}.",
                 "Save it first, so that the next can be set against it.",
                 code="review_unsaved",
@@ -345,8 +353,7 @@ class Review:
         notes = notes_of(self)
         if previous is None:
             if (previous := self.get("previous")) is None:
-                raise ReservingError(
-                    "bad_option",
+                raise bad_option(
                     "The review names no earlier one.",
                     phrase("Give it (`previous`)."),
                     code="no_earlier_review",
@@ -378,8 +385,7 @@ class Review:
         """A hash is never renewed unasked, or saving would hide that the data have changed."""
         files, known = paths.all_files(self._settings), self.get("sha256")
         if "-" in files:
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 "A review cannot keep standard input.",
                 "Save the data as a file.",
                 code="review_of_stdin",
@@ -409,16 +415,26 @@ def options_of(review: Review, group: type[_Group]) -> _Group:
     """One group of its settings, as they were meant when it was saved."""
     settings = review._settings
     if group is ReadOptions:
-        return cast(_Group, reading_of(settings, *settings.get("files", [])[:1])[0])
+        name, file = next(iter(named_files(settings).items()), ("", ""))
+        return cast(_Group, reading_of(settings, file, scopes_of(name))[0])
     if group is Discounting:
         return cast(_Group, discounting_of(settings))
-    return (
-        cast(_Group, method_of(settings)) if group is MethodOptions else group_of(settings, group)
-    )
+    return group_of(settings, group)
+
+
+def setting_for(review: Review, key: str, line: str = "", side: str | None = None) -> Any:
+    """As it holds for all the methods on that line and side."""
+    found = within({key: review.get(key)}, SETTINGS, scopes_of(line, side))
+    return found.get(key, Review().get(key))
+
+
+def keywords_of(review: Review) -> dict[str, Any]:
+    """What `fit` and its kin take after `lines_of` it and its model."""
+    return keywords_in(review._settings)
 
 
 def fit_of(review: Review, lines: list[Line]) -> Any:
-    return fitted_by(review._settings, lines)
+    return fit(one_or_all(lines), model_in(review._settings), **keywords_of(review))
 
 
 def fit_to_stress(review: Review, fitted: Any = None) -> Any:
@@ -426,46 +442,29 @@ def fit_to_stress(review: Review, fitted: Any = None) -> Any:
     if isinstance(fitted, StateSpaceBase):
         return fitted
     lines = lines_of(review)
-    options = options_of(review, MethodOptions)
-    method = as_method(options.model, options.keywords(), lines)
-    if (lender := range_model_of(method)) is not None:
+    company = describe(one_or_all(lines), model_in(review._settings), keywords_of(review))
+    if lender := company.range_model:
         text = (
             f"These figures are those of {lender.name}, which gives the range, and not of the "
-            f"{method.name} reserve."
+            f"{company.name} reserve."
         )
-        lines, method = (
-            [noting(line, warning(text, code="figures_of_range_model")) for line in lines],
-            lender,
-        )
-    return fit(one_or_all(lines), method)
+        lines = [line.noting(warning(text, code="figures_of_range_model")) for line in lines]
+    found = (lender or company).fit(lines)
+    return found.as_one_system() if getattr(found, "as_one_system", None) else found
 
 
-def auto_in(review: Review) -> str:
-    return auto_of(review._settings)
-
-
-def models_of(review: Review, asked: Sequence[str] | None) -> list[str]:
+def models_of(review: Review, asked: Sequence[str] | None) -> list[Any]:
     """For what can take several: those asked for, or else its own model if it names one."""
-    own = [review.get("model")] if "model" in review._settings else []
-    return [held_to(auto_in(review), model) for model in asked or own]
+    return list(asked or [review.get("model")] * ("model" in review._settings))
 
 
 def lines_of(review: Review) -> list[Line]:
-    lines, rules = lines_and_rules(review)
-    return [line.exclude(**rules) for line in lines]
-
-
-def lines_and_rules(review: Review) -> tuple[list[Line], dict[str, Any]]:
-    """For what applies the exclusions by rule itself, afresh at each valuation."""
-    notes = notes_of(review)
-    exclusions = options_of(review, Exclusions)
-    named = exclusions.named.to_mapping()
-    lines = read_lines(review._settings)
+    """As they are read, with its notes. Each method makes its own exclusions."""
+    notes, lines = notes_of(review), read_lines(review._settings)
     require_same_valuation(review._settings, lines)
     require_as_first_forecast(review._settings, lines, lambda: fit_of(review, lines))
     notes += stale_rules(review._settings, lines)
-    lines = [noting(line.exclude(**named), *notes) for line in lines]
-    return lines, exclusions.by_rule.to_mapping()
+    return [line.noting(*notes) for line in lines]
 
 
 def notes_of(review: Review) -> list[Note]:
@@ -513,8 +512,7 @@ def require_target(review: Review, path: FilePath | None, overwrite: bool) -> Pa
     path = review.path if path is None else path
     if path is None or not paths.is_review_file(path):
         problem = "The review has no file yet." if path is None else f"It cannot be {str(path)!r}."
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             problem,
             "Save a review under a name that ends in .toml.",
             code="bad_file_type",
@@ -522,8 +520,7 @@ def require_target(review: Review, path: FilePath | None, overwrite: bool) -> Pa
     target = require_writable(path, paths.all_files(review._settings))
     if target.exists() and not overwrite and (target != review.path or review.changed_on_disk()):
         how = "has changed on disk since it was read" if target == review.path else "exists"
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"{str(path)!r} {how}.",
             phrase("Choose another name, or pass `overwrite=True`."),
             code="file_exists",

@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 
-from ssreserve.fitting import DEFAULT_MODEL
+from ssreserve.fitting.keywords import by_line
+from ssreserve.fitting.presets import DEFAULT_MODEL, PRESETS
+from ssreserve.method.contract import borrows_range
 from ssreserve.models.specification import Model
 from ssreserve.models.versions import NEWEST, VERSIONS
 from ssreserve.notes import Note, warning
 from ssreserve.reserves.tail import NO_TAIL
-from ssreserve.review.settings import Settings, borrows_a_range, group_of
+from ssreserve.review.settings import Settings, group_of, model_in
 from ssreserve.review.tables import FIRST_RELEASE, Discounting
-from ssreserve.triangle.book import Book, Line, with_earlier_rules
+from ssreserve.triangle.book import with_earlier_rules
+from ssreserve.triangle.line import Line
 from ssreserve.version import __version__
 
 _RELEASES = (FIRST_RELEASE, "0.2.0")
@@ -48,7 +51,7 @@ def stale_rules(settings: Settings, lines: Sequence[Line]) -> list[Note]:
 def _of_tail(settings: Settings, lines: Sequence[Line]) -> list[str]:
     methods = [settings, *settings.get("methods", ())]
     has_tail = any(map(_may_have_tail, methods)) or _has_own_tail(settings)
-    if not isinstance(lines[0], Book) and not has_tail:
+    if not lines[0].is_book and not has_tail:
         return []
     kept = [] if "tail_delay" in settings else ["paid in one sum, a year after the last age"]
     if any(_inflates(x) for x in (*methods, settings.get("stress", {}))):
@@ -58,12 +61,20 @@ def _of_tail(settings: Settings, lines: Sequence[Line]) -> list[str]:
 
 def _of_range(settings: Settings) -> list[str]:
     model, lender = (settings.get(key, DEFAULT_MODEL) for key in ("model", "range_model"))
-    if not borrows_a_range(settings) or (model == lender and "select" not in settings):
+    if not _borrows_a_range(settings) or (model == lender and "select" not in settings):
         return []
     return [
         "the range allows nothing for the distance from the model that lends it, and takes as "
         "certain what that model does not forecast"
     ]
+
+
+def _borrows_a_range(settings: Settings) -> bool:
+    models = [x.lower() for x in by_line(model_in(settings)).values()]
+    return bool(settings.keys() & {"select", "methods", "pattern", "incurred_pattern"}) or any(
+        x.startswith(("paid_", "incurred_")) or (x in PRESETS and borrows_range(PRESETS[x]))
+        for x in models
+    )
 
 
 def _may_have_tail(method: Settings) -> bool:
@@ -73,7 +84,7 @@ def _may_have_tail(method: Settings) -> bool:
 
 def _has_own_tail(settings: Settings) -> bool:
     """As when the review has been moved to a later `auto` than its release had."""
-    uses_auto = DEFAULT_MODEL in settings.get("model", DEFAULT_MODEL).lower()
+    uses_auto = DEFAULT_MODEL in " ".join(by_line(model_in(settings)).values()).lower()
     version = settings.get("auto", NEWEST)
     return uses_auto and "tail" not in settings and version in _WITH_OWN_TAIL
 

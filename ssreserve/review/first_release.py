@@ -9,12 +9,12 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, bad_data
 from ssreserve.notes import Note
 from ssreserve.review.settings import Settings
 from ssreserve.review.tables import FIRST_RELEASE
-from ssreserve.triangle.book import Line, each_side, sides_of
 from ssreserve.triangle.core import Triangle, from_data
+from ssreserve.triangle.line import Line
 from ssreserve.version import __version__
 
 _OF_THE_AMOUNTS = {
@@ -52,7 +52,7 @@ def as_first_read(settings: Settings, lines: list[Line]) -> list[Line]:
     if not settings.keys() & {"paid", "incurred", "case"}:  # it read the other side alone
         misread.add("amounts_like_years")
     _refuse_any((note for line in lines for note in line.notes), misread)
-    return [each_side(line, _as_signed) for line in lines]
+    return [line.changed(_as_signed) for line in lines]
 
 
 def require_as_first_forecast(
@@ -68,7 +68,7 @@ def require_as_first_forecast(
 
 
 def _is_regular(line: Line) -> bool:
-    sides = sides_of(line).values()
+    sides = line.sides.values()
     return len({side.shape for side in sides}) == 1 and all((x.latest > 0).all() for x in sides)
 
 
@@ -87,8 +87,7 @@ def _without_new_premium(side: Triangle) -> Triangle:
 
 def _refuse_any(notes: Iterable[Note], codes: set[str]) -> None:
     if cause := next((note for note in notes if note.code in codes), None):
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"The review was saved by ssreserve {FIRST_RELEASE}, which misread its data and gave "
             "other figures. Today they are read otherwise: " + cause.text,
             f'For the right figures, write release = "{__version__}" at the top of a copy of the '

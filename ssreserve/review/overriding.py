@@ -5,23 +5,17 @@ from contextlib import suppress
 from typing import Any
 
 from ssreserve.errors import ReservingError
+from ssreserve.fitting.settings import entry_name
 from ssreserve.notes import Note, warning
-from ssreserve.options import OTHERS
 from ssreserve.review.claims import read_lines
 from ssreserve.review.core import Review, with_notes
-from ssreserve.review.settings import entry_name, plain_value
+from ssreserve.review.settings import plain_value
 from ssreserve.review.signed import require_same_valuation
-from ssreserve.review.tables import LISTS, TABLES
+from ssreserve.review.tables import LISTS, SETTINGS, TABLES, WHOLE
 from ssreserve.selection.choices import DEFAULT, as_choices
 from ssreserve.triangle.alignment import distinct_names
+from ssreserve.values import OTHERS
 from ssreserve.wording import phrase
-
-_LISTS_OF_RATIOS = ("cells", "origins", "diagonals")
-# Those whose table can hold one figure for all the entries that it does not name.
-_WITH_OTHERS = (
-    *("loss_ratio", "prior_ultimates", "pattern_weight"),
-    *("sigma_scale", "mu_scale", "growth_scale", "growth_sd_scale"),
-)
 
 
 def without(review: Review, keys: Sequence[str]) -> Review:
@@ -35,12 +29,12 @@ def overridden(review: Review, settings: Mapping[str, Any], unset: Sequence[str]
 
     The `unset` settings go first.
     """
-    if "sha256" in unset and not settings.keys() & TABLES["data"].fields:
+    if "sha256" in unset and not settings.keys() & TABLES["data"].settings:
         # That accepts corrections to the data, and no new diagonal.
         require_same_valuation(review.to_mapping(), read_lines(review.to_mapping()))
     review = without(review, unset)
     given = {key: plain_value(key, value) for key, value in settings.items()}
-    changed = review.change(**{key: _merged(key, review.get(key), x) for key, x in given.items()})
+    changed = review.change(**{key: laid_over(review, key, x) for key, x in given.items()})
     if "select" in given:
         with suppress(ReservingError):  # what is wrong with the data or a choice is said in its fit
             changed = changed.change(select=_making_room(changed, given["select"]))
@@ -60,21 +54,16 @@ def overridden(review: Review, settings: Mapping[str, Any], unset: Sequence[str]
     return with_notes(changed, *notes)
 
 
-def _merged(key: str, old: Any, new: Any) -> Any:
-    if key in LISTS:
-        # Two new entries of one name both stay, to be refused as they are without a review.
-        names = dict.fromkeys(entry_name(x) for x in (*old, *new))
-        old = [x for x in old if all(entry_name(x) != entry_name(other) for other in new)]
-        return [x for name in names for x in (*old, *new) if entry_name(x) == name]
-    if key in _LISTS_OF_RATIOS:
-        return [*old, *(x for x in new if x not in old)]
-    if not isinstance(new, dict):
+def laid_over(review: Review, key: str, new: Any) -> Any:
+    """One setting, with the review's entries that `new` does not name."""
+    if (old := review.to_mapping().get(key)) is None:
         return new
-    if isinstance(old, dict):
-        return old | {name: _merged(name, old.get(name), value) for name, value in new.items()}
-    if isinstance(old, float) and key in _WITH_OTHERS:
-        return {OTHERS: old} | new
-    return new
+    if key not in WHOLE:
+        return SETTINGS[key].kind.over(old, new)
+    kinds = TABLES[key].settings
+    return old | {
+        k: kinds[k].kind.over(old[k], x) if k in old and kinds else x for k, x in new.items()
+    }
 
 
 def _making_room(review: Review, given: list[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -9,26 +9,19 @@ from typing import Any
 
 import tomli  # unlike tomllib, it reads the same TOML on every version of Python
 
-from ssreserve.errors import ReservingError
-from ssreserve.fitting import MethodOptions
+from ssreserve.errors import ReservingError, bad_option, too_large, unreadable
 from ssreserve.io.formats.decoding import decoded
+from ssreserve.review.format_1 import migrated, moved_keys
 from ssreserve.review.paths import PATH_KEYS, SIDE_KEYS, is_file
-from ssreserve.review.settings import (
-    Settings,
-    checked,
-    entry_value,
-    one_by_one,
-    plain_value,
-    require_key,
-)
-from ssreserve.review.tables import FIELDS, FIRST_RELEASE, LISTS, TABLES, WHOLE
-from ssreserve.selection.choices import DEFAULT, Choice, NamedMethod
+from ssreserve.review.settings import Settings, checked, one_by_one, plain_value, require_setting
+from ssreserve.review.tables import LISTS, SETTINGS, TABLES, WHOLE
+from ssreserve.selection.choices import DEFAULT
 from ssreserve.wording import as_keyword
 
-FORMAT = 1  # raise it when an older release would misread a new file
+FORMAT = 2  # raise it when an older release would misread a new file
 _MOST_BYTES, _MOST_WORDS = 2**20, 200
 _Place = tuple[str | int, ...]  # the keys, and any entry's number, that lead to a value
-_ENTRY_KEYS = {"select": Choice.names(), "methods": [*NamedMethod.names(), *MethodOptions.names()]}
+_ENTRIES: dict[str, Any] = {key: SETTINGS[key].kind for key in LISTS}
 LONG_TEXT = r'''"""(?:\\[\s\S]|[^\\])*?"""|\'\'\'[\s\S]*?\'\'\''''  # whose lines are no settings
 _PATH_LINES = re.compile(
     rf"({LONG_TEXT})|"
@@ -42,20 +35,15 @@ _QUOTED_PATH = re.compile(r'"[^"\n]*\.\w{2,7}"')
 def read_bytes(path: Path) -> bytes:
     name = repr(str(path))[:300]
     if not is_file(str(path)):
-        raise ReservingError(
-            "unreadable", f"There is no review file {name}.", "Check the name.", code="no_such_file"
-        )
+        raise unreadable(f"There is no review file {name}.", "Check the name.", code="no_such_file")
     try:
         with path.open("rb") as file:
             content = file.read(_MOST_BYTES + 1)
     except OSError as error:
         problem = f"{name} cannot be read: {error.strerror}."
-        raise ReservingError(
-            "unreadable", problem, "Check the file.", code="file_unreadable"
-        ) from error
+        raise unreadable(problem, "Check the file.", code="file_unreadable") from error
     if len(content) > _MOST_BYTES:
-        raise ReservingError(
-            "too_large",
+        raise too_large(
             f"{name} is too large for a review.",
             "Check the name.",
             code="review_too_large",
@@ -80,7 +68,7 @@ def text_of(content: bytes) -> tuple[str, str]:
         text, encoding = decoded(content)
     except ReservingError as refusal:
         problem, remedy = "The review file is not text.", "Check its name, or save it as UTF-8."
-        raise ReservingError("unreadable", problem, remedy, code="not_a_review") from refusal
+        raise unreadable(problem, remedy, code="not_a_review") from refusal
     text = re.sub(r"\r\n?", "\n", text)
     return _PATH_LINES.sub(lambda x: x[1] or _QUOTED_PATH.sub(_with_slashes, x[0]), text), encoding
 
@@ -95,28 +83,24 @@ def _with_slashes(path: re.Match[str]) -> str:
 def parsed(text: str, name: str) -> Settings:
     """The settings, with their paths as they are written."""
     with _named_by_key():
-        document = _document(text, name)
+        version, document = _document(text, name)
         settings: Settings = {}
-        for place, value in _entries(document):
+        for place, value in _entries(moved_keys(document) if version == 1 else document):
             with _at(text, name, place):
                 _add(settings, place, value)
-        # It was saved, and not only typed. A bundled example has no hash.
-        if "sha256" in settings or settings.keys() >= {"example", "latest_diagonal"}:
-            settings.setdefault("release", FIRST_RELEASE)
         try:
-            return checked(settings)
+            return checked(migrated(settings) if version == 1 else settings)
         except ReservingError:
             key = one_by_one(settings, checked) or ""
             with _at(text, name, (*filter(None, _homes(key)[:1]), key)):
                 raise
 
 
-def _document(text: str, name: str) -> dict[str, Any]:
+def _document(text: str, name: str) -> tuple[int, dict[str, Any]]:
     try:
         document = tomli.loads(text)
     except (ValueError, RecursionError) as error:
-        raise ReservingError(
-            "unreadable",
+        raise unreadable(
             f"{name} is not valid TOML: {error}.",
             'Write each setting once, as key = value, with text in "plain quotes". '
             "Inside them, double any backslash.",
@@ -124,20 +108,18 @@ def _document(text: str, name: str) -> dict[str, Any]:
         ) from None
     version = document.pop("format", None)
     if type(version) is not int or version < 1:
-        raise ReservingError(
-            "unreadable",
+        raise unreadable(
             f"{name} is not a review file, or has lost its first setting.",
             f"A review starts with the line: format = {FORMAT}",
             code="not_a_review",
         )
     if version > FORMAT:
-        raise ReservingError(
-            "unreadable",
+        raise unreadable(
             f"{name} is in format {version}, and this release reads up to format {FORMAT}.",
             "Upgrade ssreserve to open it.",
             code="newer_format",
         )
-    return document
+    return version, document
 
 
 def _entries(document: dict[str, Any]) -> Iterator[tuple[_Place, Any]]:
@@ -155,19 +137,18 @@ def _entries(document: dict[str, Any]) -> Iterator[tuple[_Place, Any]]:
 def _add(settings: Settings, place: _Place, value: Any) -> None:
     match place:
         case (str(key), int(), str(name)):
-            if name not in _ENTRY_KEYS[key] and _homes(name):
+            if name not in _ENTRIES[key].kinds and _homes(name):
                 _refuse_key(key, name)
-            entry_value(key, name, value)
+            _ENTRIES[key].value_of(name, value)
         case (str(key), int()):
             if key == "select" and "origins" not in value:  # or it would pass for the default
                 remedy = f'Add origins = "2021", or origins = "{DEFAULT}" for all the others.'
-                raise ReservingError(
-                    "bad_option",
+                raise bad_option(
                     "The choice names no origins.",
                     remedy,
                     code="choice_without_origins",
                 )
-            entry = {name: entry_value(key, name, x) for name, x in value.items()}
+            entry = {name: _ENTRIES[key].value_of(name, x) for name, x in value.items()}
             settings.setdefault(key, []).extend(plain_value(key, [entry]))
         case (str(table), str(key)):
             _add_setting(settings, table, key, value)
@@ -177,28 +158,23 @@ def _add(settings: Settings, place: _Place, value: Any) -> None:
 
 def _add_setting(settings: Settings, table: str, key: str, value: Any) -> None:
     if key in LISTS and table not in ("why", "stale"):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"{key!r} is a list.",
             f"Head each entry [[{key}]].",
             code="bad_review_layout",
         )
     if not table and key and key in TABLES and not (key == "method" and isinstance(value, str)):
-        raise ReservingError(
-            "bad_option", f"{key!r} is a table.", f"Write it as [{key}].", code="bad_review_layout"
-        )
+        raise bad_option(f"{key!r} is a table.", f"Write it as [{key}].", code="bad_review_layout")
     if table == "sha256" and not _homes(key):
         if not re.fullmatch("[0-9a-fA-F]{64}", str(value)):
             problem = f"The hash of {key[:100]!r} is damaged."
-            raise ReservingError(
-                "bad_option", problem, "Restore it, or delete the line.", code="bad_review_setting"
-            )
+            raise bad_option(problem, "Restore it, or delete the line.", code="bad_review_setting")
         value = str(value).lower()
     elif table in ("why", "stale", "blocks"):
         # A setting that is added at the end of the file must not pass for a remark.
         if _homes(key) and (not isinstance(value, str) or re.fullmatch(r"[\d.,]+%?", value)):
             _refuse_key(table, key)
-    elif key not in TABLES[table].fields:
+    elif key not in TABLES[table].settings:
         _refuse_key(table, key)
     if table in WHOLE:
         settings.setdefault(table, {}).update(plain_value(table, {key: value}))
@@ -207,7 +183,7 @@ def _add_setting(settings: Settings, table: str, key: str, value: Any) -> None:
 
 
 def _homes(key: str) -> list[str]:
-    return [name for name, table in TABLES.items() if key in table.fields]
+    return [name for name, table in TABLES.items() if key in table.settings and key not in LISTS]
 
 
 def _refuse_key(table: str, key: str) -> None:
@@ -215,16 +191,14 @@ def _refuse_key(table: str, key: str) -> None:
         place = f"under [{homes[0]}]" if homes[0] else "to the top, above the first table"
         remedy = f"Move it {place}."
         # One table's key can be a slip for another's, as origin is for origins.
-        own = _ENTRY_KEYS.get(table) or TABLES[table].fields
+        own = _ENTRIES[table].kinds if table in LISTS else TABLES[table].settings
         meant = "method" if (table, key) == ("select", "model") else key
         for near in difflib.get_close_matches(meant, own, n=1, cutoff=0.8):
             remedy = f"Did you mean {near!r}? If not, move it {place}."
-        raise ReservingError(
-            "bad_option", f"{key!r} is in the wrong table.", remedy, code="bad_review_layout"
-        )
+        raise bad_option(f"{key!r} is in the wrong table.", remedy, code="bad_review_layout")
     if table:
-        require_key(key, TABLES[table].fields)
-    require_key(key, FIELDS, filter(None, TABLES))
+        require_setting(key, TABLES[table].settings)
+    require_setting(key, SETTINGS, filter(None, TABLES))
 
 
 @contextmanager

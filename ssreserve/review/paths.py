@@ -8,13 +8,13 @@ import os
 from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import unreadable
 from ssreserve.io.options import BookOptions
 from ssreserve.review.settings import Settings
-from ssreserve.review.tables import FIELDS
+from ssreserve.review.tables import SETTINGS
 
 SUFFIX = ".toml"
-PATH_KEYS = tuple(key for key, field in FIELDS.items() if "FILE" in field.metadata["placeholder"])
+PATH_KEYS = tuple(key for key, one in SETTINGS.items() if one.kind.names_file)
 # These name a file, or else a column, label, sheet or block.
 SIDE_KEYS = tuple(BookOptions.names())
 
@@ -74,12 +74,10 @@ def _sides(settings: Settings) -> list[str]:
 def _moved(settings: Settings, sides: Iterable[str], move: Callable[[str], object]) -> Settings:
     moved = dict(settings)
     for key, value in settings.items():
-        if key == "files":
-            moved[key] = list(map(move, value))
-        elif key == "methods":
-            moved[key] = [_moved(method, (), move) for method in value]
-        elif key in (*PATH_KEYS, *sides) and isinstance(value, str):
+        if key in sides:
             moved[key] = move(value)
+        elif key in SETTINGS:
+            moved[key] = SETTINGS[key].kind.with_paths(value, move)
     return moved
 
 
@@ -88,7 +86,7 @@ def _with_hashes_moved(settings: Settings, move: Callable[[str], str]) -> Settin
     return settings | {"sha256": hashes} if hashes else settings
 
 
-def changed_files(settings: Settings, keys: Collection[str] = FIELDS) -> list[str]:
+def changed_files(settings: Settings, keys: Collection[str] = SETTINGS) -> list[str]:
     """Those that `keys` name whose hashes are not as recorded. One that has gone is refused."""
     known = settings.get("sha256", {})
     settings = {key: x for key, x in settings.items() if key in keys or key == "sha256"}
@@ -97,8 +95,7 @@ def changed_files(settings: Settings, keys: Collection[str] = FIELDS) -> list[st
 
 def require_file(path: str) -> None:
     if not is_file(path):
-        raise ReservingError(
-            "unreadable",
+        raise unreadable(
             f"The review needs {path!r:.300}, and there is no such file.",
             "Keep the review and its data together, or correct the path in it.",
             code="no_such_file",
@@ -111,8 +108,7 @@ def file_hash(path: str) -> str:
         with Path(path).open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError as error:
-        raise ReservingError(
-            "unreadable",
+        raise unreadable(
             f"{path!r:.300} cannot be read: {error.strerror}.",
             "Check the file.",
             code="file_unreadable",

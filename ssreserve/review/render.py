@@ -5,9 +5,11 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, bad_option
+from ssreserve.fitting.settings import entry_name
+from ssreserve.review.format_1 import moved_keys
 from ssreserve.review.parse import FORMAT, LONG_TEXT, parsed
-from ssreserve.review.settings import Settings, entry_name
+from ssreserve.review.settings import Settings
 from ssreserve.review.tables import LISTS, TABLES, WHOLE
 
 _START = f"""\
@@ -35,8 +37,7 @@ def rendered(settings: Settings, old: str) -> str:
                 return text
         except (TOMLKitError, ValueError):
             continue
-    raise ReservingError(
-        "bad_option",
+    raise bad_option(
         "A setting holds text that a file cannot.",
         "Type its characters again.",
         code="text_not_storable",
@@ -51,7 +52,10 @@ def encoded(text: str, old: bytes) -> bytes:
 def _edited(text: str, settings: Settings) -> str:
     import tomlkit
 
-    before, document = parsed(text, ""), tomlkit.parse(text)
+    document = tomlkit.parse(text)
+    if document.get("format") == 1:  # what its migration adds is written as any change is
+        moved_keys(document)["format"] = FORMAT
+    before = parsed(tomlkit.dumps(document), "")
     for name, declared in TABLES.items():
         if name in LISTS:
             _set_entries(document, name, before.get(name, []), settings.get(name, []))
@@ -65,8 +69,8 @@ def _edited(text: str, settings: Settings) -> str:
         for key in old.keys() - new.keys():
             del table[key]
         for key, value in new.items():
-            if key not in table and key in declared.fields:
-                table[key] = _item(key, value, declared.fields[key].metadata["help"])
+            if key not in table and key in declared.settings:
+                table[key] = _item(key, value, declared.settings[key].help)
             elif old.get(key) != value:
                 _set(table, key, old.get(key), value)
         if name and not new:
@@ -85,7 +89,11 @@ def _spaced(found: re.Match[str]) -> str:
 def _table(settings: Settings, name: str) -> Mapping[str, Any]:
     if name in WHOLE:
         return settings.get(name, {})
-    return {key: value for key, value in settings.items() if key in TABLES[name].fields}
+    return {
+        key: value
+        for key, value in settings.items()
+        if key in TABLES[name].settings and key not in LISTS
+    }
 
 
 def _set_entries(document: Any, name: str, old: list[Any], new: list[Any]) -> None:
@@ -193,7 +201,7 @@ def _inline(value: Any) -> Any:
 def _with_comments_of(old: str, new: str) -> str:
     """A user's comment whose setting has gone is kept at the end, with the line that it was on."""
     ours = {table.about for table in TABLES.values()}
-    ours |= {x.metadata["help"] for table in TABLES.values() for x in table.fields.values()}
+    ours |= {x.help for table in TABLES.values() for x in table.settings.values()}
     lost = []
     for found in _STRING_OR_COMMENT.finditer(old):
         if found[1] and found[1].strip() not in new and found[1].strip("# ") not in ours:

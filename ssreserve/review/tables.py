@@ -1,21 +1,24 @@
 """The tables of a review's settings. A field of any class here is a keyword, a flag and a key."""
 
 from collections.abc import Mapping
-from dataclasses import Field, dataclass, fields
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from ssreserve.analysis.one_year import one_year
-from ssreserve.errors import ReservingError, both_given, require_choice
-from ssreserve.fitting import MethodOptions
+from ssreserve.errors import ReservingError, bad_option, both_given, require_choice
+from ssreserve.fitting.dependence import Joining
+from ssreserve.fitting.settings import OF_CHOOSING, OF_METHODS
 from ssreserve.io.curve import read_curve
 from ssreserve.io.examples import EXAMPLES
 from ssreserve.io.options import BookOptions, ReadOptions
-from ssreserve.options import OTHERS, Options, option
+from ssreserve.options import Options, Setting, option, settings_of
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED, checked_levels
 from ssreserve.reserves.valuation.discounting import checked_rate
 from ssreserve.reserves.valuation.risk import Capital
 from ssreserve.reserves.valuation.schedule import TIMINGS
 from ssreserve.triangle.exclusions import Exclusions
+from ssreserve.values import FILE, OTHERS, ByKey, Grid, Several
 from ssreserve.wording import Option, phrase
 
 FIRST_RELEASE = "0.1.0"  # whose reviews do not name it
@@ -26,7 +29,12 @@ _OF_THE_CURVE = {"column": Option("curve_column"), "sheet": Option("curve_sheet"
 class Sources(Options):
     heading = ReadOptions.heading
 
-    files: tuple[str, ...] = option((), "FILE", "The data. Several files are related lines.")
+    files: tuple[str, ...] = option(
+        (),
+        "FILE",
+        "The data. Several files are related lines.",
+        kind=Several(FILE, names_file=True),
+    )
     example: tuple[str, ...] = option(
         (), "NAME", f"Published data, in place of a file: {', '.join(EXAMPLES)}."
     )
@@ -37,10 +45,10 @@ class Sources(Options):
 class Discounting(Options):
     heading = "Discounting"
 
-    discount: str | float | None = option(
-        None, "RATE", "Discount at a flat yearly rate: 0.03 or 3%."
+    discount: float | None = option(None, "RATE", "Discount at a flat yearly rate: 0.03 or 3%.")
+    curve: str | None = option(
+        None, "FILE", "A yield curve: terms in years, and spot rates.", kind=FILE
     )
-    curve: str | None = option(None, "FILE", "A yield curve: terms in years, and spot rates.")
     curve_column: str | None = option(None, "NAME", "The curve's column of rates.")
     curve_sheet: str | None = option(None, "NAME", "The curve's sheet.")
     timing: str = option("middle", "WHEN", "Payment in each period: start, middle or end.")
@@ -52,26 +60,23 @@ class Discounting(Options):
         if self.curve is not None and self.discount is not None:
             raise both_given(Option("discount"), Option("curve"))
         if self.curve is None and (self.curve_column, self.curve_sheet) != (None, None):
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 "A column or sheet is named, but no curve.",
                 phrase('Give `curve="FILE"`.'),
                 code="needs_other_option",
             )
         if self.discount is not None:
-            checked_rate("The discount rate", rate(Option("discount"), self.discount))
+            checked_rate("The discount rate", self.discount)
         require_choice(Option("timing"), self.timing, TIMINGS)
 
     def keywords(self) -> dict[str, Any]:
         """For `cash_flows` and `risk`."""
-        discount: Any = None
+        discount: Any = self.discount
         if self.curve is not None:
             try:
                 discount = read_curve(self.curve, column=self.curve_column, sheet=self.curve_sheet)
             except ReservingError as refusal:
                 raise refusal.worded(lambda x: _OF_THE_CURVE.get(x.keyword, x)) from None
-        elif self.discount is not None:
-            discount = rate(Option("discount"), self.discount)
         return {"discount": discount, "timing": self.timing, "tail_delay": self.tail_delay}
 
 
@@ -81,7 +86,7 @@ class Margins(Options):
 
     confidence: float = option(0.75, "LEVEL", "The level of the margin that is allocated.")
     booked: float | None = option(None, "X", "A booked reserve, to place in the distribution.")
-    cost_of_capital: str | float = option("6%", "RATE", "The yearly cost of holding capital.")
+    cost_of_capital: float = option(0.06, "RATE", "The yearly cost of holding capital.")
     capital: tuple[float, ...] = option(
         (), "X", "Today's capital, or each year's. [default: the 99.5% margin]"
     )
@@ -91,12 +96,11 @@ class Margins(Options):
         if self.capital and self.one_year_capital:
             raise both_given(Option("capital"), Option("one_year_capital"))
         checked_levels(self.confidence)
-        checked_rate("The cost of capital", self.keywords()["cost_of_capital"], lowest=0)
+        checked_rate("The cost of capital", self.cost_of_capital, lowest=0)
 
     def keywords(self) -> dict[str, Any]:
         """For `risk` and the report."""
-        cost = rate(Option("cost_of_capital"), self.cost_of_capital)
-        return {"booked": self.booked, "cost_of_capital": cost}
+        return {"booked": self.booked, "cost_of_capital": self.cost_of_capital}
 
     def capital_for(self, fitted: Any, draws: int | None, seed: int) -> Capital:
         """As `risk` takes it."""
@@ -145,11 +149,13 @@ class Record(Options):
     release: str | None = option(None, "VERSION", "That of ssreserve, when it was first saved.")
     auto: str | None = option(None, "NAME", 'The version that "auto" stands for in this review.')
     latest_diagonal: str | None = option(None, "PERIOD", "That of the data when it was saved.")
-    previous: str | None = option(None, "FILE", "The review before this one.")
+    previous: str | None = option(None, "FILE", "The review before this one.", kind=FILE)
+    same_tail: bool = option(False, "", "A tail factor that names no side multiplies both.")
 
 
 # One number for all; several, which make a grid; or either by key, where "*" is the rest.
 Change = float | tuple[float, ...] | Mapping[str, float | tuple[float, ...]] | None
+_CHANGE = ByKey(Grid(), whole=True, rest=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -158,25 +164,49 @@ class Stresses(Options):
 
     heading = "Stresses"
 
-    sigma_scale: Change = option(None, "[J=]X", "Scale sigma at one step, or at all.")
-    sigma: Change = option(None, "J=X", "Set sigma at a step, by its number or as 12-24.")
-    mu_scale: Change = option(None, "[J=]X", "Scale mu at one step, or at all.")
-    mu: Change = option(None, "J=X", "Set mu at a step.")
-    inflation: Change = option(None, "[PERIOD=]X", "Further future inflation, such as 0.03.")
+    sigma_scale: Change = option(None, "[J=]X", "Scale sigma at one step, or at all.", kind=_CHANGE)
+    sigma: Change = option(
+        None, "J=X", "Set sigma at a step, by its number or as 12-24.", kind=_CHANGE
+    )
+    mu_scale: Change = option(None, "[J=]X", "Scale mu at one step, or at all.", kind=_CHANGE)
+    mu: Change = option(None, "J=X", "Set mu at a step.", kind=_CHANGE)
+    inflation: Change = option(
+        None,
+        "[PERIOD=]X",
+        "Further future inflation, such as 0.03.",
+        kind=ByKey(Grid(), whole=True),
+    )
     prior_ultimates: Change = option(
-        None, "ORIGIN=X", "Bornhuetter-Ferguson from a prior ultimate.", flag="prior-ultimate"
+        None,
+        "ORIGIN=X",
+        "Bornhuetter-Ferguson from a prior ultimate.",
+        flag="prior-ultimate",
+        kind=_CHANGE,
     )
     loss_ratio: Change = option(
-        None, "[ORIGIN=]X", "The same, from exposure and a ratio such as 0.7."
+        None, "[ORIGIN=]X", "The same, from exposure and a ratio such as 0.7.", kind=_CHANGE
     )
-    params: Change = option(None, "NAME=X", "Set a hyperparameter.", flag="param")
-    params_scale: Change = option(None, "NAME=X", "Scale a hyperparameter.", flag="param-scale")
-    growth: Change = option(None, "ORIGIN=X", "Set an origin's log growth to ultimate.")
-    growth_scale: Change = option(None, "[ORIGIN=]X", "Scale that growth, for one origin or all.")
-    growth_sd: Change = option(None, "ORIGIN=X", "Set the standard error of an origin's growth.")
-    growth_sd_scale: Change = option(None, "[ORIGIN=]X", "Scale that error, for one origin or all.")
+    params: Change = option(None, "NAME=X", "Set a hyperparameter.", flag="param", kind=_CHANGE)
+    params_scale: Change = option(
+        None, "NAME=X", "Scale a hyperparameter.", flag="param-scale", kind=_CHANGE
+    )
+    growth: Change = option(
+        None, "ORIGIN=X", "Set an origin's log growth to ultimate.", kind=_CHANGE
+    )
+    growth_scale: Change = option(
+        None, "[ORIGIN=]X", "Scale that growth, for one origin or all.", kind=_CHANGE
+    )
+    growth_sd: Change = option(
+        None, "ORIGIN=X", "Set the standard error of an origin's growth.", kind=_CHANGE
+    )
+    growth_sd_scale: Change = option(
+        None, "[ORIGIN=]X", "Scale that error, for one origin or all.", kind=_CHANGE
+    )
     growth_correlation: Change = option(
-        None, "[ORIGIN:ORIGIN=]X", "Set the correlation of two origins' growth, or of all."
+        None,
+        "[ORIGIN:ORIGIN=]X",
+        "Set the correlation of two origins' growth, or of all.",
+        kind=_CHANGE,
     )
     line: str | None = option(None, "NAME", "Stress this line alone.")
 
@@ -211,18 +241,23 @@ class Table:
     """A table of the file. `about` is its comment there."""
 
     about: str
-    groups: tuple[type[Options], ...] = ()  # with none, any key will do
+    groups: tuple[type, ...] = ()  # whose fields are its keys, and which check them together
+    others: Mapping[str, Setting] = field(default_factory=dict)
 
-    @property
-    def fields(self) -> dict[str, Field[Any]]:
-        return {x.name: x for group in self.groups for x in fields(group) if x.name not in LISTS}
+    @cached_property
+    def settings(self) -> dict[str, Setting]:
+        return {**self.others, **settings_of(*self.groups)}
 
 
 TABLES = {
     "": Table("", (Record,)),
     "data": Table("Paths start from this file's folder.", (Sources, ReadOptions, BookOptions)),
     "exclusions": Table("Link ratios that are left out of estimation.", (Exclusions,)),
-    "method": Table("How the reserve is estimated.", (MethodOptions,)),
+    "method": Table(
+        "How the reserve is estimated.",
+        others={"model": OF_CHOOSING["model"], **OF_METHODS, **OF_CHOOSING},
+    ),
+    "dependence": Table("How the lines move together.", (Joining,)),
     "methods": Table("A method of its own, for a choice to name."),
     "select": Table("What is selected for some origins. The others keep the model."),
     "why": Table("The reasons for the settings, by their keys."),
@@ -235,25 +270,6 @@ TABLES = {
     "blocks": Table("The cells that each block's number meant."),
     "sha256": Table("The files as they were reviewed. Results say if one has changed."),
 }
-FIELDS = {
-    field.name: field
-    for name, table in TABLES.items()
-    if name not in WHOLE
-    for group in table.groups
-    for field in fields(group)
+SETTINGS = {
+    key: one for name, x in TABLES.items() if name not in WHOLE for key, one in x.settings.items()
 }
-
-
-def rate(keyword: str, given: str | float) -> float:
-    """A fraction, from a number or from text such as 3% or 0,03."""
-    text = str(given).strip()
-    bare = text.removesuffix("%")
-    try:
-        return float(bare.replace(",", ".")) / (1 if bare == text else 100)
-    except ValueError:
-        raise ReservingError(
-            "bad_option",
-            phrase("{} is {!r}.", keyword, given),
-            "Give a rate, such as 0.03 or 3%.",
-            code="bad_value",
-        ) from None

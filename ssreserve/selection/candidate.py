@@ -1,19 +1,19 @@
 """A method that a selection can choose, and what it makes of one line."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Any
 
 from ssreserve.arrays import Floats
-from ssreserve.errors import ReservingError
-from ssreserve.expected_loss.methods import PatternMethod
-from ssreserve.method import JointMethod, Method, joins_sides
+from ssreserve.errors import bad_option
+from ssreserve.method.borrowing import RecentredFit
+from ssreserve.method.spec import MethodSpec
 from ssreserve.notes import Note, assumption, join_names, warning
-from ssreserve.recentred import RecentredFit
 from ssreserve.reserves.forecast import Forecast
-from ssreserve.reserves.insisting import insisted
 from ssreserve.reserves.lacking_tail import has_tail
-from ssreserve.triangle.book import Book, Line
+from ssreserve.triangle.confirming import insisted
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.line import Line
 from ssreserve.wording import phrase
 
 
@@ -44,51 +44,58 @@ class Projected:
 
 @dataclass(frozen=True)
 class Candidate:
-    """A method to choose from. With no `method`, it is the range model's own forecast."""
+    """A method to choose from."""
 
-    label: str
-    method: Method | None
-    side: str | None = None
-    line: str | None = None
+    spec: MethodSpec
+    is_range_model: bool = False  # whose forecast is at hand
     always_shown: bool = False  # also where nothing chooses it
     lacks: tuple[str, ...] = ()  # tail or inflation given for all the methods, that it cannot take
-    shares_factors: bool = False  # its selected factors are those given for all the methods
 
     @property
-    def side_alone(self) -> str | None:
-        """The side of a book that it fits, unless it joins the two."""
-        if self.side is None and (self.method is None or joins_sides(self.method)):
-            return None
-        return self.side or "paid"
+    def label(self) -> str:
+        return self.spec.label
 
     def project(self, line: Line, chosen_for: Collection[str]) -> Projected:
         """A method that would borrow a range is spared that."""
-        method, side = self.method, self.side
-        assert method is not None
-        if isinstance(line, Book):
-            # pic and munich, which take no lines either, cannot fit one side alone.
-            if joins_sides(method) and not (side and isinstance(method, JointMethod)):
-                both = method.fit_book(line)
-                return Projected.of(both.forecast("incurred" if side == "incurred" else "paid"))
-            line = line.side(side or "paid")
-        elif side not in (None, line.measure):
-            raise ReservingError(
-                "bad_option",
+        spec, side = self.spec, self.spec.side or "paid"
+        if spec.is_joint:
+            both: Any = spec.fit(line)
+            return Projected.of(both.forecast(side))
+        if line.is_book:
+            spec, line = spec.of_side(side, line), line.triangles[side]
+        elif spec.side not in (None, line.lead.measure):
+            raise bad_option(
                 f"It is of a book's {side} side, and the data are one triangle.",
                 phrase(
                     "Give both sides, by `paid` and `incurred`, or choose a method with no side."
                 ),
                 code="needs_book",
             )
-        if isinstance(method, PatternMethod):
-            return _on_a_pattern(method, line, chosen_for)
-        fit = method.fit(line)
+        if hasattr(spec.method, "fit_origins"):
+            return _on_a_pattern(spec.method, spec.prepared(line).lead, chosen_for)
+        fit = spec.fit(line)
         if isinstance(fit, RecentredFit):
             return Projected(fit.without_range(), fit.has_tail)
         return Projected.of(fit.forecast())
 
+    def doubts(self, line: Line) -> list[Note]:
+        """Once it is chosen. An option given for all the methods must not miss it unnoticed."""
+        notes = [
+            insisted(
+                line.lead.data,
+                "some-methods",
+                phrase("`{}` does not reach {}, which does not take it.", option, self.label),
+                phrase("Leave it out, or give it only to a method that takes it (`methods`)."),
+                code="option_misses_method",
+            )
+            for option in self.lacks
+        ]
+        if line.is_book and not (self.spec.side or self.spec.is_joint or self.is_range_model):
+            notes.append(side_unnamed(self.label, self.spec.method.name))
+        return notes
 
-def _on_a_pattern(method: PatternMethod, triangle: Triangle, origins: Collection[str]) -> Projected:
+
+def _on_a_pattern(method: Any, triangle: Triangle, origins: Collection[str]) -> Projected:
     fit = method.fit_origins(triangle, origins)
     forecast, shares = fit.without_range(), fit.later_shares
     left_out = tuple(x for x, out in zip(triangle.origins, fit.left_out, strict=True) if out)
@@ -96,36 +103,6 @@ def _on_a_pattern(method: PatternMethod, triangle: Triangle, origins: Collection
         text = f"Origin {join_names(left_out)} has no prior ultimate, and is not projected."
         forecast = forecast.noting(assumption(text, code="origin_without_prior"))
     return Projected(forecast, fit.has_tail, left_out, shares if shares.shape[1] > 1 else None)
-
-
-def require_options_applied(triangle: Triangle, chosen: Sequence[Candidate]) -> list[Note]:
-    """An option given for all the methods must not miss a chosen one unnoticed."""
-    return [
-        insisted(
-            triangle,
-            "some-methods",
-            phrase("`{}` does not reach {}, which does not take it.", option, candidate.label),
-            phrase("Leave it out, or give it only to a method that takes it (`methods`)."),
-            code="option_misses_method",
-        )
-        for candidate in chosen
-        for option in candidate.lacks
-    ]
-
-
-def same_factors() -> ReservingError:
-    return ReservingError(
-        "bad_option",
-        phrase(
-            "The same selected `factors` would be applied to paid and to incurred claims, which "
-            "develop differently."
-        ),
-        phrase(
-            'Name their side, as in `model="paid_chainladder"`, or give each side a method with '
-            "factors of its own (`methods`)."
-        ),
-        code="same_factors_both_sides",
-    )
 
 
 def side_unnamed(label: str, model: str) -> Note:

@@ -7,11 +7,11 @@ from fractions import Fraction
 from itertools import groupby
 from typing import Any, Self
 
-from ssreserve.errors import ReservingError, is_number, require_choice
+from ssreserve.errors import ReservingError, bad_option, is_number, require_choice
 from ssreserve.options import Options
-from ssreserve.triangle.book import SIDES
 from ssreserve.triangle.exclusions import find_label
-from ssreserve.triangle.from_table import label_text
+from ssreserve.triangle.line import SIDES
+from ssreserve.values import label_text
 from ssreserve.wording import phrase
 
 DEFAULT = "default"  # in place of origins: all those that no other choice names
@@ -334,4 +334,4 @@ def _require_text(about: str, value: object, optional: bool) -> None:
 
 
 def _refusal(problem: str, remedy: str) -> ReservingError:
-    return ReservingError("bad_option", problem, remedy, code="bad_choice")
+    return bad_option(problem, remedy, code="bad_choice")

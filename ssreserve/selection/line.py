@@ -11,18 +11,19 @@ import pandas as pd
 from ssreserve.arrays import Floats
 from ssreserve.display.numbers import six_figures
 from ssreserve.errors import ReservingError
-from ssreserve.expected_loss.later_ages import with_tail_spread
-from ssreserve.expected_loss.units import require_same_units
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.forecast import Forecast, status_of
 from ssreserve.reserves.lacking_tail import own_tail_share, tail_note
+from ssreserve.reserves.later_ages import with_tail_spread
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.reserves.recentring import Expected, recentred, without_range
 from ssreserve.reserves.run_off import RunOff, mixed, steady_run_off
+from ssreserve.reserves.units import require_same_units
 from ssreserve.selection.candidate import Projected
 from ssreserve.selection.choices import SELECTED, Choice, runs
-from ssreserve.triangle.book import Book, Line, Side, sides_of
+from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle, name_origins
+from ssreserve.triangle.line import Line, Side
 from ssreserve.wording import phrase
 
 _ROUNDING = 1e-12
@@ -76,7 +77,7 @@ class LineSelection:
 
     @property
     def triangle(self) -> Triangle:
-        return self.line.paid if isinstance(self.line, Book) else self.line
+        return next(iter(self.line.triangles.values()))
 
     @property
     def has_tail(self) -> bool:
@@ -111,18 +112,20 @@ class LineSelection:
             ]
         )
 
-    def forecast(self, side: Side, reference: Forecast | str) -> Forecast:
-        """With the range of `reference`, a forecast from the same side, or else why it has none."""
-        triangle = self.line.side(side) if isinstance(self.line, Book) else self.line
-        notes, details = self.notes(), self._details()
-        if not isinstance(reference, str):
-            return recentred(SELECTED, self._expected(reference), reference, notes, details)
+    def about(self, reference: Forecast) -> Forecast:
+        """With the range of a forecast from either side."""
+        return recentred(
+            SELECTED, self._expected(reference), reference, self.notes, self._details()
+        )
+
+    def without_range(self, side: Side = "paid") -> Forecast:
+        triangle = self.line.triangles[side] if self.line.is_book else self.triangle
         # Any method on this triangle can then time the amounts.
         zeros = Expected(np.zeros(triangle.shape), np.ones(len(triangle.origins), dtype=bool))
         same = [x for x in self._fitted.values() if x.triangle.measure == triangle.measure]
         timing = same[0] if same else without_range(SELECTED, triangle, zeros, (), {})
-        result = without_range(SELECTED, triangle, self._expected(timing), notes, details)
-        result = result.noting(warning(reference, code="no_range"))
+        expected = self._expected(timing)
+        result = without_range(SELECTED, triangle, expected, self.notes, self._details())
         return result.of_book(self.line) if isinstance(self.line, Book) else result
 
     def timed(self, forecast: Forecast) -> Forecast:
@@ -141,9 +144,10 @@ class LineSelection:
         longest = min(patterns, key=lambda shares: shares[:, 0].sum())
         return with_tail_spread(forecast, longest, self._details())
 
-    def notes(self) -> list[Note]:
+    @cached_property
+    def notes(self) -> tuple[Note, ...]:
         """The data's, the selection's, and then each method's under its label."""
-        of_data = {*self.line.notes, *(x for t in sides_of(self.line).values() for x in t.notes)}
+        of_data = {*self.line.notes, *(x for t in self.line.sides.values() for x in t.notes)}
         labels: dict[Note, list[str]] = {}
         for label, one in self._projected.items():
             if label != self.range_label:  # whose notes come with the range
@@ -163,7 +167,7 @@ class LineSelection:
             if isinstance(one, ReservingError) and label != self.range_label
         ]
         doubts = [*self._doubts(), *self._tail_notes(), *self.about_options, *refusals]
-        return [*self.line.notes, *self._choice_notes(), *doubts, *of_methods]
+        return (*self.line.notes, *self._choice_notes(), *doubts, *of_methods)
 
     @property
     def _typed(self) -> Floats:
@@ -172,7 +176,7 @@ class LineSelection:
     @property
     def _incurred(self) -> Floats:
         """The latest incurred claims on the triangle's origins, or NaN if they are not known."""
-        side = self.line.incurred if isinstance(self.line, Book) else self.line
+        side = self.line.sides.get("incurred", self.triangle)
         latest = side.latest if side.measure == "incurred" else np.nan
         return np.array(pd.Series(latest, side.origins).reindex(self.triangle.origins), dtype=float)
 
@@ -256,7 +260,7 @@ class LineSelection:
                 f"{incurred[far].sum():,.10g}: it counts on releasing case reserves.",
                 code="ultimate_below_incurred",
             )
-        if isinstance(self.line, Book):
+        if self.line.is_book:
             ended = judged & ~cells_ahead(triangle).any(axis=1)
             dropped = ended & (selected == triangle.latest) & (incurred > selected)
             if case := (incurred - selected)[dropped].sum():

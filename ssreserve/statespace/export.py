@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ssreserve.arrays import Floats
-from ssreserve.errors import ReservingError
+from ssreserve.errors import bad_option
 from ssreserve.statespace.kalman.results import checked_coefficients, checked_observations
 from ssreserve.statespace.system import System
 
@@ -29,8 +29,7 @@ class _Padded:
     def __init__(self, system: System, observations: Iterable[Any]) -> None:
         series = checked_observations(system, observations)
         if system.batch_shape or any(y.ndim > 1 for y in series):
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 "A batch cannot be exported.",
                 "Export each member.",
                 code="bad_system",

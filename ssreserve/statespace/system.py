@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ssreserve.arrays import Floats, Ints, frozen
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, bad_data
 from ssreserve.statespace.sparse import Pattern
 
 
@@ -280,4 +280,4 @@ def _where(t: int) -> str:
 
 
 def _bad(problem: str) -> ReservingError:
-    return ReservingError("bad_data", problem, "See the shapes in help(Step).", code="bad_system")
+    return bad_data(problem, "See the shapes in help(Step).", code="bad_system")

@@ -4,13 +4,12 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import get_args
 
 import numpy as np
 
 from ssreserve.arrays import Ints
-from ssreserve.errors import ReservingError
-from ssreserve.notes import Note, assumption
+from ssreserve.errors import bad_data, bad_option
+from ssreserve.notes import Note
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.measure import MEASURES, TOTAL, Share, share_named, without_share, words
 from ssreserve.triangle.shape import looks_like_share, total_among
@@ -35,9 +34,7 @@ class Alignment:
 def align(triangles: Sequence[Triangle]) -> Alignment:
     """Refuse lines whose grains or valuation dates differ. Their extents may."""
     if not triangles:
-        raise ReservingError(
-            "bad_option", "There are no lines.", "Give at least one triangle.", code="no_triangles"
-        )
+        raise bad_option("There are no lines.", "Give at least one triangle.", code="no_triangles")
     names = distinct_names(triangle.name for triangle in triangles)
     timelines = [triangle.timeline for triangle in triangles]
     for name, timeline in zip(names, timelines, strict=True):
@@ -112,8 +109,7 @@ def require_one_measure(triangles: Sequence[Triangle]) -> None:
     holders = {t.measure: name for name, t in zip(names, triangles, strict=True) if t.measure}
     if len(holders) > 1:
         held = " and ".join(f"{name!r} holds {MEASURES[kind]}" for kind, name in holders.items())
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"{held}. Several triangles are added up as lines of business, and different "
             "measures cannot be added.",
             phrase(
@@ -122,11 +118,10 @@ def require_one_measure(triangles: Sequence[Triangle]) -> None:
             ),
             code="mixed_measures",
         )
-    if len(triangles) < 2 or any(map(is_cleared_to_add, triangles)):
+    if len(triangles) < 2 or any(t.data.confirms(ADDS_UP) for t in triangles):
         return
     if problem := _overlap(names, triangles):
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"{problem}. Several triangles are added up as lines of business, and these would "
             "count the same claims twice, or mix two bases.",
             phrase(
@@ -138,21 +133,9 @@ def require_one_measure(triangles: Sequence[Triangle]) -> None:
         )
 
 
-def share_note(share: Share) -> Note:
-    """The record that `share_of` reads."""
-    said = "those ceded to reinsurers" if share == "ceded" else f"{share} of reinsurance"
-    return assumption(f"By their heading or name, the amounts are {said}.", code=f"amounts_{share}")
-
-
 def share_of(triangle: Triangle) -> Share | None:
     """Gross, net or ceded, as its heading said, or else as its name does."""
-    codes = {note.code for note in triangle.data.notes}
-    headed: list[Share] = [x for x in get_args(Share) if f"amounts_{x}" in codes]
-    return headed[0] if headed else share_named([triangle.name])
-
-
-def is_cleared_to_add(triangle: Triangle) -> bool:
-    return triangle.data.confirms(ADDS_UP)
+    return triangle.data.share or share_named([triangle.name])
 
 
 def _overlap(names: Sequence[str], triangles: Sequence[Triangle]) -> str:
@@ -186,16 +169,14 @@ def _require_like(first_name: str, first: Timeline, name: str, other: Timeline) 
         ("development", first.development_length, other.development_length),
     ):
         if ours != theirs:
-            raise ReservingError(
-                "bad_data",
+            raise bad_data(
                 f"The {kind} grain of {first_name} is {grain_name(ours)}, "
                 f"but that of {name} is {grain_name(theirs)}.",
                 _REGRAIN,
                 code="different_grains",
             )
     if first.dated != other.dated:
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"The origins of {first_name} start at {first.origins[0]} and those of {name} at "
             f"{other.origins[0]}: only one line has dates.",
             _RELABEL,
@@ -213,8 +194,7 @@ def _shifts(names: Sequence[str], timelines: Sequence[Timeline]) -> list[int]:
     while waiting := [line for line in range(len(timelines)) if line not in shifts]:
         linked = [line for line in waiting if places.keys() & set(timelines[line].origins)]
         if not linked:
-            raise ReservingError(
-                "bad_data",
+            raise bad_data(
                 f"{names[waiting[0]]} has no origin in common with {names[0]}, and no dates to "
                 "place it by.",
                 "Label the origins with years or dates.",
@@ -237,8 +217,7 @@ def _require_one_calendar(
             f"{name} has {t.origins[0]} to {t.origins[-1]}"
             for name, t in zip(names, timelines, strict=True)
         )
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"The lines' origin periods do not coincide: {spans}.",
             _RELABEL,
             code="lines_not_aligned",
@@ -246,9 +225,8 @@ def _require_one_calendar(
     for name, timeline, shift in zip(names, timelines, shifts, strict=True):
         if (gap := timeline.valuation + shift - first.valuation) != 0:
             when = f"{abs(gap)} months {'later' if gap > 0 else 'earlier'}"
-            dates = [t.diagonal_label(t.latest_diagonal) for t in (first, timeline)]
-            raise ReservingError(
-                "bad_data",
+            dates = [t.latest_label for t in (first, timeline)]
+            raise bad_data(
                 f"{names[0]} is valued at {dates[0]} and {name} at {dates[1]}, {when}."
                 if first.dated
                 else f"By the origins' labels, {name} is valued {when} than {names[0]}.",
@@ -257,8 +235,7 @@ def _require_one_calendar(
             )
     for name, timeline in zip(names, timelines, strict=True):
         if timeline.calendar_length != union.calendar_length:
-            raise ReservingError(
-                "bad_data",
+            raise bad_data(
                 f"The diagonals of {name} are {timeline.calendar_length} months apart, and those "
                 f"of the lines together {union.calendar_length}.",
                 _REGRAIN,

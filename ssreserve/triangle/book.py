@@ -1,33 +1,33 @@
 """The `Book` that users hold: the paid and incurred claims of one business, on one timeline."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import cached_property
 from itertools import compress
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats
-from ssreserve.display import notebook
-from ssreserve.errors import ReservingError, named_refusals, require_choice
+from ssreserve.display.blocks import Block, Chart, Table, Title, embedded
+from ssreserve.display.numbers import decimals_for
+from ssreserve.errors import bad_data, bad_option, named_refusals, require_choice
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.triangle.alignment import Alignment, align, notes_by_line
 from ssreserve.triangle.book_checks import checked_pair, nothing_in_common
-from ssreserve.triangle.core import Triangle, from_data
+from ssreserve.triangle.core import Triangle, extent_of, from_data
 from ssreserve.triangle.data import Absent
-from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.triangle.from_table import unpack_exposure
+from ssreserve.triangle.line import SIDES, Line, Side
 from ssreserve.triangle.measure import MEASURES, Measure
 from ssreserve.triangle.true_ages import at_true_ages
 from ssreserve.wording import phrase
 
-Side = Literal["paid", "incurred"]
-SIDES: tuple[Side, Side] = ("paid", "incurred")
 BOOK_COLUMNS = ("incurred", "case", "ibnr")  # that a book adds to a forecast's table
 
 
-class Book(notebook.Result):
+class Book(Line):
     """The paid and incurred claims of one business, with its premium. Immutable.
 
     The two triangles share a grain and a valuation, and may cover different origins, ages or
@@ -45,6 +45,8 @@ class Book(notebook.Result):
         Premium for the paid triangle's origins. By default, what either triangle has.
     name : str, optional
         For results and reports.
+    others : dict of str to Triangle, optional
+        Further triangles of the same business, such as claim counts, by measure.
 
     Examples
     --------
@@ -56,6 +58,8 @@ class Book(notebook.Result):
     [195.0, 205.0]
     """
 
+    is_book = True
+
     def __init__(
         self,
         paid: Triangle,
@@ -64,10 +68,10 @@ class Book(notebook.Result):
         case: Triangle | None = None,
         exposure: Any = None,
         name: str = "",
+        others: Mapping[str, Triangle] | None = None,
     ) -> None:
         if (incurred is None) == (case is None):
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 "A book has paid claims, and either incurred claims or case reserves.",
                 phrase("Give one of `incurred` and `case`."),
                 code="side_missing",
@@ -76,16 +80,16 @@ class Book(notebook.Result):
         if case is not None:
             incurred = _paid_plus_case(paid, _as_side(case, "case"))
         incurred = _as_side(incurred, "incurred")
-        self._name = str(name)
         self._alignment = alignment = align([paid, incurred])
         paid, incurred = _with_one_exposure(paid, incurred, alignment, exposure)
         self._paid, self._incurred = _knowing_each_other([paid, incurred], alignment)
+        super().__init__({"paid": self._paid, "incurred": self._incurred, **(others or {})}, name)
         sides = self._paid.data, self._incurred.data
         self._notes = checked_pair(*sides, self.grids(), alignment.timeline)
 
-    @property
-    def name(self) -> str:
-        return self._name
+    @cached_property
+    def sides(self) -> dict[Side, Triangle]:
+        return {side: self.side(side).replaced(name=self.name) for side in SIDES}
 
     @property
     def paid(self) -> Triangle:
@@ -158,99 +162,22 @@ class Book(notebook.Result):
         paid, incurred = self.grids()
         return self._labelled(paid / np.where(incurred > 0, incurred, np.nan))
 
-    def exclude(
-        self,
-        *,
-        cells: Iterable[tuple[object, object]] = (),
-        origins: Iterable[object] = (),
-        diagonals: Iterable[object] = (),
-        keep_last: int | None = None,
-        highest: int = 0,
-        lowest: int = 0,
-    ) -> "Book":
-        """A copy with link ratios left out of both triangles.
-
-        To leave some out of one alone, exclude them there and make a new book.
-
-        Parameters
-        ----------
-        cells, origins, diagonals, keep_last, highest, lowest
-            As for `Triangle.exclude`. A name needs to be in only one of the triangles.
-
-        Returns
-        -------
-        Book
-        """
-        rules = Exclusions.from_mapping(
-            {"cells": cells, "origins": origins, "diagonals": diagonals}
-            | {"keep_last": keep_last, "highest": highest, "lowest": lowest}
-        )
-        sides = [self._paid, self._incurred]
-        for kind, names in rules.named.to_mapping().items():
-            for name in names:
-                sides = _excluded_where_found(sides, Exclusions.from_mapping({kind: [name]}))
-        paid, incurred = (from_data(rules.by_rule.applied(side.data)) for side in sides)
-        return Book(paid, incurred, name=self._name)
-
-    def as_of(self, period: object) -> "Book":
-        """The book as it stood at an earlier valuation.
-
-        Parameters
-        ----------
-        period : str or int
-            As for `Triangle.as_of`.
-
-        Returns
-        -------
-        Book
-        """
-        timeline = self._alignment.timeline
-        if timeline.dated:
-            return self._changed(lambda side: side.as_of(period))
-        # Numbered diagonals count from each triangle's own first origin.
-        back = self._paid.timeline.latest_diagonal
-        back -= self._paid.as_of(period).timeline.latest_diagonal
-        return self._changed(lambda side: side.as_of(side.timeline.latest_diagonal - back + 1))
-
-    def regrain(
-        self,
-        grain: str | None = None,
-        *,
-        origin_grain: str | None = None,
-        development_grain: str | None = None,
-        year_end: int | str | None = None,
-    ) -> "Book":
-        """The book in longer periods.
-
-        Parameters
-        ----------
-        grain, origin_grain, development_grain, year_end
-            As for `Triangle.regrain`.
-
-        Returns
-        -------
-        Book
-        """
-        grains = {"origin_grain": origin_grain, "development_grain": development_grain}
-        return self._changed(lambda side: side.regrain(grain, **grains, year_end=year_end))
-
-    def _changed(self, change: Callable[[Triangle], Triangle]) -> "Book":
-        paid = change(self._paid)
+    def _holding(self, triangles: Mapping[str, Triangle]) -> "Book":
+        others = {measure: x for measure, x in triangles.items() if measure not in SIDES}
         with named_refusals(side="incurred"):
-            return Book(paid, change(self._incurred), name=self._name)
+            return Book(triangles["paid"], triangles["incurred"], name=self.name, others=others)
 
     def _labelled(self, values: Floats) -> pd.DataFrame:
         index, columns = pd.Index(self.origins, name="origin"), pd.Index(self.ages, name="age")
         return pd.DataFrame(values, index=index, columns=columns)
 
-    def _title(self) -> str:
-        return repr(self)[1:-1]
-
-    def _tables(self) -> dict[str, str]:
-        return {
-            side.name.title(): notebook.table(side.to_frame(), self._incurred.latest, blank="")
-            for side in (self._paid, self._incurred)
-        }
+    def blocks(self) -> Iterator[Block]:
+        """Each side's amounts and link ratios, the case reserves, and paid over incurred."""
+        title = f"{self._name or 'Book'}: paid and incurred claims, {extent_of(self._paid)}"
+        yield Title(title, decimals_for(self._incurred.latest))
+        for side in SIDES:
+            yield from embedded(self.side(side).blocks(), side)
+        yield from case_blocks(self)
 
     def __repr__(self) -> str:
         title = f"Book {self._name!r}" if self._name else "Book"
@@ -258,26 +185,23 @@ class Book(notebook.Result):
         return f"<{title}: {size}, latest diagonal {self.valuation}>"
 
 
-# A line of business is a triangle or a book. Several lines are all of one kind.
-Line = Triangle | Book
-Claims = Triangle | Book | Sequence[Triangle] | Sequence[Book]
-
-
-def sides_of(line: Line) -> dict[Side, Triangle]:
-    """A line's triangles, each under the line's name. One alone stands where paid would."""
-    if isinstance(line, Triangle):
-        return {"paid": line}
-    return {side: from_data(replace(line.side(side).data, name=line.name)) for side in SIDES}
-
-
-def each_side(line: Line, change: Callable[[Triangle], Triangle]) -> Line:
-    """A triangle changed, or a book with both of its triangles changed."""
-    return change(line) if isinstance(line, Triangle) else line._changed(change)
+def case_blocks(book: Book) -> Iterator[Table]:
+    yield Table("Case reserves", book.case_reserves(), place="folded", grid=True, blanks="")
+    ratios = book.paid_to_incurred()
+    yield Table(
+        "Paid over incurred",
+        ratios,
+        "percent",
+        place="open_if_short",
+        charts=[Chart("line", list(ratios.columns[:8]), "Origin", "Paid over incurred")],
+        grid=True,
+        blanks="",
+    )
 
 
 def with_earlier_rules(line: Line, holds: bool = True) -> Line:
     """For figures stored when inflation took a tail as one sum, and ranges were only moved."""
-    return each_side(line, lambda x: from_data(replace(x.data, earlier_rules=holds)))
+    return line.changed(lambda x: x.replaced(earlier_rules=holds))
 
 
 def as_read(triangle: Triangle) -> Triangle:
@@ -292,15 +216,13 @@ def as_read(triangle: Triangle) -> Triangle:
 def _as_side(triangle: object, measure: Measure) -> Triangle:
     """A triangle under its measure's name, which is its name in results and parameters."""
     if not isinstance(triangle, Triangle):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             phrase("`{}` is a {}, and not a Triangle.", measure, type(triangle).__name__),
             "Make one with Triangle(...) or read_triangle(...).",
             code="not_triangles",
         )
     if triangle.measure is not None and triangle.measure != measure:
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             phrase("The triangle given as `{}` holds {}.", measure, MEASURES[triangle.measure]),
             "Check which is which. If its heading or name misleads, declare its measure.",
             code="wrong_measure",
@@ -363,8 +285,7 @@ def _with_one_exposure(
         return paid, incurred
     if (differ := np.abs(known[0] - known[1]) > 1e-6 * np.abs(known[0])).any():
         i = int(np.argmax(differ))
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"The two triangles are not one book: the exposure of origin "
             f"{alignment.timeline.origins[i]} is {known[0, i]:,.10g} for paid and "
             f"{known[1, i]:,.10g} for incurred.",
@@ -392,16 +313,3 @@ def _knowing_each_other(sides: list[Triangle], alignment: Alignment) -> Iterator
         claimed = tuple(compress(side.origins, alone[rows]))
         data = replace(side.data, absent=(*side.data.absent, *absent))
         yield from_data(replace(data, claimed=claimed, confirm=confirm))
-
-
-def _excluded_where_found(sides: list[Triangle], exclusion: Exclusions) -> list[Triangle]:
-    changed, refusals = [], []
-    for side in sides:
-        try:
-            changed.append(from_data(exclusion.applied(side.data)))
-        except ReservingError as refusal:
-            changed.append(side)
-            refusals.append(refusal)
-    if len(refusals) == len(sides):
-        raise refusals[0]
-    return changed

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ssreserve.arrays import Floats, Mask, last_observed
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, bad_data
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.data import TriangleData
@@ -49,31 +49,23 @@ def checked_pair(
     if below.any():
         # Only today's case reserves are in the unpaid amount.
         is_latest = below[np.arange(len(below)), last_observed(paid + incurred)].any()
-        notes.append(
-            (warning if is_latest else assumption)(
-                "Incurred is below paid, which is kept as a negative case reserve: "
-                f"{timeline.name_cells(below)}.",
-                code="incurred_below_paid",
-            )
-        )
+        cells = timeline.name_cells(below)
+        text = f"Incurred is below paid, which is kept as a negative case reserve: {cells}."
+        notes.append((warning if is_latest else assumption)(text, code="incurred_below_paid"))
     if unknown := [x for x in incurred_side.lacking if x in paid_side.timeline.origins]:
-        notes.append(
-            warning(
-                f"Origin {join_names(unknown)} has no incurred amounts, so its case reserve is "
-                "shown as nil.",
-                code="side_lacks_origin",
-            )
+        text = (
+            f"Origin {join_names(unknown)} has no incurred amounts, so its case reserve is "
+            "shown as nil."
         )
+        notes.append(warning(text, code="side_lacks_origin"))
     in_both = ~np.isnan(paid).all(axis=1) & ~np.isnan(incurred).all(axis=1)
     if (apart := in_both & (last_observed(paid) != last_observed(incurred))).any():
-        notes.append(
-            warning(
-                f"The latest paid and incurred amounts of origin "
-                f"{join_names(np.array(timeline.origins)[apart])} are at different ages, so their "
-                "difference is not quite today's case reserve.",
-                code="sides_at_different_ages",
-            )
+        text = (
+            f"The latest paid and incurred amounts of origin "
+            f"{join_names(np.array(timeline.origins)[apart])} are at different ages, so their "
+            "difference is not quite today's case reserve."
         )
+        notes.append(warning(text, code="sides_at_different_ages"))
     return tuple(notes)
 
 
@@ -119,8 +111,7 @@ def _case_reserve_doubt(paid: Floats, incurred: Floats) -> tuple[str, str, str] 
 
 
 def nothing_in_common() -> ReservingError:
-    return ReservingError(
-        "bad_data",
+    return bad_data(
         "The two triangles have no cell in common, so they are not one book.",
         "Label their origins and ages in the same way.",
         code="sides_not_aligned",
@@ -136,8 +127,7 @@ def _not_one_book(
         f"{paid[i, j]:,.10g})"
         for i, j in np.argwhere(chosen)
     )
-    return ReservingError(
-        "bad_data",
+    return bad_data(
         f"The two triangles are not one book: incurred is {how} in {join_names(cells, 3)}.",
         phrase(
             "Check {}, that both are cumulative, and that they are of the same business. Case "

@@ -1,6 +1,6 @@
 """The `Triangle` that users hold."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import compress
 from typing import Any
@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.display import notebook
-from ssreserve.errors import ReservingError, require_choice
+from ssreserve.display.blocks import Block, Chart, Table, Title
+from ssreserve.display.numbers import decimals_for
+from ssreserve.errors import ReservingError, bad_option, require_choice
 from ssreserve.notes import Note, assumption, join_names
 from ssreserve.triangle import slices
 from ssreserve.triangle.confirming import confirmed
@@ -19,6 +20,7 @@ from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.triangle.from_table import unpack_exposure, unpack_table
 from ssreserve.triangle.labels.periods import read_year_end
 from ssreserve.triangle.labels.place import Hints, place_labels
+from ssreserve.triangle.line import Line, Side
 from ssreserve.triangle.measure import MEASURES, Measure, measure_named
 from ssreserve.triangle.regrain import grain_months, regrain
 from ssreserve.triangle.shape import development_shape
@@ -30,7 +32,7 @@ _FIRST_UNDATED_MONTH = 12 * 2001
 _MOSTLY = 0.8
 
 
-class Triangle(notebook.Result):
+class Triangle(Line):
     """Cumulative claims by origin (rows) and age (columns), of any shape. Immutable.
 
     Parameters
@@ -210,43 +212,24 @@ class Triangle(notebook.Result):
         ratios = np.divide(after, before, out=np.full(before.shape, np.nan), where=before > 0)
         return self.labelled(ratios, map("{}-{}".format, self.ages, self.ages[1:]))
 
-    def exclude(
-        self,
-        *,
-        cells: Iterable[tuple[object, object]] = (),
-        origins: Iterable[object] = (),
-        diagonals: Iterable[object] = (),
-        keep_last: int | None = None,
-        highest: int = 0,
-        lowest: int = 0,
-    ) -> "Triangle":
-        """A copy with link ratios left out of estimation, for every method.
+    @property
+    def triangles(self) -> dict[str, "Triangle"]:
+        return {self.measure or "amounts": self}
 
-        The amounts stay, and so do the latest values that factors are applied to.
+    @property
+    def sides(self) -> dict[Side, "Triangle"]:
+        return {"paid": self}
 
-        Parameters
-        ----------
-        cells : iterable of (origin, age)
-            The ratios that start at these cells.
-        origins : iterable
-            Every ratio of these origins.
-        diagonals : iterable
-            The development during these calendar periods.
-        keep_last : int, optional
-            Keep only this many of the latest ratios at each age.
-        highest : int
-            Then leave out this many of the highest that remain at each age.
-        lowest : int
-            And this many of the lowest.
+    def replaced(self, **changes: Any) -> "Triangle":
+        """With other `data`, for the package's own use."""
+        return from_data(replace(self._data, **changes))
 
-        Returns
-        -------
-        Triangle
-            With the exclusions added to any that it had, and recorded in its notes.
-        """
-        named: dict[str, Any] = {"cells": cells, "origins": origins, "diagonals": diagonals}
-        rules = Exclusions(**named, keep_last=keep_last, highest=highest, lowest=lowest)
-        return from_data(rules.applied(self._data))
+    def without(self, exclusions: Exclusions) -> "Triangle":
+        return from_data(exclusions.applied(self._data))
+
+    def _holding(self, triangles: Mapping[str, "Triangle"]) -> "Triangle":
+        (only,) = triangles.values()
+        return only
 
     def as_of(self, period: object) -> "Triangle":
         """The triangle as it stood at an earlier valuation.
@@ -294,8 +277,7 @@ class Triangle(notebook.Result):
         length, step = grain_months(origin_grain or grain), grain_months(development_grain or grain)
         month = read_year_end(year_end)
         if month and not length == 12 > self.timeline.origin_length:
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 phrase("`year_end` applies only to merging origins into years."),
                 "Drop it.",
                 code="does_not_apply",
@@ -320,16 +302,62 @@ class Triangle(notebook.Result):
             copy=True,
         )
 
-    def _title(self) -> str:
-        return repr(self)[1:-1]
-
-    def _tables(self) -> dict[str, str]:
-        return {"": notebook.table(self.to_frame(), self.latest, blank="")}
+    def blocks(self) -> Iterator[Block]:
+        """The amounts, after any exposure, and the link ratios."""
+        yield Title(f"{self.name or 'Triangle'}: {extent_of(self)}", decimals_for(self.latest))
+        amounts, blanks = amounts_of(self), np.where(self.missing, "?", "")
+        if has_exposure := self.exposure is not None:
+            blanks = np.insert(blanks, 0, "?", axis=1)
+        yield Table(
+            "Case reserves outstanding" if self.measure == "case" else "Cumulative amounts",
+            amounts,
+            kinds={"exposure": "general"},
+            caption=f"{extent_of(self)}: {self.observed.sum():,} amounts, "
+            f"{self.missing.sum():,} missing. Its measure is {self.measure or 'not stated'}.",
+            place="open_if_short",
+            charts=[Chart("line", [], "Age", "Cumulative amount", skip=int(has_exposure))],
+            grid=True,
+            words={"exposure": "Exposure"},
+            blanks=blanks,
+            key="? is missing" if self.missing.any() else "",
+        )
+        past = ~self.future[:, 1:]
+        rows = past.any(axis=1)
+        ratios, excluded = self.link_ratios().iloc[np.flatnonzero(rows)], self.excluded[rows, 1:]
+        undefined = ratios.isna().to_numpy() & past[rows]
+        marks = {"[ ] is excluded": excluded, "- is undefined": undefined}
+        yield Table(
+            "Link ratios",
+            ratios,
+            3,
+            caption="Marked ratios are excluded." if excluded.any() else "",
+            place="folded",
+            flags=pd.DataFrame(excluded, ratios.index, ratios.columns),
+            grid=True,
+            blanks=np.where(undefined, "-", ""),
+            key=", ".join(key for key, cells in marks.items() if cells.any()),
+        )
 
     def __repr__(self) -> str:
         title = f"Triangle {self.name!r}" if self.name else "Triangle"
         origins, ages = self.shape
         return f"<{title}: {origins} origins by {ages} ages, latest diagonal {self.valuation}>"
+
+
+def extent_of(triangle: Triangle) -> str:
+    origins, ages = triangle.shape
+    return (
+        f"{origins} origins by {triangle.origin_grain}, {ages} ages by "
+        f"{triangle.development_grain}, latest diagonal {triangle.valuation}"
+    )
+
+
+def amounts_of(triangle: Triangle) -> pd.DataFrame:
+    """The amounts, after a column of any exposure."""
+    frame = triangle.to_frame()
+    if triangle.exposure is not None:
+        frame.insert(0, "exposure", triangle.exposure)
+    return frame
 
 
 def _checked(data: TriangleData, hints: Hints) -> TriangleData:
@@ -340,8 +368,7 @@ def _checked(data: TriangleData, hints: Hints) -> TriangleData:
         ("development", hints.development_length, timeline.development_length),
     ):
         if given and given != shown and (kind == "origin" or len(timeline.ages) > 1):
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 phrase(
                     "`{}` is {!r}, but by the labels each {} period is one {}.",
                     f"{kind}_grain",
@@ -358,7 +385,7 @@ def _checked(data: TriangleData, hints: Hints) -> TriangleData:
             code="future_zeros",
         )
         data = slices.cut_at(data, latest, note)
-    data = with_stand_ins_as_zero(data.noting(*_answered_doubts(data)), data)
+    data = with_stand_ins_as_zero(data.noting(*_answered_doubts(data)))
     return slices.with_part_period_restated(data)
 
 
@@ -387,8 +414,7 @@ def _answered_doubts(data: TriangleData) -> Iterator[Note]:
             yield confirmed(data, ["cumulative"], text, remedy, code="looks_incremental")
         else:
             yield assumption(f"{text} They are taken as cumulative.", code="cumulative")
-    for slip in slips_in(data):
-        yield confirmed(data, slip.places, slip.problem, slip.remedy, code=slip.code)
+    yield from slips_in(data)
 
 
 def require_claims(triangle: Triangle) -> None:
@@ -416,8 +442,7 @@ def _to_chainladder(data: TriangleData) -> Any:
     try:
         import chainladder
     except ImportError:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             "chainladder-python is not installed.",
             "Run: pip install chainladder",
             code="missing_package",

@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ssreserve.arrays import Floats, Ints, Mask, frozen, last_observed
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, too_large
 from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.triangle.confirming import Answers
 from ssreserve.triangle.interpolation import DEFAULT_INTERPOLATION, Earning, interpolate
 from ssreserve.triangle.labels.periods import period_label
-from ssreserve.triangle.measure import Measure
+from ssreserve.triangle.measure import Measure, Share
 from ssreserve.triangle.timeline import Timeline
 from ssreserve.wording import phrase
 
@@ -66,7 +67,7 @@ class Absent(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class TriangleData:
+class TriangleData(Answers):
     """Cumulative amounts, oldest origin first, NaN where missing or in the future.
 
     `excluded[i, j]` leaves the step that ends at age j out of estimation: the ratio and the
@@ -92,9 +93,9 @@ class TriangleData:
     confirm: tuple[str, ...] = ()  # the user's answers to doubts: see `confirming`
     # As in what 0.1.0 and 0.2.0 stored. It also keeps a borrowed range as narrow as its lender's.
     earlier_rules: bool = False
-
-    def confirms(self, word: str) -> bool:
-        return word.casefold() in map(str.casefold, self.confirm)
+    share: Share | None = None  # gross, net or ceded, if a heading or the file's name said so
+    has_dated_columns: bool = False  # valuations that name their months, as a plain year does not
+    is_past: bool = False  # taken back to an earlier valuation
 
     def is_said_nil(self, origin: str) -> bool:
         return bool(self.confirm) and self.confirms(*nil_words([origin]))
@@ -192,9 +193,8 @@ def settle(data: TriangleData) -> TriangleData:
     notes = [note for note in data.notes if note.code not in _AFRESH]
     if not columns.all():
         empty = join_names(np.array(data.timeline.ages)[~columns])
-        notes.append(
-            assumption(f"Age {empty} has no amounts and is left out.", code="age_without_amounts")
-        )
+        text = f"Age {empty} has no amounts and is left out."
+        notes.append(assumption(text, code="age_without_amounts"))
     kept = replace(keep(data, rows, columns), absent=_absent(data, rows))
     return replace(
         kept,
@@ -281,22 +281,17 @@ def _part_exposed(data: TriangleData) -> Iterator[Note]:
         if data.basis.underwriting:
             text += f" of cover, and is {data.earned[i]:.1%} earned"
         if data.basis.earned_only:
-            yield assumption(
-                phrase('{}. {} For the whole, pass `cover="whole"`.', text, _EARNED_PART),
-                code="earned_part",
-            )
+            text = phrase('{}. {} For the whole, pass `cover="whole"`.', text, _EARNED_PART)
+            yield assumption(text, code="earned_part")
         else:
-            yield warning(
-                phrase('{}. {} For the earned part, pass `cover="earned"`.', text, _WHOLE_PERIOD),
-                code="whole_period",
-            )
+            text = phrase('{}. {} For the earned part, pass `cover="earned"`.', text, _WHOLE_PERIOD)
+            yield warning(text, code="whole_period")
 
 
 def require_size(kind: str, count: int, first: str, last: str) -> None:
     """Refuse an axis that would need too many periods, before anything is allocated."""
     if count > MAX_PERIODS:
-        raise ReservingError(
-            "too_large",
+        raise too_large(
             f"From {first} to {last} there are {count:,} {kind} periods, "
             f"and the limit is {MAX_PERIODS:,}.",
             "Correct a stray label or date, or use longer periods.",

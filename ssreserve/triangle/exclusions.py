@@ -7,13 +7,17 @@ from typing import Any
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.errors import ReservingError, require_count
+from ssreserve.errors import bad_option, require_count
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.options import Options, option
 from ssreserve.triangle.data import TriangleData
-from ssreserve.triangle.from_table import label_text, listed
+from ssreserve.triangle.from_table import listed
 from ssreserve.triangle.true_ages import with_exclusions_in_pattern
+from ssreserve.values import TEXT, Pair, Several, label_text
 from ssreserve.wording import Option
+
+NAMED = ("cells", "origins", "diagonals")  # the same at any valuation, unlike those by rule
+_CELLS, _LABELS = Several(Pair(TEXT, ":"), adds=True), Several(TEXT, adds=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,15 +25,20 @@ class Exclusions(Options):
     """Which link ratios to leave out of estimation. See `Triangle.exclude`."""
 
     heading = "Leaving out link ratios"
+    is_scoped = True
 
     cells: tuple[tuple[str, str], ...] = option(
-        (), "ORIGIN:AGE", "Exclude the ratio that starts at a cell.", flag="exclude"
+        (), "ORIGIN:AGE", "Exclude the ratio that starts at a cell.", flag="exclude", kind=_CELLS
     )
     origins: tuple[str, ...] = option(
-        (), "ORIGIN", "Exclude an origin's ratios.", flag="exclude-origin"
+        (), "ORIGIN", "Exclude an origin's ratios.", flag="exclude-origin", kind=_LABELS
     )
     diagonals: tuple[str, ...] = option(
-        (), "PERIOD", "Exclude the development during a period.", flag="exclude-diagonal"
+        (),
+        "PERIOD",
+        "Exclude the development during a period.",
+        flag="exclude-diagonal",
+        kind=_LABELS,
     )
     keep_last: int | None = option(None, "N", "Use the latest N ratios at each age.")
     highest: int = option(
@@ -39,7 +48,7 @@ class Exclusions(Options):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "cells", tuple(map(_cell_as_text, listed(self.cells))))
-        for name in ("origins", "diagonals"):
+        for name in NAMED[1:]:
             object.__setattr__(self, name, tuple(map(label_text, listed(getattr(self, name)))))
         for name, least in (("keep_last", 1), ("highest", 0), ("lowest", 0)):
             count = getattr(self, name)
@@ -48,8 +57,12 @@ class Exclusions(Options):
                 object.__setattr__(self, name, int(count))
 
     @property
-    def named(self) -> "Exclusions":
-        """The cells, origins and diagonals, which are the same at any valuation."""
+    def named(self) -> list[tuple[str, Any]]:
+        """Each cell, origin and diagonal, after its keyword."""
+        return [(kind, name) for kind in NAMED for name in getattr(self, kind)]
+
+    @property
+    def by_name(self) -> "Exclusions":
         return Exclusions(cells=self.cells, origins=self.origins, diagonals=self.diagonals)
 
     @property
@@ -187,8 +200,7 @@ def find_label(kind: str, label: object, labels: Sequence[str]) -> int:
         known = (
             join_names(labels) if len(labels) <= 8 else f"{join_names(labels[:3])} ... {labels[-1]}"
         )
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"There is no {kind} {text!r}.",
             f"Choose from {known}.",
             code="no_such_label",
@@ -198,8 +210,7 @@ def find_label(kind: str, label: object, labels: Sequence[str]) -> int:
 
 def _cell_as_text(cell: Any) -> tuple[str, str]:
     if not isinstance(cell, tuple | list) or len(cell) != 2:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"{cell!r} is not a cell.",
             "Give a list of (origin, age) pairs.",
             code="bad_value",
@@ -212,8 +223,7 @@ def _step_from(data: TriangleData, steps: Steps, cell: tuple[str, str]) -> Mask:
     age = find_label("age", cell[1], data.timeline.ages)
     step = (steps.origin == origin) & (steps.start == age)
     if not step.any():
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"No ratio starts at origin {cell[0]}, age {cell[1]}.",
             "Name a ratio by the age that it starts from.",
             code="no_such_ratio",

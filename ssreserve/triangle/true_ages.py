@@ -13,8 +13,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Ints, Mask, frozen
-from ssreserve.errors import ReservingError
+from ssreserve.arrays import Floats, Ints, Mask, column_ratios, frozen, to_ultimate
+from ssreserve.errors import bad_data
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.data import Restated, TriangleData, settle
 from ssreserve.triangle.labels.dates import month_label
@@ -33,8 +33,7 @@ def with_part_diagonal(data: TriangleData, whole: TriangleData, instant: int) ->
     later = ~np.isnan(data.cumulative) & (old.instants > whole.timeline.valuation)
     is_one_diagonal = np.isin(old.instants[later], [instant, end]).all()
     if not (is_one_diagonal and later.sum(axis=1).max() == 1 and instant < end):
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"The amounts after {whole.timeline.diagonal_label(whole.timeline.latest_diagonal)} "
             f"are not one diagonal valued at {_date(old, instant)}, within a development period.",
             phrase("Check `valuation`, or pass `true_age=False` to leave them out."),
@@ -45,8 +44,7 @@ def with_part_diagonal(data: TriangleData, whole: TriangleData, instant: int) ->
     rows, columns = np.nonzero(~np.isnan(data.cumulative) & (starts < instant)[:, None])
     months = np.where(later[rows, columns], end - starts[rows], np.array(old.age_months)[columns])
     if not np.isin(months, ages).all() or step > old.origin_length:
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             "The earlier diagonals are not evenly spaced, or the origins do not share their ages.",
             phrase(
                 "Value the history at the end of every development period, or pass "
@@ -94,8 +92,7 @@ def _require_latest(given: TriangleData) -> None:
     timeline, at = given.timeline, given.latest_column
     is_past = timeline.instants[np.arange(at.size), at] < timeline.valuation
     if (lacking := is_past & (at < len(timeline.ages) - 1)).any():
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"Origin {join_names(np.array(timeline.origins)[lacking])} has no amount at "
             f"{_date(timeline, timeline.valuation - given.short_by)} to project from.",
             phrase("Fill it in, or pass `true_age=False` to leave that diagonal out."),
@@ -125,7 +122,7 @@ def _restated(shell: TriangleData, given: TriangleData) -> TriangleData:
     assert shell.excluded is not None
     used[:, kept] &= ~shell.excluded
     factors, variances, volumes = _chain_ladder(cells, used)
-    shares = np.append(1 / np.cumprod(factors[::-1])[::-1], 1.0)
+    shares = np.append(1 / to_ultimate(factors), 1.0)
     true = np.zeros(ages.size)
     true[kept] = given.interpolated(ages, shares, shell.timeline.age_months)
     scales = true / shares
@@ -153,7 +150,7 @@ def _chain_ladder(cells: Floats, used: Mask) -> tuple[Floats, Floats, Floats]:
     before, after = (np.where(pairs, x, 0.0) for x in (cells[:, :-1], cells[:, 1:]))
     usable = after.sum(axis=0) > 0
     volumes = np.where(usable, before.sum(axis=0), np.inf)
-    factors = np.where(usable, after.sum(axis=0) / volumes, 1.0)
+    factors = np.where(usable, column_ratios(after, before, pairs), 1.0)
     squares = (after - factors * before) ** 2 / np.where(pairs, before, np.inf)
     counts = pairs.sum(axis=0)
     variances = squares.sum(axis=0) / np.maximum(counts - 1, 1)

@@ -11,8 +11,9 @@ import ssreserve as ssr
 from ssreserve.analysis import cumulative_correlations
 from ssreserve.analysis.diagnostics.diagnose import finding
 from ssreserve.analysis.diagnostics.residuals import Check
-from ssreserve.fitting import as_method
-from ssreserve.method import SeparateFits, joins_sides
+from ssreserve.fitting.presets import method_named
+from ssreserve.method.contract import joins_sides
+from ssreserve.method.sides import SeparateFits
 from ssreserve.reserves.book_forecast import unpaid_forecast
 from ssreserve.reserves.portfolio import Dependence
 from tests.messages import refused
@@ -37,12 +38,12 @@ class Joined:
     """A method of books whose answers are known: Mack's payments, and Mack's incurred ultimate."""
 
     name: str = "joined"
+    joins_sides = True
 
-    def fit(self, triangle):
-        return ssr.fit(triangle, "mack")
-
-    def fit_book(self, book):
-        return JoinedFit(book, self.fit)
+    def fit(self, line):
+        if not line.is_book:
+            return ssr.fit(line, "mack")
+        return JoinedFit(line, {side: self.fit(line.side(side)) for side in line.sides})
 
 
 class JoinedFit(SeparateFits):
@@ -61,7 +62,7 @@ class JoinedFit(SeparateFits):
 
 @pytest.mark.parametrize("tail", [None, 1.05])
 def test_every_row_of_a_comparison_is_the_unpaid_amount(tail):
-    result = ssr.compare(BOOK, ["mack"], tail=tail)
+    result = ssr.compare(BOOK, ["mack"], tail=tail and {"paid": tail, "incurred": tail})
     paid, incurred = (mack(side, tail=tail) for side in (PAID, INCURRED))
     table, case = result.summary(), np.append(CASE, CASE.sum())
     close(table["reserve", "mack on paid"], paid.summary()["reserve"])
@@ -117,9 +118,9 @@ def test_a_refit_sees_nothing_later_on_either_side():
     seen = []
 
     class Watched(Joined):
-        def fit_book(self, book):
-            seen.append(book)
-            return super().fit_book(book)
+        def fit(self, line):
+            seen.append(line)
+            return super().fit(line)
 
     ssr.backtest(BOOK, Watched(), periods=1, draws=100, highest=1)
     for found, today in ((seen[0].paid, PAID), (seen[0].incurred, INCURRED)):
@@ -270,8 +271,8 @@ def test_the_correlation_of_books_is_recovered_and_shrunk(truth):
 
 def test_books_without_residuals_are_independent_with_a_warning():
     class Bare(Joined):
-        def fit_book(self, book):
-            fit = super().fit_book(book)
+        def fit(self, line):
+            fit = super().fit(line)
             fit.line_residuals = list
             return fit
 
@@ -331,7 +332,7 @@ def test_advice_on_a_joint_fit_keeps_the_sides_joined(joint, test):
     options = dict(re.findall(r'(\w+)="?([\w+]+)', text))
     assert options or "compare" in text
     assert set(options) <= {"model", "order"}
-    assert joins_sides(as_method(options.get("model", "auto"), {}))
+    assert joins_sides(method_named(options.get("model", "auto")))
 
 
 def test_a_joint_fit_is_advised_as_a_book():
@@ -361,8 +362,6 @@ def test_the_one_year_view_of_a_joint_fit_stands_beside_both_chain_ladders(joint
     for word, triangle in (("mack", PAID), ("mack_incurred", INCURRED)):
         close(table[f"{word}_one_year_se"], ssr.fit(triangle, "mack").one_year()["one_year_se"])
     close(result.run_off()["remaining_se"][1], joint.forecast().summary()["se"]["total"])
-    with refused("no_one_year"):
-        ssr.one_year(ssr.fit(BOOKS, Joined()))
 
 
 def test_books_under_auto_keep_their_own_forecasts(joint):

@@ -61,14 +61,14 @@ def test_both_readings_of_a_decimal_mark_are_offered(app, tmp_path):
 
 
 def test_doubts_are_confirmed_one_by_one_and_never_asked_again(app, tmp_path, paid, monkeypatch):
-    read = figures.lines_and_rules
+    read = figures.lines_of
 
     def doubting(review):
         for cell in ("2021:24", "2022:36"):
             confirmed(options_of(review, ReadOptions), [cell], "Odd.", "Correct it.", code="odd")
         return read(review)
 
-    monkeypatch.setattr(figures, "lines_and_rules", doubting)
+    monkeypatch.setattr(figures, "lines_of", doubting)
     (tmp_path / "paid.csv").write_bytes(paid)
     app.bench.open(ssr.Review("paid.csv", **QUICK))
     for cell in ("2021:24", "2022:36"):

@@ -135,9 +135,9 @@ def test_the_keyboard_refusals_and_the_clipboard(tab, app):
     settle(tab)
     assert tab.inner_text("#reserve") == start
 
-    type_in(tab, "Tail", "1,05")
+    type_in(tab, "Tail", "1,050")
     box, note = tab.get_by_label("Tail", exact=True), tab.locator("#refusal")
-    assert "not a number" in note.inner_text()
+    assert "1,050" in note.inner_text()
     assert 0 < note.bounding_box()["y"] - box.bounding_box()["y"] < 50
     tab.keyboard.press("Escape")
     assert (box.input_value(), note.is_visible(), tab.inner_text("#reserve")) == ("", False, start)
@@ -184,7 +184,7 @@ def test_edits_go_on_after_one_that_the_browser_could_not_finish(tab, app):
     tab.add_init_script("delete Element.prototype.checkVisibility")  # as before Safari 17.4
     tab.goto(f"{app.server.address}&view=factors")
     settle(tab)
-    type_in(tab, "Tail", "1,05")
+    type_in(tab, "Tail", "1,050")
     assert tab.is_visible("#refusal")
     tab.evaluate("""() => {
         const real = JSON.stringify;

@@ -133,7 +133,7 @@ def test_no_setting_reads_a_file_that_was_not_given(app, tmp_path_factory, paid)
     other.write_bytes(paid)
     app.drop({"paid.csv": paid})
     assert "reads none by its name" in app.refused("set", key="incurred", value=str(other))
-    assert "not a number" in app.refused("set", key="loss_ratio", value=str(other))
+    assert "reads none by its name" in app.refused("set", key="loss_ratio", value=str(other))
     review = ssr.Review(other).to_toml("/").encode()
     assert "cannot be found" in app.drop({"other.toml": review})["refusal"]
     assert len(app.bench.steps) == 1

@@ -193,13 +193,13 @@ def test_a_cleared_choice_leaves_its_reason_until_that_is_cleared(app):
     ("example", "title", "ladder"),
     [("quarg-mack", "paid", "paid_chainladder"), ("braun", 1, "chainladder")],
 )
-def test_a_column_that_holds_selected_factors_is_not_hidden(app, example, title, ladder):
+def test_hiding_a_column_loses_no_selected_factor(app, example, title, ladder):
     app.bench.open(ssr.Review(example=example, range_model="mack", methods=["mack"], **QUICK))
     title = title if isinstance(title, str) else app.review.claims()[title].name
     app.do("show", value=ladder)
     app.do("factor", title=title, age="1", value="2.875")
     app.do("set", key="model", value="mack")
-    assert "factors" in app.refused("hide", value=ladder)
+    app.do("hide", value=ladder)
     app.do("factor", title=title, age="2", value="1.25")
     assert 'value="2.875"' in app.page("factors")
 

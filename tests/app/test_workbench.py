@@ -29,7 +29,7 @@ def test_undo_and_redo_walk_the_steps_and_a_new_step_ends_the_redo(opened):
 
 
 def test_a_refusal_leaves_the_last_good_step(opened):
-    assert "1,05' is not a number" in opened.refused("set", key="tail", value="1,05")
+    assert "'1,050'" in opened.refused("set", key="tail", value="1,050")
     assert "tail" in opened.refused("set", key="tail", value="sideways")
     assert "“Prior loss ratio" in opened.refused("set", key="model", value="bf")
     assert opened.reserve() == 280

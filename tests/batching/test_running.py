@@ -167,13 +167,13 @@ def test_a_checkpoint_is_written_over_nothing(tmp_path):
     data, other, newer = (tmp_path / name for name in ("data.csv", "other.txt", "newer.jsonl"))
     book(1).to_csv(data, index=False)
     other.write_text("Minutes\n")
-    newer.write_text(json.dumps({"format": "ssreserve-batch", "format_version": 2}) + "\n")
+    newer.write_text(json.dumps({"format": "ssreserve-batch", "format_version": 3}) + "\n")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     for source, path, words in [
         (data, data, "is an input"),
         ({"a": data}, data, "is an input"),
         (data, other, "not a batch's checkpoint"),
-        (data, newer, "format version 2"),
+        (data, newer, "format version 3"),
         (tmp_path, tmp_path / "new.jsonl", "one of the inputs"),
     ]:
         with pytest.raises(ssr.ReservingError, match=words):

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import ssreserve as ssr
 from ssreserve.batching.task import Task, forecast_job, stacked_entries
+from ssreserve.fitting.describing import each_alone
 from tests.answering import as_it_is
 from tests.batching.books import QUICK, book, named, reserve_by_hand
 
@@ -36,22 +37,24 @@ def awkward(seed, count=24):
     return triangles
 
 
-def task_of(model):
-    return Task(model, (), None, 0)
+def task_of(model, jobs):
+    specs = each_alone({str(k): line for k, line in jobs}, model, {})
+    return Task((), None, 0, dict(enumerate(specs)))
 
 
 @pytest.mark.parametrize("model", MODELS)
 @settings(max_examples=12)
 @given(seed=st.integers(0, 10_000))
 def test_every_member_has_the_row_that_it_has_alone(model, seed):
-    jobs, task = list(enumerate(awkward(seed))), task_of(model)
+    jobs = list(enumerate(awkward(seed)))
+    task = task_of(model, jobs)
     stacked = {k: entry.text() for k, entry in stacked_entries(task, jobs)}
     assert stacked == dict(forecast_job(task, *job) for job in jobs)
 
 
 def test_those_triangles_reach_forecasts_and_several_refusals():
     jobs = list(enumerate(t for seed in range(12) for t in awkward(seed)))
-    rows = [entry.whole() for _, entry in stacked_entries(task_of(ssr.Mack()), jobs)]
+    rows = [entry.whole() for _, entry in stacked_entries(task_of(ssr.Mack(), jobs), jobs)]
     assert {row["total"]["status"] for row in rows if "total" in row} == {"ok", "incomplete"}
     assert len({row["reason"][:22] for row in rows if "reason" in row}) >= 4
 

@@ -75,9 +75,9 @@ def test_an_excluded_origin_counts_no_more_than_an_absent_one():
     assert abs(ultimates(excluded) - ultimates(FIT))[0, 6] > 1
 
 
-def test_a_tail_multiplies_both_ultimates():
-    tailed = ssr.fit(book(), "munich", tail=1.05)
-    np.testing.assert_allclose(ultimates(tailed), 1.05 * ultimates(FIT))
+def test_each_side_has_its_own_tail():
+    tailed = ssr.fit(book(), "munich", tail={"paid": 1.05, "incurred": 1.01})
+    np.testing.assert_allclose(ultimates(tailed), [[1.05], [1.01]] * ultimates(FIT))
 
 
 def test_without_case_reserves_it_is_the_chain_ladder():

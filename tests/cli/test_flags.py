@@ -3,7 +3,6 @@
 import ast
 import json
 import re
-from dataclasses import fields
 from pathlib import Path
 from typing import Annotated
 
@@ -11,12 +10,13 @@ import pytest
 import typer
 
 import ssreserve as ssr
-from ssreserve import fitting
 from ssreserve.cli.app import app, flags_by_keyword
 from ssreserve.cli.options.review import Flags, with_flags
-from ssreserve.fitting import MethodOptions
+from ssreserve.fitting.presets import PRESETS, method_named
+from ssreserve.fitting.settings import OF_A_FIT, OF_METHODS
 from ssreserve.io.options import ReadOptions
-from ssreserve.review.core import options_of
+from ssreserve.method.contract import option_names
+from ssreserve.options import settings_of
 from ssreserve.triangle.exclusions import Exclusions
 
 SOURCE = Path(ssr.__file__).parent
@@ -29,12 +29,12 @@ NOT_FLAGS = {
 }
 
 
-def parsed(group, *words):
-    """What a command that takes this group is given."""
+def parsed(*words):
+    """The settings that a command is given."""
     given = []
 
-    def command(review: Annotated[ssr.Review, Flags(group)]):
-        given.append(options_of(review, group))
+    def command(review: Annotated[ssr.Review, Flags("method")]):
+        given.append(review.to_mapping())
 
     program = typer.Typer()
     program.command()(with_flags(command))
@@ -45,21 +45,38 @@ def parsed(group, *words):
 @pytest.mark.parametrize(
     ("words", "expected"),
     [
-        ("", MethodOptions()),
-        ("--tail 1.05 --tail-years 9 --hoerl", MethodOptions(tail=1.05, tail_years=9, hoerl=True)),
-        ("--tail exponential --order 0", MethodOptions(tail="exponential", order=0)),
-        ("--factor 12=1.5 --factor 24=1", MethodOptions(factors={"12": 1.5, "24": 1})),
-        ("--past-inflation 50%", MethodOptions(past_inflation=0.5)),
-        ("--future-inflation 2020=0.25", MethodOptions(future_inflation={"2020": 0.25})),
-        ("--fix a=0 --prior b=1,2", MethodOptions(fixed={"a": 0}, priors={"b": (1, 2)})),
-        ("--where a=x --where a=y=z", ReadOptions(where={"a": ["x", "y=z"]})),
-        ("--measure paid --sheet 2", ReadOptions(measure="paid", sheet="2")),
-        ("--exclude 1982:0 --exclude-origin 1983", Exclusions(cells=[(1982, 0)], origins=[1983])),
-        ("--keep-last 5 --exclude-highest 1", Exclusions(keep_last=5, highest=1)),
+        ("", {}),
+        ("--tail 1.05 --tail-years 9 --hoerl", {"tail": 1.05, "tail_years": 9, "hoerl": True}),
+        ("--tail exponential --order 0", {"tail": "exponential", "order": 0}),
+        ("--factor 12=1.5 --factor 24=1", {"factors": {"12": 1.5, "24": 1}}),
+        ("--past-inflation 50%", {"past_inflation": 0.5}),
+        ("--future-inflation 2020=0.25", {"future_inflation": {"2020": 0.25}}),
+        ("--fix a=0 --prior b=1,2", {"fixed": {"a": 0}, "priors": {"b": [1, 2]}}),
+        ("--where a=x --where a=<=5", {"where": {"a": ["x", "<=5"]}}),
+        (
+            "--where *=a=y=z --where motor=b=c",
+            {"where": {"*": {"a": ["y=z"]}, "motor": {"b": ["c"]}}},
+        ),
+        ("--measure paid --sheet 2", {"measure": "paid", "sheet": "2"}),
+        ("--exclude 1982:0 --exclude-origin 1983", {"cells": [["1982", "0"]], "origins": ["1983"]}),
+        ("--keep-last 5 --exclude-highest 1", {"keep_last": 5, "highest": 1}),
+        ("--tail 1.05 --tail incurred=none", {"tail": {"*": 1.05, "incurred": "none"}}),
+        ("--factor paid@motor=12=1.5", {"factors": {"paid@motor": {"12": 1.5}}}),
+        ("--exclude incurred=2020:12", {"cells": {"incurred": [["2020", "12"]]}}),
     ],
 )
-def test_flags_become_options(words, expected):
-    assert parsed(type(expected), *words.split()) == expected
+def test_flags_become_settings(words, expected):
+    assert parsed(*words.split()) == expected
+
+
+def test_any_flag_that_takes_a_scope_can_be_given_for_one():
+    found = parsed("--incremental", "--for", "incurred --cumulative --no-true-age --sheet 'A b'")
+    assert found == {
+        "incremental": True,
+        "cumulative": {"incurred": True},
+        "sheet": {"incurred": "A b"},
+        "true_age": {"incurred": False},
+    }
 
 
 @pytest.mark.parametrize(
@@ -75,18 +92,17 @@ def test_text_that_cannot_be_read_is_refused_by_its_flag(run, words):
 def test_a_command_has_a_flag_for_each_field(name):
     wanted = {*ReadOptions.names(), *Exclusions.names()}
     if name != "inspect":
-        wanted |= set(MethodOptions.names())
+        wanted |= set(OF_A_FIT)
     missing = wanted - {parameter.name for parameter in COMMANDS[name].params}
     assert missing == ({"fixed", "priors"} if name == "test" else set())
 
 
 def test_the_fields_are_the_options_that_the_methods_take_and_that_fit_describes():
-    models = [*fitting.PRESETS, "banded+calendar"]
-    taken = set().union(*map(fitting.option_names, fitting.as_methods(models, {}).values()))
-    assert set(MethodOptions.names()) - taken == {"model", "select", "methods"}
+    taken = set().union(*(option_names(method_named(x)) for x in (*PRESETS, "banded+calendar")))
+    assert set(OF_METHODS) <= taken
     parameters = ssr.fit.__doc__.partition("Returns\n")[0]
     described = set(re.findall(r"`(\w+)`", parameters) + re.findall(r"(\w+) : ", parameters))
-    assert described - {"triangle", "seed", "simulation"} == set(MethodOptions.names())
+    assert described - {"triangle", "seed", "simulation"} == set(OF_A_FIT)
 
 
 @pytest.mark.parametrize(
@@ -94,7 +110,7 @@ def test_the_fields_are_the_options_that_the_methods_take_and_that_fit_describes
     ["forecast", "compare", "backtest", "cashflows", "risk", "roll-forward", "batch", "diagnose"],
 )
 def test_a_newly_registered_name_is_taken_by_model(run, monkeypatch, command):
-    monkeypatch.setitem(fitting.PRESETS, "simple", ssr.Mack(average="simple"))
+    monkeypatch.setitem(PRESETS, "simple", ssr.Mack(average="simple"))
     words = [command, "--example=taylor-ashe", "--format=csv"]
     words += [] if command == "diagnose" else ["--draws=1000"]
     by_name = run(*words, "--model=simple")
@@ -115,7 +131,7 @@ def strings(below_the_command_line=False):
     """Each string in the source that is not a docstring, with its place."""
     for path in sorted(SOURCE.rglob("*.py")):
         place = path.relative_to(SOURCE)
-        if below_the_command_line and place.parts[0] == "cli":
+        if below_the_command_line and place.parts[0] in ("cli", "options.py"):
             continue
         nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
         docstrings = {id(node.value) for node in nodes if isinstance(node, ast.Expr)}
@@ -145,9 +161,8 @@ def test_each_keyword_is_given_a_flag_that_exists():
     flags = {flag for command in COMMANDS.values() for x in command.params for flag in x.opts}
     for name in COMMANDS:
         assert set(flags_by_keyword(name).values()) <= flags
-    for declared in (*fields(MethodOptions), *fields(ReadOptions), *fields(Exclusions)):
-        flag = "--" + (declared.metadata["flag"] or declared.name.replace("_", "-"))
-        assert flags_by_keyword()[declared.name] == flag
+    for key, setting in (OF_A_FIT | settings_of(ReadOptions)).items():
+        assert flags_by_keyword()[key] == f"--{setting.flag}"
 
 
 def test_an_error_names_the_flag_here_and_the_keyword_in_python(run):

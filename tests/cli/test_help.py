@@ -42,12 +42,14 @@ def test_each_command_is_listed_with_a_whole_sentence_on_one_line(run):
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_help_leads_with_a_few_options_and_lists_each_once(run, name):
-    text = run(name, "--help").out
+    text = run(name, "--help-all").out
     assert text.isascii()  # so any code page has it
     assert max(map(len, text.splitlines())) <= 80
     found = {heading: flags(section) for heading, section in sections(text).items()}
     assert next(iter(found)) == "Main options"
     assert len(found["Main options"]) <= 13
+    everyday = run(name, "--help").out
+    assert ("--date-order" in everyday) != ("--help-all" in everyday)
     declared = [parameter.opts[0] for parameter in COMMANDS[name].params]
     listed = [flag for some in found.values() for flag in some]
     assert sorted(listed) == sorted(["--help", *(x for x in declared if x.startswith("--"))])

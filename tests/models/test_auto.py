@@ -78,7 +78,7 @@ def test_a_prior_is_per_year():
         ({"priors": {"calendar_step": 0.2}}, "Give a centre"),
         ({"priors": {"calendar": (0.2, 1)}}, "no parameter calendar"),
         ({"priors": {"calendar_step": (0.2, 1)}, "method": "reml"}, "no effect"),
-        ({"priors": {"calendar_step": (0.2, 1)}, "model": "mack"}, "state-space"),
+        ({"priors": {"calendar_step": (0.2, 1)}, "model": "mack"}, "does not apply to mack"),
         ({"fixed": {"origin_shock": -0.1}}, "origin_shock"),
         ({"method": "ml"}, "rests on priors"),
         ({"seed": -1}, "seed"),

@@ -129,7 +129,7 @@ def test_lines_keep_their_own_forecasts_and_share_their_errors():
     apart = ssr.fit(lines, ssr.Stacked("auto", correlation="none")).forecast()
     assert_allclose(apart.by_line()["reserve"].iloc[:2], reserves, atol=0.02 * errors.min())
     assert apart.summary().loc["total", "se"] == pytest.approx(np.hypot(*errors), rel=0.03)
-    together = ssr.fit(lines)
+    together = ssr.fit(lines, joined_by="stacked")
     assert together.correlation().iloc[0, 1] > 0.5
     assert together.forecast().line_correlation().iloc[0, 1] > 0.2
     assert_draws_agree(together.forecast())

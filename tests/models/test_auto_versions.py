@@ -104,7 +104,10 @@ def test_a_books_incurred_claims_move_with_its_payments():
 def test_lines_share_their_model_error_as_they_do_their_noise(correlation):
     lines = [simulated(seed, claims=100) for seed in (2, 3)]
     found = [
-        ssr.fit(lines, correlation=correlation, fixed=x).forecast().line_correlation().iloc[0, 1]
+        ssr.fit(lines, joined_by="stacked", correlation=correlation, fixed=x)
+        .forecast()
+        .line_correlation()
+        .iloc[0, 1]
         for x in ({"error_skew": 2.0}, PLAIN)
     ]
     assert found[0] == pytest.approx(found[1], abs=0.1)

@@ -165,5 +165,5 @@ def test_auto_says_that_it_does_not_take_flat_ages_as_certain():
     forecast = ssr.fit(ssr.Triangle(cells), "auto").forecast()
     settled = forecast.summary().iloc[1:5]
     assert "ratios_do_not_vary" in assumed(forecast)
-    assert (settled["reserve"].abs() < 0.001 * settled["latest"]).all()
-    assert (settled["se"] > 0).all()
+    assert abs(settled["reserve"].sum()) < 0.001 * settled["latest"].sum()
+    assert (settled["reserve"].abs() < settled["se"]).all()

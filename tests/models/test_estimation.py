@@ -129,12 +129,12 @@ def test_matrices_can_be_read_for_past_and_future_diagonals():
         ({"model": "mack+calendar"}, "Unknown component"),
         ({"model": "calendar+calendar"}, "given twice"),
         ({"method": "ols"}, "Unknown `method`"),
-        ({"model": "mack", "method": "ml"}, "state-space"),
+        ({"model": "mack", "method": "ml"}, "does not apply to mack"),
         ({"fixed": {"rho": 0.1}}, "no parameter rho"),
         ({"fixed": {"development_correlation": 1.0}}, "between"),
         ({"fixed": {"sigma_1": -1.0}}, "above 0"),
         ({"fixed": {"sigma_1": 0.0}}, "those ratios vary"),
-        ({"fixed": {"sigma_1": "0.5"}}, "finite number"),
+        ({"fixed": {"sigma_1": "half"}}, "finite number"),
     ],
 )
 def test_bad_options_are_refused(arguments, words):

@@ -30,7 +30,7 @@ def nothing_is_built(monkeypatch):
     [
         (lambda: square(720), "auto", "coarser `grain`"),
         (lambda: square(720), "development", '`model="mack"`'),
-        (lambda: [square(10, seed) for seed in range(50)], "auto", "batch"),
+        (lambda: [square(10, seed) for seed in range(50)], ssr.Stacked("auto"), "batch"),
         (lambda: ssr.Book(square(300), case=square(300, 1)), "auto", "coarser `grain`"),
     ],
 )

@@ -8,7 +8,7 @@ import pytest
 import tomli
 
 import ssreserve as ssr
-from ssreserve.batching.checkpoint import _plain
+from ssreserve.batching.recorded import plain
 from ssreserve.models.building.builder import Prior, bare_name
 from ssreserve.models.building.shrunk_law import ShrunkLaw
 from ssreserve.models.building.volumes import CapeCodSizes
@@ -85,7 +85,7 @@ def test_a_file_with_another_figure_is_another_model(old, new):
     errors = [ssr.fit(PAID, x).forecast().summary().loc["total", "se"] for x in (model, usual)]
     assert errors[0] != errors[1]
     assert version_of(model) is None
-    assert _plain(model) != _plain(usual)  # so a checkpoint cannot mix them
+    assert plain(model) != plain(usual)  # so a checkpoint cannot mix them
 
 
 def test_a_further_table_is_ignored():

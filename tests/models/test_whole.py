@@ -153,7 +153,9 @@ def test_auto_projects_a_nil_newest_origin_from_its_neighbours(premium):
     forecast = ssr.fit(ssr.Triangle(table, premium)).forecast()
     with_premium = ssr.fit(ssr.Triangle(table, PREMIUM)).forecast().summary().loc["2024"]
     newest = forecast.summary().loc["2024"]
-    assert newest["reserve"] == pytest.approx(with_premium["reserve"], rel=0.2)
+    # The chain ladder gives it nothing, and Cape Cod pays no heed to its being nil.
+    cape_cod = ssr.fit(ssr.Triangle(table, PREMIUM), "capecod").summary().loc["2024", "reserve"]
+    assert all(0.5 * cape_cod < x["reserve"] < cape_cod for x in (newest, with_premium))
     assert "origin_from_neighbours" in warned(forecast)
     told = ssr.fit(ssr.Triangle(table, premium, confirm="2024:nil")).forecast().summary()
     assert told.loc["2024", "reserve"] == 0

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ssreserve as ssr
-from ssreserve.fitting import PRESETS
-from ssreserve.recentred import RecentredFit, RecentredLines
+from ssreserve.fitting.presets import PRESETS
+from ssreserve.method.borrowing import RecentredFit
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.draws import collect
 from ssreserve.reserves.projection import Projection, WithShortcut
@@ -29,27 +29,23 @@ class FlatFit(RecentredFit):
     params, notes = pd.Series(dtype=float), ()
 
     def __init__(self, method, triangle):
-        super().__init__("flat", triangle, method.range_model)
+        super().__init__("flat", triangle)
         self.method = method
 
     def expected(self):
         origins, ages = self.triangle.shape
         projected = np.arange(origins) < origins - self.method.leaves_out
-        return Expected(np.full((origins, ages + self.method.tail), 1000.0), projected)
+        return Expected(np.full((origins, ages + self.method.has_tail), 1000.0), projected)
 
 
 @dataclass(frozen=True)
 class Flat:
-    range_model: object = None
-    tail: bool = False
+    has_tail: bool = False
     leaves_out: int = 0
-    name = "flat"
+    name, borrows_range = "flat", True
 
     def fit(self, triangle):
         return FlatFit(self, triangle)
-
-    def fit_lines(self, triangles):
-        return RecentredLines([self.fit(x) for x in triangles], self.range_model)
 
 
 def means_of(reference):
@@ -163,7 +159,7 @@ def test_the_percentile_is_the_share_of_the_range_models_own_draws_below():
 
 
 def test_what_the_model_holds_certain_has_its_distance_as_its_error():
-    result = ssr.fit(PAID, Flat(ssr.Mack(), tail=True)).forecast()
+    result = ssr.fit(PAID, Flat(has_tail=True), range_model=ssr.Mack()).forecast()
     assert result.summary().loc["2001", ["reserve", "se"]].tolist() == [1000, 1000]
     assert result.by_period().loc["tail"].tolist() == [10_000, 10_000]
     assert np.isnan(result.percentiles(200).loc["2001", "percentile"])
@@ -172,10 +168,10 @@ def test_what_the_model_holds_certain_has_its_distance_as_its_error():
 
 
 def test_a_line_has_the_same_errors_alone_and_among_others():
-    together = ssr.fit(LINES, Flat(ssr.Mack(), True)).forecast()
+    together = ssr.fit(LINES, Flat(True), range_model=ssr.Mack()).forecast()
     assert_errors_about_the_pick(together, ssr.fit(LINES, "mack").forecast())
     for line, among in zip(LINES, together.lines.values(), strict=True):
-        alone = ssr.fit(line, Flat(ssr.Mack(), True)).forecast()
+        alone = ssr.fit(line, Flat(True), range_model=ssr.Mack()).forecast()
         np.testing.assert_allclose(figures(among), figures(alone))
     drawn = together.simulate(20_000).by_line
     np.testing.assert_allclose(drawn.std(axis=0), together.by_line()["se"][:-1], rtol=0.03)
@@ -200,7 +196,7 @@ def test_books_have_the_errors_about_the_pick(side):
 @pytest.mark.parametrize("leaves_out", [0, 1])
 def test_lines_keep_the_range_models_dependence(leaves_out):
     lines = [ssr.load_example("class-1"), ssr.load_example("class-2")]
-    result = ssr.fit(lines, Flat(ssr.Mack(), True, leaves_out)).forecast()
+    result = ssr.fit(lines, Flat(True, leaves_out), range_model=ssr.Mack()).forecast()
     own = ssr.fit(lines, "mack").forecast()
     kept = slice(len(lines[0].origins) - leaves_out)
     drawn, before = result.simulate(20_000), own.simulate(20_000).by_origin[:, kept]
@@ -215,7 +211,7 @@ def test_lines_keep_the_range_models_dependence(leaves_out):
 
 @pytest.mark.parametrize(("claims", "lender"), [(PAID, "mack"), (PAID, "basic"), (LINES, "basic")])
 def test_the_first_years_result_gains_the_distance(claims, lender):
-    fit = ssr.fit(claims, Flat(PRESETS[lender], tail=True))
+    fit = ssr.fit(claims, Flat(has_tail=True), range_model=PRESETS[lender])
     result, own = (ssr.one_year(x, draws=20_000) for x in (fit, ssr.fit(claims, lender)))
     for ours, theirs in (result.summary(), own.summary()), (result.by_line(), own.by_line()):
         gap = ours["reserve"] - theirs["reserve"]
@@ -235,15 +231,15 @@ def test_the_first_years_result_gains_the_distance(claims, lender):
 
 
 def test_the_one_year_result_is_beside_the_new_reserves():
-    table = ssr.one_year(ssr.fit(PAID, Flat(ssr.Mack()))).summary()
+    table = ssr.one_year(ssr.fit(PAID, Flat(), range_model=ssr.Mack())).summary()
     assert table.loc["total", "reserve"] == 45_000
     with pytest.raises(ssr.ReservingError, match="does not project origin 2010"):
-        ssr.one_year(ssr.fit(PAID, Flat(ssr.Mack(), leaves_out=1)))
+        ssr.one_year(ssr.fit(PAID, Flat(leaves_out=1), range_model=ssr.Mack()))
 
 
 def test_data_that_the_range_model_cannot_fit_leave_the_amounts_and_no_range():
     diagonal = ssr.Triangle([[np.nan, np.nan, 90], [np.nan, 70, np.nan], [40, np.nan, np.nan]])
-    fit = ssr.fit(diagonal, Flat(ssr.Mack()))
+    fit = ssr.fit(diagonal, Flat(), range_model=ssr.Mack())
     result = fit.forecast()
     assert result.summary().loc["total", "reserve"] == 3000
     assert "no range" in result.warnings[-1]
@@ -254,7 +250,7 @@ def test_data_that_the_range_model_cannot_fit_leave_the_amounts_and_no_range():
     assert flows.summary().loc["total", "amount"] == 3000
     assert np.isnan(result.simulate(100).total).all()
     row = ssr.batch(
-        {"a": diagonal}, Flat(ssr.Mack()), levels=[0.995], draws=100, workers=1
+        {"a": diagonal}, Flat(), range_model=ssr.Mack(), levels=[0.995], draws=100, workers=1
     ).summary()
     assert (row["reserve"].iloc[0], np.isnan(row[0.995].iloc[0])) == (3000, True)
     for call in (result.risk, lambda: ssr.one_year(fit), lambda: ssr.plots.distribution(result)):

@@ -1,5 +1,6 @@
 """The stored format: what is kept, what is survived, and what is refused."""
 
+import ast
 import codecs
 import pickle
 import shutil
@@ -12,10 +13,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import ssreserve as ssr
-from ssreserve import fitting
-from ssreserve.expected_loss.methods import BornhuetterFerguson
-from ssreserve.review import versions
-from ssreserve.review.tables import FIELDS, TABLES
+from ssreserve.review.tables import SETTINGS, TABLES
 from tests.messages import assumed, refused
 
 STORED = Path(__file__).parents[1] / "data/review-1"
@@ -75,7 +73,14 @@ def test_a_stored_file_of_format_1_opens_whole(tmp_path):
     assert review.cash_flows(fit).summary()["present_value"].iloc[-1] == pytest.approx(518_815.83)
     shutil.copytree(STORED, tmp_path / "copy", copy_function=shutil.copyfile)
     again = ssr.Review.load(tmp_path / "copy/comp-1997.toml").save()
-    assert again.path.read_bytes() == review.path.read_bytes()
+    old, new = (x.path.read_text("utf-8").splitlines() for x in (review, again))
+    assert [line for line in old if line not in new] == ["format = 1"]
+    assert [line.split(" =")[0] for line in new if line not in old] == [
+        "format",
+        "release",
+        "same_tail",
+    ]
+    assert again.forecast().summary().equals(fit.forecast().summary())
 
 
 @pytest.mark.parametrize(
@@ -87,38 +92,18 @@ def test_a_stored_file_of_format_1_opens_whole(tmp_path):
         {"model": "chainladder", "methods": {"own": "auto"}, "select": {1997: "own"}},
     ],
 )
-def test_a_saved_review_keeps_its_figures_when_auto_moves_on(folder, monkeypatch, keywords):
-    # Two quick methods stand in for two versions.
-    def release(name, method):
-        monkeypatch.setattr(versions, "NEWEST", name)
-        monkeypatch.setitem(fitting.PRESETS, name, method)
-        monkeypatch.setitem(fitting.PRESETS, "auto", method)
-        monkeypatch.setitem(fitting.PRESETS, "bf", BornhuetterFerguson(range_model=method))
-
+def test_a_review_keeps_to_its_auto_however_that_is_named(folder, keywords):
     def figures(review):
         return review.forecast().summary()[["reserve", "se"]].to_numpy().tolist()
 
-    release("auto-8", fitting.PRESETS["basic"])
-    review = ssr.Review(PAID, auto="auto-8", **keywords).save("r.toml")
-    signed = figures(review)
-    release("auto-9", ssr.ODP())
+    review = ssr.Review(PAID, auto="auto-1", **keywords).save("r.toml")
+    spelt_out = {"model": "auto-1"} | ast.literal_eval(repr(keywords).replace("auto", "auto-1"))
+    if keywords:
+        spelt_out["range_model"] = "auto-1"
+    signed = figures(ssr.Review(PAID, **spelt_out))
     assert figures(ssr.Review.load("r.toml").save()) == signed != figures(review.change(auto=None))
     with pytest.raises(ssr.ReservingError, match="'auto-10', which this release does not have"):
         review.change(auto="auto-10").fit()
-
-
-def test_every_way_of_naming_auto_is_held_to_its_version(monkeypatch):
-    monkeypatch.setitem(fitting.PRESETS, "auto-8", ssr.ODP())
-    monkeypatch.setitem(fitting.PRESETS, "auto-10", ssr.ODP())
-
-    def held(model):
-        options = versions.method_of({"auto": "auto-8", "model": model})
-        return options.model, options.range_model
-
-    assert held("auto+calendar") == ("auto-8+calendar", None)
-    assert held("paid_auto") == ("paid_auto-8", "auto-8")
-    assert held("incurred_bf") == ("incurred_bf", "auto-8")
-    assert held("auto-10") == ("auto-10", None)
 
 
 @pytest.mark.parametrize(
@@ -347,7 +332,7 @@ def test_a_slip_is_refused_with_its_line(tmp_path, lines, words):
         ssr.Review.load(tmp_path / "r.toml")
 
 
-@pytest.mark.parametrize(("first", "words"), [("format = 2", "Upgrade"), ("", "format = 1")])
+@pytest.mark.parametrize(("first", "words"), [("format = 3", "Upgrade"), ("", "format = 2")])
 def test_another_format_is_refused_before_its_keys_are_read(tmp_path, first, words):
     (tmp_path / "r.toml").write_text(f"{first}\n[unheard_of]\nx = 1\n")
     with pytest.raises(ssr.ReservingError, match=words):
@@ -355,7 +340,7 @@ def test_another_format_is_refused_before_its_keys_are_read(tmp_path, first, wor
 
 
 def test_no_setting_names_a_place_to_write_or_to_connect_to():
-    assert {"output", "outputs", "save_draws", "checkpoint", "dask"} & set(FIELDS) == set()
+    assert {"output", "outputs", "save_draws", "checkpoint", "dask"} & set(SETTINGS) == set()
 
 
 WHOLE = (STORED / "comp-1997.toml").read_bytes()
@@ -378,7 +363,7 @@ ATOMS = st.sampled_from(
 VALUES = st.recursive(
     ATOMS, lambda x: x.map("[{}]".format) | x.map("{{ 1997 = {} }}".format), max_leaves=2
 )
-PLACES = [(name, key) for name, table in TABLES.items() for key in table.fields]
+PLACES = [(name, key) for name, table in TABLES.items() for key in table.settings]
 PLACES += [("[select]", key) for key in ("origins", "method", "weights", "ultimate", "line")]
 PLACES += [("[methods]", key) for key in ("label", "model", "side", "tail", "loss_ratio")]
 

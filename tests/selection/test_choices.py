@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ssreserve import Review
 from ssreserve.errors import ReservingError
-from ssreserve.fitting import MethodOptions
 from ssreserve.selection.choices import Choice, NamedMethod, as_choices, by_origin
 
 ORIGINS = ["2019", "2020", "2021", "2022"]
@@ -34,16 +34,16 @@ def test_every_way_to_give_a_selection_gives_the_same_stored_form():
         ],
         "methods": [{"label": "high", "model": "bf", "side": "paid", "loss_ratio": 0.8}],
     }
-    by_origins = MethodOptions(
+    by_origins = Review(
         select={"2020:2021": {"high": 0.5, "mack": 0.5}, 2022: "5400; A fire"},
         methods={"high": {"model": "bf", "side": "paid", "loss_ratio": 0.8}},
     )
-    as_texts = MethodOptions(
+    as_texts = Review(
         select=["2020:2021=50% high + 50% mack", "2022=5400;A fire"],
         methods=NamedMethod(label="high", model="bf", side="paid", options={"loss_ratio": 0.8}),
     )
     assert by_origins.to_mapping() == as_texts.to_mapping() == stored
-    assert MethodOptions.from_mapping(stored) == by_origins
+    assert Review(**stored) == by_origins
 
 
 def test_named_origins_come_before_a_default_and_then_one_line_before_all():
@@ -95,9 +95,9 @@ ANYTHING = st.recursive(
 @given(st.sampled_from(["select", "methods"]), ANYTHING)
 def test_damaged_data_are_refused_or_come_back_whole(key, value):
     try:
-        options = MethodOptions(**{key: value})
-        by_origin(options.select, ORIGINS, Choice(method="z"))
+        review = Review(**{key: value})
+        by_origin(as_choices(review.get("select")), ORIGINS, Choice(method="z"))
     except ReservingError as refusal:
         assert refusal.reason == "bad_option"  # noqa: PT017
     else:
-        assert repr(MethodOptions.from_mapping(options.to_mapping())) == repr(options)
+        assert repr(Review(**review.to_mapping())) == repr(review)

@@ -214,7 +214,8 @@ def test_a_model_may_be_one_sides_method_or_a_label():
     options = {"methods": {"long": {"model": "mack", "tail": 1.1}}, "select": "7=7000", **QUICK}
     totals = ssr.compare(BOOK, ["incurred_mack", "long"], **options).totals()["reserve"]
     incurred, long = ultimates(BOOK.incurred, "mack"), ultimates(BOOK.paid, "mack", tail=1.1)
-    expected = {"incurred_mack": incurred, "long": long, "selected": [*incurred[:-1], 7000]}
+    expected = {"incurred_mack": incurred, "long on paid": long, "selected": [*incurred[:-1], 7000]}
+    totals = totals.drop("long on incurred")
     paid = BOOK.paid.latest.sum()
     assert totals.to_dict() == pytest.approx({k: sum(x) - paid for k, x in expected.items()})
     np.testing.assert_allclose(ultimates(BOOK, "incurred_mack", **QUICK), incurred)
@@ -315,7 +316,7 @@ DEAD = ssr.Triangle(np.where(np.arange(10)[:, None] == 9, 0 * PAID.cumulative, P
 @pytest.mark.parametrize(
     ("claims", "options", "message"),
     [
-        (PAID, {"select": "2010=bff"}, "Unknown method 'bff'"),
+        (PAID, {"select": "2010=bff"}, "Unknown model 'bff'"),
         (PAID, {"select": "2010=5,400"}, "no thousands separators"),
         (PAID, {"select": "2010=70%"}, "For a loss ratio, choose elr"),
         (PAID, {"select": "2010=mack*0.5+odp*0.5"}, "each method once, with its weight"),

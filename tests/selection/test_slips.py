@@ -142,13 +142,14 @@ def test_selected_factors_belong_to_one_side(run):
     assert reserve(both.incurred) == pytest.approx(reserve(ssr.fit(BOOK.incurred, "mack")))
     with refused("same_factors_both_sides"):
         ssr.fit(BOOK, "paid_bf", select="7=incurred_mack", **factors)
-    with refused("same_factors_both_sides"):
-        ssr.compare(BOOK, ["mack"], **factors)
-    done = run("compare", "--example", "quarg-mack", "--model", "mack", "--factor", "1=2.5")
-    assert "--model paid_chainladder" in done.err
+    compared = ssr.compare(BOOK, ["mack"], **factors).totals()["reserve"]
+    assert compared["mack on paid"] == pytest.approx(reserve(both))
+    words = "--model", "mack", "--select", "7=incurred_mack", "--factor", "1=2.5"
+    assert "--factor incurred=12=1.5" in run("forecast", "--example", "quarg-mack", *words).err
     fit = ssr.fit(BOOK, "paid_chainladder", methods="incurred_mack", range_model="basic", **factors)
     assert reserve(fit) == pytest.approx(reserve(ssr.fit(BOOK.paid, "mack", **factors)))
-    assert "incurred_mack" not in next(iter(fit.exhibits.values())).ultimates()
+    shown = next(iter(fit.exhibits.values())).ultimates().loc["total", "incurred_mack"]
+    assert shown == pytest.approx(reserve(both.incurred) + BOOK.incurred.latest.sum())
 
 
 def test_inflation_must_reach_every_chosen_method():
@@ -169,7 +170,7 @@ def test_a_selection_says_nothing_of_draws_that_it_does_not_use():
 
 def test_selected_factors_belong_to_one_line():
     lines = [ssr.Triangle(FRAME, name="motor"), ssr.Triangle(FRAME**0.9, name="fire")]
-    with refused("needs_one_line", "mack@motor"):
+    with refused("needs_one_line", 'factors={"motor"'):
         ssr.fit(lines, "mack", factors={1: 3})
     methods = {"mack": {"line": "motor", "factors": {1: 3}}}
     found = ssr.fit(lines, "mack", methods=methods, **QUICK).forecast().by_line()["reserve"]

@@ -79,5 +79,5 @@ def test_refusals(options, word):
 def test_exclusions_are_plain_data():
     rules = Exclusions(cells=[(1982, 1.0)], origins=1985, keep_last=np.int64(5), highest=1)
     named, by_rule = {"cells": [["1982", "1"]], "origins": ["1985"]}, {"keep_last": 5, "highest": 1}
-    assert (rules.named.to_mapping(), rules.by_rule.to_mapping()) == (named, by_rule)
+    assert (rules.by_name.to_mapping(), rules.by_rule.to_mapping()) == (named, by_rule)
     assert Exclusions.from_mapping(json.loads(json.dumps(rules.to_mapping()))) == rules

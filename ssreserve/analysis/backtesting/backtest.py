@@ -12,17 +12,17 @@ from ssreserve.analysis.backtesting.history import History
 from ssreserve.analysis.backtesting.outcomes import HORIZONS, TOTAL
 from ssreserve.analysis.backtesting.result import Backtest
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import ReservingError, named_refusals, require_count
-from ssreserve.fitting import DEFAULT_MODEL, ModelLike, as_methods, fit, require_lines
-from ssreserve.method import JointMethod, Method, joins_sides
+from ssreserve.errors import ReservingError, require_count
+from ssreserve.fitting.claims import require_lines
+from ssreserve.fitting.company import Company
+from ssreserve.fitting.describing import describe_each
+from ssreserve.fitting.presets import DEFAULT_MODEL, ModelLike
 from ssreserve.models.versions import notes_on_version
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
 from ssreserve.reserves.portfolio import PortfolioForecast
-from ssreserve.selection.method import for_past_valuations
 from ssreserve.triangle.alignment import notes_by_line
-from ssreserve.triangle.book import Book, Claims, Line, sides_of
-from ssreserve.triangle.exclusions import Exclusions
+from ssreserve.triangle.line import Claims, Line
 from ssreserve.wording import Option
 
 LEVELS = (0.05, 0.95)
@@ -38,9 +38,6 @@ def backtest(
     priors: Mapping[str, tuple[float, float]] | None = None,
     periods: int | None = None,
     valuations: object = None,
-    keep_last: int | None = None,
-    highest: int = 0,
-    lowest: int = 0,
     levels: float | Iterable[float] = LEVELS,
     draws: int | None = None,
     seed: int = DEFAULT_SEED,
@@ -61,8 +58,6 @@ def backtest(
         How many of the latest past valuations: by default half of all, and at most 12.
     valuations : label or list of labels, optional
         The valuations themselves, in place of `periods`.
-    keep_last, highest, lowest : int, optional
-        As for `Triangle.exclude`, but applied afresh to the data of each valuation.
     levels : float or list of float, default (0.05, 0.95)
         The quantiles to report beside each outcome.
     draws : int, optional
@@ -72,7 +67,8 @@ def backtest(
     progress : bool, default False
         Show a bar, if standard error is a terminal.
     **options
-        As for `fit`, such as `tail=1.05`. Each model gets those that it takes.
+        As for `fit`, such as `tail=1.05`. Each model gets those that it takes. `keep_last`,
+        `highest` and `lowest` are applied afresh to the data of each valuation.
 
     Returns
     -------
@@ -87,12 +83,11 @@ def backtest(
     """
     lines = require_lines(triangle)
     options |= {"method": method, "fixed": fixed, "priors": priors}
-    models, about_models = as_methods(model, options, lines), []
+    models, about_models = describe_each(triangle, model, options), []
     for name, one in models.items():
-        models[name], found_notes = for_past_valuations(one, lines)
+        models[name], found_notes = one.for_the_past(lines)
         about_models += [note.about(method=name) for note in found_notes]
-    exclusions = Exclusions(keep_last=keep_last, highest=highest, lowest=lowest)
-    history = History(lines, exclusions, "backtest")
+    history = History(lines, "backtest")
     require_count(Option("seed"), seed, 0)
     if draws is not None:
         require_count(Option("draws"), draws, 2)
@@ -110,7 +105,7 @@ def backtest(
                         raise
                     refusals.append((place, refusal))
                     outcome = {"status": "refused", "reason": str(refusal)}
-                    found = [row | outcome for row in plan.blank_rows(one)]
+                    found = [row | outcome for row in plan.blank_rows()]
                 rows += [place | row for row in found]
                 refits.append(place | {"draws": 0, "warnings": ()} | outcome)
                 advance(1)
@@ -118,7 +113,7 @@ def backtest(
         place, last = refusals[-1]
         raise last.within(f"Every refit is refused. {place['model']} at {place['valuation']}")
     about_models += notes_on_version(one.name for one in models.values())
-    notes = [*_notes(plan, models, exclusions), *about_models]
+    notes = [*_notes(history, models), *about_models]
     # As objects, since pandas' own strings would forget which options a reason names.
     reasons = pd.Series([row.get("reason", np.nan) for row in rows], dtype=object)
     return Backtest(
@@ -139,57 +134,38 @@ class _Plan:
     draws: int | None
     seed: int
 
-    @property
-    def of_books(self) -> bool:
-        return isinstance(self.history.lines[0], Book)
-
-    def apart(self, model: Method) -> bool:
-        """Whether the lines must be fitted one by one."""
-        together = isinstance(model, JointMethod) or (self.of_books and joins_sides(model))
-        return self.several and not together
-
-    def refit(self, model: Method, back: int) -> tuple[list[Row], Row]:
-        past, names = self.history.at(back), self.history.names
-        if not joins_sides(model):  # so the incurred claims have no say in the payments
-            past = [sides_of(line)["paid"] for line in past]
-        every = list(range(len(past)))
-        rows: list[Row] = []
-        warnings, count = [], 0
-        for group in [[k] for k in every] if self.apart(model) else [every]:
-            name = names[group[0]] if self.apart(model) else ""
-            with named_refusals(line=name):
-                data: Any = past if self.several and not name else past[group[0]]
-                forecast = fit(data, model).forecast()
-                outcomes.require_range(forecast)
-                count = self.draws or outcomes.draw_count(forecast)
-                rows += self._rows(forecast, group, back, count)
-            warnings += [x.about(line=name).text for x in forecast.notes if x.is_warning]
+    def refit(self, company: Company, back: int) -> tuple[list[Row], Row]:
+        past = self.history.at(back)
+        # Where each side is fitted alone, the incurred claims have no say in the payments.
+        fit = company.fit_side("paid", past) if company.fits_sides_apart else company.fit(past)
+        forecast = fit.forecast()
+        outcomes.require_range(forecast)
+        count = self.draws or outcomes.draw_count(forecast)
+        rows = list(self._rows(forecast, back, count))
         return rows, {
             "status": "ok",
             "reason": "",
             "draws": count,
-            "warnings": tuple(dict.fromkeys(warnings)),
+            "warnings": forecast.warnings,
         }
 
-    def blank_rows(self, model: Method) -> list[Row]:
-        names = list(self.history.names)
-        if self.several and not self.apart(model):
-            names.append(TOTAL)
+    def blank_rows(self) -> list[Row]:
+        names = [*self.history.names, *[TOTAL] * self.several]
         return [{"horizon": h, "line": name, "origin": TOTAL} for h in HORIZONS for name in names]
 
-    def _rows(self, forecast: Any, group: list[int], back: int, count: int) -> Iterator[Row]:
-        """The scores of the lines in `group`, and of their total if the forecast is joint."""
+    def _rows(self, forecast: Any, back: int, count: int) -> Iterator[Row]:
+        """The scores of the lines, and of their total if there are several."""
         history, lines = self.history, list(forecast.lines.values())
         windows = [
             [outcomes.window(line, history.paid[k], until) for until in (back - 1, 0)]
-            for k, line in zip(group, lines, strict=True)
+            for k, line in enumerate(lines)
         ]
         samples = outcomes.simulated(forecast, windows, count, self.seed)
         for h, horizon in enumerate(HORIZONS):
             seen, drawn = [one[h] for one in windows], [sample[h] for sample in samples]
             parts = [
-                (history.names[k], line.triangle.origins, [one], [sample])
-                for k, line, one, sample in zip(group, lines, seen, drawn, strict=True)
+                (name, line.triangle.origins, [one], [sample])
+                for name, line, one, sample in zip(history.names, lines, seen, drawn, strict=True)
             ]
             if isinstance(forecast, PortfolioForecast):
                 parts.append((TOTAL, (), seen, drawn))
@@ -198,35 +174,33 @@ class _Plan:
                     yield {"horizon": horizon, "line": name} | row
 
 
-def _notes(plan: _Plan, models: Mapping[str, Method], exclusions: Exclusions) -> Iterator[Note]:
-    lines = plan.history.lines
-    yield from notes_by_line(plan.history.names, [line.notes for line in lines])
-    for name, model in models.items():
-        if plan.apart(model):
-            yield warning(
-                f"{name} fits each line alone, so it has no score for the portfolio.",
-                code="backtest_no_portfolio_score",
-            )
-    if plan.of_books:
+def _notes(history: History, models: Mapping[str, Company]) -> Iterator[Note]:
+    lines, specs = history.lines, [x for one in models.values() for x in one.lines.values()]
+    exclusions = [x for spec in specs for one in spec.methods for x in one.exclusions.values()]
+    by_name = [
+        line.excluding({side: x.by_name for side, x in spec.model.exclusions.items()})
+        for line, spec in zip(lines, specs, strict=False)
+    ]
+    yield from notes_by_line(history.names, [line.notes for line in by_name])
+    if lines[0].is_book:
         yield assumption(
             "The outcomes are payments. A model that fits each side alone is scored on its paid "
             "side.",
             code="backtest_of_payments",
         )
-    if any(side.excluded.any() for line in lines for side in sides_of(line).values()):
+    is_masked = any(side.excluded.any() for line in lines for side in line.sides.values())
+    if is_masked or any(one.named for one in exclusions):
         yield warning(
             "Ratios excluded by name are left out of every refit, though they may have been "
             "chosen with hindsight. They still count in the outcomes.",
             code="backtest_hindsight_exclusions",
         )
-    if rules := exclusions.to_mapping():
+    for rules in filter(
+        None, (x.to_mapping() for x in dict.fromkeys(y.by_rule for y in exclusions))
+    ):
         given = ", ".join(f"{name} = {value}" for name, value in rules.items())
-        yield (
-            assumption(
-                f"Ratios are excluded afresh at each valuation, with {given}.",
-                code="backtest_fresh_exclusions",
-            )
-        )
+        text = f"Ratios are excluded afresh at each valuation, with {given}."
+        yield assumption(text, code="backtest_fresh_exclusions")
     yield assumption(
         "Each refit sees only the amounts known at its valuation. Exposure, and any figures "
         "that the model is given, are today's.",

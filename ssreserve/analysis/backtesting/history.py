@@ -2,32 +2,28 @@
 
 from collections.abc import Sequence
 
-from ssreserve.errors import ReservingError, named_refusals, require_count
+from ssreserve.errors import ReservingError, bad_option, named_refusals, require_count
 from ssreserve.triangle.alignment import align
-from ssreserve.triangle.book import Line, sides_of
 from ssreserve.triangle.data import require_whole_periods
-from ssreserve.triangle.exclusions import Exclusions
-from ssreserve.triangle.from_table import label_text, listed
+from ssreserve.triangle.from_table import listed
+from ssreserve.triangle.line import Line
 from ssreserve.triangle.slices import instant_of, require_no_rules
+from ssreserve.values import label_text
 from ssreserve.wording import Option, phrase
 
 _MOST_BY_DEFAULT = 12
 
 
 class History:
-    """A valuation is known by how many diagonals `back` it lies from the latest.
+    """A valuation is known by how many diagonals `back` it lies from the latest."""
 
-    `exclusions` are the rules that depend on the data, and so are applied afresh at each one.
-    """
-
-    def __init__(self, lines: Sequence[Line], exclusions: Exclusions, caller: str) -> None:
-        self.lines, self.paid = lines, [sides_of(line)["paid"] for line in lines]
+    def __init__(self, lines: Sequence[Line], caller: str) -> None:
+        self.lines, self.paid = lines, [line.lead for line in lines]
         alignment = align(self.paid)
         self.names, self.timeline = alignment.names, alignment.timeline
-        self._exclusions = exclusions
         for name, line in zip(self.names, lines, strict=True):
             with named_refusals(line=name if len(lines) > 1 else ""):
-                for triangle in sides_of(line).values():
+                for triangle in line.sides.values():
                     require_whole_periods(triangle.data, "Going back to a past valuation")
                     require_no_rules(triangle.data, f"to {caller}")
 
@@ -46,8 +42,7 @@ class History:
             )
         if valuations is not None:
             if periods is not None:
-                raise ReservingError(
-                    "bad_option",
+                raise bad_option(
                     phrase("Both `periods` and `valuations` are given."),
                     "Give one of them.",
                     code="conflicting_options",
@@ -57,8 +52,7 @@ class History:
             periods = min((latest + 1) // 2, _MOST_BY_DEFAULT)
         require_count(Option("periods"), periods, 1)
         if periods > latest:
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 phrase("`periods` is {}, but there are only {} past valuations.", periods, latest),
                 f"Give at most {latest}.",
                 code="too_many_periods",
@@ -76,8 +70,7 @@ class History:
                         "Choose a later valuation.",
                         code="no_origins_yet",
                     )
-                then = line.as_of(paid.timeline.diagonal_label(diagonal))
-                past.append(then.exclude(**self._exclusions.to_mapping()))
+                past.append(line.as_of(paid.timeline.diagonal_label(diagonal)))
         return past
 
     def _named(self, valuations: object) -> list[int]:
@@ -86,15 +79,12 @@ class History:
             instant = instant_of(timeline, label_text(valuation), "The valuation")
             diagonal = (instant - int(timeline.instants[0, 0])) // timeline.calendar_length
             if not 0 <= diagonal < timeline.latest_diagonal:
-                raise ReservingError(
-                    "bad_option",
+                raise bad_option(
                     f"{label_text(valuation)} is not a past valuation.",
                     f"Choose from {timeline.diagonal_label(0)} to {self.label(1)}.",
                     code="not_a_past_valuation",
                 )
             chosen.add(timeline.latest_diagonal - diagonal)
         if not chosen:
-            raise ReservingError(
-                "bad_option", "There are no valuations.", "Give at least one.", code="no_valuations"
-            )
+            raise bad_option("There are no valuations.", "Give at least one.", code="no_valuations")
         return sorted(chosen, reverse=True)

@@ -12,7 +12,7 @@ import numpy as np
 from ssreserve.analysis.stressing.scenario import Scenario
 from ssreserve.arrays import Floats
 from ssreserve.chainladder.link_ratios import step_labels
-from ssreserve.errors import ReservingError, require_choice
+from ssreserve.errors import bad_option, require_choice
 from ssreserve.models.components.inflation import (
     checked_rates,
     inflation_scale,
@@ -25,7 +25,7 @@ from ssreserve.models.forecasting.future_cells import Adjustment
 from ssreserve.models.tail import Tail
 from ssreserve.reserves.run_off import RunOff
 from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.from_table import label_text
+from ssreserve.values import label_text
 from ssreserve.wording import phrase
 
 
@@ -108,8 +108,7 @@ def column_of(triangle: Triangle, key: object, has_tail: bool) -> int:
     if key == "tail" and has_tail:
         return len(triangle.ages)
     if key == "tail":
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             "The model has no tail to stress.",
             phrase("Give it one first (`tail`)."),
             code="no_tail_to_stress",
@@ -118,8 +117,7 @@ def column_of(triangle: Triangle, key: object, has_tail: bool) -> int:
     for names in (pairs, [str(j + 1) for j in range(len(pairs))]):
         if label_text(key) in names:
             return names.index(label_text(key)) + 1
-    raise ReservingError(
-        "bad_option",
+    raise bad_option(
         f"No factor that is forecast is called {key}.",
         f"Give j, which runs from 1 to {len(pairs)}, or both ages: j = 1 is {pairs[0]}.",
         code="unknown_factor",

@@ -15,7 +15,7 @@ import pandas as pd
 from ssreserve.analysis.stressing.by_age import reserve_lines
 from ssreserve.analysis.stressing.scenario import Scenario
 from ssreserve.arrays import Floats, Mask, correlation_of, covariance_root, repaired_correlation
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, bad_option, bad_value
 from ssreserve.models.fitted import FittedModel
 from ssreserve.models.forecasting.forecast import mean_growth
 from ssreserve.models.forecasting.future_cells import Adjustment
@@ -38,8 +38,7 @@ def stress_growth(
 ) -> tuple[Amounts, list[Note]]:
     line, *others = reserve_lines(fitted, scenario)
     if others:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             "Stresses of g_i and ν_i are for one triangle.",
             phrase("Name it (`line`)."),
             code="needs_one_line",
@@ -99,8 +98,7 @@ def stress_growth(
 def _row(key: object, origins: tuple[str, ...], live: Mask) -> int:
     row = find_label("origin", key, origins)
     if not live[row]:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"The growth of origin {origins[row]} is not uncertain, or not forecast.",
             phrase(
                 "Choose one that is still developing, or give it an error (`growth_sd`) or a tail."
@@ -151,9 +149,4 @@ def _correlations(
 
 
 def _bad_correlation(problem: str) -> ReservingError:
-    return ReservingError(
-        "bad_option",
-        problem,
-        "Give one number, numbers by pair of origins, or the whole matrix.",
-        code="bad_value",
-    )
+    return bad_value(problem, "Give one number, numbers by pair of origins, or the whole matrix.")

@@ -1,6 +1,6 @@
 """A stress, and its result beside the base."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Never
@@ -12,16 +12,13 @@ from numpy.typing import ArrayLike
 from ssreserve.analysis.stressing.by_age import chosen_lines, stress_columns
 from ssreserve.analysis.stressing.by_origin import stress_growth
 from ssreserve.analysis.stressing.noise import change_mc_se
-from ssreserve.analysis.stressing.prior_ultimates import (
-    PRIOR_NOTE,
-    apply_priors,
-    common_pattern,
-    prior_ultimates,
-)
+from ssreserve.analysis.stressing.prior_ultimates import with_priors
 from ssreserve.analysis.stressing.scenario import Scenario
-from ssreserve.display import notebook
+from ssreserve.display.blocks import Block, Table, Title
+from ssreserve.display.numbers import decimals_for
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import ReservingError
+from ssreserve.display.result import Result
+from ssreserve.errors import bad_option
 from ssreserve.models.book import FittedBook
 from ssreserve.models.building.builder import bare_name
 from ssreserve.models.components.inflation import checked_rates
@@ -34,7 +31,7 @@ from ssreserve.reserves.base import BaseForecast, moments_of
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED, checked_levels
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
-from ssreserve.reserves.tables import strict
+from ssreserve.reserves.tables import marked, strict
 from ssreserve.wording import phrase
 
 ByKey = Mapping[Any, float] | pd.Series | None
@@ -48,7 +45,7 @@ _OFFSET_SCALE = phrase(
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Stress(notebook.Result):
+class Stress(Result):
     """Two forecasts that draw the same random numbers for the same seed. Made by `stress`.
 
     Its `warnings` are the stressed forecast's, and those that only the base has.
@@ -194,15 +191,18 @@ class Stress(notebook.Result):
             "warnings": list(self.warnings),
         }
 
-    def _title(self) -> str:
-        return f"Stress: {self.description}"
-
-    def _tables(self) -> dict[str, str]:
+    def blocks(
+        self, levels: Sequence[float] = (), draws: int | None = None, seed: int = DEFAULT_SEED
+    ) -> Iterator[Block]:
+        """The base beside the stress, and the total's quantiles at any `levels`."""
         table = self.summary()
-        return {"": notebook.table(table, table["latest"] + table["reserve"])}
-
-    def __repr__(self) -> str:
-        return f"{self._title()}\n{self.summary().to_string()}"
+        title = marked(f"{self.base.model} model, with {self.description}", *table["status"])
+        yield Title(title, decimals_for(table["latest"]))
+        yield Table("By origin", table)
+        if levels:
+            quantiles = self.quantiles(levels, draws, seed)
+            quantiles.loc["its Monte Carlo se"] = self.change_mc_se(levels, draws, seed)
+            yield Table("Quantiles of the total reserve, on common random numbers", quantiles)
 
 
 @progress_bar("Stressing")
@@ -289,8 +289,7 @@ def stress(
         line=line,
     )
     if not scenario.changes:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             "No stress is given.",
             phrase("Give one, such as `sigma={}`.", {1: 0.61}),
             code="no_stress",
@@ -307,8 +306,7 @@ def require_aim(
     if not _are_alike(base, stressed) or scenario.growth_correlation is not None:
         return
     if scenario.changes and _are_alike(base, stressed_forecast(fitted, scenario.nudged())):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"The stress {scenario.describe()} moves no reserve and no error, whatever its size.",
             "Aim it at an age or an origin that has development to come.",
             code="stress_moves_nothing",
@@ -323,31 +321,27 @@ def _are_alike(base: BaseForecast, stressed: BaseForecast) -> bool:
 
 
 def stressed_forecast(fitted: FittedModel, scenario: Scenario) -> Forecast | PortfolioForecast:
-    if scenario.has_prior and scenario.acts_on_growth:
-        raise ReservingError(
-            "bad_option",
-            "A prior ultimate cannot be combined with a stress of g_i or ν_i.",
-            "Stress μ_j or σ_j with it.",
+    if scenario.has_prior and (scenario.acts_on_growth or scenario.mu is not None):
+        raise bad_option(
+            "An origin with a prior follows the chain ladder's pattern, which has no μ_j to set, "
+            "and no g_i or ν_i.",
+            phrase("Stress it by `mu_scale`, `sigma` or `inflation`, or leave out the prior."),
             code="conflicting_options",
         )
     chosen_lines(fitted, scenario)  # refuses an unknown one
     fitted = _with_params(fitted, scenario)
-    return fitted.forecast(partial(_judged_amounts, fitted, scenario))
+    forecast = fitted.forecast(partial(_judged_amounts, fitted, scenario))
+    return with_priors(fitted, scenario, forecast) if scenario.has_prior else forecast
 
 
 def _judged_amounts(
     fitted: FittedModel, scenario: Scenario, adjustment: Adjustment
 ) -> tuple[Amounts, list[Note]]:
     notes: list[Note] = []
-    if scenario.has_prior:
-        priors = prior_ultimates(fitted, scenario)
-        adjustment, notes = common_pattern(fitted, priors)
     # A book's inflation is of all that is unpaid, and not of either side's factors.
     book = fitted if isinstance(fitted, FittedBook) else None
     by_age = replace(scenario, inflation=None) if book else scenario
     adjustment = stress_columns(fitted, by_age, adjustment)
-    if scenario.has_prior:
-        adjustment, notes = apply_priors(fitted, priors, adjustment), [PRIOR_NOTE, *notes]
     if book:
         further = 0.0 if scenario.inflation is None else checked_rates(scenario.inflation)
         adjustment = book.priced(adjustment, further)
@@ -361,8 +355,7 @@ def _judged_amounts(
     moves_cells = by_age.changes.keys() - {"params", "params_scale"}
     rows = [fitted.predictive.future.rows[k] for k in chosen_lines(fitted, scenario)]
     if moves_cells and all((fitted.reserve_origins[span] < 0).all() for span in rows):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"The book's ultimate is the other side's, so a stress of {scenario.line} moves "
             "neither the unpaid amount nor its error.",
             phrase("Leave out `line`, to stress both sides."),
@@ -383,8 +376,7 @@ def _with_params(fitted: FittedModel, scenario: Scenario) -> FittedModel:
                 n for n in names if n in wanted or (not scenario.line and bare_name(n) == key)
             ]
             if not chosen:
-                raise ReservingError(
-                    "bad_option",
+                raise bad_option(
                     f"This fit has no parameter {key}.",
                     f"It has {join_names(names, 14)}.",
                     code="unknown_parameter",

@@ -1,6 +1,6 @@
 """Testing a structure against a simpler one, by a parametric bootstrap."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
 from itertools import islice
 from math import comb, sqrt
@@ -16,9 +16,10 @@ from ssreserve.analysis.structure.nesting import (
     require_same_data,
 )
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.display import notebook
+from ssreserve.display.blocks import Block, Fact, Facts, Title
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import ReservingError, require_choice, require_count
+from ssreserve.display.result import Result
+from ssreserve.errors import ReservingError, bad_option, require_choice, require_count, too_large
 from ssreserve.method import BookFit
 from ssreserve.models.book import FittedBook, assemble_book, solve_book
 from ssreserve.models.building.builder import SystemBuilder, bare_name
@@ -45,7 +46,7 @@ _TIE = 1e-4  # statistics this close are equal, within the refits' precision
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LikelihoodRatioTest(notebook.Result):
+class LikelihoodRatioTest(Result):
     """One structure tested against a simpler one. Made by `likelihood_ratio_test`.
 
     Attributes
@@ -94,16 +95,19 @@ class LikelihoodRatioTest(notebook.Result):
         dict
             The attributes, the warnings and the assumptions.
         """
-        return json_document(self._figures(), self)
+        figures = {x.name: getattr(self, x.name) for x in fields(self) if x.name != "notes"}
+        return json_document(figures, self)
 
-    def _figures(self) -> dict[str, object]:
-        return {x.name: getattr(self, x.name) for x in fields(self) if x.name != "notes"}
-
-    def _title(self) -> str:
-        return f"Likelihood-ratio test of {self.alternative} against {self.null}"
-
-    def _tables(self) -> dict[str, str]:
-        return {"": notebook.facts(self._figures())}
+    def blocks(self) -> Iterator[Block]:
+        """The statistic and its p-values."""
+        yield Title(f"{self.alternative} against {self.null}, by {self.method}")
+        how = f"± {self.p_value_se:.3f} ({self.replicates:,} replicates, seed {self.seed})"
+        facts = [
+            Fact("likelihood ratio", self.statistic, 3, f"on {self.df} df"),
+            Fact("p-value", self.p_value, "p", how),
+            Fact("asymptotic p-value", self.p_value_asymptotic, "general"),
+        ]
+        yield Facts(facts[:2] if np.isnan(self.p_value_asymptotic) else facts)
 
     def __repr__(self) -> str:
         return (
@@ -200,14 +204,7 @@ def _test_book(
             code="likelihood_at_mode",
         ),
     ]
-    if failed:
-        notes.append(
-            (warning if failed > 0.01 * replicates else assumption)(
-                f"{failed} of the {replicates} simulated books cannot be fitted. They count as at "
-                "least as extreme as the data, which can only raise the p-value.",
-                code="replicates_failed",
-            )
-        )
+    notes += _failure_notes(failed, replicates, "books cannot be fitted")
     p = (as_large + failed + 1) / (replicates + 1)
     return LikelihoodRatioTest(
         null=name,
@@ -224,12 +221,20 @@ def _test_book(
     )
 
 
+def _failure_notes(failed: int, replicates: int, what: str) -> list[Note]:
+    text = (
+        f"{failed} of the {replicates} simulated {what}. They count as at least as extreme as the "
+        "data, which can only raise the p-value."
+    )
+    kind = warning if failed > 0.01 * replicates else assumption
+    return [kind(text, code="replicates_failed")] if failed else []
+
+
 def _book_null(large: FittedBook, null: object) -> tuple[FittedBook, str, int]:
     """The null's fit, its name, and how many hyperparameters it holds otherwise."""
     builder = large.assembly.builder
     if large.method != "bayes":
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"A book's test takes `auto` by bayes, not {large.model.name} by {large.method}.",
             phrase('Use `model="auto"`, with no `method`.'),
             code="book_test_needs_auto",
@@ -274,8 +279,7 @@ def require_replicates(replicates: int, seed: int) -> None:
     require_count(Option("replicates"), replicates, 19)
     require_count(Option("seed"), seed, 0)
     if replicates > _MOST_REPLICATES:
-        raise ReservingError(
-            "too_large",
+        raise too_large(
             phrase("`replicates` is {:,}.", replicates),
             f"Give at most {_MOST_REPLICATES:,}.",
             code="too_many_replicates",
@@ -307,14 +311,7 @@ def run_test(
         statistics = null_statistics(null, alternative, replicates, seed, advance)
         as_large = int((statistics > statistic - _TIE).sum())
         failed = int(np.isinf(statistics).sum())
-    if failed:
-        notes.append(
-            (warning if failed > 0.01 * replicates else assumption)(
-                f"{failed} of the {replicates} simulated triangles have no proper maximum. They "
-                "count as at least as extreme as the data, which can only raise the p-value.",
-                code="replicates_failed",
-            )
-        )
+    notes += _failure_notes(failed, replicates, "triangles have no proper maximum")
     p = (as_large + 1) / (replicates + 1)
     return LikelihoodRatioTest(
         null=structure_name(null.specification),

@@ -1,6 +1,6 @@
 """Structures by name: effects within a triangle, and correlations between lines, joined by +."""
 
-from ssreserve.errors import ReservingError, require_choice
+from ssreserve.errors import bad_option, require_choice
 from ssreserve.models.components.inflation import Inflation
 from ssreserve.models.specification import EFFECTS, Model, Stacked
 
@@ -23,8 +23,7 @@ def named_structure(text: str, lines: int) -> Model | Stacked:
     model = Model(*effects, variance="free" if "basic" in words else "loglinear")
     between = [word.replace("lines", "full") for word in words if word in BETWEEN_LINES[:-1]]
     if len(between) > 1 or (lines == 1 and set(words) & set(BETWEEN_LINES)):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"{text} does not suit {lines} line{'s' * (lines > 1)}.",
             "Correlation between lines takes several files, and one of lines, constant and by_age.",
             code="structure_does_not_suit",

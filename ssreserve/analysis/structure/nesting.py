@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ssreserve.arrays import Floats
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, bad_option
 from ssreserve.models.components.base import Component
 from ssreserve.models.components.development import DevelopmentEffect
 from ssreserve.models.components.diagonal import BandedEffect
@@ -35,8 +35,7 @@ def require_nested(null: FittedModel, alternative: FittedModel) -> tuple[int, in
             raise not_nested("only one allows for inflation", "Give both the same inflation.")
     more_coefficients = alternative.compiled.coefficients.size > null.compiled.coefficients.size
     if more_coefficients and null.method == "reml":
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             "REML likelihoods of models with different fixed effects cannot be compared.",
             phrase('Use `method="ml"`.'),
             code="reml_not_comparable",
@@ -71,8 +70,7 @@ def embedded(null: FittedModel, alternative: FittedModel, values: Values) -> Flo
 def _require_same_likelihood(null: FittedModel, alternative: FittedModel) -> None:
     methods = {null.method, alternative.method}
     if not methods <= {"ml", "reml"} or len(methods) > 1:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"The fits are by {null.method} and {alternative.method}, so their maximised "
             "likelihoods cannot be compared.",
             "Fit both by ml, or both by reml.",
@@ -81,8 +79,7 @@ def _require_same_likelihood(null: FittedModel, alternative: FittedModel) -> Non
     require_same_data(null, alternative)
     for fitted in (null, alternative):
         if fitted.specification.default_method == "bayes":
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 f"The {fitted.specification.name} model takes figures from the data, so "
                 "triangles simulated from it cannot be refitted like for like.",
                 "Test the paper's structures, or compare the models by a back-test.",
@@ -99,8 +96,7 @@ def require_same_data(null: FittedModel, alternative: FittedModel) -> None:
         and np.array_equal(a.timeline.diagonals, b.timeline.diagonals)
         for a, b in zip(ours, theirs, strict=True)
     ):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             "The fits are of different data or exclusions.",
             "Fit both models to the same triangles.",
             code="different_data",
@@ -151,6 +147,4 @@ def _require_reproducible(null: FittedModel, alternative: FittedModel, exactly: 
 def not_nested(
     reason: str, remedy: str = "Choose an alternative that adds to the null, or compare by AIC."
 ) -> ReservingError:
-    return ReservingError(
-        "bad_option", f"The models are not nested: {reason}.", remedy, code="not_nested"
-    )
+    return bad_option(f"The models are not nested: {reason}.", remedy, code="not_nested")

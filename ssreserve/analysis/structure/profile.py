@@ -10,7 +10,7 @@ import pandas as pd
 
 from ssreserve.analysis.structure.nesting import require_maximum
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import ReservingError, require_choice
+from ssreserve.errors import bad_option, require_choice
 from ssreserve.models.building.builder import bare_name
 from ssreserve.models.results import StackedFit, StateSpaceFit, fitted_model_of
 from ssreserve.reserves.draws import checked_levels
@@ -56,8 +56,7 @@ def profile_intervals(
     """
     fitted = fitted_model_of(fit, "A profile interval")
     if fitted.method not in ("ml", "reml"):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             "A profile interval starts from a maximum.",
             "Fit by ml or reml.",
             code="needs_maximum",

@@ -1,5 +1,6 @@
 """Factors: the link ratios as a heat map, what is excluded, and the factors that are selected."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,9 +12,11 @@ from ssreserve.app.controls import as_text, control, number
 from ssreserve.app.figures import Figures, Part
 from ssreserve.arrays import Floats, Ints
 from ssreserve.chainladder.link_ratios import WEIGHT_POWERS, step_labels
-from ssreserve.errors import ReservingError, require_choice
-from ssreserve.fitting import fit
-from ssreserve.review.core import Review
+from ssreserve.errors import ReservingError, bad_option, require_choice
+from ssreserve.fitting.core import fit
+from ssreserve.review.core import Review, setting_for
+from ssreserve.review.overriding import laid_over
+from ssreserve.review.tables import SETTINGS
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_steps
 from ssreserve.wording import phrase
@@ -45,9 +48,9 @@ class HeatMap:
 
 def view(figures: Figures, review: Review) -> dict[str, Any]:
     return {
-        "maps": [_heat_map(review, part) for part in figures.parts],
-        "origins": review.get("origins"),
-        "diagonals": review.get("diagonals"),
+        "maps": [_heat_map(figures, review, part) for part in figures.parts],
+        "origins": setting_for(review, "origins"),
+        "diagonals": setting_for(review, "diagonals"),
         "controls": [
             control(review, "average", [x for x in WEIGHT_POWERS if x != "volume"], "volume"),
             control(review, "tail", blank="the model's own"),
@@ -63,23 +66,24 @@ def exclude(
     figures: Figures, review: Review, kind: str, label: str, age: str = ""
 ) -> tuple[str, Review]:
     item, name = _item(kind, label, age)
-    listed = review.get(kind)
-    return f"Excluded {name}", review.change(**{kind: listed + [item] * (item not in listed)})
+    return f"Excluded {name}", review.change(**{kind: laid_over(review, kind, [item])})
 
 
 def restore(
     figures: Figures, review: Review, kind: str, label: str, age: str = ""
 ) -> tuple[str, Review]:
     item, name = _item(kind, label, age)
-    listed = review.get(kind)
-    if kind == "cells" and item not in listed and _is_excluded(figures, label, age):
-        raise ReservingError(
-            "bad_option",
+    scoped: Any = SETTINGS[kind].kind
+    restored = review.change(
+        **{kind: scoped.each(review.get(kind), lambda some: [x for x in some if x != item])}
+    )
+    if kind == "cells" and restored == review and _is_excluded(figures, label, age):
+        raise bad_option(
             "This ratio is left out with its origin or its diagonal, or by a rule.",
             "Restore that, or clear the rule.",
             code="ratio_excluded_by_rule",
         )
-    return f"Restored {name}", review.change(**{kind: [x for x in listed if x != item]})
+    return f"Restored {name}", restored
 
 
 def select_factor(
@@ -94,7 +98,9 @@ def select_factor(
         factors[age] = number(value)
         review = methods.on_a_ladder(figures, review, part)
     review = methods.with_factors(figures, review, part, factors)
-    _ladder(review, part)  # refuses a bad factor, even if no origin's reserve rests on it yet
+    _estimates(
+        methods.ladder_fit(figures, review, part)
+    )  # refuses a bad factor, even if no origin's reserve rests on it yet
     name = f"Factor from age {age}" + (f" ({title})" if title else "")
     return f"{name}: {value or 'the average'}", review
 
@@ -115,7 +121,7 @@ def _is_excluded(figures: Figures, origin: str, age: str) -> bool:
     )
 
 
-def _heat_map(review: Review, part: Part) -> HeatMap:
+def _heat_map(figures: Figures, review: Review, part: Part) -> HeatMap:
     triangle, steps = part.triangle, step_labels(part.triangle)
     timeline, found = triangle.timeline, find_steps(triangle.data)
     diagonals = np.unique(timeline.diagonals[found.origin, found.end]).tolist()
@@ -123,8 +129,11 @@ def _heat_map(review: Review, part: Part) -> HeatMap:
     averages, ladder, remark = {}, None, ""
     try:
         for average, name in _AVERAGES.items():
-            averages[name] = _estimates(triangle, average=average)["factor"]
-        ladder = _ladder(review, part)
+            averages[name] = _estimates(fit(triangle, "chainladder", average=average))["factor"]
+        with suppress(ReservingError):  # a ratio that is not positive leaves the other averages
+            geometric = fit(triangle, "chainladder", average="geometric")
+            averages["Geometric"] = _estimates(geometric)["factor"]
+        ladder = _estimates(methods.ladder_fit(figures, review, part))
     except ReservingError as refusal:
         remark = phrase("The chain ladder cannot fit. {}", refusal)
     if review.get("pattern") or review.get("incurred_pattern"):
@@ -172,12 +181,5 @@ def _shades(ratios: Floats, excluded: Any) -> Ints:
     return shades
 
 
-def _ladder(review: Review, part: Part) -> pd.DataFrame:
-    keys = ("average", "factors", "tail", "tail_years", "tail_ages")
-    options = {key: methods.ladder_option(review, part, key) for key in keys}
-    model = "mack" if review.get("model") == "mack" else "chainladder"
-    return _estimates(part.triangle, model, **options)
-
-
-def _estimates(triangle: Triangle, model: str = "chainladder", **options: Any) -> pd.DataFrame:
-    return fit(triangle, model, **options).describe().tables["estimates"]
+def _estimates(ladder: Any) -> pd.DataFrame:
+    return ladder.describe().tables["estimates"]

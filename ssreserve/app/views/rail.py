@@ -9,10 +9,11 @@ from ssreserve.app.answers import answers_in
 from ssreserve.app.controls import control
 from ssreserve.app.figures import Figures, Headline
 from ssreserve.app.workbench import Workbench
+from ssreserve.fitting.presets import DEFAULT_MODEL, method_named
+from ssreserve.models.versions import NEWEST
 from ssreserve.notes import join_names
 from ssreserve.plots.reserve import RANGES
-from ssreserve.review.core import auto_in
-from ssreserve.review.versions import held_to
+from ssreserve.review.core import keywords_of
 
 _STEPS_SHOWN = 4
 
@@ -42,8 +43,13 @@ def view(bench: Workbench, figures: Figures) -> dict[str, Any]:
         )
         for x, some in zip(steps, amounts, strict=True)
     ]
+    auto = keywords_of(step.review).get("auto", NEWEST)
     offered = methods.on_offer(figures, step.review)
-    model = control(step.review, "model", {x: held_to(auto_in(step.review), x) for x in offered})
+    model = control(
+        step.review,
+        "model",
+        {x: x for x in offered} | {DEFAULT_MODEL: method_named(DEFAULT_MODEL, auto).name},
+    )
     return {
         "now": figures.headline,
         "before": steps[1].headline if len(steps) > 1 else None,
@@ -53,7 +59,7 @@ def view(bench: Workbench, figures: Figures) -> dict[str, Any]:
         "lacking": "" if figures.refusal else _lacking(figures),
         "bars": bars,
         "warnings": _warnings(bench, figures),
-        "model": replace(model, value=step.review.get("model")),
+        "model": replace(model, value=model.value or DEFAULT_MODEL),
         "has_choices": bool(step.review.get("select")),
         "has_stress": bool(step.review.get("stress")),
         "data_changed": bool(figures.changed_files),

@@ -6,7 +6,7 @@ from pathlib import Path
 from ssreserve.app.controls import as_text, as_typed
 from ssreserve.review.core import Review
 from ssreserve.review.paths import PATH_KEYS
-from ssreserve.review.tables import FIELDS, LISTS
+from ssreserve.review.tables import LISTS, SETTINGS
 from ssreserve.selection.choices import Choice, as_choices
 
 _NOT_SHOWN = ("why", "stale", "blocks", "sha256", "latest_diagonal")
@@ -36,7 +36,7 @@ def settings_of(review: Review) -> list[Setting]:
             entries = [[f"{origin} from age {age}" for origin, age in value]]
         if key in PATH_KEYS:
             entries = [Path(x).name if isinstance(x, str) else x for x in entries]
-        about = FIELDS[key].metadata["help"] if key in FIELDS else ""
+        about = SETTINGS[key].help if key in SETTINGS else ""
         reason = review.get("why").get(key, "")
         found.append(Setting(key, list(map(as_text, entries)), about, reason, key not in _FIXED))
     return found

@@ -9,11 +9,10 @@ import pandas as pd
 from ssreserve.app import methods
 from ssreserve.app.controls import Control, as_typed, control
 from ssreserve.app.figures import Figures
-from ssreserve.errors import ReservingError, require_choice
-from ssreserve.fitting import COMPARED
-from ssreserve.report.content import Table
-from ssreserve.review.core import Review, auto_in
-from ssreserve.review.versions import held_to
+from ssreserve.display.blocks import Table
+from ssreserve.errors import bad_option, require_choice
+from ssreserve.fitting.presets import COMPARED
+from ssreserve.review.core import Review, setting_for
 from ssreserve.selection.choices import DEFAULT, SELECTED, Choice, as_choices, by_origin
 from ssreserve.selection.exhibit import Exhibit, exhibits_of
 from ssreserve.triangle.exclusions import find_label
@@ -46,7 +45,7 @@ def controls(figures: Figures, review: Review) -> list[Control]:
         found.append(control(review, "loss_ratio", blank="such as 70%"))
     if review.get("methods") or review.get("select") or is_borrowed:
         lenders = [name for name in COMPARED if name != "auto"]
-        found.append(control(review, "range_model", lenders, auto_in(review)))
+        found.append(control(review, "range_model", lenders, "auto"))
     return found
 
 
@@ -65,7 +64,7 @@ def sheets(figures: Figures, review: Review) -> dict[str, Any]:
                 line.summary(),
                 choices,
                 {origin: as_typed(choice) for origin, choice in choices.items()},
-                {origin: _weights(review, choice) for origin, choice in choices.items()},
+                {origin: choice.mix for origin, choice in choices.items()},
                 _loss_ratios(exhibit),
             )
         )
@@ -82,8 +81,7 @@ def choose(
     if _WITH_THOUSANDS.fullmatch(text):
         text = text.replace(",", "")
     if re.search("[=;]", text):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"{text[:80]!r} cannot be read.",
             "Type a method, a mix such as 60% bf + 40% chainladder, or an ultimate.",
             code="bad_choice",
@@ -97,7 +95,7 @@ def pick(
 ) -> tuple[str, Review]:
     """A click on a method's ultimate. With Shift, it joins or leaves an equal mix."""
     old = _choice_of(figures, review, line, origin)
-    labels, mix = [method], _weights(review, old)
+    labels, mix = [method], old.mix
     if shift:
         labels = [x for x in mix if x != method] + [method] * (method not in mix) or labels
     choice = Choice(method=labels[0], reason=old.reason)
@@ -125,8 +123,7 @@ def show(figures: Figures, review: Review, value: str) -> tuple[str, Review]:
 def hide(figures: Figures, review: Review, value: str) -> tuple[str, Review]:
     chosen = [x for choice in as_choices(review.get("select")) for x in choice.labels]
     if value in (review.get("model"), *chosen):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"{value} is chosen for some origins.",
             "Choose another for them first.",
             code="method_in_use",
@@ -134,13 +131,10 @@ def hide(figures: Figures, review: Review, value: str) -> tuple[str, Review]:
     shown = methods.with_the_usual(figures, review).get("methods")
     hidden = review.change(methods=[x for x in shown if x["label"] != value])
     own = {key for x in shown if x["label"] == value for key in x} - {"label", "line"}
-    if value not in map(methods.ladder_of, figures.parts):
-        own.discard("factors")  # they are copies of the chain ladder's
     if review.get("factors") and not methods.is_taken(figures, hidden, "factors"):
         own.add("factors")
     if own:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"{value} holds settings that would be lost: {', '.join(sorted(own))}.",
             "Clear those first: selected factors under Factors, and others in the review's file.",
             code="method_holds_settings",
@@ -165,7 +159,7 @@ def _origins(figures: Figures, line: str) -> tuple[str, ...]:
 
 def _in_force(review: Review, line: str, origins: tuple[str, ...]) -> dict[str, Choice]:
     choices = [x for x in as_choices(review.get("select")) if x.line in (None, line)]
-    found = by_origin(choices, origins, Choice(method=review.get("model")))
+    found = by_origin(choices, origins, Choice(method=setting_for(review, "model", line)))
     return dict(zip(origins, found, strict=True))
 
 
@@ -191,11 +185,6 @@ def _with_choice(
         return review.change(select=kept)
     choice = replace(choice, origins=origin, line=line if several else None)
     return methods.with_the_usual(figures, review).change(select=[*kept, choice])
-
-
-def _weights(review: Review, choice: Choice) -> dict[str, float]:
-    """In a review that keeps an older version of auto, its column has that version's name."""
-    return {held_to(auto_in(review), label): x for label, x in choice.mix.items()}
 
 
 def _loss_ratios(exhibit: Exhibit) -> Table | None:

@@ -10,13 +10,13 @@ import pandas as pd
 from ssreserve.app.controls import Control, as_text, control, number
 from ssreserve.app.figures import Figures
 from ssreserve.chainladder.link_ratios import step_labels
-from ssreserve.errors import ReservingError, require_choice
+from ssreserve.display.blocks import Blocks, Picture, Table
+from ssreserve.errors import bad_option, require_choice
 from ssreserve.models.results import StateSpaceBase, fitted_model_of
-from ssreserve.options import OTHERS
 from ssreserve.plots.reserve import MARKED, draw_distribution, draw_shift
-from ssreserve.report.content import Blocks, Picture, Table, tidy
 from ssreserve.review.core import Review, options_of
 from ssreserve.review.tables import Stresses
+from ssreserve.values import OTHERS
 
 BY_STEP = {"sigma": "σ", "sigma_scale": "σ scale", "mu": "μ", "mu_scale": "μ scale"}
 _LEVELS = (0.05, 0.5, 0.75, 0.95, 0.995)
@@ -116,9 +116,8 @@ def result(figures: Figures, review: Review) -> Blocks:
     moments = [x.summary()[["reserve", "se"]].iloc[-1] for x in (found.base, found.stressed)]
     table = pd.DataFrame([*moments, moments[1] - moments[0]], ["base", "stressed", "change"])
     table = table.join(found.quantiles(_LEVELS, context.draws, context.seed))
-    names = {"reserve": "Reserve", "se": "Error"}
-    yield Table("The total and its quantiles", table.T.rename(index=names))
-    yield Table("By origin", tidy(found.summary()), place="folded")
+    yield Table("The total and its quantiles", table.T, words={"reserve": "Reserve", "se": "Error"})
+    yield Table("By origin", found.summary(), place="folded")
     yield from found.notes
 
 
@@ -128,8 +127,7 @@ def is_given(review: Review) -> bool:
 
 def stressed(figures: Figures, review: Review) -> Any:
     if options_of(review, Stresses).is_grid:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             "The review's stress is a grid of several, and this page shows one.",
             "Clear it, or run ssreserve stress on the review.",
             code="stress_is_a_grid",

@@ -14,8 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ssreserve.arrays import Floats, Mask, repaired_correlation
-from ssreserve.chainladder.link_ratios import quotient, warn_of
+from ssreserve.arrays import Floats, Mask, quotient, repaired_correlation
 from ssreserve.chainladder.mack.estimates import MackEstimates
 from ssreserve.chainladder.mack.fit import MackFit, estimates_of
 from ssreserve.chainladder.mack.options import MackOptions, require_probability
@@ -27,9 +26,9 @@ from ssreserve.chainladder.mack.prediction_error import (
 )
 from ssreserve.chainladder.mack.simulation import Lognormal
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import ReservingError, named_refusals, require_choice
+from ssreserve.errors import ReservingError, bad_data, bad_option, named_refusals, require_choice
 from ssreserve.method import BaseFit, Residuals
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assume_of, assumption, join_names, warn_of, warning
 from ssreserve.reserves.portfolio import Dependence, PortfolioForecast, portfolio_periods
 from ssreserve.reserves.projection import Block, future_periods
 from ssreserve.triangle.alignment import Alignment, align, notes_by_line
@@ -158,8 +157,7 @@ class BraunFit(BaseFit):
         """
         options, *others = {replace(x.options, correlation="by_age") for x in self._grid.lines}
         if others:
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 "The lines have different options, and their sum can have only one set.",
                 "Fit all the lines with one Mack(...).",
                 code="lines_differ_in_options",
@@ -344,8 +342,7 @@ def _summed_triangle(triangles: Sequence[Triangle], alignment: Alignment) -> Tri
         excluded[cells] |= triangle.excluded
     last = shape[1] - 1 - np.argmax(observed[:, ::-1], axis=1)
     if (lacking := np.flatnonzero(np.isnan(amounts[range(shape[0]), last]))).size:
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"The lines cannot be summed: not all have origin {timeline.origins[lacking[0]]} at "
             f"age {timeline.ages[last[lacking[0]]]}.",
             "Give lines that are known to the same ages.",
@@ -485,8 +482,7 @@ class LineCorrelations:
 
 def _attainable(correlation: float, line_count: int) -> float:
     if correlation * (line_count - 1) < -1:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"{line_count} lines cannot all have a correlation of {correlation:g}.",
             f"Give at least −1/{line_count - 1}.",
             code="impossible_correlation",
@@ -543,10 +539,10 @@ def _repair(grid: LineGrid, used: Floats) -> list[Note]:
         "draws use the nearby ones in the fit's summary.",
         "correlations_repaired",
     )
-    if ages := grid.name_steps(slight & ~broken):
-        text = (
-            f"The correlations at ages {ages} are just outside what is possible. The errors keep "
-            "them, and the draws use the nearest possible."
-        )
-        notes.append(assumption(text, code="correlations_repaired"))
+    notes += assume_of(
+        grid.name_steps(slight & ~broken),
+        "The correlations at ages {} are just outside what is possible. The errors keep them, and "
+        "the draws use the nearest possible.",
+        "correlations_repaired",
+    )
     return notes

@@ -4,17 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Mask
-from ssreserve.chainladder.link_ratios import (
-    Ratios,
-    name_ages,
-    note_ages,
-    quotient,
-    stack_ratios,
-    step_labels,
-)
+from ssreserve.arrays import Floats, Mask, quotient
+from ssreserve.chainladder.link_ratios import Ratios, name_ages, note_ages, step_labels
 from ssreserve.chainladder.mack.factors import (
-    ColumnSums,
+    average_factors,
     complete_factors,
     refuse_slips,
     selected_factors,
@@ -22,7 +15,7 @@ from ssreserve.chainladder.mack.factors import (
 from ssreserve.chainladder.mack.options import MackOptions
 from ssreserve.chainladder.mack.sigmas import complete_sigmas, tail_errors
 from ssreserve.errors import ReservingError
-from ssreserve.notes import Note, assumption, warning
+from ssreserve.notes import Note, assume_of, assumption, warning
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.reserves.run_off import RunOff
 from ssreserve.reserves.tail import FactorTail, chosen_steps, factor_tail, growth_by_age
@@ -82,12 +75,13 @@ class StackEstimates:
         # A bare factor of 1 is no tail.
         has_error = bool(options.tail_se or options.tail_sigma)
         self.has_tail = options.asks_for_tail and (options.tail != 1 or has_error)
-        by_sums = options.every_row and options.average == "volume"
-        self.ratios = ratios = stack_ratios(stack, stack_log, options.power, by_sums)
-        stack_log.refuse(ratios.counts.sum(axis=-1) == 0, _no_ratios)
-        sums = ColumnSums(stack, ratios) if by_sums else None
         needed = options.scales(stack) @ cells_ahead(stack.first)[:, 1:]
-        self.factors = self._select(sums.factors if sums else ratios.averages, needed)
+        chosen = selected_factors(stack.first, options.factors)
+        averages, ratios, sums = average_factors(
+            stack, stack_log, options.average, options.every_row, needed & np.isnan(chosen)
+        )
+        stack_log.refuse(ratios.counts.sum(axis=-1) == 0, _no_ratios)
+        self.ratios, self.factors = ratios, self._select(averages, chosen, needed)
         self.sigmas, self._sigma_sources = complete_sigmas(
             stack.first, stack_log, ratios.sigmas, needed & ~self._ended, options.last_sigma
         )
@@ -130,20 +124,14 @@ class StackEstimates:
             run_off,
         )
 
-    def _select(self, averages: Floats, needed: Mask) -> Floats:
+    def _select(self, averages: Floats, chosen: Floats, needed: Mask) -> Floats:
         """Every factor that is needed, or a refusal that names the one that is lacking."""
         triangle, log = self.stack.first, self._log
-        chosen = selected_factors(triangle, self.options.factors)
         refuse_slips(self.stack, log, chosen)
         self._selected = ~np.isnan(chosen)
         factors = np.where(self._selected, chosen, averages)
         self._bridged, self._ended = complete_factors(self.stack, log, factors, needed)
-        if self._selected.any():
-            log.note_all(
-                assumption(
-                    _SELECTED.format(name_ages(triangle, self._selected)), code="factors_selected"
-                )
-            )
+        log.note_all(*assume_of(name_ages(triangle, self._selected), _SELECTED, "factors_selected"))
         note_ages(log, triangle, self._bridged, warning, _BRIDGED, "factor_bridged")
         note_ages(log, triangle, self._ended, warning, _ENDED, "no_ratio_at_late_ages")
         return factors

@@ -6,26 +6,67 @@ from typing import Any
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Mask
+from ssreserve.arrays import Floats, Mask, column_ratios, quotient
 from ssreserve.chainladder.link_ratios import (
     ROUNDING,
+    WEIGHT_POWERS,
     Ratios,
     last_chosen,
     name_ages,
-    quotient,
+    name_ratios,
+    stack_ratios,
     step_labels,
 )
-from ssreserve.errors import ReservingError
-from ssreserve.notes import Note
-from ssreserve.reserves.insisting import insisted
+from ssreserve.errors import ReservingError, bad_option
+from ssreserve.notes import Note, assumption
 from ssreserve.reserves.tail import LARGEST_FITTED, LOWEST_FACTOR, as_factor
+from ssreserve.triangle.confirming import insisted
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_label, find_steps
 from ssreserve.triangle.stack import StackLog, TriangleArray
 from ssreserve.wording import phrase
 
 _SELECT = "Select the factor, as in `factors={}`"
+_GEOMETRIC = assumption(
+    "The factors are geometric averages, which lie below the simple ones wherever the ratios vary. "
+    "Their sigmas and errors are the simple average's, and allow nothing for that difference.",
+    code="geometric_average",
+)
 _OUT_OF_REACH = 20  # times the most growth that any origin shows at that step or the one before
+
+
+def average_factors(
+    stack: TriangleArray, stack_log: StackLog, average: str, every_row: bool, wanted: Mask
+) -> tuple[Floats, Ratios, "ColumnSums | None"]:
+    """The data's own factors, NaN where they have none; the ratios; and any sums behind them.
+
+    Only the `wanted` steps can be refused. The arrays are members by steps.
+    """
+    by_sums = every_row and average == "volume"
+    ratios = stack_ratios(stack, stack_log, WEIGHT_POWERS[average], by_sums)
+    if by_sums:
+        sums = ColumnSums(stack, ratios)
+        return sums.factors, ratios, sums
+    if average != "geometric":
+        return ratios.averages, ratios, None
+    no_log = ratios.used & (ratios.values <= 0)
+    stack_log.refuse(no_log & wanted[..., None, :], partial(_no_logarithm, stack.first))
+    stack_log.note_all(_GEOMETRIC)
+    logs = np.log(np.where(no_log, np.nan, np.where(ratios.used, ratios.values, 1.0)))
+    return np.exp(quotient(logs.sum(axis=-2), ratios.counts)), ratios, None
+
+
+def _no_logarithm(triangle: Triangle, cells: Mask) -> ReservingError:
+    starts = [(triangle.origins[i], triangle.ages[k]) for i, k in np.argwhere(cells)]
+    return ReservingError(
+        "cannot_fit",
+        f"The link ratio of {name_ratios(triangle, cells)} is not positive, so there is no "
+        "geometric average.",
+        phrase("Leave it out, as by `cells={}`. ", starts)
+        + phrase(_SELECT, {age: 1.02 for _, age in starts})
+        + ", if it is the only ratio at its age.",
+        code="ratio_not_positive",
+    )
 
 
 def complete_factors(
@@ -60,16 +101,14 @@ def selected_factors(
     labels = step_labels(triangle)
     for age, value in dict(factors).items():
         if age in (triangle.ages[-1], "tail"):
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 f"A factor is selected from the last age, {triangle.ages[-1]}.",
                 phrase("Give development after the last age as `tail`."),
                 code="factor_from_last_age",
             )
         k = labels.index(age) if age in labels else find_label("age", age, triangle.ages[:-1])
         if not np.isnan(chosen[k]):
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 f"The factor {labels[k]} is selected twice.",
                 "Give it once.",
                 code="given_twice",
@@ -84,12 +123,8 @@ def refuse_slips(stack: TriangleArray, stack_log: StackLog, selected: Floats) ->
         return
     before, after = stack.cumulative[..., :-1], stack.cumulative[..., 1:]
     known = ~np.isnan(before + after)
-    averages = np.array(  # Mack's, and the textbook's over every row
-        [
-            quotient(np.where(rows, after, 0).sum(axis=-2), np.where(rows, before, 0).sum(axis=-2))
-            for rows in (known & (before > 0), known)
-        ]
-    )
+    # Mack's, and the textbook's over every row.
+    averages = np.array([column_ratios(after, before, x) for x in (known & (before > 0), known)])
     lowest = LOWEST_FACTOR * np.where(averages > 0, averages, 1).min(axis=0, initial=1)
     growth = np.fmax(np.fmax.reduce(quotient(after, before), axis=-2), averages[1]) - 1
     growth[:, 1:] = np.fmax(growth[:, 1:], growth[:, :-1])
@@ -108,7 +143,7 @@ def refuse_slips(stack: TriangleArray, stack_log: StackLog, selected: Floats) ->
 def _meant(triangle: Triangle, k: int, factor: float) -> Note:
     meant = round(1 + factor, 12) if factor < 1 else as_factor(factor)
     return insisted(
-        triangle,
+        triangle.data,
         f"factor:{triangle.ages[k]}:{factor:g}",
         f"The factor selected at ages {step_labels(triangle)[k]} is {factor:g}, which changes the "
         f"claims by {factor - 1:+.0%}. The link ratios there are nothing like it.",

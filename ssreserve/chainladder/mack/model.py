@@ -7,12 +7,11 @@ from typing import ClassVar
 from ssreserve.chainladder.mack.braun import BraunFit
 from ssreserve.chainladder.mack.fit import MackFit, stack_tables
 from ssreserve.chainladder.mack.options import MackOptions
-from ssreserve.errors import ReservingError
+from ssreserve.errors import bad_option
 from ssreserve.method import require_triangle
 from ssreserve.reserves.stack_tables import ReserveTable
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.stack import StackLog, TriangleArray
-from ssreserve.wording import phrase
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,8 +27,9 @@ class Mack(MackOptions):
 
     Parameters
     ----------
-    average : {"volume", "simple", "regression"}, default "volume"
-        The weights: α is 1, 0 or 2.
+    average : {"volume", "simple", "regression", "geometric"}, default "volume"
+        The weights: α is 1, 0 or 2. The geometric average, exp(mean ln F_ik), counts as a selected
+        factor: its σ_k and errors are the simple average's.
     last_sigma : {"mack", "loglinear"} or float, default "mack"
         σ_k at late ages with a single ratio. Mack's rule is σ_k = min(σ_(k−1)² / σ_(k−2),
         σ_(k−2), σ_(k−1)).
@@ -87,24 +87,22 @@ class Mack(MackOptions):
         """
         lines = list(triangles) if isinstance(triangles, Iterable) else []
         if not lines or not all(isinstance(line, Triangle | MackFit) for line in lines):
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 "The lines are not a list of triangles.",
                 "Give a list with a Triangle, or the result of Mack(...).fit, for each line.",
                 code="not_triangles",
             )
         if self.factors and len(lines) > 1:
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 "Selected factors belong to one line, and there are several.",
-                phrase('Define a method with them for that line, as in "mack@motor" (`methods`).'),
+                "Give that line as its own fit, with its factors.",
                 code="needs_one_line",
             )
         return BraunFit(lines, self)
 
     def tabulate(self, stack: TriangleArray, stack_log: StackLog) -> dict[int, ReserveTable]:
-        # A subclass may forecast in another way, as `ChainLadder` does, so its triangles go alone.
         """For `batch`: see `method.ArrayMethod`."""
+        # A subclass may forecast in another way, as `ChainLadder` does, so its triangles go alone.
         return stack_tables(stack, stack_log, self) if type(self) is Mack else {}
 
 

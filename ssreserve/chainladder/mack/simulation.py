@@ -11,12 +11,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Ints, covariance_root
-from ssreserve.chainladder.link_ratios import quotient
+from ssreserve.arrays import Floats, Ints, covariance_root, quotient
 from ssreserve.chainladder.mack.estimates import MackEstimates
 from ssreserve.chainladder.mack.prediction_error import Paths, line_paths
 from ssreserve.display.progress import stop_if_cancelled
-from ssreserve.errors import ReservingError
+from ssreserve.errors import too_large
 from ssreserve.notes import Note, warning
 from ssreserve.reserves.projection import Block, Sampler
 
@@ -91,8 +90,7 @@ class Lognormal:
         paths = self._paths
         line_count, origin_count, _ = paths.ahead.shape
         if (paths.ahead.sum(axis=(0, 1)) ** 2).sum() > _MOST_NUMBERS_KEPT:
-            raise ReservingError(
-                "too_large",
+            raise too_large(
                 f"Joint draws of {line_count} by {origin_count} origins would take over 1.6 GB.",
                 "Use a coarser grain or fewer lines. summary() needs no draws.",
                 code="too_many_draws",

@@ -17,7 +17,7 @@ from ssreserve.chainladder.odp.simulation import (
     trial_draws,
 )
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, bad_option
 from ssreserve.notes import assumption, warning
 from ssreserve.reserves.draws import DEFAULT_SEED, Draws
 from ssreserve.reserves.forecast import Forecast
@@ -137,8 +137,7 @@ class ODPFit(IncrementFit):
 
 
 def no_bootstrap() -> ReservingError:
-    return ReservingError(
-        "bad_option",
+    return bad_option(
         "The bootstrap is for the plain ODP model: power 1, and no Hoerl curve.",
         "Use forecast().simulate(), which draws from the fitted law.",
         code="bootstrap_needs_plain_odp",

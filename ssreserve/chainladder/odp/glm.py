@@ -3,12 +3,11 @@
 import numpy as np
 
 from ssreserve.arrays import Floats
-from ssreserve.chainladder.link_ratios import warn_of
 from ssreserve.chainladder.odp.effects import Effects, pearson_dispersion
 from ssreserve.chainladder.odp.increments import Increments, name_ages, name_cells
 from ssreserve.chainladder.odp.marginal_sums import dispersion_of, marginal_solution
-from ssreserve.errors import ReservingError
-from ssreserve.notes import Note, assumption, warning
+from ssreserve.errors import ReservingError, too_large
+from ssreserve.notes import Note, assumption, warn_of, warning
 from ssreserve.triangle.timeline import Timeline
 from ssreserve.wording import phrase
 
@@ -113,8 +112,7 @@ def _fit(
     mapping[origins:, count:] = basis
     rows, columns = np.nonzero(increments.used & (width > 0))
     if len(rows) * len(start) > _LARGEST_DESIGN:
-        raise ReservingError(
-            "too_large",
+        raise too_large(
             f"The GLM would have {len(rows):,} increments and {len(start)} parameters.",
             "Use a coarser grain, or the plain ODP, which has no such limit.",
             code="glm_too_large",

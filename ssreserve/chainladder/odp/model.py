@@ -6,16 +6,17 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 import pandas as pd
 
-from ssreserve.chainladder.link_ratios import quotient
+from ssreserve.arrays import quotient
 from ssreserve.chainladder.odp.effects import Effects
 from ssreserve.chainladder.odp.fit import ODPFit, no_bootstrap
 from ssreserve.chainladder.odp.glm import free_effects, hoerl_effects, hoerl_notes
 from ssreserve.chainladder.odp.increment_fit import IncrementEstimates, effect_rows, estimate_row
 from ssreserve.chainladder.odp.increments import Increments, free_pattern_notes, usable_increments
 from ssreserve.chainladder.odp.marginal_sums import anchor, marginal_effects
-from ssreserve.errors import ReservingError, is_number, require_choice
+from ssreserve.errors import bad_value, is_number, require_choice
 from ssreserve.method import require_triangle
 from ssreserve.notes import assumption, warning
+from ssreserve.options import option
 from ssreserve.reserves.tail import TAKEN_AS_KNOWN, FactorTail, TailOptions, factor_tail
 from ssreserve.triangle.core import Triangle
 from ssreserve.wording import phrase
@@ -60,27 +61,21 @@ class ODP(TailOptions):
     """
 
     name: ClassVar[str] = "odp"
+    heading: ClassVar[str] = "Chain ladder"
 
-    power: float = 1
-    hoerl: bool = False
+    power: float = option(1, "P", "ODP: the Tweedie power; 2 is gamma.", rare=True)
+    hoerl: bool = option(False, "", "ODP: a Hoerl curve for the pattern.", rare=True)
     simulation: Literal["bootstrap", "parametric"] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if not is_number(self.power) or not (self.power == 0 or 1 <= self.power <= 3):
-            raise ReservingError(
-                "bad_option",
+            raise bad_value(
                 phrase("`power` is {!r}.", self.power),
                 "Give 0, or a Tweedie power from 1 (Poisson) through 2 (gamma) to 3.",
-                code="bad_value",
             )
         if not isinstance(self.hoerl, bool | np.bool_):
-            raise ReservingError(
-                "bad_option",
-                phrase("`hoerl` is {!r}.", self.hoerl),
-                "Give True or False.",
-                code="bad_value",
-            )
+            raise bad_value(phrase("`hoerl` is {!r}.", self.hoerl), "Give True or False.")
         if self.simulation is not None:
             require_choice("simulation", self.simulation, ("bootstrap", "parametric"))
         if self.simulation == "bootstrap" and (self.hoerl or self.power != 1):

@@ -4,12 +4,10 @@ from typing import Annotated
 
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.review import Flags, Given
-from ssreserve.fitting import MethodOptions
-from ssreserve.review.tables import Sampling
 
 
 def app(
-    given: Annotated[Given, Flags(MethodOptions, Sampling)],
+    given: Annotated[Given, Flags("method", "simulation")],
     no_browser: Annotated[
         bool, flag("", "Print the address, and open nothing.", "--no-browser")
     ] = False,

@@ -6,14 +6,11 @@ from typing import Annotated
 import pandas as pd
 
 from ssreserve.analysis import one_year as analysis
-from ssreserve.cli.options.draws import SaveDraws, drawn, guard_draws, title
+from ssreserve.cli.options.draws import SaveDraws, guard_draws, keep_draws
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.overwrite import Overwrite
 from ssreserve.cli.options.review import Flags
-from ssreserve.cli.output import Format, FormatOption, say, show_frame, write_result
-from ssreserve.display.numbers import decimals_for, percent
-from ssreserve.fitting import MethodOptions
-from ssreserve.io.writing import write_draws
+from ssreserve.cli.output import Format, FormatOption, write_result
 from ssreserve.models.one_year import ONE_YEAR_LEVEL
 from ssreserve.review.core import Review
 
@@ -21,7 +18,7 @@ _LEVEL_HELP = f"The level of the value at risk.  [default: {ONE_YEAR_LEVEL}]"
 
 
 def one_year(
-    review: Annotated[Review, Flags(MethodOptions, "draws", "seed")],
+    review: Annotated[Review, Flags("method", "draws", "seed")],
     level: Annotated[float | None, flag("LEVEL", _LEVEL_HELP, "--confidence")] = None,
     save_draws: SaveDraws = None,
     overwrite: Overwrite = False,
@@ -37,21 +34,9 @@ def one_year(
     if level is None:
         level = review.to_mapping().get("confidence", ONE_YEAR_LEVEL)
     result = analysis.one_year(review.fit(), level, review.get("draws"), review.get("seed"))
-    if save_draws is not None:
-        write_draws(result, save_draws, overwrite=overwrite)
+    keep_draws(result, save_draws, overwrite)
     tables = {"origin": result.summary(), "line": result.by_line(), "year": result.run_off()}
     if len(tables["line"]) == 2:  # one line, and its total
         del tables["line"]
     flat = partial(pd.concat, tables, names=["by", "label"])
-    write_result(result, output, result.to_dict, flat, partial(_write_text, result, tables))
-
-
-def _write_text(result: analysis.OneYear, tables: dict[str, pd.DataFrame]) -> None:
-    document = result.to_dict()
-    say(title("one-year result", document))
-    if document["draws"]:
-        say(f"± is the Monte Carlo standard error of the value at risk ({drawn(document)})")
-    short = {"value_at_risk": f"VaR {percent(result.level)}", "value_at_risk_mc_se": "±"}
-    for table in tables.values():
-        say()
-        show_frame(table.rename(columns=short), decimals_for(tables["origin"]["reserve"]))
+    write_result(result, output, result.to_dict, flat, result.blocks())

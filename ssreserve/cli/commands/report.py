@@ -10,12 +10,10 @@ from ssreserve.cli.options.overwrite import Overwrite
 from ssreserve.cli.options.review import Flags
 from ssreserve.cli.output import complain, say, terminal
 from ssreserve.display.shell import command_line
-from ssreserve.fitting import MethodOptions
 from ssreserve.report.record import short_names
 from ssreserve.report.write import publish_review, require_report_files
 from ssreserve.review.core import Review, inputs_of
 from ssreserve.review.paths import PATH_KEYS, SIDE_KEYS
-from ssreserve.review.tables import Discounting, Margins, Reporting, Sampling
 
 _NAMING_FILES = (*PATH_KEYS, *SIDE_KEYS)
 
@@ -23,7 +21,7 @@ _NAMING_FILES = (*PATH_KEYS, *SIDE_KEYS)
 def report(
     context: typer.Context,
     outputs: Annotated[list[str], flag("FILE", "The report, as .html or .xlsx.", "--output", "-o")],
-    review: Annotated[Review, Flags(MethodOptions, Discounting, Sampling, Margins, Reporting)],
+    review: Annotated[Review, Flags("method", "discounting", "simulation", "risk", "report")],
     overwrite: Overwrite = False,
 ) -> None:
     """Write a whole review as one HTML file, or as a workbook.

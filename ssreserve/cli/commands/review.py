@@ -7,20 +7,20 @@ from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.review import Flags, Given
 from ssreserve.cli.output import complain, say
 from ssreserve.display.numbers import decimals_for, number
-from ssreserve.errors import ReservingError, require_choice
-from ssreserve.fitting import MethodOptions
+from ssreserve.errors import ReservingError, bad_option, require_choice
 from ssreserve.report.write import OPTIONAL
 from ssreserve.reserves.draws import require_draws
 from ssreserve.reserves.monte_carlo import FEWEST_DRAWS
+from ssreserve.reserves.tables import marked
 from ssreserve.review.core import Review, notes_of, require_target
 from ssreserve.review.paths import is_review_file
 from ssreserve.review.settings import key_of
-from ssreserve.review.tables import Discounting, Margins, Reporting, Sampling, Stresses
+from ssreserve.review.tables import Discounting
 
 
 def review(
     given: Annotated[
-        Given, Flags(Stresses, MethodOptions, Discounting, Margins, Sampling, Reporting)
+        Given, Flags("stress", "method", "discounting", "risk", "simulation", "report")
     ],
     output: Annotated[
         str | None,
@@ -79,15 +79,13 @@ def _tried(made: Review) -> tuple[str, list[str]]:
     forecast = fitted.forecast()
     table = forecast.summary()
     reserve = number(table["reserve"].iloc[-1], decimals_for(table["ultimate"]))
-    caveat = "" if table["status"].iloc[-1] == "ok" else ", which is INCOMPLETE: it lacks an origin"
-    return f"Its reserve is {reserve}{caveat}.", list(forecast.warnings)
+    said = marked(f"Its reserve is {reserve}", table["status"].iloc[-1])
+    return f"{said}.", list(forecast.warnings)
 
 
 def _reason(text: str) -> tuple[str, str]:
     key, _, reason = (part.strip() for part in text.partition("="))
     if not key or not reason:
         remedy = 'Write it as --why "tail=The reason".'
-        raise ReservingError(
-            "bad_option", f"--why {text} cannot be read.", remedy, code="bad_value"
-        )
+        raise bad_option(f"--why {text} cannot be read.", remedy, code="bad_value")
     return key_of(key), reason

@@ -6,22 +6,18 @@ from typing import Annotated, Any
 import pandas as pd
 
 from ssreserve.analysis import roll_forward as rolling
-from ssreserve.cli.options.draws import drawn, title
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.review import Flags
-from ssreserve.cli.output import Format, FormatOption, say, show_frame, write_result
-from ssreserve.display.numbers import decimals_for
-from ssreserve.errors import ReservingError, named_refusals
-from ssreserve.fitting import MethodOptions
-from ssreserve.review.claims import excluded_where_found, one_or_all, read_lines
-from ssreserve.review.core import Review, lines_and_rules, options_of
+from ssreserve.cli.output import Format, FormatOption, write_result
+from ssreserve.errors import bad_option, named_refusals
+from ssreserve.fitting.claims import one_or_all
+from ssreserve.review.claims import read_lines
+from ssreserve.review.core import Review, keywords_of, lines_of
 from ssreserve.review.paths import SIDE_KEYS, is_review_file, names_file
-from ssreserve.triangle.book import SIDES, Side
-from ssreserve.triangle.exclusions import Exclusions
 
 
 def roll_forward(
-    review: Annotated[Review, Flags(MethodOptions, "draws", "seed")],
+    review: Annotated[Review, Flags("method", "draws", "seed")],
     since: Annotated[
         str | None, flag("PERIOD", "The opening valuation. [default: one diagonal back]")
     ] = None,
@@ -41,8 +37,7 @@ def roll_forward(
     if previous and any(map(is_review_file, previous)):
         if since is not None or len(previous) > 1:
             remedy = "Give it alone, without --since."
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 "An earlier review names its own data.",
                 remedy,
                 code="review_names_its_data",
@@ -51,38 +46,32 @@ def roll_forward(
     elif review.get("previous") and not (previous or since):
         result = review.analysis_of_change()
     else:
-        triangles, rules = lines_and_rules(review)
-        options = options_of(review, MethodOptions)
         result = rolling.roll_forward(
-            one_or_all(triangles),
-            options.model,
-            **options.keywords(),
+            one_or_all(lines_of(review)),
+            review.get("model"),
+            **keywords_of(review),
             since=since,
             previous=_earlier(review, previous) if previous else None,
-            **rules,
             draws=review.get("draws"),
             seed=review.get("seed"),
         )
-    lines = list(result.closing.lines.values())
-    kinds, sides = ("origin", "line")[: len(lines)], SIDES if lines[0].book else SIDES[:1]
-    table, text = partial(_flat_table, result, kinds), partial(_write_text, result, kinds, sides)
-    write_result(result, output, result.to_dict, table, text)
+    write_result(result, output, result.to_dict, partial(_flat_table, result), result.blocks())
 
 
-def _flat_table(result: rolling.RollForward, kinds: tuple[str, ...]) -> pd.DataFrame:
+def _flat_table(result: rolling.RollForward) -> pd.DataFrame:
+    kinds = ("origin", "line")[: len(result.closing.lines)]
     tables = {by: result.actual_vs_expected(by).join(result.summary(by)) for by in kinds}
     return pd.concat(tables, names=["by", "label"])
 
 
 def _earlier(review: Review, files: list[str]) -> list[Any]:
-    """The old files, read as today's are, with those of the exclusions that lie in them."""
+    """The old files, read as today's are."""
     settings = review.to_mapping()
     apart = [key for key in SIDE_KEYS if names_file(settings, key)]
     if apart:  # the last of them stand for the files of single measures, in their order
         if len(files) != len(review.get("files")) + len(apart):
             remedy = "Give one for each of today's, in the order FILE, paid, incurred, case."
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 f"--previous names {len(files)} files.",
                 remedy,
                 code="different_lines",
@@ -91,30 +80,4 @@ def _earlier(review: Review, files: list[str]) -> list[Any]:
         files = files[: -len(apart)]
     settings |= {"files": files, "example": (), "as_of": None, "valuation": None}
     with named_refusals("--previous"):
-        lines = read_lines(settings)
-    return [excluded_where_found(line, options_of(review, Exclusions)) for line in lines]
-
-
-def _write_text(
-    result: rolling.RollForward, kinds: tuple[str, ...], sides: tuple[Side, ...]
-) -> None:
-    document = result.to_dict()
-    decimals = decimals_for(result.summary()["closing"])
-    say(title(f"roll-forward from {document['since']}", document))
-    for by in kinds:
-        for side in sides:
-            table = result.actual_vs_expected(by, side).rename(columns={"percentile_mc_se": "±"})
-            actual = f"Actual {side}" if len(sides) > 1 else "Actual"
-            about = f"; ± is a Monte Carlo standard error ({drawn(document)})"
-            if table["percentile"].isna().all():  # as at a quarter end
-                table, about = table.drop(columns=["percentile", "±"]), ""
-            say()
-            say(f"{actual} against expected{about}")
-            show_frame(table, decimals, {"percentile": 3, "±": 3})
-        say()
-        say("Change in the ultimate")
-        show_frame(result.summary(by), decimals)
-    say()
-    say("Change in the reserve")
-    reserves = result.reserves("line").T.rename_axis("step")
-    show_frame(reserves if len(kinds) > 1 else reserves[["total"]], decimals)
+        return read_lines(settings)

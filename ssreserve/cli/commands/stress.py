@@ -4,20 +4,19 @@ from typing import Annotated, Any
 
 from ssreserve.analysis.stressing import searches
 from ssreserve.analysis.stressing import stress as result
-from ssreserve.cli.options.groups import flag, number_or_word
+from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.review import Flags
-from ssreserve.cli.output import Format, FormatOption, paragraph, say, show_frame, write_result
-from ssreserve.display.numbers import decimals_for, percent
-from ssreserve.errors import ReservingError
-from ssreserve.fitting import MethodOptions
+from ssreserve.cli.output import Format, FormatOption, write_result
+from ssreserve.errors import bad_option
 from ssreserve.review.core import Review, fit_to_stress, options_of
 from ssreserve.review.tables import Sampling, Stresses
+from ssreserve.values import NUMBER_OR_WORD
 
 _TAIL_LEVEL = 0.995
 
 
 def stress(
-    review: Annotated[Review, Flags(MethodOptions, Stresses, Sampling)],
+    review: Annotated[Review, Flags("method", "stress", "simulation")],
     rank: Annotated[
         bool, flag("", "Rank the sigmas by their effect. This is the default.", "--rank")
     ] = False,
@@ -51,22 +50,16 @@ def stress(
     elif reach is None and (rank or not stresses):
         scale = keywords.get("sigma_scale", 1.25)
         if stresses - {"sigma_scale"} or changes.line or not isinstance(scale, float):
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 "--rank takes no stress but one --sigma-scale.",
                 "Leave the rest out.",
                 code="conflicting_options",
             )
         level = _level(sampling) or _TAIL_LEVEL
         ranking = searches.rank_sigmas(fit, scale, level, draws or searches.RANKING_DRAWS, seed)
-        title = (
-            f"Each σ_j times {scale:g}, by its effect on the standard error. The {percent(level)} "
-            "quantile is blank where its change could be the simulation's noise"
-        )
-        _write_scenarios(ranking, title, output)
+        write_result(ranking, output, ranking.to_dict, ranking.summary, ranking.blocks())
     elif reach is not None:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             "--reach takes no --rank or grid.",
             "Leave one out.",
             code="conflicting_options",
@@ -74,15 +67,14 @@ def stress(
     elif grid:
         levels = sampling.levels or (0.75, _TAIL_LEVEL)
         scenarios = searches.stress_grid(fit, levels, draws, seed, **keywords)
-        _write_scenarios(scenarios, "Total reserve, on common random numbers", output)
+        write_result(scenarios, output, scenarios.to_dict, scenarios.summary, scenarios.blocks())
     else:
         _write_stress(review.stress(fit), sampling, output)
 
 
 def _level(sampling: Sampling) -> float | None:
     if sampling.levels and len(sampling.levels) > 1:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             "--rank and --reach take one --quantile.",
             "Choose one.",
             code="conflicting_options",
@@ -91,10 +83,9 @@ def _level(sampling: Sampling) -> float | None:
 
 
 def _target(text: str, fit: Any, sampling: Sampling) -> float:
-    value = number_or_word(text.removesuffix("%"))
+    value = NUMBER_OR_WORD.plain(text.removesuffix("%"))
     if isinstance(value, str):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"--reach {text} cannot be read.",
             "Give an amount, or one like 99.5%.",
             code="bad_value",
@@ -105,28 +96,5 @@ def _target(text: str, fit: Any, sampling: Sampling) -> float:
 
 
 def _write_stress(found: result.Stress, sampling: Sampling, output: Format) -> None:
-    def show() -> None:
-        table, quantiles = found.summary(), found.quantiles(*sampling.arguments)
-        decimals = decimals_for(table["latest"])
-        paragraph(f"{found.base.model} model, with {found.description}")
-        say()
-        show_frame(table, decimals)
-        say()
-        say("Quantiles of the total reserve, on common random numbers")
-        quantiles.loc["its Monte Carlo se"] = found.change_mc_se(*sampling.arguments)
-        show_frame(quantiles, decimals)
-
-    write_result(found, output, lambda: found.to_dict(*sampling.arguments), found.summary, show)
-
-
-def _write_scenarios(found: searches.Scenarios, title: str, output: Format) -> None:
-    def show() -> None:
-        paragraph(title)
-        table = found.summary()
-        if "j" in table:
-            table = table.set_index("j").rename(columns={"quantile_change_mc_se": "±"})
-            if table["line"].nunique() == 1:
-                table = table.drop(columns="line")
-        show_frame(table, decimals_for(table["reserve"]), {"sigma": 4})
-
-    write_result(found, output, found.to_dict, found.summary, show)
+    blocks = found.blocks(*sampling.arguments)
+    write_result(found, output, lambda: found.to_dict(*sampling.arguments), found.summary, blocks)

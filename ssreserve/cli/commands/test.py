@@ -1,5 +1,6 @@
 """`ssreserve test`."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 import pandas as pd
@@ -9,25 +10,26 @@ from ssreserve.analysis.structure.names import BETWEEN_LINES, BOOK_NULLS, named_
 from ssreserve.analysis.structure.profile import profile_intervals
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.review import Flags, Given
-from ssreserve.cli.output import Format, FormatOption, paragraph, say, show_frame, write_result
-from ssreserve.display.numbers import decimals_for
-from ssreserve.errors import ReservingError
-from ssreserve.fitting import DEFAULT_MODEL, MethodOptions, as_method, as_methods, fit, option_names
+from ssreserve.cli.output import Format, FormatOption, write_result
+from ssreserve.display.blocks import Block, Table
+from ssreserve.errors import bad_option
+from ssreserve.fitting.claims import one_or_all
+from ssreserve.fitting.core import fit
+from ssreserve.fitting.describing import describe_each, excluded
+from ssreserve.fitting.presets import DEFAULT_MODEL, method_named
+from ssreserve.fitting.settings import OF_A_FIT, OF_EXCLUSIONS, OF_JOINING
+from ssreserve.method.contract import option_names
 from ssreserve.models.specification import EFFECTS
 from ssreserve.reserves.tables import records, strict
-from ssreserve.review.claims import one_or_all
-from ssreserve.review.core import Review, auto_in, lines_of, options_of
-from ssreserve.review.versions import held_to
-from ssreserve.triangle.book import Book
+from ssreserve.review.core import Review, keywords_of, lines_of
 
 _HELD = ("fixed", "priors")  # which no test can hold
 _MOST_INTERVALS = 12
-_PLACES = {"loglik": 2, "aic": 2, "bic": 2, "statistic": 3, "df": 0, "p_value": 3, "asymptotic": 4}
 
 
 def test(
     given: Annotated[
-        Given, Flags(MethodOptions, "replicates", "seed", without=["model", "method", *_HELD])
+        Given, Flags("method", "replicates", "seed", without=["model", "method", *_HELD])
     ],
     alt: Annotated[
         str | None,
@@ -58,25 +60,22 @@ def test(
     if review.path is not None:
         review, model, method = _testable(review, given, model, method)
     triangles, seed, replicates = lines_of(review), review.get("seed"), review.get("replicates")
-    data, options = one_or_all(triangles), options_of(review, MethodOptions)
-    if options.correlation is not None or options.calendar_correlation is not None:
-        raise ReservingError(
-            "bad_option",
+    data, keywords = one_or_all(triangles), keywords_of(review)
+    if keywords.keys() & OF_JOINING.keys():
+        raise bad_option(
             "A test names its correlations by --alt.",
             "Use --alt lines, for one.",
             code="does_not_apply",
         )
     sizes: dict[str, Any] = {} if replicates is None else {"replicates": replicates}
-    if isinstance(triangles[0], Book):
+    if triangles[0].is_book:
         if alt is not None or len(triangles) > 1:
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 "A test of paid and incurred claims is of one book's joint model, with no --alt.",
                 f"Choose --null {' or '.join(BOOK_NULLS)}, or read one triangle.",
                 code="bad_book_test",
             )
-        name = held_to(auto_in(review), model or DEFAULT_MODEL)
-        joint = fit(data, name, method, **options.keywords())
+        joint = fit(data, model or DEFAULT_MODEL, method, **keywords)
         found = likelihood_ratio.likelihood_ratio_test(
             joint, null, seed=seed, progress=True, **sizes
         )
@@ -86,8 +85,10 @@ def test(
     def structures(*names: str) -> list[Any]:
         whole = ("+".join(dict.fromkeys(f"{model or 'none'}+{name}".split("+"))) for name in names)
         named = [named_structure(name, len(triangles)) for name in whole]
-        methods: Any = as_methods(named, options.keywords(), len(triangles))
-        return [method.model for method in methods.values()]
+        companies = describe_each(one_or_all(triangles), named, keywords).values()
+        return [_model_of(company) for company in companies]
+
+    data = one_or_all(excluded(triangles, keywords))
 
     if alt is None:
         base = "+".join(filter(None, (model, null))) or "none"
@@ -95,7 +96,7 @@ def test(
         ranked = ranking.rank_structures(
             data, others, simplest, method=method or "reml", seed=seed, progress=True, **sizes
         )
-        write_result(ranked, output, ranked.to_dict, ranked.summary, lambda: _show_ranking(ranked))
+        write_result(ranked, output, ranked.to_dict, ranked.summary, ranked.blocks())
         return
     larger, smaller = structures(alt, null or "none")
     alternative = fit(data, larger, method)
@@ -106,18 +107,25 @@ def test(
     _write_test(found, alternative, output)
 
 
+def _model_of(company: Any) -> Any:
+    """Of lines that have options of their own, it is `Stacked` with a model for each."""
+    first, *others = (spec.model.method.model for spec in company.lines.values())
+    if all(model == first for model in others):
+        return first
+    return first.changed(models=[stacked.models[0] for stacked in (first, *others)])
+
+
 def _testable(
     review: Review, given: Given, model: str | None, method: str | None
 ) -> tuple[Review, str | None, str | None]:
     """A test is of the data. It takes only what a review file says of a state-space model."""
-    words = review.get("model").split("+")
+    words = str(review.get("model")).split("+")
     if model is None and set(words) <= {"basic", *EFFECTS}:
         model = review.get("model")
     if method is None and review.get("method") in ("ml", "reml"):
         method = review.get("method")
-    taken = option_names(as_method("+".join(EFFECTS), {}))
-    taken -= {*_HELD, "method", "correlation", "calendar_correlation"}
-    unused = [key for key in MethodOptions.names() if key not in {*taken, *given.settings}]
+    taken = option_names(method_named("+".join(EFFECTS))) - {*_HELD, "method"}
+    unused = [key for key in OF_A_FIT if key not in {*taken, *OF_EXCLUSIONS, *given.settings}]
     return review.change(**dict.fromkeys(unused)), model, method
 
 
@@ -137,28 +145,8 @@ def _write_test(
         row = {key: value for key, value in found.to_dict().items() if not isinstance(value, list)}
         return pd.DataFrame([row]).drop(columns="schema_version").set_index("alternative")
 
-    write_result(found, output, document, table, lambda: _show_test(found, intervals()))
+    def blocks() -> Iterator[Block]:
+        yield from found.blocks()
+        yield Table("95% profile-likelihood intervals", intervals(), 3)
 
-
-def _show_test(found: likelihood_ratio.LikelihoodRatioTest, intervals: pd.DataFrame) -> None:
-    say(f"{found.alternative} against {found.null}, by {found.method}")
-    say()
-    say(f"likelihood ratio    {found.statistic:.3f} on {found.df} df")
-    how = f"{found.replicates:,} replicates, seed {found.seed}"
-    say(f"p-value             {found.p_value:.3f} ({how})")
-    if pd.notna(found.p_value_asymptotic):
-        say(f"asymptotic p-value  {found.p_value_asymptotic:.3g}")
-    if len(intervals):
-        say()
-        say("95% profile-likelihood intervals")
-        show_frame(intervals, 3)
-
-
-def _show_ranking(found: ranking.Ranking) -> None:
-    paragraph(
-        f"Structures by AIC, fitted by {found.method} and tested against {found.null} "
-        f"({found.replicates:,} replicates, seed {found.seed})"
-    )
-    say()
-    table = found.summary().rename(columns={"p_value_asymptotic": "asymptotic"})
-    show_frame(table, decimals_for(table["reserve"]), _PLACES)
+    write_result(found, output, document, table, blocks())

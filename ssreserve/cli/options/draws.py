@@ -1,9 +1,9 @@
-"""Saving and describing draws, which several commands share."""
+"""Saving draws, which several commands share."""
 
 from typing import Annotated, Any
 
 from ssreserve.cli.options.groups import flag
-from ssreserve.io.writing import require_draws_file
+from ssreserve.io.writing import require_draws_file, write_draws
 from ssreserve.review.core import Review, inputs_of
 
 SaveDraws = Annotated[str | None, flag("FILE", "Save the draws as .csv or .parquet.")]
@@ -15,12 +15,6 @@ def guard_draws(save_draws: str | None, review: Review, overwrite: bool) -> None
         require_draws_file(save_draws, inputs_of(review), overwrite)
 
 
-def title(what: str, document: dict[str, Any]) -> str:
-    name, model = document["name"] or "Triangle", document["model"]
-    text = f"{name}: {what} by the {model} model, latest diagonal {document['valuation']}"
-    is_whole = "incomplete" not in (document.get("status"), document.get("total", {}).get("status"))
-    return text if is_whole else f"{text}. The total is INCOMPLETE"
-
-
-def drawn(document: dict[str, Any]) -> str:
-    return f"{document['draws']:,} draws, seed {document['seed']}"
+def keep_draws(result: Any, save_draws: str | None, overwrite: bool) -> None:
+    if save_draws is not None:
+        write_draws(result, save_draws, overwrite=overwrite)

@@ -1,31 +1,30 @@
 """How a command gets its `Review`: from a review file, from flags, or from one over the other.
 
-A command declares `review: Annotated[Review, Flags(MethodOptions, "seed")]`. Typer is shown FILE,
-the flags that read data and exclude ratios, and a flag for each field that `Flags` names.
+A command declares `review: Annotated[Review, Flags("method", "seed")]`. Typer is shown FILE,
+the flags that read data and exclude ratios, and a flag for each setting that `Flags` names.
 """
 
 import functools
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import Field, dataclass, fields
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 import typer
 
-from ssreserve.cli.options.groups import given_values, parameter_of, with_parameters
+from ssreserve.cli.options.groups import parameter_of, with_parameters
 from ssreserve.cli.output import terminal
-from ssreserve.errors import ReservingError
-from ssreserve.io.options import BookOptions, ReadOptions
-from ssreserve.options import Options
+from ssreserve.errors import bad_option
+from ssreserve.io.options import ReadOptions
+from ssreserve.options import Setting, flags_in
 from ssreserve.review.core import Review
 from ssreserve.review.overriding import overridden
 from ssreserve.review.paths import is_review_file
 from ssreserve.review.settings import key_of
-from ssreserve.review.tables import TABLES, Sources, Stresses
-from ssreserve.triangle.exclusions import Exclusions
+from ssreserve.review.tables import SETTINGS, TABLES
+from ssreserve.values import Scoped
 
-_GROUP_OF = {key: g for x in reversed(TABLES.values()) for g in x.groups for key in g.names()}
-_OF_THE_DATA = TABLES["data"].fields
+_OF_THE_DATA = TABLES["data"].settings
 _FILES = typer.Argument(
     metavar="FILE", help="CSV, xlsx, xls, ods, Parquet, - for standard input, or a review's .toml."
 )
@@ -35,24 +34,52 @@ _UNSET = typer.Option(
     help="Do without one of the review file's settings.",
     rich_help_panel=ReadOptions.heading,
 )
-
-
+_FOR = typer.Option(
+    "--for",
+    metavar="SCOPE FLAGS",
+    help='Flags for one line, side or method, in one pair of quotes: "incurred --cumulative".',
+    rich_help_panel=ReadOptions.heading,
+)
 _NOTES = typer.Option("--notes", help="List every assumption, as JSON and the report do.")
 
 
 class Flags:
-    """The settings that a command has flags for: whole groups, or single keys.
+    """The settings that a command has flags for: whole tables of the review file, or single keys.
 
-    Of two fields with one name, the later has the flag.
+    Of two with one name, the later has the flag.
     """
 
-    def __init__(self, *wanted: type[Options] | str, without: Iterable[str] = ()) -> None:
-        self.fields: dict[str, tuple[type[Options], Field[Any]]] = {}
-        for one in (Sources, ReadOptions, BookOptions, Exclusions, *wanted):
-            group = _GROUP_OF[one] if isinstance(one, str) else one
-            self.fields |= {x.name: (group, x) for x in fields(group) if one in (group, x.name)}
+    def __init__(self, *wanted: str, without: Iterable[str] = ()) -> None:
+        self.settings: dict[str, Setting] = {}
+        for name in ("data", "exclusions", *wanted):
+            self.settings |= TABLES[name].settings if name in TABLES else {name: SETTINGS[name]}
+            self.settings |= TABLES["dependence"].settings if name == "method" else {}
         for name in ("files", *without):
-            del self.fields[name]
+            del self.settings[name]
+
+    def given(self, parsed: Mapping[str, Any], scoped: Sequence[str]) -> dict[str, Any]:
+        """The values of those that are really on the command line."""
+        found: dict[str, Any] = {}
+        for key, one in self.settings.items():
+            if (value := parsed[key]) is None or value == [] or value is one.default:
+                continue
+            is_stress = one is TABLES["stress"].settings.get(key)
+            (found.setdefault("stress", {}) if is_stress else found)[key] = (
+                value if one.is_switch else one.typed(value if one.kind.repeats else [value])
+            )
+        kinds = {k: x.kind for k, x in self.settings.items() if isinstance(x.kind, Scoped)}
+        for text in scoped:
+            scope, _, flags = text.partition(" --")
+            try:
+                values = flags_in(f"--{flags}", {key: self.settings[key] for key in kinds})
+            except TypeError as advice:
+                remedy = f'Write it as --for "incurred --cumulative", {advice}.'
+                raise bad_option(
+                    f"--for {text} cannot be read.", remedy, code="bad_value"
+                ) from None
+            for key, value in values.items():
+                found[key] = kinds[key].by_scope(found.get(key)) | {scope.strip(): value}
+        return found
 
 
 @dataclass(frozen=True)
@@ -66,13 +93,10 @@ class Given:
     def review(self) -> Review:
         if not any(map(is_review_file, self.files)):
             if self.unset:
-                raise ReservingError(
-                    "bad_option", "--unset is for a review file.", "Drop it.", code="does_not_apply"
-                )
+                raise bad_option("--unset is for a review file.", "Drop it.", code="does_not_apply")
             return Review(self.files, **self.settings)
         if len(self.files) > 1 or "example" in self.settings:
-            raise ReservingError(
-                "bad_option",
+            raise bad_option(
                 "A review file names its own data, and takes no more.",
                 "To carry it to new data, run: ssreserve review FILE --previous OLD.toml -o "
                 "NEW.toml. To forecast several reviews, use batch.",
@@ -99,8 +123,11 @@ class Given:
         return list(map(key_of, self.unset))
 
 
-def with_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """The command as Typer should see it, with a parameter for each flag."""
+def with_flags(command: Callable[..., None], is_everyday: bool = False) -> Callable[..., None]:
+    """The command as Typer should see it, with a parameter for each flag.
+
+    The help of an everyday command leaves out the rare ones.
+    """
     own = inspect.signature(command).parameters
     name = "review" if "review" in own else "given"
     (flags,) = own[name].annotation.__metadata__
@@ -109,7 +136,8 @@ def with_flags(command: Callable[..., None]) -> Callable[..., None]:
     )
     flat = [
         keyword("files", annotation=Annotated[list[str] | None, _FILES]),
-        *(parameter_of(field, group.heading) for group, field in flags.fields.values()),
+        *(parameter_of(setting, is_everyday) for setting in flags.settings.values()),
+        keyword("scoped", annotation=Annotated[list[str] | None, _FOR]),
         keyword("unset", annotation=Annotated[list[str] | None, _UNSET]),
         *(x.replace(kind=x.KEYWORD_ONLY) for x in own.values() if x.name != name),
         keyword("notes", annotation=Annotated[bool, _NOTES], default=False),
@@ -118,11 +146,9 @@ def with_flags(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(files: list[str] | None, unset: list[str] | None, notes: bool, **values: Any) -> None:
         terminal.lists_assumptions = notes
-        parsed = {key: values.pop(key) for key in flags.fields}
-        settings: dict[str, Any] = {}
-        for group, field in flags.fields.values():
-            if found := given_values([field], parsed):
-                (settings.setdefault("stress", {}) if group is Stresses else settings).update(found)
+        settings = flags.given(
+            {key: values.pop(key) for key in flags.settings}, values.pop("scoped") or ()
+        )
         given = Given(files or (), settings, unset or ())
         command(**values, **{name: given.review() if name == "review" else given})
 

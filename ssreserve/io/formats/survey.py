@@ -19,10 +19,10 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 from zipfile import ZipFile
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import unreadable
 from ssreserve.io.table.failures import UNSAVED, is_error
 from ssreserve.io.table.limits import MAX_COLUMNS, MAX_UNPACKED_BYTES, require_within
-from ssreserve.io.table.sheet import column_letters
+from ssreserve.io.table.sheet import column_letters, column_number
 
 EPOCH_1900, EPOCH_1904 = "1899-12-30", "1904-01-01"
 
@@ -80,8 +80,7 @@ def open_archive(file: IO[bytes]) -> ZipFile:
     declared = sum(member.file_size for member in archive.infolist())
     require_within("Unpacked, the workbook", declared, MAX_UNPACKED_BYTES, "bytes")
     if "content.xml" not in archive.namelist() and not _main_part(archive):
-        raise ReservingError(
-            "unreadable",
+        raise unreadable(
             "The file is a zip archive, but not an xlsx or ods workbook.",
             "Unpack it, or save it as xlsx.",
             code="not_a_workbook",
@@ -215,8 +214,7 @@ def _addressed_area(addresses: str) -> Area:
 def _position(address: str) -> tuple[int, int]:
     """(2, 1), for B3."""
     letters = address.rstrip("0123456789")
-    column = sum((int(letter, 36) - 9) * 26**k for k, letter in enumerate(reversed(letters)))
-    return int(address[len(letters) :]) - 1, column - 1
+    return int(address[len(letters) :]) - 1, column_number(letters)
 
 
 def xls_surveys(content: bytes) -> list[Survey]:

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ambiguous, bad_option
 from ssreserve.io.interpret.basis import on_basis
 from ssreserve.io.interpret.column_roles import join_split_periods, with_valuation_column
 from ssreserve.io.interpret.cumulative import accumulated, as_cumulative, with_measure
@@ -27,7 +27,6 @@ from ssreserve.io.interpret.loss_runs import (
 from ssreserve.io.interpret.premium import with_premium
 from ssreserve.io.interpret.priors import prior_columns, with_priors
 from ssreserve.io.interpret.records import Records, read_records
-from ssreserve.io.interpret.slips import without_slips
 from ssreserve.io.interpret.transactions import (
     are_payment_dates,
     axis_periods,
@@ -50,6 +49,7 @@ from ssreserve.triangle.labels.dates import numeric_dates, settle_date_order
 from ssreserve.triangle.labels.place import Hints, place_labels
 from ssreserve.triangle.regrain import regrain
 from ssreserve.triangle.slices import cut_at
+from ssreserve.triangle.slips import without_slips
 from ssreserve.wording import phrase
 
 
@@ -67,10 +67,10 @@ def build_triangle(table: Table, options: ReadOptions, name: str = "") -> Triang
         data = _from_records(records, replace(options, date_order=order), name)
         labels = [*records.origin.labels, *records.development.labels]
         table = replace(table, holds_loss_ratios=lists_loss_ratios(records, options))
-    data = with_premium(data, table, options, name)
-    data = without_slips(as_amounts(data, table, options), options)
+    data = replace(data, name=name, share=table.share, confirm=options.confirm)
+    data = without_slips(as_amounts(with_premium(data, table, options), table, options))
     notes = _date_notes([*labels, options.valuation or ""], order)
-    triangle = finished(replace(data, name=name).noting(*notes), options)
+    triangle = finished(data.noting(*notes), options)
     return with_priors(triangle, table, priors, options)
 
 
@@ -81,8 +81,7 @@ def _from_records(records: Records, options: ReadOptions, name: str) -> Triangle
     exact_losses = has_exact_dates(losses)
     by_claim = exact_losses or is_crowded(payments)
     if losses and exact_losses and not payments:
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             f"The origins are exact dates, so the lags in {records.development.name!r} could "
             "count from the date or from the start of its period.",
             phrase("Give dates of payment (`development`), or origin periods (`origin`)."),
@@ -106,8 +105,7 @@ def _from_records(records: Records, options: ReadOptions, name: str) -> Triangle
     more_claims_than_origins = claims is not None and claims.max() >= len(records.origin.labels)
     is_loss_run = are_totals and (merged or more_claims_than_origins)
     if (by_claim or merged) and not (options.are_increments or is_loss_run):
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             "The dates are of single claims or payments, so this looks like a listing.",
             phrase(
                 "If each row is a payment, pass `incremental=True` to add them up. If it is a "
@@ -164,12 +162,8 @@ def _date_notes(labels: list[str], order: str | None) -> list[Note]:
     if order is None:
         return []
     if not numeric_dates(labels):
-        return [
-            assumption(
-                phrase("`date_order` had no effect: no date is written like 03/04/2020."),
-                code="option_without_effect",
-            )
-        ]
+        text = phrase("`date_order` had no effect: no date is written like 03/04/2020.")
+        return [assumption(text, code="option_without_effect")]
     first = {"dmy": "day", "mdy": "month", "ymd": "year"}[order]
     return [assumption(phrase("Dates have the {} first (`date_order`).", first), code="date_order")]
 
@@ -178,7 +172,7 @@ def finished(data: TriangleData, options: ReadOptions) -> Triangle:
     """At the grains and on the basis that were asked for."""
     year_end = options.year_end_month
     data = regrain(data, options.origin_length, options.development_length, year_end)
-    data = on_basis(replace(data, confirm=tuple(options.confirm)), options)
+    data = on_basis(data, options)
     if not year_end:
         return from_data(data)
     timeline = data.timeline
@@ -187,8 +181,7 @@ def finished(data: TriangleData, options: ReadOptions) -> Triangle:
     elif (timeline.origin_starts[0] - year_end) % 12 == 0:
         text = f"Years end with month {year_end}, and a single year names the one they end in."
     else:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"By its label, origin {timeline.origins[0]} does not end in month {year_end}.",
             phrase("Drop `year_end`."),
             code="wrong_year_end",

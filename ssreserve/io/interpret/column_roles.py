@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, ambiguous, bad_data, bad_option
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column, narrowed
@@ -50,8 +50,7 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
     }
     given = {key: table.named(Option(key), name) for key, name in named.items() if name is not None}
     if len(set(given.values())) < len(given):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             "One column is named for two roles.",
             "Name three different columns.",
             code="column_named_twice",
@@ -154,16 +153,11 @@ def _axes(
         return origin, development, []
 
     def could_be(column: Column) -> bool:
-        name = column.name
         other = (vocabulary.names_amount, vocabulary.names_exposure, vocabulary.names_identifier)
-        named = any(test(name) for test in (*other, vocabulary.names_segment))
-        return (
-            column is not origin
-            and column is not development
-            and (vocabulary.names_time(name) or not named)
-        )
+        named = any(test(column.name) for test in (*other, vocabulary.names_segment))
+        return vocabulary.names_time(column.name) or not named
 
-    rest = list(filter(could_be, timely))
+    rest = [c for c in timely if c not in (origin, development) and could_be(c)]
     needed = (origin is None) + (development is None)
     if len(rest) == needed + 1 and rest[-1] is free[-1] and not _is_dated(rest[-1]):
         rest.pop()  # small amounts look like ages
@@ -171,8 +165,7 @@ def _axes(
         axes = {"origin": origin, "development": development}
         unknown = [role for role, column in axes.items() if column is None]
         keywords = joined(" and ", map(Option, unknown))
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             f"The headers do not show which column is the {' and which the '.join(unknown)}.",
             phrase("Pass {}, from {}.", keywords, join_names((repr(c.name) for c in free), 20))
             + phrase(" If all the amounts are at one date, give `valuation`.")
@@ -226,8 +219,7 @@ def _value(free: list[Column], table: Table) -> Column:
     # A column that is named as amounts but holds text is refused by its first bad cell.
     found = found or _one(Option("value"), "amount", [c for c in named if not _identifies_rows(c)])
     if found is None:
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             "No column holds amounts.",
             phrase(
                 "Pass `value`, from {}, or `count=True` to count the rows.",
@@ -279,12 +271,8 @@ def find_exposure(
         return premium, [assumption(text, code="premium_matched")]
     if len(found) > 1:
         names = join_names(repr(column.name) for column in found)
-        return None, [
-            assumption(
-                phrase("No exposure is read, as it could be {} (`exposure`).", names),
-                code="exposure_ambiguous",
-            )
-        ]
+        text = phrase("No exposure is read, as it could be {} (`exposure`).", names)
+        return None, [assumption(text, code="exposure_ambiguous")]
     return (found[0] if found else None), []
 
 
@@ -306,8 +294,7 @@ def _earned_or_written(premiums: list[Column], table: Table, options: ReadOption
 
 def _one(keyword: str, role: str, candidates: list[Column]) -> Column | None:
     if len(candidates) > 1:
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             f"The {role} could be column {join_names(repr(c.name) for c in candidates)}.",
             phrase("Choose with {}.", keyword),
             code="role_ambiguous",
@@ -341,12 +328,8 @@ def join_split_periods(table: Table, options: ReadOptions) -> Table:
             continue
         name = part.name if is_named(part, [options.origin]) else year.name
         columns[k : k + 2] = [replace(joined, name=name)]
-        table = table.noting(
-            assumption(
-                f"Columns {year.name!r} and {part.name!r} are one period.",
-                code="period_in_two_columns",
-            )
-        )
+        text = f"Columns {year.name!r} and {part.name!r} are one period."
+        table = table.noting(assumption(text, code="period_in_two_columns"))
         if table.origin in {year.name, part.name}:
             table = replace(table, origin=name)
     return replace(table, columns=tuple(columns))

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ssreserve.arrays import Mask
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, ambiguous, bad_data
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.numbers import is_dash
@@ -74,11 +74,8 @@ def with_measure(data: TriangleData, heading: str, name: str, options: ReadOptio
     if describes_incurred(said := next(filter(measures_in, lines))):
         text = phrase("The words {!r} describe incurred claims (`measure`).", said)
         return data.noting(assumption(text, code="incurred_described"))
-    note = assumption(
-        phrase("By their heading or name, the amounts are {} (`measure`).", MEASURES[measure]),
-        code="measure_named",
-    )
-    return data.noting(note)
+    text = phrase("By their heading or name, the amounts are {} (`measure`).", MEASURES[measure])
+    return data.noting(assumption(text, code="measure_named"))
 
 
 def _ratio_doubts(data: TriangleData, heading: str, options: ReadOptions) -> Iterator[Note]:
@@ -100,8 +97,7 @@ def _require_upright(data: TriangleData) -> None:
     if has_note(data.notes, "roles_guessed"):
         across, down = development_shape(data.cumulative), development_shape(data.cumulative.T)
         if down.steps >= 6 and down.falling < 0.05 and across.dropping >= 0.1:
-            raise ReservingError(
-                "ambiguous",
+            raise ambiguous(
                 "The headers do not show which column is the origin, and the amounts grow with "
                 "the first of the two, as they would with age.",
                 phrase("Name it with `origin`."),
@@ -113,8 +109,7 @@ def _require_increments(data: TriangleData, headed: bool | None) -> None:
     shape = development_shape(data.cumulative)
     if_they_are = phrase("If they are increments, pass `confirm={}`.", [answer(data.measure, True)])
     if data.measure == "case" and not headed:
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             "The amounts are case reserves outstanding: balances, which cannot be added up "
             "across ages.",
             phrase('Drop `incremental`. If they are payments, pass `measure="paid"`. ')
@@ -127,8 +122,7 @@ def _require_increments(data: TriangleData, headed: bool | None) -> None:
             "The case reserves are negative too often for balances, and too seldom for movements."
         )
     if headed is False and shape.steps and not shape.rules_out_cumulative(data.measure):
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             phrase("`incremental` is given, but by their heading the amounts are cumulative."),
             phrase("Drop `incremental`. ") + if_they_are,
             code="headed_cumulative",
@@ -136,8 +130,7 @@ def _require_increments(data: TriangleData, headed: bool | None) -> None:
     if shape.rules_out_increments(data.measure) and data.measure != "case":
         said = "are headed as" if headed else "are declared to be"
         remedy = "Pass `cumulative=True`. " if headed else "Drop `incremental`. "
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             f"The amounts {said} increments, but look cumulative: they do not fall away with age.",
             phrase(remedy) + if_they_are,
             code="looks_cumulative",
@@ -170,7 +163,7 @@ def _absent_payments(data: TriangleData, options: ReadOptions) -> Iterator[Note]
         if (lone := lone & (least > 0.25 * paid.max(axis=0))).any():
             yield confirmed(
                 options,
-                [f"{timeline.origins[i]}:{timeline.ages[j]}" for i, j in np.argwhere(lone)],
+                timeline.cell_words(lone),
                 f"There is no amount for {timeline.name_cells(lone)}, an age at which every other "
                 "origin pays. It would be read as no payment.",
                 "Fill it in.",
@@ -219,22 +212,16 @@ def settle_dashes(data: TriangleData, what: str) -> TriangleData:
         return data
     begun = np.cumsum(np.nan_to_num(cells) != 0, axis=1) > 0
     unknown = dashes & (begun | _lost_diagonals(data, dashes | np.isnan(cells)))
-    note = assumption(
-        f"{what} is read as zero: {data.timeline.name_cells(dashes & ~unknown)}.",
-        code="dash_as_zero",
-    )
-    return replace(
-        data,
-        cumulative=np.where(unknown, np.nan, cells + 0.0),
-        notes=(*data.notes, note) if (dashes & ~unknown).any() else data.notes,
-    )
+    if (zeros := dashes & ~unknown).any():
+        text = f"{what} is read as zero: {data.timeline.name_cells(zeros)}."
+        data = data.noting(assumption(text, code="dash_as_zero"))
+    return replace(data, cumulative=np.where(unknown, np.nan, cells + 0.0))
 
 
 def _require_cumulative(data: TriangleData, heading: str, options: ReadOptions) -> None:
     shape, headed = development_shape(data.cumulative), headed_increments(heading, data.measure)
     if headed and not (options.cumulative and (shape.dropping < 0.1 and shape.kept > 0.85)):
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             "The heading says that the amounts are incremental, and they fall as increments do."
             if options.cumulative
             else "The heading says that the amounts are incremental.",
@@ -258,13 +245,13 @@ def _require_cumulative(data: TriangleData, heading: str, options: ReadOptions) 
     else:
         return
     remedy = phrase("Pass `incremental=True` if they are, or `cumulative=True` if they are not.")
-    raise ReservingError("ambiguous", problem, remedy, code="looks_incremental")
+    raise ambiguous(problem, remedy, code="looks_incremental")
 
 
 def _movements_or_balances(problem: str) -> ReservingError:
     answers = ([answer("case", incremental)] for incremental in (True, False))
     remedy = phrase("Pass `confirm={}`, or `confirm={}`.", *answers)
-    return ReservingError("ambiguous", problem, remedy, code="movements_or_balances")
+    return ambiguous(problem, remedy, code="movements_or_balances")
 
 
 def _gap_notes(data: TriangleData) -> Iterator[Note]:
@@ -272,18 +259,14 @@ def _gap_notes(data: TriangleData) -> Iterator[Note]:
     observed = ~np.isnan(cells)
     lost = _lost_diagonals(data, ~observed)
     if lost.any():
-        yield (assumption("The earliest diagonals are not recorded.", code="early_diagonals_lost"))
+        yield assumption("The earliest diagonals are not recorded.", code="early_diagonals_lost")
     # Nor is it a gap that quarterly origins are valued only once a year.
     timeline = data.timeline
     step = spacing(np.unique(timeline.instants[observed])) or 1
     due = ((timeline.valuation - timeline.instants) % step == 0) & ~timeline.future & ~lost
     gaps = ~observed & due & observed.any(axis=1, keepdims=True)
     if gaps.any():
-        yield (
-            warning(
-                f"An amount is missing: {data.timeline.name_cells(gaps)}.", code="amount_missing"
-            )
-        )
+        yield warning(f"An amount is missing: {timeline.name_cells(gaps)}.", code="amount_missing")
 
 
 def _lost_diagonals(data: TriangleData, empty: Mask) -> Mask:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Ints
-from ssreserve.errors import ReservingError
+from ssreserve.errors import bad_data
 from ssreserve.io.interpret.records import Axis, Records
 from ssreserve.io.interpret.row_kinds import require_one_kind
 from ssreserve.io.options import ReadOptions
@@ -16,6 +16,8 @@ from ssreserve.io.table.segments import (
     cannot_be_summed,
     count_repeats,
     dividers,
+    not_summable,
+    ratios_not_summable,
     refuse_segments,
     several_triangles,
     summed_groups,
@@ -50,8 +52,7 @@ def long_grid(records: Records, options: ReadOptions, is_listing: bool) -> Grid:
             notes.append(assumption(text, code="rows_share_a_cell"))
     else:
         if repeats:
-            used, note = _without_copies(records, keys)
-            notes += note
+            used, notes = _without_copies(records, keys)
         _require_all_segments(records, cell[used], groups[used], shape)
         notes += summing_notes(records, options)
     sums = np.full(size, -0.0)  # which leaves a dash a dash
@@ -62,7 +63,7 @@ def long_grid(records: Records, options: ReadOptions, is_listing: bool) -> Grid:
         origin.labels,
         development.labels,
         records.exposure,
-        (*records.notes, *notes),
+        (*records.table.notes, *notes),
         records.heading,
         origin.name,
         development.name,
@@ -92,8 +93,7 @@ def _without_copies(records: Records, keys: Ints) -> tuple[np.ndarray, list[Note
     if clashes.size:
         first, second = clashes[keys[clashes] == keys[clashes[0]]][:2]
         value, rows = records.value, records.table.rows
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"Origin {records.origin.of_row(first)}, development "
             f"{records.development.of_row(first)} has two cumulative values: {value.text(first)} "
             f"in row {rows[first]}, and {value.text(second)} in row {rows[second]}.",
@@ -117,13 +117,8 @@ def _require_all_segments(
     segments = pd.Series(groups).groupby(cell // shape[1]).nunique().reindex(range(shape[0]))
     if (short := (counts > 0) & (counts < segments.to_numpy()[:, None])).any():
         i, j = np.argwhere(short)[0]
-        raise ReservingError(
-            "bad_data",
-            f"Origin {records.origin.labels[i]}, development {records.development.labels[j]} is "
-            "missing in some segments, so they cannot be summed.",
-            "Fill it in, or read the segments one by one.",
-            code="segments_not_summable",
-        )
+        origin, age = records.origin.labels[i], records.development.labels[j]
+        raise not_summable(f"Origin {origin}, development {age} is missing in some segments")
 
 
 def summing_notes(records: Records, options: ReadOptions) -> Iterator[Note]:
@@ -166,10 +161,5 @@ def lists_loss_ratios(records: Records, options: ReadOptions) -> bool:
     if not vocabulary.names_loss_ratios(header) or records.exposure is None:
         return False
     if summed_groups(records.table, options).any():
-        raise ReservingError(
-            "bad_data",
-            "Loss ratios cannot be summed.",
-            phrase("Read one segment, with `where`."),
-            code="ratios_not_summable",
-        )
+        raise ratios_not_summable()
     return True

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.errors import ReservingError
+from ssreserve.errors import bad_option
 from ssreserve.io.interpret.copies import without_copies
 from ssreserve.io.interpret.long import long_grid
 from ssreserve.io.interpret.records import Records
@@ -86,8 +86,7 @@ def require_payments(records: Records, options: ReadOptions) -> Iterator[Note]:
     """Refuse `incremental` on rows for single claims that are totals, by header or by amount."""
     amount, dated = records.value.name, records.development.name
     if vocabulary.names_cumulative(amount) and vocabulary.names_evaluation(dated):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"By columns {amount!r} and {dated!r} this is a loss run, in which each row is a "
             "claim's total to date. Adding them up would count each payment many times.",
             phrase("Drop `incremental`."),
@@ -129,20 +128,12 @@ def loss_run_grid(records: Records, claims: Ints | None, options: ReadOptions) -
     if beside_paid:  # a closed claim's reserve is often left blank
         records = replace(records, amounts=np.nan_to_num(records.amounts))
     grid = long_grid(records, replace(options, incremental=True, cumulative=False), is_listing=True)
-    notes = [
-        assumption(
-            "Each row is one claim's total to date, and they are summed at each date.",
-            code="loss_run",
-        )
-    ]
+    text = "Each row is one claim's total to date, and they are summed at each date."
+    notes = [assumption(text, code="loss_run")]
     cells = grid.cells[:, : len(records.development.labels)]
     if claims is None:
-        notes.append(
-            assumption(
-                "No column identifies claims, so each date must list them all.",
-                code="loss_run_without_ids",
-            )
-        )
+        text = "No column identifies claims, so each date must list them all."
+        notes.append(assumption(text, code="loss_run_without_ids"))
     elif measure != "case":  # a claim that is no longer listed has no reserve
         groups = summed_groups(records.table, options)
         claims = pd.factorize(claims * (groups.max() + 1) + groups)[0]
@@ -239,6 +230,5 @@ def _are_open(records: Records) -> Mask:
             texts = pd.Series(column.values).astype(str)
             found |= texts.str.fullmatch(r"[^-(]*[1-9].*").to_numpy(dtype=bool)[column.codes]
         elif any(map(_is_open, column.sample())):
-            codes, labels = column.labels()
-            found |= np.array(list(map(_is_open, labels)))[codes]
+            found |= column.rows_where(_is_open)
     return found

@@ -1,18 +1,17 @@
 """The rows of a long table, as labels and amounts."""
 
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, bad_data
 from ssreserve.io.interpret.column_roles import Roles, assign_roles, is_serial
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column
-from ssreserve.io.table.numbers import is_number, read_amounts, text_style
+from ssreserve.io.table.numbers import is_nonzero, read_amounts, text_style
 from ssreserve.io.table.segments import summed_groups
 from ssreserve.io.table.sheet import as_age, is_period, plain_year
 from ssreserve.io.table.table import Table
@@ -53,7 +52,6 @@ class Records:
     amounts: Floats
     exposure: Floats | None  # for each origin label
     calendar: Calendar
-    notes: tuple[Note, ...]
 
     @property
     def value(self) -> Column:
@@ -74,7 +72,7 @@ class Records:
         return "\n".join([self.table.title, self.value.name, self.table.label])
 
     def noting(self, *notes: Note) -> "Records":
-        return replace(self, notes=(*self.notes, *notes))
+        return replace(self, table=self.table.noting(*notes))
 
 
 def read_records(table: Table, options: ReadOptions) -> Records:
@@ -87,10 +85,8 @@ def read_records(table: Table, options: ReadOptions) -> Records:
 
 def _dated_rows(table: Table, roles: Roles, options: ReadOptions) -> Table:
     """The rows of a register that count. A claim that has not closed has no date of closure."""
-    has_origin, has_date = (
-        np.array([not _is_no_label(label) for label in labels])[codes]
-        for codes, labels in (table.columns[k].labels() for k in (roles.origin, roles.development))
-    )
+    axes = (table.columns[roles.origin], table.columns[roles.development])
+    has_origin, has_date = (~column.rows_where(_is_no_label) for column in axes)
     notes = []
     if (undated := has_origin & ~has_date).any():
         name = table.columns[roles.development].name
@@ -125,8 +121,7 @@ def _without_furniture(table: Table, roles: Roles) -> Table:
     is_total = totals[0] | totals[1]
     suspect = np.flatnonzero((unplaced[0] | unplaced[1]) & ~is_total)
     entries, codes = np.unique(value.codes[suspect], return_inverse=True)
-    texts = [str(cell) for cell in value.values[entries]]
-    holding = [is_number(text) and bool(re.search("[1-9]", text)) for text in texts]
+    holding = [is_nonzero(str(cell)) for cell in value.values[entries]]
     no_amount = suspect[~np.array(holding, dtype=bool)[codes]]
     for row in np.setdiff1d(suspect, no_amount)[:1000]:
         is_total[row] = any(vocabulary.names_total(column.text(row)) for column in table.columns)
@@ -134,20 +129,12 @@ def _without_furniture(table: Table, roles: Roles) -> Table:
     is_note[no_amount] = True
     notes = []
     if is_total.any():
-        notes.append(
-            assumption(
-                f"Row {join_names(table.rows[is_total])} holds totals and is left out.",
-                code="totals_left_out",
-            )
-        )
+        text = f"Row {join_names(table.rows[is_total])} holds totals and is left out."
+        notes.append(assumption(text, code="totals_left_out"))
     worded = [row for row in no_amount[:1000] if any(c.text(row) for c in table.columns)]
     if worded:
-        notes.append(
-            assumption(
-                f"Row {join_names(table.rows[worded])} holds no amount and is left out.",
-                code="rows_without_amount",
-            )
-        )
+        text = f"Row {join_names(table.rows[worded])} holds no amount and is left out."
+        notes.append(assumption(text, code="rows_without_amount"))
     return table.take(np.flatnonzero(~is_total & ~is_note), *notes)
 
 
@@ -176,8 +163,7 @@ def _records(table: Table, roles: Roles, options: ReadOptions) -> Records:
         return _records(table.take(np.arange(len(amounts) - 1), note), roles, options)
     for axis in (origin, development):
         if (blank := np.array([text_style(label).is_blank for label in axis.labels])).any():
-            raise ReservingError(
-                "bad_data",
+            raise bad_data(
                 f"Row {table.rows[axis.first_row(blank)]} has an amount but no {axis.name!r}.",
                 "Fill it in, or remove the row.",
                 code="row_without_label",
@@ -191,8 +177,7 @@ def _records(table: Table, roles: Roles, options: ReadOptions) -> Records:
         notes.append(note)
     order = options.date_order or columns_date_order(origin, development)
     calendar = replace(options.calendar, date_order=order)
-    notes = [*table.notes, *notes]
-    return Records(table, roles, origin, development, amounts, exposure, calendar, tuple(notes))
+    return Records(table.noting(*notes), roles, origin, development, amounts, exposure, calendar)
 
 
 def read_axis(table: Table, position: int) -> Axis:
@@ -216,9 +201,7 @@ def _exposure(
         problem = f"Column {name!r} varies within origin {label}, so it is not its exposure."
         if options.exposure is None:
             return None, assumption(problem, code="exposure_varies")
-        raise ReservingError(
-            "bad_data", problem, "Give one exposure for each origin.", code="exposure_varies"
-        )
+        raise bad_data(problem, "Give one exposure for each origin.", code="exposure_varies")
     exposure = np.array(highest.groupby(level=0).sum(min_count=1), dtype=float)
     return exposure, assumption(f"Column {name!r} is the exposure.", code="exposure_found")
 

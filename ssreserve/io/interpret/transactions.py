@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, ambiguous, bad_data, bad_option
 from ssreserve.io.interpret.long import summing_notes
 from ssreserve.io.interpret.misplaced import UNLIKELY
 from ssreserve.io.interpret.records import Axis, Records
@@ -44,8 +44,7 @@ def axis_periods(records: Records, axis: Axis) -> list[Period] | None:
         return None
     if unread.any():
         row = axis.first_row(unread)
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"Column {axis.name!r} of row {records.table.rows[row]} holds "
             f"{axis.of_row(row)[:40]!r}, which is not a date or period as the others are.",
             phrase("Correct it, or check `date_order`."),
@@ -86,7 +85,7 @@ def listing_increments(
     # There may be millions of rows.
     months: Any = np.array([period.start for period in payments], dtype=np.int32)
     days: Any = np.array([period.day for period in payments], dtype=np.int8)
-    notes = [*records.notes, *summing_notes(records, options)]
+    notes = [*records.table.notes, *summing_notes(records, options)]
     if options.valuation is None:
         late = np.maximum(months, int(np.median(months[paid.codes])))
         _require_no_stray(
@@ -119,23 +118,16 @@ def listing_increments(
     cells = np.bincount(cell[used], records.amounts[used], len(starts) * len(ages))
     timeline = Timeline.in_months(origin.labels, starts, ages, length, valuation, dated=True)
     exposure, exposure_notes = _merged_exposure(records, origin, has_exact_dates(losses), options)
-    notes += [
-        note,
-        assumption(
-            phrase(
-                "{:,} {} are summed into origins of one {} and development periods of one {} "
-                "(`grain`), counted back from {}. Ages are in months. No row means no payment.",
-                used.sum(),
-                "rows" if records.table.in_book else "payments",
-                grain_name(length),
-                grain_name(step),
-                cutoff,
-            ),
-            code="listing_summed",
-        ),
-        *origin_notes,
-        *exposure_notes,
-    ]
+    text = phrase(
+        "{:,} {} are summed into origins of one {} and development periods of one {} "
+        "(`grain`), counted back from {}. Ages are in months. No row means no payment.",
+        used.sum(),
+        "rows" if records.table.in_book else "payments",
+        grain_name(length),
+        grain_name(step),
+        cutoff,
+    )
+    notes += [note, assumption(text, code="listing_summed"), *origin_notes, *exposure_notes]
     increments = np.where(timeline.future, np.nan, cells.reshape(len(starts), len(ages)))
     return TriangleData(increments, timeline, exposure, None, tuple(notes))
 
@@ -154,11 +146,8 @@ def _with_unpaid_origins(
         join_names(labels, 4),
         RUN_OFF,
     )
-    return (
-        replace(origin, labels=[*origin.labels, *labels]),
-        np.append(starts, unpaid),
-        [assumption(text, code="origins_without_payments")],
-    )
+    origin = replace(origin, labels=[*origin.labels, *labels])
+    return origin, np.append(starts, unpaid), [assumption(text, code="origins_without_payments")]
 
 
 def _early_payments(
@@ -177,18 +166,13 @@ def _early_payments(
         f"origin, {records.origin.of_row(row)}."
     )
     if before_period.any():
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             text,
             phrase("Correct it, or check `origin`, `development` and `date_order`."),
             code="paid_before_loss",
         )
-    return [
-        assumption(
-            f"{text} The {early.sum():,} such rows count in the first period.",
-            code="paid_before_loss_date",
-        )
-    ]
+    text = f"{text} The {early.sum():,} such rows count in the first period."
+    return [assumption(text, code="paid_before_loss_date")]
 
 
 def _given_cutoff(
@@ -229,8 +213,7 @@ def _require_no_straggler(records: Records, months: Ints) -> None:
     is_last = months == months.max()
     rest, row = months[~is_last], int(np.argmax(is_last))
     if is_last.sum() <= 2 < rest.size and _stops_short(rest, Date(int(months.max()) - 1, 1)):
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             f"Row {records.table.rows[row]} is paid on {records.development.of_row(row)}, though "
             f"the other payments stop abruptly in {month_label(int(rest.max()))}.",
             STRAY_PAYMENT_REMEDY,
@@ -284,21 +267,19 @@ def _shown_cutoff(months: Ints, days: Ints, origins: Ints, step: int) -> tuple[D
                 end,
             )
             return end, assumption(text, code="listing_cutoff")
-    return last, warning(
-        phrase(
-            "The listing seems to stop on {}, so every development period ends on that day of the "
-            "month. If it is complete to another date, pass `valuation`.",
-            last,
-        ),
-        code="listing_ends_mid_month",
+    text = phrase(
+        "The listing seems to stop on {}, so every development period ends on that day of the "
+        "month. If it is complete to another date, pass `valuation`.",
+        last,
     )
+    return last, warning(text, code="listing_ends_mid_month")
 
 
 def by_origin_period(records: Records, periods: list[Period], options: ReadOptions) -> Records:
     """Records with each date of loss replaced by its period."""
     origin, _, _ = _origin_periods(records, periods, options)
     exposure, notes = _merged_exposure(records, origin, True, options)
-    return replace(records, origin=origin, exposure=exposure, notes=(*records.notes, *notes))
+    return replace(records, origin=origin, exposure=exposure).noting(*notes)
 
 
 def _origin_periods(
@@ -312,8 +293,7 @@ def _origin_periods(
     if not any(period.day for period in periods) or (len(periods) > 1 and spacing_of(periods)):
         placed = place_origins(origin.labels, records.calendar)
         if placed.fiscal and options.year_end_month is None:
-            raise ReservingError(
-                "ambiguous",
+            raise ambiguous(
                 f"Origin {origin.labels[0]} is in a fiscal year, whose dates are not known.",
                 phrase('Pass `year_end="MONTH"`.'),
                 code="year_end_unknown",
@@ -322,8 +302,7 @@ def _origin_periods(
             months, labelled = placed.starts, placed.length
     length = options.origin_length or labelled or 12
     if labelled and length % labelled:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"Each origin is one {grain_name(labelled)}, which cannot be split.",
             "Choose a longer grain, or give the dates of loss.",
             code="grain_too_fine",
@@ -346,12 +325,8 @@ def _merged_exposure(
         return None, []
     if exact:
         options.forbid(["exposure"], "origins that are dates of single claims")
-        return None, [
-            assumption(
-                "The exposure is not used, as the origins are dates of claims.",
-                code="exposure_not_used",
-            )
-        ]
+        text = "The exposure is not used, as the origins are dates of claims."
+        return None, [assumption(text, code="exposure_not_used")]
     target = np.zeros(len(records.exposure), dtype=np.intp)
     target[records.origin.codes] = merged.codes
     size = len(merged.labels)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ambiguous, bad_data, bad_option
 from ssreserve.io.interpret import misplaced
 from ssreserve.io.interpret.titled import by_title
 from ssreserve.io.options import ReadOptions
@@ -13,7 +13,6 @@ from ssreserve.triangle import slices
 from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.data import TriangleData
 from ssreserve.triangle.labels.periods import read_periods
-from ssreserve.triangle.labels.place import has_dated_columns
 from ssreserve.triangle.true_ages import with_part_diagonal
 from ssreserve.wording import Option, phrase
 
@@ -78,10 +77,9 @@ def _dated(
 
 def _stated(data: TriangleData, options: ReadOptions) -> int:
     label = options.valuation or ""
-    is_own = label in (*data.timeline.origins, data.timeline.label_at(data.timeline.valuation))
+    is_own = label in (*data.timeline.origins, data.timeline.latest_label)
     if _has_unknown_year_end(data, options) and not is_own:
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             phrase(
                 "The origins are fiscal years, so `valuation` {} cannot be placed among them.",
                 label,
@@ -103,8 +101,7 @@ def _at_valuation(data: TriangleData, options: ReadOptions) -> TriangleData:
     instant = _stated(data, options)
     valued = np.unique(timeline.instants[~np.isnan(data.cumulative)])
     if instant < valued[0]:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             phrase("`valuation` {} is before the first amount.", options.valuation),
             f"Choose one from {slices.instant_label(timeline, int(valued[0]))} on.",
             code="valuation_before_data",
@@ -112,9 +109,8 @@ def _at_valuation(data: TriangleData, options: ReadOptions) -> TriangleData:
     if instant > timeline.valuation:
         return _beyond_the_data(data, instant, options)
     if instant not in valued:
-        if has_dated_columns(data) and options.true_age is None:
-            raise ReservingError(
-                "ambiguous",
+        if data.has_dated_columns and options.true_age is None:
+            raise ambiguous(
                 f"The valuation is {options.valuation}, and no column has that date.",
                 phrase(
                     "Pass `true_age=False` to go back to the column before it, or `true_age=True` "
@@ -125,17 +121,14 @@ def _at_valuation(data: TriangleData, options: ReadOptions) -> TriangleData:
         return _with_part_period(data, instant, options)
     later = int(((timeline.instants > instant) & ~np.isnan(data.cumulative)).sum())
     dropped = f" The {later:,} cells after it are left out." if later else ""
-    return slices.cut_at(
-        data,
-        instant,
-        assumption(f"The valuation is {options.valuation}.{dropped}", code="valuation_given"),
-    )
+    text = f"The valuation is {options.valuation}.{dropped}"
+    return slices.cut_at(data, instant, assumption(text, code="valuation_given"))
 
 
 def _beyond_the_data(data: TriangleData, instant: int, options: ReadOptions) -> TriangleData:
     """The valuation is after the last amount, which is no matter if no cell lies between."""
     timeline = data.timeline
-    end = timeline.label_at(timeline.valuation)
+    end = timeline.latest_label
     text = f"The valuation is {options.valuation}, and the last amounts are at {end}."
     between = timeline.future & (timeline.instants <= instant)
     period = read_periods([options.valuation or ""], options.calendar)[0]
@@ -145,7 +138,7 @@ def _beyond_the_data(data: TriangleData, instant: int, options: ReadOptions) -> 
         return data.noting(assumption(text, code="valuation_given"))
     remedy = phrase("Add the later amounts, or pass `valuation={}` for the reserve then.", end)
     if not (options.are_increments and instant in timeline.instants):
-        raise ReservingError("bad_data", text, remedy, code="data_end_before_valuation")
+        raise bad_data(text, remedy, code="data_end_before_valuation")
     if not misplaced.may_be_quiet(data, between):
         words = [f"quiet:{slices.instant_label(timeline, instant)}"]
         confirmed(options, words, text, remedy, code="data_end_before_valuation")
@@ -158,8 +151,7 @@ def _require_month_end(data: TriangleData, options: ReadOptions) -> None:
     is_left_out = has_note(data.notes, "mid_month_left_out")
     is_cut = options.valuation and _stated(data, options) <= data.timeline.valuation
     if is_left_out and options.true_age is not False and not is_cut:
-        raise ReservingError(
-            "ambiguous",
+        raise ambiguous(
             "The last diagonal is dated within a month, and ages are whole months.",
             phrase(
                 "Date it at the nearest month-end to project from it, or pass `true_age=False` "
@@ -203,8 +195,5 @@ def _skipped_ages(data: TriangleData) -> list[Note]:
         return []
     j = int(np.argmax(steps > steps.min()))
     earlier, later = data.timeline.ages[j : j + 2]
-    return [
-        warning(
-            f"The ages are unevenly spaced: {earlier} is followed by {later}.", code="uneven_ages"
-        )
-    ]
+    text = f"The ages are unevenly spaced: {earlier} is followed by {later}."
+    return [warning(text, code="uneven_ages")]

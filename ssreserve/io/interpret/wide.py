@@ -7,13 +7,19 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints
-from ssreserve.errors import ReservingError
+from ssreserve.errors import bad_data
 from ssreserve.io.interpret.column_roles import find_exposure, is_unheaded, mostly
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column
 from ssreserve.io.table.numbers import is_number, read_amounts
-from ssreserve.io.table.segments import count_repeats, refuse_segments, summed_groups
+from ssreserve.io.table.segments import (
+    count_repeats,
+    not_summable,
+    ratios_not_summable,
+    refuse_segments,
+    summed_groups,
+)
 from ssreserve.io.table.sheet import as_age, is_period, plain_year
 from ssreserve.io.table.table import Grid, Table, is_named
 from ssreserve.notes import Note, assumption, join_names, warning
@@ -23,7 +29,7 @@ from ssreserve.triangle.labels.periods import Calendar, read_periods
 from ssreserve.triangle.labels.place import outline_of
 from ssreserve.triangle.measure import measures_in
 from ssreserve.triangle.timeline import spacing
-from ssreserve.wording import Option, phrase
+from ssreserve.wording import Option
 
 
 def wide_grid(table: Table, options: ReadOptions) -> Grid:
@@ -40,8 +46,7 @@ def wide_grid(table: Table, options: ReadOptions) -> Grid:
     exposure, notes = find_exposure(table, options, beside)
     twins = [c for c in beside if vocabulary.names_origin(c.name) and mostly(is_period, c)]
     if exposure and any(twin.sample() != origin.sample() for twin in twins):
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"Column {exposure.name!r} may follow column {twins[0].name!r}, whose origins are not "
             "in the triangle's rows.",
             "Put each exposure in its origin's row.",
@@ -56,20 +61,14 @@ def wide_grid(table: Table, options: ReadOptions) -> Grid:
     read = [*table.across, *([exposure] if exposure else [])]
     if table.holds_loss_ratios:
         if len(codes) > len(origins):
-            raise ReservingError(
-                "bad_data",
-                "Loss ratios cannot be summed.",
-                phrase("Read one segment, with `where`."),
-                code="ratios_not_summable",
-            )
+            raise ratios_not_summable()
         read = list(map(_without_percent_signs, read))
     amounts, number_notes = read_amounts(read, table, options.decimal_mark, locate)
     cells = _by_origin(np.column_stack(amounts), codes, origins)
     notes += _shifted_header(cells[:, : len(columns)], columns, beside, options)
     if exposure:
-        notes.append(
-            assumption(f"Column {exposure.name!r} is the exposure.", code="exposure_found")
-        )
+        text = f"Column {exposure.name!r} is the exposure."
+        notes.append(assumption(text, code="exposure_found"))
     grid = Grid(
         cells[:, : len(columns)],
         origins,
@@ -110,8 +109,7 @@ def _require_distinct(
     if count_repeats(keys):
         refuse_segments(keys, beside, options)
         repeated = keys == keys[np.argmax(pd.Series(keys).duplicated())]
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"Origin {origins[codes[repeated][0]]} appears more than once, in rows "
             f"{join_names(table.rows[repeated])}.",
             "Merge or relabel the repeats.",
@@ -125,13 +123,8 @@ def _by_origin(cells: Floats, codes: Ints, origins: list[str]) -> Floats:
     sums = np.add.reduceat(cells[order], starts)
     partial = np.isnan(sums) & np.logical_or.reduceat(~np.isnan(cells[order]), starts)
     if partial.any():
-        raise ReservingError(
-            "bad_data",
-            f"Origin {origins[np.argwhere(partial)[0, 0]]} has a cell that is blank in some "
-            "segments only, so they cannot be summed.",
-            "Fill it in, or read the segments one by one.",
-            code="segments_not_summable",
-        )
+        origin = origins[np.argwhere(partial)[0, 0]]
+        raise not_summable(f"Origin {origin} has a cell that is blank in some segments only")
     return sums
 
 
@@ -149,11 +142,8 @@ def _unused(columns: list[Column], options: ReadOptions) -> Iterator[Note]:
         text = f"Column {column.name!r} is not an age or a valuation, and is left out."
         counts_rows = column.sample()[1:3] in (["1", "2"], ["2", "3"])
         routine = counts_rows or any(test(column.name) for test in known)
-        yield (
-            warning(text, code="columns_not_used")
-            if mostly(is_number, column) and not routine
-            else assumption(text, code="columns_not_used")
-        )
+        record = warning if mostly(is_number, column) and not routine else assumption
+        yield record(text, code="columns_not_used")
 
 
 def _upright(grid: Grid) -> Grid:

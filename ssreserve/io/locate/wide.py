@@ -11,9 +11,9 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 from itertools import pairwise
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, bad_data
 from ssreserve.io.table import vocabulary
-from ssreserve.io.table.numbers import is_number
+from ssreserve.io.table.numbers import is_nonzero, is_number
 from ssreserve.io.table.sheet import (
     Block,
     Sheet,
@@ -302,45 +302,23 @@ def _finished(block: Block, rows: list[int], others: list[int]) -> Block:
         label, number = block.label(i), i + sheet.first_row
         side = " ".join(sheet.texts(i)[block.span.start : min(block.across)]) or label
         if vocabulary.names_prior(label) or label.startswith(("<", "≤")):
-            notes.append(
-                warning(
-                    f"The row {label!r} merges origins of different ages and is left out, of the "
-                    "total reserve too.",
-                    code="merged_origins_left_out",
-                )
+            text = (
+                f"The row {label!r} merges origins of different ages and is left out, of the "
+                "total reserve too."
             )
+            notes.append(warning(text, code="merged_origins_left_out"))
         elif vocabulary.names_summary(side) or vocabulary.names_exposure(side):
             routine.append(repr(side.strip()))
         elif not label and _holds_totals(block, rows, i):
             routine.append(f"{number} (totals)")
         elif _is_mislabelled(block, rows, i):
-            faults.append(
-                sheet.refusal_of_errors([(i, block.origin or 0)], "an origin")
-                or ReservingError(
-                    "bad_data",
-                    f"Row {number} has amounts, but {label[:40]!r} is not an origin like "
-                    f"{block.label(rows[0])!r}.",
-                    phrase(
-                        "Correct the label, remove the row, or name the triangle's cells with "
-                        "`range`."
-                    ),
-                    code="row_not_an_origin",
-                )
-            )
+            faults.append(_not_an_origin(block, i, rows[0]))
         else:
-            notes.append(
-                assumption(
-                    f"Row {number} ({label[:40]!r}) has no origin and is left out.",
-                    code="row_without_origin",
-                )
-            )
+            text = f"Row {number} ({label[:40]!r}) has no origin and is left out."
+            notes.append(assumption(text, code="row_without_origin"))
     if routine:
-        notes.append(
-            assumption(
-                f"The row {join_names(routine)} is not an origin and is left out.",
-                code="row_left_out",
-            )
-        )
+        text = f"The row {join_names(routine)} is not an origin and is left out."
+        notes.append(assumption(text, code="row_left_out"))
     names = {
         j: name
         for j, name in block.names.items()
@@ -361,6 +339,15 @@ def _finished(block: Block, rows: list[int], others: list[int]) -> Block:
     )
 
 
+def _not_an_origin(block: Block, row: int, first: int) -> ReservingError:
+    return block.sheet.refusal_of_errors([(row, block.origin or 0)], "an origin") or bad_data(
+        f"Row {row + block.sheet.first_row} has amounts, but {block.label(row)[:40]!r} is not an "
+        f"origin like {block.label(first)!r}.",
+        phrase("Correct the label, remove the row, or name the triangle's cells with `range`."),
+        code="row_not_an_origin",
+    )
+
+
 def _is_mislabelled(block: Block, rows: list[int], row: int) -> bool:
     """Whether a row of numbers that has no origin belongs to the triangle all the same."""
     if row < rows[0] and not is_origin(block.label(rows[0])):
@@ -374,7 +361,7 @@ def _damaged_header(block: Block, rows: list[int], names: dict[int, str]) -> Res
     sheet, run = block.sheet, list(block.across)
 
     def filled(column: int) -> set[int]:
-        return {i for i in rows if _is_amount(sheet.text(i, column))}
+        return {i for i in rows if is_nonzero(sheet.text(i, column))}
 
     usual = (vocabulary.names_summary, vocabulary.names_exposure, vocabulary.names_origin)
     unknown = {j for j in names if not any(says(names[j]) for says in usual)}
@@ -395,8 +382,7 @@ def _damaged_header(block: Block, rows: list[int], names: dict[int, str]) -> Res
     if not damaged:
         return None
     cell = sheet.address(block.header, damaged[0])
-    return sheet.refusal_of_errors([(block.header, damaged[0])], "an age") or ReservingError(
-        "bad_data",
+    return sheet.refusal_of_errors([(block.header, damaged[0])], "an age") or bad_data(
         f"The column headed {sheet.text(block.header, damaged[0])[:40]!r} ({cell}) looks like part "
         f"of the triangle, but is not labelled like {block.across[run[0]]!r}.",
         phrase(
@@ -405,10 +391,6 @@ def _damaged_header(block: Block, rows: list[int], names: dict[int, str]) -> Res
         ),
         code="column_mislabelled",
     )
-
-
-def _is_amount(text: str) -> bool:
-    return is_number(text) and bool(re.search("[1-9]", text))
 
 
 def _is_first_age(ages: list[float]) -> bool:

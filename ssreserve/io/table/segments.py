@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Ints, Mask
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, ambiguous, bad_data, bad_option
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
-from ssreserve.io.table.columns import Column
+from ssreserve.io.table.columns import Column, row_groups
 from ssreserve.io.table.limits import MAX_LABELS
 from ssreserve.io.table.numbers import is_number, read_amounts
 from ssreserve.io.table.table import Table, is_named, matching
@@ -42,12 +42,8 @@ def with_labels_filled_down(table: Table) -> Table:
         if sparse and once and segment and not vocabulary.names_summary(column.name):
             above = np.maximum.accumulate(np.where(named, np.arange(len(codes)), 0))
             columns.append(column.take(above))
-            notes.append(
-                assumption(
-                    f"A blank in column {column.name!r} repeats the label above.",
-                    code="label_filled_down",
-                )
-            )
+            text = f"A blank in column {column.name!r} repeats the label above."
+            notes.append(assumption(text, code="label_filled_down"))
         else:
             columns.append(column)
     return replace(table, columns=tuple(columns)).noting(*notes)
@@ -61,21 +57,16 @@ def select(table: Table, options: ReadOptions) -> Table:
         chosen = set(range(len(labels))) if "*" in wanted else set()
         for value in set(wanted) - {"*"}:
             if not (found := matching(value, labels)):
-                raise ReservingError(
-                    "bad_option",
+                raise bad_option(
                     f"No row has {value!r} in column {column.name!r}.",
                     f"Choose from {join_names(map(repr, labels))}.",
                     code="no_such_segment",
                 )
             chosen.update(found)
         kept = [labels[k] for k in sorted(chosen)]
-        notes = [
-            assumption(
-                f"Only rows with {column.name} = {join_names(map(repr, kept))} are read"
-                f"{', and they are summed' if len(kept) > 1 else ''}.",
-                code="segment_chosen",
-            )
-        ]
+        summed = ", and they are summed" if len(kept) > 1 else ""
+        text = f"Only rows with {column.name} = {join_names(map(repr, kept))} are read{summed}."
+        notes = [assumption(text, code="segment_chosen")]
         measures = measure_of_sum(kept)
         if len(measures) > 1:
             raise several_triangles([(column, kept)])
@@ -133,7 +124,7 @@ def _summed_already(
 
 def _unlabelled(
     table: Table, column: Column, rows: Ints, chosen: Mask, options: ReadOptions
-) -> Iterator[Note]:
+) -> list[Note]:
     """Rows of data that name no segment. One under a chosen row may well belong to it."""
     below = rows[(rows > 0) & chosen[rows - 1]]
     for row in (*below[:1000], *rows[:1000]):
@@ -141,23 +132,31 @@ def _unlabelled(
         is_data = sum(map(bool, texts)) > 1 and any(map(is_number, texts))
         if is_data and not any(map(vocabulary.names_total, texts)):
             text = f"Rows with no {column.name!r} are left out, such as row {table.rows[row]}."
-            doubted = [f"{column.name}:blank"] if row in below else []
-            remedy = "If they belong to the label above, fill it in."
-            yield (
-                confirmed(options, doubted, text, remedy, code="rows_without_segment")
-                if doubted
-                else assumption(text, code="rows_without_segment")
+            if row not in below:
+                return [assumption(text, code="rows_without_segment")]
+            words, remedy = (
+                [f"{column.name}:blank"],
+                "If they belong to the label above, fill it in.",
             )
-            return
+            return [confirmed(options, words, text, remedy, code="rows_without_segment")]
+    return []
 
 
 def summed_groups(table: Table, options: ReadOptions) -> Ints:
     """For each row, which of the segments that `where` asks to sum it is in."""
-    group = np.zeros(len(table.rows), dtype=np.intp)
-    for name in options.conditions:
-        codes, labels = table.named(Option("where"), name).labels()
-        group = pd.factorize(group * len(labels) + codes)[0]
-    return group
+    columns = (table.named(Option("where"), name) for name in options.conditions)
+    return row_groups(columns, len(table.rows))
+
+
+def ratios_not_summable() -> ReservingError:
+    remedy = phrase("Read one segment, with `where`.")
+    return bad_data("Loss ratios cannot be summed.", remedy, code="ratios_not_summable")
+
+
+def not_summable(gap: str) -> ReservingError:
+    """The refusal of a cumulative sum that would drop where one segment has no amount."""
+    remedy = "Fill it in, or read the segments one by one."
+    return bad_data(f"{gap}, so they cannot be summed.", remedy, code="segments_not_summable")
 
 
 def dividers(
@@ -209,8 +208,7 @@ def several_triangles(telling: Sequence[tuple[Column, list[str]]]) -> ReservingE
     first, labels = telling[0]
     if not cannot_be_summed(first, labels):
         choice += phrase(", or sum them with `where={}`", {first.name: "*"})
-    return ReservingError(
-        "ambiguous",
+    return ambiguous(
         f"The table holds several triangles, one for each segment in column {found}.",
         phrase("Choose one, as in {}.", choice),
         code="several_segments",

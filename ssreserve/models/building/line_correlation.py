@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask, repaired_correlation
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, bad_option
 from ssreserve.models.building.builder import ParameterFunction, Prior, SystemBuilder
 from ssreserve.notes import assumption, join_names, warning
 from ssreserve.statespace.parameters import Values
@@ -194,15 +194,13 @@ def given_matrix(structure: Any, count: int) -> Floats:
     if not matrix.ndim:
         matrix = np.where(np.eye(count), 1.0, matrix)
     if matrix.shape != (count, count):
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"The correlation matrix has the shape {matrix.shape}, for {count} lines.",
             "Give a row and a column for each line, in their order.",
             code="bad_correlation",
         )
     if np.linalg.eigvalsh(matrix)[0] < 1e-8:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             f"The given correlations are impossible for {len(matrix)} lines, or perfect.",
             f"Give a positive definite matrix, or one value between {-1 / (len(matrix) - 1):.3g} "
             "and 1.",

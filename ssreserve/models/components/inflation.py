@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from ssreserve.arrays import Floats
-from ssreserve.errors import ReservingError, is_number
+from ssreserve.errors import ReservingError, bad_value, is_number
 from ssreserve.models.building.builder import LineBuilder
 from ssreserve.models.building.log_factors import LogFactors
 from ssreserve.models.components.base import Component
-from ssreserve.models.tail import Tail, past_scale
+from ssreserve.models.tail import Tail
 from ssreserve.notes import assumption
 from ssreserve.reserves.run_off import RunOff
 from ssreserve.triangle.exclusions import find_label
-from ssreserve.triangle.from_table import label_text
 from ssreserve.triangle.timeline import Timeline
+from ssreserve.values import label_text
 
 Rates = float | tuple[tuple[str, float], ...]
 
@@ -86,7 +86,7 @@ class Inflation(Component):
             return np.full(len(timeline.origins), scale), tail.run_off
         means = factors.means
         if tail.is_given:  # it follows the pattern as the past's inflation left it
-            means = means * past_scale(factors)
+            means = means * factors.past_scale
             rates = (1 + rates) / (1 + past_rate(timeline, self.past)) - 1
         price, run_off = tail_prices(timeline, rates, tail.run_off, tail.term if at_once else None)
         prices = np.column_stack([price_levels(timeline, rates), price])
@@ -110,12 +110,10 @@ def checked_rates(given: Any) -> Rates:
     for pair in pairs:
         rate = pair[-1] if isinstance(pair, tuple) and len(pair) == 2 else None
         if rate is None or not is_number(rate) or not -0.5 < rate < 1:
-            raise ReservingError(
-                "bad_option",
+            raise bad_value(
                 f"The inflation rate {given if rate is None else rate!r} is out of range.",
                 "Write 3% as 0.03, between −0.5 and 1: one rate, "
                 "or a mapping from calendar period to rate.",
-                code="bad_value",
             )
     if isinstance(given, tuple):
         return tuple((label_text(period), float(rate)) for period, rate in given)
@@ -150,6 +148,15 @@ def past_rate(timeline: Timeline, past: Rates) -> float:
     """The average annual rate over the past diagonals."""
     rates = rates_by_diagonal(timeline, past, 0.0)[1 : timeline.latest_diagonal + 1]
     return float(np.expm1(np.log1p(rates).mean()))
+
+
+def rates_beyond_past(timeline: Timeline, inflation: Inflation | None, further: Rates) -> Floats:
+    """By diagonal, for amounts that already carry on the past's average inflation."""
+    rises = 1 + rates_by_diagonal(timeline, 0.0, further)
+    if inflation is not None:
+        rises *= 1 + rates_by_diagonal(timeline, 0.0, inflation.future)
+        rises[timeline.latest_diagonal + 1 :] /= 1 + past_rate(timeline, inflation.past)
+    return rises - 1
 
 
 def _log_prices(timeline: Timeline, rates: Floats) -> Floats:
@@ -191,14 +198,14 @@ def inflation_scale(delta: Floats, prices: Floats) -> Floats:
     real = np.exp(np.cumsum(delta, axis=1) - delta[:, :1])
     nominal = np.cumsum(np.diff(real, axis=1, prepend=0.0) * prices, axis=1)
     if (nominal <= 0).any():
-        raise ReservingError(
-            "cannot_fit",
-            "With this inflation, the falling amounts would drop to zero or below.",
-            "Use lower rates.",
-            code="inflation_too_high",
-        )
+        raise inflation_too_high()
     scale = np.ones(delta.shape)
     scale[:, 1:] = prices[:, 1:] * real[:, :-1] / nominal[:, :-1]
     moving = np.abs(delta[:, 1:]) > 1e-7
     np.divide(np.diff(np.log(nominal), axis=1), delta[:, 1:], out=scale[:, 1:], where=moving)
     return scale
+
+
+def inflation_too_high() -> ReservingError:
+    problem = "With this inflation, the falling amounts would drop to zero or below."
+    return ReservingError("cannot_fit", problem, "Use lower rates.", code="inflation_too_high")

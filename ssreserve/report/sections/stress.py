@@ -11,11 +11,11 @@ import pandas as pd
 from ssreserve.analysis.stressing.scenario import Scenario
 from ssreserve.analysis.stressing.searches import fresh_warnings
 from ssreserve.analysis.stressing.stress import stressed_forecast
-from ssreserve.errors import ReservingError
+from ssreserve.display.blocks import Blocks, Chart, Picture, Table, Text
+from ssreserve.errors import ReservingError, too_large
 from ssreserve.models.results import fitted_model_of
 from ssreserve.notes import Note, assumption
 from ssreserve.plots.reserve import draw_changes
-from ssreserve.report.content import Blocks, Chart, Picture, Table, Text
 from ssreserve.report.context import HUGE, LARGE, ReportContext
 from ssreserve.reserves.base import BaseForecast
 from ssreserve.reserves.book_forecast import ultimate_side
@@ -32,8 +32,7 @@ _SCENARIOS: dict[str, dict[str, Any]] = {
 def stress(context: ReportContext) -> Blocks:
     fitted = fitted_model_of(context.fit, "A stress")
     if context.cells > HUGE and fitted.method == "bayes":
-        raise ReservingError(
-            "too_large",
+        raise too_large(
             f"With {context.cells:,} cells, each stress takes as long as the forecast did.",
             "Run the ones that you need with ssreserve stress.",
             code="too_slow_for_report",
@@ -44,9 +43,7 @@ def stress(context: ReportContext) -> Blocks:
     )
     notes: list[Note] = []
     forecasts = dict(_stressed(context, _SCENARIOS, notes))
-    table = _totals(context, {"As fitted": context.forecast} | forecasts).drop(
-        columns="change_in_error"
-    )
+    table = _totals(context, {"As fitted": context.forecast} | forecasts)
     totals = [
         context.total,
         *(x.simulate(context.draws, context.seed).total for x in forecasts.values()),

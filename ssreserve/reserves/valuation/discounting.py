@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, frozen
-from ssreserve.errors import ReservingError, is_number
+from ssreserve.errors import bad_data, bad_value, is_number
 from ssreserve.notes import Note, assumption, warning
-from ssreserve.reserves.insisting import insisted
+from ssreserve.triangle.confirming import insisted
 from ssreserve.triangle.core import Triangle
 
 LONGEST_TERM = 200
@@ -38,11 +38,8 @@ Discount = float | Mapping[float, float] | pd.Series | Curve | None
 
 def checked_rate(what: str, rate: Any, lowest: float = -0.1) -> float:
     if not is_number(rate) or not lowest <= rate < 1:
-        raise ReservingError(
-            "bad_option",
-            f"{what} is {rate!r}.",
-            f"Give a number from {lowest:g} to below 1, writing 3% as 0.03.",
-            code="bad_value",
+        raise bad_value(
+            f"{what} is {rate!r}.", f"Give a number from {lowest:g} to below 1, writing 3% as 0.03."
         )
     return float(rate)
 
@@ -52,8 +49,7 @@ def spot_curve(points: Iterable[tuple[Any, Any]], notes: Iterable[Note] = ()) ->
     rates: dict[float, float] = {}
     for term, rate in points:
         if not is_number(term) or not 0 <= term <= LONGEST_TERM or term in rates:
-            raise ReservingError(
-                "bad_data",
+            raise bad_data(
                 f"The curve's term {term} is repeated, or not from 0 to {LONGEST_TERM} years.",
                 "Give each term once, in years from the valuation date.",
                 code="bad_curve",
@@ -61,9 +57,7 @@ def spot_curve(points: Iterable[tuple[Any, Any]], notes: Iterable[Note] = ()) ->
         rates[float(term)] = checked_rate(f"The rate at term {float(term):g}", rate)
     terms = sorted(rates.keys() - {0.0})
     if not terms:
-        raise ReservingError(
-            "bad_data", "The curve has no term above 0.", "Give at least one.", code="bad_curve"
-        )
+        raise bad_data("The curve has no term above 0.", "Give at least one.", code="bad_curve")
     return Curve(frozen(np.array(terms)), frozen(np.array([rates[t] for t in terms])), (*notes,))
 
 
@@ -93,7 +87,7 @@ def curve_for(triangle: Triangle, discount: Discount, horizon: float) -> tuple[C
 def require_usual_rate(triangle: Triangle, name: str, rate: float, *, code: str) -> None:
     if rate > HIGHEST_USUAL_RATE:
         problem = f"{name} is {percent(rate)} a year."
-        insisted(triangle, "high-rates", problem, _in_tenths(rate), code=code)
+        insisted(triangle.data, "high-rates", problem, _in_tenths(rate), code=code)
 
 
 def _in_tenths(rate: float) -> str:
@@ -105,8 +99,7 @@ def _require_no_stray_rate(curve: Curve) -> None:
     k = int(curve.rates.argmax())
     rate, others = curve.rates[k], np.delete(curve.rates, k)
     if others.size and rate > max(HIGHEST_USUAL_RATE, _STRAY * np.median(others)):
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"The curve's rate at term {curve.terms[k]:g} is {percent(rate)}, far above the rest.",
             _in_tenths(rate),
             code="stray_spot_rate",

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.display import notebook
-from ssreserve.errors import ReservingError, is_number, require_choice
+from ssreserve.display.result import Result
+from ssreserve.errors import ReservingError, bad_option, bad_value, is_number, require_choice
 from ssreserve.notes import Note, assumption, join_names
 from ssreserve.reserves.draws import Draws, PortfolioDraws, collect
 from ssreserve.reserves.projection import LineCells, Moments
@@ -78,12 +78,7 @@ def schedule(
     """A tail runs off, unless it is paid in one sum `delay` years after its origin's last age."""
     require_choice(Option("timing"), timing, TIMINGS)
     if delay is not None and not (is_number(delay) and 0 < delay <= LONGEST_TERM):
-        raise ReservingError(
-            "bad_option",
-            f"The tail's delay is {delay!r}.",
-            "Give a number of years above 0.",
-            code="bad_value",
-        )
+        raise bad_value(f"The tail's delay is {delay!r}.", "Give a number of years above 0.")
     tails = [
         (running_off(line) if delay is None else in_one_sum(line, delay)) if line.has_tail else None
         for line in moments.lines
@@ -200,14 +195,13 @@ def why_not_cash(moments: Moments) -> ReservingError | None:
     )
     if_paid = phrase('If the amounts are payments, pass `measure="paid"`.')
     if measure != "incurred":
-        return ReservingError("bad_option", f"{problem}.", if_paid, code="counts_are_not_cash")
+        return bad_option(f"{problem}.", if_paid, code="counts_are_not_cash")
     remedy = phrase("Give the paid claims too (`paid`), whose payments can be timed. {}", if_paid)
     if moments.paid is not None:
         remedy = (
             "Take the book's forecast of all that is unpaid, and not that of its incurred side."
         )
-    return ReservingError(
-        "bad_option",
+    return bad_option(
         f"{problem}: what emerges is paid later, and leaves out the payment of case reserves.",
         remedy,
         code="incurred_is_not_cash",
@@ -224,7 +218,7 @@ def _cash_notes(moments: Moments) -> list[Note]:
     return [assumption(text, code="taken_as_payments")]
 
 
-class Simulated(notebook.Result):
+class Simulated(Result):
     """What cash flows and risk share: a schedule, its draws, and the frame of their JSON."""
 
     def __init__(self, schedule: Schedule, sample: Draws, notes: Iterable[Note]) -> None:
@@ -232,10 +226,7 @@ class Simulated(notebook.Result):
         self._moments = schedule.moments
         self._notes = (*schedule.notes, *notes)
         self._status = self._moments.statuses[-1]
-
-    @property
-    def notes(self) -> tuple[Note, ...]:
-        return self._notes
+        self._is_discounted = bool((schedule.factors != 1).any())
 
     def draws(self) -> pd.DataFrame:
         """The simulated reserves.

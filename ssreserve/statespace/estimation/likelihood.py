@@ -8,7 +8,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.display.progress import progress_bar, stop_if_cancelled
-from ssreserve.errors import ReservingError
+from ssreserve.errors import bad_option
 from ssreserve.statespace.estimation.low_rank import Regression, Solution, as_regression
 from ssreserve.statespace.kalman.filter import run_filter
 from ssreserve.statespace.kalman.gls import solve_gls
@@ -50,8 +50,7 @@ class BuiltFamily:
         for member in np.ndindex(batch):
             system = self._build({name: float(value[member]) for name, value in parameters.items()})
             if system.batch_shape or not system.layout.matches(self.layout):
-                raise ReservingError(
-                    "bad_option",
+                raise bad_option(
                     "The function built a batch, or systems of different shapes.",
                     "Return one system, with the same matrices for all values.",
                     code="bad_system",

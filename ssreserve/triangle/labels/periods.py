@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import bad_option, bad_value
 from ssreserve.triangle.labels.dates import (
     full_year,
     month_label,
@@ -204,8 +204,7 @@ def read_period(option: str, label: str, calendar: Calendar) -> Period:
     text = f"{iso_month[1]}m{iso_month[2]}" if iso_month else label
     period = read_periods([text], calendar)[0]
     if period is None:
-        raise ReservingError(
-            "bad_option",
+        raise bad_option(
             phrase("{} is {!r}, which is not a period or a date.", option, label),
             "Write it as 2024, 2024Q2, 2024-06 or 2024-06-30.",
             code="bad_period",
@@ -220,12 +219,7 @@ def read_year_end(given: object) -> int | None:
     text = simplified(str(given))
     month = int(text) if text.isdecimal() and len(text) < 3 else month_number(text)
     if month is None or not 1 <= month <= 12:
-        raise ReservingError(
-            "bad_option",
-            phrase("`year_end` is {!r}.", given),
-            "Give a month, such as 6 or June.",
-            code="bad_value",
-        )
+        raise bad_value(phrase("`year_end` is {!r}.", given), "Give a month, such as 6 or June.")
     return month
 
 

@@ -11,8 +11,8 @@ from statistics import mode
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints
-from ssreserve.errors import ReservingError
-from ssreserve.notes import Note, assumption, has_note, join_names, warning
+from ssreserve.errors import bad_data
+from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.data import MAX_PERIODS, TriangleData, require_observations, require_size
 from ssreserve.triangle.labels.ages import Ages, count_ages, parse_age
 from ssreserve.triangle.labels.dates import last_day, month_label, settle_date_order
@@ -46,6 +46,7 @@ class _Placed:
     ages: Sequence[str]
     age_months: Ints
     notes: Sequence[Note]
+    has_dated_columns: bool = False
 
 
 def place_labels(
@@ -87,17 +88,16 @@ def place_labels(
         dated=axis.dated,
     )
     notes = (*placed.notes, *_unfinished([origins[-1], columns[-1]]))
-    return TriangleData(
-        placed.cells, timeline, None if exposure is None else exposure[order], None, notes
-    )
+    exposure = None if exposure is None else exposure[order]
+    data = TriangleData(placed.cells, timeline, exposure, notes=notes)
+    return replace(data, has_dated_columns=placed.has_dated_columns)
 
 
 def _order(kind: str, labels: Sequence[str], places: Ints, step: int) -> Ints:
     order = np.argsort(places, kind="stable")
     if (same := np.flatnonzero(np.diff(places[order]) == 0)).size:
         first, second = (labels[i] for i in order[same[0] : same[0] + 2])
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"The {kind} labels {first} and {second} name the same period.",
             "Merge or relabel them.",
             code="label_repeated",
@@ -126,28 +126,19 @@ def _by_valuation(
     calendar: Calendar,
 ) -> _Placed:
     if axis.length is None:
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"The development label {columns[0]} is a calendar period, but origin {origins[0]} "
             "is not.",
             "Give origins as rows and ages as columns, or label the origins with their periods.",
             code="valuations_without_dates",
         )
-    length = axis.length
-    notes = [
-        assumption(
-            "Development is labelled by valuation. Ages are shown in months.",
-            code="ages_from_valuations" if periods[-1].length == 12 else "ages_from_dates",
-        )
-    ]
+    length, name_months = axis.length, periods[-1].length != 12
+    text = "Development is labelled by valuation. Ages are shown in months."
+    notes = [assumption(text, code="ages_from_dates" if name_months else "ages_from_valuations")]
     given, periods = periods, with_late_closes_moved(periods)
     if late := [label for label, a, b in zip(columns, given, periods, strict=True) if a != b]:
-        notes.append(
-            assumption(
-                f"The close of {join_names(late)} is taken as the month-end before.",
-                code="late_close",
-            )
-        )
+        text = f"The close of {join_names(late)} is taken as the month-end before."
+        notes.append(assumption(text, code="late_close"))
     in_use = np.flatnonzero(~np.isnan(cells).all(axis=0)).tolist()
     if (odd := _ends_mid_month([periods[j] for j in in_use])) is not None:
         left_out = columns[in_use.pop(odd)]
@@ -163,12 +154,7 @@ def _by_valuation(
         axis = _infer_year_end(cells, axis, instants)
     cells, months = _rearranged_by_age(cells, axis.starts, instants, origins, columns)
     labels = [str(age) for age in months]
-    return _Placed(cells, axis.starts, length, labels, months, [*axis.notes, *notes])
-
-
-def has_dated_columns(data: TriangleData) -> bool:
-    """Whether its columns were valuations that name their months, as a plain year does not."""
-    return has_note(data.notes, "ages_from_dates")
+    return _Placed(cells, axis.starts, length, labels, months, [*axis.notes, *notes], name_months)
 
 
 def with_late_closes_moved(periods: Sequence[Period]) -> list[Period]:
@@ -193,17 +179,15 @@ def _ends_mid_month(periods: Sequence[Period]) -> int | None:
 
 def part_period_warning(valuation: str, kept: str, month_end: bool = True) -> Note:
     how = "read it" if month_end else "date it at a month-end, and read it"
-    return warning(
-        phrase(
-            "The last diagonal, at {}, does not cover a whole development period, and is left "
-            "out. The reserve is as at {}, and includes what was paid since. To use that diagonal "
-            "at its true age, {} with `true_age`.",
-            valuation,
-            kept,
-            how,
-        ),
-        code="part_diagonal_left_out" if month_end else "mid_month_left_out",
+    text = phrase(
+        "The last diagonal, at {}, does not cover a whole development period, and is left "
+        "out. The reserve is as at {}, and includes what was paid since. To use that diagonal "
+        "at its true age, {} with `true_age`.",
+        valuation,
+        kept,
+        how,
     )
+    return warning(text, code="part_diagonal_left_out" if month_end else "mid_month_left_out")
 
 
 def _valuation_instants(
@@ -234,13 +218,11 @@ def _infer_year_end(cells: Floats, origins: Origins, instants: Ints) -> Origins:
     firsts = np.where(used, instants, instants.max()).min(axis=1)
     leads = (origins.starts + step - firsts)[used.any(axis=1)] % 12
     lead = int(np.bincount(leads, minlength=1).argmax())
-    note = assumption(
-        phrase(
-            "The fiscal year ends with month {}, judging by the valuation dates (`year_end`).",
-            12 - lead,
-        ),
-        code="year_end",
+    text = phrase(
+        "The fiscal year ends with month {}, judging by the valuation dates (`year_end`).",
+        12 - lead,
     )
+    note = assumption(text, code="year_end")
     return replace(origins, starts=origins.starts - lead, notes=(*origins.notes, note))
 
 
@@ -251,8 +233,7 @@ def _rearranged_by_age(
     ages = instants[None, :] - starts[:, None]
     if (early := (ages <= 0) & (np.nan_to_num(cells) != 0)).any():
         i, j = np.argwhere(early)[0]
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"Origin {origins[i]} has an amount at {labels[j]}, before it starts "
             f"({month_label(int(starts[i]))}).",
             phrase("Correct the label or the amount. For fiscal years, pass `year_end`."),
@@ -275,12 +256,8 @@ def _by_age(
 ) -> _Placed:
     notes = list(axis.notes)
     if axis.fiscal and hints.calendar.year_end is None:
-        notes.append(
-            assumption(
-                "Diagonals are named by the year in which the fiscal year ends.",
-                code="fiscal_diagonals",
-            )
-        )
+        text = "Diagonals are named by the year in which the fiscal year ends."
+        notes.append(assumption(text, code="fiscal_diagonals"))
     parsed = [parse_age(column) for column in columns]
     if 2 * sum(map(bool, parsed)) > len(columns):
         usual = mode(age.words for age in parsed if age)
@@ -288,18 +265,13 @@ def _by_age(
         ages = count_ages(columns, list(filter(None, parsed)))
     else:
         ages = Ages(np.arange(1, len(columns) + 1), None)
-        notes.append(
-            assumption("The columns are successive ages, in the order given.", code="ages_in_order")
-        )
+        text = "The columns are successive ages, in the order given."
+        notes.append(assumption(text, code="ages_in_order"))
     step = spacing(ages.counts) or 1
     order = _order("development", columns, ages.counts, step)
     if step > 1 and ages.counts.min() == 0 and not np.nan_to_num(cells[:, order[0]]).any():
-        notes.append(
-            assumption(
-                f"Age {columns[order[0]]} holds no amounts and is left out.",
-                code="age_without_amounts",
-            )
-        )
+        text = f"Age {columns[order[0]]} holds no amounts and is left out."
+        notes.append(assumption(text, code="age_without_amounts"))
         order = order[1:]
     cells, ages = cells[:, order], replace(ages, counts=ages.counts[order])
     _require_upright(cells, origins)
@@ -312,14 +284,12 @@ def _by_age(
     length, (starts, months) = grains[best][0], layouts[best]
     labels = [columns[j] for j in order]
     if best or not axis.dated or ages.unit is None or ages.counts[0] == 0:
-        notes.append(
-            assumption(
-                f"Each origin is one {grain_name(length)}, and age {labels[0]} is "
-                f"{months[0]} month{'' if months[0] == 1 else 's'} from its start"
-                f"{', judging by the shape of the latest diagonal' if best else ''}.",
-                code="ages",
-            )
+        text = (
+            f"Each origin is one {grain_name(length)}, and age {labels[0]} is "
+            f"{months[0]} month{'' if months[0] == 1 else 's'} from its start"
+            f"{', judging by the shape of the latest diagonal' if best else ''}."
         )
+        notes.append(assumption(text, code="ages"))
     return _Placed(cells, starts, length, labels, months, notes)
 
 
@@ -383,8 +353,7 @@ def _require_upright(cells: Floats, origins: Sequence[str]) -> None:
     ends_blank = np.isnan(cells[-1, -1])
     if outline.is_upside_down and not ends_blank and outline.last[-1] == outline.width - 1:
         oldest, newest = (origins[i] for i in outline.rows[[0, -1]])
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             f"The triangle looks upside down: origin {newest} is taken to be later than origin "
             f"{oldest}, yet it has more development.",
             "Put the oldest origin first, or label the origins with their periods.",
@@ -392,8 +361,7 @@ def _require_upright(cells: Floats, origins: Sequence[str]) -> None:
         )
     amounts = outline_of(np.where(cells == 0, np.nan, cells))
     if amounts.is_right_aligned and len(amounts.rows) > 2:
-        raise ReservingError(
-            "bad_data",
+        raise bad_data(
             "The rows end together but start in different columns, so the columns do not look "
             "like ages.",
             "Start every row at the first age, or label the origins and the columns with their "

@@ -146,9 +146,8 @@ def test_a_portfolio_is_scored_on_joint_draws():
     draws = ssr.fit([line.as_of(1993) for line in lines], "mack").forecast().simulate(400)
     assert_allclose(joint["sd"], [*draws.by_line.std(axis=0), draws.total.std()])
     alone = ssr.backtest(lines[1], "odp", valuations=1993, draws=400).by_valuation()
-    assert table.loc["odp"].index.tolist() == [line.name for line in lines]
-    assert table.loc["odp", "crps"].iloc[1] == alone["crps"].iloc[1]
-    assert any("each line alone" in text for text in result.warnings)
+    assert table.loc["odp"].index.tolist() == [*(line.name for line in lines), "total"]
+    assert table.loc["odp", "expected"].iloc[1] == alone["expected"].iloc[1]
 
 
 def test_a_line_that_had_not_begun_is_a_refusal():

@@ -104,7 +104,7 @@ def test_several_files_with_mack_are_braun(run):
     ("arguments", "words"),
     [
         ("", "--example afg"),
-        ("--example afg --model mack --model odp", "--model is given 2 times"),
+        ("--example afg --model mack --model odp", "once for each scope"),
         ("--example afg --tail-years 5", "without a tail"),
         ("--example afg --example afg", "the same triangle"),
         ("nowhere.csv", "nowhere.csv"),

@@ -25,7 +25,12 @@ MODELS = [
 FILTERED = [ssr.fit(published("raa"), model, "moments").filtered for model in MODELS]
 # With priors, with a book's paired noise, and with several lines' correlated noise.
 CORRELATED = [
-    ssr.fit(ssr.load_example(x))._solution for x in ("afg", "quarg-mack", "three-classes")
+    ssr.fit(ssr.load_example(x), model)._solution
+    for x, model in (
+        ("afg", "auto"),
+        ("quarg-mack", "auto"),
+        ("three-classes", ssr.Stacked("auto")),
+    )
 ]
 FILTERED += [solution.estimate.filtered for solution in CORRELATED]
 

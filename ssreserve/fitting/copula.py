@@ -1,4 +1,4 @@
-"""Several books under a method of one: each fitted by itself, and then joined by a copula."""
+"""The matrix of the copula that joins lines: given, or estimated from their residuals."""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -7,56 +7,40 @@ from typing import Any
 import numpy as np
 
 from ssreserve.arrays import Floats, repaired_correlation
-from ssreserve.errors import ReservingError, named_refusals
-from ssreserve.fitting.presets import DEFAULT_MODEL
-from ssreserve.method import (
-    BookMethod,
-    Fit,
-    HasResiduals,
-    PairedFits,
-    Residuals,
-)
+from ssreserve.errors import bad_option
+from ssreserve.method import Fit, HasResiduals, Residuals
 from ssreserve.models.building.line_correlation import (
+    STRUCTURES,
     aligned_scores,
     given_matrix,
     sample_correlation,
 )
-from ssreserve.models.specification import Stacked
+from ssreserve.models.specification import structure_of
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.triangle.alignment import align
-from ssreserve.triangle.book import Book, sides_of
 from ssreserve.wording import phrase
 
-_PRIOR_CELLS = 16  # of no correlation between books: about a prior deviation of 0.25
+_PRIOR_CELLS = 16  # of no correlation between lines: about a prior deviation of 0.25
 _SMALLEST_EIGENVALUE = 0.01
 
 
-def fit_each_book(method: BookMethod, books: Sequence[Book], correlation: Any = None) -> PairedFits:
-    fits = {}
-    for name, book in zip(align([sides_of(x)["paid"] for x in books]).names, books, strict=True):
-        with named_refusals(line=name):
-            fits[name] = method.fit_book(book)
-    return PairedFits(fits, *_between_books(list(fits.values()), correlation))
-
-
-def _between_books(fits: Sequence[Fit[Any]], asked: Any) -> tuple[Floats, list[Note]]:
-    """The matrix of the copula that joins the books, and where it comes from."""
+def copula_matrix(fits: Sequence[Fit[Any]], asked: Any) -> tuple[Floats, list[Note]]:
+    """With where it comes from."""
     matrix = np.eye(len(fits))
-    structure = Stacked(DEFAULT_MODEL, correlation="full" if asked is None else asked).correlation
+    structure = structure_of("correlation", "full" if asked is None else asked, STRUCTURES)
     if len(fits) == 1:
         return matrix, []
     if structure == "none":
         return matrix, [
-            assumption("The books are taken as independent, as asked.", code="books_independent")
+            assumption("The lines are taken as independent, as asked.", code="books_independent")
         ]
     if structure == "by_age":
-        raise ReservingError(
-            "bad_option",
-            f"The {fits[0].model} model correlates books' total reserves, and not their ages.",
+        raise bad_option(
+            "A copula correlates the lines' total reserves, and not their ages.",
             phrase("Give none, constant, full, a number or a matrix (`correlation`)."),
             code="bad_correlation",
         )
-    how = "Each book is fitted by itself, and a normal copula joins their total reserves."
+    how = "Each line is fitted by itself, and a normal copula joins their total reserves."
     if not isinstance(structure, str):
         return given_matrix(structure, len(fits)), [
             assumption(f"{how} Its matrix is given.", code="correlation_given")
@@ -68,7 +52,7 @@ def _between_books(fits: Sequence[Fit[Any]], asked: Any) -> tuple[Floats, list[N
         unknown.append(np.isnan(matrix[p, q]))
     notes = []
     if not all(unknown):
-        source = "Its correlations are those of the books' residuals, shrunk toward 0."
+        source = "Its correlations are those of the lines' residuals, shrunk toward 0."
         notes.append(assumption(f"{how} {source}", code="correlation_estimated"))
         if structure == "constant":
             apart = ~np.eye(len(fits), dtype=bool)
@@ -77,7 +61,7 @@ def _between_books(fits: Sequence[Fit[Any]], asked: Any) -> tuple[Floats, list[N
         notes.append(
             warning(
                 phrase(
-                    "Books with no residuals in common are taken as independent, so the total's "
+                    "Lines with no residuals in common are taken as independent, so the total's "
                     "range is too narrow if they move together. Give a number for that "
                     "(`correlation`)."
                 ),
@@ -89,7 +73,7 @@ def _between_books(fits: Sequence[Fit[Any]], asked: Any) -> tuple[Floats, list[N
         matrix = repaired_correlation(matrix, _SMALLEST_EIGENVALUE)
         notes.append(
             warning(
-                "The books' correlations are impossible together, and are repaired.",
+                "The lines' correlations are impossible together, and are repaired.",
                 code="correlations_repaired",
             )
         )

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.errors import ReservingError
-from ssreserve.method import Fit, OneYearTables, one_year_tables_of
+from ssreserve.method.contract import Fit
+from ssreserve.method.one_year import OneYearTables, one_year_tables_of
 from ssreserve.notes import assumption
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.base import moments_of

@@ -1,0 +1,146 @@
+"""The description of what is fitted: a company of lines, each with its methods."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from ssreserve.display.progress import progress_bar
+from ssreserve.errors import named_refusals
+from ssreserve.fitting.dependence import Joining
+from ssreserve.method.borrowing import BorrowedRange, RangeModel
+from ssreserve.method.sides import SeparateFits
+from ssreserve.method.spec import MethodSpec
+from ssreserve.notes import Note
+from ssreserve.selection.candidate import side_unnamed
+from ssreserve.selection.choices import SELECTED
+from ssreserve.selection.method import Selection, SelectionFit
+from ssreserve.triangle.line import SIDES, Line, Side
+
+
+@dataclass(frozen=True)
+class LineSpec:
+    """How one line is reserved.
+
+    Attributes
+    ----------
+    model : MethodSpec
+        For every origin, or for those that the selection leaves.
+    range_model : LineSpec, optional
+        What lends a range to a selection, or to a model that has none.
+    selection : Selection, optional
+    """
+
+    model: MethodSpec
+    range_model: "LineSpec | None" = None
+    selection: Selection | None = None
+
+    @property
+    def name(self) -> str:
+        return SELECTED if self.selection else self.model.method.name
+
+    @property
+    def methods(self) -> list[MethodSpec]:
+        """All that it may fit."""
+        own = [x.spec for x in self.selection.candidates] if self.selection else [self.model]
+        return own + (self.range_model.methods if self.range_model else [])
+
+    @property
+    def fits_sides_apart(self) -> bool:
+        """Whether it is of a book, and gives each side its own ultimate."""
+        return len(self.model.methods) > 1 and not (self.selection or self.model.is_joint)
+
+    def of_side(self, side: Side, book: Line) -> "LineSpec":
+        lender = self.range_model and self.range_model.of_side(side, book)
+        return LineSpec(self.model.of_side(side, book), lender)
+
+    def claims(self, line: Line) -> Line:
+        """With the exclusions of its one method, or those that a selection's methods share."""
+        exclusions = (self.selection or self.model).exclusions
+        return line.excluding(exclusions, strictly=False)
+
+    def require_exclusions(self, line: Line) -> None:
+        """Refuse one that names no ratio of today's data."""
+        for by_side in dict.fromkeys(tuple(x.exclusions.items()) for x in self.methods):
+            if any(exclusions.named for _, exclusions in by_side):
+                line.excluding(dict(by_side))
+
+    def fit(self, line: Line) -> Any:
+        return Company({line.name.strip() or "line 1": self}).fit([line])
+
+
+@dataclass(frozen=True)
+class Company:
+    """Lines by name, and how they move together. With no `joining`, it is one line by itself.
+
+    It holds no amounts, so the same description fits the lines at any valuation.
+    """
+
+    lines: Mapping[str, LineSpec]
+    joining: Joining | None = None
+
+    @property
+    def name(self) -> str:
+        return ", ".join(dict.fromkeys(line.name for line in self.lines.values()))
+
+    @property
+    def selects(self) -> bool:
+        return any(line.selection for line in self.lines.values())
+
+    @property
+    def fits_sides_apart(self) -> bool:
+        return all(line.fits_sides_apart for line in self.lines.values())
+
+    @property
+    def range_model(self) -> "Company | None":
+        """What lends the lines their range, if they all borrow one."""
+        lenders = {name: x.range_model for name, x in self.lines.items() if x.range_model}
+        return replace(self, lines=lenders) if len(lenders) == len(self.lines) else None
+
+    def claims(self, lines: Sequence[Line]) -> Any:
+        """The line, or a list of them, each as `LineSpec.claims` has it."""
+        found = [spec.claims(x) for spec, x in zip(self.lines.values(), lines, strict=True)]
+        return found if self.joining else found[0]
+
+    @progress_bar("Fitting")
+    def fit(self, lines: Sequence[Line]) -> Any:
+        """The `Fit` of these lines, which are in the order of its own."""
+        specs = list(self.lines.values())
+        if self.fits_sides_apart:
+            sides = {side: self.fit_side(side, lines) for side in SIDES}
+            notes = [side_unnamed(self.name, self.name)] if self.range_model else []
+            return SeparateFits(self.claims(lines), sides, notes)
+        if lender := self.range_model:
+            return self._borrowing(RangeModel(lender.name, partial(lender.fit, lines)), lines)
+        if self.joining is None:
+            return specs[0].model.fit(lines[0])
+        return self.joining.between([x.model for x in specs]).fit(self.lines, lines)
+
+    def fit_side(self, side: Side, books: Sequence[Line]) -> Any:
+        """One side of the books, as if the other were not known."""
+        pairs = zip(self.lines.items(), books, strict=True)
+        alone = replace(self, lines={name: x.of_side(side, book) for (name, x), book in pairs})
+        with named_refusals(side=side):
+            return alone.fit([(x.sides if self.joining else x.triangles)[side] for x in books])
+
+    def for_the_past(self, today: Sequence[Line]) -> tuple["Company", list[Note]]:
+        """To refit to the lines as they stood earlier, with how that differs from today's fit."""
+        lines, notes = dict(self.lines), list[Note]()
+        for (name, spec), line in zip(self.lines.items(), today, strict=True):
+            if spec.selection:
+                selection, found = spec.selection.for_the_past(line)
+                lines[name], notes = replace(spec, selection=selection), notes + found
+        return replace(self, lines=lines), list(dict.fromkeys(notes))
+
+    def _borrowing(self, range_model: RangeModel, lines: Sequence[Line]) -> Any:
+        if selections := {name: x.selection for name, x in self.lines.items() if x.selection}:
+            return SelectionFit(selections, lines, range_model)
+        fits: dict[str, Any] = {}
+        for (name, spec), line in zip(self.lines.items(), lines, strict=True):
+            with named_refusals(line=name if self.joining else ""):
+                fits[name] = spec.model.fit(line)
+        if self.joining:
+            return BorrowedRange(self.name, fits, range_model)
+        (only,) = fits.values()
+        only.borrow(range_model)
+        return only

@@ -1,0 +1,167 @@
+"""How lines move together: by a copula, as de Jong's stacked model, or as Braun's chain ladders.
+
+A method fits one line. Each class here takes several lines' methods, and fits their sum.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import Any
+
+from ssreserve.chainladder.mack.braun import BraunFit
+from ssreserve.chainladder.mack.model import Mack
+from ssreserve.errors import (
+    bad_option,
+    does_not_apply,
+    named_refusals,
+    require_choice,
+)
+from ssreserve.fitting.copula import copula_matrix
+from ssreserve.method.paired import PairedFits
+from ssreserve.method.spec import MethodSpec
+from ssreserve.models.estimation import solve
+from ssreserve.models.method import StateSpace
+from ssreserve.models.results import StackedFit
+from ssreserve.models.specification import Stacked, version_of
+from ssreserve.notes import warning
+from ssreserve.options import option
+from ssreserve.triangle.line import Line
+from ssreserve.values import NUMBER_OR_WORD
+from ssreserve.wording import Option, phrase
+
+_STACKED_BY_DEFAULT = (None, "auto-1", "auto-2")  # the paper's models, and these versions
+
+
+@dataclass(frozen=True, kw_only=True)
+class Joining:
+    """What is asked of the dependence. `first_column` is the stacked model's."""
+
+    heading = "Several lines"
+
+    joined_by: str | None = option(
+        None, "KIND", "copula, stacked, braun or none. [default: as suits the model]"
+    )
+    correlation: Any = option(
+        None,
+        "KIND",
+        "Between lines: none, constant, full, by_age or a number.",
+        kind=NUMBER_OR_WORD,
+    )
+    calendar_correlation: Any = option(
+        None,
+        "KIND",
+        "Between their calendar shocks: the same, except by_age.",
+        kind=NUMBER_OR_WORD,
+        rare=True,
+    )
+    first_column: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.joined_by is not None:
+            require_choice(Option("joined_by"), self.joined_by, [*_KINDS, "none"])
+        if self.joined_by == "none" and self.correlation is not None:
+            raise does_not_apply("correlation", "independent lines")
+
+    def between(self, specs: Sequence[MethodSpec]) -> "Dependence":
+        """What was asked for, or else the first kind that is the usual one for these methods."""
+        if self.joined_by == "none":
+            return replace(self, joined_by="copula", correlation="none").between(specs)
+        kinds = {name: kind(self) for name, kind in _KINDS.items() if kind.suits(specs)}
+        name = self.joined_by or next((k for k, x in kinds.items() if x.is_usual(specs)), "copula")
+        if name not in kinds:
+            models = ", ".join(dict.fromkeys(x.method.name for x in specs))
+            raise bad_option(
+                f"Lines under {models} cannot be joined by {name}.",
+                phrase("Choose from {} (`joined_by`), or another `model`.", ", ".join(kinds)),
+                code="dependence_does_not_suit",
+            )
+        return kinds[name]
+
+
+@dataclass(frozen=True)
+class Dependence:
+    asked: Joining
+
+    @staticmethod
+    def suits(specs: Sequence[MethodSpec]) -> bool:
+        raise NotImplementedError
+
+    def is_usual(self, specs: Sequence[MethodSpec]) -> bool:
+        return True
+
+    def fit(self, specs: Mapping[str, Any], lines: Sequence[Line]) -> Any:
+        """`specs` has each line's `LineSpec`, by name."""
+        raise NotImplementedError
+
+
+class Braun(Dependence):
+    """Each line's chain ladder, with the correlations of their link ratios at each age."""
+
+    @staticmethod
+    def suits(specs: Sequence[MethodSpec]) -> bool:
+        return all(len(x.methods) == 1 and isinstance(x.method, Mack) for x in specs)
+
+    def fit(self, specs: Mapping[str, Any], lines: Sequence[Line]) -> BraunFit:
+        options = next(iter(specs.values())).model.method
+        if self.asked.correlation is not None:
+            options = replace(options, correlation=self.asked.correlation)
+        return BraunFit(list(_each_alone(specs, lines).values()), options)
+
+
+class StackedLines(Dependence):
+    """One state-space system, whose lines inform each other's estimates."""
+
+    @staticmethod
+    def suits(specs: Sequence[MethodSpec]) -> bool:
+        return all(len(x.methods) == 1 and isinstance(x.method, StateSpace) for x in specs)
+
+    def is_usual(self, specs: Sequence[MethodSpec]) -> bool:
+        """Under today's `auto` a line keeps its own figures, unless only this can do as asked."""
+        by_age = isinstance(self.asked.correlation, str) and self.asked.correlation == "by_age"
+        models = [x.method.model for x in specs]  # type: ignore[attr-defined]
+        usual = (isinstance(x, Stacked) or version_of(x) in _STACKED_BY_DEFAULT for x in models)
+        return by_age or self.asked.calendar_correlation is not None or all(usual)
+
+    def fit(self, specs: Mapping[str, Any], lines: Sequence[Line]) -> StackedFit:
+        own = [spec.model for spec in specs.values()]
+        models = [x.method.stacked.for_lines(len(own))[k] for k, x in enumerate(own)]
+        first, asked = own[0].method, vars(self.asked) | {"joined_by": None}
+        stacked = first.stacked.changed(
+            models=models if any(x != models[0] for x in models) else models[:1],
+            **{key: x for key, x in asked.items() if x is not None},
+        )
+        triangles = [x.prepared(line).lead for x, line in zip(own, lines, strict=True)]
+        estimation = first.method, first.fixed, first.priors, first.seed
+        return StackedFit(solve(stacked, triangles, *estimation))
+
+
+class Copula(Dependence):
+    """Each line is fitted by itself, by any method, and a normal copula joins their totals."""
+
+    @staticmethod
+    def suits(specs: Sequence[MethodSpec]) -> bool:
+        models = (getattr(x.method, "model", None) for x in specs if len(x.methods) == 1)
+        return not any(isinstance(model, Stacked) for model in models)
+
+    def fit(self, specs: Mapping[str, Any], lines: Sequence[Line]) -> PairedFits:
+        fits, as_one_system = _each_alone(specs, lines), None
+        if StackedLines.suits([spec.model for spec in specs.values()]):
+            text = (
+                "These figures are those of the lines as one stacked model, so they differ a "
+                "little from their forecast, which fits each by itself."
+            )
+            noted = [x.noting(warning(text, code="figures_of_stacked_model")) for x in lines]
+            as_one_system = cache(partial(StackedLines(self.asked).fit, specs, noted))
+        found = copula_matrix(list(fits.values()), self.asked.correlation)
+        return PairedFits(fits, *found, as_one_system)
+
+
+_KINDS: dict[str, type[Dependence]] = {"braun": Braun, "stacked": StackedLines, "copula": Copula}
+
+
+def _each_alone(specs: Mapping[str, Any], lines: Sequence[Line]) -> dict[str, Any]:
+    fits = {}
+    for (name, spec), line in zip(specs.items(), lines, strict=True):
+        with named_refusals(line=name):
+            fits[name] = spec.fit(line)
+    return fits

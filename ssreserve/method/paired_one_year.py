@@ -1,0 +1,112 @@
+"""The one-year result of lines that a copula joins.
+
+Each line keeps its own. The copula does not say when the shared error emerges, so in every year
+the lines' results are taken to be as correlated as their errors to ultimate are::
+
+    s² = Σ s_p² + r Σ_{p≠q} s_p s_q,
+
+where r makes the same equation true of the errors to ultimate. Each year's draws are paired by the
+copula, in the order of the lines' totals.
+"""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ssreserve.arrays import Floats, covariance_root
+from ssreserve.method.one_year import OneYearTables
+from ssreserve.notes import assumption
+from ssreserve.reserves import monte_carlo
+from ssreserve.reserves.portfolio import PortfolioForecast
+from ssreserve.triangle.alignment import notes_by_line
+
+_AT_RISK = ["value_at_risk", "value_at_risk_mc_se"]
+
+
+def paired_one_year(
+    forecast: PortfolioForecast,
+    lines: Sequence[OneYearTables],
+    correlation: Floats,
+    level: float,
+    seed: int,
+) -> OneYearTables:
+    names, summary = list(forecast.lines), forecast.summary()
+
+    def by_line(tables: Iterable[pd.DataFrame], column: str, index: pd.Index) -> pd.DataFrame:
+        return pd.concat([x[column] for x in tables], axis=1).reindex(index)
+
+    origins = [x.by_origin for x in lines]
+    own, cross = _squares(by_line(origins, "se", summary.index))
+    r = ((summary["se"] ** 2 - own) / cross.where(cross > 0)).fillna(0).clip(-1, 1)
+    own, cross = _squares(by_line(origins, "one_year_se", summary.index))
+    by_origin = summary[["reserve", "se", "status"]].copy()
+    by_origin.insert(1, "one_year_se", (own + r * cross).clip(lower=0) ** 0.5)
+    totals = pd.DataFrame([x.iloc[-1] for x in origins], pd.Index(names, name="line"))
+    if (totals["status"] != "ok").any():
+        by_origin.loc["total", "status"] = "incomplete"
+    years = max((x.run_off.index for x in lines), key=len)
+    own, cross = _squares(by_line((x.run_off for x in lines), "one_year_se", years))
+    run_off = ((own + r.iloc[-1] * cross).clip(lower=0) ** 0.5).to_frame("one_year_se")
+
+    sample = None
+    if all(x.draws for x in lines):
+        sample = _paired(names, [x.draws() for x in lines if x.draws], correlation, seed)
+        columns = [*(f"origin {x}" for x in summary.index[:-1]), "total"]
+        by_origin = by_origin.drop(columns="status").join(
+            _at_risk(sample, columns, by_origin.index, level).assign(status=by_origin["status"])
+        )
+        run_off = run_off.join(_at_risk(sample, [f"year {x}" for x in years], years, level))
+    note = assumption(
+        "Each line has its own one-year result. In every year, they are taken to move together "
+        "as the lines' reserves do.",
+        code="one_year_paired",
+    )
+    return OneYearTables(
+        forecast,
+        by_origin,
+        run_off,
+        (*notes_by_line(names, [x.notes for x in lines]), note),
+        pd.concat([totals[by_origin.columns], by_origin.iloc[-1:]]).rename_axis("line"),
+        None if sample is None else sample.copy,
+        lines[0].draw_count if sample is not None else None,
+        all(x.merz_wuthrich for x in lines),
+    )
+
+
+def _squares(errors: pd.DataFrame) -> "tuple[pd.Series[float], pd.Series[float]]":
+    """Σ s_p² and Σ_{p≠q} s_p s_q for each row, over the lines that have it."""
+    own = (errors**2).sum(axis=1, min_count=1)
+    return own, errors.sum(axis=1) ** 2 - own
+
+
+def _paired(
+    names: Sequence[str], samples: Sequence[pd.DataFrame], correlation: Floats, seed: int
+) -> pd.DataFrame:
+    rng, root = np.random.default_rng([seed, 1]), covariance_root(correlation)
+    sums: dict[str, Floats] = {}
+    for year in dict.fromkeys(x for one in samples for x in one if str(x).startswith("year ")):
+        ranks = (root @ rng.standard_normal((len(samples), len(samples[0])))).argsort().argsort()
+        for name, one, rank in zip(names, samples, ranks, strict=True):
+            if year not in one:
+                continue
+            if year == "year 1":  # which is also by origin and by line
+                later = one.filter(regex="^year ").columns[1:]
+                one = one.drop(columns=later).assign(**{f"line {name}": one["total"]})
+            else:
+                one = one[[year]]
+            for column, draws in one.iloc[one[year].to_numpy().argsort()[rank]].items():
+                sums[str(column)] = sums.get(str(column), 0.0) + draws.to_numpy()
+    order = sorted(sums, key=lambda x: ["total", "origin", "line", "year"].index(x.split()[0]))
+    return pd.DataFrame(sums, samples[0].index)[order]
+
+
+def _at_risk(
+    sample: pd.DataFrame, columns: Sequence[str], index: pd.Index, level: float
+) -> pd.DataFrame:
+    """NaN for an origin that has no result."""
+    found = np.full((len(columns), 2), np.nan)
+    for row, column in enumerate(columns):
+        if column in sample:
+            found[row] = np.ravel(monte_carlo.quantiles(sample[column].to_numpy(), [level]))
+    return pd.DataFrame(found, index, _AT_RISK)

@@ -1,0 +1,181 @@
+"""A line of business: whichever triangles it has, by measure."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+from ssreserve.display.result import Result
+from ssreserve.errors import ReservingError, named_refusals
+from ssreserve.notes import Note
+from ssreserve.triangle.exclusions import Exclusions
+
+if TYPE_CHECKING:
+    from ssreserve.triangle.core import Triangle
+
+Side = Literal["paid", "incurred"]
+SIDES: tuple[Side, Side] = ("paid", "incurred")
+
+
+class Line(Result):
+    """The triangles of one business, by measure. Immutable.
+
+    A `Triangle` is a line of one, and a `Book` is one that has both paid and incurred claims.
+    Others, such as claim counts, go with them to each valuation and grain.
+
+    Parameters
+    ----------
+    triangles : dict of str to Triangle
+        The first has the amounts that are forecast.
+    name : str, optional
+    """
+
+    is_book = False
+
+    def __init__(self, triangles: Mapping[str, "Triangle"], name: str = "") -> None:
+        self._triangles, self._name = dict(triangles), str(name)
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+    @property
+    def triangles(self) -> dict[str, "Triangle"]:
+        """All that it holds, by measure."""
+        return dict(self._triangles)
+
+    @property
+    def sides(self) -> dict[Side, "Triangle"]:
+        """Those that are forecast, under the line's name. One alone stands where paid would."""
+        return {"paid": next(iter(self._triangles.values())).replaced(name=self.name)}
+
+    @property
+    def lead(self) -> "Triangle":
+        """The side that a reserve is measured from: a book's payments, or the only one."""
+        return self.sides["paid"]
+
+    @property
+    def origins(self) -> tuple[str, ...]:
+        return self.lead.origins
+
+    @property
+    def valuation(self) -> str:
+        """The calendar period of the latest diagonal."""
+        return self.lead.valuation
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return self.lead.notes
+
+    def exclude(
+        self,
+        *,
+        cells: Iterable[tuple[object, object]] = (),
+        origins: Iterable[object] = (),
+        diagonals: Iterable[object] = (),
+        keep_last: int | None = None,
+        highest: int = 0,
+        lowest: int = 0,
+    ) -> Self:
+        """A copy with link ratios left out of estimation, on each side and for every method.
+
+        The amounts stay, and so do the latest values that factors are applied to.
+
+        Parameters
+        ----------
+        cells : iterable of (origin, age)
+            The ratios that start at these cells. In a book, a name needs to be in only one side.
+        origins : iterable
+            Every ratio of these origins.
+        diagonals : iterable
+            The development during these calendar periods.
+        keep_last : int, optional
+            Keep only this many of the latest ratios at each age.
+        highest : int
+            Then leave out this many of the highest that remain at each age.
+        lowest : int
+            And this many of the lowest.
+
+        Returns
+        -------
+        Triangle or Book
+            With the exclusions added to any that it had, and recorded in its notes.
+        """
+        named: dict[str, Any] = {"cells": cells, "origins": origins, "diagonals": diagonals}
+        rules = Exclusions(**named, keep_last=keep_last, highest=highest, lowest=lowest)
+        return self.excluding(dict.fromkeys(SIDES, rules))
+
+    def excluding(self, by_side: Mapping[Side, Exclusions], strictly: bool = True) -> Self:
+        """With each side's own exclusions. `strictly`, a name that fits no side is refused."""
+        triangles = self.triangles
+        measures = dict(zip(triangles, self.sides, strict=False))
+        rules = {x: by_side[side] for x, side in measures.items() if by_side[side] != Exclusions()}
+        for kind, name in dict.fromkeys(x for one in rules.values() for x in one.named):
+            meant = [x for x, one in rules.items() if name in getattr(one, kind)]
+            refusals = []
+            for measure in meant:
+                try:
+                    triangles[measure] = triangles[measure].without(
+                        Exclusions.from_mapping({kind: [name]})
+                    )
+                except ReservingError as refusal:
+                    refusals.append(refusal)
+            if strictly and len(refusals) == len(meant):
+                raise refusals[0]
+        triangles |= {x: triangles[x].without(one.by_rule) for x, one in rules.items()}
+        return self._holding(triangles) if rules else self
+
+    def as_of(self, period: object) -> Self:
+        """The line as it stood at an earlier valuation.
+
+        Parameters
+        ----------
+        period : str or int
+            As for `Triangle.as_of`.
+
+        Returns
+        -------
+        Line or Book
+        """
+        if all(x.timeline.dated for x in self.triangles.values()):
+            return self.changed(lambda one: one.as_of(period))
+        # Numbered diagonals count from each triangle's own first origin.
+        back = self.lead.timeline.latest_diagonal - self.lead.as_of(period).timeline.latest_diagonal
+        return self.changed(lambda one: one.as_of(one.timeline.latest_diagonal - back + 1))
+
+    def regrain(
+        self,
+        grain: str | None = None,
+        *,
+        origin_grain: str | None = None,
+        development_grain: str | None = None,
+        year_end: int | str | None = None,
+    ) -> Self:
+        """The line in longer periods.
+
+        Parameters
+        ----------
+        grain, origin_grain, development_grain, year_end
+            As for `Triangle.regrain`.
+
+        Returns
+        -------
+        Line or Book
+        """
+        grains = {"origin_grain": origin_grain, "development_grain": development_grain}
+        return self.changed(lambda one: one.regrain(grain, **grains, year_end=year_end))
+
+    def changed(self, change: Callable[["Triangle"], "Triangle"]) -> Self:
+        """With each of its triangles changed."""
+        triangles: dict[str, Triangle] = {}
+        for measure, triangle in self.triangles.items():
+            with named_refusals(side=measure if triangles else ""):
+                triangles[measure] = change(triangle)
+        return self._holding(triangles)
+
+    def noting(self, *notes: Note) -> Self:
+        return self.changed(lambda x: x.replaced(notes=(*x.notes, *notes))) if notes else self
+
+    def _holding(self, triangles: Mapping[str, "Triangle"]) -> Self:
+        return type(self)(triangles, self.name)
+
+
+Claims = Line | Sequence[Line]
