@@ -36,6 +36,7 @@ from ssreserve.reserves.valuation.risk import Risk
 from ssreserve.review.core import Review
 from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.line import Line
 from ssreserve.version import __version__
 
 __all__ = [
@@ -52,6 +53,7 @@ __all__ = [
     "Fit",
     "Forecast",
     "LikelihoodRatioTest",
+    "Line",
     "Mack",
     "MackFit",
     "Method",

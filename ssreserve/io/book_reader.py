@@ -98,7 +98,7 @@ def found_sides(source: Any, names: Names, options: ReadOptions) -> dict[Measure
     options.forbid(["count", "measure"], "a book")
     if source is None:
         _require_pair(names, "given")
-        return {measure: _from_file(file, measure, options) for measure, file in names.items()}
+        return {measure: side_in(file, measure, options) for measure, file in names.items()}
     with found_tables(source, options) as tables:
         return sides_in(tables, names, _on_other_sheets(source, tables, names))
 
@@ -110,7 +110,7 @@ def _on_other_sheets(source: Any, tables: Tables, names: Names) -> dict[Measure,
     others = [sheet.name for sheet in tables.sheets[1:]]
     own = {place.measure for place in places_in(tables, usable_blocks(tables)) if place.column}
     return {
-        measure: _from_file(source, measure, replace(tables.options, sheet=name, block=None))
+        measure: side_in(source, measure, replace(tables.options, sheet=name, block=None))
         for measure, name in names.items()
         if isinstance(name, str) and matching(name, others) and measure not in own
     }
@@ -249,7 +249,7 @@ def sides_in(
     files = dict(apart or {})
     places = {m: named_place(tables, m, name) for m, name in names.items() if m not in files}
     chosen = {m: place for m, place in places.items() if place is not None}
-    files |= {m: _from_file(names[m], m, tables.options) for m in places if m not in chosen}
+    files |= {m: side_in(names[m], m, tables.options) for m in places if m not in chosen}
     taken = [str(place) for place in chosen.values()]
     if len(set(taken)) < len(taken):
         raise bad_option(
@@ -287,7 +287,7 @@ def _require_pair(measures: Mapping[Measure, object], how: str) -> None:
         )
 
 
-def _from_file(file: Any, measure: Measure, options: ReadOptions) -> Side:
+def side_in(file: Any, measure: Measure, options: ReadOptions) -> Side:
     if isinstance(file, Triangle) or is_chainladder(file):
         raise bad_option(
             phrase("`{}` is a finished triangle.", measure),

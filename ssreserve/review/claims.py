@@ -1,14 +1,14 @@
 """From a review's files and reading options to its triangles or books."""
 
 import sys
-from dataclasses import replace
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 from ssreserve.errors import ReservingError, bad_option, does_not_apply, named_refusals
 from ssreserve.fitting.scopes import layers_of, require_scopes, scopes_of
 from ssreserve.io.book_places import is_pair
-from ssreserve.io.book_reader import book_of, found_sides, read_book
+from ssreserve.io.book_reader import book_of, found_sides, read_book, side_in
 from ssreserve.io.examples import BOOKS, example_lines, load_example
 from ssreserve.io.formats.detect import source_name
 from ssreserve.io.interpret.build import finished
@@ -18,16 +18,16 @@ from ssreserve.io.reader import read_or, read_triangle
 from ssreserve.notes import assumption
 from ssreserve.review.earlier_rules import marked_as_signed
 from ssreserve.review.first_release import as_first_read
-from ssreserve.review.paths import is_file
 from ssreserve.review.settings import Settings, group_of
 from ssreserve.review.signed import named_files, reading_of
 from ssreserve.review.tables import SETTINGS, Sources
 from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.line import SIDES, Line
+from ssreserve.triangle.line import SIDES, Line, Side
 from ssreserve.triangle.measure import measure_named
 from ssreserve.wording import phrase
 
+_PLACES = ("sheet", "block", "range", "value", "where")
 _KINDS = ("incremental", "cumulative")
 _OF_EXAMPLES = ("grain", "origin_grain", "development_grain", "confirm")
 
@@ -95,7 +95,7 @@ def _read(settings: Settings, name: str, file: str | None) -> Line:
     paid, incurred = (reading_of(settings, file or "", scopes_of(name, side)) for side in SIDES)
     source, (options, sides) = file and opened(file), paid
     if paid != incurred:
-        line = _read_by_side(source, name, paid, incurred)
+        line = _read_by_side(source, name, {"paid": paid, "incurred": incurred})
     elif names := side_keywords(sides):
         line = read_book(source, **names, **options.to_mapping())
     else:
@@ -109,22 +109,22 @@ def _read(settings: Settings, name: str, file: str | None) -> Line:
     )
 
 
-def _read_by_side(source: Any, name: str, *readings: tuple[ReadOptions, BookOptions]) -> Line:
+def _read_by_side(source: Any, name: str, readings: Mapping[Side, tuple[Any, BookOptions]]) -> Line:
     """A book whose sides have options of their own. A file that is named for one side is that."""
-    triangles: dict[Any, Triangle] = {}
-    for side, (options, sides) in zip(SIDES, readings, strict=True):
-        names: Any = side_keywords(sides)
-        measure: Any = (
-            "case" if side == "incurred" and names.keys() - {"paid"} == {"case"} else side
-        )
+    (paid, sides), (incurred, _) = readings.values()
+    names: Any = side_keywords(sides)
+    is_placed = any(getattr(paid, key) != getattr(incurred, key) for key in _PLACES)
+    if not (is_placed or names) and (only := measure_named([name])) in SIDES:
+        return read_triangle(source, **readings[only][0].to_mapping())  # type: ignore[index]
+    triangles = {}
+    for side, (options, _) in readings.items():
         with named_refusals(side=side):
-            if source is None or (measure in names and not is_file(names[measure])):
-                triangles[measure] = found_sides(source, names, options)[measure].read()
-            elif names or measure_named([name]) not in set(SIDES) - {side}:
-                given = replace(options, measure=measure).to_mapping()
-                triangles[measure] = read_triangle(names.get(measure, source), **given)
-    if len(triangles) == 1:
-        return next(iter(triangles.values()))
+            if is_placed and source is not None and not names:
+                found: Any = {side: side_in(source, side, options)}
+            else:
+                found = found_sides(source, names, options)
+            measure: Any = side if side in found else "case"
+            triangles[measure] = found[measure].read()
     return book_of(triangles, name or " and ".join(map(source_name, names.values())))
 
 

@@ -1,8 +1,9 @@
 """A line of business: whichever triangles it has, by measure."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, Self
 
+from ssreserve.display.blocks import Block, Table, Title
 from ssreserve.display.result import Result
 from ssreserve.errors import ReservingError, named_refusals
 from ssreserve.notes import Note
@@ -26,6 +27,14 @@ class Line(Result):
     triangles : dict of str to Triangle
         The first has the amounts that are forecast.
     name : str, optional
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> paid = ssr.load_example("taylor-ashe")
+    >>> counts = ssr.Triangle(paid.to_frame() // 5000, measure="count")
+    >>> ssr.Line({"paid": paid, "closed": counts}).as_of(2008).triangles["closed"].valuation
+    '2008'
     """
 
     is_book = False
@@ -173,6 +182,11 @@ class Line(Result):
 
     def noting(self, *notes: Note) -> Self:
         return self.changed(lambda x: x.replaced(notes=(*x.notes, *notes))) if notes else self
+
+    def blocks(self) -> Iterator[Block]:
+        yield Title(f"{self.name or 'Line'}: {', '.join(self.triangles)}")
+        for measure, triangle in self.triangles.items():
+            yield Table(measure, triangle.to_frame(), grid=True, blanks="")
 
     def _holding(self, triangles: Mapping[str, "Triangle"]) -> Self:
         return type(self)(triangles, self.name)
