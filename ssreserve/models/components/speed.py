@@ -29,6 +29,7 @@ class SpeedTrend(PriorComponent):
 
     give: float = setting()
     most_explained: float = setting()  # the largest F
+    widest: float = setting()  # the largest give · |ψ̂| · F
 
     name = "speed"
     rank = 60
@@ -40,7 +41,8 @@ class SpeedTrend(PriorComponent):
         y = np.nan_to_num((factors.delta - factors.means) / units)[:, 1:]
         estimate = (x * y).sum() / ((x * x).sum() + SAME)
         explained, left = estimate * (x * y).sum(), ((y - estimate * x) ** 2).sum() + SAME
-        shown = self.give * estimate * min(explained / left, self.most_explained)
+        shown = self.give * abs(estimate) * min(explained / left, self.most_explained)
+        shown = min(shown, self.widest)  # a few ratios can show any trend at all
 
         def size(values: Values) -> Floats:
             is_on = usual(values) > 0

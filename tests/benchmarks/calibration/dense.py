@@ -85,7 +85,7 @@ def trend_size(f, case, side, xp):
     x, y = side.typical * case.centred * case.seen * per_unit, y * per_unit
     estimate = (x * y).sum() / ((x * x).sum() + TINY)
     explained = estimate * (x * y).sum() / (((y - estimate * x) ** 2).sum() + TINY)
-    shown = f.trend_give * estimate * xp.minimum(explained, 40)
+    shown = xp.minimum(f.trend_give * xp.abs(estimate) * xp.minimum(explained, 40), 0.1)
     return xp.sqrt(f.speed_trend**2 * side.roughness + shown**2)
 
 
