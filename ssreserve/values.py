@@ -124,7 +124,7 @@ NUMBER = One("a finite number, such as 0.03 or 3%", _number)
 COUNT = One("a whole number", _count)
 TEXT = One("text in quotes", _text)
 FILE = One("a file's name in quotes", _text, names_file=True)
-NUMBER_OR_WORD = One("a number, or a word in quotes", _number_or_text)
+NUMBER_OR_WORD = One("a number with no thousands separator, or a word in quotes", _number_or_text)
 SWITCH = One("true or false", _switch)
 
 
@@ -188,8 +188,9 @@ class Grid(Kind):
     def typed(self, texts: Sequence[str]) -> Any:
         first, *others = (piece.strip() for piece in TEXT.typed(texts).split(","))
         # 25,000 is one amount with a separator, far more often than it is 25 and 0.
-        if any(len(piece) == 3 and piece.isdecimal() for piece in others):
-            raise TypeError("with no thousands separators. Commas part the values of a grid")
+        # Nor is 03, as in 0,03, a value of its own.
+        if any(re.fullmatch(r"\d{3}|0\d+%?", piece) for piece in others):
+            raise TypeError("with no thousands separators, and a decimal point. Commas part a grid")
         return self.plain([first, *others] if others else first)
 
 
@@ -198,13 +199,15 @@ class ByKey(Kind):
     """A table by origin, age or name, whose flag is KEY=VALUE.
 
     With `whole`, one value may stand for the table. With `rest`, that value also stays for the
-    keys that later entries do not name. With `names_file`, text names a file that holds it.
+    keys that later entries do not name. With `names_file`, text names a file that holds it. If it
+    `adds`, a narrower scope replaces only the keys that it names.
     """
 
     item: Kind
     whole: bool = False
     rest: bool = False
     names_file: bool = False
+    adds: bool = False
     repeats = is_table = True
 
     @property

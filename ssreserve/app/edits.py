@@ -6,7 +6,7 @@ from typing import Any
 
 from ssreserve.app import methods, succession
 from ssreserve.app.answers import with_answer
-from ssreserve.app.controls import LABELS, READING, with_setting
+from ssreserve.app.controls import LABELS, READING, as_text, with_setting
 from ssreserve.app.figures import Figures
 from ssreserve.app.views import data, factors, record, selection, stress
 from ssreserve.app.workbench import Document, Unread, Workbench, with_hashes
@@ -61,7 +61,8 @@ def _judged(bench: Workbench, label: str, review: Review) -> str:
     bench.take(label, review, bench.step.document)
     remarks = []
     if review.get("model") != old.get("model") and not label.startswith("Model"):
-        remarks.append(f"The model is now {review.get('model')}, and was {old.get('model')}.")
+        now, was = (as_text(x.get("model")) for x in (review, old))
+        remarks.append(f"The model is now {now}, and was {was}.")
     if figures.headline and new.headline and not figures.headline.lender:
         lender = new.headline.lender
         if lender and lender != figures.context.fit.model:

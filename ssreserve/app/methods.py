@@ -8,10 +8,10 @@ from ssreserve.errors import ReservingError
 from ssreserve.fitting.describing import describe
 from ssreserve.fitting.keywords import by_line
 from ssreserve.fitting.presets import PRESETS
-from ssreserve.fitting.scopes import layers_of
+from ssreserve.fitting.scopes import layers_of, scopes_of
 from ssreserve.fitting.settings import OF_A_FIT, OF_EXCLUSIONS
 from ssreserve.method.contract import joins_sides, option_names
-from ssreserve.review.core import Review, keywords_of, setting_for
+from ssreserve.review.core import Review, keywords_of, setting_for, without_idle
 from ssreserve.selection.choices import NamedMethod, as_choices
 from ssreserve.triangle.line import SIDES
 from ssreserve.values import OTHERS
@@ -61,29 +61,40 @@ def on_a_ladder(figures: Figures, review: Review, part: Part) -> Review:
     if review.get("select"):
         return with_methods(review, [ladder_of(part)])
     if not _takes_factors(setting_for(review, "model", part.line or ""), figures.of_books):
-        return review.change(model=ladder_of(part))
+        models = by_line(review.get("model"))
+        scope = next((x for x in scopes_of(part.line or "")[:0:-1] if x in models), part.line)
+        own = models | {scope: ladder_of(part)}
+        return review.change(model=own if scope and [*models] != [OTHERS] else ladder_of(part))
     return review
 
 
-def selected_factors(review: Review, part: Part) -> dict[str, float]:
+def selected_factors(figures: Figures, review: Review, part: Part) -> dict[str, float]:
     """By the age that each starts from. A file may also name one by both its ages."""
-    starts = dict(zip(step_labels(part.triangle), part.triangle.ages, strict=False))
-    entries = {(x["label"], x.get("line")): x for x in review.get("methods")}
-    entry = entries.get((ladder_of(part), part.line)) or entries.get((ladder_of(part), None), {})
-    factors = entry.get("factors") or setting_for(review, "factors", part.line or "", part.side)
-    return {starts.get(key) or key: factor for key, factor in (factors or {}).items()}
+    factors = dict(_ladder(figures, review, part)[0].method.factors or {})
+    return {_age_of(key, part): factor for key, factor in factors.items()}
 
 
-def with_factors(figures: Figures, review: Review, part: Part, factors: dict[str, float]) -> Review:
-    """For every method on this triangle. One that was defined with the old ones gives them up."""
+def with_factor(
+    figures: Figures, review: Review, part: Part, age: str, factor: float | None
+) -> Review:
+    """For every method on this triangle, in place of any that its chain ladder has at that age."""
     kind: Any = OF_A_FIT["factors"].kind
-    old, methods = selected_factors(review, part), review.get("methods")
-    for entry in methods:
-        side = NamedMethod.from_mapping(entry).preset[1] or "paid"
-        is_of_part = entry.get("line") == part.line and part.side in (None, side)
-        if is_of_part and "model" not in entry and entry.get("factors") == old:
-            del entry["factors"]
-    by_scope = kind.by_scope(review.get("factors")) | {part.scope: factors}
+    label, line = _ladder_label(review, part), part.line or figures.names[0]
+    by_scope, methods = kind.by_scope(review.get("factors")), review.get("methods")
+    defined = [x for x in methods if x["label"] == label and x.get("line") in (None, line)]
+    wide = scopes_of(line, part.side or part.triangle.measure)
+    wide = wide[wide.index(part.scope) :] if factor is not None else wide
+    own = [by_scope.get(x, {}) for x in (label, f"{label}@{line}")]
+    tables = [*(by_scope.get(x, {}) for x in wide), *(x.get("factors", {}) for x in defined), *own]
+    for table in reversed(tables):  # the narrowest first, and no further than is needed
+        if age in selected_factors(figures, review, part):
+            for key in [key for key in table if _age_of(key, part) == age]:
+                del table[key]
+            review = review.change(methods=methods, factors=kind.of(by_scope))
+    if factor is not None:
+        shadowing = [x["factors"] for x in defined if x.get("factors")]
+        (shadowing[-1] if shadowing else by_scope.setdefault(part.scope, {}))[age] = factor
+    methods = [{key: x for key, x in one.items() if x != {}} for one in methods]
     review = review.change(methods=methods, factors=kind.of(by_scope))
     if len(figures.parts) == 1 or is_taken(figures, review, "factors"):
         return review
@@ -91,23 +102,37 @@ def with_factors(figures: Figures, review: Review, part: Part, factors: dict[str
 
 
 def ladder_fit(figures: Figures, review: Review, part: Part) -> Any:
-    """This triangle's chain ladder as the review sets it, on the data's own pattern."""
-    label = "mack" if review.get("model") == "mack" and not part.side else ladder_of(part)
+    spec, line = _ladder(figures, review, part)
+    return spec.fit(line)
+
+
+def _ladder(figures: Figures, review: Review, part: Part) -> tuple[Any, Any]:
+    """This triangle's chain ladder as the review sets it, on the data's own pattern; and its data."""
+    label = _ladder_label(review, part)
     keywords = keywords_of(with_methods(review, [label]))
     keywords = {key: x for key, x in keywords.items() if "pattern" not in key}
     company = describe(figures.untrimmed, review.get("model"), keywords)
     k = figures.names.index(part.line) if part.line else 0
-    line = figures.untrimmed[k] if part.line else figures.untrimmed
-    spec = next(x for x in [*company.lines.values()][k].methods if x.label == label)
-    return spec.of_side(part.side, line).fit(line.side(part.side)) if part.side else spec.fit(line)  # type: ignore[arg-type]
+    line: Any = figures.untrimmed[k] if part.line else figures.untrimmed
+    spec: Any = next(x for x in [*company.lines.values()][k].methods if x.label == label)
+    return (spec.of_side(part.side, line), line.side(part.side)) if part.side else (spec, line)
+
+
+def _ladder_label(review: Review, part: Part) -> str:
+    is_mack = setting_for(review, "model", part.line or "") == "mack"
+    return "mack" if is_mack and not part.side else ladder_of(part)
+
+
+def _age_of(key: str, part: Part) -> str:
+    return dict(zip(step_labels(part.triangle), part.triangle.ages, strict=False)).get(key, key)
 
 
 def in_step(figures: Figures, old: Review, new: Review) -> tuple[Review, list[str]]:
     """Options for all the methods that none now takes are dropped. Returns their keys too."""
-    given = layers_of(old.to_mapping(), OF_A_FIT)[OTHERS]
+    given, (new, idle) = layers_of(old.to_mapping(), OF_A_FIT)[OTHERS], without_idle(old, new)
     kept = [key for key in OF_A_FIT if key in given and given[key] == new.get(key)]
     unused = [key for key in kept if not is_taken(figures, new, key)]
-    return new.change(**dict.fromkeys(unused)), unused
+    return new.change(**dict.fromkeys(unused)), idle + unused
 
 
 def is_taken(figures: Figures, review: Review, key: str) -> bool:

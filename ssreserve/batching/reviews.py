@@ -11,6 +11,7 @@ from ssreserve.batching.task import Task
 from ssreserve.errors import ReservingError, bad_option
 from ssreserve.fitting.claims import by_name
 from ssreserve.fitting.describing import each_alone
+from ssreserve.fitting.settings import OF_JOINING
 from ssreserve.review.core import Review, keywords_of, lines_of
 from ssreserve.review.parse import holds_review
 from ssreserve.review.paths import is_review_file
@@ -58,7 +59,8 @@ def review_segments(
                 **changes
             )
             lines = by_name(lines_of(review))
-            described = each_alone(lines, review.get("model"), keywords_of(review))
+            alone = keywords_of(review.change(**dict.fromkeys(OF_JOINING)))
+            described = each_alone(lines, review.get("model"), alone)
         except Exception as error:
             members.append(Segment((name,), refusal_of(error)))
             continue

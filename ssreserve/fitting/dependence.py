@@ -75,6 +75,8 @@ class Joining:
                 phrase("Choose from {} (`joined_by`), or another `model`.", ", ".join(kinds)),
                 code="dependence_does_not_suit",
             )
+        if name != "stacked" and self.calendar_correlation is not None:
+            raise does_not_apply("calendar_correlation", "lines that are not one stacked model")
         return kinds[name]
 
 
@@ -100,6 +102,10 @@ class Braun(Dependence):
     @staticmethod
     def suits(specs: Sequence[MethodSpec]) -> bool:
         return all(len(x.methods) == 1 and isinstance(x.method, Mack) for x in specs)
+
+    def is_usual(self, specs: Sequence[MethodSpec]) -> bool:
+        asked = self.asked.correlation
+        return not (isinstance(asked, str) and asked in ("none", "full"))
 
     def fit(self, specs: Mapping[str, Any], lines: Sequence[Line]) -> BraunFit:
         options = next(iter(specs.values())).model.method

@@ -62,8 +62,9 @@ def describe_each(
         labels.append(found[-1].name)
     keywords.require_all_taken()
     for one in found if strictly else ():
-        for spec, line in zip(one.lines.values(), lines.values(), strict=True):
-            spec.require_exclusions(line)
+        for name, spec in one.lines.items():
+            with named_refusals(line=name if len(lines) > 1 else ""):
+                spec.require_exclusions(lines[name])
     return dict(zip(distinct_names(labels), found, strict=True))
 
 

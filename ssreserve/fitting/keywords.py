@@ -14,7 +14,7 @@ from ssreserve.method.contract import Method, borrows_range, option_names, with_
 from ssreserve.method.spec import MethodSpec, fits_together, tail_sides
 from ssreserve.models.versions import NEWEST
 from ssreserve.notes import Note, assumption, join_names
-from ssreserve.reserves.tail import NO_TAIL, OF_A_TAIL
+from ssreserve.reserves.tail import CURVES, NO_TAIL, OF_A_TAIL
 from ssreserve.selection.choices import NamedMethod, as_choices, as_named_methods
 from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.triangle.line import SIDES, Line, Side
@@ -22,6 +22,7 @@ from ssreserve.values import OTHERS, Scoped
 from ssreserve.wording import phrase
 
 _BySide = Mapping[Side, Layers]
+_OF_A_CURVE = ("tail_years", "tail_ages")
 _DEFINITION = "="  # the scope of the options that a label is defined with
 
 
@@ -84,7 +85,7 @@ class Keywords:
     def named(self, model: Any, line: str) -> Named:
         """A label or a model, as it is on this line."""
         by_scope = by_line(model)
-        scopes = [x for x in scopes_of(line, None, self.labels) if x in by_scope]
+        scopes = [x for x in scopes_of(line) if x in by_scope]
         if not isinstance(model := by_scope[scopes[-1]] if scopes else DEFAULT_MODEL, str):
             return Named(_label(model), method_named(model, self.auto))
         key = (model, line) if (model, line) in self.defined else (model, None)
@@ -190,7 +191,22 @@ class Keywords:
                 and not (key == "factors" and is_other_side)
                 and key not in OF_JOINING
             }
-        return layers
+            if scope in wide and "factors" in named.options.keys() & layers[scope].keys():
+                layers[scope]["factors"] = {}  # it is defined by its own
+        return self._suiting_the_tail(layers)
+
+    def _suiting_the_tail(self, layers: Layers) -> Layers:
+        """Without the options that go with a tail of another scope."""
+        scope = _scope_of("tail", layers)
+        tail, wider = layers.get(scope, {}).get("tail"), [*layers][: [*layers, ""].index(scope)]
+        if not (scope or any("tail" in layer for layer in self.layers.values())):
+            return layers
+        gone = () if tail in CURVES else _OF_A_CURVE if isinstance(tail, float) else OF_A_TAIL
+        is_replaced = not scope or any("tail" in layers[x] for x in wider) or gone is OF_A_TAIL
+        return {
+            x: {k: y for k, y in layer.items() if not (is_replaced and x in wider and k in gone)}
+            for x, layer in layers.items()
+        }
 
     def _with(self, named: Named, options: Mapping[str, Any]) -> Method:
         method = named.method
@@ -198,8 +214,6 @@ class Keywords:
             method = on_a_pattern(method)
         if _stops(options):
             options = OF_A_TAIL | dict(options)
-        elif "tail" not in options and any("tail" in layer for layer in self.layers.values()):
-            options = {k: x for k, x in options.items() if k not in OF_A_TAIL}  # they are another's
         return with_options(method, options)
 
     def _unknown(self, label: str, preset: str, refusal: ReservingError) -> ReservingError:
@@ -218,11 +232,16 @@ class Keywords:
 
     def _not_taken(self, key: str, scope: str, models: Collection[str]) -> ReservingError:
         remedy = phrase("Leave it out, or choose a `model` that takes it.")
+        takers = [model for model in models if key in self._names[model]]
         if key not in OF_A_FIT:
             names = sorted(set().union(*(self._names[model] for model in models)))
             remedy = f"The options are: {', '.join(names) or 'none'}."
-        elif _has_side(scope):
+        elif key in OF_A_TAIL and takers:
+            remedy = phrase("Leave it out, or give a `tail` that it goes with.")
+        elif _has_side(scope) and (takers or key in OF_EXCLUSIONS):
             remedy = phrase("Leave it out, or choose a `model` that projects that side.")
+        elif takers and isinstance(OF_A_FIT[key].kind, Scoped) and scope == OTHERS:
+            remedy = f"Leave it out, or give it the scope {takers[0]}, which lends the range."
         place = "" if scope == OTHERS else f" for {scope}"
         problem = phrase("`{}`{} does not apply to {}.", key, place, join_names(models))
         return bad_option(problem, remedy, code="does_not_apply")

@@ -44,7 +44,7 @@ def scopes_of(line: str = "", side: str | None = None, labels: Collection[str] =
 def narrowest(
     layers: Iterable[Mapping[str, Any]], declared: Mapping[str, Setting]
 ) -> dict[str, Any]:
-    """Each layer replaces what the wider ones give. Named exclusions and answers add up."""
+    """Each layer replaces what the wider ones give. Lists of cells, answers and factors add up."""
     found: dict[str, Any] = {}
     for layer in layers:
         found = without_rivals(found, layer)

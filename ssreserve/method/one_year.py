@@ -11,6 +11,7 @@ from ssreserve.method.contract import Fit
 from ssreserve.notes import Note
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
+from ssreserve.wording import phrase
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ def one_year_tables_of(fit: object, level: float, draws: int | None, seed: int) 
             f"This fit by {fit.model} has no one-year result."
             if isinstance(fit, Fit)
             else "A one-year result takes what fit() returns.",
-            "Fit a state-space model, or mack.",
+            phrase('Fit a state-space model, or mack; on several lines, `joined_by="copula"`.'),
             code="no_one_year",
         )
     return fit.one_year_tables(level, draws, seed)

@@ -56,7 +56,8 @@ class MethodSpec:
         if not line.is_book:
             return self.method.fit(self.prepared(line).lead)
         alone = [self.of_side(side, line) for side in tail_sides(self.method, self.side)]
-        book = replace(self, notes=sum((x.notes for x in alone), ())).prepared(line)
+        notes = dict.fromkeys(note for x in alone for note in x.notes)
+        book = replace(self, notes=tuple(notes)).prepared(line)
         return alone[0].method.fit(book, *(x.method for x in alone[1:]))
 
     def of_side(self, side: Side, book: Line) -> "MethodSpec":

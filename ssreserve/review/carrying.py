@@ -51,6 +51,7 @@ _OF_THE_OLD_DATE = {
     "capital": "The capital is that of the earlier valuation.",
     "past_inflation": "Another period has passed since the rate was set.",
     "future_inflation": "The outlook is that of the earlier valuation.",
+    "same_tail": "One tail multiplies both sides of a book, which then reach two ultimates.",
     "title": "The title is that of the earlier report.",
 }
 
@@ -254,7 +255,8 @@ def _origins(lines: list[Line], but: list[Line] | None = None) -> list[str]:
 
 
 def _stale(settings: Settings, then: list[Line], today: list[Line]) -> _Stale:
-    yield from ((key, text) for key, text in _OF_THE_OLD_DATE.items() if key in settings)
+    carried = settings.keys() - (() if today[0].is_book else {"same_tail"})
+    yield from ((key, text) for key, text in _OF_THE_OLD_DATE.items() if key in carried)
     if settings.get("auto", NEWEST) != NEWEST:
         yield "auto", f"The review keeps to {settings['auto']}. The newest is {NEWEST}."
     if texts := list(_unlike_data(then, today)):

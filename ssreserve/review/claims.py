@@ -7,12 +7,13 @@ from typing import Any
 
 from ssreserve.errors import ReservingError, bad_option, does_not_apply, named_refusals
 from ssreserve.fitting.scopes import layers_of, require_scopes, scopes_of
-from ssreserve.io.book_places import is_pair
+from ssreserve.io.book_places import is_pair, places_in, usable_blocks
 from ssreserve.io.book_reader import book_of, found_sides, read_book, side_in
 from ssreserve.io.examples import BOOKS, example_lines, load_example
 from ssreserve.io.formats.detect import source_name
 from ssreserve.io.interpret.build import finished
 from ssreserve.io.interpret.cumulative import NOT_INCREMENTS
+from ssreserve.io.locate.find_table import found_tables
 from ssreserve.io.options import BookOptions, ReadOptions
 from ssreserve.io.reader import read_or, read_triangle
 from ssreserve.notes import assumption
@@ -24,7 +25,6 @@ from ssreserve.review.tables import SETTINGS, Sources
 from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.line import SIDES, Line, Side
-from ssreserve.triangle.measure import measure_named
 from ssreserve.wording import phrase
 
 _PLACES = ("sheet", "block", "range", "value", "where")
@@ -110,12 +110,15 @@ def _read(settings: Settings, name: str, file: str | None) -> Line:
 
 
 def _read_by_side(source: Any, name: str, readings: Mapping[Side, tuple[Any, BookOptions]]) -> Line:
-    """A book whose sides have options of their own. A file that is named for one side is that."""
+    """A book whose sides have options of their own. A file that holds one side is that."""
     (paid, sides), (incurred, _) = readings.values()
     names: Any = side_keywords(sides)
     is_placed = any(getattr(paid, key) != getattr(incurred, key) for key in _PLACES)
-    if not (is_placed or names) and (only := measure_named([name])) in SIDES:
-        return read_triangle(source, **readings[only][0].to_mapping())  # type: ignore[index]
+    if not (is_placed or names):
+        with found_tables(source, paid) as tables:
+            held = {paid.measure or x.measure for x in places_in(tables, usable_blocks(tables))}
+        for side in (side for side in SIDES if side in held and not is_pair([*held])):
+            return read_triangle(source, **readings[side][0].to_mapping())
     triangles = {}
     for side, (options, _) in readings.items():
         with named_refusals(side=side):

@@ -40,6 +40,7 @@ from ssreserve.review.settings import (
     Settings,
     changed,
     checked,
+    for_models,
     group_of,
     keywords_in,
     model_in,
@@ -453,9 +454,18 @@ def fit_to_stress(review: Review, fitted: Any = None) -> Any:
     return found.as_one_system() if getattr(found, "as_one_system", None) else found
 
 
-def models_of(review: Review, asked: Sequence[str] | None) -> list[Any]:
-    """For what can take several: those asked for, or else its own model if it names one."""
-    return list(asked or [review.get("model")] * ("model" in review._settings))
+def models_of(review: Review, asked: Sequence[str] | None) -> tuple[list[Any], dict[str, Any]]:
+    """Those asked for, or else its own model if it names one; and the keywords for them."""
+    own = review._settings
+    models = list(asked or [review.get("model")] * ("model" in own))
+    return models, keywords_in(for_models(own, own, asked or ()))
+
+
+def without_idle(old: Review, new: Review) -> tuple[Review, list[str]]:
+    """Without the options of any method that `new` has dropped. Returns their keys too."""
+    kept = for_models(old._settings, new._settings)
+    keys = [key for key, value in new._settings.items() if kept.get(key) != value]
+    return new.change(**{key: kept.get(key) for key in keys}), keys
 
 
 def lines_of(review: Review) -> list[Line]:

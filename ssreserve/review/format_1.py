@@ -3,9 +3,10 @@
 from typing import Any
 
 from ssreserve.fitting.presets import DEFAULT_MODEL
-from ssreserve.review.settings import Settings
+from ssreserve.review.settings import Settings, model_in
 from ssreserve.review.tables import FIRST_RELEASE
-from ssreserve.selection.choices import DEFAULT, NamedMethod, as_choices
+from ssreserve.selection.choices import DEFAULT, NamedMethod, as_choices, as_named_methods
+from ssreserve.values import OTHERS
 
 
 def moved_keys(document: Any) -> Any:
@@ -27,7 +28,20 @@ def migrated(settings: Settings) -> Settings:
         implied["same_tail"] = True
     if settings.keys() & {"methods", "select"} and _may_keep_its_own_range(settings):
         implied["range_model"] = DEFAULT_MODEL
+    if _lends_with_the_factors(settings):
+        settings = settings | {"factors": dict.fromkeys((OTHERS, "mack"), settings["factors"])}
     return implied | settings
+
+
+def _lends_with_the_factors(settings: Settings) -> bool:
+    """Then Mack's range on paid took the selected factors, though incurred was projected."""
+    defined = {x["label"]: x for x in settings.get("methods", ())}
+    is_own = "factors" in defined.get("mack", {})
+    if "factors" not in settings or settings.get("range_model") != "mack" or is_own:
+        return False
+    chosen = (label for choice in as_choices(settings.get("select")) for label in choice.labels)
+    entries = (defined.get(x, {"label": x}) for x in (model_in(settings), *chosen))
+    return any(x.preset[1] == "incurred" for x in as_named_methods(list(entries)))
 
 
 def _may_keep_its_own_range(settings: Settings) -> bool:

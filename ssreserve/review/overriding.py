@@ -8,7 +8,7 @@ from ssreserve.errors import ReservingError
 from ssreserve.fitting.settings import entry_name
 from ssreserve.notes import Note, warning
 from ssreserve.review.claims import read_lines
-from ssreserve.review.core import Review, with_notes
+from ssreserve.review.core import Review, with_notes, without_idle
 from ssreserve.review.settings import plain_value
 from ssreserve.review.signed import require_same_valuation
 from ssreserve.review.tables import LISTS, SETTINGS, TABLES, WHOLE
@@ -32,7 +32,7 @@ def overridden(review: Review, settings: Mapping[str, Any], unset: Sequence[str]
     if "sha256" in unset and not settings.keys() & TABLES["data"].settings:
         # That accepts corrections to the data, and no new diagonal.
         require_same_valuation(review.to_mapping(), read_lines(review.to_mapping()))
-    review = without(review, unset)
+    saved, review = review, without(review, unset)
     given = {key: plain_value(key, value) for key, value in settings.items()}
     changed = review.change(**{key: laid_over(review, key, x) for key, x in given.items()})
     if "select" in given:
@@ -43,6 +43,10 @@ def overridden(review: Review, settings: Mapping[str, Any], unset: Sequence[str]
     changed = changed.change(stale={k: x for k, x in changed.get("stale").items() if k not in seen})
     old, new = review.to_mapping(), changed.to_mapping()
     notes = [note for key in given for note in _displaced(key, old.get(key), new.get(key))]
+    changed, idle = without_idle(saved, changed)
+    for key in idle:
+        text = phrase("The review's `{}` for a method that it no longer uses is left out.", key)
+        notes.append(warning(text, code="setting_replaced"))
     for key in review.get("why"):
         if key not in (*LISTS, *given.get("why", ())) and old.get(key) != new.get(key):
             notes.append(

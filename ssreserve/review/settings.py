@@ -1,20 +1,21 @@
 """Settings as one mapping of keywords to plain values, each checked against its field's type."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import fields
 from typing import Any, TypeVar
 
 import pandas as pd
 
 from ssreserve.errors import ReservingError, bad_option
+from ssreserve.fitting.keywords import Keywords
 from ssreserve.fitting.presets import DEFAULT_MODEL
 from ssreserve.fitting.scopes import layers_of, within, without_rivals
-from ssreserve.fitting.settings import OF_A_FIT, entry_name
+from ssreserve.fitting.settings import OF_A_FIT, OF_CHOOSING, entry_name
 from ssreserve.models.versions import NEWEST, VERSIONS
 from ssreserve.options import Setting, read_as, require_key
 from ssreserve.review.tables import LISTS, SETTINGS, TABLES, WHOLE, Stresses
 from ssreserve.triangle.line import Line
-from ssreserve.values import OTHERS, TEXT, ByKey
+from ssreserve.values import OTHERS, TEXT, ByKey, Scoped
 
 Settings = dict[str, Any]
 _Group = TypeVar("_Group")
@@ -37,7 +38,11 @@ def checked(settings: Mapping[str, Any]) -> Settings:
 
 def changed(settings: Settings, changes: Mapping[str, Any]) -> Settings:
     """With the changes, and without what they displace or settle."""
-    new = checked(without_rivals(settings, changes) | dict(changes))
+    kept = without_rivals(settings, changes)
+    for scope, layer in layers_of(changes, SETTINGS).items():
+        rivals = kept.keys() - without_rivals(kept, layer).keys() if scope != OTHERS else ()
+        kept |= _without_scopes({key: kept[key] for key in rivals}, [scope])
+    new = checked(kept | dict(changes))
     if "stale" in changes:
         return new
     stale = {
@@ -46,11 +51,32 @@ def changed(settings: Settings, changes: Mapping[str, Any]) -> Settings:
     return checked(new | {"stale": stale})
 
 
+def for_models(old: Settings, new: Settings, models: Iterable[str] = ()) -> Settings:
+    """The `new` settings without those of any method that it, or these `models`, has dropped."""
+
+    def labels(settings: Settings, models: Iterable[Any]) -> set[str]:
+        choosing = {key: x for key, x in settings.items() if key in OF_CHOOSING}
+        return Keywords(choosing, models or [model_in(settings)]).labels
+
+    return checked(_without_scopes(new, labels(old, ()) - labels(new, models)))
+
+
+def _without_scopes(settings: Settings, words: Collection[str]) -> Settings:
+    kept = dict(settings)
+    for key in settings.keys() & SETTINGS.keys() - {"model"}:
+        if isinstance(kind := SETTINGS[key].kind, Scoped):
+            pairs = kind.by_scope(settings[key]).items()
+            kept[key] = kind.of({x: y for x, y in pairs if not {x, x.split("@")[0]} & {*words}})
+    return kept
+
+
 def _is_settled(stale: str, old: Settings, new: Settings, changes: Mapping[str, Any]) -> bool:
     """A stale setting is one by its key, or one entry of it, as in "select 2021"."""
     key, _, label = stale.partition(" ")
     if not label:
-        return key in changes or new.get(key) != old.get(key)
+        before, after = (layers_of({key: x.get(key)}, SETTINGS).items() for x in (old, new))
+        is_partly_kept = any(layer and (scope, layer) in after for scope, layer in before)
+        return key in changes if new.get(key) == old.get(key) else not is_partly_kept
 
     def entry(value: Any) -> Any:
         if isinstance(value, list) and key in LISTS:

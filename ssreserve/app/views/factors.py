@@ -92,15 +92,10 @@ def select_factor(
     parts = {part.title: part for part in figures.parts}
     require_choice("triangle", title, parts)
     part, value = parts[title], value.strip()
-    factors = methods.selected_factors(review, part)
-    factors.pop(age, None)
-    if value:
-        factors[age] = number(value)
-        review = methods.on_a_ladder(figures, review, part)
-    review = methods.with_factors(figures, review, part, factors)
-    _estimates(
-        methods.ladder_fit(figures, review, part)
-    )  # refuses a bad factor, even if no origin's reserve rests on it yet
+    review = methods.on_a_ladder(figures, review, part) if value else review
+    review = methods.with_factor(figures, review, part, age, number(value) if value else None)
+    # This refuses a bad factor, even if no origin's reserve rests on it yet.
+    _estimates(methods.ladder_fit(figures, review, part))
     name = f"Factor from age {age}" + (f" ({title})" if title else "")
     return f"{name}: {value or 'the average'}", review
 
@@ -125,9 +120,9 @@ def _heat_map(figures: Figures, review: Review, part: Part) -> HeatMap:
     triangle, steps = part.triangle, step_labels(part.triangle)
     timeline, found = triangle.timeline, find_steps(triangle.data)
     diagonals = np.unique(timeline.diagonals[found.origin, found.end]).tolist()
-    typed = methods.selected_factors(review, part)
-    averages, ladder, remark = {}, None, ""
+    averages, typed, ladder, remark = {}, {}, None, ""
     try:
+        typed = methods.selected_factors(figures, review, part)
         for average, name in _AVERAGES.items():
             averages[name] = _estimates(fit(triangle, "chainladder", average=average))["factor"]
         with suppress(ReservingError):  # a ratio that is not positive leaves the other averages

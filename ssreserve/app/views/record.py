@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from ssreserve.app.controls import as_text, as_typed
 from ssreserve.review.core import Review
@@ -33,7 +34,8 @@ def settings_of(review: Review) -> list[Setting]:
         if key == "methods":
             entries = [x["label"] if len(x) == 1 else x for x in value]
         if key == "cells":
-            entries = [[f"{origin} from age {age}" for origin, age in value]]
+            scoped: Any = SETTINGS[key].kind
+            entries = [scoped.each(value, lambda cells: [f"{i} from age {j}" for i, j in cells])]
         if key in PATH_KEYS:
             entries = [Path(x).name if isinstance(x, str) else x for x in entries]
         about = SETTINGS[key].help if key in SETTINGS else ""

@@ -47,7 +47,7 @@ class MackOptions(TailOptions):
         None,
         "AGE=F",
         "Select the factor from an age.",
-        kind=ByKey(NUMBER),
+        kind=ByKey(NUMBER, adds=True),
         flag="factor",
         scoped=True,
     )

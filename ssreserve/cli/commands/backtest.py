@@ -15,7 +15,7 @@ from ssreserve.cli.output import (
 )
 from ssreserve.fitting.claims import one_or_all
 from ssreserve.fitting.presets import DEFAULT_MODEL, MODEL_CHOICES
-from ssreserve.review.core import Review, keywords_of, lines_of, models_of, options_of
+from ssreserve.review.core import Review, lines_of, models_of, options_of
 from ssreserve.review.tables import Sampling
 
 Show = StrEnum("Show", list(TABLES))  # type: ignore[misc]
@@ -40,11 +40,11 @@ def backtest(
 
     Example: ssreserve backtest --example taylor-ashe --model mack --periods 3
     """
-    sampling = options_of(review, Sampling)
+    sampling, (models, keywords) = options_of(review, Sampling), models_of(review, model)
     result = run.backtest(
         one_or_all(lines_of(review)),
-        models_of(review, model) or DEFAULT_MODEL,
-        **keywords_of(review),
+        models or DEFAULT_MODEL,
+        **keywords,
         periods=None if valuations and review.path else review.get("periods"),
         valuations=valuations or None,
         levels=sampling.levels or run.LEVELS,

@@ -12,7 +12,6 @@ from ssreserve.fitting.claims import one_or_all
 from ssreserve.fitting.presets import COMPARED, MODEL_CHOICES
 from ssreserve.review.core import (
     Review,
-    keywords_of,
     lines_of,
     models_of,
     options_of,
@@ -36,8 +35,8 @@ def compare(
 
     Example: ssreserve compare --example taylor-ashe --model basic --model mack
     """
-    sampling, models = options_of(review, Sampling), models_of(review, model) or COMPARED
-    result = comparison.compare(one_or_all(lines_of(review)), models, **keywords_of(review))
+    sampling, (models, keywords) = options_of(review, Sampling), models_of(review, model)
+    result = comparison.compare(one_or_all(lines_of(review)), models or COMPARED, **keywords)
     write_result(
         result,
         output,

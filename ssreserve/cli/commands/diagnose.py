@@ -33,7 +33,7 @@ def diagnose(
 ) -> None:
     """Examine a fit's residuals, and say what to try next.
 
-    Several files are related lines, and are fitted jointly.
+    Several files are related lines.
 
     Example: ssreserve diagnose --example afg --model basic
     """

@@ -54,7 +54,7 @@ def forecast(
 ) -> None:
     """Forecast reserves and their distribution.
 
-    Several files are related lines, and are fitted jointly. Paid and incurred claims, in one file
+    Several files are related lines, with one total. Paid and incurred claims, in one file
     or two, are a book, whose reserve is split into case reserves and IBNR.
 
     auto runs to ultimate, with a tail of its own. The other methods stop at the last age, unless

@@ -21,7 +21,7 @@ from ssreserve.fitting.settings import OF_A_FIT, OF_EXCLUSIONS, OF_JOINING
 from ssreserve.method.contract import option_names
 from ssreserve.models.specification import EFFECTS
 from ssreserve.reserves.tables import records, strict
-from ssreserve.review.core import Review, keywords_of, lines_of
+from ssreserve.review.core import Review, keywords_of, lines_of, without_idle
 
 _HELD = ("fixed", "priors")  # which no test can hold
 _MOST_INTERVALS = 12
@@ -126,7 +126,7 @@ def _testable(
         method = review.get("method")
     taken = option_names(method_named("+".join(EFFECTS))) - {*_HELD, "method"}
     unused = [key for key in OF_A_FIT if key not in {*taken, *OF_EXCLUSIONS, *given.settings}]
-    return review.change(**dict.fromkeys(unused)), model, method
+    return without_idle(review, review.change(**dict.fromkeys(unused)))[0], model, method
 
 
 def _write_test(

@@ -22,7 +22,7 @@ from ssreserve.review.overriding import overridden
 from ssreserve.review.paths import is_review_file
 from ssreserve.review.settings import key_of
 from ssreserve.review.tables import SETTINGS, TABLES
-from ssreserve.values import Scoped
+from ssreserve.values import ByKey, Scoped
 
 _OF_THE_DATA = TABLES["data"].settings
 _FILES = typer.Argument(
@@ -78,7 +78,11 @@ class Flags:
                     f"--for {text} cannot be read.", remedy, code="bad_value"
                 ) from None
             for key, value in values.items():
-                found[key] = kinds[key].by_scope(found.get(key)) | {scope.strip(): value}
+                kind, known = kinds[key], kinds[key].by_scope(found.get(key))
+                if scope.strip() in known and not kind.item.repeats:
+                    problem = f"--{self.settings[key].flag} is given twice for {scope}."
+                    raise bad_option(problem, "Give it once.", code="bad_value")
+                found[key] = kind.of(ByKey(kind.item).over(known, {scope.strip(): value}))
         return found
 
 
