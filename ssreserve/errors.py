@@ -2,12 +2,12 @@
 
 import errno
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from copy import copy
 from functools import partial
 from numbers import Integral, Real
-from typing import Literal
+from typing import Any, Literal
 
 from ssreserve.notes import Note, Subject
 from ssreserve.wording import Phrase, Wording, joined, phrase, worded
@@ -72,10 +72,12 @@ class ReservingError(ValueError):
         return changed
 
 
-# The commonest reasons. Each takes the problem, the remedy and the code.
+# One for each reason. Each takes the problem, the remedy and the code.
 ambiguous = partial(ReservingError, "ambiguous")
 bad_data = partial(ReservingError, "bad_data")
 bad_option = partial(ReservingError, "bad_option")
+cannot_fit = partial(ReservingError, "cannot_fit")
+too_little_data = partial(ReservingError, "too_little_data")
 too_large = partial(ReservingError, "too_large")
 unreadable = partial(ReservingError, "unreadable")
 
@@ -91,6 +93,17 @@ def named_refusals(
         if not (place or line or method or side):
             raise
         raise refusal.within(place).about(line=line, method=method, side=side) from None
+
+
+def map_named(
+    kind: str, names: Iterable[str], make: Callable[..., Any], *arguments: Iterable[Any]
+) -> list[Any]:
+    """As `map`, over some lines or sides. A refusal says which it is about."""
+    results = []
+    for name, *its_own in zip(names, *arguments, strict=True):
+        with named_refusals(**{kind: name}):
+            results.append(make(*its_own))
+    return results
 
 
 def bad_value(problem: str, remedy: str) -> ReservingError:

@@ -18,14 +18,12 @@ from ssreserve.chainladder import (
 from ssreserve.chainladder.taylor.semi_recursive import developing_origin
 from ssreserve.display.blocks import Block, Table, Title
 from ssreserve.display.result import Result
-from ssreserve.errors import ReservingError, bad_option
+from ssreserve.errors import ReservingError, bad_option, too_little_data
 from ssreserve.fitting.describing import describe
 from ssreserve.fitting.presets import ModelLike, method_named
 from ssreserve.method import Fit, HasCorrelations, Method, require_triangle
 from ssreserve.notes import Note, assumption
 from ssreserve.triangle.core import Triangle
-
-__all__ = ["Correlations", "cumulative_correlations"]
 
 _Models = ModelLike | Mapping[str, ModelLike]
 _Found = tuple[Floats | None, Fit[Any]]  # no matrix, from a fit that cannot give one
@@ -97,8 +95,7 @@ def cumulative_correlations(
     label, column = triangle.origins[row], int(triangle.latest_column[row])
     ages = np.array(triangle.ages[column + 1 :])
     if len(ages) < 2:
-        raise ReservingError(
-            "too_little_data",
+        raise too_little_data(
             f"Origin {label} has a single age ahead of it.",
             "Choose an origin with two or more.",
             code="single_age_ahead",
@@ -156,7 +153,6 @@ def _odp_mack(triangle: Triangle, column: int) -> _Found:
 
 
 def _process_correlation(triangle: Triangle, origin: str, model: Method) -> _Found:
-    fit = describe(triangle, model, {}).fit([triangle])
-    if not isinstance(fit, HasCorrelations):
-        return None, fit
-    return fit.process_correlation(origin).to_numpy(), fit
+    fit: Any = describe(triangle, model, {}).fit([triangle])
+    matrix = fit.process_correlation(origin) if isinstance(fit, HasCorrelations) else None
+    return None if matrix is None else matrix.to_numpy(), fit

@@ -18,7 +18,7 @@ from ssreserve.models.one_year import ONE_YEAR_LEVEL
 from ssreserve.notes import Note, assumption, new_warnings, warning
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
-from ssreserve.reserves.tables import json_document, records
+from ssreserve.reserves.tables import json_document, records, with_total
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.line import Side
 
@@ -153,15 +153,10 @@ class OneYear(Result):
         -------
         dict
         """
-        moments, simulated = moments_of(self._forecast), self._draws is not None
-        *origins, total = records(self._origins)
-        del total["origin"]
+        simulated = self._draws is not None
         document = {
-            "model": self._forecast.model,
-            "name": moments.name,
-            "valuation": moments.valuation,
-            "origins": origins,
-            "total": total,
+            **moments_of(self._forecast).identity,
+            **with_total(records(self._origins), "origin"),
             "lines": records(self.by_line())[:-1],
             "run_off": records(self.run_off()),
             "level": self.level if simulated else None,

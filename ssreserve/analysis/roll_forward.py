@@ -18,12 +18,12 @@ from ssreserve.errors import ReservingError, bad_option, named_refusals, require
 from ssreserve.fitting.claims import require_lines
 from ssreserve.fitting.describing import describe
 from ssreserve.fitting.presets import DEFAULT_MODEL, ModelLike
-from ssreserve.notes import Note, assumption, join_names, new_warnings, warning
+from ssreserve.notes import Note, assume_of, assumption, join_names, new_warnings, warn_of, warning
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.draws import DEFAULT_SEED, add_rows, chunks, draw_count, require_draws
 from ssreserve.reserves.forecast import Forecast, status_of
 from ssreserve.reserves.portfolio import PortfolioForecast
-from ssreserve.reserves.tables import json_document, records
+from ssreserve.reserves.tables import json_document, records, with_total
 from ssreserve.triangle.alignment import align
 from ssreserve.triangle.line import SIDES, Claims, Line, Side
 from ssreserve.wording import phrase
@@ -193,7 +193,7 @@ class RollForward(Result):
         tables = map(_line_table, first, second, last, closing.lines.values(), seen)
         self._table = table = pd.concat(tables, keys=names, names=["line"])
         self._incurred = incurred
-        about_incurred = [] if incurred is None else self._take_experience_of(incurred)
+        about_incurred = [] if incurred is None else [self._take_experience_of(incurred)]
         self._parts = [*_CHANGES, *changes]
         for name, forecast in changes.items():
             self._add_change(name, forecast)
@@ -364,7 +364,7 @@ class RollForward(Result):
             words=words,
         )
 
-    def _take_experience_of(self, incurred: "RollForward") -> list[Note]:
+    def _take_experience_of(self, incurred: "RollForward") -> Note:
         """Where the ultimate is the incurred claims', paying a case reserve does not move it."""
         table, other = self._table, incurred._table.reindex(self._table.index)
         ultimates = ["opening", "restatement", "closing"]
@@ -372,21 +372,15 @@ class RollForward(Result):
         shared = (gaps <= _ROUNDING * table["closing"].abs()) & (table["status"] == "ok")
         # Two separate fits also meet on an origin that has settled.
         if not (shared & (table["expected"] != 0)).any():
-            return [
-                assumption(
-                    "The ultimates and their experience are those of the paid side.",
-                    code="rolled_on_paid",
-                )
-            ]
+            text = "The ultimates and their experience are those of the paid side."
+            return assumption(text, code="rolled_on_paid")
         parts = ["experience", "re_estimation", "new_origin"]
         table.loc[shared, parts] = other.loc[shared, parts]
-        return [
-            assumption(
-                "Where paid and incurred have one ultimate, experience is that of the incurred "
-                "claims. What the payments add to it is in re-estimation.",
-                code="rolled_on_incurred",
-            )
-        ]
+        return assumption(
+            "Where paid and incurred have one ultimate, experience is that of the incurred "
+            "claims. What the payments add to it is in re-estimation.",
+            code="rolled_on_incurred",
+        )
 
     def _add_change(self, name: str, forecast: _AnyForecast) -> None:
         """A new origin has no earlier figure for a setting to move, so it stands at its last."""
@@ -431,20 +425,19 @@ class RollForward(Result):
                 ),
                 code="opening_from_today",
             )
-        if found := origins(table["unforeseen"] != 0):
-            yield assumption(
-                f"Origin {found} developed where the opening forecast had no cell, such as past "
-                "its last age. That is shown as unforeseen, and has no percentile. It counts as "
-                "experience in full, so any tail that had allowed for it is released in "
-                "re-estimation.",
-                code="unforecast_development",
-            )
-        if found := origins(table["status"].isin(_NOT_ROLLED)):
-            yield warning(
-                f"Origin {found} is not projected at one date or both. There its ultimate stands "
-                "at its latest amount.",
-                code="origin_not_rolled",
-            )
+        yield from assume_of(
+            origins(table["unforeseen"] != 0),
+            "Origin {} developed where the opening forecast had no cell, such as past its last "
+            "age. That is shown as unforeseen, and has no percentile. It counts as experience in "
+            "full, so any tail that had allowed for it is released in re-estimation.",
+            "unforecast_development",
+        )
+        yield from warn_of(
+            origins(table["status"].isin(_NOT_ROLLED)),
+            "Origin {} is not projected at one date or both. There its ultimate stands at its "
+            "latest amount.",
+            "origin_not_rolled",
+        )
 
 
 def step_words(result: RollForward) -> dict[str, str]:
@@ -459,9 +452,7 @@ def step_words(result: RollForward) -> dict[str, str]:
 
 
 def _by_origin_and_line(table: Callable[[str], pd.DataFrame]) -> dict[str, Any]:
-    *origins, total = records(table("origin"))
-    del total["origin"]
-    return {"origins": origins, "total": total, "lines": records(table("line"))[:-1]}
+    return with_total(records(table("origin")), "origin") | {"lines": records(table("line"))[:-1]}
 
 
 def _status(rows: pd.DataFrame, is_origin: bool) -> str:

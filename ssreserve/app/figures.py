@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from ssreserve.display.numbers import decimals_for
 from ssreserve.errors import ReservingError
 from ssreserve.fitting.claims import one_or_all
@@ -131,10 +133,12 @@ class Figures:
 
 def _headline(context: ReportContext) -> Headline:
     total: Any = context.table.iloc[-1].to_dict()
-    quantiles: Any = {}
+    quantiles = {}
     if context.has_range:
-        table = context.forecast.quantiles([*RANGES, 0.995], context.draws, context.seed)
-        quantiles = table.iloc[-1].to_dict()
+        levels = [*RANGES, 0.995]
+        quantiles = dict(
+            zip(levels, np.quantile(context.sample.total, levels).tolist(), strict=True)
+        )
     recentring = moments_of(context.forecast).recentring
     lender = recentring.model if recentring else None
     return Headline(total["reserve"], total, quantiles, context.decimals, context.drawn, lender)

@@ -91,7 +91,7 @@ def panel(bench: Workbench, name: str) -> str:
     key = name, review if name == "stressed" else figures.review
     if key not in figures.panels:
         context = figures.context
-        blocks, *_ = collected(name, lambda _: _OF_BLOCKS[name](figures, review), context)
+        blocks, *_ = collected(name, _OF_BLOCKS[name](figures, review), context)
         figures.panels[key] = _rendered(
             "section", name=name, content=blocks, decimals=context.decimals
         )

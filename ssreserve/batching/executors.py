@@ -16,7 +16,7 @@ from typing import Any
 
 from ssreserve.batching.segment import fault, refusal_of
 from ssreserve.batching.task import Done, Job, Task, forecast_job, refused_row
-from ssreserve.errors import bad_option, too_large
+from ssreserve.errors import bad_option, bad_value, too_large
 from ssreserve.statespace.normals import shared_normals
 from ssreserve.triangle.line import Line
 from ssreserve.wording import phrase
@@ -130,11 +130,7 @@ def connected(dask: Any) -> Iterator[Any]:
         yield dask
         return
     if not isinstance(dask, str) or not dask.strip():
-        raise bad_option(
-            phrase("`dask` is {!r}.", dask),
-            "Give a scheduler's address, or a Client.",
-            code="bad_value",
-        )
+        raise bad_value(phrase("`dask` is {!r}.", dask), "Give a scheduler's address, or a Client.")
     try:
         client = Client(dask, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ssreserve.arrays import Floats
 from ssreserve.batching.segment import FAULT, Segments, name_of
 from ssreserve.batching.task import Entry, Task
 from ssreserve.display.blocks import Block, Table, Text, Title
@@ -90,7 +91,7 @@ class Batch(Result):
             for origin in entry.whole().get("origins", ()):
                 labels.append((*segment, origin["origin"]))
                 for name in (*_FIGURES, *self._book_columns):
-                    columns[name].append(_number(origin.get(name)))
+                    columns[name].append(np.nan if (x := origin.get(name)) is None else x)
                 columns["status"].append(origin["status"])
         index = _index(labels, (*self._columns, "origin"))
         names = (*_FIGURES, "status", *self._book_columns)
@@ -175,12 +176,8 @@ def segments_of(batch: Batch) -> Iterator[dict[str, Any]]:
         yield {"segment": name_of(labels), "keys": keys, **row}
 
 
-def _number(value: float | None) -> float:
-    return np.nan if value is None else value
-
-
-def _numbers(records: Sequence[dict[str, Any]], key: str) -> list[float]:
-    return [_number(record.get(key)) for record in records]
+def _numbers(records: Sequence[dict[str, Any]], key: str) -> Floats:
+    return np.array([record.get(key) for record in records], dtype=float)
 
 
 def _index(labels: Sequence[tuple[str, ...]], names: Sequence[str]) -> pd.Index:

@@ -8,7 +8,7 @@ from typing import Any
 
 from ssreserve.errors import ReservingError
 from ssreserve.notes import Note, assumption
-from ssreserve.triangle.core import Triangle, from_data
+from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.triangle.labels.origins import origin_number
 from ssreserve.triangle.labels.periods import Calendar, read_period
@@ -120,8 +120,7 @@ class SegmentExclusions:
                     shown = ":".join(label) if kind == "cells" else label
                     text = phrase("`{}` {} does not concern this segment.", kind, shown)
                     notes.append(assumption(text, code="exclusion_not_in_segment"))
-        data = replace(self._exclusions, **kept).applied(triangle.data)
-        return from_data(data.noting(*notes))
+        return triangle.without(replace(self._exclusions, **kept)).noting(*notes)
 
     def require_all_found(self) -> None:
         for key, refusal in self._misses.items():

@@ -10,7 +10,7 @@ from typing import Any
 from ssreserve.batching.segment import Outcome, Segment, Segments, attempt, refusal_of
 from ssreserve.batching.split import split_books, split_table
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import ReservingError, bad_option, does_not_apply, unreadable
+from ssreserve.errors import ReservingError, bad_option, does_not_apply, too_little_data, unreadable
 from ssreserve.io.book_places import holds_book
 from ssreserve.io.book_reader import Names, found_sides, read_book, sides_in
 from ssreserve.io.from_chainladder import is_chainladder
@@ -18,7 +18,7 @@ from ssreserve.io.interpret.headings import as_headed
 from ssreserve.io.locate.find_table import found_tables
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.reader import read_or
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assume_of, assumption, join_names, warn_of
 from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.line import Line
@@ -98,14 +98,9 @@ def _files(folder: Path) -> tuple[list[tuple[str, Any]], tuple[Note, ...]]:
     entries = [path for path in entries if not path.name.startswith((".", "~$"))]
     # A broken link is a file that cannot be read, and gets a row.
     others = [path for path in entries if path.exists() and not path.is_file()]
-    notes = []
-    if hidden:
-        text = f"Hidden files are left out: {join_names(hidden)}."
-        notes.append(assumption(text, code="hidden_files"))
-    if others:
-        names = join_names(path.name for path in others)
-        text = f"Only the folder's own files are read, and not {names}."
-        notes.append(warning(text, code="subfolders_not_read"))
+    notes = assume_of(join_names(hidden), "Hidden files are left out: {}.", "hidden_files")
+    text = "Only the folder's own files are read, and not {}."
+    notes += warn_of(join_names(path.name for path in others), text, "subfolders_not_read")
     return [(path.name, path) for path in entries if path not in others], tuple(notes)
 
 
@@ -118,9 +113,7 @@ def _each(
 ) -> Segments:
     """Sources that are read apart from one another."""
     if not sources:
-        raise ReservingError(
-            "too_little_data", "There are no triangles.", "Give at least one.", code="no_triangles"
-        )
+        raise too_little_data("There are no triangles.", "Give at least one.", code="no_triangles")
     name, count = Counter(name for name, _ in sources).most_common(1)[0]
     if count > 1:
         raise bad_option(f"Two triangles are named {name!r}.", "Rename one.", code="duplicate_name")

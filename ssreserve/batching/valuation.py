@@ -12,7 +12,7 @@ from ssreserve.batching.whole_file import SegmentReader
 from ssreserve.io.options import ReadOptions
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.triangle.confirming import confirmed
-from ssreserve.triangle.core import Triangle, from_data
+from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.labels.dates import month_label
 from ssreserve.triangle.labels.origins import origin_number
 from ssreserve.triangle.timeline import grain_name
@@ -150,7 +150,7 @@ def _beside(triangle: Triangle, usual: Triangle, options: ReadOptions) -> Triang
         its, common = (" by ".join(map(grain_name, _grains(t))) for t in (triangle, usual))
         text = f"The segment is read as {its}, and most of the file as {common}."
         notes.append(warning(text, code="segment_read_apart"))
-    return from_data(triangle.data.noting(*notes)) if notes else triangle
+    return triangle.noting(*notes)
 
 
 def _youth(triangle: Triangle, longest: Triangle) -> Iterator[Note]:

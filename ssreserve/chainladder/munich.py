@@ -1,5 +1,6 @@
 """Quarg and Mack's Munich chain ladder: Mack's factors, corrected by the other triangle."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from typing import ClassVar, NamedTuple
 
@@ -16,9 +17,9 @@ from ssreserve.chainladder.mack.prediction_error import (
 )
 from ssreserve.display.progress import progress_bar
 from ssreserve.display.summary import Summary
-from ssreserve.errors import named_refusals, require_choice
+from ssreserve.errors import map_named, named_refusals, require_choice
 from ssreserve.method import BaseFit, Residuals, require_book
-from ssreserve.notes import Note, assume_of, assumption, warning
+from ssreserve.notes import Note, assume_of, assumption, warn_of, warning
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.tables import records
 from ssreserve.reserves.tail import TailOptions
@@ -79,17 +80,15 @@ class MunichFit(BaseFit):
 
     def __init__(self, book: Book, options: Munich, incurred: Munich) -> None:
         self.book, self.model, self._options = book, options.name, options
-        self._ladders: list[MackFit] = []
-        for side, its_own in zip(SIDES, (options, incurred), strict=True):
-            with named_refusals(side=side):
-                self._ladders.append(Mack(**asdict(its_own)).fit(book.side(side)))
+        ladders = [Mack(**asdict(its_own)) for its_own in (options, incurred)]
+        self._ladders = map_named("side", SIDES, Mack.fit, ladders, map(book.side, SIDES))
         self._corrections = [_estimate(book, k, fit) for k, fit in enumerate(self._ladders)]
         self._shifts = _project(book, self._ladders, self._corrections)
 
     @property
     def notes(self) -> tuple[Note, ...]:
         return (
-            *notes_by_line(SIDES, [self._side_notes(0), self._side_notes(1)], "side"),
+            *notes_by_line(SIDES, [list(self._side_notes(k)) for k in (0, 1)], "side"),
             *self.book.pair_notes,
         )
 
@@ -163,50 +162,41 @@ class MunichFit(BaseFit):
         ratios = pd.DataFrame({"q": found.q, "rho": found.rho}, table.index[: found.q.size])
         return table.drop(columns="to_ultimate").join(ratios)
 
-    def _side_notes(self, k: int) -> list[Note]:
+    def _side_notes(self, k: int) -> Iterator[Note]:
         fit, found, other = self._ladders[k], self._corrections[k], SIDES[1 - k]
-        triangle, steps, notes = fit.triangle, slice(found.q.size), list(fit.notes)
+        triangle, steps = fit.triangle, slice(found.q.size)
+        yield from fit.notes
         if np.isnan(found.lambda_):
             why = "at no age do both the link ratios and the ratios of paid to incurred vary"
-            return [
-                *notes,
-                warning(f"This is the plain chain ladder, as {why}.", code="munich_uncorrected"),
-            ]
+            yield warning(f"This is the plain chain ladder, as {why}.", code="munich_uncorrected")
+            return
         if found.lambda_ < 0:
-            notes.append(
-                warning(
-                    f"Lambda is negative ({found.lambda_:.2g}), so the correction moves this "
-                    f"ultimate away from the {other} one.",
-                    code="munich_negative_lambda",
-                )
+            yield warning(
+                f"Lambda is negative ({found.lambda_:.2g}), so the correction moves this "
+                f"ultimate away from the {other} one.",
+                code="munich_negative_lambda",
             )
         lacking = np.isnan(self._shifts[k][:, steps]) & (estimates_of(fit).sigmas[steps] > 0)
         unknown = np.isnan(found.slopes)
-        notes += assume_of(
+        yield from assume_of(
             name_ages(triangle, lacking.any(axis=0) & unknown),
             "The factors at ages {} are not corrected, as the ratios of paid to incurred there are "
             "too few, or do not vary.",
             "munich_ages_uncorrected",
         )
-        if (origins := np.asarray((lacking & ~unknown).any(axis=1))).any():
-            notes.append(
-                warning(
-                    f"Some factors of origin {name_origins(triangle, origins)} are not corrected: "
-                    f"it has no positive {other} amount there, or the correction would take it to "
-                    "zero or below.",
-                    code="munich_origins_uncorrected",
-                )
-            )
-        if (origins := self._overshoots(k)).any():
-            notes.append(
-                warning(
-                    f"The correction takes origin {name_origins(triangle, origins)} more than "
-                    f"{_FAR:.0%} beyond both chain ladders' ultimates. The method is unstable "
-                    "where a ratio of paid to incurred is far from the others: compare with mack.",
-                    code="munich_unstable",
-                )
-            )
-        return notes
+        yield from warn_of(
+            name_origins(triangle, (lacking & ~unknown).any(axis=1)),
+            f"Some factors of origin {{}} are not corrected: it has no positive {other} amount "
+            "there, or the correction would take it to zero or below.",
+            "munich_origins_uncorrected",
+        )
+        yield from warn_of(
+            name_origins(triangle, self._overshoots(k)),
+            f"The correction takes origin {{}} more than {_FAR:.0%} beyond both chain ladders' "
+            "ultimates. The method is unstable where a ratio of paid to incurred is far from the "
+            "others: compare with mack.",
+            "munich_unstable",
+        )
 
     def _overshoots(self, k: int) -> Mask:
         """The origins whose corrected ultimate is far outside the span of the two plain ones."""

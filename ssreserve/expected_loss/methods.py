@@ -11,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from ssreserve.arrays import Floats, Mask
-from ssreserve.errors import ReservingError, bad_option, both_given, is_number, require_count
+from ssreserve.errors import bad_option, bad_value, both_given, cannot_fit, is_number, require_count
 from ssreserve.expected_loss.figures import Figures, plain_figures
 from ssreserve.expected_loss.fit import Estimate, ExpectedLossFit
 from ssreserve.expected_loss.pattern import Pattern, PatternOptions, development_pattern
@@ -101,17 +101,12 @@ class CapeCod(PatternMethod):
     def __post_init__(self) -> None:
         super().__post_init__()
         if not is_number(self.trend) or not abs(self.trend) <= _LARGEST_TREND:
-            raise bad_option(
+            raise bad_value(
                 phrase("`trend` is {!r}.", self.trend),
                 f"Give a yearly rate from −{_LARGEST_TREND} to {_LARGEST_TREND}: 3% is 0.03.",
-                code="bad_value",
             )
         if not is_number(self.decay) or not 0 <= self.decay <= 1:
-            raise bad_option(
-                phrase("`decay` is {!r}.", self.decay),
-                "Give a weight from 0 to 1.",
-                code="bad_value",
-            )
+            raise bad_value(phrase("`decay` is {!r}.", self.decay), "Give a weight from 0 to 1.")
 
     def estimate(self, triangle: Triangle, pattern: Pattern, wanted: Mask) -> Estimate:
         is_open = pattern.is_open(triangle)
@@ -190,8 +185,7 @@ class Benktander(BornhuetterFerguson):
         first, covered = super().estimate(triangle, pattern, wanted), triangle.data.covered
         to_come = 1 - pattern.developed(triangle) / covered
         if self.iterations > 1 and (diverging := to_come <= -1).any():
-            raise ReservingError(
-                "cannot_fit",
+            raise cannot_fit(
                 f"By the pattern, origin {name_origins(triangle, diverging)} stands at twice its "
                 "ultimate or more, so each iteration takes it further from the chain ladder.",
                 phrase("Choose bf or chainladder (`model`)."),

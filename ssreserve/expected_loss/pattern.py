@@ -20,7 +20,7 @@ from ssreserve.chainladder.mack.factors import (
     selected_factors,
 )
 from ssreserve.chainladder.mack.options import factor_pairs
-from ssreserve.errors import ReservingError, bad_option, bad_value, require_choice
+from ssreserve.errors import bad_option, bad_value, require_choice, too_little_data
 from ssreserve.expected_loss.figures import Figures, entries_by_origin, plain_figures
 from ssreserve.expected_loss.supplied import KINDS, Shares, Supplied, plain_pattern, shares_of
 from ssreserve.notes import Note, assume_of, assumption, join_names, warn_of
@@ -210,8 +210,7 @@ def _own_factors(
     averages, notes = _averages(triangle, average, needed & np.isnan(selected))
     factors = np.where(np.isnan(selected), averages, selected)[None]
     if np.isnan(factors).all():
-        raise ReservingError(
-            "too_little_data",
+        raise too_little_data(
             "The triangle has no usable link ratio, and so no development pattern of its own.",
             phrase("Supply one (`pattern`)."),
             code="no_usable_ratio",

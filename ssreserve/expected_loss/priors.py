@@ -3,7 +3,7 @@
 import numpy as np
 
 from ssreserve.arrays import Floats, Mask
-from ssreserve.errors import ReservingError, ambiguous, bad_option
+from ssreserve.errors import ambiguous, bad_option, too_little_data
 from ssreserve.expected_loss.figures import Figures, figures_by_origin
 from ssreserve.expected_loss.pattern import Pattern
 from ssreserve.notes import Note, assume_of, assumption, warn_of, warning
@@ -33,17 +33,13 @@ def given_priors(
     for keyword, values in (("loss_ratio", ratios), ("prior_ultimates", given)):
         column = triangle.data.priors.get(keyword, {})
         np.copyto(values, [column.get(x, np.nan) for x in triangle.origins], where=unset)
-        if names := name_origins(triangle, np.isin(triangle.origins, list(column)) & ~unset):
-            notes.append(
-                assumption(
-                    f"For origin {names}, the options overrule the column.", code="priors_overruled"
-                )
-            )
+        names = name_origins(triangle, np.isin(triangle.origins, list(column)) & ~unset)
+        text = "For origin {}, the options overrule the column."
+        notes += assume_of(names, text, "priors_overruled")
     by_ratio, exposure = np.isnan(given) & ~np.isnan(ratios), _known_exposure(triangle)
     if (lacking := needed & by_ratio & np.isnan(exposure)).any():
         _require_exposure_chosen(triangle)
-        raise ReservingError(
-            "too_little_data",
+        raise too_little_data(
             f"Origin {name_origins(triangle, lacking)} has no exposure to apply the loss ratio to.",
             phrase("Give exposure (`exposure`), or prior ultimates."),
             code="no_exposure",
@@ -107,8 +103,7 @@ def cape_cod_priors(
     used, empty, lacking = exposure > 0, exposure == 0, np.isnan(exposure)
     if (needed := needed & lacking).any() or not used.any():
         _require_exposure_chosen(triangle)
-        raise ReservingError(
-            "too_little_data",
+        raise too_little_data(
             f"Origin {name_origins(triangle, needed if needed.any() else ~used)} has no exposure, "
             "which Cape Cod needs.",
             phrase("Give premium or the like (`exposure`)."),

@@ -39,7 +39,7 @@ from ssreserve.io.table.table import matching
 from ssreserve.notes import Note, assumption, join_names
 from ssreserve.triangle.alignment import ADDS_UP, share_of
 from ssreserve.triangle.book import Book, as_read
-from ssreserve.triangle.core import Triangle, from_data
+from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.measure import MEASURES, Measure
 from ssreserve.triangle.shape import looks_added_twice
 from ssreserve.wording import Option, phrase
@@ -144,7 +144,7 @@ def book_from(sides: Mapping[Measure, Side], name: str, notes: Sequence[Note] = 
     triangles, left_out = read_sides(sides, Side.read)
     last: Measure = "incurred" if "incurred" in triangles else "case"
     if notes or left_out:
-        triangles[last] = from_data(triangles[last].data.noting(*notes, *left_out))
+        triangles[last] = triangles[last].noting(*notes, *left_out)
     return book_of(triangles, name)
 
 
@@ -166,7 +166,7 @@ def book_of(triangles: Mapping[Measure, Triangle], name: str = "") -> Book:
     _require_added_once(as_read(paid), as_read(incurred))
     if case is not None and share_of(case) in (None, share_of(incurred)):
         notes = _case_check(as_read(paid), as_read(incurred), as_read(case))
-        incurred = from_data(incurred.data.noting(*notes))
+        incurred = incurred.noting(*notes)
     try:
         return Book(paid, incurred, name=name)
     except ReservingError as refusal:

@@ -182,10 +182,9 @@ class BookOptions(Options):
 
 def one_name(keyword: str, given: object) -> str:
     if isinstance(given, Iterable) and not isinstance(given, str):
-        raise bad_option(
+        raise bad_value(
             phrase("`{}` is a {}.", keyword, type(given).__name__),
             "Give one name. Exposure as numbers goes to Triangle(cumulative, exposure).",
-            code="bad_value",
         )
     return label_text(given)
 

@@ -11,18 +11,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import too_little_data
 from ssreserve.method.contract import Fit
-from ssreserve.method.one_year import OneYearTables, one_year_tables_of
+from ssreserve.method.one_year import AT_RISK, OneYearTables, at_risk, one_year_tables_of
 from ssreserve.notes import assumption
-from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.distance import distance_scores
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.wording import phrase
-
-_AT_RISK = ["value_at_risk", "value_at_risk_mc_se"]
 
 
 def recentred_one_year(
@@ -58,8 +55,7 @@ def _require_same_origins(
         ours, theirs = line.summary(), own.summary()
         left_out = (ours["status"] != "ok") & (theirs["status"] == "ok") & (theirs["se"] > 0)
         if left_out.iloc[:-1].any():
-            raise ReservingError(
-                "too_little_data",
+            raise too_little_data(
                 f"The {forecast.model} model does not project origin {left_out.idxmax()}, and the "
                 f"one-year result of {reference.model}, which gives its range, counts it.",
                 phrase("Choose another method for that origin (`select`)."),
@@ -106,11 +102,8 @@ def _widened(
         sizes = [spreads.get(column, 0.0) for column in columns]
         table = table.assign(one_year_se=np.hypot(table["one_year_se"], sizes))
         if sample is not None:
-            figures = table[_AT_RISK].to_numpy(copy=True)
-            for row in np.flatnonzero(sizes):
-                found = monte_carlo.quantiles(sample[columns[row]].to_numpy(), [level])
-                figures[row] = found.value[0], found.error[0]
-            table[_AT_RISK] = figures
+            moved = np.not_equal(sizes, 0)
+            table.loc[moved, AT_RISK] = at_risk(sample, columns, table.index, level)[moved]
         return table
 
     return replace(

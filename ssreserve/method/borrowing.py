@@ -4,18 +4,15 @@ from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, Protocol
 
-import pandas as pd
-
-from ssreserve.errors import ReservingError, named_refusals, require_choice
+from ssreserve.errors import ReservingError, map_named, require_choice, too_little_data
 from ssreserve.method.borrowed_one_year import recentred_one_year
-from ssreserve.method.contract import BaseFit, Fit
+from ssreserve.method.contract import BaseFit, Fit, FitsByLine
 from ssreserve.method.lending import range_of, without_own_tails
 from ssreserve.method.one_year import OneYearTables
 from ssreserve.notes import Note, warning
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.recentring import Expected, recentred, recentred_lines, without_range
-from ssreserve.triangle.alignment import notes_by_line
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.line import SIDES, Side
 from ssreserve.wording import phrase
@@ -61,22 +58,13 @@ class RangeModel:
         return self.outcome
 
 
-class BorrowedRange(BaseFit):
+class BorrowedRange(FitsByLine):
     """One line's expected amounts, or several lines', joined as the range model has them."""
 
     sides: tuple[Side, ...] = SIDES[:1]
 
     def __init__(self, model: str, fits: Mapping[str, Any], range_model: RangeModel) -> None:
         self.model, self.fits, self._range_model = model, dict(fits), range_model
-
-    @property
-    def params(self) -> "pd.Series[float]":
-        """Each line's, as "LINE.NAME"."""
-        return pd.concat([fit.params.add_prefix(f"{name}.") for name, fit in self.fits.items()])
-
-    @property
-    def notes(self) -> tuple[Note, ...]:
-        return (*notes_by_line(list(self.fits), [fit.notes for fit in self.fits.values()]),)
 
     def forecast(self, side: Side = "paid") -> Any:
         """The expected amounts, with the range model's errors about them.
@@ -103,17 +91,15 @@ class BorrowedRange(BaseFit):
         reference = reference if side == "paid" else lender.forecast(side)
         if not isinstance(reference, PortfolioForecast):
             return first.timed(first.about(reference))
-        lines = []
-        for (name, fit), line in zip(self.fits.items(), reference.lines.values(), strict=True):
-            with named_refusals(line=name):
-                lines.append(fit.about(line))
+        pairs = self.fits.values(), reference.lines.values()
+        lines = map_named("line", self.fits, lambda fit, line: fit.about(line), *pairs)
         return recentred_lines(self.model, lines, reference, {})
 
     def one_year_tables(self, level: float, draws: int | None, seed: int) -> OneYearTables:
         """For `ssreserve.one_year`: see `HasOneYear`."""
         if isinstance(self._lent, str):
             remedy = "Without a range there is no one-year result."
-            raise ReservingError("too_little_data", self._lent, remedy, code="no_range")
+            raise too_little_data(self._lent, remedy, code="no_range")
         return recentred_one_year(self._lent[0], self.forecast(), level, draws, seed)
 
     @cached_property
@@ -135,9 +121,6 @@ class BorrowedRange(BaseFit):
 
     def _range_of(self, lender: Fit[Any]) -> Any:
         return range_of(lender)
-
-    def __repr__(self) -> str:
-        return f"<Fits of {self.model} to the lines {', '.join(self.fits)}>"
 
 
 class RecentredFit(BaseFit):

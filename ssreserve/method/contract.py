@@ -12,6 +12,7 @@ from ssreserve.notes import Note, Noted
 from ssreserve.reserves.base import BaseForecast
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.stack_tables import ReserveTable
+from ssreserve.triangle.alignment import notes_by_line
 from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.line import Line, Side
@@ -136,6 +137,26 @@ class BaseFit(Noted):
 
     def _repr_html_(self) -> str:
         return self.describe()._repr_html_()
+
+
+class FitsByLine(BaseFit):
+    """One that is made of a fit of each line, in `fits` by name."""
+
+    fits: dict[str, Any]
+    _notes: tuple[Note, ...] = ()  # about the lines together
+
+    @property
+    def params(self) -> "pd.Series[float]":
+        """Each line's, as "LINE.NAME"."""
+        return pd.concat([fit.params.add_prefix(f"{name}.") for name, fit in self.fits.items()])
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        by_line = notes_by_line(list(self.fits), [fit.notes for fit in self.fits.values()])
+        return (*by_line, *self._notes)
+
+    def __repr__(self) -> str:
+        return f"<Fits of {self.model} to the lines {', '.join(self.fits)}>"
 
 
 def require_triangle(triangle: object) -> Triangle:

@@ -1,16 +1,20 @@
 """The one-year result that a fit may offer."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
+import numpy as np
 import pandas as pd
 
 from ssreserve.errors import bad_option
 from ssreserve.method.contract import Fit
 from ssreserve.notes import Note
+from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
+
+AT_RISK = ["value_at_risk", "value_at_risk_mc_se"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,3 +49,14 @@ def one_year_tables_of(fit: object, level: float, draws: int | None, seed: int) 
             code="no_one_year",
         )
     return fit.one_year_tables(level, draws, seed)
+
+
+def at_risk(
+    sample: pd.DataFrame, columns: Sequence[str], index: pd.Index, level: float
+) -> pd.DataFrame:
+    """From those columns of the draws. NaN for an origin that has no result."""
+    found = np.full((len(columns), 2), np.nan)
+    for row, column in enumerate(columns):
+        if column in sample:
+            found[row] = np.ravel(monte_carlo.quantiles(sample[column].to_numpy(), [level]))
+    return pd.DataFrame(found, index, AT_RISK)

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats
-from ssreserve.errors import named_refusals, require_choice
-from ssreserve.method.contract import BaseFit, Fit
+from ssreserve.errors import map_named, require_choice
+from ssreserve.method.contract import Fit, FitsByLine
 from ssreserve.method.lending import range_of, without_own_tails
 from ssreserve.method.one_year import OneYearTables, one_year_tables_of
 from ssreserve.method.paired_one_year import paired_one_year
@@ -18,14 +18,14 @@ from ssreserve.method.residuals import Residuals, effects_of, residuals_of
 from ssreserve.method.sides import tables_of
 from ssreserve.notes import Note
 from ssreserve.reserves.base import moments_of
+from ssreserve.reserves.copula import paired
 from ssreserve.reserves.draws import draw_count
 from ssreserve.reserves.forecast import Forecast
-from ssreserve.reserves.portfolio import PortfolioForecast, paired
-from ssreserve.triangle.alignment import notes_by_line
+from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.triangle.line import SIDES, Side
 
 
-class PairedFits(BaseFit):
+class PairedFits(FitsByLine):
     """Several lines, each fitted by itself, in `fits` by name. Made by `fit`.
 
     Their total reserves are joined by a normal copula, which has the matrix `correlation()`.
@@ -43,16 +43,6 @@ class PairedFits(BaseFit):
         self.model = ", ".join(dict.fromkeys(fit.model for fit in fits.values()))
         self._correlation, self._notes = correlation, tuple(notes)
         self._forecasts: dict[Side, PortfolioForecast] = {}
-
-    @property
-    def params(self) -> "pd.Series[float]":
-        """Each line's, as "LINE.NAME"."""
-        return pd.concat([fit.params.add_prefix(f"{name}.") for name, fit in self.fits.items()])
-
-    @property
-    def notes(self) -> tuple[Note, ...]:
-        by_line = notes_by_line(list(self.fits), [fit.notes for fit in self.fits.values()])
-        return (*by_line, *self._notes)
 
     def correlation(self) -> pd.DataFrame:
         """The copula's: between the normal scores of the lines' total reserves.
@@ -111,11 +101,10 @@ class PairedFits(BaseFit):
 
     def one_year_tables(self, level: float, draws: int | None, seed: int) -> OneYearTables:
         """For `ssreserve.one_year`: see `HasOneYear`."""
-        forecast, lines = self.forecast(), []
+        forecast = self.forecast()
         count = draw_count(moments_of(forecast).cells, draws)
-        for name, fit in self.fits.items():
-            with named_refusals(line=name):
-                lines.append(one_year_tables_of(fit, level, count, seed))
+        tables = partial(one_year_tables_of, level=level, draws=count, seed=seed)
+        lines = map_named("line", self.fits, tables, self.fits.values())
         return paired_one_year(forecast, lines, self._correlation, level, seed)
 
     @cached_property
@@ -123,10 +112,7 @@ class PairedFits(BaseFit):
         return range_of(next(iter(self.fits.values()))).book is not None
 
     def _summed(self, forecast_of: Callable[[Any], Forecast]) -> PortfolioForecast:
-        lines = []
-        for name, fit in self.fits.items():
-            with named_refusals(line=name):
-                lines.append(forecast_of(fit))
+        lines = map_named("line", self.fits, forecast_of, self.fits.values())
         dependence, details = paired(lines, self._correlation), self._correlation.tolist()
         return PortfolioForecast(
             self.model, lines, dependence, self._notes, {"correlation": details}
@@ -134,6 +120,3 @@ class PairedFits(BaseFit):
 
     def _estimate_tables(self) -> dict[str, pd.DataFrame]:
         return tables_of(self.fits) | {"correlation": self.correlation()}
-
-    def __repr__(self) -> str:
-        return f"<Fits of {self.model} to the lines {', '.join(self.fits)}>"

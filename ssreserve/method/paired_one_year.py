@@ -15,13 +15,10 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats, covariance_root
-from ssreserve.method.one_year import OneYearTables
+from ssreserve.method.one_year import OneYearTables, at_risk
 from ssreserve.notes import assumption
-from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.triangle.alignment import notes_by_line
-
-_AT_RISK = ["value_at_risk", "value_at_risk_mc_se"]
 
 
 def paired_one_year(
@@ -54,9 +51,9 @@ def paired_one_year(
         sample = _paired(names, [x.draws() for x in lines if x.draws], correlation, seed)
         columns = [*(f"origin {x}" for x in summary.index[:-1]), "total"]
         by_origin = by_origin.drop(columns="status").join(
-            _at_risk(sample, columns, by_origin.index, level).assign(status=by_origin["status"])
+            at_risk(sample, columns, by_origin.index, level).assign(status=by_origin["status"])
         )
-        run_off = run_off.join(_at_risk(sample, [f"year {x}" for x in years], years, level))
+        run_off = run_off.join(at_risk(sample, [f"year {x}" for x in years], years, level))
     note = assumption(
         "Each line has its own one-year result. In every year, they are taken to move together "
         "as the lines' reserves do.",
@@ -99,14 +96,3 @@ def _paired(
                 sums[str(column)] = sums.get(str(column), 0.0) + draws.to_numpy()
     order = sorted(sums, key=lambda x: ["total", "origin", "line", "year"].index(x.split()[0]))
     return pd.DataFrame(sums, samples[0].index)[order]
-
-
-def _at_risk(
-    sample: pd.DataFrame, columns: Sequence[str], index: pd.Index, level: float
-) -> pd.DataFrame:
-    """NaN for an origin that has no result."""
-    found = np.full((len(columns), 2), np.nan)
-    for row, column in enumerate(columns):
-        if column in sample:
-            found[row] = np.ravel(monte_carlo.quantiles(sample[column].to_numpy(), [level]))
-    return pd.DataFrame(found, index, _AT_RISK)

@@ -8,12 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints
-from ssreserve.errors import (
-    bad_option,
-    named_refusals,
-    require_choice,
-    require_count,
-)
+from ssreserve.errors import bad_option, map_named, named_refusals, require_choice, require_count
 from ssreserve.models import whole
 from ssreserve.models.assembly import AssembledModel, close_line, open_line, prepared_factors
 from ssreserve.models.building.builder import BookBuilder, Prior, SystemBuilder
@@ -52,7 +47,7 @@ from ssreserve.reserves.projection import Projection
 from ssreserve.reserves.tail import NO_TAIL
 from ssreserve.statespace.network import ONE, Kind
 from ssreserve.triangle.book import Book
-from ssreserve.triangle.core import Triangle, from_data
+from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.line import SIDES, Side
 from ssreserve.wording import Option
 
@@ -277,7 +272,7 @@ class FittedBook(FittedModel):
                 data, amounts = line.triangle.data, np.exp(log) - line.factors.offsets[:, None]
                 kept = np.isnan(data.cumulative + amounts)
                 sides.append(
-                    from_data(replace(data, cumulative=np.where(kept, data.cumulative, amounts)))
+                    line.triangle.replaced(cumulative=np.where(kept, data.cumulative, amounts))
                 )
             yield sides
 
@@ -325,9 +320,7 @@ class FittedBook(FittedModel):
                     code="incurred_stops_early",
                 )
             )
-        return self._line_forecast(
-            1, projection, notes, self._details(), False, self.model.name
-        ).of_book(book)
+        return self._line_forecast(1, projection, notes, self._details(), False).of_book(book)
 
     def _require_whole(self, forecast: Forecast | PortfolioForecast) -> None:
         assert isinstance(forecast, Forecast)
@@ -349,19 +342,13 @@ class FittedBook(FittedModel):
         notes: Sequence[Note],
         judged: bool,
     ) -> Forecast:
-        sides: dict[str, Forecast] = {}
-        for k, side in enumerate(SIDES):
-            with named_refusals(side=side):
-                sides[side] = self._line_forecast(
-                    k, projections[k], (), self._details(), judged, self.model.name
-                )
-        details = details_of(sides[ultimate_side(self.book)])
+        of_side = partial(self._line_forecast, shared=(), details=self._details(), judged=judged)
+        paid, incurred = map_named("side", SIDES, of_side, (0, 1), projections)
+        details = details_of(paid if ultimate_side(self.book) == "paid" else incurred)
         notes = (*self.shared_notes, *notes)
         paths = self._paths([projection.increments for projection in projections])
         still_open = on_paid_origins(self.book, adjustment.still_open or paths.still_open())
-        return unpaid_forecast(
-            self.book, sides["paid"], sides["incurred"], dependence, notes, details, *still_open
-        )
+        return unpaid_forecast(self.book, paid, incurred, dependence, notes, details, *still_open)
 
 
 class JointFit(StateSpaceBase):

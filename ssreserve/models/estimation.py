@@ -6,13 +6,7 @@ from typing import Any
 import numpy as np
 
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import (
-    ReservingError,
-    bad_option,
-    named_refusals,
-    require_choice,
-    require_count,
-)
+from ssreserve.errors import bad_option, cannot_fit, named_refusals, require_choice, require_count
 from ssreserve.models.assembly import AssembledModel, assemble
 from ssreserve.models.building.builder import SystemBuilder
 from ssreserve.models.building.line_correlation import STRUCTURES, LineCorrelationSpec
@@ -127,8 +121,7 @@ def _correlation_count(specification: Model | Stacked, lines: int) -> int:
 def _require_distinct(triangles: Sequence[Triangle]) -> None:
     """A prior would hide that the likelihood of their correlation is unbounded."""
     if pairs := twins(triangles):
-        raise ReservingError(
-            "cannot_fit",
+        raise cannot_fit(
             f"{' and '.join(pairs[0])} are the same triangle, so their correlation is 1.",
             "Give each line once.",
             code="lines_identical",

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import named_refusals
+from ssreserve.errors import map_named, named_refusals
 from ssreserve.models import warnings, whole
 from ssreserve.models.assembly import AssembledModel
 from ssreserve.models.building.builder import bare_name
@@ -212,11 +212,11 @@ class FittedModel:
         if isinstance(self.specification, Model):
             return self._line_forecast(0, projections[0], notes, details, judged)
         # Each line's figures rest on the joint fit, so they share its warnings.
-        lines, doubts = [], [note for note in notes if note.is_warning]
-        for k, name in enumerate(self.assembly.alignment.names):
-            with named_refusals(line=name):
-                method = {"method": self.method}
-                lines.append(self._line_forecast(k, projections[k], doubts, method, judged))
+        names, doubts = self.assembly.alignment.names, [note for note in notes if note.is_warning]
+        of_line = partial(
+            self._line_forecast, shared=doubts, details={"method": self.method}, judged=judged
+        )
+        lines = map_named("line", names, of_line, range(len(names)), projections)
         details["correlation"] = self.specification.correlation
         details["calendar_correlation"] = self.specification.calendar_correlation
         return PortfolioForecast(self.specification.name, lines, dependence, notes, details)
@@ -243,7 +243,6 @@ class FittedModel:
         shared: Sequence[Note],
         details: dict[str, Any],
         judged: bool,
-        model: str | None = None,
     ) -> Forecast:
         line, tail, increments = self.assembly.lines[k], self.tails[k], projection.increments
         bounded = self.predictive.bounded[self.predictive.future.rows[k]]
@@ -260,7 +259,8 @@ class FittedModel:
                 notes.append(
                     assumption(f"The tail is {share:.1%} of the reserve.", code="tail_share")
                 )
-        return Forecast(model or line.model.name, line.triangle, projection, notes, details)
+        model = line.model.name if self.line_kind == "line" else self.name  # a book has one name
+        return Forecast(model, line.triangle, projection, notes, details)
 
     @property
     def method(self) -> str:

@@ -18,6 +18,7 @@ import pandas as pd
 
 from ssreserve.arrays import Floats, Ints, Mask, covariance_root
 from ssreserve.errors import require_count
+from ssreserve.method.one_year import AT_RISK
 from ssreserve.models.fitted import FittedModel
 from ssreserve.models.forecasting.future_cells import Adjustment
 from ssreserve.models.forecasting.predictive import Predictive
@@ -36,7 +37,7 @@ from ssreserve.statespace.system import StepLayout
 from ssreserve.triangle.data import require_whole_periods
 
 _DRAWS_PER_PASS = 5_000
-_FIGURES = ["one_year_se", "value_at_risk", "value_at_risk_mc_se"]
+_FIGURES = ["one_year_se", *AT_RISK]
 ONE_YEAR_LEVEL = 0.995
 
 
@@ -151,8 +152,7 @@ class DevelopmentResults:
         if self._year <= len(results.covariances):
             variances = ((adding @ results.covariances[self._year - 1]) * adding).sum(axis=1)
         table = summary.join(self._figures(variances, adding @ results.by_origin, summary.index))
-        columns = ["reserve", "one_year_se", "se", "value_at_risk", "value_at_risk_mc_se", "status"]
-        return table[columns].copy()
+        return table[["reserve", "one_year_se", "se", *AT_RISK, "status"]].copy()
 
     def _figures(self, variances: Floats, draws: Floats, index: pd.Index) -> pd.DataFrame:
         found = np.array([monte_carlo.quantiles(row, [self.level]) for row in draws])[..., 0]

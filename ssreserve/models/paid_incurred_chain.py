@@ -7,13 +7,14 @@ observation of the means, and it ties the origin's future noise into a Gaussian 
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, fields, replace
 from typing import ClassVar
 
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.errors import bad_data, named_refusals
+from ssreserve.errors import bad_data, map_named
 from ssreserve.method import require_book
 from ssreserve.models.book import BookModel, FittedBook, JointFit, solve_book
 from ssreserve.models.building.builder import BookBuilder
@@ -112,11 +113,9 @@ class CommonUltimate(BookComponent):
                 phrase('Give them the same last age, or use `model="auto"`.'),
                 code="pic_last_ages_differ",
             )
-        sides = []
-        for side in SIDES:
-            with named_refusals(side=side):
-                sides.append(log_factors(book.side(side), size_rule))
-        paid, incurred = sides
+        paid, incurred = map_named(
+            "side", SIDES, lambda x: log_factors(book.side(x), size_rule), SIDES
+        )
         later = np.arange(incurred.counts.size) > 0
         delta = np.where(later, incurred.delta, np.nan)
         return [paid, replace(incurred, delta=delta, estimable=incurred.estimable & later)]
@@ -211,15 +210,13 @@ class _Future:
         network.link_matrix(nodes, self._nodes[fitted], -signs[:, fitted])
         return nodes
 
-    def notes(self) -> list[Note]:
+    def notes(self) -> Iterator[Note]:
         (paid, incurred), origins = self._latest, np.array(self._book.book.origins)
-        notes = [
-            assumption(
-                "Paid and incurred are taken to meet at the last age.", code="pic_sides_meet"
-            )
-        ]
+        yield assumption(
+            "Paid and incurred are taken to meet at the last age.", code="pic_sides_meet"
+        )
         developing = self._ahead.any(axis=1)
-        notes += warn_of(
+        yield from warn_of(
             join_names(origins[~self._positive & developing & (self._latest > 0).any(axis=0)]),
             "Origin {} has a positive latest amount in only one triangle, so it has no log gap, "
             "and develops as that triangle alone would.",
@@ -238,21 +235,14 @@ class _Future:
                     share,
                 )
             kind = warning if share > _MATERIAL else assumption
-            notes.append(kind(text, code="pic_open_at_last_age"))
+            yield kind(text, code="pic_open_at_last_age")
         starts = {p.name: np.array(p.start) for p in self._book.builder.parameters}
         left = np.abs(self.gaps - (self._ahead * self.signs) @ self._means)
         bounds = np.maximum(_FAR * np.sqrt(self.to_come(starts)[:, 0]), _MATERIAL)
-        if (far := self.tied & (left > bounds)).any():
-            notes.append(
-                warning(
-                    phrase(
-                        "The gap between paid and incurred in origin {} is over {:g} deviations "
-                        "from what the later factors would close. The model closes it all the "
-                        'same: compare with `model="auto"`.',
-                        join_names(origins[far]),
-                        _FAR,
-                    ),
-                    code="pic_gap_far",
-                )
-            )
-        return notes
+        yield from warn_of(
+            join_names(origins[self.tied & (left > bounds)]),
+            f"The gap between paid and incurred in origin {{}} is over {_FAR:g} deviations from "
+            "what the later factors would close. The model closes it all the same: compare with "
+            '`model="auto"`.',
+            "pic_gap_far",
+        )

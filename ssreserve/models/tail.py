@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ssreserve.arrays import Floats
-from ssreserve.errors import ReservingError
+from ssreserve.errors import cannot_fit
 from ssreserve.models.building.log_factors import SAME, LogFactors
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.run_off import RunOff, steady_after
@@ -103,8 +103,7 @@ def find_tail(factors: LogFactors, mu: Floats, sigma: Floats, options: TailOptio
 
     if isinstance(tail, str):
         if means is None:
-            raise ReservingError(
-                "cannot_fit",
+            raise cannot_fit(
                 "A tail curve needs three positive μ_j that decay with age.",
                 CHOOSE,
                 code="tail_does_not_decay",
@@ -114,8 +113,7 @@ def find_tail(factors: LogFactors, mu: Floats, sigma: Floats, options: TailOptio
         run_off, term = RunOff.along(steps), float(steps @ (later - j[-1])) / mean
         estimation = means.variance_of_sum(beyond, steps)
         if mean + (process + estimation) / 2 > np.log(LARGEST_FITTED):
-            raise ReservingError(
-                "cannot_fit",
+            raise cannot_fit(
                 "The μ_j decay so slowly that the tail factor would pass 2.",
                 CHOOSE,
                 code="tail_too_slow",

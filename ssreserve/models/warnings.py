@@ -1,11 +1,11 @@
 """What a reader should be told about how a fit ended, and about its forecast."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ssreserve.arrays import Floats
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, cannot_fit
 from ssreserve.models.building.builder import LineBuilder
 from ssreserve.models.building.volumes import neighbours_notes
 from ssreserve.notes import Note, assumption, join_names, warn_of, warning
@@ -23,24 +23,21 @@ _FEWEST_PER_PARAMETER = 3
 _OVERSTATED = 3.0  # the law's σ_j over the column's own
 
 
-def search_notes(estimate: Estimate, method: str) -> list[Note]:
-    notes = []
+def search_notes(estimate: Estimate, method: str) -> Iterator[Note]:
     if refusal := refusal_to_forecast(estimate, method):
-        return [warning(str(refusal), code="search_failed")]
+        yield warning(str(refusal), code="search_failed")
+        return
     if estimate.ran_away:
-        notes.append(
-            warning(
-                phrase(
-                    "The likelihood is unbounded along {}; this fit is only its best local "
-                    "maximum. {}",
-                    join_names(estimate.ran_away),
-                    _remedy(method),
-                ),
-                code="likelihood_unbounded",
-            )
+        yield warning(
+            phrase(
+                "The likelihood is unbounded along {}; this fit is only its best local maximum. {}",
+                join_names(estimate.ran_away),
+                _remedy(method),
+            ),
+            code="likelihood_unbounded",
         )
-    notes += [
-        warning(
+    for name in estimate.undetermined:
+        yield warning(
             phrase(
                 "The data do not determine {}: other values fit as well as the {:.6g} that is "
                 'used, and may give another forecast. Fix it (`fixed`), or use `model="auto"`.',
@@ -49,34 +46,25 @@ def search_notes(estimate: Estimate, method: str) -> list[Note]:
             ),
             code="parameter_undetermined",
         )
-        for name in estimate.undetermined
-    ]
     for name in estimate.at_boundary:
         value = estimate.params[name]
         if value == 0:
             if name not in estimate.undetermined:
-                notes.append(
-                    assumption(
-                        f"{name} is estimated at 0: the data show no such effect.",
-                        code="parameter_at_zero",
-                    )
+                yield assumption(
+                    f"{name} is estimated at 0: the data show no such effect.",
+                    code="parameter_at_zero",
                 )
         elif name.endswith("accident_step"):
-            notes.append(
-                warning(
-                    f"{name} ends at its upper limit, the pure random walk: each age is "
-                    "forecast from its latest ratio alone.",
-                    code="pure_random_walk",
-                )
+            yield warning(
+                f"{name} ends at its upper limit, the pure random walk: each age is "
+                "forecast from its latest ratio alone.",
+                code="pure_random_walk",
             )
         else:
-            notes.append(
-                warning(
-                    f"{name} ends at the limit of its range, {value:.6g}.",
-                    code="parameter_at_limit",
-                )
+            yield warning(
+                f"{name} ends at the limit of its range, {value:.6g}.",
+                code="parameter_at_limit",
             )
-    return notes
 
 
 def refusal_to_forecast(estimate: Estimate, method: str) -> ReservingError | None:
@@ -87,8 +75,7 @@ def refusal_to_forecast(estimate: Estimate, method: str) -> ReservingError | Non
         problem = "The search for the likelihood's maximum did not converge"
     else:
         return None
-    return ReservingError(
-        "cannot_fit",
+    return cannot_fit(
         f"{problem}, so there is no estimate to forecast from.",
         _remedy(method),
         code="search_failed",
@@ -100,14 +87,12 @@ def _remedy(method: str) -> str:
     return phrase("Use `method={}`, a simpler model, or fix the parameter (`fixed`).", other)
 
 
-def sample_size_notes(lines: Sequence[LineBuilder], estimate: Estimate) -> list[Note]:
+def sample_size_notes(lines: Sequence[LineBuilder], estimate: Estimate) -> Iterator[Note]:
     """A point estimate takes its hyperparameters as known, which few ratios cannot bear."""
     spare = sum(np.maximum(line.factors.counts - 1, 0)[1:][line.varies[1:]].sum() for line in lines)
     free = sum(not name.endswith("sigma_0") for name in estimate.objective.space.names)
-    if spare >= _FEWEST_PER_PARAMETER * free:
-        return []
-    return [
-        warning(
+    if spare < _FEWEST_PER_PARAMETER * free:
+        yield warning(
             phrase(
                 "Only {} spare ratios stand behind {} estimated hyperparameters. The errors take "
                 'those as known, and may be far too small: compare with `model="auto"`.',
@@ -116,7 +101,6 @@ def sample_size_notes(lines: Sequence[LineBuilder], estimate: Estimate) -> list[
             ),
             code="few_spare_ratios",
         )
-    ]
 
 
 def law_notes(line: LineBuilder, sigma: Floats) -> list[Note]:
@@ -126,19 +110,12 @@ def law_notes(line: LineBuilder, sigma: Floats) -> list[Note]:
     observed = factors.deviations
     overstated = needed & (factors.counts >= 4) & (observed > 0) & (sigma > _OVERSTATED * observed)
     material = sigma**2 > 0.05 * (sigma[needed] ** 2).sum()
-    if not (overstated & material).any():
-        return []
-    return [
-        warning(
-            phrase(
-                "σ from age {} is over {:g} times the spread of the ratios there, which raises "
-                'the reserve and its error. Compare with `variance="free"`.',
-                factors.name_columns(overstated & material),
-                _OVERSTATED,
-            ),
-            code="sigma_overstated",
-        )
-    ]
+    return warn_of(
+        factors.name_columns(overstated & material),
+        f"σ from age {{}} is over {_OVERSTATED:g} times the spread of the ratios there, which "
+        'raises the reserve and its error. Compare with `variance="free"`.',
+        "sigma_overstated",
+    )
 
 
 def skew_notes(line: LineBuilder, projection: Projection, judged: bool) -> list[Note]:
@@ -164,8 +141,7 @@ def skew_notes(line: LineBuilder, projection: Projection, judged: bool) -> list[
     remedy = f"Consider another model, or excluding the most extreme ratio behind it, {ratio}."
     medians = factors.base * np.exp(np.minimum(mean, 100))
     if not medians @ np.minimum(skew, 1e100) < _RUN_AWAY_MEAN * medians.sum():
-        raise ReservingError(
-            "cannot_fit",
+        raise cannot_fit(
             f"{problem} No reserve can be read from it.",
             remedy,
             code="mean_far_above_median",
@@ -173,30 +149,27 @@ def skew_notes(line: LineBuilder, projection: Projection, judged: bool) -> list[
     return [warning(f"{problem} {remedy}", code="mean_far_above_median")]
 
 
-def offset_notes(line: LineBuilder, projection: Projection) -> list[Note]:
+def offset_notes(line: LineBuilder, projection: Projection) -> Iterator[Note]:
     """With an offset, even an empty or erratic book gets a forecast: say what it rests on."""
-    triangle, notes = line.triangle, []
+    triangle = line.triangle
     if not line.factors.offsets.any():
-        return []
+        return
     empty = (triangle.latest <= 0) & (line.factors.base > 0) & cells_ahead(triangle).any(axis=1)
     if line.factors.of_book is None:  # a book's are of both sides, and leave the chain ladder's
         volumes = line.factors.volumes
         exposed = empty & volumes.from_exposure & ~volumes.borrowed
         text = "Origin {} has no positive latest value, and is projected from exposure."
-        notes += warn_of(name_origins(triangle, exposed), text, "projected_from_exposure")
-        notes += neighbours_notes(triangle, empty & ~exposed)
+        yield from warn_of(name_origins(triangle, exposed), text, "projected_from_exposure")
+        yield from neighbours_notes(triangle, empty & ~exposed)
         reserves = projection.increments[:, : len(triangle.ages)].sum(axis=1)
-        notes += _credibility_notes(line, reserves)
+        yield from _credibility_notes(line, reserves)
     variance = projection.process_covariance.sum() + projection.estimation_covariance.sum()
     if np.sqrt(variance) > np.nanmax(np.abs(triangle.cumulative), axis=1).sum():
-        notes.append(
-            warning(
-                "The standard error exceeds all the claims to date. This book is too small or "
-                "erratic for the reserve to be booked without other evidence.",
-                code="error_exceeds_claims",
-            )
+        yield warning(
+            "The standard error exceeds all the claims to date. This book is too small or "
+            "erratic for the reserve to be booked without other evidence.",
+            code="error_exceeds_claims",
         )
-    return notes
 
 
 def _credibility_notes(line: LineBuilder, reserves: Floats) -> list[Note]:
@@ -209,18 +182,11 @@ def _credibility_notes(line: LineBuilder, reserves: Floats) -> list[Note]:
     material = gaps > _MATERIAL * max(np.abs(reserves).sum(), np.abs(ladder[latest > 0]).sum())
     material &= gaps > _NEXT_TO_NOTHING * latest
     named = (latest > 0) & material & (gaps > _FAR * np.minimum(reserves, ladder))
-    if not named.any():
-        return []
-    advice = "check its exposure" if volumes.from_exposure else phrase("give `exposure`")
-    return [
-        warning(
-            phrase(
-                "The reserve of origin {} leans on {}, far from the chain ladder's. If its volume "
-                "really differs, {}.",
-                name_origins(triangle, named),
-                "its exposure" if volumes.from_exposure else "its neighbours",
-                advice,
-            ),
-            code="far_from_chain_ladder",
-        )
-    ]
+    basis = "its exposure" if volumes.from_exposure else "its neighbours"
+    advice = "check its exposure" if volumes.from_exposure else "give `exposure`"
+    return warn_of(
+        name_origins(triangle, named),
+        f"The reserve of origin {{}} leans on {basis}, far from the chain ladder's. If its volume "
+        f"really differs, {advice}.",
+        "far_from_chain_ladder",
+    )

@@ -5,7 +5,7 @@ from itertools import compress
 import numpy as np
 
 from ssreserve.arrays import Floats, Mask, last_observed
-from ssreserve.errors import ReservingError
+from ssreserve.errors import too_little_data
 from ssreserve.models.building.log_factors import LogFactors
 from ssreserve.notes import join_names
 from ssreserve.reserves.base import moments_of
@@ -24,16 +24,14 @@ _MOVING, _MOVING_INCURRED = 0.01, 0.05  # of the amounts, in their last steps
 def require_origins(forecast: Forecast) -> None:
     triangle = forecast.triangle
     if lacking := triangle.data.lacking:
-        raise ReservingError(
-            "too_little_data",
+        raise too_little_data(
             f"Origin {join_names(lacking)} has no amounts, from age {triangle.ages[0]} on, and "
             "the total would lack it.",
             enter_or_nil(lacking),
             code="origin_missing",
         )
     if (left_out := status_of(forecast).not_projected).any():
-        raise ReservingError(
-            "too_little_data",
+        raise too_little_data(
             f"Origin {name_origins(triangle, left_out)} has no positive latest value, and the "
             "total would lack it.",
             phrase("Give `exposure` for it and for older origins."),
@@ -55,8 +53,7 @@ def require_latest(forecast: Forecast) -> None:
     words = [f"{origin}:{age}" for origin, age in zip(triangle.origins, ages, strict=True)]
     if (behind := _unanswered(forecast, overdue, words)).any():
         cells = map("origin {} at age {}".format, triangle.origins, ages)
-        raise ReservingError(
-            "too_little_data",
+        raise too_little_data(
             f"There is no amount for {join_names(compress(cells, behind), 5)}, or after it, so "
             "the reserve would hold development that is already past.",
             phrase(
@@ -90,8 +87,7 @@ def require_case_reserves(forecast: Forecast) -> None:
     words = [f"{origin}:incurred" for origin in paid.origins]
     if (unknown := _unanswered(forecast, alone * share * payments, words)).any():
         cells = np.arange(len(paid.ages)) == np.where(unknown, paid.latest_column, -1)[:, None]
-        raise ReservingError(
-            "too_little_data",
+        raise too_little_data(
             f"There is no incurred amount or case reserve for {paid.timeline.name_cells(cells)}, "
             "or before it, so the total would lack what stays open after the last age.",
             phrase(
@@ -118,8 +114,7 @@ def require_last_ages(book: Book) -> None:
         return
     paid, _ = book.grids()
     cells = ~np.isnan(paid) & (np.arange(len(book.ages)) >= beyond)
-    raise ReservingError(
-        "too_little_data",
+    raise too_little_data(
         f"There is no incurred amount or case reserve for "
         f"{book.alignment.timeline.name_cells(cells)}. The {side} claims move by {growth:.1%} in "
         "their last step, so what is open at the last age is not known.",
@@ -136,8 +131,7 @@ def require_late_ratios(factors: LogFactors) -> None:
     """With the only ratios at the last ages excluded, their development would be dropped."""
     triangle, last = factors.triangle, int(np.flatnonzero(factors.estimable)[-1])
     if triangle.excluded[:, last + 1 :].any() and (growth := _growth(triangle, last)) > _MOVING:
-        raise ReservingError(
-            "too_little_data",
+        raise too_little_data(
             f"Every link ratio after age {triangle.ages[last]} is excluded, though the claims "
             f"grow by {growth:.1%} after it.",
             phrase("Exclude less, or give a `tail` for that development (1 for none)."),

@@ -13,7 +13,7 @@ from ssreserve.analysis.comparison import Comparison
 from ssreserve.analysis.stressing.searches import Scenarios
 from ssreserve.arrays import Floats
 from ssreserve.display.numbers import percent
-from ssreserve.errors import ReservingError, require_choice
+from ssreserve.errors import require_choice, too_little_data
 from ssreserve.plots import style
 from ssreserve.reserves.base import BaseForecast, moments_of
 from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
@@ -413,8 +413,7 @@ def _name_rows(ax: Axes, names: list[str]) -> None:
 
 def _total(forecast: BaseForecast, draws: int | None, seed: int) -> Floats:
     if not moments_of(forecast).has_range:
-        raise ReservingError(
-            "too_little_data",
+        raise too_little_data(
             "The forecast has no range to draw.",
             "Its warnings say why.",
             code="no_range",

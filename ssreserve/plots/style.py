@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from ssreserve.display.numbers import plain
-from ssreserve.errors import ReservingError, bad_option, require_choice
+from ssreserve.errors import ReservingError, bad_option, require_choice, too_little_data
 from ssreserve.reserves.valuation.tail_periods import LATER
 
 if TYPE_CHECKING:
@@ -146,4 +146,4 @@ def one_line_of(lines: Mapping[str, T], line: str | None) -> T:
 
 
 def nothing_to_draw(problem: str, remedy: str) -> ReservingError:
-    return ReservingError("too_little_data", problem, remedy, code="nothing_to_draw")
+    return too_little_data(problem, remedy, code="nothing_to_draw")

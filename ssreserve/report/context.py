@@ -1,6 +1,6 @@
 """The fit under review, its options, and the results that several sections share."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,8 +9,7 @@ from ssreserve.analysis.comparison import Comparison, compare
 from ssreserve.analysis.diagnostics.diagnose import Diagnostics, diagnose
 from ssreserve.analysis.roll_forward import RollForward
 from ssreserve.analysis.structure.likelihood_ratio import require_replicates
-from ssreserve.arrays import Floats
-from ssreserve.display.numbers import decimals_for, fixed
+from ssreserve.display.numbers import decimals_for, drawn, fixed
 from ssreserve.display.summary import Summary
 from ssreserve.errors import ReservingError, require_count
 from ssreserve.fitting.claims import one_or_all, require_lines
@@ -19,10 +18,9 @@ from ssreserve.fitting.describing import benchmark, describe, excluded
 from ssreserve.fitting.presets import COMPARED, PRESETS
 from ssreserve.models.versions import NEWEST
 from ssreserve.reserves.base import RISK_LEVELS, BaseForecast, moments_of
-from ssreserve.reserves.draws import checked_levels, draw_count
+from ssreserve.reserves.draws import Draws, checked_levels, draw_count
 from ssreserve.reserves.forecast import Forecast, status_of
 from ssreserve.reserves.portfolio import PortfolioForecast
-from ssreserve.reserves.valuation.discounting import Discount
 from ssreserve.reserves.valuation.risk import Risk
 from ssreserve.reserves.valuation.schedule import why_not_cash
 from ssreserve.review.tables import Margins
@@ -48,18 +46,14 @@ class ReportOptions:
     levels: float | Iterable[float]
     draws: int | None
     seed: int
-    discount: Discount
-    timing: str
-    tail_delay: float | None
-    booked: float | None
-    cost_of_capital: float
+    discounting: Mapping[str, Any]  # the keywords of `cash_flows` and `risk`
+    of_risk: Mapping[str, Any]  # and those of `risk` alone
     replicates: int | None
     periods: int | None
+    skip: Sequence[str]
+    title: str | None
     margins: Margins = field(default_factory=Margins)  # for their confidence and capital
     change: Callable[[], RollForward] | None = None  # since the last review, if there was one
-
-    def named(self, *names: str) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in names}
 
 
 class ReportContext:
@@ -93,20 +87,19 @@ class ReportContext:
     @cached_property
     def risk(self) -> Risk:
         options = self.options
+        # The section on cash flows says why claims that are not cash are not discounted.
+        not_cash = {"discount": None} if why_not_cash(moments_of(self.forecast)) else {}
         return self.forecast.risk(
             levels=sorted(checked_levels([*RISK_LEVELS, *self.levels, options.margins.confidence])),
             capital=options.margins.capital_for(self.fit, self.draws, self.seed),
             draws=self.draws,
             seed=self.seed,
-            # The section on cash flows says why claims that are not cash are not discounted.
-            discount=None if why_not_cash(moments_of(self.forecast)) else options.discount,
-            **options.named("timing", "tail_delay", "booked", "cost_of_capital"),
+            **{**options.discounting, **options.of_risk, **not_cash},
         )
 
     @cached_property
-    def total(self) -> Floats:
-        """Draws of the total reserve."""
-        return self.forecast.simulate(self.draws, self.seed).total
+    def sample(self) -> Draws:
+        return self.forecast.simulate(self.draws, self.seed)
 
     @cached_property
     def label(self) -> str:
@@ -186,7 +179,7 @@ class ReportContext:
 
     @property
     def drawn(self) -> str:
-        return f"{self.draws:,} draws, seed {self.seed}"
+        return drawn(self.draws, self.seed)
 
     def amount(self, value: float) -> str:
         return fixed(value, self.decimals)

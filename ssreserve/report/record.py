@@ -43,9 +43,8 @@ def _options(context: ReportContext) -> dict[str, object]:
     """By `write_report`'s keywords. A model that is given as an object is written out in full."""
     options = context.options
     values = {"model": context.label, **{k: x for k, x in options.keywords.items() if k != "auto"}}
-    values["levels"] = context.levels
-    values |= options.named("discount", "timing", "tail_delay", "booked", "cost_of_capital")
-    values |= options.named("replicates", "periods")
+    values |= {"levels": context.levels, **options.discounting, **options.of_risk}
+    values |= {"replicates": options.replicates, "periods": options.periods}
     if options.model != context.company.name:
         values["specification"] = options.model
     return values

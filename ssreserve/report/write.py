@@ -2,9 +2,8 @@
 
 import inspect
 import os
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -41,8 +40,7 @@ from ssreserve.triangle.line import Claims
 from ssreserve.wording import Wording, as_keyword, phrase
 
 _FAILURES = (ReservingError, ArithmeticError, np.linalg.LinAlgError)
-Gatherer = Callable[[ReportContext], Blocks]
-_SECTIONS: dict[str, tuple[str, Gatherer]] = {
+_SECTIONS: dict[str, tuple[str, Callable[[ReportContext], Blocks]]] = {
     "summary": ("The reserve", summary.summary),
     "ultimates": ("Ultimates and the selection", ultimates.ultimates),
     "change": ("Change since the last review", change.change),
@@ -167,28 +165,26 @@ def write_report(
     ...     path.exists()
     True
     """
+    paths = listed(path)
     if isinstance(triangle, Review):
         _require_only_a_review(locals())
-        require_report_files(listed(path), inputs_of(triangle), overwrite)
-        return publish_review(triangle, listed(path), progress)
-    options |= {"method": method, "fixed": fixed, "priors": priors}
+        require_report_files(paths, sources := inputs_of(triangle), overwrite)
+        return publish(lines_of(triangle), paths, report_options(triangle), sources, progress)
     settings = ReportOptions(
         model=model,
-        keywords=options,
+        keywords=options | {"method": method, "fixed": fixed, "priors": priors},
         levels=levels,
         draws=draws,
         seed=seed,
-        discount=discount,
-        timing=timing,
-        tail_delay=tail_delay,
-        booked=booked,
-        cost_of_capital=cost_of_capital,
+        discounting={"discount": discount, "timing": timing, "tail_delay": tail_delay},
+        of_risk={"booked": booked, "cost_of_capital": cost_of_capital},
         replicates=replicates,
         periods=periods,
+        skip=listed(skip),
+        title=title,
     )
-    paths, sources = listed(path), listed(inputs)
-    require_report_files(paths, sources, overwrite)
-    return publish(triangle, paths, settings, listed(skip), title, sources, progress)
+    require_report_files(paths, sources := listed(inputs), overwrite)
+    return publish(triangle, paths, settings, sources, progress)
 
 
 def _require_only_a_review(given: Mapping[str, Any]) -> None:
@@ -202,20 +198,6 @@ def _require_only_a_review(given: Mapping[str, Any]) -> None:
             )
 
 
-def publish_review(
-    review: Review,
-    paths: Sequence[FilePath],
-    progress: bool,
-    command: str = "",
-    wording: Wording = as_keyword,
-) -> tuple[str, ...]:
-    lines, settings = lines_of(review), report_options(review)
-    skip, title = review.get("skip"), review.get("title")
-    return publish(
-        lines, paths, settings, skip, title, inputs_of(review), progress, command, wording
-    )
-
-
 def report_options(review: Review) -> ReportOptions:
     sampling = options_of(review, Sampling)
     return ReportOptions(
@@ -224,10 +206,12 @@ def report_options(review: Review) -> ReportOptions:
         levels=sorted({*LEVELS, *sampling.levels}),
         draws=sampling.draws,
         seed=sampling.seed,
-        **options_of(review, Discounting).keywords(),
-        **options_of(review, Margins).keywords(),
+        discounting=options_of(review, Discounting).keywords(),
+        of_risk=options_of(review, Margins).keywords(),
         replicates=review.get("replicates"),
         periods=review.get("periods"),
+        skip=review.get("skip"),
+        title=review.get("title"),
         margins=options_of(review, Margins),
         change=review.analysis_of_change if review.get("previous") else None,
     )
@@ -237,22 +221,20 @@ def publish(
     triangle: Any,
     paths: Sequence[FilePath],
     options: ReportOptions,
-    skip: Sequence[str],
-    title: str | None,
     inputs: Sequence[FilePath],
     progress: bool,
     command: str = "",
     wording: Wording = as_keyword,
 ) -> tuple[str, ...]:
     """Write the files, once all of them are ready. Returns the warnings."""
-    for name in skip:
+    for name in options.skip:
         require_choice("section", name, OPTIONAL)
     files = file_hashes(inputs)
     with progress_bar("Report", shown=progress):
         context = ReportContext(triangle, options)
         if context.has_range:
             _ = context.risk  # so that a bad option is refused before anything is gathered
-        report = replace(_gathered(context, title, skip, files, command), wording=wording)
+        report = replace(_gathered(context, files, command), wording=wording)
         contents = [_WRITERS[Path(path).suffix.lower()](report) for path in paths]
         write_together(list(zip(paths, contents, strict=True)), inputs)
     return tuple(report.warnings)
@@ -272,13 +254,8 @@ def require_report_files(
         require_replaceable(path, _IS_OURS[suffix], "a report", overwrite)
 
 
-def _gathered(
-    context: ReportContext,
-    title: str | None,
-    skip: Collection[str],
-    files: Sequence[Fact],
-    command: str,
-) -> Report:
+def _gathered(context: ReportContext, files: Sequence[Fact], command: str) -> Report:
+    title, skip = context.options.title, context.options.skip
     only_if = {"case": context.books, "change": context.options.change}
     offered = {name: x for name, x in _SECTIONS.items() if only_if.get(name, True)}
     chosen = {name: section for name, section in offered.items() if name not in skip}
@@ -286,7 +263,7 @@ def _gathered(
     sections, warnings = [], list(context.forecast.warnings)
     with progress_bar("Gathering", len(chosen)) as advance:
         for name, (heading, gatherer) in chosen.items():
-            blocks, notes[heading], failure = collected(name, gatherer, context)
+            blocks, notes[heading], failure = collected(name, gatherer(context), context)
             if name in _ON_THE_FORECAST and context.forecast.warnings:
                 blocks.append(
                     Bullets(_REPEATED, context.forecast.warnings, are_warnings=True, folded=True)
@@ -305,7 +282,7 @@ def _gathered(
     sections.append(
         Section("assumptions", "Assumptions and warnings", _notes_by_section(notes, skipped))
     )
-    blocks, _, _ = collected("record", partial(record, files=files, command=command), context)
+    blocks, _, _ = collected("record", record(context, files, command), context)
     sections.append(Section("record", "Record of this run", blocks))
     moments = moments_of(context.forecast)
     subtitle = f"Latest diagonal {moments.valuation} · {context.label} model"
@@ -322,14 +299,14 @@ def _gathered(
 
 
 def collected(
-    name: str, gatherer: Gatherer, context: ReportContext
+    name: str, items: Blocks, context: ReportContext
 ) -> tuple[list[Block], list[Note], str]:
     """A section's blocks and notes, and why it is not complete, if that needs a warning."""
     blocks: list[Block] = []
     notes: list[Note] = []
     failure = ""
     try:
-        for item in gatherer(context):
+        for item in items:
             if isinstance(item, Note):
                 notes.append(item)
             elif not (isinstance(item, Table) and item.frame.empty):

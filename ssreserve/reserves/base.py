@@ -23,7 +23,7 @@ from ssreserve.reserves.draws import (
     too_extreme,
 )
 from ssreserve.reserves.projection import Moments
-from ssreserve.reserves.tables import json_document, marked, records, reserve_blocks
+from ssreserve.reserves.tables import json_document, marked, records, reserve_blocks, with_total
 from ssreserve.reserves.valuation.cash_flows import CashFlows
 from ssreserve.reserves.valuation.discounting import Discount
 from ssreserve.reserves.valuation.risk import Capital, CapitalPlan, Risk
@@ -223,7 +223,7 @@ class BaseForecast(Result, ABC):
         draws: int | None = None,
         seed: int = DEFAULT_SEED,
     ) -> dict[str, Any]:
-        """What `ssreserve forecast` prints as JSON.
+        """What `ssreserve forecast` prints as JSON. A portfolio's has the same for its `lines`.
 
         Parameters
         ----------
@@ -254,14 +254,9 @@ class BaseForecast(Result, ABC):
         if (recentring := self._moments.recentring) is not None:
             for row, placed in zip(rows, records(self._percentiles(sample)), strict=True):
                 row |= placed
-        total = rows.pop()
-        del total["origin"]
         document = {
-            "model": self.model,
-            "name": self._moments.name,
-            "valuation": self._moments.valuation,
-            "origins": rows,
-            "total": total,
+            **self._moments.identity,
+            **with_total(rows, "origin"),
             "periods": records(self.by_period()),
             "fit": self._details,
             **({} if recentring is None else {"range_model": recentring.model}),
@@ -308,14 +303,12 @@ class BaseForecast(Result, ABC):
     ) -> Iterator[Block]:
         """The reserves, and the total's quantiles at any `levels`. With none, nothing is drawn."""
         table = self.summary()
-        decimals = decimals_for(table["ultimate"])
-        yield Title(marked(self._heading(), self._moments.statuses[-1]), decimals)
+        title = marked(self._heading(), self._moments.statuses[-1])
+        yield Title(title, decimals_for(table["ultimate"]))
         yield from reserve_blocks(table, "open", "appendix")
         yield from self._line_blocks()
         if levels and self._moments.has_range:
-            yield from self._drawn_blocks(
-                self.simulate(draws, seed), checked_levels(levels), decimals
-            )
+            yield from drawn_blocks(self, self.simulate(draws, seed), checked_levels(levels))
 
     def _heading(self) -> str:
         moments, method = self._moments, self._details.get("method")
@@ -359,6 +352,11 @@ class BaseForecast(Result, ABC):
         figures = f"reserve {six_figures(total['reserve'])}, se {six_figures(total['se'])}"
         figures = marked(figures, self._moments.statuses[-1])
         return f"<{type(self).__name__} by {self.model}: {figures}, {len(self.warnings)} warnings>"
+
+
+def drawn_blocks(forecast: BaseForecast, sample: Draws, levels: list[float]) -> Iterator[Block]:
+    """The part of its `blocks` that is simulated, from draws that are already made."""
+    return forecast._drawn_blocks(sample, levels, decimals_for(forecast.summary()["ultimate"]))
 
 
 def error_shares(source: object) -> dict[str, Floats]:

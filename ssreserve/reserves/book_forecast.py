@@ -143,45 +143,36 @@ def _draws(
         yield rows, np.full(rows.size, len(book.paid.ages)), still_open
 
 
-def _ultimate_notes(book: Book, follows: Mask, no_payments: Mask) -> list[Note]:
+def _ultimate_notes(book: Book, follows: Mask, no_payments: Mask) -> Iterator[Note]:
     origins, last = np.array(book.paid.origins), book.paid.ages[-1]
-    notes = []
+
     if follows.any():
-        notes.append(
-            assumption(
-                f"The ultimate is the incurred claims at age {book.incurred.ages[-1]}, with any "
-                f"tail. What is still open at age {last} is paid after it, with that tail.",
-                code="ultimate_from_incurred",
-            )
+        yield assumption(
+            f"The ultimate is the incurred claims at age {book.incurred.ages[-1]}, with any "
+            f"tail. What is still open at age {last} is paid after it, with that tail.",
+            code="ultimate_from_incurred",
         )
         if book.paid.timeline.age_months[-1] > book.incurred.timeline.age_months[-1]:
-            notes.append(
-                assumption(
-                    f"The payments run to age {last}, but have not reached the incurred claims "
-                    f"at age {book.incurred.ages[-1]}, so those give the ultimate.",
-                    code="ultimate_from_shorter_incurred",
-                )
+            yield assumption(
+                f"The payments run to age {last}, but have not reached the incurred claims "
+                f"at age {book.incurred.ages[-1]}, so those give the ultimate.",
+                code="ultimate_from_shorter_incurred",
             )
     if ultimate_side(book) == "paid":
-        notes.append(
-            assumption(
-                f"The ultimate is the payments at age {last}, with any tail. They have passed the "
-                f"incurred claims, which end at age {book.incurred.ages[-1]}.",
-                code="ultimate_from_paid",
-            )
+        yield assumption(
+            f"The ultimate is the payments at age {last}, with any tail. They have passed the "
+            f"incurred claims, which end at age {book.incurred.ages[-1]}.",
+            code="ultimate_from_paid",
         )
     elif not follows.all():
-        notes.append(
-            warning(
-                f"The incurred claims of origin {join_names(origins[~follows])} have no forecast, "
-                "so its ultimate is its payments alone, with nothing left open.",
-                code="incurred_not_projected",
-            )
+        yield warning(
+            f"The incurred claims of origin {join_names(origins[~follows])} have no forecast, "
+            "so its ultimate is its payments alone, with nothing left open.",
+            code="incurred_not_projected",
         )
-    notes += warn_of(
+    yield from warn_of(
         join_names(origins[follows & no_payments]),
         "Origin {} has no forecast of payments, so all of its unpaid amount is in the tail's cash "
         "flow, which is later than it will be paid.",
         "payments_not_projected",
     )
-    return notes

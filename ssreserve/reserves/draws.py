@@ -14,7 +14,14 @@ from ssreserve.display.blocks import Table, Title
 from ssreserve.display.numbers import decimals_for
 from ssreserve.display.progress import progress_bar, stop_if_cancelled
 from ssreserve.display.result import Result
-from ssreserve.errors import ReservingError, bad_value, is_number, require_count, too_large
+from ssreserve.errors import (
+    ReservingError,
+    bad_value,
+    cannot_fit,
+    is_number,
+    require_count,
+    too_large,
+)
 from ssreserve.notes import Note
 from ssreserve.reserves.monte_carlo import FEWEST_DRAWS
 from ssreserve.reserves.projection import Block, JointSampler, LineCells, Moments, WithShortcut
@@ -201,7 +208,7 @@ def _add_periods(sums: Floats, line: LineCells, block: Block) -> None:
 def too_extreme(problem: str) -> ReservingError:
     """The refusal of figures that are not finite."""
     remedy = "Exclude the extreme link ratios, or choose another model."
-    return ReservingError("cannot_fit", problem, remedy, code="draws_too_extreme")
+    return cannot_fit(problem, remedy, code="draws_too_extreme")
 
 
 def add_rows(sums: Floats, groups: Ints, amounts: Floats) -> None:

@@ -28,7 +28,7 @@ from ssreserve.reserves.projection import (
 from ssreserve.reserves.unprojected import ProjectionStatus, projection_status
 from ssreserve.triangle.alignment import distinct_names
 from ssreserve.triangle.book import Book
-from ssreserve.triangle.core import Triangle, from_data, require_claims
+from ssreserve.triangle.core import Triangle, require_claims
 from ssreserve.triangle.line import SIDES
 
 _CASE_ADDED = assumption(
@@ -129,7 +129,7 @@ class Forecast(BaseForecast):
         ]
         result = copy(self)
         result.book = book
-        result.triangle = from_data(replace(self.triangle.data, name=book.name))
+        result.triangle = self.triangle.replaced(name=book.name)
         result._cells = replace(self._cells, name=distinct_names([book.name])[0])
         result._moments = replace(
             self._moments, name=book.name, lines=[result._cells], paid=paid, incurred=incurred

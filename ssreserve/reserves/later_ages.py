@@ -17,7 +17,7 @@ from ssreserve.reserves.draws import DEFAULT_SEED, collect
 from ssreserve.reserves.forecast import Forecast, status_of
 from ssreserve.reserves.projection import Block, Sampler, future_periods, keeping_shortcut
 from ssreserve.reserves.recentring import DRAWS_FOR_PERIODS, PERIODS_BY_DRAWS
-from ssreserve.triangle.core import Triangle, from_data
+from ssreserve.triangle.core import Triangle
 
 
 def with_tail_spread(forecast: Forecast, shares: Floats, details: dict[str, Any]) -> Forecast:
@@ -73,8 +73,8 @@ def _widened(triangle: Triangle, count: int) -> Triangle:
     padding = (0, 0), (0, count)
     cumulative = np.pad(data.cumulative, padding, constant_values=np.nan)
     excluded = np.pad(triangle.excluded, padding)
-    return from_data(
-        replace(data, cumulative=cumulative, timeline=timeline, excluded=excluded, later_ages=count)
+    return triangle.replaced(
+        cumulative=cumulative, timeline=timeline, excluded=excluded, later_ages=count
     )
 
 

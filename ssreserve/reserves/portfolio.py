@@ -2,14 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ssreserve.arrays import Floats, Ints, correlation_of, covariance_root
+from ssreserve.arrays import Floats, Ints, correlation_of
 from ssreserve.display.blocks import Block as Shown
 from ssreserve.display.blocks import Table, embedded
 from ssreserve.notes import Note, assumption, join_names
@@ -27,9 +26,6 @@ from ssreserve.reserves.projection import Block, JointSampler, Moments, Recentri
 from ssreserve.reserves.tables import reserve_blocks, reserve_table, strict
 from ssreserve.triangle.alignment import Alignment, align, notes_by_line, require_one_measure
 from ssreserve.triangle.book import Book
-
-_PAIRING_DRAWS = 10_000
-_HERMITE_TERMS = 4
 
 
 @dataclass(frozen=True)
@@ -69,78 +65,9 @@ def of_forecasts(dependence: Dependence, lines: Sequence[Forecast]) -> Dependenc
             yield from ((k, block) for block in change.additions(rng, draws))
 
     both = np.einsum("pi,qj->pqij", scale, scale)
-    shares = {word: both * matrix for word, matrix in error_shares(dependence).items()}
-    return Dependence(
-        shares["process"],
-        shares["estimation"],
-        np.einsum("tp,tq,tpq->tpq", period_scale, period_scale, dependence.period_covariance),
-        sampler,
-        shares.get("hyperparameter"),
-        final=True,
-    )
-
-
-def paired(lines: Sequence[Forecast], correlation: Floats) -> Dependence:
-    """Lines that were forecast apart, joined by a normal copula of their total reserves.
-
-    Each line keeps its own draws, which are put in the order of correlated normal scores Z. By
-    Mehler's formula, sums X and Y of two lines whose scores have the correlation r then have
-    Cov(X, Y) = Σ_k r^k E[X h_k(Z)] E[Y h_k(Z)], for the orthonormal Hermite polynomials h_k.
-    """
-    alignment, by_line = align([line.triangle for line in lines]), list(map(moments_of, lines))
-    places, periods = portfolio_periods(alignment, [moments.periods for moments in by_line])
-    count, origins = len(lines), len(alignment.timeline.origins)
-    of_origins, of_periods = (np.zeros((count, _HERMITE_TERMS, n)) for n in (origins, len(periods)))
-    for k in np.flatnonzero((correlation != np.eye(count)).any(axis=1)).tolist():
-        of_origins[k][:, alignment.rows[k]], of_periods[k][:, places[k]] = _hermite_means(lines[k])
-    powers = correlation[..., None] ** np.arange(1, _HERMITE_TERMS + 1)
-    across = np.einsum("pqk,pki,qkj->pqij", powers, of_origins, of_origins)
-    # The copula does not say which kind of error is shared, so each takes its part by its size.
-    words = dict.fromkeys(word for moments in by_line for word in moments.shares)
-    sizes = np.sqrt([[max(np.sum(x.shares.get(w, 0.0)), 0.0) for x in by_line] for w in words])
-    parts = sizes[:, :, None] * sizes[:, None, :]
-    parts[0, parts.sum(axis=0) == 0] = 1.0
-    shares = dict(zip(words, across * (parts / parts.sum(axis=0))[..., None, None], strict=True))
-    return Dependence(
-        shares["process"],
-        shares["estimation"],
-        np.einsum("pqk,pkt,qkt->tpq", powers, of_periods, of_periods),
-        partial(_paired_draws, tuple(lines), covariance_root(correlation)),
-        shares.get("hyperparameter"),
-        final=True,
-    )
-
-
-def _hermite_means(line: Forecast) -> tuple[Floats, Floats]:
-    """E[X h_k(Z)] for each origin and for each period, shaped terms × origins or periods."""
-    from scipy.special import eval_hermitenorm, factorial, ndtri
-
-    sample = line.simulate(_PAIRING_DRAWS)
-    totals = sample.by_origin[:, ~status_of(line).from_exposure].sum(axis=1)
-    scores = ndtri((_ranks(totals) + 0.5) / _PAIRING_DRAWS)
-    terms = np.arange(1, _HERMITE_TERMS + 1)[:, None]
-    weights = eval_hermitenorm(terms, scores) / np.sqrt(factorial(terms)) / _PAIRING_DRAWS
-    weights -= weights.mean(axis=1, keepdims=True)
-    return weights @ sample.by_origin, weights @ sample.by_period
-
-
-def _paired_draws(
-    lines: Sequence[Forecast], root: Floats, rng: np.random.Generator, draws: int
-) -> Iterator[tuple[int, Block]]:
-    scores = root @ rng.standard_normal((len(lines), draws))
-    for k, line in enumerate(lines):
-        blocks, totals = [], np.zeros(draws)
-        for _, (rows, columns, amounts) in moments_of(line).sampler(rng, draws):
-            # `with_additions` draws the origins that are projected from exposure.
-            if (own := ~status_of(line).from_exposure[rows]).any():
-                blocks.append((rows[own], columns[own], amounts[own]))
-                totals += blocks[-1][2].sum(axis=0)
-        order = np.argsort(totals, kind="stable")[_ranks(scores[k])]
-        yield from ((k, (rows, columns, amounts[:, order])) for rows, columns, amounts in blocks)
-
-
-def _ranks(values: Floats) -> Ints:
-    return np.argsort(np.argsort(values, kind="stable"))
+    shares: Any = {f"{word}_covariance": both * x for word, x in error_shares(dependence).items()}
+    periods = np.einsum("tp,tq,tpq->tpq", period_scale, period_scale, dependence.period_covariance)
+    return Dependence(**shares, period_covariance=periods, sampler=sampler, final=True)
 
 
 def portfolio_periods(
@@ -206,11 +133,8 @@ class PortfolioForecast(BaseForecast):
         require_finite(model, *shares.values(), period_variance)
 
         places, periods = portfolio_periods(alignment, [moments.periods for moments in by_line])
-        latest, reserves = np.zeros((2, len(alignment.timeline.origins)))
         amounts, cells = np.zeros(len(periods)), []
         for line, (moments, rows) in enumerate(zip(by_line, alignment.rows, strict=True)):
-            latest[rows] += moments.latest
-            reserves[rows] += moments.reserves
             for word, matrix in moments.shares.items():
                 shares[word][line, line][np.ix_(rows, rows)] = matrix
             amounts[places[line]] += moments.period_amounts
@@ -223,8 +147,8 @@ class PortfolioForecast(BaseForecast):
             model=model,
             name=" + ".join(alignment.names),
             timeline=alignment.timeline,
-            latest=latest,
-            reserves=reserves,
+            latest=_by_origin(alignment, (x.latest for x in by_line)),
+            reserves=_by_origin(alignment, (x.reserves for x in by_line)),
             shares={word: x.sum(axis=(0, 1)) for word, x in shares.items()},
             statuses=_statuses(alignment, by_line),
             periods=periods,
@@ -341,34 +265,11 @@ class PortfolioForecast(BaseForecast):
         levels = checked_levels(levels)
         return self._diversification(self.simulate(draws, seed), levels)
 
-    def to_dict(
-        self,
-        levels: float | Iterable[float] = DEFAULT_LEVELS,
-        draws: int | None = None,
-        seed: int = DEFAULT_SEED,
-    ) -> dict[str, Any]:
-        """The portfolio as `Forecast.to_dict` has it, and the same for each of the `lines`.
-
-        Parameters
-        ----------
-        levels : float or iterable of float
-            Probabilities between 0 and 1.
-        draws : int, optional
-            By default 100,000, falling to 10,000 for large triangles.
-        seed : int
-            The same seed gives the same draws.
-
-        Returns
-        -------
-        dict
-            Plain values, with None for NaN.
-        """
-        levels = checked_levels(levels)
-        sample = self.simulate(draws, seed)
+    def _as_dict(self, sample: Any, levels: list[float]) -> dict[str, Any]:
         return {
-            **self._as_dict(sample, levels),
+            **super()._as_dict(sample, levels),
             "lines": [
-                line.to_dict(levels, sample.total.size, seed) | {"name": name}
+                line.to_dict(levels, sample.total.size, sample.seed) | {"name": name}
                 for name, line in self.lines.items()
             ],
             "line_correlation": strict(self.line_correlation().to_numpy()),
@@ -410,28 +311,26 @@ class PortfolioForecast(BaseForecast):
         )
 
 
+def _by_origin(alignment: Alignment, amounts: Iterable[Any]) -> Floats:
+    """The sum of some amounts that each line has for its own origins."""
+    sums = np.zeros(len(alignment.timeline.origins))
+    for rows, its_own in zip(alignment.rows, amounts, strict=True):
+        sums[rows] += its_own
+    return sums
+
+
 def _book_amounts(alignment: Alignment, lines: Sequence[Moments]) -> dict[str, Floats]:
     """The latest paid and incurred amounts by origin, if every line is of a book."""
-    names = "paid", "incurred", "case_left_out"
-    sums = {name: np.zeros(len(alignment.timeline.origins)) for name in names}
-    for moments, rows in zip(lines, alignment.rows, strict=True):
-        if moments.paid is None or moments.incurred is None:
-            return {}
-        for name in names:
-            sums[name][rows] += getattr(moments, name)
-    return sums
+    names = ("paid", "incurred", "case_left_out") if all(x.paid is not None for x in lines) else ()
+    return {name: _by_origin(alignment, (getattr(x, name) for x in lines)) for name in names}
 
 
 def _recentring(alignment: Alignment, lines: Sequence[Moments]) -> Recentring | None:
     """Of the sum, if every line borrows its range."""
-    (shift, spread), model = np.zeros((2, len(alignment.timeline.origins))), None
-    for moments, rows in zip(lines, alignment.rows, strict=True):
-        if moments.recentring is None:
-            return None
-        shift[rows] += moments.recentring.shift
-        spread[rows] += moments.recentring.spread
-        model = moments.recentring.model
-    return Recentring(model, shift, spread)
+    if len(moves := [x.recentring for x in lines if x.recentring]) < len(lines):
+        return None
+    shift = _by_origin(alignment, (x.shift for x in moves))
+    return Recentring(moves[-1].model, shift, _by_origin(alignment, (x.spread for x in moves)))
 
 
 def joining_of(forecast: PortfolioForecast) -> tuple[Dependence, tuple[Note, ...]]:

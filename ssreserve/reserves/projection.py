@@ -272,6 +272,11 @@ class Moments:
         return self.timeline.diagonal_label(self.timeline.latest_diagonal)
 
     @property
+    def identity(self) -> dict[str, Any]:
+        """The first keys in the JSON of a result that is made from this forecast."""
+        return {"model": self.model, "name": self.name, "valuation": self.valuation}
+
+    @property
     def origins(self) -> Sequence[str]:
         return self.timeline.origins
 

@@ -42,9 +42,9 @@ def reserve_figures(
     latest: Floats, reserve: Floats, shares: Mapping[str, Floats], statuses: ArrayLike
 ) -> dict[str, Floats]:
     """That table's columns of numbers. All the arguments may have a leading axis."""
-    latest, reserve = (_with_total(x, x.sum(axis=-1)) for x in (latest, reserve))
+    latest, reserve = (_appended(x, x.sum(axis=-1)) for x in (latest, reserve))
     variances = {
-        word: np.maximum(_with_total(matrix.diagonal(0, -2, -1), matrix.sum(axis=(-2, -1))), 0.0)
+        word: np.maximum(_appended(matrix.diagonal(0, -2, -1), matrix.sum(axis=(-2, -1))), 0.0)
         for word, matrix in shares.items()
     }
     se = np.sqrt(sum(variances.values()))
@@ -62,7 +62,7 @@ def reserve_figures(
     return {"latest": latest, **figures}
 
 
-def _with_total(parts: Floats, total: Floats) -> Floats:
+def _appended(parts: Floats, total: Floats) -> Floats:
     return np.concatenate([parts, total[..., None]], axis=-1)
 
 
@@ -79,6 +79,11 @@ def strict(value: Any) -> Any:
 
 def records(table: pd.DataFrame) -> list[dict[Any, Any]]:
     return table.reset_index().to_dict("records")
+
+
+def with_total(rows: list[dict[Any, Any]], kind: str) -> dict[str, Any]:
+    """The records of a table by origin or by period, with the last set apart as the total."""
+    return {f"{kind}s": rows[:-1], "total": {key: x for key, x in rows[-1].items() if key != kind}}
 
 
 def json_document(body: Mapping[str, Any], result: Noted) -> dict[str, Any]:

@@ -4,7 +4,7 @@ A curve is ln y = a + b·x, by least squares, where y is the growth in one devel
 x is the age ("exponential") or its logarithm ("inverse_power").
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -12,12 +12,13 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Mask
 from ssreserve.errors import (
-    ReservingError,
     bad_option,
     bad_value,
+    cannot_fit,
     is_number,
     require_count,
     require_number,
+    too_little_data,
 )
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.options import option
@@ -235,13 +236,13 @@ def curve_notes(
     x: Floats,
     growth: Floats,
     tail_of: Callable[[LogLine], float],
-) -> list[Note]:
+) -> Iterator[Note]:
     """Name the factors that a curve leaves out, and any so near 1 that they drive it.
 
     The arrays are by step, and `growth` is NaN where it is not in the fit. `tail_of` gives the
     tail factor under a curve.
     """
-    ages, notes = triangle.ages, []
+    ages = triangle.ages
 
     def named(steps: Mask) -> str:
         return join_names(
@@ -249,12 +250,10 @@ def curve_notes(
         )
 
     if (ignored := chosen & np.isnan(growth) & ~np.isnan(factors)).any():
-        notes.append(
-            warning(
-                f"The tail's curve leaves out ages {named(ignored)}, whose factors are not "
-                "above 1. It may overstate the tail.",
-                code="tail_curve_skips_ages",
-            )
+        yield warning(
+            f"The tail's curve leaves out ages {named(ignored)}, whose factors are not "
+            "above 1. It may overstate the tail.",
+            code="tail_curve_skips_ages",
         )
     low = _far_below(x, growth)
     line, other = log_line(x, growth), log_line(x, np.where(low, np.nan, growth))
@@ -265,20 +264,17 @@ def curve_notes(
             outcome = (
                 f"be {without:.4f}" if without <= LARGEST_FITTED else f"pass {LARGEST_FITTED:g}"
             )
-            notes.append(
-                warning(
-                    phrase(
-                        "The factor at ages {} is so near 1 that it drives the tail's curve. The "
-                        "tail is {:.4f}, and without that factor would {}. Choose the ages to fit "
-                        'on (`tail_ages="FROM:TO"`), or give the tail as a factor.',
-                        named(low),
-                        tail,
-                        outcome,
-                    ),
-                    code="tail_driven_by_one_factor",
-                )
+            yield warning(
+                phrase(
+                    "The factor at ages {} is so near 1 that it drives the tail's curve. The "
+                    "tail is {:.4f}, and without that factor would {}. Choose the ages to fit "
+                    'on (`tail_ages="FROM:TO"`), or give the tail as a factor.',
+                    named(low),
+                    tail,
+                    outcome,
+                ),
+                code="tail_driven_by_one_factor",
             )
-    return notes
 
 
 def _far_below(x: Floats, growth: Floats) -> Mask:
@@ -337,8 +333,7 @@ def factor_tail(
         steps = join_names(
             f"{triangle.ages[k]}-{triangle.ages[k + 1]}" for k in np.flatnonzero(ended)
         )
-        raise ReservingError(
-            "too_little_data",
+        raise too_little_data(
             f"A fitted tail cannot follow ages {steps}, which have no usable ratio.",
             phrase("{} Or, with mack, select factors for them.", GIVE),
             code="no_usable_ratio",
@@ -351,8 +346,7 @@ def factor_tail(
         x, beyond = np.log(x), np.log(beyond)
     line = log_line(x, growth)
     if line is None or not line.falls:
-        raise ReservingError(
-            "cannot_fit",
+        raise cannot_fit(
             "A tail is fitted to factors above 1 that fall with age, and "
             + ("there are fewer than two." if line is None else "these do not fall."),
             CHOOSE,
@@ -364,8 +358,7 @@ def factor_tail(
         return float(np.exp(np.logaddexp(0.0, line.log_at(beyond)).sum()))
 
     if (factor := tail_of(line)) > LARGEST_FITTED:
-        raise ReservingError(
-            "cannot_fit",
+        raise cannot_fit(
             f"The factors fall so slowly that the {options.tail} tail exceeds "
             f"{LARGEST_FITTED:g}, and most of the claims would lie beyond the data.",
             phrase("{} Or shorten `tail_years`.", CHOOSE),

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssreserve.arrays import Floats, Mask
-from ssreserve.errors import ReservingError
+from ssreserve.errors import too_little_data
 from ssreserve.notes import Note, assume_of, assumption, has_note, warn_of, warning
 from ssreserve.reserves.part_year import PartYear, part_year
 from ssreserve.reserves.projection import (
@@ -158,8 +158,7 @@ def note_lacking(stack_log: StackLog, triangle: Triangle, lacking: Mask) -> None
     still_open = cells_ahead(triangle).any(axis=1)
     stack_log.refuse(
         lacking & (lacking == still_open).all(axis=-1, keepdims=True),
-        lambda _: ReservingError(
-            "too_little_data",
+        lambda _: too_little_data(
             "No origin that is still developing has a positive latest value.",
             phrase("Give exposure (`exposure`) for them and for older origins, to project from."),
             code="nothing_to_project",

@@ -227,7 +227,7 @@ def _as_side(triangle: object, measure: Measure) -> Triangle:
             "Check which is which. If its heading or name misleads, declare its measure.",
             code="wrong_measure",
         )
-    return from_data(replace(triangle.data, name=measure, measure=measure))
+    return triangle.replaced(name=measure, measure=measure)
 
 
 def _on_one_grid(triangles: list[Triangle], alignment: Alignment) -> tuple[Floats, Floats]:
@@ -268,7 +268,7 @@ def _paid_plus_case(paid: Triangle, case: Triangle) -> Triangle:
             )
         )
     amounts = (payments + reserves)[np.ix_(alignment.rows[1], alignment.columns[1])]
-    return from_data(replace(case.data, cumulative=amounts, notes=(*notes,), measure="incurred"))
+    return case.replaced(cumulative=amounts, notes=(*notes,), measure="incurred")
 
 
 def _with_one_exposure(
@@ -294,8 +294,8 @@ def _with_one_exposure(
         )
     exposure = np.where(np.isnan(known[0]), known[1], known[0])
     return (
-        from_data(replace(paid.data, exposure=exposure[alignment.rows[0]])),
-        from_data(replace(incurred.data, exposure=exposure[alignment.rows[1]])),
+        paid.replaced(exposure=exposure[alignment.rows[0]]),
+        incurred.replaced(exposure=exposure[alignment.rows[1]]),
     )
 
 

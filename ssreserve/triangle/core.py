@@ -11,7 +11,7 @@ import pandas as pd
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.display.blocks import Block, Chart, Table, Title
 from ssreserve.display.numbers import decimals_for
-from ssreserve.errors import ReservingError, bad_option, require_choice
+from ssreserve.errors import bad_option, cannot_fit, require_choice
 from ssreserve.notes import Note, assumption, join_names
 from ssreserve.triangle import slices
 from ssreserve.triangle.confirming import confirmed
@@ -420,8 +420,7 @@ def _answered_doubts(data: TriangleData) -> Iterator[Note]:
 def require_claims(triangle: Triangle) -> None:
     """Refuse to project balances, which fall to nothing and have no ultimate."""
     if triangle.measure == "case":
-        raise ReservingError(
-            "cannot_fit",
+        raise cannot_fit(
             "The amounts are case reserves outstanding, which are balances and not claims to date.",
             phrase(
                 "Add the cumulative payments to them, and forecast that incurred triangle. If "

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ssreserve.arrays import Floats, Ints, Mask, frozen, last_observed
-from ssreserve.errors import ReservingError, too_large
+from ssreserve.errors import cannot_fit, too_large, too_little_data
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.confirming import Answers
 from ssreserve.triangle.interpolation import DEFAULT_INTERPOLATION, Earning, interpolate
@@ -155,16 +155,14 @@ def nil_words(origins: Iterable[str]) -> list[str]:
 def require_whole_periods(data: TriangleData, what: str) -> None:
     """Refuse what needs true amounts on other diagonals, and forecasts that are like them."""
     if data.restated is not None:
-        raise ReservingError(
-            "too_little_data",
+        raise too_little_data(
             f"{what} needs true amounts a whole period apart, and those before the last diagonal "
             "are restated by interpolation.",
             phrase("Pass `true_age=False`, to take it at the last whole diagonal."),
             code="needs_true_amounts",
         )
     if data.is_part_year:
-        raise ReservingError(
-            "cannot_fit",
+        raise cannot_fit(
             f"{what} follows whole origins, and the forecast covers only the earned part of "
             f"origin {data.timeline.origins[-1]}.",
             phrase('Pass `cover="whole"`.'),
@@ -174,8 +172,7 @@ def require_whole_periods(data: TriangleData, what: str) -> None:
 
 def require_observations(cumulative: Floats) -> None:
     if np.isnan(cumulative).all():
-        raise ReservingError(
-            "too_little_data",
+        raise too_little_data(
             "The triangle holds no amounts.",
             "Give at least one number.",
             code="no_amounts",

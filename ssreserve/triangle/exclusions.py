@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.errors import bad_option, require_count
+from ssreserve.errors import bad_option, bad_value, require_count
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.options import Options, option
 from ssreserve.triangle.data import TriangleData
@@ -210,11 +210,7 @@ def find_label(kind: str, label: object, labels: Sequence[str]) -> int:
 
 def _cell_as_text(cell: Any) -> tuple[str, str]:
     if not isinstance(cell, tuple | list) or len(cell) != 2:
-        raise bad_option(
-            f"{cell!r} is not a cell.",
-            "Give a list of (origin, age) pairs.",
-            code="bad_value",
-        )
+        raise bad_value(f"{cell!r} is not a cell.", "Give a list of (origin, age) pairs.")
     return label_text(cell[0]), label_text(cell[1])
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ssreserve.errors import ReservingError, bad_option, named_refusals, require_count
+from ssreserve.errors import bad_option, named_refusals, require_count, too_little_data
 from ssreserve.triangle.alignment import align
 from ssreserve.triangle.data import require_whole_periods
 from ssreserve.triangle.from_table import listed
@@ -34,8 +34,7 @@ class History:
         """The valuations asked for, the oldest first."""
         latest = self.timeline.latest_diagonal
         if not latest:
-            raise ReservingError(
-                "too_little_data",
+            raise too_little_data(
                 "There is only one diagonal, and so no past valuation to refit at.",
                 "Give a triangle with more history.",
                 code="no_past_valuation",
@@ -64,8 +63,7 @@ class History:
         for name, line, paid in zip(self.names, self.lines, self.paid, strict=True):
             with named_refusals(line=name if len(self.lines) > 1 else ""):
                 if (diagonal := paid.timeline.latest_diagonal - back) < 0:
-                    raise ReservingError(
-                        "too_little_data",
+                    raise too_little_data(
                         f"There are no origins yet at {self.label(back)}.",
                         "Choose a later valuation.",
                         code="no_origins_yet",

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ssreserve.arrays import Floats, Mask, last_observed
-from ssreserve.errors import ReservingError
+from ssreserve.errors import too_little_data
 from ssreserve.reserves.base import moments_of, require_finite
 from ssreserve.reserves.draws import add_rows, chunks, default_draws, require_draws
 from ssreserve.reserves.forecast import Forecast, status_of
@@ -61,8 +61,7 @@ def window(forecast: Forecast, now: Triangle, back: int = 0) -> Window:
 def require_range(forecast: Forecast | PortfolioForecast) -> None:
     """Scored as if it were certain, a forecast without a range would always be outside it."""
     if not moments_of(forecast).has_range:
-        raise ReservingError(
-            "too_little_data",
+        raise too_little_data(
             "The forecast has no range to score, as the model that gives one cannot fit the data.",
             "Choose a later valuation.",
             code="no_range_to_score",

@@ -12,7 +12,7 @@ from ssreserve.analysis.backtesting.outcomes import TOTAL, coverage, ks_distance
 from ssreserve.display.blocks import Block, Bullets, Place, Table, Text, Title
 from ssreserve.display.numbers import decimals_for
 from ssreserve.display.result import Result
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assumption, join_names, warn_of, warning
 from ssreserve.reserves.tables import json_document
 from ssreserve.wording import phrase
 
@@ -75,9 +75,9 @@ class Backtest(Result):
         order[2] = np.where(rows["line"] == TOTAL, len(rows), order[2])
         self._rows = rows.iloc[np.lexsort(order[::-1])]
         self._refits, self._notes = refits.set_index(["model", "valuation"]), tuple(notes)
+        self._notes += (*self._refit_notes(), _COVERED, _OVERLAP)
 
-    @property
-    def notes(self) -> tuple[Note, ...]:
+    def _refit_notes(self) -> Iterator[Note]:
         # Those of the data are among the back-test's notes already.
         known = {note.text for note in self._notes}
         refused, doubted, warned = defaultdict(list), defaultdict(list), defaultdict(list)
@@ -89,37 +89,26 @@ class Backtest(Result):
             for text in texts:
                 if text not in known:
                     doubted[model, text].append(valuation)
-        notes = [
-            warning(
+        for (model, why), when in refused.items():
+            yield warning(
                 phrase("{} is refused at {}, and not scored: {}", model, join_names(when, 12), why),
                 code="refit_refused",
             )
-            for (model, why), when in refused.items()
-        ]
         for model, when in warned.items():
             text = f"{model} has warnings at {join_names(when)}: see the table of refits."
-            notes.append(warning(text, code="refit_warnings"))
+            yield warning(text, code="refit_warnings")
         for (model, text), when in doubted.items():
             note = warning(text, code="refit_warnings")
-            notes.append(note.within(f"{model} at {join_names(when, 12)}"))
+            yield note.within(f"{model} at {join_names(when, 12)}")
         empty = self._rows[self._rows["status"] == "nothing to score"]
-        if len(empty):
-            names = join_names(empty["valuation"].unique())
-            notes.append(
-                warning(
-                    f"At {names} some forecast has no known outcome to score.",
-                    code="no_outcome_to_score",
-                )
-            )
+        text = "At {} some forecast has no known outcome to score."
+        yield from warn_of(join_names(empty["valuation"].unique()), text, "no_outcome_to_score")
         sums = self._outcomes(False).groupby(_GROUP)["actual"].sum(min_count=1)
         if sums.groupby(["horizon", "line"]).nunique().max() > 1:
-            notes.append(
-                warning(
-                    "The models were scored on different cells: compare them by relative_crps.",
-                    code="scored_on_different_cells",
-                )
+            yield warning(
+                "The models were scored on different cells: compare them by relative_crps.",
+                code="scored_on_different_cells",
             )
-        return *self._notes, *notes, _COVERED, _OVERLAP
 
     def summary(self, by_origin: bool = False) -> pd.DataFrame:
         """Each model's scores over the valuations.

@@ -14,7 +14,6 @@ from ssreserve.arrays import Floats
 from ssreserve.chainladder.link_ratios import step_labels
 from ssreserve.errors import bad_option, require_choice
 from ssreserve.models.components.inflation import (
-    checked_rates,
     inflation_scale,
     price_levels,
     rates_by_diagonal,
@@ -76,7 +75,7 @@ def stress_columns(fitted: FittedModel, scenario: Scenario, adjustment: Adjustme
         new_mu, factor = scenario.applied("mu", mu, column)
         means[rows] = (means[rows] + live * (new_mu - mu)) * factor
 
-        if scenario.inflation is not None:
+        if "inflation" in scenario.given:
             inflated, run_offs[k] = _inflation(
                 triangle, means[rows] * live, scenario, fitted.tails[k], run_offs[k]
             )
@@ -129,7 +128,7 @@ def _inflation(
 ) -> tuple[Floats, RunOff | None]:
     """Multipliers of δ that price each increment of the central path, and the priced run-off."""
     timeline = triangle.timeline
-    rates = rates_by_diagonal(timeline, 0.0, checked_rates(scenario.inflation))
+    rates = rates_by_diagonal(timeline, 0.0, scenario.inflation)
     prices = price_levels(timeline, rates)
     if tail and run_off:
         term = tail.term if triangle.data.earlier_rules else None

@@ -111,7 +111,7 @@ def _row(key: object, origins: tuple[str, ...], live: Mask) -> int:
 def _correlations(
     scenario: Scenario, before: Floats, origins: tuple[str, ...], varies: Mask
 ) -> tuple[Floats, list[Note]]:
-    given, matrix = scenario.growth_correlation, before.copy()
+    given, matrix = scenario.given.get("growth_correlation"), before.copy()
     if given is None:
         return matrix, []
     if isinstance(given, Mapping) or np.ndim(given) == 0:

@@ -11,11 +11,10 @@ import numpy as np
 from ssreserve.analysis.stressing.by_age import column_of, reserve_lines
 from ssreserve.analysis.stressing.scenario import Scenario
 from ssreserve.arrays import Floats, Mask
-from ssreserve.errors import bad_option, named_refusals
+from ssreserve.errors import bad_option, map_named
 from ssreserve.expected_loss.methods import BornhuetterFerguson
 from ssreserve.expected_loss.pattern import development_pattern
 from ssreserve.models.components.inflation import (
-    checked_rates,
     price_levels,
     rates_beyond_past,
     tail_prices,
@@ -38,7 +37,7 @@ def with_priors(
 ) -> Forecast | PortfolioForecast:
     """`reference` is the model's own forecast, under the rest of the scenario."""
     lines = reserve_lines(fitted, scenario)
-    if scenario.prior_ultimates is not None and len(lines) > 1:
+    if "prior_ultimates" in scenario.given and len(lines) > 1:
         raise bad_option(
             "Prior ultimates belong to one line.",
             phrase("Name it (`line`)."),
@@ -46,10 +45,9 @@ def with_priors(
         )
     if isinstance(reference, Forecast):
         return _line(fitted, lines[0], scenario, reference)
-    forecasts = []
-    for k, (name, own) in enumerate(reference.lines.items()):
-        with named_refusals(line=name):
-            forecasts.append(_line(fitted, k, scenario if k in lines else Scenario(), own))
+    own, each = reference.lines, range(len(reference.lines))
+    scenarios = [scenario if k in lines else Scenario({}) for k in each]
+    forecasts = map_named("line", own, partial(_line, fitted), each, scenarios, own.values())
     return recentred_lines(reference.model, forecasts, reference, details_of(reference))
 
 
@@ -93,7 +91,7 @@ def _method(
         )
     )
     method = BornhuetterFerguson(loss_ratio=ratios, prior_ultimates=amounts, tail=tail)
-    if scenario.mu_scale is not None:
+    if "mu_scale" in scenario.given:
         logs = np.diff(np.log(development_pattern(triangle, method).shares[-1]), append=0.0)
         column = partial(column_of, triangle, has_tail=has_tail)
         scales = scenario.applied("mu", np.zeros(logs.size + 1), column)[1][1:]
@@ -114,8 +112,7 @@ def _prices(fitted: FittedModel, k: int, scenario: Scenario, reference: Forecast
             "Leave it out.",
             code="does_not_apply",
         )
-    further = 0.0 if scenario.inflation is None else checked_rates(scenario.inflation)
-    rates = rates_beyond_past(timeline, inflation, further)
+    rates = rates_beyond_past(timeline, inflation, scenario.inflation)
     prices = price_levels(timeline, rates)
     if (run_off := status_of(reference).projection.run_off) is None:
         return prices

@@ -1,7 +1,7 @@
 """A set of changes to a fitted model's future."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 
 from ssreserve.arrays import Floats
 from ssreserve.errors import bad_value, is_number, require_choice, require_number
+from ssreserve.models.components.inflation import Rates, checked_rates
 from ssreserve.values import label_text
 from ssreserve.wording import phrase
 
@@ -21,6 +22,7 @@ _RANGES = {
     "mu_scale": (-(10**6), 10**6),
     "params": (-(10**9), 10**9),
     "params_scale": (-(10**9), 10**9),
+    "inflation": (-np.inf, np.inf),  # checked as any other rates are
     "growth": (-100, 100),
     "growth_scale": (-(10**6), 10**6),
     "growth_sd": (0, 100),
@@ -29,51 +31,42 @@ _RANGES = {
     "prior_ultimates": (0, 10**18),
     "loss_ratio": (0, 10**6),  # over 10 is refused where it is applied, with advice
 }
+KEYWORDS = (*_RANGES, "line")
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Scenario:
-    """The keywords of `ssreserve.stress`, which describes them."""
+    """What is `given` of the keywords of `ssreserve.stress`, which describes them."""
 
-    sigma: Any = None
-    sigma_scale: Any = None
-    mu: Any = None
-    mu_scale: Any = None
-    params: Any = None
-    params_scale: Any = None
-    inflation: Any = None
-    growth: Any = None
-    growth_scale: Any = None
-    growth_sd: Any = None
-    growth_sd_scale: Any = None
-    growth_correlation: Any = None
-    prior_ultimates: Any = None
-    loss_ratio: Any = None
+    given: Mapping[str, Any]
     line: str | None = None
 
     @classmethod
     def of(cls, changes: Mapping[str, Any]) -> "Scenario":
         for name in changes:
-            require_choice("stress", name, [field.name for field in fields(cls)])
-        return cls(**changes)
+            require_choice("stress", name, KEYWORDS)
+        given = {name: changes[name] for name in _RANGES if changes.get(name) is not None}
+        return cls(given, changes.get("line"))
 
     @property
     def changes(self) -> dict[str, Any]:
-        given = {x.name: getattr(self, x.name) for x in fields(self) if x.name != "line"}
-        return {name: _plain(value) for name, value in given.items() if value is not None}
+        return {name: _plain(value) for name, value in self.given.items()}
 
     @property
     def acts_on_growth(self) -> bool:
-        return any(name.startswith("growth") for name in self.changes)
+        return any(name.startswith("growth") for name in self.given)
 
     @property
     def has_prior(self) -> bool:
-        return self.prior_ultimates is not None or self.loss_ratio is not None
+        return "prior_ultimates" in self.given or "loss_ratio" in self.given
+
+    @property
+    def inflation(self) -> Rates:
+        return checked_rates(self.given["inflation"]) if "inflation" in self.given else 0.0
 
     def entries(self, name: str, blanket: bool = True) -> dict[Any, float]:
         """A change as checked numbers by key. One number for everything has the key None."""
-        given = getattr(self, name)
-        if given is None:
+        if (given := self.given.get(name)) is None:
             return {}
         if isinstance(given, Mapping | pd.Series):
             given = dict(given.items())
@@ -112,7 +105,7 @@ class Scenario:
                 return {key: other(x) for key, x in value.items()}
             return 0.9 * value + 0.0123
 
-        return replace(self, **{name: other(getattr(self, name)) for name in self.changes})
+        return Scenario({name: other(value) for name, value in self.given.items()}, self.line)
 
     def describe(self) -> str:
         words = []

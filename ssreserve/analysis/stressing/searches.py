@@ -1,6 +1,6 @@
 """Many stresses at once: a grid, a ranking of the σ_j, and the scaling that reaches a target."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
@@ -13,12 +13,12 @@ from ssreserve.analysis.stressing.by_age import reserve_lines
 from ssreserve.analysis.stressing.noise import change_mc_se
 from ssreserve.analysis.stressing.scenario import Scenario
 from ssreserve.analysis.stressing.stress import Stress, require_aim, stress, stressed_forecast
-from ssreserve.arrays import Floats
 from ssreserve.display.blocks import Block, Table, Text, Title
 from ssreserve.display.numbers import decimals_for, percent
 from ssreserve.display.progress import progress_bar
 from ssreserve.display.result import Result
-from ssreserve.errors import ReservingError, bad_option, is_number
+from ssreserve.errors import ReservingError, bad_option, cannot_fit, is_number
+from ssreserve.models.fitted import FittedModel
 from ssreserve.models.results import fitted_model_of
 from ssreserve.notes import Note, assumption
 from ssreserve.reserves.base import BaseForecast
@@ -146,7 +146,7 @@ def stress_grid(
     ]
     fitted = fitted_model_of(fit, "A stress")
     require_aim(fitted, fitted.forecast(), stressed_forecast(fitted, scenarios[0]), scenarios[0])
-    return _run(fit, scenarios, levels, draws, seed)
+    return _run(fitted, scenarios, checked_levels(levels), draws, seed)
 
 
 @progress_bar("Stressing")
@@ -188,29 +188,23 @@ def rank_sigmas(
     fitted = fitted_model_of(fit, "A stress")
     future, names = fitted.predictive.future, fitted.assembly.alignment.names
     scenarios, labels = [], []
-    for k in reserve_lines(fitted, Scenario()):
+    for k in reserve_lines(fitted, Scenario({})):
         ages, line = fitted.assembly.lines[k].triangle.ages, names[k] if len(names) > 1 else None
         ahead = future.modelled[future.rows[k], : len(ages)].any(axis=0)
         for j in np.flatnonzero(ahead & (fitted.sigma(k) > 0)).tolist():
-            scenarios.append(Scenario(sigma_scale={j: scale}, line=line))
+            scenarios.append(Scenario.of({"sigma_scale": {j: scale}, "line": line}))
             labels.append({"line": names[k], "j": j, "age": ages[j], "sigma": fitted.sigma(k)[j]})
     if not scenarios:
-        raise ReservingError(
-            "cannot_fit",
+        raise cannot_fit(
             "Every σ_j ahead is 0.",
             phrase("Set one, by `sigma`."),
             code="nothing_to_scale",
         )
     (level,) = checked_levels(level)
-    base, errors = fitted.forecast().simulate(draws, seed).total, [0.0]
-
-    def measure(stressed: Floats) -> None:
-        errors.append(change_mc_se(base, stressed, [level])[0])
-
-    result = _run(fit, scenarios, level, draws, seed, measure)
+    result = _run(fitted, scenarios, [level], draws, seed, with_noise=True)
     table = result.summary().rename(columns={level: "quantile", "change": "reserve_change"})
     table["quantile_change"] = table["quantile"] - table["quantile"].iloc[0]
-    table["quantile_change_mc_se"] = errors
+    table["quantile_change_mc_se"] = table.pop("noise")
     table["se_change"] = table["se"] - table["se"].iloc[0]
     is_noise = table["quantile_change"].abs() < _CLEAR * table["quantile_change_mc_se"]
     table.loc[is_noise, ["quantile", "quantile_change"]] = np.nan
@@ -296,8 +290,7 @@ def reverse_stress(
             factor = np.inf  # the mean overflows
         if factor > _LARGEST_SCALE:
             reached = [shortfall(one) + target for one in tried]
-            raise ReservingError(
-                "cannot_fit",
+            raise cannot_fit(
                 f"No scaling of σ from 0 to {max(tried):.3g} reaches {target:,.6g}: it runs "
                 f"from {min(reached):,.6g} to {max(reached):,.6g}.",
                 "Choose a target in that range, or stress μ_j.",
@@ -325,28 +318,24 @@ def _alternatives(value: Any) -> list[Any]:
 
 
 def _run(
-    fit: object,
+    fitted: FittedModel,
     scenarios: list[Scenario],
-    levels: float | Iterable[float],
+    levels: list[float],
     draws: int | None,
     seed: int,
-    on_draws: Callable[[Floats], None] | None = None,
+    with_noise: bool = False,
 ) -> Scenarios:
-    """`on_draws` is shown each scenario's simulated totals, which are not kept."""
-    fitted, levels = fitted_model_of(fit, "A stress"), checked_levels(levels)
+    """`with_noise` adds the Monte Carlo error of the change in the first quantile."""
     base = fitted.forecast()
+    before = base.simulate(draws, seed).total
 
     def totals(forecast: BaseForecast) -> dict[Any, float]:
-        total = forecast.summary().iloc[-1]
-        drawn = forecast.simulate(draws, seed).total
-        if on_draws and forecast is not base:
-            on_draws(drawn)
-        quantiles = np.quantile(drawn, levels)
-        return {
-            "reserve": total["reserve"],
-            "se": total["se"],
-            **dict(zip(levels, quantiles, strict=True)),
-        }
+        drawn = before if forecast is base else forecast.simulate(draws, seed).total
+        row: dict[Any, float] = dict(forecast.summary().iloc[-1][["reserve", "se"]].items())
+        row |= zip(levels, np.quantile(drawn, levels), strict=True)
+        if with_noise:
+            row["noise"] = 0.0 if forecast is base else change_mc_se(before, drawn, levels)[0]
+        return row
 
     rows, labels, notes = [totals(base)], ["base"], list(base.notes)
     for scenario in scenarios:

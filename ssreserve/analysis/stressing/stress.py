@@ -1,7 +1,7 @@
 """A stress, and its result beside the base."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Never
 
@@ -13,7 +13,7 @@ from ssreserve.analysis.stressing.by_age import chosen_lines, stress_columns
 from ssreserve.analysis.stressing.by_origin import stress_growth
 from ssreserve.analysis.stressing.noise import change_mc_se
 from ssreserve.analysis.stressing.prior_ultimates import with_priors
-from ssreserve.analysis.stressing.scenario import Scenario
+from ssreserve.analysis.stressing.scenario import KEYWORDS, Scenario
 from ssreserve.display.blocks import Block, Table, Title
 from ssreserve.display.numbers import decimals_for
 from ssreserve.display.progress import progress_bar
@@ -21,7 +21,6 @@ from ssreserve.display.result import Result
 from ssreserve.errors import bad_option
 from ssreserve.models.book import FittedBook
 from ssreserve.models.building.builder import bare_name
-from ssreserve.models.components.inflation import checked_rates
 from ssreserve.models.fitted import FittedModel
 from ssreserve.models.forecasting.future_cells import Adjustment
 from ssreserve.models.forecasting.moments import Amounts
@@ -73,11 +72,8 @@ class Stress(Result):
         only_base = [note for note in self.base.notes if note.is_warning and note not in notes]
         notes += tuple(note.within("Base forecast") for note in only_base)
         if _are_alike(self.base, self.stressed):
-            notes += (
-                warning(
-                    "This stress changes no reserve and no error.", code="stress_changes_nothing"
-                ),
-            )
+            text = "This stress changes no reserve and no error."
+            notes += (warning(text, code="stress_changes_nothing"),)
         return notes
 
     @property
@@ -269,25 +265,9 @@ def stress(
     >>> bool(table.loc["total", "se"] < table.loc["total", "base_se"])
     True
     """
+    arguments = locals()
     fitted = fitted_model_of(fit, "A stress")
-    scenario = replace(
-        Scenario.of(unknown),
-        sigma=sigma,
-        sigma_scale=sigma_scale,
-        mu=mu,
-        mu_scale=mu_scale,
-        params=params,
-        params_scale=params_scale,
-        inflation=inflation,
-        growth=growth,
-        growth_scale=growth_scale,
-        growth_sd=growth_sd,
-        growth_sd_scale=growth_sd_scale,
-        growth_correlation=growth_correlation,
-        prior_ultimates=prior_ultimates,
-        loss_ratio=loss_ratio,
-        line=line,
-    )
+    scenario = Scenario.of({name: arguments[name] for name in KEYWORDS} | unknown)
     if not scenario.changes:
         raise bad_option(
             "No stress is given.",
@@ -303,7 +283,7 @@ def require_aim(
     fitted: FittedModel, base: BaseForecast, stressed: BaseForecast, scenario: Scenario
 ) -> None:
     """Refuse a stress that changes nothing, if other values would not either. A scale of 1 may."""
-    if not _are_alike(base, stressed) or scenario.growth_correlation is not None:
+    if not _are_alike(base, stressed) or "growth_correlation" in scenario.given:
         return
     if scenario.changes and _are_alike(base, stressed_forecast(fitted, scenario.nudged())):
         raise bad_option(
@@ -321,7 +301,7 @@ def _are_alike(base: BaseForecast, stressed: BaseForecast) -> bool:
 
 
 def stressed_forecast(fitted: FittedModel, scenario: Scenario) -> Forecast | PortfolioForecast:
-    if scenario.has_prior and (scenario.acts_on_growth or scenario.mu is not None):
+    if scenario.has_prior and (scenario.acts_on_growth or "mu" in scenario.given):
         raise bad_option(
             "An origin with a prior follows the chain ladder's pattern, which has no μ_j to set, "
             "and no g_i or ν_i.",
@@ -340,11 +320,11 @@ def _judged_amounts(
     notes: list[Note] = []
     # A book's inflation is of all that is unpaid, and not of either side's factors.
     book = fitted if isinstance(fitted, FittedBook) else None
-    by_age = replace(scenario, inflation=None) if book else scenario
+    others = {name: x for name, x in scenario.given.items() if name != "inflation"}
+    by_age = Scenario(others, scenario.line) if book else scenario
     adjustment = stress_columns(fitted, by_age, adjustment)
     if book:
-        further = 0.0 if scenario.inflation is None else checked_rates(scenario.inflation)
-        adjustment = book.priced(adjustment, further)
+        adjustment = book.priced(adjustment, scenario.inflation)
     if scenario.acts_on_growth:
         amounts, notes = stress_growth(fitted, scenario, adjustment)
     else:

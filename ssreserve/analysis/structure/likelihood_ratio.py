@@ -19,7 +19,14 @@ from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.display.blocks import Block, Fact, Facts, Title
 from ssreserve.display.progress import progress_bar
 from ssreserve.display.result import Result
-from ssreserve.errors import ReservingError, bad_option, require_choice, require_count, too_large
+from ssreserve.errors import (
+    ReservingError,
+    bad_option,
+    cannot_fit,
+    require_choice,
+    require_count,
+    too_large,
+)
 from ssreserve.method import BookFit
 from ssreserve.models.book import FittedBook, assemble_book, solve_book
 from ssreserve.models.building.builder import SystemBuilder, bare_name
@@ -205,20 +212,18 @@ def _test_book(
         ),
     ]
     notes += _failure_notes(failed, replicates, "books cannot be fitted")
-    p = (as_large + failed + 1) / (replicates + 1)
+    bootstrap = _bootstrap_figures(as_large + failed, replicates, seed, np.nan)
     return LikelihoodRatioTest(
-        null=name,
-        alternative=model.name,
-        method=builder.method,
-        statistic=statistic,
-        df=df,
-        p_value=p,
-        p_value_se=sqrt(p * (1 - p) / replicates),
-        p_value_asymptotic=np.nan,
-        replicates=int(replicates),
-        seed=int(seed),
-        notes=tuple(notes),
+        name, model.name, builder.method, statistic, df, *bootstrap, (*notes,)
     )
+
+
+def _bootstrap_figures(
+    as_large: int, replicates: int, seed: int, asymptotic: float
+) -> tuple[float, float, float, int, int]:
+    """A test's attributes from its `p_value` to its `seed`."""
+    p = (as_large + 1) / (replicates + 1)
+    return p, sqrt(p * (1 - p) / replicates), asymptotic, int(replicates), int(seed)
 
 
 def _failure_notes(failed: int, replicates: int, what: str) -> list[Note]:
@@ -297,8 +302,7 @@ def run_test(
     df, on_boundary = require_nested(null, alternative)
     statistic = 2 * (alternative.estimate.loglik - null.estimate.loglik)
     if statistic < -_TIE:
-        raise ReservingError(
-            "cannot_fit",
+        raise cannot_fit(
             "The alternative's fit is worse than the null's, so its search missed the maximum.",
             "Use a simpler alternative, or fix some of its parameters.",
             code="search_missed_maximum",
@@ -312,19 +316,12 @@ def run_test(
         as_large = int((statistics > statistic - _TIE).sum())
         failed = int(np.isinf(statistics).sum())
     notes += _failure_notes(failed, replicates, "triangles have no proper maximum")
-    p = (as_large + 1) / (replicates + 1)
+    small, large = (structure_name(x.specification) for x in (null, alternative))
+    bootstrap = _bootstrap_figures(
+        as_large, replicates, seed, _asymptotic(statistic, df, on_boundary)
+    )
     return LikelihoodRatioTest(
-        null=structure_name(null.specification),
-        alternative=structure_name(alternative.specification),
-        method=alternative.method,
-        statistic=statistic,
-        df=df,
-        p_value=p,
-        p_value_se=sqrt(p * (1 - p) / replicates),
-        p_value_asymptotic=_asymptotic(statistic, df, on_boundary),
-        replicates=int(replicates),
-        seed=int(seed),
-        notes=tuple(notes),
+        small, large, alternative.method, statistic, df, *bootstrap, (*notes,)
     )
 
 

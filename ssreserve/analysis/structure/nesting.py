@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ssreserve.arrays import Floats
-from ssreserve.errors import ReservingError, bad_option
+from ssreserve.errors import ReservingError, bad_option, cannot_fit
 from ssreserve.models.components.base import Component
 from ssreserve.models.components.development import DevelopmentEffect
 from ssreserve.models.components.diagonal import BandedEffect
@@ -107,8 +107,7 @@ def require_maximum(fitted: FittedModel) -> None:
     estimate = fitted.estimate
     if estimate.ran_away or estimate.status == "not_converged":
         fault = "is unbounded" if estimate.ran_away else "was not maximised"
-        raise ReservingError(
-            "cannot_fit",
+        raise cannot_fit(
             f"The likelihood of the {fitted.specification.name} model {fault}, so there is no "
             "maximum to compare.",
             phrase('Use `method="reml"`.') if fitted.method == "ml" else "Use a simpler model.",

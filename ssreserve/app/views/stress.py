@@ -115,7 +115,8 @@ def result(figures: Figures, review: Review) -> Blocks:
     )
     moments = [x.summary()[["reserve", "se"]].iloc[-1] for x in (found.base, found.stressed)]
     table = pd.DataFrame([*moments, moments[1] - moments[0]], ["base", "stressed", "change"])
-    table = table.join(found.quantiles(_LEVELS, context.draws, context.seed))
+    before, after = np.quantile(totals, _LEVELS, axis=1).T
+    table[list(_LEVELS)] = np.array([before, after, after - before])
     yield Table("The total and its quantiles", table.T, words={"reserve": "Reserve", "se": "Error"})
     yield Table("By origin", found.summary(), place="folded")
     yield from found.notes

@@ -12,7 +12,7 @@ from ssreserve.chainladder.link_ratios import Ratios, step_labels
 from ssreserve.chainladder.mack.options import require_probability
 from ssreserve.display.blocks import Table, Title, facts_of
 from ssreserve.display.notebook import as_html
-from ssreserve.errors import ReservingError
+from ssreserve.errors import too_little_data
 from ssreserve.triangle.core import Triangle
 
 
@@ -47,8 +47,7 @@ def calendar_test(triangle: Triangle, ratios: Ratios, level: float) -> Assumptio
     small, large = (np.bincount(diagonals[sides == side], minlength=size) for side in (-1, 1))
     counted = np.flatnonzero(small + large > 1)
     if not counted.size:
-        raise ReservingError(
-            "too_little_data",
+        raise too_little_data(
             "No diagonal has two link ratios that differ from the medians of their ages.",
             "The calendar test needs more origins whose ratios vary.",
             code="no_calendar_test",
@@ -73,8 +72,7 @@ def factor_correlation_test(triangle: Triangle, ratios: Ratios, level: float) ->
     spread = np.sqrt((earlier**2).sum(axis=0) * (later**2).sum(axis=0))
     counted = spread > 0
     if not counted.any():
-        raise ReservingError(
-            "too_little_data",
+        raise too_little_data(
             "No two successive ages have link ratios that vary over the same origins.",
             "The factor-correlation test needs two origins with three successive amounts each.",
             code="no_correlation_test",

@@ -26,7 +26,15 @@ from ssreserve.chainladder.mack.prediction_error import (
 )
 from ssreserve.chainladder.mack.simulation import Lognormal
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import ReservingError, bad_data, bad_option, named_refusals, require_choice
+from ssreserve.errors import (
+    ReservingError,
+    bad_data,
+    bad_option,
+    cannot_fit,
+    map_named,
+    named_refusals,
+    require_choice,
+)
 from ssreserve.method import BaseFit, Residuals
 from ssreserve.notes import Note, assume_of, assumption, join_names, warn_of, warning
 from ssreserve.reserves.portfolio import Dependence, PortfolioForecast, portfolio_periods
@@ -239,10 +247,8 @@ class BraunFit(BaseFit):
 
     @cached_property
     def _forecast(self) -> PortfolioForecast:
-        found, lines = self._correlations, []
-        for name, fit in self._fits.items():
-            with named_refusals(line=name):
-                lines.append(fit.forecast())
+        found = self._correlations
+        lines = map_named("line", self._fits, lambda fit: fit.forecast(), self._fits.values())
         paths = self._grid.paths(found.used, found.used * found.overlap)
         law, (process, estimation) = Lognormal(paths), reserve_covariances(paths)
         sampler = partial(self._grid.sample, law)
@@ -255,8 +261,7 @@ class BraunFit(BaseFit):
         mean, error = map(float, self.forecast().summary().iloc[-1][["reserve", column]])
         require_probability("probability", probability)
         if not mean > 0:
-            raise ReservingError(
-                "cannot_fit",
+            raise cannot_fit(
                 f"The reserve is {mean:,.6g}, and a lognormal range needs a positive one.",
                 "Use forecast().quantiles().",
                 code="no_lognormal_range",
@@ -264,8 +269,7 @@ class BraunFit(BaseFit):
         normal, deviation = NormalDist(), sqrt(log1p((error / mean) ** 2))
         centre = normal.cdf(deviation / 2)
         if centre + probability / 2 >= 1:
-            raise ReservingError(
-                "cannot_fit",
+            raise cannot_fit(
                 f"Only {1 - centre:.1%} of this lognormal lies above its mean, so no range has "
                 f"{probability / 2:.1%} on each side.",
                 "Ask for a lower probability, or use forecast().quantiles().",
@@ -404,12 +408,9 @@ class LineGrid:
         places, periods = portfolio_periods(
             self.alignment, [future_periods(line.triangle, line.has_tail)[1] for line in self.lines]
         )
+        by_cell = "ahead", "before", "after", "process", "estimation"
         return Paths(
-            ahead=self.place([paths.ahead[0] for paths in each_line]),
-            before=self.place([paths.before[0] for paths in each_line]),
-            after=self.place([paths.after[0] for paths in each_line]),
-            process=self.place([paths.process[0] for paths in each_line]),
-            estimation=self.place([paths.estimation[0] for paths in each_line]),
+            **{x: self.place([getattr(one, x)[0] for one in each_line]) for x in by_cell},
             # A line with no future has no periods, and only zeros to put in the first.
             periods=self.place(
                 [
@@ -455,29 +456,31 @@ class LineCorrelations:
         overlap[:, range(line_count), range(line_count)] = 1.0
 
         if choice == "by_age":
-            used, notes = np.nan_to_num(estimated), _unknown_ages(grid, pairs)
+            used = np.nan_to_num(estimated)
         elif choice == "constant":
             used = np.tile(np.nan_to_num(constant), (len(pairs), 1, 1))
-            notes = [
-                assumption(
-                    "Each pair of lines has one estimated correlation at all ages.",
-                    code="one_correlation",
-                )
-            ]
         else:
             used = np.full(pairs.shape, _attainable(float(choice), line_count))
-            notes = [
-                assumption(
-                    f"The lines' link ratios are given a correlation of {choice:g}.",
-                    code="correlation_given",
-                )
-            ]
-        if isinstance(choice, str):
-            notes += _unknown_pairs(grid, np.isnan(constant))
         used[:, range(line_count), range(line_count)] = 1.0
-        notes += [*_unshared_ages(grid), *_repair(grid, used)]
+        notes = [*_choice_notes(grid, choice, pairs, constant), *_unshared_ages(grid)]
+        notes += _repair(grid, used)
         self.pairs, self.overlap, self.covariance = pairs, overlap, covariance
         self.estimated, self.constant, self.used, self.notes = estimated, constant, used, notes
+
+
+def _choice_notes(
+    grid: LineGrid, choice: str | float, pairs: Floats, constant: Floats
+) -> Iterator[Note]:
+    if not isinstance(choice, str):
+        text = f"The lines' link ratios are given a correlation of {choice:g}."
+        yield assumption(text, code="correlation_given")
+        return
+    if choice == "constant":
+        text = "Each pair of lines has one estimated correlation at all ages."
+        yield assumption(text, code="one_correlation")
+    else:
+        yield from _unknown_ages(grid, pairs)
+    yield from _unknown_pairs(grid, np.isnan(constant))
 
 
 def _attainable(correlation: float, line_count: int) -> float:
@@ -490,42 +493,40 @@ def _attainable(correlation: float, line_count: int) -> float:
     return correlation
 
 
-def _unknown_ages(grid: LineGrid, pairs: Floats) -> list[Note]:
+def _unknown_ages(grid: LineGrid, pairs: Floats) -> Iterator[Note]:
     few = np.triu(grid.shared & (pairs < 2), 1).sum(axis=(1, 2)) > 0
     if not few.any():
-        return []
+        return
     # Braun himself sets the last one to zero. More than that can understate the error.
     note = warning if few.sum() > 1 or (grid.has_tail and few[-1]) else assumption
-    return [
-        note(
-            phrase(
-                "At ages {}, lines with fewer than two ratios in common are taken as "
-                'uncorrelated. `correlation="constant"` applies their average there.',
-                grid.name_steps(few),
-            ),
-            code="correlation_unknown",
-        )
-    ]
+    yield note(
+        phrase(
+            "At ages {}, lines with fewer than two ratios in common are taken as "
+            'uncorrelated. `correlation="constant"` applies their average there.',
+            grid.name_steps(few),
+        ),
+        code="correlation_unknown",
+    )
 
 
 def _unshared_ages(grid: LineGrid) -> list[Note]:
-    unshared = grid.taken.sum(axis=1) < len(grid.lines)
-    text = (
-        f"Not every line has ages {grid.name_steps(unshared)}. Development there is correlated "
-        "only between the lines that do."
+    return assume_of(
+        grid.name_steps(grid.taken.sum(axis=1) < len(grid.lines)),
+        "Not every line has ages {}. Development there is correlated only between the lines "
+        "that do.",
+        "unshared_ages",
     )
-    return [assumption(text, code="unshared_ages")] if unshared.any() else []
 
 
 def _unknown_pairs(grid: LineGrid, unknown: Mask) -> list[Note]:
     names = grid.alignment.names
     pairs = [f"{names[a]} with {names[b]}" for a, b in np.argwhere(np.triu(unknown, 1))]
-    text = phrase(
+    return warn_of(
+        join_names(pairs),
         "The correlation of {} is taken as zero: at no age do their ratios vary over two "
         "origins in common. Give one as `correlation`.",
-        join_names(pairs),
+        "correlation_unknown",
     )
-    return [warning(text, code="correlation_unknown")] if pairs else []
 
 
 def _repair(grid: LineGrid, used: Floats) -> list[Note]:
@@ -539,10 +540,9 @@ def _repair(grid: LineGrid, used: Floats) -> list[Note]:
         "draws use the nearby ones in the fit's summary.",
         "correlations_repaired",
     )
-    notes += assume_of(
+    return notes + assume_of(
         grid.name_steps(slight & ~broken),
         "The correlations at ages {} are just outside what is possible. The errors keep them, and "
         "the draws use the nearest possible.",
         "correlations_repaired",
     )
-    return notes

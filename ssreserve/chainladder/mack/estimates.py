@@ -14,7 +14,7 @@ from ssreserve.chainladder.mack.factors import (
 )
 from ssreserve.chainladder.mack.options import MackOptions
 from ssreserve.chainladder.mack.sigmas import complete_sigmas, tail_errors
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, too_little_data
 from ssreserve.notes import Note, assume_of, assumption, warning
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.reserves.run_off import RunOff
@@ -170,8 +170,7 @@ class StackEstimates:
 
 
 def _no_ratios(_: Mask) -> ReservingError:
-    return ReservingError(
-        "too_little_data",
+    return too_little_data(
         "The triangle has no usable link ratio.",
         "The chain ladder needs origins with amounts at two successive ages, the first of "
         "them positive and the ratio not excluded.",

@@ -17,7 +17,7 @@ from ssreserve.chainladder.link_ratios import (
     stack_ratios,
     step_labels,
 )
-from ssreserve.errors import ReservingError, bad_option
+from ssreserve.errors import ReservingError, bad_option, cannot_fit, too_little_data
 from ssreserve.notes import Note, assumption
 from ssreserve.reserves.tail import LARGEST_FITTED, LOWEST_FACTOR, as_factor
 from ssreserve.triangle.confirming import insisted
@@ -58,8 +58,7 @@ def average_factors(
 
 def _no_logarithm(triangle: Triangle, cells: Mask) -> ReservingError:
     starts = [(triangle.origins[i], triangle.ages[k]) for i, k in np.argwhere(cells)]
-    return ReservingError(
-        "cannot_fit",
+    return cannot_fit(
         f"The link ratio of {name_ratios(triangle, cells)} is not positive, so there is no "
         "geometric average.",
         phrase("Leave it out, as by `cells={}`. ", starts)
@@ -177,8 +176,7 @@ def _bridge(triangle: Triangle, factors: Floats, needed: Mask) -> tuple[Mask, Ma
 
 
 def _lacking(triangle: Triangle, steps: Mask) -> ReservingError:
-    return ReservingError(
-        "too_little_data",
+    return too_little_data(
         f"There is no usable link ratio at ages {name_ages(triangle, steps)}: each is "
         "missing, is excluded, or starts from an amount that is not positive.",
         phrase(_SELECT, {triangle.ages[np.argmax(steps)]: 1.02}) + ".",
@@ -187,8 +185,7 @@ def _lacking(triangle: Triangle, steps: Mask) -> ReservingError:
 
 
 def not_positive(triangle: Triangle, steps: Mask) -> ReservingError:
-    return ReservingError(
-        "cannot_fit",
+    return cannot_fit(
         f"The factor at ages {name_ages(triangle, steps)} is not positive, so it would "
         "take every younger origin to zero or below.",
         phrase(_SELECT, {triangle.ages[np.argmax(steps)]: 1.02})

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ssreserve.arrays import Floats, Mask
 from ssreserve.chainladder.link_ratios import last_chosen, note_ages
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, too_little_data
 from ssreserve.notes import assumption, warning
 from ssreserve.reserves.tail import log_line
 from ssreserve.triangle.core import Triangle
@@ -95,8 +95,7 @@ def _extrapolate(
 
 
 def _no_spread(_: Mask) -> ReservingError:
-    return ReservingError(
-        "too_little_data",
+    return too_little_data(
         "No age has two usable link ratios, so their spread cannot be estimated.",
         phrase("Give more origins or diagonals, or a number as `last_sigma`."),
         code="too_few_ratios",

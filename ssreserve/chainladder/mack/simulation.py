@@ -58,14 +58,14 @@ class Lognormal:
             levels[step.lines, step.origins] += amounts
             yield step.position, step.lines, step.origins, amounts
 
-    def mismatch(self, variance: float) -> list[Note]:
+    def mismatch(self, variance: float) -> Iterator[Note]:
         """A warning if the total that is drawn is far from having the formulas' `variance`.
 
         Widely spread lognormals cannot reach every correlation, least of all negative ones.
         """
         paths = self._paths
         if (paths.ahead.sum(axis=(0, 1)).astype(float) ** 3).sum() > _QUICK_WORK:
-            return []
+            return
         ultimates = paths.ultimates.ravel()
         logs = np.zeros((ultimates.size,) * 2)
         for step in self._steps:
@@ -74,16 +74,14 @@ class Lognormal:
         drawn = np.sqrt(max(float(ultimates @ np.expm1(logs) @ ultimates), 0.0))
         error = np.sqrt(max(variance, 0.0))
         if abs(drawn - error) <= _CLOSE * error + 1e-6 * abs(ultimates).sum():
-            return []
+            return
         gap = f"of {drawn / error:.2f} times" if drawn < 10 * error else "far above"
-        return [
-            warning(
-                "Lognormal draws cannot have these correlations together with errors this wide. "
-                f"The total that is drawn, and so its quantiles, has a deviation {gap} "
-                "the standard error.",
-                code="draws_miss_error",
-            )
-        ]
+        yield warning(
+            "Lognormal draws cannot have these correlations together with errors this wide. "
+            f"The total that is drawn, and so its quantiles, has a deviation {gap} "
+            "the standard error.",
+            code="draws_miss_error",
+        )
 
     @cached_property
     def _steps(self) -> list[_Step]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
-from ssreserve.errors import ReservingError
+from ssreserve.errors import too_little_data
 from ssreserve.reserves.projection import (
     Projection,
     Sampler,
@@ -75,8 +75,7 @@ def pearson_dispersion(
     cells = used & (means != 0)
     count = int(cells.sum())
     if count <= parameters:
-        raise ReservingError(
-            "too_little_data",
+        raise too_little_data(
             f"The {count} usable increments leave nothing to estimate the dispersion from, "
             f"after the model's {parameters} parameters.",
             "Give more origins with development, or exclude less.",

@@ -1,12 +1,14 @@
 """The log-link GLM, by Fisher scoring: any Tweedie power, and a Hoerl curve for the pattern."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ssreserve.arrays import Floats
 from ssreserve.chainladder.odp.effects import Effects, pearson_dispersion
 from ssreserve.chainladder.odp.increments import Increments, name_ages, name_cells
 from ssreserve.chainladder.odp.marginal_sums import dispersion_of, marginal_solution
-from ssreserve.errors import ReservingError, too_large
+from ssreserve.errors import ReservingError, cannot_fit, too_large, too_little_data
 from ssreserve.notes import Note, assumption, warn_of, warning
 from ssreserve.triangle.timeline import Timeline
 from ssreserve.wording import phrase
@@ -25,8 +27,7 @@ def free_effects(increments: Increments, power: float) -> Effects:
     columns = increments.columns
     moves = (increments.amounts != 0).any(axis=0)
     if (bad := moves & (increments.column_sums <= 0)).any():
-        raise ReservingError(
-            "cannot_fit",
+        raise cannot_fit(
             f"The increments at age {name_ages(increments.triangle, bad)} do not add up to a "
             f"positive amount, which the GLM with power {power:g} needs.",
             phrase("Use `power=1`, which allows it, or exclude the negative increments."),
@@ -61,30 +62,25 @@ def hoerl_effects(
     return _effects(levels, pattern, covariance, dispersion, power), curve
 
 
-def hoerl_notes(increments: Increments, effects: Effects) -> list[Note]:
+def hoerl_notes(increments: Increments, effects: Effects) -> Iterator[Note]:
     """Say where the curve stands in for data, and refuse to follow a rising one past them."""
     triangle = increments.triangle
     empty = increments.used.sum(axis=0) == 0
     rates = effects.pattern / _hoerl_times(triangle.timeline)[1]
-    notes = [
-        assumption("The pattern is a Hoerl curve, not the chain ladder's.", code="hoerl_curve")
-    ]
+    yield assumption("The pattern is a Hoerl curve, not the chain ladder's.", code="hoerl_curve")
     if rates[-1] > rates[-2] and empty[-1]:
-        raise ReservingError(
-            "cannot_fit",
+        raise cannot_fit(
             f"The Hoerl curve is rising at age {triangle.ages[-1]}, beyond the usable increments.",
             "Leave the curve out.",
             code="hoerl_rising",
         )
     if rates[-1] > rates[-2]:
-        notes.append(
-            warning(
-                "The Hoerl curve is rising at the last age, so it does not run off.",
-                code="hoerl_rising",
-            )
+        yield warning(
+            "The Hoerl curve is rising at the last age, so it does not run off.",
+            code="hoerl_rising",
         )
     text = "Age {} has no usable increment, and rests on the curve alone."
-    return notes + warn_of(name_ages(triangle, empty), text, "age_on_curve_alone")
+    yield from warn_of(name_ages(triangle, empty), text, "age_on_curve_alone")
 
 
 def _hoerl_times(timeline: Timeline) -> tuple[Floats, Floats]:
@@ -119,8 +115,7 @@ def _fit(
         )
     design = mapping[rows] + mapping[origins + columns]
     if np.linalg.matrix_rank(design.T @ design, hermitian=True) < len(start):
-        raise ReservingError(
-            "too_little_data",
+        raise too_little_data(
             "The usable increments cover too few ages to give the Hoerl curve its shape.",
             "Give at least three ages, or leave the curve out.",
             code="too_few_ages",
@@ -145,8 +140,7 @@ def _no_convergence(increments: Increments, power: float) -> ReservingError:
     if (suspect := increments.used & (increments.amounts <= 0)).any():
         cells = name_cells(increments.triangle, suspect)
         problem += f" The likely cause is that the increment into {cells} is not positive."
-    return ReservingError(
-        "cannot_fit",
+    return cannot_fit(
         problem,
         "Use the plain ODP, or exclude those increments.",
         code="glm_diverges",

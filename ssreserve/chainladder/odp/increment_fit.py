@@ -55,10 +55,6 @@ class IncrementFit(BaseFit):
         self._notes = (*triangle.notes, *estimates.notes, *self._doubts())
 
     @property
-    def notes(self) -> tuple[Note, ...]:
-        return self._notes
-
-    @property
     def params(self) -> "pd.Series[float]":
         """The estimates, by name."""
         return self._table["estimate"].copy()

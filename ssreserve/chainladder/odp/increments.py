@@ -1,12 +1,13 @@
 """The increments that a cross-classified model is fitted to, and what had to be left out."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
 
 from ssreserve.arrays import Floats, Mask
-from ssreserve.errors import ReservingError
+from ssreserve.errors import too_little_data
 from ssreserve.notes import Note, assume_of, join_names, warn_of, warning
 from ssreserve.reserves.projection import cells_ahead, projectable
 from ssreserve.triangle.core import Triangle, name_origins
@@ -82,13 +83,12 @@ def usable_increments(triangle: Triangle, candidates: Mask | None = None) -> Inc
     row_sums = np.maximum(net_sums(triangle, known, axis=1), 0.0)
     used = known & (row_sums > 0)[:, None]
     if not used.any():
-        raise ReservingError(
-            "too_little_data",
+        raise too_little_data(
             "No origin has usable increments that add up to a positive amount.",
             "Give more data, or exclude less.",
             code="no_usable_increment",
         )
-    notes = _departures(triangle, known, used)
+    notes = tuple(_departures(triangle, known, used))
     column_sums = net_sums(triangle, used, axis=0)
     return Increments(triangle, np.where(used, amounts, 0.0), used, row_sums, column_sums, notes)
 
@@ -113,8 +113,7 @@ def free_pattern_notes(increments: Increments) -> list[Note]:
     last = np.cumsum(~empty[::-1])[::-1] == 0
     needed = cells_ahead(triangle)[projectable(triangle)].any(axis=0) | increments.anchored.any()
     if (lacking := empty & needed & ~last).any():
-        raise ReservingError(
-            "too_little_data",
+        raise too_little_data(
             f"There is no usable increment at age {name_ages(triangle, lacking)}.",
             phrase("Fill the gaps, exclude less, or let `hoerl=True` bridge that age."),
             code="no_usable_increment",
@@ -129,24 +128,22 @@ def free_pattern_notes(increments: Increments) -> list[Note]:
     ]
 
 
-def _departures(triangle: Triangle, known: Mask, used: Mask) -> tuple[Note, ...]:
+def _departures(triangle: Triangle, known: Mask, used: Mask) -> Iterator[Note]:
     """Where the data make this model part from the chain ladder."""
     amounts = all_increments(triangle)
-    notes = warn_of(
+    yield from warn_of(
         name_cells(triangle, triangle.observed & np.isnan(amounts)),
         "The increment into {} is unknown, because the amount before it is missing. Each origin's "
         "level comes from its known increments, so the reserve differs from the chain ladder's.",
         "increment_unknown",
     )
     if triangle.data.excluded_increments.any():
-        notes.append(
-            warning(
-                "Excluded increments count neither in the pattern nor in their origin's level, so "
-                "the reserve differs from the chain ladder's, which scales the latest value.",
-                code="increments_excluded",
-            )
+        yield warning(
+            "Excluded increments count neither in the pattern nor in their origin's level, so "
+            "the reserve differs from the chain ladder's, which scales the latest value.",
+            code="increments_excluded",
         )
-    notes += warn_of(
+    yield from warn_of(
         name_origins(triangle, (known & ~used & (amounts != 0)).any(axis=1)),
         "The usable increments of origin {} do not add up to a positive amount and are left out "
         "of estimation, so the reserve may differ from the chain ladder's.",
@@ -155,11 +152,10 @@ def _departures(triangle: Triangle, known: Mask, used: Mask) -> tuple[Note, ...]
     no_ratio = np.zeros_like(used)
     before, after = triangle.cumulative[:, :-1], triangle.cumulative[:, 1:]
     no_ratio[:, 1:] = used[:, 1:] & (before <= 0) & ((before != 0) | (after != 0))
-    notes += assume_of(
+    yield from assume_of(
         name_cells(triangle, no_ratio),
         "The increment into {} follows an amount that is not positive. It is used, though it has "
         "no link ratio, so the reserve differs from that of a chain ladder which leaves the ratio "
         "out.",
         "increment_from_nothing",
     )
-    return tuple(notes)

@@ -12,7 +12,7 @@ import numpy as np
 from ssreserve.arrays import Floats, Mask
 from ssreserve.chainladder.odp.effects import Effects, pearson_dispersion
 from ssreserve.chainladder.odp.increments import Increments, name_ages, name_cells
-from ssreserve.errors import ReservingError
+from ssreserve.errors import ReservingError, cannot_fit, too_little_data
 from ssreserve.notes import Note, warning
 from ssreserve.reserves.projection import cells_ahead, projectable
 from ssreserve.triangle.core import name_origins
@@ -191,8 +191,7 @@ def _require_linked(increments: Increments) -> None:
     rows, _ = _unlinked(increments.used & increments.columns)
     if (rows & increments.rows).any():
         triangle = increments.triangle
-        raise ReservingError(
-            "too_little_data",
+        raise too_little_data(
             f"The usable increments of origin {name_origins(triangle, rows & increments.rows)} "
             "share no age of development with those of the other origins, so their level "
             "cannot be told from the pattern.",
@@ -216,8 +215,7 @@ def anchor(
     shares = behind * effects.pattern
     developed, latest = shares.sum(axis=1), triangle.latest[anchored]
     if (developed <= _NO_SHARE * np.abs(effects.pattern).sum()).any():
-        raise ReservingError(
-            "cannot_fit",
+        raise cannot_fit(
             f"Origin {names} has no usable increments, and the other origins show nothing by "
             "the same age to scale its latest value from.",
             "Exclude less, or choose another model.",
@@ -262,8 +260,7 @@ def _no_solution(increments: Increments) -> ReservingError:
         problem = "No positive levels match the sums of the increments by origin and by age."
         if suspect.any():
             problem += f" The increment into {name_cells(triangle, suspect)} is not positive."
-    return ReservingError(
-        "cannot_fit",
+    return cannot_fit(
         problem,
         "Exclude those origins, or choose another model.",
         code="odp_cannot_fit",

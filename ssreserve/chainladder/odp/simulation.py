@@ -13,7 +13,7 @@ from ssreserve.arrays import Floats, Mask, covariance_root
 from ssreserve.chainladder.odp.effects import Effects, cells_projected
 from ssreserve.chainladder.odp.increments import Increments
 from ssreserve.chainladder.odp.marginal_sums import solve_margins
-from ssreserve.errors import ReservingError
+from ssreserve.errors import cannot_fit
 from ssreserve.notes import Note, warn_of, warning
 from ssreserve.reserves.draws import DEFAULT_SEED
 from ssreserve.reserves.projection import Block, Projection, Sampler, cells_ahead
@@ -60,8 +60,7 @@ class Resampler:
             levels[:, failed], pattern[:, failed], sound = self.refit(rng, failed.size)
             failed = failed[~sound]
         if failed.size:
-            raise ReservingError(
-                "cannot_fit",
+            raise cannot_fit(
                 "Nearly every pseudo-triangle of the bootstrap is degenerate.",
                 'Use ODP(simulation="parametric"), or the analytic errors.',
                 code="bootstrap_degenerate",

@@ -44,7 +44,7 @@ from ssreserve.chainladder.taylor.correlations import (
     odp_mack_correlation,
     semi_recursive_correlation,
 )
-from ssreserve.errors import ReservingError, bad_option, require_choice, require_number
+from ssreserve.errors import bad_option, cannot_fit, require_choice, require_number, too_little_data
 from ssreserve.method import require_triangle
 from ssreserve.notes import Note, assume_of, assumption, warn_of
 from ssreserve.reserves.draws import DEFAULT_SEED
@@ -120,8 +120,7 @@ def _odp_mack_estimates(triangle: Triangle, by_age: bool) -> IncrementEstimates:
     before = used * past_weights(triangle, 1.0)
     growth = quotient(sums, before.sum(axis=0), 0.0)
     if (growth <= -1).any():
-        raise ReservingError(
-            "cannot_fit",
+        raise cannot_fit(
             f"The factor into age {name_ages(triangle, growth <= -1)} is not positive.",
             "Exclude the ratios that end at zero or below.",
             code="factor_not_positive",
@@ -151,8 +150,7 @@ def _increments(triangle: Triangle) -> Increments:
     ratios, notes = find_ratios(triangle)
     used = np.pad(ratios.used, ((0, 0), (1, 0)))
     if not used.any():
-        raise ReservingError(
-            "too_little_data",
+        raise too_little_data(
             "There is no usable link ratio.",
             "Give origins with positive amounts at two successive ages, or exclude less.",
             code="no_usable_ratio",
@@ -320,8 +318,7 @@ def _chain_ladder_estimates(triangle: Triangle, recursion: float) -> IncrementEs
     developed = np.append(0.0, np.cumsum(shares)[:-1])
     lacking = cells_projected(triangle).any(axis=0) & (shares != 0) & (developed <= 0)
     if recursion and lacking.any():
-        raise ReservingError(
-            "cannot_fit",
+        raise cannot_fit(
             f"The expected amount before age {name_ages(triangle, lacking)} is not positive.",
             "Exclude the negative increments, or use recursion=0.",
             code="expected_not_positive",
@@ -363,8 +360,7 @@ def _glm_estimates(triangle: Triangle, recursion: float) -> IncrementEstimates:
     weights = past_weights(triangle, recursion)
     increments = usable_increments(triangle, weights > 0)
     if increments.anchored.any():
-        raise ReservingError(
-            "too_little_data",
+        raise too_little_data(
             "No usable increments give the level of origin "
             f"{name_origins(triangle, increments.anchored)}.",
             'Exclude less, or use estimator="chain_ladder".',

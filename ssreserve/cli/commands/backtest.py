@@ -1,10 +1,10 @@
 """`ssreserve backtest`."""
 
 from enum import StrEnum
-from typing import Annotated, Any
+from typing import Annotated
 
 from ssreserve.analysis.backtesting import backtest as run
-from ssreserve.analysis.backtesting.result import TABLES, Backtest
+from ssreserve.analysis.backtesting.result import TABLES
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.review import Flags
 from ssreserve.cli.output import (
@@ -52,15 +52,11 @@ def backtest(
         seed=sampling.seed,
         progress=True,
     )
+    others = set(TABLES) - {show} if show else ()
     write_result(
         result,
         output,
-        lambda: _document(result, show),
+        lambda: {key: x for key, x in result.to_dict().items() if key not in others},
         lambda: flattened(TABLES[show or "valuations"](result)),
         result.blocks([show]) if show else result.blocks(),
     )
-
-
-def _document(result: Backtest, show: Show | None) -> dict[str, Any]:
-    others = set(Show) - {show} if show else ()
-    return {key: x for key, x in result.to_dict().items() if key not in others}

@@ -29,7 +29,7 @@ from ssreserve.cli.output import (
     write_csv,
     write_text,
 )
-from ssreserve.errors import ReservingError, both_given
+from ssreserve.errors import ReservingError, both_given, cannot_fit
 from ssreserve.io.options import BookOptions, ReadOptions
 from ssreserve.review.claims import opened, read_lines, side_keywords
 from ssreserve.review.core import Review, keywords_of, notes_of, options_of
@@ -98,8 +98,7 @@ def batch(
     if (table["reason_code"] == FAULT).any():
         raise typer.Exit(1)
     if (table["status"] == "refused").all():
-        raise ReservingError(
-            "cannot_fit",
+        raise cannot_fit(
             "No segment has a forecast.",
             "The first: " + table["reason"].iloc[0],
             code="no_segment_forecast",

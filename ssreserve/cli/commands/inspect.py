@@ -5,13 +5,12 @@ from typing import Annotated, Any
 import numpy as np
 import pandas as pd
 
-from ssreserve.arrays import Floats
 from ssreserve.cli.options.review import Flags
 from ssreserve.cli.output import Format, FormatOption, complain, write_blocks, write_csv, write_json
 from ssreserve.display.blocks import Bullets
 from ssreserve.errors import bad_option
 from ssreserve.fitting.describing import excluded
-from ssreserve.reserves.tables import SCHEMA_VERSION, notes_in_json
+from ssreserve.reserves.tables import json_document
 from ssreserve.review.core import Review, lines_of
 from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle, amounts_of
@@ -49,9 +48,8 @@ def _write_book(book: Book, output: Format) -> None:
     if output is Format.json:
         about = {key: getattr(book, key) for key in ("name", "valuation", "origins", "ages")}
         sides = {str(side): _document(book.side(side)) for side in SIDES}
-        grids = {name: _with_nulls(table.to_numpy()) for name, table in between.items()}
-        notes = notes_in_json(book)
-        write_json({"schema_version": SCHEMA_VERSION, **about, **sides, **grids, **notes})
+        grids = {name: table.to_numpy() for name, table in between.items()}
+        write_json(json_document(about | sides | grids, book))
     else:
         # The ratios are left out, so that this reads back as the same book.
         tables = {str(side): amounts_of(book.side(side)) for side in SIDES}
@@ -60,8 +58,7 @@ def _write_book(book: Book, output: Format) -> None:
 
 def _document(triangle: Triangle) -> dict[str, Any]:
     steps = find_steps(triangle.data)
-    return {
-        "schema_version": SCHEMA_VERSION,
+    document = {
         "name": triangle.name,
         "measure": triangle.measure,
         "origin_grain": triangle.origin_grain,
@@ -69,17 +66,13 @@ def _document(triangle: Triangle) -> dict[str, Any]:
         "valuation": triangle.valuation,
         "origins": triangle.origins,
         "ages": triangle.ages,
-        "exposure": None if triangle.exposure is None else _with_nulls(triangle.exposure),
-        "cumulative": _with_nulls(triangle.cumulative),
-        "link_ratios": _with_nulls(triangle.link_ratios().to_numpy()),
+        "exposure": triangle.exposure,
+        "cumulative": triangle.cumulative,
+        "link_ratios": triangle.link_ratios().to_numpy(),
         "missing": _cells(triangle, *np.nonzero(triangle.missing)),
         "excluded": _cells(triangle, steps.origin[steps.excluded], steps.start[steps.excluded]),
-        **notes_in_json(triangle),
     }
-
-
-def _with_nulls(values: Floats) -> Any:
-    return np.where(np.isfinite(values), values, np.array(None)).tolist()
+    return json_document(document, triangle)
 
 
 def _cells(triangle: Triangle, rows: Any, columns: Any) -> list[dict[str, str]]:

@@ -11,8 +11,8 @@ from ssreserve.cli.options.review import Flags
 from ssreserve.cli.output import complain, say, terminal
 from ssreserve.display.shell import command_line
 from ssreserve.report.record import short_names
-from ssreserve.report.write import publish_review, require_report_files
-from ssreserve.review.core import Review, inputs_of
+from ssreserve.report.write import publish, report_options, require_report_files
+from ssreserve.review.core import Review, inputs_of, lines_of
 from ssreserve.review.paths import PATH_KEYS, SIDE_KEYS
 
 _NAMING_FILES = (*PATH_KEYS, *SIDE_KEYS)
@@ -30,8 +30,9 @@ def report(
     """
     inputs = inputs_of(review)
     require_report_files(outputs, inputs, overwrite)
-    warnings = publish_review(
-        review, outputs, True, _command(context, short_names(inputs)), terminal.wording
+    lines, command = lines_of(review), _command(context, short_names(inputs))
+    warnings = publish(
+        lines, outputs, report_options(review), inputs, True, command, terminal.wording
     )
     for name in outputs:
         say(f"Wrote {name}")

@@ -7,7 +7,7 @@ from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.review import Flags, Given
 from ssreserve.cli.output import complain, say
 from ssreserve.display.numbers import decimals_for, number
-from ssreserve.errors import ReservingError, bad_option, require_choice
+from ssreserve.errors import ReservingError, bad_value, require_choice
 from ssreserve.report.write import OPTIONAL
 from ssreserve.reserves.draws import require_draws
 from ssreserve.reserves.monte_carlo import FEWEST_DRAWS
@@ -87,5 +87,5 @@ def _reason(text: str) -> tuple[str, str]:
     key, _, reason = (part.strip() for part in text.partition("="))
     if not key or not reason:
         remedy = 'Write it as --why "tail=The reason".'
-        raise bad_option(f"--why {text} cannot be read.", remedy, code="bad_value")
+        raise bad_value(f"--why {text} cannot be read.", remedy)
     return key_of(key), reason

@@ -7,7 +7,7 @@ from ssreserve.analysis.stressing import stress as result
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.review import Flags
 from ssreserve.cli.output import Format, FormatOption, write_result
-from ssreserve.errors import bad_option
+from ssreserve.errors import bad_option, bad_value
 from ssreserve.review.core import Review, fit_to_stress, options_of
 from ssreserve.review.tables import Sampling, Stresses
 from ssreserve.values import NUMBER_OR_WORD
@@ -85,11 +85,7 @@ def _level(sampling: Sampling) -> float | None:
 def _target(text: str, fit: Any, sampling: Sampling) -> float:
     value = NUMBER_OR_WORD.plain(text.removesuffix("%"))
     if isinstance(value, str):
-        raise bad_option(
-            f"--reach {text} cannot be read.",
-            "Give an amount, or one like 99.5%.",
-            code="bad_value",
-        )
+        raise bad_value(f"--reach {text} cannot be read.", "Give an amount, or one like 99.5%.")
     if not text.endswith("%"):
         return value
     return float(fit.forecast().quantiles(value / 100, sampling.draws, sampling.seed).iloc[-1, 0])

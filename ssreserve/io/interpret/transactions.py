@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints
-from ssreserve.errors import ReservingError, ambiguous, bad_data, bad_option
+from ssreserve.errors import ReservingError, ambiguous, bad_data, bad_option, too_little_data
 from ssreserve.io.interpret.long import summing_notes
 from ssreserve.io.interpret.misplaced import UNLIKELY
 from ssreserve.io.interpret.records import Axis, Records
@@ -105,8 +105,7 @@ def listing_increments(
     valuation = cutoff.month + 1
     used = (months < valuation) & ~np.isnan(records.amounts)
     if not used.any():
-        raise ReservingError(
-            "too_little_data",
+        raise too_little_data(
             f"There is no payment up to {cutoff}.",
             phrase("Check `valuation`."),
             code="no_payments",

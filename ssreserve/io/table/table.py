@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from ssreserve.arrays import Floats, Ints
-from ssreserve.errors import ReservingError, bad_option
+from ssreserve.errors import bad_option, too_little_data
 from ssreserve.io.table.columns import Column
 from ssreserve.io.table.failures import Failures
 from ssreserve.io.table.sheet import Sheet
@@ -38,8 +38,7 @@ class Table:
     def take(self, rows: Ints, *notes: Note) -> "Table":
         """Some of the rows, such as one segment's."""
         if not rows.size:
-            raise ReservingError(
-                "too_little_data",
+            raise too_little_data(
                 "The table holds no amounts.",
                 "Give at least one row of data.",
                 code="no_amounts",

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask, repaired_correlation
-from ssreserve.errors import ReservingError, bad_option
+from ssreserve.errors import bad_option, too_little_data
 from ssreserve.models.building.builder import ParameterFunction, Prior, SystemBuilder
 from ssreserve.notes import assumption, join_names, warning
 from ssreserve.statespace.parameters import Values
@@ -305,8 +305,7 @@ def _require_overlap(names: Sequence[str], seen: Mask) -> None:
     shared = seen.astype(int) @ seen.T
     p, q = divmod(int(np.argmin(shared + np.diag([seen.size] * len(names)))), len(names))
     if shared[p, q] < 3:
-        raise ReservingError(
-            "too_little_data",
+        raise too_little_data(
             f"{names[p]} and {names[q]} have too few varying ratios in the same cells to "
             "estimate their correlation.",
             phrase("Give it as a number, or as none (`correlation`)."),

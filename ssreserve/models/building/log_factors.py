@@ -1,12 +1,13 @@
 """The log development factors δ_ij that a triangle shows."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask, column_ratios, frozen, quotient
-from ssreserve.errors import ReservingError
+from ssreserve.errors import too_little_data
 from ssreserve.models.building.volumes import SizeRule, Volumes, open_without_exposure
 from ssreserve.notes import Note, assume_of, join_names, warning
 from ssreserve.reserves.projection import cells_ahead
@@ -226,11 +227,10 @@ def _estimable(direct: Mask, spans: list[Span]) -> Mask:
     return estimable
 
 
-def _require_enough(factors: LogFactors) -> list[Note]:
+def _require_enough(factors: LogFactors) -> Iterator[Note]:
     triangle = factors.triangle
     if not (factors.counts[1:] > 1).any():
-        raise ReservingError(
-            "too_little_data",
+        raise too_little_data(
             "No age has two usable link ratios, so their spread cannot be estimated.",
             "Give at least two origins with positive amounts at the same two successive ages, "
             "or exclude less.",
@@ -240,8 +240,7 @@ def _require_enough(factors: LogFactors) -> list[Note]:
     last = int(np.flatnonzero(factors.estimable)[-1])
     if lacking[:last].any():
         lacking[last:] = False
-        raise ReservingError(
-            "too_little_data",
+        raise too_little_data(
             f"There is no usable link ratio from age {factors.name_columns(lacking)}, "
             "which an origin has still to pass through.",
             phrase(
@@ -250,10 +249,8 @@ def _require_enough(factors: LogFactors) -> list[Note]:
             ),
             code="no_usable_ratio",
         )
-    if not lacking.any():
-        return []
-    return [
-        warning(
+    if lacking.any():
+        yield warning(
             phrase(
                 "There is no usable link ratio after age {}, so only a tail gives any development "
                 "after it. Check that, or give a `tail`.",
@@ -261,4 +258,3 @@ def _require_enough(factors: LogFactors) -> list[Note]:
             ),
             code="no_ratio_at_late_ages",
         )
-    ]

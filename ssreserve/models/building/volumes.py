@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 
 from ssreserve.arrays import Floats, Mask
-from ssreserve.errors import ReservingError
+from ssreserve.errors import too_little_data
 from ssreserve.notes import Note, warn_of, warning
 from ssreserve.reserves.expected_ultimates import cape_cod
 from ssreserve.reserves.projection import cells_ahead
@@ -65,8 +65,7 @@ class CapeCodSizes(SizeRule):
     def volumes(self, triangle: Triangle) -> Volumes:
         largest = np.nanmax(np.abs(triangle.cumulative), axis=1)
         if not (usable_pairs(triangle.data)[largest > 0].sum(axis=0) > 1).any():
-            raise ReservingError(
-                "too_little_data",
+            raise too_little_data(
                 "No two origins with claims are seen at the same two successive ages.",
                 "Give more origins, or exclude less.",
                 code="too_few_ratios",
@@ -84,8 +83,7 @@ class CapeCodSizes(SizeRule):
                 live[i] |= live[i - 1] and developed[i] < self.young
         latest, developed, years = np.abs(triangle.latest[live]), developed[live], years[live]
         if not (latest.sum() > 0 and developed.sum() > 0):
-            raise ReservingError(
-                "too_little_data",
+            raise too_little_data(
                 "Every origin's latest amount is zero.",
                 "Check the last diagonal.",
                 code="latest_all_zero",

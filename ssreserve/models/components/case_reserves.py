@@ -16,7 +16,7 @@ from ssreserve.models.building.builder import BookBuilder, ParameterFunction, Pr
 from ssreserve.models.building.log_factors import LogFactors, log_factors
 from ssreserve.models.building.volumes import SizeRule, neighbours_notes, origin_years
 from ssreserve.models.components.base import BookComponent
-from ssreserve.notes import assume_of, assumption, warning
+from ssreserve.notes import assume_of, assumption, warn_of
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.statespace.network import ONE
 from ssreserve.statespace.parameters import Values
@@ -84,15 +84,11 @@ class CommonOffset(BookComponent):
             "idle_origin_not_projected",
         )
         book.builder.notes += neighbours_notes(incurred, volumes.borrowed)
-        empty &= ~idle & ~volumes.borrowed
-        if empty.any():
-            book.builder.notes.append(
-                warning(
-                    f"Origin {name_origins(incurred, empty)} has no positive incurred amount, and "
-                    f"is projected from {basis}.",
-                    code="incurred_not_positive",
-                )
-            )
+        book.builder.notes += warn_of(
+            name_origins(incurred, empty & ~idle & ~volumes.borrowed),
+            f"Origin {{}} has no positive incurred amount, and is projected from {basis}.",
+            "incurred_not_positive",
+        )
 
     def _share(self, from_exposure: bool) -> float:
         return self.share if from_exposure else self.share_without_exposure

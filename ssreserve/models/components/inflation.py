@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ssreserve.arrays import Floats
-from ssreserve.errors import ReservingError, bad_value, is_number
+from ssreserve.errors import ReservingError, bad_value, cannot_fit, is_number
 from ssreserve.models.building.builder import LineBuilder
 from ssreserve.models.building.log_factors import LogFactors
 from ssreserve.models.components.base import Component
@@ -208,4 +208,4 @@ def inflation_scale(delta: Floats, prices: Floats) -> Floats:
 
 def inflation_too_high() -> ReservingError:
     problem = "With this inflation, the falling amounts would drop to zero or below."
-    return ReservingError("cannot_fit", problem, "Use lower rates.", code="inflation_too_high")
+    return cannot_fit(problem, "Use lower rates.", code="inflation_too_high")

@@ -200,19 +200,11 @@ class PriorsByMeasure(PriorComponent):
         else:
             text = "The amounts seldom fall, so they get the priors of payments."
         if unstated and 0 < falls <= self.few_falls:
-            line.note(
-                warning(
-                    phrase("Taken as payments. If incurred, the error is wider: pass `measure`."),
-                    code="measure_guess_doubtful",
-                )
-            )
+            text = phrase("Taken as payments. If incurred, the error is wider: pass `measure`.")
+            line.note(warning(text, code="measure_guess_doubtful"))
         elif unstated:
-            line.note(
-                assumption(
-                    phrase("{} Say what they are (`measure`) to be sure.", text),
-                    code="measure_guessed",
-                )
-            )
+            text += phrase(" Say what they are (`measure`) to be sure.")
+            line.note(assumption(text, code="measure_guessed"))
         else:
             line.note(assumption(text, code="priors_by_measure"))
 

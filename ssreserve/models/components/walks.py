@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssreserve.arrays import Floats
-from ssreserve.errors import ReservingError
+from ssreserve.errors import cannot_fit
 from ssreserve.models.building.builder import LineBuilder, Prior
 from ssreserve.models.components.base import Component
 from ssreserve.notes import assumption, warning
@@ -134,8 +134,7 @@ class CalendarEffect(Component):
             return
         by_moments = line.builder.method == "moments" and line.fixed("calendar_step") is None
         if by_moments and np.isinf(line.start_values[0].calendar):
-            raise ReservingError(
-                "cannot_fit",
+            raise cannot_fit(
                 "The moments give no finite calendar_step: successive differences down the "
                 "columns are not negatively correlated.",
                 phrase('Use `method="reml"`.'),

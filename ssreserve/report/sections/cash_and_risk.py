@@ -15,19 +15,23 @@ _OPEN_AMOUNTS = "After the last age they include the case reserves open there."
 
 def is_discounted(context: ReportContext) -> bool:
     """Whether the risk measures are. Those of amounts that are not cash never are."""
-    return context.options.discount is not None and not why_not_cash(moments_of(context.forecast))
+    discount = context.options.discounting["discount"]
+    return discount is not None and not why_not_cash(moments_of(context.forecast))
 
 
 def cash_flows(context: ReportContext) -> Blocks:
-    refusal = why_not_cash(moments_of(context.forecast))
-    if refusal and context.options.discount is None:  # nothing that was asked for is lacking
+    valuing = context.options.discounting
+    refusal, discounted = (
+        why_not_cash(moments_of(context.forecast)),
+        valuing["discount"] is not None,
+    )
+    if refusal and not discounted:  # nothing that was asked for is lacking
         yield Text("Not computed. " + str(refusal), "absent")
         return
-    valuing = context.options.named("discount", "timing", "tail_delay")
     flows = context.forecast.cash_flows(
         levels=(0.05, 0.5, 0.95), draws=context.draws, seed=context.seed, **valuing
     )
-    total, discounted = flows.summary().iloc[-1], context.options.discount is not None
+    total = flows.summary().iloc[-1]
     yield Text(
         f"The expected amounts add up to the reserve of {context.amount(total['amount'])}, and "
         f"fall due in {total['time']:.1f} years on average. "

@@ -45,7 +45,7 @@ def stress(context: ReportContext) -> Blocks:
     forecasts = dict(_stressed(context, _SCENARIOS, notes))
     table = _totals(context, {"As fitted": context.forecast} | forecasts)
     totals = [
-        context.total,
+        context.sample.total,
         *(x.simulate(context.draws, context.seed).total for x in forecasts.values()),
     ]
     for level in (0.75, 0.995):

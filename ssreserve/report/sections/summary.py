@@ -20,7 +20,7 @@ from ssreserve.plots.reserve import MARKED, RANGES, draw_distribution, draw_exce
 from ssreserve.report.context import HUGE, ReportContext
 from ssreserve.report.sections.cash_and_risk import is_discounted
 from ssreserve.reserves import monte_carlo
-from ssreserve.reserves.base import BaseForecast
+from ssreserve.reserves.base import BaseForecast, drawn_blocks
 from ssreserve.reserves.tables import marked
 
 _LEVELS = (0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975, 0.99, 0.995)
@@ -33,9 +33,10 @@ _OF_BOOKS = (
 
 def summary(context: ReportContext) -> Blocks:
     forecast, levels = context.forecast, sorted({*_LEVELS, *context.levels})
-    blocks = list(embedded(forecast.blocks(levels, context.draws, context.seed)))
+    blocks = list(embedded(forecast.blocks()))
     yield _headline(context)
     if context.has_range:
+        blocks += drawn_blocks(forecast, context.sample, levels)
         # What the forecast says of its range belongs beside the range.
         of_range = [block.text for block in blocks if isinstance(block, Text)]
         yield Text(" ".join(_in_words(context, of_range)), "lead")
@@ -46,12 +47,12 @@ def summary(context: ReportContext) -> Blocks:
         return
     yield Picture(
         "Distribution of the total reserve",
-        lambda ax: draw_distribution(ax, forecast, context.total, MARKED),
+        lambda ax: draw_distribution(ax, forecast, context.sample.total, MARKED),
         f"{context.drawn}. The furthest 0.25% are off the chart.",
     )
     yield Picture(
         "Chance of exceeding an amount",
-        lambda ax: draw_exceedance(ax, forecast, context.total, MARKED),
+        lambda ax: draw_exceedance(ax, forecast, context.sample.total, MARKED),
         "The scale of chances is logarithmic.",
     )
     yield from (block for block in blocks if isinstance(block, Table))
@@ -117,7 +118,7 @@ def _headline(context: ReportContext) -> Facts:
     share = f"{total['cv']:.1%} of the reserve" if np.isfinite(total["cv"]) else ""
     facts.append(Fact("Standard error", total["se"], remark=share))
     for level, value, error in zip(
-        MARKED, *monte_carlo.quantiles(context.total, MARKED), strict=True
+        MARKED, *monte_carlo.quantiles(context.sample.total, MARKED), strict=True
     ):
         remark = f"± {context.amount(error)} from simulation"
         facts.append(Fact(f"{percent(level)} quantile", value, remark=remark))
@@ -126,7 +127,7 @@ def _headline(context: ReportContext) -> Facts:
 
 def _in_words(context: ReportContext, of_range: list[str]) -> list[str]:
     reserve, amount = context.table["reserve"].iloc[-1], context.amount
-    low, high = map(amount, np.quantile(context.total, [0.05, 0.95]))
+    low, high = map(amount, np.quantile(context.sample.total, [0.05, 0.95]))
     words = [
         f"The {context.label} model puts the reserve at {amount(reserve)}, and gives a 90% chance "
         f"that the outcome lies between {low} and {high}.",

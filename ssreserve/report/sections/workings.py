@@ -88,7 +88,7 @@ def distribution(context: ReportContext) -> Blocks:
     yield Table("Correlations of the reserves", correlation, 2, place="workbook", grid=True)
     quantiles = context.forecast.quantiles(context.levels, context.draws, context.seed)
     yield Table("Quantiles by origin", quantiles, place="workbook")
-    bins = histogram(context.total, 100).reset_index().rename(columns={"amount": "up_to"})
+    bins = histogram(context.sample.total, 100).reset_index().rename(columns={"amount": "up_to"})
     yield Table(
         "Simulated distribution of the total reserve",
         bins.set_axis(pd.RangeIndex(1, 101, name="bin")),

@@ -13,7 +13,7 @@ from ssreserve.errors import require_choice
 from ssreserve.notes import assumption
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.draws import collect, draw_count
-from ssreserve.reserves.tables import records
+from ssreserve.reserves.tables import records, with_total
 from ssreserve.reserves.valuation.schedule import Schedule, Simulated, why_not_cash
 
 
@@ -131,14 +131,11 @@ class CashFlows(Simulated):
         for row, estimate in zip(rows, self._quantiles, strict=True):
             row["quantiles"] = dict(zip(self._levels, estimate.value, strict=True))
             row["quantiles_mc_se"] = dict(zip(self._levels, estimate.error, strict=True))
-        total = rows.pop()
-        del total["period"]
         amounts = self.by_line().iloc[:-1]
         lines = records(self.allocation("line"))[:-1]
         return self._document(
             {
-                "periods": rows,
-                "total": total,
+                **with_total(rows, "period"),
                 "origins": records(self.allocation())[:-1],
                 "lines": [row | {"amounts": amounts[row["line"]].to_dict()} for row in lines],
             }

@@ -1,6 +1,6 @@
 """Discount factors from a flat rate or a curve of spot rates."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -110,21 +110,16 @@ def percent(share: float) -> str:
     return f"{100 * share:.6g}%"
 
 
-def _curve_notes(curve: Curve, horizon: float) -> list[Note]:
+def _curve_notes(curve: Curve, horizon: float) -> Iterator[Note]:
     first, last = (f"{percent(curve.rates[k])} at term {curve.terms[k]:g}" for k in (0, -1))
-    notes = [
-        assumption(
-            f"Amounts are discounted on spot rates compounded yearly, from {first} to {last} "
-            "(in years), with constant forward rates between terms.",
-            code="discount_curve",
-        )
-    ]
+    yield assumption(
+        f"Amounts are discounted on spot rates compounded yearly, from {first} to {last} "
+        "(in years), with constant forward rates between terms.",
+        code="discount_curve",
+    )
     if horizon > curve.terms[-1]:
-        notes.append(
-            warning(
-                f"The curve ends at term {curve.terms[-1]:g}, but payments run to {horizon:g} "
-                "years. Its last spot rate is used for them.",
-                code="curve_ends_early",
-            )
+        yield warning(
+            f"The curve ends at term {curve.terms[-1]:g}, but payments run to {horizon:g} "
+            "years. Its last spot rate is used for them.",
+            code="curve_ends_early",
         )
-    return notes

@@ -10,12 +10,12 @@ from ssreserve.arrays import Floats
 from ssreserve.display.blocks import Block, Fact, Facts, Kind, Table, Text, Title, shown
 from ssreserve.display.numbers import decimals_for, drawn
 from ssreserve.errors import (
-    ReservingError,
     bad_option,
     bad_value,
     is_number,
     require_choice,
     require_number,
+    too_little_data,
 )
 from ssreserve.notes import Note, Noted, assumption, has_note, warning
 from ssreserve.reserves import monte_carlo
@@ -163,8 +163,7 @@ class Risk(Simulated):
         if booked is not None and not is_number(booked):
             raise bad_value(f"The booked reserve is {booked!r}.", "Give an amount.")
         if not schedule.moments.has_range:
-            raise ReservingError(
-                "too_little_data",
+            raise too_little_data(
                 f"This forecast by {schedule.moments.model} has no range, and so no risk measures.",
                 "Its warnings say why. Its cash flows and their present values are still given.",
                 code="no_range",

@@ -249,13 +249,5 @@ class Simulated(Result):
         return pd.DataFrame(np.column_stack(blocks), index, names, copy=False)
 
     def _document(self, body: dict[str, Any]) -> dict[str, Any]:
-        document = {
-            "model": self._moments.model,
-            "name": self._moments.name,
-            "valuation": self._moments.valuation,
-            "status": self._status,
-            **body,
-            "draws": self._sample.total.size,
-            "seed": int(self._sample.seed),
-        }
-        return json_document(document, self)
+        drawn = {"draws": self._sample.total.size, "seed": int(self._sample.seed)}
+        return json_document(self._moments.identity | {"status": self._status} | body | drawn, self)

@@ -6,7 +6,7 @@ from statistics import NormalDist
 import numpy as np
 
 from ssreserve.arrays import Floats, Ints
-from ssreserve.errors import ReservingError
+from ssreserve.errors import cannot_fit
 from ssreserve.statespace.estimation.bfgs import OptimizeResult, maximise_bfgs
 from ssreserve.statespace.estimation.likelihood import Objective
 
@@ -114,8 +114,7 @@ def integrate(
             points = np.concatenate([points, new])
             densities = np.append(densities, target.loglik(new, np.zeros(len(new), np.intp)))
         if not np.isfinite(densities).any():
-            raise ReservingError(
-                "cannot_fit",
+            raise cannot_fit(
                 "The priors allow no hyperparameters under which the data are possible.",
                 "Give priors nearer to the defaults.",
                 code="priors_exclude_data",

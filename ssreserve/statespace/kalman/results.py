@@ -9,7 +9,7 @@ import pandas as pd
 from ssreserve.arrays import Floats, Ints, frozen
 from ssreserve.display.blocks import Block, Table, Title
 from ssreserve.display.result import Result
-from ssreserve.errors import ReservingError, bad_data, bad_value, require_count
+from ssreserve.errors import bad_data, bad_value, cannot_fit, require_count, too_little_data
 from ssreserve.statespace.kalman.filter import ConditionalNormal, predict, run_filter
 from ssreserve.statespace.kalman.forecast import ForecastStart, batch_paths, joint_forecast
 from ssreserve.statespace.kalman.gls import Prediction, solve_gls
@@ -30,15 +30,13 @@ class Filtered(Result):
         self._gls = solve_gls(self._updates)
         self._future = system.layout.steps[len(self._updates) :]
         if not self._gls.possible.all():
-            raise ReservingError(
-                "cannot_fit",
+            raise cannot_fit(
                 "The data break a relation that the system holds without noise.",
                 "Give those observations some noise, or mark them as missing.",
                 code="data_break_system",
             )
         if not self._gls.identified.all():
-            raise ReservingError(
-                "too_little_data",
+            raise too_little_data(
                 "The observations do not determine every coefficient.",
                 "Use more data, or a model with fewer fixed effects.",
                 code="coefficients_undetermined",

@@ -1,4 +1,3 @@
-import dataclasses
 import inspect
 import json
 
@@ -10,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import ssreserve as ssr
 from ssreserve.analysis import rank_sigmas, reverse_stress, stress_grid
-from ssreserve.analysis.stressing.scenario import Scenario
+from ssreserve.analysis.stressing.scenario import KEYWORDS
 from tests.messages import refused
 from tests.models import dense
 from tests.published import published
@@ -244,7 +243,7 @@ def test_a_warning_that_the_stress_removes_is_kept_for_the_base():
 
 def test_the_signature_lists_every_stress():
     listed = list(inspect.signature(ssr.stress).parameters)[1:-1]
-    assert listed == [field.name for field in dataclasses.fields(Scenario)]
+    assert listed == list(KEYWORDS)
 
 
 def test_a_stress_of_the_tail_moves_every_origins_growth_by_that_of_the_oldest():
