@@ -185,7 +185,7 @@ class MunichFit(BaseFit):
             "munich_ages_uncorrected",
         )
         yield from warn_of(
-            name_origins(triangle, (lacking & ~unknown).any(axis=1)),
+            name_origins(triangle, np.asarray((lacking & ~unknown).any(axis=1))),
             f"Some factors of origin {{}} are not corrected: it has no positive {other} amount "
             "there, or the correction would take it to zero or below.",
             "munich_origins_uncorrected",
