@@ -108,6 +108,32 @@ def test_a_lines_selected_factor_is_of_that_line_alone(start):
     assert app.reserve() == round(total(first, "mack") + total(second, "mack", factors={"1": 3}))
 
 
+def test_a_factor_that_names_no_side_is_not_copied_to_the_other(start):
+    app = start("quarg-mack", model="mack", factors={"1": 2.75}, cells={"paid": [("2", "1")]})
+    assert app.page("factors").count('value="2.75"') == 1
+    app.do("factor", title="incurred", age="2", value="1.1")
+    assert app.review.get("factors") == {"*": {"1": 2.75}, "incurred": {"2": 1.1}}
+    assert "paid = 2 from age 1" in app.page("review")
+    app.do("factor", title="paid", age="1", value="")
+    assert app.review.get("factors") == {"incurred": {"2": 1.1}}
+
+
+@pytest.mark.parametrize("scope", ["*", "afg", "@afg", "mack", "mack@afg"])
+def test_a_factor_is_changed_and_cleared_whatever_its_scope(start, scope):
+    app, afg = start("afg", model="mack", factors={scope: {"0": 2.5}}), ssr.load_example("afg")
+    app.do("factor", title="", age="0", value="3.5")
+    assert app.reserve() == round(total(afg, "mack", factors={"0": 3.5}))
+    app.do("factor", title="", age="0", value="")
+    assert (app.reserve(), app.review.get("factors")) == (52135, None)
+
+
+def test_a_factor_changes_the_model_of_its_own_line_alone(start):
+    first, second = (line.name for line in ssr.load_example("braun"))
+    app = start("braun", model={first: "basic", second: "odp"})
+    app.do("factor", title=second, age="1", value="3")
+    assert app.review.get("model") == {first: "basic", second: "chainladder"}
+
+
 def test_a_stress_is_pythons_and_leaves_the_reserve(start):
     app = start("afg", model="basic", tail=1.05, stress={"sigma_scale": {"1": 2}})
     base = app.reserve()

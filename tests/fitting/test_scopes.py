@@ -40,11 +40,13 @@ def write(name, scale=1.0, **measures):
 
 
 @pytest.fixture(autouse=True)
-def files(tmp_path, monkeypatch):
+def files(tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     write("book.csv", paid=PAID, incurred=INCURRED)
     write("motor.csv", paid=PAID)
     write("fire.csv", paid=INCURRED)
+    write("reported.csv", incurred=INCURRED)
+    return getattr(request, "param", None)
 
 
 @pytest.fixture
@@ -178,6 +180,10 @@ def test_a_tail_with_no_scope_takes_both_sides_to_one_ultimate():
         ),
         ("book.csv --model mack --exclude incurred=2020:12", "no_such_label"),
         ("motor.csv fire.csv --model odp --joined-by braun", "dependence_does_not_suit"),
+        ("motor.csv fire.csv --joined-by copula --calendar-correlation 0.9", "does_not_apply"),
+        ("motor.csv fire.csv --model mack --tail motor=1.1 --tail-se fire=0.1", "does_not_apply"),
+        ("motor.csv --model mack --tail motor=none --tail-se 0.1", "does_not_apply"),
+        ("motor.csv --model mack --tail motor=1.1 --tail-years motor=5", "needs_other_option"),
     ],
 )
 def test_a_setting_that_reaches_nothing_is_refused(run, words, code):
@@ -192,6 +198,51 @@ def test_a_flag_over_a_review_displaces_only_its_own_scope(run):
     review = ssr.Review.load("r.toml")
     assert (review.get("tail"), "replaces the whole" in done.err) == (1.15, True)
     assert review.get("cells") == {"paid": [["2021", "12"]], "*": [["2022", "12"]]}
+
+
+@pytest.mark.parametrize(
+    ("flags", "factors"),
+    [
+        ("--factor 12=1.7 --factor paid=24=1.3", [1.7, 1.3, 1.05]),
+        ("--factor 12=1.7 --factor mack=12=1.4", [1.4, *ON_PAID[1:]]),
+        ("--for 'paid --exclude 2021:12' --for 'paid --exclude 2022:12'", [1.7, *ON_PAID[1:]]),
+        ("--exclude paid=2021:12 --for 'paid --exclude 2022:12'", [1.7, *ON_PAID[1:]]),
+        ("--for 'incurred --cumulative'", ON_PAID),
+    ],
+)
+@pytest.mark.parametrize("files", ["book.csv", "motor.csv reported.csv"], indirect=True)
+def test_factors_and_exclusions_add_up_over_scopes(both_ways, files, flags, factors):
+    total = both_ways(f"{files} --model mack {flags}")["total"]
+    assert total["ultimate"] == pytest.approx(ultimate(PAID, factors))
+
+
+def test_the_options_of_a_wider_tail_stay_with_it(both_ways):
+    curve = "--model mack --tail exponential --tail-years 5"
+    alone = both_ways(f"motor.csv {curve}")["total"]["ultimate"]
+    total = both_ways(f"motor.csv fire.csv {curve} --tail fire=1.02")["total"]
+    assert total["ultimate"] == pytest.approx(alone + ultimate(INCURRED, ON_INCURRED, 1.02))
+
+
+def test_a_review_can_do_without_a_scoped_tail_or_its_method(run, both_ways):
+    run("review", *"motor.csv --model mack --tail mack=1.1 --tail-se mack=0.1 -o a.toml".split())
+    for flags in ("--tail mack=none", "--model odp"):
+        total = both_ways(f"a.toml {flags}")["total"]
+        assert total["ultimate"] == pytest.approx(ultimate(PAID, ON_PAID))
+    assert "no longer uses" in run("forecast", "a.toml", "--model", "odp").err
+    for words in ("compare a.toml --model odp", "test a.toml --alt development --replicates 19"):
+        assert (done := run(*words.split())).code == 0, done.err
+
+
+def test_a_stale_tail_stays_so_while_any_scope_keeps_it():
+    review = ssr.Review("book.csv", model="mack", tail=1.1, stale={"tail": "Look again."})
+    assert list(review.change(tail={"*": 1.1, "incurred": 1.0}).get("stale")) == ["tail"]
+    assert not review.change(tail={"paid": 1.05, "incurred": 1.0}).get("stale")
+
+
+def test_a_batch_runs_the_lines_of_a_review_that_joins_them():
+    review = ssr.Review(["motor.csv", "fire.csv"], model="mack", correlation=0.3)
+    table = ssr.batch([review], levels=(), workers=1).summary()
+    assert table["ultimate"].iloc[0] == pytest.approx(ultimate(PAID, ON_PAID))
 
 
 def test_scopes_follow_their_lines_to_the_next_valuation():
