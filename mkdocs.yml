@@ -35,19 +35,17 @@ plugins:
               - "!^(attach|prepare|offsets|rank|walk|walks_in|tail_scale)$"
               - "!^(plus_case)$"
 nav:
-  - Start:
-      - Quick start: index.md
-      - app.md
-      - review.md
-      - messages.md
-      - choosing.md
-      - limits.md
-  - Data: [reading.md, triangle.md, books.md, quarter-end.md]
-  - Forecasting: [forecasts.md, auto.md, earlier-auto.md, models.md, lines.md, batch.md]
-  - Chain ladder: [mack.md, odp.md, braun.md, taylor.md]
-  - Applying judgement: [expected-loss.md, selection.md, tails.md, inflation.md, stress.md]
-  - Questioning a fit: [diagnostics.md, structure-tests.md, backtest.md]
-  - Handing over: [cash-flows.md, one-year.md, plots.md, report.md]
-  - Evidence: [calibration.md, evidence.md, paper.md, performance.md]
-  - Reference: [command-line.md, review-file.md, api.md, notation.md, references.md]
-  - Extending: [engine.md, architecture.md, components.md, methods.md]
+  - Quick start: index.md
+  - For actuaries:
+      - Start: [review.md, app.md]
+      - Get the data in: [reading.md, triangle.md, books.md, quarter-end.md, messages.md]
+      - Project them: [forecasts.md, chain-ladder.md, expected-loss.md, tails.md]
+      - Apply judgement: [selection.md, scopes.md]
+      - Cover the company: [lines.md, batch.md]
+      - Question the result: [diagnostics.md, stress.md]
+      - Hand it over: [cash-flows.md, report.md]
+  - For researchers:
+      - The models: [models.md, auto.md]
+      - The evidence: [calibration.md, evidence.md, paper.md, performance.md]
+      - Extending: [architecture.md, components.md, methods.md]
+  - Reference: [command-line.md, review-file.md, api.md]
