@@ -132,7 +132,8 @@ def test_the_reference_has_every_public_name():
     packages = [
         ".".join(path.parent.relative_to(ROOT).parts)
         for path in ROOT.glob("ssreserve/**/__init__.py")
-        if "__all__" in path.read_text("utf-8") and path.parent.name != "fitting"  # for our own use
+        if "__all__" in path.read_text("utf-8")
+        and path.parent.name not in ("fitting", "method")  # theirs are for our own use
     ]
     assert sorted(re.findall(r"^::: (.*)", reference, re.M)) == sorted(packages)
 
