@@ -40,7 +40,7 @@ class Batch(Result):
     """
 
     def __init__(
-        self, task: Task, segments: Segments, entries: Sequence[Entry], model: str
+        self, task: Task, segments: Segments, entries: Sequence[Entry], model: str = ""
     ) -> None:
         self.model = ", ".join(dict.fromkeys(spec.name for spec in task.specs.values())) or model
         self._task = task

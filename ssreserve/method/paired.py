@@ -15,9 +15,8 @@ from ssreserve.method.lending import range_of, without_own_tails
 from ssreserve.method.one_year import OneYearTables, one_year_tables_of
 from ssreserve.method.paired_one_year import paired_one_year
 from ssreserve.method.residuals import Residuals, effects_of, residuals_of
-from ssreserve.method.sides import tables_of
 from ssreserve.notes import Note
-from ssreserve.reserves.base import moments_of
+from ssreserve.reserves.base import details_of, moments_of
 from ssreserve.reserves.copula import paired
 from ssreserve.reserves.draws import draw_count
 from ssreserve.reserves.forecast import Forecast
@@ -113,10 +112,8 @@ class PairedFits(FitsByLine):
 
     def _summed(self, forecast_of: Callable[[Any], Forecast]) -> PortfolioForecast:
         lines = map_named("line", self.fits, forecast_of, self.fits.values())
-        dependence, details = paired(lines, self._correlation), self._correlation.tolist()
-        return PortfolioForecast(
-            self.model, lines, dependence, self._notes, {"correlation": details}
-        )
-
-    def _estimate_tables(self) -> dict[str, pd.DataFrame]:
-        return tables_of(self.fits) | {"correlation": self.correlation()}
+        details: dict[str, Any] = {"correlation": self._correlation.tolist()}
+        if version := next(filter(None, (details_of(x).get("auto_version") for x in lines)), None):
+            details["auto_version"] = version
+        dependence = paired(lines, self._correlation)
+        return PortfolioForecast(self.model, lines, dependence, self._notes, details)

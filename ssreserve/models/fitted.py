@@ -22,7 +22,7 @@ from ssreserve.models.forecasting.predictive import Predictive, run_filter
 from ssreserve.models.posterior import PosteriorSample
 from ssreserve.models.specification import Model, Stacked, version_of
 from ssreserve.models.tail import Tail, find_tail
-from ssreserve.models.versions import notes_on_version
+from ssreserve.models.versions import VERSIONS, notes_on_version
 from ssreserve.notes import Note, assumption
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import Dependence, PortfolioForecast
@@ -222,13 +222,15 @@ class FittedModel:
         return PortfolioForecast(self.specification.name, lines, dependence, notes, details)
 
     def _details(self) -> dict[str, Any]:
+        implied = VERSIONS[self.version].implied.items() if self.version else ()
+        others = {x.builder.prefix + key: y for x in self.assembly.lines for key, y in implied}
         details = {
             "method": self.method,
             "status": self.estimate.status,
             "loglik": self.estimate.loglik,
             "aic": self.criteria[0],
             "bic": self.criteria[1],
-            "params": dict(self.estimate.params),
+            "params": others | dict(self.estimate.params),
         }
         if self.version is not None:
             details["auto_version"] = self.version

@@ -14,6 +14,10 @@ RELEASED = {
     ("auto-2", "taylor-ashe"): (20307206.999, 5196766.49098, 20071216.269),
     ("auto-2", "braun"): (11662250.82, 3406847.9634, 11752462.4657),
     ("auto-2", "quarg-mack"): (7396.09197393, 1658.95752504, 7313.94947329),
+    ("auto-3", "afg"): (63993.9536517, 38547.3520717, 62831.0753118),
+    ("auto-3", "taylor-ashe"): (23013486.2405, 9276181.71772, 22872735.4961),
+    ("auto-3", "braun"): (9502732.89651, 2065936.28245, 9415079.44885),
+    ("auto-3", "quarg-mack"): (7272.80519149, 1445.27831866, 7213.93769389),
 }
 
 
@@ -24,3 +28,14 @@ def test_each_version_gives_the_figures_that_it_was_released_with(version, examp
     found = total["reserve"], total["se"], forecast.simulate(1000, seed=1).total.mean()
     assert found == pytest.approx(RELEASED[version, example], rel=1e-7)
     assert forecast.to_dict(draws=10)["fit"]["auto_version"] == version
+
+
+@pytest.mark.parametrize("example", ["afg", "quarg-mack"])
+def test_the_newest_json_has_every_key_of_the_version_before(example):
+    old, new = (
+        ssr.fit(ssr.load_example(example), version).forecast().to_dict(draws=10)["fit"]["params"]
+        for version in ("auto-2", "auto")
+    )
+    assert old.keys() <= new.keys()
+    assert [x for key, x in new.items() if key.endswith("speed_walk")] in ([0], [0, 0])
+    assert {x for key, x in new.items() if key.endswith("log_sigma_level")} == {None}

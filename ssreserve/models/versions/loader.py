@@ -55,10 +55,11 @@ class Version:
     book_shared: tuple[BookComponent, ...]  # these see both
     book_settings: ModelSettings
     book_priors: Mapping[str, Prior]  # of the whole system, so they are in neither side's settings
+    implied: Mapping[str, float]  # what it has for the hyperparameters of earlier versions
 
 
 def read_version(text: str) -> Version:
-    """From the tables `triangle` and `book`. Any other is a record for the reader."""
+    """From the tables `triangle`, `book` and `implied`. Any other is a record for the reader."""
     tables = tomli.loads(text)
     triangle, book = tables["triangle"], tables["book"]
     if "sides_lack" in book:  # each side is otherwise the triangle's model
@@ -72,6 +73,7 @@ def read_version(text: str) -> Version:
         book_shared=_parts(book["shared"]),
         book_settings=_settings(book, {}),
         book_priors=_priors(book),
+        implied=tables.get("implied", {}),
     )
 
 
