@@ -11,8 +11,10 @@ import pytest
 
 import ssreserve as ssr
 from ssreserve.fitting.presets import PRESETS
+from ssreserve.fitting.settings import OF_METHODS
 from ssreserve.method import BaseFit
 from ssreserve.notes import warning
+from ssreserve.options import settings_of
 from ssreserve.reserves.projection import Projection
 
 PAID = ssr.load_example("taylor-ashe")
@@ -98,3 +100,9 @@ def test_what_it_does_not_offer_is_refused():
     for analysis in (ssr.diagnose, ssr.one_year):
         with pytest.raises(ssr.ReservingError):
             analysis(fit)
+
+
+def test_methods_that_share_an_option_read_it_alike():
+    for method in PRESETS.values():
+        for key, own in settings_of(type(method)).items():
+            assert own.kind == OF_METHODS[key].kind, (method.name, key)
