@@ -20,6 +20,7 @@ Reason = Literal[
     "bad_option",
     "too_little_data",
     "cannot_fit",  # the data break the method's assumptions
+    "program_fault",  # never raised: a batch records it of a segment on which the program failed
 ]
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # on the disk, in a quota, or in one file
 

@@ -6,7 +6,7 @@ import os
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import astuple, replace
+from dataclasses import astuple
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,7 +14,7 @@ import numpy as np
 
 from ssreserve.batching.format_1 import migrated
 from ssreserve.batching.recorded import digest
-from ssreserve.batching.segment import FAULT, Segment, Segments
+from ssreserve.batching.segment import FAULT, Segments
 from ssreserve.batching.task import Task
 from ssreserve.errors import bad_option
 from ssreserve.io.writing import FilePath, atomic_file, require_writable
@@ -24,7 +24,6 @@ from ssreserve.review.first_release import SIGNED
 from ssreserve.triangle.book import with_earlier_rules
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.data import Basis
-from ssreserve.triangle.line import Line
 from ssreserve.version import __version__
 from ssreserve.wording import phrase
 
@@ -77,15 +76,7 @@ def as_begun(target: Path, segments: Segments) -> tuple[Segments, Segments]:
     if not header or "release" in header:
         return segments, segments
 
-    def marked(at_once: bool) -> list[Segment]:
-        return [
-            replace(x, outcome=with_earlier_rules(x.outcome, at_once))
-            if isinstance(x.outcome, Line)
-            else x
-            for x in segments.members
-        ]
-
-    stored, notes = json.dumps(header.get("options")), segments.notes
+    stored = json.dumps(header.get("options"))
     any_book = any(x.is_book for x in segments.lines.values())
     kept = []
     if '"inflation"' in stored and ('"tail"' in stored or any_book):
@@ -98,10 +89,9 @@ def as_begun(target: Path, segments: Segments) -> tuple[Segments, Segments]:
             "rules, name another `checkpoint`.",
             ", and ".join(kept),
         )
-        notes = (*notes, warning(text, code="checkpoint_earlier_rules"))
-    return replace(segments, members=marked(True), notes=notes), replace(
-        segments, members=marked(False)
-    )
+        segments = segments.noting(warning(text, code="checkpoint_earlier_rules"))
+    digested = segments.changed(lambda line: with_earlier_rules(line, False))
+    return segments.changed(with_earlier_rules), digested
 
 
 class Checkpoint:

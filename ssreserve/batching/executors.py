@@ -85,7 +85,8 @@ def _pooled(
         pool = Parallel(workers, return_as="generator_unordered", max_nbytes=None)
     rows = None
     try:
-        with _interrupts_ignored():
+        # Workers started meanwhile leave Ctrl-C to this process, and so print no tracebacks.
+        with handling(signal.SIGINT, signal.SIG_IGN):
             rows = pool(calls())
         for [(position, row)] in rows:
             del under_way[position]
@@ -100,17 +101,17 @@ def _pooled(
 
 
 @contextmanager
-def _interrupts_ignored() -> Iterator[None]:
-    """Workers started meanwhile leave Ctrl-C to this process, and so print no tracebacks."""
-    handler = signal.getsignal(signal.SIGINT)
-    if handler is None or threading.current_thread() is not threading.main_thread():
+def handling(number: signal.Signals, handler: Any) -> Iterator[None]:
+    """Another handler of a signal for a while, where Python can set one and put the old back."""
+    before = signal.getsignal(number)
+    if before is None or threading.current_thread() is not threading.main_thread():
         yield
         return
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(number, handler)
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, handler)
+        signal.signal(number, before)
 
 
 @contextmanager

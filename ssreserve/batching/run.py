@@ -19,8 +19,6 @@ from ssreserve.batching.result import Batch
 from ssreserve.batching.reviews import review_segments, reviews_in
 from ssreserve.batching.segment import (
     Outcome,
-    Refusal,
-    Segment,
     SegmentExclusions,
     Segments,
     attempt,
@@ -189,19 +187,20 @@ def batch(
 
     def read() -> tuple[Segments, Task]:
         segments = read_segments(source, columns, reading, sides)
-        members = [Segment(s.labels, _adjusted(s.outcome, adjust)) for s in segments.members]
+        if adjust is not None:
+            segments = segments.changed(lambda line: _adjusted(line, adjust))
         if named.named or as_of is not None:
-            members = _excluded(members, SegmentExclusions(named, as_of))
-        lines, specs = replace(segments, members=members).lines, {}
-        names = dict(zip((name_of(members[k].labels) for k in lines), lines.values(), strict=True))
+            exclusions = SegmentExclusions(named, as_of)
+            segments = segments.changed(lambda line: attempt(exclusions, line))
+            exclusions.require_all_found()
+        members, lines, specs = segments.members, segments.lines, {}
+        names = {name_of(members[k].labels): line for k, line in lines.items()}
         for k, spec in zip(lines, each_alone(names, model, options), strict=True):
             if isinstance(spec, ReservingError):
                 members[k] = replace(members[k], outcome=refusal_of(spec))
             else:
                 specs[k] = spec
-        return replace(segments, members=members, notes=(*segments.notes, *notes)), replace(
-            task, specs=specs
-        )
+        return segments.noting(*notes), replace(task, specs=specs)
 
     return _run(read, name, target, header, workers, dask, progress)
 
@@ -230,7 +229,7 @@ def _run(
             for member in segments.members:
                 if (row := record.rows.get(member.labels)) and _is_outdated(row, member.outcome):
                     del record.rows[member.labels]
-            segments = replace(segments, notes=(*segments.notes, *_resumed_notes(record)))
+            segments = segments.noting(*_resumed_notes(record))
         return Batch(task, segments, _entries(task, segments, record, workers, client), model)
 
 
@@ -259,15 +258,6 @@ def _sorted_options(
     return own.method.name, reading, named, rest
 
 
-def _excluded(members: Sequence[Segment], exclusions: SegmentExclusions) -> list[Segment]:
-    done = [
-        replace(s, outcome=attempt(exclusions, s.outcome)) if isinstance(s.outcome, Line) else s
-        for s in members
-    ]
-    exclusions.require_all_found()
-    return done
-
-
 def _entries(
     task: Task,
     segments: Segments,
@@ -279,7 +269,7 @@ def _entries(
     entries: dict[int, Entry] = {}
     jobs = []
     for k, member in enumerate(members):
-        if isinstance(member.outcome, Refusal):
+        if isinstance(member.outcome, ReservingError):
             entries[k] = refused_entry(member.outcome)
         elif record and member.labels in record.rows:
             row = _with_warnings(record.rows.pop(member.labels), member.outcome)
@@ -315,7 +305,7 @@ def _finished(
 def _is_outdated(row: str, line: Outcome) -> bool:
     """Another release may have left out what a blank cell or an empty origin stood for."""
     stored = row_in(row)
-    if stored["version"] == __version__ or isinstance(line, Refusal):
+    if stored["version"] == __version__ or isinstance(line, ReservingError):
         return False
     return stored["status"] != "ok" or any(x.missing.any() for x in line.sides.values())
 
@@ -329,24 +319,19 @@ def _with_warnings(row: str, triangle: Line) -> str:
     return row_text(stored)
 
 
-def _adjusted(outcome: Outcome, adjust: Adjustment | None) -> Outcome:
-    if adjust is None or isinstance(outcome, Refusal):
-        return outcome
+def _adjusted(line: Line, adjust: Adjustment) -> Outcome:
     try:
-        adjusted = adjust(outcome)
+        adjusted = adjust(line)
     except Exception as error:
         if raised_here(error):
             return refusal_of(error)
-        return Refusal(
-            "bad_option",
-            f"adjust raised {repr(error)[:300]}.",
-            "Correct that function.",
-            "bad_adjustment",
+        return bad_option(
+            f"adjust raised {repr(error)[:300]}.", "Correct that function.", code="bad_adjustment"
         )
     if not isinstance(adjusted, Line):
         raise bad_option(
             f"adjust gave a {type(adjusted).__name__}.",
-            f"Return a {type(outcome).__name__} from it.",
+            f"Return a {type(line).__name__} from it.",
             code="bad_adjustment",
         )
     return adjusted

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ssreserve.errors import ReservingError
+from ssreserve.errors import Reason, ReservingError
 from ssreserve.notes import Note, assumption
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import Exclusions
@@ -16,23 +16,10 @@ from ssreserve.triangle.line import Line
 from ssreserve.triangle.timeline import Timeline
 from ssreserve.wording import phrase
 
-FAULT = "program_fault"
+FAULT: Reason = "program_fault"
 
 
-@dataclass(frozen=True)
-class Refusal:
-    """Only the words of an error, since its traceback would keep the segment's arrays alive."""
-
-    reason: str
-    problem: str
-    remedy: str
-    code: str
-
-    def __str__(self) -> str:
-        return self.problem + " " + self.remedy
-
-
-Outcome = Line | Refusal
+Outcome = Line | ReservingError
 
 
 @dataclass(frozen=True)
@@ -54,14 +41,25 @@ class Segments:
         """Those that were read, by their positions."""
         return {k: x.outcome for k, x in enumerate(self.members) if isinstance(x.outcome, Line)}
 
+    def changed(self, change: Callable[[Line], Outcome]) -> "Segments":
+        """With a change to each one that was read."""
+        members = list(self.members)
+        for k, line in self.lines.items():
+            members[k] = replace(members[k], outcome=change(line))
+        return replace(self, members=members)
+
+    def noting(self, *notes: Note) -> "Segments":
+        return replace(self, notes=(*self.notes, *notes))
+
 
 def name_of(labels: tuple[str, ...]) -> str:
     return " / ".join(label or "(blank)" for label in labels)
 
 
-def refusal_of(error: BaseException) -> Refusal:
+def refusal_of(error: BaseException) -> ReservingError:
+    """Only the words of an error, since its traceback would keep the segment's arrays alive."""
     if isinstance(error, ReservingError):
-        return Refusal(error.reason, error.problem, error.remedy, error.code)
+        return ReservingError(error.reason, error.problem, error.remedy, code=error.code)
     frames = traceback.extract_tb(error.__traceback__)
     place = f" in {Path(frames[-1].filename).name}, line {frames[-1].lineno}" if frames else ""
     return fault(f"{type(error).__name__}{place}: {str(error)[:300]}")
@@ -74,12 +72,12 @@ def raised_here(error: BaseException) -> bool:
     return isinstance(error, ReservingError) or any(x.startswith("ssreserve.") for x in modules)
 
 
-def fault(what: str) -> Refusal:
-    return Refusal(
+def fault(what: str) -> ReservingError:
+    return ReservingError(
         FAULT,
         f"The program failed, through no fault of the data ({what}).",
         "Run the segment again, and report it if it recurs.",
-        FAULT,
+        code=FAULT,
     )
 
 
@@ -91,7 +89,7 @@ def attempt(make: Callable[..., Line], *arguments: object) -> Outcome:
 
 
 def noting(outcome: Outcome, *notes: Note) -> Outcome:
-    return outcome if isinstance(outcome, Refusal) else outcome.noting(*notes)
+    return outcome if isinstance(outcome, ReservingError) else outcome.noting(*notes)
 
 
 class SegmentExclusions:

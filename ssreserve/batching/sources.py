@@ -66,10 +66,7 @@ def _of_one_kind(found: Sequence[_Found]) -> list[Segments]:
         "triangles. Give the books a batch of their own, or pass `paid`."
     )
     note = assumption(text, code="book_among_triangles")
-    return [
-        replace(x.segments, notes=(*x.segments.notes, note)) if x.books else x.segments
-        for x in found
-    ]
+    return [x.segments.noting(note) if x.books else x.segments for x in found]
 
 
 def by_name(source: Any) -> Any:

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from ssreserve.arrays import Ints
-from ssreserve.batching.segment import Outcome, Refusal, Segment, Segments, attempt, name_of, noting
+from ssreserve.batching.segment import Outcome, Segment, Segments, attempt, name_of, noting
 from ssreserve.batching.valuation import agree_on_time
 from ssreserve.batching.whole_file import SegmentReader, settle_file
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import ambiguous, bad_option, named_refusals
+from ssreserve.errors import ReservingError, ambiguous, bad_data, bad_option, named_refusals
 from ssreserve.io.book_reader import book_of, read_sides
 from ssreserve.io.book_sides import Side
 from ssreserve.io.interpret.column_roles import join_split_periods
@@ -32,9 +32,7 @@ from ssreserve.wording import Option
 _FEW = 0.1  # of the segments that show whether they are cumulative
 _TINY = 10  # steps from one age to the next, below which a segment's own shape is no guide
 _INCREMENTAL = ("looks_incremental", "headed_incremental", "looks_like_listing")
-_NO_ROWS = Refusal(
-    "bad_data", "The segment has no rows.", "A book needs both measures.", "side_missing"
-)
+_NO_ROWS = bad_data("The segment has no rows.", "A book needs both measures.", code="side_missing")
 Groups = dict[tuple[str, ...], Ints]
 
 
@@ -89,8 +87,8 @@ def _paired(sides: Mapping[Measure, Side], outcomes: Mapping[Measure, Outcome]) 
     triangles = {measure: x for measure, x in outcomes.items() if isinstance(x, Triangle)}
     for measure, side in sides.items():
         if measure not in triangles and not side.is_check:
-            refusal = x if isinstance(x := outcomes.get(measure), Refusal) else _NO_ROWS
-            return replace(refusal, problem=f"In {side.place}: " + refusal.problem)
+            refusal = x if isinstance(x := outcomes.get(measure), ReservingError) else _NO_ROWS
+            return refusal.within(f"In {side.place}")
     return attempt(book_of, triangles)
 
 
@@ -141,7 +139,7 @@ def _agree_on_cumulative(
     doubts = {
         k: outcome
         for k, outcome in enumerate(outcomes)
-        if isinstance(outcome, Refusal) and outcome.code in (*_INCREMENTAL, *NOT_INCREMENTS)
+        if isinstance(outcome, ReservingError) and outcome.code in (*_INCREMENTAL, *NOT_INCREMENTS)
     }
     if not doubts:
         return reader, outcomes

@@ -5,25 +5,24 @@ import json
 import math
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ssreserve.batching.segment import Refusal, refusal_of
+from ssreserve.batching.segment import refusal_of
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError
 from ssreserve.fitting.claims import require_lines
 from ssreserve.fitting.company import LineSpec
-from ssreserve.method import ArrayMethod
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.stack_tables import ReserveTable
 from ssreserve.reserves.tables import notes_in_json, strict
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.line import Line
-from ssreserve.triangle.stack import StackLog, TriangleArray, stacks
+from ssreserve.triangle.stack import StackLog, stacks
 from ssreserve.version import __version__
 from ssreserve.wording import Phrase, restored
 
@@ -70,7 +69,7 @@ def forecast_entry(
     return Entry(head, partial(_forecast_text, head, origins, table))
 
 
-def refused_entry(refusal: Refusal, triangle: Line | None = None) -> Entry:
+def refused_entry(refusal: ReservingError, triangle: Line | None = None) -> Entry:
     """There is no triangle if the segment could not be read."""
     head = {
         "status": "refused",
@@ -147,7 +146,7 @@ def forecast_job(task: Task, position: int, triangle: Line) -> Done:
         return position, refused_row(refusal_of(error), task.specs[position].claims(triangle))
 
 
-def refused_row(refusal: Refusal, triangle: Line) -> str:
+def refused_row(refusal: ReservingError, triangle: Line) -> str:
     return refused_entry(refusal, triangle).text()
 
 
@@ -166,26 +165,17 @@ def stacked_entries(task: Task, jobs: Sequence[Job]) -> Iterator[tuple[int, Entr
 
 def _stacked(alone: Sequence[tuple[int, Triangle]], method: Any) -> Iterator[tuple[int, Entry]]:
     for places, stack in stacks([triangle for _, triangle in alone]):
-        for member, outcome in _stack_outcomes(stack, method).items():
+        stack_log, tables = StackLog(len(places)), {}
+        # A refused member's arithmetic runs on with the others'. After an error, those without a
+        # refusal of their own go alone, where a fault stops no other.
+        with suppress(Exception), _BLAS.one_thread(), np.errstate(all="ignore"):
+            tables = method.tabulate(stack, stack_log)
+        for member, outcome in (tables | stack_log.refusals).items():
             position, triangle = alone[places[member]]
             if isinstance(outcome, ReserveTable):
                 yield position, forecast_entry(triangle, outcome)
             else:
                 yield position, refused_entry(refusal_of(outcome), triangle)
-
-
-def _stack_outcomes(
-    stack: TriangleArray, model: ArrayMethod
-) -> dict[int, ReserveTable | ReservingError]:
-    stack_log = StackLog(len(stack.triangles))
-    try:
-        # A refused member's arithmetic runs on with the others'.
-        with _BLAS.one_thread(), np.errstate(all="ignore"):
-            tables = model.tabulate(stack, stack_log)
-    except Exception:
-        # Those without a refusal of their own go alone, where a fault stops no other.
-        tables = {}
-    return {**tables, **stack_log.refusals}
 
 
 def _forecast(task: Task, position: int, triangle: Line) -> Entry:

@@ -7,8 +7,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from ssreserve.batching.segment import Outcome, Refusal, attempt, noting
+from ssreserve.batching.segment import Outcome, attempt, noting
 from ssreserve.batching.whole_file import SegmentReader
+from ssreserve.errors import ReservingError
 from ssreserve.io.options import ReadOptions
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.triangle.confirming import confirmed
@@ -53,7 +54,11 @@ def agree_on_time(reader: SegmentReader, outcomes: list[Outcome]) -> list[Outcom
     agreed = list(outcomes)
     for k, outcome in enumerate(outcomes):
         # The other segments show that the file is complete to the valuation that was given.
-        if known and isinstance(outcome, Refusal) and outcome.code == "data_end_before_valuation":
+        if (
+            known
+            and isinstance(outcome, ReservingError)
+            and outcome.code == "data_end_before_valuation"
+        ):
             agreed[k] = reader.read(k, known)
     for k, triangle in with_amounts.items():
         age, months = triangle.ages[0], triangle.timeline.age_months[0]

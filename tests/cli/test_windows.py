@@ -153,7 +153,7 @@ def test_workers_ignore_ctrl_c_though_they_inherit_nothing(monkeypatch):
     from joblib.externals.loky import get_reusable_executor
 
     get_reusable_executor().shutdown()  # any that an earlier test started have inherited it
-    monkeypatch.setattr(executors, "_interrupts_ignored", nullcontext)
+    monkeypatch.setattr(executors, "handling", lambda *_: nullcontext())
     monkeypatch.setattr(
         executors, "_forecast_parcel", lambda *_: [(0, signal.getsignal(signal.SIGINT))]
     )

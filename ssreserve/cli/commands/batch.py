@@ -3,15 +3,13 @@
 import signal
 import sys
 import textwrap
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Annotated, Any
 
 import pandas as pd
 import typer
 
 from ssreserve.batching import run
+from ssreserve.batching.executors import handling
 from ssreserve.batching.result import Batch, heading_of, segments_of
 from ssreserve.batching.reviews import reviews_in
 from ssreserve.batching.segment import FAULT, name_of
@@ -70,7 +68,8 @@ def batch(
         review = given.review()
         (source, keywords), sampling = _segmented(review), options_of(review, Sampling)
     levels, draws, seed = sampling.arguments
-    with _stopping_workers():
+    # A termination unwinds as Ctrl-C does, so that the workers end with the command.
+    with handling(signal.SIGTERM, lambda number, _: sys.exit(128 + number)):
         result = run.batch(
             source,
             segment=segment or (),
@@ -103,19 +102,6 @@ def batch(
             "The first: " + table["reason"].iloc[0],
             code="no_segment_forecast",
         )
-
-
-@contextmanager
-def _stopping_workers() -> Iterator[None]:
-    """A termination unwinds as Ctrl-C does, so that the workers end with the command."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)
 
 
 def _overridden(path: Any, given: Given) -> Any:
