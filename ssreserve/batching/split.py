@@ -21,7 +21,7 @@ from ssreserve.io.options import ReadOptions
 from ssreserve.io.table.columns import Column, row_groups
 from ssreserve.io.table.segments import select
 from ssreserve.io.table.table import Table, matching
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assumption, join_names, warn_of, warning
 from ssreserve.triangle.book import as_read
 from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.core import Triangle
@@ -123,11 +123,9 @@ def _label_notes(table: Table, groups: Groups, options: ReadOptions) -> Iterator
     alike = defaultdict(list)
     for labels in groups:
         alike[tuple("".join(label.casefold().split()) for label in labels)].append(name_of(labels))
-    if twins := [" and ".join(map(repr, names)) for names in alike.values() if len(names) > 1]:
-        yield warning(
-            f"Segments that differ only in case or spaces are apart: {join_names(twins)}.",
-            code="similar_segments",
-        )
+    twins = join_names(" and ".join(map(repr, x)) for x in alike.values() if len(x) > 1)
+    text = "Segments that differ only in case or spaces are apart: {}."
+    yield from warn_of(twins, text, "similar_segments")
 
 
 def _agree_on_cumulative(

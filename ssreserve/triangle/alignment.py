@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -47,14 +47,12 @@ def align(triangles: Sequence[Triangle]) -> Alignment:
         origins = dict(zip(line_starts.tolist(), timeline.origins, strict=True)) | origins
         ages = dict(zip(timeline.age_months, timeline.ages, strict=True)) | ages
     first = timelines[0]
-    union = Timeline(
+    union = replace(
+        first,
         origins=tuple(origins[start] for start in sorted(origins)),
         ages=tuple(ages[months] for months in sorted(ages)),
         origin_starts=tuple(sorted(origins)),
         age_months=tuple(sorted(ages)),
-        origin_length=first.origin_length,
-        valuation=first.valuation,
-        dated=first.dated,
     )
     _require_one_calendar(names, timelines, shifts, union)
     return Alignment(

@@ -13,7 +13,7 @@ from ssreserve.arrays import Floats
 from ssreserve.display.blocks import Block, Chart, Table, Title, embedded
 from ssreserve.display.numbers import decimals_for
 from ssreserve.errors import bad_data, bad_option, named_refusals, require_choice
-from ssreserve.notes import Note, assumption, warning
+from ssreserve.notes import Note, assumption, warn_of
 from ssreserve.triangle.alignment import Alignment, align, notes_by_line
 from ssreserve.triangle.book_checks import checked_pair, nothing_in_common
 from ssreserve.triangle.core import Triangle, extent_of, from_data
@@ -80,12 +80,12 @@ class Book(Line):
         if case is not None:
             incurred = _paid_plus_case(paid, _as_side(case, "case"))
         incurred = _as_side(incurred, "incurred")
-        self._alignment = alignment = align([paid, incurred])
+        self.alignment = alignment = align([paid, incurred])
         paid, incurred = _with_one_exposure(paid, incurred, alignment, exposure)
         self._paid, self._incurred = _knowing_each_other([paid, incurred], alignment)
         super().__init__({"paid": self._paid, "incurred": self._incurred, **(others or {})}, name)
         sides = self._paid.data, self._incurred.data
-        self._notes = checked_pair(*sides, self.grids(), alignment.timeline)
+        self.pair_notes = checked_pair(*sides, self.grids(), alignment.timeline)
 
     @cached_property
     def sides(self) -> dict[Side, Triangle]:
@@ -104,33 +104,19 @@ class Book(Line):
     @property
     def origins(self) -> tuple[str, ...]:
         """Those of either triangle, oldest first."""
-        return self._alignment.timeline.origins
+        return self.alignment.timeline.origins
 
     @property
     def ages(self) -> tuple[str, ...]:
         """Those of either triangle."""
-        return self._alignment.timeline.ages
-
-    @property
-    def valuation(self) -> str:
-        """The calendar period of the latest diagonal."""
-        return self._paid.valuation
-
-    @property
-    def alignment(self) -> Alignment:
-        return self._alignment
+        return self.alignment.timeline.ages
 
     @property
     def notes(self) -> tuple[Note, ...]:
         return (
             *notes_by_line(SIDES, [self._paid.notes, self._incurred.notes], "side"),
-            *self._notes,
+            *self.pair_notes,
         )
-
-    @property
-    def pair_notes(self) -> tuple[Note, ...]:
-        """Those about the two triangles together."""
-        return self._notes
 
     def side(self, side: str) -> Triangle:
         require_choice("side", side, SIDES)
@@ -138,7 +124,7 @@ class Book(Line):
 
     def grids(self) -> tuple[Floats, Floats]:
         """Paid and incurred on all the book's origins × ages, with NaN where one has no amount."""
-        return _on_one_grid([self._paid, self._incurred], self._alignment)
+        return _on_one_grid([self._paid, self._incurred], self.alignment)
 
     def case_reserves(self) -> pd.DataFrame:
         """Incurred less paid.
@@ -249,24 +235,15 @@ def _paid_plus_case(paid: Triangle, case: Triangle) -> Triangle:
         *case.notes,
         assumption("Incurred is paid plus the case reserves.", code="incurred_from_case"),
     ]
-    if (alone := np.isnan(payments) & ~np.isnan(reserves)).any():
-        cells = alignment.timeline.name_cells(alone)
-        notes.append(
-            warning(
-                f"A case reserve with no paid amount is left out: {cells}.",
-                code="case_without_paid",
-            )
-        )
+    alone = alignment.timeline.name_cells(np.isnan(payments) & ~np.isnan(reserves))
+    notes += warn_of(
+        alone, "A case reserve with no paid amount is left out: {}.", "case_without_paid"
+    )
     if np.isnan(payments + reserves).all():
         raise nothing_in_common()
-    if (blank := ~np.isnan(payments) & np.isnan(reserves)).any():
-        cells = alignment.timeline.name_cells(blank)
-        notes.append(
-            warning(
-                f"A missing case reserve is taken as unknown. If it is nil, enter 0: {cells}.",
-                code="case_missing",
-            )
-        )
+    blank = alignment.timeline.name_cells(~np.isnan(payments) & np.isnan(reserves))
+    text = "A missing case reserve is taken as unknown. If it is nil, enter 0: {}."
+    notes += warn_of(blank, text, "case_missing")
     amounts = (payments + reserves)[np.ix_(alignment.rows[1], alignment.columns[1])]
     return case.replaced(cumulative=amounts, notes=(*notes,), measure="incurred")
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Mask, last_observed
 from ssreserve.errors import ReservingError, bad_data
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assumption, join_names, warn_of, warning
 from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.data import TriangleData
 from ssreserve.triangle.timeline import Timeline
@@ -52,12 +52,9 @@ def checked_pair(
         cells = timeline.name_cells(below)
         text = f"Incurred is below paid, which is kept as a negative case reserve: {cells}."
         notes.append((warning if is_latest else assumption)(text, code="incurred_below_paid"))
-    if unknown := [x for x in incurred_side.lacking if x in paid_side.timeline.origins]:
-        text = (
-            f"Origin {join_names(unknown)} has no incurred amounts, so its case reserve is "
-            "shown as nil."
-        )
-        notes.append(warning(text, code="side_lacks_origin"))
+    unknown = join_names(x for x in incurred_side.lacking if x in paid_side.timeline.origins)
+    text = "Origin {} has no incurred amounts, so its case reserve is shown as nil."
+    notes += warn_of(unknown, text, "side_lacks_origin")
     in_both = ~np.isnan(paid).all(axis=1) & ~np.isnan(incurred).all(axis=1)
     if (apart := in_both & (last_observed(paid) != last_observed(incurred))).any():
         text = (

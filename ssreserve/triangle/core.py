@@ -18,7 +18,6 @@ from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.data import TriangleData, settle
 from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.triangle.from_table import unpack_exposure, unpack_table
-from ssreserve.triangle.labels.periods import read_year_end
 from ssreserve.triangle.labels.place import Hints, place_labels
 from ssreserve.triangle.line import Line, Side
 from ssreserve.triangle.measure import MEASURES, Measure, measure_named
@@ -106,10 +105,6 @@ class Triangle(Line):
         return self._data.timeline
 
     @property
-    def notes(self) -> tuple[Note, ...]:
-        return self._data.notes
-
-    @property
     def name(self) -> str:
         """What results call the triangle. It may be empty."""
         return self._data.name
@@ -135,11 +130,6 @@ class Triangle(Line):
         return len(self.origins), len(self.ages)
 
     @property
-    def origins(self) -> tuple[str, ...]:
-        """The rows' labels, oldest first."""
-        return self.timeline.origins
-
-    @property
     def ages(self) -> tuple[str, ...]:
         """The columns' labels, youngest first."""
         return self.timeline.ages
@@ -153,11 +143,6 @@ class Triangle(Line):
     def development_grain(self) -> str:
         """The length of a development period, in the same words as `origin_grain`."""
         return grain_name(self.timeline.development_length)
-
-    @property
-    def valuation(self) -> str:
-        """The calendar period of the latest diagonal."""
-        return self.timeline.diagonal_label(self.timeline.latest_diagonal)
 
     @property
     def observed(self) -> Mask:
@@ -246,36 +231,7 @@ class Triangle(Line):
         """
         return from_data(slices.as_of(self._data, period))
 
-    def regrain(
-        self,
-        grain: str | None = None,
-        *,
-        origin_grain: str | None = None,
-        development_grain: str | None = None,
-        year_end: int | str | None = None,
-    ) -> "Triangle":
-        """The triangle in longer periods.
-
-        Development periods are counted back from the valuation, so the latest diagonal is kept.
-
-        Parameters
-        ----------
-        grain : {"year", "half", "quarter", "month"}, optional
-            The new length of both kinds of period.
-        origin_grain : str, optional
-            That of origins alone.
-        development_grain : str, optional
-            That of development alone.
-        year_end : int or str, optional
-            The last month of a fiscal year, such as 6 or "June".
-
-        Returns
-        -------
-        Triangle
-            With the amounts and exposure of merged origins summed.
-        """
-        length, step = grain_months(origin_grain or grain), grain_months(development_grain or grain)
-        month = read_year_end(year_end)
+    def _regrained(self, length: int | None, step: int | None, month: int | None) -> "Triangle":
         if month and not length == 12 > self.timeline.origin_length:
             raise bad_option(
                 phrase("`year_end` applies only to merging origins into years."),

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ssreserve.arrays import Floats, Ints, Mask, frozen, last_observed
 from ssreserve.errors import cannot_fit, too_large, too_little_data
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assume_of, assumption, join_names, warning
 from ssreserve.triangle.confirming import Answers
 from ssreserve.triangle.interpolation import DEFAULT_INTERPOLATION, Earning, interpolate
 from ssreserve.triangle.labels.periods import period_label
@@ -188,10 +189,8 @@ def settle(data: TriangleData) -> TriangleData:
     excluded = np.zeros_like(observed) if data.excluded is None else data.excluded
     # A slice has another newest origin, so the warnings about it are made afresh.
     notes = [note for note in data.notes if note.code not in _AFRESH]
-    if not columns.all():
-        empty = join_names(np.array(data.timeline.ages)[~columns])
-        text = f"Age {empty} has no amounts and is left out."
-        notes.append(assumption(text, code="age_without_amounts"))
+    empty = join_names(compress(data.timeline.ages, ~columns))
+    notes += assume_of(empty, "Age {} has no amounts and is left out.", "age_without_amounts")
     kept = replace(keep(data, rows, columns), absent=_absent(data, rows))
     return replace(
         kept,
@@ -237,11 +236,9 @@ def _about_absent(data: TriangleData) -> Iterator[Note]:
         yield warning(
             phrase(text, join_names(lacking), enter_or_nil(lacking)), code="origin_missing"
         )
-    if idle := [x.label for x in data.absent if x.label not in lacking]:
-        yield assumption(
-            f"Origin {join_names(idle)} has no amounts, and is taken to have no reserve.",
-            code="origin_without_business",
-        )
+    idle = join_names(x.label for x in data.absent if x.label not in lacking)
+    text = "Origin {} has no amounts, and is taken to have no reserve."
+    yield from assume_of(idle, text, "origin_without_business")
 
 
 def enter_or_nil(origins: list[str]) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.errors import bad_option, bad_value, require_count
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assume_of, assumption, join_names, warning
 from ssreserve.options import Options, option
 from ssreserve.triangle.data import TriangleData
 from ssreserve.triangle.from_table import listed
@@ -183,13 +183,8 @@ def _exclude_extremes(data: TriangleData, highest: int, lowest: int) -> Triangle
             code="trimmed",
         )
     ]
-    if spared:
-        notes.append(
-            assumption(
-                f"Too few ratios start at age {join_names(spared)} to trim any.",
-                code="too_few_to_trim",
-            )
-        )
+    text = "Too few ratios start at age {} to trim any."
+    notes += assume_of(join_names(spared), text, "too_few_to_trim")
     return _with_mask(replace(data, has_rule_exclusions=True), mask, notes)
 
 

@@ -8,6 +8,8 @@ from ssreserve.display.result import Result
 from ssreserve.errors import ReservingError, named_refusals
 from ssreserve.notes import Note
 from ssreserve.triangle.exclusions import Exclusions
+from ssreserve.triangle.labels.periods import read_year_end
+from ssreserve.triangle.regrain import grain_months
 
 if TYPE_CHECKING:
     from ssreserve.triangle.core import Triangle
@@ -63,16 +65,17 @@ class Line(Result):
 
     @property
     def origins(self) -> tuple[str, ...]:
-        return self.lead.origins
+        """The rows' labels, oldest first."""
+        return self.lead.timeline.origins
 
     @property
     def valuation(self) -> str:
         """The calendar period of the latest diagonal."""
-        return self.lead.valuation
+        return self.lead.timeline.latest_label
 
     @property
     def notes(self) -> tuple[Note, ...]:
-        return self.lead.notes
+        return self.lead.data.notes
 
     def exclude(
         self,
@@ -158,19 +161,29 @@ class Line(Result):
         development_grain: str | None = None,
         year_end: int | str | None = None,
     ) -> Self:
-        """The line in longer periods.
+        """The same claims in longer periods.
+
+        Development periods are counted back from the valuation, so the latest diagonal is kept.
 
         Parameters
         ----------
-        grain, origin_grain, development_grain, year_end
-            As for `Triangle.regrain`.
+        grain : {"year", "half", "quarter", "month"}, optional
+            The new length of both kinds of period.
+        origin_grain : str, optional
+            That of origins alone.
+        development_grain : str, optional
+            That of development alone.
+        year_end : int or str, optional
+            The last month of a fiscal year, such as 6 or "June".
 
         Returns
         -------
-        Line or Book
+        Triangle, Book or Line
+            With the amounts and exposure of merged origins summed.
         """
-        grains = {"origin_grain": origin_grain, "development_grain": development_grain}
-        return self.changed(lambda one: one.regrain(grain, **grains, year_end=year_end))
+        length, step = grain_months(origin_grain or grain), grain_months(development_grain or grain)
+        month = read_year_end(year_end)
+        return self.changed(lambda one: one._regrained(length, step, month))
 
     def changed(self, change: Callable[["Triangle"], "Triangle"]) -> Self:
         """With each of its triangles changed."""

@@ -12,7 +12,7 @@ from ssreserve.errors import ReservingError, ambiguous, bad_option
 from ssreserve.notes import Note, assumption
 from ssreserve.triangle.data import Basis, TriangleData, keep, require_whole_periods
 from ssreserve.triangle.exclusions import find_label
-from ssreserve.triangle.labels.dates import full_year, last_day, month_label, settle_date_order
+from ssreserve.triangle.labels.dates import full_year, last_day, settle_date_order
 from ssreserve.triangle.labels.origins import part_year_end
 from ssreserve.triangle.labels.periods import Calendar, read_period
 from ssreserve.triangle.labels.place import UNFINISHED, part_period_warning
@@ -97,10 +97,6 @@ def instant_of(timeline: Timeline, label: str, option: str, order: str | None = 
     calendar = Calendar(year_end or None, order or settle_date_order([label]))
     period = read_period(option, label, calendar)
     return period.start if 0 < period.day < last_day(period.start) - 3 else period.end
-
-
-def instant_label(timeline: Timeline, instant: int) -> str:
-    return month_label(instant - 1) if timeline.dated else f"month {instant}"
 
 
 def zero_filled_after(data: TriangleData, incremental: bool = False) -> int | None:
@@ -191,7 +187,7 @@ def cut_before_part(data: TriangleData, instant: int) -> TriangleData:
     timeline = data.timeline
     earlier: Mask = ~np.isnan(data.cumulative) & (timeline.instants < instant)
     whole = int(timeline.instants[earlier].max())
-    note = part_period_warning(instant_label(timeline, instant), instant_label(timeline, whole))
+    note = part_period_warning(timeline.instant_label(instant), timeline.instant_label(whole))
     return without_empty_ages(cut_at(data, whole, note))
 
 

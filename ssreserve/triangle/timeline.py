@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ssreserve.arrays import Ints, Mask, frozen
 from ssreserve.notes import join_names
+from ssreserve.triangle.labels.dates import month_label
 
 GRAIN_MONTHS = {"year": 12, "half": 6, "quarter": 3, "month": 1}
 
@@ -115,6 +116,10 @@ class Timeline:
     def label_at(self, instant: int) -> str:
         """That of the diagonal which is valued at an instant."""
         return self.diagonal_label(int(instant - self.instants[0, 0]) // self.calendar_length)
+
+    def instant_label(self, instant: int) -> str:
+        """The month that ends then, which need not be on a diagonal."""
+        return month_label(instant - 1) if self.dated else f"month {instant}"
 
     def cell_words(self, chosen: Mask) -> list[str]:
         """Some cells as `confirm` takes them, such as 2022:36."""

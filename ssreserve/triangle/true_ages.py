@@ -17,7 +17,6 @@ from ssreserve.arrays import Floats, Ints, Mask, column_ratios, frozen, to_ultim
 from ssreserve.errors import bad_data
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.data import Restated, TriangleData, settle
-from ssreserve.triangle.labels.dates import month_label
 from ssreserve.triangle.timeline import Timeline
 from ssreserve.wording import phrase
 
@@ -34,8 +33,8 @@ def with_part_diagonal(data: TriangleData, whole: TriangleData, instant: int) ->
     is_one_diagonal = np.isin(old.instants[later], [instant, end]).all()
     if not (is_one_diagonal and later.sum(axis=1).max() == 1 and instant < end):
         raise bad_data(
-            f"The amounts after {whole.timeline.diagonal_label(whole.timeline.latest_diagonal)} "
-            f"are not one diagonal valued at {_date(old, instant)}, within a development period.",
+            f"The amounts after {whole.timeline.latest_label} "
+            f"are not one diagonal valued at {old.instant_label(instant)}, within a development period.",
             phrase("Check `valuation`, or pass `true_age=False` to leave them out."),
             code="not_one_diagonal",
         )
@@ -94,7 +93,7 @@ def _require_latest(given: TriangleData) -> None:
     if (lacking := is_past & (at < len(timeline.ages) - 1)).any():
         raise bad_data(
             f"Origin {join_names(np.array(timeline.origins)[lacking])} has no amount at "
-            f"{_date(timeline, timeline.valuation - given.short_by)} to project from.",
+            f"{timeline.instant_label(timeline.valuation - given.short_by)} to project from.",
             phrase("Fill it in, or pass `true_age=False` to leave that diagonal out."),
             code="no_amount_at_true_age",
         )
@@ -183,7 +182,7 @@ def _notes(given: TriangleData, new: Timeline) -> list[Note]:
                 "of their chain-ladder pattern (`interpolation`). The last diagonal gives no link "
                 "ratio to estimate from, and the randomness of the rest of the period is added to "
                 "the errors.",
-                _date(new, new.valuation),
+                new.instant_label(new.valuation),
                 given.short_by,
                 given.basis.interpolation,
             ),
@@ -202,7 +201,3 @@ def _notes(given: TriangleData, new: Timeline) -> list[Note]:
             )
         )
     return notes
-
-
-def _date(timeline: Timeline, instant: int) -> str:
-    return month_label(instant - 1) if timeline.dated else f"month {instant}"

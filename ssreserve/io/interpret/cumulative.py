@@ -13,7 +13,7 @@ from ssreserve.errors import ReservingError, ambiguous, bad_data
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.numbers import is_dash
-from ssreserve.notes import Note, assumption, has_note, warning
+from ssreserve.notes import Note, assume_of, assumption, has_note, warn_of
 from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.data import TriangleData
 from ssreserve.triangle.measure import (
@@ -188,11 +188,9 @@ def _increment_notes(data: TriangleData, blanks_are_routine: bool) -> Iterator[N
     blank = np.isnan(data.cumulative) & ~data.timeline.future
     if blank.any() and blanks_are_routine:
         yield assumption("A cell with no row had no payment.", code="no_row_no_payment")
-    elif blank.any():
-        yield assumption(
-            f"A blank is read as no payment: {data.timeline.name_cells(blank)}.",
-            code="blank_as_no_payment",
-        )
+    else:
+        cells = data.timeline.name_cells(blank)
+        yield from assume_of(cells, "A blank is read as no payment: {}.", "blank_as_no_payment")
 
 
 def as_cumulative(data: TriangleData, heading: str, options: ReadOptions) -> TriangleData:
@@ -265,8 +263,7 @@ def _gap_notes(data: TriangleData) -> Iterator[Note]:
     step = spacing(np.unique(timeline.instants[observed])) or 1
     due = ((timeline.valuation - timeline.instants) % step == 0) & ~timeline.future & ~lost
     gaps = ~observed & due & observed.any(axis=1, keepdims=True)
-    if gaps.any():
-        yield warning(f"An amount is missing: {timeline.name_cells(gaps)}.", code="amount_missing")
+    yield from warn_of(timeline.name_cells(gaps), "An amount is missing: {}.", "amount_missing")
 
 
 def _lost_diagonals(data: TriangleData, empty: Mask) -> Mask:

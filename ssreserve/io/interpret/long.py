@@ -24,7 +24,7 @@ from ssreserve.io.table.segments import (
 )
 from ssreserve.io.table.sheet import is_period
 from ssreserve.io.table.table import Grid
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assume_of, assumption, join_names, warning
 from ssreserve.triangle.data import MAX_PERIODS, require_size
 from ssreserve.triangle.timeline import spacing
 from ssreserve.wording import phrase
@@ -100,11 +100,8 @@ def _without_copies(records: Records, keys: Ints) -> tuple[np.ndarray, list[Note
             phrase("Keep one. If the rows are payments to be added up, pass `incremental=True`."),
             code="conflicting_cells",
         )
-    note = assumption(
-        f"Row {join_names(records.table.rows[copies])} repeats another and is counted once.",
-        code="row_repeated",
-    )
-    return used, [note] if copies.any() else []
+    text = "Row {} repeats another and is counted once."
+    return used, assume_of(join_names(records.table.rows[copies]), text, "row_repeated")
 
 
 def _require_all_segments(

@@ -15,7 +15,7 @@ from ssreserve.io.table.numbers import is_nonzero, read_amounts, text_style
 from ssreserve.io.table.segments import summed_groups
 from ssreserve.io.table.sheet import as_age, is_period, plain_year
 from ssreserve.io.table.table import Table
-from ssreserve.notes import Note, assumption, join_names
+from ssreserve.notes import Note, assume_of, assumption, join_names
 from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.labels.dates import settle_date_order
 from ssreserve.triangle.labels.periods import Calendar, read_periods
@@ -127,14 +127,11 @@ def _without_furniture(table: Table, roles: Roles) -> Table:
         is_total[row] = any(vocabulary.names_total(column.text(row)) for column in table.columns)
     is_note = np.zeros_like(is_total)
     is_note[no_amount] = True
-    notes = []
-    if is_total.any():
-        text = f"Row {join_names(table.rows[is_total])} holds totals and is left out."
-        notes.append(assumption(text, code="totals_left_out"))
+    text = "Row {} holds totals and is left out."
+    notes = assume_of(join_names(table.rows[is_total]), text, "totals_left_out")
     worded = [row for row in no_amount[:1000] if any(c.text(row) for c in table.columns)]
-    if worded:
-        text = f"Row {join_names(table.rows[worded])} holds no amount and is left out."
-        notes.append(assumption(text, code="rows_without_amount"))
+    text = "Row {} holds no amount and is left out."
+    notes += assume_of(join_names(table.rows[worded]), text, "rows_without_amount")
     return table.take(np.flatnonzero(~is_total & ~is_note), *notes)
 
 

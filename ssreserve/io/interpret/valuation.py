@@ -72,7 +72,7 @@ def _dated(
         misplaced.require_whole_diagonal(data, options)
     if titled is None or titled == latest:
         return data, None
-    return data, slices.instant_label(data.timeline, titled)
+    return data, data.timeline.instant_label(titled)
 
 
 def _stated(data: TriangleData, options: ReadOptions) -> int:
@@ -103,7 +103,7 @@ def _at_valuation(data: TriangleData, options: ReadOptions) -> TriangleData:
     if instant < valued[0]:
         raise bad_option(
             phrase("`valuation` {} is before the first amount.", options.valuation),
-            f"Choose one from {slices.instant_label(timeline, int(valued[0]))} on.",
+            f"Choose one from {timeline.instant_label(int(valued[0]))} on.",
             code="valuation_before_data",
         )
     if instant > timeline.valuation:
@@ -140,7 +140,7 @@ def _beyond_the_data(data: TriangleData, instant: int, options: ReadOptions) -> 
     if not (options.are_increments and instant in timeline.instants):
         raise bad_data(text, remedy, code="data_end_before_valuation")
     if not misplaced.may_be_quiet(data, between):
-        words = [f"quiet:{slices.instant_label(timeline, instant)}"]
+        words = [f"quiet:{timeline.instant_label(instant)}"]
         confirmed(options, words, text, remedy, code="data_end_before_valuation")
     note = assumption(f"{text} Nothing was paid in between.", code="nil_to_valuation")
     return replace(data, timeline=replace(timeline, valuation=instant)).noting(note)

@@ -12,7 +12,7 @@ from ssreserve.io.table import vocabulary
 from ssreserve.io.table.numbers import is_number
 from ssreserve.io.table.sheet import Block, as_age
 from ssreserve.io.table.table import matching
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assume_of, assumption, join_names, warning
 from ssreserve.triangle.measure import measures_in
 from ssreserve.wording import phrase
 
@@ -61,8 +61,7 @@ def choose(kinds: dict[Block, Kind], options: ReadOptions) -> tuple[Block, list[
     notes = []
     if others or chosen.sheet.name:
         notes.append(assumption(f"Read {chosen}.", code="table_chosen"))
-    if others:
-        notes.append(assumption(f"Left out: {join_names(others)}.", code="tables_left_out"))
+    notes += assume_of(join_names(others), "Left out: {}.", "tables_left_out")
     for block in others:
         if block.fault and kinds[block] == Kind.DAMAGED and options.block is None:
             notes.append(_left_out_as_unreadable(block, block.fault, chosen, ranked))

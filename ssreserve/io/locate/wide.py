@@ -24,7 +24,7 @@ from ssreserve.io.table.sheet import (
     title_above,
 )
 from ssreserve.io.table.table import matching
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assume_of, assumption, join_names, warning
 from ssreserve.triangle.labels.periods import Calendar, read_periods
 from ssreserve.wording import phrase
 
@@ -316,9 +316,8 @@ def _finished(block: Block, rows: list[int], others: list[int]) -> Block:
         else:
             text = f"Row {number} ({label[:40]!r}) has no origin and is left out."
             notes.append(assumption(text, code="row_without_origin"))
-    if routine:
-        text = f"The row {join_names(routine)} is not an origin and is left out."
-        notes.append(assumption(text, code="row_left_out"))
+    text = "The row {} is not an origin and is left out."
+    notes += assume_of(join_names(routine), text, "row_left_out")
     names = {
         j: name
         for j, name in block.names.items()

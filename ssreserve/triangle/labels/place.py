@@ -38,17 +38,6 @@ class Hints:
     calendar: Calendar = Calendar()  # noqa: RUF009 (it is frozen)
 
 
-@dataclass(frozen=True)
-class _Placed:
-    cells: Floats
-    starts: Ints
-    origin_length: int
-    ages: Sequence[str]
-    age_months: Ints
-    notes: Sequence[Note]
-    has_dated_columns: bool = False
-
-
 def place_labels(
     cells: Floats,
     origins: Sequence[str],
@@ -76,21 +65,17 @@ def place_labels(
         placed = _by_valuation(cells, axis, origins, columns, list(filter(None, periods)), calendar)
     else:
         placed = _by_age(cells, axis, origins, columns, hints)
-    require_observations(placed.cells)
-    instants = np.add.outer(placed.starts, placed.age_months)
-    timeline = Timeline(
-        origins=tuple(origins),
-        ages=tuple(placed.ages),
-        origin_starts=tuple(placed.starts.tolist()),
-        age_months=tuple(placed.age_months.tolist()),
-        origin_length=placed.origin_length,
-        valuation=int(instants[~np.isnan(placed.cells)].max()),
-        dated=axis.dated,
-    )
-    notes = (*placed.notes, *_unfinished([origins[-1], columns[-1]]))
-    exposure = None if exposure is None else exposure[order]
-    data = TriangleData(placed.cells, timeline, exposure, notes=notes)
-    return replace(data, has_dated_columns=placed.has_dated_columns)
+    placed = placed.noting(*_unfinished([origins[-1], columns[-1]]))
+    return replace(placed, exposure=None if exposure is None else exposure[order])
+
+
+def _timeline(
+    cells: Floats, origins: Sequence[str], starts: Ints, months: Ints, length: int, dated: bool
+) -> Timeline:
+    """With the ages in months, and valued at the latest amount."""
+    require_observations(cells)
+    valuation = int(np.add.outer(starts, months)[~np.isnan(cells)].max())
+    return Timeline.in_months(origins, starts, months, length, valuation, dated)
 
 
 def _order(kind: str, labels: Sequence[str], places: Ints, step: int) -> Ints:
@@ -124,7 +109,7 @@ def _by_valuation(
     columns: Sequence[str],
     periods: list[Period],
     calendar: Calendar,
-) -> _Placed:
+) -> TriangleData:
     if axis.length is None:
         raise bad_data(
             f"The development label {columns[0]} is a calendar period, but origin {origins[0]} "
@@ -153,8 +138,8 @@ def _by_valuation(
     if axis.fiscal and calendar.year_end is None and dates:
         axis = _infer_year_end(cells, axis, instants)
     cells, months = _rearranged_by_age(cells, axis.starts, instants, origins, columns)
-    labels = [str(age) for age in months]
-    return _Placed(cells, axis.starts, length, labels, months, [*axis.notes, *notes], name_months)
+    timeline = _timeline(cells, origins, axis.starts, months, length, dated=True)
+    return TriangleData(cells, timeline, notes=(*axis.notes, *notes), has_dated_columns=name_months)
 
 
 def with_late_closes_moved(periods: Sequence[Period]) -> list[Period]:
@@ -253,7 +238,7 @@ def _rearranged_by_age(
 
 def _by_age(
     cells: Floats, axis: Origins, origins: Sequence[str], columns: Sequence[str], hints: Hints
-) -> _Placed:
+) -> TriangleData:
     notes = list(axis.notes)
     if axis.fiscal and hints.calendar.year_end is None:
         text = "Diagonals are named by the year in which the fiscal year ends."
@@ -290,7 +275,8 @@ def _by_age(
             f"{', judging by the shape of the latest diagonal' if best else ''}."
         )
         notes.append(assumption(text, code="ages"))
-    return _Placed(cells, starts, length, labels, months, notes)
+    timeline = _timeline(cells, origins, starts, months, length, axis.dated)
+    return TriangleData(cells, replace(timeline, ages=tuple(labels)), notes=tuple(notes))
 
 
 def _possible_grains(axis: Origins, ages: Ages, hints: Hints) -> list[tuple[int, int]]:
