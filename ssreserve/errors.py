@@ -96,6 +96,16 @@ def named_refusals(
         raise refusal.within(place).about(line=line, method=method, side=side) from None
 
 
+@contextmanager
+def refusing_unreadable(name: str, remedy: str, *, code: str) -> Iterator[None]:
+    """Refuse a file or folder that the system cannot read, and give its reason."""
+    try:
+        yield
+    except (OSError, UnicodeError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise unreadable(f"{name} cannot be read: {reason}.", remedy, code=code) from error
+
+
 def map_named(
     kind: str, names: Iterable[str], make: Callable[..., Any], *arguments: Iterable[Any]
 ) -> list[Any]:

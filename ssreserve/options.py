@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, Self, TypeVar
 
-from ssreserve.errors import bad_option, require_choice
+from ssreserve.errors import bad_option, bad_value, require_choice
 from ssreserve.values import COUNT, NUMBER, SWITCH, TEXT, Kind, Scoped, Several
 from ssreserve.wording import phrase
 
@@ -64,11 +64,10 @@ class Setting:
                 if self.kind.repeats
                 else "once"
             )
-            raise bad_option(
+            raise bad_value(
                 " ".join(f"--{self.flag} {text}" for text in texts) + " cannot be read.",
                 ", ".join([f"Write it as --{self.flag} {self.placeholder}", once, *advice.args])
                 + ".",
-                code="bad_value",
             ) from None
 
 
@@ -77,7 +76,7 @@ def read_as(kind: Kind, key: str, value: object) -> Any:
         return kind.plain(value)
     except TypeError:
         problem = phrase("`{}` is {!r:.100}.", key, value)
-        raise bad_option(problem, f"Give {kind.what}.", code="bad_value") from None
+        raise bad_value(problem, f"Give {kind.what}.") from None
 
 
 def require_key(key: str, known: Iterable[str], flags: Mapping[str, str] | None = None) -> None:

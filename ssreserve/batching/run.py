@@ -40,6 +40,7 @@ from ssreserve.display.progress import progress_bar
 from ssreserve.errors import (
     ReservingError,
     bad_option,
+    bad_value,
     both_given,
     does_not_apply,
     require_choice,
@@ -364,4 +365,4 @@ def _require_options(task: Task, workers: object, dask: object, adjust: object) 
         )
     if adjust is not None and not callable(adjust):
         remedy = "Give a function from a Triangle to a Triangle."
-        raise bad_option(f"adjust is {adjust!r}.", remedy, code="bad_value")
+        raise bad_value(f"adjust is {adjust!r}.", remedy)

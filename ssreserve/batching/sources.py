@@ -10,7 +10,13 @@ from typing import Any
 from ssreserve.batching.segment import Outcome, Segment, Segments, attempt, refusal_of
 from ssreserve.batching.split import split_books, split_table
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import ReservingError, bad_option, does_not_apply, too_little_data, unreadable
+from ssreserve.errors import (
+    ReservingError,
+    bad_option,
+    does_not_apply,
+    refusing_unreadable,
+    too_little_data,
+)
 from ssreserve.io.book_places import holds_book
 from ssreserve.io.book_reader import Names, found_sides, read_book, sides_in
 from ssreserve.io.from_chainladder import is_chainladder
@@ -82,14 +88,8 @@ def is_folder(source: Any) -> bool:
 
 
 def _files(folder: Path) -> tuple[list[tuple[str, Any]], tuple[Note, ...]]:
-    try:
+    with refusing_unreadable(repr(str(folder)), "Check the folder.", code="folder_unreadable"):
         entries = sorted(folder.iterdir(), key=lambda path: path.name)
-    except OSError as error:
-        raise unreadable(
-            f"{str(folder)!r} cannot be read: {error.strerror}.",
-            "Check the folder.",
-            code="folder_unreadable",
-        ) from error
     # Excel keeps a ~$ file beside each workbook that is open.
     hidden = [path.name for path in entries if path.name.startswith((".", "~$"))]
     entries = [path for path in entries if not path.name.startswith((".", "~$"))]

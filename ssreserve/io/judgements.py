@@ -9,7 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ssreserve.errors import ReservingError, ambiguous, bad_data, bad_option, too_large
+from ssreserve.errors import (
+    ambiguous,
+    bad_data,
+    bad_option,
+    named_refusals,
+    too_large,
+)
 from ssreserve.io.formats.detect import opened_sheets
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
@@ -82,13 +88,11 @@ def read_judgement(keyword: str, path: str | Path) -> dict[str, Any]:
             + (", each as AGE=X." if keyword.endswith("pattern") else "."),
             code="no_such_file",
         )
-    try:
-        with opened_sheets(path, ReadOptions()) as sheets:
-            if keyword.endswith("pattern"):
-                return _pattern(keyword, _only(keyword, sheets, _starts_pattern, _BY_AGE))
-            return _by_label(keyword, _only(keyword, sheets, _is_origin, _BY_ORIGIN))
-    except ReservingError as refusal:
-        raise refusal.within(phrase("`{}` names the file {!r}", keyword, Path(path).name)) from None
+    place = phrase("`{}` names the file {!r}", keyword, Path(path).name)
+    with named_refusals(place), opened_sheets(path, ReadOptions()) as sheets:
+        if keyword.endswith("pattern"):
+            return _pattern(keyword, _only(keyword, sheets, _starts_pattern, _BY_AGE))
+        return _by_label(keyword, _only(keyword, sheets, _is_origin, _BY_ORIGIN))
 
 
 def read_figures(column: Column, table: Table, decimal: str | None = None) -> Any:

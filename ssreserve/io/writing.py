@@ -108,17 +108,15 @@ def locked(target: Path) -> Iterator[None]:
 
     lock = SoftFileLock(target.with_name(f".{target.name[:200]}.lock"), timeout=_LOCK_SECONDS)
     try:
-        lock.acquire()
+        held = lock.acquire()
     except OSError as error:
         raise bad_option(
             f"{target.name} cannot be saved now: {error.strerror or 'someone else is saving it'}.",
             f"Try again. If nobody else is saving it, delete {Path(lock.lock_file).name}.",
             code="cannot_lock",
         ) from error
-    try:
+    with held:
         yield
-    finally:
-        lock.release()
 
 
 def write_together(contents: Sequence[tuple[FilePath, bytes]], inputs: Sequence[FilePath]) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 import tomli  # unlike tomllib, it reads the same TOML on every version of Python
 
-from ssreserve.errors import ReservingError, bad_option, too_large, unreadable
+from ssreserve.errors import ReservingError, bad_option, refusing_unreadable, too_large, unreadable
 from ssreserve.io.formats.decoding import decoded
 from ssreserve.review.format_1 import migrated, moved_keys
 from ssreserve.review.paths import PATH_KEYS, SIDE_KEYS, is_file
@@ -36,12 +36,9 @@ def read_bytes(path: Path) -> bytes:
     name = repr(str(path))[:300]
     if not is_file(str(path)):
         raise unreadable(f"There is no review file {name}.", "Check the name.", code="no_such_file")
-    try:
-        with path.open("rb") as file:
-            content = file.read(_MOST_BYTES + 1)
-    except OSError as error:
-        problem = f"{name} cannot be read: {error.strerror}."
-        raise unreadable(problem, "Check the file.", code="file_unreadable") from error
+    unread = refusing_unreadable(name, "Check the file.", code="file_unreadable")
+    with unread, path.open("rb") as file:
+        content = file.read(_MOST_BYTES + 1)
     if len(content) > _MOST_BYTES:
         raise too_large(
             f"{name} is too large for a review.",

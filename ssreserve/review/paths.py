@@ -8,7 +8,7 @@ import os
 from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 
-from ssreserve.errors import unreadable
+from ssreserve.errors import refusing_unreadable, unreadable
 from ssreserve.io.options import BookOptions
 from ssreserve.review.settings import Settings
 from ssreserve.review.tables import SETTINGS
@@ -104,12 +104,6 @@ def require_file(path: str) -> None:
 
 def file_hash(path: str) -> str:
     require_file(path)
-    try:
-        with Path(path).open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError as error:
-        raise unreadable(
-            f"{path!r:.300} cannot be read: {error.strerror}.",
-            "Check the file.",
-            code="file_unreadable",
-        ) from error
+    unread = refusing_unreadable(f"{path!r:.300}", "Check the file.", code="file_unreadable")
+    with unread, Path(path).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

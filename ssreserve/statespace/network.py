@@ -9,7 +9,6 @@ from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
 from enum import IntEnum
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -279,5 +278,4 @@ def _places(times: Ints, steps: int) -> tuple[Ints, Ints]:
 
 
 def _by_time(items: Ints, times: Ints, counts: Ints) -> tuple[Ints, ...]:
-    ordered, edges = items[np.argsort(times, kind="stable")], [0, *np.cumsum(counts).tolist()]
-    return tuple(ordered[first:stop] for first, stop in pairwise(edges))
+    return tuple(np.split(items[np.argsort(times, kind="stable")], np.cumsum(counts))[:-1])

@@ -14,7 +14,7 @@ import typer
 
 from ssreserve.cli.options.groups import parameter_of, with_parameters
 from ssreserve.cli.output import terminal
-from ssreserve.errors import bad_option
+from ssreserve.errors import bad_option, bad_value
 from ssreserve.io.options import ReadOptions
 from ssreserve.options import Setting, flags_in
 from ssreserve.review.core import Review
@@ -74,14 +74,12 @@ class Flags:
                 values = flags_in(f"--{flags}", {key: self.settings[key] for key in kinds})
             except TypeError as advice:
                 remedy = f'Write it as --for "incurred --cumulative", {advice}.'
-                raise bad_option(
-                    f"--for {text} cannot be read.", remedy, code="bad_value"
-                ) from None
+                raise bad_value(f"--for {text} cannot be read.", remedy) from None
             for key, value in values.items():
                 kind, known = kinds[key], kinds[key].by_scope(found.get(key))
                 if scope.strip() in known and not kind.item.repeats:
                     problem = f"--{self.settings[key].flag} is given twice for {scope}."
-                    raise bad_option(problem, "Give it once.", code="bad_value")
+                    raise bad_value(problem, "Give it once.")
                 found[key] = kind.of(ByKey(kind.item).over(known, {scope.strip(): value}))
         return found
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
-from ssreserve.errors import unreadable
+from ssreserve.errors import refusing_unreadable
 from ssreserve.io.formats.frames import frame_sheet, parquet_sheet
 from ssreserve.io.formats.text import text_sheet
 from ssreserve.io.formats.workbook import workbook_sheets
@@ -25,19 +25,12 @@ def opened_sheets(source: Any, options: ReadOptions) -> Iterator[list[Sheet]]:
         options.forbid(["sheet", "encoding"], "a frame or an array")
         yield [frame_sheet(source)]
         return
-    try:
-        with _seekable(source) as (file, encoding):
-            if encoding:
-                options.forbid(["encoding"], "a file that is already open as text")
-            yield _sheets(file, options, encoding or options.encoding)
-    except (OSError, UnicodeError) as error:
-        name = repr(os.fspath(source)) if isinstance(source, str | os.PathLike) else "The input"
-        reason = getattr(error, "strerror", None) or error
-        raise unreadable(
-            f"{name[:200]} cannot be read: {reason}.",
-            "Check the name and the file.",
-            code="file_unreadable",
-        ) from error
+    name = repr(os.fspath(source))[:200] if isinstance(source, str | os.PathLike) else "The input"
+    unread = refusing_unreadable(name, "Check the name and the file.", code="file_unreadable")
+    with unread, _seekable(source) as (file, encoding):
+        if encoding:
+            options.forbid(["encoding"], "a file that is already open as text")
+        yield _sheets(file, options, encoding or options.encoding)
 
 
 @contextmanager

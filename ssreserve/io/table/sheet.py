@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from itertools import zip_longest
+from itertools import islice, zip_longest
 
 from ssreserve.errors import ReservingError
 from ssreserve.io.table.columns import Column, cell_text, column_of
@@ -71,11 +71,8 @@ class Sheet:
 
     def filled_rows(self, start: int, columns: Sequence[int], count: int) -> list[int]:
         """The next few rows that hold anything in these columns."""
-        found: list[int] = []
-        for row in range(start, min(len(self.head), start + 4 * count + 10)):
-            if len(found) < count and any(self.text(row, column) for column in columns):
-                found.append(row)
-        return found
+        rows = range(start, min(len(self.head), start + 4 * count + 10))
+        return list(islice((i for i in rows if any(self.text(i, j) for j in columns)), count))
 
     def columns(self, names: Mapping[int, str], rows: Sequence[int]) -> list[Column]:
         """Those at the positions that `names` has."""

@@ -71,10 +71,7 @@ class Move(NamedTuple):
     before: Floats
 
     def covariance(self) -> Floats:
-        seen, whole = self.after.shape[1], np.empty((*self.mean.shape, self.mean.shape[1]))
-        whole[:, :seen, :seen], whole[:, :seen, seen:] = self.after, self.across
-        whole[:, seen:, :seen], whole[:, seen:, seen:] = self.across.mT, self.before
-        return whole
+        return np.block([[self.after, self.across], [self.across.mT, self.before]])
 
 
 class _Step(NamedTuple):
