@@ -5,13 +5,13 @@ from typing import Any
 from ssreserve.errors import ReservingError
 from ssreserve.fitting.presets import PRESETS
 from ssreserve.review import paths
-from ssreserve.review.claims import read_lines
+from ssreserve.review.claims import PLACES, read_lines
 from ssreserve.review.core import Review, setting_for
 from ssreserve.review.tables import TABLES
 from ssreserve.triangle.book import as_read
 
 # The settings that say which of a file's tables, columns or rows are read.
-_PLACES = ("files", "sheet", "block", "range", "value", "where", *paths.SIDE_KEYS)
+_PLACES = ("files", *PLACES, *paths.SIDE_KEYS)
 _OF_ANY_LINE = (
     "auto",
     *(x for t in ("data", "discounting", "simulation") for x in TABLES[t].settings),

@@ -91,7 +91,17 @@ def _load(name: str) -> Any:
     return typer.main.get_command(alone)
 
 
-class _Program(TyperGroup):
+class _WithExample:
+    """A page of help that ends with an example, unwrapped so that it can be copied."""
+
+    epilog: str | None
+
+    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+        with formatter.section("Example"):
+            formatter.write(f"  {self.epilog}\n")
+
+
+class _Program(_WithExample, TyperGroup):
     def __init__(self, **settings: Any) -> None:
         settings["commands"] = _LazyCommands()
         super().__init__(**settings)
@@ -100,11 +110,8 @@ class _Program(TyperGroup):
         for heading, section in _COMMANDS.items():
             _write_section(formatter, heading, list(section.items()), max(map(len, _NAMES)))
 
-    def format_epilog(self, ctx: Any, formatter: Any) -> None:
-        _write_example(formatter, self.epilog)
 
-
-class _Command(TyperCommand):
+class _Command(_WithExample, TyperCommand):
     _shows_all = False
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
@@ -170,9 +177,6 @@ class _Command(TyperCommand):
         with formatter.section("Scopes"):
             formatter.write_text(_SCOPES)
 
-    def format_epilog(self, ctx: Any, formatter: Any) -> None:
-        _write_example(formatter, self.epilog)
-
 
 def _from_home(name: str) -> str:
     return os.path.expanduser(name) if name[:2] in ("~/", "~\\") else name  # noqa: PTH111
@@ -200,12 +204,6 @@ def _write_section(formatter: Any, heading: str, rows: list[tuple[str, str]], wi
                 break_on_hyphens=False,
             )
             formatter.write(f"{lines}\n")
-
-
-def _write_example(formatter: Any, example: str | None) -> None:
-    """On one line, so that it can be copied."""
-    with formatter.section("Example"):
-        formatter.write(f"  {example}\n")
 
 
 app = typer.Typer(

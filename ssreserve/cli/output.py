@@ -72,7 +72,7 @@ def write_result(
 ) -> None:
     """Write the JSON `document` or the CSV `table`, or show the `blocks`, and the warnings."""
     if warn_first:
-        warn_of(result)
+        complain("warning", result.warnings)
     if output == Format.json:
         write_json(document())
     elif output == Format.csv:
@@ -80,7 +80,7 @@ def write_result(
     else:
         write_blocks(blocks)
     if not warn_first:
-        warn_of(result)
+        complain("warning", result.warnings)
     if output == Format.table:
         show_assumptions(result)
 
@@ -157,7 +157,3 @@ def show_assumptions(result: Noted) -> None:
         write_text("\n".join(["", *notes]))
     elif result.assumptions:
         write_text(f"\nAssumptions made: {len(result.assumptions)}. To list them, add --notes.")
-
-
-def warn_of(result: Noted) -> None:
-    complain("warning", result.warnings)

@@ -93,16 +93,12 @@ class PatternOptions(TailOptions):
         for name in ("pattern", "incurred_pattern"):
             object.__setattr__(self, name, plain_pattern(name, getattr(self, name)))
         for name in ("pattern_kind", "pattern_weight"):
-            if getattr(self, name) is not None and not self.has_supplied_pattern:
+            if getattr(self, name) is not None and not (self.pattern or self.incurred_pattern):
                 raise bad_option(
                     phrase("`{}` is given without `pattern`.", name),
                     "Give both, or neither.",
                     code="needs_other_option",
                 )
-
-    @property
-    def has_supplied_pattern(self) -> bool:
-        return bool(self.pattern or self.incurred_pattern)
 
     def supplied_for(self, triangle: Triangle) -> Supplied | None:
         if triangle.measure == "incurred":

@@ -46,12 +46,11 @@ def copula_matrix(fits: Sequence[Fit[Any]], asked: Any) -> tuple[Floats, list[No
             assumption(f"{how} Its matrix is given.", code="correlation_given")
         ]
     residuals = [fit.line_residuals() if isinstance(fit, HasResiduals) else [] for fit in fits]
-    unknown = []
     for p, q in combinations(range(len(fits)), 2):
         matrix[p, q] = matrix[q, p] = _shrunk_correlation(residuals[p], residuals[q])
-        unknown.append(np.isnan(matrix[p, q]))
+
     notes = []
-    if not all(unknown):
+    if not np.isnan(matrix[np.triu_indices(len(fits), 1)]).all():
         source = "Its correlations are those of the lines' residuals, shrunk toward 0."
         notes.append(assumption(f"{how} {source}", code="correlation_estimated"))
         if structure == "constant":

@@ -13,7 +13,7 @@ from ssreserve.chainladder.mack.model import Mack
 from ssreserve.errors import (
     bad_option,
     does_not_apply,
-    named_refusals,
+    map_named,
     require_choice,
 )
 from ssreserve.fitting.copula import copula_matrix
@@ -166,8 +166,5 @@ _KINDS: dict[str, type[Dependence]] = {"braun": Braun, "stacked": StackedLines, 
 
 
 def _each_alone(specs: Mapping[str, Any], lines: Sequence[Line]) -> dict[str, Any]:
-    fits = {}
-    for (name, spec), line in zip(specs.items(), lines, strict=True):
-        with named_refusals(line=name):
-            fits[name] = spec.fit(line)
-    return fits
+    fits = map_named("line", specs, lambda spec, line: spec.fit(line), specs.values(), lines)
+    return dict(zip(specs, fits, strict=True))

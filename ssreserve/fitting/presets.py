@@ -17,14 +17,10 @@ from ssreserve.models.paid_incurred_chain import PaidIncurredChain
 from ssreserve.models.specification import COMPONENTS, Model, Stacked, held_to, named_model
 from ssreserve.models.versions import NEWEST, VERSIONS
 
+_OF_THE_PAPER = ("basic", "development", "accident", "calendar")
 # A method is registered by one entry here.
 PRESETS: dict[str, Method] = {
-    "auto": StateSpace(Model("auto")),
-    **{version: StateSpace(Model(version)) for version in VERSIONS},
-    "basic": StateSpace(Model("basic")),
-    "development": StateSpace(Model("development")),
-    "accident": StateSpace(Model("accident")),
-    "calendar": StateSpace(Model("calendar")),
+    **{name: StateSpace(Model(name)) for name in ("auto", *VERSIONS, *_OF_THE_PAPER)},
     "mack": Mack(),
     "odp": ODP(),
     "chainladder": ChainLadder(),
@@ -37,7 +33,7 @@ PRESETS: dict[str, Method] = {
 }
 DEFAULT_MODEL = "auto"
 # What a comparison or a report fits unless told otherwise.
-COMPARED = ("auto", "basic", "development", "accident", "calendar", "mack", "odp")
+COMPARED = ("auto", *_OF_THE_PAPER, "mack", "odp")
 COMPARED_ON_BOOKS = ("auto", "pic", "munich", "mack")
 
 ModelLike = str | Model | Stacked | Method

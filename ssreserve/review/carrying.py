@@ -23,7 +23,6 @@ from ssreserve.review.tables import LISTS, SETTINGS, TABLES
 from ssreserve.selection.choices import DEFAULT, Choice, as_choices
 from ssreserve.triangle.alignment import distinct_names
 from ssreserve.triangle.book import as_read
-from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import NAMED
 from ssreserve.triangle.line import SIDES, Line
 from ssreserve.values import OTHERS, Scoped
@@ -152,7 +151,7 @@ def _figures(line: Line) -> set[tuple[str, float]]:
 
 def _on_ages(settings: Settings, then: list[Line], today: list[Line]) -> Settings:
     """At its true ages a triangle has the year-ends' ratios, under other ages and diagonals."""
-    old, new = _first_side(then), _first_side(today)
+    old, new = then[0].lead, today[0].lead
     is_restated = old.data.restated is not None or new.data.restated is not None
     ages = dict(zip(old.ages, new.ages, strict=False))
     if not is_restated or as_read(old).ages[0] != as_read(new).ages[0]:
@@ -172,10 +171,6 @@ def _on_ages(settings: Settings, then: list[Line], today: list[Line]) -> Setting
 def _in_each_scope(settings: Settings, key: str, change: Callable[[Any], Any]) -> Settings:
     kind: Any = SETTINGS[key].kind
     return settings | ({key: kind.each(settings[key], change)} if key in settings else {})
-
-
-def _first_side(lines: list[Line]) -> Triangle:
-    return next(iter(lines[0].sides.values()))
 
 
 def _on_origins(settings: Settings, then: list[Line], today: list[Line]) -> Settings:
@@ -297,7 +292,7 @@ def _measures(line: Line) -> str:
 
 def _cells(line: Line) -> "pd.Series[float]":
     """Its first side's amounts as they were read, by origin and age in months."""
-    side = as_read(_first_side([line]))
+    side = as_read(line.lead)
     index = pd.MultiIndex.from_product([side.origins, side.timeline.age_months])
     return pd.Series(side.cumulative.ravel(), index).dropna()
 
@@ -314,7 +309,7 @@ def lost_exclusions(settings: Settings, today: list[Line]) -> _Stale:
 def _stale_figures(settings: Settings, then: list[Line], today: list[Line]) -> _Stale:
     """Of one method's options."""
     new = _origins(today, but=then)
-    before, after = (_first_side(lines).timeline for lines in (then, today))
+    before, after = (lines[0].lead.timeline for lines in (then, today))
     growth = after.age_months[-1] - before.age_months[-1]
     layers = layers_of(settings, SETTINGS).values()
     if growth and any(isinstance(layer.get("tail"), float) for layer in layers):
@@ -368,7 +363,7 @@ def _movement(origin: str, old: Line, new: Line) -> str:
             first, last = (six_figures(t.latest[t.origins.index(origin)]) for t in (before, after))
             words.append(f"{after.measure or 'the amount'} has gone from {first} to {last}")
     text = f"Since then {', and '.join(words)}."
-    sides = (_first_side([line]) for line in (old, new))
+    sides = (line.lead for line in (old, new))
     was, now = (t.data.covered[t.origins.index(origin)] for t in sides)
     if was != now:
         text += f" It was typed for {was:.0%} of the origin, and now stands for {now:.0%}."

@@ -27,7 +27,7 @@ from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.line import SIDES, Line, Side
 from ssreserve.wording import phrase
 
-_PLACES = ("sheet", "block", "range", "value", "where")
+PLACES = ("sheet", "block", "range", "value", "where")
 _KINDS = ("incremental", "cumulative")
 _OF_EXAMPLES = ("grain", "origin_grain", "development_grain", "confirm")
 
@@ -113,7 +113,7 @@ def _read_by_side(source: Any, name: str, readings: Mapping[Side, tuple[Any, Boo
     """A book whose sides have options of their own. A file that holds one side is that."""
     (paid, sides), (incurred, _) = readings.values()
     names: Any = side_keywords(sides)
-    is_placed = any(getattr(paid, key) != getattr(incurred, key) for key in _PLACES)
+    is_placed = any(getattr(paid, key) != getattr(incurred, key) for key in PLACES)
     if not (is_placed or names):
         with found_tables(source, paid) as tables:
             held = {paid.measure or x.measure for x in places_in(tables, usable_blocks(tables))}

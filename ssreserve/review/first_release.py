@@ -6,14 +6,13 @@ keeps it. Where it was wrong the review is refused, so that no signed figure mov
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 from ssreserve.errors import ReservingError, bad_data
 from ssreserve.notes import Note
 from ssreserve.review.settings import Settings
 from ssreserve.review.tables import FIRST_RELEASE
-from ssreserve.triangle.core import Triangle, from_data
+from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.line import Line
 from ssreserve.version import __version__
 
@@ -73,8 +72,7 @@ def _is_regular(line: Line) -> bool:
 
 
 def _as_signed(side: Triangle) -> Triangle:
-    data = _without_new_premium(side).data
-    return from_data(replace(data, confirm=(*data.confirm, *SIGNED)))
+    return _without_new_premium(side).replaced(confirm=(*side.data.confirm, *SIGNED))
 
 
 def _without_new_premium(side: Triangle) -> Triangle:
@@ -82,7 +80,7 @@ def _without_new_premium(side: Triangle) -> Triangle:
         return side
     untrue = {*_PREMIUM_ONCE_UNUSED, "exposure_found"}
     notes = tuple(note for note in side.notes if note.code not in untrue)
-    return from_data(replace(side.data, exposure=None, notes=notes))
+    return side.replaced(exposure=None, notes=notes)
 
 
 def _refuse_any(notes: Iterable[Note], codes: set[str]) -> None:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -178,14 +178,6 @@ def _after(first: Mapping[str, Any], methods: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([pd.DataFrame(columns), methods], axis=1)
 
 
-@runtime_checkable
-class HasExhibits(Protocol):
-    """A fit that sets several methods side by side."""
-
-    @property
-    def exhibits(self) -> Mapping[str, Exhibit]: ...
-
-
 def exhibits_of(fit: object) -> Mapping[str, Exhibit]:
     """By line. A fit of one method has none."""
-    return fit.exhibits if isinstance(fit, HasExhibits) else {}
+    return getattr(fit, "exhibits", {})

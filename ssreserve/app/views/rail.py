@@ -1,6 +1,6 @@
 """What is always in view: the reserve, its range, how the last steps moved it, and the warnings."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,31 +18,14 @@ from ssreserve.review.core import keywords_of
 _STEPS_SHOWN = 4
 
 
-@dataclass(frozen=True)
-class Bar:
-    """A step's reserve. `marks` place its mean and its ranges on a scale of 0 to 100."""
-
-    label: str
-    reserve: float | None
-    marks: list[float]
-    is_complete: bool
-
-
 def view(bench: Workbench, figures: Figures) -> dict[str, Any]:
     step = bench.step
     steps = [x for x in bench.steps[: bench.place] if x.document is step.document]
     steps = [replace(step, headline=figures.headline), *reversed(steps)][:_STEPS_SHOWN]
     amounts = [_amounts(x.headline) for x in steps]
     low, high = (end((x for some in amounts for x in some), default=0.0) for end in (min, max))
-    bars = [
-        Bar(
-            x.label,
-            x.headline.reserve if x.headline else None,
-            [1 + 98 * (amount - low) / (high - low) for amount in some] if high > low else [],
-            x.headline is None or x.headline.is_complete,
-        )
-        for x, some in zip(steps, amounts, strict=True)
-    ]
+    # A step's marks place its mean and its ranges on a scale of 0 to 100.
+    marks = [[1 + 98 * (x - low) / (high - low) for x in some if high > low] for some in amounts]
     auto = keywords_of(step.review).get("auto", NEWEST)
     offered = methods.on_offer(figures, step.review)
     model = control(
@@ -57,7 +40,7 @@ def view(bench: Workbench, figures: Figures) -> dict[str, Any]:
         "refusal": figures.refusal,
         "answers": answers_in(step.review, figures.refusal.remedy) if figures.refusal else [],
         "lacking": "" if figures.refusal else _lacking(figures),
-        "bars": bars,
+        "bars": list(zip(steps, marks, strict=True)),
         "warnings": _warnings(bench, figures),
         "model": replace(model, value=model.value or DEFAULT_MODEL),
         "has_choices": bool(step.review.get("select")),

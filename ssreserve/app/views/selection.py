@@ -29,7 +29,6 @@ class Sheet:
     summary: pd.DataFrame  # of what is selected
     choices: dict[str, Choice]  # by origin
     texts: dict[str, str]  # each choice, as it can be typed
-    weights: dict[str, dict[str, float]]  # by origin, and by the columns of `ultimates`
     loss_ratios: Table | None
 
 
@@ -64,7 +63,6 @@ def sheets(figures: Figures, review: Review) -> dict[str, Any]:
                 line.summary(),
                 choices,
                 {origin: as_typed(choice) for origin, choice in choices.items()},
-                {origin: choice.mix for origin, choice in choices.items()},
                 _loss_ratios(exhibit),
             )
         )

@@ -22,7 +22,6 @@ from ssreserve.cli.output import (
     flattened,
     json_text,
     show_assumptions,
-    warn_of,
     write_blocks,
     write_csv,
     write_text,
@@ -91,7 +90,7 @@ def batch(
     for labels, warnings in table["warnings"].items():
         name = name_of(labels if isinstance(labels, tuple) else (labels,))
         complain("warning", (f"{name}: " + text for text in warnings))
-    warn_of(result)
+    complain("warning", result.warnings)
     if output == Format.table:
         show_assumptions(result)
     if (table["reason_code"] == FAULT).any():

@@ -1,7 +1,6 @@
 """How a flag is made from a setting."""
 
 import inspect
-from collections.abc import Sequence
 from typing import Annotated, Any
 
 import typer
@@ -34,10 +33,3 @@ def parameter_of(setting: Setting, is_everyday: bool) -> inspect.Parameter:
     annotation: Any = Annotated[form | None, option]
     keyword = inspect.Parameter.KEYWORD_ONLY
     return inspect.Parameter(setting.key, keyword, default=None, annotation=annotation)
-
-
-def with_parameters(function: Any, parameters: Sequence[inspect.Parameter]) -> Any:
-    """Have Typer see these in place of the function's own."""
-    function.__signature__ = inspect.Signature(parameters)
-    function.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return function

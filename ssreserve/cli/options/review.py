@@ -12,7 +12,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ssreserve.cli.options.groups import parameter_of, with_parameters
+from ssreserve.cli.options.groups import parameter_of
 from ssreserve.cli.output import terminal
 from ssreserve.errors import bad_option, bad_value
 from ssreserve.io.options import ReadOptions
@@ -108,21 +108,17 @@ class Given:
 
     def over(self, review: Review) -> Review:
         """A flag replaces a setting; or of the factors, choices and the like, its own entry."""
-        return overridden(review, self.settings, self._unset_keys)
+        return overridden(review, self.settings, self.unset)
 
     def after(self, last: Review) -> Review:
         """The last review on these data, and then the other flags, which name today's labels."""
         data = {key: x for key, x in self.settings.items() if key in _OF_THE_DATA}
-        unset = [key for key in self._unset_keys if key in _OF_THE_DATA]
+        unset = [key for key in self.unset if key in _OF_THE_DATA]
         reading = Given((), data, unset).over(last)
         changes = {key: reading.to_mapping().get(key) for key in (*unset, *data)}
         others = {key: x for key, x in self.settings.items() if key not in data}
-        later = [key for key in self._unset_keys if key not in unset]
+        later = [key for key in self.unset if key not in unset]
         return Given((), others, later).over(last.roll_forward(self.files, **changes))
-
-    @property
-    def _unset_keys(self) -> list[str]:
-        return list(map(key_of, self.unset))
 
 
 def with_flags(command: Callable[..., None], is_everyday: bool = False) -> Callable[..., None]:
@@ -151,7 +147,10 @@ def with_flags(command: Callable[..., None], is_everyday: bool = False) -> Calla
         settings = flags.given(
             {key: values.pop(key) for key in flags.settings}, values.pop("scoped") or ()
         )
-        given = Given(files or (), settings, unset or ())
+        given = Given(files or (), settings, list(map(key_of, unset or ())))
         command(**values, **{name: given.review() if name == "review" else given})
 
-    return with_parameters(run, flat)
+    # Typer reads a command's flags from its signature and annotations.
+    run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return run
