@@ -148,12 +148,8 @@ class Options:
 
     def to_mapping(self) -> dict[str, Any]:
         """Those that differ from their defaults, as JSON or TOML can hold them."""
-        values = {f.name: getattr(self, f.name) for f in fields(self)}
-        return {
-            f.name: _copied(values[f.name], list)
-            for f in fields(self)
-            if values[f.name] != f.default
-        }
+        values = ((f, getattr(self, f.name)) for f in fields(self))
+        return {f.name: _copied(value, list) for f, value in values if value != f.default}
 
 
 def _copied(value: Any, sequence: type) -> Any:

@@ -2,12 +2,13 @@
 
 import json
 from contextlib import contextmanager
+from functools import partial
 
 import pytest
 
 from ssreserve.cli.app import flags_by_keyword
 from ssreserve.cli.output import json_text, terminal
-from ssreserve.cli.wording import AsFlags
+from ssreserve.cli.wording import as_flag
 from ssreserve.errors import ReservingError
 
 
@@ -30,5 +31,5 @@ def assumed(result):
 
 def as_printed(document, command):
     """What Python gives, in the words of a command's JSON."""
-    terminal.wording = AsFlags(flags_by_keyword(command).get)
+    terminal.wording = partial(as_flag, flags_by_keyword(command).get)
     return json.loads(json_text(document))

@@ -3,6 +3,7 @@
 import ast
 import pickle
 import shlex
+from functools import partial
 from pathlib import Path
 from typing import get_args
 
@@ -11,19 +12,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ssreserve as ssr
-from ssreserve.cli.wording import AsFlags
+from ssreserve.cli.wording import as_flag
 from ssreserve.errors import Reason, ReservingError, named_refusals
 from ssreserve.notes import Subject, warning
 from ssreserve.wording import phrase, restored, worded
 from tests.messages import refused
 
-FLAGS = AsFlags(
+FLAGS = partial(
+    as_flag,
     {
         "date_order": "--date-order",
         "incremental": "--incremental",
         "where": "--where",
         "cells": "--exclude",
-    }.get
+    }.get,
 )
 SOURCE = sorted(Path(ssr.__file__).parent.rglob("*.py"))
 

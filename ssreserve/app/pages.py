@@ -8,6 +8,7 @@ import jinja2
 from markupsafe import Markup
 
 from ssreserve.app.answers import as_box, on_the_page
+from ssreserve.app.controls import as_typed
 from ssreserve.app.figures import Figures
 from ssreserve.app.guards import LARGEST_UPLOAD
 from ssreserve.app.views import data, factors, models, rail, record, selection, stress
@@ -147,7 +148,7 @@ def _rendered(template: str, /, **content: Any) -> str:
 @cache
 def _templates() -> jinja2.Environment:
     environment = html.templates("ssreserve.app", "templates", as_box)
-    environment.filters.update(keys=with_keys, fixed=fixed, command=command_line)
+    environment.filters.update(keys=with_keys, fixed=fixed, command=command_line, typed=as_typed)
     environment.globals.update(report=html, tabs=TABS, under_models=UNDER_MODELS)
     environment.globals.update(version=__version__)
     return environment

@@ -23,7 +23,7 @@ from typing import Annotated, Any, TextIO
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from ssreserve.cli.wording import AsFlags
+from ssreserve.cli.wording import as_flag
 from ssreserve.errors import NO_ROOM, ReservingError, bad_option
 from ssreserve.version import __version__
 
@@ -146,7 +146,7 @@ class _Command(_WithExample, TyperCommand):
         name = self.name or ""
         # The app shows its progress on its page.
         progress = nullcontext() if name == "app" else progress_until_output(name)
-        terminal.wording = AsFlags(functools.partial(_flag_of, name))
+        terminal.wording = functools.partial(as_flag, functools.partial(_flag_of, name))
         with progress:
             return super().invoke(ctx)
 

@@ -1,28 +1,22 @@
 """How the command line names an option: by its flag, with a value that can be pasted."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from ssreserve.display.shell import command_line
 from ssreserve.wording import Option
 
 
-@dataclass(frozen=True)
-class AsFlags:
+def as_flag(flag_of: Callable[[str], str | None], option: Option) -> str:
     """`flag_of` gives a keyword's flag, or None if only Python has it."""
-
-    flag_of: Callable[[str], str | None]
-
-    def __call__(self, option: Option) -> str:
-        flag = self.flag_of(option.keyword)
-        if flag is None:
-            return option
-        if option.value is None or option.value is True:
-            return flag
-        if option.value is False:
-            return "--no-" + flag.removeprefix("--")
-        return command_line(word for value in _typed(option.value) for word in (flag, value))
+    flag = flag_of(option.keyword)
+    if flag is None:
+        return option
+    if option.value is None or option.value is True:
+        return flag
+    if option.value is False:
+        return "--no-" + flag.removeprefix("--")
+    return command_line(word for value in _typed(option.value) for word in (flag, value))
 
 
 def _typed(value: Any) -> Iterator[str]:

@@ -47,10 +47,7 @@ class ExpectedLossFit(RecentredFit):
     ) -> None:
         super().__init__(model, triangle)
         self._pattern, self._estimate = pattern, estimate
-
-    @property
-    def left_out(self) -> Mask:
-        return self._estimate.left_out
+        self.left_out = estimate.left_out
 
     @property
     def has_tail(self) -> bool:

@@ -49,14 +49,9 @@ def narrowest(
     for layer in layers:
         found = without_rivals(found, layer)
         for key, value in layer.items():
-            item = (
-                getattr(declared[key].kind, "item", None)
-                if key in found and key in declared
-                else None
-            )
-            found[key] = (
-                item.over(found[key], value) if item and getattr(item, "adds", False) else value
-            )
+            item: Any = getattr(declared[key].kind, "item", None) if key in declared else None
+            adds = key in found and getattr(item, "adds", False)
+            found[key] = item.over(found[key], value) if adds else value
     return found
 
 

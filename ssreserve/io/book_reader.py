@@ -143,8 +143,7 @@ def read_sides(
 def book_from(sides: Mapping[Measure, Side], name: str, notes: Sequence[Note] = ()) -> Book:
     triangles, left_out = read_sides(sides, Side.read)
     last: Measure = "incurred" if "incurred" in triangles else "case"
-    if notes or left_out:
-        triangles[last] = triangles[last].noting(*notes, *left_out)
+    triangles[last] = triangles[last].noting(*notes, *left_out)
     return book_of(triangles, name)
 
 

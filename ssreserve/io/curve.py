@@ -10,6 +10,7 @@ import numpy as np
 from ssreserve.arrays import Floats
 from ssreserve.errors import ReservingError, ambiguous, bad_data, too_large
 from ssreserve.io.formats.detect import opened_sheets
+from ssreserve.io.formats.text import fields_beyond_headings
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table.numbers import is_number
 from ssreserve.io.table.sheet import Sheet, column_letters
@@ -133,11 +134,7 @@ def _columns(sheet: Sheet) -> list[_Column]:
     rows = [i for i in filled if i >= top or (header is not None and i > header)]
     used = sorted({j for i in rows for j, text in enumerate(lines[i]) if text})
     if header is not None and sheet.separator and used[-1] >= len(lines[header]):
-        raise bad_data(
-            "The curve has more fields than headings.",
-            "With decimal commas, separate the fields by semicolons.",
-            code="too_many_fields",
-        )
+        raise fields_beyond_headings("The curve")
     terms = ((i, used[0]) for i in range(top, rows[-1] + 2))
     if refusal := sheet.refusal_of_errors(terms, "a term"):
         raise refusal

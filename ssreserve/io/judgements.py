@@ -17,6 +17,7 @@ from ssreserve.errors import (
     too_large,
 )
 from ssreserve.io.formats.detect import opened_sheets
+from ssreserve.io.formats.text import fields_beyond_headings
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column
@@ -171,11 +172,7 @@ def _listing(sheet: Sheet, is_label: Callable[[str], bool], form: str) -> _Listi
     if not listing.columns:
         return None
     if headings and sheet.separator and listing.columns[-1] >= len(headings):
-        raise bad_data(
-            "It has more fields than headings.",
-            "With decimal commas, separate the fields by semicolons.",
-            code="too_many_fields",
-        )
+        raise fields_beyond_headings("It")
     return listing
 
 

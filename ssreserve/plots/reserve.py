@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MARKED = (0.75, 0.995)
-_FORECAST = "a fit's forecast()"
+
 RANGES = (0.05, 0.25, 0.75, 0.95)
 _MOST_BARS = 15
 _FIGURES = {"reserve": "the reserve", "se": "the standard error", "quantile": "the quantile"}
@@ -63,8 +63,7 @@ def distribution(
     >>> ssr.plots.distribution(forecast, draws=1000).get_xlabel()
     'Total reserve'
     """
-    style.require_kind("distribution", forecast, BaseForecast, _FORECAST)
-    total = _total(forecast, draws, seed)
+    total = _total("distribution", forecast, draws, seed)
     return draw_distribution(ax, forecast, total, checked_levels(levels))
 
 
@@ -102,8 +101,7 @@ def exceedance(
     >>> ssr.plots.exceedance(forecast, draws=1000).get_yscale()
     'log'
     """
-    style.require_kind("exceedance", forecast, BaseForecast, _FORECAST)
-    total = _total(forecast, draws, seed)
+    total = _total("exceedance", forecast, draws, seed)
     return draw_exceedance(ax, forecast, total, checked_levels(levels))
 
 
@@ -411,7 +409,8 @@ def _name_rows(ax: Axes, names: list[str]) -> None:
     ax.spines["left"].set_visible(False)
 
 
-def _total(forecast: BaseForecast, draws: int | None, seed: int) -> Floats:
+def _total(picture: str, forecast: BaseForecast, draws: int | None, seed: int) -> Floats:
+    style.require_kind(picture, forecast, BaseForecast, "a fit's forecast()")
     if not moments_of(forecast).has_range:
         raise too_little_data(
             "The forecast has no range to draw.",

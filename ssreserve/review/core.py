@@ -285,8 +285,7 @@ class Review:
         Risk
         """
         margins = options_of(self, Margins)
-        keywords = self._valuing([*RISK_LEVELS, margins.confidence])
-        keywords |= {"booked": margins.booked, "cost_of_capital": margins.cost_of_capital}
+        keywords = self._valuing([*RISK_LEVELS, margins.confidence]) | margins.keywords()
         fitted = fitted or self.fit()
         capital = margins.capital_for(fitted, keywords["draws"], keywords["seed"])
         return fitted.forecast().risk(capital=capital, **keywords)

@@ -79,7 +79,7 @@ def _with_slashes(path: re.Match[str]) -> str:
 
 def parsed(text: str, name: str) -> Settings:
     """The settings, with their paths as they are written."""
-    with _named_by_key():
+    try:
         version, document = _document(text, name)
         settings: Settings = {}
         for place, value in _entries(moved_keys(document) if version == 1 else document):
@@ -91,6 +91,9 @@ def parsed(text: str, name: str) -> Settings:
             key = one_by_one(settings, checked) or ""
             with _at(text, name, (*filter(None, _homes(key)[:1]), key)):
                 raise
+    except ReservingError as refusal:
+        # A fault is mended in the file, so a setting goes by its key even on the command line.
+        raise refusal.worded(as_keyword) from None
 
 
 def _document(text: str, name: str) -> tuple[int, dict[str, Any]]:
@@ -196,15 +199,6 @@ def _refuse_key(table: str, key: str) -> None:
     if table:
         require_setting(key, TABLES[table].settings)
     require_setting(key, SETTINGS, filter(None, TABLES))
-
-
-@contextmanager
-def _named_by_key() -> Iterator[None]:
-    """A fault is mended in the file, so a setting goes by its key even on the command line."""
-    try:
-        yield
-    except ReservingError as refusal:
-        raise refusal.worded(as_keyword) from None
 
 
 @contextmanager

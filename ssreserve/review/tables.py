@@ -98,6 +98,10 @@ class Margins(Options):
         checked_levels(self.confidence)
         checked_rate("The cost of capital", self.cost_of_capital, lowest=0)
 
+    def keywords(self) -> dict[str, Any]:
+        """For `risk` and the report."""
+        return {"booked": self.booked, "cost_of_capital": self.cost_of_capital}
+
     def capital_for(self, fitted: Any, draws: int | None, seed: int) -> Capital:
         """As `risk` takes it."""
         if self.one_year_capital:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssreserve.arrays import Floats
+from ssreserve.arrays import Floats, quotient
 from ssreserve.display.blocks import Block, Chart, Table, Title, embedded
 from ssreserve.display.numbers import decimals_for
 from ssreserve.errors import bad_data, bad_option, named_refusals, require_choice
@@ -85,6 +85,7 @@ class Book(Line):
         self._paid, self._incurred = _knowing_each_other([paid, incurred], alignment)
         super().__init__({"paid": self._paid, "incurred": self._incurred, **(others or {})}, name)
         sides = self._paid.data, self._incurred.data
+        # The notes about the two triangles together.
         self.pair_notes = checked_pair(*sides, self.grids(), alignment.timeline)
 
     @cached_property
@@ -135,7 +136,7 @@ class Book(Line):
             Origins × ages, with NaN where either is unobserved.
         """
         paid, incurred = self.grids()
-        return self._labelled(incurred - paid)
+        return self.labelled(incurred - paid, self.ages)
 
     def paid_to_incurred(self) -> pd.DataFrame:
         """Paid over incurred. A trend down a column shows a change in the case reserves' strength.
@@ -146,16 +147,12 @@ class Book(Line):
             Origins × ages, with NaN where either is unobserved or incurred is not positive.
         """
         paid, incurred = self.grids()
-        return self._labelled(paid / np.where(incurred > 0, incurred, np.nan))
+        return self.labelled(quotient(paid, incurred), self.ages)
 
     def _holding(self, triangles: Mapping[str, Triangle]) -> "Book":
         others = {measure: x for measure, x in triangles.items() if measure not in SIDES}
         with named_refusals(side="incurred"):
             return Book(triangles["paid"], triangles["incurred"], name=self.name, others=others)
-
-    def _labelled(self, values: Floats) -> pd.DataFrame:
-        index, columns = pd.Index(self.origins, name="origin"), pd.Index(self.ages, name="age")
-        return pd.DataFrame(values, index=index, columns=columns)
 
     def blocks(self) -> Iterator[Block]:
         """Each side's amounts and link ratios, the case reserves, and paid over incurred."""

@@ -56,13 +56,12 @@ def checked_pair(
     text = "Origin {} has no incurred amounts, so its case reserve is shown as nil."
     notes += warn_of(unknown, text, "side_lacks_origin")
     in_both = ~np.isnan(paid).all(axis=1) & ~np.isnan(incurred).all(axis=1)
-    if (apart := in_both & (last_observed(paid) != last_observed(incurred))).any():
-        text = (
-            f"The latest paid and incurred amounts of origin "
-            f"{join_names(np.array(timeline.origins)[apart])} are at different ages, so their "
-            "difference is not quite today's case reserve."
-        )
-        notes.append(warning(text, code="sides_at_different_ages"))
+    apart = in_both & (last_observed(paid) != last_observed(incurred))
+    text = (
+        "The latest paid and incurred amounts of origin {} are at different ages, so their "
+        "difference is not quite today's case reserve."
+    )
+    notes += warn_of(join_names(np.array(timeline.origins)[apart]), text, "sides_at_different_ages")
     return tuple(notes)
 
 

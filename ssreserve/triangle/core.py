@@ -162,8 +162,7 @@ class Triangle(Line):
     @property
     def excluded(self) -> Mask:
         """True where the development *into* a cell is left out, shape (origins, ages)."""
-        assert self._data.excluded is not None
-        return self._data.excluded
+        return self._data.exclusion_mask
 
     @property
     def latest_column(self) -> Ints:
@@ -249,14 +248,6 @@ class Triangle(Line):
             Without exposure or exclusions, and with zeros as missing.
         """
         return _to_chainladder(self._data)
-
-    def labelled(self, values: Floats, columns: Iterable[str]) -> pd.DataFrame:
-        return pd.DataFrame(
-            values,
-            index=pd.Index(self.origins, name="origin"),
-            columns=pd.Index(list(columns), name="age"),
-            copy=True,
-        )
 
     def blocks(self) -> Iterator[Block]:
         """The amounts, after any exposure, and the link ratios."""

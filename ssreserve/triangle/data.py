@@ -135,13 +135,17 @@ class TriangleData(Answers):
         return self.restated is not None or (self.basis.earned_only and self.earned[-1] < 1)
 
     @property
+    def exclusion_mask(self) -> Mask:
+        """`excluded`, which is None until the data are settled."""
+        return np.zeros(self.cumulative.shape, bool) if self.excluded is None else self.excluded
+
+    @property
     def excluded_increments(self) -> Mask:
         """`excluded`, but for a part-year diagonal, without which a row would not add up."""
-        assert self.excluded is not None
         if self.restated is None:
-            return self.excluded
-        before = np.pad(self.excluded[:, :-1], ((0, 0), (1, 0)))
-        return self.excluded & (before | (self.timeline.instants < self.timeline.valuation))
+            return self.exclusion_mask
+        before = np.pad(self.exclusion_mask[:, :-1], ((0, 0), (1, 0)))
+        return self.exclusion_mask & (before | (self.timeline.instants < self.timeline.valuation))
 
     def interpolated(self, ages: ArrayLike, shares: ArrayLike, wanted: ArrayLike) -> Floats:
         """A pattern at other ages in months, on this triangle's basis."""
@@ -186,7 +190,6 @@ def settle(data: TriangleData) -> TriangleData:
     observed = ~np.isnan(data.cumulative)
     rows, columns = observed.sum(axis=1) > 0, observed.sum(axis=0) > 0
     columns[columns.size - data.later_ages :] = True
-    excluded = np.zeros_like(observed) if data.excluded is None else data.excluded
     # A slice has another newest origin, so the warnings about it are made afresh.
     notes = [note for note in data.notes if note.code not in _AFRESH]
     empty = join_names(compress(data.timeline.ages, ~columns))
@@ -196,7 +199,7 @@ def settle(data: TriangleData) -> TriangleData:
         kept,
         cumulative=frozen(kept.cumulative),
         exposure=None if kept.exposure is None else frozen(kept.exposure),
-        excluded=frozen(excluded[np.ix_(rows, columns)]),
+        excluded=frozen(kept.exclusion_mask),
         notes=(*notes, *_part_exposed(kept), *_about_absent(kept), *_run_off(kept)),
     )
 

@@ -100,10 +100,7 @@ def find_steps(data: TriangleData) -> Steps:
     rows, columns = np.nonzero(~np.isnan(data.cumulative))
     same_row = rows[1:] == rows[:-1]
     origin, start, end = rows[1:][same_row], columns[:-1][same_row], columns[1:][same_row]
-    excluded = np.zeros(origin.size, dtype=bool)
-    if data.excluded is not None:
-        excluded = data.excluded[origin, end]
-    amounts = data.cumulative
+    amounts, excluded = data.cumulative, data.exclusion_mask[origin, end]
     return Steps(origin, start, end, amounts[origin, start], amounts[origin, end], excluded)
 
 
@@ -223,6 +220,5 @@ def _step_from(data: TriangleData, steps: Steps, cell: tuple[str, str]) -> Mask:
 
 
 def _with_mask(data: TriangleData, mask: Mask, notes: list[Note]) -> TriangleData:
-    mask = mask & ~np.isnan(data.cumulative)
-    excluded = mask if data.excluded is None else mask | data.excluded
+    excluded = data.exclusion_mask | (mask & ~np.isnan(data.cumulative))
     return replace(data, excluded=excluded).noting(*notes)

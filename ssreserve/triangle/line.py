@@ -3,6 +3,9 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, Self
 
+import pandas as pd
+
+from ssreserve.arrays import Floats
 from ssreserve.display.blocks import Block, Table, Title
 from ssreserve.display.result import Result
 from ssreserve.errors import ReservingError, named_refusals
@@ -195,6 +198,10 @@ class Line(Result):
 
     def noting(self, *notes: Note) -> Self:
         return self.changed(lambda x: x.replaced(notes=(*x.notes, *notes))) if notes else self
+
+    def labelled(self, values: Floats, columns: Iterable[str]) -> pd.DataFrame:
+        index = pd.Index(self.origins, name="origin")
+        return pd.DataFrame(values, index, pd.Index(list(columns), name="age"), copy=True)
 
     def blocks(self) -> Iterator[Block]:
         yield Title(f"{self.name or 'Line'}: {', '.join(self.triangles)}")

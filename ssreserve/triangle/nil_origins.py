@@ -38,9 +38,8 @@ def awaiting_claims(data: TriangleData) -> Mask:
 
 def usable_pairs(data: TriangleData) -> Mask:
     """The steps that have an amount at both ends, and are not excluded."""
-    assert data.excluded is not None
     observed = ~np.isnan(data.cumulative)
-    return observed[:, 1:] & observed[:, :-1] & ~data.excluded[:, 1:]
+    return observed[:, 1:] & observed[:, :-1] & ~data.exclusion_mask[:, 1:]
 
 
 def rough_pattern(data: TriangleData, largest: float = 2.0) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import bad_option, require_choice
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assumption, join_names, warn_of
 from ssreserve.triangle.data import TriangleData, require_observations, settle
 from ssreserve.triangle.labels.periods import period_label
 from ssreserve.triangle.part_exposure import after_merging
@@ -100,7 +100,7 @@ def _require_possible(data: TriangleData, length: int, step: int) -> None:
             phrase("Keep the data's own `grain`, or pass `true_age=False` to leave it out."),
             code="part_diagonal_regrained",
         )
-    if data.excluded is not None and data.excluded.any():
+    if data.exclusion_mask.any():
         raise bad_option(
             "Exclusions do not carry over to other periods.",
             "Regrain first.",
@@ -150,9 +150,6 @@ def _notes(data: TriangleData, new: Timeline, group: Ints, step: int) -> Iterato
     )
     elapsed = np.minimum(new.valuation - np.array(new.origin_starts), new.origin_length)
     short = np.bincount(group) * old.origin_length < elapsed
-    if short.any():
-        yield warning(
-            f"Origin {join_names(np.array(new.origins)[short])} lacks some of its "
-            f"{grain_name(old.origin_length)}s, so it may develop unlike the others.",
-            code="origin_incomplete",
-        )
+    parts = grain_name(old.origin_length)
+    text = f"Origin {{}} lacks some of its {parts}s, so it may develop unlike the others."
+    yield from warn_of(join_names(np.array(new.origins)[short]), text, "origin_incomplete")

@@ -34,7 +34,8 @@ def with_part_diagonal(data: TriangleData, whole: TriangleData, instant: int) ->
     if not (is_one_diagonal and later.sum(axis=1).max() == 1 and instant < end):
         raise bad_data(
             f"The amounts after {whole.timeline.latest_label} "
-            f"are not one diagonal valued at {old.instant_label(instant)}, within a development period.",
+            f"are not one diagonal valued at {old.instant_label(instant)}, within a "
+            "development period.",
             phrase("Check `valuation`, or pass `true_age=False` to leave them out."),
             code="not_one_diagonal",
         )
@@ -118,8 +119,7 @@ def _restated(shell: TriangleData, given: TriangleData) -> TriangleData:
     kept = slice(ages.size - len(shell.timeline.ages), None)
     is_past = np.add.outer(given.timeline.origin_starts, ages) < given.timeline.valuation
     used = is_past & ~np.isnan(cells)
-    assert shell.excluded is not None
-    used[:, kept] &= ~shell.excluded
+    used[:, kept] &= ~shell.exclusion_mask
     factors, variances, volumes = _chain_ladder(cells, used)
     shares = np.append(1 / to_ultimate(factors), 1.0)
     true = np.zeros(ages.size)

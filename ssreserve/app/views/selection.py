@@ -28,7 +28,6 @@ class Sheet:
     ultimates: pd.DataFrame  # by method
     summary: pd.DataFrame  # of what is selected
     choices: dict[str, Choice]  # by origin
-    texts: dict[str, str]  # each choice, as it can be typed
     loss_ratios: Table | None
 
 
@@ -62,7 +61,6 @@ def sheets(figures: Figures, review: Review) -> dict[str, Any]:
                 exhibit.ultimates().drop(columns=SELECTED),
                 line.summary(),
                 choices,
-                {origin: as_typed(choice) for origin, choice in choices.items()},
                 _loss_ratios(exhibit),
             )
         )

@@ -6,10 +6,9 @@ from typing import Annotated
 import pandas as pd
 
 from ssreserve.analysis import one_year as analysis
-from ssreserve.cli.options.draws import SaveDraws, guard_draws, keep_draws
 from ssreserve.cli.options.groups import flag
-from ssreserve.cli.options.overwrite import Overwrite
 from ssreserve.cli.options.review import Flags
+from ssreserve.cli.options.saving import Overwrite, SaveDraws, guard_draws, keep_draws
 from ssreserve.cli.output import Format, FormatOption, write_result
 from ssreserve.models.one_year import ONE_YEAR_LEVEL
 from ssreserve.review.core import Review

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from ssreserve.cli.options.groups import flag
-from ssreserve.cli.options.overwrite import Overwrite
 from ssreserve.cli.options.review import Flags
+from ssreserve.cli.options.saving import Overwrite
 from ssreserve.cli.output import complain, say, terminal
 from ssreserve.display.shell import command_line
 from ssreserve.report.record import short_names

@@ -5,9 +5,8 @@ from typing import Annotated
 
 import pandas as pd
 
-from ssreserve.cli.options.draws import SaveDraws, guard_draws, keep_draws
-from ssreserve.cli.options.overwrite import Overwrite
 from ssreserve.cli.options.review import Flags
+from ssreserve.cli.options.saving import Overwrite, SaveDraws, guard_draws, keep_draws
 from ssreserve.cli.output import Format, FormatOption, write_result
 from ssreserve.reserves.valuation.risk import Risk
 from ssreserve.review.core import Review, fit_of, lines_of

@@ -210,6 +210,12 @@ def too_many_fields(row: int) -> ReservingError:
     )
 
 
+def fields_beyond_headings(what: str) -> ReservingError:
+    """Of a short list of figures, in which the usual cause is a decimal comma."""
+    remedy = "With decimal commas, separate the fields by semicolons."
+    return bad_data(f"{what} has more fields than headings.", remedy, code="too_many_fields")
+
+
 def _unclosed_quote(row: int) -> ReservingError:
     return bad_data(
         f"Row {row} has a quotation mark that is never closed, or an overlong field.",

@@ -210,9 +210,8 @@ def settle_dashes(data: TriangleData, what: str) -> TriangleData:
         return data
     begun = np.cumsum(np.nan_to_num(cells) != 0, axis=1) > 0
     unknown = dashes & (begun | _lost_diagonals(data, dashes | np.isnan(cells)))
-    if (zeros := dashes & ~unknown).any():
-        text = f"{what} is read as zero: {data.timeline.name_cells(zeros)}."
-        data = data.noting(assumption(text, code="dash_as_zero"))
+    zeros = data.timeline.name_cells(dashes & ~unknown)
+    data = data.noting(*assume_of(zeros, what + " is read as zero: {}.", "dash_as_zero"))
     return replace(data, cumulative=np.where(unknown, np.nan, cells + 0.0))
 
 

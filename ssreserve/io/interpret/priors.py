@@ -17,17 +17,16 @@ from ssreserve.notes import assumption, join_names
 from ssreserve.triangle.core import Triangle, from_data
 from ssreserve.wording import Option, phrase
 
+_NAMED_BY = {"loss_ratio": "loss_ratio_column", "prior_ultimates": "prior_ultimate_column"}
 _HOLDS = {"loss_ratio": "loss ratios", "prior_ultimates": "prior ultimates"}
 
 
 def prior_columns(table: Table, options: ReadOptions) -> tuple[Table, dict[str, Column]]:
     """The table without them, and the columns by the option that they stand in for."""
     columns = {}
-    if options.loss_ratio_column is not None:
-        columns["loss_ratio"] = table.named(Option("loss_ratio_column"), options.loss_ratio_column)
-    if options.prior_ultimate_column is not None:
-        name = options.prior_ultimate_column
-        columns["prior_ultimates"] = table.named(Option("prior_ultimate_column"), name)
+    for keyword, option in _NAMED_BY.items():
+        if (name := getattr(options, option)) is not None:
+            columns[keyword] = table.named(Option(option), name)
     rest = tuple(column for column in table.columns if column not in columns.values())
     if table.origin is not None and table.origin not in (column.name for column in rest):
         raise bad_option(

@@ -8,7 +8,7 @@ from ssreserve.errors import ambiguous, bad_data, bad_option
 from ssreserve.io.interpret import misplaced
 from ssreserve.io.interpret.titled import by_title
 from ssreserve.io.options import ReadOptions
-from ssreserve.notes import Note, assumption, has_note, join_names, warning
+from ssreserve.notes import Note, assume_of, assumption, has_note, join_names, warning
 from ssreserve.triangle import slices
 from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.data import TriangleData
@@ -171,13 +171,11 @@ def _origins_left_out(listed: TriangleData, data: TriangleData, options: ReadOpt
     """Of the origins that have not reached the first age."""
     timeline, first = listed.timeline, len(data.timeline.origins)
     later = np.array(timeline.origins[first:])
-    if not later.size:
-        return []
     valuation = data.timeline.valuation - data.short_by
     begun = np.array(timeline.origin_starts[first:]) < valuation
     if not begun.any():
-        text = f"Origin {join_names(later)} has no amounts by the latest diagonal and is left out."
-        return [assumption(text, code="origin_not_begun")]
+        text = "Origin {} has no amounts by the latest diagonal and is left out."
+        return assume_of(join_names(later), text, "origin_not_begun")
     text = (
         f"Origin {join_names(later[begun])} has begun, but has not reached the first age, "
         f"{timeline.ages[0]}, and the total leaves it out."

@@ -1,4 +1,4 @@
-"""Saving draws, which several commands share."""
+"""The flags with which a command saves a file."""
 
 from typing import Annotated, Any
 
@@ -6,6 +6,9 @@ from ssreserve.cli.options.groups import flag
 from ssreserve.io.writing import require_draws_file, write_draws
 from ssreserve.review.core import Review, inputs_of
 
+Overwrite = Annotated[
+    bool, flag("", "Replace a file that is not this program's earlier output.", "--overwrite")
+]
 SaveDraws = Annotated[str | None, flag("FILE", "Save the draws as .csv or .parquet.")]
 
 
