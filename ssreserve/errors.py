@@ -20,6 +20,7 @@ Reason = Literal[
     "bad_option",
     "too_little_data",
     "cannot_fit",  # the data break the method's assumptions
+    "program_fault",  # never raised: a batch records it of a segment on which the program failed
 ]
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # on the disk, in a quota, or in one file
 
@@ -93,6 +94,16 @@ def named_refusals(
         if not (place or line or method or side):
             raise
         raise refusal.within(place).about(line=line, method=method, side=side) from None
+
+
+@contextmanager
+def refusing_unreadable(name: str, remedy: str, *, code: str) -> Iterator[None]:
+    """Refuse a file or folder that the system cannot read, and give its reason."""
+    try:
+        yield
+    except (OSError, UnicodeError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise unreadable(f"{name} cannot be read: {reason}.", remedy, code=code) from error
 
 
 def map_named(

@@ -9,7 +9,7 @@ from typing import Any
 
 import tomli  # unlike tomllib, it reads the same TOML on every version of Python
 
-from ssreserve.errors import ReservingError, bad_option, too_large, unreadable
+from ssreserve.errors import ReservingError, bad_option, refusing_unreadable, too_large, unreadable
 from ssreserve.io.formats.decoding import decoded
 from ssreserve.review.format_1 import migrated, moved_keys
 from ssreserve.review.paths import PATH_KEYS, SIDE_KEYS, is_file
@@ -36,12 +36,9 @@ def read_bytes(path: Path) -> bytes:
     name = repr(str(path))[:300]
     if not is_file(str(path)):
         raise unreadable(f"There is no review file {name}.", "Check the name.", code="no_such_file")
-    try:
-        with path.open("rb") as file:
-            content = file.read(_MOST_BYTES + 1)
-    except OSError as error:
-        problem = f"{name} cannot be read: {error.strerror}."
-        raise unreadable(problem, "Check the file.", code="file_unreadable") from error
+    unread = refusing_unreadable(name, "Check the file.", code="file_unreadable")
+    with unread, path.open("rb") as file:
+        content = file.read(_MOST_BYTES + 1)
     if len(content) > _MOST_BYTES:
         raise too_large(
             f"{name} is too large for a review.",
@@ -82,7 +79,7 @@ def _with_slashes(path: re.Match[str]) -> str:
 
 def parsed(text: str, name: str) -> Settings:
     """The settings, with their paths as they are written."""
-    with _named_by_key():
+    try:
         version, document = _document(text, name)
         settings: Settings = {}
         for place, value in _entries(moved_keys(document) if version == 1 else document):
@@ -94,6 +91,9 @@ def parsed(text: str, name: str) -> Settings:
             key = one_by_one(settings, checked) or ""
             with _at(text, name, (*filter(None, _homes(key)[:1]), key)):
                 raise
+    except ReservingError as refusal:
+        # A fault is mended in the file, so a setting goes by its key even on the command line.
+        raise refusal.worded(as_keyword) from None
 
 
 def _document(text: str, name: str) -> tuple[int, dict[str, Any]]:
@@ -199,15 +199,6 @@ def _refuse_key(table: str, key: str) -> None:
     if table:
         require_setting(key, TABLES[table].settings)
     require_setting(key, SETTINGS, filter(None, TABLES))
-
-
-@contextmanager
-def _named_by_key() -> Iterator[None]:
-    """A fault is mended in the file, so a setting goes by its key even on the command line."""
-    try:
-        yield
-    except ReservingError as refusal:
-        raise refusal.worded(as_keyword) from None
 
 
 @contextmanager

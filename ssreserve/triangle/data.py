@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ssreserve.arrays import Floats, Ints, Mask, frozen, last_observed
 from ssreserve.errors import cannot_fit, too_large, too_little_data
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assume_of, assumption, join_names, warning
 from ssreserve.triangle.confirming import Answers
 from ssreserve.triangle.interpolation import DEFAULT_INTERPOLATION, Earning, interpolate
 from ssreserve.triangle.labels.periods import period_label
@@ -134,13 +135,17 @@ class TriangleData(Answers):
         return self.restated is not None or (self.basis.earned_only and self.earned[-1] < 1)
 
     @property
+    def exclusion_mask(self) -> Mask:
+        """`excluded`, which is None until the data are settled."""
+        return np.zeros(self.cumulative.shape, bool) if self.excluded is None else self.excluded
+
+    @property
     def excluded_increments(self) -> Mask:
         """`excluded`, but for a part-year diagonal, without which a row would not add up."""
-        assert self.excluded is not None
         if self.restated is None:
-            return self.excluded
-        before = np.pad(self.excluded[:, :-1], ((0, 0), (1, 0)))
-        return self.excluded & (before | (self.timeline.instants < self.timeline.valuation))
+            return self.exclusion_mask
+        before = np.pad(self.exclusion_mask[:, :-1], ((0, 0), (1, 0)))
+        return self.exclusion_mask & (before | (self.timeline.instants < self.timeline.valuation))
 
     def interpolated(self, ages: ArrayLike, shares: ArrayLike, wanted: ArrayLike) -> Floats:
         """A pattern at other ages in months, on this triangle's basis."""
@@ -185,19 +190,16 @@ def settle(data: TriangleData) -> TriangleData:
     observed = ~np.isnan(data.cumulative)
     rows, columns = observed.sum(axis=1) > 0, observed.sum(axis=0) > 0
     columns[columns.size - data.later_ages :] = True
-    excluded = np.zeros_like(observed) if data.excluded is None else data.excluded
     # A slice has another newest origin, so the warnings about it are made afresh.
     notes = [note for note in data.notes if note.code not in _AFRESH]
-    if not columns.all():
-        empty = join_names(np.array(data.timeline.ages)[~columns])
-        text = f"Age {empty} has no amounts and is left out."
-        notes.append(assumption(text, code="age_without_amounts"))
+    empty = join_names(compress(data.timeline.ages, ~columns))
+    notes += assume_of(empty, "Age {} has no amounts and is left out.", "age_without_amounts")
     kept = replace(keep(data, rows, columns), absent=_absent(data, rows))
     return replace(
         kept,
         cumulative=frozen(kept.cumulative),
         exposure=None if kept.exposure is None else frozen(kept.exposure),
-        excluded=frozen(excluded[np.ix_(rows, columns)]),
+        excluded=frozen(kept.exclusion_mask),
         notes=(*notes, *_part_exposed(kept), *_about_absent(kept), *_run_off(kept)),
     )
 
@@ -237,11 +239,9 @@ def _about_absent(data: TriangleData) -> Iterator[Note]:
         yield warning(
             phrase(text, join_names(lacking), enter_or_nil(lacking)), code="origin_missing"
         )
-    if idle := [x.label for x in data.absent if x.label not in lacking]:
-        yield assumption(
-            f"Origin {join_names(idle)} has no amounts, and is taken to have no reserve.",
-            code="origin_without_business",
-        )
+    idle = join_names(x.label for x in data.absent if x.label not in lacking)
+    text = "Origin {} has no amounts, and is taken to have no reserve."
+    yield from assume_of(idle, text, "origin_without_business")
 
 
 def enter_or_nil(origins: list[str]) -> str:

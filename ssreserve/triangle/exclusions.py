@@ -8,7 +8,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints, Mask
 from ssreserve.errors import bad_option, bad_value, require_count
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assume_of, assumption, join_names, warning
 from ssreserve.options import Options, option
 from ssreserve.triangle.data import TriangleData
 from ssreserve.triangle.from_table import listed
@@ -100,10 +100,7 @@ def find_steps(data: TriangleData) -> Steps:
     rows, columns = np.nonzero(~np.isnan(data.cumulative))
     same_row = rows[1:] == rows[:-1]
     origin, start, end = rows[1:][same_row], columns[:-1][same_row], columns[1:][same_row]
-    excluded = np.zeros(origin.size, dtype=bool)
-    if data.excluded is not None:
-        excluded = data.excluded[origin, end]
-    amounts = data.cumulative
+    amounts, excluded = data.cumulative, data.exclusion_mask[origin, end]
     return Steps(origin, start, end, amounts[origin, start], amounts[origin, end], excluded)
 
 
@@ -183,13 +180,8 @@ def _exclude_extremes(data: TriangleData, highest: int, lowest: int) -> Triangle
             code="trimmed",
         )
     ]
-    if spared:
-        notes.append(
-            assumption(
-                f"Too few ratios start at age {join_names(spared)} to trim any.",
-                code="too_few_to_trim",
-            )
-        )
+    text = "Too few ratios start at age {} to trim any."
+    notes += assume_of(join_names(spared), text, "too_few_to_trim")
     return _with_mask(replace(data, has_rule_exclusions=True), mask, notes)
 
 
@@ -228,6 +220,5 @@ def _step_from(data: TriangleData, steps: Steps, cell: tuple[str, str]) -> Mask:
 
 
 def _with_mask(data: TriangleData, mask: Mask, notes: list[Note]) -> TriangleData:
-    mask = mask & ~np.isnan(data.cumulative)
-    excluded = mask if data.excluded is None else mask | data.excluded
+    excluded = data.exclusion_mask | (mask & ~np.isnan(data.cumulative))
     return replace(data, excluded=excluded).noting(*notes)

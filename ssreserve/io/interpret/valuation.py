@@ -8,7 +8,7 @@ from ssreserve.errors import ambiguous, bad_data, bad_option
 from ssreserve.io.interpret import misplaced
 from ssreserve.io.interpret.titled import by_title
 from ssreserve.io.options import ReadOptions
-from ssreserve.notes import Note, assumption, has_note, join_names, warning
+from ssreserve.notes import Note, assume_of, assumption, has_note, join_names, warning
 from ssreserve.triangle import slices
 from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.data import TriangleData
@@ -72,7 +72,7 @@ def _dated(
         misplaced.require_whole_diagonal(data, options)
     if titled is None or titled == latest:
         return data, None
-    return data, slices.instant_label(data.timeline, titled)
+    return data, data.timeline.instant_label(titled)
 
 
 def _stated(data: TriangleData, options: ReadOptions) -> int:
@@ -103,7 +103,7 @@ def _at_valuation(data: TriangleData, options: ReadOptions) -> TriangleData:
     if instant < valued[0]:
         raise bad_option(
             phrase("`valuation` {} is before the first amount.", options.valuation),
-            f"Choose one from {slices.instant_label(timeline, int(valued[0]))} on.",
+            f"Choose one from {timeline.instant_label(int(valued[0]))} on.",
             code="valuation_before_data",
         )
     if instant > timeline.valuation:
@@ -140,7 +140,7 @@ def _beyond_the_data(data: TriangleData, instant: int, options: ReadOptions) -> 
     if not (options.are_increments and instant in timeline.instants):
         raise bad_data(text, remedy, code="data_end_before_valuation")
     if not misplaced.may_be_quiet(data, between):
-        words = [f"quiet:{slices.instant_label(timeline, instant)}"]
+        words = [f"quiet:{timeline.instant_label(instant)}"]
         confirmed(options, words, text, remedy, code="data_end_before_valuation")
     note = assumption(f"{text} Nothing was paid in between.", code="nil_to_valuation")
     return replace(data, timeline=replace(timeline, valuation=instant)).noting(note)
@@ -171,13 +171,11 @@ def _origins_left_out(listed: TriangleData, data: TriangleData, options: ReadOpt
     """Of the origins that have not reached the first age."""
     timeline, first = listed.timeline, len(data.timeline.origins)
     later = np.array(timeline.origins[first:])
-    if not later.size:
-        return []
     valuation = data.timeline.valuation - data.short_by
     begun = np.array(timeline.origin_starts[first:]) < valuation
     if not begun.any():
-        text = f"Origin {join_names(later)} has no amounts by the latest diagonal and is left out."
-        return [assumption(text, code="origin_not_begun")]
+        text = "Origin {} has no amounts by the latest diagonal and is left out."
+        return assume_of(join_names(later), text, "origin_not_begun")
     text = (
         f"Origin {join_names(later[begun])} has begun, but has not reached the first age, "
         f"{timeline.ages[0]}, and the total leaves it out."
