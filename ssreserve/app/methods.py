@@ -107,7 +107,7 @@ def ladder_fit(figures: Figures, review: Review, part: Part) -> Any:
 
 
 def _ladder(figures: Figures, review: Review, part: Part) -> tuple[Any, Any]:
-    """This triangle's chain ladder as the review sets it, on the data's own pattern; and its data."""
+    """A triangle's chain ladder as the review sets it, on its own pattern; and that triangle."""
     label = _ladder_label(review, part)
     keywords = keywords_of(with_methods(review, [label]))
     keywords = {key: x for key, x in keywords.items() if "pattern" not in key}

@@ -178,7 +178,7 @@ def _header(target: Path, options: dict[str, Any]) -> dict[str, Any]:
             code="newer_format",
         )
     stored = header["options"] if isinstance(header.get("options"), dict) else {}
-    if changed := [key for key in options | stored if stored.get(key) != options.get(key)]:
+    if changed := _differing(stored, options):
         raise bad_option(
             f"The checkpoint {target.name!r} was made with other options: {join_names(changed)}.",
             _AFRESH,
@@ -221,3 +221,13 @@ def _array_digest(array: Any) -> str:
     # NaN and zero each have several bit patterns.
     numbers = np.where(np.isnan(array), np.inf, array + 0.0).astype("<f8")
     return hashlib.sha256(numbers.tobytes()).hexdigest()
+
+
+def _differing(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    """The keys whose values differ. Of one model, they are its options."""
+    changed = [key for key in {**new, **old} if old.get(key) != new.get(key)]
+    first, second = old.get("model"), new.get("model")
+    if isinstance(first, dict) and isinstance(second, dict) and "model" in changed:
+        inner = _differing(first, second)
+        return changed if "name" in inner else [*inner, *(x for x in changed if x != "model")]
+    return changed

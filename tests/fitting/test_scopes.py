@@ -191,10 +191,13 @@ def test_a_setting_that_reaches_nothing_is_refused(run, words, code):
 
 
 def test_a_flag_over_a_review_displaces_only_its_own_scope(run):
-    run("review", *"book.csv --model mack --tail paid=1.2 --tail incurred=1.01 -o r.toml".split())
-    run("review", *"r.toml --tail incurred=1.03 --exclude paid=2021:12 -o r.toml".split())
+    run(
+        "review",
+        *shlex.split("book.csv --model mack --tail paid=1.2 --tail incurred=1.01 -o r.toml"),
+    )
+    run("review", *shlex.split("r.toml --tail incurred=1.03 --exclude paid=2021:12 -o r.toml"))
     assert ssr.Review.load("r.toml").get("tail") == {"paid": 1.2, "incurred": 1.03}
-    done = run("review", *"r.toml --tail 1.15 --exclude 2022:12 -o r.toml".split())
+    done = run("review", *shlex.split("r.toml --tail 1.15 --exclude 2022:12 -o r.toml"))
     review = ssr.Review.load("r.toml")
     assert (review.get("tail"), "replaces the whole" in done.err) == (1.15, True)
     assert review.get("cells") == {"paid": [["2021", "12"]], "*": [["2022", "12"]]}
@@ -224,7 +227,10 @@ def test_the_options_of_a_wider_tail_stay_with_it(both_ways):
 
 
 def test_a_review_can_do_without_a_scoped_tail_or_its_method(run, both_ways):
-    run("review", *"motor.csv --model mack --tail mack=1.1 --tail-se mack=0.1 -o a.toml".split())
+    run(
+        "review",
+        *shlex.split("motor.csv --model mack --tail mack=1.1 --tail-se mack=0.1 -o a.toml"),
+    )
     for flags in ("--tail mack=none", "--model odp"):
         total = both_ways(f"a.toml {flags}")["total"]
         assert total["ultimate"] == pytest.approx(ultimate(PAID, ON_PAID))

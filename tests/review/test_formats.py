@@ -32,6 +32,8 @@ def test_a_checkpoint_of_format_2_is_resumed_under_its_own_options(tmp_path):
     for change, other in [({"tail": 1.03}, "options"), ({"keep_last": 6}, "data")]:
         with refused(f"checkpoint_of_other_{other}"):
             ssr.batch({"a": PAID, "b": PAID}, **given | change)
+    with pytest.raises(ssr.ReservingError, match="other options: tail"):
+        ssr.batch({"a": PAID, "b": PAID}, **given | {"tail": 1.03})
     table = ssr.batch({"a": PAID, "b": PAID}, **given).summary()
     stored, later = table[["reserve", "se", 0.05, 0.995]].to_numpy()[:2]
     assert later == pytest.approx(stored)
