@@ -1,4 +1,4 @@
-"""`auto` as one cells × cells normal law, from the equations in docs/auto.md, with no filter."""
+"""`auto-1` and `auto-2` as one cells × cells normal law, from their equations, with no filter."""
 
 from itertools import pairwise
 

@@ -1,4 +1,4 @@
-"""`auto` on a book of annual data, cell by cell from the equations of docs/auto.md."""
+"""`auto-1` and `auto-2` on a book of annual data, cell by cell from their equations."""
 
 from collections import defaultdict
 from types import SimpleNamespace
@@ -17,7 +17,7 @@ PARAMS = {
     "trust": 0.6,
     "strength_walk": 0.05,
 }
-# The figures that docs/auto.md gives for each version. A pair is for paid, then incurred.
+# Each version's figures, as it was released. A pair is for paid, then incurred.
 FIRST = SimpleNamespace(
     share=(1.0, 0.5), gap_power=0.55, power=0.4, own=0.0, trend=0.03, strength=0.02, chance=0.15,
     signal=(0.5, 1.0), calendar=(0.1, 0.35), drift=(0, 0), walk=(0.03, 0.03), shock=(0.1, 0.3),

@@ -181,3 +181,13 @@ def test_the_tail_is_never_refused(count, seed, lowest):
     steps[:, 0] = rng.uniform(1, 2, count)
     found = total(upper(100 * steps.cumsum(axis=1)))
     assert np.isfinite(found[["reserve", "se"]].to_numpy(float)).all()
+
+
+@pytest.mark.parametrize("latest", [[4, 3, 20, 48, 56, 28], [0, 122, 378, 478, 278, 126]])
+def test_claims_on_the_last_diagonal_alone_do_not_explode(latest):
+    """As when a book is taken over. Its few ratios lie on a trend that is no change of speed."""
+    square = np.fliplr(np.diag([0, 0, 0, 0, *latest])).astype(float)
+    square[8, 0] = 0.7 * latest[-2] * bool(latest[0])
+    forecast = ssr.fit(upper(square), tail="none").forecast()
+    assert forecast.summary().loc["total", "reserve"] < 10 * sum(latest)
+    assert "error_exceeds_claims" in {note.code for note in forecast.notes}
