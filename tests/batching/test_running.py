@@ -145,7 +145,7 @@ def test_an_interrupted_run_costs_only_what_was_unfinished(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"model": ssr.Mack(tail=1.05)}, "other options: model"),
+        ({"model": ssr.Mack(tail=1.05)}, "other options: tail"),
         ({"seed": 1}, "other options: seed"),
         ({"levels": 0.9}, "other options: levels"),
         ({"source": book(3)}, "other data"),

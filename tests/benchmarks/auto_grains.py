@@ -24,7 +24,7 @@ STUDIES = {
 
 
 def forecast_row(triangle, outcome):
-    forecast = ssr.fit(triangle).forecast()
+    forecast = ssr.fit(triangle, tail="none").forecast()  # the outcome is to the last age
     reserve, se = forecast.summary().loc["total", ["reserve", "se"]]
     ladder = ssr.fit(triangle, "mack").forecast().summary().loc["total", "reserve"]
     return reserve, se, outcome, ladder, outcomes.percentile(forecast.simulate(500).total, outcome)
@@ -59,7 +59,7 @@ def sizes():
         increments, exposure = payments(np.random.default_rng(2), years, fine)
         triangle, outcome = book(increments, exposure, fine, fine, fine, kept)
         start = time.process_time()
-        fit = ssr.fit(triangle)
+        fit = ssr.fit(triangle, tail="none")
         middle = time.process_time()
         reserve, se = fit.forecast().summary().loc["total", ["reserve", "se"]]
         print(

@@ -57,6 +57,7 @@ RESULTS = {
     "BraunFit": lambda: ssr.fit(LINES[:2], "mack"),
     "CashFlows": lambda: fit_of("mack").forecast().cash_flows(**FEW),
     "Comparison": lambda: ssr.compare(LINES[0], {TAG: "mack"}),
+    "Line": lambda: ssr.Line({"paid": LINES[0], TAG: LINES[1]}, name=TAG),
     "Diagnostics": lambda: ssr.diagnose(fit_of("mack")),
     "Draws": lambda: fit_of("mack").forecast().simulate(200),
     "Forecast": lambda: fit_of("mack").forecast(),
