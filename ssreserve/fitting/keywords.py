@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 from ssreserve.errors import ReservingError, bad_option
@@ -16,7 +17,7 @@ from ssreserve.models.versions import NEWEST
 from ssreserve.notes import Note, assumption, join_names
 from ssreserve.reserves.tail import CURVES, NO_TAIL, OF_A_TAIL
 from ssreserve.selection.choices import NamedMethod, as_choices, as_named_methods
-from ssreserve.triangle.exclusions import Exclusions
+from ssreserve.triangle.exclusions import NO_EXCLUSIONS, Exclusions
 from ssreserve.triangle.line import SIDES, Line, Side
 from ssreserve.values import OTHERS, Scoped
 from ssreserve.wording import phrase
@@ -89,7 +90,7 @@ class Keywords:
         if not isinstance(model := by_scope[scopes[-1]] if scopes else DEFAULT_MODEL, str):
             return Named(_label(model), method_named(model, self.auto))
         key = (model, line) if (model, line) in self.defined else (model, None)
-        preset, side = (self.defined.get(key) or NamedMethod(label=model or "?")).preset
+        preset, side = (self.defined.get(key) or _undefined(model or "?")).preset
         try:
             method = method_named(preset, self.auto)
         except ReservingError as refusal:
@@ -178,8 +179,8 @@ class Keywords:
         """The widest first."""
         wide = self._wide(place.name, place.line.sides[side].measure)
         own = {x: self.layers.get(x, {}) for x in (named.label, f"{named.label}@{place.name}")}
-        layers = {}
-        for scope, layer in {**wide, _DEFINITION: named.options, **own}.items():
+        layers, given = {}, {**wide, _DEFINITION: named.options, **own}
+        for scope, layer in ((x, layer) for x, layer in given.items() if layer):
             owner = place.factors_side if scope in wide else named.projects
             is_other_side = (
                 place.line.is_book and not _has_side(scope) and owner not in (None, side)
@@ -252,6 +253,11 @@ def by_line(model: Any) -> dict[str, Any]:
     return dict(model) if isinstance(model, Mapping) else {OTHERS: model}
 
 
+@lru_cache
+def _undefined(label: str) -> NamedMethod:
+    return NamedMethod(label=label)
+
+
 def _label(model: Any) -> str:
     return model if isinstance(model, str) else getattr(model, "name", "")
 
@@ -270,7 +276,8 @@ def _read(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _exclusions(options: Mapping[str, Any]) -> Exclusions:
-    return Exclusions(**{key: options[key] for key in OF_EXCLUSIONS if key in options})
+    given = {key: options[key] for key in OF_EXCLUSIONS if key in options}
+    return Exclusions(**given) if given else NO_EXCLUSIONS
 
 
 def _stops(options: Mapping[str, Any]) -> bool:

@@ -32,6 +32,7 @@ from ssreserve.reserves.tail import NO_TAIL
 from ssreserve.statespace.estimation.likelihood import Objective
 from ssreserve.statespace.estimation.mle import Estimate, evaluate
 from ssreserve.statespace.network import CompiledSystem
+from ssreserve.statespace.normals import Normals, shared_normals
 from ssreserve.statespace.parameters import ParameterSpace, Values
 from ssreserve.triangle.alignment import notes_by_line
 
@@ -49,6 +50,8 @@ class FittedModel:
     estimate: Estimate
     posterior: PosteriorSample | None = None  # under "bayes"
     ranks: Ints | None = field(default=None, kw_only=True)  # the base's, under a stress of params
+    # Held, so that its variants and stresses need not draw the same numbers again.
+    normals: Normals = field(default_factory=shared_normals, kw_only=True, repr=False)
     line_kind: ClassVar[str] = "line"  # as the subject of a note
 
     def forecast(self, judgement: Judgement | None = None) -> Forecast | PortfolioForecast:

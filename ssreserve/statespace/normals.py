@@ -2,7 +2,7 @@
 
 Every segment of a batch, and every stress of a forecast, draws with the same seed. For a small
 triangle, making the normals would be most of that work. They are kept only while something holds
-the store: a batch, or a fit that has been forecast, as the workbench's has.
+the store: a batch, or a state-space fit.
 """
 
 import threading

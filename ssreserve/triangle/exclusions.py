@@ -222,3 +222,6 @@ def _step_from(data: TriangleData, steps: Steps, cell: tuple[str, str]) -> Mask:
 def _with_mask(data: TriangleData, mask: Mask, notes: list[Note]) -> TriangleData:
     excluded = data.exclusion_mask | (mask & ~np.isnan(data.cumulative))
     return replace(data, excluded=excluded).noting(*notes)
+
+
+NO_EXCLUSIONS = Exclusions()

@@ -10,7 +10,7 @@ from ssreserve.display.blocks import Block, Table, Title
 from ssreserve.display.result import Result
 from ssreserve.errors import ReservingError, named_refusals
 from ssreserve.notes import Note
-from ssreserve.triangle.exclusions import Exclusions
+from ssreserve.triangle.exclusions import NO_EXCLUSIONS, Exclusions
 from ssreserve.triangle.labels.periods import read_year_end
 from ssreserve.triangle.regrain import grain_months
 
@@ -120,9 +120,11 @@ class Line(Result):
 
     def excluding(self, by_side: Mapping[Side, Exclusions], strictly: bool = True) -> Self:
         """With each side's own exclusions. `strictly`, a name that fits no side is refused."""
+        if all(x == NO_EXCLUSIONS for x in by_side.values()):
+            return self
         triangles = self.triangles
         measures = dict(zip(triangles, self.sides, strict=False))
-        rules = {x: by_side[side] for x, side in measures.items() if by_side[side] != Exclusions()}
+        rules = {x: by_side[side] for x, side in measures.items() if by_side[side] != NO_EXCLUSIONS}
         for kind, name in dict.fromkeys(x for one in rules.values() for x in one.named):
             meant = [x for x, one in rules.items() if name in getattr(one, kind)]
             refusals = []

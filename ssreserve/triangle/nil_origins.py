@@ -10,7 +10,7 @@ _YOUNG = 0.5  # an origin that is less developed than this may yet have its firs
 
 def without_claims(data: TriangleData) -> Mask:
     """Nil throughout, in a book's other triangle too."""
-    nil: Mask = np.nanmax(np.abs(data.cumulative), axis=1) == 0
+    nil: Mask = np.fmax.reduce(np.abs(data.cumulative), axis=1) == 0
     return nil & ~np.isin(data.timeline.origins, data.claimed) if data.claimed else nil
 
 
