@@ -41,7 +41,7 @@ def changed(settings: Settings, changes: Mapping[str, Any]) -> Settings:
     kept = without_rivals(settings, changes)
     for scope, layer in layers_of(changes, SETTINGS).items():
         rivals = kept.keys() - without_rivals(kept, layer).keys() if scope != OTHERS else ()
-        kept |= _without_scopes({key: kept[key] for key in rivals}, [scope])
+        kept |= _without_scopes({key: kept[key] for key in rivals}, {scope})
     new = checked(kept | dict(changes))
     if "stale" in changes:
         return new
@@ -58,15 +58,17 @@ def for_models(old: Settings, new: Settings, models: Iterable[str] = ()) -> Sett
         choosing = {key: x for key, x in settings.items() if key in OF_CHOOSING}
         return Keywords(choosing, models or [model_in(settings)]).labels
 
-    return checked(_without_scopes(new, labels(old, ()) - labels(new, models)))
+    dropped = labels(old, ()) - labels(new, models)
+    scopes = {x for x in layers_of(new, SETTINGS) if {x, x.partition("@")[0]} & dropped}
+    return checked(_without_scopes(new, scopes))
 
 
-def _without_scopes(settings: Settings, words: Collection[str]) -> Settings:
+def _without_scopes(settings: Settings, scopes: Collection[str]) -> Settings:
     kept = dict(settings)
     for key in settings.keys() & SETTINGS.keys() - {"model"}:
         if isinstance(kind := SETTINGS[key].kind, Scoped):
             pairs = kind.by_scope(settings[key]).items()
-            kept[key] = kind.of({x: y for x, y in pairs if not {x, x.split("@")[0]} & {*words}})
+            kept[key] = kind.of({x: y for x, y in pairs if x not in scopes})
     return kept
 
 

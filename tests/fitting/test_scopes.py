@@ -354,3 +354,9 @@ def test_a_reason_or_a_method_that_is_only_shown_moves_no_figure(example, model)
     noted = review.change(select=f"default={model}; As last year", methods="chainladder").forecast()
     np.testing.assert_allclose(*(x.summary()[["reserve", "se"]] for x in (noted, plain)), atol=1e-6)
     np.testing.assert_allclose(*(x.simulate(200).total for x in (noted, plain)))
+
+
+def test_a_side_that_loses_its_tail_leaves_a_narrower_one_its_error():
+    tail, errors = {"paid@motor": 1.05}, {"paid@motor": 0.02, "paid": 0.01}
+    review = ssr.Review(["motor.csv", "fire.csv"], model="mack", tail=tail, tail_se=errors)
+    assert review.change(tail=tail | {"paid": "none"}).get("tail_se") == {"paid@motor": 0.02}
