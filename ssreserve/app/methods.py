@@ -87,8 +87,9 @@ def with_factor(
     own = [by_scope.get(x, {}) for x in (label, f"{label}@{line}")]
     tables = [*(by_scope.get(x, {}) for x in wide), *(x.get("factors", {}) for x in defined), *own]
     for table in reversed(tables):  # the narrowest first, and no further than is needed
-        if age in selected_factors(figures, review, part):
-            for key in [key for key in table if _age_of(key, part) == age]:
+        keys = [key for key in table if _age_of(key, part) == age]
+        if keys and age in selected_factors(figures, review, part):
+            for key in keys:
                 del table[key]
             review = review.change(methods=methods, factors=kind.of(by_scope))
     if factor is not None:

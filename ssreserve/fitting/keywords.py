@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import takewhile
 from typing import Any
 
 from ssreserve.errors import ReservingError, bad_option
@@ -16,7 +17,7 @@ from ssreserve.method.spec import MethodSpec, fits_together, tail_sides
 from ssreserve.models.versions import NEWEST
 from ssreserve.notes import Note, assumption, join_names
 from ssreserve.reserves.tail import CURVES, NO_TAIL, OF_A_TAIL
-from ssreserve.selection.choices import NamedMethod, as_choices, as_named_methods
+from ssreserve.selection.choices import Choice, NamedMethod, as_choices, as_named_methods
 from ssreserve.triangle.exclusions import NO_EXCLUSIONS, Exclusions
 from ssreserve.triangle.line import SIDES, Line, Side
 from ssreserve.values import OTHERS, Scoped
@@ -71,12 +72,7 @@ class Keywords:
         self.defined_options = {key: _read(x.options) for key, x in self.defined.items()}
         self.layers, self.for_all = layers_of(given, OF_A_FIT), given
         self.taken, self._names = {("seed", OTHERS)}, dict[str, set[str]]()
-        lender = given.get("range_model", DEFAULT_MODEL)
-        self.labels = {
-            *(_label(x) for one in (*models, lender) for x in by_line(one).values()),
-            *(label for label, _ in self.defined),
-            *(label for choice in self.choices for label in choice.labels),
-        }
+        self.labels = labels_of(models, given, self.choices, self.defined.values())
 
     @property
     def range_model(self) -> Named:
@@ -199,14 +195,17 @@ class Keywords:
     def _suiting_the_tail(self, layers: Layers) -> Layers:
         """Without the options that go with a tail of another scope."""
         scope = _scope_of("tail", layers)
-        tail, wider = layers.get(scope, {}).get("tail"), [*layers][: [*layers, ""].index(scope)]
-        if not (scope or any("tail" in layer for layer in self.layers.values())):
-            return layers
-        gone = () if tail in CURVES else _OF_A_CURVE if isinstance(tail, float) else OF_A_TAIL
-        is_replaced = not scope or any("tail" in layers[x] for x in wider) or gone is OF_A_TAIL
-        return {
-            x: {k: y for k, y in layer.items() if not (is_replaced and x in wider and k in gone)}
-            for x, layer in layers.items()
+        wider = list(takewhile(lambda x: x != scope, layers))
+        tail = layers[scope]["tail"] if scope else None
+        unsuited: tuple[str, ...]
+        if isinstance(tail, float):  # a wider curve keeps its years and ages
+            unsuited = _OF_A_CURVE if any("tail" in layers[x] for x in wider) else ()
+        elif tail in CURVES or not (scope or "tail" in self.for_all):
+            unsuited = ()
+        else:  # it has none here, so every wider option is another tail's
+            unsuited = tuple(OF_A_TAIL)
+        return layers | {
+            x: {key: y for key, y in layers[x].items() if key not in unsuited} for x in wider
         }
 
     def _with(self, named: Named, options: Mapping[str, Any]) -> Method:
@@ -246,6 +245,21 @@ class Keywords:
         place = "" if scope == OTHERS else f" for {scope}"
         problem = phrase("`{}`{} does not apply to {}.", key, place, join_names(models))
         return bad_option(problem, remedy, code="does_not_apply")
+
+
+def labels_of(
+    models: Iterable[Any],
+    options: Mapping[str, Any],
+    choices: Iterable[Choice],
+    defined: Iterable[NamedMethod],
+) -> set[str]:
+    """Of every method that is fitted, the range model included. Each can be a scope."""
+    lender = options.get("range_model", DEFAULT_MODEL)
+    return {
+        *(_label(x) for one in (*models, lender) for x in by_line(one).values()),
+        *(method.label for method in defined),
+        *(label for choice in choices for label in choice.labels),
+    }
 
 
 def by_line(model: Any) -> dict[str, Any]:

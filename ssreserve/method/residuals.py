@@ -8,7 +8,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 
-from ssreserve.arrays import Floats
+from ssreserve.arrays import Floats, quotient
 from ssreserve.errors import bad_option
 from ssreserve.method.contract import Fit
 from ssreserve.triangle.core import Triangle
@@ -66,8 +66,7 @@ class Residuals:
 
 def column_leverage(weights: Floats) -> Floats:
     """w_ij / Σ_i w_ij: the leverage of each cell (origins × ages) on its age's weighted mean."""
-    sums = weights.sum(axis=0)
-    return np.divide(weights, sums, out=np.zeros(weights.shape), where=sums > 0)
+    return quotient(weights, weights.sum(axis=0), 0.0)
 
 
 @runtime_checkable

@@ -117,8 +117,9 @@ def _read_by_side(source: Any, name: str, readings: Mapping[Side, tuple[Any, Boo
     if not (is_placed or names):
         with found_tables(source, paid) as tables:
             held = {paid.measure or x.measure for x in places_in(tables, usable_blocks(tables))}
-        for side in (side for side in SIDES if side in held and not is_pair([*held])):
-            return read_triangle(source, **readings[side][0].to_mapping())
+        only = next((side for side in SIDES if side in held), None)
+        if only and not is_pair([*held]):
+            return read_triangle(source, **readings[only][0].to_mapping())
     triangles = {}
     for side, (options, _) in readings.items():
         with named_refusals(side=side):

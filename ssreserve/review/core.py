@@ -465,7 +465,7 @@ def without_idle(old: Review, new: Review) -> tuple[Review, list[str]]:
     """Without the options of any method that `new` has dropped. Returns their keys too."""
     kept = for_models(old._settings, new._settings)
     keys = [key for key, value in new._settings.items() if kept.get(key) != value]
-    return new.change(**{key: kept.get(key) for key in keys}), keys
+    return new.change(**{key: kept.get(key) for key in keys}) if keys else new, keys
 
 
 def lines_of(review: Review) -> list[Line]:

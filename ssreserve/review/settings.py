@@ -7,13 +7,14 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from ssreserve.errors import ReservingError, bad_option
-from ssreserve.fitting.keywords import Keywords
+from ssreserve.fitting.keywords import labels_of
 from ssreserve.fitting.presets import DEFAULT_MODEL
 from ssreserve.fitting.scopes import layers_of, within, without_rivals
-from ssreserve.fitting.settings import OF_A_FIT, OF_CHOOSING, entry_name
+from ssreserve.fitting.settings import OF_A_FIT, entry_name
 from ssreserve.models.versions import NEWEST, VERSIONS
 from ssreserve.options import Setting, read_as, require_key
 from ssreserve.review.tables import LISTS, SETTINGS, TABLES, WHOLE, Stresses
+from ssreserve.selection.choices import as_choices, as_named_methods
 from ssreserve.triangle.line import Line
 from ssreserve.values import OTHERS, TEXT, ByKey, Scoped
 
@@ -55,12 +56,13 @@ def for_models(old: Settings, new: Settings, models: Iterable[str] = ()) -> Sett
     """The `new` settings without those of any method that it, or these `models`, has dropped."""
 
     def labels(settings: Settings, models: Iterable[Any]) -> set[str]:
-        choosing = {key: x for key, x in settings.items() if key in OF_CHOOSING}
-        return Keywords(choosing, models or [model_in(settings)]).labels
+        choices, defined = (settings.get(key, ()) for key in ("select", "methods"))
+        models = models or [model_in(settings)]
+        return labels_of(models, settings, as_choices(choices), as_named_methods(defined))
 
     dropped = labels(old, ()) - labels(new, models)
     scopes = {x for x in layers_of(new, SETTINGS) if {x, x.partition("@")[0]} & dropped}
-    return checked(_without_scopes(new, scopes))
+    return checked(_without_scopes(new, scopes)) if scopes else new
 
 
 def _without_scopes(settings: Settings, scopes: Collection[str]) -> Settings:

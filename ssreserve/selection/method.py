@@ -12,6 +12,7 @@ from ssreserve.method import Fit, Residuals, residuals_of
 from ssreserve.method.borrowing import BorrowedRange, RangeModel
 from ssreserve.method.lending import range_of
 from ssreserve.method.residuals import effects_of
+from ssreserve.method.sides import tables_of
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.selection.candidate import Candidate, Projected
@@ -147,8 +148,7 @@ class SelectionFit(BorrowedRange):
 
     def _estimate_tables(self) -> dict[str, pd.DataFrame]:
         fit, name = self._range_model.outcome, self._range_model.name
-        tables = {} if isinstance(fit, ReservingError) else fit.describe().tables
-        return {f"{name}: {title}": table for title, table in tables.items()}
+        return {} if isinstance(fit, ReservingError) else tables_of({name: fit})
 
     def __repr__(self) -> str:
         return f"<Selection for {', '.join(self.fits)}>"

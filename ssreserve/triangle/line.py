@@ -120,11 +120,11 @@ class Line(Result):
 
     def excluding(self, by_side: Mapping[Side, Exclusions], strictly: bool = True) -> Self:
         """With each side's own exclusions. `strictly`, a name that fits no side is refused."""
-        if all(x == NO_EXCLUSIONS for x in by_side.values()):
-            return self
         triangles = self.triangles
         measures = dict(zip(triangles, self.sides, strict=False))
         rules = {x: by_side[side] for x, side in measures.items() if by_side[side] != NO_EXCLUSIONS}
+        if not rules:
+            return self
         for kind, name in dict.fromkeys(x for one in rules.values() for x in one.named):
             meant = [x for x, one in rules.items() if name in getattr(one, kind)]
             refusals = []
@@ -138,7 +138,7 @@ class Line(Result):
             if strictly and len(refusals) == len(meant):
                 raise refusals[0]
         triangles |= {x: triangles[x].without(one.by_rule) for x, one in rules.items()}
-        return self._holding(triangles) if rules else self
+        return self._holding(triangles)
 
     def as_of(self, period: object) -> Self:
         """The line as it stood at an earlier valuation.
