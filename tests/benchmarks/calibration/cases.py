@@ -32,6 +32,7 @@ class Case:
     months: int = 12
     floor: float = 1.0  # of the yardstick's amounts
     ultimate: np.ndarray | None = None  # by origin, where it lies beyond the last age that is seen
+    insurer: str = ""
 
     @property
     def scored(self):
@@ -98,14 +99,15 @@ def schedule_p(decade):
     cells = parquet.read_table(path, columns=COLUMNS, filters=rows).to_pandas()
     cells = cells[cells.development_age <= 10].sort_values(["accident_year", "development_age"])
     upper, cases = np.add.outer(np.arange(10), np.arange(10)) < 10, []
-    for (line, _), own in cells.groupby(["line_of_business", "company_code"]):
+    for (line, insurer), own in cells.groupby(["line_of_business", "company_code"]):
         if len(own) != 100:
             continue
         columns = own.cum_paid_loss, own.incurred_loss - own.bulk_loss, own.earned_prem_net
         paid, incurred, premium = (x.to_numpy(float).reshape(10, 10) for x in columns)
         if incurred[upper].min() > 0 and incurred[LATEST].min() > 4 and premium[LATEST].min() > 20:
             sides = {"paid": paid, "incurred": incurred}
-            cases.append(Case(line, sides, premium[LATEST], 10, 9, ultimate=incurred[:, -1]))
+            known = {"ultimate": incurred[:, -1], "insurer": str(insurer)}
+            cases.append(Case(line, sides, premium[LATEST], 10, 9, **known))
     return tuple(cases)
 
 

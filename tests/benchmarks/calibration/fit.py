@@ -27,6 +27,7 @@ from tests.benchmarks.calibration.scores import (
     thirds,
 )
 
+SEED, STEPS = 0, 200
 OFF = 1e-9
 # What each part is worth is the held-out score that is lost when it is switched off.
 PARTS = {
@@ -91,8 +92,8 @@ def _fit(decades, seed, steps):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--steps", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=SEED)
+    parser.add_argument("--steps", type=int, default=STEPS)
     parser.add_argument("--draws", type=int, default=10_000)
     options = parser.parse_args()
     first, second = DECADES

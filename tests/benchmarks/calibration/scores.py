@@ -28,6 +28,9 @@ class Candidate:
 
     text: str
 
+    def as_auto_3(self):
+        return patch.dict(VERSIONS, {"auto-3": read_version(self.text)})
+
 
 def scored(cases, model, draws, one_year=False, **options):
     """A row for each case, with columns by horizon. It is empty if the model refuses the case."""
@@ -41,7 +44,7 @@ def _unless_refused(case, model, *settings):
     except ssr.ReservingError:  # no book: cut so short, its incurred claims are mostly below paid
         return {}
     if isinstance(model, Candidate):
-        with patch.dict(VERSIONS, {"auto-3": read_version(model.text)}):
+        with model.as_auto_3():
             return _scores(case, ssr.Model("auto-3"), *settings)
     try:
         return _scores(case, model, *settings)
