@@ -81,3 +81,13 @@ def column_ratios(top: Floats, bottom: Floats, used: Mask, otherwise: float = np
 def to_ultimate(factors: Floats) -> Floats:
     """Each factor times all those after it. Its inverse is the share developed."""
     return factors[..., ::-1].cumprod(axis=-1)[..., ::-1]
+
+
+def ranks(values: Floats) -> Ints:
+    """From 0, for the smallest."""
+    return np.argsort(np.argsort(values, kind="stable"))
+
+
+def in_order_of(scores: Floats, values: Floats) -> Ints:
+    """The places from which to take `values`, so that they rank as the `scores` do."""
+    return np.argsort(values, kind="stable")[ranks(scores)]

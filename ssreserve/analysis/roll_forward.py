@@ -1,17 +1,20 @@
 """Rolling a reserve forward to a new valuation, and what moved it."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from ssreserve.analysis.backtesting.outcomes import Window, percentile, window
-from ssreserve.analysis.valuations import Valuations, part_window, valuations
+from ssreserve.analysis.discounted_change import MARGINS, Basis, LineSteps
+from ssreserve.analysis.valuations import Valuations, months_apart, part_window, valuations
 from ssreserve.arrays import Floats, Ints
 from ssreserve.display.blocks import Block, Chart, Table, Title
-from ssreserve.display.numbers import decimals_for, drawn
+from ssreserve.display.numbers import decimals_for, drawn, percent
 from ssreserve.display.progress import progress_bar
 from ssreserve.display.result import Result
 from ssreserve.errors import ReservingError, bad_option, named_refusals, require_choice
@@ -23,6 +26,7 @@ from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.draws import DEFAULT_SEED, add_rows, chunks, draw_count, require_draws
 from ssreserve.reserves.forecast import Forecast, status_of
 from ssreserve.reserves.portfolio import PortfolioForecast
+from ssreserve.reserves.projection import PARTS
 from ssreserve.reserves.tables import json_document, records, with_total
 from ssreserve.triangle.alignment import align
 from ssreserve.triangle.line import SIDES, Claims, Line, Side
@@ -33,11 +37,17 @@ _CHANGES = ["restatement", "experience", "re_estimation", "new_origin"]
 _STEPS = {
     "opening": "Opening",
     "restatement": "Restated history",
+    "unwind": "Unwind of the discount",
     "payments": "Payments",
     "experience": "Experience against expected",
     "re_estimation": "Re-estimation",
     "new_origin": "New origins",
+    "lines": "Lines added or removed",
+    "rates": "Change of discount rates",
     "closing": "Closing",
+    "opening_margin": "Opening risk margin",
+    "margin_change": "Change in the risk margin",
+    "closing_margin": "Closing risk margin",
 }
 _LATEST = ["opening_latest", "restated_latest", "closing_latest"]
 _NOT_ROLLED = {"not projected", "newly projected"}  # today, or only at the earlier date
@@ -46,6 +56,11 @@ _MEANINGS = (
     "Experience is actual less expected, carried to the ultimate by the opening forecast's "
     "pattern, plus any development that it did not forecast. Re-estimation is the rest of the "
     "change, from fitting the model again."
+)
+_DISCOUNTED = (
+    "In present values, each step is valued at the rates that the opening curve implied for today. "
+    "The unwind is the interest at those, and the change of rates is the move to today's curve and "
+    "timing. This is not a calculation under any regulatory or accounting standard."
 )
 _INTERPOLATED = (
     "The two valuations are not whole diagonals of one triangle. So what was expected is the "
@@ -172,6 +187,9 @@ class RollForward(Result):
     ('1989', '1990')
     """
 
+    _bases: tuple[Basis, Basis] | None = None  # at the two dates
+    _valued: dict[str, Callable[[str], pd.DataFrame]]  # what those allow, if they ask for it
+
     def __init__(
         self,
         dates: Valuations,
@@ -192,11 +210,22 @@ class RollForward(Result):
         names = list(closing.lines)
         tables = map(_line_table, first, second, last, closing.lines.values(), seen)
         self._table = table = pd.concat(tables, keys=names, names=["line"])
-        self._incurred = incurred
+        self._incurred, self._valued = incurred, {}
         about_incurred = [] if incurred is None else [self._take_experience_of(incurred)]
         self._parts = [*_CHANGES, *changes]
         for name, forecast in changes.items():
             self._add_change(name, forecast)
+        later = [list(x.lines.values()) for x in changes.values()]
+        self._steps = {
+            name: LineSteps(
+                first[k],
+                second[k],
+                last[k],
+                {step: x[k] for step, x in zip(changes, later, strict=True)},
+                months_apart(name, first[k].triangle, now[k]) / 12,
+            )
+            for k, name in enumerate(names)
+        }
         places = [
             table.index.get_indexer(pd.MultiIndex.from_product([[name], line.triangle.origins]))
             for name, line in zip(names, second, strict=True)
@@ -205,7 +234,7 @@ class RollForward(Result):
         self._has_range = moments_of(restated).has_range
         today = align(now).timeline.origins
         gone = [x for x in table.index.unique("origin") if x not in today]
-        self._labels = {"line": names, "origin": [*gone, *today]}
+        self._labels = {"origin": [*gone, *today], "line": names}
         then = [
             note.within(f"At {dates.since}")
             for earlier in (opening, restated)
@@ -224,7 +253,7 @@ class RollForward(Result):
 
         Parameters
         ----------
-        by : {"origin", "line"}
+        by : {"origin", "line", "group"}
             What the rows are. The last is "total".
 
         Returns
@@ -244,7 +273,7 @@ class RollForward(Result):
 
         Parameters
         ----------
-        by : {"origin", "line"}
+        by : {"origin", "line", "group"}
             What the rows are. The last is "total".
 
         Returns
@@ -264,12 +293,108 @@ class RollForward(Result):
         table["closing"] -= now
         return table
 
+    def discounted(self, by: str = "line") -> pd.DataFrame:
+        """From each `opening` present value to its `closing` one, as the two reviews discount.
+
+        Parameters
+        ----------
+        by : {"line", "group", "origin"}
+            What the rows are. The last is "total".
+
+        Returns
+        -------
+        DataFrame
+            The steps of `reserves`, each valued at the opening rates; the `unwind`, which is the
+            interest earned at those; and the change of `rates`. Each row adds up to its `closing`.
+        """
+        rows = self._discounted_rows(*self._required_bases())
+        table = pd.DataFrame(self._members(by) @ rows.to_numpy(), self._index(by), rows.columns)
+        return table.join(self.reserves(by).filter(["status"]))
+
+    def margins(self, by: str = "line") -> pd.DataFrame:
+        """The risk margins at the two dates, as `risk` gives and allocates them.
+
+        Parameters
+        ----------
+        by : {"line", "group"}
+            What the rows are. The last is "total".
+
+        Returns
+        -------
+        DataFrame
+            `opening_margin`, `margin_change` and `closing_margin`, at each review's `confidence`.
+            Then the same three for the `cost_of_capital_margin`.
+        """
+        require_choice("by", by, ("line", "group"))
+        lines = self._table.index.get_level_values("line")
+        # A line's margin stands in its first row, to be added up as its amounts are.
+        then, now = (
+            self._members(by)
+            @ (x.reindex(lines, fill_value=0.0).to_numpy() * ~lines.duplicated()[:, None])
+            for x in self._margins
+        )
+        columns = {}
+        for k, name in enumerate(MARGINS):
+            columns[f"opening_{name}"] = then[:, k]
+            columns[f"{name}_change"] = now[:, k] - then[:, k]
+            columns[f"closing_{name}"] = now[:, k]
+        return pd.DataFrame(columns, self._index(by))
+
+    def valued(self, then: Basis, now: Basis) -> Self:
+        """With the discounting and margins of its two reviews. For the package's own use."""
+        result = copy(self)
+        result._bases = then, now
+        if not (then.is_asked or now.is_asked):
+            return result
+        result._notes += (assumption(_DISCOUNTED, code="change_discounted"),)
+        result._valued = {}
+        for name, table, what in (
+            ("discounted", result.discounted, "present value"),
+            ("margins", result.margins, "risk margin"),
+        ):
+            try:
+                table()
+                result._valued[name] = table
+            except ReservingError as refusal:
+                text = f"The change in the {what} is not given."
+                result._notes += (refusal.as_warning(text, code="change_not_valued"),)
+        return result
+
+    def _required_bases(self) -> tuple[Basis, Basis]:
+        if self._bases is None:
+            remedy = "Take the analysis_of_change of a review."
+            raise bad_option("This roll-forward has no discounting.", remedy, code="no_discounting")
+        return self._bases
+
+    def _discounted_rows(self, then: Basis, now: Basis) -> pd.DataFrame:
+        """In the order of its table."""
+        rows = (
+            x.discounted(self._table.loc[[name]].droplevel("line"), then, now)
+            for name, x in self._steps.items()
+        )
+        return pd.concat(rows)
+
+    @cached_property
+    def _margins(self) -> list[pd.DataFrame]:
+        """By line, at each date."""
+        found = []
+        for basis, forecast, names in zip(
+            self._required_bases(), (self.opening, self.closing), self._line_names(), strict=True
+        ):
+            shares = basis.risk(forecast).allocation("line", basis.confidence)
+            found.append(shares[MARGINS].iloc[:-1].set_axis(names))
+        return found
+
+    def _line_names(self) -> tuple[list[str], list[str]]:
+        """What its tables call the opening lines, and the closing ones."""
+        return self._labels["line"], self._labels["line"]
+
     def actual_vs_expected(self, by: str = "origin", side: Side = "paid") -> pd.DataFrame:
         """The development since the earlier valuation, against what was forecast then.
 
         Parameters
         ----------
-        by : {"origin", "line"}
+        by : {"origin", "line", "group"}
             What the rows are. The last is "total".
         side : {"paid", "incurred"}
             Of a book, which triangle's development.
@@ -322,15 +447,27 @@ class RollForward(Result):
             "name": moments.name,
             "since": self._since,
             "valuation": moments.valuation,
-            **_by_origin_and_line(lambda by: self.actual_vs_expected(by).join(self.summary(by))),
+            **self._by_each(lambda by: self.actual_vs_expected(by).join(self.summary(by))),
             "draws": self._draws.shape[1],
             "seed": self._seed,
             "changed": self._parts[len(_CHANGES) :],
-            "reserves": _by_origin_and_line(self.reserves),
+            "reserves": self._by_each(self.reserves),
         }
         if self._incurred is not None:
-            document["incurred"] = _by_origin_and_line(self._incurred.actual_vs_expected)
+            document["incurred"] = self._by_each(self._incurred.actual_vs_expected)
+        for name, table in self._valued.items():
+            document[name] = self._by_each(table, with_origins=name == "discounted")
         return json_document(document, self)
+
+    def _by_each(self, table: Callable[[str], pd.DataFrame], with_origins: bool = True) -> Any:
+        found = with_total(records(table("origin")), "origin") if with_origins else {}
+        for by in list(self._labels)[1:]:
+            found |= with_total(records(table(by)), by) | found
+        return found
+
+    @property
+    def _kinds(self) -> list[str]:
+        return [by for by, labels in self._labels.items() if by == "origin" or len(labels) > 1]
 
     def blocks(self) -> Iterator[Block]:
         """Actual against expected, and the changes in the ultimate and in the reserve."""
@@ -338,8 +475,7 @@ class RollForward(Result):
         title = moments.heading(f"roll-forward from {self._since}", ultimates["status"].iloc[-1])
         yield Title(title, decimals_for(ultimates["closing"]))
         words, draws = step_words(self), drawn(self._draws.shape[1], self._seed)
-        kinds = ("origin", "line")[: len(moments.lines)]
-        for by in kinds:
+        for by in (kinds := self._kinds)[:2]:
             for side in SIDES if self._incurred else SIDES[:1]:
                 title = (
                     f"{'Actual ' + side if self._incurred else 'Actual'} against expected by {by}"
@@ -354,15 +490,24 @@ class RollForward(Result):
         yield Table(
             "Change in the reserve by origin", self.reserves(), place="appendix", words=words
         )
-        steps = self.reserves("line").drop(columns="status", errors="ignore").T.rename_axis("step")
-        yield Table(
-            "Change in the reserve",
-            steps if len(kinds) > 1 else steps[["total"]],
-            caption="Each column adds up to its last row, before rounding.",
-            charts=[Chart("column", ["total"], "Step", "Amount")],
-            grid=True,
-            words=words,
-        )
+        caption = "Each column adds up to its last row, before rounding."
+        for by in kinds[:0:-1] or ["line"]:
+            shown = slice(None) if by in kinds else slice(-1, None)
+            of = f" by {by}" * (len(kinds) > 2)
+            steps = partial(Table, grid=True, words=words, caption=caption)
+            chart = Chart("column", ["total"], "Step", "Amount")
+            yield steps(
+                f"Change in the reserve{of}", _by_step(self.reserves(by)[shown]), charts=[chart]
+            )
+            if "discounted" in self._valued:
+                title = f"Change in the discounted reserve{of}"
+                yield steps(title, _by_step(self.discounted(by)[shown]))
+            if "margins" in self._valued:
+                then, now = (percent(x.confidence) for x in self._required_bases())
+                level = now if then == now else f"{then}, and now at {now}"
+                text = f"The value at risk at {level}, less the best estimate. The parts add up."
+                table = _by_step(self.margins(by)[shown].iloc[:, :3])
+                yield steps(f"Change in the risk margin{of}", table, caption=text)
 
     def _take_experience_of(self, incurred: "RollForward") -> Note:
         """Where the ultimate is the incurred claims', paying a case reserve does not move it."""
@@ -395,12 +540,13 @@ class RollForward(Result):
         table["closing"] = after
 
     def _members(self, by: str) -> Any:
-        require_choice("by", by, ("origin", "line"))
+        require_choice("by", by, PARTS)
+        by = by if by in self._labels else "line"  # as none is in a group
         labels = self._table.index.get_level_values(by)
         return np.array([*(labels == label for label in self._labels[by]), labels.notna()])
 
     def _index(self, by: str) -> pd.Index:
-        return pd.Index([*self._labels[by], "total"], name=by)
+        return pd.Index([*self._labels.get(by, self._labels["line"]), "total"], name=by)
 
     def _account_notes(self, dates: Valuations) -> Iterator[Note]:
         table = self._table
@@ -440,6 +586,11 @@ class RollForward(Result):
         )
 
 
+def valued_tables(result: RollForward) -> list[str]:
+    """Which of "discounted" and "margins" its reviews ask for, and can give."""
+    return list(result._valued)
+
+
 def step_words(result: RollForward) -> dict[str, str]:
     """What a document calls each step from the opening figure to the closing one."""
     words = dict(_STEPS)
@@ -447,12 +598,12 @@ def step_words(result: RollForward) -> dict[str, str]:
         words["payments"] = "Claims reported"
     for name in result._parts[len(_CHANGES) :]:
         setting = name.replace("select", "selection").replace("+", " and ").replace("_", " ")
-        words[name] = f"Change of {setting}"
+        words.setdefault(name, f"Change of {setting}")
     return words
 
 
-def _by_origin_and_line(table: Callable[[str], pd.DataFrame]) -> dict[str, Any]:
-    return with_total(records(table("origin")), "origin") | {"lines": records(table("line"))[:-1]}
+def _by_step(table: pd.DataFrame) -> pd.DataFrame:
+    return table.drop(columns="status", errors="ignore").T.rename_axis("step")
 
 
 def _status(rows: pd.DataFrame, is_origin: bool) -> str:

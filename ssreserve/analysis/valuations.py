@@ -51,7 +51,7 @@ def valuations(
     then, now = ([line.lead for line in some] for some in (previous, lines))
     _require_same_order(then, now)
     align(then)
-    (months, *_) = map(_months_apart, align(now).names, then, now)
+    (months, *_) = map(months_apart, align(now).names, then, now)
     if not (months or at_one_date):
         raise _not_earlier(align(now).names[0], then[0], now[0])
     opening = list(previous)
@@ -141,7 +141,7 @@ def _require_same_order(previous: Sequence[Triangle], lines: Sequence[Triangle])
             )
 
 
-def _months_apart(name: str, old: Triangle, new: Triangle) -> int:
+def months_apart(name: str, old: Triangle, new: Triangle) -> int:
     then, now = old.timeline, new.timeline
     common = [origin for origin in old.origins if origin in new.origins]
     if not common or then.origin_length != now.origin_length:

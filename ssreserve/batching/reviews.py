@@ -1,7 +1,7 @@
 """Reviews as the segments of a batch: each line has its review's data, method and seed."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ from ssreserve.errors import ReservingError, bad_option
 from ssreserve.fitting.claims import by_name
 from ssreserve.fitting.describing import each_alone
 from ssreserve.fitting.settings import OF_JOINING
-from ssreserve.review.core import Review, keywords_of, lines_of
+from ssreserve.review.core import Review, keywords_of, lines_of, reviews_by_line
 from ssreserve.review.parse import holds_review
 from ssreserve.review.paths import is_review_file
 from ssreserve.triangle.alignment import distinct_names
@@ -44,6 +44,22 @@ def _name_of(member: Any) -> str:
     return os.fspath(member)
 
 
+def _opened(
+    reviews: Mapping[str, Any], changes: Mapping[str, Any]
+) -> Iterator[tuple[str, Review | Exception]]:
+    """A company stands for its lines."""
+    for name, member in reviews.items():
+        try:
+            review = (member if isinstance(member, Review) else Review.load(member)).change(
+                **changes
+            )
+        except Exception as error:
+            yield name, error
+            continue
+        lines = {f"{name}: {line}": one for line, one in reviews_by_line(review).items()}
+        yield from (lines or {name: review}).items()
+
+
 def review_segments(
     reviews: Mapping[str, Any], changes: Mapping[str, Any], task: Task
 ) -> tuple[Segments, Task, list[Review]]:
@@ -53,11 +69,10 @@ def review_segments(
     """
     members: list[Segment] = []
     specs, found = {}, {}
-    for name, member in reviews.items():
+    for name, review in _opened(reviews, changes):
         try:
-            review = (member if isinstance(member, Review) else Review.load(member)).change(
-                **changes
-            )
+            if isinstance(review, Exception):
+                raise review
             lines = by_name(lines_of(review))
             alone = keywords_of(review.change(**dict.fromkeys(OF_JOINING)))
             described = each_alone(lines, review.get("model"), alone)

@@ -159,7 +159,8 @@ def batch(
         segments, task, found = review_segments(reviews, changes, task)
         stored = []
         for review, own in zip(found, task.own.values(), strict=True) if checkpoint else ():
-            stored.append(_stored(review.get("model"), keywords_of(review), task.levels, *own))
+            keywords = keywords_of(review, are_joined=False)
+            stored.append(_stored(review.get("model"), keywords, task.levels, *own))
         header = (stored[0] | {"reviews": stored}) if stored else {}
         target = checkpoint and require_usable(checkpoint, reviews, (), header)
         return _run(

@@ -5,7 +5,7 @@ import io
 import json
 import re
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from enum import StrEnum
@@ -14,11 +14,14 @@ from typing import Annotated, Any
 import pandas as pd
 import typer
 
-from ssreserve.display.blocks import Block
+from ssreserve.display.blocks import Block, Text
 from ssreserve.display.numbers import plain
 from ssreserve.display.progress import progress_bar
 from ssreserve.display.text import as_text, paragraph
-from ssreserve.notes import Noted
+from ssreserve.errors import ReservingError
+from ssreserve.notes import Note, Noted
+from ssreserve.reserves.tables import json_document
+from ssreserve.triangle.alignment import notes_by_line
 from ssreserve.wording import Wording, as_keyword, joined, worded
 
 # Joiners and the soft hyphen are invisible, but part of how some names are spelt.
@@ -62,27 +65,66 @@ def write_text(text: str, end: str = "\n") -> None:
     print(text, end=end)
 
 
-def write_result(
-    result: Noted,
-    output: Format,
-    document: Callable[[], Mapping[str, Any]],
-    table: Callable[[], pd.DataFrame],
-    blocks: Iterable[Block],
-    warn_first: bool = False,
-) -> None:
-    """Write the JSON `document` or the CSV `table`, or show the `blocks`, and the warnings."""
-    if warn_first:
-        complain("warning", result.warnings)
-    if output == Format.json:
-        write_json(document())
-    elif output == Format.csv:
-        write_csv(table())
-    else:
-        write_blocks(blocks)
-    if not warn_first:
-        complain("warning", result.warnings)
-    if output == Format.table:
-        show_assumptions(result)
+@dataclass(frozen=True)
+class Output:
+    """What a command gives: its JSON `document`, its CSV `table` or its `blocks`, and its notes."""
+
+    result: Noted
+    format: Format
+    document: Callable[[], Mapping[str, Any]]
+    table: Callable[[], pd.DataFrame]
+    blocks: Iterable[Block]
+    warn_first: bool = False
+
+    def write(self) -> None:
+        if self.warn_first:
+            complain("warning", self.result.warnings)
+        if self.format == Format.json:
+            write_json(self.document())
+        elif self.format == Format.csv:
+            write_csv(self.table())
+        else:
+            write_blocks(self.blocks)
+        if not self.warn_first:
+            complain("warning", self.result.warnings)
+        if self.format == Format.table:
+            show_assumptions(self.result)
+
+
+class Notes(Noted):
+    def __init__(self, notes: Iterable[Note]) -> None:
+        self._notes = tuple(notes)
+
+
+def line_by_line(runs: Mapping[str, Callable[[], Output]]) -> Output:
+    """One after another, with no total. A line that is refused is named, and stops no other."""
+    done, refusals = {}, []
+    for name, run in runs.items():
+        try:
+            done[name] = run()
+        except ReservingError as refusal:
+            refusals.append(refusal.about(line=name))
+    if not done:
+        raise refusals[0]
+    notes = notes_by_line(list(done), [x.result.notes for x in done.values()])
+    noted = Notes([*notes, *(x.as_warning("Left out.", code="line_refused") for x in refusals)])
+
+    def document() -> dict[str, Any]:
+        lines = [{**one.document(), "name": name} for name, one in done.items()]
+        return json_document({"lines": lines}, noted)
+
+    def table() -> pd.DataFrame:
+        tables = {name: one.table() for name, one in done.items()}
+        is_taken = any("line" in (*x.index.names, *x.columns) for x in tables.values())
+        return pd.concat(tables, names=["review" if is_taken else "line"])
+
+    def blocks() -> Iterator[Block]:
+        for name, one in done.items():
+            yield Text(f"Line {name}", "heading")
+            yield from one.blocks
+
+    first = next(iter(done.values()))
+    return Output(noted, first.format, document, table, blocks(), first.warn_first)
 
 
 def write_blocks(blocks: Iterable[Block]) -> None:

@@ -21,7 +21,8 @@ def require_lines(claims: object) -> list[Line]:
     if len({line.is_book for line in lines}) > 1:
         raise bad_option(
             "Some of the lines are books of paid and incurred claims, and some are not.",
-            "Give a book for every line, or only each book's paid triangle.",
+            "Give a book for every line, or only each book's paid triangle. Or give each line a "
+            "review of its own, and name those.",
             code="books_with_triangles",
         )
     if not lines[0].is_book:

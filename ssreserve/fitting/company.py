@@ -1,7 +1,7 @@
 """The description of what is fitted: a company of lines, each with its methods."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -12,6 +12,7 @@ from ssreserve.method.borrowing import BorrowedRange, RangeModel
 from ssreserve.method.sides import SeparateFits
 from ssreserve.method.spec import MethodSpec
 from ssreserve.notes import Note
+from ssreserve.reserves.portfolio import Names
 from ssreserve.selection.candidate import side_unnamed
 from ssreserve.selection.choices import SELECTED
 from ssreserve.selection.method import Selection, SelectionFit
@@ -54,6 +55,12 @@ class LineSpec:
         lender = self.range_model and self.range_model.of_side(side, book)
         return LineSpec(self.model.of_side(side, book), lender)
 
+    def ranged_by(self, line: Line) -> MethodSpec:
+        """The method whose range it has, on the side that has the reserve."""
+        if self.fits_sides_apart:
+            return self.of_side("paid", line).ranged_by(line.lead)
+        return self.range_model.ranged_by(line) if self.range_model else self.model
+
     def claims(self, line: Line) -> Line:
         """With the exclusions of its one method, or those that a selection's methods share."""
         exclusions = (self.selection or self.model).exclusions
@@ -73,15 +80,17 @@ class LineSpec:
 class Company:
     """Lines by name, and how they move together. With no `joining`, it is one line by itself.
 
-    It holds no amounts, so the same description fits the lines at any valuation.
+    It holds no amounts, so the same description fits the lines at any valuation. It has `names`
+    if each line has a review of its own.
     """
 
     lines: Mapping[str, LineSpec]
     joining: Joining | None = None
+    names: Names = field(default_factory=Names)
 
     @property
     def name(self) -> str:
-        return ", ".join(dict.fromkeys(line.name for line in self.lines.values()))
+        return ", ".join(sorted({line.name for line in self.lines.values()}))
 
     @property
     def selects(self) -> bool:
@@ -106,15 +115,17 @@ class Company:
     def fit(self, lines: Sequence[Line]) -> Any:
         """The `Fit` of these lines, which are in the order of its own."""
         specs = list(self.lines.values())
+        if self.joining:
+            dependence = self.joining.between(list(map(LineSpec.ranged_by, specs, lines)))
+            if dependence.joins_whole_lines:
+                return dependence.fit(self, lines)
         if self.fits_sides_apart:
             sides = {side: self.fit_side(side, lines) for side in SIDES}
             notes = [side_unnamed(self.name, self.name)] if self.range_model else []
             return SeparateFits(self.claims(lines), sides, notes)
         if lender := self.range_model:
             return self._borrowing(RangeModel(lender.name, partial(lender.fit, lines)), lines)
-        if self.joining is None:
-            return specs[0].model.fit(lines[0])
-        return self.joining.between([x.model for x in specs]).fit(self.lines, lines)
+        return dependence.fit(self, lines) if self.joining else specs[0].model.fit(lines[0])
 
     def fit_side(self, side: Side, books: Sequence[Line]) -> Any:
         """One side of the books, as if the other were not known."""

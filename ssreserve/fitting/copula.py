@@ -1,10 +1,12 @@
-"""The matrix of the copula that joins lines: given, or estimated from their residuals."""
+"""The matrix of the copula that joins lines: fitted on outcomes, given, or from residuals."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from importlib.resources import files
 from itertools import combinations
 from typing import Any
 
 import numpy as np
+import tomli
 
 from ssreserve.arrays import Floats, repaired_correlation
 from ssreserve.errors import bad_option
@@ -24,12 +26,26 @@ _PRIOR_CELLS = 16  # of no correlation between lines: about a prior deviation of
 _SMALLEST_EIGENVALUE = 0.01
 
 
-def copula_matrix(fits: Sequence[Fit[Any]], asked: Any) -> tuple[Floats, list[Note]]:
-    """With where it comes from."""
-    matrix = np.eye(len(fits))
-    structure = structure_of("correlation", "full" if asked is None else asked, STRUCTURES)
-    if len(fits) == 1:
+def copula_matrix(
+    are_books: Sequence[bool], asked: Any, fits: Iterable[Fit[Any]]
+) -> tuple[Floats, list[Note]]:
+    """With where it comes from. The `fits` are read only for their residuals' correlation."""
+    matrix = np.eye(len(are_books))
+    how = "Each line is fitted by itself, and a normal copula joins their total reserves."
+    structure = None if asked is None else structure_of("correlation", asked, STRUCTURES)
+    if len(are_books) == 1:
         return matrix, []
+    if structure is None:
+        matrix = usual_matrix(are_books)
+        low, high = (
+            f"{x:.2f}" for x in np.quantile(matrix[np.triu_indices(len(are_books), 1)], [0, 1])
+        )
+        text = phrase(
+            "{} Their `correlation` is {}, as fitted on the outcomes of other insurers.",
+            how,
+            low if low == high else f"{low} to {high}",
+        )
+        return matrix, [assumption(text, code="correlation_fitted")]
     if structure == "none":
         return matrix, [
             assumption("The lines are taken as independent, as asked.", code="books_independent")
@@ -40,21 +56,20 @@ def copula_matrix(fits: Sequence[Fit[Any]], asked: Any) -> tuple[Floats, list[No
             phrase("Give none, constant, full, a number or a matrix (`correlation`)."),
             code="bad_correlation",
         )
-    how = "Each line is fitted by itself, and a normal copula joins their total reserves."
     if not isinstance(structure, str):
-        return given_matrix(structure, len(fits)), [
+        return given_matrix(structure, len(are_books)), [
             assumption(f"{how} Its matrix is given.", code="correlation_given")
         ]
     residuals = [fit.line_residuals() if isinstance(fit, HasResiduals) else [] for fit in fits]
-    for p, q in combinations(range(len(fits)), 2):
+    for p, q in combinations(range(len(are_books)), 2):
         matrix[p, q] = matrix[q, p] = _shrunk_correlation(residuals[p], residuals[q])
 
     notes = []
-    if not np.isnan(matrix[np.triu_indices(len(fits), 1)]).all():
+    if not np.isnan(matrix[np.triu_indices(len(are_books), 1)]).all():
         source = "Its correlations are those of the lines' residuals, shrunk toward 0."
         notes.append(assumption(f"{how} {source}", code="correlation_estimated"))
         if structure == "constant":
-            apart = ~np.eye(len(fits), dtype=bool)
+            apart = ~np.eye(len(are_books), dtype=bool)
             matrix[apart] = np.nanmean(matrix[apart])
     if np.isnan(matrix).any():
         notes.append(
@@ -77,6 +92,13 @@ def copula_matrix(fits: Sequence[Fit[Any]], asked: Any) -> tuple[Floats, list[No
             )
         )
     return matrix, notes
+
+
+def usual_matrix(are_books: Sequence[bool]) -> Floats:
+    """Each line has a part in one shock to the whole insurer. The calibration study fits it."""
+    fitted = tomli.loads((files("ssreserve.fitting") / "dependence.toml").read_text("utf-8"))
+    own = np.where(are_books, fitted["books"], fitted["triangles"])
+    return np.where(np.eye(own.size), 1.0, np.sqrt(np.outer(own, own)))
 
 
 def _shrunk_correlation(one: Sequence[Residuals], other: Sequence[Residuals]) -> float:

@@ -3,7 +3,7 @@
 A method fits one line. Each class here takes several lines' methods, and fits their sum.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
@@ -13,11 +13,11 @@ from ssreserve.chainladder.mack.model import Mack
 from ssreserve.errors import (
     bad_option,
     does_not_apply,
-    map_named,
     require_choice,
 )
 from ssreserve.fitting.copula import copula_matrix
-from ssreserve.method.paired import PairedFits
+from ssreserve.method.line_fits import LineFits
+from ssreserve.method.paired import PairedFits, Total
 from ssreserve.method.spec import MethodSpec
 from ssreserve.models.estimation import solve
 from ssreserve.models.method import StateSpace
@@ -30,11 +30,20 @@ from ssreserve.values import NUMBER_OR_WORD
 from ssreserve.wording import Option, phrase
 
 _STACKED_BY_DEFAULT = (None, "auto-1", "auto-2")  # the paper's models, and these versions
+_AS_SIGNED = warning(
+    "Stale since the last review (release): As when it was signed, the lines' correlations are "
+    "those of their residuals, which overstate diversification. For those that outcomes show, save "
+    "the review with release unset.",
+    code="stale_judgement",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Joining:
-    """What is asked of the dependence. `first_column` is the stacked model's."""
+    """What is asked of the dependence.
+
+    `first_column` is the stacked model's. `earlier_copula` is for reviews of 0.3.0 and before.
+    """
 
     heading = "Several lines"
 
@@ -55,6 +64,7 @@ class Joining:
         rare=True,
     )
     first_column: bool | None = None
+    earlier_copula: bool | None = None
 
     def __post_init__(self) -> None:
         if self.joined_by is not None:
@@ -84,6 +94,11 @@ class Joining:
 class Dependence:
     asked: Joining
 
+    @property
+    def joins_whole_lines(self) -> bool:
+        """Whether it takes each line's finished forecast, and not just that of its range model."""
+        return False
+
     @staticmethod
     def suits(specs: Sequence[MethodSpec]) -> bool:
         raise NotImplementedError
@@ -91,8 +106,8 @@ class Dependence:
     def is_usual(self, specs: Sequence[MethodSpec]) -> bool:
         return True
 
-    def fit(self, specs: Mapping[str, Any], lines: Sequence[Line]) -> Any:
-        """`specs` has each line's `LineSpec`, by name."""
+    def fit(self, company: Any, lines: Sequence[Line]) -> Any:
+        """The `Company`'s methods on these lines."""
         raise NotImplementedError
 
 
@@ -107,11 +122,11 @@ class Braun(Dependence):
         asked = self.asked.correlation
         return not (isinstance(asked, str) and asked in ("none", "full"))
 
-    def fit(self, specs: Mapping[str, Any], lines: Sequence[Line]) -> BraunFit:
-        options = next(iter(specs.values())).model.method
+    def fit(self, company: Any, lines: Sequence[Line]) -> BraunFit:
+        options = next(iter(company.lines.values())).model.method
         if self.asked.correlation is not None:
             options = replace(options, correlation=self.asked.correlation)
-        return BraunFit(list(_each_alone(specs, lines).values()), options)
+        return BraunFit(list(_each_alone(company, lines).values()), options)
 
 
 class StackedLines(Dependence):
@@ -128,10 +143,13 @@ class StackedLines(Dependence):
         usual = (isinstance(x, Stacked) or version_of(x) in _STACKED_BY_DEFAULT for x in models)
         return by_age or self.asked.calendar_correlation is not None or all(usual)
 
-    def fit(self, specs: Mapping[str, Any], lines: Sequence[Line]) -> StackedFit:
-        own = [spec.model for spec in specs.values()]
+    def fit(self, company: Any, lines: Sequence[Line]) -> StackedFit:
+        own = [spec.model for spec in company.lines.values()]
         models = [x.method.stacked.for_lines(len(own))[k] for k, x in enumerate(own)]
-        first, asked = own[0].method, vars(self.asked) | {"joined_by": None}
+        first, asked = (
+            own[0].method,
+            vars(self.asked) | dict.fromkeys(("joined_by", "earlier_copula")),
+        )
         stacked = first.stacked.changed(
             models=models if any(x != models[0] for x in models) else models[:1],
             **{key: x for key, x in asked.items() if x is not None},
@@ -149,22 +167,32 @@ class Copula(Dependence):
         models = (getattr(x.method, "model", None) for x in specs if len(x.methods) == 1)
         return not any(isinstance(model, Stacked) for model in models)
 
-    def fit(self, specs: Mapping[str, Any], lines: Sequence[Line]) -> PairedFits:
-        fits, as_one_system = _each_alone(specs, lines), None
-        if StackedLines.suits([spec.model for spec in specs.values()]):
+    @property
+    def joins_whole_lines(self) -> bool:
+        return not self.asked.earlier_copula
+
+    def fit(self, company: Any, lines: Sequence[Line]) -> PairedFits:
+        fits, are_books = _each_alone(company, lines), [line.is_book for line in lines]
+        specs, as_one_system = company.lines.values(), None
+        can_stack = not (company.names.lines or any(spec.range_model for spec in specs))
+        if can_stack and StackedLines.suits([spec.model for spec in specs]):
             text = (
                 "These figures are those of the lines as one stacked model, so they differ a "
                 "little from their forecast, which fits each by itself."
             )
             noted = [x.noting(warning(text, code="figures_of_stacked_model")) for x in lines]
-            as_one_system = cache(partial(StackedLines(self.asked).fit, specs, noted))
-        found = copula_matrix(list(fits.values()), self.asked.correlation)
-        return PairedFits(fits, *found, as_one_system)
+            as_one_system = cache(partial(StackedLines(self.asked).fit, company, noted))
+        is_earlier, asked = bool(self.asked.earlier_copula), self.asked.correlation
+        is_kept = is_earlier and asked is None and len(lines) > 1
+        matrix, notes = copula_matrix(are_books, "full" if is_kept else asked, fits.values())
+        names = replace(company.names, lines=tuple(company.lines))
+        total = Total(company.name, names, matrix, (*notes, *[_AS_SIGNED] * is_kept), is_earlier)
+        return PairedFits(fits, total, are_books, as_one_system)
 
 
 _KINDS: dict[str, type[Dependence]] = {"braun": Braun, "stacked": StackedLines, "copula": Copula}
 
 
-def _each_alone(specs: Mapping[str, Any], lines: Sequence[Line]) -> dict[str, Any]:
-    fits = map_named("line", specs, lambda spec, line: spec.fit(line), specs.values(), lines)
-    return dict(zip(specs, fits, strict=True))
+def _each_alone(company: Any, lines: Sequence[Line]) -> LineFits:
+    pairs = zip(company.lines.items(), lines, strict=True)
+    return LineFits({name: partial(spec.fit, line) for (name, spec), line in pairs})

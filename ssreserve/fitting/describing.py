@@ -48,7 +48,11 @@ def describe_each(
     lines, keywords = by_name(require_lines(claims)), Keywords(options, given)
     require_names(keywords, given, lines)
     asked = {key: keywords.for_all.get(key) for key in (*OF_JOINING, "first_column")}
-    joining = None if isinstance(claims, Line) else Joining(**asked)
+    joining = (
+        None
+        if isinstance(claims, Line)
+        else Joining(**asked, earlier_copula=keywords.earlier_copula)
+    )
     found = [
         x if isinstance(x, Company) else _company(keywords, lines, x, given[0], joining, False)
         for x in given
@@ -172,7 +176,7 @@ def line_spec(keywords: Keywords, place: Place, own: Named, selecting: bool) -> 
     choices = [x for x in keywords.choices if selecting and x.line in (None, place.name)]
     shown = [label for label, line in keywords.defined if selecting and line in (None, place.name)]
     for choice in choices if place.among_others else ():
-        _require_line_named(choice)
+        require_line_named(choice)
     otherwise, usual = Choice(method=own.label), keywords.range_model
     in_force = by_origin(choices, place.line.lead.origins, otherwise)
     labels = [*shown, own.label, *(label for choice in choices for label in choice.labels)]
@@ -253,7 +257,7 @@ def _lacking(keywords: Keywords, place: Place, spec: MethodSpec) -> tuple[str, .
     )
 
 
-def _require_line_named(choice: Choice) -> None:
+def require_line_named(choice: Choice) -> None:
     """A typed ultimate would otherwise be given to each line, and so count several times."""
     if choice.ultimate is not None and choice.line is None:
         raise bad_option(

@@ -60,13 +60,14 @@ class Place:
 class Keywords:
     """It keeps count of the options that reach a method, so that the rest can be refused.
 
-    Two come only from a review: `auto`, the version that the name stands for, and `same_tail`, by
-    which a tail factor that names no side multiplies both.
+    Three come only from a review: `auto`, the version that the name stands for; `same_tail`, by
+    which a tail factor that names no side multiplies both; and `earlier_copula`.
     """
 
     def __init__(self, options: Mapping[str, Any], models: Iterable[Any] = ()) -> None:
         given = _read(options)
         self.auto, self._same_tail = given.pop("auto", NEWEST), given.pop("same_tail", False)
+        self.earlier_copula = given.pop("earlier_copula", None)
         self.choices = as_choices(given.pop("select", ()))
         self.defined = {(x.label, x.line): x for x in as_named_methods(given.pop("methods", ()))}
         self.defined_options = {key: _read(x.options) for key, x in self.defined.items()}

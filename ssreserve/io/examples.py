@@ -1,15 +1,14 @@
 """The published triangles that ship with the package."""
 
-from dataclasses import replace
 from importlib.resources import files
-from typing import Literal, overload
+from typing import Any, Literal, overload
 
 import pandas as pd
 
 from ssreserve.errors import require_choice
 from ssreserve.notes import assumption
 from ssreserve.triangle.book import Book
-from ssreserve.triangle.core import Triangle, from_data
+from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.line import SIDES
 from ssreserve.triangle.measure import Measure
 
@@ -39,7 +38,8 @@ BOOKS = {
     "quarg-mack": "Quarg and Mack (2004), a fire portfolio",
     "workers-comp": "Meyers and Shi's extract of Schedule P: group 7080, in $ thousand",
 }
-EXAMPLES = (*SOURCES, *PORTFOLIOS, *BOOKS)
+COMPANIES = {"insurer": "Meyers and Shi's extract of Schedule P: group 1538, in $ thousand"}
+EXAMPLES = (*SOURCES, *PORTFOLIOS, *BOOKS, *COMPANIES)
 
 _OneLine = Literal[
     "afg",
@@ -60,8 +60,10 @@ def load_example(name: Literal["braun", "three-classes"]) -> tuple[Triangle, ...
 @overload
 def load_example(name: Literal["quarg-mack", "workers-comp"]) -> Book: ...
 @overload
-def load_example(name: str) -> Triangle | Book | tuple[Triangle, ...]: ...
-def load_example(name: str) -> Triangle | Book | tuple[Triangle, ...]:
+def load_example(name: Literal["insurer"]) -> tuple[Book, ...]: ...
+@overload
+def load_example(name: str) -> Any: ...
+def load_example(name: str) -> Triangle | Book | tuple[Triangle, ...] | tuple[Book, ...]:
     """Load a published triangle, a tuple of related lines, or a book.
 
     Parameters
@@ -70,6 +72,7 @@ def load_example(name: str) -> Triangle | Book | tuple[Triangle, ...]:
         One triangle: "afg" (the incurred claims also known as RAA), "taylor-ashe", "mortgage",
         "braun-general-liability", "braun-auto-liability", "class-1", "class-2" or "class-3".
         Several: "braun" for Braun's two, or "three-classes" for the classes, in those orders.
+        An insurer's five books: "insurer".
         A book of paid and incurred claims: "quarg-mack", or "workers-comp", which has premium.
 
     Returns
@@ -84,22 +87,39 @@ def load_example(name: str) -> Triangle | Book | tuple[Triangle, ...]:
     >>> incurred.shape, incurred.measure
     ((10, 10), 'incurred')
     """
-    if isinstance(name, str) and name in BOOKS:
-        paid, incurred = (_load(f"{name}-{side}", BOOKS[name]) for side in SIDES)
-        return Book(paid, incurred, name=name)
-    lines = example_lines(name)
-    return lines if name in PORTFOLIOS else lines[0]
+    first, *others = lines = example_lines(name)
+    return lines if others else first
 
 
-def example_lines(name: str) -> tuple[Triangle, ...]:
+def example_lines(name: str) -> tuple[Any, ...]:
     require_choice("example", name, EXAMPLES)
+    if name in COMPANIES:
+        segments = _table(name).groupby("line", sort=False)
+        return tuple(_book(str(line), rows, COMPANIES[name]) for line, rows in segments)
+    if name in BOOKS:
+        paid, incurred = (_load(f"{name}-{side}", BOOKS[name]) for side in SIDES)
+        return (Book(paid, incurred, name=name),)
     return tuple(_load(line, SOURCES[line]) for line in PORTFOLIOS.get(name, (name,)))
 
 
-def _load(name: str, source: str) -> Triangle:
+def _table(name: str) -> pd.DataFrame:
     with (files("ssreserve.io") / "data" / f"{name}.csv").open("rb") as file:
-        table = pd.read_csv(file, index_col=0)
+        return pd.read_csv(file, index_col=0)
+
+
+def _book(name: str, rows: pd.DataFrame, source: str) -> Book:
+    premium = rows.groupby("origin")["premium"].first()
+    grids = (rows.pivot_table(side, "origin", "age") for side in SIDES)
+    paid, incurred = (_credited(Triangle(x, premium, name=name), source) for x in grids)
+    return Book(paid, incurred, name=name)
+
+
+def _load(name: str, source: str) -> Triangle:
+    table = _table(name)
     premium = table.pop("premium") if "premium" in table else None
-    data = Triangle(table, premium, name=name, measure=_MEASURES.get(name)).data
+    return _credited(Triangle(table, premium, name=name, measure=_MEASURES.get(name)), source)
+
+
+def _credited(triangle: Triangle, source: str) -> Triangle:
     credit = assumption(f"The data are from {source}.", code="example_source")
-    return from_data(replace(data, notes=(credit, *data.notes)))
+    return triangle.replaced(notes=(credit, *triangle.notes))

@@ -49,6 +49,13 @@ def require_writable(path: FilePath, inputs: Iterable[FilePath] = ()) -> Path:
     return target
 
 
+def made_folder(path: Path) -> None:
+    try:
+        path.mkdir(exist_ok=True)
+    except OSError as error:
+        raise _unwritable(path, error) from error
+
+
 def require_replaceable(
     path: FilePath, is_ours: Callable[[Path], bool], kind: str, overwrite: bool
 ) -> None:

@@ -61,6 +61,7 @@ class RangeModel:
 class BorrowedRange(FitsByLine):
     """One line's expected amounts, or several lines', joined as the range model has them."""
 
+    fits: dict[str, Any]
     sides: tuple[Side, ...] = SIDES[:1]
 
     def __init__(self, model: str, fits: Mapping[str, Any], range_model: RangeModel) -> None:

@@ -142,7 +142,7 @@ class BaseFit(Noted):
 class FitsByLine(BaseFit):
     """One that is made of a fit of each line, in `fits` by name."""
 
-    fits: dict[str, Any]
+    fits: Mapping[str, Any]
     _notes: tuple[Note, ...] = ()  # about the lines together
 
     @property

@@ -41,8 +41,9 @@ from ssreserve.reserves.book_forecast import (
     unpaid_forecast,
     with_repricing,
 )
+from ssreserve.reserves.dependence import Dependence
 from ssreserve.reserves.forecast import Forecast
-from ssreserve.reserves.portfolio import Dependence, PortfolioForecast
+from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.projection import Projection
 from ssreserve.reserves.tail import NO_TAIL
 from ssreserve.statespace.network import ONE, Kind

@@ -24,8 +24,9 @@ from ssreserve.models.specification import Model, Stacked, version_of
 from ssreserve.models.tail import Tail, find_tail
 from ssreserve.models.versions import VERSIONS, notes_on_version
 from ssreserve.notes import Note, assumption
+from ssreserve.reserves.dependence import Dependence
 from ssreserve.reserves.forecast import Forecast
-from ssreserve.reserves.portfolio import Dependence, PortfolioForecast
+from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.projection import Projection
 from ssreserve.reserves.run_off import RunOff
 from ssreserve.reserves.tail import NO_TAIL

@@ -280,15 +280,19 @@ class BaseForecast(Result, ABC):
             moves[:] = recentring.shift, recentring.spread
         shift, spread = (np.append(x, x.sum()) for x in moves)
         reserve = table["reserve"].to_numpy()
-        scores = scores_drawn(sample.total.size, sample.seed, self._moments.cells)
         # The range model's own draws are these, less what each was moved by.
-        columns = zip((*sample.by_origin.T, sample.total), reserve + shift, spread, strict=True)
-        below = [np.mean(column <= amount + size * scores) for column, amount, size in columns]
+        drawn = (*sample.by_origin.T, sample.total)
+        columns = zip(drawn, reserve + shift, self._widening(sample, spread), strict=True)
+        below = [np.mean(column <= amount + added) for column, amount, added in columns]
         has_own_error = table["se"] > (1 + _ROUNDING) * np.abs(spread)
         return table[["reserve"]].assign(
             range_model_reserve=np.where(self._moments.has_range, reserve - shift, np.nan),
             percentile=np.where(has_own_error, below, np.nan),
         )
+
+    def _widening(self, sample: Draws, spread: Floats) -> Floats:
+        """What a borrowed range adds to each draw of each origin, and of the total."""
+        return np.outer(spread, scores_drawn(sample.total.size, sample.seed, self._moments.cells))
 
     def _quantile_values(self, sample: Draws, levels: list[float]) -> Floats:
         columns = *sample.by_origin.T, sample.total

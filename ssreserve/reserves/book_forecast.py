@@ -14,9 +14,9 @@ import numpy as np
 from ssreserve.arrays import Floats, Ints, Mask, last_observed
 from ssreserve.notes import Note, assumption, join_names, warn_of, warning
 from ssreserve.reserves.base import error_shares, moments_of
+from ssreserve.reserves.dependence import Dependence, of_forecasts, with_additions
 from ssreserve.reserves.draws import add_rows
 from ssreserve.reserves.forecast import Forecast, marked_from_exposure, status_of
-from ssreserve.reserves.portfolio import Dependence, of_forecasts, with_additions
 from ssreserve.reserves.projection import Block, JointSampler, Projection, keeping_shortcut
 from ssreserve.reserves.run_off import RunOff
 from ssreserve.triangle.alignment import notes_by_line

@@ -1,14 +1,14 @@
 """Seeded draws of the reserve, made a chunk at a time so that memory stays bounded."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ssreserve.arrays import Floats, Ints, as_slice
+from ssreserve.arrays import Floats, Ints, as_slice, in_order_of
 from ssreserve.display.blocks import Block as Shown
 from ssreserve.display.blocks import Table, Title
 from ssreserve.display.numbers import decimals_for
@@ -24,7 +24,7 @@ from ssreserve.errors import (
 )
 from ssreserve.notes import Note
 from ssreserve.reserves.monte_carlo import FEWEST_DRAWS
-from ssreserve.reserves.projection import Block, JointSampler, LineCells, Moments, WithShortcut
+from ssreserve.reserves.projection import Block, LineCells, Moments, WithShortcut
 from ssreserve.wording import Option
 
 DEFAULT_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
@@ -140,22 +140,22 @@ def collect(
     draws = default_draws(moments.cells) if draws is None else draws
     line_count = len(moments.lines) if moments.is_portfolio else 0
     require_draws(draws, seed, len(moments.origins) + len(moments.periods) + line_count + 1)
-    sampler = moments.sampler
     if factors is not None and all((grid == 1).all() for grid in factors):
         factors = None
+    sums = partial(_paired_sums if moments.pairing else _sums, moments, draws, seed)
     if not moments.has_range:  # draws that all equal the mean would pass for a certain reserve
         widths = len(moments.origins), len(moments.periods), line_count
         by_origin, periods, by_line = (np.broadcast_to(np.nan, (draws, n)) for n in widths)
         by_period: Callable[[], Floats] = periods.view
-    elif factors is None and isinstance(sampler, WithShortcut):
-        by_origin, _, by_line = _sums(moments, sampler.by_origin, draws, seed, with_periods=False)
+    elif factors is None and (moments.pairing or isinstance(moments.sampler, WithShortcut)):
+        by_origin, _, by_line, _ = sums(with_periods=False)
 
         def drawn_periods() -> Floats:
-            return _sums(moments, sampler, draws, seed, with_origins=False)[1]
+            return sums(with_origins=False).by_period
 
         by_period = drawn_periods
     else:
-        by_origin, periods, by_line = _sums(moments, sampler, draws, seed, factors)
+        by_origin, periods, by_line, _ = sums(factors)
         by_period = periods.view
     total = by_origin.sum(axis=1)
     if moments.has_range and not np.isfinite(total).all():
@@ -166,21 +166,29 @@ def collect(
     return Draws(total, by_origin, by_period, seed, notes=notes)
 
 
+class _Sums(NamedTuple):
+    """Draws × origins, × periods and × lines, read-only. What is not wanted has no columns."""
+
+    by_origin: Floats
+    by_period: Floats
+    by_line: Floats
+    undiscounted: Floats  # the total, where it is wanted
+
+
 def _sums(
     moments: Moments,
-    sampler: JointSampler,
     draws: int,
     seed: int,
     factors: Sequence[Floats] | None = None,
     with_origins: bool = True,
     with_periods: bool = True,
-) -> tuple[Floats, Floats, Floats]:
-    """Draws × origins, × periods and × lines, read-only. What is not wanted has no columns."""
-    with_lines = with_origins and moments.is_portfolio
+    with_total: bool = False,
+) -> _Sums:
+    sampler = moments.sampler
+    sampler = sampler if with_periods else getattr(sampler, "by_origin", sampler)
+    by_origin, by_period, by_line = _zeros(moments, draws, with_origins, with_periods)
+    total = np.zeros(draws * with_total)
     with progress_bar("Simulating", draws) as advance:
-        by_origin = np.zeros((len(moments.origins) * with_origins, draws))
-        by_period = np.zeros((len(moments.periods) * with_periods, draws))
-        by_line = np.zeros((len(moments.lines) * with_lines, draws))
         for span, rng in chunks(draws, seed, moments.cells):
             for k, (rows, columns, amounts) in sampler(rng, span.stop - span.start):
                 values = amounts if factors is None else amounts * factors[k][rows, columns, None]
@@ -188,12 +196,56 @@ def _sums(
                     add_rows(by_origin[:, span], moments.lines[k].origins[rows], values)
                 if with_periods:
                     _add_periods(by_period[:, span], moments.lines[k], (rows, columns, values))
-                if with_lines:
+                if by_line.size:
                     by_line[k, span] += values.sum(axis=0)
+                if with_total:
+                    total[span] += amounts.sum(axis=0)
             advance(span.stop - span.start)
-    for array in (by_origin, by_period, by_line):
-        array.flags.writeable = False
-    return by_origin.T, by_period.T, by_line.T
+    return _Sums(_by_draw(by_origin), _by_draw(by_period), _by_draw(by_line), total)
+
+
+def _paired_sums(
+    moments: Moments,
+    draws: int,
+    seed: int,
+    factors: Sequence[Floats] | None = None,
+    with_origins: bool = True,
+    with_periods: bool = True,
+) -> _Sums:
+    """One line at a time, so each has the draws that it has alone, and any number fit in memory."""
+    assert moments.pairing is not None
+    by_origin, by_period, by_line = _zeros(moments, draws, with_origins, with_periods)
+    with progress_bar("Simulating", len(moments.lines)) as advance:
+        for k, scores in moments.pairing.scores(pairing_stream(seed), draws):
+            sampler = moments.pairing.lines[k].sampler
+            alone = replace(moments, lines=[moments.lines[k]], sampler=sampler, is_portfolio=False)
+            grids = None if factors is None else [factors[k]]
+            own = _sums(alone, draws, seed, grids, with_origins, with_periods, with_total=True)
+            order = in_order_of(scores, own.undiscounted)
+            by_origin += own.by_origin.T[:, order]
+            by_period += own.by_period.T[:, order]
+            by_line[k : k + 1] = own.by_origin.sum(axis=1)[order]
+            advance(1)
+    return _Sums(_by_draw(by_origin), _by_draw(by_period), _by_draw(by_line), np.zeros(0))
+
+
+def pairing_stream(seed: int) -> np.random.Generator:
+    """For a copula's scores. It is none of the streams that `chunks` gives the lines."""
+    return np.random.default_rng(np.random.SeedSequence(seed).spawn(1)[0])
+
+
+def _zeros(moments: Moments, draws: int, with_origins: bool, with_periods: bool) -> list[Floats]:
+    counts = (
+        len(moments.origins) * with_origins,
+        len(moments.periods) * with_periods,
+        len(moments.lines) * (with_origins and moments.is_portfolio),
+    )
+    return [np.zeros((count, draws)) for count in counts]
+
+
+def _by_draw(sums: Floats) -> Floats:
+    sums.flags.writeable = False
+    return sums.T
 
 
 def _add_periods(sums: Floats, line: LineCells, block: Block) -> None:

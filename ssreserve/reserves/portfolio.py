@@ -1,97 +1,54 @@
 """The distribution of what is still to be paid on several related lines."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ssreserve.arrays import Floats, Ints, correlation_of
+from ssreserve.arrays import Floats, correlation_of, in_order_of
 from ssreserve.display.blocks import Block as Shown
 from ssreserve.display.blocks import Table, embedded
-from ssreserve.notes import Note, assumption, join_names
-from ssreserve.reserves.base import BaseForecast, error_shares, moments_of, require_finite
+from ssreserve.errors import require_choice
+from ssreserve.notes import Note, assumption, join_names, warn_of
+from ssreserve.reserves.base import BaseForecast, moments_of, require_finite
+from ssreserve.reserves.dependence import Joins, layout_of
+from ssreserve.reserves.distance import scores_drawn
 from ssreserve.reserves.draws import (
     DEFAULT_LEVELS,
     DEFAULT_SEED,
+    Draws,
     PortfolioDraws,
     checked_levels,
     collect,
+    pairing_stream,
 )
-from ssreserve.reserves.forecast import Forecast, case_block, status_of
-from ssreserve.reserves.monte_carlo import benefit_error
-from ssreserve.reserves.projection import Block, JointSampler, Moments, Recentring, keeping_shortcut
-from ssreserve.reserves.tables import reserve_blocks, reserve_table, strict
-from ssreserve.triangle.alignment import Alignment, align, notes_by_line, require_one_measure
-from ssreserve.triangle.book import Book
+from ssreserve.reserves.forecast import Forecast
+from ssreserve.reserves.layout import Layout
+from ssreserve.reserves.monte_carlo import benefit_error, sample_quantiles
+from ssreserve.reserves.projection import Moments, Recentring
+from ssreserve.reserves.tables import records, reserve_blocks, reserve_table, strict
+from ssreserve.triangle.alignment import notes_by_line, require_one_measure
+from ssreserve.triangle.book import BOOK_COLUMNS, Book
+from ssreserve.triangle.timeline import grain_name
+
+_MOST_CORRELATED = 12  # lines whose matrix is shown
 
 
 @dataclass(frozen=True)
-class Dependence:
-    """Covariances between lines, and joint draws of the cells that the method projects.
-
-    The reserves' covariances are lines × lines × origins × origins, on the origins of `align`.
-    `period_covariance` is periods × lines × lines, on `portfolio_periods`. Entries that pair a
-    line with itself are not read: its own forecast has them. If `final`, it is of the lines'
-    forecasts, and not of the projections that they were made from.
-    """
-
-    process_covariance: Floats
-    estimation_covariance: Floats
-    period_covariance: Floats
-    sampler: JointSampler
-    hyperparameter_covariance: Floats | None = None
-    final: bool = False
-
-
-def of_forecasts(dependence: Dependence, lines: Sequence[Forecast]) -> Dependence:
-    """A method's dependence, with the change that each line made for a part year."""
-    changes = {k: x for k, line in enumerate(lines) if (x := status_of(line).part_year)}
-    if dependence.final or not changes:
-        return dependence
-    alignment = align([line.triangle for line in lines])
-    places, _ = portfolio_periods(alignment, [moments_of(line).periods for line in lines])
-    scale = np.ones(dependence.process_covariance.shape[1:3])
-    period_scale = np.ones(dependence.period_covariance.shape[:2])
-    for k, change in changes.items():
-        scale[k, alignment.rows[k]], period_scale[places[k], k] = change.scale, change.period_scale
-
-    def sampler(rng: np.random.Generator, draws: int) -> Iterator[tuple[int, Block]]:
-        for k, block in dependence.sampler(rng, draws):
-            yield k, changes[k].scaled(block) if k in changes else block
-        for k, change in changes.items():
-            yield from ((k, block) for block in change.additions(rng, draws))
-
-    both = np.einsum("pi,qj->pqij", scale, scale)
-    shares: Any = {f"{word}_covariance": both * x for word, x in error_shares(dependence).items()}
-    periods = np.einsum("tp,tq,tpq->tpq", period_scale, period_scale, dependence.period_covariance)
-    return Dependence(**shares, period_covariance=periods, sampler=sampler, final=True)
-
-
-def portfolio_periods(
-    alignment: Alignment, line_periods: Sequence[Sequence[str]]
-) -> tuple[list[Ints], list[str]]:
-    """Where each line's `future_periods` lie among the portfolio's, and the labels of those.
-
-    The lines share a valuation date, so only their tails move: all to one last period.
-    """
-    timeline = alignment.timeline
-    tails = ["tail" in labels for labels in line_periods]
-    counts = [len(labels) - tail for labels, tail in zip(line_periods, tails, strict=True)]
-    labels = [timeline.diagonal_label(timeline.latest_diagonal + 1 + k) for k in range(max(counts))]
-    places = [
-        np.append(np.arange(count), len(labels)) if tail else np.arange(count)
-        for count, tail in zip(counts, tails, strict=True)
-    ]
-    return places, [*labels, "tail"] if any(tails) else labels
+class Names:
+    lines: Sequence[str] = ()
+    groups: Mapping[str, str] = field(default_factory=dict)  # of the lines that are in one
+    total: str = ""
 
 
 class PortfolioForecast(BaseForecast):
     """The sum of several lines, with the tables and draws of a `Forecast`.
 
-    An origin is "incomplete" if some of the lines that have it leave it out.
+    Its origins and periods are as long as the longest of any line. An origin is "incomplete" if
+    some of the lines that have it leave it out.
 
     Parameters
     ----------
@@ -99,12 +56,14 @@ class PortfolioForecast(BaseForecast):
         The method's name.
     lines : sequence of Forecast
         Each line's forecast.
-    dependence : Dependence
+    dependence : Dependence or Copula
         The covariances between the lines, and their joint draws.
     notes : iterable of Note
         About the lines together: each line's notes come with its forecast.
     details : mapping
         Facts of the fit, for the "fit" key of `to_dict`.
+    names : Names, optional
+        What the lines, their groups and their total are called. By default, as their triangles.
 
     Examples
     --------
@@ -118,55 +77,59 @@ class PortfolioForecast(BaseForecast):
         self,
         model: str,
         lines: Sequence[Forecast],
-        dependence: Dependence,
+        dependence: Joins,
         notes: Iterable[Note],
         details: Mapping[str, Any],
+        names: Names | None = None,
     ) -> None:
-        dependence = of_forecasts(dependence, lines)
         self._lines, self._dependence, self._own_notes = tuple(lines), dependence, tuple(notes)
-        require_one_measure([line.triangle for line in lines])
-        self._alignment = alignment = align([line.triangle for line in lines])
-        by_line = [moments_of(line) for line in lines]
-        between = 1 - np.eye(len(lines))
-        shares = {k: x * between[..., None, None] for k, x in error_shares(dependence).items()}
-        period_variance = (dependence.period_covariance * between).sum(axis=(1, 2))
-        require_finite(model, *shares.values(), period_variance)
-
-        places, periods = portfolio_periods(alignment, [moments.periods for moments in by_line])
-        amounts, cells = np.zeros(len(periods)), []
-        for line, (moments, rows) in enumerate(zip(by_line, alignment.rows, strict=True)):
-            for word, matrix in moments.shares.items():
-                shares[word][line, line][np.ix_(rows, rows)] = matrix
-            amounts[places[line]] += moments.period_amounts
-            period_variance[places[line]] += moments.period_variance
-            (alone,) = moments.lines
-            placed = np.append(places[line], -1)[alone.periods]
-            cells.append(replace(alone, name=alignment.names[line], origins=rows, periods=placed))
-        self._line_shares = {word: x.sum(axis=(2, 3)) for word, x in shares.items()}
+        self._names = names = names or Names()
+        require_one_measure([line.triangle for line in lines], names.lines)
+        self._layout = layout = layout_of(lines, names.lines)
+        between, by_line = dependence.between(lines, layout), list(map(moments_of, lines))
+        require_finite(model, *between.origins.values(), between.periods)
+        shares = {word: x.copy() for word, x in between.origins.items()}
+        self._line_shares = {word: x.copy() for word, x in between.lines.items()}
+        amounts, variances, cells = np.zeros(len(layout.periods)), between.periods.copy(), []
+        for k, (name, own) in enumerate(zip(layout.names, by_line, strict=True)):
+            for word, matrix in own.shares.items():
+                shares[word] += layout.on_origins(k, layout.on_origins(k, matrix).T)
+                self._line_shares[word][k, k] = matrix.sum()
+            amounts += layout.on_periods(k, own.period_amounts)
+            variances += layout.on_periods(k, own.period_variance)
+            # No formula gives the variance of several of a line's periods together.
+            variances[np.bincount(layout.places[k], minlength=amounts.size) > 1] = np.nan
+            (alone,), group = own.lines, names.groups.get(name, "")
+            placed = np.append(layout.places[k], -1)[alone.periods]
+            cells.append(
+                replace(alone, name=name, origins=layout.rows[k], periods=placed, group=group)
+            )
         moments = Moments(
             model=model,
-            name=" + ".join(alignment.names),
-            timeline=alignment.timeline,
-            latest=_by_origin(alignment, (x.latest for x in by_line)),
-            reserves=_by_origin(alignment, (x.reserves for x in by_line)),
-            shares={word: x.sum(axis=(0, 1)) for word, x in shares.items()},
-            statuses=_statuses(alignment, by_line),
-            periods=periods,
+            name=names.total or " + ".join(layout.names),
+            timeline=layout.timeline,
+            latest=_by_origin(layout, (x.latest for x in by_line)),
+            reserves=_by_origin(layout, (x.reserves for x in by_line)),
+            shares=shares,
+            statuses=_statuses(layout, by_line),
+            periods=layout.periods,
             period_amounts=amounts,
-            period_variance=period_variance,
+            period_variance=variances,
             lines=cells,
-            sampler=keeping_shortcut(with_additions, dependence.sampler, self._lines),
+            sampler=between.sampler,
             is_portfolio=True,
-            recentring=_recentring(alignment, by_line),
-            **_book_amounts(alignment, by_line),
+            recentring=_recentring(layout, by_line),
+            pairing=between.pairing,
+            **_book_amounts(layout, by_line),
         )
-        line_notes = notes_by_line(alignment.names, [line.notes for line in lines])
-        super().__init__(moments, (*line_notes, *_absent(alignment), *self._own_notes), details)
+        line_notes = notes_by_line(layout.names, [line.notes for line in lines])
+        about_total = _total_notes(layout, by_line)
+        super().__init__(moments, (*line_notes, *about_total, *self._own_notes), details)
 
     @property
     def lines(self) -> Mapping[str, Forecast]:
         """Each line's own forecast. Its draws are its own too: `simulate` has the joint ones."""
-        return MappingProxyType(dict(zip(self._alignment.names, self._lines, strict=True)))
+        return MappingProxyType(dict(zip(self._layout.names, self._lines, strict=True)))
 
     def of_book(self, books: Book | Sequence[Book], *notes: Note) -> "PortfolioForecast":
         """As `Forecast.of_book`, with a book for each line."""
@@ -176,16 +139,12 @@ class PortfolioForecast(BaseForecast):
 
     def plus_case(self) -> "PortfolioForecast":
         """As `Forecast.plus_case`, for each line."""
-        joint, new_tail = self._dependence, int("tail" not in self._moments.periods)
-        dependence = replace(
-            joint,
-            period_covariance=np.pad(joint.period_covariance, ((0, new_tail), (0, 0), (0, 0))),
-            sampler=keeping_shortcut(_and_case, joint.sampler, self._lines),
-        )
-        return self._with([line.plus_case() for line in self._lines], dependence)
+        lines = [line.plus_case() for line in self._lines]
+        return self._with(lines, self._dependence.plus_case(self._lines))
 
-    def _with(self, lines: Sequence[Forecast], dependence: Dependence) -> "PortfolioForecast":
-        return PortfolioForecast(self.model, lines, dependence, self._own_notes, self._details)
+    def _with(self, lines: Sequence[Forecast], dependence: Joins) -> "PortfolioForecast":
+        notes, details = self._own_notes, self._details
+        return PortfolioForecast(self.model, lines, dependence, notes, details, self._names)
 
     def simulate(self, draws: int | None = None, seed: int = DEFAULT_SEED) -> PortfolioDraws:
         """Joint draws of the lines' reserves, with all the errors that `summary` has.
@@ -213,19 +172,67 @@ class PortfolioForecast(BaseForecast):
         DataFrame
             The columns of `summary`, with a row for each line, then "total".
         """
-        by_line = [moments_of(line) for line in self._lines]
+        return self._summary_by("line")
+
+    def by_group(self) -> pd.DataFrame:
+        """The subtotal of each of a company's groups. A line that is in none has its own row.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `summary`, with a row for each group, then "total".
+        """
+        return self._summary_by("group")
+
+    def _summary_by(self, by: str) -> pd.DataFrame:
+        (labels, members), moments = self._moments.members(by), self._moments
+        own = [moments_of(line) for line in self._lines]
         table = reserve_table(
-            self._alignment.names,
-            np.array([moments.latest.sum() for moments in by_line]),
-            np.array([moments.reserves.sum() for moments in by_line]),
-            self._line_shares,
-            [moments.statuses[-1] for moments in (*by_line, self._moments)],
+            labels,
+            members @ [x.latest.sum() for x in own],
+            members @ [x.reserves.sum() for x in own],
+            {word: members @ x @ members.T for word, x in self._line_shares.items()},
+            [*moments.statuses_by(by), moments.statuses[-1]],
         )
-        if self._moments.paid is not None:
-            totals = [moments.table().iloc[-1] for moments in (*by_line, self._moments)]
-            for name in ("incurred", "case", "ibnr"):
-                table[name] = [total[name] for total in totals]
-        return table.rename_axis("line")
+        members = np.vstack([members, np.ones(len(own))])
+        table.loc[
+            members @ [not x.has_range for x in own] > 0, table.filter(regex="se$|cv").columns
+        ] = np.nan
+        if any(x.paid is not None for x in own):
+            totals = pd.DataFrame([x.table().iloc[-1] for x in own])[list(BOOK_COLUMNS)]
+            # A sum is not split if one of its lines has no case reserves.
+            table[list(BOOK_COLUMNS)] = [totals[x > 0].sum(skipna=False) for x in members]
+        return table.rename_axis(by)
+
+    def ranges(
+        self,
+        by: str = "line",
+        levels: float | Iterable[float] = DEFAULT_LEVELS,
+        draws: int | None = None,
+        seed: int = DEFAULT_SEED,
+    ) -> pd.DataFrame:
+        """Each line's or group's reserve, with its own quantiles. Those do not add up.
+
+        Parameters
+        ----------
+        by : {"line", "group"}
+            What the rows are. The last is "total".
+        levels, draws, seed
+            As for `quantiles`.
+
+        Returns
+        -------
+        DataFrame
+            The `reserve`, its `se`, and a column for each level.
+        """
+        require_choice("by", by, ("line", "group"))
+        return self._ranges(by, self.simulate(draws, seed), checked_levels(levels))
+
+    def _ranges(self, by: str, sample: PortfolioDraws, levels: list[float]) -> pd.DataFrame:
+        columns = *(self._moments.members(by)[1] @ sample.by_line.T), sample.total
+        table = self._summary_by(by)[["reserve", "se"]]
+        values = [sample_quantiles(x, levels) for x in columns]
+        return table.join(pd.DataFrame(values, table.index, levels))
 
     def line_correlation(self) -> pd.DataFrame:
         """Correlations between the prediction errors of the lines' total reserves.
@@ -235,7 +242,7 @@ class PortfolioForecast(BaseForecast):
         DataFrame
             Lines × lines.
         """
-        index = pd.Index(self._alignment.names, name="line")
+        index = pd.Index(self._layout.names, name="line")
         covariance = np.sum(list(self._line_shares.values()), axis=0)
         return pd.DataFrame(correlation_of(covariance), index=index, columns=index)
 
@@ -266,20 +273,44 @@ class PortfolioForecast(BaseForecast):
         return self._diversification(self.simulate(draws, seed), levels)
 
     def _as_dict(self, sample: Any, levels: list[float]) -> dict[str, Any]:
-        return {
+        document = {
             **super()._as_dict(sample, levels),
             "lines": [
-                line.to_dict(levels, sample.total.size, sample.seed) | {"name": name}
-                for name, line in self.lines.items()
+                line.to_dict(levels, sample.total.size, sample.seed)
+                | {"name": cells.name}
+                | ({"group": cells.group} if cells.group else {})
+                for cells, line in zip(self._moments.lines, self._lines, strict=True)
             ],
             "line_correlation": strict(self.line_correlation().to_numpy()),
             "diversification": strict(self._diversification(sample, levels).to_dict("index")),
         }
+        if "group" in self._moments.kinds:
+            quantiles = self._ranges("group", sample, levels)[levels].to_dict("records")
+            rows = zip(records(self.by_group())[:-1], quantiles, strict=False)
+            document["groups"] = strict([row | {"quantiles": x} for row, x in rows])
+        return document
+
+    def _widening(self, sample: Draws, spread: Floats) -> Floats:
+        if (pairing := self._moments.pairing) is None or not spread.any():
+            return super()._widening(sample, spread)
+        draws, seed = sample.total.size, sample.seed
+        added = np.zeros((len(self._moments.origins), draws))
+        for k, scores in pairing.scores(pairing_stream(seed), draws):
+            own, order = (
+                pairing.lines[k],
+                in_order_of(scores, self._lines[k].simulate(draws, seed).total),
+            )
+            assert own.recentring is not None
+            sizes = self._layout.on_origins(k, own.recentring.spread)
+            added += np.outer(sizes, scores_drawn(draws, seed, own.cells)[order])
+        return np.vstack([added, added.sum(axis=0)])
 
     def _line_blocks(self) -> Iterator[Shown]:
-        yield from reserve_blocks(self.by_line(), "open", "folded")
-        correlation = self.line_correlation()
-        yield Table("Correlation of the lines' reserves", correlation, 2, grid=True)
+        for by in self._moments.kinds[1:] or ["line"]:
+            yield from reserve_blocks(self._summary_by(by), "open", "appendix")
+        if len(self._lines) <= _MOST_CORRELATED:
+            correlation = self.line_correlation()
+            yield Table("Correlation of the lines' reserves", correlation, 2, grid=True)
         for name, line in self.lines.items():
             yield from embedded(reserve_blocks(line.summary(), "appendix", "appendix"), name)
 
@@ -287,6 +318,9 @@ class PortfolioForecast(BaseForecast):
         self, sample: PortfolioDraws, levels: list[float], decimals: int
     ) -> Iterator[Shown]:
         yield from super()._drawn_blocks(sample, levels, decimals)
+        for by in self._moments.kinds[1:]:
+            caption = "Each row has its own quantiles, so they do not add up."
+            yield Table(f"Quantiles by {by}", self._ranges(by, sample, levels), caption=caption)
         yield Table(
             "Diversification",
             self._diversification(sample, levels),
@@ -311,65 +345,52 @@ class PortfolioForecast(BaseForecast):
         )
 
 
-def _by_origin(alignment: Alignment, amounts: Iterable[Any]) -> Floats:
+def _by_origin(layout: Layout, amounts: Iterable[Any]) -> Floats:
     """The sum of some amounts that each line has for its own origins."""
-    sums = np.zeros(len(alignment.timeline.origins))
-    for rows, its_own in zip(alignment.rows, amounts, strict=True):
-        sums[rows] += its_own
+    sums = np.zeros(len(layout.timeline.origins))
+    for rows, its_own in zip(layout.rows, amounts, strict=True):
+        np.add.at(sums, rows, its_own)
     return sums
 
 
-def _book_amounts(alignment: Alignment, lines: Sequence[Moments]) -> dict[str, Floats]:
+def _book_amounts(layout: Layout, lines: Sequence[Moments]) -> dict[str, Floats]:
     """The latest paid and incurred amounts by origin, if every line is of a book."""
     names = ("paid", "incurred", "case_left_out") if all(x.paid is not None for x in lines) else ()
-    return {name: _by_origin(alignment, (getattr(x, name) for x in lines)) for name in names}
+    return {name: _by_origin(layout, (getattr(x, name) for x in lines)) for name in names}
 
 
-def _recentring(alignment: Alignment, lines: Sequence[Moments]) -> Recentring | None:
-    """Of the sum, if every line borrows its range."""
+def _recentring(layout: Layout, lines: Sequence[Moments]) -> Recentring | None:
+    """Of the sum, if every line borrows its range. If one has no range, nor has the sum."""
+    if not all(x.has_range for x in lines):
+        return Recentring(None, *np.zeros((2, len(layout.timeline.origins))))
     if len(moves := [x.recentring for x in lines if x.recentring]) < len(lines):
         return None
-    shift = _by_origin(alignment, (x.shift for x in moves))
-    return Recentring(moves[-1].model, shift, _by_origin(alignment, (x.spread for x in moves)))
+    models = ", ".join(sorted({x.model or "" for x in moves}))
+    shift = _by_origin(layout, (x.shift for x in moves))
+    return Recentring(models, shift, _by_origin(layout, (x.spread for x in moves)))
 
 
-def joining_of(forecast: PortfolioForecast) -> tuple[Dependence, tuple[Note, ...]]:
+def joining_of(forecast: PortfolioForecast) -> tuple[Any, tuple[Note, ...]]:
     """What joins the lines, and the notes about that."""
     return forecast._dependence, forecast._own_notes
 
 
-def with_additions(
-    sampler: JointSampler, lines: Sequence[Forecast], rng: np.random.Generator, draws: int
-) -> Iterator[tuple[int, Block]]:
-    """The method's cells, and then those that each line projects from exposure."""
-    yield from sampler(rng, draws)
-    for k, line in enumerate(lines):
-        if (addition := status_of(line).addition) is not None:
-            yield from ((k, block) for block in addition.sampler(rng, draws))
+def _total_notes(layout: Layout, lines: Sequence[Moments]) -> Iterator[Note]:
+    origins, grain = np.array(layout.timeline.origins), grain_name(layout.timeline.origin_length)
+    for name, rows, own in zip(layout.names, layout.rows, lines, strict=True):
+        if lacking := join_names(np.delete(origins, rows)):
+            text = f"{name} has no origin {lacking}, and adds nothing there."
+            yield assumption(text, code="line_lacks_origin")
+        if own.timeline.origin_length != layout.timeline.origin_length:
+            text = f"In the total, the origins of {name} are added up by {grain}."
+            yield assumption(text, code="line_has_finer_grain")
+    without = join_names(x for x, own in zip(layout.names, lines, strict=True) if not own.has_range)
+    yield from warn_of(without, "The total has no range, as {} has none.", "no_range")
 
 
-def _and_case(
-    sampler: JointSampler, lines: Sequence[Forecast], rng: np.random.Generator, draws: int
-) -> Iterator[tuple[int, Block]]:
-    yield from sampler(rng, draws)
-    yield from enumerate(case_block(line, draws) for line in lines)
-
-
-def _absent(alignment: Alignment) -> list[Note]:
-    origins = np.array(alignment.timeline.origins)
-    return [
-        assumption(
-            f"{name} has no origin {join_names(np.delete(origins, rows))}, and adds nothing there.",
-            code="line_lacks_origin",
-        )
-        for name, rows in zip(alignment.names, alignment.rows, strict=True)
-        if rows.size < origins.size
-    ]
-
-
-def _statuses(alignment: Alignment, lines: Sequence[Moments]) -> list[str]:
-    found: list[set[str]] = [set() for _ in alignment.timeline.origins]
-    for moments, rows in zip(lines, alignment.rows, strict=True):
+def _statuses(layout: Layout, lines: Sequence[Moments]) -> list[str]:
+    found: list[set[str]] = [set() for _ in layout.timeline.origins]
+    for moments, rows in zip(lines, layout.rows, strict=True):
         for row, status in zip(rows, moments.statuses[:-1], strict=True):
             found[row].add(status)
     complete = all(moments.statuses[-1] == "ok" for moments in lines)

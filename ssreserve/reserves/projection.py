@@ -24,6 +24,7 @@ Sampler = Callable[[np.random.Generator, int], Iterable[Block]]
 # As a `Sampler`, with each block after the position of its line, in that line's own cells.
 JointSampler = Callable[[np.random.Generator, int], Iterable[tuple[int, Block]]]
 _Yielded = TypeVar("_Yielded")
+PARTS = ("origin", "line", "group")  # that a total can be split by
 
 
 @dataclass(frozen=True)
@@ -239,10 +240,25 @@ class LineCells:
     periods: Ints  # shaped as `increments`; −1 up to the latest value
     run_off: RunOff | None = None  # the tail's own, if it has one
     tail_by_period: Floats | None = None  # origins × periods: shares, in place of one period
+    group: str = ""  # of lines that have a subtotal
 
     @property
     def has_tail(self) -> bool:
         return self.increments.shape[1] > len(self.triangle.ages)
+
+
+@dataclass(frozen=True, eq=False)
+class Pairing:
+    """Lines that are each drawn as they are alone, and then put in the order of normal scores."""
+
+    lines: Sequence["Moments"]  # each line's own
+    order: Sequence[int]  # in which they take their scores
+    root: Floats  # of the scores' correlations, in that order
+
+    def scores(self, rng: np.random.Generator, draws: int) -> Iterable[tuple[int, Floats]]:
+        """Each line's, after its position."""
+        normals = rng.standard_normal((len(self.order), draws))
+        return zip(self.order, self.root @ normals, strict=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -266,6 +282,7 @@ class Moments:
     incurred: Floats | None = None
     case_left_out: Floats | float = 0.0  # the case reserves of origins that are not projected
     recentring: Recentring | None = None
+    pairing: Pairing | None = None  # of lines that a copula joins
 
     @property
     def valuation(self) -> str:
@@ -292,6 +309,23 @@ class Moments:
         """For a result that is made from this forecast, and whose total has that status."""
         text = f"{self.name or 'Triangle'}: {what} by the {self.model} model"
         return marked(f"{text}, latest diagonal {self.valuation}", status)
+
+    @property
+    def kinds(self) -> list[str]:
+        """What it has more than one of, to make a table by."""
+        has = {"line": len(self.lines) > 1, "group": any(line.group for line in self.lines)}
+        return ["origin", *(kind for kind in has if has[kind])]
+
+    def members(self, by: str) -> tuple[list[str], Floats]:
+        """The lines or groups, and which lines each has. One in no group stands by itself."""
+        of_lines = [(line.group if by == "group" else "") or line.name for line in self.lines]
+        labels = list(dict.fromkeys(of_lines))
+        return labels, np.eye(len(labels))[:, [labels.index(x) for x in of_lines]]
+
+    def statuses_by(self, by: str) -> list[str]:
+        """Of each line or group."""
+        lacking = self.members(by)[1] @ [line.status != "ok" for line in self.lines]
+        return ["incomplete" if x else "ok" for x in lacking]
 
     @property
     def covariance(self) -> Floats:

@@ -18,10 +18,11 @@ import numpy as np
 from ssreserve.arrays import Floats, Mask
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.base import moments_of
+from ssreserve.reserves.dependence import layout_of, of_forecasts
 from ssreserve.reserves.distance import distance_scores
 from ssreserve.reserves.draws import DEFAULT_SEED, collect
 from ssreserve.reserves.forecast import Forecast, status_of
-from ssreserve.reserves.portfolio import PortfolioForecast, joining_of, portfolio_periods
+from ssreserve.reserves.portfolio import PortfolioForecast, joining_of
 from ssreserve.reserves.projection import (
     Block,
     JointSampler,
@@ -33,7 +34,6 @@ from ssreserve.reserves.projection import (
     projectable,
 )
 from ssreserve.reserves.run_off import RunOff
-from ssreserve.triangle.alignment import align
 from ssreserve.triangle.core import Triangle
 
 _FAR = 2  # standard errors of the total
@@ -155,13 +155,12 @@ def recentred_lines(
         _Move.onto(status_of(line).projection.increments, projected, old)
         for line, old, projected in zip(lines, before, masks, strict=True)
     ]
-    alignment = align([line.triangle for line in lines])
-    places, labels = portfolio_periods(alignment, [moments_of(line).periods for line in lines])
-    kept = np.ones((len(lines), len(alignment.timeline.origins)))
+    joint, layout = of_forecasts(joint, before), layout_of(lines)
+    kept, labels = np.ones((len(lines), len(layout.timeline.origins))), layout.periods
     by_origin, by_period = np.zeros(kept.shape), np.zeros((len(lines), len(labels)))
-    for k, (move, rows) in enumerate(zip(moves, alignment.rows, strict=True)):
+    for k, (move, rows) in enumerate(zip(moves, layout.rows, strict=True)):
         kept[k, rows], by_origin[k, rows] = move.projected, move.origin_spread
-        by_period[k, places[k]] = move.period_spread
+        by_period[k, layout.places[k]] = move.period_spread
     both = np.einsum("pi,qj->pqij", kept, kept)
     periods = joint.period_covariance
     if any(_leaves_out_risk(*pair) for pair in zip(before, masks, strict=True)):

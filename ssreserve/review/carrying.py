@@ -96,6 +96,13 @@ def carried(old: Settings, changes: Mapping[str, Any], path: Path | None) -> Set
     return checked(kept | {"stale": kept.get("stale", {}) | stale, "previous": path})
 
 
+def of_a_new_date(old: Settings, stale: Mapping[str, str], path: Path | None) -> Settings:
+    """A company's own settings at the next valuation, with these further `stale` ones."""
+    new = changed(old, dict.fromkeys(_OF_THE_OLD_DATA))
+    dated = {key: text for key, text in _OF_THE_OLD_DATE.items() if key in new}
+    return checked(new | {"stale": {**new.get("stale", {}), **dated, **stale}, "previous": path})
+
+
 def as_reviewed(settings: Settings) -> list[Line]:
     """A review's lines. Files that have since been given more diagonals are taken back to its."""
     files = changed_files(settings, TABLES["data"].settings)
@@ -115,13 +122,13 @@ def as_reviewed(settings: Settings) -> list[Line]:
 
 def suited(settings: Settings, then: list[Line], today: list[Line]) -> Settings:
     """Settings for the lines as they were, in the labels that the lines have today."""
-    _require_same_order(then, today)
+    require_same_order(then, today)
     settings = _on_ages(_on_origins(settings, then, today), then, today)
     old, new = (distinct_names(line.name for line in lines) for lines in (then, today))
     return _with_lines_renamed(settings, old, new, settings.keys() - _READING)
 
 
-def _require_same_order(then: list[Line], today: list[Line]) -> None:
+def require_same_order(then: list[Line], today: list[Line]) -> None:
     """Lines pair in order. In another, each would be given the judgements of the other."""
     if len(then) != len(today) or len(then) == 1:
         return

@@ -159,7 +159,3 @@ def _step_notes(
             yield assumption(
                 f"The setting {key} was {before}, and is {after}.", code="setting_changed"
             )
-    if {"discount", "curve"} & {*old, *new}:
-        yield assumption(
-            "The change is that of the reserve before discounting.", code="change_undiscounted"
-        )

@@ -5,11 +5,17 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from ssreserve.errors import ReservingError, bad_option, does_not_apply, named_refusals
+from ssreserve.errors import (
+    ReservingError,
+    bad_option,
+    does_not_apply,
+    named_refusals,
+    require_choice,
+)
 from ssreserve.fitting.scopes import layers_of, require_scopes, scopes_of
 from ssreserve.io.book_places import is_pair, places_in, usable_blocks
 from ssreserve.io.book_reader import book_of, found_sides, read_book, side_in
-from ssreserve.io.examples import BOOKS, example_lines, load_example
+from ssreserve.io.examples import example_lines
 from ssreserve.io.formats.detect import source_name
 from ssreserve.io.interpret.build import finished
 from ssreserve.io.interpret.cumulative import NOT_INCREMENTS
@@ -22,7 +28,6 @@ from ssreserve.review.first_release import as_first_read
 from ssreserve.review.settings import Settings, group_of
 from ssreserve.review.signed import named_files, reading_of
 from ssreserve.review.tables import SETTINGS, Sources
-from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.line import SIDES, Line, Side
 from ssreserve.wording import phrase
@@ -54,6 +59,10 @@ def read_lines(settings: Settings) -> list[Line]:
         lines = _paired(_read_each(settings)) + _examples(settings, reading | named)
     names = [*named_files(settings), *(line.name for line in lines)]
     require_scopes(layers_of(reading, SETTINGS), dict.fromkeys(names))
+    if sources.name is not None:
+        if len(lines) > 1:
+            raise does_not_apply("name", "several lines")
+        lines = [lines[0].named(sources.name)]
     lines = marked_as_signed(settings, as_first_read(settings, lines))
     return lines if sources.as_of is None else [line.as_of(sources.as_of) for line in lines]
 
@@ -100,13 +109,7 @@ def _read(settings: Settings, name: str, file: str | None) -> Line:
         line = read_book(source, **names, **options.to_mapping())
     else:
         line = read_or(source, options, lambda _, book: book())
-    if file != "-":
-        return line
-    return (
-        Book(line.paid, line.incurred, name="stdin")
-        if isinstance(line, Book)
-        else line.lead.replaced(name="stdin")
-    )
+    return line.named("stdin") if file == "-" else line
 
 
 def _read_by_side(source: Any, name: str, readings: Mapping[Side, tuple[Any, BookOptions]]) -> Line:
@@ -133,9 +136,11 @@ def _read_by_side(source: Any, name: str, readings: Mapping[Side, tuple[Any, Boo
 
 
 def _examples(settings: Settings, given: dict[str, Any]) -> list[Line]:
-    lines: list[Any] = []
-    for name in settings.get("example", ()):
-        lines += [load_example(name)] if name in BOOKS else example_lines(name)
+    lines = [line for name in settings.get("example", ()) for line in example_lines(name)]
+    if len(lines) > 1 and "files" not in settings and list(given.get("where", ())) == ["line"]:
+        by_name, wanted = {x.name: x for x in lines}, ", ".join(given.pop("where")["line"])
+        require_choice("line", wanted, by_name)
+        lines = [by_name[wanted]]
     if (
         unused := [name for name in given if name not in {*_OF_EXAMPLES, "cumulative"}]
     ) and "files" not in settings:

@@ -2,17 +2,20 @@
 
 import json
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from copy import copy, deepcopy
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from ssreserve.analysis.roll_forward import RollForward
+from ssreserve.analysis.discounted_change import Basis
+from ssreserve.analysis.roll_forward import RollForward, roll_forward
 from ssreserve.analysis.stressing.stress import Stress, stress
 from ssreserve.errors import ReservingError, bad_option
-from ssreserve.fitting.claims import one_or_all
-from ssreserve.fitting.core import fit
+from ssreserve.fitting.claims import by_name, one_or_all
+from ssreserve.fitting.company import Company
 from ssreserve.fitting.describing import describe, excluded
 from ssreserve.fitting.scopes import scopes_of, within
 from ssreserve.io.options import ReadOptions
@@ -22,7 +25,7 @@ from ssreserve.models.results import StateSpaceBase
 from ssreserve.models.versions import NEWEST
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.options import Options
-from ssreserve.reserves.base import CASH_FLOW_LEVELS, RISK_LEVELS
+from ssreserve.reserves.base import CASH_FLOW_LEVELS, RISK_LEVELS, BaseForecast
 from ssreserve.reserves.draws import checked_levels
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
@@ -55,6 +58,7 @@ from ssreserve.review.tables import (
     Sampling,
     Stresses,
 )
+from ssreserve.triangle.from_table import listed
 from ssreserve.triangle.line import Claims, Line
 from ssreserve.version import __version__
 from ssreserve.wording import phrase
@@ -72,7 +76,8 @@ class Review:
     Parameters
     ----------
     files : path or list of paths, optional
-        The data. Several files are related lines.
+        The data. Several files are related lines. Reviews, or their files, are the lines of a
+        company, and may be a dict by name.
     **settings
         Any key of the review file: the keywords of `read_triangle`, `read_book`, `Triangle.exclude`
         and `fit`, and others such as `example`, `as_of`, `discount`, `booked` and `seed`. A reading
@@ -91,7 +96,15 @@ class Review:
 
     __slots__ = ("_content", "_notes", "_path", "_settings")
 
-    def __init__(self, files: FilePath | Iterable[FilePath] = (), **settings: object) -> None:
+    def __new__(cls, files: Any = (), **settings: object) -> "Review":
+        from ssreserve.review.company import CompanyReview
+
+        given = list(files.values()) if isinstance(files, Mapping) else files
+        given = given if isinstance(given, list | tuple) else [given]
+        has_reviews = any(isinstance(x, Review) or paths.is_review_file(x) for x in given)
+        return super().__new__(CompanyReview if has_reviews or settings.get("lines") else cls)
+
+    def __init__(self, files: Any = (), **settings: object) -> None:
         self._settings = checked({"files": files, **settings})
         self._path: Path | None = None
         self._content = b""  # of that file, when it was loaded or saved
@@ -112,9 +125,12 @@ class Review:
         return cls._of(read_bytes(Path(path)), Path(os.path.realpath(path)))
 
     @classmethod
-    def _of(cls, content: bytes, path: Path) -> "Review":
+    def _of(cls, content: bytes, path: Path, is_line: bool = False) -> "Review":
         text, encoding = text_of(content)
-        review = cls(**paths.from_folder(parsed(text, path.name), path.parent))
+        settings = paths.from_folder(parsed(text, path.name), path.parent)
+        if is_line and "lines" in settings:
+            raise company_as_line(path.name)
+        review = Review(**settings)
         review._path, review._content = path, content
         if not encoding.startswith("utf"):
             text = f"{path.name} is not UTF-8, and is read as {encoding}."
@@ -169,6 +185,28 @@ class Review:
     def path(self) -> Path | None:
         """The file that it was loaded from or saved to."""
         return self._path
+
+    @property
+    def lines(self) -> Mapping[str, "Review"]:
+        """A company's reviews, by line. Any other review has none."""
+        return {}
+
+    def split(self, segment: str | Sequence[str] = ()) -> "Review":
+        """A company, whose every line starts from this review's settings.
+
+        Parameters
+        ----------
+        segment : str or list of str, optional
+            The columns that divide the data into lines. Without any, each file is a line, or each
+            sheet of one workbook. Two sheets such as "Motor paid" and "Motor incurred" are a book.
+
+        Returns
+        -------
+        Review
+        """
+        from ssreserve.review.splitting import split
+
+        return split(self, listed(segment))
 
     def changed_on_disk(self) -> bool:
         """Whether its file has been edited or removed since it was loaded or saved.
@@ -237,7 +275,7 @@ class Review:
             Their `warnings` say if a file has changed since the review was saved, or a judgement
             is stale. So do those of every result.
         """
-        return one_or_all(excluded(lines_of(self), self._settings))
+        return one_or_all(list(claims_of(self).values()))
 
     def fit(self) -> _AnyFit:
         """Fit its method, or its selection of methods, to its claims.
@@ -284,11 +322,8 @@ class Review:
         -------
         Risk
         """
-        margins = options_of(self, Margins)
-        keywords = self._valuing([*RISK_LEVELS, margins.confidence]) | margins.keywords()
         fitted = fitted or self.fit()
-        capital = margins.capital_for(fitted, keywords["draws"], keywords["seed"])
-        return fitted.forecast().risk(capital=capital, **keywords)
+        return self._risk_of(fitted.forecast(), lambda: fitted)
 
     def stress(self, fitted: _AnyFit | None = None) -> Stress:
         """Its `stress` setting, beside the base. No other result is stressed.
@@ -324,12 +359,7 @@ class Review:
         Review
             It names this one's file as its `previous`. Save it under another name.
         """
-        if self._path is not None and self != Review.load(self._path):
-            raise bad_option(
-                f"This review is not as it is saved in {self._path.name}.",
-                "Save it first, so that the next can be set against it.",
-                code="review_unsaved",
-            )
+        self._require_saved()
         settings = checked({"files": files}) | settings
         review = copy(self)
         review._settings = changed(carried(self._settings, settings, self._path), settings)
@@ -351,25 +381,88 @@ class Review:
         -------
         RollForward
         """
-        notes = notes_of(self)
+        notes = []
         if previous is None:
-            if (previous := self.get("previous")) is None:
-                raise bad_option(
-                    "The review names no earlier one.",
-                    phrase("Give it (`previous`)."),
-                    code="no_earlier_review",
-                )
-            digest = paths.file_hash(previous)
-            if self.get("sha256").get(previous, digest) != digest:
-                name = Path(previous).name
-                notes.append(
-                    warning(
-                        f"{name} has been edited since this review was made from it.",
-                        code="earlier_review_edited",
-                    )
-                )
+            previous = self._previous()
+            if (name := self.get("previous")) and paths.has_changed(self._settings, name):
+                text = f"{Path(name).name} has been edited since this review was made from it."
+                notes.append(warning(text, code="earlier_review_edited"))
         earlier = previous if isinstance(previous, Review) else Review.load(previous)
-        return between_reviews(earlier._settings, self._settings, notes)
+        if bool(earlier.lines) != bool(self.lines):
+            raise bad_option(
+                "Only one of the two reviews is a company's.",
+                phrase("Give a company after a company, and a line after a line (`previous`)."),
+                code="different_lines",
+            )
+        return self._since(earlier, notes).valued(earlier._basis(), self._basis())
+
+    # A company does each of the next few in its own way.
+
+    def _read(self) -> list[Line]:
+        notes, lines = notes_of(self), read_lines(self._settings)
+        require_same_valuation(self._settings, lines)
+        require_as_first_forecast(self._settings, lines, lambda: fit_of(self, lines))
+        notes += stale_rules(self._settings, lines)
+        return [line.noting(*notes) for line in lines]
+
+    def _described(self, lines: list[Line]) -> Company:
+        return describe(one_or_all(lines), model_in(self._settings), keywords_of(self))
+
+    def _in_force(self) -> Settings:
+        return self._settings
+
+    def _file_notes(self) -> list[Note]:
+        if self.path is not None:  # someone else's file may name a pipe or a device
+            for name in paths.data_files(self._settings):
+                paths.require_file(name)
+        return list(map(data_changed, paths.changed_files(self._settings)))
+
+    def _previous(self) -> "Review | FilePath":
+        if (previous := self.get("previous")) is None:
+            raise bad_option(
+                "The review names no earlier one.",
+                phrase("Give it (`previous`)."),
+                code="no_earlier_review",
+            )
+        return previous
+
+    def _since(self, earlier: "Review", notes: list[Note]) -> RollForward:
+        return between_reviews(earlier._settings, self._settings, [*notes_of(self), *notes])
+
+    def _cut_back(self, since: object, previous: Claims | None = None) -> RollForward:
+        """With no earlier review: its own settings at two dates."""
+        sampling, claims = options_of(self, Sampling), one_or_all(lines_of(self))
+        dates: Any = {
+            "since": since,
+            "previous": previous,
+            "draws": sampling.draws,
+            "seed": sampling.seed,
+        }
+        return roll_forward(claims, self.get("model"), **keywords_of(self), **dates)
+
+    def _is_saved(self) -> bool:
+        return self._path is not None and self == Review._of(self._content, self._path)
+
+    def _require_saved(self) -> None:
+        if self._path is not None and self != Review.load(self._path):
+            raise bad_option(
+                f"This review is not as it is saved in {self._path.name}.",
+                "Save it first, so that the next can be set against it.",
+                code="review_unsaved",
+            )
+
+    def _basis(self) -> Basis:
+        given = self._in_force().keys() & {*Discounting.names(), *Margins.names()} - {"booked"}
+        discounting = options_of(self, Discounting).keywords
+        risk = partial(self._risk_of, fit=self.fit)
+        return Basis(discounting, risk, self.get("confidence"), bool(given))
+
+    def _risk_of(self, forecast: BaseForecast, fit: Callable[[], _AnyFit]) -> Risk:
+        margins = options_of(self, Margins)
+        keywords = self._valuing([*RISK_LEVELS, margins.confidence]) | margins.keywords()
+        fitted = fit() if margins.one_year_capital else None
+        capital = margins.capital_for(fitted, keywords["draws"], keywords["seed"])
+        return forecast.risk(capital=capital, **keywords)
 
     def _valuing(self, levels: Iterable[float]) -> dict[str, Any]:
         sampling = options_of(self, Sampling)
@@ -414,7 +507,7 @@ class Review:
 
 def options_of(review: Review, group: type[_Group]) -> _Group:
     """One group of its settings, as they were meant when it was saved."""
-    settings = review._settings
+    settings = review._in_force()
     if group is ReadOptions:
         name, file = next(iter(named_files(settings).items()), ("", ""))
         return cast(_Group, reading_of(settings, file, scopes_of(name))[0])
@@ -429,13 +522,18 @@ def setting_for(review: Review, key: str, line: str = "", side: str | None = Non
     return found.get(key, Review().get(key))
 
 
-def keywords_of(review: Review) -> dict[str, Any]:
+def keywords_of(review: Review, are_joined: bool = True) -> dict[str, Any]:
     """What `fit` and its kin take after `lines_of` it and its model."""
-    return keywords_in(review._settings)
+    return keywords_in(review._settings, are_joined)
+
+
+def description_of(review: Review, lines: list[Line]) -> Company:
+    """How `lines_of` it are fitted and joined."""
+    return review._described(lines)
 
 
 def fit_of(review: Review, lines: list[Line]) -> Any:
-    return fit(one_or_all(lines), model_in(review._settings), **keywords_of(review))
+    return description_of(review, lines).fit(lines)
 
 
 def fit_to_stress(review: Review, fitted: Any = None) -> Any:
@@ -443,15 +541,29 @@ def fit_to_stress(review: Review, fitted: Any = None) -> Any:
     if isinstance(fitted, StateSpaceBase):
         return fitted
     lines = lines_of(review)
-    company = describe(one_or_all(lines), model_in(review._settings), keywords_of(review))
-    if lender := company.range_model:
-        text = (
-            f"These figures are those of {lender.name}, which gives the range, and not of the "
-            f"{company.name} reserve."
-        )
-        lines = [line.noting(warning(text, code="figures_of_range_model")) for line in lines]
-    found = (lender or company).fit(lines)
+    company = description_of(review, lines)
+    specs, aimed_at = dict(company.lines), review.get("stress").get("line")
+    for k, (name, spec) in enumerate(company.lines.items()):
+        is_spared = review.lines and aimed_at not in (None, name)
+        if spec.range_model and not is_spared:
+            text = (
+                f"These figures are those of {spec.range_model.name}, which gives the range, and "
+                f"not of the {spec.name} reserve."
+            )
+            specs[name] = spec.range_model
+            lines[k] = lines[k].noting(warning(text, code="figures_of_range_model"))
+    found = replace(company, lines=specs).fit(lines)
     return found.as_one_system() if getattr(found, "as_one_system", None) else found
+
+
+def rolled_back(review: Review, since: object, previous: Claims | None = None) -> RollForward:
+    """Its own settings at an earlier diagonal, or on the `previous` data, and then today."""
+    return review._cut_back(since, previous).valued(review._basis(), review._basis())
+
+
+def names_previous(review: Review) -> bool:
+    """Whether it has an `analysis_of_change` with no more said."""
+    return any(one.get("previous") for one in (review, *review.lines.values()))
 
 
 def models_of(review: Review, asked: Sequence[str] | None) -> tuple[list[Any], dict[str, Any]]:
@@ -470,28 +582,45 @@ def without_idle(old: Review, new: Review) -> tuple[Review, list[str]]:
 
 def lines_of(review: Review) -> list[Line]:
     """As they are read, with its notes. Each method makes its own exclusions."""
-    notes, lines = notes_of(review), read_lines(review._settings)
-    require_same_valuation(review._settings, lines)
-    require_as_first_forecast(review._settings, lines, lambda: fit_of(review, lines))
-    notes += stale_rules(review._settings, lines)
-    return [line.noting(*notes) for line in lines]
+    return review._read()
+
+
+def reviews_by_line(company: Review) -> dict[str, Review]:
+    """Each to be run by itself, with the company's draws, seed and the like."""
+    keys = (*Sampling.names(), "replicates", "periods")
+    shared = {key: x for key, x in company._settings.items() if key in keys}
+    return {name: line.change(**shared) for name, line in company.lines.items()}
+
+
+def claims_of(review: Review) -> dict[str, Line]:
+    """By name, with the exclusions that are for every method."""
+    lines = lines_of(review)
+    if not review.lines:
+        return by_name(excluded(lines, review._settings))
+    pairs = zip(review.lines.items(), lines, strict=True)
+    return {name: excluded([line], one._settings)[0] for (name, one), line in pairs}
+
+
+def data_changed(name: str) -> Note:
+    return warning(
+        f"The data in {Path(name).name} have changed since the review was saved, so these "
+        "may not be the figures that were reviewed. To accept the change, remove the "
+        "file's sha256 from the review, and save it.",
+        code="data_changed",
+    )
+
+
+def company_as_line(name: str) -> ReservingError:
+    return bad_option(
+        f"{name} is a company, and cannot be a line of another.",
+        phrase("Name its lines' reviews, and give them a subtotal (`groups`)."),
+        code="company_as_line",
+    )
 
 
 def notes_of(review: Review) -> list[Note]:
     """What every result of this review must say."""
-    notes = list(review._notes)
-    if review.path is not None:  # someone else's file may name a pipe or a device
-        for name in paths.data_files(review._settings):
-            paths.require_file(name)
-    for name in paths.changed_files(review._settings):
-        notes.append(
-            warning(
-                f"The data in {Path(name).name} have changed since the review was saved, so these "
-                "may not be the figures that were reviewed. To accept the change, remove the "
-                "file's sha256 from the review, and save it.",
-                code="data_changed",
-            )
-        )
+    notes = [*review._notes, *review._file_notes()]
     stale = review.get("stale").items()
     notes += [
         warning(f"Stale since the last review ({key}): {text}", code="stale_judgement")
@@ -511,6 +640,7 @@ def with_notes(review: Review, *notes: Note) -> Review:
 def inputs_of(review: Review) -> list[str]:
     """The files that no output may replace."""
     files = [*map(str, filter(None, [review.path])), *paths.all_files(review._settings)]
+    files += [name for line in review.lines.values() for name in inputs_of(line)]
     if previous := review.get("previous"):
         with suppress(ReservingError):
             files += paths.all_files(Review.load(previous).change(previous=None)._settings)

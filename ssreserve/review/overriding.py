@@ -2,20 +2,24 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from ssreserve.errors import ReservingError
 from ssreserve.fitting.settings import entry_name
 from ssreserve.notes import Note, warning
 from ssreserve.review.claims import read_lines
+from ssreserve.review.company import CompanyReview
 from ssreserve.review.core import Review, with_notes, without_idle
 from ssreserve.review.settings import plain_value
 from ssreserve.review.signed import require_same_valuation
-from ssreserve.review.tables import LISTS, SETTINGS, TABLES, WHOLE
+from ssreserve.review.tables import LISTS, OF_A_COMPANY, SETTINGS, TABLES, WHOLE
 from ssreserve.selection.choices import DEFAULT, as_choices
 from ssreserve.triangle.alignment import distinct_names
 from ssreserve.values import OTHERS
 from ssreserve.wording import phrase
+
+_OF_BOTH = ("release", "stale", "sha256")  # a company and its lines
 
 
 def without(review: Review, keys: Sequence[str]) -> Review:
@@ -27,11 +31,61 @@ def without(review: Review, keys: Sequence[str]) -> Review:
 def overridden(review: Review, settings: Mapping[str, Any], unset: Sequence[str] = ()) -> Review:
     """With a warning wherever more is displaced than was named.
 
-    The `unset` settings go first.
+    The `unset` settings go first. A company hands its lines those that are theirs.
     """
+    if isinstance(review, CompanyReview):
+        (own, own_unset), (theirs, their_unset) = _parted(settings, unset)
+        review = review.with_each(partial(_on_line, their_unset, theirs.pop("why", {})), theirs)
+        return _overridden(review, own, own_unset)
     if "sha256" in unset and not settings.keys() & TABLES["data"].settings:
         # That accepts corrections to the data, and no new diagonal.
         require_same_valuation(review.to_mapping(), read_lines(review.to_mapping()))
+    return _overridden(review, settings, unset)
+
+
+def carried_forward(
+    last: Review, files: Sequence[str], settings: Mapping[str, Any], unset: Sequence[str]
+) -> Review:
+    """The last review on these data, and then the other settings, which name today's labels."""
+    data = {key: x for key, x in settings.items() if key in TABLES["data"].settings}
+    early = [key for key in unset if key in TABLES["data"].settings]
+
+    def carry(review: Review, given: Mapping[str, Any]) -> Review:
+        reading = overridden(review, given, early).to_mapping()
+        changes: Any = {key: reading.get(key) for key in (*early, *given)}
+        return review.roll_forward(**changes)
+
+    made: Review
+    if isinstance(last, CompanyReview):
+        made = last.carried(list(files), carry, data)
+    else:
+        made = carry(last, data | {"files": list(files)} if files else data)
+    others = {key: x for key, x in settings.items() if key not in data}
+    return overridden(made, others, [key for key in unset if key not in early])
+
+
+def _parted(settings: Mapping[str, Any], unset: Sequence[str]) -> list[tuple[Any, list[str]]]:
+    """A company's own, and its lines'. A reason goes with its setting."""
+    why = settings.get("why", {})
+    of_lines = {key: x for key, x in why.items() if key in SETTINGS.keys() - OF_A_COMPANY}
+    own = {key: x for key, x in settings.items() if key in OF_A_COMPANY}
+    theirs = {key: x for key, x in settings.items() if key not in own} | {"why": of_lines}
+    own |= {"why": {key: x for key, x in why.items() if key not in of_lines}} if why else {}
+    return [
+        (own, [key for key in unset if key in OF_A_COMPANY]),
+        (theirs, [key for key in unset if key not in OF_A_COMPANY or key in _OF_BOTH]),
+    ]
+
+
+def _on_line(
+    unset: Sequence[str], why: Mapping[str, str], line: Review, given: Mapping[str, Any]
+) -> Review:
+    if reasons := {key: text for key, text in why.items() if key in given}:
+        given = {**given, "why": reasons}
+    return overridden(line, given, unset) if given or unset else line
+
+
+def _overridden(review: Review, settings: Mapping[str, Any], unset: Sequence[str]) -> Review:
     saved, review = review, without(review, unset)
     given = {key: plain_value(key, value) for key, value in settings.items()}
     changed = review.change(**{key: laid_over(review, key, x) for key, x in given.items()})

@@ -26,7 +26,7 @@ LONG_TEXT = r'''"""(?:\\[\s\S]|[^\\])*?"""|\'\'\'[\s\S]*?\'\'\''''  # whose line
 _PATH_LINES = re.compile(
     rf"({LONG_TEXT})|"
     rf'^[ \t]*(?:(?:{"|".join((*PATH_KEYS, *SIDE_KEYS))})[ \t]*=[ \t]*(?:\[[^=]*\]|".*)'
-    r'|".*"[ \t]*=[ \t]*"[0-9a-fA-F]{64}")',
+    r'|".*"[ \t]*=[ \t]*"[0-9a-fA-F]{64}"|[^=\n#]*=[ \t]*"[^"\n]*\.toml")',
     re.M,
 )
 _QUOTED_PATH = re.compile(r'"[^"\n]*\.\w{2,7}"')

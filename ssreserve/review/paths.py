@@ -90,7 +90,12 @@ def changed_files(settings: Settings, keys: Collection[str] = SETTINGS) -> list[
     """Those that `keys` name whose hashes are not as recorded. One that has gone is refused."""
     known = settings.get("sha256", {})
     settings = {key: x for key, x in settings.items() if key in keys or key == "sha256"}
-    return [x for x in data_files(settings) if x in known and file_hash(x) != known[x]]
+    return [x for x in data_files(settings) if x in known and has_changed(settings, x)]
+
+
+def has_changed(settings: Settings, path: str) -> bool:
+    digest = file_hash(path)
+    return settings.get("sha256", {}).get(path, digest) != digest
 
 
 def require_file(path: str) -> None:
@@ -107,3 +112,7 @@ def file_hash(path: str) -> str:
     unread = refusing_unreadable(f"{path!r:.300}", "Check the file.", code="file_unreadable")
     with unread, Path(path).open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def hash_of(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()

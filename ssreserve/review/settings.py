@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from ssreserve.errors import ReservingError, bad_option
+from ssreserve.errors import ReservingError, bad_option, require_choice
 from ssreserve.fitting.keywords import labels_of
 from ssreserve.fitting.presets import DEFAULT_MODEL
 from ssreserve.fitting.scopes import layers_of, within, without_rivals
@@ -21,6 +21,7 @@ from ssreserve.values import OTHERS, TEXT, ByKey, Scoped
 Settings = dict[str, Any]
 _Group = TypeVar("_Group")
 _STRESSES = TABLES["stress"].settings
+_WITH_EARLIER_COPULA = ("0.1.0", "0.2.0", "0.3.0")
 
 
 def checked(settings: Mapping[str, Any]) -> Settings:
@@ -100,7 +101,7 @@ def group_of(
     return group(**within(given, SETTINGS, scopes))
 
 
-def keywords_in(settings: Mapping[str, Any]) -> dict[str, Any]:
+def keywords_in(settings: Mapping[str, Any], are_joined: bool = True) -> dict[str, Any]:
     """What `fit` and its kin take after the model, with the version of `auto` that is named."""
     if (version := settings.get("auto", NEWEST)) not in VERSIONS:
         raise bad_option(
@@ -108,9 +109,10 @@ def keywords_in(settings: Mapping[str, Any]) -> dict[str, Any]:
             f"Upgrade ssreserve, or change the review's auto to {NEWEST!r}.",
             code="unknown_auto",
         )
-    return {
-        k: x for k, x in settings.items() if k in (*OF_A_FIT, "auto", "same_tail") and k != "model"
-    }
+    keys = {*OF_A_FIT, "auto", "same_tail"} - {"model"}
+    keywords = {key: x for key, x in settings.items() if key in keys}
+    is_earlier = are_joined and settings.get("release") in _WITH_EARLIER_COPULA
+    return keywords | {"earlier_copula": True} if is_earlier else keywords
 
 
 def model_in(settings: Mapping[str, Any]) -> Any:
@@ -155,3 +157,28 @@ def one_by_one(settings: Settings, passes: Callable[[Settings], object]) -> str 
             continue
         return key
     return None
+
+
+def for_line(settings: Mapping[str, Any], name: str, names: Collection[str]) -> Settings:
+    """What settings that are given for a company say of one of its lines, as if it were alone."""
+
+    def own(scope: str) -> str | None:
+        word, _, line = ("", "", scope) if scope in names else scope.partition("@")
+        if line:
+            require_choice("line", line, names)
+        return (word or OTHERS) if line in ("", name) else None
+
+    found: Settings = {}
+    for key, value in settings.items():
+        value = value if value is None else plain_value(key, value)
+        kind = SETTINGS[key].kind if key in SETTINGS else None
+        if value and key in LISTS:
+            entries = (x for x in value if own(f"@{x.get('line', '')}"))
+            value = [{k: x for k, x in entry.items() if k != "line"} for entry in entries]
+        elif value is not None and isinstance(kind, Scoped):
+            # The line's own come last, and so win.
+            pairs = sorted(kind.by_scope(value).items(), key=lambda x: own(x[0]) != x[0])
+            value = kind.of({scope: x for given, x in pairs if (scope := own(given))})
+        if value not in ([], {}):
+            found[key] = value
+    return found

@@ -1,12 +1,19 @@
 """The tables of a review's settings. A field of any class here is a keyword, a flag and a key."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 from ssreserve.analysis.one_year import one_year
-from ssreserve.errors import ReservingError, bad_option, both_given, require_choice
+from ssreserve.errors import (
+    ReservingError,
+    bad_option,
+    bad_value,
+    both_given,
+    does_not_apply,
+    require_choice,
+)
 from ssreserve.fitting.dependence import Joining
 from ssreserve.fitting.settings import OF_CHOOSING, OF_METHODS
 from ssreserve.io.curve import read_curve
@@ -18,7 +25,7 @@ from ssreserve.reserves.valuation.discounting import checked_rate
 from ssreserve.reserves.valuation.risk import Capital
 from ssreserve.reserves.valuation.schedule import TIMINGS
 from ssreserve.triangle.exclusions import Exclusions
-from ssreserve.values import FILE, OTHERS, ByKey, Grid, Several
+from ssreserve.values import FILE, OTHERS, TEXT, ByKey, Grid, Several
 from ssreserve.wording import Option, phrase
 
 FIRST_RELEASE = "0.1.0"  # whose reviews do not name it
@@ -39,6 +46,48 @@ class Sources(Options):
         (), "NAME", f"Published data, in place of a file: {', '.join(EXAMPLES)}."
     )
     as_of: str | None = option(None, "PERIOD", "Go back to an earlier diagonal.")
+    name: str | None = option(None, "TEXT", "What to call the line.", rare=True)
+
+
+class _LineFiles(ByKey):
+    """By line. One that is not yet saved has no file."""
+
+    def with_paths(self, value: Any, change: Callable[[str], Any]) -> Any:
+        return {name: path and change(path) for name, path in value.items()}
+
+
+class _Names(Several):
+    def typed(self, texts: Sequence[str]) -> Any:
+        return [name.strip() for text in texts for name in text.split(",")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Members(Options):
+    heading = "A company"
+
+    lines: Mapping[str, str] | None = option(
+        None, "LINE=FILE", "Each line's review.", kind=_LineFiles(FILE)
+    )
+    groups: Mapping[str, tuple[str, ...]] | None = option(
+        None,
+        "GROUP=LINE,LINE",
+        "Lines that have a subtotal.",
+        kind=ByKey(_Names(TEXT)),
+        flag="group",
+    )
+
+    def __post_init__(self) -> None:
+        lines, groups = self.lines or {}, self.groups or {}
+        if groups and not lines:
+            raise does_not_apply("groups", "a review that is not a company's")
+        grouped = [name for members in groups.values() for name in members]
+        for name in grouped:
+            require_choice("line", name, lines)
+            if grouped.count(name) > 1:
+                raise bad_value(f"The line {name} is in a group twice.", "Put it in one.")
+        for name in (*lines, *groups):
+            if name.strip() in ("", "total") or (name in groups and name in lines.keys() - grouped):
+                raise bad_value(f"A line or group cannot be called {name!r}.", "Rename it.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -251,6 +300,7 @@ class Table:
 
 TABLES = {
     "": Table("", (Record,)),
+    "company": Table("Each line has its own review. This file holds what they share.", (Members,)),
     "data": Table("Paths start from this file's folder.", (Sources, ReadOptions, BookOptions)),
     "exclusions": Table("Link ratios that are left out of estimation.", (Exclusions,)),
     "method": Table(
@@ -273,3 +323,9 @@ TABLES = {
 SETTINGS = {
     key: one for name, x in TABLES.items() if name not in WHOLE for key, one in x.settings.items()
 }
+# What a company holds for all its lines. Every other setting is a line's own.
+OF_A_COMPANY = {
+    key
+    for name in ("company", "dependence", "discounting", "risk", "simulation", "report")
+    for key in TABLES[name].settings
+} | {"release", "latest_diagonal", "previous", "stress", "why", "stale", "sha256"}

@@ -36,7 +36,10 @@ def align(triangles: Sequence[Triangle]) -> Alignment:
     if not triangles:
         raise bad_option("There are no lines.", "Give at least one triangle.", code="no_triangles")
     names = distinct_names(triangle.name for triangle in triangles)
-    timelines = [triangle.timeline for triangle in triangles]
+    return aligned(names, [triangle.timeline for triangle in triangles])
+
+
+def aligned(names: tuple[str, ...], timelines: Sequence[Timeline]) -> Alignment:
     for name, timeline in zip(names, timelines, strict=True):
         _require_like(names[0], timelines[0], name, timeline)
     shifts = _shifts(names, timelines)
@@ -76,9 +79,9 @@ def distinct_names(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(chosen)
 
 
-def twins(triangles: Sequence[Triangle]) -> list[tuple[str, str]]:
+def twins(triangles: Sequence[Triangle], names: Sequence[str] = ()) -> list[tuple[str, str]]:
     """The names of each pair of lines that have the same amounts."""
-    named = zip(distinct_names(t.name for t in triangles), triangles, strict=True)
+    named = zip(names or distinct_names(t.name for t in triangles), triangles, strict=True)
     return [
         (name, other_name)
         for (name, one), (other_name, other) in combinations(named, 2)
@@ -101,9 +104,9 @@ def notes_by_line(
     ]
 
 
-def require_one_measure(triangles: Sequence[Triangle]) -> None:
-    """Refuse lines that cannot be added up."""
-    names = distinct_names(triangle.name for triangle in triangles)
+def require_one_measure(triangles: Sequence[Triangle], names: Sequence[str] = ()) -> None:
+    """Refuse lines that cannot be added up. They go by any `names`, or else their own."""
+    names = names or distinct_names(triangle.name for triangle in triangles)
     holders = {t.measure: name for name, t in zip(names, triangles, strict=True) if t.measure}
     if len(holders) > 1:
         held = " and ".join(f"{name!r} holds {MEASURES[kind]}" for kind, name in holders.items())
@@ -138,26 +141,27 @@ def share_of(triangle: Triangle) -> Share | None:
 
 def _overlap(names: Sequence[str], triangles: Sequence[Triangle]) -> str:
     """Why some lines are not separate business, if they are not."""
-    lines = list(zip(names, map(share_of, triangles), triangles, strict=True))
+    named = zip(names, triangles, strict=True)
+    lines = [(name, share_of(x) or share_named([name]), x) for name, x in named]
     lines.sort(key=lambda line: -np.nansum(line[2].cumulative))
     for (name, share, larger), (other_name, other, smaller) in combinations(lines, 2):
         if bool(share) != bool(other) and looks_like_share(smaller.cumulative, larger.cumulative):
             share, other = share or "gross", other or "net"
         # "motor" beside "motor net" is the gross.
-        if without_share(name) == without_share(other_name) and (share or other):
+        if (share or other) and without_share(name) == without_share(other_name):
             share, other = share or "gross", other or "gross"
         if share and other and share != other:
             return f"{name!r} is {share} and {other_name!r} is {other}"
-    if pairs := twins(triangles):
+    if pairs := twins(triangles, names):
         return f"{pairs[0][0]!r} and {pairs[0][1]!r} are the same triangle"
     if len({triangle.shape for triangle in triangles}) > 1:
         return ""
     amounts = np.nan_to_num([triangle.cumulative.ravel() for triangle in triangles])
     if (k := total_among(amounts)) is not None:
         return f"{names[k]!r} is the total of the others"
-    for triangle, own in zip(triangles, amounts, strict=True):
-        if re.fullmatch(TOTAL, words(triangle.name)) and (amounts <= own).all():
-            return f"By its name, {triangle.name!r} is a total that includes the others"
+    for name, own in zip(names, amounts, strict=True):
+        if re.fullmatch(TOTAL, words(name)) and (amounts <= own).all():
+            return f"By its name, {name!r} is a total that includes the others"
     return ""
 
 

@@ -208,6 +208,9 @@ class Triangle(Line):
         """With other `data`, for the package's own use."""
         return from_data(replace(self._data, **changes))
 
+    def named(self, name: str) -> "Triangle":
+        return self.replaced(name=name)
+
     def without(self, exclusions: Exclusions) -> "Triangle":
         return from_data(exclusions.applied(self._data))
 

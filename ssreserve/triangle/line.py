@@ -1,6 +1,7 @@
 """A line of business: whichever triangles it has, by measure."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import pandas as pd
@@ -197,6 +198,11 @@ class Line(Result):
             with named_refusals(side=measure if triangles else ""):
                 triangles[measure] = change(triangle)
         return self._holding(triangles)
+
+    def named(self, name: str) -> Self:
+        renamed = copy(self)
+        renamed._name = name
+        return renamed._holding(self.triangles)
 
     def noting(self, *notes: Note) -> Self:
         return self.changed(lambda x: x.replaced(notes=(*x.notes, *notes))) if notes else self

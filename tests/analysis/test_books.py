@@ -15,7 +15,7 @@ from ssreserve.fitting.presets import method_named
 from ssreserve.method.contract import joins_sides
 from ssreserve.method.sides import SeparateFits
 from ssreserve.reserves.book_forecast import unpaid_forecast
-from ssreserve.reserves.portfolio import Dependence
+from ssreserve.reserves.dependence import Dependence
 from tests.messages import refused
 from tests.published import DATA
 
@@ -263,7 +263,9 @@ def test_an_origin_from_exposure_is_drawn_once():
 
 @pytest.mark.parametrize("truth", [0.0, 0.7])
 def test_the_correlation_of_books_is_recovered_and_shrunk(truth):
-    fits = [ssr.fit(simulated_books(truth, seed), Joined()) for seed in range(8)]
+    fits = [
+        ssr.fit(simulated_books(truth, seed), Joined(), correlation="full") for seed in range(8)
+    ]
     cells = 63  # ratios at the ages that have three or more
     estimate = np.mean([fit.correlation().iloc[0, 1] for fit in fits])
     close(estimate, truth * cells / (cells + 16), atol=0.08)
@@ -276,7 +278,7 @@ def test_books_without_residuals_are_independent_with_a_warning():
             fit.line_residuals = list
             return fit
 
-    forecast = ssr.fit(BOOKS, Bare()).forecast()
+    forecast = ssr.fit(BOOKS, Bare(), correlation="full").forecast()
     se = forecast.by_line()["se"]
     close(se["total"], np.hypot(se["motor"], se["home"]))
     assert any("too narrow" in text for text in forecast.warnings)

@@ -9,7 +9,9 @@ from numpy.testing import assert_allclose
 
 import ssreserve as ssr
 from ssreserve.notes import assumption, warning
-from ssreserve.reserves.portfolio import Dependence, PortfolioForecast, portfolio_periods
+from ssreserve.reserves.dependence import Dependence
+from ssreserve.reserves.layout import laid_out
+from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.projection import Projection, cells_ahead, future_periods, projectable
 from ssreserve.triangle.alignment import align, distinct_names
 
@@ -26,7 +28,8 @@ def portfolio(triangles, correlation=0.5, tails=(False, False)):
     alignment = align(triangles)
     matrix = np.array([[1, correlation], [correlation, 1]])
     periods = [future_periods(t, tail) for t, tail in zip(triangles, tails, strict=True)]
-    places, labels = portfolio_periods(alignment, [own for _, own in periods])
+    layout = laid_out(triangles, [own for _, own in periods])
+    places, labels = layout.places, layout.periods
     by_origin, by_period = (
         np.zeros((2, len(alignment.timeline.origins))),
         np.zeros((len(labels), 2)),

@@ -178,11 +178,11 @@ def test_a_line_has_the_same_errors_alone_and_among_others():
 
 
 @pytest.mark.parametrize("side", ["paid", "incurred"])
-def test_books_have_the_errors_about_the_pick(side):
+def test_books_under_the_earlier_copula_have_the_errors_about_the_pick(side):
     book = ssr.load_example("quarg-mack")
     sides = (ssr.Triangle(x.cumulative**0.9) for x in (book.paid, book.incurred))
     books = [book, ssr.Book(*sides, name="other")]
-    options = {"correlation": 0.3}
+    options = {"correlation": 0.3, "earlier_copula": True}
     result = ssr.fit(books, "incurred_chainladder", range_model="pic", **options).forecast(side)
     own = ssr.fit(books, "pic", **options).forecast(side)
     assert_errors_about_the_pick(result, own)

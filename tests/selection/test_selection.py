@@ -175,12 +175,12 @@ def test_a_preset_defined_afresh_for_one_line_is_itself_on_the_others():
         ssr.fit(CLASSES, "long", methods={"long": long}, **QUICK)
 
 
-def test_several_books_are_paired_as_the_range_model_pairs_them():
+def test_books_signed_under_the_earlier_copula_are_paired_as_their_range_model_is():
     smaller = (ssr.Triangle(0.9 * x.to_frame()) for x in (FIRE.paid, FIRE.incurred))
     books = [BOOK, ssr.Book(*smaller, name="other")]
-    options = {"range_model": "pic", "correlation": 0.5}
+    options = {"range_model": "pic", "correlation": 0.5, "earlier_copula": True}
     forecast = ssr.fit(books, "pic", select="7@other=9000", **options).forecast()
-    own = ssr.fit(books, "pic", correlation=0.5).forecast()
+    own = ssr.fit(books, "pic", correlation=0.5, earlier_copula=True).forecast()
     gap = 9000 - own.lines["other"].summary()["ultimate"]["7"]
     added = np.outer(1 + scores_drawn(100, 0, 1), [0, gap])
     np.testing.assert_allclose(forecast.simulate(100).by_line, own.simulate(100).by_line + added)

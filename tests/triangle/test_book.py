@@ -8,7 +8,7 @@ import pytest
 import ssreserve as ssr
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.book_forecast import unpaid_forecast
-from ssreserve.reserves.portfolio import Dependence
+from ssreserve.reserves.dependence import Dependence
 from ssreserve.reserves.projection import Projection
 from ssreserve.triangle.core import from_data
 from tests.messages import refused

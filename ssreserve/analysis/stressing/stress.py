@@ -18,7 +18,8 @@ from ssreserve.display.blocks import Block, Table, Title
 from ssreserve.display.numbers import decimals_for
 from ssreserve.display.progress import progress_bar
 from ssreserve.display.result import Result
-from ssreserve.errors import bad_option
+from ssreserve.errors import bad_option, named_refusals, require_choice
+from ssreserve.method.paired import PairedFits
 from ssreserve.models.book import FittedBook
 from ssreserve.models.building.builder import bare_name
 from ssreserve.models.fitted import FittedModel
@@ -266,8 +267,26 @@ def stress(
     True
     """
     arguments = locals()
-    fitted = fitted_model_of(fit, "A stress")
     scenario = Scenario.of({name: arguments[name] for name in KEYWORDS} | unknown)
+    if isinstance(fit, PairedFits) and not fit.as_one_system:
+        return _line_by_line(fit, scenario)
+    return _stressed(fit, scenario)
+
+
+def _line_by_line(fit: PairedFits, scenario: Scenario) -> Stress:
+    """Each line is stressed as it would be alone, and the same copula joins them."""
+    lines, own = dict(fit.forecast().lines), Scenario(scenario.given)
+    if scenario.line is None:
+        lines = dict(zip(lines, fit.fits.each(lambda x: _stressed(x, own).stressed), strict=True))
+    else:
+        require_choice("line", scenario.line, lines)
+        with named_refusals(line=scenario.line):
+            lines[scenario.line] = _stressed(fit.fits[scenario.line], own).stressed
+    return Stress(fit.forecast(), fit.total.of(list(lines.values())), scenario)
+
+
+def _stressed(fit: Any, scenario: Scenario) -> Any:
+    fitted = fitted_model_of(fit, "A stress")
     if not scenario.changes:
         raise bad_option(
             "No stress is given.",

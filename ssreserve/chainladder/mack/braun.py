@@ -37,7 +37,9 @@ from ssreserve.errors import (
 )
 from ssreserve.method import BaseFit, Residuals
 from ssreserve.notes import Note, assume_of, assumption, join_names, warn_of, warning
-from ssreserve.reserves.portfolio import Dependence, PortfolioForecast, portfolio_periods
+from ssreserve.reserves.dependence import Dependence
+from ssreserve.reserves.layout import laid_out
+from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.projection import Block, future_periods
 from ssreserve.triangle.alignment import Alignment, align, notes_by_line
 from ssreserve.triangle.core import Triangle, from_data
@@ -405,9 +407,9 @@ class LineGrid:
 
     def paths(self, process_correlation: Floats, estimation_correlation: Floats) -> Paths:
         each_line = [line_paths(line) for line in self.lines]
-        places, periods = portfolio_periods(
-            self.alignment, [future_periods(line.triangle, line.has_tail)[1] for line in self.lines]
-        )
+        own = [future_periods(line.triangle, line.has_tail)[1] for line in self.lines]
+        layout = laid_out([line.triangle for line in self.lines], own)
+        places, periods = layout.places, layout.periods
         by_cell = "ahead", "before", "after", "process", "estimation"
         return Paths(
             **{x: self.place([getattr(one, x)[0] for one in each_line]) for x in by_cell},

@@ -10,8 +10,8 @@ from ssreserve.cli.options.review import Flags
 from ssreserve.cli.output import (
     Format,
     FormatOption,
+    Output,
     flattened,
-    write_result,
 )
 from ssreserve.fitting.claims import one_or_all
 from ssreserve.fitting.presets import DEFAULT_MODEL, MODEL_CHOICES
@@ -22,7 +22,9 @@ Show = StrEnum("Show", list(TABLES))  # type: ignore[misc]
 
 
 def backtest(
-    review: Annotated[Review, Flags("method", "simulation", "periods", without=["model"])],
+    review: Annotated[
+        Review, Flags("method", "simulation", "periods", without=["model"], by_line=True)
+    ],
     model: Annotated[
         list[str] | None, flag("NAME", f"{MODEL_CHOICES}  [default: {DEFAULT_MODEL}]")
     ] = None,
@@ -33,7 +35,7 @@ def backtest(
         Show | None, flag("TABLE", f"Only one of: {', '.join(Show)}. CSV gives the valuations.")
     ] = None,
     output: FormatOption = Format.table,
-) -> None:
+) -> Output:
     """Refit at past valuations, and score the forecasts.
 
     Each forecast is set against what followed.
@@ -53,7 +55,7 @@ def backtest(
         progress=True,
     )
     others = set(TABLES) - {show} if show else ()
-    write_result(
+    return Output(
         result,
         output,
         lambda: {key: x for key, x in result.to_dict().items() if key not in others},

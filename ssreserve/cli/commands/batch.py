@@ -37,7 +37,7 @@ _SHOWN_LEVELS = (0.75, 0.995)
 
 
 def batch(
-    given: Annotated[Given, Flags("method", "simulation")],
+    given: Annotated[Given, Flags("method", "simulation", makes_company=False)],
     segment: Annotated[list[str] | None, flag("COLUMN", "A column that divides the file.")] = None,
     no_quantiles: Annotated[
         bool, flag("", "Simulate nothing, which is several times faster.", "--no-quantiles")
@@ -117,7 +117,7 @@ def _segmented(review: Review) -> tuple[Any, dict[str, Any]]:
     source, keywords = _source(review)
     if notes := notes_of(review):
         keywords["adjust"] = lambda line: line.noting(*notes)
-    return source, keywords | keywords_of(review) | {
+    return source, keywords | keywords_of(review, are_joined=False) | {
         key: review.get(key) for key in ("model", "as_of")
     }
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ssreserve.cli.options.review import Flags
 from ssreserve.cli.options.saving import Overwrite, SaveDraws, guard_draws, keep_draws
-from ssreserve.cli.output import Format, FormatOption, write_result
+from ssreserve.cli.output import Format, FormatOption, Output
 from ssreserve.reserves.valuation.cash_flows import CashFlows
 from ssreserve.review.core import Review
 
@@ -17,7 +17,7 @@ def cashflows(
     save_draws: SaveDraws = None,
     overwrite: Overwrite = False,
     output: FormatOption = Format.table,
-) -> None:
+) -> Output:
     """Give the payments by future period, and their present value.
 
     Example: ssreserve cashflows --example taylor-ashe --model mack --discount 3%
@@ -25,7 +25,7 @@ def cashflows(
     guard_draws(save_draws, review, overwrite)
     flows = review.cash_flows()
     keep_draws(flows, save_draws, overwrite)
-    write_result(flows, output, flows.to_dict, partial(_flat_table, flows), flows.blocks())
+    return Output(flows, output, flows.to_dict, partial(_flat_table, flows), flows.blocks())
 
 
 def _flat_table(flows: CashFlows) -> pd.DataFrame:

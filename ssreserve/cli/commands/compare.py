@@ -7,7 +7,7 @@ import pandas as pd
 from ssreserve.analysis import comparison
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.review import Flags
-from ssreserve.cli.output import Format, FormatOption, write_result
+from ssreserve.cli.output import Format, FormatOption, Output
 from ssreserve.fitting.claims import one_or_all
 from ssreserve.fitting.presets import COMPARED, MODEL_CHOICES
 from ssreserve.review.core import (
@@ -22,12 +22,12 @@ _LEVELS = (0.75, 0.995)
 
 
 def compare(
-    review: Annotated[Review, Flags("method", "simulation", without=["model"])],
+    review: Annotated[Review, Flags("method", "simulation", without=["model"], by_line=True)],
     model: Annotated[
         list[str] | None, flag("NAME", f"{MODEL_CHOICES}  [default: {', '.join(COMPARED)}]")
     ] = None,
     output: FormatOption = Format.table,
-) -> None:
+) -> Output:
     """Set the methods' reserves and errors side by side.
 
     Each model gets those of the options that it takes. On a book the default is auto, pic and
@@ -37,7 +37,7 @@ def compare(
     """
     sampling, (models, keywords) = options_of(review, Sampling), models_of(review, model)
     result = comparison.compare(one_or_all(lines_of(review)), models or COMPARED, **keywords)
-    write_result(
+    return Output(
         result,
         output,
         lambda: result.to_dict(*sampling.arguments),

@@ -12,7 +12,7 @@ from ssreserve.cli.options.review import Flags
 from ssreserve.cli.output import (
     Format,
     FormatOption,
-    write_result,
+    Output,
 )
 from ssreserve.display.blocks import Block, Table, Text
 from ssreserve.review.core import Review
@@ -22,7 +22,7 @@ _MOST_ROWS, _MOST_COLUMNS, _MOST_CELLS = 60, 20, 10
 
 
 def diagnose(
-    review: Annotated[Review, Flags("method")],
+    review: Annotated[Review, Flags("method", by_line=True)],
     level: Annotated[
         float, flag("P", "The chance of any finding, if the model holds.", show_default=True)
     ] = DEFAULT_LEVEL,
@@ -30,7 +30,7 @@ def diagnose(
         Show | None, flag("TABLE", f"One table in full: {', '.join(Show)}. CSV gives the tests.")
     ] = None,
     output: FormatOption = Format.table,
-) -> None:
+) -> Output:
     """Examine a fit's residuals, and say what to try next.
 
     Several files are related lines.
@@ -46,7 +46,7 @@ def diagnose(
 
     # The findings come last, on a terminal too.
     blocks = _blocks(fit, result, show)
-    write_result(
+    return Output(
         result, output, document, getattr(result, show or "tests"), blocks, warn_first=True
     )
 

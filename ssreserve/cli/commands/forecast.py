@@ -10,7 +10,7 @@ import pandas as pd
 from ssreserve.analysis.comparison import compare, total_blocks
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.review import Flags
-from ssreserve.cli.output import Format, FormatOption, terminal, write_result
+from ssreserve.cli.output import Format, FormatOption, Output, line_by_line, terminal
 from ssreserve.display.blocks import Block, Bullets, Table, Text, embedded
 from ssreserve.display.numbers import decimals_for
 from ssreserve.errors import ReservingError, bad_option
@@ -51,10 +51,11 @@ def forecast(
         ),
     ] = Show.reserves,
     output: FormatOption = Format.table,
-) -> None:
+) -> Output:
     """Forecast reserves and their distribution.
 
-    Several files are related lines, with one total. Paid and incurred claims, in one file
+    Several files are related lines, with one total, and several reviews are a company.
+    Paid and incurred claims, in one file
     or two, are a book, whose reserve is split into case reserves and IBNR.
 
     auto runs to ultimate, with a tail of its own. The other methods stop at the last age, unless
@@ -62,16 +63,23 @@ def forecast(
 
     Example: ssreserve forecast --example taylor-ashe --model mack --tail 1.05
     """
+    if review.lines and show != Show.reserves:
+        lines = review.lines.items()
+        return line_by_line({name: partial(forecast, line, show, output) for name, line in lines})
     triangles = lines_of(review)
     fit, triangles = fit_of(review, triangles), excluded(triangles, review.to_mapping())
     result = fit.forecast()
     if show != Show.reserves:
-        _write_view(result, show, output)
-        return
+        return _view(result, show, output)
     sampling = options_of(review, Sampling)
     document = partial(result.to_dict, *sampling.arguments)
-    blocks = _blocks(fit, result, triangles, sampling)
-    write_result(result, output, document, lambda: _flat_table(document()), blocks)
+    # A company's lines have their workings in their own reviews.
+    blocks = (
+        result.blocks(*sampling.arguments)
+        if review.lines
+        else _blocks(fit, result, triangles, sampling)
+    )
+    return Output(result, output, document, lambda: _flat_table(document()), blocks)
 
 
 def _flat_table(document: dict[str, Any]) -> pd.DataFrame:
@@ -136,7 +144,7 @@ def _chain_ladder(
         yield Text(f"Warnings on this comparison: {len(doubts)}. To list them, add --notes.")
 
 
-def _write_view(result: BaseForecast, show: Show, output: Format) -> None:
+def _view(result: BaseForecast, show: Show, output: Format) -> Output:
     if not isinstance(result, Forecast):
         raise bad_option(
             f"--show {show} is for one triangle.",
@@ -152,4 +160,4 @@ def _write_view(result: BaseForecast, show: Show, output: Format) -> None:
     def document() -> dict[str, Any]:
         return json_document({"model": result.model, show.value: records(table)}, result)
 
-    write_result(result, output, document, lambda: table, [Table("", table, decimals, grid=True)])
+    return Output(result, output, document, lambda: table, [Table("", table, decimals, grid=True)])

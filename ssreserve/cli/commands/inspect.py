@@ -1,59 +1,53 @@
 """`ssreserve inspect`: a triangle or a book as it was understood."""
 
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 
 from ssreserve.cli.options.review import Flags
-from ssreserve.cli.output import Format, FormatOption, complain, write_blocks, write_csv, write_json
+from ssreserve.cli.output import Format, FormatOption, Notes, Output, line_by_line
 from ssreserve.display.blocks import Bullets
-from ssreserve.errors import bad_option
-from ssreserve.fitting.describing import excluded
 from ssreserve.reserves.tables import json_document
-from ssreserve.review.core import Review, lines_of
+from ssreserve.review.core import Review, claims_of
 from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle, amounts_of
 from ssreserve.triangle.exclusions import find_steps
-from ssreserve.triangle.line import SIDES
+from ssreserve.triangle.line import SIDES, Line
 
 
-def inspect(review: Annotated[Review, Flags()], output: FormatOption = Format.table) -> None:
+def inspect(review: Annotated[Review, Flags()], output: FormatOption = Format.table) -> Output:
     """Show how a file was read, and its link ratios.
 
     It lists all that was assumed or left out. Run it first on any new file.
 
     Example: ssreserve inspect --example taylor-ashe
     """
-    triangle, *others = excluded(lines_of(review), review.to_mapping())
-    if others:
-        raise bad_option(
-            f"This command takes one triangle or book, and {len(others) + 1} are given.",
-            "Run it on each in turn.",
-            code="needs_one_line",
-        )
-    if output is Format.table:
-        write_blocks([*triangle.blocks(), Bullets("Assumed", triangle.assumptions)])
-    elif isinstance(triangle, Book):
-        _write_book(triangle, output)
-    elif output is Format.json:
-        write_json(_document(triangle.lead))
-    else:
-        write_csv(amounts_of(triangle.lead))
-    complain("warning", triangle.warnings)
+    runs = {name: partial(_inspected, line, output) for name, line in claims_of(review).items()}
+    return line_by_line(runs) if review.lines or len(runs) > 1 else runs.popitem()[1]()
 
 
-def _write_book(book: Book, output: Format) -> None:
+def _inspected(line: Line, output: Format) -> Output:
+    blocks = [*line.blocks(), Bullets("Assumed", line.assumptions)]
+    doubts = Notes(note for note in line.notes if note.is_warning)
+    if isinstance(line, Book):
+        return Output(doubts, output, partial(_of_book, line), partial(_table, line), blocks)
+    document, table = partial(_document, line.lead), partial(amounts_of, line.lead)
+    return Output(doubts, output, document, table, blocks)
+
+
+def _of_book(book: Book) -> dict[str, Any]:
+    about = {key: getattr(book, key) for key in ("name", "valuation", "origins", "ages")}
+    sides = {str(side): _document(book.side(side)) for side in SIDES}
     between = {"case": book.case_reserves(), "paid_to_incurred": book.paid_to_incurred()}
-    if output is Format.json:
-        about = {key: getattr(book, key) for key in ("name", "valuation", "origins", "ages")}
-        sides = {str(side): _document(book.side(side)) for side in SIDES}
-        grids = {name: table.to_numpy() for name, table in between.items()}
-        write_json(json_document(about | sides | grids, book))
-    else:
-        # The ratios are left out, so that this reads back as the same book.
-        tables = {str(side): amounts_of(book.side(side)) for side in SIDES}
-        write_csv(pd.concat(tables | {"case": between["case"]}, names=["measure"]))
+    return json_document(about | sides | {name: x.to_numpy() for name, x in between.items()}, book)
+
+
+def _table(book: Book) -> pd.DataFrame:
+    """The ratios are left out, so that this reads back as the same book."""
+    tables = {str(side): amounts_of(book.side(side)) for side in SIDES}
+    return pd.concat(tables | {"case": book.case_reserves()}, names=["measure"])
 
 
 def _document(triangle: Triangle) -> dict[str, Any]:

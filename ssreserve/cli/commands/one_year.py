@@ -9,7 +9,7 @@ from ssreserve.analysis import one_year as analysis
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.review import Flags
 from ssreserve.cli.options.saving import Overwrite, SaveDraws, guard_draws, keep_draws
-from ssreserve.cli.output import Format, FormatOption, write_result
+from ssreserve.cli.output import Format, FormatOption, Output
 from ssreserve.models.one_year import ONE_YEAR_LEVEL
 from ssreserve.review.core import Review
 
@@ -22,7 +22,7 @@ def one_year(
     save_draws: SaveDraws = None,
     overwrite: Overwrite = False,
     output: FormatOption = Format.table,
-) -> None:
+) -> Output:
     """Show how far the ultimates may move in the next year.
 
     Merz and Wuthrich's figures for the chain ladder stand beside the model's.
@@ -38,4 +38,4 @@ def one_year(
     if len(tables["line"]) == 2:  # one line, and its total
         del tables["line"]
     flat = partial(pd.concat, tables, names=["by", "label"])
-    write_result(result, output, result.to_dict, flat, result.blocks())
+    return Output(result, output, result.to_dict, flat, result.blocks())

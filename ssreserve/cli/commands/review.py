@@ -1,6 +1,7 @@
 """`ssreserve review`."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated
 
 from ssreserve.cli.options.groups import flag
@@ -8,6 +9,7 @@ from ssreserve.cli.options.review import Flags, Given
 from ssreserve.cli.output import complain, say
 from ssreserve.display.numbers import decimals_for, number
 from ssreserve.errors import ReservingError, bad_value, require_choice
+from ssreserve.notes import join_names
 from ssreserve.report.write import OPTIONAL
 from ssreserve.reserves.draws import require_draws
 from ssreserve.reserves.monte_carlo import FEWEST_DRAWS
@@ -38,32 +40,40 @@ def review(
 ) -> None:
     """Keep the data and all the choices in a file, to run again.
 
-    Every command takes that file in place of FILE, and its flags then override the file.
+    Every command takes that file in place of FILE, and its flags then override the file. Several
+    reviews make a company, as does --segment or --split.
 
     Example: ssreserve review --example taylor-ashe --model mack -o paid.toml
     """
     if why:
         given = replace(given, settings={**given.settings, "why": dict(map(_reason, why))})
     if previous is not None and not any(map(is_review_file, given.files)):
-        made, is_carried = given.after(Review.load(previous)), True
+        made, is_draft = given.after(Review.load(previous)), True
     else:
-        made, is_carried = given.review(), False
+        made, is_draft = given.review(), given.segment is not None
         made = made if previous is None else made.change(previous=previous)
     if output is not None:
         require_target(made, output, overwrite)
     try:
         outcome, warnings = _tried(made)
     except ReservingError as refusal:
-        if not is_carried:
+        if not is_draft:
             raise
-        # It is still written, as the file is the place to give what the new origins lack.
-        stale = [note.text for note in notes_of(made) if note.is_warning]
+        # It is still written, as the file is the place to give what a new origin or line lacks.
+        notes = [
+            x.about(line=k) for k, one in {"": made, **made.lines}.items() for x in notes_of(one)
+        ]
+        stale = [note.text for note in notes if note.is_warning]
         outcome, warnings = "It does not run yet.", [str(refusal), *stale]
     if output is None:
         for line in made.to_toml().splitlines():
             say(line)
     else:
-        made.save(output, overwrite=overwrite)
+        saved = made.save(output, overwrite=overwrite)
+        if new := [
+            x.path for name, x in saved.lines.items() if x.path and x is not made.lines[name]
+        ]:
+            say(f"Wrote {join_names(x.name for x in new)} in {Path(output).with_suffix('')}.")
         say(f"Wrote {output}. {outcome}")
     complain("warning", warnings)
 

@@ -8,16 +8,18 @@ import pandas as pd
 from ssreserve.analysis import roll_forward as rolling
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.review import Flags
-from ssreserve.cli.output import Format, FormatOption, write_result
+from ssreserve.cli.output import Format, FormatOption, Output
 from ssreserve.errors import bad_option, named_refusals
-from ssreserve.fitting.claims import one_or_all
+from ssreserve.reserves.base import moments_of
 from ssreserve.review.claims import read_lines
-from ssreserve.review.core import Review, keywords_of, lines_of
+from ssreserve.review.core import Review, names_previous, rolled_back
 from ssreserve.review.paths import SIDE_KEYS, is_review_file, names_file
 
 
 def roll_forward(
-    review: Annotated[Review, Flags("method", "draws", "seed")],
+    review: Annotated[
+        Review, Flags("method", "discounting", "risk", "draws", "seed", without=["booked"])
+    ],
     since: Annotated[
         str | None, flag("PERIOD", "The opening valuation. [default: one diagonal back]")
     ] = None,
@@ -26,7 +28,7 @@ def roll_forward(
         flag("FILE", "The earlier review; or the data as they were then, once for each line."),
     ] = None,
     output: FormatOption = Format.table,
-) -> None:
+) -> Output:
     """Explain how the ultimates moved since the last valuation.
 
     It also sets the actual development against the expected. Between two reviews, it shows what
@@ -43,24 +45,25 @@ def roll_forward(
                 code="review_names_its_data",
             )
         result = review.analysis_of_change(previous[0])
-    elif review.get("previous") and not (previous or since):
+    elif names_previous(review) and not (previous or since):
         result = review.analysis_of_change()
     else:
-        result = rolling.roll_forward(
-            one_or_all(lines_of(review)),
-            review.get("model"),
-            **keywords_of(review),
-            since=since,
-            previous=_earlier(review, previous) if previous else None,
-            draws=review.get("draws"),
-            seed=review.get("seed"),
-        )
-    write_result(result, output, result.to_dict, partial(_flat_table, result), result.blocks())
+        earlier = _earlier(review, previous) if previous and not review.lines else previous
+        result = rolled_back(review, since, earlier)  # type: ignore[arg-type]
+    return Output(result, output, result.to_dict, partial(_flat_table, result), result.blocks())
 
 
 def _flat_table(result: rolling.RollForward) -> pd.DataFrame:
-    kinds = ("origin", "line")[: len(result.closing.lines)]
-    tables = {by: result.actual_vs_expected(by).join(result.summary(by)) for by in kinds}
+    tables, valued = {}, rolling.valued_tables(result)
+    for by in moments_of(result.closing).kinds:
+        table = result.actual_vs_expected(by).join(result.summary(by))
+        if "discounted" in valued:
+            table = table.join(result.discounted(by).select_dtypes(float).add_prefix("discounted_"))
+        if "margins" in valued:  # an origin has none, but the total has
+            table = table.join(
+                result.margins("line").iloc[-1:] if by == "origin" else result.margins(by)
+            )
+        tables[by] = table
     return pd.concat(tables, names=["by", "label"])
 
 

@@ -1,14 +1,15 @@
 """`ssreserve stress`."""
 
+from functools import partial
 from typing import Annotated, Any
 
 from ssreserve.analysis.stressing import searches
 from ssreserve.analysis.stressing import stress as result
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.review import Flags
-from ssreserve.cli.output import Format, FormatOption, write_result
-from ssreserve.errors import bad_option, bad_value
-from ssreserve.review.core import Review, fit_to_stress, options_of
+from ssreserve.cli.output import Format, FormatOption, Output, line_by_line
+from ssreserve.errors import bad_option, bad_value, require_choice
+from ssreserve.review.core import Review, fit_to_stress, options_of, reviews_by_line
 from ssreserve.review.tables import Sampling, Stresses
 from ssreserve.values import NUMBER_OR_WORD
 
@@ -29,7 +30,7 @@ def stress(
         ),
     ] = None,
     output: FormatOption = Format.table,
-) -> None:
+) -> Output:
     """Change some estimates, and see how the reserve moves.
 
     The model is state-space. At each step J of development, mu and sigma are the mean and the
@@ -39,14 +40,24 @@ def stress(
     """
     changes, sampling = options_of(review, Stresses), options_of(review, Sampling)
     keywords, grid = changes.keywords(), changes.is_grid
-    fit, (_, draws, seed) = fit_to_stress(review), sampling.arguments
     stresses = keywords.keys() - {"line"}
+    if review.lines and (rank or grid or reach is not None or not stresses):
+        # A search is of one line's estimates.
+        lines, own = reviews_by_line(review), review.get("stress") | {"line": None}
+        if changes.line:
+            require_choice("line", changes.line, lines)
+        runs = {
+            x: partial(stress, line.change(stress=own), rank, reach, output)
+            for x, line in lines.items()
+        }
+        return line_by_line({x: run for x, run in runs.items() if changes.line in (None, x)})
+    fit, (_, draws, seed) = fit_to_stress(review), sampling.arguments
     if reach is not None and not (rank or grid):
         target = _target(reach, fit, sampling)
         found = searches.reverse_stress(
             fit, target, _level(sampling), None, draws, seed, **keywords
         )
-        _write_stress(found, sampling, output)
+        return _of_stress(found, sampling, output)
     elif reach is None and (rank or not stresses):
         scale = keywords.get("sigma_scale", 1.25)
         if stresses - {"sigma_scale"} or changes.line or not isinstance(scale, float):
@@ -57,7 +68,7 @@ def stress(
             )
         level = _level(sampling) or _TAIL_LEVEL
         ranking = searches.rank_sigmas(fit, scale, level, draws or searches.RANKING_DRAWS, seed)
-        write_result(ranking, output, ranking.to_dict, ranking.summary, ranking.blocks())
+        return Output(ranking, output, ranking.to_dict, ranking.summary, ranking.blocks())
     elif reach is not None:
         raise bad_option(
             "--reach takes no --rank or grid.",
@@ -67,9 +78,9 @@ def stress(
     elif grid:
         levels = sampling.levels or (0.75, _TAIL_LEVEL)
         scenarios = searches.stress_grid(fit, levels, draws, seed, **keywords)
-        write_result(scenarios, output, scenarios.to_dict, scenarios.summary, scenarios.blocks())
+        return Output(scenarios, output, scenarios.to_dict, scenarios.summary, scenarios.blocks())
     else:
-        _write_stress(review.stress(fit), sampling, output)
+        return _of_stress(review.stress(fit), sampling, output)
 
 
 def _level(sampling: Sampling) -> float | None:
@@ -91,6 +102,6 @@ def _target(text: str, fit: Any, sampling: Sampling) -> float:
     return float(fit.forecast().quantiles(value / 100, sampling.draws, sampling.seed).iloc[-1, 0])
 
 
-def _write_stress(found: result.Stress, sampling: Sampling, output: Format) -> None:
+def _of_stress(found: result.Stress, sampling: Sampling, output: Format) -> Output:
     blocks = found.blocks(*sampling.arguments)
-    write_result(found, output, lambda: found.to_dict(*sampling.arguments), found.summary, blocks)
+    return Output(found, output, lambda: found.to_dict(*sampling.arguments), found.summary, blocks)

@@ -10,7 +10,7 @@ from ssreserve.analysis.structure.names import BETWEEN_LINES, BOOK_NULLS, named_
 from ssreserve.analysis.structure.profile import profile_intervals
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.review import Flags, Given
-from ssreserve.cli.output import Format, FormatOption, write_result
+from ssreserve.cli.output import Format, FormatOption, Output
 from ssreserve.display.blocks import Block, Table
 from ssreserve.errors import bad_option
 from ssreserve.fitting.claims import one_or_all
@@ -29,7 +29,8 @@ _MOST_INTERVALS = 12
 
 def test(
     given: Annotated[
-        Given, Flags("method", "replicates", "seed", without=["model", "method", *_HELD])
+        Given,
+        Flags("method", "replicates", "seed", without=["model", "method", *_HELD], by_line=True),
     ],
     alt: Annotated[
         str | None,
@@ -49,7 +50,7 @@ def test(
     model: Annotated[str | None, flag("WORDS", "Effects that both structures have.")] = None,
     method: Annotated[str | None, flag("M", "How to estimate: ml or reml.")] = None,
     output: FormatOption = Format.table,
-) -> None:
+) -> Output:
     """Test a correlation structure, or rank them all.
 
     The test is by likelihood ratio, with a p-value from simulated triangles.
@@ -79,8 +80,7 @@ def test(
         found = likelihood_ratio.likelihood_ratio_test(
             joint, null, seed=seed, progress=True, **sizes
         )
-        _write_test(found, None, output)
-        return
+        return _of_test(found, None, output)
 
     def structures(*names: str) -> list[Any]:
         whole = ("+".join(dict.fromkeys(f"{model or 'none'}+{name}".split("+"))) for name in names)
@@ -96,15 +96,14 @@ def test(
         ranked = ranking.rank_structures(
             data, others, simplest, method=method or "reml", seed=seed, progress=True, **sizes
         )
-        write_result(ranked, output, ranked.to_dict, ranked.summary, ranked.blocks())
-        return
+        return Output(ranked, output, ranked.to_dict, ranked.summary, ranked.blocks())
     larger, smaller = structures(alt, null or "none")
     alternative = fit(data, larger, method)
     simpler = fit(data, smaller, alternative.method) if null or model else None
     found = likelihood_ratio.likelihood_ratio_test(
         alternative, simpler, seed=seed, progress=True, **sizes
     )
-    _write_test(found, alternative, output)
+    return _of_test(found, alternative, output)
 
 
 def _model_of(company: Any) -> Any:
@@ -129,9 +128,9 @@ def _testable(
     return without_idle(review, review.change(**dict.fromkeys(unused)))[0], model, method
 
 
-def _write_test(
+def _of_test(
     found: likelihood_ratio.LikelihoodRatioTest, alternative: Any, output: Format
-) -> None:
+) -> Output:
     def intervals() -> pd.DataFrame:
         if alternative is None:  # a book, whose priors leave it no profile likelihood
             return pd.DataFrame()
@@ -149,4 +148,4 @@ def _write_test(
         yield from found.blocks()
         yield Table("95% profile-likelihood intervals", intervals(), 3)
 
-    write_result(found, output, document, table, blocks())
+    return Output(found, output, document, table, blocks())

@@ -7,24 +7,25 @@ the flags that read data and exclude ratios, and a flag for each setting that `F
 import functools
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import typer
 
 from ssreserve.cli.options.groups import parameter_of
-from ssreserve.cli.output import terminal
-from ssreserve.errors import bad_option, bad_value
+from ssreserve.cli.options.workers import on_workers
+from ssreserve.cli.output import Output, line_by_line, terminal
+from ssreserve.errors import bad_option, bad_value, does_not_apply
 from ssreserve.io.options import ReadOptions
 from ssreserve.options import Setting, flags_in
-from ssreserve.review.core import Review
-from ssreserve.review.overriding import overridden
+from ssreserve.review.company import names_its_data
+from ssreserve.review.core import Review, reviews_by_line
+from ssreserve.review.overriding import carried_forward, overridden
 from ssreserve.review.paths import is_review_file
 from ssreserve.review.settings import key_of
-from ssreserve.review.tables import SETTINGS, TABLES
+from ssreserve.review.tables import SETTINGS, TABLES, Members
 from ssreserve.values import ByKey, Scoped
 
-_OF_THE_DATA = TABLES["data"].settings
 _FILES = typer.Argument(
     metavar="FILE", help="CSV, xlsx, xls, ods, Parquet, - for standard input, or a review's .toml."
 )
@@ -40,20 +41,43 @@ _FOR = typer.Option(
     help='Flags for one line, side or method, in one pair of quotes: "incurred --cumulative".',
     rich_help_panel=ReadOptions.heading,
 )
+_of_company = functools.partial(typer.Option, rich_help_panel=Members.heading)
+_SEGMENT = _of_company("--segment", metavar="COLUMN", help="Make a line of each of its labels.")
+_SPLIT = _of_company("--split", help="Make a line of each file, or of each sheet.")
+_WORKERS = _of_company(
+    "--workers", metavar="N", help="Processes for a large one. [default: all cores]"
+)
+_DASK = _of_company("--dask", metavar="ADDRESS", help="Or this Dask scheduler's workers.")
+_OF_A_COMPANY = {
+    "segment": Annotated[list[str] | None, _SEGMENT],
+    "split": Annotated[bool | None, _SPLIT],
+    "workers": Annotated[int | None, _WORKERS],
+    "dask": Annotated[str | None, _DASK],
+}
 _NOTES = typer.Option("--notes", help="List every assumption, as JSON and the report do.")
 
 
 class Flags:
     """The settings that a command has flags for: whole tables of the review file, or single keys.
 
-    Of two with one name, the later has the flag.
+    Of two with one name, the later has the flag. A command that is `by_line` is about one line's
+    model, and is run on each of a company's lines in turn.
     """
 
-    def __init__(self, *wanted: str, without: Iterable[str] = ()) -> None:
+    def __init__(
+        self,
+        *wanted: str,
+        without: Iterable[str] = (),
+        by_line: bool = False,
+        makes_company: bool = True,
+    ) -> None:
+        self.by_line, self.makes_company = by_line, makes_company
         self.settings: dict[str, Setting] = {}
         for name in ("data", "exclusions", *wanted):
             self.settings |= TABLES[name].settings if name in TABLES else {name: SETTINGS[name]}
             self.settings |= TABLES["dependence"].settings if name == "method" else {}
+        if makes_company and not by_line and wanted:
+            self.settings["groups"] = SETTINGS["groups"]
         for name in ("files", *without):
             del self.settings[name]
 
@@ -91,37 +115,39 @@ class Given:
     files: Sequence[str]
     settings: Mapping[str, Any]
     unset: Sequence[str]
+    segment: Sequence[str] | None = None  # the columns to split by, if a company is to be made
+    line: Review | None = None  # in place of all that, one line of the company
 
     def review(self) -> Review:
+        if self.line is not None:
+            return self.line
         if not any(map(is_review_file, self.files)):
             if self.unset:
                 raise bad_option("--unset is for a review file.", "Drop it.", code="does_not_apply")
-            return Review(self.files, **self.settings)
-        if len(self.files) > 1 or "example" in self.settings:
-            raise bad_option(
-                "A review file names its own data, and takes no more.",
-                "To carry it to new data, run: ssreserve review FILE --previous OLD.toml -o "
-                "NEW.toml. To forecast several reviews, use batch.",
-                code="review_names_its_data",
+            groups = self.settings.get("groups")
+            own = {**self.settings, "groups": None if self.segment is not None else groups}
+            review = Review(self.files, **own)
+            return (
+                review if self.segment is None else review.split(self.segment).change(groups=groups)
             )
-        return self.over(Review.load(self.files[0]))
+        if "example" in self.settings:
+            raise names_its_data()
+        review = Review(self.files) if len(self.files) > 1 else Review.load(self.files[0])
+        return self.over(review if self.segment is None else review.split(self.segment))
 
     def over(self, review: Review) -> Review:
         """A flag replaces a setting; or of the factors, choices and the like, its own entry."""
         return overridden(review, self.settings, self.unset)
 
     def after(self, last: Review) -> Review:
-        """The last review on these data, and then the other flags, which name today's labels."""
-        data = {key: x for key, x in self.settings.items() if key in _OF_THE_DATA}
-        unset = [key for key in self.unset if key in _OF_THE_DATA]
-        reading = Given((), data, unset).over(last)
-        changes = {key: reading.to_mapping().get(key) for key in (*unset, *data)}
-        others = {key: x for key, x in self.settings.items() if key not in data}
-        later = [key for key in self.unset if key not in unset]
-        return Given((), others, later).over(last.roll_forward(self.files, **changes))
+        if self.segment is not None:
+            raise does_not_apply("segment", "the next valuation, which has the last one's lines")
+        return carried_forward(last, self.files, self.settings, self.unset)
 
 
-def with_flags(command: Callable[..., None], is_everyday: bool = False) -> Callable[..., None]:
+def with_flags(
+    command: Callable[..., Output | None], is_everyday: bool = False
+) -> Callable[..., None]:
     """The command as Typer should see it, with a parameter for each flag.
 
     The help of an everyday command leaves out the rare ones.
@@ -135,6 +161,7 @@ def with_flags(command: Callable[..., None], is_everyday: bool = False) -> Calla
     flat = [
         keyword("files", annotation=Annotated[list[str] | None, _FILES]),
         *(parameter_of(setting, is_everyday) for setting in flags.settings.values()),
+        *(keyword(key, annotation=x) for key, x in _OF_A_COMPANY.items() if flags.makes_company),
         keyword("scoped", annotation=Annotated[list[str] | None, _FOR]),
         keyword("unset", annotation=Annotated[list[str] | None, _UNSET]),
         *(x.replace(kind=x.KEYWORD_ONLY) for x in own.values() if x.name != name),
@@ -147,8 +174,27 @@ def with_flags(command: Callable[..., None], is_everyday: bool = False) -> Calla
         settings = flags.given(
             {key: values.pop(key) for key in flags.settings}, values.pop("scoped") or ()
         )
-        given = Given(files or (), settings, list(map(key_of, unset or ())))
-        command(**values, **{name: given.review() if name == "review" else given})
+        segment, split, workers, dask = (
+            values.pop(key) if flags.makes_company else None for key in _OF_A_COMPANY
+        )
+        columns = segment or (() if split else None)
+        given = Given(files or (), settings, list(map(key_of, unset or ())), columns)
+
+        def on(review: Review) -> Output | None:
+            return command(
+                **values, **{name: review if name == "review" else replace(given, line=review)}
+            )
+
+        with on_workers(workers, dask):
+            if name == "given" and not flags.by_line:
+                output = command(**values, given=given)
+            elif (review := given.review()).lines and flags.by_line:
+                lines = reviews_by_line(review).items()
+                output = line_by_line({x: functools.partial(on, line) for x, line in lines})  # type: ignore[misc]
+            else:
+                output = on(review)
+            if output is not None:
+                output.write()
 
     # Typer reads a command's flags from its signature and annotations.
     run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]

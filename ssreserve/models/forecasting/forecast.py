@@ -8,7 +8,7 @@ from ssreserve.arrays import Floats
 from ssreserve.models.forecasting.future_cells import FutureCells
 from ssreserve.models.forecasting.moments import Amounts, lognormal_moments
 from ssreserve.models.forecasting.predictive import Predictive
-from ssreserve.reserves.portfolio import Dependence
+from ssreserve.reserves.dependence import Dependence
 from ssreserve.reserves.projection import (
     Block,
     Growth,

@@ -13,6 +13,7 @@ from ssreserve.errors import require_choice
 from ssreserve.notes import assumption
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.draws import collect, draw_count
+from ssreserve.reserves.projection import PARTS
 from ssreserve.reserves.tables import records, with_total
 from ssreserve.reserves.valuation.schedule import Schedule, Simulated, why_not_cash
 
@@ -42,7 +43,8 @@ class CashFlows(Simulated):
         if schedule.moments.has_range and (drawn := np.isnan(self._se)).any():
             self._se[drawn] = sample.by_period[:, drawn].std(axis=0)
             text = (
-                f"The errors of the periods that have part of a tail are those of {count:,} draws."
+                "The errors of the periods that have part of a tail, or several of a line's own "
+                f"periods, are those of {count:,} draws."
             )
             notes.append(assumption(text, code="period_errors_simulated"))
         super().__init__(schedule, sample, notes)
@@ -86,11 +88,11 @@ class CashFlows(Simulated):
         return self._by_level([estimate.error for estimate in self._quantiles])
 
     def allocation(self, by: str = "origin") -> pd.DataFrame:
-        """The amount and its present value for each origin or line.
+        """The amount and its present value for each origin, line or group of lines.
 
         Parameters
         ----------
-        by : {"origin", "line"}
+        by : {"origin", "line", "group"}
             What the rows are.
 
         Returns
@@ -98,9 +100,10 @@ class CashFlows(Simulated):
         DataFrame
             The columns of `summary` but `se`. The last row is "total".
         """
-        require_choice("by", by, ("origin", "line"))
-        if by == "line":
-            return self._sums(self._schedule.lines, self._names, by)
+        require_choice("by", by, PARTS)
+        if by != "origin":
+            labels, members = self._moments.members(by)
+            return self._sums(members.argmax(axis=0)[self._schedule.lines], labels, by)
         table = self._sums(self._schedule.origins, self._moments.origins, by)
         table.loc[np.array(self._moments.statuses) == "not projected"] = np.nan
         return table.assign(status=self._moments.statuses)
@@ -138,6 +141,7 @@ class CashFlows(Simulated):
                 **with_total(rows, "period"),
                 "origins": records(self.allocation())[:-1],
                 "lines": [row | {"amounts": amounts[row["line"]].to_dict()} for row in lines],
+                **{f"{by}s": records(self.allocation(by))[:-1] for by in self._moments.kinds[2:]},
             }
         )
 
@@ -188,5 +192,5 @@ class CashFlows(Simulated):
         yield Table("Their Monte Carlo standard errors", self.quantiles_mc_se(), place="folded")
         if several:
             yield Table("Expected amounts by line", self.by_line(), place="folded", grid=True)
-        for by in ("origin", "line")[: 1 + several] if self._is_discounted else ():
+        for by in self._moments.kinds if self._is_discounted else ():
             yield Table(f"Present values by {by}", self.allocation(by), place="folded")

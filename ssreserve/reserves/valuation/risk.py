@@ -20,6 +20,7 @@ from ssreserve.errors import (
 from ssreserve.notes import Note, Noted, assumption, has_note, warning
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.draws import PortfolioDraws, checked_levels, draw_count
+from ssreserve.reserves.projection import PARTS
 from ssreserve.reserves.tables import records
 from ssreserve.reserves.valuation.discounting import checked_rate, percent, require_usual_rate
 from ssreserve.reserves.valuation.schedule import Schedule, Simulated, latest_that_matters
@@ -240,13 +241,13 @@ class Risk(Simulated):
         )
 
     def allocation(self, by: str = "origin", level: float = 0.75) -> pd.DataFrame:
-        """What each origin or line contributes to the figures at a level.
+        """What each origin, line or group of lines contributes to the figures at a level.
 
         These are its means where the total is at, or beyond, its value at risk, so they add up.
 
         Parameters
         ----------
-        by : {"origin", "line"}
+        by : {"origin", "line", "group"}
             What the rows are.
         level : float
             A probability between 0 and 1.
@@ -254,20 +255,21 @@ class Risk(Simulated):
         Returns
         -------
         DataFrame
-            The columns of `summary`, the best estimate and the cost-of-capital margin. The last
-            row is "total".
+            The columns of `summary`, the best estimate, the cost-of-capital margin and the share
+            of today's `capital`. The last row is "total".
         """
-        require_choice("by", by, ("origin", "line"))
+        require_choice("by", by, PARTS)
         (level,) = checked_levels([level])
         schedule, sample = self._schedule, self._sample
         if by == "origin":
             labels, groups, parts = self._moments.origins, schedule.origins, sample.by_origin
             statuses = [*self._moments.statuses[:-1], self._status]
         else:
-            lines = self._moments.lines
-            labels, groups = [line.name for line in lines], schedule.lines
-            parts = sample.by_line if isinstance(sample, PortfolioDraws) else sample.total[:, None]
-            statuses = [*(line.status for line in lines), self._status]
+            labels, members = self._moments.members(by)
+            groups = members.argmax(axis=0)[schedule.lines]
+            lines = sample.by_line if isinstance(sample, PortfolioDraws) else sample.total[:, None]
+            parts = lines @ members.T
+            statuses = [*self._moments.statuses_by(by), self._status]
         means = np.append(np.bincount(groups, schedule.present_values, len(labels)), self._mean)
         parts = np.column_stack([parts, sample.total])
         columns = self._measures(parts, means, level) | self._capital_costs(parts, means)
@@ -287,7 +289,7 @@ class Risk(Simulated):
         """
         levels = records(self.summary())
         for row in levels:
-            for by in ("origin", "line"):
+            for by in ("origin", "line", *self._moments.kinds[2:]):
                 row[f"{by}s"] = records(self.allocation(by, row["level"]))[:-1]
         totals = self.totals().to_dict("index")
         return self._document(
@@ -309,7 +311,7 @@ class Risk(Simulated):
         }
 
     def _capital_costs(self, parts: Floats, means: Floats) -> dict[str, Floats]:
-        """The cost of capital, shared as the margin at the capital's level is."""
+        """The capital and its cost, shared as the margin at the capital's level is."""
         cost, given_error = self._cost[0], 0.0 if self._plan.is_simulated else self._cost[1]
         if self._margin <= 1e-12 * abs(self._mean):
             sizes = np.abs(means[:-1]) if means[:-1].any() else np.ones(means.size - 1)
@@ -322,6 +324,7 @@ class Risk(Simulated):
         return {
             "cost_of_capital_margin": cost * shares,
             "cost_of_capital_margin_mc_se": np.hypot(cost * errors, given_error * shares),
+            "capital": self._held[0, 0] * shares,
         }
 
     def _cautions(self) -> Iterator[Note]:
@@ -379,13 +382,13 @@ class Risk(Simulated):
         yield Text(text)
         caption = "The margin is the value at risk less the best estimate."
         yield Table("Value at risk and margin", measures, caption=caption)
-        for by in ("origin", "line")[: len(self._moments.lines)]:
+        for by in self._moments.kinds:
             yield Table(
                 f"Allocation by {by} at {percent(level)}",
                 self.allocation(by, level),
                 caption="Each part's mean when the total is at, or beyond, its value at risk. The "
                 "parts add up.",
-                place="open" if by == "line" else "folded",
+                place="folded" if by == "origin" else "open",
             )
         title = "Capital held through each year, and the present value of its cost"
         yield Table(title, self.capital(), place="folded")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -79,10 +79,11 @@ def schedule(
     require_choice(Option("timing"), timing, TIMINGS)
     if delay is not None and not (is_number(delay) and 0 < delay <= LONGEST_TERM):
         raise bad_value(f"The tail's delay is {delay!r}.", "Give a number of years above 0.")
-    tails = [
-        (running_off(line) if delay is None else in_one_sum(line, delay)) if line.has_tail else None
-        for line in moments.lines
-    ]
+    months = moments.timeline.calendar_length
+    parted = (
+        partial(running_off, months=months) if delay is None else partial(in_one_sum, delay=delay)
+    )
+    tails = [parted(line) if line.has_tail else None for line in moments.lines]
     if delay is None and any(tails):
         moments, tails = _by_calendar_period(moments, tails)
     parts = [

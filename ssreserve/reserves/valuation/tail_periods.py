@@ -26,7 +26,8 @@ class TailParts:
     rules: tuple[str, ...] = ()
 
 
-def running_off(line: LineCells) -> TailParts:
+def running_off(line: LineCells, months: int) -> TailParts:
+    """Over calendar periods of that many `months`."""
     timeline = line.triangle.timeline
     run_off = line.run_off or steady_run_off(line.triangle, line.increments)
     left = np.cumsum(run_off.shares.max(axis=0)[::-1])
@@ -34,6 +35,7 @@ def running_off(line: LineCells) -> TailParts:
     ends = timeline.instants_after(count)
     years = (ends - timeline.valuation) / 12
     periods = np.maximum(timeline.diagonal_at(ends) - timeline.latest_diagonal - 1, 0)
+    periods = periods * timeline.calendar_length // months
     shares = run_off.of(len(ends))[:, :count]
     return TailParts(
         shares, years - timeline.development_length / 12, years, periods, run_off.rules

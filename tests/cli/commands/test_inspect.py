@@ -64,7 +64,6 @@ def test_exclusions_apply_after_the_slice(run, options, excluded):
     ("arguments", "word"),
     [
         ("", "No triangle"),
-        ("--example braun", "one triangle"),
         ("--example nothing", "afg"),
         ("--example afg --incremental", "--incremental does not apply"),
         ("--example afg --exclude 1982", "ORIGIN:AGE"),

@@ -1,0 +1,389 @@
+"""A company's review: its lines' own reviews, and what they share."""
+
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from copy import copy
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from ssreserve.analysis.company_change import CompanyRollForward
+from ssreserve.analysis.roll_forward import RollForward
+from ssreserve.errors import ReservingError, bad_option, does_not_apply, named_refusals
+from ssreserve.fitting.company import Company
+from ssreserve.fitting.copula import copula_matrix
+from ssreserve.fitting.dependence import Joining
+from ssreserve.fitting.describing import require_line_named
+from ssreserve.io.writing import FilePath, made_folder
+from ssreserve.method.paired import Total
+from ssreserve.notes import Note, join_names, warn_of
+from ssreserve.reserves.draws import draw_count
+from ssreserve.reserves.forecast import Forecast
+from ssreserve.reserves.layout import laid_out
+from ssreserve.reserves.portfolio import Names, PortfolioForecast
+from ssreserve.review import paths
+from ssreserve.review.carrying import as_reviewed, of_a_new_date, require_same_order
+from ssreserve.review.core import (
+    Review,
+    company_as_line,
+    data_changed,
+    description_of,
+    lines_of,
+    notes_of,
+    options_of,
+    require_target,
+)
+from ssreserve.review.earlier_rules import discounting_of
+from ssreserve.review.parse import read_bytes
+from ssreserve.review.segments import files_by_line, new_lines
+from ssreserve.review.settings import Settings, changed, checked, for_line, group_of
+from ssreserve.review.tables import OF_A_COMPANY, Discounting, Sampling
+from ssreserve.selection.choices import as_choices
+from ssreserve.triangle.alignment import distinct_names
+from ssreserve.triangle.from_table import listed
+from ssreserve.triangle.line import Claims, Line
+from ssreserve.version import __version__
+from ssreserve.wording import phrase
+
+_MOST_NAMED = 4  # lines in the heading of a company that has no file
+
+
+class CompanyReview(Review):
+    """What `Review` makes of other reviews. A line has the figures that it has alone.
+
+    Its own settings are those of `OF_A_COMPANY`. Any other is handed to the lines, or to the one
+    that is its scope.
+    """
+
+    __slots__ = ("_lines",)
+
+    def __init__(self, files: Any = (), **settings: Any) -> None:
+        named = settings.pop("lines", None) or {}
+        given = [*named.items(), *(files.items() if isinstance(files, Mapping) else ())]
+        given += [] if isinstance(files, Mapping) else [("", one) for one in listed(files)]
+        if not (lines := [_line(name, one) for name, one in given]):
+            raise bad_option("A company has no lines.", "Give it one.", code="no_triangles")
+        names = (name or _name_of(one) for (name, _), one in zip(given, lines, strict=True))
+        self._lines = dict(zip(distinct_names(map(str, names)), lines, strict=True))
+        super().__init__(lines=self._files())
+        made = self.change(**settings)
+        self._settings, self._lines = made._settings, made._lines
+
+    @property
+    def lines(self) -> Mapping[str, Review]:
+        return dict(self._lines)
+
+    def change(self, **settings: Any) -> "CompanyReview":
+        if "lines" in settings:
+            lines = CompanyReview(settings.pop("lines") or ())._lines
+            groups = settings.pop("groups", self.get("groups"))
+            return self._with(lines, {"groups": groups}).change(**settings)
+        own = {key: x for key, x in settings.items() if key in OF_A_COMPANY}
+        others = {key: x for key, x in settings.items() if key not in own}
+        return self.with_each(lambda line, given: line.change(**given), others, own)
+
+    def with_each(
+        self,
+        change: Callable[[Review, Settings], Review],
+        settings: Mapping[str, Any],
+        own: Mapping[str, Any] | None = None,
+    ) -> "CompanyReview":
+        """With each line changed by what the `settings` say of it, and with its `own` changes."""
+        if sources := settings.keys() & {"files", "example"}:
+            raise does_not_apply(sources.pop(), "a company, whose lines name their own data")
+        for choice in as_choices(settings.get("select")) if len(self._lines) > 1 else ():
+            require_line_named(choice)
+        lines = {}
+        for name, line in self._lines.items():
+            given = for_line(settings, name, self._lines)
+            with named_refusals(line=name):
+                lines[name] = change(line, given)
+        return self._with(lines, own or {})
+
+    def _with(self, lines: Mapping[str, Review], own: Mapping[str, Any]) -> "CompanyReview":
+        review = copy(self)
+        review._lines = dict(lines)
+        review._settings = changed(self._settings, {**own, "lines": review._files()})
+        return review
+
+    def _files(self) -> dict[str, str]:
+        return {name: str(line.path or "") for name, line in self._lines.items()}
+
+    def split(self, segment: Any = ()) -> Review:
+        raise does_not_apply("segment", "a company, which has its lines")
+
+    # Figures
+
+    def _read(self) -> list[Line]:
+        notes, lines = notes_of(self), []
+        for name, review in self._lines.items():
+            with named_refusals(line=name):
+                line, *others = lines_of(review)
+                if others:
+                    raise bad_option(
+                        f"Its review has {len(others) + 1} lines.",
+                        phrase("Give each a review of its own, as `split` does."),
+                        code="needs_one_line",
+                    )
+            lines.append(line.noting(*notes))
+        return lines
+
+    def _described(self, lines: list[Line]) -> Company:
+        specs = {}
+        for (name, review), line in zip(self._lines.items(), lines, strict=True):
+            with named_refusals(line=name):
+                (specs[name],) = description_of(review, [line]).lines.values()
+        return Company(specs, self._joining(), self._names())
+
+    def _joining(self) -> Joining:
+        asked = group_of(self._settings, Joining)
+        if asked.joined_by not in (None, "copula", "none") or asked.calendar_correlation:
+            raise bad_option(
+                "A company's lines keep their own figures, so only a copula can join them.",
+                phrase("Leave out `joined_by` and `calendar_correlation`."),
+                code="dependence_does_not_suit",
+            )
+        correlation = "none" if asked.joined_by == "none" else asked.correlation
+        return Joining(joined_by="copula", correlation=correlation)
+
+    def _names(self) -> Names:
+        groups = {x: group for group, some in (self.get("groups") or {}).items() for x in some}
+        unnamed = f"{len(self._lines)} lines" if len(self._lines) > _MOST_NAMED else ""
+        return Names(tuple(self._lines), groups, self._path.stem if self._path else unnamed)
+
+    def _total(self, forecasts: Mapping[str, Forecast]) -> PortfolioForecast:
+        """Of its lines' forecasts, where those are already made."""
+        lines = [forecasts[name] for name in self._lines]
+        fits = (line.fit() for line in self._lines.values())
+        are_books = [line.book is not None for line in lines]
+        matrix, notes = copula_matrix(are_books, self._joining().correlation, fits)
+        model = ", ".join(sorted({line.model for line in lines}))
+        return Total(model, self._names(), matrix, tuple(notes)).of(lines)
+
+    def _in_force(self) -> Settings:
+        """Where it says nothing: the discounting that all its lines have, and their booked sum."""
+        theirs = [line._settings for line in self._lines.values()]
+        found: Settings = {}
+        if not self._settings.keys() & set(Discounting.names()):
+            first, *others = map(discounting_of, theirs)
+            found |= first.to_mapping() if all(x == first for x in others) else {}
+        if all("booked" in x for x in theirs):
+            found["booked"] = sum(x["booked"] for x in theirs)
+        return found | self._settings
+
+    def _file_notes(self) -> list[Note]:
+        files = self._files()
+        edited = paths.changed_files(self._settings)
+        notes = [data_changed(x) for x in edited if x not in files.values()]
+        notes += warn_of(
+            join_names(name for name, path in files.items() if path in edited),
+            "The review of {} has been edited since the company was saved, so this may not be the "
+            "total that was signed. To accept it, save the company again.",
+            "line_edited",
+        )
+        ours = options_of(self, Discounting)
+        apart = (
+            name
+            for name, line in self._lines.items()
+            if line._settings.keys() & set(Discounting.names())
+            and options_of(line, Discounting) != ours
+        )
+        text = "The company is valued on one basis, and not by the discounting in the review of {}."
+        return notes + warn_of(join_names(apart), text, "line_discounting_unused")
+
+    # Its files
+
+    def unsaved(self, target: Path) -> dict[str, Path]:
+        """Where each line that is new or changed would go: in a folder named as the company is."""
+        folder, places = target.with_suffix(""), dict[str, Path]()
+        taken = {str(line.path).casefold() for line in self._lines.values()}
+        for name, line in self._lines.items():
+            if line._is_saved():
+                continue
+            if line.path is not None and line.path.parent == folder:
+                places[name] = line.path
+            elif line.path is not None and target == self._path:
+                raise bad_option(
+                    f"That changes {name}, whose review may be part of other companies too.",
+                    f"Change {line.path.name} itself, or save the company under another name.",
+                    code="line_is_shared",
+                )
+            else:
+                places[name] = next(
+                    x for x in _file_names(folder, name) if str(x).casefold() not in taken
+                )
+                taken.add(str(places[name]).casefold())
+        return places
+
+    def save(self, path: FilePath | None = None, *, overwrite: bool = False) -> Review:
+        target = require_target(self, path, overwrite)
+        lines, places = dict(self._lines), self.unsaved(target)
+        if places:
+            made_folder(target.with_suffix(""))
+        for name, place in places.items():  # so that one refusal leaves all as they were
+            require_target(lines[name], place, overwrite)
+        for name, place in places.items():
+            lines[name] = lines[name].save(place, overwrite=overwrite)
+        company = self._with(lines, {})
+        saved = Review.save(company, target, overwrite=overwrite)
+        saved._lines = lines  # type: ignore[attr-defined]
+        return saved
+
+    def _recorded(self) -> Settings:
+        """Saving signs the lines as they are now. Any other hash is renewed only if asked."""
+        if unsaved := join_names(x for x, line in self._lines.items() if not line._is_saved()):
+            raise bad_option(
+                f"A company names its lines' files, and the review of {unsaved} is not saved.",
+                phrase("Save the company (`output`), which saves those too."),
+                code="review_unsaved",
+            )
+        known = self.get("sha256") | {
+            str(line.path): paths.hash_of(line._content) for line in self._lines.values()
+        }
+        hashes = {x: known.get(x) or paths.file_hash(x) for x in paths.all_files(self._settings)}
+        record = {"release": __version__, "seed": self.get("seed")} | self._settings
+        return checked(record | {"sha256": hashes})
+
+    def _is_saved(self) -> bool:
+        return self._path is not None and self == Review.load(self._path)
+
+    # The next valuation, and the last
+
+    def roll_forward(self, files: FilePath | Iterable[FilePath] = (), **settings: Any) -> Review:
+        own = {key: x for key, x in settings.items() if key in OF_A_COMPANY}
+        others = {key: x for key, x in settings.items() if key not in own}
+        carried = self.carried(listed(files), lambda x, given: x.roll_forward(**given), others)
+        return carried.change(**own)
+
+    def carried(
+        self,
+        files: list[Any],
+        carry: Callable[[Review, Settings], Review],
+        settings: Mapping[str, Any],
+    ) -> "CompanyReview":
+        """Each line as `carry` takes it to its new files. Any new segment is a line too."""
+        self._require_saved()
+        old = {name: line._settings for name, line in self._lines.items()}
+        data, lines = files_by_line(old, list(map(os.fspath, files))), {}
+        for name, line in self._lines.items():
+            with named_refusals(line=name):
+                lines[name] = carry(line, for_line(settings, name, old) | data[name])
+        new = {name: line._settings for name, line in lines.items()}
+        require_same_order(*([_named(name, x) for name, x in one.items()] for one in (old, new)))
+        added = new_lines(old, new)
+        lines |= {name: Review(**x) for name, x in added.items()}
+        text = "This line is new in the data, and nothing has been chosen for it."
+        review = self._with(lines, {})
+        review._settings = of_a_new_date(
+            review._settings, {f"line {name}": text for name in added}, self._path
+        )
+        review._path, review._notes = None, ()
+        return review
+
+    def _previous(self) -> Review | FilePath:
+        """If it names none, its lines' own are those of the company before."""
+        theirs = {name: x for name, line in self._lines.items() if (x := line.get("previous"))}
+        if self.get("previous") or not theirs:
+            return super()._previous()
+        keys = ("correlation", "joined_by", *Sampling.names())
+        return Review(theirs, **{key: x for key, x in self._settings.items() if key in keys})
+
+    def _since(self, earlier: Any, notes: list[Note]) -> RollForward:
+        """A line follows the one whose review it was carried from, or else that of its name."""
+        by_file = {path: name for name, path in earlier._files().items()}
+        was = {name: by_file.get(x.get("previous"), name) for name, x in self._lines.items()}
+        was = {
+            new: old for old, new in {x: k for k, x in was.items() if x in earlier._lines}.items()
+        }
+        parts = self._rolled(was, lambda name, line: line._since(earlier._lines[was[name]], []))
+        then = {was[name]: part.opening for name, part in parts.items()}
+        now = {name: part.closing for name, part in parts.items()}
+        for review, known in ((earlier, then), (self, now)):
+            for name in review._lines.keys() - known:
+                with named_refusals(line=name):
+                    known[name] = review._lines[name].forecast()
+        notes += [x.within("The earlier company") for x in earlier._file_notes()]
+        totals = earlier._total(then), self._total(now)
+        return CompanyRollForward(parts, was, *totals, [*notes_of(self), *notes])
+
+    def _cut_back(self, since: object, previous: Claims | None = None) -> RollForward:
+        if previous is not None:
+            raise does_not_apply("previous", "a company, unless it names the company before")
+        if since is None:
+            triangles = [line.lead for line in lines_of(self)]
+            timeline = laid_out(triangles, [()] * len(triangles), tuple(self._lines)).timeline
+            since = (
+                timeline.diagonal_label(timeline.latest_diagonal - 1) if timeline.dated else None
+            )
+        names = dict(zip(self._lines, self._lines, strict=True))
+        parts = self._rolled(names, lambda _, line: line._cut_back(since))
+        opening, closing = (
+            self._total({name: getattr(part, end) for name, part in parts.items()})
+            for end in ("opening", "closing")
+        )
+        return CompanyRollForward(parts, names, opening, closing, notes_of(self))
+
+    def _rolled(
+        self, names: Iterable[str], roll: Callable[[str, Review], RollForward]
+    ) -> dict[str, Any]:
+        """With as many draws for each line, so that they can be paired."""
+        cells = sum(line.lead.cumulative.size for line in lines_of(self))
+        sampling = {"draws": draw_count(cells, self.get("draws")), "seed": self.get("seed")}
+        parts = {}
+        for name in names:
+            with named_refusals(line=name):
+                parts[name] = roll(name, self._lines[name].change(**sampling))
+        if not parts:
+            raise bad_option(
+                "The two companies have no line in common.",
+                "Give each line the name that it had.",
+                code="different_lines",
+            )
+        return parts
+
+    def __eq__(self, other: object) -> bool:
+        return super().__eq__(other) and self._lines == getattr(other, "lines", None)
+
+    __hash__ = Review.__hash__
+
+
+def names_its_data() -> ReservingError:
+    return bad_option(
+        "A review file names its own data, and takes no more.",
+        phrase(
+            "To carry it to new data, make a review of those with `previous={}`. For a company, "
+            "give every line a review.",
+            "OLD.toml",
+        ),
+        code="review_names_its_data",
+    )
+
+
+def _line(name: str, given: Any) -> Review:
+    if isinstance(given, Review):
+        if given.lines:
+            raise company_as_line(name or _name_of(given))
+        return given
+    if not paths.is_review_file(given):
+        raise names_its_data()
+    with named_refusals(line=name):
+        return Review._of(read_bytes(Path(given)), Path(os.path.realpath(given)), is_line=True)
+
+
+def _name_of(review: Review) -> str:
+    sources = [*filter(None, [review.path]), *review.get("files"), *review.get("example"), ""]
+    return review.get("name") or Path(sources[0]).stem
+
+
+def _named(name: str, settings: Settings) -> Line:
+    with named_refusals(line=name):
+        return as_reviewed(settings)[0].named(name)
+
+
+def _file_names(folder: Path, name: str) -> Iterator[Path]:
+    """With nothing in them that leads to another folder, or that Windows refuses."""
+    stem = re.sub(r"[^\w&+ -]+", "-", name).strip(" -")[:80] or "line"
+    stem += "-" * bool(re.fullmatch(r"(?i)con|prn|aux|nul|(com|lpt)\d", stem))
+    yield folder / f"{stem}{paths.SUFFIX}"
+    yield from (folder / f"{stem}-{k}{paths.SUFFIX}" for k in count(2))

@@ -1,0 +1,89 @@
+"""The lines that one review's data hold, and the files that they have at the next valuation."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from ssreserve.errors import ReservingError, bad_option
+from ssreserve.io.examples import example_lines
+from ssreserve.io.lines import segments_in, sheets_in
+from ssreserve.io.options import ReadOptions
+from ssreserve.notes import join_names
+from ssreserve.review.paths import SIDE_KEYS, names_file
+from ssreserve.review.settings import Settings, group_of
+from ssreserve.review.signed import named_files
+from ssreserve.review.tables import TABLES
+
+
+def lines_in(settings: Settings, columns: Sequence[str]) -> dict[str, Settings]:
+    """By name, the settings that pick each line out of the data."""
+    files, examples = named_files(settings), settings.get("example", ())
+    if examples and not files:
+        lines = [(name, example_lines(name)) for name in examples]
+        return {
+            line.name: {"example": [name], "where": {"line": [line.name]} if some[1:] else None}
+            for name, some in lines
+            for line in some
+        }
+    if len(files) > 1 and not columns:
+        return {name: {"files": [file]} for name, file in files.items()}
+    if len(files) > 1 or not _data_files(settings) or "-" in _data_files(settings):
+        remedy = "Name one file, or its sides by paid and incurred."
+        raise bad_option("A company is split from one file.", remedy, code="no_segments")
+    source, options = _data_files(settings)[0], group_of(settings, ReadOptions)
+    return segments_in(source, columns, options) if columns else sheets_in(source, options)
+
+
+def files_by_line(lines: Mapping[str, Settings], files: Sequence[str]) -> dict[str, Settings]:
+    """Each line's new data. The `files` take the old ones' places by name, or else in order."""
+    old = list(dict.fromkeys(x for settings in lines.values() for x in _data_files(settings)))
+    names = [Path(x).name for x in old]
+    if len(files) == 1 and Path(files[0]).is_dir():
+        files = [str(Path(files[0], x)) for x in names]
+    if files and len(files) != len(old):
+        raise bad_option(
+            f"The company's data are in {len(old)} files, and {len(files)} are given.",
+            f"Give their folder, or in order one for each of {join_names(names)}.",
+            code="different_lines",
+        )
+    by_name = {Path(x).name: x for x in files}
+    if len(by_name) == len(old) and by_name.keys() == set(names):
+        files = [by_name[x] for x in names]
+    new = dict(zip(old, files, strict=False))
+
+    def moved(settings: Settings) -> Settings:
+        sides = {key: new[settings[key]] for key in SIDE_KEYS if names_file(settings, key)}
+        own = [new[x] for x in settings.get("files", ())]
+        return sides | ({"files": own} if own else {})
+
+    return {name: moved(settings) if files else {} for name, settings in lines.items()}
+
+
+def new_lines(old: Mapping[str, Settings], new: Mapping[str, Settings]) -> dict[str, Settings]:
+    """Segments and sheets that a file of several lines has gained, read as its others are."""
+    found: dict[str, Settings] = {}
+    seen = set()
+    for name, settings in new.items():
+        columns = tuple(settings.get("where", ()))
+        has_sheets = settings.keys() & {"sheet", *SIDE_KEYS} and "name" in settings
+        if (source := (*_data_files(settings), columns)) in seen or not (columns or has_sheets):
+            continue
+        seen.add(source)
+        with suppress(ReservingError):
+            before, after = (_others_in(x, columns) for x in (old[name], settings))
+            is_regrown = _data_files(old[name]) == _data_files(settings)
+            reading = {k: x for k, x in settings.items() if k in TABLES["data"].settings}
+            for label, own in after.items():
+                is_known = any(own.items() <= x.items() for x in new.values())
+                if not is_known and (is_regrown or label not in before) and label not in new:
+                    found[label] = reading | own | {"name": label}
+    return found
+
+
+def _others_in(settings: Settings, columns: Sequence[str]) -> dict[str, Settings]:
+    return lines_in({k: x for k, x in settings.items() if columns or k != "sheet"}, columns)
+
+
+def _data_files(settings: Settings) -> list[str]:
+    sides = (settings[key] for key in SIDE_KEYS if names_file(settings, key))
+    return [*settings.get("files", ()), *sides]

@@ -1,0 +1,185 @@
+"""Starting a company, saving it, and carrying it to the next valuation, on the command line."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import ssreserve as ssr
+from tests.company.conftest import LINES, made_up
+from tests.messages import refused, warned
+
+QUICK = ("--model", "mack", "--draws", 200)
+
+
+def document(run, *arguments):
+    result = run(*arguments, "--format", "json")
+    assert result.code == 0, result.err
+    return json.loads(result.out)
+
+
+def reserves(run, *arguments):
+    return {
+        x["name"]: x["total"]["reserve"] for x in document(run, "forecast", *arguments)["lines"]
+    }
+
+
+def alone(name, year=2024, **options):
+    forecast = ssr.fit(ssr.read_book(f"{name}-{year}.csv"), "mack", **options).forecast()
+    return pytest.approx(forecast.summary().loc["total", "reserve"])
+
+
+@pytest.fixture
+def started(here, run):
+    assert run("review", "2023.csv", "--segment", "line", *QUICK, "-o", "old.toml").code == 0
+    return here
+
+
+def test_reviews_make_a_company_saved_or_not(here, run):
+    run("review", "motor-2024.csv", *QUICK, "--tail", "paid=1.05", "-o", "motor.toml")
+    run("review", "travel-2024.csv", "--value", "paid", *QUICK, "-o", "travel.toml")
+    signed = Path("motor.toml").read_bytes()
+    assert run("review", "travel.toml", "motor.toml", "-o", "company.toml").code == 0
+    expected = {"travel": alone("travel"), "motor": alone("motor", tail={"paid": 1.05})}
+    for given in (["company.toml"], ["travel.toml", "motor.toml"]):
+        found = reserves(run, *given, "--draws", 200)
+        assert (found, list(found)) == (expected, ["travel", "motor"])
+    # A flag reaches the line that it names, but never rewrites a review that others may share.
+    changed = ("company.toml", "--tail", "paid@motor=1.1", "--draws", 200)
+    assert reserves(run, *changed) == expected | {"motor": alone("motor", tail={"paid": 1.1})}
+    assert run("review", *changed, "-o", "company.toml").refusal == "line_is_shared"
+    assert run("review", *changed, "-o", "other.toml").code == 0
+    assert reserves(run, "other.toml") == reserves(run, *changed)
+    assert Path("motor.toml").read_bytes() == signed
+    assert run("forecast", "company.toml", "--tail", "paid@moter=1.1").refusal == "unknown_choice"
+    assert run("forecast", "company.toml", "--select", "2024=500").refusal == "needs_one_line"
+    assert run("forecast", "company.toml", "motor.toml").refusal == "company_as_line"
+
+
+def test_segments_start_a_company_each_under_its_own_name(started, run):
+    assert reserves(run, "old.toml") == {name: alone(name, 2023) for name in LINES}
+    assert document(run, "forecast", "old/home.toml", "--draws", 100)["name"] == "home"
+    (started / "old" / "home.toml").write_text("# mine")
+    again = run("review", "2023.csv", "--segment", "line", *QUICK, "-o", "old.toml")
+    assert again.refusal == "file_exists"
+
+
+def test_sheets_start_a_company(here, run):
+    def wide(name, side):
+        return pd.read_csv(f"{name}-2024.csv").pivot_table(side, "origin", "age")
+
+    with pd.ExcelWriter("book.xlsx") as writer:
+        pd.DataFrame({"Notes": ["Amounts in thousands"]}).to_excel(writer, sheet_name="Cover")
+        for side in ("paid", "incurred"):
+            wide("motor", side).to_excel(writer, sheet_name=f"Motor {side}")
+        wide("home", "paid").to_excel(writer, sheet_name="Home")
+        (wide("home", "paid") + wide("motor", "paid")).to_excel(writer, sheet_name="Total")
+    result = run("review", "book.xlsx", "--split", *QUICK, "-o", "all.toml")
+    assert "Total is left out" in result.err
+    assert reserves(run, "all.toml") == {"Motor": alone("motor"), "Home": alone("home")}
+    assert ssr.Review.load("all/Motor.toml").claims().is_book
+
+
+def test_a_lines_name_stays_a_name(here, run):
+    names = ["../up", "a/b", "a:b", "con"]
+    tables = pd.concat({x: made_up(k) for k, x in enumerate(names)}, names=["line"])
+    tables.reset_index(0).to_csv("odd.csv", index=False)
+    assert run("review", "odd.csv", "--segment", "line", *QUICK, "-o", "odd.toml").code == 0
+    files = sorted(x.name for x in Path("odd").iterdir())
+    assert files == ["a-b-2.toml", "a-b.toml", "con-.toml", "up.toml"]
+    assert list(reserves(run, "odd.toml")) == names
+
+
+def test_one_command_carries_it_all_forward(started, run):
+    changes = ("--tail", "paid@home=1.04", "--why", "tail=Subsidence", "--discount", "3%")
+    run("review", "old.toml", *changes, "--group", "Personal=motor,home", "-o", "old.toml")
+    before = {x: x.read_bytes() for x in started.rglob("*.toml")}
+    extra = made_up(11).assign(line="pet")
+    pd.concat([pd.read_csv("2024.csv"), extra]).to_csv("2024.csv", index=False)
+    assert run("review", "2024.csv", "--previous", "old.toml", "-o", "new.toml").code == 0
+    assert {x: x.read_bytes() for x in before} == before
+    new = ssr.Review.load("new.toml")
+    assert list(new.lines) == [*LINES, "pet"]
+    assert list(new.get("stale")) == ["discount", "line pet"]
+    assert new.lines["home"].get("why") == {"tail": "Subsidence"}
+    assert reserves(run, "new.toml")["home"] == alone("home", tail={"paid": 1.04})
+    change = document(run, "roll-forward", "new.toml")
+    opening = {x["line"]: x["opening"] for x in change["reserves"]["lines"]}
+    assert opening == pytest.approx(reserves(run, "old.toml") | {"pet": 0})
+    closing = document(run, "risk", "new.toml")["totals"]["best_estimate"]["value"]
+    assert change["discounted"]["total"]["closing"] == pytest.approx(closing)
+    assert change["margins"]["groups"][0]["group"] == "Personal"
+
+
+def test_files_in_another_order_are_not_given_each_others_judgements(here, run):
+    run("review", "motor-2023.csv", "home-2023.csv", "--split", *QUICK, "-o", "old.toml")
+    carry = ("--previous", "old.toml", "-o", "new.toml")
+    assert run("review", "home-2024.csv", "motor-2024.csv", *carry).refusal == "different_lines"
+    assert run("review", "motor-2024.csv", *carry).refusal == "different_lines"
+    assert run("review", "motor-2024.csv", "home-2024.csv", *carry).code == 0
+    assert list(reserves(run, "new.toml").values()) == [alone("motor"), alone("home")]
+
+
+def test_an_edited_line_is_noticed_until_the_company_is_saved_again(started, run):
+    run("review", "old/fire.toml", "--keep-last", 2, "-o", "old/fire.toml")
+    assert "line_edited" in warned(ssr.Review.load("old.toml").forecast())
+    run("review", "old.toml", "-o", "old.toml")
+    assert "line_edited" not in warned(ssr.Review.load("old.toml").forecast())
+    (started / "old/fire.toml").unlink()
+    with refused("no_such_file", "fire"):
+        ssr.Review.load("old.toml")
+
+
+def test_a_line_that_does_not_run_is_still_written_to_be_mended(here, run):
+    arguments = ("2024.csv", "--segment", "line", "--model", "mack", "--model", "home=bf")
+    result = run("review", *arguments, "-o", "all.toml")
+    assert ("does not run yet" in result.out, "home: " in result.err) == (True, True)
+    assert run("forecast", "all.toml").out == ""
+
+
+def test_the_lines_discounting_holds_if_they_agree(here):
+    lines = {x: ssr.Review(f"{x}-2024.csv", model="mack", discount=0.03) for x in LINES[:2]}
+    own = sum(x.change(draws=100).cash_flows().summary().iloc[-1] for x in lines.values())
+    flows = ssr.Review(lines, draws=100).cash_flows()
+    assert flows.summary()["present_value"].iloc[-1] == pytest.approx(own["present_value"])
+    assert "line_discounting_unused" not in warned(flows)
+    assert "line_discounting_unused" in warned(ssr.Review(lines, discount=0.01).forecast())
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "inspect",
+        "diagnose",
+        "compare --model mack",
+        "backtest --periods 1",
+        "cashflows",
+        "risk",
+        "one-year",
+        "roll-forward",
+        "stress --model basic --mu-scale 1.1",
+        "stress --model basic",
+        "test --alt development --replicates 19",
+        "forecast --show completed",
+        "batch",
+    ],
+)
+def test_every_command_takes_a_company(here, run, command):
+    lines = {
+        x: ssr.Review(f"{x}-2024.csv", model="mack", value="paid") for x in ("motor", "travel")
+    }
+    ssr.Review(lines, draws=200).save("all.toml")
+    name, *flags = command.split()
+    for form in ("json",) if name in ("test", "stress") else ("json", "csv", "table"):
+        result = run(name, "all.toml", *flags, "--format", form)
+        assert result.code == 0, result.err
+        assert "Left out" not in result.err
+        assert "travel" in result.out
+
+
+def test_what_inspect_writes_of_several_lines_reads_back(here, run):
+    Path("again.csv").write_text(
+        run("inspect", "2024.csv", "--segment", "line", "--format", "csv").out
+    )
+    assert reserves(run, "again.csv", "--segment", "line", *QUICK) == {x: alone(x) for x in LINES}
