@@ -87,7 +87,7 @@ def compare(
         raise first.within(f"No model fits. {name}")
     fitted = {name: ways[name][0] for name in forecasts}
     left_out = () if options.get("tail") in (None, NO_TAIL) else _lacking(fitted, "tail")
-    about = [*_without_inflation(fitted, options)]
+    about = [*_unlike_others(fitted, options)]
     return Comparison(MappingProxyType(forecasts), MappingProxyType(refusals), left_out, (*about,))
 
 
@@ -101,16 +101,15 @@ def _lacking(companies: Mapping[str, Company], option: str) -> tuple[str, ...]:
     )
 
 
-def _without_inflation(
-    companies: Mapping[str, Company], options: Mapping[str, Any]
-) -> Iterator[Note]:
+def _unlike_others(companies: Mapping[str, Company], options: Mapping[str, Any]) -> Iterator[Note]:
     """They are still shown, as the textbook's figure is what the others are compared with."""
-    for option in ("past_inflation", "future_inflation"):
+    codes = dict.fromkeys(("past_inflation", "future_inflation"), "method_without_inflation")
+    for option, code in (codes | {"tail_from": "method_without_tail_from"}).items():
         lacking = _lacking(companies, option)
         if options.get(option) is not None and lacking:
             yield warning(
                 phrase("`{}` is not in {}, unlike the other methods.", option, join_names(lacking)),
-                code="method_without_inflation",
+                code=code,
             )
 
 

@@ -27,7 +27,7 @@ from ssreserve.notes import Note, assume_of, assumption, join_names, warn_of
 from ssreserve.options import option
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.reserves.run_off import RunOff
-from ssreserve.reserves.tail import TailOptions, factor_tail
+from ssreserve.reserves.tail import TailOptions, attached_steps, factor_tail, require_attachable
 from ssreserve.triangle.core import Triangle, name_origins
 from ssreserve.triangle.data import MAX_PERIODS
 from ssreserve.triangle.exclusions import find_label
@@ -53,6 +53,7 @@ class PatternOptions(TailOptions):
 
     average: of the data's link ratios, "volume", "simple", "regression" or "geometric".
     factors: selected factors, by the age that they start from.
+    tail_from: the age from which a tail curve replaces the factors, but for selected ones.
     pattern: a supplied pattern, by age, or by origin and then by age.
     incurred_pattern: the same, which incurred claims take in place of `pattern`.
     pattern_kind: "shares", "factors" or "to_ultimate", where the figures do not show it.
@@ -62,6 +63,7 @@ class PatternOptions(TailOptions):
 
     average: str = "volume"
     factors: Mapping[Any, float] | tuple[tuple[str, float], ...] | None = None
+    tail_from: str | int | None = None
     pattern: Supplied | None = option(
         None, "AGE=X|FILE", "For chainladder and the expected-loss methods.", **_SUPPLIED
     )
@@ -81,6 +83,7 @@ class PatternOptions(TailOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        require_attachable(self.tail_from, self)
         require_choice(Option("average"), self.average, WEIGHT_POWERS)
         if self.pattern_kind is not None:
             require_choice(Option("pattern_kind"), self.pattern_kind, KINDS)
@@ -174,11 +177,13 @@ def development_pattern(triangle: Triangle, options: PatternOptions) -> Pattern:
         tails, later = np.ones(count), later[:, :0]
     curves = []
     if options.asks_for_tail:
-        for i, row in enumerate(factors):
-            if i == 0 or not np.array_equal(row, factors[i - 1], equal_nan=True):
+        attached, about = attached_steps(triangle, options.tail_from, ~np.isnan(selected))
+        observed, notes = factors.copy(), notes + about
+        for i, row in enumerate(observed):
+            if i == 0 or not np.array_equal(row, observed[i - 1], equal_nan=True):
                 tail = factor_tail(triangle, row, ended, options)
                 notes += tail.notes
-            tails[i] = tail.factor
+            factors[i], tails[i] = np.where(attached, tail.fitted, row), tail.factor
             if tail.growth is not None:
                 curves.append(tail.growth)
     steps = np.column_stack([np.where(factors > ROUNDING, factors, np.nan), tails])

@@ -23,7 +23,7 @@ from ssreserve.triangle.line import Claims, Line, Side
 from ssreserve.values import OTHERS
 from ssreserve.wording import phrase
 
-_MOVE_EVERY_ULTIMATE = ("tail", "past_inflation", "future_inflation")
+_MOVE_EVERY_ULTIMATE = ("tail", "tail_from", "past_inflation", "future_inflation")
 
 
 def describe(

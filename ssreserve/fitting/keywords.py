@@ -16,7 +16,7 @@ from ssreserve.method.contract import Method, borrows_range, option_names, with_
 from ssreserve.method.spec import MethodSpec, fits_together, tail_sides
 from ssreserve.models.versions import NEWEST
 from ssreserve.notes import Note, assumption, join_names
-from ssreserve.reserves.tail import CURVES, NO_TAIL, OF_A_TAIL
+from ssreserve.reserves.tail import CURVES, NO_TAIL, OF_A_CURVE, OF_A_TAIL
 from ssreserve.selection.choices import Choice, NamedMethod, as_choices, as_named_methods
 from ssreserve.triangle.exclusions import NO_EXCLUSIONS, Exclusions
 from ssreserve.triangle.line import SIDES, Line, Side
@@ -24,7 +24,6 @@ from ssreserve.values import OTHERS, Scoped
 from ssreserve.wording import phrase
 
 _BySide = Mapping[Side, Layers]
-_OF_A_CURVE = ("tail_years", "tail_ages")
 _DEFINITION = "="  # the scope of the options that a label is defined with
 
 
@@ -199,7 +198,7 @@ class Keywords:
         tail = layers[scope]["tail"] if scope else None
         unsuited: tuple[str, ...]
         if isinstance(tail, float):  # a wider curve keeps its years and ages
-            unsuited = _OF_A_CURVE if any("tail" in layers[x] for x in wider) else ()
+            unsuited = tuple(OF_A_CURVE) if any("tail" in layers[x] for x in wider) else ()
         elif tail in CURVES or not (scope or "tail" in self.for_all):
             unsuited = ()
         else:  # it has none here, so every wider option is another tail's

@@ -20,12 +20,13 @@ from ssreserve.errors import (
     require_number,
     too_little_data,
 )
-from ssreserve.notes import Note, assumption, join_names, warning
+from ssreserve.notes import Note, assume_of, assumption, join_names, warning
 from ssreserve.options import option
 from ssreserve.reserves.run_off import RunOff
 from ssreserve.triangle.confirming import insisted
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.exclusions import find_label
+from ssreserve.triangle.labels.ages import parse_age
 from ssreserve.values import NUMBER_OR_WORD, label_text
 from ssreserve.wording import Option, phrase
 
@@ -33,7 +34,8 @@ CURVES = ("exponential", "inverse_power")
 NO_TAIL = "none"
 DEFAULT_YEARS = 100
 # The options that describe a tail, as they are when there is none.
-OF_A_TAIL = {"tail_se": None, "tail_sigma": None, "tail_years": DEFAULT_YEARS, "tail_ages": None}
+OF_A_CURVE = {"tail_years": DEFAULT_YEARS, "tail_ages": None, "tail_from": None}
+OF_A_TAIL = {"tail_se": None, "tail_sigma": None, **OF_A_CURVE}
 OF_TAILS = {"heading": "Tail and inflation", "scoped": True}
 LARGEST_FITTED = 2.0
 GIVE = phrase("Give the tail as a factor, such as `tail=1.05`.")
@@ -60,7 +62,8 @@ class TailOptions:
     tail_se: the standard error of the tail factor.
     tail_years: how far a curve runs.
     tail_ages: the ages between which a curve is fitted: "24:84" or (24, 84). Either may be left
-        out, as in ":84" or (None, 84).
+        out, as in ":84" or (None, 84). Commas join spans, and single factors by the age that
+        they start from: "12:36,60,84:".
     """
 
     # Whether a curve of σ gives even a given factor its process error, and so needs tail_years.
@@ -76,7 +79,7 @@ class TailOptions:
     tail_se: float | None = option(None, "X", "Standard error of the tail factor.", **OF_TAILS)
     tail_years: int = option(DEFAULT_YEARS, "N", "How far a tail curve runs.", **OF_TAILS)
     tail_ages: str | tuple[object, object] | None = option(
-        None, "FROM:TO", "The ages to fit a tail curve on; either is optional.", **OF_TAILS
+        None, "FROM:TO", "The ages to fit a tail curve on, as in 24: or 12:36,60.", **OF_TAILS
     )
 
     def __post_init__(self) -> None:
@@ -90,7 +93,7 @@ class TailOptions:
             runs = fitted or (self.extends_sigma and self.asks_for_tail)
             require_needed("tail_years", runs, "a tail curve")
         if self.tail_ages is not None:
-            object.__setattr__(self, "tail_ages", _span(self.tail_ages))
+            object.__setattr__(self, "tail_ages", _spans(self.tail_ages))
             require_needed("tail_ages", fitted, "a tail curve")
 
     @property
@@ -156,37 +159,73 @@ def as_factor(points: float) -> float:
     return round(float(points / 100 if points >= 100 else 1 + points / 100), 12)
 
 
-def _span(ages: object) -> str:
-    """As "FROM:TO"."""
-    ends = ages.split(":") if isinstance(ages, str) else ages
-    if not isinstance(ends, tuple | list) or len(ends) != 2:
+def _spans(ages: object) -> str:
+    """As text, such as "12:36,60"."""
+    if isinstance(ages, tuple | list) and len(ages) == 2:
+        ages = ":".join("" if end is None else label_text(end) for end in ages)
+    spans = [span.split(":") for span in ages.split(",")] if isinstance(ages, str) else []
+    if sum(map(len, spans)) < 2 or max(map(len, spans)) > 2:
         raise bad_value(
             f"tail_ages is {ages!r}.",
-            "Give two of the triangle's ages as FROM:TO, such as 24:84. Either may be left out.",
+            "Give two of the triangle's ages as FROM:TO, such as 24:84. Either may be left out. "
+            "Commas join spans and single factors, as in 12:36,60.",
         )
-    return ":".join("" if end is None else label_text(end).strip() for end in ends)
+    return ",".join(":".join(map(label_text, span)) for span in spans)
+
+
+def _place(triangle: Triangle, label: object) -> int:
+    """Among the ages. At an earlier valuation, one that is yet to be reached counts as the last."""
+    ages = triangle.ages
+    given, last = parse_age(label_text(label)), parse_age(ages[-1])
+    if triangle.data.is_past and given and last and given.number > last.number:
+        return len(ages) - 1
+    return find_label("tail age", label, ages)
 
 
 def chosen_steps(triangle: Triangle, options: TailOptions) -> Mask:
-    """The steps from one age to the next that lie within `tail_ages`."""
+    """The steps from one age to the next that `tail_ages` names."""
     ages = triangle.ages
-    start, end = _span(options.tail_ages or ":").split(":")
-    first = find_label("tail age", start, ages) if start else 0
-    last = find_label("tail age", end, ages) if end else len(ages) - 1
-    if options.tail_ages and last - first < 2:
+    chosen = np.zeros(len(ages) - 1, dtype=bool)
+    is_backwards = False
+    for span in _spans(options.tail_ages or ":").split(","):
+        start, is_span, end = span.partition(":")
+        first = _place(triangle, start) if start or not is_span else 0
+        last = _place(triangle, end) if end else len(ages) if is_span else first + 1
+        chosen[first:last] = True
+        is_backwards |= last < first
+    if options.tail_ages and (is_backwards or chosen.sum() < 2):
         raise bad_option(
-            f"tail_ages {options.tail_ages} spans fewer than two factors.",
+            f"tail_ages {options.tail_ages} runs backwards, or has under two factors.",
             f"Give a wider span, the earlier age first. The whole is {ages[0]}:{ages[-1]}.",
             code="too_few_tail_ages",
         )
-    steps = np.arange(len(ages) - 1)
-    return (first <= steps) & (steps < last)
+    return chosen
 
 
 def describe_span(options: TailOptions) -> str:
     """For a note: " from age 24 up to age 84", or nothing."""
-    start, end = _span(options.tail_ages or ":").split(":")
+    if "," in (spans := _spans(options.tail_ages or ":")):
+        return f" at ages {spans}"
+    start, end = spans.split(":")
     return (f" from age {start}" if start else "") + (f" up to age {end}" if end else "")
+
+
+def require_attachable(age: object, options: TailOptions) -> None:
+    """Of `tail_from`, which the methods with development factors have."""
+    if age is not None:
+        require_needed("tail_from", options.tail in CURVES, "a tail curve")
+
+
+def attached_steps(triangle: Triangle, age: object, kept: Mask) -> tuple[Mask, list[Note]]:
+    """Those whose factors are the curve's, if it attaches at that age: all but the `kept`."""
+    first = kept.size if age is None else _place(triangle, age)
+    steps = (np.arange(kept.size) >= first) & ~kept
+    text = "The tail's curve takes the place of the factors at ages {}."
+    return steps, assume_of(_name_steps(triangle, steps), text, "tail_attached")
+
+
+def _name_steps(triangle: Triangle, steps: Mask) -> str:
+    return join_names(f"{triangle.ages[k]}-{triangle.ages[k + 1]}" for k in np.flatnonzero(steps))
 
 
 @dataclass(frozen=True)
@@ -301,6 +340,7 @@ class FactorTail:
     source: str
     notes: tuple[Note, ...]
     growth: Floats | None = None  # of a curve: the log factor in each period after the last age
+    fitted: Floats | float = np.nan  # of a curve: its factor at each of the triangle's own steps
 
     @property
     def run_off(self) -> RunOff | None:
@@ -330,9 +370,7 @@ def factor_tail(
         )
         return FactorTail(given, np.nan, "given", (note, *answers))
     if ended.any():
-        steps = join_names(
-            f"{triangle.ages[k]}-{triangle.ages[k + 1]}" for k in np.flatnonzero(ended)
-        )
+        steps = _name_steps(triangle, ended)
         raise too_little_data(
             f"A fitted tail cannot follow ages {steps}, which have no usable ratio.",
             phrase("{} Or, with mack, select factors for them.", GIVE),
@@ -373,4 +411,5 @@ def factor_tail(
         code="tail",
     )
     doubts = curve_notes(triangle, chosen, factors, x, growth, tail_of)
-    return FactorTail(factor, se, options.tail, (note, *doubts), np.log1p(later))
+    fitted = (1 + line.at(x)) ** np.diff(ages)
+    return FactorTail(factor, se, options.tail, (note, *doubts), np.log1p(later), fitted)

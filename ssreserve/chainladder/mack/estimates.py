@@ -18,7 +18,13 @@ from ssreserve.errors import ReservingError, too_little_data
 from ssreserve.notes import Note, assume_of, assumption, warning
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.reserves.run_off import RunOff
-from ssreserve.reserves.tail import FactorTail, chosen_steps, factor_tail, growth_by_age
+from ssreserve.reserves.tail import (
+    FactorTail,
+    attached_steps,
+    chosen_steps,
+    factor_tail,
+    growth_by_age,
+)
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.stack import StackLog, TriangleArray
 
@@ -90,6 +96,7 @@ class StackEstimates:
         if sums:
             self.ses = sums.ses(self.sigmas, self.ses)
         self._tails: dict[int, tuple[FactorTail, str]] = {}  # each with the source of its sigma
+        self._attached = np.zeros(self.factors.shape, dtype=bool)
         if self.has_tail:
             steps = np.array([self.factors, self.ses, self.sigmas])
             self.factors, self.ses, self.sigmas = np.insert(steps, steps.shape[2], np.nan, axis=2)
@@ -101,6 +108,7 @@ class StackEstimates:
         words = np.full(ended.size, "average", dtype=object)
         words[unused], words[ended] = "not needed", "no data"
         words[self._bridged[member]], words[self._selected] = "across gap", "selected"
+        words[self._attached[member]] = self.options.tail
         labels, sources = step_labels(triangle), words.tolist()
         sigma_sources = np.where(ended | unused, words, self._sigma_sources[member]).tolist()
         run_off = None
@@ -149,7 +157,7 @@ class StackEstimates:
         return np.where(counts > 0, weights, singles)
 
     def _fill_tail(self, k: int) -> None:
-        """Member k's last step: the tail that the options ask for."""
+        """Member k's last step: the tail that the options ask for, which may attach earlier."""
         triangle, options, notes = self.stack.first, self.options, self._log.notes[k]
         factors, ses, sigmas = self.factors[k, :-1], self.ses[k, :-1], self.sigmas[k, :-1]
         tail = factor_tail(triangle, factors, self._ended[k], options)
@@ -167,6 +175,10 @@ class StackEstimates:
                 sigma, source = like_sigma, how
         self.factors[k, -1], self.ses[k, -1], self.sigmas[k, -1] = tail.factor, se, sigma
         self._tails[k] = tail, source
+        kept = self._selected | np.isnan(factors)
+        self._attached[k], about = attached_steps(triangle, options.tail_from, kept)
+        np.copyto(factors, tail.fitted, where=self._attached[k])
+        notes += about
 
 
 def _no_ratios(_: Mask) -> ReservingError:

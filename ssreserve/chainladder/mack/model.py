@@ -42,7 +42,9 @@ class Mack(MackOptions):
     tail_years : int, default 100
         How far a fitted curve runs.
     tail_ages : str or tuple, optional
-        The ages between which the curve is fitted: "24:84", ":84" or (24, None).
+        The ages between which the curve is fitted: "24:84", ":84", (24, None) or "12:36,60:".
+    tail_from : str or int, optional
+        The age from which the curve replaces the factors. They count as selected ones do.
     tail_sigma : float, optional
         The tail's σ. By default, this and `tail_se` are those of a factor of the tail's
         size.

@@ -11,7 +11,7 @@ from ssreserve.chainladder.link_ratios import WEIGHT_POWERS
 from ssreserve.errors import bad_value, is_number, require_choice
 from ssreserve.options import option
 from ssreserve.reserves.projection import projectable
-from ssreserve.reserves.tail import OF_TAILS, TailOptions, require_needed
+from ssreserve.reserves.tail import OF_TAILS, TailOptions, require_attachable, require_needed
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.stack import TriangleArray
 from ssreserve.values import NUMBER, NUMBER_OR_WORD, ByKey, label_text
@@ -53,12 +53,16 @@ class MackOptions(TailOptions):
     )
     tail_sigma: float | None = option(None, "X", "Mack: sigma of the tail.", rare=True, **OF_TAILS)
     correlation: str | float = "by_age"
+    tail_from: str | int | None = option(
+        None, "AGE", "The age from which a tail curve replaces the factors.", **OF_TAILS
+    )
 
     def __post_init__(self) -> None:
         require_choice(Option("average"), self.average, WEIGHT_POWERS)
         self._require_word_or_number("last_sigma", SIGMA_RULES, 0.0, _LARGEST_SIGMA)
         self._require_word_or_number("correlation", CORRELATIONS, -1.0, 1.0)
         super().__post_init__()
+        require_attachable(self.tail_from, self)
         if self.tail_sigma is not None:
             self._require_word_or_number("tail_sigma", (), 0.0, _LARGEST_SIGMA)
             require_needed("tail_sigma", self.asks_for_tail, "a tail")
