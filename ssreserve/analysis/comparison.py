@@ -21,6 +21,7 @@ from ssreserve.method.contract import option_names
 from ssreserve.notes import Note, assumption, has_note, join_names, warning
 from ssreserve.reserves.base import BaseForecast, moments_of, tail_of
 from ssreserve.reserves.draws import DEFAULT_LEVELS, DEFAULT_SEED
+from ssreserve.reserves.inflation import OF_INFLATION
 from ssreserve.reserves.lacking_tail import has_tail, own_tail_share, tail_note
 from ssreserve.reserves.projection import Moments
 from ssreserve.reserves.tables import json_document, marked
@@ -103,7 +104,7 @@ def _lacking(companies: Mapping[str, Company], option: str) -> tuple[str, ...]:
 
 def _unlike_others(companies: Mapping[str, Company], options: Mapping[str, Any]) -> Iterator[Note]:
     """They are still shown, as the textbook's figure is what the others are compared with."""
-    codes = dict.fromkeys(("past_inflation", "future_inflation"), "method_without_inflation")
+    codes = dict.fromkeys(OF_INFLATION, "method_without_inflation")
     for option, code in (codes | {"tail_from": "method_without_tail_from"}).items():
         lacking = _lacking(companies, option)
         if options.get(option) is not None and lacking:

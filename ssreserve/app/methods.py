@@ -108,10 +108,10 @@ def ladder_fit(figures: Figures, review: Review, part: Part) -> Any:
 
 
 def _ladder(figures: Figures, review: Review, part: Part) -> tuple[Any, Any]:
-    """A triangle's chain ladder as the review sets it, on its own pattern; and that triangle."""
+    """A triangle's chain ladder as the review sets it, on its own ratios; and that triangle."""
     label = _ladder_label(review, part)
     keywords = keywords_of(with_methods(review, [label]))
-    keywords = {key: x for key, x in keywords.items() if "pattern" not in key}
+    keywords = {k: x for k, x in keywords.items() if "pattern" not in k and "inflation" not in k}
     company = describe(figures.untrimmed, review.get("model"), keywords)
     k = figures.names.index(part.line) if part.line else 0
     line: Any = figures.untrimmed[k] if part.line else figures.untrimmed

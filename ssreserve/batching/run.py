@@ -245,7 +245,7 @@ def _sorted_options(
     rest = {name: x for name, x in options.items() if name not in reading}
     own = Keywords({"methods": rest.get("methods")}, [model]).named(model, "")
     known = [*ReadOptions.names(), *sorted({*OF_A_FIT, *option_names(own.method)})]
-    for name in rest.keys() - {"auto", "same_tail"}:
+    for name in rest.keys() - {"auto", "same_tail", "plain_patterns"}:
         require_choice("option", name, known)
     for key in (
         k for scope, x in layers_of(reading, SETTINGS).items() if scope != OTHERS for k in x

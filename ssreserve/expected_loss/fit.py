@@ -134,7 +134,11 @@ class ExpectedLossFit(RecentredFit):
         shares = self.pattern()
         if len(shares.drop_duplicates()) == 1:
             shares = shares.iloc[-1].to_frame("developed")
-        return {"estimates": self.summary(), "pattern": shares}
+        tables = {"estimates": self.summary(), "pattern": shares}
+        if (real := self._pattern.real_factors) is not None:
+            steps = pd.Index(step_labels(self.triangle), name="age")
+            tables["factors in constant money"] = pd.DataFrame({"factor": real}, steps)
+        return tables
 
     def __repr__(self) -> str:
         return f"<Fit of {self.model} to {self.triangle!r}: {len(self.warnings)} warnings>"

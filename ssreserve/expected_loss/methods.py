@@ -69,9 +69,10 @@ class PatternMethod(PatternOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class SuppliedChainLadder(PatternMethod):
-    """V_i = C_i / p_i, on a supplied pattern, to which Mack's errors do not apply."""
+    """V_i = C_i / p_i, on a supplied pattern or under inflation, where Mack's errors do not hold."""
 
     name: ClassVar[str] = "chainladder"
+    scales_latest: ClassVar[bool] = True
 
     def estimate(self, triangle: Triangle, pattern: Pattern, wanted: Mask) -> Estimate:
         ultimates = triangle.latest / pattern.developed(triangle)

@@ -6,7 +6,7 @@ factor or a tail has the last word.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -22,9 +22,11 @@ from ssreserve.chainladder.mack.factors import (
 from ssreserve.chainladder.mack.options import factor_pairs
 from ssreserve.errors import bad_option, bad_value, require_choice, too_little_data
 from ssreserve.expected_loss.figures import Figures, entries_by_origin, plain_figures
+from ssreserve.expected_loss.prices import Prices
 from ssreserve.expected_loss.supplied import KINDS, Shares, Supplied, plain_pattern, shares_of
 from ssreserve.notes import Note, assume_of, assumption, join_names, warn_of
 from ssreserve.options import option
+from ssreserve.reserves.inflation import OF_INFLATION, InflationOptions, checked_rates
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.reserves.run_off import RunOff
 from ssreserve.reserves.tail import TailOptions, attached_steps, factor_tail, require_attachable
@@ -48,8 +50,8 @@ _ENDED = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class PatternOptions(TailOptions):
-    """What shapes the pattern, beside the triangle's exclusions and the tail.
+class PatternOptions(TailOptions, InflationOptions):
+    """What shapes the pattern, beside the triangle's exclusions, the tail and inflation.
 
     average: of the data's link ratios, "volume", "simple", "regression" or "geometric".
     factors: selected factors, by the age that they start from.
@@ -60,6 +62,8 @@ class PatternOptions(TailOptions):
     pattern_weight: of the supplied factors against the data's, for all ages or by age. It is 1
         wherever it is not given.
     """
+
+    scales_latest: ClassVar[bool] = False  # whether an origin's own amount sets its ultimate
 
     average: str = "volume"
     factors: Mapping[Any, float] | tuple[tuple[str, float], ...] | None = None
@@ -93,6 +97,8 @@ class PatternOptions(TailOptions):
             )
         object.__setattr__(self, "pattern_weight", weight)
         object.__setattr__(self, "factors", factor_pairs(self.factors))
+        for name in (x for x in OF_INFLATION if getattr(self, x) is not None):
+            object.__setattr__(self, name, checked_rates(getattr(self, name)))
         for name in ("pattern", "incurred_pattern"):
             object.__setattr__(self, name, plain_pattern(name, getattr(self, name)))
         for name in ("pattern_kind", "pattern_weight"):
@@ -128,7 +134,10 @@ class Pattern:
     shares: Floats
     later: Floats
     notes: tuple[Note, ...]
-    run_off: RunOff | None  # of a fitted tail, or of those further ages
+    run_off: RunOff | None  # of a fitted tail, of those further ages, or of any that is priced
+    # Under inflation, the shares are in the money of the day.
+    repricing: Floats | float = 1.0  # by origin: what the future's rates multiply a prior by
+    real_factors: Floats | None = None  # the newest origin's, in constant money
 
     @property
     def has_tail(self) -> bool:
@@ -154,16 +163,18 @@ def development_pattern(triangle: Triangle, options: PatternOptions) -> Pattern:
     supplied = options.supplied_for(triangle)
     selected = selected_factors(triangle, options.factors)
     refuse_slips(TriangleArray([triangle]), StackLog(), selected)
-    tails, later, ended = np.ones(count), np.ones((count, 0)), np.zeros(selected.size, dtype=bool)
-    if supplied is None:
-        own, ended, notes = _own_factors(triangle, options.average, selected)
-        factors = np.tile(own, (count, 1))
-    else:
+    given, tails, later, notes = None, np.ones(count), np.ones((count, 0)), list[Note]()
+    if supplied is not None:
         patterns, notes = _by_origin(triangle, supplied, options.pattern_kind)
         _require_ages_in_common(triangle, patterns)
         given, later = np.hsplit(_at_every_age(triangle, patterns), [len(triangle.ages)])
-        factors, how = _blended_factors(triangle, options, given, selected)
-        tails, notes = 1 / given[:, -1], [*notes, *_reading_notes(triangle, patterns), *how]
+        tails, notes = 1 / given[:, -1], [*notes, *_reading_notes(triangle, patterns)]
+    factors, ended, how = _factors(triangle, options, given, selected)
+    if prices := Prices(triangle, options, factors) if options.inflates else None:
+        given = None if given is None else prices.real_shares(given)
+        factors, ended, how = _factors(prices.real, options, given, selected)
+        factors = prices.real_factors(factors, ~np.isnan(selected))
+    notes += how
     chosen = name_ages(triangle, ~np.isnan(selected))
     notes += assume_of(chosen, "The factor is selected at ages {}.", "factors_selected")
     if options.tail is not None:
@@ -192,7 +203,24 @@ def development_pattern(triangle: Triangle, options: PatternOptions) -> Pattern:
     if later.size:  # for a line among several, whose forecast is not widened by these ages
         growth = np.diff(np.log(np.column_stack([shares[:, -1], later])), append=0.0)
         run_off = RunOff.along(growth, "as the supplied pattern has it")
-    return Pattern(shares, later, tuple(notes), run_off)
+    if prices is None:
+        return Pattern(shares, later, tuple(notes), run_off)
+    shares, run_off, repricing = prices.priced(shares, run_off, bool(curves), options.scales_latest)
+    still_to_come = run_off.shares[:, ::-1].cumsum(axis=1)[:, ::-1][:, 1 : later.shape[1] + 1]
+    later = 1 - (1 - shares[:, -1:]) * still_to_come
+    run_off = run_off if (tails != 1).any() else None
+    return Pattern(shares, later, (*notes, *prices.notes()), run_off, repricing, factors[-1])
+
+
+def _factors(
+    triangle: Triangle, options: PatternOptions, given: Floats | None, selected: Floats
+) -> tuple[Floats, Mask, list[Note]]:
+    """Origins × steps, under any `given` shares; the last steps with no data; and the notes."""
+    if given is None:
+        own, ended, notes = _own_factors(triangle, options.average, selected)
+        return np.tile(own, (len(triangle.origins), 1)), ended, notes
+    factors, notes = _blended_factors(triangle, options, given, selected)
+    return factors, np.zeros(selected.size, dtype=bool), notes
 
 
 def _averages(triangle: Triangle, average: str, wanted: Mask) -> tuple[Floats, list[Note]]:

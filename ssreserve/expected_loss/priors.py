@@ -51,7 +51,7 @@ def given_priors(
             "Write 70% as 0.7. For a cost per unit of exposure, give prior ultimates.",
             code="loss_ratio_in_points",
         )
-    priors = np.where(by_ratio, ratios * exposure, given)
+    priors = np.where(by_ratio, ratios * exposure, given) * pattern.repricing
     if (lacking := needed & np.isnan(priors)).any():
         raise bad_option(
             f"Origin {name_origins(triangle, lacking)} has no loss ratio and no prior ultimate.",
@@ -111,8 +111,9 @@ def cape_cod_priors(
         )
     years = np.array(triangle.timeline.origin_starts)[used] / 12
     developed, priors = pattern.developed(triangle)[used], np.where(empty, 0.0, np.nan)
+    repriced = exposure * pattern.repricing
     priors[used] = cape_cod(
-        latest[used], exposure[used], developed, years, trend=trend, decay=decay
+        latest[used], repriced[used], developed, years, trend=trend, decay=decay
     )
     how = f"a trend of {100 * trend:g}% a year" if trend else "no trend"
     how += " and no decay" if decay == 1 else f" and a decay of {decay:g} a year"

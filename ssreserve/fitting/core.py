@@ -119,9 +119,10 @@ def fit(
 
         - Every model: `tail`, `tail_se`, `tail_years`, `tail_ages`. With no `tail`, "auto" adds
           one of its own, and the others stop at the last age, as all do under `tail="none"`.
-        - State-space: `past_inflation`, `future_inflation`, `variance`, and the components'
-          `order`, `width`, `first_column` and `fixed_effects`.
-        - Mack: `average`, `last_sigma`, `factors`, `tail_sigma`.
+        - State-space, "chainladder" and expected-loss: `past_inflation`, `future_inflation`.
+        - State-space: `variance`, and the components' `order`, `width`, `first_column` and
+          `fixed_effects`.
+        - Mack: `average`, `last_sigma`, `factors`, `tail_sigma`, `tail_from`.
         - Expected-loss methods: `average`, `factors`, `loss_ratio`, `prior_ultimates`; Cape Cod's
           `trend` and `decay`; Benktander's `iterations`.
         - Those and "chainladder": `pattern`, `incurred_pattern`, `pattern_kind`, `pattern_weight`.

@@ -14,6 +14,7 @@ from ssreserve.fitting.settings import OF_EXCLUSIONS, OF_JOINING
 from ssreserve.method.contract import borrows_range, option_names
 from ssreserve.method.spec import MethodSpec
 from ssreserve.models.method import StateSpace
+from ssreserve.reserves.inflation import OF_INFLATION
 from ssreserve.reserves.tail import NO_TAIL
 from ssreserve.selection.candidate import Candidate
 from ssreserve.selection.choices import Choice, by_origin
@@ -23,7 +24,7 @@ from ssreserve.triangle.line import Claims, Line, Side
 from ssreserve.values import OTHERS
 from ssreserve.wording import phrase
 
-_MOVE_EVERY_ULTIMATE = ("tail", "tail_from", "past_inflation", "future_inflation")
+_MOVE_EVERY_ULTIMATE = ("tail", "tail_from", *OF_INFLATION)
 
 
 def describe(
@@ -195,7 +196,7 @@ def line_spec(keywords: Keywords, place: Place, own: Named, selecting: bool) -> 
     if is_unchanged and "range_model" not in keywords.for_all:
         lender = _alone(keywords, replace(place, in_selection=False, among_others=False), own)
     else:
-        lender = _lender(keywords, place)
+        lender = _lender(keywords, place, [specs[x] for x in chosen if x in specs])
     candidates = [
         Candidate(
             x, x == lender.model, label in (usual.label, *shown), _lacking(keywords, place, x)
@@ -212,10 +213,12 @@ def _alone(keywords: Keywords, place: Place, own: Named) -> LineSpec:
     spec = keywords.method(place, own)
     if not borrows_range(spec.method):
         return LineSpec(spec)
-    return LineSpec(spec, _lender(keywords, place, option_names(spec.method)))
+    return LineSpec(spec, _lender(keywords, place, [spec], option_names(spec.method)))
 
 
-def _lender(keywords: Keywords, place: Place, only: set[str] | None = None) -> LineSpec:
+def _lender(
+    keywords: Keywords, place: Place, borrowers: list[MethodSpec], only: set[str] | None = None
+) -> LineSpec:
     spec = keywords.method(place, keywords.range_model, only)
     keywords.taken.add(("range_model", OTHERS))
     if borrows_range(spec.method):
@@ -223,6 +226,13 @@ def _lender(keywords: Keywords, place: Place, only: set[str] | None = None) -> L
             f"Here {spec.method.name} borrows its own range, and so has none to lend.",
             phrase("Choose mack, odp or a state-space model (`range_model`)."),
             code="range_model_borrows",
+        )
+    is_priced = any(getattr(x.method, "inflates", False) for x in borrowers)
+    if is_priced and option_names(spec.method).isdisjoint(OF_INFLATION):
+        raise bad_option(
+            f"The reserve allows for inflation, and {spec.method.name}'s range cannot.",
+            phrase('Choose a state-space model, as in `range_model="auto"`.'),
+            code="range_without_inflation",
         )
     return LineSpec(spec)
 

@@ -14,8 +14,10 @@ from ssreserve.fitting.settings import OF_A_FIT, OF_EXCLUSIONS, OF_JOINING
 from ssreserve.io.judgements import FROM_FILES, read_judgement
 from ssreserve.method.contract import Method, borrows_range, option_names, with_options
 from ssreserve.method.spec import MethodSpec, fits_together, tail_sides
+from ssreserve.models.method import StateSpace
 from ssreserve.models.versions import NEWEST
 from ssreserve.notes import Note, assumption, join_names
+from ssreserve.reserves.inflation import OF_INFLATION
 from ssreserve.reserves.tail import CURVES, NO_TAIL, OF_A_CURVE, OF_A_TAIL
 from ssreserve.selection.choices import Choice, NamedMethod, as_choices, as_named_methods
 from ssreserve.triangle.exclusions import NO_EXCLUSIONS, Exclusions
@@ -59,13 +61,15 @@ class Place:
 class Keywords:
     """It keeps count of the options that reach a method, so that the rest can be refused.
 
-    Two come only from a review: `auto`, the version that the name stands for, and `same_tail`, by
-    which a tail factor that names no side multiplies both.
+    Three come only from a review: `auto`, the version that the name stands for; `same_tail`, by
+    which a tail factor that names no side multiplies both; and `plain_patterns`, by which inflation
+    reaches only the state-space models.
     """
 
     def __init__(self, options: Mapping[str, Any], models: Iterable[Any] = ()) -> None:
         given = _read(options)
         self.auto, self._same_tail = given.pop("auto", NEWEST), given.pop("same_tail", False)
+        self._plain_patterns = given.pop("plain_patterns", False)
         self.choices = as_choices(given.pop("select", ()))
         self.defined = {(x.label, x.line): x for x in as_named_methods(given.pop("methods", ()))}
         self.defined_options = {key: _read(x.options) for key, x in self.defined.items()}
@@ -209,7 +213,9 @@ class Keywords:
 
     def _with(self, named: Named, options: Mapping[str, Any]) -> Method:
         method = named.method
-        if options.keys() & {"pattern", "incurred_pattern"}:
+        if self._plain_patterns and not isinstance(method, StateSpace):
+            options = {key: x for key, x in options.items() if key not in OF_INFLATION}
+        if options.keys() & {"pattern", "incurred_pattern", *OF_INFLATION}:
             method = on_a_pattern(method)
         if _stops(options):
             options = OF_A_TAIL | dict(options)
@@ -235,6 +241,8 @@ class Keywords:
         if key not in OF_A_FIT:
             names = sorted(set().union(*(self._names[model] for model in models)))
             remedy = f"The options are: {', '.join(names) or 'none'}."
+        elif key in (*OF_INFLATION, "tail_from") and not takers:
+            remedy = phrase('Leave it out, or choose one that takes it: `model="chainladder"`.')
         elif key in OF_A_TAIL and takers:
             remedy = phrase("Leave it out, or give a `tail` that it goes with.")
         elif _has_side(scope) and (takers or key in OF_EXCLUSIONS):

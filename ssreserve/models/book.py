@@ -15,16 +15,7 @@ from ssreserve.models.building.builder import BookBuilder, Prior, SystemBuilder
 from ssreserve.models.building.line_correlation import LineCorrelationSpec, correlate_lines
 from ssreserve.models.components.base import BookComponent
 from ssreserve.models.components.case_reserves import CaseReserves, Drawn
-from ssreserve.models.components.inflation import (
-    Inflation,
-    Rates,
-    describe_rates,
-    inflation_too_high,
-    past_rate,
-    price_levels,
-    rates_beyond_past,
-    tail_prices,
-)
+from ssreserve.models.components.inflation import Inflation, rates_beyond_past
 from ssreserve.models.estimation import checked_method, estimate_system
 from ssreserve.models.findings import book_findings
 from ssreserve.models.fitted import FittedModel
@@ -42,6 +33,14 @@ from ssreserve.reserves.book_forecast import (
     with_repricing,
 )
 from ssreserve.reserves.forecast import Forecast
+from ssreserve.reserves.inflation import (
+    Rates,
+    describe_rates,
+    inflation_too_high,
+    past_rate,
+    price_levels,
+    tail_prices,
+)
 from ssreserve.reserves.portfolio import Dependence, PortfolioForecast
 from ssreserve.reserves.projection import Projection
 from ssreserve.reserves.tail import NO_TAIL
@@ -139,6 +138,7 @@ def solve_book(
     """Estimate all the hyperparameters together, so that each side informs the other's."""
     method = checked_method(model.name, model.method, method)
     require_count(Option("seed"), seed, 0)
+    model = replace(model, inflation=model.inflation and model.inflation.at(book.paid))
     builder = SystemBuilder(method, dict(fixed or {}), dict(priors or {}), defaults=model.priors)
     assembly, both = assemble_book(builder, model, book)
     sides = Stacked(*(line.model for line in assembly.lines), correlation="none")

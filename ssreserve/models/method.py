@@ -13,14 +13,14 @@ from ssreserve.models.results import StackedFit, StateSpaceFit
 from ssreserve.models.size import USUAL_MEMBERS, require_room
 from ssreserve.models.specification import METHODS, VARIANCE_LAWS, Model, Stacked, version_of
 from ssreserve.options import option
+from ssreserve.reserves.inflation import InflationOptions
 from ssreserve.triangle.book import Book
 from ssreserve.triangle.line import Line
-from ssreserve.values import NUMBER, RATES, ByKey, Pair
+from ssreserve.values import NUMBER, ByKey, Pair
 from ssreserve.wording import Option, phrase
 
 _ESTIMATION = ("method", "fixed", "priors", "seed")
 _INFLATION = {"past_inflation": "past", "future_inflation": "future"}
-_INFLATING = {"kind": RATES, "heading": "Tail and inflation"}
 # Hyperparameters are on the scale of logarithms.
 _LARGEST_FIXED = 1000
 _LARGEST_PRIOR = 10**9
@@ -28,17 +28,11 @@ _SMALLEST_PRIOR = 1e-100  # its square must not round to zero
 
 
 @dataclass(frozen=True)
-class ModelOptions:
+class ModelOptions(InflationOptions):
     """Those that `StateSpace` hands to its model, and to each component that has such a field."""
 
     heading: ClassVar[str] = "State-space models"
 
-    past_inflation: Any = option(
-        None, "[PERIOD=]X", "State-space: annual inflation in the data.", **_INFLATING
-    )
-    future_inflation: Any = option(
-        None, "[PERIOD=]X", "State-space: annual inflation to come.", **_INFLATING
-    )
     variance: str | None = option(
         None, "LAW", f"How sigma changes with age: {', '.join(VARIANCE_LAWS)}.", rare=True
     )

@@ -41,6 +41,7 @@ def between_reviews(old: Settings, new: Settings, notes: Sequence[Note]) -> Roll
     today = read_lines(new)
     excluded(today, new)
     start = with_new_origins(suited(old, then, today), new, then, today)
+    start["release"] = new.get("release")  # today's data are fitted by the later review's rules
     dates = valuations(today, None, then, at_one_date=True)
     with named_refusals(f"At {dates.since}"):
         opening = restated = _step(old, dates.opening)

@@ -9,7 +9,7 @@ from ssreserve.models.specification import Model
 from ssreserve.models.versions import NEWEST, VERSIONS
 from ssreserve.notes import Note, warning
 from ssreserve.reserves.tail import NO_TAIL
-from ssreserve.review.settings import Settings, group_of, model_in
+from ssreserve.review.settings import Settings, group_of, has_plain_patterns, model_in
 from ssreserve.review.tables import FIRST_RELEASE, Discounting
 from ssreserve.triangle.book import with_earlier_rules
 from ssreserve.triangle.line import Line
@@ -35,9 +35,9 @@ def marked_as_signed(settings: Settings, lines: Sequence[Line]) -> list[Line]:
 
 def stale_rules(settings: Settings, lines: Sequence[Line]) -> list[Note]:
     """A warning, if today's rules could change any figure."""
-    if settings.get("release") not in _RELEASES:
-        return []
-    kept = [*_of_tail(settings, lines), *_of_range(settings)]
+    kept = ["inflation reaches only the state-space models"] * has_plain_patterns(settings)
+    if settings.get("release") in _RELEASES:
+        kept += [*_of_tail(settings, lines), *_of_range(settings)]
     if not kept:
         return []
     text = (

@@ -13,7 +13,8 @@ from ssreserve.fitting.scopes import layers_of, within, without_rivals
 from ssreserve.fitting.settings import OF_A_FIT, entry_name
 from ssreserve.models.versions import NEWEST, VERSIONS
 from ssreserve.options import Setting, read_as, require_key
-from ssreserve.review.tables import LISTS, SETTINGS, TABLES, WHOLE, Stresses
+from ssreserve.reserves.inflation import OF_INFLATION
+from ssreserve.review.tables import FIRST_RELEASE, LISTS, SETTINGS, TABLES, WHOLE, Stresses
 from ssreserve.selection.choices import as_choices, as_named_methods
 from ssreserve.triangle.line import Line
 from ssreserve.values import OTHERS, TEXT, ByKey, Scoped
@@ -110,7 +111,17 @@ def keywords_in(settings: Mapping[str, Any]) -> dict[str, Any]:
         )
     return {
         k: x for k, x in settings.items() if k in (*OF_A_FIT, "auto", "same_tail") and k != "model"
-    }
+    } | ({"plain_patterns": True} if has_plain_patterns(settings) else {})
+
+
+def has_plain_patterns(settings: Mapping[str, Any]) -> bool:
+    """Whether it confirmed that inflation misses some methods, when no pattern could take any."""
+    answers = (x.get("confirm", ()) for x in layers_of(settings, SETTINGS).values())
+    return (
+        settings.get("release") in (FIRST_RELEASE, "0.2.0", "0.3.0")
+        and not settings.keys().isdisjoint(OF_INFLATION)
+        and any(word.casefold() == "some-methods" for words in answers for word in words)
+    )
 
 
 def model_in(settings: Mapping[str, Any]) -> Any:

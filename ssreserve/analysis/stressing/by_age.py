@@ -13,15 +13,11 @@ from ssreserve.analysis.stressing.scenario import Scenario
 from ssreserve.arrays import Floats
 from ssreserve.chainladder.link_ratios import step_labels
 from ssreserve.errors import bad_option, require_choice
-from ssreserve.models.components.inflation import (
-    inflation_scale,
-    price_levels,
-    rates_by_diagonal,
-    tail_prices,
-)
+from ssreserve.models.components.inflation import inflation_scale
 from ssreserve.models.fitted import FittedModel
 from ssreserve.models.forecasting.future_cells import Adjustment
 from ssreserve.models.tail import Tail
+from ssreserve.reserves.inflation import price_levels, rates_by_diagonal, tail_prices
 from ssreserve.reserves.run_off import RunOff
 from ssreserve.triangle.core import Triangle
 from ssreserve.values import label_text

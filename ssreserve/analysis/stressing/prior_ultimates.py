@@ -14,15 +14,12 @@ from ssreserve.arrays import Floats, Mask
 from ssreserve.errors import bad_option, map_named
 from ssreserve.expected_loss.methods import BornhuetterFerguson
 from ssreserve.expected_loss.pattern import development_pattern
-from ssreserve.models.components.inflation import (
-    price_levels,
-    rates_beyond_past,
-    tail_prices,
-)
+from ssreserve.models.components.inflation import rates_beyond_past
 from ssreserve.models.fitted import FittedModel
 from ssreserve.notes import assumption
 from ssreserve.reserves.base import details_of, tail_of
 from ssreserve.reserves.forecast import Forecast, status_of
+from ssreserve.reserves.inflation import price_levels, tail_prices
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.reserves.recentring import Expected, recentred, recentred_lines

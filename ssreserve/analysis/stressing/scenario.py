@@ -10,7 +10,7 @@ import pandas as pd
 
 from ssreserve.arrays import Floats
 from ssreserve.errors import bad_value, is_number, require_choice, require_number
-from ssreserve.models.components.inflation import Rates, checked_rates
+from ssreserve.reserves.inflation import Rates, checked_rates
 from ssreserve.values import label_text
 from ssreserve.wording import phrase
 

@@ -133,6 +133,8 @@ def _heat_map(figures: Figures, review: Review, part: Part) -> HeatMap:
         remark = phrase("The chain ladder cannot fit. {}", refusal)
     if review.get("pattern") or review.get("incurred_pattern"):
         remark += " The review supplies a pattern, which these rows leave out."
+    if review.get("past_inflation"):
+        remark += " These rows are before the review's inflation is taken out."
     return HeatMap(
         part,
         steps,

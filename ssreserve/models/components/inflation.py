@@ -6,18 +6,25 @@ from typing import Any
 import numpy as np
 
 from ssreserve.arrays import Floats
-from ssreserve.errors import ReservingError, bad_value, cannot_fit, is_number
 from ssreserve.models.building.builder import LineBuilder
 from ssreserve.models.building.log_factors import LogFactors
 from ssreserve.models.components.base import Component
 from ssreserve.models.tail import Tail
-from ssreserve.notes import assumption
+from ssreserve.reserves.inflation import (
+    Rates,
+    checked_rates,
+    inflation_note,
+    inflation_too_high,
+    last_rate,
+    past_rate,
+    price_levels,
+    rates_at,
+    rates_by_diagonal,
+    tail_prices,
+)
 from ssreserve.reserves.run_off import RunOff
-from ssreserve.triangle.exclusions import find_label
+from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.timeline import Timeline
-from ssreserve.values import label_text
-
-Rates = float | tuple[tuple[str, float], ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +69,7 @@ class Inflation(Component):
 
     def prepare(self, factors: LogFactors) -> LogFactors:
         timeline = factors.triangle.timeline
-        rates = rates_by_diagonal(timeline, self.past, self.future)
+        rates = rates_by_diagonal(timeline, *rates_at(factors.triangle, self.past, self.future))
         if self.literal:
             scale = 1 + rates[timeline.diagonals]
             scale[:, 0] = 1.0
@@ -79,75 +86,28 @@ class Inflation(Component):
     def priced_tail(self, factors: LogFactors, tail: Tail) -> tuple[Floats, RunOff]:
         """Each origin's s for a tail, and its run-off in future money."""
         triangle, timeline = factors.triangle, factors.triangle.timeline
-        rates = rates_by_diagonal(timeline, self.past, self.future)
+        past, future = rates_at(triangle, self.past, self.future)
+        rates = rates_by_diagonal(timeline, past, future)
         at_once = triangle.data.earlier_rules
         if self.literal or (tail.is_given and at_once):
-            scale = 1.0 if tail.is_given else 1 + _last_rate(timeline, rates)
+            scale = 1.0 if tail.is_given else 1 + last_rate(timeline, rates)
             return np.full(len(timeline.origins), scale), tail.run_off
         means = factors.means
         if tail.is_given:  # it follows the pattern as the past's inflation left it
             means = means * factors.past_scale
-            rates = (1 + rates) / (1 + past_rate(timeline, self.past)) - 1
+            rates = (1 + rates) / (1 + past_rate(timeline, past)) - 1
         price, run_off = tail_prices(timeline, rates, tail.run_off, tail.term if at_once else None)
         prices = np.column_stack([price_levels(timeline, rates), price])
         pattern = np.broadcast_to(np.append(means, 0.0), prices.shape)
         return inflation_scale(pattern, prices)[:, -1], run_off
 
     def attach(self, line: LineBuilder) -> None:
-        line.note(
-            assumption(
-                f"Inflation is {describe_rates(self.past)} in the past, and "
-                f"{describe_rates(self.future)} in the future. Reserves are in future money.",
-                code="inflation",
-            )
-        )
+        line.note(inflation_note(self.past, self.future))
 
-
-def checked_rates(given: Any) -> Rates:
-    if hasattr(given, "items"):
-        given = tuple(given.items())
-    pairs = given if isinstance(given, tuple) else (("", given),)
-    for pair in pairs:
-        rate = pair[-1] if isinstance(pair, tuple) and len(pair) == 2 else None
-        if rate is None or not is_number(rate) or not -0.5 < rate < 1:
-            raise bad_value(
-                f"The inflation rate {given if rate is None else rate!r} is out of range.",
-                "Write 3% as 0.03, between −0.5 and 1: one rate, "
-                "or a mapping from calendar period to rate.",
-            )
-    if isinstance(given, tuple):
-        return tuple((label_text(period), float(rate)) for period, rate in given)
-    return float(given)
-
-
-def describe_rates(rates: Rates) -> str:
-    if isinstance(rates, tuple):
-        return ", ".join(f"{100 * rate:g}% a year in {period}" for period, rate in rates)
-    return f"{100 * rates:g}% a year"
-
-
-def rates_by_diagonal(timeline: Timeline, past: Rates, future: Rates) -> Floats:
-    """The annual rate on each diagonal, past and future: shaped (diagonals,)."""
-    first = timeline.latest_diagonal + 1
-    count = max(int(timeline.diagonals.max()), first) + 1  # a tail may be all that is to come
-    rates = np.zeros(count)
-    for word, given, span in [
-        ("past", past, range(first)),
-        ("future", future, range(first, count)),
-    ]:
-        if not isinstance(given, tuple):
-            rates[span] = given
-            continue
-        labels = [timeline.diagonal_label(t) for t in span]
-        for period, rate in given:
-            rates[span[find_label(f"{word} period", period, labels)]] = rate
-    return rates
-
-
-def past_rate(timeline: Timeline, past: Rates) -> float:
-    """The average annual rate over the past diagonals."""
-    rates = rates_by_diagonal(timeline, past, 0.0)[1 : timeline.latest_diagonal + 1]
-    return float(np.expm1(np.log1p(rates).mean()))
+    def at(self, triangle: Triangle) -> "Inflation":
+        """With the rates as they fall about that triangle's valuation."""
+        past, future = rates_at(triangle, self.past, self.future)
+        return replace(self, past=past, future=future)
 
 
 def rates_beyond_past(timeline: Timeline, inflation: Inflation | None, further: Rates) -> Floats:
@@ -157,37 +117,6 @@ def rates_beyond_past(timeline: Timeline, inflation: Inflation | None, further: 
         rises *= 1 + rates_by_diagonal(timeline, 0.0, inflation.future)
         rises[timeline.latest_diagonal + 1 :] /= 1 + past_rate(timeline, inflation.past)
     return rises - 1
-
-
-def _log_prices(timeline: Timeline, rates: Floats) -> Floats:
-    logs = np.cumsum(np.log1p(rates)) * timeline.calendar_length / 12
-    return np.asarray(logs - logs[timeline.latest_diagonal])
-
-
-def price_levels(timeline: Timeline, rates: Floats) -> Floats:
-    """The price index, 1 on the latest diagonal: shaped (origins, ages)."""
-    return np.exp(_log_prices(timeline, rates))[timeline.diagonals]
-
-
-def _last_rate(timeline: Timeline, rates: Floats) -> float:
-    return float(rates[max(timeline.diagonals.max(), timeline.latest_diagonal)])
-
-
-def tail_prices(
-    timeline: Timeline, rates: Floats, run_off: RunOff, term: float | None
-) -> tuple[Floats, RunOff]:
-    """Each origin's average price over a run-off, and the run-off at those prices.
-
-    The last rate holds after the last diagonal. With a `term`, all is priced at that rate, so many
-    periods after the last age or after today.
-    """
-    if term is not None:
-        start = np.where(timeline.future[:, -1], price_levels(timeline, rates)[:, -1], 1.0)
-        years = term * timeline.development_length / 12
-        return start * (1 + _last_rate(timeline, rates)) ** years, run_off
-    diagonals = timeline.diagonal_at(timeline.instants_after(run_off.shares.shape[1]))
-    onwards = np.pad(rates, (0, int(diagonals.max())), "edge")
-    return run_off.priced(np.exp(_log_prices(timeline, onwards)[diagonals]))
 
 
 def inflation_scale(delta: Floats, prices: Floats) -> Floats:
@@ -204,8 +133,3 @@ def inflation_scale(delta: Floats, prices: Floats) -> Floats:
     moving = np.abs(delta[:, 1:]) > 1e-7
     np.divide(np.diff(np.log(nominal), axis=1), delta[:, 1:], out=scale[:, 1:], where=moving)
     return scale
-
-
-def inflation_too_high() -> ReservingError:
-    problem = "With this inflation, the falling amounts would drop to zero or below."
-    return cannot_fit(problem, "Use lower rates.", code="inflation_too_high")
