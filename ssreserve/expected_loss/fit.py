@@ -9,6 +9,7 @@ import pandas as pd
 
 from ssreserve.arrays import Floats, Mask, quotient
 from ssreserve.chainladder.link_ratios import step_labels
+from ssreserve.expected_loss.levels import Levels
 from ssreserve.expected_loss.pattern import Pattern
 from ssreserve.method.borrowing import RecentredFit
 from ssreserve.notes import Note
@@ -29,6 +30,7 @@ class Estimate:
     left_out: Mask  # origins with no prior, which only a selection allows: their increments are 0
     notes: Sequence[Note]
     levels: Floats | None = None  # that the pattern spreads, if not those of the latest amounts
+    restated: Levels = Levels()
 
 
 class ExpectedLossFit(RecentredFit):
@@ -93,7 +95,8 @@ class ExpectedLossFit(RecentredFit):
         pandas.DataFrame
             The `latest` amount, the share `developed`, the `prior` ultimate, the `reserve` and
             the `ultimate`. With exposure, also `exposure`, `prior_loss_ratio` and `loss_ratio`.
-            All are of the part of the origin that the forecast covers.
+            All are of the part of the origin that the forecast covers. Last come any factors to
+            current levels: `on_level` of the premium, and `claims_factor`.
         """
         triangle, priors = self.triangle, self._estimate.priors
         reserves, covered = self.expected().increments.sum(axis=1), triangle.data.covered
@@ -109,6 +112,7 @@ class ExpectedLossFit(RecentredFit):
             columns["exposure"] = exposure = triangle.exposure * covered
             columns["prior_loss_ratio"] = None if priors is None else quotient(priors, exposure)
             columns["loss_ratio"] = quotient(triangle.latest + reserves, exposure)
+        columns["on_level"], columns["claims_factor"], _ = self._estimate.restated
         given = {name: values for name, values in columns.items() if values is not None}
         return pd.DataFrame(given, pd.Index(triangle.origins, name="origin"))
 

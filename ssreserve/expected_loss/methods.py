@@ -4,9 +4,9 @@ Origin i has the latest amount C_i, and the share p_i of its ultimate developed.
 it an expected ultimate V_i, of which the share 1 − p_i is still to come.
 """
 
-from collections.abc import Collection
-from dataclasses import dataclass
-from typing import ClassVar
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,13 +14,14 @@ from ssreserve.arrays import Floats, Mask
 from ssreserve.errors import bad_option, bad_value, both_given, cannot_fit, is_number, require_count
 from ssreserve.expected_loss.figures import Figures, plain_figures
 from ssreserve.expected_loss.fit import Estimate, ExpectedLossFit
+from ssreserve.expected_loss.levels import HEADING, LevelOptions, Levels, instants_of, plain_changes
 from ssreserve.expected_loss.pattern import Pattern, PatternOptions, development_pattern
 from ssreserve.expected_loss.priors import cape_cod_priors, given_priors
 from ssreserve.method import require_triangle
 from ssreserve.notes import assumption, warn_of
 from ssreserve.options import option
 from ssreserve.triangle.core import Triangle, name_origins
-from ssreserve.values import FIGURES
+from ssreserve.values import FIGURES, NUMBER, ByKey
 from ssreserve.wording import Option, phrase
 
 _MOST_ITERATIONS = 10_000
@@ -87,7 +88,22 @@ class SuppliedChainLadder(PatternMethod):
 
 
 @dataclass(frozen=True, kw_only=True)
-class CapeCod(PatternMethod):
+class ExposureMethod(LevelOptions, PatternMethod):
+    """One whose loss ratio is at current rates, and at today's level of claims."""
+
+    of_one_line: ClassVar[tuple[str, ...]] = (
+        *PatternMethod.of_one_line,
+        "on_level",
+        "rate_changes",
+    )
+
+    def __post_init__(self) -> None:
+        PatternMethod.__post_init__(self)
+        LevelOptions.__post_init__(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CapeCod(ExposureMethod):
     """Bornhuetter–Ferguson at the loss ratio Σ C_k / Σ E_k·p_k, for the exposures E_k.
 
     trend: the yearly growth of the loss ratio, by which other origins are restated.
@@ -110,28 +126,38 @@ class CapeCod(PatternMethod):
             raise bad_value(phrase("`decay` is {!r}.", self.decay), "Give a weight from 0 to 1.")
 
     def estimate(self, triangle: Triangle, pattern: Pattern, wanted: Mask) -> Estimate:
-        is_open = pattern.is_open(triangle)
-        priors, notes = cape_cod_priors(triangle, pattern, self.trend, self.decay, wanted & is_open)
+        is_open, levels = pattern.is_open(triangle), self.levels(triangle)
+        needed = wanted & is_open
+        priors, notes = cape_cod_priors(triangle, pattern, levels, self.trend, self.decay, needed)
         increments = _emerging(priors, triangle, pattern)
-        return Estimate(priors, increments, is_open & np.isnan(priors), notes, priors)
+        return Estimate(priors, increments, is_open & np.isnan(priors), notes, priors, levels)
 
 
 @dataclass(frozen=True, kw_only=True)
-class BornhuetterFerguson(PatternMethod):
+class BornhuetterFerguson(ExposureMethod):
     """V_i is a prior ultimate, so the reserve is V_i·(1 − p_i), whatever the origin's claims.
 
-    loss_ratio: times the exposure, it is the prior ultimate. One figure, or by origin.
+    loss_ratio: times the exposure, it is the prior ultimate. One figure, or by origin. One that
+        names no origin is at current levels, and is restated to each origin's.
+    prior_trend: the origin whose costs that loss ratio is for, with their yearly growth.
     prior_ultimates: amounts, which take the place of the loss ratio where both are given.
     """
 
     name: ClassVar[str] = "bf"
-    of_one_line: ClassVar[tuple[str, ...]] = (*PatternMethod.of_one_line, "prior_ultimates")
+    of_one_line: ClassVar[tuple[str, ...]] = (*ExposureMethod.of_one_line, "prior_ultimates")
 
     loss_ratio: Figures | None = option(
         None, "[ORIGIN=]X|FILE", "The prior loss ratio, such as 0.7.", kind=FIGURES
     )
     prior_ultimates: Figures | None = option(
         None, "[ORIGIN=]X|FILE", "Or the prior ultimate.", kind=FIGURES, flag="prior-ultimate"
+    )
+    prior_trend: Mapping[Any, float] | None = option(
+        None,
+        "ORIGIN=RATE",
+        "The origin whose costs the loss ratio is for, and their trend.",
+        kind=ByKey(NUMBER),
+        heading=HEADING,
     )
 
     def __post_init__(self) -> None:
@@ -140,15 +166,31 @@ class BornhuetterFerguson(PatternMethod):
             object.__setattr__(self, name, plain_figures(name, getattr(self, name)))
         if self.loss_ratio is not None and isinstance(self.prior_ultimates, float | tuple):
             raise both_given(Option("loss_ratio"), phrase("`prior_ultimates` for every origin"))
+        object.__setattr__(self, "prior_trend", plain_changes("prior_trend", self.prior_trend))
+        if len(self.prior_trend or ()) > 1:
+            raise bad_value(
+                phrase("`prior_trend` names several origins."),
+                phrase("Name one, and give any other change as `claims_changes`."),
+            )
+
+    def levels(self, triangle: Triangle) -> Levels:
+        """The trend is a part of the claims' factors."""
+        levels = super().levels(triangle)
+        if not self.prior_trend:
+            return levels
+        ((origin, trend),) = self.prior_trend.items()
+        months = instants_of("prior_trend", [origin], triangle) - triangle.timeline.origin_starts
+        text = f"The loss ratio is at the costs of {origin}, which grow by {100 * trend:g}% a year."
+        notes = (*levels.notes, assumption(text, code="prior_trended"))
+        return Levels(levels.on_level, levels.factors[1] * (1 + trend) ** (months / 12), notes)
 
     def estimate(self, triangle: Triangle, pattern: Pattern, wanted: Mask) -> Estimate:
-        is_open = pattern.is_open(triangle)
-        needed = wanted & is_open
+        is_open, levels = pattern.is_open(triangle), self.levels(triangle)
         priors, notes = given_priors(
-            triangle, pattern, self.loss_ratio, self.prior_ultimates, needed
+            triangle, pattern, levels, self.loss_ratio, self.prior_ultimates, wanted & is_open
         )
         increments = _emerging(priors, triangle, pattern)
-        return Estimate(priors, increments, is_open & np.isnan(priors), notes, priors)
+        return Estimate(priors, increments, is_open & np.isnan(priors), notes, priors, levels)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -201,7 +243,7 @@ class Benktander(BornhuetterFerguson):
             code="iterations",
         )
         increments = _emerging(ultimates, triangle, pattern)
-        return Estimate(first.priors, increments, first.left_out, [*first.notes, note], ultimates)
+        return replace(first, increments=increments, notes=[*first.notes, note], levels=ultimates)
 
 
 def _emerging(ultimates: Floats, triangle: Triangle, pattern: Pattern) -> Floats:
@@ -213,8 +255,9 @@ def _at_priors(
     method: BornhuetterFerguson, triangle: Triangle, pattern: Pattern, wanted: Mask
 ) -> Estimate:
     """Bornhuetter–Ferguson's increments, and what they lack of the priors in proportion to them."""
+    levels = method.levels(triangle)
     priors, notes = given_priors(
-        triangle, pattern, method.loss_ratio, method.prior_ultimates, wanted
+        triangle, pattern, levels, method.loss_ratio, method.prior_ultimates, wanted
     )
     reserves = np.nan_to_num(priors * triangle.data.covered - triangle.latest)
     closed = ~pattern.is_open(triangle)
@@ -236,4 +279,4 @@ def _at_priors(
             name_origins(triangle, closed & (reserves != 0)), late, "reserve_of_closed_origin"
         ),
     ]
-    return Estimate(priors, increments, np.isnan(priors), notes)
+    return Estimate(priors, increments, np.isnan(priors), notes, restated=levels)

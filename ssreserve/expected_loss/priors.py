@@ -1,10 +1,13 @@
 """Each origin's prior ultimate: as the actuary gives it, or by Cape Cod's loss ratio."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ssreserve.arrays import Floats, Mask
 from ssreserve.errors import ambiguous, bad_option, too_little_data
 from ssreserve.expected_loss.figures import Figures, figures_by_origin
+from ssreserve.expected_loss.levels import Levels
 from ssreserve.expected_loss.pattern import Pattern
 from ssreserve.notes import Note, assume_of, assumption, warn_of, warning
 from ssreserve.reserves.expected_ultimates import cape_cod
@@ -19,13 +22,15 @@ _UNLIKE = 5  # times what the claims to date suggest
 def given_priors(
     triangle: Triangle,
     pattern: Pattern,
+    levels: Levels,
     loss_ratio: Figures | None,
     amounts: Figures | None,
     needed: Mask,
 ) -> tuple[Floats, list[Note]]:
     """The amounts, and else the loss ratio times exposure. NaN only where none is `needed`.
 
-    An origin that is given neither takes those from the data's own columns.
+    An origin that is given neither takes those from the data's own columns. Only the loss ratio
+    that names no origin is restated by the `levels`: any other is that origin's own.
     """
     ratios, notes = figures_by_origin("loss_ratio", loss_ratio, triangle)
     given, more = figures_by_origin("prior_ultimates", amounts, triangle)
@@ -51,7 +56,11 @@ def given_priors(
             "Write 70% as 0.7. For a cost per unit of exposure, give prior ultimates.",
             code="loss_ratio_in_points",
         )
-    priors = np.where(by_ratio, ratios * exposure, given) * pattern.repricing
+    named = list(loss_ratio) if isinstance(loss_ratio, Mapping) else []
+    shared = by_ratio & ~unset & ~np.isin(triangle.origins, named)
+    shared &= not isinstance(loss_ratio, tuple)
+    restated = ratios * np.where(shared, np.divide(*levels.factors), 1.0)
+    priors = np.where(by_ratio, restated * exposure, given) * pattern.repricing
     if (lacking := needed & np.isnan(priors)).any():
         raise bad_option(
             f"Origin {name_origins(triangle, lacking)} has no loss ratio and no prior ultimate.",
@@ -70,6 +79,11 @@ def given_priors(
         notes.append(assumption(f"{text}{whose}.", code="priors_given"))
     typed = name_origins(triangle, ~np.isnan(given))
     notes += assume_of(typed, "Origin {} has its prior given.", "priors_given")
+    if levels.notes:
+        own = name_origins(triangle, ~shared & ~np.isnan(priors))
+        text = "Origin {} has a prior of its own, which is not restated to other levels."
+        notes += levels.notes
+        notes += (assume_of if shared.any() else warn_of)(own, text, "prior_not_restated")
     return priors, [*notes, *more, *_unlike_claims(triangle, pattern, priors)]
 
 
@@ -96,9 +110,12 @@ def _unlike_claims(triangle: Triangle, pattern: Pattern, priors: Floats) -> list
 
 
 def cape_cod_priors(
-    triangle: Triangle, pattern: Pattern, trend: float, decay: float, needed: Mask
+    triangle: Triangle, pattern: Pattern, levels: Levels, trend: float, decay: float, needed: Mask
 ) -> tuple[Floats, list[Note]]:
-    """NaN for an origin that has no exposure, and is not `needed`."""
+    """NaN for an origin that has no exposure, and is not `needed`.
+
+    The loss ratio is found at current levels, and each prior is then taken back to its origin's.
+    """
     latest, exposure = triangle.latest, _known_exposure(triangle)
     used, empty, lacking = exposure > 0, exposure == 0, np.isnan(exposure)
     if (needed := needed & lacking).any() or not used.any():
@@ -111,17 +128,16 @@ def cape_cod_priors(
         )
     years = np.array(triangle.timeline.origin_starts)[used] / 12
     developed, priors = pattern.developed(triangle)[used], np.where(empty, 0.0, np.nan)
-    repriced = exposure * pattern.repricing
-    priors[used] = cape_cod(
-        latest[used], repriced[used], developed, years, trend=trend, decay=decay
-    )
+    on_level, claims_factor = levels.factors
+    claims, premium = latest * claims_factor, exposure * on_level * pattern.repricing
+    priors[used] = cape_cod(claims[used], premium[used], developed, years, trend=trend, decay=decay)
+    found = _span(priors[used] / premium[used]) + " at current levels" * bool(levels.notes)
+    priors /= claims_factor
     how = f"a trend of {100 * trend:g}% a year" if trend else "no trend"
     how += " and no decay" if decay == 1 else f" and a decay of {decay:g} a year"
     notes = [
-        assumption(
-            f"Cape Cod finds {_span(priors[used] / exposure[used])}, with {how}.",
-            code="cape_cod_ratio",
-        )
+        *levels.notes,
+        assumption(f"Cape Cod finds {found}, with {how}.", code="cape_cod_ratio"),
     ]
     text = "Origin {} has no exposure, and is left out of the loss ratio."
     notes += warn_of(name_origins(triangle, lacking), text, "exposure_incomplete")

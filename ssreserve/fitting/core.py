@@ -124,7 +124,8 @@ def fit(
           `fixed_effects`.
         - Mack: `average`, `last_sigma`, `factors`, `tail_sigma`, `tail_from`.
         - Expected-loss methods: `average`, `factors`, `loss_ratio`, `prior_ultimates`; Cape Cod's
-          `trend` and `decay`; Benktander's `iterations`.
+          `trend` and `decay`; Benktander's `iterations`. Also `tail_from`, `on_level`,
+          `rate_changes`, `policy_term`, `claims_factors`, `claims_changes` and `prior_trend`.
         - Those and "chainladder": `pattern`, `incurred_pattern`, `pattern_kind`, `pattern_weight`.
         - ODP: `power`, `hoerl`, `simulation`.
         - Exclusions, as for `Triangle.exclude`: `cells`, `origins`, `diagonals`, `keep_last`,

@@ -1,4 +1,4 @@
-"""Reading the actuary's own figures from a file: loss ratios, prior ultimates, or a pattern."""
+"""Reading the actuary's own figures from a file: priors, levels of rates, or a pattern."""
 
 import os
 import re
@@ -36,10 +36,16 @@ _HEADINGS = {
     "prior_ultimates": re.compile(r"(?:prior|expected|plan|ultimate)(?!.*(?:ratio|lr\b|%))"),
     "pattern": re.compile(r"paid|payment"),
     "incurred_pattern": re.compile(r"incurred|reported"),
+    "on_level": re.compile(r"on.?level(?!.*(?:premium|ep\b))|\bolf\b"),
+    "rate_changes": re.compile(r"rate.?change"),
+    "claims_factors": re.compile(r"(?:claims?|tort|benefit).*factor|tort reform$"),
+    "claims_changes": re.compile(r"(?:claims?|tort|benefit).*change"),
 }
+_USUAL = {"prior_ultimates": "prior", "pattern": "paid", "incurred_pattern": "incurred"}
+_FORMS = {"pattern": ", each as AGE=X.", "changes": ", each as DATE=X."}
 _LABELS = re.compile(r"^(?:\w+ )?(?:origin|year|period|age)$")  # a column that is not the first
 FROM_FILES = tuple(_HEADINGS)  # the options that may name a file
-_BY_ORIGIN = "Give a column of origins, and beside it one of figures."
+_BY_ORIGIN = "Give a column of origins or dates, and beside it one of figures."
 _BY_AGE = (
     "Give a column of ages and beside it one of figures, or a row for each origin under a row of "
     "ages."
@@ -86,7 +92,7 @@ def read_judgement(keyword: str, path: str | Path) -> dict[str, Any]:
         raise bad_option(
             phrase("`{}` is {!r}, and there is no such file.", keyword, str(path)[:200]),
             "Check the file's name. Or give the figures, with a decimal point and no separators"
-            + (", each as AGE=X." if keyword.endswith("pattern") else "."),
+            + _FORMS.get(keyword.rpartition("_")[2], "."),
             code="no_such_file",
         )
     place = phrase("`{}` names the file {!r}", keyword, Path(path).name)
@@ -183,10 +189,10 @@ def _by_label(keyword: str, listing: _Listing) -> dict[str, float]:
         fits = _HEADINGS[keyword].search
         columns = [j for j in columns if fits(listing.heading(j).lower().replace("_", " "))]
     if len(columns) != 1:
-        usual = {"loss_ratio": "loss ratio", "prior_ultimates": "prior", "pattern": "paid"}
+        usual = _USUAL.get(keyword, keyword.replace("_", " "))
         raise ambiguous(
             "It has several columns of figures.",
-            f"Keep one, or head just one of them {usual.get(keyword, 'incurred')!r}.",
+            f"Keep one, or head just one of them {usual!r}.",
             code="several_columns",
         )
     pairs = zip(listing.labels(), listing.numbers(columns[0]), strict=True)

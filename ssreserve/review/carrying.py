@@ -30,6 +30,7 @@ from ssreserve.wording import phrase
 
 _Stale = Iterator[tuple[str, str]]  # a setting's key, with any label after it; and what to look at
 _BY_ORIGIN = ("loss_ratio", "prior_ultimates", "pattern", "incurred_pattern")
+_BY_ORIGIN += ("on_level", "claims_factors")
 _READING = set(TABLES["data"].settings)
 _MOST_RESTATED = 0.1  # of the history: more than this is seldom a correction
 # What would cut the new data back to the old date, or describes the old files.
@@ -320,6 +321,8 @@ def _stale_figures(settings: Settings, then: list[Line], today: list[Line]) -> _
         )  # fmt: skip
     if ages := dict.fromkeys(age for layer in layers for age in layer.get("factors", ())):
         yield "factors", f"The factor from age {join_names(ages)} was set before the new ratios."
+    for key in filter(settings.__contains__, ("rate_changes", "claims_changes")):
+        yield key, f"Add any change since {then[0].valuation}, and bring a loss ratio up to it."
     for key in _BY_ORIGIN:
         value = settings.get(key)
         if value is None or not new:
