@@ -9,7 +9,7 @@ import pandas as pd
 
 from ssreserve.arrays import Floats, Mask, quotient
 from ssreserve.chainladder.link_ratios import step_labels
-from ssreserve.expected_loss.levels import Levels
+from ssreserve.expected_loss.levels import NO_LEVELS, Levels
 from ssreserve.expected_loss.pattern import Pattern
 from ssreserve.method.borrowing import RecentredFit
 from ssreserve.notes import Note
@@ -30,7 +30,7 @@ class Estimate:
     left_out: Mask  # origins with no prior, which only a selection allows: their increments are 0
     notes: Sequence[Note]
     levels: Floats | None = None  # that the pattern spreads, if not those of the latest amounts
-    restated: Levels = Levels()
+    restated: Levels = NO_LEVELS
 
 
 class ExpectedLossFit(RecentredFit):

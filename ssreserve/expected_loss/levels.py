@@ -54,6 +54,9 @@ class Levels(NamedTuple):
         return premium, claims
 
 
+NO_LEVELS = Levels()
+
+
 @dataclass(frozen=True, kw_only=True)
 class LevelOptions:
     """For premium and for claims, either factors by origin or changes by date.

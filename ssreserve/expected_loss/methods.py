@@ -70,7 +70,7 @@ class PatternMethod(PatternOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class SuppliedChainLadder(PatternMethod):
-    """V_i = C_i / p_i, on a supplied pattern or under inflation, where Mack's errors do not hold."""
+    """V_i = C_i / p_i, on a supplied pattern or under inflation, where Mack's errors fail."""
 
     name: ClassVar[str] = "chainladder"
     scales_latest: ClassVar[bool] = True

@@ -6,7 +6,7 @@ factor or a tail has the last word.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -169,11 +169,10 @@ def development_pattern(triangle: Triangle, options: PatternOptions) -> Pattern:
         _require_ages_in_common(triangle, patterns)
         given, later = np.hsplit(_at_every_age(triangle, patterns), [len(triangle.ages)])
         tails, notes = 1 / given[:, -1], [*notes, *_reading_notes(triangle, patterns)]
-    factors, ended, how = _factors(triangle, options, given, selected)
+    factors, judged, ended, how = _factors(triangle, options, given, selected)
     if prices := Prices(triangle, options, factors) if options.inflates else None:
-        given = None if given is None else prices.real_shares(given)
-        factors, ended, how = _factors(prices.real, options, given, selected)
-        factors = prices.real_factors(factors, ~np.isnan(selected))
+        factors, judged, ended, how = _factors(prices.real, options, given, selected)
+        factors = prices.real_factors(factors, judged)
     notes += how
     chosen = name_ages(triangle, ~np.isnan(selected))
     notes += assume_of(chosen, "The factor is selected at ages {}.", "factors_selected")
@@ -212,15 +211,22 @@ def development_pattern(triangle: Triangle, options: PatternOptions) -> Pattern:
     return Pattern(shares, later, (*notes, *prices.notes()), run_off, repricing, factors[-1])
 
 
+class _Factors(NamedTuple):
+    values: Floats  # origins × steps
+    judged: Floats  # the part of each one's growth that is supplied or selected
+    ended: Mask  # the last steps that have no data
+    notes: list[Note]
+
+
 def _factors(
     triangle: Triangle, options: PatternOptions, given: Floats | None, selected: Floats
-) -> tuple[Floats, Mask, list[Note]]:
-    """Origins × steps, under any `given` shares; the last steps with no data; and the notes."""
-    if given is None:
-        own, ended, notes = _own_factors(triangle, options.average, selected)
-        return np.tile(own, (len(triangle.origins), 1)), ended, notes
-    factors, notes = _blended_factors(triangle, options, given, selected)
-    return factors, np.zeros(selected.size, dtype=bool), notes
+) -> _Factors:
+    """The data's own, or their blend with those of the `given` shares."""
+    if given is not None:
+        return _blended_factors(triangle, options, given, selected)
+    own, ended, notes = _own_factors(triangle, options.average, selected)
+    factors, judged = (np.tile(x, (len(triangle.origins), 1)) for x in (own, selected - 1))
+    return _Factors(factors, np.nan_to_num(judged), ended, notes)
 
 
 def _averages(triangle: Triangle, average: str, wanted: Mask) -> tuple[Floats, list[Note]]:
@@ -274,14 +280,16 @@ def _at_every_age(triangle: Triangle, patterns: list[Shares]) -> Floats:
 
 def _blended_factors(
     triangle: Triangle, options: PatternOptions, shares: Floats, selected: Floats
-) -> tuple[Floats, list[Note]]:
+) -> _Factors:
     """f = w·supplied + (1 − w)·own, origins × steps, unless a factor is selected."""
     factors, ahead = shares[:, 1:] / shares[:, :-1], cells_ahead(triangle)[:, 1:]
     weights, notes = _weights(triangle, options.pattern_weight), list[Note]()
+    judged = factors - 1
     if (weights < 1).any():
         blended = (weights < 1) & ahead.any(axis=0) & np.isnan(selected)
         own, notes = _averages(triangle, options.average, blended)
         factors = np.where(np.isnan(own), factors, weights * factors + (1 - weights) * own)
+        judged *= np.where(np.isnan(own), 1.0, weights)
         listed = ", ".join(f"{x:g}" for x in (weights if np.ptp(weights) else weights[:1]))
         notes.append(
             assumption(
@@ -293,7 +301,8 @@ def _blended_factors(
     factors = np.where(np.isnan(selected), factors, selected)
     if (vanishing := (ahead & ~(factors > ROUNDING)).any(axis=0)).any():
         raise not_positive(triangle, np.asarray(vanishing))
-    return factors, notes
+    judged = np.where(np.isnan(selected), judged, selected - 1)
+    return _Factors(factors, judged, np.zeros(selected.size, dtype=bool), notes)
 
 
 def _reading_notes(triangle: Triangle, patterns: list[Shares]) -> list[Note]:

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ssreserve.arrays import Floats, Mask, quotient, to_ultimate
+from ssreserve.arrays import Floats, quotient, to_ultimate
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.inflation import (
     InflationOptions,
@@ -48,19 +48,15 @@ class Prices:
         self._by_age = (1 + self._average) ** (np.array(timeline.age_months) / 12)
         self.real = _deflated(triangle, price_levels(timeline, self._carried), factors)
 
-    def real_shares(self, shares: Floats) -> Floats:
-        """A supplied pattern in constant money, up to a multiple."""
-        return _positive(np.cumsum(np.diff(shares, prepend=0.0) / self._by_age, axis=1))
-
-    def real_factors(self, factors: Floats, selected: Mask) -> Floats:
-        """With the `selected` steps in constant money, as the others already are."""
+    def real_factors(self, factors: Floats, judged: Floats) -> Floats:
+        """The `judged` part of each factor's growth is put in constant money, as the rest is."""
         real = factors.copy()
         so_far = np.full(len(real), self._by_age[0])  # the average price of the amount before
         for k, price in enumerate(self._by_age[1:]):
-            if selected[k]:
-                real[:, k] = _positive(1 + (factors[:, k] - 1) * so_far / price)
+            real[:, k] += judged[:, k] * (so_far / price - 1)
             growth = np.where(real[:, k] > 0, real[:, k], 1.0)
             so_far = (so_far + (growth - 1) * price) / growth
+        _positive(real[judged != 0])
         return real
 
     def priced(

@@ -60,7 +60,7 @@ def method_named(model: object, auto: str = NEWEST) -> Method:
 
 
 def on_a_pattern(method: Method) -> Method:
-    """Mack's errors are of the data's own factors, so on others the chain ladder borrows a range."""
+    """Mack's errors are of the data's factors, so on others the chain ladder borrows a range."""
     if not isinstance(method, ChainLadder):
         return method
     shared = option_names(method) & option_names(SuppliedChainLadder())

@@ -29,8 +29,8 @@ from ssreserve.values import OTHERS, Scoped
 from ssreserve.wording import phrase
 
 _Stale = Iterator[tuple[str, str]]  # a setting's key, with any label after it; and what to look at
-_BY_ORIGIN = ("loss_ratio", "prior_ultimates", "pattern", "incurred_pattern")
-_BY_ORIGIN += ("on_level", "claims_factors")
+_LEVELS = ("on_level", "claims_factors")
+_BY_ORIGIN = ("loss_ratio", "prior_ultimates", "pattern", "incurred_pattern", *_LEVELS)
 _READING = set(TABLES["data"].settings)
 _MOST_RESTATED = 0.1  # of the history: more than this is seldom a correction
 # What would cut the new data back to the old date, or describes the old files.
