@@ -44,6 +44,7 @@ NEEDS = {
     "--power": {"--model": "odp"},
     "--trend": CAPE_COD,
     "--decay": CAPE_COD,
+    "--policy-term": CAPE_COD | {"--rate-change": "1990=5%"},
     "--iterations": {"--model": "benktander", "--prior-ultimate": "5e6", "--range-model": "mack"},
     "--pattern-weight": {"--model": "chainladder", "--pattern": "1=0.1", "--range-model": "mack"},
     "--tail-se": {"--tail": "1.05"},
