@@ -6,7 +6,7 @@ factor or a tail has the last word.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -22,12 +22,14 @@ from ssreserve.chainladder.mack.factors import (
 from ssreserve.chainladder.mack.options import factor_pairs
 from ssreserve.errors import bad_option, bad_value, require_choice, too_little_data
 from ssreserve.expected_loss.figures import Figures, entries_by_origin, plain_figures
+from ssreserve.expected_loss.prices import Prices
 from ssreserve.expected_loss.supplied import KINDS, Shares, Supplied, plain_pattern, shares_of
 from ssreserve.notes import Note, assume_of, assumption, join_names, warn_of
 from ssreserve.options import option
+from ssreserve.reserves.inflation import OF_INFLATION, InflationOptions, checked_rates
 from ssreserve.reserves.projection import cells_ahead
 from ssreserve.reserves.run_off import RunOff
-from ssreserve.reserves.tail import TailOptions, factor_tail
+from ssreserve.reserves.tail import TailOptions, attached_steps, factor_tail, require_attachable
 from ssreserve.triangle.core import Triangle, name_origins
 from ssreserve.triangle.data import MAX_PERIODS
 from ssreserve.triangle.exclusions import find_label
@@ -48,11 +50,12 @@ _ENDED = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class PatternOptions(TailOptions):
-    """What shapes the pattern, beside the triangle's exclusions and the tail.
+class PatternOptions(TailOptions, InflationOptions):
+    """What shapes the pattern, beside the triangle's exclusions, the tail and inflation.
 
     average: of the data's link ratios, "volume", "simple", "regression" or "geometric".
     factors: selected factors, by the age that they start from.
+    tail_from: the age from which a tail curve replaces the factors, but for selected ones.
     pattern: a supplied pattern, by age, or by origin and then by age.
     incurred_pattern: the same, which incurred claims take in place of `pattern`.
     pattern_kind: "shares", "factors" or "to_ultimate", where the figures do not show it.
@@ -60,8 +63,11 @@ class PatternOptions(TailOptions):
         wherever it is not given.
     """
 
+    scales_latest: ClassVar[bool] = False  # whether an origin's own amount sets its ultimate
+
     average: str = "volume"
     factors: Mapping[Any, float] | tuple[tuple[str, float], ...] | None = None
+    tail_from: str | int | None = None
     pattern: Supplied | None = option(
         None, "AGE=X|FILE", "For chainladder and the expected-loss methods.", **_SUPPLIED
     )
@@ -81,6 +87,7 @@ class PatternOptions(TailOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        require_attachable(self.tail_from, self)
         require_choice(Option("average"), self.average, WEIGHT_POWERS)
         if self.pattern_kind is not None:
             require_choice(Option("pattern_kind"), self.pattern_kind, KINDS)
@@ -90,6 +97,8 @@ class PatternOptions(TailOptions):
             )
         object.__setattr__(self, "pattern_weight", weight)
         object.__setattr__(self, "factors", factor_pairs(self.factors))
+        for name in (x for x in OF_INFLATION if getattr(self, x) is not None):
+            object.__setattr__(self, name, checked_rates(getattr(self, name)))
         for name in ("pattern", "incurred_pattern"):
             object.__setattr__(self, name, plain_pattern(name, getattr(self, name)))
         for name in ("pattern_kind", "pattern_weight"):
@@ -125,7 +134,10 @@ class Pattern:
     shares: Floats
     later: Floats
     notes: tuple[Note, ...]
-    run_off: RunOff | None  # of a fitted tail, or of those further ages
+    run_off: RunOff | None  # of a fitted tail, of those further ages, or of any that is priced
+    # Under inflation, the shares are in the money of the day.
+    repricing: Floats | float = 1.0  # by origin: what the future's rates multiply a prior by
+    real_factors: Floats | None = None  # the newest origin's, in constant money
 
     @property
     def has_tail(self) -> bool:
@@ -151,16 +163,17 @@ def development_pattern(triangle: Triangle, options: PatternOptions) -> Pattern:
     supplied = options.supplied_for(triangle)
     selected = selected_factors(triangle, options.factors)
     refuse_slips(TriangleArray([triangle]), StackLog(), selected)
-    tails, later, ended = np.ones(count), np.ones((count, 0)), np.zeros(selected.size, dtype=bool)
-    if supplied is None:
-        own, ended, notes = _own_factors(triangle, options.average, selected)
-        factors = np.tile(own, (count, 1))
-    else:
+    given, tails, later, notes = None, np.ones(count), np.ones((count, 0)), list[Note]()
+    if supplied is not None:
         patterns, notes = _by_origin(triangle, supplied, options.pattern_kind)
         _require_ages_in_common(triangle, patterns)
         given, later = np.hsplit(_at_every_age(triangle, patterns), [len(triangle.ages)])
-        factors, how = _blended_factors(triangle, options, given, selected)
-        tails, notes = 1 / given[:, -1], [*notes, *_reading_notes(triangle, patterns), *how]
+        tails, notes = 1 / given[:, -1], [*notes, *_reading_notes(triangle, patterns)]
+    factors, judged, ended, how = _factors(triangle, options, given, selected)
+    if prices := Prices(triangle, options, factors) if options.inflates else None:
+        factors, judged, ended, how = _factors(prices.real, options, given, selected)
+        factors = prices.real_factors(factors, judged)
+    notes += how
     chosen = name_ages(triangle, ~np.isnan(selected))
     notes += assume_of(chosen, "The factor is selected at ages {}.", "factors_selected")
     if options.tail is not None:
@@ -174,11 +187,13 @@ def development_pattern(triangle: Triangle, options: PatternOptions) -> Pattern:
         tails, later = np.ones(count), later[:, :0]
     curves = []
     if options.asks_for_tail:
-        for i, row in enumerate(factors):
-            if i == 0 or not np.array_equal(row, factors[i - 1], equal_nan=True):
+        attached, about = attached_steps(triangle, options.tail_from, ~np.isnan(selected))
+        observed, notes = factors.copy(), notes + about
+        for i, row in enumerate(observed):
+            if i == 0 or not np.array_equal(row, observed[i - 1], equal_nan=True):
                 tail = factor_tail(triangle, row, ended, options)
                 notes += tail.notes
-            tails[i] = tail.factor
+            factors[i], tails[i] = np.where(attached, tail.fitted, row), tail.factor
             if tail.growth is not None:
                 curves.append(tail.growth)
     steps = np.column_stack([np.where(factors > ROUNDING, factors, np.nan), tails])
@@ -187,7 +202,31 @@ def development_pattern(triangle: Triangle, options: PatternOptions) -> Pattern:
     if later.size:  # for a line among several, whose forecast is not widened by these ages
         growth = np.diff(np.log(np.column_stack([shares[:, -1], later])), append=0.0)
         run_off = RunOff.along(growth, "as the supplied pattern has it")
-    return Pattern(shares, later, tuple(notes), run_off)
+    if prices is None:
+        return Pattern(shares, later, tuple(notes), run_off)
+    shares, run_off, repricing = prices.priced(shares, run_off, bool(curves), options.scales_latest)
+    still_to_come = run_off.shares[:, ::-1].cumsum(axis=1)[:, ::-1][:, 1 : later.shape[1] + 1]
+    later = 1 - (1 - shares[:, -1:]) * still_to_come
+    run_off = run_off if (tails != 1).any() else None
+    return Pattern(shares, later, (*notes, *prices.notes()), run_off, repricing, factors[-1])
+
+
+class _Factors(NamedTuple):
+    values: Floats  # origins × steps
+    judged: Floats  # the part of each one's growth that is supplied or selected
+    ended: Mask  # the last steps that have no data
+    notes: list[Note]
+
+
+def _factors(
+    triangle: Triangle, options: PatternOptions, given: Floats | None, selected: Floats
+) -> _Factors:
+    """The data's own, or their blend with those of the `given` shares."""
+    if given is not None:
+        return _blended_factors(triangle, options, given, selected)
+    own, ended, notes = _own_factors(triangle, options.average, selected)
+    factors, judged = (np.tile(x, (len(triangle.origins), 1)) for x in (own, selected - 1))
+    return _Factors(factors, np.nan_to_num(judged), ended, notes)
 
 
 def _averages(triangle: Triangle, average: str, wanted: Mask) -> tuple[Floats, list[Note]]:
@@ -241,14 +280,16 @@ def _at_every_age(triangle: Triangle, patterns: list[Shares]) -> Floats:
 
 def _blended_factors(
     triangle: Triangle, options: PatternOptions, shares: Floats, selected: Floats
-) -> tuple[Floats, list[Note]]:
+) -> _Factors:
     """f = w·supplied + (1 − w)·own, origins × steps, unless a factor is selected."""
     factors, ahead = shares[:, 1:] / shares[:, :-1], cells_ahead(triangle)[:, 1:]
     weights, notes = _weights(triangle, options.pattern_weight), list[Note]()
+    judged = factors - 1
     if (weights < 1).any():
         blended = (weights < 1) & ahead.any(axis=0) & np.isnan(selected)
         own, notes = _averages(triangle, options.average, blended)
         factors = np.where(np.isnan(own), factors, weights * factors + (1 - weights) * own)
+        judged *= np.where(np.isnan(own), 1.0, weights)
         listed = ", ".join(f"{x:g}" for x in (weights if np.ptp(weights) else weights[:1]))
         notes.append(
             assumption(
@@ -260,7 +301,8 @@ def _blended_factors(
     factors = np.where(np.isnan(selected), factors, selected)
     if (vanishing := (ahead & ~(factors > ROUNDING)).any(axis=0)).any():
         raise not_positive(triangle, np.asarray(vanishing))
-    return factors, notes
+    judged = np.where(np.isnan(selected), judged, selected - 1)
+    return _Factors(factors, judged, np.zeros(selected.size, dtype=bool), notes)
 
 
 def _reading_notes(triangle: Triangle, patterns: list[Shares]) -> list[Note]:

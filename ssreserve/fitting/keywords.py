@@ -14,9 +14,11 @@ from ssreserve.fitting.settings import OF_A_FIT, OF_EXCLUSIONS, OF_JOINING
 from ssreserve.io.judgements import FROM_FILES, read_judgement
 from ssreserve.method.contract import Method, borrows_range, option_names, with_options
 from ssreserve.method.spec import MethodSpec, fits_together, tail_sides
+from ssreserve.models.method import StateSpace
 from ssreserve.models.versions import NEWEST
 from ssreserve.notes import Note, assumption, join_names
-from ssreserve.reserves.tail import CURVES, NO_TAIL, OF_A_TAIL
+from ssreserve.reserves.inflation import OF_INFLATION
+from ssreserve.reserves.tail import CURVES, NO_TAIL, OF_A_CURVE, OF_A_TAIL
 from ssreserve.selection.choices import Choice, NamedMethod, as_choices, as_named_methods
 from ssreserve.triangle.exclusions import NO_EXCLUSIONS, Exclusions
 from ssreserve.triangle.line import SIDES, Line, Side
@@ -24,7 +26,6 @@ from ssreserve.values import OTHERS, Scoped
 from ssreserve.wording import phrase
 
 _BySide = Mapping[Side, Layers]
-_OF_A_CURVE = ("tail_years", "tail_ages")
 _DEFINITION = "="  # the scope of the options that a label is defined with
 
 
@@ -60,14 +61,16 @@ class Place:
 class Keywords:
     """It keeps count of the options that reach a method, so that the rest can be refused.
 
-    Three come only from a review: `auto`, the version that the name stands for; `same_tail`, by
-    which a tail factor that names no side multiplies both; and `earlier_copula`.
+    Four come only from a review: `auto`, the version that the name stands for; `same_tail`, by
+    which a tail factor that names no side multiplies both; `plain_patterns`, by which inflation
+    reaches only the state-space models; and `earlier_copula`.
     """
 
     def __init__(self, options: Mapping[str, Any], models: Iterable[Any] = ()) -> None:
         given = _read(options)
         self.auto, self._same_tail = given.pop("auto", NEWEST), given.pop("same_tail", False)
         self.earlier_copula = given.pop("earlier_copula", None)
+        self._plain_patterns = given.pop("plain_patterns", False)
         self.choices = as_choices(given.pop("select", ()))
         self.defined = {(x.label, x.line): x for x in as_named_methods(given.pop("methods", ()))}
         self.defined_options = {key: _read(x.options) for key, x in self.defined.items()}
@@ -200,7 +203,7 @@ class Keywords:
         tail = layers[scope]["tail"] if scope else None
         unsuited: tuple[str, ...]
         if isinstance(tail, float):  # a wider curve keeps its years and ages
-            unsuited = _OF_A_CURVE if any("tail" in layers[x] for x in wider) else ()
+            unsuited = tuple(OF_A_CURVE) if any("tail" in layers[x] for x in wider) else ()
         elif tail in CURVES or not (scope or "tail" in self.for_all):
             unsuited = ()
         else:  # it has none here, so every wider option is another tail's
@@ -211,7 +214,9 @@ class Keywords:
 
     def _with(self, named: Named, options: Mapping[str, Any]) -> Method:
         method = named.method
-        if options.keys() & {"pattern", "incurred_pattern"}:
+        if self._plain_patterns and not isinstance(method, StateSpace):
+            options = {key: x for key, x in options.items() if key not in OF_INFLATION}
+        if options.keys() & {"pattern", "incurred_pattern", *OF_INFLATION}:
             method = on_a_pattern(method)
         if _stops(options):
             options = OF_A_TAIL | dict(options)
@@ -237,6 +242,8 @@ class Keywords:
         if key not in OF_A_FIT:
             names = sorted(set().union(*(self._names[model] for model in models)))
             remedy = f"The options are: {', '.join(names) or 'none'}."
+        elif key in (*OF_INFLATION, "tail_from") and not takers:
+            remedy = phrase('Leave it out, or choose one that takes it: `model="chainladder"`.')
         elif key in OF_A_TAIL and takers:
             remedy = phrase("Leave it out, or give a `tail` that it goes with.")
         elif _has_side(scope) and (takers or key in OF_EXCLUSIONS):

@@ -13,7 +13,8 @@ from ssreserve.fitting.scopes import layers_of, within, without_rivals
 from ssreserve.fitting.settings import OF_A_FIT, entry_name
 from ssreserve.models.versions import NEWEST, VERSIONS
 from ssreserve.options import Setting, read_as, require_key
-from ssreserve.review.tables import LISTS, SETTINGS, TABLES, WHOLE, Stresses
+from ssreserve.reserves.inflation import OF_INFLATION
+from ssreserve.review.tables import FIRST_RELEASE, LISTS, SETTINGS, TABLES, WHOLE, Stresses
 from ssreserve.selection.choices import as_choices, as_named_methods
 from ssreserve.triangle.line import Line
 from ssreserve.values import OTHERS, TEXT, ByKey, Scoped
@@ -21,7 +22,7 @@ from ssreserve.values import OTHERS, TEXT, ByKey, Scoped
 Settings = dict[str, Any]
 _Group = TypeVar("_Group")
 _STRESSES = TABLES["stress"].settings
-_WITH_EARLIER_COPULA = ("0.1.0", "0.2.0", "0.3.0")
+_BEFORE_COMPANIES = (FIRST_RELEASE, "0.2.0", "0.3.0")
 
 
 def checked(settings: Mapping[str, Any]) -> Settings:
@@ -110,9 +111,22 @@ def keywords_in(settings: Mapping[str, Any], are_joined: bool = True) -> dict[st
             code="unknown_auto",
         )
     keys = {*OF_A_FIT, "auto", "same_tail"} - {"model"}
-    keywords = {key: x for key, x in settings.items() if key in keys}
-    is_earlier = are_joined and settings.get("release") in _WITH_EARLIER_COPULA
-    return keywords | {"earlier_copula": True} if is_earlier else keywords
+    earlier = {
+        "earlier_copula": are_joined and settings.get("release") in _BEFORE_COMPANIES,
+        "plain_patterns": has_plain_patterns(settings),
+    }
+    given = {key: x for key, x in settings.items() if key in keys}
+    return given | {rule: True for rule, holds in earlier.items() if holds}
+
+
+def has_plain_patterns(settings: Mapping[str, Any]) -> bool:
+    """Whether it confirmed that inflation misses some methods, when no pattern could take any."""
+    answers = (x.get("confirm", ()) for x in layers_of(settings, SETTINGS).values())
+    return (
+        settings.get("release") in _BEFORE_COMPANIES
+        and not settings.keys().isdisjoint(OF_INFLATION)
+        and any(word.casefold() == "some-methods" for words in answers for word in words)
+    )
 
 
 def model_in(settings: Mapping[str, Any]) -> Any:

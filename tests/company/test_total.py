@@ -116,7 +116,7 @@ def test_a_selection_in_one_review_of_two_files_is_joined_as_a_company_is(data):
     together = ssr.Review([data / "motor-2024.csv", data / "home-2024.csv"], **way).forecast()
     np.testing.assert_allclose(together.simulate(DRAWS).total, apart.simulate(DRAWS).total)
     # Its reserve is placed among the range model's draws, which are these less what was added.
-    lender = company(data, dict.fromkeys(("motor", "home"), {"model": "pic"})).forecast()
+    lender = company(data, {x: {"model": "pic"} for x in ("motor", "home")}).forecast()
     share = (lender.simulate(20_000).total <= apart.summary()["reserve"].iloc[-1]).mean()
     assert apart.percentiles(20_000)["percentile"].iloc[-1] == pytest.approx(share, abs=0.03)
 
