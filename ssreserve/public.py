@@ -4,6 +4,7 @@ from ssreserve import plots
 from ssreserve.analysis.backtesting.backtest import backtest
 from ssreserve.analysis.backtesting.result import Backtest
 from ssreserve.analysis.comparison import Comparison, compare
+from ssreserve.analysis.diagnostics.counts import CountDiagnostics, diagnose_counts
 from ssreserve.analysis.diagnostics.diagnose import Diagnostics, diagnose
 from ssreserve.analysis.one_year import OneYear, one_year
 from ssreserve.analysis.roll_forward import RollForward, roll_forward
@@ -48,6 +49,7 @@ __all__ = [
     "BraunFit",
     "CashFlows",
     "Comparison",
+    "CountDiagnostics",
     "Diagnostics",
     "Draws",
     "Fit",
@@ -76,6 +78,7 @@ __all__ = [
     "batch",
     "compare",
     "diagnose",
+    "diagnose_counts",
     "fit",
     "likelihood_ratio_test",
     "load_example",

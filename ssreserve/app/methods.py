@@ -10,7 +10,7 @@ from ssreserve.fitting.keywords import by_line
 from ssreserve.fitting.presets import PRESETS
 from ssreserve.fitting.scopes import layers_of, scopes_of
 from ssreserve.fitting.settings import OF_A_FIT, OF_EXCLUSIONS
-from ssreserve.method.contract import joins_sides, option_names
+from ssreserve.method.contract import joins_sides, needs_of, option_names
 from ssreserve.review.core import Review, keywords_of, setting_for, without_idle
 from ssreserve.selection.choices import NamedMethod, as_choices
 from ssreserve.triangle.line import SIDES
@@ -32,6 +32,8 @@ def on_offer(figures: Figures, review: Review) -> list[str]:
         presets += on_each_side(figures, "chainladder", "bf", "capecod", "benktander")
     else:
         presets = [name for name in presets if not hasattr(PRESETS[name], "needs_book")]
+    held = set.intersection(*(set(line.triangles) for line in figures.lines))
+    presets = [x for x in presets if x not in PRESETS or held.issuperset(needs_of(PRESETS[x]))]
     if not figures.has_exposure and not review.get("prior_ultimates"):
         presets = [name for name in presets if not name.endswith(_ON_EXPOSURE)]
     return list(dict.fromkeys([*presets, *_labels(review)]))
@@ -104,7 +106,7 @@ def with_factor(
 
 def ladder_fit(figures: Figures, review: Review, part: Part) -> Any:
     spec, line = _ladder(figures, review, part)
-    return spec.fit(line)
+    return spec.method.fit(spec.prepared(line).lead)
 
 
 def _ladder(figures: Figures, review: Review, part: Part) -> tuple[Any, Any]:
@@ -115,8 +117,9 @@ def _ladder(figures: Figures, review: Review, part: Part) -> tuple[Any, Any]:
     company = describe(figures.untrimmed, review.get("model"), keywords)
     k = figures.names.index(part.line) if part.line else 0
     line: Any = figures.untrimmed[k] if part.line else figures.untrimmed
+    side: Any = part.side
     spec: Any = next(x for x in [*company.lines.values()][k].methods if x.label == label)
-    return (spec.of_side(part.side, line), line.side(part.side)) if part.side else (spec, line)
+    return (spec.of_side(side, line), line.led_by(side, side)) if side else (spec, line)
 
 
 def _ladder_label(review: Review, part: Part) -> str:

@@ -17,13 +17,16 @@ from ssreserve.batching.recorded import digest
 from ssreserve.batching.segment import FAULT, Segments
 from ssreserve.batching.task import Task
 from ssreserve.errors import bad_option
+from ssreserve.fitting.company import LineSpec
 from ssreserve.io.writing import FilePath, atomic_file, require_writable
+from ssreserve.method.contract import needs_of
 from ssreserve.models.versions import NEWEST
 from ssreserve.notes import join_names, warning
 from ssreserve.review.first_release import SIGNED
 from ssreserve.triangle.book import with_earlier_rules
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.data import Basis
+from ssreserve.triangle.line import Line
 from ssreserve.version import __version__
 from ssreserve.wording import phrase
 
@@ -194,11 +197,18 @@ def _line(value: Any) -> bytes:
 def data_of(segments: Segments, task: Task) -> str:
     """A digest of the triangles as fitted, so that the file may be moved or saved afresh."""
     lines = {k: task.specs[k].claims(line) for k, line in segments.lines.items() if k in task.specs}
-    contents = {k: [*map(_contents, line.sides.values())] for k, line in lines.items()}
+    contents = {k: [*map(_contents, _used(task.specs[k], x))] for k, x in lines.items()}
     contents = {k: x if len(x) > 1 else x[0] for k, x in contents.items()}
     return digest(
         sorted(digest([s.labels, contents.get(k)]) for k, s in enumerate(segments.members))
     )
+
+
+def _used(spec: LineSpec, line: Line) -> list[Triangle]:
+    """The sides, and the rest only where they move a figure."""
+    sides = list(line.sides.values())
+    needs_more = any(x.adjustments or needs_of(x.method) for x in spec.methods)
+    return sides + list(line.triangles.values())[len(sides) :] * needs_more
 
 
 def _contents(triangle: Triangle) -> list[Any]:

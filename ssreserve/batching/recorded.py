@@ -32,6 +32,7 @@ def recorded(model: Any, options: Mapping[str, Any]) -> dict[str, Any]:
     found: dict[str, Any] = {
         "model": spec.model.method,
         "range_model": spec.range_model and spec.range_model.model.method,
+        "adjustments": spec.model.adjustments.to_mapping() or None,
     }
     if (
         keywords.choices

@@ -157,6 +157,7 @@ def stacked_entries(task: Task, jobs: Sequence[Job]) -> Iterator[tuple[int, Entr
         spec = task.specs[k]
         # Case reserves are each refused by themselves, and a part year needs a whole forecast.
         is_plain = not (line.is_book or line.lead.measure == "case" or line.lead.data.is_part_year)
+        is_plain &= spec.model.is_plain
         if is_plain and not spec.range_model and hasattr(spec.model.method, "tabulate"):
             alike.setdefault(id(spec.model.method), []).append((k, spec.model.prepared(line).lead))
     for alone in alike.values():

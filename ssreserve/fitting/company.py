@@ -121,7 +121,7 @@ class Company:
         pairs = zip(self.lines.items(), books, strict=True)
         alone = replace(self, lines={name: x.of_side(side, book) for (name, x), book in pairs})
         with named_refusals(side=side):
-            return alone.fit([(x.sides if self.joining else x.triangles)[side] for x in books])
+            return alone.fit([x.led_by(side, x.name if self.joining else side) for x in books])
 
     def for_the_past(self, today: Sequence[Line]) -> tuple["Company", list[Note]]:
         """To refit to the lines as they stood earlier, with how that differs from today's fit."""

@@ -126,6 +126,8 @@ def fit(
           `trend` and `decay`; Benktander's `iterations`.
         - Those and "chainladder": `pattern`, `incurred_pattern`, `pattern_kind`, `pattern_weight`.
         - ODP: `power`, `hoerl`, `simulation`.
+        - With claim counts: `adjust_case` and `adjust_settlement`, for any model; and the
+          `approach` and `severity_trend` of "frequency_severity".
         - Exclusions, as for `Triangle.exclude`: `cells`, `origins`, `diagonals`, `keep_last`,
           `highest`, `lowest`.
         - Several lines: `joined_by`, `correlation`, `calendar_correlation`.

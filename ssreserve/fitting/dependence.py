@@ -101,7 +101,7 @@ class Braun(Dependence):
 
     @staticmethod
     def suits(specs: Sequence[MethodSpec]) -> bool:
-        return all(len(x.methods) == 1 and isinstance(x.method, Mack) for x in specs)
+        return all(x.is_plain and isinstance(x.method, Mack) for x in specs)
 
     def is_usual(self, specs: Sequence[MethodSpec]) -> bool:
         asked = self.asked.correlation
@@ -119,7 +119,7 @@ class StackedLines(Dependence):
 
     @staticmethod
     def suits(specs: Sequence[MethodSpec]) -> bool:
-        return all(len(x.methods) == 1 and isinstance(x.method, StateSpace) for x in specs)
+        return all(x.is_plain and isinstance(x.method, StateSpace) for x in specs)
 
     def is_usual(self, specs: Sequence[MethodSpec]) -> bool:
         """Under today's `auto` a line keeps its own figures, unless only this can do as asked."""

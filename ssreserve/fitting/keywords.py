@@ -7,10 +7,11 @@ from functools import lru_cache
 from itertools import takewhile
 from typing import Any
 
+from ssreserve.counts.berquist_sherman import Adjustments
 from ssreserve.errors import ReservingError, bad_option
 from ssreserve.fitting.presets import DEFAULT_MODEL, method_named, on_a_pattern
 from ssreserve.fitting.scopes import Layers, layers_of, narrowest, scopes_of
-from ssreserve.fitting.settings import OF_A_FIT, OF_EXCLUSIONS, OF_JOINING
+from ssreserve.fitting.settings import OF_A_FIT, OF_ADJUSTMENTS, OF_EXCLUSIONS, OF_JOINING
 from ssreserve.io.judgements import FROM_FILES, read_judgement
 from ssreserve.method.contract import Method, borrows_range, option_names, with_options
 from ssreserve.method.spec import MethodSpec, fits_together, tail_sides
@@ -25,6 +26,7 @@ from ssreserve.wording import phrase
 
 _BySide = Mapping[Side, Layers]
 _OF_A_CURVE = ("tail_years", "tail_ages")
+_OF_THE_DATA = (*OF_EXCLUSIONS, *OF_ADJUSTMENTS)  # which any method takes
 _DEFINITION = "="  # the scope of the options that a label is defined with
 
 
@@ -108,13 +110,15 @@ class Keywords:
             methods[side] = methods["paid"] if is_same else self._with(named, options)
             _require_suited(place, named, methods[side], layers[side])
         names = self._names[methods["paid"].name] = option_names(methods["paid"])
-        for key in named.options.keys() - {*names, *OF_EXCLUSIONS}:
+        for key in named.options.keys() - {*names, *_OF_THE_DATA}:
             if not (key == "tail" and _stops(named.options)):
                 raise self._not_taken(key, OTHERS, [methods["paid"].name])
         notes = self._count(place, named, layers, names, is_lender=only is not None)
         follows = self._following(place, named, layers) if "tail" in names else {}
         exclusions = {side: _exclusions(options) for side, options in given.items()}
-        return MethodSpec(named.label, methods, exclusions, named.side, follows, tuple(notes))
+        return MethodSpec(
+            named.label, methods, exclusions, named.side, follows, (*notes,), _adjustments(given)
+        )
 
     def given_for_all(self, place: Place, key: str, side: Side | None = None) -> Any:
         """What a method on that side would get, unless it has its own. None is a book's both."""
@@ -138,6 +142,8 @@ class Keywords:
             for key, scope in ((key, scope) for scope, layer in some.items() for key in layer):
                 if key in OF_EXCLUSIONS:
                     is_taken = is_joint or side in shaping
+                elif key in OF_ADJUSTMENTS:  # each is read from the side that it restates
+                    is_taken = not is_book or (side == "incurred") == (key == "adjust_case")
                 elif is_joint and side not in shaping and key in names and _has_side(scope):
                     is_taken = _has_side(_scope_of(key, layers["incurred"]))
                     text = phrase(
@@ -184,7 +190,7 @@ class Keywords:
             layers[scope] = {
                 key: value
                 for key, value in layer.items()
-                if (scope not in wide or only is None or key in (*only, *OF_EXCLUSIONS, "seed"))
+                if (scope not in wide or only is None or key in (*only, *_OF_THE_DATA, "seed"))
                 and not (key == "factors" and is_other_side)
                 and key not in OF_JOINING
             }
@@ -238,6 +244,8 @@ class Keywords:
             remedy = f"The options are: {', '.join(names) or 'none'}."
         elif key in OF_A_TAIL and takers:
             remedy = phrase("Leave it out, or give a `tail` that it goes with.")
+        elif key in OF_ADJUSTMENTS:
+            remedy = "Give it no scope, or that of the side which it restates."
         elif _has_side(scope) and (takers or key in OF_EXCLUSIONS):
             remedy = phrase("Leave it out, or choose a `model` that projects that side.")
         elif takers and isinstance(OF_A_FIT[key].kind, Scoped) and scope == OTHERS:
@@ -292,6 +300,13 @@ def _read(options: Mapping[str, Any]) -> dict[str, Any]:
 def _exclusions(options: Mapping[str, Any]) -> Exclusions:
     given = {key: options[key] for key in OF_EXCLUSIONS if key in options}
     return Exclusions(**given) if given else NO_EXCLUSIONS
+
+
+def _adjustments(given: Mapping[Side, Mapping[str, Any]]) -> Adjustments:
+    paid, incurred = given["paid"], given.get("incurred", given["paid"])
+    return Adjustments(
+        adjust_case=incurred.get("adjust_case"), adjust_settlement=paid.get("adjust_settlement")
+    )
 
 
 def _stops(options: Mapping[str, Any]) -> bool:

@@ -4,6 +4,7 @@ from ssreserve.chainladder.mack.model import ChainLadder, Mack
 from ssreserve.chainladder.munich import Munich
 from ssreserve.chainladder.odp.model import ODP
 from ssreserve.errors import bad_option
+from ssreserve.expected_loss.frequency_severity import FrequencySeverity
 from ssreserve.expected_loss.methods import (
     Benktander,
     BornhuetterFerguson,
@@ -30,6 +31,7 @@ PRESETS: dict[str, Method] = {
     "capecod": CapeCod(),
     "benktander": Benktander(),
     "elr": ExpectedLossRatio(),
+    "frequency_severity": FrequencySeverity(),
 }
 DEFAULT_MODEL = "auto"
 # What a comparison or a report fits unless told otherwise.

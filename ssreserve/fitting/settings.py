@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ssreserve.counts.berquist_sherman import Adjustments
 from ssreserve.fitting.dependence import Joining
 from ssreserve.fitting.presets import DEFAULT_MODEL, MODEL_CHOICES, PRESETS
 from ssreserve.models.method import ModelOptions
@@ -13,12 +14,13 @@ from ssreserve.selection.choices import DEFAULT, Choice, as_choices, as_named_me
 from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.values import NUMBER, TEXT, ByKey, Kind
 
-_DECLARED = settings_of(TailOptions, ModelOptions, *map(type, PRESETS.values()))
+_DECLARED = settings_of(TailOptions, ModelOptions, *map(type, PRESETS.values()), Adjustments)
 _HEADINGS = list(dict.fromkeys(one.heading for one in _DECLARED.values()))
 _HEADINGS.sort(key=lambda heading: heading == _DECLARED["pattern"].heading)
 # In the order of `--help`, which is also that of the steps in an analysis of change.
 OF_METHODS = dict(sorted(_DECLARED.items(), key=lambda x: _HEADINGS.index(x[1].heading)))
 OF_EXCLUSIONS, OF_JOINING = settings_of(Exclusions), settings_of(Joining)
+OF_ADJUSTMENTS = settings_of(Adjustments)
 _OF_A_DEFINITION = OF_METHODS | OF_EXCLUSIONS
 
 

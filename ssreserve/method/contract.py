@@ -86,6 +86,11 @@ def borrows_range(method: Method) -> bool:
     return getattr(method, "borrows_range", False)
 
 
+def needs_of(method: Method) -> tuple[str, ...]:
+    """The measures that it reads beside the amounts. With any, its `fit` is given the `Line`."""
+    return getattr(method, "needs", ())
+
+
 def option_names(method: Any) -> set[str]:
     """Its fields. A method whose options belong to its parts names them itself."""
     if hasattr(method, "option_names"):

@@ -4,9 +4,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ssreserve.counts.berquist_sherman import NO_ADJUSTMENTS, Adjustments
+from ssreserve.counts.cells import require_measures
 from ssreserve.errors import bad_option
-from ssreserve.method.contract import Fit, Method, joins_sides, with_options
-from ssreserve.notes import Note, assumption
+from ssreserve.method.adjusted import AdjustedFit
+from ssreserve.method.contract import (
+    Fit,
+    Method,
+    borrows_range,
+    joins_sides,
+    needs_of,
+    with_options,
+)
+from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.tail import LARGEST_FITTED, LOWEST_FACTOR
 from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.triangle.line import SIDES, Line, Side
@@ -28,6 +38,8 @@ class MethodSpec:
         The side that it was asked to take, as in "incurred_bf".
     follows : mapping
         For a side whose tail follows from the other's, that other's `tail` and any `tail_se`.
+    adjustments : Adjustments
+        Berquist and Sherman's, by which the line is restated before the method sees it.
     """
 
     label: str = field(compare=False)
@@ -36,6 +48,7 @@ class MethodSpec:
     side: Side | None = None
     follows: Mapping[Side, Mapping[str, float]] = field(default_factory=dict)
     notes: tuple[Note, ...] = field(default=(), compare=False)
+    adjustments: Adjustments = NO_ADJUSTMENTS
 
     @property
     def method(self) -> Method:
@@ -47,14 +60,31 @@ class MethodSpec:
         """Whether it fits a book's two sides together."""
         return len(self.methods) > 1 and fits_together(self.method, self.side)
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it fits one triangle as it stands, and so can be fitted along with others."""
+        return len(self.methods) == 1 and not self.adjustments
+
     def prepared(self, line: Line) -> Line:
         """An earlier valuation may lack a ratio that is excluded by name."""
+        line = self.adjustments.applied(line)
         return line.excluding(self.exclusions, strictly=False).noting(*self.notes)
 
     def fit(self, line: Line) -> Fit[Any]:
         """To a line of one side, or to a book if it `is_joint`."""
+        if borrows_range(self.method) or not self.adjustments:
+            return self._fit(line)
+        restated = self.adjustments.restated(line)
+        tables = {f"restated {side}": x.to_frame() for side, x in restated.items()}
+        unadjusted = replace(self, adjustments=NO_ADJUSTMENTS)
+        return AdjustedFit(self._fit(line), unadjusted._fit(line), tables)
+
+    def _fit(self, line: Line) -> Fit[Any]:
+        needs = needs_of(self.method)
+        require_measures(line, needs, self.method.name, phrase("choose another `model`"))
         if not line.is_book:
-            return self.method.fit(self.prepared(line).lead)
+            line = self.prepared(line)
+            return self.method.fit(line if needs else line.lead)
         alone = [self.of_side(side, line) for side in tail_sides(self.method, self.side)]
         notes = dict.fromkeys(note for x in alone for note in x.notes)
         book = replace(self, notes=tuple(notes)).prepared(line)
@@ -67,8 +97,11 @@ class MethodSpec:
             ratio, note = _to_one_ultimate(book, side, given["tail"])
             method = with_options(method, {key: ratio * x for key, x in given.items()})
             notes += (note,)
+        exclusions, adjustments = self.exclusions[side], self.adjustments.of_side(side)
+        if self.adjustments and not (adjustments or self.side):
+            notes += (_other_side_adjusted(method.name, side),)
         return MethodSpec(
-            self.label, {"paid": method}, {"paid": self.exclusions[side]}, notes=notes
+            self.label, {"paid": method}, {"paid": exclusions}, notes=notes, adjustments=adjustments
         )
 
 
@@ -82,6 +115,12 @@ def tail_sides(method: Method, side: Side | None) -> tuple[Side, ...]:
     if not fits_together(method, side):
         return (side or "paid",)
     return SIDES if getattr(method, "has_two_ultimates", False) else SIDES[1:]
+
+
+def _other_side_adjusted(model: str, side: Side) -> Note:
+    other = SIDES[side == "paid"]
+    text = f"The adjustment is of {other} claims, and leaves these alone. Choose {other}_{model}."
+    return (warning if side == "paid" else assumption)(text, code="adjustment_of_other_side")
 
 
 def _to_one_ultimate(book: Line, side: Side, tail: float) -> tuple[float, Note]:

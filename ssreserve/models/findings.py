@@ -85,7 +85,7 @@ def book_findings(fitted: FittedModel, book: BookBuilder, alone: Model) -> tuple
         found.append(
             f"Of the unpaid amount, {amount(still_open)} lies beyond the last age of the payments."
         )
-    found += _strength(fitted)
+    found += _strength(fitted, book.book)
     return *found, *(f"paid: {text}" for text in _speed(fitted, "paid.")), *_drivers(fitted)
 
 
@@ -136,7 +136,8 @@ def _trust_range(fitted: FittedModel) -> str:
     return f" (90% range: {low:.0%} to {high:.0%})"
 
 
-def _strength(fitted: FittedModel) -> Iterator[str]:
+def _strength(fitted: FittedModel, book: Book) -> Iterator[str]:
+    yield from (x.text for x in book.incurred.notes if x.code == "case_strength_changed")
     for trend, se in _trends(fitted, "strength"):
         if abs(trend) > _CLEAR * se:
             yield (
@@ -145,7 +146,7 @@ def _strength(fitted: FittedModel) -> Iterator[str]:
                 f"{100 * abs(trend):.1f}% a year (s.e. {100 * se:.1f}%). The forecast does not "
                 "read that as a change in the claims."
             )
-        else:
+        elif "open" not in book.triangles:
             yield (
                 "Without claim counts, these data cannot tell whether the case reserves have "
                 "changed in strength. Look at the average case reserve of an open claim."
@@ -164,12 +165,20 @@ def _trends(fitted: FittedModel, effect: str) -> Iterator[tuple[float, float]]:
 
 
 def _speed(fitted: FittedModel, prefix: str) -> Iterator[str]:
+    notes = (
+        x
+        for line in fitted.assembly.lines
+        if line.builder.prefix == prefix
+        for x in line.triangle.notes
+    )
+    by_counts = [x.text for x in notes if x.code == "settlement_speed_changed"]
+    yield from by_counts
     for trend, se in _trends(fitted, f"{prefix}speed"):
         size = f"{100 * abs(trend):.1f}% a year (s.e. {100 * se:.1f}%)"
         way = "more" if trend > 0 else "less"
         if abs(trend) > _CLEAR * se:
             yield f"Later origins develop {way}, by {size}. The forecast carries that on."
-        else:
+        elif not by_counts:
             yield (
                 "There is no clear trend in the speed of settlement. The forecast has later "
                 f"origins develop {way}, by {size}."

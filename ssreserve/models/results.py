@@ -11,6 +11,7 @@ from ssreserve.arrays import Floats, correlation_of
 from ssreserve.display.summary import Summary
 from ssreserve.errors import bad_option
 from ssreserve.method import BaseFit, Fit, OneYearTables, Residuals, column_leverage
+from ssreserve.method.adjusted import AdjustedFit
 from ssreserve.method.paired import PairedFits
 from ssreserve.method.sides import SeparateFits
 from ssreserve.models.assembly import labelled_matrices
@@ -321,6 +322,8 @@ def fitted_model_of(fit: object, purpose: str) -> FittedModel:
     """What lies behind a state-space fit; a refusal for anything else."""
     if isinstance(fit, PairedFits) and fit.as_one_system:
         fit = fit.as_one_system()
+    if isinstance(fit, AdjustedFit):
+        fit.refuse(purpose)
     if isinstance(fit, SeparateFits) and isinstance(fit.paid, StateSpaceBase):
         raise bad_option(
             f"{purpose} takes one fit, and {fit.model} fits paid and incurred each alone.",

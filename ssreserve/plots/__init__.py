@@ -4,7 +4,7 @@ A picture of one panel takes and returns an `Axes`, and one of several a `Figure
 makes its own, which pyplot knows nothing of.
 """
 
-from ssreserve.plots.development import fans, first_development, paid_to_incurred
+from ssreserve.plots.development import counts, fans, first_development, paid_to_incurred
 from ssreserve.plots.diagnostics import effects, residual_map, residuals
 from ssreserve.plots.reserve import (
     cash_flows,
@@ -18,6 +18,7 @@ from ssreserve.plots.reserve import (
 __all__ = [
     "cash_flows",
     "comparison",
+    "counts",
     "distribution",
     "effects",
     "exceedance",

@@ -7,9 +7,12 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
-from ssreserve.arrays import Floats, Ints
+from ssreserve.analysis.diagnostics.counts import FIGURES, SHARES, CountDiagnostics
+from ssreserve.arrays import Floats, Ints, last_observed
 from ssreserve.display.numbers import percent
+from ssreserve.errors import require_choice
 from ssreserve.plots import style
 from ssreserve.reserves.base import BaseForecast, moments_of
 from ssreserve.reserves.draws import DEFAULT_SEED, chunks, require_draws
@@ -162,18 +165,55 @@ def paid_to_incurred(book: Book, *, ax: Axes | None = None) -> Axes:
     'Paid over incurred'
     """
     style.require_kind("paid_to_incurred", book, Book, "one Book")
-    ratios, timeline = book.paid_to_incurred().to_numpy(), book.alignment.timeline
-    columns = np.flatnonzero((~np.isnan(ratios)).sum(axis=0) > 1)
+    return _by_origin(book.paid_to_incurred(), "paid_to_incurred", ax)
+
+
+def counts(
+    result: CountDiagnostics, figure: str, *, line: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """A figure from the claim counts, across the origins, with a line for each age.
+
+    A change in practice moves the latest points of several lines together, which are ringed.
+
+    Parameters
+    ----------
+    result : CountDiagnostics
+        From `diagnose_counts`.
+    figure : {"closure_rate", "average_paid", "average_case", "paid_to_incurred"}
+        Averages are on a logarithmic scale, where steady inflation is a straight line.
+    line : str, optional
+        Which line, if there are several.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import ssreserve as ssr
+    >>> result = ssr.diagnose_counts(ssr.load_example("quarg-mack"))
+    >>> ssr.plots.counts(result, "paid_to_incurred").get_ylabel()
+    'Paid over incurred'
+    """
+    style.require_kind("counts", result, CountDiagnostics, "the result of diagnose_counts")
+    tables = style.one_line_of(result.tables, line)
+    require_choice("figure", figure, tables)
+    return _by_origin(tables[figure], figure, ax)
+
+
+def _by_origin(table: pd.DataFrame, figure: str, ax: Axes | None) -> Axes:
+    values = table.to_numpy() if figure in SHARES else table.where(table > 0).to_numpy()
+    columns = np.flatnonzero((~np.isnan(values)).sum(axis=0) > 1)
     if not columns.size:
-        raise style.nothing_to_draw(
-            "No age has paid and positive incurred amounts in two origins.", "Give more origins."
-        )
+        raise style.nothing_to_draw("No age has that figure in two origins.", "Give more origins.")
     columns = columns[_widening(columns.size, _MOST_AGES)]
-    ax, entries, few = style.panel(ax, 4.4), {}, len(ratios) <= 24
+    ax, entries, few = style.panel(ax, 4.4), {}, len(values) <= 24
     for k, j in enumerate(columns):
         colour, marker, dashes = style.SERIES[k % len(style.SERIES)]
-        (entries[f"Age {style.literal(book.ages[j], 12)}"],) = ax.plot(
-            ratios[:, j],
+        (entries[f"Age {style.literal(table.columns[j], 12)}"],) = ax.plot(
+            values[:, j],
             color=colour,
             ls=dashes,
             lw=1.3 if k < len(style.SERIES) else 0.8,
@@ -181,13 +221,16 @@ def paid_to_incurred(book: Book, *, ax: Axes | None = None) -> Axes:
             ms=4 if few else 2,
             fillstyle="full" if k < len(style.SERIES) else "none",
         )
-    rows, drawn = np.nonzero(timeline.diagonals[:, columns] == timeline.latest_diagonal)
+    rows = last_observed(values.T)[columns]
     (entries["Latest"],) = ax.plot(
-        rows, ratios[rows, columns[drawn]], "o", color=style.GREY, ms=10, fillstyle="none"
+        rows, values[rows, columns], "o", color=style.GREY, ms=10, fillstyle="none"
     )
-    ax.yaxis.set_major_formatter(lambda share, _: percent(round(share, 6)))
-    style.label_ticks(ax.xaxis, book.origins, room=60)
-    style.titles(ax, "Origin", "Paid over incurred")
+    if figure in SHARES:
+        ax.yaxis.set_major_formatter(lambda share, _: percent(round(share, 6)))
+    else:
+        style.log_amount_ticks(ax)
+    style.label_ticks(ax.xaxis, list(table.index), room=60)
+    style.titles(ax, "Origin", FIGURES[figure])
     style.legend(ax, entries)
     return ax
 

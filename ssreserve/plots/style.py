@@ -123,6 +123,15 @@ def amount_ticks(axis: Axis, most: int = 6) -> None:
     axis.set_major_formatter(lambda value, _: short_amount(value))
 
 
+def log_amount_ticks(ax: Axes) -> None:
+    from matplotlib.ticker import LogLocator, NullLocator
+
+    ax.set_yscale("log")
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ax.yaxis.set_minor_locator(NullLocator())
+    ax.yaxis.set_major_formatter(lambda value, _: short_amount(value))
+
+
 def require_kind(picture: str, given: object, kind: Any, source: str) -> None:
     if not isinstance(given, kind):
         raise bad_option(

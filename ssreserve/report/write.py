@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ssreserve.counts.cells import has_counts
 from ssreserve.display.blocks import Block, Blocks, Bullets, Fact, Table, Text
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError, bad_option, require_choice
+from ssreserve.fitting.claims import require_lines
 from ssreserve.fitting.presets import DEFAULT_MODEL, ModelLike
 from ssreserve.io.writing import FilePath, require_replaceable, require_writable, write_together
 from ssreserve.notes import Note, warning
@@ -45,6 +47,7 @@ _SECTIONS: dict[str, tuple[str, Callable[[ReportContext], Blocks]]] = {
     "ultimates": ("Ultimates and the selection", ultimates.ultimates),
     "change": ("Change since the last review", change.change),
     "case": ("Case reserves", workings.case_reserves),
+    "counts": ("Claim counts", workings.claim_counts),
     "comparison": ("Comparison with the chain ladder", summary.comparison),
     "structure": ("Structure tests", validation.structure),
     "diagnostics": ("Diagnostics", diagnostics.diagnostics),
@@ -257,6 +260,7 @@ def require_report_files(
 def _gathered(context: ReportContext, files: Sequence[Fact], command: str) -> Report:
     title, skip = context.options.title, context.options.skip
     only_if = {"case": context.books, "change": context.options.change}
+    only_if["counts"] = any(map(has_counts, require_lines(context.untrimmed)))
     offered = {name: x for name, x in _SECTIONS.items() if only_if.get(name, True)}
     chosen = {name: section for name, section in offered.items() if name not in skip}
     notes = {"The forecast": list(context.forecast.notes)}

@@ -17,10 +17,10 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Mask
 from ssreserve.notes import Note, assumption, warning
-from ssreserve.reserves.base import moments_of
+from ssreserve.reserves.base import details_of, moments_of
 from ssreserve.reserves.distance import distance_scores
 from ssreserve.reserves.draws import DEFAULT_SEED, collect
-from ssreserve.reserves.forecast import Forecast, status_of
+from ssreserve.reserves.forecast import Forecast, marked_from_exposure, status_of
 from ssreserve.reserves.portfolio import PortfolioForecast, joining_of, portfolio_periods
 from ssreserve.reserves.projection import (
     Block,
@@ -91,11 +91,14 @@ class _Move:
 
     @property
     def period_spread(self) -> Floats:
+        return self.widens * self.by_period
+
+    @property
+    def by_period(self) -> Floats:
         tail = self.shift.shape[1] > len(self.triangle.ages)
         periods, labels = future_periods(self.triangle, tail)
         ahead = periods >= 0
-        sums = np.bincount(periods[ahead], self.shift[ahead], len(labels))
-        return self.widens * sums.astype(float)
+        return np.bincount(periods[ahead], self.shift[ahead], len(labels)).astype(float)
 
 
 def recentred(
@@ -187,6 +190,32 @@ def recentred_lines(
     return PortfolioForecast(model, lines, dependence, notes, details)
 
 
+def doubting(forecast: Forecast, other: Forecast, share: float) -> Forecast:
+    """The forecast on `other`'s data, with an error of that share of its distance from `other`.
+
+    It has a Z of its own, as a selection may go on to borrow this range.
+    """
+    status = status_of(forecast)
+    own, projected, triangle = status.projection, ~status.not_projected, other.triangle
+    theirs = Expected(status_of(other).projection.increments, projected)
+    means, _ = theirs.on(triangle, tail=own.increments.shape[1] > len(triangle.ages))
+    distance = own.increments - means[:, : own.increments.shape[1]]
+    move = _Move(triangle, share * distance * ~status_of(other).not_projected[:, None], projected)
+    spread = move.shift.sum(axis=1)
+    projection = replace(
+        own,
+        estimation_covariance=own.estimation_covariance + np.outer(spread, spread),
+        period_variance=own.period_variance + move.by_period**2,
+        sampler=keeping_shortcut(_doubted_draws, moments_of(forecast).sampler, move),
+        growth=None,
+        projected=projected,
+        final=True,
+    )
+    result = Forecast(forecast.model, triangle, projection, forecast.notes, details_of(forecast))
+    result = marked_from_exposure(result, status.from_exposure)
+    return result if other.book is None else result.of_book(other.book)
+
+
 def without_range(
     model: str,
     triangle: Triangle,
@@ -211,11 +240,23 @@ def _draws(
 def _joint_draws(
     sampler: JointSampler, moves: Sequence[_Move], rng: np.random.Generator, draws: int
 ) -> Iterator[tuple[int, Block]]:
-    """The reference's cells, moved, and then the moves of those that it does not draw."""
     scores = distance_scores(rng, draws)
-    times = [1 + move.widens * scores for move in moves]
+    yield from _moved(sampler(rng, draws), moves, [1 + move.widens * scores for move in moves])
+
+
+def _doubted_draws(
+    sampler: JointSampler, move: _Move, rng: np.random.Generator, draws: int
+) -> Iterator[Block]:
+    scores = rng.standard_normal(draws)
+    return (block for _, block in _moved(sampler(rng, draws), [move], [scores]))
+
+
+def _moved(
+    blocks: Iterable[tuple[int, Block]], moves: Sequence[_Move], times: Sequence[Floats]
+) -> Iterator[tuple[int, Block]]:
+    """The reference's cells, moved, and then the moves of those that it does not draw."""
     to_add = [move.shift.copy() for move in moves]
-    for k, (rows, columns, amounts) in sampler(rng, draws):
+    for k, (rows, columns, amounts) in blocks:
         if not (kept := moves[k].projected[rows]).all():
             rows, columns, amounts = rows[kept], columns[kept], amounts[kept]
         if rows.size:

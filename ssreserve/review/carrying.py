@@ -48,6 +48,7 @@ _OF_THE_OLD_DATE = {
     "curve": "The curve is that of the earlier valuation.",
     "booked": "The booked reserve is that of the earlier valuation.",
     "capital": "The capital is that of the earlier valuation.",
+    "adjust_case": "The trend in severity was set before the new diagonal.",
     "past_inflation": "Another period has passed since the rate was set.",
     "future_inflation": "The outlook is that of the earlier valuation.",
     "same_tail": "One tail multiplies both sides of a book, which then reach two ultimates.",

@@ -62,7 +62,7 @@ class Candidate:
             both: Any = spec.fit(line)
             return Projected.of(both.forecast(side))
         if line.is_book:
-            spec, line = spec.of_side(side, line), line.triangles[side]
+            spec, line = spec.of_side(side, line), line.led_by(side, side)
         elif spec.side not in (None, line.lead.measure):
             raise bad_option(
                 f"It is of a book's {side} side, and the data are one triangle.",

@@ -43,7 +43,7 @@ class Selection:
             "At an earlier valuation the newest origin takes today's choice for the newest, and so "
             "on back. Those choices were made with hindsight."
         )
-        notes = [warning(text, code="selection_hindsight")]
+        notes = [warning(text, code="selection_hindsight")] if self.choices else []
         if typed := [choice.origins for choice in self.choices if choice.ultimate is not None]:
             text = (
                 f"The typed ultimate of origin {join_names(typed)} has no earlier counterpart. At "

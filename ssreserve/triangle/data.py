@@ -157,15 +157,19 @@ def nil_words(origins: Iterable[str]) -> list[str]:
     return [f"{origin}:nil" for origin in origins]
 
 
-def require_whole_periods(data: TriangleData, what: str) -> None:
-    """Refuse what needs true amounts on other diagonals, and forecasts that are like them."""
+def require_true_amounts(data: TriangleData, what: str) -> None:
     if data.restated is not None:
         raise too_little_data(
-            f"{what} needs true amounts a whole period apart, and those before the last diagonal "
+            what + " needs true amounts a whole period apart, and those before the last diagonal "
             "are restated by interpolation.",
             phrase("Pass `true_age=False`, to take it at the last whole diagonal."),
             code="needs_true_amounts",
         )
+
+
+def require_whole_periods(data: TriangleData, what: str) -> None:
+    """Refuse what needs true amounts on other diagonals, and forecasts that are like them."""
+    require_true_amounts(data, what)
     if data.is_part_year:
         raise cannot_fit(
             f"{what} follows whole origins, and the forecast covers only the earned part of "

@@ -198,6 +198,14 @@ class Line(Result):
                 triangles[measure] = change(triangle)
         return self._holding(triangles)
 
+    def with_triangles(self, some: Mapping[str, "Triangle"]) -> Self:
+        """With these in place of its own, by measure."""
+        return self._holding(self.triangles | dict(some)) if some else self
+
+    def led_by(self, side: Side, name: str) -> "Line":
+        """One side of a book as a line by itself. A method can still look at the rest."""
+        return Line({side: self._triangles[side]} | self._triangles, name)
+
     def noting(self, *notes: Note) -> Self:
         return self.changed(lambda x: x.replaced(notes=(*x.notes, *notes))) if notes else self
 

@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from enum import StrEnum
+from itertools import chain
 from typing import Annotated, Any
 
 from ssreserve.analysis.diagnostics import diagnose as diagnostics
+from ssreserve.analysis.diagnostics.counts import diagnose_counts
 from ssreserve.analysis.diagnostics.diagnose import DEFAULT_LEVEL, TABLES, Diagnostics
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.review import Flags
@@ -14,10 +16,13 @@ from ssreserve.cli.output import (
     FormatOption,
     write_result,
 )
+from ssreserve.counts.cells import has_counts
 from ssreserve.display.blocks import Block, Table, Text
-from ssreserve.review.core import Review
+from ssreserve.errors import ReservingError
+from ssreserve.method import residuals_of
+from ssreserve.review.core import Review, fit_of, lines_of
 
-Show = StrEnum("Show", list(TABLES))  # type: ignore[misc]
+Show = StrEnum("Show", [*TABLES, "counts"])  # type: ignore[misc]
 _MOST_ROWS, _MOST_COLUMNS, _MOST_CELLS = 60, 20, 10
 
 
@@ -33,22 +38,36 @@ def diagnose(
 ) -> None:
     """Examine a fit's residuals, and say what to try next.
 
-    Several files are related lines.
+    Several files are related lines. Any claim counts are examined too.
 
     Example: ssreserve diagnose --example afg --model basic
     """
-    fit = review.fit()
+    lines = lines_of(review)
+    counts = diagnose_counts(lines) if show == "counts" or any(map(has_counts, lines)) else None
+    fit = None if show == "counts" else fit_of(review, lines)
+    if counts and not (fit and _has_residuals(fit)):
+        write_result(counts, output, counts.to_dict, counts.summary, counts.blocks(), True)
+        return
     result = diagnostics.diagnose(fit, level)
     others = set(TABLES) - {show} if show else ()
+    counts = None if show else counts
 
     def document() -> dict[str, Any]:
-        return {key: x for key, x in result.to_dict().items() if key not in others}
+        found = {key: x for key, x in result.to_dict().items() if key not in others}
+        return found | ({"counts": counts.to_dict()} if counts else {})
 
     # The findings come last, on a terminal too.
-    blocks = _blocks(fit, result, show)
+    blocks = chain(_blocks(fit, result, show), counts.blocks() if counts else ())
     write_result(
         result, output, document, getattr(result, show or "tests"), blocks, warn_first=True
     )
+
+
+def _has_residuals(fit: Any) -> bool:
+    try:
+        return bool(residuals_of(fit))
+    except ReservingError:
+        return False
 
 
 def _blocks(fit: Any, result: Diagnostics, show: Show | None) -> Iterator[Block]:

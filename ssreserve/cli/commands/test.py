@@ -17,7 +17,7 @@ from ssreserve.fitting.claims import one_or_all
 from ssreserve.fitting.core import fit
 from ssreserve.fitting.describing import describe_each, excluded
 from ssreserve.fitting.presets import DEFAULT_MODEL, method_named
-from ssreserve.fitting.settings import OF_A_FIT, OF_EXCLUSIONS, OF_JOINING
+from ssreserve.fitting.settings import OF_A_FIT, OF_ADJUSTMENTS, OF_EXCLUSIONS, OF_JOINING
 from ssreserve.method.contract import option_names
 from ssreserve.models.specification import EFFECTS
 from ssreserve.reserves.tables import records, strict
@@ -29,7 +29,8 @@ _MOST_INTERVALS = 12
 
 def test(
     given: Annotated[
-        Given, Flags("method", "replicates", "seed", without=["model", "method", *_HELD])
+        Given,
+        Flags("method", "replicates", "seed", without=["model", "method", *_HELD, *OF_ADJUSTMENTS]),
     ],
     alt: Annotated[
         str | None,

@@ -8,11 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ssreserve.analysis.diagnostics.counts import FIGURES, diagnose_counts
 from ssreserve.arrays import Floats
 from ssreserve.display.blocks import Blocks, Chart, Facts, Picture, Table, Text, embedded
 from ssreserve.errors import ReservingError
 from ssreserve.models.results import StateSpaceBase, fitted_model_of
-from ssreserve.plots.development import FAN_DRAWS, developing, draw_fan, fan_bands, paid_to_incurred
+from ssreserve.plots.development import (
+    FAN_DRAWS,
+    counts,
+    developing,
+    draw_fan,
+    fan_bands,
+    paid_to_incurred,
+)
 from ssreserve.plots.reserve import histogram
 from ssreserve.report.context import OPEN_TAIL, ReportContext
 from ssreserve.reserves.forecast import Forecast
@@ -70,6 +78,15 @@ def case_reserves(context: ReportContext) -> Blocks:
             "A change in practice moves the ringed points of several ages together.",
         )
         yield from embedded(case_blocks(book), name if context.several else "")
+
+
+def claim_counts(context: ReportContext) -> Blocks:
+    result = diagnose_counts(context.untrimmed)
+    yield from embedded(result.blocks())
+    for name, tables in result.tables.items():
+        for figure in (x for x, table in tables.items() if table.count().max() > 1):
+            draw = partial(counts, result, figure, line=name)
+            yield Picture(context.of_line(FIGURES[figure], name), draw)
 
 
 def data(context: ReportContext) -> Blocks:
