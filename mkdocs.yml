@@ -33,13 +33,13 @@ plugins:
               - "!^(notes|data|timeline|labelled|latest_column|description|batch_shape|layout|values)$"
               - "!^(changed|default_method|for_lines|law|settings|tail_options|extends_sigma|scales|every_row)$"
               - "!^(attach|prepare|offsets|rank|walk|walks_in|tail_scale)$"
-              - "!^(plus_case)$"
+              - "!^(plus_case|with_triangles|led_by)$"
 nav:
   - Quick start: index.md
   - For actuaries:
       - Start: [review.md, app.md]
       - Get the data in: [reading.md, triangle.md, books.md, quarter-end.md, messages.md]
-      - Project them: [forecasts.md, chain-ladder.md, expected-loss.md, tails.md]
+      - Project them: [forecasts.md, chain-ladder.md, expected-loss.md, counts.md, tails.md]
       - Apply judgement: [selection.md, scopes.md]
       - Cover the company: [lines.md, batch.md]
       - Question the result: [diagnostics.md, stress.md]

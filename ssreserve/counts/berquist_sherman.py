@@ -13,6 +13,7 @@ Under both, the payments and open counts in that formula are the restated ones.
 """
 
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -24,10 +25,10 @@ from ssreserve.notes import assume_of, assumption
 from ssreserve.options import Options, option
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.data import require_true_amounts
-from ssreserve.triangle.line import Line, Side
+from ssreserve.triangle.line import SIDES, Line, Side
 from ssreserve.wording import Option, phrase
 
-_OTHERWISE = "leave it out, or give it the scope of a line that has them"
+_OTHERWISE = "give the option only to lines that have them"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +48,12 @@ class Adjustments(Options):
             require_number(Option("adjust_case"), self.adjust_case, -0.5, 1)
 
     def __bool__(self) -> bool:
-        return self.adjust_case is not None or bool(self.adjust_settlement)
+        return bool(self.sides)
+
+    @property
+    def sides(self) -> list[Side]:
+        """Those that are restated."""
+        return list(compress(SIDES, (self.adjust_settlement, self.adjust_case is not None)))
 
     def of_side(self, side: Side) -> "Adjustments":
         """Those that move one side of a book. Closing a claim leaves its incurred amount."""
@@ -56,13 +62,11 @@ class Adjustments(Options):
         return NO_ADJUSTMENTS if self.adjust_case is None else self
 
     def applied(self, line: Line) -> Line:
-        """The line restated, with a warning on any side that is left distorted."""
-        restated = self.restated(line)
-        return line.with_triangles(with_warnings(line, restated) | restated)
+        """The line restated, with a warning on any side that is left distorted.
 
-    def restated(self, line: Line) -> dict[str, Triangle]:
-        """The sides that it moves. Each origin keeps its latest amount."""
-        restated, held = {}, line.triangles
+        Each origin keeps its latest amounts, and the counts stay as they are given.
+        """
+        restated, held = with_warnings(line, self.sides), line.triangles
         if self.adjust_settlement:
             cells = _cells_for("adjust_settlement", line, "paid", ["reported", "closed"])
             text = phrase(
@@ -81,7 +85,7 @@ class Adjustments(Options):
                 100 * self.adjust_case,
             )
             restated["incurred"] = _with_history(held["incurred"], amounts, text)
-        return restated
+        return line.with_triangles(restated)
 
 
 def _cells_for(keyword: str, line: Line, side: Side, needs: list[str]) -> Cells:

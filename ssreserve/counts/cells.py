@@ -13,6 +13,7 @@ from ssreserve.triangle.line import SIDES, Line
 from ssreserve.wording import phrase
 
 COUNTS = ("reported", "closed", "open")
+ANOTHER_MODEL = phrase("choose another `model`")
 
 
 class Cells(NamedTuple):

@@ -28,7 +28,7 @@ from ssreserve.triangle.timeline import Timeline
 from ssreserve.wording import phrase
 
 LEVEL = 0.02  # of each of the two tests
-_MARGIN = 0.03
+_MARGIN = 0.05
 _PERSISTENCE = 0.7  # of chance in an origin's average case reserve, as its large claims stay open
 _FEWEST_CLAIMS = 5  # behind an average
 _FEWEST_CELLS = 6  # beyond those that the estimates use up

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ssreserve.arrays import Floats, Mask, column_ratios, quotient, to_ultimate
 from ssreserve.chainladder.link_ratios import name_ages
-from ssreserve.counts.cells import Cells, require_counts_in, require_measures
+from ssreserve.counts.cells import ANOTHER_MODEL, Cells, require_counts_in, require_measures
 from ssreserve.errors import bad_option, require_choice, require_number, too_little_data
 from ssreserve.expected_loss.fit import Estimate, ExpectedLossFit
 from ssreserve.expected_loss.methods import CapeCod, SuppliedChainLadder
@@ -74,7 +74,7 @@ class FrequencySeverity(TailOptions):
                 code="needs_paid",
             )
         needs = ["reported", "closed"] if is_paid else ["reported"]
-        require_measures(line, needs, self.name, phrase("choose another `model`"))
+        require_measures(line, needs, self.name, ANOTHER_MODEL)
         require_counts_in(cells, needs, triangle, _latest_cells(triangle), self.name)
         reporting = self._factors(triangle, cells.reported)
         developing = to_ultimate(np.append(reporting, 1.0))[triangle.latest_column]

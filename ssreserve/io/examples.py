@@ -30,6 +30,7 @@ _MEASURES: dict[str, Measure] = {
     "taylor-ashe": "paid",
     "braun-general-liability": "incurred",
     "braun-auto-liability": "incurred",
+    "med-mal-open": "case",  # for its checks: open counts are balances too
 }
 PORTFOLIOS = {
     "braun": ("braun-general-liability", "braun-auto-liability"),
@@ -38,7 +39,9 @@ PORTFOLIOS = {
 BOOKS = {
     "quarg-mack": "Quarg and Mack (2004), a fire portfolio",
     "workers-comp": "Meyers and Shi's extract of Schedule P: group 7080, in $ thousand",
+    "med-mal": "Berquist and Sherman (1977), medical malpractice, as in Friedland (2010)",
 }
+_COUNTS = {"med-mal": ("open",)}
 EXAMPLES = (*SOURCES, *PORTFOLIOS, *BOOKS)
 
 _OneLine = Literal[
@@ -58,7 +61,7 @@ def load_example(name: _OneLine) -> Triangle: ...
 @overload
 def load_example(name: Literal["braun", "three-classes"]) -> tuple[Triangle, ...]: ...
 @overload
-def load_example(name: Literal["quarg-mack", "workers-comp"]) -> Book: ...
+def load_example(name: Literal["quarg-mack", "workers-comp", "med-mal"]) -> Book: ...
 @overload
 def load_example(name: str) -> Triangle | Book | tuple[Triangle, ...]: ...
 def load_example(name: str) -> Triangle | Book | tuple[Triangle, ...]:
@@ -70,7 +73,8 @@ def load_example(name: str) -> Triangle | Book | tuple[Triangle, ...]:
         One triangle: "afg" (the incurred claims also known as RAA), "taylor-ashe", "mortgage",
         "braun-general-liability", "braun-auto-liability", "class-1", "class-2" or "class-3".
         Several: "braun" for Braun's two, or "three-classes" for the classes, in those orders.
-        A book of paid and incurred claims: "quarg-mack", or "workers-comp", which has premium.
+        A book of paid and incurred claims: "quarg-mack"; "workers-comp", which has premium; or
+        "med-mal", which has counts of open claims.
 
     Returns
     -------
@@ -86,7 +90,11 @@ def load_example(name: str) -> Triangle | Book | tuple[Triangle, ...]:
     """
     if isinstance(name, str) and name in BOOKS:
         paid, incurred = (_load(f"{name}-{side}", BOOKS[name]) for side in SIDES)
-        return Book(paid, incurred, name=name)
+        counts = {
+            x: _load(f"{name}-{x}", BOOKS[name]).replaced(measure="count")
+            for x in _COUNTS.get(name, ())
+        }
+        return Book(paid, incurred, name=name, others=counts)
     lines = example_lines(name)
     return lines if name in PORTFOLIOS else lines[0]
 

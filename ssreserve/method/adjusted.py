@@ -26,6 +26,7 @@ from ssreserve.triangle.line import Side
 from ssreserve.wording import phrase
 
 DOUBT = 1 / 3  # a judgement, which tests/benchmarks/claim_counts.py puts to the test
+_BEFORE_DOUBT = "All this is of the restated history, before the adjustment's own error is added."
 
 
 class AdjustedFit(BaseFit):
@@ -50,7 +51,8 @@ class AdjustedFit(BaseFit):
     def describe(self) -> Summary:
         """The restated fit's account of itself, and the restated amounts."""
         summary = self.restated.describe()
-        return replace(summary, tables={**summary.tables, **self._tables})
+        tables, findings = {**summary.tables, **self._tables}, summary.findings
+        return replace(summary, tables=tables, findings=findings and (*findings, _BEFORE_DOUBT))
 
     def forecast(self, *side: Side) -> Forecast:
         """The restated fit's forecast, with the doubt about the adjustment in its range."""

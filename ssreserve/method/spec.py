@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ssreserve.counts.berquist_sherman import NO_ADJUSTMENTS, Adjustments
-from ssreserve.counts.cells import require_measures
+from ssreserve.counts.cells import ANOTHER_MODEL, require_measures
 from ssreserve.errors import bad_option
 from ssreserve.method.adjusted import AdjustedFit
 from ssreserve.method.contract import (
@@ -66,28 +66,29 @@ class MethodSpec:
         return len(self.methods) == 1 and not self.adjustments
 
     def prepared(self, line: Line) -> Line:
-        """An earlier valuation may lack a ratio that is excluded by name."""
-        line = self.adjustments.applied(line)
-        return line.excluding(self.exclusions, strictly=False).noting(*self.notes)
+        """As the method sees it."""
+        return self._excluding(self.adjustments.applied(line))
 
     def fit(self, line: Line) -> Fit[Any]:
         """To a line of one side, or to a book if it `is_joint`."""
+        require_measures(line, needs_of(self.method), self.method.name, ANOTHER_MODEL)
+        restated = self.adjustments.applied(line)
         if borrows_range(self.method) or not self.adjustments:
-            return self._fit(line)
-        restated = self.adjustments.restated(line)
-        tables = {f"restated {side}": x.to_frame() for side, x in restated.items()}
-        unadjusted = replace(self, adjustments=NO_ADJUSTMENTS)
-        return AdjustedFit(self._fit(line), unadjusted._fit(line), tables)
+            return self._fit(restated)
+        tables = {f"restated {x}": restated.triangles[x].to_frame() for x in self.adjustments.sides}
+        return AdjustedFit(self._fit(restated), self._fit(line), tables)
+
+    def _excluding(self, line: Line) -> Line:
+        """An earlier valuation may lack a ratio that is excluded by name."""
+        return line.excluding(self.exclusions, strictly=False).noting(*self.notes)
 
     def _fit(self, line: Line) -> Fit[Any]:
-        needs = needs_of(self.method)
-        require_measures(line, needs, self.method.name, phrase("choose another `model`"))
         if not line.is_book:
-            line = self.prepared(line)
-            return self.method.fit(line if needs else line.lead)
+            line = self._excluding(line)
+            return self.method.fit(line if needs_of(self.method) else line.lead)
         alone = [self.of_side(side, line) for side in tail_sides(self.method, self.side)]
         notes = dict.fromkeys(note for x in alone for note in x.notes)
-        book = replace(self, notes=tuple(notes)).prepared(line)
+        book = replace(self, notes=tuple(notes))._excluding(line)
         return alone[0].method.fit(book, *(x.method for x in alone[1:]))
 
     def of_side(self, side: Side, book: Line) -> "MethodSpec":
@@ -98,7 +99,7 @@ class MethodSpec:
             method = with_options(method, {key: ratio * x for key, x in given.items()})
             notes += (note,)
         exclusions, adjustments = self.exclusions[side], self.adjustments.of_side(side)
-        if self.adjustments and not (adjustments or self.side):
+        if self.adjustments and not (adjustments or self.side or self.is_joint):
             notes += (_other_side_adjusted(method.name, side),)
         return MethodSpec(
             self.label, {"paid": method}, {"paid": exclusions}, notes=notes, adjustments=adjustments

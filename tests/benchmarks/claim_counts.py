@@ -19,6 +19,7 @@ from tests.counts.claims import Business
 STEADY = {
     "yearly": {},
     "60 claims a year": {"claims": 60},
+    "20,000 claims a year": {"claims": 20_000, "years": 8},
     "20% inflation": {"inflation": 0.2},
     "quarterly": {"months": 3, "years": 6, "claims": 1000},
 }
