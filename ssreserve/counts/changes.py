@@ -21,7 +21,7 @@ import numpy as np
 from ssreserve.arrays import Floats, quotient
 from ssreserve.counts.cells import Cells, has_counts
 from ssreserve.errors import ReservingError
-from ssreserve.notes import warning
+from ssreserve.notes import Note, warning
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.line import Line, Side
 from ssreserve.triangle.timeline import Timeline
@@ -33,6 +33,10 @@ _PERSISTENCE = 0.7  # of chance in an origin's average case reserve, as its larg
 _FEWEST_CLAIMS = 5  # behind an average
 _FEWEST_CELLS = 6  # beyond those that the estimates use up
 _ORDINARY_INFLATION = 0.05, 0.04  # a yearly rate and its spread, where no closed counts give one
+_WARNINGS = {
+    "settlement_speed": ("adjust_settlement", "slower settlement", "faster settlement"),
+    "case_strength": ("adjust_case", "weaker case reserves", "stronger case reserves"),
+}
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,15 @@ class Change:
     @property
     def is_found(self) -> bool:
         return self.p_value <= LEVEL
+
+    @property
+    def note(self) -> Note:
+        """The short form, for a forecast."""
+        keyword, *words = _WARNINGS[self.name]
+        text = phrase(
+            "The counts show {}. See diagnose, and `{}`.", words[int(self.size > 0)], keyword
+        )
+        return warning(text, code=f"{self.name}_changed")
 
     @property
     def finding(self) -> str:
@@ -89,8 +102,7 @@ def with_warnings(line: Line, adjusted: Collection[str]) -> dict[str, Triangle]:
     with suppress(ReservingError):
         for change in changes_in(line):
             if change.is_found and change.side in line.triangles.keys() - adjusted:
-                note = warning(change.finding, code=f"{change.name}_changed")
-                warned[str(change.side)] = line.triangles[change.side].noting(note)
+                warned[str(change.side)] = line.triangles[change.side].noting(change.note)
     return warned
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import last_observed
+from ssreserve.counts.changes import changes_in
 from ssreserve.display.numbers import decimals_for, number
 from ssreserve.errors import ReservingError
 from ssreserve.models.building.builder import USUAL, BookBuilder, LineBuilder
@@ -14,7 +15,7 @@ from ssreserve.models.components.case_reserves import UsualSteps
 from ssreserve.models.estimation import solve
 from ssreserve.models.fitted import FittedModel
 from ssreserve.models.specification import Model
-from ssreserve.notes import join_names
+from ssreserve.notes import has_note, join_names
 from ssreserve.reserves.base import tail_of
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
@@ -86,6 +87,11 @@ def book_findings(fitted: FittedModel, book: BookBuilder, alone: Model) -> tuple
             f"Of the unpaid amount, {amount(still_open)} lies beyond the last age of the payments."
         )
     found += _strength(fitted, book.book)
+    if warned := {x.code for x in book.book.notes} & {
+        "settlement_speed_changed",
+        "case_strength_changed",
+    }:
+        found += [x.finding for x in changes_in(book.book) if x.is_found and x.note.code in warned]
     return *found, *(f"paid: {text}" for text in _speed(fitted, "paid.")), *_drivers(fitted)
 
 
@@ -137,7 +143,6 @@ def _trust_range(fitted: FittedModel) -> str:
 
 
 def _strength(fitted: FittedModel, book: Book) -> Iterator[str]:
-    yield from (x.text for x in book.incurred.notes if x.code == "case_strength_changed")
     for trend, se in _trends(fitted, "strength"):
         if abs(trend) > _CLEAR * se:
             yield (
@@ -165,20 +170,13 @@ def _trends(fitted: FittedModel, effect: str) -> Iterator[tuple[float, float]]:
 
 
 def _speed(fitted: FittedModel, prefix: str) -> Iterator[str]:
-    notes = (
-        x
-        for line in fitted.assembly.lines
-        if line.builder.prefix == prefix
-        for x in line.triangle.notes
-    )
-    by_counts = [x.text for x in notes if x.code == "settlement_speed_changed"]
-    yield from by_counts
+    (line,) = (x for x in fitted.assembly.lines if x.builder.prefix == prefix)
     for trend, se in _trends(fitted, f"{prefix}speed"):
         size = f"{100 * abs(trend):.1f}% a year (s.e. {100 * se:.1f}%)"
         way = "more" if trend > 0 else "less"
         if abs(trend) > _CLEAR * se:
             yield f"Later origins develop {way}, by {size}. The forecast carries that on."
-        elif not by_counts:
+        elif not has_note(line.triangle.notes, "settlement_speed_changed"):
             yield (
                 "There is no clear trend in the speed of settlement. The forecast has later "
                 f"origins develop {way}, by {size}."

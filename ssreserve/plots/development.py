@@ -212,7 +212,7 @@ def _by_origin(table: pd.DataFrame, figure: str, ax: Axes | None) -> Axes:
     ax, entries, few = style.panel(ax, 4.4), {}, len(values) <= 24
     for k, j in enumerate(columns):
         colour, marker, dashes = style.SERIES[k % len(style.SERIES)]
-        (entries[f"Age {style.literal(table.columns[j], 12)}"],) = ax.plot(
+        (entries[f"Age {style.literal(table.columns[int(j)], 12)}"],) = ax.plot(
             values[:, j],
             color=colour,
             ls=dashes,
@@ -221,6 +221,7 @@ def _by_origin(table: pd.DataFrame, figure: str, ax: Axes | None) -> Axes:
             ms=4 if few else 2,
             fillstyle="full" if k < len(style.SERIES) else "none",
         )
+    columns = columns[::-1]  # the oldest origin first
     rows = last_observed(values.T)[columns]
     (entries["Latest"],) = ax.plot(
         rows, values[rows, columns], "o", color=style.GREY, ms=10, fillstyle="none"

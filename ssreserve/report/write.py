@@ -259,7 +259,7 @@ def require_report_files(
 
 def _gathered(context: ReportContext, files: Sequence[Fact], command: str) -> Report:
     title, skip = context.options.title, context.options.skip
-    only_if = {"case": context.books, "change": context.options.change}
+    only_if: dict[str, object] = {"case": context.books, "change": context.options.change}
     only_if["counts"] = any(map(has_counts, require_lines(context.untrimmed)))
     offered = {name: x for name, x in _SECTIONS.items() if only_if.get(name, True)}
     chosen = {name: section for name, section in offered.items() if name not in skip}

@@ -13,7 +13,7 @@ import ssreserve as ssr
 from ssreserve.cli.app import app, flags_by_keyword
 from ssreserve.cli.options.review import Flags, with_flags
 from ssreserve.fitting.presets import PRESETS, method_named
-from ssreserve.fitting.settings import OF_A_FIT, OF_METHODS
+from ssreserve.fitting.settings import OF_A_FIT, OF_ADJUSTMENTS, OF_METHODS
 from ssreserve.io.options import ReadOptions
 from ssreserve.method.contract import option_names
 from ssreserve.options import settings_of
@@ -94,12 +94,12 @@ def test_a_command_has_a_flag_for_each_field(name):
     if name != "inspect":
         wanted |= set(OF_A_FIT)
     missing = wanted - {parameter.name for parameter in COMMANDS[name].params}
-    assert missing == ({"fixed", "priors"} if name == "test" else set())
+    assert missing == ({"fixed", "priors", *OF_ADJUSTMENTS} if name == "test" else set())
 
 
 def test_the_fields_are_the_options_that_the_methods_take_and_that_fit_describes():
     taken = set().union(*(option_names(method_named(x)) for x in (*PRESETS, "banded+calendar")))
-    assert set(OF_METHODS) <= taken
+    assert set(OF_METHODS) <= taken | set(OF_ADJUSTMENTS)
     parameters = ssr.fit.__doc__.partition("Returns\n")[0]
     described = set(re.findall(r"`(\w+)`", parameters) + re.findall(r"(\w+) : ", parameters))
     assert described - {"triangle", "seed", "simulation"} == set(OF_A_FIT)

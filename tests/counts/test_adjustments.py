@@ -30,7 +30,7 @@ def test_the_case_adjustment_gives_the_known_reserve_on_medical_malpractice(run)
     flags = "--model", "incurred_chainladder", "--adjust-case", "15%", "--range-model", "mack"
     result = run("forecast", "--example", "med-mal", *flags, "--draws", 100, "--format", "json")
     assert round(json.loads(result.out)["total"]["reserve"]) == 428_865_724
-    assert "look stronger" not in result.err
+    assert "--adjust-case" not in result.err
     fit = ssr.fit(MED_MAL, "mack", adjust_case=0.15)
     assert round(total(fit.forecast("incurred").plus_case())) == 428_865_724
     assert "adjustment_of_other_side" in warned(fit.forecast())

@@ -44,7 +44,7 @@ def diagnose(
     """
     lines = lines_of(review)
     counts = diagnose_counts(lines) if show == "counts" or any(map(has_counts, lines)) else None
-    fit = None if show == "counts" else fit_of(review, lines)
+    fit: Any = None if show == "counts" else fit_of(review, lines)
     if counts and not (fit and _has_residuals(fit)):
         write_result(counts, output, counts.to_dict, counts.summary, counts.blocks(), True)
         return
