@@ -29,6 +29,7 @@ _MEASURES: dict[str, Measure] = {
     "taylor-ashe": "paid",
     "braun-general-liability": "incurred",
     "braun-auto-liability": "incurred",
+    "med-mal-open": "case",  # for its checks: open counts are balances too
 }
 PORTFOLIOS = {
     "braun": ("braun-general-liability", "braun-auto-liability"),
@@ -37,8 +38,10 @@ PORTFOLIOS = {
 BOOKS = {
     "quarg-mack": "Quarg and Mack (2004), a fire portfolio",
     "workers-comp": "Meyers and Shi's extract of Schedule P: group 7080, in $ thousand",
+    "med-mal": "Berquist and Sherman (1977), medical malpractice, as in Friedland (2010)",
 }
 COMPANIES = {"insurer": "Meyers and Shi's extract of Schedule P: group 1538, in $ thousand"}
+_COUNTS = {"med-mal": ("open",)}
 EXAMPLES = (*SOURCES, *PORTFOLIOS, *BOOKS, *COMPANIES)
 
 _OneLine = Literal[
@@ -58,7 +61,7 @@ def load_example(name: _OneLine) -> Triangle: ...
 @overload
 def load_example(name: Literal["braun", "three-classes"]) -> tuple[Triangle, ...]: ...
 @overload
-def load_example(name: Literal["quarg-mack", "workers-comp"]) -> Book: ...
+def load_example(name: Literal["quarg-mack", "workers-comp", "med-mal"]) -> Book: ...
 @overload
 def load_example(name: Literal["insurer"]) -> tuple[Book, ...]: ...
 @overload
@@ -72,8 +75,8 @@ def load_example(name: str) -> Triangle | Book | tuple[Triangle, ...] | tuple[Bo
         One triangle: "afg" (the incurred claims also known as RAA), "taylor-ashe", "mortgage",
         "braun-general-liability", "braun-auto-liability", "class-1", "class-2" or "class-3".
         Several: "braun" for Braun's two, or "three-classes" for the classes, in those orders.
-        An insurer's five books: "insurer".
-        A book of paid and incurred claims: "quarg-mack", or "workers-comp", which has premium.
+        A book of paid and incurred claims: "quarg-mack"; "workers-comp", which has premium; or
+        "med-mal", which has counts of open claims. An insurer's five books: "insurer".
 
     Returns
     -------
@@ -98,7 +101,11 @@ def example_lines(name: str) -> tuple[Any, ...]:
         return tuple(_book(str(line), rows, COMPANIES[name]) for line, rows in segments)
     if name in BOOKS:
         paid, incurred = (_load(f"{name}-{side}", BOOKS[name]) for side in SIDES)
-        return (Book(paid, incurred, name=name),)
+        counts = {
+            x: _load(f"{name}-{x}", BOOKS[name]).replaced(measure="count")
+            for x in _COUNTS.get(name, ())
+        }
+        return (Book(paid, incurred, name=name, others=counts),)
     return tuple(_load(line, SOURCES[line]) for line in PORTFOLIOS.get(name, (name,)))
 
 
