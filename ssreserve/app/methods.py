@@ -17,7 +17,7 @@ from ssreserve.triangle.line import SIDES
 from ssreserve.values import OTHERS
 
 _NOT_OPTIONS = ("model", "select", "methods")
-_ON_EXPOSURE = ("bf", "capecod", "benktander", "elr")
+_ON_EXPOSURE = ("bf", "capecod", "benktander", "elr", "additive")
 
 
 def on_each_side(figures: Figures, *presets: str) -> list[str]:
@@ -29,7 +29,7 @@ def on_offer(figures: Figures, review: Review) -> list[str]:
     """Every label that could be the model, or be chosen for an origin."""
     presets = [name for name in PRESETS if not name.startswith("auto-")]
     if figures.of_books:
-        presets += on_each_side(figures, "chainladder", "bf", "capecod", "benktander")
+        presets += on_each_side(figures, "chainladder", "bf", "capecod", "benktander", "additive")
     else:
         presets = [name for name in presets if not hasattr(PRESETS[name], "needs_book")]
     if not figures.has_exposure and not review.get("prior_ultimates"):

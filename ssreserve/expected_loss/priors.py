@@ -130,6 +130,23 @@ def cape_cod_priors(
     )
 
 
+def required_exposure(triangle: Triangle, needed: Mask, model: str) -> tuple[Floats, list[Note]]:
+    """For a method that estimates from exposure: 0 for an origin that has none and needs none."""
+    exposure = _known_exposure(triangle)
+    lacking, used = np.isnan(exposure), exposure > 0
+    if (needed := needed & lacking).any() or not used.any():
+        _require_exposure_chosen(triangle)
+        raise too_little_data(
+            f"Origin {name_origins(triangle, needed if needed.any() else ~used)} has no exposure, "
+            f"which {model} needs.",
+            phrase("Give premium or the like (`exposure`)."),
+            code="no_exposure",
+        )
+    text = "Origin {} has no exposure, and is left out of the loss ratio."
+    notes = warn_of(name_origins(triangle, lacking), text, "exposure_incomplete")
+    return np.nan_to_num(exposure), notes
+
+
 def _known_exposure(triangle: Triangle) -> Floats:
     """NaN where there is none. An origin with claims had some, so there a zero is a blank."""
     if (exposure := triangle.exposure) is None:

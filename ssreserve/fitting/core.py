@@ -103,8 +103,9 @@ def fit(
         components such as "development+calendar". "auto" improves between releases, while each
         version, such as "auto-2", keeps its figures.
         Or a chain ladder: "mack", "odp" or "chainladder".
-        Or an expected-loss method: "bf", "capecod", "benktander" or "elr".
-        For a book only: "pic", the paid–incurred chain, or "munich".
+        Or an expected-loss method: "bf", "capecod", "benktander", "elr" or "additive".
+        Or a growth curve: "clark" or "clark_capecod".
+        For a book only: "pic", the paid–incurred chain, "munich" or "case_outstanding".
     method : {"ml", "reml", "moments", "bayes"}, optional
         How a state-space model is estimated. Each model has its own default.
     fixed : dict of str to float, optional
@@ -126,6 +127,7 @@ def fit(
           `trend` and `decay`; Benktander's `iterations`.
         - Those and "chainladder": `pattern`, `incurred_pattern`, `pattern_kind`, `pattern_weight`.
         - ODP: `power`, `hoerl`, `simulation`.
+        - Clark: `growth_curve`. Case outstanding: `average`.
         - Exclusions, as for `Triangle.exclude`: `cells`, `origins`, `diagonals`, `keep_last`,
           `highest`, `lowest`.
         - Several lines: `joined_by`, `correlation`, `calendar_correlation`.

@@ -16,7 +16,7 @@ from ssreserve.method.contract import Method, borrows_range, option_names, with_
 from ssreserve.method.spec import MethodSpec, fits_together, tail_sides
 from ssreserve.models.versions import NEWEST
 from ssreserve.notes import Note, assumption, join_names
-from ssreserve.reserves.tail import CURVES, NO_TAIL, OF_A_TAIL
+from ssreserve.reserves.tail import NO_TAIL, OF_A_TAIL
 from ssreserve.selection.choices import Choice, NamedMethod, as_choices, as_named_methods
 from ssreserve.triangle.exclusions import NO_EXCLUSIONS, Exclusions
 from ssreserve.triangle.line import SIDES, Line, Side
@@ -135,6 +135,8 @@ class Keywords:
         is_sided = is_joint or (is_book and place.in_selection)
         shaping = tail_sides(named.method, named.side) if is_sided else tuple(layers)
         for side, some in layers.items():
+            if is_lender:  # it gets the wider options for the borrower's sake, which counts them
+                some = {k: x for k, x in some.items() if k.partition("@")[0] == named.label}
             for key, scope in ((key, scope) for scope, layer in some.items() for key in layer):
                 if key in OF_EXCLUSIONS:
                     is_taken = is_joint or side in shaping
@@ -200,7 +202,7 @@ class Keywords:
         unsuited: tuple[str, ...]
         if isinstance(tail, float):  # a wider curve keeps its years and ages
             unsuited = _OF_A_CURVE if any("tail" in layers[x] for x in wider) else ()
-        elif tail in CURVES or not (scope or "tail" in self.for_all):
+        elif tail not in (None, NO_TAIL) or not (scope or "tail" in self.for_all):
             unsuited = ()
         else:  # it has none here, so every wider option is another tail's
             unsuited = tuple(OF_A_TAIL)

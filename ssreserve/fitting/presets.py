@@ -1,9 +1,12 @@
 """The register of the methods that `fit` and the command line know by name."""
 
+from ssreserve.chainladder.case_outstanding import CaseOutstanding
 from ssreserve.chainladder.mack.model import ChainLadder, Mack
 from ssreserve.chainladder.munich import Munich
 from ssreserve.chainladder.odp.model import ODP
 from ssreserve.errors import bad_option
+from ssreserve.expected_loss.additive import Additive
+from ssreserve.expected_loss.clark.method import Clark, ClarkCapeCod
 from ssreserve.expected_loss.methods import (
     Benktander,
     BornhuetterFerguson,
@@ -30,6 +33,10 @@ PRESETS: dict[str, Method] = {
     "capecod": CapeCod(),
     "benktander": Benktander(),
     "elr": ExpectedLossRatio(),
+    "additive": Additive(),
+    "clark": Clark(),
+    "clark_capecod": ClarkCapeCod(),
+    "case_outstanding": CaseOutstanding(),
 }
 DEFAULT_MODEL = "auto"
 # What a comparison or a report fits unless told otherwise.

@@ -13,6 +13,7 @@ from ssreserve.notes import Note, warning
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.recentring import Expected, recentred, recentred_lines, without_range
+from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.line import SIDES, Side
 from ssreserve.wording import phrase
@@ -61,10 +62,9 @@ class RangeModel:
 class BorrowedRange(FitsByLine):
     """One line's expected amounts, or several lines', joined as the range model has them."""
 
-    sides: tuple[Side, ...] = SIDES[:1]
-
     def __init__(self, model: str, fits: Mapping[str, Any], range_model: RangeModel) -> None:
         self.model, self.fits, self._range_model = model, dict(fits), range_model
+        self.sides = next((fit.sides for fit in fits.values()), SIDES[:1])
 
     def forecast(self, side: Side = "paid") -> Any:
         """The expected amounts, with the range model's errors about them.
@@ -126,6 +126,8 @@ class BorrowedRange(FitsByLine):
 class RecentredFit(BaseFit):
     """Completes the `Fit` of a method that `borrows_range`, from its `params` and `expected`."""
 
+    sides: tuple[Side, ...] = SIDES[:1]
+
     def __init__(self, model: str, triangle: Triangle) -> None:
         self.model, self.triangle = model, triangle
 
@@ -165,3 +167,44 @@ class RecentredFit(BaseFit):
 
     def timed(self, forecast: Forecast) -> Forecast:
         return forecast
+
+
+class RecentredBookFit(RecentredFit):
+    """The same, for a method that also `joins_sides`."""
+
+    sides = SIDES
+
+    def __init__(self, model: str, book: Book) -> None:
+        super().__init__(model, book.paid)
+        self.book = book
+
+    def expected(self, side: Side = "paid") -> Expected:
+        """That side's future increments, to one ultimate. What stays open is in paid's tail."""
+        raise NotImplementedError
+
+    @property
+    def has_tail(self) -> bool:
+        return self.expected("incurred").increments.shape[1] > len(self.book.incurred.ages)
+
+    def forecast(self, side: Side = "paid") -> Forecast:
+        """The expected amounts, with the range model's errors about them.
+
+        Parameters
+        ----------
+        side : {"paid", "incurred"}
+            From the paid side the reserve is all that is unpaid; from the incurred, the IBNR.
+
+        Returns
+        -------
+        Forecast
+        """
+        return self._whole.forecast(side)
+
+    def about(self, reference: Forecast) -> Forecast:
+        expected = self.expected(SIDES[reference.triangle.measure == "incurred"])
+        return recentred(self.model, expected, reference, self.notes, self.details())
+
+    def without_range(self, side: Side = "paid") -> Forecast:
+        triangle, expected = self.book.side(side), self.expected(side)
+        forecast = without_range(self.model, triangle, expected, self.notes, self.details())
+        return forecast.of_book(self.book)

@@ -97,7 +97,8 @@ def part_year(triangle: Triangle, projection: Projection, projected: Mask) -> Pa
     periods, labels = future_periods(triangle, projection.increments.shape[1] > len(triangle.ages))
     live = projected & (periods >= 0).any(axis=1)
     scale = np.where(live, data.covered, 1.0)
-    means = earned_increments(triangle, projection.increments, triangle.latest, live)
+    starts = triangle.latest if projection.starts is None else projection.starts
+    means = earned_increments(triangle, projection.increments, starts, live)
     loading, (process, estimation) = np.zeros(means.shape), np.zeros((2, len(scale)))
     if data.restated is not None:
         rows, at = np.flatnonzero(live), triangle.latest_column

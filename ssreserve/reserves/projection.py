@@ -110,6 +110,8 @@ class Projection:
         For a method with no distribution of its own.
     run_off : RunOff, optional
         When the tail is paid. By default it carries on from the last ages, and decays steadily.
+    starts : ndarray, origins, optional
+        What the method expects of the latest amounts, if its increments do not grow from those.
     """
 
     increments: Floats
@@ -124,6 +126,7 @@ class Projection:
     final: bool = False
     recentring: Recentring | None = None
     run_off: RunOff | None = None
+    starts: Floats | None = None
 
     @classmethod
     def independent(

@@ -198,7 +198,7 @@ def served_by_exposure(triangle: Triangle) -> Mask:
     if triangle.exposure is None:
         return np.zeros(len(triangle.origins), dtype=bool)
     exposure, ahead = np.where(triangle.exposure > 0, triangle.exposure, 0.0), cells_ahead(triangle)
-    unknown = ahead & np.isnan(_rates(triangle, exposure)[1])
+    unknown = ahead & np.isnan(incremental_loss_ratios(triangle, exposure)[1])
     return (exposure > 0) & ahead.any(axis=1) & ~unknown.any(axis=1)
 
 
@@ -210,7 +210,9 @@ def _project_from_exposure(
     if triangle.exposure is None or not served.any():
         return None
     exposure = np.where(triangle.exposure > 0, triangle.exposure, 0.0)
-    rate, variance, base = (np.pad(x, (0, int(tail))) for x in _rates(triangle, exposure))
+    rate, variance, base = (
+        np.pad(x, (0, int(tail))) for x in incremental_loss_ratios(triangle, exposure)
+    )
     ahead = np.pad(cells_ahead(triangle), ((0, 0), (0, int(tail))))
     weight = np.where(ahead & served[:, None], exposure[:, None], 0.0)
     variance = np.nan_to_num(variance)
@@ -239,7 +241,7 @@ def _project_from_exposure(
     return projection, served
 
 
-def _rates(triangle: Triangle, exposure: Floats) -> tuple[Floats, Floats, Floats]:
+def incremental_loss_ratios(triangle: Triangle, exposure: Floats) -> tuple[Floats, Floats, Floats]:
     """m_j, s_j² (NaN where it cannot be had) and the exposure behind them."""
     increments = np.diff(triangle.cumulative, axis=1, prepend=0.0)
     used = ~np.isnan(increments) & ~triangle.excluded & (exposure > 0)[:, None]

@@ -13,7 +13,7 @@ from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.lacking_tail import has_tail
 from ssreserve.triangle.confirming import insisted
 from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.line import Line
+from ssreserve.triangle.line import Line, Side
 from ssreserve.wording import phrase
 
 
@@ -59,8 +59,7 @@ class Candidate:
         """A method that would borrow a range is spared that."""
         spec, side = self.spec, self.spec.side or "paid"
         if spec.is_joint:
-            both: Any = spec.fit(line)
-            return Projected.of(both.forecast(side))
+            return _from_side(spec.fit(line), side)
         if line.is_book:
             spec, line = spec.of_side(side, line), line.triangles[side]
         elif spec.side not in (None, line.lead.measure):
@@ -73,10 +72,7 @@ class Candidate:
             )
         if hasattr(spec.method, "fit_origins"):
             return _on_a_pattern(spec.method, spec.prepared(line).lead, chosen_for)
-        fit = spec.fit(line)
-        if isinstance(fit, RecentredFit):
-            return Projected(fit.without_range(), fit.has_tail)
-        return Projected.of(fit.forecast())
+        return _from_side(spec.fit(line))
 
     def doubts(self, line: Line) -> list[Note]:
         """Once it is chosen. An option given for all the methods must not miss it unnoticed."""
@@ -93,6 +89,14 @@ class Candidate:
         if line.is_book and not (self.spec.side or self.spec.is_joint or self.is_range_model):
             notes.append(side_unnamed(self.label, self.spec.method.name))
         return notes
+
+
+def _from_side(fit: Any, *side: Side) -> Projected:
+    """Only a fit of a whole book is told the side."""
+    if isinstance(fit, RecentredFit):
+        return Projected(fit.without_range(*side), fit.has_tail)
+    (only,) = fit.forecast(*side).lines.values()
+    return Projected.of(only)
 
 
 def _on_a_pattern(method: Any, triangle: Triangle, origins: Collection[str]) -> Projected:

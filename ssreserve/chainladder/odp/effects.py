@@ -21,7 +21,8 @@ class Effects:
     """After a cumulative X, an increment has mean m = X^λ·x_i·y_j and variance φ_j·|m|^p.
 
     λ (`recursion`) is 0 in the cross-classified model and 1 in the ODP Mack model.
-    `covariance` is that of the relative errors in x (`levels`) and then y (`pattern`).
+    `covariance` is that of the relative errors in x (`levels`) and then y (`pattern`). A share more
+    than there are ages is a tail's.
     """
 
     levels: Floats
@@ -31,6 +32,15 @@ class Effects:
     power: float = 1.0
     recursion: float = 0.0
     first_means: Floats | None = None  # where the first age does not follow x_i·y_1
+    projected: Mask | None = None  # the origins, if not those with a positive latest value
+
+    def origins(self, triangle: Triangle) -> Mask:
+        return projectable(triangle) if self.projected is None else self.projected
+
+    def cells(self, triangle: Triangle) -> Mask:
+        """Those that it projects."""
+        has_tail = self.pattern.size > len(triangle.ages)
+        return cells_ahead(triangle, has_tail) & self.origins(triangle)[:, None]
 
     def variances(self, means: Floats) -> Floats:
         """The variances of increments with these means. The last axis is the age."""
@@ -90,8 +100,8 @@ def cells_projected(triangle: Triangle) -> Mask:
 
 
 def project(triangle: Triangle, effects: Effects, sampler: Sampler) -> Projection:
-    means, slopes = effects.path(triangle.latest, cells_projected(triangle))
-    periods, labels = future_periods(triangle)
+    means, slopes = effects.path(triangle.latest, effects.cells(triangle))
+    periods, labels = future_periods(triangle, means.shape[1] > len(triangle.ages))
     process, period_process = _process(effects.variances(means), slopes, periods, len(labels))
     by_origin, by_period = _gradients(means, slopes, periods, len(labels))
     return Projection(
@@ -100,6 +110,7 @@ def project(triangle: Triangle, effects: Effects, sampler: Sampler) -> Projectio
         estimation_covariance=by_origin @ effects.covariance @ by_origin.T,
         period_variance=period_process + (by_period @ effects.covariance * by_period).sum(axis=1),
         sampler=sampler,
+        projected=effects.projected,
     )
 
 

@@ -21,7 +21,7 @@ from ssreserve.errors import ReservingError, bad_option
 from ssreserve.notes import assumption, warning
 from ssreserve.reserves.draws import DEFAULT_SEED, Draws
 from ssreserve.reserves.forecast import Forecast
-from ssreserve.reserves.projection import Block, Projection, projectable
+from ssreserve.reserves.projection import Block, Projection
 from ssreserve.reserves.tail import FactorTail
 from ssreserve.triangle.core import Triangle
 
@@ -102,7 +102,7 @@ class ODPFit(IncrementFit):
                 projection = replace(projection, sampler=resampler.sample)
                 details["simulation"] = "bootstrap"
         notes.append(_BOOTSTRAPPED if details["simulation"] == "bootstrap" else PARAMETRIC)
-        projection = _with_tail(triangle, self._effects, projection, self._tail)
+        projection = with_tail(triangle, self._effects, projection, self._tail)
         return Forecast(self.name, triangle, projection, (*self.notes, *notes), details)
 
     def bootstrap(self, draws: int | None = None, seed: int = DEFAULT_SEED) -> Bootstrap:
@@ -126,7 +126,7 @@ class ODPFit(IncrementFit):
             raise no_bootstrap()
         resampler = Resampler(self._increments, self._effects)
         projection = project(self.triangle, self._effects, resampler.sample)
-        projection = _with_tail(self.triangle, self._effects, projection, self._tail)
+        projection = with_tail(self.triangle, self._effects, projection, self._tail)
         sample = Forecast(self.name, self.triangle, projection, (), {}).simulate(draws, seed)
         redrawn, negative_means = resampler.redrawn, resampler.negative_means
         return Bootstrap(**vars(sample), redrawn=redrawn, negative_means=negative_means)
@@ -144,7 +144,7 @@ def no_bootstrap() -> ReservingError:
     )
 
 
-def _with_tail(
+def with_tail(
     triangle: Triangle, effects: Effects, body: Projection, tail: FactorTail | None
 ) -> Projection:
     """Development after the last age, as one more increment: (T − 1) times the ultimate before it.
@@ -155,7 +155,8 @@ def _with_tail(
     if tail is None:
         return body
     factor, se = tail.factor, tail.se
-    latest = np.where(projectable(triangle), triangle.latest, 0.0)
+    projected = effects.origins(triangle)
+    latest = np.where(projected, triangle.latest, 0.0)
     ultimates = latest + body.increments.sum(axis=1)
     means = (factor - 1) * ultimates
     variances = effects.variances(means[:, None])[:, -1]
@@ -178,10 +179,11 @@ def _with_tail(
         else:
             drawn = signed_gamma(rng, mean.repeat(draws, 1), variance / np.abs(mean))
             amounts[rows] += drawn - mean
-        rows = np.flatnonzero(latest)
+        rows = np.flatnonzero(projected)
         yield rows, np.full(rows.size, len(triangle.ages)), amounts[rows]
 
-    return Projection(
+    return replace(
+        body,
         increments=np.column_stack([body.increments, means]),
         process_covariance=factor**2 * body.process_covariance + np.diag(variances),
         estimation_covariance=factor**2 * body.estimation_covariance + shared,

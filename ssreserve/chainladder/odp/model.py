@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 import pandas as pd
 
-from ssreserve.arrays import quotient
+from ssreserve.arrays import Floats, Mask, quotient
 from ssreserve.chainladder.odp.effects import Effects
 from ssreserve.chainladder.odp.fit import ODPFit, no_bootstrap
 from ssreserve.chainladder.odp.glm import free_effects, hoerl_effects, hoerl_notes
@@ -139,13 +139,23 @@ class ODP(TailOptions):
 
 
 def _find_tail(increments: Increments, effects: Effects, options: TailOptions) -> FactorTail | None:
-    """A curve is fitted to the factors that the pattern implies. A bare factor of 1 is no tail."""
-    if not options.asks_for_tail or (options.tail == 1 and not options.tail_se):
+    """A curve is fitted to the factors that the pattern implies."""
+    if not options.asks_for_tail:
         return None
     developed = np.cumsum(effects.pattern)
     known = increments.used.any(axis=0) | (effects.pattern != 0)
     ended = np.arange(1, known.size) > np.flatnonzero(known)[-1]
-    tail = factor_tail(increments.triangle, quotient(developed[1:], developed[:-1]), ended, options)
+    factors = quotient(developed[1:], developed[:-1])
+    return tail_with_error(increments.triangle, factors, ended, options)
+
+
+def tail_with_error(
+    triangle: Triangle, factors: Floats, ended: Mask, options: TailOptions
+) -> FactorTail | None:
+    """As `factor_tail`, with the `se` that a forecast is to use. A bare factor of 1 is no tail."""
+    if not options.asks_for_tail or (options.tail == 1 and not options.tail_se):
+        return None
+    tail = factor_tail(triangle, factors, ended, options)
     if options.tail_se is not None:
         return replace(tail, se=float(options.tail_se))
     if np.isnan(tail.se):

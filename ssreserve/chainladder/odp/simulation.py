@@ -135,7 +135,7 @@ def parametric_sampler(triangle: Triangle, effects: Effects) -> Sampler:
     term: a wider lognormal would hide its variance in draws too rare to be seen. Where means may
     have either sign, it is all normal.
     """
-    expected, _ = effects.path(triangle.latest, cells_projected(triangle))
+    expected, _ = effects.path(triangle.latest, effects.cells(triangle))
     origins, diagonal = len(expected), np.diag(effects.covariance)
     relative = (
         diagonal[:origins, None] + diagonal[origins:] + 2 * effects.covariance[:origins, origins:]
