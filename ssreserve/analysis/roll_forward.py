@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssreserve.analysis.backtesting.outcomes import Window, percentile, window
+from ssreserve.analysis.backtesting.outcomes import percentile
 from ssreserve.analysis.valuations import Valuations, part_window, valuations
 from ssreserve.arrays import Floats, Ints
 from ssreserve.display.blocks import Block, Chart, Table, Title
@@ -24,6 +24,7 @@ from ssreserve.reserves.draws import DEFAULT_SEED, add_rows, chunks, draw_count,
 from ssreserve.reserves.forecast import Forecast, status_of
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.tables import json_document, records, with_total
+from ssreserve.reserves.window import Window, window
 from ssreserve.triangle.alignment import align
 from ssreserve.triangle.line import SIDES, Claims, Line, Side
 from ssreserve.wording import phrase

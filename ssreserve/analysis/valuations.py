@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssreserve.analysis.backtesting.history import History
-from ssreserve.analysis.backtesting.outcomes import Window
 from ssreserve.errors import ReservingError, bad_data, bad_option
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.reserves.forecast import Forecast, status_of
+from ssreserve.reserves.window import Window
 from ssreserve.triangle.alignment import align
 from ssreserve.triangle.core import Triangle
+from ssreserve.triangle.history import History
 from ssreserve.triangle.line import Line
 from ssreserve.wording import phrase
 

@@ -50,6 +50,7 @@ _OF_BLOCKS: dict[str, Callable[[Figures, Review], Blocks]] = {
     **{f"diagnostics/{name}": partial(models.residuals, model=name) for name in PRESETS},
     "structure": models.tests,
     "stressed": stress.result,
+    "ranking": selection.ranking,
 }
 _OF_FORMS: dict[str, Callable[[Figures, Review], dict[str, Any]]] = {
     "estimates": stress.estimates,

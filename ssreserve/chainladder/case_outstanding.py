@@ -12,7 +12,6 @@ from ssreserve.method import require_book
 from ssreserve.method.borrowing import RecentredBookFit
 from ssreserve.notes import Note, assumption, join_names, warn_of
 from ssreserve.reserves.part_year import earned_increments
-from ssreserve.reserves.projection import projectable
 from ssreserve.reserves.recentring import Expected
 from ssreserve.reserves.tail import TailOptions, factor_tail
 from ssreserve.triangle.book import Book
@@ -32,6 +31,10 @@ _NO_CASE = (
     "Origin {} has no positive case reserve, and so is given no positive reserve, though other "
     "origins' incurred claims grew after its age. Choose another method for it if claims may "
     "still be reported."
+)
+_NO_CLAIMS = (
+    "Origin {} has no positive incurred amount to project from. additive and capecod project it "
+    "from exposure."
 )
 
 
@@ -90,10 +93,12 @@ class CaseOutstandingFit(RecentredBookFit):
         self._completed, self._tail = (paid, paid + case), None
         # A step with no ratio matters if a case reserve meets it, or the claims moved there.
         missed = unknown & (ahead & ((case[:, :-1] != 0) | (growth != 0))).any(axis=0)
-        nil &= projectable(book.incurred)
+        empty = (book.incurred.latest <= 0) & ahead.any(axis=1)
+        origins = np.array(book.origins)
         notes: list[Note] = [
             *warn_of(join_names(steps[missed]), _NO_RATIO, "no_case_ratio"),
-            *warn_of(join_names(np.array(book.origins)[nil]), _NO_CASE, "no_case_reserve"),
+            *warn_of(join_names(origins[nil & ~empty]), _NO_CASE, "no_case_reserve"),
+            *warn_of(join_names(origins[empty]), _NO_CLAIMS, "latest_not_positive"),
         ]
         if options.asks_for_tail:
             whole = self._completed[1][:, book.alignment.columns[1]]
@@ -116,11 +121,11 @@ class CaseOutstandingFit(RecentredBookFit):
             path = np.column_stack([path, ultimates])
         increments = np.diff(path, prepend=0.0)
         increments[np.arange(path.shape[1]) <= triangle.latest_column[:, None]] = 0.0
-        projected = projectable(self.book.incurred)
-        earned = earned_increments(triangle, increments, triangle.latest, projected)
+        every = np.ones(len(path), dtype=bool)
+        earned = earned_increments(triangle, increments, triangle.latest, every)
         # On the paid side the tail is mostly open claims, which do not follow a curve of incurred.
         run_off = self._tail.run_off if self._tail and side == "incurred" else None
-        return Expected(earned, projected, run_off)
+        return Expected(earned, every, run_off)
 
     def _estimate_tables(self) -> dict[str, pd.DataFrame]:
         return {"ratios to the case reserve before": self._ratios}

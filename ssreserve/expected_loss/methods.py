@@ -5,8 +5,8 @@ it an expected ultimate V_i, of which the share 1 − p_i is still to come.
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from ssreserve.expected_loss.priors import cape_cod_priors, given_priors
 from ssreserve.method import require_triangle
 from ssreserve.notes import assumption, warn_of
 from ssreserve.options import option
+from ssreserve.reserves.tail import OF_A_TAIL
 from ssreserve.triangle.core import Triangle, name_origins
 from ssreserve.values import FIGURES
 from ssreserve.wording import Option, phrase
@@ -139,6 +140,15 @@ class BornhuetterFerguson(PatternMethod):
             object.__setattr__(self, name, plain_figures(name, getattr(self, name)))
         if self.loss_ratio is not None and isinstance(self.prior_ultimates, float | tuple):
             raise both_given(Option("loss_ratio"), phrase("`prior_ultimates` for every origin"))
+
+    def for_fewer_ages(self, today: Triangle, past: Triangle) -> Self:
+        """A prior is of today's ultimate, so the ages that the past triangle lacks are its tail."""
+        if self.supplied_for(today) and self.tail is None:
+            return self
+        last = today.timeline.age_months.index(past.timeline.age_months[-1])
+        share = development_pattern(today, self).shares[-1, last]
+        unset = {key: x for key, x in OF_A_TAIL.items() if hasattr(self, key)}
+        return replace(self, tail=float(1 / share), **unset)
 
     def estimate(self, triangle: Triangle, pattern: Pattern, wanted: Mask) -> Estimate:
         is_open = pattern.is_open(triangle)

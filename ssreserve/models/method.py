@@ -57,6 +57,7 @@ class StateSpace:
     """`model` says what the equations are. The other fields are those of `ssreserve.fit`."""
 
     heading: ClassVar[str] = ModelOptions.heading
+    is_slow: ClassVar[bool] = True  # beside a chain ladder, so a ranking may spare its refits
 
     model: Model | Stacked
     method: str | None = option(None, "M", f"How to estimate: {', '.join(METHODS)}.", rare=True)

@@ -1,7 +1,7 @@
 """A method that a selection can choose, and what it makes of one line."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ssreserve.arrays import Floats
@@ -13,7 +13,7 @@ from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.lacking_tail import has_tail
 from ssreserve.triangle.confirming import insisted
 from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.line import Line, Side
+from ssreserve.triangle.line import SIDES, Line, Side
 from ssreserve.wording import phrase
 
 
@@ -73,6 +73,20 @@ class Candidate:
         if hasattr(spec.method, "fit_origins"):
             return _on_a_pattern(spec.method, spec.prepared(line).lead, chosen_for)
         return _from_side(spec.fit(line))
+
+    def project_past(self, today: Line, past: Line) -> list[Projected]:
+        """Of the line as it stood earlier: each side that it forecasts, where it has priors."""
+        spec = self.spec
+        if spec.is_joint and not spec.side:
+            fit = spec.fit(past)
+            return [_from_side(fit, side) for side in SIDES]
+        if hasattr(spec.method, "for_fewer_ages"):
+            side = spec.side if spec.side and today.is_book else "paid"
+            alone: Any = spec.of_side(side, today)
+            now = alone.prepared(today.sides[side])
+            method = alone.method.for_fewer_ages(now, past.sides[side])
+            spec = replace(spec, methods={**spec.methods, side: method}, follows={})
+        return [Candidate(spec).project(past, ())]
 
     def doubts(self, line: Line) -> list[Note]:
         """Once it is chosen. An option given for all the methods must not miss it unnoticed."""

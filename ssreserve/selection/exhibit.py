@@ -1,8 +1,8 @@
 """The table that a reviewer looks for first: ultimates by origin and method, and the selection."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.tables import marked
 from ssreserve.selection.choices import SELECTED, Choice, runs
+from ssreserve.selection.ranking import Ranking
 
 _LARGEST_LOSS_RATIO = 10
 _SMALLEST_LOSS_RATIO = 0.01
@@ -33,13 +34,24 @@ class Exhibit(Result):
         Ultimates: origins × the methods' labels.
     choices : sequence of Choice
         One for each origin.
+    rank : callable, optional
+        Makes the methods' `Ranking`, when that is first wanted.
     """
 
     def __init__(
-        self, forecast: Forecast, methods: pd.DataFrame, choices: Sequence[Choice]
+        self,
+        forecast: Forecast,
+        methods: pd.DataFrame,
+        choices: Sequence[Choice],
+        rank: Callable[[], Ranking] | None = None,
     ) -> None:
         self.forecast, self._methods, self._choices = forecast, methods, tuple(choices)
-        self._notes = forecast.notes
+        self._notes, self._rank = forecast.notes, rank
+
+    @cached_property
+    def ranking(self) -> Ranking:
+        """How the methods would have done at past valuations. Its `summary()` is the table."""
+        return self._rank() if self._rank and self._methods.shape[1] > 1 else Ranking({}, {})
 
     def ultimates(self) -> pd.DataFrame:
         """The ultimates. A method that leaves out an origin has NaN there, and in its total.
@@ -170,6 +182,7 @@ class Exhibit(Result):
             yield Table("Selection", table, caption=caption)
         if reasons := self.reasons():
             yield Bullets("Reasons", [f"{origins}: {why}" for origins, why in reasons.items()])
+        yield from self.ranking.blocks()
 
 
 def _after(first: Mapping[str, Any], methods: pd.DataFrame) -> pd.DataFrame:

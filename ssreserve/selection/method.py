@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import pandas as pd
@@ -19,6 +19,7 @@ from ssreserve.selection.candidate import Candidate, Projected
 from ssreserve.selection.choices import SELECTED, Choice, by_origin
 from ssreserve.selection.exhibit import Exhibit
 from ssreserve.selection.line import LineSelection
+from ssreserve.selection.track_record import QUICK_WORK, rank_methods
 from ssreserve.triangle.exclusions import Exclusions
 from ssreserve.triangle.line import Line, Side
 
@@ -52,13 +53,17 @@ class Selection:
             notes.append(warning(text, code="typed_ultimate_not_backtested"))
         return replace(self, today=line.lead.origins), notes
 
+    def shown(self, line: Line) -> dict[str, Candidate]:
+        """The methods of its table, by label."""
+        named = {label for x in self._choices_for(line.lead.origins) for label in x.labels}
+        return {x.label: x for x in self.candidates if x.always_shown or x.label in named}
+
     def fit(self, line: Line, reference: Forecast | ReservingError) -> LineSelection:
         """`reference` is the range model's forecast of this line, or its refusal."""
         origins, choices = line.lead.origins, self._choices_for(line.lead.origins)
-        named = {label for choice in choices for label in choice.labels}
         projections: dict[str, Projected | ReservingError] = {}
         notes, range_label = [], ""
-        for one in (x for x in self.candidates if x.always_shown or x.label in named):
+        for one in self.shown(line).values():
             chosen_for = [x for x, y in zip(origins, choices, strict=True) if one.label in y.mix]
             notes += one.doubts(line) if chosen_for else []
             if one.is_range_model:
@@ -100,6 +105,10 @@ class SelectionFit(BorrowedRange):
     ) -> None:
         super().__init__(SELECTED, {}, range_model)
         self.sides = tuple(lines[0].sides)
+        self._rankings = {
+            name: partial(rank_methods, line, x.shown(line), most_work=QUICK_WORK / len(lines))
+            for (name, x), line in zip(selections.items(), lines, strict=True)
+        }
         self._withheld: ReservingError | None = None
         try:
             own = list(self._range_of(range_model.fit()).lines.values())
@@ -136,7 +145,10 @@ class SelectionFit(BorrowedRange):
     def exhibits(self) -> Mapping[str, Exhibit]:
         """By line: the ultimates and loss ratios by origin and method, and what is selected."""
         pairs = zip(self.fits.items(), self.forecast().lines.values(), strict=True)
-        return {name: Exhibit(own, one.ultimates, one.choices) for (name, one), own in pairs}
+        return {
+            name: Exhibit(own, one.ultimates, one.choices, self._rankings[name])
+            for (name, one), own in pairs
+        }
 
     def line_residuals(self) -> list[Residuals]:
         """For `diagnose` and the plots: see `HasResiduals`."""

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ssreserve.analysis.backtesting import outcomes
-from ssreserve.analysis.backtesting.history import History
 from ssreserve.analysis.backtesting.outcomes import HORIZONS, TOTAL
 from ssreserve.analysis.backtesting.result import Backtest
 from ssreserve.display.progress import progress_bar
@@ -21,7 +21,12 @@ from ssreserve.models.versions import notes_on_version
 from ssreserve.notes import Note, assumption, warning
 from ssreserve.reserves.draws import DEFAULT_SEED, checked_levels
 from ssreserve.reserves.portfolio import PortfolioForecast
+from ssreserve.reserves.window import window
+from ssreserve.selection.candidate import Candidate
+from ssreserve.selection.ranking import Ranking
+from ssreserve.selection.track_record import rank_methods
 from ssreserve.triangle.alignment import notes_by_line
+from ssreserve.triangle.history import History
 from ssreserve.triangle.line import Claims, Line
 from ssreserve.wording import Option
 
@@ -123,7 +128,24 @@ def backtest(
         several,
         seed,
         notes,
+        partial(_rankings, history, models, backs),
     )
+
+
+def _rankings(
+    history: History, models: Mapping[str, Company], backs: list[int]
+) -> dict[str, Ranking]:
+    """Of each line that has several methods. A selection is ranked by those that it shows."""
+    rankings = {}
+    for k, (name, line) in enumerate(zip(history.names, history.lines, strict=True)):
+        methods: dict[str, Candidate] = {}
+        for label, company in models.items():
+            spec = [*company.lines.values()][k]
+            own = spec.selection.shown(line) if spec.selection else {label: Candidate(spec.model)}
+            methods |= {key: x for key, x in own.items() if key not in methods}
+        if len(methods) > 1:
+            rankings[name] = rank_methods(line, methods, backs)
+    return rankings
 
 
 @dataclass(frozen=True)
@@ -157,7 +179,7 @@ class _Plan:
         """The scores of the lines, and of their total if there are several."""
         history, lines = self.history, list(forecast.lines.values())
         windows = [
-            [outcomes.window(line, history.paid[k], until) for until in (back - 1, 0)]
+            [window(line, history.paid[k], until) for until in (back - 1, 0)]
             for k, line in enumerate(lines)
         ]
         samples = outcomes.simulated(forecast, windows, count, self.seed)

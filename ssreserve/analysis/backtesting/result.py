@@ -1,19 +1,20 @@
 """What `backtest` returns."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ssreserve.analysis.backtesting.outcomes import TOTAL, coverage, ks_distance, pp_points
-from ssreserve.display.blocks import Block, Bullets, Place, Table, Text, Title
+from ssreserve.display.blocks import Block, Bullets, Place, Table, Text, Title, embedded
 from ssreserve.display.numbers import decimals_for
 from ssreserve.display.result import Result
 from ssreserve.notes import Note, assumption, join_names, warn_of, warning
 from ssreserve.reserves.tables import json_document
+from ssreserve.selection.ranking import Ranking
 from ssreserve.wording import phrase
 
 COVERAGES = {"coverage_50": 0.5, "coverage_90": 0.9, "coverage_99": 0.99}
@@ -66,7 +67,9 @@ class Backtest(Result):
         several: bool,
         seed: int,
         notes: Iterable[Note],
+        rankings: Callable[[], Mapping[str, Ranking]],
     ) -> None:
+        self._rank = rankings
         self._levels, self._several, self._seed = list(levels), several, int(seed)
         self._figures = ["actual", "expected", "sd", *levels, "percentile", "crps"]
         columns = [*_GROUP, "valuation", "origin", *self._figures, "not_scored", "status", "reason"]
@@ -190,6 +193,22 @@ class Backtest(Result):
         """
         return self._refits[["status", "reason", "draws", "warnings"]].copy()
 
+    def ranking(self) -> pd.DataFrame:
+        """The methods by how close their expected amounts came in the next period.
+
+        Returns
+        -------
+        DataFrame
+            By line, side and method, the closest first: the `miss`, the `ratio` of actual to
+            expected, and a `verdict` with its `adjusted_p_value`. It is empty for one method.
+        """
+        tables = {name: x.summary() for name, x in self._rankings.items()}
+        return pd.concat(tables or {"": Ranking({}, {}).summary()}, names=["line"])
+
+    @cached_property
+    def _rankings(self) -> Mapping[str, Ranking]:
+        return self._rank()
+
     def to_dict(self) -> dict[str, Any]:
         """What `ssreserve backtest --format json` prints.
 
@@ -204,7 +223,7 @@ class Backtest(Result):
         return json_document({**records, "seed": self._seed}, self)
 
     def blocks(
-        self, tables: Sequence[str] = ("valuations", "summary", "summary_by_origin")
+        self, tables: Sequence[str] = ("valuations", "summary", "summary_by_origin", "ranking")
     ) -> Iterator[Block]:
         """Those of the tables, by their keys in `to_dict`."""
         outcomes = self.by_valuation()
@@ -215,12 +234,14 @@ class Backtest(Result):
             "the next period, and in all periods to date. Mostly high percentiles mean that it "
             "under-reserved. The outcomes are not independent."
         )
-        for name in tables:
+        for name in (x for x in tables if x != "ranking"):
             # Reasons and warnings are too long for a column, and are among the notes.
             table = TABLES[name](self).drop(columns=["reason", "warnings"], errors="ignore")
             caption, words = _CAPTIONS.get(name, ""), {"to_date": "to date"}
             place: Place = "folded" if name == "refits" else "open_if_short"
             yield Table(_TITLES[name], table, caption=caption, place=place, words=words)
+        for line, ranking in self._rankings.items() if "ranking" in tables else ():
+            yield from embedded(ranking.blocks(), line if self._several else "")
         said = [
             phrase("{} at {}: {}", *refit, text)
             for refit, reason, warnings in self._refits[["reason", "warnings"]].itertuples()
@@ -246,6 +267,7 @@ TABLES: dict[str, Callable[[Backtest], pd.DataFrame]] = {
     "pp": Backtest.pp,
     "pp_by_origin": partial(Backtest.pp, by_origin=True),
     "refits": Backtest.refits,
+    "ranking": Backtest.ranking,
 }
 
 

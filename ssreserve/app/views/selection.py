@@ -1,6 +1,7 @@
 """Selection: the ultimates by origin and method, and what is chosen for each origin and why."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 from ssreserve.app import methods
 from ssreserve.app.controls import Control, as_typed, control
 from ssreserve.app.figures import Figures
-from ssreserve.display.blocks import Table
+from ssreserve.display.blocks import Blocks, Table, embedded
 from ssreserve.errors import bad_option, require_choice
 from ssreserve.fitting.presets import COMPARED
 from ssreserve.review.core import Review, setting_for
@@ -48,10 +49,7 @@ def controls(figures: Figures, review: Review) -> list[Control]:
 
 
 def sheets(figures: Figures, review: Review) -> dict[str, Any]:
-    context = figures.context
-    exhibits = exhibits_of(context.fit)
-    if (usual := methods.with_the_usual(figures, review)) != review:
-        exhibits = exhibits_of(usual.fit())
+    context, exhibits = figures.context, _exhibits(figures, review)
     found = []
     for (name, line), exhibit in zip(context.lines.items(), exhibits.values(), strict=True):
         choices = _in_force(review, name, line.triangle.origins)
@@ -65,6 +63,16 @@ def sheets(figures: Figures, review: Review) -> dict[str, Any]:
             )
         )
     return {"sheets": found, "decimals": context.decimals}
+
+
+def ranking(figures: Figures, review: Review) -> Blocks:
+    for name, exhibit in _exhibits(figures, review).items():
+        yield from embedded(exhibit.ranking.blocks(), name if figures.context.several else "")
+
+
+def _exhibits(figures: Figures, review: Review) -> Mapping[str, Exhibit]:
+    usual = methods.with_the_usual(figures, review)
+    return exhibits_of(figures.context.fit if usual == review else usual.fit())
 
 
 def choose(

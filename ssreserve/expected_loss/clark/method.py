@@ -27,7 +27,7 @@ from ssreserve.method import BaseFit, require_triangle
 from ssreserve.notes import Note, assumption, warn_of, warning
 from ssreserve.options import option
 from ssreserve.reserves.forecast import Forecast
-from ssreserve.reserves.projection import cells_ahead, projectable
+from ssreserve.reserves.projection import Projection, cells_ahead, projectable
 from ssreserve.reserves.tail import CURVES, LARGEST_FITTED, OF_A_TAIL, FactorTail, TailOptions
 from ssreserve.triangle.core import Triangle
 from ssreserve.wording import Option, phrase
@@ -173,6 +173,7 @@ class ClarkFit(BaseFit):
         """
         triangle, effects, tail = self.triangle, self._effects, self._tail
         projection = project(triangle, effects, parametric_sampler(triangle, effects))
+        _require_determined(triangle, projection)
         so_far = effects.levels * np.cumsum(effects.pattern)[triangle.latest_column]
         projection = replace(projection, starts=so_far)
         notes = (*self.notes, *swamped(triangle, projection), PARAMETRIC)
@@ -288,6 +289,18 @@ def _increments(triangle: Triangle, curve: Curve, exposure: Floats, group: Ints)
     numbers = np.unique(group[rows][used], return_inverse=True)[1]
     spans = start[used], columns[used] + 1
     return Likelihood(curve, amounts[used], *spans, exposure[rows][used], numbers)
+
+
+def _require_determined(triangle: Triangle, projection: Projection) -> None:
+    """A share near nothing magnifies an origin's claims, or one residual, without limit."""
+    variance = projection.process_covariance.sum() + projection.estimation_covariance.sum()
+    if variance > (triangle.latest.sum() + projection.increments.sum()) ** 2:
+        raise cannot_fit(
+            "The growth curve suits these claims so badly that the error of the reserve would "
+            "exceed all the ultimates together.",
+            phrase("Choose chainladder (`model`), or try the other `growth_curve`."),
+            code="growth_curve_undetermined",
+        )
 
 
 def _no_claims() -> ReservingError:
