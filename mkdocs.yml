@@ -39,7 +39,7 @@ nav:
   - For actuaries:
       - Start: [review.md, app.md]
       - Get the data in: [reading.md, triangle.md, books.md, quarter-end.md, messages.md]
-      - Project them: [forecasts.md, chain-ladder.md, expected-loss.md, tails.md]
+      - Project them: [choosing.md, forecasts.md, chain-ladder.md, expected-loss.md, tails.md]
       - Apply judgement: [selection.md, scopes.md]
       - Cover the company: [lines.md, batch.md]
       - Question the result: [diagnostics.md, stress.md]

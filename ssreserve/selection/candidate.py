@@ -83,7 +83,7 @@ class Candidate:
         if hasattr(spec.method, "for_fewer_ages"):
             side = spec.side if spec.side and today.is_book else "paid"
             alone: Any = spec.of_side(side, today)
-            now = alone.prepared(today.sides[side])
+            now = today.excluding(spec.exclusions, strictly=False).sides[side]
             method = alone.method.for_fewer_ages(now, past.sides[side])
             spec = replace(spec, methods={**spec.methods, side: method}, follows={})
         return [Candidate(spec).project(past, ())]

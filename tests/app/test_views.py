@@ -48,6 +48,7 @@ def test_every_view_and_form_is_drawn(start, example):
         assert f'data-shown="{view}"' in app.page(view)
     assert "Scale σ" in app.panel("estimates")
     assert "Choice for" in app.panel("ultimates")
+    assert re.search("Methods at past valuations|Not ranked", app.panel("ranking"))
 
 
 def test_a_click_on_the_map_excludes_that_ratio_and_another_restores_it(start):
