@@ -47,8 +47,7 @@ class AdditiveFit(RecentredFit):
 
     def __init__(self, triangle: Triangle, options: Additive) -> None:
         super().__init__(options.name, triangle)
-        needed = cells_ahead(triangle, options.asks_for_tail).any(axis=1)
-        self._exposure, notes = required_exposure(triangle, needed, options.name)
+        self._exposure, notes = required_exposure(triangle, options.asks_for_tail, self.model)
         ratios, _, behind = incremental_loss_ratios(triangle, self._exposure)
         ended = _ages_past_the_data(triangle, behind > 0, options.asks_for_tail)
         after_gap = triangle.observed & np.isnan(all_increments(triangle))

@@ -6,7 +6,7 @@ it an expected ultimate V_i, of which the share 1 − p_i is still to come.
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -147,7 +147,7 @@ class BornhuetterFerguson(PatternMethod):
             return self
         last = today.timeline.age_months.index(past.timeline.age_months[-1])
         share = development_pattern(today, self).shares[-1, last]
-        unset = {key: x for key, x in OF_A_TAIL.items() if hasattr(self, key)}
+        unset: dict[str, Any] = {key: x for key, x in OF_A_TAIL.items() if hasattr(self, key)}
         return replace(self, tail=float(1 / share), **unset)
 
     def estimate(self, triangle: Triangle, pattern: Pattern, wanted: Mask) -> Estimate:

@@ -8,6 +8,7 @@ from ssreserve.expected_loss.figures import Figures, figures_by_origin
 from ssreserve.expected_loss.pattern import Pattern
 from ssreserve.notes import Note, assume_of, assumption, warn_of, warning
 from ssreserve.reserves.expected_ultimates import cape_cod
+from ssreserve.reserves.projection import cells_ahead
 from ssreserve.reserves.units import require_like_claims, require_same_units
 from ssreserve.triangle.core import Triangle, name_origins
 from ssreserve.wording import phrase
@@ -130,9 +131,9 @@ def cape_cod_priors(
     )
 
 
-def required_exposure(triangle: Triangle, needed: Mask, model: str) -> tuple[Floats, list[Note]]:
-    """For a method that estimates from exposure: 0 for an origin that has none and needs none."""
-    exposure = _known_exposure(triangle)
+def required_exposure(triangle: Triangle, tail: bool, model: str) -> tuple[Floats, list[Note]]:
+    """For a method that estimates from exposure: 0 for a finished origin that has none."""
+    exposure, needed = _known_exposure(triangle), cells_ahead(triangle, tail).any(axis=1)
     lacking, used = np.isnan(exposure), exposure > 0
     if (needed := needed & lacking).any() or not used.any():
         _require_exposure_chosen(triangle)

@@ -95,8 +95,8 @@ def _ranked(actual: "pd.Series[float]", expected: pd.DataFrame) -> pd.DataFrame:
         for row in p_values
     ]
     figures = (
-        quotient(misses[order].sum().to_numpy(), size),
-        quotient(actual.sum(), expected[order].sum().to_numpy()),
+        quotient(misses[order].sum().to_numpy(), np.array(size)),
+        quotient(np.array(actual.sum()), expected[order].sum().to_numpy()),
         np.append(np.nan, p_values.min(axis=1)[1:]),
         ["closest", *verdicts[1:]],
         len(misses),

@@ -40,7 +40,7 @@ def rank_methods(
     work = len(slow) * len(backs) * sum(max(side.shape) for side in line.sides.values())
     remarks = dict.fromkeys(slow if work > most_work else (), _TOO_SLOW)
     wanted = {label: x for label, x in candidates.items() if label not in remarks}
-    rows = defaultdict(list)
+    rows: dict[str, list[tuple[object, ...]]] = defaultdict(list)
     with progress_bar("Ranking", len(backs) * len(wanted)) as advance:
         for label, candidate in wanted.items():
             for back in backs:

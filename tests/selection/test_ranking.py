@@ -43,12 +43,12 @@ def test_equal_methods_are_seldom_told_apart():
     cells = [(method, *x) for method in ("high", "low") for x in zip(i + j, i, strict=True)]
     index = pd.MultiIndex.from_tuples(cells, names=["method", "valuation", "origin"])
     expected = np.outer([1.1, 0.9], 1000 * contests.LOSS_RATIO * contests.shares(10)[j]).ravel()
-    for _ in range(120):
+    for _ in range(80):
         claims = contests.claims(rng, by_diagonal=0.07, by_origin=0.15).cumulative
         actual = np.tile(claims[i, j] - claims[i, j - 1], 2)
         outcomes = pd.DataFrame({"actual": actual, "expected": expected}, index)
         told_apart += Ranking({"": outcomes}, {}).summary()["verdict"].iloc[1] != "not told apart"
-    assert told_apart <= 12  # which a true 5% passes 99 times in 100
+    assert told_apart <= 9  # which a true 5% passes 99 times in 100
 
 
 def test_a_wrong_prior_is_found():

@@ -242,6 +242,8 @@ class Backtest(Result):
             yield Table(_TITLES[name], table, caption=caption, place=place, words=words)
         for line, ranking in self._rankings.items() if "ranking" in tables else ():
             yield from embedded(ranking.blocks(), line if self._several else "")
+        if [*tables] == ["ranking"] and not self._rankings:
+            yield Text("A ranking takes two methods or more.", "absent")
         said = [
             phrase("{} at {}: {}", *refit, text)
             for refit, reason, warnings in self._refits[["reason", "warnings"]].itertuples()

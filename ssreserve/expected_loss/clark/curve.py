@@ -131,7 +131,7 @@ class Likelihood:
                 break
             step = np.linalg.solve(information, score)
             if information is observed and np.abs(step).max() < _SETTLED:
-                return parameters + step, np.linalg.inv(observed)
+                return parameters + step, np.linalg.inv(observed).astype(float)
             # ω must stay positive, and the likelihood must not fall.
             step /= max(1.0, 2 * abs(step[0]) / parameters[0], abs(step[1]))
             least = self.value(parameters) - _ROUNDING

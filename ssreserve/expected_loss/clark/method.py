@@ -27,7 +27,7 @@ from ssreserve.method import BaseFit, require_triangle
 from ssreserve.notes import Note, assumption, warn_of, warning
 from ssreserve.options import option
 from ssreserve.reserves.forecast import Forecast
-from ssreserve.reserves.projection import Projection, cells_ahead, projectable
+from ssreserve.reserves.projection import Projection, projectable
 from ssreserve.reserves.tail import CURVES, LARGEST_FITTED, OF_A_TAIL, FactorTail, TailOptions
 from ssreserve.triangle.core import Triangle
 from ssreserve.wording import Option, phrase
@@ -271,8 +271,7 @@ def _volumes(triangle: Triangle, options: Clark) -> tuple[Floats, Ints, list[Not
     """Each origin's exposure, 0 if it is left out, and the number of the level that it has."""
     if not options.on_exposure:
         return projectable(triangle).astype(float), np.arange(len(triangle.origins)), []
-    needed = cells_ahead(triangle, options.asks_for_tail).any(axis=1)
-    exposure, notes = required_exposure(triangle, needed, options.name)
+    exposure, notes = required_exposure(triangle, options.asks_for_tail, options.name)
     return exposure, np.zeros(exposure.size, dtype=np.intp), notes
 
 

@@ -37,6 +37,7 @@ def test_options_reach_each_valuation(run):
 @pytest.mark.parametrize("show", list(Show))
 def test_each_table_in_each_format(run, show):
     options = ("backtest", "--example", "braun", "--model", "mack", "--draws", 20, "--periods", 2)
+    options += ("--model", "odp") * (show == "ranking")
     rows = json.loads(run(*options, "--show", show, "--format", "json").out)[show]
     table = pd.read_csv(io.StringIO(run(*options, "--show", show, "--format", "csv").out))
     assert len(table) == len(rows) > 0
