@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ssreserve.analysis.backtesting.outcomes import Window, percentile, window
+from ssreserve.analysis.backtesting.outcomes import percentile
 from ssreserve.analysis.discounted_change import MARGINS, Basis, LineSteps
 from ssreserve.analysis.valuations import Valuations, months_apart, part_window, valuations
 from ssreserve.arrays import Floats, Ints
@@ -28,6 +28,7 @@ from ssreserve.reserves.forecast import Forecast, status_of
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.projection import PARTS
 from ssreserve.reserves.tables import json_document, records, with_total
+from ssreserve.reserves.window import Window, window
 from ssreserve.triangle.alignment import align
 from ssreserve.triangle.line import SIDES, Claims, Line, Side
 from ssreserve.wording import phrase

@@ -11,6 +11,7 @@ from ssreserve.expected_loss.levels import Levels
 from ssreserve.expected_loss.pattern import Pattern
 from ssreserve.notes import Note, assume_of, assumption, warn_of, warning
 from ssreserve.reserves.expected_ultimates import cape_cod
+from ssreserve.reserves.projection import cells_ahead
 from ssreserve.reserves.units import require_like_claims, require_same_units
 from ssreserve.triangle.core import Triangle, name_origins
 from ssreserve.wording import phrase
@@ -145,6 +146,23 @@ def cape_cod_priors(
     return priors, notes + warn_of(
         name_origins(triangle, used & (priors <= 0)), text, "loss_ratio_not_positive"
     )
+
+
+def required_exposure(triangle: Triangle, tail: bool, model: str) -> tuple[Floats, list[Note]]:
+    """For a method that estimates from exposure: 0 for a finished origin that has none."""
+    exposure, needed = _known_exposure(triangle), cells_ahead(triangle, tail).any(axis=1)
+    lacking, used = np.isnan(exposure), exposure > 0
+    if (needed := needed & lacking).any() or not used.any():
+        _require_exposure_chosen(triangle)
+        raise too_little_data(
+            f"Origin {name_origins(triangle, needed if needed.any() else ~used)} has no exposure, "
+            f"which {model} needs.",
+            phrase("Give premium or the like (`exposure`)."),
+            code="no_exposure",
+        )
+    text = "Origin {} has no exposure, and is left out of the loss ratio."
+    notes = warn_of(name_origins(triangle, lacking), text, "exposure_incomplete")
+    return np.nan_to_num(exposure), notes
 
 
 def _known_exposure(triangle: Triangle) -> Floats:
