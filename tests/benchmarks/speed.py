@@ -347,6 +347,67 @@ def waits_table(quick):
     print("statsmodels. The target is 2.")
 
 
+def company_file(folder, lines):
+    """Simulated books of 10 × 10, as the segments of one file, each with its own saved review."""
+    books = {f"line {k}": simulated_book(10, k) for k in range(lines)}
+    cells = {
+        name: pd.DataFrame({x: book.side(x).to_frame().stack() for x in ("paid", "incurred")})
+        for name, book in books.items()
+    }
+    data = Path(folder, f"{lines}.csv")
+    pd.concat(cells, names=["line"]).dropna().round(2).to_csv(data)
+    return ssr.Review(data).split("line").save(data.with_suffix(".toml")).path
+
+
+def watched(arguments, env, others=()):
+    """A command's seconds, output, and peak megabytes with its workers and any `others`."""
+    import psutil
+
+    start, peak = time.perf_counter(), 0
+    with tempfile.TemporaryFile() as output:
+        command = psutil.Popen([sys.executable, *map(str, arguments)], stdout=output, env=env)
+        while command.poll() is None:
+            with suppress(psutil.Error):
+                family = (command, *command.children(recursive=True), *map(psutil.Process, others))
+                peak = max(peak, sum(x.memory_info().rss for x in family))
+            time.sleep(0.05)
+        if command.returncode:
+            raise SystemExit("The command failed.")
+        output.seek(0)
+        return time.perf_counter() - start, output.read(), peak / 2**20
+
+
+def company_table(quick):
+    """`ssreserve forecast company.toml`, whole process, from the files to the quantiles."""
+    import chainladder as cl
+    from distributed import LocalCluster
+
+    (unit,), _ = best(peer_bootstrap(cl), clock=time.perf_counter)
+    print(f"The unit is {unit:.3g} s.\n\n| Company | Seconds | Units | Target | MB |")
+    print("|---|--:|--:|--:|--:|")
+    with compiled() as env, tempfile.TemporaryDirectory() as folder:
+
+        def show(job, file, target, *flags, others=(), repeats=1):
+            command = ["-m", "ssreserve", "forecast", file, *flags]
+            seconds, output, megabytes = min(watched(command, env, others) for _ in range(repeats))
+            figures = f"{seconds:.3g} | {seconds / unit:.1f} | {target} | {megabytes:.0f}"
+            print(f"| {job} | {figures} |", flush=True)
+            return output
+
+        show("20 books", company_file(folder, 20), 8, repeats=3)
+        if quick:
+            return
+        large = company_file(folder, 200)
+        plain = show("200 books, on two workers", large, 80, "--workers", 2)
+        local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+        with patch.dict(os.environ), LocalCluster(n_workers=2, **local) as cluster:
+            workers = [worker.pid for worker in cluster.workers.values()]
+            address = cluster.scheduler_address
+            dask = show("On two of Dask's", large, 80, "--dask", address, others=workers)
+        if dask != plain:
+            raise SystemExit("Dask's figures are not those of plain workers.")
+
+
 def apart(*case):
     """Seconds and peak megabytes of a case, in a process of its own."""
     return json.loads(python(__file__, "--case", json.dumps(case)).splitlines()[-1])
@@ -442,6 +503,7 @@ TABLES = {
     "waits": waits_table,
     "workers": workers_table,
     "peers": peers_table,
+    "company": company_table,
     "growth": growth_table,
     "segments": segments_table,
     "books": books_table,

@@ -4,6 +4,7 @@ A period that is split over two columns, such as a year and its quarter, is firs
 """
 
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -303,8 +304,8 @@ def _one(keyword: str, role: str, candidates: list[Column]) -> Column | None:
 
 
 def mostly(test: Callable[[str], object], column: Column) -> bool:
-    texts = [text for text in column.sample() if not text_style(text).is_dash]
-    return bool(texts) and 2 * sum(bool(test(text)) for text in texts) > len(texts)
+    counts = {x: n for x, n in Counter(column.sample()).items() if not text_style(x).is_dash}
+    return 2 * sum(n for text, n in counts.items() if test(text)) > sum(counts.values())
 
 
 def is_unheaded(column: Column) -> bool:

@@ -105,6 +105,7 @@ def style_of(mask: str) -> Style:
     return Style(marks, sign, found.span(), core, currency[0] if currency else "")
 
 
+@lru_cache(maxsize=4096)  # each of a company's lines looks at the same file
 def text_style(text: str) -> Style:
     return style_of(masked([text])[0])
 
