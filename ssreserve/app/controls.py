@@ -1,41 +1,27 @@
-"""A setting as a box or a list on the page, and the text that comes back from one."""
+"""A slot as a box or a list, in the page's words. Any declared setting has one."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
 
-from ssreserve.errors import bad_option, require_choice
+from ssreserve.app.slots import Slot, filled
+from ssreserve.chainladder.link_ratios import WEIGHT_POWERS
+from ssreserve.display.blocks import capitalised
+from ssreserve.reserves.tail import CURVES, NO_TAIL
+from ssreserve.reserves.valuation.schedule import TIMINGS
 from ssreserve.review.core import Review
 from ssreserve.review.tables import SETTINGS
-from ssreserve.selection.choices import Choice
-from ssreserve.values import NUMBER
-
-
-def number(text: str) -> float:
-    try:
-        return NUMBER.plain(text)
-    except TypeError:
-        problem, remedy = f"{text[:40]!r} is not a number.", "Write it as 1.05 or 3%."
-        raise bad_option(problem, remedy, code="not_a_number") from None
-
+from ssreserve.triangle.interpolation import INTERPOLATIONS
+from ssreserve.triangle.measure import MEASURES
+from ssreserve.values import FILE, OTHERS
 
 AMOUNTS = {
     "cumulative": "Cumulative",
     "incremental": "Increments or payments",
     "count": "Rows to be counted",
 }
-# The words for a setting's choices, where their names alone do not say enough.
-WORDS = {
-    "true_age": {"yes": "project from its true age", "no": "leave it out"},
-    "underwriting": {"yes": "underwriting periods"},
-    "cover": {"earned": "the earned part", "whole": "the whole"},
-    "decimal": {"point": "point, as in 1,234.5", "comma": "comma, as in 1.234,5"},
-    "date_order": {"dmy": "day first", "mdy": "month first", "ymd": "year first"},
-}
-# The settings that have a control of their own: with its label.
-READING = {
-    "sheet": "Sheet",
-    "block": "Block",
+# Where a key alone does not say enough.
+_LABELS = {
     "range": "Cells",
     "origin": "Column of origins",
     "development": "Column of ages or dates",
@@ -43,10 +29,10 @@ READING = {
     "exposure": "Premium or exposure",
     "loss_ratio_column": "Column of prior loss ratios",
     "prior_ultimate_column": "Column of prior ultimates",
-    "measure": "Measure",
     "paid": "Paid claims are in",
     "incurred": "Incurred claims are in",
     "case": "Case reserves are in",
+    "where": "Rows where",
     "grain": "Periods",
     "origin_grain": "Periods of origins",
     "development_grain": "Periods of development",
@@ -59,20 +45,48 @@ READING = {
     "cover": "Of an origin still earning",
     "decimal": "Decimal mark",
     "date_order": "Order in dates",
-    "encoding": "Encoding",
-}
-LABELS = {
-    **READING,
-    "model": "Model",
-    "range_model": "Range from",
-    "average": "Average",
-    "tail": "Tail",
-    "tail_se": "Error of the tail",
+    "cells": "Excluded ratios",
+    "origins": "Excluded origins",
+    "diagonals": "Excluded diagonals",
     "keep_last": "Keep the latest",
     "highest": "Drop the highest",
     "lowest": "Drop the lowest",
+    "factors": "Selected factors",
+    "tail_se": "Error of the tail",
+    "tail_from": "Curve from age",
+    "tail_ages": "Ages for the curve",
+    "tail_years": "Years of the curve",
+    "method": "Estimation",
     "loss_ratio": "Prior loss ratio",
+    "prior_ultimates": "Prior ultimate",
+    "adjust_case": "Restate case reserves",
+    "adjust_settlement": "Restate payments",
+    "range_model": "Range from",
+    "select": "Selection",
+    "discount": "Discount rate",
+    "curve": "Yield curve",
+    "confidence": "Confidence level",
+    "booked": "Booked reserve",
+    "one_year_capital": "One-year capital",
+    "levels": "Further quantiles",
+    "previous": "Earlier review",
+    "auto": "Version of auto",
+    "why": "Reason for",
 }
+_GRAINS = ("year", "half", "quarter", "month")
+CHOICES: dict[str, Mapping[str, str] | Iterable[str]] = {
+    "measure": list(MEASURES),
+    "interpolation": list(INTERPOLATIONS),
+    **dict.fromkeys(("grain", "origin_grain", "development_grain"), _GRAINS),
+    "true_age": {"yes": "project from its true age", "no": "leave it out"},
+    "underwriting": {"yes": "underwriting periods"},
+    "cover": {"earned": "the earned part", "whole": "the whole"},
+    "decimal": {"point": "point, as in 1,234.5", "comma": "comma, as in 1.234,5"},
+    "date_order": {"dmy": "day first", "mdy": "month first", "ymd": "year first"},
+    "average": list(WEIGHT_POWERS),
+    "timing": list(TIMINGS),
+}
+_BLANKS = {"tail": "the model's own", "keep_last": "all", "discount": "none"}
 
 
 @dataclass(frozen=True)
@@ -86,49 +100,85 @@ class Control:
     key: str = ""  # as messages and the review file name it
     hint: str = ""
     placeholder: str = ""
+    name: str = ""  # its label in full, where the place on the page says the rest
+    groups: Mapping[str, Iterable[str]] = field(default_factory=dict)  # further choices
     is_locked: bool = False
+    takes_file: bool = False
+
+
+def label_of(key: str) -> str:
+    return _LABELS.get(key) or capitalised(key.replace("_", " "))
+
+
+def whose(slot: Slot) -> str:
+    """Its scope or method in words. One for everything has none."""
+    scope = "" if slot.scope == OTHERS else slot.scope
+    return slot.method or ", ".join(filter(None, scope.split("@")[::-1]))
+
+
+def title_of(slot: Slot) -> str:
+    item = "" if slot.item == OTHERS else slot.item
+    return f"{label_of(slot.key)} {item}".strip() + f" ({whose(slot)})" * bool(whose(slot))
+
+
+def in_words(slot: Slot, value: object) -> str:
+    text, words = slot.text(value), CHOICES.get(slot.key)
+    return words.get(text, text) if isinstance(words, Mapping) else text
+
+
+def edit_of(slot: Slot, action: str = "set") -> dict[str, str]:
+    given = {x.name: getattr(slot, x.name) for x in fields(slot)}
+    return {"action": action} | {
+        k: x for k, x in given.items() if x and (k, x) != ("scope", OTHERS)
+    }
 
 
 def control(
-    review: Review, key: str, choices: Mapping[str, str] | Iterable[str] = (), blank: str = ""
+    review: Review,
+    slot: Slot,
+    choices: Mapping[str, str] | Iterable[str] = (),
+    blank: str = "",
+    label: str = "",
 ) -> Control:
-    """`blank` stands for the default. Figures by origin or by age are changed only in the file."""
-    given = review.to_mapping().get(key)
-    value = "several" if isinstance(given, dict) else as_text(given)
+    """`blank` says what holds while it is empty."""
+    setting, given = SETTINGS[slot.key], slot.value(review)
+    choices = choices or CHOICES.get(slot.key) or (("yes", "no") if setting.is_switch else ())
     words = dict(choices) if isinstance(choices, Mapping) else {x: x for x in choices}
+    is_file = setting.kind.names_file and isinstance(given, str)
+    value = Path(given).name if is_file else slot.text(given)
+    blank = blank or _blank(review, slot)
     if words and value:
         words.setdefault(value, value)
+    if not whose(slot):
+        words.pop(blank, None)
     return Control(
-        LABELS[key],
-        {"action": "set", "key": key},
+        label or label_of(slot.key),
+        edit_of(slot),
         value,
-        ({"": blank} | words if blank else words) if words else None,
-        key,
-        SETTINGS[key].help,
+        {"": blank} | words if words else None,
+        slot.key,
+        setting.help,
         blank,
-        isinstance(given, dict),
+        title_of(slot),
+        is_locked=is_file,
+        takes_file=setting.kind is FILE,
     )
 
 
-def with_setting(review: Review, key: str, text: str) -> Review:
-    """No text restores the default."""
-    if (value := text.strip() or None) and SETTINGS[key].is_switch:
-        require_choice("answer", value, ("yes", "no"))
-        return review.change(**{key: value == "yes"})
-    return review.change(**{key: value})
+def others(review: Review, keys: Iterable[str], shown: Collection[Slot]) -> list[Control]:
+    """Those of the review's entries that have no box of their own in a view."""
+    return [control(review, x, label=title_of(x)) for x in filled(review, keys) if x not in shown]
 
 
-def as_text(value: Any) -> str:
-    if isinstance(value, dict):
-        texts = (f"({as_text(x)})" if isinstance(x, dict) else as_text(x) for x in value.values())
-        return ", ".join(map("{} = {}".format, value, texts))
-    if isinstance(value, list):
-        between = "; " if any(isinstance(x, dict | list) for x in value) else ", "
-        return between.join(map(as_text, value))
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return "" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
+def spelt(key: str, text: str) -> str:
+    """A word in any case, and with spaces, as the setting has it."""
+    word = text.strip().lower().replace(" ", "_")
+    return word if word in ((*CURVES, NO_TAIL) if key == "tail" else CHOICES.get(key, ())) else text
 
 
-def as_typed(choice: Choice) -> str:
-    return choice.describe() if choice.ultimate is None else as_text(choice.ultimate)
+def _blank(review: Review, slot: Slot) -> str:
+    wider = (x for x in filled(review, [slot.key]) if x != slot)
+    if whose(slot) and any(slot.method or x.scope == OTHERS or "@" in slot.scope for x in wider):
+        return "as for the rest"
+    default = SETTINGS[slot.key].default
+    return _BLANKS.get(slot.key) or slot.text(default) or "no" * SETTINGS[slot.key].is_switch

@@ -2,35 +2,61 @@
 
 import inspect
 from collections.abc import Callable, Container, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
-from ssreserve.app import methods, succession
-from ssreserve.app.answers import with_answer
-from ssreserve.app.controls import LABELS, READING, as_text, with_setting
+from ssreserve.app import opening, succession
+from ssreserve.app.answers import step_label
+from ssreserve.app.controls import AMOUNTS, label_of, spelt, title_of
+from ssreserve.app.documents import READING, Document, has_judgements, with_hashes, with_lines
 from ssreserve.app.figures import Figures
-from ssreserve.app.views import data, factors, record, selection, stress
-from ssreserve.app.workbench import Document, Unread, Workbench, with_hashes
+from ssreserve.app.offers import offered
+from ssreserve.app.slots import Put, Slot, unpacked, with_all
+from ssreserve.app.views import company, factors, selection, stress
+from ssreserve.app.workbench import Step, Workbench
 from ssreserve.errors import ReservingError, bad_option, require_choice
-from ssreserve.io.examples import EXAMPLES
 from ssreserve.review import paths
-from ssreserve.review.core import Review
+from ssreserve.review.core import Review, names_previous
 from ssreserve.review.overriding import without
-from ssreserve.review.tables import TABLES
+from ssreserve.values import OTHERS
 from ssreserve.wording import Option, joined, phrase
 
+_Edited = tuple[str, Review]  # a step's label, and its review
 
-def perform(bench: Workbench, request: Mapping[str, str]) -> str:
-    """Returns anything that the user should be told. A refusal leaves the workbench as it was."""
+
+class Outcome(NamedTuple):
+    notice: str  # anything that the user should be told
+    view: str = ""  # where to start on data that were just opened
+
+
+def perform(bench: Workbench, request: Mapping[str, str]) -> Outcome:
+    """A refusal leaves the workbench as it was.
+
+    Any request may name the document that its window has `seen`, the line that it is `of`, and
+    settings to make `first`.
+    """
     given = dict(request)
-    action = given.pop("action", "")
-    require_choice("action", action, [*_OF_THE_BENCH, *_OF_THE_FIGURES])
+    action, seen, of, first = (given.pop(key, "") for key in ("action", "seen", "of", "first"))
+    require_choice("action", action, [*_OF_THE_BENCH, *_OF_A_REVIEW, *_OF_ITS_CLAIMS])
+    if seen and action not in ("open", "example") and seen != bench.step.document.name:
+        raise bad_option(
+            "Other data have been opened since, perhaps in another window.",
+            "The page now shows them.",
+            code="page_out_of_date",
+        )
+    known, documents = bench.left_unsaved, [x.document for x in bench.steps]
     if action in _OF_THE_BENCH:
-        known = {} if action == "save" else bench.left_unsaved
         notice = _called(_OF_THE_BENCH[action], bench, **given) or ""
-        return joined(" ", filter(None, [notice, *_left_behind(bench, known)]))
-    review = bench.step.review
-    label, changed = _called(_OF_THE_FIGURES[action], bench.figures(review), review, **given)
-    return _judged(bench, label, changed)
+    else:
+        notice = _edit(bench, of, request, action, unpacked(first), given)
+    notices = [notice, *_left_behind(bench, {} if action == "save" else known)]
+    is_new = bench.steps and bench.step.document not in documents
+    return Outcome(joined(" ", filter(None, notices)), _first_view(bench.step) if is_new else "")
+
+
+def _first_view(step: Step) -> str:
+    if step.review.lines:
+        return "company"
+    return "change" if names_previous(step.review) and not step.document.saved else "data"
 
 
 def _left_behind(bench: Workbench, known: Container[Document]) -> Iterator[str]:
@@ -49,33 +75,74 @@ def _called(function: Callable[..., Any], /, *first: Any, **given: str) -> Any:
     return function(*first, **given)
 
 
-def _judged(bench: Workbench, label: str, review: Review) -> str:
-    """Take a step on the same data, unless it would lose the forecast."""
-    old = bench.step.review
-    _require_no_new_file(old, review)
-    figures = bench.figures(old)
-    review, dropped = methods.in_step(figures, old, review)
-    new = bench.figures(review)
-    if new.refusal and not figures.refusal:
-        raise new.refusal
-    bench.take(label, review, bench.step.document)
-    remarks = []
-    if review.get("model") != old.get("model") and not label.startswith("Model"):
-        now, was = (as_text(x.get("model")) for x in (review, old))
-        remarks.append(f"The model is now {now}, and was {was}.")
-    if figures.headline and new.headline and not figures.headline.lender:
-        lender = new.headline.lender
-        if lender and lender != figures.context.fit.model:
-            remarks.append(f"The range is now {lender}'s: see “Range from”, under Selection.")
-    if dropped:
-        keys = joined(", ", map(Option, dropped))
-        remarks.append(phrase("No method now takes {}, so the review drops that.", keys))
-    return joined(" ", [*remarks, "Undo goes back."]) if remarks else ""
+def _edit(
+    bench: Workbench,
+    of: str,
+    request: Mapping[str, str],
+    action: str,
+    puts: list[Put],
+    given: dict[str, str],
+) -> str:
+    old = new = bench.review_of(of)
+    figures = bench.figures(of)
+    try:
+        new = with_all(old, puts)
+        if action in _OF_A_REVIEW:
+            label, new = _called(_OF_A_REVIEW[action], bench, new, **given)
+        elif figures.lines:
+            label, new = _called(_OF_ITS_CLAIMS[action], figures, new, **given)
+        else:
+            raise bad_option("No line's data are read.", "See Data.", code="no_data")
+        _require_no_new_file(bench, old, new)
+        new = with_hashes(new) if not new.lines or action == "file" else new
+        is_reading = any(old.get(key) != new.get(key) for key in READING if key != "confirm")
+        if is_reading and (notice := _to_other_line(bench, of, new)):
+            return notice
+        after = bench.figures_of(new)
+        _require_no_worse(figures, after, is_reading)
+        stress.require_its_tail(old, new, after)
+    except ReservingError as refusal:
+        raise offered(refusal, request, figures, old, new) from None
+    label = "; ".join(filter(None, [step_label(puts), label]))
+    bench.take(label, with_lines(bench.step.review, {of: new}))
+    named = {given.get("key"), *(slot.key for slot, _ in puts)}
+    return joined(" ", _remarks(old, new, figures, after, named))
 
 
-def _require_no_new_file(old: Review, new: Review) -> None:
+def _require_no_worse(before: Figures, after: Figures, is_reading: bool) -> None:
+    """A step must not lose the forecast. A way to read the data may lead to a question, though."""
+    if (refusal := after.refusal) is None:
+        return
+    if is_reading:
+        is_worse = bool(before.lines) and not after.lines and refusal.reason != "ambiguous"
+    else:
+        is_worse = before.refusal is None or len(after.lines) < len(before.lines)
+    if is_worse:
+        raise refusal
+
+
+def _remarks(
+    old: Review, new: Review, before: Figures, after: Figures, named: Container[str | None]
+) -> Iterator[str]:
+    """What a step did besides."""
+    was, now = old.to_mapping(), new.to_mapping()
+    if before.headline and after.headline and not before.headline.lender:
+        lender = after.headline.lender
+        if lender and lender != before.fit.model:
+            yield f"The range is now {lender}'s: see “Range from”, under Selection."
+    for key in was.keys() - now.keys() - {"stale", "why", "sha256", "select", "methods", "stress"}:
+        if key not in named and key not in (*AMOUNTS, *factors.BY_CLICK, "groups"):
+            yield phrase("That takes the place of {}.", Option(key))
+    for key in new.get("why").keys() - {"select", "methods"}:
+        if was.get(key) != now.get(key):
+            yield f"The reason for “{label_of(key)}” is kept as it was written: see Review."
+    yield from factors.still_excluded(old, new, after)
+
+
+def _require_no_new_file(bench: Workbench, old: Review, new: Review) -> None:
     """Some settings can name a file, and the page reads only those that it was given."""
-    if set(paths.all_files(new.to_mapping())) - set(paths.all_files(old.to_mapping())):
+    given = {*paths.all_files(old.to_mapping()), *map(str, bench.folder.uploads.values())}
+    if set(paths.all_files(new.to_mapping())) - given:
         raise bad_option(
             "That is the name of a file, and the page reads none by its name.",
             "Drop the files on the page together, or name them when you start it.",
@@ -83,163 +150,147 @@ def _require_no_new_file(old: Review, new: Review) -> None:
         )
 
 
-def _reread(bench: Workbench, label: str, change: Callable[[Review], Review]) -> str | None:
-    """Change how the data are read: those that wait for a choice, or else those that are open."""
-    source = bench.unread or bench.step
-    review = change(source.review)
-    _require_no_new_file(source.review, review)
-    review = with_hashes(review)
-    is_open = bool(bench.steps) and source.document is bench.step.document
-    try:
-        if is_open and succession.is_other_line(bench.step.review, review):
-            return _go_to_line(bench, succession.for_other_line(bench.step.review, review))
-        if bench.unread:
-            bench.read(review, source.document)
-        else:
-            bench.take(label, review, source.document)
-    except ReservingError as refusal:
-        if refusal.reason != "ambiguous" and not bench.unread:
-            raise
-        bench.unread = Unread(review, source.document, refusal)
-    return None
-
-
-def _go_to_line(bench: Workbench, review: Review) -> str:
-    """Each line of a file has its own review, which may have been begun already."""
-    place = succession.place_of(review)
-    if begun := [k for k, x in enumerate(bench.steps) if succession.place_of(x.review) == place]:
+def _to_other_line(bench: Workbench, of: str, review: Review) -> str:
+    """Judgements stay with their line. Each line of a file has its own review."""
+    document = bench.step.document
+    steps = [(k, x) for k, x in enumerate(bench.steps[: bench.place + 1]) if x.document is document]
+    reviews = ((k, x.review.lines.get(of) if of else x.review) for k, x in reversed(steps))
+    read = ((k, x) for k, x in reviews if x is not None and x.get("latest_diagonal"))
+    place, old = next(((k, x) for k, x in read if succession.amounts_of(x)), (0, None))
+    if old is None or (of and not has_judgements(old)) or not succession.is_other_line(old, review):
+        return ""
+    if of:
+        raise bad_option(
+            f"Those are the data of another line than {of}, whose judgements would then be theirs.",
+            "Add them as a line, under Company.",
+            code="judgements_of_other_line",
+        )
+    review = succession.for_other_line(old, review)
+    wanted = succession.place_of(review)
+    same = (k for k, x in enumerate(bench.steps) if succession.place_of(x.review) == wanted)
+    if begun := [k for k in same if bench.steps[k].document is not document]:
         bench.move(begun[-1] - bench.place)
         return "This line was open earlier, and is as you left it."
-    bench.open(review)
+    bench.move(place - bench.place)  # from before any question on the way here
+    opening.start(bench, review)
     return "This is another line, so it starts its own review. Judgements stay with their line."
 
 
-def _accept(bench: Workbench) -> str | None:
+def _accept(bench: Workbench) -> str:
     """Files that have changed: a correction to this valuation, or else the next."""
-    source = bench.unread or bench.step
-    review, saved = source.review, source.document.saved
-    if not bench.unread and not bench.has_new_diagonal:
-        return _judged(bench, "Accepted the changed data", with_hashes(without(review, ["sha256"])))
-    following = succession.next_valuation(review, saved, review == source.document.safe)
-    bench.open(following, is_on_disk=False)
-    kept = f", and {saved.path.name} stays as it is" if saved and saved.path else ""
-    return f"This is a new valuation{kept}. Review lists the judgements to look at again."
+    review, document = bench.step.review, bench.step.document
+    if bench.has_new_diagonal(review):
+        return opening.follow(bench, succession.next_valuation(review, document), document)
+    bench.take("Accepted the changed data", with_hashes(succession.accepted(review)))
+    return ""
 
 
 def _renew(bench: Workbench) -> None:
     """A review whose data were misread, as a new one. Its file keeps what was signed."""
-    review = without((bench.unread or bench.step).review, ["release"])
-    bench.open(Review(**review.to_mapping()), is_on_disk=False)
+    review = Review(**without(bench.step.review, ["release"]).to_mapping())
+    opening.start(bench, review, Document(bench.step.document.home))
 
 
-def _answer(bench: Workbench, key: str, value: str) -> str | None:
-    label, review = with_answer((bench.unread or bench.step).review, key, value)
-    if key in TABLES["data"].settings or bench.unread:
-        return _reread(bench, label, lambda _: review)
-    return _judged(bench, label, review)
+def _retry(bench: Workbench) -> None:
+    bench.cache.forget_unread()
+    bench.take("Read again", with_hashes(bench.step.review))
 
 
-def _set(bench: Workbench, key: str, value: str) -> str | None:
-    require_choice("setting", key, LABELS)
-    label = f"{LABELS[key]}: {value.strip() or 'as by default'}"
-    if key in READING:
-        # Blocks are numbered within the sheets that are searched.
-        stale = {"block": None} if key == "sheet" else {}
-        return _reread(bench, label, lambda x: with_setting(x.change(**stale), key, value))
-    figures, review = bench.figures(bench.step.review), with_setting(bench.step.review, key, value)
-    if value.strip() and key == "average":
-        review = methods.on_a_ladder(figures, review, figures.parts[0])
-    if value.strip() and key == "loss_ratio" and not methods.is_taken(figures, review, key):
-        review = methods.with_the_usual(figures, review)
-        review = methods.with_methods(review, methods.on_each_side(figures, "bf"))
-    return _judged(bench, label, review)
+def _move(bench: Workbench, by: int) -> str:
+    """In a company the step may be of a line that is not in view."""
+    place = bench.place
+    bench.move(by)
+    if bench.place == place or not bench.step.review.lines:
+        return ""
+    first, last = (bench.steps[k] for k in sorted([place, bench.place]))
+    if first.document is not last.document:
+        return ""
+    names = [k for k, x in last.review.lines.items() if first.review.lines.get(k, x) != x]
+    return f"{'Redone' if by > 0 else 'Undone'}: {' in '.join([last.label, *names[:1]])}."
 
 
-def _amounts(bench: Workbench, value: str) -> None:
-    _reread(bench, f"Amounts: {value or 'as found'}", lambda x: data.with_amounts(x, value))
+def _apart(bench: Workbench) -> str:
+    """These data are not the next valuation of any review."""
+    document = bench.step.document
+    if document.earlier is None and document.dropped:
+        return opening.afresh(bench, document.dropped)
+    document.earlier = None
+    return ""
 
 
-def _segment(bench: Workbench, column: str, value: str) -> str | None:
-    return _reread(
-        bench, f"{column}: {value or 'as found'}", lambda x: data.with_segment(x, column, value)
-    )
+def _set(
+    bench: Workbench,
+    review: Review,
+    key: str,
+    value: str,
+    scope: str = OTHERS,
+    item: str = "",
+    method: str = "",
+) -> _Edited:
+    slot = Slot(key, scope.strip() or OTHERS, item, method)
+    put = slot, slot.read(spelt(key, value))
+    if key == "sheet":  # blocks are numbered within the sheets that are searched
+        review = Slot("block", slot.scope).holding(review, None)
+    return title_of(slot) if key == "why" else step_label([put]), with_all(review, [put])
 
 
-def _do_without(bench: Workbench, key: str) -> str | None:
-    """Of a review that cannot be read, as any of its settings may be the cause."""
-    return _reread(bench, f"Removed {key}", lambda review: review.change(**{key: None}))
+def _file(bench: Workbench, review: Review, key: str, tickets: str) -> _Edited:
+    file, *_ = bench.folder.uploaded(tickets)
+    return f"{label_of(key)}: {file.name}", Slot(key).holding(review, str(file))
 
 
-def _open_example(bench: Workbench, name: str) -> None:
-    require_choice("example", name, EXAMPLES)
-    bench.open(Review(example=name))
+def _amounts(bench: Workbench, review: Review, value: str, scope: str = OTHERS) -> _Edited:
+    require_choice("kind of amounts", value, ["", *AMOUNTS])
+    emptied = with_all(review, [(Slot(key, scope), None) for key in AMOUNTS])
+    changed = Slot(value, scope).holding(emptied, True) if value else emptied
+    return f"Amounts: {value or 'as found'}", changed
 
 
-def _open_uploads(bench: Workbench, tickets: str) -> None:
-    """Several files are related lines, or the paid and incurred claims of one book."""
-    for ticket in tickets.split(" "):
-        require_choice("upload", ticket, bench.folder.uploads)
-    uploads = [bench.folder.uploads[ticket] for ticket in tickets.split(" ")]
-    reviews = list(filter(paths.is_review_file, uploads))
-    if not reviews:
-        bench.open(Review(uploads), is_on_disk=False)
-    elif len(uploads) == 1:
-        bench.open(Review.load(bench.folder.original_of(reviews[0])))
-    else:
-        raise bad_option(
-            "A review names its own data.",
-            "Open it alone.",
-            code="review_names_its_data",
-        )
+def _remove(
+    bench: Workbench, review: Review, key: str, scope: str = OTHERS, method: str = ""
+) -> _Edited:
+    """With its reason, unless that is still of another scope's entry."""
+    slot = Slot(key, scope, method=method)
+    changed = review.change(stress=None) if slot == Slot("stress") else slot.holding(review, None)
+    if key not in changed.to_mapping():
+        changed = Slot("why", item=key).holding(changed, None)
+    return f"Removed {title_of(slot)}", changed
 
 
-def _give_up(bench: Workbench) -> None:
-    bench.unread = None
-
-
-def _remove(figures: Figures, review: Review, key: str) -> tuple[str, Review]:
-    require_choice("setting", key, [x.key for x in record.settings_of(review) if x.is_removable])
-    return f"Removed {key}", without(review, [key])
-
-
-def _explain(figures: Figures, review: Review, key: str, value: str) -> tuple[str, Review]:
-    reasons = review.get("why") | {key: value.strip()}
-    return f"Reason for {key}", review.change(why={k: x for k, x in reasons.items() if x})
-
-
-def _confirm(figures: Figures, review: Review, key: str) -> tuple[str, Review]:
-    stale = {name: text for name, text in review.get("stale").items() if name != key}
-    return f"Confirmed {key}", review.change(stale=stale)
+def _confirm(bench: Workbench, review: Review, key: str) -> _Edited:
+    return f"Confirmed {key}", Slot("stale", item=key).holding(review, None)
 
 
 _OF_THE_BENCH: dict[str, Callable[..., str | None]] = {
-    "example": _open_example,
-    "open": _open_uploads,
-    "retry": lambda bench: _reread(bench, "Read again", lambda review: review),
-    "give up": _give_up,
-    "set": _set,
-    "answer": _answer,
+    "example": opening.example,
+    "open": opening.uploads,
+    "split": opening.split,
+    "carry": opening.carry,
+    "apart": _apart,
+    "add line": company.add,
+    "remove line": company.remove,
+    "retry": _retry,
     "accept": _accept,
     "renew": _renew,
-    "amounts": _amounts,
-    "segment": _segment,
-    "do without": _do_without,
-    "undo": lambda bench: bench.move(-1),
-    "redo": lambda bench: bench.move(1),
+    "undo": lambda bench: _move(bench, -1),
+    "redo": lambda bench: _move(bench, 1),
     "save": lambda bench, value: bench.save(value),
 }
-# Each of these gives a step's label and its review.
-_OF_THE_FIGURES: dict[str, Callable[..., tuple[str, Review]]] = {
+_OF_A_REVIEW: dict[str, Callable[..., _Edited]] = {
+    "set": _set,
+    "answer": lambda bench, review: ("", review),
+    "file": _file,
+    "amounts": _amounts,
+    "remove": _remove,
+    "confirm": _confirm,
+    "group": company.group,
+}
+_OF_ITS_CLAIMS: dict[str, Callable[..., _Edited]] = {
     "exclude": factors.exclude,
-    "restore": factors.restore,
-    "factor": factors.select_factor,
     "stress": stress.change,
     "pick": selection.pick,
     "choose": selection.choose,
     "reason": selection.explain,
     "show": selection.show,
     "hide": selection.hide,
-    "remove": _remove,
-    "why": _explain,
-    "confirm": _confirm,
 }

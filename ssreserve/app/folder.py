@@ -10,10 +10,10 @@ from itertools import count
 from pathlib import Path
 
 from ssreserve.display.numbers import plain
-from ssreserve.errors import bad_option
+from ssreserve.errors import bad_option, require_choice
 from ssreserve.io.writing import atomic_file
 from ssreserve.review.core import Review
-from ssreserve.review.paths import SUFFIX, is_review_file
+from ssreserve.review.paths import SUFFIX, all_files, is_review_file
 from ssreserve.wording import Phrase
 
 _NAME = re.compile(r'[^./\\:*?"<>|][^/\\:*?"<>|]*')
@@ -40,6 +40,11 @@ class Folder:
         self.uploads[upload.parent.name] = upload
         return upload.parent.name
 
+    def uploaded(self, tickets: str) -> list[Path]:
+        for ticket in tickets.split(" "):
+            require_choice("upload", ticket, self.uploads)
+        return [self.uploads[ticket] for ticket in tickets.split(" ")]
+
     def original_of(self, upload: Path) -> Path:
         """A review names its data from where it lies, and a browser does not say where that is."""
         original = self.path / upload.name
@@ -52,19 +57,11 @@ class Folder:
             )
         return original
 
-    def review_file(self, name: str) -> Path:
-        """Where a review of that name goes."""
-        name = name.strip()
-        _require_plain(name)
-        return self.path / (name if is_review_file(name) else name + SUFFIX)
-
     def keep_uploads(self, review: Review, target: Path) -> dict[str, str]:
         """Copy its dropped files beside the target, replacing nothing. Returns where each is."""
-        return {
-            name: str(_kept(Path(name), target))
-            for name in review.get("files")
-            if Path(name) in self.uploads.values()
-        }
+        names = (x for one in (review, *review.lines.values()) for x in all_files(one.to_mapping()))
+        dropped = (x for x in dict.fromkeys(names) if Path(x) in self.uploads.values())
+        return {name: str(_kept(Path(name), target)) for name in dropped}
 
     def without_scratch(self, message: str) -> str:
         """The user knows a dropped file by its name alone."""
@@ -73,6 +70,11 @@ class Folder:
             for written in (str(upload), repr(str(upload))[1:-1]):
                 parts = [x.replace(written, upload.name) if written in x else x for x in parts]
         return Phrase(*parts)
+
+
+def review_name(name: str) -> str:
+    _require_plain(name := name.strip())
+    return name if is_review_file(name) else name + SUFFIX
 
 
 def free_name(path: Path) -> Path:

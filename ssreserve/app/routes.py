@@ -2,7 +2,7 @@
 
 import asyncio
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
@@ -15,9 +15,11 @@ from starlette.responses import HTMLResponse, JSONResponse, PlainTextResponse, R
 from starlette.routing import Route
 from starlette.types import ASGIApp
 
-from ssreserve.app import edits, pages
+from ssreserve.app import edits, opening, pages
+from ssreserve.app.answers import Answer
 from ssreserve.app.folder import Folder
 from ssreserve.app.guards import Guarded
+from ssreserve.app.offers import Refused
 from ssreserve.app.workbench import Workbench
 from ssreserve.app.worker import Worker
 from ssreserve.display.progress import Cancelled
@@ -36,7 +38,8 @@ class Site:
     def __init__(self, folder: Folder, review: Review | None) -> None:
         self.bench, self.worker = Workbench(folder), Worker()
         if review is not None:
-            for name in paths.all_files(review.to_mapping()):
+            settings = (x.to_mapping() for x in (review, *review.lines.values()))
+            for name in (name for one in settings for name in paths.all_files(one)):
                 if not paths.is_file(name):
                     folder.close()
                     raise unreadable(
@@ -44,7 +47,8 @@ class Site:
                         "Check its name.",
                         code="no_such_file",
                     )
-            self.worker.submit(partial(self.bench.open, review)).add_done_callback(_raise_fault)
+            first = self.worker.submit(partial(opening.start, self.bench, review))
+            first.add_done_callback(_raise_fault)
 
     def close(self) -> None:
         self.worker.close()
@@ -64,19 +68,21 @@ class Site:
         return Guarded(Starlette(routes=routes, exception_handlers=gone), token, port)
 
     async def document(self, request: Request) -> Response:
-        view, body = request.query_params.get("view", ""), ""
-        job = self.worker.submit(partial(pages.page, self.bench, view))
+        body, job = (
+            "",
+            self.worker.submit(partial(pages.page, self.bench, *_asked(request, "view"))),
+        )
         with suppress(TimeoutError, Cancelled, ReservingError, OSError):  # the script asks again
             body = await asyncio.to_thread(job.result, _FIRST_PAINT)
         return HTMLResponse(pages.document(body, request.query_params["token"]))
 
     async def page(self, request: Request) -> Response:
-        view = request.query_params.get("view", "")
-        return await self._answer(lambda: {"html": pages.page(self.bench, view)})
+        place = _asked(request, "view")
+        return await self._answer(lambda: {"html": pages.page(self.bench, *place)})
 
     async def panel(self, request: Request) -> Response:
-        name = request.query_params.get("name", "")
-        return await self._answer(lambda: {"html": pages.panel(self.bench, name)}, gives_way=True)
+        place = _asked(request, "name")
+        return await self._answer(lambda: {"html": pages.panel(self.bench, *place)}, gives_way=True)
 
     async def edit(self, request: Request) -> Response:
         try:
@@ -86,7 +92,9 @@ class Site:
             return PlainTextResponse("An edit is a JSON object of texts.", 400)
 
         def work() -> dict[str, str]:
-            return {"notice": pages.with_keys(edits.perform(self.bench, given))}
+            notice, view = edits.perform(self.bench, given)
+            seen = self.bench.step.document.name if self.bench.steps else ""
+            return {"notice": pages.with_keys(notice), "view": view, "seen": seen}
 
         return await self._answer(work)
 
@@ -128,6 +136,8 @@ class Site:
             result = await asyncio.wrap_future(self.worker.submit(work, gives_way))
         except Cancelled:
             return JSONResponse({"cancelled": True})
+        except Refused as refused:
+            return self._refused(refused.refusal, refused.offers)
         except (ReservingError, OSError) as refusal:
             return self._refused(refusal)
         if isinstance(result, bytes):
@@ -135,13 +145,18 @@ class Site:
             return Response(result, headers=headers, media_type="application/octet-stream")
         return JSONResponse(result)
 
-    def _refused(self, refusal: Exception) -> Response:
+    def _refused(self, refusal: Exception, offers: Sequence[Answer] = ()) -> Response:
         """It is an ordinary answer, for the page to show, and no fault in the request."""
         text = self.bench.folder.without_scratch(str(refusal))
-        return JSONResponse({"refusal": pages.with_keys(text)})
+        return JSONResponse({"refusal": pages.refusal(text, list(offers))})
 
 
-def _raise_fault(job: "Future[None]") -> None:
+def _asked(request: Request, key: str) -> tuple[str, str]:
+    """A view or a panel, and the line that it is of."""
+    return request.query_params.get(key, ""), request.query_params.get("of", "")
+
+
+def _raise_fault(job: "Future[str]") -> None:
     """Nothing waits for the first job. A callback's error is written to the terminal."""
     with suppress(Cancelled):
         job.result()

@@ -1,12 +1,17 @@
 """When a review's data become another line's or another valuation's, and what goes with them."""
 
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
+from ssreserve.app.documents import READING, Document, detached, lines_in, throughout, with_lines
 from ssreserve.errors import ReservingError
 from ssreserve.fitting.presets import PRESETS
 from ssreserve.review import paths
 from ssreserve.review.claims import PLACES, read_lines
+from ssreserve.review.company import CompanyReview
 from ssreserve.review.core import Review, setting_for
+from ssreserve.review.overriding import laid_over
 from ssreserve.review.tables import TABLES
 from ssreserve.triangle.book import as_read
 
@@ -22,20 +27,12 @@ def place_of(review: Review) -> list[Any]:
     return [review.get(key) for key in _PLACES]
 
 
-def is_other_line(old: Review, new: Review) -> bool:
-    """Told by the amounts: a sheet named again, or a range that is put right, has the same."""
-    if place_of(old) == place_of(new):
-        return False
-    after = _amounts(new)
+def amounts_of(review: Review) -> set[tuple[str, float]] | None:
+    """Each with its origin. There are none while the data cannot be read."""
     try:
-        before = _amounts(old)
-    except ReservingError:  # the file has changed, and this may be the way back to the same line
-        return False
-    return 2 * len(before & after) <= min(len(before), len(after))
-
-
-def _amounts(review: Review) -> set[tuple[str, float]]:
-    lines = read_lines(review.to_mapping())
+        lines = read_lines(review.to_mapping())
+    except ReservingError:
+        return None
     return {
         (origin, amount)
         for side in (as_read(x) for line in lines for x in line.sides.values())
@@ -43,6 +40,14 @@ def _amounts(review: Review) -> set[tuple[str, float]]:
         for amount in row
         if abs(amount) > 0
     }
+
+
+def is_other_line(old: Review, new: Review) -> bool:
+    """Told by the amounts: a sheet named again, or a range that is put right, has the same."""
+    if place_of(old) == place_of(new):
+        return False
+    before, after = amounts_of(old), amounts_of(new)
+    return bool(before and after and 2 * len(before & after) <= min(len(before), len(after)))
 
 
 def for_other_line(old: Review, new: Review) -> Review:
@@ -57,9 +62,42 @@ def for_other_line(old: Review, new: Review) -> Review:
     return Review(**kept, sha256={k: x for k, x in new.get("sha256").items() if k in files})
 
 
-def next_valuation(review: Review, saved: Review | None, is_saved: bool) -> Review:
-    """The review, carried to its files as they are now. `saved` is what its own file holds."""
-    if saved and is_saved and not saved.changed_on_disk():
-        return saved.roll_forward()  # which keeps the file's comments
-    carried = Review(**review.to_mapping()).roll_forward(valuation=review.get("valuation"))
-    return carried.change(previous=saved and saved.path)
+def is_as_saved(review: Review, document: Document) -> bool:
+    return bool(document.saved) and review == document.safe and not document.is_changed_on_disk
+
+
+def next_valuation(
+    review: Review, document: Document, files: Sequence[Path] = (), today: Review | None = None
+) -> Review:
+    """The review, carried to new `files` or to its own as they are now.
+
+    `today` is a review of the new data alone, with the answers to their questions.
+    """
+    is_saved = is_as_saved(review, document)
+    last = document.saved if document.saved and is_saved else detached(review)
+    answered = lines_in(today) if today else {}
+
+    def carry(line: Review, given: Mapping[str, Any]) -> Review:
+        own = answered.get(line.get("name") or "" if last.lines else "", Review()).to_mapping()
+        answers = {k: laid_over(line, k, x) for k, x in own.items() if k in READING}
+        date = {} if files or is_saved else {"valuation": line.get("valuation")}
+        return line.roll_forward(**answers | date | dict(given))
+
+    if isinstance(last, CompanyReview):
+        made: Review = last.carried(list(files), carry, {})
+    else:
+        made = carry(last, {"files": list(files)} if files else {})
+    if is_saved or document.saved is None:
+        return made
+    theirs = document.saved.lines  # the earlier review is what its file holds
+    lines = {k: x.change(previous=theirs[k].path) for k, x in made.lines.items() if k in theirs}
+    return (with_lines(made, lines) if lines else made).change(previous=document.saved.path)
+
+
+def has_other_history(carried: Review) -> bool:
+    return any("data" in x.get("stale") for x in lines_in(carried).values())
+
+
+def accepted(review: Review) -> Review:
+    """Without the hashes of its files as they were."""
+    return throughout(review, lambda x: x.change(sha256=None))

@@ -1,30 +1,29 @@
 """The state of the page: a list of reviews, a place in it, and what has been saved."""
 
-import os
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from itertools import zip_longest
 from pathlib import Path
+from typing import Any
 
+from ssreserve.app import saving
+from ssreserve.app.cache import Cache
+from ssreserve.app.documents import (
+    Document,
+    detached,
+    has_judgements,
+    lines_in,
+    on_files,
+    sources_of,
+    title_of,
+    with_lines,
+)
 from ssreserve.app.figures import Figures, Headline
 from ssreserve.app.folder import Folder, free_name
-from ssreserve.display.progress import Cancelled
-from ssreserve.errors import ReservingError, bad_option
+from ssreserve.display.progress import Cancelled, progress_bar
+from ssreserve.errors import ReservingError, bad_option, require_choice
 from ssreserve.review import paths
-from ssreserve.review.core import Review, require_target
-from ssreserve.review.signed import require_same_valuation
+from ssreserve.review.core import Review, names_previous, require_target
 from ssreserve.wording import phrase
-
-_FITS_KEPT = 4
-
-
-@dataclass(eq=False)
-class Document:
-    """What the steps on one set of data share."""
-
-    saved: Review | None  # as its file held it
-    safe: Review | None  # the step at which closing would lose nothing
 
 
 @dataclass(frozen=True)
@@ -32,33 +31,106 @@ class Step:
     label: str
     review: Review
     document: Document
-    headline: Headline | None
-
-
-@dataclass(frozen=True)
-class Unread:
-    """Data that wait for a choice or a correction. Meanwhile the last good step stands."""
-
-    review: Review
-    document: Document
-    refusal: ReservingError
+    headlines: dict[str, Headline | None]  # by line. A company's own comes when it is added up
 
 
 class Workbench:
-    """Only the worker's thread changes it, and only once a step's figures are complete."""
+    """Only the worker's thread changes it, and only once a step's figures are complete.
+
+    `of` names one of a company's lines. With no name it is the whole review.
+    """
 
     def __init__(self, folder: Folder) -> None:
-        self.folder = folder
+        self.folder, self.cache = folder, Cache()
         self.steps: list[Step] = []
         self.place = -1
-        self.unread: Unread | None = None
-        self._figures = lru_cache(_FITS_KEPT)(lambda review, _stamps: Figures(review))
+        self.left: Step | None = None  # the step that was shown before this one
+        self.panels: dict[Any, str] = {}  # those that were drawn last
 
     @property
     def step(self) -> Step:
         if not self.steps:
             raise bad_option("No data are open.", "Open some, under Data.", code="no_data")
         return self.steps[self.place]
+
+    def last_of(self, document: Document | None) -> Step | None:
+        return next((x for x in reversed(self.steps) if x.document is document), None)
+
+    def review_of(self, of: str = "") -> Review:
+        review = self.step.review
+        if of:
+            require_choice("line", of, review.lines)
+        return review.lines[of] if of else review
+
+    def figures(self, of: str = "") -> Figures:
+        found = self.figures_of(self.review_of(of))
+        self.step.headlines[of] = found.headline
+        return found
+
+    def figures_of(self, review: Review, whole: Review | None = None) -> Figures:
+        """Of a line of the `whole`, which by default is the step's; or of a whole."""
+        if review.lines:
+            return self.cache.total(review, self.members(review))
+        return self.cache.line(review, _shared(whole or self.step.review))
+
+    def members(self, review: Review) -> dict[str, Figures]:
+        lines, found = lines_in(review), {}
+        with progress_bar("Lines" if review.lines else "Working", len(review.lines)) as advance:
+            for name, line in lines.items():
+                found[name] = self.figures_of(line, review)
+                advance(1)
+        return found
+
+    # Steps
+
+    def begin(self, review: Review, document: Document) -> None:
+        """Start on other data. Undo leads back to these."""
+        label = f"Opened {title_of(review)}"
+        try:
+            self.members(review)
+        except Cancelled:
+            remedy = phrase("It is quicker with longer periods (`grain`).")
+            stop = bad_option("It was cancelled.", remedy, code="cancelled")
+            lines = lines_in(review).items()
+            members = {k: self.cache.line(x, _shared(review), stop) for k, x in lines}
+            self._add(label, review, document, members)
+            raise
+        self.take(label, review, document)
+
+    def take(self, label: str, review: Review, document: Document | None = None) -> None:
+        """A further step, in place of any that were undone. Unsaved work on other data stays."""
+        self._add(label, review, document or self.step.document, self.members(review))
+
+    def _add(
+        self, label: str, review: Review, document: Document, members: dict[str, Figures]
+    ) -> None:
+        is_safe = review == document.safe
+        for name, line in lines_in(review).items():
+            figures = members[name]
+            today = figures.lines and not figures.changed_files and figures.lines[0].valuation
+            if today and today != line.get(
+                "latest_diagonal"
+            ):  # to tell a new one from a correction
+                dated = line.change(latest_diagonal=today)
+                self.cache.also(dated, _shared(review), figures)
+                review = with_lines(review, {name: dated})
+        if is_safe:
+            document.safe = review
+        if not self.steps or (review, document) != (self.step.review, self.step.document):
+            step = Step(label, review, document, {k: x.headline for k, x in members.items()})
+            others, self.left = self.left_unsaved, self.step if self.steps else None
+            self.place += 1
+            later = [x for x in self.steps[self.place :] if x.document in others]
+            self.steps[self.place :] = [step, *later]
+        self.cache.trim(members.values())
+
+    def move(self, by: int) -> None:
+        """Undo or redo."""
+        if 0 <= (place := self.place + by) < len(self.steps):
+            self.cache.trim(self.members(self.steps[place].review).values())
+            self.left, self.place = self.step, place
+
+    # Saving
 
     @property
     def has_unsaved_work(self) -> bool:
@@ -74,6 +146,7 @@ class Workbench:
             and before.document is last.document is not self.step.document
             and (after is None or after.document is not last.document)
             and last.review != last.document.safe
+            and (last.document.saved or has_judgements(last.review))
         }
 
     @property
@@ -82,145 +155,82 @@ class Workbench:
         own = [title_of(self.step.review)] if self.has_unsaved_work else []
         return [*own, *self.left_unsaved.values()]
 
-    @property
-    def has_new_diagonal(self) -> bool:
+    def has_new_diagonal(self, review: Review) -> bool:
         """Whether changed files are read at another valuation than the one that was reviewed."""
-        try:
-            figures = self.figures(self.step.review)
-        except ReservingError:  # then no step has been taken on them
-            return False
-        reviewed = self.step.review.get("latest_diagonal")
-        return bool(figures.changed_files) and reviewed not in (None, figures.valuation)
-
-    def figures(self, review: Review) -> Figures:
-        """A stress moves no other figure, and a file that has been edited is read again."""
-        stamps = tuple(map(_stamp, paths.all_files(review.to_mapping())))
-        figures = self._figures(review.change(stress=None, latest_diagonal=None), stamps)
-        require_same_valuation(review.to_mapping(), figures.lines)
-        return figures
-
-    def open(self, review: Review, is_on_disk: bool = True) -> None:
-        """Start on other data. Undo leads back to these."""
-        saved = Review.load(review.path) if review.path else None
-        is_safe = is_on_disk and saved in (None, review)
-        with suppress(ReservingError):  # reading the file will say what is wrong with it
-            review = with_hashes(review)
-        self.read(review, Document(saved, review if is_safe else None))
-
-    def read(self, review: Review, document: Document) -> None:
-        try:
-            self.take(f"Opened {title_of(review)}", review, document)
-        except ReservingError as refusal:
-            self.unread = Unread(review, document, refusal)
-        except Cancelled:
-            stop = bad_option(
-                "It was cancelled.",
-                phrase("It is quicker with longer periods (`grain`)."),
-                code="cancelled",
-            )
-            self.unread = Unread(review, document, stop)
-            raise
-
-    def take(self, label: str, review: Review, document: Document) -> None:
-        """A further step, in place of any that were undone. Unsaved work on other data stays."""
-        figures, is_safe = self.figures(review), review == document.safe
-        if not figures.changed_files:  # so that a new diagonal will be told from a correction
-            review = review.change(latest_diagonal=figures.valuation)
-        if is_safe:
-            document.safe = review
-        step = Step(label, review, document, figures.headline)
-        if not self.steps or (review, document) != (self.step.review, self.step.document):
-            others = self.left_unsaved
-            self.place += 1
-            self.steps[self.place :] = [
-                step,
-                *(x for x in self.steps[self.place :] if x.document in others),
-            ]
-        self.unread = None
-
-    def move(self, by: int) -> None:
-        """Undo or redo."""
-        place = self.place + by
-        if 0 <= place < len(self.steps):
-            self.figures(self.steps[place].review)
-            self.place, self.unread = place, None
+        return any(
+            figures.refusal is not None and figures.refusal.code == "data_changed"
+            if not figures.lines
+            else bool(figures.changed_files)
+            and lines_in(review)[name].get("latest_diagonal")
+            not in (None, figures.lines[0].valuation)
+            for name, figures in self.members(review).items()
+        )
 
     def to_report(self) -> Review:
         """A report records the hash of its review's file, so that must hold these very settings."""
-        review, saved = self.step.review, self.step.document.saved
-        if saved is None or self.has_unsaved_work or saved.changed_on_disk():
-            return Review(**review.to_mapping())
-        return saved
+        document = self.step.document
+        if document.saved is None or self.has_unsaved_work or document.is_changed_on_disk:
+            return detached(self.step.review)
+        return document.saved
 
-    def file_name(self) -> str:
+    def file_name(self, step: Step | None = None) -> str:
         """Its review file's, or one that is free."""
-        saved = self.step.document.saved
-        if saved and saved.path:
-            return saved.path.name
-        sources = [*self.step.review.get("files"), *self.step.review.get("example"), "review"]
-        return free_name(self.folder.path / f"{Path(sources[0]).stem}{paths.SUFFIX}").name
+        step = step or self.step
+        if step.document.saved and step.document.saved.path:
+            return step.document.saved.path.name
+        first, *others = [*sources_of(step.review), "review"]
+        stem = "company" if step.review.lines and others[1:] else Path(first).stem
+        date = next(iter(lines_in(step.review).values())).get("latest_diagonal")
+        if names_previous(step.review) and date and date not in stem:
+            stem += f"-{date}"
+        return free_name(step.document.home / f"{stem}{paths.SUFFIX}").name
 
-    def save(self, name: str) -> str:
-        """Returns what was done, in words. Only its own file, as it was read, is written over."""
-        step, saved = self.step, self.step.document.saved
-        target, remark = self.folder.review_file(name), ""
-        is_own = False
-        if saved and saved.path and saved.path.name == target.name:
-            if saved.changed_on_disk() and saved.path.exists():
-                target = free_name(target)
-                remark = f"{saved.path.name} was changed on disk meanwhile, and is left as it is. "
-            elif self.has_new_diagonal:
-                raise bad_option(
-                    f"{target.name} is the review of an earlier valuation, and is kept.",
-                    "Accept the changed data, to start the next review. Or choose another name.",
-                    code="review_of_earlier_valuation",
-                )
-            else:
-                target, is_own = saved.path, True
-        elif os.path.lexists(target):
-            raise bad_option(
-                f"{target.name} exists, and is not written over.",
-                f"Choose another name, such as {free_name(target).name}.",
-                code="file_exists",
-            )
-        require_target(step.review, target, is_own)
+    def save(self, name: str, step: Step | None = None) -> str:
+        """Returns what was done, in words."""
+        step = step or self.step
+        document, members = step.document, self.members(step.review)
+        target, remark = saving.target_of(document, name)
+        self._require_fit_to_keep(step, target)
+        require_target(step.review, target, True)
         moved = self.folder.keep_uploads(step.review, target)
-        review = _on_files(step.review, moved)
-        step.document.saved, step.document.safe = review.save(target, overwrite=is_own), review
-        # From now on the kept files are the data, so that a correction to one shows.
-        self.steps = [replace(x, review=_on_files(x.review, moved)) for x in self.steps]
-        if self.unread:
-            self.unread = replace(self.unread, review=_on_files(self.unread.review, moved))
+        saved = saving.written(on_files(step.review, moved), document, target)
+
+        def as_kept(review: Review, its_own: bool) -> Review:
+            """From now on the kept files are the data, so that a correction to one shows."""
+            review = on_files(review, moved) if moved else review
+            return review.change(sha256=saved.get("sha256")) if its_own and saved.lines else review
+
+        document.saved, document.safe = saved, as_kept(step.review, True)
+        self.steps = [
+            replace(x, review=as_kept(x.review, x.document is document)) for x in self.steps
+        ]
+        for line, figures in zip(lines_in(document.safe).values(), members.values(), strict=True):
+            self.cache.also(line, _shared(step.review), figures)
         data = ", ".join(str(Path(x).relative_to(target.parent)) for x in moved.values())
-        return f"{remark}Saved as {target}" + (f", with its data in {data}." if data else ".")
+        return f"{remark} Saved as {target}".strip() + (
+            f", with its data in {data}." if data else "."
+        )
+
+    def _require_fit_to_keep(self, step: Step, target: Path) -> None:
+        """Its own file is not given up for data that it is no longer a review of."""
+        if not step.document.saved or target != step.document.saved.path:
+            return
+        if self.has_new_diagonal(step.review):
+            raise bad_option(
+                f"{target.name} is the review of an earlier valuation, and is kept.",
+                "Accept the changed data, to start the next review. Or choose another name.",
+                code="review_of_earlier_valuation",
+            )
+        if not step.review.lines and not self.figures_of(step.review, step.review).lines:
+            raise ReservingError(
+                "bad_option",
+                f"The data are not read, so {target.name} is kept as it is.",
+                "Answer the question under Data, or choose another name.",
+                code="data_unread",
+            )
 
 
-def _on_files(review: Review, moved: dict[str, str]) -> Review:
-    return review.change(
-        files=[moved.get(name, name) for name in review.get("files")],
-        sha256={moved.get(name, name): x for name, x in review.get("sha256").items()},
-    )
-
-
-def with_hashes(review: Review) -> Review:
-    """So that every later figure says if a file has changed since it was opened."""
-    known = review.get("sha256")
-    files = filter(paths.is_file, paths.all_files(review.to_mapping()))
-    return review.change(sha256={x: paths.file_hash(x) for x in files if x not in known} | known)
-
-
-def title_of(review: Review) -> str:
-    files = [Path(name).name for name in review.get("files")]
-    sides = [Path(review.get(key)).name for key in paths.SIDE_KEYS if review.get(key)]
-    title = " and ".join([*files, *review.get("example")] or sides) or "the data"
-    rows = [x for kept in (review.get("where") or {}).values() for x in kept]
-    part = ", ".join(filter(None, [review.get("sheet"), *rows]))
-    return f"{title} ({part})" if part else title
-
-
-def _stamp(name: str) -> tuple[int, int] | None:
-    try:
-        found = Path(name).stat()
-    except OSError:
-        return None
-    return found.st_mtime_ns, found.st_size
+def _shared(review: Review) -> dict[str, Any]:
+    """A company's draws and seed are its lines' too. A seed of 0 is the same as none."""
+    given = {key: review.get(key) for key in ("draws", "seed")} if review.lines else {}
+    return {key: x for key, x in given.items() if x}

@@ -370,6 +370,13 @@ def _recentring(layout: Layout, lines: Sequence[Moments]) -> Recentring | None:
     return Recentring(models, shift, _by_origin(layout, (x.spread for x in moves)))
 
 
+def drawn_ranges(
+    forecast: PortfolioForecast, sample: PortfolioDraws, levels: list[float]
+) -> pd.DataFrame:
+    """Its `ranges` by line, from draws that are already made."""
+    return forecast._ranges("line", sample, levels)
+
+
 def joining_of(forecast: PortfolioForecast) -> tuple[Any, tuple[Note, ...]]:
     """What joins the lines, and the notes about that."""
     return forecast._dependence, forecast._own_notes

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from copy import copy
 from itertools import count
 from pathlib import Path
@@ -101,6 +101,10 @@ class CompanyReview(Review):
                 lines[name] = change(line, given)
         return self._with(lines, own or {})
 
+    def with_lines(self, lines: Mapping[str, Review], /, **own: Any) -> "CompanyReview":
+        """With these in place of all its lines, and with changes to its `own` settings."""
+        return self._with(lines, own)
+
     def _with(self, lines: Mapping[str, Review], own: Mapping[str, Any]) -> "CompanyReview":
         review = copy(self)
         review._lines = dict(lines)
@@ -154,12 +158,16 @@ class CompanyReview(Review):
 
     def _total(self, forecasts: Mapping[str, Forecast]) -> PortfolioForecast:
         """Of its lines' forecasts, where those are already made."""
-        lines = [forecasts[name] for name in self._lines]
         fits = (line.fit() for line in self._lines.values())
+        return self.adding(forecasts, fits).of([forecasts[name] for name in self._lines])
+
+    def adding(self, forecasts: Mapping[str, Forecast], fits: Iterable[Any]) -> Total:
+        """How those add up. The `fits` are read only if the correlation is their residuals'."""
+        lines = [forecasts[name] for name in self._lines]
         are_books = [line.book is not None for line in lines]
         matrix, notes = copula_matrix(are_books, self._joining().correlation, fits)
         model = ", ".join(sorted({line.model for line in lines}))
-        return Total(model, self._names(), matrix, tuple(notes)).of(lines)
+        return Total(model, self._names(), matrix, tuple(notes))
 
     def _in_force(self) -> Settings:
         """Where it says nothing: the discounting that all its lines have, and their booked sum."""
@@ -194,12 +202,12 @@ class CompanyReview(Review):
 
     # Its files
 
-    def unsaved(self, target: Path) -> dict[str, Path]:
+    def unsaved(self, target: Path, among: Container[str] | None = None) -> dict[str, Path]:
         """Where each line that is new or changed would go: in a folder named as the company is."""
         folder, places = target.with_suffix(""), dict[str, Path]()
         taken = {str(line.path).casefold() for line in self._lines.values()}
         for name, line in self._lines.items():
-            if line._is_saved():
+            if line._is_saved() or (among is not None and name not in among):
                 continue
             if line.path is not None and line.path.parent == folder:
                 places[name] = line.path

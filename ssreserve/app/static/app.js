@@ -4,7 +4,8 @@ const $ = (selector, within = document) => within.querySelector(selector);
 const all = (selector, within = document) => [...within.querySelectorAll(selector)];
 const token = new URLSearchParams(location.search).get("token");
 const address = (path, query) => `${path}?${new URLSearchParams({ token, ...query })}`;
-const currentView = () => new URLSearchParams(location.search).get("view") ?? "data";
+const asked = (name) => new URLSearchParams(location.search).get(name) ?? "";
+const shown = () => $("header").dataset; // the view, the line that it is of, and the data that this window has seen
 
 // Asking the server
 
@@ -50,22 +51,32 @@ let turn = 0; // an answer is shown only if nothing has been done since it was a
 function refresh() {
   const mine = ++turn;
   return busy(async () => {
-    const page = await ask("page", { view: currentView() });
+    const page = await ask("page", { view: asked("view"), of: asked("of") });
     if (mine !== turn) return;
     if (page.cancelled) return refresh();
     if (page.refusal) return notify(page.refusal);
     patch($("#page"), parsed(page.html));
-    document.title = [$("header").dataset.title, "ssreserve"].filter(Boolean).join(" · ");
-    placeRefusal();
-    for (const panel of all("[data-panel]")) {
-      const answer = await ask("panel", { name: panel.dataset.panel });
+    document.title = [shown().title, "ssreserve"].filter(Boolean).join(" · ");
+    seen = shown().seen;
+    for (const control of refusals.keys()) if (!control.isConnected && control.matches("input, textarea")) dismiss(control);
+    if ($("#pasted") && $(".question[role=alert]")) $("#pasted").value ||= pasted;
+    let answer = {};
+    // The company's total comes first. Once one panel is cancelled, the rest are not begun.
+    for (const panel of [...all("aside [data-panel]"), ...all("main [data-panel]")]) {
+      if (!answer.cancelled) answer = await ask("panel", { name: panel.dataset.panel, of: shown().of });
       if (mine !== turn) return;
       const again = 'Cancelled. <button type="button" data-do="refresh">Run it again</button>';
-      patch(panel, parsed(answer.html ?? `<p class="absent">${answer.refusal ?? again}</p>`));
+      patch(panel, parsed(answer.html ?? `<div class="absent">${answer.refusal ?? again}</div>`));
       panel.ariaBusy = "false";
-      placeRefusal();
     }
   });
+}
+
+function go(view, of) {
+  history.pushState(null, "", address("", { view, of }));
+  notify("");
+  dismiss(...refusals.keys());
+  refresh();
 }
 
 function parsed(html) {
@@ -83,7 +94,7 @@ function patch(old, fresh) {
   const children = [...fresh.childNodes];
   children.forEach((child, k) => {
     const node = old.childNodes[k];
-    const identity = (x) => [x.nodeName, x.dataset?.key, x.dataset?.panel, x.matches?.("input") && x.dataset.edit].join();
+    const identity = (x) => [x.nodeName, x.dataset?.key, x.dataset?.panel, x.matches?.("input, textarea") && x.dataset.edit].join();
     if (!node) old.append(child);
     else if (identity(node) !== identity(child)) node.replaceWith(child);
     else if (node instanceof Element) patchElement(node, child);
@@ -101,38 +112,40 @@ function patchElement(node, fresh) {
     if (node.getAttribute(name) !== value) node.setAttribute(name, value);
   }
   if (!node.dataset.panel) patch(node, fresh); // a panel keeps what it has, dimmed, until its own answer
-  const isUsers = halfTyped.has(node) || (node === refused && node.matches("input"));
-  if (node.matches("select, input:not([type=file])") && !isUsers && node.value !== value) node.value = value;
+  const isUsers = halfTyped.has(node) || (refusals.has(node) && !node.matches("select"));
+  const isOurs = node.matches("select, input:not([type=file]), textarea") && !node.closest("main form");
+  if (isOurs && !isUsers && node.value !== value) node.value = value;
 }
 
-// Refusals and notices
+// Refusals and notices. A refusal stays until it is closed, or its control is used again.
 
-let refused = null; // the control that the refusal stands beside
+const refusals = new Map(); // from a control to its message
 const halfTyped = new WeakSet();
 
 function refuse(control, html) {
-  dismissRefusal();
-  refused = control;
-  control.ariaInvalid = "true";
-  Object.assign($("#refusal"), { innerHTML: html, hidden: false });
-  placeRefusal();
+  dismiss(control);
+  const name = control.matches("input, select, textarea") && control.getAttribute("aria-label");
+  const heading = `<b>${escaped(name ? `${name}: not done.` : "Not done.")}</b> `;
+  const note = parsed(`<div class="refusal" role="alert"><div>${heading}${html}</div><button type="button" class="quiet" data-do="close">Close</button></div>`).firstChild;
+  $("#refusals").append(note);
+  refusals.set(control, note);
+  control.setAttribute("aria-invalid", "true");
 }
 
-function placeRefusal() {
-  if (!refused) return;
-  const note = $("#refusal");
-  const box = refused.getClientRects().length ? refused.getBoundingClientRect() : new DOMRect(24, 56, 0, 0);
-  const fitsBelow = box.bottom + note.offsetHeight + 12 < innerHeight;
-  note.style.top = `${Math.max(8, fitsBelow ? box.bottom + 6 : box.top - note.offsetHeight - 6)}px`;
-  note.style.left = `${Math.max(8, Math.min(box.left, innerWidth - note.offsetWidth - 16))}px`;
+function dismiss(...controls) {
+  for (const control of controls) {
+    refusals.get(control)?.remove();
+    refusals.delete(control);
+    control.removeAttribute("aria-invalid");
+  }
 }
 
-function dismissRefusal() {
-  if (refused?.matches("input[data-edit]") && !halfTyped.has(refused)) refused.value = refused.defaultValue;
-  refused?.removeAttribute("aria-invalid");
-  refused = null;
-  $("#refusal").hidden = true;
+function giveUp(...controls) {
+  for (const box of controls) if (box.matches("input[data-edit]:not([type=file]), textarea[data-edit]")) box.value = box.defaultValue;
+  dismiss(...controls);
 }
+
+const refusedAt = (button) => [...refusals].find(([, note]) => note.contains(button))?.[0];
 
 function notify(html) {
   $("#notice span").innerHTML = html;
@@ -145,11 +158,13 @@ let queue = Promise.resolve();
 let queued = 0;
 let cancellations = 0;
 
+let seen = ""; // the data of this window's last answer, which Undo and Redo go on from
+let pasted = "";
+
 function act(control, request) {
   const before = cancellations;
-  if (refused === control) refused = null;
-  control.removeAttribute("aria-invalid");
-  dismissRefusal();
+  dismiss(control, ...[...refusals.keys()].filter((x) => x.matches("button, select, [type=file]")));
+  if (shown().seen) $(".state").textContent = "…";
   notify("");
   control.classList.add("pending");
   turn++;
@@ -162,6 +177,8 @@ function act(control, request) {
       if (answer.refusal) refuse(control, answer.refusal);
       else if (answer.cancelled) notify("Cancelled. That step was not taken.");
       else if (answer.notice) notify(answer.notice);
+      seen = answer.seen ?? seen;
+      if (answer.view) history.replaceState(null, "", address("", { view: answer.view }));
     } catch (error) {
       // Every later edit waits for this one, so it must not fail.
       notify(escaped(`The page could not finish that step. ${error}`));
@@ -171,9 +188,15 @@ function act(control, request) {
   });
 }
 
-const edit = (request) => ask("edit", {}, JSON.stringify(request));
+// An edit is of the line and the data that were in view when it was made.
+function editing(request) {
+  const { of, seen: inView } = shown();
+  const moves = ["undo", "redo"].includes(request.action);
+  return (more) => ask("edit", {}, JSON.stringify({ of, seen: moves ? seen : inView, ...request, ...more }));
+}
 
-function open(control, files) {
+function upload(control, files, request = { action: "open" }) {
+  const edit = editing(request);
   act(control, async () => {
     const tickets = [];
     for (const file of files) {
@@ -185,8 +208,7 @@ function open(control, files) {
       if (!answer.ticket) return answer;
       tickets.push(answer.ticket);
     }
-    history.replaceState(null, "", address("", { view: "data" }));
-    return edit({ action: "open", tickets: tickets.join(" ") });
+    return edit({ tickets: tickets.join(" ") });
   });
 }
 
@@ -205,9 +227,10 @@ function download(button) {
 
 // A spreadsheet must take no label for a formula, nor a step such as 1-2 for a date.
 function forSpreadsheet(cell) {
-  if ("exact" in cell.dataset) return cell.dataset.exact;
-  const box = $("input", cell);
-  const text = (box ? box.value : cell.textContent).replace(/\s+/g, " ").trim();
+  const mark = cell.dataset.mark ? ` ${cell.dataset.mark}` : ""; // as text, it is left out of any average
+  if ("exact" in cell.dataset) return cell.dataset.exact + mark;
+  const box = $("input, select, textarea", cell);
+  const text = (cell.dataset.text ?? (box ? box.value : cell.textContent)).replace(/\s+/g, " ").trim() + mark;
   if (/^[=+\-@"]/.test(text) && Number.isNaN(Number(text))) return `'${text}`;
   return text.replace(/^(\d{1,3})-(\d{1,3})$/, "$1–$2");
 }
@@ -227,6 +250,7 @@ const commands = {
   download,
   refresh,
   dismiss: () => notify(""),
+  close: (button) => giveUp(refusedAt(button)),
   cancel() {
     cancellations++;
     ask("cancel", {}, "");
@@ -237,16 +261,12 @@ const commands = {
 
 addEventListener("click", (event) => {
   const button = event.target.closest("button");
-  if (!event.target.closest("#refusal, [aria-invalid]")) dismissRefusal();
   if (!button) return;
-  const { view, edit: request, do: command } = button.dataset;
-  if (view) {
-    history.pushState(null, "", address("", { view }));
-    notify("");
-    refresh();
-  } else if (request) {
-    const mix = event.shiftKey && "mixes" in button.dataset ? { shift: "yes" } : {};
-    act(button, () => edit({ ...JSON.parse(request), ...mix }));
+  const { view, of, edit: request, do: command } = button.dataset;
+  if (view) go(view, of ?? shown().of);
+  else if (request) {
+    const shift = event.shiftKey && "shifts" in button.dataset ? { shift: "yes" } : {};
+    act(refusedAt(button) ?? button, editing({ ...JSON.parse(request), ...shift }));
   } else if (command) commands[command](button);
 });
 
@@ -255,23 +275,31 @@ addEventListener("focusout", ({ target }) => target.dataset?.edit && halfTyped.d
 
 addEventListener("change", ({ target }) => {
   if (target.type === "file") {
-    if (target.files.length) open(target, [...target.files]);
+    if (target.files.length) upload(target, [...target.files], JSON.parse(target.dataset.edit));
     target.value = "";
-  } else if (target.dataset.edit) {
-    const request = { ...JSON.parse(target.dataset.edit), value: target.value };
+  } else if (target.id === "line") {
     halfTyped.delete(target);
-    act(target, () => edit(request));
+    const isOfEither = ["reserve", "change", "review"].includes(shown().shown);
+    const isOfLine = !["company", "cash", "margins", "year"].includes(shown().shown);
+    go(isOfEither || (isOfLine && target.value) ? shown().shown : target.value ? "factors" : "company", target.value);
+  } else if (target.dataset.edit) {
+    halfTyped.delete(target);
+    act(target, editing({ ...JSON.parse(target.dataset.edit), value: target.value }));
   }
 });
 
 addEventListener("submit", (event) => {
   event.preventDefault();
-  const box = event.target.elements[0];
-  const value = box.value;
-  if (event.target.dataset.submit === "paste") return open(box, [new File([value], "pasted.txt")]);
+  const form = event.target;
+  const box = form.elements.value;
+  if (form.dataset.action === "paste") return upload(box, [new File([(pasted = box.value)], "pasted.txt")]);
+  const edit = editing({ action: form.dataset.action, ...Object.fromEntries(new FormData(form)) });
   act(box, async () => {
-    const answer = await edit({ action: "save", value });
-    if (answer.notice) halfTyped.delete(box);
+    const answer = await edit();
+    if ("notice" in answer) {
+      halfTyped.delete(box);
+      if (form.closest("main")) form.reset();
+    }
     return answer;
   });
 });
@@ -279,7 +307,7 @@ addEventListener("submit", (event) => {
 // Arrows move about a table or a row of buttons. In a box, left and right stay with the text.
 function neighbour(control, key) {
   const [down, across] = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] }[key] ?? [];
-  if (down === undefined || (across && control.matches("input"))) return null;
+  if (down === undefined || control.matches("textarea") || (across && control.matches("input"))) return null;
   const cell = control.closest("td, th");
   if (!cell) return (down + across > 0 ? control.nextElementSibling : control.previousElementSibling)?.closest("button");
   const rows = cell.closest("table").rows;
@@ -303,9 +331,12 @@ addEventListener("keydown", (event) => {
   }
   // An arrow would otherwise make a step of each entry that it passes in a closed list.
   else if (target.matches("select") && target.showPicker && event.key.startsWith("Arrow")) target.showPicker();
-  else if (event.key === "Escape") {
-    if (!refused && !$("#progress").hidden) commands.cancel();
-    dismissRefusal();
+  else if (event.key === "Enter" && target.matches("textarea[data-edit]")) {
+    target.blur(); // which sends it
+    target.focus();
+  } else if (event.key === "Escape") {
+    if (!refusals.size && !$("#progress").hidden) commands.cancel();
+    giveUp(...refusals.keys());
     notify("");
   } else if (key === "s") {
     target.blur(); // what is half typed is sent first
@@ -335,15 +366,17 @@ addEventListener("drop", (event) => {
   document.body.classList.remove("dropping");
   if (!event.dataTransfer.files.length) return;
   event.preventDefault();
-  open($("input[type=file]") ?? $("[data-view=data]"), [...event.dataTransfer.files]);
+  const control = $("[data-view=data]");
+  if ([...event.dataTransfer.items].some((x) => x.webkitGetAsEntry?.()?.isDirectory)) {
+    refuse(control, "That is a folder. Open it, and drop the files that are in it.");
+  } else upload(control, [...event.dataTransfer.files]);
 });
 
 addEventListener("beforeunload", (event) => {
-  if (queued || $("header[data-unsaved]") || all("input[data-edit]").some((x) => halfTyped.has(x) && x.value !== x.defaultValue)) {
+  if (queued || $("header[data-unsaved]") || all("input[data-edit], textarea[data-edit]").some((x) => halfTyped.has(x) && x.value !== x.defaultValue)) {
     event.preventDefault();
   }
 });
-addEventListener("scroll", placeRefusal, true);
 addEventListener("popstate", refresh);
 document.addEventListener("visibilitychange", () => document.hidden || waiting || refresh()); // another tab may have moved on
 

@@ -1,20 +1,38 @@
-"""The views that are sections of the report: the reserve, the comparison, residuals and tests."""
+"""Models: the presets side by side, their residuals, and the tests of structure."""
 
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import pandas as pd
 
-from ssreserve.analysis.comparison import compare
-from ssreserve.analysis.diagnostics.diagnose import TESTS
-from ssreserve.analysis.structure.ranking import LEVEL
-from ssreserve.app.figures import Figures
-from ssreserve.display.blocks import Blocks, Bullets, Facts, Table, Text
-from ssreserve.errors import ReservingError
-from ssreserve.fitting.presets import COMPARED, COMPARED_ON_BOOKS, method_named
-from ssreserve.report.context import HUGE, ReportContext
-from ssreserve.report.sections import diagnostics, summary, validation
+from ssreserve import plots
+from ssreserve.analysis.comparison import Comparison, compare, origin_blocks, total_blocks
+from ssreserve.analysis.diagnostics.diagnose import (
+    TESTS,
+    diagnose,
+    finding_blocks,
+    table_block,
+    telling_tables,
+)
+from ssreserve.analysis.structure.likelihood_ratio import likelihood_ratio_test
+from ssreserve.analysis.structure.names import BOOK_NULLS
+from ssreserve.analysis.structure.ranking import LEVEL, rank_structures
+from ssreserve.app.figures import LEVELS, Figures
+from ssreserve.display.blocks import Blocks, Picture, Table, Text, embedded
+from ssreserve.errors import ReservingError, bad_option, too_large
+from ssreserve.fitting.claims import one_or_all
+from ssreserve.fitting.presets import COMPARED, COMPARED_ON_BOOKS, DEFAULT_MODEL, method_named
+from ssreserve.method import residuals_of
+from ssreserve.models.versions import NEWEST
+from ssreserve.plots import diagnostics as panels
+from ssreserve.plots.reserve import draw_totals
 from ssreserve.review.core import Review
+from ssreserve.wording import phrase
 
+# Cells, in all the triangles, beyond which the slow parts do less.
+_LARGE, _HUGE = 900, 4000
+_REPLICATES, _FOR_A_BOOK = 99, 39  # with fewer than 20, no p-value could be under 0.05
 _ABOUT = {
     "auto": "Several effects at once, with the error of their sizes and of the model",
     "basic": "Independent log link ratios, with a mean and a spread for each age",
@@ -37,50 +55,64 @@ _QUESTIONS = {
     "full": "Do they, if each pair of lines may have its own correlation?",
     "by_age": "Do they, if each age may have its own correlation?",
     "calendar+calendar_correlation": "Do whole diagonals move, in each line or across them?",
+    "no_link": "Does each side say anything of how the other will develop?",
+    "no_drift": "Has the strength of the case reserves changed?",
 }
 
 
-def reserve(figures: Figures, review: Review) -> Blocks:
-    """Without the headline and the warnings, which are always in view."""
-    for block in summary.summary(figures.context):
-        is_headline = isinstance(block, Facts) and block.headline
-        if not is_headline and not (isinstance(block, Bullets) and block.are_warnings):
-            yield block
-
-
 def comparison(figures: Figures, review: Review) -> Blocks:
-    return summary.comparison(figures.context)
+    names = COMPARED if figures.cells <= _HUGE else ["mack"]
+    others = compare(one_or_all(figures.lines), names, auto=_auto(figures))
+    forecasts = {figures.label: figures.forecast}
+    forecasts |= {k: x for k, x in others.forecasts.items() if k not in forecasts}
+    result = Comparison(forecasts, others.refusals)
+    yield from _totals(figures, result, "method")
+    yield Text(
+        "The first row is your review's. The others have their default options and your "
+        "exclusions, and of them only auto has a tail.",
+        "key",
+    )
+    yield from origin_blocks(result)
 
 
 def sides(figures: Figures, review: Review) -> Blocks:
     """Of a book: the models that its comparison leaves out."""
-    context = figures.context
-    names = [name for name in rivals(figures) if name in set(COMPARED) - set(COMPARED_ON_BOOKS)]
-    if names:
-        result = compare(context.data, names)
+    if names := [x for x in rivals(figures) if x in set(COMPARED) - set(COMPARED_ON_BOOKS)]:
         yield Text("The other models, on each side alone", "heading")
-        yield from summary.totals_of(context, result, "model and side")
-        yield from result.notes
+        yield from _totals(figures, compare(one_or_all(figures.lines), names), "model and side")
+
+
+def _totals(figures: Figures, result: Comparison, kind: str) -> Blocks:
+    totals = result.totals(LEVELS, figures.draws, figures.seed)
+    yield Picture(f"Total reserve by {kind}", partial(draw_totals, totals=totals))
+    table = totals.filter(["reserve", "ibnr", "se", "cv", 0.75, 0.95, 0.995, "status"])
+    table.insert(1, "difference", table["reserve"] - figures.forecast.summary()["reserve"].iloc[-1])
+    yield from total_blocks(result, f"Totals by {kind}", table)
+
+
+def _auto(figures: Figures) -> str:
+    return figures.review.get("auto") or NEWEST
 
 
 def rivals(figures: Figures) -> list[str]:
     """The presets that are set beside the review's own model."""
     if figures.refusal:
         return []
-    context = figures.context
     names = [*COMPARED_ON_BOOKS, *COMPARED] if figures.of_books else list(COMPARED)
-    if context.cells > HUGE:
-        names = ["mack", "odp"]
-    names = [method_named(name, context.auto).name for name in names]
-    return [x for x in dict.fromkeys(names) if x != context.label]
+    names = ["mack", "odp"] if figures.cells > _HUGE else names
+    names = [method_named(name, _auto(figures)).name for name in names]
+    return [x for x in dict.fromkeys(names) if x != figures.label]
 
 
 def verdicts(figures: Figures, review: Review) -> Blocks:
     """What each model is, and the tests that its residuals fail."""
     rows: dict[str, dict[str, str]] = {}
-    for name in (figures.context.label, *rivals(figures)):
+    for name in (figures.label, *rivals(figures)):
         try:
-            faults = _faults(figures.under(name) if rows else figures.context)
+            found = diagnose(figures.under(name) if rows else figures.fit).tests()
+            failed = found[found["finding"] != ""].rename(index=TESTS, level=-1).index
+            texts = [x if isinstance(x, str) else f"{x[1]} ({x[0]})" for x in failed]
+            faults = ("; ".join(texts) or "None found") + ("" if rows else _whose(figures))
         except ReservingError as refusal:
             faults = "Not tested. " + refusal.problem
         about = next((words for key, words in _ABOUT.items() if name.startswith(key)), "")
@@ -93,29 +125,80 @@ def verdicts(figures: Figures, review: Review) -> Blocks:
     )
 
 
-def _faults(context: ReportContext) -> str:
-    found = context.diagnostics.tests()
-    failed = found[found["finding"] != ""].rename(index=TESTS, level=-1).index
-    texts = [x if isinstance(x, str) else f"{x[1]} ({x[0]})" for x in failed]
-    whose = f" (those{context.of_range_model})" if context.of_range_model else ""
-    return ("; ".join(texts) or "None found") + whose
+def _whose(figures: Figures) -> str:
+    """A selection has the residuals of the model that gives it its range."""
+    lender = figures.description.range_model
+    return f" (those of {lender.name})" if lender and figures.description.selects else ""
 
 
 def residuals(figures: Figures, review: Review, model: str = "") -> Blocks:
     """The tests of several triangles are folded, so that the plots come into view."""
-    for block in diagnostics.diagnostics(figures.under(model) if model else figures.context):
-        if isinstance(block, Table) and block.depth > 1 and block.place == "open":
-            block = replace(block, place="folded")
-        yield block
+    fit = figures.under(model) if model else figures.fit
+    result, lines = diagnose(fit), residuals_of(fit)
+    if not model and (whose := _whose(figures)):
+        yield Text(f"A selection has no residuals of its own{whose}.", "key")
+    *details, tests = (table_block(result, name) for name in telling_tables(result))
+    yield from finding_blocks(result)
+    yield replace(tests, place="folded") if tests.depth > 1 else tests
+    for line in lines:
+        if len(lines) > 1:
+            yield Text(line.name, "heading")
+        yield from _pictures(line, panels.rows_of_line(result.effects(), line.name))
+    yield from (replace(x, place="folded") for x in details)
+
+
+def _pictures(line: Any, effects: pd.DataFrame) -> Blocks:
+    values = line.innovations
+    caption = "What is left once the model's effects are allowed for. Red is more than expected."
+    yield Picture("Residuals", partial(panels.draw_map, line=line, values=values), caption)
+    yield Picture("First amount and first factor", partial(plots.first_development, line.triangle))
+    for view, words in panels.VIEWS.items():
+        draw = partial(panels.draw_scatter, line=line, values=values, view=view)
+        yield Picture(f"Residuals by {words.lower()}", draw, small=True)
+    yield Picture("Normal probability plot", partial(panels.draw_normal, values=values), small=True)
+    for name in effects.index.unique("effect"):
+        draw = partial(panels.draw_effect, table=effects, effect=name)
+        yield Picture(f"Smoothed {name} effect", draw, small=True)
 
 
 def tests(figures: Figures, review: Review) -> Blocks:
-    """The likelihood-ratio tests, each put as a question and answered before its table."""
-    for block in validation.structure(figures.context):
-        if isinstance(block, Table):
-            p_values = block.frame["p_value"].dropna()
-            yield _in_words(p_values[[name for name in _QUESTIONS if name in p_values]])
-        yield block
+    """Of each side alone. Each is put as a question, and answered before its table."""
+    replicates, chosen = _replicates(figures, review, _REPLICATES), None
+    if figures.cells > _LARGE:
+        chosen = ["constant"] if figures.lines[1:] else ["development", "accident", "calendar"]
+    for side in figures.lines[0].sides:
+        if figures.of_books:
+            yield Text(f"{side.title()} alone", "heading")
+        data = one_or_all([line.sides[side] for line in figures.lines])
+        try:
+            ranking = rank_structures(data, chosen, replicates=replicates, seed=figures.seed)
+        except ReservingError as refusal:
+            yield Text("Not tested. " + str(refusal), "absent")
+            continue
+        p_values = ranking.summary()["p_value"].dropna()
+        yield _in_words(p_values[[name for name in _QUESTIONS if name in p_values]])
+        yield from embedded(ranking.blocks())
+        yield from ranking.notes
+
+
+def link(figures: Figures, review: Review) -> Blocks:
+    """A book's own tests, of what joins its sides under auto."""
+    if not figures.of_books or figures.lines[1:]:
+        raise bad_option("These tests are of one book.", "Make a company.", code="bad_book_test")
+    replicates, fit = _replicates(figures, review, _FOR_A_BOOK), figures.under(DEFAULT_MODEL)
+    test = partial(likelihood_ratio_test, fit, replicates=replicates, seed=figures.seed)
+    yield _in_words(pd.Series({null: test(null).p_value for null in BOOK_NULLS}))
+    yield Text(f"Each is from {replicates} simulated books, fitted by {fit.model}.", "key")
+
+
+def _replicates(figures: Figures, review: Review, usual: int) -> int:
+    if review.get("replicates") is None and figures.cells > _HUGE:
+        raise too_large(
+            f"With {figures.cells:,} cells this would take minutes, so it is run only if asked for.",
+            phrase("Give `replicates`, such as 39."),
+            code="too_slow_for_page",
+        )
+    return review.get("replicates") or usual
 
 
 def _in_words(p_values: "pd.Series[float]") -> Table:

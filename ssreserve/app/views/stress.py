@@ -1,24 +1,27 @@
 """Stress: the estimates that can be changed, and the distribution against its base."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ssreserve.app.controls import Control, as_text, control, number
+from ssreserve.app.controls import Control
 from ssreserve.app.figures import Figures
+from ssreserve.app.slots import Slot
 from ssreserve.chainladder.link_ratios import step_labels
 from ssreserve.display.blocks import Blocks, Picture, Table
+from ssreserve.display.numbers import drawn
 from ssreserve.errors import bad_option, require_choice
 from ssreserve.models.results import StateSpaceBase, fitted_model_of
 from ssreserve.plots.reserve import MARKED, draw_distribution, draw_shift
 from ssreserve.review.core import Review, options_of
 from ssreserve.review.tables import Stresses
-from ssreserve.values import OTHERS
+from ssreserve.values import NUMBER, OTHERS, Scoped
 
 BY_STEP = {"sigma": "σ", "sigma_scale": "σ scale", "mu": "μ", "mu_scale": "μ scale"}
+_TEXT = Slot("stress").text
 _LEVELS = (0.05, 0.5, 0.75, 0.95, 0.995)
 
 
@@ -49,23 +52,22 @@ def estimates(figures: Figures, review: Review) -> dict[str, Any]:
 
     def row(key: str, title: str, kinds: Any) -> Row:
         pairs = [found.get(key, (np.nan, np.nan)) for found in by_line.values()]
-        typed = {name: as_text(given[name].get(key)) for name in kinds}
+        typed = {name: _TEXT(given[name].get(key)) for name in kinds}
         return Row(key, title, [x for x, _ in pairs], [x for _, x in pairs], typed)
 
     scales = ("sigma_scale", "mu_scale")
     rows = [row(OTHERS, "Every step", scales), *(row(x, x, BY_STEP) for x in steps)]
-    if any(fitted.tails[k] for k in shown):
+    if any(fitted.tails[k] for k in shown) or idle_stresses(review):
         rows.append(row("tail", "Tail", scales))
     inflation = stress.get("inflation")
     controls = [
         Control(
             "Further inflation a year",
             {"action": "stress", "kind": "inflation", "step": OTHERS},
-            "several" if isinstance(inflation, dict) else as_text(inflation),
+            "several" if isinstance(inflation, dict) else Slot("discount").text(inflation),
             placeholder="such as 3%",
             is_locked=isinstance(inflation, dict),
         ),
-        replace(control(review, "tail", blank="the model's own"), label="Tail of the base"),
     ]
     if len(names) > 1:
         choices = {"": "All"} | {name: name for name in names}
@@ -85,7 +87,7 @@ def estimates(figures: Figures, review: Review) -> dict[str, Any]:
 def _way_out(figures: Figures, review: Review) -> dict[str, Any]:
     """Why there is nothing to stress, and the setting that auto would have to take."""
     if figures.of_books and len(figures.lines) > 1:
-        return {"why": "A stress takes one book at a time, and these are several.", "key": ""}
+        return {"why": "A stress takes one book at a time. Make these a company.", "key": ""}
     listed = " that joins paid and incurred" if figures.of_books else ""
     return {
         "why": f"A stress changes the estimates of a state-space model{listed}, and this range is "
@@ -95,10 +97,11 @@ def _way_out(figures: Figures, review: Review) -> dict[str, Any]:
 
 
 def result(figures: Figures, review: Review) -> Blocks:
-    context = figures.context
+    fitted = figures.stressable
+    draws, seed = figures.draws, figures.seed
     if not is_given(review):
-        base = fitted_model_of(figures.stressable, "A stress").forecast()
-        total = base.simulate(context.draws, context.seed).total
+        base = fitted_model_of(fitted, "A stress").forecast()
+        total = base.simulate(draws, seed).total
         yield Picture(
             f"The base: {base.model}",
             lambda ax: draw_distribution(ax, base, total, MARKED),
@@ -106,12 +109,12 @@ def result(figures: Figures, review: Review) -> Blocks:
         )
         return
     found = stressed(figures, review)
-    totals = [x.simulate(context.draws, context.seed).total for x in (found.base, found.stressed)]
+    totals = [x.simulate(draws, seed).total for x in (found.base, found.stressed)]
     yield Picture(
         "Total reserve, against the base",
         partial(draw_shift, base=totals[0], stressed=totals[1]),
         f"{found.base.model} with {found.description}. Both use the same random numbers: "
-        f"{context.drawn}.",
+        f"{drawn(draws, seed)}.",
     )
     moments = [x.summary()[["reserve", "se"]].iloc[-1] for x in (found.base, found.stressed)]
     table = pd.DataFrame([*moments, moments[1] - moments[0]], ["base", "stressed", "change"])
@@ -144,18 +147,46 @@ def change(
     if kind == "line":
         label, stress[kind] = f"Stress of {value or 'all'}", value or None
     elif kind == "inflation":
-        label, stress[kind] = f"Stress of inflation: {value}", number(value) if value else None
+        label, stress[kind] = f"Stress of inflation: {value}", _number(value) if value else None
     else:
         given = _by_step(stress.get(kind), step_labels(figures.parts[0].triangle))
         given.pop(step, None)
         if value:
-            given[step] = number(value)
+            given[step] = _number(value)
         where = "every step" if step == OTHERS else step
-        label, stress[kind] = f"Stress of {BY_STEP[kind]} at {where}: {value}", given
+        label, stress[kind] = f"Stress of {BY_STEP[kind]} at {where}: {value}", Scoped.of(given)
     changed = review.change(stress=stress)
     if is_given(changed) and value:
         stressed(figures, changed)  # a refusal comes now, beside its cause
     return label if value or kind == "line" else f"{label}none", changed
+
+
+def idle_stresses(review: Review) -> list[Slot]:
+    """Those of the tail, which need the base to have one."""
+    slots = (Slot("stress", kind, "tail") for kind in BY_STEP)
+    return [slot for slot in slots if slot.value(review) is not None]
+
+
+def require_its_tail(old: Review, new: Review, figures: Figures) -> None:
+    """A stress of a tail that has gone would be refused, and every other stress with it."""
+    if figures.refusal or not idle_stresses(new) or old.get("tail") == new.get("tail"):
+        return
+    fit = figures.stressable
+    if not isinstance(fit, StateSpaceBase) or any(fitted_model_of(fit, "A stress").tails):
+        return
+    raise bad_option(
+        "The tail is stressed, and the base would have none.",
+        "Clear that stress first.",
+        code="stressed_tail_gone",
+    )
+
+
+def _number(text: str) -> float:
+    try:
+        return NUMBER.plain(text)
+    except TypeError:
+        problem, remedy = f"{text[:40]!r} is not a number.", "Write it as 1.05 or 3%."
+        raise bad_option(problem, remedy, code="not_a_number") from None
 
 
 def _by_step(change: Any, steps: list[str]) -> dict[str, Any]:

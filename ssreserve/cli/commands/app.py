@@ -7,7 +7,7 @@ from ssreserve.cli.options.review import Flags, Given
 
 
 def app(
-    given: Annotated[Given, Flags("method", "simulation")],
+    given: Annotated[Given, Flags("method", "discounting", "risk", "simulation", "report")],
     no_browser: Annotated[
         bool, flag("", "Print the address, and open nothing.", "--no-browser")
     ] = False,

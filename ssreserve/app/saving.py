@@ -1,0 +1,74 @@
+"""Writing a review, or a company's files. Only a file as it was read is ever written over."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from ssreserve.app.documents import Document
+from ssreserve.app.folder import free_name, review_name
+from ssreserve.errors import bad_option
+from ssreserve.io.writing import made_folder
+from ssreserve.review.company import CompanyReview
+from ssreserve.review.core import Review, require_target
+
+
+def target_of(document: Document, name: str) -> tuple[Path, str]:
+    """Where a review of that name goes, and why, if that is not where it was asked to."""
+    target, own = document.home / review_name(name), document.saved and document.saved.path
+    if own and own.name == target.name:
+        if document.is_changed_on_disk and own.exists():
+            return free_name(
+                own
+            ), f"{own.name} was changed on disk meanwhile, and is left as it is."
+        return own, ""
+    if os.path.lexists(target):
+        raise bad_option(
+            f"{target.name} exists, and is not written over.",
+            f"Choose another name, such as {free_name(target).name}.",
+            code="file_exists",
+        )
+    return target, ""
+
+
+def written(review: Review, document: Document, target: Path) -> Review:
+    saved = document.saved
+    if not isinstance(review, CompanyReview):
+        return (saved.change(**_in_place_of(saved, review)) if saved else review).save(target)
+    lines, places = _lines(review, document, target)
+    base = saved if isinstance(saved, CompanyReview) else review
+    company = base.with_lines(lines, **_in_place_of(base, review))
+    made_folder(target.with_suffix(""))
+    new = {name: x for name, x in lines.items() if name not in places}
+    for name, place in (places | company.unsaved(target, new)).items():
+        require_target(lines[name], place, False)  # so that one refusal leaves all as they were
+    lines |= {name: lines[name].save(place) for name, place in places.items()}
+    return company.with_lines(lines).save(target)
+
+
+def _lines(
+    review: Review, document: Document, target: Path
+) -> tuple[dict[str, Review], dict[str, Path]]:
+    """Each on its file, and where those with a file must be written.
+
+    A company under a new name gets its own copy of the lines in its folder. A line that lies
+    elsewhere is saved there, unless somebody else has changed it.
+    """
+    saved, lines, places = document.saved, {}, {}
+    folder = saved and saved.path and saved.path.with_suffix("")
+    for name, line in review.lines.items():
+        base = saved.lines.get(name) if saved else None
+        if base and base.path and (base.path == line.path or base.path.parent == folder):
+            is_same = document.safe is not None and document.safe.lines.get(name) == line
+            line = base if is_same else base.change(**_in_place_of(base, line))  # noqa: PLW2901
+        lines[name] = line
+        if path := line.path:
+            moves = path.parent == folder or line.changed_on_disk()
+            place = target.with_suffix("") / path.name if moves else path
+            if place != path or not path.exists() or line != Review.load(path):
+                places[name] = place
+    return lines, places
+
+
+def _in_place_of(saved: Review, review: Review) -> dict[str, Any]:
+    """The changes that give the page's settings to a file's review, which keeps its comments."""
+    return dict.fromkeys([*saved.to_mapping(), "stale"]) | review.to_mapping()
