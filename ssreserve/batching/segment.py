@@ -105,7 +105,8 @@ class SegmentExclusions:
         self._found: set[tuple[str, Any]] = set()
 
     def __call__(self, line: Line) -> Line:
-        return (line if self._as_of is None else line.as_of(self._as_of)).changed(self._excluded)
+        line = line if self._as_of is None else line.as_of(self._as_of)
+        return line.changed(self._excluded, sides_only=True)
 
     def _excluded(self, triangle: Triangle) -> Triangle:
         kept: dict[str, Any] = {"cells": [], "origins": [], "diagonals": []}

@@ -46,7 +46,7 @@ class Book(Line):
     name : str, optional
         For results and reports.
     others : dict of str to Triangle, optional
-        Further triangles of the same business, such as claim counts, by measure.
+        Further triangles of the same business. By default, the counts that a side has.
 
     Examples
     --------
@@ -76,6 +76,8 @@ class Book(Line):
                 phrase("Give one of `incurred` and `case`."),
                 code="side_missing",
             )
+        if others is None:  # each side's counts agree among themselves, but not with the other's
+            others = max((getattr(x, "others", {}) for x in (incurred, case, paid)), key=len)
         paid = _as_side(paid, "paid")
         if case is not None:
             incurred = _paid_plus_case(paid, _as_side(case, "case"))
@@ -83,7 +85,7 @@ class Book(Line):
         self.alignment = alignment = align([paid, incurred])
         paid, incurred = _with_one_exposure(paid, incurred, alignment, exposure)
         self._paid, self._incurred = _knowing_each_other([paid, incurred], alignment)
-        super().__init__({"paid": self._paid, "incurred": self._incurred, **(others or {})}, name)
+        super().__init__({"paid": self._paid, "incurred": self._incurred, **others}, name)
         sides = self._paid.data, self._incurred.data
         # The notes about the two triangles together.
         self.pair_notes = checked_pair(*sides, self.grids(), alignment.timeline)
@@ -210,7 +212,7 @@ def _as_side(triangle: object, measure: Measure) -> Triangle:
             "Check which is which. If its heading or name misleads, declare its measure.",
             code="wrong_measure",
         )
-    return triangle.replaced(name=measure, measure=measure)
+    return from_data(replace(triangle.data, name=measure, measure=measure))
 
 
 def _on_one_grid(triangles: list[Triangle], alignment: Alignment) -> tuple[Floats, Floats]:

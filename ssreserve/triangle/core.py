@@ -70,6 +70,7 @@ class Triangle(Line):
     """
 
     __slots__ = ("_data",)
+    _others: Mapping[str, "Triangle"] = {}
 
     def __init__(
         self,
@@ -198,7 +199,8 @@ class Triangle(Line):
 
     @property
     def triangles(self) -> dict[str, "Triangle"]:
-        return {self.measure or "amounts": self}
+        alone = _carrying(self._data, {}) if self._others else self
+        return {self.measure or "amounts": alone, **self._others}
 
     @property
     def sides(self) -> dict[Side, "Triangle"]:
@@ -206,14 +208,17 @@ class Triangle(Line):
 
     def replaced(self, **changes: Any) -> "Triangle":
         """With other `data`, for the package's own use."""
-        return from_data(replace(self._data, **changes))
+        return _carrying(settle(replace(self._data, **changes)), self._others)
+
+    def renamed(self, name: str) -> "Triangle":
+        return self.replaced(name=name)
 
     def without(self, exclusions: Exclusions) -> "Triangle":
-        return from_data(exclusions.applied(self._data))
+        return _carrying(settle(exclusions.applied(self._data)), self._others)
 
     def _holding(self, triangles: Mapping[str, "Triangle"]) -> "Triangle":
-        (only,) = triangles.values()
-        return only
+        (_, first), *others = triangles.items()
+        return _carrying(first.data, dict(others)) if others else first
 
     def as_of(self, period: object) -> "Triangle":
         """The triangle as it stood at an earlier valuation.
@@ -228,6 +233,8 @@ class Triangle(Line):
         Triangle
             Up to the last diagonal by then, without the origins and ages not yet reached.
         """
+        if self._others:
+            return super().as_of(period)
         return from_data(slices.as_of(self._data, period))
 
     def _regrained(self, length: int | None, step: int | None, month: int | None) -> "Triangle":
@@ -379,8 +386,12 @@ def require_claims(triangle: Triangle) -> None:
 
 def from_data(data: TriangleData) -> Triangle:
     """A triangle whose timeline is already known."""
+    return _carrying(settle(data), {})
+
+
+def _carrying(settled: TriangleData, others: Mapping[str, Triangle]) -> Triangle:
     triangle = Triangle.__new__(Triangle)
-    triangle._data = settle(data)
+    triangle._data, triangle._others = settled, others
     return triangle
 
 

@@ -97,6 +97,7 @@ class TriangleData(Answers):
     share: Share | None = None  # gross, net or ceded, if a heading or the file's name said so
     has_dated_columns: bool = False  # valuations that name their months, as a plain year does not
     is_past: bool = False  # taken back to an earlier valuation
+    layer: str = ""  # of each claim, as "below 100,000"
 
     def is_said_nil(self, origin: str) -> bool:
         return bool(self.confirm) and self.confirms(*nil_words([origin]))

@@ -1,6 +1,8 @@
 """A line of business: whichever triangles it has, by measure."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from copy import copy
+from itertools import islice
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import pandas as pd
@@ -9,7 +11,7 @@ from ssreserve.arrays import Floats
 from ssreserve.display.blocks import Block, Table, Title
 from ssreserve.display.result import Result
 from ssreserve.errors import ReservingError, named_refusals
-from ssreserve.notes import Note
+from ssreserve.notes import Note, assumption
 from ssreserve.triangle.exclusions import NO_EXCLUSIONS, Exclusions
 from ssreserve.triangle.labels.periods import read_year_end
 from ssreserve.triangle.regrain import grain_months
@@ -25,7 +27,8 @@ class Line(Result):
     """The triangles of one business, by measure. Immutable.
 
     A `Triangle` is a line of one, and a `Book` is one that has both paid and incurred claims.
-    Others, such as claim counts, go with them to each valuation and grain.
+    Others, such as claim counts, go with them to each valuation and grain. Lines add, subtract and
+    scale by label: `a + b`, `sum(lines)`, `gross - net`, `0.8 * a`, `a * {2023: 0.8, 2024: 0.7}`.
 
     Parameters
     ----------
@@ -43,6 +46,9 @@ class Line(Result):
     """
 
     is_book = False
+    # So that a NumPy number or a Series, times a line, leaves the product to the line.
+    __array_ufunc__ = None
+    __pandas_priority__ = 5000
 
     def __init__(self, triangles: Mapping[str, "Triangle"], name: str = "") -> None:
         self._triangles, self._name = dict(triangles), str(name)
@@ -55,6 +61,11 @@ class Line(Result):
     def triangles(self) -> dict[str, "Triangle"]:
         """All that it holds, by measure."""
         return dict(self._triangles)
+
+    @property
+    def others(self) -> dict[str, "Triangle"]:
+        """Those that are not forecast: the counts "reported", "closed" and "open"."""
+        return dict(islice(self.triangles.items(), 2 if self.is_book else 1, None))
 
     @property
     def sides(self) -> dict[Side, "Triangle"]:
@@ -152,10 +163,15 @@ class Line(Result):
         -------
         Line or Book
         """
-        if all(x.timeline.dated for x in self.triangles.values()):
+        first, *rest = self.triangles.values()
+        # Numbered diagonals count from each triangle's own first cell.
+        start = first.timeline.instants[0, 0]
+        if first.timeline.dated and all(x.timeline.instants[0, 0] == start for x in rest):
             return self.changed(lambda one: one.as_of(period))
-        # Numbered diagonals count from each triangle's own first origin.
-        back = self.lead.timeline.latest_diagonal - self.lead.as_of(period).timeline.latest_diagonal
+        then = first.as_of(period)
+        if first.timeline.dated:
+            return self.changed(lambda one: one.as_of(then.valuation))
+        back = first.timeline.latest_diagonal - then.timeline.latest_diagonal
         return self.changed(lambda one: one.as_of(one.timeline.latest_diagonal - back + 1))
 
     def regrain(
@@ -190,16 +206,51 @@ class Line(Result):
         month = read_year_end(year_end)
         return self.changed(lambda one: one._regrained(length, step, month))
 
-    def changed(self, change: Callable[["Triangle"], "Triangle"]) -> Self:
-        """With each of its triangles changed."""
-        triangles: dict[str, Triangle] = {}
+    def changed(self, change: Callable[["Triangle"], "Triangle"], sides_only: bool = False) -> Self:
+        """With each of its triangles changed. Counts that cannot be are left out."""
+        triangles, others, notes = dict[str, "Triangle"](), self.others, []
         for measure, triangle in self.triangles.items():
-            with named_refusals(side=measure if triangles else ""):
-                triangles[measure] = change(triangle)
-        return self._holding(triangles)
+            is_kept = sides_only and measure in others
+            try:
+                with named_refusals(side=measure if triangles else ""):
+                    triangles[measure] = triangle if is_kept else change(triangle)
+            except ReservingError as refusal:
+                if measure not in others:
+                    raise
+                text = f"The {measure} counts are left out. " + refusal.sentence
+                notes.append(assumption(text, code="counts_left_out"))
+        return self._holding(triangles).noting(*notes)
 
     def noting(self, *notes: Note) -> Self:
-        return self.changed(lambda x: x.replaced(notes=(*x.notes, *notes))) if notes else self
+        if not notes:
+            return self
+        return self.changed(lambda x: x.replaced(notes=(*x.notes, *notes)), sides_only=True)
+
+    def renamed(self, name: str) -> Self:
+        line = copy(self)
+        line._name = name
+        return line._holding(self.triangles)
+
+    def __add__(self, other: "Line") -> Self:
+        from ssreserve.triangle.arithmetic import combined
+
+        return combined(self, other, 1) if isinstance(other, Line) else NotImplemented
+
+    def __radd__(self, other: int) -> Self:
+        """`sum` starts from 0."""
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+    def __sub__(self, other: "Line") -> Self:
+        from ssreserve.triangle.arithmetic import combined
+
+        return combined(self, other, -1) if isinstance(other, Line) else NotImplemented
+
+    def __mul__(self, factors: "float | Mapping[Any, float] | pd.Series[float]") -> Self:
+        from ssreserve.triangle.arithmetic import scaled
+
+        return scaled(self, factors)
+
+    __rmul__ = __mul__
 
     def labelled(self, values: Floats, columns: Iterable[str]) -> pd.DataFrame:
         index = pd.Index(self.origins, name="origin")

@@ -86,6 +86,7 @@ def regrain(
         share=data.share,
         has_dated_columns=data.has_dated_columns,
         is_past=data.is_past,
+        layer=data.layer,
     )
     if length > old.origin_length:
         merged_data = after_merging(merged_data, old.valuation - int(starts[-1]))
