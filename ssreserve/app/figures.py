@@ -110,7 +110,11 @@ class Figures:
         parts = []
         for name, line in zip(self.names, self.lines, strict=True):
             label = name if len(self.lines) > 1 else None
-            sides = line.triangles.items() if line.is_book else [(None, line.lead)]
+            sides = (
+                [(x, line.triangles[x]) for x in line.sides]
+                if line.is_book
+                else [(None, line.lead)]
+            )
             parts += [Part(triangle, label, side) for side, triangle in sides]
         return parts
 

@@ -130,15 +130,19 @@ class Checkpoint:
 
 
 @contextmanager
-def open_checkpoint(target: Path, options: dict[str, Any], data: str) -> Iterator[Checkpoint]:
+def open_checkpoint(
+    target: Path, options: dict[str, Any], digests: dict[str, str]
+) -> Iterator[Checkpoint]:
     if not target.exists() or not target.stat().st_size:
         header = {"format": FORMAT, "format_version": FORMAT_VERSION, "release": __version__}
         with atomic_file(target) as file:
-            file.write(_line({**header, "auto": NEWEST, "options": options, "data": data}))
+            file.write(_line({**header, "auto": NEWEST, "options": options, **digests}))
     with _opened(target, "a+b") as file:
         file.seek(0)
         file.readline(_LONGEST_HEADER)
-        if _header(target, options).get("data") != data:
+        # One that was begun without counts has no figure that rests on them.
+        stored = {"counts": digests["counts"]} | _header(target, options)
+        if any(stored.get(key) != one for key, one in digests.items()):
             raise bad_option(
                 f"The checkpoint {target.name!r} is of other data, or of these data read or "
                 "excluded otherwise.",
@@ -191,14 +195,16 @@ def _line(value: Any) -> bytes:
     return json.dumps(value, separators=(",", ":")).encode() + b"\n"
 
 
-def data_of(segments: Segments, task: Task) -> str:
-    """A digest of the triangles as fitted, so that the file may be moved or saved afresh."""
+def data_of(segments: Segments, task: Task) -> dict[str, str]:
+    """Digests of the triangles as fitted, so that the file may be moved or saved afresh."""
     lines = {k: task.specs[k].claims(line) for k, line in segments.lines.items() if k in task.specs}
     contents = {k: [*map(_contents, line.sides.values())] for k, line in lines.items()}
     contents = {k: x if len(x) > 1 else x[0] for k, x in contents.items()}
-    return digest(
-        sorted(digest([s.labels, contents.get(k)]) for k, s in enumerate(segments.members))
-    )
+    counts = {k: {key: _contents(x) for key, x in line.others.items()} for k, line in lines.items()}
+    return {
+        name: digest(sorted(digest([s.labels, one.get(k)]) for k, s in enumerate(segments.members)))
+        for name, one in (("data", contents), ("counts", counts))
+    }
 
 
 def _contents(triangle: Triangle) -> list[Any]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ssreserve.batching.segment import Outcome, Segment, Segments, attempt, refusal_of
-from ssreserve.batching.split import split_books, split_table
+from ssreserve.batching.split import completed_segments, split_books, split_table
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import (
     ReservingError,
@@ -17,8 +17,9 @@ from ssreserve.errors import (
     refusing_unreadable,
     too_little_data,
 )
-from ssreserve.io.book_places import holds_book
+from ssreserve.io.book_places import holds_book, lone_amounts
 from ssreserve.io.book_reader import Names, found_sides, read_book, sides_in
+from ssreserve.io.count_places import count_sides
 from ssreserve.io.from_chainladder import is_chainladder
 from ssreserve.io.interpret.headings import as_headed
 from ssreserve.io.locate.find_table import found_tables
@@ -43,6 +44,8 @@ class _Found:
 def read_segments(
     source: Any, columns: Sequence[str], reading: Mapping[str, Any], sides: Names
 ) -> Segments:
+    if reading.get("exposure_file"):
+        raise does_not_apply("exposure_file", "a batch, whose lines would all take one premium")
     if is_folder(source):
         files, notes = _files(Path(source))
         found = _each("file", files, columns, reading, sides)
@@ -155,11 +158,13 @@ def _whole(source: Any, options: ReadOptions, sides: Names) -> _Found:
 
 def _divided(source: Any, columns: Sequence[str], options: ReadOptions, sides: Names) -> _Found:
     if sides:
-        return _Found(split_books(found_sides(source, sides, options), columns))
+        return _Found(split_books(found_sides(source, sides, options), columns, options))
     with found_tables(source, options) as tables:
         try:
-            table, headed = as_headed(tables.chosen(), options)
+            block, table, own = lone_amounts(tables, columns)
+            table, headed = as_headed(table, own)
             segments = split_table(table, columns, headed)
+            segments = completed_segments(segments, count_sides(tables, [block], columns), options)
         except ReservingError as refusal:
             if refusal.reason != "ambiguous" or not holds_book(tables, columns):
                 raise
@@ -167,7 +172,7 @@ def _divided(source: Any, columns: Sequence[str], options: ReadOptions, sides: N
         outcomes = [member.outcome for member in segments.members]
         if any(isinstance(x, Triangle) for x in outcomes) or not holds_book(tables, columns):
             return _Found(segments)
-        return _Found(segments, split_books(sides_in(tables, {}), columns))
+        return _Found(segments, split_books(sides_in(tables, {}), columns, options))
 
 
 def _from_chainladder(source: Any, reading: Mapping[str, Any], sides: Names) -> Segments:

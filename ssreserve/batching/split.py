@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +14,10 @@ from ssreserve.batching.valuation import agree_on_time
 from ssreserve.batching.whole_file import SegmentReader, settle_file
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError, ambiguous, bad_data, bad_option, named_refusals
-from ssreserve.io.book_reader import book_of, read_sides
+from ssreserve.io.book_reader import Found, book_of, read_sides
 from ssreserve.io.book_sides import Side
+from ssreserve.io.completing import completed, read_counts
+from ssreserve.io.count_places import CountSides
 from ssreserve.io.interpret.column_roles import join_split_periods
 from ssreserve.io.interpret.cumulative import NOT_INCREMENTS
 from ssreserve.io.interpret.headings import beyond_doubt
@@ -66,21 +70,40 @@ def split_table(table: Table, names: Sequence[str], options: ReadOptions) -> Seg
     return Segments(columns, members, tuple(_label_notes(whole.table, groups, options)))
 
 
-def split_books(sides: Mapping[Measure, Side], names: Sequence[str]) -> Segments:
+def split_books(found: Found, names: Sequence[str], options: ReadOptions) -> Segments:
     """Each measure is divided as a file of its own would be, and they are paired by labels."""
-
-    def divided(side: Side) -> Segments:
-        with named_refusals(f"In {side.place}"):
-            return split_table(side.table, names, side.options)
-
-    split, _ = read_sides(sides, divided)
-    found: dict[tuple[str, ...], dict[Measure, Outcome]] = defaultdict(dict)
+    split, _ = read_sides(found.sides, partial(_split_side, names))
+    by_labels: dict[tuple[str, ...], dict[Measure, Outcome]] = defaultdict(dict)
     for measure, segments in split.items():
         for member in segments.members:
-            found[member.labels][measure] = member.outcome
-    members = [Segment(labels, _paired(sides, outcomes)) for labels, outcomes in found.items()]
+            by_labels[member.labels][measure] = member.outcome
+    members = [Segment(labels, _paired(found.sides, x)) for labels, x in by_labels.items()]
     notes = tuple(note for segments in split.values() for note in segments.notes)
-    return Segments(split["paid"].columns, members, notes)
+    return completed_segments(
+        Segments(split["paid"].columns, members, notes), found.counts, options
+    )
+
+
+def completed_segments(segments: Segments, counts: CountSides, options: ReadOptions) -> Segments:
+    """Each line with the counts that have its labels, and under any cap."""
+    if not segments.lines:
+        return segments
+    members = list(segments.members)
+    own: dict[tuple[str, ...], dict[Any, Outcome]] = {member.labels: {} for member in members}
+    for key, split in read_counts(counts, partial(_split_side, segments.columns)).items():
+        for one in (
+            split.members if isinstance(split, Segments) else (Segment(x, split) for x in own)
+        ):
+            own.get(one.labels, {})[key] = one.outcome
+    for k, line in segments.lines.items():
+        labels = members[k].labels
+        members[k] = Segment(labels, attempt(completed, line, own[labels], options))
+    return replace(segments, members=members)
+
+
+def _split_side(names: Sequence[str], side: Side) -> Segments:
+    with named_refusals(f"In {side.place}"):
+        return split_table(side.table, names, side.options)
 
 
 def _paired(sides: Mapping[Measure, Side], outcomes: Mapping[Measure, Outcome]) -> Outcome:

@@ -3,21 +3,26 @@
 import os
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ssreserve.errors import ReservingError, ambiguous, bad_option
 from ssreserve.io.interpret.column_roles import holds_amounts, mostly
-from ssreserve.io.locate.choice import Kind, picked, ranked_blocks, which_sheet
+from ssreserve.io.locate.choice import Kind, holds_counts, picked, ranked_blocks, which_sheet
 from ssreserve.io.locate.find_table import Tables
-from ssreserve.io.options import one_name
+from ssreserve.io.options import ReadOptions, one_name
 from ssreserve.io.table import vocabulary
 from ssreserve.io.table.columns import Column
 from ssreserve.io.table.numbers import is_number
 from ssreserve.io.table.sheet import Block, is_period
-from ssreserve.io.table.table import matching
+from ssreserve.io.table.table import Table, is_named, matching
 from ssreserve.notes import join_names
-from ssreserve.triangle.measure import MEASURES, Measure, measure_named, measures_in
+from ssreserve.triangle.measure import (
+    MEASURES,
+    Measure,
+    measure_named,
+    measures_in,
+)
 from ssreserve.wording import phrase
 
 BOOK_MEASURES: tuple[Measure, ...] = ("paid", "incurred", "case")
@@ -53,6 +58,34 @@ def holds_book(tables: Tables, apart: Sequence[str] = ()) -> bool:
     except ReservingError:
         return False
     return is_pair([p.measure for p in places if not (p.column and matching(p.column.name, apart))])
+
+
+def lone_amounts(tables: Tables, apart: Sequence[str] = ()) -> tuple[Block, Table, ReadOptions]:
+    """The one table, and options that keep to its amounts if its other rows are counts."""
+    (block, table), options = tables.chosen(), tables.options
+    for column, labels in count_labels(table, options, [*apart, *options.conditions]):
+        rest = [x for x in labels if x not in ("", column.name) and not options.names_count(x)]
+        if len(rest) == 1:
+            options = replace(options, where={**options.conditions, column.name: (rest[0],)})
+    return block, table, options
+
+
+def is_of_counts(tables: Tables, place: Place) -> bool:
+    """Whether "Reported" heads counts, and not incurred claims, as the user or a title may say."""
+    block, options = place.block, tables.options
+    if place.column:
+        return block.is_all_counts or options.names_count(place.label or place.column.name)
+    return holds_counts(block, ranked_blocks(tables.kinds, options), options)
+
+
+def count_labels(
+    table: Table, options: ReadOptions, apart: Sequence[str]
+) -> Iterator[tuple[Column, list[str]]]:
+    """The columns in which some label names counts, each with all its labels."""
+    for column in (column for column in table.columns if not is_named(column, apart)):
+        texts = set(column.sample())
+        if len(texts) <= _MOST_LABELS and any(map(options.names_count, texts)):
+            yield column, column.labels()[1]
 
 
 def is_pair(measures: Sequence[Measure | None]) -> bool:
@@ -127,8 +160,8 @@ def book_measure(text: str, reserves_are_case: bool) -> Measure | None:
     return measure if measure in BOOK_MEASURES else None
 
 
-def named_place(tables: Tables, measure: Measure, given: Any) -> Place | None:
-    """The column, label, sheet or block that the user names. None stands for a file or frame."""
+def named_place(tables: Tables, measure: Any, given: Any) -> Place | None:
+    """The column, label, sheet or block that an option names. None stands for a file or frame."""
     if not isinstance(given, str | int):
         return None
     name, blocks = one_name(measure, given), usable_blocks(tables)
@@ -156,7 +189,8 @@ def named_place(tables: Tables, measure: Measure, given: Any) -> Place | None:
     )
 
 
-def only_place(tables: Tables, places: Sequence[Place], measure: Measure) -> Place:
+def only_place(tables: Tables, places: Sequence[Place], measure: Any) -> Place:
+    """`measure` is the keyword of a side, or of a kind of count."""
     best = min(tables.kinds[place.block] for place in places)
     found = [place for place in places if tables.kinds[place.block] == best]
     if len(found) > 1:
@@ -165,7 +199,7 @@ def only_place(tables: Tables, places: Sequence[Place], measure: Measure) -> Pla
         ranked = ranked_blocks(tables.kinds, tables.options)
         listed = (f"{p}" if p.column else f"block {ranked.index(p.block) + 1}, {p}" for p in found)
         raise ambiguous(
-            f"The {MEASURES[measure]} could be {'; '.join(listed)}.",
+            f"The {MEASURES.get(measure, 'counts')} could be {'; '.join(listed)}.",
             phrase("Choose with `{}`, or keep to one `sheet` or `block`.", measure),
             code="side_ambiguous",
         )

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,9 @@ from ssreserve.errors import (
 )
 from ssreserve.io.book_places import (
     BOOK_MEASURES,
+    Place,
     book_measure,
+    is_of_counts,
     is_pair,
     named_place,
     only_place,
@@ -28,8 +30,10 @@ from ssreserve.io.book_places import (
     usable_blocks,
 )
 from ssreserve.io.book_sides import Side, bulk_column, side_at
+from ssreserve.io.completing import completed, read_counts
+from ssreserve.io.count_places import CountSides, count_side_in, count_sides
 from ssreserve.io.formats.detect import source_name
-from ssreserve.io.from_chainladder import chainladder_data, is_chainladder
+from ssreserve.io.from_chainladder import chainladder_counts, chainladder_data, is_chainladder
 from ssreserve.io.interpret.build import finished
 from ssreserve.io.interpret.cumulative import NOT_INCREMENTS
 from ssreserve.io.locate.find_table import Tables, found_tables
@@ -40,7 +44,7 @@ from ssreserve.notes import Note, assumption, join_names
 from ssreserve.triangle.alignment import ADDS_UP, share_of
 from ssreserve.triangle.book import Book, as_read
 from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.measure import MEASURES, Measure
+from ssreserve.triangle.measure import MEASURES, Measure, measures_in
 from ssreserve.triangle.shape import looks_added_twice
 from ssreserve.wording import Option, phrase
 
@@ -48,11 +52,18 @@ Names = Mapping[Measure, Any]  # the user's `paid`, `incurred` and `case`, where
 _Read = TypeVar("_Read")
 
 
+class Found(NamedTuple):
+    """The tables of a book's measures, and of any counts that go with them."""
+
+    sides: dict[Measure, Side]
+    counts: CountSides
+
+
 @progress_bar("Reading")
 def read_book(
     source: Any = None, *, paid: Any = None, incurred: Any = None, case: Any = None, **options: Any
 ) -> Book:
-    """Read paid claims with incurred claims or case reserves, and any premium.
+    """Read paid claims with incurred claims or case reserves, and any premium and counts.
 
     A source whose headings name the measures needs no options. They may be columns, sheets,
     blocks, or the labels of a column such as a listing's type of transaction.
@@ -87,18 +98,23 @@ def read_book(
         return _from_chainladder(source, names, reading)
     files = names.values() if source is None else [source]
     name = " and ".join(filter(None, map(source_name, files)))
-    return book_from(found_sides(source, names, reading), name)
+    return book_from(found_sides(source, names, reading), name, reading)
 
 
 def names_in(keywords: Mapping[str, Any]) -> Names:
     return {m: keywords[m] for m in BOOK_MEASURES if keywords.get(m) is not None}
 
 
-def found_sides(source: Any, names: Names, options: ReadOptions) -> dict[Measure, Side]:
+def found_sides(source: Any, names: Names, options: ReadOptions) -> Found:
     options.forbid(["count", "measure"], "a book")
     if source is None:
         _require_pair(names, "given")
-        return {measure: side_in(file, measure, options) for measure, file in names.items()}
+        each = [side_in(file, m, options.without_counts) for m, file in names.items()]
+        counts = {
+            k: x for one in each for k, x in one.counts.items() if len(options.count_names) < 2
+        }
+        counts |= {k: count_side_in(x, k, options) for k, x in options.count_names.items()}
+        return Found({m: side for one in each for m, side in one.sides.items()}, counts)
     with found_tables(source, options) as tables:
         return sides_in(tables, names, _on_other_sheets(source, tables, names))
 
@@ -110,7 +126,7 @@ def _on_other_sheets(source: Any, tables: Tables, names: Names) -> dict[Measure,
     others = [sheet.name for sheet in tables.sheets[1:]]
     own = {place.measure for place in places_in(tables, usable_blocks(tables)) if place.column}
     return {
-        measure: side_in(source, measure, replace(tables.options, sheet=name, block=None))
+        measure: _side_apart(source, measure, replace(tables.options, sheet=name, block=None))
         for measure, name in names.items()
         if isinstance(name, str) and matching(name, others) and measure not in own
     }
@@ -140,11 +156,11 @@ def read_sides(
     return {measure: found[measure] for measure in sides if measure in found}, notes
 
 
-def book_from(sides: Mapping[Measure, Side], name: str, notes: Sequence[Note] = ()) -> Book:
-    triangles, left_out = read_sides(sides, Side.read)
+def book_from(found: Found, name: str, options: ReadOptions, notes: Sequence[Note] = ()) -> Book:
+    triangles, left_out = read_sides(found.sides, Side.read)
     last: Measure = "incurred" if "incurred" in triangles else "case"
     triangles[last] = triangles[last].noting(*notes, *left_out)
-    return book_of(triangles, name)
+    return completed(book_of(triangles, name), read_counts(found.counts, Side.read), options)
 
 
 def book_notes(refusal: ReservingError) -> list[Note]:
@@ -241,27 +257,31 @@ def _in_cells_of(triangle: Triangle, amounts: pd.DataFrame) -> Floats:
     return amounts.reindex(index=triangle.origins, columns=triangle.ages).to_numpy()
 
 
-def sides_in(
-    tables: Tables, names: Names, apart: Mapping[Measure, Side] | None = None
-) -> dict[Measure, Side]:
+def sides_in(tables: Tables, names: Names, apart: Mapping[Measure, Side] | None = None) -> Found:
     """Paid and at least one other measure, as they are named or else as they are headed."""
     files = dict(apart or {})
     places = {m: named_place(tables, m, name) for m, name in names.items() if m not in files}
     chosen = {m: place for m, place in places.items() if place is not None}
-    files |= {m: side_in(names[m], m, tables.options) for m in places if m not in chosen}
+    files |= {m: _side_apart(names[m], m, tables.options) for m in places if m not in chosen}
     taken = [str(place) for place in chosen.values()]
     if len(set(taken)) < len(taken):
         raise bad_option(
             f"Two measures are given as {taken[0]}.", "Name each.", code="sides_given_alike"
         )
     free = [place for place in places_in(tables, usable_blocks(tables)) if str(place) not in taken]
+    free = [place for place in free if not is_of_counts(tables, place)]
     has_second = "incurred" in names or "case" in names
     for measure in BOOK_MEASURES:
         headed = [place for place in free if place.measure == measure]
         if measure in names or (measure != "paid" and has_second) or not headed:
             continue
         if measure != "case" or "incurred" not in chosen or len(headed) == 1:
-            chosen[measure] = only_place(tables, headed, measure)
+            twins = [
+                p
+                for p in headed
+                if any(_subject(p) == _subject(chosen[m]) for m in names if m in chosen)
+            ]
+            chosen[measure] = only_place(tables, twins or headed, measure)
     if files and not chosen and len(files) == 1 and free and free[0].measure is None:
         missing: Measure = "incurred" if "paid" in files else "paid"
         chosen[missing] = only_place(tables, [p for p in free if p.measure is None], missing)
@@ -270,7 +290,13 @@ def sides_in(
     sides = {measure: sides[measure] for measure in BOOK_MEASURES if measure in sides}
     if "incurred" in sides and "case" in sides and "case" not in names:
         sides["case"] = replace(sides["case"], is_check=True)
-    return sides
+    return Found(sides, count_sides(tables, list({p.block: None for p in chosen.values()})))
+
+
+def _subject(place: Place) -> list[str]:
+    """What "Paid ALAE" has in common with "Reported ALAE", and not with "Reported claims"."""
+    text = place.label or (place.column.name if place.column else place.block.heading)
+    return [word for word in vocabulary.words(text).split() if not measures_in(word)]
 
 
 def _require_pair(measures: Mapping[Measure, object], how: str) -> None:
@@ -286,7 +312,11 @@ def _require_pair(measures: Mapping[Measure, object], how: str) -> None:
         )
 
 
-def side_in(file: Any, measure: Measure, options: ReadOptions) -> Side:
+def _side_apart(file: Any, measure: Measure, options: ReadOptions) -> Side:
+    return side_in(file, measure, options.without_counts).sides[measure]
+
+
+def side_in(file: Any, measure: Measure, options: ReadOptions) -> Found:
     if isinstance(file, Triangle) or is_chainladder(file):
         raise bad_option(
             phrase("`{}` is a finished triangle.", measure),
@@ -297,7 +327,8 @@ def side_in(file: Any, measure: Measure, options: ReadOptions) -> Side:
         places = places_in(tables, usable_blocks(tables))
         headed = [place for place in places if place.measure == measure]
         place = only_place(tables, headed or places, measure)
-        return side_at(tables, measure, {measure: place}, named=bool(place.measure != measure))
+        side = side_at(tables, measure, {measure: place}, named=bool(place.measure != measure))
+        return Found({measure: side}, count_sides(tables, [place.block]))
 
 
 def chainladder_measures(source: Any) -> list[Measure | None]:
@@ -331,4 +362,4 @@ def _from_chainladder(source: Any, names: Names, options: ReadOptions) -> Book:
         with named_refusals(Option(measure)):
             data = chainladder_data(side, replace(options, value=name, measure=measure))
         triangles[measure] = finished(data.noting(*notes), options)
-    return book_of(triangles)
+    return completed(book_of(triangles), chainladder_counts(source, options), options)

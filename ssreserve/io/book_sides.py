@@ -3,16 +3,18 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ssreserve.errors import named_refusals
+from ssreserve.errors import ReservingError, named_refusals
 from ssreserve.io.book_places import Place
 from ssreserve.io.interpret.build import build_triangle
 from ssreserve.io.interpret.column_roles import mostly
 from ssreserve.io.interpret.cumulative import headed_increments, is_answered
 from ssreserve.io.interpret.headings import as_headed, beyond_doubt, headings_of
+from ssreserve.io.locate.choice import holds_counts, ranked_blocks
 from ssreserve.io.locate.find_table import Tables
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.table import vocabulary
@@ -20,11 +22,11 @@ from ssreserve.io.table.columns import Column, column_of
 from ssreserve.io.table.failures import failed_cell
 from ssreserve.io.table.numbers import is_number, read_amounts
 from ssreserve.io.table.segments import select
-from ssreserve.io.table.table import Table, matching
+from ssreserve.io.table.table import Table, is_named, matching
 from ssreserve.notes import Note, assumption, join_names, warning
 from ssreserve.triangle.confirming import confirmed
 from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.measure import MEASURES, Measure
+from ssreserve.triangle.measure import MEASURES, Count, Measure
 from ssreserve.wording import Option, phrase
 
 _RELEASES = 0.1  # at least this share of the movements in reserves are negative; of balances, less
@@ -70,7 +72,9 @@ def side_at(tables: Tables, measure: Measure, chosen: Mapping[Measure, Place], n
         notes.append(
             confirmed(tables.options, doubted, problem, remedy, code="heading_differs_from_side")
         )
-    if others := [b for b in tables.kinds if all(b is not p.block for p in chosen.values())]:
+    unread = (b for b in tables.kinds if all(b is not p.block for p in chosen.values()))
+    ranked = ranked_blocks(tables.kinds, tables.options)
+    if others := [block for block in unread if not holds_counts(block, ranked, tables.options)]:
         notes.append(assumption(f"Left out: {join_names(others)}.", code="other_sides_left_out"))
     whole = replace(tables.table(place.block), in_book=len(together) > 1).noting(*notes)
     table, options = _own_cells(whole, measure, place, tables.options)
@@ -81,6 +85,35 @@ def side_at(tables: Tables, measure: Measure, chosen: Mapping[Measure, Place], n
     if place.column and place.label is not None:
         table = _with_other_rows(table, whole, place.column, together, options)
     return Side(table, options, words)
+
+
+def count_side(tables: Tables, key: Count, place: Place) -> Side | ReservingError:
+    """Open claims are a balance, and so are read as case reserves are."""
+    if fault := place.block.fault:
+        return fault.within(f"In {place}")
+    measure: Measure = "case" if key == "open" else "count"
+    column, options = place.column, tables.options
+    where = {k: x for k, x in options.conditions.items() if not (column and is_named(column, [k]))}
+    unused = (
+        "exposure",
+        "exposure_file",
+        "loss_ratio_column",
+        "prior_ultimate_column",
+        "cap",
+        "layer",
+    )
+    options = replace(options.without_counts, where=where, **dict[str, Any].fromkeys(unused))
+    text = phrase("The {} counts are {} ({}).", key, str(place), Option(f"{key}_count"))
+    whole = tables.table(place.block).noting(assumption(text, code="counts_found"))
+    whole = replace(whole, elsewhere=(), sheets=(), in_book=column is not None)
+    table, options = _own_cells(whole, measure, place, options)
+    headed: dict[Measure, bool | None] = {
+        measure: headed_increments(headings_of(table, options)[0], measure)
+    }
+    table, options = as_headed(*_with_own_kind(table, options, measure, headed))
+    if column and place.label is not None:
+        table = _with_other_rows(table, whole, column, [place], options)
+    return Side(table, options, str(place))
 
 
 def _own_cells(
@@ -159,7 +192,8 @@ def _with_other_rows(
     read = [place.label for place in together]
     premium = _premium_from_rows(own, whole, column, options)
     read += [c.name for c in premium]
-    if unread := [repr(x) for x in labels if x not in (*read, "", column.name)]:
+    read_apart = list(filter(options.names_count, labels))
+    if unread := [repr(x) for x in labels if x not in (*read, *read_apart, "", column.name)]:
         text = f"Rows with {column.name} = {join_names(unread)} are left out."
         # Beside increments, such rows as recoveries may belong with the payments.
         record = warning if options.incremental else assumption

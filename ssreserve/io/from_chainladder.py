@@ -1,11 +1,13 @@
 """A chainladder-python Triangle, read through its public attributes."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ssreserve.arrays import Floats, last_observed
-from ssreserve.errors import ambiguous, bad_data, bad_option
+from ssreserve.errors import ReservingError, ambiguous, bad_data, bad_option
+from ssreserve.io.interpret.build import finished
 from ssreserve.io.interpret.cumulative import accumulated, as_cumulative, settle_dashes
 from ssreserve.io.interpret.headings import beyond_doubt
 from ssreserve.io.interpret.valuation import settle_latest
@@ -13,9 +15,10 @@ from ssreserve.io.options import ReadOptions
 from ssreserve.io.table.numbers import DASH
 from ssreserve.io.table.table import matching
 from ssreserve.notes import assumption, join_names
+from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.data import TriangleData, require_observations
 from ssreserve.triangle.labels.periods import period_label
-from ssreserve.triangle.measure import measure_named
+from ssreserve.triangle.measure import Count, count_named, measure_named
 from ssreserve.triangle.timeline import Timeline
 from ssreserve.wording import Option, phrase
 
@@ -41,6 +44,8 @@ def chainladder_data(source: Any, options: ReadOptions) -> TriangleData:
         "decimal",
         "date_order",
         "encoding",
+        "exposure_file",
+        "claim",
     ]
     options.forbid(unused, "a chainladder Triangle")
     if source.is_pattern or source.is_ultimate or source.shape[0] != 1:
@@ -58,6 +63,7 @@ def chainladder_data(source: Any, options: ReadOptions) -> TriangleData:
     names = [str(name) for name in source.columns]
     exposure = _position(Option("exposure"), options.exposure, names)
     others = [name for k, name in enumerate(names) if k != exposure]
+    others = [name for name in others if not options.names_count(name)] or others
     if options.value_column is None and len(others) != 1:
         raise ambiguous(
             f"The amount could be {join_names(map(repr, names))}.",
@@ -87,6 +93,21 @@ def chainladder_data(source: Any, options: ReadOptions) -> TriangleData:
     if options.are_increments:
         return accumulated(data, blanks_are_routine=True)
     return as_cumulative(settle_dashes(data, "A blank"), names[value], options)
+
+
+def chainladder_counts(source: Any, options: ReadOptions) -> dict[Count, Triangle | ReservingError]:
+    """The columns that are named as counts, or else headed so."""
+    names, named = list(map(str, source.columns)), options.count_names
+    headed = {key: x for x in names if (key := count_named(x)) and len(named) < 2}
+    counts: dict[Count, Triangle | ReservingError] = {}
+    for key, name in (headed | named).items():
+        _position(Option(f"{key}_count"), name, names)
+        own = replace(options, value=name, measure="count", exposure=None)
+        try:
+            counts[key] = finished(chainladder_data(source, own), own)
+        except ReservingError as refusal:
+            counts[key] = refusal
+    return counts
 
 
 def _position(option: str, name: str | None, names: list[str]) -> int | None:

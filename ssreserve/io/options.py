@@ -1,10 +1,18 @@
 """The options for reading a triangle."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from ssreserve.errors import bad_option, bad_value, both_given, does_not_apply, require_choice
+from ssreserve.errors import (
+    bad_option,
+    bad_value,
+    both_given,
+    does_not_apply,
+    is_number,
+    require_choice,
+)
+from ssreserve.io.table.table import matching
 from ssreserve.options import Options, option
 from ssreserve.triangle.confirming import Answers
 from ssreserve.triangle.data import Basis
@@ -12,14 +20,17 @@ from ssreserve.triangle.from_table import listed
 from ssreserve.triangle.interpolation import DEFAULT_INTERPOLATION, INTERPOLATIONS
 from ssreserve.triangle.labels.dates import DATE_ORDERS
 from ssreserve.triangle.labels.periods import Calendar, read_year_end
-from ssreserve.triangle.measure import MEASURES, Measure
+from ssreserve.triangle.measure import COUNTS, MEASURES, Count, Measure, count_named
 from ssreserve.triangle.regrain import grain_months
-from ssreserve.values import TEXT, ByKey, Several, label_text
+from ssreserve.values import FILE, TEXT, ByKey, Several, label_text
 from ssreserve.wording import Option, phrase
 
 ROWS_COUNTED = "rows counted"  # the column of ones that `count` adds
 _DECIMAL_MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
+COUNT_KEYS = tuple(f"{key}_count" for key in COUNTS)
+LAYERS = ("below", "above")
 _LABELS = (
+    *(*COUNT_KEYS, "claim", "exposure_file"),
     *("sheet", "block", "range", "origin", "development", "value", "exposure"),
     *("year_end", "valuation", "encoding", "loss_ratio_column", "prior_ultimate_column"),
 )
@@ -46,6 +57,27 @@ class ReadOptions(Options, Answers):
     value: str | None = option(None, "COLUMN", "The amounts.")
     exposure: str | None = option(
         None, "NAME", "The column, row or sheet of premium or other exposure."
+    )
+    exposure_file: str | None = option(
+        None, "FILE", "A second file, with the premium of each origin.", kind=FILE, scoped=False
+    )
+    reported_count: str | None = option(
+        None,
+        "NAME",
+        "The file, column, label, sheet or block of reported counts.",
+        scoped=False,
+        rare=True,
+    )
+    closed_count: str | None = option(
+        None, "NAME", "That of closed counts.", scoped=False, rare=True
+    )
+    open_count: str | None = option(None, "NAME", "That of open counts.", scoped=False, rare=True)
+    claim: str | None = option(None, "COLUMN", "What identifies a listing's claims.", rare=True)
+    cap: float | None = option(
+        None, "X", "Split each claim into a line below X and one above.", scoped=False
+    )
+    layer: str | None = option(
+        None, "PART", "Just one of those: below or above.", scoped=False, rare=True
     )
     loss_ratio_column: str | None = option(
         None, "COLUMN", "Each origin's prior loss ratio.", rare=True
@@ -95,6 +127,7 @@ class ReadOptions(Options, Answers):
             ("measure", self.measure, MEASURES),
             (Option("interpolation"), self.interpolation, INTERPOLATIONS),
             (Option("cover"), self.cover, ("earned", "whole")),
+            (Option("layer"), self.layer, LAYERS),
             ("decimal mark", self.decimal, _DECIMAL_MARKS),
             ("date order", self.date_order, DATE_ORDERS),
         ):
@@ -108,6 +141,13 @@ class ReadOptions(Options, Answers):
                 "Drop one or the other.",
                 code="conflicting_options",
             )
+        if self.cap is not None:
+            if not is_number(self.cap) or self.cap <= 0:
+                raise bad_value(phrase("`cap` is {!r}.", self.cap), "Give an amount above 0.")
+            self.forbid(["loss_ratio_column", "prior_ultimate_column"], "a layer of the claims")
+        elif self.layer:
+            remedy = phrase("Give `cap`.")
+            raise bad_option("A layer is named, but no cap.", remedy, code="needs_other_option")
         for grain in (self.grain, self.origin_grain, self.development_grain):
             grain_months(grain)
         read_year_end(self.year_end)
@@ -129,6 +169,19 @@ class ReadOptions(Options, Answers):
     @property
     def value_column(self) -> str | None:
         return ROWS_COUNTED if self.count else self.value
+
+    @property
+    def count_names(self) -> dict[Count, str]:
+        """Where the user says that each kind of count is."""
+        return {key: name for key in COUNTS if (name := getattr(self, f"{key}_count"))}
+
+    @property
+    def without_counts(self) -> "ReadOptions":
+        return replace(self, reported_count=None, closed_count=None, open_count=None)
+
+    def names_count(self, text: str) -> bool:
+        """Whether a header or a label is that of counts, by its words or by the user's."""
+        return bool(count_named(text) or matching(text, list(self.count_names.values())))
 
     @property
     def conditions(self) -> Mapping[str, tuple[str, ...]]:

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError
-from ssreserve.io.book_places import holds_book, is_pair
+from ssreserve.io.book_places import holds_book, is_pair, lone_amounts
 from ssreserve.io.book_reader import (
     book_from,
     book_notes,
@@ -13,7 +13,10 @@ from ssreserve.io.book_reader import (
     read_book,
     sides_in,
 )
-from ssreserve.io.from_chainladder import chainladder_data, is_chainladder
+from ssreserve.io.book_sides import Side
+from ssreserve.io.completing import completed, read_counts
+from ssreserve.io.count_places import count_sides
+from ssreserve.io.from_chainladder import chainladder_counts, chainladder_data, is_chainladder
 from ssreserve.io.interpret.build import build_triangle, finished
 from ssreserve.io.interpret.headings import as_headed
 from ssreserve.io.locate.find_table import found_tables
@@ -39,6 +42,13 @@ def read_triangle(
     development: str | None = None,
     value: str | None = None,
     exposure: str | None = None,
+    exposure_file: Any = None,
+    reported_count: Any = None,
+    closed_count: Any = None,
+    open_count: Any = None,
+    claim: str | None = None,
+    cap: float | None = None,
+    layer: str | None = None,
     loss_ratio_column: str | None = None,
     prior_ultimate_column: str | None = None,
     where: Mapping[str, object] | None = None,
@@ -88,6 +98,16 @@ def read_triangle(
         A long table's column of amounts.
     exposure : str, optional
         The column, row or sheet of premium or other exposure.
+    exposure_file : str or path, optional
+        A second file, with the premium of each origin. `exposure` then names its heading.
+    reported_count, closed_count, open_count : str, int or path, optional
+        The column, label, sheet, block or file of each, where no heading says so.
+    claim : str, optional
+        The column that identifies the claims of a listing or a loss run.
+    cap : float, optional
+        Split each claim's total to date at this amount.
+    layer : {"below", "above"}, optional
+        The part to read, with a `cap`.
     loss_ratio_column : str, optional
         A column with each origin's prior loss ratio, for the expected-loss methods.
     prior_ultimate_column : str, optional
@@ -127,7 +147,7 @@ def read_triangle(
     Returns
     -------
     Triangle
-        The cumulative amounts, oldest origin first.
+        The cumulative amounts, oldest origin first. Any counts are among its `triangles`.
 
     Examples
     --------
@@ -157,20 +177,25 @@ def read_or(
     """
     if is_chainladder(source):
         try:
-            return finished(chainladder_data(source, options), options)
+            triangle = finished(chainladder_data(source, options), options)
         except ReservingError as refusal:
             unchosen = options.value is None and not options.stated_measure
             if refusal.reason == "ambiguous" and unchosen and is_pair(chainladder_measures(source)):
                 return if_book(refusal, lambda: read_book(source, **options.to_mapping()))
             raise
+        return completed(triangle, chainladder_counts(source, options), options)
     with found_tables(source, options) as tables:
         try:
-            return build_triangle(*as_headed(tables.chosen(), options, tables.name), tables.name)
+            block, table, own = lone_amounts(tables)
+            triangle = build_triangle(*as_headed(table, own, tables.name), tables.name)
         except ReservingError as refusal:
             if refusal.reason == "ambiguous" and holds_book(tables):
                 notes = book_notes(refusal)
-                return if_book(refusal, lambda: book_from(sides_in(tables, {}), tables.name, notes))
+                return if_book(
+                    refusal, lambda: book_from(sides_in(tables, {}), tables.name, options, notes)
+                )
             raise
+        return completed(triangle, read_counts(count_sides(tables, [block]), Side.read), options)
 
 
 def _refuse_book(refusal: ReservingError, book: Callable[[], Book]) -> Triangle:

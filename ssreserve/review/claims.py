@@ -9,12 +9,15 @@ from ssreserve.errors import ReservingError, bad_option, does_not_apply, named_r
 from ssreserve.fitting.scopes import layers_of, require_scopes, scopes_of
 from ssreserve.io.book_places import is_pair, places_in, usable_blocks
 from ssreserve.io.book_reader import book_of, found_sides, read_book, side_in
+from ssreserve.io.book_sides import Side as Placed
+from ssreserve.io.completing import completed, counted, read_counts
+from ssreserve.io.count_places import CountSides
 from ssreserve.io.examples import BOOKS, example_lines, load_example
 from ssreserve.io.formats.detect import source_name
 from ssreserve.io.interpret.build import finished
 from ssreserve.io.interpret.cumulative import NOT_INCREMENTS
 from ssreserve.io.locate.find_table import found_tables
-from ssreserve.io.options import BookOptions, ReadOptions
+from ssreserve.io.options import LAYERS, BookOptions, ReadOptions
 from ssreserve.io.reader import read_or, read_triangle
 from ssreserve.notes import assumption
 from ssreserve.review.earlier_rules import marked_as_signed
@@ -22,7 +25,6 @@ from ssreserve.review.first_release import as_first_read
 from ssreserve.review.settings import Settings, group_of
 from ssreserve.review.signed import named_files, reading_of
 from ssreserve.review.tables import SETTINGS, Sources
-from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.line import SIDES, Line, Side
 from ssreserve.wording import phrase
@@ -42,16 +44,22 @@ def read_lines(settings: Settings) -> list[Line]:
             phrase('Name a file, or try `example="afg"`.'),
             code="no_triangles",
         )
-    if [*files, *named.values()].count("-") > 1:
+    is_split = "cap" in settings and "layer" not in settings
+    layers = [settings | {"layer": layer} for layer in LAYERS] if is_split else [settings]
+    if [*files, *named.values()].count("-") * len(layers) > 1:
         raise bad_option(
             "Standard input can be read only once.",
-            "Name the other files.",
+            phrase("Name a file, or one `layer`.") if is_split else "Name the other files.",
             code="stdin_read_twice",
         )
     if named and not files and not sources.example:
-        lines = [_read(settings, "", None)]
+        lines = [_read(layer, "", None) for layer in layers]
     else:
-        lines = _paired(_read_each(settings)) + _examples(settings, reading | named)
+        by_file = list(zip(*(_paired(_read_each(layer)) for layer in layers), strict=True))
+        if len(by_file) > 1 and not isinstance(settings.get("exposure"), dict):
+            those = phrase("several lines, unless `exposure` names a column for each")
+            group_of(settings, ReadOptions).forbid(["exposure_file"], those)
+        lines = [x for own in by_file for x in own] + _examples(settings, reading | named)
     names = [*named_files(settings), *(line.name for line in lines)]
     require_scopes(layers_of(reading, SETTINGS), dict.fromkeys(names))
     lines = marked_as_signed(settings, as_first_read(settings, lines))
@@ -100,13 +108,7 @@ def _read(settings: Settings, name: str, file: str | None) -> Line:
         line = read_book(source, **names, **options.to_mapping())
     else:
         line = read_or(source, options, lambda _, book: book())
-    if file != "-":
-        return line
-    return (
-        Book(line.paid, line.incurred, name="stdin")
-        if isinstance(line, Book)
-        else line.lead.replaced(name="stdin")
-    )
+    return line.renamed(f"stdin {line.lead.data.layer}".strip()) if file == "-" else line
 
 
 def _read_by_side(source: Any, name: str, readings: Mapping[Side, tuple[Any, BookOptions]]) -> Line:
@@ -120,16 +122,17 @@ def _read_by_side(source: Any, name: str, readings: Mapping[Side, tuple[Any, Boo
         only = next((side for side in SIDES if side in held), None)
         if only and not is_pair([*held]):
             return read_triangle(source, **readings[only][0].to_mapping())
-    triangles = {}
+    triangles, counts = {}, CountSides()
     for side, (options, _) in readings.items():
         with named_refusals(side=side):
             if is_placed and source is not None and not names:
-                found: Any = {side: side_in(source, side, options)}
+                found = side_in(source, side, options)
             else:
                 found = found_sides(source, names, options)
-            measure: Any = side if side in found else "case"
-            triangles[measure] = found[measure].read()
-    return book_of(triangles, name or " and ".join(map(source_name, names.values())))
+            measure: Any = side if side in found.sides else "case"
+            triangles[measure], counts = found.sides[measure].read(), found.counts | counts
+    book = book_of(triangles, name or " and ".join(map(source_name, names.values())))
+    return completed(book, read_counts(counts, Placed.read), paid)
 
 
 def _examples(settings: Settings, given: dict[str, Any]) -> list[Line]:
@@ -158,4 +161,7 @@ def _paired(lines: list[Line]) -> list[Line]:
         f"{name} hold different measures, and are taken to be of the same claims.",
         code="files_make_a_book",
     )
-    return [book_of({m: x.noting(note) for m, x in held.items()}, name)]
+    book = book_of({m: x.noting(note) for m, x in held.items()}, name)
+    each = sorted((line.others for line in lines), key=len)
+    counts: Any = {key: x for others in each for key, x in others.items()}
+    return [counted(book, counts, ReadOptions())]

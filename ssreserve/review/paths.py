@@ -9,14 +9,14 @@ from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 
 from ssreserve.errors import refusing_unreadable, unreadable
-from ssreserve.io.options import BookOptions
+from ssreserve.io.options import COUNT_KEYS, BookOptions
 from ssreserve.review.settings import Settings
 from ssreserve.review.tables import SETTINGS
 
 SUFFIX = ".toml"
 PATH_KEYS = tuple(key for key, one in SETTINGS.items() if one.kind.names_file)
 # These name a file, or else a column, label, sheet or block.
-SIDE_KEYS = tuple(BookOptions.names())
+SIDE_KEYS = (*BookOptions.names(), *COUNT_KEYS)
 
 
 def is_review_file(source: object) -> bool:

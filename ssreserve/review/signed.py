@@ -67,7 +67,7 @@ def _address(settings: Settings, file: str, key: str) -> str:
     if key == "block":
         return block_address(file, options)
     with found_tables(file, replace(options, block=None)) as tables:
-        place = named_place(tables, key, settings[key])  # type: ignore[arg-type]
+        place = named_place(tables, key, settings[key])
     return "" if place is None or place.column or place.label else str(cells_of(place.block))
 
 

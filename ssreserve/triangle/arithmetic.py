@@ -16,9 +16,10 @@ from ssreserve.notes import Note, assume_of, assumption, join_names
 from ssreserve.triangle.alignment import ADDS_UP, Alignment, align, notes_by_line, share_of
 from ssreserve.triangle.book import as_read
 from ssreserve.triangle.core import Triangle, from_data
+from ssreserve.triangle.counts import with_counts
 from ssreserve.triangle.data import TriangleData
 from ssreserve.triangle.line import Line
-from ssreserve.triangle.measure import MEASURES, Share, share_named, without_share
+from ssreserve.triangle.measure import COUNTS, MEASURES, Share, share_named, without_share
 from ssreserve.triangle.true_ages import at_true_ages, with_exclusions_in_pattern
 from ssreserve.values import label_text
 from ssreserve.wording import phrase
@@ -53,7 +54,12 @@ def combined(first: _Line, second: Line, sign: int) -> _Line:
         pair = [line.sides[side] for line in (first, second)]
         triangles[key] = _combined(pair, sign).replaced(name=name, share=share)
     counts, notes = _counts(first, second, sign)
-    return first.renamed(name)._holding(triangles | counts).noting(*notes)
+    line = first.renamed(name)._holding(triangles | counts).noting(*notes)
+    if (
+        line.lead.data.restated is not None
+    ):  # which leaves the open counts to follow from the others
+        line = with_counts(line, {key: counts[key] for key in COUNTS if key in counts})
+    return line
 
 
 def scaled(line: _Line, factors: Any) -> _Line:

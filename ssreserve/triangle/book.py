@@ -16,7 +16,7 @@ from ssreserve.errors import bad_data, bad_option, named_refusals, require_choic
 from ssreserve.notes import Note, assumption, warn_of
 from ssreserve.triangle.alignment import Alignment, align, notes_by_line
 from ssreserve.triangle.book_checks import checked_pair, nothing_in_common
-from ssreserve.triangle.core import Triangle, extent_of, from_data
+from ssreserve.triangle.core import Triangle, count_blocks, extent_of, from_data
 from ssreserve.triangle.data import Absent
 from ssreserve.triangle.from_table import unpack_exposure
 from ssreserve.triangle.line import SIDES, Line, Side
@@ -76,7 +76,7 @@ class Book(Line):
                 phrase("Give one of `incurred` and `case`."),
                 code="side_missing",
             )
-        if others is None:  # each side's counts agree among themselves, but not with the other's
+        if others is None:  # one side's counts agree among themselves, but maybe not with another's
             others = max((getattr(x, "others", {}) for x in (incurred, case, paid)), key=len)
         paid = _as_side(paid, "paid")
         if case is not None:
@@ -127,7 +127,8 @@ class Book(Line):
 
     def grids(self) -> tuple[Floats, Floats]:
         """Paid and incurred on all the book's origins × ages, with NaN where one has no amount."""
-        return _on_one_grid([self._paid, self._incurred], self.alignment)
+        paid, incurred = on_one_grid([self._paid, self._incurred], self.alignment)
+        return paid, incurred
 
     def case_reserves(self) -> pd.DataFrame:
         """Incurred less paid.
@@ -163,6 +164,7 @@ class Book(Line):
         for side in SIDES:
             yield from embedded(self.side(side).blocks(), side)
         yield from case_blocks(self)
+        yield from count_blocks(self)
 
     def __repr__(self) -> str:
         title = f"Book {self._name!r}" if self._name else "Book"
@@ -215,12 +217,12 @@ def _as_side(triangle: object, measure: Measure) -> Triangle:
     return from_data(replace(triangle.data, name=measure, measure=measure))
 
 
-def _on_one_grid(triangles: list[Triangle], alignment: Alignment) -> tuple[Floats, Floats]:
+def on_one_grid(triangles: list[Triangle], alignment: Alignment) -> Floats:
     timeline = alignment.timeline
-    grids = np.full((2, len(timeline.origins), len(timeline.ages)), np.nan)
+    grids = np.full((len(triangles), *timeline.instants.shape), np.nan)
     for k, triangle in enumerate(triangles):
         grids[k][np.ix_(alignment.rows[k], alignment.columns[k])] = triangle.cumulative
-    return grids[0], grids[1]
+    return grids
 
 
 def _paid_plus_case(paid: Triangle, case: Triangle) -> Triangle:
@@ -229,7 +231,7 @@ def _paid_plus_case(paid: Triangle, case: Triangle) -> Triangle:
         incurred = _paid_plus_case(as_read(paid), as_read(case))
         return from_data(at_true_ages(incurred.data))
     alignment = align([paid, case])
-    payments, reserves = _on_one_grid([paid, case], alignment)
+    payments, reserves = on_one_grid([paid, case], alignment)
     notes = [
         *case.notes,
         assumption("Incurred is paid plus the case reserves.", code="incurred_from_case"),
@@ -278,7 +280,7 @@ def _with_one_exposure(
 def _knowing_each_other(sides: list[Triangle], alignment: Alignment) -> Iterator[Triangle]:
     """Each side, told of origins that have claims only in the other, and of the user's answers."""
     origins, starts = alignment.timeline.origins, alignment.timeline.origin_starts
-    has_claims = np.nansum(np.abs(_on_one_grid(sides, alignment)), axis=2) > 0
+    has_claims = np.nansum(np.abs(on_one_grid(sides, alignment)), axis=2) > 0
     confirm = tuple(dict.fromkeys(word for side in sides for word in side.data.confirm))
     for side, rows, own in zip(sides, alignment.rows, has_claims, strict=True):
         alone = has_claims.any(axis=0) & ~own

@@ -28,7 +28,8 @@ def checked_pair(
     paid, incurred = grids
     if np.isnan(paid + incurred).all():
         raise nothing_in_common()
-    compared = (paid > 0) & ~np.isnan(incurred)
+    # A layer can show anything, and the whole of its claims have been checked.
+    compared = (paid > 0) & ~np.isnan(incurred) & (not paid_side.layer)
     far_below = compared & (incurred < _FAR_BELOW * paid)
     below = incurred < paid - _ROUNDING * np.abs(paid)
     # Swapped triangles meet at late ages, so what tells is that incurred is hardly ever above.
@@ -43,7 +44,7 @@ def checked_pair(
             f"over {_OTHER_UNITS} times paid", grids, timeline, far_above, "their units"
         )
     notes = []
-    if doubt := _case_reserve_doubt(paid, incurred):
+    if compared.any() and (doubt := _case_reserve_doubt(paid, incurred)):
         code, problem, remedy = doubt
         notes.append(confirmed(paid_side, ["case-reserves"], problem, remedy, code=code))
     if below.any():

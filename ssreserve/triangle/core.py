@@ -291,11 +291,18 @@ class Triangle(Line):
             blanks=np.where(undefined, "-", ""),
             key=", ".join(key for key, cells in marks.items() if cells.any()),
         )
+        yield from count_blocks(self)
 
     def __repr__(self) -> str:
         title = f"Triangle {self.name!r}" if self.name else "Triangle"
         origins, ages = self.shape
         return f"<{title}: {origins} origins by {ages} ages, latest diagonal {self.valuation}>"
+
+
+def count_blocks(line: Line) -> Iterator[Table]:
+    for key, counts in line.others.items():
+        title, blanks = f"{key.capitalize()} counts", np.where(counts.missing, "?", "")
+        yield Table(title, counts.to_frame(), 0, place="folded", grid=True, blanks=blanks)
 
 
 def extent_of(triangle: Triangle) -> str:

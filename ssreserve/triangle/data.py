@@ -1,10 +1,10 @@
 """The contents of a triangle, and the invariants that every method relies on."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -98,6 +98,8 @@ class TriangleData(Answers):
     has_dated_columns: bool = False  # valuations that name their months, as a plain year does not
     is_past: bool = False  # taken back to an earlier valuation
     layer: str = ""  # of each claim, as "below 100,000"
+    # Only while reading: gives the movements of single claims, as `io.interpret.ledger` has them.
+    ledger: Callable[[], Any] | None = None
 
     def is_said_nil(self, origin: str) -> bool:
         return bool(self.confirm) and self.confirms(*nil_words([origin]))

@@ -9,7 +9,9 @@ from ssreserve.triangle.labels.dates import simplified
 
 Measure = Literal["paid", "incurred", "case", "count"]
 Share = Literal["gross", "net", "ceded"]  # of reinsurance
+Count = Literal["reported", "closed", "open"]
 
+COUNTS: tuple[Count, ...] = ("reported", "closed", "open")
 MEASURES: dict[Measure, str] = {
     "paid": "paid claims",
     "incurred": "incurred claims",
@@ -30,6 +32,20 @@ _WORDS: dict[Measure, str] = {
     r"^(?:case|os|o s)(?: movements?| changes?)?$",
     "count": r"counts?|(?:number|no) of \w+|claims? numbers|\w*anzahl|nombre de \w+",
 }
+_COUNT_WORDS: dict[Count, str] = {
+    "reported": r"reported|rptd?|notified|incurred|gemeldete?[nr]?|declares|declarados",
+    "closed": r"closed|clsd|settled|finali[sz]ed|geschlossene?[nr]?|clos|clotures|cerrados",
+    "open": r"open|outstanding|pending|offene?[nr]?|ouverts|abiertos",
+}
+_ANY_COUNT = "|".join(_COUNT_WORDS.values())
+_COUNTING = re.compile(
+    rf"\b(?:{_WORDS['count']}|cnt|(?:n|no|nr|num|nbr|number) (?:claims )?(?:{_ANY_COUNT}))\b"
+)
+# Only some of the claims, a figure worked out from their number, or a number of other things.
+_OTHER_COUNTS = re.compile(
+    r"\b(?:with|without|wo|nil|zero|large|not|re|new(?:ly)?|paid|amounts?|ult\w*|ibn[er]+|selected|"
+    r"projected|expected|average|avg|per|rates?|ratios?|factors?|days|polic\w+|payments?)\b"
+)
 _REINSURANCE = r"(?:reinsurance|ri|r i|rv|rue?ckversicherung|reassurance)(?: recover\w+)?"
 _SHARES: dict[Share, str] = {
     "gross": r"gross(?:paid|incurred)?|brutto\w*|bruts?|brutes?|brut[oa]s?|lord[oi]|"
@@ -101,6 +117,21 @@ def measure_named(lines: Iterable[str]) -> Measure | None:
         if named := measures_in(line):
             return next(iter(named)) if len(named) == 1 else None
     return None
+
+
+@lru_cache(maxsize=4096)
+def count_named(text: str, of_counts: bool = False) -> Count | None:
+    """Which claims a heading counts. "Reported" alone is an amount, unless it is `of_counts`."""
+    plain = _OTHER_USES.sub("", words(text.replace("#", " count ")))
+    if not (of_counts or _COUNTING.search(plain)) or _OTHER_COUNTS.search(plain):
+        return None
+    named = [key for key, said in _COUNT_WORDS.items() if re.search(rf"\b(?:{said})\b", plain)]
+    return named[0] if len(named) == 1 else None
+
+
+def only_names_counts(text: str) -> bool:
+    """Whether it is a title such as "Claim counts", under which no figure is an amount."""
+    return bool(re.fullmatch(r"(?:claims? )?(?:counts?|numbers)|numbers? of claims", words(text)))
 
 
 def share_named(lines: Iterable[str]) -> Share | None:

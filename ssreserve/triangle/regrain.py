@@ -87,6 +87,7 @@ def regrain(
         has_dated_columns=data.has_dated_columns,
         is_past=data.is_past,
         layer=data.layer,
+        ledger=data.ledger,
     )
     if length > old.origin_length:
         merged_data = after_merging(merged_data, old.valuation - int(starts[-1]))

@@ -15,7 +15,7 @@ from ssreserve.review.core import Review, lines_of
 from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle, amounts_of
 from ssreserve.triangle.exclusions import find_steps
-from ssreserve.triangle.line import SIDES
+from ssreserve.triangle.line import SIDES, Line
 
 
 def inspect(review: Annotated[Review, Flags()], output: FormatOption = Format.table) -> None:
@@ -37,7 +37,9 @@ def inspect(review: Annotated[Review, Flags()], output: FormatOption = Format.ta
     elif isinstance(triangle, Book):
         _write_book(triangle, output)
     elif output is Format.json:
-        write_json(_document(triangle.lead))
+        write_json(_document(triangle.lead) | _counts(triangle))
+    elif triangle.others:
+        _write_measures({triangle.lead.measure or "amounts": amounts_of(triangle.lead)}, triangle)
     else:
         write_csv(amounts_of(triangle.lead))
     complain("warning", triangle.warnings)
@@ -49,11 +51,20 @@ def _write_book(book: Book, output: Format) -> None:
         about = {key: getattr(book, key) for key in ("name", "valuation", "origins", "ages")}
         sides = {str(side): _document(book.side(side)) for side in SIDES}
         grids = {name: table.to_numpy() for name, table in between.items()}
-        write_json(json_document(about | sides | grids, book))
+        write_json(json_document(about | sides | grids, book) | _counts(book))
     else:
         # The ratios are left out, so that this reads back as the same book.
         tables = {str(side): amounts_of(book.side(side)) for side in SIDES}
-        write_csv(pd.concat(tables | {"case": between["case"]}, names=["measure"]))
+        _write_measures(tables | {"case": between["case"]}, book)
+
+
+def _write_measures(tables: dict[str, pd.DataFrame], line: Line) -> None:
+    counts = {f"{key} count": x.to_frame() for key, x in line.others.items()}
+    write_csv(pd.concat(tables | counts, names=["measure"]))
+
+
+def _counts(line: Line) -> dict[str, Any]:
+    return {"counts": {key: _document(x) for key, x in line.others.items()}}
 
 
 def _document(triangle: Triangle) -> dict[str, Any]:

@@ -70,7 +70,9 @@ def _earlier(review: Review, files: list[str]) -> list[Any]:
     apart = [key for key in SIDE_KEYS if names_file(settings, key)]
     if apart:  # the last of them stand for the files of single measures, in their order
         if len(files) != len(review.get("files")) + len(apart):
-            remedy = "Give one for each of today's, in the order FILE, paid, incurred, case."
+            remedy = (
+                "Give one for each of today's, in the order FILE, paid, incurred, case, counts."
+            )
             raise bad_option(
                 f"--previous names {len(files)} files.",
                 remedy,

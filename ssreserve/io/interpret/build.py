@@ -5,6 +5,7 @@ time. A listing of payments is placed by its dates.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ssreserve.io.interpret.basis import on_basis
 from ssreserve.io.interpret.column_roles import join_split_periods, with_valuation_column
 from ssreserve.io.interpret.cumulative import accumulated, as_cumulative, with_measure
 from ssreserve.io.interpret.error_cells import with_errors_checked
+from ssreserve.io.interpret.ledger import grid_ledger, needs_ledger
 from ssreserve.io.interpret.listings import checked_increments
 from ssreserve.io.interpret.long import lists_loss_ratios, long_grid
 from ssreserve.io.interpret.loss_ratios import as_amounts
@@ -95,6 +97,8 @@ def _from_records(records: Records, options: ReadOptions, name: str) -> Triangle
     if options.are_increments and losses and payments and is_listing:
         data = listing_increments(records, losses, payments, options)
         data = with_measure(data, records.heading, name, options)
+        if not needs_ledger(records, data, options):
+            data = replace(data, ledger=None)
         return accumulated(cut_at(data, data.timeline.valuation), blanks_are_routine=True)
 
     are_totals = says_totals_to_date(records, options) and not is_crowded(payments)
@@ -128,6 +132,8 @@ def _from_records(records: Records, options: ReadOptions, name: str) -> Triangle
     else:
         grid = long_grid(records, options, is_listing=merged)
     data = _from_grid(grid, options, name)
+    if (is_loss_run or options.are_increments) and needs_ledger(records, data, options):
+        data = replace(data, ledger=partial(grid_ledger, records, data, options))
     if not merged:
         return data
     months = options.origin_length or 12

@@ -20,11 +20,12 @@ from ssreserve.io.table.table import Table, is_named
 from ssreserve.notes import Note, assumption, join_names
 from ssreserve.triangle.labels.ages import unit_in
 from ssreserve.triangle.labels.periods import Calendar, read_periods
-from ssreserve.triangle.measure import measures_in
+from ssreserve.triangle.measure import count_named, measures_in
 from ssreserve.wording import Option, joined, phrase
 
 _LETTERS = {1: "M", 3: "Q", 6: "H"}
 _says_to_date = vocabulary.Meaning(r"to date|at (?:year|period) end")
+_names_rate = vocabulary.Meaning(r"rates?|ratios?")
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,8 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
             code="column_named_twice",
         )
     spoken_for = [*(c.name for c in given.values()), options.exposure, *options.conditions]
-    spoken_for += [options.loss_ratio_column, options.prior_ultimate_column]
+    spoken_for += [options.loss_ratio_column, options.prior_ultimate_column, options.claim]
+    spoken_for += options.count_names.values()
     free = [c for c in table.columns if not is_named(c, spoken_for)]
     origin, development, notes = _axes(free, given.get("origin"), given.get("development"))
     free = [c for c in free if c is not origin and c is not development]
@@ -68,7 +70,7 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
     )
     # A book's other columns are used by its other side.
     spare = [c for c in roles.others(table) if not (table.in_book or is_named(c, spoken_for))]
-    unused = join_names(repr(column.name) for column in spare)
+    unused = join_names(repr(c.name) for c in spare if not count_named(c.name))
     summary = assumption(
         f"The origin is column {origin.name!r}, the development {development.name!r} and the "
         f"amount {value.name!r}.{f' Not used: {unused}.' if unused else ''}",
@@ -214,7 +216,10 @@ def _value(free: list[Column], table: Table) -> Column:
 
     amounts = list(filter(is_amount, numeric))
     totals = [c for c in amounts if not vocabulary.names_worked_out(c.name)]
-    found = _one(Option("value"), "amount", totals or amounts)
+    money = [c for c in totals if not count_named(c.name)]
+    if len(money) < len(totals):  # beside counts may stand their rates of closure
+        money = [c for c in money if not _names_rate(c.name)]
+    found = _one(Option("value"), "amount", money or totals or amounts)
     named = [column for column in free if vocabulary.names_amount(column.name)]
     # A column that is named as amounts but holds text is refused by its first bad cell.
     found = found or _one(Option("value"), "amount", [c for c in named if not _identifies_rows(c)])
@@ -256,6 +261,8 @@ def _identifies_rows(column: Column) -> bool:
 def find_exposure(
     table: Table, options: ReadOptions, free: Sequence[Column]
 ) -> tuple[Column | None, list[Note]]:
+    if options.exposure_file is not None:
+        return None, []
     if options.exposure is not None:
         if table.elsewhere and not table.has(options.exposure):
             return None, []

@@ -28,7 +28,7 @@ _MOST_EVALUATIONS = 240
 _STEPS_THAT_TELL = 20  # from one of a claim's rows to its next
 _CLAIMS_THAT_TELL = 5
 _names_loss_date = Meaning(r"dol|doa|date of (?:loss|accident)|(?:loss|accident|occurrence) date")
-_is_open = Meaning(r"^(?:(?:re ?)?open(?:ed)?|offen|ouverte?|abiert[oa]|apert[oa])$")
+is_open = Meaning(r"^(?:(?:re ?)?open(?:ed)?|offen|ouverte?|abiert[oa]|apert[oa])$")
 
 
 def says_totals_to_date(records: Records, options: ReadOptions) -> bool:
@@ -229,6 +229,6 @@ def _are_open(records: Records) -> Mask:
         if vocabulary.is_only_reserve(column.name) or measure_named([column.name]) == "case":
             texts = pd.Series(column.values).astype(str)
             found |= texts.str.fullmatch(r"[^-(]*[1-9].*").to_numpy(dtype=bool)[column.codes]
-        elif any(map(_is_open, column.sample())):
-            found |= column.rows_where(_is_open)
+        elif any(map(is_open, column.sample())):
+            found |= column.rows_where(is_open)
     return found

@@ -3,8 +3,10 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
-from ssreserve.errors import ambiguous, bad_option
+from ssreserve.errors import ambiguous, bad_option, named_refusals
+from ssreserve.io.formats.detect import opened_sheets
 from ssreserve.io.interpret.business import Business, business_in
 from ssreserve.io.interpret.transactions import RUN_OFF
 from ssreserve.io.options import ReadOptions
@@ -37,6 +39,8 @@ class _Series:
 
 def with_premium(data: TriangleData, table: Table, options: ReadOptions) -> TriangleData:
     """Exposure from the table's own column, or else from another block or sheet."""
+    if options.exposure_file is not None:
+        return _from_file(data, table, options, options.exposure_file)
     if options.exposure is not None:
         is_own = data.exposure is not None or table.has(options.exposure)
         return data if is_own else _with_named(data, table, options)
@@ -67,6 +71,25 @@ def with_premium(data: TriangleData, table: Table, options: ReadOptions) -> Tria
         text = phrase("No exposure is read, as it could be {}. {}", places, _NAME_ONE)
         return data.noting(assumption(text, code="exposure_ambiguous"))
     return data
+
+
+def _from_file(data: TriangleData, table: Table, options: ReadOptions, file: str) -> TriangleData:
+    name = Path(file).name
+    with named_refusals(f"In {name}"), opened_sheets(file, ReadOptions()) as sheets:
+        table = replace(table, elsewhere=(tuple(sheets),), separator=sheets[0].separator)
+        found = _nearest(data, table, options)
+        if len(found) != 1:
+            first, last = data.timeline.origins[0], data.timeline.origins[-1]
+            raise ambiguous(
+                f"The exposure could be {join_names(series.place for series in found)}."
+                if found
+                else f"No premium has one number for each origin from {first} to {last}.",
+                "List each origin once, with its premium under a heading. " * (not found)
+                + _NAME_ONE,
+                code="exposure_ambiguous" if found else "exposure_not_found",
+            )
+        series = replace(found[0], place=f"{found[0].place} of {name}")
+        return _with_series(data, series, replace(table, decimal=None), options, "exposure_found")
 
 
 def _not_borrowed(place: str) -> Note:

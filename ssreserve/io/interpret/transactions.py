@@ -10,6 +10,7 @@ import numpy as np
 
 from ssreserve.arrays import Floats, Ints
 from ssreserve.errors import ReservingError, ambiguous, bad_data, bad_option, too_little_data
+from ssreserve.io.interpret.ledger import ledger
 from ssreserve.io.interpret.long import summing_notes
 from ssreserve.io.interpret.misplaced import UNLIKELY
 from ssreserve.io.interpret.records import Axis, Records
@@ -128,7 +129,8 @@ def listing_increments(
     )
     notes += [note, assumption(text, code="listing_summed"), *origin_notes, *exposure_notes]
     increments = np.where(timeline.future, np.nan, cells.reshape(len(starts), len(ages)))
-    return TriangleData(increments, timeline, exposure, None, tuple(notes))
+    data = TriangleData(increments, timeline, exposure, None, tuple(notes))
+    return replace(data, ledger=lambda: ledger(records, row_starts, months + 1, options))
 
 
 def _with_unpaid_origins(

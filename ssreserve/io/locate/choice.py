@@ -13,7 +13,7 @@ from ssreserve.io.table.numbers import is_number
 from ssreserve.io.table.sheet import Block, as_age
 from ssreserve.io.table.table import matching
 from ssreserve.notes import Note, assume_of, assumption, join_names, warning
-from ssreserve.triangle.measure import measures_in
+from ssreserve.triangle.measure import Count, count_named, measures_in
 from ssreserve.wording import phrase
 
 _MOST_LISTED = 8
@@ -37,6 +37,9 @@ def choose(kinds: dict[Block, Kind], options: ReadOptions) -> tuple[Block, list[
     ranked = ranked_blocks(kinds, options)
     candidates = ranked if options.block is None else picked(ranked, options.block)
     best = [block for block in candidates if kinds[block] == kinds[candidates[0]]]
+    counts = [block for block in kinds if holds_counts(block, ranked, options)]
+    if options.block is None:
+        best = [block for block in best if block not in counts] or best
     if options.exposure and options.block is None:
         best = _with_column(best, options.exposure)
     if named_cells(options.block or ""):
@@ -61,11 +64,28 @@ def choose(kinds: dict[Block, Kind], options: ReadOptions) -> tuple[Block, list[
     notes = []
     if others or chosen.sheet.name:
         notes.append(assumption(f"Read {chosen}.", code="table_chosen"))
+    others = [block for block in others if chosen in counts or block not in counts]
     notes += assume_of(join_names(others), "Left out: {}.", "tables_left_out")
     for block in others:
         if block.fault and kinds[block] == Kind.DAMAGED and options.block is None:
             notes.append(_left_out_as_unreadable(block, block.fault, chosen, ranked))
     return chosen, notes
+
+
+def count_of(block: Block) -> Count | None:
+    """Which claims it counts, by the nearest line of its heading that says what it holds."""
+    lines, of_counts = block.heading.splitlines(), block.is_all_counts
+    telling = (x for x in reversed(lines) if measures_in(x) or count_named(x, of_counts))
+    return count_named(next(telling, ""), of_counts)
+
+
+def holds_counts(block: Block, ranked: list[Block], options: ReadOptions) -> bool:
+    """Counts that go with the amounts of another block, and so are no rival to it."""
+    amounts = [x for x in block.names.values() if measures_in(x) or options.names_count(x)]
+    by_column = bool(amounts) and (block.is_all_counts or all(map(options.names_count, amounts)))
+    return bool(count_of(block) or (by_column and not block.across)) or any(
+        block in picked(ranked, name) for name in options.count_names.values()
+    )
 
 
 def _left_out_as_unreadable(

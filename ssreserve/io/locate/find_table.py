@@ -45,6 +45,7 @@ class Tables:
     sheets: list[Sheet]
     kinds: dict[Block, Kind]
     options: ReadOptions
+    source: Any
     _made: dict[Block, Table] = field(default_factory=dict)
 
     @cached_property
@@ -55,10 +56,10 @@ class Tables:
         lines = dating_lines(" ".join(filter(None, row)) for rows in covers for row in rows)
         return [line for line in lines if line.startswith("as at")]
 
-    def chosen(self) -> Table:
+    def chosen(self) -> tuple[Block, Table]:
         """The one that holds the triangle."""
         block, notes = choose(self.kinds, self.options)
-        return self.table(block, notes)
+        return block, self.table(block, notes)
 
     def table(self, block: Block, notes: Sequence[Note] = ()) -> Table:
         blocks, options = list(self.kinds), self.options
@@ -90,7 +91,8 @@ def found_tables(source: Any, options: ReadOptions) -> Iterator[Tables]:
                 blocks = [block for sheet in searched for block in diagonal_blocks(sheet)]
             if not blocks:
                 raise _nothing_found(searched)
-            yield Tables(source_name(source), sheets, {b: kind_of(b) for b in blocks}, options)
+            kinds = {block: kind_of(block) for block in blocks}
+            yield Tables(source_name(source), sheets, kinds, options, source)
     except MemoryError:
         raise too_large(
             "There is not enough memory to read this.",

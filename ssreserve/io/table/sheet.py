@@ -14,7 +14,7 @@ from ssreserve.triangle.data import MAX_PERIODS
 from ssreserve.triangle.labels.ages import Age, parse_age
 from ssreserve.triangle.labels.origins import origin_number
 from ssreserve.triangle.labels.periods import FIRST_YEAR, Calendar, read_periods
-from ssreserve.triangle.measure import Measure, measure_named
+from ssreserve.triangle.measure import Measure, measure_named, only_names_counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +136,12 @@ class Block:
     @property
     def measure(self) -> Measure | None:
         return measure_named(reversed(self.heading.splitlines()))
+
+    @property
+    def is_all_counts(self) -> bool:
+        """Whether it stands under "Claim counts", so that "Reported" there is no amount."""
+        has_payments = any(measure_named([name]) == "paid" for name in self.names.values())
+        return any(map(only_names_counts, self.heading.splitlines())) and not has_payments
 
     @property
     def span(self) -> range:

@@ -129,9 +129,9 @@ def _by_valuation(
         left_out = columns[in_use.pop(odd)]
         kept = columns[max(in_use, key=lambda j: periods[j].end)]
         notes.append(part_period_warning(left_out, kept, month_end=False))
-    cells = cells[:, in_use]
+    cells, usual_step = cells[:, in_use], spacing([period.start for period in periods])
     columns, periods = [columns[j] for j in in_use], [periods[j] for j in in_use]
-    instants, named_by_start = _valuation_instants(cells, axis, periods)
+    instants, named_by_start = _valuation_instants(cells, axis, periods, usual_step)
     notes += named_by_start
     _order("valuation", columns, instants, spacing(instants) or 1)
     dates = not any(period.fiscal or period.length == 12 for period in periods)
@@ -176,9 +176,9 @@ def part_period_warning(valuation: str, kept: str, month_end: bool = True) -> No
 
 
 def _valuation_instants(
-    cells: Floats, origins: Origins, periods: Sequence[Period]
+    cells: Floats, origins: Origins, periods: Sequence[Period], usual_step: int
 ) -> tuple[Ints, list[Note]]:
-    """When each column is valued."""
+    """When each column is valued. The `usual_step` takes in the columns that are blank."""
     starts = np.array([period.start for period in periods])
     instants = np.array([period.start if period.day == 1 else period.end for period in periods])
     first_days = all(period.day == 1 for period in periods)
@@ -186,7 +186,7 @@ def _valuation_instants(
     rows, columns = np.nonzero(np.nan_to_num(cells))
     # Nothing is paid by an origin's first day, so each label names the period that it starts.
     if (first_days or months) and (starts[columns] <= origins.starts[rows]).any():
-        step = spacing(starts) or (origins.length if first_days else 1) or 1
+        step = spacing(starts) or usual_step or (origins.length if first_days else 1) or 1
         note = assumption(
             f"Each valuation stands for the {grain_name(step)} that it starts.",
             code="valuation_by_start",
