@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ssreserve.arrays import Floats
-from ssreserve.errors import bad_data
+from ssreserve.errors import bad_data, too_little_data
 from ssreserve.notes import Note, assumption, has_note
 from ssreserve.triangle.alignment import Alignment, align
 from ssreserve.triangle.book import as_read
@@ -118,6 +118,9 @@ def counts_of(
 
 def layer_of(line: _Line, histories: Histories, cap: float, layer: str) -> _Line:
     """Below the cap a claim with C to date has min(C, cap), and above it the rest."""
+    if layer == "above" and not any((histories.totals(k) > cap).any() for k in (0, -1)):
+        remedy = phrase('Lower `cap`, or read only `layer="below"`.')
+        raise too_little_data(f"No claim is above {cap:,.15g}.", remedy, code="nothing_above_cap")
     label = f"{layer} {cap:,.15g}"
     text = phrase(
         "Each claim's total to date is split at {:,.15g}, and this is the part {} (`cap`). Any "

@@ -91,7 +91,7 @@ def test_a_status_counts_unless_it_is_todays():
 
 @pytest.mark.parametrize("source", SOURCES)
 @settings(max_examples=2)
-@given(cap=st.integers(2000, 30_000))
+@given(cap=st.integers(2000, 12_000))
 def test_layers_cap_each_claims_total_and_add_up_exactly(source, cap):
     table, options = SOURCES[source]
     whole = ssr.read_book(table, **options)
@@ -123,15 +123,15 @@ def test_a_valuation_within_the_year_or_the_month():
 @pytest.fixture
 def files(tmp_path):
     LISTING.to_csv(tmp_path / "motor.csv", index=False)
-    rows = "".join(f"{year},{(year - 2000) * 10_000}\n" for year in range(2025, 2018, -1))
+    rows = "".join(f"{year},{(year - 2000) * 10_000}\n\n" for year in range(2025, 2018, -1))
     (tmp_path / "premium.csv").write_text(f"Year,Earned premium\n{rows}")
     return tmp_path / "motor.csv", tmp_path / "premium.csv"
 
 
 def test_a_cap_gives_two_lines_that_forecast_together(run, files):
-    flags = files[0], "--incremental", "--cap", CAP, "--model", "chainladder", "--format", "json"
+    flags = files[0], "--incremental", "--cap", 1000, "--model", "chainladder", "--format", "json"
     both = json.loads(run("forecast", *flags).out)
-    assert [x["name"] for x in both["lines"]] == ["motor below 5,000", "motor above 5,000"]
+    assert [x["name"] for x in both["lines"]] == ["motor below 1,000", "motor above 1,000"]
     alone = json.loads(run("forecast", *flags, "--layer", "above").out)
     assert alone["total"]["reserve"] == both["lines"][1]["total"]["reserve"]
 
@@ -147,10 +147,11 @@ def test_premium_comes_from_a_second_file_that_a_review_keeps(files, tmp_path):
     review = ssr.Review(files[0], incremental=True, exposure_file=files[1], cap=CAP)
     review = review.save(tmp_path / "motor.toml")
     assert 'exposure_file = "premium.csv"' in review.to_toml()
-    for line in (*review.claims(), sum(review.claims())):
+    lines = review.claims()
+    for line in (*lines, sum(lines)):
         assert_array_equal(line.paid.exposure, np.arange(200_000, 250_000, 10_000))
     files[1].write_text(files[1].read_text().replace("240000", "245000"))
-    assert "data_changed" in warned(review.claims()[0])
+    assert "data_changed" in warned(review.change(layer="below").claims())
     files[1].write_text(files[1].read_text().replace("2022,220000\n", ""))
     with refused("exposure_not_found", "premium.csv"):
         review.claims()
@@ -162,6 +163,7 @@ def test_premium_comes_from_a_second_file_that_a_review_keeps(files, tmp_path):
         ("claims_unknown", LISTING.rename(columns={"claim": "policy"}), {"layer": "below"}),
         ("row_without_claim", LISTING.replace({"claim": {"C3": ""}}), {"layer": "below"}),
         ("needs_one_line", LISTING, {}),
+        ("nothing_above_cap", LISTING.assign(amount=LISTING["amount"] / 100), {"layer": "above"}),
     ],
 )
 def test_refusals_of_a_cap(code, table, options):

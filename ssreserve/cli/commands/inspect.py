@@ -29,7 +29,7 @@ def inspect(review: Annotated[Review, Flags()], output: FormatOption = Format.ta
     if others:
         raise bad_option(
             f"This command takes one triangle or book, and {len(others) + 1} are given.",
-            "Run it on each in turn.",
+            "Choose one with --layer." if review.get("cap") else "Run it on each in turn.",
             code="needs_one_line",
         )
     if output is Format.table:

@@ -229,8 +229,8 @@ def _on_sheet(
     origins = _keys(data.timeline.origins, options.calendar)
     for i, j, text in wanted[:200]:
         place = f"{text.strip()!r} at {sheet.address(i, j)}{sheet.of_name}"
-        found = _numbers_under(down, i, j, origins, options.calendar)
-        if found := found or _numbers_under(across, j, i, origins, options.calendar):
+        found = _numbers_under(down, i, j, origins, options)
+        if found := found or _numbers_under(across, j, i, origins, options):
             cells, captions, beside = found
             titles = [*captions, text, *_titles(down, i, j), sheet.name]
             yield _Series(cells, place, business_in(titles, beside))
@@ -270,14 +270,14 @@ def _keys(labels: Sequence[str], calendar: Calendar) -> list[object]:
 
 
 def _numbers_under(
-    cell: _Cell, row: int, column: int, origins: list[object], calendar: Calendar
+    cell: _Cell, row: int, column: int, origins: list[object], options: ReadOptions
 ) -> tuple[_Numbers, list[str], list[str]] | None:
     """The numbers under a heading, in the order of the origins that stand beside them.
 
     With them come the captions between them and the heading, and the labels in their first row.
     """
     for side in (*range(column, max(column - 40, -1), -1), *range(column + 1, column + 4)):
-        if rows := _origin_rows(cell, row, side, origins, calendar):
+        if rows := _origin_rows(cell, row, side, origins, options):
             break
     else:
         return None
@@ -299,16 +299,18 @@ def _numbers_under(
 
 
 def _origin_rows(
-    cell: _Cell, row: int, column: int, origins: list[object], calendar: Calendar
+    cell: _Cell, row: int, column: int, origins: list[object], options: ReadOptions
 ) -> list[int]:
     """The row of each origin, if all of them stand once in a list that starts just below."""
     tops = (i for i in range(row + 1, row + 1 + _REACH) if is_origin(cell_text(cell(i, column))))
     if (top := next(tops, None)) is None:
         return []
-    labels: list[str] = []
-    while is_origin(label := cell_text(cell(top + len(labels), column))):
-        labels.append(label)
-    rows = {key: top + k for k, key in enumerate(_keys(labels, calendar))}
+    labels: dict[int, str] = {}
+    while is_origin(label := cell_text(cell(top, column))):
+        labels[top] = label
+        # Beside a triangle a blank row ends the list. In a file of premium it need not.
+        top += 2 if options.exposure_file and not cell_text(cell(top + 1, column)) else 1
+    rows = dict(zip(_keys(list(labels.values()), options.calendar), labels, strict=True))
     if len(rows) < len(labels) or not set(origins) <= rows.keys():
         return []
     return [rows[origin] for origin in origins]
