@@ -17,13 +17,16 @@ from ssreserve.batching.recorded import digest
 from ssreserve.batching.segment import FAULT, Segments
 from ssreserve.batching.task import Task
 from ssreserve.errors import bad_option
+from ssreserve.fitting.company import LineSpec
 from ssreserve.io.writing import FilePath, atomic_file, require_writable
+from ssreserve.method.contract import needs_of
 from ssreserve.models.versions import NEWEST
 from ssreserve.notes import join_names, warning
 from ssreserve.review.first_release import SIGNED
 from ssreserve.triangle.book import with_earlier_rules
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.data import Basis
+from ssreserve.triangle.line import Line
 from ssreserve.version import __version__
 from ssreserve.wording import phrase
 
@@ -130,19 +133,15 @@ class Checkpoint:
 
 
 @contextmanager
-def open_checkpoint(
-    target: Path, options: dict[str, Any], digests: dict[str, str]
-) -> Iterator[Checkpoint]:
+def open_checkpoint(target: Path, options: dict[str, Any], data: str) -> Iterator[Checkpoint]:
     if not target.exists() or not target.stat().st_size:
         header = {"format": FORMAT, "format_version": FORMAT_VERSION, "release": __version__}
         with atomic_file(target) as file:
-            file.write(_line({**header, "auto": NEWEST, "options": options, **digests}))
+            file.write(_line({**header, "auto": NEWEST, "options": options, "data": data}))
     with _opened(target, "a+b") as file:
         file.seek(0)
         file.readline(_LONGEST_HEADER)
-        # One that was begun without counts has no figure that rests on them.
-        stored = {"counts": digests["counts"]} | _header(target, options)
-        if any(stored.get(key) != one for key, one in digests.items()):
+        if _header(target, options).get("data") != data:
             raise bad_option(
                 f"The checkpoint {target.name!r} is of other data, or of these data read or "
                 "excluded otherwise.",
@@ -195,16 +194,21 @@ def _line(value: Any) -> bytes:
     return json.dumps(value, separators=(",", ":")).encode() + b"\n"
 
 
-def data_of(segments: Segments, task: Task) -> dict[str, str]:
-    """Digests of the triangles as fitted, so that the file may be moved or saved afresh."""
+def data_of(segments: Segments, task: Task) -> str:
+    """A digest of the triangles as fitted, so that the file may be moved or saved afresh."""
     lines = {k: task.specs[k].claims(line) for k, line in segments.lines.items() if k in task.specs}
-    contents = {k: [*map(_contents, line.sides.values())] for k, line in lines.items()}
+    contents = {k: [*map(_contents, _used(task.specs[k], x))] for k, x in lines.items()}
     contents = {k: x if len(x) > 1 else x[0] for k, x in contents.items()}
-    counts = {k: {key: _contents(x) for key, x in line.others.items()} for k, line in lines.items()}
-    return {
-        name: digest(sorted(digest([s.labels, one.get(k)]) for k, s in enumerate(segments.members)))
-        for name, one in (("data", contents), ("counts", counts))
-    }
+    return digest(
+        sorted(digest([s.labels, contents.get(k)]) for k, s in enumerate(segments.members))
+    )
+
+
+def _used(spec: LineSpec, line: Line) -> list[Triangle]:
+    """The sides, and the rest only where they move a figure."""
+    sides = list(line.sides.values())
+    needs_more = any(x.adjustments or needs_of(x.method) for x in spec.methods)
+    return sides + list(line.triangles.values())[len(sides) :] * needs_more
 
 
 def _contents(triangle: Triangle) -> list[Any]:

@@ -159,7 +159,8 @@ def batch(
         segments, task, found = review_segments(reviews, changes, task)
         stored = []
         for review, own in zip(found, task.own.values(), strict=True) if checkpoint else ():
-            stored.append(_stored(review.get("model"), keywords_of(review), task.levels, *own))
+            keywords = keywords_of(review, are_joined=False)
+            stored.append(_stored(review.get("model"), keywords, task.levels, *own))
         header = (stored[0] | {"reviews": stored}) if stored else {}
         target = checkpoint and require_usable(checkpoint, reviews, (), header)
         return _run(
@@ -245,7 +246,7 @@ def _sorted_options(
     rest = {name: x for name, x in options.items() if name not in reading}
     own = Keywords({"methods": rest.get("methods")}, [model]).named(model, "")
     known = [*ReadOptions.names(), *sorted({*OF_A_FIT, *option_names(own.method)})]
-    for name in rest.keys() - {"auto", "same_tail"}:
+    for name in rest.keys() - {"auto", "same_tail", "plain_patterns"}:
         require_choice("option", name, known)
     for key in (
         k for scope, x in layers_of(reading, SETTINGS).items() if scope != OTHERS for k in x

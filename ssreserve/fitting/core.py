@@ -119,13 +119,17 @@ def fit(
 
         - Every model: `tail`, `tail_se`, `tail_years`, `tail_ages`. With no `tail`, "auto" adds
           one of its own, and the others stop at the last age, as all do under `tail="none"`.
-        - State-space: `past_inflation`, `future_inflation`, `variance`, and the components'
-          `order`, `width`, `first_column` and `fixed_effects`.
-        - Mack: `average`, `last_sigma`, `factors`, `tail_sigma`.
+        - State-space, "chainladder" and expected-loss: `past_inflation`, `future_inflation`.
+        - State-space: `variance`, and the components' `order`, `width`, `first_column` and
+          `fixed_effects`.
+        - Mack: `average`, `last_sigma`, `factors`, `tail_sigma`, `tail_from`.
         - Expected-loss methods: `average`, `factors`, `loss_ratio`, `prior_ultimates`; Cape Cod's
-          `trend` and `decay`; Benktander's `iterations`.
+          `trend` and `decay`; Benktander's `iterations`. Also `tail_from`, `on_level`,
+          `rate_changes`, `policy_term`, `claims_factors`, `claims_changes` and `prior_trend`.
         - Those and "chainladder": `pattern`, `incurred_pattern`, `pattern_kind`, `pattern_weight`.
         - ODP: `power`, `hoerl`, `simulation`.
+        - With claim counts: `adjust_case` and `adjust_settlement`, for any model; and the
+          `approach` and `severity_trend` of "frequency_severity".
         - Exclusions, as for `Triangle.exclude`: `cells`, `origins`, `diagonals`, `keep_last`,
           `highest`, `lowest`.
         - Several lines: `joined_by`, `correlation`, `calendar_correlation`.

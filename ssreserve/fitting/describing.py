@@ -14,6 +14,7 @@ from ssreserve.fitting.settings import OF_EXCLUSIONS, OF_JOINING
 from ssreserve.method.contract import borrows_range, option_names
 from ssreserve.method.spec import MethodSpec
 from ssreserve.models.method import StateSpace
+from ssreserve.reserves.inflation import OF_INFLATION
 from ssreserve.reserves.tail import NO_TAIL
 from ssreserve.selection.candidate import Candidate
 from ssreserve.selection.choices import Choice, by_origin
@@ -23,7 +24,7 @@ from ssreserve.triangle.line import Claims, Line, Side
 from ssreserve.values import OTHERS
 from ssreserve.wording import phrase
 
-_MOVE_EVERY_ULTIMATE = ("tail", "past_inflation", "future_inflation")
+_MOVE_EVERY_ULTIMATE = ("tail", "tail_from", *OF_INFLATION)
 
 
 def describe(
@@ -48,7 +49,11 @@ def describe_each(
     lines, keywords = by_name(require_lines(claims)), Keywords(options, given)
     require_names(keywords, given, lines)
     asked = {key: keywords.for_all.get(key) for key in (*OF_JOINING, "first_column")}
-    joining = None if isinstance(claims, Line) else Joining(**asked)
+    joining = (
+        None
+        if isinstance(claims, Line)
+        else Joining(**asked, earlier_copula=keywords.earlier_copula)
+    )
     found = [
         x if isinstance(x, Company) else _company(keywords, lines, x, given[0], joining, False)
         for x in given
@@ -172,7 +177,7 @@ def line_spec(keywords: Keywords, place: Place, own: Named, selecting: bool) -> 
     choices = [x for x in keywords.choices if selecting and x.line in (None, place.name)]
     shown = [label for label, line in keywords.defined if selecting and line in (None, place.name)]
     for choice in choices if place.among_others else ():
-        _require_line_named(choice)
+        require_line_named(choice)
     otherwise, usual = Choice(method=own.label), keywords.range_model
     in_force = by_origin(choices, place.line.lead.origins, otherwise)
     labels = [*shown, own.label, *(label for choice in choices for label in choice.labels)]
@@ -195,7 +200,7 @@ def line_spec(keywords: Keywords, place: Place, own: Named, selecting: bool) -> 
     if is_unchanged and "range_model" not in keywords.for_all:
         lender = _alone(keywords, replace(place, in_selection=False, among_others=False), own)
     else:
-        lender = _lender(keywords, place)
+        lender = _lender(keywords, place, [specs[x] for x in chosen if x in specs])
     candidates = [
         Candidate(
             x, x == lender.model, label in (usual.label, *shown), _lacking(keywords, place, x)
@@ -212,10 +217,12 @@ def _alone(keywords: Keywords, place: Place, own: Named) -> LineSpec:
     spec = keywords.method(place, own)
     if not borrows_range(spec.method):
         return LineSpec(spec)
-    return LineSpec(spec, _lender(keywords, place, option_names(spec.method)))
+    return LineSpec(spec, _lender(keywords, place, [spec], option_names(spec.method)))
 
 
-def _lender(keywords: Keywords, place: Place, only: set[str] | None = None) -> LineSpec:
+def _lender(
+    keywords: Keywords, place: Place, borrowers: list[MethodSpec], only: set[str] | None = None
+) -> LineSpec:
     spec = keywords.method(place, keywords.range_model, only)
     keywords.taken.add(("range_model", OTHERS))
     if borrows_range(spec.method):
@@ -223,6 +230,13 @@ def _lender(keywords: Keywords, place: Place, only: set[str] | None = None) -> L
             f"Here {spec.method.name} borrows its own range, and so has none to lend.",
             phrase("Choose mack, odp or a state-space model (`range_model`)."),
             code="range_model_borrows",
+        )
+    is_priced = any(getattr(x.method, "inflates", False) for x in borrowers)
+    if is_priced and option_names(spec.method).isdisjoint(OF_INFLATION):
+        raise bad_option(
+            f"The reserve allows for inflation, and {spec.method.name}'s range cannot.",
+            phrase('Choose a state-space model, as in `range_model="auto"`.'),
+            code="range_without_inflation",
         )
     return LineSpec(spec)
 
@@ -253,7 +267,7 @@ def _lacking(keywords: Keywords, place: Place, spec: MethodSpec) -> tuple[str, .
     )
 
 
-def _require_line_named(choice: Choice) -> None:
+def require_line_named(choice: Choice) -> None:
     """A typed ultimate would otherwise be given to each line, and so count several times."""
     if choice.ultimate is not None and choice.line is None:
         raise bad_option(

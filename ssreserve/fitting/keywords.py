@@ -7,16 +7,19 @@ from functools import lru_cache
 from itertools import takewhile
 from typing import Any
 
+from ssreserve.counts.berquist_sherman import Adjustments
 from ssreserve.errors import ReservingError, bad_option
 from ssreserve.fitting.presets import DEFAULT_MODEL, method_named, on_a_pattern
 from ssreserve.fitting.scopes import Layers, layers_of, narrowest, scopes_of
-from ssreserve.fitting.settings import OF_A_FIT, OF_EXCLUSIONS, OF_JOINING
+from ssreserve.fitting.settings import OF_A_FIT, OF_ADJUSTMENTS, OF_EXCLUSIONS, OF_JOINING
 from ssreserve.io.judgements import FROM_FILES, read_judgement
 from ssreserve.method.contract import Method, borrows_range, option_names, with_options
 from ssreserve.method.spec import MethodSpec, fits_together, tail_sides
+from ssreserve.models.method import StateSpace
 from ssreserve.models.versions import NEWEST
 from ssreserve.notes import Note, assumption, join_names
-from ssreserve.reserves.tail import CURVES, NO_TAIL, OF_A_TAIL
+from ssreserve.reserves.inflation import OF_INFLATION
+from ssreserve.reserves.tail import CURVES, NO_TAIL, OF_A_CURVE, OF_A_TAIL
 from ssreserve.selection.choices import Choice, NamedMethod, as_choices, as_named_methods
 from ssreserve.triangle.exclusions import NO_EXCLUSIONS, Exclusions
 from ssreserve.triangle.line import SIDES, Line, Side
@@ -24,7 +27,7 @@ from ssreserve.values import OTHERS, Scoped
 from ssreserve.wording import phrase
 
 _BySide = Mapping[Side, Layers]
-_OF_A_CURVE = ("tail_years", "tail_ages")
+_OF_THE_DATA = (*OF_EXCLUSIONS, *OF_ADJUSTMENTS)  # which any method takes
 _DEFINITION = "="  # the scope of the options that a label is defined with
 
 
@@ -60,13 +63,16 @@ class Place:
 class Keywords:
     """It keeps count of the options that reach a method, so that the rest can be refused.
 
-    Two come only from a review: `auto`, the version that the name stands for, and `same_tail`, by
-    which a tail factor that names no side multiplies both.
+    Four come only from a review: `auto`, the version that the name stands for; `same_tail`, by
+    which a tail factor that names no side multiplies both; `plain_patterns`, by which inflation
+    reaches only the state-space models; and `earlier_copula`.
     """
 
     def __init__(self, options: Mapping[str, Any], models: Iterable[Any] = ()) -> None:
         given = _read(options)
         self.auto, self._same_tail = given.pop("auto", NEWEST), given.pop("same_tail", False)
+        self.earlier_copula = given.pop("earlier_copula", None)
+        self._plain_patterns = given.pop("plain_patterns", False)
         self.choices = as_choices(given.pop("select", ()))
         self.defined = {(x.label, x.line): x for x in as_named_methods(given.pop("methods", ()))}
         self.defined_options = {key: _read(x.options) for key, x in self.defined.items()}
@@ -108,13 +114,15 @@ class Keywords:
             methods[side] = methods["paid"] if is_same else self._with(named, options)
             _require_suited(place, named, methods[side], layers[side])
         names = self._names[methods["paid"].name] = option_names(methods["paid"])
-        for key in named.options.keys() - {*names, *OF_EXCLUSIONS}:
+        for key in named.options.keys() - {*names, *_OF_THE_DATA}:
             if not (key == "tail" and _stops(named.options)):
                 raise self._not_taken(key, OTHERS, [methods["paid"].name])
         notes = self._count(place, named, layers, names, is_lender=only is not None)
         follows = self._following(place, named, layers) if "tail" in names else {}
         exclusions = {side: _exclusions(options) for side, options in given.items()}
-        return MethodSpec(named.label, methods, exclusions, named.side, follows, tuple(notes))
+        return MethodSpec(
+            named.label, methods, exclusions, named.side, follows, (*notes,), _adjustments(given)
+        )
 
     def given_for_all(self, place: Place, key: str, side: Side | None = None) -> Any:
         """What a method on that side would get, unless it has its own. None is a book's both."""
@@ -138,6 +146,8 @@ class Keywords:
             for key, scope in ((key, scope) for scope, layer in some.items() for key in layer):
                 if key in OF_EXCLUSIONS:
                     is_taken = is_joint or side in shaping
+                elif key in OF_ADJUSTMENTS:  # each is read from the side that it restates
+                    is_taken = not is_book or (side == "incurred") == (key == "adjust_case")
                 elif is_joint and side not in shaping and key in names and _has_side(scope):
                     is_taken = _has_side(_scope_of(key, layers["incurred"]))
                     text = phrase(
@@ -184,7 +194,7 @@ class Keywords:
             layers[scope] = {
                 key: value
                 for key, value in layer.items()
-                if (scope not in wide or only is None or key in (*only, *OF_EXCLUSIONS, "seed"))
+                if (scope not in wide or only is None or key in (*only, *_OF_THE_DATA, "seed"))
                 and not (key == "factors" and is_other_side)
                 and key not in OF_JOINING
             }
@@ -199,7 +209,7 @@ class Keywords:
         tail = layers[scope]["tail"] if scope else None
         unsuited: tuple[str, ...]
         if isinstance(tail, float):  # a wider curve keeps its years and ages
-            unsuited = _OF_A_CURVE if any("tail" in layers[x] for x in wider) else ()
+            unsuited = tuple(OF_A_CURVE) if any("tail" in layers[x] for x in wider) else ()
         elif tail in CURVES or not (scope or "tail" in self.for_all):
             unsuited = ()
         else:  # it has none here, so every wider option is another tail's
@@ -210,7 +220,9 @@ class Keywords:
 
     def _with(self, named: Named, options: Mapping[str, Any]) -> Method:
         method = named.method
-        if options.keys() & {"pattern", "incurred_pattern"}:
+        if self._plain_patterns and not isinstance(method, StateSpace):
+            options = {key: x for key, x in options.items() if key not in OF_INFLATION}
+        if options.keys() & {"pattern", "incurred_pattern", *OF_INFLATION}:
             method = on_a_pattern(method)
         if _stops(options):
             options = OF_A_TAIL | dict(options)
@@ -236,8 +248,12 @@ class Keywords:
         if key not in OF_A_FIT:
             names = sorted(set().union(*(self._names[model] for model in models)))
             remedy = f"The options are: {', '.join(names) or 'none'}."
+        elif key in (*OF_INFLATION, "tail_from") and not takers:
+            remedy = phrase('Leave it out, or choose one that takes it: `model="chainladder"`.')
         elif key in OF_A_TAIL and takers:
             remedy = phrase("Leave it out, or give a `tail` that it goes with.")
+        elif key in OF_ADJUSTMENTS:
+            remedy = "Give it no scope, or that of the side which it restates."
         elif _has_side(scope) and (takers or key in OF_EXCLUSIONS):
             remedy = phrase("Leave it out, or choose a `model` that projects that side.")
         elif takers and isinstance(OF_A_FIT[key].kind, Scoped) and scope == OTHERS:
@@ -292,6 +308,13 @@ def _read(options: Mapping[str, Any]) -> dict[str, Any]:
 def _exclusions(options: Mapping[str, Any]) -> Exclusions:
     given = {key: options[key] for key in OF_EXCLUSIONS if key in options}
     return Exclusions(**given) if given else NO_EXCLUSIONS
+
+
+def _adjustments(given: Mapping[Side, Mapping[str, Any]]) -> Adjustments:
+    paid, incurred = given["paid"], given.get("incurred", given["paid"])
+    return Adjustments(
+        adjust_case=incurred.get("adjust_case"), adjust_settlement=paid.get("adjust_settlement")
+    )
 
 
 def _stops(options: Mapping[str, Any]) -> bool:

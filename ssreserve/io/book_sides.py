@@ -102,7 +102,8 @@ def count_side(tables: Tables, key: Count, place: Place) -> Side | ReservingErro
         "cap",
         "layer",
     )
-    options = replace(options.without_counts, where=where, **dict[str, Any].fromkeys(unused))
+    cleared: dict[str, Any] = dict.fromkeys(unused)
+    options = replace(options.without_counts, where=where, **cleared)
     text = phrase("The {} counts are {} ({}).", key, str(place), Option(f"{key}_count"))
     whole = tables.table(place.block).noting(assumption(text, code="counts_found"))
     whole = replace(whole, elsewhere=(), sheets=(), in_book=column is not None)

@@ -136,4 +136,4 @@ def layer_of(line: _Line, histories: Histories, cap: float, layer: str) -> _Line
         cells = below if layer == "below" else whole - below
         data = replace(side.data, cumulative=cells, layer=label)
         triangles[key] = from_data(at_true_ages(data.noting(assumption(text, code="layer"))))
-    return line._holding(triangles).renamed(f"{line.name} {label}".strip())
+    return line._holding(triangles).named(f"{line.name} {label}".strip())

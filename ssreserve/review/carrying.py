@@ -29,7 +29,8 @@ from ssreserve.values import OTHERS, Scoped
 from ssreserve.wording import phrase
 
 _Stale = Iterator[tuple[str, str]]  # a setting's key, with any label after it; and what to look at
-_BY_ORIGIN = ("loss_ratio", "prior_ultimates", "pattern", "incurred_pattern")
+_LEVELS = ("on_level", "claims_factors")
+_BY_ORIGIN = ("loss_ratio", "prior_ultimates", "pattern", "incurred_pattern", *_LEVELS)
 _READING = set(TABLES["data"].settings)
 _MOST_RESTATED = 0.1  # of the history: more than this is seldom a correction
 # What would cut the new data back to the old date, or describes the old files.
@@ -48,6 +49,7 @@ _OF_THE_OLD_DATE = {
     "curve": "The curve is that of the earlier valuation.",
     "booked": "The booked reserve is that of the earlier valuation.",
     "capital": "The capital is that of the earlier valuation.",
+    "adjust_case": "The trend in severity was set before the new diagonal.",
     "past_inflation": "Another period has passed since the rate was set.",
     "future_inflation": "The outlook is that of the earlier valuation.",
     "same_tail": "One tail multiplies both sides of a book, which then reach two ultimates.",
@@ -96,6 +98,13 @@ def carried(old: Settings, changes: Mapping[str, Any], path: Path | None) -> Set
     return checked(kept | {"stale": kept.get("stale", {}) | stale, "previous": path})
 
 
+def of_a_new_date(old: Settings, stale: Mapping[str, str], path: Path | None) -> Settings:
+    """A company's own settings at the next valuation, with these further `stale` ones."""
+    new = changed(old, dict.fromkeys(_OF_THE_OLD_DATA))
+    dated = {key: text for key, text in _OF_THE_OLD_DATE.items() if key in new}
+    return checked(new | {"stale": {**new.get("stale", {}), **dated, **stale}, "previous": path})
+
+
 def as_reviewed(settings: Settings) -> list[Line]:
     """A review's lines. Files that have since been given more diagonals are taken back to its."""
     files = changed_files(settings, TABLES["data"].settings)
@@ -115,13 +124,13 @@ def as_reviewed(settings: Settings) -> list[Line]:
 
 def suited(settings: Settings, then: list[Line], today: list[Line]) -> Settings:
     """Settings for the lines as they were, in the labels that the lines have today."""
-    _require_same_order(then, today)
+    require_same_order(then, today)
     settings = _on_ages(_on_origins(settings, then, today), then, today)
     old, new = (distinct_names(line.name for line in lines) for lines in (then, today))
     return _with_lines_renamed(settings, old, new, settings.keys() - _READING)
 
 
-def _require_same_order(then: list[Line], today: list[Line]) -> None:
+def require_same_order(then: list[Line], today: list[Line]) -> None:
     """Lines pair in order. In another, each would be given the judgements of the other."""
     if len(then) != len(today) or len(then) == 1:
         return
@@ -320,6 +329,8 @@ def _stale_figures(settings: Settings, then: list[Line], today: list[Line]) -> _
         )  # fmt: skip
     if ages := dict.fromkeys(age for layer in layers for age in layer.get("factors", ())):
         yield "factors", f"The factor from age {join_names(ages)} was set before the new ratios."
+    for key in filter(settings.__contains__, ("rate_changes", "claims_changes")):
+        yield key, f"Add any change since {then[0].valuation}, and bring a loss ratio up to it."
     for key in _BY_ORIGIN:
         value = settings.get(key)
         if value is None or not new:

@@ -6,14 +6,15 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from ssreserve.errors import ReservingError, bad_option
+from ssreserve.errors import ReservingError, bad_option, require_choice
 from ssreserve.fitting.keywords import labels_of
 from ssreserve.fitting.presets import DEFAULT_MODEL
 from ssreserve.fitting.scopes import layers_of, within, without_rivals
 from ssreserve.fitting.settings import OF_A_FIT, entry_name
 from ssreserve.models.versions import NEWEST, VERSIONS
 from ssreserve.options import Setting, read_as, require_key
-from ssreserve.review.tables import LISTS, SETTINGS, TABLES, WHOLE, Stresses
+from ssreserve.reserves.inflation import OF_INFLATION
+from ssreserve.review.tables import FIRST_RELEASE, LISTS, SETTINGS, TABLES, WHOLE, Stresses
 from ssreserve.selection.choices import as_choices, as_named_methods
 from ssreserve.triangle.line import Line
 from ssreserve.values import OTHERS, TEXT, ByKey, Scoped
@@ -21,6 +22,7 @@ from ssreserve.values import OTHERS, TEXT, ByKey, Scoped
 Settings = dict[str, Any]
 _Group = TypeVar("_Group")
 _STRESSES = TABLES["stress"].settings
+_BEFORE_COMPANIES = (FIRST_RELEASE, "0.2.0", "0.3.0")
 
 
 def checked(settings: Mapping[str, Any]) -> Settings:
@@ -100,7 +102,7 @@ def group_of(
     return group(**within(given, SETTINGS, scopes))
 
 
-def keywords_in(settings: Mapping[str, Any]) -> dict[str, Any]:
+def keywords_in(settings: Mapping[str, Any], are_joined: bool = True) -> dict[str, Any]:
     """What `fit` and its kin take after the model, with the version of `auto` that is named."""
     if (version := settings.get("auto", NEWEST)) not in VERSIONS:
         raise bad_option(
@@ -108,9 +110,23 @@ def keywords_in(settings: Mapping[str, Any]) -> dict[str, Any]:
             f"Upgrade ssreserve, or change the review's auto to {NEWEST!r}.",
             code="unknown_auto",
         )
-    return {
-        k: x for k, x in settings.items() if k in (*OF_A_FIT, "auto", "same_tail") and k != "model"
+    keys = {*OF_A_FIT, "auto", "same_tail"} - {"model"}
+    earlier = {
+        "earlier_copula": are_joined and settings.get("release") in _BEFORE_COMPANIES,
+        "plain_patterns": has_plain_patterns(settings),
     }
+    given = {key: x for key, x in settings.items() if key in keys}
+    return given | {rule: True for rule, holds in earlier.items() if holds}
+
+
+def has_plain_patterns(settings: Mapping[str, Any]) -> bool:
+    """Whether it confirmed that inflation misses some methods, when no pattern could take any."""
+    answers = (x.get("confirm", ()) for x in layers_of(settings, SETTINGS).values())
+    return (
+        settings.get("release") in _BEFORE_COMPANIES
+        and not settings.keys().isdisjoint(OF_INFLATION)
+        and any(word.casefold() == "some-methods" for words in answers for word in words)
+    )
 
 
 def model_in(settings: Mapping[str, Any]) -> Any:
@@ -155,3 +171,28 @@ def one_by_one(settings: Settings, passes: Callable[[Settings], object]) -> str 
             continue
         return key
     return None
+
+
+def for_line(settings: Mapping[str, Any], name: str, names: Collection[str]) -> Settings:
+    """What settings that are given for a company say of one of its lines, as if it were alone."""
+
+    def own(scope: str) -> str | None:
+        word, _, line = ("", "", scope) if scope in names else scope.partition("@")
+        if line:
+            require_choice("line", line, names)
+        return (word or OTHERS) if line in ("", name) else None
+
+    found: Settings = {}
+    for key, value in settings.items():
+        value = value if value is None else plain_value(key, value)
+        kind = SETTINGS[key].kind if key in SETTINGS else None
+        if value and key in LISTS:
+            entries = (x for x in value if own(f"@{x.get('line', '')}"))
+            value = [{k: x for k, x in entry.items() if k != "line"} for entry in entries]
+        elif value is not None and isinstance(kind, Scoped):
+            # The line's own come last, and so win.
+            pairs = sorted(kind.by_scope(value).items(), key=lambda x: own(x[0]) != x[0])
+            value = kind.of({scope: x for given, x in pairs if (scope := own(given))})
+        if value not in ([], {}):
+            found[key] = value
+    return found

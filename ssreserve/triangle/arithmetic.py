@@ -54,7 +54,7 @@ def combined(first: _Line, second: Line, sign: int) -> _Line:
         pair = [line.sides[side] for line in (first, second)]
         triangles[key] = _combined(pair, sign).replaced(name=name, share=share)
     counts, notes = _counts(first, second, sign)
-    line = first.renamed(name)._holding(triangles | counts).noting(*notes)
+    line = first.named(name)._holding(triangles | counts).noting(*notes)
     if (
         line.lead.data.restated is not None
     ):  # which leaves the open counts to follow from the others
@@ -67,7 +67,7 @@ def scaled(line: _Line, factors: Any) -> _Line:
     if is_one := not isinstance(factors, Mapping | pd.Series):
         factors = dict.fromkeys(line.origins, factors)
     by_origin = {label_text(origin): factor for origin, factor in factors.items()}
-    if bad := [x for x in line.origins if not is_number(y := by_origin.get(x)) or y < 0]:
+    if bad := [x for x in line.origins if not is_number(by_origin.get(x)) or by_origin[x] < 0]:
         raise bad_value(
             f"Origin {join_names(bad)} has no factor of 0 or more.",
             "Give one number, or a dict or Series with one for each origin.",

@@ -210,7 +210,7 @@ class Triangle(Line):
         """With other `data`, for the package's own use."""
         return _carrying(settle(replace(self._data, **changes)), self._others)
 
-    def renamed(self, name: str) -> "Triangle":
+    def named(self, name: str) -> "Triangle":
         return self.replaced(name=name)
 
     def without(self, exclusions: Exclusions) -> "Triangle":

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from copy import copy
-from itertools import islice
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import pandas as pd
@@ -65,7 +64,8 @@ class Line(Result):
     @property
     def others(self) -> dict[str, "Triangle"]:
         """Those that are not forecast: the counts "reported", "closed" and "open"."""
-        return dict(islice(self.triangles.items(), 2 if self.is_book else 1, None))
+        _, *rest = self.triangles.items()
+        return {measure: x for measure, x in rest if measure not in SIDES}
 
     @property
     def sides(self) -> dict[Side, "Triangle"]:
@@ -221,15 +221,23 @@ class Line(Result):
                 notes.append(assumption(text, code="counts_left_out"))
         return self._holding(triangles).noting(*notes)
 
+    def named(self, name: str) -> Self:
+        renamed = copy(self)
+        renamed._name = name
+        return renamed._holding(self.triangles)
+
+    def with_triangles(self, some: Mapping[str, "Triangle"]) -> Self:
+        """With these in place of its own, by measure."""
+        return self._holding(self.triangles | dict(some)) if some else self
+
+    def led_by(self, side: Side, name: str) -> "Line":
+        """One side of a book as a line by itself. A method can still look at the rest."""
+        return Line({side: self._triangles[side]} | self._triangles, name)
+
     def noting(self, *notes: Note) -> Self:
         if not notes:
             return self
         return self.changed(lambda x: x.replaced(notes=(*x.notes, *notes)), sides_only=True)
-
-    def renamed(self, name: str) -> Self:
-        line = copy(self)
-        line._name = name
-        return line._holding(self.triangles)
 
     def __add__(self, other: "Line") -> Self:
         from ssreserve.triangle.arithmetic import combined

@@ -129,6 +129,12 @@ def count_named(text: str, of_counts: bool = False) -> Count | None:
     return named[0] if len(named) == 1 else None
 
 
+def without_count(name: str) -> str:
+    """'Motor', for 'Motor closed claim counts'."""
+    counting = rf"(?i)(?<![a-z])(?:{_ANY_COUNT}|claims?|counts?|numbers?|no|n|of)(?![a-z])"
+    return re.sub(counting, "", name).strip()
+
+
 def only_names_counts(text: str) -> bool:
     """Whether it is a title such as "Claim counts", under which no figure is an amount."""
     return bool(re.fullmatch(r"(?:claims? )?(?:counts?|numbers)|numbers? of claims", words(text)))

@@ -157,6 +157,16 @@ def test_premium_comes_from_a_second_file_that_a_review_keeps(files, tmp_path):
         review.claims()
 
 
+def test_a_segment_takes_only_its_own_premium(files):
+    table = pd.concat([LISTING.assign(line=x) for x in "ab"])
+    options = {"where": {"line": "b"}, "exposure_file": files[1], **AS_LISTING}
+    with refused("premium_not_borrowed"):
+        ssr.read_book(table, **options)
+    rows = (f"{x},{year},{k}00000\n" for year in range(2020, 2025) for k, x in enumerate("ab", 1))
+    files[1].write_text("Line,Year,Premium\n" + "".join(rows))
+    assert_array_equal(ssr.read_book(table, **options).paid.exposure, [200_000] * 5)
+
+
 @pytest.mark.parametrize(
     ("code", "table", "options"),
     [

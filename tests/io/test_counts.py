@@ -10,6 +10,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ssreserve as ssr
+from ssreserve.io.lines import sheets_in
+from ssreserve.io.options import ReadOptions
 from tests.io.books import PAID, YEARS, joined, wide_rows
 from tests.messages import assumed, refused, warned
 
@@ -123,6 +125,8 @@ def test_odd_counts_stop_no_forecast():
     book = ssr.read_book(table)
     assert_counts(book, {"reported": REPORTED})
     assert "counts_left_out" in assumed(book)
+    with refused("needs_other_measures", "'tbc'"):
+        ssr.fit(book, "mack", adjust_settlement=True).forecast()
     more_closed = ssr.read_book(long(BOOK | {"Reported count": CLOSED, "Closed count": REPORTED}))
     assert (more_closed.others, warned(more_closed)) == ({}, {"counts_left_out"})
     with refused("side_not_found"):
@@ -169,7 +173,7 @@ def test_inspect_shows_them_and_its_csv_reads_back(run, tmp_path, amounts):
 
 
 @pytest.mark.parametrize("amounts", [BOOK, {"Paid": PAID}], ids=["book", "paid"])
-def test_each_segment_has_its_own_and_a_checkpoint_knows_them(tmp_path, amounts):
+def test_each_segment_has_its_own_and_a_checkpoint_of_mack_ignores_them(tmp_path, amounts):
     def run(times):
         parts = [
             long(amounts | {"Closed count": k * CLOSED, "Open count": k * OPEN}, line=name)
@@ -182,12 +186,15 @@ def test_each_segment_has_its_own_and_a_checkpoint_knows_them(tmp_path, amounts)
     run(2)
     for k, line in enumerate(seen, 1):
         assert_counts(line, {key: k * x for key, x in COUNTS.items()})
-    with refused("checkpoint_of_other_data"):
-        run(3)
-    header, *rows = path.read_text().splitlines()
-    earlier = {key: x for key, x in json.loads(header).items() if key != "counts"}
-    path.write_text("\n".join([json.dumps(earlier), *rows, ""]))
     assert list(run(3).summary()["status"]) == ["ok", "ok"]
+
+
+def test_a_company_takes_each_lines_sheets_of_counts(tmp_path):
+    tables = {"Motor paid": PAID, "Motor closed counts": CLOSED, "Fire paid": PAID + 9000}
+    lines = sheets_in(path := sheets(tmp_path, tables), ReadOptions())
+    assert list(lines) == ["Motor", "Fire"]
+    assert_counts(ssr.Review(path, **lines["Motor"]).claims(), {"closed": CLOSED})
+    assert_counts(ssr.Review(path, **lines["Fire"]).claims(), {})
 
 
 def test_a_review_keeps_a_file_of_counts(tmp_path):

@@ -76,7 +76,8 @@ def with_premium(data: TriangleData, table: Table, options: ReadOptions) -> Tria
 def _from_file(data: TriangleData, table: Table, options: ReadOptions, file: str) -> TriangleData:
     name = Path(file).name
     with named_refusals(f"In {name}"), opened_sheets(file, ReadOptions()) as sheets:
-        table = replace(table, elsewhere=(tuple(sheets),), separator=sheets[0].separator)
+        own = tuple(_own_rows(sheet, options) for sheet in sheets)
+        table = replace(table, elsewhere=(own,), separator=sheets[0].separator)
         found = _nearest(data, table, options)
         if len(found) != 1:
             first, last = data.timeline.origins[0], data.timeline.origins[-1]
@@ -88,8 +89,28 @@ def _from_file(data: TriangleData, table: Table, options: ReadOptions, file: str
                 + _NAME_ONE,
                 code="exposure_ambiguous" if found else "exposure_not_found",
             )
+        segments = [x for x, kept in options.conditions.items() if not measures_in(" ".join(kept))]
+        is_whole = all(sheet in sheets for sheet in own)
+        if segments and is_whole and options.exposure is None:
+            raise ambiguous(
+                f"It has no column {segments[0]!r}, so {found[0].place} may be of other business.",
+                phrase("Add that column. If it does belong, name its heading with `exposure`."),
+                code="premium_not_borrowed",
+            )
         series = replace(found[0], place=f"{found[0].place} of {name}")
         return _with_series(data, series, replace(table, decimal=None), options, "exposure_found")
+
+
+def _own_rows(sheet: Sheet, options: ReadOptions) -> Sheet:
+    """Without the rows of other segments, if it has a column by which `where` chooses."""
+    for name, kept in options.conditions.items():
+        tops = range(min(len(sheet.head), _REACH**2))
+        for top, j in [(i, j) for i in tops for j in matching(name, sheet.texts(i))][:1]:
+            rows = (
+                i for i in range(len(sheet.head)) if i <= top or matching(sheet.text(i, j), kept)
+            )
+            sheet = replace(sheet, head=[sheet.head[i] for i in rows], failed={}, _texts={})
+    return sheet
 
 
 def _not_borrowed(place: str) -> Note:
