@@ -6,7 +6,7 @@ it an expected ultimate V_i, of which the share 1 − p_i is still to come.
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from ssreserve.expected_loss.priors import cape_cod_priors, given_priors
 from ssreserve.method import require_triangle
 from ssreserve.notes import assumption, warn_of
 from ssreserve.options import option
+from ssreserve.reserves.tail import OF_A_TAIL
 from ssreserve.triangle.core import Triangle, name_origins
 from ssreserve.values import FIGURES, NUMBER, ByKey
 from ssreserve.wording import Option, phrase
@@ -183,6 +184,15 @@ class BornhuetterFerguson(ExposureMethod):
         text = f"The loss ratio is at the costs of {origin}, which grow by {100 * trend:g}% a year."
         notes = (*levels.notes, assumption(text, code="prior_trended"))
         return Levels(levels.on_level, levels.factors[1] * (1 + trend) ** (months / 12), notes)
+
+    def for_fewer_ages(self, today: Triangle, past: Triangle) -> Self:
+        """A prior is of today's ultimate, so the ages that the past triangle lacks are its tail."""
+        if self.supplied_for(today) and self.tail is None:
+            return self
+        last = today.timeline.age_months.index(past.timeline.age_months[-1])
+        share = development_pattern(today, self).shares[-1, last]
+        unset: dict[str, Any] = {key: x for key, x in OF_A_TAIL.items() if hasattr(self, key)}
+        return replace(self, tail=float(1 / share), **unset)
 
     def estimate(self, triangle: Triangle, pattern: Pattern, wanted: Mask) -> Estimate:
         is_open, levels = pattern.is_open(triangle), self.levels(triangle)

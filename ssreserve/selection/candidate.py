@@ -1,7 +1,7 @@
 """A method that a selection can choose, and what it makes of one line."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ssreserve.arrays import Floats
@@ -13,7 +13,7 @@ from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.lacking_tail import has_tail
 from ssreserve.triangle.confirming import insisted
 from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.line import Line
+from ssreserve.triangle.line import SIDES, Line, Side
 from ssreserve.wording import phrase
 
 
@@ -59,8 +59,7 @@ class Candidate:
         """A method that would borrow a range is spared that."""
         spec, side = self.spec, self.spec.side or "paid"
         if spec.is_joint:
-            both: Any = spec.fit(line)
-            return Projected.of(both.forecast(side))
+            return _from_side(spec.fit(line), side)
         if line.is_book:
             spec, line = spec.of_side(side, line), line.led_by(side, side)
         elif spec.side not in (None, line.lead.measure):
@@ -73,10 +72,21 @@ class Candidate:
             )
         if hasattr(spec.method, "fit_origins"):
             return _on_a_pattern(spec.method, spec.prepared(line).lead, chosen_for)
-        fit = spec.fit(line)
-        if isinstance(fit, RecentredFit):
-            return Projected(fit.without_range(), fit.has_tail)
-        return Projected.of(fit.forecast())
+        return _from_side(spec.fit(line))
+
+    def project_past(self, today: Line, past: Line) -> list[Projected]:
+        """Of the line as it stood earlier: each side that it forecasts, where it has priors."""
+        spec = self.spec
+        if spec.is_joint and not spec.side:
+            fit = spec.fit(past)
+            return [_from_side(fit, side) for side in SIDES]
+        if hasattr(spec.method, "for_fewer_ages"):
+            side = spec.side if spec.side and today.is_book else "paid"
+            alone: Any = spec.of_side(side, today)
+            now = today.excluding(spec.exclusions, strictly=False).sides[side]
+            method = alone.method.for_fewer_ages(now, past.sides[side])
+            spec = replace(spec, methods={**spec.methods, side: method}, follows={})
+        return [Candidate(spec).project(past, ())]
 
     def doubts(self, line: Line) -> list[Note]:
         """Once it is chosen. An option given for all the methods must not miss it unnoticed."""
@@ -93,6 +103,14 @@ class Candidate:
         if line.is_book and not (self.spec.side or self.spec.is_joint or self.is_range_model):
             notes.append(side_unnamed(self.label, self.spec.method.name))
         return notes
+
+
+def _from_side(fit: Any, *side: Side) -> Projected:
+    """Only a fit of a whole book is told the side."""
+    if isinstance(fit, RecentredFit):
+        return Projected(fit.without_range(*side), fit.has_tail)
+    (only,) = fit.forecast(*side).lines.values()
+    return Projected.of(only)
 
 
 def _on_a_pattern(method: Any, triangle: Triangle, origins: Collection[str]) -> Projected:
