@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from ssreserve.errors import ReservingError, bad_option
+from ssreserve.errors import ReservingError, bad_option, does_not_apply
 from ssreserve.io.examples import example_lines
 from ssreserve.io.lines import segments_in, sheets_in
 from ssreserve.io.options import ReadOptions
@@ -25,6 +25,8 @@ def lines_in(settings: Settings, columns: Sequence[str]) -> dict[str, Settings]:
             for name, some in lines
             for line in some
         }
+    if "exposure_file" in settings and not (columns or isinstance(settings.get("exposure"), dict)):
+        raise does_not_apply("exposure_file", "several lines, which would all take one premium")
     if len(files) > 1 and not columns:
         return {name: {"files": [file]} for name, file in files.items()}
     if len(files) > 1 or not _data_files(settings) or "-" in _data_files(settings):
