@@ -10,7 +10,7 @@ from typing import Any
 
 from ssreserve.analysis.company_change import CompanyRollForward
 from ssreserve.analysis.roll_forward import RollForward
-from ssreserve.errors import ReservingError, bad_option, does_not_apply, named_refusals
+from ssreserve.errors import ReservingError, bad_data, bad_option, does_not_apply, named_refusals
 from ssreserve.fitting.company import Company
 from ssreserve.fitting.copula import copula_matrix
 from ssreserve.fitting.dependence import Joining
@@ -36,7 +36,7 @@ from ssreserve.review.core import (
 )
 from ssreserve.review.earlier_rules import discounting_of
 from ssreserve.review.parse import read_bytes
-from ssreserve.review.segments import files_by_line, new_lines
+from ssreserve.review.segments import files_by_line, new_lines, overlapping_layers
 from ssreserve.review.settings import Settings, changed, checked, for_line, group_of
 from ssreserve.review.tables import OF_A_COMPANY, Discounting, Sampling
 from ssreserve.selection.choices import as_choices
@@ -117,6 +117,12 @@ class CompanyReview(Review):
 
     def _read(self) -> list[Line]:
         notes, lines = notes_of(self), []
+        if twice := overlapping_layers({name: x._settings for name, x in self._lines.items()}):
+            raise bad_data(
+                f"{join_names(twice)} are layers of the same claims, and count some of them twice.",
+                phrase("Give them one `cap`, and each its own `layer`."),
+                code="lines_overlap",
+            )
         for name, review in self._lines.items():
             with named_refusals(line=name):
                 line, *others = lines_of(review)

@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from os.path import realpath
 from pathlib import Path
+from typing import Any
 
 from ssreserve.errors import ReservingError, bad_option, does_not_apply
 from ssreserve.io.examples import example_lines
 from ssreserve.io.lines import segments_in, sheets_in
-from ssreserve.io.options import ReadOptions
+from ssreserve.io.options import LAYERS, ReadOptions
 from ssreserve.notes import join_names
+from ssreserve.review.claims import PLACES
 from ssreserve.review.paths import SIDE_KEYS, names_file
 from ssreserve.review.settings import Settings, group_of
 from ssreserve.review.signed import named_files
@@ -16,7 +19,29 @@ from ssreserve.review.tables import TABLES
 
 
 def lines_in(settings: Settings, columns: Sequence[str]) -> dict[str, Settings]:
-    """By name, the settings that pick each line out of the data."""
+    """By name, the settings that pick each line out of the data. A cap makes two of each."""
+    if "cap" not in settings or "layer" in settings:
+        return _segments_in(settings, columns)
+    files = named_files(settings)
+    is_whole = len(files) < 2 and not columns
+    whole = {next(iter(files), "claims"): {}} if is_whole else _segments_in(settings, columns)
+    return {f"{name} {x}": own | {"layer": x} for name, own in whole.items() for x in LAYERS}
+
+
+def overlapping_layers(lines: Mapping[str, Settings]) -> list[str]:
+    """The names of lines that read the same claims, and are not the two layers of one cap."""
+    by_source: dict[str, dict[str, tuple[Any, Any]]] = {}
+    for name, own in lines.items():
+        source = repr([[*map(realpath, _data_files(own))], *map(own.get, PLACES)])
+        by_source.setdefault(source, {})[name] = own.get("cap"), own.get("layer")
+    for some in by_source.values():
+        caps, layers = map(set, zip(*some.values(), strict=True))
+        if caps != {None} and (len(caps) > 1 or len(layers) < len(some)):
+            return list(some)
+    return []
+
+
+def _segments_in(settings: Settings, columns: Sequence[str]) -> dict[str, Settings]:
     files, examples = named_files(settings), settings.get("example", ())
     if examples and not files:
         lines = [(name, example_lines(name)) for name in examples]
@@ -83,7 +108,8 @@ def new_lines(old: Mapping[str, Settings], new: Mapping[str, Settings]) -> dict[
 
 
 def _others_in(settings: Settings, columns: Sequence[str]) -> dict[str, Settings]:
-    return lines_in({k: x for k, x in settings.items() if columns or k != "sheet"}, columns)
+    unset = ("layer", *["sheet"] * (not columns))
+    return lines_in({k: x for k, x in settings.items() if k not in unset}, columns)
 
 
 def _data_files(settings: Settings) -> list[str]:

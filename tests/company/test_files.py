@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -183,3 +184,19 @@ def test_what_inspect_writes_of_several_lines_reads_back(here, run):
         run("inspect", "2024.csv", "--segment", "line", "--format", "csv").out
     )
     assert reserves(run, "again.csv", "--segment", "line", *QUICK) == {x: alone(x) for x in LINES}
+
+
+def test_a_cap_makes_two_lines_that_add_up_to_the_whole(here, run):
+    rng = np.random.default_rng(0)
+    years = rng.integers(2019, 2025, 900)
+    paid_in = np.minimum(years + rng.integers(0, 4, 900), 2024)
+    listing = {"claim number": range(900), "date of loss": [f"{x}-03-01" for x in years]}
+    listing |= {"payment date": [f"{x}-12-31" for x in paid_in], "paid": rng.lognormal(7, 1, 900)}
+    pd.DataFrame(listing).round(2).to_csv("motor.csv", index=False)
+    given = ("motor.csv", "--incremental", "--grain", "year", *QUICK)
+    assert run("review", *given, "--cap", 2000, "--split", "-o", "all.toml").code == 0
+    layers, whole = (document(run, "forecast", *x) for x in (["all.toml"], given))
+    assert [x["name"] for x in layers["lines"]] == ["motor below", "motor above"]
+    assert layers["total"]["latest"] == pytest.approx(whole["total"]["latest"])
+    run("review", *given, "-o", "whole.toml")
+    assert run("forecast", "whole.toml", "all/motor above.toml").refusal == "lines_overlap"
