@@ -4,6 +4,7 @@ import inspect
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,9 @@ from ssreserve.errors import ReservingError, bad_option, require_choice
 from ssreserve.fitting.claims import require_lines
 from ssreserve.fitting.presets import DEFAULT_MODEL, ModelLike
 from ssreserve.io.writing import FilePath, require_replaceable, require_writable, write_together
+from ssreserve.method.paired import PairedFits
 from ssreserve.notes import Note, warning
-from ssreserve.report.content import Report, Section
+from ssreserve.report.content import Report, ReviewedLine, Section
 from ssreserve.report.context import ReportContext, ReportOptions
 from ssreserve.report.html import is_own_page, page
 from ssreserve.report.record import file_hashes, record
@@ -238,9 +240,21 @@ def publish(
         if context.has_range:
             _ = context.risk  # so that a bad option is refused before anything is gathered
         report = replace(_gathered(context, files, command), wording=wording)
+        report = replace(report, lines=reviewed_lines(context))
         contents = [_WRITERS[Path(path).suffix.lower()](report) for path in paths]
         write_together(list(zip(paths, contents, strict=True)), inputs)
     return tuple(report.warnings)
+
+
+def reviewed_lines(context: ReportContext) -> list[ReviewedLine]:
+    fit, specs = context.fit, context.company.lines
+    fits = fit.fits if isinstance(fit, PairedFits) else dict.fromkeys(specs, fit)
+    is_joint = context.several and not isinstance(fit, PairedFits)
+    parts = zip(specs, require_lines(context.untrimmed), context.lines.values(), strict=True)
+    return [
+        ReviewedLine(name, "", line, specs[name], None if is_joint else partial(fits.get, name), x)
+        for name, line, x in parts
+    ]
 
 
 def require_report_files(

@@ -1,4 +1,4 @@
-"""The report as a workbook: a sheet for each section, with real numbers and its own charts."""
+"""The report as a workbook: a sheet for each section, and then those of `live`, in formulas."""
 
 import io
 import math
@@ -6,7 +6,9 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
-from itertools import accumulate, pairwise
+from dataclasses import replace
+from functools import cache
+from itertools import accumulate, count, pairwise, zip_longest
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -14,11 +16,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssreserve.display.blocks import Bullets, Chart, Facts, Kind, Table, Text, shown
+from ssreserve.display.blocks import Block, Bullets, Chart, Facts, Kind, Table, Text, shown
 from ssreserve.display.numbers import plain
 from ssreserve.plots.style import BLUE, FAINT, GREEN, GREY, INK, ORANGE
 from ssreserve.report.content import Report, Section
 from ssreserve.report.html import cells_of
+from ssreserve.report.live.cells import Cell, Grid, LiveSheet, Role
+from ssreserve.report.live.sheets import live_sheets
 
 _WIDTH, _HEIGHT = 480, 290  # pixels
 _COLOURS = (BLUE, ORANGE, GREEN, INK, "#56b4e9", "#e69f00", "#cc79a7", GREY)
@@ -37,6 +41,22 @@ _WIDEST = 44
 _LONG = 45  # rows, beyond which a table's charts come before it
 _MARK = "Made by ssreserve"
 _SHEETS = {"cashflows": "Cash flows", "backtest": "Back-test"}
+_LONGEST_NAME = 31
+# What a sheet's name cannot hold, or what the writer or a spreadsheet would misread in a formula.
+_NOT_IN_NAMES = re.compile(r"""[][:*?/\\'"!(){}#\U00010000-\U0010ffff]|_(?=x[\dA-Fa-f]{4}_)""")
+_ROLES: dict[Role, dict[str, Any]] = {
+    "input": {"font_color": "#0000ff", "bg_color": "#fffbe6"},
+    "formula": {},
+    "value": {"font_color": _RUST, "italic": True, "bg_color": "#eeeeee"},
+}
+_HEADER: dict[str, Any] = {
+    "bold": True,
+    "font_color": "white",
+    "bg_color": _NAVY,
+    "text_wrap": True,
+}
+# Where each cell of a live sheet stands: that sheet's name, and the cell's address.
+_Places = dict[Cell, tuple[str, str]]
 
 
 def workbook(report: Report) -> bytes:
@@ -49,8 +69,27 @@ def workbook(report: Report) -> bytes:
         book.set_properties({"title": plain(report.title), "comments": _MARK})
         styles: dict[Any, Any] = {}
         for section in report.sections:
-            _Sheet(book, styles, report, section).write()
+            name = _SHEETS.get(section.name, section.name.capitalize())
+            _Sheet(book, styles, report, section, name).write()
+        places: _Places = {}
+        live = [
+            _LiveSheet(book, styles, replace(report, decimals=x.decimals), x, places)
+            for x in live_sheets(report.lines, report.decimals)
+        ]
+        for sheet in live:
+            sheet.write()
+        for sheet in live:  # a formula may name a cell of a later sheet
+            sheet.write_formulas()
     return file.getvalue()
+
+
+def _sheet_name(book: Any, wished: str) -> str:
+    """One that a spreadsheet takes, and that no other sheet has. Excel keeps History for itself."""
+    taken = {"history", *(name.casefold() for name in book.sheetnames)}
+    name = " ".join(_NOT_IN_NAMES.sub(" ", plain(wished)).split())
+    ends = (f" {k}" * (k > 1) for k in count(1))
+    names = (name[: _LONGEST_NAME - len(end)].strip() + end for end in ends)
+    return next(x for x in names if x.casefold() not in taken)
 
 
 def is_own_workbook(path: Path) -> bool:
@@ -67,9 +106,16 @@ def is_own_workbook(path: Path) -> bool:
 class _Sheet:
     """Blocks one under another. `_row` is the next free row."""
 
-    def __init__(self, book: Any, styles: dict[Any, Any], report: Report, section: Section) -> None:
+    def __init__(
+        self,
+        book: Any,
+        styles: dict[Any, Any],
+        report: Report,
+        section: Section | LiveSheet,
+        name: str,
+    ) -> None:
         self._book, self._styles, self._report, self._section = book, styles, report, section
-        self._name = _SHEETS.get(section.name, section.name.capitalize())
+        self._name = _sheet_name(book, name)
         self._sheet, self._row = book.add_worksheet(self._name), 0
         self._heights: dict[int, float] = {0: 26}
         self._starts: list[int] = []
@@ -89,26 +135,27 @@ class _Sheet:
         self._paragraph(f"{report.title} · {report.subtitle}", font_color=GREY)
         self._row += 1
         for block in self._section.blocks:
-            self._starts.append(self._row)
-            if isinstance(block, Text) and block.role not in ("heading", "key"):
-                self._paragraph(block.text, italic=block.role == "absent")
-            elif isinstance(block, Bullets):
-                self._heading(block.title, _RUST if block.are_warnings else _NAVY)
-                for item in block.items:
-                    self._paragraph("• " + item)
-            elif isinstance(block, Facts):
-                self._facts(block)
-            elif isinstance(block, Table):
-                self._table(block)
-            else:
-                continue
-            self._row += 1
+            self._starts.append(start := self._row)
+            self._block(block)
+            self._row += self._row > start
         heights = [self._heights.get(row, _ROW) for row in range(self._row)]
         for row, height in enumerate(heights):
             sheet.set_row(row, height)
         _set_up_pages(
             sheet, 5.25 * sum(self._widths) + 3.75 * len(self._widths), heights, self._starts
         )
+
+    def _block(self, block: Block | Grid) -> None:
+        if isinstance(block, Text) and block.role not in ("heading", "key"):
+            self._paragraph(block.text, italic=block.role == "absent")
+        elif isinstance(block, Bullets):
+            self._heading(block.title, _RUST if block.are_warnings else _NAVY)
+            for item in block.items:
+                self._paragraph("• " + item)
+        elif isinstance(block, Facts):
+            self._facts(block)
+        elif isinstance(block, Table):
+            self._table(block)
 
     def _facts(self, block: Facts) -> None:
         self._heading(block.title)
@@ -130,20 +177,13 @@ class _Sheet:
         self._row = top = start + chart_rows if before else start
         kinds, texts, header = table.column_kinds(), table.text_columns(), table.header()
         aligns = ["left" if is_text else "right" for is_text in texts]
-        lines = max(math.ceil(len(x) / (w - 1)) for x, w in zip(header, self._widths, strict=False))
-        self._heights[top] = _LINE * max(lines, 1) + 4
         if top > start:
             self._starts.append(top)
-        look: dict[str, Any] = {"bold": True, "font_color": "white", "bg_color": _NAVY}
         indents = [int(is_text and k >= table.depth) for k, is_text in enumerate(texts)]
-        for column, name in enumerate(header):
-            self._put(
-                column, name, align=aligns[column], indent=indents[column], text_wrap=True, **look
-            )
+        self._header(header, aligns, indents)
         for number, cells in enumerate(table.rows(), 1):
             self._row += 1
             total = table.has_total and number == len(table.frame)
-            rule = {"top": 1, "top_color": INK} if total else {"bottom": 1, "bottom_color": FAINT}
             for column, (value, flagged) in enumerate(cells):
                 mark = {"bold": total or flagged, "font_color": _RUST if flagged else INK}
                 if flagged and self._section.name == "development":
@@ -156,7 +196,7 @@ class _Sheet:
                     kinds[column],
                     indent=indents[column],
                     align=aligns[column],
-                    **rule,
+                    **_rule(total),
                     **mark,
                 )
         self._row += 1
@@ -169,6 +209,12 @@ class _Sheet:
                 self._sheet.insert_chart(row, 0, drawn, place | {"description": plain(table.title)})
         if not before:
             self._row += chart_rows
+
+    def _header(self, names: Sequence[str], aligns: Sequence[str], indents: Sequence[int]) -> None:
+        lines = max(math.ceil(len(x) / (w - 1)) for x, w in zip(names, self._widths, strict=False))
+        self._heights[self._row] = _LINE * max(lines, 1) + 4
+        for column, name in enumerate(names):
+            self._put(column, name, align=aligns[column], indent=indents[column], **_HEADER)
 
     def _heading(self, title: str, colour: str = _NAVY) -> None:
         if title:
@@ -233,6 +279,99 @@ class _Sheet:
                     # A last column of text may run on past its edge.
                     fitted = cells[:-1] if isinstance(cells[-1].value, str) else cells
                     yield from enumerate(len(cell.text) for cell in fitted)
+
+
+class _LiveSheet(_Sheet):
+    """Its formulas are written last, when every cell has its place."""
+
+    def __init__(
+        self, book: Any, styles: dict[Any, Any], report: Report, sheet: LiveSheet, places: _Places
+    ) -> None:
+        super().__init__(book, styles, report, sheet, sheet.name)
+        self._places, self._formulas = places, list[tuple[int, int, Cell, Any]]()
+        self._sheet.set_tab_color(_NAVY)
+
+    def write(self) -> None:
+        super().write()
+        end, self._row = self._row, 2  # the key has the empty row under the subtitle
+        for column, (role, look) in enumerate(_ROLES.items(), 1):
+            self._put(column, role.capitalize(), align="center", **look)
+        excluded = {"type": "text", "criteria": "begins with", "value": "["}
+        excluded["format"] = self._style({"bg_color": "#f6dcc8"})
+        self._sheet.conditional_format(3, 1, end, len(self._widths), excluded)
+
+    def write_formulas(self) -> None:
+        for row, column, cell, style in self._formulas:
+            text = cell.text.format(*map(self._reference, cell.operands))
+            self._sheet.write_formula(row, column, text, style, cell.value)
+
+    def _reference(self, operand: Cell | list[Cell]) -> str:
+        ends = [operand] if isinstance(operand, Cell) else [operand[0], operand[-1]]
+        sheet, address = self._places[ends[0]][0], ":".join(self._places[x][1] for x in ends)
+        return address if sheet == self._name else f"'{sheet}'!{address}"
+
+    def _block(self, block: Block | Grid) -> None:
+        from xlsxwriter.utility import xl_col_to_name
+
+        if not isinstance(block, Grid):
+            return super()._block(block)
+        self._heading(block.title)
+        if block.caption:
+            self._paragraph(block.caption, font_color=GREY)
+        texts = [isinstance(x, str) for x in block.rows[0]]
+        texts += [False] * (len(block.header) - len(texts))
+        aligns = ["left" if is_text else "right" for is_text in texts]
+        indents = [0, *map(int, texts[1:])]
+        self._header(block.header, aligns, indents)
+        letters = [xl_col_to_name(column) for column in range(len(texts))]
+
+        @cache
+        def style(column: int, role: Role, is_result: bool) -> Any:
+            shown_as = self._number_format(_kind_of(block, column), 1.0)
+            look = {"num_format": shown_as, "bold": is_result, "align": "right"}
+            return self._style(look | _rule(is_result) | _ROLES.get(role, {}))
+
+        for number, cells in enumerate(block.rows):
+            self._row, is_result = self._row + 1, number >= len(block.rows) - block.results
+            for column, cell in enumerate(cells):
+                if isinstance(cell, str):
+                    self._put(
+                        column, cell, bold=is_result, indent=indents[column], **_rule(is_result)
+                    )
+                else:
+                    self._places[cell] = self._name, f"{letters[column]}{self._row + 1}"
+                    self._cell(column, cell, style(column, cell.role, is_result))
+        self._row += 1
+        values = (x for row in block.rows for x in row if isinstance(x, Cell) and x.role == "value")
+        for reason in dict.fromkeys(x.text for x in values):
+            self._paragraph(f"Values, not formulas. {reason}", font_color=_RUST, italic=True)
+
+    def _cell(self, column: int, cell: Cell, style: Any) -> None:
+        if cell.role == "formula":
+            self._formulas.append((self._row, column, cell, style))
+        elif math.isnan(cell.number):
+            self._sheet.write_blank(self._row, column, None, style)
+        else:
+            self._sheet.write_number(self._row, column, cell.number, style)
+
+    def _needs(self) -> Iterator[tuple[int, float]]:
+        for grid in (x for x in self._section.blocks if isinstance(x, Grid)):
+            for column, cells in enumerate(zip_longest(*grid.rows, fillvalue="")):
+                numbers = [abs(x.number) for x in cells if isinstance(x, Cell)]
+                largest = -np.fmax.reduce(numbers, initial=0.0)
+                texts = [x for x in cells if isinstance(x, str)] + grid.header[column].split()
+                texts.append(shown(largest, _kind_of(grid, column), self._report.decimals))
+                # A last column of text may run on past its edge.
+                if numbers or column < len(grid.header) - 1:
+                    yield column, max(map(len, texts))
+
+
+def _kind_of(grid: Grid, column: int) -> Kind:
+    return grid.kinds.get(grid.header[column], grid.kind)
+
+
+def _rule(is_total: bool) -> dict[str, Any]:
+    return {"top": 1, "top_color": INK} if is_total else {"bottom": 1, "bottom_color": FAINT}
 
 
 def _chart_of(book: Any, sheet: str, top: int, table: Table, chart: Chart) -> Any:

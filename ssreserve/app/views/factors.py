@@ -1,6 +1,5 @@
 """Factors: the link ratios as a heat map, what is excluded, and the factors that are selected."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,9 +10,9 @@ from ssreserve.app import methods
 from ssreserve.app.controls import as_text, control, number
 from ssreserve.app.figures import Figures, Part
 from ssreserve.arrays import Floats, Ints
+from ssreserve.chainladder import exhibit
 from ssreserve.chainladder.link_ratios import WEIGHT_POWERS, step_labels
 from ssreserve.errors import ReservingError, bad_option, require_choice
-from ssreserve.fitting.core import fit
 from ssreserve.review.core import Review, setting_for
 from ssreserve.review.overriding import laid_over
 from ssreserve.review.tables import SETTINGS
@@ -22,7 +21,6 @@ from ssreserve.triangle.exclusions import find_steps
 from ssreserve.wording import phrase
 
 _SHADES = (1.0, 2.5)  # robust deviations from the column's median
-_AVERAGES = {"volume": "Volume-weighted", "simple": "Simple"}
 
 
 @dataclass(frozen=True)
@@ -120,14 +118,11 @@ def _heat_map(figures: Figures, review: Review, part: Part) -> HeatMap:
     triangle, steps = part.triangle, step_labels(part.triangle)
     timeline, found = triangle.timeline, find_steps(triangle.data)
     diagonals = np.unique(timeline.diagonals[found.origin, found.end]).tolist()
-    averages, typed, ladder, remark = {}, {}, None, ""
+    table = exhibit.averages(triangle, ["geometric"])
+    averages = {exhibit.AVERAGES[str(key)].words: row for key, row in table.T.items()}
+    typed, ladder, remark = {}, None, ""
     try:
         typed = methods.selected_factors(figures, review, part)
-        for average, name in _AVERAGES.items():
-            averages[name] = _estimates(fit(triangle, "chainladder", average=average))["factor"]
-        with suppress(ReservingError):  # a ratio that is not positive leaves the other averages
-            geometric = fit(triangle, "chainladder", average="geometric")
-            averages["Geometric"] = _estimates(geometric)["factor"]
         ladder = _estimates(methods.ladder_fit(figures, review, part))
     except ReservingError as refusal:
         remark = phrase("The chain ladder cannot fit. {}", refusal)

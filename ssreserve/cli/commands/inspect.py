@@ -1,14 +1,17 @@
 """`ssreserve inspect`: a triangle or a book as it was understood."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 
+from ssreserve.chainladder.exhibit import averages, factor_table
 from ssreserve.cli.options.review import Flags
 from ssreserve.cli.output import Format, FormatOption, Notes, Output, line_by_line
-from ssreserve.display.blocks import Bullets
+from ssreserve.display.blocks import Block, Bullets, Table
 from ssreserve.reserves.tables import json_document
 from ssreserve.review.core import Review, claims_of
 from ssreserve.triangle.book import Book
@@ -18,7 +21,7 @@ from ssreserve.triangle.line import SIDES, Line
 
 
 def inspect(review: Annotated[Review, Flags()], output: FormatOption = Format.table) -> Output:
-    """Show how a file was read, and its link ratios.
+    """Show how a file was read, its link ratios and their averages.
 
     It lists all that was assumed or left out. Run it first on any new file.
 
@@ -29,7 +32,7 @@ def inspect(review: Annotated[Review, Flags()], output: FormatOption = Format.ta
 
 
 def _inspected(line: Line, output: Format) -> Output:
-    blocks = [*line.blocks(), Bullets("Assumed", line.assumptions)]
+    blocks = [*_with_averages(line), Bullets("Assumed", line.assumptions)]
     doubts = Notes(note for note in line.notes if note.is_warning)
     return Output(doubts, output, partial(_of_line, line), partial(_table, line), blocks)
 
@@ -37,6 +40,19 @@ def _inspected(line: Line, output: Format) -> Output:
 def _of_line(line: Line) -> dict[str, Any]:
     amounts = _of_book(line) if isinstance(line, Book) else _document(line.lead)
     return amounts | {"counts": {key: _document(x) for key, x in line.others.items()}}
+
+
+def _with_averages(line: Line) -> Iterator[Block]:
+    """Each side's stand under its link ratios, which have the same columns."""
+    waiting = []
+    for side, triangle in line.sides.items():
+        table = factor_table(triangle)
+        waiting.append(replace(table, title=f"{table.title}: {side}") if line.is_book else table)
+    for block in line.blocks():
+        yield block
+        if waiting and isinstance(block, Table) and block.header()[1:] == waiting[0].header()[1:]:
+            yield waiting.pop(0)
+    yield from waiting
 
 
 def _of_book(book: Book) -> dict[str, Any]:
@@ -70,6 +86,7 @@ def _document(triangle: Triangle) -> dict[str, Any]:
         "link_ratios": triangle.link_ratios().to_numpy(),
         "missing": _cells(triangle, *np.nonzero(triangle.missing)),
         "excluded": _cells(triangle, steps.origin[steps.excluded], steps.start[steps.excluded]),
+        "averages": averages(triangle).T.to_dict("list"),
     }
     return json_document(document, triangle)
 

@@ -1,0 +1,1 @@
+"""The sheets in which the reserve follows from the triangles by formulas."""
