@@ -43,7 +43,7 @@ nav:
       - Apply judgement: [selection.md, scopes.md]
       - Cover the company: [company.md, lines.md, batch.md]
       - Question the result: [diagnostics.md, stress.md]
-      - Hand it over: [cash-flows.md, report.md]
+      - Hand it over: [cash-flows.md, report.md, workbook.md]
   - For researchers:
       - The models: [models.md, auto.md]
       - The evidence: [calibration.md, evidence.md, paper.md, performance.md]

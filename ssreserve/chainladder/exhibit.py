@@ -42,6 +42,8 @@ def averages(triangle: Triangle, also: Iterable[str] = (), every_row: bool = Tru
     Without `every_row` they are Mack's, and leave out what starts from zero or less.
     """
     steps, rows = pd.Index(step_labels(triangle), name="age"), {}
+    if triangle.data.restated is not None:  # or each further exclusion would restate it afresh
+        triangle = triangle.replaced(restated=None)
     for key in dict.fromkeys([*_USUAL, *also]):
         _, average, last, trimmed = AVERAGES[key]
         stack = TriangleArray([triangle.exclude(keep_last=last, highest=trimmed, lowest=trimmed)])

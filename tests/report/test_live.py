@@ -20,6 +20,7 @@ from ssreserve.report.write import OPTIONAL
 from ssreserve.report.xlsx import workbook
 from ssreserve.review.core import description_of, lines_of
 from tests.company.conftest import made_up
+from tests.quarters import at_quarter, review_table, simulated
 
 BY_MACK = {"range_model": "mack"}
 ODD = "=it's [a]/b: SORT(x) and a very long name"
@@ -102,6 +103,12 @@ def reviewed(review):
         ReviewedLine(name, company.names.groups.get(name, ""), line, spec, None, forecast)
         for (name, spec), line, forecast in zip(*parts, strict=True)
     ]
+
+
+def alone(triangle, model, options):
+    company = describe(triangle, model, options)
+    (spec,) = company.lines.values()
+    return ReviewedLine("x", "", triangle, spec, None, company.fit([triangle]).forecast())
 
 
 def written(lines):
@@ -289,6 +296,21 @@ def test_a_restated_method_stands_as_values(way, reason):
     assert table.rows[-1][3].value == pytest.approx(reserve_of(line.forecast))
 
 
+def test_a_valuation_within_the_year_stands_as_values_beside_a_live_ladder():
+    paid, _, premium = simulated(np.random.default_rng(0), years=6, claims=400)
+    triangle = at_quarter(review_table(paid.sum(axis=0), 2), 2, premium)
+    sheets = live_sheets([alone(triangle, "bf", {"loss_ratio": 0.7, **BY_MACK})], 0)
+    assert reasons_of(sheets) == {"A valuation within the year has no spreadsheet formula."}
+    assert any(x.title.startswith("Ultimates by chain ladder") for x in sheets[0].blocks)
+
+
+def test_a_triangle_of_one_age_has_no_ratios_and_still_a_reserve():
+    triangle = ssr.Triangle([[100], [120]], origins=[2023, 2024], ages=[12])
+    line = alone(triangle, "chainladder", {"pattern": {12: 0.5, 24: 1.0}})
+    book = opened(written([line]))
+    assert cell(book, "x reserve", "Reserve", "2024", "Reserve").value == pytest.approx(120)
+
+
 @st.composite
 def rough_triangles(draw):
     """With gaps, nil origins and amounts below zero."""
@@ -312,16 +334,13 @@ def test_on_rough_data_the_formulas_give_our_figures(amounts, model, options):
     options = options | ({"loss_ratio": 0.7} if model in ("bf", "elr", "benktander") else {})
     options |= {} if model in ("chainladder", "mack") else BY_MACK
     try:
-        triangle = ssr.Triangle(amounts, np.full(len(amounts), 1000.0))
-        company = describe(triangle, model, options)
-        forecast = company.fit([triangle]).forecast()
+        line = alone(ssr.Triangle(amounts, np.full(len(amounts), 1000.0)), model, options)
     except ssr.ReservingError:
         reject()
-    (spec,) = company.lines.values()
-    sheets = live_sheets([ReviewedLine("x", "", triangle, spec, None, forecast)], 0)
+    sheets = live_sheets([line], 0)
     assert all(x.startswith(("The origin has", "The age has")) for x in reasons_of(sheets))
     (table,) = (x for x in sheets[-1].blocks if x.title.startswith("Reserve"))
-    expected = forecast.summary()[["latest", "ultimate", "reserve"]].to_numpy()
+    expected = line.forecast.summary()[["latest", "ultimate", "reserve"]].to_numpy()
     found = [[x.value for x in row[1:]] for row in table.rows]
     np.testing.assert_allclose(found, expected, atol=1e-7)
 

@@ -90,7 +90,7 @@ class Ratios:
             triangle.origins,
             [(label, x.ratios) for label, x in steps],
             kind=4,
-            caption="A ratio in brackets is excluded. None starts from an amount of zero or less.",
+            caption="A ratio in brackets is excluded. An amount of zero or less has no ratio.",
         )
         counts = by_origin(
             f"Ratios that count{whose}",

@@ -10,6 +10,7 @@ from ssreserve.selection.candidate import Candidate
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.line import Line, Side
 
+PART_YEAR = "A valuation within the year has no spreadsheet formula."
 _OF_THE_FACTORS = (
     *("average", "factors", "tail", "tail_years", "tail_ages", "tail_from"),
     *("pattern", "incurred_pattern", "pattern_kind", "pattern_weight"),
@@ -54,7 +55,7 @@ def why_values(spec: MethodSpec, line: Line, with_formulas: Collection[type]) ->
     if type(method) not in with_formulas:
         return f"{method.name} has no spreadsheet formula."
     if data.restated is not None or (data.covered != 1).any():
-        return "A valuation within the year has no spreadsheet formula."
+        return PART_YEAR
     if spec.adjustments.of_side(side) if line.is_book else spec.adjustments:
         return "The Berquist–Sherman restatement has no spreadsheet formula."
     if getattr(method, "inflates", False):

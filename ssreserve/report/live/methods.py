@@ -30,7 +30,7 @@ from ssreserve.report.live.cells import (
     worked_out,
 )
 from ssreserve.report.live.factors import Amounts
-from ssreserve.report.live.ladders import Ladder
+from ssreserve.report.live.ladders import PART_YEAR, Ladder
 
 _KINDS: dict[str, Kind] = {
     **dict.fromkeys(("To ultimate", "On-level factor", "Claims factor"), 4),
@@ -57,7 +57,9 @@ class Workings:
         priors = self.columns.get("Prior ultimate")
         self.ultimates = self.add("Ultimate", ())
         for i, (cell, figure) in enumerate(zip(found, ladder.ultimates, strict=True)):
-            if priors:
+            if ladder.triangle.data.covered[i] != 1:
+                reason = PART_YEAR
+            elif priors:
                 reason = _NO_PRIOR * (priors[i].role == "blank")
             else:
                 reason = _NOTHING_TO_SCALE * (self.latest[i].number <= 0)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -130,7 +130,7 @@ class _Line:
 
     def _by_method(self) -> dict[str, list[Cell]]:
         """The ultimates of the line's own methods, and then of those that are only beside them."""
-        figures: dict[str, dict[str, float]] = {}
+        figures: dict[str, dict[Any, float]] = {}
         if self.reviewed.spec.selection:
             for row in details_of(self.reviewed.forecast).get("selection", ()):
                 for label, ultimate in row["ultimates"].items():
@@ -230,7 +230,9 @@ def _company(lines: list[_Line], decimals: int) -> LiveSheet:
     def sums(some: Iterable[_Line]) -> list[Cell]:
         return [total([*column]) for column in zip(*map(cells.get, some), strict=True)]
 
-    rows = [[x.reviewed.name, *cells[x], x.reviewed.group, ", ".join(x.as_values)] for x in cells]
+    rows: list[list[Cell | str]] = [
+        [x.reviewed.name, *cells[x], x.reviewed.group, ", ".join(x.as_values)] for x in cells
+    ]
     by_line = Grid(
         marked("Reserves by line", *(x.status for x in lines)),
         ["Line", *_SUMMED, "Group", "Values"],
