@@ -21,7 +21,7 @@ from ssreserve.triangle.line import SIDES, Line
 
 
 def inspect(review: Annotated[Review, Flags()], output: FormatOption = Format.table) -> Output:
-    """Show how a file was read, its link ratios and their averages.
+    """Show how a file was read, and its link ratios.
 
     It lists all that was assumed or left out. Run it first on any new file.
 
