@@ -4,6 +4,7 @@ A picture of one panel takes and returns an `Axes`, and one of several a `Figure
 makes its own, which pyplot knows nothing of.
 """
 
+from ssreserve.plots.change import waterfall
 from ssreserve.plots.development import counts, fans, first_development, paid_to_incurred
 from ssreserve.plots.diagnostics import effects, residual_map, residuals
 from ssreserve.plots.reserve import (
@@ -29,4 +30,5 @@ __all__ = [
     "residual_map",
     "residuals",
     "stress_ranking",
+    "waterfall",
 ]

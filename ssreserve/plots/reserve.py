@@ -382,7 +382,9 @@ def draw_totals(ax: Axes | None, totals: pd.DataFrame) -> Axes:
     narrow = ax.barh(rows, upper - lower, 0.5, lower, color=style.MID)
     (means,) = ax.plot(totals["reserve"], rows, "D", color=style.INK, markersize=5)
     marks = np.where(totals["status"] == "ok", "", " (incomplete)")
-    _name_rows(ax, [style.literal(x, 28) + m for x, m in zip(totals.index, marks, strict=True)])
+    style.name_rows(
+        ax, [style.literal(x, 28) + m for x, m in zip(totals.index, marks, strict=True)]
+    )
     style.amount_ticks(ax.xaxis, 5)
     style.titles(ax, "Total reserve")
     style.legend(ax, {"Mean": means, "50% range": narrow, "90% range": wide}, from_right=True)
@@ -395,18 +397,11 @@ def draw_changes(ax: Axes | None, changes: pd.Series[float], figure: str) -> Axe
     colours = [style.BLUE if change >= 0 else style.ORANGE for change in shown]
     ax.barh(np.arange(len(shown)), shown, 0.62, color=colours)
     ax.axvline(0, color=style.GREY, linewidth=0.7)
-    _name_rows(ax, [style.literal(label) for label in shown.index])
+    style.name_rows(ax, [style.literal(label) for label in shown.index])
     style.amount_ticks(ax.xaxis, 4)
     rest = f" (largest {len(shown)} of {len(changes)})" if len(shown) < len(changes) else ""
     style.titles(ax, f"Change in {figure}{rest}")
     return ax
-
-
-def _name_rows(ax: Axes, names: list[str]) -> None:
-    ax.set_yticks(np.arange(len(names)), names)
-    ax.set_ylim(len(names) - 0.4, -0.6)
-    ax.tick_params(axis="y", length=0)
-    ax.spines["left"].set_visible(False)
 
 
 def _total(picture: str, forecast: BaseForecast, draws: int | None, seed: int) -> Floats:

@@ -105,6 +105,13 @@ def label_ticks(axis: Axis, labels: Sequence[object], places: Any = None, room: 
     axis.set_ticks(places[kept], [texts[k] for k in kept])
 
 
+def name_rows(ax: Axes, names: list[str]) -> None:
+    ax.set_yticks(np.arange(len(names)), names)
+    ax.set_ylim(len(names) - 0.4, -0.6)
+    ax.tick_params(axis="y", length=0)
+    ax.spines["left"].set_visible(False)
+
+
 def short_amount(value: float, figures: int = 6) -> str:
     for size, unit in ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k")):
         if abs(value) >= size:

@@ -55,6 +55,16 @@ def test_a_certain_total_still_has_bins(amount):
     assert histogram(np.full(200, amount), 20)["share"].sum() == 1
 
 
+def test_a_waterfall_joins_the_two_reserves():
+    earlier = ssr.fit(AFG.as_of(1989), "mack").forecast().summary()["reserve"].iloc[-1]
+    ax = plots.waterfall(ssr.roll_forward(AFG, "mack", draws=100))
+    starts, ends = np.array([(x.get_x(), x.get_x() + x.get_width()) for x in ax.patches]).T
+    assert (starts[0], starts[-1], ends[0]) == (0, 0, pytest.approx(earlier))
+    assert starts[1:-1] == pytest.approx(ends[:-2])
+    assert ends[-2:] == pytest.approx([52_135] * 2, abs=0.5)  # Mack (1994)
+    assert "Restated history" not in [x.get_text() for x in ax.get_yticklabels()]
+
+
 def test_de_jongs_figures():
     x, y = plots.first_development(AFG).lines[0].get_data()
     assert np.corrcoef(x, y)[0, 1] == pytest.approx(-0.97, abs=0.005)  # his Table 7
