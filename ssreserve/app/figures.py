@@ -1,6 +1,6 @@
 """What one review gives: its claims, and its forecast or the reason that it has none."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +13,6 @@ from ssreserve.fitting.describing import excluded
 from ssreserve.notes import Note
 from ssreserve.plots.reserve import RANGES
 from ssreserve.report.context import ReportContext
-from ssreserve.report.write import report_options
 from ssreserve.reserves.base import moments_of
 from ssreserve.review.core import Review, fit_to_stress, lines_of
 from ssreserve.review.paths import changed_files
@@ -70,7 +69,7 @@ class Figures:
         self.refusal: ReservingError | None = None
         self.headline: Headline | None = None
         try:
-            self._context = ReportContext(self.untrimmed, report_options(review))
+            self._context = ReportContext(review, untrimmed)
             # Amounts have the digits that the command line prints.
             self._context.decimals = decimals_for(self._context.table["ultimate"])
             self.headline = _headline(self._context)
@@ -87,10 +86,7 @@ class Figures:
     def under(self, model: str) -> ReportContext:
         """The same claims and exclusions under a preset, with its default options."""
         if model not in self._rivals:
-            options = replace(
-                self.context.options, model=self.context.benchmark(model), keywords={}
-            )
-            self._rivals[model] = ReportContext(self.context.untrimmed, options)
+            self._rivals[model] = self.context.under(model)
         return self._rivals[model]
 
     @cached_property

@@ -300,14 +300,20 @@ def histogram(total: Floats, bins: int, levels: Sequence[float] = ()) -> pd.Data
 
 
 def draw_distribution(
-    ax: Axes | None, forecast: BaseForecast, total: Floats, levels: Sequence[float]
+    ax: Axes | None,
+    forecast: BaseForecast,
+    total: Floats,
+    levels: Sequence[float],
+    mean_as: str = "Mean",
 ) -> Axes:
     ax = style.panel(ax)
     bins = histogram(total, int(np.clip(np.sqrt(total.size), 10, 70)), levels)
     upper = bins.index.to_numpy()
     ax.stairs(bins["share"], [2 * upper[0] - upper[1], *upper], fill=True, color=style.MID)
     mean = forecast.summary()["reserve"].iloc[-1]
-    entries = {f"Mean {style.short_amount(mean, 3)}": ax.axvline(mean, color=style.INK, lw=1.4)}
+    entries = {
+        f"{mean_as} {style.short_amount(mean, 3)}": ax.axvline(mean, color=style.INK, lw=1.4)
+    }
     for k, (level, value) in enumerate(zip(levels, np.quantile(total, levels), strict=True)):
         entries[f"{percent(level)}: {style.short_amount(value, 3)}"] = ax.axvline(
             value, color=style.ORANGE, linewidth=1.4, linestyle=("--", ":", "-.")[k % 3]
@@ -374,7 +380,7 @@ def _ends(levels: Sequence[object]) -> tuple[float, float]:
     return float(values.min()), float(values.max())
 
 
-def draw_totals(ax: Axes | None, totals: pd.DataFrame) -> Axes:
+def draw_totals(ax: Axes | None, totals: pd.DataFrame, mean_as: str = "Mean") -> Axes:
     ax, rows = style.panel(ax, 1.4 + 0.4 * len(totals), "x"), np.arange(len(totals))
     ax.use_sticky_edges = False
     low, lower, upper, high = (totals[level] for level in RANGES)
@@ -387,7 +393,7 @@ def draw_totals(ax: Axes | None, totals: pd.DataFrame) -> Axes:
     )
     style.amount_ticks(ax.xaxis, 5)
     style.titles(ax, "Total reserve")
-    style.legend(ax, {"Mean": means, "50% range": narrow, "90% range": wide}, from_right=True)
+    style.legend(ax, {mean_as: means, "50% range": narrow, "90% range": wide}, from_right=True)
     return ax
 
 

@@ -1,8 +1,7 @@
-"""The fit under review, its options, and the results that several sections share."""
+"""The review, its fit, and the results that several sections share."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Iterator, Mapping
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 from ssreserve.analysis.comparison import Comparison, compare
@@ -12,21 +11,34 @@ from ssreserve.analysis.structure.likelihood_ratio import require_replicates
 from ssreserve.display.numbers import decimals_for, drawn, fixed
 from ssreserve.display.summary import Summary
 from ssreserve.errors import ReservingError, require_count
-from ssreserve.fitting.claims import one_or_all, require_lines
+from ssreserve.fitting.claims import by_name, one_or_all
 from ssreserve.fitting.company import Company
-from ssreserve.fitting.describing import benchmark, describe, excluded
+from ssreserve.fitting.describing import benchmark, excluded
 from ssreserve.fitting.presets import COMPARED, PRESETS
+from ssreserve.method.line_fits import MOST_KEPT
+from ssreserve.method.paired import PairedFits
 from ssreserve.models.versions import NEWEST
+from ssreserve.plots.reserve import MARKED
+from ssreserve.report.content import ReviewedLine
 from ssreserve.reserves.base import RISK_LEVELS, BaseForecast, moments_of
 from ssreserve.reserves.draws import Draws, checked_levels, draw_count
 from ssreserve.reserves.forecast import Forecast, status_of
 from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.valuation.risk import Risk
-from ssreserve.reserves.valuation.schedule import why_not_cash
-from ssreserve.review.tables import Margins
+from ssreserve.reserves.valuation.schedule import Schedule, schedule, why_not_cash
+from ssreserve.review.core import (
+    Review,
+    description_of,
+    keywords_of,
+    lines_of,
+    options_of,
+    reviews_by_line,
+)
+from ssreserve.review.tables import Discounting, Margins, Sampling
+from ssreserve.selection.exhibit import Exhibit, exhibits_of
 from ssreserve.triangle.book import Book
 from ssreserve.triangle.core import Triangle
-from ssreserve.triangle.line import SIDES
+from ssreserve.triangle.line import SIDES, Line
 from ssreserve.wording import Option
 
 # Cells, in all lines together, beyond which the slow parts do less and say so.
@@ -37,64 +49,111 @@ OPEN_TAIL = (
 )
 
 
-@dataclass(frozen=True)
-class ReportOptions:
-    """As `write_report` describes them."""
-
-    model: Any
-    keywords: Mapping[str, Any]  # of `fit`
-    levels: float | Iterable[float]
-    draws: int | None
-    seed: int
-    discounting: Mapping[str, Any]  # the keywords of `cash_flows` and `risk`
-    of_risk: Mapping[str, Any]  # and those of `risk` alone
-    replicates: int | None
-    periods: int | None
-    skip: Sequence[str]
-    title: str | None
-    margins: Margins = field(default_factory=Margins)  # for their confidence and capital
-    change: Callable[[], RollForward] | None = None  # since the last review, if there was one
-
-
 class ReportContext:
-    """Making one refuses a model that cannot forecast. All else is worked out when asked for."""
+    """Making one refuses a model that cannot forecast. All else is worked out when asked for.
 
-    def __init__(self, triangle: Any, options: ReportOptions) -> None:
-        self.options, self.seed = options, options.seed
-        require_replicates(99 if options.replicates is None else options.replicates, self.seed)
-        if options.periods is not None:
-            require_count(Option("periods"), options.periods, 1)
-        self.levels = checked_levels(options.levels)
-        self._given = given = require_lines(triangle)
+    Any `lines` and `company` take the place of those that the review would read and describe.
+    `unwritten` are the settings, given in Python, that a review cannot hold.
+    """
+
+    def __init__(
+        self,
+        review: Review,
+        lines: list[Line] | None = None,
+        company: Company | None = None,
+        unwritten: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.review, self.unwritten = review, dict(unwritten or {})
+        sampling, self.margins = options_of(review, Sampling), options_of(review, Margins)
+        self.seed, self.levels = sampling.seed, sorted({*MARKED, *sampling.levels})
+        self.replicates, self.periods = review.get("replicates"), review.get("periods")
+        require_replicates(99 if self.replicates is None else self.replicates, self.seed)
+        if self.periods is not None:
+            require_count(Option("periods"), self.periods, 1)
+        _ = self.discounting  # so that a bad curve is refused before the fit
+        self._given = given = lines or lines_of(review)
         self.several, self.untrimmed = len(given) > 1, one_or_all(given)
-        self.company = describe(self.untrimmed, options.model, options.keywords)
-        self.data: Any = one_or_all(excluded(given, options.keywords))
-        self.auto: str = options.keywords.get("auto", NEWEST)
+        self.company = company or description_of(review, given)
+        self._keywords = keywords_of(review) | self.unwritten
+        self.auto: str = self._keywords.get("auto", NEWEST)
 
-        self.fit: Any = self.company.fit(given)
-        self.forecast: Forecast | PortfolioForecast = self.fit.forecast()
         self.lines, self.table = self.forecast.lines, self.forecast.summary()
         self.books: dict[str, Book] = {name: x.book for name, x in self.lines.items() if x.book}
         self.cells = sum(triangle.cumulative.size for triangle in self.triangles.values())
         self.decimals = decimals_for(self.table["ultimate"].iloc[:-1])
-        self.draws = draw_count(moments_of(self.forecast).cells, options.draws)
+        self.draws = draw_count(moments_of(self.forecast).cells, sampling.draws)
         self.has_range = moments_of(self.forecast).has_range
+        self.keeps_fits = len(given) <= MOST_KEPT
+        # Each holds a fit, so no more are kept than the company keeps.
+        self.line = lru_cache(MOST_KEPT)(partial(LineContext, self))
 
     @cached_property
-    def description(self) -> Summary:
-        return self.fit.describe()
+    def fit(self) -> Any:
+        return self.company.fit(self._given)
+
+    @cached_property
+    def forecast(self) -> Forecast | PortfolioForecast:
+        forecast: Forecast | PortfolioForecast = self.fit.forecast()
+        return forecast
+
+    @cached_property
+    def reviewed(self) -> dict[str, ReviewedLine]:
+        def fit_of(name: str) -> Any:
+            return self.fit.fits[name] if self.company.joining else self.fit
+
+        are_apart = isinstance(self.fit, PairedFits) or not self.company.joining
+        parts = zip(self.company.lines.items(), self._given, self.lines.values(), strict=True)
+        return {
+            name: ReviewedLine(
+                name,
+                self.company.names.groups.get(name, ""),
+                line,
+                spec,
+                partial(fit_of, name) if are_apart else None,
+                forecast,
+            )
+            for (name, spec), line, forecast in parts
+        }
+
+    @cached_property
+    def reviews(self) -> dict[str, Review]:
+        """A company's, by line. Any other review has none."""
+        return reviews_by_line(self.review)
+
+    def by_review(self) -> Iterator[tuple[str, "ReportContext"]]:
+        """Each line of a company under its name, or else the whole under none."""
+        for name in self.reviews or [""]:
+            yield name, self.line(name) if name else self
+
+    @cached_property
+    def discounting(self) -> dict[str, Any]:
+        """The keywords of `cash_flows` and `risk`."""
+        keywords = options_of(self.review, Discounting).keywords()
+        return {key: self.unwritten.get(key, value) for key, value in keywords.items()}
+
+    @property
+    def is_discounted(self) -> bool:
+        """Amounts that are not cash never are. The section on cash flows says why."""
+        is_cash = not why_not_cash(moments_of(self.forecast))
+        return is_cash and self.discounting["discount"] is not None
+
+    @cached_property
+    def payments(self) -> Schedule:
+        discount, timing, delay = (self._valuing[x] for x in ("discount", "timing", "tail_delay"))
+        return schedule(moments_of(self.forecast), (), discount, timing, delay)
+
+    @property
+    def _valuing(self) -> dict[str, Any]:
+        return self.discounting | ({} if self.is_discounted else {"discount": None})
 
     @cached_property
     def risk(self) -> Risk:
-        options = self.options
-        # The section on cash flows says why claims that are not cash are not discounted.
-        not_cash = {"discount": None} if why_not_cash(moments_of(self.forecast)) else {}
         return self.forecast.risk(
-            levels=sorted(checked_levels([*RISK_LEVELS, *self.levels, options.margins.confidence])),
-            capital=options.margins.capital_for(self.fit, self.draws, self.seed),
+            levels=sorted(checked_levels([*RISK_LEVELS, *self.levels, self.margins.confidence])),
+            capital=self.margins.capital_for(self.fit, self.draws, self.seed),
             draws=self.draws,
             seed=self.seed,
-            **{**options.discounting, **options.of_risk, **not_cash},
+            **self._valuing | self.margins.keywords(),
         )
 
     @cached_property
@@ -102,26 +161,56 @@ class ReportContext:
         return self.forecast.simulate(self.draws, self.seed)
 
     @cached_property
+    def change(self) -> RollForward:
+        return self.review.analysis_of_change()
+
+    @cached_property
+    def description(self) -> Summary:
+        return self.fit.describe()
+
+    @property
+    def exhibit(self) -> Exhibit | None:
+        """Of one line, if it has a selection."""
+        return next(iter(exhibits_of(self.fit).values()), None)
+
+    @cached_property
+    def incurred(self) -> Any:
+        """The forecast from the books' incurred side."""
+        return self.fit.forecast("incurred")
+
+    @cached_property
     def label(self) -> str:
         """The model's name, which is a preset's only if nothing of that preset is changed."""
         name = self.company.name
-        is_preset = name not in PRESETS or self.company == self.benchmark(name)
+        is_preset = self.reviews or name not in PRESETS or self.company == self.benchmark(name)
         return name if is_preset else f"{name} (as set)"
+
+    @cached_property
+    def data(self) -> Any:
+        """The claims, with the exclusions that are for every method."""
+        return one_or_all(excluded(self._given, self._keywords))
 
     def benchmark(self, preset: str) -> Company:
         """With its default options, and the same exclusions."""
-        return benchmark(self.untrimmed, preset, self.options.keywords)
+        return benchmark(self.untrimmed, preset, self._keywords)
+
+    def under(self, preset: str) -> "ReportContext":
+        return ReportContext(self.review, self._given, self.benchmark(preset), self.unwritten)
+
+    def forecast_by(self, preset: str) -> BaseForecast:
+        forecast: BaseForecast = self.benchmark(preset).fit(self._given).forecast()
+        return forecast
 
     @cached_property
     def triangles(self) -> dict[str, Triangle]:
         """Each line's triangle, or both of each book's, under names that tell them apart."""
-        if not self.books:
-            return {name: line.triangle for name, line in self.lines.items()}
-        return {
-            f"{name} {side}" if self.several else side: book.side(side)
-            for name, book in self.books.items()
-            for side in SIDES
-        }
+        found = {}
+        for name, line in self.lines.items():
+            if line.book is None:
+                found[name] = line.triangle
+            else:
+                found |= {f"{name} {x}" if self.several else x: line.book.side(x) for x in SIDES}
+        return found
 
     @property
     def open_tail(self) -> bool:
@@ -131,9 +220,9 @@ class ReportContext:
     @cached_property
     def other_ultimate(self) -> BaseForecast | None:
         """The unpaid amount from the incurred side, of a fit that has two ultimates."""
-        if not self.books or self.open_tail or self.company.selects:
+        if not self.books or self.open_tail or self.company.selects or self.reviews:
             return None
-        unpaid: BaseForecast = self.fit.forecast("incurred").plus_case()
+        unpaid: BaseForecast = self.incurred.plus_case()
         return unpaid
 
     @cached_property
@@ -146,7 +235,7 @@ class ReportContext:
         forecasts, refusals = {self.label: self.forecast}, {}
         for name in (name for name in names if name != self.label):
             try:
-                forecasts[name] = self.benchmark(name).fit(self._given).forecast()
+                forecasts[name] = self.forecast_by(name)
             except ReservingError as refusal:
                 refusals[name] = refusal
         return Comparison(forecasts, refusals)
@@ -184,8 +273,29 @@ class ReportContext:
     def amount(self, value: float) -> str:
         return fixed(value, self.decimals)
 
-    def of_line(self, title: str, name: str) -> str:
-        return f"{title}: {name}" if self.several else title
-
     def of_triangle(self, title: str, name: str) -> str:
         return f"{title}: {name}" if len(self.triangles) > 1 else title
+
+
+class LineContext(ReportContext):
+    """One of several lines, with the forecast that it has in their total."""
+
+    def __init__(self, whole: ReportContext, name: str) -> None:
+        self._whole, self._own = whole, (own := whole.reviewed[name])
+        self.forecast, self.discounting = own.forecast, whole.discounting
+        alone = Company(dict.fromkeys(by_name([own.line]), own.spec))
+        super().__init__(whole.reviews.get(name, whole.review), [own.line], alone, whole.unwritten)
+        self.decimals = whole.decimals
+
+    @cached_property
+    def fit(self) -> Any:
+        """Lines that are fitted together have only the one."""
+        return self._own.fit() if self._own.fit else self._whole.fit
+
+    @property
+    def exhibit(self) -> Exhibit | None:
+        return super().exhibit if self._own.fit else exhibits_of(self.fit).get(self._own.name)
+
+    @cached_property
+    def incurred(self) -> Any:
+        return super().incurred if self._own.fit else self._whole.incurred.lines[self._own.name]

@@ -1,87 +1,91 @@
-"""What it takes to run a report again. Of a path it keeps only what tells the file apart."""
+"""What it takes to run a report again: the command, the versions, the hashes and the review."""
 
 import hashlib
 import json
-import os
 import platform
-from collections.abc import Iterable, Mapping, Sequence
+import posixpath
+from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-
 from ssreserve.display.blocks import Blocks, Fact, Facts, Text
-from ssreserve.io.writing import FilePath
+from ssreserve.report.content import Listing
 from ssreserve.report.context import ReportContext
-from ssreserve.reserves.valuation.discounting import Curve
+from ssreserve.report.file_names import FileNames
+from ssreserve.reserves.base import details_of
+from ssreserve.review.core import Review, is_as_saved, text_for_record
 from ssreserve.triangle.core import Triangle
 from ssreserve.version import __version__
 
 
-def record(context: ReportContext, files: Sequence[Fact], command: str) -> Blocks:
-    yield Text("The same data, options and versions give the same figures.")
+def record(context: ReportContext, names: FileNames, files: Sequence[Fact], command: str) -> Blocks:
+    yield Text("The same data, settings and versions give the same figures.")
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas"))
+    model = " by ".join(filter(None, [context.label, details_of(context.forecast).get("method")]))
     run = [
+        Fact("Command", command),
         Fact("Version", f"ssreserve {__version__}"),
-        Fact("The name auto stands for", context.auto),
+        Fact("Model", model),
+        Fact("The name auto stands for", "" if context.reviews else context.auto),
         Fact("Libraries", f"Python {platform.python_version()}, {libraries}"),
         Fact("Seed", str(context.seed)),
         Fact("Draws", context.draws, 0),
     ]
-    yield Facts([Fact("Command", command), *run] if command else run, "Run")
+    yield Facts([x for x in run if x.value], "Run")
     triangles = [
         Fact(context.of_triangle("Triangle as used", name), triangle_hash(triangle))
         for name, triangle in context.triangles.items()
     ]
     yield Facts([*files, *triangles], "SHA-256 of the inputs")
-    given = {name: value for name, value in _options(context).items() if value is not None}
-    yield Facts([Fact(name, _written(value)) for name, value in given.items()], "Options")
+    if unwritten := ", ".join(context.unwritten):
+        yield Text(f"Given in Python, in a form that a review file cannot hold: {unwritten}.")
+    yield from _reviews(context.review, names)
 
 
-def _options(context: ReportContext) -> dict[str, object]:
-    """By `write_report`'s keywords. A model that is given as an object is written out in full."""
-    options = context.options
-    values = {"model": context.label, **{k: x for k, x in options.keywords.items() if k != "auto"}}
-    values |= {"levels": context.levels, **options.discounting, **options.of_risk}
-    values |= {"replicates": options.replicates, "periods": options.periods}
-    if options.model != context.company.name:
-        values["specification"] = options.model
-    return values
+def _reviews(review: Review, names: FileNames) -> Iterator[Listing]:
+    """Its own text, and then each line's. A line that is not saved is given a name here."""
+    lines = review.lines
+    places = {
+        name: names.of(line.path) if line.path else f"line-{k}.toml"
+        for k, (name, line) in enumerate(lines.items(), 1)
+    }
+    own = names.of(review.path) if review.path else ""
+    yield _listing("The review", review, own, names, places)
+    for name, line in lines.items():
+        yield _listing(f"The review of {name}", line, places[name], names, {})
 
 
-def _written(value: object) -> str:
-    if isinstance(value, Curve):
-        value = dict(zip(value.terms.tolist(), value.rates.tolist(), strict=True))
-    if isinstance(value, Mapping | pd.Series):
-        return str({key: np.asarray(item).tolist() for key, item in value.items()})
-    return str(value)
+def _listing(
+    title: str, review: Review, place: str, names: FileNames, lines: dict[str, str]
+) -> Listing:
+    def from_its_folder(path: str) -> str:
+        return posixpath.relpath(f"/{names.of(path)}", f"/{posixpath.dirname(place)}")
+
+    text = text_for_record(review, from_its_folder, lines).expandtabs()
+    state = (
+        ""
+        if is_as_saved(review)
+        else ", with this run's changes"
+        if review.path
+        else " (not saved)"
+    )
+    rows = text.replace("\r", "").rstrip().split("\n")
+    facts = [Fact(str(k), row) for k, row in enumerate(rows, 1)]
+    return Listing(facts, ": ".join(filter(None, [title, place])) + state)
 
 
-def short_names(paths: Iterable[FilePath]) -> dict[str, str]:
-    """Each file's name. Files that share one keep their paths from the folder that holds them."""
-    whole = {os.fspath(path): Path(os.path.abspath(path)) for path in paths}  # noqa: PTH100
-    names = {}
-    for given, path in whole.items():
-        namesakes = [other for other in whole.values() if other.name == path.name]
-        shared = (up for up in path.parents if all(x.is_relative_to(up) for x in namesakes))
-        folder = next(shared, None)  # there is none across drives
-        names[given] = (path.relative_to(folder) if folder else path).as_posix()
-    return names
-
-
-def file_hashes(inputs: Iterable[FilePath]) -> list[Fact]:
+def file_hashes(names: FileNames) -> list[Fact]:
     """A pipe cannot be read twice, so it has only the hash of its triangle."""
-    facts = []
-    for given, name in short_names(inputs).items():
+    facts = {}
+    for given in names.inputs:
+        label = f"File {names.of(given)}"
         try:
             if (path := Path(given)).is_file():
                 with path.open("rb") as file:
-                    digest = hashlib.file_digest(file, "sha256").hexdigest()
-                facts.append(Fact(f"File {name}", digest))
+                    facts[label] = hashlib.file_digest(file, "sha256").hexdigest()
         except OSError as error:
-            facts.append(Fact(f"File {name}", f"cannot be read: {error.strerror}"))
-    return facts
+            facts[label] = f"cannot be read: {error.strerror}"
+    return [Fact(*pair) for pair in facts.items()]
 
 
 def triangle_hash(triangle: Triangle) -> str:

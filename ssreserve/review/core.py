@@ -601,6 +601,21 @@ def claims_of(review: Review) -> dict[str, Line]:
     return {name: excluded([line], one._settings)[0] for (name, one), line in pairs}
 
 
+def is_as_saved(review: Review) -> bool:
+    return review._is_saved()
+
+
+def text_for_record(review: Review, rename: Callable[[str], str], lines: Mapping[str, str]) -> str:
+    """Its file's text and comments, saved or not, with other names for its files and its lines'."""
+    settings = review._settings
+    if review.path is None:  # what saving would add, without reading the data again
+        auto = None if review.lines else NEWEST
+        settings = {"release": __version__, "auto": auto, "seed": review.get("seed")} | settings
+    settings = paths.renamed(settings, rename) | {"lines": lines or None}
+    given = {key: x for key, x in settings.items() if x is not None}
+    return rendered(given, text_of(review._content)[0])
+
+
 def data_changed(name: str) -> Note:
     return warning(
         f"The data in {Path(name).name} have changed since the review was saved, so these "

@@ -64,7 +64,11 @@ def to_folder(settings: Settings, folder: Path) -> Settings:
         except ValueError:  # on another drive
             return path.as_posix()
 
-    return _with_hashes_moved(_moved(settings, _sides(settings), relative), relative)
+    return renamed(settings, relative)
+
+
+def renamed(settings: Settings, rename: Callable[[str], str]) -> Settings:
+    return _with_hashes_moved(_moved(settings, _sides(settings), rename), rename)
 
 
 def _sides(settings: Settings) -> list[str]:

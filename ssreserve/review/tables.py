@@ -182,6 +182,9 @@ class Reporting(Options):
     heading = "The report and its checks"
 
     title: str | None = option(None, "TEXT", "The report's title.")
+    include: tuple[str, ...] = option(
+        (), "SECTION", "Add a section to the report, such as backtest; or all."
+    )
     skip: tuple[str, ...] = option((), "SECTION", "Leave a section out of the report.")
     replicates: int | None = option(
         None, "N", "Simulations in a structure test. [default: 499; ranking 199; report 99]"

@@ -318,6 +318,8 @@ def waits_table(quick):
         wait("`ssreserve --help`, whole process", command("--help"), 0.6, repeats=5)
         report = command("report", "--example", "taylor-ashe", "-o", Path(folder, "r.html"))
         wait("`ssreserve report --example taylor-ashe`, whole process", report, 8)
+        report = command("report", "--example", "workers-comp", "-o", Path(folder, "r.html"))
+        wait("`ssreserve report --example workers-comp`, whole process", report, 5)
         for change, work in book_changes().items():
             wait(f"A changed {change} on a 10 × 10 book, to its quantiles", work, 0.5, repeats=5)
         if shutil.which("chromium") and find_spec("playwright"):

@@ -8,9 +8,9 @@ from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.review import Flags, Given
 from ssreserve.cli.output import complain, say
 from ssreserve.display.numbers import decimals_for, number
-from ssreserve.errors import ReservingError, bad_value, require_choice
+from ssreserve.errors import ReservingError, bad_value
 from ssreserve.notes import join_names
-from ssreserve.report.write import OPTIONAL
+from ssreserve.report.write import require_sections
 from ssreserve.reserves.draws import require_draws
 from ssreserve.reserves.monte_carlo import FEWEST_DRAWS
 from ssreserve.reserves.tables import marked
@@ -80,8 +80,7 @@ def review(
 
 def _tried(made: Review) -> tuple[str, list[str]]:
     """Its reserve and warnings, once the settings that only other commands take are tried too."""
-    for name in made.get("skip"):
-        require_choice("section", name, OPTIONAL)
+    require_sections(made)
     require_draws(1 if made.get("draws") is None else made.get("draws"), made.get("seed"), 1)
     fitted = made.fit()
     if made.to_mapping().keys() & set(Discounting.names()):

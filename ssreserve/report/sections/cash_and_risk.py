@@ -2,9 +2,12 @@
 
 from functools import partial
 
+import pandas as pd
+
 from ssreserve import plots
 from ssreserve.analysis.one_year import one_year
-from ssreserve.display.blocks import Blocks, Picture, Text, embedded
+from ssreserve.display.blocks import Blocks, Picture, Table, Text, embedded
+from ssreserve.display.numbers import percent
 from ssreserve.report.context import ReportContext
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.tables import marked
@@ -13,14 +16,8 @@ from ssreserve.reserves.valuation.schedule import why_not_cash
 _OPEN_AMOUNTS = "After the last age they include the case reserves open there."
 
 
-def is_discounted(context: ReportContext) -> bool:
-    """Whether the risk measures are. Those of amounts that are not cash never are."""
-    discount = context.options.discounting["discount"]
-    return discount is not None and not why_not_cash(moments_of(context.forecast))
-
-
 def cash_flows(context: ReportContext) -> Blocks:
-    valuing = context.options.discounting
+    valuing = context.discounting
     refusal, discounted = (
         why_not_cash(moments_of(context.forecast)),
         valuing["discount"] is not None,
@@ -56,13 +53,45 @@ def _whether_cash(context: ReportContext) -> str:
 
 def risk(context: ReportContext) -> Blocks:
     result = context.risk
-    basis = "discounted" if is_discounted(context) else "not discounted"
+    basis = "discounted" if context.is_discounted else "not discounted"
     yield Text(
         f"These figures are for the whole run-off, and are {basis}. They describe the model's "
         "distribution, and are not a calculation under any regulatory or accounting standard."
     )
-    yield from embedded(result.blocks(context.options.margins.confidence))
+    yield from embedded(result.blocks(context.margins.confidence))
     yield from result.notes
+
+
+def diversification(context: ReportContext) -> Blocks:
+    """Each line's margin by itself, beside its share of the total's margin and of its capital."""
+    result, level, moments = context.risk, context.margins.confidence, moments_of(context.forecast)
+    draws = result.draws()[[f"line {x.name}" for x in moments.lines]].to_numpy()
+    for by in moments.kinds[1:]:
+        parts = result.allocation(by, level)
+        own = pd.DataFrame(draws @ moments.members(by)[1].T).quantile(level).to_numpy()
+        table = parts[["best_estimate"]].assign(
+            margin_alone=[*own, own.sum()] - parts["best_estimate"],
+            saving=lambda x, parts=parts: x["margin_alone"] - parts["margin"],
+            margin=parts["margin"],
+            share_of_margin=parts["margin"] / parts["margin"].iloc[-1],
+            capital=parts["capital"],
+            share_of_capital=parts["capital"] / parts["capital"].iloc[-1],
+            status=parts["status"],
+        )
+        if by == "line":
+            alone, together = table[["margin_alone", "margin"]].iloc[-1].map(context.amount)
+            yield Text(
+                f"By themselves, the lines' margins at {percent(level)} add up to {alone}. The "
+                f"total's is {together}. These figures are "
+                f"{'' if context.is_discounted else 'not '}discounted."
+            )
+        yield Table(
+            f"Each {by}'s share of the margin and of capital",
+            table,
+            kinds={"share_of_margin": "percent", "share_of_capital": "percent"},
+            caption=f"A {by}'s margin is its mean excess when the total is at its value at risk. "
+            "Every column adds up.",
+        )
 
 
 def one_year_view(context: ReportContext) -> Blocks:

@@ -18,10 +18,9 @@ from ssreserve.errors import ReservingError
 from ssreserve.notes import has_note
 from ssreserve.plots.reserve import MARKED, RANGES, draw_distribution, draw_exceedance, draw_totals
 from ssreserve.report.context import HUGE, ReportContext
-from ssreserve.report.sections.cash_and_risk import is_discounted
 from ssreserve.reserves import monte_carlo
 from ssreserve.reserves.base import BaseForecast, drawn_blocks
-from ssreserve.reserves.tables import marked
+from ssreserve.reserves.tables import marked, reserve_blocks
 
 _LEVELS = (0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975, 0.99, 0.995)
 _OF_BOOKS = (
@@ -56,8 +55,24 @@ def summary(context: ReportContext) -> Blocks:
         "The scale of chances is logarithmic.",
     )
     yield from (block for block in blocks if isinstance(block, Table))
-    if findings := context.description.findings:
-        yield Bullets("What the model found", findings)
+    if context.keeps_fits and not context.reviews:  # a company's are with each line
+        yield from findings(context)
+
+
+def of_line(context: ReportContext) -> Blocks:
+    """One line's reserve, where it is part of a total."""
+    forecast, total = context.forecast, context.table.iloc[-1]
+    error = f", with a standard error of {context.amount(total['se'])}" * context.has_range
+    words = [f"The {context.label} model puts the reserve at {_reserve(context, forecast)}{error}."]
+    yield Text(" ".join([*words, *_of_books(context)]))
+    if forecast.warnings:
+        yield Bullets("Warnings", forecast.warnings, are_warnings=True)
+    yield from reserve_blocks(context.table, "open", "appendix")
+
+
+def findings(context: ReportContext) -> Blocks:
+    if found_by_model := context.description.findings:
+        yield Bullets("What the model found", found_by_model)
     try:
         found = [context.diagnostics.verdict, *context.diagnostics.findings]
     except ReservingError as refusal:
@@ -128,22 +143,18 @@ def _headline(context: ReportContext) -> Facts:
 def _in_words(context: ReportContext, of_range: list[str]) -> list[str]:
     reserve, amount = context.table["reserve"].iloc[-1], context.amount
     low, high = map(amount, np.quantile(context.sample.total, [0.05, 0.95]))
+    source = "The lines' reviews put" if context.reviews else f"The {context.label} model puts"
     words = [
-        f"The {context.label} model puts the reserve at {amount(reserve)}, and gives a 90% chance "
-        f"that the outcome lies between {low} and {high}.",
+        f"{source} the reserve at {amount(reserve)}, with a 90% chance that the outcome lies "
+        f"between {low} and {high}.",
         *of_range,
     ]
-    if context.books:
-        words += _of_books(context)
-    elif context.label != "mack" and (ladder := context.comparison.forecasts.get("mack")):
-        untailed = ", without a tail," if "tail" in context.forecast.by_period().index else ""
-        error = context.amount(ladder.summary()["se"].iloc[-1])
-        words.append(
-            f"The plain chain ladder{untailed} gives {_reserve(context, ladder)}, with a standard "
-            f"error of {error}."
-        )
+    words += _of_books(context)
+    if context.label != "mack" and context.keeps_fits and not context.reviews:
+        with suppress(ReservingError):  # the comparison gives the reason
+            words.append(_by_chain_ladder(context))
     figures = context.risk.totals()["value"]
-    discounted = is_discounted(context)
+    discounted = context.is_discounted
     if discounted:
         words.append(f"Discounted, the best estimate is {amount(figures['best_estimate'])}.")
     if "booked" in figures:
@@ -156,6 +167,8 @@ def _in_words(context: ReportContext, of_range: list[str]) -> list[str]:
 
 def _of_books(context: ReportContext) -> list[str]:
     total, amount = context.table.iloc[-1], context.amount
+    if "ibnr" not in total:
+        return []
     words = [
         f"Of the reserve, {amount(total['case'])} is case reserves and {amount(total['ibnr'])} is "
         f"IBNR. With {amount(total['latest'])} paid, the ultimate is {amount(total['ultimate'])}."
@@ -165,15 +178,22 @@ def _of_books(context: ReportContext) -> list[str]:
             "The model has two ultimates, and these figures are the paid side's. From the "
             f"incurred side the reserve is {_reserve(context, context.other_ultimate)}."
         )
-    if context.label != "mack":
-        with suppress(ReservingError):  # the comparison gives the reason
-            ladders = compare(context.data, ["mack"]).forecasts
-            figures = " and ".join(
-                f"{_reserve(context, ladder)} {name.removeprefix('mack ')} alone"
-                for name, ladder in ladders.items()
-            )
-            words.append(f"The plain chain ladder, with no tail factor, gives {figures}.")
     return words
+
+
+def _by_chain_ladder(context: ReportContext) -> str:
+    if context.books:
+        figures = " and ".join(
+            f"{_reserve(context, ladder)} {name.removeprefix('mack ')} alone"
+            for name, ladder in compare(context.data, ["mack"]).forecasts.items()
+        )
+        return f"The plain chain ladder, with no tail factor, gives {figures}."
+    ladder = context.forecast_by("mack")
+    untailed = ", without a tail," if "tail" in context.forecast.by_period().index else ""
+    return (
+        f"The plain chain ladder{untailed} gives {_reserve(context, ladder)}, with a standard "
+        f"error of {context.amount(ladder.summary()['se'].iloc[-1])}."
+    )
 
 
 def _reserve(context: ReportContext, forecast: BaseForecast) -> str:

@@ -12,30 +12,22 @@ from ssreserve.report.context import ReportContext
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.selection.candidate import Candidate
 from ssreserve.selection.choices import Choice
-from ssreserve.selection.exhibit import Exhibit, exhibits_of
+from ssreserve.selection.exhibit import Exhibit
 from ssreserve.triangle.line import SIDES
 
 
 def ultimates(context: ReportContext) -> Blocks:
-    exhibits = exhibits_of(context.fit)
-    if not exhibits:
+    if (exhibit := context.exhibit) is None:
         yield Text(
             f"Nothing is selected by origin, so every ultimate is that of {context.label}. The "
             "other methods have their default options, and so no tail."
         )
-    for name, line in context.lines.items():
-        if context.several:
-            yield Text(name, "heading")
-        exhibit, notes = (
-            (exhibits[name], []) if exhibits else _beside_the_usual(line, context.label)
-        )
-        blocks = exhibit.blocks(context.draws, context.seed, context.label)
-        yield from embedded(blocks, name if context.several else "")
-        if exhibit.exposure() is None:
-            yield Text(
-                "There are no loss ratios, as the data have no premium or exposure.", "absent"
-            )
-        yield from (note.about(line=name) if context.several else note for note in notes)
+        (line,) = context.lines.values()
+        exhibit, notes = _beside_the_usual(line, context.label)
+        yield from notes
+    yield from embedded(exhibit.blocks(context.draws, context.seed, context.label))
+    if exhibit.exposure() is None:
+        yield Text("There are no loss ratios, as the data have no premium or exposure.", "absent")
 
 
 def _beside_the_usual(forecast: Forecast, label: str) -> tuple[Exhibit, list[Note]]:

@@ -17,7 +17,7 @@ _BACKTEST_DRAWS = 5000
 
 
 def structure(context: ReportContext) -> Blocks:
-    _require_asked(context, context.options.replicates, phrase("`replicates=19`"))
+    _require_asked(context, context.replicates, phrase("`replicates=19`"))
     if not context.books:
         yield from _ranking(context, context.data, "")
         return
@@ -34,7 +34,7 @@ def structure(context: ReportContext) -> Blocks:
 
 
 def _ranking(context: ReportContext, data: Triangle | list[Triangle], side: str) -> Blocks:
-    cells, replicates = context.cells, context.options.replicates
+    cells, replicates = context.cells, context.replicates
     chosen = None
     if replicates is None:
         replicates = 99 if cells <= MEDIUM else 39 if cells <= LARGE else 19
@@ -47,7 +47,7 @@ def _ranking(context: ReportContext, data: Triangle | list[Triangle], side: str)
         "These are plain models with the log-linear variance law, whichever gives the reserve."
     )
     yield from embedded(ranking.blocks(), side)
-    if context.options.replicates is None and cells > MEDIUM:
+    if context.replicates is None and cells > MEDIUM:
         fewer = "Fewer replicates and structures" if chosen else "Fewer replicates"
         saving = assumption(
             phrase("{} are used on data of this size, unless `replicates` is given.", fewer),
@@ -58,7 +58,7 @@ def _ranking(context: ReportContext, data: Triangle | list[Triangle], side: str)
 
 
 def back_test(context: ReportContext) -> Blocks:
-    periods = context.options.periods
+    periods = context.periods
     _require_asked(context, periods, phrase("`periods=2`"))
     if periods is None and context.cells > LARGE:
         periods = min(4, max(x.triangle.timeline.latest_diagonal for x in context.lines.values()))

@@ -34,8 +34,20 @@ def development(context: ReportContext) -> Blocks:
         f"expected path, and its central 50% and 90% ranges.{open_tail}",
         "key",
     )
-    for name, line in context.lines.items():
-        yield from _fans(context, name, line)
+    (line,) = context.lines.values()
+    yield from _fans(context, line)
+    completed = line.completed()
+    caption = f"Expected amounts are marked. Cash flows are their sums along diagonals.{open_tail}"
+    increments = completed - completed.shift(axis=1, fill_value=0)
+    for words, table in (("cumulatives", completed), ("increments", increments)):
+        title = f"Completed paid {words}" if context.books else f"Completed {words}"
+        yield _completed(title, table, line, caption)
+    if context.books:
+        title, line = "Completed incurred cumulatives", context.incurred
+        yield _completed(title, line.completed(), line, "Expected amounts are marked.")
+
+
+def parameters(context: ReportContext) -> Blocks:
     yield from _estimates(context)
     if isinstance(context.fit, StateSpaceBase):  # only that has log factors
         built = fitted_model_of(context.fit, "A report").assembly.lines
@@ -44,19 +56,6 @@ def development(context: ReportContext) -> Blocks:
             factors = triangle.labelled(one.factors.delta, triangle.ages)
             title = context.of_triangle("Log factors δ", name)
             yield Table(title, factors, 3, {}, caption, "folded", grid=True)
-    for name, line in context.lines.items():
-        completed = line.completed()
-        caption = (
-            f"Expected amounts are marked. Cash flows are their sums along diagonals.{open_tail}"
-        )
-        increments = completed - completed.shift(axis=1, fill_value=0)
-        for words, table in (("cumulatives", completed), ("increments", increments)):
-            words = f"Completed paid {words}" if context.books else f"Completed {words}"
-            yield _completed(context.of_line(words, name), table, line, caption)
-    if context.books:
-        for name, line in context.fit.forecast("incurred").lines.items():
-            title = context.of_line("Completed incurred cumulatives", name)
-            yield _completed(title, line.completed(), line, "Expected amounts are marked.")
 
 
 def _completed(title: str, table: pd.DataFrame, line: Forecast, caption: str) -> Table:
@@ -71,22 +70,21 @@ def case_reserves(context: ReportContext) -> Blocks:
         "paid is a rising share of incurred at one age, case reserves have weakened or payment "
         "has sped up. Weaker ones make the chain ladder on incurred too low, and stronger too high."
     )
-    for name, book in context.books.items():
-        yield Picture(
-            context.of_line("Paid over incurred", name),
-            partial(paid_to_incurred, book),
-            "A change in practice moves the ringed points of several ages together.",
-        )
-        yield from embedded(case_blocks(book), name if context.several else "")
+    (book,) = context.books.values()
+    yield Picture(
+        "Paid over incurred",
+        partial(paid_to_incurred, book),
+        "A change in practice moves the ringed points of several ages together.",
+    )
+    yield from case_blocks(book)
 
 
 def claim_counts(context: ReportContext) -> Blocks:
     result = diagnose_counts(context.untrimmed)
     yield from embedded(result.blocks())
-    for name, tables in result.tables.items():
-        for figure in (x for x, table in tables.items() if table.count().max() > 1):
-            draw = partial(counts, result, figure, line=name)
-            yield Picture(context.of_line(FIGURES[figure], name), draw)
+    (tables,) = result.tables.values()
+    for figure in (x for x, table in tables.items() if table.count().max() > 1):
+        yield Picture(FIGURES[figure], partial(counts, result, figure))
 
 
 def data(context: ReportContext) -> Blocks:
@@ -123,19 +121,20 @@ def distribution(context: ReportContext) -> Blocks:
 def _log_growth(context: ReportContext) -> Blocks:
     for name, line in context.lines.items():
         table = line.growth().join(line.summary()[["reserve", "cv"]])
+        of_line = f": {name}" if context.several else ""
         yield Table(
-            context.of_line("Log growth to ultimate", name),
+            "Log growth to ultimate" + of_line,
             table.rename(columns={"mean": "Mean, g", "sd": "Error, ν"}),
             4,
             {"reserve": "amount"},
             place="workbook",
         )
-        title = context.of_line("Correlations of the log growth", name)
+        title = "Correlations of the log growth" + of_line
         yield Table(title, line.growth_correlation(), 2, place="workbook", grid=True)
 
 
-def _fans(context: ReportContext, name: str, line: Forecast) -> Blocks:
-    rows = developing(line, 3 if context.several else 6)
+def _fans(context: ReportContext, line: Forecast) -> Blocks:
+    rows = developing(line, 3)
 
     @cache
     def bands() -> Floats:
@@ -146,8 +145,6 @@ def _fans(context: ReportContext, name: str, line: Forecast) -> Blocks:
         ax.set_title("", loc="left")
         ax.set_xlabel("Age")
 
-    if context.several:
-        yield Text(name, "heading")
     for k, row in enumerate(rows):
         yield Picture(f"Origin {line.triangle.origins[row]}", partial(draw, k), small=True)
 

@@ -1,0 +1,139 @@
+"""The parts that a report can have, and which of them one has."""
+
+import math
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from ssreserve.counts.cells import has_counts
+from ssreserve.display.blocks import Blocks, Bullets
+from ssreserve.method.line_fits import MOST_KEPT
+from ssreserve.report.context import ReportContext
+from ssreserve.report.sections import (
+    cash_and_risk,
+    change,
+    diagnostics,
+    overview,
+    stress,
+    summary,
+    ultimates,
+    validation,
+    workings,
+)
+from ssreserve.review.core import names_previous
+from ssreserve.wording import phrase
+
+ALL = "all"
+_ON_REQUEST = 0
+_LONGEST_NAME = 31  # of a sheet
+
+
+@dataclass(frozen=True)
+class Part:
+    """It comes unasked with up to `most_lines`.
+
+    It is `of` the total, of each line, or of each review's fit: a company has one for each line.
+    A sheet is often read alone, so one that is built on the forecast `repeats_warnings`.
+    """
+
+    title: str
+    gather: Callable[[ReportContext], Blocks]
+    of: Literal["total", "line", "review"] = "total"
+    most_lines: float = math.inf
+    repeats_warnings: bool = False
+
+
+PARTS = {
+    "overview": Part("Overview", overview.overview),
+    "summary": Part("The reserve", summary.summary),
+    "diversification": Part(
+        "Diversification", cash_and_risk.diversification, "total", math.inf, True
+    ),
+    "cashflows": Part("Cash flows", cash_and_risk.cash_flows, "total", math.inf, True),
+    "risk": Part("Risk margins", cash_and_risk.risk, "total", math.inf, True),
+    "one-year": Part("The one-year view", cash_and_risk.one_year_view, "total", MOST_KEPT, True),
+    "change": Part("Change since the last review", change.change),
+    "distribution": Part(
+        "The forecast's distribution", workings.distribution, "total", _ON_REQUEST, True
+    ),
+    "line": Part("", summary.of_line, "line"),
+    "findings": Part("", summary.findings, "review"),
+    "ultimates": Part("Ultimates and the selection", ultimates.ultimates, "line", MOST_KEPT, True),
+    "case": Part("Case reserves", workings.case_reserves, "line", 1),
+    "counts": Part("Claim counts", workings.claim_counts, "line", MOST_KEPT),
+    "development": Part("Development", workings.development, "line", 1, True),
+    "data": Part("Data", workings.data, "line", 1),
+    "comparison": Part(
+        "Comparison with the chain ladder", summary.comparison, "review", _ON_REQUEST, True
+    ),
+    "structure": Part("Structure tests", validation.structure, "review", _ON_REQUEST),
+    "diagnostics": Part("Diagnostics", diagnostics.diagnostics, "review", _ON_REQUEST),
+    "residuals": Part("Residuals", diagnostics.residual_points, "review", _ON_REQUEST),
+    "parameters": Part("Parameters", workings.parameters, "review", _ON_REQUEST, True),
+    "backtest": Part("Back-test", validation.back_test, "review", _ON_REQUEST),
+    "stress": Part("Stress", stress.stress, "review", _ON_REQUEST, True),
+}
+_OPENING_A_LINE = ("line", "findings")  # what the summary has, for one of several lines
+OPTIONAL = tuple(name for name in PARTS if name not in ("summary", *_OPENING_A_LINE))
+
+
+@dataclass(frozen=True)
+class Planned:
+    """A section: one part of the whole, or all the parts of one `line` among several."""
+
+    name: str
+    title: str
+    parts: Sequence[str]
+    line: str = ""
+
+
+def planned(context: ReportContext) -> list[Planned]:
+    by_line = {"line": context.several or context.reviews, "review": context.reviews}
+    chosen = ["summary", *(name for name in OPTIONAL if _is_wanted(context, name))]
+    of_lines = [name for name in chosen if by_line.get(PARTS[name].of)]
+    plan = [
+        Planned(name, part.title, [name])
+        for name, part in PARTS.items()
+        if name in chosen and name not in of_lines and _applies(context, name, [*context.reviewed])
+    ]
+    if by_line["line"] and (of_lines or context.keeps_fits):
+        opening = [name for name in _OPENING_A_LINE if by_line[PARTS[name].of]]
+        for k, line in enumerate(context.reviewed, 1):
+            parts = [name for name in of_lines if _applies(context, name, [line])]
+            word = "-".join(["line", str(k), *re.findall("[A-Za-z0-9]+", line)])[:_LONGEST_NAME]
+            plan.append(Planned(word, f"Workings: {line}", [*opening, *parts], line))
+    return plan
+
+
+def left_out(context: ReportContext) -> Iterator[Bullets]:
+    lacking = [
+        name
+        for name in OPTIONAL
+        if _applies(context, name, [*context.reviewed]) and not _is_wanted(context, name)
+    ]
+    skip = context.review.get("skip")
+    if skipped := [PARTS[name].title for name in lacking if name in skip]:
+        yield Bullets("Left out on request", skipped)
+    if unasked := [x for x in lacking if x not in skip]:
+        texts = [phrase("{} (`include={}`)", PARTS[name].title, name) for name in unasked]
+        yield Bullets("Given only on request", texts)
+
+
+def _is_wanted(context: ReportContext, name: str) -> bool:
+    review = context.review
+    sizes = {"structure": context.replicates, "backtest": context.periods}
+    is_asked = sizes.get(name) is not None or not {name, ALL}.isdisjoint(review.get("include"))
+    is_usual = len(context.lines) <= PARTS[name].most_lines
+    return (is_asked or is_usual) and name not in review.get("skip")
+
+
+def _applies(context: ReportContext, name: str, lines: Sequence[str]) -> bool:
+    read = [context.reviewed[x].line for x in lines]
+    needs = {
+        "diversification": context.several and context.has_range,
+        "change": names_previous(context.review),
+        "case": any(line.is_book for line in read),
+        "counts": any(map(has_counts, read)),
+    }
+    return needs.get(name, True)

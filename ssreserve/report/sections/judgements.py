@@ -1,0 +1,196 @@
+"""What was chosen for each line and why, in plain words."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import accumulate
+from pathlib import Path
+from typing import Any
+from unicodedata import east_asian_width
+
+import pandas as pd
+
+from ssreserve.display.blocks import Table, capitalised
+from ssreserve.display.numbers import percent, six_figures
+from ssreserve.fitting.settings import OF_A_FIT
+from ssreserve.method.spec import MethodSpec
+from ssreserve.report.content import ReviewedLine
+from ssreserve.report.context import ReportContext
+from ssreserve.reserves.base import moments_of
+from ssreserve.reserves.tail import NO_TAIL
+from ssreserve.review.core import Review, options_of
+from ssreserve.review.tables import SETTINGS, Discounting
+from ssreserve.selection.choices import Choice, by_origin, runs
+from ssreserve.values import OTHERS
+
+_MOST, _LONGEST_TEXT, _LONGEST_NAMES = 6, 120, 30  # that fit on the page
+_METHODS = {
+    "auto": "the default statistical model",
+    **dict.fromkeys(("mack", "odp", "chainladder"), "the chain ladder"),
+    "munich": "the Munich chain ladder",
+    "pic": "the paid–incurred chain",
+    "bf": "Bornhuetter–Ferguson",
+    "capecod": "Cape Cod",
+    "benktander": "Benktander's method",
+    "elr": "the expected loss ratio",
+    "frequency_severity": "claim numbers and average costs",
+    "additive": "the additive method",
+    **dict.fromkeys(("clark", "clark_capecod"), "Clark's growth curve"),
+    "case_outstanding": "the run-off of case reserves",
+}
+# Any {} is for the setting's value. Settings that share a sentence are one judgement.
+_SETTINGS = {
+    **dict.fromkeys(
+        ("cells", "origins", "diagonals", "highest", "lowest"),
+        "Some past experience is left out as untypical",
+    ),
+    "keep_last": "Only the latest periods of experience are used: {}",
+    "factors": "The actuary has set some rates of development",
+    "tail": "Allowance for development beyond the data: {}",
+    "loss_ratio": "Expected loss ratio: {}",
+    "prior_ultimates": "The actuary has set the expected cost of some periods",
+    **dict.fromkeys(("pattern", "incurred_pattern"), "A benchmark gives the rate of development"),
+    **dict.fromkeys(("on_level", "rate_changes"), "Premium is brought to today's rates"),
+    **dict.fromkeys(("claims_factors", "claims_changes"), "Claims are brought to today's costs"),
+    "past_inflation": "Past inflation a year: {}",
+    "future_inflation": "Future inflation a year: {}",
+    "adjust_case": "Past case reserves are restated to today's strength",
+    "adjust_settlement": "Past payments are restated to today's speed",
+    **dict.fromkeys(
+        ("correlation", "joined_by"), "The actuary has set how the lines move together"
+    ),
+    "discount": "Discount rate a year: {}",
+    "curve": "Payments are discounted on a yield curve",
+    "booked": "Booked reserve: {}",
+}
+_CURVES = dict.fromkeys(("exponential", "inverse_power"), "a fitted curve")
+_RATES = ("loss_ratio", "past_inflation", "future_inflation", "discount")
+_OF_THE_METHOD = ("model", "methods", "select")  # which the lines' own rows cover
+_Judgement = tuple[str, str]  # and its reason
+
+
+def main_judgements(context: ReportContext) -> Table:
+    found = _by_importance(context)
+    more = f"The section “Assumptions and warnings” has all {len(found)} in full."
+    shown = {
+        (clipped(what, _LONGEST_TEXT), clipped(why, _LONGEST_TEXT)): lines
+        for (what, why), lines in list(found.items())[:_MOST]
+    }
+    rows = [(in_brief(lines, context) or "All", *texts) for texts, lines in shown.items()]
+    return _table("Main judgements", rows, context, more * (shown != found))
+
+
+def in_full(context: ReportContext) -> Iterator[Table]:
+    rows = [(", ".join(lines) or "All", *texts) for texts, lines in _by_importance(context).items()]
+    yield _table("Judgements", rows, context)
+
+
+def clipped(text: str, most: int) -> str:
+    """To about the width of so many letters."""
+    widths = accumulate(1 + (east_asian_width(char) in "WF") for char in text)
+    count = sum(width <= most for width in widths)
+    return text if count == len(text) else text[: count - 1].rstrip() + "…"
+
+
+def in_brief(lines: Sequence[str], context: ReportContext) -> str:
+    """Some lines' names, or failing room their number. It is empty for all of them."""
+    if len(lines) in (0, len(context.lines)):
+        return ""
+    names = ", ".join(lines)
+    brief = clipped(names, _LONGEST_NAMES)
+    return brief if brief == names or len(lines) == 1 else f"{len(lines)} lines"
+
+
+def _table(
+    title: str, rows: Sequence[tuple[str, str, str]], context: ReportContext, caption: str = ""
+) -> Table:
+    table = pd.DataFrame(rows, columns=["line", "judgement", "reason"])
+    table["reason"] = table["reason"].replace("", "None is recorded")
+    table = table.set_index("line") if context.several else table.set_index("judgement")[["reason"]]
+    return Table(title, table, caption=caption)
+
+
+def _by_importance(context: ReportContext) -> dict[_Judgement, list[str]]:
+    """Each with its lines. Those with a reason are first, and then those on most of the reserve."""
+    found = defaultdict(list)
+    for name, line in context.reviewed.items():
+        review = context.reviews.get(name)
+        why = (review or context.review).get("why")
+        own = [*_of_methods(line, why), *(_of_settings(_of_fit(review)) if review else ())]
+        if moments_of(line.forecast).stops:
+            own.append(("Nothing is allowed for development beyond the data", why.get("tail", "")))
+        for judgement in dict.fromkeys(own):
+            found[judgement].append(name)
+    shared = context.review.to_mapping() | options_of(context.review, Discounting).to_mapping()
+    for judgement in _of_settings(shared | dict.fromkeys(context.unwritten, "as given")):
+        found[judgement] = []
+    sizes = {
+        name: abs(moments_of(x.forecast).reserves.sum()) for name, x in context.reviewed.items()
+    }
+
+    def rank(judgement: _Judgement) -> tuple[bool, float]:
+        return not judgement[1], -sum(sizes[name] for name in found[judgement] or sizes)
+
+    return {x: found[x] * (len(found[x]) < len(sizes)) for x in sorted(found, key=rank)}
+
+
+def _of_fit(review: Review) -> dict[str, Any]:
+    """A line's own discounting is not the company's."""
+    return {key: x for key, x in review.to_mapping().items() if key not in Discounting.names()}
+
+
+def _of_methods(line: ReviewedLine, why: Mapping[str, str]) -> Iterator[_Judgement]:
+    spec, origins, reason = line.spec, line.line.lead.origins, why.get("model", "")
+    if (selection := spec.selection) is None:
+        yield f"Estimated by {_method(spec.model)}", reason
+        return
+    methods = {x.label: _method(x.spec) for x in selection.candidates}
+    chosen = runs(origins, by_origin(selection.choices, origins, selection.otherwise))
+    for span, choice in chosen:
+        usual = reason if choice == selection.otherwise else why.get("select", "")
+        where = f"{span}: " if len(chosen) > 1 else ""
+        yield capitalised(where + _chosen(choice, methods)), choice.reason or usual
+
+
+def _chosen(choice: Choice, methods: Mapping[str, str]) -> str:
+    if choice.ultimate is not None:
+        return f"the actuary has set the total cost at {six_figures(choice.ultimate)}"
+    mix = choice.mix
+    shares = (f"{x:.0%} " * (len(mix) > 1) + f"by {methods[label]}" for label, x in mix.items())
+    return "estimated " + " and ".join(shares)
+
+
+def _method(spec: MethodSpec) -> str:
+    name = _METHODS.get(spec.method.name.partition("-")[0], f"the {spec.method.name} model")
+    return f"{name} on {spec.side} claims" if spec.side else name
+
+
+def _of_settings(settings: Mapping[str, Any]) -> Iterator[_Judgement]:
+    """Those that move the reserve, and any other that has a reason."""
+    why, reasons = settings.get("why", {}), defaultdict(list)
+    for key in dict.fromkeys([*settings, *why]):
+        if key in _OF_THE_METHOD or (key, settings.get(key)) == ("tail", NO_TAIL):
+            continue
+        if key in _SETTINGS and key in settings:
+            what = _SETTINGS[key].format(_value(settings[key], key in _RATES))
+        elif not (key in why or key in OF_A_FIT):
+            continue
+        elif key in OF_A_FIT:
+            what = "A technical setting of the method is chosen"
+        else:
+            what = (
+                "A choice about the data or the valuation" if key in SETTINGS else capitalised(key)
+            )
+        if key in why or key != "booked":
+            reasons[what] += filter(None, [why.get(key)])
+    return ((what, "; ".join(dict.fromkeys(texts))) for what, texts in reasons.items())
+
+
+def _value(value: Any, is_rate: bool) -> str:
+    if isinstance(value, dict):
+        names = {key: "otherwise" if key == OTHERS else key.lstrip("@") for key in value}
+        return ", ".join(f"{names[key]} {_value(x, is_rate)}" for key, x in value.items())
+    if isinstance(value, list):
+        return ", ".join(_value(x, is_rate) for x in value)
+    if isinstance(value, str):  # a word, or a file
+        return _CURVES.get(value, Path(value).name)
+    return percent(value) if is_rate else six_figures(value)
