@@ -87,7 +87,9 @@ def test_it_works_in_each_command(run, command, path, expected):
 
 def test_it_gets_a_report(tmp_path):
     paths = [tmp_path / "r.html", tmp_path / "r.xlsx"]
-    warnings = ssr.write_report(PAID, paths, "flat", draws=2000, skip="structure", periods=1)
+    warnings = ssr.write_report(
+        PAID, paths, "flat", draws=2000, include="all", skip="structure", periods=1
+    )
     assert "45,000" in paths[0].read_text("utf-8")
     sheets = openpyxl.load_workbook(paths[1])
     assert any(45_000 in row for sheet in sheets for row in sheet.values)

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 from ssreserve.counts.cells import has_counts
@@ -34,46 +35,46 @@ class Part:
     """It comes unasked with up to `most_lines`.
 
     It is `of` the total, of each line, or of each review's fit: a company has one for each line.
-    A sheet is often read alone, so one that is built on the forecast `repeats_warnings`.
     """
 
     title: str
     gather: Callable[[ReportContext], Blocks]
     of: Literal["total", "line", "review"] = "total"
     most_lines: float = math.inf
-    repeats_warnings: bool = False
 
 
 PARTS = {
     "overview": Part("Overview", overview.overview),
-    "summary": Part("The reserve", summary.summary),
-    "diversification": Part(
-        "Diversification", cash_and_risk.diversification, "total", math.inf, True
-    ),
-    "cashflows": Part("Cash flows", cash_and_risk.cash_flows, "total", math.inf, True),
-    "risk": Part("Risk margins", cash_and_risk.risk, "total", math.inf, True),
-    "one-year": Part("The one-year view", cash_and_risk.one_year_view, "total", MOST_KEPT, True),
+    "summary": Part("The reserve", partial(summary.summary, with_pictures=False)),
+    "diversification": Part("Diversification", cash_and_risk.diversification),
+    "cashflows": Part("Cash flows", cash_and_risk.cash_flows),
+    "risk": Part("Risk margins", cash_and_risk.risk),
+    "one-year": Part("The one-year view", cash_and_risk.one_year_view, "total", MOST_KEPT),
     "change": Part("Change since the last review", change.change),
     "distribution": Part(
-        "The forecast's distribution", workings.distribution, "total", _ON_REQUEST, True
+        "The forecast's distribution", workings.distribution, "total", _ON_REQUEST
     ),
     "line": Part("", summary.of_line, "line"),
     "findings": Part("", summary.findings, "review"),
-    "ultimates": Part("Ultimates and the selection", ultimates.ultimates, "line", MOST_KEPT, True),
+    "ultimates": Part("Ultimates and the selection", ultimates.ultimates, "line", MOST_KEPT),
     "case": Part("Case reserves", workings.case_reserves, "line", 1),
     "counts": Part("Claim counts", workings.claim_counts, "line", MOST_KEPT),
-    "development": Part("Development", workings.development, "line", 1, True),
+    "development": Part("Completed triangles", workings.development, "line", 1),
+    "fans": Part("Fan charts", workings.fans, "line", _ON_REQUEST),
     "data": Part("Data", workings.data, "line", 1),
     "comparison": Part(
-        "Comparison with the chain ladder", summary.comparison, "review", _ON_REQUEST, True
+        "Comparison with the chain ladder", summary.comparison, "review", _ON_REQUEST
     ),
     "structure": Part("Structure tests", validation.structure, "review", _ON_REQUEST),
     "diagnostics": Part("Diagnostics", diagnostics.diagnostics, "review", _ON_REQUEST),
     "residuals": Part("Residuals", diagnostics.residual_points, "review", _ON_REQUEST),
-    "parameters": Part("Parameters", workings.parameters, "review", _ON_REQUEST, True),
+    "parameters": Part("Parameters", workings.parameters, "review", _ON_REQUEST),
     "backtest": Part("Back-test", validation.back_test, "review", _ON_REQUEST),
-    "stress": Part("Stress", stress.stress, "review", _ON_REQUEST, True),
+    "stress": Part("Stress", stress.stress, "review", _ON_REQUEST),
 }
+# A sheet is often read alone, so these repeat the warnings of the forecast that they are built on.
+ON_THE_FORECAST = {"diversification", "cashflows", "risk", "one-year", "distribution", "ultimates"}
+ON_THE_FORECAST |= {"development", "comparison", "parameters", "stress"}
 _OPENING_A_LINE = ("line", "findings")  # what the summary has, for one of several lines
 OPTIONAL = tuple(name for name in PARTS if name not in ("summary", *_OPENING_A_LINE))
 
@@ -136,4 +137,4 @@ def _applies(context: ReportContext, name: str, lines: Sequence[str]) -> bool:
         "case": any(line.is_book for line in read),
         "counts": any(map(has_counts, read)),
     }
-    return needs.get(name, True)
+    return needs.get(name)

@@ -20,7 +20,7 @@ from ssreserve.report.content import Report, Section
 from ssreserve.report.context import ReportContext
 from ssreserve.report.file_names import FileNames
 from ssreserve.report.html import is_own_page, page
-from ssreserve.report.plan import ALL, OPTIONAL, PARTS, Planned, left_out, planned
+from ssreserve.report.plan import ALL, ON_THE_FORECAST, OPTIONAL, PARTS, Planned, left_out, planned
 from ssreserve.report.record import file_hashes, record
 from ssreserve.report.sections.judgements import in_full
 from ssreserve.report.xlsx import is_own_workbook, workbook
@@ -220,7 +220,7 @@ def _section(plan: Planned, whole: ReportContext) -> tuple[list[Block], list[Not
             found = [x for x in found if not (isinstance(x, Table) and x.place == "appendix")]
         if plan.line and part.title and found:
             found.insert(0, Text(part.title, "heading"))
-        if part.repeats_warnings and context.forecast.warnings and not plan.line:
+        if name in ON_THE_FORECAST and context.forecast.warnings and not plan.line:
             found.append(Bullets(_REPEATED, context.forecast.warnings, True, folded=True))
         blocks += found
         notes += its_notes

@@ -18,7 +18,6 @@ STAGES = [
     "has no positive latest value. It is projected from exposure",
 ]
 DRAWS = {"draws": 100}
-SLOW_SECTIONS = ["comparison", "structure", "residuals", "backtest", "stress", "development"]
 
 
 @pytest.fixture(scope="module")
@@ -109,11 +108,10 @@ def test_every_command_has_them(run, path, command, output):
 
 def test_the_report_and_each_sheet_of_figures_have_them(fit, tmp_path):
     paths = [tmp_path / "r.html", tmp_path / "r.xlsx"]
-    found = ssr.write_report(fit.triangle, paths, "basic", skip=SLOW_SECTIONS, **DRAWS)
+    found = ssr.write_report(fit.triangle, paths, "basic", include="distribution", **DRAWS)
     require_all(" ".join(found))
     assert any(x.startswith("The one-year view: The one-year result leaves out") for x in found)
     page, book = html.unescape(paths[0].read_text("utf-8")), openpyxl.load_workbook(paths[1])
-    assert 'id="distribution"' not in page  # its figures are only in the workbook
     require_all(" ".join(str(row[0]) for row in book["Distribution"].values))
     for name in ("Summary", "Cash flows", "Risk", "One-year"):
         require_all(" ".join(str(row[0]) for row in book[name].values))

@@ -86,7 +86,7 @@ def test_the_counts_as_json_and_in_a_report(run, tmp_path):
     result = run("diagnose", "--example", "med-mal", "--model", "mack", "--format", "json")
     (test,) = json.loads(result.out)["counts"]["tests"]
     assert (test["test"], test["severity_trend"]) == ("case_strength", None)
-    skip = ["comparison", "structure", "backtest", "diagnostics", "development", "case"]
+    skip = ["overview", "development", "case"]
     path, book = tmp_path / "report.html", ssr.load_example("med-mal")
     ssr.write_report(book, path, "munich", adjust_case=0.15, draws=200, skip=skip)
     assert "Case reserve for each open claim" in path.read_text("utf-8")

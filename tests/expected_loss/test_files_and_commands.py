@@ -133,7 +133,9 @@ def test_a_report_with_a_range_and_without(text, reserve):
     triangle = ssr.read_triangle(write("data.csv", text))
     options = {"pattern": SHARES, "range_model": "mack"}
     skip = ["structure", "comparison", "backtest"]
-    ssr.write_report(triangle, "r.xlsx", "chainladder", draws=200, skip=skip, **options)
+    ssr.write_report(
+        triangle, "r.xlsx", "chainladder", draws=200, include="all", skip=skip, **options
+    )
     cells = {
         cell for sheet in openpyxl.load_workbook("r.xlsx") for row in sheet.values for cell in row
     }

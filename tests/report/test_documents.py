@@ -72,6 +72,7 @@ def folder(tmp_path_factory):
     arguments = [folder / "=paid.csv", "--curve", folder / "spot.csv", "--title", TITLE]
     arguments += [f"-o{folder}/review.html", f"--output={folder}/review.xlsx", "--model", "basic"]
     arguments += ["--draws", 2000, "--replicates", 19, "--periods", 1, "--seed", 7]
+    arguments += ["--include", "all"]
     with pytest.raises(SystemExit, match="0"):
         main(["report", *map(str, arguments)])
     return folder
@@ -92,9 +93,11 @@ def test_the_answer_comes_first_and_agrees_with_the_forecast(folder, page):
     total = forecast.summary().iloc[-1]
     figures = [total["reserve"], total["se"], *forecast.quantiles([0.75, 0.995], 2000, 7).iloc[-1]]
     numbers = [text for text in page.texts if re.fullmatch(r"\d+,\d{3}", text)]
-    assert numbers[:4] == [f"{x:,.0f}" for x in figures]
+    reserve, se, upper_quartile, severe = (f"{x:,.0f}" for x in figures)
+    assert (numbers[0], numbers[2]) == (reserve, severe)  # with the discounted reserve between
+    assert f"{reserve} {se} {upper_quartile} {severe}" in " ".join(numbers)
     assert "chain ladder gives 52,135, with a standard error of 26,909" in page.text  # Mack (1994)
-    assert page.sections[:4] == ["summary", "ultimates", "comparison", "structure"]
+    assert page.sections[:4] == ["overview", "summary", "cashflows", "risk"]
     assert "Not computed" not in page.text
     for note in as_printed([*forecast.warnings, *forecast.assumptions], "report"):
         assert note.replace("\x1b", r"\x1b") in page.texts
@@ -118,7 +121,7 @@ def test_the_workbook_holds_real_unrounded_numbers(book):
 
 
 def test_the_workbook_covers_de_jongs(book):
-    delta = table(book["Development"], "Log factors δ")
+    delta = table(book["Parameters"], "Log factors δ")
     assert delta["B"]["1"].value == pytest.approx(np.log(4285 / 106))
     increments = table(book["Development"], "Completed increments")
     assert increments["A"]["1"].value == 8269 - 5012
@@ -130,7 +133,7 @@ def test_the_workbook_covers_de_jongs(book):
     assert -np.diff(above) == pytest.approx(shares[1:])
     assert len(table(book["Distribution"], "Correlations of the log growth")) == 10
     charts = {sheet.title: len(sheet._charts) for sheet in book}
-    assert [charts[x] for x in ("Data", "Development", "Residuals", "Distribution")] == [1, 1, 6, 2]
+    assert [charts[x] for x in ("Data", "Parameters", "Residuals", "Distribution")] == [1, 1, 6, 2]
 
 
 def test_a_chart_points_at_its_tables_cells_without_the_total(book):
@@ -194,7 +197,9 @@ def test_the_record_tells_files_of_one_name_apart(run, tmp_path, monkeypatch):
 def test_several_lines(tmp_path):
     skip = only("risk", "stress", "one-year", "development", "diagnostics", "backtest")
     lines = ssr.load_example("braun")
-    ssr.write_report(lines, tmp_path / "r.xlsx", "mack", draws=500, periods=1, skip=skip)
+    ssr.write_report(
+        lines, tmp_path / "r.xlsx", "mack", draws=500, include="all", periods=1, skip=skip
+    )
     book = openpyxl.load_workbook(tmp_path / "r.xlsx")
     by_line = table(book["Summary"], "Reserves by line")
     assert by_line["Total"]["Standard error"].value == pytest.approx(509_075, abs=1)  # Braun (2004)
@@ -212,7 +217,7 @@ def test_a_section_that_fails_gives_its_reason_and_the_rest_appear(run, tmp_path
     assert result.code == 0
     assert "Back-test: not complete" in result.err
     book = openpyxl.load_workbook(tmp_path / "r.xlsx")
-    assert book.sheetnames == ["Summary", "Back-test", "Data", "Assumptions", "Record"]
+    assert book.sheetnames == ["Summary", "Data", "Back-test", "Assumptions", "Record"]
     assert "only 9 past valuations" in book["Back-test"]["A4"].value
 
 
@@ -257,6 +262,8 @@ def test_an_incomplete_total_says_so_beside_the_answer(tmp_path):
         ("old.html", {}, "exists"),
         ("old.html", {"overwrite": True, "inputs": "old.html"}, "is an input"),
         ("old.html", {"overwrite": True, "skip": "summary"}, "Unknown section"),
+        ("old.html", {"overwrite": True, "include": "tests"}, "Unknown section"),
+        ("old.html", {"overwrite": True, "tial": 1.05}, "tial"),
         ("old.html", {"overwrite": True, "timing": "late"}, "Unknown `timing`"),
         ("old.html", {"overwrite": True, "replicates": 3}, "replicates"),
     ],
@@ -308,8 +315,9 @@ def trillions(tmp_path_factory):
     """A report of two lines of 14 ages, in a currency of small units."""
     path = tmp_path_factory.mktemp("large") / "review.html"
     lines = [ssr.Triangle(x.to_frame() * 1e7, name=x.name) for x in ssr.load_example("braun")]
-    skip = only("risk", "cashflows", "data")
-    ssr.write_report(lines, path, "mack", draws=200, discount=0.03, levels=0.999, skip=skip)
+    skip = only("overview", "risk", "cashflows", "data")
+    options = {"draws": 200, "discount": 0.03, "levels": 0.999, "include": "data", "skip": skip}
+    ssr.write_report(lines, path, "mack", **options)
     return path
 
 
@@ -341,7 +349,7 @@ def test_a_books_report_splits_the_ultimate_and_records_both_triangles(tmp_path)
     book, paths = ssr.load_example("quarg-mack"), [tmp_path / "a.html", tmp_path / "a.xlsx"]
     ssr.write_report(book, paths[0], "pic", draws=1000, skip=only("case"))
     skip = ["structure", "backtest"]
-    warnings = ssr.write_report(book, paths[1], "pic", draws=1000, skip=skip)
+    warnings = ssr.write_report(book, paths[1], "pic", draws=1000, include="all", skip=skip)
     assert not [text for text in warnings if "not complete" in text]
     text, sheets = Page(paths[0]).text, openpyxl.load_workbook(paths[1])
     total = table(sheets["Summary"], "Reserves by origin")["Total"]
@@ -361,7 +369,8 @@ def test_several_books_with_two_ultimates_show_both(tmp_path):
     one = ssr.load_example("quarg-mack")
     sides = (ssr.Triangle(x.to_frame() ** 1.02) for x in (one.paid, one.incurred))
     books, path = [one, ssr.Book(*sides, name="motor")], tmp_path / "a.xlsx"
-    ssr.write_report(books, path, "munich", draws=1000, skip=only("stress", "data", "case"))
+    skip = only("stress", "data", "case", "development")
+    ssr.write_report(books, path, "munich", draws=1000, include="all", skip=skip)
     sheets = openpyxl.load_workbook(path)
     text = " ".join(str(cell) for sheet in sheets for row in sheet.values for cell in row)
     ibnr = sum(ssr.fit(x, "munich").forecast().summary().loc["total", "ibnr"] for x in books)

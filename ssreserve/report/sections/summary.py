@@ -30,7 +30,7 @@ _OF_BOOKS = (
 )
 
 
-def summary(context: ReportContext) -> Blocks:
+def summary(context: ReportContext, with_pictures: bool = True) -> Blocks:
     forecast, levels = context.forecast, sorted({*_LEVELS, *context.levels})
     blocks = list(embedded(forecast.blocks()))
     yield _headline(context)
@@ -44,6 +44,15 @@ def summary(context: ReportContext) -> Blocks:
     if not context.has_range:  # as of a single diagonal
         yield from blocks
         return
+    if with_pictures:
+        yield from pictures(context)
+    yield from (block for block in blocks if isinstance(block, Table))
+    if context.keeps_fits and not context.reviews:  # a company's are with each line
+        yield from findings(context)
+
+
+def pictures(context: ReportContext) -> Blocks:
+    forecast = context.forecast
     yield Picture(
         "Distribution of the total reserve",
         lambda ax: draw_distribution(ax, forecast, context.sample.total, MARKED),
@@ -54,9 +63,6 @@ def summary(context: ReportContext) -> Blocks:
         lambda ax: draw_exceedance(ax, forecast, context.sample.total, MARKED),
         "The scale of chances is logarithmic.",
     )
-    yield from (block for block in blocks if isinstance(block, Table))
-    if context.keeps_fits and not context.reviews:  # a company's are with each line
-        yield from findings(context)
 
 
 def of_line(context: ReportContext) -> Blocks:

@@ -23,19 +23,14 @@ from ssreserve.plots.development import (
 )
 from ssreserve.plots.reserve import histogram
 from ssreserve.report.context import OPEN_TAIL, ReportContext
+from ssreserve.report.sections.summary import pictures
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.triangle.book import case_blocks
 
 
 def development(context: ReportContext) -> Blocks:
     open_tail = f" {OPEN_TAIL}" if context.open_tail else ""
-    yield Text(
-        f"Each origin's cumulative {'payments' if context.books else 'amounts'} so far, their "
-        f"expected path, and its central 50% and 90% ranges.{open_tail}",
-        "key",
-    )
     (line,) = context.lines.values()
-    yield from _fans(context, line)
     completed = line.completed()
     caption = f"Expected amounts are marked. Cash flows are their sums along diagonals.{open_tail}"
     increments = completed - completed.shift(axis=1, fill_value=0)
@@ -93,10 +88,11 @@ def data(context: ReportContext) -> Blocks:
 
 
 def distribution(context: ReportContext) -> Blocks:
-    """The forecast's moments and its simulated distribution, for the workbook."""
+    """The forecast's moments and its simulated distribution. The tables are for the workbook."""
     if not context.has_range:
         yield Text("The forecast has no range, and so no distribution.", "absent")
         return
+    yield from pictures(context)
     with suppress(ReservingError):  # not every method has a law for the log growth
         yield from _log_growth(context)
     correlation = context.forecast.correlation()
@@ -133,8 +129,14 @@ def _log_growth(context: ReportContext) -> Blocks:
         yield Table(title, line.growth_correlation(), 2, place="workbook", grid=True)
 
 
-def _fans(context: ReportContext, line: Forecast) -> Blocks:
-    rows = developing(line, 3)
+def fans(context: ReportContext) -> Blocks:
+    yield Text(
+        f"Each origin's cumulative {'payments' if context.books else 'amounts'} so far, their "
+        "expected path, and its central 50% and 90% ranges." + f" {OPEN_TAIL}" * context.open_tail,
+        "key",
+    )
+    (line,) = context.lines.values()
+    rows = developing(line, 6)
 
     @cache
     def bands() -> Floats:
