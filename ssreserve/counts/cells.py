@@ -10,9 +10,9 @@ from ssreserve.errors import too_little_data
 from ssreserve.triangle.alignment import align
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.line import SIDES, Line
+from ssreserve.triangle.measure import COUNTS
 from ssreserve.wording import phrase
 
-COUNTS = ("reported", "closed", "open")
 ANOTHER_MODEL = phrase("choose another `model`")
 
 
@@ -54,8 +54,9 @@ def require_measures(line: Line, needs: Iterable[str], user: str, otherwise: str
         words = " and ".join(
             f"{x} claims" if x in SIDES else f"counts of {x} claims" for x in lacking
         )
+        why = next((" " + x.sentence for x in line.notes if x.code == "counts_left_out"), "")
         raise too_little_data(
-            phrase("{} needs {}, which the data do not have.", user, words),
+            phrase("{} needs {}, which the data do not have.{}", user, words, why),
             phrase(
                 "Add them to the data, under headings that say what they are, or {}.", otherwise
             ),

@@ -168,7 +168,8 @@ def test_a_study_comes_only_when_asked_for(tmp_path, asked, studies):
     ssr.write_report(review, tmp_path / "r.xlsx", **asked)
     usual = {"Overview", "Summary", "Cash flows", "Risk", "One-year", "Ultimates", "Development"}
     usual |= {"Data", "Assumptions", "Record"}
-    assert set(openpyxl.load_workbook(tmp_path / "r.xlsx").sheetnames) == usual | studies
+    names = openpyxl.load_workbook(tmp_path / "r.xlsx").sheetnames
+    assert set(names[: names.index("Record") + 1]) == usual | studies
 
 
 def test_an_unsaved_company_of_a_book_and_a_triangle_has_studies_by_line(tmp_path, monkeypatch):

@@ -1,14 +1,17 @@
 """`ssreserve inspect`: a triangle or a book as it was understood."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 
+from ssreserve.chainladder.exhibit import averages, factor_table
 from ssreserve.cli.options.review import Flags
 from ssreserve.cli.output import Format, FormatOption, Notes, Output, line_by_line
-from ssreserve.display.blocks import Bullets
+from ssreserve.display.blocks import Block, Bullets, Table
 from ssreserve.reserves.tables import json_document
 from ssreserve.review.core import Review, claims_of
 from ssreserve.triangle.book import Book
@@ -29,12 +32,27 @@ def inspect(review: Annotated[Review, Flags()], output: FormatOption = Format.ta
 
 
 def _inspected(line: Line, output: Format) -> Output:
-    blocks = [*line.blocks(), Bullets("Assumed", line.assumptions)]
+    blocks = [*_with_averages(line), Bullets("Assumed", line.assumptions)]
     doubts = Notes(note for note in line.notes if note.is_warning)
-    if isinstance(line, Book):
-        return Output(doubts, output, partial(_of_book, line), partial(_table, line), blocks)
-    document, table = partial(_document, line.lead), partial(amounts_of, line.lead)
-    return Output(doubts, output, document, table, blocks)
+    return Output(doubts, output, partial(_of_line, line), partial(_table, line), blocks)
+
+
+def _of_line(line: Line) -> dict[str, Any]:
+    amounts = _of_book(line) if isinstance(line, Book) else _document(line.lead)
+    return amounts | {"counts": {key: _document(x) for key, x in line.others.items()}}
+
+
+def _with_averages(line: Line) -> Iterator[Block]:
+    """Each side's stand under its link ratios, which have the same columns."""
+    waiting = []
+    for side, triangle in line.sides.items():
+        table = factor_table(triangle)
+        waiting.append(replace(table, title=f"{table.title}: {side}") if line.is_book else table)
+    for block in line.blocks():
+        yield block
+        if waiting and isinstance(block, Table) and block.header()[1:] == waiting[0].header()[1:]:
+            yield waiting.pop(0)
+    yield from waiting
 
 
 def _of_book(book: Book) -> dict[str, Any]:
@@ -44,10 +62,13 @@ def _of_book(book: Book) -> dict[str, Any]:
     return json_document(about | sides | {name: x.to_numpy() for name, x in between.items()}, book)
 
 
-def _table(book: Book) -> pd.DataFrame:
-    """The ratios are left out, so that this reads back as the same book."""
-    tables = {str(side): amounts_of(book.side(side)) for side in SIDES}
-    return pd.concat(tables | {"case": book.case_reserves()}, names=["measure"])
+def _table(line: Line) -> pd.DataFrame:
+    """The ratios are left out, so that this reads back as the same line."""
+    tables = {str(x.measure or "amounts"): amounts_of(x) for x in line.sides.values()}
+    if isinstance(line, Book):
+        tables["case"] = line.case_reserves()
+    tables |= {f"{key} count": x.to_frame() for key, x in line.others.items()}
+    return pd.concat(tables, names=["measure"]) if len(tables) > 1 else tables.popitem()[1]
 
 
 def _document(triangle: Triangle) -> dict[str, Any]:
@@ -65,6 +86,7 @@ def _document(triangle: Triangle) -> dict[str, Any]:
         "link_ratios": triangle.link_ratios().to_numpy(),
         "missing": _cells(triangle, *np.nonzero(triangle.missing)),
         "excluded": _cells(triangle, steps.origin[steps.excluded], steps.start[steps.excluded]),
+        "averages": averages(triangle).T.to_dict("list"),
     }
     return json_document(document, triangle)
 

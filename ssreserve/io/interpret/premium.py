@@ -3,8 +3,10 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
-from ssreserve.errors import ambiguous, bad_option
+from ssreserve.errors import ambiguous, bad_option, named_refusals
+from ssreserve.io.formats.detect import opened_sheets
 from ssreserve.io.interpret.business import Business, business_in
 from ssreserve.io.interpret.transactions import RUN_OFF
 from ssreserve.io.options import ReadOptions
@@ -37,6 +39,8 @@ class _Series:
 
 def with_premium(data: TriangleData, table: Table, options: ReadOptions) -> TriangleData:
     """Exposure from the table's own column, or else from another block or sheet."""
+    if options.exposure_file is not None:
+        return _from_file(data, table, options, options.exposure_file)
     if options.exposure is not None:
         is_own = data.exposure is not None or table.has(options.exposure)
         return data if is_own else _with_named(data, table, options)
@@ -67,6 +71,46 @@ def with_premium(data: TriangleData, table: Table, options: ReadOptions) -> Tria
         text = phrase("No exposure is read, as it could be {}. {}", places, _NAME_ONE)
         return data.noting(assumption(text, code="exposure_ambiguous"))
     return data
+
+
+def _from_file(data: TriangleData, table: Table, options: ReadOptions, file: str) -> TriangleData:
+    name = Path(file).name
+    with named_refusals(f"In {name}"), opened_sheets(file, ReadOptions()) as sheets:
+        own = tuple(_own_rows(sheet, options) for sheet in sheets)
+        table = replace(table, elsewhere=(own,), separator=sheets[0].separator)
+        found = _nearest(data, table, options)
+        if len(found) != 1:
+            first, last = data.timeline.origins[0], data.timeline.origins[-1]
+            raise ambiguous(
+                f"The exposure could be {join_names(series.place for series in found)}."
+                if found
+                else f"No premium has one number for each origin from {first} to {last}.",
+                "List each origin once, with its premium under a heading. " * (not found)
+                + _NAME_ONE,
+                code="exposure_ambiguous" if found else "exposure_not_found",
+            )
+        segments = [x for x, kept in options.conditions.items() if not measures_in(" ".join(kept))]
+        is_whole = all(sheet in sheets for sheet in own)
+        if segments and is_whole and options.exposure is None:
+            raise ambiguous(
+                f"It has no column {segments[0]!r}, so {found[0].place} may be of other business.",
+                phrase("Add that column. If it does belong, name its heading with `exposure`."),
+                code="premium_not_borrowed",
+            )
+        series = replace(found[0], place=f"{found[0].place} of {name}")
+        return _with_series(data, series, replace(table, decimal=None), options, "exposure_found")
+
+
+def _own_rows(sheet: Sheet, options: ReadOptions) -> Sheet:
+    """Without the rows of other segments, if it has a column by which `where` chooses."""
+    for name, kept in options.conditions.items():
+        tops = range(min(len(sheet.head), _REACH**2))
+        for top, j in [(i, j) for i in tops for j in matching(name, sheet.texts(i))][:1]:
+            rows = (
+                i for i in range(len(sheet.head)) if i <= top or matching(sheet.text(i, j), kept)
+            )
+            sheet = replace(sheet, head=[sheet.head[i] for i in rows], failed={}, _texts={})
+    return sheet
 
 
 def _not_borrowed(place: str) -> Note:
@@ -206,8 +250,8 @@ def _on_sheet(
     origins = _keys(data.timeline.origins, options.calendar)
     for i, j, text in wanted[:200]:
         place = f"{text.strip()!r} at {sheet.address(i, j)}{sheet.of_name}"
-        found = _numbers_under(down, i, j, origins, options.calendar)
-        if found := found or _numbers_under(across, j, i, origins, options.calendar):
+        found = _numbers_under(down, i, j, origins, options)
+        if found := found or _numbers_under(across, j, i, origins, options):
             cells, captions, beside = found
             titles = [*captions, text, *_titles(down, i, j), sheet.name]
             yield _Series(cells, place, business_in(titles, beside))
@@ -247,14 +291,14 @@ def _keys(labels: Sequence[str], calendar: Calendar) -> list[object]:
 
 
 def _numbers_under(
-    cell: _Cell, row: int, column: int, origins: list[object], calendar: Calendar
+    cell: _Cell, row: int, column: int, origins: list[object], options: ReadOptions
 ) -> tuple[_Numbers, list[str], list[str]] | None:
     """The numbers under a heading, in the order of the origins that stand beside them.
 
     With them come the captions between them and the heading, and the labels in their first row.
     """
     for side in (*range(column, max(column - 40, -1), -1), *range(column + 1, column + 4)):
-        if rows := _origin_rows(cell, row, side, origins, calendar):
+        if rows := _origin_rows(cell, row, side, origins, options):
             break
     else:
         return None
@@ -276,16 +320,18 @@ def _numbers_under(
 
 
 def _origin_rows(
-    cell: _Cell, row: int, column: int, origins: list[object], calendar: Calendar
+    cell: _Cell, row: int, column: int, origins: list[object], options: ReadOptions
 ) -> list[int]:
     """The row of each origin, if all of them stand once in a list that starts just below."""
     tops = (i for i in range(row + 1, row + 1 + _REACH) if is_origin(cell_text(cell(i, column))))
     if (top := next(tops, None)) is None:
         return []
-    labels: list[str] = []
-    while is_origin(label := cell_text(cell(top + len(labels), column))):
-        labels.append(label)
-    rows = {key: top + k for k, key in enumerate(_keys(labels, calendar))}
+    labels: dict[int, str] = {}
+    while is_origin(label := cell_text(cell(top, column))):
+        labels[top] = label
+        # Beside a triangle a blank row ends the list. In a file of premium it need not.
+        top += 2 if options.exposure_file and not cell_text(cell(top + 1, column)) else 1
+    rows = dict(zip(_keys(list(labels.values()), options.calendar), labels, strict=True))
     if len(rows) < len(labels) or not set(origins) <= rows.keys():
         return []
     return [rows[origin] for origin in origins]
