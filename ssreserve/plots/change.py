@@ -51,7 +51,7 @@ def waterfall(change: RollForward, ax: Axes | None = None, discounted: bool = Fa
 
 def draw_steps(ax: Axes | None, steps: pd.Series[float], decimals: int, label: str = "") -> Axes:
     """The first and last are balances. Each of the others starts where the one above it ends."""
-    ax, rows = style.panel(ax, 1.0 + 0.35 * len(steps), "x"), np.arange(len(steps))
+    ax, rows = style.panel(ax, 1.0 + 0.35 * len(steps), None), np.arange(len(steps))
     amounts = steps.to_numpy()
     reached = np.cumsum(amounts[:-1])
     starts = np.array([0.0, *reached[:-1], 0.0])
@@ -68,6 +68,6 @@ def draw_steps(ax: Axes | None, steps: pd.Series[float], decimals: int, label: s
             fontsize=style.SMALL,
         )
     style.name_rows(ax, [style.literal(name) for name in steps.index])
-    style.amount_ticks(ax.xaxis, 4)
+    ax.set_xticks([])  # each bar has its amount
     style.titles(ax, label)
     return ax

@@ -137,4 +137,4 @@ def _applies(context: ReportContext, name: str, lines: Sequence[str]) -> bool:
         "case": any(line.is_book for line in read),
         "counts": any(map(has_counts, read)),
     }
-    return needs.get(name)
+    return needs.get(name, True)

@@ -167,6 +167,7 @@ def test_the_recorded_command_makes_the_same_file_again(run, tmp_path, monkeypat
     AFG.to_frame().to_csv(tmp_path / "my paid.csv")
     options = ["--model", "mack", "--keep-last", 5, "--cumulative", "--seed", 3, "--draws", 500]
     options += [word for name in only("backtest") for word in ("--skip", name)]
+    options += ["--include", "backtest"]
     assert run("report", tmp_path / "my paid.csv", "-o", tmp_path / "r.html", *options).code == 0
     first, page = (tmp_path / "r.html").read_bytes(), Page(tmp_path / "r.html")
     expected = ssr.fit(AFG.exclude(keep_last=5), "mack").forecast().summary()["reserve"].iloc[-1]

@@ -49,10 +49,11 @@ def listings(path):
 
 @pytest.fixture(scope="module")
 def company(tmp_path_factory):
-    """A book and two triangles, a year on. Their data are not in the company's folder."""
+    """Three lines, a year on. Their data are not in the company's folder."""
     data, home = (tmp_path_factory.mktemp(x) for x in ("private-client", "private-desk"))
-    for name, line in zip(("cars", "vans"), ssr.load_example("braun"), strict=True):
-        line.to_frame().to_csv(data / f"{name}.csv")
+    first, second = (line.to_frame() for line in ssr.load_example("braun"))
+    for name, amounts in (("cars", first), ("vans", second), ("trucks", second**0.98)):
+        (amounts / 10).to_csv(data / f"{name}.csv")
     for year, ratio in ((1, 1.5), (2, 1.6)):
         (data / f"pattern-{year}.csv").write_text(f"age,share\n1,{1 / ratio}\n14,1\n")
     last = ssr.load_example("braun")[0].valuation
@@ -62,11 +63,16 @@ def company(tmp_path_factory):
         "vans": ssr.Review(data / "vans.csv", **common),
     }
     lines["trucks"] = lines["vans"].change(
-        model="chainladder", range_model="mack", pattern=data / "pattern-1.csv"
+        files=data / "trucks.csv",
+        model="chainladder",
+        range_model="mack",
+        pattern=data / "pattern-1.csv",
     )
     settings = {"groups": {"Motor": ["cars", "trucks"]}, "discount": 0.03, "draws": 1000}
     old = ssr.Review(lines, **settings).save(home / "old.toml")
-    new = old.roll_forward(as_of=last, pattern={"trucks": data / "pattern-2.csv"})
+    new = old.roll_forward(as_of=last)
+    trucks = new.lines["trucks"].change(pattern=data / "pattern-2.csv")
+    new = new.change(lines={**new.lines, "trucks": trucks})
     path = new.save(home / "new.toml").path
     path.write_text(path.read_text() + "# Agreed with the auditors\n")
     review = ssr.Review.load(path)
@@ -143,7 +149,7 @@ def test_a_refusal_in_a_section_names_no_folder(tmp_path):
 
 def test_pythons_settings_are_recorded_as_a_review_file(tmp_path):
     paid, curve = ssr.load_example("taylor-ashe"), pd.Series({1: 0.02, 10: 0.03})
-    options = {"tail": 1.05, "cells": [(2003, 12)], "draws": 200, "levels": np.array([0.9])}
+    options = {"tail": 1.05, "cells": [(2003, 1)], "draws": 200, "levels": np.array([0.9])}
     ssr.write_report(paid, tmp_path / "r.html", "mack", discount=curve, skip=only(), **options)
     (text,) = listings(tmp_path / "r.html").values()
     assert tomllib.loads(text)["simulation"] == {"levels": [0.9], "draws": 200, "seed": 0}
@@ -174,7 +180,7 @@ def test_a_study_comes_only_when_asked_for(tmp_path, asked, studies):
 
 def test_an_unsaved_company_of_a_book_and_a_triangle_has_studies_by_line(tmp_path, monkeypatch):
     book = ssr.Review(example="workers-comp", model="mack")
-    ssr.load_example("workers-comp").paid.to_frame().to_csv(tmp_path / "paid.csv")
+    (ssr.load_example("workers-comp").paid.to_frame() ** 0.9).to_csv(tmp_path / "paid.csv")
     paid = ssr.Review(tmp_path / "paid.csv", model="mack", keep_last=5)
     company, reports = ssr.Review({"book": book, "paid": paid}, draws=100), []
     monkeypatch.setitem(write._WRITERS, ".html", lambda x: reports.append(x) or b"")
@@ -221,16 +227,17 @@ def test_no_sentence_for_the_board_has_jargon_and_each_code_is_in_use():
 def crowded(tmp_path_factory):
     """More lines than keep their fits, with long names, reasons and amounts, a year on."""
     folder, lines = tmp_path_factory.mktemp("crowded"), {}
-    (AFG.to_frame().iloc[-5:, :5] * 1e6).to_csv(folder / "paid.csv")
     for k in range(25):
+        (AFG.to_frame().iloc[-5:, :5] ** (2 + k / 100)).to_csv(folder / f"{k}.csv")
         settings = {"tail": 1.01 + k / 1000, "why": {"tail": f"{k}. {LONG}"}, "highest": k % 2}
+        settings["stale"] = {"tail": "Old"} if k == 3 else None
         name = f"Commercial property and business interruption {k}"
-        lines[name] = ssr.Review(folder / "paid.csv", model="mack", measure="paid", **settings)
+        lines[name] = ssr.Review(folder / f"{k}.csv", model="mack", measure="paid", **settings)
     first, second = list(lines)[:2]
     earlier = {x: lines[x].change(as_of=1989, tail=1.2) for x in (first, second)}
     old = ssr.Review(earlier, discount=0.05, draws=100).save(folder / "old.toml")
     settings = {"discount": 0.03, "booked": 1e9, "draws": 100, "previous": old.path}
-    review = ssr.Review(lines, title=LONG[:80], stale={"discount": "Old"}, **settings)
+    review = ssr.Review(lines, title=LONG[:80], **settings)
     with joblib.parallel_config(n_jobs=1):
         ssr.write_report(review, folder / "r.html", skip=["cashflows", "risk", "diversification"])
     return folder / "r.html"
@@ -239,18 +246,21 @@ def crowded(tmp_path_factory):
 def test_a_large_company_has_its_largest_lines_and_no_workings(crowded):
     page = Page(crowded)
     assert page.sections == ["overview", "summary", "change", "assumptions", "record"]
-    assert "14 other lines" in board_text(crowded)
+    text, reserve = board_text(crowded), page.texts[page.texts.index("Mean, not discounted") - 1]
+    assert "14 other lines" in text
+    assert "The reserve by line, in millions" in text
+    assert f"{float(reserve.replace(',', '')) / 1e6:,.0f}" in text.split()
     assert f"24. {LONG.strip()}" in page.texts
     assert len(listings(crowded)) == 26
 
 
-@pytest.mark.parametrize("paper", ["A4", "Letter"])
-def test_the_overview_prints_as_two_pages(browser, company, crowded, paper):
+def test_the_overview_prints_as_two_pages(browser, company, crowded):
     for path in (company[1] / "r.html", crowded):
         tab = browser.new_page(offline=True)
         tab.goto(path.as_uri())
         tab.add_style_tag(content="section:not(#overview), footer { display: none }")
-        assert len(re.findall(rb"/Type /Page\b", tab.pdf(format=paper))) == 2
+        for paper in ("A4", "Letter"):
+            assert len(re.findall(rb"/Type /Page\b", tab.pdf(format=paper))) == 2
 
 
 @given(st.sets(st.lists(st.sampled_from("abc"), max_size=3).map(tuple), min_size=1, max_size=5))

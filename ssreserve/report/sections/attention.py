@@ -9,7 +9,7 @@ from ssreserve.errors import ReservingError
 from ssreserve.report.context import ReportContext
 from ssreserve.report.sections.judgements import in_brief
 
-_MOST = 6  # that fit on the page
+_MOST = 5  # that fit on the page
 _UNUSUAL = 0.05  # in either tail
 # The gravest first, each with the codes of the warnings that it stands for.
 OF_WARNINGS = {

@@ -22,7 +22,7 @@ from ssreserve.review.tables import SETTINGS, Discounting
 from ssreserve.selection.choices import Choice, by_origin, runs
 from ssreserve.values import OTHERS
 
-_MOST, _LONGEST_TEXT, _LONGEST_NAMES = 6, 120, 30  # that fit on the page
+_MOST, _LONGEST_TEXT, _LONGEST_NAMES = 6, 110, 24  # that fit on the page
 _METHODS = {
     "auto": "the default statistical model",
     **dict.fromkeys(("mack", "odp", "chainladder"), "the chain ladder"),
@@ -71,12 +71,12 @@ _Judgement = tuple[str, str]  # and its reason
 def main_judgements(context: ReportContext) -> Table:
     found = _by_importance(context)
     more = f"The section “Assumptions and warnings” has all {len(found)} in full."
-    shown = {
-        (clipped(what, _LONGEST_TEXT), clipped(why, _LONGEST_TEXT)): lines
-        for (what, why), lines in list(found.items())[:_MOST]
-    }
-    rows = [(in_brief(lines, context) or "All", *texts) for texts, lines in shown.items()]
-    return _table("Main judgements", rows, context, more * (shown != found))
+    rows = [
+        (in_brief(lines, context) or "All", *(clipped(x, _LONGEST_TEXT) for x in texts))
+        for texts, lines in list(found.items())[:_MOST]
+    ]
+    is_cut = [row[1:] for row in rows] != list(found)
+    return _table("Main judgements", rows, context, more * is_cut)
 
 
 def in_full(context: ReportContext) -> Iterator[Table]:
@@ -84,11 +84,13 @@ def in_full(context: ReportContext) -> Iterator[Table]:
     yield _table("Judgements", rows, context)
 
 
-def clipped(text: str, most: int) -> str:
-    """To about the width of so many letters."""
+def clipped(text: str, most: int, end: int = 0) -> str:
+    """To about the width of so many letters. Names often differ only at the `end`, which stays."""
     widths = accumulate(1 + (east_asian_width(char) in "WF") for char in text)
     count = sum(width <= most for width in widths)
-    return text if count == len(text) else text[: count - 1].rstrip() + "…"
+    if count == len(text):
+        return text
+    return f"{text[: count - 1 - end].rstrip()}…{text[len(text) - end :]}"
 
 
 def in_brief(lines: Sequence[str], context: ReportContext) -> str:
@@ -96,12 +98,12 @@ def in_brief(lines: Sequence[str], context: ReportContext) -> str:
     if len(lines) in (0, len(context.lines)):
         return ""
     names = ", ".join(lines)
-    brief = clipped(names, _LONGEST_NAMES)
+    brief = clipped(names, _LONGEST_NAMES, 6)
     return brief if brief == names or len(lines) == 1 else f"{len(lines)} lines"
 
 
 def _table(
-    title: str, rows: Sequence[tuple[str, str, str]], context: ReportContext, caption: str = ""
+    title: str, rows: Sequence[tuple[str, ...]], context: ReportContext, caption: str = ""
 ) -> Table:
     table = pd.DataFrame(rows, columns=["line", "judgement", "reason"])
     table["reason"] = table["reason"].replace("", "None is recorded")

@@ -13,7 +13,7 @@ import pandas as pd
 from ssreserve.analysis.roll_forward import step_words, valued_tables
 from ssreserve.arrays import Floats
 from ssreserve.display.blocks import Blocks, Bullets, Fact, Facts, Picture, Table, Text
-from ssreserve.display.numbers import percent
+from ssreserve.display.numbers import fixed, percent
 from ssreserve.errors import ReservingError
 from ssreserve.plots import style
 from ssreserve.plots.change import draw_steps
@@ -27,6 +27,8 @@ from ssreserve.reserves.valuation.risk import CAPITAL_LEVEL
 from ssreserve.review.core import names_previous
 
 _MOST_ROWS, _LONGEST_NAME = 12, 30
+_LARGEST_IN_FULL = 1e7
+_UNITS = {1e3: "thousands", 1e6: "millions", 1e9: "billions", 1e12: "trillions"}
 _LOW, _HIGH = RANGES[0], RANGES[-1]
 _LEVELS = [*RANGES, CAPITAL_LEVEL]
 _HEADINGS = {
@@ -59,6 +61,31 @@ class _Row(NamedTuple):
     is_subtotal: bool = False
 
 
+class _Unit:
+    """Large amounts are rounded in sentences, and tables give them in thousands or more."""
+
+    def __init__(self, context: ReportContext) -> None:
+        largest = np.nanmax(context.table.iloc[-1][["reserve", "se"]].astype(float).abs())
+        self.size = next((x for x in (1, *_UNITS) if largest < x * _LARGEST_IN_FULL), max(_UNITS))
+        self.words = f", in {_UNITS[self.size]}" if self.size > 1 else ""
+        self.places = 0 if self.size > 1 else context.decimals
+
+    def amount(self, value: float) -> str:
+        return style.short_amount(value, 4) if self.size > 1 else fixed(value, self.places)
+
+    def fact(self, label: str, value: float, remark: str) -> Fact:
+        return Fact(label, self.amount(value) if self.size > 1 else value, remark=remark)
+
+    def table(self, title: str, frame: pd.DataFrame, **look: Any) -> Table:
+        scaled = frame.apply(lambda x: x if x.name == "status" else x / self.size)
+        return Table(title + self.words, scaled, self.places, **look)
+
+    def moved(self, change: float) -> str:
+        if not round(change / self.size, self.places):
+            return "not moved"
+        return f"{'risen' if change > 0 else 'fallen'} by {self.amount(abs(change))}"
+
+
 def overview(context: ReportContext) -> Blocks:
     by = "line" if context.several else "claims_of"
     rows = _line_rows(context) if context.several else _origin_rows(context)
@@ -74,7 +101,7 @@ def overview(context: ReportContext) -> Blocks:
         yield from (
             _movement(context)
             if has_moved
-            else [Text("This report compares with no earlier review.")]
+            else [Text("None is shown, as no earlier review is compared.")]
         )
     except ReservingError:
         has_moved = False
@@ -140,24 +167,25 @@ def _figures(context: ReportContext, rows: Sequence[_Row]) -> pd.DataFrame:
     table.loc[np.append(is_blank, False)] = np.nan
     lacking = members @ np.isin(statuses[:-1], ["not projected", "incomplete"]) > 0
     table["status"] = np.where([*lacking, statuses[-1] != "ok"], "incomplete", "ok")
-    labels = [clipped(x.label, _LONGEST_NAME) + ", subtotal" * x.is_subtotal for x in rows]
+    labels = [clipped(x.label, _LONGEST_NAME, 6) + ", subtotal" * x.is_subtotal for x in rows]
     return table.set_axis([*labels, "total"])
 
 
 def _headline(context: ReportContext, total: "pd.Series[Any]") -> Facts:
-    basis = "Not discounted" if total["status"] == "ok" else "INCOMPLETE: some claims are not in it"
-    facts = [Fact("Reserve", total["reserve"], remark=basis)]
+    basis = "Not discounted" if total["status"] == "ok" else "INCOMPLETE: lacks claims"
+    unit = _Unit(context)
+    facts = [unit.fact("Reserve", total["reserve"], basis)]
     if context.is_discounted:
-        facts.append(Fact("Discounted", total["discounted"], remark="Its value today"))
+        facts.append(unit.fact("Discounted", total["discounted"], "Its value today"))
     if context.has_range:
-        low, high = (context.amount(total[level]) for level in (_LOW, _HIGH))
+        low, high = (unit.amount(total[level]) for level in (_LOW, _HIGH))
         facts.append(Fact("Likely range", f"{low} to {high}", remark="9 outcomes in 10"))
-        facts.append(Fact("Severe outcome", total[CAPITAL_LEVEL], remark="Exceeded 1 time in 200"))
+        facts.append(unit.fact("Severe outcome", total[CAPITAL_LEVEL], "Exceeded 1 time in 200"))
     return Facts(facts, headline=True)
 
 
 def _in_words(context: ReportContext, total: "pd.Series[Any]") -> list[str]:
-    amount, measures = context.amount, (x.triangle.measure for x in context.lines.values())
+    amount, measures = _Unit(context).amount, (x.triangle.measure for x in context.lines.values())
     what = _STILL_TO_COME.get(max(map(str, measures)), "what is still to be paid on claims so far")
     words = [f"The reserve of {amount(total['reserve'])} is the best estimate of {what}."]
     if not context.has_range:
@@ -197,7 +225,7 @@ def _reserves(context: ReportContext, table: pd.DataFrame, rows: Sequence[_Row])
             "discounted, and do not add up."
         )
     marks = [*(row.is_subtotal for row in rows), False]
-    return Table(
+    return _Unit(context).table(
         f"The reserve by {'line' if context.several else 'period of the claims'}",
         table,
         caption=" ".join(notes),
@@ -208,7 +236,7 @@ def _reserves(context: ReportContext, table: pd.DataFrame, rows: Sequence[_Row])
 
 def _pictures(context: ReportContext, table: pd.DataFrame) -> Blocks:
     def ranges(ax: Any) -> None:
-        draw_totals(ax, table.rename(partial(clipped, most=18)), "Reserve")
+        draw_totals(ax, table.rename(partial(clipped, most=18, end=6)), "Reserve")
         style.titles(ax, "Amount")
 
     def outcomes(ax: Any) -> None:
@@ -221,22 +249,20 @@ def _pictures(context: ReportContext, table: pd.DataFrame) -> Blocks:
 
 
 def _movement(context: ReportContext) -> Blocks:
-    change, amount = context.change, context.amount
+    change, unit = context.change, _Unit(context)
     columns = {"reserve": _steps(change.reserves())}
     if context.is_discounted and "discounted" in valued_tables(change):
         columns["discounted"] = _steps(change.discounted())
     table = pd.DataFrame(columns).reindex(["opening", *_STEPS, "closing"])
-    total = table["reserve"]
+    opening, closing = table["reserve"][["opening", "closing"]].map(unit.amount)
     costs = _steps(change.summary())
     earlier = costs.drop(["opening", "new_origin", "lines", "closing"], errors="ignore").sum()
     words = [
-        f"The reserve has gone from {amount(total['opening'])} to {amount(total['closing'])}.",
-        f"The estimated cost of earlier claims has {_moved(context, earlier)}.",
+        f"The reserve has gone from {opening} to {closing}.",
+        f"The estimated cost of earlier claims has {unit.moved(earlier)}.",
     ]
     if "margins" in valued_tables(change):
-        words.append(
-            f"The margin has {_moved(context, change.margins()['margin_change'].iloc[-1])}."
-        )
+        words.append(f"The margin has {unit.moved(change.margins()['margin_change'].iloc[-1])}.")
     if "status" in change.reserves():
         words.append("At one date or both, some claims have no estimate.")
     yield Text(" ".join(words))
@@ -247,14 +273,14 @@ def _movement(context: ReportContext) -> Blocks:
     if step_words(change)["payments"] != "Payments":
         labels["payments"] = step_words(change)["payments"]
     is_end = table.index.isin(["opening", "closing"])
-    is_shown = is_end | table.fillna(0).round(context.decimals).any(axis=1)
+    is_shown = is_end | (table.fillna(0) / unit.size).round(unit.places).any(axis=1)
     flags = pd.DataFrame({"reserve": is_end}, table.index)[is_shown]
     table = table[is_shown].rename(labels).rename_axis("step")
-    yield Table("From that reserve to this", table, flags=flags)
-    steps = table["reserve"].dropna()
+    yield unit.table("From that reserve to this", table, flags=flags)
+    steps = table["reserve"].dropna() / unit.size
     yield Picture(
         "The same, not discounted" if "discounted" in table else "The same, drawn",
-        partial(draw_steps, steps=steps, decimals=context.decimals),
+        partial(draw_steps, steps=steps, decimals=unit.places),
     )
 
 
@@ -264,9 +290,3 @@ def _steps(table: pd.DataFrame) -> "pd.Series[float]":
     is_own = total.index.isin(["opening", *_STEPS, "closing"])
     settings = pd.Series({"judgements": total[~is_own].sum()})
     return pd.concat([total[is_own], settings]) if not is_own.all() else total
-
-
-def _moved(context: ReportContext, change: float) -> str:
-    if not round(change, context.decimals):
-        return "not moved"
-    return f"{'risen' if change > 0 else 'fallen'} by {context.amount(abs(change))}"
