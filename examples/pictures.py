@@ -42,12 +42,22 @@ def save_report() -> None:
 
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
         report = Path(folder, "review.html")
-        command = ["report", "--example", "afg", "--tail", "exponential", "--booked", "65000", "-o"]
-        subprocess.run([sys.executable, "-m", "ssreserve", *command, report], check=True)
+        lines = ssr.Review(example="insurer", as_of=1996, discount=0.03).split("line")
+        last = lines.change(groups={"Motor": ["motor", "commercial-motor"]})
+        review = last.save(Path(folder, "1996.toml")).roll_forward(
+            as_of=1997,
+            discount=0.035,
+            select="1997@liability=incurred_capecod; Too young for its own claims to say much",
+            tail={"workers-comp": 1.02},
+            why={"discount": "The yield on the bonds that back the reserves"},
+            title="Reserves at the end of 1997",
+        )
+        ssr.write_report(review, report)
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1000, "height": 910}, offline=True)
+        page = browser.new_page(viewport={"width": 1000, "height": 800}, offline=True)
         page.goto(report.as_uri())
-        save(io.BytesIO(page.screenshot()), "report.png")
+        page.add_style_tag(content="nav, section:not(#overview), footer { display: none }")
+        save(io.BytesIO(page.screenshot(full_page=True)), "report.png")
 
 
 def save_app() -> None:

@@ -67,7 +67,7 @@ def test_a_file_that_does_not_fit_leaves_the_old_one(run, tmp_path, name):
 
 def test_a_report_replaces_all_of_its_files_or_none(run, tmp_path):
     small, large = paths = [tmp_path / "r.xlsx", tmp_path / "r.html"]
-    words = ["report", "-o", small, "-o", large, *MACK, *SKIPS]
+    words = ["report", "-o", small, "-o", large, *MACK, *SKIPS[1:]]  # with the pictures
     assert run(*words).code == 0
     before = [path.read_bytes() for path in paths]
     with room_for(sum(map(len, before)) // 2):
