@@ -60,7 +60,7 @@ def draw_steps(ax: Axes | None, steps: pd.Series[float], decimals: int, label: s
     ax.vlines(reached, rows[:-1] - 0.31, rows[1:] + 0.31, color=style.GREY, linewidth=0.6)
     for row, amount, start in zip(rows, amounts, starts, strict=True):
         ax.annotate(
-            "+" * bool(amount > 0 and 0 < row < rows[-1]) + fixed(amount, decimals),
+            "+" * bool(amount > 0 and 0 < row < rows[-1]) + fixed(float(amount), decimals),
             (max(start, start + amount), row),
             (4, 0),
             textcoords="offset points",

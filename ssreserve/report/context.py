@@ -181,9 +181,11 @@ class ReportContext:
     @cached_property
     def label(self) -> str:
         """The model's name, which is a preset's only if nothing of that preset is changed."""
-        name = self.company.name
-        is_preset = self.reviews or name not in PRESETS or self.company == self.benchmark(name)
-        return name if is_preset else f"{name} (as set)"
+        name, joining = self.company.name, self.company.joining
+        if self.reviews or name not in PRESETS:
+            return name
+        is_usual = joining is None or joining.correlation is None  # as a matrix has no ==
+        return name if is_usual and self.company == self.benchmark(name) else f"{name} (as set)"
 
     @cached_property
     def data(self) -> Any:
@@ -232,7 +234,8 @@ class ReportContext:
         names = ["mack"] if self.several else ["mack", "odp"]
         if self.cells <= HUGE:
             names += [self.benchmark(name).name for name in COMPARED if name not in ("mack", "odp")]
-        forecasts, refusals = {self.label: self.forecast}, {}
+        forecasts: dict[str, BaseForecast] = {self.label: self.forecast}
+        refusals = {}
         for name in (name for name in names if name != self.label):
             try:
                 forecasts[name] = self.forecast_by(name)

@@ -20,7 +20,7 @@ class FileNames:
     """
 
     def __init__(self, review: Review, others: Iterable[FilePath] = ()) -> None:
-        self.inputs = list(dict.fromkeys([*inputs_of(review), *map(os.fspath, others)]))
+        self.inputs = list(dict.fromkeys([*inputs_of(review), *(os.fspath(x) for x in others)]))
         namesakes = defaultdict(set)
         for path in map(_whole, self.inputs):
             namesakes[path.name].add(path)

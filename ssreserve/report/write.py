@@ -117,7 +117,7 @@ def write_report(
     of_fit = {key: x for key, x in given.items() if key not in (*_NOT_OF_THE_FIT, "model")}
     company = describe(one_or_all(lines), model, of_fit)
     review, unwritten = _as_review(given, {*of_fit, "model", "discount"})
-    claims = {"lines": lines, "company": company, "unwritten": unwritten}
+    claims: dict[str, Any] = {"lines": lines, "company": company, "unwritten": unwritten}
     return publish(review, listed(path), overwrite, progress, inputs=inputs, **claims)
 
 

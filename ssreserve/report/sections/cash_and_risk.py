@@ -69,9 +69,10 @@ def diversification(context: ReportContext) -> Blocks:
     for by in moments.kinds[1:]:
         parts = result.allocation(by, level)
         own = pd.DataFrame(draws @ moments.members(by)[1].T).quantile(level).to_numpy()
+        by_itself = [*own, own.sum()] - parts["best_estimate"]
         table = parts[["best_estimate"]].assign(
-            margin_alone=[*own, own.sum()] - parts["best_estimate"],
-            saving=lambda x, parts=parts: x["margin_alone"] - parts["margin"],
+            margin_alone=by_itself,
+            saving=by_itself - parts["margin"],
             margin=parts["margin"],
             share_of_margin=parts["margin"] / parts["margin"].iloc[-1],
             capital=parts["capital"],

@@ -58,6 +58,7 @@ _SETTINGS = {
     **dict.fromkeys(
         ("correlation", "joined_by"), "The actuary has set how the lines move together"
     ),
+    "range_model": "The actuary has chosen the model that gives the range",
     "discount": "Discount rate a year: {}",
     "curve": "Payments are discounted on a yield curve",
     "booked": "Booked reserve: {}",
@@ -119,7 +120,8 @@ def _by_importance(context: ReportContext) -> dict[_Judgement, list[str]]:
         why = (review or context.review).get("why")
         own = [*_of_methods(line, why), *(_of_settings(_of_fit(review)) if review else ())]
         if moments_of(line.forecast).stops:
-            own.append(("Nothing is allowed for development beyond the data", why.get("tail", "")))
+            last = line.forecast.triangle.ages[-1]
+            own.append((f"Claims are taken not to develop after age {last}", why.get("tail", "")))
         for judgement in dict.fromkeys(own):
             found[judgement].append(name)
     shared = context.review.to_mapping() | options_of(context.review, Discounting).to_mapping()
@@ -168,7 +170,7 @@ def _method(spec: MethodSpec) -> str:
 
 def _of_settings(settings: Mapping[str, Any]) -> Iterator[_Judgement]:
     """Those that move the reserve, and any other that has a reason."""
-    why, reasons = settings.get("why", {}), defaultdict(list)
+    why, reasons = settings.get("why", {}), defaultdict[str, list[str]](list)
     for key in dict.fromkeys([*settings, *why]):
         if key in _OF_THE_METHOD or (key, settings.get(key)) == ("tail", NO_TAIL):
             continue

@@ -124,7 +124,7 @@ def _line_rows(context: ReportContext) -> list[_Row]:
     groups = [_Row(*pair) for pair in zip(*moments.members("group"), strict=True)]
     rows = []
     for label, members, _ in groups:
-        if moments.lines[members.argmax()].group:
+        if moments.lines[int(members.argmax())].group:
             rows += [_Row(names[k], alone[k]) for k in np.flatnonzero(members)]
             rows.append(_Row(label, members, True))
     # Above a subtotal, a line would seem to be part of it.
@@ -161,7 +161,8 @@ def _figures(context: ReportContext, rows: Sequence[_Row]) -> pd.DataFrame:
     if context.has_range:
         sample: Any = context.sample
         draws = np.nan_to_num(sample.by_line if context.several else sample.by_origin)
-        table[_LEVELS] = [sample_quantiles(x, _LEVELS) for x in (*members @ draws.T, sample.total)]
+        quantiles = [sample_quantiles(x, _LEVELS) for x in (*members @ draws.T, sample.total)]
+        table = table.join(pd.DataFrame(quantiles, columns=_LEVELS))
     statuses = parts["status"].to_numpy()
     is_blank = members @ (statuses[:-1] != "not projected") == 0
     table.loc[np.append(is_blank, False)] = np.nan
@@ -191,7 +192,7 @@ def _in_words(context: ReportContext, total: "pd.Series[Any]") -> list[str]:
     if not context.has_range:
         return [*words, "It has no range."]
     level, totals = context.margins.confidence, context.risk.totals()["value"]
-    margin = context.risk.summary().loc[level, "margin"]
+    margin = context.risk.summary()["margin"].to_dict()[level]
     basis = "the discounted reserve" if context.is_discounted else "it"
     words.append(
         f"To be enough in {percent(level)} of outcomes, {basis} needs a margin of {amount(margin)}."
