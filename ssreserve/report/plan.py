@@ -1,7 +1,7 @@
 """The parts that a report can have, and which of them one has."""
 
-import math
 import re
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -26,21 +26,20 @@ from ssreserve.review.core import names_previous
 from ssreserve.wording import phrase
 
 ALL = "all"
-_ON_REQUEST = 0
+# The numbers of lines with which a part comes unasked. Beyond those kept, each is fitted again.
+_ANY, _ON_REQUEST, _ONE = range(sys.maxsize), range(0), range(1, 2)
+_KEPT, _SEVERAL_KEPT = range(1, MOST_KEPT + 1), range(2, MOST_KEPT + 1)
 _LONGEST_NAME = 31  # of a sheet
 
 
 @dataclass(frozen=True)
 class Part:
-    """It comes unasked with up to `most_lines`.
-
-    It is `of` the total, of each line, or of each review's fit: a company has one for each line.
-    """
+    """It is `of` the total, of each line, or of each review's fit: a company has one a line."""
 
     title: str
     gather: Callable[[ReportContext], Blocks]
     of: Literal["total", "line", "review"] = "total"
-    most_lines: float = math.inf
+    unasked: range = _ANY
 
 
 PARTS = {
@@ -49,19 +48,19 @@ PARTS = {
     "diversification": Part("Diversification", cash_and_risk.diversification),
     "cashflows": Part("Cash flows", cash_and_risk.cash_flows),
     "risk": Part("Risk margins", cash_and_risk.risk),
-    "one-year": Part("The one-year view", cash_and_risk.one_year_view, "total", MOST_KEPT),
+    "one-year": Part("The one-year view", cash_and_risk.one_year_view, "total", _SEVERAL_KEPT),
     "change": Part("Change since the last review", change.change),
     "distribution": Part(
         "The forecast's distribution", workings.distribution, "total", _ON_REQUEST
     ),
     "line": Part("", summary.of_line, "line"),
     "findings": Part("", summary.findings, "review"),
-    "ultimates": Part("Ultimates and the selection", ultimates.ultimates, "line", MOST_KEPT),
-    "case": Part("Case reserves", workings.case_reserves, "line", 1),
-    "counts": Part("Claim counts", workings.claim_counts, "line", MOST_KEPT),
-    "development": Part("Completed triangles", workings.development, "line", 1),
+    "ultimates": Part("Ultimates and the selection", ultimates.ultimates, "line", _KEPT),
+    "case": Part("Case reserves", workings.case_reserves, "line", _ONE),
+    "counts": Part("Claim counts", workings.claim_counts, "line", _KEPT),
+    "development": Part("Completed triangles", workings.development, "line", _ONE),
     "fans": Part("Fan charts", workings.fans, "line", _ON_REQUEST),
-    "data": Part("Data", workings.data, "line", 1),
+    "data": Part("Data", workings.data, "line", _ONE),
     "comparison": Part(
         "Comparison with the chain ladder", summary.comparison, "review", _ON_REQUEST
     ),
@@ -125,7 +124,7 @@ def _is_wanted(context: ReportContext, name: str) -> bool:
     review = context.review
     sizes = {"structure": context.replicates, "backtest": context.periods}
     is_asked = sizes.get(name) is not None or not {name, ALL}.isdisjoint(review.get("include"))
-    is_usual = len(context.lines) <= PARTS[name].most_lines
+    is_usual = len(context.lines) in PARTS[name].unasked
     return (is_asked or is_usual) and name not in review.get("skip")
 
 

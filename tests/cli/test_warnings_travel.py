@@ -108,7 +108,9 @@ def test_every_command_has_them(run, path, command, output):
 
 def test_the_report_and_each_sheet_of_figures_have_them(fit, tmp_path):
     paths = [tmp_path / "r.html", tmp_path / "r.xlsx"]
-    found = ssr.write_report(fit.triangle, paths, "basic", include="distribution", **DRAWS)
+    found = ssr.write_report(
+        fit.triangle, paths, "basic", include=["distribution", "one-year"], **DRAWS
+    )
     require_all(" ".join(found))
     assert any(x.startswith("The one-year view: The one-year result leaves out") for x in found)
     page, book = html.unescape(paths[0].read_text("utf-8")), openpyxl.load_workbook(paths[1])

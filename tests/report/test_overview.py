@@ -172,7 +172,7 @@ def test_pythons_settings_are_recorded_as_a_review_file(tmp_path):
 def test_a_study_comes_only_when_asked_for(tmp_path, asked, studies):
     review = ssr.Review(example="afg", model="mack", draws=100)
     ssr.write_report(review, tmp_path / "r.xlsx", **asked)
-    usual = {"Overview", "Summary", "Cash flows", "Risk", "One-year", "Ultimates", "Development"}
+    usual = {"Overview", "Summary", "Cash flows", "Risk", "Ultimates", "Development"}
     usual |= {"Data", "Assumptions", "Record"}
     names = openpyxl.load_workbook(tmp_path / "r.xlsx").sheetnames
     assert set(names[: names.index("Record") + 1]) == usual | studies
@@ -199,9 +199,9 @@ def test_an_unsaved_company_of_a_book_and_a_triangle_has_studies_by_line(tmp_pat
 
 def test_a_matrix_of_correlations_is_named_in_the_record(tmp_path):
     options = {"correlation": np.array([[1, 0.3], [0.3, 1]]), "draws": 100, "skip": only()}
-    ssr.write_report(ssr.load_example("braun"), tmp_path / "r.html", "mack", **options)
+    ssr.write_report(ssr.load_example("braun"), tmp_path / "r.html", "odp", **options)
     text = Page(tmp_path / "r.html").text
-    assert ("mack (as set)" in text, "cannot hold: correlation." in text) == (True, True)
+    assert ("odp (as set)" in text, "cannot hold: correlation." in text) == (True, True)
 
 
 def test_the_board_is_warned_in_plain_words(tmp_path):
