@@ -68,7 +68,7 @@ def with_hashes(review: Review) -> Review:
 def on_files(review: Review, moved: dict[str, str]) -> Review:
     def on_copies(one: Review) -> Review:
         old = one.to_mapping()
-        new = paths.with_files(old, lambda name: moved.get(name, name))
+        new = paths.renamed(old, lambda name: moved.get(name, name))
         changes: Any = {key: x for key, x in new.items() if x != old[key]}
         return one.change(**changes, stale=one.get("stale")) if changes else one
 

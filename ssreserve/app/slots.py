@@ -16,7 +16,7 @@ from ssreserve.wording import Option, phrase
 # What ties a review to its data. Opening and saving set these, and no box does.
 FIXED = ("files", "example", "lines", "latest_diagonal")
 _TABLES = ("stress", "why", "stale")
-_AMOUNTS = ("prior_ultimates", "booked", "capital")
+_AMOUNTS = ("prior_ultimates", "booked", "capital", "cap")
 _SHARES = ("loss_ratio", "confidence")
 _WITH_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
 

@@ -9,10 +9,10 @@ from ssreserve.errors import ambiguous, bad_data
 from ssreserve.io.book_places import places_in, usable_blocks
 from ssreserve.io.locate.choice import Kind
 from ssreserve.io.locate.find_table import found_tables
-from ssreserve.io.options import ReadOptions
+from ssreserve.io.options import COUNT_KEYS, ReadOptions
 from ssreserve.io.table.segments import select
 from ssreserve.io.table.vocabulary import names_exposure
-from ssreserve.triangle.measure import measure_named
+from ssreserve.triangle.measure import count_named, measure_named, without_count
 from ssreserve.wording import Option, phrase
 
 
@@ -44,17 +44,28 @@ def sheets_in(source: Any, options: ReadOptions) -> dict[str, Any]:
         sheets = dict.fromkeys(place.block.sheet.name for place in places_in(tables, blocks))
     lines: dict[str, dict[Any, str]] = {}
     for sheet in (x for x in sheets if x and not names_exposure(x)):
-        measure = measure_named([sheet])
-        words = [x for x in re.split(r"[\s_()-]+", sheet) if x and not measure_named([x])]
+        counted = count_named(sheet)
+        measure = f"{counted}_count" if counted else measure_named([sheet])
+        words = re.split(r"[\s_()-]+", without_count(sheet) if counted else sheet)
+        words = [x for x in words if x and not measure_named([x])]
         name = " ".join(words) if measure else sheet
-        if measure in (own := lines.setdefault(name or "claims", {})) or None in own:
+        own = lines.setdefault(name or "claims", {})
+        if measure in own or (None in own and not counted):
             raise ambiguous(
                 f"The sheets {next(iter(own.values()))!r} and {sheet!r} may be of one line or two.",
                 phrase("Rename one, or give each line a review that names its `sheet`."),
                 code="sheets_ambiguous",
             )
         own[measure] = sheet
-    return {
-        name: own if own.keys() > {"paid"} else {"sheet": next(iter(own.values()))}
-        for name, own in lines.items()
-    }
+    return {name: picks for name, own in lines.items() if (picks := _reading(own))}
+
+
+def _reading(sheets: dict[Any, str]) -> dict[str, str]:
+    """The options for a line's sheets, by what each holds. Counts alone are no line."""
+    counts = {key: x for key, x in sheets.items() if key in COUNT_KEYS}
+    amounts = {key: x for key, x in sheets.items() if key not in (*counts, "count")}
+    if not amounts:
+        return {}
+    return (
+        amounts if amounts.keys() > {"paid"} else {"sheet": next(iter(amounts.values()))}
+    ) | counts

@@ -18,11 +18,11 @@ from ssreserve.app.figures import Figures, Part
 from ssreserve.app.offers import takers
 from ssreserve.app.slots import Slot, filled
 from ssreserve.arrays import Floats, Ints
+from ssreserve.chainladder import exhibit
 from ssreserve.chainladder.link_ratios import step_labels
 from ssreserve.counts.cells import has_counts
 from ssreserve.display.blocks import Blocks, Picture, Table, embedded
 from ssreserve.errors import ReservingError, bad_option, require_choice
-from ssreserve.fitting.core import fit
 from ssreserve.fitting.settings import OF_ADJUSTMENTS
 from ssreserve.method.contract import option_names
 from ssreserve.notes import join_names
@@ -39,7 +39,6 @@ BY_CLICK = NAMED
 UNDER_A_TRIANGLE = ("average", "tail", "keep_last", "highest", "lowest")
 OF_ITS_TAIL = ("tail_se", "tail_from", "tail_ages", "tail_years")
 _SHADES = (1.0, 2.5)  # robust deviations from the column's median
-_AVERAGES = {"volume": "Volume-weighted", "simple": "Simple"}
 
 
 @dataclass(frozen=True)
@@ -168,14 +167,10 @@ def _heat_map(figures: Figures, review: Review, part: Part) -> HeatMap:
     triangle = part.triangle
     timeline, found = triangle.timeline, find_steps(triangle.data)
     diagonals = np.unique(timeline.diagonals[found.origin, found.end]).tolist()
-    averages, ladder = {}, None
+    table, ladder = exhibit.averages(triangle, ["geometric"]), None
+    averages = {exhibit.AVERAGES[str(key)].words: row for key, row in table.T.items()}
     remark, offers = _reach(figures, review, part)
     try:
-        for average, name in _AVERAGES.items():
-            averages[name] = _estimates(fit(triangle, "chainladder", average=average))["factor"]
-        with suppress(ReservingError):  # a ratio that is not positive leaves the other averages
-            geometric = fit(triangle, "chainladder", average="geometric")
-            averages["Geometric"] = _estimates(geometric)["factor"]
         ladder = _estimates(methods.ladder_of(figures, part))
     except ReservingError as refusal:
         remark = phrase("The chain ladder cannot fit. {}", refusal)

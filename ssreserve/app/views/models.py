@@ -2,11 +2,9 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
-from ssreserve import plots
 from ssreserve.analysis.comparison import Comparison, compare, origin_blocks, total_blocks
 from ssreserve.analysis.diagnostics.diagnose import (
     TESTS,
@@ -25,8 +23,9 @@ from ssreserve.fitting.claims import one_or_all
 from ssreserve.fitting.presets import COMPARED, COMPARED_ON_BOOKS, DEFAULT_MODEL, method_named
 from ssreserve.method import residuals_of
 from ssreserve.models.versions import NEWEST
-from ssreserve.plots import diagnostics as panels
+from ssreserve.plots.diagnostics import rows_of_line
 from ssreserve.plots.reserve import draw_totals
+from ssreserve.report.sections.diagnostics import pictures_of
 from ssreserve.review.core import Review
 from ssreserve.wording import phrase
 
@@ -143,22 +142,8 @@ def residuals(figures: Figures, review: Review, model: str = "") -> Blocks:
     for line in lines:
         if len(lines) > 1:
             yield Text(line.name, "heading")
-        yield from _pictures(line, panels.rows_of_line(result.effects(), line.name))
+        yield from pictures_of(line, rows_of_line(result.effects(), line.name))
     yield from (replace(x, place="folded") for x in details)
-
-
-def _pictures(line: Any, effects: pd.DataFrame) -> Blocks:
-    values = line.innovations
-    caption = "What is left once the model's effects are allowed for. Red is more than expected."
-    yield Picture("Residuals", partial(panels.draw_map, line=line, values=values), caption)
-    yield Picture("First amount and first factor", partial(plots.first_development, line.triangle))
-    for view, words in panels.VIEWS.items():
-        draw = partial(panels.draw_scatter, line=line, values=values, view=view)
-        yield Picture(f"Residuals by {words.lower()}", draw, small=True)
-    yield Picture("Normal probability plot", partial(panels.draw_normal, values=values), small=True)
-    for name in effects.index.unique("effect"):
-        draw = partial(panels.draw_effect, table=effects, effect=name)
-        yield Picture(f"Smoothed {name} effect", draw, small=True)
 
 
 def tests(figures: Figures, review: Review) -> Blocks:

@@ -127,7 +127,7 @@ def _tables(review: Review) -> Iterator[tuple[str, Side]]:
                             table = as_headed(tables.chosen(), options, tables.name)
                             yield line or OTHERS, Side(*table, tables.name)
                             break
-                found = found_sides(file or None, names, options)
+                found = found_sides(file or None, names, options).sides
                 yield side + line, found.get(side) or found["case"]
 
 

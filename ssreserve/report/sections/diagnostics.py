@@ -25,7 +25,7 @@ def diagnostics(context: ReportContext) -> Blocks:
     for line in lines:
         if len(lines) > 1:
             yield Text(line.name, "heading")
-        yield from _pictures(line, panels.rows_of_line(effects, line.name))
+        yield from pictures_of(line, panels.rows_of_line(effects, line.name))
     yield from details
     yield from result.notes
 
@@ -67,7 +67,7 @@ def residual_points(context: ReportContext) -> Blocks:
         )
 
 
-def _pictures(line: Residuals, effects: pd.DataFrame) -> Blocks:
+def pictures_of(line: Residuals, effects: pd.DataFrame) -> Blocks:
     values = line.innovations
     yield Picture(
         "Residuals",
