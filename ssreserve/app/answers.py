@@ -23,7 +23,7 @@ _BOXED = SETTINGS.keys() - {*FIXED}
 
 @dataclass(frozen=True)
 class Answer:
-    """A button that makes some settings. Given a `request` that was refused, it tries that again."""
+    """A button that makes some settings. It also tries any refused `request` again."""
 
     words: str
     puts: tuple[Put, ...] = ()

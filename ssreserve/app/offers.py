@@ -19,7 +19,7 @@ from ssreserve.values import OTHERS
 _REACHES_NOTHING = ("does_not_apply", "unknown_scope", "needs_other_option")
 
 
-class Refused(Exception):  # noqa: N818
+class Refused(Exception):
     def __init__(self, refusal: ReservingError, offers: list[Answer]) -> None:
         super().__init__(refusal)
         self.refusal, self.offers = refusal, offers

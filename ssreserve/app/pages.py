@@ -30,6 +30,7 @@ from ssreserve.app.views import (
 from ssreserve.app.workbench import Workbench
 from ssreserve.display.blocks import Block, Blocks, Bullets, Table, Text, Title, shown
 from ssreserve.display.numbers import fixed, plain
+from ssreserve.display.progress import stop_if_cancelled
 from ssreserve.display.shell import command_line
 from ssreserve.errors import ReservingError, bad_option, require_choice
 from ssreserve.fitting.presets import PRESETS
@@ -262,5 +263,5 @@ def _templates() -> jinja2.Environment:
     environment.filters.update(keys=with_keys, fixed=fixed, command=command_line, shown=shown)
     environment.filters.update(typed=selection.as_typed, label=label_of)
     environment.globals.update(report=html, tabs=TABS, under=UNDER, views=VIEWS)
-    environment.globals.update(version=__version__)
+    environment.globals.update(version=__version__, stop_if_cancelled=stop_if_cancelled)
     return environment

@@ -59,7 +59,7 @@ def _lines(
         base = saved.lines.get(name) if saved else None
         if base and base.path and (base.path == line.path or base.path.parent == folder):
             is_same = document.safe is not None and document.safe.lines.get(name) == line
-            line = base if is_same else base.change(**_in_place_of(base, line))  # noqa: PLW2901
+            line = base if is_same else base.change(**_in_place_of(base, line))
         lines[name] = line
         if path := line.path:
             moves = path.parent == folder or line.changed_on_disk()

@@ -7,6 +7,7 @@ from dataclasses import astuple, dataclass
 from typing import Any
 
 from ssreserve.errors import ReservingError, bad_option, bad_value, does_not_apply, require_choice
+from ssreserve.fitting.presets import DEFAULT_MODEL
 from ssreserve.fitting.settings import entry_name
 from ssreserve.review.core import Review
 from ssreserve.review.tables import OF_A_COMPANY, SETTINGS
@@ -54,9 +55,7 @@ class Slot:
         if self.item:
             table = _with(_table(scopes.get(self.scope)), self.item, value)
             value = table[OTHERS] if list(table) == [OTHERS] else table or None
-        elif (
-            self == Slot(self.key) and self.key in SETTINGS and value == SETTINGS[self.key].default
-        ):
+        elif self == Slot("model") and value == DEFAULT_MODEL:  # its list has no blank
             value = None
         scopes = _with(scopes, self.scope, value)
         holder[self.key] = (

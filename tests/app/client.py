@@ -2,12 +2,16 @@
 
 import html
 import http.client
+import io
 import json
 import re
 import threading
 from contextlib import closing, contextmanager
 from urllib.parse import parse_qs, urlencode, urlsplit
 
+import pandas as pd
+
+from ssreserve.app import opening
 from ssreserve.app.serving import started
 
 
@@ -44,6 +48,11 @@ class Client:
         assert response.status == 200, response.content
         return json.loads(response.content)
 
+    def open(self, review):
+        """As when it is named on the command line."""
+        opening.start(self.bench, review)
+        return self
+
     def attempt(self, action, **given):
         return self.ask("/edit", json.dumps({"action": action, **given}).encode())
 
@@ -55,27 +64,38 @@ class Client:
 
     def refused(self, action, **given):
         """An edit that must be refused, and change nothing. Returns the reason."""
-        before = list(self.bench.steps), self.bench.place, self.bench.unread
+        return text_of(self._refusal(action, given))
+
+    def offers(self, action, **given):
+        """The ways on from one, by their words."""
+        return buttons_in(self._refusal(action, given))
+
+    def _refusal(self, action, given):
+        before = list(self.bench.steps), self.bench.place
         answer = self.attempt(action, **given)
         assert "refusal" in answer, answer
-        assert (self.bench.steps, self.bench.place, self.bench.unread) == before
-        return text_of(answer["refusal"])
+        assert (self.bench.steps, self.bench.place) == before
+        return answer["refusal"]
 
     def drop(self, files):
         tickets = [self.ask("/upload", x, name=name)["ticket"] for name, x in files.items()]
         return self.attempt("open", tickets=" ".join(tickets))
 
-    def page(self, view="data"):
-        return self.ask("/page", view=view)["html"]
+    def page(self, view="data", of=""):
+        return self.ask("/page", view=view, of=of)["html"]
 
-    def panel(self, name):
-        answer = self.ask("/panel", name=name)
+    def panel(self, name, of=""):
+        answer = self.ask("/panel", name=name, of=of)
         assert "html" in answer, answer
         return answer["html"]
 
-    def reserve(self):
+    def reserve(self, of=""):
         """As the page shows it."""
-        return float(re.search('id="reserve">([^<]*)', self.page("review"))[1].replace(",", ""))
+        return float(re.search('id="reserve">([^<]*)', self.page("review", of))[1].replace(",", ""))
+
+    def error(self):
+        found = re.search("Standard error</th><td>([^<]*)", self.page("review"))
+        return float(found[1].replace(",", ""))
 
     @property
     def review(self):
@@ -91,8 +111,28 @@ def edits_in(markup):
     return [json.loads(found) for found in re.findall("data-edit='([^']*)'", markup)]
 
 
-def choices(app, action):
+def buttons_in(markup):
+    found = [(text_of(x), edits_in(x)) for x in re.findall("<button.*?</button>", markup)]
+    return {words: edits[0] for words, edits in found if edits}
+
+
+def choices(app, action, of=""):
     """The buttons of the question, by their words."""
-    question = app.page().partition('class="question"')[2].partition("</section>")[0]
-    buttons = [(text_of(x), *edits_in(x)) for x in re.findall("<button.*?</button>", question)]
-    return {words: edit for words, edit in buttons if edit["action"] == action}
+    question = app.page("data", of).rpartition('class="question"')[2].partition("</section>")[0]
+    found = buttons_in(question).items()
+    return {words: edit | {"of": of} for words, edit in found if edit["action"] == action}
+
+
+def rows_of(markup, heading):
+    """The figures of each row with that heading, with all their digits."""
+    rows = re.findall(r'<th scope="row"[^>]*>(.*?)</th>(.*?)</tr>', markup, re.S)
+    own = (row for name, row in rows if text_of(name) == heading)
+    return [[float(x) for x in re.findall('data-exact="([^"]+)"', row)] for row in own]
+
+
+def workbook(sheets, **how):
+    file = io.BytesIO()
+    with pd.ExcelWriter(file, engine="xlsxwriter") as book:
+        for name, frame in sheets.items():
+            frame.to_excel(book, sheet_name=name, **how)
+    return file.getvalue()

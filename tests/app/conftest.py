@@ -31,8 +31,18 @@ def opened(app, tmp_path, paid):
     (tmp_path / "paid.csv").write_bytes(paid)
     path = ssr.Review("paid.csv", model="mack", draws=1000).save("motor.toml").path
     path.write_text(f"# Agreed with finance\n{path.read_text()}")
-    app.bench.open(ssr.Review.load(path))
+    app.open(ssr.Review.load(path))
     return app
+
+
+@pytest.fixture
+def start(app):
+    return lambda example, **more: app.open(ssr.Review(example=example, draws=1000, **more))
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    monkeypatch.setattr("ssreserve.report.html.as_svg", lambda *_: ("", "It takes time."))
 
 
 @pytest.fixture

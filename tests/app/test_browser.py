@@ -1,13 +1,15 @@
 """The page itself, in headless Chromium against the real server."""
 
 import base64
-import io
+import json
 
-import pandas as pd
 import pytest
 
 import ssreserve as ssr
 from ssreserve.app import pages
+from ssreserve.report.write import OPTIONAL
+from tests.app.client import workbook
+from tests.company.conftest import made_up
 
 DROP = """([name, content]) => {
     const files = new DataTransfer();
@@ -47,58 +49,102 @@ def type_in(tab, label, text):
     settle(tab)
 
 
-def test_from_a_dropped_workbook_to_a_review_that_gives_the_same_digits(tab, app, run):
-    book, file = ssr.load_example("quarg-mack"), io.BytesIO()
-    with pd.ExcelWriter(file, engine="xlsxwriter") as workbook:
-        for side in ("paid", "incurred"):
-            frame = book.side(side).to_frame().rename(index=lambda k: 2017 + int(k))
-            frame.to_excel(workbook, sheet_name=side.title())
+def drop(tab, name, content):
+    tab.evaluate(DROP, [name, base64.b64encode(content).decode()])
+    settle(tab)
+
+
+def printed(run, file):
+    """The total's figures as the command line prints them, in the order of the page's."""
+    rows = [line.split() for line in run("forecast", file).out.splitlines()]
+    _, case, _, ibnr, _, reserve, se, _ = next(x[1:] for x in rows if x[:1] == ["total"])
+    levels = ["5%", "25%", "50%", "75%", "90%", "95%", "99%", "99.5%"]
+    _, low, _, _, upper, _, high, _, far = rows[rows.index(levels) + 2]
+    return [reserve, se, f"{low} to {high}", upper, far, case, ibnr]
+
+
+def shown(tab):
+    return tab.locator("#reserve, #range td").all_inner_texts()
+
+
+def test_a_workbook_of_lines_goes_through_two_valuations_to_its_report(tab, app, run):
+    def claims(year):
+        lines = enumerate(["Motor", "Home"])
+        return workbook({name: made_up(k, 7, year) for k, name in lines}, index=False)
+
     tab.goto(app.server.address)
     settle(tab)
-    tab.evaluate(DROP, ["fire.xlsx", base64.b64encode(file.getvalue()).decode()])
-    settle(tab)
-    reserves = [tab.inner_text("#reserve")]
-
-    press(tab, "Factors")
-    tab.get_by_title("2018 from age 1").first.click()
-    settle(tab)
-    reserves.append(tab.inner_text("#reserve"))
-
-    press(tab, "Stress")
-    type_in(tab, "Scale σ, 1-2", "1.5")
-    stressed = tab.locator("[data-panel=stressed] tr", has_text="99.5%").inner_text().split()
-    assert tab.evaluate("document.querySelector('.picture img').naturalWidth") > 0
+    drop(tab, "2023.xlsx", claims(2023))
+    app.do("set", key="draws", value="2000")
+    press(tab, "Home")
+    totals = [tab.inner_text("#total b")]
+    tab.get_by_title("2019 from age 12").first.click()
+    type_in(tab, "Tail (incurred)", "1.01")
+    type_in(tab, "Selected factor 12-24 (paid)", "1.5")
+    press(tab, "Add paid_chainladder under Selection")
+    type_in(tab, "Tail (paid)", "1.05")
+    totals.append(tab.inner_text("#total b"))
 
     press(tab, "Selection")
-    tab.get_by_title("incurred_chainladder for 2023").click(modifiers=["Shift"])
-    type_in(tab, "Choice for 2024", "7,400")
-    type_in(tab, "Reason for 2024", "One <b>large</b> fire")
-    reserves.append(tab.inner_text("#reserve"))
-    assert len(set(reserves)) == 3
-
+    tab.get_by_title("paid_chainladder for 2022").click(modifiers=["Shift"])
+    type_in(tab, "Choice for 2023", "3,400")
+    type_in(tab, "Reason for 2023", "One <b>large</b> fire")
+    assert tab.evaluate("document.querySelector('.picture img').naturalWidth") > 0
+    assert len({*totals, tab.inner_text("#total b")}) == 3
     asked = []
     tab.on("dialog", lambda dialog: (asked.append(dialog.type), dialog.accept()))
     tab.reload()
     settle(tab)
-    assert (asked, tab.inner_text("#reserve")) == (["beforeunload"], reserves[-1])
-    assert tab.get_by_label("Reason for 2024").input_value() == "One <b>large</b> fire"
+    assert tab.get_by_label("Reason for 2023").input_value() == "One <b>large</b> fire"
+    press(tab, "Cash flows")
+    type_in(tab, "Discount rate", "3%")
     press(tab, "Save")
-    tab.reload()
-    settle(tab)
-    assert len(asked) == 1
+    assert (shown(tab), tab.inner_text(".state")) == (printed(run, "2023.toml"), "Saved")
+    opening = tab.inner_text("#reserve")
 
-    saved = ssr.Review.load("fire.toml")
-    assert (saved.get("cells"), len(saved.get("select"))) == ([["2018", "1"]], 2)
-    rows = [line.split() for line in run("forecast", "fire.toml").out.splitlines()]
-    total, quantiles, *_ = (row[1:] for row in rows if row[:1] == ["total"])
-    _, case, _, ibnr, _, reserve, se, _ = total
-    low, _, _, upper, _, high, _, far = quantiles
-    assert tab.inner_text("#reserve") == reserve
-    shown = tab.locator("#range td").all_inner_texts()
-    assert shown == [se, f"{low} to {high}", upper, far, case, ibnr]
-    rows = [line.split() for line in run("stress", "fire.toml").out.splitlines()]
-    printed = [row[-1] for row in rows if row[:1] in (["base"], ["stressed"], ["change"])]
-    assert stressed[1:] == printed
+    drop(tab, "2024.xlsx", claims(2024))
+    press(tab, "3 stale")
+    press(tab, "Selection 2024 still holds")
+    press(tab, "Change Selection 2023")
+    type_in(tab, "Choice for 2023", "")
+    press(tab, "Review")
+    press(tab, "Tail still holds")
+    tab.get_by_label("Line", exact=True).select_option("")
+    press(tab, "Discount rate still holds")
+    app.do("set", key="skip", value="; ".join(set(OPTIONAL) - {"change", "judgements"}))
+    press(tab, "Change")
+    assert tab.locator("tr", has_text="Opening").first.inner_text().split()[-1] == opening
+    press(tab, "Save")
+    assert shown(tab) == printed(run, "2024.toml")
+    change = json.loads(run("roll-forward", "2024.toml", "--format=json").out)
+    assert f"{change['reserves']['total']['opening']:,.0f}" == opening
+    assert not [x for x in change["warnings"] if "Stale" in x]
+
+    press(tab, "Review")
+    with tab.expect_download() as download:
+        press(tab, "Download the report")
+    report = download.value.path().read_text("utf-8")
+    assert "One &lt;b&gt;large&lt;/b&gt; fire" in report
+    assert tab.inner_text("#reserve") in report
+    tab.reload()
+    assert asked == ["beforeunload"]
+
+
+def test_a_refused_paste_is_kept_and_a_folder_is_named(tab, app):
+    tab.goto(app.server.address)
+    tab.get_by_label("Pasted cells").fill("no\ttriangle")
+    press(tab, "Read these cells")
+    assert "is not read" in tab.inner_text("h1")
+    assert tab.get_by_label("Pasted cells").input_value() == "no\ttriangle"
+    tab.evaluate("DataTransferItem.prototype.webkitGetAsEntry = () => ({isDirectory: true}); 0")
+    drop(tab, "claims", b"")
+    assert "That is a folder" in tab.inner_text(".refusal")
+
+
+def copied(tab, title):
+    press(tab, f"Copy {title}")
+    tab.wait_for_selector("#notice >> text=Copied")
+    return tab.evaluate("navigator.clipboard.readText()").splitlines()
 
 
 def test_the_keyboard_refusals_and_the_clipboard(tab, app):
@@ -117,30 +163,31 @@ def test_the_keyboard_refusals_and_the_clipboard(tab, app):
     settle(tab)
     start = tab.inner_text("#reserve")
 
-    tab.get_by_label("Drop the lowest").focus()
-    for key in ("Tab", "Enter"):
-        tab.keyboard.press(key)
-    tab.wait_for_selector("#notice:not([hidden])")
-    copied = tab.evaluate("navigator.clipboard.readText()").splitlines()
-    assert copied[:2] == ["Origin\t1–2\t2–3\t3–4", "'=A\t1.6\t1.125\t1.1"]
-
-    # The second ratio is pressed without waiting for the first, and both must count.
-    for key in ("Tab", "ArrowRight", "Enter", "ArrowDown", "ArrowRight", "Space"):
+    # The second ratio is pressed without waiting for the first, and so is the third, twice.
+    tab.get_by_label("Copy Link ratios").focus()
+    keys = "Tab ArrowRight Enter ArrowDown ArrowRight Space ArrowLeft Enter Enter ArrowRight"
+    for key in keys.split():
         tab.keyboard.press(key)
     settle(tab)
     assert app.review.get("cells") == [["=A", "1"], ["B", "2"]]
     assert tab.locator(":focus").get_attribute("aria-pressed") == "true"
-    for _ in range(2):
+    assert copied(tab, "Link ratios")[:2] == [
+        "Origin\t1–2\t2–3\t3–4",
+        "'=A\t1.6 excluded\t1.125\t1.1",
+    ]
+    for _ in range(4):
         tab.keyboard.press("Control+z")
     settle(tab)
     assert tab.inner_text("#reserve") == start
 
     type_in(tab, "Tail", "1,050")
-    box, note = tab.get_by_label("Tail", exact=True), tab.locator("#refusal")
-    assert "1,050" in note.inner_text()
-    assert 0 < note.bounding_box()["y"] - box.bounding_box()["y"] < 50
+    type_in(tab, "Keep the latest", "3")
+    box, note = tab.get_by_label("Tail", exact=True), tab.locator(".refusal")
+    assert (box.input_value(), "1,050" in note.inner_text()) == ("1,050", True)
     tab.keyboard.press("Escape")
     assert (box.input_value(), note.is_visible(), tab.inner_text("#reserve")) == ("", False, start)
+    press(tab, "Selection")
+    assert copied(tab, "Choices and reasons")[2].split("\t")[:2] == ["B", "mack"]
 
     # An arrow opens a list, and takes no step.
     tab.locator("main").press("m")
@@ -150,7 +197,7 @@ def test_the_keyboard_refusals_and_the_clipboard(tab, app):
 
 
 def test_a_slow_answer_never_replaces_a_newer_one(tab, app):
-    app.bench.open(ssr.Review(example="afg", model="mack", draws=1000))
+    app.open(ssr.Review(example="afg", model="mack", draws=1000))
     tab.goto(f"{app.server.address}&view=factors")
     settle(tab)
     held = []
@@ -171,21 +218,21 @@ def test_a_slow_answer_never_replaces_a_newer_one(tab, app):
 
 def test_long_work_shows_a_bar_that_cancels_it(tab, app, endless, monkeypatch):
     monkeypatch.setitem(pages._OF_BLOCKS, "comparison", endless)
-    app.bench.open(ssr.Review(example="afg", model="mack", draws=1000))
+    app.open(ssr.Review(example="afg", model="mack", draws=1000))
     tab.goto(f"{app.server.address}&view=models")
     tab.wait_for_selector("#progress >> text=Toiling 25%")
     press(tab, "Cancel")
-    assert "Cancelled" in tab.inner_text("[data-panel]")
+    assert ["Cancelled" in x for x in tab.locator("[data-panel]").all_inner_texts()] == [True, True]
     assert not tab.is_visible("#progress")
 
 
 def test_edits_go_on_after_one_that_the_browser_could_not_finish(tab, app):
-    app.bench.open(ssr.Review(example="afg", model="mack", draws=1000))
+    app.open(ssr.Review(example="afg", model="mack", draws=1000))
     tab.add_init_script("delete Element.prototype.checkVisibility")  # as before Safari 17.4
     tab.goto(f"{app.server.address}&view=factors")
     settle(tab)
     type_in(tab, "Tail", "1,050")
-    assert tab.is_visible("#refusal")
+    assert tab.is_visible(".refusal")
     tab.evaluate("""() => {
         const real = JSON.stringify;
         JSON.stringify = (x, ...rest) => {

@@ -99,6 +99,7 @@ def test_only_known_actions_and_settings_are_taken(app):
     assert "Unknown action" in app.refused("absent")
     assert "not known" in app.refused("undo", further="1")
     assert "Unknown setting" in app.refused("set", key="files", value="other.csv")
+    assert "Unknown setting" in app.refused("answer", first='[["lines", "*", "", "", "a.toml"]]')
     assert "Unknown upload" in app.refused("open", tickets="other.csv")
 
 
@@ -109,7 +110,7 @@ def test_no_name_leads_outside_the_folder(app, tmp_path, tmp_path_factory, name)
     outside = tmp_path_factory.mktemp("outside")
     (tmp_path / "sub").mkdir()
     name = name.format(outside=outside)
-    app.bench.open(ssr.Review(example="afg", model="mack", draws=1000))
+    app.open(ssr.Review(example="afg", model="mack", draws=1000))
     assert "cannot be the name" in app.refused("save", value=name)
     assert "cannot be the name" in app.ask("/upload", b"1", name=name)["refusal"]
     assert [*outside.iterdir(), *tmp_path.rglob("*")] == [tmp_path / "sub"]
@@ -148,9 +149,21 @@ def test_labels_and_reasons_stay_text(app, paid):
     app.drop({"it's &lt;.csv": "\n".join(["origin,12,24,36,48", *rows]).encode()})
     origin, line = f"{label} D", "it's &lt;"
     app.do("reason", line=line, origin=origin, value=f"`{label}`")
-    app.do("why", key="select", value=label)
+    app.do("set", key="why", item="select", value=label)
     pages = [*map(app.page, TABS), app.panel("ultimates")]
     pages.append(app.attempt("set", key="model", value=label)["refusal"])
     assert [page for page in pages if "<i>" in page or "'\" autofocus" in page] == []
     assert sum("x&#39;&#34; autofocus=&lt;i&gt;&amp;amp;{{1}}" in page for page in pages) >= 4
     assert {"action": "choose", "line": line, "origin": origin} in edits_in(pages[-2])
+
+
+def test_a_lines_name_stays_text_and_leads_to_no_other_folder(app, tmp_path, paid):
+    head, *rows = paid.decode().split()
+    names = ["<i>a", "../b"]
+    text = "\n".join([f"line,{head}", *(f"{name},{row}" for name in names for row in rows)])
+    (tmp_path / "lines.csv").write_text(text)
+    app.open(ssr.Review("lines.csv", model="mack", draws=200))
+    assert list(app.review.lines) == names
+    assert [x for x in TABS if "<i>a" in app.page(x, names[0])] == []
+    app.do("save", value="all")
+    assert {x.parent.name for x in tmp_path.rglob("*.toml")} == {tmp_path.name, "all"}

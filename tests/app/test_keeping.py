@@ -11,10 +11,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ssreserve as ssr
-from ssreserve.app import edits
+from ssreserve.app import edits, opening
+from ssreserve.app.documents import Document
 from ssreserve.app.folder import Folder
 from ssreserve.app.workbench import Workbench
-from tests.app.client import choices, edits_in, text_of
+from tests.app.client import buttons_in, choices, edits_in, rows_of, text_of
 
 QUICK = {"model": "mack", "draws": 200}
 NEXT_YEAR = (
@@ -27,7 +28,7 @@ def drop(app, name, content):
     upload = app.bench.folder.scratch_file(name)
     upload.write_bytes(content)
     app.bench.folder.ticket_for(upload)
-    app.bench.open(ssr.Review(upload, **QUICK), is_on_disk=False)
+    opening.start(app.bench, ssr.Review(upload, **QUICK), Document(app.bench.folder.path))
 
 
 def test_work_on_later_data_outlives_going_back_saving_and_editing(app, paid, capsys):
@@ -56,9 +57,11 @@ def test_no_step_on_some_data_takes_away_the_work_on_others(moves):
         if move == "open":
             if bench.steps:  # what was undone is given up, as by any other step
                 latest[bench.step.document] = bench.step.review
-            bench.open(ssr.Review(example="afg", **QUICK))
+            opening.start(bench, ssr.Review(example="afg", **QUICK))
         elif move == "edit":
-            edits.perform(bench, {"action": "why", "key": "model", "value": f"Reason {k}"})
+            edits.perform(
+                bench, {"action": "set", "key": "why", "item": "model", "value": f"Reason {k}"}
+            )
             latest[bench.step.document] = bench.step.review
         else:
             edits.perform(bench, {"action": move})
@@ -72,7 +75,7 @@ def test_no_step_on_some_data_takes_away_the_work_on_others(moves):
 def test_once_saved_the_page_follows_the_saved_file(app, tmp_path, paid):
     (tmp_path / "paid.csv").write_bytes(paid)
     drop(app, "paid.csv", paid)
-    app.do("why", key="model", value="As last year")
+    app.do("set", key="why", item="model", value="As last year")
     app.do("save", value="motor")
     (tmp_path / "paid.csv").write_bytes(paid.replace(b"2024,200", b"2024,300.0"))
     corrected = 280 + 100 * (1.5 * 1.2 * 1.1 - 1)
@@ -94,19 +97,19 @@ def test_a_new_diagonal_is_a_new_valuation(opened, tmp_path, tail_is):
     last_years = (tmp_path / "motor.toml").read_bytes()
     (tmp_path / "paid.csv").write_bytes(NEXT_YEAR)
     if tail_is == "loaded":
-        opened.bench.open(ssr.Review.load("motor.toml"))
+        opened.open(ssr.Review.load("motor.toml"))
     opened.do(**choices(opened, "accept")["Accept the changed data"])
-    assert {"action": "confirm", "key": "tail"} in edits_in(opened.page("review"))
+    assert {"action": "confirm", "key": "tail", "of": ""} in edits_in(opened.page("review"))
     opened.refused("save", value="motor.toml")
     opened.do("save", value=opened.bench.file_name())
-    new = ssr.Review.load("paid.toml")
+    new = ssr.Review.load("paid-2025.toml")
     assert (new.get("latest_diagonal"), list(new.get("stale"))) == ("2025", ["tail"])
     assert Path(new.get("previous")).read_bytes() == last_years
 
 
 def test_data_with_no_review_file_go_on_to_a_new_valuation_too(app, tmp_path, paid):
     (tmp_path / "paid.csv").write_bytes(paid)
-    app.bench.open(ssr.Review("paid.csv", tail=1.05, **QUICK))
+    app.open(ssr.Review("paid.csv", tail=1.05, **QUICK))
     (tmp_path / "paid.csv").write_bytes(NEXT_YEAR)
     assert 'id="reserve"' not in app.page()
     app.do("accept")
@@ -115,7 +118,7 @@ def test_data_with_no_review_file_go_on_to_a_new_valuation_too(app, tmp_path, pa
 
 def test_a_later_valuation_date_on_changed_data_is_a_new_valuation(app, tmp_path, paid):
     (tmp_path / "paid.csv").write_bytes(paid)
-    app.bench.open(ssr.Review("paid.csv", tail=1.05, valuation="2024-12", **QUICK).save("m.toml"))
+    app.open(ssr.Review("paid.csv", tail=1.05, valuation="2024-12", **QUICK).save("m.toml"))
     (tmp_path / "paid.csv").write_bytes(NEXT_YEAR)
     app.page()
     app.do("set", key="valuation", value="2025-12")
@@ -128,7 +131,7 @@ def test_a_review_that_was_misread_goes_on_as_a_new_one(opened, tmp_path, monkey
     signed = ssr.Review.load("motor.toml").change(release="0.1.0", tail=1.1).save()
     misread = {signed.claims().notes[0].code}
     monkeypatch.setattr("ssreserve.review.first_release._OF_THE_AMOUNTS", misread)
-    opened.bench.open(signed)
+    opened.open(signed)
     (edit,) = choices(opened, "renew").values()
     opened.do(**edit)
     assert opened.reserve() == pytest.approx(1.1 * (280 + 908) - 908)
@@ -153,12 +156,12 @@ def two_lines(tmp_path, paid):
         ({"files": "lines.xlsx", "sheet": "Motor"}, {"action": "set", "key": "sheet"}),
         (
             {"files": "lines.csv", "where": {"line": "Motor"}},
-            {"action": "segment", "column": "line"},
+            {"action": "set", "key": "where", "item": "line"},
         ),
     ],
 )
 def test_judgements_stay_with_their_line(app, tmp_path, source, edit):
-    app.bench.open(ssr.Review(**source, **QUICK, select=["2024=500"], range_model="mack"))
+    app.open(ssr.Review(**source, **QUICK, select=["2024=500"], range_model="mack"))
     app.do("save", value="motor")
     motor, reserve = (tmp_path / "motor.toml").read_bytes(), app.reserve()
     assert reserve == 280 - 196 + 300
@@ -173,35 +176,85 @@ def test_judgements_stay_with_their_line(app, tmp_path, source, edit):
 
 @pytest.mark.usefixtures("two_lines")
 def test_the_same_line_under_another_reading_keeps_its_judgements(app):
-    app.bench.open(ssr.Review("lines.xlsx", sheet="Motor", tail=1.05, **QUICK))
+    app.open(ssr.Review("lines.xlsx", sheet="Motor", tail=1.05, **QUICK))
     app.do("set", key="range", value="A1:E5")
     assert (app.review.get("range"), app.review.get("tail")) == ("A1:E5", 1.05)
 
 
 def test_a_cleared_choice_leaves_its_reason_until_that_is_cleared(app):
-    app.bench.open(ssr.Review(example="afg", range_model="mack", select=["1989=odp"], **QUICK))
+    app.open(ssr.Review(example="afg", range_model="mack", select=["1989=odp"], **QUICK))
     where = {"line": "afg", "origin": "1990"}
     app.do("choose", **where, value="20000")
     app.do("reason", **where, value="In court")
     app.do("choose", **where, value="")
-    assert (app.reserve(), 'value="In court"' in app.panel("ultimates")) == (52135, True)
+    assert (app.reserve(), "a typed ultimate: In court<" in app.panel("ultimates")) == (52135, True)
     app.do("reason", **where, value="")
     assert [x["origins"] for x in app.review.get("select")] == ["1989"]
 
 
-@pytest.mark.parametrize(
-    ("example", "title", "ladder"),
-    [("quarg-mack", "paid", "paid_chainladder"), ("braun", 1, "chainladder")],
-)
-def test_hiding_a_column_loses_no_selected_factor(app, example, title, ladder):
-    app.bench.open(ssr.Review(example=example, range_model="mack", methods=["mack"], **QUICK))
-    title = title if isinstance(title, str) else app.review.claims()[title].name
-    app.do("show", value=ladder)
-    app.do("factor", title=title, age="1", value="2.875")
-    app.do("set", key="model", value="mack")
-    app.do("hide", value=ladder)
-    app.do("factor", title=title, age="2", value="1.25")
+def test_removing_a_column_loses_no_selected_factor(start):
+    app = start("quarg-mack", model="odp", range_model="mack", methods=["paid_chainladder"])
+    app.do("set", key="factors", scope="paid", item="1", value="2.875")
+    assert "Go on without Selected factors (paid)" in " ".join(
+        app.offers("hide", value="paid_chainladder")
+    )
     assert 'value="2.875"' in app.page("factors")
+
+
+def test_a_click_in_one_window_never_lands_on_the_data_opened_in_another(start):
+    app = start("afg", model="mack")
+    seen = re.search('data-seen="(.*?)"', app.page())[1]
+    app.do("set", seen=seen, key="tail", value="1.05")
+    start("taylor-ashe", model="mack")
+    assert "another window" in app.refused("set", seen=seen, key="tail", value="1.1")
+    assert "another window" in app.refused("undo", seen=seen)
+
+
+def test_a_review_in_another_folder_is_saved_there_after_a_conflict_too(app, tmp_path):
+    (tmp_path / "sub").mkdir()
+    review = ssr.Review(example="afg", **QUICK).save("sub/motor.toml")
+    app.open(review).do("set", key="tail", value="1.1")
+    review.change(tail=1.2).save()
+    app.do("save", value="motor.toml")
+    assert ssr.Review.load("sub/motor-2.toml").get("tail") == 1.1
+
+
+@pytest.mark.parametrize("is_saved", [True, False])
+def test_new_data_for_an_open_review_are_its_next_valuation(opened, tmp_path, undrawn, is_saved):
+    opened.do("set", key="tail", value="1.05")
+    opened.do("set", key="discount", value="2%")
+    before = opened.reserve()
+    if is_saved:
+        opened.do("save", value="motor.toml")
+    opened.drop({"paid.csv": NEXT_YEAR})
+    if not is_saved:
+        opened.do(**buttons_in(opened.page())["Save it as motor.toml, and carry its judgements"])
+    assert (opened.review.get("model"), list(opened.review.get("stale"))) == (
+        "mack",
+        ["discount", "tail"],
+    )
+    change = opened.panel("change")
+    assert rows_of(change, "Opening")[0] == pytest.approx([before], abs=0.05)
+    assert rows_of(change, "Closing")[0] == pytest.approx([opened.reserve()], abs=0.05)
+    opened.do("confirm", key="discount")
+    opened.do("set", key="tail", value="1.02")
+    opened.do("save", value=opened.bench.file_name())
+    new = ssr.Review.load("paid-2025.toml")
+    assert (new.get("stale"), ssr.Review.load(new.get("previous")).get("tail")) == ({}, 1.05)
+    assert "Agreed with finance" in new.path.read_text()
+    assert opened.bench.unsaved == []
+
+
+def test_later_data_of_other_business_get_none_of_the_judgements(opened):
+    frame = 3 * pd.read_csv(io.BytesIO(NEXT_YEAR), index_col=0)
+    opened.drop({"home.csv": frame.to_csv().encode()})
+    assert (opened.review.get("model"), "next valuation of" in opened.page()) == ("auto", False)
+
+
+def test_a_review_of_an_earlier_release_can_take_todays_rules(start):
+    app = start("afg", model="mack", tail=1.05, release="0.2.0")
+    app.do(**buttons_in(app.page("review"))["Take this release's rules"])
+    assert (app.review.get("release"), "Stale" in app.page("review")) == (None, False)
 
 
 def test_save_says_so_with_the_data_on_another_drive(opened, monkeypatch):

@@ -15,7 +15,7 @@ from ssreserve.app.serving import started
 
 @pytest.fixture
 def afg(app):
-    app.bench.open(ssr.Review(example="afg", model="mack", draws=1000))
+    app.open(ssr.Review(example="afg", model="mack", draws=1000))
     return app
 
 
@@ -38,7 +38,7 @@ def test_data_whose_first_fit_is_cancelled_can_be_read_again(app, endless, monke
     with monkeypatch.context() as slow:
         slow.setattr(figures, "ReportContext", endless)
         review = ssr.Review(example="afg", model="mack", draws=1000)
-        app.server.site.worker.submit(lambda: app.bench.open(review))
+        app.server.site.worker.submit(lambda: app.open(review))
         assert endless.begun.wait(60)
         app.ask("/cancel", b"")
         assert "was cancelled" in app.page()

@@ -19,7 +19,10 @@ def test_undo_and_redo_walk_the_steps_and_a_new_step_ends_the_redo(opened):
     opened.do("set", key="tail", value="1.1")
     with_tail = opened.reserve()
     assert with_tail == pytest.approx(1.1 * (280 + 908) - 908)
-    assert f"+{with_tail - 280:.1f} from the last step" in opened.page()
+    assert f"+{with_tail - 280:.1f} on the last step" in opened.page()
+    opened.do("set", key="tail", value="1.2")
+    opened.do("undo")
+    assert f"▼ −{0.1 * (280 + 908):.1f} on the last step" in opened.page()
     for action, expected in [("undo", 280), ("undo", 280), ("redo", with_tail), ("undo", 280)]:
         opened.do(action)
         assert opened.reserve() == expected
@@ -108,10 +111,13 @@ def test_a_review_of_this_folder_can_be_dropped(opened, tmp_path):
     assert opened.review.get("tail") == 1.1
 
 
-def test_increments_are_asked_about_while_the_last_good_step_stands(opened):
+def test_increments_are_asked_about_and_undo_takes_back_only_the_file(opened):
+    opened.do("set", key="tail", value="1.1")
     opened.drop({"pasted.txt": b"year\t12\t24\t36\n2022\t100\t50\t10\n2023\t200\t90\n2024\t300\n"})
     assert "look incremental" in opened.page()
-    assert opened.reserve() == 280
+    opened.do("undo")
+    assert opened.review.get("tail") == 1.1
+    opened.do("redo")
     opened.do(**choices(opened, "answer")["Increments or payments"])
     assert opened.review.claims().latest.tolist() == [160, 290, 300]
 
@@ -130,6 +136,7 @@ def test_sheets_and_blocks_are_offered(app, paid):
         (2 * frame).to_excel(book, sheet_name="Home")
         (3 * frame).to_excel(book, sheet_name="Home", startrow=9)
     app.drop({"lines.xlsx": file.getvalue()})
+    app.do("undo")  # from the company
     app.do(**choices(app, "set")["Home"])
     blocks = [edit for edit in choices(app, "set").values() if edit["key"] == "block"]
     assert len(blocks) == 2
@@ -142,7 +149,9 @@ def test_each_side_of_a_book_is_offered(app, paid):
     with pd.ExcelWriter("books.xlsx", engine="xlsxwriter") as book:
         for k, name in enumerate(["Car paid", "Car incurred", "Home paid", "Home incurred"], 1):
             (k * frame).to_excel(book, sheet_name=name)
-    app.bench.open(ssr.Review("books.xlsx", model="mack", draws=1000))
+    app.open(ssr.Review("books.xlsx", model="mack", draws=1000))
+    assert list(app.review.lines) == ["Car", "Home"]
+    app.do("undo")
     for side in ("paid", "incurred"):
         assert f"with “{side.title()} claims are in”" in app.page()
         _, home = (
@@ -162,7 +171,7 @@ def test_columns_and_segments_are_offered(app, paid):
     ]
     app.drop({"long.csv": "\n".join(["line,origin,age,first,second", *rows]).encode()})
     for _ in range(2):
-        offered = choices(app, "set") | choices(app, "segment")
+        offered = choices(app, "set")
         app.do(**offered.get("second") or offered["home"])
     assert app.review.claims().latest[0] == 4 * 198
 
@@ -172,14 +181,14 @@ def test_a_file_that_cannot_be_read_is_named_as_the_user_knows_it(opened):
     page = opened.page()
     assert "notes.xlsx is not read" in page
     assert "ssreserve-" not in page
-    opened.do("give up")
+    opened.do(**choices(opened, "undo")["Go back"])
     assert "Cumulative amounts" in opened.page()
 
 
 def test_a_review_that_does_not_run_can_be_mended(app):
-    app.bench.open(ssr.Review(example="afg", model="bf", cells=[(1970, 0)], draws=1000))
+    app.open(ssr.Review(example="afg", model="bf", cells=[(1970, 0)], draws=1000))
     assert "no origin &#39;1970&#39;" in app.page()
-    app.do("do without", key="cells")
+    app.do(**choices(app, "remove")["Do without “Excluded ratios”"])
     assert "No reserve" in app.page("factors")
     app.do("set", key="model", value="mack")
     assert app.reserve() == 52135
@@ -187,8 +196,8 @@ def test_a_review_that_does_not_run_can_be_mended(app):
 
 def test_the_workbook_is_of_the_work_so_far_and_leaves_no_file(app, tmp_path):
     skip = [x for x in ssr.report.write.OPTIONAL if x != "data"]
-    app.bench.open(ssr.Review(example="afg", model="mack", draws=200, skip=skip))
-    app.do("why", key="model", value="As last year")
+    app.open(ssr.Review(example="afg", model="mack", draws=200, skip=skip))
+    app.do("set", key="why", item="model", value="As last year")
     workbook = zipfile.ZipFile(io.BytesIO(app.request("/download", b"", kind="xlsx").content))
     assert any(b"As last year" in workbook.read(name) for name in workbook.namelist())
     assert list(tmp_path.iterdir()) == []

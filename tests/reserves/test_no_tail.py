@@ -6,7 +6,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import ssreserve as ssr
-from ssreserve.app.controls import with_setting
+from ssreserve.app.slots import Slot
 from tests.messages import refused, warned
 
 PAID, BOOK = ssr.load_example("taylor-ashe"), ssr.load_example("quarg-mack")
@@ -68,7 +68,7 @@ def test_none_displaces_a_wider_tail_with_its_options(run, tmp_path):
     path = tmp_path / "r.toml"
     assert run("review", *data, *tail, "-o", path).code == 0
     assert run("forecast", path, "--tail", "none").out == run("forecast", *data).out
-    review = with_setting(ssr.Review.load(path), "tail", "none").save()
+    review = Slot("tail").holding(ssr.Review.load(path), "none").save()
     assert_frame_equal(ssr.Review.load(path).forecast().summary(), table(PAID, "mack"))
     assert review.get("tail") == "none"
     short = "--define", "short=mack --tail none", "--select", "2001:2010=short"

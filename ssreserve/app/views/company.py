@@ -61,7 +61,7 @@ def view(bench: Workbench, figures: Any) -> dict[str, Any]:
         "decimals": figures.headline.decimals if figures.headline else decimals_for(ultimates),
         "scale": max((abs(x) for row in rows for x in row.marks), default=0.0) or 1.0,
         "has_previous": has_previous,
-        "controls": [control(review, Slot("correlation"), blank="as on other insurers")],
+        "controls": [control(review, Slot("correlation"), blank="the usual")],
     }
 
 

@@ -26,7 +26,7 @@ from ssreserve.errors import ReservingError, bad_option, require_choice
 from ssreserve.fitting.settings import OF_ADJUSTMENTS
 from ssreserve.method.contract import option_names
 from ssreserve.notes import join_names
-from ssreserve.review.core import Review
+from ssreserve.review.core import Review, setting_for
 from ssreserve.review.tables import SETTINGS
 from ssreserve.selection.choices import NamedMethod
 from ssreserve.triangle.core import Triangle
@@ -167,7 +167,8 @@ def _heat_map(figures: Figures, review: Review, part: Part) -> HeatMap:
     triangle = part.triangle
     timeline, found = triangle.timeline, find_steps(triangle.data)
     diagonals = np.unique(timeline.diagonals[found.origin, found.end]).tolist()
-    table, ladder = exhibit.averages(triangle, ["geometric"]), None
+    average = setting_for(review, "average", part.name, part.side)
+    table, ladder = exhibit.averages(triangle, {average} & exhibit.AVERAGES.keys()), None
     averages = {exhibit.AVERAGES[str(key)].words: row for key, row in table.T.items()}
     remark, offers = _reach(figures, review, part)
     try:

@@ -127,7 +127,7 @@ def verdicts(figures: Figures, review: Review) -> Blocks:
 def _whose(figures: Figures) -> str:
     """A selection has the residuals of the model that gives it its range."""
     lender = figures.description.range_model
-    return f" (those of {lender.name})" if lender and figures.description.selects else ""
+    return f" ({lender.name})" if lender and figures.description.selects else ""
 
 
 def residuals(figures: Figures, review: Review, model: str = "") -> Blocks:
@@ -135,7 +135,7 @@ def residuals(figures: Figures, review: Review, model: str = "") -> Blocks:
     fit = figures.under(model) if model else figures.fit
     result, lines = diagnose(fit), residuals_of(fit)
     if not model and (whose := _whose(figures)):
-        yield Text(f"A selection has no residuals of its own{whose}.", "key")
+        yield Text(f"These are the residuals of the model that gives the range{whose}.", "key")
     *details, tests = (table_block(result, name) for name in telling_tables(result))
     yield from finding_blocks(result)
     yield replace(tests, place="folded") if tests.depth > 1 else tests
@@ -179,7 +179,7 @@ def link(figures: Figures, review: Review) -> Blocks:
 def _replicates(figures: Figures, review: Review, usual: int) -> int:
     if review.get("replicates") is None and figures.cells > _HUGE:
         raise too_large(
-            f"With {figures.cells:,} cells this would take minutes, so it is run only if asked for.",
+            f"With {figures.cells:,} cells this would take minutes, so it is run on request.",
             phrase("Give `replicates`, such as 39."),
             code="too_slow_for_page",
         )

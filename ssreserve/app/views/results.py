@@ -26,8 +26,10 @@ def valuing(review: Review, view: str) -> dict[str, Any]:
 
 
 def reserve(figures: Figures, review: Review) -> Blocks:
+    """A company's lines have views of their own."""
     forecast = figures.forecast
-    yield from forecast.blocks()
+    title, first, *rest = forecast.blocks()
+    yield from (title, first)
     if figures.headline and figures.headline.quantiles:
         sample = figures.sample()
         for title, draw in (
@@ -38,6 +40,8 @@ def reserve(figures: Figures, review: Review) -> Blocks:
                 title, partial(draw, forecast=forecast, total=sample.total, levels=MARKED)
             )
         yield from drawn_blocks(forecast, sample, options_of(review, Sampling).arguments[0])
+    of_lines = tuple(f": {name}" for name in review.lines)
+    yield from (x for x in rest if not (isinstance(x, Table) and x.title.endswith(of_lines)))
     if not review.lines and (findings := figures.fit.describe().findings):
         yield Bullets("What the model found", findings)
     yield Bullets("What was assumed", forecast.assumptions, folded=True)

@@ -32,6 +32,7 @@ from ssreserve.values import OTHERS
 _PRIORS = ("loss_ratio", "prior_ultimates")
 _WRITTEN_FOR = re.compile(r"Written for ([^:]+): (.*)", re.DOTALL)
 _PERCENT = re.compile(r"([\d.]+)\s*%")
+_COMMON = {OF_METHODS[key].heading for key in ("tail", "average", "pattern", "on_level")}
 _ROUNDED = 0.05  # of a point: how far a weight that is shown may be from the one that is meant
 _PICTURE_DRAWS = 10_000
 
@@ -106,9 +107,6 @@ def _cards(figures: Figures, review: Review, shown: list[Slot]) -> Iterator[Card
         slots.sort(key=lambda x: OF_METHODS[x.key].heading in _COMMON or OF_METHODS[x.key].rare)
         shown += slots
         yield Card(label, [control(review, x) for x in slots], defined.get(label, ""))
-
-
-_COMMON = {OF_METHODS[key].heading for key in ("tail", "average", "pattern", "on_level")}
 
 
 def sheets(figures: Figures, review: Review) -> dict[str, Any]:

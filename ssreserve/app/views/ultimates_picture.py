@@ -24,7 +24,7 @@ def draw_ultimates(
     exposure: "pd.Series[float] | None",
     lender: str,
 ) -> Any:
-    """`bands` are the lender's quantiles of the ultimate. With `exposure`, all are divided by it."""
+    """`bands` are the lender's quantiles of the ultimate. Any `exposure` divides them all."""
     ax, x, entries = style.panel(ax), np.arange(len(ultimates)), {}
     per = 1.0 if exposure is None else exposure.reindex(ultimates.index).to_numpy()
     if bands is not None:
