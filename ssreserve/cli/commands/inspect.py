@@ -31,10 +31,12 @@ def inspect(review: Annotated[Review, Flags()], output: FormatOption = Format.ta
 def _inspected(line: Line, output: Format) -> Output:
     blocks = [*line.blocks(), Bullets("Assumed", line.assumptions)]
     doubts = Notes(note for note in line.notes if note.is_warning)
-    if isinstance(line, Book):
-        return Output(doubts, output, partial(_of_book, line), partial(_table, line), blocks)
-    document, table = partial(_document, line.lead), partial(amounts_of, line.lead)
-    return Output(doubts, output, document, table, blocks)
+    return Output(doubts, output, partial(_of_line, line), partial(_table, line), blocks)
+
+
+def _of_line(line: Line) -> dict[str, Any]:
+    amounts = _of_book(line) if isinstance(line, Book) else _document(line.lead)
+    return amounts | {"counts": {key: _document(x) for key, x in line.others.items()}}
 
 
 def _of_book(book: Book) -> dict[str, Any]:
@@ -44,10 +46,13 @@ def _of_book(book: Book) -> dict[str, Any]:
     return json_document(about | sides | {name: x.to_numpy() for name, x in between.items()}, book)
 
 
-def _table(book: Book) -> pd.DataFrame:
-    """The ratios are left out, so that this reads back as the same book."""
-    tables = {str(side): amounts_of(book.side(side)) for side in SIDES}
-    return pd.concat(tables | {"case": book.case_reserves()}, names=["measure"])
+def _table(line: Line) -> pd.DataFrame:
+    """The ratios are left out, so that this reads back as the same line."""
+    tables = {str(x.measure or "amounts"): amounts_of(x) for x in line.sides.values()}
+    if isinstance(line, Book):
+        tables["case"] = line.case_reserves()
+    tables |= {f"{key} count": x.to_frame() for key, x in line.others.items()}
+    return pd.concat(tables, names=["measure"]) if len(tables) > 1 else tables.popitem()[1]
 
 
 def _document(triangle: Triangle) -> dict[str, Any]:
