@@ -7,6 +7,7 @@ from ssreserve.analysis.comparison import Comparison, compare
 from ssreserve.analysis.diagnostics.counts import CountDiagnostics, diagnose_counts
 from ssreserve.analysis.diagnostics.diagnose import Diagnostics, diagnose
 from ssreserve.analysis.one_year import OneYear, one_year
+from ssreserve.analysis.reinsurance import Reinsurance
 from ssreserve.analysis.roll_forward import RollForward, roll_forward
 from ssreserve.analysis.stressing.stress import Stress, stress
 from ssreserve.analysis.structure.likelihood_ratio import LikelihoodRatioTest, likelihood_ratio_test
@@ -63,6 +64,7 @@ __all__ = [
     "ODPFit",
     "OneYear",
     "PortfolioForecast",
+    "Reinsurance",
     "ReservingError",
     "Review",
     "Risk",

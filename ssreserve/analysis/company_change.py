@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from ssreserve.analysis.discounted_change import Basis
+from ssreserve.analysis.discounted_change import Basis, in_order
 from ssreserve.analysis.roll_forward import RollForward
 from ssreserve.arrays import in_order_of
 from ssreserve.notes import Note, assume_of, join_names
@@ -122,16 +122,7 @@ class CompanyRollForward(RollForward):
                 else {"opening": values, "lines": -values}
             )
             rows.append(pd.DataFrame(ends))
-        order = [
-            "opening",
-            "restatement",
-            "unwind",
-            "payments",
-            *self._parts[1:],
-            "rates",
-            "closing",
-        ]
-        return pd.concat(rows).reindex(columns=order).fillna(0.0)
+        return in_order(pd.concat(rows), self._parts)
 
     def _line_names(self) -> tuple[list[str], list[str]]:
         return self._names

@@ -5,7 +5,7 @@ v(t + Δ) / v(Δ). Every step of the reserve is valued on those, so the interest
 unwind, and the move from them to today's curve is the change of rates.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -96,6 +96,12 @@ class LineSteps:
             steps["new_origin"] += (value - before).where(is_new, 0.0)
         closing = placed(now.present_values([self.carried, *self.changes.values()][-1]))
         return pd.DataFrame(steps | {"rates": closing - value, "closing": closing})
+
+
+def in_order(rows: pd.DataFrame, parts: Sequence[str]) -> pd.DataFrame:
+    """With a column for each of the `parts` of a change, which is nil where the rows lack it."""
+    order = ["opening", "restatement", "unwind", "payments", *parts[1:], "rates", "closing"]
+    return rows.reindex(columns=order).fillna(0.0)
 
 
 def _by_origin(payments: Schedule, values: Floats) -> "pd.Series[float]":

@@ -35,6 +35,7 @@ from ssreserve.wording import phrase
 
 _AnyForecast = Forecast | PortfolioForecast
 _CHANGES = ["restatement", "experience", "re_estimation", "new_origin"]
+REINSURANCE = "reinsurance"  # the one change that also moves the claims to date
 _STEPS = {
     "opening": "Opening",
     "restatement": "Restated history",
@@ -203,6 +204,7 @@ class RollForward(Result):
     ) -> None:
         opening, restated, carried = forecasts
         changes = changes or {}
+        self._made_of = dates, forecasts, side, changes
         closing = [carried, *changes.values()][-1]
         now = [line.sides[side] for line in dates.closing]
         self.opening, self.closing, self._since, self._seed = opening, closing, dates.since, seed
@@ -292,6 +294,9 @@ class RollForward(Result):
         table["restatement"] -= restated - then
         table.insert(2, "payments", restated - now)
         table["closing"] -= now
+        if REINSURANCE in self._parts:
+            moved = self._members(by) @ self._table["latest_moved"].to_numpy()
+            table[[REINSURANCE, "closing"]] -= moved[:, None]
         return table
 
     def discounted(self, by: str = "line") -> pd.DataFrame:
@@ -531,10 +536,15 @@ class RollForward(Result):
     def _add_change(self, name: str, forecast: _AnyForecast) -> None:
         """A new origin has no earlier figure for a setting to move, so it stands at its last."""
         table = self._table
-        lines = list(map(_ultimates, forecast.lines.values()))
-        after = pd.concat(lines, keys=table.index.unique("line")).reindex(
-            table.index, fill_value=0.0
-        )
+
+        def placed(amounts: Callable[[Forecast], "pd.Series[float]"]) -> "pd.Series[float]":
+            lines = list(map(amounts, forecast.lines.values()))
+            return pd.concat(lines, keys=table.index.unique("line")).reindex(
+                table.index, fill_value=0.0
+            )
+
+        after = placed(_ultimates)
+        table["latest_moved"] = placed(_latest) - table["closing_latest"]
         moved = after - table["closing"]
         table[name] = moved.where(~table["is_new"], 0.0)
         table["new_origin"] += moved.where(table["is_new"], 0.0)
@@ -643,10 +653,8 @@ def _line_table(
     covered = pd.Series(restated.triangle.data.covered, restated.triangle.origins).reindex(index)
     is_new = was.isna() | (was == "not projected") | (covered < 1)
     table.loc[is_new, "experience"] = 0.0
-    for name, moments in zip(_LATEST, map(moments_of, forecasts), strict=True):
-        table[name] = pd.Series(moments.latest, list(moments.origins)).reindex(
-            index, fill_value=0.0
-        )
+    for name, forecast in zip(_LATEST, forecasts, strict=True):
+        table[name] = _latest(forecast).reindex(index, fill_value=0.0)
     second[now.isna()] = table.loc[now.isna(), "restated_latest"] = 0.0  # a dropped origin
     return table.assign(
         is_new=is_new,
@@ -684,6 +692,11 @@ def _simulated(
             if not waiting:
                 break
     return sums
+
+
+def _latest(forecast: Forecast) -> "pd.Series[float]":
+    moments = moments_of(forecast)
+    return pd.Series(moments.latest, list(moments.origins))
 
 
 def _ultimates(forecast: Forecast) -> "pd.Series[float]":

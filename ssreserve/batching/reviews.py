@@ -12,7 +12,7 @@ from ssreserve.errors import ReservingError, bad_option
 from ssreserve.fitting.claims import by_name
 from ssreserve.fitting.describing import each_alone
 from ssreserve.fitting.settings import OF_JOINING
-from ssreserve.review.core import Review, keywords_of, lines_of, reviews_by_line
+from ssreserve.review.core import Review, keywords_of, lines_of, modelled, reviews_by_line
 from ssreserve.review.parse import holds_review
 from ssreserve.review.paths import is_review_file
 from ssreserve.triangle.alignment import distinct_names
@@ -73,6 +73,8 @@ def review_segments(
         try:
             if isinstance(review, Exception):
                 raise review
+            name += f" ({review.get('basis')})" * bool(review.get("basis"))
+            review = modelled(review)
             lines = by_name(lines_of(review))
             alone = keywords_of(review.change(**dict.fromkeys(OF_JOINING)))
             described = each_alone(lines, review.get("model"), alone)

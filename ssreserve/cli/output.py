@@ -14,6 +14,7 @@ from typing import Annotated, Any
 import pandas as pd
 import typer
 
+from ssreserve.display.basis import headed
 from ssreserve.display.blocks import Block, Text
 from ssreserve.display.numbers import plain
 from ssreserve.display.progress import progress_bar
@@ -84,7 +85,7 @@ class Output:
         elif self.format == Format.csv:
             write_csv(self.table())
         else:
-            write_blocks(self.blocks)
+            write_blocks(headed(self.blocks, self.result))
         if not self.warn_first:
             complain("warning", self.result.warnings)
         if self.format == Format.table:

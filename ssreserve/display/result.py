@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ssreserve.display.basis import headed
 from ssreserve.display.blocks import Block, Bullets, Text
 from ssreserve.display.notebook import as_html
 from ssreserve.display.numbers import plain
@@ -18,10 +19,9 @@ class Result(Noted):
 
     def _repr_html_(self) -> str:
         warnings = (Text("Warning: " + text) for text in self.warnings)
-        return as_html(
-            [*self.blocks(), *warnings, Bullets("Assumptions", self.assumptions, folded=True)]
-        )
+        assumed = Bullets("Assumptions", self.assumptions, folded=True)
+        return as_html([*headed(self.blocks(), self), *warnings, assumed])
 
     def __repr__(self) -> str:
         warnings = "\n".join(plain("Warning: " + text) for text in self.warnings)
-        return f"{as_text(self.blocks())}\n\n{warnings}".rstrip()
+        return f"{as_text(headed(self.blocks(), self))}\n\n{warnings}".rstrip()

@@ -1,6 +1,6 @@
 """The description of what is fitted: a company of lines, each with its methods."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -30,11 +30,14 @@ class LineSpec:
     range_model : LineSpec, optional
         What lends a range to a selection, or to a model that has none.
     selection : Selection, optional
+    part : callable, optional
+        Takes the fit of the gross claims to that of their net or ceded part, at one valuation.
     """
 
     model: MethodSpec
     range_model: "LineSpec | None" = None
     selection: Selection | None = None
+    part: Callable[[Any], Any] | None = None
 
     @property
     def name(self) -> str:
@@ -119,6 +122,9 @@ class Company:
             dependence = self.joining.between(list(map(LineSpec.ranged_by, specs, lines)))
             if dependence.joins_whole_lines:
                 return dependence.fit(self, lines)
+        elif part := specs[0].part:
+            gross = {name: replace(x, part=None) for name, x in self.lines.items()}
+            return part(replace(self, lines=gross).fit(lines))
         if self.fits_sides_apart:
             sides = {side: self.fit_side(side, lines) for side in SIDES}
             notes = [side_unnamed(self.name, self.name)] if self.range_model else []

@@ -20,6 +20,8 @@ _RIVALS = {
     "cumulative": ("incremental",),
     "capital": ("one_year_capital",),
     "one_year_capital": ("capital",),
+    "net": ("net_ratio",),
+    "net_ratio": ("net",),
 }
 
 

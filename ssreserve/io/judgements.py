@@ -36,6 +36,7 @@ _HEADINGS = {
     "prior_ultimates": re.compile(r"(?:prior|expected|plan|ultimate)(?!.*(?:ratio|lr\b|%))"),
     "pattern": re.compile(r"paid|payment"),
     "incurred_pattern": re.compile(r"incurred|reported"),
+    "net_ratio": re.compile(r"(?:net|retained|retention).*(?:ratio|share|gross|%)"),
     "on_level": re.compile(r"on.?level(?!.*(?:premium|ep\b))|\bolf\b"),
     "rate_changes": re.compile(r"rate.?change"),
     "claims_factors": re.compile(r"(?:claims?|tort|benefit).*factor|tort reform$"),

@@ -273,6 +273,32 @@ def marked_from_exposure(forecast: Forecast, origins: Mask) -> Forecast:
     return result
 
 
+def with_amounts(
+    like: Forecast,
+    triangle: Triangle,
+    book: Book | None,
+    projection: Projection,
+    notes: Iterable[Note],
+    details: Mapping[str, Any],
+) -> Forecast:
+    """A part of a forecast's claims. Its origins keep their statuses, though they may be nil."""
+    every = np.ones(len(triangle.origins), dtype=bool)
+    whole = replace(projection, projected=every, final=True)
+    result = Forecast(like.model, triangle, whole, (), details)
+    left_out = like._status.not_projected
+    if projection.projected is not None:
+        left_out = left_out | (like._status.by_method & ~projection.projected)
+    result._status = status = replace(
+        like._status, projection=whole, not_projected=left_out, addition=None, part_year=None
+    )
+    statuses = status.words(np.array(like._moments.statuses[:-1]) == "from exposure")
+    result._cells = replace(result._cells, status=statuses[-1])
+    result._moments = replace(result._moments, statuses=statuses, lines=[result._cells])
+    result = result.of_book(book) if book else result
+    result._notes = tuple(notes)
+    return result
+
+
 def case_block(forecast: Forecast, draws: int) -> Block:
     """Today's case reserves as certain amounts in the tail, for the origins that are projected."""
     moments = forecast._moments

@@ -108,8 +108,8 @@ def part_year(triangle: Triangle, projection: Projection, projected: Mask) -> Pa
         np.divide(data.restated.dispersion[at], whole, out=process, where=live & (whole > 0))
         estimation = live * data.restated.doubt[at]
     shift = means - scale[:, None] * projection.increments
-    period_scale = _period_scale(projection.sampler, scale, periods, len(labels))
-    return PartYear(scale, shift, loading, process, estimation, period_scale, periods)
+    by_period = period_scale(projection.sampler, scale, periods, len(labels))
+    return PartYear(scale, shift, loading, process, estimation, by_period, periods)
 
 
 def earned_increments(
@@ -136,7 +136,7 @@ def earned_increments(
     return earned
 
 
-def _period_scale(sampler: Sampler, scale: Floats, periods: Ints, count: int) -> Floats:
+def period_scale(sampler: Sampler, scale: Floats, periods: Ints, count: int) -> Floats:
     """From draws, since a projection does not say how its origins covary within a period."""
     if (scale == 1).all():
         return np.ones(count)

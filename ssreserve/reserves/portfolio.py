@@ -42,6 +42,7 @@ class Names:
     lines: Sequence[str] = ()
     groups: Mapping[str, str] = field(default_factory=dict)  # of the lines that are in one
     total: str = ""
+    are_gross: bool = True  # net or ceded lines are told apart by their gross claims
 
 
 class PortfolioForecast(BaseForecast):
@@ -84,7 +85,8 @@ class PortfolioForecast(BaseForecast):
     ) -> None:
         self._lines, self._dependence, self._own_notes = tuple(lines), dependence, tuple(notes)
         self._names = names = names or Names()
-        require_one_measure([line.triangle for line in lines], names.lines)
+        if names.are_gross:
+            require_one_measure([line.triangle for line in lines], names.lines)
         self._layout = layout = layout_of(lines, names.lines)
         between, by_line = dependence.between(lines, layout), list(map(moments_of, lines))
         require_finite(model, *between.origins.values(), between.periods)

@@ -29,6 +29,7 @@ class RunOff:
 
     shares: Floats
     rules: tuple[str, ...]  # for a note: each completes "It runs off …"
+    moved: Floats | None = None  # origins × periods: further amounts, whose rows add up to 0
 
     @classmethod
     def along(cls, growth: Floats, rule: str = "along its fitted curve") -> "RunOff":
@@ -65,6 +66,20 @@ def mixed(parts: Sequence[tuple[RunOff, Floats]]) -> RunOff:
     for part, size in used:
         shares[:, : part.shares.shape[1]] += size[:, None] * part.shares
     return RunOff(shares, tuple(dict.fromkeys(rule for part, _ in used for rule in part.rules)))
+
+
+def less(whole: RunOff | None, part: RunOff | None, amounts: Floats) -> RunOff | None:
+    """Of one tail less another, which has these `amounts` by origin.
+
+    What is left may be nil in all and not in each period, so shares alone cannot time it.
+    """
+    if whole is None or part is None:
+        return whole or part
+    width = max(whole.shares.shape[1], part.shares.shape[1])
+    ours, theirs = (
+        np.pad(x.shares, ((0, 0), (0, width - x.shares.shape[1]))) for x in (whole, part)
+    )
+    return RunOff(ours, ("as the gross does, less the net",), amounts[:, None] * (ours - theirs))
 
 
 def steady_run_off(triangle: Triangle, increments: Floats) -> RunOff:

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ssreserve.arrays import Floats
+from ssreserve.display.basis import basis_of
 from ssreserve.display.blocks import Chart, Place, Table
 from ssreserve.notes import Noted
 
@@ -87,8 +88,9 @@ def with_total(rows: list[dict[Any, Any]], kind: str) -> dict[str, Any]:
 
 
 def json_document(body: Mapping[str, Any], result: Noted) -> dict[str, Any]:
-    """A result as strict JSON: the schema's version, its own keys, and then its notes."""
-    return dict(strict({"schema_version": SCHEMA_VERSION, **body, **notes_in_json(result)}))
+    """A result as strict JSON: the schema's version, its own keys, its notes and any basis."""
+    document = {"schema_version": SCHEMA_VERSION, **body, **notes_in_json(result)}
+    return dict(strict(document | ({"basis": basis} if (basis := basis_of(result)) else {})))
 
 
 def notes_in_json(result: Noted) -> dict[str, Any]:

@@ -30,7 +30,7 @@ from ssreserve.wording import phrase
 
 _Stale = Iterator[tuple[str, str]]  # a setting's key, with any label after it; and what to look at
 _LEVELS = ("on_level", "claims_factors")
-_BY_ORIGIN = ("loss_ratio", "prior_ultimates", "pattern", "incurred_pattern", *_LEVELS)
+_BY_ORIGIN = ("loss_ratio", "prior_ultimates", "pattern", "incurred_pattern", *_LEVELS, "net_ratio")
 _READING = set(TABLES["data"].settings)
 _MOST_RESTATED = 0.1  # of the history: more than this is seldom a correction
 # What would cut the new data back to the old date, or describes the old files.

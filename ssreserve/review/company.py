@@ -3,12 +3,14 @@
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from copy import copy
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 from ssreserve.analysis.company_change import CompanyRollForward
+from ssreserve.analysis.reinsurance import Reinsurance
 from ssreserve.analysis.roll_forward import RollForward
 from ssreserve.errors import ReservingError, bad_data, bad_option, does_not_apply, named_refusals
 from ssreserve.fitting.company import Company
@@ -17,7 +19,7 @@ from ssreserve.fitting.dependence import Joining
 from ssreserve.fitting.describing import require_line_named
 from ssreserve.io.writing import FilePath, made_folder
 from ssreserve.method.paired import Total
-from ssreserve.notes import Note, join_names, warn_of
+from ssreserve.notes import Note, assume_of, join_names, warn_of
 from ssreserve.reserves.draws import draw_count
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.layout import laid_out
@@ -29,18 +31,22 @@ from ssreserve.review.core import (
     company_as_line,
     data_changed,
     description_of,
+    is_reinsured,
     lines_of,
+    lines_on_basis,
     notes_of,
+    on_basis,
     options_of,
     require_target,
 )
 from ssreserve.review.earlier_rules import discounting_of
+from ssreserve.review.net import require_separate
 from ssreserve.review.parse import read_bytes
 from ssreserve.review.segments import files_by_line, new_lines, overlapping_layers
-from ssreserve.review.settings import Settings, changed, checked, for_line, group_of
+from ssreserve.review.settings import Settings, basis_in, changed, checked, for_line, group_of
 from ssreserve.review.tables import OF_A_COMPANY, Discounting, Sampling
 from ssreserve.selection.choices import as_choices
-from ssreserve.triangle.alignment import distinct_names
+from ssreserve.triangle.alignment import distinct_names, require_one_measure
 from ssreserve.triangle.from_table import listed
 from ssreserve.triangle.line import Claims, Line
 from ssreserve.version import __version__
@@ -123,7 +129,7 @@ class CompanyReview(Review):
                 phrase("Give them one `cap`, and each its own `layer`."),
                 code="lines_overlap",
             )
-        for name, review in self._lines.items():
+        for name, review in lines_on_basis(self).items():
             with named_refusals(line=name):
                 line, *others = lines_of(review)
                 if others:
@@ -133,11 +139,35 @@ class CompanyReview(Review):
                         code="needs_one_line",
                     )
             lines.append(line.noting(*notes))
+        self._require_separate(lines)
         return lines
+
+    def _require_separate(self, lines: list[Line]) -> None:
+        """On any basis, it is the gross claims that show whether the lines add up."""
+        if basis_in(self._settings) != "gross":
+            gross = lines_of(on_basis(self, "gross"))
+            require_one_measure([line.lead for line in gross], list(self._lines))
+            return
+        nets = {}
+        for name, review in self._lines.items():
+            with suppress(ReservingError):  # a fault in the net stops no gross figure
+                nets |= {name: lines_of(on_basis(review, "net"))[0]} if review.get("net") else {}
+        require_separate(dict(zip(self._lines, lines, strict=True)), nets)
+
+    def _reinsurance(self, gross: Any) -> Reinsurance:
+        gross, net, lines = gross or on_basis(self, "gross").forecast(), on_basis(self, "net"), {}
+        for name, line in lines_on_basis(net).items():
+            with named_refusals(line=name):
+                lines[name] = line._reinsurance(gross.lines[name]).forecasts
+        totals = {"gross": gross}
+        for basis in ("ceded", "net"):
+            own = {name: x[basis] for name, x in lines.items()}
+            totals[basis] = self.change(basis=basis)._total(own)
+        return Reinsurance(totals, [x for x in notes_of(net) if x not in gross.notes])
 
     def _described(self, lines: list[Line]) -> Company:
         specs = {}
-        for (name, review), line in zip(self._lines.items(), lines, strict=True):
+        for (name, review), line in zip(lines_on_basis(self).items(), lines, strict=True):
             with named_refusals(line=name):
                 (specs[name],) = description_of(review, [line]).lines.values()
         return Company(specs, self._joining(), self._names())
@@ -156,12 +186,13 @@ class CompanyReview(Review):
     def _names(self) -> Names:
         groups = {x: group for group, some in (self.get("groups") or {}).items() for x in some}
         unnamed = f"{len(self._lines)} lines" if len(self._lines) > _MOST_NAMED else ""
-        return Names(tuple(self._lines), groups, self._path.stem if self._path else unnamed)
+        total = self._path.stem if self._path else unnamed
+        return Names(tuple(self._lines), groups, total, basis_in(self._settings) == "gross")
 
     def _total(self, forecasts: Mapping[str, Forecast]) -> PortfolioForecast:
         """Of its lines' forecasts, where those are already made."""
         lines = [forecasts[name] for name in self._lines]
-        fits = (line.fit() for line in self._lines.values())
+        fits = (line.fit() for line in lines_on_basis(self).values())
         are_books = [line.book is not None for line in lines]
         matrix, notes = copula_matrix(are_books, self._joining().correlation, fits)
         model = ", ".join(sorted({line.model for line in lines}))
@@ -174,7 +205,7 @@ class CompanyReview(Review):
         if not self._settings.keys() & set(Discounting.names()):
             first, *others = map(discounting_of, theirs)
             found |= first.to_mapping() if all(x == first for x in others) else {}
-        if all("booked" in x for x in theirs):
+        if all("booked" in x and basis_in(x) == basis_in(self._settings) for x in theirs):
             found["booked"] = sum(x["booked"] for x in theirs)
         return found | self._settings
 
@@ -188,6 +219,10 @@ class CompanyReview(Review):
             "total that was signed. To accept it, save the company again.",
             "line_edited",
         )
+        if basis_in(self._settings) != "gross" and is_reinsured(self):
+            whole = join_names(name for name, x in self._lines.items() if not is_reinsured(x))
+            text = "{} has no reinsurance, so its net is its gross and it cedes nothing."
+            notes += assume_of(whole, text, "line_not_reinsured")
         ours = options_of(self, Discounting)
         apart = (
             name
@@ -302,13 +337,14 @@ class CompanyReview(Review):
         was = {
             new: old for old, new in {x: k for k, x in was.items() if x in earlier._lines}.items()
         }
-        parts = self._rolled(was, lambda name, line: line._since(earlier._lines[was[name]], []))
+        old = lines_on_basis(earlier)
+        parts = self._rolled(was, lambda name, line: line._since(old[was[name]], []))
         then = {was[name]: part.opening for name, part in parts.items()}
         now = {name: part.closing for name, part in parts.items()}
         for review, known in ((earlier, then), (self, now)):
-            for name in review._lines.keys() - known:
+            for name, line in lines_on_basis(review).items():
                 with named_refusals(line=name):
-                    known[name] = review._lines[name].forecast()
+                    known[name] = known.get(name) or line.forecast()
         notes += [x.within("The earlier company") for x in earlier._file_notes()]
         totals = earlier._total(then), self._total(now)
         return CompanyRollForward(parts, was, *totals, [*notes_of(self), *notes])
@@ -336,10 +372,10 @@ class CompanyReview(Review):
         """With as many draws for each line, so that they can be paired."""
         cells = sum(line.lead.cumulative.size for line in lines_of(self))
         sampling = {"draws": draw_count(cells, self.get("draws")), "seed": self.get("seed")}
-        parts = {}
+        parts, lines = {}, lines_on_basis(self)
         for name in names:
             with named_refusals(line=name):
-                parts[name] = roll(name, self._lines[name].change(**sampling))
+                parts[name] = roll(name, lines[name].change(**sampling))
         if not parts:
             raise bad_option(
                 "The two companies have no line in common.",

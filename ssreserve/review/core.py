@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from ssreserve.analysis.discounted_change import Basis
+from ssreserve.analysis.reinsurance import Reinsurance
 from ssreserve.analysis.roll_forward import RollForward, roll_forward
 from ssreserve.analysis.stressing.stress import Stress, stress
 from ssreserve.errors import ReservingError, bad_option
@@ -41,6 +42,7 @@ from ssreserve.review.parse import parsed, read_bytes, text_of
 from ssreserve.review.render import encoded, rendered
 from ssreserve.review.settings import (
     Settings,
+    basis_in,
     changed,
     checked,
     for_models,
@@ -51,6 +53,7 @@ from ssreserve.review.settings import (
 )
 from ssreserve.review.signed import blocks_of, named_files, reading_of, require_same_valuation
 from ssreserve.review.tables import (
+    OF_REINSURANCE,
     SETTINGS,
     WHOLE,
     Discounting,
@@ -80,7 +83,7 @@ class Review:
         company, and may be a dict by name.
     **settings
         Any key of the review file: the keywords of `read_triangle`, `read_book`, `Triangle.exclude`
-        and `fit`, and others such as `example`, `as_of`, `discount`, `booked` and `seed`. A reading
+        and `fit`, and others such as `example`, `as_of`, `net`, `discount` and `seed`. A reading
         option, like those of `fit`, may be a dict by line or side. `stress` is a dict of the
         keywords of `ssreserve.stress`, and `why` is one of reasons by key.
 
@@ -94,11 +97,14 @@ class Review:
     {'example': ['taylor-ashe'], 'model': 'mack'}
     """
 
-    __slots__ = ("_content", "_notes", "_path", "_settings")
+    __slots__ = ("_carried_net", "_content", "_notes", "_path", "_settings")
 
     def __new__(cls, files: Any = (), **settings: object) -> "Review":
         from ssreserve.review.company import CompanyReview
+        from ssreserve.review.reinsured import ReinsuredReview
 
+        if any(settings.get(key) is not None for key in OF_REINSURANCE):
+            cls = ReinsuredReview
         given = list(files.values()) if isinstance(files, Mapping) else files
         given = given if isinstance(given, list | tuple) else [given]
         has_reviews = any(isinstance(x, Review) or paths.is_review_file(x) for x in given)
@@ -109,6 +115,7 @@ class Review:
         self._path: Path | None = None
         self._content = b""  # of that file, when it was loaded or saved
         self._notes: tuple[Note, ...] = ()
+        self._carried_net: Review | None = None  # the next review of its net, until that is saved
 
     @classmethod
     def load(cls, path: FilePath) -> "Review":
@@ -177,8 +184,15 @@ class Review:
         Review
             It keeps this one's `path`, and its file's comments.
         """
-        review = copy(self)
-        review._settings = changed(self._settings, settings)
+        return self._holding(changed(self._settings, settings))
+
+    def _holding(self, settings: Settings) -> "Review":
+        """Of the class that those settings call for."""
+        review = Review.__new__(Review, **settings)
+        review._settings, review._notes = settings, self._notes
+        review._path, review._content = self._path, self._content
+        is_same_net = settings.get("net") == self._settings.get("net")
+        review._carried_net = self._carried_net if is_same_net else None
         return review
 
     @property
@@ -339,6 +353,24 @@ class Review:
         """
         return stress(fit_to_stress(self, fitted), **options_of(self, Stresses).keywords())
 
+    def reinsurance(self, fitted: _AnyFit | None = None) -> Reinsurance:
+        """The gross, ceded and net reserves side by side, whatever its `basis`.
+
+        Parameters
+        ----------
+        fitted : Fit, optional
+            What `fit` returned, to save fitting the gross again.
+
+        Returns
+        -------
+        Reinsurance
+        """
+        if not is_reinsured(self):
+            remedy = phrase("Give `net` or `net_ratio`.")
+            raise bad_option("The review has no reinsurance.", remedy, code="no_reinsurance")
+        is_gross = basis_in(self._settings) == "gross"
+        return self._reinsurance(fitted.forecast() if fitted and is_gross else None)
+
     def roll_forward(
         self, files: FilePath | Iterable[FilePath] = (), **settings: object
     ) -> "Review":
@@ -361,8 +393,7 @@ class Review:
         """
         self._require_saved()
         settings = checked({"files": files}) | settings
-        review = copy(self)
-        review._settings = changed(carried(self._settings, settings, self._path), settings)
+        review = self._holding(changed(carried(self._settings, settings, self._path), settings))
         review._path, review._notes = None, ()
         return review
 
@@ -394,9 +425,10 @@ class Review:
                 phrase("Give a company after a company, and a line after a line (`previous`)."),
                 code="different_lines",
             )
+        earlier = on_basis(earlier, basis_in(self._settings))
         return self._since(earlier, notes).valued(earlier._basis(), self._basis())
 
-    # A company does each of the next few in its own way.
+    # A company, or a line with reinsurance, does each of the next few in its own way.
 
     def _read(self) -> list[Line]:
         notes, lines = notes_of(self), read_lines(self._settings)
@@ -407,6 +439,18 @@ class Review:
 
     def _described(self, lines: list[Line]) -> Company:
         return describe(one_or_all(lines), model_in(self._settings), keywords_of(self))
+
+    def _modelled(self) -> "Review":
+        return self
+
+    def _shown(self, lines: list[Line]) -> list[Line]:
+        return excluded(lines, self._settings)
+
+    def _reinsurance(self, gross: Any) -> Reinsurance:
+        raise NotImplementedError
+
+    def _net_inputs(self) -> list[str]:
+        return []
 
     def _in_force(self) -> Settings:
         return self._settings
@@ -523,8 +567,41 @@ def setting_for(review: Review, key: str, line: str = "", side: str | None = Non
 
 
 def keywords_of(review: Review, are_joined: bool = True) -> dict[str, Any]:
-    """What `fit` and its kin take after `lines_of` it and its model."""
+    """What `fit` and its kin take after `lines_of` it and its model. See `modelled`."""
+    if (basis := basis_in(review._settings)) != "gross":
+        raise no_model_of_its_own(basis)
     return keywords_in(review._settings, are_joined)
+
+
+def modelled(review: Review) -> Review:
+    """The plain review whose own data and model give a line's figures on its basis."""
+    return review._modelled()
+
+
+def no_model_of_its_own(basis: str) -> ReservingError:
+    return bad_option(
+        f"This is about a model and its own data, and so cannot give the {basis} figures.",
+        phrase('Pass `basis="gross"`, or run it on a review of net triangles.'),
+        code="needs_own_model",
+    )
+
+
+def is_reinsured(review: Review) -> bool:
+    return any(x._settings.keys() & {"net", "net_ratio"} for x in (review, *review.lines.values()))
+
+
+def on_basis(review: Review, basis: str) -> Review:
+    return review if basis_in(review._settings) == basis else review.change(basis=basis)
+
+
+def lines_on_basis(company: Review) -> dict[str, Review]:
+    """Its lines, on its own basis. Beside any that are reinsured, the others cede nothing."""
+    basis = basis_in(company._settings)
+    is_shared = basis != "gross" and is_reinsured(company)
+    return {
+        name: on_basis(x.change(net_ratio=1) if is_shared and not is_reinsured(x) else x, basis)
+        for name, x in company.lines.items()
+    }
 
 
 def description_of(review: Review, lines: list[Line]) -> Company:
@@ -544,6 +621,9 @@ def fit_to_stress(review: Review, fitted: Any = None) -> Any:
     company = description_of(review, lines)
     specs, aimed_at = dict(company.lines), review.get("stress").get("line")
     for k, (name, spec) in enumerate(company.lines.items()):
+        if spec.part:
+            refusal = no_model_of_its_own(basis_in(review._settings))
+            raise refusal.about(line=name if review.lines else "")
         is_spared = review.lines and aimed_at not in (None, name)
         if spec.range_model and not is_spared:
             text = (
@@ -589,16 +669,16 @@ def reviews_by_line(company: Review) -> dict[str, Review]:
     """Each to be run by itself, with the company's draws, seed and the like."""
     keys = (*Sampling.names(), "replicates", "periods")
     shared = {key: x for key, x in company._settings.items() if key in keys}
-    return {name: line.change(**shared) for name, line in company.lines.items()}
+    return {name: line.change(**shared) for name, line in lines_on_basis(company).items()}
 
 
 def claims_of(review: Review) -> dict[str, Line]:
     """By name, with the exclusions that are for every method."""
     lines = lines_of(review)
     if not review.lines:
-        return by_name(excluded(lines, review._settings))
-    pairs = zip(review.lines.items(), lines, strict=True)
-    return {name: excluded([line], one._settings)[0] for (name, one), line in pairs}
+        return by_name(review._shown(lines))
+    pairs = zip(lines_on_basis(review).items(), lines, strict=True)
+    return {name: one._shown([line])[0] for (name, one), line in pairs}
 
 
 def data_changed(name: str) -> Note:
@@ -641,6 +721,7 @@ def inputs_of(review: Review) -> list[str]:
     """The files that no output may replace."""
     files = [*map(str, filter(None, [review.path])), *paths.all_files(review._settings)]
     files += [name for line in review.lines.values() for name in inputs_of(line)]
+    files += review._net_inputs()
     if previous := review.get("previous"):
         with suppress(ReservingError):
             files += paths.all_files(Review.load(previous).change(previous=None)._settings)
@@ -657,7 +738,8 @@ def require_target(review: Review, path: FilePath | None, overwrite: bool) -> Pa
             "Save a review under a name that ends in .toml.",
             code="bad_file_type",
         )
-    target = require_writable(path, paths.all_files(review._settings))
+    own = (x for one in (review, *review.lines.values()) for x in paths.all_files(one._settings))
+    target = require_writable(path, list(own))
     if target.exists() and not overwrite and (target != review.path or review.changed_on_disk()):
         how = "has changed on disk since it was read" if target == review.path else "exists"
         raise bad_option(

@@ -3,14 +3,16 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from ssreserve.errors import ReservingError
-from ssreserve.fitting.settings import entry_name
+from ssreserve.fitting.settings import OF_A_FIT, entry_name
 from ssreserve.notes import Note, warning
 from ssreserve.review.claims import read_lines
 from ssreserve.review.company import CompanyReview
 from ssreserve.review.core import Review, with_notes, without_idle
+from ssreserve.review.paths import is_review_file
 from ssreserve.review.settings import plain_value
 from ssreserve.review.signed import require_same_valuation
 from ssreserve.review.tables import LISTS, OF_A_COMPANY, SETTINGS, TABLES, WHOLE
@@ -47,8 +49,9 @@ def carried_forward(
     last: Review, files: Sequence[str], settings: Mapping[str, Any], unset: Sequence[str]
 ) -> Review:
     """The last review on these data, and then the other settings, which name today's labels."""
-    data = {key: x for key, x in settings.items() if key in TABLES["data"].settings}
-    early = [key for key in unset if key in TABLES["data"].settings]
+    keys = (*TABLES["data"].settings, "net", "net_ratio")
+    data = {key: x for key, x in settings.items() if key in keys}
+    early = [key for key in unset if key in keys]
 
     def carry(review: Review, given: Mapping[str, Any]) -> Review:
         reading = overridden(review, given, early).to_mapping()
@@ -101,6 +104,10 @@ def _overridden(review: Review, settings: Mapping[str, Any], unset: Sequence[str
     for key in idle:
         text = phrase("The review's `{}` for a method that it no longer uses is left out.", key)
         notes.append(warning(text, code="setting_replaced"))
+    if is_review_file(net := old.get("net", "")) and net == new.get("net"):
+        text = "`{}` is for the gross alone. The net has its own judgements, in {}."
+        keys = filter(OF_A_FIT.__contains__, given)
+        notes += [warning(phrase(text, x, Path(net).name), code="for_gross_alone") for x in keys]
     for key in review.get("why"):
         if key not in (*LISTS, *given.get("why", ())) and old.get(key) != new.get(key):
             notes.append(

@@ -86,6 +86,23 @@ def files_by_line(lines: Mapping[str, Settings], files: Sequence[str]) -> dict[s
     return {name: moved(settings) if files else {} for name, settings in lines.items()}
 
 
+def following_gross(net: Settings, old: Settings, new: Settings, given: Any) -> Settings:
+    """The new data of a net review, whose gross has gone from `old` to `new`.
+
+    Unless they are `given`, a file that both read stays shared, and any other is sought under its
+    name beside the gross's.
+    """
+    moved = dict(zip(map(realpath, _data_files(old)), _data_files(new), strict=False))
+    folders = {Path(before).parent: Path(after).parent for before, after in moved.items()}
+
+    def followed(file: Path) -> str:
+        beside = folders.get(file.parent, file.parent) / file.name
+        return moved.get(str(file)) or str(beside if beside.is_file() else file)
+
+    files = [str(given)] if given else [followed(Path(realpath(x))) for x in _data_files(net)]
+    return files_by_line({"": net}, files)[""]
+
+
 def new_lines(old: Mapping[str, Settings], new: Mapping[str, Settings]) -> dict[str, Settings]:
     """Segments and sheets that a file of several lines has gained, read as its others are."""
     found: dict[str, Settings] = {}

@@ -17,6 +17,7 @@ from ssreserve.reserves.inflation import OF_INFLATION
 from ssreserve.review.tables import FIRST_RELEASE, LISTS, SETTINGS, TABLES, WHOLE, Stresses
 from ssreserve.selection.choices import as_choices, as_named_methods
 from ssreserve.triangle.line import Line
+from ssreserve.triangle.measure import Share
 from ssreserve.values import OTHERS, TEXT, ByKey, Scoped
 
 Settings = dict[str, Any]
@@ -42,6 +43,8 @@ def checked(settings: Mapping[str, Any]) -> Settings:
 def changed(settings: Settings, changes: Mapping[str, Any]) -> Settings:
     """With the changes, and without what they displace or settle."""
     kept = without_rivals(settings, changes)
+    if basis_in({**settings, **changes}) != basis_in(settings):  # these amounts are of the other
+        kept = {key: x for key, x in kept.items() if key not in ("booked", "capital")}
     for scope, layer in layers_of(changes, SETTINGS).items():
         rivals = kept.keys() - without_rivals(kept, layer).keys() if scope != OTHERS else ()
         kept |= _without_scopes({key: kept[key] for key in rivals}, {scope})
@@ -82,6 +85,7 @@ def _is_settled(stale: str, old: Settings, new: Settings, changes: Mapping[str, 
     if not label:
         before, after = (layers_of({key: x.get(key)}, SETTINGS).items() for x in (old, new))
         is_partly_kept = any(layer and (scope, layer) in after for scope, layer in before)
+        is_partly_kept &= key != "net_ratio"  # whose scopes are origins
         return key in changes if new.get(key) == old.get(key) else not is_partly_kept
 
     def entry(value: Any) -> Any:
@@ -131,6 +135,10 @@ def has_plain_patterns(settings: Mapping[str, Any]) -> bool:
 
 def model_in(settings: Mapping[str, Any]) -> Any:
     return settings.get("model", DEFAULT_MODEL)
+
+
+def basis_in(settings: Mapping[str, Any]) -> Share:
+    return settings.get("basis") or "gross"
 
 
 def key_of(word: str) -> str:

@@ -5,7 +5,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import pandas as pd
+
 from ssreserve.analysis.one_year import one_year
+from ssreserve.display.basis import BASES
 from ssreserve.errors import (
     ReservingError,
     bad_option,
@@ -14,6 +17,7 @@ from ssreserve.errors import (
     does_not_apply,
     require_choice,
 )
+from ssreserve.expected_loss.figures import plain_figures
 from ssreserve.fitting.dependence import Joining
 from ssreserve.fitting.settings import OF_CHOOSING, OF_METHODS
 from ssreserve.io.curve import read_curve
@@ -25,7 +29,7 @@ from ssreserve.reserves.valuation.discounting import checked_rate
 from ssreserve.reserves.valuation.risk import Capital
 from ssreserve.reserves.valuation.schedule import TIMINGS
 from ssreserve.triangle.exclusions import Exclusions
-from ssreserve.values import FILE, OTHERS, TEXT, ByKey, Grid, Several
+from ssreserve.values import FILE, NUMBER_OR_WORD, OTHERS, TEXT, ByKey, Grid, Scoped, Several
 from ssreserve.wording import Option, phrase
 
 FIRST_RELEASE = "0.1.0"  # whose reviews do not name it
@@ -88,6 +92,48 @@ class Members(Options):
         for name in (*lines, *groups):
             if name.strip() in ("", "total") or (name in groups and name in lines.keys() - grouped):
                 raise bad_value(f"A line or group cannot be called {name!r}.", "Rename it.")
+
+
+@dataclass(frozen=True)
+class _ByLine(Scoped):
+    """Any text names a file. A key that is no line is an origin, and "2024@motor" is both."""
+
+    names_file: bool = True
+
+    def plain(self, value: Any) -> Any:
+        pairs = value.items() if isinstance(value, Mapping) else ()
+        nested = {line: own for line, own in pairs if isinstance(own, Mapping | pd.Series)}
+        if nested:
+            value = {key: x for key, x in pairs if key not in nested}
+            value |= {f"{k}@{line}": x for line, own in nested.items() for k, x in own.items()}
+        return super().plain(value)
+
+    def with_paths(self, value: Any, change: Callable[[str], Any]) -> Any:
+        return self.each(value, lambda x: FILE.with_paths(x, change))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reinsured(Options):
+    heading = "Reinsurance"
+
+    net: str | None = option(
+        None, "[LINE=]FILE", "The review of the net triangles, or their data.", kind=_ByLine(FILE)
+    )
+    net_ratio: Any = option(
+        None,
+        "[ORIGIN=]X",
+        "Or the net reserve over the gross: 80%, or a file.",
+        kind=_ByLine(NUMBER_OR_WORD),
+    )
+    basis: str | None = option(None, "BASIS", "Report gross, net or ceded. [default: gross]")
+
+    def __post_init__(self) -> None:
+        if self.net is not None and self.net_ratio is not None:
+            raise both_given(Option("net"), Option("net_ratio"))
+        if isinstance(self.net_ratio, float):
+            plain_figures("net_ratio", self.net_ratio, most=1)
+        if self.basis is not None:
+            require_choice(Option("basis"), self.basis, BASES)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -310,6 +356,7 @@ TABLES = {
     "dependence": Table("How the lines move together.", (Joining,)),
     "methods": Table("A method of its own, for a choice to name."),
     "select": Table("What is selected for some origins. The others keep the model."),
+    "reinsurance": Table("The data are gross. Ceded is gross less net.", (Reinsured,)),
     "why": Table("The reasons for the settings, by their keys."),
     "stale": Table("Carried over from the last review. Look at each, then delete its line."),
     "discounting": Table("For cash flows, risk and the report.", (Discounting,)),
@@ -323,9 +370,10 @@ TABLES = {
 SETTINGS = {
     key: one for name, x in TABLES.items() if name not in WHOLE for key, one in x.settings.items()
 }
+OF_REINSURANCE = tuple(Reinsured.names())
 # What a company holds for all its lines. Every other setting is a line's own.
 OF_A_COMPANY = {
     key
     for name in ("company", "dependence", "discounting", "risk", "simulation", "report")
     for key in TABLES[name].settings
-} | {"release", "latest_diagonal", "previous", "stress", "why", "stale", "sha256"}
+} | {"release", "latest_diagonal", "previous", "stress", "why", "stale", "sha256", "basis"}

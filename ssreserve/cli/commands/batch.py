@@ -37,7 +37,9 @@ _SHOWN_LEVELS = (0.75, 0.995)
 
 
 def batch(
-    given: Annotated[Given, Flags("method", "simulation", makes_company=False)],
+    given: Annotated[
+        Given, Flags("method", "simulation", without=["net", "net_ratio"], makes_company=False)
+    ],
     segment: Annotated[list[str] | None, flag("COLUMN", "A column that divides the file.")] = None,
     no_quantiles: Annotated[
         bool, flag("", "Simulate nothing, which is several times faster.", "--no-quantiles")

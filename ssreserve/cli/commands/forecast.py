@@ -8,15 +8,16 @@ from typing import Annotated, Any
 import pandas as pd
 
 from ssreserve.analysis.comparison import compare, total_blocks
+from ssreserve.analysis.reinsurance import Reinsurance
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.review import Flags
-from ssreserve.cli.output import Format, FormatOption, Output, line_by_line, terminal
+from ssreserve.cli.output import Format, FormatOption, Notes, Output, line_by_line, terminal
 from ssreserve.display.blocks import Block, Bullets, Table, Text, embedded
 from ssreserve.display.numbers import decimals_for
 from ssreserve.errors import ReservingError, bad_option
 from ssreserve.fitting.claims import one_or_all
 from ssreserve.fitting.describing import excluded
-from ssreserve.notes import new_warnings
+from ssreserve.notes import Note, new_warnings
 from ssreserve.reserves.base import BaseForecast, moments_of
 from ssreserve.reserves.draws import draw_count
 from ssreserve.reserves.forecast import Forecast
@@ -24,9 +25,12 @@ from ssreserve.reserves.tables import json_document, records
 from ssreserve.review.core import (
     Review,
     fit_of,
+    is_reinsured,
     lines_of,
+    lines_on_basis,
     options_of,
 )
+from ssreserve.review.settings import basis_in
 from ssreserve.review.tables import Sampling
 from ssreserve.selection.exhibit import exhibits_of
 from ssreserve.triangle.book import BOOK_COLUMNS
@@ -64,22 +68,45 @@ def forecast(
     Example: ssreserve forecast --example taylor-ashe --model mack --tail 1.05
     """
     if review.lines and show != Show.reserves:
-        lines = review.lines.items()
+        lines = lines_on_basis(review).items()
         return line_by_line({name: partial(forecast, line, show, output) for name, line in lines})
     triangles = lines_of(review)
-    fit, triangles = fit_of(review, triangles), excluded(triangles, review.to_mapping())
+    fit = fit_of(review, triangles)
     result = fit.forecast()
     if show != Show.reserves:
         return _view(result, show, output)
     sampling = options_of(review, Sampling)
-    document = partial(result.to_dict, *sampling.arguments)
-    # A company's lines have their workings in their own reviews.
-    blocks = (
-        result.blocks(*sampling.arguments)
-        if review.lines
-        else _blocks(fit, result, triangles, sampling)
-    )
-    return Output(result, output, document, lambda: _flat_table(document()), blocks)
+    table, doubts = _reinsurance(review, fit, result)
+
+    def document() -> dict[str, Any]:
+        found = result.to_dict(*sampling.arguments)
+        return found | {"reinsurance": table and table.to_dict()} if is_reinsured(review) else found
+
+    def blocks() -> Iterator[Block]:
+        # A company's lines, the gross and the net have their workings in their own reviews.
+        if review.lines or basis_in(settings := review.to_mapping()) != "gross":
+            yield from result.blocks(*sampling.arguments)
+        else:
+            yield from _blocks(fit, result, excluded(triangles, settings), sampling)
+        yield from embedded(table.blocks()) if table else ()
+
+    notes = Notes([*result.notes, *doubts])
+    return Output(notes, output, document, lambda: _flat_table(document()), blocks())
+
+
+def _reinsurance(
+    review: Review, fit: Any, result: BaseForecast
+) -> tuple[Reinsurance | None, list[Note]]:
+    """With the warnings that it adds. The `result` stands even if another basis is refused."""
+    if not is_reinsured(review):
+        return None, []
+    try:
+        table = review.reinsurance(fit)
+    except ReservingError as refusal:
+        text = "Gross, ceded and net are not set side by side."
+        return None, [refusal.as_warning(text, code="reinsurance_refused")]
+    said = {note.sentence for note in result.notes}
+    return table, [x for x in table.notes if x.is_warning and x.sentence not in said]
 
 
 def _flat_table(document: dict[str, Any]) -> pd.DataFrame:

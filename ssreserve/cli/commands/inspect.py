@@ -11,6 +11,7 @@ import pandas as pd
 from ssreserve.chainladder.exhibit import averages, factor_table
 from ssreserve.cli.options.review import Flags
 from ssreserve.cli.output import Format, FormatOption, Notes, Output, line_by_line
+from ssreserve.display.basis import headed
 from ssreserve.display.blocks import Block, Bullets, Table
 from ssreserve.reserves.tables import json_document
 from ssreserve.review.core import Review, claims_of
@@ -32,7 +33,7 @@ def inspect(review: Annotated[Review, Flags()], output: FormatOption = Format.ta
 
 
 def _inspected(line: Line, output: Format) -> Output:
-    blocks = [*_with_averages(line), Bullets("Assumed", line.assumptions)]
+    blocks = [*headed(_with_averages(line), line), Bullets("Assumed", line.assumptions)]
     doubts = Notes(note for note in line.notes if note.is_warning)
     return Output(doubts, output, partial(_of_line, line), partial(_table, line), blocks)
 

@@ -7,6 +7,7 @@ from typing import Annotated
 from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.review import Flags, Given
 from ssreserve.cli.output import complain, say
+from ssreserve.display.basis import basis_of
 from ssreserve.display.numbers import decimals_for, number
 from ssreserve.errors import ReservingError, bad_value, require_choice
 from ssreserve.notes import join_names
@@ -14,7 +15,7 @@ from ssreserve.report.write import OPTIONAL
 from ssreserve.reserves.draws import require_draws
 from ssreserve.reserves.monte_carlo import FEWEST_DRAWS
 from ssreserve.reserves.tables import marked
-from ssreserve.review.core import Review, notes_of, require_target
+from ssreserve.review.core import Review, is_reinsured, notes_of, require_target
 from ssreserve.review.paths import is_review_file
 from ssreserve.review.settings import key_of
 from ssreserve.review.tables import Discounting
@@ -74,6 +75,8 @@ def review(
             x.path for name, x in saved.lines.items() if x.path and x is not made.lines[name]
         ]:
             say(f"Wrote {join_names(x.name for x in new)} in {Path(output).with_suffix('')}.")
+        if (net := saved.get("net")) and Path(net).name != Path(made.get("net")).name:
+            say(f"Wrote {Path(net).name}.")
         say(f"Wrote {output}. {outcome}")
     complain("warning", warnings)
 
@@ -89,8 +92,9 @@ def _tried(made: Review) -> tuple[str, list[str]]:
     forecast = fitted.forecast()
     table = forecast.summary()
     reserve = number(table["reserve"].iloc[-1], decimals_for(table["ultimate"]))
-    said = marked(f"Its reserve is {reserve}", table["status"].iloc[-1])
-    return f"{said}.", list(forecast.warnings)
+    what = " ".join(filter(None, [basis_of(forecast), "reserve"]))
+    said = marked(f"Its {what} is {reserve}", table["status"].iloc[-1])
+    return f"{said}.", list((made.reinsurance(fitted) if is_reinsured(made) else forecast).warnings)
 
 
 def _reason(text: str) -> tuple[str, str]:

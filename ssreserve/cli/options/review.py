@@ -19,7 +19,7 @@ from ssreserve.errors import bad_option, bad_value, does_not_apply
 from ssreserve.io.options import ReadOptions
 from ssreserve.options import Setting, flags_in
 from ssreserve.review.company import names_its_data
-from ssreserve.review.core import Review, reviews_by_line
+from ssreserve.review.core import Review, modelled, reviews_by_line
 from ssreserve.review.overriding import carried_forward, overridden
 from ssreserve.review.paths import is_review_file
 from ssreserve.review.settings import key_of
@@ -73,7 +73,7 @@ class Flags:
     ) -> None:
         self.by_line, self.makes_company = by_line, makes_company
         self.settings: dict[str, Setting] = {}
-        for name in ("data", "exclusions", *wanted):
+        for name in ("data", "exclusions", "reinsurance", *wanted):
             self.settings |= TABLES[name].settings if name in TABLES else {name: SETTINGS[name]}
             self.settings |= TABLES["dependence"].settings if name == "method" else {}
         if makes_company and not by_line and wanted:
@@ -181,6 +181,7 @@ def with_flags(
         given = Given(files or (), settings, list(map(key_of, unset or ())), columns)
 
         def on(review: Review) -> Output | None:
+            review = modelled(review) if flags.by_line else review
             return command(
                 **values, **{name: review if name == "review" else replace(given, line=review)}
             )

@@ -130,7 +130,7 @@ def _by_calendar_period(
         if tail:
             listed[k] = tail = replace(tail, periods=np.minimum(tail.periods, len(labels) - 1))
             lines[k] = spread(line, tail, tail.shares, len(labels))
-            np.add.at(amounts, tail.periods, line.increments[:, -1:] * tail.shares)
+            np.add.at(amounts, tail.periods, tail.amounts)
             variances[tail.periods] = np.nan
     changes: dict[str, Any] = {"period_amounts": amounts, "period_variance": variances}
     return replace(moments, periods=labels, lines=lines, **changes), listed
@@ -147,7 +147,7 @@ def _entries(line: LineCells, tail: TailParts | None) -> Iterator[tuple[bool, li
     yield False, [line.origins[at[0]], *(grid[at] for grid in grids)]
     if tail:
         origins = np.repeat(line.origins, tail.shares.shape[1])
-        grids = tail.periods, line.increments[:, -1:] * tail.shares, tail.starts, tail.ends
+        grids = tail.periods, tail.amounts, tail.starts, tail.ends
         yield True, [origins, *(grid.ravel() for grid in grids)]
 
 

@@ -20,6 +20,7 @@ class TailParts:
     """One line's tail in parts. Each array is origins × development periods after the last age."""
 
     shares: Floats  # of the origin's tail
+    amounts: Floats
     starts: Floats  # in years from the valuation
     ends: Floats
     periods: Ints  # the future calendar periods, from 0
@@ -31,31 +32,30 @@ def running_off(line: LineCells, months: int) -> TailParts:
     timeline = line.triangle.timeline
     run_off = line.run_off or steady_run_off(line.triangle, line.increments)
     left = np.cumsum(run_off.shares.max(axis=0)[::-1])
-    count = int((left > _ROUNDING).sum())
+    count = int((left > _ROUNDING).sum()) if run_off.moved is None else left.size
     ends = timeline.instants_after(count)
     years = (ends - timeline.valuation) / 12
     periods = np.maximum(timeline.diagonal_at(ends) - timeline.latest_diagonal - 1, 0)
     periods = periods * timeline.calendar_length // months
     shares = run_off.of(len(ends))[:, :count]
-    return TailParts(
-        shares, years - timeline.development_length / 12, years, periods, run_off.rules
-    )
+    amounts = line.increments[:, -1:] * shares + (0.0 if run_off.moved is None else run_off.moved)
+    starts = years - timeline.development_length / 12
+    return TailParts(shares, amounts, starts, years, periods, run_off.rules)
 
 
 def in_one_sum(line: LineCells, delay: float) -> TailParts:
     """`delay` years after each origin's last age, in the forecast's own period for tails."""
     timeline = line.triangle.timeline
     due = np.maximum(timeline.instants[:, -1:] - timeline.valuation, 0) / 12 + delay
-    return TailParts(np.ones(due.shape), due, due, line.periods[:, -1:])
+    return TailParts(np.ones(due.shape), line.increments[:, -1:], due, due, line.periods[:, -1:])
 
 
 def listed_periods(moments: Moments, tails: Sequence[TailParts | None]) -> list[str]:
     """The labels of the periods up to where little is left, and `LATER` for any after that."""
     timeline, own = moments.timeline, len(moments.periods) - 1
     sizes = np.zeros(max(own, *(tail.periods.max() + 1 for tail in tails if tail)))
-    for line, tail in zip(moments.lines, tails, strict=True):
-        if tail:
-            np.add.at(sizes, tail.periods, np.abs(line.increments[:, -1:]) * tail.shares)
+    for tail in filter(None, tails):
+        np.add.at(sizes, tail.periods, np.abs(tail.amounts))
     whole = sum(np.abs(line.increments).sum() for line in moments.lines)
     needed = int((np.cumsum(sizes[::-1]) > NEGLIGIBLE * whole).sum())
     count = min(max(needed, own), own + _MOST_MONTHS_LISTED // timeline.calendar_length)
