@@ -41,7 +41,7 @@ nav:
       - Get the data in: [reading.md, triangle.md, books.md, quarter-end.md, messages.md]
       - Project them: [choosing.md, forecasts.md, chain-ladder.md, expected-loss.md, counts.md, tails.md]
       - Apply judgement: [selection.md, scopes.md]
-      - Cover the company: [company.md, lines.md, batch.md]
+      - Cover the company: [company.md, reinsurance.md, lines.md, batch.md]
       - Question the result: [diagnostics.md, stress.md]
       - Hand it over: [cash-flows.md, report.md, workbook.md]
   - For researchers:

@@ -36,6 +36,7 @@ class Reinsurance(Result):
         self.forecasts = dict(forecasts)
         self._moments = moments_of(forecasts["gross"])
         gross, net = (with_basis(forecasts[x].notes, None) for x in ("gross", "net"))
+        net = tuple(x for x in net if not x.subject.side.startswith("gross"))  # said already
         # The table itself says if the ceded has no range.
         of_ceded = (x for x in forecasts["ceded"].notes if x.code == "ceded_negative")
         self._notes = (*notes, *notes_by_line(["gross", "net"], [gross, net], "side"), *of_ceded)

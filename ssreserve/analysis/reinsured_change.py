@@ -13,6 +13,7 @@ from ssreserve.display.basis import with_basis
 from ssreserve.notes import assumption
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.reinsurance import gross_less_net, share_of_gross
+from ssreserve.triangle.alignment import notes_by_line
 from ssreserve.triangle.measure import Share
 
 _LAST_STEP = assumption(
@@ -56,8 +57,10 @@ class CededRollForward(RollForward):
         self._draws, self._has_range = np.zeros(gross._draws.shape), False
         sides = gross._incurred, net._incurred
         self._incurred = CededRollForward(*sides) if all(sides) else None
-        of_net = (x.about(side="net") for x in net.notes if x not in gross.notes)
-        self._notes = with_basis([*gross.notes, *of_net, *self.closing.notes], "ceded")
+        notes = notes_by_line(["gross", "net"], [gross.notes, net.notes], "side")
+        said = {note.sentence for note in notes}
+        notes += [note for note in self.closing.notes if note.sentence not in said]
+        self._notes = with_basis(notes, "ceded")
 
     def _discounted_rows(self, then: Basis, now: Basis) -> pd.DataFrame:
         gross, net = (x._discounted_rows(then, now) for x in (self._gross, self._net))

@@ -41,9 +41,12 @@ def share_of_gross(gross: Forecast, shares: Mapping[str, float], basis: Share) -
     text = (
         "Each origin's claims, paid and to come, are those of the gross times a ratio that is "
         "taken as certain. That is so of proportional cover. Under excess of loss, the net range "
-        "is too wide and the ceded too narrow. What is said of the fit is of the gross."
+        "is too wide and the ceded too narrow."
     )
-    notes = [*gross.notes, *[assumption(text, code="ratio_to_gross")] * bool((scale % 1).any())]
+    notes = [
+        *_of_gross(gross),
+        *[assumption(text, code="ratio_to_gross")] * bool((scale % 1).any()),
+    ]
     claims = gross.triangle * shares, gross.book and gross.book * shares
     details = _details(gross, _one_share(gross, scale))
     return with_amounts(gross, *claims, _scaled(gross, scale), with_basis(notes, basis), details)
@@ -67,7 +70,7 @@ def gross_less_net(gross: Forecast, net: Forecast) -> Forecast:
     projected = ~(status_of(gross).not_projected | status_of(net).not_projected)
     increments = (ours - theirs) * projected[:, None]
     run_off = less(_run_off(gross), _run_off(net), theirs[:, -1] * projected)
-    notes = [*gross.notes, *(x.about(side="net") for x in net.notes if x not in gross.notes)]
+    notes = [*_of_gross(gross), *(x.about(side="net") for x in net.notes if x not in gross.notes)]
     notes += _where_negative(gross, net)
     if (share := _quota_share(gross, net)) is None:
         certain = Projection.independent(triangle, increments, 0 * increments, projected)
@@ -76,7 +79,7 @@ def gross_less_net(gross: Forecast, net: Forecast) -> Forecast:
     else:
         projection = _scaled(gross, np.full(projected.size, share))
     projection = replace(projection, increments=increments, projected=projected, run_off=run_off)
-    book = gross.book and net.book and gross.book - net.book
+    book = gross.book and net.book and (gross.book - net.book).named(gross.book.name)
     details = _details(gross, share) | {"net": details_of(net)}
     return with_amounts(gross, triangle, book, projection, with_basis(notes, "ceded"), details)
 
@@ -84,6 +87,11 @@ def gross_less_net(gross: Forecast, net: Forecast) -> Forecast:
 def one_share_of(forecast: Forecast) -> float | None:
     """What a net or ceded forecast is of the gross, if that is the same for all open origins."""
     return details_of(forecast)["share_of_gross"]
+
+
+def _of_gross(gross: Forecast) -> list[Note]:
+    """Its fit's notes may name amounts, and so say whose they are."""
+    return [x if x in gross.triangle.notes else x.about(side="gross") for x in gross.notes]
 
 
 def _details(gross: Forecast, share: float | None) -> dict[str, Any]:

@@ -148,7 +148,7 @@ class CompanyReview(Review):
             gross = lines_of(on_basis(self, "gross"))
             require_one_measure([line.lead for line in gross], list(self._lines))
             return
-        nets = {}
+        nets: dict[str, Line] = {}
         for name, review in self._lines.items():
             with suppress(ReservingError):  # a fault in the net stops no gross figure
                 nets |= {name: lines_of(on_basis(review, "net"))[0]} if review.get("net") else {}

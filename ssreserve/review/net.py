@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ssreserve.errors import bad_data, bad_option
+from ssreserve.errors import ReservingError, bad_data, bad_option
 from ssreserve.expected_loss.figures import entries_by_origin, plain_figures
 from ssreserve.io.judgements import read_judgement
-from ssreserve.notes import Note, assumption, join_names, warn_of
+from ssreserve.notes import Note, assumption, join_names, warn_of, warning
 from ssreserve.review.paths import SIDE_KEYS, names_file
 from ssreserve.review.settings import Settings
 from ssreserve.triangle.alignment import ADDS_UP, align, share_of
@@ -59,15 +59,17 @@ def settings_taken_over(settings: Settings, gross: Line, net: Line) -> Iterator[
     yield assumption(text, code="net_takes_settings")
     if not any("loss_ratio" in x for x in _methods(settings)):
         return
-    premiums: Any = [x.lead.exposure for x in (gross, net)]
-    if all(x is not None for x in premiums) and np.array_equal(*premiums, equal_nan=True):
+    ours, theirs = gross.lead.exposure, net.lead.exposure
+    if ours is not None and theirs is not None and np.array_equal(ours, theirs, equal_nan=True):
         raise bad_option(
             "The net data have the gross premium, so the gross loss ratio would give gross claims.",
             _OWN_REVIEW,
             code="net_needs_review",
         )
-    text = "The gross's {} is applied to the net premium, which suits only proportional cover."
-    yield from warn_of("loss ratio", text, "net_takes_loss_ratio")
+    text = (
+        "The gross loss ratio is applied to the net premium, which suits only proportional cover."
+    )
+    yield warning(text, code="net_takes_loss_ratio")
 
 
 def _methods(settings: Settings) -> list[Settings]:
@@ -99,7 +101,11 @@ def checked_net(gross: Line, net: Line) -> list[Note]:
         )
     notes = []
     for whole, part in zip(gross.sides.values(), net.sides.values(), strict=True):
-        align([whole.named("the gross"), part.named("the net")])
+        try:
+            align([whole.named("Gross"), part.named("net")])
+        except ReservingError as refusal:
+            remedy = phrase("Name net data of the same date and grain (`net`).")
+            raise refusal.with_remedy(remedy) from None
         if (whole.origins, whole.shape) != (part.origins, part.shape):
             alone = join_names(sorted({*whole.origins} ^ {*part.origins}))
             raise bad_data(

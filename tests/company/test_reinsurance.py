@@ -91,7 +91,9 @@ def test_a_quota_share_cedes_the_same_coefficient_of_variation(here, model):
     whole = gross.forecast()
     for how in ({"net": "kept.csv"}, {"net_ratio": 0.7}):
         ceded = gross.change(basis="ceded", **how).forecast()
-        assert ceded.summary()["cv"].iloc[-1] == pytest.approx(whole.summary()["cv"].iloc[-1], 1e-12)
+        assert ceded.summary()["cv"].iloc[-1] == pytest.approx(
+            whole.summary()["cv"].iloc[-1], 1e-12
+        )
         np.testing.assert_allclose(
             ceded.quantiles(draws=200), 0.3 * whole.quantiles(draws=200), 1e-5
         )
@@ -124,7 +126,8 @@ def test_one_share_has_that_share_of_the_one_year_result(data):
 
 def company(data, nets, year=2024, ratio=0.8, **way):
     lines = {
-        x: line(data, x, year, model="mack", value="paid", **way) for x in ("motor", "home", "travel")
+        x: line(data, x, year, model="mack", value="paid", **way)
+        for x in ("motor", "home", "travel")
     }
     net = {"motor": nets / f"motor-{year}.csv"}
     return ssr.Review(lines, net=net, net_ratio={"home": ratio}, draws=100, correlation="none")
