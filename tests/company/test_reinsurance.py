@@ -75,7 +75,7 @@ def test_ratios_are_of_each_origins_reserve_and_draws(data, way, ratios):
         np.testing.assert_allclose(part.summary()["se"], [*errors, whole], atol=1e-6)
 
 
-@pytest.mark.parametrize("way", [WAYS[0], {}])
+@pytest.mark.parametrize("way", [{"model": "mack", "tail": 1.03, "value": "paid"}, {}])
 def test_net_triangles_have_their_own_figures_and_ceded_is_the_rest(data, nets, way):
     review = line(data, "motor", net=nets / "motor-2024.csv", **way)
     assert_ties(amounts, review)
@@ -237,7 +237,7 @@ def signed(here, nets, run):
         for name, file in (("motor", here), ("kept", nets)):
             Path(f"{year}/{name}.csv").write_bytes((file / f"motor-{year}.csv").read_bytes())
         Path(f"home-{year}.csv").rename(f"{year}/home.csv")
-    run("review", "2023/kept.csv", *QUICK, "--keep-last", 3, "-o", "kept.toml")
+    run("review", "2023/kept.csv", *QUICK, "--value", "paid", "--keep-last", 3, "-o", "kept.toml")
     reinsurance = (
         "--net",
         "motor=kept.toml",
@@ -246,8 +246,19 @@ def signed(here, nets, run):
         "--net-ratio",
         "2023@home=70%",
     )
-    files = ("2023/motor.csv", "2023/home.csv", "--split")
-    result = run("review", *files, *QUICK, *reinsurance, "--booked", 9000, "-o", "old.toml")
+    files = ("2023/motor.csv", "2023/home.csv", "--split", "--value", "paid")
+    result = run(
+        "review",
+        *files,
+        *QUICK,
+        *reinsurance,
+        "--booked",
+        9000,
+        "--correlation",
+        "none",
+        "-o",
+        "old.toml",
+    )
     assert result.code == 0, result.err
 
 
