@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ssreserve.display.blocks import Block
+from ssreserve.display.blocks import Block, Facts
 from ssreserve.fitting.company import LineSpec
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.triangle.line import Line
@@ -18,11 +18,15 @@ class Section:
     blocks: Sequence[Block]
 
 
+class Listing(Facts):
+    """A file's text. Each of its lines is a fact, whose label is the line's number."""
+
+
 @dataclass(frozen=True)
 class ReviewedLine:
     name: str
     group: str  # "" if it is in none
-    line: Line  # as read, with no exclusions
+    line: Line  # as it was read, with no exclusions
     spec: LineSpec
     fit: Callable[[], Any] | None  # None where the lines are one stacked or Braun fit
     forecast: Forecast  # its own, within the total
