@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
@@ -35,6 +36,7 @@ from ssreserve.triangle.book import BOOK_COLUMNS, Book
 from ssreserve.triangle.timeline import grain_name
 
 _MOST_CORRELATED = 12  # lines whose matrix is shown
+_MOST_DETAILED = 24  # lines whose origins are in an appendix
 
 
 @dataclass(frozen=True)
@@ -199,10 +201,14 @@ class PortfolioForecast(BaseForecast):
             members @ [not x.has_range for x in own] > 0, table.filter(regex="se$|cv").columns
         ] = np.nan
         if any(x.paid is not None for x in own):
-            totals = pd.DataFrame([x.table().iloc[-1] for x in own])[list(BOOK_COLUMNS)]
+            totals = self._book_totals
             # A sum is not split if one of its lines has no case reserves.
             table[list(BOOK_COLUMNS)] = [totals[x > 0].sum(skipna=False) for x in members]
         return table.rename_axis(by)
+
+    @cached_property
+    def _book_totals(self) -> pd.DataFrame:
+        return pd.DataFrame([x.summary().iloc[-1] for x in self._lines])[list(BOOK_COLUMNS)]
 
     def ranges(
         self,
@@ -311,7 +317,7 @@ class PortfolioForecast(BaseForecast):
         if len(self._lines) <= _MOST_CORRELATED:
             correlation = self.line_correlation()
             yield Table("Correlation of the lines' reserves", correlation, 2, grid=True)
-        for name, line in self.lines.items():
+        for name, line in self.lines.items() if len(self._lines) <= _MOST_DETAILED else ():
             yield from embedded(reserve_blocks(line.summary(), "appendix", "appendix"), name)
 
     def _drawn_blocks(

@@ -15,6 +15,7 @@ from ssreserve.fitting.company import Company
 from ssreserve.fitting.copula import copula_matrix
 from ssreserve.fitting.dependence import Joining
 from ssreserve.fitting.describing import require_line_named
+from ssreserve.io.locate.find_table import files_kept_open
 from ssreserve.io.writing import FilePath, made_folder
 from ssreserve.method.paired import Total
 from ssreserve.notes import Note, join_names, warn_of
@@ -115,6 +116,7 @@ class CompanyReview(Review):
 
     # Figures
 
+    @files_kept_open()
     def _read(self) -> list[Line]:
         notes, lines = notes_of(self), []
         if twice := overlapping_layers({name: x._settings for name, x in self._lines.items()}):
@@ -222,6 +224,7 @@ class CompanyReview(Review):
                 taken.add(str(places[name]).casefold())
         return places
 
+    @files_kept_open()
     def save(self, path: FilePath | None = None, *, overwrite: bool = False) -> Review:
         target = require_target(self, path, overwrite)
         lines, places = dict(self._lines), self.unsaved(target)
@@ -262,6 +265,7 @@ class CompanyReview(Review):
         carried = self.carried(listed(files), lambda x, given: x.roll_forward(**given), others)
         return carried.change(**own)
 
+    @files_kept_open()
     def carried(
         self,
         files: list[Any],
@@ -330,6 +334,7 @@ class CompanyReview(Review):
         )
         return CompanyRollForward(parts, names, opening, closing, notes_of(self))
 
+    @files_kept_open()
     def _rolled(
         self, names: Iterable[str], roll: Callable[[str, Review], RollForward]
     ) -> dict[str, Any]:

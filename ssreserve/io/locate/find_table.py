@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -35,6 +36,7 @@ from ssreserve.wording import joined, phrase
 _MOST_BLOCKS = 500
 _MOST_REMARKS = 60  # rows at the top of a sheet
 _PERCENTAGE = re.compile(r"(-?[0-9]{1,3}(?:[.,][0-9]+)?)\s?%")
+_kept: ContextVar[tuple[ExitStack, dict[Any, "Tables"]] | None] = ContextVar("kept", default=None)
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,30 @@ class Tables:
 
 
 @contextmanager
+def files_kept_open() -> Iterator[None]:
+    """Meanwhile, a file is searched once for all the segments that are read from it in turn."""
+    with ExitStack() as stack:
+        token = _kept.set((stack, {}))
+        stack.callback(_kept.reset, token)
+        yield
+
+
+@contextmanager
 def found_tables(source: Any, options: ReadOptions) -> Iterator[Tables]:
+    if (kept := _kept.get()) is None or not (options.conditions and isinstance(source, str)):
+        with _searched(source, options) as tables:
+            yield tables
+        return
+    # Where the tables lie depends on the columns that choose a segment, and not on its labels.
+    key = source, repr(replace(options, where=None)), *options.conditions
+    stack, found = kept
+    if key not in found:
+        found[key] = stack.enter_context(_searched(source, options))
+    yield replace(found[key], options=options)
+
+
+@contextmanager
+def _searched(source: Any, options: ReadOptions) -> Iterator[Tables]:
     try:
         with opened_sheets(source, options) as sheets:
             searched = sheets if options.sheet is None else sheets[:1]
