@@ -61,7 +61,7 @@ def test_monte_carlo_errors_match_the_spread_over_seeds():
     values, errors = [], []
     for seed in range(80):
         risk = forecast.risk(levels=[0.75], draws=8_000, seed=seed, discount=0.03, booked=5.5e6)
-        table = risk.allocation().iloc[-4:, 1:-1].to_numpy()
+        table = risk.allocation().drop(columns="capital").iloc[-4:, 1:-1].to_numpy()
         totals = risk.totals().drop(["reserve", "best_estimate", "booked"]).to_numpy()
         values.append([*table[:, ::2].ravel(), *totals[:, 0]])
         errors.append([*table[:, 1::2].ravel(), *totals[:, 1]])
