@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ssreserve.app.slots import Slot, filled
 from ssreserve.chainladder.link_ratios import WEIGHT_POWERS
+from ssreserve.display.basis import BASES
 from ssreserve.display.blocks import capitalised
 from ssreserve.reserves.tail import CURVES, NO_TAIL
 from ssreserve.reserves.valuation.schedule import TIMINGS
@@ -69,6 +70,8 @@ _LABELS = {
     "adjust_settlement": "Restate payments",
     "range_model": "Range from",
     "select": "Selection",
+    "net": "Net triangles",
+    "net_ratio": "Net over gross",
     "discount": "Discount rate",
     "curve": "Yield curve",
     "confidence": "Confidence level",
@@ -90,9 +93,10 @@ CHOICES: dict[str, Mapping[str, str] | Iterable[str]] = {
     "decimal": {"point": "point, as in 1,234.5", "comma": "comma, as in 1.234,5"},
     "date_order": {"dmy": "day first", "mdy": "month first", "ymd": "year first"},
     "average": list(WEIGHT_POWERS),
+    "basis": list(BASES),
     "timing": list(TIMINGS),
 }
-_BLANKS = {"tail": "the model's own", "keep_last": "all", "discount": "none"}
+_BLANKS = {"tail": "the model's own", "keep_last": "all", "discount": "none", "basis": "gross"}
 
 
 @dataclass(frozen=True)
@@ -167,7 +171,7 @@ def control(
         blank,
         title_of(slot),
         is_locked=is_file,
-        takes_file=setting.kind is FILE,
+        takes_file=FILE in (setting.kind, getattr(setting.kind, "item", None)),
     )
 
 

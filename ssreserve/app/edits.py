@@ -90,17 +90,17 @@ def _edit(
         if action in _OF_A_REVIEW:
             label, new = _called(_OF_A_REVIEW[action], bench, new, **given)
         elif figures.lines:
-            label, new = _called(_OF_ITS_CLAIMS[action], figures, new, **given)
+            label, new = _called(_OF_ITS_CLAIMS[action], figures.gross, new, **given)
         else:
             raise bad_option("No line's data are read.", "See Data.", code="no_data")
-        _require_no_new_file(bench, old, new)
+        _require_no_new_file(old, with_all(old, puts) if action == "file" else new)
         new = with_hashes(new) if not new.lines or action == "file" else new
         is_reading = any(old.get(key) != new.get(key) for key in READING if key != "confirm")
         if is_reading and (notice := _to_other_line(bench, of, new)):
             return notice
         after = bench.figures_of(new)
         _require_no_worse(figures, after, is_reading)
-        stress.require_its_tail(old, new, after)
+        stress.require_its_tail(old, new, after.gross)
     except ReservingError as refusal:
         raise offered(refusal, request, figures, old, new) from None
     label = "; ".join(filter(None, [step_label(puts), label]))
@@ -139,10 +139,9 @@ def _remarks(
     yield from factors.still_excluded(old, new, after)
 
 
-def _require_no_new_file(bench: Workbench, old: Review, new: Review) -> None:
+def _require_no_new_file(old: Review, new: Review) -> None:
     """Some settings can name a file, and the page reads only those that it was given."""
-    given = {*paths.all_files(old.to_mapping()), *map(str, bench.folder.uploads.values())}
-    if set(paths.all_files(new.to_mapping())) - given:
+    if set(paths.all_files(new.to_mapping())) - set(paths.all_files(old.to_mapping())):
         raise bad_option(
             "That is the name of a file, and the page reads none by its name.",
             "Drop the files on the page together, or name them when you start it.",
@@ -236,6 +235,8 @@ def _set(
 
 def _file(bench: Workbench, review: Review, key: str, tickets: str) -> _Edited:
     file, *_ = bench.folder.uploaded(tickets)
+    if paths.is_review_file(file):  # it names its data from where it lies
+        file = bench.folder.original_of(file)
     return f"{label_of(key)}: {file.name}", Slot(key).holding(review, str(file))
 
 

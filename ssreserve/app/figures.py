@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ssreserve.display.numbers import decimals_for, drawn
-from ssreserve.errors import ReservingError, too_little_data
+from ssreserve.errors import ReservingError, bad_option, too_little_data
 from ssreserve.fitting.claims import one_or_all
 from ssreserve.fitting.company import Company
 from ssreserve.fitting.describing import benchmark, excluded
@@ -28,6 +28,7 @@ from ssreserve.review.core import (
     keywords_of,
     lines_of,
     notes_of,
+    on_basis,
 )
 from ssreserve.review.paths import changed_files
 from ssreserve.triangle.alignment import distinct_names
@@ -88,6 +89,7 @@ class Part:
 class Figures:
     """Of a review that is not a company's. It has no `lines` while its data cannot be read.
 
+    Its forecast is on the review's basis. Its lines and their settings are those of the `gross`.
     Work that was cancelled is given the refusal to `stop` at.
     """
 
@@ -97,6 +99,7 @@ class Figures:
         self.lines: list[Line] = []
         self.changed_files: list[str] = []
         self.headline: Headline | None = None
+        self.gross = self
         self._kept: dict[Hashable, Any] = {}
         if stop is None:
             try:
@@ -107,6 +110,14 @@ class Figures:
                 self.refusal = refusal
 
     def _fitted(self) -> tuple[Any, Any]:
+        if (gross := on_basis(self.review, "gross")) is not self.review:
+            self.gross = own = Figures(gross)
+            self.lines, self.untrimmed = own.lines, own.untrimmed
+            self.changed_files = own.changed_files
+            if own.refusal:
+                raise own.refusal
+            fit = self.review.fit()
+            return fit, fit.forecast()
         settings, lines = self.review.to_mapping(), lines_of(self.review)
         self.changed_files = changed_files(settings)
         self.lines, self.untrimmed = excluded(lines, settings), lines
@@ -216,12 +227,16 @@ class CompanyFigures(Figures):
         members = self.members
         self.changed_files = [*dict.fromkeys(x for y in members.values() for x in y.changed_files)]
         self._notes = notes_of(self.review)
+        if several := join_names(name for name, x in members.items() if x.lines[1:]):
+            remedy = "Remove it, and add each of them by itself."
+            raise bad_option(f"{several} holds several lines.", remedy, code="needs_one_line")
         if lacking := join_names(name for name, x in members.items() if x.refusal):
             raise too_little_data(
                 f"There is no total until {lacking} has a reserve.",
                 "Open that line, or remove it.",
                 code="line_without_reserve",
             )
+        self._company.require_separate([x.untrimmed[0] for x in members.values()])
         forecasts = {name: x.forecast for name, x in members.items()}
         total = self._company.adding(forecasts, (x.fit for x in members.values()))
         key = "prepared", total.correlation.tobytes()

@@ -12,7 +12,7 @@ from ssreserve.app.views.stress import idle_stresses
 from ssreserve.errors import ReservingError
 from ssreserve.fitting.presets import PRESETS
 from ssreserve.method.contract import option_names
-from ssreserve.review.core import Review, description_of
+from ssreserve.review.core import Review, description_of, on_basis
 from ssreserve.triangle.line import SIDES
 from ssreserve.values import OTHERS
 
@@ -100,7 +100,7 @@ def _idle(figures: Figures, review: Review) -> list[Slot]:
 
 def _refusal(figures: Figures, review: Review) -> ReservingError | None:
     try:
-        description_of(review, figures.untrimmed)
+        description_of(on_basis(review, "gross"), figures.untrimmed)
     except ReservingError as refusal:
         return refusal
     return None

@@ -14,7 +14,7 @@ from ssreserve.io.examples import COMPANIES, EXAMPLES
 from ssreserve.review import paths
 from ssreserve.review.core import Review, lines_of
 from ssreserve.values import OTHERS
-from ssreserve.wording import Option, Phrase
+from ssreserve.wording import Option, Phrase, joined
 
 _MOST_UNASKED = 40  # lines: more would be a long wait for someone who wants one
 _OF_SEVERAL = ("several_segments", "several_sheets", "several_tables", "side_ambiguous")
@@ -81,7 +81,7 @@ def uploads(bench: Workbench, tickets: str) -> str:
             raise bad_option(problem, "Open it alone.", code="review_names_its_data")
         found = list(map(bench.folder.original_of, files))
         return start(bench, Review(found) if found[1:] else Review.load(found[0]))
-    earlier = None
+    earlier, why = None, ""
     if bench.steps and not any(x.get("example") for x in lines_in(bench.step.review).values()):
         step = bench.step
         try:
@@ -91,9 +91,13 @@ def uploads(bench: Workbench, tickets: str) -> str:
                     return follow(bench, carried, step.document, files)
                 earlier = step.document
         except ReservingError as refusal:  # the new data may only need an answer
-            if refusal.reason == "ambiguous" and refusal.code not in _OF_OTHER_DATA:
-                earlier = step.document if all(step.headlines.values()) else None
-    return afresh(bench, files, earlier)
+            is_whole = all(step.headlines.values()) and refusal.code not in _OF_OTHER_DATA
+            if is_whole and refusal.reason == "ambiguous":
+                earlier = step.document
+            elif is_whole and step.document.saved:
+                why = f"They cannot be the next valuation of {title_of(step.review)}. "
+                why += bench.folder.without_scratch(refusal.problem)
+    return joined(" ", filter(None, [afresh(bench, files, earlier), why]))
 
 
 def afresh(bench: Workbench, files: Sequence[Path], earlier: Document | None = None) -> str:

@@ -107,7 +107,9 @@ def document(body: str, token: str) -> str:
 def page(bench: Workbench, view: str, of: str = "") -> str:
     """Everything between the page's edges. A view may name a model too, as "residuals/mack"."""
     if not bench.steps:
-        return _rendered("data", **_frame(bench, "data", ""), rail=None, v=_opening())
+        return _rendered(
+            "data", **_frame(bench, "data", ""), is_of_gross=False, rail=None, v=_opening()
+        )
     view, _, model = view.partition("/")
     view, of = _placed(bench, view, of)
     figures, review = bench.figures(of), bench.review_of(of)
@@ -117,6 +119,7 @@ def page(bench: Workbench, view: str, of: str = "") -> str:
         VIEWS[view],
         **_frame(bench, view, of),
         model=model,
+        is_of_gross=figures.gross is not figures and VIEWS[view] not in (*_OF_EITHER, "cash"),
         rail=rail.view(bench, of, figures),
         v=_content(bench, of, figures, view),
     )
@@ -150,8 +153,11 @@ def _frame(bench: Workbench, view: str, of: str) -> dict[str, Any]:
 
 def _content(bench: Workbench, of: str, figures: Figures, view: str) -> dict[str, Any]:
     review = bench.review_of(of)
+    if view == "reserve":
+        return results.reinsuring(review, bool(of))
     if view == "company":
         return company.view(bench, figures) | _opening()
+    figures = figures.gross
     if view == "data":
         return _data(bench, figures, review, may_split=not of) | _opening()
     if view in ("factors", "selection"):
@@ -201,6 +207,7 @@ def panel(bench: Workbench, name: str, of: str = "") -> str:
     figures, review = bench.figures(of), bench.review_of(of)
     if name == "total":
         return _rendered(name, figures=figures)
+    figures = figures if name in _OF_RESULTS else figures.gross
     if name == "readings":
         return _rendered(name, **question.readings(figures, review))
     is_in_place = review.lines if name == "diversification" else figures.lines

@@ -4,10 +4,11 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ssreserve.app.documents import Document
+from ssreserve.app.documents import Document, lines_in, with_hashes, with_lines
 from ssreserve.app.folder import free_name, review_name
 from ssreserve.errors import bad_option
 from ssreserve.io.writing import made_folder
+from ssreserve.review import paths
 from ssreserve.review.company import CompanyReview
 from ssreserve.review.core import Review, require_target
 
@@ -43,6 +44,16 @@ def written(review: Review, document: Document, target: Path) -> Review:
         require_target(lines[name], place, False)  # so that one refusal leaves all as they were
     lines |= {name: lines[name].save(place) for name, place in places.items()}
     return company.with_lines(lines).save(target)
+
+
+def in_step(review: Review, written: Review, saved: Review) -> Review:
+    """Any step's review, with what saving made of the `written` one's other review files."""
+    before, after = lines_in(written), lines_in(saved)
+    for name, line in lines_in(review).items():
+        old, new = (x[name].get("net") if name in x else None for x in (before, after))
+        if paths.is_review_file(old) and line.get("net") == old != new:  # it was carried too
+            review = with_lines(review, {name: with_hashes(line.change(net=new))})
+    return review.change(sha256=saved.get("sha256")) if saved.lines else review
 
 
 def _lines(

@@ -18,7 +18,7 @@ from ssreserve.wording import Option, phrase
 FIXED = ("files", "example", "lines", "latest_diagonal")
 _TABLES = ("stress", "why", "stale")
 _AMOUNTS = ("prior_ultimates", "booked", "capital", "cap")
-_SHARES = ("loss_ratio", "confidence")
+_SHARES = ("loss_ratio", "confidence", "net_ratio")
 _WITH_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
 
 

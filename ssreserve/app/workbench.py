@@ -21,8 +21,9 @@ from ssreserve.app.figures import Figures, Headline
 from ssreserve.app.folder import Folder, free_name
 from ssreserve.display.progress import Cancelled, progress_bar
 from ssreserve.errors import ReservingError, bad_option, require_choice
+from ssreserve.io.locate.find_table import files_kept_open
 from ssreserve.review import paths
-from ssreserve.review.core import Review, names_previous, require_target
+from ssreserve.review.core import Review, is_reinsured, names_previous, require_target
 from ssreserve.wording import phrase
 
 
@@ -71,8 +72,9 @@ class Workbench:
         """Of a line of the `whole`, which by default is the step's; or of a whole."""
         if review.lines:
             return self.cache.total(review, self.members(review))
-        return self.cache.line(review, _shared(whole or self.step.review))
+        return self.cache.line(review, _shared(whole or self.step.review, review))
 
+    @files_kept_open()
     def members(self, review: Review) -> dict[str, Figures]:
         lines, found = lines_in(review), {}
         with progress_bar("Lines" if review.lines else "Working", len(review.lines)) as advance:
@@ -92,7 +94,7 @@ class Workbench:
             remedy = phrase("It is quicker with longer periods (`grain`).")
             stop = bad_option("It was cancelled.", remedy, code="cancelled")
             lines = lines_in(review).items()
-            members = {k: self.cache.line(x, _shared(review), stop) for k, x in lines}
+            members = {k: self.cache.line(x, _shared(review, x), stop) for k, x in lines}
             self._add(label, review, document, members)
             raise
         self.take(label, review, document)
@@ -112,7 +114,7 @@ class Workbench:
                 "latest_diagonal"
             ):  # to tell a new one from a correction
                 dated = line.change(latest_diagonal=today)
-                self.cache.also(dated, _shared(review), figures)
+                self.cache.also(dated, _shared(review, line), figures)
                 review = with_lines(review, {name: dated})
         if is_safe:
             document.safe = review
@@ -169,7 +171,9 @@ class Workbench:
     def to_report(self) -> Review:
         """A report records the hash of its review's file, so that must hold these very settings."""
         document = self.step.document
-        if document.saved is None or self.has_unsaved_work or document.is_changed_on_disk:
+        if document.saved is None:
+            return self.step.review
+        if self.has_unsaved_work or document.is_changed_on_disk:
             return detached(self.step.review)
         return document.saved
 
@@ -198,14 +202,14 @@ class Workbench:
         def as_kept(review: Review, its_own: bool) -> Review:
             """From now on the kept files are the data, so that a correction to one shows."""
             review = on_files(review, moved) if moved else review
-            return review.change(sha256=saved.get("sha256")) if its_own and saved.lines else review
+            return saving.in_step(review, step.review, saved) if its_own else review
 
         document.saved, document.safe = saved, as_kept(step.review, True)
         self.steps = [
             replace(x, review=as_kept(x.review, x.document is document)) for x in self.steps
         ]
         for line, figures in zip(lines_in(document.safe).values(), members.values(), strict=True):
-            self.cache.also(line, _shared(step.review), figures)
+            self.cache.also(line, _shared(step.review, line), figures)
         data = ", ".join(str(Path(x).relative_to(target.parent)) for x in moved.values())
         return f"{remark} Saved as {target}".strip() + (
             f", with its data in {data}." if data else "."
@@ -230,7 +234,11 @@ class Workbench:
             )
 
 
-def _shared(review: Review) -> dict[str, Any]:
-    """A company's draws and seed are its lines' too. A seed of 0 is the same as none."""
-    given = {key: review.get(key) for key in ("draws", "seed")} if review.lines else {}
-    return {key: x for key, x in given.items() if x}
+def _shared(whole: Review, line: Review) -> dict[str, Any]:
+    """A company's draws, seed and basis are its lines' too. A seed of 0 is the same as none."""
+    if not whole.lines:
+        return {}
+    given = {key: x for key in ("draws", "seed", "basis") if (x := whole.get(key))}
+    if given.get("basis", "gross") != "gross" and is_reinsured(whole) and not is_reinsured(line):
+        given["net_ratio"] = 1  # it cedes nothing
+    return ({"basis": "gross"} if line.get("basis") else {}) | given

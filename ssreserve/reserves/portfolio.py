@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
@@ -35,6 +36,7 @@ from ssreserve.triangle.book import BOOK_COLUMNS, Book
 from ssreserve.triangle.timeline import grain_name
 
 _MOST_CORRELATED = 12  # lines whose matrix is shown
+_MOST_DETAILED = 24  # lines whose origins are in an appendix
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class Names:
     lines: Sequence[str] = ()
     groups: Mapping[str, str] = field(default_factory=dict)  # of the lines that are in one
     total: str = ""
+    are_gross: bool = True  # net or ceded lines are told apart by their gross claims
 
 
 class PortfolioForecast(BaseForecast):
@@ -84,7 +87,8 @@ class PortfolioForecast(BaseForecast):
     ) -> None:
         self._lines, self._dependence, self._own_notes = tuple(lines), dependence, tuple(notes)
         self._names = names = names or Names()
-        require_one_measure([line.triangle for line in lines], names.lines)
+        if names.are_gross:
+            require_one_measure([line.triangle for line in lines], names.lines)
         self._layout = layout = layout_of(lines, names.lines)
         between, by_line = dependence.between(lines, layout), list(map(moments_of, lines))
         require_finite(model, *between.origins.values(), between.periods)
@@ -199,10 +203,14 @@ class PortfolioForecast(BaseForecast):
             members @ [not x.has_range for x in own] > 0, table.filter(regex="se$|cv").columns
         ] = np.nan
         if any(x.paid is not None for x in own):
-            totals = pd.DataFrame([x.table().iloc[-1] for x in own])[list(BOOK_COLUMNS)]
+            totals = self._book_totals
             # A sum is not split if one of its lines has no case reserves.
             table[list(BOOK_COLUMNS)] = [totals[x > 0].sum(skipna=False) for x in members]
         return table.rename_axis(by)
+
+    @cached_property
+    def _book_totals(self) -> pd.DataFrame:
+        return pd.DataFrame([x.summary().iloc[-1] for x in self._lines])[list(BOOK_COLUMNS)]
 
     def ranges(
         self,
@@ -311,7 +319,7 @@ class PortfolioForecast(BaseForecast):
         if len(self._lines) <= _MOST_CORRELATED:
             correlation = self.line_correlation()
             yield Table("Correlation of the lines' reserves", correlation, 2, grid=True)
-        for name, line in self.lines.items():
+        for name, line in self.lines.items() if len(self._lines) <= _MOST_DETAILED else ():
             yield from embedded(reserve_blocks(line.summary(), "appendix", "appendix"), name)
 
     def _drawn_blocks(

@@ -167,3 +167,20 @@ def test_the_next_valuation_carries_every_line(company, tmp_path, undrawn, way):
     company.do("save", value=company.bench.file_name())
     saved = ssr.Review.load(company.bench.file_name())
     assert saved.analysis_of_change().reserves()["closing"].iloc[-1] == pytest.approx(reserve)
+
+
+def test_a_net_review_shows_its_own_basis_and_its_gross_claims(company, run, undrawn):
+    gross, home = company.reserve(), company.reserve("Home")
+    company.do("set", of="Home", key="net_ratio", value="75%")
+    company.do("set", key="basis", value="net")
+    assert company.reserve() == pytest.approx(gross - home / 4, abs=1.5)
+    assert company.reserve("Home") == pytest.approx(0.75 * home, abs=1)
+    page = text_of(company.page("factors", "Home"))
+    assert ("Reserve, net of reinsurance" in page, "the gross claims" in page) == (True, True)
+    company.do("exclude", of="Home", kind="origins", label="2019", title="paid")
+    assert "Choice for" in company.panel("ultimates", "Home")
+    company.do("save", value="all")
+    printed = json.loads(run("forecast", "all.toml", "--format=json").out)["total"]
+    expected = [printed["reserve"], printed["quantiles"]["0.05"]]
+    assert rows_of(company.page("company"), "Total")[0][:2] == pytest.approx(expected)
+    assert rows_of(company.panel("reserve"), "Total")[0][2] == pytest.approx(expected[0])

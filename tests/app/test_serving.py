@@ -9,7 +9,8 @@ from urllib.request import ProxyHandler, build_opener
 import pytest
 
 import ssreserve as ssr
-from ssreserve.app import edits, figures, pages
+from ssreserve.app import edits, figures, opening, pages
+from ssreserve.app.documents import Document
 from ssreserve.app.serving import started
 
 
@@ -20,7 +21,7 @@ def afg(app):
 
 
 def test_a_long_step_shows_its_progress_and_can_be_cancelled(afg, endless, monkeypatch):
-    monkeypatch.setattr(figures, "ReportContext", endless)
+    monkeypatch.setattr(figures, "description_of", endless)
     monkeypatch.setattr("ssreserve.display.progress._DELAY", 0)
     with ThreadPoolExecutor() as tab:
         slow = tab.submit(afg.attempt, "set", key="tail", value="1.05")
@@ -36,7 +37,7 @@ def test_a_long_step_shows_its_progress_and_can_be_cancelled(afg, endless, monke
 
 def test_data_whose_first_fit_is_cancelled_can_be_read_again(app, endless, monkeypatch):
     with monkeypatch.context() as slow:
-        slow.setattr(figures, "ReportContext", endless)
+        slow.setattr(figures, "description_of", endless)
         review = ssr.Review(example="afg", model="mack", draws=1000)
         app.server.site.worker.submit(lambda: app.open(review))
         assert endless.begun.wait(60)
@@ -60,7 +61,7 @@ def test_ctrl_c_asks_first_only_if_work_is_unsaved_and_uploads_are_removed(tmp_p
         bench = server.site.bench
         upload = bench.folder.scratch_file("paid.csv")
         upload.write_bytes(paid)
-        bench.open(ssr.Review(upload, model="mack", draws=1000), is_on_disk=False)
+        opening.start(bench, ssr.Review(upload, model="mack", draws=1000), Document(tmp_path))
         server.handle_exit(signal.SIGINT, None)
         assert (server.should_exit, "not saved" in capsys.readouterr().err) == (False, True)
         edits.perform(bench, {"action": "set", "key": "tail", "value": "1.1"})

@@ -19,9 +19,9 @@ from ssreserve.errors import ReservingError, bad_option, require_choice
 from ssreserve.plots.reserve import RANGES
 from ssreserve.reserves.base import drawn_blocks
 from ssreserve.reserves.portfolio import drawn_ranges
-from ssreserve.review.carrying import as_reviewed
 from ssreserve.review.company import CompanyReview
-from ssreserve.review.core import Review, fit_of, names_previous
+from ssreserve.review.core import Review, names_previous, on_basis
+from ssreserve.review.paths import changed_files
 from ssreserve.triangle.alignment import distinct_names
 
 
@@ -49,7 +49,7 @@ def view(bench: Workbench, figures: Any) -> dict[str, Any]:
         if joint is not None:
             marks = joint.loc[name, ["reserve", *RANGES]].tolist()
         before = None if has_previous or not opened.get(name) else opened[name].reserve  # type: ignore[union-attr]
-        if (then := _opening(line)) is not None:
+        if (then := _opening(line, own.review)) is not None:
             before = then["reserve"].iloc[-1]
             development = _development(then, own)
         stale = len(line.get("stale")) + (f"line {name}" in review.get("stale"))
@@ -76,17 +76,19 @@ def diversification(figures: Figures, review: Review) -> Blocks:
     yield Table("Correlation of the lines' reserves", correlation, 2, grid=True, place="folded")
 
 
-def _opening(line: Review) -> pd.DataFrame | None:
-    """The summary of the review that it was carried from."""
-    path = line.get("previous")
-    return _summary(path, key_of({"previous": path})) if path else None
+def _opening(line: Review, as_run: Review) -> pd.DataFrame | None:
+    """The summary of the review that it was carried from, on today's basis."""
+    path, basis = line.get("previous"), as_run.get("basis") or "gross"
+    return _summary(path, basis, key_of({"previous": path})) if path else None
 
 
 @lru_cache(1024)
-def _summary(path: str, _state: str) -> pd.DataFrame | None:
+def _summary(path: str, basis: str, _state: str) -> pd.DataFrame | None:
     with suppress(ReservingError):  # the view of the change says why
-        earlier = Review.load(path)
-        return fit_of(earlier, as_reviewed(earlier.to_mapping())).forecast().summary()
+        earlier = on_basis(Review.load(path), basis)
+        if changed_files(earlier.to_mapping()):  # they have been given the new diagonal
+            earlier = earlier.change(as_of=earlier.get("as_of") or earlier.get("latest_diagonal"))
+        return earlier.forecast().summary()
     return None
 
 

@@ -17,7 +17,7 @@ from ssreserve.display.blocks import Table
 from ssreserve.display.numbers import decimals_for
 from ssreserve.errors import ReservingError
 from ssreserve.fitting.scopes import scopes_of
-from ssreserve.io.book_places import holds_book
+from ssreserve.io.book_places import holds_book, lone_amounts
 from ssreserve.io.book_reader import found_sides
 from ssreserve.io.book_sides import Side
 from ssreserve.io.interpret.headings import as_headed
@@ -124,7 +124,7 @@ def _tables(review: Review) -> Iterator[tuple[str, Side]]:
                 if not (names := side_keywords(places)) and file:
                     with found_tables(file, options) as tables:
                         if not holds_book(tables):
-                            table = as_headed(tables.chosen(), options, tables.name)
+                            table = as_headed(*lone_amounts(tables)[1:], tables.name)
                             yield line or OTHERS, Side(*table, tables.name)
                             break
                 found = found_sides(file or None, names, options).sides

@@ -11,6 +11,7 @@ from ssreserve.app.figures import Figures, Headline
 from ssreserve.app.slots import Slot
 from ssreserve.app.views.record import stale_in
 from ssreserve.app.workbench import Workbench
+from ssreserve.display.basis import BASES, basis_of
 from ssreserve.fitting.presets import DEFAULT_MODEL, method_named
 from ssreserve.models.versions import NEWEST, VERSIONS
 from ssreserve.notes import has_note, join_names
@@ -35,6 +36,7 @@ def view(bench: Workbench, of: str, figures: Figures) -> dict[str, Any]:
     return {
         "now": figures.headline,
         "before": _before(bench, of),
+        "basis": "" if refusal else BASES.get(basis_of(figures.forecast) or "", ""),
         "less": _basis(figures),
         "refusal": refusal,
         "is_unread": not (figures.lines or review.lines),

@@ -20,6 +20,7 @@ _VIEWS = {
     "factors": {"factors", *factors.BY_CLICK, *factors.UNDER_A_TRIANGLE, *factors.OF_ITS_TAIL},
     "data": {"data", *READING},
     "margins": {*TABLES["discounting"].settings, *TABLES["risk"].settings},
+    "reserve": TABLES["reinsurance"].settings.keys(),
     "selection": OF_A_FIT.keys(),
 }
 

@@ -6,14 +6,14 @@ from typing import Any
 
 from ssreserve import plots
 from ssreserve.analysis.one_year import one_year
-from ssreserve.app.controls import control
+from ssreserve.app.controls import control, others
 from ssreserve.app.figures import Figures
 from ssreserve.app.slots import Slot
 from ssreserve.display.blocks import Blocks, Bullets, Picture, Table, Text, Title
 from ssreserve.models.one_year import ONE_YEAR_LEVEL
 from ssreserve.plots.reserve import MARKED, draw_distribution, draw_exceedance
 from ssreserve.reserves.base import drawn_blocks
-from ssreserve.review.core import Review, names_previous, options_of, rolled_back
+from ssreserve.review.core import Review, is_reinsured, names_previous, options_of, rolled_back
 from ssreserve.review.tables import Discounting, Margins, Sampling
 
 
@@ -25,10 +25,20 @@ def valuing(review: Review, view: str) -> dict[str, Any]:
     return {"controls": [control(review, Slot(x), blank=blank.get(x, "")) for x in shown]}
 
 
+def reinsuring(review: Review, is_line: bool) -> dict[str, Any]:
+    """A company has the basis, and its lines their nets."""
+    keys = ["basis"] * (not is_line) + ["net_ratio", "net"] * (not review.lines)
+    slots = list(map(Slot, keys))
+    controls = [*(control(review, x) for x in slots), *others(review, keys, slots)]
+    return {"controls": controls, "is_reinsured": is_reinsured(review)}
+
+
 def reserve(figures: Figures, review: Review) -> Blocks:
     """A company's lines have views of their own."""
     forecast = figures.forecast
     title, first, *rest = forecast.blocks()
+    if is_reinsured(review):
+        yield from (review if review.lines else figures.review).reinsurance(figures.fit).blocks()
     yield from (title, first)
     if figures.headline and figures.headline.quantiles:
         sample = figures.sample()
@@ -70,7 +80,7 @@ def year(figures: Figures, review: Review) -> Blocks:
 
 def change(figures: Figures, review: Review) -> Blocks:
     """The steps of the reserve come first, and are what the waterfall draws."""
-    review = review.change(draws=figures.review.get("draws"))
+    review = review.change(**{x: figures.review.get(x) for x in ("draws", "basis")})
     result = review.analysis_of_change() if names_previous(review) else rolled_back(review, None)
     blocks = list(result.blocks())
     steps = [x for x in blocks if isinstance(x, Table) and x.frame.index.name == "step"]
