@@ -63,6 +63,7 @@ def _for_idle(
         ways = [_showing(old, gone, "Keep")] if gone else []
     else:
         return
+    ways = [x for x in ways if with_all(old, x.puts) != old]
     yield from (x for x in ways if _refusal(figures, with_all(new, x.puts)) is None)
 
 

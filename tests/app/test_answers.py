@@ -101,14 +101,16 @@ def test_a_bad_answer_changes_nothing(opened, key, value):
 
 def test_the_first_of_many_candidates_can_be_chosen(app, tmp_path, paid):
     cells = pd.read_csv(io.BytesIO(paid), index_col=0).stack().dropna()
-    columns = {f"Paid {k}": k * cells for k in range(1, 15)} | {"Incurred": 15 * cells}
+    columns = {f"Paid {x}": cells - k for k, x in enumerate("BCDEFGHJKLMNPQ")} | {
+        "Incurred": cells + 5
+    }
     pd.DataFrame(columns).rename_axis(["origin", "age"]).to_csv(tmp_path / "wide.csv")
     question = app.open(ssr.Review("wide.csv", **QUICK)).page().partition("</section>")[0]
     assert re.findall('<option value="([^"]*)"( selected)?', question)[:2] == [
         ("", " selected"),
-        ("Paid 1", ""),
+        ("Paid B", ""),
     ]
-    app.do("set", key="paid", value="Paid 1")
+    app.do("set", key="paid", value="Paid B")
     assert app.reserve() == 280
 
 
@@ -122,9 +124,9 @@ def test_many_tables_on_many_sheets_get_a_short_question(app, tmp_path, paid):
 
 def test_incurred_claims_may_be_on_another_sheet_than_the_one_chosen(app, tmp_path, paid):
     frame = pd.read_csv(io.BytesIO(paid), index_col=0)
-    (tmp_path / "two.xlsx").write_bytes(workbook({"A": frame, "B": 2 * frame}))
+    (tmp_path / "two.xlsx").write_bytes(workbook({"A": frame, "B": frame + 5}))
     app.open(ssr.Review("two.xlsx", sheet="A", **QUICK)).do("set", key="incurred", value="B")
-    assert app.review.claims().incurred.latest[0] == 2 * 198
+    assert app.review.claims().incurred.latest[0] == 203
 
 
 def test_a_part_year_diagonal_can_be_left_out(opened):

@@ -23,7 +23,7 @@ def tab(browser, app):
     """Whatever a test does in it, it must log no error and ask no other server."""
     context = browser.new_context(permissions=["clipboard-read", "clipboard-write"])
     tab, requests, errors = context.new_page(), [], []
-    tab.set_default_timeout(20_000)
+    tab.set_default_timeout(15_000)
     tab.on("request", lambda request: requests.append(request.url))
     tab.on("console", lambda message: errors.append(message.text))
     tab.on("pageerror", errors.append)
@@ -103,12 +103,13 @@ def test_a_workbook_of_lines_goes_through_two_valuations_to_its_report(tab, app,
     opening = tab.inner_text("#reserve")
 
     drop(tab, "2024.xlsx", claims(2024))
-    press(tab, "3 stale")
+    press(tab, "4 stale")
     press(tab, "Selection 2024 still holds")
     press(tab, "Change Selection 2023")
     type_in(tab, "Choice for 2023", "")
     press(tab, "Review")
     press(tab, "Tail still holds")
+    press(tab, "Selected factors still holds")
     tab.get_by_label("Line", exact=True).select_option("")
     press(tab, "Discount rate still holds")
     app.do("set", key="skip", value="; ".join(set(OPTIONAL) - {"change", "judgements"}))
@@ -163,9 +164,9 @@ def test_the_keyboard_refusals_and_the_clipboard(tab, app):
     settle(tab)
     start = tab.inner_text("#reserve")
 
-    # The second ratio is pressed without waiting for the first, and so is the third, twice.
+    # No press waits for the one before it, and each must count.
     tab.get_by_label("Copy Link ratios").focus()
-    keys = "Tab ArrowRight Enter ArrowDown ArrowRight Space ArrowLeft Enter Enter ArrowRight"
+    keys = "Tab ArrowRight Enter Enter Enter ArrowDown ArrowRight Space"
     for key in keys.split():
         tab.keyboard.press(key)
     settle(tab)

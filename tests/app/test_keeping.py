@@ -196,7 +196,7 @@ def test_a_cleared_choice_leaves_its_reason_until_that_is_cleared(app):
 def test_removing_a_column_loses_no_selected_factor(start):
     app = start("quarg-mack", model="odp", range_model="mack", methods=["paid_chainladder"])
     app.do("set", key="factors", scope="paid", item="1", value="2.875")
-    assert "Go on without Selected factors (paid)" in " ".join(
+    assert "Go on without Range from, Selected factors (paid)" == " ".join(
         app.offers("hide", value="paid_chainladder")
     )
     assert 'value="2.875"' in app.page("factors")

@@ -189,9 +189,11 @@ def test_without_premium_the_page_says_what_bornhuetter_ferguson_needs(start):
 
 
 def test_a_choice_that_leaves_no_reserve_can_still_be_changed(start):
-    app = start("afg", model="mack", range_model="mack", select=["1990=bf"])
+    app = start("afg", model="mack", select=["1990=bf"])
     assert "No reserve" in app.page("selection")
-    app.do(**next(x for x in edits_in(app.panel("ultimates")) if x.get("origin") == "1990"))
+    click = {"action": "pick", "line": "afg", "origin": "1990", "method": "mack"}
+    assert click in edits_in(app.panel("ultimates"))
+    app.do(**click)
     assert app.reserve() == 52135
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import ssreserve as ssr
-from tests.app.client import choices, edits_in
+from tests.app.client import choices
 
 
 def reserve_of(review):
@@ -152,12 +152,9 @@ def test_each_side_of_a_book_is_offered(app, paid):
     app.open(ssr.Review("books.xlsx", model="mack", draws=1000))
     assert list(app.review.lines) == ["Car", "Home"]
     app.do("undo")
-    for side in ("paid", "incurred"):
-        assert f"with “{side.title()} claims are in”" in app.page()
-        _, home = (
-            edit for edit in edits_in(app.page()) if edit.get("value") and edit["key"] == side
-        )
-        app.do(**home)
+    assert "with “Paid claims are in”" in app.page()
+    _, home = (edit for edit in choices(app, "set").values() if edit["key"] == "paid")
+    app.do(**home)
     book = app.review.claims()
     assert (book.paid.latest[0], book.incurred.latest[0]) == (3 * 198, 4 * 198)
 

@@ -323,10 +323,8 @@ def waits_table(quick):
         for change, work in book_changes().items():
             wait(f"A changed {change} on a 10 × 10 book, to its quantiles", work, 0.5, repeats=5)
         if shutil.which("chromium") and find_spec("playwright"):
-            for click, seconds in json.loads(
-                python("-m", "tests.benchmarks.workbench", env=env)
-            ).items():
-                show(f"{click} in the browser, to its range", seconds, 1)
+            for click in json.loads(python("-m", "tests.benchmarks.workbench", env=env)):
+                show(*click)
         book = quarterly_book(40)
         (seconds,), _ = best(lambda: draws_of(book, "auto"))
         show("`auto` with 10,000 draws, 40 × 40 quarterly book", seconds, 1.2)
