@@ -63,18 +63,19 @@ def save_report() -> None:
 def save_app() -> None:
     from playwright.sync_api import sync_playwright
 
-    command = [sys.executable, "-m", "ssreserve", "app", "--example", "afg", "--no-browser"]
+    command = [sys.executable, "-m", "ssreserve", "app", "--example", "insurer", "--no-browser"]
     quiet = ["--disable-quic", "--disable-background-networking", "--disable-component-update"]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as server, sync_playwright() as driver:
         try:
             browser = driver.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
             page = browser.new_page(
-                viewport={"width": 1280, "height": 720}, device_scale_factor=1.5
+                viewport={"width": 1280, "height": 800}, device_scale_factor=1.5
             )
+            page.set_default_timeout(120_000)
             page.goto(server.stdout.readline().decode().strip() + "&view=factors")
-            page.get_by_title("1982 from age 2").click()
-            page.get_by_title("1987 from age 1").click()
-            page.get_by_label("Tail", exact=True).fill("exponential")
+            for ratio in ("1989 from age 12", "1993 from age 24"):
+                page.wait_for_selector("body[aria-busy=false]", state="attached")
+                page.get_by_title(ratio).first.click()
             page.get_by_role("heading", name="Factors").click()
             page.wait_for_selector("body[aria-busy=false]", state="attached")
             save(io.BytesIO(page.screenshot()), "app.png")

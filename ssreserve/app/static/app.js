@@ -58,7 +58,6 @@ function refresh() {
     patch($("#page"), parsed(page.html));
     document.title = [shown().title, "ssreserve"].filter(Boolean).join(" · ");
     seen = shown().seen;
-    for (const control of refusals.keys()) if (!control.isConnected && control.matches("input, textarea")) dismiss(control);
     if ($("#pasted") && $(".question[role=alert]")) $("#pasted").value ||= pasted;
     let answer = {};
     // The company's total comes first. Once one panel is cancelled, the rest are not begun.
