@@ -166,12 +166,10 @@ def _not_earlier(name: str, old: Triangle, new: Triangle) -> ReservingError:
 
 
 def _changes(old: Line, new: Line) -> str:
-    before, after = old.sides, new.sides
-    return "; ".join(
-        f"in {side}, {change}" if len(before) > 1 else change
-        for side in before
-        if (change := _change(before[side], after[side]))
-    )
+    pairs = {f"in {side}, " * old.is_book: (x, new.sides[side]) for side, x in old.sides.items()}
+    counts = (key for key in old.others if key in new.others)
+    pairs |= {f"in the {key} counts, ": (old.others[key], new.others[key]) for key in counts}
+    return "; ".join(place + change for place, pair in pairs.items() if (change := _change(*pair)))
 
 
 def _change(old: Triangle, new: Triangle) -> str:

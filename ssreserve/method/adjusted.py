@@ -15,8 +15,10 @@ import pandas as pd
 from ssreserve.display.numbers import six_figures
 from ssreserve.display.summary import Summary
 from ssreserve.errors import cannot_fit
+from ssreserve.method.borrowed_one_year import with_first_year_error
 from ssreserve.method.contract import BaseFit, Fit
 from ssreserve.method.lending import range_of, without_own_tails
+from ssreserve.method.one_year import OneYearTables, one_year_tables_of
 from ssreserve.method.residuals import Residuals, effects_of, residuals_of
 from ssreserve.notes import Note, assumption
 from ssreserve.reserves.base import moments_of
@@ -27,6 +29,10 @@ from ssreserve.wording import phrase
 
 DOUBT = 1 / 3  # a judgement, which tests/benchmarks/claim_counts.py puts to the test
 _BEFORE_DOUBT = "All this is of the restated history, before the adjustment's own error is added."
+_IN_FIRST_YEAR = (
+    "The one-year result is that of the restated history. All the error of the adjustment is added "
+    "to the first year."
+)
 
 
 class AdjustedFit(BaseFit):
@@ -75,9 +81,17 @@ class AdjustedFit(BaseFit):
         """For `diagnose`: see `HasEffects`."""
         return effects_of([self.restated])
 
-    def one_year_tables(self, level: float, draws: int | None, seed: int) -> NoReturn:
-        """Next year's diagonal would restate the whole history again, which no model follows."""
-        self.refuse("A one-year result")
+    def one_year_tables(self, level: float, draws: int | None, seed: int) -> OneYearTables:
+        """The next diagonal restates the whole history again, so that year has all the doubt."""
+        tables = one_year_tables_of(self.restated, level, draws, seed)
+        after, before = (
+            x.forecast().summary()["reserve"] for x in (self.restated, self.unadjusted)
+        )
+        spread = DOUBT * (after - before).fillna(0.0).to_numpy()[:-1]
+        # A Z of its own, as a selection may go on to borrow this result.
+        tables, _ = with_first_year_error(tables, self.forecast(), [spread], level, [seed, 2])
+        note = assumption(_IN_FIRST_YEAR, code="one_year_adjusted")
+        return replace(tables, notes=(*tables.notes, note))
 
     def refuse(self, purpose: str) -> NoReturn:
         raise cannot_fit(

@@ -4,6 +4,7 @@ It is the lender's, and the first year's also has all the error of the distance 
 reserves, as it has all the doubt about hyperparameters. So the years' variances add up to se².
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ssreserve.arrays import Floats
 from ssreserve.errors import too_little_data
 from ssreserve.method.contract import Fit
 from ssreserve.method.one_year import AT_RISK, OneYearTables, at_risk, one_year_tables_of
@@ -32,20 +34,34 @@ def recentred_one_year(
     """The `reference`'s results, for the reserves of a forecast that is recentred on it."""
     tables, name = one_year_tables_of(reference, level, draws, seed), reference.model
     _require_same_origins(forecast, tables.forecast)
-    spreads = _spreads(forecast, tables.forecast)
-    by_origin, by_line = _beside(tables.by_origin, forecast.summary()), tables.by_line
-    if by_line is not None and isinstance(forecast, PortfolioForecast):
-        by_line = _beside(by_line, forecast.by_line())
-    tables = replace(tables, forecast=forecast, by_origin=by_origin, by_line=by_line)
+    moves = (moments_of(line).recentring for line in forecast.lines.values())
+    spreads = [move.spread for move in moves if move]
+    tables, is_wider = with_first_year_error(tables, forecast, spreads, level, seed)
     text = f"The ultimates are taken to move as {name}'s do, and to keep their distance from them."
-    if any(spreads.values()):
-        tables = _widened(tables, spreads, level, seed)
+    if is_wider:
         text = (
             f"All the error of the distance from {name}'s reserves is added to the first year. "
             "That errs on the high side."
         )
     note = assumption(f"The one-year result is {name}'s. {text}", code="one_year_borrowed")
     return replace(tables, notes=(*tables.notes, note))
+
+
+def with_first_year_error(
+    tables: OneYearTables,
+    forecast: Forecast | PortfolioForecast,
+    spreads: Sequence[Floats],
+    level: float,
+    seed: int | Sequence[int],
+) -> tuple[OneYearTables, bool]:
+    """For a forecast with one more error, of each line's `spreads` by origin; and if it has any."""
+    by_column = _spreads(forecast, tables.forecast, spreads)
+    by_origin, by_line = _beside(tables.by_origin, forecast.summary()), tables.by_line
+    if by_line is not None and isinstance(forecast, PortfolioForecast):
+        by_line = _beside(by_line, forecast.by_line())
+    tables = replace(tables, forecast=forecast, by_origin=by_origin, by_line=by_line)
+    is_wider = any(by_column.values())
+    return _widened(tables, by_column, level, seed) if is_wider else tables, is_wider
 
 
 def _require_same_origins(
@@ -64,17 +80,16 @@ def _require_same_origins(
 
 
 def _spreads(
-    forecast: Forecast | PortfolioForecast, reference: Forecast | PortfolioForecast
+    forecast: Forecast | PortfolioForecast,
+    reference: Forecast | PortfolioForecast,
+    spreads: Sequence[Floats],
 ) -> dict[str, float]:
     """By the columns of the draws, over the origins that have a result."""
     whole = moments_of(forecast)
     grid = np.zeros((len(whole.lines), len(whole.origins)))
-    pairs = zip(forecast.lines.values(), reference.lines.values(), strict=True)
-    for k, (line, own) in enumerate(pairs):
-        recentring = moments_of(line).recentring
-        assert recentring is not None
+    for k, (spread, own) in enumerate(zip(spreads, reference.lines.values(), strict=True)):
         counted = np.array(moments_of(own).statuses[:-1]) == "ok"
-        grid[k, whole.lines[k].origins] = recentring.spread * counted
+        grid[k, whole.lines[k].origins] = spread * counted
     return {
         **dict.fromkeys(("total", "year 1"), float(grid.sum())),
         **{f"origin {x}": y for x, y in zip(whole.origins, grid.sum(axis=0), strict=True)},
@@ -87,7 +102,7 @@ def _beside(table: pd.DataFrame, summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def _widened(
-    tables: OneYearTables, spreads: dict[str, float], level: float, seed: int
+    tables: OneYearTables, spreads: dict[str, float], level: float, seed: int | Sequence[int]
 ) -> OneYearTables:
     sample = None
     if tables.draws is not None:

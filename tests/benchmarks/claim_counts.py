@@ -14,7 +14,7 @@ import pandas as pd
 
 import ssreserve as ssr
 from ssreserve.counts.changes import LEVEL
-from tests.counts.claims import Business
+from tests.counts.claims import Business, line_of
 
 STEADY = {
     "yearly": {},
@@ -52,12 +52,18 @@ def false_alarms(books, seed, kind=None):
     )
 
 
+def adjusting(change, tests):
+    """The side that the change distorts, and the options that correct it."""
+    options = {"adjust_settlement": "speed" in change}
+    if "strength" not in change:
+        return "paid", options
+    return "incurred", options | {"adjust_case": tests.loc["case_strength", "severity_trend"]}
+
+
 def outcome(seed, change, model):
     """Errors are of the side that the change distorts, as shares of the true unpaid amount."""
     book, squares, tests = simulated(seed, change=change)
-    side, options = "paid", {"adjust_settlement": "speed" in change}
-    if "strength" in change:
-        side, options["adjust_case"] = "incurred", tests.loc["case_strength", "severity_trend"]
+    side, options = adjusting(change, tests)
     fit = ssr.fit(book, model, tail="none", **options)
     if model == "auto":  # whose one ultimate is the incurred claims'
         side = "incurred"
@@ -84,6 +90,20 @@ def outcomes(books, seed, change, model="mack"):
     return pd.DataFrame([outcome([seed, k], change, model) for k in range(books)]).mean()
 
 
+def next_year(seed, change):
+    """Whether Mack's ultimate moves by under 1.645 one-year errors, on the next diagonal."""
+    book, squares, tests = simulated(seed, change=change)
+    side, options = adjusting(change, tests)
+    rows, columns = np.indices(squares["paid"].shape)
+    later = {key: np.where(rows + columns <= len(rows), x, np.nan) for key, x in squares.items()}
+    fit, refit = (getattr(ssr.fit(x, "mack", **options), side) for x in (book, line_of(later)))
+    then, now = (x.forecast().summary()["ultimate"].iloc[-1] for x in (fit, refit))
+    return {
+        name: abs(now - then) < 1.645 * ssr.one_year(x).summary()["one_year_se"].iloc[-1]
+        for name, x in (("year within own", fit.restated), ("year within widened", fit))
+    }
+
+
 def main(books=200, seed=1, model="mack"):
     books, seed = int(books), int(seed)
     for name, kind in STEADY.items() if model == "mack" else ():
@@ -91,6 +111,9 @@ def main(books=200, seed=1, model="mack"):
         print(f"False alarms in {count} books, {name}: {false_alarms(count, seed, kind):.1%}")
     table = pd.DataFrame({name: outcomes(books, seed, x, model) for name, x in CHANGES.items()})
     print(table.T.round(3).to_string())
+    for name, change in CHANGES.items() if model == "mack" else ():
+        shares = pd.DataFrame([next_year([seed, k], change) for k in range(books)]).mean()
+        print(f"{name}: {shares.round(2).to_dict()}")
 
 
 if __name__ == "__main__":

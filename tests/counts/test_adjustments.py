@@ -147,9 +147,8 @@ def test_auto_and_a_method_that_borrows_its_range_take_it():
     assert total(fit.forecast(), "se") > total(restated, "se")
     assert warned(fit.forecast()) == set()
     assert fit.describe().tables["restated incurred"].iloc[0, 0] == pytest.approx(3_793_504, abs=1)
-    for analysis in (ssr.one_year, lambda x: ssr.stress(x, inflation=0.03)):
-        with refused("needs_true_history"):
-            analysis(fit)
+    with refused("needs_true_history"):
+        ssr.stress(fit, inflation=0.03)
     options = {"prior_ultimates": 20_000, "range_model": "mack", "adjust_settlement": True}
     forecast = ssr.fit(AUTO, "bf", **options).forecast()
     ladder = ssr.fit(AUTO, "mack", adjust_settlement=True).forecast().summary().iloc[:-1]
@@ -183,3 +182,26 @@ def test_what_cannot_be_restated_is_refused():
     book = MED_MAL.with_triangles({"open": MED_MAL.triangles["open"].replaced(cumulative=counts)})
     with refused("latest_count_missing", "origin 1975 at age 24"):
         ssr.fit(book, "mack", adjust_case=0.15)
+
+
+@pytest.mark.parametrize("model", ["mack", "basic"])
+def test_the_first_year_has_all_the_doubt(model):
+    fit = ssr.fit(AUTO, model, adjust_settlement=True)
+    own, given = (ssr.one_year(x, draws=200) for x in (fit.restated, fit))
+    doubt = (total(fit.restated.forecast()) - total(fit.unadjusted.forecast())) / 3
+    added = given.run_off()["one_year_se"] ** 2 - own.run_off()["one_year_se"] ** 2
+    np.testing.assert_allclose(added / doubt**2, np.eye(len(added))[0], atol=1e-9)
+    assert total(given, "se") == pytest.approx(total(fit.forecast(), "se"))
+    assert total(given, "one_year_se") < total(given, "se")
+
+
+def test_counts_that_are_corrected_are_a_restatement():
+    then = AUTO.as_of(1975)
+    closed = then.triangles["closed"]
+    wrong = closed.cumulative * np.linspace(1, 0.9, len(closed.origins))[:, None]
+    then = then.with_triangles({"closed": closed.replaced(cumulative=wrong)})
+    options = {"adjust_settlement": True, "draws": 100}
+    found = ssr.roll_forward(AUTO, "mack", previous=then, **options).summary().loc["total"]
+    right = ssr.roll_forward(AUTO, "mack", **options).summary().loc["total"]
+    assert abs(found["restatement"]) > 100
+    assert found["opening"] + found["restatement"] == pytest.approx(right["opening"])
