@@ -7,7 +7,7 @@ the date earned. Its factor is the level after the last change, over its average
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -67,6 +67,8 @@ class LevelOptions:
     claims_factors: what an origin's claims are multiplied by, to be at today's level.
     claims_changes: each is of the claims that occur from its date.
     """
+
+    of_one_line: ClassVar[tuple[str, ...]] = ("on_level", "rate_changes")
 
     on_level: Figures | None = option(
         None, "[ORIGIN=]X|FILE", "The factor that brings premium to current rates.", **_BY_ORIGIN

@@ -92,11 +92,7 @@ class SuppliedChainLadder(PatternMethod):
 class ExposureMethod(LevelOptions, PatternMethod):
     """One whose loss ratio is at current rates, and at today's level of claims."""
 
-    of_one_line: ClassVar[tuple[str, ...]] = (
-        *PatternMethod.of_one_line,
-        "on_level",
-        "rate_changes",
-    )
+    of_one_line: ClassVar[tuple[str, ...]] = (*PatternMethod.of_one_line, *LevelOptions.of_one_line)
 
     def __post_init__(self) -> None:
         PatternMethod.__post_init__(self)
@@ -187,7 +183,8 @@ class BornhuetterFerguson(ExposureMethod):
 
     def for_fewer_ages(self, today: Triangle, past: Triangle) -> Self:
         """A prior is of today's ultimate, so the ages that the past triangle lacks are its tail."""
-        if self.supplied_for(today) and self.tail is None:
+        # A curve that attaches earlier gives those ages itself, and some before them.
+        if (self.supplied_for(today) and self.tail is None) or self.tail_from is not None:
             return self
         last = today.timeline.age_months.index(past.timeline.age_months[-1])
         share = development_pattern(today, self).shares[-1, last]

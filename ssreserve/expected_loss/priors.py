@@ -117,16 +117,8 @@ def cape_cod_priors(
 
     The loss ratio is found at current levels, and each prior is then taken back to its origin's.
     """
-    latest, exposure = triangle.latest, _known_exposure(triangle)
-    used, empty, lacking = exposure > 0, exposure == 0, np.isnan(exposure)
-    if (needed := needed & lacking).any() or not used.any():
-        _require_exposure_chosen(triangle)
-        raise too_little_data(
-            f"Origin {name_origins(triangle, needed if needed.any() else ~used)} has no exposure, "
-            "which Cape Cod needs.",
-            phrase("Give premium or the like (`exposure`)."),
-            code="no_exposure",
-        )
+    exposure, incomplete = _needed_exposure(triangle, needed, "Cape Cod")
+    latest, used, empty = triangle.latest, exposure > 0, exposure == 0
     years = np.array(triangle.timeline.origin_starts)[used] / 12
     developed, priors = pattern.developed(triangle)[used], np.where(empty, 0.0, np.nan)
     on_level, claims_factor = levels.factors
@@ -139,18 +131,28 @@ def cape_cod_priors(
     notes = [
         *levels.notes,
         assumption(f"Cape Cod finds {found}, with {how}.", code="cape_cod_ratio"),
+        *incomplete,
     ]
-    text = "Origin {} has no exposure, and is left out of the loss ratio."
-    notes += warn_of(name_origins(triangle, lacking), text, "exposure_incomplete")
     text = "The loss ratio of origin {} is not positive, as the claims to date are not."
     return priors, notes + warn_of(
         name_origins(triangle, used & (priors <= 0)), text, "loss_ratio_not_positive"
     )
 
 
-def required_exposure(triangle: Triangle, tail: bool, model: str) -> tuple[Floats, list[Note]]:
-    """For a method that estimates from exposure: 0 for a finished origin that has none."""
-    exposure, needed = _known_exposure(triangle), cells_ahead(triangle, tail).any(axis=1)
+def required_exposure(
+    triangle: Triangle, levels: Levels, tail: bool, model: str
+) -> tuple[Floats, list[Note]]:
+    """What each origin's own claims go with: E·r / c, for the factors of its premium and claims.
+
+    It is 0 for a finished origin that has no exposure.
+    """
+    exposure, notes = _needed_exposure(triangle, cells_ahead(triangle, tail).any(axis=1), model)
+    return np.nan_to_num(exposure) * np.divide(*levels.factors), [*levels.notes, *notes]
+
+
+def _needed_exposure(triangle: Triangle, needed: Mask, model: str) -> tuple[Floats, list[Note]]:
+    """NaN for an origin that has none, and is not `needed`."""
+    exposure = _known_exposure(triangle)
     lacking, used = np.isnan(exposure), exposure > 0
     if (needed := needed & lacking).any() or not used.any():
         _require_exposure_chosen(triangle)
@@ -161,8 +163,7 @@ def required_exposure(triangle: Triangle, tail: bool, model: str) -> tuple[Float
             code="no_exposure",
         )
     text = "Origin {} has no exposure, and is left out of the loss ratio."
-    notes = warn_of(name_origins(triangle, lacking), text, "exposure_incomplete")
-    return np.nan_to_num(exposure), notes
+    return exposure, warn_of(name_origins(triangle, lacking), text, "exposure_incomplete")
 
 
 def _known_exposure(triangle: Triangle) -> Floats:

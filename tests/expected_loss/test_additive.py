@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import ssreserve as ssr
+from tests.messages import refused
 from tests.quarters import at_quarter, review_table
 
 nan = np.nan
@@ -69,3 +70,10 @@ def test_what_lacks_exposure_or_increments_is_refused_or_named():
     assert refusal.value.code == "no_usable_increment"
     fit = ssr.fit(SMALL, "additive", cells=[(2022, 24)])
     assert [x.code for x in fit.notes if x.is_warning] == ["no_ratio_at_late_ages"]
+
+
+@pytest.mark.parametrize("model", ["additive", "odp"])
+def test_one_diagonal_is_refused_and_not_given_a_nil_reserve(model):
+    latest = np.where(np.eye(3)[::-1], [10, 30, 36], nan)
+    with refused("no_usable_increment", "pattern"):
+        ssr.fit(ssr.Triangle(latest, EXPOSURE), model)

@@ -246,3 +246,18 @@ def test_a_review_carries_its_levels_and_explains_a_new_change(files, run):
     assert later.get("rate_changes") == {"2022-07-01": 0.1, "2024": 0.05}
     assert "rate_changes" not in later.get("stale")
     assert "rate_changes" in run("roll-forward", "next.toml", "--draws", 100).out
+
+
+@pytest.mark.parametrize("model", ["additive", "clark_capecod"])
+def test_methods_on_exposure_are_exact_once_rates_and_claims_are_at_one_level(model):
+    """Claims follow a Weibull curve. Rates rose by 25% after two years, and claims fell by 20%."""
+    shares, origins = 1 - np.exp(-((np.arange(6) + 0.5) / 2)), range(2019, 2025)
+    ultimates = np.array([700, 700, 700, 700, 560, 560])
+    cells = np.where(np.tri(6)[::-1], np.outer(ultimates, shares), np.nan)
+    paid = ssr.Triangle(cells, [800, 800, *[1000] * 4], origins=origins)
+    levels = {"on_level": {2019: 1.25, 2020: 1.25, "*": 1}, "claims_changes": {2023: -0.2}}
+    own = {"range_model": "mack"} if model == "additive" else {"growth_curve": "weibull"}
+    found = ssr.fit(paid, model, **levels, **own).forecast().summary()["ultimate"].iloc[:-1]
+    assert_allclose(found, ultimates * shares[-1], rtol=1e-7)
+    with refused("needs_one_line", "on_level"):
+        ssr.fit([paid, SMALL], model, **levels, **own)

@@ -96,3 +96,11 @@ def test_the_commands_show_it(run):
     assert "cannot tell these methods apart" in run("forecast", *given, "--draws=100").out
     printed = run("backtest", *given, "--draws=100", "--show=ranking", "--format=json").out
     assert [row["method"] for row in json.loads(printed)["ranking"]] == ["clark", "mack"]
+
+
+def test_a_prior_is_ranked_with_the_curve_that_attaches_early():
+    options = {"loss_ratio": 0.7, "tail": "exponential", "tail_from": 3}
+    table = ranking(PAID, "bf", **options).summary().loc[""]
+    tested = ssr.backtest(PAID, ["mack", "bf"], range_model="mack", draws=2, **options)
+    ratios = tested.summary()["ratio"].xs("next", level=1)
+    assert table.loc["bf", "ratio"] == pytest.approx(ratios["bf"])

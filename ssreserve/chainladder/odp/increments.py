@@ -103,6 +103,18 @@ def name_ages(triangle: Triangle, columns: Mask) -> str:
     return join_names(compress(triangle.ages, columns))
 
 
+def require_development(triangle: Triangle, known: Mask, needed: Mask) -> None:
+    """With no increment `known` after the first age, as on one diagonal, all would be nil."""
+    if needed[1:].any() and not known[1:].any():
+        raise too_little_data(
+            f"There is no usable increment after age {triangle.ages[0]}.",
+            phrase(
+                "Give more diagonals, exclude less, or supply a `pattern` to bf or chainladder."
+            ),
+            code="no_usable_increment",
+        )
+
+
 def free_pattern_notes(increments: Increments) -> list[Note]:
     """The notes of a model with a free share for each age, those of the data included.
 
@@ -112,6 +124,7 @@ def free_pattern_notes(increments: Increments) -> list[Note]:
     empty = increments.used.sum(axis=0) == 0
     last = np.cumsum(~empty[::-1])[::-1] == 0
     needed = cells_ahead(triangle)[projectable(triangle)].any(axis=0) | increments.anchored.any()
+    require_development(triangle, ~empty, needed)
     if (lacking := empty & needed & ~last).any():
         raise too_little_data(
             f"There is no usable increment at age {name_ages(triangle, lacking)}.",

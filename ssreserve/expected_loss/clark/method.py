@@ -22,6 +22,7 @@ from ssreserve.errors import (
     too_little_data,
 )
 from ssreserve.expected_loss.clark.curve import GROWTH_CURVES, Curve, Likelihood
+from ssreserve.expected_loss.levels import LevelOptions
 from ssreserve.expected_loss.priors import required_exposure
 from ssreserve.method import BaseFit, require_triangle
 from ssreserve.notes import Note, assumption, warn_of, warning
@@ -78,16 +79,29 @@ class Clark(TailOptions):
     def follows_curve(self) -> bool:
         return self.tail in (ULTIMATE, TRUNCATED)
 
+    def volumes(self, triangle: Triangle) -> tuple[Floats, Ints, list[Note]]:
+        """Each origin's exposure, 0 if it is left out, and the number of the level that it has."""
+        return projectable(triangle).astype(float), np.arange(len(triangle.origins)), []
+
     def fit(self, triangle: Triangle) -> "ClarkFit":
         return ClarkFit(require_triangle(triangle), self)
 
 
 @dataclass(frozen=True, kw_only=True)
-class ClarkCapeCod(Clark):
+class ClarkCapeCod(LevelOptions, Clark):
     """Clark's Cape Cod: U_i = E_i·L for the exposures E_i, with the loss ratio L = Σ C / Σ E·p."""
 
     name: ClassVar[str] = "clark_capecod"
     on_exposure: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        Clark.__post_init__(self)
+        LevelOptions.__post_init__(self)
+
+    def volumes(self, triangle: Triangle) -> tuple[Floats, Ints, list[Note]]:
+        levels = self.levels(triangle)
+        exposure, notes = required_exposure(triangle, levels, self.asks_for_tail, self.name)
+        return exposure, np.zeros(exposure.size, dtype=np.intp), notes
 
 
 class ClarkFit(BaseFit):
@@ -100,7 +114,7 @@ class ClarkFit(BaseFit):
 
     def __init__(self, triangle: Triangle, options: Clark) -> None:
         self.model, self.triangle, self._options = options.name, triangle, options
-        self._exposure, self._group, notes = _volumes(triangle, options)
+        self._exposure, self._group, notes = options.volumes(triangle)
         months = np.array(triangle.timeline.age_months, dtype=float)
         self._curve = Curve(options.growth_curve, triangle.data.earning, months)
         self._seen = seen = _increments(triangle, self._curve, self._exposure, self._group)
@@ -265,14 +279,6 @@ class ClarkFit(BaseFit):
 
     def __repr__(self) -> str:
         return f"<Fit of {self.model} to {self.triangle!r}: {len(self.warnings)} warnings>"
-
-
-def _volumes(triangle: Triangle, options: Clark) -> tuple[Floats, Ints, list[Note]]:
-    """Each origin's exposure, 0 if it is left out, and the number of the level that it has."""
-    if not options.on_exposure:
-        return projectable(triangle).astype(float), np.arange(len(triangle.origins)), []
-    exposure, notes = required_exposure(triangle, options.asks_for_tail, options.name)
-    return exposure, np.zeros(exposure.size, dtype=np.intp), notes
 
 
 def _increments(triangle: Triangle, curve: Curve, exposure: Floats, group: Ints) -> Likelihood:
