@@ -194,6 +194,16 @@ class Grid(Kind):
         return self.plain([first, *others] if others else first)
 
 
+class Correlations(Kind):
+    """A word, one number for every pair, or a matrix by its rows."""
+
+    what = "a number, a word in quotes, or a matrix as a list of rows"
+
+    def plain(self, value: Any) -> Any:
+        is_list = isinstance(value, list | tuple | np.ndarray)
+        return Several(Several(NUMBER)).plain(value) if is_list else _number_or_text(value)
+
+
 @dataclass(frozen=True)
 class ByKey(Kind):
     """A table by origin, age or name, whose flag is KEY=VALUE.

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from ssreserve.display.progress import progress_bar
-from ssreserve.errors import named_refusals
+from ssreserve.errors import ReservingError, named_refusals
 from ssreserve.fitting.dependence import Joining
 from ssreserve.method.borrowing import BorrowedRange, RangeModel
 from ssreserve.method.sides import SeparateFits
@@ -17,6 +17,9 @@ from ssreserve.selection.candidate import side_unnamed
 from ssreserve.selection.choices import SELECTED
 from ssreserve.selection.method import Selection, SelectionFit
 from ssreserve.triangle.line import SIDES, Line, Side
+from ssreserve.wording import phrase
+
+_OF_THE_DATA = ("cannot_fit", "too_little_data")
 
 
 @dataclass(frozen=True)
@@ -114,6 +117,22 @@ class Company:
     @progress_bar("Fitting")
     def fit(self, lines: Sequence[Line]) -> Any:
         """The `Fit` of these lines, which are in the order of its own."""
+        try:
+            return self._fit(lines)
+        except ReservingError as refusal:
+            is_of_incurred = refusal.subject.side == "incurred" and refusal.reason in _OF_THE_DATA
+            if not (is_of_incurred and self._fits_one_book):
+                raise
+            remedy = phrase(" Or read the paid claims alone, as by `value` or `sheet`.")
+            raise refusal.with_remedy(refusal.remedy + remedy) from None
+
+    @property
+    def _fits_one_book(self) -> bool:
+        """Itself, and not through a selection's methods or a range model."""
+        first = next(iter(self.lines.values()))
+        return not (self.joining or first.selection) and len(first.model.methods) > 1
+
+    def _fit(self, lines: Sequence[Line]) -> Any:
         specs = list(self.lines.values())
         if self.joining:
             dependence = self.joining.between(list(map(LineSpec.ranged_by, specs, lines)))

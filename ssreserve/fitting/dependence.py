@@ -26,7 +26,7 @@ from ssreserve.models.specification import Stacked, version_of
 from ssreserve.notes import warning
 from ssreserve.options import option
 from ssreserve.triangle.line import Line
-from ssreserve.values import NUMBER_OR_WORD
+from ssreserve.values import Correlations
 from ssreserve.wording import Option, phrase
 
 _STACKED_BY_DEFAULT = (None, "auto-1", "auto-2")  # the paper's models, and these versions
@@ -54,13 +54,13 @@ class Joining:
         None,
         "KIND",
         "Between lines: none, constant, full, by_age or a number.",
-        kind=NUMBER_OR_WORD,
+        kind=Correlations(),
     )
     calendar_correlation: Any = option(
         None,
         "KIND",
         "Between their calendar shocks: the same, except by_age.",
-        kind=NUMBER_OR_WORD,
+        kind=Correlations(),
         rare=True,
     )
     first_column: bool | None = None

@@ -14,6 +14,7 @@ from ssreserve.fitting.settings import OF_EXCLUSIONS, OF_JOINING
 from ssreserve.method.contract import borrows_range, option_names
 from ssreserve.method.spec import MethodSpec
 from ssreserve.models.method import StateSpace
+from ssreserve.notes import warning
 from ssreserve.reserves.inflation import OF_INFLATION
 from ssreserve.reserves.tail import NO_TAIL
 from ssreserve.selection.candidate import Candidate
@@ -215,6 +216,9 @@ def line_spec(keywords: Keywords, place: Place, own: Named, selecting: bool) -> 
 def _alone(keywords: Keywords, place: Place, own: Named) -> LineSpec:
     """Its range model gets the options that it takes too, such as the tail."""
     spec = keywords.method(place, own)
+    for key in _lacking(keywords, place, spec) if place.among_others else ():
+        text = phrase("`{}` does not reach {}, which does not take it.", key, spec.label)
+        spec = replace(spec, notes=(*spec.notes, warning(text, code="option_misses_method")))
     if not borrows_range(spec.method):
         return LineSpec(spec)
     return LineSpec(spec, _lender(keywords, place, [spec], option_names(spec.method)))

@@ -344,8 +344,12 @@ def _require_suited(place: Place, named: Named, method: Any, layers: Layers) -> 
         is_shared = getattr(method, key) and _scope_of(key, layers) in ("", OTHERS, *SIDES)
         # A selection may take one set of factors as the benchmark of all its lines.
         if is_shared and (borrows_range(method) or not place.in_selection):
-            remedy = phrase('Define a method for each line, as in "bf@motor" (`methods`).')
-            if isinstance(OF_A_FIT[key].kind, Scoped):
-                remedy = phrase("Name its line, as in `factors={}`.", {place.name: {12: 1.5}})
-            problem = phrase("`{}` is of one line, and is given for several.", key)
-            raise bad_option(problem, remedy, code="needs_one_line")
+            raise given_for_several(key, place.name)
+
+
+def given_for_several(key: str, line: str = "") -> ReservingError:
+    remedy = phrase('Define a method for each line, as in "bf@motor" (`methods`).')
+    if isinstance(OF_A_FIT[key].kind, Scoped):
+        remedy = phrase("Name its line, as in `factors={}`.", {line: {12: 1.5}})
+    problem = phrase("`{}` is of one line, and is given for several.", key)
+    return bad_option(problem, remedy, code="needs_one_line")

@@ -14,7 +14,7 @@ from ssreserve.errors import ReservingError, bad_data, bad_option, does_not_appl
 from ssreserve.fitting.company import Company
 from ssreserve.fitting.copula import copula_matrix
 from ssreserve.fitting.dependence import Joining
-from ssreserve.fitting.describing import require_line_named
+from ssreserve.fitting.scopes import layers_of, require_scopes
 from ssreserve.io.writing import FilePath, made_folder
 from ssreserve.method.paired import Total
 from ssreserve.notes import Note, join_names, warn_of
@@ -29,6 +29,7 @@ from ssreserve.review.core import (
     company_as_line,
     data_changed,
     description_of,
+    fit_as_signed,
     lines_of,
     notes_of,
     options_of,
@@ -37,9 +38,16 @@ from ssreserve.review.core import (
 from ssreserve.review.earlier_rules import discounting_of
 from ssreserve.review.parse import read_bytes
 from ssreserve.review.segments import files_by_line, new_lines, overlapping_layers
-from ssreserve.review.settings import Settings, changed, checked, for_line, group_of
-from ssreserve.review.tables import OF_A_COMPANY, Discounting, Sampling
-from ssreserve.selection.choices import as_choices
+from ssreserve.review.settings import (
+    Settings,
+    changed,
+    checked,
+    for_line,
+    group_of,
+    labels_in,
+    plain_value,
+)
+from ssreserve.review.tables import OF_A_COMPANY, SETTINGS, Discounting, Sampling
 from ssreserve.triangle.alignment import distinct_names
 from ssreserve.triangle.from_table import listed
 from ssreserve.triangle.line import Claims, Line
@@ -47,6 +55,11 @@ from ssreserve.version import __version__
 from ssreserve.wording import phrase
 
 _MOST_NAMED = 4  # lines in the heading of a company that has no file
+_NOT_IN_THE_DATA = ("no_such_segment", "no_such_sheet", "side_not_found")
+_NOT_CARRIED = (
+    "So this line is still at the earlier valuation. Take it out of [company.lines] and of any "
+    "group, or carry it forward by itself and name that review there."
+)
 
 
 class CompanyReview(Review):
@@ -92,13 +105,14 @@ class CompanyReview(Review):
         """With each line changed by what the `settings` say of it, and with its `own` changes."""
         if sources := settings.keys() & {"files", "example"}:
             raise does_not_apply(sources.pop(), "a company, whose lines name their own data")
-        for choice in as_choices(settings.get("select")) if len(self._lines) > 1 else ():
-            require_line_named(choice)
         lines = {}
         for name, line in self._lines.items():
             given = for_line(settings, name, self._lines)
             with named_refusals(line=name):
                 lines[name] = change(line, given)
+        plain = {key: plain_value(key, x) for key, x in settings.items() if x is not None}
+        labels = {label for line in lines.values() for label in labels_in(line._settings)}
+        require_scopes(layers_of(plain, SETTINGS), lines, labels)
         return self._with(lines, own or {})
 
     def _with(self, lines: Mapping[str, Review], own: Mapping[str, Any]) -> "CompanyReview":
@@ -158,10 +172,14 @@ class CompanyReview(Review):
         unnamed = f"{len(self._lines)} lines" if len(self._lines) > _MOST_NAMED else ""
         return Names(tuple(self._lines), groups, self._path.stem if self._path else unnamed)
 
-    def _total(self, forecasts: Mapping[str, Forecast]) -> PortfolioForecast:
+    def _as_signed(self) -> list[Line]:
+        return [x for line in self._lines.values() for x in line._as_signed()]
+
+    def _total(
+        self, forecasts: Mapping[str, Forecast], fit: Callable[[Review], Any] = Review.fit
+    ) -> PortfolioForecast:
         """Of its lines' forecasts, where those are already made."""
-        lines = [forecasts[name] for name in self._lines]
-        fits = (line.fit() for line in self._lines.values())
+        lines, fits = [forecasts[name] for name in self._lines], map(fit, self._lines.values())
         are_books = [line.book is not None for line in lines]
         matrix, notes = copula_matrix(are_books, self._joining().correlation, fits)
         model = ", ".join(sorted({line.model for line in lines}))
@@ -192,8 +210,7 @@ class CompanyReview(Review):
         apart = (
             name
             for name, line in self._lines.items()
-            if line._settings.keys() & set(Discounting.names())
-            and options_of(line, Discounting) != ours
+            if options_of(line, Discounting) not in (Discounting(), ours)
         )
         text = "The company is valued on one basis, and not by the discounting in the review of {}."
         return notes + warn_of(join_names(apart), text, "line_discounting_unused")
@@ -268,22 +285,28 @@ class CompanyReview(Review):
         carry: Callable[[Review, Settings], Review],
         settings: Mapping[str, Any],
     ) -> "CompanyReview":
-        """Each line as `carry` takes it to its new files. Any new segment is a line too."""
+        """Each line as `carry` takes it to its new files. Any new segment is a line too.
+
+        One that those files lack stays as it was, so there is no total until it is seen to.
+        """
         self._require_saved()
         old = {name: line._settings for name, line in self._lines.items()}
         data, lines = files_by_line(old, list(map(os.fspath, files))), {}
+        stale = {}
         for name, line in self._lines.items():
-            with named_refusals(line=name):
+            try:
                 lines[name] = carry(line, for_line(settings, name, old) | data[name])
+            except ReservingError as refusal:
+                if refusal.code not in _NOT_IN_THE_DATA or len(stale) + 1 == len(old):
+                    raise refusal.about(line=name) from None
+                stale[f"line {name}"] = f"{refusal.problem} {_NOT_CARRIED}"
         new = {name: line._settings for name, line in lines.items()}
-        require_same_order(*([_named(name, x) for name, x in one.items()] for one in (old, new)))
-        added = new_lines(old, new)
-        lines |= {name: Review(**x) for name, x in added.items()}
+        require_same_order(*([_named(name, one[name]) for name in new] for one in (old, new)))
+        added = {name: Review(**x) for name, x in new_lines(old, new).items()}
         text = "This line is new in the data, and nothing has been chosen for it."
-        review = self._with(lines, {})
-        review._settings = of_a_new_date(
-            review._settings, {f"line {name}": text for name in added}, self._path
-        )
+        stale |= {f"line {name}": text for name in added}
+        review = self._with(self._lines | lines | added, {})
+        review._settings = of_a_new_date(review._settings, stale, self._path)
         review._path, review._notes = None, ()
         return review
 
@@ -293,7 +316,12 @@ class CompanyReview(Review):
         if self.get("previous") or not theirs:
             return super()._previous()
         keys = ("correlation", "joined_by", *Sampling.names())
-        return Review(theirs, **{key: x for key, x in self._settings.items() if key in keys})
+        shared = {key: x for key, x in self._settings.items() if key in keys}
+        if isinstance(asked := shared.get("correlation"), list):
+            matrix = copula_matrix([False] * len(self._lines), asked, ())[0]
+            kept = [name in theirs for name in self._lines]
+            shared["correlation"] = matrix[kept][:, kept]
+        return Review(theirs, **shared)
 
     def _since(self, earlier: Any, notes: list[Note]) -> RollForward:
         """A line follows the one whose review it was carried from, or else that of its name."""
@@ -305,12 +333,12 @@ class CompanyReview(Review):
         parts = self._rolled(was, lambda name, line: line._since(earlier._lines[was[name]], []))
         then = {was[name]: part.opening for name, part in parts.items()}
         now = {name: part.closing for name, part in parts.items()}
-        for review, known in ((earlier, then), (self, now)):
+        for review, known, fit in ((earlier, then, fit_as_signed), (self, now, Review.fit)):
             for name in review._lines.keys() - known:
                 with named_refusals(line=name):
-                    known[name] = review._lines[name].forecast()
+                    known[name] = fit(review._lines[name]).forecast()
         notes += [x.within("The earlier company") for x in earlier._file_notes()]
-        totals = earlier._total(then), self._total(now)
+        totals = earlier._total(then, fit_as_signed), self._total(now)
         return CompanyRollForward(parts, was, *totals, [*notes_of(self), *notes])
 
     def _cut_back(self, since: object, previous: Claims | None = None) -> RollForward:

@@ -32,7 +32,7 @@ from ssreserve.reserves.portfolio import PortfolioForecast
 from ssreserve.reserves.valuation.cash_flows import CashFlows
 from ssreserve.reserves.valuation.risk import Risk
 from ssreserve.review import paths
-from ssreserve.review.carrying import carried
+from ssreserve.review.carrying import as_reviewed, carried
 from ssreserve.review.change import between_reviews
 from ssreserve.review.claims import read_lines
 from ssreserve.review.earlier_rules import discounting_of, stale_rules
@@ -394,7 +394,7 @@ class Review:
                 phrase("Give a company after a company, and a line after a line (`previous`)."),
                 code="different_lines",
             )
-        return self._since(earlier, notes).valued(earlier._basis(), self._basis())
+        return self._since(earlier, notes).valued(earlier._basis(fit_as_signed), self._basis())
 
     # A company does each of the next few in its own way.
 
@@ -404,6 +404,9 @@ class Review:
         require_as_first_forecast(self._settings, lines, lambda: fit_of(self, lines))
         notes += stale_rules(self._settings, lines)
         return [line.noting(*notes) for line in lines]
+
+    def _as_signed(self) -> list[Line]:
+        return as_reviewed(self._settings)
 
     def _described(self, lines: list[Line]) -> Company:
         return describe(one_or_all(lines), model_in(self._settings), keywords_of(self))
@@ -451,10 +454,10 @@ class Review:
                 code="review_unsaved",
             )
 
-    def _basis(self) -> Basis:
+    def _basis(self, fit: Callable[["Review"], _AnyFit] = fit) -> Basis:
         given = self._in_force().keys() & {*Discounting.names(), *Margins.names()} - {"booked"}
         discounting = options_of(self, Discounting).keywords
-        risk = partial(self._risk_of, fit=self.fit)
+        risk = partial(self._risk_of, fit=partial(fit, self))
         return Basis(discounting, risk, self.get("confidence"), bool(given))
 
     def _risk_of(self, forecast: BaseForecast, fit: Callable[[], _AnyFit]) -> Risk:
@@ -534,6 +537,11 @@ def description_of(review: Review, lines: list[Line]) -> Company:
 
 def fit_of(review: Review, lines: list[Line]) -> Any:
     return description_of(review, lines).fit(lines)
+
+
+def fit_as_signed(review: Review) -> Any:
+    """Of an earlier review, whose files may since have been given more diagonals."""
+    return fit_of(review, review._as_signed())
 
 
 def fit_to_stress(review: Review, fitted: Any = None) -> Any:

@@ -1,4 +1,4 @@
-"""Reviews saved by the first release, which misread some data that are now read rightly.
+"""Reviews saved by a release, mostly the first, that misread some data that are now read rightly.
 
 Each such reading leaves a note with a code of its own. Where the old figure was right, the review
 keeps it. Where it was wrong the review is refused, so that no signed figure moves unseen.
@@ -10,7 +10,7 @@ from typing import Any
 
 from ssreserve.errors import ReservingError, bad_data
 from ssreserve.notes import Note
-from ssreserve.review.settings import Settings
+from ssreserve.review.settings import BEFORE_COMPANIES, Settings
 from ssreserve.review.tables import FIRST_RELEASE
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.line import Line
@@ -35,11 +35,15 @@ _OF_THE_FORECAST = {
 # Judgements that it applied as they were given, and that now have to be confirmed.
 SIGNED = ("low-tail", "high-rates", "some-methods")
 _PREMIUM_ONCE_UNUSED = {"premium_matched", "premium_by_name"}
+_OF_LATER_RELEASES_TOO = {"step_from_blank_valuations"}  # up to 0.3.0
 
 
 def as_first_read(settings: Settings, lines: list[Line]) -> list[Line]:
     """The lines as the review was signed on them, unless they were misread."""
-    if settings.get("release") != FIRST_RELEASE:
+    notes = [note for line in lines for note in line.notes]
+    if (release := settings.get("release")) in BEFORE_COMPANIES:
+        _refuse_any(notes, _OF_LATER_RELEASES_TOO, release)
+    if release != FIRST_RELEASE:
         return lines
     misread = set(_OF_THE_AMOUNTS)
     if settings.get("model") not in _ON_RATIOS_ALONE or settings.keys() & {"select", "methods"}:
@@ -50,7 +54,7 @@ def as_first_read(settings: Settings, lines: list[Line]) -> list[Line]:
         misread.add("valuation_from_title")
     if not settings.keys() & {"paid", "incurred", "case"}:  # it read the other side alone
         misread.add("amounts_like_years")
-    _refuse_any((note for line in lines for note in line.notes), misread)
+    _refuse_any(notes, misread)
     return [line.changed(_as_signed) for line in lines]
 
 
@@ -83,10 +87,10 @@ def _without_new_premium(side: Triangle) -> Triangle:
     return side.replaced(exposure=None, notes=notes)
 
 
-def _refuse_any(notes: Iterable[Note], codes: set[str]) -> None:
+def _refuse_any(notes: Iterable[Note], codes: set[str], release: str = FIRST_RELEASE) -> None:
     if cause := next((note for note in notes if note.code in codes), None):
         raise bad_data(
-            f"The review was saved by ssreserve {FIRST_RELEASE}, which misread its data and gave "
+            f"The review was saved by ssreserve {release}, which misread its data and gave "
             "other figures. Today they are read otherwise: " + cause.text,
             f'For the right figures, write release = "{__version__}" at the top of a copy of the '
             "review, or save it anew with release unset.",

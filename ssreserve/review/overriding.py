@@ -1,6 +1,6 @@
 """Laying settings over a review's, as flags do: each displaces only what it names."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -34,8 +34,9 @@ def overridden(review: Review, settings: Mapping[str, Any], unset: Sequence[str]
     The `unset` settings go first. A company hands its lines those that are theirs.
     """
     if isinstance(review, CompanyReview):
-        (own, own_unset), (theirs, their_unset) = _parted(settings, unset)
-        review = review.with_each(partial(_on_line, their_unset, theirs.pop("why", {})), theirs)
+        (own, own_unset), (theirs, their_unset) = _parted(review, settings, unset)
+        why = theirs.pop("why")
+        review = review.with_each(partial(_on_line, their_unset, why, theirs.keys()), theirs)
         return _overridden(review, own, own_unset)
     if "sha256" in unset and not settings.keys() & TABLES["data"].settings:
         # That accepts corrections to the data, and no new diagonal.
@@ -64,23 +65,33 @@ def carried_forward(
     return overridden(made, others, [key for key in unset if key not in early])
 
 
-def _parted(settings: Mapping[str, Any], unset: Sequence[str]) -> list[tuple[Any, list[str]]]:
-    """A company's own, and its lines'. A reason goes with its setting."""
+def _parted(
+    company: CompanyReview, settings: Mapping[str, Any], unset: Sequence[str]
+) -> list[tuple[Any, list[str]]]:
+    """A company's own, and its lines'. A reason goes with its setting, if any line has that."""
     why = settings.get("why", {})
-    of_lines = {key: x for key, x in why.items() if key in SETTINGS.keys() - OF_A_COMPANY}
+    held = {*settings, *(key for line in company.lines.values() for key in line._settings)}
+    of_lines = {key: x for key, x in why.items() if key in held - OF_A_COMPANY}
+    of_both = {*_OF_BOTH, *(company._in_force().keys() - company._settings.keys())}
     own = {key: x for key, x in settings.items() if key in OF_A_COMPANY}
     theirs = {key: x for key, x in settings.items() if key not in own} | {"why": of_lines}
     own |= {"why": {key: x for key, x in why.items() if key not in of_lines}} if why else {}
     return [
         (own, [key for key in unset if key in OF_A_COMPANY]),
-        (theirs, [key for key in unset if key not in OF_A_COMPANY or key in _OF_BOTH]),
+        (theirs, [key for key in unset if key not in OF_A_COMPANY or key in of_both]),
     ]
 
 
 def _on_line(
-    unset: Sequence[str], why: Mapping[str, str], line: Review, given: Mapping[str, Any]
+    unset: Sequence[str],
+    why: Mapping[str, str],
+    named: Set[str],
+    line: Review,
+    given: Mapping[str, Any],
 ) -> Review:
-    if reasons := {key: text for key, text in why.items() if key in given}:
+    """The reason for a setting that is `named` with it is only for the lines that are given it."""
+    explained = given.keys() | (line._settings.keys() - named)
+    if reasons := {key: text for key, text in why.items() if key in explained}:
         given = {**given, "why": reasons}
     return overridden(line, given, unset) if given or unset else line
 

@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from ssreserve.errors import ReservingError, bad_option, require_choice
-from ssreserve.fitting.keywords import labels_of
+from ssreserve.fitting.describing import require_line_named
+from ssreserve.fitting.keywords import given_for_several, labels_of
 from ssreserve.fitting.presets import DEFAULT_MODEL
 from ssreserve.fitting.scopes import layers_of, within, without_rivals
 from ssreserve.fitting.settings import OF_A_FIT, entry_name
@@ -22,7 +23,7 @@ from ssreserve.values import OTHERS, TEXT, ByKey, Scoped
 Settings = dict[str, Any]
 _Group = TypeVar("_Group")
 _STRESSES = TABLES["stress"].settings
-_BEFORE_COMPANIES = (FIRST_RELEASE, "0.2.0", "0.3.0")
+BEFORE_COMPANIES = (FIRST_RELEASE, "0.2.0", "0.3.0")
 
 
 def checked(settings: Mapping[str, Any]) -> Settings:
@@ -56,15 +57,16 @@ def changed(settings: Settings, changes: Mapping[str, Any]) -> Settings:
 
 def for_models(old: Settings, new: Settings, models: Iterable[str] = ()) -> Settings:
     """The `new` settings without those of any method that it, or these `models`, has dropped."""
-
-    def labels(settings: Settings, models: Iterable[Any]) -> set[str]:
-        choices, defined = (settings.get(key, ()) for key in ("select", "methods"))
-        models = models or [model_in(settings)]
-        return labels_of(models, settings, as_choices(choices), as_named_methods(defined))
-
-    dropped = labels(old, ()) - labels(new, models)
+    dropped = labels_in(old) - labels_in(new, models)
     scopes = {x for x in layers_of(new, SETTINGS) if {x, x.partition("@")[0]} & dropped}
     return checked(_without_scopes(new, scopes)) if scopes else new
+
+
+def labels_in(settings: Settings, models: Iterable[Any] = ()) -> set[str]:
+    """Of the methods that it fits, with any `models` in place of its own."""
+    choices, defined = (settings.get(key, ()) for key in ("select", "methods"))
+    models = models or [model_in(settings)]
+    return labels_of(models, settings, as_choices(choices), as_named_methods(defined))
 
 
 def _without_scopes(settings: Settings, scopes: Collection[str]) -> Settings:
@@ -112,7 +114,7 @@ def keywords_in(settings: Mapping[str, Any], are_joined: bool = True) -> dict[st
         )
     keys = {*OF_A_FIT, "auto", "same_tail"} - {"model"}
     earlier = {
-        "earlier_copula": are_joined and settings.get("release") in _BEFORE_COMPANIES,
+        "earlier_copula": are_joined and settings.get("release") in BEFORE_COMPANIES,
         "plain_patterns": has_plain_patterns(settings),
     }
     given = {key: x for key, x in settings.items() if key in keys}
@@ -120,12 +122,16 @@ def keywords_in(settings: Mapping[str, Any], are_joined: bool = True) -> dict[st
 
 
 def has_plain_patterns(settings: Mapping[str, Any]) -> bool:
-    """Whether it confirmed that inflation misses some methods, when no pattern could take any."""
+    """Whether it was signed with inflation that missed a pattern, when none could take any.
+
+    That had to be confirmed, unless the chain ladder was the model of some of several lines.
+    """
+    if settings.get("release") not in BEFORE_COMPANIES or settings.keys().isdisjoint(OF_INFLATION):
+        return False
     answers = (x.get("confirm", ()) for x in layers_of(settings, SETTINGS).values())
-    return (
-        settings.get("release") in _BEFORE_COMPANIES
-        and not settings.keys().isdisjoint(OF_INFLATION)
-        and any(word.casefold() == "some-methods" for words in answers for word in words)
+    models = model.values() if isinstance(model := model_in(settings), dict) else ()
+    return "chainladder" in map(str.lower, models) or any(
+        word.casefold() == "some-methods" for words in answers for word in words
     )
 
 
@@ -186,6 +192,8 @@ def for_line(settings: Mapping[str, Any], name: str, names: Collection[str]) -> 
     for key, value in settings.items():
         value = value if value is None else plain_value(key, value)
         kind = SETTINGS[key].kind if key in SETTINGS else None
+        if value and len(names) > 1:
+            _require_amounts_of_one_line(key, value)
         if value and key in LISTS:
             entries = (x for x in value if own(f"@{x.get('line', '')}"))
             value = [{k: x for k, x in entry.items() if k != "line"} for entry in entries]
@@ -196,3 +204,12 @@ def for_line(settings: Mapping[str, Any], name: str, names: Collection[str]) -> 
         if value not in ([], {}):
             found[key] = value
     return found
+
+
+def _require_amounts_of_one_line(key: str, value: Any) -> None:
+    """An amount that is handed to every line would count several times."""
+    for choice in as_choices(value) if key == "select" else ():
+        require_line_named(choice)
+    for method in value if key == "methods" else [{key: value}]:
+        if "prior_ultimates" in method and "line" not in method:
+            raise given_for_several("prior_ultimates")

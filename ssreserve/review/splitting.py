@@ -28,6 +28,10 @@ def split(review: Review, columns: Sequence[str]) -> Review:
     shared = {k: x for k, x in settings.items() if k not in own and k != "previous"}
     shared["why"] = {k: x for k, x in own.get("why", {}).items() if k in shared}
     own["why"] = {k: x for k, x in own.get("why", {}).items() if k not in shared}
-    lines = {x: Review(**for_line(own, x, names) | picks[x] | {"name": x}) for x in names}
+    lines = {}
+    for name in names:
+        given = for_line(own, name, names) | picks[name] | {"name": name}
+        given["why"] = {k: x for k, x in own["why"].items() if k in given or k not in own}
+        lines[name] = Review(**given)
     text = "{} is left out, as the company has its own total."
     return with_notes(Review(lines, **shared), *warn_of(join_names(totals), text, "total_left_out"))

@@ -200,3 +200,95 @@ def test_a_cap_makes_two_lines_that_add_up_to_the_whole(here, run):
     assert layers["total"]["latest"] == pytest.approx(whole["total"]["latest"])
     run("review", *given, "-o", "whole.toml")
     assert run("forecast", "whole.toml", "all/motor above.toml").refusal == "lines_overlap"
+
+
+def test_a_typed_matrix_is_saved_and_used(here):
+    matrix = [[1, 0.7, 0], [0.7, 1, 0.2], [0, 0.2, 1]]
+    lines = {x: ssr.Review(f"{x}-2024.csv", model="mack") for x in LINES[:3]}
+    ssr.Review(lines, correlation=np.array(matrix)).save("all.toml")
+    found = ssr.Review.load("all.toml").forecast().line_correlation()
+    np.testing.assert_allclose(found, matrix, atol=0.02)
+    with refused("bad_correlation", "2 lines"):
+        ssr.Review(dict(list(lines.items())[:2]), correlation=matrix).fit()
+
+
+def test_a_matrix_suits_the_lines_that_have_an_earlier_review(started):
+    old = ssr.Review.load("old.toml").lines
+    lines = {"home": ssr.Review("home-2024.csv", model="mack")}
+    lines |= {x: old[x].roll_forward("2024.csv") for x in ("motor", "fire")}
+    matrix = [[1, 0, 0], [0, 1, 0.6], [0, 0.6, 1]]
+    opening = ssr.Review(lines, correlation=matrix, draws=100).analysis_of_change().opening
+    assert opening.line_correlation().loc["motor", "fire"] == pytest.approx(0.6, abs=0.02)
+
+
+def test_a_reason_goes_to_the_lines_that_have_its_setting(here, run):
+    def reasons():
+        company = ssr.Review.load("all.toml")
+        found = {name: x.get("why") for name, x in {"": company, **company.lines}.items()}
+        return {name: why for name, why in found.items() if why}
+
+    given = ("--segment", "line", *QUICK, "--tail", "paid@home=1.04", "--why", "tail=Subsidence")
+    run("review", "2024.csv", *given, "-o", "all.toml")
+    assert reasons() == {"home": {"tail": "Subsidence"}}
+    run("review", "all.toml", "--why", "tail=Heave", "--why", "average=Usual", "-o", "all.toml")
+    assert reasons() == {"": {"average": "Usual"}, "home": {"tail": "Heave"}}
+
+
+def test_what_it_takes_from_its_lines_can_be_unset(here, run):
+    for name in LINES[:2]:
+        run("review", f"{name}-2024.csv", *QUICK, "--discount", "3%", "-o", f"{name}.toml")
+    given = ("motor.toml", "home.toml", "--draws", 100)
+    risk = document(run, "risk", *given, "--unset", "discount")
+    assert risk["totals"]["best_estimate"]["value"] == pytest.approx(
+        sum(reserves(run, *given).values())
+    )
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ("--select", "2023=5000"),
+        ("--model", "bf", "--prior-ultimate", "5000"),
+        ("--define", "bf --prior-ultimate 5000"),
+    ],
+)
+def test_one_amount_is_not_handed_to_every_line(started, run, flags):
+    for company in (["old.toml"], ["2023.csv", "--segment", "line"]):
+        assert run("forecast", *company, *flags).refusal == "needs_one_line"
+
+
+def test_a_mistyped_line_is_told_all_the_lines(started, run):
+    result = run("forecast", "old.toml", "--tail", "moter=1.05")
+    assert (result.refusal, "marine" in result.err) == ("unknown_scope", True)
+
+
+def test_a_line_that_has_left_the_data_withholds_the_total_until_it_is_removed(started, run):
+    pd.read_csv("2024.csv").query("line != 'fire'").to_csv("fewer.csv", index=False)
+    assert run("review", "fewer.csv", "--previous", "old.toml", "-o", "new.toml").code == 0
+    new = ssr.Review.load("new.toml")
+    assert list(new.get("stale")) == ["line fire"]
+    with pytest.raises(ssr.ReservingError, match="fire"):
+        new.forecast()
+    kept = new.change(lines={name: x for name, x in new.lines.items() if name != "fire"})
+    steps = kept.analysis_of_change().reserves("line")
+    assert -steps.loc["total", "lines"] == alone("fire", 2023)
+    assert steps.loc["total", "opening"] == pytest.approx(sum(reserves(run, "old.toml").values()))
+
+
+def test_the_change_starts_from_the_signed_figures_though_the_file_is_overwritten(here):
+    shared = {"correlation": "full", "one_year_capital": True, "draws": 100}
+    lines = ssr.Review("2023.csv", model="basic", value="paid").split("line").lines
+    old = ssr.Review({x: lines[x] for x in LINES[:3]}, **shared).save("old.toml")
+    signed, margins = old.forecast().by_line(), old.risk().allocation("line").iloc[-1]
+    Path("2023.csv").write_bytes(Path("2024.csv").read_bytes())
+    new = old.roll_forward()
+    change = new.change(lines={x: new.lines[x] for x in LINES[:2]}).analysis_of_change()
+    pd.testing.assert_frame_equal(change.opening.by_line(), signed)
+    opening = change.margins().loc["total", "opening_cost_of_capital_margin"]
+    assert opening == pytest.approx(margins["cost_of_capital_margin"])
+
+
+def test_a_tail_that_an_earlier_release_paid_in_one_sum_is_said_to_be_valued_otherwise(here):
+    lines = {x: ssr.Review(f"{x}-2024.csv", model="mack", tail=1.05) for x in LINES[:2]}
+    lines["home"] = lines["home"].change(release="0.2.0")
+    assert "line_discounting_unused" in warned(ssr.Review(lines, discount=0.03).fit())

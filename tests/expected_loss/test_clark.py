@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 from statsmodels.tools.numdiff import approx_fprime, approx_hess3
 
 import ssreserve as ssr
+from tests.messages import refused
 from tests.quarters import at_quarter, review_table
 
 PREMIUM = 1e7 + 4e5 * np.arange(10)
@@ -217,3 +218,8 @@ def test_its_own_tail_takes_only_its_own_options_and_can_be_scoped():
     options = {"tail": {"clark": "truncated"}, "tail_years": 10, "range_model": "mack"}
     found = table(CLAIMS, "mack", select={"default": "clark"}, **options)
     assert found.loc["total", "reserve"] == pytest.approx(28_987_633, rel=1e-5)
+
+
+def test_a_book_whose_incurred_claims_fall_is_told_to_read_paid_alone():
+    with refused("growth_curve_not_found", "incurred", "`value`"):
+        ssr.Review(example="insurer", where={"line": "motor"}, model="clark").fit()

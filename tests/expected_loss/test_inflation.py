@@ -179,3 +179,22 @@ def test_a_review_that_confirmed_the_lack_of_inflation_keeps_its_figures():
     found = [x.summary().loc["2010", "reserve"] for x in (then, now, plain.forecast(), priced)]
     assert_allclose(found[:2], found[2:])
     assert "stale_judgement" in warned(then)
+
+
+@pytest.fixture
+def two_lines():
+    rates = {"past_inflation": 0.02, "future_inflation": 0.06, "correlation": 0.2}
+    return ssr.Review(example=["class-1", "class-2"], **rates)
+
+
+def test_a_line_whose_model_takes_none_is_warned_of(two_lines):
+    forecast = two_lines.change(model={"class-1": "basic", "class-2": "mack"}).forecast()
+    missed = [name for name, x in forecast.lines.items() if "option_misses_method" in warned(x)]
+    assert missed == ["class-2"]
+
+
+def test_a_lines_chain_ladder_that_was_signed_without_it_keeps_its_figure(two_lines):
+    signed = two_lines.change(model={"class-1": "basic", "class-2": "chainladder"}, release="0.3.0")
+    plain = ssr.fit(ssr.load_example("class-2"), "mack").forecast().summary().iloc[-1]
+    found = signed.forecast().by_line().loc["class-2"]
+    assert found[["reserve", "se"]].tolist() == pytest.approx(plain[["reserve", "se"]].tolist())

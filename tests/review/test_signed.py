@@ -113,3 +113,14 @@ def test_a_checkpoint_of_the_first_releases_reviews_resumes(tmp_path, monkeypatc
     result = ssr.batch(reviews, checkpoint=checkpoint, workers=1, progress=False)
     assert result.summary()["reserve"].tolist() == pytest.approx([6097.45, 12614.46], abs=0.01)
     assert "checkpoint_resumed" in assumed(result)
+
+
+def test_a_lone_diagonal_whose_length_was_guessed_wrongly_is_refused(tmp_path):
+    """0.3.0 took 2020-07 for that month alone, and gave a reserve of 23,522."""
+    halves = ["2019-01", "2019-07", "2020-01", "2020-07"]
+    rows = (f"{origin},,,,{400 - 90 * k}\n" for k, origin in enumerate(halves))
+    (file := tmp_path / "paid.csv").write_text(f"origin,{','.join(halves)}\n{''.join(rows)}")
+    review = ssr.Review(file)
+    assert review.claims().timeline.age_months[-1] == 24
+    with refused("review_misread", "0.3.0", "6 months"):
+        review.change(release="0.3.0").claims()

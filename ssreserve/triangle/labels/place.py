@@ -186,12 +186,14 @@ def _valuation_instants(
     rows, columns = np.nonzero(np.nan_to_num(cells))
     # Nothing is paid by an origin's first day, so each label names the period that it starts.
     if (first_days or months) and (starts[columns] <= origins.starts[rows]).any():
-        step = spacing(starts) or usual_step or (origins.length if first_days else 1) or 1
-        note = assumption(
-            f"Each valuation stands for the {grain_name(step)} that it starts.",
-            code="valuation_by_start",
-        )
-        return starts + step, [note] if step > 1 else []
+        guess = (origins.length if first_days else 1) or 1
+        step = spacing(starts) or usual_step or guess
+        text = f"Each valuation stands for the {grain_name(step)} that it starts."
+        notes = [assumption(text, code="valuation_by_start")] * (step > 1)
+        if not spacing(starts) and step != guess:
+            text = f"Only one valuation has amounts. By the blank ones, it spans {step} months."
+            notes.append(assumption(text, code="step_from_blank_valuations"))
+        return starts + step, notes
     return instants, []
 
 
