@@ -146,7 +146,8 @@ def required_exposure(
 
     It is 0 for a finished origin that has no exposure.
     """
-    exposure, notes = _needed_exposure(triangle, cells_ahead(triangle, tail).any(axis=1), model)
+    needed = np.asarray(cells_ahead(triangle, tail).any(axis=1))
+    exposure, notes = _needed_exposure(triangle, needed, model)
     return np.nan_to_num(exposure) * np.divide(*levels.factors), [*levels.notes, *notes]
 
 

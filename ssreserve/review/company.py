@@ -331,7 +331,7 @@ class CompanyReview(Review):
         self._require_saved()
         old = {name: line._settings for name, line in self._lines.items()}
         data, lines = files_by_line(old, list(map(os.fspath, files))), {}
-        stale = {}
+        stale: dict[str, str] = {}
         for name, line in self._lines.items():
             try:
                 lines[name] = carry(line, for_line(settings, name, old) | data[name])

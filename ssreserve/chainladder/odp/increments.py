@@ -124,7 +124,7 @@ def free_pattern_notes(increments: Increments) -> list[Note]:
     empty = increments.used.sum(axis=0) == 0
     last = np.cumsum(~empty[::-1])[::-1] == 0
     needed = cells_ahead(triangle)[projectable(triangle)].any(axis=0) | increments.anchored.any()
-    require_development(triangle, ~empty, needed)
+    require_development(triangle, ~empty, np.asarray(needed))
     if (lacking := empty & needed & ~last).any():
         raise too_little_data(
             f"There is no usable increment at age {name_ages(triangle, lacking)}.",
