@@ -12,7 +12,14 @@ from typing import Any
 from ssreserve.analysis.company_change import CompanyRollForward
 from ssreserve.analysis.reinsurance import Reinsurance
 from ssreserve.analysis.roll_forward import RollForward
-from ssreserve.errors import ReservingError, bad_data, bad_option, does_not_apply, named_refusals
+from ssreserve.errors import (
+    ReservingError,
+    bad_data,
+    bad_option,
+    does_not_apply,
+    named_refusals,
+    require_choice,
+)
 from ssreserve.fitting.company import Company
 from ssreserve.fitting.copula import copula_matrix
 from ssreserve.fitting.dependence import Joining
@@ -64,8 +71,8 @@ from ssreserve.wording import phrase
 _MOST_NAMED = 4  # lines in the heading of a company that has no file
 _NOT_IN_THE_DATA = ("no_such_segment", "no_such_sheet", "side_not_found")
 _NOT_CARRIED = (
-    "So this line is still at the earlier valuation. Take it out of [company.lines] and of any "
-    "group, or carry it forward by itself and name that review there."
+    "So this line is still at the earlier valuation. Leave it out with the review command's drop, "
+    "or carry it forward by itself and name that review in [company.lines]."
 )
 
 
@@ -102,6 +109,17 @@ class CompanyReview(Review):
         own = {key: x for key, x in settings.items() if key in OF_A_COMPANY}
         others = {key: x for key, x in settings.items() if key not in own}
         return self.with_each(lambda line, given: line.change(**given), others, own)
+
+    def without(self, names: Iterable[str]) -> "CompanyReview":
+        """With those lines gone from it, and from its groups. Their files stay."""
+        for name in (gone := list(names)):
+            require_choice("line", name, self._lines)
+        kept = {name: line for name, line in self._lines.items() if name not in gone}
+        groups = {
+            k: [x for x in some if x in kept] for k, some in (self.get("groups") or {}).items()
+        }
+        stale = {k: x for k, x in self.get("stale").items() if k.removeprefix("line ") not in gone}
+        return self.change(lines=kept, groups={k: x for k, x in groups.items() if x}, stale=stale)
 
     def with_each(
         self,

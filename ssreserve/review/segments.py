@@ -9,7 +9,8 @@ from typing import Any
 from ssreserve.errors import ReservingError, bad_option, does_not_apply
 from ssreserve.io.examples import example_lines
 from ssreserve.io.lines import segments_in, sheets_in
-from ssreserve.io.options import LAYERS, ReadOptions
+from ssreserve.io.options import COUNT_KEYS, LAYERS, ReadOptions
+from ssreserve.io.table.vocabulary import is_only_total
 from ssreserve.notes import join_names
 from ssreserve.review.claims import PLACES
 from ssreserve.review.paths import SIDE_KEYS, names_file
@@ -116,11 +117,20 @@ def new_lines(old: Mapping[str, Settings], new: Mapping[str, Settings]) -> dict[
         with suppress(ReservingError):
             before, after = (_others_in(x, columns) for x in (old[name], settings))
             is_regrown = _data_files(old[name]) == _data_files(settings)
-            reading = {k: x for k, x in settings.items() if k in TABLES["data"].settings}
+            theirs = [x for x in new.values() if _data_files(x) == _data_files(settings)]
+            # Whatever picks one line's sheets, or answers for its cells, is no other line's.
+            picking = {"confirm", *(() if columns else (*PLACES, *SIDE_KEYS, *COUNT_KEYS))}
+            shared = {
+                key: x
+                for key, x in settings.items()
+                if key in TABLES["data"].settings.keys() - picking
+                and all(one.get(key) == x for one in theirs)
+            }
             for label, own in after.items():
-                is_known = any(own.items() <= x.items() for x in new.values())
-                if not is_known and (is_regrown or label not in before) and label not in new:
-                    found[label] = reading | own | {"name": label}
+                is_known = label in new or any(own.items() <= x.items() for x in theirs)
+                is_gained = is_regrown or label not in before
+                if is_gained and not (is_known or is_only_total(label)):
+                    found[label] = shared | own | {"name": label}
     return found
 
 

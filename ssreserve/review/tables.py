@@ -86,7 +86,11 @@ class Members(Options):
             raise does_not_apply("groups", "a review that is not a company's")
         grouped = [name for members in groups.values() for name in members]
         for name in grouped:
-            require_choice("line", name, lines)
+            if name not in lines:
+                raise bad_value(
+                    f"A group has the line {name!r}, and the company has no such line.",
+                    f"Take it out of the groups, or choose from: {', '.join(lines)}.",
+                )
             if grouped.count(name) > 1:
                 raise bad_value(f"The line {name} is in a group twice.", "Put it in one.")
         for name in (*lines, *groups):

@@ -82,6 +82,28 @@ def test_sheets_start_a_company(here, run):
     assert ssr.Review.load("all/Motor.toml").claims().is_book
 
 
+def test_a_new_sheet_is_read_by_itself_and_one_that_has_gone_can_be_dropped(here, run):
+    def write(file, year, others):
+        sheets = {f"Motor {x}": ("motor", x) for x in ("paid", "incurred")}
+        with pd.ExcelWriter(file) as writer:
+            for sheet, (line, side) in (sheets | {x: (x, "paid") for x in others}).items():
+                table = pd.read_csv(f"{line}-{year}.csv").pivot_table(side, "origin", "age")
+                table.to_excel(writer, sheet_name=sheet)
+            (3 * table).to_excel(writer, sheet_name="Total")
+
+    write("2023.xlsx", 2023, ["home", "marine"])
+    run("review", "2023.xlsx", "--split", *QUICK, "--group", "A=home,marine", "-o", "old.toml")
+    write("2024.xlsx", 2024, ["home", "fire"])
+    carried = run("review", "2024.xlsx", "--previous", "old.toml", "-o", "new.toml")
+    assert ("does not run yet" in carried.out, "(line marine)" in carried.err) == (True, True)
+    mended = ("--drop", "marine", "--model", "fire=mack")
+    assert run("review", "new.toml", *mended, "-o", "new.toml").code == 0
+    assert reserves(run, "new.toml") == {x: alone(x.lower()) for x in ("Motor", "home", "fire")}
+    assert ssr.Review.load("new.toml").get("groups") == {"A": ["home"]}
+    write("2023.xlsx", 2024, ["home", "marine"])  # over the old file, whose total is still no line
+    assert list(ssr.Review.load("old.toml").roll_forward().lines) == ["Motor", "home", "marine"]
+
+
 def test_a_lines_name_stays_a_name(here, run):
     names = ["../up", "a/b", "a:b", "con"]
     tables = pd.concat({x: made_up(k) for k, x in enumerate(names)}, names=["line"])
@@ -125,7 +147,8 @@ def test_files_in_another_order_are_not_given_each_others_judgements(here, run):
 def test_an_edited_line_is_noticed_until_the_company_is_saved_again(started, run):
     run("review", "old/fire.toml", "--keep-last", 2, "-o", "old/fire.toml")
     assert "line_edited" in warned(ssr.Review.load("old.toml").forecast())
-    run("review", "old.toml", "-o", "old.toml")
+    assert "edited" not in run("review", "old.toml", "-o", "old.toml").err
+    assert "not saved" in run("review", "old/fire.toml", "--keep-last", 3).err
     assert "line_edited" not in warned(ssr.Review.load("old.toml").forecast())
     (started / "old/fire.toml").unlink()
     with refused("no_such_file", "fire"):

@@ -10,7 +10,7 @@ from ssreserve.cli.output import complain, say
 from ssreserve.display.basis import basis_of
 from ssreserve.display.numbers import decimals_for, number
 from ssreserve.errors import ReservingError, bad_value
-from ssreserve.notes import join_names
+from ssreserve.notes import Note, join_names, warning
 from ssreserve.report.write import require_sections
 from ssreserve.reserves.draws import require_draws
 from ssreserve.reserves.monte_carlo import FEWEST_DRAWS
@@ -56,7 +56,7 @@ def review(
     if output is not None:
         require_target(made, output, overwrite)
     try:
-        outcome, warnings = _tried(made)
+        outcome, notes = _tried(made)
     except ReservingError as refusal:
         if not is_draft:
             raise
@@ -64,11 +64,12 @@ def review(
         notes = [
             x.about(line=k) for k, one in {"": made, **made.lines}.items() for x in notes_of(one)
         ]
-        stale = [note.text for note in notes if note.is_warning]
-        outcome, warnings = "It does not run yet.", [str(refusal), *stale]
+        outcome, notes = "It does not run yet.", [warning(str(refusal)), *notes]
     if output is None:
         for line in made.to_toml().splitlines():
             say(line)
+        if made.path and (given.settings or given.unset or given.dropped):
+            notes.append(warning(f"This is not saved. To save it, add -o {given.files[0]}"))
     else:
         saved = made.save(output, overwrite=overwrite)
         if new := [
@@ -78,11 +79,12 @@ def review(
         if (net := saved.get("net")) and Path(net).name != Path(made.get("net")).name:
             say(f"Wrote {Path(net).name}.")
         say(f"Wrote {output}. {outcome}")
-    complain("warning", warnings)
+        notes = [x for x in notes if x.code != "line_edited"]  # as saving has signed them
+    complain("warning", (note.text for note in notes if note.is_warning))
 
 
-def _tried(made: Review) -> tuple[str, list[str]]:
-    """Its reserve and warnings, once the settings that only other commands take are tried too."""
+def _tried(made: Review) -> tuple[str, list[Note]]:
+    """Its reserve and notes, once the settings that only other commands take are tried too."""
     require_sections(made)
     require_draws(1 if made.get("draws") is None else made.get("draws"), made.get("seed"), 1)
     fitted = made.fit()
@@ -93,7 +95,7 @@ def _tried(made: Review) -> tuple[str, list[str]]:
     reserve = number(table["reserve"].iloc[-1], decimals_for(table["ultimate"]))
     what = " ".join(filter(None, [basis_of(forecast), "reserve"]))
     said = marked(f"Its {what} is {reserve}", table["status"].iloc[-1])
-    return f"{said}.", list((made.reinsurance(fitted) if is_reinsured(made) else forecast).warnings)
+    return f"{said}.", list((made.reinsurance(fitted) if is_reinsured(made) else forecast).notes)
 
 
 def _reason(text: str) -> tuple[str, str]:

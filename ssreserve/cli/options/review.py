@@ -18,7 +18,7 @@ from ssreserve.cli.output import Output, line_by_line, terminal
 from ssreserve.errors import bad_option, bad_value, does_not_apply
 from ssreserve.io.options import ReadOptions
 from ssreserve.options import Setting, flags_in
-from ssreserve.review.company import names_its_data
+from ssreserve.review.company import CompanyReview, names_its_data
 from ssreserve.review.core import Review, modelled, reviews_by_line
 from ssreserve.review.overriding import carried_forward, overridden
 from ssreserve.review.paths import is_review_file
@@ -44,6 +44,7 @@ _FOR = typer.Option(
 _of_company = functools.partial(typer.Option, rich_help_panel=Members.heading)
 _SEGMENT = _of_company("--segment", metavar="COLUMN", help="Make a line of each of its labels.")
 _SPLIT = _of_company("--split", help="Make a line of each file, or of each sheet.")
+_DROP = _of_company("--drop", metavar="LINE", help="Leave a line out.")
 _WORKERS = _of_company(
     "--workers", metavar="N", help="Processes for a large one. [default: all cores]"
 )
@@ -51,6 +52,7 @@ _DASK = _of_company("--dask", metavar="ADDRESS", help="Or this Dask scheduler's 
 _OF_A_COMPANY = {
     "segment": Annotated[list[str] | None, _SEGMENT],
     "split": Annotated[bool | None, _SPLIT],
+    "drop": Annotated[list[str] | None, _DROP],
     "workers": Annotated[int | None, _WORKERS],
     "dask": Annotated[str | None, _DASK],
 }
@@ -116,11 +118,18 @@ class Given:
     settings: Mapping[str, Any]
     unset: Sequence[str]
     segment: Sequence[str] | None = None  # the columns to split by, if a company is to be made
+    dropped: Sequence[str] = ()  # lines of a company
     line: Review | None = None  # in place of all that, one line of the company
 
     def review(self) -> Review:
-        if self.line is not None:
-            return self.line
+        return self.line or self._without_lines(self._whole())
+
+    def _without_lines(self, review: Review) -> Review:
+        if self.dropped and not isinstance(review, CompanyReview):
+            raise does_not_apply("drop", "a review that is not a company's")
+        return review.without(self.dropped) if self.dropped else review  # type: ignore[attr-defined]
+
+    def _whole(self) -> Review:
         if not any(map(is_review_file, self.files)):
             if self.unset:
                 raise bad_option("--unset is for a review file.", "Drop it.", code="does_not_apply")
@@ -142,7 +151,7 @@ class Given:
     def after(self, last: Review) -> Review:
         if self.segment is not None:
             raise does_not_apply("segment", "the next valuation, which has the last one's lines")
-        return carried_forward(last, self.files, self.settings, self.unset)
+        return self._without_lines(carried_forward(last, self.files, self.settings, self.unset))
 
 
 def with_flags(
@@ -174,11 +183,11 @@ def with_flags(
         settings = flags.given(
             {key: values.pop(key) for key in flags.settings}, values.pop("scoped") or ()
         )
-        segment, split, workers, dask = (
+        segment, split, drop, workers, dask = (
             values.pop(key) if flags.makes_company else None for key in _OF_A_COMPANY
         )
         columns = segment or (() if split else None)
-        given = Given(files or (), settings, list(map(key_of, unset or ())), columns)
+        given = Given(files or (), settings, list(map(key_of, unset or ())), columns, drop or ())
 
         def on(review: Review) -> Output | None:
             review = modelled(review) if flags.by_line else review
