@@ -1,6 +1,6 @@
 """The analysis of change of net and ceded reserves. In every step, gross = net + ceded."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 from ssreserve.analysis.discounted_change import Basis, in_order
 from ssreserve.analysis.roll_forward import REINSURANCE, RollForward
 from ssreserve.display.basis import with_basis
-from ssreserve.notes import assumption
+from ssreserve.notes import Note, assumption
 from ssreserve.reserves.forecast import Forecast
 from ssreserve.reserves.reinsurance import gross_less_net, share_of_gross
 from ssreserve.triangle.alignment import notes_by_line
@@ -24,15 +24,22 @@ _LAST_STEP = assumption(
 
 
 def share_rolled(
-    gross: RollForward, shares: Mapping[str, float], basis: Share, closing: Forecast | None = None
+    gross: RollForward,
+    shares: Mapping[str, float],
+    basis: Share,
+    closing: Forecast | None = None,
+    marked: Callable[[Iterable[Note]], Iterable[Note]] = tuple,
 ) -> RollForward:
-    """Each step times its origin's share. Then one more, to any `closing` forecast."""
+    """Each step times its origin's share. Then one more, to any `closing` forecast.
+
+    The gross's notes are `marked` as such.
+    """
 
     def scaled(forecast: Any) -> Forecast:
         return share_of_gross(forecast, shares, basis)
 
     dates, forecasts, side, changes = gross._made_of
-    notes = (*with_basis(dates.notes, None), *[_LAST_STEP] * bool(closing))
+    notes = (*with_basis(marked(dates.notes), None), *[_LAST_STEP] * bool(closing))
     dates = replace(dates, closing=[x * shares for x in dates.closing], notes=notes)
     incurred = gross._incurred and share_rolled(gross._incurred, shares, basis)
     steps = {name: scaled(x) for name, x in changes.items()}

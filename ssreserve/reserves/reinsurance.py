@@ -91,7 +91,8 @@ def one_share_of(forecast: Forecast) -> float | None:
 
 def _of_gross(gross: Forecast) -> list[Note]:
     """Its fit's notes may name amounts, and so say whose they are."""
-    return [x if x in gross.triangle.notes else x.about(side="gross") for x in gross.notes]
+    kept = {*gross.triangle.notes, *(x for x in gross.notes if x.subject.side.endswith("gross"))}
+    return [x if x in kept else x.about(side="gross") for x in gross.notes]
 
 
 def _details(gross: Forecast, share: float | None) -> dict[str, Any]:

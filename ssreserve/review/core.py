@@ -449,8 +449,8 @@ class Review:
     def _reinsurance(self, gross: Any) -> Reinsurance:
         raise NotImplementedError
 
-    def _net_inputs(self) -> list[str]:
-        return []
+    def _net_review(self) -> "Review | None":
+        return None
 
     def _in_force(self) -> Settings:
         return self._settings
@@ -588,6 +588,11 @@ def no_model_of_its_own(basis: str) -> ReservingError:
 
 def is_reinsured(review: Review) -> bool:
     return any(x._settings.keys() & {"net", "net_ratio"} for x in (review, *review.lines.values()))
+
+
+def net_review_of(review: Review) -> Review | None:
+    """That of a line's net triangles, if they have their own and it can be opened."""
+    return review._net_review()
 
 
 def on_basis(review: Review, basis: str) -> Review:
@@ -736,7 +741,7 @@ def inputs_of(review: Review) -> list[str]:
     """The files that no output may replace."""
     files = [*map(str, filter(None, [review.path])), *paths.all_files(review._settings)]
     files += [name for line in review.lines.values() for name in inputs_of(line)]
-    files += review._net_inputs()
+    files += inputs_of(net) if (net := net_review_of(review)) else []
     if previous := review.get("previous"):
         with suppress(ReservingError):
             files += paths.all_files(Review.load(previous).change(previous=None)._settings)

@@ -1,5 +1,6 @@
 """A line's review that has reinsurance, and gives its figures gross, net or ceded."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -24,10 +25,10 @@ from ssreserve.review.core import (
     Review,
     data_changed,
     description_of,
-    inputs_of,
     is_reinsured,
     lines_of,
     no_model_of_its_own,
+    notes_of,
     require_target,
     with_notes,
 )
@@ -40,12 +41,13 @@ from ssreserve.review.net import (
 )
 from ssreserve.review.segments import following_gross
 from ssreserve.review.settings import Settings, basis_in
-from ssreserve.review.tables import OF_REINSURANCE, Sampling
+from ssreserve.review.tables import OF_REINSURANCE, Discounting, Margins, Sampling
 from ssreserve.triangle.line import Claims, Line
 from ssreserve.triangle.measure import Share
 from ssreserve.wording import Option, phrase
 
 _FOR_THE_NET_TOO = ("replicates", "periods", "stress", *Sampling.names())
+_NOT_OF_THE_GROSS = (*OF_REINSURANCE, *Discounting.names(), *Margins.names())
 _OF_THE_DATE = ("as_of", "valuation", "true_age")
 _NONE_GIVEN = warning(
     phrase("No reinsurance is given (`net` or `net_ratio`), so net is gross and ceded is nil."),
@@ -74,6 +76,15 @@ class ReinsuredReview(Review):
         changed = map(data_changed, paths.changed_files(self._settings, OF_REINSURANCE))
         is_idle = self._share != "gross" and not is_reinsured(self)
         return with_basis([*self._notes, *changed, *[_NONE_GIVEN] * is_idle], basis)
+
+    def _as_gross(self, notes: Iterable[Note]) -> tuple[Note, ...]:
+        """Those of its data and judgements may name amounts, and so say whose they are."""
+        texts = {
+            key: {k: x for k, x in self.get(key).items() if k.startswith(_NOT_OF_THE_GROSS)}
+            for key in ("why", "stale")
+        }
+        own = (*self._noted("gross"), *notes_of(Review(**texts)))
+        return tuple(x if x in own else x.about(side="gross") for x in notes)
 
     def _gross(self, basis: Share = "gross") -> Review:
         if {"net", "net_ratio"} <= self._settings.keys():
@@ -149,7 +160,9 @@ class ReinsuredReview(Review):
 
     def _read(self) -> list[Line]:
         """Those that are fitted. A share or a difference is taken of the gross's fit."""
-        return lines_of(self._modelled()) if self._has_own_model else [self._one_line()]
+        if self._has_own_model:
+            return lines_of(self._modelled())
+        return [self._one_line().changed(lambda x: x.replaced(notes=self._as_gross(x.notes)), True)]
 
     def _described(self, lines: list[Line]) -> Company:
         if self._has_own_model:
@@ -184,11 +197,11 @@ class ReinsuredReview(Review):
 
     # Its files
 
-    def _net_inputs(self) -> list[str]:
+    def _net_review(self) -> Review | None:
         with suppress(ReservingError):
             if isinstance(self.get("net"), str) and paths.is_review_file(self.get("net")):
-                return inputs_of(self._net_as_named())
-        return []
+                return self._net_as_named()
+        return None
 
     def save(self, path: FilePath | None = None, *, overwrite: bool = False) -> Review:
         if self._carried_net is None:
@@ -278,7 +291,7 @@ class ReinsuredReview(Review):
             closing = (
                 None if now | then == then | now else share_of_gross(gross.closing, now, basis)
             )
-        rolled = share_rolled(gross, now | then, basis, closing)
+        rolled = share_rolled(gross, now | then, basis, closing, self._as_gross)
         return rolled if basis == self._share else CededRollForward(gross, rolled)
 
 
