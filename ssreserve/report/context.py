@@ -1,11 +1,13 @@
 """The review, its fit, and the results that several sections share."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property, lru_cache, partial
 from typing import Any
 
 from ssreserve.analysis.comparison import Comparison, compare
 from ssreserve.analysis.diagnostics.diagnose import Diagnostics, diagnose
+from ssreserve.analysis.reinsurance import Reinsurance
 from ssreserve.analysis.roll_forward import RollForward
 from ssreserve.analysis.structure.likelihood_ratio import require_replicates
 from ssreserve.display.numbers import decimals_for, drawn, fixed
@@ -29,11 +31,15 @@ from ssreserve.reserves.valuation.schedule import Schedule, schedule, why_not_ca
 from ssreserve.review.core import (
     Review,
     description_of,
+    is_reinsured,
     keywords_of,
     lines_of,
+    modelled,
+    on_basis,
     options_of,
     reviews_by_line,
 )
+from ssreserve.review.net import net_ratios
 from ssreserve.review.tables import Discounting, Margins, Sampling
 from ssreserve.selection.exhibit import Exhibit, exhibits_of
 from ssreserve.triangle.book import Book
@@ -74,8 +80,8 @@ class ReportContext:
         self._given = given = lines or lines_of(review)
         self.several, self.untrimmed = len(given) > 1, one_or_all(given)
         self.company = company or description_of(review, given)
-        self._keywords = keywords_of(review) | self.unwritten
-        self.auto: str = self._keywords.get("auto", NEWEST)
+        # It is empty where nothing is said of reinsurance.
+        self.basis: str = review.get("basis") or "gross" * is_reinsured(review)
 
         self.lines, self.table = self.forecast.lines, self.forecast.summary()
         self.books: dict[str, Book] = {name: x.book for name, x in self.lines.items() if x.book}
@@ -86,6 +92,23 @@ class ReportContext:
         self.keeps_fits = len(given) <= MOST_KEPT
         # Each holds a fit, so no more are kept than the company keeps.
         self.line = lru_cache(MOST_KEPT)(partial(LineContext, self))
+
+    @cached_property
+    def _keywords(self) -> dict[str, Any]:
+        """Refused of a part of the gross, so that no gross comparison can pass for a net one."""
+        return keywords_of(modelled(self.review)) | self.unwritten
+
+    @property
+    def auto(self) -> str:
+        return str(self._keywords.get("auto", NEWEST))
+
+    @property
+    def is_gross(self) -> bool:
+        return self.basis in ("", "gross")
+
+    @property
+    def reserve_name(self) -> str:
+        return f"{self.basis} reserve".lstrip()
 
     @cached_property
     def fit(self) -> Any:
@@ -99,26 +122,37 @@ class ReportContext:
     @cached_property
     def reviewed(self) -> dict[str, ReviewedLine]:
         def fit_of(name: str) -> Any:
-            return self.fit.fits[name] if self.company.joining else self.fit
+            fit = self.fit.fits[name] if self.company.joining else self.fit
+            return fit.gross if self.company.lines[name].part else fit
 
-        are_apart = isinstance(self.fit, PairedFits) or not self.company.joining
+        are_apart, found = isinstance(self.fit, PairedFits) or not self.company.joining, {}
         parts = zip(self.company.lines.items(), self._given, self.lines.values(), strict=True)
-        return {
-            name: ReviewedLine(
-                name,
-                self.company.names.groups.get(name, ""),
-                line,
-                spec,
-                partial(fit_of, name) if are_apart else None,
-                forecast,
-            )
-            for (name, spec), line, forecast in parts
-        }
+        for (name, spec), line, forecast in parts:
+            fit, group = partial(fit_of, name), self.company.names.groups.get(name, "")
+            one = ReviewedLine(name, group, line, spec, fit if are_apart else None, forecast)
+            if self.reviews and not self.is_gross:
+                settings = self.reviews[name].to_mapping()
+                if "net" not in settings:
+                    one = replace(one, basis="gross", net_ratios=net_ratios(settings, line))
+                else:
+                    one = replace(one, basis="gross" if spec.part else "net")
+            found[name] = one
+        return found
 
     @cached_property
     def reviews(self) -> dict[str, Review]:
-        """A company's, by line. Any other review has none."""
-        return reviews_by_line(self.review)
+        """A company's, by line. One net or ceded line is set out as a company of one is."""
+        if self.is_gross or self.several or self.review.lines:
+            return reviews_by_line(self.review)
+        return dict.fromkeys(self.company.lines, self.review)
+
+    @cached_property
+    def workings(self) -> dict[str, Review]:
+        """For each of `reviews`, the plain one whose data and model stand behind its figures."""
+        return {
+            name: modelled(on_basis(x, "gross") if self.company.lines[name].part else x)
+            for name, x in self.reviews.items()
+        }
 
     def by_review(self) -> Iterator[tuple[str, "ReportContext"]]:
         """Each line of a company under its name, or else the whole under none."""
@@ -163,6 +197,10 @@ class ReportContext:
     @cached_property
     def change(self) -> RollForward:
         return self.review.analysis_of_change()
+
+    @cached_property
+    def reinsurance(self) -> Reinsurance:
+        return self.review.reinsurance(self.fit)
 
     @cached_property
     def description(self) -> Summary:
@@ -281,14 +319,14 @@ class ReportContext:
 
 
 class LineContext(ReportContext):
-    """One of several lines, with the forecast that it has in their total."""
+    """One line's workings. Its forecast is that in the total, or else the gross behind that."""
 
     def __init__(self, whole: ReportContext, name: str) -> None:
         self._whole, self._own = whole, (own := whole.reviewed[name])
-        self.forecast, self.discounting = own.forecast, whole.discounting
-        alone = Company(dict.fromkeys(by_name([own.line]), own.spec))
-        super().__init__(whole.reviews.get(name, whole.review), [own.line], alone, whole.unwritten)
-        self.decimals = whole.decimals
+        self.forecast, self.discounting, self.reviews = own.of_model, whole.discounting, {}
+        alone = Company(dict.fromkeys(by_name([own.line]), replace(own.spec, part=None)))
+        super().__init__(whole.workings.get(name, whole.review), [own.line], alone, whole.unwritten)
+        self.decimals, self.basis = whole.decimals, own.basis or whole.basis
 
     @cached_property
     def fit(self) -> Any:

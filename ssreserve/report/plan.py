@@ -15,14 +15,16 @@ from ssreserve.report.sections import (
     cash_and_risk,
     change,
     diagnostics,
+    factors,
     overview,
+    reinsurance,
     stress,
     summary,
     ultimates,
     validation,
     workings,
 )
-from ssreserve.review.core import names_previous
+from ssreserve.review.core import is_reinsured, names_previous
 from ssreserve.wording import phrase
 
 ALL = "all"
@@ -45,6 +47,7 @@ class Part:
 PARTS = {
     "overview": Part("Overview", overview.overview),
     "summary": Part("The reserve", partial(summary.summary, with_pictures=False)),
+    "reinsurance": Part("Gross, ceded and net", reinsurance.reinsurance),
     "diversification": Part("Diversification", cash_and_risk.diversification),
     "cashflows": Part("Cash flows", cash_and_risk.cash_flows),
     "risk": Part("Risk margins", cash_and_risk.risk),
@@ -56,6 +59,7 @@ PARTS = {
     "line": Part("", summary.of_line, "line"),
     "findings": Part("", summary.findings, "review"),
     "ultimates": Part("Ultimates and the selection", ultimates.ultimates, "line", _KEPT),
+    "factors": Part("Development factors", factors.factors, "line", _KEPT),
     "case": Part("Case reserves", workings.case_reserves, "line", _ONE),
     "counts": Part("Claim counts", workings.claim_counts, "line", _KEPT),
     "development": Part("Completed triangles", workings.development, "line", _ONE),
@@ -73,7 +77,7 @@ PARTS = {
 }
 # A sheet is often read alone, so these repeat the warnings of the forecast that they are built on.
 ON_THE_FORECAST = {"diversification", "cashflows", "risk", "one-year", "distribution", "ultimates"}
-ON_THE_FORECAST |= {"development", "comparison", "parameters", "stress"}
+ON_THE_FORECAST |= {"reinsurance", "development", "comparison", "parameters", "stress"}
 _OPENING_A_LINE = ("line", "findings")  # what the summary has, for one of several lines
 OPTIONAL = tuple(name for name in PARTS if name not in ("summary", *_OPENING_A_LINE))
 
@@ -99,10 +103,10 @@ def planned(context: ReportContext) -> list[Planned]:
     ]
     if by_line["line"] and (of_lines or context.keeps_fits):
         opening = [name for name in _OPENING_A_LINE if by_line[PARTS[name].of]]
-        for k, line in enumerate(context.reviewed, 1):
+        for k, (line, one) in enumerate(context.reviewed.items(), 1):
             parts = [name for name in of_lines if _applies(context, name, [line])]
             word = "-".join(["line", str(k), *re.findall("[A-Za-z0-9]+", line)])[:_LONGEST_NAME]
-            plan.append(Planned(word, f"Workings: {line}", [*opening, *parts], line))
+            plan.append(Planned(word, one.headed(f"Workings: {line}"), [*opening, *parts], line))
     return plan
 
 
@@ -132,6 +136,7 @@ def _applies(context: ReportContext, name: str, lines: Sequence[str]) -> bool:
     read = [context.reviewed[x].line for x in lines]
     needs = {
         "diversification": context.several and context.has_range,
+        "reinsurance": is_reinsured(context.review),
         "change": names_previous(context.review),
         "case": any(line.is_book for line in read),
         "counts": any(map(has_counts, read)),

@@ -13,7 +13,7 @@ from ssreserve.report.content import Listing
 from ssreserve.report.context import ReportContext
 from ssreserve.report.file_names import FileNames
 from ssreserve.reserves.base import details_of
-from ssreserve.review.core import Review, is_as_saved, text_for_record
+from ssreserve.review.core import Review, is_as_saved, net_review_of, text_for_record
 from ssreserve.triangle.core import Triangle
 from ssreserve.version import __version__
 
@@ -43,7 +43,7 @@ def record(context: ReportContext, names: FileNames, files: Sequence[Fact], comm
 
 
 def _reviews(review: Review, names: FileNames) -> Iterator[Listing]:
-    """Its own text, and then each line's. A line that is not saved is given a name here."""
+    """Its own text, each line's, and any net's. A line that is not saved is given a name here."""
     lines = review.lines
     places = {
         name: names.of(line.path) if line.path else f"line-{k}.toml"
@@ -53,6 +53,10 @@ def _reviews(review: Review, names: FileNames) -> Iterator[Listing]:
     yield _listing("The review", review, own, names, places)
     for name, line in lines.items():
         yield _listing(f"The review of {name}", line, places[name], names, {})
+    for name, line in (lines or {"": review}).items():
+        if net := net_review_of(line):
+            title = f"The net review of {name}" if name else "The net review"
+            yield _listing(title, net, names.of(net.path) if net.path else "", names, {})
 
 
 def _listing(

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ssreserve.display.basis import BASES
 from ssreserve.display.blocks import Block, Blocks, Bullets, Fact, Table, Text
 from ssreserve.display.progress import progress_bar
 from ssreserve.errors import ReservingError, bad_option, require_choice
@@ -219,7 +220,7 @@ def _section(plan: Planned, whole: ReportContext) -> tuple[list[Block], list[Not
         if whole.several and ALL not in whole.review.get("include"):
             found = [x for x in found if not (isinstance(x, Table) and x.place == "appendix")]
         if plan.line and part.title and found:
-            found.insert(0, Text(part.title, "heading"))
+            found.insert(0, Text(whole.reviewed[plan.line].headed(part.title), "heading"))
         if name in ON_THE_FORECAST and context.forecast.warnings and not plan.line:
             found.append(Bullets(_REPEATED, context.forecast.warnings, True, folded=True))
         blocks += found
@@ -235,6 +236,9 @@ def _section(plan: Planned, whole: ReportContext) -> tuple[list[Block], list[Not
 def _titles(context: ReportContext) -> tuple[str, str]:
     moments, title = moments_of(context.forecast), context.review.get("title")
     facts = [f"Data to {moments.valuation}", *moments.stops, "amounts as in the data"]
+    if context.basis:
+        is_mixed = any(x.basis == "gross" for x in context.reviewed.values())
+        facts.insert(1, BASES[context.basis] + " unless marked gross" * is_mixed)
     if title is None:
         title = f"Reserve review: {moments.name}" if moments.name else "Reserve review"
     elif moments.name:

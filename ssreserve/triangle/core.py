@@ -275,28 +275,35 @@ class Triangle(Line):
             blanks=blanks,
             key="? is missing" if self.missing.any() else "",
         )
-        past = ~self.future[:, 1:]
-        rows = past.any(axis=1)
-        ratios, excluded = self.link_ratios().iloc[np.flatnonzero(rows)], self.excluded[rows, 1:]
-        undefined = ratios.isna().to_numpy() & past[rows]
-        marks = {"[ ] is excluded": excluded, "- is undefined": undefined}
-        yield Table(
-            "Link ratios",
-            ratios,
-            3,
-            caption="Marked ratios are excluded." if excluded.any() else "",
-            place="folded",
-            flags=pd.DataFrame(excluded, ratios.index, ratios.columns),
-            grid=True,
-            blanks=np.where(undefined, "-", ""),
-            key=", ".join(key for key, cells in marks.items() if cells.any()),
-        )
+        yield ratio_table(self)
         yield from count_blocks(self)
 
     def __repr__(self) -> str:
         title = f"Triangle {self.name!r}" if self.name else "Triangle"
         origins, ages = self.shape
         return f"<{title}: {origins} origins by {ages} ages, latest diagonal {self.valuation}>"
+
+
+def ratio_table(triangle: Triangle) -> Table:
+    past = ~triangle.future[:, 1:]
+    rows = past.any(axis=1)
+    ratios, excluded = (
+        triangle.link_ratios().iloc[np.flatnonzero(rows)],
+        triangle.excluded[rows, 1:],
+    )
+    undefined = ratios.isna().to_numpy() & past[rows]
+    marks = {"[ ] is excluded": excluded, "- is undefined": undefined}
+    return Table(
+        "Link ratios",
+        ratios,
+        3,
+        caption="Marked ratios are excluded." if excluded.any() else "",
+        place="folded",
+        flags=pd.DataFrame(excluded, ratios.index, ratios.columns),
+        grid=True,
+        blanks=np.where(undefined, "-", ""),
+        key=", ".join(key for key, cells in marks.items() if cells.any()),
+    )
 
 
 def count_blocks(line: Line) -> Iterator[Table]:

@@ -211,6 +211,24 @@ def test_several_lines(tmp_path):
     assert any("Not computed" in str(row[0].value) for row in book["Stress"].iter_rows())
 
 
+def test_the_factor_exhibit_has_each_methods_own_exclusions(tmp_path):
+    paid = ssr.load_example("taylor-ashe")
+    own = {"model": "chainladder", "cells": [(2003, 1)], "factors": {2: 1.8}, "tail": 1.05}
+    options = {"methods": {"own": own}, "select": "2010=own", "draws": 100, "skip": only("factors")}
+    ssr.write_report(paid, [tmp_path / "r.html", tmp_path / "r.xlsx"], "mack", **options)
+    sheet = openpyxl.load_workbook(tmp_path / "r.xlsx")["Factors"]
+    marks = [table(sheet, f"Link ratios: {x}")["2003"]["1-2"].font.b for x in ("mack", "own")]
+    assert marks == [False, True]
+    first, second = np.delete(paid.cumulative[:9, :2], 2, axis=0).sum(axis=0)
+    used = table(sheet, "Development factors: own")["Factor used"]
+    assert [used[x].value for x in ("1-2", "2-3", "Tail")] == pytest.approx(
+        [second / first, 1.8, 1.05]
+    )
+    assert {"3.4906", f"{second / first:.4f}"} <= set(
+        Page(tmp_path / "r.html").texts
+    )  # Mack (1993)
+
+
 def test_a_section_that_fails_gives_its_reason_and_the_rest_appear(run, tmp_path):
     skips = [word for name in only("backtest", "data") for word in ("--skip", name)]
     arguments = ["--example", "afg", "--model", "odp", "--draws", 500, "--periods", 50, *skips]

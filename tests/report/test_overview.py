@@ -173,7 +173,7 @@ def test_a_study_comes_only_when_asked_for(tmp_path, asked, studies):
     review = ssr.Review(example="afg", model="mack", draws=100)
     ssr.write_report(review, tmp_path / "r.xlsx", **asked)
     usual = {"Overview", "Summary", "Cash flows", "Risk", "Ultimates", "Development"}
-    usual |= {"Data", "Assumptions", "Record"}
+    usual |= {"Factors", "Data", "Assumptions", "Record"}
     names = openpyxl.load_workbook(tmp_path / "r.xlsx").sheetnames
     assert set(names[: names.index("Record") + 1]) == usual | studies
 
@@ -232,7 +232,7 @@ def test_no_sentence_for_the_board_has_jargon_and_each_code_is_in_use():
 
 @pytest.fixture(scope="module")
 def crowded(tmp_path_factory):
-    """More lines than keep their fits, with long names, reasons and amounts, a year on."""
+    """More lines than keep their fits, with long names, reasons and amounts, net, a year on."""
     folder, lines = tmp_path_factory.mktemp("crowded"), {}
     for k in range(25):
         (AFG.to_frame().iloc[-5:, :5] ** (2 + k / 100)).to_csv(folder / f"{k}.csv")
@@ -244,7 +244,8 @@ def crowded(tmp_path_factory):
     earlier = {x: lines[x].change(as_of=1989, tail=1.2) for x in (first, second)}
     old = ssr.Review(earlier, discount=0.05, draws=100).save(folder / "old.toml")
     settings = {"discount": 0.03, "booked": 1e9, "draws": 100, "previous": old.path}
-    review = ssr.Review(lines, title=LONG[:80], **settings)
+    lines[first] = lines[first].change(net_ratio=0.9)
+    review = ssr.Review(lines, title=LONG[:80], basis="net", **settings)
     with joblib.parallel_config(n_jobs=1):
         ssr.write_report(review, folder / "r.html", skip=["cashflows", "risk", "diversification"])
     return folder / "r.html"
@@ -252,7 +253,14 @@ def crowded(tmp_path_factory):
 
 def test_a_large_company_has_its_largest_lines_and_no_workings(crowded):
     page = Page(crowded)
-    assert page.sections == ["overview", "summary", "change", "assumptions", "record"]
+    assert page.sections == [
+        "overview",
+        "summary",
+        "reinsurance",
+        "change",
+        "assumptions",
+        "record",
+    ]
     text, reserve = board_text(crowded), page.texts[page.texts.index("Mean, not discounted") - 1]
     assert "14 other lines" in text
     assert "The reserve by line, in millions" in text

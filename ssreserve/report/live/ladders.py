@@ -1,15 +1,19 @@
 """Which of a line's methods a spreadsheet can follow, and ssreserve's own figures for each."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 from ssreserve.arrays import Floats
+from ssreserve.errors import ReservingError
 from ssreserve.method.spec import MethodSpec
+from ssreserve.report.content import ReviewedLine
 from ssreserve.selection.candidate import Candidate
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.line import Line, Side
 
+_Item = TypeVar("_Item")
 PART_YEAR = "A valuation within the year has no spreadsheet formula."
 _OF_THE_FACTORS = (
     *("average", "factors", "tail", "tail_years", "tail_ages", "tail_from"),
@@ -35,6 +39,22 @@ class Ladder:
         return repr([self.follows, *(getattr(self.method, x, None) for x in _OF_THE_FACTORS)])
 
 
+def ladders_of(
+    one: ReviewedLine, with_formulas: Collection[type], despite: str = ""
+) -> list[Ladder]:
+    """The methods that have formulas. One that cannot fit is in the forecast's warnings."""
+    methods, ladders = dict(one.methods), []
+    if one.spec.fits_sides_apart:
+        methods[f"{one.spec.model.label} on incurred"] = replace(one.spec.model, side="incurred")
+    for label, method in methods.items():
+        pairs = zip(one.line.lead.origins, one.choices, strict=True)
+        chosen_for = [origin for origin, choice in pairs if label in choice.mix]
+        if why_values(method, one.line, with_formulas) in ("", despite):
+            with suppress(ReservingError):
+                ladders.append(fitted(label, method, one.line, chosen_for))
+    return ladders
+
+
 def fitted(label: str, spec: MethodSpec, line: Line, chosen_for: Collection[str] = ()) -> Ladder:
     side = spec.side if spec.side and line.is_book else "paid"
     alone = spec.of_side(side, line)
@@ -54,8 +74,6 @@ def why_values(spec: MethodSpec, line: Line, with_formulas: Collection[type]) ->
     data = line.sides[side].data
     if type(method) not in with_formulas:
         return f"{method.name} has no spreadsheet formula."
-    if data.restated is not None or (data.covered != 1).any():
-        return PART_YEAR
     if spec.adjustments.of_side(side) if line.is_book else spec.adjustments:
         return "The Berquist–Sherman restatement has no spreadsheet formula."
     if getattr(method, "inflates", False):
@@ -63,4 +81,15 @@ def why_values(spec: MethodSpec, line: Line, with_formulas: Collection[type]) ->
     patterns = (getattr(method, name, None) or {} for name in ("pattern", "incurred_pattern"))
     if any(isinstance(x, Mapping) for pattern in patterns for x in pattern.values()):
         return "A supplied pattern that differs by origin has no spreadsheet formula."
-    return ""
+    return PART_YEAR if data.restated is not None or (data.covered != 1).any() else ""
+
+
+def grouped(items: Iterable[_Item], key: Callable[[_Item], object]) -> list[list[_Item]]:
+    groups: dict[object, list[_Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return list(groups.values())
+
+
+def whose(ladders: Iterable[Ladder]) -> str:
+    return f": {', '.join(x.label for x in ladders)}"

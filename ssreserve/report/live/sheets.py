@@ -1,13 +1,12 @@
 """A sheet for each triangle, one for each line's selection and reserve, and the company's."""
 
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
-from dataclasses import replace
-from typing import Any, TypeVar
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
 from ssreserve.chainladder.mack.model import ChainLadder
+from ssreserve.display.basis import basis_of
 from ssreserve.display.blocks import Bullets, Text
 from ssreserve.display.numbers import decimals_for
 from ssreserve.errors import ReservingError
@@ -28,17 +27,16 @@ from ssreserve.report.live.cells import (
     worked_out,
 )
 from ssreserve.report.live.factors import Amounts, Ratios, counted, factor_grids
-from ssreserve.report.live.ladders import Ladder, fitted, why_values
+from ssreserve.report.live.ladders import Ladder, fitted, grouped, ladders_of, whose, why_values
 from ssreserve.report.live.methods import FORMULAS, Workings, total_if_whole
 from ssreserve.reserves.base import details_of
 from ssreserve.reserves.tables import marked
-from ssreserve.selection import choices
 from ssreserve.triangle.line import Side
 
-_Item = TypeVar("_Item")
 _LONGEST_NAME = 20  # of a line, so that a sheet's name has room for the side
 _SUMMED = ["Latest", "Ultimate", "Reserve"]
 _NOT_SELECTED = "The figure that is reported for this line is not the one that these cells give."
+_LESS_NET = "It is the gross less the net, whose workings are in the report on the net basis."
 
 
 def live_sheets(reviewed: Sequence[ReviewedLine], decimals: int) -> list[LiveSheet]:
@@ -52,45 +50,29 @@ class _Line:
 
     def __init__(self, reviewed: ReviewedLine) -> None:
         self.reviewed, self._line, spec = reviewed, reviewed.line, reviewed.spec
-        self._summary, self._origins = reviewed.forecast.summary(), self._line.lead.origins
-        self.status = self._summary["status"].iloc[-1]
-        self._choices = [choices.Choice(method=spec.model.label or "?")] * len(self._origins)
-        self._methods = dict.fromkeys(self._choices[0].mix, spec.model)
-        if one := spec.selection:
-            self._choices = choices.by_origin(one.choices, self._origins, one.otherwise)
-            self._methods = {label: x.spec for label, x in one.shown(self._line).items()}
+        self._summary, self._origins = reviewed.of_model.summary(), self._line.lead.origins
+        self._sizes = self._summary[["latest", "ultimate"]].abs().max(axis=1)
+        self._choices, self._methods = reviewed.choices, reviewed.methods
         self._ultimates: dict[str, dict[str, Cell]] = {}  # by label, and then by origin
         self._shared = Shared()
         self._amounts = {side: Amounts(x) for side, x in spec.claims(self._line).sides.items()}
         triangles = {
             side: self._sheet(x.triangle.measure or "factors") for side, x in self._amounts.items()
         }
-        ladders = self._ladders()
+        ladders = ladders_of(reviewed, FORMULAS)
         # A tail is typed on its own side, before the other follows from it.
         for side in sorted(triangles, key=[x.side for x in ladders if x.follows].count):
             self._fill(triangles[side], side, [x for x in ladders if x.side == side])
         own = self._sheet("reserve")
         own.blocks += self._selection()
-        if warnings := reviewed.forecast.warnings:
+        if warnings := reviewed.of_model.warnings:
             own.blocks.append(Bullets("The forecast's warnings", warnings, are_warnings=True))
-        self.sheets = [*triangles.values(), own]
+        self.sheets = [*triangles.values(), own, *([self._part()] if spec.part else [])]
 
-    def _sheet(self, word: str) -> LiveSheet:
+    def _sheet(self, word: str, basis: str | None = None) -> LiveSheet:
         name, decimals = self.reviewed.name, decimals_for(self._summary["ultimate"].iloc[:-1])
+        word = f"{basis or self.reviewed.basis} {word}".lstrip()
         return LiveSheet(f"{name[:_LONGEST_NAME]} {word}", f"{name}: {word}", decimals)
-
-    def _ladders(self) -> list[Ladder]:
-        """The methods that have formulas. One that cannot fit is in the forecast's warnings."""
-        methods, ladders = dict(self._methods), []
-        if (spec := self.reviewed.spec).fits_sides_apart:
-            methods[f"{spec.model.label} on incurred"] = replace(spec.model, side="incurred")
-        for label, method in methods.items():
-            pairs = zip(self._origins, self._choices, strict=True)
-            chosen_for = [origin for origin, choice in pairs if label in choice.mix]
-            if not why_values(method, self._line, FORMULAS):
-                with suppress(ReservingError):
-                    ladders.append(fitted(label, method, self._line, chosen_for))
-        return ladders
 
     def _fill(self, sheet: LiveSheet, side: Side, ladders: list[Ladder]) -> None:
         """Methods that have the same exclusions share their ratios, and perhaps their factors."""
@@ -105,12 +87,12 @@ class _Line:
             averages, _ = factor_grids(ratios, None, "", self._shared, other)
             why = Text("The chain ladder cannot fit. " + refusal.problem, "absent")
             sheet.blocks += [shown, *averages, why, counts]
-        for group in _grouped(ladders, lambda x: counted(x.triangle, x.method).tobytes()):
+        for group in grouped(ladders, lambda x: counted(x.triangle, x.method).tobytes()):
             ratios = Ratios(amounts, counted(group[0].triangle, group[0].method))
-            shown, counts = ratios.grids(_whose(group) * (len(group) < len(ladders)))
+            shown, counts = ratios.grids(whose(group) * (len(group) < len(ladders)))
             sheet.blocks.append(shown)
-            for same in _grouped(group, lambda x: x.factor_options):
-                grids, onward = factor_grids(ratios, same[0], _whose(same), self._shared, other)
+            for same in grouped(group, lambda x: x.factor_options):
+                grids, onward = factor_grids(ratios, same[0], whose(same), self._shared, other)
                 sheet.blocks += grids
                 for ladder in same:
                     table = Workings(ladder, amounts, onward, self._shared)
@@ -132,7 +114,7 @@ class _Line:
         """The ultimates of the line's own methods, and then of those that are only beside them."""
         figures: dict[str, dict[Any, float]] = {}
         if self.reviewed.spec.selection:
-            for row in details_of(self.reviewed.forecast).get("selection", ()):
+            for row in details_of(self.reviewed.of_model).get("selection", ()):
                 for label, ultimate in row["ultimates"].items():
                     figures.setdefault(label, {})[row["origin"]] = ultimate
         else:
@@ -189,10 +171,9 @@ class _Line:
     def _reserve(self, selected: dict[str, Cell]) -> Grid:
         """Every figure is checked against the line's forecast, which need not be its selection."""
         summary, origins = self._summary, self._summary.index[:-1]
-        sizes = summary[["latest", "ultimate"]].abs().max(axis=1)
 
         def reported(name: str, cells: Iterable[Cell]) -> list[Cell]:
-            rows = zip(cells, summary[name], sizes, strict=False)
+            rows = zip(cells, summary[name], self._sizes, strict=False)
             return [checked(cell, figure, _NOT_SELECTED, size) for cell, figure, size in rows]
 
         def latest_of(side: Side) -> list[Cell]:
@@ -207,24 +188,47 @@ class _Line:
         if "ibnr" in summary and self._line.is_book:
             columns["Incurred"] = incurred = reported("incurred", latest_of("incurred"))
             columns["IBNR"] = reported("ibnr", down("{}-{}", np.subtract, ultimates, incurred))
-        self.totals = {heading: total(cells) for heading, cells in columns.items()}
+        self._columns = columns
+        caption = "The reserve is the selected ultimate less the latest amount."
+        return self._totalled(summary, columns, caption)
+
+    def _part(self) -> LiveSheet:
+        """The net or ceded part of the gross reserve, which is what the company adds up."""
+        forecast, ratios = self.reviewed.forecast, self.reviewed.net_ratios
+        summary, basis = forecast.summary(), basis_of(forecast)
+        kept = [given(ratios[x]) if ratios else Cell() for x in summary.index[:-1]]
+        columns = {"Net ratio": kept} if ratios else {}
+        rule = ("{}*{}", np.multiply) if basis == "net" else ("(1-{})*{}", lambda r, x: (1 - r) * x)
+        for heading, gross in self._columns.items():
+            rows = zip(
+                down(*rule, kept, gross), summary[heading.lower()], self._sizes, strict=False
+            )
+            columns[heading] = [checked(x, y, _LESS_NET * (not ratios), z) for x, y, z in rows]
+        sheet, caption = self._sheet("reserve", basis), "Each amount is a share of the gross."
+        sheet.blocks.append(self._totalled(summary, columns, caption * bool(ratios)))
+        return sheet
+
+    def _totalled(self, summary: Any, columns: dict[str, list[Cell]], caption: str) -> Grid:
+        ultimates, self.status = columns["Ultimate"], summary["status"].iloc[-1]
+        self.totals = {x: total(columns[x]) if x in self._columns else Cell() for x in columns}
         if any(x.role == "blank" for x in ultimates):  # such an origin counts at its latest amount
             parts = self.totals["Latest"], self.totals["Reserve"]
             self.totals["Ultimate"] = formula("{}+{}", np.add, *parts)
         if any(x.role == "value" for x in ultimates):
-            self.as_values.append("the reported ultimates")
+            self.as_values = [*dict.fromkeys([*self.as_values, "the reported ultimates"])]
         return by_origin(
             marked("Reserve", self.status),
-            [*origins],
+            [*summary.index[:-1]],
             [*columns.items()],
             [*self.totals.values()],
-            caption="The reserve is the selected ultimate less the latest amount.",
+            kinds={"Net ratio": "percent"},
+            caption=caption,
         )
 
 
 def _company(lines: list[_Line], decimals: int) -> LiveSheet:
     """A group's lines stand together, so that its subtotal is a plain sum."""
-    groups = _grouped(lines, lambda x: x.reviewed.group or x)
+    groups = grouped(lines, lambda x: x.reviewed.group or x)
     cells = {x: [link(x.totals[name]) for name in _SUMMED] for group in groups for x in group}
 
     def sums(some: Iterable[_Line]) -> list[Cell]:
@@ -243,14 +247,3 @@ def _company(lines: list[_Line], decimals: int) -> LiveSheet:
     rows = [[x[0].reviewed.group, *sums(x)] for x in groups if x[0].reviewed.group]
     subtotals = [Grid("Subtotals", ["Group", *_SUMMED], rows)] if rows else []
     return LiveSheet("Company", "The company's reserve", decimals, [by_line, *subtotals])
-
-
-def _grouped(items: Iterable[_Item], key: Callable[[_Item], object]) -> list[list[_Item]]:
-    groups: dict[object, list[_Item]] = {}
-    for item in items:
-        groups.setdefault(key(item), []).append(item)
-    return list(groups.values())
-
-
-def _whose(ladders: Iterable[Ladder]) -> str:
-    return f": {', '.join(x.label for x in ladders)}"

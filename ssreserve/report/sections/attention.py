@@ -29,6 +29,9 @@ OF_WARNINGS = {
     "The reserve is far from what another method gives.": (
         "far_from_range_model far_from_chain_ladder munich_unstable pic_gap_far"
     ),
+    "The allowance for reinsurance may be wrong, and should be checked.": (
+        "ceded_negative net_exceeds_gross net_takes_loss_ratio no_reinsurance"
+    ),
     "The reserve counts on recoveries, or on releasing case reserves.": (
         "ultimate_below_latest ultimate_below_incurred ultimate_ignores_case negative_reserve"
     ),

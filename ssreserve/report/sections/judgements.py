@@ -1,7 +1,7 @@
 """What was chosen for each line and why, in plain words."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
@@ -18,8 +18,8 @@ from ssreserve.report.context import ReportContext
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.tail import NO_TAIL
 from ssreserve.review.core import Review, options_of
-from ssreserve.review.tables import SETTINGS, Discounting
-from ssreserve.selection.choices import Choice, by_origin, runs
+from ssreserve.review.tables import OF_REINSURANCE, SETTINGS, Discounting, Margins
+from ssreserve.selection.choices import Choice, runs
 from ssreserve.values import OTHERS
 
 _MOST, _LONGEST_TEXT, _LONGEST_NAMES = 6, 110, 24  # that fit on the page
@@ -59,12 +59,14 @@ _SETTINGS = {
         ("correlation", "joined_by"), "The actuary has set how the lines move together"
     ),
     "range_model": "The actuary has chosen the model that gives the range",
+    "net_ratio": "Share of claims kept after reinsurance: {}",
+    "net": "The net reserve is estimated from net claims: {}",
     "discount": "Discount rate a year: {}",
     "curve": "Payments are discounted on a yield curve",
     "booked": "Booked reserve: {}",
 }
 _CURVES = dict.fromkeys(("exponential", "inverse_power"), "a fitted curve")
-_RATES = ("loss_ratio", "past_inflation", "future_inflation", "discount")
+_RATES = ("loss_ratio", "past_inflation", "future_inflation", "net_ratio", "discount")
 _OF_THE_METHOD = ("model", "methods", "select")  # which the lines' own rows cover
 _Judgement = tuple[str, str]  # and its reason
 
@@ -115,16 +117,25 @@ def _table(
 def _by_importance(context: ReportContext) -> dict[_Judgement, list[str]]:
     """Each with its lines. Those with a reason are first, and then those on most of the reserve."""
     found = defaultdict(list)
+    shared = context.review.to_mapping() | options_of(context.review, Discounting).to_mapping()
+    # One net or ceded line has a single review, of which only the valuing is not the gross's.
+    is_alone = context.reviews and not context.review.lines
+    valuing = (*Discounting.names(), *Margins.names()) if is_alone else ()
+    shared = _parted(shared, valuing)[0] if is_alone else shared
     for name, line in context.reviewed.items():
-        review = context.reviews.get(name)
+        review = context.workings.get(name)
         why = (review or context.review).get("why")
-        own = [*_of_methods(line, why), *(_of_settings(_of_fit(review)) if review else ())]
+        settings = _parted(_of_fit(review), (*OF_REINSURANCE, *valuing))[1] if review else {}
+        own = [*_of_methods(line, why), *_of_settings(settings)]
         if moments_of(line.forecast).stops:
             last = line.forecast.triangle.ages[-1]
             own.append((f"Claims are taken not to develop after age {last}", why.get("tail", "")))
+        own = [("Gross: " * (line.basis == "gross") + what, reason) for what, reason in own]
+        if review:
+            given = context.review.lines.get(name, context.review).to_mapping()
+            own[:0] = _of_settings(_parted(given, OF_REINSURANCE)[0])
         for judgement in dict.fromkeys(own):
             found[judgement].append(name)
-    shared = context.review.to_mapping() | options_of(context.review, Discounting).to_mapping()
     for judgement in _of_settings(shared | dict.fromkeys(context.unwritten, "as given")):
         found[judgement] = []
     sizes = {
@@ -142,13 +153,22 @@ def _of_fit(review: Review) -> dict[str, Any]:
     return {key: x for key, x in review.to_mapping().items() if key not in Discounting.names()}
 
 
+def _parted(settings: Mapping[str, Any], keys: Collection[str]) -> list[dict[str, Any]]:
+    """Those of the `keys`, and then the rest, each with their reasons."""
+    return [
+        {key: x for key, x in settings.items() if (key in keys) == side}
+        | {"why": {key: x for key, x in settings.get("why", {}).items() if (key in keys) == side}}
+        for side in (True, False)
+    ]
+
+
 def _of_methods(line: ReviewedLine, why: Mapping[str, str]) -> Iterator[_Judgement]:
     spec, origins, reason = line.spec, line.line.lead.origins, why.get("model", "")
     if (selection := spec.selection) is None:
         yield f"Estimated by {_method(spec.model)}", reason
         return
     methods = {x.label: _method(x.spec) for x in selection.candidates}
-    chosen = runs(origins, by_origin(selection.choices, origins, selection.otherwise))
+    chosen = runs(origins, line.choices)
     for span, choice in chosen:
         usual = reason if choice == selection.otherwise else why.get("select", "")
         where = f"{span}: " if len(chosen) > 1 else ""

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ssreserve.analysis.roll_forward import step_words, valued_tables
+from ssreserve.analysis.roll_forward import REINSURANCE, step_words, valued_tables
 from ssreserve.arrays import Floats
-from ssreserve.display.blocks import Blocks, Bullets, Fact, Facts, Picture, Table, Text
+from ssreserve.display.basis import BASES
+from ssreserve.display.blocks import Blocks, Bullets, Fact, Facts, Picture, Table, Text, capitalised
 from ssreserve.display.numbers import fixed, percent
 from ssreserve.errors import ReservingError
 from ssreserve.plots import style
@@ -24,7 +25,7 @@ from ssreserve.report.sections.judgements import clipped, main_judgements
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.monte_carlo import sample_quantiles
 from ssreserve.reserves.valuation.risk import CAPITAL_LEVEL
-from ssreserve.review.core import names_previous
+from ssreserve.review.core import is_reinsured, names_previous
 
 _MOST_ROWS, _LONGEST_NAME = 12, 30
 _LARGEST_IN_FULL = 1e7
@@ -50,6 +51,7 @@ _STEPS = {
     "re_estimation": "Estimates updated",
     "judgements": "Judgements changed",
     "new_origin": "New claims",
+    REINSURANCE: "Reinsurance changed",
     "lines": "Lines added or removed",
     "rates": "Discount rates changed",
 }
@@ -175,7 +177,7 @@ def _figures(context: ReportContext, rows: Sequence[_Row]) -> pd.DataFrame:
 def _headline(context: ReportContext, total: "pd.Series[Any]") -> Facts:
     basis = "Not discounted" if total["status"] == "ok" else "INCOMPLETE: lacks claims"
     unit = _Unit(context)
-    facts = [unit.fact("Reserve", total["reserve"], basis)]
+    facts = [unit.fact(capitalised(context.reserve_name), total["reserve"], basis)]
     if context.is_discounted:
         facts.append(unit.fact("Discounted", total["discounted"], "Its value today"))
     if context.has_range:
@@ -188,7 +190,8 @@ def _headline(context: ReportContext, total: "pd.Series[Any]") -> Facts:
 def _in_words(context: ReportContext, total: "pd.Series[Any]") -> list[str]:
     amount, measures = _Unit(context).amount, (x.triangle.measure for x in context.lines.values())
     what = _STILL_TO_COME.get(max(map(str, measures)), "what is still to be paid on claims so far")
-    words = [f"The reserve of {amount(total['reserve'])} is the best estimate of {what}."]
+    reserve = amount(total["reserve"]) + (f", {BASES[context.basis]}," if context.basis else "")
+    words = [f"The reserve of {reserve} is the best estimate of {what}.", *_reinsured(context)]
     if not context.has_range:
         return [*words, "It has no range."]
     level, totals = context.margins.confidence, context.risk.totals()["value"]
@@ -211,6 +214,17 @@ def _in_words(context: ReportContext, total: "pd.Series[Any]") -> list[str]:
                 f"{amount(saving)} less than the sum of their own."
             )
     return [*words, "The range is itself an estimate, and rests on what has happened before."]
+
+
+def _reinsured(context: ReportContext) -> list[str]:
+    if not is_reinsured(context.review) or "reinsurance" in context.review.get("skip"):
+        return []
+    try:
+        total = context.reinsurance.summary().iloc[-1]
+    except ReservingError:
+        return ["Gross, ceded and net could not all be worked out. Their section says why."]
+    gross, ceded, net = map(_Unit(context).amount, total[["gross", "ceded", "net"]])
+    return [f"Of {gross} gross, reinsurers bear {ceded} (ceded), which leaves {net} net."]
 
 
 def _reserves(context: ReportContext, table: pd.DataFrame, rows: Sequence[_Row]) -> Table:
@@ -257,10 +271,12 @@ def _movement(context: ReportContext) -> Blocks:
     table = pd.DataFrame(columns).reindex(["opening", *_STEPS, "closing"])
     opening, closing = table["reserve"][["opening", "closing"]].map(unit.amount)
     costs = _steps(change.summary())
-    earlier = costs.drop(["opening", "new_origin", "lines", "closing"], errors="ignore").sum()
+    apart = ["opening", "new_origin", REINSURANCE, "lines", "closing"]
+    earlier = unit.moved(costs.drop(apart, errors="ignore").sum())
+    earlier += ", before the change in reinsurance" * (REINSURANCE in costs)
     words = [
         f"The reserve has gone from {opening} to {closing}.",
-        f"The estimated cost of earlier claims has {unit.moved(earlier)}.",
+        f"The estimated cost of earlier claims has {earlier}.",
     ]
     if "margins" in valued_tables(change):
         words.append(f"The margin has {unit.moved(change.margins()['margin_change'].iloc[-1])}.")

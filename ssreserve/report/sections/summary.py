@@ -12,7 +12,17 @@ from ssreserve.analysis.comparison import (
     origin_blocks,
     total_blocks,
 )
-from ssreserve.display.blocks import Blocks, Bullets, Fact, Facts, Picture, Table, Text, embedded
+from ssreserve.display.blocks import (
+    Blocks,
+    Bullets,
+    Fact,
+    Facts,
+    Picture,
+    Table,
+    Text,
+    capitalised,
+    embedded,
+)
 from ssreserve.display.numbers import percent
 from ssreserve.errors import ReservingError
 from ssreserve.notes import has_note
@@ -69,7 +79,8 @@ def of_line(context: ReportContext) -> Blocks:
     """One line's reserve, where it is part of a total."""
     forecast, total = context.forecast, context.table.iloc[-1]
     error = f", with a standard error of {context.amount(total['se'])}" * context.has_range
-    words = [f"The {context.label} model puts the reserve at {_reserve(context, forecast)}{error}."]
+    reserve = f"the {context.reserve_name} at {_reserve(context, forecast)}"
+    words = [f"The {context.label} model puts {reserve}{error}."]
     yield Text(" ".join([*words, *_of_books(context)]))
     if forecast.warnings:
         yield Bullets("Warnings", forecast.warnings, are_warnings=True)
@@ -133,7 +144,8 @@ def totals_of(context: ReportContext, result: Comparison, kind: str) -> Blocks:
 def _headline(context: ReportContext) -> Facts:
     total = context.table.iloc[-1]
     basis = "Mean, not discounted" if context.has_range else "Mean, not discounted; no range"
-    facts = [Fact("Reserve", total["reserve"], remark=marked(basis, total["status"]))]
+    name = capitalised(context.reserve_name)
+    facts = [Fact(name, total["reserve"], remark=marked(basis, total["status"]))]
     if not context.has_range:
         return Facts(facts, headline=True)
     share = f"{total['cv']:.1%} of the reserve" if np.isfinite(total["cv"]) else ""
@@ -149,10 +161,10 @@ def _headline(context: ReportContext) -> Facts:
 def _in_words(context: ReportContext, of_range: list[str]) -> list[str]:
     reserve, amount = context.table["reserve"].iloc[-1], context.amount
     low, high = map(amount, np.quantile(context.sample.total, [0.05, 0.95]))
-    source = "The lines' reviews put" if context.reviews else f"The {context.label} model puts"
+    source = "The lines' reviews put" if context.review.lines else f"The {context.label} model puts"
     words = [
-        f"{source} the reserve at {amount(reserve)}, with a 90% chance that the outcome lies "
-        f"between {low} and {high}.",
+        f"{source} the {context.reserve_name} at {amount(reserve)}, with a 90% chance that the "
+        f"outcome lies between {low} and {high}.",
         *of_range,
     ]
     words += _of_books(context)
