@@ -235,7 +235,8 @@ def _section(plan: Planned, whole: ReportContext) -> tuple[list[Block], list[Not
 
 def _titles(context: ReportContext) -> tuple[str, str]:
     moments, title = moments_of(context.forecast), context.review.get("title")
-    facts = [f"Data to {moments.valuation}", *moments.stops, "amounts as in the data"]
+    units = f"in {x}" if (x := context.review.get("units")) else "as in the data"
+    facts = [f"Data to {moments.valuation}", *moments.stops, f"amounts {units}"]
     if context.basis:
         is_mixed = any(x.basis == "gross" for x in context.reviewed.values())
         facts.insert(1, BASES[context.basis] + " unless marked gross" * is_mixed)

@@ -186,9 +186,9 @@ def _sums(
 ) -> _Sums:
     sampler = moments.sampler
     sampler = sampler if with_periods else getattr(sampler, "by_origin", sampler)
-    by_origin, by_period, by_line = _zeros(moments, draws, with_origins, with_periods)
-    total = np.zeros(draws * with_total)
     with progress_bar("Simulating", draws) as advance:
+        by_origin, by_period, by_line = _zeros(moments, draws, with_origins, with_periods)
+        total = np.zeros(draws * with_total)
         for span, rng in chunks(draws, seed, moments.cells):
             for k, (rows, columns, amounts) in sampler(rng, span.stop - span.start):
                 values = amounts if factors is None else amounts * factors[k][rows, columns, None]
@@ -214,8 +214,8 @@ def _paired_sums(
 ) -> _Sums:
     """One line at a time, so each has the draws that it has alone, and any number fit in memory."""
     assert moments.pairing is not None
-    by_origin, by_period, by_line = _zeros(moments, draws, with_origins, with_periods)
     with progress_bar("Simulating", len(moments.lines)) as advance:
+        by_origin, by_period, by_line = _zeros(moments, draws, with_origins, with_periods)
         for k, scores in moments.pairing.scores(pairing_stream(seed), draws):
             sampler = moments.pairing.lines[k].sampler
             alone = replace(moments, lines=[moments.lines[k]], sampler=sampler, is_portfolio=False)

@@ -396,7 +396,13 @@ class CompanyReview(Review):
             for name, line in lines_on_basis(review).items():
                 with named_refusals(line=name):
                     known[name] = known.get(name) or line.forecast()
-        notes += [x.within("The earlier company") for x in earlier._file_notes()]
+        edited = paths.changed_files(earlier._settings)
+        notes += warn_of(
+            join_names(Path(x).name for x in edited),
+            "The earlier company's {} has been edited since it was signed, so the opening figures "
+            "may not be those that were.",
+            "earlier_review_edited",
+        )
         totals = signed._total(then), self._total(now)
         return CompanyRollForward(parts, was, *totals, [*notes_of(self), *notes])
 

@@ -232,6 +232,7 @@ class Reporting(Options):
     heading = "The report and its checks"
 
     title: str | None = option(None, "TEXT", "The report's title.")
+    units: str | None = option(None, "TEXT", 'What the amounts are in, such as "EUR thousand".')
     include: tuple[str, ...] = option(
         (), "SECTION", "Add a section to the report, such as backtest; or all."
     )

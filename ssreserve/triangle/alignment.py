@@ -159,8 +159,9 @@ def _overlap(names: Sequence[str], triangles: Sequence[Triangle]) -> str:
     amounts = np.nan_to_num([triangle.cumulative.ravel() for triangle in triangles])
     if (k := total_among(amounts)) is not None:
         return f"{names[k]!r} is the total of the others"
-    for name, own in zip(names, amounts, strict=True):
-        if re.fullmatch(TOTAL, words(name)) and (amounts <= own).all():
+    for given, triangle, own in zip(names, triangles, amounts, strict=True):
+        name = next((x for x in (triangle.name, given) if re.fullmatch(TOTAL, words(x))), "")
+        if name and (amounts <= own).all():
             return f"By its name, {name!r} is a total that includes the others"
     return ""
 

@@ -10,12 +10,15 @@ import ssreserve as ssr
 from ssreserve.io.examples import EXAMPLES
 
 SLIPS = Path(__file__).parents[1] / "data" / "slips"
+# An insurer's lines are reviewed one by one.
+EACH = [name for name in EXAMPLES if name != "insurer"]
+EACH += [f"insurer --where line={line.name}" for line in ssr.load_example("insurer")]
 
 
 @pytest.mark.parametrize("model", [(), ("--model", "mack")], ids=["default", "mack"])
-@pytest.mark.parametrize("example", EXAMPLES)
+@pytest.mark.parametrize("example", EACH)
 def test_an_example_ends_with_at_most_five_lines_of_notes(run, example, model):
-    result = run("forecast", "--example", example, "--draws", 4000, *model)
+    result = run("forecast", "--example", *example.split(), "--draws", 4000, *model)
     assert result.code == 0
     ending = re.findall(r"^(?:Warning|Note|Assumptions).*(?:\n  +.*)*", result.out, re.MULTILINE)
     notes = "\n".join(ending).splitlines()

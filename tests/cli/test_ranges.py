@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import fields
+from itertools import product
 
 import numpy as np
 import pytest
@@ -44,6 +45,12 @@ NEEDS = {
     "--power": {"--model": "odp"},
     "--trend": CAPE_COD,
     "--decay": CAPE_COD,
+    "--severity-trend": {
+        "--example": None,
+        "--model": "frequency_severity",
+        "--approach": "trended",
+    },
+    "--cap": {"--example": None, "--layer": "below"},
     "--policy-term": CAPE_COD | {"--rate-change": "1990=5%"},
     "--iterations": {"--model": "benktander", "--prior-ultimate": "5e6", "--range-model": "mack"},
     "--pattern-weight": {"--model": "chainladder", "--pattern": "1=0.1", "--range-model": "mack"},
@@ -62,6 +69,17 @@ EVERYWHERE = {"--draws", "--seed", "--quantile", "--confidence", "--periods", "-
 PARAMETERS = {name: one.params for name, one in typer.main.get_command(app).commands.items()}
 del PARAMETERS["app"]  # it serves until it is stopped
 KNOWN_TO_RUN = set()
+
+
+def listing(folder):
+    rows = (
+        f"{k},{year}-03-01,{year + lag}-12-31,{(2000 + 37 * k) / 3**lag:.2f}\n"
+        for k, (year, lag, _) in enumerate(product(range(2020, 2025), range(4), range(6)))
+        if year + lag < 2025
+    )
+    path = folder / "claims.csv"
+    path.write_text("claim number,date of loss,transaction date,amount\n" + "".join(rows))
+    return path
 
 
 def numeric_flags():
@@ -88,6 +106,10 @@ def test_an_extreme_flag_gives_figures_or_a_refusal(run, tmp_path, command, flag
         del options["--example"]
         SMALL.to_frame().to_csv(tmp_path / "paid.csv")
         words.append(tmp_path / "paid.csv")
+    if options.get("--example", "") is None:  # it takes single claims
+        del options["--example"], options["--as-of"]
+        words += [listing(tmp_path), "--grain=year", "--incremental", "--measure=incurred"]
+        options = {flag: "1000" if flag == "--cap" else "3%"} | options
     if flag == "--prior":
         key, options["--model"] = "origin_shock=0.1,", "auto"
     if kind == "NAME=X":

@@ -58,6 +58,10 @@ RESULTS = {
     "CashFlows": lambda: fit_of("mack").forecast().cash_flows(**FEW),
     "Comparison": lambda: ssr.compare(LINES[0], {TAG: "mack"}),
     "Line": lambda: ssr.Line({"paid": LINES[0], TAG: LINES[1]}, name=TAG),
+    "CountDiagnostics": lambda: ssr.diagnose_counts(ssr.load_example("med-mal").named(TAG)),
+    "Reinsurance": lambda: ssr.Review(
+        example="afg", name=TAG, model="mack", net_ratio=0.8
+    ).reinsurance(),
     "Diagnostics": lambda: ssr.diagnose(fit_of("mack")),
     "Draws": lambda: fit_of("mack").forecast().simulate(200),
     "Forecast": lambda: fit_of("mack").forecast(),

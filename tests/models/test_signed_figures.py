@@ -23,7 +23,7 @@ RELEASED = {
 
 @pytest.mark.parametrize(("version", "example"), RELEASED)
 def test_each_version_gives_the_figures_that_it_was_released_with(version, example):
-    forecast = ssr.fit(ssr.load_example(example), version).forecast()
+    forecast = ssr.Review(example=example, model=version, release="0.3.0").forecast()
     total = forecast.summary().loc["total"]
     found = total["reserve"], total["se"], forecast.simulate(1000, seed=1).total.mean()
     assert found == pytest.approx(RELEASED[version, example], rel=1e-7)

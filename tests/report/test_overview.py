@@ -216,6 +216,17 @@ def test_the_board_is_warned_in_plain_words(tmp_path):
         assert words in text
 
 
+def test_the_board_hears_of_an_opening_that_was_edited_after_it_was_signed(tmp_path):
+    lines = ssr.Review(example="three-classes", model="mack", as_of=6).split()
+    old = lines.change(draws=200, units="EUR million").save(tmp_path / "old.toml")
+    new = old.roll_forward().save(tmp_path / "new.toml")
+    old.lines["class-1"].change(tail=1.1).save()
+    ssr.write_report(new, tmp_path / "new.html")
+    text = board_text(tmp_path / "new.html")
+    assert "may not be the one that was signed" in text
+    assert "amounts in EUR million" in text
+
+
 def test_no_sentence_for_the_board_has_jargon_and_each_code_is_in_use():
     sentences = [*attention._ORDER, *judgements._SETTINGS.values(), *judgements._METHODS.values()]
     assert (

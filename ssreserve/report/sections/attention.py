@@ -74,7 +74,7 @@ OF_THE_CHANGE = {
     "The last review's files have changed, so its reserve here may not be the one that was "
     "signed.": "earlier_review_edited earlier_data_changed",
 }
-_OTHER = "The actuary has further technical warnings to weigh."
+_OTHER = "There are technical warnings, listed under “Assumptions and warnings”."
 _BOOKED_LOW = "The booked reserve is below the best estimate."
 _UNEXPECTED = "Claims since the last review fell outside the range that was then expected."
 _PATTERN = "Past claims show a pattern that the model does not explain."

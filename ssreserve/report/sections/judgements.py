@@ -115,8 +115,8 @@ def _table(
 
 
 def _by_importance(context: ReportContext) -> dict[_Judgement, list[str]]:
-    """Each with its lines. Those with a reason are first, and then those on most of the reserve."""
-    found = defaultdict(list)
+    """Each with its lines. Those with a reason are first, from each line in turn, by its size."""
+    found, turns = defaultdict(list), dict[_Judgement, int]()
     shared = context.review.to_mapping() | options_of(context.review, Discounting).to_mapping()
     # One net or ceded line has a single review, of which only the valuing is not the gross's.
     is_alone = context.reviews and not context.review.lines
@@ -134,16 +134,18 @@ def _by_importance(context: ReportContext) -> dict[_Judgement, list[str]]:
         if review:
             given = context.review.lines.get(name, context.review).to_mapping()
             own[:0] = _of_settings(_parted(given, OF_REINSURANCE)[0])
-        for judgement in dict.fromkeys(own):
+        for turn, judgement in enumerate(sorted(dict.fromkeys(own), key=lambda x: not x[1])):
             found[judgement].append(name)
+            turns.setdefault(judgement, turn)
     for judgement in _of_settings(shared | dict.fromkeys(context.unwritten, "as given")):
         found[judgement] = []
     sizes = {
         name: abs(moments_of(x.forecast).reserves.sum()) for name, x in context.reviewed.items()
     }
 
-    def rank(judgement: _Judgement) -> tuple[bool, float]:
-        return not judgement[1], -sum(sizes[name] for name in found[judgement] or sizes)
+    def rank(judgement: _Judgement) -> tuple[bool, int, float]:
+        size = sum(sizes[name] for name in found[judgement] or sizes)
+        return not judgement[1], turns.get(judgement, 0), -size
 
     return {x: found[x] * (len(found[x]) < len(sizes)) for x in sorted(found, key=rank)}
 

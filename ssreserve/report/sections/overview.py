@@ -180,6 +180,8 @@ def _headline(context: ReportContext, total: "pd.Series[Any]") -> Facts:
     facts = [unit.fact(capitalised(context.reserve_name), total["reserve"], basis)]
     if context.is_discounted:
         facts.append(unit.fact("Discounted", total["discounted"], "Its value today"))
+    if context.margins.booked is not None:
+        facts.append(unit.fact("Booked", context.margins.booked, "In the accounts"))
     if context.has_range:
         low, high = (unit.amount(total[level]) for level in (_LOW, _HIGH))
         facts.append(Fact("Likely range", f"{low} to {high}", remark="9 outcomes in 10"))
@@ -272,8 +274,11 @@ def _movement(context: ReportContext) -> Blocks:
     opening, closing = table["reserve"][["opening", "closing"]].map(unit.amount)
     costs = _steps(change.summary())
     apart = ["opening", "new_origin", REINSURANCE, "lines", "closing"]
-    earlier = unit.moved(costs.drop(apart, errors="ignore").sum())
+    earlier = unit.moved(moved := costs.drop(apart, errors="ignore").sum())
     earlier += ", before the change in reinsurance" * (REINSURANCE in costs)
+    if round((judged := costs.get("judgements", 0.0)) / unit.size, unit.places):
+        # The two can offset each other.
+        earlier += f". Without the changes of judgement it would have {unit.moved(moved - judged)}"
     words = [
         f"The reserve has gone from {opening} to {closing}.",
         f"The estimated cost of earlier claims has {earlier}.",
