@@ -55,6 +55,7 @@ from ssreserve.review.signed import blocks_of, named_files, reading_of, require_
 from ssreserve.review.tables import (
     OF_REINSURANCE,
     SETTINGS,
+    TABLES,
     WHOLE,
     Discounting,
     Margins,
@@ -426,7 +427,7 @@ class Review:
                 code="different_lines",
             )
         earlier = on_basis(earlier, basis_in(self._settings))
-        return self._since(earlier, notes).valued(earlier._basis(), self._basis())
+        return self._since(earlier, notes).valued(earlier._as_signed()._basis(), self._basis())
 
     # A company, or a line with reinsurance, does each of the next few in its own way.
 
@@ -436,6 +437,12 @@ class Review:
         require_as_first_forecast(self._settings, lines, lambda: fit_of(self, lines))
         notes += stale_rules(self._settings, lines)
         return [line.noting(*notes) for line in lines]
+
+    def _as_signed(self) -> "Review":
+        """Taken back to its own valuation, if its files may since have been given another."""
+        if self.get("as_of") or not paths.changed_files(self._settings, TABLES["data"].settings):
+            return self
+        return self.change(as_of=self.get("latest_diagonal"))
 
     def _described(self, lines: list[Line]) -> Company:
         return describe(one_or_all(lines), model_in(self._settings), keywords_of(self))
@@ -449,8 +456,8 @@ class Review:
     def _reinsurance(self, gross: Any) -> Reinsurance:
         raise NotImplementedError
 
-    def _net_inputs(self) -> list[str]:
-        return []
+    def _net_review(self) -> "Review | None":
+        return None
 
     def _in_force(self) -> Settings:
         return self._settings
@@ -588,6 +595,11 @@ def no_model_of_its_own(basis: str) -> ReservingError:
 
 def is_reinsured(review: Review) -> bool:
     return any(x._settings.keys() & {"net", "net_ratio"} for x in (review, *review.lines.values()))
+
+
+def net_review_of(review: Review) -> Review | None:
+    """That of a line's net triangles, if they have their own and it can be opened."""
+    return review._net_review()
 
 
 def on_basis(review: Review, basis: str) -> Review:
@@ -736,7 +748,7 @@ def inputs_of(review: Review) -> list[str]:
     """The files that no output may replace."""
     files = [*map(str, filter(None, [review.path])), *paths.all_files(review._settings)]
     files += [name for line in review.lines.values() for name in inputs_of(line)]
-    files += review._net_inputs()
+    files += inputs_of(net) if (net := net_review_of(review)) else []
     if previous := review.get("previous"):
         with suppress(ReservingError):
             files += paths.all_files(Review.load(previous).change(previous=None)._settings)

@@ -173,7 +173,7 @@ def test_a_study_comes_only_when_asked_for(tmp_path, asked, studies):
     review = ssr.Review(example="afg", model="mack", draws=100)
     ssr.write_report(review, tmp_path / "r.xlsx", **asked)
     usual = {"Overview", "Summary", "Cash flows", "Risk", "Ultimates", "Development"}
-    usual |= {"Data", "Assumptions", "Record"}
+    usual |= {"Factors", "Data", "Assumptions", "Record"}
     names = openpyxl.load_workbook(tmp_path / "r.xlsx").sheetnames
     assert set(names[: names.index("Record") + 1]) == usual | studies
 
@@ -216,6 +216,17 @@ def test_the_board_is_warned_in_plain_words(tmp_path):
         assert words in text
 
 
+def test_the_board_hears_of_an_opening_that_was_edited_after_it_was_signed(tmp_path):
+    lines = ssr.Review(example="three-classes", model="mack", as_of=6).split()
+    old = lines.change(draws=200, units="EUR million").save(tmp_path / "old.toml")
+    new = old.roll_forward().save(tmp_path / "new.toml")
+    old.lines["class-1"].change(tail=1.1).save()
+    ssr.write_report(new, tmp_path / "new.html")
+    text = board_text(tmp_path / "new.html")
+    assert "may not be the one that was signed" in text
+    assert "amounts in EUR million" in text
+
+
 def test_no_sentence_for_the_board_has_jargon_and_each_code_is_in_use():
     sentences = [*attention._ORDER, *judgements._SETTINGS.values(), *judgements._METHODS.values()]
     assert (
@@ -232,7 +243,7 @@ def test_no_sentence_for_the_board_has_jargon_and_each_code_is_in_use():
 
 @pytest.fixture(scope="module")
 def crowded(tmp_path_factory):
-    """More lines than keep their fits, with long names, reasons and amounts, a year on."""
+    """More lines than keep their fits, with long names, reasons and amounts, net, a year on."""
     folder, lines = tmp_path_factory.mktemp("crowded"), {}
     for k in range(25):
         (AFG.to_frame().iloc[-5:, :5] ** (2 + k / 100)).to_csv(folder / f"{k}.csv")
@@ -244,7 +255,8 @@ def crowded(tmp_path_factory):
     earlier = {x: lines[x].change(as_of=1989, tail=1.2) for x in (first, second)}
     old = ssr.Review(earlier, discount=0.05, draws=100).save(folder / "old.toml")
     settings = {"discount": 0.03, "booked": 1e9, "draws": 100, "previous": old.path}
-    review = ssr.Review(lines, title=LONG[:80], **settings)
+    lines[first] = lines[first].change(net_ratio=0.9)
+    review = ssr.Review(lines, title=LONG[:80], basis="net", **settings)
     with joblib.parallel_config(n_jobs=1):
         ssr.write_report(review, folder / "r.html", skip=["cashflows", "risk", "diversification"])
     return folder / "r.html"
@@ -252,7 +264,14 @@ def crowded(tmp_path_factory):
 
 def test_a_large_company_has_its_largest_lines_and_no_workings(crowded):
     page = Page(crowded)
-    assert page.sections == ["overview", "summary", "change", "assumptions", "record"]
+    assert page.sections == [
+        "overview",
+        "summary",
+        "reinsurance",
+        "change",
+        "assumptions",
+        "record",
+    ]
     text, reserve = board_text(crowded), page.texts[page.texts.index("Mean, not discounted") - 1]
     assert "14 other lines" in text
     assert "The reserve by line, in millions" in text

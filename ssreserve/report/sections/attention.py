@@ -29,6 +29,9 @@ OF_WARNINGS = {
     "The reserve is far from what another method gives.": (
         "far_from_range_model far_from_chain_ladder munich_unstable pic_gap_far"
     ),
+    "The allowance for reinsurance may be wrong, and should be checked.": (
+        "ceded_negative net_exceeds_gross net_takes_loss_ratio no_reinsurance"
+    ),
     "The reserve counts on recoveries, or on releasing case reserves.": (
         "ultimate_below_latest ultimate_below_incurred ultimate_ignores_case negative_reserve"
     ),
@@ -71,7 +74,7 @@ OF_THE_CHANGE = {
     "The last review's files have changed, so its reserve here may not be the one that was "
     "signed.": "earlier_review_edited earlier_data_changed",
 }
-_OTHER = "The actuary has further technical warnings to weigh."
+_OTHER = "There are technical warnings, listed under “Assumptions and warnings”."
 _BOOKED_LOW = "The booked reserve is below the best estimate."
 _UNEXPECTED = "Claims since the last review fell outside the range that was then expected."
 _PATTERN = "Past claims show a pattern that the model does not explain."
