@@ -232,8 +232,8 @@ class CompanyFigures(Figures):
             raise bad_option(f"{several} holds several lines.", remedy, code="needs_one_line")
         if lacking := join_names(name for name, x in members.items() if x.refusal):
             raise too_little_data(
-                f"There is no total until {lacking} has a reserve.",
-                "Open that line, or remove it.",
+                f"There is no total, as there is no reserve for {lacking}.",
+                "Work on each, or remove it.",
                 code="line_without_reserve",
             )
         self._company.require_separate([x.untrimmed[0] for x in members.values()])

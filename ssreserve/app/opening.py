@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import combinations, starmap
 from pathlib import Path
 
 from ssreserve.app import succession
@@ -32,10 +33,25 @@ def start(bench: Workbench, review: Review, document: Document | None = None) ->
         home = review.path.parent if review.path else bench.folder.path
         document = Document(home, saved, review if saved in (None, given) else None)
     bench.begin(review, document)
-    company = as_company(bench.figures(), review) if is_whole and not review.lines else None
-    if company is None or bench.figures().lines or len(company.lines) > _MOST_UNASKED:
+    if not is_whole or review.lines or bench.figures().lines:
+        return ""
+    company = as_company(bench.figures(), review)
+    if company is None or not _is_plainly_one(bench, _hashed(company)):
         return ""
     return split(bench) + " To read one table alone, Undo."
+
+
+def _is_plainly_one(bench: Workbench, company: Review) -> bool:
+    """A workbook's sheets are often one line's workings, which ask questions or repeat its data."""
+    if len(company.lines) > _MOST_UNASKED:
+        return False
+    read = [succession.amounts_in(x.lines) for x in bench.members(company).values() if x.lines]
+    if 2 * len(read) <= len(company.lines) or any(
+        starmap(succession.are_alike, combinations(read, 2))
+    ):
+        return False
+    refusal = bench.figures_of(company).refusal
+    return refusal is None or refusal.code == "line_without_reserve"
 
 
 def as_company(figures: Figures, review: Review) -> Review | None:

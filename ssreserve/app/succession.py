@@ -14,7 +14,9 @@ from ssreserve.review.core import Review, setting_for
 from ssreserve.review.overriding import laid_over
 from ssreserve.review.tables import TABLES
 from ssreserve.triangle.book import as_read
+from ssreserve.triangle.line import Line
 
+_Amounts = set[tuple[str, float]]  # each with its origin
 # The settings that say which of a file's tables, columns or rows are read.
 _PLACES = ("files", *PLACES, *paths.SIDE_KEYS)
 _OF_ANY_LINE = (
@@ -27,12 +29,19 @@ def place_of(review: Review) -> list[Any]:
     return [review.get(key) for key in _PLACES]
 
 
-def amounts_of(review: Review) -> set[tuple[str, float]] | None:
-    """Each with its origin. There are none while the data cannot be read."""
+def amounts_of(review: Review) -> _Amounts:
+    """There are none while the data cannot be read."""
     try:
-        lines = read_lines(review.to_mapping())
+        return amounts_in(read_lines(review.to_mapping()))
     except ReservingError:
-        return None
+        return set()
+
+
+def are_alike(one: _Amounts, other: _Amounts) -> bool:
+    return 2 * len(one & other) > min(len(one), len(other))
+
+
+def amounts_in(lines: Sequence[Line]) -> _Amounts:
     return {
         (origin, amount)
         for side in (as_read(x) for line in lines for x in line.sides.values())
@@ -47,7 +56,7 @@ def is_other_line(old: Review, new: Review) -> bool:
     if place_of(old) == place_of(new):
         return False
     before, after = amounts_of(old), amounts_of(new)
-    return bool(before and after and 2 * len(before & after) <= min(len(before), len(after)))
+    return bool(before and after and not are_alike(before, after))
 
 
 def for_other_line(old: Review, new: Review) -> Review:

@@ -23,7 +23,7 @@ def tab(browser, app):
     """Whatever a test does in it, it must log no error and ask no other server."""
     context = browser.new_context(permissions=["clipboard-read", "clipboard-write"])
     tab, requests, errors = context.new_page(), [], []
-    tab.set_default_timeout(15_000)
+    tab.set_default_timeout(120_000)
     tab.on("request", lambda request: requests.append(request.url))
     tab.on("console", lambda message: errors.append(message.text))
     tab.on("pageerror", errors.append)

@@ -67,7 +67,7 @@ def test_a_question_holds_up_its_own_line_and_the_total(app, tmp_path):
     sheets = wide | {"Home": wide["Home"].diff(axis=1).fillna({12: wide["Home"][12]})}
     (tmp_path / "lines.xlsx").write_bytes(workbook(sheets))
     page = text_of(app.open(ssr.Review("lines.xlsx", **QUICK)).page("company"))
-    assert (page.count("A question"), "no total until Home" in page) == (1, True)
+    assert (page.count("A question"), "no reserve for Home" in page) == (1, True)
     app.do(**choices(app, "answer", "Home")["Increments or payments"])
     assert [x.get("incremental") for x in app.review.lines.values()] == [False, True, False]
     ladders = (ssr.fit(ssr.read_triangle(x), "mack").forecast().summary() for x in wide.values())
@@ -78,6 +78,12 @@ def test_gross_and_net_are_never_added_up_as_lines(app):
     some = tables()
     app.drop({"both.csv": long({"Gross": some["Motor"], "Net": some["Home"]})})
     assert (app.review.lines, "Open as a company" in app.page()) == ({}, False)
+
+
+def test_a_sheet_that_repeats_another_is_not_taken_for_a_line(app, tmp_path):
+    motor = tables()["Motor"]
+    (tmp_path / "one.xlsx").write_bytes(workbook({"Data": motor, "Workings": motor}, index=False))
+    assert not app.open(ssr.Review("one.xlsx", **QUICK)).review.lines
 
 
 def test_lines_come_and_go(company):

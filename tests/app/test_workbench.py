@@ -136,7 +136,6 @@ def test_sheets_and_blocks_are_offered(app, paid):
         (2 * frame).to_excel(book, sheet_name="Home")
         (3 * frame).to_excel(book, sheet_name="Home", startrow=9)
     app.drop({"lines.xlsx": file.getvalue()})
-    app.do("undo")  # from the company
     app.do(**choices(app, "set")["Home"])
     blocks = [edit for edit in choices(app, "set").values() if edit["key"] == "block"]
     assert len(blocks) == 2
@@ -153,7 +152,7 @@ def test_each_side_of_a_book_is_offered(app, paid):
     assert list(app.review.lines) == ["Car", "Home"]
     app.do("undo")
     assert "with “Paid claims are in”" in app.page()
-    _, home = (edit for edit in choices(app, "set").values() if edit["key"] == "paid")
+    _, home = (x for x in edits_in(app.page()) if x.get("value") and x["key"] == "paid")
     app.do(**home)
     book = app.review.claims()
     assert (book.paid.latest[0], book.incurred.latest[0]) == (3 * 198, 4 * 198)

@@ -35,7 +35,7 @@ def understood(figures: Figures, review: Review) -> dict[str, Any]:
         if line.assumptions:
             blocks += embedded([Bullets("What was assumed", line.assumptions)], name)
     for part in figures.parts:
-        amounts, _ = embedded(part.triangle.blocks(), part.title)  # the ratios have their own view
+        amounts = next(embedded(part.triangle.blocks(), part.title))  # ratios have their own view
         assert isinstance(amounts, Table)
         blocks.append(replace(amounts, place="open"))
     for name, line in lines.items():
