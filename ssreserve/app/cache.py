@@ -13,8 +13,11 @@ from ssreserve.review.tables import Margins, Reporting
 
 _SPARE = 4  # beside those of the step that is shown
 # These move neither the reserve nor its range.
-_INERT = ("stress", "why", "stale", "levels", "discount", "timing", "tail_delay")
-_INERT += (*Margins.names(), *Reporting.names())
+_INERT = (
+    *("stress", "why", "stale", "levels", "discount", "timing", "tail_delay"),
+    *Margins.names(),
+    *Reporting.names(),
+)
 
 
 class Cache:
@@ -25,7 +28,7 @@ class Cache:
         self._total: dict[Any, CompanyFigures] = {}
 
     def line(
-        self, review: Review, shared: Mapping[str, Any], stop: ReservingError | None = None
+        self, review: Review, shared: dict[str, Any], stop: ReservingError | None = None
     ) -> Figures:
         key = key_of(review.to_mapping() | shared)
         found = self._lines.pop(key, None)
@@ -39,7 +42,7 @@ class Cache:
             self._total = {key: CompanyFigures(bare, members)}
         return self._total[key]
 
-    def also(self, review: Review, shared: Mapping[str, Any], figures: Figures) -> None:
+    def also(self, review: Review, shared: dict[str, Any], figures: Figures) -> None:
         """They are this review's too, as when its data have only been copied."""
         self._lines[key_of(review.to_mapping() | shared)] = figures
 

@@ -91,7 +91,7 @@ def has_judgements(review: Review) -> bool:
 
 def sources_of(review: Review) -> list[str]:
     """The names of its data files or examples."""
-    names = []
+    names: list[str] = []
     for line in lines_in(review).values():
         own = [*line.get("files"), *line.get("example")]
         names += own or filter(None, map(line.get, paths.SIDE_KEYS))

@@ -67,7 +67,7 @@ def shown(tab):
     return tab.locator("#reserve, #range td").all_inner_texts()
 
 
-def test_a_workbook_of_lines_goes_through_two_valuations_to_its_report(tab, app, run):
+def test_a_workbook_of_lines_goes_through_two_valuations_to_its_report(tab, app, run, monkeypatch):
     def claims(year):
         lines = enumerate(["Motor", "Home"])
         return workbook({name: made_up(k, 7, year) for k, name in lines}, index=False)
@@ -76,6 +76,7 @@ def test_a_workbook_of_lines_goes_through_two_valuations_to_its_report(tab, app,
     settle(tab)
     drop(tab, "2023.xlsx", claims(2023))
     app.do("set", key="draws", value="2000")
+    app.do("set", of="Motor", key="model", value="mack")
     press(tab, "Home")
     totals = [tab.inner_text("#total b")]
     tab.get_by_title("2019 from age 12").first.click()
@@ -87,9 +88,11 @@ def test_a_workbook_of_lines_goes_through_two_valuations_to_its_report(tab, app,
 
     press(tab, "Selection")
     tab.get_by_title("paid_chainladder for 2022").click(modifiers=["Shift"])
+    assert tab.locator(".picture img").evaluate("(x) => x.decode().then(() => x.naturalWidth)") > 0
+    monkeypatch.setattr("ssreserve.report.html.as_svg", lambda *_: ("", "It takes time."))
+    monkeypatch.setitem(pages._OF_BLOCKS, "ranking", lambda *_: ())
     type_in(tab, "Choice for 2023", "3,400")
     type_in(tab, "Reason for 2023", "One <b>large</b> fire")
-    assert tab.evaluate("document.querySelector('.picture img').naturalWidth") > 0
     assert len({*totals, tab.inner_text("#total b")}) == 3
     asked = []
     tab.on("dialog", lambda dialog: (asked.append(dialog.type), dialog.accept()))
@@ -126,7 +129,9 @@ def test_a_workbook_of_lines_goes_through_two_valuations_to_its_report(tab, app,
         press(tab, "Download the report")
     report = download.value.path().read_text("utf-8")
     assert "One &lt;b&gt;large&lt;/b&gt; fire" in report
-    assert tab.inner_text("#reserve") in report
+    reserve = change["reserves"]["total"]["closing"]
+    assert f"{reserve:,.0f}" == tab.inner_text("#reserve")
+    assert f"{reserve:,.1f}" in report
     tab.reload()
     assert asked == ["beforeunload"]
 

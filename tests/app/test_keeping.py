@@ -196,8 +196,9 @@ def test_a_cleared_choice_leaves_its_reason_until_that_is_cleared(app):
 def test_removing_a_column_loses_no_selected_factor(start):
     app = start("quarg-mack", model="odp", range_model="mack", methods=["paid_chainladder"])
     app.do("set", key="factors", scope="paid", item="1", value="2.875")
-    assert "Go on without Range from, Selected factors (paid)" == " ".join(
-        app.offers("hide", value="paid_chainladder")
+    assert (
+        " ".join(app.offers("hide", value="paid_chainladder"))
+        == "Go on without Range from, Selected factors (paid)"
     )
     assert 'value="2.875"' in app.page("factors")
 
@@ -268,3 +269,23 @@ def test_save_says_so_with_the_data_on_another_drive(opened, monkeypatch):
         opened.do("save", value="motor.toml")
     assert "Not saved" not in text_of(opened.page())
     assert ssr.Review.load("motor.toml").get("tail") == 1.1
+
+
+def test_a_net_review_goes_on_with_its_gross_one_through_every_save(app, tmp_path, paid):
+    def write(content):
+        frame = pd.read_csv(io.BytesIO(content), index_col=0)
+        frame.to_csv(tmp_path / "paid.csv")
+        (0.8 * frame).to_csv(tmp_path / "net.csv")
+
+    write(paid)
+    ssr.Review("net.csv", **QUICK).save("net.toml")
+    app.open(ssr.Review("paid.csv", net="net.toml", basis="net", **QUICK).save("old.toml"))
+    assert app.reserve() == 0.8 * 280
+    write(NEXT_YEAR)
+    app.do("accept")
+    for reason in ("First", "Second"):
+        app.do("set", key="why", item="model", value=reason)
+        app.do("save", value="new")
+        saved = ssr.Review.load("new.toml").forecast()
+        assert app.reserve() == pytest.approx(saved.summary()["reserve"].iloc[-1], abs=0.01)
+        assert "changed" not in app.page("review")

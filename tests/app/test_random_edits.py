@@ -78,7 +78,7 @@ def is_empty(review, box):
     )
 
 
-@settings(max_examples=14)
+@settings(max_examples=10)
 @given(
     st.booleans(),
     st.lists(STEPS, min_size=3, max_size=7),

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import ssreserve as ssr
-from tests.app.client import choices
+from tests.app.client import choices, edits_in
 
 
 def reserve_of(review):

@@ -47,7 +47,7 @@ def view(bench: Workbench, figures: Any) -> dict[str, Any]:
         own, development = figures.members[name], None
         marks = own.headline.marks if own.headline else []
         if joint is not None:
-            marks = joint.loc[name, ["reserve", *RANGES]].tolist()
+            marks = joint.drop(columns="se").to_numpy()[len(rows)].tolist()
         before = None if has_previous or not opened.get(name) else opened[name].reserve  # type: ignore[union-attr]
         if (then := _opening(line, own.review)) is not None:
             before = then["reserve"].iloc[-1]

@@ -41,8 +41,8 @@ def understood(figures: Figures, review: Review) -> dict[str, Any]:
     for name, line in lines.items():
         if isinstance(line, Book):
             blocks.append(next(embedded(case_blocks(line), name)))
-        for measure, one in list(line.triangles.items())[len(line.sides) :]:
-            table = Table(f"{capitalised(measure)} claims", one.to_frame(), 0, grid=True)
+        for held, one in list(line.triangles.items())[len(line.sides) :]:
+            table = Table(f"{capitalised(held)} claims", one.to_frame(), 0, grid=True)
             blocks += embedded([replace(table, place="folded")], name)
     latest = (x for part in figures.parts for x in part.triangle.latest)
     measure = None

@@ -121,7 +121,8 @@ def _tables(review: Review) -> Iterator[tuple[str, Side]]:
         for side in SIDES:
             with suppress(ReservingError):
                 options, places = reading_of(settings, file, scopes_of(name, side))
-                if not (names := side_keywords(places)) and file:
+                names: Any = side_keywords(places)
+                if file and not names:
                     with found_tables(file, options) as tables:
                         if not holds_book(tables):
                             table = as_headed(*lone_amounts(tables)[1:], tables.name)
