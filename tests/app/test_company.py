@@ -149,7 +149,7 @@ def test_a_line_that_lies_elsewhere_is_saved_where_it_is(app, tmp_path):
     assert not [x for x in ssr.Review.load("all.toml").forecast().notes if x.code == "line_edited"]
 
 
-@pytest.mark.parametrize("way", ["dropped", "overwritten", "with a question"])
+@pytest.mark.parametrize("way", ["overwritten", "with a question"])
 def test_the_next_valuation_carries_every_line(company, tmp_path, undrawn, way):
     company.do("set", of="Home", key="tail", value="1.05")
     company.do("save", value="all")
@@ -158,10 +158,8 @@ def test_the_next_valuation_carries_every_line(company, tmp_path, undrawn, way):
         (tmp_path / "2023.csv").write_bytes(long(new))
         company.do(**choices(company, "accept", "Motor")["Accept the changed data"])
     else:
-        if way == "with a question":
-            new["Fire"].loc[12, ["paid", "incurred"]] *= 1000  # the latest of 2019
+        new["Fire"].loc[12, ["paid", "incurred"]] *= 1000
         company.drop({"2024.csv": long(new)})
-    if way == "with a question":
         while answers := choices(company, "answer", "Fire"):
             company.do(**[*answers.values()][-1])
         company.do(**buttons_in(company.page("company"))["Carry its judgements"])

@@ -162,7 +162,7 @@ def test_a_lines_name_stays_text_and_leads_to_no_other_folder(app, tmp_path, pai
     names = ["<i>a", "../b"]
     text = "\n".join([f"line,{head}", *(f"{name},{row}" for name in names for row in rows)])
     (tmp_path / "lines.csv").write_text(text)
-    app.open(ssr.Review("lines.csv", model="mack", draws=200))
+    app.open(ssr.Review("lines.csv", model="mack", draws=200)).do("split")
     assert list(app.review.lines) == names
     assert [x for x in TABS if "<i>a" in app.page(x, names[0])] == []
     app.do("save", value="all")

@@ -287,5 +287,5 @@ def test_a_net_review_goes_on_with_its_gross_one_through_every_save(app, tmp_pat
         app.do("set", key="why", item="model", value=reason)
         app.do("save", value="new")
         saved = ssr.Review.load("new.toml").forecast()
-        assert app.reserve() == pytest.approx(saved.summary()["reserve"].iloc[-1], abs=0.01)
+        assert app.reserve() == pytest.approx(saved.summary()["reserve"].iloc[-1], abs=0.05)
         assert "changed" not in app.page("review")

@@ -149,8 +149,6 @@ def test_each_side_of_a_book_is_offered(app, paid):
         for k, name in enumerate(["Car paid", "Car incurred", "Home paid", "Home incurred"], 1):
             (k * frame).to_excel(book, sheet_name=name)
     app.open(ssr.Review("books.xlsx", model="mack", draws=1000))
-    assert list(app.review.lines) == ["Car", "Home"]
-    app.do("undo")
     assert "with “Paid claims are in”" in app.page()
     _, home = (x for x in edits_in(app.page()) if x.get("value") and x["key"] == "paid")
     app.do(**home)
