@@ -107,6 +107,7 @@ def result(figures: Figures, review: Review) -> Blocks:
             lambda ax: draw_distribution(ax, base, total, MARKED),
             "Type a change, and the stressed distribution is drawn over this one.",
         )
+        yield from (x for x in base.notes if x.code == "figures_of_range_model")
         return
     found = stressed(figures, review)
     totals = [x.simulate(draws, seed).total for x in (found.base, found.stressed)]
