@@ -24,6 +24,7 @@ from ssreserve.models.versions import NEWEST
 from ssreserve.notes import join_names, warning
 from ssreserve.review.first_release import SIGNED
 from ssreserve.triangle.book import with_earlier_rules
+from ssreserve.triangle.confirming import ERRATIC
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.data import Basis
 from ssreserve.triangle.line import Line
@@ -214,14 +215,15 @@ def _used(spec: LineSpec, line: Line) -> list[Triangle]:
 def _contents(triangle: Triangle) -> list[Any]:
     line = triangle.timeline
     arrays = (triangle.cumulative, triangle.exposure, triangle.excluded)
+    answers = tuple(word for word in triangle.data.confirm if word != ERRATIC)
     return [
         [line.origins, line.ages, line.dated],
         [list(map(int, x)) for x in (line.origin_starts, line.age_months)],
         [int(line.origin_length), int(line.valuation)],
         [None if array is None else _array_digest(array) for array in arrays],
         *filter(None, [triangle.data.priors]),
-        # A review of the first release is given these answers, and its checkpoints know of none.
-        *([] if triangle.data.confirm in ((), SIGNED) else [sorted(triangle.data.confirm)]),
+        # A review of an earlier release is given these answers, and its checkpoints know of none.
+        *([] if answers in ((), SIGNED) else [sorted(answers)]),
         *([] if triangle.data.basis == Basis() else [astuple(triangle.data.basis)]),
         *(["tail priced at once"] if triangle.data.earlier_rules else []),
     ]

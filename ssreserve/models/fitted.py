@@ -254,7 +254,7 @@ class FittedModel:
         bounded = self.predictive.bounded[self.predictive.future.rows[k]]
         notes = [*self.line_notes(k), *shared, *bound_notes(line.triangle, bounded)]
         notes += warnings.skew_notes(line.builder, projection, judged)
-        notes += warnings.offset_notes(line.builder, projection)
+        notes += warnings.offset_notes(line.builder, projection, judged)
         details = details | {"variance": line.model.variance}
         if tail is not None:
             amount, total = increments[:, -1].sum(), increments.sum()

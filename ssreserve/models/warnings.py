@@ -11,10 +11,12 @@ from ssreserve.models.building.volumes import neighbours_notes
 from ssreserve.notes import Note, assumption, join_names, warn_of, warning
 from ssreserve.reserves.projection import Projection, cells_ahead
 from ssreserve.statespace.estimation.mle import Estimate
+from ssreserve.triangle.confirming import ERRATIC, insisted
 from ssreserve.triangle.core import name_origins
 from ssreserve.wording import phrase
 
 _SKEWED = 1.5  # mean over median of an ultimate
+_RUN_AWAY_ERROR = 10
 _RUN_AWAY_MEAN = 10.0  # the same, for all origins together
 _FAR = 1 / 3  # an origin's reserve from the chain ladder's
 _MATERIAL = 0.1  # of the total reserve
@@ -149,7 +151,7 @@ def skew_notes(line: LineBuilder, projection: Projection, judged: bool) -> list[
     return [warning(f"{problem} {remedy}", code="mean_far_above_median")]
 
 
-def offset_notes(line: LineBuilder, projection: Projection) -> Iterator[Note]:
+def offset_notes(line: LineBuilder, projection: Projection, judged: bool) -> Iterator[Note]:
     """With an offset, even an empty or erratic book gets a forecast: say what it rests on."""
     triangle = line.triangle
     if not line.factors.offsets.any():
@@ -164,7 +166,20 @@ def offset_notes(line: LineBuilder, projection: Projection) -> Iterator[Note]:
         reserves = projection.increments[:, : len(triangle.ages)].sum(axis=1)
         yield from _credibility_notes(line, reserves)
     variance = projection.process_covariance.sum() + projection.estimation_covariance.sum()
-    if np.sqrt(variance) > np.nanmax(np.abs(triangle.cumulative), axis=1).sum():
+    claims = np.nanmax(np.abs(triangle.cumulative), axis=1).sum()
+    size = max(claims, 0 if triangle.exposure is None else np.nansum(triangle.exposure))
+    # A book's payments may well be next to nothing, while its case reserves say enough.
+    is_telling = line.factors.of_book is None or triangle.measure == "incurred"
+    if np.sqrt(variance) > _RUN_AWAY_ERROR * size and is_telling and not judged:
+        insisted(
+            triangle.data,
+            ERRATIC,
+            f"The standard error is over {_RUN_AWAY_ERROR} times the claims to date and any "
+            "premium, so no reserve can be read from these data.",
+            phrase("Choose bf or elr (`model`), with a `loss_ratio` and a `pattern`."),
+            code="data_too_erratic",
+        )
+    if np.sqrt(variance) > claims:
         yield warning(
             "The standard error exceeds all the claims to date. This book is too small or "
             "erratic for the reserve to be booked without other evidence.",

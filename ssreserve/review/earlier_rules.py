@@ -12,6 +12,8 @@ from ssreserve.reserves.tail import NO_TAIL
 from ssreserve.review.settings import Settings, group_of, has_plain_patterns, model_in
 from ssreserve.review.tables import FIRST_RELEASE, Discounting
 from ssreserve.triangle.book import with_earlier_rules
+from ssreserve.triangle.confirming import ERRATIC
+from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.line import Line
 from ssreserve.version import __version__
 
@@ -30,7 +32,13 @@ def discounting_of(settings: Settings) -> Discounting:
 
 def marked_as_signed(settings: Settings, lines: Sequence[Line]) -> list[Line]:
     is_earlier = settings.get("release") in _RELEASES
+    if settings.get("release") in (*_RELEASES, "0.3.0"):  # which only warned of such data
+        lines = [line.changed(_confirming_erratic) for line in lines]
     return [with_earlier_rules(line) if is_earlier else line for line in lines]
+
+
+def _confirming_erratic(side: Triangle) -> Triangle:
+    return side.replaced(confirm=(*side.data.confirm, ERRATIC))
 
 
 def stale_rules(settings: Settings, lines: Sequence[Line]) -> list[Note]:

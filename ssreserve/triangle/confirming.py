@@ -6,6 +6,8 @@ from ssreserve.errors import ambiguous, bad_option
 from ssreserve.notes import Note, assumption
 from ssreserve.wording import phrase
 
+ERRATIC = "erratic"  # lets a forecast stand whose error dwarfs the book
+
 
 class Answers:
     """The reading's options, or the data that were read with them."""

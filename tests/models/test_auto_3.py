@@ -6,6 +6,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import ssreserve as ssr
+from tests.messages import refused
 
 TEXTBOOK = [42, 71, 84, 92, 96, 98, 99, 99, 100, 100]
 LATE_RISE = [30, 55, 70, 78, 82, 84, 85, 93, 98, 100]
@@ -188,6 +189,17 @@ def test_claims_on_the_last_diagonal_alone_do_not_explode(latest):
     """As when a book is taken over. Its few ratios lie on a trend that is no change of speed."""
     square = np.fliplr(np.diag([0, 0, 0, 0, *latest])).astype(float)
     square[8, 0] = 0.7 * latest[-2] * bool(latest[0])
-    forecast = ssr.fit(upper(square), tail="none").forecast()
+    forecast = ssr.fit(upper(square).replaced(confirm=("erratic",)), tail="none").forecast()
     assert forecast.summary().loc["total", "reserve"] < 10 * sum(latest)
     assert "error_exceeds_claims" in {note.code for note in forecast.notes}
+
+
+def test_an_error_that_dwarfs_the_book_is_refused_unless_it_was_signed(tmp_path):
+    square = np.fliplr(np.diag([0, 0, 0, 0, 4, 3, 20, 48, 56, 28])).astype(float)
+    square[8, 0] = 39
+    upper(square).to_frame().to_csv(tmp_path / "paid.csv")
+    review = ssr.Review(tmp_path / "paid.csv")
+    with refused("data_too_erratic"):
+        review.forecast()
+    for change in ({"confirm": "erratic"}, {"release": "0.3.0"}):
+        assert review.change(**change).forecast().summary().loc["total", "se"] > 10 * 159

@@ -197,11 +197,13 @@ def test_an_unsaved_company_of_a_book_and_a_triangle_has_studies_by_line(tmp_pat
         pd.testing.assert_frame_equal(forecast.summary(), paid.forecast().summary())
 
 
-def test_a_matrix_of_correlations_is_named_in_the_record(tmp_path):
+def test_a_matrix_of_correlations_is_in_the_record(tmp_path):
     options = {"correlation": np.array([[1, 0.3], [0.3, 1]]), "draws": 100, "skip": only()}
     ssr.write_report(ssr.load_example("braun"), tmp_path / "r.html", "odp", **options)
     text = Page(tmp_path / "r.html").text
-    assert ("odp (as set)" in text, "cannot hold: correlation." in text) == (True, True)
+    (record,) = listings(tmp_path / "r.html").values()
+    assert "odp (as set)" in text
+    assert tomllib.loads(record)["dependence"]["correlation"] == [[1, 0.3], [0.3, 1]]
 
 
 def test_the_board_is_warned_in_plain_words(tmp_path):
