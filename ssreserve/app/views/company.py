@@ -37,7 +37,7 @@ class Row:
 
 
 def view(bench: Workbench, figures: Any) -> dict[str, Any]:
-    review, rows, joint = bench.step.review, [], None
+    review, rows, joint = bench.step.review, list[Row](), None
     if figures.headline and figures.headline.quantiles:  # as the command line has them
         joint = drawn_ranges(figures.forecast, figures.sample(), list(RANGES))
     opened = next(x for x in bench.steps if x.document is bench.step.document).headlines
