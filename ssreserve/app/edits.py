@@ -15,8 +15,9 @@ from ssreserve.app.views import company, factors, selection, stress
 from ssreserve.app.workbench import Step, Workbench
 from ssreserve.errors import ReservingError, bad_option, require_choice
 from ssreserve.review import paths
-from ssreserve.review.core import Review, names_previous
+from ssreserve.review.core import Review
 from ssreserve.review.overriding import without
+from ssreserve.review.queries import names_previous
 from ssreserve.values import OTHERS
 from ssreserve.wording import Option, joined, phrase
 

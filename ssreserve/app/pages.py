@@ -37,7 +37,8 @@ from ssreserve.fitting.presets import PRESETS
 from ssreserve.io.examples import BOOKS, COMPANIES, PORTFOLIOS, SOURCES
 from ssreserve.notes import Note
 from ssreserve.report import html
-from ssreserve.review.core import Review, names_previous
+from ssreserve.review.core import Review
+from ssreserve.review.queries import names_previous
 from ssreserve.version import __version__
 from ssreserve.wording import Option, phrase
 

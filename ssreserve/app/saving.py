@@ -10,6 +10,7 @@ from ssreserve.errors import bad_option
 from ssreserve.io.writing import made_folder
 from ssreserve.review import paths
 from ssreserve.review.company import CompanyReview
+from ssreserve.review.company_files import unsaved_lines
 from ssreserve.review.core import Review, require_target
 
 
@@ -40,7 +41,7 @@ def written(review: Review, document: Document, target: Path) -> Review:
     company = base.with_lines(lines, **_in_place_of(base, review))
     made_folder(target.with_suffix(""))
     new = {name: x for name, x in lines.items() if name not in places}
-    for name, place in (places | company.unsaved(target, new)).items():
+    for name, place in (places | unsaved_lines(company, target, new)).items():
         require_target(lines[name], place, False)  # so that one refusal leaves all as they were
     lines |= {name: lines[name].save(place) for name, place in places.items()}
     return company.with_lines(lines).save(target)

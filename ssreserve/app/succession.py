@@ -10,8 +10,10 @@ from ssreserve.fitting.presets import PRESETS
 from ssreserve.review import paths
 from ssreserve.review.claims import PLACES, read_lines
 from ssreserve.review.company import CompanyReview
-from ssreserve.review.core import Review, setting_for
+from ssreserve.review.company_history import carried
+from ssreserve.review.core import Review
 from ssreserve.review.overriding import laid_over
+from ssreserve.review.queries import setting_for
 from ssreserve.review.tables import TABLES
 from ssreserve.triangle.book import as_read
 from ssreserve.triangle.line import Line
@@ -93,7 +95,7 @@ def next_valuation(
         return line.roll_forward(**answers | date | dict(given))
 
     if isinstance(last, CompanyReview):
-        made: Review = last.carried(list(files), carry, {})
+        made: Review = carried(last, list(files), carry, {})
     else:
         made = carry(last, {"files": list(files)} if files else {})
     if is_saved or document.saved is None:

@@ -23,7 +23,8 @@ from ssreserve.display.progress import Cancelled, progress_bar
 from ssreserve.errors import ReservingError, bad_option, require_choice
 from ssreserve.io.locate.find_table import files_kept_open
 from ssreserve.review import paths
-from ssreserve.review.core import Review, is_reinsured, names_previous, require_target
+from ssreserve.review.core import Review, is_reinsured, require_target
+from ssreserve.review.queries import names_previous
 from ssreserve.wording import phrase
 
 

@@ -12,9 +12,10 @@ from ssreserve.errors import ReservingError, bad_option
 from ssreserve.fitting.claims import by_name
 from ssreserve.fitting.describing import each_alone
 from ssreserve.fitting.settings import OF_JOINING
-from ssreserve.review.core import Review, keywords_of, lines_of, modelled, reviews_by_line
+from ssreserve.review.core import Review, keywords_of, lines_of
 from ssreserve.review.parse import holds_review
 from ssreserve.review.paths import is_review_file
+from ssreserve.review.queries import modelled, reviews_by_line
 from ssreserve.triangle.alignment import distinct_names
 
 

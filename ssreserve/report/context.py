@@ -34,12 +34,11 @@ from ssreserve.review.core import (
     is_reinsured,
     keywords_of,
     lines_of,
-    modelled,
     on_basis,
     options_of,
-    reviews_by_line,
 )
 from ssreserve.review.net import net_ratios
+from ssreserve.review.queries import modelled, reviews_by_line
 from ssreserve.review.tables import Discounting, Margins, Sampling
 from ssreserve.selection.exhibit import Exhibit, exhibits_of
 from ssreserve.triangle.book import Book

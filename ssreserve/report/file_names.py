@@ -9,7 +9,8 @@ from pathlib import Path
 
 from ssreserve.display.blocks import Block, Bullets, Text
 from ssreserve.io.writing import FilePath
-from ssreserve.review.core import Review, inputs_of
+from ssreserve.review.core import Review
+from ssreserve.review.queries import inputs_of
 from ssreserve.wording import Option, Phrase
 
 

@@ -24,7 +24,8 @@ from ssreserve.report.sections import (
     validation,
     workings,
 )
-from ssreserve.review.core import is_reinsured, names_previous
+from ssreserve.review.core import is_reinsured
+from ssreserve.review.queries import names_previous
 from ssreserve.wording import phrase
 
 ALL = "all"

@@ -13,7 +13,8 @@ from ssreserve.report.content import Listing
 from ssreserve.report.context import ReportContext
 from ssreserve.report.file_names import FileNames
 from ssreserve.reserves.base import details_of
-from ssreserve.review.core import Review, is_as_saved, net_review_of, text_for_record
+from ssreserve.review.core import Review
+from ssreserve.review.queries import is_as_saved, net_review_of, text_for_record
 from ssreserve.triangle.core import Triangle
 from ssreserve.version import __version__
 

@@ -1,15 +1,12 @@
 """A company's review: its lines' own reviews, and what they share."""
 
 import os
-import re
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from copy import copy
-from itertools import count
 from pathlib import Path
 from typing import Any
 
-from ssreserve.analysis.company_change import CompanyRollForward
 from ssreserve.analysis.reinsurance import Reinsurance
 from ssreserve.analysis.roll_forward import RollForward
 from ssreserve.errors import (
@@ -28,12 +25,11 @@ from ssreserve.io.locate.find_table import files_kept_open
 from ssreserve.io.writing import FilePath, made_folder
 from ssreserve.method.paired import Total
 from ssreserve.notes import Note, assume_of, join_names, warn_of
-from ssreserve.reserves.draws import draw_count
 from ssreserve.reserves.forecast import Forecast
-from ssreserve.reserves.layout import laid_out
 from ssreserve.reserves.portfolio import Names, PortfolioForecast
 from ssreserve.review import paths
-from ssreserve.review.carrying import as_reviewed, of_a_new_date, require_same_order
+from ssreserve.review.company_files import unsaved_lines
+from ssreserve.review.company_history import carried, cut_back, since_earlier
 from ssreserve.review.core import (
     Review,
     company_as_line,
@@ -50,7 +46,7 @@ from ssreserve.review.core import (
 from ssreserve.review.earlier_rules import discounting_of
 from ssreserve.review.net import require_separate
 from ssreserve.review.parse import read_bytes
-from ssreserve.review.segments import files_by_line, new_lines, overlapping_layers
+from ssreserve.review.segments import overlapping_layers
 from ssreserve.review.settings import (
     Settings,
     basis_in,
@@ -69,11 +65,6 @@ from ssreserve.version import __version__
 from ssreserve.wording import phrase
 
 _MOST_NAMED = 4  # lines in the heading of a company that has no file
-_NOT_IN_THE_DATA = ("no_such_segment", "no_such_sheet", "side_not_found")
-_NOT_CARRIED = (
-    "So this line is still at the earlier valuation. Leave it out with the review command's drop, "
-    "or carry it forward by itself and name that review in [company.lines]."
-)
 
 
 class CompanyReview(Review):
@@ -280,32 +271,10 @@ class CompanyReview(Review):
 
     # Its files
 
-    def unsaved(self, target: Path, among: Container[str] | None = None) -> dict[str, Path]:
-        """Where each line that is new or changed would go: in a folder named as the company is."""
-        folder, places = target.with_suffix(""), dict[str, Path]()
-        taken = {str(line.path).casefold() for line in self._lines.values()}
-        for name, line in self._lines.items():
-            if line._is_saved() or (among is not None and name not in among):
-                continue
-            if line.path is not None and line.path.parent == folder:
-                places[name] = line.path
-            elif line.path is not None and target == self._path:
-                raise bad_option(
-                    f"That changes {name}, whose review may be part of other companies too.",
-                    f"Change {line.path.name} itself, or save the company under another name.",
-                    code="line_is_shared",
-                )
-            else:
-                places[name] = next(
-                    x for x in _file_names(folder, name) if str(x).casefold() not in taken
-                )
-                taken.add(str(places[name]).casefold())
-        return places
-
     @files_kept_open()
     def save(self, path: FilePath | None = None, *, overwrite: bool = False) -> Review:
         target = require_target(self, path, overwrite)
-        lines, places = dict(self._lines), self.unsaved(target)
+        lines, places = dict(self._lines), unsaved_lines(self, target)
         if places:
             made_folder(target.with_suffix(""))
         for name, place in places.items():  # so that one refusal leaves all as they were
@@ -340,40 +309,8 @@ class CompanyReview(Review):
     def roll_forward(self, files: FilePath | Iterable[FilePath] = (), **settings: Any) -> Review:
         own = {key: x for key, x in settings.items() if key in OF_A_COMPANY}
         others = {key: x for key, x in settings.items() if key not in own}
-        carried = self.carried(listed(files), lambda x, given: x.roll_forward(**given), others)
-        return carried.change(**own)
-
-    @files_kept_open()
-    def carried(
-        self,
-        files: list[Any],
-        carry: Callable[[Review, Settings], Review],
-        settings: Mapping[str, Any],
-    ) -> "CompanyReview":
-        """Each line as `carry` takes it to its new files. Any new segment is a line too.
-
-        One that those files lack stays as it was, so there is no total until it is seen to.
-        """
-        self._require_saved()
-        old = {name: line._settings for name, line in self._lines.items()}
-        data, lines = files_by_line(old, list(map(os.fspath, files))), {}
-        stale: dict[str, str] = {}
-        for name, line in self._lines.items():
-            try:
-                lines[name] = carry(line, for_line(settings, name, old) | data[name])
-            except ReservingError as refusal:
-                if refusal.code not in _NOT_IN_THE_DATA or len(stale) + 1 == len(old):
-                    raise refusal.about(line=name) from None
-                stale[f"line {name}"] = f"{refusal.problem} {_NOT_CARRIED}"
-        new = {name: line._settings for name, line in lines.items()}
-        require_same_order(*([_named(name, one[name]) for name in new] for one in (old, new)))
-        added = {name: Review(**x) for name, x in new_lines(old, new).items()}
-        text = "This line is new in the data, and nothing has been chosen for it."
-        stale |= {f"line {name}": text for name in added}
-        review = self._with(self._lines | lines | added, {})
-        review._settings = of_a_new_date(review._settings, stale, self._path)
-        review._path, review._notes = None, ()
-        return review
+        made = carried(self, listed(files), lambda x, given: x.roll_forward(**given), others)
+        return made.change(**own)
 
     def _previous(self) -> Review | FilePath:
         """If it names none, its lines' own are those of the company before."""
@@ -389,66 +326,10 @@ class CompanyReview(Review):
         return Review(theirs, **shared)
 
     def _since(self, earlier: Any, notes: list[Note]) -> RollForward:
-        """A line follows the one whose review it was carried from, or else that of its name."""
-        by_file = {path: name for name, path in earlier._files().items()}
-        was = {name: by_file.get(x.get("previous"), name) for name, x in self._lines.items()}
-        was = {
-            new: old for old, new in {x: k for k, x in was.items() if x in earlier._lines}.items()
-        }
-        old = lines_on_basis(earlier)
-        parts = self._rolled(was, lambda name, line: line._since(old[was[name]], []))
-        then = {was[name]: part.opening for name, part in parts.items()}
-        now = {name: part.closing for name, part in parts.items()}
-        signed = earlier._as_signed()
-        for review, known in ((signed, then), (self, now)):
-            for name, line in lines_on_basis(review).items():
-                with named_refusals(line=name):
-                    known[name] = known.get(name) or line.forecast()
-        edited = paths.changed_files(earlier._settings)
-        notes += warn_of(
-            join_names(Path(x).name for x in edited),
-            "The earlier company's {} has been edited since it was signed, so the opening figures "
-            "may not be those that were.",
-            "earlier_review_edited",
-        )
-        totals = signed._total(then), self._total(now)
-        return CompanyRollForward(parts, was, *totals, [*notes_of(self), *notes])
+        return since_earlier(self, earlier, notes)
 
     def _cut_back(self, since: object, previous: Claims | None = None) -> RollForward:
-        if previous is not None:
-            raise does_not_apply("previous", "a company, unless it names the company before")
-        if since is None:
-            triangles = [line.lead for line in lines_of(self)]
-            timeline = laid_out(triangles, [()] * len(triangles), tuple(self._lines)).timeline
-            since = (
-                timeline.diagonal_label(timeline.latest_diagonal - 1) if timeline.dated else None
-            )
-        names = dict(zip(self._lines, self._lines, strict=True))
-        parts = self._rolled(names, lambda _, line: line._cut_back(since))
-        opening, closing = (
-            self._total({name: getattr(part, end) for name, part in parts.items()})
-            for end in ("opening", "closing")
-        )
-        return CompanyRollForward(parts, names, opening, closing, notes_of(self))
-
-    @files_kept_open()
-    def _rolled(
-        self, names: Iterable[str], roll: Callable[[str, Review], RollForward]
-    ) -> dict[str, Any]:
-        """With as many draws for each line, so that they can be paired."""
-        cells = sum(line.lead.cumulative.size for line in lines_of(self))
-        sampling = {"draws": draw_count(cells, self.get("draws")), "seed": self.get("seed")}
-        parts, lines = {}, lines_on_basis(self)
-        for name in names:
-            with named_refusals(line=name):
-                parts[name] = roll(name, lines[name].change(**sampling))
-        if not parts:
-            raise bad_option(
-                "The two companies have no line in common.",
-                "Give each line the name that it had.",
-                code="different_lines",
-            )
-        return parts
+        return cut_back(self, since, previous)
 
     def __eq__(self, other: object) -> bool:
         return super().__eq__(other) and self._lines == getattr(other, "lines", None)
@@ -482,16 +363,3 @@ def _line(name: str, given: Any) -> Review:
 def _name_of(review: Review) -> str:
     sources = [*filter(None, [review.path]), *review.get("files"), *review.get("example"), ""]
     return review.get("name") or Path(sources[0]).stem
-
-
-def _named(name: str, settings: Settings) -> Line:
-    with named_refusals(line=name):
-        return as_reviewed(settings)[0].named(name)
-
-
-def _file_names(folder: Path, name: str) -> Iterator[Path]:
-    """With nothing in them that leads to another folder, or that Windows refuses."""
-    stem = re.sub(r"[^\w&+ -]+", "-", name).strip(" -")[:80] or "line"
-    stem += "-" * bool(re.fullmatch(r"(?i)con|prn|aux|nul|(com|lpt)\d", stem))
-    yield folder / f"{stem}{paths.SUFFIX}"
-    yield from (folder / f"{stem}-{k}{paths.SUFFIX}" for k in count(2))

@@ -18,7 +18,7 @@ from ssreserve.errors import ReservingError, bad_option
 from ssreserve.fitting.claims import by_name, one_or_all
 from ssreserve.fitting.company import Company
 from ssreserve.fitting.describing import describe, excluded
-from ssreserve.fitting.scopes import scopes_of, within
+from ssreserve.fitting.scopes import scopes_of
 from ssreserve.io.options import ReadOptions
 from ssreserve.io.writing import FilePath, atomic_file, locked, require_writable
 from ssreserve.method import Fit
@@ -45,7 +45,6 @@ from ssreserve.review.settings import (
     basis_in,
     changed,
     checked,
-    for_models,
     group_of,
     keywords_in,
     model_in,
@@ -567,22 +566,11 @@ def options_of(review: Review, group: type[_Group]) -> _Group:
     return group_of(settings, group)
 
 
-def setting_for(review: Review, key: str, line: str = "", side: str | None = None) -> Any:
-    """As it holds for all the methods on that line and side."""
-    found = within({key: review.get(key)}, SETTINGS, scopes_of(line, side))
-    return found.get(key, Review().get(key))
-
-
 def keywords_of(review: Review, are_joined: bool = True) -> dict[str, Any]:
     """What `fit` and its kin take after `lines_of` it and its model. See `modelled`."""
     if (basis := basis_in(review._settings)) != "gross":
         raise no_model_of_its_own(basis)
     return keywords_in(review._settings, are_joined)
-
-
-def modelled(review: Review) -> Review:
-    """The plain review whose own data and model give a line's figures on its basis."""
-    return review._modelled()
 
 
 def no_model_of_its_own(basis: str) -> ReservingError:
@@ -595,11 +583,6 @@ def no_model_of_its_own(basis: str) -> ReservingError:
 
 def is_reinsured(review: Review) -> bool:
     return any(x._settings.keys() & {"net", "net_ratio"} for x in (review, *review.lines.values()))
-
-
-def net_review_of(review: Review) -> Review | None:
-    """That of a line's net triangles, if they have their own and it can be opened."""
-    return review._net_review()
 
 
 def on_basis(review: Review, basis: str) -> Review:
@@ -648,40 +631,9 @@ def fit_to_stress(review: Review, fitted: Any = None) -> Any:
     return found.as_one_system() if getattr(found, "as_one_system", None) else found
 
 
-def rolled_back(review: Review, since: object, previous: Claims | None = None) -> RollForward:
-    """Its own settings at an earlier diagonal, or on the `previous` data, and then today."""
-    return review._cut_back(since, previous).valued(review._basis(), review._basis())
-
-
-def names_previous(review: Review) -> bool:
-    """Whether it has an `analysis_of_change` with no more said."""
-    return any(one.get("previous") for one in (review, *review.lines.values()))
-
-
-def models_of(review: Review, asked: Sequence[str] | None) -> tuple[list[Any], dict[str, Any]]:
-    """Those asked for, or else its own model if it names one; and the keywords for them."""
-    own = review._settings
-    models = list(asked or [review.get("model")] * ("model" in own))
-    return models, keywords_in(for_models(own, own, asked or ()))
-
-
-def without_idle(old: Review, new: Review) -> tuple[Review, list[str]]:
-    """Without the options of any method that `new` has dropped. Returns their keys too."""
-    kept = for_models(old._settings, new._settings)
-    keys = [key for key, value in new._settings.items() if kept.get(key) != value]
-    return new.change(**{key: kept.get(key) for key in keys}) if keys else new, keys
-
-
 def lines_of(review: Review) -> list[Line]:
     """As they are read, with its notes. Each method makes its own exclusions."""
     return review._read()
-
-
-def reviews_by_line(company: Review) -> dict[str, Review]:
-    """Each to be run by itself, with the company's draws, seed and the like."""
-    keys = (*Sampling.names(), "replicates", "periods")
-    shared = {key: x for key, x in company._settings.items() if key in keys}
-    return {name: line.change(**shared) for name, line in lines_on_basis(company).items()}
 
 
 def claims_of(review: Review) -> dict[str, Line]:
@@ -691,21 +643,6 @@ def claims_of(review: Review) -> dict[str, Line]:
         return by_name(review._shown(lines))
     pairs = zip(lines_on_basis(review).items(), lines, strict=True)
     return {name: one._shown([line])[0] for (name, one), line in pairs}
-
-
-def is_as_saved(review: Review) -> bool:
-    return review._is_saved()
-
-
-def text_for_record(review: Review, rename: Callable[[str], str], lines: Mapping[str, str]) -> str:
-    """Its file's text and comments, saved or not, with other names for its files and its lines'."""
-    settings = review._settings
-    if review.path is None:  # what saving would add, without reading the data again
-        auto = None if review.lines else NEWEST
-        settings = {"release": __version__, "auto": auto, "seed": review.get("seed")} | settings
-    settings = paths.renamed(settings, rename) | {"lines": lines or None}
-    given = {key: x for key, x in settings.items() if x is not None}
-    return rendered(given, text_of(review._content)[0])
 
 
 def data_changed(name: str) -> Note:
@@ -742,17 +679,6 @@ def with_notes(review: Review, *notes: Note) -> Review:
     noted = copy(review)
     noted._notes = (*review._notes, *notes)
     return noted
-
-
-def inputs_of(review: Review) -> list[str]:
-    """The files that no output may replace."""
-    files = [*map(str, filter(None, [review.path])), *paths.all_files(review._settings)]
-    files += [name for line in review.lines.values() for name in inputs_of(line)]
-    files += inputs_of(net) if (net := net_review_of(review)) else []
-    if previous := review.get("previous"):
-        with suppress(ReservingError):
-            files += paths.all_files(Review.load(previous).change(previous=None)._settings)
-    return ["/dev/stdin" if name == "-" else name for name in dict.fromkeys(files)]
 
 
 def require_target(review: Review, path: FilePath | None, overwrite: bool) -> Path:

@@ -11,8 +11,10 @@ from ssreserve.fitting.settings import OF_A_FIT, entry_name
 from ssreserve.notes import Note, warning
 from ssreserve.review.claims import read_lines
 from ssreserve.review.company import CompanyReview
-from ssreserve.review.core import Review, with_notes, without_idle
+from ssreserve.review.company_history import carried
+from ssreserve.review.core import Review, with_notes
 from ssreserve.review.paths import is_review_file
+from ssreserve.review.queries import without_idle
 from ssreserve.review.settings import plain_value
 from ssreserve.review.signed import require_same_valuation
 from ssreserve.review.tables import LISTS, OF_A_COMPANY, SETTINGS, TABLES, WHOLE
@@ -61,7 +63,7 @@ def carried_forward(
 
     made: Review
     if isinstance(last, CompanyReview):
-        made = last.carried(list(files), carry, data)
+        made = carried(last, list(files), carry, data)
     else:
         made = carry(last, data | {"files": list(files)} if files else data)
     others = {key: x for key, x in settings.items() if key not in data}

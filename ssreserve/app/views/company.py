@@ -20,8 +20,9 @@ from ssreserve.plots.reserve import RANGES
 from ssreserve.reserves.base import drawn_blocks
 from ssreserve.reserves.portfolio import drawn_ranges
 from ssreserve.review.company import CompanyReview
-from ssreserve.review.core import Review, names_previous, on_basis
+from ssreserve.review.core import Review, on_basis
 from ssreserve.review.paths import changed_files
+from ssreserve.review.queries import names_previous
 from ssreserve.triangle.alignment import distinct_names
 
 

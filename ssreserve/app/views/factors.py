@@ -26,7 +26,8 @@ from ssreserve.errors import ReservingError, bad_option, require_choice
 from ssreserve.fitting.settings import OF_ADJUSTMENTS
 from ssreserve.method.contract import option_names
 from ssreserve.notes import join_names
-from ssreserve.review.core import Review, setting_for
+from ssreserve.review.core import Review
+from ssreserve.review.queries import setting_for
 from ssreserve.review.tables import SETTINGS
 from ssreserve.selection.choices import NamedMethod
 from ssreserve.triangle.core import Triangle

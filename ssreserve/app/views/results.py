@@ -13,7 +13,8 @@ from ssreserve.display.blocks import Blocks, Bullets, Picture, Table, Text, Titl
 from ssreserve.models.one_year import ONE_YEAR_LEVEL
 from ssreserve.plots.reserve import MARKED, draw_distribution, draw_exceedance
 from ssreserve.reserves.base import drawn_blocks
-from ssreserve.review.core import Review, is_reinsured, names_previous, options_of, rolled_back
+from ssreserve.review.core import Review, is_reinsured, options_of
+from ssreserve.review.queries import names_previous, rolled_back
 from ssreserve.review.tables import Discounting, Margins, Sampling
 
 

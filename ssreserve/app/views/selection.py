@@ -21,8 +21,9 @@ from ssreserve.fitting.presets import COMPARED, DEFAULT_MODEL
 from ssreserve.fitting.settings import OF_METHODS, entry_name
 from ssreserve.method.contract import option_names
 from ssreserve.plots.reserve import RANGES
-from ssreserve.review.core import Review, description_of, setting_for
+from ssreserve.review.core import Review, description_of
 from ssreserve.review.overriding import laid_over
+from ssreserve.review.queries import setting_for
 from ssreserve.review.tables import SETTINGS
 from ssreserve.selection.choices import DEFAULT, SELECTED, Choice, as_choices, by_origin
 from ssreserve.selection.exhibit import Exhibit, exhibits_of

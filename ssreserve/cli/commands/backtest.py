@@ -15,7 +15,8 @@ from ssreserve.cli.output import (
 )
 from ssreserve.fitting.claims import one_or_all
 from ssreserve.fitting.presets import DEFAULT_MODEL, MODEL_CHOICES
-from ssreserve.review.core import Review, lines_of, models_of, options_of
+from ssreserve.review.core import Review, lines_of, options_of
+from ssreserve.review.queries import models_of
 from ssreserve.review.tables import Sampling
 
 Show = StrEnum("Show", list(TABLES))  # type: ignore[misc]

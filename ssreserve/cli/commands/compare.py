@@ -10,12 +10,8 @@ from ssreserve.cli.options.review import Flags
 from ssreserve.cli.output import Format, FormatOption, Output
 from ssreserve.fitting.claims import one_or_all
 from ssreserve.fitting.presets import COMPARED, MODEL_CHOICES
-from ssreserve.review.core import (
-    Review,
-    lines_of,
-    models_of,
-    options_of,
-)
+from ssreserve.review.core import Review, lines_of, options_of
+from ssreserve.review.queries import models_of
 from ssreserve.review.tables import Sampling
 
 _LEVELS = (0.75, 0.995)

@@ -12,8 +12,9 @@ from ssreserve.cli.output import Format, FormatOption, Output
 from ssreserve.errors import bad_option, named_refusals
 from ssreserve.reserves.base import moments_of
 from ssreserve.review.claims import read_lines
-from ssreserve.review.core import Review, names_previous, rolled_back
+from ssreserve.review.core import Review
 from ssreserve.review.paths import SIDE_KEYS, is_review_file, names_file
+from ssreserve.review.queries import names_previous, rolled_back
 
 
 def roll_forward(

@@ -9,7 +9,8 @@ from ssreserve.cli.options.groups import flag
 from ssreserve.cli.options.review import Flags
 from ssreserve.cli.output import Format, FormatOption, Output, line_by_line
 from ssreserve.errors import bad_option, bad_value, require_choice
-from ssreserve.review.core import Review, fit_to_stress, options_of, reviews_by_line
+from ssreserve.review.core import Review, fit_to_stress, options_of
+from ssreserve.review.queries import reviews_by_line
 from ssreserve.review.tables import Sampling, Stresses
 from ssreserve.values import NUMBER_OR_WORD
 

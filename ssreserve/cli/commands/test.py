@@ -21,7 +21,8 @@ from ssreserve.fitting.settings import OF_A_FIT, OF_ADJUSTMENTS, OF_EXCLUSIONS, 
 from ssreserve.method.contract import option_names
 from ssreserve.models.specification import EFFECTS
 from ssreserve.reserves.tables import records, strict
-from ssreserve.review.core import Review, keywords_of, lines_of, without_idle
+from ssreserve.review.core import Review, keywords_of, lines_of
+from ssreserve.review.queries import without_idle
 
 _HELD = ("fixed", "priors")  # which no test can hold
 _MOST_INTERVALS = 12

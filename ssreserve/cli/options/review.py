@@ -19,9 +19,10 @@ from ssreserve.errors import bad_option, bad_value, does_not_apply
 from ssreserve.io.options import ReadOptions
 from ssreserve.options import Setting, flags_in
 from ssreserve.review.company import CompanyReview, names_its_data
-from ssreserve.review.core import Review, modelled, reviews_by_line
+from ssreserve.review.core import Review
 from ssreserve.review.overriding import carried_forward, overridden
 from ssreserve.review.paths import is_review_file
+from ssreserve.review.queries import modelled, reviews_by_line
 from ssreserve.review.settings import key_of
 from ssreserve.review.tables import SETTINGS, TABLES, Members
 from ssreserve.values import ByKey, Scoped

@@ -4,7 +4,8 @@ from typing import Annotated, Any
 
 from ssreserve.cli.options.groups import flag
 from ssreserve.io.writing import require_draws_file, write_draws
-from ssreserve.review.core import Review, inputs_of
+from ssreserve.review.core import Review
+from ssreserve.review.queries import inputs_of
 
 Overwrite = Annotated[
     bool, flag("", "Replace a file that is not this program's earlier output.", "--overwrite")

@@ -25,7 +25,8 @@ from ssreserve.report.sections.judgements import clipped, main_judgements
 from ssreserve.reserves.base import moments_of
 from ssreserve.reserves.monte_carlo import sample_quantiles
 from ssreserve.reserves.valuation.risk import CAPITAL_LEVEL
-from ssreserve.review.core import is_reinsured, names_previous
+from ssreserve.review.core import is_reinsured
+from ssreserve.review.queries import names_previous
 
 _MOST_ROWS, _LONGEST_NAME = 12, 30
 _LARGEST_IN_FULL = 1e7
