@@ -291,7 +291,7 @@ def ratio_table(triangle: Triangle) -> Table:
         triangle.link_ratios().iloc[np.flatnonzero(rows)],
         triangle.excluded[rows, 1:],
     )
-    undefined = ratios.isna().to_numpy() & past[rows]
+    undefined = ratios.isna().to_numpy(bool) & past[rows]
     marks = {"[ ] is excluded": excluded, "- is undefined": undefined}
     return Table(
         "Link ratios",

@@ -64,12 +64,13 @@ def review(
         notes = [
             x.about(line=k) for k, one in {"": made, **made.lines}.items() for x in notes_of(one)
         ]
-        outcome, notes = "It does not run yet.", [warning(str(refusal)), *notes]
+        outcome, notes = "It does not run yet.", [warning(str(refusal), code=refusal.code), *notes]
     if output is None:
         for line in made.to_toml().splitlines():
             say(line)
         if made.path and (given.settings or given.unset or given.dropped):
-            notes.append(warning(f"This is not saved. To save it, add -o {given.files[0]}"))
+            unsaved = f"This is not saved. To save it, add -o {given.files[0]}"
+            notes.append(warning(unsaved, code="not_saved"))
     else:
         saved = made.save(output, overwrite=overwrite)
         if new := [
