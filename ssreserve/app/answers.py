@@ -44,7 +44,7 @@ def answers_in(
     """
     found = []
     for option in dict.fromkeys(x for x in Phrase(message).parts if isinstance(x, Option)):
-        if _is_ready(option):
+        if _is_ready(option) and option.keyword != "loss_ratio":  # a message's is only an example
             try:
                 put = _put(review, option, (scopes or {}).get(option.keyword, OTHERS))
                 if with_all(review, [put]) != review:

@@ -104,7 +104,7 @@ def _edit(
     except ReservingError as refusal:
         raise offered(refusal, request, figures, old, new) from None
     label = "; ".join(filter(None, [step_label(puts), label]))
-    bench.take(label, with_lines(bench.step.review, {of: new}))
+    bench.take(f"{of}: {label}" if of else label, with_lines(bench.step.review, {of: new}))
     named = {given.get("key"), *(slot.key for slot, _ in puts)}
     return joined(" ", _remarks(old, new, figures, after, named))
 
@@ -204,8 +204,12 @@ def _move(bench: Workbench, by: int) -> str:
     first, last = (bench.steps[k] for k in sorted([place, bench.place]))
     if first.document is not last.document:
         return ""
-    names = [k for k, x in last.review.lines.items() if first.review.lines.get(k, x) != x]
-    return f"{'Redone' if by > 0 else 'Undone'}: {' in '.join([last.label, *names[:1]])}."
+    return f"{'Redone' if by > 0 else 'Undone'}: {last.label}."
+
+
+def _save(bench: Workbench, value: str, shown: str | None = None) -> str:
+    """Another window may have saved it as another file since this one was `shown` a name."""
+    return bench.save(bench.file_name() if value == shown else value)
 
 
 def _apart(bench: Workbench) -> str:
@@ -275,7 +279,7 @@ _OF_THE_BENCH: dict[str, Callable[..., str | None]] = {
     "renew": _renew,
     "undo": lambda bench: _move(bench, -1),
     "redo": lambda bench: _move(bench, 1),
-    "save": lambda bench, value: bench.save(value),
+    "save": _save,
 }
 _OF_A_REVIEW: dict[str, Callable[..., _Edited]] = {
     "set": _set,

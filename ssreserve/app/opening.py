@@ -7,9 +7,9 @@ from itertools import combinations, starmap
 from pathlib import Path
 
 from ssreserve.app import succession
-from ssreserve.app.documents import Document, lines_in, title_of, with_hashes
+from ssreserve.app.documents import Document, has_judgements, lines_in, title_of, with_hashes
 from ssreserve.app.figures import Figures
-from ssreserve.app.workbench import Workbench
+from ssreserve.app.workbench import Step, Workbench
 from ssreserve.errors import ReservingError, bad_option, require_choice
 from ssreserve.io.examples import COMPANIES, EXAMPLES
 from ssreserve.review import paths
@@ -98,22 +98,36 @@ def uploads(bench: Workbench, tickets: str) -> str:
         found = list(map(bench.folder.original_of, files))
         return start(bench, Review(found) if found[1:] else Review.load(found[0]))
     earlier, why = None, ""
-    if bench.steps and not any(x.get("example") for x in lines_in(bench.step.review).values()):
-        step = bench.step
+    for step in _to_follow(bench):
         try:
             carried = succession.next_valuation(step.review, step.document, files)
-            if not succession.has_other_history(carried):
-                if succession.is_as_saved(step.review, step.document):
-                    return follow(bench, carried, step.document, files)
-                earlier = step.document
+            if succession.has_other_history(carried):
+                continue
+            if step is bench.step and succession.is_as_saved(step.review, step.document):
+                return follow(bench, carried, step.document, files)
+            earlier = step.document
+            break
         except ReservingError as refusal:  # the new data may only need an answer
-            is_whole = all(step.headlines.values()) and refusal.code not in _OF_OTHER_DATA
-            if is_whole and refusal.reason == "ambiguous":
-                earlier = step.document
-            elif is_whole and step.document.saved:
-                why = f"They cannot be the next valuation of {title_of(step.review)}. "
+            is_whole = all(step.headlines.values())
+            if is_whole and refusal.reason == "ambiguous" and refusal.code not in _OF_OTHER_DATA:
+                earlier = earlier or step.document
+            elif is_whole and step.document.saved and step is bench.step:
+                why = f"They cannot be the next valuation of {title_of(step.review)}, "
+                why += "and have none of its judgements. "
                 why += bench.folder.without_scratch(refusal.problem)
     return joined(" ", filter(None, [afresh(bench, files, earlier), why]))
+
+
+def _to_follow(bench: Workbench) -> list[Step]:
+    """The reviews that new data may follow, the likeliest first.
+
+    The open one may be of a file that was dropped by mistake, so any with work in it come before.
+    """
+    steps = bench.steps[: bench.place + 1]
+    lasts = reversed({x.document: x for x in steps}.values())
+    worked = [x for x in lasts if x.document.saved or has_judgements(x.review)]
+    found = {x.document: x for x in (*worked, *steps[-1:])}.values()
+    return [x for x in found if not any(y.get("example") for y in lines_in(x.review).values())]
 
 
 def afresh(bench: Workbench, files: Sequence[Path], earlier: Document | None = None) -> str:

@@ -19,6 +19,7 @@ FIXED = ("files", "example", "lines", "latest_diagonal")
 _TABLES = ("stress", "why", "stale")
 _AMOUNTS = ("prior_ultimates", "booked", "capital", "cap")
 _SHARES = ("loss_ratio", "confidence", "net_ratio")
+_ROW_END = re.compile(r";|\][\s,]*\[")  # in a matrix, as the page or the file writes it
 _WITH_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
 
 
@@ -66,6 +67,8 @@ class Slot:
 
     def text(self, value: Any) -> str:
         """As it is typed: what the flag takes, with a semicolon where that would be repeated."""
+        if self.key == "correlation" and isinstance(value, list):
+            return "; ".join(", ".join(_texts(None, row, False)) for row in value)
         setting = SETTINGS.get(self.key)
         is_share = self.key in _SHARES or (setting is not None and setting.placeholder == "RATE")
         return "; ".join(_texts(self._kind, value, is_share))
@@ -81,6 +84,8 @@ class Slot:
         kind = self._kind
         texts = [x.strip() for x in text.split(";")] if kind.repeats and not self.item else [text]
         try:
+            if self.key == "correlation" and (rows := _ROW_END.split(text.strip("[]; ")))[1:]:
+                return kind.plain([row.replace(",", " ").split() for row in rows])
             return kind.typed([*map(as_amount, texts)] if self.key in _AMOUNTS else texts)
         except TypeError:
             form = (

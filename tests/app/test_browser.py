@@ -238,7 +238,8 @@ def test_edits_go_on_after_one_that_the_browser_could_not_finish(tab, app):
     tab.goto(f"{app.server.address}&view=factors")
     settle(tab)
     type_in(tab, "Tail", "1,050")
-    assert tab.is_visible(".refusal")
+    box, note = (x.bounding_box() for x in (tab.locator(":focus"), tab.locator(".refusal")))
+    assert box["y"] + box["height"] < note["y"]  # the refusal does not hide its box
     tab.evaluate("""() => {
         const real = JSON.stringify;
         JSON.stringify = (x, ...rest) => {

@@ -59,7 +59,7 @@ def test_an_edit_reads_and_fits_only_its_own_line(company, monkeypatch):
     company.do("save", value="all")
     moves = company.reserve() - before[0], company.reserve("Home") - before[1]
     assert (read, moves[0]) == (["Home"], pytest.approx(moves[1], abs=1.5))
-    assert "Undone: Reason for model in Fire" in company.do("undo")
+    assert "Undone: Fire: Reason for model" in company.do("undo")
 
 
 def test_a_question_holds_up_its_own_line_and_the_total(app, tmp_path):
@@ -188,3 +188,48 @@ def test_a_net_review_shows_its_own_basis_and_its_gross_claims(company, run, und
     expected = [printed["reserve"], printed["quantiles"]["0.05"]]
     assert rows_of(company.page("company"), "Total")[0][:2] == pytest.approx(expected)
     assert rows_of(company.panel("reserve"), "Total")[0][2] == pytest.approx(expected[0])
+
+
+def test_a_matrix_is_typed_as_it_is_shown_and_loses_a_line_with_the_company(company):
+    matrix, shown = (
+        [[1, 0.1, 0.7], [0.1, 1, 0.2], [0.7, 0.2, 1]],
+        "1, 0.1, 0.7; 0.1, 1, 0.2; 0.7, 0.2, 1",
+    )
+    for text in (str(matrix), shown):
+        company.do("set", key="correlation", value=text)
+        assert company.review.get("correlation") == matrix
+    assert f'value="{shown}"' in company.page("company")
+    for slip in ("1, 0.1; 0.1", "1, o.1; 0.1, 1"):
+        assert "matrix" in company.refused("set", key="correlation", value=slip)
+    left = company.reserve() - company.reserve("Home")
+    company.do("remove line", line="Home")
+    assert company.review.get("correlation") == [[1, 0.7], [0.7, 1]]
+    assert company.reserve() == pytest.approx(left, abs=1.5)
+
+
+@pytest.mark.parametrize(
+    "wrong", [b"term,rate\n1,0.03", long({"Motor": tables()["Motor"]})], ids=["a curve", "a draft"]
+)
+def test_a_wrong_file_in_between_does_not_lose_the_judgements(company, wrong):
+    company.do("set", of="Home", key="tail", value="1.05")
+    company.do("save", value="all")
+    company.drop({"wrong.csv": wrong})
+    company.drop({"2024.csv": long(tables())})
+    company.do(**buttons_in(company.page("company"))["Carry its judgements"])
+    assert company.review.lines["Home"].get("tail") == 1.05
+    assert company.review.get("previous").endswith("all.toml")
+
+
+def test_last_years_data_are_not_the_next_valuation(company):
+    company.do("save", value="all")
+    notice = company.drop({"2022.csv": long(tables(2022))})["notice"]
+    assert ("end at 2022" in notice, company.review.get("previous")) == (True, None)
+
+
+def test_a_window_that_has_not_seen_a_save_goes_on_with_the_same_file(company, tmp_path):
+    shown = company.bench.file_name()
+    company.do("save", value="all", shown=shown)
+    company.do("set", of="Home", key="tail", value="1.05")
+    company.do("save", value=shown, shown=shown)
+    assert [x.name for x in tmp_path.glob("*.toml")] == ["all.toml"]
+    assert ssr.Review.load("all.toml").lines["Home"].get("tail") == 1.05

@@ -205,3 +205,8 @@ def test_a_report_names_a_review_file_only_if_that_holds_its_settings(opened, tm
     opened.do("save", value="other")
     saved = opened.bench.to_report()
     assert (saved.path.name, saved.get("tail")) == ("other.toml", 1.05)
+
+
+def test_no_button_makes_up_a_prior(start):
+    app = start("insurer", model="mack")
+    assert app.offers("set", of="motor", key="model", value="paid_bf") == {}

@@ -129,6 +129,8 @@ function refuse(control, html) {
   $("#refusals").append(note);
   refusals.set(control, note);
   control.setAttribute("aria-invalid", "true");
+  const isCovered = control.getBoundingClientRect().bottom > $("#messages").getBoundingClientRect().top;
+  if (isCovered && control.closest("main")) control.scrollIntoView({ block: "center" });
 }
 
 function dismiss(...controls) {

@@ -66,7 +66,7 @@ def _steps(bench: Workbench, of: str) -> list[tuple[str, Headline]]:
         now = step.headlines.get(of) if step.document is bench.step.document else None
         last = found[-1][1] if found else None
         if now and not (last and (last.reserve, last.marks) == (now.reserve, now.marks)):
-            found.append((step.label, now))
+            found.append((step.label.removeprefix(f"{of}: "), now))
     return found[::-1][:_STEPS_SHOWN]
 
 
