@@ -35,6 +35,7 @@ from ssreserve.triangle.alignment import distinct_names
 from ssreserve.triangle.core import Triangle
 from ssreserve.triangle.line import Line, Side
 from ssreserve.values import OTHERS
+from ssreserve.wording import phrase
 
 _Found = TypeVar("_Found")
 LEVELS = (*RANGES, 0.995)
@@ -231,9 +232,10 @@ class CompanyFigures(Figures):
             remedy = "Remove it, and add each of them by itself."
             raise bad_option(f"{several} holds several lines.", remedy, code="needs_one_line")
         if lacking := join_names(name for name, x in members.items() if x.refusal):
+            first = next(x.refusal.about(line=k) for k, x in members.items() if x.refusal)
             raise too_little_data(
                 f"There is no total, as there is no reserve for {lacking}.",
-                "Work on each, or remove it.",
+                phrase("Work on each, or remove it. {}", first.problem),
                 code="line_without_reserve",
             )
         self._company.require_separate([x.untrimmed[0] for x in members.values()])

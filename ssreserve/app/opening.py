@@ -112,7 +112,7 @@ def uploads(bench: Workbench, tickets: str) -> str:
             if is_whole and refusal.reason == "ambiguous" and refusal.code not in _OF_OTHER_DATA:
                 earlier = earlier or step.document
             elif is_whole and step.document.saved and step is bench.step:
-                why = f"They cannot be the next valuation of {title_of(step.review)}, "
+                why = f"These data cannot be the next valuation of {title_of(step.review)}, "
                 why += "and have none of its judgements. "
                 why += bench.folder.without_scratch(refusal.problem)
     return joined(" ", filter(None, [afresh(bench, files, earlier), why]))

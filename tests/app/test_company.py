@@ -179,6 +179,7 @@ def test_a_net_review_shows_its_own_basis_and_its_gross_claims(company, run, und
     company.do("set", key="basis", value="net")
     assert company.reserve() == pytest.approx(gross - home / 4, abs=1.5)
     assert company.reserve("Home") == pytest.approx(0.75 * home, abs=1)
+    assert rows_of(company.page("company"), "Total")[0][3] == 0  # what is ceded is no movement
     page = text_of(company.page("factors", "Home"))
     assert ("Reserve, net of reinsurance" in page, "the gross claims" in page) == (True, True)
     company.do("exclude", of="Home", kind="origins", label="2019", title="paid")
@@ -207,23 +208,11 @@ def test_a_matrix_is_typed_as_it_is_shown_and_loses_a_line_with_the_company(comp
     assert company.reserve() == pytest.approx(left, abs=1.5)
 
 
-@pytest.mark.parametrize(
-    "wrong", [b"term,rate\n1,0.03", long({"Motor": tables()["Motor"]})], ids=["a curve", "a draft"]
-)
-def test_a_wrong_file_in_between_does_not_lose_the_judgements(company, wrong):
-    company.do("set", of="Home", key="tail", value="1.05")
-    company.do("save", value="all")
-    company.drop({"wrong.csv": wrong})
-    company.drop({"2024.csv": long(tables())})
-    company.do(**buttons_in(company.page("company"))["Carry its judgements"])
-    assert company.review.lines["Home"].get("tail") == 1.05
-    assert company.review.get("previous").endswith("all.toml")
-
-
-def test_last_years_data_are_not_the_next_valuation(company):
-    company.do("save", value="all")
-    notice = company.drop({"2022.csv": long(tables(2022))})["notice"]
-    assert ("end at 2022" in notice, company.review.get("previous")) == (True, None)
+def test_a_basis_that_a_line_cannot_have_says_why(company):
+    net = tables(2022)["Home"].to_csv(index=False).encode()
+    ticket = company.ask("/upload", net, name="net.csv")["ticket"]
+    company.do("file", of="Home", key="net", tickets=ticket)
+    assert "Home: net: " in company.refused("set", key="basis", value="net")
 
 
 def test_a_window_that_has_not_seen_a_save_goes_on_with_the_same_file(company, tmp_path):

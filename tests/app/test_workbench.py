@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import ssreserve as ssr
-from tests.app.client import choices, edits_in
+from tests.app.client import buttons_in, choices, edits_in
+from tests.company.conftest import made_up
 
 
 def reserve_of(review):
@@ -210,3 +211,26 @@ def test_a_report_names_a_review_file_only_if_that_holds_its_settings(opened, tm
 def test_no_button_makes_up_a_prior(start):
     app = start("insurer", model="mack")
     assert app.offers("set", of="motor", key="model", value="paid_bf") == {}
+
+
+def as_at(year):
+    paid = made_up(0, 7, year).pivot_table("paid", "origin", "age")
+    return {f"{year}.csv": paid.to_csv().encode()}
+
+
+@pytest.fixture
+def signed(app, tmp_path):
+    (tmp_path / "2023.csv").write_bytes(as_at(2023)["2023.csv"])
+    return app.open(ssr.Review("2023.csv", model="mack", tail=1.05, draws=500).save("old.toml"))
+
+
+def test_a_wrong_file_in_between_does_not_lose_the_judgements(signed):
+    signed.drop({"curve.csv": b"term,rate\n1,0.03"})
+    signed.drop(as_at(2024))
+    signed.do(**buttons_in(signed.page())["Carry its judgements"])
+    assert (signed.review.get("tail"), signed.review.get("previous")[-8:]) == (1.05, "old.toml")
+
+
+def test_last_years_data_are_not_the_next_valuation(signed):
+    notice = signed.drop(as_at(2022))["notice"]
+    assert ("end at 2022" in notice, signed.review.get("previous")) == (True, None)

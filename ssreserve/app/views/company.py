@@ -40,7 +40,8 @@ def view(bench: Workbench, figures: Any) -> dict[str, Any]:
     review, rows, joint = bench.step.review, list[Row](), None
     if figures.headline and figures.headline.quantiles:  # as the command line has them
         joint = drawn_ranges(figures.forecast, figures.sample(), list(RANGES))
-    opened = next(x for x in bench.steps if x.document is bench.step.document).headlines
+    steps = (x for x in bench.steps if x.document is bench.step.document)
+    opened = next(x for x in steps if _basis(x.review) == _basis(review)).headlines
     groups = {x: group for group, some in (review.get("groups") or {}).items() for x in some}
     has_previous = names_previous(review)
     for name, line in review.lines.items():
@@ -76,9 +77,13 @@ def diversification(figures: Figures, review: Review) -> Blocks:
     yield Table("Correlation of the lines' reserves", correlation, 2, grid=True, place="folded")
 
 
+def _basis(review: Review) -> str:
+    return str(review.get("basis") or "gross")
+
+
 def _opening(line: Review, as_run: Review) -> pd.DataFrame | None:
     """The summary of the review that it was carried from, on today's basis."""
-    path, basis = line.get("previous"), as_run.get("basis") or "gross"
+    path, basis = line.get("previous"), _basis(as_run)
     return _summary(path, basis, key_of({"previous": path})) if path else None
 
 
