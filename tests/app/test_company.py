@@ -59,7 +59,7 @@ def test_an_edit_reads_and_fits_only_its_own_line(company, monkeypatch):
     company.do("save", value="all")
     moves = company.reserve() - before[0], company.reserve("Home") - before[1]
     assert (read, moves[0]) == (["Home"], pytest.approx(moves[1], abs=1.5))
-    assert "Undone: Reason for model in Fire" in company.do("undo")
+    assert "Undone: Fire: Reason for model" in company.do("undo")
 
 
 def test_a_question_holds_up_its_own_line_and_the_total(app, tmp_path):
@@ -179,6 +179,7 @@ def test_a_net_review_shows_its_own_basis_and_its_gross_claims(company, run, und
     company.do("set", key="basis", value="net")
     assert company.reserve() == pytest.approx(gross - home / 4, abs=1.5)
     assert company.reserve("Home") == pytest.approx(0.75 * home, abs=1)
+    assert rows_of(company.page("company"), "Total")[0][3] == 0  # what is ceded is no movement
     page = text_of(company.page("factors", "Home"))
     assert ("Reserve, net of reinsurance" in page, "the gross claims" in page) == (True, True)
     company.do("exclude", of="Home", kind="origins", label="2019", title="paid")
@@ -188,3 +189,36 @@ def test_a_net_review_shows_its_own_basis_and_its_gross_claims(company, run, und
     expected = [printed["reserve"], printed["quantiles"]["0.05"]]
     assert rows_of(company.page("company"), "Total")[0][:2] == pytest.approx(expected)
     assert rows_of(company.panel("reserve"), "Total")[0][2] == pytest.approx(expected[0])
+
+
+def test_a_matrix_is_typed_as_it_is_shown_and_loses_a_line_with_the_company(company):
+    matrix, shown = (
+        [[1, 0.1, 0.7], [0.1, 1, 0.2], [0.7, 0.2, 1]],
+        "1, 0.1, 0.7; 0.1, 1, 0.2; 0.7, 0.2, 1",
+    )
+    for text in (str(matrix), shown):
+        company.do("set", key="correlation", value=text)
+        assert company.review.get("correlation") == matrix
+    assert f'value="{shown}"' in company.page("company")
+    for slip in ("1, 0.1; 0.1", "1, o.1; 0.1, 1"):
+        assert "matrix" in company.refused("set", key="correlation", value=slip)
+    left = company.reserve() - company.reserve("Home")
+    company.do("remove line", line="Home")
+    assert company.review.get("correlation") == [[1, 0.7], [0.7, 1]]
+    assert company.reserve() == pytest.approx(left, abs=1.5)
+
+
+def test_a_basis_that_a_line_cannot_have_says_why(company):
+    net = tables(2022)["Home"].to_csv(index=False).encode()
+    ticket = company.ask("/upload", net, name="net.csv")["ticket"]
+    company.do("file", of="Home", key="net", tickets=ticket)
+    assert "Home: net: " in company.refused("set", key="basis", value="net")
+
+
+def test_a_window_that_has_not_seen_a_save_goes_on_with_the_same_file(company, tmp_path):
+    shown = company.bench.file_name()
+    company.do("save", value="all", shown=shown)
+    company.do("set", of="Home", key="tail", value="1.05")
+    company.do("save", value=shown, shown=shown)
+    assert [x.name for x in tmp_path.glob("*.toml")] == ["all.toml"]
+    assert ssr.Review.load("all.toml").lines["Home"].get("tail") == 1.05

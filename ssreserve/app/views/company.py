@@ -41,7 +41,8 @@ def view(bench: Workbench, figures: Any) -> dict[str, Any]:
     review, rows, joint = bench.step.review, list[Row](), None
     if figures.headline and figures.headline.quantiles:  # as the command line has them
         joint = drawn_ranges(figures.forecast, figures.sample(), list(RANGES))
-    opened = next(x for x in bench.steps if x.document is bench.step.document).headlines
+    steps = (x for x in bench.steps if x.document is bench.step.document)
+    opened = next(x for x in steps if _basis(x.review) == _basis(review)).headlines
     groups = {x: group for group, some in (review.get("groups") or {}).items() for x in some}
     has_previous = names_previous(review)
     for name, line in review.lines.items():
@@ -77,9 +78,13 @@ def diversification(figures: Figures, review: Review) -> Blocks:
     yield Table("Correlation of the lines' reserves", correlation, 2, grid=True, place="folded")
 
 
+def _basis(review: Review) -> str:
+    return str(review.get("basis") or "gross")
+
+
 def _opening(line: Review, as_run: Review) -> pd.DataFrame | None:
     """The summary of the review that it was carried from, on today's basis."""
-    path, basis = line.get("previous"), as_run.get("basis") or "gross"
+    path, basis = line.get("previous"), _basis(as_run)
     return _summary(path, basis, key_of({"previous": path})) if path else None
 
 
@@ -123,6 +128,10 @@ def remove(bench: Workbench, line: str) -> str:
         raise bad_option("A company needs a line.", "Add another first.", code="no_triangles")
     stale = {key: x for key, x in company.get("stale").items() if key != f"line {line}"}
     smaller = company.with_lines(lines, groups=_groups_without(company, line), stale=stale)
+    if isinstance(matrix := company.get("correlation"), list):  # its row and its column go too
+        k = list(company.lines).index(line)
+        rows = [row[:k] + row[k + 1 :] for row in matrix[:k] + matrix[k + 1 :]]
+        smaller = smaller.change(correlation=rows)
     bench.take(f"Removed {line}", smaller)
     return f"{line} is no longer in the total. Undo brings it back."
 
