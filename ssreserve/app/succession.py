@@ -5,10 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from ssreserve.app.documents import READING, Document, detached, lines_in, throughout, with_lines
-from ssreserve.errors import ReservingError, bad_data
+from ssreserve.errors import ReservingError
 from ssreserve.fitting.presets import PRESETS
 from ssreserve.review import paths
-from ssreserve.review.carrying import as_reviewed
 from ssreserve.review.claims import PLACES, read_lines
 from ssreserve.review.company import CompanyReview
 from ssreserve.review.company_history import carried
@@ -93,7 +92,7 @@ def next_valuation(
         own = answered.get(line.get("name") or "" if last.lines else "", Review()).to_mapping()
         answers = {k: laid_over(line, k, x) for k, x in own.items() if k in READING}
         date = {} if files or is_saved else {"valuation": line.get("valuation")}
-        return _later_than(line, line.roll_forward(**answers | date | dict(given)))
+        return line.roll_forward(**answers | date | dict(given))
 
     if isinstance(last, CompanyReview):
         made: Review = carried(last, list(files), carry, {})
@@ -104,15 +103,6 @@ def next_valuation(
     theirs = document.saved.lines  # the earlier review is what its file holds
     lines = {k: x.change(previous=theirs[k].path) for k, x in made.lines.items() if k in theirs}
     return (with_lines(made, lines) if lines else made).change(previous=document.saved.path)
-
-
-def _later_than(old: Review, new: Review) -> Review:
-    """Last year's file has the same history too, and is easily taken for next year's."""
-    then, today = as_reviewed(old.to_mapping())[0], read_lines(new.to_mapping())[0]
-    if today.lead.timeline.valuation < then.lead.timeline.valuation:
-        problem = f"The data end at {today.valuation}, before the review's {then.valuation}."
-        raise bad_data(problem, "Open later data.", code="no_new_diagonal")
-    return new
 
 
 def has_other_history(carried: Review) -> bool:

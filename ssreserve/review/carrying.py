@@ -84,6 +84,13 @@ def carried(old: Settings, changes: Mapping[str, Any], path: Path | None) -> Set
             phrase("Name the new files. {}.", phrase(hint)),
             code="no_new_diagonal",
         )
+    # Last year's file has the same history too, and is easily taken for next year's.
+    if today[0].lead.timeline.valuation < then[0].lead.timeline.valuation:
+        raise bad_data(
+            f"The data end at {today[0].valuation}, before the review's {then[0].valuation}.",
+            "Name the later data.",
+            code="no_new_diagonal",
+        )
     kept = suited(new, then, today)
     stale = dict(_stale(kept, then, today))
     left, moved = _on_origins(new, then, today), _on_ages(new, then, today)

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from copy import copy
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -102,15 +103,20 @@ class CompanyReview(Review):
         return self.with_each(lambda line, given: line.change(**given), others, own)
 
     def without(self, names: Iterable[str]) -> "CompanyReview":
-        """With those lines gone from it, and from its groups. Their files stay."""
+        """With those lines gone from it, its groups and any matrix. Their files stay."""
         for name in (gone := list(names)):
             require_choice("line", name, self._lines)
-        kept = {name: line for name, line in self._lines.items() if name not in gone}
+        if not (kept := {name: line for name, line in self._lines.items() if name not in gone}):
+            raise bad_option("A company needs a line.", "Add another first.", code="no_triangles")
         groups = {
             k: [x for x in some if x in kept] for k, some in (self.get("groups") or {}).items()
         }
         stale = {k: x for k, x in self.get("stale").items() if k.removeprefix("line ") not in gone}
-        return self.change(lines=kept, groups={k: x for k, x in groups.items() if x}, stale=stale)
+        own: dict[str, Any] = {"groups": {k: x for k, x in groups.items() if x}, "stale": stale}
+        if isinstance(matrix := self.get("correlation"), list) and len(matrix) == len(self._lines):
+            stays = [name in kept for name in self._lines]
+            own["correlation"] = [list(compress(row, stays)) for row in compress(matrix, stays)]
+        return self.with_lines(kept, **own)
 
     def with_each(
         self,

@@ -1,6 +1,7 @@
 """What a review's settings say of its net claims: the ratios, or how net data are fitted."""
 
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,8 @@ def on_net_data(gross: Settings, file: str) -> Settings:
             code="net_needs_review",
         )
     own = (*_OF_THE_GROSS, *(key for key in SIDE_KEYS if names_file(gross, key)))
+    if "sheet" in gross and Path(file).suffix.lower() == ".csv":
+        own += ("sheet", "range", "block")  # places in the gross's workbook
     return {key: x for key, x in gross.items() if key not in own} | {"files": [file]}
 
 

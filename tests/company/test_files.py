@@ -315,3 +315,25 @@ def test_a_tail_that_an_earlier_release_paid_in_one_sum_is_said_to_be_valued_oth
     lines = {x: ssr.Review(f"{x}-2024.csv", model="mack", tail=1.05) for x in LINES[:2]}
     lines["home"] = lines["home"].change(release="0.2.0")
     assert "line_discounting_unused" in warned(ssr.Review(lines, discount=0.03).fit())
+
+
+def test_a_dropped_line_takes_its_row_and_column_of_the_matrix(here, run):
+    lines = {x: ssr.Review(f"{x}-2024.csv", model="mack") for x in ("motor", "home", "travel")}
+    matrix = [[1, 0.1, 0.2], [0.1, 1, 0.3], [0.2, 0.3, 1]]
+    ssr.Review(lines=lines, correlation=matrix, draws=200).save("all.toml")
+    assert run("review", "all.toml", "--drop", "home", "-o", "all.toml").code == 0
+    assert ssr.Review.load("all.toml").get("correlation") == [[1, 0.2], [0.2, 1]]
+    assert (
+        run("review", "all.toml", "--drop", "motor", "--drop", "travel").refusal == "no_triangles"
+    )
+
+
+def test_a_line_on_a_sheet_may_have_its_net_in_a_text_file(here, run):
+    paid = pd.read_csv("motor-2024.csv").pivot_table("paid", "origin", "age")
+    with pd.ExcelWriter("book.xlsx") as writer:
+        paid.to_excel(writer, sheet_name="Motor")
+        (2 * paid).to_excel(writer, sheet_name="Home")
+    (0.6 * paid).to_csv("kept.csv")
+    gross = ("forecast", "book.xlsx", "--sheet", "Motor", *QUICK)
+    net = document(run, *gross, "--net", "kept.csv", "--basis", "net")["total"]["reserve"]
+    assert net == pytest.approx(0.6 * document(run, *gross)["total"]["reserve"])

@@ -293,3 +293,8 @@ def test_the_commands_carry_it_forward_and_report_the_change(run, judged):
         "r.xlsx", sheet_name="Change", header=None, index_col=0, engine="calamine"
     )
     assert sheet.loc["Change of tail", 1] == pytest.approx(expected["tail"])
+
+
+def test_a_review_is_not_carried_to_earlier_data(folder):
+    with refused("no_new_diagonal"):
+        ssr.Review(NOW, **QUICK).save("1997.toml").roll_forward(THEN)

@@ -122,17 +122,7 @@ def add(bench: Workbench, tickets: str) -> None:
 
 
 def remove(bench: Workbench, line: str) -> str:
-    company = _company(bench)
-    require_choice("line", line, company.lines)
-    if not (lines := {name: x for name, x in company.lines.items() if name != line}):
-        raise bad_option("A company needs a line.", "Add another first.", code="no_triangles")
-    stale = {key: x for key, x in company.get("stale").items() if key != f"line {line}"}
-    smaller = company.with_lines(lines, groups=_groups_without(company, line), stale=stale)
-    if isinstance(matrix := company.get("correlation"), list):  # its row and its column go too
-        k = list(company.lines).index(line)
-        rows = [row[:k] + row[k + 1 :] for row in matrix[:k] + matrix[k + 1 :]]
-        smaller = smaller.change(correlation=rows)
-    bench.take(f"Removed {line}", smaller)
+    bench.take(f"Removed {line}", _company(bench).without([line]))
     return f"{line} is no longer in the total. Undo brings it back."
 
 
